@@ -1,7 +1,6 @@
 """The local configuration: all that must never come from an archive or from staging.
 
-A feature adds its section as a field of `Configuration`. A section's `__post_init__` may raise
-ValueError with a sentence for the user.
+A feature adds its section as a field of `Configuration`.
 """
 
 import os
@@ -10,15 +9,18 @@ import tomllib
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta, Struct, field
+from msgspec import Meta, field
 
+from preserve.actions.settings.datasets import DatasetSettings
+from preserve.actions.settings.peers import PeerSettings
+from preserve.actions.settings.publishing import PublishingSettings
+from preserve.actions.settings.section import Seconds, Section
 from preserve.describe.dictionary.places import Keys, line_of, spell
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
 
 FILE_NAME = "config.toml"
 
-Seconds = Annotated[float, Meta(gt=0, le=1_000_000)]
 Comparison = Literal["pixels", "size", "pages", "duration"]
 
 _ADDRESS = re.compile(r"https?://[A-Za-z0-9.-]+(:[1-9][0-9]{0,4})?(/[\w~-][\w.~-]*)*/?", re.ASCII)
@@ -41,17 +43,13 @@ _IN_PLAIN_WORDS = {
 }
 
 
-class _Section(Struct, frozen=True, forbid_unknown_fields=True):
-    pass
-
-
 def _check_programs(*programs: str) -> None:
     for program in programs:
         if "{" in program or (os.path.dirname(program) and not os.path.isabs(program)):
             raise ValueError(f'give the program "{program}" by its bare name or its full path')
 
 
-class CommandTemplate(_Section, frozen=True):
+class CommandTemplate(Section, frozen=True):
     """One of `[[converters]]`: a program that makes the format `to` from the formats `sources`."""
 
     to: str
@@ -76,13 +74,13 @@ class CommandTemplate(_Section, frozen=True):
         _check_programs(*self.command[:1], *self.version_command[:1])
 
 
-class Migration(_Section, frozen=True):
+class Migration(Section, frozen=True):
     """`[migrate]`: how long one file's conversion may take."""
 
     seconds: Seconds | None = None
 
 
-class ClamSettings(_Section, frozen=True):
+class ClamSettings(Section, frozen=True):
     """`[clamav]`: the virus check. ClamAV cannot scan 2 GiB."""
 
     at_ingest: bool = True
@@ -100,7 +98,7 @@ class ClamSettings(_Section, frozen=True):
             raise ValueError('give "database" by its full path')
 
 
-class ValidatorTemplate(_Section, frozen=True):
+class ValidatorTemplate(Section, frozen=True):
     """One of `[[validators]]`: a program that says whether a file of these `formats` is valid."""
 
     formats: tuple[str, ...]
@@ -120,7 +118,7 @@ class ValidatorTemplate(_Section, frozen=True):
         _check_programs(*self.command[:1], *self.version_command[:1])
 
 
-class WebSettings(_Section, frozen=True):
+class WebSettings(Section, frozen=True):
     """`[web]`: `url` is the public address behind a reverse proxy, and `staging` lists the
     folders that curators may ingest from."""
 
@@ -137,7 +135,7 @@ class WebSettings(_Section, frozen=True):
             raise ValueError('give each of "staging" by its full path')
 
 
-class Configuration(_Section, frozen=True):
+class Configuration(Section, frozen=True):
     """All the sections."""
 
     migrate: Migration = Migration()
@@ -145,6 +143,9 @@ class Configuration(_Section, frozen=True):
     clamav: ClamSettings | None = None
     validators: tuple[ValidatorTemplate, ...] = ()
     web: WebSettings = WebSettings()
+    publishing: PublishingSettings = PublishingSettings()
+    peers: PeerSettings = PeerSettings()
+    datasets: dict[str, DatasetSettings] = {}
 
 
 def configuration_file() -> str:

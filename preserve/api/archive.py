@@ -10,10 +10,13 @@ from preserve.api.checking import Checking
 from preserve.api.curating import Curating
 from preserve.api.exporting import Exporting
 from preserve.api.handing_over import HandingOver
+from preserve.api.harvesting import Harvesting
 from preserve.api.irods import InIrods
 from preserve.api.keeping import Keeping
+from preserve.api.linking import Linking
 from preserve.api.migrating import Migrating
 from preserve.api.querying import Querying
+from preserve.api.reviewing import Reviewing
 from preserve.api.schema import Schemas
 from preserve.api.sheets import Sheets
 from preserve.api.study import Studying
@@ -57,6 +60,9 @@ class Archive(
     Watching,
     InIrods,
     Studying,
+    Harvesting,
+    Linking,
+    Reviewing,
 ):
     """An archive at a location: by default `PRESERVE_ARCHIVE`, else `./archive`.
 

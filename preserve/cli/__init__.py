@@ -11,8 +11,10 @@ from preserve.cli import (
     curate,
     export,
     fixity,
+    harvest,
     irods,
     keep_safe,
+    link,
     look,
     migrate,
     provenance,
@@ -61,7 +63,7 @@ _SECTIONS = {
         take_out.withdraw,
         take_out.purge,
     ),
-    "Connect": (*irods.COMMANDS, *study.COMMANDS),
+    "Connect": (*irods.COMMANDS, *study.COMMANDS, *harvest.COMMANDS, *link.COMMANDS),
     "Set up": (shell.dictionary, shell.completion),
 }
 

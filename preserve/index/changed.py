@@ -1,12 +1,17 @@
-"""Which items may look different since an entry and a day, for the indexes that follow the log."""
+"""Which items and harvested records may look different since an entry and a day."""
 
 from collections.abc import Iterator
 
+import msgspec
+
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import Linked
 from preserve.index.lookups import within
 from preserve.model.changes import Description, Folder, Item, Rights
 from preserve.model.errors import DamageError
+from preserve.model.harvested import Harvested, HarvestSource
+from preserve.model.links import Match, Target
 
 
 def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> set[str] | None:
@@ -16,15 +21,20 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
     """
     inherited = Inheritance(catalogue).terms
     passing_down = set(_embargoed(catalogue, *sorted((then, today))))
-    subjects, folders = set(passing_down), set[str]()
+    subjects, folders, linked = set(passing_down), set[str](), Linked(catalogue)
     for package in catalogue.packages("number > ? AND damage = ''", number):
         try:
             records = catalogue.log.change(package).records
         except DamageError:
             return None
         for record in records:
-            if isinstance(record, Item):
+            if isinstance(record, Item | Harvested):
                 subjects.add(record.id)
+            elif isinstance(record, Match | Target):
+                subjects.update(linked.touched_by(record))
+            elif isinstance(record, HarvestSource) and _looks_new(catalogue, record, number):
+                query = "SELECT id FROM harvested WHERE source = ?"
+                subjects.update(catalogue.column(query, record.name))
             elif isinstance(record, Folder) and not _has_stayed(catalogue, record, number):
                 folders.update(filter(None, (record.path, record.moved_from)))
             elif isinstance(record, Rights) or (
@@ -44,6 +54,16 @@ def _has_stayed(catalogue: Catalogue, folder: Folder, number: int) -> bool:
     """Most ingests give a folder a new time, and nothing more."""
     query = "SELECT 1 FROM past_folders WHERE id = ? AND path = ? AND since <= ?3 AND until > ?3"
     return not folder.removed and bool(catalogue.column(query, folder.id, folder.path, number))
+
+
+def _looks_new(catalogue: Catalogue, source: HarvestSource, number: int) -> bool:
+    """Most harvests move a source's place in its list, and nothing more."""
+    query = "SELECT record FROM past_sources WHERE name = ? AND since <= ?2 AND until > ?2"
+    records = catalogue.column(query, source.name, number)
+    return any(
+        (old.title, old.private, old.removed) != (source.title, source.private, source.removed)
+        for old in (msgspec.json.decode(record, type=HarvestSource) for record in records)
+    )
 
 
 def _embargoed(catalogue: Catalogue, first: str, last: str) -> Iterator[str]:

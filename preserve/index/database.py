@@ -56,6 +56,7 @@ def writing(database: sqlite3.Connection) -> Iterator[None]:
 def empty(database: sqlite3.Connection) -> None:
     """Forget all that was replayed. Call it inside a transaction."""
     database.execute("DROP TABLE words")
+    database.execute("DROP TABLE labels")
     for (table,) in database.execute(
         "SELECT name FROM sqlite_master WHERE type = 'table'"
     ).fetchall():

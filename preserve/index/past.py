@@ -18,7 +18,17 @@ _REPLACED = {
     "versions": ("item",),
     "withdrawn": ("id",),
     "study_links": ("item",),
+    "harvested": ("id",),
+    "links": ("subject",),
 }
+# The same, where the first column is no subject.
+_SHARED = {
+    "sources": ("name",),
+    "targets": ("iri",),
+    "matches": ("id",),
+    "link_passes": ("rule",),
+}
+_KEPT = _REPLACED | _SHARED
 _ONLY_GROW = ("conversions", "dictionaries")
 
 _APPLYING = "(SELECT coalesce(max(number), 0) + 1 FROM head)"
@@ -29,10 +39,7 @@ def _keeping(table: str) -> str:
     copy = f"INSERT INTO past_{table} SELECT *, {_APPLYING} FROM {table} WHERE rowid = old.rowid"
     statements = [
         f"CREATE TABLE past_{table} AS SELECT *, 0 AS until FROM {table}",
-        *(
-            f"CREATE INDEX past_{table}_by_{key} ON past_{table} ({key})"
-            for key in _REPLACED[table]
-        ),
+        *(f"CREATE INDEX past_{table}_by_{key} ON past_{table} ({key})" for key in _KEPT[table]),
         *(
             f"CREATE TRIGGER keep_{table}_on_{event} BEFORE {event} ON {table} "
             f"WHEN old.since < {_APPLYING} BEGIN {copy}; END"
@@ -42,7 +49,7 @@ def _keeping(table: str) -> str:
     return "".join(f"{statement};\n" for statement in statements)
 
 
-SCHEMA = "".join(map(_keeping, _REPLACED))
+SCHEMA = "".join(map(_keeping, _KEPT))
 
 
 class Past(Lookups):
@@ -52,10 +59,10 @@ class Past(Lookups):
         super().__init__(database)
         database.execute("PRAGMA temp_store = MEMORY")
         database.execute("CREATE TEMP TABLE moment AS SELECT ? AS number", (number,))
-        for table in (*_REPLACED, *_ONLY_GROW):
+        for table in (*_KEPT, *_ONLY_GROW):
             columns = ", ".join(self.column("SELECT name FROM pragma_table_info(?)", table))
             rows = f"SELECT {columns} FROM main.{table} WHERE since <= {_MOMENT}"
-            if table in _REPLACED:
+            if table in _KEPT:
                 rows += (
                     f" UNION ALL SELECT {columns} FROM past_{table}"
                     f" WHERE since <= {_MOMENT} AND until > {_MOMENT}"

@@ -4,18 +4,24 @@ It is an allow-list: a new field of a record stays private until it is named her
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import Linked
 from preserve.index.lookups import Lookups, Stored
 from preserve.model import clock
 from preserve.model.access import in_effect
 from preserve.model.changes import Item, Rights
 from preserve.model.curating import Wording
 from preserve.model.files import Format, Technical
+from preserve.model.harvested import OriginDescription
+from preserve.model.links import PublicLink, Target
 from preserve.model.positions import is_position
+from preserve.model.software import Software
 from preserve.model.terms import TERMS
 
 # Not where, when or with what a file was made.
@@ -41,6 +47,21 @@ class PublicItem(Struct, frozen=True):
     technical: Technical
     terms: dict[str, tuple[Wording, ...]]
     offered: bool
+    links: tuple[PublicLink, ...] = ()
+
+
+class PublicRecord(Struct, frozen=True):
+    """A harvested record that is republished. `organisation` is its source's title, or its name."""
+
+    id: str
+    source: str
+    organisation: str
+    identifier: str
+    origins: tuple[OriginDescription, ...]
+    terms: dict[str, tuple[Wording, ...]]
+    forms: dict[str, str]
+    tools: tuple[Software, ...]
+    links: tuple[PublicLink, ...]
 
 
 class Public:
@@ -49,6 +70,9 @@ class Public:
     def __init__(self, lookups: Lookups, today: str = "") -> None:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
+        self._harvests = Harvests(lookups)
+        self._source = lru_cache(maxsize=4096)(self._harvests.source)
+        self._linked = Linked(lookups)
         self._today = today or clock.now()[:10]
         dictionary = lookups.dictionary()
         self.shows_positions = bool(dictionary and dictionary.rules.public.positions)
@@ -58,6 +82,18 @@ class Public:
         """None alike for what is private and for what does not exist."""
         item = self._lookups.item(id_)
         return self._project(item) if item else None
+
+    def record(self, id_: str) -> PublicRecord | None:
+        """None alike for a harvested record that is deleted, private or unknown."""
+        record = self._harvests.record(id_)
+        source = record and self._source(record.source)
+        if not record or record.deleted or not source or source.private or source.removed:
+            return None
+        return PublicRecord(
+            *(record.id, source.name, source.title or source.name, record.identifier),
+            *(record.origins, record.terms, record.forms, record.tools),
+            self._links(id_, record.terms),
+        )
 
     def items_within(self, folder: str) -> Iterator[PublicItem]:
         """The public items at or below a path, in order."""
@@ -77,13 +113,24 @@ class Public:
         file = next((one for one in files if one.version == publication.version), None)
         if file is None:
             return None
+        terms = self._terms(item, is_current=file is files[-1])
         return PublicItem(
             *(item.id, item.path, file.version, file.size, file.sha256, file.modified_ns),
             replace(file.format, tool=None),
             Technical(**{name: getattr(file.technical, name) for name in self._technical}),
-            self._terms(item, is_current=file is files[-1]),
-            publication.original,
+            *(terms, publication.original, self._links(item.id, terms)),
         )
+
+    def _links(self, id_: str, terms: dict[str, tuple[Wording, ...]]) -> tuple[PublicLink, ...]:
+        links: dict[tuple[str, str, str], PublicLink] = {}
+        for link in self._linked.of(id_, terms):
+            match, target = link.match, link.target
+            if target.kind == "heading":  # it may be spelt as a private record has it
+                target = Target(target.iri, target.kind, match.value)
+            if match.state == "accepted":
+                shown = PublicLink(match.term, match.value, match.relation, match.in_text, target)
+                links.setdefault((match.term, match.value, target.iri), shown)
+        return tuple(links.values())
 
     def _is_restricted(self, item: Item) -> bool:
         own = self._lookups.rights(item.id) or Rights(item.id)

@@ -7,9 +7,11 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from preserve.index.harvests import put_harvest
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import put_links
 from preserve.index.lookups import COUNTS, Lookups, nfc_if_different, within
-from preserve.index.words import indexed_words
+from preserve.index.words import indexed_words, put_words
 from preserve.model import paths
 from preserve.model.changes import (
     Change,
@@ -87,6 +89,8 @@ class Replay:
         for inspection in records[Inspection]:
             self._put_inspection(inspection, change.header.time)
         self._put("study_links", *((to.item, to.study, _encode(to)) for to in records[StudyLink]))
+        put_harvest(self._lookups.database, change.records, self._number)
+        put_links(self._lookups.database, change.records, self._number)
         placed = [item.id for item in records[Item]]
         refiled = [one.item for one in (*records[FileVersion], *records[Retraction])]
         self._choose_versions({*placed, *refiled})
@@ -257,14 +261,10 @@ class Replay:
             self._execute("SELECT key, id, path FROM items WHERE id = ?", (subject,)).fetchone()
             for subject in set(subjects)
         )
-        # FTS5 starts a new segment whenever a row's key is lower than the last one's.
         for key, item, path in sorted(filter(None, found)):
             terms = inheritance.in_force(path, self._terms_of(item))
-            words = indexed_words(path, self._format_of(item), terms)
-            columns = ", ".join(f'"{column}"' for column in words)
-            self._execute(
-                f"INSERT OR REPLACE INTO words (rowid, {columns}) VALUES (?{', ?' * len(words)})",
-                (key, *words.values()),
+            put_words(
+                self._lookups.database, key, indexed_words(path, self._format_of(item), terms)
             )
 
     def _format_of(self, item: str) -> Format:

@@ -194,6 +194,71 @@ CREATE TABLE study_links (
     PRIMARY KEY (item, study)
 );
 
+CREATE TABLE sources (
+    name TEXT PRIMARY KEY,
+    private INTEGER NOT NULL,
+    record BLOB NOT NULL,
+    since INTEGER NOT NULL
+);
+
+-- A deleted record keeps its row. "key" is its row in "words", above those of all items.
+CREATE TABLE harvested (
+    key INTEGER PRIMARY KEY,
+    id TEXT NOT NULL UNIQUE,
+    source TEXT NOT NULL,
+    identifier TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    digest TEXT NOT NULL,
+    deleted INTEGER NOT NULL,
+    since INTEGER NOT NULL,
+    record BLOB NOT NULL
+);
+CREATE INDEX harvested_by_source ON harvested (source, deleted);
+CREATE INDEX harvested_by_identifier ON harvested (identifier);
+CREATE INDEX harvested_by_digest ON harvested (digest);
+CREATE INDEX harvested_by_entry ON harvested (since);
+
+CREATE TABLE harvests (
+    id TEXT PRIMARY KEY,
+    source TEXT NOT NULL,
+    record BLOB NOT NULL,
+    since INTEGER NOT NULL
+);
+CREATE INDEX harvests_by_source ON harvests (source, since);
+
+CREATE TABLE targets (
+    key INTEGER PRIMARY KEY,  -- also its row in "labels"
+    iri TEXT NOT NULL UNIQUE,
+    record BLOB NOT NULL,
+    since INTEGER NOT NULL
+);
+CREATE VIRTUAL TABLE labels USING fts5(names, columnsize = 0);
+
+CREATE TABLE matches (
+    id TEXT PRIMARY KEY,
+    rule TEXT NOT NULL,
+    term TEXT NOT NULL,
+    value TEXT NOT NULL,
+    target TEXT NOT NULL,
+    state TEXT NOT NULL,
+    record BLOB NOT NULL,
+    since INTEGER NOT NULL
+);
+CREATE INDEX matches_by_value ON matches (value, term);
+CREATE INDEX matches_by_target ON matches (target);
+CREATE INDEX matches_by_state ON matches (state);
+CREATE INDEX matches_by_entry ON matches (since);
+
+CREATE TABLE links (
+    subject TEXT NOT NULL,
+    match_id TEXT NOT NULL,
+    since INTEGER NOT NULL,
+    PRIMARY KEY (subject, match_id)
+);
+CREATE INDEX links_by_match ON links (match_id);
+
+CREATE TABLE link_passes (rule TEXT PRIMARY KEY, record BLOB NOT NULL, since INTEGER NOT NULL);
+
 -- Full-text search. {columns} is one column for each Dublin Core term, and a few more.
 CREATE VIRTUAL TABLE words USING fts5({columns}, columnsize = 0);
 

@@ -1,14 +1,15 @@
 """Full-text search: what is indexed for an item, and what a typed query means."""
 
 import re
-from collections.abc import Sequence
+import sqlite3
+from collections.abc import Mapping, Sequence
 
 from preserve.model import paths
 from preserve.model.errors import UsageError
 from preserve.model.files import Format
+from preserve.model.links import Worded
 from preserve.model.terms import TERMS, find_term, is_term
 from preserve.model.text import search_key
-from preserve.model.values import Terms
 
 _OWN_COLUMNS = ("path", "puid", "other")
 COLUMNS = (*_OWN_COLUMNS, *TERMS)
@@ -26,7 +27,9 @@ _UNSPACED = re.compile("([\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff])")
 _CLAUSE = re.compile(r'(?:((?:dc:|dcterms:)?[\w.]+):)?(?:"([^"]*)"?(\*?)|([^\s"]+))')
 
 
-def indexed_words(path: str, format_: Format, terms: Terms) -> dict[str, str]:
+def indexed_words(
+    path: str, format_: Format, terms: Mapping[str, Sequence[Worded]]
+) -> dict[str, str]:
     """An item's text, by column."""
     texts = {"path": [paths.legible(path)], "puid": [format_.puid]}
     texts["format"] = [format_.name, format_.mime, format_.puid]
@@ -35,7 +38,16 @@ def indexed_words(path: str, format_: Format, terms: Terms) -> dict[str, str]:
             texts.setdefault(term, []).extend([value.text for value in values])
         else:
             texts.setdefault("other", []).extend([f"{term} {value.text}" for value in values])
-    return {column: _fold("\n".join(lines)) for column, lines in texts.items()}
+    return {column: fold("\n".join(lines)) for column, lines in texts.items()}
+
+
+def put_words(database: sqlite3.Connection, key: int, words: dict[str, str]) -> None:
+    """FTS5 starts a new segment whenever a key is lower than the last, so give them in order."""
+    columns = ", ".join(f'"{column}"' for column in words)
+    database.execute(
+        f"INSERT OR REPLACE INTO words (rowid, {columns}) VALUES (?{', ?' * len(words)})",
+        (key, *words.values()),
+    )
 
 
 def match_expression(query: Sequence[str]) -> str:
@@ -62,7 +74,7 @@ def _clause(match: re.Match[str]) -> str:
     if not any(character.isalnum() for character in paths.legible(text)):
         return ""
     prefix = " *" if star or (bare and bare.endswith("*")) else ""
-    phrase = '"' + _fold(paths.legible(text)).replace('"', " ") + '"' + prefix
+    phrase = '"' + fold(paths.legible(text)).replace('"', " ") + '"' + prefix
     return f"{{{' '.join(columns)}}} : {phrase}" if columns else phrase
 
 
@@ -73,5 +85,6 @@ def _columns(label: str) -> tuple[str, ...]:
     return (term, *_REFINEMENTS.get(term, ())) if term else ()
 
 
-def _fold(text: str) -> str:
+def fold(text: str) -> str:
+    """Text as the full-text indexes hold it."""
     return text.lower() if text.isascii() else _UNSPACED.sub(r" \1 ", search_key(text))

@@ -10,6 +10,9 @@ from msgspec import Struct
 
 from preserve.model.dictionary import Dictionary
 from preserve.model.files import Fields, Format, Technical
+from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
+from preserve.model.line import Line
+from preserve.model.links import LinkPass, Links, Match, Target
 from preserve.model.software import Software
 from preserve.model.values import Terms
 
@@ -40,11 +43,7 @@ EVENT_TYPES = {
 }
 
 
-class _Line(Struct, frozen=True, omit_defaults=True, tag_field="record"):
-    pass
-
-
-class Header(_Line, frozen=True, tag="change"):
+class Header(Line, frozen=True, tag="change"):
     """Who made a change, when and why. `id` is the IRI of the package and of its PROV bundle.
 
     `undoes` is the run that this change takes back. `imported` is the id of the archive in which
@@ -62,7 +61,7 @@ class Header(_Line, frozen=True, tag="change"):
     imported: str = ""
 
 
-class Settings(_Line, frozen=True, tag="settings"):
+class Settings(Line, frozen=True, tag="settings"):
     """The authority number under which new ids are minted."""
 
     naan: str
@@ -78,7 +77,7 @@ class SchemaChange(Struct, frozen=True):
     new: str = ""
 
 
-class DictionaryVersion(_Line, frozen=True, tag="dictionary"):
+class DictionaryVersion(Line, frozen=True, tag="dictionary"):
     """A dictionary: the `text` that was written, and the whole `rules` that resulted.
 
     A `foreign` one came with another archive's history, and is not in force here.
@@ -92,7 +91,7 @@ class DictionaryVersion(_Line, frozen=True, tag="dictionary"):
     foreign: bool = False
 
 
-class Folder(_Line, frozen=True, tag="folder"):
+class Folder(Line, frozen=True, tag="folder"):
     """Where a folder is, and its `origin` in staging if that is another path.
 
     It is `removed` once all that it held has moved elsewhere, when its ingest is undone, or when
@@ -115,7 +114,7 @@ class Origin(Struct, frozen=True, gc=False):
     path: str
 
 
-class Item(_Line, frozen=True, tag="item"):
+class Item(Line, frozen=True, tag="item"):
     """Where an item is, and what its name says of it.
 
     A master and its derivatives share a `family`. `nonconforming` is why the path breaks the
@@ -134,7 +133,7 @@ class Item(_Line, frozen=True, tag="item"):
     withdrawn: str = ""
 
 
-class FileVersion(_Line, frozen=True, tag="file"):
+class FileVersion(Line, frozen=True, tag="file"):
     """One version of an item's content, held in this package at `data/objects/<stored>`.
 
     `head_crc32` covers the first 64 KiB of a large file: it tells most files of one size apart
@@ -164,7 +163,7 @@ def version_id(item: str, version: int) -> str:
     return f"{item}.v{version}"
 
 
-class Conversion(_Line, frozen=True, tag="conversion"):
+class Conversion(Line, frozen=True, tag="conversion"):
     """A file that a migration made from a version of an item, held at `data/objects/<stored>`.
 
     `id` is that version's, a dot and a token. `target` is the format that was asked for, `path`
@@ -188,7 +187,7 @@ class Conversion(_Line, frozen=True, tag="conversion"):
     losses: tuple[str, ...] = ()
 
 
-class Retraction(_Line, frozen=True, tag="retraction"):
+class Retraction(Line, frozen=True, tag="retraction"):
     """A file version or a conversion of an item no longer counts; or, `lifted`, counts again."""
 
     item: str
@@ -196,7 +195,7 @@ class Retraction(_Line, frozen=True, tag="retraction"):
     lifted: bool = False
 
 
-class Identification(_Line, frozen=True, tag="identification"):
+class Identification(Line, frozen=True, tag="identification"):
     """The format of a version of an item, where newer signatures give another answer."""
 
     item: str
@@ -204,7 +203,7 @@ class Identification(_Line, frozen=True, tag="identification"):
     format: Format
 
 
-class Publication(_Line, frozen=True, tag="publication"):
+class Publication(Line, frozen=True, tag="publication"):
     """The version of an item that is public, or 0 for none, and whether the file is offered."""
 
     item: str
@@ -219,7 +218,7 @@ class Sidecar(Struct, frozen=True):
     fields: Fields
 
 
-class Description(_Line, frozen=True, tag="description"):
+class Description(Line, frozen=True, tag="description"):
     """A version of the description of an item, a folder or a group.
 
     Each listed term gets exactly the listed values, which may be none. Other terms keep theirs.
@@ -237,7 +236,7 @@ class Description(_Line, frozen=True, tag="description"):
     restated: tuple[str, ...] = ()
 
 
-class Derivation(_Line, frozen=True, tag="derivation"):
+class Derivation(Line, frozen=True, tag="derivation"):
     """One file version was made from another."""
 
     item: str
@@ -247,7 +246,7 @@ class Derivation(_Line, frozen=True, tag="derivation"):
     removed: bool = False
 
 
-class Group(_Line, frozen=True, tag="group"):
+class Group(Line, frozen=True, tag="group"):
     """An ordered set of items. `rule` names the dictionary's rule that gathered them."""
 
     id: str
@@ -297,7 +296,7 @@ class Restriction(Struct, frozen=True, omit_defaults=True):
     file: str = ""
 
 
-class Rights(_Line, frozen=True, tag="rights"):
+class Rights(Line, frozen=True, tag="rights"):
     """All the rights statements and restrictions of an item or a folder."""
 
     subject: str
@@ -313,11 +312,12 @@ class Trace(Struct, frozen=True):
     sha256: str
 
 
-class Tombstone(_Line, frozen=True, tag="tombstone"):
+class Tombstone(Line, frozen=True, tag="tombstone"):
     """What a purge leaves of an item, a folder or a group.
 
     `paths` are the SHA-256 of each path that it had. If it is `partial`, only what one undone run
-    had brought was purged, and the subject lives on.
+    had brought was purged, and the subject lives on. It is `public` if it had ever been, so that
+    harvesters are still told of its deletion.
     """
 
     subject: str
@@ -325,9 +325,10 @@ class Tombstone(_Line, frozen=True, tag="tombstone"):
     files: tuple[Trace, ...] = ()
     paths: tuple[str, ...] = ()
     partial: bool = False
+    public: bool = False
 
 
-class Copy(_Line, frozen=True, tag="copy"):
+class Copy(Line, frozen=True, tag="copy"):
     """One copy of the archive, with the `id` in its location.toml.
 
     `reached` is the number of the last entry that a replica was known to have.
@@ -341,7 +342,7 @@ class Copy(_Line, frozen=True, tag="copy"):
     removed: bool = False
 
 
-class Inspection(_Line, frozen=True, tag="inspection"):
+class Inspection(Line, frozen=True, tag="inspection"):
     """An audit of a copy, with the packages that it read whole and found `sound` or `faulty`."""
 
     copy: str
@@ -379,7 +380,7 @@ class SyncedField(Struct, frozen=True, omit_defaults=True, gc=False):
     sending: tuple[SyncedValue, ...] | None = None
 
 
-class StudyLink(_Line, frozen=True, tag="study"):
+class StudyLink(Line, frozen=True, tag="study"):
     """An item's record in a study database, and the last synced state of the two.
 
     A number can be used again, so a record is known by its `key` and by when it was `entered`.
@@ -402,7 +403,7 @@ class StudyLink(_Line, frozen=True, tag="study"):
     counted: int = 0
 
 
-class Event(_Line, frozen=True, tag="event"):
+class Event(Line, frozen=True, tag="event"):
     """One step, over all that it treated alike.
 
     `type` is a key of EVENT_TYPES. `used` and `generated` hold the ids of items, folders, groups,
@@ -444,6 +445,13 @@ Record: TypeAlias = (
     | Copy
     | Inspection
     | StudyLink
+    | HarvestSource
+    | Harvested
+    | HarvestReport
+    | Target
+    | Match
+    | Links
+    | LinkPass
     | Event
 )
 
@@ -453,14 +461,12 @@ HeldFile: TypeAlias = FileVersion | Conversion
 
 
 def subject_of(record: Record) -> str | None:
-    """The id of the item, folder or group that a record is about."""
-    if isinstance(record, Item | Folder | Group):
+    """The id of the item, folder, group or harvested record that a record is about."""
+    if isinstance(record, Item | Folder | Group | Harvested):
         return record.id
-    if isinstance(record, Description | Rights | Tombstone):
+    if isinstance(record, Description | Rights | Tombstone | Links):
         return record.subject
-    if isinstance(record, Settings | DictionaryVersion | Copy | Inspection | Event):
-        return None
-    return record.item
+    return getattr(record, "item", None)
 
 
 def held_in(records: Iterable[Record]) -> list[HeldFile]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from preserve.model import changes, paths
+from preserve.model import changes, harvested, links, paths
 
 SETTINGS = "settings"
 DICTIONARY = "dictionary"
 COPIES = "copies"
+LINKS = "links"
 
 
 def path(at: str) -> str:
@@ -49,6 +50,11 @@ def study(name: str) -> str:
     return f"study:{name}"
 
 
+def source(name: str) -> str:
+    """A harvested source's state, and all its records."""
+    return f"source:{name}"
+
+
 def written(records: Iterable[changes.Record]) -> Iterator[str]:
     """The keys that these records write."""
     for record in records:
@@ -85,3 +91,9 @@ def written(records: Iterable[changes.Record]) -> Iterator[str]:
                 yield COPIES
             case changes.StudyLink():
                 yield study(record.study)
+            case harvested.HarvestSource():
+                yield source(record.name)
+            case harvested.Harvested():
+                yield from (source(record.source), description(record.id))
+            case links.Target() | links.Match() | links.Links() | links.LinkPass():
+                yield LINKS

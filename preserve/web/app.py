@@ -14,9 +14,14 @@ from preserve.web import (
     assets,
     curating,
     dashboard,
+    harvests,
     ingesting,
     looking,
+    oai,
+    peers,
     queries,
+    resources,
+    review,
     signing_in,
     study,
 )
@@ -26,7 +31,10 @@ from preserve.web.gate import Gate
 from preserve.web.schemas import openapi_document
 from preserve.web.site import Site
 
-PARTS = [assets, signing_in, account_pages, looking, curating, ingesting, study, dashboard, queries]
+PARTS = [
+    *(assets, signing_in, account_pages, looking, curating, ingesting, study, dashboard, queries),
+    *(oai, harvests, resources, peers, review),
+]
 _NO_TELEMETRY: TelemetryConfig = {
     "tracing": False,
     "metrics": False,

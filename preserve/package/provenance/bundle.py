@@ -25,10 +25,12 @@ from preserve.model.changes import (
     StudyLink,
     Tombstone,
 )
+from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
+from preserve.model.links import LinkPass, Links, Match, Target
 from preserve.package.markup import iri, literal, utf8_chunks
 from preserve.package.minted import person_id, software_id
 from preserve.package.namespaces import PREFIXES
-from preserve.package.provenance import entities
+from preserve.package.provenance import entities, harvests, links
 from preserve.package.provenance.descriptions import ValueProperties, description
 from preserve.package.provenance.events import agents, event_pieces, generated_once
 from preserve.package.provenance.migrations import Migrations
@@ -58,7 +60,8 @@ def _bundle(change: Change) -> Iterator[str]:
     new = generated_once(events)
 
     yield _head(header)
-    yield from agents(header, events)
+    tools = (tool for one in change.records if type(one) is Harvested for tool in one.tools)
+    yield from agents(header, events, tools)
     yield from databases(change.records)
     yield from entities.formats(
         [file.format for file in files]
@@ -100,8 +103,16 @@ def _bundle(change: Change) -> Iterator[str]:
             yield states.study_link(record)
         elif isinstance(record, Copy):
             yield entities.copy(record)
-        elif isinstance(record, Inspection):
-            pass  # its events say the same
+        elif isinstance(record, Harvested):
+            yield harvests.harvested(record, header)
+        elif isinstance(record, HarvestSource):
+            yield harvests.source(record)
+        elif isinstance(record, HarvestReport):
+            yield harvests.report(record)
+        elif isinstance(record, Match):
+            yield links.match(record, header)
+        elif isinstance(record, Inspection | Links | Target | LinkPass):
+            pass  # events say what was looked at, and the index what holds now
         elif isinstance(record, Settings):
             yield f"{iri(header.id)} preserve:naan {literal(record.naan)} .\n"
         else:

@@ -1,8 +1,9 @@
 """Events as PROV activities, and their agents."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from preserve.model.changes import EVENT_TYPES, Event, Header
+from preserve.model.software import Software
 from preserve.package.markup import iri, iris, literal
 from preserve.package.minted import person_id, software_id
 from preserve.package.provenance.statements import moment, optional
@@ -17,7 +18,7 @@ _OUTCOMES = {
 }
 
 
-def agents(header: Header, events: Sequence[Event]) -> Iterator[str]:
+def agents(header: Header, events: Sequence[Event], others: Iterable[Software]) -> Iterator[str]:
     """Each person and each program once."""
     people = (person for event in events for person in event.people)
     for person in dict.fromkeys((header.agent, *people)):
@@ -26,7 +27,7 @@ def agents(header: Header, events: Sequence[Event]) -> Iterator[str]:
             f" rdfs:label {literal(person)} .\n"
         )
     tools = (tool for event in events for tool in event.tools)
-    for software in dict.fromkeys((header.software, *tools)):
+    for software in dict.fromkeys((header.software, *tools, *others)):
         yield (
             f"{iri(software_id(software))} a prov:Agent, prov:SoftwareAgent, premis:Agent,"
             f" premis:SoftwareAgent;\n rdfs:label {literal(software.name)};"

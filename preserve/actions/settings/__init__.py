@@ -1,0 +1,1 @@
+"""Sections of the local configuration, each in the module of its feature."""

@@ -1,0 +1,5 @@
+"""`harvest`: gather records from other repositories."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()

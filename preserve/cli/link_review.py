@@ -1,0 +1,5 @@
+"""The subcommands of `link` with which a curator decides."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()

@@ -1,0 +1,1 @@
+"""Publishing and harvesting: OAI-PMH, crosswalks, Linked Data and peers."""

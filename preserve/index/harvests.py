@@ -1,0 +1,75 @@
+"""Harvested records in the catalogue, with their sources and the reports of runs."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+
+import msgspec
+
+from preserve.index.lookups import Lookups
+from preserve.index.words import indexed_words, put_words
+from preserve.model.changes import Record
+from preserve.model.files import Format
+from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
+
+HARVESTED_KEYS = 1 << 30  # the first
+
+_encode = msgspec.json.encode
+_decode = msgspec.json.Decoder(Harvested).decode
+
+
+class Harvests:
+    """Questions about what has been harvested. Deleted records are among the answers."""
+
+    def __init__(self, lookups: Lookups) -> None:
+        self._lookups = lookups
+
+    def source(self, name: str) -> HarvestSource | None:
+        """Also one that has been removed."""
+        found = self._lookups.column("SELECT record FROM sources WHERE name = ?", name)
+        return msgspec.json.decode(found[0], type=HarvestSource) if found else None
+
+    def sources(self) -> list[HarvestSource]:
+        """Those that have not been removed, by name."""
+        records = self._lookups.column("SELECT record FROM sources ORDER BY name")
+        sources = (msgspec.json.decode(record, type=HarvestSource) for record in records)
+        return [source for source in sources if not source.removed]
+
+    def record(self, id_: str) -> Harvested | None:
+        return next(self.records("id = ?", id_), None)
+
+    def records(self, condition: str, *values: object) -> Iterator[Harvested]:
+        """The records that meet an SQL condition."""
+        query = f"SELECT record FROM harvested WHERE {condition}"
+        return (_decode(record) for (record,) in self._lookups.database.execute(query, values))
+
+
+def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number: int) -> None:
+    """Replay those of a change's records that belong to a harvest."""
+    words: dict[int, Harvested] = {}
+    for record in records:
+        if isinstance(record, Harvested):
+            words[_put_record(database, record, number)] = record
+        elif isinstance(record, HarvestSource):
+            row = record.name, record.private, _encode(record), number
+            database.execute("INSERT OR REPLACE INTO sources VALUES (?, ?, ?, ?)", row)
+        elif isinstance(record, HarvestReport):
+            report = record.id, record.source, _encode(record), number
+            database.execute("INSERT OR REPLACE INTO harvests VALUES (?, ?, ?, ?)", report)
+    for key in sorted(words):
+        if words[key].deleted:
+            database.execute("DELETE FROM words WHERE rowid = ?", (key,))
+        else:
+            put_words(database, key, indexed_words("", Format(), words[key].terms))
+
+
+def _put_record(database: sqlite3.Connection, record: Harvested, number: int) -> int:
+    (key,) = database.execute(
+        f"INSERT INTO harvested VALUES ((SELECT coalesce(max(key) + 1, {HARVESTED_KEYS}) "
+        "FROM harvested), ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) ON CONFLICT (id) DO UPDATE "
+        "SET version = ?4, digest = ?5, deleted = ?6, since = ?7, record = ?8 RETURNING key",
+        (
+            *(record.id, record.source, record.identifier, record.version, record.digest),
+            *(record.deleted, number, _encode(record)),
+        ),
+    ).fetchone()
+    return int(key)

@@ -1,0 +1,1 @@
+"""Link records to each other and to the world."""
