@@ -102,5 +102,5 @@ def _put_target(database: sqlite3.Connection, target: Target, number: int) -> No
     if target.kind != "heading":  # whose label is some record's value, and may be private
         labels = fold("\n".join((target.label, *(one.text for one in target.labels))))
         database.execute(
-            "INSERT OR REPLACE INTO labels (rowid, labels) VALUES (?, ?)", (key, labels)
+            "INSERT OR REPLACE INTO labels (rowid, names) VALUES (?, ?)", (key, labels)
         )

@@ -28,7 +28,8 @@ def match(record: Match, header: Header) -> str:
         f" preserve:target {literal(record.target)}^^xsd:anyURI{context} .\n"
         f"{decision} a prov:Entity, preserve:Decision; preserve:decides {name};"
         f" preserve:change {iri(header.id)};\n preserve:verdict {literal(record.state)};"
-        f' preserve:score "{record.score:.4f}"^^xsd:decimal; preserve:reviewed {flag(record.reviewed)};'
+        f' preserve:score "{record.score:.4f}"^^xsd:decimal;'
+        f" preserve:reviewed {flag(record.reviewed)};"
         f" prov:wasDerivedFrom {version}; prov:wasAttributedTo {iri(person_id(header.agent))}"
         f"{evidence} .\n"
     )
