@@ -1,0 +1,1 @@
+"""What values are linked to: gazetteers, thesauri and authority files."""

@@ -1,0 +1,72 @@
+"""What every dataset answers, whether it is a file or a service."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from msgspec import Struct
+
+from preserve.model.curating import Wording
+from preserve.model.links import Target, TargetKind
+from preserve.model.software import Software
+
+MOST_LABELS = 40
+
+
+class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
+    """Something that a dataset describes.
+
+    `labels` are its names by language, and go into links. `aliases` are further names, which are
+    only compared. `note` tells it from its namesakes. `born` and `died` are years.
+
+    A place lies `within` the regions named, smallest first. `rank` says what sort of place it is:
+    "continent", "country", "region", "district", "town" or "feature". `area` is a gazetteer's own
+    code for the smallest region that it is or lies in, such as "EU.IT.02".
+    """
+
+    iri: str
+    label: str
+    kind: TargetKind = "thing"
+    labels: tuple[Wording, ...] = ()
+    aliases: tuple[str, ...] = ()
+    note: str = ""
+    born: int | None = None
+    died: int | None = None
+    within: tuple[str, ...] = ()
+    latitude: float | None = None
+    longitude: float | None = None
+    rank: str = ""
+    area: str = ""
+    population: int = 0
+
+    def target(self) -> Target:
+        labels = tuple(dict.fromkeys(self.labels))[:MOST_LABELS]
+        return Target(
+            self.iri, self.kind, self.label, self.note, labels, self.latitude, self.longitude
+        )
+
+
+class Lookup(NamedTuple):
+    """A name to find, in the `spellings` that a dataset may have it in, the likeliest first.
+
+    They are without dates and qualifiers: ("Mark Twain", "Twain, Mark"). Where it is `exact`,
+    near misses are of no use.
+    """
+
+    spellings: tuple[str, ...]
+    exact: bool = False
+
+
+class Dataset(Protocol):
+    """Opened for one rule, whose target type and property it applies."""
+
+    @property
+    def software(self) -> Software:
+        """Its name, and a version that changes when its data does."""
+
+    def look_up(self, lookups: Sequence[Lookup]) -> Sequence[Sequence[Entry] | None]:
+        """For each lookup, the entries that it may mean, namesakes included. They are scored later.
+
+        None says that the dataset could not be asked this time, so the next run asks again.
+        """
+
+    def close(self) -> None: ...

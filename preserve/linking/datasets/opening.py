@@ -1,0 +1,35 @@
+"""From a rule's `dataset` to the dataset itself."""
+
+from preserve.actions.configuration import Configuration, configuration_file
+from preserve.actions.settings.datasets import DatasetSettings
+from preserve.linking.datasets.dataset import Dataset
+from preserve.model.errors import NotFoundError
+from preserve.model.link_rules import GEONAMES, LinkRule
+from preserve.model.paths import from_os
+
+
+def open_dataset(name: str, configuration: Configuration, rule: LinkRule) -> Dataset:
+    """The dataset of that name, as the rule sees it. "internal" is none. Close it after use.
+
+    Raises NotFoundError where this machine is not set up for it, and InputError where one of its
+    files cannot be used.
+    """
+    settings = configuration.datasets.get(name)
+    if settings is None and name == GEONAMES:
+        settings = DatasetSettings("geonames")
+    if settings is None:
+        raise NotFoundError(
+            f'The dataset "{name}" is not set up on this machine. '
+            f"Add [datasets.{name}] to {from_os(configuration_file())}."
+        )
+    if settings.kind == "geonames":
+        from preserve.linking.datasets.geonames import open_geonames
+
+        return open_geonames(settings, rule)
+    if settings.kind == "rdf":
+        from preserve.linking.datasets.rdf_file import open_rdf_file
+
+        return open_rdf_file(name, settings, rule)
+    from preserve.linking.remote.opening import open_service
+
+    return open_service(name, settings, rule)

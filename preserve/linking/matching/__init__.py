@@ -1,0 +1,1 @@
+"""From a value and its context to scored candidates, with the evidence for each."""
