@@ -105,7 +105,7 @@ def graph_of(changes):
 
 @pytest.fixture(scope="module")
 def graph():
-    return graph_of([*curated.history(), curated.synced()])
+    return graph_of([*curated.history(), curated.synced(), curated.harvested(), curated.linked()])
 
 
 @pytest.mark.parametrize(("title", "given", "answer"), ANSWERS, ids=[row[0] for row in ANSWERS])

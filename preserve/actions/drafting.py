@@ -42,6 +42,10 @@ class Drafting:
         """An id for a new item, folder or group."""
         return ids.new_ark(self._naan)
 
+    def took(self, step: Step) -> None:
+        """Note a step that names nothing."""
+        self._lists(step)
+
     def used(self, step: Step, id_: str) -> None:
         self._lists(step)[0][id_] = None
 

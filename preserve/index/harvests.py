@@ -34,6 +34,9 @@ class Harvests:
         sources = (msgspec.json.decode(record, type=HarvestSource) for record in records)
         return [source for source in sources if not source.removed]
 
+    def has(self, id_: str) -> bool:
+        return bool(self._lookups.column("SELECT 1 FROM harvested WHERE id = ?", id_))
+
     def record(self, id_: str) -> Harvested | None:
         return next(self.records("id = ?", id_), None)
 
@@ -65,11 +68,13 @@ def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number:
 def _put_record(database: sqlite3.Connection, record: Harvested, number: int) -> int:
     (key,) = database.execute(
         f"INSERT INTO harvested VALUES ((SELECT coalesce(max(key) + 1, {HARVESTED_KEYS}) "
-        "FROM harvested), ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) ON CONFLICT (id) DO UPDATE "
-        "SET version = ?4, digest = ?5, deleted = ?6, since = ?7, record = ?8 RETURNING key",
+        "FROM harvested), ?1, ?2, ?3, ?9, ?4, ?5, ?6, ?7, ?8) ON CONFLICT (id) DO UPDATE SET "
+        "first_identifier = ?9, version = ?4, digest = ?5, deleted = ?6, since = ?7, record = ?8 "
+        "RETURNING key",
         (
             *(record.id, record.source, record.identifier, record.version, record.digest),
             *(record.deleted, number, _encode(record)),
+            record.origins[-1].identifier if record.origins else record.identifier,
         ),
     ).fetchone()
     return int(key)

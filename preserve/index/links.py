@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import msgspec
+from msgspec.structs import replace
 
 from preserve.index.lookups import Lookups
 from preserve.index.words import fold
@@ -32,7 +33,7 @@ class Linked:
         """A record's links, in any state but withdrawn, given its values in force."""
         matches = filter(None, map(self.match, self.match_ids(subject)))
         return [
-            Link(match, target)
+            Link(match, target if target.label else replace(target, label=match.value))
             for match in sorted(matches, key=lambda one: (one.term, one.value, -one.score))
             if match.state != "withdrawn"
             and match.fits(terms)

@@ -207,6 +207,7 @@ CREATE TABLE harvested (
     id TEXT NOT NULL UNIQUE,
     source TEXT NOT NULL,
     identifier TEXT NOT NULL,
+    first_identifier TEXT NOT NULL,  -- at the far end of its provenance
     version INTEGER NOT NULL,
     digest TEXT NOT NULL,
     deleted INTEGER NOT NULL,
@@ -215,6 +216,7 @@ CREATE TABLE harvested (
 );
 CREATE INDEX harvested_by_source ON harvested (source, deleted);
 CREATE INDEX harvested_by_identifier ON harvested (identifier);
+CREATE INDEX harvested_by_first_identifier ON harvested (first_identifier);
 CREATE INDEX harvested_by_digest ON harvested (digest);
 CREATE INDEX harvested_by_entry ON harvested (since);
 

@@ -24,7 +24,7 @@ class Target(Line, frozen=True, tag="target"):
 
     A `heading` is our own: it stands for a value that records share, and is no address. `labels`
     are its names in other languages, and `note` tells it from its namesakes. `health` is what the
-    last check found, and `moved_to` where it had gone.
+    last check found, and `moved_to` where it had gone. A purge may leave a heading with no label.
     """
 
     iri: str

@@ -22,6 +22,8 @@ from preserve.model.changes import (
     subject_of,
     version_id,
 )
+from preserve.model.harvested import Harvested
+from preserve.model.links import Links, Match, Target
 
 _T = TypeVar("_T")
 
@@ -31,7 +33,8 @@ class Doomed(Struct, frozen=True):
 
     That is some `files`, and within the entries `span`, all that a subject's `innocent` set lacks:
     the values, paths, sidecars and rights that it had before the run or has now. An undo leaves a
-    study link as it is, so the `brought` values go from those in every later entry too.
+    study link as it is, so the `brought` values go from those in every later entry too. `linked`
+    are the matches and targets that tell of no other values.
     """
 
     subjects: frozenset[str]
@@ -40,6 +43,7 @@ class Doomed(Struct, frozen=True):
     files: frozenset[str] = frozenset()
     innocent: dict[str, set[object]] = {}
     brought: dict[str, set[object]] = {}
+    linked: frozenset[str] = frozenset()
 
     def without(self, change: Change, number: int) -> Change:
         """The change that entry `number` committed, as its successor will have it."""
@@ -53,6 +57,8 @@ class Doomed(Struct, frozen=True):
                 self._unsynced(one) if isinstance(one, StudyLink) else one for one in records
             ]
         records = [record for record in records if not self._is_about_a_doomed_file(record)]
+        if self.linked:
+            records = [kept for record in records for kept in self._unlinked(record)]
         kept = (*tombstones, *records) if tombstones else tuple(records)
         is_emptied = any(map(subject_of, change.records)) and not any(map(subject_of, kept))
         header = change.header
@@ -67,6 +73,17 @@ class Doomed(Struct, frozen=True):
         if isinstance(record, Identification):
             return version_id(record.item, record.version) in self.files
         return isinstance(record, Retraction) and record.file in self.files
+
+    def _unlinked(self, record: Record) -> Iterator[Record]:
+        if isinstance(record, Links):
+            yield Links(
+                record.subject, tuple(one for one in record.matches if one not in self.linked)
+            )
+        elif isinstance(record, Target) and record.iri in self.linked:
+            if record.kind == "heading":  # which other spellings may still lead to
+                yield Target(record.iri, record.kind, "")
+        elif not (isinstance(record, Match) and record.id in self.linked):
+            yield record
 
     def _unsynced(self, link: StudyLink) -> StudyLink:
         brought = self.brought.get(link.item, ())
@@ -98,6 +115,10 @@ class Doomed(Struct, frozen=True):
         elif isinstance(record, Rights):
             statements = _among(record.statements, innocent)
             yield Rights(record.subject, statements, _among(record.restrictions, innocent))
+        elif isinstance(record, Harvested) and record.digest not in innocent:
+            yield Harvested(
+                record.id, record.version, record.source, record.identifier, deleted=True
+            )
         elif not isinstance(record, Item | Folder):
             yield record
         elif record.path in innocent:
@@ -107,7 +128,8 @@ class Doomed(Struct, frozen=True):
 def purged_again(change: Change, purge: Iterable[Record]) -> Iterator[Change]:
     """What a purge with these records may have made of a change. Only a digest can tell.
 
-    The values that an undone run had brought are not on record, so those are not taken out.
+    The values that an undone run had brought are not on record, nor are the matches of purged
+    values, so those are not taken out.
     """
     tombstones = [record for record in purge if isinstance(record, Tombstone)]
     subjects = frozenset(one.subject for one in tombstones if not one.partial)

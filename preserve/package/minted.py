@@ -3,7 +3,7 @@
 from preserve.model.changes import Header
 from preserve.model.software import Software
 from preserve.package.markup import segment
-from preserve.package.namespaces import PERSON, SOFTWARE
+from preserve.package.namespaces import PERSON, PRESERVE, SOFTWARE
 
 
 def person_id(name: str) -> str:
@@ -17,6 +17,20 @@ def software_id(software: Software) -> str:
     return f"{program}/{segment(software.signatures)}" if software.signatures else program
 
 
+def source_id(name: str) -> str:
+    """The same name is the same source of harvested records, wherever it moves."""
+    return f"{PRESERVE}source/{segment(name)}"
+
+
 def state_id(subject: str, aspect: str, header: Header) -> str:
     """The state, such as a `placement` or `rights`, that one change gives to a subject."""
-    return f"{subject}#{aspect}-{header.id.removeprefix('urn:uuid:').replace('-', '')[:16]}"
+    return f"{subject}#{aspect}-{_mark(header.id)}"
+
+
+def decision_id(match: str, change: str) -> str:
+    """The decision that the change with this id makes about a match."""
+    return f"{match}#decision-{_mark(change)}"
+
+
+def _mark(change: str) -> str:
+    return change.removeprefix("urn:uuid:").replace("-", "")[:16]

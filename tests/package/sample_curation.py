@@ -20,6 +20,8 @@ from preserve.model.changes import (
     Trace,
 )
 from preserve.model.files import Format
+from preserve.model.harvested import Harvested, HarvestReport, HarvestSource, OriginDescription
+from preserve.model.links import Links, Match, Target
 from preserve.model.software import Software
 from preserve.model.values import Value
 from tests.package import sample_changes as sample
@@ -126,6 +128,35 @@ def synced():
         event(head, "exp", used=(MASTER,), study="pantanello"),
     )
     return Change(head, records)
+
+
+def harvested():
+    head, record = sample.header(12, "harvest"), sample.ark("record")
+    origin = OriginDescription(
+        "http://example.org/oai", "oai:x:1", "2020-01-01", "urn:x", head.time
+    )
+    stylesheet = Software("lido-dc.xsl", "1", "ab" * 32)
+    taking = event(head, "ing", generated=(f"{record}.v1", f"{sample.ark('other')}.v2"))
+    records = (
+        HarvestSource("a <museum>", "http://example.org/oai"),
+        Harvested(record, 1, "a <museum>", 'oai:x:"1"', (origin,), tools=(stylesheet,)),
+        Harvested(sample.ark("other"), 2, "a <museum>", "oai:x:2", deleted=True),
+        HarvestReport(taking.id, "a <museum>", head.time, head.time, "passed", added=1, deleted=1),
+        taking,
+    )
+    return Change(head, records)
+
+
+def linked():
+    head, target = sample.header(13, "link"), "https://example.org/places?id=1"
+    match = Match(
+        *("urn:uuid:00000000-0000-5000-8000-000000000001", "places", "spatial", 'Meta"ponto'),
+        *(target, "seeAlso", "accepted", 0.97, Software("geo names", "2026/1")),
+        evidence=("The names agree.",),
+        context=("Italy",),
+    )
+    records = Target(target, "place", "Metaponto"), match, Links(MASTER, (match.id,))
+    return Change(head, (*records, event(head, "mem")))
 
 
 def history():

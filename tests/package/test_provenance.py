@@ -33,7 +33,11 @@ def graph():
     return union(read_bundle(trig(change)) for change in curated.history())
 
 
-@pytest.mark.parametrize("change", curated.history(), ids=lambda change: change.header.kind)
+@pytest.mark.parametrize(
+    "change",
+    [*curated.history(), curated.harvested(), curated.linked()],
+    ids=lambda change: change.header.kind,
+)
 def test_each_bundle_is_valid_alone(change, tmp_path):
     assert_valid_provenance(written([change], tmp_path))
 

@@ -7,16 +7,19 @@ from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation, Job, curate
 from preserve.actions.curate.reversal import Moments, Reversal
+from preserve.actions.curate.reversal_outside import OutsideReversal
 from preserve.actions.history import entry_at
 from preserve.actions.schema.apply import record_dictionary
 from preserve.actions.schema.differences import schema_changes
 from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import Harvests
 from preserve.index.history import state_of
 from preserve.index.past import entries_touching
 from preserve.model import changes, ids
 from preserve.model.changes import DictionaryVersion
 from preserve.model.errors import ConflictError, InputError
 from preserve.model.findings import Finding
+from preserve.model.links import Links
 from preserve.model.results import ChangeResult
 
 _FOLLOW_THE_DICTIONARY = ("ingest", "move", "describe", "edit", "group", "schema", "sync")
@@ -55,12 +58,16 @@ def undo(job: Job, number: int) -> ChangeResult:
             )
             reversal = Reversal(curation)
             for subject in run.subjects:
+                if Harvests(catalogue).has(subject):
+                    continue
                 states = (state_of(lookups, subject) for lookups in (before, after, catalogue))
                 reversal.reverse(Moments(*states))
             for subject in _others(curation, run):
                 reversal.reverse(Moments(*[state_of(catalogue, subject)] * 3))
             reversal.finish()
-        blocked = reversal.blocked | dict(_entangled(catalogue, run))
+            outside = OutsideReversal(curation, before, after)
+            outside.reverse(_written(catalogue, run.token))
+        blocked = reversal.blocked | outside.blocked | dict(_entangled(catalogue, run))
         obstacles += (
             _obstacle(catalogue, run, *one) for one in list(blocked.items())[:_REASONS_SHOWN]
         )
@@ -92,13 +99,16 @@ def undone_runs(catalogue: Catalogue) -> dict[str, int]:
 def run_of(catalogue: Catalogue, number: int) -> PastRun:
     """The run that made an entry."""
     (token, *_) = catalogue.column("SELECT run FROM packages WHERE number = ?", number)
-    subjects: dict[str, None] = {}
-    for package in catalogue.packages("run = ?", token):
-        for record in catalogue.log.change(package).records:
-            if subject := changes.subject_of(record):
-                subjects[subject] = None
+    # Links are no part of their subject's own state.
+    own = (record for record in _written(catalogue, token) if not isinstance(record, Links))
+    subjects = dict.fromkeys(filter(None, map(changes.subject_of, own)))
     numbers = catalogue.column("SELECT number FROM packages WHERE run = ? ORDER BY number", token)
     return PastRun(token, numbers, list(subjects))
+
+
+def _written(catalogue: Catalogue, token: str) -> Iterator[changes.Record]:
+    for package in catalogue.packages("run = ?", token):
+        yield from catalogue.log.change(package).records
 
 
 def _restore_dictionary(

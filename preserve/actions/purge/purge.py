@@ -3,11 +3,14 @@
 import contextlib
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from preserve.actions.curate.curation import Job
 from preserve.actions.keeping.fallback import sources_for
 from preserve.actions.keeping.sources import NoGoodCopyError, Sources
 from preserve.actions.purge import selection
 from preserve.actions.purge.extent import Extent
+from preserve.actions.purge.linked import telling
 from preserve.actions.run import Proposal, Run, refuse_if_damaged, start_run
 from preserve.actions.threads import in_threads
 from preserve.index.cache import forget_indexes
@@ -101,12 +104,15 @@ class _Purge:
         return Proposal([*tombstones, event], self._reads(tombstones), disposal)
 
     def _doomed(self) -> Doomed:
+        catalogue = self._job.catalogue
         if isinstance(self._target, int):
-            return selection.of_run(self._job.catalogue, self._target)
-        return selection.at_path(self._job.catalogue, self._target)
+            doomed = selection.of_run(catalogue, self._target)
+        else:
+            doomed = selection.at_path(catalogue, self._target)
+        return replace(doomed, linked=telling(catalogue, doomed))
 
     def _reads(self, tombstones: list[Tombstone]) -> set[str]:
-        reads = {keys.DICTIONARY}
+        reads = {keys.DICTIONARY, keys.LINKS}
         for subject in (one.subject for one in tombstones):
             reads |= {keys.state(subject), keys.description(subject), keys.rights(subject)}
             if folder := self._job.catalogue.folder(subject):

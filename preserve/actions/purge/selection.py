@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from preserve.actions.curate.undo import run_of, undone_runs
 from preserve.actions.history import entry_at, ever_known_as
 from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import Harvests
 from preserve.index.lookups import Lookups, within
 from preserve.index.past import entries_touching
 from preserve.index.tombstones import Tombstones
@@ -17,13 +18,15 @@ from preserve.model.purging import Doomed
 
 def at_path(catalogue: Catalogue, reference: str) -> Doomed:
     """All that lies at or below a path, and all that lay there when it was withdrawn or undone."""
+    if Harvests(catalogue).has(ark := ids.parse_ark(reference) or ""):
+        return Doomed(frozenset([ark]))
     try:
         id_ = ever_known_as(catalogue, reference)
     except NotFoundError:
         if Tombstones(catalogue).find(ids.parse_ark(reference) or paths.tidied(reference)):
             return Doomed(frozenset())
         # Later changes still speak of what was in a package that has been written off.
-        if catalogue.description(ark := ids.parse_ark(reference) or "") or catalogue.rights(ark):
+        if catalogue.description(ark) or catalogue.rights(ark):
             return Doomed(frozenset([ark]))
         raise
     path = last_path(catalogue, id_)
@@ -93,6 +96,8 @@ def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> Doomed:
 
 
 def _exists(lookups: Lookups, id_: str) -> bool:
+    if record := Harvests(lookups).record(id_):
+        return not record.deleted
     return bool(lookups.item(id_) or lookups.folder(id_) or lookups.group(id_))
 
 
@@ -116,6 +121,9 @@ def _facts(lookups: Lookups, subject: str) -> Iterator[object]:
     if description := lookups.description(subject):
         yield repr(description.sidecar)
         yield from ((term, one.text) for term, given in description.terms.items() for one in given)
+    if record := Harvests(lookups).record(subject):
+        yield record.digest
+        yield from ((term, one.text) for term, given in record.terms.items() for one in given)
     if rights := lookups.rights(subject):
         yield from (*rights.statements, *rights.restrictions)
 

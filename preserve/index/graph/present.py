@@ -1,10 +1,22 @@
 """What holds now. A later change could make it false, so no bundle says it: only the index does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store, parse
 
+from preserve.index.graph.values import (
+    ENRICHED_LABEL,
+    RELATIONS,
+    Pair,
+    is_iri,
+    label_pairs,
+    term_iri,
+    turtle,
+    value_pairs,
+)
+from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import Linked
 from preserve.index.lookups import Lookups, within
 from preserve.model.changes import (
     Change,
@@ -18,47 +30,47 @@ from preserve.model.changes import (
     Retraction,
     version_id,
 )
-from preserve.model.terms import is_term
+from preserve.model.harvested import Harvested
+from preserve.model.links import Links, Match, Target, Worded
 from preserve.model.values import in_force
-from preserve.package.markup import iri, language_tag, literal, segment, shown
+from preserve.package.markup import iri, literal, shown
+from preserve.package.minted import decision_id
 from preserve.package.namespaces import COLUMN, DCTERMS, PREMIS, PRESERVE
 from preserve.package.provenance.entities import format_iri
 
 _PATH = PRESERVE + "path"
 _UNIDENTIFIED = f"<{PRESERVE}unidentified>"
-_PREDICATES = (_PATH, PRESERVE + "current", PRESERVE + "inherits", DCTERMS, COLUMN)
-
-
-def term_iri(term: str) -> str:
-    """The property for a DCMI term, or for a spreadsheet's own heading."""
-    return DCTERMS + term if is_term(term) else COLUMN + segment(term)
-
-
-def tagged(text: str, language: str) -> str:
-    """A value as a literal, with its language where RDF can state that."""
-    tag = language and language_tag(language)
-    return literal(text) + (tag and f"@{tag.lower()}")
+_PREDICATES: tuple[str, ...] = (_PATH, PRESERVE + "current", PRESERVE + "inherits", DCTERMS, COLUMN)
+_PREDICATES += (ENRICHED_LABEL, *RELATIONS.values())
 
 
 class Present:
-    """The statements about each item, folder and group, from one state of the catalogue."""
+    """The statements about each subject, match and target, from one state of the catalogue."""
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
+        self._harvests = Harvests(lookups)
+        self._linked = Linked(lookups)
         self.inherited = tuple(self._inheritance.terms)
 
     def subjects(self) -> list[str]:
         """The ids of all that there is."""
-        return self._lookups.column(
-            "SELECT id FROM items UNION ALL SELECT id FROM folders UNION ALL SELECT id FROM groups"
-        )
+        tables = ("items", "folders", "groups", "harvested", "matches")
+        query = " UNION ALL ".join(f"SELECT id FROM {table}" for table in tables)
+        targets = filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
+        return [*self._lookups.column(query), *targets]
 
     def touched_by(self, change: Change) -> Iterator[str]:
         """The ids of all whose statements a change may have altered."""
         for record in change.records:
-            if isinstance(record, Item | Folder | Group):
+            if isinstance(record, Item | Folder | Group | Harvested):
                 yield record.id
+            elif isinstance(record, Match | Links):
+                yield from self._linked.touched_by(record)
+                yield from [record.id] if isinstance(record, Match) else []
+            elif isinstance(record, Target):
+                yield from filter(is_iri, [record.iri])
             elif isinstance(record, FileVersion | Conversion | Retraction | Identification):
                 yield record.item
             elif isinstance(record, Description):
@@ -74,10 +86,33 @@ class Present:
 
     def about(self, subject: str) -> bytes:
         """Turtle; none for what has been removed."""
-        said = ";".join(f"<{predicate}> {value}" for predicate, value in self._pairs(subject))
-        return f"{iri(subject)} {said} .\n".encode() if said else b""
+        return turtle(subject, [*self._pairs(subject)] or [*self._outside_pairs(subject)])
 
-    def _pairs(self, subject: str) -> Iterator[tuple[str, str]]:
+    def _outside_pairs(self, subject: str) -> Iterator[Pair]:
+        if (record := self._harvests.record(subject)) and not record.deleted:
+            yield PRESERVE + "currentVersion", iri(version_id(subject, record.version))
+            yield from value_pairs(record.terms)
+            yield from self._links(subject, record.terms)
+        elif target := self._linked.target(subject):
+            yield from label_pairs(target)
+            if target.health:
+                yield PRESERVE + "currentHealth", literal(target.health)
+        elif match := self._linked.match(subject):
+            query = (
+                "SELECT id FROM packages WHERE number = (SELECT since FROM matches WHERE id = ?)"
+            )
+            for change in self._lookups.column(query, subject):
+                yield PRESERVE + "currentDecision", iri(decision_id(subject, change))
+            if is_iri(match.target):
+                yield PRESERVE + "currentTarget", f"<{match.target}>"
+
+    def _links(self, subject: str, terms: Mapping[str, Sequence[Worded]]) -> Iterator[Pair]:
+        for match in (link.match for link in self._linked.of(subject, terms)):
+            yield PRESERVE + "currentMatch", iri(match.id)
+            if match.state == "accepted" and is_iri(match.target):
+                yield RELATIONS[match.relation], f"<{match.target}>"
+
+    def _pairs(self, subject: str) -> Iterator[Pair]:
         lookups, path = self._lookups, ""
         query = (
             "SELECT path, items.version, puid FROM items LEFT JOIN versions "
@@ -101,7 +136,7 @@ class Present:
             yield _PATH, literal(shown(path))
         yield from self._description(subject, path)
 
-    def _description(self, subject: str, path: str) -> Iterator[tuple[str, str]]:
+    def _description(self, subject: str, path: str) -> Iterator[Pair]:
         own = {}
         if description := self._lookups.description(subject):
             yield PRESERVE + "currentDescription", iri(description.id)
@@ -112,9 +147,8 @@ class Present:
             yield PRESERVE + "inheritsTerm", f"<{term_iri(term)}>"
             if folder := self._lookups.folder_at(above):
                 yield PRESERVE + "inheritsFrom", iri(folder.id)
-        for term, values in terms.items():
-            for value in values:
-                yield term_iri(term), tagged(value.text, value.language)
+        yield from value_pairs(terms)
+        yield from self._links(subject, terms)
 
     def _below(self, subject: str) -> Iterator[str]:
         if folder := self._lookups.folder(subject):

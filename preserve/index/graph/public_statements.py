@@ -1,14 +1,15 @@
-"""A public item in RDF, made from the public projection and nothing else.
+"""A public item or harvested record in RDF, made from the public projection and nothing else.
 
 It uses the whole graph's own words, so that one query serves for both.
 """
 
-from preserve.index.graph.present import tagged
-from preserve.index.public import Public, PublicItem
+from preserve.index.graph.values import RELATIONS, Pair, is_iri, label_pairs, turtle, value_pairs
+from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.model import paths
 from preserve.model.changes import version_id
 from preserve.model.files import Format
 from preserve.package.markup import iri, literal, segment, shown
+from preserve.package.minted import source_id
 from preserve.package.namespaces import DCTERMS, PREFIXES, PREMIS, PRESERVE, PRONOM, PROV, SHA256
 
 CURRENT_FILE = PRESERVE + "currentFile"
@@ -25,9 +26,36 @@ class PublicStatements:
         self._given: set[str] = set()
 
     def about(self, id_: str) -> dict[str, bytes]:
-        """An item with its file, its format and its folders; nothing unless it is public."""
-        if (item := self._public.item(id_)) is None:
+        """An item or a harvested record with all that it leads to; nothing unless it is public."""
+        if item := self._public.item(id_):
+            said, links = self._held(item), item.links
+        elif record := self._public.record(id_):
+            said, links = self._harvested(record), record.links
+        else:
             return {}
+        for link in links:
+            if is_iri(link.target.iri):
+                said[id_].append((RELATIONS[link.relation], f"<{link.target.iri}>"))
+                if link.target.iri not in said and self._is_new(link.target.iri):
+                    said[link.target.iri] = label_pairs(link.target)
+        return {subject: turtle(subject, pairs) for subject, pairs in said.items()}
+
+    def _harvested(self, record: PublicRecord) -> dict[str, list[Pair]]:
+        source = source_id(record.source)
+        said = {
+            record.id: [
+                (_TYPE, f"<{PRESERVE}HarvestedRecord>"),
+                (PRESERVE + "harvestedFrom", f"<{source}>"),
+                (PRESERVE + "oaiIdentifier", literal(record.identifier)),
+                *value_pairs(record.terms),
+            ]
+        }
+        if self._is_new(source):
+            label = PREFIXES["rdfs"] + "label", literal(record.organisation)
+            said[source] = [(_TYPE, f"<{PRESERVE}HarvestSource>"), label]
+        return said
+
+    def _held(self, item: PublicItem) -> dict[str, list[Pair]]:
         found = item.format
         format_ = PRONOM + _segments(found.puid)
         format_ = format_ if found.puid else PRESERVE + "unidentified"
@@ -49,19 +77,15 @@ class PublicStatements:
             if not self._is_new(path):
                 break
             said[_folder_iri(path)] = _folder(path)
-        return {subject: _turtle(subject, pairs) for subject, pairs in said.items()}
+        return said
 
-    def _item(self, item: PublicItem, file: str, format_: str) -> list[tuple[str, str]]:
+    def _item(self, item: PublicItem, file: str, format_: str) -> list[Pair]:
         return [
             (_TYPE, f"<{PREMIS}IntellectualEntity>"),
             (CURRENT_FILE, iri(file)),
             (PRESERVE + "currentFormat", f"<{format_}>"),
             *_place(item.path),
-            *(
-                (DCTERMS + term, tagged(value.text, value.language))
-                for term, values in item.terms.items()
-                for value in values
-            ),
+            *value_pairs(item.terms),
         ]
 
     def _is_new(self, name: str) -> bool:
@@ -78,19 +102,19 @@ def _folder_iri(path: str) -> str:
     return f"{PRESERVE}folder/{_segments(path)}"
 
 
-def _folder(path: str) -> list[tuple[str, str]]:
+def _folder(path: str) -> list[Pair]:
     title = literal(shown(paths.name(path)))
     return [(_TYPE, f"<{_COLLECTION}>"), (DCTERMS + "title", title), *_place(path)]
 
 
-def _place(path: str) -> list[tuple[str, str]]:
+def _place(path: str) -> list[Pair]:
     said = [(PRESERVE + "path", literal(shown(path)))]
     if above := paths.parent(path):
         said.append((DCTERMS + "isPartOf", f"<{_folder_iri(above)}>"))
     return said
 
 
-def _format(found: Format) -> list[tuple[str, str]]:
+def _format(found: Format) -> list[Pair]:
     texts = {
         PRESERVE + "puid": found.puid,
         PREFIXES["rdfs"] + "label": found.name,
@@ -99,8 +123,3 @@ def _format(found: Format) -> list[tuple[str, str]]:
     }
     known = [(predicate, literal(text)) for predicate, text in texts.items() if text and found.puid]
     return [(_TYPE, f"<{DCTERMS}FileFormat>"), *known]
-
-
-def _turtle(subject: str, pairs: list[tuple[str, str]]) -> bytes:
-    said = ";".join(f"<{predicate}> {value}" for predicate, value in pairs)
-    return f"<{subject}> {said} .\n".encode()

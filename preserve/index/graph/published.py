@@ -53,7 +53,11 @@ def _touched(catalogue: Catalogue, before: State, day: str) -> set[str] | None:
     if (subjects := changed_since(catalogue, number, before.day, day)) is None:
         return None
     # Unpublishing leaves a row, so those with none were never in the store.
-    query = "SELECT item FROM publications WHERE item IN (SELECT value FROM json_each(?))"
+    listed = "IN (SELECT value FROM json_each(?1))"
+    query = (
+        f"SELECT item FROM publications WHERE item {listed} "
+        f"UNION ALL SELECT id FROM harvested WHERE id {listed}"
+    )
     return set(catalogue.column(query, msgspec.json.encode(list(subjects)).decode()))
 
 
@@ -63,6 +67,7 @@ def _fill(
     store.clear()
     query = "SELECT id FROM publications JOIN items ON id = item WHERE publications.version > 0"
     items = catalogue.column(f"{query} ORDER BY path")
+    items += catalogue.column("SELECT id FROM harvested WHERE NOT deleted")
     loader = Loader(store)
     for done, item in enumerate(items, 1):
         loader.add(b"".join(statements.about(item).values()))
@@ -79,7 +84,7 @@ def _amend(store: Store, statements: PublicStatements, items: set[str]) -> None:
         for subject, now in ({item: b""} | statements.about(item)).items():
             loader.add(_replace(store, NamedNode(subject), now, loosened))
     loader.finish()
-    # A file, a format or a folder is public only while a public item leads to it.
+    # A file, a format, a folder, a source or a target is public only while something leads to it.
     while loosened:
         node = loosened.pop()
         is_item = any(store.quads_for_pattern(node, NamedNode(CURRENT_FILE), None, DefaultGraph()))

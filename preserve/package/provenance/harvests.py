@@ -2,21 +2,15 @@
 
 from preserve.model.changes import Header, version_id
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
-from preserve.package.markup import iri, literal, segment
-from preserve.package.minted import software_id
-from preserve.package.namespaces import PRESERVE
+from preserve.package.markup import iri, literal
+from preserve.package.minted import software_id, source_id
 
 _COUNTS = ("added", "updated", "deleted", "unchanged", "conflicting", "failed")
 
 
-def source_iri(name: str) -> str:
-    """The same name is the same source, wherever it moves."""
-    return iri(f"{PRESERVE}source/{segment(name)}")
-
-
 def source(record: HarvestSource) -> str:
     return (
-        f"{source_iri(record.name)} a prov:Entity, preserve:HarvestSource;"
+        f"{iri(source_id(record.name))} a prov:Entity, preserve:HarvestSource;"
         f" rdfs:label {literal(record.name)} .\n"
     )
 
@@ -26,14 +20,13 @@ def harvested(record: Harvested, header: Header) -> str:
     name, version = iri(record.id), iri(version_id(record.id, record.version))
     said = (
         f"{name} a prov:Entity, preserve:HarvestedRecord;"
-        f" preserve:harvestedFrom {source_iri(record.source)};"
+        f" preserve:harvestedFrom {iri(source_id(record.source))};"
         f" preserve:oaiIdentifier {literal(record.identifier)} .\n"
         f"{version} a prov:Entity, preserve:RecordVersion; prov:specializationOf {name};"
         f" preserve:change {iri(header.id)}"
     )
     if record.version > 1:
-        before = iri(version_id(record.id, record.version - 1))
-        said += f"; prov:wasRevisionOf {before}; prov:wasDerivedFrom {before}"
+        said += f"; prov:wasDerivedFrom {iri(version_id(record.id, record.version - 1))}"
     for origin in record.origins[:1]:
         said += f"; preserve:baseURL {literal(origin.base_url)}"
         said += f"; preserve:datestamp {literal(origin.datestamp)}"
@@ -44,4 +37,4 @@ def harvested(record: Harvested, header: Header) -> str:
 def report(record: HarvestReport) -> str:
     """The counts, said of the run's event."""
     counts = "; ".join(f"preserve:{name}Records {getattr(record, name)}" for name in _COUNTS)
-    return f"{iri(record.id)} prov:used {source_iri(record.source)}; {counts} .\n"
+    return f"{iri(record.id)} preserve:harvestedFrom {iri(source_id(record.source))}; {counts} .\n"

@@ -3,14 +3,9 @@
 from preserve.model.changes import Header
 from preserve.model.links import Match
 from preserve.package.markup import iri, literal, segment
-from preserve.package.minted import person_id
+from preserve.package.minted import decision_id, person_id
 from preserve.package.namespaces import PRESERVE
 from preserve.package.provenance.statements import flag
-
-
-def decision_id(match: str, change: str) -> str:
-    """The id of the decision that a change makes about a match."""
-    return f"{match}#decision-{change.removeprefix('urn:uuid:').replace('-', '')[:16]}"
 
 
 def match(record: Match, header: Header) -> str:
@@ -25,7 +20,7 @@ def match(record: Match, header: Header) -> str:
         f" premis:version {literal(dataset.version)} .\n"
         f"{name} a prov:Entity, preserve:Match; preserve:rule {literal(record.rule)};"
         f" preserve:matchedTerm {literal(record.term)}; rdf:value {literal(record.value)};"
-        f" preserve:target {literal(record.target)}^^xsd:anyURI{context} .\n"
+        f" preserve:candidate {literal(record.target)}^^xsd:anyURI{context} .\n"
         f"{decision} a prov:Entity, preserve:Decision; preserve:decides {name};"
         f" preserve:change {iri(header.id)};\n preserve:verdict {literal(record.state)};"
         f' preserve:score "{record.score:.4f}"^^xsd:decimal;'
