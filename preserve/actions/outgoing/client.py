@@ -1,0 +1,156 @@
+"""Requests to one place that the operator configured: a harvest source, a peer, a link service."""
+
+import time
+from base64 import b64encode
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from urllib.request import getproxies, proxy_bypass
+
+import httpx2
+
+from preserve.actions.outgoing.addresses import is_loopback, web_address
+from preserve.actions.outgoing.waiting import retry_after
+from preserve.actions.outgoing.wire import (
+    MOST_REDIRECTS,
+    Answer,
+    NoAnswer,
+    RemoteError,
+    exchange,
+    network,
+    shown,
+)
+from preserve.model.errors import InputError
+
+__all__ = ["Answer", "Remote", "RemoteError"]
+
+_PASSING = frozenset({429, 500, 502, 503, 504})
+_LATER = "Check the address, or try again later."
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A configured address, which may be private and may hold `user:password@`.
+
+    `seconds` bounds each try, redirects included. A busy server is tried `retries` more times,
+    unless it asks for more than `longest_wait` seconds. Threads may share one.
+    """
+
+    url: str
+    seconds: float = 120
+    most_bytes: int = 100_000_000
+    retries: int = 3
+    longest_wait: float = 600
+    transport: httpx2.BaseTransport | None = None
+    sleep: Callable[[float], object] = time.sleep
+
+    def __post_init__(self) -> None:
+        if web_address(self.url) is None:
+            raise InputError('The address must be one such as "https://example.org/path".')
+
+    def __repr__(self) -> str:
+        return f"Remote({self.address!r})"
+
+    @property
+    def address(self) -> str:
+        """The address as it may be shown or stored: with no password and no query."""
+        return shown(httpx2.URL(self.url))
+
+    def get(
+        self,
+        query: Mapping[str, str] | None = None,
+        *,
+        path: str = "",
+        headers: Mapping[str, str] | None = None,
+    ) -> Answer:
+        """GET the address, or an encoded `path` below it. Raises RemoteError unless it is 2xx."""
+        url = httpx2.URL(self.url)
+        if path:
+            above, mark, own_query = url.raw_path.decode().partition("?")
+            below = f"{above.rstrip('/')}/{path.lstrip('/')}{mark}{own_query}"
+            url = url.copy_with(raw_path=below.encode())
+        try:
+            url = url.copy_merge_params(query) if query else url
+        except httpx2.InvalidURL:
+            raise self._error("the request to it would be too long") from None
+        return self._persist(url, None, headers or {})
+
+    def post(self, form: Mapping[str, str], *, headers: Mapping[str, str] | None = None) -> Answer:
+        """POST a form that is safe to send twice. Raises RemoteError unless the answer is 2xx."""
+        return self._persist(httpx2.URL(self.url), form, headers or {})
+
+    def _persist(
+        self, url: httpx2.URL, form: Mapping[str, str] | None, headers: Mapping[str, str]
+    ) -> Answer:
+        tried = 0
+        while True:
+            wait: float | None = None
+            try:
+                answer = self._follow(url, form, headers)
+            except NoAnswer as failure:
+                if not failure.passing or tried >= self.retries:
+                    raise self._error(str(failure)) from None
+            else:
+                if 200 <= answer.status < 300:
+                    return answer
+                phrase = httpx2.codes.get_reason_phrase(answer.status)
+                reason = f"it answered HTTP {answer.status} {phrase}".rstrip()
+                if answer.status not in _PASSING or tried >= self.retries:
+                    raise self._error(reason, answer=answer)
+                wait = retry_after(answer.headers)
+                if wait is not None and wait > self.longest_wait:
+                    reason += f" and asked to be left alone for {wait:,.0f} seconds"
+                    raise self._error(reason, "Try again later.", answer)
+            self.sleep(min(0.5 * 2**tried, self.longest_wait) if wait is None else wait)
+            tried += 1
+
+    def _follow(
+        self, url: httpx2.URL, form: Mapping[str, str] | None, headers: Mapping[str, str]
+    ) -> Answer:
+        deadline = time.monotonic() + self.seconds
+        if url.userinfo:
+            secret = b64encode(f"{url.username}:{url.password}".encode()).decode()
+            headers = {"Authorization": f"Basic {secret}", **headers}
+        for _ in range(MOST_REDIRECTS):
+            method = "GET" if form is None else "POST"
+            request = httpx2.Request(
+                method, url.copy_with(userinfo=b""), data=form, headers=headers
+            )
+            left = max(deadline - time.monotonic(), 0.001)
+            answer = exchange(self.transport or _route(url), request, left, self.most_bytes)
+            if not answer.location:
+                return answer
+            if (onward := web_address(answer.location, url)) is None:
+                raise NoAnswer("it redirects to something that is not a web address")
+            if not _same_place(url, onward):
+                raise self._error(
+                    f"it redirects to {shown(onward)}, which is not configured",
+                    "If you trust that address, configure it instead.",
+                    answer,
+                )
+            url, form = onward, None if answer.status == 303 else form
+        raise NoAnswer("it redirects without end")
+
+    def _error(
+        self, reason: str, remedy: str = _LATER, answer: Answer | None = None
+    ) -> RemoteError:
+        message = f"{self.address} cannot be used: {reason}. {remedy}"
+        if answer is None:
+            return RemoteError(message, reason)
+        return RemoteError(message, reason, answer.status, answer.body)
+
+
+def _same_place(url: httpx2.URL, onward: httpx2.URL) -> bool:
+    if (url.scheme, onward.scheme) == ("http", "https"):
+        return onward.host == url.host and onward.port in (None, url.port)
+    return (onward.scheme, onward.host, onward.port) == (url.scheme, url.host, url.port)
+
+
+def _route(url: httpx2.URL) -> httpx2.BaseTransport:
+    """The network, through the proxy that this machine is set to use, if any."""
+    proxy = getproxies().get(url.scheme)
+    if not proxy or is_loopback(url.host) or proxy_bypass(url.host):
+        return network()
+    try:
+        return network(proxy if "://" in proxy else f"http://{proxy}")
+    except (ValueError, ImportError, httpx2.InvalidURL):
+        raise NoAnswer(f"the proxy in {url.scheme}_proxy is not an HTTP proxy") from None
