@@ -28,19 +28,29 @@ class Rule(Struct, frozen=True):
     whole_archive: bool
     changes: bool
     megabytes: int | None
+    is_open: bool = False
 
 
 def allow(
-    role: Role, *, whole_archive: bool = False, changes: bool = True, megabytes: int | None = 1
+    role: Role,
+    *,
+    whole_archive: bool = False,
+    changes: bool = True,
+    megabytes: int | None = 1,
+    open_: bool = False,
 ) -> Callable[[_F], _F]:
     """Declare the least role that may call a route. It stands below the router's decorator.
 
     `whole_archive` bars accounts that are limited to collections; without it, the route itself
-    must check each path. A POST needs the CSRF token unless it `changes` nothing.
+    must check each path. A POST needs the CSRF token unless it `changes` nothing. A route that
+    is `open_` to other sites changes nothing, and takes everyone for an anonymous visitor.
     """
+    if open_ and role != "visitor":
+        raise TypeError("Only a route for visitors can be open to other sites.")
+    rule = Rule(role, whole_archive, changes and not open_, megabytes, open_)
 
     def declare(endpoint: _F) -> _F:
-        endpoint.__dict__["rule"] = Rule(role, whole_archive, changes, megabytes)
+        endpoint.__dict__["rule"] = rule
         return endpoint
 
     return declare
@@ -61,7 +71,8 @@ class GuardedRoute(APIRoute):
                 raise forbidden()
             request = _limited(request, rule.megabytes)
             visit = request.scope["preserve.visit"] = Visit(request)
-            visit.recognise()
+            if not rule.is_open:
+                visit.recognise()
             _admit(visit, rule)
             try:
                 if request.method not in ("GET", "HEAD") and rule.changes:

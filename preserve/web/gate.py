@@ -3,11 +3,13 @@
 import logging
 import re
 
+from fastapi.routing import RouteContext, iter_route_contexts
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.responses import PlainTextResponse
+from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from preserve.model.errors import PreserveError
+from preserve.web.access import rule_of
 from preserve.web.site import Site
 
 _HOST = re.compile(r"([a-z0-9.-]+|\[::1\])(:[0-9]{1,5})?")
@@ -29,6 +31,13 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
+_OPEN_HEADERS = _HEADERS | {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Expose-Headers": "*",
+    "Cross-Origin-Resource-Policy": "cross-origin",
+}
+_PREFLIGHT = {"Access-Control-Allow-Headers": "*", "Access-Control-Max-Age": "86400"}
+_CREDENTIALS = (b"cookie", b"authorization")
 
 
 class Gate:
@@ -37,30 +46,37 @@ class Gate:
     def __init__(self, app: ASGIApp, site: Site) -> None:
         self._app = app
         self._site = site
+        self._routes: list[RouteContext] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
 
+        app, headers = self._app, Headers(scope=scope)
+        base, path = self._site.base, scope["path"]
+        # A proxy may or may not have taken the sub-path off.
+        below = (path.removeprefix(base) if f"{path}/".startswith(f"{base}/") else path) or "/"
+        scope = {**scope, "root_path": base, "path": base + below}
+        asked_for = scope["method"] == "OPTIONS" and headers.get("access-control-request-method")
+        is_open = self._is_open(scope, asked_for or scope["method"], below)
+
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                for name, value in _HEADERS.items():
+                for name, value in (_OPEN_HEADERS if is_open else _HEADERS).items():
                     headers.setdefault(name, value)
             await send(message)
 
-        app, headers = self._app, Headers(scope=scope)
         if not self._is_our_host(headers.get("host", "")):
             app = PlainTextResponse(
                 'This server does not answer to that name. Its "url" under [web] must name it.', 400
             )
+        elif is_open:  # so that not even an error page is made for someone who is signed in
+            scope["headers"] = [one for one in scope["headers"] if one[0] not in _CREDENTIALS]
+            app = Response(status_code=204, headers=_PREFLIGHT) if asked_for else app
         elif self._is_from_another_site(scope["method"], headers):
             app = PlainTextResponse(_OTHER_SITE, 403)
-        base, path = self._site.base, scope["path"]
-        # A proxy may or may not have taken the sub-path off.
-        below = path.removeprefix(base) if f"{path}/".startswith(f"{base}/") else path
-        scope = {**scope, "root_path": base, "path": base + (below or "/")}
         try:
             await app(scope, receive, send_with_headers)
         except RuntimeError as error:
@@ -68,6 +84,14 @@ class Gate:
             if not isinstance(error.__cause__, PreserveError):
                 raise
             logging.getLogger("preserve.web").error("%s", error.__cause__)
+
+    def _is_open(self, scope: Scope, method: str, path: str) -> bool:
+        """Whether the route that will answer is open to other sites."""
+        self._routes = self._routes or list(iter_route_contexts(scope["app"].routes))
+        for route in self._routes:
+            if method in (route.methods or ()) and route.path_regex.match(path):
+                return bool((rule := rule_of(route.endpoint)) and rule.is_open)
+        return False
 
     def _is_our_host(self, host: str) -> bool:
         """Another site can make its own name lead to loopback, and would then be our origin."""

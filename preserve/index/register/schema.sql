@@ -1,0 +1,37 @@
+-- The register. It follows from the log and the calendar, and holds nothing that is private now
+-- but the ids of deleted records and the specs of the sets that they were in.
+
+CREATE TABLE IF NOT EXISTS state (
+    number INTEGER NOT NULL,
+    digest TEXT NOT NULL,
+    day TEXT NOT NULL,
+    basis BLOB NOT NULL
+);
+
+-- "public" is the projection as JSON, or NULL once it is deleted. "spec" is its innermost set.
+CREATE TABLE IF NOT EXISTS entries (
+    id TEXT NOT NULL UNIQUE,
+    kind TEXT NOT NULL,
+    datestamp TEXT NOT NULL,
+    spec TEXT NOT NULL,
+    public BLOB
+);
+
+-- "size" counts present members, those of inner sets too. The set with the empty spec holds all.
+CREATE TABLE IF NOT EXISTS sets (
+    key INTEGER PRIMARY KEY,
+    spec TEXT NOT NULL UNIQUE,
+    parent TEXT,
+    title TEXT NOT NULL,
+    size INTEGER NOT NULL
+);
+CREATE INDEX IF NOT EXISTS sets_by_parent ON sets (parent, spec);
+
+-- A member that has "gone" was deleted, or left this set, at its datestamp.
+CREATE TABLE IF NOT EXISTS members (
+    set_key INTEGER NOT NULL,
+    id TEXT NOT NULL,
+    datestamp TEXT NOT NULL,
+    gone INTEGER NOT NULL,
+    PRIMARY KEY (set_key, id)
+) WITHOUT ROWID;
