@@ -1,0 +1,121 @@
+"""An XSLT 1.0 stylesheet that can reach no file and no network."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+
+from preserve.actions.configuration import configuration_file
+from preserve.describe.supplied.text import read_bytes
+from preserve.model.errors import InputError
+from preserve.model.paths import from_os, printable
+from preserve.model.software import Software
+from preserve.model.text import clean, suggest
+
+BUILT_IN = Path(__file__).parent
+
+_XSL = "{http://www.w3.org/1999/XSL/Transform}"
+_SCHEME = "preserve:"
+_SUFFIXES = (".xsl", ".xslt")
+
+
+class TransformFailed(Exception):
+    """Why a stylesheet made nothing of a record."""
+
+
+class Stylesheet:
+    """Compiled from `content`. It may import the built-in ones, as `preserve:NAME`, and no other.
+
+    Its top-level variables `version` and `reads` declare its version and its input's namespace.
+    """
+
+    def __init__(self, content: bytes, file: str) -> None:
+        self.content, self.file = content, file
+        imports = _BuiltInOnly()
+        parser = etree.XMLParser(resolve_entities="internal", no_network=True)  # type: ignore[arg-type]
+        parser.resolvers.add(imports)
+        try:
+            root = etree.fromstring(content, parser, base_url=f"{_SCHEME}this")
+        except etree.XMLSyntaxError as error:
+            raise self._unusable(f"it is not well-formed XML by itself ({error.msg})") from None
+        try:
+            # The access control does not cover imports, which happen while compiling.
+            self._xslt = etree.XSLT(root, access_control=etree.XSLTAccessControl.DENY_ALL)
+        except (etree.XSLTError, etree.XMLSyntaxError, TransformFailed) as error:
+            cause = f"it is not XSLT 1.0 ({error})"
+            raise self._unusable(str(error) if imports.refused else cause) from None
+        trees = [root, *map(etree.fromstring, imports.read)]
+        self.parameters = {
+            str(one.get("name")) for tree in trees for one in tree.iterfind(f"{_XSL}param")
+        }
+        self.reads = next(filter(None, (_declared(tree, "reads") for tree in trees)), "")
+        digest = hashlib.sha256(b"".join([content, *imports.read])).hexdigest()
+        version = _declared(root, "version") or digest[:12]
+        self.software = Software(printable(from_os(Path(file).stem)), version, f"sha256:{digest}")
+
+    def _unusable(self, cause: str) -> InputError:
+        return InputError(
+            f"The stylesheet {printable(from_os(self.file))} cannot be used: {cause}. "
+            "Correct it and try again."
+        )
+
+    def apply(self, record: etree._Element, parameters: Mapping[str, str]) -> etree._Element:
+        """The record transformed. Raises TransformFailed."""
+        quoted: dict[str, Any] = {key: etree.XSLT.strparam(v) for key, v in parameters.items()}
+        try:
+            result = self._xslt(record, **quoted).getroot()
+        except (etree.XSLTError, etree.XMLSyntaxError) as error:
+            cause = " ".join(clean(str(error)).split())[:300].rstrip(".")
+            if re.search("rights for .* denied|[Cc]annot resolve URI", cause):
+                cause = "a stylesheet may not read or write files or the network"
+            raise TransformFailed(cause) from None
+        if result is None:
+            raise TransformFailed("its result is not an XML element")
+        return result
+
+
+class _BuiltInOnly(etree.Resolver):
+    def __init__(self) -> None:
+        self.read: list[bytes] = []
+        self.refused = False
+
+    def resolve(self, url: str, _: str, context: object) -> Any:  # type: ignore[override]
+        file = _stylesheets_in(BUILT_IN, BUILT_IN / "parts").get(url.removeprefix(_SCHEME))
+        if file is None or not url.startswith(_SCHEME):
+            self.refused = True
+            raise TransformFailed(
+                f'it asks for "{printable(url)}", but a stylesheet may not read files or the network'
+            )
+        self.read.append(content := file.read_bytes())
+        return self.resolve_string(content, context, base_url=url)
+
+
+def _declared(root: etree._Element, name: str) -> str:
+    for one in root.iterchildren(f"{_XSL}variable", f"{_XSL}param"):  # type: ignore[call-arg]
+        if one.get("name") == name:
+            return clean(str(one.get("select") or one.text or "")).strip("'\"")
+    return ""
+
+
+def _stylesheets_in(*folders: Path) -> dict[str, Path]:
+    files = (file for folder in folders for file in sorted(folder.glob("*")))
+    return {file.stem: file for file in files if file.suffix.lower() in _SUFFIXES}
+
+
+def find_stylesheet(name: str) -> Stylesheet:
+    """By its full path, or by its name among the user's own and then the built-in ones."""
+    if not os.path.isabs(name):
+        own = Path(configuration_file()).parent / "crosswalks"
+        known = _stylesheets_in(BUILT_IN, own)
+        stem = Path(name).stem if name.lower().endswith(_SUFFIXES) else name
+        if stem not in known or os.path.dirname(name):
+            raise InputError(
+                f'There is no stylesheet "{printable(name)}". Give its path, or put it in '
+                f"{printable(from_os(str(own)))}. {suggest(stem, known)}".rstrip()
+            )
+        name = str(known[stem])
+    return Stylesheet(read_bytes(name, from_os(name)), name)

@@ -1,0 +1,116 @@
+"""A source's steps, from their settings to what they make of one record."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import msgspec
+from lxml import etree
+from msgspec import Struct
+
+from preserve.exchange.crosswalks.stylesheet import BUILT_IN
+from preserve.exchange.steps.check_links import CheckLinks
+from preserve.exchange.steps.dublin_core import read_terms
+from preserve.exchange.steps.enrich import Enrich
+from preserve.exchange.steps.formats import OAI_DC
+from preserve.exchange.steps.installed import Installed, installed_steps
+from preserve.exchange.steps.record import Passage, Step
+from preserve.exchange.steps.settings import StepSettings
+from preserve.exchange.steps.transform import Recognition, Transform
+from preserve.exchange.steps.validate import Validate
+from preserve.model.curating import Wording
+from preserve.model.errors import InputError
+from preserve.model.software import Software
+from preserve.model.text import suggest
+
+_SIMPLE = f"{OAI_DC}dc"
+
+
+class Crosswalked(Struct, frozen=True, gc=False):
+    """The fields of `Harvested` that a chain makes."""
+
+    terms: dict[str, tuple[Wording, ...]]
+    forms: dict[str, str] = {}
+    tools: tuple[Software, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+class Chain:
+    """Raises InputError unless every step can be set up. Use it in `with`, from one thread.
+
+    `provider` is the aggregator's name, for ESE and EDM.
+    """
+
+    def __init__(self, steps: Sequence[StepSettings] = (), provider: str = "") -> None:
+        names = [one.step for one in steps]
+        if "enrich" in names and "transform" in names[names.index("enrich") :]:
+            raise InputError('Put "enrich" after "transform", which would undo its work.')
+        self._settings = steps
+        self._recognition = Recognition(provider)
+        self._steps = [_set_up(one, provider) for one in steps]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for step in self._steps:
+            step.close()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """It changes with the steps, their options, the files they read and the built-in ones.
+
+        It is the same wherever those files lie.
+        """
+        steps = [
+            (
+                one.step,
+                one.options,
+                one.argument if isinstance(step, Installed) else "",
+                step.software,
+            )
+            for one, step in zip(self._settings, self._steps, strict=True)
+        ]
+        digest = hashlib.sha256(msgspec.json.encode(steps, order="sorted"))
+        for file in sorted(BUILT_IN.rglob("*.xsl")):
+            digest.update(file.read_bytes())
+        return digest.hexdigest()[:16]
+
+    def apply(self, identifier: str, metadata: etree._Element) -> Crosswalked:
+        """What becomes of the element inside a record's <metadata>.
+
+        Raises RecordRefusedError for this record, or InputError if the chain cannot go on at all.
+        """
+        if not self._steps and metadata.tag == _SIMPLE:
+            return Crosswalked({term: tuple(one) for term, one in read_terms(metadata).items()})
+        record = Passage(identifier, metadata, self._recognition.read)
+        for step in self._steps:
+            step(record)
+        terms = {term: tuple(values) for term, values in record.terms.items() if values}
+        forms = {
+            prefix: etree.tostring(form, encoding="unicode", with_tail=False)
+            for prefix, form in record.forms().items()
+        }
+        tools, notes = dict.fromkeys(record.tools), dict.fromkeys(record.notes)
+        return Crosswalked(terms, forms, tuple(tools), tuple(notes))
+
+
+def _set_up(settings: StepSettings, provider: str) -> Step:
+    argument, options = settings.argument, settings.options
+    match settings.step:
+        case "transform":
+            return Transform(argument, options, provider)
+        case "validate":
+            return Validate(argument, options)
+        case "enrich":
+            return Enrich(argument, options)
+        case "check-links":
+            return CheckLinks(argument, options)
+    installed = installed_steps()
+    if settings.step in installed:
+        return Installed(installed[settings.step], argument, options)
+    known = ["transform", "validate", "enrich", "check-links", *installed]
+    raise InputError(
+        f'There is no step "{settings.step}". {suggest(settings.step, known)}'.rstrip()
+    )

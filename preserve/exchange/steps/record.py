@@ -1,0 +1,115 @@
+"""A record on its way through a chain."""
+
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from typing import Protocol
+
+from lxml import etree
+
+from preserve.exchange.steps.dublin_core import Terms
+from preserve.exchange.steps.forms import form_of, revise_form
+from preserve.model.curating import Wording
+from preserve.model.errors import InputError, PreserveError
+from preserve.model.software import Software
+from preserve.model.text import suggest
+
+
+class RecordRefusedError(PreserveError):
+    """A step will not let this record in. The harvest reports it and goes on."""
+
+
+class StepRecord(Protocol):
+    """A harvested record as a step sees it. `notes` are sentences that are kept with it."""
+
+    identifier: str
+    notes: list[str]
+
+    @property
+    def xml(self) -> etree._Element:
+        """As the last transformation left it. Assign a new element to have the terms read anew."""
+
+    @xml.setter
+    def xml(self, element: etree._Element) -> None: ...
+
+    @property
+    def terms(self) -> dict[str, list[Wording]]:
+        """Its Dublin Core, by DCMI term. Change it in place."""
+
+
+class Passage:
+    """A StepRecord, with every document that it has been and the tools that made them."""
+
+    def __init__(
+        self, identifier: str, xml: etree._Element, read: Callable[["Passage"], Terms]
+    ) -> None:
+        self.identifier = identifier
+        self.notes: list[str] = []
+        self.tools: list[Software] = []
+        self.documents = [xml]
+        self._read = read
+        self._terms: Terms | None = None
+        self._as_read: Terms = {}
+
+    @property
+    def xml(self) -> etree._Element:
+        return self.documents[-1]
+
+    @xml.setter
+    def xml(self, element: etree._Element) -> None:
+        self.documents.append(element)
+        self._terms = None
+
+    @property
+    def terms(self) -> Terms:
+        if self._terms is None:
+            self._as_read = self._read(self)
+            self._terms = {term: list(values) for term, values in self._as_read.items()}
+        return self._terms
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether they have been read, which cannot be done before the format is a known one."""
+        return self._terms is not None
+
+    def latest(self, namespace: str) -> etree._Element | None:
+        """The last document in a namespace."""
+        for document in reversed(self.documents):
+            if (etree.QName(document).namespace or "") == namespace:
+                return document
+        return None
+
+    def forms(self) -> dict[str, etree._Element]:
+        """Its last ESE and EDM, by metadata prefix, with what steps have done to the terms."""
+        terms = self.terms
+        forms = {prefix: one for one in self.documents if (prefix := form_of(one))}
+        if terms != self._as_read:
+            forms = deepcopy(forms)
+            for form in forms.values():
+                revise_form(form, self._as_read, terms)
+        return forms
+
+
+class Step:
+    """One link of a chain. Its `software` changes whenever its results may."""
+
+    software: Software
+
+    def __call__(self, record: Passage) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Most steps hold nothing."""
+
+
+def check_options(step: str, options: Mapping[str, str], known: set[str]) -> None:
+    """Raises InputError for an option that a step does not have."""
+    for name in options.keys() - known:
+        advice = suggest(name, sorted(known)) or "Leave it out."
+        raise InputError(f'"{step}" has no option "{name}". {advice}')
+
+
+def refuses(step: str, options: Mapping[str, str], usually: str) -> bool:
+    """Whether a step that finds a fault is to refuse the record, or only to note it."""
+    if (choice := options.get("on-failure", usually)) not in ("refuse", "note"):
+        raise InputError(f'For "{step}", write on-failure=refuse or on-failure=note.')
+    return choice == "refuse"
