@@ -1,7 +1,176 @@
 """The methods of `Archive` that harvest other repositories."""
 
-from preserve.api.access import Located
+import os
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from typing import TYPE_CHECKING
+
+from preserve.api.access import (
+    Located,
+    Place,
+    again_if_spoilt,
+    as_reference,
+    ask,
+    ask_each,
+    ignore,
+)
+from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.log.chain import Log
+from preserve.model.errors import UsageError
+from preserve.model.harvest_results import HarvestResult, SourceInfo
+from preserve.model.results import OnProgress
+
+if TYPE_CHECKING:
+    from preserve.exchange.harvest.harvest import Asked
 
 
 class Harvesting(Located):
-    pass
+    """Records from other repositories. A source that is not `private` is republished."""
+
+    def harvest_add(
+        self,
+        name: str,
+        url: str,
+        *,
+        sets: Iterable[str] = (),
+        format: str = "oai_dc",
+        from_date: str | date = "",
+        until_date: str | date = "",
+        every: str = "1d",
+        steps: Iterable[str] = (),
+        title: str | None = None,
+        private: bool | None = None,
+        agent: str | None = None,
+        message: str = "",
+    ) -> SourceInfo:
+        """Add an OAI-PMH repository as a source, or replace its settings. Nobody is contacted.
+
+        `every` is how often `watch` harvests it. `title` and `private` stay as they were unless
+        they are given.
+        """
+        from preserve.actions.run import Author
+        from preserve.exchange.harvest import sources, subscriptions
+
+        subscriptions.check_name(as_reference(name))
+        dates = (
+            one if isinstance(one, str) else one.isoformat() for one in (from_date, until_date)
+        )
+        subscription = subscriptions.subscribe(
+            *map(as_reference, (url, format, *dates, every)), sets=_texts(sets), steps=_texts(steps)
+        )
+        amend = sources.amendments(title and as_reference(title), private)
+
+        def work() -> SourceInfo:
+            with sources.aggregating(self._storage, Author.of(agent, message)) as run:
+                return sources.add(run, name, subscription, amend)
+
+        return again_if_spoilt(work)
+
+    def harvest_list(self) -> list[SourceInfo]:
+        """The sources, by name."""
+        from preserve.exchange.harvest.sources import list_sources
+
+        return ask(self._storage, list_sources)
+
+    def harvest_run(
+        self,
+        *names: str,
+        full: bool = False,
+        rerun_steps: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+        on_result: Callable[[HarvestResult], None] | None = None,
+    ) -> list[HarvestResult]:
+        """Fetch what has changed at these sources, or at all. One that fails stops no other.
+
+        `full` reads the whole list, and deletes the records that are no longer in it.
+        `rerun_steps` contacts no source, and runs the steps again on what was received.
+        """
+        from preserve.actions.run import Author
+        from preserve.exchange.harvest.harvest import Asked, choose_sources
+
+        if full and rerun_steps:
+            raise UsageError("Give --full or --rerun-steps, and not both.")
+        asked = Asked(Author.of(agent, message), on_progress or ignore, full, rerun_steps, dry_run)
+        results = []
+        for name in ask(self._storage, lambda found: choose_sources(found, _texts(names), asked)):
+            results.append(self._harvest(name, asked))
+            (on_result or ignore)(results[-1])
+        return results
+
+    def harvest_import(
+        self,
+        files: Place | Iterable[Place],
+        *,
+        name: str = "import",
+        steps: Iterable[str] = (),
+        title: str | None = None,
+        private: bool | None = None,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> HarvestResult:
+        """Take records from XML files, folders or zips, as those of the source `name`."""
+        from preserve.actions.run import Author
+        from preserve.exchange.harvest.harvest import Asked
+        from preserve.exchange.harvest.importing import import_files
+        from preserve.exchange.harvest.sources import amendments
+        from preserve.exchange.harvest.subscriptions import check_name
+
+        check_name(as_reference(name))
+        places = [*map(os.fspath, [files] if isinstance(files, str | os.PathLike) else files)]
+        amend, chain = amendments(title and as_reference(title), private), _texts(steps)
+        asked = Asked(Author.of(agent, message), on_progress or ignore, dry_run=dry_run)
+        return again_if_spoilt(
+            lambda: import_files(self._storage, places, name, chain, amend, asked)
+        )
+
+    def harvest_remove(
+        self,
+        name: str,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Callable[[str], bool] | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> HarvestResult:
+        """Stop harvesting a source, and delete its records. `confirm` is told how many first."""
+        from preserve.exchange.harvest.sources import remove
+
+        agreed = confirm or (lambda _: True)
+        return self._change(
+            lambda job: remove(job, as_reference(name), agreed),
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
+
+    def harvest_reports(self, name: str | None = None) -> Iterator[HarvestResult]:
+        """The reports of one source's runs, or of all, the latest first."""
+        from preserve.exchange.harvest.reports import reports
+        from preserve.exchange.harvest.sources import source_named
+
+        def answers(catalogue: Catalogue) -> Iterator[HarvestResult]:
+            if name is None:
+                return reports(catalogue)
+            return reports(catalogue, source_named(catalogue, as_reference(name), True).name)
+
+        return ask_each(self._storage, answers)
+
+    def _harvest(self, name: str, asked: "Asked") -> HarvestResult:
+        from preserve.exchange.harvest.harvest import harvest_source
+
+        def attempt() -> HarvestResult:
+            with open_catalogue(Log.open(self._storage)) as catalogue:
+                return harvest_source(catalogue, name, asked)
+
+        return again_if_spoilt(attempt)
+
+
+def _texts(given: Iterable[str]) -> tuple[str, ...]:
+    return tuple(map(as_reference, [given] if isinstance(given, str) else given))

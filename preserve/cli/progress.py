@@ -37,9 +37,9 @@ class ProgressBar:
         if progress.stage != self._stage:
             self.clear()
         bar = self._bar or self._start(progress)
-        text = amounts.count(progress.files, "file")
+        text = amounts.count(progress.files, progress.unit)
         if progress.total_files:
-            text = f"{progress.files:,} of {amounts.count(progress.total_files, 'file')}"
+            text = f"{progress.files:,} of {amounts.count(progress.total_files, progress.unit)}"
         if progress.total_size:
             text += f", {amounts.size(progress.size)} of {amounts.size(progress.total_size)}"
         done = progress.size + progress.files * _FILE_WEIGHT

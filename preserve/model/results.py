@@ -11,13 +11,14 @@ from preserve.model.findings import Finding
 
 
 class Progress(Struct, frozen=True):
-    """How far one stage has come. The totals are zero while they are unknown."""
+    """How far one stage has come. The totals are zero while unknown. `files` counts `unit`s."""
 
     stage: str
     files: int
     total_files: int = 0
     size: int = 0
     total_size: int = 0
+    unit: str = "file"
 
 
 OnProgress: TypeAlias = Callable[[Progress], None]

@@ -1,21 +1,15 @@
 """How this machine reaches each study database. It is kept here alone, and never in the archive."""
 
 import contextlib
-import os
-import tempfile
 from collections.abc import Iterator
 
-import msgspec
-from filelock import FileLock
 from msgspec import Struct
 
-from preserve.actions.configuration import configuration_file
+from preserve.actions.settings.remembered import Remembered
 from preserve.index.catalogue import Catalogue
 from preserve.model.dictionary import StudyRules
 from preserve.model.errors import InputError, NotFoundError
-from preserve.model.paths import from_os
 from preserve.model.text import suggest
-from preserve.storage.durability import sync_descriptor
 from preserve.study.ark.address import parse_address
 from preserve.study.ark.database import Database, open_database
 from preserve.study.ark.vocabulary import modules_in
@@ -45,7 +39,9 @@ class Study(Struct, frozen=True):
     database: Database
 
 
-_ByArchive = dict[str, dict[str, Connection]]
+_CONNECTIONS = Remembered(
+    FILE_NAME, dict[str, dict[str, Connection]], "'preserve study connect' again for each database"
+)
 
 
 def called(name: str) -> str:
@@ -69,7 +65,7 @@ def studies(catalogue: Catalogue, only: str | None = None) -> dict[str, StudyRul
 
 def connection_to(catalogue: Catalogue, name: str) -> Connection | None:
     """What this machine was told of a database."""
-    return _read().get(catalogue.log.identity.id, {}).get(name)
+    return _CONNECTIONS.of(catalogue.log.identity.id).get(name)
 
 
 @contextlib.contextmanager
@@ -92,31 +88,5 @@ def open_study(catalogue: Catalogue, name: str) -> Iterator[Study]:
 
 def remember(catalogue: Catalogue, name: str, connection: Connection) -> None:
     """Keep a connection, in a file that only its owner can read."""
-    file = _file()
-    os.makedirs(os.path.dirname(file), mode=0o700, exist_ok=True)
-    with FileLock(f"{file}.lock"):
-        known = _read()
-        known.setdefault(catalogue.log.identity.id, {})[name] = connection
-        descriptor, temporary = tempfile.mkstemp(dir=os.path.dirname(file))  # with mode 600
-        with open(descriptor, "wb") as opened:
-            opened.write(msgspec.json.format(msgspec.json.encode(known)) + b"\n")
-            opened.flush()
-            sync_descriptor(descriptor)
-        os.replace(temporary, file)
-
-
-def _file() -> str:
-    return os.path.join(os.path.dirname(configuration_file()), FILE_NAME)
-
-
-def _read() -> _ByArchive:
-    try:
-        with open(_file(), "rb") as opened:
-            return msgspec.json.decode(opened.read().removeprefix(b"\xef\xbb\xbf"), type=_ByArchive)
-    except FileNotFoundError:
-        return {}
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        raise InputError(
-            f"{from_os(_file())} is damaged. Delete it, and run 'preserve study connect' again for "
-            "each database."
-        ) from None
+    with _CONNECTIONS.changing(catalogue.log.identity.id) as connections:
+        connections[name] = connection

@@ -1,0 +1,1 @@
+"""The harvester: records from other repositories, over OAI-PMH or from files."""

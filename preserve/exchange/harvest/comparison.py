@@ -1,0 +1,165 @@
+"""What arrivals mean for the archive as it stands: new, changed, deleted, or nothing."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from preserve.exchange.harvest.arrivals import Arrival, about_in
+from preserve.exchange.harvest.datestamps import earliest, latest
+from preserve.exchange.harvest.mending import REPAIRS
+from preserve.exchange.harvest.processing import Processing
+from preserve.index.harvests import Harvests
+from preserve.index.lookups import Lookups
+from preserve.model import ids
+from preserve.model.findings import Finding
+from preserve.model.harvested import Harvested, OriginDescription
+
+_ARK = re.compile(r"ark:/?[0-9a-z]+/[0-9a-z]+")
+_CAME_BACK = "This is a record of ours that has come back, so it was not taken."
+_STALE = "The archive has a later version of this, which stays."
+
+
+class Comparison:
+    """The records of one package, with their counts and findings."""
+
+    def __init__(self, lookups: Lookups, source: str, processing: Processing, now: str) -> None:
+        self._lookups, self._harvests = lookups, Harvests(lookups)
+        self._source, self._processing, self._now = source, processing, now
+        self._naan = lookups.naan()
+        self._has_rivals = any(one.name != source for one in self._harvests.sources())
+        self._pending: list[tuple[Harvested, Harvested | None]] = []
+        self.records: list[Harvested] = []
+        self.counts: Counter[str] = Counter()
+        self.findings: list[Finding] = []
+
+    def take(self, arrival: Arrival, base_url: str, own_url: str, may_be_stale: bool) -> None:
+        """Files `may_be_stale`: they come in any order, where a server always gives its latest."""
+        old = self._held(arrival.identifier)
+        if may_be_stale and old and _is_older(arrival, old):
+            self._pass_over(Finding("older-version", arrival.identifier, _STALE, "note"))
+        elif arrival.deleted:
+            self.delete(old, arrival.datestamp)
+        elif self._is_ours(arrival, own_url):
+            self._pass_over(Finding("came-back", arrival.identifier, _CAME_BACK, "note"))
+        elif old and _is_same(arrival, old) and self._processing.is_current(old):
+            self.counts["unchanged"] += 1
+        else:
+            ours = OriginDescription(
+                *(base_url, arrival.identifier, arrival.datestamp or self._now),
+                *(arrival.namespace, self._now, bool(arrival.repairs)),
+            )
+            record = Harvested(
+                old.id if old else ids.new_ark(self._naan),
+                *(old.version + 1 if old else 1, self._source, arrival.identifier),
+                *((ours, *arrival.earlier), arrival.sets),
+                received=arrival.received,
+                digest=arrival.digest,
+                notes=arrival.repairs,
+            )
+            self._pending.append((record, old))
+            self.findings += (
+                Finding("record-repaired", record.identifier, one) for one in record.notes
+            )
+
+    def redo(self, identifier: str) -> None:
+        """Run the steps again on a record as it was received."""
+        if (old := self._held(identifier)) and not old.deleted:
+            repairs = tuple(note for note in old.notes if note in REPAIRS)
+            ours = replace(old.origins[0], altered=bool(repairs))
+            origins = (ours, *old.origins[1:])
+            record = replace(old, version=old.version + 1, origins=origins, notes=repairs)
+            self._pending.append((record, old))
+
+    def drop(self, identifier: str) -> None:
+        """Delete a record that its source no longer has, or whose source is removed."""
+        self.delete(self._held(identifier))
+
+    def delete(self, old: Harvested | None, datestamp: str = "") -> None:
+        if old is None or old.deleted:
+            self.counts["unchanged"] += 1
+            return
+        origins = old.origins
+        if origins and datestamp:
+            origins = (replace(origins[0], datestamp=datestamp, harvested=self._now), *origins[1:])
+        name = old.id, old.version + 1, old.source, old.identifier
+        self.records.append(Harvested(*name, origins, old.sets, deleted=True))
+        self.counts["deleted"] += 1
+
+    def conclude(self) -> None:
+        """Run the steps, on all the records together, since some steps ask other servers."""
+        results = self._processing.process([record for record, _ in self._pending])
+        for result, (_, old) in zip(results, self._pending, strict=True):
+            self._keep(result, old)
+
+    def _keep(self, record: Harvested | Finding, old: Harvested | None) -> None:
+        if isinstance(record, Finding):
+            self.counts["failed"] += 1
+            self.findings.append(record)
+        elif old and replace(record, version=old.version) == old:
+            self.counts["unchanged"] += 1
+        else:
+            self.records.append(record)
+            self.counts["updated" if old and not old.deleted else "added"] += 1
+            if self._has_rivals and (rival := next(self._rivals(record), None)):
+                self.counts["conflicting"] += 1
+                self.findings.append(Finding("record-conflict", record.identifier, rival))
+
+    def _pass_over(self, why: Finding) -> None:
+        self.counts["unchanged"] += 1
+        self.findings.append(why)
+
+    def _held(self, identifier: str) -> Harvested | None:
+        # The plus keeps SQLite off the index by source, which would read the whole source.
+        found = self._harvests.records("identifier = ? AND +source = ?", identifier, self._source)
+        return next(found, None)
+
+    def _is_ours(self, arrival: Arrival, own_url: str) -> bool:
+        """Our identifiers hold an ARK, which stays the same under every address that we have."""
+        for origin in arrival.earlier:
+            if own_url and origin.base_url.rstrip("/") == own_url:
+                return True
+        for name in (arrival.identifier, *(origin.identifier for origin in arrival.earlier)):
+            ark = (found := _ARK.search(name)) and ids.parse_ark(found[0])
+            if ark and (self._lookups.item(ark) or self._harvests.record(ark)):
+                return True
+        return False
+
+    def _rivals(self, record: Harvested) -> Iterator[str]:
+        query = (
+            "SELECT source, identifier, id FROM harvested WHERE {} = ? AND +source != ? "
+            "AND NOT +deleted LIMIT 1"
+        )
+        names = dict.fromkeys(origin.identifier for origin in record.origins)
+        for column, value, what in (
+            *(("identifier", name, "identifier") for name in names),
+            *(("first_identifier", name, "identifier") for name in names),
+            ("digest", record.digest, "content"),
+        ):
+            rows = self._lookups.database.execute(query.format(column), (value, record.source))
+            for source, identifier, id_ in rows.fetchall():
+                yield (
+                    f'It has the same {what} as {identifier} from the source "{source}" ({id_}). '
+                    "Both are kept."
+                )
+
+
+def _is_older(arrival: Arrival, old: Harvested) -> bool:
+    held = old.origins[0].datestamp if old.origins else ""
+    return bool(arrival.datestamp) and latest(arrival.datestamp) < earliest(held)
+
+
+def _is_same(arrival: Arrival, old: Harvested) -> bool:
+    """A new date alone is no change, or a ring of harvesters would never come to rest."""
+    if old.deleted or old.digest != arrival.digest:
+        return False
+    return old.received == arrival.received or (
+        set(old.sets) == set(arrival.sets)
+        and _route(old.origins[1:]) == _route(arrival.earlier)
+        and about_in(old.received) == arrival.about
+    )
+
+
+def _route(origins: tuple[OriginDescription, ...]) -> list[tuple[str, str, bool]]:
+    return [(origin.base_url, origin.identifier, origin.altered) for origin in origins]

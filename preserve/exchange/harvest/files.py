@@ -1,0 +1,147 @@
+"""Records from XML files, folders of them, and zips."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from urllib.parse import quote
+
+from preserve.exchange.harvest.arrivals import is_enveloped, read_bare
+from preserve.exchange.harvest.mending import MOST_BYTES, Document, read_document
+from preserve.exchange.harvest.pages import (
+    NO_RECORDS,
+    Page,
+    add_arrival,
+    add_records,
+    is_response,
+    read_response,
+)
+from preserve.exchange.harvest.processing import bare_records
+from preserve.model.errors import InputError, NotFoundError, UsageError
+from preserve.model.findings import Finding
+from preserve.model.paths import from_os, legible
+from preserve.model.text import clean
+from preserve.storage.native import cause
+
+_MOST_EXPANSION = 200  # records shrink to about a twentieth
+_TOO_LARGE = f"is larger than {MOST_BYTES >> 20} MiB. Split it"
+# The others are unpacked with no limit on what one block may grow to.
+_SAFE_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
+
+
+def find_files(places: Sequence[str]) -> list[str]:
+    """Those that are named, and the XML files and zips in the folders that are."""
+    if not places:
+        raise UsageError("Name the XML files, the folder or the zip to import.")
+    files: list[str] = []
+    for place in places:
+        if os.path.isdir(place):
+            below = (os.path.join(at, name) for at, _, names in os.walk(place) for name in names)
+            found = sorted(one for one in below if _is_wanted(one, ".xml", ".rdf", ".zip"))
+            if not found:
+                raise NotFoundError(f'There is no XML file or zip in "{_shown(place)}".')
+            files += found
+        elif os.path.isfile(place):
+            files.append(place)
+        else:
+            raise NotFoundError(f'There is no file or folder "{_shown(place)}". Check its name.')
+    return files
+
+
+def read_files(files: Sequence[str]) -> Iterator[Page]:
+    """A page for each file. One that cannot be read has only a finding."""
+    for file in files:
+        try:
+            with open(file, "rb") as opened:
+                is_zip = opened.read(2) == b"PK"
+                opened.seek(0)
+                content = b"" if is_zip else opened.read(MOST_BYTES + 1)
+        except OSError as error:
+            yield _refused(_shown(file), f"cannot be read ({cause(error)})")
+        else:
+            yield from _read_zip(file) if is_zip else [_read(_shown(file), content)]
+
+
+def _read_zip(file: str) -> Iterator[Page]:
+    try:
+        packed = zipfile.ZipFile(file)
+    except _ZIP_FAULTS:
+        yield _refused(_shown(file), "is a damaged zip. Get it again")
+        return
+    with packed:
+        members = [one for one in packed.infolist() if _is_wanted(one.filename, ".xml", ".rdf")]
+        most = max(MOST_BYTES, _MOST_EXPANSION * os.path.getsize(file))
+        if not members:
+            yield _refused(_shown(file), "holds no file whose name ends in .xml")
+        elif sum(member.file_size for member in members) > most:
+            yield _refused(_shown(file), "would unpack to far more than a zip of records does")
+        else:
+            for member in sorted(members, key=lambda member: member.filename):
+                yield _read_member(packed, member, f"{_shown(file)}/{clean(member.filename)}")
+
+
+def _read_member(packed: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> Page:
+    if member.file_size > MOST_BYTES:
+        return _refused(name, _TOO_LARGE)
+    if member.compress_type not in _SAFE_METHODS or member.flag_bits & 1:
+        return _refused(name, "has a password or an unusual compression. Unpack it first")
+    try:
+        with packed.open(member) as opened:
+            content = opened.read(member.file_size + 1)
+    except _ZIP_FAULTS:
+        return _refused(name, "is damaged in the zip. Get that again")
+    return _read(name, content)
+
+
+def _read(name: str, content: bytes) -> Page:
+    if len(content) > MOST_BYTES:
+        return _refused(name, _TOO_LARGE)
+    try:
+        document = read_document(content)
+        page = _saved_response(name, document) if is_response(document) else _loose(name, document)
+    except InputError as error:
+        return _refused(name, str(error))
+    page.base_url = page.base_url or _as_address(name)
+    page.findings = [Finding(f.code, f.path or name, f.message, f.level) for f in page.findings]
+    return page
+
+
+def _saved_response(name: str, document: Document) -> Page:
+    response = read_response(document)
+    if response.error and response.error[0] != NO_RECORDS:
+        raise InputError(f"is a repository's refusal ({response.error[0]}), and holds no records")
+    if not response.error and response.answers not in ("ListRecords", "GetRecord"):
+        message = f"It answers {response.answers or 'nothing'}, and so holds no records."
+        return Page(findings=[Finding("no-records", name, message)])
+    return response.page
+
+
+def _loose(name: str, document: Document) -> Page:
+    page, root = Page(), document.root
+    if enveloped := [one for one in root.iter("{*}record") if is_enveloped(one)]:
+        add_records(page, enveloped, document)
+        return page
+    for record, identifier in bare_records(root, _as_address(name)):
+        add_arrival(page, read_bare(record, identifier, document.repairs.get(root, ())))
+    if not page.arrivals and not page.findings:
+        raise InputError("holds no records")
+    return page
+
+
+def _refused(name: str, why: str) -> Page:
+    return Page(findings=[Finding("file-unusable", name, f"It {why}.", "error")])
+
+
+def _is_wanted(name: str, *endings: str) -> bool:
+    """Not what macOS leaves beside a file."""
+    return name.lower().endswith(endings) and not os.path.basename(name).startswith("._")
+
+
+def _as_address(name: str) -> str:
+    """This is republished, so it says nothing of the folders above."""
+    return f"file:{quote(os.path.basename(name))}"
+
+
+def _shown(file: str) -> str:
+    return clean(legible(from_os(file)))

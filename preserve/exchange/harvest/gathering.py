@@ -1,0 +1,189 @@
+"""Compare one source's pages with the archive, and commit what is new, thousands at a time."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from msgspec.structs import asdict, replace
+
+from preserve.actions.run import Proposal, Run
+from preserve.exchange.harvest.arrivals import Arrival
+from preserve.exchange.harvest.comparison import Comparison
+from preserve.exchange.harvest.datestamps import earliest
+from preserve.exchange.harvest.pages import Page, position_of
+from preserve.exchange.harvest.processing import Processing
+from preserve.exchange.harvest.reports import Tally
+from preserve.index.harvests import Harvests
+from preserve.index.lookups import Lookups
+from preserve.model import clock, ids, keys
+from preserve.model.changes import Event, Header, Record, version_id
+from preserve.model.errors import ConflictError
+from preserve.model.findings import Finding
+from preserve.model.harvest_results import HarvestResult, counts_in_words
+from preserve.model.harvested import HarvestSource
+from preserve.model.results import OnProgress, Progress
+
+MOST_RECORDS = 5000
+MOST_CHARACTERS = 32 << 20
+_MOST_SECONDS = 60  # of a slow server's answers that a crash may cost
+_REPEATED = "More than one record has this identifier. Only the latest was kept."
+
+
+class Gathering:
+    """One run's work on one source. With no `run` it is a dry run.
+
+    `amend` holds the fields of the source that are to change with the next package.
+    """
+
+    def __init__(
+        self,
+        run: Run | None,
+        lookups: Lookups,
+        name: str,
+        processing: Processing,
+        progress: OnProgress,
+        own_url: str = "",
+        from_files: bool = False,
+    ) -> None:
+        self._run, self._lookups, self._name = run, lookups, name
+        self._processing, self._progress = processing, progress
+        self._own_url, self._from_files = own_url, from_files
+        self._found = self._source()
+        self._waiting: dict[str, tuple[Arrival, str]] = {}
+        self._size, self._due = 0, time.monotonic() + _MOST_SECONDS
+        self._compared: set[str] = set()
+        self.amend: dict[str, object] = {}
+        self.tally = Tally(name, dry_run=run is None)
+        self.seen: set[str] = set()
+
+    def take(self, pages: Iterable[Page]) -> None:
+        """The last of the pages' records wait for `finish`, to share a package with the report."""
+        for page in pages:
+            self.tally.findings += page.findings
+            failures = [one.path for one in page.findings if one.code == "record-unusable"]
+            self.tally.counts["failed"] += len(set(filter(None, failures)) - self.seen)
+            self.tally.counts["failed"] += failures.count("")
+            self.seen.update(failures)
+            if page.title and not self._found.title:
+                self.amend.setdefault("title", page.title)
+            for arrival in page.arrivals:
+                if self._is_full():
+                    self.flush()
+                self._wait(arrival, page.base_url)
+            if page.position:
+                self.amend |= asdict(page.position)
+            self._progress(Progress(f"Harvesting {self._name}", len(self.seen), unit="record"))
+            if self._is_full() or time.monotonic() >= self._due:
+                self.flush()
+
+    def flush(self) -> None:
+        self._commit(self._compare_waiting)
+
+    def each(self, identifiers: Iterable[str], do: Callable[[Comparison, str], None]) -> None:
+        """Do one thing to each of the records that are held."""
+        done = 0
+        self.flush()
+        for batch in self._batches(identifiers):
+
+            def work(comparison: Comparison, batch: list[str] = batch) -> None:
+                for identifier in batch:
+                    do(comparison, identifier)
+
+            self._commit(work)
+            done += len(batch)
+            self._progress(Progress(f"Going through {self._name}", done, unit="record"))
+
+    def finish(self) -> HarvestResult:
+        """Commit the rest, with the report."""
+        self._commit(self._compare_waiting, is_last=True)
+        return self.tally.result()
+
+    def _is_full(self) -> bool:
+        return len(self._waiting) >= MOST_RECORDS or self._size >= MOST_CHARACTERS
+
+    def _wait(self, arrival: Arrival, base_url: str) -> None:
+        self.seen.add(arrival.identifier)
+        if self._from_files and (twin := self._waiting.get(arrival.identifier)):
+            dates = earliest(twin[0].datestamp), earliest(arrival.datestamp)
+            if dates[0] == dates[1] and twin[0].digest != arrival.digest:
+                repeated = Finding("identifier-repeated", arrival.identifier, _REPEATED)
+                self.tally.findings.append(repeated)
+            if dates[0] > dates[1]:
+                return
+        self._waiting[arrival.identifier] = arrival, base_url
+        self._size += len(arrival.received)
+
+    def _compare_waiting(self, comparison: Comparison) -> None:
+        for identifier, (arrival, base_url) in self._waiting.items():
+            unchanged = comparison.counts["unchanged"]
+            comparison.take(arrival, base_url, self._own_url, self._from_files)
+            if identifier in self._compared:  # it is in two sets, or the list began again
+                comparison.counts["unchanged"] = unchanged
+
+    def _batches(self, identifiers: Iterable[str]) -> Iterable[list[str]]:
+        query = "SELECT length(record) FROM harvested WHERE identifier = ? AND +source = ?"
+        batch, size = [], 0
+        for identifier in identifiers:
+            batch.append(identifier)
+            size += sum(self._lookups.column(query, identifier, self._name))
+            if len(batch) >= MOST_RECORDS or size >= MOST_CHARACTERS:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def _commit(self, work: Callable[[Comparison], None], is_last: bool = False) -> None:
+        tally = self.tally
+
+        def propose(header: Header | None) -> Proposal:
+            nonlocal tally
+            source = self._unmoved_source()
+            started = clock.now()
+            comparison = Comparison(self._lookups, self._name, self._processing, started)
+            work(comparison)
+            comparison.conclude()
+            tally = self.tally.plus(comparison.counts, comparison.findings)
+            amended = replace(source, **self.amend)
+            if not (is_last or comparison.records or amended != source):
+                return Proposal()
+            event = _event(tally, comparison, started, is_last)
+            records: list[Record] = [amended, *comparison.records, event]
+            if is_last:
+                tally.id, tally.ended = event.id, event.ended
+                records.append(tally.report())
+            return Proposal(records, {keys.source(self._name), keys.SETTINGS})
+
+        if self._run:
+            self._run.commit("harvest", propose)
+            self._found, self.amend = replace(self._found, **self.amend), {}
+        else:
+            propose(None)
+        self.tally = tally
+        self._compared.update(self._waiting)
+        self._waiting, self._size, self._due = {}, 0, time.monotonic() + _MOST_SECONDS
+
+    def _source(self) -> HarvestSource:
+        return Harvests(self._lookups).source(self._name) or HarvestSource(self._name)
+
+    def _unmoved_source(self) -> HarvestSource:
+        """What we fetched may be older than what another run has committed since."""
+        source, found = self._source(), self._found
+        if source.removed > found.removed or (
+            not self._from_files and position_of(source) != position_of(found)
+        ):
+            raise ConflictError(
+                f'Another command harvested or removed "{self._name}" meanwhile, so this one '
+                "stopped. Nothing is lost."
+            )
+        return source
+
+
+def _event(tally: Tally, comparison: Comparison, started: str, is_last: bool) -> Event:
+    result = tally.result()
+    return Event(
+        *(ids.new_urn(), "ing", tally.started if is_last else started, clock.now()),
+        result.outcome if is_last else "passed",
+        f'Harvest of "{tally.source}".',
+        counts_in_words(result) if is_last else "",
+        tools=tuple(dict.fromkeys(tool for one in comparison.records for tool in one.tools)),
+        generated=tuple(version_id(one.id, one.version) for one in comparison.records),
+    )

@@ -1,0 +1,175 @@
+"""Fetch and parse one source's pages. Nothing here opens the archive."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from preserve.actions.outgoing.client import RemoteError
+from preserve.exchange.harvest.datestamps import day_of, earliest, latest
+from preserve.exchange.harvest.endpoint import Endpoint, Sleep
+from preserve.exchange.harvest.pages import NO_RECORDS, Page, Position, Response
+from preserve.exchange.harvest.subscriptions import Subscription
+from preserve.model.findings import Finding
+
+_MOST_RESTARTS = 3
+_MOST_REPEATS = 3  # pages in a row with only records that we have had
+_MOST_EMPTY = 200  # a repository that filters its pages may send a run of empty ones
+_ADVICE = {
+    "cannotDisseminateFormat": "Add the source again with a --format that it offers.",
+    "noSetHierarchy": "Add the source again without --set.",
+    "badResumptionToken": "Its tokens expire before the list ends. Harvest it by --set or --from.",
+}
+_LOOP = (
+    "Its list goes round in a loop, so the run stopped. What came before is kept. Tell its "
+    "operator, or harvest it in parts by --set or --from."
+)
+
+
+class _Stopped(Exception):
+    """The list cannot be read to its end, and the next run is to start it again."""
+
+
+def fetch_pages(subscription: Subscription, position: Position, sleep: Sleep) -> Iterator[Page]:
+    """What has changed since `position`. If the list is not finished, the last page says why."""
+    if position.scope != subscription.scope:
+        position = Position(subscription.scope)
+    listing = _Listing(Endpoint(subscription.url, sleep), subscription, position)
+    try:
+        yield from listing.pages()
+    except RemoteError as error:
+        yield Page(findings=[Finding("harvest-failed", "", str(error), "error")])
+    except _Stopped as why:
+        failure = Finding("harvest-failed", "", f"{listing.address}: {why}", "error")
+        yield Page(findings=[failure], position=replace(position, token="", began=""))
+
+
+class _Listing:
+    """One list for each set. A position's token is the set, a space, and the server's token."""
+
+    def __init__(self, endpoint: Endpoint, subscription: Subscription, position: Position) -> None:
+        self._endpoint, self._subscription, self._position = endpoint, subscription, position
+        self._began = position.began
+        self._has_seconds = False
+        self._live: dict[str, str] = {}
+        self.address = endpoint.address
+
+    def pages(self) -> Iterator[Page]:
+        yield Page(title=self._identify())
+        specs = list(self._subscription.sets or [""])
+        spec, _, token = self._position.token.partition(" ")
+        specs = specs[specs.index(spec) :] if spec in specs else specs
+        for spec, following in zip(specs, [*specs[1:], None], strict=True):
+            live = {}
+            for response in self._list(spec, token):
+                page = self._without_moves(response.page)
+                if response.token or following:
+                    onward = f"{spec} {response.token}" if response.token else f"{following} "
+                    page.position = replace(self._position, token=onward, began=self._began)
+                else:
+                    since = self._began or self._position.since
+                    page.position = Position(self._position.scope, since)
+                if following:
+                    live |= {a.identifier: a.datestamp for a in page.arrivals if not a.deleted}
+                yield page
+            self._live |= live
+            token = ""
+
+    def _identify(self) -> str:
+        """Its name. Every repository takes days, so one that cannot identify itself gets those."""
+        try:
+            response = self._endpoint.ask("Identify", {}, insist=False)
+        except RemoteError as error:
+            if error.status in (0, 401, 429, 503):
+                raise
+            return ""
+        self._has_seconds = "hh" in response.granularity
+        return response.page.title
+
+    def _without_moves(self, page: Page) -> Page:
+        """A record that moved between two of our sets may be called deleted in the one it left."""
+        if self._live:
+            page.arrivals = [
+                one
+                for one in page.arrivals
+                if not one.deleted
+                or one.datestamp > self._live.get(one.identifier, "")
+                or one.identifier not in self._live
+            ]
+        return page
+
+    def _list(self, spec: str, token: str) -> Iterator[Response]:
+        restarts, circuit, is_kept_token = 0, _Circuit(), bool(token)
+        while True:
+            response = self._resume(token, is_kept_token) if token else self._start(spec)
+            is_kept_token = False
+            if response is None:
+                if restarts == _MOST_RESTARTS:
+                    raise _Stopped(_ADVICE["badResumptionToken"])
+                restarts, circuit, token = restarts + 1, _Circuit(), ""
+                continue
+            if response.error and response.error[0] != NO_RECORDS:
+                code, words = response.error
+                advice = _ADVICE.get(code, "Check the source's --set, --format and dates.")
+                raise _Stopped(f"It refused with {code}{f' ({words})' if words else ''}. {advice}")
+            if not token:
+                # The first answer's date, so that what changes during the run comes next time.
+                self._began = self._began or response.date
+                if restarts:
+                    message = "A resumption token had expired, so the list was begun again."
+                    response.page.findings.append(Finding("list-restarted", "", message, "note"))
+            is_loop = circuit.closes(response)
+            yield response
+            if not (token := response.token):
+                return
+            if is_loop:
+                raise _Stopped(_LOOP)
+
+    def _resume(self, token: str, is_kept: bool) -> Response | None:
+        """None if the token has expired. Servers have many ways to say so of an old one."""
+        try:
+            response = self._endpoint.ask("ListRecords", {"resumptionToken": token})
+        except RemoteError as error:
+            if is_kept and error.status not in (0, 429, 502, 503, 504):
+                return None
+            raise
+        if response.error and (is_kept or response.error[0] == "badResumptionToken"):
+            return None
+        return response
+
+    def _start(self, spec: str) -> Response:
+        asked = self._subscription
+        start = max(earliest(asked.from_date), earliest(self._position.since))
+        dates = {"from": start, "until": latest(asked.until_date)}
+        if dates["until"] and start > dates["until"]:
+            return Response(Page(), "", "ListRecords")
+        if not self._has_seconds:
+            dates = {name: day_of(date) for name, date in dates.items()}
+        arguments = {"metadataPrefix": asked.format, "set": spec, **dates}
+        response = self._endpoint.ask("ListRecords", {n: v for n, v in arguments.items() if v})
+        is_refused = response.error and response.error[0] == "badArgument"
+        if is_refused and self._has_seconds and any(dates.values()):
+            self._has_seconds = False  # it claims more than it can do
+            return self._start(spec)
+        return response
+
+
+class _Circuit:
+    """Tells a loop by its records: tokens may be ever new, or rightly the same on every page."""
+
+    def __init__(self) -> None:
+        self._identifiers: set[str] = set()
+        self._tokens: set[str] = set()
+        self._repeats = self._empty = 0
+
+    def closes(self, response: Response) -> bool:
+        page, known = response.page, len(self._identifiers)
+        self._identifiers.update(one.identifier for one in page.arrivals)
+        self._identifiers.update(one.path for one in page.findings if one.path)
+        is_old_token = response.token in self._tokens
+        self._tokens.add(response.token)
+        if len(self._identifiers) > known:
+            self._repeats = self._empty = 0
+            return False
+        self._repeats += bool(page.arrivals)
+        self._empty += 1
+        return is_old_token or self._repeats >= _MOST_REPEATS or self._empty >= _MOST_EMPTY

@@ -1,0 +1,98 @@
+"""One response of a repository, or one file, as records."""
+
+from urllib.parse import urlsplit, urlunsplit
+
+from lxml import etree
+from msgspec import Struct
+
+from preserve.exchange.harvest.arrivals import Arrival, read_record, unusable
+from preserve.exchange.harvest.datestamps import read_datestamp
+from preserve.exchange.harvest.mending import Document
+from preserve.model.findings import Finding
+from preserve.model.harvested import HarvestSource
+from preserve.model.text import clean
+
+NO_RECORDS = "noRecordsMatch"
+
+
+class Position(Struct, frozen=True):
+    """How far a source has been read: these fields of `HarvestSource`."""
+
+    scope: str = ""
+    since: str = ""
+    token: str = ""
+    began: str = ""
+
+
+def position_of(source: HarvestSource) -> Position:
+    return Position(source.scope, source.since, source.token, source.began)
+
+
+class Page(Struct):
+    """Once its records are committed, the source has been read as far as `position`."""
+
+    base_url: str = ""
+    arrivals: list[Arrival] = []
+    findings: list[Finding] = []
+    position: Position | None = None
+    title: str = ""
+
+
+class Response(Struct):
+    """`answers` is the verb, and `error` the code and the words of a refusal."""
+
+    page: Page
+    date: str
+    answers: str
+    token: str = ""
+    error: tuple[str, str] | None = None
+    granularity: str = ""
+
+
+def is_response(document: Document) -> bool:
+    return etree.QName(document.root).localname == "OAI-PMH"
+
+
+def read_response(document: Document) -> Response:
+    """Any verb's response."""
+    root = document.root
+    parts = {etree.QName(part).localname: part for part in root.iterchildren("{*}*")}
+    verb = next((name for name in parts if name not in ("responseDate", "request", "error")), "")
+    page = Page(public_address(_text(root, "request")))
+    response = Response(page, read_datestamp(_text(root, "responseDate")), verb)
+    if (error := parts.get("error")) is not None:
+        response.error = clean(error.get("code", ""))[:40], _text(root, "error")[:200]
+    if verb:
+        add_records(page, list(parts[verb].iterchildren("{*}record")), document)
+        response.token = (parts[verb].findtext("{*}resumptionToken") or "").strip()
+        response.granularity = _text(parts[verb], "granularity")
+        page.title = " ".join(_text(parts[verb], "repositoryName").split())[:200]
+    for identifier, fault in document.broken:
+        page.findings.append(unusable(identifier, f"It is not well-formed XML ({fault})."))
+    return response
+
+
+def add_records(page: Page, records: list[etree._Element], document: Document) -> None:
+    whole = document.repairs.get(document.root, ())
+    for record in records:
+        add_arrival(page, read_record(record, document.repairs.get(record, whole)))
+
+
+def add_arrival(page: Page, read: Arrival | Finding) -> None:
+    if isinstance(read, Arrival):
+        page.arrivals.append(read)
+    else:
+        page.findings.append(read)
+
+
+def public_address(url: str) -> str:
+    """Without a user, a password or a query, which may hold a key."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return ""
+    return urlunsplit((parts.scheme, parts.netloc.rpartition("@")[2], parts.path, "", ""))
+
+
+def _text(parent: etree._Element, name: str) -> str:
+    return clean(parent.findtext(f"{{*}}{name}") or "")

@@ -1,0 +1,91 @@
+"""The report of a run: as it grows, as it is kept, and as it is read back."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import msgspec
+
+from preserve.index.lookups import Lookups
+from preserve.model import clock
+from preserve.model.findings import Finding, Level
+from preserve.model.harvest_results import COUNTS, HarvestResult
+from preserve.model.harvested import HarvestReport, Remark
+
+MOST_REMARKS = 100  # of one code
+
+_ERRORS = ("harvest-failed", "file-unusable", "record-unusable", "record-rejected")
+_NOTES = ("came-back", "older-version", "list-restarted", "record-note")
+
+
+@dataclass
+class Tally:
+    source: str
+    dry_run: bool = False
+    started: str = field(default_factory=clock.now)
+    counts: Counter[str] = field(default_factory=Counter)
+    findings: list[Finding] = field(default_factory=list)
+    id: str = ""
+    ended: str = ""
+
+    def plus(self, counts: Counter[str], findings: list[Finding]) -> "Tally":
+        return replace(self, counts=self.counts + counts, findings=self.findings + findings)
+
+    def result(self) -> HarvestResult:
+        return HarvestResult(
+            id="" if self.dry_run else self.id,
+            source=self.source,
+            started=self.started,
+            ended=self.ended,
+            outcome=self._outcome(),
+            findings=list(dict.fromkeys(self.findings)),
+            dry_run=self.dry_run,
+            **{name: self.counts[name] for name in COUNTS},
+        )
+
+    def report(self) -> HarvestReport:
+        kept: dict[str, list[Remark]] = {}
+        for finding in dict.fromkeys(self.findings):
+            if len(alike := kept.setdefault(finding.code, [])) < MOST_REMARKS:
+                alike.append(Remark(finding.code, finding.path, finding.message))
+        return HarvestReport(
+            *(self.id, self.source, self.started, self.ended, self._outcome()),
+            remarks=tuple(remark for alike in kept.values() for remark in alike),
+            **{name: self.counts[name] for name in COUNTS},
+        )
+
+    def _outcome(self) -> Literal["passed", "warning", "failed"]:
+        """A run that got to its end has not failed, whatever became of some records."""
+        if any(one.code in ("harvest-failed", "file-unusable") for one in self.findings):
+            return "failed"
+        return "warning" if any(one.level != "note" for one in self.findings) else "passed"
+
+
+def reports(
+    lookups: Lookups, source: str | None = None, most: int = -1, skip: int = 0, public: bool = False
+) -> Iterator[HarvestResult]:
+    """The latest first. `public` leaves out private sources, and all findings."""
+    query = (
+        "SELECT harvests.record FROM harvests JOIN sources ON name = source "
+        f"WHERE {'source = ?1' if source is not None else '?1 IS NULL'} AND NOT (?2 AND private) "
+        "ORDER BY harvests.since DESC LIMIT ?3 OFFSET ?4"
+    )
+    for record in lookups.column(query, source, public, most, skip):
+        yield _read(record, public)
+
+
+def report(lookups: Lookups, id_: str) -> HarvestResult | None:
+    found = lookups.column("SELECT record FROM harvests WHERE id = ?", id_)
+    return _read(found[0], False) if found else None
+
+
+def _read(record: bytes, public: bool) -> HarvestResult:
+    fields = msgspec.structs.asdict(msgspec.json.decode(record, type=HarvestReport))
+    remarks = fields.pop("remarks")
+    findings = [Finding(one.code, one.identifier, one.message, _level(one.code)) for one in remarks]
+    return HarvestResult(**fields, findings=[] if public else findings)
+
+
+def _level(code: str) -> Level:
+    return "error" if code in _ERRORS else "note" if code in _NOTES else "warning"

@@ -1,0 +1,124 @@
+"""Add, list and remove the sources of an archive."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from msgspec.structs import replace
+
+from preserve.actions.curate.curation import Job
+from preserve.actions.init import adopt_dictionary, first_dictionary, run_in
+from preserve.actions.run import Author, Proposal, Run, start_run
+from preserve.exchange.harvest.comparison import Comparison
+from preserve.exchange.harvest.gathering import Gathering
+from preserve.exchange.harvest.pages import public_address
+from preserve.exchange.harvest.processing import Processing
+from preserve.exchange.harvest.reports import reports
+from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
+from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import Harvests
+from preserve.index.lookups import Lookups
+from preserve.model import ids, keys
+from preserve.model.amounts import count
+from preserve.model.changes import Event, Header
+from preserve.model.errors import CancelledError, NotFoundError
+from preserve.model.harvest_results import HarvestResult, SourceInfo
+from preserve.model.harvested import HarvestSource
+from preserve.model.text import clean, suggest
+from preserve.storage.protocol import Storage
+
+
+@contextlib.contextmanager
+def aggregating(storage: Storage, author: Author) -> Iterator[Run]:
+    """A run in an archive that may be new, and may never have an item."""
+    with run_in(storage, author) as run:
+        if not run.catalogue.dictionary():
+            from preserve.describe.dictionary import parse_dictionary
+
+            adopt_dictionary(run, first_dictionary(parse_dictionary(""), ""))
+        yield run
+
+
+def amendments(title: str | None, private: bool | None) -> dict[str, object]:
+    """What is not given stays as it was, so that a private source is never published by a slip."""
+    given = {"title": title and " ".join(clean(title).split()), "private": private}
+    return {"removed": False} | {name: value for name, value in given.items() if value is not None}
+
+
+def add(run: Run, name: str, subscription: Subscription, amend: dict[str, object]) -> SourceInfo:
+    """Nobody is contacted. A source that is already there carries on from where it was."""
+    catalogue = run.catalogue
+
+    def propose(header: Header) -> Proposal:
+        old = Harvests(catalogue).source(name)
+        new = replace(
+            old or HarvestSource(name), base_url=public_address(subscription.url), **amend
+        )
+        if new == old:
+            return Proposal()
+        detail = f'{"Changed" if old and not old.removed else "Added"} the source "{name}".'
+        event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
+        return Proposal([new, event], {keys.source(name)})
+
+    run.commit("harvest", propose)
+    with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
+        subscriptions[name] = subscription
+    return _described(catalogue, source_named(catalogue, name), subscription)
+
+
+def list_sources(catalogue: Catalogue) -> list[SourceInfo]:
+    subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id)
+    sources = Harvests(catalogue).sources()
+    return [_described(catalogue, one, subscriptions.get(one.name)) for one in sources]
+
+
+def remove(job: Job, name: str, confirm: Callable[[str], bool]) -> HarvestResult:
+    """Its records become deleted ones, which is how those who harvest us hear of it."""
+    catalogue, dry_run = job.catalogue, job.dry_run
+    source_named(catalogue, name)
+    records = count(len(live_identifiers(catalogue, name)), "record")
+    if not dry_run and not confirm(f'This removes "{name}", and deletes its {records}.'):
+        raise CancelledError("Nothing was removed.")
+    with contextlib.nullcontext() if dry_run else start_run(catalogue, job.author) as run:
+        if run:
+            with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
+                subscriptions.pop(name, None)
+        gathering = Gathering(run, catalogue, name, Processing(()), job.progress)
+        # Its place goes first: after a crash, adding it again must fetch what was deleted.
+        gathering.amend = {"scope": "", "since": "", "token": "", "began": ""}
+        gathering.each(live_identifiers(catalogue, name), Comparison.drop)
+        gathering.amend["removed"] = True
+        return gathering.finish()
+
+
+def source_named(lookups: Lookups, name: str, or_removed: bool = False) -> HarvestSource:
+    """Raises NotFoundError."""
+    source = Harvests(lookups).source(name)
+    if source is None or (source.removed and not or_removed):
+        hint = suggest(name, [one.name for one in Harvests(lookups).sources()])
+        raise NotFoundError(
+            f'There is no source "{name}". ' + (hint or "See: preserve harvest list")
+        )
+    return source
+
+
+def live_identifiers(lookups: Lookups, name: str) -> list[str]:
+    return lookups.column("SELECT identifier FROM harvested WHERE source = ? AND deleted = 0", name)
+
+
+def _described(lookups: Lookups, source: HarvestSource, asked: Subscription | None) -> SourceInfo:
+    query = "SELECT count(*) FROM harvested WHERE source = ? AND deleted = 0"
+    is_in_scope = asked is None or asked.scope == source.scope
+    info = SourceInfo(
+        name=source.name,
+        title=source.title,
+        url=source.base_url,
+        private=source.private,
+        records=lookups.column(query, source.name)[0],
+        since=source.since if is_in_scope else "",
+        unfinished=is_in_scope and bool(source.token),
+        last=next(reports(lookups, source.name, most=1), None),
+    )
+    if asked is None:
+        return info
+    settings = ("format", "sets", "from_date", "until_date", "every", "steps")
+    return replace(info, connected=True, **{name: getattr(asked, name) for name in settings})

@@ -1,0 +1,110 @@
+"""What this machine harvests, from where and how. It is kept here alone, never in the archive."""
+
+import hashlib
+import re
+
+import msgspec
+from msgspec import Struct
+
+from preserve.actions.settings.remembered import Remembered
+from preserve.exchange.harvest.datestamps import earliest, latest, read_datestamp
+from preserve.exchange.harvest.pages import public_address
+from preserve.model.errors import UsageError
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_PERIOD = re.compile(r"([0-9]{1,6}) ?([smhdw])")
+_SECONDS = {"w": 7 * 86400, "d": 86400, "h": 3600, "m": 60, "s": 1}
+_NAMED_PERIODS = {"never": 0, "hourly": 3600, "daily": 86400, "weekly": 7 * 86400}
+_OPTIONS = {"metadataPrefix": "--format", "set": "--set", "from": "--from", "until": "--until"}
+_ARGUMENTS = ("verb", "identifier", "resumptionToken", *_OPTIONS)
+
+
+class Subscription(Struct, frozen=True, omit_defaults=True):
+    """`url` may hold a password. `every` is in seconds, and 0 for never."""
+
+    url: str
+    format: str = "oai_dc"
+    sets: tuple[str, ...] = ()
+    from_date: str = ""
+    until_date: str = ""
+    every: int = 0
+    steps: tuple[str, ...] = ()
+
+    @property
+    def scope(self) -> str:
+        """What a place in the list belongs to: another request starts from the beginning."""
+        asked = public_address(self.url), self.format, self.sets, self.from_date, self.until_date
+        return hashlib.sha256(msgspec.json.encode(asked)).hexdigest()[:16]
+
+
+SUBSCRIPTIONS = Remembered(
+    "harvests.json",
+    dict[str, dict[str, Subscription]],
+    "'preserve harvest add' again for each source",
+)
+
+
+def subscribe(
+    url: str,
+    format: str,
+    from_date: str,
+    until_date: str,
+    every: str,
+    *,
+    sets: tuple[str, ...],
+    steps: tuple[str, ...],
+) -> Subscription:
+    """A subscription from what a user typed. Raises UsageError, or InputError for a step."""
+    from preserve.actions.outgoing.addresses import web_address
+    from preserve.exchange.harvest.processing import Processing
+
+    if (address := web_address(url.strip())) is None:
+        raise UsageError('The address must be one such as "https://example.org/oai".')
+    # People paste a request. What else is in its query may be a key, and stays.
+    for argument in _ARGUMENTS:
+        if argument in address.params:
+            if argument in _OPTIONS and address.params[argument] not in (format, *sets):
+                raise UsageError(
+                    f'Take "{argument}" out of the address, and give it with {_OPTIONS[argument]}.'
+                )
+            address = address.copy_remove_param(argument)
+    for what, word in (("format", format), *(("set", spec) for spec in sets)):
+        if word.split() != [word]:
+            raise UsageError(f'"{word}" cannot be a {what}. Give its code, which has no spaces.')
+    return Subscription(
+        *(str(address), format, tuple(sorted(set(sets))), *_read_dates(from_date, until_date)),
+        *(_read_period(every), Processing(steps).steps),
+    )
+
+
+def check_name(name: str) -> None:
+    """A name is also part of a set's name and of an address."""
+    if not _NAME.fullmatch(name):
+        raise UsageError(
+            f'"{name}" cannot be the name of a source. Use up to 64 letters, digits, hyphens, dots '
+            'and underscores, such as "city-museum".'
+        )
+
+
+def _read_dates(from_date: str, until_date: str) -> tuple[str, str]:
+    for given in (from_date, until_date):
+        if given and not read_datestamp(given):
+            raise UsageError(
+                f'"{given}" is not a date. Give one such as 2024-01-31 or 2024-01-31T12:00:00Z.'
+            )
+    start, end = read_datestamp(from_date), read_datestamp(until_date)
+    if start and end and earliest(start) > latest(end):
+        raise UsageError("--from is after --until, so nothing could be harvested.")
+    return start, end
+
+
+def _read_period(text: str) -> int:
+    """In seconds."""
+    text = text.strip().lower()
+    if text in _NAMED_PERIODS:
+        return _NAMED_PERIODS[text]
+    if not (found := _PERIOD.fullmatch(text)) or not int(found[1]):
+        raise UsageError(
+            f'"{text}" is not a period. Give one such as 30m, 6h, 1d or 2w, or "never".'
+        )
+    return int(found[1]) * _SECONDS[found[2]]

@@ -1,0 +1,58 @@
+"""What the harvester reports."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from preserve.model.results import Result
+
+COUNTS = ("added", "updated", "deleted", "unchanged", "conflicting", "failed")
+
+
+class HarvestResult(Result, kw_only=True):
+    """What one run made of one source. A finding's path is a record's identifier, or a file.
+
+    A `conflicting` record is kept, and is also counted as added or updated.
+    """
+
+    id: str = ""
+    source: str = ""
+    started: str = ""
+    ended: str = ""
+    outcome: Literal["passed", "warning", "failed"] = "passed"
+    added: int = 0
+    updated: int = 0
+    deleted: int = 0
+    unchanged: int = 0
+    conflicting: int = 0
+    failed: int = 0
+    dry_run: bool = False
+
+
+class SourceInfo(Struct, frozen=True, kw_only=True):
+    """A source of harvested records.
+
+    Only one that is `connected` has an address on this machine, and what follows that field.
+    `every` is in seconds, and 0 for never. `since` is where the next run starts.
+    """
+
+    name: str
+    title: str
+    url: str
+    private: bool
+    records: int
+    since: str
+    unfinished: bool
+    last: HarvestResult | None
+    connected: bool = False
+    format: str = ""
+    sets: tuple[str, ...] = ()
+    from_date: str = ""
+    until_date: str = ""
+    every: int = 0
+    steps: tuple[str, ...] = ()
+
+
+def counts_in_words(result: HarvestResult) -> str:
+    """All the counts of a run, in one line."""
+    return ", ".join(f"{getattr(result, name):,} {name}" for name in COUNTS)
