@@ -39,3 +39,4 @@ class LinkRule(Struct, frozen=True, omit_defaults=True):
     conditions: tuple[Condition, ...] = ("dates", "region")
     within: tuple[str, ...] = ()
     in_text: Literal["", "gazetteer", "model"] = ""
+    enabled: bool = True
