@@ -24,7 +24,9 @@ def serve(port: int) -> None:
     It prints a link that signs one browser in, once, as an admin. Others see what is published,
     or sign in to an account from 'preserve user add'. Ctrl-C stops it.
     """
+    from preserve.actions.configuration import configuration_file, read_configuration
     from preserve.api.browsing import archive_id, catch_up
+    from preserve.api.providing import has_published
     from preserve.web.app import create_app
     from preserve.web.server import Server
 
@@ -37,6 +39,12 @@ def serve(port: int) -> None:
     server = Server(create_app(archive), port)
     with ProgressBar() as progress:
         catch_up(archive, progress)
+        is_harvestable = has_published(archive, progress)
+    if is_harvestable and not read_configuration().publishing.admin_email:
+        tell(
+            f"Harvesters of {server.address}oai are given no address to write to. "
+            f'Set "admin_email" under [publishing] in {configuration_file()}.'
+        )
     if is_set("json"):
         say_json({"url": server.address, "sign_in": server.sign_in_link()})
     else:

@@ -12,6 +12,7 @@ from fastapi import FastAPI
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from preserve.api.browsing import catch_up
+from preserve.api.providing import has_published
 from preserve.model.errors import PreserveError, StorageError
 from preserve.web.rendering import TEMPLATES
 from preserve.web.site import Site
@@ -99,3 +100,4 @@ class Server:
         while not ended.wait(_FOLLOW_SECONDS):
             with contextlib.suppress(PreserveError):
                 catch_up(self._site.archive)
+                has_published(self._site.archive)

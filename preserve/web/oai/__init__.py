@@ -1,5 +1,33 @@
 """The OAI-PMH provider."""
 
-from preserve.web.access import new_router
+from urllib.parse import parse_qsl
+
+from anyio import to_thread
+from fastapi import Response
+
+from preserve.actions.configuration import WebSettings, read_configuration
+from preserve.api.providing import answer_oai
+from preserve.exchange.formats.publisher import Publisher
+from preserve.web.access import allow, new_router
+from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
+
+
+@router.api_route("/oai", methods=["GET", "HEAD", "POST"])
+@allow("visitor", open_=True)
+async def oai(visit: ThisVisit) -> Response:
+    """A POST has its arguments in its body, though some harvesters put them in the address."""
+    request = visit.request
+    encoded = b"&".join((request.scope["query_string"], await request.body()))
+    pairs = parse_qsl(encoded.decode(errors="replace").strip(), keep_blank_values=True)
+    document = await to_thread.run_sync(answer_oai, visit.archive, pairs, _publisher(visit))
+    return Response(document, media_type="text/xml")
+
+
+def _publisher(visit: Visit) -> Publisher:
+    state = visit.request.app.state
+    if not hasattr(state, "publishing"):  # like [web], it is read once
+        state.publishing = read_configuration().publishing
+    name = visit.site.settings.name.strip() or WebSettings().name
+    return Publisher(name, visit.address("/"), state.publishing)

@@ -1,0 +1,1 @@
+"""A public record as XML, in each metadata format that harvesters may ask for."""
