@@ -1,0 +1,1 @@
+"""Linked Data: what is public, as RDF under web addresses."""

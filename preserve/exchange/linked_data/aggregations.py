@@ -1,0 +1,185 @@
+"""The public members of sets, groups, headings and lists, a page at a time."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import msgspec
+from msgspec import Struct
+
+from preserve.actions.viewing.view import View
+from preserve.exchange.linked_data.addresses import HEADING, Resource
+from preserve.index.catalogue import Catalogue
+from preserve.index.past import entries_touching
+from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.register import specs
+from preserve.index.register.register import Entry, PublicSet, Register, Selection
+from preserve.model import paths
+from preserve.model.browsing import Sight
+from preserve.model.changes import Group
+
+PAGE = 500
+
+_LINKED = (
+    "SELECT DISTINCT subject FROM matches JOIN links ON match_id = id "
+    "WHERE target = ? AND state = 'accepted' AND subject > ? ORDER BY subject"
+)
+
+
+class Member(Struct, frozen=True):
+    """`note` says where it is, or how large. Only a group's members have a `position`."""
+
+    resource: Resource
+    title: str
+    note: str
+    position: int = 0
+
+
+class Aggregation(Struct, frozen=True):
+    """The first members of a resource. `rest` is the aggregation of those that follow."""
+
+    resource: Resource
+    title: str
+    modified: str
+    members: list[Member]
+    rest: Resource | None
+
+
+def title_of(public: PublicItem | PublicRecord) -> str:
+    if titles := public.terms.get("title"):
+        return titles[0].text
+    if isinstance(public, PublicRecord):
+        return public.identifier
+    return paths.printable(paths.name(public.path))
+
+
+class Aggregations:
+    """A folder's or a group's own record is private: the public knows each by its members."""
+
+    def __init__(self, catalogue: Catalogue, register: Register) -> None:
+        View(catalogue, Sight())  # which refuses while a restriction could be hidden by damage
+        self.catalogue = catalogue
+        self.register = register
+
+    def find(self, resource: Resource) -> Aggregation | None:
+        """None alike for what is private and for what does not exist."""
+        if resource.kind == "group":
+            return self._group(resource)
+        if resource.kind == "heading":
+            return self._heading(resource)
+        return self._set(resource) if resource.kind == "set" else self._list(resource)
+
+    def exists(self, resource: Resource) -> bool:
+        """Where that is quicker, without listing its members."""
+        if resource.kind == "set" and not resource.after:
+            return self.register.set(resource.key) is not None
+        return resource in (Resource("items"), Resource("sets")) or bool(self.find(resource))
+
+    def has_gone(self, resource: Resource) -> bool:
+        """Of a set or a group that is not public now, whether it once was."""
+        if resource.kind == "set" and specs.is_spec(resource.key):
+            return self.register.id_at(Selection(resource.key, deleted=True), 0) is not None
+        return resource.kind == "group" and self._group_was_public(resource.key)
+
+    def group_members(self, id_: str) -> list[Entry]:
+        group = self.catalogue.group(id_)
+        return list(self._public(group.members if group else ()))
+
+    def _list(self, resource: Resource) -> Aggregation | None:
+        if resource.kind == "items":
+            entries = self.register.page(Selection(), resource.after, PAGE + 1)
+            title, members = "All items and harvested records", map(_of_entry, entries)
+        else:
+            title, members = "All sets", map(_of_set, self.register.sets(resource.after, PAGE + 1))
+        found = _paged(resource, title, self._modified(""), members)
+        return found if found.members or not resource.after else None
+
+    def _set(self, resource: Resource) -> Aggregation | None:
+        """Its inner sets come first, and then what lies directly in it."""
+        _, spec, after = resource
+        if (found := self.register.set(spec)) is None:
+            return None
+        is_past_sets = after.startswith("ark:")
+        inner = [] if is_past_sets else self.register.sets(after, PAGE + 1, spec)
+        entries = self.register.page(Selection(spec, directly=True), after * is_past_sets, PAGE + 1)
+        members = [*map(_of_set, inner), *map(_of_entry, entries)]
+        title = _of_set(found).title
+        return _paged(resource, title, self._modified(spec), members) if members else None
+
+    def _group(self, resource: Resource) -> Aggregation | None:
+        entries = self.group_members(resource.key)
+        ids = ["", *(entry.id for entry in entries)]
+        if resource.after not in ids[:-1]:
+            return None
+        numbered = list(enumerate(entries, 1))[ids.index(resource.after) :]
+        members = (_of_entry(entry, position) for position, entry in numbered)
+        return _paged(resource, "A group", max(entry.datestamp for entry in entries), members)
+
+    def _heading(self, resource: Resource) -> Aggregation | None:
+        """It is spelt as a public record has it."""
+        iri = HEADING + resource.key
+        spelt = (
+            (entry, spellings[0])
+            for entry in self._public(self.catalogue.column(_LINKED, iri, resource.after))
+            if (spellings := _spellings(entry, iri))
+        )
+        if not (found := list(itertools.islice(spelt, PAGE + 1))):
+            return None
+        entries = [entry for entry, _ in found]
+        modified = max(entry.datestamp for entry in entries)
+        return _paged(resource, found[0][1], modified, map(_of_entry, entries))
+
+    def _public(self, ids: Iterable[str]) -> Iterator[Entry]:
+        return (entry for entry in map(self.register.entry, ids) if entry and entry.public)
+
+    def _modified(self, spec: str) -> str:
+        """Where nothing was ever public, the list has been empty since the archive was made."""
+        if latest := self.register.span(Selection(spec, deleted=True))[1]:
+            return latest
+        return f"{self.catalogue.column('SELECT time FROM packages WHERE number = 1')[0][:19]}Z"
+
+    def _group_was_public(self, id_: str) -> bool:
+        """After any change to it, or to a member that was ever public."""
+        catalogue = self.catalogue
+        query = "SELECT record FROM groups WHERE id = ?1 UNION SELECT record FROM past_groups "
+        records = catalogue.column(query + "WHERE id = ?1", id_)
+        held = {
+            one for record in records for one in msgspec.json.decode(record, type=Group).members
+        }
+        if not (known := set(filter(self.register.entry, held))):
+            return False
+        numbers = {number for one in (id_, *known) for number in entries_touching(catalogue, one)}
+        with catalogue.as_of(0) as past:
+            for number in sorted(numbers):
+                (time,) = catalogue.column(
+                    "SELECT min(time) FROM packages WHERE number = ?", number
+                )
+                past.travel(number)
+                group, public = past.group(id_), Public(past, time[:10])
+                if group and any(map(public.item, known.intersection(group.members))):
+                    return True
+        return False
+
+
+def _paged(resource: Resource, title: str, modified: str, members: Iterable[Member]) -> Aggregation:
+    first = list(itertools.islice(members, PAGE + 1))
+    rest = resource._replace(after=first[PAGE - 1].resource.key) if len(first) > PAGE else None
+    return Aggregation(resource, title, modified, first[:PAGE], rest)
+
+
+def _spellings(entry: Entry, heading: str) -> list[str]:
+    links = entry.public.links if entry.public else ()
+    return [
+        one.value for one in links if one.target.kind == "heading" and one.target.iri == heading
+    ]
+
+
+def _of_entry(entry: Entry, position: int = 0) -> Member:
+    assert entry.public
+    public = entry.public
+    where = public.path if isinstance(public, PublicItem) else public.organisation
+    return Member(Resource("item", entry.id), title_of(public), paths.printable(where), position)
+
+
+def _of_set(one: PublicSet) -> Member:
+    title = paths.printable(paths.name(one.path)) or one.name
+    return Member(Resource("set", one.spec), title, f"{one.spec} · {one.size:,}")

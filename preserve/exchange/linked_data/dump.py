@@ -1,0 +1,62 @@
+"""All that is public as N-Triples, in batches that each begin where the last ended."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
+
+from pyoxigraph import NamedNode, RdfFormat, Triple, serialize
+
+from preserve.exchange.linked_data.addresses import Resource
+from preserve.exchange.linked_data.aggregations import Aggregations
+from preserve.exchange.linked_data.statements import Statements
+from preserve.exchange.linked_data.syntaxes import PREFIXES
+from preserve.index.register.register import Selection
+
+BATCH = 500
+
+_AGGREGATES = NamedNode(PREFIXES["ore"] + "aggregates")
+_AGGREGATED_BY = NamedNode(PREFIXES["ore"] + "isAggregatedBy")
+
+
+class Batch(NamedTuple):
+    """`last` is the key to go on after. It is empty once there is no more."""
+
+    content: bytes
+    last: str
+
+
+Part: TypeAlias = Callable[[Aggregations, Statements, str], Batch]
+
+
+def _sets(aggregations: Aggregations, statements: Statements, after: str) -> Batch:
+    sets = aggregations.register.sets(after, BATCH)
+    return _batch(map(statements.of_set, sets), [one.spec for one in sets])
+
+
+def _entries(aggregations: Aggregations, statements: Statements, after: str) -> Batch:
+    entries = aggregations.register.page(Selection(), after, BATCH)
+    return _batch(map(statements.of_entry, entries), [one.id for one in entries])
+
+
+def _groups(aggregations: Aggregations, statements: Statements, after: str) -> Batch:
+    query = "SELECT id FROM groups WHERE id > ? ORDER BY id LIMIT ?"
+    ids = aggregations.catalogue.column(query, after, BATCH)
+    described = (
+        statements.of_group(Resource("group", id_), dict(enumerate(members, 1)))
+        for id_ in ids
+        if (members := [entry.id for entry in aggregations.group_members(id_)])
+    )
+    return _batch(described, ids)
+
+
+PARTS: tuple[Part, ...] = (_sets, _entries, _groups)
+
+
+def _batch(described: Iterable[Iterable[Triple]], keys: list[str]) -> Batch:
+    triples = dict.fromkeys(triple for about in described for triple in about)
+    inverse = [
+        Triple(one.object, _AGGREGATES, one.subject)
+        for one in triples
+        if one.predicate == _AGGREGATED_BY and isinstance(one.object, NamedNode)
+    ]
+    content = serialize([*triples, *inverse], format=RdfFormat.N_TRIPLES) or b""
+    return Batch(content, keys[-1] if len(keys) == BATCH else "")

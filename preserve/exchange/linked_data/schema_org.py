@@ -1,0 +1,125 @@
+"""What a page tells search engines of its subject, in schema.org's terms."""
+
+from typing import Any
+
+from preserve.exchange.linked_data.addresses import Addresses, Resource
+from preserve.exchange.linked_data.aggregations import title_of
+from preserve.index.browse.cards import PICTURED_TYPES
+from preserve.index.graph.values import is_iri
+from preserve.index.public import PublicItem, PublicRecord
+from preserve.index.register import specs
+from preserve.model import paths
+
+# Inline, so that no reader has to fetch it.
+_CONTEXT = {
+    "@vocab": "https://schema.org/",
+    **{term: {"@type": "@id"} for term in ("url", "contentUrl", "thumbnailUrl", "sameAs")},
+}
+_TYPES = {"image": "ImageObject", "audio": "AudioObject", "video": "VideoObject"}
+_TEXTS = {
+    "alternateName": ("alternative",),
+    "description": ("description", "abstract"),
+    "keywords": ("subject",),
+    "dateCreated": ("created", "date"),
+    "datePublished": ("issued",),
+    "temporalCoverage": ("temporal",),
+    "inLanguage": ("language",),
+    "genre": ("type",),
+    "material": ("medium",),
+    "license": ("license",),
+    "copyrightNotice": ("rights",),
+    "conditionsOfAccess": ("accessRights",),
+}
+_NAMED = {
+    "creator": ("creator",),
+    "contributor": ("contributor",),
+    "publisher": ("publisher",),
+    "copyrightHolder": ("rightsHolder",),
+    "spatialCoverage": ("spatial",),
+}
+
+
+def of_record(public: PublicItem | PublicRecord, addresses: Addresses) -> dict[str, Any]:
+    """An item or a harvested record."""
+    said = _thing(Resource("item", public.id), "CreativeWork", title_of(public), addresses)
+    said["identifier"] = [public.id, *_texts(public, ("identifier",))]
+    said |= {name: _texts(public, terms) for name, terms in _TEXTS.items()}
+    said |= {
+        name: [{"name": text} for text in _texts(public, terms)] for name, terms in _NAMED.items()
+    }
+    said["spatialCoverage"] = [{"@type": "Place", **one} for one in said["spatialCoverage"]]
+    outside = [
+        one for one in public.links if one.target.kind != "heading" and is_iri(one.target.iri)
+    ]
+    said["sameAs"] = [one.target.iri for one in outside if one.relation == "sameAs"]
+    said["mentions"] = [
+        {"@id": one.target.iri, "name": one.target.label}
+        for one in outside
+        if one.relation != "sameAs"
+    ]
+    if isinstance(public, PublicRecord):
+        spec = specs.source_spec(public.source)
+        said["provider"] = {"@type": "Organization", "name": public.organisation}
+    else:
+        spec, mime = specs.folder_spec(paths.parent(public.path)), public.format.mime
+        said |= {
+            "@type": _TYPES.get(mime.partition("/")[0], "MediaObject"),
+            "encodingFormat": mime,
+            "thumbnailUrl": mime in PICTURED_TYPES and f"{addresses.root}thumbnail/{public.id}",
+            "contentUrl": public.offered and f"{addresses.root}file/{public.id}",
+        }
+    said["isPartOf"] = {"@id": addresses.uri(Resource("set", spec))}
+    return _tidied(said)
+
+
+def of_folder(path: str, size: int, addresses: Addresses) -> dict[str, Any]:
+    resource, name = Resource("set", specs.folder_spec(path)), paths.printable(paths.name(path))
+    outer = addresses.uri(Resource("set", specs.folder_spec(paths.parent(path))))
+    said = _thing(resource, "Collection", name, addresses)
+    return said | {"collectionSize": size, "isPartOf": {"@id": outer}}
+
+
+def of_aggregation(resource: Resource, title: str, addresses: Addresses) -> dict[str, Any]:
+    return _thing(resource, "Collection", title, addresses)
+
+
+def of_archive(name: str, about: str, addresses: Addresses) -> dict[str, Any]:
+    root = addresses.root
+    said = {"@context": _CONTEXT, "@id": f"{root}#archive", "@type": "ArchiveOrganization"}
+    return _tidied(said | {"name": name, "description": about, "url": root})
+
+
+def of_dump(name: str, addresses: Addresses) -> dict[str, Any]:
+    root = addresses.root
+    return {
+        "@context": _CONTEXT,
+        "@id": f"{root}data#dataset",
+        "@type": "Dataset",
+        "name": f"{name}: open data",
+        "description": f"The descriptions of all the items and records that {name} has published.",
+        "url": f"{root}data",
+        "publisher": {"@id": f"{root}#archive", "name": name},
+        "distribution": {
+            "@type": "DataDownload",
+            "encodingFormat": "application/n-triples",
+            "contentUrl": f"{root}data/dump.nt",
+        },
+    }
+
+
+def _thing(resource: Resource, type_: str, name: str, addresses: Addresses) -> dict[str, Any]:
+    uri, page = addresses.uri(resource), addresses.page(resource)
+    return {"@context": _CONTEXT, "@id": uri, "@type": type_, "name": name, "url": page}
+
+
+def _texts(public: PublicItem | PublicRecord, terms: tuple[str, ...]) -> list[str]:
+    return list(dict.fromkeys(one.text for term in terms for one in public.terms.get(term, ())))
+
+
+def _tidied(said: dict[str, Any]) -> dict[str, Any]:
+    """With nothing that is empty, and no list around a single value."""
+    return {
+        name: value[0] if isinstance(value, list) and len(value) == 1 else value
+        for name, value in said.items()
+        if value
+    }

@@ -1,0 +1,85 @@
+"""Write one graph in each of the syntaxes of RDF."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import msgspec
+from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Triple, serialize
+
+from preserve.package import namespaces
+
+PREFIXES = {
+    **{
+        name: namespaces.PREFIXES[name]
+        for name in ("dcterms", "premis", "preserve", "prov", "rdf", "rdfs", "xsd")
+    },
+    "edm": "http://www.europeana.eu/schemas/edm/",
+    "foaf": "http://xmlns.com/foaf/0.1/",
+    "ore": "http://www.openarchives.org/ore/terms/",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "schema": "https://schema.org/",
+}
+
+
+class Syntax(NamedTuple):
+    name: str
+    format: RdfFormat
+
+    @property
+    def media_type(self) -> str:
+        return self.format.media_type
+
+
+SYNTAXES = {
+    "ttl": Syntax("Turtle", RdfFormat.TURTLE),
+    "n3": Syntax("N3", RdfFormat.N3),
+    "rdf": Syntax("RDF/XML", RdfFormat.RDF_XML),
+    "jsonld": Syntax("JSON-LD", RdfFormat.JSON_LD),
+    "nt": Syntax("N-Triples", RdfFormat.N_TRIPLES),
+}
+
+
+def shortened(iri: str) -> str:
+    """With a prefix, where it is a plain term of a vocabulary."""
+    for prefix, namespace in PREFIXES.items():
+        if iri.startswith(namespace) and (name := iri[len(namespace) :]).isalnum():
+            return f"{prefix}:{name}"
+    return iri
+
+
+def written(triples: Iterable[Triple], extension: str) -> bytes:
+    """Each statement once, and those of one subject together."""
+    by_subject: dict[object, dict[Triple, None]] = {}
+    for triple in triples:
+        by_subject.setdefault(triple.subject, {})[triple] = None
+    if extension == "jsonld":  # Oxigraph writes no context
+        graph = [_node(list(about)) for about in by_subject.values()]
+        return msgspec.json.format(msgspec.json.encode({"@context": PREFIXES, "@graph": graph}))
+    ordered = (triple for about in by_subject.values() for triple in about)
+    document = serialize(ordered, format=SYNTAXES[extension].format, prefixes=PREFIXES) or b""
+    # An XML parser would take a bare carriage return for a line feed.
+    return document.replace(b"\r", b"&#13;") if extension == "rdf" else document
+
+
+def _node(about: list[Triple]) -> dict[str, Any]:
+    node: dict[str, Any] = {"@id": _id(about[0].subject)}
+    for triple in about:
+        name, value = shortened(triple.predicate.value), triple.object
+        if name == "rdf:type" and isinstance(value, NamedNode):
+            node.setdefault("@type", []).append(shortened(value.value))
+        else:
+            node.setdefault(name, []).append(_value(value))
+    return node
+
+
+def _id(node: NamedNode | BlankNode | Triple) -> str:
+    return node.value if isinstance(node, NamedNode) else str(node)
+
+
+def _value(value: NamedNode | BlankNode | Literal | Triple) -> str | dict[str, str]:
+    if not isinstance(value, Literal):
+        return {"@id": _id(value)}
+    if value.language:
+        return {"@value": value.value, "@language": value.language}
+    datatype = shortened(value.datatype.value)
+    return value.value if datatype == "xsd:string" else {"@value": value.value, "@type": datatype}

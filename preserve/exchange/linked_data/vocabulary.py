@@ -1,0 +1,57 @@
+"""Our vocabulary, as statements and as a list of terms to read."""
+
+from functools import cache
+
+from msgspec import Struct
+from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, parse
+
+from preserve.exchange.linked_data.syntaxes import shortened
+from preserve.package.namespaces import PRESERVE
+from preserve.package.provenance.ontology import load_ontology
+
+_FACTS = {
+    "rdfs:subClassOf": "Subclass of",
+    "owl:equivalentClass": "The same as",
+    "rdfs:subPropertyOf": "Subproperty of",
+    "rdfs:domain": "Domain",
+    "rdfs:range": "Range",
+}
+
+
+class Term(Struct, frozen=True):
+    """`facts` give other terms, under a heading such as "Domain"."""
+
+    name: str
+    comments: list[str]
+    facts: dict[str, list[str]]
+
+
+@cache
+def vocabulary() -> tuple[Triple, ...]:
+    statements = parse(load_ontology().serialize(format="nt"), RdfFormat.N_TRIPLES)
+    return tuple(sorted((one.triple for one in statements), key=str))
+
+
+@cache
+def terms_by_section() -> dict[str, list[Term]]:
+    said: dict[str, dict[str, list[str]]] = {}
+    for one in vocabulary():
+        subject, value = one.subject, one.object
+        is_term = isinstance(subject, NamedNode) and subject.value != PRESERVE
+        if is_term and isinstance(value, NamedNode | Literal):
+            about = said.setdefault(shortened(str(subject)[1:-1]), {})
+            about.setdefault(shortened(one.predicate.value), []).append(shortened(value.value))
+    sections: dict[str, list[Term]] = {
+        name: [] for name in ("Classes", "Properties", "Individuals", "Terms of others")
+    }
+    for name in sorted(said, key=str.lower):
+        facts = {label: said[name][key] for key, label in _FACTS.items() if key in said[name]}
+        section = _section(name, " ".join(said[name].get("rdf:type", ())))
+        sections[section].append(Term(name, said[name].get("rdfs:comment", []), facts))
+    return sections
+
+
+def _section(name: str, types: str) -> str:
+    if not name.startswith("preserve:"):
+        return "Terms of others"
+    return "Classes" if "Class" in types else "Properties" if "Property" in types else "Individuals"
