@@ -38,12 +38,12 @@ class Curating(Located):
         """
         from preserve.actions.curate.edit import Instruction, edit
 
-        removals = remove if isinstance(remove, Mapping) else dict.fromkeys(_texts(remove), ())
+        removals = remove if isinstance(remove, Mapping) else dict.fromkeys(as_texts(remove), ())
         instructions = [
-            *(Instruction("reset", term) for term in _texts(reset)),
-            *(Instruction("remove", term, _texts(texts)) for term, texts in removals.items()),
-            *(Instruction("set", term, _texts(texts)) for term, texts in (set or {}).items()),
-            *(Instruction("add", term, _texts(texts)) for term, texts in (add or {}).items()),
+            *(Instruction("reset", term) for term in as_texts(reset)),
+            *(Instruction("remove", term, as_texts(texts)) for term, texts in removals.items()),
+            *(Instruction("set", term, as_texts(texts)) for term, texts in (set or {}).items()),
+            *(Instruction("add", term, as_texts(texts)) for term, texts in (add or {}).items()),
         ]
         return self._change(
             lambda job: edit(job, as_reference(path), instructions, recursive),
@@ -63,7 +63,7 @@ class Curating(Located):
         """Make an ordered group. Its id is that of the result's differences."""
         from preserve.actions.curate.group import create_group
 
-        asked = _texts(title)[0], _references(members)
+        asked = as_texts(title)[0], _references(members)
         return self._change(
             lambda job: create_group(job, *asked), agent, message, dry_run, on_progress
         )
@@ -154,7 +154,7 @@ class Curating(Located):
         """Bar an item, or a folder and all below it, from the public; or `lift` that."""
         from preserve.actions.curate.publish import restrict
 
-        asked = as_reference(path), _texts(reason)[0], until and str(until), lift
+        asked = as_reference(path), as_texts(reason)[0], until and str(until), lift
         return self._change(lambda job: restrict(job, *asked), agent, message, dry_run, on_progress)
 
     def undo(
@@ -172,7 +172,7 @@ class Curating(Located):
         return self._change(lambda job: undo(job, number), agent, message, dry_run, on_progress)
 
 
-def _texts(given: str | Iterable[str]) -> list[str]:
+def as_texts(given: str | Iterable[str]) -> list[str]:
     values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     texts = [str(one) if isinstance(one, int | date) else one for one in values]
     if not all(isinstance(text, str) for text in texts):

@@ -34,29 +34,35 @@ def run_change(method: Callable[..., ChangeResult], *arguments: Any, **options: 
         say_json(result)
     else:
         introduce(result)
-        _say_change(result)
+        say_each_difference(result, lambda one: one.id)
+        tell_findings(result.findings)
+        say_outcome(result, count(result.changed, "record"), "change", "Changed")
     write_report(report, result.findings)
     sys.exit(0 if result.ok else 1)
 
 
-def _say_change(result: ChangeResult) -> None:
+def say_each_difference(result: ChangeResult, subject_of: Callable[[Difference], str]) -> None:
+    """Under their subjects. Only a dry run shows them all."""
     shown = result.differences if result.dry_run else result.differences[:_SHOWN]
     subject = None
     for difference in shown:
-        if difference.id != subject:
+        if subject_of(difference) != subject:
             say(difference.path or difference.id)
-        subject = difference.id
+        subject = subject_of(difference)
         say_differences([difference], "  ")
     if rest := len(result.differences) - len(shown):
         say(f"and {count(rest, 'more difference')}.")
-    tell_findings(result.findings)
+
+
+def say_outcome(result: ChangeResult, what: str, do: str, done: str) -> None:
+    """The last line: what was done, or would be."""
     others = [(result.unchanged, "already so"), (result.failed, "failed")]
     aside = ", ".join(f"{number:,} {words}" for number, words in others if number)
-    what = count(result.changed, "record") + (f" ({aside})" if aside else "")
+    what += f" ({aside})" if aside else ""
     if result.dry_run:
-        say(f"Would change {what}. This was a dry run: nothing was written.")
+        say(f"Would {do} {what}. This was a dry run: nothing was written.")
     elif result.entries:
-        say(f"Changed {what}. To take it back: preserve undo {result.entries[-1]}")
+        say(f"{done} {what}. To take it back: preserve undo {result.entries[-1]}")
     else:
         say(f"Nothing was changed{f' ({aside})' if aside else ''}.")
 

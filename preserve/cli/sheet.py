@@ -2,7 +2,8 @@
 
 import os
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import click
 
@@ -21,6 +22,23 @@ from preserve.model.amounts import count
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.paths import from_os
 
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def sheet_file_options(command: _F) -> _F:
+    """--to and --overwrite."""
+    to = click.option(
+        "--to",
+        required=True,
+        type=click.Path(dir_okay=False, readable=False),
+        metavar="FILE",
+        help="The sheet to write: a name ending in .xlsx or .csv.",
+    )
+    overwrite = click.option(
+        "--overwrite", "--yes", "-y", is_flag=True, help="Replace FILE if it is there."
+    )
+    return to(overwrite(command))
+
 
 @click.group()
 @common
@@ -30,21 +48,14 @@ def sheet() -> None:
 
 @sheet.command("export")
 @click.argument("path", required=False, shell_complete=complete_path)
-@click.option(
-    "--to",
-    required=True,
-    type=click.Path(dir_okay=False, readable=False),
-    metavar="FILE",
-    help="The sheet to write: a name ending in .xlsx or .csv.",
-)
-@click.option("--overwrite", "--yes", "-y", is_flag=True, help="Replace FILE if it is there.")
+@sheet_file_options
 @common
 def export(path: str | None, to: str, overwrite: bool) -> None:
     """Write descriptions to a sheet, with a row for each folder and item.
 
     PATH is an item, a folder or a collection. Default: everything.
     """
-    overwrite = overwrite or _agrees_to_replace(to)
+    overwrite = overwrite or agrees_to_replace(to)
     rows = the_archive().export_sheet(path, to=to, overwrite=overwrite)
     if is_set("json"):
         say_json({"file": from_os(to), "rows": rows})
@@ -53,7 +64,7 @@ def export(path: str | None, to: str, overwrite: bool) -> None:
         say("Edit it, then see what would change: preserve sheet import FILE --dry-run")
 
 
-def _agrees_to_replace(file: str) -> bool:
+def agrees_to_replace(file: str) -> bool:
     can_ask = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
     if not (can_ask and os.path.lexists(file)):
         return False
@@ -75,7 +86,10 @@ def import_(file: str, **options: Any) -> None:
     An emptied cell removes its values, and a missing row or column changes nothing. A cell that
     someone else has changed since the export is reported, and not overwritten.
     """
-    report = options["report"]
+    refuse_report_over(file, options["report"])
+    run_change(the_archive().import_sheet, file, **options)
+
+
+def refuse_report_over(file: str, report: str | None) -> None:
     if report and os.path.exists(report) and os.path.samefile(report, file):
         raise UsageError(f"The report would replace the sheet {file}. Give it another name.")
-    run_change(the_archive().import_sheet, file, **options)

@@ -21,21 +21,26 @@ class Heading(NamedTuple):
     editable: bool = True
 
 
-def fill_xlsx(file: str, headings: Sequence[Heading], rows: Iterable[Sequence[str]]) -> None:
+def fill_xlsx(
+    file: str, title: str, headings: Sequence[Heading], rows: Iterable[Sequence[str]]
+) -> None:
     """The first two columns stay in view, like the header. Raises OSError."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch}
         try:
             with xlsxwriter.Workbook(file, options) as book:
-                _fill(book, headings, rows)
+                _fill(book, title, headings, rows)
         except FileCreateError as error:
             raise error.args[0] from None
 
 
 def _fill(
-    book: xlsxwriter.Workbook, headings: Sequence[Heading], rows: Iterable[Sequence[str]]
+    book: xlsxwriter.Workbook,
+    title: str,
+    headings: Sequence[Heading],
+    rows: Iterable[Sequence[str]],
 ) -> None:
-    sheet = book.add_worksheet("Descriptions")
+    sheet = book.add_worksheet(title)
     as_text = {"num_format": "@", "valign": "top"}
     editable = book.add_format(as_text | {"text_wrap": True})
     fixed = book.add_format(as_text | {"font_color": "#595959"})

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, Literal
 
 from msgspec.structs import replace
@@ -40,7 +40,7 @@ class SheetDesk(Desk):
         if self.reach.is_limited and not references:
             raise UsageError("Choose one of your collections, or a folder in one.")
 
-        def write(catalogue: Catalogue) -> str:
+        def write(catalogue: Catalogue, file: str) -> str:
             scope, name = "", "archive"
             if references:
                 found = self.reach.find(catalogue, references[0])
@@ -50,13 +50,19 @@ class SheetDesk(Desk):
                     items = chosen(catalogue, self.reach, references)
                     catalogue, name = OnlyThese(catalogue, items), "selection"
             export_sheet(catalogue, scope, file, overwrite=True)
-            return f"{name}.{kind}"
+            return name
 
+        return self._download(kind, write)
+
+    def _download(
+        self, kind: Kind, write: Callable[[Catalogue, str], str]
+    ) -> tuple[str, Iterator[bytes]]:
+        """`write` fills a file, and says what to call it."""
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(dir=self._shelf()))
             file = os.path.join(folder, f"sheet.{kind}")
-            name = ask(self._storage, write)
-            return name, _chunks(file, stack.pop_all())
+            name = ask(self._storage, lambda catalogue: write(catalogue, file))
+            return f"{name}.{kind}", _chunks(file, stack.pop_all())
 
     def receive(self, name: str, content: BinaryIO) -> str:
         """Keep a sheet, and say by what it is known."""
@@ -74,6 +80,16 @@ class SheetDesk(Desk):
         return os.path.basename(self._file(upload))
 
     def import_sheet(self, upload: str, message: str, confirm: str) -> Review:
+        def read(job: Job, file: str) -> ChangeResult:
+            if self.reach.is_limited:
+                job = replace(job, catalogue=Blinkered(job.catalogue, self.reach))
+            return import_sheet(job, file)
+
+        return self._import(upload, read, message, confirm)
+
+    def _import(
+        self, upload: str, read: Callable[[Job, str], ChangeResult], message: str, confirm: str
+    ) -> Review:
         file = self._file(upload)
         folder = os.path.dirname(file)
 
@@ -81,10 +97,8 @@ class SheetDesk(Desk):
             return text.replace(paths.from_os(os.path.join(folder, "")), "")
 
         def command(job: Job) -> ChangeResult:
-            if self.reach.is_limited:
-                job = replace(job, catalogue=Blinkered(job.catalogue, self.reach))
             try:
-                result = import_sheet(job, file)
+                result = read(job, file)
             except InputError as error:
                 shutil.rmtree(folder, ignore_errors=True)
                 raise InputError(as_sent(str(error))) from None

@@ -1,5 +1,6 @@
 """Download a spreadsheet, and upload it again."""
 
+from collections.abc import Iterator
 from typing import Annotated
 from urllib.parse import quote
 
@@ -66,7 +67,10 @@ def apply(visit: ThisVisit, upload: str, decision: Decided) -> Response:
 
 
 def sheet_of(visit: Visit, references: list[str], kind: Kind) -> Response:
-    name, content = desk_of(visit, SheetDesk).export(references, kind)
+    return as_download(*desk_of(visit, SheetDesk).export(references, kind), kind)
+
+
+def as_download(name: str, content: Iterator[bytes], kind: Kind) -> Response:
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
     return StreamingResponse(content, 200, headers, _TYPES[kind])
 

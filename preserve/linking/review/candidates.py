@@ -1,0 +1,72 @@
+"""The matches of one question, as candidates, and the short codes by which people name them."""
+
+from collections.abc import Collection, Hashable
+from functools import lru_cache
+
+import msgspec
+
+from preserve.index.links import Linked
+from preserve.index.lookups import Lookups
+from preserve.model.links import Match
+from preserve.model.review_results import Candidate
+
+CODE_LENGTH = 12
+OUR_OWN = "archive"  # the dataset of headings
+
+
+def question_of(match: Match) -> Hashable:
+    """Equal for rivals. A value may share several headings, so each is a question of its own."""
+    alone = match.target if match.dataset.name == OUR_OWN else ""
+    return match.rule, match.term, match.value, match.context, alone
+
+
+class Candidates:
+    """Questions about the matches of one moment."""
+
+    def __init__(self, lookups: Lookups) -> None:
+        self._lookups = lookups
+        self._linked = Linked(lookups)
+        self.match = self._linked.match
+        self._of_value = lru_cache(maxsize=256)(self._by_question)
+        self._agent = lru_cache(maxsize=None)(self._agent_of)
+
+    def beside(self, match: Match) -> list[Match]:
+        """All that answer the same question, itself included, the best first."""
+        return self._of_value(match.rule, match.term, match.value).get(question_of(match), [])
+
+    def shown(self, match: Match) -> Candidate:
+        target = self._linked.target(match.target)
+        label, note = (target.label or match.value, target.note) if target else (match.target, "")
+        (entry,) = self._lookups.column("SELECT since FROM matches WHERE id = ?", match.id)
+        dataset = f"{match.dataset.name} {match.dataset.version}".strip()
+        return Candidate(
+            *(match.id, match.target, label, note, match.relation, dataset, match.score),
+            *(match.evidence, match.state),
+            *(self._agent(entry) if match.reviewed else "", entry),
+        )
+
+    def ids_of(self, given: Collection[str]) -> dict[str, str]:
+        """The whole id for each of these that is the code of just one match."""
+        codes = {one.lower(): one for one in given if len(one) == CODE_LENGTH}
+        if not codes:
+            return {}
+        query = (
+            f"SELECT substr(id, -{CODE_LENGTH}) AS code, id FROM matches WHERE code IN "
+            "(SELECT value FROM json_each(?)) GROUP BY code HAVING count(*) = 1"
+        )
+        rows = self._lookups.database.execute(query, (msgspec.json.encode([*codes]).decode(),))
+        return {codes[code]: id_ for code, id_ in rows}
+
+    def _by_question(self, rule: str, term: str, value: str) -> dict[Hashable, list[Match]]:
+        condition = "value = ? AND term = ? AND rule = ? AND state != 'withdrawn'"
+        found: dict[Hashable, list[Match]] = {}
+        for match in sorted(self._linked.matches(condition, value, term, rule), key=_order):
+            found.setdefault(question_of(match), []).append(match)
+        return found
+
+    def _agent_of(self, entry: int) -> str:
+        return str(self._lookups.column("SELECT agent FROM packages WHERE number = ?", entry)[0])
+
+
+def _order(match: Match) -> tuple[float, str]:
+    return -match.score, match.target

@@ -1,0 +1,140 @@
+"""The questions that wait for a curator, or that were answered: those of most records first."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from preserve.index.catalogue import Catalogue
+from preserve.linking.review.candidates import OUR_OWN, Candidates
+from preserve.linking.review.census import Census
+from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.review_results import Question, QuestionState
+from preserve.model.terms import find_term
+from preserve.model.text import search_key, suggest
+
+_FIELD = "json_extract(CAST(record AS TEXT), '$.{}')".format
+_STATES: dict[QuestionState, str] = {
+    "open": "state = 'review'",
+    "automatic": f"state = 'accepted' AND {_FIELD('reviewed')} IS NOT 1",
+    "accepted": "state = 'accepted'",
+    "rejected": "state = 'rejected'",
+    "all": "state != 'withdrawn'",
+}
+# The columns in the middle are those of `question_of`.
+_PLACES = (
+    f"SELECT id, value, term, rule, coalesce({_FIELD('context')}, ''), "
+    f"CASE {_FIELD('dataset.name')} WHEN '{OUR_OWN}' THEN target ELSE '' END, "
+    "(SELECT count(*) FROM links WHERE match_id = id) FROM matches"
+)
+
+
+class Choice(Struct, frozen=True):
+    """Which questions. All the `words` must be in the value or its context.
+
+    A `candidate` chooses its own question, whatever the rest says.
+    """
+
+    state: QuestionState = "open"
+    rule: str = ""
+    term: str = ""
+    words: str = ""
+    candidate: str = ""
+
+
+class Page(Struct, frozen=True):
+    """Some of the `total` questions, from the one at `start`. `after` asks for the next, if any."""
+
+    questions: list[Question]
+    start: int
+    total: int
+    after: str
+
+
+class _Place(NamedTuple):
+    """Where a question stands in the queue."""
+
+    rank: int
+    value: str
+    term: str
+    rule: str
+    context: str
+    heading: str
+
+
+class Queue:
+    """A question that no record fits any longer is left out."""
+
+    def __init__(self, catalogue: Catalogue, choice: Choice) -> None:
+        if choice.state not in _STATES:
+            raise UsageError(f"There is no state {choice.state}. {suggest(choice.state, _STATES)}")
+        self._catalogue = catalogue
+        self._choice = choice
+        self._census = Census(catalogue)
+        self._candidates = Candidates(catalogue)
+
+    def __iter__(self) -> Iterator[Question]:
+        return (self._question(*one) for one in self._order)
+
+    def page(self, size: int, after: str = "") -> Page:
+        """`after` is a candidate, so a page starts right though earlier ones have been decided."""
+        start, order = 0, self._order
+        for last, _ in self._places("id = ?", after):
+            start = bisect_right(order, last, key=lambda one: one[0])
+        if start == len(order):  # round again, to those that were skipped
+            start = 0
+        shown = order[start : start + size]
+        onward = shown[-1][1] if start + size < len(order) else ""
+        return Page([self._question(*one) for one in shown], start, len(order), onward)
+
+    @cached_property
+    def _order(self) -> list[tuple[_Place, str]]:
+        choice = self._choice
+        if choice.candidate:
+            id_ = self._candidates.ids_of([choice.candidate]).get(choice.candidate)
+            return list(self._places(f"id = ? AND {_STATES['all']}", id_ or choice.candidate))
+        rule, term = self._known("rule", choice.rule), self._known("term", choice.term)
+        condition = f"{_STATES[choice.state]} AND ?1 IN ('', rule) AND ?2 IN ('', term)"
+        words = search_key(choice.words).split()
+        found: dict[tuple[object, ...], tuple[_Place, str]] = {}
+        for one in self._places(condition, rule, term):
+            if one[0].rank and one < found.setdefault(one[0][1:], one):
+                found[one[0][1:]] = one
+        return sorted(one for one in found.values() if not words or _has(one[0], words))
+
+    def _known(self, column: str, given: str) -> str:
+        name = (column == "term" and find_term(given)) or given
+        query = f"SELECT 1 FROM matches WHERE {column} = ? LIMIT 1"
+        if given and not self._catalogue.column(query, name):
+            hint = suggest(given, self._catalogue.column(f"SELECT DISTINCT {column} FROM matches"))
+            raise NotFoundError(f'No link has the {column} "{given}". {hint}'.strip())
+        return name
+
+    def _places(self, condition: str, *values: object) -> Iterator[tuple[_Place, str]]:
+        rows = self._catalogue.database.execute(f"{_PLACES} WHERE {condition}", values)
+        for id_, value, term, rule, context, heading, linked in rows:
+            records = self._census.remaining(rule, id_, linked)
+            yield _Place(-records, value, term, rule, context, heading), id_
+
+    def _question(self, place: _Place, match_id: str) -> Question:
+        match = self._candidates.match(match_id)
+        assert match
+        return Question(
+            *(match.rule, match.term, match.value, match.context, match.in_text, -place.rank),
+            self._census.examples(match.rule, match_id),
+            list(map(self._candidates.shown, self._candidates.beside(match))),
+            self._catalogue.head.number,
+        )
+
+
+def rules_and_terms(catalogue: Catalogue) -> tuple[list[str], list[str]]:
+    """Those that the queue can be narrowed to."""
+    pairs = catalogue.database.execute("SELECT DISTINCT rule, term FROM matches").fetchall()
+    return sorted({rule for rule, _ in pairs}), sorted({term for _, term in pairs})
+
+
+def _has(place: _Place, words: list[str]) -> bool:
+    text = search_key(f"{place.value} {place.context}")
+    return all(word in text for word in words)

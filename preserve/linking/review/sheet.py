@@ -1,0 +1,132 @@
+"""Candidates out to a sheet, a row each, and the decisions that were typed there back in."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+
+from preserve.actions.curate.curation import Job
+from preserve.actions.sheet.guard import guarded
+from preserve.actions.sheet.stamps import Stamp, read_stamp, write_stamp
+from preserve.actions.sheet.workbook import MOST_ROWS, Heading
+from preserve.actions.sheet.writing import check_sheet_place, is_workbook, write_sheet
+from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
+from preserve.index.catalogue import Catalogue
+from preserve.linking.review.decide import Verdict, decide
+from preserve.linking.review.queue import Choice, Queue
+from preserve.model import paths
+from preserve.model.errors import InputError
+from preserve.model.findings import Finding
+from preserve.model.review_results import Question, ReviewResult
+from preserve.model.text import clean, search_key
+
+_DECISION, _ID, _STAMP = "decision", "id", "exported"
+_ADVICE = "Type yes beside the right candidate, or no beside a wrong one. Empty decides nothing."
+_WIDTHS = {"candidate": 28, "note": 36, "score": 7, "state": 16, "records": 9, "context": 30}
+_WIDTHS |= {"evidence": 50, "target": 36, "examples": 40, "term": 12, "rule": 14}
+_HEADINGS = [
+    Heading("value", 30, editable=False),
+    Heading(_DECISION, 11, _ADVICE),
+    *(Heading(name, width, editable=False) for name, width in _WIDTHS.items()),
+    Heading(_ID, 12, "Says which candidate the row is. Leave it as it is.", False),
+    Heading(_STAMP, 20, "Lets the import notice what others have decided. Leave it.", False),
+]
+_NAMES = {heading.text for heading in _HEADINGS}
+_YES = ("yes", "y", "x", "accept", "accepted", "ok", "true", "1", "✓", "✔", "si", "oui", "ja")
+_NO = ("no", "n", "reject", "rejected", "false", "0", "non", "nein")
+_ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_LONGEST_CELL = 2000
+
+
+def export_candidates(catalogue: Catalogue, choice: Choice, file: str, overwrite: bool) -> int:
+    """Returns the number of rows."""
+    is_xlsx = is_workbook(file)
+    check_sheet_place(file, overwrite)
+    queue, stamp, count = Queue(catalogue, choice), write_stamp(catalogue), 0
+
+    def rows() -> Iterator[list[str]]:
+        nonlocal count
+        for count, row in enumerate(_rows(queue), 1):
+            if is_xlsx and count > MOST_ROWS:
+                raise InputError(f"{file} would be too long for a workbook. Choose a rule or term.")
+            yield [*(_cell(one, is_xlsx) for one in row), stamp]
+
+    write_sheet(file, "Candidates", _HEADINGS, rows())
+    return count
+
+
+def _rows(questions: Iterable[Question]) -> Iterator[tuple[str | float, ...]]:
+    for question in questions:
+        context = " | ".join(question.context)
+        examples = " | ".join(one.title for one in question.examples)
+        for one in question.candidates:
+            yield (
+                *(question.value, "", one.label, one.note, round(one.score * 100), one.standing),
+                *(question.records, context, " | ".join(one.evidence), one.target, examples),
+                *(question.term, question.rule, one.id),
+            )
+
+
+def _cell(value: str | float, is_xlsx: bool) -> str:
+    return guarded(clean(str(value))[:_LONGEST_CELL], is_xlsx)
+
+
+def import_decisions(job: Job, file: str) -> ReviewResult:
+    """Raises InputError if the file is unusable. Faults in rows are findings."""
+    shown = paths.from_os(file)
+    found = read_tables(file, shown, lambda heading: heading.lower() in _NAMES)
+    # Only two columns are read, in plain letters, and a broken cell there is refused by itself.
+    harmless = ("table-cell-error", "table-encoding-guessed")
+    findings = [one for one in found.findings if one.code not in harmless]
+    stamp = functools.cache(lambda cell: read_stamp(cell, job.catalogue))
+    usable = [
+        table for table in found.tables if _columns(table, _DECISION) and _columns(table, _ID)
+    ]
+    if not usable:
+        raise InputError(
+            f"{paths.printable(shown)} needs the columns '{_DECISION}' and '{_ID}', and lacks at "
+            "least one. Start from 'preserve link export', and keep those two."
+        )
+    verdicts: list[Verdict] = []
+    for table in found.tables:
+        if table not in usable:
+            message = f"The worksheet '{table.worksheet}' lacks a needed column, and was not read."
+            findings.append(Finding("table-worksheet-skipped", shown, message))
+            continue
+        if len(_columns(table, _DECISION)) > 1 or len(_columns(table, _ID)) > 1:
+            raise InputError(
+                f"{paths.printable(shown)} has two columns headed '{_DECISION}' or '{_ID}'. Keep "
+                "one of each."
+            )
+        findings += unheaded_cells(table, shown)
+        verdicts += _verdicts(table, stamp, findings)
+    return decide(job, verdicts, findings)
+
+
+def _verdicts(
+    table: Table, stamp: Callable[[str], Stamp | None], findings: list[Finding]
+) -> Iterator[Verdict]:
+    (decision,), (id_,) = _columns(table, _DECISION), _columns(table, _ID)
+    stamps = _columns(table, _STAMP)
+    for row in table.rows:
+        typed, place = _plain(row.cells[decision]), table.place(row)
+        if f"{table.letters[decision]}{row.number}" in table.broken:
+            typed = "an error"
+        if not typed:
+            continue
+        if (accept := _ANSWERS.get(search_key(typed).rstrip(".!\ufe0f"))) is None:
+            message = f'"{typed[:80]}" is not a decision. Type yes or no, or leave the cell empty.'
+            findings.append(Finding("review-decision-unknown", place, message, "error"))
+        elif not (candidate := _plain(row.cells[id_])):
+            message = f"It has a decision but no {_ID}. Copy the whole row from a new sheet."
+            findings.append(Finding("review-candidate-unknown", place, message, "error"))
+        else:
+            # With no stamp, nobody's decision is known to have been seen.
+            seen = stamp(row.cells[stamps[0]]) if stamps else None
+            yield Verdict(candidate, accept, seen.number if seen else 0, place)
+
+
+def _columns(table: Table, name: str) -> list[int]:
+    return [at for at, heading in enumerate(table.headings) if heading.lower() == name]
+
+
+def _plain(cell: str) -> str:
+    return clean(cell).replace("\u200b", "").removeprefix("'").strip()

@@ -1,0 +1,55 @@
+"""Clusters of variant spellings, and merging some of one."""
+
+from typing import Annotated
+
+from fastapi import Query, Response
+
+from preserve.api.desk.links import LinkDesk
+from preserve.model.errors import UsageError
+from preserve.model.review_results import ClusterKind
+from preserve.web.access import allow, new_router
+from preserve.web.curating.reviewing import Decided, Text, Texts, desk_of, reviewed, tell_of
+from preserve.web.visit import ThisVisit
+
+router = new_router()
+
+_PAGE_SIZE = 30
+
+
+@router.get("/review/spellings")
+@allow("curator")
+def spellings(
+    visit: ThisVisit,
+    kind: ClusterKind = "names",
+    q: str = "",
+    start: Annotated[int, Query(ge=0)] = 0,
+) -> Response:
+    found = desk_of(visit, LinkDesk).clusters(kind, q)
+    start = start if start < len(found) else 0
+    shown = {"clusters": found[start : start + _PAGE_SIZE], "start": start, "total": len(found)}
+    return visit.page("review/spellings.html", kind=kind, q=q, size=_PAGE_SIZE, **shown)
+
+
+@router.post("/review/merge")
+@allow("curator")
+def merge(
+    visit: ThisVisit,
+    variant: Texts,
+    decision: Decided,
+    kind: ClusterKind = "names",
+    into: Text = "",
+    language: Text = "",
+) -> Response:
+    desk, asked = desk_of(visit, LinkDesk), (kind, variant, into, language, decision.message)
+    try:
+        review, status = reviewed(visit, lambda token: desk.merge(*asked, token), decision.confirm)
+    except UsageError as error:
+        visit.tell(str(error), "error")
+    else:
+        if review.result.dry_run:
+            merging = {"kind": kind, "variants": variant, "into": into, "language": language}
+            return visit.page(
+                "review/merge.html", status, review=review, decision=decision, **merging
+            )
+        tell_of(visit, review.result, "Changed")
+    return visit.redirect("/review/spellings", kind=kind)
