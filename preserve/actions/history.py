@@ -7,13 +7,16 @@ from collections.abc import Iterator
 import msgspec
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.history import differences, state_of
+from preserve.index.harvest_viewer import HarvestViewer
+from preserve.index.harvests import Harvests
+from preserve.index.history import differences, harvest_differences, state_of
 from preserve.index.lookups import Lookups
 from preserve.index.past import entries_touching, last_known_as
-from preserve.index.viewer import Viewer
+from preserve.index.viewer import Shown, Viewer
 from preserve.model import clock, ids, paths
 from preserve.model.edtf import last_day
 from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.results import Difference
 from preserve.model.views import HistoryEntry
 
 When = int | str | datetime.date
@@ -65,12 +68,30 @@ def looking_back(
             except NotFoundError:
                 id_ = ever_known_as(catalogue, reference)
                 if state_of(past, id_).place is None:
-                    raise NotFoundError(
-                        f"{reference} was not in the archive after change {number}. "
-                        "'preserve history' says when it was."
-                    ) from None
+                    raise _not_there(reference, number) from None
                 reference = id_
         yield past, reference
+
+
+def show(catalogue: Catalogue, reference: str, when: When | None) -> Shown:
+    """What a reference names, now or at that time."""
+    try:
+        with looking_back(catalogue, reference, when) as (lookups, then):
+            return Viewer(lookups).show(then)
+    except NotFoundError:
+        if when is None or not (record := HarvestViewer(catalogue).find(reference)):
+            raise
+    with catalogue.as_of(number := entry_at(catalogue, when)) as past:
+        if earlier := Harvests(past).record(record.id):
+            return HarvestViewer(past).record(earlier)
+    raise _not_there(reference, number)
+
+
+def _not_there(reference: str, number: int) -> NotFoundError:
+    return NotFoundError(
+        f"{reference} was not in the archive after change {number}. "
+        "'preserve history' says when it was."
+    )
 
 
 def ever_known_as(catalogue: Catalogue, reference: str) -> str:
@@ -84,9 +105,16 @@ def ever_known_as(catalogue: Catalogue, reference: str) -> str:
 
 
 def history(catalogue: Catalogue, reference: str) -> Iterator[HistoryEntry]:
-    """Each change to an item, a folder or a group, oldest first."""
-    id_ = ever_known_as(catalogue, reference)
-    viewer = Viewer(catalogue)
+    """Each change to an item, a folder, a group or a harvested record, oldest first."""
+    try:
+        return _history(catalogue, ever_known_as(catalogue, reference))
+    except NotFoundError:
+        if record := HarvestViewer(catalogue).find(reference):
+            return _harvests_of(catalogue, record.id)
+        raise
+
+
+def _history(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
     with catalogue.as_of(0) as past:
 
         def name(other: str) -> str:
@@ -100,8 +128,21 @@ def history(catalogue: Catalogue, reference: str) -> Iterator[HistoryEntry]:
             changes = list(differences(before, after, name))
             # A folder's time changes with every file that is put in it, which is no news.
             if changes or after.terms != before.terms:
-                (entry,) = viewer.log(number)
-                (made,) = catalogue.column(_MADE, number)
-                said = msgspec.structs.asdict(entry) | {"time": made}
-                yield HistoryEntry(**said, changes=changes)
+                yield _entry(catalogue, number, changes)
             before = after
+
+
+def _harvests_of(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
+    with catalogue.as_of(0) as past:
+        before = None
+        for number in entries_touching(catalogue, id_):
+            past.travel(number)
+            if (after := Harvests(past).record(id_)) and after != before:
+                yield _entry(catalogue, number, list(harvest_differences(before, after)))
+            before = after
+
+
+def _entry(catalogue: Catalogue, number: int, changes: list[Difference]) -> HistoryEntry:
+    (entry,) = Viewer(catalogue).log(number)
+    (made,) = catalogue.column(_MADE, number)
+    return HistoryEntry(**msgspec.structs.asdict(entry) | {"time": made}, changes=changes)

@@ -21,7 +21,7 @@ from preserve.api.schema import Schemas
 from preserve.api.sheets import Sheets
 from preserve.api.study import Studying
 from preserve.api.watching import Watching
-from preserve.index.catalogue import Catalogue
+from preserve.index.search import search
 from preserve.index.viewer import Viewer
 from preserve.model import ids
 from preserve.model.checks import Check
@@ -38,6 +38,7 @@ from preserve.model.results import (
 from preserve.model.views import (
     FolderInfo,
     GroupInfo,
+    HarvestedInfo,
     HistoryEntry,
     ItemInfo,
     LogEntry,
@@ -197,18 +198,17 @@ class Archive(
 
     def show(
         self, item: Place, *, as_of: int | str | date | None = None
-    ) -> ItemInfo | FolderInfo | GroupInfo | TombstoneInfo:
-        """All that is known of what an id or a path names, now or after a log number or a date."""
-        from preserve.actions.history import looking_back
+    ) -> ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo:
+        """All that is known of what an id or a path names, now or after a log number or a date.
 
-        def work(catalogue: Catalogue) -> ItemInfo | FolderInfo | GroupInfo | TombstoneInfo:
-            with looking_back(catalogue, as_reference(item), as_of) as (lookups, reference):
-                return Viewer(lookups).show(reference)
+        A harvested record may also be named by its OAI identifier.
+        """
+        from preserve.actions.history import show
 
-        return ask(self._storage, work)
+        return ask(self._storage, lambda catalogue: show(catalogue, as_reference(item), as_of))
 
     def history(self, item: Place) -> Iterator[HistoryEntry]:
-        """The changes to an item, a folder or a group, oldest first."""
+        """The changes to an item, a folder, a group or a harvested record, oldest first."""
         from preserve.actions.history import history
 
         return ask_each(self._storage, lambda catalogue: history(catalogue, as_reference(item)))
@@ -217,10 +217,13 @@ class Archive(
         """Every item at or below a path, in order of path."""
         return ask_each(self._storage, lambda catalogue: Viewer(catalogue).ls(as_reference(path)))
 
-    def search(self, *words: str) -> Iterator[ItemInfo]:
-        """The items that match all of: `word`, `beginning*`, `"a phrase"`, `term:value`."""
+    def search(self, *words: str) -> Iterator[ItemInfo | HarvestedInfo]:
+        """What matches all of: `word`, `beginning*`, `"a phrase"`, `term:value`.
+
+        Items come first, then harvested records. The labels of accepted links count as words.
+        """
         query = [as_reference(word) for word in words]
-        return ask_each(self._storage, lambda catalogue: Viewer(catalogue).search(query))
+        return ask_each(self._storage, lambda catalogue: search(catalogue, query))
 
     def log(self) -> Iterator[LogEntry]:
         """Every commit, oldest first."""

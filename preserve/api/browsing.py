@@ -2,13 +2,16 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.actions.previews.studio import Studio
 from preserve.actions.viewing import content, missing, selection, sets, timeline
 from preserve.actions.viewing.item import item_view
+from preserve.actions.viewing.links import link_names
+from preserve.actions.viewing.record import record_view
 from preserve.actions.viewing.view import Held, View
 from preserve.api.access import again_if_spoilt, ask, ignore
 from preserve.api.archive import Archive
@@ -18,8 +21,8 @@ from preserve.index.browse.opening import open_cards
 from preserve.index.cache import cache_folder
 from preserve.index.catalogue import Catalogue
 from preserve.log.chain import Log
-from preserve.model.browsing import CollectionSummary, Inquiry, Listing, Sight
-from preserve.model.item_views import Gone, ItemView, SetView, Step
+from preserve.model.browsing import Front, Inquiry, Listing, Sight
+from preserve.model.item_views import Gone, ItemView, RecordView, SetView, Step
 from preserve.model.results import OnProgress
 from preserve.package.dublin_core import dublin_core_xml
 from preserve.storage.protocol import Storage
@@ -33,6 +36,9 @@ class Unknown(Struct, frozen=True):
     """An id that leads nowhere, with one that does and is nearly the same."""
 
     meant: str | None
+
+
+Resolved: TypeAlias = ItemView | RecordView | SetView | Gone | Unknown
 
 
 def archive_id(archive: Archive) -> str:
@@ -80,10 +86,11 @@ class Browser:
         self._storage = archive._storage
         self._sight = sight
 
-    def front(self, inquiry: Inquiry) -> tuple[Listing, list[CollectionSummary]]:
-        def work(_: View, finder: Finder) -> tuple[Listing, list[CollectionSummary]]:
+    def front(self, inquiry: Inquiry) -> Front:
+        def work(_: View, finder: Finder) -> Front:
             listing = finder.listing(inquiry)
-            return listing, list(map(finder.summary, listing.folders))
+            collections = list(map(finder.summary, listing.folders))
+            return Front(listing, collections, finder.organisations())
 
         return self._find(work)
 
@@ -94,17 +101,22 @@ class Browser:
             folder = sets.folder_view(view, view.catalogue.folder_at(inquiry.folder))
             if inquiry.folder and not (folder or finder.below(inquiry.folder)):
                 return None
-            return finder.listing(inquiry), folder
+            listing = finder.listing(inquiry)
+            return replace(listing, names=listing.names | link_names(view, finder, inquiry)), folder
 
         return self._find(work)
 
-    def resolve(self, id_: str, version: int = 0) -> ItemView | SetView | Gone | Unknown:
-        def work(view: View, finder: Finder) -> ItemView | SetView | Gone | Unknown:
+    def search(self, inquiry: Inquiry) -> Listing:
+        return self._find(lambda _, finder: finder.listing(inquiry))
+
+    def resolve(self, id_: str, version: int = 0) -> Resolved:
+        def work(view: View, finder: Finder) -> Resolved:
             folder = view.catalogue.folder(id_)
             if folder and not view.sight.covers(folder.path) and finder.below(folder.path):
                 return SetView(id_, folder.path, {}, [], [])
             return (
                 item_view(view, finder, id_, version)
+                or (None if version else record_view(view, finder, id_))
                 or sets.folder_view(view, folder)
                 or sets.group_view(view, finder, id_)
                 or missing.gone(view, id_)
@@ -112,6 +124,15 @@ class Browser:
             )
 
         return self._find(work)
+
+    def identify(self, identifier: str) -> str | None:
+        """The id of a record that has this OAI identifier."""
+        card = self._find(lambda _, finder: finder.first(finder.identified(identifier)))
+        return card.id if card else None
+
+    def has_harvested(self, ids: list[str]) -> bool:
+        """Whether any of these is a harvested record."""
+        return self._look(lambda view: any(map(view.record, ids)))
 
     def timeline(self, id_: str) -> list[Step] | None:
         return self._look(lambda view: timeline.timeline(view, id_))
@@ -121,7 +142,7 @@ class Browser:
 
     def dublin_core(self, id_: str) -> bytes | None:
         def work(view: View) -> bytes | None:
-            side = view.side(id_)
+            side = view.side(id_) or view.record(id_)
             return dublin_core_xml(view.terms(side)) if side else None
 
         return self._look(work)

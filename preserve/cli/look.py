@@ -11,10 +11,19 @@ from preserve.cli.options import as_of_option, common, complete_path, is_set, th
 from preserve.cli.output import say, say_json, tell, tell_findings, when
 from preserve.model.amounts import count, size
 from preserve.model.errors import NotFoundError
+from preserve.model.ids import parse_ark
+from preserve.model.peers import is_identifier
 
 if TYPE_CHECKING:
     from preserve.api.archive import Archive
-    from preserve.model.views import ItemInfo, LogEntry
+    from preserve.model.peers import Replies, Wanted
+    from preserve.model.views import HarvestedInfo, ItemInfo, LogEntry
+
+_peers_option = click.option(
+    "--peers/--no-peers",
+    default=None,
+    help="Ask the peers even if it is found here, or not even if it is not.",
+)
 
 
 @contextlib.contextmanager
@@ -38,14 +47,16 @@ def reading() -> Iterator["Archive"]:
 def ls(path: str | None) -> None:
     """List every item, or those below a folder."""
     with reading() as archive:
-        _say_items(archive.ls(path), "There are no items here.")
+        if not _say_items(archive.ls(path)) and not is_set("json"):
+            tell("There are no items here.")
 
 
 @click.command()
 @click.argument("words", nargs=-1, required=True)
+@_peers_option
 @common
-def search(words: tuple[str, ...]) -> None:
-    """Find items by their descriptions, paths and formats.
+def search(words: tuple[str, ...], peers: bool | None) -> None:
+    """Find items and harvested records by their descriptions and links.
 
     All WORDS must match, in any case and with or without accents. Besides plain words:
 
@@ -54,8 +65,15 @@ def search(words: tuple[str, ...]) -> None:
       '"red figure"'     a phrase
       temporal:1974      a value of one term, or of path or puid
     """
+    from preserve.api.peers import wanted_words
+
     with reading() as archive:
-        _say_items(archive.search(*words), f"Nothing matches. {_advice(words)}")
+        is_found = _say_items(archive.search(*words))
+        if replies := _ask_peers(wanted_words(words), peers, is_found):
+            _say_replies(replies)
+            is_found |= replies.has_records
+        if not is_found and not is_set("json"):
+            tell(f"Nothing matches. {_advice(words)}")
 
 
 def _advice(words: tuple[str, ...]) -> str:
@@ -69,30 +87,96 @@ def _advice(words: tuple[str, ...]) -> str:
     return "Try fewer words, or a start: amph*"
 
 
-def _say_items(items: Iterator["ItemInfo"], if_none: str) -> None:
+def _say_items(items: Iterator["ItemInfo | HarvestedInfo"]) -> bool:
+    """Whether there were any."""
+    from preserve.model.views import ItemInfo
+
     as_json, item = is_set("json"), None
     for item in items:
         if as_json:
             say_json(item)
+            continue
+        if isinstance(item, ItemInfo):
+            line = f"{item.id}  {size(item.size):>9}  {item.format.puid or '?':<9}  {item.path}"
         else:
-            say(f"{item.id}  {size(item.size):>9}  {item.format.puid or '?':<9}  {item.path}")
-    if item is None and not as_json:
-        tell(if_none)
+            line = (
+                f"{item.id}  harvested  {item.source:<9}  {_title(item.metadata, item.identifier)}"
+            )
+        say(f"{line}  [by enrichment: {', '.join(item.found_by)}]" if item.found_by else line)
+    return item is not None
+
+
+def _title(metadata: dict[str, list[str]], otherwise: str) -> str:
+    return " ".join(next(iter(metadata.get("title", ())), otherwise).split())
+
+
+def _ask_peers(wanted: "Wanted", choice: bool | None, is_found: bool) -> "Replies | None":
+    """None if they are not asked. Who has been silent is told here."""
+    if choice is False or (is_found and choice is None):
+        return None
+    from preserve.api.peers import ask_peers
+
+    if replies := ask_peers(wanted, insist=bool(choice)):
+        if replies.answered:
+            tell(f"Peers that answered: {', '.join(one.node for one in replies.answered)}.")
+        for one in replies.unanswered:
+            tell(f"No answer from the peer {one.node}: {one.reason}.", "yellow")
+    return replies
+
+
+def _say_replies(replies: "Replies") -> None:
+    for reply in replies.answered:
+        for one in reply.records:
+            if is_set("json"):
+                say_json(one)
+            else:
+                title = _title(one.metadata, "")
+                say(f"{one.id}  {'at peer':>9}  {one.node:<9}  {title}  {one.url}")
+        if (more := reply.total - len(reply.records)) > 0:
+            tell(f"{reply.node} has {more:,} more: {reply.url}")
 
 
 @click.command()
 @click.argument("item", shell_complete=complete_path)
 @as_of_option
+@_peers_option
 @common
-def show(item: str, as_of: str | None) -> None:
-    """Show an item, folder or group, with each value's source.
+def show(item: str, as_of: str | None, peers: bool | None) -> None:
+    """Show an item, folder, group or harvested record in full.
 
-    ITEM is an id or a path.
+    ITEM is an id, a path, or a harvested record's OAI identifier.
     """
     from preserve.cli.record import say_record
 
+    if as_of and peers:
+        raise click.UsageError("Peers know only the present. Leave out --as-of or --peers.")
     with reading() as archive:
-        (say_json if is_set("json") else say_record)(archive.show(item, as_of=as_of))
+        try:
+            found = archive.show(item, as_of=as_of)
+        except NotFoundError:
+            if as_of or not _show_at_peers(item, peers, is_found=False):
+                raise
+        else:
+            (say_json if is_set("json") else say_record)(found)
+            if peers:
+                _show_at_peers(item if is_identifier(item) else found.id, peers, is_found=True)
+
+
+def _show_at_peers(reference: str, choice: bool | None, is_found: bool) -> bool:
+    """Whether any has it. A path is never sent."""
+    from preserve.cli.record import say_remote
+    from preserve.model.peers import Wanted
+
+    if not is_identifier(reference):
+        return False
+    replies = _ask_peers(Wanted(identifier=parse_ark(reference) or reference), choice, is_found)
+    records = [one for reply in replies.answered for one in reply.records] if replies else []
+    for place, record in enumerate(records):
+        if is_set("json"):
+            say_json(record)
+        else:
+            say_remote(record, first=not (place or is_found))
+    return bool(records)
 
 
 @click.command()
@@ -114,7 +198,7 @@ def log() -> None:
 @click.argument("item", shell_complete=complete_path)
 @common
 def history(item: str) -> None:
-    """List what changed in an item, folder or group, and from what."""
+    """List what changed in an item, folder, group or record, and from what."""
     from preserve.cli.changes import say_differences
 
     with reading() as archive:

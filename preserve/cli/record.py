@@ -1,4 +1,4 @@
-"""One item, folder or group, laid out for reading."""
+"""One item, folder, group or harvested record, laid out for reading."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,13 +10,16 @@ from preserve.model.amounts import count, size
 from preserve.model.changes import Publication
 from preserve.model.curating import Wording
 from preserve.model.files import Format, Technical
+from preserve.model.peers import RemoteRecord
 from preserve.model.views import (
     ConversionInfo,
     FolderInfo,
     GroupInfo,
+    HarvestedInfo,
     ItemInfo,
     SourcedValue,
     TombstoneInfo,
+    ValueLink,
 )
 
 _Rows = Iterator[tuple[str, str]]
@@ -33,13 +36,16 @@ _UNITS = {
 }
 
 
-def say_record(record: ItemInfo | FolderInfo | GroupInfo | TombstoneInfo) -> None:
+def say_record(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo) -> None:
     """All that `show` knows."""
     if isinstance(record, TombstoneInfo):
         by = f"{when(record.time)}, by {record.agent}, in change {record.number}"
         rows = [("id", record.id), (record.state, by), ("reason", record.reason)]
         rows += (("sha256", one) for one in record.digests)
         _section(f"Tombstone of {record.path or record.id}", rows, first=True)
+        return
+    if isinstance(record, HarvestedInfo):
+        _say_harvested(record)
         return
     if isinstance(record, GroupInfo):
         _section(
@@ -56,6 +62,7 @@ def say_record(record: ItemInfo | FolderInfo | GroupInfo | TombstoneInfo) -> Non
     _section("Description", list(_values(record.values)))
     _section("Rights", list(_rights(record)))
     if isinstance(record, ItemInfo):
+        _section("Links", list(_links(record.links)))
         _section("Technical", list(_technical(record.technical)))
         _section("Related", list(_related(record)))
         versions = [
@@ -63,6 +70,53 @@ def say_record(record: ItemInfo | FolderInfo | GroupInfo | TombstoneInfo) -> Non
             for one in record.versions
         ]
         _section("Versions", versions if len(versions) > 1 else [])
+
+
+def say_remote(record: RemoteRecord, first: bool) -> None:
+    """What a peer said of an identifier."""
+    rows = [("id", record.id), ("address", record.url), ("harvested from", record.source)]
+    _section(f"At the peer {record.node}", [row for row in rows if row[1]], first)
+    _section("Description", list(_texts(record.metadata)))
+
+
+def _say_harvested(record: HarvestedInfo) -> None:
+    access = "deleted" if record.deleted else "public" if record.public else "private"
+    rows = [("id", record.id), ("identifier", record.identifier), ("source", record.source)]
+    rows += [("version", str(record.version)), ("access", access)]
+    rows += _texts({"sets": record.sets, "notes": record.notes})
+    _section(f"Harvested from {record.organisation}", rows, first=True)
+    _section("Description", list(_texts(record.metadata)))
+    _section("Links", list(_links(record.links)))
+    _section("Provenance", list(_provenance(record)))
+
+
+def _texts(metadata: dict[str, list[str]]) -> _Rows:
+    for term, texts in metadata.items():
+        yield from (("" if place else term, text) for place, text in enumerate(texts))
+
+
+def _provenance(record: HarvestedInfo) -> _Rows:
+    yield from _texts({"made with": [f"{tool.name} {tool.version}" for tool in record.tools]})
+    for depth, origin in enumerate(record.origins):
+        indent = "  " * depth
+        yield f"{indent}harvested", f"{origin.harvested}, {'' if origin.altered else 'not '}altered"
+        yield f"{indent}base URL", origin.base_url
+        yield f"{indent}identifier", origin.identifier
+        yield f"{indent}datestamp", origin.datestamp
+        yield f"{indent}namespace", origin.namespace
+
+
+def _links(links: list[ValueLink]) -> _Rows:
+    for link in links:
+        named = f"{link.label} ({link.note})" if link.note else link.label
+        target = "a shared value" if link.kind == "heading" else f"{named} <{link.target}>"
+        marks = (
+            "waiting for review" if link.state == "review" else "reviewed" * link.reviewed,
+            f"moved to {link.moved_to}" if link.moved_to else link.health,
+            f"score {link.score:.2f}, rule {link.rule}",
+            f"{link.dataset.name} {link.dataset.version}".strip() if link.dataset else "",
+        )
+        yield link.term, f"{link.value} -> {target}  [{'; '.join(filter(None, marks))}]"
 
 
 def _section(title: str, rows: Sequence[tuple[str, str]], first: bool = False) -> None:

@@ -19,6 +19,7 @@ from preserve.model.changes import (
     Rights,
 )
 from preserve.model.curating import wordings
+from preserve.model.harvested import Harvested
 from preserve.model.holdings import format_difference
 from preserve.model.results import Difference
 from preserve.model.values import Terms
@@ -77,6 +78,24 @@ def differences(old: State, new: State, name: Callable[[str], str]) -> Iterator[
     for file in new.versions:
         if (earlier := formats.get(file.version, file.format)) != file.format:
             yield format_difference(new.id, new.path, file.version, earlier, file.format)
+
+
+def harvest_differences(old: Harvested | None, new: Harvested) -> Iterator[Difference]:
+    """What a harvest changed in a record, in words."""
+    before, after = _harvest_in_words(old) if old else {}, _harvest_in_words(new)
+    for field in before | after:
+        if (was := before.get(field, [])) != (now := after.get(field, [])):
+            yield Difference(new.id, "", field, was, now)
+
+
+def _harvest_in_words(record: Harvested) -> dict[str, list[str]]:
+    return {
+        "record": ["deleted" if record.deleted else f"version {record.version}"],
+        "datestamp": [one.datestamp for one in record.origins[:1]],
+        **{term: list(map(str, values)) for term, values in record.terms.items()},
+        "sets": list(record.sets),
+        "made with": [f"{one.name} {one.version}" for one in record.tools],
+    }
 
 
 def _in_words(state: State, name: Callable[[str], str]) -> dict[str, list[str]]:

@@ -3,12 +3,16 @@
 import itertools
 import sys
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TypeAlias
 
+from preserve.index.harvest_viewer import HarvestViewer
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import Linked
 from preserve.index.lookups import Converted, Lookups, within
 from preserve.index.past import last_known_as
 from preserve.index.tombstones import Tombstones
-from preserve.index.words import match_expression
+from preserve.index.value_links import value_links
 from preserve.model import clock, ids, paths
 from preserve.model.access import in_effect
 from preserve.model.changes import Folder, Group, Item, Rights
@@ -19,6 +23,7 @@ from preserve.model.views import (
     ConversionInfo,
     FolderInfo,
     GroupInfo,
+    HarvestedInfo,
     ItemInfo,
     Link,
     LogEntry,
@@ -27,6 +32,8 @@ from preserve.model.views import (
     TombstoneInfo,
     VersionInfo,
 )
+
+Shown: TypeAlias = ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo
 
 _ORDER = {term: place for place, term in enumerate(TERMS)}
 
@@ -37,6 +44,10 @@ class Viewer:
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
+
+    @cached_property
+    def _linked(self) -> Linked:
+        return Linked(self._lookups)
 
     def find(self, reference: str) -> Item | Folder | Group:
         """What an id or a path names. Raises NotFoundError."""
@@ -58,6 +69,11 @@ class Viewer:
         for path in spellings:
             if found := lookups.item_at(path) or lookups.folder_at(path):
                 return found
+        if harvested := HarvestViewer(lookups).named(reference):
+            raise NotFoundError(
+                f"{reference} is not an item, but a record harvested from {harvested[0].source}. "
+                "It has no file, and only its source can change it. 'preserve show' shows it."
+            )
         raise NotFoundError(f"There is no {reference} in the archive. {self._hint(tidied)}")
 
     def scope(self, reference: str) -> str:
@@ -75,13 +91,16 @@ class Viewer:
             return list(filter(None, map(self._lookups.item, found.members)))
         return list(self._lookups.items_within(self.scope(reference)))
 
-    def show(self, reference: str) -> ItemInfo | FolderInfo | GroupInfo | TombstoneInfo:
-        """All that is known of an item, a folder or a group, or else its tombstone."""
+    def show(self, reference: str) -> Shown:
+        """All that is known of what an id, a path or an OAI identifier names, or its tombstone."""
         try:
             found = self.find(reference)
         except NotFoundError:
             if tombstone := self._tombstone(paths.tidied(reference)):
                 return tombstone
+            harvests = HarvestViewer(self._lookups)
+            if record := harvests.find(reference):
+                return harvests.record(record)
             raise
         if isinstance(found, Item):
             return self.item(found)
@@ -90,12 +109,7 @@ class Viewer:
     def ls(self, reference: str) -> Iterator[ItemInfo]:
         """The items at or below a path, in order."""
         condition, values = within("path", self.scope(reference))
-        return self._items(condition, *values)
-
-    def search(self, query: Sequence[str]) -> Iterator[ItemInfo]:
-        """The items that have all these words, in order of path."""
-        condition = "key IN (SELECT rowid FROM words WHERE words MATCH ?)"
-        return self._items(condition, match_expression(query))
+        return self.items(condition, *values)
 
     def log(self, only: int | None = None) -> Iterator[LogEntry]:
         """The entries, oldest first, or the one with this number."""
@@ -123,6 +137,11 @@ class Viewer:
         rights = lookups.rights(item.id) or Rights(item.id)
         restrictions = [*rights.restrictions, *self._inheritance.restrictions(item.path)]
         published = lookups.publication(item.id)
+        in_force = (
+            {term: [one for one in given if not one.overridden] for term, given in values.items()}
+            if self._linked.match_ids(item.id)
+            else {}
+        )
         return ItemInfo(
             id=item.id,
             path=item.path,
@@ -155,6 +174,7 @@ class Viewer:
             groups=[self.group(group) for group in lookups.groups_of(item.id)],
             rights=list(rights.statements),
             restrictions=restrictions,
+            links=value_links(self._linked.of(item.id, in_force)) if in_force else [],
         )
 
     def folder(self, folder: Folder) -> FolderInfo:
@@ -178,7 +198,8 @@ class Viewer:
             id=group.id, metadata=_in_force(values), values=values, rule=group.rule, members=members
         )
 
-    def _items(self, condition: str, *values: object) -> Iterator[ItemInfo]:
+    def items(self, condition: str, *values: object) -> Iterator[ItemInfo]:
+        """Those that meet an SQL condition, in order of path."""
         # An item has no version where the package that holds its file could not be replayed.
         found = self._lookups.items(f"{condition} AND version > 0 ORDER BY path", *values)
         return map(self.item, found)

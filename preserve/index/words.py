@@ -2,7 +2,8 @@
 
 import re
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from preserve.model import paths
 from preserve.model.errors import UsageError
@@ -25,6 +26,16 @@ _REFINEMENTS = {
 # Scripts without spaces between words are indexed a character at a time.
 _UNSPACED = re.compile("([\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff])")
 _CLAUSE = re.compile(r'(?:((?:dc:|dcterms:)?[\w.]+):)?(?:"([^"]*)"?(\*?)|([^\s"]+))')
+
+
+class Clause(NamedTuple):
+    """One thing that a search demands: an FTS5 phrase, in these columns or else in any."""
+
+    phrase: str
+    columns: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{{{' '.join(self.columns)}}} : {self.phrase}" if self.columns else self.phrase
 
 
 def indexed_words(
@@ -50,32 +61,45 @@ def put_words(database: sqlite3.Connection, key: int, words: dict[str, str]) -> 
     )
 
 
-def match_expression(query: Sequence[str]) -> str:
-    """The FTS5 query for typed words: all must be there. Nothing typed is read as its syntax."""
-    clauses = []
+def read_query(query: Sequence[str]) -> list[Clause]:
+    """What typed words demand. Nothing typed is read as FTS5's syntax."""
+    clauses = [_clause(match) for part in _requoted(query) for match in _CLAUSE.finditer(part)]
+    if not clauses:
+        raise UsageError("Give some words to search for, such as: amphora temporal:1974")
+    # A dash or an ampersand between words is not in the index, and so could never match.
+    return list(filter(None, clauses)) or [Clause('""', ())]
+
+
+def one_line(query: Sequence[str]) -> str:
+    """A command's arguments as they would be typed into a search box."""
+    return paths.legible(" ".join(part + '"' * (part.count('"') % 2) for part in _requoted(query)))
+
+
+def _requoted(query: Sequence[str]) -> Iterator[str]:
     for part in query:
         label, colon, rest = part.partition(":")
         # The shell has removed the quotes from title:"red figure".
         if len(query) > 1 and colon and _columns(label) and not re.search('[":]', rest):
             part = f'{label}:"{rest.rstrip("*")}"{"*" * rest.endswith("*")}'
-        clauses += [_clause(match) for match in _CLAUSE.finditer(part.replace("\0", " "))]
-    if not clauses:
-        raise UsageError("Give some words to search for, such as: amphora temporal:1974")
-    # A dash or an ampersand between words is not in the index, and so could never match.
-    return " AND ".join(filter(None, clauses)) or '""'
+        yield part.replace("\0", " ")
 
 
-def _clause(match: re.Match[str]) -> str:
+def all_of(clauses: Iterable[Clause]) -> str:
+    """The FTS5 query for what meets every clause."""
+    return " AND ".join(map(str, clauses))
+
+
+def _clause(match: re.Match[str]) -> Clause | None:
     label, quoted, star, bare = match.groups()
     text = bare or quoted
     columns = _columns(label) if label else ()
     if label and not columns:
         text = f"{label} {text}"
     if not any(character.isalnum() for character in paths.legible(text)):
-        return ""
+        return None
     prefix = " *" if star or (bare and bare.endswith("*")) else ""
     phrase = '"' + fold(paths.legible(text)).replace('"', " ") + '"' + prefix
-    return f"{{{' '.join(columns)}}} : {phrase}" if columns else phrase
+    return Clause(phrase, columns)
 
 
 def _columns(label: str) -> tuple[str, ...]:

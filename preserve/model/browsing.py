@@ -4,7 +4,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-FACETS = ("collection", "phase", "subject", "place", "year", "format", "access")
+from preserve.model.peers import Replies
+
+FACETS = ("source", "collection", "phase", "subject", "place", "year", "format", "access")
+LINK = "link"  # chosen like a facet, by the IRI of a target, but never counted
+OWN_SOURCE = "(own)"  # the source of our own items
 
 Access = Literal["published", "private", "restricted"]
 
@@ -31,7 +35,11 @@ class Inquiry(Struct, frozen=True):
 
 
 class Card(Struct, frozen=True, gc=False):
-    """An item in a list. It is `pictured` if its format is one that has previews."""
+    """An item in a list. It is `pictured` if its format is one that has previews.
+
+    A harvested record has a `source` and its `organisation`, and no file. `found_by` names the
+    linked things whose labels supplied a word that was sought.
+    """
 
     id: str
     path: str
@@ -41,6 +49,10 @@ class Card(Struct, frozen=True, gc=False):
     size: int
     pictured: bool
     access: Access
+    kind: Literal["item", "harvested"] = "item"
+    source: str = ""
+    organisation: str = ""
+    found_by: tuple[str, ...] = ()
 
 
 class FacetValue(Struct, frozen=True):
@@ -57,7 +69,10 @@ class Subfolder(Struct, frozen=True):
 
 
 class Listing(Struct, frozen=True):
-    """One page of what was found. `facets` has the commonest values among all `total` items."""
+    """One page of what was found. `facets` has the commonest values among all `total` items.
+
+    `harvested` of those are harvested records. `names` says what sources and links are called.
+    """
 
     total: int
     page: int
@@ -66,6 +81,9 @@ class Listing(Struct, frozen=True):
     facets: dict[str, list[FacetValue]]
     folders: list[Subfolder]
     folder_pages: int
+    harvested: int = 0
+    names: dict[str, str] = {}
+    peers: Replies | None = None
 
 
 class CollectionSummary(Subfolder, frozen=True):
@@ -73,3 +91,21 @@ class CollectionSummary(Subfolder, frozen=True):
 
     places: list[str]
     years: list[str]
+
+
+class Organisation(Struct, frozen=True):
+    """A source of harvested records, with their commonest places and the span of their years."""
+
+    source: str
+    name: str
+    records: int
+    places: list[str]
+    years: list[str]
+
+
+class Front(Struct, frozen=True):
+    """What an archive holds, at a glance."""
+
+    listing: Listing
+    collections: list[CollectionSummary]
+    organisations: list[Organisation]

@@ -1,12 +1,15 @@
-"""An item as one person may see it."""
+"""An item or a harvested record as one person may see it."""
 
 from msgspec import Struct
 
 from preserve.model.browsing import Card
 from preserve.model.changes import Restriction, RightsStatement
+from preserve.model.curating import Wording
 from preserve.model.files import Fields, Format, Technical
+from preserve.model.harvested import OriginDescription
 from preserve.model.results import Difference
-from preserve.model.views import PublicationInfo, SourcedValue
+from preserve.model.software import Software
+from preserve.model.views import PublicationInfo, SourcedValue, ValueLink
 
 
 class Related(Struct, frozen=True):
@@ -15,6 +18,13 @@ class Related(Struct, frozen=True):
     how: str
     items: list[Card]
     group: str = ""
+
+
+class LinkView(ValueLink, frozen=True):
+    """With the target's `labels`, and how many `others` in sight are linked to it too."""
+
+    labels: tuple[Wording, ...] = ()
+    others: int = 0
 
 
 class FileView(Struct, frozen=True):
@@ -65,7 +75,29 @@ class ItemView(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
     metadata: dict[str, list[str]]
     offered: bool
     related: list[Related]
+    links: list[LinkView]
     staff: StaffView | None = None
+
+
+class Receipt(Struct, frozen=True):
+    """What only staff see of a harvested record: above all, its XML as it was `received`."""
+
+    version: int
+    sets: list[str]
+    notes: list[str]
+    received: str
+
+
+class RecordView(Struct, frozen=True, kw_only=True, tag="harvested", tag_field="kind"):
+    """A harvested record: its Dublin Core, and the harvests it came by, starting with ours."""
+
+    card: Card
+    identifier: str
+    metadata: dict[str, list[str]]
+    origins: list[OriginDescription]
+    tools: list[Software]
+    links: list[LinkView]
+    staff: Receipt | None = None
 
 
 class SetView(Struct, frozen=True, tag="set", tag_field="kind"):
@@ -84,6 +116,7 @@ class Gone(Struct, frozen=True):
     id: str
     date: str
     reason: str
+    harvested: bool = False
 
 
 class Step(Struct, frozen=True):

@@ -7,6 +7,7 @@ from msgspec import Struct
 from preserve.model.changes import Restriction, RightsStatement, SchemaChange
 from preserve.model.files import Fields, Format, Technical
 from preserve.model.findings import Finding
+from preserve.model.harvested import OriginDescription
 from preserve.model.keeping import AuditInfo, ReplicaInfo
 from preserve.model.results import Difference
 from preserve.model.software import Software
@@ -33,6 +34,31 @@ class Link(Struct, frozen=True):
 
     id: str
     path: str
+
+
+class ValueLink(Struct, frozen=True):
+    """What a value stands for: the IRI `target`, or if `kind` is `heading`, a value that is shared.
+
+    Its `state` is `accepted`, or `review` while it waits for a curator. One that is `in_text` is
+    of a name within a longer value. `health` is `dead` or `moved` where a check found it so.
+    """
+
+    term: str
+    value: str
+    target: str
+    kind: str
+    label: str
+    note: str
+    relation: str
+    in_text: bool
+    id: str = ""
+    state: str = "accepted"
+    score: float | None = None
+    rule: str = ""
+    dataset: Software | None = None
+    reviewed: bool = False
+    health: str = ""
+    moved_to: str = ""
 
 
 class VersionInfo(Struct, frozen=True):
@@ -96,7 +122,8 @@ class ItemInfo(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
     """An item. `metadata` has the values in force; `values` has all of them, with their sources.
 
     `derivatives` are the items made from it, then its migrations. It is `public` when it is
-    published and no restriction is in effect.
+    published and no restriction is in effect. In a search's results, `found_by` names the linked
+    things whose labels supplied a word that the item itself lacks.
     """
 
     id: str
@@ -119,6 +146,37 @@ class ItemInfo(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
     public: bool
     rights: list[RightsStatement]
     restrictions: list[Restriction]
+    links: list[ValueLink] = []
+    found_by: list[str] = []
+
+
+class HarvestedInfo(Struct, frozen=True, kw_only=True, tag="harvested", tag_field="kind"):
+    """Another repository's record. It has no file: `path`, `size`, `sha256` and `format` are empty.
+
+    `identifier` is its source's for it. `origins` starts with our harvest and goes back through
+    earlier ones, and `tools` made its Dublin Core from the XML `received`. It is `deleted` once
+    its source has deleted it, or has been removed. `found_by` is as for an item.
+    """
+
+    id: str
+    path: str = ""
+    size: int = 0
+    sha256: str = ""
+    format: Format = Format()
+    metadata: dict[str, list[str]]
+    source: str
+    organisation: str
+    identifier: str
+    version: int
+    sets: list[str]
+    origins: list[OriginDescription]
+    tools: list[Software]
+    notes: list[str]
+    received: str
+    deleted: bool
+    public: bool
+    links: list[ValueLink]
+    found_by: list[str] = []
 
 
 class TombstoneInfo(Struct, frozen=True, tag="tombstone", tag_field="kind"):

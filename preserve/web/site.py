@@ -6,6 +6,7 @@ from urllib.parse import quote, urlencode, urlsplit
 from preserve.actions.configuration import WebSettings
 from preserve.api.archive import Archive
 from preserve.api.browsing import archive_id, open_studio
+from preserve.api.peers import open_node
 from preserve.web.accounts import Accounts
 from preserve.web.sessions import Sessions
 
@@ -19,6 +20,7 @@ class Site:
         self.accounts = Accounts(archive_id(archive))
         self.sessions = Sessions()
         self.studio = open_studio(archive)
+        self.node = open_node()
         address = urlsplit(settings.url)
         self.base = address.path.rstrip("/")
         self.host = address.hostname

@@ -71,12 +71,20 @@ class Visit:
         """The same for an item, a folder, or all members of a group. Gives the id as stored."""
         id_ = ids.parse_ark(given)
         if not id_ or not (paths := paths_of(self.archive, id_)):
-            raise not_found()
+            raise self.no_item([id_]) if id_ else not_found()
         if not all(self.visitor.may("reader", path) for path in paths):
             raise not_found()
         for path in paths:
             self.require(role, path)
         return id_
+
+    def no_item(self, given: list[str]) -> RefusalError:
+        """The refusal of ids that are not all those of items in sight."""
+        if not self.browser.has_harvested(given):
+            return not_found()
+        return RefusalError(
+            400, "A harvested record has no file here, and only its source can change it."
+        )
 
     def address(self, path: str, /, **query: object) -> str:
         """A link with its scheme and host."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from preserve.actions.viewing.links import link_views
 from preserve.actions.viewing.timeline import has_lineage
 from preserve.actions.viewing.view import View
 from preserve.index.browse.finder import Finder
@@ -46,6 +47,7 @@ def item_view(view: View, finder: Finder, id_: str, version: int = 0) -> ItemVie
         metadata=metadata,
         offered=side.offered,
         related=list(_sharing(finder, side, metadata)),
+        links=link_views(view, finder, side),
     )
 
 
@@ -81,6 +83,7 @@ def _for_staff(view: View, finder: Finder, item: Item, card: Card, version: int)
         metadata=info.metadata,
         offered=True,
         related=[*_kin(view, finder, info), *_sharing(finder, item, info.metadata)],
+        links=link_views(view, finder, item),
         staff=staff,
     )
 

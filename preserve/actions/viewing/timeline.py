@@ -28,7 +28,7 @@ _LINKED_PATHS = """
 
 def timeline(view: View, id_: str) -> list[Step] | None:
     """Newest first."""
-    if not is_theirs(view, id_):
+    if not (is_theirs(view, id_) or (view.sight.everything and view.record(id_))):
         return None
     return [
         Step(

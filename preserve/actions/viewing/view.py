@@ -1,16 +1,23 @@
 """Decide whether someone gets an item's private side, its public one, or neither."""
 
+from typing import TypeAlias
+
 from msgspec import Struct
 
 from preserve.index.browse.cards import PICTURED_TYPES
 from preserve.index.catalogue import Catalogue
+from preserve.index.harvest_viewer import HarvestViewer
+from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
-from preserve.index.public import Public, PublicItem
+from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.model.browsing import Sight
 from preserve.model.changes import HeldFile, Item, version_id
 from preserve.model.errors import DamageError
+from preserve.model.harvested import Harvested
 from preserve.model.values import Terms, Value
 from preserve.package.layout import object_name
+
+Side: TypeAlias = Item | PublicItem | Harvested | PublicRecord
 
 
 class Held(Struct, frozen=True):
@@ -50,9 +57,16 @@ class View:
             return item if self.catalogue.current(id_) else None
         return self._public.item(id_)
 
-    def terms(self, side: Item | PublicItem) -> Terms:
+    def record(self, id_: str) -> Harvested | PublicRecord | None:
+        """The same for a harvested record, which lies in nobody's collections."""
+        if not self.sight.everything:
+            return self._public.record(id_)
+        record = Harvests(self.catalogue).record(id_)
+        return record if record and HarvestViewer(self.catalogue).is_held(record) else None
+
+    def terms(self, side: Side) -> Terms:
         """The values in force."""
-        if isinstance(side, PublicItem):
+        if not isinstance(side, Item):
             return {
                 term: tuple(Value(one.text, "curator", language=one.language) for one in values)
                 for term, values in side.terms.items()

@@ -1,39 +1,42 @@
-"""Make an item's cards, with the tags that it is found by."""
+"""Make the cards of an item or a harvested record, with the tags that it is found by."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Protocol, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 from msgspec import Struct
 
+from preserve.index.harvest_viewer import HarvestViewer
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
-from preserve.index.public import Public
+from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.index.words import indexed_words
 from preserve.model import paths
-from preserve.model.browsing import Access, Card
+from preserve.model.browsing import LINK, OWN_SOURCE, Access, Card
 from preserve.model.edtf import is_edtf
 from preserve.model.files import Format
-from preserve.model.values import Value
+from preserve.model.harvested import Harvested
+from preserve.model.links import Target, Worded
 
 Tag: TypeAlias = tuple[str, str]
+_Terms: TypeAlias = Mapping[str, Sequence[Worded]]
+_Links: TypeAlias = Iterable[tuple[str, Target]]  # each with the term of its value
 
 PUBLIC = 1 << 31
 PICTURED: Tag = ("has", "picture")
 ANY: Tag = ("has", "card")
+OWN: Tag = ("source", OWN_SOURCE)
 PICTURED_TYPES = ("image/tiff", "image/jpeg", "image/png", "application/pdf")
 
 _DATES = ("temporal", "created", "date", "issued")
-
-
-class _Worded(Protocol):
-    @property
-    def text(self) -> str: ...
+_AFTER_ALL_PATHS = "\U0010ffff"
 
 
 class Filed(Struct, frozen=True, gc=False):
-    """A card as it is kept. Only a public one has `words`."""
+    """A card as it is kept. `place` orders it, and only a public one has `words`."""
 
     key: int
+    place: str
     card: Card
     tags: list[Tag]
     words: dict[str, str]
@@ -42,6 +45,11 @@ class Filed(Struct, frozen=True, gc=False):
 def folder_tag(path: str) -> Tag:
     """What all items below a folder have. Its kind is shared with the folders beside it."""
     return (f"/{paths.parent(path)}", paths.name(path)) if path else ANY
+
+
+def link_kind(term: str) -> str:
+    """The kind of the tags of the links of one term's values."""
+    return f"{LINK} {term}"
 
 
 def phase_term(lookups: Lookups) -> str:
@@ -57,14 +65,12 @@ class CardMaker:
         self._lookups = lookups
         self._public = Public(lookups, day)
         self._inheritance = Inheritance(lookups)
-        self._tagged = {
-            "phase": phase_term(lookups),
-            "subject": "subject",
-            "place": "spatial",
-            "relation": "relation",
-        }
+        self._linked = Linked(lookups)
+        self._harvests = HarvestViewer(lookups)
+        self._tagged = {"subject": "subject", "place": "spatial"}
+        self._tagged_if_own = {"phase": phase_term(lookups), "relation": "relation"}
 
-    def cards(self, key: int, id_: str, path: str) -> Iterator[Filed]:
+    def of_item(self, key: int, id_: str, path: str) -> Iterator[Filed]:
         lookups = self._lookups
         if (stored := lookups.current(id_)) is None:
             return
@@ -74,33 +80,82 @@ class CardMaker:
         description = lookups.description(id_)
         terms = self._inheritance.in_force(path, description.terms if description else {})
         file = stored.file
-        yield Filed(key, *self._card(id_, path, file.format, file.size, terms, access), {})
+        card, tags = self._item(id_, path, file.format, file.size, terms, access)
+        yield Filed(key, path, card, _with_links(tags, self._accepted(id_, terms)), {})
         if public:
-            made = self._card(id_, public.path, public.format, public.size, public.terms, access)
-            values = {
-                term: tuple(Value(one.text, "curator") for one in wordings)
-                for term, wordings in public.terms.items()
-            }
-            yield Filed(key + PUBLIC, *made, indexed_words(public.path, public.format, values))
+            made = self._item(id_, public.path, public.format, public.size, public.terms, access)
+            yield _public(key, public.path, *made, public, public.format)
 
-    def _card(
-        self,
-        id_: str,
-        path: str,
-        format_: Format,
-        size: int,
-        terms: Mapping[str, Sequence[_Worded]],
-        access: Access,
+    def of_record(self, key: int, record: Harvested) -> Iterator[Filed]:
+        if not self._harvests.is_held(record):
+            return
+        public, source = self._public.record(record.id), self._harvests.source(record.source)
+        access: Access = "published" if public else "private"
+        place = f"{_AFTER_ALL_PATHS}{source.name}/{key}"
+        card, tags = self._record(record, source.title or source.name, access)
+        yield Filed(
+            key, place, card, _with_links(tags, self._accepted(record.id, record.terms)), {}
+        )
+        if public:
+            made = self._record(public, public.organisation, access)
+            yield _public(key, place, *made, public, Format())
+
+    def _item(
+        self, id_: str, path: str, format_: Format, size: int, terms: _Terms, access: Access
     ) -> tuple[Card, list[Tag]]:
         title = terms["title"][0].text if "title" in terms else paths.printable(paths.name(path))
-        dates = next(([one.text for one in terms[term]] for term in _DATES if term in terms), [""])
-        years = [text[:4] for text in dates if text[:4].isdecimal() and is_edtf(text)]
         kind, is_pictured = format_.name or "Unknown format", format_.mime in PICTURED_TYPES
-        tags = [ANY, ("format", kind), ("access", access), *[PICTURED] * is_pictured]
+        date, tags = _described(terms, self._tagged | self._tagged_if_own)
+        tags += [OWN, ("format", kind), ("access", access), *[PICTURED] * is_pictured]
         tags += map(folder_tag, paths.ancestors(path))
-        tags += (("year", year) for year in years)
-        for facet, term in self._tagged.items():
-            tags += ((facet, one.text) for one in terms.get(term, ()))
-        date = years[0] if years else dates[0]
-        card = Card(id_, path, title, date, kind, size, is_pictured, access)
-        return card, list(dict.fromkeys(tags))
+        return Card(id_, path, title, date, kind, size, is_pictured, access), tags
+
+    def _record(
+        self, record: Harvested | PublicRecord, organisation: str, access: Access
+    ) -> tuple[Card, list[Tag]]:
+        terms = record.terms
+        title = next((one.text for one in terms.get("title", ())), record.identifier)
+        date, tags = _described(terms, self._tagged)
+        tags += [("source", record.source), ("access", access)]
+        tags += (("place", one.text) for one in terms.get("coverage", ()) if is_place(one.text))
+        origin = record.source, organisation
+        return Card(record.id, "", title, date, "", 0, False, access, "harvested", *origin), tags
+
+    def _accepted(self, id_: str, terms: _Terms) -> _Links:
+        links = self._linked.of(id_, terms)
+        return [(one.match.term, one.target) for one in links if one.match.state == "accepted"]
+
+
+def is_place(coverage: str) -> bool:
+    """Simple Dublin Core has one term for places and times, and times mostly have digits."""
+    return not any(map(str.isdecimal, coverage))
+
+
+def _described(terms: _Terms, tagged: dict[str, str]) -> tuple[str, list[Tag]]:
+    """A card's date, and the tags that its values give it."""
+    dates = next(([one.text for one in terms[term]] for term in _DATES if terms.get(term)), [""])
+    years = [text[:4] for text in dates if text[:4].isdecimal() and is_edtf(text)]
+    tags = [ANY, *(("year", year) for year in years)]
+    for facet, term in tagged.items():
+        tags += ((facet, one.text) for one in terms.get(term, ()))
+    return years[0] if years else dates[0], tags
+
+
+def _with_links(tags: list[Tag], links: _Links) -> list[Tag]:
+    for term, target in links:
+        tags.append((LINK, target.iri))
+        if target.kind != "heading":  # which has no labels to be found by
+            tags.append((link_kind(term), target.iri))
+    return list(dict.fromkeys(tags))
+
+
+def _public(
+    key: int,
+    place: str,
+    card: Card,
+    tags: list[Tag],
+    public: PublicItem | PublicRecord,
+    format_: Format,
+) -> Filed:
+    tags = _with_links(tags, ((one.term, one.target) for one in public.links))
+    return Filed(key + PUBLIC, place, card, tags, indexed_words(card.path, format_, public.terms))

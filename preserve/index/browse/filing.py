@@ -12,6 +12,7 @@ from pyroaring import BitMap
 from preserve.index.browse.cards import PUBLIC, Filed, Tag
 
 SHELF_CARDS = 1000
+MOST_TAGS_WAITING = 50_000
 
 _encode = msgspec.json.encode
 decode_tags = msgspec.json.Decoder(list[Tag]).decode
@@ -44,7 +45,7 @@ class Filing:
 
     def put_in(self, filed: Filed) -> None:
         card, words, execute = filed.card, filed.words, self._database.execute
-        row = filed.key, card.id, card.path, _encode(card), _encode(filed.tags)
+        row = filed.key, card.id, filed.place, _encode(card), _encode(filed.tags)
         execute("INSERT INTO cards VALUES (?, ?, ?, ?, ?)", row)
         if words:
             columns = ", ".join(f'"{column}"' for column in words)
@@ -52,9 +53,16 @@ class Filing:
                 f"INSERT INTO words (rowid, {columns}) VALUES (?{', ?' * len(words)})",
                 (filed.key, *words.values()),
             )
-        self._note(self._come, filed.key, card.path, filed.tags)
+        self._note(self._come, filed.key, filed.place, filed.tags)
+        if len(self._come) > MOST_TAGS_WAITING:
+            self._write_tags()
 
     def finish(self) -> None:
+        self._write_tags()
+        for shelf in self._untidy:
+            self._tidy(*self._firsts[shelf : shelf + 2])
+
+    def _write_tags(self) -> None:
         execute = self._database.execute
         for tag in self._gone.keys() | self._come.keys():
             if (gone := self._gone[tag]) == (come := self._come[tag]):
@@ -64,8 +72,8 @@ class Filing:
                 execute("INSERT OR REPLACE INTO tags VALUES (?, ?, ?, ?)", row)
             else:
                 execute("DELETE FROM tags WHERE kind = ? AND value = ?", tag)
-        for shelf in self._untidy:
-            self._tidy(*self._firsts[shelf : shelf + 2])
+        self._gone.clear()
+        self._come.clear()
 
     def _note(self, change: dict[Tag, BitMap], key: int, path: str, tags: Iterable[Tag]) -> None:
         for tag in tags:

@@ -9,20 +9,24 @@ from collections import Counter
 from collections.abc import Iterator
 
 import msgspec
+from msgspec.structs import replace
 from pyroaring import BitMap
 
-from preserve.index.browse.cards import ANY, PICTURED, PUBLIC, Tag, folder_tag
+from preserve.index.browse.cards import ANY, OWN, PICTURED, PUBLIC, Tag, folder_tag
 from preserve.index.browse.filing import decode_tags, tagged
+from preserve.index.browse.seeking import Sought
 from preserve.index.lookups import Lookups
-from preserve.index.words import match_expression
 from preserve.model import ids, paths
 from preserve.model.browsing import (
     FACETS,
+    LINK,
+    OWN_SOURCE,
     Card,
     CollectionSummary,
     FacetValue,
     Inquiry,
     Listing,
+    Organisation,
     Sight,
     Subfolder,
 )
@@ -33,7 +37,8 @@ FEW_CARDS = 1000  # so few that reading their tags is quicker than trying every 
 
 _PUBLIC_KEYS = BitMap(range(PUBLIC, 2 * PUBLIC))
 _LISTED = "key IN (SELECT value FROM json_each(?))"
-_ARK = re.compile(r'"?(?:https?://\S+/)?(ark:/?\w+/[\w-]+)(?:[./?]\S*)?"?', re.IGNORECASE)
+_CARD = "SELECT card FROM cards WHERE key = ?"
+_ARK = re.compile(r'"?(?:https?://\S+/|oai:\S+:)?(ark:/?\w+/[\w-]+)(?:[./?]\S*)?"?', re.IGNORECASE)
 _decode_card = msgspec.json.Decoder(Card).decode
 
 
@@ -54,8 +59,13 @@ class Finder:
         found = self.below(inquiry.folder)
         for facet, value in inquiry.chosen:
             found &= self._tagged((_kind(facet), value))
+        sought = None
         if inquiry.words.strip():
-            found &= self._matching(inquiry.words) | self._identified(inquiry.words)
+            sought = Sought(self._cards, self._lookups, self._sight, inquiry.words)
+            found &= sought.keys | self.identified(inquiry.words)
+        skip, facets = (inquiry.page - 1) * inquiry.per_page, self._facets(found)
+        sources = {one.value for one in facets["source"]}
+        sources.update(value for facet, value in inquiry.chosen if facet == "source")
         folders = list(self._subfolders(inquiry.folder, found))
         first_folder = (inquiry.folder_page - 1) * FOLDERS_A_PAGE
         pictured = self._tagged(PICTURED)
@@ -63,21 +73,39 @@ class Finder:
             total=len(found),
             page=inquiry.page,
             pages=max(1, math.ceil(len(found) / inquiry.per_page)),
-            items=self._page(found, (inquiry.page - 1) * inquiry.per_page, inquiry.per_page),
-            facets=self._facets(found),
+            items=self._page(found, skip, inquiry.per_page, sought),
+            facets=facets,
             folders=[
                 Subfolder(path, len(keys), self._cover(keys & pictured))
                 for path, keys in folders[first_folder : first_folder + FOLDERS_A_PAGE]
             ],
             folder_pages=max(1, math.ceil(len(folders) / FOLDERS_A_PAGE)),
+            harvested=len(found - self._tagged(OWN)),
+            names={one: name for one in sorted(sources) if (name := self._organisation(one))},
         )
 
     def summary(self, folder: Subfolder) -> CollectionSummary:
-        keys = self.below(folder.path)
-        places = [one.value for one in self._commonest("place", keys) if one.value != folder.path]
-        years = [year for year, _ in self._shared("year", keys)]
-        span = sorted({*years[:1], *years[-1:]})
-        return CollectionSummary(folder.path, folder.items, folder.cover, places[:2], span)
+        extent = self._extent(self.below(folder.path), folder.path)
+        return CollectionSummary(folder.path, folder.items, folder.cover, *extent)
+
+    def organisations(self) -> list[Organisation]:
+        """The sources that have the most records."""
+        records = self._visible - self._tagged(OWN)
+        return [
+            Organisation(
+                *(one.value, self._organisation(one.value), one.items),
+                *self._extent(records & self._tagged(("source", one.value)), ""),
+            )
+            for one in (self._commonest("source", records) if records else ())
+        ]
+
+    def linked_to(self, target: str) -> BitMap:
+        return self._visible & self._tagged((LINK, target))
+
+    def first(self, keys: BitMap) -> Card | None:
+        """The card of the oldest of these."""
+        rows = self._cards.execute(_CARD, (keys.min(),)) if keys else ()
+        return next((_decode_card(card) for (card,) in rows), None)
 
     def below(self, folder: str) -> BitMap:
         return self._visible & self._tagged(folder_tag(folder))
@@ -93,26 +121,33 @@ class Finder:
     def _tagged(self, tag: Tag) -> BitMap:
         return tagged(self._cards, tag)
 
-    def _matching(self, words: str) -> BitMap:
-        sight, found = self._sight, BitMap()
-        sources = [self._lookups.database] * (sight.everything or bool(sight.collections))
-        sources += [self._cards] * (not sight.everything)
-        query = "SELECT json_group_array(rowid) FROM words WHERE words MATCH ?"
-        for source in sources:
-            (keys,) = source.execute(query, (match_expression([words]),)).fetchone()
-            found.update(msgspec.json.decode(keys))
-        return found
+    def identified(self, words: str) -> BitMap:
+        """What an id, an OAI identifier or a pasted address names, or all in such a folder."""
+        named = self._lookups.column("SELECT id FROM harvested WHERE identifier = ?", words.strip())
+        if (match := _ARK.fullmatch(words.strip())) and (id_ := ids.parse_ark(match[1])):
+            if folder := self._lookups.folder(id_):
+                return self.below(folder.path)
+            named.append(id_)
+        query = "SELECT key FROM cards WHERE id = ?"
+        found = (key for one in named for (key,) in self._cards.execute(query, (one,)))
+        return self._visible & BitMap(found)
 
-    def _identified(self, words: str) -> BitMap:
-        """The item that an id or a pasted address names, or all that is in such a folder."""
-        if not (match := _ARK.fullmatch(words.strip())) or not (id_ := ids.parse_ark(match[1])):
-            return BitMap()
-        if folder := self._lookups.folder(id_):
-            return self.below(folder.path)
-        rows = self._cards.execute("SELECT key FROM cards WHERE id = ?", (id_,))
-        return BitMap(key for (key,) in rows)
+    def _organisation(self, source: str) -> str:
+        """From a card in sight, so that nothing is learnt of a private source."""
+        card = self.first(self._visible & self._tagged(("source", source)))
+        return card.organisation if card else ""
 
-    def _page(self, found: BitMap, skip: int, size: int) -> list[Card]:
+    def _extent(self, keys: BitMap, but: str) -> tuple[list[str], list[str]]:
+        """The commonest places, and the first and last year."""
+        places = [one.value for one in self._commonest("place", keys, 3) if one.value != but]
+        return places[:2], sorted({*self._year(keys, "ASC"), *self._year(keys, "DESC")})
+
+    def _year(self, keys: BitMap, order: str) -> list[str]:
+        return [year for year, _ in itertools.islice(self._shared("year", keys, order), 1)]
+
+    def _page(
+        self, found: BitMap, skip: int, size: int, sought: Sought | None = None
+    ) -> list[Card]:
         page: list[int] = []
         for (shelf,) in self._cards.execute("SELECT keys FROM shelves ORDER BY first"):
             here = found & BitMap.deserialize(shelf)
@@ -123,10 +158,19 @@ class Finder:
                 if len(page) == min(size, len(found)):
                     break
             skip = max(0, skip - len(here))
-        query = f"SELECT card FROM cards WHERE {_LISTED} ORDER BY path"
-        return [_decode_card(card) for (card,) in self._cards.execute(query, (_listed(page),))]
+        query = f"SELECT key, card FROM cards WHERE {_LISTED} ORDER BY path"
+        return [
+            replace(_decode_card(card), found_by=sought.found_by(key) if sought else ())
+            for key, card in self._cards.execute(query, (_listed(page),))
+        ]
 
     def _facets(self, found: BitMap) -> dict[str, list[FacetValue]]:
+        facets = self._counted(found)
+        if [one.value for one in facets["source"]] == [OWN_SOURCE]:  # so there is no choice
+            facets["source"] = []
+        return facets
+
+    def _counted(self, found: BitMap) -> dict[str, list[FacetValue]]:
         facets = [one for one in FACETS if one != "access" or self._sight != Sight()]
         if len(found) > FEW_CARDS:
             return {facet: self._commonest(_kind(facet), found) for facet in facets}
@@ -138,33 +182,31 @@ class Finder:
                 values[kind].append(FacetValue(value, count))
         return {facet: values[_kind(facet)] for facet in facets}
 
-    def _commonest(self, kind: str, found: BitMap) -> list[FacetValue]:
+    def _commonest(self, kind: str, found: BitMap, wanted: int = 0) -> list[FacetValue]:
         """Tags are tried by their count in all the archive, until none left could be among them."""
         best: list[tuple[int, str]] = []
+        wanted = wanted or MOST_VALUES
         query = "SELECT count, value, keys FROM tags WHERE kind = ? ORDER BY count DESC, value"
         for most, value, keys in self._cards.execute(query, (kind,)):
-            if len(best) == MOST_VALUES and (-most, value) > best[-1]:
+            if len(best) == wanted and (-most, value) > best[-1]:
                 break
             if count := found.intersection_cardinality(BitMap.deserialize(keys)):
                 bisect.insort(best, (-count, value))
-                del best[MOST_VALUES:]
+                del best[wanted:]
         return [FacetValue(value, -count) for count, value in best]
 
     def _subfolders(self, folder: str, found: BitMap) -> Iterator[tuple[str, BitMap]]:
         for name, keys in self._shared(f"/{folder}", found):
             yield paths.join(folder, name), keys
 
-    def _shared(self, kind: str, found: BitMap) -> Iterator[tuple[str, BitMap]]:
-        query = "SELECT value, keys FROM tags WHERE kind = ? ORDER BY value"
+    def _shared(self, kind: str, found: BitMap, order: str = "ASC") -> Iterator[tuple[str, BitMap]]:
+        query = f"SELECT value, keys FROM tags WHERE kind = ? ORDER BY value {order}"
         for value, keys in self._cards.execute(query, (kind,)):
             if shared := found & BitMap.deserialize(keys):
                 yield value, shared
 
     def _cover(self, pictured: BitMap) -> str:
-        if not pictured:
-            return ""
-        query = "SELECT id FROM cards WHERE key = ?"
-        return str(self._cards.execute(query, (pictured.min(),)).fetchone()[0])
+        return card.id if (card := self.first(pictured)) else ""
 
 
 def _kind(facet: str) -> str:

@@ -1,6 +1,7 @@
 """Open the index, once it has caught up with the catalogue and with the calendar."""
 
 import contextlib
+import itertools
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from preserve.index.public import Public
 from preserve.index.words import COLUMNS
 from preserve.log.entries import Head
 from preserve.model import clock
+from preserve.model.harvested import Harvested
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 
@@ -28,6 +30,7 @@ _SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
 _SCHEMA = _SCHEMA.replace("{columns}", ", ".join(f'"{name}"' for name in COLUMNS))
 _FILE_NAME = f"cards-{zlib.crc32(_SCHEMA.encode()):08x}.sqlite"
 _REPORT_EVERY = 1000
+_decode_record = msgspec.json.Decoder(Harvested).decode
 
 
 class _State(NamedTuple):
@@ -93,19 +96,29 @@ def _catch_up(
     is_earlier = before and before.basis == wanted.basis and before.number <= wanted.number
     if before and is_earlier and _is_in_log(catalogue, before):
         changed = changed_since(catalogue, before.number, before.day, wanted.day)
-    query, values = "SELECT key, id, path FROM items", []
+    condition, values = "1", []
     if changed is None:
         for table in ("cards", "tags", "shelves", "words"):
             cards.execute(f"DELETE FROM {table}")
     else:
-        query += " WHERE id IN (SELECT value FROM json_each(?))"
+        condition = "id IN (SELECT value FROM json_each(?))"
         values.append(msgspec.json.encode(changed).decode())
     filing, maker = Filing(cards), CardMaker(catalogue, wanted.day)
     for id_ in changed or ():
         filing.take_out(id_)
-    (total,) = catalogue.column(f"SELECT count(*) FROM ({query})", *values)
-    for done, row in enumerate(catalogue.database.execute(f"{query} ORDER BY key", values)):
-        for filed in maker.cards(*row):
+    items = f"SELECT key, id, path FROM items WHERE {condition} ORDER BY key"
+    records = f"SELECT key, record FROM harvested WHERE {condition} AND NOT deleted ORDER BY key"
+    total = sum(
+        catalogue.column(f"SELECT count(*) FROM ({query})", *values)[0]
+        for query in (items, records)
+    )
+    execute = catalogue.database.execute
+    made = itertools.chain(
+        itertools.starmap(maker.of_item, execute(items, values)),
+        (maker.of_record(key, _decode_record(one)) for key, one in execute(records, values)),
+    )
+    for done, its_cards in enumerate(made):
+        for filed in its_cards:
             filing.put_in(filed)
         if done % _REPORT_EVERY == 0:
             progress(Progress("Indexing", done, total))

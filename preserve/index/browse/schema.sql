@@ -1,5 +1,6 @@
--- Each item has a card under its key in the catalogue. One that is public has a second card, made
--- from the public projection alone, under that key plus PUBLIC. "keys" are Roaring bitmaps.
+-- Each item and harvested record has a card under its key in the catalogue. One that is public has
+-- a second card, made from the public projection alone, under that key plus PUBLIC. The "path" of a
+-- harvested record only puts it in order, after all items. "keys" are Roaring bitmaps.
 
 -- The entry and the day that the cards are of, and all else that they depend on.
 CREATE TABLE IF NOT EXISTS state (number INTEGER, digest TEXT, day TEXT, basis BLOB);

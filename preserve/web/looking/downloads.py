@@ -85,7 +85,7 @@ def _zip(visit: Visit, items: list[str]) -> Response:
         raise RefusalError(400, f"Select from 1 to {MOST_SELECTED} items, and try again.")
     chosen = list(dict.fromkeys(reference(one).id for one in items))
     if (chunks := visit.browser.zipped(chosen)) is None:
-        raise not_found()
+        raise visit.no_item(chosen)
     files = (visit.browser.held(id_, "")[0] for id_ in chosen)
     check_first(visit, (held for held in files if held and held.offered))
     chunks = begun(visit, "", chunks)

@@ -8,11 +8,13 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from preserve.api.browsing import Unknown
 from preserve.model import ids, paths
-from preserve.model.item_views import Gone, ItemView, SetView, Step
+from preserve.model.item_views import Gone, ItemView, RecordView, SetView, Step
+from preserve.model.peers import Replies, Wanted
 from preserve.web.access import allow, new_router
 from preserve.web.looking.downloads import PLAYABLE
 from preserve.web.looking.references import Reference, reference
 from preserve.web.looking.technical import technical_facts
+from preserve.web.peers.asking import Peers, forwarded
 from preserve.web.refusals import RefusalError, not_found
 from preserve.web.schemas import returns
 from preserve.web.visit import ThisVisit, Visit
@@ -34,20 +36,25 @@ class _Ark(PathConvertor):
     regex = "[Aa][Rr][Kk]:.*"
 
 
+class _Oai(PathConvertor):
+    regex = "oai:.*"
+
+
 register_url_convertor("ark", _Ark())
+register_url_convertor("oai", _Oai())
 
 Id = Annotated[str, Path(description="An ARK, with `.v2` after it for one version.")]
 
 
 @router.api_route("/{id:ark}", methods=["GET", "HEAD"])
 @allow("visitor")
-def resolve(visit: ThisVisit, id: str) -> Response:
+def resolve(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
     asked = reference(id)
     found = visit.browser.resolve(asked.id, asked.version)
     if isinstance(found, Unknown) and ids.is_mistyped(asked.id):
         return visit.page("looking/mistyped.html", 404, hint=_MISTYPED, meant=found.meant)
     if isinstance(found, Unknown):
-        raise not_found()
+        return _elsewhere(visit, asked.id, peers)
     if isinstance(found, Gone):
         return visit.page("looking/gone.html", 410, gone=found)
     if visit.request.scope["query_string"] in (b"info", b"?", b"%3F"):
@@ -56,6 +63,9 @@ def resolve(visit: ThisVisit, id: str) -> Response:
         return visit.redirect(f"/browse/{found.path}")
     if isinstance(found, SetView):
         return visit.page("looking/group.html", group=found)
+    if isinstance(found, RecordView):
+        steps = found.staff and visit.browser.timeline(asked.id)
+        return visit.page("looking/record.html", record=found, steps=steps)
     return visit.page(
         "looking/item.html",
         item=found,
@@ -66,21 +76,38 @@ def resolve(visit: ThisVisit, id: str) -> Response:
     )
 
 
-@router.get("/api/items/{id:path}", summary="An item, a folder or a group")
+@router.get("/{id:oai}")
 @allow("visitor")
-@returns(ItemView | SetView)
-def item_json(visit: ThisVisit, id: Id) -> Response:
-    """`staff` is null for the public. What was public and is withdrawn gives 410."""
+def resolve_oai(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
+    ours = visit.browser.identify(id)
+    return visit.redirect(ours) if ours else _elsewhere(visit, id, peers)
+
+
+@router.get("/api/items/{id:path}", summary="An item, a folder, a group or a harvested record")
+@allow("visitor")
+@returns(ItemView | SetView | RecordView | Replies)
+def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
+    """`staff` is null for the public. What was public and has gone gives 410.
+
+    An OAI identifier will do for an ARK. What only other archives have is of the kind `peers`.
+    """
+    if id.startswith("oai:"):
+        if (ours := visit.browser.identify(id)) is None:
+            return _elsewhere_json(visit, id, peers)
+        id = ours
     asked = reference(id)
     found = visit.browser.resolve(asked.id, asked.version)
+    if isinstance(found, Unknown) and ids.is_mistyped(asked.id):
+        raise RefusalError(404, _MISTYPED)
     if isinstance(found, Unknown):
-        raise RefusalError(404, _MISTYPED) if ids.is_mistyped(asked.id) else not_found()
+        return _elsewhere_json(visit, asked.id, peers)
     if isinstance(found, Gone):
-        raise RefusalError(410, f"This was withdrawn on {found.date}. {found.reason}".strip())
+        state = "deleted" if found.harvested else "withdrawn"
+        raise RefusalError(410, f"This was {state} on {found.date}. {found.reason}".strip())
     return visit.json(found)
 
 
-@router.get("/api/history/{id:path}", summary="The changes to an item, a folder or a group")
+@router.get("/api/history/{id:path}", summary="The changes to what an id names")
 @allow("reader")
 @returns(list[Step])
 def history_json(visit: ThisVisit, id: Id) -> Response:
@@ -90,10 +117,29 @@ def history_json(visit: ThisVisit, id: Id) -> Response:
     return visit.json(steps)
 
 
-def _brief_record(visit: Visit, asked: Reference, found: ItemView | SetView) -> str:
+def _elsewhere(visit: Visit, identifier: str, peers: Peers) -> Response:
+    """The page of an identifier that is unknown here, or that must seem so."""
+    if not visit.site.node.has_neighbours:
+        raise not_found()
+    replies = forwarded(visit, Wanted(identifier=identifier), peers)
+    status = 200 if replies and replies.has_records else 404
+    return visit.page("peers/identifier.html", status, replies=replies)
+
+
+def _elsewhere_json(visit: Visit, identifier: str, peers: Peers) -> Response:
+    replies = forwarded(visit, Wanted(identifier=identifier), peers)
+    if replies and replies.has_records:
+        return visit.json(replies)
+    silent = ", ".join(one.node for one in replies.unanswered) if replies else ""
+    raise (
+        RefusalError(404, f"{not_found()} No answer came from {silent}.") if silent else not_found()
+    )
+
+
+def _brief_record(visit: Visit, asked: Reference, found: ItemView | RecordView | SetView) -> str:
     """An Electronic Resource Citation, and the promise that goes with the id."""
     settings, id_ = visit.site.settings, asked.id + asked.qualifier
-    if isinstance(found, ItemView):
+    if not isinstance(found, SetView):
         title, date = found.card.title, found.card.date
     else:
         title, date = paths.printable(paths.name(found.path)), ""

@@ -1,13 +1,16 @@
 """Routes that list items: the front page, folders and searches."""
 
 from fastapi import Response
+from msgspec.structs import asdict, replace
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from preserve.model import paths
-from preserve.model.browsing import Inquiry, Listing
+from preserve.model.browsing import OWN_SOURCE, Inquiry, Listing
 from preserve.model.item_views import SetView
+from preserve.model.peers import Wanted
 from preserve.web.access import allow, new_router
 from preserve.web.looking.asking import Asked, AskedOfPage, OfApi, OfPage
+from preserve.web.peers.asking import forwarded
 from preserve.web.refusals import not_found
 from preserve.web.schemas import returns
 from preserve.web.visit import ThisVisit, Visit
@@ -27,29 +30,34 @@ register_url_convertor("any_path", _AnyPath())
 @router.api_route("/", methods=["GET", "HEAD"])
 @allow("visitor")
 def front(visit: ThisVisit) -> Response:
-    listing, collections = visit.browser.front(Inquiry(per_page=_ON_THE_FRONT))
-    return visit.page("looking/front.html", listing=listing, collections=collections)
+    holdings = visit.browser.front(Inquiry(per_page=_ON_THE_FRONT))
+    return visit.page("looking/front.html", **asdict(holdings))
 
 
 @router.get("/search")
 @allow("visitor")
 def search(visit: ThisVisit, asked: OfPage) -> Response:
-    return _page(visit, "looking/search.html", "/search", "", asked)
+    return _page(visit, "looking/search.html", "/search", "", asked, _search(visit, asked), None)
 
 
 @router.get("/browse/{path:any_path}")
 @allow("visitor")
 def browse(visit: ThisVisit, path: str, asked: OfPage) -> Response:
     path = path.strip("/")
-    return _page(visit, "looking/folder.html", f"/browse/{path}", path, asked)
+    return _page(
+        visit, "looking/folder.html", f"/browse/{path}", path, asked, *_listing(visit, path, asked)
+    )
 
 
-@router.get("/api/search", summary="Search the items, with facets")
+@router.get("/api/search", summary="Search items and harvested records, with facets")
 @allow("visitor")
 @returns(Listing)
 def search_json(visit: ThisVisit, asked: OfApi) -> Response:
-    """`folders` are the collections that hold any of what was found."""
-    return visit.json(_listing(visit, "", asked)[0])
+    """`folders` are the collections that hold any of what was found.
+
+    `peers` is what other archives have, or null if none was asked.
+    """
+    return visit.json(_search(visit, asked))
 
 
 @router.get("/api/browse/{path:any_path}", summary="List the items below a folder, with facets")
@@ -69,8 +77,30 @@ def _listing(visit: Visit, path: str, asked: Asked) -> tuple[Listing, SetView | 
     return found
 
 
-def _page(visit: Visit, template: str, address: str, path: str, asked: AskedOfPage) -> Response:
-    listing, folder = _listing(visit, path, asked)
+def _search(visit: Visit, asked: Asked) -> Listing:
+    """Facets are not forwarded, so a search that has any counts as answered."""
+    listing, words = _listing(visit, "", asked)[0], asked.inquiry().words
+    is_answered = bool(listing.total or asked.chosen)
+    found = forwarded(visit, Wanted(words=words), asked.peers, is_answered) if words else None
+    return replace(listing, peers=found)
+
+
+def _page(
+    visit: Visit,
+    template: str,
+    address: str,
+    path: str,
+    asked: AskedOfPage,
+    listing: Listing,
+    folder: SetView | None,
+) -> Response:
     return visit.page(
-        template, listing=listing, folder=folder, path=path, address=address, asked=asked
+        template,
+        listing=listing,
+        folder=folder,
+        path=path,
+        address=address,
+        asked=asked,
+        own_source=OWN_SOURCE,
+        has_peers=visit.site.node.has_neighbours,
     )

@@ -1,5 +1,5 @@
 """What nodes ask of each other."""
 
-from preserve.web.access import new_router
+from preserve.web.peers.answering import router
 
-router = new_router()
+__all__ = ["router"]

@@ -1,0 +1,1 @@
+"""Forward searches and identifiers to neighbouring nodes, and gather what they have."""

@@ -1,0 +1,94 @@
+"""What nodes ask of each other, and what comes back."""
+
+import re
+
+from msgspec import Struct
+
+from preserve.model import ids
+from preserve.model.files import Format
+
+NODE_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,62}"
+UNNAMED = "unnamed"  # a node with no [peers], which the one that asks has a name for
+MOST_HOPS = 10
+MOST_NODES = 100
+MOST_RECORDS = 20  # from one node
+LONGEST_QUESTION = 300
+
+_OAI_IDENTIFIER = re.compile(r"(oai:|urn:|https?://)\S+")
+
+
+class Wanted(Struct, frozen=True):
+    """Either the words of a search, or an identifier."""
+
+    words: str = ""
+    identifier: str = ""
+
+
+class Question(Struct, frozen=True):
+    """What is wanted, on its way. It keeps its `id` from node to node.
+
+    It may be passed on `hops` more times, but not to the nodes in `visited`, and must be answered
+    within `seconds`. A node that has an answer passes it on only if it is for `everywhere`.
+    """
+
+    id: str
+    wanted: Wanted
+    hops: int
+    seconds: float
+    visited: tuple[str, ...] = ()
+    everywhere: bool = False
+
+
+class RemoteRecord(Struct, frozen=True, kw_only=True, tag="remote", tag_field="kind"):
+    """Something public at a `node`, with the `source` that the node harvested it from, if any.
+
+    `path`, `size`, `sha256` and `format` are always empty. A search gives only a title and a date.
+    """
+
+    id: str
+    path: str = ""
+    size: int = 0
+    sha256: str = ""
+    format: Format = Format()
+    metadata: dict[str, list[str]] = {}
+    node: str = ""
+    source: str = ""
+    url: str = ""
+
+
+class Reply(Struct, frozen=True):
+    """The first of the `total` records that a node found. `url` lists all of them.
+
+    `via` is the neighbour that passed it on, where that is another node.
+    """
+
+    node: str
+    total: int = 0
+    records: list[RemoteRecord] = []
+    url: str = ""
+    via: str = ""
+
+
+class Silence(Struct, frozen=True):
+    """A node that did not answer."""
+
+    node: str
+    reason: str
+
+
+class Replies(Struct, frozen=True, tag="peers", tag_field="kind"):
+    """All that came of a question, with each node at most once."""
+
+    answered: list[Reply]
+    unanswered: list[Silence]
+
+    @property
+    def has_records(self) -> bool:
+        return any(reply.records for reply in self.answered)
+
+
+def is_identifier(reference: str) -> bool:
+    """Whether this is a sound ARK or looks like an OAI identifier, and so is no path."""
+    if ark := ids.parse_ark(reference):
+        return not ids.is_mistyped(ark)
+    return _OAI_IDENTIFIER.fullmatch(reference) is not None
