@@ -13,6 +13,14 @@ from preserve.model.review_results import Candidate
 CODE_LENGTH = 12
 OUR_OWN = "archive"  # the dataset of headings
 
+# An undo may have put a decision back, and it is still that of whoever made it.
+_DECIDER = (
+    "WITH now AS (SELECT since, state FROM matches WHERE id = ?1) "
+    "SELECT agent FROM packages WHERE number IN (SELECT since FROM now UNION SELECT since "
+    "FROM past_matches WHERE id = ?1 AND state = (SELECT state FROM now)) "
+    "ORDER BY kind = 'review' DESC, number DESC LIMIT 1"
+)
+
 
 def question_of(match: Match) -> Hashable:
     """Equal for rivals. A value may share several headings, so each is a question of its own."""
@@ -28,7 +36,6 @@ class Candidates:
         self._linked = Linked(lookups)
         self.match = self._linked.match
         self._of_value = lru_cache(maxsize=256)(self._by_question)
-        self._agent = lru_cache(maxsize=None)(self._agent_of)
 
     def beside(self, match: Match) -> list[Match]:
         """All that answer the same question, itself included, the best first."""
@@ -42,7 +49,7 @@ class Candidates:
         return Candidate(
             *(match.id, match.target, label, note, match.relation, dataset, match.score),
             *(match.evidence, match.state),
-            *(self._agent(entry) if match.reviewed else "", entry),
+            *(self._decider(match.id) if match.reviewed else "", entry),
         )
 
     def ids_of(self, given: Collection[str]) -> dict[str, str]:
@@ -64,8 +71,8 @@ class Candidates:
             found.setdefault(question_of(match), []).append(match)
         return found
 
-    def _agent_of(self, entry: int) -> str:
-        return str(self._lookups.column("SELECT agent FROM packages WHERE number = ?", entry)[0])
+    def _decider(self, match_id: str) -> str:
+        return str(self._lookups.column(_DECIDER, match_id)[0])
 
 
 def _order(match: Match) -> tuple[float, str]:

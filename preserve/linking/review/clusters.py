@@ -78,5 +78,5 @@ def _clustered(kind: ClusterKind, language: str, counts: Mapping[str, int]) -> I
     for forms in gather(weights, _READ_AS[kind]):
         members = [one for form in forms for one in spellings[form]]
         if len(members) > 1:
-            members.sort(key=lambda one: (-one.items, one.text))
+            members.sort(key=lambda one: (-one.items, -len(one.text), one.text))
             yield Cluster(kind, language, members, len({form.key for form in forms}) > 1)

@@ -45,7 +45,7 @@ async def _verdicts(request: Request) -> list[Verdict]:
     """Each answer says what its page had seen, since a browser may keep it for a later page."""
     verdicts = []
     for name, value in (await request.form()).multi_items():
-        if name.startswith("answer ") and value:
+        if name.startswith("answer ") and value != "skip":
             if not (answer := _ANSWER.fullmatch(str(value))):
                 raise UsageError("An answer was garbled, so none was saved. Reload the page.")
             seen, verb, ids = answer.groups()

@@ -16,7 +16,7 @@ const withoutSeen = (value) => value.replace(/^\d+ /, "");
 
 function show() {
   for (const question of questions) {
-    const wanted = withoutSeen(drafts.here.get(nameOf(question)) ?? "");
+    const wanted = withoutSeen(drafts.here.get(nameOf(question)) ?? "skip");
     for (const radio of radios(question)) radio.checked = withoutSeen(radio.value) === wanted;
   }
   const count = drafts.here.size;
@@ -29,7 +29,7 @@ function show() {
 
 function answer(radio) {
   steps.push({ at: current, value: drafts.here.get(radio.name) });
-  drafts.set(radio.name, radio.value);
+  drafts.set(radio.name, radio.value === "skip" ? "" : radio.value);
   show();
 }
 

@@ -1,0 +1,84 @@
+"""A small archive with candidates whose scores and states do not depend on any matcher."""
+
+import csv
+import io
+import uuid
+
+from preserve.actions.run import Proposal, start_run
+from preserve.model.curating import Wording
+from preserve.model.harvested import Harvested, HarvestSource
+from preserve.model.ids import new_ark
+from preserve.model.links import LinkPass, Links, Match, Target
+from preserve.model.software import Software
+
+AWKWARD = '=1+1 <b>Łódź</b>, "q"'
+PLACES = {
+    "PZ/a.txt": "Paris",
+    "PZ/b.txt": "Paris",
+    "CV/c.txt": "Paris",
+    "PZ/d.txt": "Springfield",
+    "PZ/e.txt": "Springfield",
+    "CV/f.txt": AWKWARD,
+    "PZ/g.txt": "Metaponto",
+}
+# By note: the value, the state and the score.
+CANDIDATES = {
+    "France": ("Paris", "review", 0.94),
+    "Texas": ("Paris", "review", 0.9),
+    "Ontario": ("Paris", "review", 0.85),
+    "Illinois": ("Springfield", "review", 0.9),
+    "Ohio": ("Springfield", "review", 0.88),
+    "Poland": (AWKWARD, "review", 0.81),
+    "Basilicata": ("Metaponto", "accepted", 1),
+}
+IDS = {note: uuid.uuid5(uuid.NAMESPACE_URL, note).urn for note in CANDIDATES}
+
+
+def commit(archive, kind, records):
+    """`records` is given the number of the last entry."""
+
+    def work(job):
+        with start_run(job.catalogue, job.author) as run:
+            run.commit(kind, lambda _: Proposal(records(job.catalogue.head.number)))
+
+    archive._change(work, "a program", "")
+
+
+def harvest(archive, **terms):
+    """One harvested record. Gives its id."""
+    said = {term: (Wording(text),) for term, text in terms.items()}
+    record = Harvested(new_ark("99999"), 1, "museum", "oai:museum:1", terms=said)
+    commit(archive, "harvest", lambda _: [HarvestSource("museum"), record])
+    return record.id
+
+
+def propose(archive, staging):
+    """Paris is in three items and a harvested record."""
+    for path in PLACES:
+        staging.put(path)
+    sheet = io.StringIO()
+    rows = [(path, place, f"View {path[3]}") for path, place in PLACES.items()]
+    csv.writer(sheet).writerows([("filename", "spatial", "title"), *rows])
+    staging.put("metadata.csv", sheet.getvalue())
+    archive.ingest(staging, root=staging)
+    values = {archive.show(path).id: place for path, place in PLACES.items()}
+    values[harvest(archive, spatial="Paris", title="A postcard")] = "Paris"
+    records = []
+    for note, (value, state, score) in CANDIDATES.items():
+        iri = "javascript:alert(1)" if note == "Poland" else f"https://places.example/{note}"
+        found = "seeAlso", state, score, Software("Places", "1"), (f"It lies in {note}.",)
+        records.append(Target(iri, "place", value, note))
+        records.append(Match(IDS[note], "places", "spatial", value, iri, *found))
+    for id_, value in values.items():
+        records.append(Links(id_, tuple(IDS[n] for n in IDS if CANDIDATES[n][0] == value)))
+    commit(archive, "link", lambda last: [*records, LinkPass("places", last, "basis")])
+
+
+def standings(archive):
+    """By note, of the candidates that a person has decided."""
+    return {
+        one.note: one.standing
+        for question in archive.link_questions(state="all")
+        for one in question.candidates
+        if one.decided_by
+    }
