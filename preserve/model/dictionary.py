@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from preserve.model.link_rules import LinkRule
+
 
 class TermRules(Struct, frozen=True, omit_defaults=True):
     """How terms behave. `codes` binds a term to a code list, and `patterns` to a regex."""
@@ -164,3 +166,4 @@ class Dictionary(Struct, frozen=True, omit_defaults=True):
     staging: StagingRules = StagingRules()
     public: PublicRules = PublicRules()
     study: dict[str, StudyRules] = {}
+    links: dict[str, LinkRule] = {}

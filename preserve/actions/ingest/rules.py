@@ -23,7 +23,7 @@ def choose_dictionary(
     is_staged = os.path.isfile(file)
     if own and not is_staged:
         return own, []
-    from preserve.describe.dictionary import parse_dictionary, read_dictionary_text
+    from preserve.describe.dictionary import link_rules, parse_dictionary, read_dictionary_text
 
     if own is None:
         text = read_dictionary_text(file) if is_staged else ""
@@ -35,7 +35,8 @@ def choose_dictionary(
             return own, []
         staged = parse_dictionary(text)
         # 'study connect' adds its mapping to the archive's dictionary, and not to the staged one.
-        if replace(staged, study=staged.study or own.rules.study) == own.rules:
+        staged = replace(staged, study=staged.study or own.rules.study)
+        if staged == replace(own.rules, links=link_rules(own.rules)):
             return own, []
     except InputError as error:
         findings += (Finding(one.code, DICTIONARY_FILE, one.message) for one in error.findings)

@@ -1,6 +1,8 @@
 """Apply a new dictionary: record it, then describe everything again from what is stored."""
 
-from msgspec.structs import asdict
+import itertools
+
+from msgspec.structs import asdict, replace
 
 from preserve.actions.curate.curation import Curation, Curator, Job, curate
 from preserve.actions.curate.placing import derive_again, link_kin
@@ -47,6 +49,8 @@ def apply_text(job: Job, text: str, shown: str) -> SchemaResult:
         curator.dictionary = new
         if new is not old:
             curator.commit("schema", "", record)
+        if old and _differ_only_in_links(old, new):
+            return
         versions = [version for _, version in catalogue.dictionaries()]
         if not job.dry_run:
             curator.dictionary = None
@@ -78,11 +82,19 @@ def record_dictionary(curation: Curation, dictionary: DictionaryVersion) -> None
     curation.dictionary = dictionary
 
 
+def _differ_only_in_links(old: DictionaryVersion, new: DictionaryVersion) -> bool:
+    """Link rules give no values, so a description under the one is as good under the other."""
+    return old.rules != new.rules and replace(old.rules, links=new.rules.links) == new.rules
+
+
 class _Redescriber:
     def __init__(self, versions: list[DictionaryVersion]) -> None:
         self._latest = versions[-1]
         self._deriver: Deriver | None = None
         self._renamer = Renamer(versions)
+        steps = itertools.pairwise(reversed(versions))
+        alike = itertools.takewhile(lambda pair: _differ_only_in_links(*pair), steps)
+        self._as_good = {earlier.id for _, earlier in alike}
 
     def redescribe(self, curation: Curation, subject: str) -> None:
         if curation.dictionary.id != self._latest.id:
@@ -111,6 +123,6 @@ class _Redescriber:
             shortfalls = list(faults(path or subject, terms, inherited, rules))
         curation.tally.findings += shortfalls
         is_changed = curation.redescribe(subject, path, before, terms)
-        if not is_changed and not shortfalls:
+        if before and not (is_changed or shortfalls or before.dictionary in self._as_good):
             curation.renew(before)
         curation.count(is_changed or is_placed_anew)

@@ -7,13 +7,14 @@ import msgspec
 
 from preserve.actions.curate.renaming import new_mapping
 from preserve.describe.convention import as_list
+from preserve.describe.dictionary import link_rules
 from preserve.model.changes import SchemaChange
 from preserve.model.dictionary import Dictionary, Mapping
 from preserve.model.text import label_key
 
 
 def schema_changes(old: Dictionary, new: Dictionary) -> tuple[SchemaChange, ...]:
-    """Vocabulary first, then structure, guidelines and the mapping."""
+    """Vocabulary first, then structure, guidelines, the mapping and the link rules."""
     fresh = new_mapping(old.mapping, new.mapping)
     return (
         *_terms(old, new, fresh),
@@ -21,6 +22,7 @@ def schema_changes(old: Dictionary, new: Dictionary) -> tuple[SchemaChange, ...]
         *_compared("structure", _structure(old), _structure(new)),
         *_compared("guidelines", _guidelines(old), _guidelines(new)),
         *_compared("mapping", _mappings(old), _mappings(new)),
+        *_links(old, new),
     )
 
 
@@ -75,7 +77,7 @@ def _deprecations(
 
 def _structure(rules: Dictionary) -> dict[str, str]:
     settings = msgspec.to_builtins(rules)
-    for elsewhere in ("codes", "deprecated_codes", "mapping", "study"):
+    for elsewhere in ("codes", "deprecated_codes", "mapping", "study", "links"):
         settings.pop(elsewhere, None)
     for elsewhere in ("allowed", "deprecated", "guidelines"):
         settings.get("terms", {}).pop(elsewhere, None)
@@ -89,6 +91,19 @@ def _guidelines(rules: Dictionary) -> dict[str, str]:
 def _mappings(rules: Dictionary) -> dict[str, str]:
     tables = {"mapping": rules.mapping, "study": rules.study}
     return dict(_flattened("", msgspec.to_builtins(tables)))
+
+
+def _links(old: Dictionary, new: Dictionary) -> Iterator[SchemaChange]:
+    """A rule that stays is compared in all its settings, so that a default shows as a value."""
+    before, after = link_rules(old), link_rules(new)
+    for name in before | after:
+        stays = name in before and name in after
+        spell = msgspec.structs.asdict if stays else msgspec.to_builtins
+        settings = (
+            dict(_flattened(f"links.{name}", spell(one[name]))) if name in one else {}
+            for one in (before, after)
+        )
+        yield from _compared("mapping", *settings)
 
 
 def _under(table: str, settings: dict[str, str]) -> dict[str, str]:

@@ -16,7 +16,9 @@ from preserve.model import amounts
 from preserve.model.dictionary import Dictionary
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
+from preserve.model.link_rules import LinkRule
 
+_BUILT_IN = ("convention.toml", "embedded.toml", "links.toml")
 _REPLACED_WHOLE = ("parts", "groups")  # a rule of these is never mixed with the built-in one
 
 
@@ -24,9 +26,12 @@ _REPLACED_WHOLE = ("parts", "groups")  # a rule of these is never mixed with the
 def built_in_text() -> str:
     """The built-in dictionary, with its comments."""
     folder = files("preserve.describe").joinpath("defaults")
-    return "\n".join(
-        folder.joinpath(name).read_text("utf-8") for name in ("convention.toml", "embedded.toml")
-    )
+    return "\n".join(folder.joinpath(name).read_text("utf-8") for name in _BUILT_IN)
+
+
+def link_rules(rules: Dictionary | None) -> dict[str, LinkRule]:
+    """The built-in ones stand in where there is no dictionary, or it is from before linking."""
+    return rules.links if rules and rules.links else parse_dictionary("").links
 
 
 def read_dictionary_text(file: str) -> str:
@@ -58,9 +63,11 @@ def parse_dictionary(text: str, shown: str = DICTIONARY_FILE) -> Dictionary:
         raise _refusal(shown, [_syntax_mistake(text, error)]) from None
     except RecursionError:
         raise _refusal(shown, ["Its brackets are nested far too deeply."]) from None
-    mistakes = check_shape(written)
+    whole = _overlay(tomllib.loads(built_in_text()), written)
+    # A change to a built-in link rule need not repeat the settings that a rule requires.
+    mistakes = check_shape(written | {"links": whole["links"]})
     if not mistakes:
-        rules = msgspec.convert(_overlay(tomllib.loads(built_in_text()), written), Dictionary)
+        rules = msgspec.convert(whole, Dictionary)
         mistakes = check_meaning(rules, written)
         if not mistakes:
             return rules

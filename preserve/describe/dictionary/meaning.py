@@ -7,6 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from preserve.describe.convention import FILE_PARTS, Convention, as_list
+from preserve.describe.dictionary.links import check_link_rules, linked_terms
 from preserve.describe.dictionary.places import Keys, Mistake, is_written
 from preserve.describe.dictionary.studies import check_studies, mapped_terms
 from preserve.describe.mapping import is_known_field
@@ -27,6 +28,8 @@ def check_meaning(rules: Dictionary, written: dict[str, Any]) -> list[Mistake]:
         *_check_fields(rules),
         *check_studies(rules),
         *_terms(mapped_terms(rules)),
+        *check_link_rules(rules),
+        *_terms(linked_terms(rules)),
     ]
     for place, name in enumerate(rules.names):
         mistakes.extend(_check_name(rules, name, ("names", place)))

@@ -9,10 +9,11 @@ from preserve.describe.dictionary.places import Keys, Mistake
 from preserve.model.dictionary import Dictionary
 from preserve.model.text import suggest
 
-_PLAIN: dict[type, tuple[type, str]] = {
-    inspect.StrType: (str, 'text in "quotes"'),
-    inspect.IntType: (int, "a whole number, without quotes"),
-    inspect.BoolType: (bool, "true or false, without quotes"),
+_PLAIN: dict[type, tuple[tuple[type, ...], str]] = {
+    inspect.StrType: ((str,), 'text in "quotes"'),
+    inspect.IntType: ((int,), "a whole number, without quotes"),
+    inspect.FloatType: ((int, float), "a number such as 0.9, without quotes"),
+    inspect.BoolType: ((bool,), "true or false, without quotes"),
 }
 
 
@@ -39,8 +40,8 @@ def _check(value: Any, wanted: inspect.Type, keys: Keys) -> Iterator[Mistake]:
     elif isinstance(wanted, inspect.StructType | inspect.DictType):
         yield from _check_table(value, wanted, keys)
     else:
-        kind, words = _PLAIN[type(wanted)]
-        if type(value) is not kind:
+        kinds, words = _PLAIN[type(wanted)]
+        if type(value) not in kinds:
             yield Mistake(keys, f"this must be {words}.")
 
 

@@ -1,0 +1,76 @@
+"""What a rule makes of a record's values."""
+
+import uuid
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import msgspec
+
+from preserve.linking.matching.questions import Candidate
+from preserve.linking.records import Described
+from preserve.model.link_rules import LinkRule
+from preserve.model.links import Link, Match
+from preserve.model.software import Software
+
+# Stored ids are made from this, so it can never change.
+_NAMESPACE = uuid.UUID("7d1f3c52-9b0e-4c8a-a6d4-52e0b7c1f938")
+
+
+class Answer(NamedTuple):
+    """The `links` proposed for a value in its context, or None if the dataset did not answer."""
+
+    term: str
+    value: str
+    context: tuple[str, ...]
+    links: tuple[Link, ...] | None
+
+
+class Linker(Protocol):
+    """One rule at work. It loads nothing until it is asked."""
+
+    @property
+    def basis(self) -> object:
+        """All but the rule and the records that its answers depend on."""
+
+    @property
+    def dataset(self) -> Software: ...
+
+    def also_affected(self, changed: set[str]) -> set[str]:
+        """The records whose links may be wrong because other records have changed."""
+
+    def answer(self, records: Sequence[Described]) -> list[list[Answer]]:
+        """For each record, an answer for each of its values."""
+
+
+class Proposer(NamedTuple):
+    """Turns candidates into the matches of a named rule."""
+
+    name: str
+    rule: LinkRule
+    dataset: Software
+
+    def answer(
+        self, term: str, value: str, context: tuple[str, ...], found: Sequence[Candidate] | None
+    ) -> Answer:
+        if found is None:
+            return Answer(term, value, context, None)
+        links = (Link(self._match(term, value, context, one), one.target) for one in found)
+        return Answer(term, value, context, tuple(links))
+
+    def _match(self, term: str, value: str, context: tuple[str, ...], found: Candidate) -> Match:
+        target = found.target.iri
+        return Match(
+            lasting_id("match", self.name, term, value, context, target),
+            *(self.name, term, value, target, self.rule.relation),
+            state="accepted" if found.accepted else "review",
+            score=round(float(found.score), 4),
+            dataset=self.dataset,
+            evidence=found.evidence,
+            context=context,
+            in_text=bool(self.rule.in_text),
+        )
+
+
+def lasting_id(*parts: object) -> str:
+    """The same IRI for the same parts, in every run and every archive."""
+    return uuid.uuid5(_NAMESPACE, msgspec.json.encode(parts).decode()).urn

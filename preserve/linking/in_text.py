@@ -1,0 +1,212 @@
+"""Link the names inside longer values. Prose gives little evidence, so most go to review."""
+
+import importlib.util
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from preserve.index.lookups import Lookups
+from preserve.linking.answers import Answer, Proposer
+from preserve.linking.datasets.dataset import Dataset
+from preserve.linking.external import Asker
+from preserve.linking.headings import Heading, gather_headings
+from preserve.linking.holders import Holders
+from preserve.linking.internal import HEADINGS
+from preserve.linking.matching.keys import name_key, text_key
+from preserve.linking.matching.matcher import METHOD
+from preserve.linking.matching.questions import Candidate, Question
+from preserve.linking.mentions.mention import Mention, MentionKind, Recogniser
+from preserve.linking.mentions.opening import open_recogniser
+from preserve.linking.records import Described, Records
+from preserve.model.curating import Wording
+from preserve.model.errors import NotFoundError
+from preserve.model.link_rules import LinkRule, Reading
+
+NAMED_IN: dict[str, MentionKind] = {
+    "creator": "person",
+    "contributor": "person",
+    "publisher": "organisation",
+}
+_NAMES = LinkRule(tuple(NAMED_IN), read_as="name")
+_CATALOGUED_IN = {"place": ("spatial", "coverage"), "name": tuple(NAMED_IN)}
+_MOST_CANDIDATES = 3
+
+
+class Finder:
+    """The names of the rule's sort in the values of records."""
+
+    def __init__(self, rule: LinkRule, holders: Holders, model: str) -> None:
+        if rule.in_text == "model" and not importlib.util.find_spec("transformers"):
+            raise NotFoundError(
+                "Finding names with a model needs an extra: pip install 'preserve-archive[ner]'."
+            )
+        self._rule, self._holders, self._model = rule, holders, model
+        self.basis = model if rule.in_text == "model" else ""
+
+    def find(self, records: Sequence[Described]) -> list[list[tuple[str, Mention]]]:
+        """For each record, each term and name once."""
+        values = [record.values(self._rule) for record in records]
+        texts = list(dict.fromkeys(text for some in values for _, text in some))
+        found = dict(zip(texts, self._recogniser.find(texts), strict=True)) if texts else {}
+        return [
+            list(
+                {
+                    (term, one): None
+                    for term, text in some
+                    for one in found[text]
+                    if self._is_wanted(one)
+                }
+            )
+            for some in values
+        ]
+
+    def evidence(self, mention: Mention) -> str:
+        software = self._recogniser.software
+        return f"Found in the text by {software.name} {software.version} ({mention.kind})."
+
+    def _is_wanted(self, mention: Mention) -> bool:
+        return self._rule.read_as in ("text", "subject", _reading(mention))
+
+    @cached_property
+    def _recogniser(self) -> Recogniser:
+        return open_recogniser(self._rule.in_text or "gazetteer", self._known(), self._model)
+
+    def _known(self) -> Iterator[Mention]:
+        if self._rule.read_as != "place":
+            yield from (Mention(text, NAMED_IN[term]) for term, text, _ in self._holders.of(_NAMES))
+
+
+class DatasetMentions:
+    """A name is accepted only where the record is also catalogued under it."""
+
+    def __init__(self, name: str, rule: LinkRule, finder: Finder, dataset: Dataset) -> None:
+        self.dataset = dataset.software
+        self.basis = self.dataset, METHOD, finder.basis
+        self._finder = finder
+        self._proposer = Proposer(name, rule, self.dataset)
+        readings: tuple[Reading, ...] = ("place", "name")
+        self._askers = {one: Asker(replace(rule, read_as=one), dataset) for one in readings}
+
+    def also_affected(self, changed: set[str]) -> set[str]:
+        return set()
+
+    def answer(self, records: Sequence[Described]) -> list[list[Answer]]:
+        asked = [
+            list(self._questions(record, found))
+            for record, found in zip(records, self._finder.find(records), strict=True)
+        ]
+        distinct = dict.fromkeys(one for questions in asked for one in questions)
+        known = {
+            reading: asker.ask(one[2] for one in distinct if _reading(one[1]) == reading)
+            for reading, asker in self._askers.items()
+        }
+        answers = {one: self._answer(*one, known[_reading(one[1])][one[2]]) for one in distinct}
+        return [[answers[one] for one in questions] for questions in asked]
+
+    def _questions(
+        self, record: Described, found: Sequence[tuple[str, Mention]]
+    ) -> Iterator[tuple[str, Mention, Question, str]]:
+        """With the value under which the record is catalogued, if there is one."""
+        if not found:
+            return
+        # "Paris, Texas" is two names, and each tells about the other.
+        places = [Wording(one.text) for _, one in found if one.kind == "place"]
+        terms = {**record.terms, "spatial": [*record.terms.get("spatial", ()), *places]}
+        for term, mention in found:
+            reading = _reading(mention)
+            context = self._askers[reading].matcher.context(mention.text, terms)
+            own = (one.text for at in _CATALOGUED_IN[reading] for one in record.terms.get(at, ()))
+            same = next(
+                (text for text in own if name_key(text, dates=False) == name_key(mention.text)), ""
+            )
+            yield term, mention, Question(mention.text, context), same
+
+    def _answer(
+        self,
+        term: str,
+        mention: Mention,
+        question: Question,
+        same: str,
+        found: list[Candidate] | None,
+    ) -> Answer:
+        why = (
+            "The record is also catalogued under this name." if same else "Only the text names it."
+        )
+        told = found and [
+            replace(
+                one,
+                evidence=(*one.evidence, self._finder.evidence(mention), why),
+                accepted=one.accepted and bool(same),
+            )
+            for one in found[: 1 if found[0].accepted else _MOST_CANDIDATES]
+        ]
+        context = tuple(dict.fromkeys(filter(None, (*question.context, same))))
+        return self._proposer.answer(term, mention.text, context, told)
+
+
+class HeadingMentions:
+    """Proposes the heading of another record's creator, contributor or publisher."""
+
+    dataset = HEADINGS
+
+    def __init__(
+        self, name: str, rule: LinkRule, finder: Finder, lookups: Lookups, holders: Holders
+    ) -> None:
+        self.basis = HEADINGS, finder.basis
+        self._name, self._rule, self._finder = name, rule, finder
+        self._lookups, self._holders = lookups, holders
+        self._proposer = Proposer(name, rule, HEADINGS)
+
+    def also_affected(self, changed: set[str]) -> set[str]:
+        """Texts that may mention a name that is new, and those that mention one that has gone."""
+        query = (
+            "SELECT subject, value, target FROM matches CROSS JOIN links ON match_id = id "
+            "WHERE rule = ? AND state = 'review'"
+        )
+        affected = {
+            subject
+            for subject, value, target in self._lookups.database.execute(query, (self._name,))
+            if target not in (one.target.iri for one in self._named(value))
+        }
+        new: dict[str, list[set[str]]] = {}
+        for key, headings in self._by_key.items():
+            if any(changed.issuperset(ids) for one in headings for _, _, ids in one.held):
+                new.setdefault(max(key.split(), key=len), []).append(set(key.split()))
+        for record in Records(self._lookups).all() if new else ():
+            for _, text in record.values(self._rule):
+                words = set(text_key(text).split())
+                if any(name <= words for word in words & new.keys() for name in new[word]):
+                    affected.add(record.id)
+        return affected
+
+    def answer(self, records: Sequence[Described]) -> list[list[Answer]]:
+        return [
+            [self._answer(term, one) for term, one in found if not _is_named_by(record, one)]
+            for record, found in zip(records, self._finder.find(records), strict=True)
+        ]
+
+    def _answer(self, term: str, mention: Mention) -> Answer:
+        evidence = self._finder.evidence(mention), "It is the heading's name."
+        found = [Candidate(one.target, 1, evidence, False) for one in self._named(mention.text)]
+        return self._proposer.answer(term, mention.text, (), found)
+
+    def _named(self, text: str) -> Iterable[Heading]:
+        return self._by_key.get(name_key(text, dates=False), ())
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[Heading]]:
+        by_key: dict[str, list[Heading]] = {}
+        for heading in gather_headings(_NAMES, self._holders.of(_NAMES)):
+            by_key.setdefault(heading.form.key, []).append(heading)
+        return by_key
+
+
+def _reading(mention: Mention) -> Reading:
+    return "place" if mention.kind == "place" else "name"
+
+
+def _is_named_by(record: Described, mention: Mention) -> bool:
+    """Its own creator is linked already."""
+    key = name_key(mention.text, dates=False)
+    return any(name_key(text, dates=False) == key for _, text in record.values(_NAMES))

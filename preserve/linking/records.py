@@ -1,0 +1,94 @@
+"""The records that rules look at: items and harvested records, with their values in force."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from preserve.describe.companions import is_aside
+from preserve.index.inheritance import Inheritance
+from preserve.index.lookups import Lookups
+from preserve.model.curating import Wording
+from preserve.model.link_rules import LinkRule
+from preserve.model.links import Worded
+from preserve.model.values import Terms
+
+_ITEMS = "SELECT id, path, record FROM items LEFT JOIN descriptions ON subject = id"
+_HARVESTED = "SELECT id, record FROM harvested WHERE NOT deleted"
+
+
+class Described(NamedTuple):
+    """A record. One that has gone has no terms."""
+
+    id: str
+    kind: Literal["items", "harvested"]
+    terms: Mapping[str, Sequence[Worded]]
+
+    def values(self, rule: LinkRule) -> list[tuple[str, str]]:
+        """Each term and text that a rule applies to, once."""
+        if rule.records not in ("both", self.kind):
+            return []
+        said = ((term, one.text) for term in rule.terms for one in self.terms.get(term, ()))
+        return list(dict.fromkeys(said))
+
+    def says(self, text: str) -> bool:
+        """Whether any of its values holds this text."""
+        return any(text in one.text for values in self.terms.values() for one in values)
+
+
+class _Description(Struct):
+    terms: Terms = {}
+
+
+class _Harvested(Struct):
+    """Without its XML, which is most of it."""
+
+    terms: dict[str, tuple[Wording, ...]] = {}
+
+
+_decode_description = msgspec.json.Decoder(_Description).decode
+_decode_harvested = msgspec.json.Decoder(_Harvested).decode
+
+
+class Records:
+    """The records of one moment."""
+
+    def __init__(self, lookups: Lookups) -> None:
+        self._lookups = lookups
+        self._inheritance = Inheritance(lookups)
+
+    def ids(self) -> set[str]:
+        """Also of those that have gone and still have links."""
+        query = "SELECT id FROM items UNION ALL SELECT id FROM harvested WHERE NOT deleted"
+        linked = self._lookups.column("SELECT DISTINCT subject FROM links")
+        return {*self._lookups.column(query), *linked}
+
+    def among(self, ids: Collection[str]) -> set[str]:
+        """Those of some ids that are records, or still have links."""
+        query = (
+            "SELECT value FROM json_each(?) WHERE value IN (SELECT id FROM items) "
+            "OR value IN (SELECT id FROM harvested) OR value IN (SELECT subject FROM links)"
+        )
+        return set(self._lookups.column(query, _listed(ids)))
+
+    def all(self) -> Iterator[Described]:
+        return self._read("1")
+
+    def some(self, ids: Sequence[str]) -> list[Described]:
+        chosen = self._read("id IN (SELECT value FROM json_each(?))", _listed(ids))
+        found = {record.id: record for record in chosen}
+        return [found.get(id_) or Described(id_, "items", {}) for id_ in ids]
+
+    def _read(self, condition: str, *values: str) -> Iterator[Described]:
+        execute = self._lookups.database.execute
+        for id_, path, record in execute(f"{_ITEMS} WHERE {condition}", values):
+            if not is_aside(path):
+                own = _decode_description(record).terms if record else {}
+                yield Described(id_, "items", self._inheritance.in_force(path, own))
+        for id_, record in execute(f"{_HARVESTED} AND {condition}", values):
+            yield Described(id_, "harvested", _decode_harvested(record).terms)
+
+
+def _listed(ids: Iterable[str]) -> str:
+    return msgspec.json.encode(list(ids)).decode()

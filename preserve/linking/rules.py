@@ -1,0 +1,83 @@
+"""The rules of a run: which are in force, which can work here, and what each has yet to see."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import NamedTuple
+
+import msgspec
+
+from preserve.actions.configuration import read_configuration
+from preserve.describe.dictionary import link_rules
+from preserve.index.inheritance import Inheritance
+from preserve.index.lookups import Lookups
+from preserve.linking.answers import Linker
+from preserve.linking.datasets.opening import open_dataset
+from preserve.linking.external import ExternalLinker
+from preserve.linking.holders import Holders
+from preserve.linking.in_text import NAMED_IN, DatasetMentions, Finder, HeadingMentions
+from preserve.linking.internal import InternalLinker
+from preserve.model.errors import InputError, NotFoundError, UsageError
+from preserve.model.findings import Finding
+from preserve.model.link_rules import INTERNAL, LinkRule
+from preserve.model.text import suggest
+
+
+class Working(NamedTuple):
+    """A rule with its dataset open. `basis` changes with all that would change its answers."""
+
+    name: str
+    linker: Linker
+    basis: str
+
+
+def rules_in_force(lookups: Lookups) -> dict[str, LinkRule]:
+    """Those that are switched off too."""
+    dictionary = lookups.dictionary()
+    return link_rules(dictionary.rules if dictionary else None)
+
+
+def chosen_rules(rules: Mapping[str, LinkRule], names: Sequence[str]) -> dict[str, LinkRule]:
+    """The named ones, or else all that are switched on."""
+    for name in names:
+        if name not in rules:
+            raise UsageError(f'The dictionary has no link rule "{name}". {suggest(name, rules)}')
+        if not rules[name].enabled:
+            raise UsageError(
+                f'The link rule "{name}" is switched off. Give [links.{name}] "enabled = true" in '
+                "the dictionary, and run 'preserve schema apply'."
+            )
+    return {name: rule for name, rule in rules.items() if rule.enabled and name in (names or rules)}
+
+
+def open_rules(
+    lookups: Lookups, chosen: Mapping[str, LinkRule], by_name: bool, opened: ExitStack
+) -> Iterator[Working | Finding]:
+    """A finding stands for a rule that cannot work here: an error if it was asked for `by_name`."""
+    configuration = read_configuration()
+    compared = (
+        rule.terms for rule in chosen.values() if rule.dataset == INTERNAL and not rule.in_text
+    )
+    holders = Holders(lookups, {*NAMED_IN, *(term for terms in compared for term in terms)})
+    inherited = Inheritance(lookups).terms
+
+    def open_linker(name: str, rule: LinkRule) -> Linker:
+        if rule.dataset == INTERNAL and not rule.in_text:
+            return InternalLinker(name, rule, lookups, holders)
+        finder = Finder(rule, holders, configuration.linking.names_model)
+        if rule.dataset == INTERNAL:
+            return HeadingMentions(name, rule, finder, lookups, holders)
+        dataset = opened.enter_context(closing(open_dataset(rule.dataset, configuration, rule)))
+        if rule.in_text:
+            return DatasetMentions(name, rule, finder, dataset)
+        return ExternalLinker(name, rule, dataset)
+
+    for name, rule in chosen.items():
+        try:
+            linker = open_linker(name, rule)
+        except (NotFoundError, InputError, ModuleNotFoundError) as error:
+            is_error = by_name or isinstance(error, InputError)
+            yield Finding("rule-skipped", name, str(error), "error" if is_error else "warning")
+        else:
+            basis = msgspec.json.encode((msgspec.structs.asdict(rule), linker.basis, inherited))
+            yield Working(name, linker, hashlib.sha256(basis).hexdigest()[:32])

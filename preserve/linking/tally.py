@@ -1,0 +1,105 @@
+"""Add up a link run, rule by rule."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from preserve.index.links import Linked
+from preserve.linking.answers import Answer
+from preserve.linking.relinking import Relinking
+from preserve.linking.rules import Working
+from preserve.model.amounts import count
+from preserve.model.findings import Finding
+from preserve.model.link_results import LinkResult, ProposedLink, RuleSummary
+from preserve.model.link_rules import LinkRule
+from preserve.model.links import Match
+
+
+class Package(NamedTuple):
+    """The `answers` by record and rule, what came of them, and the `matches` that are written."""
+
+    answers: Mapping[str, Mapping[str, Sequence[Answer]]]
+    relinking: Relinking
+    matches: list[Match]
+
+
+class Tally:
+    """Only a dry run lists the matches themselves."""
+
+    def __init__(
+        self,
+        chosen: Mapping[str, LinkRule],
+        working: Sequence[Working],
+        findings: list[Finding],
+        dry_run: bool,
+    ) -> None:
+        versions = {rule.name: rule.linker.dataset.version for rule in working}
+        self._result = LinkResult(findings=findings, dry_run=dry_run)
+        self._rules = {
+            name: RuleSummary(
+                rule=name,
+                dataset=rule.dataset,
+                version=versions.get(name, ""),
+                skipped=name not in versions,
+            )
+            for name, rule in chosen.items()
+        }
+        self._counted: set[int] = set()  # hashes, since there may be millions
+        self._proposed: dict[str, ProposedLink] = {}
+
+    def add(self, package: Package, linked: Linked) -> None:
+        self._result.records += len(package.answers)
+        self._result.changed += len(package.relinking.links)
+        for by_rule in package.answers.values():
+            for rule, answers in by_rule.items():
+                self._rules[rule].records += bool(answers)
+        for question, outcome in package.relinking.outcomes.items():
+            if (mark := hash(question)) not in self._counted:
+                self._counted.add(mark)
+                summary = self._rules[question[0]]
+                setattr(summary, outcome, getattr(summary, outcome) + 1)
+        for match in package.matches:
+            if match.state == "withdrawn":
+                former = RuleSummary(rule=match.rule, dataset=match.dataset.name)
+                self._rules.setdefault(match.rule, former).withdrawn += 1
+        if self._result.dry_run:
+            self._list(package, linked)
+
+    def unanswered(self, package: Package) -> set[str]:
+        """The rules whose dataset has left a question open, up to and in this package."""
+        outcomes = package.relinking.outcomes.items()
+        now = {rule for (rule, *_), outcome in outcomes if outcome == "unanswered"}
+        return now | {name for name, summary in self._rules.items() if summary.unanswered}
+
+    def result(self, entries: list[int]) -> LinkResult:
+        result = self._result
+        result.entries, result.rules = entries, list(self._rules.values())
+        result.proposed = sorted(
+            self._proposed.values(), key=lambda one: (one.rule, one.value, one.context, -one.score)
+        )
+        for summary in (one for one in result.rules if one.unanswered):
+            message = (
+                f'The dataset "{summary.dataset}" gave no answer for '
+                f"{count(summary.unanswered, 'value')}. The next run asks again."
+            )
+            result.findings.append(Finding("not-answered", summary.rule, message, "error"))
+        return result
+
+    def _list(self, package: Package, linked: Linked) -> None:
+        proposed, gained = package.relinking.proposed, package.relinking.gained
+        spreading = (link.match for id_, link in proposed.items() if id_ in gained)
+        for id_, match in {one.id: one for one in (*spreading, *package.matches)}.items():
+            target = proposed[id_].target if id_ in proposed else linked.target(match.target)
+            earlier = self._proposed[id_].records if id_ in self._proposed else 0
+            self._proposed[id_] = ProposedLink(
+                rule=match.rule,
+                term=match.term,
+                value=match.value,
+                context=list(match.context),
+                target=match.target,
+                label=target.label if target else "",
+                note=target.note if target else "",
+                state=match.state,
+                score=match.score,
+                evidence=list(match.evidence),
+                records=earlier + gained[id_],
+            )
