@@ -29,7 +29,9 @@ def _header(name, datestamp, sets, status=""):
 def record(name, /, datestamp="2020-01-01", sets=(), about="", metadata=None, **terms):
     metadata = dublin_core(**terms) if metadata is None else metadata
     about = about and f"<about>{about}</about>"
-    return f"<record>{_header(name, datestamp, sets)}<metadata>{metadata}</metadata>{about}</record>"
+    return (
+        f"<record>{_header(name, datestamp, sets)}<metadata>{metadata}</metadata>{about}</record>"
+    )
 
 
 def deleted(name, /, datestamp="2021-01-01", sets=()):
@@ -131,7 +133,9 @@ class Repository:
         after = int(offset) + self.page
         token = f"{after}|{spec}|{start}|{end}" if after < len(listed) else ""
         page = listed[int(offset) : after]
-        return response(*page, token=token, date=now) if page else refusal("noRecordsMatch", date=now)
+        return (
+            response(*page, token=token, date=now) if page else refusal("noRecordsMatch", date=now)
+        )
 
 
 class _Handler(BaseHTTPRequestHandler):

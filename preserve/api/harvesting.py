@@ -95,7 +95,7 @@ class Harvesting(Located):
             raise UsageError("Give --full or --rerun-steps, and not both.")
         asked = Asked(Author.of(agent, message), on_progress or ignore, full, rerun_steps, dry_run)
         results = []
-        for name in ask(self._storage, lambda found: choose_sources(found, _texts(names), asked)):
+        for name in ask(self._storage, lambda found: choose_sources(found, _texts(names))):
             results.append(self._harvest(name, asked))
             (on_result or ignore)(results[-1])
         return results
@@ -119,10 +119,13 @@ class Harvesting(Located):
         from preserve.exchange.harvest.importing import import_files
         from preserve.exchange.harvest.sources import amendments
         from preserve.exchange.harvest.subscriptions import check_name
+        from preserve.exchange.steps.settings import parse_step
 
         check_name(as_reference(name))
-        places = [*map(os.fspath, [files] if isinstance(files, str | os.PathLike) else files)]
-        amend, chain = amendments(title and as_reference(title), private), _texts(steps)
+        given: Iterable[Place] = [files] if isinstance(files, str | os.PathLike) else files
+        places = [os.fspath(place) for place in given]
+        amend = amendments(title and as_reference(title), private)
+        chain = tuple(map(parse_step, _texts(steps)))
         asked = Asked(Author.of(agent, message), on_progress or ignore, dry_run=dry_run)
         return again_if_spoilt(
             lambda: import_files(self._storage, places, name, chain, amend, asked)

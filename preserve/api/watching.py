@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from typing import TYPE_CHECKING, cast
 
 from preserve.api.access import Located, Place, as_jobs, as_reference
@@ -21,7 +21,7 @@ class Watching(Located):
 
     def watch(
         self,
-        folder: Place,
+        folder: Place | None = None,
         *,
         once: bool = False,
         root: Place | None = None,
@@ -36,10 +36,13 @@ class Watching(Located):
         """Ingest files once they have been still for `settle` seconds, and yield each batch.
 
         It works only while it is iterated over, until `stop` is set; with `once`, until it has
-        taken what is there now. `agent` stands in for the uploaders.
+        taken what is there now. `agent` stands in for the uploaders. It also harvests the sources
+        that are due, and with no `folder` only that.
         """
+        from preserve.actions.run import Author
         from preserve.actions.watch.memory import Asked
         from preserve.actions.watch.watcher import open_inbox, watch
+        from preserve.exchange.harvest.schedule import Schedule
 
         if not all(one is None or (math.isfinite(one) and one >= 0) for one in (settle, sweep)):
             raise UsageError("--settle and --sweep take a number of seconds, 0 or more.")
@@ -54,6 +57,16 @@ class Watching(Located):
                 selection, jobs=workers, agent=uploader, message=message, on_progress=on_progress
             )
 
+        schedule = Schedule(
+            self._storage, Author.of(agent, message), cast("Archive", self)._harvest
+        )
+
+        def scheduled(results: Iterator[WatchResult]) -> Generator[WatchResult, None, None]:
+            with schedule:
+                yield from results
+
+        if folder is None:
+            return scheduled(schedule.alone(once, stopping))
         inbox = open_inbox(os.fspath(folder), self._storage)
         asked = Asked(
             root=None if root is None else os.fspath(root),
@@ -63,7 +76,7 @@ class Watching(Located):
             agent=agent,
             ingest=ingest,
         )
-        return watch(self._storage, inbox, asked, once, stopping)
+        return scheduled(watch(self._storage, inbox, asked, schedule, once, stopping))
 
     def irods_rules(self, staging: str, *, account: str | None = None) -> str:
         """The rule file that marks uploads to a collection, headed by the steps to install it.

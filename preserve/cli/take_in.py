@@ -24,7 +24,8 @@ class _Staged(click.Path):
         return value if is_address(value) else super().convert(value, param, ctx)
 
 
-staged_argument = click.argument("folder", type=_Staged(exists=True, readable=False))
+STAGED = _Staged(exists=True, readable=False)
+staged_argument = click.argument("folder", type=STAGED)
 root_option = click.option(
     "--root", type=click.Path(), metavar="DIR", help="The folder that items' paths start below."
 )

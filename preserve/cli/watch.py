@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from preserve.cli.harvest_results import say_run
 from preserve.cli.options import authored, common, is_set, jobs_option, json_option, the_archive
 from preserve.cli.output import say, say_encoded, say_json, tell, tell_findings
-from preserve.cli.take_in import exclude_option, root_option, staged_argument
+from preserve.cli.take_in import STAGED, exclude_option, root_option
 from preserve.model.amounts import count, size
 from preserve.model.paths import from_os
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@staged_argument
+@click.argument("folder", type=STAGED, required=False)
 @click.option("--once", is_flag=True, help="Take what has arrived, and end. For cron.")
 @click.option(
     "--settle",
@@ -37,18 +38,20 @@ if TYPE_CHECKING:
 @jobs_option
 @authored
 @common
-def watch(folder: str, **options: Any) -> None:
-    """Ingest files as they arrive in a folder or an iRODS collection.
+def watch(folder: str | None, **options: Any) -> None:
+    """Ingest files as they arrive in a folder or an iRODS collection, and harvest on schedule.
 
     Each goes in once it is complete, with its uploader as the agent unless --agent is given. In
-    iRODS the outcome is written on the staged object. It may be stopped at any moment.
+    iRODS the outcome is written on the staged object. It may be stopped at any moment. With no
+    FOLDER it only harvests.
     """
     # An ingest is safe to break off anywhere, so there is nothing to wait for.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_ok, is_quiet = True, True
     results = the_archive().watch(folder, **options)
     if not options["once"]:
-        tell(f"Watching {from_os(folder)}. Ctrl-C stops it.")
+        what = "the sources to harvest" if folder is None else from_os(folder)
+        tell(f"Watching {what}. Ctrl-C stops it.")
     try:
         with contextlib.closing(results):
             for result in results:
@@ -64,6 +67,10 @@ def watch(folder: str, **options: Any) -> None:
 
 
 def _say_batch(result: "WatchResult") -> None:
+    if result.harvest:
+        tell_findings(result.findings)
+        say_run(result.harvest, f"{result.time[:19]}Z  harvest of ")
+        return
     tell_findings(result.findings, most=None)
     if any("--accept-changes" in finding.message for finding in result.findings):
         tell("A watch never accepts changes: give --accept-changes to 'preserve ingest'.")

@@ -7,6 +7,8 @@ from msgspec import Struct
 from preserve.model.results import Result
 
 COUNTS = ("added", "updated", "deleted", "unchanged", "conflicting", "failed")
+MOST_REMARKS = 100  # of one code, in a report that is kept
+PERIODS = {"week": 7 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
 class HarvestResult(Result, kw_only=True):
@@ -56,3 +58,12 @@ class SourceInfo(Struct, frozen=True, kw_only=True):
 def counts_in_words(result: HarvestResult) -> str:
     """All the counts of a run, in one line."""
     return ", ".join(f"{getattr(result, name):,} {name}" for name in COUNTS)
+
+
+def in_words(every: int) -> str:
+    """A schedule."""
+    if not every:
+        return "never"
+    unit = next(unit for unit, seconds in PERIODS.items() if every % seconds == 0)
+    number = every // PERIODS[unit]
+    return f"every {unit}" if number == 1 else f"every {number:,} {unit}s"

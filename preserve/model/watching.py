@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from preserve.model.harvest_results import HarvestResult
 from preserve.model.results import IngestResult
 
 UploadState = Literal["archived", "held", "failed", "skipped"]
@@ -19,8 +20,9 @@ class Upload(Struct, frozen=True, gc=False):
 
 
 class WatchResult(IngestResult, kw_only=True):
-    """One batch of one agent's files, or with no `files`, only findings."""
+    """One batch of one agent's files, or with no `files`, a `harvest` or only findings."""
 
     time: str = ""
     agent: str = ""
     files: list[Upload] = []
+    harvest: HarvestResult | None = None

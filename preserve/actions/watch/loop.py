@@ -24,6 +24,27 @@ class Source(Protocol):
         """The seconds until more may be due."""
 
 
+class Errands(Source, Protocol):
+    """Work that goes on in the background, and whose turns only start it and report it."""
+
+    def once(self, stop: threading.Event) -> Iterator[WatchResult]:
+        """Do what is due now, and wait for it."""
+
+
+class Together:
+    """Several sources as one."""
+
+    def __init__(self, *sources: Source) -> None:
+        self._sources = sources
+
+    def turn(self) -> Iterator[WatchResult]:
+        for source in self._sources:
+            yield from source.turn()
+
+    def rest(self) -> float:
+        return min(source.rest() for source in self._sources)
+
+
 def keep_turning(source: Source, stop: threading.Event) -> Iterator[WatchResult]:
     """A failure is reported once, and tried again ever more slowly until it has passed."""
     trouble, pause = "", _FIRST_PAUSE

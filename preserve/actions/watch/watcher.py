@@ -11,7 +11,7 @@ from preserve.actions.staging.root import Staging, open_staging
 from preserve.actions.watch.batches import areas_of
 from preserve.actions.watch.inbox import FolderInbox, Inbox, Mark
 from preserve.actions.watch.look import Look
-from preserve.actions.watch.loop import keep_turning, report
+from preserve.actions.watch.loop import Errands, Together, keep_turning, report
 from preserve.actions.watch.memory import Asked, Memory, open_memory
 from preserve.actions.watch.standing import Standing
 from preserve.index.catalogue import no_archive
@@ -47,7 +47,12 @@ def open_inbox(folder: str, storage: Storage) -> Inbox:
 
 
 def watch(
-    storage: Storage, inbox: Inbox, asked: Asked, once: bool, stop: threading.Event
+    storage: Storage,
+    inbox: Inbox,
+    asked: Asked,
+    errands: Errands,
+    once: bool,
+    stop: threading.Event,
 ) -> Generator[WatchResult, None, None]:
     """Ingest what has arrived, and unless `once`, go on until `stop` is set."""
     # A wrong name is refused now. Later, it is a folder that has gone away for a while.
@@ -58,7 +63,11 @@ def watch(
         pass
     with open_memory(storage, inbox, asked) as memory, contextlib.suppress(CancelledError):
         watcher = Watcher(memory)
-        yield from watcher.once(stop) if once else keep_turning(watcher, stop)
+        if once:
+            yield from watcher.once(stop)
+            yield from errands.once(stop)
+        else:
+            yield from keep_turning(Together(errands, watcher), stop)
 
 
 class Watcher:

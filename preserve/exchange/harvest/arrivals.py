@@ -39,7 +39,8 @@ class Arrival(Struct, frozen=True, gc=False):
 def read_record(record: etree._Element, repairs: tuple[str, ...] = ()) -> Arrival | Finding:
     """An OAI-PMH `<record>`. Servers get its namespace wrong, so that is not looked at."""
     identifier, datestamp, sets, is_deleted = "", "", {}, False
-    metadata, abouts = None, []
+    metadata = None
+    abouts: list[etree._Element] = []
     for part in record.iterchildren("{*}*"):
         if (name := _name(part)) == "header":
             is_deleted = part.get("status", "").strip().lower() == "deleted"
@@ -105,7 +106,9 @@ def digest_of(*elements: etree._Element) -> str:
                 if len(node):
                     parts.append(f"\1{sum(1 for _ in node.iterchildren('{*}*'))}")
                 if attributes := node.items():
-                    parts += (f"\2{n}={v}" for n, v in sorted(attributes) if n != _SCHEMA_LOCATION)
+                    parts += (
+                        f"\2{n!s}={v!s}" for n, v in sorted(attributes) if n != _SCHEMA_LOCATION
+                    )
             if (tail := node.tail) and not tail.isspace() and node is not element:
                 parts.append(f"\3{tail.strip()}")
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from preserve.exchange.harvest.arrivals import Arrival, about_in
-from preserve.exchange.harvest.datestamps import earliest, latest
+from preserve.exchange.harvest.datestamps import datestamp_of_now, earliest, latest
 from preserve.exchange.harvest.mending import REPAIRS
 from preserve.exchange.harvest.processing import Processing
 from preserve.index.harvests import Harvests
@@ -24,12 +24,11 @@ _STALE = "The archive has a later version of this, which stays."
 class Comparison:
     """The records of one package, with their counts and findings."""
 
-    def __init__(self, lookups: Lookups, source: str, processing: Processing, now: str) -> None:
+    def __init__(self, lookups: Lookups, source: str, processing: Processing) -> None:
         self._lookups, self._harvests = lookups, Harvests(lookups)
-        self._source, self._processing, self._now = source, processing, now
+        self._source, self._processing, self._now = source, processing, datestamp_of_now()
         self._naan = lookups.naan()
         self._has_rivals = any(one.name != source for one in self._harvests.sources())
-        self._pending: list[tuple[Harvested, Harvested | None]] = []
         self.records: list[Harvested] = []
         self.counts: Counter[str] = Counter()
         self.findings: list[Finding] = []
@@ -48,7 +47,7 @@ class Comparison:
         else:
             ours = OriginDescription(
                 *(base_url, arrival.identifier, arrival.datestamp or self._now),
-                *(arrival.namespace, self._now, bool(arrival.repairs)),
+                *(arrival.namespace, self._now),
             )
             record = Harvested(
                 old.id if old else ids.new_ark(self._naan),
@@ -58,19 +57,14 @@ class Comparison:
                 digest=arrival.digest,
                 notes=arrival.repairs,
             )
-            self._pending.append((record, old))
-            self.findings += (
-                Finding("record-repaired", record.identifier, one) for one in record.notes
-            )
+            self._keep(self._processing.process(record), old)
 
     def redo(self, identifier: str) -> None:
         """Run the steps again on a record as it was received."""
         if (old := self._held(identifier)) and not old.deleted:
             repairs = tuple(note for note in old.notes if note in REPAIRS)
-            ours = replace(old.origins[0], altered=bool(repairs))
-            origins = (ours, *old.origins[1:])
-            record = replace(old, version=old.version + 1, origins=origins, notes=repairs)
-            self._pending.append((record, old))
+            record = replace(old, version=old.version + 1, notes=repairs)
+            self._keep(self._processing.process(record), old)
 
     def drop(self, identifier: str) -> None:
         """Delete a record that its source no longer has, or whose source is removed."""
@@ -87,12 +81,6 @@ class Comparison:
         self.records.append(Harvested(*name, origins, old.sets, deleted=True))
         self.counts["deleted"] += 1
 
-    def conclude(self) -> None:
-        """Run the steps, on all the records together, since some steps ask other servers."""
-        results = self._processing.process([record for record, _ in self._pending])
-        for result, (_, old) in zip(results, self._pending, strict=True):
-            self._keep(result, old)
-
     def _keep(self, record: Harvested | Finding, old: Harvested | None) -> None:
         if isinstance(record, Finding):
             self.counts["failed"] += 1
@@ -102,6 +90,9 @@ class Comparison:
         else:
             self.records.append(record)
             self.counts["updated" if old and not old.deleted else "added"] += 1
+            for note in record.notes:
+                code = "record-repaired" if note in REPAIRS else "step-note"
+                self.findings.append(Finding(code, record.identifier, note))
             if self._has_rivals and (rival := next(self._rivals(record), None)):
                 self.counts["conflicting"] += 1
                 self.findings.append(Finding("record-conflict", record.identifier, rival))

@@ -3,6 +3,8 @@
 import re
 from datetime import UTC, date, datetime
 
+from preserve.model import clock
+
 _DAY = len("2000-01-01")
 _DATED = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
@@ -30,6 +32,10 @@ def earliest(datestamp: str) -> str:
 def latest(datestamp: str) -> str:
     """The last second that a datestamp covers."""
     return f"{datestamp}T23:59:59Z" if len(datestamp) == _DAY else datestamp
+
+
+def datestamp_of_now() -> str:
+    return read_datestamp(clock.now())
 
 
 def day_of(datestamp: str) -> str:

@@ -16,7 +16,7 @@ from preserve.exchange.harvest.pages import (
     is_response,
     read_response,
 )
-from preserve.exchange.harvest.processing import bare_records
+from preserve.exchange.steps.formats import split_records
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os, legible
@@ -122,7 +122,8 @@ def _loose(name: str, document: Document) -> Page:
     if enveloped := [one for one in root.iter("{*}record") if is_enveloped(one)]:
         add_records(page, enveloped, document)
         return page
-    for record, identifier in bare_records(root, _as_address(name)):
+    for number, (stated, record) in enumerate(split_records(root), 1):
+        identifier = stated or f"{_as_address(name)}#{number}"
         add_arrival(page, read_bare(record, identifier, document.repairs.get(root, ())))
     if not page.arrivals and not page.findings:
         raise InputError("holds no records")

@@ -9,9 +9,10 @@ from preserve.actions.run import Proposal, Run
 from preserve.exchange.harvest.arrivals import Arrival
 from preserve.exchange.harvest.comparison import Comparison
 from preserve.exchange.harvest.datestamps import earliest
-from preserve.exchange.harvest.pages import Page, position_of
+from preserve.exchange.harvest.pages import Page, Position, position_of
 from preserve.exchange.harvest.processing import Processing
 from preserve.exchange.harvest.reports import Tally
+from preserve.exchange.steps.chain import Chain
 from preserve.index.harvests import Harvests
 from preserve.index.lookups import Lookups
 from preserve.model import clock, ids, keys
@@ -39,21 +40,26 @@ class Gathering:
         run: Run | None,
         lookups: Lookups,
         name: str,
-        processing: Processing,
         progress: OnProgress,
         own_url: str = "",
         from_files: bool = False,
     ) -> None:
-        self._run, self._lookups, self._name = run, lookups, name
-        self._processing, self._progress = processing, progress
+        self._run, self._lookups, self.name = run, lookups, name
+        self._progress = progress
         self._own_url, self._from_files = own_url, from_files
         self._found = self._source()
         self._waiting: dict[str, tuple[Arrival, str]] = {}
         self._size, self._due = 0, time.monotonic() + _MOST_SECONDS
         self._compared: set[str] = set()
+        self.processing = Processing(Chain())
         self.amend: dict[str, object] = {}
         self.tally = Tally(name, dry_run=run is None)
         self.seen: set[str] = set()
+
+    @property
+    def position(self) -> Position:
+        """As it was last committed."""
+        return position_of(self._found)
 
     def take(self, pages: Iterable[Page]) -> None:
         """The last of the pages' records wait for `finish`, to share a package with the report."""
@@ -71,7 +77,7 @@ class Gathering:
                 self._wait(arrival, page.base_url)
             if page.position:
                 self.amend |= asdict(page.position)
-            self._progress(Progress(f"Harvesting {self._name}", len(self.seen), unit="record"))
+            self._tell()
             if self._is_full() or time.monotonic() >= self._due:
                 self.flush()
 
@@ -80,22 +86,30 @@ class Gathering:
 
     def each(self, identifiers: Iterable[str], do: Callable[[Comparison, str], None]) -> None:
         """Do one thing to each of the records that are held."""
-        done = 0
         self.flush()
         for batch in self._batches(identifiers):
 
             def work(comparison: Comparison, batch: list[str] = batch) -> None:
                 for identifier in batch:
+                    self.seen.add(identifier)
                     do(comparison, identifier)
+                    self._tell()
 
             self._commit(work)
-            done += len(batch)
-            self._progress(Progress(f"Going through {self._name}", done, unit="record"))
 
     def finish(self) -> HarvestResult:
         """Commit the rest, with the report."""
         self._commit(self._compare_waiting, is_last=True)
         return self.tally.result()
+
+    def give_up(self, why: Finding) -> HarvestResult:
+        """Commit only the report. The next run fetches again what was waiting."""
+        self._waiting, self.amend = {}, {}
+        self.tally.findings.append(why)
+        return self.finish()
+
+    def _tell(self) -> None:
+        self._progress(Progress(self.name, len(self.seen), unit="record"))
 
     def _is_full(self) -> bool:
         return len(self._waiting) >= MOST_RECORDS or self._size >= MOST_CHARACTERS
@@ -118,13 +132,14 @@ class Gathering:
             comparison.take(arrival, base_url, self._own_url, self._from_files)
             if identifier in self._compared:  # it is in two sets, or the list began again
                 comparison.counts["unchanged"] = unchanged
+            self._tell()  # a step may be slow, and this is where a watch can stop it
 
     def _batches(self, identifiers: Iterable[str]) -> Iterable[list[str]]:
         query = "SELECT length(record) FROM harvested WHERE identifier = ? AND +source = ?"
         batch, size = [], 0
         for identifier in identifiers:
             batch.append(identifier)
-            size += sum(self._lookups.column(query, identifier, self._name))
+            size += sum(self._lookups.column(query, identifier, self.name))
             if len(batch) >= MOST_RECORDS or size >= MOST_CHARACTERS:
                 yield batch
                 batch, size = [], 0
@@ -138,9 +153,8 @@ class Gathering:
             nonlocal tally
             source = self._unmoved_source()
             started = clock.now()
-            comparison = Comparison(self._lookups, self._name, self._processing, started)
+            comparison = Comparison(self._lookups, self.name, self.processing)
             work(comparison)
-            comparison.conclude()
             tally = self.tally.plus(comparison.counts, comparison.findings)
             amended = replace(source, **self.amend)
             if not (is_last or comparison.records or amended != source):
@@ -150,7 +164,7 @@ class Gathering:
             if is_last:
                 tally.id, tally.ended = event.id, event.ended
                 records.append(tally.report())
-            return Proposal(records, {keys.source(self._name), keys.SETTINGS})
+            return Proposal(records, {keys.source(self.name), keys.SETTINGS})
 
         if self._run:
             self._run.commit("harvest", propose)
@@ -162,16 +176,16 @@ class Gathering:
         self._waiting, self._size, self._due = {}, 0, time.monotonic() + _MOST_SECONDS
 
     def _source(self) -> HarvestSource:
-        return Harvests(self._lookups).source(self._name) or HarvestSource(self._name)
+        return Harvests(self._lookups).source(self.name) or HarvestSource(self.name)
 
     def _unmoved_source(self) -> HarvestSource:
         """What we fetched may be older than what another run has committed since."""
         source, found = self._source(), self._found
         if source.removed > found.removed or (
-            not self._from_files and position_of(source) != position_of(found)
+            not self._from_files and position_of(source) != self.position
         ):
             raise ConflictError(
-                f'Another command harvested or removed "{self._name}" meanwhile, so this one '
+                f'Another command harvested or removed "{self.name}" meanwhile, so this one '
                 "stopped. Nothing is lost."
             )
         return source

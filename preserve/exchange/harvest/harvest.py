@@ -14,8 +14,8 @@ from preserve.exchange.harvest.comparison import Comparison
 from preserve.exchange.harvest.endpoint import Sleep
 from preserve.exchange.harvest.gathering import Gathering
 from preserve.exchange.harvest.listing import fetch_pages
-from preserve.exchange.harvest.pages import Position, position_of
-from preserve.exchange.harvest.processing import Processing
+from preserve.exchange.harvest.pages import Position
+from preserve.exchange.harvest.processing import open_processing
 from preserve.exchange.harvest.sources import live_identifiers, source_named
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
 from preserve.index.catalogue import Catalogue
@@ -43,16 +43,11 @@ class Asked(Struct, frozen=True):
     sleep: Sleep = time.sleep
 
 
-def choose_sources(catalogue: Catalogue, names: Sequence[str], asked: Asked) -> list[str]:
+def choose_sources(catalogue: Catalogue, names: Sequence[str]) -> list[str]:
     """Those that are named, or all that this machine has an address for. Raises NotFoundError."""
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id)
     for name in names:
-        source = source_named(catalogue, name)
-        if name not in subscriptions and not asked.rerun_steps:
-            raise NotFoundError(
-                f'This machine has no address for the source "{name}". Give it one with: preserve '
-                f"harvest add {name} URL" + f" (it was {source.base_url})" * bool(source.base_url)
-            )
+        _subscription(catalogue, name)
     known = [one.name for one in Harvests(catalogue).sources() if one.name in subscriptions]
     if not (names or known):
         raise NotFoundError(
@@ -64,27 +59,38 @@ def choose_sources(catalogue: Catalogue, names: Sequence[str], asked: Asked) -> 
 
 def harvest_source(catalogue: Catalogue, name: str, asked: Asked) -> HarvestResult:
     """One source's whole run. Whatever is wrong with that source alone is in the result."""
-    subscription = SUBSCRIPTIONS.of(catalogue.log.identity.id).get(name, Subscription(""))
     try:
         with _turn(catalogue, name), _writing(catalogue, asked) as run:
-            position = position_of(source_named(catalogue, name))
+            subscription = _subscription(catalogue, name)
+            gathering = Gathering(run, catalogue, name, asked.progress, own_url())
             try:
-                processing = Processing(subscription.steps)
+                with open_processing(subscription.steps) as gathering.processing:
+                    _gather(catalogue, subscription, gathering, asked)
+                    return gathering.finish()
             except InputError as error:
-                gathering = Gathering(run, catalogue, name, Processing(()), asked.progress)
-                gathering.tally.findings.append(_failure(error))
-                return gathering.finish()
-            gathering = Gathering(run, catalogue, name, processing, asked.progress, own_url())
-            if asked.rerun_steps:
-                gathering.each(live_identifiers(catalogue, name), Comparison.redo)
-            elif asked.full:
-                gathering.take(fetch_pages(subscription, Position(), asked.sleep))
-                _delete_vanished(catalogue, name, gathering)
-            else:
-                gathering.take(fetch_pages(subscription, position, asked.sleep))
-            return gathering.finish()
+                return gathering.give_up(_failure(error))
     except (ConflictError, NotFoundError) as error:
         return HarvestResult(source=name, outcome="failed", findings=[_failure(error)])
+
+
+def _gather(lookups: Lookups, subscription: Subscription, into: Gathering, asked: Asked) -> None:
+    if asked.rerun_steps:
+        into.each(live_identifiers(lookups, into.name), Comparison.redo)
+    elif asked.full:
+        into.take(fetch_pages(subscription, Position(), asked.sleep))
+        _delete_vanished(lookups, into)
+    else:
+        into.take(fetch_pages(subscription, into.position, asked.sleep))
+
+
+def _subscription(catalogue: Catalogue, name: str) -> Subscription:
+    source = source_named(catalogue, name)
+    if subscription := SUBSCRIPTIONS.of(catalogue.log.identity.id).get(name):
+        return subscription
+    raise NotFoundError(
+        f'This machine has no address for the source "{name}". Give it one with: preserve harvest '
+        f"add {name} URL" + f" (it was {source.base_url})" * bool(source.base_url)
+    )
 
 
 def own_url() -> str:
@@ -93,11 +99,12 @@ def own_url() -> str:
     return url and f"{url.rstrip('/')}/oai"
 
 
-def _delete_vanished(lookups: Lookups, name: str, gathering: Gathering) -> None:
+def _delete_vanished(lookups: Lookups, gathering: Gathering) -> None:
     """Only a whole list shows that a record is absent."""
     if gathering.tally.result().outcome == "failed":
         return
-    vanished = [one for one in live_identifiers(lookups, name) if one not in gathering.seen]
+    held = live_identifiers(lookups, gathering.name)
+    vanished = [one for one in held if one not in gathering.seen]
     if vanished and (not gathering.seen or "" in gathering.seen):
         gathering.tally.findings.append(Finding("nothing-deleted", "", _NOT_SWEPT))
     else:

@@ -8,9 +8,11 @@ from preserve.actions.run import Run
 from preserve.exchange.harvest.files import find_files, read_files
 from preserve.exchange.harvest.gathering import Gathering
 from preserve.exchange.harvest.harvest import Asked, own_url
-from preserve.exchange.harvest.processing import Processing
+from preserve.exchange.harvest.pages import Page
+from preserve.exchange.harvest.processing import open_processing
 from preserve.exchange.harvest.sources import aggregating
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS
+from preserve.exchange.steps.settings import StepSettings
 from preserve.index.catalogue import no_archive, open_catalogue
 from preserve.index.lookups import Lookups
 from preserve.log.chain import Log
@@ -24,28 +26,32 @@ def import_files(
     storage: Storage,
     places: Sequence[str],
     name: str,
-    steps: tuple[str, ...],
+    steps: tuple[StepSettings, ...],
     amend: dict[str, object],
     asked: Asked,
 ) -> HarvestResult:
     """With no `steps`, those of the source are followed, if this machine harvests it."""
     identity = read_identity(storage)
     subscription = SUBSCRIPTIONS.of(identity.id).get(name) if identity else None
-    processing = Processing(steps or (subscription.steps if subscription else ()))
-    pages, first, url = read_files(find_files(places)), [], own_url()
-    # Files that hold nothing of use make no archive and no source.
+    with open_processing(steps or (subscription.steps if subscription else ())) as processing:
+        pages, url = _unless_useless(read_files(find_files(places))), own_url()
+        with _opened(storage, identity is not None, asked) as (run, lookups):
+            gathering = Gathering(run, lookups, name, asked.progress, url, from_files=True)
+            gathering.processing, gathering.amend = processing, dict(amend)
+            gathering.take(pages)
+            return gathering.finish()
+
+
+def _unless_useless(pages: Iterator[Page]) -> Iterator[Page]:
+    """Files that hold nothing of use make no archive and no source."""
+    first = []
     for page in pages:
         first.append(page)
         if page.arrivals:
-            break
-    else:
-        if findings := tuple(finding for page in first for finding in page.findings):
-            raise InputError("There is no record to import, so nothing was changed.", findings)
-    with _opened(storage, identity is not None, asked) as (run, lookups):
-        gathering = Gathering(run, lookups, name, processing, asked.progress, url, from_files=True)
-        gathering.amend = dict(amend)
-        gathering.take(itertools.chain(first, pages))
-        return gathering.finish()
+            return itertools.chain(first, pages)
+    if findings := tuple(finding for page in first for finding in page.findings):
+        raise InputError("There is no record to import, so nothing was changed.", findings)
+    return iter(first)
 
 
 @contextlib.contextmanager

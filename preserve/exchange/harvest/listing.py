@@ -59,7 +59,7 @@ class _Listing:
         spec, _, token = self._position.token.partition(" ")
         specs = specs[specs.index(spec) :] if spec in specs else specs
         for spec, following in zip(specs, [*specs[1:], None], strict=True):
-            live = {}
+            live: dict[str, str] = {}
             for response in self._list(spec, token):
                 page = self._without_moves(response.page)
                 if response.token or following:

@@ -35,6 +35,7 @@ _NAME = re.compile(r"[^\s/>]+")
 # MARCXML has a <record> too, but no <header> in it.
 _RECORD = re.compile(rf"<({_PREFIX}record)(?:\s[^<>]*)?>\s*<{_PREFIX}header[\s>]")
 _IDENTIFIER = re.compile(rf"<{_PREFIX}identifier>([^<]{{1,500}})</")
+_PLACE = "of the records"
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _AMPERSAND = re.compile(
@@ -119,8 +120,8 @@ def _record_by_record(text: str) -> Document:
     closing = f"</{starts[-1][1]}>"
     end = max(text.rfind(closing), starts[-1].start())
     end = end + len(closing) if text.startswith(closing, end) else len(text)
-    document = Document(_mended(f"{text[: starts[0].start()]}<?records?>{text[end:]}")[0])
-    places = (one for one in document.root.iter(etree.PI) if one.target == "records")
+    document = Document(_mended(f"{text[: starts[0].start()]}<?place {_PLACE}?>{text[end:]}")[0])
+    places = (one for one in document.root.iter(etree.PI) if one.text == _PLACE)
     if (place := next(places, None)) is None or (holder := place.getparent()) is None:
         return document
     namespaces = "".join(

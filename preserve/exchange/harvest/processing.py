@@ -1,36 +1,57 @@
-"""Give records their Dublin Core."""
+"""Put records through their source's chain of steps."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Iterator, Sequence
 
-from lxml import etree
 from msgspec.structs import replace
 
+from preserve.actions.configuration import read_configuration
 from preserve.exchange.harvest.arrivals import metadata_in
-from preserve.model.curating import Wording
+from preserve.exchange.steps.chain import Chain
+from preserve.exchange.steps.formats import OAI_DC
+from preserve.exchange.steps.record import RecordRefusedError
+from preserve.exchange.steps.settings import StepSettings
 from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested
-from preserve.model.terms import TERMS
-from preserve.model.text import clean
+from preserve.model.software import Software
+
+_ONLY_LOOK = ("validate", "check-links")
 
 
 class Processing:
-    def __init__(self, steps: tuple[str, ...]) -> None:
-        self.steps = steps
+    """A record's last tool names the whole chain, so that a change to any step shows."""
+
+    def __init__(self, chain: Chain, steps: Sequence[StepSettings] = ()) -> None:
+        self._chain, self._has_steps = chain, bool(steps)
+        self._only_looks = all(one.step in _ONLY_LOOK for one in steps)
+        self._mark = Software("chain of steps", chain.fingerprint)
 
     def is_current(self, record: Harvested) -> bool:
-        return True
+        """Whether the steps would make the same of it again."""
+        return self._mark in record.tools or not (record.tools or self._has_steps)
 
-    def process(self, records: list[Harvested]) -> list[Harvested | Finding]:
-        return [self._one(record) for record in records]
+    def process(self, record: Harvested) -> Harvested | Finding:
+        """With its terms and forms, or why it is refused. Its notes so far are its repairs."""
+        try:
+            made = self._chain.apply(record.identifier, metadata_in(record.received))
+        except RecordRefusedError as refusal:
+            return Finding("record-rejected", record.identifier, str(refusal), "error")
+        ours, *earlier = record.origins
+        is_as_it_came = self._only_looks and f"{{{ours.namespace}}}" == OAI_DC
+        is_altered = bool(record.notes or (made.tools and not is_as_it_came))
+        return replace(
+            record,
+            origins=(replace(ours, altered=is_altered), *earlier),
+            terms=made.terms,
+            forms=made.forms,
+            tools=(*made.tools, self._mark) if made.tools or self._has_steps else (),
+            notes=record.notes + made.notes,
+        )
 
-    def _one(self, record: Harvested) -> Harvested:
-        terms: dict[str, tuple[Wording, ...]] = {}
-        for one in metadata_in(record.received).iterchildren("{*}*"):
-            if (term := etree.QName(one).localname) in TERMS and (text := clean(one.text or "")):
-                language = one.get("{http://www.w3.org/XML/1998/namespace}lang", "")
-                terms[term] = (*terms.get(term, ()), Wording(text, language))
-        return replace(record, terms=terms)
 
-
-def bare_records(root: etree._Element, address: str) -> Iterator[tuple[etree._Element, str]]:
-    yield root, clean(root.findtext("{*}identifier") or "") or address
+@contextlib.contextmanager
+def open_processing(steps: Sequence[StepSettings] = ()) -> Iterator[Processing]:
+    """Raises InputError unless every step can be set up."""
+    configuration = read_configuration()
+    with Chain(steps, configuration.publishing.provider or configuration.web.name) as chain:
+        yield Processing(chain, steps)

@@ -10,13 +10,11 @@ import msgspec
 from preserve.index.lookups import Lookups
 from preserve.model import clock
 from preserve.model.findings import Finding, Level
-from preserve.model.harvest_results import COUNTS, HarvestResult
+from preserve.model.harvest_results import COUNTS, MOST_REMARKS, HarvestResult
 from preserve.model.harvested import HarvestReport, Remark
 
-MOST_REMARKS = 100  # of one code
-
 _ERRORS = ("harvest-failed", "file-unusable", "record-unusable", "record-rejected")
-_NOTES = ("came-back", "older-version", "list-restarted", "record-note")
+_NOTES = ("came-back", "older-version", "list-restarted")
 
 
 @dataclass
@@ -50,7 +48,11 @@ class Tally:
             if len(alike := kept.setdefault(finding.code, [])) < MOST_REMARKS:
                 alike.append(Remark(finding.code, finding.path, finding.message))
         return HarvestReport(
-            *(self.id, self.source, self.started, self.ended, self._outcome()),
+            id=self.id,
+            source=self.source,
+            started=self.started,
+            ended=self.ended,
+            outcome=self._outcome(),
             remarks=tuple(remark for alike in kept.values() for remark in alike),
             **{name: self.counts[name] for name in COUNTS},
         )

@@ -11,7 +11,6 @@ from preserve.actions.run import Author, Proposal, Run, start_run
 from preserve.exchange.harvest.comparison import Comparison
 from preserve.exchange.harvest.gathering import Gathering
 from preserve.exchange.harvest.pages import public_address
-from preserve.exchange.harvest.processing import Processing
 from preserve.exchange.harvest.reports import reports
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
 from preserve.index.catalogue import Catalogue
@@ -82,7 +81,7 @@ def remove(job: Job, name: str, confirm: Callable[[str], bool]) -> HarvestResult
         if run:
             with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
                 subscriptions.pop(name, None)
-        gathering = Gathering(run, catalogue, name, Processing(()), job.progress)
+        gathering = Gathering(run, catalogue, name, job.progress)
         # Its place goes first: after a crash, adding it again must fetch what was deleted.
         gathering.amend = {"scope": "", "since": "", "token": "", "began": ""}
         gathering.each(live_identifiers(catalogue, name), Comparison.drop)
@@ -120,5 +119,7 @@ def _described(lookups: Lookups, source: HarvestSource, asked: Subscription | No
     )
     if asked is None:
         return info
-    settings = ("format", "sets", "from_date", "until_date", "every", "steps")
-    return replace(info, connected=True, **{name: getattr(asked, name) for name in settings})
+    settings = {
+        n: getattr(asked, n) for n in ("format", "sets", "from_date", "until_date", "every")
+    }
+    return replace(info, connected=True, steps=tuple(map(str, asked.steps)), **settings)

@@ -9,11 +9,14 @@ from msgspec import Struct
 from preserve.actions.settings.remembered import Remembered
 from preserve.exchange.harvest.datestamps import earliest, latest, read_datestamp
 from preserve.exchange.harvest.pages import public_address
+from preserve.exchange.harvest.processing import open_processing
+from preserve.exchange.steps.settings import StepSettings, parse_step
 from preserve.model.errors import UsageError
+from preserve.model.harvest_results import PERIODS
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 _PERIOD = re.compile(r"([0-9]{1,6}) ?([smhdw])")
-_SECONDS = {"w": 7 * 86400, "d": 86400, "h": 3600, "m": 60, "s": 1}
+_SECONDS = {unit[0]: seconds for unit, seconds in PERIODS.items()}
 _NAMED_PERIODS = {"never": 0, "hourly": 3600, "daily": 86400, "weekly": 7 * 86400}
 _OPTIONS = {"metadataPrefix": "--format", "set": "--set", "from": "--from", "until": "--until"}
 _ARGUMENTS = ("verb", "identifier", "resumptionToken", *_OPTIONS)
@@ -28,7 +31,7 @@ class Subscription(Struct, frozen=True, omit_defaults=True):
     from_date: str = ""
     until_date: str = ""
     every: int = 0
-    steps: tuple[str, ...] = ()
+    steps: tuple[StepSettings, ...] = ()
 
     @property
     def scope(self) -> str:
@@ -56,7 +59,6 @@ def subscribe(
 ) -> Subscription:
     """A subscription from what a user typed. Raises UsageError, or InputError for a step."""
     from preserve.actions.outgoing.addresses import web_address
-    from preserve.exchange.harvest.processing import Processing
 
     if (address := web_address(url.strip())) is None:
         raise UsageError('The address must be one such as "https://example.org/oai".')
@@ -71,9 +73,12 @@ def subscribe(
     for what, word in (("format", format), *(("set", spec) for spec in sets)):
         if word.split() != [word]:
             raise UsageError(f'"{word}" cannot be a {what}. Give its code, which has no spaces.')
+    chain = tuple(map(parse_step, steps))
+    with open_processing(chain):  # a wrong step is refused now, and not at night under a watch
+        pass
     return Subscription(
         *(str(address), format, tuple(sorted(set(sets))), *_read_dates(from_date, until_date)),
-        *(_read_period(every), Processing(steps).steps),
+        *(_read_period(every), chain),
     )
 
 

@@ -1,0 +1,147 @@
+"""Harvest each source when it is due, beside whatever else a watch does."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
+from datetime import datetime
+from typing import Self
+
+from preserve.actions.run import Author
+from preserve.actions.watch.loop import explain, keep_turning, report
+from preserve.exchange.harvest.harvest import Asked
+from preserve.exchange.harvest.reports import reports
+from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
+from preserve.index.catalogue import open_catalogue
+from preserve.index.harvests import Harvests
+from preserve.log.chain import Log
+from preserve.log.identity import read_identity
+from preserve.model import clock
+from preserve.model.errors import CancelledError, PreserveError, UsageError
+from preserve.model.findings import Finding
+from preserve.model.harvest_results import HarvestResult
+from preserve.model.watching import WatchResult
+from preserve.storage.protocol import Storage
+
+_AT_ONCE = 4
+_LOOK = 5.0  # seconds, so that a source that is added meanwhile is soon seen
+_REST = 0.5
+_RETRY = 3600
+_PARTING = 2.0  # a run that is waiting for a server is left behind: it will commit nothing
+
+
+class Schedule:
+    """Each run has a thread of its own, so that a silent server holds up nothing else."""
+
+    def __init__(
+        self, storage: Storage, author: Author, harvest: Callable[[str, Asked], HarvestResult]
+    ) -> None:
+        self._storage, self._harvest = storage, harvest
+        self._closed = threading.Event()
+        self._asked = Asked(author, lambda _: self._sleep(0), sleep=self._sleep)
+        self._running: dict[str, threading.Thread] = {}
+        self._ended: queue.SimpleQueue[tuple[str, HarvestResult]] = queue.SimpleQueue()
+        self._last: dict[str, tuple[float, bool]] = {}  # also of runs that left no report
+        self._next_look, self._trouble = 0.0, ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        end = time.monotonic() + _PARTING
+        for thread in self._running.values():
+            thread.join(max(end - time.monotonic(), 0))
+
+    def turn(self) -> Iterator[WatchResult]:
+        """Report the runs that have ended, and start those that are due. It never waits."""
+        while not self._ended.empty():
+            yield self._reported(*self._ended.get())
+            self._next_look = 0
+        if time.monotonic() >= self._next_look:
+            waits = yield from self._waits()
+            for name in sorted(waits, key=waits.__getitem__):
+                if waits[name] <= 0 and len(self._running) < _AT_ONCE:
+                    self._start(name)
+            self._next_look = time.monotonic() + min([_LOOK, *(w for w in waits.values() if w > 0)])
+
+    def rest(self) -> float:
+        return _REST
+
+    def once(self, stop: threading.Event) -> Iterator[WatchResult]:
+        """Run each source that is due now, and wait for it."""
+        waits = yield from self._waits()
+        due = [name for name, wait in waits.items() if wait <= 0]
+        while (due or self._running) and not stop.is_set():
+            while due and len(self._running) < _AT_ONCE:
+                self._start(due.pop(0))
+            with contextlib.suppress(queue.Empty):
+                yield self._reported(*self._ended.get(timeout=0.1))
+
+    def alone(self, once: bool, stop: threading.Event) -> Iterator[WatchResult]:
+        """The watch of a node that has no staging."""
+        if not self._subscriptions():
+            raise UsageError(
+                "There is nothing to watch. Name a staging folder, or add a source to harvest "
+                "with: preserve harvest add NAME URL"
+            )
+        yield from self.once(stop) if once else keep_turning(self, stop)
+
+    def _subscriptions(self) -> dict[str, Subscription]:
+        """Those that have a schedule."""
+        identity = read_identity(self._storage)
+        known = SUBSCRIPTIONS.of(identity.id) if identity else {}
+        return {name: one for name, one in known.items() if one.every}
+
+    def _waits(self) -> Generator[WatchResult, None, dict[str, float]]:
+        """The seconds until each idle source is due. Trouble is told once, and stops no ingest."""
+        try:
+            waits, self._trouble = dict(self._each_wait()), ""
+        except (PreserveError, OSError) as error:
+            if self._trouble != explain(error):
+                self._trouble = explain(error)
+                yield report(Finding("harvest-paused", "", self._trouble, "error"))
+            return {}
+        return waits
+
+    def _each_wait(self) -> Iterator[tuple[str, float]]:
+        idle = {n: one for n, one in self._subscriptions().items() if n not in self._running}
+        if not idle:
+            return
+        with open_catalogue(Log.open(self._storage)) as catalogue:
+            for source in Harvests(catalogue).sources():
+                if (asked := idle.get(source.name)) is None:
+                    continue
+                ended, has_failed = self._last.get(source.name, (0.0, False))
+                last = next(reports(catalogue, source.name, most=1), None)
+                # A source that is now asked for something else has nothing to wait for.
+                if last and (last.outcome == "failed" or source.scope == asked.scope):
+                    kept = datetime.fromisoformat(last.ended).timestamp(), last.outcome == "failed"
+                    ended, has_failed = max((ended, has_failed), kept)
+                period = min(asked.every, _RETRY) if has_failed else asked.every
+                yield source.name, ended + period - time.time()
+
+    def _start(self, name: str) -> None:
+        self._running[name] = threading.Thread(target=self._run, args=(name,), daemon=True)
+        self._running[name].start()
+
+    def _run(self, name: str) -> None:
+        why, result = "The run broke off.", None
+        try:
+            result = self._harvest(name, self._asked)
+        except (PreserveError, OSError) as error:
+            why = explain(error)
+        finally:
+            failure = Finding("harvest-failed", "", why, "error")
+            failed = HarvestResult(source=name, outcome="failed", findings=[failure])
+            self._ended.put((name, result or failed))
+
+    def _reported(self, name: str, result: HarvestResult) -> WatchResult:
+        del self._running[name]
+        self._last[name] = time.time(), result.outcome == "failed"
+        return WatchResult(time=clock.now(), findings=result.findings, harvest=result)
+
+    def _sleep(self, seconds: float) -> None:
+        if self._closed.wait(seconds) if seconds else self._closed.is_set():
+            raise CancelledError("Stopped.")
