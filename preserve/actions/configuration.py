@@ -12,6 +12,8 @@ import msgspec
 from msgspec import Meta, field
 
 from preserve.actions.settings.datasets import DatasetSettings
+from preserve.actions.settings.graph import GraphSettings
+from preserve.actions.settings.linking import LinkingSettings
 from preserve.actions.settings.peers import PeerSettings
 from preserve.actions.settings.publishing import PublishingSettings
 from preserve.actions.settings.section import Seconds, Section
@@ -145,6 +147,8 @@ class Configuration(Section, frozen=True):
     web: WebSettings = WebSettings()
     publishing: PublishingSettings = PublishingSettings()
     peers: PeerSettings = PeerSettings()
+    graph: GraphSettings | None = None
+    linking: LinkingSettings = LinkingSettings()
     datasets: dict[str, DatasetSettings] = {}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from preserve.actions.checks.doctor import check_checkers
 from preserve.actions.migrate.doctor import check_converters
+from preserve.actions.outside_graph.configured import mirror_of
 from preserve.actions.pool import WorkerDiedError, Workers
 from preserve.actions.status import stock_findings
 from preserve.describe.identify import identifiers_available
@@ -17,7 +18,7 @@ from preserve.log.survey import check_receipt
 from preserve.model import amounts, paths
 from preserve.model.changes import Outcome
 from preserve.model.checks import Check
-from preserve.model.errors import DamageError, PreserveError
+from preserve.model.errors import DamageError, InputError, PreserveError, StorageError, UsageError
 from preserve.model.software import Software
 from preserve.storage.protocol import Storage
 
@@ -111,9 +112,20 @@ def _check_catalogue(log: Log) -> list[Check]:
         return [
             *_check_packages(catalogue),
             *check_avus(catalogue),
+            *_check_outside_graph(catalogue),
             cache,
             Check("contents", "not checked", contents),
         ]
+
+
+def _check_outside_graph(catalogue: Catalogue) -> Iterator[Check]:
+    try:
+        if mirror := mirror_of(catalogue.log):
+            is_behind = mirror.gaps_if_ready(catalogue, catalogue.head.number) is None
+            detail = "The next query brings it up to date." if is_behind else "It is up to date."
+            yield Check("graph store", "passed", f"It answers. {detail}")
+    except (InputError, StorageError, UsageError) as error:
+        yield Check("graph store", "failed", str(error))
 
 
 def _check_packages(catalogue: Catalogue) -> Iterator[Check]:

@@ -3,6 +3,7 @@
 from preserve.actions.keeping.log_check import log_faults, losses, strays
 from preserve.actions.keeping.mending import Mender
 from preserve.actions.keeping.salvage import Salvage
+from preserve.actions.outside_graph.configured import mirror_of
 from preserve.index.cache import cache_folder, forget_copy
 from preserve.index.catalogue import open_catalogue
 from preserve.log.chain import Log
@@ -28,7 +29,10 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
         told = {finding.path for finding in result.findings if finding.level == "error"}
         result.findings += (one for one in dict.fromkeys(damage) if one.path not in told)
         result.findings += catalogue.losses()
-        if graph:
+        if graph and (mirror := mirror_of(opened)):
+            mirror.clear()
+            result.findings += mirror.catch_up(catalogue, progress)
+        elif graph:
             from preserve.index.graph import omissions, open_snapshot
 
             with open_snapshot(catalogue, progress, bundles=False) as snapshot:

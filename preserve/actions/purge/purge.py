@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from preserve.actions.curate.curation import Job
 from preserve.actions.keeping.fallback import sources_for
 from preserve.actions.keeping.sources import NoGoodCopyError, Sources
+from preserve.actions.outside_graph.configured import mirror_of
 from preserve.actions.purge import selection
 from preserve.actions.purge.extent import Extent
 from preserve.actions.purge.linked import telling
@@ -24,6 +25,7 @@ from preserve.model.errors import (
     CancelledError,
     ConflictError,
     DamageError,
+    InputError,
     StorageError,
     UsageError,
 )
@@ -62,6 +64,7 @@ def purge(
             result.entries = run.entries
         if run:
             forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
+            result.findings += _forget_outside_graph(job)
     names = ", ".join(one.name for one in catalogue.copies() if one.role == "replica")
     if names and work.extent.packages:
         message = f"The replicas ({names}) keep it until the next 'preserve replicate'."
@@ -160,6 +163,16 @@ class _Purge:
                 storage.delete(target)
             return False
         return True
+
+
+def _forget_outside_graph(job: Job) -> list[Finding]:
+    try:
+        if mirror := mirror_of(job.catalogue.log):
+            mirror.clear()
+    except (InputError, StorageError) as error:
+        message = f"{error} It holds what was purged until then: run 'preserve rebuild --graph'."
+        return [Finding("stays", "", message)]
+    return []
 
 
 def _require_room(job: Job, result: PurgeResult) -> None:

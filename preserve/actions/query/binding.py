@@ -40,10 +40,15 @@ def bind(text: str, values: Mapping[str, Term]) -> Bound:
         else:
             functions[NamedNode(PRESERVE + mark)] = _constant(value)
             lines[name] = f" BIND (<{PRESERVE}{mark}>() AS ?{name}) "
+    return Bound(bound_with(text, lines), prefixes, functions)
+
+
+def bound_with(text: str, lines: Mapping[str, str]) -> str:
+    """A query with each variable's line at the start of every group that needs it."""
     text = _in_full(text)
-    for offset, names in sorted(_groups(tokens(text), set(values)), reverse=True):
+    for offset, names in sorted(_groups(tokens(text), set(lines)), reverse=True):
         text = text[:offset] + "".join(lines[name] for name in names) + text[offset:]
-    return Bound(text, prefixes, functions)
+    return text
 
 
 def _constant(value: Term) -> Callable[[], Term]:

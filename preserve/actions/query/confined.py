@@ -9,7 +9,7 @@ import itertools
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 from xml.parsers import expat
 
 import msgspec
@@ -29,13 +29,16 @@ from pyoxigraph import (
 from preserve.actions.background import give_way
 from preserve.actions.query import syntax
 from preserve.actions.query.binding import Term
-from preserve.actions.query.evaluate import Answer, start
+from preserve.actions.query.evaluate import Answer, Result, start
 from preserve.actions.query.limits import Limits, NotReadyError, TooMuchError, UnacceptableError
 from preserve.actions.query.prefixes import QUERY_PREFIXES, RESULT_PREFIXES
 from preserve.actions.query.tokens import names_graphs
 from preserve.actions.worker import time_limit
 from preserve.model import amounts
 from preserve.model.errors import UsageError
+
+if TYPE_CHECKING:
+    from preserve.actions.outside_graph.mirror import Mirror
 
 _GRACE_SECONDS = 2
 _ROWS_SHOWN = 500
@@ -101,23 +104,35 @@ def run(request: tuple[Task, str, dict[str, Term]]) -> tuple[str, str, bytes]:
     task, folder, values = request
     with time_limit(task.limits.seconds + _GRACE_SECONDS):
         store, default, named = _dataset(_open(folder), task)
-        result = start(store, task.text, values, task.base, default, named)
-        media_type = task.triples_as if isinstance(result, QueryTriples) else task.rows_as
-        if not media_type:
-            kinds = "RDF, such as Turtle" if isinstance(result, QueryTriples) else "SPARQL results"
-            raise UnacceptableError(f"This query's answer can only be given as {kinds}.")
-        output = _Capped(task.limits.answer_bytes)
-        if isinstance(result, QueryTriples):
-            written_as = RdfFormat.from_media_type(media_type)
-            serialize(_each_once(result), output, written_as, prefixes=RESULT_PREFIXES)
-            answer = Answer("triples", output.getvalue())
-        else:
-            result.serialize(output, QueryResultsFormat.from_media_type(media_type))
-            is_boolean = isinstance(result, QueryBoolean)
-            answer = Answer("boolean" if is_boolean else "rows", output.getvalue())
-        if media_type.endswith("xml"):
-            _require_well_formed(answer.content)
-        return answer.form, media_type, _presented(answer, task)
+        return _served(start(store, task.text, values, task.base, default, named), task)
+
+
+def run_outside(request: "tuple[Task, Mirror, dict[str, Term]]") -> tuple[str, str, bytes]:
+    """The same, from the store that the configuration names."""
+    task, mirror, values = request
+    with time_limit(task.limits.seconds + _GRACE_SECONDS):
+        return _served(mirror.ask(task.text, values, task.base), task)
+
+
+def _served(result: Result, task: Task) -> tuple[str, str, bytes]:
+    media_type = task.triples_as if isinstance(result, QueryTriples | list) else task.rows_as
+    if not media_type:
+        kinds = (
+            "RDF, such as Turtle" if isinstance(result, QueryTriples | list) else "SPARQL results"
+        )
+        raise UnacceptableError(f"This query's answer can only be given as {kinds}.")
+    output = _Capped(task.limits.answer_bytes)
+    if isinstance(result, QueryTriples | list):
+        written_as = RdfFormat.from_media_type(media_type)
+        serialize(_each_once(result), output, written_as, prefixes=RESULT_PREFIXES)
+        answer = Answer("triples", output.getvalue())
+    else:
+        result.serialize(output, QueryResultsFormat.from_media_type(media_type))
+        is_boolean = isinstance(result, QueryBoolean)
+        answer = Answer("boolean" if is_boolean else "rows", output.getvalue())
+    if media_type.endswith("xml"):
+        _require_well_formed(answer.content)
+    return answer.form, media_type, _presented(answer, task)
 
 
 def _open(folder: str) -> Store:

@@ -1,7 +1,7 @@
 """Run one query on a store. A worker process imports this, so it imports little."""
 
 import io
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from pyoxigraph import (
     NamedNode,
@@ -11,12 +11,16 @@ from pyoxigraph import (
     QueryTriples,
     RdfFormat,
     Store,
+    Triple,
+    serialize,
 )
 
 from preserve.actions.query import syntax
 from preserve.actions.query.binding import Term, bind
 from preserve.actions.query.prefixes import QUERY_PREFIXES
 from preserve.model.errors import UsageError
+
+Result: TypeAlias = QuerySolutions | QueryBoolean | QueryTriples | list[Triple]
 
 
 class Answer(NamedTuple):
@@ -58,10 +62,13 @@ def start(
 
 def evaluate(store: Store, text: str, values: dict[str, Term]) -> Answer:
     """The whole answer. It raises what `start` does."""
-    result = start(store, text, values)
+    return as_answer(start(store, text, values))
+
+
+def as_answer(result: Result) -> Answer:
     output = io.BytesIO()
-    if isinstance(result, QueryTriples):
-        result.serialize(output, RdfFormat.N_TRIPLES)
+    if isinstance(result, QueryTriples | list):
+        serialize(result, output, RdfFormat.N_TRIPLES)
         lines = dict.fromkeys(output.getvalue().splitlines(keepends=True))  # a graph is a set
         return Answer("triples", b"".join(lines))
     result.serialize(output, QueryResultsFormat.JSON)

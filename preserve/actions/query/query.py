@@ -4,8 +4,9 @@ import os
 import re
 from collections.abc import Mapping
 
+from preserve.actions.outside_graph.configured import mirror_of
 from preserve.actions.query.binding import Term
-from preserve.actions.query.evaluate import Answer, evaluate, evaluate_at
+from preserve.actions.query.evaluate import Answer, as_answer, evaluate, evaluate_at
 from preserve.actions.query.named import find_query
 from preserve.actions.query.parameters import as_terms
 from preserve.actions.query.tokens import names_graphs
@@ -28,7 +29,11 @@ def query(
     if re.search("[\ud800-\udfff]", found.text):
         raise UsageError("The query holds bytes that are not UTF-8. Retype it.")
     values = as_terms(found, parameters, catalogue)
-    with open_snapshot(catalogue, progress, names_graphs(found.text)) as snapshot:
+    bundles = names_graphs(found.text)
+    if not bundles and (mirror := mirror_of(catalogue.log)):
+        gaps = mirror.catch_up(catalogue, progress)
+        return as_answer(mirror.ask(found.text, values)), catalogue.damage() + gaps
+    with open_snapshot(catalogue, progress, bundles) as snapshot:
         if found.name:
             answer = evaluate(snapshot.store, found.text, values)
         else:

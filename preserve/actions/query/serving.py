@@ -10,16 +10,17 @@ from typing import TypeVar
 from msgspec import Struct
 
 from preserve.actions.background import Background
+from preserve.actions.outside_graph.configured import mirror_of
 from preserve.actions.pool import WorkerDiedError, Workers
 from preserve.actions.query.binding import Term
-from preserve.actions.query.confined import Task, examine, run
+from preserve.actions.query.confined import Task, examine, run, run_outside
 from preserve.actions.query.limits import Limits, NotReadyError, TooLongError, TooMuchError
 from preserve.actions.query.parameters import as_terms
-from preserve.index.catalogue import no_archive, open_catalogue
+from preserve.index.catalogue import Catalogue, no_archive, open_catalogue
 from preserve.index.graph.catching_up import Whole
 from preserve.index.graph.opening import Graph, hold_if_ready, omissions, open_graph
 from preserve.index.graph.published import Published
-from preserve.index.graph.snapshots import Snapshot, is_damage
+from preserve.index.graph.snapshots import is_damage
 from preserve.log.chain import Log
 from preserve.model import amounts, clock
 from preserve.model.errors import CancelledError, StorageError, UsageError
@@ -64,8 +65,14 @@ def serve(
     with contextlib.ExitStack() as held, Workers(1) as workers:
         worker = _Timed(workers, task.limits, unwanted)
         bundles = worker.call(examine, task)
+        if not (is_public or bundles) and (mirror := mirror_of(Log.open(storage))):
+            left_out, gaps = _when_ready(storage, None, background, mirror.gaps_if_ready)
+            return Served(*worker.call(run_outside, (task, mirror, values)), gaps + left_out)
         graph = Published(clock.now()[:10]) if is_public else Whole(bundles)
-        snapshot, gaps = _when_ready(storage, graph, background, held)
+        snapshot, gaps = _when_ready(
+            storage, graph, background, lambda now, number: hold_if_ready(now, graph, number, held)
+        )
+        gaps += omissions(snapshot.state)
         return Served(*worker.call(run, (task, snapshot.store_folder, values)), gaps)
 
 
@@ -104,9 +111,12 @@ class _Timed:
 
 
 def _when_ready(
-    storage: Storage, graph: Graph, background: Background, held: contextlib.ExitStack
-) -> tuple[Snapshot, list[Finding]]:
-    """A store that knows all that was committed before now. An older one is never used."""
+    storage: Storage,
+    graph: Graph | None,
+    background: Background,
+    if_ready: Callable[[Catalogue, int], _R | None],
+) -> tuple[_R, list[Finding]]:
+    """Wait until a store, or with None the outside one, knows all that was committed before now."""
     deadline, number, has_failed = time.monotonic() + _LOADING_SECONDS, None, False
     while True:
         # The catalogue is not held while waiting, which would keep a purge from scrubbing it.
@@ -114,8 +124,8 @@ def _when_ready(
             if isinstance(graph, Published) and catalogue.damage():  # it may hide a restriction
                 raise NotReadyError("The archive is in need of repair. Try again later.")
             number = catalogue.head.number if number is None else number
-            if snapshot := hold_if_ready(catalogue, graph, number, held):
-                return snapshot, catalogue.damage() + omissions(snapshot.state)
+            if (ready := if_ready(catalogue, number)) is not None:
+                return ready, catalogue.damage()
         left = deadline - time.monotonic()
         try:
             if left <= 0 or not background.finish(_load, (storage.location, graph), left):
@@ -129,10 +139,11 @@ def _when_ready(
             has_failed = True
 
 
-def _load(request: tuple[str, Graph]) -> None:
+def _load(request: tuple[str, Graph | None]) -> None:
     location, graph = request
-    with (
-        open_catalogue(Log.open(open_storage(location))) as catalogue,
-        open_graph(catalogue, graph, lambda _: None),
-    ):
-        pass
+    with open_catalogue(Log.open(open_storage(location))) as catalogue:
+        if graph:
+            with open_graph(catalogue, graph, lambda _: None):
+                pass
+        elif mirror := mirror_of(catalogue.log):
+            mirror.catch_up(catalogue, lambda _: None)

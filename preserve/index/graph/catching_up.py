@@ -46,7 +46,7 @@ class Whole(Struct, frozen=True):
         self, store: Store, catalogue: Catalogue, before: State | None, progress: OnProgress
     ) -> State:
         """Load what is new since `before`, or everything. The catalogue must be held still."""
-        new = _packages(catalogue, before.head.number if before else 0)
+        new = packages_after(catalogue, before.head.number if before else 0)
         unloaded = dict(before.unloaded) if before else {}
         unloaded |= _load(store, catalogue, new, "Loading provenance", for_default_graph, progress)
         present = Present(catalogue)
@@ -61,14 +61,14 @@ class Whole(Struct, frozen=True):
             store.optimize()  # or else RocksDB does it while some later query waits
         had_bundles = bool(before and before.bundles)
         if bundles := self.bundles or had_bundles:
-            named = new if had_bundles else _packages(catalogue, 0)
+            named = new if had_bundles else packages_after(catalogue, 0)
             unloaded |= _load(store, catalogue, named, "Loading bundles", lambda b, _: b, progress)
         store.flush()
         head = catalogue.head
         return State(head, unreplayed(catalogue, head.number), unloaded, present.inherited, bundles)
 
 
-def _packages(catalogue: Catalogue, after: int) -> _Packages:
+def packages_after(catalogue: Catalogue, after: int) -> _Packages:
     query = (
         "SELECT number, max(files, 1), name, kind, digest FROM packages "
         "WHERE number > ? AND damage = '' ORDER BY number, rowid"

@@ -41,7 +41,7 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
     Raises SpoiltCacheError, after which another try starts afresh.
     """
     with contextlib.ExitStack() as held:
-        with _still(catalogue), _using_cache(catalogue, graph) as folder:
+        with still(catalogue), _using_cache(catalogue, graph) as folder:
             snapshot = _ready(folder, catalogue, graph, catalogue.head.number, held)
             snapshot = snapshot or _renewed(folder, catalogue, graph, progress, held)
         with _discarded_if_damaged(snapshot):
@@ -52,7 +52,7 @@ def hold_if_ready(
     catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
     """The same, if a store has already reached an entry. It needs the catalogue no further."""
-    with _still(catalogue), _using_cache(catalogue, graph) as folder:
+    with still(catalogue), _using_cache(catalogue, graph) as folder:
         snapshot = _ready(folder, catalogue, graph, number, held)
     held.enter_context(_discarded_if_damaged(snapshot))
     return snapshot
@@ -71,7 +71,7 @@ def _ready(
 ) -> Snapshot | None:
     with contextlib.ExitStack() as trial:
         found = trial.enter_context(Snapshots(folder).newest())
-        if found and _is_sound(found.state, catalogue) and _suffices(found.state, graph, number):
+        if found and is_sound(found.state, catalogue) and _suffices(found.state, graph, number):
             held.push(trial.pop_all())
             return found
     return None
@@ -85,7 +85,7 @@ def _renewed(
     held: contextlib.ExitStack,
 ) -> Snapshot:
     snapshots = Snapshots(folder)
-    with _writing(folder, progress):
+    with writing(folder, progress):
         _renew(snapshots, catalogue, graph, progress)
         renewed = held.enter_context(snapshots.newest())
         if renewed is None:
@@ -96,7 +96,7 @@ def _renewed(
 
 def _renew(snapshots: Snapshots, catalogue: Catalogue, graph: Graph, progress: OnProgress) -> None:
     with snapshots.newest() as found:
-        base = found if found and _is_sound(found.state, catalogue) else None
+        base = found if found and is_sound(found.state, catalogue) else None
         if base and _suffices(base.state, graph, catalogue.head.number):
             return  # another process has just done it
         if base and base.state.head.number > catalogue.head.number:
@@ -112,7 +112,7 @@ def _suffices(state: State, graph: Graph, number: int) -> bool:
     return state.head.number >= number and graph.is_served_by(state)
 
 
-def _is_sound(state: State, catalogue: Catalogue) -> bool:
+def is_sound(state: State, catalogue: Catalogue) -> bool:
     """Whether it was made from this log, and nothing that it had to do without is mended."""
     if not catalogue.log.holds(state.head):
         return False
@@ -140,7 +140,8 @@ def _using_cache(catalogue: Catalogue, graph: Graph) -> Iterator[str]:
 
 
 @contextlib.contextmanager
-def _still(catalogue: Catalogue) -> Iterator[None]:
+def still(catalogue: Catalogue) -> Iterator[None]:
+    """Hold the catalogue still, unless it already is."""
     if catalogue.database.in_transaction:
         yield
         return
@@ -152,7 +153,8 @@ def _still(catalogue: Catalogue) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _writing(folder: str, progress: OnProgress) -> Iterator[None]:
+def writing(folder: str, progress: OnProgress) -> Iterator[None]:
+    """Be this machine's one writer of a graph."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(os.path.join(folder, "writer.lock"))
