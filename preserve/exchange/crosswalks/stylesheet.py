@@ -20,6 +20,7 @@ BUILT_IN = Path(__file__).parent
 
 _XSL = "{http://www.w3.org/1999/XSL/Transform}"
 _SCHEME = "preserve:"
+_NO_ACCESS = etree.XSLTAccessControl.DENY_ALL  # type: ignore[attr-defined]
 _SUFFIXES = (".xsl", ".xslt")
 
 
@@ -44,7 +45,7 @@ class Stylesheet:
             raise self._unusable(f"it is not well-formed XML by itself ({error.msg})") from None
         try:
             # The access control does not cover imports, which happen while compiling.
-            self._xslt = etree.XSLT(root, access_control=etree.XSLTAccessControl.DENY_ALL)
+            self._xslt = etree.XSLT(root, access_control=_NO_ACCESS)
         except (etree.XSLTError, etree.XMLSyntaxError, TransformFailed) as error:
             cause = f"it is not XSLT 1.0 ({error})"
             raise self._unusable(str(error) if imports.refused else cause) from None
@@ -88,14 +89,14 @@ class _BuiltInOnly(etree.Resolver):
         if file is None or not url.startswith(_SCHEME):
             self.refused = True
             raise TransformFailed(
-                f'it asks for "{printable(url)}", but a stylesheet may not read files or the network'
+                f'it asks for "{printable(url)}", but it may not read files or the network'
             )
         self.read.append(content := file.read_bytes())
         return self.resolve_string(content, context, base_url=url)
 
 
 def _declared(root: etree._Element, name: str) -> str:
-    for one in root.iterchildren(f"{_XSL}variable", f"{_XSL}param"):  # type: ignore[call-arg]
+    for one in root.iterchildren(f"{_XSL}variable", f"{_XSL}param"):
         if one.get("name") == name:
             return clean(str(one.get("select") or one.text or "")).strip("'\"")
     return ""

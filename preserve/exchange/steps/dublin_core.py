@@ -41,7 +41,6 @@ def read_terms(record: etree._Element) -> Terms:
 
 
 def _read_edm(record: etree._Element) -> Terms:
-    labels = {one.get(f"{RDF}about"): one.findall(f"{SKOS}prefLabel") for one in record}
     # What Europeana's own proxy adds is its guesswork, and not the provider's description.
     proxies = [
         proxy
@@ -52,7 +51,7 @@ def _read_edm(record: etree._Element) -> Terms:
     values = [value for holder in holders for value in holder]
     for aggregation in record.iterfind(f"{ORE}Aggregation"):
         values += (value for value in aggregation if not str(value.tag).startswith(DCTERMS))
-    return _read(values, record.get(XML_LANG, ""), labels)
+    return _read(values, record.get(XML_LANG, ""), labels_in(record))
 
 
 def _read(
@@ -72,7 +71,7 @@ def _read(
             )
             found = [Wording(text, language and language_tag(language.strip()))]
         elif resource := clean(element.get(_RESOURCE, "")):
-            found = _named(labels.get(resource, ())) or [Wording(resource)]
+            found = named(labels.get(resource, ())) or [Wording(resource)]
         else:
             continue
         if term in terms:
@@ -87,6 +86,12 @@ def _read(
     return terms
 
 
-def _named(labels: Iterable[etree._Element]) -> list[Wording]:
+def labels_in(record: etree._Element) -> dict[str | None, list[etree._Element]]:
+    """The labels of the agents, places and concepts in an EDM record, by their URIs."""
+    return {one.get(f"{RDF}about"): one.findall(f"{SKOS}prefLabel") for one in record.iterfind("*")}
+
+
+def named(labels: Iterable[etree._Element]) -> list[Wording]:
+    """What these elements say."""
     found = (Wording(clean(one.text or ""), language_tag(one.get(XML_LANG, ""))) for one in labels)
     return [wording for wording in found if wording.text]

@@ -2,10 +2,10 @@
 
 from lxml import etree
 
-from preserve.exchange.steps.dublin_core import TERM_OF, Terms
+from preserve.exchange.steps.dublin_core import TERM_OF, Terms, labels_in, named
 from preserve.exchange.steps.formats import DC, DCTERMS, EDM, ESE, ORE, RDF, XML_LANG
+from preserve.model.curating import Wording
 from preserve.model.terms import ELEMENTS
-from preserve.model.text import clean
 
 # The terms that Europeana takes, and the broader ones under which it takes some others.
 _REFINEMENTS = (
@@ -46,15 +46,18 @@ def form_of(record: etree._Element) -> str:
 def revise_form(form: etree._Element, before: Terms, after: Terms) -> None:
     """Make in a form the changes that were made to the terms."""
     holder = form if form.tag == f"{ESE}record" else form.findall(f"{EDM}ProvidedCHO")[0]
+    labels = labels_in(form)
     for term in sorted(before.keys() | after.keys()):
         old, new = before.get(term, []), after.get(term, [])
         if old == new or (tag := _TAGS.get(term)) is None:
             continue
-        gone = {(one.text, one.language) for one in old if one not in new}
+        gone = set(old) - set(new)
         for element in list(holder):
-            value = clean(element.text or ""), element.get(XML_LANG, "")
-            if TERM_OF.get(element.tag) in (term, TERM_OF[tag]) and value in gone:
-                holder.remove(element)
+            if TERM_OF.get(element.tag) in (term, TERM_OF[tag]):
+                resource = element.get(f"{RDF}resource")
+                stated = set(named(labels.get(resource, ()) if resource else [element]))
+                if (stated or {Wording(resource or "")}) <= gone:
+                    holder.remove(element)
         for wording in new:
             if wording not in old:
                 # Both schemas want Dublin Core before their own elements.

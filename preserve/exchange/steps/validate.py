@@ -24,7 +24,7 @@ _ELSEWHERE = re.compile(r"[a-z][a-z0-9+.-]+:|//|\\\\", re.IGNORECASE)
 
 
 class Validate(Step):
-    """Judges the last form of the record that is in the schema's namespace, else the last of all."""
+    """Judges the record's last form in the schema's namespace, or else its last of all."""
 
     def __init__(self, file: str, options: Mapping[str, str]) -> None:
         check_options("validate", options, {"on-failure", "catalog"})
