@@ -1,4 +1,4 @@
-"""The public graph's statements under web addresses, with aggregations and OAI provenance."""
+"""The public graph's statements under web addresses, and as ORE aggregations."""
 
 import re
 from collections.abc import Iterator
@@ -11,15 +11,15 @@ from preserve.exchange.linked_data.addresses import HEADING, Addresses, Resource
 from preserve.exchange.linked_data.aggregations import Aggregation, Aggregations
 from preserve.exchange.linked_data.syntaxes import PREFIXES, SYNTAXES
 from preserve.index.browse.cards import PICTURED_TYPES
-from preserve.index.graph.public_statements import PublicStatements, _folder, _folder_iri
+from preserve.index.graph.public_statements import PublicStatements, folder_iri, folder_pairs
 from preserve.index.graph.values import is_iri, turtle
-from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.public import Public, PublicItem
 from preserve.index.register import specs
 from preserve.index.register.register import Entry, PublicSet
 from preserve.model import paths
 from preserve.package.minted import source_id
 
-_FOLDER = _folder_iri("")
+_FOLDER = folder_iri("")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -55,16 +55,14 @@ class Statements:
                 yield _said(subject, "foaf:depiction", NamedNode(f"{root}preview/{entry.id}"))
             if public.offered:
                 yield _said(subject, "schema:contentUrl", NamedNode(f"{root}file/{entry.id}"))
-        else:
-            yield from _provenance(subject, public)
 
     def of_set(self, one: PublicSet) -> Iterator[Triple]:
         subject = self._node(Resource("set", one.spec))
         yield _said(subject, "rdf:type", _term("ore:Aggregation"))
         yield _said(subject, "dcterms:identifier", Literal(one.spec))
         if one.path:
-            yield from self._renamed(turtle(_folder_iri(one.path), _folder(one.path)), {})
-            yield _said(subject, "owl:sameAs", NamedNode(_folder_iri(one.path)))
+            yield from self._renamed(turtle(folder_iri(one.path), folder_pairs(one.path)), {})
+            yield _said(subject, "owl:sameAs", NamedNode(folder_iri(one.path)))
         else:
             yield _said(subject, "dcterms:title", _text(one.name))
         if one.source:
@@ -145,32 +143,6 @@ class Statements:
 
     def _node(self, resource: Resource) -> NamedNode:
         return NamedNode(self._addresses.uri(resource))
-
-
-def _provenance(subject: NamedNode, record: PublicRecord) -> Iterator[Triple]:
-    """OAI's provenance container has no RDF form, so each harvest is a derivation in PROV-O."""
-    later = subject
-    for number, origin in enumerate(record.origins, 1):
-        earlier = NamedNode(f"{subject.value}#origin-{number}")
-        yield _said(later, "prov:wasDerivedFrom", earlier)
-        yield _said(
-            later, "prov:wasRevisionOf" if origin.altered else "prov:wasQuotedFrom", earlier
-        )
-        yield _said(earlier, "rdf:type", _term("prov:Entity"))
-        yield _said(earlier, "dcterms:identifier", _text(origin.identifier))
-        yield _said(earlier, "dcterms:modified", _text(origin.datestamp))
-        yield _said(earlier, "dcterms:dateAccepted", _text(origin.harvested))
-        for term, address in (("source", origin.base_url), ("conformsTo", origin.namespace)):
-            if address:
-                value = NamedNode(address) if is_iri(address) else _text(address)
-                yield _said(earlier, f"dcterms:{term}", value)
-        later = earlier
-    for number, tool in enumerate(record.tools, 1):
-        software = NamedNode(f"{subject.value}#tool-{number}")
-        yield _said(subject, "prov:wasAttributedTo", software)
-        yield _said(software, "rdf:type", _term("prov:SoftwareAgent"))
-        yield _said(software, "rdfs:label", _text(tool.name))
-        yield _said(software, "premis:version", _text(tool.version))
 
 
 def _said(subject: NamedNode, predicate: str, value: NamedNode | Literal) -> Triple:

@@ -8,6 +8,7 @@ from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.model import paths
 from preserve.model.changes import version_id
 from preserve.model.files import Format
+from preserve.model.harvested import OriginDescription
 from preserve.package.markup import iri, literal, segment, shown
 from preserve.package.minted import source_id
 from preserve.package.namespaces import DCTERMS, PREFIXES, PREMIS, PRESERVE, PRONOM, PROV, SHA256
@@ -53,6 +54,20 @@ class PublicStatements:
         if self._is_new(source):
             label = PREFIXES["rdfs"] + "label", literal(record.organisation)
             said[source] = [(_TYPE, f"<{PRESERVE}HarvestSource>"), label]
+        # OAI's provenance container has no form in RDF, so each harvest is a derivation.
+        later = record.id
+        for number, origin in enumerate(record.origins, 1):
+            earlier = f"{record.id}#origin-{number}"
+            for how in ("wasDerivedFrom", "wasRevisionOf" if origin.altered else "wasQuotedFrom"):
+                said[later].append((PROV + how, iri(earlier)))
+            said[earlier], later = _origin(origin), earlier
+        for number, tool in enumerate(record.tools, 1):
+            said[record.id].append((PROV + "wasAttributedTo", iri(f"{record.id}#tool-{number}")))
+            said[f"{record.id}#tool-{number}"] = [
+                (_TYPE, f"<{PROV}SoftwareAgent>"),
+                (PREFIXES["rdfs"] + "label", literal(tool.name)),
+                (PREMIS + "version", literal(tool.version)),
+            ]
         return said
 
     def _held(self, item: PublicItem) -> dict[str, list[Pair]]:
@@ -76,7 +91,7 @@ class PublicStatements:
         for path in paths.ancestors(item.path):
             if not self._is_new(path):
                 break
-            said[_folder_iri(path)] = _folder(path)
+            said[folder_iri(path)] = folder_pairs(path)
         return said
 
     def _item(self, item: PublicItem, file: str, format_: str) -> list[Pair]:
@@ -94,15 +109,33 @@ class PublicStatements:
         return is_new
 
 
+def _origin(origin: OriginDescription) -> list[Pair]:
+    texts = {
+        "identifier": origin.identifier,
+        "modified": origin.datestamp,
+        "dateAccepted": origin.harvested,
+    }
+    addresses = {"source": origin.base_url, "conformsTo": origin.namespace}
+    return [
+        (_TYPE, f"<{PROV}Entity>"),
+        *((DCTERMS + term, literal(text)) for term, text in texts.items() if text),
+        *(
+            (DCTERMS + term, f"<{text}>" if is_iri(text) else literal(text))
+            for term, text in addresses.items()
+            if text
+        ),
+    ]
+
+
 def _segments(path: str) -> str:
     return "/".join(map(segment, path.split("/")))
 
 
-def _folder_iri(path: str) -> str:
+def folder_iri(path: str) -> str:
     return f"{PRESERVE}folder/{_segments(path)}"
 
 
-def _folder(path: str) -> list[Pair]:
+def folder_pairs(path: str) -> list[Pair]:
     title = literal(shown(paths.name(path)))
     return [(_TYPE, f"<{_COLLECTION}>"), (DCTERMS + "title", title), *_place(path)]
 
@@ -110,7 +143,7 @@ def _folder(path: str) -> list[Pair]:
 def _place(path: str) -> list[Pair]:
     said = [(PRESERVE + "path", literal(shown(path)))]
     if above := paths.parent(path):
-        said.append((DCTERMS + "isPartOf", f"<{_folder_iri(above)}>"))
+        said.append((DCTERMS + "isPartOf", f"<{folder_iri(above)}>"))
     return said
 
 
