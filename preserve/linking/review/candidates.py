@@ -7,11 +7,11 @@ import msgspec
 
 from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
+from preserve.model.link_rules import INTERNAL
 from preserve.model.links import Match
 from preserve.model.review_results import Candidate
 
 CODE_LENGTH = 12
-OUR_OWN = "archive"  # the dataset of headings
 
 # An undo may have put a decision back, and it is still that of whoever made it.
 _DECIDER = (
@@ -24,7 +24,7 @@ _DECIDER = (
 
 def question_of(match: Match) -> Hashable:
     """Equal for rivals. A value may share several headings, so each is a question of its own."""
-    alone = match.target if match.dataset.name == OUR_OWN else ""
+    alone = match.target if match.dataset.name == INTERNAL else ""
     return match.rule, match.term, match.value, match.context, alone
 
 

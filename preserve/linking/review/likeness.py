@@ -18,7 +18,7 @@ _ROMAN = frozenset("ivx")
 
 
 class Form(NamedTuple):
-    """What spellings have in common that surely say the same."""
+    """What spellings have in common that surely say the same. Headings' ids are made from it."""
 
     key: str
     born: int | None = None

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from preserve.index.catalogue import Catalogue
-from preserve.linking.review.candidates import OUR_OWN, Candidates
+from preserve.linking.review.candidates import Candidates
 from preserve.linking.review.census import Census
 from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.link_rules import INTERNAL
 from preserve.model.review_results import Question, QuestionState
 from preserve.model.terms import find_term
 from preserve.model.text import search_key, suggest
@@ -26,7 +27,7 @@ _STATES: dict[QuestionState, str] = {
 # The columns in the middle are those of `question_of`.
 _PLACES = (
     f"SELECT id, value, term, rule, coalesce({_FIELD('context')}, ''), "
-    f"CASE {_FIELD('dataset.name')} WHEN '{OUR_OWN}' THEN target ELSE '' END, "
+    f"CASE {_FIELD('dataset.name')} WHEN '{INTERNAL}' THEN target ELSE '' END, "
     "(SELECT count(*) FROM links WHERE match_id = id) FROM matches"
 )
 

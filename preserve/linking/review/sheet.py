@@ -4,17 +4,20 @@ import functools
 from collections.abc import Callable, Iterable, Iterator
 
 from preserve.actions.curate.curation import Job
-from preserve.actions.sheet.guard import guarded
+from preserve.actions.sheet.guard import guarded, is_at_risk
 from preserve.actions.sheet.stamps import Stamp, read_stamp, write_stamp
 from preserve.actions.sheet.workbook import MOST_ROWS, Heading
 from preserve.actions.sheet.writing import check_sheet_place, is_workbook, write_sheet
-from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
+from preserve.describe.supplied.tables import Row, Table, read_tables, unheaded_cells
 from preserve.index.catalogue import Catalogue
+from preserve.index.links import Linked
+from preserve.linking.matching.keys import text_key
 from preserve.linking.review.decide import Verdict, decide
 from preserve.linking.review.queue import Choice, Queue
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
+from preserve.model.links import Match
 from preserve.model.review_results import Question, ReviewResult
 from preserve.model.text import clean, search_key
 
@@ -80,6 +83,8 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
     usable = [
         table for table in found.tables if _columns(table, _DECISION) and _columns(table, _ID)
     ]
+    if not found.tables:
+        raise InputError(f"{paths.printable(shown)} is empty. Save the sheet again, and retry.")
     if not usable:
         raise InputError(
             f"{paths.printable(shown)} needs the columns '{_DECISION}' and '{_ID}', and lacks at "
@@ -97,12 +102,12 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
                 "one of each."
             )
         findings += unheaded_cells(table, shown)
-        verdicts += _verdicts(table, stamp, findings)
+        verdicts += _verdicts(table, Linked(job.catalogue), stamp, findings)
     return decide(job, verdicts, findings)
 
 
 def _verdicts(
-    table: Table, stamp: Callable[[str], Stamp | None], findings: list[Finding]
+    table: Table, linked: Linked, stamp: Callable[[str], Stamp | None], findings: list[Finding]
 ) -> Iterator[Verdict]:
     (decision,), (id_,) = _columns(table, _DECISION), _columns(table, _ID)
     stamps = _columns(table, _STAMP)
@@ -118,10 +123,26 @@ def _verdicts(
         elif not (candidate := _plain(row.cells[id_])):
             message = f"It has a decision but no {_ID}. Copy the whole row from a new sheet."
             findings.append(Finding("review-candidate-unknown", place, message, "error"))
+        elif (match := linked.match(candidate)) and _is_muddled(table, row, match):
+            message = (
+                f"Its value or target is not that of its {_ID}, as when only some columns are "
+                "sorted. Undo that in the sheet, or start from a new one."
+            )
+            findings.append(Finding("review-row-muddled", place, message, "error"))
         else:
             # With no stamp, nobody's decision is known to have been seen.
             seen = stamp(row.cells[stamps[0]]) if stamps else None
             yield Verdict(candidate, accept, seen.number if seen else 0, place)
+
+
+def _is_muddled(table: Table, row: Row, match: Match) -> bool:
+    """Judged only by text that no program or encoding would have altered."""
+    return any(
+        text_key(row.cells[column]) not in ("", text_key(text[:_LONGEST_CELL]))
+        for name, text in (("value", clean(match.value)), ("target", match.target))
+        if text.isascii() and not is_at_risk(text)
+        for column in _columns(table, name)[:1]
+    )
 
 
 def _columns(table: Table, name: str) -> list[int]:

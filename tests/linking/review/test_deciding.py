@@ -2,6 +2,7 @@ import pytest
 from msgspec.structs import replace
 
 from preserve import NotFoundError
+from preserve.model.link_rules import INTERNAL
 from preserve.model.links import Links, Match, Target
 from preserve.model.software import Software
 from tests.linking.review.asked import AWKWARD, IDS, commit, standings
@@ -85,7 +86,7 @@ def test_contradictions_and_unknown_candidates_are_all_reported(asked):
 
 def test_a_near_spelling_is_no_rival_of_a_values_own_heading(asked):
     iris = [IDS["France"][:-1] + end for end in "01"]
-    ours = "seeAlso", "accepted", 1, Software("archive", "1")
+    ours = "seeAlso", "accepted", 1, Software(INTERNAL, "1")
     own = Match(iris[0][:-2] + "aa", "titles", "title", "View a", iris[0], *ours)
     near = replace(own, id=iris[0][:-2] + "bb", target=iris[1], state="review", score=0.9)
     links = Links(asked.show("PZ/a.txt").id, (own.id, near.id))

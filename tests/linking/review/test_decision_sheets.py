@@ -45,14 +45,16 @@ def test_a_sheet_survives_sorting_and_the_loss_of_rows_and_columns(asked, tmp_pa
 
 def test_every_bad_row_is_named_and_the_good_ones_go_in(asked, tmp_path):
     def spoil(rows):
-        return [*rows, rows[-1] | {"id": ""}, rows[-1] | {"id": "urn:other"}]
+        slipped = rows[0] | {"id": IDS["Ohio"]}
+        return [*rows, rows[-1] | {"id": ""}, slipped, rows[-1] | {"id": "urn:other"}]
 
     typed = {"France": "yes", "Texas": "y", "Illinois": "maybe", "Poland": "REJECT"}
     result = asked.import_link_sheet(filled(asked, tmp_path / "s.csv", typed, spoil), agent="Ann")
     assert [(one.path, one.code) for one in result.findings] == [
         ("Row 5", "review-decision-unknown"),
         ("Row 8", "review-candidate-unknown"),
-        ("Row 9", "review-candidate-unknown"),
+        ("Row 9", "review-row-muddled"),
+        ("Row 10", "review-candidate-unknown"),
         ("Row 2, Row 3: spatial “Paris”", "review-contradiction"),
     ]
     assert standings(asked) == {"Poland": "rejected by Ann"}
