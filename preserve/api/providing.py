@@ -14,6 +14,7 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.register.opening import open_register
 from preserve.index.register.register import Register
 from preserve.model import clock
+from preserve.model.errors import DamageError
 from preserve.model.results import OnProgress
 
 _T = TypeVar("_T")
@@ -47,4 +48,7 @@ def answer_oai(archive: Archive, pairs: Sequence[tuple[str, str]], publisher: Pu
 
 def has_published(archive: Archive, on_progress: OnProgress = ignore) -> bool:
     """Whether anything is public. Asking brings the register up to date."""
-    return ask_register(archive, lambda _, register: bool(register.sets(limit=1)), on_progress)
+    try:
+        return ask_register(archive, lambda _, register: bool(register.sets(limit=1)), on_progress)
+    except DamageError:  # curators must still be able to start the server
+        return False

@@ -6,29 +6,33 @@ from msgspec import Struct
 
 from preserve.exchange.formats import dublin_core
 from preserve.exchange.formats.edm import EDM_SCHEMA, RDF, edm
+from preserve.exchange.formats.enrichment import outward
 from preserve.exchange.formats.ese import ESE, ESE_SCHEMA, ese
 from preserve.exchange.formats.mets import mets
 from preserve.exchange.formats.publisher import Described, Publisher
+from preserve.index.public import PublicRecord
 from preserve.package.namespaces import METS, SCHEMAS
 
 
 class MetadataFormat(Struct, frozen=True):
-    """One that is `faithful` gives back the values of a record that was harvested in it."""
+    """`is_faithful` says whether a record that was harvested in it is given back as it is held."""
 
     namespace: str
     schema: str
     write: Callable[[Described, Publisher], str]
-    faithful: bool = False
+    is_faithful: Callable[[PublicRecord], bool]
 
 
 FORMATS = {
     "oai_dc": MetadataFormat(
-        dublin_core.OAI_DC, dublin_core.OAI_DC_SCHEMA, dublin_core.simple, faithful=True
+        dublin_core.OAI_DC, dublin_core.OAI_DC_SCHEMA, dublin_core.simple, lambda _: True
     ),
     "qdc": MetadataFormat(
-        dublin_core.QDC, dublin_core.QDC_SCHEMA, dublin_core.qualified, faithful=True
+        dublin_core.QDC, dublin_core.QDC_SCHEMA, dublin_core.qualified, lambda _: True
     ),
-    "mets": MetadataFormat(METS, SCHEMAS[METS], mets),
-    "ese": MetadataFormat(ESE, ESE_SCHEMA, ese),
-    "edm": MetadataFormat(RDF, EDM_SCHEMA, edm),
+    "mets": MetadataFormat(METS, SCHEMAS[METS], mets, lambda _: False),
+    "ese": MetadataFormat(ESE, ESE_SCHEMA, ese, lambda record: "ese" in record.forms),
+    "edm": MetadataFormat(
+        RDF, EDM_SCHEMA, edm, lambda record: "edm" in record.forms and not outward(record.links)
+    ),
 }

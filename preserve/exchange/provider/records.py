@@ -42,7 +42,8 @@ def _set_specs(specs: tuple[str, ...]) -> str:
 
 def _provenance(harvested: PublicRecord, format_: MetadataFormat) -> str:
     ours, *earlier = harvested.origins
-    is_as_it_came = format_.faithful and format_.namespace == ours.namespace and not ours.altered
+    is_untouched = not (ours.altered or harvested.tools) and format_.namespace == ours.namespace
+    is_as_it_came = is_untouched and format_.is_faithful(harvested)
     opened = _origin(ours, not is_as_it_came) + "".join(
         _origin(one, one.altered) for one in earlier
     )

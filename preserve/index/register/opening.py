@@ -22,6 +22,7 @@ from preserve.index.register.moments import Moment, Timeline, embargo_ended
 from preserve.index.register.register import Register
 from preserve.log.entries import Head
 from preserve.model import clock
+from preserve.model.errors import DamageError
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 
@@ -44,6 +45,11 @@ class _State(NamedTuple):
 @contextlib.contextmanager
 def open_register(catalogue: Catalogue, progress: OnProgress) -> Iterator[Register]:
     """The catalogue must be held still. Raises SpoiltCacheError, after which a try may succeed."""
+    if catalogue.damage():
+        raise DamageError(
+            "Part of the log cannot be read, and it may hold a restriction or a publication, so "
+            "nothing is listed for the public. See 'preserve status', and then 'preserve repair'."
+        )
     file = browse_file(catalogue, _FILE_NAME)
     try:
         with contextlib.closing(connect(file, _SCHEMA)) as register:
@@ -65,9 +71,8 @@ def open_register(catalogue: Catalogue, progress: OnProgress) -> Iterator[Regist
 
 
 def _wanted(catalogue: Catalogue) -> _State:
-    damaged = catalogue.column("SELECT name FROM packages WHERE damage != '' ORDER BY name")
     fields = PublicItem.__struct_fields__, PublicRecord.__struct_fields__
-    basis = msgspec.json.encode((VERSION, database.FILE_NAME, fields, damaged))
+    basis = msgspec.json.encode((VERSION, database.FILE_NAME, fields))
     return _State(catalogue.head.number, catalogue.head.digest, clock.now()[:10], basis)
 
 
