@@ -1,56 +1,124 @@
-"""Find the names of a list in free text."""
+"""Find the names of a list, and those of places, in free text."""
 
 import re
 from collections.abc import Iterable, Iterator
+from enum import IntEnum
 from functools import lru_cache
-from pathlib import Path
+from typing import NamedTuple
 
+from preserve.linking.datasets.dataset import Entry
+from preserve.linking.datasets.prepared import Prepared
+from preserve.linking.matching.keys import text_key
+from preserve.linking.mentions import prose
 from preserve.linking.mentions.mention import Mention, MentionKind
 from preserve.model.software import VERSION, Software
-from preserve.model.text import search_key
 
-_WORD = re.compile(r"[\w\u0300-\u036f]+")
+_LARGE_TOWN = 50_000
+_CITY = 500_000  # whose other names, such as "Wien" and "Moskau", are as well known as its own
+_REGIONS = ("continent", "country", "region")
 _QUALIFIER = re.compile(r"\s*[(\[].*?[)\]]|,[^,]*\d.*")  # "(Firm)", ", 1809-1865"
-_WITHIN_A_NAME = re.compile(r"[.,]?\s{1,3}|[-.'’]|\s&\s")
-_SENTENCE_END = re.compile(r"[.!?:;\n]|--")
-_COMMON = frozenset(
-    word
-    for line in Path(__file__).with_name("common_words.txt").read_text("utf-8").splitlines()
-    if not line.startswith("#")
-    for word in line.split()
-)
-_fold = lru_cache(maxsize=1 << 16)(search_key)
+
+_key = lru_cache(maxsize=1 << 16)(text_key)
+
+
+class _Fame(IntEnum):
+    NONE = 0
+    SLIGHT = 1
+    WIDE = 2
+
+
+class _Known(NamedTuple):
+    """What some words are the name of, and whether they are the start of a longer one."""
+
+    kind: MentionKind
+    fame: _Fame
+    goes_on: bool
 
 
 class Gazetteer:
-    """The longest name wins. Of two kinds with one name, the one that was listed first does."""
+    """The longest name wins. A listed name beats a place's, and the first listed a later one."""
 
-    software = Software("preserve gazetteer", VERSION)
-
-    def __init__(self, names: Iterable[Mention]) -> None:
+    def __init__(self, names: Iterable[Mention], places: Prepared | None = None) -> None:
+        self.software = Software("preserve gazetteer", VERSION)
+        self._places = places
         self._kinds: dict[str, MentionKind] = {}
-        self._longest: dict[str, int] = {}  # in words, by the first word
+        self._beginnings: set[str] = set()
+        self._known = lru_cache(maxsize=1 << 17)(self._look_up)
         for name in names:
-            for spelling in _spellings(name):
-                words = [_fold(word) for word in _WORD.findall(spelling)]
-                if _is_telling(words, name.kind):
+            for words in (text_key(spelling).split() for spelling in _spellings(name)):
+                if len(words) > (name.kind == "person"):  # a surname alone could be anyone's
                     self._kinds.setdefault(" ".join(words), name.kind)
-                    self._longest[words[0]] = max(len(words), self._longest.get(words[0], 0))
+                    self._beginnings.update(" ".join(words[:end]) for end in range(1, len(words)))
 
     def find(self, texts: Iterable[str]) -> Iterator[list[Mention]]:
         return (list(dict.fromkeys(self._mentions(text))) for text in texts)
 
     def _mentions(self, text: str) -> Iterator[Mention]:
-        words, taken = list(_WORD.finditer(text)), 0
-        for at, word in enumerate(words):
-            if at < taken or not word[0][0].isupper() or _fold(word[0]) not in self._longest:
+        taken = 0
+        for first in prose.CAPITALISED.finditer(text):
+            start = first.start()
+            if start < taken or not text[start].isupper():
                 continue
-            for end in range(min(at + self._longest[_fold(word[0])], len(words)), at, -1):
-                kind = self._kinds.get(" ".join(_fold(one[0]) for one in words[at:end]))
-                if kind and _is_a_name(text, words, at, end):
-                    yield Mention(text[word.start() : words[end - 1].end()], kind)
+            for end, known in reversed(self._names_from(text, first)):
+                if self._fits(text, start, end, known):
+                    yield Mention(text[start:end], known.kind)
                     taken = end
                     break
+
+    def _names_from(self, text: str, first: re.Match[str]) -> list[tuple[int, _Known]]:
+        """Where each name ends that starts with this word."""
+        found, start = [], first.start()
+        word: re.Match[str] | None = first
+        while word:
+            known = self._known(_key(text[start : word.end("stem")]))
+            if known.fame and not word["stem"].islower():
+                found.append((word.end("stem"), known))
+            if word["possessive"]:
+                known = self._known(_key(text[start : word.end()]))
+                found += [(word.end(), known)] * bool(
+                    known.fame and " " in text[start : word.end()]
+                )
+            word = prose.NEXT_WORD.match(text, word.end()) if known.goes_on else None
+        return found
+
+    def _fits(self, text: str, start: int, end: int, known: _Known) -> bool:
+        name = text[start:end]
+        if prose.runs_on(text, end):
+            return False
+        if known.kind != "place" and " " in name:  # a title may stand before it
+            return True
+        if prose.continues_a_name(text, start) or ("," in name and known.kind == "place"):
+            return False
+        if known.fame is _Fame.SLIGHT:
+            return prose.is_after_a_cue(text, start) or self._is_before_its_region(text, end)
+        return not (prose.starts_a_sentence(text, start) and prose.is_also_a_word(text, name))
+
+    def _is_before_its_region(self, text: str, end: int) -> bool:
+        """As in "Metaponto, Italy"."""
+        following = text.startswith(", ", end) and prose.CAPITALISED.match(text, end + 2)
+        names = self._names_from(text, following) if following else ()
+        return any(known[:2] == ("place", _Fame.WIDE) for _, known in names)
+
+    def _look_up(self, key: str) -> _Known:
+        places = self._places
+        goes_on = key in self._beginnings or bool(places and places.begins(key))
+        if len(key) < 3 or key in prose.COMMON_WORDS:
+            return _Known("place", _Fame.NONE, goes_on)
+        if kind := self._kinds.get(key):
+            return _Known(kind, _Fame.WIDE, goes_on)
+        entries = places.named(key) if places else ()
+        return _Known(
+            "place", max((_fame(one, key) for one in entries), default=_Fame.NONE), goes_on
+        )
+
+
+def _fame(place: Entry, key: str) -> _Fame:
+    """Somewhere, nearly every word and surname is a village's name, or a town's former one."""
+    is_great = place.rank in _REGIONS or place.population >= _CITY
+    if key != text_key(place.label):
+        return _Fame.NONE if len(key) < 4 else _Fame.WIDE if is_great else _Fame.SLIGHT
+    is_telling = is_great or " " in key or place.population >= _LARGE_TOWN
+    return _Fame.WIDE if is_telling else _Fame.SLIGHT
 
 
 def _spellings(name: Mention) -> list[str]:
@@ -61,26 +129,3 @@ def _spellings(name: Mention) -> list[str]:
         return [plain]
     given = rest.partition(",")[0]
     return [f"{surname} {given}", f"{given} {surname}"]
-
-
-def _is_telling(words: list[str], kind: MentionKind) -> bool:
-    """One word is too little for a person, and for anything if it is short or common."""
-    if len(words) == 1:
-        return kind != "person" and len(words[0]) > 3 and words[0] not in _COMMON
-    return bool(words)
-
-
-def _is_a_name(text: str, words: list[re.Match[str]], start: int, end: int) -> bool:
-    def gap(at: int) -> str:
-        return text[words[at - 1].end() : words[at].start()]
-
-    if not words[end - 1][0][0].isupper():
-        return False
-    if end - start > 1:
-        return all(_WITHIN_A_NAME.fullmatch(gap(at)) for at in range(start + 1, end))
-    if end < len(words) and gap(end) == " " and words[end][0][0].isupper():
-        return False
-    if start and not _SENTENCE_END.search(gap(start)):
-        before = words[start - 1][0]
-        return not (gap(start) == " " and before[0].isupper() and _fold(before) not in _COMMON)
-    return words[start][0].lower() not in (one[0] for one in words)
