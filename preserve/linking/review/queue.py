@@ -24,11 +24,12 @@ _STATES: dict[QuestionState, str] = {
     "rejected": "state = 'rejected'",
     "all": "state != 'withdrawn'",
 }
-# The columns in the middle are those of `question_of`.
+# Grouped as by `question_of`. A question's candidates have the same records, so one is counted.
 _PLACES = (
-    f"SELECT id, value, term, rule, coalesce({_FIELD('context')}, ''), "
-    f"CASE {_FIELD('dataset.name')} WHEN '{INTERNAL}' THEN target ELSE '' END, "
-    "(SELECT count(*) FROM links WHERE match_id = id) FROM matches"
+    "SELECT *, (SELECT count(*) FROM links WHERE match_id = first) FROM ("
+    f"SELECT min(id) AS first, value, term, rule, coalesce({_FIELD('context')}, ''), "
+    f"CASE WHEN target LIKE 'urn:%' AND {_FIELD('dataset.name')} = '{INTERNAL}' THEN target "
+    "ELSE '' END FROM matches WHERE {} GROUP BY 2, 3, 4, 5, 6)"
 )
 
 
@@ -99,11 +100,8 @@ class Queue:
         rule, term = self._known("rule", choice.rule), self._known("term", choice.term)
         condition = f"{_STATES[choice.state]} AND ?1 IN ('', rule) AND ?2 IN ('', term)"
         words = search_key(choice.words).split()
-        found: dict[tuple[object, ...], tuple[_Place, str]] = {}
-        for one in self._places(condition, rule, term):
-            if one[0].rank and one < found.setdefault(one[0][1:], one):
-                found[one[0][1:]] = one
-        return sorted(one for one in found.values() if not words or _has(one[0], words))
+        fitting = (one for one in self._places(condition, rule, term) if one[0].rank)
+        return sorted(one for one in fitting if not words or _has(one[0], words))
 
     def _known(self, column: str, given: str) -> str:
         name = (column == "term" and find_term(given)) or given
@@ -114,7 +112,7 @@ class Queue:
         return name
 
     def _places(self, condition: str, *values: object) -> Iterator[tuple[_Place, str]]:
-        rows = self._catalogue.database.execute(f"{_PLACES} WHERE {condition}", values)
+        rows = self._catalogue.database.execute(_PLACES.format(condition), values)
         for id_, value, term, rule, context, heading, linked in rows:
             records = self._census.remaining(rule, id_, linked)
             yield _Place(-records, value, term, rule, context, heading), id_
