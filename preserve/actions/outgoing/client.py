@@ -1,8 +1,7 @@
 """Requests to one place that the operator configured: a harvest source, a peer, a link service."""
 
 import time
-from base64 import b64encode
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from urllib.request import getproxies, proxy_bypass
 
@@ -22,6 +21,8 @@ from preserve.actions.outgoing.wire import (
 from preserve.model.errors import InputError
 
 __all__ = ["Answer", "Remote", "RemoteError"]
+
+Form = Mapping[str, str | Sequence[str]]
 
 _PASSING = frozenset({429, 500, 502, 503, 504})
 _LATER = "Check the address, or try again later."
@@ -74,13 +75,11 @@ class Remote:
             raise self._error("the request to it would be too long") from None
         return self._persist(url, None, headers or {})
 
-    def post(self, form: Mapping[str, str], *, headers: Mapping[str, str] | None = None) -> Answer:
+    def post(self, form: Form, *, headers: Mapping[str, str] | None = None) -> Answer:
         """POST a form that is safe to send twice. Raises RemoteError unless the answer is 2xx."""
         return self._persist(httpx2.URL(self.url), form, headers or {})
 
-    def _persist(
-        self, url: httpx2.URL, form: Mapping[str, str] | None, headers: Mapping[str, str]
-    ) -> Answer:
+    def _persist(self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]) -> Answer:
         tried = 0
         while True:
             wait: float | None = None
@@ -103,20 +102,14 @@ class Remote:
             self.sleep(min(0.5 * 2**tried, self.longest_wait) if wait is None else wait)
             tried += 1
 
-    def _follow(
-        self, url: httpx2.URL, form: Mapping[str, str] | None, headers: Mapping[str, str]
-    ) -> Answer:
+    def _follow(self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]) -> Answer:
         deadline = time.monotonic() + self.seconds
-        if url.userinfo:
-            secret = b64encode(f"{url.username}:{url.password}".encode()).decode()
-            headers = {"Authorization": f"Basic {secret}", **headers}
         for _ in range(MOST_REDIRECTS):
             method = "GET" if form is None else "POST"
             request = httpx2.Request(
                 method, url.copy_with(userinfo=b""), data=form, headers=headers
             )
-            left = max(deadline - time.monotonic(), 0.001)
-            answer = exchange(self.transport or _route(url), request, left, self.most_bytes)
+            answer = self._send(request, deadline)
             if not answer.location:
                 return answer
             if (onward := web_address(answer.location, url)) is None:
@@ -129,6 +122,27 @@ class Remote:
                 )
             url, form = onward, None if answer.status == 303 else form
         raise NoAnswer("it redirects without end")
+
+    def _send(self, request: httpx2.Request, deadline: float) -> Answer:
+        """With any password as Basic, and once more as Digest if the server asks for that."""
+
+        def send() -> Answer:
+            left = max(deadline - time.monotonic(), 0.001)
+            return exchange(self.transport or _route(request.url), request, left, self.most_bytes)
+
+        own = httpx2.URL(self.url)
+        if not own.userinfo:
+            return send()
+        next(httpx2.BasicAuth(own.username, own.password).auth_flow(request))
+        if (answer := send()).status != 401:
+            return answer
+        digest = httpx2.DigestAuth(own.username, own.password).auth_flow(request)
+        next(digest)
+        try:
+            digest.send(httpx2.Response(401, headers=answer.headers, request=request))
+        except (StopIteration, httpx2.ProtocolError, NotImplementedError, KeyError, ValueError):
+            return answer
+        return send()
 
     def _error(
         self, reason: str, remedy: str = _LATER, answer: Answer | None = None

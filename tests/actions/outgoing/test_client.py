@@ -3,6 +3,7 @@ import socket
 import threading
 import time
 from contextlib import contextmanager, suppress
+from hashlib import md5
 
 import httpx2
 import pytest
@@ -108,3 +109,19 @@ def test_the_size_limit_counts_bytes_after_decompression():
 def test_what_is_not_a_web_address_is_refused_at_once(url):
     with pytest.raises(InputError):
         Remote(url)
+
+
+def test_a_digest_challenge_is_answered_once():
+    challenge = {"WWW-Authenticate": 'Digest realm="r", nonce="n"'}
+    web = MadeUpWeb({"a.example/": [httpx2.Response(401, headers=challenge), httpx2.Response(200)]})
+    assert remote(web, "http://me:secret@a.example/").post({"a": ["1", "2"]}).status == 200
+    secret, action = md5(b"me:r:secret").hexdigest(), md5(b"POST:/").hexdigest()
+    assert (
+        md5(f"{secret}:n:{action}".encode()).hexdigest() in web.requests[1].headers["authorization"]
+    )
+    assert web.requests[1].read() == b"a=1&a=2"
+    for asked, tries in (challenge, 2), ({"WWW-Authenticate": "Digest x"}, 1), ({}, 1):
+        web = MadeUpWeb({"a.example/oai": httpx2.Response(401, headers=asked)})
+        with pytest.raises(RemoteError, match="HTTP 401"):
+            remote(web).get()
+        assert len(web.requests) == tries
