@@ -71,7 +71,9 @@ class Stylesheet:
             result = self._xslt(record, **quoted).getroot()
         except (etree.XSLTError, etree.XMLSyntaxError) as error:
             cause = " ".join(clean(str(error)).split())[:300].rstrip(".")
-            if re.search("rights for .* denied|[Cc]annot resolve URI", cause):
+            if any("infinite" in str(entry) for entry in self._xslt.error_log):  # type: ignore[attr-defined]
+                cause = "its recursion went too deep"
+            elif re.search("rights for .* denied|[Cc]annot resolve URI", cause):
                 cause = "a stylesheet may not read or write files or the network"
             raise TransformFailed(cause) from None
         if result is None:

@@ -14,6 +14,7 @@ from preserve.exchange.steps.dublin_core import Terms, read_terms
 from preserve.exchange.steps.formats import CROSSWALKS, ESE, OAI_DC, records_in
 from preserve.exchange.steps.record import Passage, RecordRefusedError, Step, check_options
 from preserve.model.errors import InputError
+from preserve.model.paths import printable
 from preserve.model.text import clean
 
 
@@ -27,7 +28,7 @@ class Transform(Step):
         check_options(f"transform {sheet.software.name}", options, sheet.parameters)
         self.software = sheet.software
         usual = {"provider": provider} if provider and "provider" in sheet.parameters else {}
-        self._parameters = {name: clean(value) for name, value in {**usual, **options}.items()}
+        self._parameters = {name: printable(value) for name, value in {**usual, **options}.items()}
         self._apart = None if Path(sheet.file).parent == BUILT_IN else Apart(sheet)
 
     def __call__(self, record: Passage) -> None:
