@@ -22,6 +22,7 @@ class DatasetSettings(Section, frozen=True):
     alternate_names: str = ""
     languages: tuple[str, ...] = ()
     url: str = ""
+    version: str = ""
     preset: Literal["", "dbpedia", "wikidata"] = ""
     batch: Annotated[int, Meta(ge=1, le=1000)] = 20
     pause: Annotated[float, Meta(ge=0, le=3600)] = 1

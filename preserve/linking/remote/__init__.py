@@ -1,0 +1,1 @@
+"""Datasets that are services: SPARQL endpoints and the reconciliation API."""

@@ -1,0 +1,148 @@
+"""A SPARQL endpoint: one query finds what bears some names, and another describes it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from importlib.resources import files
+from string import Template
+
+from msgspec import Struct, field, structs
+
+from preserve.actions.settings.datasets import DatasetSettings
+from preserve.index.graph.values import is_iri
+from preserve.linking.datasets.dataset import Entry
+from preserve.linking.remote.facts import Facts, entry_of
+from preserve.linking.remote.service import TOO_LARGE, Paced
+from preserve.model.curating import Wording
+from preserve.model.errors import InputError
+from preserve.model.link_rules import LinkRule
+from preserve.model.text import clean
+from preserve.package.markup import language_tag, literal
+
+_QUERIES = files(__package__) / "queries"
+_LANGUAGES = ("en", "fr", "de", "es", "it")
+_MOST_ROWS = 10_000
+_DESCRIBED_AT_ONCE = 100
+# The properties that hold names, and the path to a type, unless a rule says otherwise.
+_USUAL = {
+    "": ("rdfs:label|skos:prefLabel|skos:altLabel|foaf:name|schema:name|gn:name", "a"),
+    "dbpedia": ("rdfs:label|foaf:name", "a"),
+    "wikidata": ("rdfs:label|skos:altLabel", "wdt:P31/wdt:P279*"),
+}
+# What a value can be in an encyclopaedia, where a town shares its name with films and ships.
+_KINDS = {"place": ("place",), "name": ("person", "organisation")}
+
+
+class _Term(Struct):
+    type: str
+    value: str
+    language: str = field(default="", name="xml:lang")
+
+
+class _Bindings(Struct):
+    bindings: list[dict[str, _Term]]
+
+
+class _Results(Struct):
+    results: _Bindings
+
+
+class Endpoint:
+    """Finds names as they are written: no standard query finds near misses quickly."""
+
+    def __init__(self, service: Paced, settings: DatasetSettings, rule: LinkRule) -> None:
+        self._service, self._preset = service, settings.preset
+        self._prefixes = (_QUERIES / "prefixes.rq").read_text("utf-8")
+        self._languages = [language_tag(one).lower() for one in settings.languages or _LANGUAGES]
+        if not all(self._languages):
+            raise InputError('Its "languages" must be codes such as "en" and "pt-BR".')
+        self._languages += ["mul"] if self._preset == "wikidata" else []
+        properties, to_type = _USUAL[self._preset]
+        typed = rule.target_type and f"?thing {to_type} {self._iri(rule.target_type, 'wd')}"
+        self._kinds = _KINDS.get(rule.read_as) if self._preset and not typed else None
+        self._parts = {
+            "property": self._iri(rule.target_property, "wdt") or properties,
+            "typed": typed and f"FILTER EXISTS {{ {typed} }}",
+            "languages": ", ".join(map(literal, ("", *self._languages))),
+        }
+
+    def _iri(self, written: str, wikidata_prefix: str) -> str:
+        if self._preset == "wikidata" and re.fullmatch("[PQ][0-9]+", written):
+            written = f"{wikidata_prefix}:{written}"
+        known = dict(re.findall(r"PREFIX (\w+): <(.*)>", self._prefixes))
+        prefix, _, rest = written.partition(":")
+        iri = known[prefix] + rest if prefix in known else written.strip("<>")
+        if written and not (is_iri(iri) and iri.startswith(("http://", "https://", "urn:"))):
+            raise InputError(
+                f'The rule names "{clean(written)}". Write a whole IRI, or use one of the prefixes '
+                f"{', '.join(known)}."
+            )
+        return written and f"<{iri}>"
+
+    def find(self, names: Sequence[str]) -> dict[str, list[Entry]]:
+        askers: dict[str, list[str]] = defaultdict(list)
+        for name in names:
+            for spelling in self._spellings(name):
+                askers[spelling].append(name)
+        tags = ("", *(f"@{language}" for language in self._languages))
+        values = " ".join(literal(spelling) + tag for spelling in askers for tag in tags)
+        meanings: dict[str, dict[str, set[str]]] = {name: {} for name in names}
+        for row in self._select("find", "name", values):
+            if "name" in row and _names_a_thing(row):
+                for name in askers.get(row["name"].value, ()):
+                    aliases = meanings[name].setdefault(row["thing"].value, set())
+                    aliases.update(() if "listed" in row else [row["name"].value])
+        entries = self._describe(sorted({iri for found in meanings.values() for iri in found}))
+        return {
+            name: [
+                _also_called(entry, aliases)
+                for iri, aliases in sorted(found.items())
+                if (entry := entries[iri]).label or aliases
+                if self._kinds is None or entry.kind in self._kinds
+            ]
+            for name, found in meanings.items()
+        }
+
+    def _spellings(self, name: str) -> list[str]:
+        # Some servers expand \u0022 before they parse, so no escape makes a backslash safe.
+        if "\\" in name:
+            return []
+        cased = [name, name[0].upper() + name[1:], name.lower(), name.title()]
+        # DBpedia tells namesakes apart in their labels, and lists them on such a page.
+        listing = [f"{cased[1]} (disambiguation)"] if self._preset == "dbpedia" else []
+        return list(dict.fromkeys(cased + listing))
+
+    def _describe(self, iris: Sequence[str]) -> dict[str, Entry]:
+        facts: dict[str, Facts] = {iri: defaultdict(list) for iri in iris}
+        for start in range(0, len(iris), _DESCRIBED_AT_ONCE):
+            values = " ".join(f"<{iri}>" for iri in iris[start : start + _DESCRIBED_AT_ONCE])
+            for row in self._select("describe", "thing", values):
+                if row.keys() >= {"thing", "fact", "value"} and row["thing"].value in facts:
+                    value = Wording(clean(row["value"].value), language_tag(row["value"].language))
+                    facts[row["thing"].value][row["fact"].value].append(value)
+        return {iri: entry_of(iri, one, self._languages) for iri, one in facts.items()}
+
+    def _select(self, purpose: str, variable: str, values: str) -> list[dict[str, _Term]]:
+        if not values:
+            return []
+        template = (_QUERIES / f"{self._preset or 'any'}-{purpose}.rq").read_text("utf-8")
+        query = Template(template).substitute(
+            self._parts, values=f"VALUES ?{variable} {{ {values} }}"
+        )
+        form = {"query": f"{self._prefixes}{query}LIMIT {_MOST_ROWS}"}
+        answer = self._service.ask(form, "application/sparql-results+json")
+        rows = self._service.read(answer, _Results, "SPARQL results in JSON").results.bindings
+        # Part of an answer could hide a namesake. Virtuoso admits to one only in its headers.
+        most = answer.headers.get("x-sparql-maxrows", "")
+        if len(rows) >= _MOST_ROWS or most == str(len(rows)) or "x-sql-state" in answer.headers:
+            raise self._service.fault("it cut its answer short", TOO_LARGE)
+        return rows
+
+
+def _names_a_thing(row: dict[str, _Term]) -> bool:
+    return "thing" in row and row["thing"].type == "uri" and is_iri(row["thing"].value)
+
+
+def _also_called(entry: Entry, names: set[str]) -> Entry:
+    aliases = tuple(dict.fromkeys((*entry.aliases, *sorted(names))))
+    return structs.replace(entry, label=entry.label or aliases[0], aliases=aliases)
