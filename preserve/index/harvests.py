@@ -66,15 +66,20 @@ def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number:
 
 
 def _put_record(database: sqlite3.Connection, record: Harvested, number: int) -> int:
-    (key,) = database.execute(
-        f"INSERT INTO harvested VALUES ((SELECT coalesce(max(key) + 1, {HARVESTED_KEYS}) "
-        "FROM harvested), ?1, ?2, ?3, ?9, ?4, ?5, ?6, ?7, ?8) ON CONFLICT (id) DO UPDATE SET "
-        "first_identifier = ?9, version = ?4, digest = ?5, deleted = ?6, since = ?7, record = ?8 "
-        "RETURNING key",
-        (
-            *(record.id, record.source, record.identifier, record.version, record.digest),
-            *(record.deleted, number, _encode(record)),
-            record.origins[-1].identifier if record.origins else record.identifier,
-        ),
-    ).fetchone()
-    return int(key)
+    """OR FAIL, and no subquery or RETURNING, spare SQLite a journal for each statement."""
+    first = record.origins[-1].identifier if record.origins else record.identifier
+    state = first, record.version, record.digest, record.deleted, number, _encode(record)
+    if row := database.execute("SELECT key FROM harvested WHERE id = ?", (record.id,)).fetchone():
+        database.execute(
+            "UPDATE OR FAIL harvested SET first_identifier = ?, version = ?, digest = ?, "
+            "deleted = ?, since = ?, record = ? WHERE key = ?",
+            (*state, row[0]),
+        )
+        return int(row[0])
+    (last,) = database.execute("SELECT max(key) FROM harvested").fetchone()
+    key = int(last + 1 if last else HARVESTED_KEYS)
+    database.execute(
+        "INSERT OR FAIL INTO harvested VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (key, record.id, record.source, record.identifier, *state),
+    )
+    return key

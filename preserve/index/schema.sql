@@ -263,6 +263,7 @@ CREATE TABLE link_passes (rule TEXT PRIMARY KEY, record BLOB NOT NULL, since INT
 
 -- Full-text search. {columns} is one column for each Dublin Core term, and a few more.
 CREATE VIRTUAL TABLE words USING fts5({columns}, columnsize = 0);
+INSERT INTO words (words, rank) VALUES ('hashsize', 16777216);  -- fewer segments to merge
 
 -- What this machine saw of staged files. It is no part of the log, and may be lost at no risk.
 CREATE TABLE seen (
