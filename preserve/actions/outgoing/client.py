@@ -134,7 +134,12 @@ class Remote:
         if not own.userinfo:
             return send()
         next(httpx2.BasicAuth(own.username, own.password).auth_flow(request))
-        if (answer := send()).status != 401:
+        answer = send()
+        if answer.status == 401 and "www-authenticate" not in answer.headers:
+            # Virtuoso gives its challenge only to a request with no password.
+            del request.headers["Authorization"]
+            answer = send()
+        if answer.status != 401:
             return answer
         digest = httpx2.DigestAuth(own.username, own.password).auth_flow(request)
         next(digest)

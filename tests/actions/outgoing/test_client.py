@@ -120,8 +120,18 @@ def test_a_digest_challenge_is_answered_once():
         md5(f"{secret}:n:{action}".encode()).hexdigest() in web.requests[1].headers["authorization"]
     )
     assert web.requests[1].read() == b"a=1&a=2"
-    for asked, tries in (challenge, 2), ({"WWW-Authenticate": "Digest x"}, 1), ({}, 1):
+    for asked, tries in (challenge, 2), ({"WWW-Authenticate": "Digest x"}, 1), ({}, 2):
         web = MadeUpWeb({"a.example/oai": httpx2.Response(401, headers=asked)})
         with pytest.raises(RemoteError, match="HTTP 401"):
             remote(web).get()
         assert len(web.requests) == tries
+
+
+def test_a_server_that_withholds_its_challenge_is_asked_for_it_without_a_password():
+    def answer(request):
+        if "authorization" not in request.headers:
+            return httpx2.Response(401, headers={"WWW-Authenticate": 'Digest realm="r", nonce="n"'})
+        return httpx2.Response(200 if request.headers["authorization"][:6] == "Digest" else 401)
+
+    transport = httpx2.MockTransport(answer)
+    assert Remote("http://me:secret@a.example/", transport=transport).get().status == 200
