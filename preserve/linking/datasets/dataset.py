@@ -16,11 +16,12 @@ class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
     """Something that a dataset describes.
 
     `labels` are its names by language, and go into links. `aliases` are further names, which are
-    only compared. `note` tells it from its namesakes. `born` and `died` are years.
+    only compared. `note` tells it from its namesakes. `born` and `died` are years. Where
+    a rule names a target property, `compared` may hold its values, and then only those count.
 
     A place lies `within` the regions named, smallest first. `rank` says what sort of place it is:
     "continent", "country", "region", "district", "town" or "feature". `area` is a gazetteer's own
-    code for the smallest region that it is or lies in, such as "EU.IT.02".
+    code for the smallest region that it is or lies in, such as "IT.02".
     """
 
     iri: str
@@ -37,6 +38,13 @@ class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
     rank: str = ""
     area: str = ""
     population: int = 0
+    compared: tuple[str, ...] = ()
+
+    def names(self) -> list[str]:
+        """All that values are compared with, the chief one first."""
+        if self.compared:
+            return list(self.compared)
+        return list(dict.fromkeys((self.label, *(one.text for one in self.labels), *self.aliases)))
 
     def target(self) -> Target:
         labels = tuple(dict.fromkeys(self.labels))[:MOST_LABELS]

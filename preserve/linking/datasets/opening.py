@@ -23,7 +23,7 @@ def open_dataset(name: str, configuration: Configuration, rule: LinkRule) -> Dat
             f"Add [datasets.{name}] to {from_os(configuration_file())}."
         )
     if settings.kind == "geonames":
-        from preserve.linking.datasets.geonames import open_geonames
+        from preserve.linking.datasets.geonames.opening import open_geonames
 
         return open_geonames(settings, rule)
     if settings.kind == "rdf":

@@ -1,14 +1,11 @@
 """Keys: what is left of a value when the ways of writing it are taken away."""
 
-import re
-
+from preserve.linking.matching.headings import subdivisions
 from preserve.linking.matching.names import read_name
 from preserve.linking.matching.spelling import text_key
 from preserve.model.link_rules import Reading
 
-__all__ = ["heading_key", "key", "name_key", "text_key"]
-
-_SUBDIVISION = re.compile(r"\s*(?:--+|—|\s–\s)\s*")
+__all__ = ["heading_key", "key", "name_key", "subdivisions", "text_key"]
 
 
 def key(value: str, read_as: Reading) -> str:
@@ -28,7 +25,3 @@ def name_key(value: str, *, dates: bool = True) -> str:
 def heading_key(value: str) -> str:
     """Equal for "Virginia -- History." and "Virginia--history"."""
     return "--".join(filter(None, map(text_key, subdivisions(value))))
-
-
-def subdivisions(heading: str) -> list[str]:
-    return [part for part in _SUBDIVISION.split(heading.strip()) if part]

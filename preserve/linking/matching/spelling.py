@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Letters that Unicode does not take apart, and marks that only a transliteration has.
 _LETTERS = str.maketrans(
@@ -15,14 +16,32 @@ _ASCII = str.maketrans(
     {chr(code): " " for code in range(128) if not chr(code).isalnum()}
     | {"'": "", "`": "", "&": " and "}
 )
+_SHORT_WORDS = {"saint": "st", "sankt": "st", "sainte": "ste", "mount": "mt", "fort": "ft"}
 
 
 def text_key(text: str) -> str:
     """Its words, in lower case and unaccented, with a space between them."""
     if not text.isascii():
-        text = _ACCENTS.sub("", unicodedata.normalize("NFKD", text).casefold().translate(_LETTERS))
-    if not text.isascii():
-        text = "".join(
-            one if one.isascii() or unicodedata.category(one)[0] in "LMN" else " " for one in text
-        )
-    return " ".join(text.lower().translate(_ASCII).split())
+        text = "".join(map(_plain, unicodedata.normalize("NFKD", text)))
+    elif text.isalnum():
+        return text.lower()
+    else:
+        text = text.lower().translate(_ASCII)
+    return " ".join(text.split())
+
+
+def place_key(text: str) -> str:
+    """The same for "Saint Louis" and "St. Louis"."""
+    return shortened(text_key(text))
+
+
+def shortened(key: str) -> str:
+    return " ".join([_SHORT_WORDS.get(one, one) for one in key.split()]) if " " in key else key
+
+
+@lru_cache(maxsize=65536)
+def _plain(character: str) -> str:
+    text = _ACCENTS.sub("", character.casefold().translate(_LETTERS))
+    if text.isascii():
+        return text.translate(_ASCII)
+    return text if unicodedata.category(character)[0] in "LMN" else " "

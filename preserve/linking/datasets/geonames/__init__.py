@@ -1,0 +1,1 @@
+"""The GeoNames gazetteer, from installed packages or from a downloaded dump."""

@@ -1,0 +1,186 @@
+"""A dataset on this machine, read once into the cache folder and looked up there."""
+
+import contextlib
+import hashlib
+import os
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from importlib.resources import files
+from itertools import islice
+from typing import Any
+
+import msgspec
+from rapidfuzz import process
+from rapidfuzz.distance import Indel
+
+from preserve.index.cache import cache_failure, private_folder, scratch_folder
+from preserve.linking.datasets import filing
+from preserve.linking.datasets.dataset import Entry, Lookup
+from preserve.linking.matching.names import read_name
+from preserve.linking.matching.spelling import place_key, text_key
+from preserve.model.software import Software
+
+# Raise it when entries are read or filed in another way.
+_LAYOUT = 2
+_NEIGHBOURS = 12
+_NEAR_MISSES = 5
+_LEAST_LIKENESS = 0.7
+_MOST_OF_A_SURNAME = 50
+
+_AROUND = """
+SELECT * FROM (SELECT DISTINCT key FROM names WHERE way = ?1 AND key >= ?2 ORDER BY key LIMIT ?3)
+UNION ALL
+SELECT * FROM (SELECT DISTINCT key FROM names WHERE way = ?1 AND key < ?2 ORDER BY key DESC LIMIT ?3)
+"""
+_decode = msgspec.msgpack.Decoder(Entry).decode
+
+
+class Prepared:
+    """Nothing is read until the first question.
+
+    `recipe` is all that decides what `read` gives, but for the version. The copy of an earlier
+    version with the same recipe is deleted.
+    """
+
+    def __init__(
+        self,
+        software: Software,
+        recipe: object,
+        read: Callable[[], Iterable[Entry]],
+        file: Callable[[Entry], filing.Filing],
+    ) -> None:
+        self.software = software
+        self._read = read
+        self._file = file
+        self._stem = _mark((software.name, recipe, file.__name__))
+        self._name = f"{self._stem}-{_mark((software.version, _LAYOUT))}.sqlite"
+        self._database: sqlite3.Connection | None = None
+        self._entry = lru_cache(maxsize=16384)(self._read_entry)
+        self.named = lru_cache(maxsize=16384)(self._named)
+
+    def look_up(self, lookups: Sequence[Lookup]) -> list[list[Entry]]:
+        return [[self._entry(number) for number in self._numbers(one)] for one in lookups]
+
+    def begins(self, key: str) -> bool:
+        """Whether some longer name starts with these words."""
+        query = "SELECT 1 FROM names WHERE way = ? AND key > ? AND key < ? LIMIT 1"
+        return bool(self._column(query, filing.FORWARDS, key + " ", key + "!"))
+
+    def has(self, iri: str) -> bool:
+        return bool(self._filed(filing.BY_IRI, iri))
+
+    def close(self) -> None:
+        if self._database is not None:
+            self._database.close()
+            self._database = None
+
+    def _named(self, key: str) -> list[Entry]:
+        """The entries that have a name with exactly this text key."""
+        return [self._entry(number) for number in self._filed(filing.FORWARDS, key)]
+
+    def _numbers(self, lookup: Lookup) -> list[int]:
+        keys = [key for one in lookup.spellings for key in (place_key(one), text_key(one)) if key]
+        found = [n for key in dict.fromkeys(keys) for n in self._filed(filing.FORWARDS, key)]
+        if keys and not lookup.exact:
+            if not found:
+                found = self._near(keys[0])
+            if self._file is filing.file_person:
+                for key in filing.by_surname(read_name(lookup.spellings[0])):
+                    found += self._of_surname(key, keys[0])
+        return list(dict.fromkeys(found))
+
+    def _near(self, key: str) -> list[int]:
+        """However large the dataset, only a name's neighbours in sorted order are compared."""
+        found = []
+        for way, sought in (
+            (filing.FORWARDS, key),
+            (filing.BACKWARDS, key[::-1]),
+            (filing.BY_WORD, filing.by_word(key)),
+        ):
+            for near, _, _ in process.extract(
+                sought,
+                self._column(_AROUND, way, sought, _NEIGHBOURS),
+                scorer=Indel.normalized_similarity,
+                score_cutoff=_LEAST_LIKENESS,
+                limit=_NEAR_MISSES,
+            ):
+                found += self._filed(way, near)
+        return found
+
+    def _of_surname(self, block: str, key: str) -> list[int]:
+        """A very common surname is narrowed to those whose names are the most alike."""
+        numbers = self._filed(filing.BY_SURNAME, block)
+        if len(numbers) <= _MOST_OF_A_SURNAME:
+            return numbers
+        forename = key.split()[0]
+        if len(forename) == 1:
+            return numbers[:_MOST_OF_A_SURNAME]
+        query = (
+            "SELECT entry FROM names WHERE way = ? AND key > ? AND key < ? AND key LIKE ? LIMIT ?"
+        )
+        surname = "% " + block.split()[0]
+        bounds = forename + " ", forename + "!"
+        return self._column(query, filing.FORWARDS, *bounds, surname, _MOST_OF_A_SURNAME)
+
+    def _filed(self, way: int, key: str) -> list[int]:
+        return self._column("SELECT entry FROM names WHERE way = ? AND key = ?", way, key)
+
+    def _read_entry(self, number: int) -> Entry:
+        return _decode(self._column("SELECT record FROM entries WHERE number = ?", number)[0])
+
+    def _column(self, query: str, *values: object) -> list[Any]:
+        try:
+            return [one for (one,) in self._open().execute(query, values)]
+        except sqlite3.DatabaseError:  # it is damaged, and only a cache
+            self.close()
+            with contextlib.suppress(OSError):
+                os.unlink(os.path.join(private_folder("datasets"), self._name))
+            return [one for (one,) in self._open().execute(query, values)]
+
+    def _open(self) -> sqlite3.Connection:
+        if self._database is None:
+            from filelock import FileLock
+
+            folder = private_folder("datasets")
+            path = os.path.join(folder, self._name)
+            try:
+                with FileLock(os.path.join(folder, self._stem + ".lock")):
+                    if not os.path.exists(path):
+                        self._prepare(path)
+                    self._database = sqlite3.connect(path, check_same_thread=False)
+                # No one writes to it, and taking the lock anew is most of a query's cost.
+                self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            except (OSError, sqlite3.Error) as error:
+                raise cache_failure(folder, str(error)) from error
+        return self._database
+
+    def _prepare(self, path: str) -> None:
+        with scratch_folder() as scratch:
+            draft = os.path.join(scratch, "dataset")
+            with contextlib.closing(sqlite3.connect(draft)) as database:
+                self._fill(database)
+            with open(draft, "rb+") as written:
+                os.fsync(written.fileno())
+            os.replace(draft, path)
+        for other in os.scandir(os.path.dirname(path)):
+            if other.name.startswith(self._stem + "-") and other.name != self._name:
+                with contextlib.suppress(OSError):
+                    os.unlink(other.path)
+
+    def _fill(self, database: sqlite3.Connection) -> None:
+        database.executescript(files(__package__).joinpath("prepared.sql").read_text("utf-8"))
+        encode = msgspec.msgpack.encode
+        numbered: Iterator[tuple[int, Entry]] = enumerate(self._read())
+        while batch := list(islice(numbered, 2000)):
+            records = [(number, encode(entry)) for number, entry in batch]
+            database.executemany("INSERT INTO entries VALUES (?, ?)", records)
+            names = [(way, key, n) for n, entry in batch for way, key in self._file(entry) if key]
+            names += [(filing.BY_IRI, entry.iri, number) for number, entry in batch]
+            database.executemany("INSERT INTO unsorted VALUES (?, ?, ?)", names)
+        database.execute("INSERT INTO names SELECT * FROM unsorted ORDER BY 1, 2, 3")
+        database.commit()
+
+
+def _mark(what: object) -> str:
+    return hashlib.sha256(ascii(what).encode()).hexdigest()[:16]

@@ -1,0 +1,36 @@
+"""Asks a dataset in batches, and remembers what it said."""
+
+from collections.abc import Iterable, Sequence
+
+from preserve.linking.datasets.dataset import Dataset, Entry, Lookup
+from preserve.linking.datasets.prepared import Prepared
+
+_MOST_REMEMBERED = 20_000
+
+
+class Finder:
+    """A dataset that `is_local` may be asked at any time. A service is asked only by `fetch`."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self._dataset = dataset
+        self._found: dict[Lookup, Sequence[Entry] | None] = {}
+        self.is_local = isinstance(dataset, Prepared)
+
+    def fetch(self, lookups: Iterable[Lookup]) -> None:
+        self._found = {one: found for one, found in self._found.items() if found is not None}
+        self._make_room()
+        if new := [one for one in dict.fromkeys(lookups) if one not in self._found]:
+            self._found.update(zip(new, self._dataset.look_up(new), strict=True))
+
+    def has_failed(self, lookups: Iterable[Lookup]) -> bool:
+        return any(self._found[one] is None for one in lookups)
+
+    def find(self, lookup: Lookup) -> Sequence[Entry]:
+        if lookup not in self._found and self.is_local:
+            self._make_room()
+            (self._found[lookup],) = self._dataset.look_up([lookup])
+        return self._found.get(lookup) or ()
+
+    def _make_room(self) -> None:
+        if len(self._found) > _MOST_REMEMBERED:
+            self._found.clear()

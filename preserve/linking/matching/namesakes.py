@@ -1,0 +1,65 @@
+"""Which places of one name are real rivals. Size can raise a doubt, but never settles one."""
+
+from dataclasses import dataclass
+
+from preserve.linking.datasets.dataset import Entry
+from preserve.linking.matching.regions import REGIONS, are_near, lies_in
+from preserve.linking.matching.weighing import Option
+
+# Catalogues name the states of these countries as they name countries. Elsewhere "Berlin" or
+# "Matera" is the town, and not the region that is called after it.
+_FEDERATIONS = ("US", "CA", "AU", "GB")
+_CITY = 100_000
+_WEIGHTS = {"continent": 10**11, "country": 10**10, "region": 200_000, "district": 5000}
+
+
+@dataclass(slots=True)
+class Place(Option):
+    """It is `by_alias` where the value is only one of its other names."""
+
+    by_alias: bool = False
+
+
+def weight(entry: Entry) -> int:
+    """For the order in which a curator sees them."""
+    return 10**6 if is_state(entry) else _WEIGHTS.get(entry.rank, entry.population)
+
+
+def is_state(entry: Entry) -> bool:
+    return entry.rank == "region" and entry.area[:2] in _FEDERATIONS
+
+
+def rivals(places: list[Place]) -> list[Place]:
+    """Those that no other of them overshadows."""
+    if len(places) < 2:
+        return places
+    left = [one for one in places if not any(_stands_for(other, one) for other in places)]
+    left = [one for one in left if not any(_outranks(other, one) for other in left)]
+    return left or places
+
+
+def _stands_for(town: Place, other: Place) -> bool:
+    """A town stands for the district that is called after it, and for its own station."""
+    entry = other.entry
+    if town.entry.rank != "town":
+        return False
+    if entry.rank in ("region", "district"):
+        is_called_after = other.by_alias or not town.by_alias or town.entry.population >= _CITY
+        return is_called_after and not is_state(entry) and lies_in(town.entry, entry)
+    return entry.rank == "feature" and are_near(town.entry, entry)
+
+
+def _outranks(one: Place, other: Place) -> bool:
+    mine, theirs = one.entry, other.entry
+    if one is other:
+        return False
+    if mine.rank in ("continent", "country") and theirs.rank not in ("continent", "country"):
+        if one.by_alias and not other.by_alias and theirs.population >= _CITY:
+            return False
+        return other.by_alias or not is_state(theirs)
+    if one.by_alias:
+        return False
+    if is_state(mine) and not is_state(theirs) and theirs.rank not in REGIONS[:2]:
+        return theirs.population < _CITY
+    # One's own name counts for more than another's old or foreign name, unless that is better known.
+    return other.by_alias and weight(theirs) < weight(mine)

@@ -1,0 +1,179 @@
+"""Matches the names of people and bodies, with their life dates."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from preserve.linking.datasets.dataset import Entry, Lookup
+from preserve.linking.matching.finder import Finder
+from preserve.linking.matching.measures import likeness, similarity
+from preserve.linking.matching.names import Name, read_name
+from preserve.linking.matching.weighing import Option, closest, doubt_rivals
+from preserve.model.link_rules import LinkRule
+from preserve.model.links import Worded
+
+# What a name scores whose forenames fit another's, but are cut short or left out.
+_SHORTENED = 0.9
+_YEARS_OF_SLACK = 2
+_YEARS_APART = 10
+_LONGEST_LIFE = 110
+_YOUNGEST = 10
+_DATE_TERMS = ("created", "date", "issued")
+_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
+_NO_ONE = re.compile(r"\b(unknown|anonymous|anon|unidentified|various|unbekannt|anonyme?)\b")
+
+
+def same_person(one: Name, other: Name) -> bool:
+    """Whether nothing tells them apart: "Eliot, T. S." may be "Thomas Eliot, 1888-1965"."""
+    gaps = _gaps(one, other.born, other.died)
+    if any(gap > _YEARS_OF_SLACK for gap in gaps) or _are_told_apart(one, other):
+        return False
+    return one.words == other.words or _forenames_fit(one, other)
+
+
+class People:
+    """Dates count twice: those in a name are compared, and a record's own rule out the unborn."""
+
+    def __init__(self, rule: LinkRule, finder: Finder) -> None:
+        self._rule = rule
+        self._finder = finder
+        self._by_dates = "dates" in rule.conditions
+
+    def lookups(self, value: str) -> list[Lookup]:
+        name = read_name(value)
+        if not name.words or _NO_ONE.search(name.key):
+            return []
+        return [Lookup(name.spellings, self._rule.measure == "exact")]
+
+    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:  # noqa: ARG002
+        # With a service, each of a photographer's dates would become a question of its own.
+        if not (self._by_dates and self._finder.is_local):
+            return []
+        return [one.text for term in _DATE_TERMS for one in terms.get(term, ())]
+
+    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
+        name = read_name(value)
+        years = [int(year) for one in context for year in _YEAR.findall(one)]
+        entries = [entry for one in self.lookups(value) for entry in self._finder.find(one)]
+        weighed = [one for entry in entries if (one := self._weigh(value, name, entry))]
+        options = sorted(weighed, key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
+        alive = options
+        if years:
+            latest = max(years)
+            alive = [one for one in options if (one.entry.born or 0) + _YOUNGEST <= latest]
+        if unborn := [one for one in options if one not in alive]:
+            for one in unborn:
+                one.doubts.append(f"The record is of {latest}; they were born in {one.entry.born}.")
+            for one in alive:
+                one.reasons.append(f"The record is of {latest}, too early for a namesake.")
+        doubt_rivals(self._rivals(name, alive), "names")
+        return alive + unborn
+
+    def _rivals(self, name: Name, options: list[Option]) -> list[Option]:
+        if dated := [one for one in options if self._dates_agree(name, one.entry)]:
+            options.sort(key=lambda one: one not in dated)
+            return closest(dated)
+        return closest(options)
+
+    def _dates_agree(self, name: Name, entry: Entry) -> bool:
+        gaps = _gaps(name, *_life(entry))
+        return self._by_dates and bool(gaps) and max(gaps) <= _YEARS_OF_SLACK
+
+    def _weigh(self, value: str, name: Name, entry: Entry) -> Option | None:
+        measure = self._rule.measure
+        score, _, fits, label = max(self._comparisons(name, entry))
+        if score < self._rule.review:
+            return None
+        other = read_name(label)
+        if fits:
+            reason = f'"{value}" fits its name "{label}", with forenames cut short or left out.'
+        else:
+            reason = likeness(measure, value, label, score)
+        option = Option(entry, score, [reason])
+        if self._by_dates and not _check_dates(name, option):
+            return None
+        if self._dates_agree(name, entry):
+            if fits:
+                option.score = (3 + score) / 4
+        elif len(name.words) == 1 and entry.kind in ("person", "thing"):
+            option.doubts.append("One word, with no dates, does not identify a person.")
+        elif len(name.words[0]) == 1 and not name.fuller and entry.kind != "organisation":
+            option.doubts.append("Initials, with no dates, do not identify a person.")
+        elif score < 1 and (fits or entry.kind != "organisation"):
+            option.doubts.append("The names are not the same, and no dates confirm it.")
+        elif name.suffix != other.suffix:
+            option.doubts.append(f'Only one is called "{name.suffix or other.suffix}".')
+        if _are_told_apart(name, other):
+            option.doubts.append("What is added to the names differs.")
+        return option
+
+    def _comparisons(self, name: Name, entry: Entry) -> Iterator[tuple[float, bool, bool, str]]:
+        """Score, whether the additions agree, whether it is by forenames that fit, and label."""
+        measure = self._rule.measure
+        for label in entry.names():
+            other = read_name(label)
+            agree = (name.suffix, name.qualifier) == (other.suffix, other.qualifier)
+            score = max(
+                similarity(measure, " ".join(mine), " ".join(theirs))
+                for mine in _forms(name)
+                for theirs in _forms(other)
+            )
+            fits = score < 1 and measure != "exact" and _forenames_fit(name, other)
+            yield (_SHORTENED if fits else score), agree, fits, label
+
+
+def _check_dates(name: Name, option: Option) -> bool:
+    """Notes what the dates say. False where they are another person's."""
+    born, died = _life(option.entry)
+    life = f"{born or ''}\u2013{died or ''}"
+    if name.born and died and not 0 <= died - name.born <= _LONGEST_LIFE and not born:
+        return False
+    if name.died and born and not 0 <= name.died - born <= _LONGEST_LIFE and not died:
+        return False
+    if not (gaps := _gaps(name, born, died)):
+        if name.born or name.died:
+            option.reasons.append("The dataset has no dates to compare.")
+    elif max(gaps) <= _YEARS_OF_SLACK:
+        agree = "agree" if max(gaps) == 0 else "nearly agree"
+        option.reasons.append(f"The life dates {agree}: {life}.")
+    else:
+        option.doubts.append(f"The life dates differ: the dataset has {life}.")
+    return not gaps or min(gaps) <= _YEARS_APART
+
+
+def _life(entry: Entry) -> tuple[int | None, int | None]:
+    """Many authority files have the dates only in the label."""
+    name = read_name(entry.label)
+    return entry.born or name.born, entry.died or name.died
+
+
+def _gaps(name: Name, born: int | None, died: int | None) -> list[int]:
+    pairs = (name.born, born), (name.died, died)
+    return [abs(mine - theirs) for mine, theirs in pairs if mine and theirs]
+
+
+def _forms(name: Name) -> list[tuple[str, ...]]:
+    if name.fuller and name.surname:
+        return [name.words, name.fuller + name.words[-name.surname :]]
+    return [name.words]
+
+
+def _are_told_apart(one: Name, other: Name) -> bool:
+    pairs = (one.suffix, other.suffix), (one.qualifier, other.qualifier), (one.fuller, other.fuller)
+    return any(mine and theirs and mine != theirs for mine, theirs in pairs)
+
+
+def _forenames_fit(one: Name, other: Name) -> bool:
+    """The surnames are equal, and so are the forenames as far as the shorter name gives them."""
+    mine, theirs = _forms(one)[-1], _forms(other)[-1]
+    length = max(one.surname, other.surname, 1)
+    if min(len(mine), len(theirs)) <= length or mine[-length:] != theirs[-length:]:
+        return False
+    short, full = sorted((mine[:-length], theirs[:-length]), key=len)
+    rest = iter(full[1:])
+    return _is_short_for(short[0], full[0]) and all(
+        any(_is_short_for(word, later) for later in rest) for word in short[1:]
+    )
+
+
+def _is_short_for(one: str, other: str) -> bool:
+    return one == other or (min(len(one), len(other)) == 1 and one[0] == other[0])

@@ -1,0 +1,54 @@
+"""What lies in what."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from preserve.linking.datasets.dataset import Entry
+from preserve.linking.matching.headings import readings, spelt_out
+from preserve.linking.matching.spelling import place_key
+
+REGIONS = ("continent", "country", "region", "district")
+
+_NEAR_KILOMETRES = 25
+
+
+class Region(NamedTuple):
+    """A place that another is said to be in: as written, its keys, and all that it may be."""
+
+    text: str
+    keys: frozenset[str]
+    entries: Sequence[Entry] = ()
+
+    def holds(self, entry: Entry) -> bool:
+        if entry.area and self.entries:
+            return any(lies_in(entry, one) for one in self.entries)
+        named = (
+            *entry.within,
+            *(name for one in readings(entry.label)[1:] for name in one.regions),
+        )
+        return any(not self.keys.isdisjoint(keys_of(name)) for name in named)
+
+
+def keys_of(name: str) -> frozenset[str]:
+    return frozenset(map(place_key, (name, *spelt_out(name))))
+
+
+def lies_in(entry: Entry, region: Entry) -> bool:
+    """A town has no borders here, so what is near a larger one counts as in it."""
+    if region.rank == "continent":
+        return region.label in entry.within
+    if region.rank not in REGIONS:
+        return region.population > entry.population and are_near(entry, region)
+    if entry.area == region.area:
+        return entry.rank not in REGIONS
+    return entry.area.startswith(region.area + ".")
+
+
+def are_near(one: Entry, other: Entry) -> bool:
+    if one.latitude is None or one.longitude is None:
+        return False
+    if other.latitude is None or other.longitude is None:
+        return False
+    across = (one.longitude - other.longitude) * math.cos(math.radians(one.latitude))
+    return math.hypot(one.latitude - other.latitude, across) * 111 <= _NEAR_KILOMETRES

@@ -1,0 +1,95 @@
+"""Matches subject headings and plain text."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from preserve.linking.datasets.dataset import Entry, Lookup
+from preserve.linking.matching.finder import Finder
+from preserve.linking.matching.headings import subdivisions, uninverted, without_brackets
+from preserve.linking.matching.measures import likeness, similarity
+from preserve.linking.matching.spelling import text_key
+from preserve.linking.matching.weighing import Option, closest, doubt_rivals
+from preserve.model.link_rules import LinkRule
+from preserve.model.links import Worded
+
+_NUMBER = re.compile(r"\d+|\b[ivx]+[abc]?\b|\b[a-z]\b")
+
+
+class Terms:
+    """A heading is sought whole, and failing that without its last subdivisions."""
+
+    def __init__(self, rule: LinkRule, finder: Finder) -> None:
+        self._rule = rule
+        self._finder = finder
+
+    def lookups(self, value: str) -> list[Lookup]:
+        return [lookup for lookup, _ in self._readings(value)]
+
+    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:  # noqa: ARG002
+        return []
+
+    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:  # noqa: ARG002
+        found: dict[str, Option] = {}
+        for lookup, dropped in self._readings(value):
+            options = [self._compare(lookup, entry) for entry in self._finder.find(lookup)]
+            options = [one for one in options if one.score >= self._rule.review]
+            doubt_rivals(closest(options), "entries")
+            is_exact = any(one.score == 1 for one in options)
+            for one in options:
+                if dropped:
+                    self._note_broader(one, dropped)
+                if one.score == 1 or not is_exact:
+                    found[one.entry.iri] = one
+            if is_exact:
+                break
+        return sorted(found.values(), key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
+
+    def _readings(self, value: str) -> Iterator[tuple[Lookup, str]]:
+        """Each with what it leaves out."""
+        exact = self._rule.measure == "exact"
+        if not text_key(value):
+            return
+        if self._rule.read_as != "subject":
+            yield Lookup((value,), exact), ""
+            return
+        parts = subdivisions(value)
+        for length in range(len(parts), 0, -1):
+            heading = "--".join(parts[:length]).rstrip(". ")
+            spellings = (heading, *filter(None, [length == 1 and uninverted(heading)]))
+            yield Lookup(spellings, exact or length < len(parts)), "--".join(parts[length:])
+        if parts and (bare := without_brackets(parts[0])) != parts[0] and bare:
+            yield Lookup((bare,), exact=True), value.removeprefix(bare).strip()
+
+    def _compare(self, lookup: Lookup, entry: Entry) -> Option:
+        measure = self._rule.measure
+        score, _, written, name, whole = max(
+            (
+                similarity(measure, text_key(written), text_key(name)),
+                name == whole,
+                written,
+                name,
+                whole,
+            )
+            for written in lookup.spellings
+            for whole in entry.names()
+            for name in self._forms(whole)
+        )
+        option = Option(entry, score, [likeness(measure, lookup.spellings[0], whole, score)])
+        if "(" in whole and "(" not in name:
+            option.doubts.append(f'The value lacks the qualifier of "{whole}".')
+        if score < 1 and sorted(_NUMBER.findall(text_key(written))) != sorted(
+            _NUMBER.findall(text_key(name))
+        ):
+            option.doubts.append("They differ in a number or a letter that stands alone.")
+        return option
+
+    def _forms(self, name: str) -> set[str]:
+        if self._rule.read_as != "subject":
+            return {name}
+        return {name, without_brackets(name) or name, uninverted(name) or name}
+
+    def _note_broader(self, option: Option, dropped: str) -> None:
+        """A subdivision narrows a subject, but a qualifier may make it another."""
+        is_sure = self._rule.relation == "seeAlso" and not dropped.startswith("(")
+        sentence = f'The dataset has this only without "{dropped}".'
+        (option.reasons if is_sure else option.doubts).append(sentence)

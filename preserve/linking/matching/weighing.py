@@ -1,0 +1,54 @@
+"""The last step of every reading: which candidate, if any, needs no curator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from preserve.linking.datasets.dataset import Entry
+from preserve.linking.matching.questions import Candidate
+from preserve.model.link_rules import LinkRule
+
+MOST_CANDIDATES = 8
+
+_DOUBTED = 0.9
+# Each later candidate scores a little less, so that sorting by score keeps the order.
+_STEP = 0.002
+
+
+@dataclass(slots=True)
+class Option:
+    """An entry that a value may mean, with what speaks for it and what against."""
+
+    entry: Entry
+    score: float
+    reasons: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def chosen(options: Sequence[Option], rule: LinkRule) -> Option | None:
+    """The first, if it scores enough and nothing is in doubt."""
+    is_sure = options and options[0].score >= rule.accept and not options[0].doubts
+    return options[0] if is_sure else None
+
+
+def candidates(options: Sequence[Option], rule: LinkRule) -> list[Candidate]:
+    if best := chosen(options, rule):
+        return [Candidate(best.entry.target(), round(best.score, 3), tuple(best.reasons), True)]
+    found: list[Candidate] = []
+    for one in options[:MOST_CANDIDATES]:
+        score = one.score * (_DOUBTED if one.doubts else 1)
+        score = max(min(score, found[-1].score - _STEP) if found else score, 0)
+        evidence = (*one.reasons, *one.doubts)
+        found.append(Candidate(one.entry.target(), round(score, 3), evidence, accepted=False))
+    return found
+
+
+def doubt_rivals(rivals: Sequence[Option], what: str) -> None:
+    if len(rivals) > 1:
+        for one in rivals:
+            one.doubts.append(f"{len(rivals)} {what} fit, and nothing in the record says which.")
+
+
+def closest(options: Sequence[Option], margin: float = 0.03) -> list[Option]:
+    """Those that score as well as the best, or too nearly to tell. A perfect one stands alone."""
+    best = max((one.score for one in options), default=0)
+    return [one for one in options if one.score >= best - (0 if best == 1 else margin)]
