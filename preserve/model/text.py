@@ -16,9 +16,8 @@ _PLAIN_LETTERS = str.maketrans(
 
 def clean(text: str) -> str:
     """Trimmed NFC text with plain line breaks and no control characters: always valid in XML."""
-    if text.isascii() and text.isprintable():
-        return text.strip()
-    text = _UNREADABLE.sub("", _BREAKS.sub("\n", text))
+    if not text.isprintable():
+        text = _UNREADABLE.sub("", _BREAKS.sub("\n", text))
     return unicodedata.normalize("NFC", text).strip()
 
 
@@ -31,8 +30,8 @@ def search_key(text: str) -> str:
     """Text without its letter case and accents."""
     if text.isascii():
         return text.lower()
-    decomposed = unicodedata.normalize("NFKD", text).casefold()
-    return _MARKS.sub("", decomposed).translate(_PLAIN_LETTERS)
+    bare = _MARKS.sub("", unicodedata.normalize("NFKD", text).casefold())
+    return bare if bare.isascii() else bare.translate(_PLAIN_LETTERS)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

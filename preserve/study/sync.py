@@ -1,12 +1,11 @@
 """Sync, push, pull, resolve and status: each is one order, given to the same few steps."""
 
-import contextlib
-import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.actions.collecting import without_collecting
 from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
 from preserve.actions.threads import batches
 from preserve.index.catalogue import Catalogue
@@ -118,7 +117,7 @@ def for_each_study(
     def work_on_each(curator: Curator) -> None:
         for name in names:
             try:
-                with open_study(catalogue, name) as study, _without_collecting():
+                with open_study(catalogue, name) as study, without_collecting():
                     work(curator, study, chosen, result)
             except PreserveError as error:
                 if len(names) == 1:
@@ -128,18 +127,6 @@ def for_each_study(
 
     result.entries = curate(job, work_on_each).entries
     return result
-
-
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A survey makes millions of objects with no cycles, which the collector would keep walking."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _concerned(catalogue: Catalogue, only: str | None, chosen: dict[str, str] | None) -> list[str]:

@@ -1,4 +1,4 @@
-"""One record as it arrived: plain values, with nothing of the archive in them."""
+"""One record as it arrived, with nothing of the archive in them."""
 
 import hashlib
 
@@ -33,6 +33,7 @@ class Arrival(Struct, frozen=True, gc=False):
     sets: tuple[str, ...] = ()
     earlier: tuple[OriginDescription, ...] = ()
     repairs: tuple[str, ...] = ()
+    metadata: etree._Element | None = None
     deleted: bool = False
 
 
@@ -66,7 +67,7 @@ def read_record(record: etree._Element, repairs: tuple[str, ...] = ()) -> Arriva
     return _within_limits(
         Arrival(
             *(identifier, datestamp, _as_text(record), _namespace(metadata), digest_of(metadata)),
-            *(digest_of(*others) if others else "", tuple(sets), earlier, repairs),
+            *(digest_of(*others) if others else "", tuple(sets), earlier, repairs, metadata),
         )
     )
 
@@ -74,19 +75,21 @@ def read_record(record: etree._Element, repairs: tuple[str, ...] = ()) -> Arriva
 def read_bare(metadata: etree._Element, name: str, repairs: tuple[str, ...]) -> Arrival | Finding:
     """A record that has no header."""
     content = _as_text(metadata), _namespace(metadata), digest_of(metadata)
-    return _within_limits(Arrival(name, "", *content, repairs=repairs))
+    return _within_limits(Arrival(name, "", *content, repairs=repairs, metadata=metadata))
 
 
 def is_enveloped(element: etree._Element) -> bool:
     """Whether this is a record of OAI-PMH, and not, say, of MARCXML."""
-    return _name(element) == "record" and element.find("{*}header") is not None
+    return _name(element) == "record" and any(True for _ in element.iterchildren("{*}header"))
 
 
 def metadata_in(received: str) -> etree._Element:
     """The metadata of a record that was kept."""
     root = parse(received.encode())
-    metadata = root.find("{*}metadata/*") if is_enveloped(root) else None
-    return root if metadata is None else metadata
+    for metadata in root.iterchildren("{*}metadata") if is_enveloped(root) else ():
+        for inside in metadata.iterchildren("{*}*"):
+            return inside
+    return root
 
 
 def about_in(received: str) -> str:

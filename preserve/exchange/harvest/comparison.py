@@ -57,7 +57,7 @@ class Comparison:
                 digest=arrival.digest,
                 notes=arrival.repairs,
             )
-            self._keep(self._processing.process(record), old)
+            self._keep(self._processing.process(record, arrival.metadata), old)
 
     def redo(self, identifier: str) -> None:
         """Run the steps again on a record as it was received."""

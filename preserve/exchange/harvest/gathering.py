@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from msgspec.structs import asdict, replace
 
+from preserve.actions.collecting import without_collecting
 from preserve.actions.run import Proposal, Run
 from preserve.exchange.harvest.arrivals import Arrival
 from preserve.exchange.harvest.comparison import Comparison
@@ -167,7 +168,8 @@ class Gathering:
             return Proposal(records, {keys.source(self.name), keys.SETTINGS})
 
         if self._run:
-            self._run.commit("harvest", propose)
+            with without_collecting():
+                self._run.commit("harvest", propose)
             self._found, self.amend = replace(self._found, **self.amend), {}
         else:
             propose(None)

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import re
+import threading
 from html.entities import html5
 from xml.sax.saxutils import quoteattr
 
@@ -53,12 +54,21 @@ class Document(Struct):
     broken: list[tuple[str, str]] = []
 
 
+class _Parsers(threading.local):
+    """Making one costs as much as parsing a record, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.strict = etree.XMLParser(
+            encoding="utf-8", resolve_entities=False, no_network=True, collect_ids=False
+        )
+
+
+_PARSERS = _Parsers()
+
+
 def parse(xml: bytes) -> etree._Element:
     """Well-formed UTF-8. No entity is expanded, and nothing is fetched."""
-    parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities=False, load_dtd=False, no_network=True, collect_ids=False
-    )
-    return etree.fromstring(xml, parser)
+    return etree.fromstring(xml, _PARSERS.strict)
 
 
 def read_document(content: bytes) -> Document:

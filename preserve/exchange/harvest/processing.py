@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 
+from lxml import etree
 from msgspec.structs import replace
 
 from preserve.actions.configuration import read_configuration
@@ -30,10 +31,14 @@ class Processing:
         """Whether the steps would make the same of it again."""
         return self._mark in record.tools or not (record.tools or self._has_steps)
 
-    def process(self, record: Harvested) -> Harvested | Finding:
+    def process(
+        self, record: Harvested, parsed: etree._Element | None = None
+    ) -> Harvested | Finding:
         """With its terms and forms, or why it is refused. Its notes so far are its repairs."""
+        if parsed is None or self._has_steps:  # a step gets a copy, which it may change
+            parsed = metadata_in(record.received)
         try:
-            made = self._chain.apply(record.identifier, metadata_in(record.received))
+            made = self._chain.apply(record.identifier, parsed)
         except RecordRefusedError as refusal:
             return Finding("record-rejected", record.identifier, str(refusal), "error")
         ours, *earlier = record.origins

@@ -1,0 +1,42 @@
+import pytest
+
+from preserve.api.access import ask
+from preserve.exchange.harvest import endpoint
+from preserve.index.harvests import Harvests
+from preserve.model.harvest_results import COUNTS
+from tests.repository import Repository, response
+
+
+@pytest.fixture
+def museum(monkeypatch):
+    monkeypatch.setattr(endpoint, "_PAUSES", (0, 0))
+    with Repository() as repository:
+        yield repository
+
+
+@pytest.fixture
+def kept(archive):
+    """The archive's harvested records, deleted ones too, by their identifiers."""
+
+    def read(source=None, of=archive):
+        records = ask(of._storage, lambda catalogue: list(Harvests(catalogue).records("1")))
+        return {one.identifier: one for one in records if source in (None, one.source)}
+
+    return read
+
+
+@pytest.fixture
+def counts():
+    return lambda result: {name: n for name in COUNTS if (n := getattr(result, name))}
+
+
+@pytest.fixture
+def take(archive, tmp_path):
+    """Imports records, or the bytes of a file."""
+
+    def take(*records, **options):
+        content = records[0] if isinstance(records[0], bytes) else response(*records).encode()
+        (file := tmp_path / "records.xml").write_bytes(content)
+        return archive.harvest_import(file, **options)
+
+    return take
