@@ -59,6 +59,11 @@ class Prepared:
         self._entry = lru_cache(maxsize=16384)(self._read_entry)
         self.named = lru_cache(maxsize=16384)(self._named)
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether the first question will be answered at once."""
+        return os.path.exists(os.path.join(private_folder("datasets"), self._name))
+
     def look_up(self, lookups: Sequence[Lookup]) -> list[list[Entry]]:
         return [[self._entry(number) for number in self._numbers(one)] for one in lookups]
 
@@ -66,6 +71,9 @@ class Prepared:
         """Whether some longer name starts with these words."""
         query = "SELECT 1 FROM names WHERE way = ? AND key > ? AND key < ? LIMIT 1"
         return bool(self._column(query, filing.FORWARDS, key + " ", key + "!"))
+
+    def entries(self) -> Iterator[Entry]:
+        return (_decode(one) for (one,) in self._open().execute("SELECT record FROM entries"))
 
     def has(self, iri: str) -> bool:
         return bool(self._filed(filing.BY_IRI, iri))

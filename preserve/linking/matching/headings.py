@@ -53,16 +53,21 @@ def readings(text: str) -> list[Part]:
     bare = without_brackets(text)
     names = [one.strip() for one in bare.split(",") if text_key(one)]
     found = [Part(text)]
-    if names:
+    if names and bare != text:
         found.append(Part(bare, regions, ranks))
     if len(names) > 1:
         found.append(Part(f"{names[1]} {names[0]}", (*names[2:], *regions), ranks))
         found.append(Part(names[0], (*names[1:], *regions), ranks))
-        found.append(Part(names[-1], (*names[-2::-1], *regions), ranks))
     elif names and not regions and " " in bare and spelt_out(bare.split()[-1]):
         name, region = bare.rsplit(maxsplit=1)
         found.append(Part(name, (region,), ranks))
-    return list(dict.fromkeys(found))
+    return found
+
+
+def backwards(text: str) -> list[Part]:
+    """The reading of "Italy, Basilicata, Metaponto"."""
+    *regions, name = (one.strip() for one in text.split(","))
+    return [Part(name, tuple(regions))] if regions and all(regions) and "(" not in text else []
 
 
 def spelt_out(abbreviation: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Which places of one name are real rivals. Size can raise a doubt, but never settles one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from preserve.linking.datasets.dataset import Entry
@@ -13,7 +14,7 @@ _CITY = 100_000
 _WEIGHTS = {"continent": 10**11, "country": 10**10, "region": 200_000, "district": 5000}
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Place(Option):
     """It is `by_alias` where the value is only one of its other names."""
 
@@ -21,8 +22,21 @@ class Place(Option):
 
 
 def weight(entry: Entry) -> int:
-    """For the order in which a curator sees them."""
+    """How well known it is, as a number of inhabitants."""
     return 10**6 if is_state(entry) else _WEIGHTS.get(entry.rank, entry.population)
+
+
+def in_order(places: Iterable[Place]) -> list[Place]:
+    """As a curator sees them: the likelier, the earlier."""
+    return sorted(
+        places,
+        key=lambda one: (-one.score, -weight(one.entry) / (20 if one.by_alias else 1), one.entry.iri),
+    )
+
+
+def stands_alone(entry: Entry) -> bool:
+    """Whether catalogues name it with no qualifier."""
+    return entry.rank in ("continent", "country") or is_state(entry)
 
 
 def is_state(entry: Entry) -> bool:
@@ -45,7 +59,8 @@ def _stands_for(town: Place, other: Place) -> bool:
         return False
     if entry.rank in ("region", "district"):
         is_called_after = other.by_alias or not town.by_alias or town.entry.population >= _CITY
-        return is_called_after and not is_state(entry) and lies_in(town.entry, entry)
+        is_own = other.by_alias or not is_state(entry)
+        return is_called_after and is_own and lies_in(town.entry, entry)
     return entry.rank == "feature" and are_near(town.entry, entry)
 
 
@@ -58,8 +73,10 @@ def _outranks(one: Place, other: Place) -> bool:
             return False
         return other.by_alias or not is_state(theirs)
     if one.by_alias:
-        return False
+        # New York City, beside its county and its borough.
+        is_beside = mine.area.split(".")[:2] == theirs.area.split(".")[:2]
+        return other.by_alias and is_beside and mine.population > max(_CITY, theirs.population)
     if is_state(mine) and not is_state(theirs) and theirs.rank not in REGIONS[:2]:
-        return theirs.population < _CITY
+        return theirs.population < (weight(mine) if other.by_alias else _CITY)
     # One's own name counts for more than another's old or foreign name, unless that is better known.
     return other.by_alias and weight(theirs) < weight(mine)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from preserve.linking.datasets.dataset import Entry, Lookup
 from preserve.linking.matching.finder import Finder
-from preserve.linking.matching.headings import Part, is_topic, readings, spelt_out, subdivisions
+from preserve.linking.matching.headings import VAGUE_WORDS, Part, backwards, is_topic, readings, spelt_out, subdivisions
 from preserve.linking.matching.measures import likeness, similarity
 from preserve.linking.matching.namesakes import Place, is_state, rivals
 from preserve.linking.matching.regions import REGIONS, Region, keys_of
@@ -36,8 +36,9 @@ class PlaceNames:
         self.region = lru_cache(maxsize=4096)(self._region)
 
     def lookups(self, value: str) -> list[Lookup]:
-        parts = [one for one in subdivisions(value)[:_MOST_PARTS] if not is_topic(one)] or [value]
-        names = [one.name for part in parts for one in readings(part)]
+        parts = subdivisions(value)[:_MOST_PARTS]
+        parts = [one for one in parts if len(parts) == 1 or not is_topic(one)]
+        names = [one.name for part in parts for one in (*readings(part), *backwards(part))]
         return [Lookup((name,), self._exact) for name in names if place_key(name)]
 
     def meaning(self, value: str) -> Meaning:
@@ -54,8 +55,6 @@ class PlaceNames:
                 found, unknown = part, []
                 entries = [one.entry for one in self._as_divided(part.places)]
                 above = [Region(text, keys_of(text), entries)]
-            elif found.places and not self._finder.is_local:
-                unknown.append(text)
             elif found.places or self._rule.read_as == "place":
                 unknown.append(text)
                 above = above or [Region(text, keys_of(text))]
@@ -82,29 +81,31 @@ class PlaceNames:
 
     def _part(self, text: str, above: Sequence[Region]) -> Meaning:
         """The first reading that leaves no doubt, or else the first that finds anything."""
-        best = Meaning()
         parts = readings(text)
-        for exact in (True,) if self._exact else (True, False):
-            for part in parts:
-                # A misspelling is sought only in the likeliest reading.
-                if (
-                    not exact
-                    and part is not parts[0 if len(parts) == 1 else 1 + 2 * (len(parts) > 3)]
-                ):
-                    continue
-                regions = [*map(self.region, part.regions), *above] if self._by_region else []
-                places = self._named(part, exact=exact)
-                places = [one for one in places if self._locate(one, regions)]
-                if part.regions and not self._by_region:
-                    self._doubt_unknown(places, part.regions)
-                if sure := [one for one in places if not one.doubts]:
-                    return Meaning(sure, bool(regions or part.ranks))
-                is_backwards = len(parts) > 4 and part is parts[-1]
-                if not best.places and not is_backwards:
-                    best = Meaning(places, bool(regions))
-            if best.places:
-                break
-        return best
+        found = [self._read(one, above, exact=True) for one in parts]
+        if self._rule.read_as == "place":
+            doubtful = [one for one in found if one.places]
+            found += [self._read(one, above, exact=True) for one in backwards(text)]
+        else:  # "Lincoln, Abraham" is no place in an unknown region
+            doubtful = [one for one in found if one.places and (above or "," not in text)]
+        for one in found:
+            if sure := [place for place in one.places if not place.doubts]:
+                return Meaning(sure, one.is_located)
+        if doubtful:
+            return doubtful[0]
+        return Meaning() if self._exact else self._read(parts[-1], above, exact=False)
+
+    def _read(self, part: Part, above: Sequence[Region], *, exact: bool) -> Meaning:
+        places = self._named(part, exact=exact)
+        if not places:
+            return Meaning()
+        if not self._by_region:
+            if part.regions:
+                self._doubt_unknown(places, part.regions[0])
+            return Meaning(places)
+        regions = [*map(self.region, part.regions), *above]
+        places = [one for one in places if self._locate(one, regions)]
+        return Meaning(places, bool(regions or part.ranks))
 
     def _named(self, part: Part, *, exact: bool) -> list[Place]:
         key, measure = place_key(part.name), self._rule.measure
@@ -115,29 +116,26 @@ class PlaceNames:
         for entry in self._finder.find(lookup):
             if part.ranks and entry.rank and entry.rank not in part.ranks:
                 continue
-            names = self._names(entry)
-            if key in names:
-                score, nearest = 1.0, key
-            elif exact:
-                continue
+            if place_key(entry.label) == key and not entry.compared:
+                score, name = 1.0, entry.label
             else:
-                score, nearest = max((similarity(measure, key, one), one) for one in names)
-            if score >= self._rule.review:
-                reason = likeness(measure, part.name, names[nearest], score)
-                by_alias = (
-                    names[nearest] != entry.label
-                    and entry.rank != ""
-                    and not (
-                        entry.rank in REGIONS[:2]
-                        and any(one.text == names[nearest] for one in entry.labels)
-                    )
-                )
-                found.append(Place(entry, score, [reason], [], by_alias))
+                score, name = self._nearest(key, entry)
+            if score == 1 or (not exact and score >= self._rule.review):
+                reason = likeness(measure, part.name, name, score)
+                found.append(Place(entry, score, [reason], [], _is_alias(name, entry)))
         return found
 
-    def _names(self, entry: Entry) -> dict[str, str]:
-        """By their keys. Outside a gazetteer, a label may have a qualifier of its own."""
-        return _keyed(entry, bare_too=not self._is_gazetteer)
+    def _nearest(self, key: str, entry: Entry) -> tuple[float, str]:
+        """Among a million names, some are like any word: a misspelling must at least start right."""
+        best = 0.0, ""
+        for name in entry.names():
+            # Outside a gazetteer, a label may have a qualifier of its own.
+            for form in (name,) if self._is_gazetteer else (one.name for one in readings(name)):
+                if (theirs := place_key(form)) == key:
+                    return 1, name
+                if theirs[:1] == key[0] or self._rule.measure == "token":
+                    best = max(best, (similarity(self._rule.measure, key, theirs), name))
+        return best
 
     def _locate(self, place: Place, regions: Sequence[Region]) -> bool:
         """Notes what the regions say of it. False where it is known to lie elsewhere."""
@@ -147,17 +145,17 @@ class PlaceNames:
             elif place.entry.area and any(one.rank in REGIONS[:3] for one in region.entries):
                 return False
             else:
-                self._doubt_unknown([place], [region.text])
+                self._doubt_unknown([place], region.text)
         return True
 
     @staticmethod
-    def _doubt_unknown(places: Sequence[Place], texts: Sequence[str]) -> None:
+    def _doubt_unknown(places: Sequence[Place], text: str) -> None:
         for one in places:
-            one.doubts.append(f'The value also says "{texts[0]}", which could not be confirmed.')
+            one.doubts.append(f'The value also says "{text}", which could not be confirmed.')
 
     def _region(self, text: str) -> Region:
         """All that a qualifier may mean. Whichever holds the place will do."""
-        if not self._is_gazetteer:
+        if not self._is_gazetteer or place_key(text) in VAGUE_WORDS:
             return Region(text, keys_of(text))
         if names := spelt_out(text):
             found = [one for name in names for one in self._named(Part(name), exact=True)]
@@ -174,12 +172,8 @@ def _is_large(entry: Entry) -> bool:
     return entry.rank in REGIONS[:3]
 
 
-@lru_cache(maxsize=16384)
-def _keyed(entry: Entry, *, bare_too: bool) -> dict[str, str]:
-    names = entry.names()[::-1]
-    bare = (
-        {place_key(one.name): name for name in names for one in readings(name)[1:3]}
-        if bare_too
-        else {}
-    )
-    return bare | {place_key(name): name for name in names}
+def _is_alias(name: str, entry: Entry) -> bool:
+    """A country's name in any language is its own."""
+    if name == entry.label or not entry.rank:
+        return False
+    return entry.rank not in REGIONS[:2] or all(one.text != name for one in entry.labels)

@@ -1,9 +1,10 @@
-"""Matches places. A name that several have is settled by the record's other values, or by no one."""
+"""Matches places. A name that several have is settled by the record's other values, or a person."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from preserve.linking.datasets.dataset import Entry, Lookup
+from preserve.linking.matching.clues import Clue, object_to, settle
 from preserve.linking.matching.finder import Finder
 from preserve.linking.matching.headings import (
     COMMON_WORDS,
@@ -12,9 +13,9 @@ from preserve.linking.matching.headings import (
     readings,
     subdivisions,
 )
-from preserve.linking.matching.namesakes import Place, is_state, rivals, weight
+from preserve.linking.matching.namesakes import Place, in_order, rivals, stands_alone
 from preserve.linking.matching.place_names import Meaning, PlaceNames
-from preserve.linking.matching.regions import REGIONS, Region, keys_of, lies_in
+from preserve.linking.matching.regions import REGIONS, Region, keys_of
 from preserve.linking.matching.spelling import text_key
 from preserve.linking.matching.weighing import Option, closest, doubt_rivals
 from preserve.model.link_rules import LinkRule
@@ -30,12 +31,12 @@ class Places:
     def __init__(self, rule: LinkRule, finder: Finder, *, is_gazetteer: bool) -> None:
         self._rule = rule
         self._is_gazetteer = is_gazetteer
+        self._is_wary = rule.read_as != "place"
         self._by_region = "region" in rule.conditions
         self._names = PlaceNames(rule, finder, is_gazetteer=is_gazetteer)
         self._terms = _PLACE_TERMS + (("subject",) if is_gazetteer else ())
-        # A service's answer may be another next time, so it is not kept.
-        remembered = lru_cache(maxsize=16384 if finder.is_local else 0)
-        self._meaning = remembered(self._names.meaning)
+        # A service that failed is asked again, so what came of that is not kept.
+        self._meaning = lru_cache(maxsize=32768 if finder.is_local else 0)(self._names.meaning)
         self._clue = lru_cache(maxsize=65536)(self._read_clue)
 
     def lookups(self, value: str) -> list[Lookup]:
@@ -48,154 +49,87 @@ class Places:
         return [one for one in others if one != value and self._clue(one)]
 
     def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
-        if self._rule.read_as != "place" and value[:1].islower():
+        if self._is_wary and value[:1].islower():
             return []
         meaning = self._meaning(value)
-        places = [
+        places = in_order(
             Place(one.entry, one.score, [*one.reasons], [*one.doubts], one.by_alias)
             for one in meaning.places
-            if self._is_wanted(one.entry)
-        ]
-        places.sort(key=lambda one: (-one.score, -weight(one.entry), one.entry.iri))
-        best = (
-            [one for one in places if one in closest(places)]
-            if places and places[0].score < 1
-            else [one for one in places if one.score == 1]
+            if self._is_wanted(one, meaning)
         )
+        best = closest(places)
         settled = self._settle(best, meaning, context) if best and self._by_region else []
         left = rivals(settled or best)
-        if not settled and not meaning.is_located:
-            if self._rule.read_as != "place":
-                places = left = [one for one in left if not one.by_alias or _is_known(one.entry)]
+        if not meaning.is_located:
             for one in left:
-                self._doubt_alone(value, one)
+                self._doubt_unqualified(value, one, is_settled=bool(settled))
         doubt_rivals(left, "places")
-        first = {id(one) for one in left}
-        others = [one for one in places if id(one) not in first]
+        others = [one for one in places if one not in left]
         for one in others:
             one.doubts.append("Another place of this name fits better.")
-        if len(left) == 1 and others and not settled:
-            left[0].reasons.append(_preference(left[0], len(others)))
+        if len(left) == 1 and len(best) > 1 and not settled:
+            left[0].reasons.append(_preference(left[0].entry))
         return [*left, *others]
 
-    def _is_wanted(self, entry: Entry) -> bool:
-        return not self._is_gazetteer or self._rule.target_type in ("", "place", entry.rank)
+    def _is_wanted(self, place: Place, meaning: Meaning) -> bool:
+        if not self._is_gazetteer:
+            return True
+        if self._is_wary and place.by_alias and not (meaning.is_located or _is_known(place.entry)):
+            return False
+        return self._rule.target_type in ("", "place", place.entry.rank)
 
     def _settle(self, places: list[Place], meaning: Meaning, context: Sequence[str]) -> list[Place]:
-        """Those that the record's other places speak for. If they speak for none, that is a doubt."""
+        """Those that the record, or else the rule, speaks for."""
         clues = [clue for text in context if (clue := self._clue(text))]
-        entries = {one.entry.iri for one in places}
-        # The same place, or a namesake, named twice proves nothing.
-        clues = [one for one in clues if not any(entry.iri in entries for entry in one.entries)] + [
-            one for one in clues if len(one.entries) == 1 and one.entries[0].iri in entries
-        ]
-        leading = rivals(places)
-        support = {
-            id(one): [clue for clue in clues if _supports(clue, one, leading)] for one in places
-        }
-        most = max(map(len, support.values()))
-        if most:
-            settled = [one for one in places if support[id(one)]]
-            # In "Paris", "Texas" and "United States", the narrower region decides.
-            settled = [
-                one
-                for one in settled
-                if not any(
-                    {clue.text for clue in support[id(one)]}
-                    < {clue.text for clue in support[id(other)]}
-                    for other in settled
-                )
-            ]
-            for one in settled:
-                one.reasons.append(f'It fits "{support[id(one)][0].text}", also in the record.')
+        if (settled := settle(places, clues)) or meaning.is_located:
             return settled
-        if meaning.is_located:
-            return []
-        regions = [one for one in clues if any(entry.rank in REGIONS for entry in one.entries)]
-        source = "the record"
-        if not regions and self._rule.within:
-            regions, source = [self._names.region(one) for one in self._rule.within], "the rule"
-            inside = [one for one in leading if _stands_alone(one.entry)] or places
-            if settled := [
-                one for one in inside if any(region.holds(one.entry) for region in regions)
-            ]:
-                for one in settled:
-                    one.reasons.append(
-                        f"It lies within {' or '.join(self._rule.within)}, as the rule expects."
-                    )
-                return settled
-        for one in places:
-            if regions and not _stands_alone(one.entry):
-                one.doubts.append(f'It does not lie in "{regions[0].text}", which {source} names.')
-        return []
+        mine = {one.entry.iri for one in places}
+        named = [one.place for one in clues if one.is_region]
+        if named := [one for one in named if mine.isdisjoint(e.iri for e in one.entries)]:
+            object_to(places, named, "the record")
+        elif regions := [self._names.region(one) for one in self._rule.within]:
+            leading = [one for one in rivals(places) if stands_alone(one.entry)] or places
+            settled = [one for one in leading if any(r.holds(one.entry) for r in regions)]
+            for one in settled:
+                one.reasons.append(f"The rule expects places in {' or '.join(self._rule.within)}.")
+            if not settled:
+                object_to(places, regions, "the rule")
+        return settled
 
-    def _doubt_alone(self, value: str, place: Place) -> None:
-        """What speaks against a name that nothing confirms."""
+    def _doubt_unqualified(self, value: str, place: Place, *, is_settled: bool) -> None:
         entry, key = place.entry, text_key(value)
-        if place.score < 1:
+        is_word = key in COMMON_WORDS and not is_settled
+        if self._is_wary and (is_word or not stands_alone(entry)):
+            place.doubts.append("The word may not mean a place here.")
+        elif is_settled:
+            return
+        elif place.score < 1:
             place.doubts.append("The spelling differs, and no region confirms it.")
         elif key in VAGUE_WORDS:
             place.doubts.append("Any country may have a region of this name.")
-        elif self._rule.read_as != "place":
-            is_divided = len(subdivisions(value)) > 1
-            if not _stands_alone(entry) or (key in COMMON_WORDS and not is_divided):
-                place.doubts.append("The word may not mean a place here.")
         elif place.by_alias and not _is_known(entry):
             place.doubts.append("That is only another name of a small place.")
 
-    def _read_clue(self, text: str) -> Region | None:
-        """The place that another value of the record surely means."""
+    def _read_clue(self, text: str) -> Clue | None:
         if not self._is_gazetteer:
-            parts = [one for one in subdivisions(text) if not is_topic(one)]
-            names = [
-                name
-                for part in parts
-                for one in readings(part)
-                for name in (one.name, *one.regions)
-            ]
-            return Region(text, frozenset().union(*map(keys_of, names))) if names else None
-        if text[:1].islower():
+            parts = [one for part in subdivisions(text) if not is_topic(part) for one in readings(part)]
+            keys = [keys_of(name) for one in parts for name in (one.name, *one.regions)]
+            return Clue(Region(text, frozenset().union(*keys)), is_region=False) if keys else None
+        if text[:1].islower() or text_key(text) in VAGUE_WORDS:
             return None
-        meaning = self._meaning(text)
-        left = rivals([one for one in meaning.places if one.score == 1 and not one.doubts])
-        if not left or text_key(text) in VAGUE_WORDS:
-            return None
-        if len(left) > 1:
-            # "Georgia" holds Atlanta or Tbilisi, whichever it is. "Paris" says too little.
-            large = [one for one in left if _stands_alone(one.entry)]
-            left = large or [
-                one for one in left[:1] if all(one.entry.rank == "region" for one in left)
-            ]
-        return Region(text, keys_of(text), [one.entry for one in left]) if left else None
-
-
-def _supports(clue: Region, place: Place, leading: Sequence[Place]) -> bool:
-    entry = place.entry
-    if not clue.entries:
-        return clue.holds(entry)
-    if len(clue.entries) == 1 and clue.entries[0].iri == entry.iri:
-        return len(leading) > 1
-    if _stands_alone(entry):
-        # A country or a state is settled by what lies in it, too.
-        return clue.holds(entry) or any(lies_in(one, entry) for one in clue.entries)
-    # "Mexico" beside "United States" is still the country, and not the town in Missouri.
-    if place not in leading and any(_stands_alone(one.entry) for one in leading):
-        return False
-    return any(one.rank in REGIONS and lies_in(entry, one) for one in clue.entries)
-
-
-def _stands_alone(entry: Entry) -> bool:
-    """Whether catalogues name it with no qualifier."""
-    return entry.rank in ("continent", "country") or is_state(entry)
+        found = [one for one in self._meaning(text).places if one.score == 1 and not one.doubts]
+        entries = [one.entry for one in rivals(found)]
+        # "Georgia" holds Atlanta or Tbilisi, whichever of the two it is.
+        large = [one for one in entries if stands_alone(one)]
+        is_region = bool(large) or (len(entries) == 1 and entries[0].rank in REGIONS)
+        return Clue(Region(text, frozenset(), large or entries), is_region) if entries else None
 
 
 def _is_known(entry: Entry) -> bool:
     return entry.rank in REGIONS[:3] or entry.population >= _WELL_KNOWN
 
 
-def _preference(place: Place, others: int) -> str:
-    if _stands_alone(place.entry):
-        return (
-            f"A country's or a state's name is not taken for a smaller namesake's ({others} here)."
-        )
-    return f"Its namesakes ({others}) are called after it, or have this only as another name."
+def _preference(entry: Entry) -> str:
+    if stands_alone(entry):
+        return "The name of a country or a state, on its own, is not taken for a town's."
+    return "Its namesakes are called after it, or have this only as another name."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from preserve.linking.datasets.dataset import Entry
 from preserve.linking.matching.questions import Candidate
@@ -10,11 +11,12 @@ from preserve.model.link_rules import LinkRule
 MOST_CANDIDATES = 8
 
 _DOUBTED = 0.9
+_MARGIN = 0.03
 # Each later candidate scores a little less, so that sorting by score keeps the order.
 _STEP = 0.002
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Option:
     """An entry that a value may mean, with what speaks for it and what against."""
 
@@ -22,6 +24,9 @@ class Option:
     score: float
     reasons: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+
+_Kind = TypeVar("_Kind", bound=Option)
 
 
 def chosen(options: Sequence[Option], rule: LinkRule) -> Option | None:
@@ -48,7 +53,7 @@ def doubt_rivals(rivals: Sequence[Option], what: str) -> None:
             one.doubts.append(f"{len(rivals)} {what} fit, and nothing in the record says which.")
 
 
-def closest(options: Sequence[Option], margin: float = 0.03) -> list[Option]:
+def closest(options: Sequence[_Kind]) -> list[_Kind]:
     """Those that score as well as the best, or too nearly to tell. A perfect one stands alone."""
     best = max((one.score for one in options), default=0)
-    return [one for one in options if one.score >= best - (0 if best == 1 else margin)]
+    return [one for one in options if one.score >= best - (0 if best == 1 else _MARGIN)]
