@@ -189,3 +189,10 @@ def test_marc_loses_its_punctuation_and_its_private_notes():
         "temporal": ["1945-1976"],
         "contributor": ["Prova, B.J."],
     }
+
+
+def test_each_record_of_a_file_is_transformed_alone():
+    wrap = f"<wrap>{LIDO}{LIDO.replace('Cratere', 'Anfora')}</wrap>"
+    first, second = (through(one) for _, one in split_records(etree.fromstring(wrap)))
+    assert texts(second)["title"] == ["Anfora & coperchio @it"]
+    assert "Anfora" not in str(first) and "Cratere" not in str(second)
