@@ -9,7 +9,7 @@ from preserve.model.results import ChangeResult, OnProgress
 from preserve.model.review_results import (
     Cluster,
     ClusterKind,
-    Question,
+    LinkQuestion,
     QuestionState,
     ReviewResult,
 )
@@ -20,7 +20,7 @@ class Reviewing(Located):
 
     def link_questions(
         self, words: str = "", *, state: QuestionState = "open", rule: str = "", term: str = ""
-    ) -> Iterator[Question]:
+    ) -> Iterator[LinkQuestion]:
         """Values with their candidates, those of most records first."""
         from preserve.linking.review.queue import Choice, Queue
 

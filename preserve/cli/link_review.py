@@ -23,7 +23,7 @@ from preserve.model.amounts import count
 from preserve.model.paths import from_os
 
 if TYPE_CHECKING:
-    from preserve.model.review_results import ClusterKind, Question, ReviewResult
+    from preserve.model.review_results import ClusterKind, LinkQuestion, ReviewResult
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -84,7 +84,7 @@ def review(words: tuple[str, ...], limit: int | None, **choice: Any) -> None:
     tell("Decide with: preserve link accept CODE, or preserve link reject CODE")
 
 
-def _say_question(question: "Question") -> None:
+def _say_question(question: "LinkQuestion") -> None:
     from preserve.linking.review.candidates import CODE_LENGTH
 
     say(

@@ -11,7 +11,7 @@ QuestionState: TypeAlias = Literal["open", "automatic", "accepted", "rejected", 
 ClusterKind: TypeAlias = Literal["names", "subjects", "places"]
 
 
-class Candidate(Struct, frozen=True):
+class LinkCandidate(Struct, frozen=True):
     """A target that a value may mean.
 
     `decided_by` is the person who gave it its state, if one did, in the log entry `entry`.
@@ -41,7 +41,7 @@ class Candidate(Struct, frozen=True):
         return "open" if self.state == "review" else f"{self.state} by {by}"
 
 
-class Example(Struct, frozen=True):
+class ExampleRecord(Struct, frozen=True):
     """An item with its path, or a harvested record with its source's name."""
 
     id: str
@@ -49,7 +49,7 @@ class Example(Struct, frozen=True):
     place: str
 
 
-class Question(Struct, frozen=True):
+class LinkQuestion(Struct, frozen=True):
     """What a value means in all the `records` that have it in this context.
 
     At most one candidate is right. `seen` is the last log entry when it was asked: give it back
@@ -62,8 +62,8 @@ class Question(Struct, frozen=True):
     context: tuple[str, ...]
     in_text: bool
     records: int
-    examples: list[Example]
-    candidates: list[Candidate]
+    examples: list[ExampleRecord]
+    candidates: list[LinkCandidate]
     seen: int
 
 

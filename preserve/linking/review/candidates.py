@@ -9,7 +9,7 @@ from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
 from preserve.model.link_rules import INTERNAL
 from preserve.model.links import Match
-from preserve.model.review_results import Candidate
+from preserve.model.review_results import LinkCandidate
 
 CODE_LENGTH = 12
 
@@ -41,12 +41,12 @@ class Candidates:
         """All that answer the same question, itself included, the best first."""
         return self._of_value(match.rule, match.term, match.value).get(question_of(match), [])
 
-    def shown(self, match: Match) -> Candidate:
+    def shown(self, match: Match) -> LinkCandidate:
         target = self._linked.target(match.target)
         label, note = (target.label or match.value, target.note) if target else (match.target, "")
         (entry,) = self._lookups.column("SELECT since FROM matches WHERE id = ?", match.id)
         dataset = f"{match.dataset.name} {match.dataset.version}".strip()
-        return Candidate(
+        return LinkCandidate(
             *(match.id, match.target, label, note, match.relation, dataset, match.score),
             *(match.evidence, match.state),
             *(self._decider(match.id) if match.reviewed else "", entry),

@@ -10,7 +10,7 @@ from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
 from preserve.model import paths
 from preserve.model.links import Worded
-from preserve.model.review_results import Example
+from preserve.model.review_results import ExampleRecord
 
 _EXAMPLES = 3
 # A record that was edited, moved or withdrawn has left a row in the past.
@@ -44,7 +44,7 @@ class Census:
         (linked,) = self._lookups.column("SELECT count(*) FROM links WHERE match_id = ?", match_id)
         return self.remaining(rule, match_id, linked)
 
-    def examples(self, rule: str, match_id: str) -> list[Example]:
+    def examples(self, rule: str, match_id: str) -> list[ExampleRecord]:
         ended = self._ended_links(rule)
         rows = self._lookups.database.execute(
             "SELECT subject FROM links WHERE match_id = ?", (match_id,)
@@ -52,10 +52,12 @@ class Census:
         fitting = (id_ for (id_,) in rows if (id_, match_id) not in ended)
         return [self._example(id_) for id_ in islice(fitting, _EXAMPLES)]
 
-    def _example(self, id_: str) -> Example:
+    def _example(self, id_: str) -> ExampleRecord:
         place, terms = self._described(id_)
         titles = terms.get("title")
-        return Example(id_, titles[0].text if titles else paths.legible(paths.name(place)), place)
+        return ExampleRecord(
+            id_, titles[0].text if titles else paths.legible(paths.name(place)), place
+        )
 
     def _ended_links(self, rule: str) -> set[tuple[str, str]]:
         if rule not in self._ended:

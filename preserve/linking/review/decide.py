@@ -14,7 +14,7 @@ from preserve.model import keys
 from preserve.model.findings import Finding
 from preserve.model.links import Match, MatchState
 from preserve.model.results import Difference
-from preserve.model.review_results import Candidate, ReviewResult
+from preserve.model.review_results import LinkCandidate, ReviewResult
 
 STALE = "review-stale"
 
@@ -112,8 +112,8 @@ class _Package:
 
 
 def _changes(
-    candidates: list[Candidate], verdicts: list[Verdict]
-) -> Iterator[tuple[Candidate, MatchState]]:
+    candidates: list[LinkCandidate], verdicts: list[Verdict]
+) -> Iterator[tuple[LinkCandidate, MatchState]]:
     wanted = _wanted({one.id: one for one in candidates}, verdicts)
     seen = min(verdict.seen for verdict in verdicts)
     for one in (one for one in candidates if one.id in wanted):
@@ -128,7 +128,7 @@ def _changes(
         yield one, wanted[one.id]
 
 
-def _wanted(candidates: dict[str, Candidate], verdicts: list[Verdict]) -> dict[str, MatchState]:
+def _wanted(candidates: dict[str, LinkCandidate], verdicts: list[Verdict]) -> dict[str, MatchState]:
     """The states that were asked for, with the rivals of what is accepted rejected."""
     wanted: dict[str, MatchState] = {}
     for verdict in verdicts:
@@ -148,7 +148,7 @@ def _wanted(candidates: dict[str, Candidate], verdicts: list[Verdict]) -> dict[s
     return wanted
 
 
-def _record(curation: Curation, match: Match, candidate: Candidate, state: MatchState) -> None:
+def _record(curation: Curation, match: Match, candidate: LinkCandidate, state: MatchState) -> None:
     curation.proposal.records.append(replace(match, state=state, reviewed=True))
     curation.generated(curation.describing, match.id)
     curation.tally.differences.append(

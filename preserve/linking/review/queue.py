@@ -12,7 +12,7 @@ from preserve.linking.review.candidates import Candidates
 from preserve.linking.review.census import Census
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.link_rules import INTERNAL
-from preserve.model.review_results import Question, QuestionState
+from preserve.model.review_results import LinkQuestion, QuestionState
 from preserve.model.terms import find_term
 from preserve.model.text import search_key, suggest
 
@@ -49,7 +49,7 @@ class Choice(Struct, frozen=True):
 class Page(Struct, frozen=True):
     """Some of the `total` questions, from the one at `start`. `after` asks for the next, if any."""
 
-    questions: list[Question]
+    questions: list[LinkQuestion]
     start: int
     total: int
     after: str
@@ -77,7 +77,7 @@ class Queue:
         self._census = Census(catalogue)
         self._candidates = Candidates(catalogue)
 
-    def __iter__(self) -> Iterator[Question]:
+    def __iter__(self) -> Iterator[LinkQuestion]:
         return (self._question(*one) for one in self._order)
 
     def page(self, size: int, after: str = "") -> Page:
@@ -117,10 +117,10 @@ class Queue:
             records = self._census.remaining(rule, id_, linked)
             yield _Place(-records, value, term, rule, context, heading), id_
 
-    def _question(self, place: _Place, match_id: str) -> Question:
+    def _question(self, place: _Place, match_id: str) -> LinkQuestion:
         match = self._candidates.match(match_id)
         assert match
-        return Question(
+        return LinkQuestion(
             *(match.rule, match.term, match.value, match.context, match.in_text, -place.rank),
             self._census.examples(match.rule, match_id),
             list(map(self._candidates.shown, self._candidates.beside(match))),

@@ -18,7 +18,7 @@ from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.links import Match
-from preserve.model.review_results import Question, ReviewResult
+from preserve.model.review_results import LinkQuestion, ReviewResult
 from preserve.model.text import clean, search_key
 
 _DECISION, _ID, _STAMP = "decision", "id", "exported"
@@ -56,7 +56,7 @@ def export_candidates(catalogue: Catalogue, choice: Choice, file: str, overwrite
     return count
 
 
-def _rows(questions: Iterable[Question]) -> Iterator[tuple[str | float, ...]]:
+def _rows(questions: Iterable[LinkQuestion]) -> Iterator[tuple[str | float, ...]]:
     for question in questions:
         context = " | ".join(question.context)
         examples = " | ".join(one.title for one in question.examples)

@@ -4,12 +4,11 @@ import csv
 import io
 import uuid
 
-from preserve.actions.run import Proposal, start_run
-from preserve.model.curating import Wording
-from preserve.model.harvested import Harvested, HarvestSource
-from preserve.model.ids import new_ark
+from preserve.model.harvested import HarvestSource
 from preserve.model.links import LinkPass, Links, Match, Target
 from preserve.model.software import Software
+from tests.gathered import commit, record
+from tests.web.curating import last
 
 AWKWARD = '=1+1 <b>Łódź</b>, "q"'
 PLACES = {
@@ -34,22 +33,10 @@ CANDIDATES = {
 IDS = {note: uuid.uuid5(uuid.NAMESPACE_URL, note).urn for note in CANDIDATES}
 
 
-def commit(archive, kind, records):
-    """`records` is given the number of the last entry."""
-
-    def work(job):
-        with start_run(job.catalogue, job.author) as run:
-            run.commit(kind, lambda _: Proposal(records(job.catalogue.head.number)))
-
-    archive._change(work, "a program", "")
-
-
 def harvest(archive, **terms):
     """One harvested record. Gives its id."""
-    said = {term: (Wording(text),) for term, text in terms.items()}
-    record = Harvested(new_ark("99999"), 1, "museum", "oai:museum:1", terms=said)
-    commit(archive, "harvest", lambda _: [HarvestSource("museum"), record])
-    return record.id
+    commit(archive, HarvestSource("museum"), harvested := record("museum", 1, **terms))
+    return harvested.id
 
 
 def propose(archive, staging):
@@ -71,7 +58,7 @@ def propose(archive, staging):
         records.append(Match(IDS[note], "places", "spatial", value, iri, *found))
     for id_, value in values.items():
         records.append(Links(id_, tuple(IDS[n] for n in IDS if CANDIDATES[n][0] == value)))
-    commit(archive, "link", lambda last: [*records, LinkPass("places", last, "basis")])
+    commit(archive, *records, LinkPass("places", last(archive).number, "basis"), kind="link")
 
 
 def standings(archive):

@@ -5,7 +5,8 @@ from preserve import NotFoundError
 from preserve.model.link_rules import INTERNAL
 from preserve.model.links import Links, Match, Target
 from preserve.model.software import Software
-from tests.linking.review.asked import AWKWARD, IDS, commit, standings
+from tests.gathered import commit
+from tests.linking.review.asked import AWKWARD, IDS, standings
 from tests.web.curating import at_the_last_moment, last
 
 
@@ -90,7 +91,7 @@ def test_a_near_spelling_is_no_rival_of_a_values_own_heading(asked):
     own = Match(iris[0][:-2] + "aa", "titles", "title", "View a", iris[0], *ours)
     near = replace(own, id=iris[0][:-2] + "bb", target=iris[1], state="review", score=0.9)
     links = Links(asked.show("PZ/a.txt").id, (own.id, near.id))
-    commit(asked, "link", lambda _: [*(Target(i, "heading", "") for i in iris), own, near, links])
+    commit(asked, *(Target(iri, "heading", "") for iri in iris), own, near, links, kind="link")
     (question,) = asked.link_questions(rule="titles")
     assert [(one.id, one.label) for one in question.candidates] == [(near.id, "View a")]
     asked.decide_links(accept=near.id)
