@@ -22,6 +22,7 @@ class Arrival(Struct, frozen=True, gc=False):
     """`earlier` are the harvests that its provenance tells of, the latest first.
 
     `digest` is of its metadata, and `about` of what else is said of it, such as its rights.
+    `metadata` only saves parsing `received` again, and may be left out.
     """
 
     identifier: str

@@ -1,6 +1,7 @@
 """Ask an OAI-PMH repository one thing."""
 
 from collections.abc import Callable
+from urllib.parse import parse_qsl, quote_plus, unquote, urlsplit
 
 from preserve.actions.outgoing.client import Remote, RemoteError
 from preserve.exchange.harvest.mending import MOST_BYTES, read_document
@@ -25,6 +26,9 @@ class Endpoint:
         self._remote = Remote(url, _SECONDS, MOST_BYTES, _RETRIES, sleep=sleep)
         self._sleep = sleep
         self.address = self._remote.address
+        parts = urlsplit(url)
+        given = (unquote(parts.password or ""), *(value for _, value in parse_qsl(parts.query)))
+        self._secrets = {form for one in given if len(one) > 3 for form in (one, quote_plus(one))}
 
     def ask(self, verb: str, arguments: dict[str, str], insist: bool = True) -> Response:
         """The answer, which may be one of the protocol's refusals. Raises RemoteError."""
@@ -55,8 +59,16 @@ class Endpoint:
             if response is None or not (response.error or response.answers == verb):
                 raise InputError(f"is not an OAI-PMH response to {verb}")
         except InputError as error:
-            reason = f"its answer {error}"
+            reason = self._without_secrets(f"its answer {error}")
             message = f"{self.address} cannot be used: {reason}. Check the address, or try later."
             raise GarbledError(message, reason, 200) from None
         response.page.base_url = self.address
+        if response.error:
+            response.error = response.error[0], self._without_secrets(response.error[1])
         return response
+
+    def _without_secrets(self, words: str) -> str:
+        """A server may quote the request that it refuses, and its words go into the report."""
+        for secret in self._secrets:
+            words = words.replace(secret, "…")
+        return words

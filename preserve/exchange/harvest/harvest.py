@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from filelock import FileLock, Timeout
 from msgspec import Struct
@@ -14,7 +14,7 @@ from preserve.exchange.harvest.comparison import Comparison
 from preserve.exchange.harvest.endpoint import Sleep
 from preserve.exchange.harvest.gathering import Gathering
 from preserve.exchange.harvest.listing import fetch_pages
-from preserve.exchange.harvest.pages import Position
+from preserve.exchange.harvest.pages import Page, Position
 from preserve.exchange.harvest.processing import open_processing
 from preserve.exchange.harvest.sources import live_identifiers, source_named
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
@@ -41,6 +41,7 @@ class Asked(Struct, frozen=True):
     rerun_steps: bool = False
     dry_run: bool = False
     sleep: Sleep = time.sleep
+    fetch: Callable[[Subscription, Position, Sleep], Iterator[Page]] = fetch_pages
 
 
 def choose_sources(catalogue: Catalogue, names: Sequence[str]) -> list[str]:
@@ -77,10 +78,10 @@ def _gather(lookups: Lookups, subscription: Subscription, into: Gathering, asked
     if asked.rerun_steps:
         into.each(live_identifiers(lookups, into.name), Comparison.redo)
     elif asked.full:
-        into.take(fetch_pages(subscription, Position(), asked.sleep))
+        into.take(asked.fetch(subscription, Position(), asked.sleep))
         _delete_vanished(lookups, into)
     else:
-        into.take(fetch_pages(subscription, into.position, asked.sleep))
+        into.take(asked.fetch(subscription, into.position, asked.sleep))
 
 
 def _subscription(catalogue: Catalogue, name: str) -> Subscription:

@@ -19,7 +19,7 @@ _ADVICE = {
     "noSetHierarchy": "Add the source again without --set.",
     "badResumptionToken": "Its tokens expire before the list ends. Harvest it by --set or --from.",
 }
-_LOOP = (
+LOOP = (
     "Its list goes round in a loop, so the run stopped. What came before is kept. Tell its "
     "operator, or harvest it in parts by --set or --from."
 )
@@ -122,7 +122,7 @@ class _Listing:
             if not (token := response.token):
                 return
             if is_loop:
-                raise _Stopped(_LOOP)
+                raise _Stopped(LOOP)
 
     def _resume(self, token: str, is_kept: bool) -> Response | None:
         """None if the token has expired. Servers have many ways to say so of an old one."""

@@ -225,12 +225,13 @@ def test_a_restored_archive_contacts_nobody_until_it_is_told_to(
 
 def test_a_password_and_a_key_are_sent_and_never_kept_or_shown(archive, museum, tmp_path):
     museum.fill(3)
+    quoting = refusal("badArgument").replace("No.", "What is key=s3cret?")
     url = museum.url.replace("//", "//anna:s3cret@") + "?key=s3cret&verb=Identify"
-    museum.meddle = lambda asked: "resumptionToken" in asked and (403, {}, "")
+    museum.meddle = lambda asked: "resumptionToken" in asked and (403, {}, quoting)
     told = [archive.harvest_add("museum", url), archive.harvest_run(), archive.harvest_list()]
     assert museum.authorization == "Basic YW5uYTpzM2NyZXQ="
     assert museum.lists[0]["key"] == "s3cret"
-    assert "403" in repr(told) and "s3cret" not in repr(told)
+    assert "What is key=" in repr(told) and "s3cret" not in repr(told)
     files = [file for file in (tmp_path / "archive").rglob("*") if file.is_file()]
     assert not [file for file in files if b"s3cret" in file.read_bytes()]
 
