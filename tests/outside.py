@@ -1,7 +1,9 @@
 """Outside data and programs. A test skips without them, but CI must have the programs."""
 
+import contextlib
 import os
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
@@ -16,6 +18,13 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"the outside test data {relative} is absent; set PRESERVE_TEST_DATA")
     return path
+
+
+def free_ports(count):
+    """Of loopback."""
+    with contextlib.ExitStack() as held:
+        sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [one.getsockname()[1] for one in sockets]
 
 
 def program(name):

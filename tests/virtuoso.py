@@ -1,11 +1,12 @@
 """A private Virtuoso on loopback, which can be stopped and started again."""
 
 import contextlib
-import socket
 import subprocess
 import tempfile
 import time
 from pathlib import Path
+
+from tests.outside import free_ports
 
 _SETTINGS = """
 [Database]
@@ -30,18 +31,13 @@ ResultSetMaxRows = {most_rows}
 """
 
 
-def free_ports(count):
-    with contextlib.ExitStack() as held:
-        sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [one.getsockname()[1] for one in sockets]
-
-
 class Virtuoso:
     def __init__(self, folder, most_rows):
         self._folder = Path(folder)
         self._sql, self._http = free_ports(2)
         self._process = None
         self.url = f"http://127.0.0.1:{self._http}/sparql"
+        self.signed_url = f"http://keeper:secret@127.0.0.1:{self._http}/sparql-auth"
         settings = _SETTINGS.format(sql=self._sql, http=self._http, most_rows=most_rows)
         (self._folder / "virtuoso.ini").write_text(settings)
 
@@ -72,7 +68,7 @@ def running(most_rows=10_000):
         server = Virtuoso(folder, most_rows)
         try:
             server.start()
-            server.sql('GRANT SPARQL_UPDATE TO "SPARQL";')
+            server.sql("USER_CREATE('keeper', 'secret');\nGRANT SPARQL_UPDATE TO \"keeper\";")
             yield server
         finally:
             server.stop()

@@ -17,6 +17,7 @@ from preserve.actions.settings.linking import LinkingSettings
 from preserve.actions.settings.peers import PeerSettings
 from preserve.actions.settings.publishing import PublishingSettings
 from preserve.actions.settings.section import Seconds, Section
+from preserve.actions.settings.workers import WorkerSettings
 from preserve.describe.dictionary.places import Keys, line_of, spell
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
@@ -149,6 +150,7 @@ class Configuration(Section, frozen=True):
     peers: PeerSettings = PeerSettings()
     graph: GraphSettings | None = None
     linking: LinkingSettings = LinkingSettings()
+    workers: WorkerSettings | None = None
     datasets: dict[str, DatasetSettings] = {}
 
 

@@ -12,16 +12,32 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 from preserve.model.errors import PreserveError
 
 _A = TypeVar("_A")
 _R = TypeVar("_R")
+_R_co = TypeVar("_R_co", covariant=True)
+
+# Where workers on other machines leave their results. It is no part of the archive.
+TASKS = ".preserve-tasks"
 
 
 class WorkerDiedError(PreserveError):
     """The process that ran a task ended before it answered."""
+
+
+class Ticket(Protocol[_R_co]):
+    def result(self) -> _R_co:
+        """Wait for a task. Raises what its function raised, or WorkerDiedError."""
+
+
+class Executor(Protocol):
+    """Runs units of work: in this machine's processes or threads, or on other machines."""
+
+    def submit(self, function: Callable[[_A], _R], argument: _A, /) -> Ticket[_R]:
+        """Queue a task."""
 
 
 class Workers:

@@ -2,10 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from preserve.actions.pool import Executor, Ticket
 
 _A = TypeVar("_A")
+_K = TypeVar("_K")
 _R = TypeVar("_R")
 
 _BATCH_FILES = 64
@@ -39,14 +43,27 @@ def in_threads(
     def work_on(batch: list[_A]) -> list[tuple[_A, _R]]:
         return [(thing, work(thing)) for thing in batch]
 
+    for _, done in in_order(work_on, ((None, batch) for batch in batches(things, size_of)), jobs):
+        yield from done
+
+
+def in_order(
+    work: Callable[[_A], _R],
+    tasks: Iterable[tuple[_K, _A]],
+    jobs: int,
+    elsewhere: "Executor | None" = None,
+) -> Iterator[tuple[_K, _R]]:
+    """Each task's key with its result. Threads do the work, unless it is done `elsewhere`."""
     threads = ThreadPoolExecutor(max(jobs, 1))
-    running: deque[Future[list[tuple[_A, _R]]]] = deque()
+    executor: Executor = elsewhere or threads
+    running: deque[tuple[_K, Ticket[_R]]] = deque()
     try:
-        for batch in batches(things, size_of):
-            running.append(threads.submit(work_on, batch))
+        for key, argument in tasks:
+            running.append((key, executor.submit(work, argument)))
             if len(running) > 4 * jobs:
-                yield from running.popleft().result()
-        while running:
-            yield from running.popleft().result()
+                key, ticket = running.popleft()
+                yield key, ticket.result()
+        for key, ticket in running:
+            yield key, ticket.result()
     finally:
         threads.shutdown(cancel_futures=True)

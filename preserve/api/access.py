@@ -1,5 +1,6 @@
 """How every method of `Archive` reaches the catalogue: afresh, and again if it was spoilt."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterator
@@ -14,6 +15,7 @@ from preserve.storage.protocol import Storage
 
 if TYPE_CHECKING:
     from preserve.actions.curate.curation import Job
+    from preserve.workers.dispatcher import Dispatcher
 
 _T = TypeVar("_T")
 
@@ -61,8 +63,10 @@ def as_reference(given: Place | None) -> str:
     return paths.from_os(text) if any("\ud800" <= one <= "\udfff" for one in text) else text
 
 
-def as_jobs(jobs: int | None) -> int:
+def as_jobs(jobs: int | None, distributed: bool = False) -> int:
     """How many things to do at once: by default one a core, up to what a disk can feed."""
+    if jobs is None and distributed:
+        return 16
     if jobs is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return min(cores or 1, 8)
@@ -79,6 +83,18 @@ class Located:
     """What the parts of `Archive` share: where it is, and how to open it for a change."""
 
     _storage: Storage
+
+    @contextlib.contextmanager
+    def _elsewhere(
+        self, distributed: bool, on_progress: OnProgress | None
+    ) -> "Iterator[Dispatcher | None]":
+        if not distributed:
+            yield None
+            return
+        from preserve.workers.dispatcher import Dispatcher
+
+        with Dispatcher(self._storage, on_progress or ignore) as dispatcher:
+            yield dispatcher
 
     def _change(
         self,

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from datetime import timedelta
 
+from msgspec.structs import replace
+
 from preserve.api.access import (
     Located,
     Place,
@@ -44,6 +46,7 @@ class Keeping(Located):
         expect_head: str | None = None,
         restart: bool = False,
         jobs: int | None = None,
+        distributed: bool = False,
         agent: str | None = None,
         message: str = "",
         on_progress: OnProgress | None = None,
@@ -61,10 +64,12 @@ class Keeping(Located):
             budget=None if budget is None else span(budget),
             expect_head=expect_head,
             restart=restart,
-            jobs=as_jobs(jobs),
+            jobs=as_jobs(jobs, distributed),
         )
         author = Author.of(agent, message)
-        return again_if_spoilt(lambda: audit(self._storage, options, author, on_progress or ignore))
+        with self._elsewhere(distributed, on_progress) as elsewhere:
+            asked = replace(options, elsewhere=elsewhere), author, on_progress or ignore
+            return again_if_spoilt(lambda: audit(self._storage, *asked))
 
     def add_replica(
         self, name: str, location: Place, *, agent: str | None = None, message: str = ""

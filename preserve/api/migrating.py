@@ -18,6 +18,7 @@ class Migrating(Located):
         from_puid: str | Iterable[str] = (),
         dry_run: bool = False,
         jobs: int | None = None,
+        distributed: bool = False,
         agent: str | None = None,
         message: str = "",
         on_progress: OnProgress | None = None,
@@ -32,10 +33,8 @@ class Migrating(Located):
 
         given = [from_puid] if isinstance(from_puid, str) else from_puid
         puids = [puid.strip().lower() for puid in given]
-        return self._change(
-            lambda job: migrate(job, as_reference(path), to, puids, as_jobs(jobs)),
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+        asked = as_reference(path), to, puids, as_jobs(jobs, distributed)
+        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
+            return self._change(
+                lambda job: migrate(job, *asked, elsewhere), agent, message, dry_run, on_progress
+            )

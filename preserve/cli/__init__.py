@@ -29,6 +29,7 @@ from preserve.cli import (
     take_in,
     take_out,
     watch,
+    worker,
 )
 from preserve.cli.options import archive_option, json_option
 from preserve.cli.output import show_error, tell
@@ -63,7 +64,7 @@ _SECTIONS = {
         take_out.withdraw,
         take_out.purge,
     ),
-    "Connect": (*irods.COMMANDS, *study.COMMANDS, *harvest.COMMANDS, *link.COMMANDS),
+    "Connect": (*irods.COMMANDS, *study.COMMANDS, *harvest.COMMANDS, *link.COMMANDS, worker.worker),
     "Set up": (shell.dictionary, shell.completion),
 }
 

@@ -8,6 +8,7 @@ from preserve.cli.options import (
     authored,
     common,
     complete_path,
+    distributed_option,
     jobs_option,
     report_option,
     the_archive,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 @click.option("--expect-head", metavar="DIGEST", help="A head digest that the log must contain.")
 @click.option("--restart", is_flag=True, help="Do not go on from where a stopped audit got to.")
 @jobs_option
+@distributed_option
 @report_option
 @authored
 @common

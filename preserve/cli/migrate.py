@@ -9,6 +9,7 @@ from preserve.cli.options import (
     authored,
     common,
     complete_path,
+    distributed_option,
     is_set,
     jobs_option,
     report_option,
@@ -34,6 +35,7 @@ from preserve.model.migration import MigrateResult
 )
 @click.option("--dry-run", is_flag=True, help="List what would be converted; write nothing.")
 @jobs_option
+@distributed_option
 @report_option
 @authored
 @common

@@ -34,6 +34,9 @@ json_option = _shared("--json", is_flag=True, help="Give the result as JSON.")
 jobs_option = click.option(
     "--jobs", type=click.IntRange(1, 256), metavar="N", help="Files at a time. Default: one a core."
 )
+distributed_option = click.option(
+    "--distributed", is_flag=True, help="Give the work to 'preserve worker' on other machines."
+)
 as_of_option = click.option(
     "--as-of", metavar="WHEN", help="As it was after a log number, or at the end of a date (UTC)."
 )

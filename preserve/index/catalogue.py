@@ -86,6 +86,18 @@ class Catalogue(Lookups):
         self.database.execute("BEGIN")
 
     @contextlib.contextmanager
+    def still(self) -> Iterator[None]:
+        """The same for a while, unless it is held already."""
+        if self.database.in_transaction:
+            yield
+            return
+        self.hold_still()
+        try:
+            yield
+        finally:
+            self.database.rollback()
+
+    @contextlib.contextmanager
     def as_of(self, number: int) -> Iterator[Past]:
         """The same questions, asked of the archive as it stood after an entry."""
         file = os.path.join(self.cache_folder, database.FILE_NAME)

@@ -169,6 +169,12 @@ class DiskStorage:
                 os.replace(temporary, target)
             self._sync_folders_above(name)
 
+    def move(self, name: str, to: str) -> None:
+        with self._reporting("write", to):
+            source, target = self._path(name), self._path(to)
+            os.makedirs(os.path.dirname(target), exist_ok=True)
+            os.rename(source, target)
+
     def delete(self, name: str) -> None:
         import shutil
 

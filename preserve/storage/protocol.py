@@ -95,6 +95,9 @@ class Storage(Protocol):
         An error that `chunks` raises passes through, and leaves what was there.
         """
 
+    def move(self, name: str, to: str) -> None:
+        """Give a file a free name in an uncommitted package. It is durable after `flush`."""
+
     def delete(self, name: str) -> None:
         """Remove a file, or a folder with all below it. It need not exist."""
 

@@ -16,6 +16,7 @@ _IN_METS = (*_IN_BOTH, "true paths", "file list", "tree", "origins", "converters
 _IN_TRIG = (
     *_IN_BOTH, "sources", "cleared", "paths", "moves", "dictionaries", "earlier", "differences",
     "memberships", "retractions", "publications", "pairings", "formats before and after",
+    "earlier records", "decisions",
 )  # fmt: skip
 
 

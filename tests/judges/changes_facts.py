@@ -66,6 +66,14 @@ def changes_facts(header, *records):
         elif kind == "rights":
             if count := len(record.get("statements", ())) + len(record.get("restrictions", ())):
                 facts["rights"].add((record["subject"], count))
+        elif kind == "harvested":
+            version = f"{name}.v{record['version']}"
+            facts["items of files"].add((version, name))
+            if record["version"] > 1:
+                facts["earlier records"].add((version, f"{name}.v{record['version'] - 1}"))
+        elif kind == "match":
+            said = (visible(record[key]) for key in ("rule", "value", "target", "state"))
+            facts["decisions"].add((name, *said, visible(record["dataset"]["version"])))
         elif kind == "event":
             _event_record_facts(facts, record, header)
     return facts

@@ -61,7 +61,7 @@ def trig_facts(document):
     placements = every(OURS.Placement)
     facts["moves"] = {row(p, OURS.places, OURS.movedFrom, OURS.movedTo)[1:] for p in placements}
     for entity, event in graph[: PROV.wasGeneratedBy :]:
-        if (entity, OURS.change, None) not in graph:
+        if (entity, OURS.change, None) not in graph or entity in every(OURS.RecordVersion):
             facts["generated"].add((str(event), str(entity)))
     for file in every(PREMIS.File):
         paths = PREMIS.originalName, PREMIS.size, PREMIS.fixity / RDF.value, DCTERMS["format"]
@@ -78,6 +78,12 @@ def trig_facts(document):
         members = frozenset(map(str, graph[state : OURS.member]))
         group = one(state, OURS.membershipOf)
         facts["memberships"].add((group, members, is_true(state, OURS.removed)))
+    versions = set(map(str, every(OURS.RecordVersion)))
+    facts["earlier records"] = {one for one in pairs(PROV.wasDerivedFrom) if one[0] in versions}
+    for state in every(OURS.Decision):
+        of_match = (OURS.decides / said for said in (OURS.rule, RDF.value, OURS.candidate))
+        dataset = PROV.wasDerivedFrom / PREMIS.version
+        facts["decisions"].add(row(state, OURS.decides, *of_match, OURS.verdict, dataset)[1:])
     for state in every(OURS.Retraction):
         facts["retractions"].add((one(state, OURS.retracts), is_true(state, OURS.lifted)))
     for state in every(OURS.Publication):

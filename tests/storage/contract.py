@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from preserve import DamageError
+from preserve import DamageError, StorageError
 from preserve.storage.protocol import (
     Child,
     MismatchError,
@@ -119,6 +119,15 @@ class StorageContract:
                 name = f"log/{number}"
                 results = threads.map(race, [name] * 4, [b"a", b"b", b"c", b"d"])
                 assert list(filter(None, results)) == [read_whole(storage, name)]
+
+    def test_a_file_is_moved_into_a_folder_that_is_not_there_yet(self, storage):
+        written = storage.write(".preserve-tasks/1/0", [b"bytes"])
+        storage.move(".preserve-tasks/1/0", "p/new/a.txt")
+        storage.verify("p/new/a.txt", written.sha256)
+        assert storage.size(".preserve-tasks/1/0") is None
+        assert [child.name for child in storage.children("")] == ["p"]
+        with pytest.raises(StorageError):
+            storage.move(".preserve-tasks/1/0", "p/new/b.txt")
 
     def test_deleting_takes_a_file_or_a_tree_and_may_be_repeated(self, storage):
         for name in ("a/b/c", "a/d", "ab"):

@@ -54,7 +54,10 @@ def carry_out(
     # Checks have workers of their own, so that they do not queue behind the next package.
     with Workers(options.jobs) as workers, Workers(options.jobs) as checkers:
         gate = _gate(storage, checkers) if intake.plan.arrivals else None
-        _Carrier(intake, recorder, Examiner(workers, pattern), gate, progress).carry_out()
+        # A dry run writes nothing, and a packed bag lies in this machine's own cache.
+        stays_here = options.dry_run or intake.staging.is_unpacked
+        examiner = Examiner(workers if stays_here else options.elsewhere or workers, pattern)
+        _Carrier(intake, recorder, examiner, gate, progress).carry_out()
 
 
 def _gate(storage: Storage, workers: Workers) -> "Gate | None":

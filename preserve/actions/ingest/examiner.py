@@ -1,16 +1,15 @@
 """Hand files to the workers, and get an answer for each even when one of them kills its worker."""
 
 from collections.abc import Iterator
-from concurrent.futures import Future
 
 from msgspec.structs import replace
 
 from preserve.actions.ingest.examine import Batch, Depth, Examined, Job, examine_batch
-from preserve.actions.pool import WorkerDiedError, Workers
+from preserve.actions.pool import Executor, Ticket, WorkerDiedError
 from preserve.actions.threads import batches
 from preserve.model.findings import Finding
 
-Pending = list[tuple[list[Job], Future[list[Examined | Finding]]]]
+Pending = list[tuple[list[Job], Ticket[list[Examined | Finding]]]]
 
 # A machine that kills every worker would otherwise store every file without its metadata.
 _DEATHS_IN_A_ROW = 30
@@ -19,7 +18,7 @@ _DEATHS_IN_A_ROW = 30
 class Examiner:
     """Runs jobs in batches like `pattern`."""
 
-    def __init__(self, workers: Workers, pattern: Batch) -> None:
+    def __init__(self, workers: Executor, pattern: Batch) -> None:
         self._workers = workers
         self._pattern = pattern
         self._deaths = 0
@@ -37,7 +36,7 @@ class Examiner:
                 outcomes = [self._alone(job) for job in jobs]
             yield from zip(jobs, outcomes, strict=True)
 
-    def _submit(self, jobs: list[Job]) -> Future[list[Examined | Finding]]:
+    def _submit(self, jobs: list[Job]) -> Ticket[list[Examined | Finding]]:
         return self._workers.submit(examine_batch, replace(self._pattern, jobs=jobs))
 
     def _alone(self, job: Job) -> Examined | Finding:

@@ -9,6 +9,7 @@ from preserve.actions.ingest.moves import follow_folders
 from preserve.actions.ingest.plan import Plan, Planner
 from preserve.actions.ingest.supplied import Supplied
 from preserve.actions.ingest.targets import Targets
+from preserve.actions.pool import Executor
 from preserve.actions.staging.reading import UnreadableError, digests
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan, StagedFile
@@ -32,6 +33,7 @@ class Options(Struct, frozen=True, kw_only=True):
     dry_run: bool
     jobs: int
     identifier: Identifier
+    elsewhere: Executor | None = None
 
 
 class Intake:

@@ -17,6 +17,7 @@ from preserve.actions.keeping.journal import Journal
 from preserve.actions.keeping.log_check import extent, log_faults, losses, strays
 from preserve.actions.keeping.package_check import Asked, Inspected, inspect_packages
 from preserve.actions.keeping.salvage import Salvage
+from preserve.actions.pool import Executor
 from preserve.actions.run import Author, Proposal, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.viewer import Viewer
@@ -48,6 +49,7 @@ class Options(Struct, frozen=True, kw_only=True):
     expect_head: str | None
     restart: bool
     jobs: int
+    elsewhere: Executor | None = None
 
 
 def audit(storage: Storage, options: Options, author: Author, progress: OnProgress) -> AuditResult:
@@ -117,7 +119,12 @@ class _Audit:
         asked = (Asked(one, options.quick, held and held[one.name]) for one in self._in_time(due))
         on_file = self._counter(catalogue, due)
         for inspected in inspect_packages(
-            self._copy.storage, self.salvage.sources, asked, options.jobs, on_file
+            self._copy.storage,
+            self.salvage.sources,
+            asked,
+            options.jobs,
+            on_file,
+            options.elsewhere,
         ):
             self._inspected.append(inspected)
             result.packages += 1

@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from preserve.actions.keeping.faults import Fault, Kind
 from preserve.actions.keeping.sources import Sources
-from preserve.actions.threads import in_threads
+from preserve.actions.pool import Executor
+from preserve.actions.threads import batches, in_order
 from preserve.log.entries import PackageRef
 from preserve.model.changes import held_in
 from preserve.model.errors import DamageError, StorageError
@@ -46,28 +47,48 @@ class _Reading(Struct, frozen=True, gc=False):
     size: int
 
 
+class Verification(Struct, frozen=True):
+    """A unit of work: the names of some files, each with the SHA-256 that it should have."""
+
+    storage: Storage
+    files: list[tuple[str, str]]
+
+
+def verify(asked: Verification) -> list[Kind | None]:
+    """What is wrong with each file, if anything."""
+    return [_fault(asked.storage, *file) for file in asked.files]
+
+
+def _fault(storage: Storage, name: str, sha256: str) -> Kind | None:
+    try:
+        storage.verify(name, sha256)
+    except MissingError:
+        return "missing"
+    except DamageError:
+        return "changed"
+    except StorageError:
+        return "unreadable"
+    return None
+
+
 def inspect_packages(
     storage: Storage,
     sources: Sources,
     asked: Iterable[Asked],
     jobs: int,
     on_file: Callable[[int], None],
+    elsewhere: Executor | None = None,
 ) -> Iterator[Inspected]:
     """Each package in turn. The next is started while the last files of one are being read."""
 
-    def verify(reading: _Reading) -> Kind | None:
-        try:
-            storage.verify(f"{reading.inspected.package.name}/{reading.name}", reading.sha256)
-        except MissingError:
-            return "missing"
-        except DamageError:
-            return "changed"
-        except StorageError:
-            return "unreadable"
-        return None
+    def verifying(batch: list[_Reading]) -> Verification:
+        files = [(f"{one.inspected.package.name}/{one.name}", one.sha256) for one in batch]
+        return Verification(storage, files)
 
     readings = (reading for one in asked for reading in _readings(storage, sources, one))
-    verified = in_threads(verify, readings, lambda reading: reading.size, jobs)
+    parts = batches(readings, lambda reading: reading.size)
+    done = in_order(verify, ((part, verifying(part)) for part in parts), jobs, elsewhere)
+    verified = (pair for part, kinds in done for pair in zip(part, kinds, strict=True))
     for inspected, group in itertools.groupby(verified, lambda pair: pair[0].inspected):
         for reading, kind in group:
             inspected.files += 1

@@ -36,6 +36,7 @@ class Task(Struct, frozen=True):
     scratch: str
     folder: str
     seconds: float | None
+    target: str
 
     @property
     def output(self) -> str:

@@ -7,7 +7,6 @@ import shutil
 import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future
 from typing import TypeAlias
 
 from msgspec.structs import replace
@@ -19,7 +18,7 @@ from preserve.actions.migrate.failures import KnownFailures
 from preserve.actions.migrate.parcel import Parcel
 from preserve.actions.migrate.plan import Pending, plan
 from preserve.actions.migrate.targets import find_target
-from preserve.actions.pool import WorkerDiedError, Workers
+from preserve.actions.pool import Executor, Ticket, WorkerDiedError, Workers
 from preserve.actions.run import Run, refuse_if_damaged, start_run
 from preserve.index.viewer import Viewer
 from preserve.model import paths
@@ -31,7 +30,14 @@ from preserve.model.results import OnProgress, Progress
 _Attempted: TypeAlias = tuple[Task, Made | Failure | None]
 
 
-def migrate(job: Job, reference: str, to: str, puids: Sequence[str], jobs: int) -> MigrateResult:
+def migrate(
+    job: Job,
+    reference: str,
+    to: str,
+    puids: Sequence[str],
+    jobs: int,
+    elsewhere: Executor | None = None,
+) -> MigrateResult:
     """Give each selected item's current version a derivative in the format `to`."""
     _check_puids(puids)
     configuration = read_configuration()
@@ -56,11 +62,12 @@ def migrate(job: Job, reference: str, to: str, puids: Sequence[str], jobs: int) 
                     *(catalogue.log.storage, one.path, source, one.route, tools[one.route]),
                     *(scratch, os.path.join(scratch, str(number))),
                     one.route.seconds or configuration.migrate.seconds,
+                    target.name,
                 )
                 for number, one in enumerate(pending)
                 if (source := catalogue.current(one.item))
             )
-            attempts = _attempts(tasks, workers, jobs)
+            attempts = _attempts(tasks, elsewhere or workers, jobs)
             _record(run, _reported(attempts, pending, job.progress), result)
             result.entries = run.entries
     if result.skipped and not (result.converted or result.unchanged or result.in_format):
@@ -86,9 +93,9 @@ def _nothing_taken(scope: str, target: str, puids: Sequence[str]) -> Finding:
     return Finding("nothing-to-convert", scope, message)
 
 
-def _attempts(tasks: Iterable[Task], workers: Workers, jobs: int) -> Iterator[_Attempted]:
+def _attempts(tasks: Iterable[Task], workers: Executor, jobs: int) -> Iterator[_Attempted]:
     """Each task's outcome, in order. Only a few have files in the temporary folder at a time."""
-    running: deque[tuple[Task, Future[Made | Failure | None]]] = deque()
+    running: deque[tuple[Task, Ticket[Made | Failure | None]]] = deque()
     waiting = iter(tasks)
     while True:
         for task in itertools.islice(waiting, 2 * jobs + 1 - len(running)):

@@ -50,7 +50,7 @@ def ask(
         shape = start(Store(), text, dict(values), base)
     except RuntimeError as error:
         raise UsageError(f"The query could not be run: {error}. Correct it.") from error
-    lines = {name: f" VALUES ?{name} {{ {spelt(value)} }} " for name, value in values.items()}
+    lines = {name: f" BIND ({spelt(value)} AS ?{name}) " for name, value in values.items()}
     text = _prologue(text, base) + bound_with(text, lines)
     if isinstance(shape, QueryTriples):
         return _triples(endpoint, graphs, text)

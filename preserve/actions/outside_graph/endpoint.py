@@ -41,9 +41,9 @@ class Endpoint:
 
     def query(self, text: str, graphs: Sequence[str], accept: str) -> Answer:
         """Raises UsageError where the store refuses the query, and otherwise StorageError."""
-        form = {"query": text, "default-graph-uri": graphs}
+        form: dict[str, str | Sequence[str]] = {"query": text, "default-graph-uri": graphs}
         try:
-            answer = self._queries.post(form, headers={"Accept": accept})  # type: ignore[arg-type]
+            answer = self._queries.post(form, headers={"Accept": accept})
         except RemoteError as error:
             if error.status in (400, 500):
                 raise UsageError(

@@ -18,7 +18,7 @@ from preserve.actions.threads import batches
 from preserve.index.catalogue import Catalogue
 from preserve.index.graph.bundles import for_default_graph, read_bundle
 from preserve.index.graph.catching_up import Whole, packages_after, unreplayed
-from preserve.index.graph.opening import is_sound, omissions, still, writing
+from preserve.index.graph.opening import is_sound, omissions, writing
 from preserve.index.graph.present import Present
 from preserve.index.graph.snapshots import State
 from preserve.log.entries import PackageRef
@@ -56,14 +56,14 @@ class Mirror:
 
     def gaps_if_ready(self, catalogue: Catalogue, number: int) -> list[Finding] | None:
         """What damage leaves out of the store, or None if it has not reached an entry."""
-        with still(catalogue):
+        with catalogue.still():
             mark = self._sound_mark(catalogue)
         is_ready = mark and number <= mark.attached == mark.state.head.number
         return omissions(mark.state) if mark and is_ready else None
 
     def catch_up(self, catalogue: Catalogue, progress: OnProgress) -> list[Finding]:
         """Returns what damage leaves out. After a failure, the next call goes on from there."""
-        with still(catalogue):
+        with catalogue.still():
             if (gaps := self.gaps_if_ready(catalogue, catalogue.head.number)) is not None:
                 return gaps
             with writing(os.path.join(catalogue.cache_folder, "outside-graph"), progress):

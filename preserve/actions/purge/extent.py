@@ -1,7 +1,7 @@
 """Go through every package for what is doomed, and note what a purge would leave behind."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from preserve.actions.keeping.sources import Sources
 from preserve.actions.purge.selection import last_path
@@ -65,13 +65,14 @@ class Extent:
                 self._note(change, kept)
         self._seen = catalogue.head.number
 
-    def tombstones(self, reason: str) -> list[Tombstone]:
+    def tombstones(self, reason: str, ever_public: Container[str]) -> list[Tombstone]:
         """One for each subject that loses anything."""
         return [
             Tombstone(
                 *(subject, reason, tuple(self._files.get(subject, ()))),
                 paths=tuple(sorted(map(path_digest, self._paths.get(subject, ())))),
                 partial=subject not in self.doomed.subjects,
+                public=subject in ever_public,
             )
             for subject in sorted(self._touched)
         ]

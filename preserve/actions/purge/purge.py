@@ -9,6 +9,7 @@ from preserve.actions.curate.curation import Job
 from preserve.actions.keeping.fallback import sources_for
 from preserve.actions.keeping.sources import NoGoodCopyError, Sources
 from preserve.actions.outside_graph.configured import mirror_of
+from preserve.actions.pool import TASKS
 from preserve.actions.purge import selection
 from preserve.actions.purge.extent import Extent
 from preserve.actions.purge.linked import telling
@@ -16,6 +17,7 @@ from preserve.actions.run import Proposal, Run, refuse_if_damaged, start_run
 from preserve.actions.threads import in_threads
 from preserve.index.cache import forget_indexes
 from preserve.index.database import FILE_NAME
+from preserve.index.register.opening import open_register
 from preserve.log.entries import PackageRef, Succession
 from preserve.log.location import require_primary
 from preserve.log.writer import Disposal
@@ -64,6 +66,7 @@ def purge(
             result.entries = run.entries
         if run:
             forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
+            catalogue.log.storage.delete(TASKS)
             result.findings += _forget_outside_graph(job)
     names = ", ".join(one.name for one in catalogue.copies() if one.role == "replica")
     if names and work.extent.packages:
@@ -96,7 +99,7 @@ class _Purge:
         for package, number in extent.packages.items():
             if package not in self._successors:
                 self._successors[package] = self._succeed(run, package, number)
-        tombstones = extent.tombstones(self._reason)
+        tombstones = extent.tombstones(self._reason, self._ever_public())
         subjects = tuple(one.subject for one in tombstones)
         detail = f"Purged these, by replacing {amounts.count(len(self._successors), 'package')}."
         event = Event(
@@ -113,6 +116,20 @@ class _Purge:
         else:
             doomed = selection.at_path(catalogue, self._target)
         return replace(doomed, linked=telling(catalogue, doomed))
+
+    def _ever_public(self) -> set[str]:
+        """Their publications go with them, and harvesters must still be told of the deletion."""
+        catalogue, doomed = self._job.catalogue, self.extent.doomed
+        query = (
+            "SELECT 1 FROM publications WHERE item = ?1 UNION SELECT 1 FROM harvested WHERE id = ?1"
+        )
+        offered = [
+            one for one in (*doomed.subjects, *doomed.innocent) if catalogue.column(query, one)
+        ]
+        if not offered:
+            return set()
+        with catalogue.still(), open_register(catalogue, self._job.progress) as register:
+            return {one for one in offered if register.entry(one)}
 
     def _reads(self, tombstones: list[Tombstone]) -> set[str]:
         reads = {keys.DICTIONARY, keys.LINKS}

@@ -39,6 +39,10 @@ class Staging(Struct, frozen=True):
     spool: "Spool | None" = None
     selection: Selection | None = None
 
+    @property
+    def is_unpacked(self) -> bool:
+        return self.spool is None and self.root != paths.from_os(self.top)
+
     def native(self, path: str) -> str:
         """The system's name for a staged path, to be used at once.
 

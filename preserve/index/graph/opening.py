@@ -41,7 +41,7 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
     Raises SpoiltCacheError, after which another try starts afresh.
     """
     with contextlib.ExitStack() as held:
-        with still(catalogue), _using_cache(catalogue, graph) as folder:
+        with catalogue.still(), _using_cache(catalogue, graph) as folder:
             snapshot = _ready(folder, catalogue, graph, catalogue.head.number, held)
             snapshot = snapshot or _renewed(folder, catalogue, graph, progress, held)
         with _discarded_if_damaged(snapshot):
@@ -52,7 +52,7 @@ def hold_if_ready(
     catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
     """The same, if a store has already reached an entry. It needs the catalogue no further."""
-    with still(catalogue), _using_cache(catalogue, graph) as folder:
+    with catalogue.still(), _using_cache(catalogue, graph) as folder:
         snapshot = _ready(folder, catalogue, graph, number, held)
     held.enter_context(_discarded_if_damaged(snapshot))
     return snapshot
@@ -137,19 +137,6 @@ def _using_cache(catalogue: Catalogue, graph: Graph) -> Iterator[str]:
         yield folder
     except OSError as error:
         raise cache_failure(folder, error.strerror or str(error)) from error
-
-
-@contextlib.contextmanager
-def still(catalogue: Catalogue) -> Iterator[None]:
-    """Hold the catalogue still, unless it already is."""
-    if catalogue.database.in_transaction:
-        yield
-        return
-    catalogue.hold_still()
-    try:
-        yield
-    finally:
-        catalogue.database.rollback()
 
 
 @contextlib.contextmanager

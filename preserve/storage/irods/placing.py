@@ -26,7 +26,7 @@ def publish(room: Workroom, path: str, content: bytes) -> None:
     try:
         upload(room, temporary, [content])
         with room.claim(path):
-            _move(room, temporary, path, replacing=False)
+            move(room, temporary, path, replacing=False)
     except BaseException as error:
         with contextlib.suppress(StorageError):
             room.delete_object(temporary)
@@ -49,10 +49,10 @@ def replace(room: Workroom, path: str, chunks: Iterable[bytes]) -> None:
             _pass_on_permissions(zone, path, temporary)
         if objects.is_locked(old):
             room.delete_object(path)
-        _move(room, temporary, path, replacing=True)
+        move(room, temporary, path, replacing=True)
 
 
-def _move(room: Workroom, temporary: str, path: str, replacing: bool) -> None:
+def move(room: Workroom, temporary: str, path: str, replacing: bool) -> None:
     try:
         room.move(temporary, path, replacing)
     except RefusedError:

@@ -84,6 +84,9 @@ class IrodsStorage:
         path = self._path(name)
         placing.replace(self._swept_room(), path, chunks)
 
+    def move(self, name: str, to: str) -> None:
+        placing.move(self._room, self._path(name), self._path(to), replacing=False)
+
     def delete(self, name: str) -> None:
         path, room = self._path(name or "."), self._room
         for tries_left in reversed(range(_DELETE_TRIES)):

@@ -33,7 +33,7 @@ def use(server):
     file.parent.mkdir(parents=True, exist_ok=True)
 
     def switch(is_on=True):
-        file.write_text(f'[graph]\nstore = "{server.url}"\n' * is_on)
+        file.write_text(f'[graph]\nstore = "{server.signed_url}"\n' * is_on)
 
     return switch
 

@@ -42,19 +42,19 @@ class Spool:
         self._top = top
         self._part = part
         self._kept = kept
-        self._listed_at = listed_at
+        self.listed_at = listed_at
         self._sizes: dict[str, int] = {}  # by path, the least recently used first
         self._total = 0
         self._in_use: WeakKeyDictionary[threading.Thread, list[str]] = WeakKeyDictionary()
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _for_a_worker, (self.listing.root, self._top, self._listed_at)
+        return for_a_worker, (self.listing.root, self._top, self.listed_at)
 
     def start_afresh(self) -> None:
         """Staging has just been listed, and what was downloaded before may be older."""
         with self._lock:
-            self._listed_at = time.time()
+            self.listed_at = time.time()
             for path in list(self._sizes):
                 self._drop(path)
 
@@ -81,7 +81,7 @@ class Spool:
             return self._keep(path, os.path.getsize(target))
         staged, replicas = self.listing.find(path)
         if staged:
-            download(self.listing, staged, replicas, target, self._listed_at)
+            download(self.listing, staged, replicas, target, self.listed_at)
             return self._keep(path, staged.size)
         inside = self.listing.objects_in(path)
         folders = self.listing.folders_in(path)
@@ -151,7 +151,7 @@ def open_spool(root: Address) -> Iterator[tuple[str, Spool]]:
 
 
 @functools.lru_cache(maxsize=1)
-def _for_a_worker(root: Address, top: str, listed_at: float) -> Spool:
+def for_a_worker(root: Address, top: str, listed_at: float) -> Spool:
     return Spool(root, top, str(os.getpid()), _KEPT_BY_A_WORKER, listed_at)
 
 

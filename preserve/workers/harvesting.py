@@ -1,0 +1,83 @@
+"""The unit of a harvest: fetch and parse a stretch of one source's list."""
+
+import time
+from collections.abc import Iterator
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.actions.pool import Executor, WorkerDiedError
+from preserve.exchange.harvest.gathering import MOST_CHARACTERS, MOST_RECORDS
+from preserve.exchange.harvest.listing import LOOP, fetch_pages
+from preserve.exchange.harvest.pages import Page, Position
+from preserve.exchange.harvest.subscriptions import Subscription
+from preserve.model.findings import Finding
+from preserve.storage.protocol import Storage
+
+_MOST_SECONDS = 60
+_MOST_IDLE = 3  # stretches in a row with no record that is new
+
+
+class _Body(Struct, frozen=True):
+    subscription: Subscription
+    position: Position
+
+
+class _Stretch(Struct, frozen=True):
+    """`onward` is where the list goes on, if it does."""
+
+    pages: list[Page]
+    onward: Position | None = None
+
+
+def fetch_elsewhere(
+    executor: Executor, subscription: Subscription, position: Position
+) -> Iterator[Page]:
+    """The pages that `fetch_pages` would give."""
+    onward: Position | None = position
+    seen: set[str] = set()
+    idle = 0
+    while onward:
+        try:
+            stretch = executor.submit(
+                _fetch, _Body(replace(subscription, steps=()), onward)
+            ).result()
+        except WorkerDiedError as error:
+            yield Page(findings=[Finding("harvest-failed", "", str(error), "error")])
+            return
+        yield from stretch.pages
+        known = len(seen)
+        seen.update(one.identifier for page in stretch.pages for one in page.arrivals)
+        idle, onward = 0 if len(seen) > known else idle + 1, stretch.onward
+        if onward and idle == _MOST_IDLE:  # a loop that is longer than any one stretch
+            failure = Finding("harvest-failed", "", LOOP, "error")
+            yield Page(findings=[failure], position=replace(onward, token="", began=""))
+            return
+
+
+def _fetch(body: _Body) -> _Stretch:
+    pages, records, size, due = [], 0, 0, time.monotonic() + _MOST_SECONDS
+    for page in fetch_pages(body.subscription, body.position, time.sleep):
+        pages.append(page)
+        records += len(page.arrivals)
+        size += sum(len(one.received) for one in page.arrivals)
+        is_enough = records >= MOST_RECORDS or size >= MOST_CHARACTERS or time.monotonic() > due
+        if is_enough and page.position and page.position.token:
+            return _Stretch(pages, page.position)
+    return _Stretch(pages)
+
+
+FUNCTION = _fetch
+
+
+def pack(body: _Body) -> _Body:
+    return body
+
+
+def perform(text: str, _: Storage, __: str) -> _Stretch:
+    return _fetch(msgspec.json.decode(text, type=_Body))
+
+
+def take(_: _Body, result: bytes, __: str) -> _Stretch:
+    return msgspec.json.decode(result, type=_Stretch)

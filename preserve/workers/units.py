@@ -1,0 +1,48 @@
+"""The units of work that can travel. A message names one, and never holds code or a command."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from msgspec import Struct
+
+from preserve.storage.protocol import Storage
+from preserve.workers import auditing, harvesting, ingesting, migrating
+
+
+class Message(Struct, frozen=True):
+    """One task of one command. `body` is its unit's own JSON."""
+
+    release: str
+    archive: str
+    run: str
+    task: int
+    unit: str
+    body: str
+
+
+class Unit(Protocol):
+    """A module. `FUNCTION` is what the action would run on its own machine."""
+
+    @property
+    def FUNCTION(self) -> Callable[[Any], Any]: ...
+
+    def pack(self, argument: Any, /) -> object:
+        """The function's argument, as a message's body."""
+
+    def perform(self, body: str, archive: Storage, folder: str, /) -> object:
+        """On a worker. Any file that it makes goes in `folder`."""
+
+    def take(self, argument: Any, result: bytes, folder: str, /) -> Any:
+        """What the function would have returned, with its files where it would have put them."""
+
+
+UNITS: dict[str, Unit] = {
+    "ingest": ingesting,
+    "audit": auditing,
+    "migrate": migrating,
+    "harvest": harvesting,
+}
+
+
+def unit_for(function: object) -> tuple[str, Unit]:
+    return next((name, unit) for name, unit in UNITS.items() if unit.FUNCTION is function)
