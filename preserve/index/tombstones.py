@@ -26,6 +26,11 @@ def path_digest(path: str) -> str:
     return hashlib.sha256(paths.to_bytes(path)).hexdigest()
 
 
+def harvested_path(source: str, identifier: str) -> str:
+    """What stands for a harvested record's path. No item's starts with a slash."""
+    return f"/{source}/{identifier}"
+
+
 class Tombstones:
     """`exist` says whether there are any, which in most archives saves every other question."""
 

@@ -12,12 +12,14 @@ from preserve.exchange.harvest.mending import REPAIRS
 from preserve.exchange.harvest.processing import Processing
 from preserve.index.harvests import Harvests
 from preserve.index.lookups import Lookups
+from preserve.index.tombstones import Tombstones, harvested_path, path_digest
 from preserve.model import ids
 from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested, OriginDescription
 
 _ARK = re.compile(r"ark:/?[0-9a-z]+/[0-9a-z]+")
 _CAME_BACK = "This is a record of ours that has come back, so it was not taken."
+_PURGED = "Records that were purged were not taken. They can come in only from another source."
 _STALE = "The archive has a later version of this, which stays."
 
 
@@ -28,6 +30,7 @@ class Comparison:
         self._lookups, self._harvests = lookups, Harvests(lookups)
         self._source, self._processing, self._now = source, processing, datestamp_of_now()
         self._naan = lookups.naan()
+        self._has_tombstones = Tombstones(lookups).exist
         self._has_rivals = any(one.name != source for one in self._harvests.sources())
         self.records: list[Harvested] = []
         self.counts: Counter[str] = Counter()
@@ -40,6 +43,8 @@ class Comparison:
             self._pass_over(Finding("older-version", arrival.identifier, _STALE, "note"))
         elif arrival.deleted:
             self.delete(old, arrival.datestamp)
+        elif old is None and self._was_purged(arrival.identifier):
+            self._pass_over(Finding("purged", "", _PURGED))
         elif self._is_ours(arrival, own_url):
             self._pass_over(Finding("came-back", arrival.identifier, _CAME_BACK, "note"))
         elif old and _is_same(arrival, old) and self._processing.is_current(old):
@@ -105,6 +110,12 @@ class Comparison:
         # The plus keeps SQLite off the index by source, which would read the whole source.
         found = self._harvests.records("identifier = ? AND +source = ?", identifier, self._source)
         return next(found, None)
+
+    def _was_purged(self, identifier: str) -> bool:
+        if not self._has_tombstones:
+            return False
+        digest = path_digest(harvested_path(self._source, identifier))
+        return bool(Tombstones(self._lookups).purged_with(digest))
 
     def _is_ours(self, arrival: Arrival, own_url: str) -> bool:
         """Our identifiers hold an ARK, which stays the same under every address that we have."""
