@@ -35,6 +35,10 @@ class Linker(Protocol):
     @property
     def dataset(self) -> Software: ...
 
+    @property
+    def failure(self) -> str:
+        """Why some values got no answer."""
+
     def also_affected(self, changed: set[str]) -> set[str]:
         """The records whose links may be wrong because other records have changed."""
 

@@ -10,7 +10,7 @@ from preserve.linking.decisions import REVIEWED
 from preserve.linking.records import Records
 from preserve.linking.rules import Working
 
-KIND = "link"
+KIND, CHECK_KIND = "link", "link-check"
 
 
 class Backlog:
@@ -47,8 +47,8 @@ class Backlog:
 
     def _past_link_runs(self, reached: int) -> int:
         """A run's own entries come after the one that it has reached, and change no value."""
-        query = "SELECT min(number) FROM packages WHERE number > ? AND kind != ?"
-        (first,) = self._catalogue.column(query, reached, KIND)
+        query = "SELECT min(number) FROM packages WHERE number > ? AND kind NOT IN (?, ?)"
+        (first,) = self._catalogue.column(query, reached, KIND, CHECK_KIND)
         return first - 1 if first else self._catalogue.head.number
 
     def _read_changes(self, number: int) -> set[str] | None:

@@ -29,17 +29,23 @@ class Decisions:
         return {match.target for match in decided if match.state == "accepted"}
 
     def holding(self, answer: Answer, record: Described, kept: Sequence[Match]) -> list[Match]:
-        """Those that answer this question, and those about its value that the record has `kept`."""
-        return [
-            match
-            for match in self.about(answer.term, answer.value)
-            if (match.context == answer.context and match.fits(record.terms)) or match in kept
-        ]
+        """Those that the record has `kept`, and those that answer this question.
+
+        A newer dataset may make other values matter. So, failing those, it gets any that were made
+        in a context that it has all of.
+        """
+        if not (about := self.about(answer.term, answer.value)):
+            return []
+        fitting = [match for match in about if still_holds(match, record)]
+        same = [match for match in fitting if match.context == answer.context or match in kept]
+        return same or [match for match in fitting if match.context]
 
 
 def still_holds(decision: Match, record: Described) -> bool:
     """A record keeps a decision for as long as it has all that the person was shown."""
-    return decision.fits(record.terms) and all(map(record.says, decision.context))
+    return decision.fits(record.terms) and all(
+        record.says(text, decision.in_text) for text in decision.context
+    )
 
 
 def is_settled(link: Link, decisions: Sequence[Match]) -> bool:

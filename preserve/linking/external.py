@@ -13,7 +13,6 @@ from preserve.model.positions import is_position
 
 _AT_ONCE = 1000
 _REMEMBERED = 50_000
-_LONGEST = 300  # characters; what is longer is no name
 
 
 class Asker:
@@ -29,26 +28,35 @@ class Asker:
         known = self._known
         new = [one for one in dict.fromkeys(questions) if one not in known]
         # Coordinates name nothing, and must not reach a service.
-        known.update(
-            (one, []) for one in new if len(one.value) > _LONGEST or is_position(one.value)
-        )
+        known.update((one, []) for one in new if is_position(one.value))
         for batch in batches((one for one in new if one not in known), lambda _: 0, _AT_ONCE):
             known.update(zip(batch, self.matcher.answer(batch), strict=True))
         return known
 
 
-class ExternalLinker:
-    """For the whole values of a rule's terms."""
+class Outward:
+    """What all rules with a dataset have in common: no record's links depend on another's."""
 
-    def __init__(self, name: str, rule: LinkRule, dataset: Dataset) -> None:
+    def __init__(self, name: str, rule: LinkRule, dataset: Dataset, basis: str = "") -> None:
         self.dataset = dataset.software
-        self.basis = self.dataset, METHOD
-        self._rule = rule
+        self.basis = self.dataset, METHOD, basis
+        self._rule, self._dataset = rule, dataset
         self._proposer = Proposer(name, rule, self.dataset)
-        self._asker = Asker(rule, dataset)
+
+    @property
+    def failure(self) -> str:
+        return str(getattr(self._dataset, "failure", ""))  # only a service has one
 
     def also_affected(self, changed: set[str]) -> set[str]:
         return set()
+
+
+class ExternalLinker(Outward):
+    """For the whole values of a rule's terms."""
+
+    def __init__(self, name: str, rule: LinkRule, dataset: Dataset) -> None:
+        super().__init__(name, rule, dataset)
+        self._asker = Asker(rule, dataset)
 
     def answer(self, records: Sequence[Described]) -> list[list[Answer]]:
         context = self._asker.matcher.context

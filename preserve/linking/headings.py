@@ -33,7 +33,9 @@ class Heading:
     def target(self) -> Target:
         """It is labelled with its commonest spelling."""
         dates = (self.form.born, self.form.died) if self.has_namesakes else (None, None)
-        _, label, _ = max(self.held, key=lambda one: (len(one[2]), len(one[1]), one[1]))
+        _, label, _ = max(
+            self.held, key=lambda one: (len(one[2]), one[1].isprintable(), len(one[1]), one[1])
+        )
         iri = lasting_id("heading", self.read_as, self.form.key, *dates)
         return Target(iri, "heading", label)
 

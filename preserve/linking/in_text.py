@@ -1,6 +1,5 @@
 """Link the names inside longer values. Prose gives little evidence, so most go to review."""
 
-import importlib.util
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
@@ -9,87 +8,30 @@ from msgspec.structs import replace
 from preserve.index.lookups import Lookups
 from preserve.linking.answers import Answer, Proposer
 from preserve.linking.datasets.dataset import Dataset
-from preserve.linking.external import Asker
+from preserve.linking.external import Asker, Outward
+from preserve.linking.finder import NAMED_IN, NAMES, Finder, reading_of
 from preserve.linking.headings import Heading, gather_headings
 from preserve.linking.holders import Holders
 from preserve.linking.internal import HEADINGS
 from preserve.linking.matching.keys import name_key, text_key
-from preserve.linking.matching.matcher import METHOD
 from preserve.linking.matching.questions import Candidate, Question
-from preserve.linking.mentions.mention import Mention, MentionKind, Recogniser
-from preserve.linking.mentions.opening import open_recogniser
+from preserve.linking.mentions.mention import Mention
 from preserve.linking.records import Described, Records
 from preserve.model.curating import Wording
-from preserve.model.errors import NotFoundError
 from preserve.model.link_rules import LinkRule, Reading
 
-NAMED_IN: dict[str, MentionKind] = {
-    "creator": "person",
-    "contributor": "person",
-    "publisher": "organisation",
-}
-_NAMES = LinkRule(tuple(NAMED_IN), read_as="name")
 _CATALOGUED_IN = {"place": ("spatial", "coverage"), "name": tuple(NAMED_IN)}
 _MOST_CANDIDATES = 3
 
 
-class Finder:
-    """The names of the rule's sort in the values of records."""
-
-    def __init__(self, rule: LinkRule, holders: Holders, model: str) -> None:
-        if rule.in_text == "model" and not importlib.util.find_spec("transformers"):
-            raise NotFoundError(
-                "Finding names with a model needs an extra: pip install 'preserve-archive[ner]'."
-            )
-        self._rule, self._holders, self._model = rule, holders, model
-        self.basis = model if rule.in_text == "model" else ""
-
-    def find(self, records: Sequence[Described]) -> list[list[tuple[str, Mention]]]:
-        """For each record, each term and name once."""
-        values = [record.values(self._rule) for record in records]
-        texts = list(dict.fromkeys(text for some in values for _, text in some))
-        found = dict(zip(texts, self._recogniser.find(texts), strict=True)) if texts else {}
-        return [
-            list(
-                {
-                    (term, one): None
-                    for term, text in some
-                    for one in found[text]
-                    if self._is_wanted(one)
-                }
-            )
-            for some in values
-        ]
-
-    def evidence(self, mention: Mention) -> str:
-        software = self._recogniser.software
-        return f"Found in the text by {software.name} {software.version} ({mention.kind})."
-
-    def _is_wanted(self, mention: Mention) -> bool:
-        return self._rule.read_as in ("text", "subject", _reading(mention))
-
-    @cached_property
-    def _recogniser(self) -> Recogniser:
-        return open_recogniser(self._rule.in_text or "gazetteer", self._known(), self._model)
-
-    def _known(self) -> Iterator[Mention]:
-        if self._rule.read_as != "place":
-            yield from (Mention(text, NAMED_IN[term]) for term, text, _ in self._holders.of(_NAMES))
-
-
-class DatasetMentions:
+class DatasetMentions(Outward):
     """A name is accepted only where the record is also catalogued under it."""
 
     def __init__(self, name: str, rule: LinkRule, finder: Finder, dataset: Dataset) -> None:
-        self.dataset = dataset.software
-        self.basis = self.dataset, METHOD, finder.basis
+        super().__init__(name, rule, dataset, finder.basis)
         self._finder = finder
-        self._proposer = Proposer(name, rule, self.dataset)
         readings: tuple[Reading, ...] = ("place", "name")
         self._askers = {one: Asker(replace(rule, read_as=one), dataset) for one in readings}
-
-    def also_affected(self, changed: set[str]) -> set[str]:
-        return set()
 
     def answer(self, records: Sequence[Described]) -> list[list[Answer]]:
         asked = [
@@ -98,10 +40,10 @@ class DatasetMentions:
         ]
         distinct = dict.fromkeys(one for questions in asked for one in questions)
         known = {
-            reading: asker.ask(one[2] for one in distinct if _reading(one[1]) == reading)
+            reading: asker.ask(one[2] for one in distinct if reading_of(one[1]) == reading)
             for reading, asker in self._askers.items()
         }
-        answers = {one: self._answer(*one, known[_reading(one[1])][one[2]]) for one in distinct}
+        answers = {one: self._answer(*one, known[reading_of(one[1])][one[2]]) for one in distinct}
         return [[answers[one] for one in questions] for questions in asked]
 
     def _questions(
@@ -114,7 +56,7 @@ class DatasetMentions:
         places = [Wording(one.text) for _, one in found if one.kind == "place"]
         terms = {**record.terms, "spatial": [*record.terms.get("spatial", ()), *places]}
         for term, mention in found:
-            reading = _reading(mention)
+            reading = reading_of(mention)
             context = self._askers[reading].matcher.context(mention.text, terms)
             own = (one.text for at in _CATALOGUED_IN[reading] for one in record.terms.get(at, ()))
             same = next(
@@ -149,6 +91,7 @@ class HeadingMentions:
     """Proposes the heading of another record's creator, contributor or publisher."""
 
     dataset = HEADINGS
+    failure = ""
 
     def __init__(
         self, name: str, rule: LinkRule, finder: Finder, lookups: Lookups, holders: Holders
@@ -197,16 +140,12 @@ class HeadingMentions:
     @cached_property
     def _by_key(self) -> dict[str, list[Heading]]:
         by_key: dict[str, list[Heading]] = {}
-        for heading in gather_headings(_NAMES, self._holders.of(_NAMES)):
+        for heading in gather_headings(NAMES, self._holders.of(NAMES)):
             by_key.setdefault(heading.form.key, []).append(heading)
         return by_key
-
-
-def _reading(mention: Mention) -> Reading:
-    return "place" if mention.kind == "place" else "name"
 
 
 def _is_named_by(record: Described, mention: Mention) -> bool:
     """Its own creator is linked already."""
     key = name_key(mention.text, dates=False)
-    return any(name_key(text, dates=False) == key for _, text in record.values(_NAMES))
+    return any(name_key(text, dates=False) == key for _, text in record.values(NAMES))

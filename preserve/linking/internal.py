@@ -26,6 +26,7 @@ class InternalLinker:
     """A heading is used once a second record has it, or may have it in another spelling."""
 
     basis = dataset = HEADINGS
+    failure = ""
 
     def __init__(self, name: str, rule: LinkRule, lookups: Lookups, holders: Holders) -> None:
         self._proposer = Proposer(name, rule, HEADINGS)

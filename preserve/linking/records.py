@@ -32,9 +32,10 @@ class Described(NamedTuple):
         said = ((term, one.text) for term in rule.terms for one in self.terms.get(term, ()))
         return list(dict.fromkeys(said))
 
-    def says(self, text: str) -> bool:
-        """Whether any of its values holds this text."""
-        return any(text in one.text for values in self.terms.values() for one in values)
+    def says(self, text: str, in_text: bool) -> bool:
+        """Whether this is one of its values, or `in_text`, a part of one."""
+        texts = (one.text for values in self.terms.values() for one in values)
+        return any(text in one for one in texts) if in_text else text in texts
 
 
 class _Description(Struct):

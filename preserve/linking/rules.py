@@ -2,23 +2,25 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import msgspec
 
 from preserve.actions.configuration import read_configuration
 from preserve.describe.dictionary import link_rules
+from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.linking.answers import Linker
 from preserve.linking.datasets.opening import open_dataset
 from preserve.linking.external import ExternalLinker
+from preserve.linking.finder import NAMED_IN, Finder
 from preserve.linking.holders import Holders
-from preserve.linking.in_text import NAMED_IN, DatasetMentions, Finder, HeadingMentions
+from preserve.linking.in_text import DatasetMentions, HeadingMentions
 from preserve.linking.internal import InternalLinker
 from preserve.model.errors import InputError, NotFoundError, UsageError
-from preserve.model.findings import Finding
+from preserve.model.findings import Finding, Level
 from preserve.model.link_rules import INTERNAL, LinkRule
 from preserve.model.text import suggest
 
@@ -50,34 +52,39 @@ def chosen_rules(rules: Mapping[str, LinkRule], names: Sequence[str]) -> dict[st
     return {name: rule for name, rule in rules.items() if rule.enabled and name in (names or rules)}
 
 
+@contextmanager
 def open_rules(
-    lookups: Lookups, chosen: Mapping[str, LinkRule], by_name: bool, opened: ExitStack
-) -> Iterator[Working | Finding]:
-    """A finding stands for a rule that cannot work here: an error if it was asked for `by_name`."""
+    catalogue: Catalogue, chosen: Mapping[str, LinkRule], by_name: bool
+) -> Iterator[tuple[list[Working], list[Finding]]]:
+    """With a finding for each that cannot work here: an error if it was asked for `by_name`."""
     configuration = read_configuration()
     compared = (
         rule.terms for rule in chosen.values() if rule.dataset == INTERNAL and not rule.in_text
     )
-    holders = Holders(lookups, {*NAMED_IN, *(term for terms in compared for term in terms)})
-    inherited = Inheritance(lookups).terms
+    holders = Holders(catalogue, {*NAMED_IN, *(term for terms in compared for term in terms)})
+    inherited = Inheritance(catalogue).terms
 
     def open_linker(name: str, rule: LinkRule) -> Linker:
         if rule.dataset == INTERNAL and not rule.in_text:
-            return InternalLinker(name, rule, lookups, holders)
-        finder = Finder(rule, holders, configuration.linking.names_model)
+            return InternalLinker(name, rule, catalogue, holders)
+        model = configuration.linking.names_model
         if rule.dataset == INTERNAL:
-            return HeadingMentions(name, rule, finder, lookups, holders)
-        dataset = opened.enter_context(closing(open_dataset(rule.dataset, configuration, rule)))
+            return HeadingMentions(name, rule, Finder(rule, holders, model), catalogue, holders)
+        dataset = open_dataset(rule.dataset, configuration, rule)
+        opened.callback(dataset.close)
         if rule.in_text:
-            return DatasetMentions(name, rule, finder, dataset)
+            return DatasetMentions(name, rule, Finder(rule, holders, model, dataset), dataset)
         return ExternalLinker(name, rule, dataset)
 
-    for name, rule in chosen.items():
-        try:
-            linker = open_linker(name, rule)
-        except (NotFoundError, InputError, ModuleNotFoundError) as error:
-            is_error = by_name or isinstance(error, InputError)
-            yield Finding("rule-skipped", name, str(error), "error" if is_error else "warning")
-        else:
-            basis = msgspec.json.encode((msgspec.structs.asdict(rule), linker.basis, inherited))
-            yield Working(name, linker, hashlib.sha256(basis).hexdigest()[:32])
+    working, findings = [], []
+    with ExitStack() as opened:
+        for name, rule in chosen.items():
+            try:
+                linker = open_linker(name, rule)
+            except (NotFoundError, InputError) as error:
+                level: Level = "error" if by_name or isinstance(error, InputError) else "warning"
+                findings.append(Finding("rule-skipped", name, str(error), level))
+            else:
+                basis = msgspec.json.encode((msgspec.structs.asdict(rule), linker.basis, inherited))
+                working.append(Working(name, linker, hashlib.sha256(basis).hexdigest()[:32]))
+        yield working, findings

@@ -32,7 +32,8 @@ class Tally:
         findings: list[Finding],
         dry_run: bool,
     ) -> None:
-        versions = {rule.name: rule.linker.dataset.version for rule in working}
+        self._linkers = {rule.name: rule.linker for rule in working}
+        versions = {name: one.dataset.version for name, one in self._linkers.items()}
         self._result = LinkResult(findings=findings, dry_run=dry_run)
         self._rules = {
             name: RuleSummary(
@@ -64,6 +65,11 @@ class Tally:
         if self._result.dry_run:
             self._list(package, linked)
 
+    def skip(self, rule: str, why: str) -> None:
+        """The other rules go on without this one."""
+        self._rules[rule].skipped = True
+        self._result.findings.append(Finding("rule-skipped", rule, why, "error"))
+
     def unanswered(self, package: Package) -> set[str]:
         """The rules whose dataset has left a question open, up to and in this package."""
         outcomes = package.relinking.outcomes.items()
@@ -77,10 +83,13 @@ class Tally:
             self._proposed.values(), key=lambda one: (one.rule, one.value, one.context, -one.score)
         )
         for summary in (one for one in result.rules if one.unanswered):
-            message = (
-                f'The dataset "{summary.dataset}" gave no answer for '
-                f"{count(summary.unanswered, 'value')}. The next run asks again."
+            values = count(summary.unanswered, "value")
+            sentences = (
+                f'The dataset "{summary.dataset}" gave no answer for {values}.',
+                *filter(None, [self._linkers[summary.rule].failure]),
+                "The next run asks again.",
             )
+            message = " ".join(sentences)
             result.findings.append(Finding("not-answered", summary.rule, message, "error"))
         return result
 

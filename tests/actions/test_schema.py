@@ -3,9 +3,13 @@ import itertools
 import shutil
 
 import pytest
+from msgspec.structs import replace
 
 from preserve import InputError, StorageError
 from preserve.actions.curate import curation
+from preserve.actions.init import first_dictionary
+from preserve.describe.dictionary import parse_dictionary
+from tests import gathered
 from tests.faults import FaultyStorage, Stopped, through
 from tests.trees import assert_judged_well, assert_sound, picture, snapshot
 
@@ -164,3 +168,27 @@ def test_an_application_that_was_stopped_is_finished_by_the_same_command(
         if not storage.struck:
             break
     assert at > 20
+
+
+def test_a_change_to_link_rules_alone_describes_nothing_again(archive, apply):
+    text = FIRST + "[links.places]\naccept = 0.9\n[links.titles]\nenabled = false"
+    result = apply(text)
+    assert [(one.setting, one.old, one.new) for one in result.changes] == [
+        ("links.titles.enabled", "true", "false"),
+        ("links.places.accept", "0.95", "0.9"),
+    ]
+    assert (len(result.entries), result.version) == (1, 2)
+    assert apply(text).entries == []
+    assert list(archive.query("old-dictionary")) == []
+
+
+def test_a_dictionary_from_before_linking_has_the_built_in_link_rules(archive, staging):
+    old = first_dictionary(replace(parse_dictionary(""), links={}), "")
+    archive.init()
+    gathered.commit(archive, old, kind="schema")
+    staging.put("dictionary.toml", "# Nothing new.")
+    staging.put(NOTE)
+    staging.put("PZ/study/notes/b.txt")
+    assert archive.ingest(staging).findings == []
+    assert archive.schema_diff(staging / "dictionary.toml") == []
+    assert archive.link(rules="subjects").changed == 2

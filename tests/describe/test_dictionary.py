@@ -51,6 +51,18 @@ NAME = '# a comment\n[[names]]\nname = "n"\n'
         ("[parts]\nsite = { regex = '[A-' }", 2, "regex is faulty"),
         ('[parts]\nsight = { kind = "digits" }', 2, "no pattern has {sight}"),
         ('[embedded.fields]\ntitle = ["Headline"]', 2, "no embedded field"),
+        ('[links.mine]\ndataset = "geonames"', 1, 'needs a "terms"'),
+        ('[links.mine]\nterms = ["spacial"]', 2, 'Did you mean "spatial"'),
+        ("[links.places]\naccept = 95", 2, "at most 1"),
+        ("[links.places]\naccept = nan", 2, "at most 1"),
+        ('[links.places]\naccept = "0.9"', 2, "a number"),
+        ("\n[links.places]\naccept = 0.5", 2, 'must not be above "accept"'),
+        ('[links.places]\nmeasure = "soundex"', 2, '"jaro-winkler"'),
+        ('[links.places]\ntarget_type = "city"', 2, "town"),
+        ('[links.places]\ndataset = "https://example.org/sparql"', 2, "configuration"),
+        ('[links.titles]\nin_text = "gazetteer"', 2, "only names"),
+        ('[links.titles]\nwithin = ["Italy"]', 2, "internal rule"),
+        ("links = 3", 1, "must be a table"),
     ],
 )
 def test_a_mistake_is_reported_with_its_line(text, line, words):
@@ -86,3 +98,8 @@ def test_a_file_that_cannot_be_a_dictionary_is_refused_in_plain_words(
     with pytest.raises(InputError) as raised:
         archive.init(dictionary=staging.put("dictionary.toml", text))
     assert words in " ".join([str(raised.value), *(one.message for one in raised.value.findings)])
+
+
+def test_a_change_to_a_built_in_link_rule_keeps_its_other_settings():
+    rule = parse_dictionary("[links.places]\naccept = 1\nenabled = false").links["places"]
+    assert (rule.accept, rule.enabled, rule.dataset) == (1, False, "geonames")

@@ -1,0 +1,146 @@
+"""Find the targets of accepted links that are dead or have moved, and record what was found."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import count
+from typing import Literal
+
+from msgspec.structs import replace
+
+from preserve.actions.configuration import read_configuration
+from preserve.actions.curate.curation import Job
+from preserve.actions.outgoing.links import LinkCheck, check_links
+from preserve.actions.run import Proposal, refuse_if_damaged, start_run
+from preserve.index.links import Linked
+from preserve.index.lookups import Lookups
+from preserve.linking.backlog import CHECK_KIND
+from preserve.linking.datasets.opening import open_dataset
+from preserve.linking.datasets.prepared import Prepared
+from preserve.linking.rules import rules_in_force
+from preserve.model import ids, keys
+from preserve.model.changes import Event, Header, Outcome, Record
+from preserve.model.errors import InputError, NotFoundError
+from preserve.model.findings import Finding, Level
+from preserve.model.link_results import CheckedTarget, LinkCheckResult
+from preserve.model.link_rules import LinkRule
+from preserve.model.links import Target
+from preserve.model.results import Progress
+
+_HEALTH: dict[str, Literal["", "dead", "moved"]] = {"alive": "", "dead": "dead", "moved": "moved"}
+_IN_USE = "state = 'accepted' AND EXISTS (SELECT 1 FROM links WHERE match_id = id) GROUP BY target"
+
+
+def check(job: Job, offline: bool) -> LinkCheckResult:
+    """Each address is asked once. What could not be checked keeps its earlier health."""
+    catalogue = job.catalogue
+    refuse_if_damaged(catalogue, catalogue.damage())
+    result = LinkCheckResult(dry_run=job.dry_run)
+    by_rule = _targets_in_use(catalogue)
+    targets = {one.iri: one for some in by_rule.values() for one in some}
+    checks = {one.url: one for one in _in_local_datasets(by_rule, result.findings)}
+    if not offline:
+        asked, done = (
+            [iri for iri in targets if iri not in checks or checks[iri].state != "dead"],
+            count(1),
+        )
+        answers = check_links(
+            asked, lambda _: job.progress(Progress("Checking", next(done), len(asked), unit="link"))
+        )
+        checks |= {
+            iri: one for iri, one in answers.items() if _is_address(iri) or iri not in checks
+        }
+    for iri, target in sorted(targets.items()):
+        found = checks.get(iri) or LinkCheck(
+            iri, "not checked", "its dataset is no file on this machine"
+        )
+        if offline and found.state == "alive" and target.health and _is_address(iri):
+            # That a dataset still lists it says nothing of its address.
+            found = LinkCheck(iri, "not checked", f"it was {target.health} when last checked")
+        checks[iri] = found
+        _count(result, target, found)
+    if not job.dry_run and (
+        known := [one for one in checks.values() if one.state != "not checked"]
+    ):
+        result.entries = _record(job, known, result)
+    return result
+
+
+def _is_address(iri: str) -> bool:
+    return iri.startswith(("http://", "https://"))
+
+
+def _targets_in_use(lookups: Lookups) -> dict[LinkRule | None, list[Target]]:
+    """By a rule that leads to each, or None where that rule or its dataset has been replaced."""
+    linked, rules = Linked(lookups), rules_in_force(lookups)
+    by_rule: dict[LinkRule | None, list[Target]] = {}
+    for match in linked.matches(_IN_USE):
+        if (target := linked.target(match.target)) and target.kind != "heading":
+            rule = rules.get(match.rule)
+            is_its_own = rule and rule.dataset.casefold() == match.dataset.name.casefold()
+            by_rule.setdefault(rule if is_its_own else None, []).append(target)
+    return by_rule
+
+
+def _in_local_datasets(
+    by_rule: Mapping[LinkRule | None, Sequence[Target]], findings: list[Finding]
+) -> Iterator[LinkCheck]:
+    configuration = read_configuration()
+    for rule in filter(None, by_rule):
+        name, targets = rule.dataset, by_rule[rule]
+        try:
+            with closing(open_dataset(name, configuration, rule)) as dataset:
+                if not isinstance(dataset, Prepared):
+                    continue
+                gone = f"version {dataset.software.version} of {name} no longer has it"
+                for iri in (one.iri for one in targets):
+                    yield (
+                        LinkCheck(iri, "alive")
+                        if dataset.has(iri)
+                        else LinkCheck(iri, "dead", gone)
+                    )
+        except NotFoundError:
+            continue  # its addresses can still be asked
+        except InputError as error:
+            findings.append(Finding("dataset-unusable", name, str(error), "error"))
+
+
+def _count(result: LinkCheckResult, target: Target, found: LinkCheck) -> None:
+    field = found.state.replace(" ", "_")
+    setattr(result, field, getattr(result, field) + 1)
+    if found.state == "alive":
+        return
+    result.targets.append(
+        CheckedTarget(target.iri, target.label, found.state, found.reason, found.moved_to)
+    )
+    message = {
+        "moved": f"It is now at {found.moved_to}. The link still leads there.",
+        "dead": f"It is gone: {found.reason}. Run 'preserve link run' with a newer dataset, or "
+        "reject the link.",
+        "not checked": f"Nothing is known of it: {found.reason}.",
+    }[found.state]
+    level: Level = "error" if found.state == "dead" else "warning"
+    code = f"target-{found.state.replace(' ', '-')}"
+    result.findings.append(Finding(code, f"{target.label} {target.iri}", message, level))
+
+
+def _record(job: Job, known: Sequence[LinkCheck], result: LinkCheckResult) -> list[int]:
+    """Only targets whose health has changed are written again."""
+    outcome: Outcome = "failed" if result.dead else "warning" if result.targets else "passed"
+    found = (
+        f"{result.alive} alive, {result.moved} moved, {result.dead} dead, "
+        f"{result.not_checked} not checked."
+    )
+
+    def propose(header: Header) -> Proposal:
+        linked, records = Linked(job.catalogue), list[Record]()
+        for one in known:
+            health, target = _HEALTH[one.state], linked.target(one.url)
+            if target and (target.health, target.moved_to) != (health, one.moved_to):
+                records.append(replace(target, health=health, moved_to=one.moved_to))
+        times = header.time, header.time
+        event = Event(ids.new_urn(), "val", *times, outcome, "Checked the targets of links.", found)
+        return Proposal([*records, event], {keys.LINKS})
+
+    with start_run(job.catalogue, job.author) as run:
+        run.commit(CHECK_KIND, propose)
+    return run.entries

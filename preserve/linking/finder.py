@@ -1,0 +1,82 @@
+"""Find the names that a rule is after in the values of records."""
+
+import importlib.util
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import get_args
+
+from preserve.linking.datasets.dataset import Dataset
+from preserve.linking.datasets.geonames.places import GEONAMES_NAME
+from preserve.linking.datasets.prepared import Prepared
+from preserve.linking.holders import Holders
+from preserve.linking.mentions.mention import Mention, MentionKind, Recogniser
+from preserve.linking.mentions.opening import open_recogniser
+from preserve.linking.records import Described
+from preserve.model.errors import NotFoundError
+from preserve.model.link_rules import LinkRule, Reading
+
+NAMED_IN: dict[str, MentionKind] = {
+    "creator": "person",
+    "contributor": "person",
+    "publisher": "organisation",
+}
+_KINDS: dict[str, MentionKind] = {kind: kind for kind in get_args(MentionKind)}
+NAMES = LinkRule(tuple(NAMED_IN), read_as="name")
+
+
+class Finder:
+    """A gazetteer knows the archive's own names, and those of a `dataset` that is a file."""
+
+    def __init__(
+        self, rule: LinkRule, holders: Holders, model: str, dataset: Dataset | None = None
+    ) -> None:
+        if rule.in_text == "model" and not importlib.util.find_spec("transformers"):
+            raise NotFoundError(
+                "Finding names with a model needs an extra: pip install 'preserve-archive[ner]'."
+            )
+        self._rule, self._holders, self._model = rule, holders, model
+        self._dataset = dataset
+        self.basis = model if rule.in_text == "model" else ""
+
+    def find(self, records: Sequence[Described]) -> list[list[tuple[str, Mention]]]:
+        """For each record, each term and name once."""
+        values = [record.values(self._rule) for record in records]
+        texts = list(dict.fromkeys(text for some in values for _, text in some))
+        found = dict(zip(texts, self._recogniser.find(texts), strict=True)) if texts else {}
+        return [
+            list(
+                {
+                    (term, one): None
+                    for term, text in some
+                    for one in found[text]
+                    if self._is_wanted(one)
+                }
+            )
+            for some in values
+        ]
+
+    def evidence(self, mention: Mention) -> str:
+        software = self._recogniser.software
+        return f"Found in the text by {software.name} {software.version} ({mention.kind})."
+
+    def _is_wanted(self, mention: Mention) -> bool:
+        return self._rule.read_as in ("text", "subject", reading_of(mention))
+
+    @cached_property
+    def _recogniser(self) -> Recogniser:
+        how, places = self._rule.in_text or "gazetteer", self._rule.read_as != "name"
+        return open_recogniser(how, self._known(), self._model, places=places)
+
+    def _known(self) -> Iterator[Mention]:
+        if isinstance(self._dataset, Prepared) and self._dataset.software.name != GEONAMES_NAME:
+            usual: MentionKind = "place" if self._rule.read_as == "place" else "organisation"
+            for entry in self._dataset.entries():
+                kind = _KINDS.get(entry.kind, usual)
+                names = entry.label, *(one.text for one in entry.labels), *entry.aliases
+                yield from (Mention(name, kind) for name in names)
+        if self._rule.read_as != "place":
+            yield from (Mention(text, NAMED_IN[term]) for term, text, _ in self._holders.of(NAMES))
+
+
+def reading_of(mention: Mention) -> Reading:
+    return "place" if mention.kind == "place" else "name"
