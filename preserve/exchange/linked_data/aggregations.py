@@ -13,7 +13,7 @@ from preserve.index.past import entries_touching
 from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.index.register import specs
 from preserve.index.register.register import Entry, PublicSet, Register, Selection
-from preserve.model import paths
+from preserve.model import amounts, paths
 from preserve.model.browsing import Sight
 from preserve.model.changes import Group
 
@@ -100,7 +100,10 @@ class Aggregations:
             return None
         is_past_sets = after.startswith("ark:")
         inner = [] if is_past_sets else self.register.sets(after, PAGE + 1, spec)
-        entries = self.register.page(Selection(spec, directly=True), after * is_past_sets, PAGE + 1)
+        entries, direct = [], Selection(spec, directly=True)
+        # Looking for direct members passes over all the others, and most outer sets have none.
+        if found.size > sum(one.size for one in self.register.sets(parent=spec)):
+            entries = self.register.page(direct, after if is_past_sets else "", PAGE + 1)
         members = [*map(_of_set, inner), *map(_of_entry, entries)]
         title = _of_set(found).title
         return _paged(resource, title, self._modified(spec), members) if members else None
@@ -182,4 +185,6 @@ def _of_entry(entry: Entry, position: int = 0) -> Member:
 
 def _of_set(one: PublicSet) -> Member:
     title = paths.printable(paths.name(one.path)) or one.name
-    return Member(Resource("set", one.spec), title, f"{one.spec} · {one.size:,}")
+    return Member(
+        Resource("set", one.spec), title, f"{one.spec} · {amounts.count(one.size, 'record')}"
+    )

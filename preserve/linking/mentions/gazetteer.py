@@ -22,9 +22,12 @@ _key = lru_cache(maxsize=1 << 16)(text_key)
 
 
 class _Fame(IntEnum):
+    """The less known a name is, the more the words around it must vouch for it."""
+
     NONE = 0
     SLIGHT = 1
-    WIDE = 2
+    FAIR = 2
+    WIDE = 3
 
 
 class _Known(NamedTuple):
@@ -36,10 +39,12 @@ class _Known(NamedTuple):
 
 
 class Gazetteer:
-    """The longest name wins. A listed name beats a place's, and the first listed a later one."""
+    """The longest name wins. A listed name beats a town's, and the first listed a later one."""
 
     def __init__(self, names: Iterable[Mention], places: Prepared | None = None) -> None:
-        self.software = Software("preserve gazetteer", VERSION)
+        self.software = Software(
+            "preserve gazetteer", VERSION, places.software.version if places else ""
+        )
         self._places = places
         self._kinds: dict[str, MentionKind] = {}
         self._beginnings: set[str] = set()
@@ -89,9 +94,12 @@ class Gazetteer:
             return True
         if prose.continues_a_name(text, start) or ("," in name and known.kind == "place"):
             return False
-        if known.fame is _Fame.SLIGHT:
-            return prose.is_after_a_cue(text, start) or self._is_before_its_region(text, end)
-        return not (prose.starts_a_sentence(text, start) and prose.is_also_a_word(text, name))
+        if known.fame is _Fame.WIDE:
+            return not (prose.starts_a_sentence(text, start) and prose.is_also_a_word(text, name))
+        if prose.is_after_a_cue(text, start) or self._is_before_its_region(text, end):
+            return True
+        acts = prose.starts_a_sentence(text, start) or text.startswith(("'s", "’s"), end)
+        return known.fame is _Fame.FAIR and not acts  # as someone of that surname would
 
     def _is_before_its_region(self, text: str, end: int) -> bool:
         """As in "Metaponto, Italy"."""
@@ -104,21 +112,23 @@ class Gazetteer:
         goes_on = key in self._beginnings or bool(places and places.begins(key))
         if len(key) < 3 or key in prose.COMMON_WORDS:
             return _Known("place", _Fame.NONE, goes_on)
-        if kind := self._kinds.get(key):
-            return _Known(kind, _Fame.WIDE, goes_on)
         entries = places.named(key) if places else ()
-        return _Known(
-            "place", max((_fame(one, key) for one in entries), default=_Fame.NONE), goes_on
-        )
+        fame = max((_fame(one, key) for one in entries), default=_Fame.NONE)
+        is_region = any(one.rank in _REGIONS for one in entries)  # which may be a creator too
+        if key in self._kinds and not is_region:
+            return _Known(self._kinds[key], _Fame.WIDE, goes_on)
+        return _Known("place", fame, goes_on)
 
 
 def _fame(place: Entry, key: str) -> _Fame:
     """Somewhere, nearly every word and surname is a village's name, or a town's former one."""
-    is_great = place.rank in _REGIONS or place.population >= _CITY
-    if key != text_key(place.label):
-        return _Fame.NONE if len(key) < 4 else _Fame.WIDE if is_great else _Fame.SLIGHT
-    is_telling = is_great or " " in key or place.population >= _LARGE_TOWN
-    return _Fame.WIDE if is_telling else _Fame.SLIGHT
+    is_its_own = key == text_key(place.label)
+    if not is_its_own and len(key) < 4:  # an airport's code, mostly
+        return _Fame.NONE
+    if place.rank in _REGIONS or place.population >= _CITY:
+        return _Fame.WIDE
+    is_telling = " " in key or place.population >= _LARGE_TOWN
+    return _Fame.FAIR if is_its_own and is_telling else _Fame.SLIGHT
 
 
 def _spellings(name: Mention) -> list[str]:

@@ -16,7 +16,7 @@ _KINDS: dict[str, MentionKind] = {
     "GPE": "place",
     "ORG": "organisation",
 }
-_LEAST_SCORE = 0.8
+_LEAST_SCORE = 0.5  # low, since a name must also be in a dataset, and is then reviewed
 _OVERLAP = 32  # tokens, between the pieces of a text that is longer than the model reads
 _AT_ONCE = 256
 
@@ -29,9 +29,7 @@ class Model:
         config = self._pipeline.model.config
         if not _KINDS.keys() & {label.rpartition("-")[2] for label in config.id2label.values()}:
             raise InputError(f"The model {name} labels no PER, LOC or ORG. Choose one that does.")
-        # A folder's path is this machine's business, and would go into the log.
-        shown = Path(name).resolve().name if Path(name).is_dir() else name
-        self.software = Software(shown, (getattr(config, "_commit_hash", "") or "local")[:12])
+        self.software = _software(name)
 
     def find(self, texts: Iterable[str]) -> Iterator[list[Mention]]:
         rest = iter(texts)
@@ -46,6 +44,17 @@ class Model:
             if one["entity_group"] in _KINDS and one["score"] >= _LEAST_SCORE
         )
         return list(dict.fromkeys(one for one in mentions if len(one.text) > 2))
+
+
+def _software(name: str) -> Software:
+    """A folder's path would go into the log, so only its name is given."""
+    if Path(name).is_dir():
+        return Software(Path(name).resolve().name, "local")
+    from transformers.utils import cached_file
+
+    # The hub's cache keeps each revision in a folder that is named after its commit.
+    config = cached_file(name, "config.json", local_files_only=True)
+    return Software(name, Path(config).parent.name[:12])
 
 
 def _load(name: str) -> Any:

@@ -17,10 +17,15 @@ DEFAULT_MODEL = "dslim/bert-base-NER"
 
 
 def open_recogniser(
-    name: RecogniserName, known_names: Iterable[Mention] = (), model: str = ""
+    name: RecogniserName, known_names: Iterable[Mention] = (), model: str = "", places: bool = True
 ) -> Recogniser:
-    """Only the gazetteer reads `known_names`. `model` is a name on the hub, or a folder."""
-    return Model(model or DEFAULT_MODEL) if name == "model" else Gazetteer(known_names, _places())
+    """`model` is a name on the hub, or a folder.
+
+    Only the gazetteer reads `known_names`, and GeoNames where `places` are wanted.
+    """
+    if name == "model":
+        return Model(model or DEFAULT_MODEL)
+    return Gazetteer(known_names, _places() if places else None)
 
 
 def _places() -> Prepared | None:

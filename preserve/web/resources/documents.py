@@ -48,13 +48,25 @@ def resource(visit: ThisVisit, name: str, after: str = "") -> Response:
     return RedirectResponse(addresses.document(found, offered[chosen]), 303, _VARY)
 
 
+@router.api_route("/data/{name:path}.html", methods=["GET", "HEAD"])
+@allow("visitor")
+def page(visit: ThisVisit, name: str, after: str = "") -> Response:
+    """For what has no page elsewhere. Staff are shown no more than the public."""
+    asked, addresses = _read(name, after), addresses_of(visit)
+    if asked == _VOCABULARY:
+        head, sections = head_of(visit, asked, {}), terms_by_section()
+        return visit.page("resources/vocabulary.html", head=head, terms=sections, prefix=PRESERVE)
+    if asked.kind == "item" or (found := resources_of(visit).aggregation(asked)) is None:
+        return RedirectResponse(addresses.page(_located(visit, asked)), 303)
+    head = head_of(visit, asked, schema_org.of_aggregation(asked, found.title, addresses))
+    return visit.page("resources/aggregation.html", head=head, found=found, addresses=addresses)
+
+
 @router.api_route("/data/{name:path}", methods=["GET", "HEAD"])
 @allow("visitor", open_=True)
 def document(visit: ThisVisit, name: str, after: str = "") -> Response:
     name, _, extension = name.rpartition(".")
     asked, addresses = _read(name, after), addresses_of(visit)
-    if extension == "html":
-        return _page(visit, asked)
     if extension not in SYNTAXES:
         raise not_found()
     if asked == _VOCABULARY:
@@ -66,17 +78,6 @@ def document(visit: ThisVisit, name: str, after: str = "") -> Response:
     links = [f'<{addresses.uri(asked)}>; rel="describes"']
     links += [f'<{addresses.document(rest, extension)}>; rel="next"'] if rest else []
     return Response(content, 200, {"Link": ", ".join(links)}, SYNTAXES[extension].media_type)
-
-
-def _page(visit: Visit, asked: Resource) -> Response:
-    addresses = addresses_of(visit)
-    if asked == _VOCABULARY:
-        head, sections = head_of(visit, asked, {}), terms_by_section()
-        return visit.page("resources/vocabulary.html", head=head, terms=sections, prefix=PRESERVE)
-    if asked.kind == "item" or (found := resources_of(visit).aggregation(asked)) is None:
-        return RedirectResponse(addresses.page(_located(visit, asked)), 303)
-    head = head_of(visit, asked, schema_org.of_aggregation(asked, found.title, addresses))
-    return visit.page("resources/aggregation.html", head=head, found=found, addresses=addresses)
 
 
 def _read(name: str, after: str) -> Resource:
