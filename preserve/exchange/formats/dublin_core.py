@@ -69,11 +69,9 @@ def values_of(record: Described, publisher: Publisher) -> Values:
 
 def elements(values: Values, names: Mapping[str, str]) -> str:
     """The values of the terms that have a name, as elements."""
-    written = []
-    for term, wordings in values.items():
-        if name := names.get(term):
-            written += [worded(name, wording) for wording in wordings]
-    return "".join(written)
+    return "".join(
+        [worded(names[term], one) for term in values if term in names for one in values[term]]
+    )
 
 
 def worded(name: str, wording: Wording) -> str:

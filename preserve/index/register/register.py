@@ -82,14 +82,14 @@ class Register:
         rows = self._execute(
             "SELECT id, kind, listed.datestamp, spec, public, gone "
             f"FROM ({members} ORDER BY id LIMIT :limit) AS listed "
-            "CROSS JOIN entries USING (id) ORDER BY id",
+            "CROSS JOIN entries USING (id)",
             values | {"limit": limit},
         )
         return [
             Entry(id_, kind, datestamp, selection.spec, None)
             if gone and selection.spec
             else self._entry(id_, kind, datestamp, spec, public)
-            for id_, kind, datestamp, spec, public, gone in rows.fetchall()
+            for id_, kind, datestamp, spec, public, gone in sorted(rows)
         ]
 
     def entries(self, selection: Selection) -> Iterator[Entry]:

@@ -3,6 +3,7 @@
 import contextlib
 import random
 import re
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -35,7 +36,7 @@ class Life:
         archive.ingest(staging, root=staging)
         self.items = [archive.show(f"{one}/{n}.txt").id for n, one in enumerate(FOLDERS)]
         self.records = [harvested(), harvested()]
-        self.seen = {}
+        self.seen, self.flag, self.taken = {}, False, Counter()
         archive.edit("A", set={"spatial": "Metaponto"}, recursive=True)
         archive.edit("A/b", set={"audience": "Schools"})
         linked = match("spatial", "Metaponto", PLACE)
@@ -43,13 +44,14 @@ class Life:
         commit(
             archive, HarvestSource("museum"), PLACE, linked, *(links(s, linked) for s in subjects)
         )
+        commit(archive, *self.records)
         archive.publish("A")
         self.watch(held_clock.move())
 
     def changes(self):
         archive, choice = self.archive, self.chance.choice
         item, folder, word = choice(self.items), choice(FOLDERS), choice(("one", "two"))
-        either, yes = choice((item, folder)), choice((True, False))
+        either, yes = choice((item, folder)), self.flag
         record = harvested(
             id_=choice(self.records).id, terms={"spatial": "Metaponto", "title": word}
         )
@@ -71,7 +73,7 @@ class Life:
             "delete": lambda: commit(archive, replace(record, deleted=True)),
             "source": lambda: commit(archive, HarvestSource("museum", "", word, private=yes)),
             "review": lambda: commit(
-                archive, match("spatial", "Metaponto", PLACE, "accepted" if yes else "rejected")
+                archive, match("spatial", "Metaponto", PLACE, "rejected" if yes else "accepted")
             ),
             "target": lambda: commit(archive, replace(PLACE, note=word)),
         }
@@ -85,6 +87,8 @@ class Life:
         if self.chance.random() < 0.25:
             self.watch(self.clock.move(days=1)[:10] + "T00:00:00Z")
         now = self.clock.move(minutes=1)
+        self.taken[name] += 1
+        self.flag = self.taken[name] % 2 == 1  # so that each switch is turned on, and off again
         if name == "purge":
             with contextlib.suppress(PreserveError):
                 self.archive.purge(id_ := self.chance.choice(self.items), reason="Asked")
