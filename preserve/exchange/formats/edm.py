@@ -22,13 +22,13 @@ _ROOT = (
     ' xmlns:skos="http://www.w3.org/2004/02/skos/core#"'
     ' xmlns:wgs84_pos="http://www.w3.org/2003/01/geo/wgs84_pos#">'
 )
-_REFINEMENTS = (
+REFINEMENTS = (
     "alternative", "conformsTo", "created", "extent", "hasFormat", "hasPart", "hasVersion",
     "isFormatOf", "isPartOf", "isReferencedBy", "isReplacedBy", "isRequiredBy", "issued",
     "isVersionOf", "medium", "provenance", "references", "replaces", "requires", "spatial",
     "tableOfContents", "temporal",
 )  # fmt: skip
-_TAGS = tags(_REFINEMENTS)
+_TAGS = tags(REFINEMENTS)
 
 
 def edm(record: Described, publisher: Publisher) -> str:

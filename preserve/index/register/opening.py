@@ -12,7 +12,6 @@ import msgspec
 
 from preserve.index import database
 from preserve.index.browse.files import browse_file, connect
-from preserve.index.cache import cache_failure
 from preserve.index.catalogue import Catalogue, SpoiltCacheError
 from preserve.index.changed import changed_since
 from preserve.index.past import Past
@@ -20,6 +19,7 @@ from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.index.register.filing import Filing
 from preserve.index.register.moments import Moment, Timeline, embargo_ended
 from preserve.index.register.register import Register
+from preserve.index.spoiling import removed_if_spoilt
 from preserve.log.entries import Head
 from preserve.model import clock
 from preserve.model.errors import DamageError
@@ -51,23 +51,16 @@ def open_register(catalogue: Catalogue, progress: OnProgress) -> Iterator[Regist
             "nothing is listed for the public. See 'preserve status', and then 'preserve repair'."
         )
     file = browse_file(catalogue, _FILE_NAME)
-    try:
-        with contextlib.closing(connect(file, _SCHEMA)) as register:
-            if not _serves(catalogue, _state_of(register)):
-                register.execute("PRAGMA cache_size = -64000")
-                with database.writing(register):
-                    if not _serves(catalogue, before := _state_of(register)):
-                        _catch_up(register, catalogue, before, progress)
-            register.execute("BEGIN")
-            if not _state_of(register).basis:
-                raise sqlite3.OperationalError("its register was deleted")
-            yield Register(register)
-    except (sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError) as error:
-        if not isinstance(error, sqlite3.Error) or database.is_damage(error):
-            database.remove(file)
-            if catalogue.column("PRAGMA quick_check(1)") != ["ok"]:
-                raise  # which has the catalogue thrown away too
-        raise SpoiltCacheError(str(cache_failure(catalogue.cache_folder, str(error)))) from error
+    with removed_if_spoilt(catalogue, file), contextlib.closing(connect(file, _SCHEMA)) as register:
+        if not _serves(catalogue, _state_of(register)):
+            register.execute("PRAGMA cache_size = -64000")
+            with database.writing(register):
+                if not _serves(catalogue, before := _state_of(register)):
+                    _catch_up(register, catalogue, before, progress)
+        register.execute("BEGIN")
+        if not _state_of(register).basis:
+            raise sqlite3.OperationalError("its register was deleted")
+        yield Register(register)
 
 
 def _wanted(catalogue: Catalogue) -> _State:
