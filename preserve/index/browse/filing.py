@@ -82,11 +82,13 @@ class Filing:
 
     def _tidy(self, first: str, *following: str) -> None:
         """List a shelf's cards afresh, and start another each time that it is full."""
-        query = f"SELECT path, key FROM cards WHERE path >= ? {'AND path < ?' * len(following)}"
-        rows = self._database.execute(f"{query} ORDER BY path", (first, *following)).fetchall()
+        execute, ends = self._database.execute, (first, *following)
+        shelved = f"FROM cards WHERE path >= ? {'AND path < ?' * len(following)}"
+        (count,) = execute(f"SELECT count(*) {shelved}", ends).fetchone()
+        rows = execute(f"SELECT path, key {shelved} ORDER BY path", ends)
         shelves, keys = {}, BitMap()
         shelves[first] = keys
-        is_overfull = len(rows) > 2 * SHELF_CARDS
+        is_overfull = count > 2 * SHELF_CARDS
         for path, cards in itertools.groupby(rows, lambda row: row[0]):
             if is_overfull and len(keys) >= SHELF_CARDS:
                 shelves[path] = keys = BitMap()
