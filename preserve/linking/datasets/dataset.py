@@ -44,7 +44,7 @@ class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
         """All that values are compared with, the chief one first."""
         if self.compared:
             return list(self.compared)
-        return list(dict.fromkeys((self.label, *(one.text for one in self.labels), *self.aliases)))
+        return list(dict.fromkeys([self.label, *[one.text for one in self.labels], *self.aliases]))
 
     def target(self) -> Target:
         labels = tuple(dict.fromkeys(self.labels))[:MOST_LABELS]

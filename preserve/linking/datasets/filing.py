@@ -1,9 +1,7 @@
 """Blocking: the keys that an entry is filed under, so that a value meets only a few entries."""
 
-from collections.abc import Iterator
-
 from preserve.linking.datasets.dataset import Entry
-from preserve.linking.matching.names import Name, read_name
+from preserve.linking.matching.names import read_name
 from preserve.linking.matching.spelling import shortened, text_key
 
 # A misspelt name sorts near the right one, read either forwards or backwards.
@@ -21,35 +19,30 @@ def file_place(entry: Entry) -> Filing:
 
 
 def file_term(entry: Entry) -> Filing:
+    """Under each name as written, and with any dates, qualifier and inversion undone."""
     filing: Filing = set()
     for name in entry.names():
-        for key in _forms(name):
-            filing.update(((FORWARDS, key), (BACKWARDS, key[::-1])))
-            if " " in key:
-                filing.add((BY_WORD, by_word(key)))
+        key = text_key(name)
+        filing.update(((FORWARDS, key), (FORWARDS, shortened(key))), _all_ways(key))
+        if "," in name or "(" in name or name[-1:].isdigit():
+            filing.update(_all_ways(" ".join(read_name(name).words)))
     return filing
 
 
 def file_person(entry: Entry) -> Filing:
-    by_name = {(BY_SURNAME, key) for name in entry.names() for key in by_surname(read_name(name))}
-    return file_term(entry) | by_name
+    filing: Filing = set()
+    for label in entry.names():
+        name = read_name(label)
+        filing.update(((FORWARDS, text_key(label)),), _all_ways(" ".join(name.words)))
+        if len(name.words) > 1:
+            filing.add((BY_SURNAME, f"{name.words[-1]} {name.words[0]}"))
+    return filing
 
 
 def by_word(key: str) -> str:
     return " ".join(sorted(key.split()))
 
 
-def by_surname(name: Name) -> list[str]:
-    """The last word with the first initial, which "T. S. Eliot" and "Thomas Eliot" share."""
-    if len(name.words) < 2:
-        return []
-    return [f"{name.words[-1]} {name.words[0][0]}"]
-
-
-def _forms(name: str) -> Iterator[str]:
-    """As written, and with any dates, qualifier and inversion undone."""
-    yield (key := text_key(name))
-    if (short := shortened(key)) != key:
-        yield short
-    if "," in name or "(" in name or name[-1:].isdigit():
-        yield " ".join(read_name(name).words)
+def _all_ways(key: str) -> list[tuple[int, str]]:
+    ways = [(FORWARDS, key), (BACKWARDS, key[::-1])]
+    return [*ways, (BY_WORD, by_word(key))] if " " in key else ways

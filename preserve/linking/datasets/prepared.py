@@ -17,8 +17,7 @@ from rapidfuzz.distance import Indel
 from preserve.index.cache import cache_failure, private_folder, scratch_folder
 from preserve.linking.datasets import filing
 from preserve.linking.datasets.dataset import Entry, Lookup
-from preserve.linking.matching.names import read_name
-from preserve.linking.matching.spelling import place_key, text_key
+from preserve.linking.matching.spelling import place_key, shortened, text_key
 from preserve.model.software import Software
 
 # Raise it when entries are read or filed in another way.
@@ -26,12 +25,15 @@ _LAYOUT = 2
 _NEIGHBOURS = 12
 _NEAR_MISSES = 5
 _LEAST_LIKENESS = 0.7
-_MOST_OF_A_SURNAME = 50
+_LOOKALIKE = 0.85
+_MOST_OF_A_SURNAME = 200
 
 _AROUND = """
 SELECT * FROM (SELECT DISTINCT key FROM names WHERE way = ?1 AND key >= ?2 ORDER BY key LIMIT ?3)
 UNION ALL
-SELECT * FROM (SELECT DISTINCT key FROM names WHERE way = ?1 AND key < ?2 ORDER BY key DESC LIMIT ?3)
+SELECT * FROM (
+    SELECT DISTINCT key FROM names WHERE way = ?1 AND key < ?2 ORDER BY key DESC LIMIT ?3
+)
 """
 _decode = msgspec.msgpack.Decoder(Entry).decode
 
@@ -72,6 +74,18 @@ class Prepared:
         query = "SELECT 1 FROM names WHERE way = ? AND key > ? AND key < ? LIMIT 1"
         return bool(self._column(query, filing.FORWARDS, key + " ", key + "!"))
 
+    def lookalikes(self, name: str, entry: Entry) -> int:
+        """How many other entries have a name that is nearly this one, or has it at one end."""
+        key, own = place_key(name), {place_key(one) for one in entry.names()}
+        found = set()
+        for way, step in ((filing.FORWARDS, 1), (filing.BACKWARDS, -1)):
+            sought = key[::step]
+            for near in self._column(_AROUND, way, sought, _NEIGHBOURS):
+                is_alike = Indel.normalized_similarity(sought, near) >= _LOOKALIKE
+                if (is_alike or near.startswith(sought + " ")) and near[::step] not in own:
+                    found.update(self._filed(way, near))
+        return len(found)
+
     def entries(self) -> Iterator[Entry]:
         return (_decode(one) for (one,) in self._open().execute("SELECT record FROM entries"))
 
@@ -88,14 +102,13 @@ class Prepared:
         return [self._entry(number) for number in self._filed(filing.FORWARDS, key)]
 
     def _numbers(self, lookup: Lookup) -> list[int]:
-        keys = [key for one in lookup.spellings for key in (place_key(one), text_key(one)) if key]
-        found = [n for key in dict.fromkeys(keys) for n in self._filed(filing.FORWARDS, key)]
+        keys = [one for key in map(text_key, lookup.spellings) for one in (shortened(key), key)]
+        keys = list(filter(None, dict.fromkeys(keys)))
+        found = [number for key in keys for number in self._filed(filing.FORWARDS, key)]
         if keys and not lookup.exact:
-            if not found:
-                found = self._near(keys[0])
-            if self._file is filing.file_person:
-                for key in filing.by_surname(read_name(lookup.spellings[0])):
-                    found += self._of_surname(key, keys[0])
+            found = found or self._near(keys[0])
+            if self._file is filing.file_person and " " in keys[0]:
+                found += self._of_surname(text_key(lookup.spellings[0]).split())
         return list(dict.fromkeys(found))
 
     def _near(self, key: str) -> list[int]:
@@ -116,20 +129,15 @@ class Prepared:
                 found += self._filed(way, near)
         return found
 
-    def _of_surname(self, block: str, key: str) -> list[int]:
-        """A very common surname is narrowed to those whose names are the most alike."""
-        numbers = self._filed(filing.BY_SURNAME, block)
-        if len(numbers) <= _MOST_OF_A_SURNAME:
-            return numbers
-        forename = key.split()[0]
-        if len(forename) == 1:
-            return numbers[:_MOST_OF_A_SURNAME]
-        query = (
-            "SELECT entry FROM names WHERE way = ? AND key > ? AND key < ? AND key LIKE ? LIMIT ?"
-        )
-        surname = "% " + block.split()[0]
-        bounds = forename + " ", forename + "!"
-        return self._column(query, filing.FORWARDS, *bounds, surname, _MOST_OF_A_SURNAME)
+    def _of_surname(self, words: list[str]) -> list[int]:
+        """Those whose first forename fits, as "T." fits "Thomas", whatever stands in between."""
+        whole, initial = f"{words[-1]} {words[0]}", f"{words[-1]} {words[0][0]}"
+        if whole == initial:
+            query = "SELECT entry FROM names WHERE way = ? AND key BETWEEN ? AND ? LIMIT ?"
+            whole += "\U0010ffff"
+        else:
+            query = "SELECT entry FROM names WHERE way = ? AND key IN (?, ?) LIMIT ?"
+        return self._column(query, filing.BY_SURNAME, initial, whole, _MOST_OF_A_SURNAME)
 
     def _filed(self, way: int, key: str) -> list[int]:
         return self._column("SELECT entry FROM names WHERE way = ? AND key = ?", way, key)

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
-from typing import cast
 
 from preserve.linking.datasets.dataset import MOST_LABELS, Entry
 from preserve.linking.datasets.rdf_vocabulary import KINDS
 from preserve.model.curating import Wording
 from preserve.model.links import TargetKind
 
+_KINDS: tuple[TargetKind, ...] = ("person", "organisation", "place", "concept")
 _MOST_BROADER = 12
 _LONGEST_NOTE = 200
 _YEAR = re.compile(r"-?\d{3,4}")
@@ -47,8 +47,8 @@ class Resources:
             is_wanted = any(one in types for one in classes) if types else "none" not in kinds
             is_gone = any(value in ("true", "1") for value, _ in facts["deprecated"])
             if is_wanted and not is_gone and not iri.startswith("_:"):
-                kind = next((one for one in KINDS.values() if one in kinds - {"none"}), "thing")
-                if entry := self._entry(iri, cast("TargetKind", kind), facts, only_compared):
+                kind: TargetKind = next((one for one in _KINDS if one in kinds), "thing")
+                if entry := self._entry(iri, kind, facts, only_compared):
                     yield entry
 
     def _entry(
@@ -65,6 +65,7 @@ class Resources:
         notes = self._wordings(facts["note"])
         born, died = _year(facts["born"]), _year(facts["died"])
         life = f"{born or ''}\u2013{died or ''}" if born or died else ""
+        under = f"under {', '.join(within[:3])}" if within else ""
         about = notes[0].text[:_LONGEST_NOTE] if notes else ""
         return Entry(
             iri,
@@ -72,9 +73,7 @@ class Resources:
             kind,
             labels=tuple(labels[:MOST_LABELS]),
             aliases=tuple(dict.fromkeys(one.text for one in (*names[1:], *further))),
-            note="; ".join(
-                filter(None, (life, about, within and f"under {', '.join(within[:3])}"))
-            ),
+            note="; ".join(filter(None, (life, about, under))),
             born=born,
             died=died,
             within=within,
@@ -88,6 +87,8 @@ class Resources:
 
     def _wordings(self, values: list[tuple[str, str | None]]) -> list[Wording]:
         """In the order of the languages. SKOS-XL keeps a label's text in a resource of its own."""
+        if not values:
+            return []
         literals = [
             Wording(" ".join(text.split()), language)
             for value in values
@@ -105,6 +106,8 @@ class Resources:
     def _within(self, iri: str, facts: _Facts) -> tuple[str, ...]:
         names = [value for value, language in facts["broader"] if language is not None]
         queue = [value for value, language in facts["broader"] if language is None]
+        if not queue:
+            return tuple(names)
         seen = {iri}
         while queue and len(seen) <= _MOST_BROADER:
             if (parent := queue.pop(0)) not in seen:
@@ -132,13 +135,17 @@ def _gather(rows: Iterable[tuple[str, str, str | None]]) -> _Facts:
 
 
 def _year(values: list[tuple[str, str | None]]) -> int | None:
+    if not values:
+        return None
     found = (_YEAR.match(text.lstrip("+")) for text, language in values if language is not None)
     return next((int(one[0]) for one in found if one), None)
 
 
 def _degrees(values: list[tuple[str, str | None]], limit: int) -> float | None:
+    if not values:
+        return None
     try:
         degrees = float(values[0][0])
-    except (IndexError, ValueError):
+    except ValueError:
         return None
     return degrees if abs(degrees) <= limit else None

@@ -31,6 +31,9 @@ class Finder:
             (self._found[lookup],) = self._dataset.look_up([lookup])
         return self._found.get(lookup) or ()
 
+    def lookalikes(self, name: str, entry: Entry) -> int:
+        return self._dataset.lookalikes(name, entry) if isinstance(self._dataset, Prepared) else 0
+
     def _make_room(self) -> None:
         if len(self._found) > _MOST_REMEMBERED:
             self._found.clear()

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 from preserve.linking.matching.spelling import text_key
 
-_ROLES = frozenset(
-    "addressee,annotator,architect,arranger,artist,associated name,attributed name,author,"
-    "autor,auteur,auteur du texte,cartographer,collector,comp,compiler,composer,contributor,"
-    "correspondent,creator,designer,director,donor,draftsman,ed,editeur,editor,eds,engraver,"
-    "excavator,former owner,fotograf,hrsg,ill,illus,illustrator,interviewee,interviewer,"
-    "issuing body,joint author,lithographer,narrator,painter,performer,photographer,printer,"
-    "producer,publisher,recipient,sculptor,speaker,sponsor,surveyor,tr,trans,translator,"
-    "verfasser,writer".split(",")
-)
+_ROLES = frozenset({
+    "addressee", "annotator", "architect", "arranger", "artist", "associated name",
+    "attributed name", "author", "autor", "auteur", "auteur du texte", "cartographer", "collector",
+    "comp", "compiler", "composer", "contributor", "correspondent", "creator", "designer",
+    "director", "donor", "draftsman", "ed", "editeur", "editor", "eds", "engraver", "excavator",
+    "former owner", "fotograf", "hrsg", "ill", "illus", "illustrator", "interviewee", "interviewer",
+    "issuing body", "joint author", "lithographer", "narrator", "painter", "performer",
+    "photographer", "printer", "producer", "publisher", "recipient", "sculptor", "speaker",
+    "sponsor", "surveyor", "tr", "trans", "translator", "verfasser", "writer",
+})  # fmt: skip
 _ABBREVIATED_ROLES = frozenset({"ed", "eds", "ill", "tr", "trans", "comp"})
 _TITLES = frozenset({"sir", "dame", "dr", "prof", "professor", "rev", "mr", "phd"})
 _SUFFIXES = frozenset({"jr", "sr", "ii", "iii", "iv"})
@@ -31,6 +32,9 @@ _DATES = re.compile(
     r"(?:\s*[)\]]|(?=\s*(?:[,.;(\[]|$)))"
 )
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+# Most names are just two words, and are read at a fifth of the cost.
+_PLAIN = re.compile(r"(\w+)(?: (\w+)|, (\w+))")
+_NO_FORENAMES = _ROLES | _TITLES | _SUFFIXES | _COMPANY
 _RUN_OF_INITIALS = re.compile(r"[A-Z]{2,3}")
 
 
@@ -58,6 +62,19 @@ class Name(NamedTuple):
 @lru_cache(maxsize=65536)
 def read_name(value: str) -> Name:
     """Takes apart "Eliot, T. S. (Thomas Stearns), 1888-1965, author" and "T.S. Eliot"."""
+    if plain := _PLAIN.fullmatch(value):
+        forename, surname = plain[3] or plain[1], plain[2] or plain[1]
+        words = text_key(forename), text_key(surname)
+        if (
+            all(one.isalpha() and one not in _NO_FORENAMES for one in words)
+            and not forename.isupper()
+        ):
+            spellings = f"{forename} {surname}", f"{surname}, {forename}"
+            return Name(words, int(bool(plain[3])), spellings=spellings)
+    return _take_apart(value)
+
+
+def _take_apart(value: str) -> Name:
     text, born, died = _without_dates(" ".join(value.split()))
     asides = [one for one in _BRACKETS.findall(text) if text_key(one) not in _ROLES]
     text = _BRACKETS.sub("", text) or text
@@ -78,7 +95,7 @@ def read_name(value: str) -> Name:
         del given[0]
     if len(given) + len(family) > 2 and given and given[-1] in _SUFFIXES:
         suffix = given.pop()
-    others = [text_key(one) for one in asides]
+    others = list(filter(None, map(text_key, asides)))
     fuller = next((one for one in others if given and one[:1] == given[0][:1]), "")
     fuller = fuller if any(len(word) == 1 for word in given) or _extends(fuller, given) else ""
     qualifier = " ".join(one for one in others if one != fuller)

@@ -11,6 +11,7 @@ from preserve.linking.matching.weighing import Option
 # "Matera" is the town, and not the region that is called after it.
 _FEDERATIONS = ("US", "CA", "AU", "GB")
 _CITY = 100_000
+_LARGE_CITY = 250_000
 _WEIGHTS = {"continent": 10**11, "country": 10**10, "region": 200_000, "district": 5000}
 
 
@@ -30,7 +31,11 @@ def in_order(places: Iterable[Place]) -> list[Place]:
     """As a curator sees them: the likelier, the earlier."""
     return sorted(
         places,
-        key=lambda one: (-one.score, -weight(one.entry) / (20 if one.by_alias else 1), one.entry.iri),
+        key=lambda one: (
+            -one.score,
+            -weight(one.entry) / (20 if one.by_alias else 1),
+            one.entry.iri,
+        ),
     )
 
 
@@ -77,6 +82,6 @@ def _outranks(one: Place, other: Place) -> bool:
         is_beside = mine.area.split(".")[:2] == theirs.area.split(".")[:2]
         return other.by_alias and is_beside and mine.population > max(_CITY, theirs.population)
     if is_state(mine) and not is_state(theirs) and theirs.rank not in REGIONS[:2]:
-        return theirs.population < (weight(mine) if other.by_alias else _CITY)
-    # One's own name counts for more than another's old or foreign name, unless that is better known.
+        return theirs.population < (weight(mine) if other.by_alias else _LARGE_CITY)
+    # Its own name outweighs another place's old or foreign one, unless that is better known.
     return other.by_alias and weight(theirs) < weight(mine)

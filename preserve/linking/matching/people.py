@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 from preserve.linking.datasets.dataset import Entry, Lookup
 from preserve.linking.matching.finder import Finder
@@ -37,6 +38,7 @@ class People:
         self._rule = rule
         self._finder = finder
         self._by_dates = "dates" in rule.conditions
+        self._weighed = lru_cache(maxsize=65536 if finder.is_local else 0)(self._weigh_all)
 
     def lookups(self, value: str) -> list[Lookup]:
         name = read_name(value)
@@ -44,29 +46,37 @@ class People:
             return []
         return [Lookup(name.spellings, self._rule.measure == "exact")]
 
-    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:  # noqa: ARG002
+    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:
         # With a service, each of a photographer's dates would become a question of its own.
         if not (self._by_dates and self._finder.is_local):
             return []
-        return [one.text for term in _DATE_TERMS for one in terms.get(term, ())]
+        dates = [one.text for term in _DATE_TERMS for one in terms.get(term, ())]
+        births = [_birth(one) for one in self._weighed(value)] if dates else []
+        return dates if max(_years(dates), default=0) < max(births, default=0) + _YOUNGEST else []
 
     def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
-        name = read_name(value)
-        years = [int(year) for one in context for year in _YEAR.findall(one)]
-        entries = [entry for one in self.lookups(value) for entry in self._finder.find(one)]
-        weighed = [one for entry in entries if (one := self._weigh(value, name, entry))]
-        options = sorted(weighed, key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
+        name, years = read_name(value), _years(context)
+        options = [
+            Option(one.entry, one.score, [*one.reasons], [*one.doubts])
+            for one in self._weighed(value)
+        ]
         alive = options
         if years:
             latest = max(years)
-            alive = [one for one in options if (one.entry.born or 0) + _YOUNGEST <= latest]
+            alive = [one for one in options if _birth(one) + _YOUNGEST <= latest]
         if unborn := [one for one in options if one not in alive]:
             for one in unborn:
-                one.doubts.append(f"The record is of {latest}; they were born in {one.entry.born}.")
+                one.doubts.append(f"The record is of {latest}; they were born in {_birth(one)}.")
             for one in alive:
                 one.reasons.append(f"The record is of {latest}, too early for a namesake.")
         doubt_rivals(self._rivals(name, alive), "names")
         return alive + unborn
+
+    def _weigh_all(self, value: str) -> list[Option]:
+        name = read_name(value)
+        entries = [entry for one in self.lookups(value) for entry in self._finder.find(one)]
+        weighed = [one for entry in entries if (one := self._weigh(value, name, entry))]
+        return sorted(weighed, key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
 
     def _rivals(self, name: Name, options: list[Option]) -> list[Option]:
         if dated := [one for one in options if self._dates_agree(name, one.entry)]:
@@ -138,6 +148,14 @@ def _check_dates(name: Name, option: Option) -> bool:
     else:
         option.doubts.append(f"The life dates differ: the dataset has {life}.")
     return not gaps or min(gaps) <= _YEARS_APART
+
+
+def _years(dates: Sequence[str]) -> list[int]:
+    return [int(year) for one in dates for year in _YEAR.findall(one)]
+
+
+def _birth(option: Option) -> int:
+    return _life(option.entry)[0] or 0
 
 
 def _life(entry: Entry) -> tuple[int | None, int | None]:

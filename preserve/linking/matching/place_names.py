@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from preserve.linking.datasets.dataset import Entry, Lookup
 from preserve.linking.matching.finder import Finder
-from preserve.linking.matching.headings import VAGUE_WORDS, Part, backwards, is_topic, readings, spelt_out, subdivisions
+from preserve.linking.matching.headings import (
+    VAGUE_WORDS,
+    Part,
+    backwards,
+    is_topic,
+    readings,
+    spelt_out,
+    subdivisions,
+)
 from preserve.linking.matching.measures import likeness, similarity
 from preserve.linking.matching.namesakes import Place, is_state, rivals
 from preserve.linking.matching.regions import REGIONS, Region, keys_of
@@ -47,7 +55,8 @@ class PlaceNames:
             return self._part(parts[0], ())
         found = Meaning()
         above: list[Region] = []
-        topics, unknown = [], []
+        topics: list[str] = []
+        unknown: list[str] = []
         for text in parts:
             if is_topic(text):
                 topics.append(text)
@@ -122,11 +131,12 @@ class PlaceNames:
                 score, name = self._nearest(key, entry)
             if score == 1 or (not exact and score >= self._rule.review):
                 reason = likeness(measure, part.name, name, score)
-                found.append(Place(entry, score, [reason], [], _is_alias(name, entry)))
+                by_alias = self._is_gazetteer and name != entry.label
+                found.append(Place(entry, score, [reason], [], by_alias))
         return found
 
     def _nearest(self, key: str, entry: Entry) -> tuple[float, str]:
-        """Among a million names, some are like any word: a misspelling must at least start right."""
+        """Among a million names some are like any word, so a misspelling must start right."""
         best = 0.0, ""
         for name in entry.names():
             # Outside a gazetteer, a label may have a qualifier of its own.
@@ -170,10 +180,3 @@ class PlaceNames:
 
 def _is_large(entry: Entry) -> bool:
     return entry.rank in REGIONS[:3]
-
-
-def _is_alias(name: str, entry: Entry) -> bool:
-    """A country's name in any language is its own."""
-    if name == entry.label or not entry.rank:
-        return False
-    return entry.rank not in REGIONS[:2] or all(one.text != name for one in entry.labels)

@@ -23,6 +23,7 @@ from preserve.model.links import Worded
 
 _PLACE_TERMS = ("spatial", "coverage")
 _WELL_KNOWN = 15_000
+_CROWD = 2
 
 
 class Places:
@@ -31,6 +32,7 @@ class Places:
     def __init__(self, rule: LinkRule, finder: Finder, *, is_gazetteer: bool) -> None:
         self._rule = rule
         self._is_gazetteer = is_gazetteer
+        self._lookalikes = finder.lookalikes
         self._is_wary = rule.read_as != "place"
         self._by_region = "region" in rule.conditions
         self._names = PlaceNames(rule, finder, is_gazetteer=is_gazetteer)
@@ -60,9 +62,11 @@ class Places:
         best = closest(places)
         settled = self._settle(best, meaning, context) if best and self._by_region else []
         left = rivals(settled or best)
-        if not meaning.is_located:
-            for one in left:
-                self._doubt_unqualified(value, one, is_settled=bool(settled))
+        for one in left:
+            if text_key(one.entry.label) in VAGUE_WORDS:
+                one.doubts.append("Any country may have a part of this name.")
+            elif not meaning.is_located and (doubt := self._doubt(value, one, left, settled)):
+                one.doubts.append(doubt)
         doubt_rivals(left, "places")
         others = [one for one in places if one not in left]
         for one in others:
@@ -96,23 +100,30 @@ class Places:
                 object_to(places, regions, "the rule")
         return settled
 
-    def _doubt_unqualified(self, value: str, place: Place, *, is_settled: bool) -> None:
-        entry, key = place.entry, text_key(value)
-        is_word = key in COMMON_WORDS and not is_settled
+    def _doubt(self, value: str, place: Place, left: list[Place], settled: list[Place]) -> str:
+        """What speaks against a name that does not say where it is."""
+        entry = place.entry
+        is_word = not settled and text_key(value) in COMMON_WORDS
         if self._is_wary and (is_word or not stands_alone(entry)):
-            place.doubts.append("The word may not mean a place here.")
-        elif is_settled:
-            return
-        elif place.score < 1:
-            place.doubts.append("The spelling differs, and no region confirms it.")
-        elif key in VAGUE_WORDS:
-            place.doubts.append("Any country may have a region of this name.")
-        elif place.by_alias and not _is_known(entry):
-            place.doubts.append("That is only another name of a small place.")
+            return "The word may not mean a place here."
+        if settled:
+            return ""
+        if place.score < 1:
+            return "The spelling differs, and no region confirms it."
+        if not self._is_gazetteer or _is_known(entry):
+            return ""
+        if place.by_alias:
+            return "That is only another name of a small place."
+        # The gazetteer lacks most villages. A name of a common type is likely to be one's too.
+        if len(left) == 1 and self._lookalikes(entry.label, entry) >= _CROWD:
+            return "It is a small place, and others have names like it: one may be missing here."
+        return ""
 
     def _read_clue(self, text: str) -> Clue | None:
         if not self._is_gazetteer:
-            parts = [one for part in subdivisions(text) if not is_topic(part) for one in readings(part)]
+            parts = [
+                one for part in subdivisions(text) if not is_topic(part) for one in readings(part)
+            ]
             keys = [keys_of(name) for one in parts for name in (one.name, *one.regions)]
             return Clue(Region(text, frozenset().union(*keys)), is_region=False) if keys else None
         if text[:1].islower() or text_key(text) in VAGUE_WORDS:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 # Letters that Unicode does not take apart, and marks that only a transliteration has.
 _LETTERS = str.maketrans(
-    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}  # noqa: RUF001
+    {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}
     | dict.fromkeys("\u2018\u2019\u02b9\u02ba\u02bb\u02bc\u02be\u02bf\u00ad\u200b\u200e\u200f", "")
 )
 # Only the accents of European alphabets and the optional vowels of Hebrew and Arabic: in other

@@ -25,10 +25,10 @@ class Terms:
     def lookups(self, value: str) -> list[Lookup]:
         return [lookup for lookup, _ in self._readings(value)]
 
-    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:  # noqa: ARG002
+    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:
         return []
 
-    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:  # noqa: ARG002
+    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
         found: dict[str, Option] = {}
         for lookup, dropped in self._readings(value):
             options = [self._compare(lookup, entry) for entry in self._finder.find(lookup)]
@@ -55,7 +55,7 @@ class Terms:
         parts = subdivisions(value)
         for length in range(len(parts), 0, -1):
             heading = "--".join(parts[:length]).rstrip(". ")
-            spellings = (heading, *filter(None, [length == 1 and uninverted(heading)]))
+            spellings = (heading, *filter(None, [uninverted(heading) if length == 1 else ""]))
             yield Lookup(spellings, exact or length < len(parts)), "--".join(parts[length:])
         if parts and (bare := without_brackets(parts[0])) != parts[0] and bare:
             yield Lookup((bare,), exact=True), value.removeprefix(bare).strip()

@@ -128,7 +128,7 @@ def _towns(
         district = districts.get(town.geonameid, "")
         area = district if district.startswith(region + ".") else region
         # A town's names have no language, but the province named after it may tell us.
-        known = labels.get(area) or labels.get(region, ())
+        known = labels.get(area) or labels.get(region, [])
         names = set(town.alternatenames)
         yield places.entry(
             town.geonameid,

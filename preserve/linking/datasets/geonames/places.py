@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, zip_longest
 
 from rapidfuzz.distance import JaroWinkler
@@ -11,10 +12,11 @@ from preserve.model.curating import Wording
 
 GEONAMES_NAME = "GeoNames"
 RANKS = ("continent", "country", "region", "district", "town", "feature")
-LANGUAGES = tuple(
-    "en de fr it es pt nl el tr ar he ru uk pl cs sk sl hr sr bg ro hu da sv nb fi et lv lt ga mt "
-    "ca zh ja ko".split()
-)
+LANGUAGES = (
+    "en", "de", "fr", "it", "es", "pt", "nl", "el", "tr", "ar", "he", "ru", "uk", "pl", "cs", "sk",
+    "sl", "hr", "sr", "bg", "ro", "hu", "da", "sv", "nb", "fi", "et", "lv", "lt", "ga", "mt", "ca",
+    "zh", "ja", "ko",
+)  # fmt: skip
 
 
 class Places:
@@ -23,6 +25,7 @@ class Places:
     def __init__(self, regions: Mapping[str, str], continents: Mapping[str, str]) -> None:
         self._regions = regions
         self._continents = continents
+        self._around = lru_cache(maxsize=4096)(self._name_around)
 
     def entry(
         self,
@@ -38,13 +41,8 @@ class Places:
         sort: str = "",
     ) -> Entry:
         """`sort` says more exactly than the rank what it is."""
-        codes = area.split(".")
-        depth = len(codes) if rank in ("town", "feature") else len(codes) - 1
-        areas = (".".join(codes[:length]) for length in range(depth, 0, -1))
-        within = [self._regions[one] for one in areas if one in self._regions]
-        note = (sort or rank.capitalize()) + (f" in {', '.join(within)}" if within else "")
-        if continent := self._continents.get(codes[0]):
-            within.append(continent)
+        where, within = self._around(area, rank in ("town", "feature"))
+        note = (sort or rank.capitalize()) + where
         tagged = {name, *(one.text for one in labels)}
         others = [one for one in dict.fromkeys(aliases) if one not in tagged and _is_name(one)]
         shown = _choose(name, others, MOST_LABELS - len(labels)) if rank == "town" else []
@@ -53,15 +51,23 @@ class Places:
             name,
             "place",
             labels=(*labels, *map(Wording, shown)),
-            aliases=tuple(one for one in others if one not in shown),
+            aliases=() if shown is others else tuple(one for one in others if one not in shown),
             note=note + (f"; population {population:,}" if population else ""),
-            within=tuple(within),
+            within=within,
             latitude=position[0],
             longitude=position[1],
             rank=rank,
             area=area,
             population=population,
         )
+
+    def _name_around(self, area: str, itself_too: bool) -> tuple[str, tuple[str, ...]]:
+        """The regions around a place, in words for its note and as a list."""
+        codes = area.split(".")
+        areas = (".".join(codes[:depth]) for depth in range(len(codes) - 1 + itself_too, 0, -1))
+        within = [self._regions[one] for one in areas if one in self._regions]
+        where = f" in {', '.join(within)}" if within else ""
+        return where, (*within, *filter(None, [self._continents.get(codes[0])]))
 
 
 def _is_name(text: str) -> bool:

@@ -1,0 +1,33 @@
+"""Asks a matcher as linking does: first for the context, then for the answer."""
+
+from preserve.actions.configuration import Configuration
+from preserve.actions.settings.datasets import DatasetSettings
+from preserve.linking.datasets.opening import open_dataset
+from preserve.linking.matching.matcher import Matcher
+from preserve.linking.matching.questions import Question
+from preserve.model.curating import Wording
+from preserve.model.link_rules import LinkRule
+
+
+def open_file(kind, file, rule=None, **settings):
+    configuration = Configuration(datasets={"test": DatasetSettings(kind, str(file), **settings)})
+    return open_dataset("test", configuration, rule or LinkRule(()))
+
+
+def matcher_of(kind, file, **settings):
+    rule = LinkRule(("spatial",), "test", **settings)
+    return Matcher(rule, open_file(kind, file, rule))
+
+
+def context_of(matcher, value, **terms):
+    return matcher.context(value, {term: list(map(Wording, terms[term])) for term in terms})
+
+
+def ask(matcher, value, **terms):
+    return matcher.answer([Question(value, context_of(matcher, value, **terms))])[0]
+
+
+def verdict(candidates):
+    """The end of the accepted IRI, or the list of those for review."""
+    names = [one.target.iri.rstrip("/").rpartition("/")[2] for one in candidates]
+    return names[0] if candidates and candidates[0].accepted else names
