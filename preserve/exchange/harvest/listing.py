@@ -87,14 +87,14 @@ class _Listing:
 
     def _without_moves(self, page: Page) -> Page:
         """A record that moved between two of our sets may be called deleted in the one it left."""
-        if self._live:
-            page.arrivals = [
-                one
-                for one in page.arrivals
-                if not one.deleted
-                or one.datestamp > self._live.get(one.identifier, "")
-                or one.identifier not in self._live
-            ]
+        live = self._live
+        page.arrivals = [
+            one
+            for one in page.arrivals
+            if not (
+                one.deleted and one.identifier in live and one.datestamp <= live[one.identifier]
+            )
+        ]
         return page
 
     def _list(self, spec: str, token: str) -> Iterator[Response]:
