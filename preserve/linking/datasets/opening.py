@@ -8,9 +8,12 @@ from preserve.model.link_rules import GEONAMES, LinkRule
 from preserve.model.paths import from_os
 
 
-def open_dataset(name: str, configuration: Configuration, rule: LinkRule) -> Dataset:
+def open_dataset(
+    name: str, configuration: Configuration, rule: LinkRule, cache_folder: str = ""
+) -> Dataset:
     """The dataset of that name, as the rule sees it. "internal" is none. Close it after use.
 
+    A service's answers are kept in `cache_folder`, the archive's own, which a purge empties.
     Raises NotFoundError where this machine is not set up for it, and InputError where one of its
     files cannot be used.
     """
@@ -32,4 +35,4 @@ def open_dataset(name: str, configuration: Configuration, rule: LinkRule) -> Dat
         return open_rdf_file(name, settings, rule)
     from preserve.linking.remote.opening import open_service
 
-    return open_service(name, settings, rule)
+    return open_service(name, settings, rule, cache_folder)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from preserve.linking.matching.namesakes import Place, rivals, stands_alone
+from preserve.linking.matching.namesakes import Place, is_state, rivals, stands_alone
 from preserve.linking.matching.regions import REGIONS, Region, lies_in
+
+_FAMOUS = 500_000
 
 
 class Clue(NamedTuple):
@@ -24,6 +26,12 @@ def settle(places: Sequence[Place], clues: Sequence[Clue]) -> list[Place]:
     ]
     for one in settled:
         one.reasons.append(f'It fits "{min(support[one])}", also in the record.')
+        # A record about Canada may well name the other Paris.
+        is_vague = all(_is_wide(c.place) for c in clues if c.place.text in support[one])
+        famous = max(_FAMOUS, 10 * one.entry.population)
+        if is_vague and one.entry.rank == "town":
+            if any(other.entry.population > famous for other in leading if not other.by_alias):
+                one.doubts.append("A far larger place elsewhere has this name too.")
     return settled
 
 
@@ -35,10 +43,14 @@ def object_to(places: Sequence[Place], regions: Sequence[Region], source: str) -
             continue
         # Lebanon beside Pennsylvania may be the town there. Beside Syria it is the country.
         for region in regions:
-            is_small = all(entry.rank in REGIONS[2:] for entry in region.entries)
-            if is_small and any(region.holds(other.entry) for other in places):
+            is_telling = is_state(one.entry) or not _is_wide(region)
+            if is_telling and any(region.holds(other.entry) for other in places):
                 one.doubts.append(f'"{region.text}", which {source} names, has a namesake.')
                 break
+
+
+def _is_wide(region: Region) -> bool:
+    return any(one.rank in REGIONS[:2] for one in region.entries)
 
 
 def _supports(clue: Clue, place: Place, leading: Sequence[Place]) -> bool:

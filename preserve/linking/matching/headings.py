@@ -17,6 +17,7 @@ for _name, _short in _WORDS["abbreviations"].items():
 
 COMMON_WORDS = frozenset(_WORDS["common"])
 VAGUE_WORDS = frozenset(_WORDS["vague"])
+BORROWED_WORDS = frozenset(_WORDS["borrowed"])
 
 _SUBDIVISION = re.compile(r"\s*(?:--+|\u2014|\s[\u2013>]\s)\s*")
 _BRACKETS = re.compile(r"\s*\(([^()]*)\)")

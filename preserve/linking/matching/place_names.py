@@ -96,7 +96,8 @@ class PlaceNames:
             doubtful = [one for one in found if one.places]
             found += [self._read(one, above, exact=True) for one in backwards(text)]
         else:  # "Lincoln, Abraham" is no place in an unknown region
-            doubtful = [one for one in found if one.places and (above or "," not in text)]
+            is_place = above or "," not in text or place_key(text.split(",")[-1]) in VAGUE_WORDS
+            doubtful = [one for one in found if one.places and is_place]
         for one in found:
             if sure := [place for place in one.places if not place.doubts]:
                 return Meaning(sure, one.is_located)

@@ -7,6 +7,7 @@ from preserve.linking.datasets.dataset import Entry, Lookup
 from preserve.linking.matching.clues import Clue, object_to, settle
 from preserve.linking.matching.finder import Finder
 from preserve.linking.matching.headings import (
+    BORROWED_WORDS,
     COMMON_WORDS,
     VAGUE_WORDS,
     is_topic,
@@ -16,7 +17,7 @@ from preserve.linking.matching.headings import (
 from preserve.linking.matching.namesakes import Place, in_order, rivals, stands_alone
 from preserve.linking.matching.place_names import Meaning, PlaceNames
 from preserve.linking.matching.regions import REGIONS, Region, keys_of
-from preserve.linking.matching.spelling import text_key
+from preserve.linking.matching.spelling import place_key, text_key
 from preserve.linking.matching.weighing import Option, closest, doubt_rivals
 from preserve.model.link_rules import LinkRule
 from preserve.model.links import Worded
@@ -114,6 +115,8 @@ class Places:
             return ""
         if place.by_alias:
             return "That is only another name of a small place."
+        if not BORROWED_WORDS.isdisjoint(place_key(entry.label).split()):
+            return "It is a small place, and the value may mean what it is called after."
         # The gazetteer lacks most villages. A name of a common type is likely to be one's too.
         if len(left) == 1 and self._lookalikes(entry.label, entry) >= _CROWD:
             return "It is a small place, and others have names like it: one may be missing here."

@@ -66,7 +66,8 @@ def test_what_is_in_doubt_goes_to_review_however_large_one_place_is(gazetteer):
     ("value", "others", "expected", "context"),
     [
         ("Paris", ["France", "Pottery", "1900"], PARIS, ("France",)),
-        ("Paris", ["United States", "Texas"], PARIS_TEXAS, ("United States",)),
+        ("Paris", ["United States", "Texas"], PARIS_TEXAS, ("Texas",)),
+        ("Paris", ["United States"], [PARIS_TEXAS, PARIS], ("United States",)),
         ("Paris", ["France", "Texas"], [PARIS, PARIS_TEXAS], ()),
         ("Paris", ["Atlanta"], [PARIS, PARIS_TEXAS], ()),
         (
