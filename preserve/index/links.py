@@ -12,6 +12,8 @@ from preserve.index.words import fold
 from preserve.model.changes import Record
 from preserve.model.links import Link, LinkPass, Links, Match, Target, Worded
 
+_AMONG = "IN (SELECT value FROM json_each(?))"
+
 _encode = msgspec.json.encode
 _decode_match = msgspec.json.Decoder(Match).decode
 _decode_target = msgspec.json.Decoder(Target).decode
@@ -72,36 +74,50 @@ class Linked:
 
 def put_links(database: sqlite3.Connection, records: Iterable[Record], number: int) -> None:
     """Replay those of a change's records that belong to linking."""
-    for one in records:
-        if isinstance(one, Links):
-            _put_subject(database, one, number)
-        elif isinstance(one, Match):
-            row = one.id, one.rule, one.term, one.value, one.target, one.state, _encode(one), number
-            database.execute("INSERT OR REPLACE INTO matches VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
-        elif isinstance(one, Target):
-            _put_target(database, one, number)
-        elif isinstance(one, LinkPass):
-            passed = one.rule, _encode(one), number
-            database.execute("INSERT OR REPLACE INTO link_passes VALUES (?, ?, ?)", passed)
+    linking = [one for one in records if isinstance(one, Links | Match | Target | LinkPass)]
+    if not linking:
+        return
+    _put_targets(database, [one for one in linking if isinstance(one, Target)], number)
+    _put_matches(database, {one.id: one for one in linking if isinstance(one, Match)}, number)
+    listed = {one.subject: one.matches for one in linking if isinstance(one, Links)}
+    _put_subjects(database, listed, number)
+    passes = ((one.rule, _encode(one), number) for one in linking if isinstance(one, LinkPass))
+    database.executemany("INSERT OR REPLACE INTO link_passes VALUES (?, ?, ?)", passes)
 
 
-def _put_subject(database: sqlite3.Connection, links: Links, number: int) -> None:
-    query = "SELECT match_id FROM links WHERE subject = ?"
-    old = {match for (match,) in database.execute(query, (links.subject,))}
-    if gone := [(links.subject, match) for match in old.difference(links.matches)]:
-        database.executemany("DELETE FROM links WHERE subject = ? AND match_id = ?", gone)
-    new = [(links.subject, match, number) for match in sorted(set(links.matches) - old)]
-    database.executemany("INSERT INTO links VALUES (?, ?, ?)", new)
+def _put_matches(database: sqlite3.Connection, matches: Mapping[str, Match], number: int) -> None:
+    # A REPLACE may fire a trigger, so SQLite would keep a journal for every row.
+    database.execute(f"DELETE FROM matches WHERE id {_AMONG}", (_encode(list(matches)).decode(),))
+    database.executemany(
+        "INSERT INTO matches VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        (
+            (one.id, one.rule, one.term, one.value, one.target, one.state, _encode(one), number)
+            for one in matches.values()
+        ),
+    )
 
 
-def _put_target(database: sqlite3.Connection, target: Target, number: int) -> None:
-    (key,) = database.execute(
-        "INSERT INTO targets VALUES (NULL, ?1, ?2, ?3) "
-        "ON CONFLICT (iri) DO UPDATE SET record = ?2, since = ?3 RETURNING key",
-        (target.iri, _encode(target), number),
-    ).fetchone()
-    if target.kind != "heading":  # whose label is some record's value, and may be private
-        labels = fold("\n".join((target.label, *(one.text for one in target.labels))))
-        database.execute(
-            "INSERT OR REPLACE INTO labels (rowid, names) VALUES (?, ?)", (key, labels)
-        )
+def _put_subjects(
+    database: sqlite3.Connection, listed: Mapping[str, Sequence[str]], number: int
+) -> None:
+    query = f"SELECT subject, match_id FROM links WHERE subject {_AMONG}"
+    old = set(database.execute(query, (_encode(list(listed)).decode(),)))
+    new = {(subject, match) for subject, matches in listed.items() for match in matches}
+    database.executemany("DELETE FROM links WHERE subject = ? AND match_id = ?", old - new)
+    database.executemany(f"INSERT INTO links VALUES (?, ?, {number})", sorted(new - old))
+
+
+def _put_targets(database: sqlite3.Connection, targets: Sequence[Target], number: int) -> None:
+    labels = {}
+    for target in targets:
+        (key,) = database.execute(
+            "INSERT INTO targets VALUES (NULL, ?1, ?2, ?3) "
+            "ON CONFLICT (iri) DO UPDATE SET record = ?2, since = ?3 RETURNING key",
+            (target.iri, _encode(target), number),
+        ).fetchone()
+        if target.kind != "heading":  # whose label is some record's value, and may be private
+            labels[key] = fold("\n".join((target.label, *(one.text for one in target.labels))))
+    # Together and in order, or the full-text index would be flushed after each.
+    database.executemany(
+        "INSERT OR REPLACE INTO labels (rowid, names) VALUES (?, ?)", sorted(labels.items())
+    )

@@ -87,8 +87,9 @@ def _in_local_datasets(
     configuration = read_configuration()
     for rule in filter(None, by_rule):
         name, targets = rule.dataset, by_rule[rule]
+        of_any_type = replace(rule, target_type="")
         try:
-            with closing(open_dataset(name, configuration, rule)) as dataset:
+            with closing(open_dataset(name, configuration, of_any_type)) as dataset:
                 if not isinstance(dataset, Prepared):
                     continue
                 gone = f"version {dataset.software.version} of {name} no longer has it"

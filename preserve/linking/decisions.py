@@ -24,9 +24,10 @@ class Decisions:
     def about(self, term: str, value: str) -> Sequence[Match]:
         return self._by_value.get((term, value), ())
 
-    def accepted_targets(self) -> set[str]:
+    def accepted_headings(self) -> set[str]:
         decided = (match for matches in self._by_value.values() for match in matches)
-        return {match.target for match in decided if match.state == "accepted"}
+        internal = (match for match in decided if match.dataset.name == INTERNAL)
+        return {match.target for match in internal if match.state == "accepted"}
 
     def holding(self, answer: Answer, record: Described, kept: Sequence[Match]) -> list[Match]:
         """Those that the record has `kept`, and those that answer this question.

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from preserve.actions.threads import batches
 from preserve.linking.answers import Answer, Proposer
 from preserve.linking.datasets.dataset import Dataset
+from preserve.linking.datasets.prepared import Prepared
 from preserve.linking.matching.matcher import METHOD, Matcher
 from preserve.linking.matching.questions import Candidate, Question
 from preserve.linking.records import Described
@@ -46,6 +47,10 @@ class Outward:
     @property
     def failure(self) -> str:
         return str(getattr(self._dataset, "failure", ""))  # only a service has one
+
+    @property
+    def is_ready(self) -> bool:
+        return not isinstance(self._dataset, Prepared) or self._dataset.is_ready
 
     def also_affected(self, changed: set[str]) -> set[str]:
         return set()

@@ -91,7 +91,7 @@ class HeadingMentions:
     """Proposes the heading of another record's creator, contributor or publisher."""
 
     dataset = HEADINGS
-    failure = ""
+    failure, is_ready = "", True
 
     def __init__(
         self, name: str, rule: LinkRule, finder: Finder, lookups: Lookups, holders: Holders

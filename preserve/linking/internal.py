@@ -26,7 +26,7 @@ class InternalLinker:
     """A heading is used once a second record has it, or may have it in another spelling."""
 
     basis = dataset = HEADINGS
-    failure = ""
+    failure, is_ready = "", True
 
     def __init__(self, name: str, rule: LinkRule, lookups: Lookups, holders: Holders) -> None:
         self._proposer = Proposer(name, rule, HEADINGS)
@@ -74,22 +74,23 @@ class InternalLinker:
     @cached_property
     def _candidates(self) -> dict[tuple[str, str], list[Candidate]]:
         decisions = Decisions(self._lookups)
-        used = decisions.accepted_targets()
+        accepted, resembled = decisions.accepted_headings(), set()
         others: dict[Heading, list[Candidate]] = {}
-        for heading, candidate in self._open_variants(decisions):
+        for heading, commoner, candidate in self._open_variants(decisions):
             others.setdefault(heading, []).append(candidate)
-            used.add(candidate.target.iri)
+            resembled.add(commoner)
         evidence = (_SHARED.get(self._rule.read_as, _SHARED_TEXT),)
         candidates = {}
         for heading in self._headings:
             found = others.get(heading, [])
-            if heading.records > 1 or (used and heading.target.iri in used):
+            is_shared = heading.records > 1 or heading in resembled
+            if is_shared or (accepted and heading.target.iri in accepted):
                 found = [Candidate(heading.target, 1, evidence, True), *found]
             if found:
                 candidates.update({(term, text): found for term, text, _ in heading.held})
         return candidates
 
-    def _open_variants(self, decisions: Decisions) -> Iterator[tuple[Heading, Candidate]]:
+    def _open_variants(self, decisions: Decisions) -> Iterator[tuple[Heading, Heading, Candidate]]:
         """Which of two spellings is the commoner can change. A decision holds either way round."""
         for rarer, commoner, candidate in variants(self._rule, self._headings):
             there, back = (
@@ -102,4 +103,4 @@ class InternalLinker:
                 for start, end in ((rarer, commoner), (commoner, rarer))
             )
             if not back and "rejected" not in there:
-                yield rarer, candidate
+                yield rarer, commoner, candidate

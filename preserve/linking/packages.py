@@ -37,6 +37,12 @@ class Packages:
         self._decisions, self._decided_at = Decisions(catalogue), catalogue.head.number
         self._uncommitted_losses: Counter[str] = Counter()
 
+    def stage(self) -> str:
+        """A dataset's first use can take a while with nothing to count."""
+        linkers = (rule.linker for rule in self._working if self._due[rule.name])
+        waiting = next((one.dataset.name for one in linkers if not one.is_ready), "")
+        return f"Linking (the first use of {waiting} takes longer)" if waiting else "Linking"
+
     def take(self, subjects: list[str], finishes: bool) -> None:
         """Go on to the next. The one that `finishes` a run over all records holds its passes."""
         self._subjects, self._finishes = subjects, finishes
@@ -49,12 +55,16 @@ class Packages:
             self._decisions, self._decided_at = Decisions(catalogue), catalogue.head.number
         records = Records(catalogue).some(self._subjects)
         answers = self._answers(records)
-        relinking = Relinking(catalogue, self._decisions, self._in_force)
-        for record in records:
-            relinking.relink(record, answers[record.id])
-        withdrawn = relinking.withdrawals(self._uncommitted_losses + relinking.lost)
-        self._package = Package(answers, relinking, [*relinking.matches(), *withdrawn])
-        changes: list[Record] = [*relinking.targets(), *self._package.matches, *relinking.links]
+        catalogue.hold_still()  # or each of many small queries would take the lock anew
+        try:
+            relinking = Relinking(catalogue, self._decisions, self._in_force)
+            for record in records:
+                relinking.relink(record, answers[record.id])
+            withdrawn = relinking.withdrawals(self._uncommitted_losses + relinking.lost)
+            self._package = Package(answers, relinking, [*relinking.matches(), *withdrawn])
+            changes: list[Record] = [*relinking.targets(), *self._package.matches, *relinking.links]
+        finally:
+            catalogue.database.rollback()
         changes += self._passes(is_changing=bool(changes))
         return Proposal(changes + [self._event(header)] * bool(changes), {keys.LINKS})
 

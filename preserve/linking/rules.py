@@ -70,7 +70,7 @@ def open_rules(
         model = configuration.linking.names_model
         if rule.dataset == INTERNAL:
             return HeadingMentions(name, rule, Finder(rule, holders, model), catalogue, holders)
-        dataset = open_dataset(rule.dataset, configuration, rule)
+        dataset = open_dataset(rule.dataset, configuration, rule, catalogue.cache_folder)
         opened.callback(dataset.close)
         if rule.in_text:
             return DatasetMentions(name, rule, Finder(rule, holders, model, dataset), dataset)

@@ -1,7 +1,9 @@
 """A link run: each rule looks at what it has not seen, and the differences are committed."""
 
+import gc
 from collections.abc import Sequence
 
+from preserve.actions.collecting import without_collecting
 from preserve.actions.curate.curation import Job
 from preserve.actions.run import Run, refuse_if_damaged, start_run
 from preserve.index.catalogue import Catalogue
@@ -15,8 +17,10 @@ from preserve.model.link_results import LinkResult
 from preserve.model.results import Progress
 
 PACKAGE_RECORDS = 5000
+_CACHE_KIB = 128_000
 
 
+@without_collecting()
 def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
     """Running it again finishes a run that was stopped, and otherwise does nothing."""
     catalogue = job.catalogue
@@ -44,8 +48,10 @@ def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
 def _relink(
     job: Job, run: Run | None, packages: Packages, subjects: list[str], is_whole: bool
 ) -> None:
+    # Matches and links have random ids, so each package touches pages all over their indexes.
+    job.catalogue.database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
     for start in range(0, len(subjects), PACKAGE_RECORDS):
-        job.progress(Progress("Linking", start, len(subjects), unit="record"))
+        job.progress(Progress(packages.stage(), start, len(subjects), unit="record"))
         end = start + PACKAGE_RECORDS
         packages.take(subjects[start:end], finishes=is_whole and end >= len(subjects))
         if run:
@@ -53,6 +59,7 @@ def _relink(
         else:
             packages.propose(job.author.header("", KIND))
         packages.settle(run.entries if run else None)
+        gc.collect(0)  # only what this package has left
 
 
 def _scope(catalogue: Catalogue, reference: str) -> set[str] | None:

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from preserve.api.access import ask
 from preserve.index.links import Linked
 from preserve.model.harvested import HarvestSource
-from tests import gathered
+from tests import gathered, judges
+from tests.trees import assert_sound
 
 BUILT_IN = [
     "titles",
@@ -101,6 +102,19 @@ class Catalogued:
             "LEFT JOIN links ON match_id = id WHERE state != 'withdrawn' OR subject IS NOT NULL "
             "ORDER BY 1, 2, 3, 4, 6"
         )
+
+
+def assert_links_judged_well(archive):
+    """The made-up harvests have no events, so only the packages of linking are judged."""
+    assert_sound(archive)
+    names = [name for one in archive.log() if one.kind.startswith("link") for name in one.packages]
+    bags = [Path(archive.location, name) for name in names]
+    for bag in bags:
+        judges.assert_renderings_agree(bag)
+    others = [name for one in archive.log() if one.kind == "schema" for name in one.packages]
+    bags += (Path(archive.location, name) for name in others)
+    judges.assert_valid_provenance([bag / "data/provenance.trig" for bag in bags])
+    assert names
 
 
 def summary(result, rule):

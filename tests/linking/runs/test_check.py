@@ -4,9 +4,9 @@ from click.testing import CliRunner
 
 from preserve.cli import commands
 from preserve.linking import check
-from tests.linking.runs.catalogued import WARES, WARES_RULE, only_rules
+from tests.linking.runs.catalogued import WARES, WARES_RULE, assert_links_judged_well, only_rules
 from tests.made_up_web import MadeUpWeb, redirect
-from tests.trees import assert_judged_well, codes
+from tests.trees import codes
 
 NAMES = ("amphora", "bowl", "cup", "dish")
 
@@ -46,7 +46,7 @@ def test_alive_moved_dead_and_not_checked_are_kept_apart(linked, archive, web):
     assert sorted(web.asked) == sorted(f"terms.example/{one}" for one in (*NAMES, "basin"))
     assert health(linked) == [("", ""), ("moved", f"{WARES}basin"), ("dead", ""), ("", "")]
     assert archive.link().entries == []
-    assert_judged_well(archive)
+    assert_links_judged_well(archive)
 
 
 def test_what_was_found_stays_until_a_check_knows_better(linked, archive, web):

@@ -3,8 +3,7 @@ import pytest
 from preserve.api.access import ask
 from preserve.index.public import Public
 from preserve.linking.placeholders import is_placeholder
-from tests.linking.runs.catalogued import only_rules, summary
-from tests.trees import assert_judged_well
+from tests.linking.runs.catalogued import assert_links_judged_well, only_rules, summary
 
 INTERNAL = ("titles", "subjects", "names")
 AMERICA, EARLY = "America--Discovery and exploration", "Early works to 1800"
@@ -35,7 +34,7 @@ def test_items_and_harvested_records_meet_and_no_value_changes(held, archive, st
     (one, other) = held.rows("SELECT target, subject FROM matches JOIN links ON match_id = id")
     assert one[0] == other[0] and {one[1], other[1]} == {before.id, held.records[0].id}
     assert archive.show(before.id).metadata == before.metadata
-    assert_judged_well(archive)
+    assert_links_judged_well(archive)
 
 
 def test_a_heading_comes_with_the_second_record_and_goes_with_it(held):

@@ -2,11 +2,13 @@ import contextlib
 import itertools
 import random
 import shutil
+import uuid
 
 import pytest
 
 from preserve import StorageError, UsageError
 from preserve.linking import external, packages, run
+from preserve.linking.answers import lasting_id
 from preserve.linking.backlog import Backlog
 from preserve.linking.matching.matcher import Matcher
 from tests.faults import FaultyStorage, Stopped, through
@@ -262,3 +264,9 @@ def test_a_name_of_an_authority_file_is_found_in_text(held, archive):
     held.add(told, told | {"creator": "Adamesteanu, Dinu"})
     archive.link()
     assert (held.states(0), held.states(1)) == ({"dinu": "review"}, {"dinu": "accepted"})
+
+
+def test_ids_are_version_5_uuids_that_never_change():
+    namespace = uuid.UUID("7d1f3c52-9b0e-4c8a-a6d4-52e0b7c1f938")
+    for number in range(20):
+        assert lasting_id("é", number) == uuid.uuid5(namespace, f'["é",{number}]').urn
