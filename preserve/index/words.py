@@ -111,4 +111,5 @@ def _columns(label: str) -> tuple[str, ...]:
 
 def fold(text: str) -> str:
     """Text as the full-text indexes hold it."""
-    return text.lower() if text.isascii() else _UNSPACED.sub(r" \1 ", search_key(text))
+    key = search_key(text)
+    return key if key.isascii() else _UNSPACED.sub(r" \1 ", key)

@@ -94,12 +94,11 @@ class CollectionSummary(Subfolder, frozen=True):
 
 
 class Organisation(Struct, frozen=True):
-    """A source of harvested records, with their commonest places and the span of their years."""
+    """A source of harvested records, with the first and last of their years."""
 
     source: str
     name: str
     records: int
-    places: list[str]
     years: list[str]
 
 

@@ -201,7 +201,7 @@ def test_a_visitor_goes_from_an_aggregators_organisations_to_a_record(
     with open_page(chromium, web) as page:
         page.goto("")
         assert page.locator(".organisations a").all_inner_texts() == [
-            "A museum <b>\nNapoli\n1 harvested record · 1977"
+            "A museum <b>\n1 harvested record · 1977"
         ]
         page.locator(".organisations a").click()
         page.get_by_role("link", name="Red krater").click()

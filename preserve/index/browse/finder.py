@@ -85,8 +85,13 @@ class Finder:
         )
 
     def summary(self, folder: Subfolder) -> CollectionSummary:
-        extent = self._extent(self.below(folder.path), folder.path)
-        return CollectionSummary(folder.path, folder.items, folder.cover, *extent)
+        keys = self.below(folder.path)
+        places = [
+            one.value for one in self._commonest("place", keys, 3) if one.value != folder.path
+        ]
+        return CollectionSummary(
+            folder.path, folder.items, folder.cover, places[:2], self._span(keys)
+        )
 
     def organisations(self) -> list[Organisation]:
         """The sources that have the most records."""
@@ -94,7 +99,7 @@ class Finder:
         return [
             Organisation(
                 *(one.value, self._organisation(one.value), one.items),
-                *self._extent(records & self._tagged(("source", one.value)), ""),
+                self._span(records & self._tagged(("source", one.value))),
             )
             for one in (self._commonest("source", records) if records else ())
         ]
@@ -137,13 +142,10 @@ class Finder:
         card = self.first(self._visible & self._tagged(("source", source)))
         return card.organisation if card else ""
 
-    def _extent(self, keys: BitMap, but: str) -> tuple[list[str], list[str]]:
-        """The commonest places, and the first and last year."""
-        places = [one.value for one in self._commonest("place", keys, 3) if one.value != but]
-        return places[:2], sorted({*self._year(keys, "ASC"), *self._year(keys, "DESC")})
-
-    def _year(self, keys: BitMap, order: str) -> list[str]:
-        return [year for year, _ in itertools.islice(self._shared("year", keys, order), 1)]
+    def _span(self, keys: BitMap) -> list[str]:
+        """The first and the last year."""
+        ends = (itertools.islice(self._shared("year", keys, way), 1) for way in ("ASC", "DESC"))
+        return sorted({year for end in ends for year, _ in end})
 
     def _page(
         self, found: BitMap, skip: int, size: int, sought: Sought | None = None

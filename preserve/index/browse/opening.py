@@ -14,11 +14,11 @@ from preserve.index import database
 from preserve.index.browse.cards import CardMaker, phase_term
 from preserve.index.browse.files import browse_file, connect
 from preserve.index.browse.filing import Filing
-from preserve.index.cache import cache_failure
-from preserve.index.catalogue import Catalogue, SpoiltCacheError
+from preserve.index.catalogue import Catalogue
 from preserve.index.changed import changed_since
 from preserve.index.inheritance import Inheritance
 from preserve.index.public import Public
+from preserve.index.spoiling import removed_if_spoilt
 from preserve.index.words import COLUMNS
 from preserve.log.entries import Head
 from preserve.model import clock
@@ -46,21 +46,14 @@ def open_cards(catalogue: Catalogue, progress: OnProgress) -> Iterator[sqlite3.C
     file = browse_file(catalogue, _FILE_NAME)
     head = catalogue.head
     wanted = _State(head.number, head.digest, clock.now()[:10], _basis(catalogue))
-    try:
-        with contextlib.closing(connect(file, _SCHEMA)) as cards:
-            if not _serves(catalogue, _state_of(cards), wanted):
-                cards.execute("PRAGMA cache_size = -64000")
-                with database.writing(cards):
-                    if not _serves(catalogue, before := _state_of(cards), wanted):
-                        _catch_up(cards, catalogue, before, wanted, progress)
-            cards.execute("BEGIN")
-            yield cards
-    except (sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError) as error:
-        if not isinstance(error, sqlite3.Error) or database.is_damage(error):
-            database.remove(file)
-            if catalogue.column("PRAGMA quick_check(1)") != ["ok"]:
-                raise  # which has the catalogue thrown away too
-        raise SpoiltCacheError(str(cache_failure(catalogue.cache_folder, str(error)))) from error
+    with removed_if_spoilt(catalogue, file), contextlib.closing(connect(file, _SCHEMA)) as cards:
+        if not _serves(catalogue, _state_of(cards), wanted):
+            cards.execute("PRAGMA cache_size = -64000")
+            with database.writing(cards):
+                if not _serves(catalogue, before := _state_of(cards), wanted):
+                    _catch_up(cards, catalogue, before, wanted, progress)
+        cards.execute("BEGIN")
+        yield cards
 
 
 def _basis(catalogue: Catalogue) -> bytes:
