@@ -39,30 +39,29 @@ def check(job: Job, offline: bool) -> LinkCheckResult:
     targets = {one.iri: one for some in by_rule.values() for one in some}
     checks = {one.url: one for one in _in_local_datasets(by_rule, result.findings)}
     if not offline:
-        asked, done = (
-            [iri for iri in targets if iri not in checks or checks[iri].state != "dead"],
-            count(1),
-        )
-        answers = check_links(
-            asked, lambda _: job.progress(Progress("Checking", next(done), len(asked), unit="link"))
-        )
-        checks |= {
-            iri: one for iri, one in answers.items() if _is_address(iri) or iri not in checks
+        # A name such as a URN is no address, so its dataset has the last word.
+        settled = {
+            iri for iri, one in checks.items() if one.state == "dead" or not _is_address(iri)
         }
+        checks |= _ask(job, [iri for iri in targets if iri not in settled])
     for iri, target in sorted(targets.items()):
-        found = checks.get(iri) or LinkCheck(
-            iri, "not checked", "its dataset is no file on this machine"
-        )
-        if offline and found.state == "alive" and target.health and _is_address(iri):
+        if iri not in checks:
+            checks[iri] = LinkCheck(iri, "not checked", "its dataset is no file on this machine")
+        elif offline and checks[iri].state == "alive" and target.health and _is_address(iri):
             # That a dataset still lists it says nothing of its address.
-            found = LinkCheck(iri, "not checked", f"it was {target.health} when last checked")
-        checks[iri] = found
-        _count(result, target, found)
-    if not job.dry_run and (
-        known := [one for one in checks.values() if one.state != "not checked"]
-    ):
+            checks[iri] = LinkCheck(iri, "not checked", f"it was {target.health} at the last check")
+        _count(result, target, checks[iri])
+    known = [one for one in checks.values() if one.state != "not checked"]
+    if known and not job.dry_run:
         result.entries = _record(job, known, result)
     return result
+
+
+def _ask(job: Job, iris: list[str]) -> dict[str, LinkCheck]:
+    done = count(1)
+    return check_links(
+        iris, lambda _: job.progress(Progress("Checking", next(done), len(iris), unit="link"))
+    )
 
 
 def _is_address(iri: str) -> bool:

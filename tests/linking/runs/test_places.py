@@ -7,6 +7,7 @@ FRANCE, TEXAS = "2988507", "4717560"
 def test_the_built_in_rules_link_places_by_their_context_and_remember_by_it(held, archive):
     dump = write_dump(held.folder).as_posix()
     held.configure(f'[datasets.geonames]\nkind = "geonames"\nfile = "{dump}"\n')
+    held.follow("")
     held.add(
         {"spatial": ["Paris", "Texas"]},
         {"spatial": ["Paris", "France"]},
