@@ -3,7 +3,7 @@
 from preserve.model import ids
 from preserve.model.harvested import Harvested, HarvestSource
 from tests.web.holdings import JAR, OTHER, PRIVATE, SECRETS, TRENCH
-from tests.web.resources.published import HIDDEN_HEADING, POTTERY, commit
+from tests.web.resources.published import HIDDEN_HEADING, ORIGINS, POTTERY, commit
 
 ENDINGS = ("html", "ttl", "n3", "rdf", "jsonld", "nt")
 WHOLES = (
@@ -65,16 +65,19 @@ def test_private_work_changes_no_byte(web, held, archive, monkeypatch):
 
 def test_what_was_public_is_gone(web, held, archive):
     client, record = web.client(), ids.new_ark("99999")
-    commit(archive, HarvestSource("hub"), Harvested(record, 1, "hub", "oai:1"))
+    commit(archive, HarvestSource("hub"), Harvested(record, 1, "hub", "oai:1", ORIGINS))
     names = [f"item/{id_}" for id_ in (held.jar, held.trench, held.other, record)]
     names += ["set/items:CV", "set/harvested:hub", f"group/{held.group}"]
     assert [status(client, name) for name in names] == [[303, 200]] * len(names)
+    origin = {"query": 'SELECT ?s { ?s ?p "oai:first:1" }'}
+    assert record in client.get("/sparql", params=origin).text
     archive.unpublish(JAR)
     archive.withdraw(TRENCH, reason="hush")
     archive.restrict("CV", reason="hush")
     commit(archive, Harvested(record, 2, "hub", "oai:1", deleted=True))
     assert [status(client, name) for name in names] == [[410, 410]] * len(names)
     assert client.get("/data/dump.nt").text.count("#currentFile") == 1
+    assert record not in client.get("/sparql", params=origin).text
     too_late = archive.create_group("Hush", [JAR, OTHER]).differences[0].id
     assert status(client, f"group/{too_late}") == [404, 404]
 

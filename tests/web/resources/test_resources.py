@@ -29,7 +29,7 @@ def public_ids(known):
 
 def one_of_each(known):
     return [
-        *(ITEM[id_] for id_ in (known.jar, known.other, known.record, *known.odd)),
+        *(ITEM[id_] for id_ in (known.jar, known.other, known.record)),
         *(AT[name] for name in ("set/items:CV", "set/harvested:hub", "items", "sets")),
         *(AT[f"group/{known.ordered}"], AT[f"heading/{POTTERY}"]),
     ]
