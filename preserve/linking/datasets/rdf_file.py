@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from functools import partial
 
@@ -65,6 +66,8 @@ def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int,
         notation = RdfFormat.RDF_XML if extension in _XML else RdfFormat.from_extension(extension)
         if notation is None:
             raise unusable(path, "its name must end in .ttl, .nt, .rdf, .jsonld, .trig or .nq")
+        if opened.read(len(BOM_UTF8)) != BOM_UTF8:  # Windows editors add it, and Turtle has none
+            opened.seek(0)
         try:
             for quad in parse(opened, notation):
                 predicate = quad.predicate.value

@@ -54,7 +54,7 @@ class Resources:
     def _entry(
         self, iri: str, kind: TargetKind, facts: _Facts, only_compared: bool
     ) -> Entry | None:
-        compared = self._wordings(facts["compared"])
+        compared = self._wordings(facts["compared"]) if only_compared else []
         names = self._wordings(facts["label"]) or compared
         if not names or (only_compared and not compared):
             return None

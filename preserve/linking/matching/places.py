@@ -74,6 +74,8 @@ class Places:
             one.doubts.append("Another place of this name fits better.")
         if len(left) == 1 and len(best) > 1 and not settled:
             left[0].reasons.append(_preference(left[0].entry))
+        elif len(meaning.places) == 1 and left and left[0].score == 1 and not meaning.is_located:
+            left[0].reasons.append("No other place in the dataset has this name.")
         return [*left, *others]
 
     def _is_wanted(self, place: Place, meaning: Meaning) -> bool:

@@ -19,6 +19,7 @@ _ASCII = str.maketrans(
 _SHORT_WORDS = {"saint": "st", "sankt": "st", "sainte": "ste", "mount": "mt", "fort": "ft"}
 
 
+@lru_cache(maxsize=4096)
 def text_key(text: str) -> str:
     """Its words, in lower case and unaccented, with a space between them."""
     if not text.isascii():

@@ -30,7 +30,7 @@ THESAURUS = """
 
 @pytest.fixture
 def thesaurus(tmp_path):
-    (file := tmp_path / "vessels.ttl.gz").write_bytes(gzip.compress(THESAURUS.encode()))
+    (file := tmp_path / "vessels.ttl.gz").write_bytes(gzip.compress(THESAURUS.encode("utf-8-sig")))
     return file
 
 
