@@ -29,9 +29,9 @@ def settle(places: Sequence[Place], clues: Sequence[Clue]) -> list[Place]:
         # A record about Canada may well name the other Paris.
         is_vague = all(_is_wide(c.place) for c in clues if c.place.text in support[one])
         famous = max(_FAMOUS, 10 * one.entry.population)
-        if is_vague and one.entry.rank == "town":
-            if any(other.entry.population > famous for other in leading if not other.by_alias):
-                one.doubts.append("A far larger place elsewhere has this name too.")
+        is_dwarfed = any(other.entry.population > famous for other in leading if not other.by_alias)
+        if is_vague and is_dwarfed and one.entry.rank == "town":
+            one.doubts.append("A far larger place elsewhere has this name too.")
     return settled
 
 
