@@ -167,7 +167,6 @@ class Prepared:
                     self._database = sqlite3.connect(path, check_same_thread=False)
                 # No one writes to it, and taking the lock anew is most of a query's cost.
                 self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
-                self._database.execute("PRAGMA cache_size = -32000")
             except (OSError, sqlite3.Error) as error:
                 raise cache_failure(folder, str(error)) from error
         return self._database
