@@ -2,21 +2,16 @@
 
 from lxml import etree
 
+from preserve.exchange.formats.edm import REFINEMENTS
 from preserve.exchange.steps.dublin_core import TERM_OF, Terms, labels_in, named
 from preserve.exchange.steps.formats import DC, DCTERMS, EDM, ESE, ORE, RDF, XML_LANG
 from preserve.model.curating import Wording
 from preserve.model.terms import ELEMENTS
 
 # The terms that Europeana takes, and the broader ones under which it takes some others.
-_REFINEMENTS = (
-    "alternative", "conformsTo", "created", "extent", "hasFormat", "hasPart", "hasVersion",
-    "isFormatOf", "isPartOf", "isReferencedBy", "isReplacedBy", "isRequiredBy", "issued",
-    "isVersionOf", "medium", "provenance", "references", "replaces", "requires", "spatial",
-    "tableOfContents", "temporal",
-)  # fmt: skip
 _TAGS = {
     **{term: f"{DC}{term}" for term in ELEMENTS},
-    **{term: f"{DCTERMS}{term}" for term in _REFINEMENTS},
+    **{term: f"{DCTERMS}{term}" for term in REFINEMENTS},
     **dict.fromkeys(("license", "accessRights", "rightsHolder"), f"{DC}rights"),
     "abstract": f"{DC}description",
 }

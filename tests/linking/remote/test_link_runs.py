@@ -1,0 +1,69 @@
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from preserve.linking.remote.answers import FILE_NAME
+from tests.linking.remote.services import reconciliation, serving, sparql
+from tests.linking.runs.catalogued import Catalogued, only_rules, summary
+from tests.outside import PROJECT
+
+PLACES = '[links.it]\nterms = ["spatial"]\ndataset = "it"\nread_as = "place"\n'
+
+
+@pytest.fixture
+def held(archive, tmp_path):
+    return Catalogued(archive, tmp_path)
+
+
+def configured(server, kind, preset=""):
+    return f'[datasets.it]\nkind = "{kind}"\npreset = "{preset}"\nurl = "{server.url}"\npause = 0\n'
+
+
+@pytest.mark.parametrize(
+    ("preset", "texas"), [("wikidata", "Q9002"), ("dbpedia", "Paris,_Texas"), ("", "2")]
+)
+def test_a_place_is_settled_by_its_region_or_goes_to_review(held, archive, preset, texas):
+    towns = [
+        {"id": "1", "name": "Paris", "description": "city in France"},
+        {"id": "2", "name": "Paris", "description": "city in Texas, United States"},
+    ]
+    held.follow(only_rules() + PLACES)
+    held.add({"spatial": "Paris (Texas)"}, {"spatial": "Paris"})
+    with serving(sparql(preset) if preset else reconciliation(towns)) as server:
+        held.configure(configured(server, "sparql" if preset else "reconciliation", preset))
+        assert archive.link().findings == []
+    assert held.states(0)[texas] == "accepted"
+    assert set(held.states(1).values()) == {"review"}
+
+
+def test_the_manuals_rule_links_a_person_once_the_service_is_back(held, archive):
+    page = (PROJECT / "docs/link-services.md").read_text("utf-8")
+    settings, rule = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    held.follow(only_rules() + rule)
+    held.add({"creator": "Twain, Mark, 1835-1910"}, {"creator": "Twain, Mark, 1950-"})
+    with serving(lambda form: 503) as server:
+        local = f'preset = "wikidata"\nurl = "{server.url}"\npause = 0'
+        assert settings.count('preset = "wikidata"') == 1
+        held.configure(settings.replace('preset = "wikidata"', local))
+        failed = archive.link()
+        server.answer = sparql("wikidata")
+        archive.link()
+    assert (summary(failed, "people").unanswered, summary(failed, "people").unmatched) == (2, 0)
+    assert "HTTP 503" in failed.findings[0].message
+    assert (held.states(0), held.states(1)) == ({"Q9009": "accepted"}, {})
+
+
+def test_a_dry_runs_answers_serve_the_real_run_and_a_purge_forgets_them(held, archive):
+    held.follow(only_rules() + PLACES)
+    held.add({"spatial": "Paris (Texas)"})
+    with serving(sparql("wikidata")) as server:
+        held.configure(configured(server, "sparql", "wikidata"))
+        archive.link(dry_run=True)
+        server.forms.clear()
+        archive.link()
+    assert server.forms == [] and held.states(0)["Q9002"] == "accepted"
+    (kept,) = Path(os.environ["PRESERVE_CACHE"]).rglob(FILE_NAME)
+    archive.purge(held.records[0].id, reason="A test", confirm=lambda _: True)
+    assert not kept.exists()
