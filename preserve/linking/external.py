@@ -6,6 +6,7 @@ from preserve.actions.threads import batches
 from preserve.linking.answers import Answer, Proposer
 from preserve.linking.datasets.dataset import Dataset
 from preserve.linking.datasets.prepared import Prepared
+from preserve.linking.lookahead import Lookahead
 from preserve.linking.matching.matcher import METHOD, Matcher
 from preserve.linking.matching.questions import Candidate, Question
 from preserve.linking.records import Described
@@ -19,8 +20,9 @@ _REMEMBERED = 50_000
 class Asker:
     """A matcher that is not asked the same thing twice."""
 
-    def __init__(self, rule: LinkRule, dataset: Dataset) -> None:
+    def __init__(self, rule: LinkRule, dataset: Dataset, ahead: Lookahead | None = None) -> None:
         self.matcher = Matcher(rule, dataset)
+        self._ahead = ahead
         self._known: dict[Question, list[Candidate] | None] = {}
 
     def ask(self, questions: Iterable[Question]) -> dict[Question, list[Candidate] | None]:
@@ -30,6 +32,9 @@ class Asker:
         new = [one for one in dict.fromkeys(questions) if one not in known]
         # Coordinates name nothing, and must not reach a service.
         known.update((one, []) for one in new if is_position(one.value))
+        for one in new:
+            if self._ahead and one not in known and (found := self._ahead.answer(one)) is not None:
+                known[one] = found
         for batch in batches((one for one in new if one not in known), lambda _: 0, _AT_ONCE):
             known.update(zip(batch, self.matcher.answer(batch), strict=True))
         return known
@@ -59,9 +64,15 @@ class Outward:
 class ExternalLinker(Outward):
     """For the whole values of a rule's terms."""
 
-    def __init__(self, name: str, rule: LinkRule, dataset: Dataset) -> None:
+    def __init__(self, name: str, rule: LinkRule, dataset: Dataset, ahead: Lookahead) -> None:
         super().__init__(name, rule, dataset)
-        self._asker = Asker(rule, dataset)
+        self._ahead = ahead
+        self._asker = Asker(rule, dataset, ahead)
+
+    def expect(self, due: set[str]) -> None:
+        """These are the records that it will be asked about."""
+        if isinstance(self._dataset, Prepared):
+            self._ahead.start(due, self.dataset)
 
     def answer(self, records: Sequence[Described]) -> list[list[Answer]]:
         context = self._asker.matcher.context

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from preserve.actions.configuration import read_configuration
+from preserve.actions.pool import Workers
 from preserve.describe.dictionary import link_rules
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
@@ -19,6 +20,7 @@ from preserve.linking.finder import NAMED_IN, Finder
 from preserve.linking.holders import Holders
 from preserve.linking.in_text import DatasetMentions, HeadingMentions
 from preserve.linking.internal import InternalLinker
+from preserve.linking.lookahead import Lookahead
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding, Level
 from preserve.model.link_rules import INTERNAL, LinkRule
@@ -58,9 +60,7 @@ def open_rules(
 ) -> Iterator[tuple[list[Working], list[Finding]]]:
     """With a finding for each that cannot work here: an error if it was asked for `by_name`."""
     configuration = read_configuration()
-    compared = (
-        rule.terms for rule in chosen.values() if rule.dataset == INTERNAL and not rule.in_text
-    )
+    compared = (rule.terms for rule in chosen.values() if not rule.in_text)
     holders = Holders(catalogue, {*NAMED_IN, *(term for terms in compared for term in terms)})
     inherited = Inheritance(catalogue).terms
 
@@ -74,10 +74,10 @@ def open_rules(
         opened.callback(dataset.close)
         if rule.in_text:
             return DatasetMentions(name, rule, Finder(rule, holders, model, dataset), dataset)
-        return ExternalLinker(name, rule, dataset)
+        return ExternalLinker(name, rule, dataset, Lookahead(rule, holders, workers))
 
     working, findings = [], []
-    with ExitStack() as opened:
+    with ExitStack() as opened, Workers(1) as workers:
         for name, rule in chosen.items():
             try:
                 linker = open_linker(name, rule)

@@ -9,6 +9,7 @@ from preserve.actions.run import Run, refuse_if_damaged, start_run
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
 from preserve.linking.backlog import KIND, Backlog
+from preserve.linking.external import ExternalLinker
 from preserve.linking.packages import Packages
 from preserve.linking.rules import chosen_rules, open_rules, rules_in_force
 from preserve.linking.tally import Tally
@@ -17,7 +18,7 @@ from preserve.model.link_results import LinkResult
 from preserve.model.results import Progress
 
 PACKAGE_RECORDS = 5000
-_CACHE_KIB = 128_000
+_CACHE_KIB = 96_000
 
 
 @without_collecting()
@@ -33,6 +34,9 @@ def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
     with open_rules(catalogue, chosen, by_name=bool(names)) as (working, findings):
         backlog = Backlog(catalogue, scope)
         due = {rule.name: backlog.of(rule) for rule in working}
+        for name, linker, _ in working:
+            if isinstance(linker, ExternalLinker):
+                linker.expect(due[name])
         subjects = sorted(backlog.left_by_others(in_force).union(*due.values()))
         tally = Tally(chosen, working, findings, job.dry_run)
         packages = Packages(catalogue, working, due, in_force, tally, reached)

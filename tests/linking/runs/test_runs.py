@@ -7,7 +7,7 @@ import uuid
 import pytest
 
 from preserve import StorageError, UsageError
-from preserve.linking import external, packages, run
+from preserve.linking import external, lookahead, packages, run
 from preserve.linking.answers import lasting_id
 from preserve.linking.backlog import Backlog
 from preserve.linking.matching.matcher import Matcher
@@ -270,3 +270,14 @@ def test_ids_are_version_5_uuids_that_never_change():
     namespace = uuid.UUID("7d1f3c52-9b0e-4c8a-a6d4-52e0b7c1f938")
     for number in range(20):
         assert lasting_id("é", number) == uuid.uuid5(namespace, f'["é",{number}]').urn
+
+
+def test_a_second_process_gives_a_large_run_the_same_answers(wares, archive, monkeypatch, tmp_path):
+    wares.add(BLACK, JAR, {"medium": "Black glos"}, {"medium": "Bronze"})
+    alone = archive.link(dry_run=True)
+    monkeypatch.setattr(lookahead, "LEAST_RECORDS", 1)
+    with monkeypatch.context() as patch:
+        patch.delattr(Matcher, "answer")
+        assert archive.link(dry_run=True) == alone and len(alone.proposed) == 4
+    (tmp_path / "wares.ttl").write_text("this is no Turtle")
+    assert "wares.ttl" in only(archive.link(), "rule-skipped").message
