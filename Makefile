@@ -24,7 +24,7 @@ demo: .venv/core
 	@echo "The restored files are identical to the sample, and the study database is in step. Try: $(BIN)/preserve --archive demo/archive search 725T"
 
 test: .venv/dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadgroup
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -25,19 +25,24 @@ MIX = {
     "csv": (1, "study/measurements"),
 }
 KINDS = [kind for kind, (share, _) in MIX.items() for _ in range(share)]
-PROJECTS = ("PZ", "CV")
+PROJECTS = ("PZ", "CV", *(f"S{letter}" for letter in "ABCDEFGHIJKLMNOPQRSTUV"))
 WORDS = ("trench", "wall", "kiln", "sherd", "tile", "hearth", "floor", "grave", "coin", "jar",
          "ditch", "layer", "north", "south", "burnt", "clay", "stone", "bronze")  # fmt: skip
 MISNAMED_SHARE = 0.1  # of the JPEGs, which keep the camera's name
 LISTED_EVERY = 7  # every seventh file has a row in its project's spreadsheet
 
 
-def write_mixed(folder: Path, *, count: int, pixels: int) -> None:
-    """Write `count` files, two spreadsheets and a dictionary. `pixels` sets the files' sizes."""
+def write_mixed(folder: Path, *, count: int, pixels: int, projects: int = 2) -> None:
+    """Write `count` files, a dictionary, and a spreadsheet for each project.
+
+    `pixels` sets the files' sizes.
+    """
+    write = partial(_write_one, folder, pixels, PROJECTS[:projects])
     with ProcessPoolExecutor() as pool:
-        paths = list(pool.map(partial(_write_one, folder, pixels), range(count), chunksize=50))
-    (folder / "dictionary.toml").write_text(DICTIONARY, "utf-8")
-    for project in PROJECTS:
+        paths = list(pool.map(write, range(count), chunksize=50))
+    sites = (f'{code} = ["Site {code}", "Sample Valley"]\n' for code in PROJECTS[2:projects])
+    (folder / "dictionary.toml").write_text(DICTIONARY + "".join(sites), "utf-8")
+    for project in PROJECTS[:projects]:
         listed = [path for path in paths[::LISTED_EVERY] if path.startswith(project)]
         if listed:
             _write_spreadsheet(folder / project, listed)
@@ -55,10 +60,10 @@ def write_large_tiffs(folder: Path, *, count: int, megabytes: int) -> None:
         (scans / f"PZ74_b1_p{number // 36 + 1}_f{number % 36 + 1}_M.tif").write_bytes(content)
 
 
-def _write_one(folder: Path, pixels: int, number: int) -> str:
+def _write_one(folder: Path, pixels: int, projects: tuple[str, ...], number: int) -> str:
     chance = random.Random(number)
     kind = KINDS[number % len(KINDS)]
-    project = PROJECTS[number // len(KINDS) % len(PROJECTS)]
+    project = projects[number // len(KINDS) % len(projects)]
     place, device = f"{project}/{MIX[kind][1]}", SCANNER
     if kind == "jpg" and chance.random() < MISNAMED_SHARE:
         stem, device = f"IMG_{number:06}", CAMERA

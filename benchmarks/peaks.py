@@ -3,10 +3,12 @@
 import contextlib
 import re
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 INTERVAL = 0.01
+LONGEST_INTERVAL = 0.25
 
 
 class Peaks:
@@ -40,12 +42,13 @@ class Peaks:
         return sorted((peak for p, peak in self._bytes.items() if p != self._top), reverse=True)
 
     def _poll(self) -> None:
+        start = time.monotonic()
         while not self._done.is_set():
             for process in _family(self._top):
                 # The latest mark counts: until its exec, a child shows its parent's memory.
                 if mark := re.search(r"VmHWM:\s*(\d+) kB", _read(Path(f"/proc/{process}/status"))):
                     self._bytes[process] = int(mark[1]) * 1024
-            self._done.wait(INTERVAL)
+            self._done.wait(min(INTERVAL + (time.monotonic() - start) / 200, LONGEST_INTERVAL))
 
 
 def can_measure() -> bool:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -69,11 +69,12 @@ class Visitor:
 
 
 @contextmanager
-def serving(trial: Trial) -> Iterator[str]:
+def serving(trial: Trial, watch: Callable[[int], None] = lambda _: None) -> Iterator[str]:
     places = {f"PRESERVE_{n.upper()}": trial.folder / n for n in ("archive", "cache", "config")}
     command = [PRESERVE, "serve", "--port", "0", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | places) as server:
         try:
+            watch(server.pid)
             yield json.loads(server.stdout.readline())["url"]
         finally:
             server.send_signal(signal.SIGINT)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from typing import Literal
 
+from msgspec.structs import replace
+
 from preserve.api.access import Place, again_if_spoilt, as_jobs, as_reference, ask, ask_each, ignore
 from preserve.api.checking import Checking
 from preserve.api.curating import Curating
@@ -107,6 +109,7 @@ class Archive(
         rehash: bool = False,
         dry_run: bool = False,
         jobs: int | None = None,
+        distributed: bool = False,
         identifier: Literal["siegfried", "fido"] = "siegfried",
         agent: str | None = None,
         message: str = "",
@@ -139,9 +142,9 @@ class Archive(
         audience = Audience(
             confirm or (lambda _: True), on_progress or ignore, on_preview or ignore
         )
-        return again_if_spoilt(
-            lambda: ingest(self._storage, os.fspath(folder), options, author, audience)
-        )
+        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
+            asked = os.fspath(folder), replace(options, elsewhere=elsewhere), author, audience
+            return again_if_spoilt(lambda: ingest(self._storage, *asked))
 
     def compare(
         self,

@@ -1,8 +1,10 @@
 """The names that `import preserve` offers."""
 
 from preserve.api.archive import Archive
+from preserve.exchange.steps.record import RecordRefusedError, StepRecord
 from preserve.model.changes import Grant, Restriction, RightsStatement, SchemaChange
 from preserve.model.checks import Check
+from preserve.model.curating import Wording
 from preserve.model.errors import (
     CancelledError,
     ConflictError,
@@ -17,6 +19,8 @@ from preserve.model.errors import (
 from preserve.model.files import Format, Technical
 from preserve.model.findings import Finding
 from preserve.model.handover import Disclosure, ExportResult, Volume
+from preserve.model.harvest_results import HarvestResult, SourceInfo
+from preserve.model.harvested import OriginDescription
 from preserve.model.holdings import CheckResult, Duplicates, FormatHolding, Outcomes
 from preserve.model.irods import Login, ReindexResult
 from preserve.model.keeping import (
@@ -27,6 +31,13 @@ from preserve.model.keeping import (
     RepairResult,
     ReplicaInfo,
     ReplicateResult,
+)
+from preserve.model.link_results import (
+    CheckedTarget,
+    LinkCheckResult,
+    LinkResult,
+    ProposedLink,
+    RuleSummary,
 )
 from preserve.model.migration import Migrated, MigrateResult
 from preserve.model.queries import NamedQuery, QueryParameter
@@ -42,6 +53,14 @@ from preserve.model.results import (
     RestoreResult,
     SchemaResult,
 )
+from preserve.model.review_results import (
+    Cluster,
+    ExampleRecord,
+    LinkCandidate,
+    LinkQuestion,
+    ReviewResult,
+    Spelling,
+)
 from preserve.model.software import Software
 from preserve.model.study import StudyConnection, StudyCopy, StudyField, StudyRecord, StudyResult
 from preserve.model.views import (
@@ -49,6 +68,7 @@ from preserve.model.views import (
     ConversionInfo,
     FolderInfo,
     GroupInfo,
+    HarvestedInfo,
     HistoryEntry,
     ItemInfo,
     Link,
@@ -58,6 +78,7 @@ from preserve.model.views import (
     SourcedValue,
     Status,
     TombstoneInfo,
+    ValueLink,
     VersionInfo,
 )
 from preserve.model.watching import Upload, WatchResult
@@ -70,6 +91,8 @@ __all__ = [
     "ChangeResult",
     "Check",
     "CheckResult",
+    "CheckedTarget",
+    "Cluster",
     "CollectionInfo",
     "CompareResult",
     "Compared",
@@ -79,6 +102,7 @@ __all__ = [
     "Difference",
     "Disclosure",
     "Duplicates",
+    "ExampleRecord",
     "ExportResult",
     "Finding",
     "FolderInfo",
@@ -86,39 +110,53 @@ __all__ = [
     "FormatHolding",
     "Grant",
     "GroupInfo",
+    "HarvestResult",
+    "HarvestedInfo",
     "HistoryEntry",
     "IngestResult",
     "InputError",
     "ItemInfo",
     "Link",
+    "LinkCandidate",
+    "LinkCheckResult",
+    "LinkQuestion",
+    "LinkResult",
     "LogEntry",
     "Login",
     "MigrateResult",
     "Migrated",
     "NamedQuery",
     "NotFoundError",
+    "OriginDescription",
     "Outcomes",
     "Outset",
     "PreserveError",
     "Preview",
     "Progress",
+    "ProposedLink",
     "PublicationInfo",
     "PurgeResult",
     "QueryParameter",
     "RebuildResult",
+    "RecordRefusedError",
     "ReindexResult",
     "RepairResult",
     "ReplicaInfo",
     "ReplicateResult",
     "RestoreResult",
     "Restriction",
+    "ReviewResult",
     "RightsStatement",
+    "RuleSummary",
     "SchemaChange",
     "SchemaResult",
     "SchemaVersion",
     "Software",
+    "SourceInfo",
     "SourcedValue",
+    "Spelling",
     "Status",
+    "StepRecord",
     "StorageError",
     "StudyConnection",
     "StudyCopy",
@@ -130,7 +168,9 @@ __all__ = [
     "UnsupportedError",
     "Upload",
     "UsageError",
+    "ValueLink",
     "VersionInfo",
     "Volume",
     "WatchResult",
+    "Wording",
 ]  # fmt: skip

@@ -78,6 +78,7 @@ class Harvesting(Located):
         full: bool = False,
         rerun_steps: bool = False,
         dry_run: bool = False,
+        distributed: bool = False,
         agent: str | None = None,
         message: str = "",
         on_progress: OnProgress | None = None,
@@ -94,10 +95,17 @@ class Harvesting(Located):
         if full and rerun_steps:
             raise UsageError("Give --full or --rerun-steps, and not both.")
         asked = Asked(Author.of(agent, message), on_progress or ignore, full, rerun_steps, dry_run)
+        chosen = ask(self._storage, lambda found: choose_sources(found, _texts(names)))
         results = []
-        for name in ask(self._storage, lambda found: choose_sources(found, _texts(names))):
-            results.append(self._harvest(name, asked))
-            (on_result or ignore)(results[-1])
+        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
+            runs: Iterable[HarvestResult] = (self._harvest(name, asked) for name in chosen)
+            if elsewhere:
+                from preserve.workers.sources import harvest_together
+
+                runs = harvest_together(elsewhere, self._harvest, chosen, asked)
+            for result in runs:
+                results.append(result)
+                (on_result or ignore)(result)
         return results
 
     def harvest_import(

@@ -8,7 +8,15 @@ from typing import Any, TypeVar
 import click
 
 from preserve.cli.harvest_results import say_added, say_reports, say_run, say_sources
-from preserve.cli.options import authored, can_ask, common, is_set, report_option, the_archive
+from preserve.cli.options import (
+    authored,
+    can_ask,
+    common,
+    distributed_option,
+    is_set,
+    report_option,
+    the_archive,
+)
 from preserve.cli.output import check_report_place, say_json, tell, tell_findings, write_report
 from preserve.cli.progress import ProgressBar
 from preserve.cli.running import run_verb
@@ -90,6 +98,7 @@ def list_() -> None:
     "--rerun-steps", is_flag=True, help="Fetch nothing: run the steps again on what was received."
 )
 @_dry_run
+@distributed_option
 @report_option
 @authored
 @common

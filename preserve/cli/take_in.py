@@ -6,7 +6,15 @@ from typing import Any
 import click
 
 from preserve.cli import summaries
-from preserve.cli.options import authored, common, is_set, jobs_option, report_option, the_archive
+from preserve.cli.options import (
+    authored,
+    common,
+    distributed_option,
+    is_set,
+    jobs_option,
+    report_option,
+    the_archive,
+)
 from preserve.cli.output import check_report_place, say, say_json, say_table, tell, write_report
 from preserve.cli.preflight import Preflight
 from preserve.cli.progress import ProgressBar
@@ -66,6 +74,7 @@ def init(**options: Any) -> None:
     help="What identifies formats. Default: siegfried, then fido.",
 )
 @jobs_option
+@distributed_option
 @report_option
 @authored
 @common

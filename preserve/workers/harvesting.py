@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.actions.pool import Executor, WorkerDiedError
+from preserve.exchange.harvest.endpoint import Sleep
 from preserve.exchange.harvest.gathering import MOST_CHARACTERS, MOST_RECORDS
 from preserve.exchange.harvest.listing import LOOP, fetch_pages
 from preserve.exchange.harvest.pages import Page, Position
@@ -32,7 +33,7 @@ class _Stretch(Struct, frozen=True):
 
 
 def fetch_elsewhere(
-    executor: Executor, subscription: Subscription, position: Position
+    executor: Executor, subscription: Subscription, position: Position, _: Sleep
 ) -> Iterator[Page]:
     """The pages that `fetch_pages` would give."""
     onward: Position | None = position
@@ -59,6 +60,7 @@ def fetch_elsewhere(
 def _fetch(body: _Body) -> _Stretch:
     pages, records, size, due = [], 0, 0, time.monotonic() + _MOST_SECONDS
     for page in fetch_pages(body.subscription, body.position, time.sleep):
+        page.arrivals = [replace(one, metadata=None) for one in page.arrivals]
         pages.append(page)
         records += len(page.arrivals)
         size += sum(len(one.received) for one in page.arrivals)

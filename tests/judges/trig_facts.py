@@ -81,7 +81,7 @@ def trig_facts(document):
     versions = set(map(str, every(OURS.RecordVersion)))
     facts["earlier records"] = {one for one in pairs(PROV.wasDerivedFrom) if one[0] in versions}
     for state in every(OURS.Decision):
-        of_match = (OURS.decides / said for said in (OURS.rule, RDF.value, OURS.candidate))
+        of_match = (OURS.decides / said for said in (OURS.linkRule, RDF.value, OURS.candidate))
         dataset = PROV.wasDerivedFrom / PREMIS.version
         facts["decisions"].add(row(state, OURS.decides, *of_match, OURS.verdict, dataset)[1:])
     for state in every(OURS.Retraction):

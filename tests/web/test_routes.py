@@ -17,13 +17,20 @@ FOR_ANYONE = {
     "/dublin-core/{id}", "/zip", "/static/{name}", "/sign-in", "/sign-in/{secret}", "/sign-out",
     "/query", "/sparql", "/api/search", "/api/browse/{path}", "/api/items/{id}", "/api/files/{id}",
     "/api/dublin-core/{id}", "/api/zip", "/api/account", "/api/openapi.json", "/api/docs",
-    "/api/query", "/api/queries", "/api/queries/{name}",
+    "/api/query", "/api/queries", "/api/queries/{name}", "/oai", "/api/peers",
+    "/harvests/feed.atom", "/resource/{name}", "/data", "/data/{name}", "/data/{name}.html",
+    "/data/dump.nt", "/data/dump.nt.gz", "/robots.txt", "/sitemap.xml", "/sitemap-{name}.xml",
 }  # fmt: skip
-FOR_READERS = {
+HARVESTS = {"/harvests", "/harvests/runs/{run}", "/api/harvests", "/api/harvests/sources"}
+FOR_READERS = HARVESTS | {
     "/account", "/account/password", "/account/tokens", "/account/tokens/revoke", "/lineage/{id}",
     "/api/history/{id}", "/dashboard", "/api/dashboard",
 }  # fmt: skip
-FOR_THE_WHOLE_ARCHIVE = {"/dashboard", "/api/dashboard", "/accounts", "/accounts/remove"}
+FOR_THE_WHOLE_ARCHIVE = HARVESTS | {
+    "/dashboard", "/api/dashboard", "/accounts", "/accounts/remove", "/review/decisions",
+    "/review/sheet", "/review/sheet/download", "/review/sheet/{upload}", "/api/review",
+    "/api/review/sheet", "/api/review/sheet/{upload}",
+}  # fmt: skip
 FOR_ADMINS = {"/accounts", "/accounts/remove"}
 
 RANKS = ("visitor", "reader", "curator", "admin")
@@ -125,7 +132,7 @@ def test_every_change_needs_the_csrf_token(web):
                 response = call(client, method, path, "ark:99999/x", headers=headers)
                 assert (response.status_code, "out of date" in response.text) == (403, True), path
     exempt = {path for path, _, rule in changing if not rule.changes}
-    assert exempt == {"/zip", "/api/zip", "/sparql", "/api/query"}
+    assert exempt == {"/zip", "/api/zip", "/sparql", "/api/query", "/oai"}
 
 
 @pytest.mark.parametrize("router, rule", [(new_router, None), (APIRouter, allow("visitor"))])

@@ -98,7 +98,9 @@ class OutsideReversal:
             return
         self._records.append(back)
         self._curation.took(_LINKS_BACK)
-        self._curation.note(id_, now.value, now.target, [now.state], [back.state])
+        target = self._linked[-1].target(now.target)
+        link = f"link to {target.label if target and target.label else now.target}"
+        self._curation.note(id_, f"{now.term}: {now.value}", link, [now.state], [back.state])
         self._curation.count(changed=True)
 
     def _links(self, subject: str) -> None:

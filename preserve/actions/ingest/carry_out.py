@@ -54,8 +54,7 @@ def carry_out(
     # Checks have workers of their own, so that they do not queue behind the next package.
     with Workers(options.jobs) as workers, Workers(options.jobs) as checkers:
         gate = _gate(storage, checkers) if intake.plan.arrivals else None
-        # A dry run writes nothing, and a packed bag lies in this machine's own cache.
-        stays_here = options.dry_run or intake.staging.is_unpacked
+        stays_here = intake.staging.is_unpacked  # in this machine's own cache
         examiner = Examiner(workers if stays_here else options.elsewhere or workers, pattern)
         _Carrier(intake, recorder, examiner, gate, progress).carry_out()
 

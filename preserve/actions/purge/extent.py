@@ -7,7 +7,7 @@ from preserve.actions.keeping.sources import Sources
 from preserve.actions.purge.selection import last_path
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.catalogue import Catalogue
-from preserve.index.tombstones import path_digest
+from preserve.index.tombstones import harvested_path, path_digest
 from preserve.log.entries import PackageRef
 from preserve.log.survey import survey
 from preserve.model.changes import (
@@ -25,6 +25,7 @@ from preserve.model.changes import (
     subject_of,
 )
 from preserve.model.findings import Finding
+from preserve.model.harvested import Harvested
 from preserve.model.keeping import PurgeResult
 from preserve.model.purging import Doomed
 from preserve.model.results import OnProgress, Progress
@@ -109,6 +110,8 @@ class Extent:
                 self._note_record(subject, record)
 
     def _note_record(self, subject: str, record: Record) -> None:
+        if isinstance(record, Harvested) and subject in self.doomed.subjects:
+            self._paths[subject].add(harvested_path(record.source, record.identifier))
         if isinstance(record, HeldFile):
             self._files[subject].append(Trace(record.id, record.size, record.sha256))
         elif isinstance(record, StudyLink):

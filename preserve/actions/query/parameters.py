@@ -10,6 +10,7 @@ from pyoxigraph import Literal, NamedNode
 from preserve.actions.query.binding import Term
 from preserve.actions.query.prefixes import QUERY_PREFIXES
 from preserve.actions.query.tokens import variables
+from preserve.index.harvests import Harvests
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
 from preserve.model import clock, ids
@@ -65,7 +66,8 @@ def _kind(name: str, value: object) -> str:
 
 def _item(text: str, lookups: Lookups) -> NamedNode:
     ark = ids.parse_ark(text)
-    if ark and lookups.next_version(ark) > 1:  # also if its ingest was undone
+    # Also if its ingest was undone.
+    if ark and (lookups.next_version(ark) > 1 or Harvests(lookups).has(ark)):
         return NamedNode(ark)
     return NamedNode(Viewer(lookups).find(text).id)
 

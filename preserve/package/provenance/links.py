@@ -18,7 +18,7 @@ def match(record: Match, header: Header) -> str:
     return (
         f"{version} a prov:Entity, preserve:DatasetVersion; rdfs:label {literal(dataset.name)};"
         f" premis:version {literal(dataset.version)} .\n"
-        f"{name} a prov:Entity, preserve:Match; preserve:rule {literal(record.rule)};"
+        f"{name} a prov:Entity, preserve:Match; preserve:linkRule {literal(record.rule)};"
         f" preserve:matchedTerm {literal(record.term)}; rdf:value {literal(record.value)};"
         f" preserve:candidate {literal(record.target)}^^xsd:anyURI{context} .\n"
         f"{decision} a prov:Entity, preserve:Decision; preserve:decides {name};"

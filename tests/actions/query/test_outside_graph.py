@@ -14,6 +14,8 @@ from tests.outside import program
 from tests.trees import forget_cache, picture, xmp
 from tests.web.sites import Website
 
+pytestmark = pytest.mark.xdist_group("virtuoso")
+
 MASTER, EDITED = (f"PZ/field/site/PZ74_b1_p1_f1_{version}.tif" for version in "ME")
 AWKWARD = 'Città "alta" \\u0022 } \\\\ 𐌀 100% <a>'
 EVERYTHING = "SELECT ?s ?p ?o { ?s ?p ?o }"
@@ -77,7 +79,7 @@ def test_every_named_query_gives_the_same_answers(archive, staging, use):
     archive.edit("PZ", set={"license": "CC0"}, agent="Di", message="Agreed")
     archive.apply_schema(staging.put("new.toml", '[terms]\nrequired = ["publisher"]'))
     archive.undo(archive.ingest(staging.put("AB/field/x/mistake.txt")).entries[0])
-    archive.link()
+    archive.link(rules=["names"])
     asked = [
         *((name, {}) for name in ("failed-events", "files-by-format", "most-edited-terms")),
         *((name, {}) for name in ("never-migrated", "old-dictionary")),
