@@ -1,5 +1,6 @@
 """One package of a link run: the links that some records should have, against those they have."""
 
+import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
@@ -50,8 +51,10 @@ class Relinking:
 
     def targets(self) -> Iterator[Target]:
         """Those that are new, or that their dataset now describes otherwise."""
-        for target in {link.target.iri: link.target for link in self.proposed.values()}.values():
-            if (old := self._linked.target(target.iri)) is None:
+        targets = {link.target.iri: link.target for link in self.proposed.values()}
+        stored = self._stored("targets", "iri", targets)
+        for iri, target in targets.items():
+            if iri not in stored or (old := self._linked.target(iri)) is None:
                 yield target
             elif target.kind != "heading" or not old.label:
                 new = replace(target, health=old.health, moved_to=old.moved_to)
@@ -59,8 +62,9 @@ class Relinking:
 
     def matches(self) -> Iterator[Match]:
         """Those that are new or changed. One that still holds goes on naming its first dataset."""
-        for link in self.proposed.values():
-            old = self._linked.match(link.match.id)
+        stored = self._stored("matches", "id", self.proposed)
+        for id_, link in self.proposed.items():
+            old = self._linked.match(id_) if id_ in stored else None
             if old is None or not (old.reviewed or _is_alike(old, link.match)):
                 yield link.match
 
@@ -72,6 +76,10 @@ class Relinking:
             is_open = match and not match.reviewed and match.state != "withdrawn"
             if match and is_open and self._lookups.column(query, id_, losers + 1)[0] <= losers:
                 yield replace(match, state="withdrawn")
+
+    def _stored(self, table: str, key: str, wanted: Iterable[str]) -> set[str]:
+        query = f"SELECT {key} FROM {table} WHERE {key} IN (SELECT value FROM json_each(?))"
+        return set(self._lookups.column(query, json.dumps(list(wanted))))
 
     def _matches(self, answer: Answer, record: Described, kept: Sequence[Match]) -> list[Match]:
         decisions = self._decisions.holding(answer, record, kept)
