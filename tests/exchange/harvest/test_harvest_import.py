@@ -212,3 +212,11 @@ def test_each_package_is_bounded_and_explains_itself(take, tmp_path, monkeypatch
 def test_a_dry_run_makes_no_archive(take, counts, tmp_path):
     assert counts(take(VASE, dry_run=True)) == {"added": 1}
     assert not (tmp_path / "archive").exists()
+
+
+def test_a_purged_record_is_not_taken_again(archive, take, kept, counts):
+    take(VASE)
+    archive.purge(kept()["oai:a:1"].id, reason="Asked")
+    result = take(record("oai:a:1", title="Vase, revised"), record("oai:a:2", title="Jug"))
+    assert (counts(result), result.findings[0].code) == ({"added": 1, "unchanged": 1}, "purged")
+    assert list(kept()) == ["oai:a:2"]
