@@ -13,6 +13,7 @@ from preserve.linking.mentions.mention import Mention, MentionKind, Recogniser
 from preserve.linking.mentions.opening import open_recogniser
 from preserve.linking.records import Described
 from preserve.model.errors import NotFoundError
+from preserve.model.extras import how_to_install
 from preserve.model.link_rules import LinkRule, Reading
 
 NAMED_IN: dict[str, MentionKind] = {
@@ -32,7 +33,7 @@ class Finder:
     ) -> None:
         if rule.in_text == "model" and not importlib.util.find_spec("transformers"):
             raise NotFoundError(
-                "Finding names with a model needs an extra: pip install 'preserve-archive[ner]'."
+                f"Finding names with a model needs an extra. {how_to_install('ner')}"
             )
         self._rule, self._holders, self._model = rule, holders, model
         self._dataset = dataset

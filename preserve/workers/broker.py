@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from preserve.actions.configuration import configuration_file, read_configuration
 from preserve.actions.settings.workers import WorkerSettings
 from preserve.model.errors import PreserveError, UsageError
+from preserve.model.extras import how_to_install
 from preserve.model.paths import from_os
 
 try:
@@ -19,9 +20,7 @@ try:
     from kombu import Exchange, Queue
     from kombu.exceptions import KombuError
 except ImportError:
-    raise UsageError(
-        'Workers need Celery. In a clone of preserve, run: pip install ".[workers]"'
-    ) from None
+    raise UsageError(f"Workers need Celery. {how_to_install('workers')}") from None
 
 TASK = "preserve.perform"
 

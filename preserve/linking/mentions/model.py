@@ -7,6 +7,7 @@ from typing import Any
 
 from preserve.linking.mentions.mention import Mention, MentionKind
 from preserve.model.errors import InputError, UsageError
+from preserve.model.extras import how_to_install
 from preserve.model.software import Software
 
 _KINDS: dict[str, MentionKind] = {
@@ -63,8 +64,8 @@ def _load(name: str) -> Any:
         import transformers
     except ImportError as error:
         raise UsageError(
-            "Finding names with a model needs an extra: pip install 'preserve-archive[ner]'. "
-            "The gazetteer works without it."
+            "Finding names with a model needs an extra, though the gazetteer works without it. "
+            + how_to_install("ner")
         ) from error
     library: Any = transformers
     library.logging.set_verbosity_error()

@@ -121,7 +121,7 @@ def test_a_dataset_that_is_not_there_says_how_to_get_it(monkeypatch):
         raise metadata.PackageNotFoundError(name)
 
     monkeypatch.setattr(metadata, "version", absent)
-    with pytest.raises(NotFoundError, match=r"preserve-archive\[places\]"):
+    with pytest.raises(NotFoundError, match=r'clone .* pip install "\.\[places\]"'):
         open_dataset("geonames", Configuration(), LinkRule(()))
     with pytest.raises(NotFoundError, match=r"\[datasets.aat\]"):
         open_dataset("aat", Configuration(), LinkRule(()))

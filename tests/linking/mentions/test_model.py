@@ -36,5 +36,5 @@ def test_a_folder_with_no_model_is_named(tmp_path):
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(UsageError, match=r"pip install 'preserve-archive\[ner\]'"):
+    with pytest.raises(UsageError, match=r'clone .* pip install "\.\[ner\]"'):
         open_recogniser("model")
