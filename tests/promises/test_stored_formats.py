@@ -1,0 +1,54 @@
+"""What a release stored opens, whole, in this one."""
+
+import json
+import tarfile
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from preserve import Archive
+from preserve.model.changes import Record
+from tests.promises.testimony import account_of
+
+FIXTURES = sorted(Path(__file__).parent.glob("format-*.tar.xz"))
+
+
+@pytest.fixture(params=FIXTURES, ids=lambda file: file.name)
+def folder(request, tmp_path):
+    with tarfile.open(request.param) as packed:
+        packed.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def as_far_as(then, now):
+    """`now`, without the keys that were added since."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        return {key: as_far_as(then[key], now[key]) for key in then if key in now}
+    if isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        return list(map(as_far_as, then, now))
+    return now
+
+
+def test_it_says_and_restores_what_it_did_and_then_takes_an_audit_and_an_edit(folder):
+    archive, then = Archive(folder / "archive"), json.loads((folder / "testimony.json").read_text())
+    now = account_of(archive, folder / "restored")
+    assert all(then.values())
+    assert now["restored"] == then["restored"]
+    assert as_far_as(then, now) == then
+    audit = archive.audit()
+    assert (audit.ok, audit.recorded) == (True, True)
+    assert archive.edit("PZ", set={"title": "Still open"}).changed == 1
+
+
+def test_the_fixtures_hold_every_kind_of_record_and_of_entry():
+    records, features = set(), set()
+    for file in FIXTURES:
+        with tarfile.open(file) as packed:
+            for member in packed:
+                if member.name.endswith("/changes.jsonl"):
+                    records |= {json.loads(line)["record"] for line in packed.extractfile(member)}
+                elif member.name.startswith("archive/log/"):
+                    features |= set(json.load(packed.extractfile(member))["features"])
+    assert records == {"change", *(kind.__struct_config__.tag for kind in get_args(Record))}
+    assert features == {"purge", "loss"}
