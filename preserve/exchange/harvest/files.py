@@ -1,9 +1,13 @@
 """Records from XML files, folders of them, and zips."""
 
+import contextlib
+import hashlib
 import os
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from pathlib import PurePath
 from urllib.parse import quote
 
 from preserve.exchange.harvest.arrivals import is_enveloped, read_bare
@@ -51,6 +55,7 @@ def find_files(places: Sequence[str]) -> list[str]:
 
 def read_files(files: Sequence[str]) -> Iterator[Page]:
     """A page for each file. One that cannot be read has only a finding."""
+    marks = _mark_namesakes(files)
     for file in files:
         try:
             with open(file, "rb") as opened:
@@ -60,10 +65,43 @@ def read_files(files: Sequence[str]) -> Iterator[Page]:
         except OSError as error:
             yield _refused(_shown(file), f"cannot be read ({cause(error)})")
         else:
-            yield from _read_zip(file) if is_zip else [_read(_shown(file), content)]
+            yield from _read_zip(file, marks) if is_zip else [_read(_shown(file), content, marks)]
 
 
-def _read_zip(file: str) -> Iterator[Page]:
+def _mark_namesakes(files: Sequence[str]) -> dict[str, str]:
+    """What tells apart files of one name, as in a dump with a folder for each record.
+
+    It is a digest of the folders in which they differ, since identifiers are republished.
+    """
+    namesakes: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
+    for name in _names(files):
+        namesakes[_as_address(name)][name] = PurePath(os.path.abspath(name)).parts
+    marks = {}
+    for paths in namesakes.values():
+        if len(set(paths.values())) > 1:
+            shared = len(os.path.commonprefix(list(paths.values())))
+            for name, parts in paths.items():
+                digest = hashlib.sha256(os.fsencode("/".join(parts[shared:-1])))
+                marks[name] = f"{digest.hexdigest()[:16]}-"
+    return marks
+
+
+def _names(files: Sequence[str]) -> Iterator[str]:
+    for file in files:
+        yield _shown(file)
+        with contextlib.suppress(*_ZIP_FAULTS):  # reading it says what is wrong
+            with open(file, "rb") as opened:
+                if opened.read(2) != b"PK":
+                    continue
+            with zipfile.ZipFile(file) as packed:
+                yield from (_member_name(file, one) for one in packed.infolist())
+
+
+def _member_name(file: str, member: zipfile.ZipInfo) -> str:
+    return f"{_shown(file)}/{clean(member.filename)}"
+
+
+def _read_zip(file: str, marks: dict[str, str]) -> Iterator[Page]:
     try:
         packed = zipfile.ZipFile(file)
     except _ZIP_FAULTS:
@@ -78,10 +116,12 @@ def _read_zip(file: str) -> Iterator[Page]:
             yield _refused(_shown(file), "would unpack to far more than a zip of records does")
         else:
             for member in sorted(members, key=lambda member: member.filename):
-                yield _read_member(packed, member, f"{_shown(file)}/{clean(member.filename)}")
+                yield _read_member(packed, member, _member_name(file, member), marks)
 
 
-def _read_member(packed: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> Page:
+def _read_member(
+    packed: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, marks: dict[str, str]
+) -> Page:
     if member.file_size > MOST_BYTES:
         return _refused(name, _TOO_LARGE)
     if member.compress_type not in _SAFE_METHODS or member.flag_bits & 1:
@@ -91,15 +131,18 @@ def _read_member(packed: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) ->
             content = opened.read(member.file_size + 1)
     except _ZIP_FAULTS:
         return _refused(name, "is damaged in the zip. Get that again")
-    return _read(name, content)
+    return _read(name, content, marks)
 
 
-def _read(name: str, content: bytes) -> Page:
+def _read(name: str, content: bytes, marks: dict[str, str]) -> Page:
     if len(content) > MOST_BYTES:
         return _refused(name, _TOO_LARGE)
     try:
         document = read_document(content)
-        page = _saved_response(name, document) if is_response(document) else _loose(name, document)
+        if is_response(document):
+            page = _saved_response(name, document)
+        else:
+            page = _loose(name, document, marks.get(name, ""))
     except InputError as error:
         return _refused(name, str(error))
     page.base_url = page.base_url or _as_address(name)
@@ -117,13 +160,13 @@ def _saved_response(name: str, document: Document) -> Page:
     return response.page
 
 
-def _loose(name: str, document: Document) -> Page:
+def _loose(name: str, document: Document, mark: str) -> Page:
     page, root = Page(), document.root
     if enveloped := [one for one in root.iter("{*}record") if is_enveloped(one)]:
         add_records(page, enveloped, document)
         return page
     for number, (stated, record) in enumerate(split_records(root), 1):
-        identifier = stated or f"{_as_address(name)}#{number}"
+        identifier = stated or f"{_as_address(name)}#{mark}{number}"
         add_arrival(page, read_bare(record, identifier, document.repairs.get(root, ())))
     if not page.arrivals and not page.findings:
         raise InputError("holds no records")

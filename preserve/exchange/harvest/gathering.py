@@ -27,7 +27,10 @@ from preserve.model.results import OnProgress, Progress
 MOST_RECORDS = 5000
 MOST_CHARACTERS = 32 << 20
 _MOST_SECONDS = 60  # of a slow server's answers that a crash may cost
-_REPEATED = "More than one record has this identifier. Only the latest was kept."
+_REPEATED = (
+    "Different records have this identifier, and only the last was kept. Give each its own, or "
+    "import them under different names."
+)
 
 
 class Gathering:
@@ -52,6 +55,7 @@ class Gathering:
         self._waiting: dict[str, tuple[Arrival, str]] = {}
         self._size, self._due = 0, time.monotonic() + _MOST_SECONDS
         self._compared: set[str] = set()
+        self._imported: dict[str, tuple[str, str]] = {}  # the date and digest of each from files
         self.processing = Processing(Chain())
         self.amend: dict[str, object] = {}
         self.tally = Tally(name, dry_run=run is None)
@@ -117,13 +121,16 @@ class Gathering:
 
     def _wait(self, arrival: Arrival, base_url: str) -> None:
         self.seen.add(arrival.identifier)
-        if self._from_files and (twin := self._waiting.get(arrival.identifier)):
-            dates = earliest(twin[0].datestamp), earliest(arrival.datestamp)
-            if dates[0] == dates[1] and twin[0].digest != arrival.digest:
-                repeated = Finding("identifier-repeated", arrival.identifier, _REPEATED)
-                self.tally.findings.append(repeated)
-            if dates[0] > dates[1]:
+        if self._from_files:
+            date = earliest(arrival.datestamp)
+            twin_date, digest = self._imported.get(arrival.identifier, (date, arrival.digest))
+            if twin_date > date:
                 return
+            if twin_date == date and digest != arrival.digest:
+                repeated = Finding("identifier-repeated", arrival.identifier, _REPEATED, "error")
+                self.tally.findings.append(repeated)
+                self.tally.counts["failed"] += 1
+            self._imported[arrival.identifier] = date, arrival.digest
         self._waiting[arrival.identifier] = arrival, base_url
         self._size += len(arrival.received)
 

@@ -13,7 +13,13 @@ from preserve.model.findings import Finding, Level
 from preserve.model.harvest_results import COUNTS, MOST_REMARKS, HarvestResult
 from preserve.model.harvested import HarvestReport, Remark
 
-_ERRORS = ("harvest-failed", "file-unusable", "record-unusable", "record-rejected")
+_ERRORS = (
+    "harvest-failed",
+    "file-unusable",
+    "record-unusable",
+    "record-rejected",
+    "identifier-repeated",
+)
 _NOTES = ("came-back", "older-version", "list-restarted")
 
 

@@ -220,3 +220,27 @@ def test_a_purged_record_is_not_taken_again(archive, take, kept, counts):
     result = take(record("oai:a:1", title="Vase, revised"), record("oai:a:2", title="Jug"))
     assert (counts(result), result.findings[0].code) == ({"added": 1, "unchanged": 1}, "purged")
     assert list(kept()) == ["oai:a:2"]
+
+
+def test_files_of_one_name_in_different_folders_are_different_records(
+    archive, tmp_path, kept, counts
+):
+    with zipfile.ZipFile(file := tmp_path / "dump.zip", "w") as packed:
+        for donor in ("smith", "jones"):
+            packed.writestr(f"2024/{donor}/dc.xml", dublin_core(title=donor))
+        packed.extractall(tmp_path / "unpacked")
+    assert counts(archive.harvest_import(file)) == {"added": 2}
+    assert counts(archive.harvest_import(tmp_path / "unpacked")) == {"unchanged": 2}
+    assert counts(archive.harvest_import(sorted(tmp_path.rglob("dc.xml")))) == {"unchanged": 2}
+    assert not any("smith" in repr(one.origins) for one in kept().values())
+
+
+@pytest.mark.parametrize("in_a_package", [1, 5000])
+def test_a_record_that_gives_way_to_another_of_its_identifier_has_failed(
+    take, kept, monkeypatch, in_a_package
+):
+    monkeypatch.setattr(gathering, "MOST_RECORDS", in_a_package)
+    result = take(VASE, VASE, record("other", title="Cup"), record("oai:a:1", title="Jug"))
+    assert (result.failed, result.ok) == (1, False)
+    assert [(one.code, one.path) for one in result.findings] == [("identifier-repeated", "oai:a:1")]
+    assert kept()["oai:a:1"].terms["title"][0].text == "Jug"
