@@ -19,6 +19,11 @@ _ADVICE = {
     "noSetHierarchy": "Add the source again without --set.",
     "badResumptionToken": "Its tokens expire before the list ends. Harvest it by --set or --from.",
 }
+# The protocol has one answer for an empty set and for a misspelt one.
+_EMPTY_SET = (
+    "The repository gave no records for this set. Check it against the setSpec values that its "
+    "address gives with ?verb=ListSets."
+)
 LOOP = (
     "Its list goes round in a loop, so the run stopped. What came before is kept. Tell its "
     "operator, or harvest it in parts by --set or --from."
@@ -117,6 +122,9 @@ class _Listing:
                 if restarts:
                     message = "A resumption token had expired, so the list was begun again."
                     response.page.findings.append(Finding("list-restarted", "", message, "note"))
+                is_whole = not (self._position.since or self._subscription.from_date)
+                if spec and is_whole and response.error:
+                    response.page.findings.append(Finding("empty-set", spec, _EMPTY_SET))
             is_loop = circuit.closes(response)
             yield response
             if not (token := response.token):

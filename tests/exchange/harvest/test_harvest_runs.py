@@ -308,3 +308,12 @@ def test_a_wrong_source_is_refused_and_makes_no_archive(archive, tmp_path, wrong
     with pytest.raises((UsageError, InputError)):
         archive.harvest_add(**{"name": "museum", "url": "https://museum.example/oai"} | wrong)
     assert not (tmp_path / "archive").exists()
+
+
+def test_a_set_that_gives_nothing_is_named_but_a_quiet_one_is_not(archive, museum):
+    museum.put("oai:museum:1", sets=["coins"], title="Stater")
+    archive.harvest_add("museum", museum.url, sets=["coins", "vasse"])
+    (first,) = archive.harvest_run()
+    assert (first.added, first.ok) == (1, True)
+    assert [(one.code, one.path) for one in first.findings] == [("empty-set", "vasse")]
+    assert archive.harvest_run()[0].findings == []
