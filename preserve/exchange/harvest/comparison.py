@@ -133,7 +133,10 @@ class Comparison:
             "SELECT source, identifier, id FROM harvested WHERE {} = ? AND +source != ? "
             "AND NOT +deleted LIMIT 1"
         )
-        names = dict.fromkeys(origin.identifier for origin in record.origins)
+        # A name made from a file's means nothing beyond its own source.
+        names = dict.fromkeys(
+            one.identifier for one in record.origins if not one.identifier.startswith("file:")
+        )
         for column, value, what in (
             *(("identifier", name, "identifier") for name in names),
             *(("first_identifier", name, "identifier") for name in names),

@@ -79,7 +79,8 @@ def _mark_namesakes(files: Sequence[str]) -> dict[str, str]:
     marks = {}
     for paths in namesakes.values():
         if len(set(paths.values())) > 1:
-            shared = len(os.path.commonprefix(list(paths.values())))
+            levels = enumerate(zip(*paths.values(), strict=False))
+            shared = next((depth for depth, level in levels if len(set(level)) > 1), 0)
             for name, parts in paths.items():
                 digest = hashlib.sha256(os.fsencode("/".join(parts[shared:-1])))
                 marks[name] = f"{digest.hexdigest()[:16]}-"

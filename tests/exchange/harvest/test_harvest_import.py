@@ -244,3 +244,8 @@ def test_a_record_that_gives_way_to_another_of_its_identifier_has_failed(
     assert (result.failed, result.ok) == (1, False)
     assert [(one.code, one.path) for one in result.findings] == [("identifier-repeated", "oai:a:1")]
     assert kept()["oai:a:1"].terms["title"][0].text == "Jug"
+
+
+def test_two_sources_whose_files_share_a_name_do_not_conflict(take, counts):
+    take(dublin_core(title="Vase").encode(), name="one")
+    assert counts(take(dublin_core(title="Jug").encode(), name="two")) == {"added": 1}
