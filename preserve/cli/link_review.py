@@ -29,6 +29,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 _STATES = ("open", "automatic", "accepted", "rejected", "all")
 _SHOWN = 20
+_NO_QUESTION = "No question fits. 'preserve link run' finds candidates, and --state all lists more."
 
 _kind_option = click.option(
     "--kind",
@@ -77,7 +78,7 @@ def review(words: tuple[str, ...], limit: int | None, **choice: Any) -> None:
     for question in shown:
         _say_question(question)
     if not shown:
-        tell("No question fits. 'preserve link run' finds candidates, and --state all lists more.")
+        tell(_NO_QUESTION)
         return
     if next(questions, None):
         tell("There are more. Raise --limit, or use 'preserve link export' or the web interface.")
@@ -138,7 +139,10 @@ def export(words: tuple[str, ...], to: str, overwrite: bool, **choice: Any) -> N
         say_json({"file": from_os(to), "rows": rows})
     else:
         say(f"Wrote {count(rows, 'candidate')} to {from_os(to)}.")
-        say("Type yes or no under 'decision', then: preserve link import FILE --dry-run")
+        if rows:
+            say("Type yes or no under 'decision', then: preserve link import FILE --dry-run")
+        else:
+            tell(_NO_QUESTION)
 
 
 @click.command("import")
@@ -185,7 +189,12 @@ def clusters(words: tuple[str, ...], kind: "ClusterKind") -> None:
         say()
     if not is_set("json"):
         how = f"preserve link merge VARIANT... --into SPELLING --kind {kind}"
-        tell(f"Merge with: {how}" if found else f"No {kind} have variant spellings.")
+        none = (
+            f"No cluster of {kind} has these words."
+            if words
+            else f"No {kind} have variant spellings."
+        )
+        tell(f"Merge with: {how}" if found else f"{none} Another --kind may have some.")
 
 
 @click.command()

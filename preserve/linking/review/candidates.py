@@ -1,12 +1,13 @@
 """The matches of one question, as candidates, and the short codes by which people name them."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterator
 from functools import lru_cache
 
 import msgspec
 
 from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
+from preserve.linking.review.likeness import Form
 from preserve.model.link_rules import INTERNAL
 from preserve.model.links import Match
 from preserve.model.review_results import LinkCandidate
@@ -40,6 +41,18 @@ class Candidates:
     def beside(self, match: Match) -> list[Match]:
         """All that answer the same question, itself included, the best first."""
         return self._of_value(match.rule, match.term, match.value).get(question_of(match), [])
+
+    def other_people(self, match: Match) -> Iterator[Match]:
+        """The other headings proposed for its value whose life dates rule its own out."""
+        if match.dataset.name != INTERNAL:
+            return
+        questions = self._of_value(match.rule, match.term, match.value).values()
+        for other in (one for matches in questions for one in matches):
+            is_beside = other.dataset.name == INTERNAL and other.context == match.context
+            if is_beside and other.id != match.id:
+                mine, theirs = (Form.of(self.shown(one).label, "name") for one in (match, other))
+                if not mine.agrees_with(theirs):
+                    yield other
 
     def shown(self, match: Match) -> LinkCandidate:
         target = self._linked.target(match.target)

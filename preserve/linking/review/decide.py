@@ -86,6 +86,7 @@ class _Package:
 
     def __init__(self, questions: list[list[Verdict]]) -> None:
         self._questions = questions
+        self._wished = {one.candidate: one.accept for some in questions for one in some}
         self.records = 0
 
     def work(self, curation: Curation) -> None:
@@ -100,6 +101,8 @@ class _Package:
             shown = list(map(candidates.shown, matches.values()))
             try:
                 changes = list(_changes(shown, verdicts))
+                if any(state == "accepted" for _, state in changes):
+                    self._refuse_two_people(candidates, first, verdicts[0].seen)
             except _RefusedError as refusal:
                 places = ", ".join(dict.fromkeys(one.place for one in verdicts if one.place))
                 where = f"{places}: {_wording(first)}" if places else _wording(first)
@@ -109,6 +112,18 @@ class _Package:
                 _record(curation, matches[candidate.id], candidate, state)
             curation.count(bool(changes))
             self.records += max((census.count(first.rule, one.id) for one, _ in changes), default=0)
+
+    def _refuse_two_people(self, candidates: Candidates, match: Match, seen: int) -> None:
+        """Each heading is a question of its own, so nothing else keeps namesakes apart."""
+        for other in map(candidates.shown, candidates.other_people(match)):
+            is_accepted = other.state == "accepted"
+            stands = is_accepted and other.decided_by and other.entry > seen
+            if stands or self._wished.get(other.id, is_accepted):
+                raise _RefusedError(
+                    "review-contradiction",
+                    f"It cannot mean both {candidates.shown(match).named} and {other.named}, "
+                    "whose life dates differ. Reject one of them.",
+                )
 
 
 def _changes(

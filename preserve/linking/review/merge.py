@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from preserve.actions.curate.curation import Curation, Job, curate
 from preserve.actions.curate.reach import Reach
 from preserve.describe.conformance import RefusedError
-from preserve.linking.review.clusters import described, terms_of
+from preserve.linking.review.clusters import TERMS, described, terms_of
 from preserve.model import keys
 from preserve.model.curating import Wording, wordings
 from preserve.model.errors import UsageError
@@ -58,9 +58,24 @@ def merge(
         job, lambda to: to.commit_each("edit", "Merged variant spellings.", subjects, merge_one)
     )
     absent = replaced.difference(*(found for _, _, found in holders))
-    advice = f"No item or folder has this among its {kind}. Check its letters, kind and language."
     level: Level = "warning" if holders else "error"
-    result.findings += (
-        Finding("spelling-absent", str(one), advice, level) for one in sorted(absent)
-    )
+    elsewhere = _kinds_of(job, reach, absent) if absent else {}
+    for one in sorted(absent):
+        advice = "Check its letters and language."
+        if one in elsewhere:
+            advice = f"It is among the {elsewhere[one]}: choose that kind."
+        message = f"No item or folder has this among its {kind}. {advice}"
+        result.findings.append(Finding("spelling-absent", str(one), message, level))
     return result
+
+
+def _kinds_of(job: Job, reach: Reach, sought: set[Wording]) -> dict[Wording, ClusterKind]:
+    kinds = {term: kind for kind, terms in TERMS.items() for term in terms}
+    return {
+        one: kinds[term]
+        for table in ("folders", "items")
+        for _, path, own in described(job.catalogue, table, tuple(kinds))
+        if reach.holds(path)
+        for term, values in own.items()
+        for one in sought.intersection(wordings(values))
+    }

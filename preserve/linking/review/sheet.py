@@ -103,6 +103,9 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
             )
         findings += unheaded_cells(table, shown)
         verdicts += _verdicts(table, Linked(job.catalogue), stamp, findings)
+    if not verdicts and not findings:
+        message = f"No row has a decision. Type yes or no under '{_DECISION}', and save the sheet."
+        findings.append(Finding("review-no-decisions", shown, message))
     return decide(job, verdicts, findings)
 
 

@@ -40,3 +40,31 @@ def test_spellings_are_listed_and_merged(archive, staging, command):
     said = command("link", "merge", "Twain, M.", "--into", "Mark Twain").stdout
     assert "creator: Twain, M. -> Mark Twain" in said
     assert archive.clusters() == []
+
+
+def test_a_name_cannot_be_accepted_for_two_people(archive, tmp_path):
+    held = Catalogued(archive, tmp_path)
+    held.follow(only_rules("names"))
+    elder, younger = "Smith, John, 1580-1631", "Smith, John, 1938-1994"
+    held.add({"creator": "John Smith"}, {"creator": elder}, {"creator": younger})
+    archive.link()
+    ids = {one.target.label: one.match.id for one in held.links(0)}
+
+    both = archive.decide_links(accept=list(ids.values()))
+    assert {one.code for one in both.findings} == {"review-contradiction"}
+    assert held.states(0) == {elder: "review", younger: "review"}
+    assert archive.decide_links(accept=[ids[elder]]).ok
+    assert not archive.decide_links(accept=[ids[younger]]).ok
+    assert archive.decide_links(accept=[ids[younger]], reject=[ids[elder]]).ok
+    assert held.states(0) == {elder: "rejected", younger: "accepted"}
+
+
+def test_a_command_that_finds_nothing_says_why(archive, staging, command):
+    staging.put("PZ/a.txt")
+    staging.put("metadata.csv", "filename,spatial\nPZ/a.txt,Zurich\n")
+    archive.ingest(staging, root=staging)
+    assert "has these words" in command("link", "clusters", "zzz").stderr
+    (absent,) = archive.merge_spellings("Zurich", into="Zürich").findings
+    assert "It is among the places" in absent.message
+    assert "No question fits" in command("link", "export", "--to", "links.csv").stderr
+    assert "No row has a decision" in command("link", "import", "links.csv").stderr
