@@ -17,7 +17,9 @@ from preserve.linking.datasets.filing import file_person, file_term
 from preserve.linking.datasets.prepared import Prepared
 from preserve.linking.datasets.rdf_resources import Resources
 from preserve.linking.datasets.rdf_vocabulary import KINDS, PROPERTIES, spellings
+from preserve.model.errors import InputError
 from preserve.model.link_rules import LinkRule
+from preserve.model.paths import from_os
 from preserve.model.software import Software
 
 _XML = ("owl", "skos", "rdfs")
@@ -55,7 +57,13 @@ def _entries(settings: DatasetSettings, types: list[str], compared: list[str]) -
     if not found:
         wanted = f" of the type {types[0]}" if types else ""
         label = compared[0] if compared else "a label"
-        raise unusable(settings.file, f"nothing{wanted} in it has both an IRI and {label}")
+        why = f"nothing{wanted} in it has both an IRI and {label}"
+        if types or compared:
+            raise InputError(
+                f"The rule finds no targets in {from_os(settings.file)}: {why}. Check "
+                '"target_type" and "target_property" in the dictionary, where capitals count.'
+            )
+        raise unusable(settings.file, why)
 
 
 def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int, str, str | None]]:

@@ -19,6 +19,7 @@ from preserve.linking.matching.place_names import Meaning, PlaceNames
 from preserve.linking.matching.regions import REGIONS, Region, keys_of
 from preserve.linking.matching.spelling import place_key, text_key
 from preserve.linking.matching.weighing import Option, closest, doubt_rivals
+from preserve.model.errors import InputError
 from preserve.model.link_rules import LinkRule
 from preserve.model.links import Worded
 
@@ -94,7 +95,7 @@ class Places:
         named = [one.place for one in clues if one.is_region]
         if named := [one for one in named if mine.isdisjoint(e.iri for e in one.entries)]:
             object_to(places, named, "the record")
-        elif regions := [self._names.region(one) for one in self._rule.within]:
+        elif regions := self._expected():
             leading = [one for one in rivals(places) if stands_alone(one.entry)] or places
             settled = [one for one in leading if any(r.holds(one.entry) for r in regions)]
             for one in settled:
@@ -102,6 +103,17 @@ class Places:
             if not settled:
                 object_to(places, regions, "the rule")
         return settled
+
+    def _expected(self) -> list[Region]:
+        """A misspelt region would hold nothing, and so put every place in doubt."""
+        regions = [self._names.region(one) for one in self._rule.within]
+        for one in regions if self._is_gazetteer else ():
+            if not one.entries:
+                raise InputError(
+                    f'The gazetteer has no region "{one.text}". Correct "within" in the '
+                    "dictionary, and run 'preserve schema apply'."
+                )
+        return regions
 
     def _doubt(self, value: str, place: Place, left: list[Place], settled: list[Place]) -> str:
         """What speaks against a name that does not say where it is."""

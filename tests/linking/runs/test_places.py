@@ -37,3 +37,15 @@ def test_the_built_in_rules_link_places_by_their_context_and_remember_by_it(held
     archive.link()
     assert (held.states(5)[TEXAS], held.states(6)[FRANCE]) == ("rejected", "accepted")
     assert archive.check_links(offline=True).alive >= 4
+
+
+def test_a_misspelt_region_stops_its_rule_and_leaves_the_links(held, archive):
+    dump = write_dump(held.folder).as_posix()
+    held.configure(f'[datasets.geonames]\nkind = "geonames"\nfile = "{dump}"\n')
+    held.follow('[links.places]\nwithin = ["France"]\n')
+    held.add({"spatial": "Paris"})
+    archive.link()
+    held.follow('[links.places]\nwithin = ["Frnace"]\n')
+    (finding,) = archive.link().findings
+    assert finding.level == "error" and 'no region "Frnace"' in finding.message
+    assert held.states(0) == {FRANCE: "accepted"}

@@ -281,3 +281,11 @@ def test_a_second_process_gives_a_large_run_the_same_answers(wares, archive, mon
         assert archive.link(dry_run=True) == alone and len(alone.proposed) == 4
     (tmp_path / "wares.ttl").write_text("this is no Turtle")
     assert "wares.ttl" in only(archive.link(), "rule-skipped").message
+
+
+def test_a_type_that_the_file_lacks_is_laid_at_the_rule(held, archive):
+    held.thesaurus(clay='"Terracotta"@en')
+    held.follow(only_rules() + WARES_RULE + 'target_type = "skos:concept"\n')
+    held.add({"medium": "Terracotta"})
+    (finding,) = archive.link().findings
+    assert 'Check "target_type"' in finding.message
