@@ -52,6 +52,7 @@ def status(catalogue: Catalogue) -> Status:
         dictionary_version=catalogue.column("SELECT count(*) FROM dictionaries")[0],
         role=this.role if this else "",
         withdrawn=catalogue.column(_WITHDRAWN)[0],
+        harvested=catalogue.column("SELECT count(*) FROM harvested WHERE NOT deleted")[0],
         last_audit=audit,
         replicas=others,
         findings=[*stock_findings(catalogue), *_safety_findings(audit, others)],

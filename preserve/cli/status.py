@@ -50,7 +50,9 @@ def _holdings(state: "Status") -> Iterator[tuple[str, str]]:
     yield "Nonconforming", count(state.nonconforming, "item")
     if state.withdrawn:
         yield "Withdrawn", count(state.withdrawn, "item")
-    yield "Stored", f"{size(state.stored_size)} in {count(state.packages, 'package')}"
+    if state.harvested:
+        yield "Harvested", count(state.harvested, "record")
+    yield "Stored", f"{size(state.stored_size)} of files, in {count(state.packages, 'package')}"
     version = state.dictionary_version
     yield "Dictionary", f"version {version}" if version else "none yet"
 

@@ -102,6 +102,7 @@ def _what(result: "PurgeResult") -> str:
     parts = [
         *[count(result.items, "item")] * bool(result.items),
         *[count(result.folders, "folder")] * bool(result.folders),
+        *[count(result.harvested, "harvested record")] * bool(result.harvested),
         *[f"what the change had brought to {count(others, 'item')}"] * bool(others),
     ]
     files = f" ({count(result.files, 'file')}, {size(result.size)})" * bool(result.files)

@@ -260,6 +260,7 @@ class Status(Struct, frozen=True, kw_only=True):
     dictionary_version: int
     role: str
     withdrawn: int
+    harvested: int
     last_audit: AuditInfo | None
     replicas: list[ReplicaInfo]
     findings: list[Finding]

@@ -83,7 +83,8 @@ def test_an_undone_harvest_or_one_record_is_purged(archive, harvest):
     assert creators(archive) == ["Ann Unwanted", "Bo"]
     assert not is_stored(archive, "Bo Libel") and not is_stored(archive, "Cy Libel")
     (record,) = archive.search("Unwanted")
-    archive.purge(record.id, reason="Asked")
+    assert archive.purge(record.id, reason="Asked").harvested == 1
+    assert archive.status().harvested == 1
     assert not is_stored(archive, "Unwanted")
     assert archive.audit().ok
 
@@ -133,6 +134,20 @@ def test_purging_an_undone_edit_takes_its_value_out_of_the_links(archive, items)
     archive.purge(run=edit, reason="Wrong")
     assert not is_stored(archive, "Quentina Zanzibar")
     assert len(archive.query(LINKED)) == 1
+
+
+def test_an_archive_of_harvested_records_alone_is_linked_and_reviewed(archive, harvest):
+    harvest(1, a="Zanzibar, Quentina", b="Quentina Zanzibar")
+    run = link(archive)
+    question, _ = archive.link_questions(state="automatic")
+    (review,) = archive.decide_links(reject=[question.candidates[0].id]).entries
+    assert len(archive.query(LINKED)) == 1
+    with pytest.raises(ConflictError, match="later changes depend"):
+        archive.undo(run)
+    archive.undo(review)
+    assert len(archive.query(LINKED)) == 2
+    (record, _) = archive.search("Zanzibar")
+    assert len(archive.query("links", {"item": record.id})) == 1
 
 
 def test_an_export_holds_no_link_or_harvested_record(archive, items, harvest, tmp_path):

@@ -7,6 +7,7 @@ from preserve.actions.keeping.sources import Sources
 from preserve.actions.purge.selection import last_path
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import Harvests
 from preserve.index.tombstones import harvested_path, path_digest
 from preserve.log.entries import PackageRef
 from preserve.log.survey import survey
@@ -89,6 +90,7 @@ class Extent:
             paths=sorted(placed[id_] for id_ in items),
             items=len(items & whole),
             folders=len((placed.keys() - items) & whole),
+            harvested=sum(map(Harvests(catalogue).has, whole)),
             files=len(files),
             size=sum(file.size for file in files),
             packages=len(self.packages),
