@@ -22,7 +22,8 @@ def test_the_queue_starts_with_the_question_of_most_records_and_can_be_narrowed(
     assert queue(asked) == [("Paris", 4), ("Springfield", 2), (AWKWARD, 1)]
     paris = next(asked.link_questions())
     assert [one.note for one in paris.candidates] == ["France", "Texas", "Ontario"]
-    assert {one.title for one in paris.examples} == {"View a", "View b", "View c"}
+    titles = {one.title for one in paris.examples}  # which three depends on random ids
+    assert len(titles) == 3 and titles < {"View a", "View b", "View c", "A postcard"}
     assert queue(asked, "LODZ") == [(AWKWARD, 1)]
     assert queue(asked, state="automatic", rule="places", term="dcterms:spatial") == [
         ("Metaponto", 1)
