@@ -61,7 +61,12 @@ def _say_run(result: LinkResult) -> None:
     for proposed in result.proposed:
         _say_proposed(proposed)
     if not result.records:
-        say("Nothing is new since the last run." if result.rules else "No link rule is in force.")
+        if not result.rules:
+            say("No link rule is in force.")
+        elif all(rule.skipped for rule in result.rules):
+            say("No rule could run.")
+        else:
+            say("Nothing is new since the last run.")
         return
     if result.proposed:
         say()

@@ -46,7 +46,7 @@ def check(job: Job, offline: bool) -> LinkCheckResult:
         checks |= _ask(job, [iri for iri in targets if iri not in settled])
     for iri, target in sorted(targets.items()):
         if iri not in checks:
-            checks[iri] = LinkCheck(iri, "not checked", "its dataset is no file on this machine")
+            checks[iri] = LinkCheck(iri, "not checked", "its dataset cannot be read offline")
         elif offline and checks[iri].state == "alive" and target.health and _is_address(iri):
             # That a dataset still lists it says nothing of its address.
             checks[iri] = LinkCheck(iri, "not checked", f"it was {target.health} at the last check")

@@ -289,3 +289,9 @@ def test_a_type_that_the_file_lacks_is_laid_at_the_rule(held, archive):
     held.add({"medium": "Terracotta"})
     (finding,) = archive.link().findings
     assert 'Check "target_type"' in finding.message
+
+
+def test_a_run_whose_rules_are_all_skipped_does_not_say_that_nothing_is_new(held, command):
+    held.follow(only_rules() + WARES_RULE)
+    held.add({"medium": "Terracotta"})
+    assert command("link", "run").stdout.strip() == "No rule could run."
