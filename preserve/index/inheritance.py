@@ -31,6 +31,16 @@ class Inheritance:
             terms[term] = given[term]
         return terms
 
+    def terms_of(self, subject: str, path: str) -> Terms:
+        """All the values in force of what lies at a path."""
+        description = self._lookups.description(subject)
+        return self.in_force(path, description.terms if description else {})
+
+    def restrictions_on(self, subject: str, path: str) -> tuple[Restriction, ...]:
+        """Its own restrictions, and then those of the folders above it."""
+        rights = self._lookups.rights(subject)
+        return (*(rights.restrictions if rights else ()), *self.restrictions(path))
+
     def restrictions(self, path: str) -> tuple[Restriction, ...]:
         """The restrictions on all the folders above a path."""
         return self._passed_down(paths.parent(path))[1]

@@ -15,7 +15,7 @@ from preserve.index.links import Linked
 from preserve.index.lookups import Lookups, Stored
 from preserve.model import clock
 from preserve.model.access import in_effect
-from preserve.model.changes import Item, Rights
+from preserve.model.changes import Item
 from preserve.model.curating import Wording
 from preserve.model.files import Format, Technical
 from preserve.model.harvested import OriginDescription
@@ -133,13 +133,10 @@ class Public:
         return tuple(links.values())
 
     def _is_restricted(self, item: Item) -> bool:
-        own = self._lookups.rights(item.id) or Rights(item.id)
-        above = self._inheritance.restrictions(item.path)
-        return bool(in_effect((*own.restrictions, *above), self._today))
+        return bool(in_effect(self._inheritance.restrictions_on(item.id, item.path), self._today))
 
     def _terms(self, item: Item, is_current: bool) -> dict[str, tuple[Wording, ...]]:
-        description = self._lookups.description(item.id)
-        terms = self._inheritance.in_force(item.path, description.terms if description else {})
+        terms = self._inheritance.terms_of(item.id, item.path)
         # Embedded values were read from the present version, which may not be the public one.
         shown = {
             term: tuple(

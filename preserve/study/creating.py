@@ -80,7 +80,7 @@ def write_our_files(job: Job, survey: Survey, to: StudyResult) -> None:
     for done, (item, file) in enumerate(ours):
         job.progress(Progress("Writing previews", done, len(ours)))
         path = survey.paths[item]
-        outcome = withheld(catalogue, inheritance, item, path) or lay_out(
+        outcome = withheld(inheritance, item, path) or lay_out(
             catalogue, item, path, connection.files, file, not connection.file_address
         )
         if isinstance(outcome, Finding):

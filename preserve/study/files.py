@@ -40,13 +40,9 @@ def prepare_folder(catalogue: Catalogue, folder: str) -> None:
     os.makedirs(folder, exist_ok=True)
 
 
-def withheld(
-    catalogue: Catalogue, inheritance: Inheritance, item: str, path: str
-) -> Finding | None:
+def withheld(inheritance: Inheritance, item: str, path: str) -> Finding | None:
     """Why an item's file must not be laid out, if so: ARK serves its folder to anyone."""
-    rights = catalogue.rights(item)
-    restrictions = *(rights.restrictions if rights else ()), *inheritance.restrictions(path)
-    if not in_effect(restrictions, clock.now()[:10]):
+    if not in_effect(inheritance.restrictions_on(item, path), clock.now()[:10]):
         return None
     message = "It is restricted, so its file and previews stay out of ARK's folder."
     return Finding("study-restricted", path, message, "note")

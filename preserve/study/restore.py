@@ -216,7 +216,7 @@ def _write_files(
             if name_key(there) == name or len(link.files) == 1:
                 is_alike = extension_of(there) == extension_of(name)
                 with_original = not addresses.pop(id_, None) and is_alike
-                outcome = withheld(catalogue, inheritance, item.id, item.path) or lay_out(
+                outcome = withheld(inheritance, item.id, item.path) or lay_out(
                     catalogue, item.id, item.path, folder, id_, with_original
                 )
                 if isinstance(outcome, Finding):

@@ -151,11 +151,8 @@ class Admission:
 
     def _is_all_here(self, placed: Item | Folder, present: Item | Folder) -> bool:
         """Whether the outcome is the same, as with two exports of what is public."""
-        id_, sides = placed.id, (self._theirs, self._here)
-        theirs, here = (
-            inherited.in_force(placed.path, said.terms if (said := side.description(id_)) else {})
-            for side, inherited in zip(sides, self._inherited, strict=True)
-        )
+        id_ = placed.id
+        theirs, here = (one.terms_of(id_, placed.path) for one in self._inherited)
         return (
             (type(placed), placed.path) == (type(present), present.path)
             and (isinstance(placed, Folder) or self._is_same_file(id_, id_))

@@ -39,8 +39,7 @@ def publish(job: Job, reference: str, original: bool | None) -> ChangeResult:
         before, version = curation.lookups.publication(id_), stored.file.version
         offered = before.original and before.version == version if original is None else original
         _record(curation, _PUBLISHING, item.path, Publication(id_, version, offered))
-        own = curation.lookups.rights(id_) or Rights(id_)
-        bars = (*own.restrictions, *curation.inheritance.restrictions(item.path))
+        bars = curation.inheritance.restrictions_on(id_, item.path)
         if reasons := restriction_words(in_effect(bars, curation.header.time[:10])):
             tell("restricted", f"It stays private while it is restricted: {'; '.join(reasons)}")
         if offered and stored.file.technical.latitude is not None:

@@ -12,7 +12,7 @@ from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import within
 from preserve.model import ids, paths
 from preserve.model.access import in_effect
-from preserve.model.changes import Change, Description, Event, Folder, Group, Header, Item, Rights
+from preserve.model.changes import Change, Description, Event, Folder, Group, Header, Item
 from preserve.model.handover import Disclosure
 
 # A group that has been dissolved is still part of its members' history.
@@ -73,9 +73,9 @@ class Whole:
         return abridged_history(self._catalogue, part.subjects, self._exported, self.handover)
 
     def disclose(self, holding: Holding, private: Disclosure) -> None:
-        file, rights = holding.file, holding.entity.rights or Rights("")
+        file = holding.file
         publication = self._catalogue.publication(file.item)
-        bars = (*rights.restrictions, *self._inheritance.restrictions(file.path))
+        bars = self._inheritance.restrictions_on(file.item, file.path)
         if in_effect(bars, self.handover.header.time[:10]):
             private.restricted += 1
         elif not publication.version:

@@ -79,6 +79,5 @@ def _described(lookups: Lookups, scope: str) -> Iterator[Described]:
             terms = inheritance.in_force(folder.path, description.terms)
             yield Described(folder.path, folder.id, None, terms)
     for path, stored in lookups.current_within(scope):
-        description = lookups.description(stored.file.item)
-        terms = inheritance.in_force(path, description.terms if description else {})
+        terms = inheritance.terms_of(stored.file.item, path)
         yield Described(path, stored.file.item, stored.file, terms)

@@ -7,7 +7,7 @@ from preserve.index.browse.finder import Finder
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
-from preserve.model.changes import Folder, Rights
+from preserve.model.changes import Folder
 from preserve.model.item_views import SetView
 
 
@@ -29,11 +29,9 @@ def is_theirs(view: View, id_: str) -> bool:
 def folder_view(view: View, folder: Folder | None) -> SetView | None:
     if folder is None or not view.sight.covers(folder.path):
         return None
-    catalogue = view.catalogue
-    description, inheritance = catalogue.description(folder.id), Inheritance(catalogue)
-    terms = inheritance.in_force(folder.path, description.terms if description else {})
-    own = catalogue.rights(folder.id) or Rights(folder.id)
-    restrictions = (*own.restrictions, *inheritance.restrictions(folder.path))
+    inheritance = Inheritance(view.catalogue)
+    terms = inheritance.terms_of(folder.id, folder.path)
+    restrictions = inheritance.restrictions_on(folder.id, folder.path)
     metadata = {term: [one.text for one in values] for term, values in terms.items()}
     return SetView(
         folder.id, folder.path, metadata, [replace(r, file="") for r in restrictions], []

@@ -71,8 +71,7 @@ class View:
                 term: tuple(Value(one.text, "curator", language=one.language) for one in values)
                 for term, values in side.terms.items()
             }
-        description = self.catalogue.description(side.id)
-        return self._inheritance.in_force(side.path, description.terms if description else {})
+        return self._inheritance.terms_of(side.id, side.path)
 
     def held(self, id_: str, qualifier: str = "") -> Held | None:
         """An item's file; with a qualifier such as `.v2`, that version or conversion."""

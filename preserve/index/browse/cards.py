@@ -77,8 +77,7 @@ class CardMaker:
         is_published = bool(lookups.publication(id_).version)
         public = self._public.item(id_) if is_published else None
         access: Access = "published" if public else "restricted" if is_published else "private"
-        description = lookups.description(id_)
-        terms = self._inheritance.in_force(path, description.terms if description else {})
+        terms = self._inheritance.terms_of(id_, path)
         file = stored.file
         card, tags = self._item(id_, path, file.format, file.size, terms, access)
         yield Filed(key, path, card, _with_links(tags, self._accepted(id_, terms)), {})

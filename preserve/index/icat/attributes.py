@@ -41,8 +41,7 @@ class Attributes:
         return frozenset((name, _fitted(value)) for name, value in said if value.strip())
 
     def _description(self, item: Item) -> Iterator[tuple[str, str]]:
-        description = self._lookups.description(item.id)
-        terms = self._inheritance.in_force(item.path, description.terms if description else {})
+        terms = self._inheritance.terms_of(item.id, item.path)
         for term, values in terms.items():
             if is_term(term):
                 yield from ((f"dcterms:{term}", value.text) for value in values)

@@ -87,7 +87,6 @@ class Census:
 
     def _described(self, id_: str) -> tuple[str, Mapping[str, Sequence[Worded]]]:
         if item := self._lookups.item(id_):
-            own = self._lookups.description(id_)
-            return item.path, self._inheritance.in_force(item.path, own.terms if own else {})
+            return item.path, self._inheritance.terms_of(id_, item.path)
         record = Harvests(self._lookups).record(id_)
         return (record.source, record.terms) if record and not record.deleted else ("", {})
