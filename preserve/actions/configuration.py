@@ -21,6 +21,7 @@ from preserve.actions.settings.workers import WorkerSettings
 from preserve.describe.dictionary.places import Keys, line_of, spell
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
+from preserve.storage.irods.address import is_address
 
 FILE_NAME = "config.toml"
 
@@ -134,7 +135,7 @@ class WebSettings(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.url and not _ADDRESS.fullmatch(self.url):
             raise ValueError('"url" must be an address such as "https://example.org/archive"')
-        if not all(os.path.isabs(root) or root.startswith("irods://") for root in self.staging):
+        if not all(os.path.isabs(root) or is_address(root) for root in self.staging):
             raise ValueError('give each of "staging" by its full path')
 
 
@@ -152,6 +153,11 @@ class Configuration(Section, frozen=True):
     linking: LinkingSettings = LinkingSettings()
     workers: WorkerSettings | None = None
     datasets: dict[str, DatasetSettings] = {}
+
+    def checks_at_ingest(self) -> tuple[ClamSettings | None, list[ValidatorTemplate]]:
+        """The virus check and the validators that are switched on for ingest."""
+        clamav = self.clamav if self.clamav and self.clamav.at_ingest else None
+        return clamav, [template for template in self.validators if template.at_ingest]
 
 
 def configuration_file() -> str:

@@ -55,6 +55,11 @@ def find_program(names: Sequence[str], missing: str) -> str:
     raise MissingProgramError(missing)
 
 
+def temporary_folder(inside: str | None = None) -> "tempfile.TemporaryDirectory[str]":
+    """A folder for a program to work in, which only this user can read."""
+    return tempfile.TemporaryDirectory(prefix="preserve-", dir=inside, ignore_cleanup_errors=True)
+
+
 def run_program(command: Sequence[str], folder: str, seconds: float) -> Said:
     """Run it in a folder."""
     with tempfile.TemporaryFile(dir=folder) as out, tempfile.TemporaryFile(dir=folder) as error:
@@ -75,7 +80,7 @@ def run_program(command: Sequence[str], folder: str, seconds: float) -> Said:
 
 def ask_version(command: Sequence[str]) -> str:
     """All that a command prints of its version. Raises MissingProgramError."""
-    with tempfile.TemporaryDirectory(prefix="preserve-", ignore_cleanup_errors=True) as folder:
+    with temporary_folder() as folder:
         said = run_program(command, folder, _VERSION_SECONDS)
     if said.failure:
         raise MissingProgramError(

@@ -13,7 +13,7 @@ from preserve.model.findings import Finding
 from preserve.model.keeping import AuditInfo, ReplicaInfo
 from preserve.model.views import CollectionInfo, Status
 
-UNFINISHED_PURGE = (
+_UNFINISHED_PURGE = (
     "A purge has replaced this package, and it is still here: the purge was stopped, or the "
     "package that replaces it is damaged. Run 'preserve repair', and then 'preserve replicate'."
 )
@@ -22,15 +22,15 @@ _WITHDRAWN = "SELECT count(*) FROM withdrawn WHERE id IN (SELECT item FROM versi
 _COLLECTIONS = """
     SELECT substr(path, 1, max(instr(path, '/') - 1, 0)) AS name, count(*), sum(size),
         sum(nonconforming != '')
-    FROM items JOIN versions ON versions.item = id AND versions.version = items.version
-    GROUP BY name
+    FROM versions CROSS JOIN items ON id = item AND items.version = versions.version
+    GROUP BY name ORDER BY name
 """
 
 
 def status(catalogue: Catalogue) -> Status:
     """The holdings, the head of the log, and whatever a listing of the storage shows amiss."""
     log, head = catalogue.log, catalogue.head
-    rows = catalogue.database.execute(_COLLECTIONS).fetchall()
+    collections, nonconforming = count_collections(catalogue)
     query = "SELECT count(*), coalesce(sum(bytes), 0) FROM packages"
     packages, stored_size = catalogue.database.execute(query).fetchone()
     this = read_location(log.storage)
@@ -40,11 +40,11 @@ def status(catalogue: Catalogue) -> Status:
         id=log.identity.id,
         location=paths.from_os(log.storage.location),
         format_version=log.identity.format,
-        items=sum(row[1] for row in rows),
-        size=sum(row[2] for row in rows),
+        items=sum(one.items for one in collections),
+        size=sum(one.size for one in collections),
         stored_size=stored_size,
-        nonconforming=sum(row[3] for row in rows),
-        collections=[CollectionInfo(*row[:3]) for row in rows],
+        nonconforming=nonconforming,
+        collections=collections,
         packages=packages,
         entries=head.number,
         head=head.digest,
@@ -57,6 +57,12 @@ def status(catalogue: Catalogue) -> Status:
         replicas=others,
         findings=[*stock_findings(catalogue), *_safety_findings(audit, others)],
     )
+
+
+def count_collections(catalogue: Catalogue) -> tuple[list[CollectionInfo], int]:
+    """The collections by name, and how many of their items break the naming convention."""
+    rows = catalogue.database.execute(_COLLECTIONS).fetchall()
+    return [CollectionInfo(*row[:3]) for row in rows], sum(row[3] for row in rows)
 
 
 def _safety_findings(audit: AuditInfo | None, replicas: list[ReplicaInfo]) -> Iterator[Finding]:
@@ -92,7 +98,7 @@ def stock_findings(catalogue: Catalogue) -> list[Finding]:
             Finding("package-unfinished", n, unfinished, "note")
             for n in found.drafts + found.abandoned
         ),
-        *(Finding("purge-unfinished", name, UNFINISHED_PURGE) for name in found.replaced),
+        *(Finding("purge-unfinished", name, _UNFINISHED_PURGE) for name in found.replaced),
         *(Finding("package-unknown", name, stranger) for name in found.strangers),
     ]
     return list(dict.fromkeys(findings))

@@ -27,9 +27,8 @@ class Screening(Struct):
 
 def screen(received: Received, files: Iterable[HeldFile], jobs: int) -> Screening:
     """They are checked in the bag, before any of their history is committed."""
-    configured, found = read_configuration(), Screening()
-    clamav = configured.clamav if configured.clamav and configured.clamav.at_ingest else None
-    templates = [template for template in configured.validators if template.at_ingest]
+    found = Screening()
+    clamav, templates = read_configuration().checks_at_ingest()
     if not clamav and not templates:
         return found
     from preserve.actions.checks.checker import Checker, findings_of

@@ -23,9 +23,7 @@ class Gate:
     """The checks that are switched on for ingest. Raises MissingProgramError."""
 
     def __init__(self, storage: Storage, configured: Configuration, workers: Workers) -> None:
-        clamav = configured.clamav if configured.clamav and configured.clamav.at_ingest else None
-        templates = [template for template in configured.validators if template.at_ingest]
-        self._checker = Checker(storage, clamav, templates)
+        self._checker = Checker(storage, *configured.checks_at_ingest())
         self._workers = workers
 
     def pass_through(self, copies: list[Copied], progress: OnProgress) -> list[Copied]:

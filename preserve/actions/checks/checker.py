@@ -7,13 +7,14 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from preserve.actions.checks.clamav import SCANNING, Scanner
-from preserve.actions.checks.copies import Held, fetch, scratch_folder
+from preserve.actions.checks.copies import Held, fetch
 from preserve.actions.checks.validators import VALIDATING, Validator
 from preserve.actions.checks.verdicts import NO_COPY, Verdict, copy_name
 from preserve.actions.configuration import ClamSettings, ValidatorTemplate
 from preserve.actions.drafting import Step
 from preserve.actions.migrate.formats import extension_of
 from preserve.actions.pool import Workers
+from preserve.actions.programs import temporary_folder
 from preserve.actions.threads import batches
 from preserve.model.findings import Finding
 from preserve.storage.protocol import Storage
@@ -45,7 +46,7 @@ class Checker:
         shares = self.scanner.settings.processes if self.scanner else 1
         limits = _SCAN_FILES * shares if self.scanner else _VALIDATION_FILES, _BATCH_BYTES * shares
         for batch in batches(things, lambda thing: self._room_for(held(thing)), *limits):
-            with scratch_folder() as folder:
+            with temporary_folder() as folder:
                 verdicts = self._check_batch(list(map(held, batch)), folder, workers)
             yield list(zip(batch, verdicts, strict=True))
 

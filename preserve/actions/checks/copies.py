@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 
 from msgspec import Struct
 
@@ -22,11 +21,6 @@ class Held(Struct, frozen=True, gc=False):
     size: int
     sha256: str
     format: Format
-
-
-def scratch_folder(inside: str | None = None) -> "tempfile.TemporaryDirectory[str]":
-    """A folder for copies, which only this user can read."""
-    return tempfile.TemporaryDirectory(prefix="preserve-", dir=inside, ignore_cleanup_errors=True)
 
 
 def fetch(storage: Storage, held: Held, place: str) -> Finding | None:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from preserve.actions.checks.clamav import Scanner
-from preserve.actions.checks.copies import scratch_folder
 from preserve.actions.checks.validators import Validator
 from preserve.actions.configuration import ClamSettings, ValidatorTemplate, read_configuration
-from preserve.actions.programs import MissingProgramError
+from preserve.actions.programs import MissingProgramError, temporary_folder
 from preserve.model.checks import Check
 from preserve.model.errors import InputError
 
@@ -27,7 +26,7 @@ def check_checkers() -> Iterator[Check]:
 
 def _check_clamav(settings: ClamSettings) -> Check:
     try:
-        with scratch_folder() as folder:
+        with temporary_folder() as folder:
             tool = Scanner.find(settings).try_out(folder)
     except MissingProgramError as error:
         return Check("ClamAV", "failed", str(error))

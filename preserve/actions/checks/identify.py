@@ -10,7 +10,7 @@ from typing import TypeAlias
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.checks.copies import Held, fetch, scratch_folder
+from preserve.actions.checks.copies import Held, fetch
 from preserve.actions.checks.stored import Selection, Subject
 from preserve.actions.checks.verdicts import NO_COPY
 from preserve.actions.curate.curation import Job
@@ -18,6 +18,7 @@ from preserve.actions.drafting import Drafting, Step
 from preserve.actions.ingest.examine import NOT_CHECKED, reader_seconds
 from preserve.actions.ingest.observations import IDENTIFYING, identifying
 from preserve.actions.pool import WorkerDiedError, Workers
+from preserve.actions.programs import temporary_folder
 from preserve.actions.threads import batches
 from preserve.actions.worker import time_limit
 from preserve.describe.identify import identify
@@ -54,7 +55,7 @@ def identify_again(job: Job, reference: str, jobs: int) -> ChangeResult:
                 _count(result, subject, answer)
             yield batch
 
-    with scratch_folder() as scratch, Workers(jobs) as workers:
+    with temporary_folder() as scratch, Workers(jobs) as workers:
         pattern = _Task(job.catalogue.log.storage, scratch, reader_seconds(), [])
         found = outcomes(workers, pattern)
         result.entries = selection.record("identify", "Identifying", found, _note)
@@ -88,7 +89,7 @@ def _answers(
 
 def _identify(task: _Task) -> list[_Answer]:
     answers: list[_Answer] = []
-    with scratch_folder(task.scratch) as folder:
+    with temporary_folder(task.scratch) as folder:
         for held in task.files:
             name = paths.name(held.path)  # its extension is part of the evidence
             place = os.path.join(folder, paths.to_os(name if is_portable(name) else stand_in(name)))

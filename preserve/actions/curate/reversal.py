@@ -95,7 +95,6 @@ class Reversal:
         target = replace(
             now,
             place=now.place if back == _place(now) else before.place,
-            description=now.description,
             rights=_back("rights", before.rights, after.rights, now.rights),
             publication=_back(
                 "publication", before.publication, after.publication, now.publication

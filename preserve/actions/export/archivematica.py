@@ -4,10 +4,10 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from preserve.actions.description_table import term_cells, term_columns
 from preserve.actions.export.documents import described, readme, write_documents
 from preserve.actions.export.label import Label
 from preserve.actions.export.parcel import Parcel
-from preserve.actions.restore.metadata import term_cells, term_columns
 from preserve.actions.spreadsheet import as_text
 from preserve.describe.supplied.rights import COLUMNS, rights_rows
 from preserve.model import amounts, paths

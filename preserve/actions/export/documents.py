@@ -6,9 +6,9 @@ from importlib.resources import files
 
 from msgspec.structs import replace
 
+from preserve.actions.description_table import Described, description_table
 from preserve.actions.export.label import Label
 from preserve.actions.export.parcel import Parcel
-from preserve.actions.restore.metadata import Described, description_table
 from preserve.actions.spreadsheet import fill_csv
 from preserve.model import amounts, paths
 from preserve.model.changes import Change, Folder

@@ -34,7 +34,7 @@ from preserve.model.errors import (
     StorageError,
 )
 from preserve.model.findings import Finding
-from preserve.model.keeping import RepairResult
+from preserve.model.keeping import RepairResult, ReplicaState
 from preserve.model.results import OnProgress
 from preserve.storage.protocol import Storage
 
@@ -134,9 +134,10 @@ class _Repair:
         findings += (Finding("purged", name, _PURGED) for name in sorted(purged))
         for other in salvage.others if is_primary and not salvage.is_superseded else ():
             if other.is_primary or has_diverged(other, salvage.log.entries):
-                state = "promoted" if other.is_primary else "diverged"
-                advice = ADVICE["promoted" if other.is_primary else "diverged"]
-                findings.append(Finding(f"replica-{state}", other.copy.name, advice, "error"))
+                state: ReplicaState = "promoted" if other.is_primary else "diverged"
+                findings.append(
+                    Finding(f"replica-{state}", other.copy.name, ADVICE[state], "error")
+                )
             else:
                 location = Location(other.copy.id, "replica", tuple(salvage.copies))
                 last = extent(other.witnesses, salvage.log)

@@ -4,7 +4,6 @@ import itertools
 import os
 import re
 import shutil
-import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
@@ -19,6 +18,7 @@ from preserve.actions.migrate.parcel import Parcel
 from preserve.actions.migrate.plan import Pending, plan
 from preserve.actions.migrate.targets import find_target
 from preserve.actions.pool import Executor, Ticket, WorkerDiedError, Workers
+from preserve.actions.programs import temporary_folder
 from preserve.actions.run import Run, refuse_if_damaged, start_run
 from preserve.index.viewer import Viewer
 from preserve.model import paths
@@ -54,7 +54,7 @@ def migrate(
     else:  # also with nothing to convert, since a run first finishes what a crash left
         with (
             start_run(catalogue, job.author) as run,
-            tempfile.TemporaryDirectory(prefix="preserve-", ignore_cleanup_errors=True) as scratch,
+            temporary_folder() as scratch,
             Workers(jobs) as workers,
         ):
             tasks = (

@@ -20,9 +20,9 @@ from preserve.model.findings import Finding
 from preserve.model.migration import Migrated, MigrateResult
 from preserve.model.standins import Namer
 from preserve.package.layout import object_name
+from preserve.storage.native import CHUNK_BYTES
 
 _LONGEST_SECONDS = 600  # conversions are slow, and a crash costs those that are not committed
-_CHUNK = 1 << 20
 _HASHING = Step("mes", "Calculated SHA-256 digests of the derivatives.")
 
 
@@ -70,7 +70,7 @@ class Parcel:
         self._draft = self._draft or self._run.writer.draft(catalogue.head, self._collection)
         stored, now = self._namer.file(f"{task.path}.{task.route.extension}"), time.time_ns()
         with open(task.output, "rb") as output:
-            chunks = iter(partial(output.read, _CHUNK), b"")
+            chunks = iter(partial(output.read, CHUNK_BYTES), b"")
             written = catalogue.log.storage.write(
                 object_name(self._draft.name, stored), chunks, now
             )

@@ -54,10 +54,6 @@ class LinkChecker:
         self._silences: dict[tuple[str, int | None], int] = defaultdict(int)
         self._witness = ""
 
-    def check_link(self, url: str) -> LinkCheck:
-        """One link. See `check_links`."""
-        return self.check_links([url])[url]
-
     def check_links(
         self, urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
     ) -> dict[str, LinkCheck]:
@@ -175,11 +171,6 @@ def _judged(link: str, status: int) -> LinkCheck:
 def _has_moved(start: httpx2.URL, home: httpx2.URL) -> bool:
     """Going from http to https is no move: identifiers keep their spelling."""
     return (start.host, start.port, start.raw_path) != (home.host, home.port, home.raw_path)
-
-
-def check_link(url: str) -> LinkCheck:
-    """One link, with the usual limits."""
-    return LinkChecker().check_link(url)
 
 
 def check_links(

@@ -12,6 +12,7 @@ from msgspec import Struct
 from preserve.actions.background import Background
 from preserve.actions.holdings import formats
 from preserve.actions.keeping.copies import BOOKKEEPING
+from preserve.actions.status import count_collections
 from preserve.index.cache import cache_failure
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.graph.catching_up import unreplayed
@@ -29,12 +30,6 @@ from preserve.storage.native import cause
 _FILE = "tally-1.jsonl"
 _FEW_FILES = 2000  # which are counted sooner than a process starts
 _FAILURES_LISTED = 20
-_COLLECTIONS = """
-    SELECT substr(path, 1, max(instr(path, '/') - 1, 0)) AS name, count(*), sum(size),
-        sum(nonconforming != '')
-    FROM versions CROSS JOIN items ON id = item AND items.version = versions.version
-    GROUP BY name ORDER BY 3 DESC, name
-"""
 _NEW = f"number > ? AND damage = '' AND kind NOT IN {BOOKKEEPING}"
 
 
@@ -96,15 +91,15 @@ def _count(catalogue: Catalogue) -> Tally:
         with contextlib.suppress(DamageError):  # which is for an audit to report
             records = catalogue.log.change(package).records
             _note([one for one in records if isinstance(one, Event)], standing)
-    rows = catalogue.database.execute(_COLLECTIONS).fetchall()
+    collections, nonconforming = count_collections(catalogue)
     failures = _failures(catalogue, standing)
     head = catalogue.head
     counted = Tally(
         number=head.number,
-        items=sum(row[1] for row in rows),
-        size=sum(row[2] for row in rows),
-        nonconforming=sum(row[3] for row in rows),
-        collections=[CollectionInfo(*row[:3]) for row in rows],
+        items=sum(one.items for one in collections),
+        size=sum(one.size for one in collections),
+        nonconforming=nonconforming,
+        collections=sorted(collections, key=lambda one: -one.size),
         formats=formats(catalogue),
         failed=dict(Counter(one.step for one in failures)),
         failures=failures[:_FAILURES_LISTED],

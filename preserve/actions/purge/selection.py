@@ -1,6 +1,5 @@
 """Work out what a path or an undone run stands for."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from preserve.actions.curate.undo import run_of, undone_runs
@@ -64,8 +63,8 @@ def of_run(catalogue: Catalogue, number: int) -> Doomed:
 
 def last_path(lookups: Lookups, id_: str) -> str | None:
     """Where an item or a folder is, or last was."""
-    if placed := lookups.item(id_) or lookups.folder(id_):
-        return placed.path
+    if path := _path(lookups, id_):
+        return path
     query = (
         "SELECT path, until FROM past_items WHERE id = ?1 UNION ALL "
         "SELECT path, until FROM past_folders WHERE id = ?1 ORDER BY until DESC LIMIT 1"
@@ -88,11 +87,11 @@ def _last_within(lookups: Lookups, path: str) -> Iterator[str]:
 def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> Doomed:
     """A group that never had another member goes too: its title may be their name."""
     doomed = set(subjects)
-    members = defaultdict(set)
+    touched, spared = set[str](), set[str]()
     query = "SELECT group_id, item FROM members UNION SELECT group_id, item FROM past_members"
     for group, item in lookups.database.execute(query):
-        members[group].add(item)
-    return Doomed(frozenset(doomed | {id_ for id_, items in members.items() if items <= doomed}))
+        (touched if item in doomed else spared).add(group)
+    return Doomed(frozenset(doomed | (touched - spared)))
 
 
 def _exists(lookups: Lookups, id_: str) -> bool:

@@ -71,7 +71,7 @@ class _Restore:
         self.result = RestoreResult(destination=paths.from_os(self._destination.folder))
 
     def make_folders(self) -> list[tuple[str, Folder]]:
-        """Make the folders, and give those that were not there before, with their places."""
+        """Make the folders, and give those that are now there, with their places."""
         above = filter(None, map(self._lookups.folder_at, paths.ancestors(self._scope)))
         made = []
         for folder in [*reversed(list(above)), *self._lookups.folders_within(self._scope)]:

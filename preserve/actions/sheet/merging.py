@@ -19,16 +19,14 @@ _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})
 
 def merge_row(curation: Curation, edit: RowEdit) -> None:
     """Apply each cell that is neither refused nor in conflict."""
-    lookups, subject = curation.lookups, edit.subject
+    subject = edit.subject
     curation.proposal.reads.add(keys.state(subject))
-    placed = lookups.item(subject) or lookups.folder(subject)
-    if placed is None and lookups.group(subject) is None:
+    if (path := curation.path_of(subject)) is None:
         message = (
             f"{edit.place} was not imported: this is no longer in the archive. Delete the row."
         )
         curation.fail("sheet-row-unmatched", edit.path or subject, message)
         return
-    path = placed.path if placed else ""
     before = curation.before(subject)
     merge = _Merge(curation, path or subject, before.terms if before else {})
     for term in dict.fromkeys(cell.column.term for cell in edit.cells):

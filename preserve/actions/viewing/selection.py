@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from preserve.actions.restore.metadata import term_cells, term_columns
+from preserve.actions.description_table import term_cells, term_columns
 from preserve.actions.spreadsheet import as_text
 from preserve.actions.viewing.content import whole
 from preserve.actions.viewing.view import Held, View

@@ -36,14 +36,15 @@ def test_an_inside_address_is_refused_as_a_literal_by_name_and_after_a_redirect(
 @pytest.mark.parametrize("link", SPELLINGS)
 def test_odd_spellings_and_other_schemes_are_never_asked_for(link):
     web = MadeUpWeb({})
-    assert web.checker().check_link(link).state == "not checked"
+    assert web.checker().check_links([link])[link].state == "not checked"
     assert web.asked == []
 
 
 def test_the_connection_goes_to_the_address_that_was_checked():
     web = MadeUpWeb({"a.example/": httpx2.Response(200)})
     answers = iter([[PUBLIC], ["127.0.0.1"]])
-    result = web.checker(resolver=lambda host: next(answers)).check_link("https://u:p@a.example/")
+    checker = web.checker(resolver=lambda host: next(answers))
+    (result,) = checker.check_links(["https://u:p@a.example/"]).values()
     (request,) = web.requests
     assert result.state == "alive"
     assert str(request.url) == f"https://{PUBLIC}/"
