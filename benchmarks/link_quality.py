@@ -1,9 +1,9 @@
 """Precision and recall of links, on values from public catalogues, beside plain Levenshtein.
 
-Run: python benchmarks/link_quality.py FOLDER [--half tuning|scoring] [--mistakes]
+Run: python -m benchmarks.link_quality FOLDER [--half tuning|scoring] [--mistakes]
 
-FOLDER holds values.jsonl, and the National Gallery of Art's constituents.csv and
-constituents_altnames.csv. docs/link-matching.md describes them.
+FOLDER holds values.jsonl, which link_corpus makes, and the National Gallery of Art's opendata/.
+docs/link-matching.md describes them.
 """
 
 import argparse
@@ -17,11 +17,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from measuring import verdict
 from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, serialize
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
+from benchmarks.measuring import verdict
 from preserve.actions.configuration import Configuration
 from preserve.actions.settings.datasets import DatasetSettings
 from preserve.linking.datasets.dataset import Entry
@@ -34,6 +34,7 @@ from preserve.model.curating import Wording
 from preserve.model.link_rules import LinkRule
 
 ADDRESSES = {"place": "https://sws.geonames.org/{}/", "name": "http://vocab.getty.edu/ulan/{}"}
+KINDS = {"places": "place", "headings": "place", "names": "name"}
 SKOS = "http://www.w3.org/2004/02/skos/core#"
 SCHEMA = "http://schema.org/"
 NOT_THEIR_NAMES = ("Preferred Name", "Spouse", "Member of")
@@ -56,12 +57,12 @@ def half_of(value: str) -> str:
 def read_cases(folder: Path, kind: str, half: str) -> Iterator[Case]:
     for line in (folder / "values.jsonl").read_text("utf-8").splitlines():
         row = json.loads(line)
-        if row["kind"] != kind or half_of(row["value"]) != half:
+        group = row["group"]
+        if KINDS[group] != kind or half_of(row["value"]) != half:
             continue
-        group = row["source"] + (" (model-labelled)" if row["labelled_by"] == "model" else "")
         answer = row["answer"] and ADDRESSES[kind].format(row["answer"])
         yield Case(group, row["value"], row["others"], answer)
-        born, died = row.get("life", (0, 0))
+        born, died = row["life"]
         if born:
             yield Case(f"{group} (dates added)", f"{row['value']}, {born}-{died or ''}", [], answer)
 
@@ -134,12 +135,11 @@ def measure(
             tally[side] = len(links)
             tally[side + " right"] = case.answer in links
         tallies[case.group].update(tally)
-        if "(" not in case.group:
-            tallies["all by cataloguers"].update(tally)
         if mistakes and found and accepted and case.answer not in accepted:
             target = found[0].target
             absent = "" if tally["findable"] else ", not in the dataset"
-            print(f"  {case.value} -> {target.label} ({target.note}); not {case.answer}{absent}")
+            wanted = f"{case.answer}{absent}" if case.answer else "to be linked"
+            print(f"  {case.group}: {case.value} -> {target.label} ({target.note}); not {wanted}")
     dataset.close()
     return dict(sorted(tallies.items(), reverse=True))
 
@@ -167,27 +167,26 @@ def main() -> int:
     parser.add_argument("--half", choices=("tuning", "scoring"), default="tuning")
     parser.add_argument("--mistakes", action="store_true", help="list the wrong accepted links")
     options = parser.parse_args()
-    results = {}
+    results: dict[str, Counter[str]] = {}
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "names.nt")
-        serialize(authority(options.folder), file, RdfFormat.N_TRIPLES)
+        serialize(authority(options.folder / "opendata/data"), file, RdfFormat.N_TRIPLES)
         settings = Configuration(datasets={"names": DatasetSettings("rdf", str(file))})
         for kind, rule in (
             ("place", LinkRule(("spatial",), "geonames", read_as="place")),
             ("name", LinkRule(("creator",), "names", read_as="name")),
         ):
             cases = list(read_cases(options.folder, kind, options.half))
-            results[kind] = measure(cases, rule, settings, mistakes=options.mistakes)
-            report(results[kind])
-    places, names = (results[kind]["all by cataloguers"] for kind in ("place", "name"))
-    return verdict(
-        (places["ours right"] >= 0.97 * places["ours"] > 0, "97% precision on places"),
-        (names["ours right"] >= 0.97 * names["ours"] > 0, "97% precision on names"),
-        (
-            places["ours right"] >= 2 * places["plain right"],
-            "twice the baseline's recall on places",
-        ),
-    )
+            tallies = measure(cases, rule, settings, mistakes=options.mistakes)
+            report(tallies)
+            results |= tallies
+    aims = []
+    for group, kind in KINDS.items():
+        right, links, plain = (results[group][key] for key in ("ours right", "ours", "plain right"))
+        aims.append((right >= 0.97 * links > 0, f"97% precision on {group}"))
+        if kind == "place":
+            aims.append((right >= 2 * plain, f"twice the baseline's recall on {group}"))
+    return verdict(*aims)
 
 
 if __name__ == "__main__":

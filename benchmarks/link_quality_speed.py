@@ -1,6 +1,6 @@
 """How long matching alone takes: many records against a file of many labels.
 
-Run: python benchmarks/link_quality_speed.py [--records N] [--labels N]
+Run: python -m benchmarks.link_quality_speed [--records N] [--labels N]
 """
 
 import argparse
@@ -12,8 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from measuring import print_machine, verdict
-
+from benchmarks.measuring import print_machine, verdict
 from preserve.actions.configuration import Configuration
 from preserve.actions.settings.datasets import DatasetSettings
 from preserve.linking.datasets.opening import open_dataset
