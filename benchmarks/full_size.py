@@ -18,6 +18,8 @@ from benchmarks.workspace import option_parser, positive, workspace
 
 Figures = dict[str, Figure]
 
+ITEMS_AN_EDIT = 120  # so the largest archive has 10,000 separate edits on top
+
 
 def measure(archive: Measured, again: list[str]) -> Figures:
     kept = archive.trial.folder / "figures.json"
@@ -65,9 +67,6 @@ def judge(sizes: dict[int, Figures]) -> int:
 def main() -> int:
     parser = option_parser(__doc__, repeats=5)
     parser.add_argument("--sizes", type=positive, nargs="+", default=[12_000, 120_000, 1_200_000])
-    parser.add_argument(
-        "--edits", type=positive, default=10_000, help="separate ones, at each size"
-    )
     parser.add_argument("--again", nargs="+", default=[], choices=[one.__name__ for one in STEPS])
     options = parser.parse_args()
     sizes = {}
@@ -78,7 +77,9 @@ def main() -> int:
             staged = space.corpus(name, corpus.write_mixed, count=size, pixels=PIXELS, projects=24)
             folder = Path(space.corpora, f"{name}-archive")
             folder.mkdir(exist_ok=True)
-            archive = Measured(Trial(Staged(staged, {}), folder), options.edits, options.repeats)
+            archive = Measured(
+                Trial(Staged(staged, {}), folder), size // ITEMS_AN_EDIT, options.repeats
+            )
             sizes[size] = measure(archive, options.again)
     print_table(sizes)
     return judge(sizes)

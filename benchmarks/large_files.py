@@ -48,7 +48,7 @@ def main() -> int:
     timings.print()
     ratio = timings.median("preserve ingest") / min(map(timings.median, FLOORS))
     return verdict(
-        (ratio <= 1.5, f"ingest takes {ratio:.2f} times the faster floor (target: 1.5 at most)")
+        (ratio <= 1.2, f"ingest takes {ratio:.2f} times the faster floor (target: 1.2 at most)")
     )
 
 

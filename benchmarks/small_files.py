@@ -60,7 +60,7 @@ def main() -> int:
     share = timings.median("preserve ingest, unchanged") / timings.median("preserve ingest")
     quick = {name: timings.median(name) for name in ("preserve --help", "preserve show")}
     return verdict(
-        (speed >= 2, f"ingest is {speed:.2f} times as fast as the pipeline (target: 2 or more)"),
+        (speed >= 3, f"ingest is {speed:.2f} times as fast as the pipeline (target: 3 or more)"),
         (share < 0.1, f"re-ingest takes {share:.1%} of the first run (target: under 10%)"),
         *((s < 0.3, f"{name} takes {s:.3f} s (target: under 0.3)") for name, s in quick.items()),
     )

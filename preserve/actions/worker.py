@@ -21,10 +21,20 @@ def time_limit(seconds: float) -> Iterator[None]:
     if os.environ.get(_IN_WORKER) != str(os.getpid()):
         yield
         return
-    faulthandler.dump_traceback_later(seconds, exit=True)
+    _end_after(seconds)
     try:
         yield
     finally:
+        _end_after(0)
+
+
+def _end_after(seconds: float) -> None:
+    """With 0, never. An alarm costs far less than faulthandler, which starts a thread each time."""
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+    elif seconds:
+        faulthandler.dump_traceback_later(seconds, exit=True)
+    else:
         faulthandler.cancel_dump_traceback_later()
 
 
@@ -39,6 +49,9 @@ def _listen(pipe: BinaryIO, tasks: "queue.SimpleQueue[Any]") -> None:
 def _serve() -> None:
     os.environ[_IN_WORKER] = str(os.getpid())
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+    if sys.platform != "win32":  # whatever the parent did with alarms, here one is the end
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGALRM])
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(sys.stderr.fileno(), 1)  # what a library prints must not reach the answers

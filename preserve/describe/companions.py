@@ -81,8 +81,11 @@ class GroupRules:
     ) -> Iterator[Gathering]:
         """The groups among the files of one folder, whole or not."""
         by_name = {paths.name(path).lower(): path for path in sorted(neighbours, reverse=True)}
+        in_order = sorted(by_name)
         for name, rule in self._rules.items():
-            for lower, path in sorted(by_name.items()):
+            telling = rule.lead + rule.required[:1]
+            for lower in (one for one in in_order if one.endswith(telling)):
+                path = by_name[lower]
                 stem = paths.split_extension(paths.name(path))[0]
                 if lower.endswith(rule.lead):
                     needed = [stem + ending for ending in rule.required]

@@ -3,6 +3,8 @@
 import contextlib
 import os
 import sqlite3
+import time
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,12 +19,15 @@ from preserve.log.entries import LOG, Committed, Entry, Head, PackageRef, entry_
 from preserve.log.ledger import Successions
 from preserve.log.survey import LOG_REMEDY, REMEDY, survey
 from preserve.model.changes import held_in
+from preserve.model.collecting import without_collecting
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.storage.native import cause
 
 _SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is known to be damaged
 UNSCRUBBED = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk
+# Ids are random, so each commit writes most pages of a large catalogue's indexes anew.
+_TRANSACTION_SECONDS = 10
 _FURTHEST = "furthest-head"
 _LOST = "This log entry is lost, and so is its receipt."
 _WRITTEN_OFF = "This was written off as lost. What it held is left out."
@@ -134,7 +139,15 @@ class Catalogue(Lookups):
             message = f"{error} Later changes are left out. {LOG_REMEDY}"
             self._log_damage.append(Finding("log-damaged", LOG, message, "error"))
         successions = Successions(new)
-        return all(self._apply(committed, successions) for committed in new)
+        waiting = deque(new)
+        with database.roomy(self.database) if len(new) > 1 else contextlib.nullcontext():
+            while waiting:
+                with database.writing(self.database), without_collecting():
+                    due = time.monotonic() + _TRANSACTION_SECONDS
+                    while waiting and time.monotonic() < due:
+                        if not self._apply(waiting.popleft(), successions):
+                            return False
+        return True
 
     def _remember_a_lost_end(self) -> None:
         head = self.head
@@ -189,28 +202,27 @@ class Catalogue(Lookups):
     def _apply(self, committed: Committed, successions: Successions) -> bool:
         entry, head = committed.entry, committed.head
         execute, execute_many = self.database.execute, self.database.executemany
-        with database.writing(self.database):
-            if self.head.digest != entry.previous:
-                # Another process has just applied it, or has started again.
-                return self.head.number >= entry.number
-            if self._is_voided_by(entry):
-                self._empty_for_good()
-                return False
-            for package in entry.packages or [PackageRef(entry_name(entry.number), "lost", "")]:
-                package = successions.in_force(package)
-                names = package.name, entry_name(entry.number)
-                self._apply_package(entry, package, not successions.written_off.isdisjoint(names))
-            execute_many("INSERT OR IGNORE INTO abandoned VALUES (?)", zip(entry.abandoned))
-            execute_many(
-                "INSERT OR REPLACE INTO replaced VALUES (?, ?, ?)",
-                ((one.package, one.successor, entry.number) for one in entry.replaced),
-            )
-            execute_many(
-                "INSERT OR REPLACE INTO written_off VALUES (?, ?)",
-                ((name, entry.number) for name in entry.written_off),
-            )
-            execute("DELETE FROM head")
-            execute("INSERT INTO head VALUES (?, ?, ?)", (head.number, head.digest, head.time))
+        if self.head.digest != entry.previous:
+            # Another process has just applied it, or has started again.
+            return self.head.number >= entry.number
+        if self._is_voided_by(entry):
+            self._empty_for_good()
+            return False
+        for package in entry.packages or [PackageRef(entry_name(entry.number), "lost", "")]:
+            package = successions.in_force(package)
+            names = package.name, entry_name(entry.number)
+            self._apply_package(entry, package, not successions.written_off.isdisjoint(names))
+        execute_many("INSERT OR IGNORE INTO abandoned VALUES (?)", zip(entry.abandoned))
+        execute_many(
+            "INSERT OR REPLACE INTO replaced VALUES (?, ?, ?)",
+            ((one.package, one.successor, entry.number) for one in entry.replaced),
+        )
+        execute_many(
+            "INSERT OR REPLACE INTO written_off VALUES (?, ?)",
+            ((name, entry.number) for name in entry.written_off),
+        )
+        execute("DELETE FROM head")
+        execute("INSERT INTO head VALUES (?, ?, ?)", (head.number, head.digest, head.time))
         return True
 
     def _is_voided_by(self, entry: Entry) -> bool:

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from preserve.index import past
 from preserve.index.words import COLUMNS
 
-# Another process may be rebuilding a large catalogue, one package to a transaction.
+# Another process may be rebuilding a large catalogue, some seconds to a transaction.
 _PATIENCE_SECONDS = 600
+_CACHE_KB, _ROOMY_CACHE_KB = 16_000, 256_000
 
 with open(os.path.join(os.path.dirname(__file__), "schema.sql"), encoding="utf-8") as _file:
     _SCHEMA = _file.read().replace("({columns}", "(" + ", ".join(f'"{name}"' for name in COLUMNS))
@@ -28,7 +29,7 @@ def connect(file: str) -> sqlite3.Connection:
     )
     try:
         database.execute("PRAGMA synchronous = NORMAL")
-        database.execute("PRAGMA cache_size = -16000")
+        database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
         database.execute("PRAGMA recursive_triggers = ON")  # so that REPLACE keeps the past too
         if not _has_tables(database):
             _use_write_ahead_log(database)
@@ -51,6 +52,16 @@ def writing(database: sqlite3.Connection) -> Iterator[None]:
         database.rollback()
         raise
     database.commit()
+
+
+@contextlib.contextmanager
+def roomy(database: sqlite3.Connection) -> Iterator[None]:
+    """For a while, let the indexes of a million items stay in memory."""
+    database.execute(f"PRAGMA cache_size = -{_ROOMY_CACHE_KB}")
+    try:
+        yield
+    finally:
+        database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
 
 
 def empty(database: sqlite3.Connection) -> None:

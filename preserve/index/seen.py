@@ -1,11 +1,14 @@
 """What this machine remembers of staged files, so that an unchanged one costs only a stat."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
 from preserve.index import database
 from preserve.index.lookups import Lookups, within
+
+_ROWS_AT_ONCE = 50_000
 
 
 class Known(Struct, frozen=True, gc=False):
@@ -41,6 +44,7 @@ def last_seen(lookups: Lookups, root: str, path: str) -> tuple[str, str] | None:
 
 def remember(lookups: Lookups, root: str, files: Iterable[tuple[str, str, str]]) -> None:
     """Note the path, signature and digest of files that have been read."""
-    if rows := [(root, *file) for file in files]:
+    waiting = ((root, *file) for file in files)
+    while rows := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
         with database.writing(lookups.database):
             lookups.database.executemany("INSERT OR REPLACE INTO seen VALUES (?, ?, ?, ?)", rows)

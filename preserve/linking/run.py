@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Sequence
 
-from preserve.actions.collecting import without_collecting
 from preserve.actions.curate.curation import Job
 from preserve.actions.run import Run, refuse_if_damaged, start_run
 from preserve.index.catalogue import Catalogue
@@ -14,6 +13,7 @@ from preserve.linking.packages import Packages
 from preserve.linking.rules import chosen_rules, open_rules, rules_in_force
 from preserve.linking.tally import Tally
 from preserve.model import ids
+from preserve.model.collecting import without_collecting
 from preserve.model.link_results import LinkResult
 from preserve.model.results import Progress
 

@@ -1,4 +1,7 @@
-"""The names inside a package."""
+"""The names inside a package, and the most that it may hold."""
+
+PACKAGE_FILES = 5000
+PACKAGE_BYTES = 20_000_000_000
 
 BAGIT = "bagit.txt"
 BAG_INFO = "bag-info.txt"

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.collecting import without_collecting
 from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
 from preserve.actions.threads import batches
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
 from preserve.model.changes import StudyLink
+from preserve.model.collecting import without_collecting
 from preserve.model.errors import CancelledError, NotFoundError, PreserveError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import Progress

@@ -192,7 +192,7 @@ class TestDryRun:
 
 
 def test_a_long_ingest_commits_as_it_goes(archive, staging, monkeypatch):
-    monkeypatch.setattr(carry_out, "PACKAGE_FILES", 3)
+    monkeypatch.setattr(carry_out, "PARCEL_FILES", 3)
     monkeypatch.setattr(carry_out, "PACKAGE_BYTES", 1000)
     for name in "abcd":
         staging.put(f"PZ/study/x/{name}.txt")

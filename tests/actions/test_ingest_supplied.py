@@ -340,7 +340,7 @@ class TestKin:
 
     @pytest.mark.parametrize("package_files", [1, 5000])
     def test_a_shapefile_is_one_group(self, archive, staging, monkeypatch, package_files):
-        monkeypatch.setattr(carry_out, "PACKAGE_FILES", package_files)
+        monkeypatch.setattr(carry_out, "PARCEL_FILES", package_files)
         for ending in ("dbf", "prj", "shp", "shp.xml", "SHX"):
             staging.put(f"PZ/study/gis/walls.{ending}")
         assert "missing-companion" not in codes(archive.ingest(staging))

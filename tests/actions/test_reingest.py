@@ -118,7 +118,7 @@ class TestMoves:
     def test_a_renamed_folder_keeps_every_id(
         self, archive, staging, tmp_path, monkeypatch, package_files
     ):
-        monkeypatch.setattr(carry_out, "PACKAGE_FILES", package_files)
+        monkeypatch.setattr(carry_out, "PARCEL_FILES", package_files)
         for name in ("one/x.txt", "two/x.txt", "two/y.txt"):
             staging.put(f"PZ/field/old/{name}", "all the same")
         staging.put("PZ/field/old/empty.txt", "")

@@ -67,7 +67,7 @@ RUNS = {
 
 @pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
 def test_any_run_is_taken_back_whole_and_the_undo_can_be_undone(archive, staging, monkeypatch, run):
-    monkeypatch.setattr(carry_out, "PACKAGE_FILES", 2)
+    monkeypatch.setattr(carry_out, "PARCEL_FILES", 2)
     before = everything(archive)
     number = run(archive, staging).entries[-1]
     after = everything(archive)

@@ -9,7 +9,6 @@ from preserve.actions.adopt.known import identity, key_of
 from preserve.actions.adopt.received import Received
 from preserve.actions.adopt.vetting import FlawError
 from preserve.actions.export.label import HISTORY
-from preserve.actions.ingest.carry_out import PACKAGE_BYTES, PACKAGE_FILES
 from preserve.index import database
 from preserve.index.cache import scratch_folder
 from preserve.index.lookups import Lookups
@@ -33,6 +32,7 @@ from preserve.model.changes import (
     subject_of,
 )
 from preserve.model.results import OnProgress, Progress
+from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES
 
 _OF_AN_ITEM = FileVersion | Conversion | Retraction | Identification
 _CLASHES = (

@@ -12,13 +12,13 @@ from preserve.actions.export.contents import Entity
 from preserve.actions.export.documents import readme, write_documents
 from preserve.actions.export.label import HISTORY, LABEL, Label
 from preserve.actions.export.parcel import Parcel
-from preserve.actions.ingest.carry_out import PACKAGE_FILES
 from preserve.actions.threads import batches
 from preserve.model import paths
 from preserve.model.changes import Change, Event, Folder, Group, HeldFile, Record
 from preserve.model.findings import Finding
 from preserve.model.software import PRESERVE
 from preserve.package import layout
+from preserve.package.layout import PACKAGE_FILES
 from preserve.package.lines import line_chunks
 from preserve.package.mets import mets_chunks
 

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from preserve.actions.export.contents import Entity, Holding, Part
 from preserve.actions.export.history import without_places
-from preserve.actions.ingest.carry_out import PACKAGE_BYTES, PACKAGE_FILES
 from preserve.actions.threads import batches
 from preserve.index.catalogue import Catalogue
 from preserve.index.public import Public
@@ -26,6 +25,7 @@ from preserve.model.changes import (
 )
 from preserve.model.handover import Disclosure
 from preserve.model.values import Value
+from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES
 
 _MAKING = "Made a copy of what is public. Its earlier history stayed behind."
 

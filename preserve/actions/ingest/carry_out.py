@@ -1,6 +1,7 @@
 """Carry out an intake's plan, a package at a time."""
 
 import itertools
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
@@ -24,7 +25,7 @@ from preserve.model import clock, paths
 from preserve.model.changes import Folder, Sidecar
 from preserve.model.results import OnProgress, Progress
 from preserve.model.standins import Namer
-from preserve.package.layout import object_name
+from preserve.package.layout import PACKAGE_BYTES, object_name
 from preserve.storage.protocol import Storage
 
 if TYPE_CHECKING:
@@ -32,8 +33,8 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 
-PACKAGE_FILES = 5000
-PACKAGE_BYTES = 20_000_000_000
+# Fewer than a package may hold: the workers stand idle while the last one is described.
+PARCEL_FILES = 2000
 
 
 class _Parcel(Struct, frozen=True):
@@ -125,7 +126,7 @@ class _Carrier:
         parcels = (
             self._dispatch(package)
             for _, files in by_collection
-            for package in batches(files, lambda one: one.file.size, PACKAGE_FILES, PACKAGE_BYTES)
+            for package in batches(files, lambda one: one.file.size, PARCEL_FILES, PACKAGE_BYTES)
         )
         # The workers start on the next package while this one is described and sealed.
         for parcel, _ in itertools.pairwise(itertools.chain(parcels, [None])):
@@ -168,17 +169,18 @@ class _Carrier:
     def _sidecars_news(self) -> list[str]:
         """The unchanged files whose sidecars are new, changed or moved."""
         intake = self._intake
-        busy = intake.arriving | set(intake.moved.values())
-        if not (news := set(filter(is_sidecar, busy))):
+        moved = set(intake.moved.values())
+        if not (news := set(filter(is_sidecar, itertools.chain(intake.arriving, moved)))):
             return []
-        busy |= intake.plan.held | intake.plan.failed
-        return [p for p in intake.scan.files if p not in busy and intake.sidecar_of(p) in news]
+        busy = moved | intake.plan.held | intake.plan.failed
+        settled = (p for p in intake.scan.files if p not in intake.arriving and p not in busy)
+        return [path for path in settled if intake.sidecar_of(path) in news]
 
     def _sheets_news(self) -> list[str]:
         """All that the sheets describe, or once did, but for what has just been described."""
         intake = self._intake
         staged = {*intake.supplied.values, *intake.supplied.rights, *intake.described_before}
-        staged -= intake.arriving | set(intake.moved.values()) | intake.plan.held
+        staged.difference_update(intake.arriving, intake.moved.values(), intake.plan.held)
         return sorted(path for path in staged if concerns(path, intake.staging.scope))
 
     def _amend(self, staged: list[str], with_sidecars: bool = False) -> None:
@@ -212,11 +214,11 @@ class _Carrier:
 
 
 def _collection(arrival: Arrival) -> str:
-    return paths.collection(arrival.file.path)
+    return sys.intern(paths.collection(arrival.file.path))  # a million may be held, to sort by
 
 
 def _chunks(things: list[_T]) -> Iterator[list[_T]]:
-    return batches(things, lambda _: 0, PACKAGE_FILES)
+    return batches(things, lambda _: 0, PARCEL_FILES)
 
 
 def _each(add: Callable[[Composer, _T], None], things: list[_T]) -> Callable[[Composer], None]:

@@ -78,7 +78,9 @@ def ingest(
                 raise StorageError(shortage)
             adopt_dictionary(run, dictionary)
             carry_out(intake, Committer(intake, run, result), storage, options, audience.progress)
-            remember(run.catalogue, staging.root, intake.plan.seen)
+            seen = intake.plan.seen.items()
+            signed = ((path, scan.files[path].signature, sha256) for path, sha256 in seen)
+            remember(run.catalogue, staging.root, signed)
             result.entries = run.entries
         return result
 

@@ -100,11 +100,11 @@ class Intake:
 
     def _check_archived_files(self, jobs: int) -> None:
         """Files on their way in are checked as they are copied; a new list also checks the rest."""
-        passed_over = self.arriving | self.plan.held | self.plan.failed
+        passed_over = self.plan.held | self.plan.failed
         files: Iterable[StagedFile] = (
             self.scan.files[path]
             for path, expected in self.supplied.checksums.items()
-            if path in self.scan.files and path not in passed_over
+            if path in self.scan.files and path not in self.arriving and path not in passed_over
             if any(one.file in self.arriving for one in expected)
         )
         checked = in_threads(self._check, files, lambda file: file.size, jobs)

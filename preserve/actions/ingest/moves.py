@@ -43,8 +43,9 @@ def pair_moves(
     """Match files at new paths to items of the same content whose staged paths are gone."""
     by_content = defaultdict(list)
     for file in strangers:
-        if file.path in sha256s:
-            by_content[sha256s[file.path]].append(file)
+        sha256 = sha256s.get(file.path)
+        if sha256 and (sha256 in by_content or any(lookups.items_holding(sha256))):
+            by_content[sha256].append(file)
     moves: list[Move] = []
     for sha256, files in by_content.items():
         gone = [

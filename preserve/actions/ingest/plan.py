@@ -34,7 +34,7 @@ class Arrival(Struct, frozen=True, gc=False):
 
 
 class Plan(Struct):
-    """What is to be done. `seen` is what the cache should remember of unchanged files."""
+    """What is to be done. `seen` has the digests that the cache should remember, by path."""
 
     arrivals: list[Arrival] = []
     moves: list[Move] = []
@@ -42,7 +42,7 @@ class Plan(Struct):
     held: set[str] = set()
     failed: set[str] = set()
     findings: list[Finding] = []
-    seen: list[tuple[str, str, str]] = []
+    seen: dict[str, str] = {}
 
 
 class Planner:
@@ -108,8 +108,8 @@ class Planner:
                 self._plan.findings.append(finding)
                 if not self._accept_changes:
                     barred.add(path)
+                    self._plan.seen.pop(path, None)
                     self._scan.skipped.append(self._scan.files.pop(path).path)
-        self._plan.seen = [seen for seen in self._plan.seen if seen[0] not in barred]
         return [one for one in arrivals if one.file.path not in barred]
 
     def _without_unchanged(self) -> list[StagedFile]:
@@ -122,7 +122,7 @@ class Planner:
             if known.signature is not None:
                 same = known.signature == file.signature and known.seen_sha256 == known.sha256
             elif same := (file.size, file.modified_ns) == (known.size, int(known.modified_ns)):
-                self._plan.seen.append((file.path, file.signature, known.sha256))
+                self._plan.seen[file.path] = known.sha256
             if same:
                 self._plan.unchanged += 1
                 del files[file.path]
@@ -148,8 +148,7 @@ class Planner:
                 self._plan.failed.add(file.path)
                 self._plan.findings.append(outcome)
             else:
-                sha256s[file.path] = outcome
-                self._plan.seen.append((file.path, file.signature, outcome))
+                sha256s[file.path] = self._plan.seen[file.path] = outcome
             size += file.size
             progress(Progress("Comparing", done, len(doubts), size, total))
         return sha256s

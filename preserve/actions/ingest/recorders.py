@@ -13,6 +13,7 @@ from preserve.index.seen import remember
 from preserve.log.writer import Draft
 from preserve.model import paths
 from preserve.model.changes import DictionaryVersion, Header
+from preserve.model.collecting import without_collecting
 from preserve.model.results import IngestResult, Preview
 from preserve.model.values import in_force
 from preserve.package.layout import OBJECTS
@@ -67,7 +68,8 @@ class Committer:
                 deleted.update(unwanted)
             return composers[0].finish(started or header.time)
 
-        self._run.commit(kind, propose, draft)
+        with without_collecting():
+            self._run.commit(kind, propose, draft)
         remember(self.lookups, self._intake.staging.root, composers[0].seen)
         _add(self._result, composers[0].tally)
 

@@ -1,11 +1,11 @@
 """Find the file or folder that a row or a line means by what was typed."""
 
+import bisect
 import posixpath
 import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from functools import cached_property
-from typing import TypeAlias
+from array import array
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache
 
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan
@@ -16,8 +16,6 @@ from preserve.model.text import label_key
 
 _PAYLOAD_FOLDERS = ("objects", "data")
 
-_Index: TypeAlias = tuple[Callable[[str], str], dict[str, list[str]]]
-
 
 def _nfc(path: str) -> str:
     return unicodedata.normalize("NFC", paths.legible(path))
@@ -25,6 +23,21 @@ def _nfc(path: str) -> str:
 
 def _loose(path: str) -> str:
     return "/".join(label_key(part) for part in paths.legible(path).split("/"))
+
+
+class _Index:
+    """Paths by a looser spelling. Only its hashes are kept, since there may be a million."""
+
+    def __init__(self, found: Iterable[str], key: Callable[[str], str]) -> None:
+        self._key = key
+        self._paths = sorted(found, key=lambda path: hash(key(path)))
+        self._hashes = array("q", map(hash, map(key, self._paths)))
+
+    def like(self, path: str) -> list[str]:
+        wanted = self._key(path)
+        start = bisect.bisect_left(self._hashes, hash(wanted))
+        end = bisect.bisect_right(self._hashes, hash(wanted), start)
+        return [one for one in self._paths[start:end] if self._key(one) == wanted]
 
 
 class Targets:
@@ -37,7 +50,7 @@ class Targets:
         self._scan = scan
         self._lookups = lookups
         self._moved = moved
-        self._cleared: dict[str, list[_Index]] = {}
+        self._cleared = lru_cache(1)(self._index_cleared)
 
     def find(self, typed: str, supplied: str) -> str | None:
         """The staged path that a supplied file means, where exactly one fits."""
@@ -48,9 +61,9 @@ class Targets:
         for path in readings:
             if archived := self._archived(path):
                 return archived
-        for key, index in self._loose_indexes(sheet_base(supplied)):
+        for index in self._loose_indexes(sheet_base(supplied)):
             for path in readings:
-                if len(found := index.get(key(path), [])) == 1:
+                if len(found := index.like(path)) == 1:
                     return found[0]
         return None
 
@@ -82,25 +95,20 @@ class Targets:
     def _loose_indexes(self, base: str) -> Iterator[_Index]:
         """What is staged, and then what once was: a row must not lose its file to a clearing."""
         yield from self._staged
-        if base not in self._cleared:
-            condition, values = within("origin", base)
-            origins = self._lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
-            self._cleared[base] = _indexes({self._moved.get(one, one) for one in origins})
-        yield from self._cleared[base]
+        yield from self._cleared(base)
 
     @cached_property
     def _staged(self) -> list[_Index]:
         return _indexes([*self._scan.files, *self._scan.folders])
 
+    def _index_cleared(self, base: str) -> list[_Index]:
+        condition, values = within("origin", base)
+        origins = self._lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
+        return _indexes({self._moved.get(one, one) for one in origins})
+
 
 def _indexes(found: Collection[str]) -> list[_Index]:
-    indexes: list[_Index] = []
-    for key in (_nfc, _loose):
-        index = defaultdict(list)
-        for path in found:
-            index[key(path)].append(path)
-        indexes.append((key, index))
-    return indexes
+    return [_Index(found, key) for key in (_nfc, _loose)]
 
 
 def _readings(typed: str, supplied: str) -> Iterator[str]:

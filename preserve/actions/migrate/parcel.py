@@ -6,7 +6,6 @@ from functools import partial
 from msgspec import Struct
 
 from preserve.actions.drafting import Drafting, Step
-from preserve.actions.ingest.carry_out import PACKAGE_BYTES, PACKAGE_FILES
 from preserve.actions.ingest.observations import identifying
 from preserve.actions.migrate.attempt import Failure, Made, Task
 from preserve.actions.migrate.failures import KIND, KnownFailures
@@ -19,7 +18,7 @@ from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.model.migration import Migrated, MigrateResult
 from preserve.model.standins import Namer
-from preserve.package.layout import object_name
+from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES, object_name
 from preserve.storage.native import CHUNK_BYTES
 
 _LONGEST_SECONDS = 600  # conversions are slow, and a crash costs those that are not committed

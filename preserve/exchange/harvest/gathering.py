@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 
 from msgspec.structs import asdict, replace
 
-from preserve.actions.collecting import without_collecting
 from preserve.actions.run import Proposal, Run
 from preserve.exchange.harvest.arrivals import Arrival
 from preserve.exchange.harvest.comparison import Comparison
@@ -18,6 +17,7 @@ from preserve.index.harvests import Harvests
 from preserve.index.lookups import Lookups
 from preserve.model import clock, ids, keys
 from preserve.model.changes import Event, Header, Record, version_id
+from preserve.model.collecting import without_collecting
 from preserve.model.errors import ConflictError
 from preserve.model.findings import Finding
 from preserve.model.harvest_results import HarvestResult, counts_in_words

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 @contextlib.contextmanager
 def without_collecting() -> Iterator[None]:
     """It would keep walking them, and free none."""
-    was_on = gc.isenabled()
-    gc.disable()
+    if was_on := gc.isenabled():  # else another thread's, which may be about to switch it on
+        gc.disable()
     try:
         yield
     finally:
