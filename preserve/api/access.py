@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from preserve.index.catalogue import Catalogue, SpoiltCacheError, open_catalogue
@@ -28,6 +28,16 @@ def again_if_spoilt(work: Callable[[], _T]) -> _T:
         return work()
     except SpoiltCacheError:
         return work()
+
+
+def work_on(storage: Storage, work: Callable[[Catalogue], _T]) -> _T:
+    """Work that may commit, and so needs a catalogue that moves on with the log."""
+
+    def attempt() -> _T:
+        with open_catalogue(Log.open(storage)) as catalogue:
+            return work(catalogue)
+
+    return again_if_spoilt(attempt)
 
 
 def ask(storage: Storage, question: Callable[[Catalogue], _T]) -> _T:
@@ -63,6 +73,11 @@ def as_reference(given: Place | None) -> str:
     return paths.from_os(text) if any("\ud800" <= one <= "\udfff" for one in text) else text
 
 
+def as_references(given: Place | Iterable[Place]) -> tuple[str, ...]:
+    """The same for one or several."""
+    return tuple(map(as_reference, [given] if isinstance(given, str | os.PathLike) else given))
+
+
 def as_jobs(jobs: int | None, distributed: bool = False) -> int:
     """How many things to do at once: by default one a core, up to what a disk can feed."""
     if jobs is None and distributed:
@@ -77,6 +92,11 @@ def as_jobs(jobs: int | None, distributed: bool = False) -> int:
 
 def ignore(_: object) -> None:
     """The callback of a caller who does not want to know."""
+
+
+def agree(_: object) -> bool:
+    """The answer of a caller who does not want to be asked."""
+    return True
 
 
 class Located:
@@ -107,10 +127,5 @@ class Located:
         from preserve.actions.curate.curation import Job
         from preserve.actions.run import Author
 
-        def attempt() -> _T:
-            with open_catalogue(Log.open(self._storage)) as catalogue:
-                return work(
-                    Job(catalogue, Author.of(agent, message), dry_run, on_progress or ignore)
-                )
-
-        return again_if_spoilt(attempt)
+        author, progress = Author.of(agent, message), on_progress or ignore
+        return work_on(self._storage, lambda at: work(Job(at, author, dry_run, progress)))

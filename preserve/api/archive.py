@@ -7,7 +7,17 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from preserve.api.access import Place, again_if_spoilt, as_jobs, as_reference, ask, ask_each, ignore
+from preserve.api.access import (
+    Place,
+    again_if_spoilt,
+    agree,
+    as_jobs,
+    as_reference,
+    as_references,
+    ask,
+    ask_each,
+    ignore,
+)
 from preserve.api.checking import Checking
 from preserve.api.curating import Curating
 from preserve.api.exporting import Exporting
@@ -131,7 +141,7 @@ class Archive(
             raise UsageError(f'The identifier must be "siegfried" or "fido", not "{identifier}".')
         options = Options(
             root=None if root is None else os.fspath(root),
-            exclude=_globs(exclude),
+            exclude=as_references(exclude),
             accept_changes=accept_changes,
             rehash=rehash,
             dry_run=dry_run,
@@ -139,9 +149,7 @@ class Archive(
             identifier=identifier,
         )
         author = Author.of(agent, message)
-        audience = Audience(
-            confirm or (lambda _: True), on_progress or ignore, on_preview or ignore
-        )
+        audience = Audience(confirm or agree, on_progress or ignore, on_preview or ignore)
         with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
             asked = os.fspath(folder), replace(options, elsewhere=elsewhere), author, audience
             return again_if_spoilt(lambda: ingest(self._storage, *asked))
@@ -159,7 +167,7 @@ class Archive(
         """Say which staged files are safely archived, by reading both copies unless `quick`."""
         from preserve.actions.compare import compare
 
-        place = os.fspath(folder), None if root is None else os.fspath(root), _globs(exclude)
+        place = os.fspath(folder), None if root is None else os.fspath(root), as_references(exclude)
         return ask(
             self._storage,
             lambda catalogue: compare(
@@ -250,7 +258,3 @@ class Archive(
 
     def _completions(self, start: str) -> list[str]:
         return ask(self._storage, lambda catalogue: catalogue.names_starting(as_reference(start)))
-
-
-def _globs(given: Iterable[str]) -> tuple[str, ...]:
-    return tuple(map(as_reference, [given] if isinstance(given, str) else given))

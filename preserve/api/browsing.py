@@ -1,6 +1,5 @@
 """What the web interface asks of an archive. It is no part of the public API."""
 
-import threading
 from collections.abc import Callable, Iterator
 from typing import TypeAlias, TypeVar
 
@@ -13,23 +12,21 @@ from preserve.actions.viewing.item import item_view
 from preserve.actions.viewing.links import link_names
 from preserve.actions.viewing.record import record_view
 from preserve.actions.viewing.view import Held, View
-from preserve.api.access import again_if_spoilt, ask, ignore
+from preserve.api.access import ask, ignore
 from preserve.api.archive import Archive
-from preserve.index.browse.files import browse_file, is_being_scrubbed
+from preserve.api.serving import ask_once_scrubbed
+from preserve.index.browse.files import browse_file
 from preserve.index.browse.finder import Finder
 from preserve.index.browse.opening import open_cards
-from preserve.index.cache import cache_folder
 from preserve.index.catalogue import Catalogue
 from preserve.log.chain import Log
 from preserve.model.browsing import Front, Inquiry, Listing, Sight
 from preserve.model.item_views import Gone, ItemView, RecordView, SetView, Step
 from preserve.model.results import OnProgress
 from preserve.package.dublin_core import dublin_core_xml
-from preserve.storage.protocol import Storage
 
 _T = TypeVar("_T")
 _ALBUM = "previews.sqlite"
-_SCRUBBING = threading.Lock()
 
 
 class Unknown(Struct, frozen=True):
@@ -62,21 +59,7 @@ def catch_up(archive: Archive, on_progress: OnProgress = ignore) -> None:
         with open_cards(catalogue, on_progress):
             pass
 
-    _ask(archive._storage, work)
-
-
-def _ask(storage: Storage, question: Callable[[Catalogue], _T]) -> _T:
-    """After a purge, requests stand back. Else each would be the reader that foils the last."""
-    folder = cache_folder(Log.open(storage))
-
-    def attempt() -> _T:
-        while is_being_scrubbed(folder):
-            with _SCRUBBING:
-                if is_being_scrubbed(folder):
-                    ask(storage, ignore)
-        return ask(storage, question)
-
-    return again_if_spoilt(attempt)  # one purge can delete the cards more than once
+    ask_once_scrubbed(archive._storage, work)
 
 
 class Browser:
@@ -161,7 +144,9 @@ class Browser:
         return None if selected is None else selection.zipped(self._storage, selected)
 
     def _look(self, question: Callable[[View], _T]) -> _T:
-        return _ask(self._storage, lambda catalogue: question(View(catalogue, self._sight)))
+        return ask_once_scrubbed(
+            self._storage, lambda catalogue: question(View(catalogue, self._sight))
+        )
 
     def _find(self, question: Callable[[View, Finder], _T]) -> _T:
         def work(view: View) -> _T:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import TypeAlias
 
-from preserve.api.access import Located, Place, as_reference, ask_each
+from preserve.api.access import Located, Place, as_reference, as_references, ask_each
 from preserve.index.viewer import Viewer
 from preserve.model.errors import UsageError
 from preserve.model.paths import legible
@@ -63,7 +63,7 @@ class Curating(Located):
         """Make an ordered group. Its id is that of the result's differences."""
         from preserve.actions.curate.group import create_group
 
-        asked = as_texts(title)[0], _references(members)
+        asked = as_texts(title)[0], as_references(members)
         return self._change(
             lambda job: create_group(job, *asked), agent, message, dry_run, on_progress
         )
@@ -83,7 +83,7 @@ class Curating(Located):
         """Put items at the end of a group, take them out, or dissolve it."""
         from preserve.actions.curate.group import change_group
 
-        asked = as_reference(group), _references(add), _references(remove), dissolve
+        asked = as_reference(group), as_references(add), as_references(remove), dissolve
         return self._change(
             lambda job: change_group(job, *asked), agent, message, dry_run, on_progress
         )
@@ -178,7 +178,3 @@ def as_texts(given: str | Iterable[str]) -> list[str]:
     if not all(isinstance(text, str) for text in texts):
         raise UsageError(f"{given!r} is not text, a whole number or a date, or a list of those.")
     return [legible(as_reference(text)) for text in texts]
-
-
-def _references(given: Iterable[Place]) -> list[str]:
-    return list(map(as_reference, [given] if isinstance(given, str) else given))

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Literal
 
-from preserve.api.access import Located, Place, as_jobs, as_reference, ask, ignore
+from preserve.api.access import Located, Place, agree, as_jobs, as_reference, ask, ignore
 from preserve.model.errors import UsageError
 from preserve.model.handover import ExportResult
 from preserve.model.results import OnProgress
@@ -54,7 +54,7 @@ class HandingOver(Located):
             dry_run=dry_run,
             jobs=as_jobs(jobs),
         )
-        author, agrees = Author.of(agent, message), confirm or (lambda _: True)
+        author, agrees = Author.of(agent, message), confirm or agree
         return ask(
             self._storage,
             lambda catalogue: export(catalogue, asked, author, agrees, on_progress or ignore),

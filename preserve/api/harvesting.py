@@ -9,13 +9,15 @@ from preserve.api.access import (
     Located,
     Place,
     again_if_spoilt,
+    agree,
     as_reference,
+    as_references,
     ask,
     ask_each,
     ignore,
+    work_on,
 )
-from preserve.index.catalogue import Catalogue, open_catalogue
-from preserve.log.chain import Log
+from preserve.index.catalogue import Catalogue
 from preserve.model.errors import UsageError
 from preserve.model.harvest_results import HarvestResult, SourceInfo
 from preserve.model.results import OnProgress
@@ -56,7 +58,9 @@ class Harvesting(Located):
             one if isinstance(one, str) else one.isoformat() for one in (from_date, until_date)
         )
         subscription = subscriptions.subscribe(
-            *map(as_reference, (url, format, *dates, every)), sets=_texts(sets), steps=_texts(steps)
+            *map(as_reference, (url, format, *dates, every)),
+            sets=as_references(sets),
+            steps=as_references(steps),
         )
         amend = sources.amendments(title and as_reference(title), private)
 
@@ -95,7 +99,7 @@ class Harvesting(Located):
         if full and rerun_steps:
             raise UsageError("Give --full or --rerun-steps, and not both.")
         asked = Asked(Author.of(agent, message), on_progress or ignore, full, rerun_steps, dry_run)
-        chosen = ask(self._storage, lambda found: choose_sources(found, _texts(names)))
+        chosen = ask(self._storage, lambda found: choose_sources(found, as_references(names)))
         results = []
         with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
             runs: Iterable[HarvestResult] = (self._harvest(name, asked) for name in chosen)
@@ -133,7 +137,7 @@ class Harvesting(Located):
         given: Iterable[Place] = [files] if isinstance(files, str | os.PathLike) else files
         places = [os.fspath(place) for place in given]
         amend = amendments(title and as_reference(title), private)
-        chain = tuple(map(parse_step, _texts(steps)))
+        chain = tuple(map(parse_step, as_references(steps)))
         asked = Asked(Author.of(agent, message), on_progress or ignore, dry_run=dry_run)
         return again_if_spoilt(
             lambda: import_files(self._storage, places, name, chain, amend, asked)
@@ -152,9 +156,8 @@ class Harvesting(Located):
         """Stop harvesting a source, and delete its records. `confirm` is told how many first."""
         from preserve.exchange.harvest.sources import remove
 
-        agreed = confirm or (lambda _: True)
         return self._change(
-            lambda job: remove(job, as_reference(name), agreed),
+            lambda job: remove(job, as_reference(name), confirm or agree),
             agent,
             message,
             dry_run,
@@ -176,12 +179,4 @@ class Harvesting(Located):
     def _harvest(self, name: str, asked: "Asked") -> HarvestResult:
         from preserve.exchange.harvest.harvest import harvest_source
 
-        def attempt() -> HarvestResult:
-            with open_catalogue(Log.open(self._storage)) as catalogue:
-                return harvest_source(catalogue, name, asked)
-
-        return again_if_spoilt(attempt)
-
-
-def _texts(given: Iterable[str]) -> tuple[str, ...]:
-    return tuple(map(as_reference, [given] if isinstance(given, str) else given))
+        return work_on(self._storage, lambda catalogue: harvest_source(catalogue, name, asked))

@@ -3,9 +3,8 @@
 import os
 from collections.abc import Callable
 
-from preserve.api.access import Located, Place, again_if_spoilt, ignore
-from preserve.index.catalogue import open_catalogue
-from preserve.log.chain import Log
+from preserve.api.access import Located, Place, ignore, work_on
+from preserve.index.catalogue import Catalogue
 from preserve.model.errors import UsageError
 from preserve.model.irods import Login, ReindexResult
 from preserve.model.paths import from_os
@@ -44,12 +43,11 @@ class InIrods(Located):
         self._address()
         from preserve.index.icat.catching_up import Indexer
 
-        def work() -> ReindexResult:
-            with open_catalogue(Log.open(self._storage)) as catalogue:
-                indexer = Indexer(catalogue, self._storage, on_progress or ignore)
-                return indexer.catch_up(everything=True)
+        def work(catalogue: Catalogue) -> ReindexResult:
+            indexer = Indexer(catalogue, self._storage, on_progress or ignore)
+            return indexer.catch_up(everything=True)
 
-        return again_if_spoilt(work)
+        return work_on(self._storage, work)
 
     def _address(self) -> Address:
         if not is_address(location := self._storage.location):

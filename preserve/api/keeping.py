@@ -10,6 +10,7 @@ from preserve.api.access import (
     Located,
     Place,
     again_if_spoilt,
+    agree,
     as_jobs,
     as_reference,
     ask,
@@ -207,8 +208,8 @@ class Keeping(Located):
         reference = as_reference(path)
         if bool(reference.strip("./\\")) == (run is not None):
             raise UsageError("Give an item or a folder to purge, or else --run, but not both.")
-        target, agree = reference if run is None else run, confirm or (lambda _: True)
+        target = reference if run is None else run
         return self._change(
-            lambda job: purge(job, target, reason, agree, as_jobs(jobs)),
+            lambda job: purge(job, target, reason, confirm or agree, as_jobs(jobs)),
             *(agent, message, dry_run, on_progress),
         )

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from preserve.api.access import ignore
 from preserve.api.archive import Archive
-from preserve.api.browsing import _ask
+from preserve.api.serving import ask_once_scrubbed
 from preserve.exchange.formats.publisher import Publisher
 from preserve.exchange.provider.arguments import TOKEN
 from preserve.exchange.provider.horizon import Horizon
@@ -31,7 +31,7 @@ def ask_register(
         with open_register(catalogue, on_progress) as register:
             return question(catalogue, register)
 
-    return _ask(archive._storage, work)
+    return ask_once_scrubbed(archive._storage, work)
 
 
 def answer_oai(archive: Archive, pairs: Sequence[tuple[str, str]], publisher: Publisher) -> bytes:

@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeVar
 
 from preserve.actions.viewing.view import View
 from preserve.api.archive import Archive
-from preserve.api.browsing import _ask
 from preserve.api.providing import ask_register
+from preserve.api.serving import ask_once_scrubbed
 from preserve.exchange.linked_data import dump, schema_org, sitemap
 from preserve.exchange.linked_data.addresses import Addresses, Resource
 from preserve.exchange.linked_data.aggregations import Aggregation, Aggregations
@@ -92,7 +92,7 @@ class Resources:
             found = public.item(id_) or public.record(id_)
             return schema_org.of_record(found, self._addresses) if found else None
 
-        return _ask(self._archive._storage, work)
+        return ask_once_scrubbed(self._archive._storage, work)
 
     def schema_of_folder(self, path: str) -> dict[str, Any] | None:
         found = self._ask(lambda one: one.register.set(specs.folder_spec(path)))

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, TypeAlias
 
-from preserve.api.access import Located, Place, as_reference, ask, ignore
+from preserve.api.access import Located, Place, as_reference, as_references, ask, ignore
 from preserve.model.errors import UsageError
 from preserve.model.results import OnProgress
 from preserve.model.study import StudyConnection, StudyCopy, StudyResult
@@ -45,7 +45,7 @@ class Studying(Located):
         from preserve.study.connect import Told, connect
 
         folders = _folder(files), _folder(settings)
-        told = Told(os.fspath(url), _references(collections), login, *folders, file_address)
+        told = Told(os.fspath(url), as_references(collections), login, *folders, file_address)
         return self._change(
             lambda job: connect(job, name, told, confirm), agent, message, dry_run, on_progress
         )
@@ -56,7 +56,7 @@ class Studying(Located):
         """Every field that differs, with each conflict; for one item, all its fields."""
         from preserve.study.sync import Asked, status
 
-        asked = Asked(study, _references(items))
+        asked = Asked(study, as_references(items))
         return self._change(lambda job: status(job, asked), None, "", True, on_progress)
 
     def sync_study(
@@ -88,8 +88,8 @@ class Studying(Located):
             )
         if create and way == "pull":
             raise UsageError("A pull makes no records.")
-        order = Order(way, _references(terms), "all" if force else "")
-        asked = Asked(study, _references(items), order, create, confirm)
+        order = Order(way, as_references(terms), "all" if force else "")
+        asked = Asked(study, as_references(items), order, create, confirm)
         return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
 
     def resolve_study(
@@ -111,8 +111,8 @@ class Studying(Located):
 
         if keep not in ("archive", "study"):
             raise UsageError(f'The side to keep is "archive" or "study", not "{keep}".')
-        order = Order("push" if keep == "archive" else "pull", _references(terms), "conflicts")
-        asked = Asked(study, _references(items), order, confirm=confirm)
+        order = Order("push" if keep == "archive" else "pull", as_references(terms), "conflicts")
+        asked = Asked(study, as_references(items), order, confirm=confirm)
         return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
 
     def link_study(
@@ -146,7 +146,7 @@ class Studying(Located):
         from preserve.study.history import write_history
         from preserve.study.sync import Asked
 
-        asked = Asked(study, _references(items))
+        asked = Asked(study, as_references(items))
         return self._change(
             lambda job: write_history(job, asked), agent, message, dry_run, on_progress
         )
@@ -184,10 +184,6 @@ class Studying(Located):
         return ask(
             self._storage, lambda catalogue: restore(catalogue, name, places, on_progress or ignore)
         )
-
-
-def _references(given: Items) -> list[str]:
-    return list(map(as_reference, [given] if isinstance(given, str | os.PathLike) else given))
 
 
 def _folder(given: Place | None) -> str | None:

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Generator, Iterable, Iterator
 from typing import TYPE_CHECKING, cast
 
-from preserve.api.access import Located, Place, as_jobs, as_reference
+from preserve.api.access import Located, Place, as_jobs, as_references
 from preserve.model.checks import Check
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.results import IngestResult, Progress
@@ -70,7 +70,7 @@ class Watching(Located):
         inbox = open_inbox(os.fspath(folder), self._storage)
         asked = Asked(
             root=None if root is None else os.fspath(root),
-            exclude=tuple(map(as_reference, [exclude] if isinstance(exclude, str) else exclude)),
+            exclude=as_references(exclude),
             settle=inbox.settle if settle is None else settle,
             sweep=inbox.sweep if sweep is None else sweep,
             agent=agent,

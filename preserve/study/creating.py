@@ -29,7 +29,9 @@ _NOWHERE = (
 )
 
 
-def entries_for(survey: Survey, references: list[str], to: StudyResult) -> dict[str, list[Entry]]:
+def entries_for(
+    survey: Survey, references: Sequence[str], to: StudyResult
+) -> dict[str, list[Entry]]:
     """The records to make, by module.
 
     A derivative gets none beside its master, nor an item whose record was deleted, unless named.

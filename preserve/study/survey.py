@@ -1,6 +1,6 @@
 """Both sides as they stand: the links, the records, and which item goes with which."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -25,7 +25,7 @@ from preserve.study.strays import Strays
 _FEW = 200  # so many linked items are read by their keys
 
 
-def chosen_items(catalogue: Catalogue, references: list[str]) -> dict[str, str] | None:
+def chosen_items(catalogue: Catalogue, references: Sequence[str]) -> dict[str, str] | None:
     """The paths of the items that these ids and paths mean, by id. None stands for all."""
     if not references or {"", ".", "/"}.intersection(references):
         return None

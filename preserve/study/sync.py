@@ -39,7 +39,7 @@ class Asked(Struct, frozen=True):
     """
 
     study: str | None
-    references: list[str]
+    references: Sequence[str]
     order: Order = Order()
     create: bool = False
     confirm: Callable[[str], bool] | None = None
