@@ -152,7 +152,7 @@ class Curating(Located):
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
         """Bar an item, or a folder and all below it, from the public; or `lift` that."""
-        from preserve.actions.curate.publish import restrict
+        from preserve.actions.curate.restrict import restrict
 
         asked = as_reference(path), as_texts(reason)[0], until and str(until), lift
         return self._change(lambda job: restrict(job, *asked), agent, message, dry_run, on_progress)

@@ -116,6 +116,13 @@ class TestPublication:
     def public(self, archive):
         return [item.path for item in archive.ls() if item.public]
 
+    def test_a_spreadsheet_that_is_alone_in_a_folder_is_published_only_by_name(self, archive):
+        archive.move("PZ/metadata.csv", "PZ/lists/")
+        assert codes(archive.publish("PZ/lists")) == ["not-published"]
+        assert self.public(archive) == []
+        archive.publish("PZ/lists/metadata.csv")
+        assert self.public(archive) == ["PZ/lists/metadata.csv"]
+
     def test_items_are_private_until_published_and_the_original_is_a_second_choice(self, archive):
         assert self.public(archive) == []
         assert codes(archive.publish("PZ")) == ["not-published"]

@@ -158,6 +158,15 @@ def test_an_original_with_a_position_is_offered_only_once_that_is_agreed(client,
     assert "GPS position" in Page.at(client, f"/undo/{last(archive).number}").text
 
 
+def test_a_spreadsheet_is_not_published_with_the_folder_it_is_alone_in(client, archive, staging):
+    staging.put("PZ/lists/metadata.csv", "file,title")
+    archive.ingest(staging)
+    confirmed(client, "/api/publish", items=["PZ/lists"])
+    assert not archive.show("PZ/lists/metadata.csv").public
+    confirmed(client, "/api/publish", items=["PZ/lists/metadata.csv"])
+    assert archive.show("PZ/lists/metadata.csv").public
+
+
 def test_a_file_that_arrives_after_the_preview_is_not_published_unseen(client, archive, staging):
     page = Page.at(client, f"/publish/{archive.show('PZ').id}")
     staging.put("PZ/field/site/new.txt"), archive.ingest(staging)

@@ -42,6 +42,7 @@ class Curation(Drafting):
     ) -> None:
         super().__init__(lookups, dictionary, header, describing)
         self.tally = ChangeResult()
+        self._noted: dict[tuple[str, ...], list[str]] = {}
 
     @cached_property
     def inheritance(self) -> Inheritance:
@@ -57,9 +58,11 @@ class Curation(Drafting):
         self, id_: str, path: str, field: str, old: Iterable[object], new: Iterable[object]
     ) -> None:
         """Tell the curator of a difference, if it is one."""
-        before, after = list(map(str, old)), list(map(str, new))
+        before, after = tuple(map(str, old)), tuple(map(str, new))
         if before != after:
-            self.tally.differences.append(Difference(id_, path, field, before, after))
+            # Equal lists are shared, or a change to a million items would fill the memory.
+            both = (self._noted.setdefault(texts, list(texts)) for texts in (before, after))
+            self.tally.differences.append(Difference(id_, path, field, *both))
 
     def count(self, changed: bool) -> None:
         """Count one subject."""
@@ -114,9 +117,8 @@ class Curator:
 
     def __init__(self, job: Job, run: Run | None) -> None:
         self.result = ChangeResult(dry_run=run is None, entries=run.entries if run else [])
-        self.dictionary: DictionaryVersion | None = (
-            None  # in a dry run, one that is not yet applied
-        )
+        # In a dry run, one that is not yet applied.
+        self.dictionary: DictionaryVersion | None = None
         self.run_token = run.writer.run if run else ""
         self._job = job
         self._run = run

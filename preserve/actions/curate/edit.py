@@ -6,10 +6,10 @@ from typing import Literal
 from msgspec import Struct
 
 from preserve.actions.curate.curation import Curation, Job, curate
+from preserve.actions.curate.subjects import item_ids, named
 from preserve.describe.conformance import RefusedError, accept_value, resolve_term
 from preserve.index.viewer import Viewer
 from preserve.model import keys
-from preserve.model.changes import Folder, Group
 from preserve.model.curating import Wording, without_curator, wordings
 from preserve.model.errors import InputError, UsageError
 from preserve.model.results import ChangeResult
@@ -40,7 +40,10 @@ def edit(
     """Carry out the instructions, in order, on each subject."""
     if not instructions:
         raise UsageError("Say what to change, with --set, --add, --remove or --reset.")
-    subjects = _subjects(job, reference, recursive)
+    if recursive:
+        subjects = item_ids(job.catalogue, named(job.catalogue, reference))
+    else:
+        subjects = [Viewer(job.catalogue).find(reference).id]
     orders = _understood(job, instructions, subjects)
 
     def edit_one(curation: Curation, subject: str) -> None:
@@ -58,16 +61,6 @@ def edit(
     return curate(
         job, lambda to: to.commit_each("edit", "Edited by a curator.", subjects, edit_one)
     )
-
-
-def _subjects(job: Job, reference: str, recursive: bool) -> list[str]:
-    viewer = Viewer(job.catalogue)
-    if recursive and reference in ("", ".", "/"):
-        return [item.id for item in job.catalogue.items_within("")]
-    found = viewer.find(reference)
-    if recursive and isinstance(found, Group | Folder):
-        return [item.id for item in viewer.items_of(reference)]
-    return [found.id]
 
 
 def _understood(job: Job, instructions: list[Instruction], subjects: list[str]) -> list[_Order]:

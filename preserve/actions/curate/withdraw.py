@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation, Job, curate
 from preserve.actions.curate.reversal import Moments, Reversal
+from preserve.actions.curate.subjects import item_ids
 from preserve.actions.drafting import Step
 from preserve.index.history import state_of
 from preserve.index.tombstones import Tombstones, Withdrawn
@@ -20,11 +21,11 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
     """An item, a folder with all below it, or a group's members. The bytes stay."""
     if not (reason := clean(reason)):
         raise UsageError("Give the reason with --reason, or bring something back with --lift.")
-    catalogue, viewer = job.catalogue, Viewer(job.catalogue)
-    found = viewer.find(reference)
+    catalogue = job.catalogue
+    found = Viewer(catalogue).find(reference)
     folders = catalogue.folders_within(found.path) if isinstance(found, Folder) else []
     # Folders go last, so that the same command finishes a run that was stopped.
-    subjects = [one.id for one in viewer.items_of(reference)] + [one.id for one in folders[::-1]]
+    subjects = item_ids(catalogue, found) + [one.id for one in folders[::-1]]
     going = set(subjects)
     step = Step("dea", "A curator withdrew these. The bytes stay in their packages.", note=reason)
 

@@ -7,6 +7,7 @@ from msgspec.structs import asdict, replace
 from preserve.actions.curate.curation import Curation, Curator, Job, curate
 from preserve.actions.curate.placing import derive_again, link_kin
 from preserve.actions.curate.renaming import Renamer
+from preserve.actions.curate.subjects import item_ids
 from preserve.actions.drafting import Step
 from preserve.actions.schema.differences import schema_changes
 from preserve.describe.companions import is_aside
@@ -58,7 +59,7 @@ def apply_text(job: Job, text: str, shown: str) -> SchemaResult:
             versions.append(new)
         subjects = [folder.id for folder in catalogue.folders_within("")]
         subjects += (group.id for group in catalogue.groups())
-        subjects += (item.id for item in catalogue.items_within(""))
+        subjects += item_ids(catalogue, None)
         again = _Redescriber(versions)
         curator.commit_each("schema", _DESCRIBING, subjects, again.redescribe, link_kin)
 

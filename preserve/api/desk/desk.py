@@ -19,7 +19,7 @@ from preserve.api.desk.forms import EditForm, Subject, TermField, edit_form, ter
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
 from preserve.model.access import publication_words
-from preserve.model.changes import Publication
+from preserve.model.changes import Folder, Publication
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
@@ -131,6 +131,10 @@ class Desk(Located):
         return self._change(work, self.agent, message)
 
     def _selected(self, job: Job, references: Sequence[str]) -> tuple[Job, str]:
+        if len(references) == 1:
+            found = self.reach.find(job.catalogue, references[0])
+            if isinstance(found, Folder):
+                return job, found.id
         return with_selection(job, chosen(job.catalogue, self.reach, references))
 
     def _entry(self, catalogue: Catalogue, number: int) -> LogEntry:
