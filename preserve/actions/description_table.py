@@ -26,7 +26,7 @@ def description_table(
     """Headings and rows. `described` is gone through twice, so that no rows are held."""
     columns = term_columns(one.terms for one in described())
     headings = ["path", "id", "size", "sha256", "puid", *["place in objects"] * with_places]
-    headings += (f"dcterms.{term}" if is_term(term) else term for term, _ in columns)
+    headings += term_headings(columns)
     rows = (
         [
             *(paths.printable(one.path), one.id),
@@ -47,6 +47,10 @@ def term_columns(descriptions: Iterable[Terms]) -> list[tuple[str, int]]:
             widths[term] = max(widths.get(term, 0), len(values))
     order = [term for term in TERMS if term in widths] + sorted(widths.keys() - set(TERMS))
     return [(term, place) for term in order for place in range(widths[term])]
+
+
+def term_headings(columns: list[tuple[str, int]]) -> list[str]:
+    return [f"dcterms.{term}" if is_term(term) else term for term, _ in columns]
 
 
 def term_cells(terms: Terms, columns: list[tuple[str, int]]) -> list[str]:

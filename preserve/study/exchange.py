@@ -18,7 +18,7 @@ from preserve.study.ark.age import rows_made
 from preserve.study.ark.fields import set_fields, sign_off
 from preserve.study.ark.writing import Pen
 from preserve.study.connections import Study
-from preserve.study.links import link_of
+from preserve.study.links import link_of, write_name
 from preserve.study.planning import Plan
 
 KIND = "sync"
@@ -102,7 +102,7 @@ def _finish(curation: Curation, link: StudyLink, forestalled: Collection[str], m
         return
     fields, was_sent = [], False
     for field in link.fields:
-        if field.sending is None or f"{link.module} {link.key} {field.name}" in forestalled:
+        if field.sending is None or write_name(link, field.name) in forestalled:
             fields.append(replace(field, sending=None))
         else:
             fields.append(SyncedField(field.name, field.term, field.sending))

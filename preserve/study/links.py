@@ -49,6 +49,11 @@ def descriptions_so_far(lookups: Lookups, item: str) -> Iterator[Terms]:
     return (msgspec.json.decode(record, type=Description).terms for record in records)
 
 
+def write_name(link: StudyLink, field: str) -> str:
+    """What a `Write` to a field of a link's record goes by, among those that were left out."""
+    return f"{link.module} {link.key} {field}"
+
+
 def base_of(
     link: StudyLink,
     field: SyncedField,
@@ -63,7 +68,7 @@ def base_of(
     if field.sending is None:
         return field.values
     if link.awaits in signed:
-        was_left_out = f"{link.module} {link.key} {field.name}" in signed[link.awaits]
+        was_left_out = write_name(link, field.name) in signed[link.awaits]
         return field.values if was_left_out else field.sending
 
     def key(value: SyncedValue) -> str:

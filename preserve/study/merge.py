@@ -46,13 +46,18 @@ def there_of(value: SyncedValue) -> str:
     return value.there or value.text
 
 
-def offered(values: Iterable[Value], accumulates: bool) -> list[Wording]:
-    """The values that take part. What a path or a file adds to an accumulating term is its own."""
+def taking_part(values: Iterable[Value], accumulates: bool) -> list[Value]:
+    """The values that are synced. What a path or a file adds to an accumulating term is its own."""
     return [
-        Wording(value.text, value.language)
+        value
         for value in values
         if not value.overridden and (not accumulates or value.source in BY_PEOPLE)
     ]
+
+
+def offered(values: Iterable[Value], accumulates: bool) -> list[Wording]:
+    """The same, without their sources."""
+    return [Wording(value.text, value.language) for value in taking_part(values, accumulates)]
 
 
 def lapsed_among(

@@ -22,6 +22,7 @@ from preserve.study.merge import (
     lapsed_among,
     merge_term,
     offered,
+    taking_part,
     write_of,
 )
 from preserve.study.survey import Survey
@@ -157,11 +158,7 @@ class Planner:
             if there != {cell.text for cell in record.cells.get(name, ())}:
                 return False
         accumulates = term in self._rules.terms.accumulating
-        return owned == {  # as `offered` has them, without the cost of a Wording for each
-            (value.text, value.language)
-            for value in values
-            if not value.overridden and (not accumulates or value.source in BY_PEOPLE)
-        }
+        return owned == {(one.text, one.language) for one in taking_part(values, accumulates)}
 
     def _outcome(
         self,

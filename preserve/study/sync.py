@@ -23,7 +23,7 @@ from preserve.study.connections import Study, open_study, studies
 from preserve.study.creating import add_records, entries_for, write_our_files
 from preserve.study.exchange import KIND, exchange, relink
 from preserve.study.guard import danger, insist, older_copy
-from preserve.study.links import link_of
+from preserve.study.links import link_of, write_name
 from preserve.study.planning import Plan, Planner
 from preserve.study.survey import Survey, chosen_items
 from preserve.study.verdicts import Order
@@ -213,7 +213,7 @@ def _report(to: StudyResult, survey: Survey, plans: Sequence[Plan], forestalled:
         record = f"{link.module} {link.key}"
         to.linked += plan.before is None or link.item in survey.matches.lost
         for field in plan.shown:
-            if forestalled and f"{record} {field.name}" in forestalled:
+            if forestalled and write_name(link, field.name) in forestalled:
                 to.findings.append(Finding("study-busy", plan.path, f"{field.name}: {_AGAIN}"))
                 continue
             fields.append(field)

@@ -10,7 +10,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.actions.keeping import schedule
-from preserve.actions.keeping.copies import ADVICE, has_diverged, named
+from preserve.actions.keeping.copies import ADVICE, estrangement, named
 from preserve.actions.keeping.counter import Counter
 from preserve.actions.keeping.faults import Fault, Namer
 from preserve.actions.keeping.journal import Journal
@@ -178,9 +178,8 @@ class _Audit:
                 f"The replica {copy.name} was not read. {salvage.absent[copy.name]}"
             )
         (reached,) = (one for one in salvage.others if one.copy == copy)
-        if reached.is_primary or has_diverged(reached, salvage.log.entries):
-            advice = ADVICE["promoted" if reached.is_primary else "diverged"]
-            raise DamageError(f"The replica {copy.name} was not read. {advice}")
+        if state := estrangement(reached, salvage.log.entries):
+            raise DamageError(f"The replica {copy.name} was not read. {ADVICE[state]}")
         return reached.witnesses, Location(copy.id, "replica", tuple(salvage.copies))
 
     def _in_time(self, packages: list[PackageRef]) -> Iterator[PackageRef]:

@@ -110,13 +110,20 @@ def standing(
     return ("ahead" if unbroken > last else "current" if shared == last else "behind"), shared
 
 
-def has_diverged(reached: Reached, log: Sequence[Committed]) -> bool:
+def _has_diverged(reached: Reached, log: Sequence[Committed]) -> bool:
     """Whether the last sound entry that a copy and this log both have is another."""
     for number in reversed(reached.witnesses.numbers):
         theirs = reached.witnesses.entry(number)
         if number <= len(log) and theirs and theirs.is_intact and not theirs.entry.is_gap:
             return not log[number - 1].entry.is_gap and theirs != log[number - 1]
     return False
+
+
+def estrangement(reached: Reached, log: Sequence[Committed]) -> ReplicaState | None:
+    """Why a copy no longer follows this log, if it does not."""
+    if reached.is_primary:
+        return "promoted"
+    return "diverged" if _has_diverged(reached, log) else None
 
 
 ADVICE: dict[ReplicaState, str] = {

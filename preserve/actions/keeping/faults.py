@@ -8,11 +8,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from preserve.actions.keeping.sources import Sources
+from preserve.actions.keeping.sources import Sources, objects_of
 from preserve.index.lookups import Lookups
 from preserve.log.entries import PackageRef
 from preserve.model import amounts, ids
-from preserve.model.changes import Event, Header, HeldFile, Outcome, held_in
+from preserve.model.changes import Event, Header, HeldFile, Outcome
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
 from preserve.package import layout
@@ -91,6 +91,5 @@ class Namer:
     def _read(self, package: PackageRef) -> tuple[str, dict[str, HeldFile]]:
         with contextlib.suppress(DamageError):
             change = self._sources.change(package)
-            held = held_in(change.records)
-            return change.header.id, {f"{layout.OBJECTS}/{file.stored}": file for file in held}
+            return change.header.id, objects_of(change)
         return "", {}

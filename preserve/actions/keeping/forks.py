@@ -5,7 +5,7 @@ That is what a primary put back from a backup comes to, at its first audit or re
 
 from collections.abc import Iterator
 
-from preserve.actions.keeping.copies import BOOKKEEPING, has_diverged
+from preserve.actions.keeping.copies import BOOKKEEPING, estrangement
 from preserve.actions.keeping.faults import Fault
 from preserve.actions.keeping.mending import Mender
 from preserve.actions.keeping.salvage import Salvage
@@ -17,7 +17,7 @@ def idle_forks(salvage: Salvage) -> Iterator[tuple[Storage, list[Committed]]]:
     """Each copy that can give way and lose nothing, with the entries that it must give up."""
     log = salvage.log.entries
     for other in salvage.others:
-        if other.is_primary or not has_diverged(other, log):
+        if estrangement(other, log) != "diverged":
             continue
         theirs = [other.witnesses.entry(number) for number in other.witnesses.numbers]
         fork = next(n for n, (a, b) in enumerate(zip(theirs, log, strict=False)) if a != b)

@@ -7,11 +7,10 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from msgspec import Struct
 
 from preserve.actions.keeping.faults import Fault, Kind
-from preserve.actions.keeping.sources import Sources
+from preserve.actions.keeping.sources import Sources, objects_of
 from preserve.actions.pool import Executor
 from preserve.actions.threads import batches, in_order
 from preserve.log.entries import PackageRef
-from preserve.model.changes import held_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.package import layout
 from preserve.storage.protocol import MissingError, Storage
@@ -133,7 +132,7 @@ def _extra(found: Iterable[str], listed: dict[str, str]) -> Iterator[str]:
 
 def _recorded_sizes(sources: Sources, package: PackageRef) -> dict[str, int]:
     try:
-        held = held_in(sources.change(package).records)
+        held = objects_of(sources.change(package))
     except DamageError:
         return {}
-    return {_OBJECTS + file.stored: file.size for file in held}
+    return {name: file.size for name, file in held.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
-from preserve.actions.keeping.copies import ADVICE, has_diverged
+from preserve.actions.keeping.copies import ADVICE, estrangement
 from preserve.actions.keeping.counter import Counter
 from preserve.actions.keeping.faults import Fault, Namer
 from preserve.actions.keeping.forks import give_up, idle_forks
@@ -34,7 +34,7 @@ from preserve.model.errors import (
     StorageError,
 )
 from preserve.model.findings import Finding
-from preserve.model.keeping import RepairResult, ReplicaState
+from preserve.model.keeping import RepairResult
 from preserve.model.results import OnProgress
 from preserve.storage.protocol import Storage
 
@@ -133,8 +133,7 @@ class _Repair:
         purged = salvage.successions.replaced.keys() & stock(salvage.storage)[0] if is_whole else ()
         findings += (Finding("purged", name, _PURGED) for name in sorted(purged))
         for other in salvage.others if is_primary and not salvage.is_superseded else ():
-            if other.is_primary or has_diverged(other, salvage.log.entries):
-                state: ReplicaState = "promoted" if other.is_primary else "diverged"
+            if state := estrangement(other, salvage.log.entries):
                 findings.append(
                     Finding(f"replica-{state}", other.copy.name, ADVICE[state], "error")
                 )

@@ -73,9 +73,8 @@ class Salvage:
     def _settle(self) -> None:
         others = [*(one.witnesses for one in self.others), *self._lenders]
         # A promoted copy has a history of its own, which a primary must not take for its own end.
-        is_primary = (
-            location := sound_location(self.storage)
-        ) is None or location.role == "primary"
+        location = sound_location(self.storage)
+        is_primary = location is None or location.role == "primary"
         ahead = [one.witnesses for one in self.others if not (one.is_primary and is_primary)]
         self.log = reconcile(self.own, others, [*ahead, *self._lenders])
         if is_primary and self.others:

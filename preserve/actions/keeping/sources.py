@@ -11,7 +11,7 @@ import msgspec
 
 from preserve.log.entries import PackageRef
 from preserve.log.ledger import Successions
-from preserve.model.changes import Change
+from preserve.model.changes import Change, HeldFile, held_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.purging import purged_again
 from preserve.package import layout
@@ -27,6 +27,11 @@ Place: TypeAlias = tuple[Storage, str]
 
 class NoGoodCopyError(DamageError):
     """No place has the recorded bytes."""
+
+
+def objects_of(change: Change) -> dict[str, HeldFile]:
+    """The items' files that a package holds, by their names in it."""
+    return {f"{layout.OBJECTS}/{file.stored}": file for file in held_in(change.records)}
 
 
 class Sources:

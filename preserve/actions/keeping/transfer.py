@@ -6,10 +6,10 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from preserve.actions.keeping.faults import Fault
-from preserve.actions.keeping.sources import NoGoodCopyError, Sources
+from preserve.actions.keeping.sources import NoGoodCopyError, Sources, objects_of
 from preserve.actions.threads import in_threads
 from preserve.log.entries import PackageRef
-from preserve.model.changes import HeldFile, held_in
+from preserve.model.changes import HeldFile
 from preserve.model.errors import DamageError, StorageError
 from preserve.package import layout
 from preserve.storage.protocol import Storage
@@ -110,6 +110,5 @@ class Transfer:
     def _held(self, package: PackageRef, digests: dict[str, str]) -> dict[str, HeldFile]:
         with contextlib.suppress(DamageError):
             if layout.METS in digests:
-                held = held_in(self._sources.change(package).records)
-                return {f"{layout.OBJECTS}/{file.stored}": file for file in held}
+                return objects_of(self._sources.change(package))
         return {}

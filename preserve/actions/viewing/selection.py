@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from preserve.actions.description_table import term_cells, term_columns
+from preserve.actions.description_table import term_cells, term_columns, term_headings
 from preserve.actions.spreadsheet import as_text
 from preserve.actions.viewing.content import whole
 from preserve.actions.viewing.view import Held, View
 from preserve.model import paths
 from preserve.model.standins import Namer
-from preserve.model.terms import is_term
 from preserve.model.values import Terms
 from preserve.package.dublin_core import dublin_core_xml
 from preserve.storage.protocol import Storage
@@ -76,7 +75,7 @@ def _members(
 ) -> Iterator[tuple[str, int, Iterable[bytes]]]:
     namer, columns, table = Namer(), term_columns(one.terms for one in selected), io.StringIO()
     rows = csv.writer(table)
-    headings = (f"dcterms.{term}" if is_term(term) else term for term, _ in columns)
+    headings = term_headings(columns)
     rows.writerow(map(as_text, ("path", "id", "size", "sha256", "file", *headings)))
     for one in selected:
         held, record = one.held, dublin_core_xml(one.terms)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from preserve import NotFoundError, StorageError, UsageError
+from preserve.actions.keeping import package_check
 from preserve.storage.disk import DiskStorage
 from tests.faults import Stopped, through
 from tests.keeping import A, B, C, damage, errors, lose, one
@@ -140,7 +141,7 @@ def test_a_budget_takes_the_longest_unchecked_first_and_always_makes_headway(arc
 
 
 def test_a_stopped_audit_goes_on_from_where_it_got_to(archive, monkeypatch):
-    monkeypatch.setattr("preserve.actions.threads.batches", lambda things, _: ([t] for t in things))
+    monkeypatch.setattr(package_check, "batches", lambda things, _: ([t] for t in things))
     for restart, again in ((True, [A, B, C]), (False, [B, C])):
         with pytest.raises(Stopped):
             through(archive, Watched(archive, stop_at=C)).audit(jobs=1)
