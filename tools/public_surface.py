@@ -12,7 +12,8 @@ from fastapi.routing import iter_route_contexts
 
 import preserve
 from preserve import cli
-from preserve.actions.configuration import Configuration, WebSettings
+from preserve.actions.configuration import Configuration
+from preserve.actions.settings.web import WebSettings
 from preserve.web.app import create_app
 
 PROMISED = Path(__file__).resolve().parent.parent / "tests/promises/surface.txt"

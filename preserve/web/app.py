@@ -7,7 +7,8 @@ from fastapi.routing import iter_route_contexts
 from fastapi.telemetry import TelemetryConfig
 from starlette.types import ASGIApp
 
-from preserve.actions.configuration import WebSettings, read_configuration
+from preserve.actions.configuration import read_configuration
+from preserve.actions.settings.web import WebSettings
 from preserve.api.archive import Archive
 from preserve.web import (
     account_pages,

@@ -3,7 +3,7 @@
 import secrets
 from urllib.parse import quote, urlencode, urlsplit
 
-from preserve.actions.configuration import WebSettings
+from preserve.actions.settings.web import WebSettings
 from preserve.api.archive import Archive
 from preserve.api.browsing import archive_id, open_studio
 from preserve.api.peers import open_node

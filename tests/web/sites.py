@@ -7,7 +7,7 @@ import threading
 
 from fastapi.testclient import TestClient
 
-from preserve.actions.configuration import WebSettings
+from preserve.actions.settings.web import WebSettings
 from preserve.web.app import create_app
 from preserve.web.server import Server
 

@@ -8,10 +8,11 @@ from msgspec.structs import replace
 from preserve.actions.checks.checker import Checker, findings_of
 from preserve.actions.checks.stored import Selection, Subject
 from preserve.actions.checks.verdicts import Verdict
-from preserve.actions.configuration import ClamSettings, configuration_file, read_configuration
+from preserve.actions.configuration import configuration_file, read_configuration
 from preserve.actions.curate.curation import Job
 from preserve.actions.drafting import Drafting
 from preserve.actions.pool import Workers
+from preserve.actions.settings.checks import ClamSettings
 from preserve.model.changes import HeldFile
 from preserve.model.errors import InputError, UsageError
 from preserve.model.holdings import CheckResult, Outcomes

@@ -10,11 +10,11 @@ from preserve.actions.checks.clamav import SCANNING, Scanner
 from preserve.actions.checks.copies import Held, fetch
 from preserve.actions.checks.validators import VALIDATING, Validator
 from preserve.actions.checks.verdicts import NO_COPY, Verdict, copy_name
-from preserve.actions.configuration import ClamSettings, ValidatorTemplate
 from preserve.actions.drafting import Step
 from preserve.actions.migrate.formats import extension_of
 from preserve.actions.pool import Workers
 from preserve.actions.programs import temporary_folder
+from preserve.actions.settings.checks import ClamSettings, ValidatorTemplate
 from preserve.actions.threads import batches
 from preserve.model.findings import Finding
 from preserve.storage.protocol import Storage

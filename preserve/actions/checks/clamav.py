@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.actions.checks.verdicts import Verdict, without_places
-from preserve.actions.configuration import ClamSettings, configuration_file
+from preserve.actions.configuration import configuration_file
 from preserve.actions.drafting import Step
 from preserve.actions.programs import (
     MissingProgramError,
@@ -18,6 +18,7 @@ from preserve.actions.programs import (
     last_words,
     run_program,
 )
+from preserve.actions.settings.checks import ClamSettings
 from preserve.model import amounts
 from preserve.model.changes import Outcome
 from preserve.model.findings import Finding

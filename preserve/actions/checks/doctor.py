@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from preserve.actions.checks.clamav import Scanner
 from preserve.actions.checks.validators import Validator
-from preserve.actions.configuration import ClamSettings, ValidatorTemplate, read_configuration
+from preserve.actions.configuration import read_configuration
 from preserve.actions.programs import MissingProgramError, temporary_folder
+from preserve.actions.settings.checks import ClamSettings, ValidatorTemplate
 from preserve.model.checks import Check
 from preserve.model.errors import InputError
 

@@ -7,10 +7,11 @@ from msgspec import Struct
 
 from preserve.actions.checks.copies import Held
 from preserve.actions.checks.verdicts import Verdict, without_places
-from preserve.actions.configuration import ValidatorTemplate, configuration_file
+from preserve.actions.configuration import configuration_file
 from preserve.actions.drafting import Step
 from preserve.actions.migrate.formats import is_among
 from preserve.actions.programs import Said, find_program, last_words, run_program, version_of
+from preserve.actions.settings.checks import ValidatorTemplate
 from preserve.model.changes import Outcome
 from preserve.model.paths import from_os
 from preserve.model.software import Software

@@ -5,12 +5,13 @@ import re
 
 from msgspec import Struct
 
-from preserve.actions.configuration import CommandTemplate, configuration_file
+from preserve.actions.configuration import configuration_file
 from preserve.actions.migrate import comparisons
 from preserve.actions.migrate.converter import ConversionError, Verdict, Work, run_converter
 from preserve.actions.migrate.formats import is_among
 from preserve.actions.migrate.images import compare_pixels
 from preserve.actions.programs import find_program, version_of
+from preserve.actions.settings.migration import CommandTemplate
 from preserve.describe.embedded import Embedded
 from preserve.model.changes import FileVersion
 from preserve.model.paths import from_os
