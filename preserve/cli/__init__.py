@@ -28,6 +28,7 @@ from preserve.cli import (
     study,
     take_in,
     take_out,
+    user,
     watch,
     worker,
 )
@@ -37,8 +38,8 @@ from preserve.model.errors import PreserveError, UsageError
 from preserve.model.software import VERSION
 
 _SECTIONS = {
-    "Take in": (take_in.init, take_in.ingest, take_in.compare, *watch.COMMANDS, take_in.doctor),
-    "Look": (look.ls, look.search, look.show, status.status, *serve.COMMANDS),
+    "Take in": (take_in.init, take_in.ingest, take_in.compare, watch.watch, take_in.doctor),
+    "Look": (look.ls, look.search, look.show, status.status, serve.serve, user.user),
     "Curate": (
         curate.edit,
         curate.group,
@@ -59,12 +60,13 @@ _SECTIONS = {
         replica.replicate,
         fixity.repair,
         fixity.rebuild,
-        *check.COMMANDS,
-        *export.COMMANDS,
+        check.check,
+        check.identify,
+        export.export,
         take_out.withdraw,
         take_out.purge,
     ),
-    "Connect": (*irods.COMMANDS, *study.COMMANDS, *harvest.COMMANDS, *link.COMMANDS, worker.worker),
+    "Connect": (irods.irods, study.study, harvest.harvest, link.link, worker.worker),
     "Set up": (shell.dictionary, shell.completion),
 }
 

@@ -1,12 +1,12 @@
 """Run a command that changes descriptions, and show what came of it."""
 
-import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from preserve.cli.options import authored, common, dry_run_option, is_set, report_option
-from preserve.cli.output import check_report_place, say, say_json, tell_findings, write_report
+from preserve.cli.options import authored, common, dry_run_option, report_option
+from preserve.cli.output import check_report_place, say, tell_findings
 from preserve.cli.progress import ProgressBar
+from preserve.cli.running import conclude
 from preserve.model.amounts import count
 from preserve.model.results import ChangeResult, Difference
 
@@ -30,15 +30,14 @@ def run_change(method: Callable[..., ChangeResult], *arguments: Any, **options: 
     check_report_place(report)
     with ProgressBar() as bar:
         result = method(*arguments, **options, on_progress=bar)
-    if is_set("json"):
-        say_json(result)
-    else:
+
+    def describe(result: ChangeResult) -> None:
         introduce(result)
         say_each_difference(result, lambda one: one.id)
         tell_findings(result.findings)
         say_outcome(result, count(result.changed, "record"), "change", "Changed")
-    write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+
+    conclude(result, describe, report)
 
 
 def say_each_difference(result: ChangeResult, subject_of: Callable[[Difference], str]) -> None:

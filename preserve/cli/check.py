@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from preserve.cli.changes import say_differences
+from preserve.cli.changes import say_each_difference
 from preserve.cli.options import (
     authored,
     common,
@@ -19,8 +19,6 @@ from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count
 from preserve.model.holdings import CheckResult
 from preserve.model.results import ChangeResult
-
-_SHOWN = 20
 
 
 @click.command()
@@ -55,9 +53,6 @@ def identify(path: str | None, **options: Any) -> None:
     run_verb(the_archive().identify, _say_identification, path, **options)
 
 
-COMMANDS: tuple[click.Command, ...] = (check, identify)
-
-
 def _say_check(result: CheckResult) -> None:
     say(f"Checked {count(result.files, 'file')}.")
     say_table(
@@ -75,12 +70,7 @@ def _say_check(result: CheckResult) -> None:
 
 
 def _say_identification(result: ChangeResult) -> None:
-    shown = result.differences if result.dry_run else result.differences[:_SHOWN]
-    for difference in shown:
-        say(difference.path)
-        say_differences([difference], "  ")
-    if rest := len(result.differences) - len(shown):
-        say(f"and {count(rest, 'more difference')}.")
+    say_each_difference(result, lambda one: one.id)
     say(f"Identified {count(result.changed + result.unchanged, 'file')}.")
     say_counts(
         (result.changed, "with another answer"),

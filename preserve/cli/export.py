@@ -1,6 +1,5 @@
 """The command that hands a collection to another repository."""
 
-import sys
 from typing import Any
 
 import click
@@ -10,13 +9,13 @@ from preserve.cli.options import (
     can_ask,
     common,
     complete_path,
-    is_set,
     jobs_option,
     report_option,
     the_archive,
 )
-from preserve.cli.output import check_report_place, say, say_json, tell, tell_findings, write_report
+from preserve.cli.output import check_report_place, say, tell, tell_findings
 from preserve.cli.progress import ProgressBar
+from preserve.cli.running import conclude
 from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count, size
 from preserve.model.handover import ExportResult, disclosure_words
@@ -59,12 +58,7 @@ def export(path: str, report: str | None, **options: Any) -> None:
             return _agrees_to(planned)
 
         result = the_archive().export(path, **options, confirm=confirm, on_progress=bar)
-    if is_set("json"):
-        say_json(result)
-    else:
-        _say_export(result)
-    write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+    conclude(result, _say_export, report)
 
 
 def _agrees_to(planned: ExportResult) -> bool:
@@ -96,6 +90,3 @@ def _say_export(result: ExportResult) -> None:
         say(f"  {line}")
     if result.entries:
         say(f"Change {result.entries[-1]} records the recipient: {result.recipient}")
-
-
-COMMANDS: tuple[click.Command, ...] = (export,)

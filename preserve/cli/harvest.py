@@ -184,6 +184,3 @@ def reports(name: str | None, last: int, report: str | None) -> None:
     else:
         say_reports(results)
     write_report(report, [finding for result in results for finding in result.findings])
-
-
-COMMANDS: tuple[click.Command, ...] = (harvest,)

@@ -1,20 +1,37 @@
-"""The irods commands: login and reindex."""
+"""The irods commands: rules, login and reindex."""
 
 import sys
 from typing import Any
 
 import click
 
-from preserve.cli.options import common, is_set, the_archive
-from preserve.cli.output import say, say_json, tell_findings
+from preserve.cli.options import common, is_set, json_option, the_archive
+from preserve.cli.output import say, say_encoded, say_json, tell_findings
 from preserve.cli.progress import ProgressBar
-from preserve.cli.watch import IRODS_COMMANDS
 from preserve.model import amounts
 
 
-@click.group(commands=IRODS_COMMANDS)
+@click.group()
 def irods() -> None:
     """Sign in to iRODS, and look after an archive there."""
+
+
+@irods.command()
+@click.argument("staging")
+@click.option(
+    "--account", metavar="USER", help="The iRODS user who will watch. Default: the one signed in."
+)
+@json_option
+def rules(staging: str, account: str | None) -> None:
+    """Print the iRODS rules that mark uploads, with the steps to install them.
+
+    STAGING is irods://HOST/ZONE/PATH, or just /ZONE/PATH. The server is not contacted.
+    """
+    text = the_archive().irods_rules(staging, account=account)
+    if is_set("json"):
+        say_json({"rules": text})
+    else:
+        say_encoded(text.encode())
 
 
 @irods.command()
@@ -69,6 +86,3 @@ def _password(account: str) -> str:
     if sys.stdin.isatty():
         return str(click.prompt(f"Password of {account}", hide_input=True, err=True))
     return sys.stdin.readline().rstrip("\r\n")
-
-
-COMMANDS: tuple[click.Command, ...] = (irods,)

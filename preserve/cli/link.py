@@ -107,6 +107,3 @@ def _say_check(result: LinkCheckResult) -> None:
         f"Targets: {result.alive:,} alive, {result.moved:,} moved, {result.dead:,} dead, "
         f"{result.not_checked:,} not checked." + f" {_DRY_RUN}" * result.dry_run
     )
-
-
-COMMANDS: tuple[click.Command, ...] = (link,)

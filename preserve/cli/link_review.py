@@ -1,6 +1,5 @@
 """The subcommands of `link` with which a curator decides."""
 
-import sys
 from collections.abc import Callable
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,8 +15,8 @@ from preserve.cli.output import (
     say_table,
     tell,
     tell_findings,
-    write_report,
 )
+from preserve.cli.running import conclude
 from preserve.cli.sheet import agrees_to_replace, refuse_report_over, sheet_file_options
 from preserve.model.amounts import count
 from preserve.model.paths import from_os
@@ -161,15 +160,14 @@ def import_(file: str, **options: Any) -> None:
 def _decide(method: "Callable[..., ReviewResult]", report: str | None, **options: Any) -> None:
     check_report_place(report)
     result = method(**options)
-    if is_set("json"):
-        say_json(result)
-    else:
+
+    def describe(result: "ReviewResult") -> None:
         say_each_difference(result, lambda one: one.path)
         tell_findings(result.findings, most=None)
         what = f"{count(result.changed, 'question')}, for {count(result.records, 'record')}"
         say_outcome(result, what, "decide", "Decided")
-    write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+
+    conclude(result, describe, report)
 
 
 @click.command()

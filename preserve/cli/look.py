@@ -1,4 +1,4 @@
-"""Commands that read the archive: ls, search, show, status, log, history."""
+"""Commands that read the archive: ls, search, show, log, history."""
 
 import contextlib
 import sys

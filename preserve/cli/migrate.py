@@ -1,6 +1,5 @@
 """The command that converts files: migrate."""
 
-import sys
 from typing import Any
 
 import click
@@ -10,13 +9,12 @@ from preserve.cli.options import (
     common,
     complete_path,
     distributed_option,
-    is_set,
     jobs_option,
     report_option,
     the_archive,
 )
-from preserve.cli.output import check_report_place, say, say_json, tell_findings, write_report
-from preserve.cli.progress import ProgressBar
+from preserve.cli.output import say
+from preserve.cli.running import run_verb
 from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count, size
 from preserve.model.migration import MigrateResult
@@ -39,25 +37,16 @@ from preserve.model.migration import MigrateResult
 @report_option
 @authored
 @common
-def migrate(path: str, report: str | None, **options: Any) -> None:
+def migrate(path: str, **options: Any) -> None:
     """Make checked copies of files in another format.
 
     PATH is an item, a folder or a collection. The originals always stay, and running it again
     does nothing.
     """
-    check_report_place(report)
-    with ProgressBar() as bar:
-        result = the_archive().migrate(path, **options, on_progress=bar)
-    if is_set("json"):
-        say_json(result)
-    else:
-        _say_migration(result)
-    write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+    run_verb(the_archive().migrate, _say_migration, path, **options)
 
 
 def _say_migration(result: MigrateResult) -> None:
-    tell_findings(result.findings)
     files = count(result.converted, "file")
     if result.dry_run:
         for file in result.files:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from preserve.cli.options import is_set
 from preserve.cli.output import check_report_place, say_json, tell_findings, write_report
@@ -20,10 +20,19 @@ def run_verb(
     check_report_place(report)
     with ProgressBar() as bar:
         result = method(*arguments, **options, on_progress=bar)
+
+    def describe(result: _R) -> None:
+        tell_findings(result.findings)
+        summarise(result)
+
+    conclude(result, describe, report)
+
+
+def conclude(result: _R, describe: Callable[[_R], None], report: str | None) -> NoReturn:
+    """Give a result as JSON or in words, write its report, and exit."""
     if is_set("json"):
         say_json(result)
     else:
-        tell_findings(result.findings)
-        summarise(result)
+        describe(result)
     write_report(report, result.findings)
     sys.exit(0 if result.ok else 1)

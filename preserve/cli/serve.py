@@ -1,4 +1,4 @@
-"""The serve command, and with it the user commands."""
+"""The command that starts the web interface."""
 
 import contextlib
 import sys
@@ -8,7 +8,6 @@ import click
 from preserve.cli.options import common, is_set, the_archive
 from preserve.cli.output import say, say_json, tell
 from preserve.cli.progress import ProgressBar
-from preserve.cli.user import user
 from preserve.model.errors import NotFoundError
 
 
@@ -53,6 +52,3 @@ def serve(port: int) -> None:
     sys.stdout.flush()
     with contextlib.suppress(KeyboardInterrupt):
         server.run()
-
-
-COMMANDS: tuple[click.Command, ...] = (serve, user)

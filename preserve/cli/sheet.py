@@ -1,20 +1,17 @@
 """The spreadsheet round trip: sheet export and sheet import."""
 
 import os
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.changes import run_change
+from preserve.cli.changes import changing, run_change
 from preserve.cli.options import (
-    authored,
+    can_ask,
     common,
     complete_path,
-    dry_run_option,
     is_set,
-    report_option,
     the_archive,
 )
 from preserve.cli.output import say, say_json
@@ -65,8 +62,7 @@ def export(path: str | None, to: str, overwrite: bool) -> None:
 
 
 def agrees_to_replace(file: str) -> bool:
-    can_ask = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
-    if not (can_ask and os.path.lexists(file)):
+    if not (can_ask() and os.path.lexists(file)):
         return False
     question = f"{click.format_filename(file)} is already there, and may hold edits. Replace it?"
     if not click.confirm(question, err=True):
@@ -76,10 +72,7 @@ def agrees_to_replace(file: str) -> bool:
 
 @sheet.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, readable=False))
-@dry_run_option
-@report_option
-@authored
-@common
+@changing
 def import_(file: str, **options: Any) -> None:
     """Apply the edits in a sheet.
 

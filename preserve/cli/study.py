@@ -9,6 +9,7 @@ import click
 from preserve.cli.changes import changing
 from preserve.cli.options import (
     authored,
+    can_ask,
     common,
     complete_path,
     is_set,
@@ -63,7 +64,7 @@ def _asker(question: str, unasked: bool, bar: ProgressBar) -> Callable[[str], bo
     """`unasked` is the answer where there is no terminal."""
 
     def confirm(text: str) -> bool:
-        if is_set("yes") or not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        if not can_ask():
             return is_set("yes") or unasked
         bar.clear()
         for line in text.splitlines():
@@ -211,6 +212,3 @@ def snapshot(name: str | None, **options: Any) -> None:
 def restore(name: str, **options: Any) -> None:
     """Build a database again, from its last snapshot and what was synced since."""
     _run(the_archive().restore_study, say_copy, name, **options)
-
-
-COMMANDS: tuple[click.Command, ...] = (study,)

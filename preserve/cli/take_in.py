@@ -8,6 +8,7 @@ import click
 from preserve.cli import summaries
 from preserve.cli.options import (
     authored,
+    can_ask,
     common,
     distributed_option,
     is_set,
@@ -18,9 +19,10 @@ from preserve.cli.options import (
 from preserve.cli.output import check_report_place, say, say_json, say_table, tell, write_report
 from preserve.cli.preflight import Preflight
 from preserve.cli.progress import ProgressBar
+from preserve.cli.running import conclude
 from preserve.model import ids
 from preserve.model.paths import from_os
-from preserve.model.results import Outset
+from preserve.model.results import CompareResult, Outset
 
 
 class _Staged(click.Path):
@@ -106,8 +108,7 @@ def ingest(folder: str, report: str | None, **options: Any) -> None:
 
 def _agrees_to(outset: Outset) -> bool:
     is_new = outset.new_archive or outset.new_root or outset.new_collections
-    can_ask = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
-    if is_new and outset.files and can_ask and not is_set("yes"):
+    if is_new and outset.files and can_ask():
         return click.confirm("Go ahead?", default=True, err=True)
     return True
 
@@ -131,14 +132,13 @@ def compare(folder: str, list_all: bool, report: str | None, **options: Any) -> 
     check_report_place(report)
     with ProgressBar() as bar:
         result = the_archive().compare(folder, **options, on_progress=bar)
-    if is_set("json"):
-        say_json(result)
-    else:
+
+    def describe(result: CompareResult) -> None:
         for file in result.files if list_all else ():
             say(f"{file.state:<10}  {file.path}")
         summaries.say_compare(result)
-    write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+
+    conclude(result, describe, report)
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""Commands that take uploads in as they come: watch, and irods rules."""
+"""The command that takes uploads in as they come: watch."""
 
 import contextlib
 import signal
@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from preserve.cli.harvest_results import say_run
-from preserve.cli.options import authored, common, is_set, jobs_option, json_option, the_archive
-from preserve.cli.output import say, say_encoded, say_json, tell, tell_findings
+from preserve.cli.options import authored, common, is_set, jobs_option, the_archive
+from preserve.cli.output import say, say_json, tell, tell_findings
 from preserve.cli.take_in import STAGED, exclude_option, root_option
 from preserve.model.amounts import count, size
 from preserve.model.paths import from_os
@@ -88,25 +88,3 @@ def _say_batch(result: "WatchResult") -> None:
     who = f" from {result.agent}" if result.agent else ""
     stored = f"; stored {size(result.size)}" if result.size else ""
     say(f"{result.time[:19]}Z  {count(len(result.files), 'file')}{who}: {words}{stored}")
-
-
-@click.command()
-@click.argument("staging")
-@click.option(
-    "--account", metavar="USER", help="The iRODS user who will watch. Default: the one signed in."
-)
-@json_option
-def rules(staging: str, account: str | None) -> None:
-    """Print the iRODS rules that mark uploads, with the steps to install them.
-
-    STAGING is irods://HOST/ZONE/PATH, or just /ZONE/PATH. The server is not contacted.
-    """
-    text = the_archive().irods_rules(staging, account=account)
-    if is_set("json"):
-        say_json({"rules": text})
-    else:
-        say_encoded(text.encode())
-
-
-COMMANDS: tuple[click.Command, ...] = (watch,)
-IRODS_COMMANDS: tuple[click.Command, ...] = (rules,)
