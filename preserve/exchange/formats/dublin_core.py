@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 from preserve.exchange.formats.publisher import Described, Publisher
+from preserve.exchange.namespaces import DC, OAI_DC
 from preserve.index.public import PublicItem
 from preserve.model import paths
 from preserve.model.curating import Wording
@@ -13,8 +14,6 @@ from preserve.package.namespaces import DCTERMS, XSI
 
 Values: TypeAlias = Mapping[str, tuple[Wording, ...]]
 
-DC = "http://purl.org/dc/elements/1.1/"
-OAI_DC = "http://www.openarchives.org/OAI/2.0/oai_dc/"
 OAI_DC_SCHEMA = "http://www.openarchives.org/OAI/2.0/oai_dc.xsd"
 # DCMI's own container has no namespace, which OAI-PMH forbids. Aggregators know this one, OCLC's.
 QDC = "http://worldcat.org/xmlschemas/qdc-1.0/"

@@ -2,24 +2,22 @@
 
 from lxml import etree
 
-from preserve.exchange.formats.dublin_core import DC, elements, tags
+from preserve.exchange.formats.dublin_core import elements, tags
 from preserve.exchange.formats.enrichment import contextual_classes, outward, references
 from preserve.exchange.formats.europeana import delivery
 from preserve.exchange.formats.forms import as_text, kept_form
 from preserve.exchange.formats.publisher import Described, Publisher
+from preserve.exchange.namespaces import DC, EDM, ORE, RDF, SKOS
 from preserve.model.links import PublicLink
 from preserve.package.markup import element, xml
-from preserve.package.namespaces import DCTERMS, PREFIXES
+from preserve.package.namespaces import DCTERMS
 
-RDF = PREFIXES["rdf"]
-EDM = "http://www.europeana.eu/schemas/edm/"
 EDM_SCHEMA = "http://www.europeana.eu/schemas/edm/EDM.xsd"
 
 # It has no xsi:schemaLocation, which is not allowed in RDF/XML.
 _ROOT = (
     f'<rdf:RDF xmlns:rdf="{RDF}" xmlns:edm="{EDM}" xmlns:dc="{DC}" xmlns:dcterms="{DCTERMS}"'
-    ' xmlns:ore="http://www.openarchives.org/ore/terms/"'
-    ' xmlns:skos="http://www.w3.org/2004/02/skos/core#"'
+    f' xmlns:ore="{ORE}" xmlns:skos="{SKOS}"'
     ' xmlns:wgs84_pos="http://www.w3.org/2003/01/geo/wgs84_pos#">'
 )
 REFINEMENTS = (

@@ -1,13 +1,13 @@
 """Europeana Semantic Elements 3.4."""
 
-from preserve.exchange.formats.dublin_core import DC, REFINED, elements, tags
+from preserve.exchange.formats.dublin_core import REFINED, elements, tags
 from preserve.exchange.formats.europeana import delivery
 from preserve.exchange.formats.forms import as_text, kept_form
 from preserve.exchange.formats.publisher import Described, Publisher
+from preserve.exchange.namespaces import DC, ESE
 from preserve.package.markup import element
 from preserve.package.namespaces import DCTERMS, XSI
 
-ESE = "http://www.europeana.eu/schemas/ese/"
 ESE_SCHEMA = "http://www.europeana.eu/schemas/ese/ESE-V3.4.xsd"
 
 _TAGS = tags((*REFINED, "provenance"))

@@ -1,7 +1,8 @@
 """METS for one record: its Dublin Core and, for an item, PREMIS and MIX of its public file."""
 
-from preserve.exchange.formats.dublin_core import DC, qualified_elements
+from preserve.exchange.formats.dublin_core import qualified_elements
 from preserve.exchange.formats.publisher import Described, Publisher
+from preserve.exchange.namespaces import DC
 from preserve.index.public import PublicItem
 from preserve.model import paths
 from preserve.model.changes import Change, FileVersion, Header

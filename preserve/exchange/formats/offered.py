@@ -5,11 +5,12 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from preserve.exchange.formats import dublin_core
-from preserve.exchange.formats.edm import EDM_SCHEMA, RDF, edm
+from preserve.exchange.formats.edm import EDM_SCHEMA, edm
 from preserve.exchange.formats.enrichment import outward
-from preserve.exchange.formats.ese import ESE, ESE_SCHEMA, ese
+from preserve.exchange.formats.ese import ESE_SCHEMA, ese
 from preserve.exchange.formats.mets import mets
 from preserve.exchange.formats.publisher import Described, Publisher
+from preserve.exchange.namespaces import ESE, OAI_DC, RDF
 from preserve.index.public import PublicRecord
 from preserve.package.namespaces import METS, SCHEMAS
 
@@ -24,9 +25,7 @@ class MetadataFormat(Struct, frozen=True):
 
 
 FORMATS = {
-    "oai_dc": MetadataFormat(
-        dublin_core.OAI_DC, dublin_core.OAI_DC_SCHEMA, dublin_core.simple, lambda _: True
-    ),
+    "oai_dc": MetadataFormat(OAI_DC, dublin_core.OAI_DC_SCHEMA, dublin_core.simple, lambda _: True),
     "qdc": MetadataFormat(
         dublin_core.QDC, dublin_core.QDC_SCHEMA, dublin_core.qualified, lambda _: True
     ),

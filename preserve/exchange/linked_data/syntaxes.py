@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Triple, serialize
 
+from preserve.exchange.namespaces import EDM, ORE
 from preserve.package import namespaces
 
 PREFIXES = {
@@ -13,9 +14,9 @@ PREFIXES = {
         name: namespaces.PREFIXES[name]
         for name in ("dcterms", "premis", "preserve", "prov", "rdf", "rdfs", "xsd")
     },
-    "edm": "http://www.europeana.eu/schemas/edm/",
+    "edm": EDM,
     "foaf": "http://xmlns.com/foaf/0.1/",
-    "ore": "http://www.openarchives.org/ore/terms/",
+    "ore": ORE,
     "owl": "http://www.w3.org/2002/07/owl#",
     "schema": "https://schema.org/",
 }

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 from preserve.exchange.formats.offered import MetadataFormat
 from preserve.exchange.formats.uris import as_uri
-from preserve.exchange.provider.repository import OAI, Repository
+from preserve.exchange.namespaces import OAI
+from preserve.exchange.provider.repository import Repository
 from preserve.index.public import PublicRecord
 from preserve.index.register.register import Entry
 from preserve.model.harvested import OriginDescription

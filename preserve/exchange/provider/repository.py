@@ -3,11 +3,11 @@
 import hashlib
 
 from preserve.exchange.formats.publisher import Publisher
+from preserve.exchange.namespaces import OAI
 from preserve.model import ids
 from preserve.package.markup import element
 from preserve.package.namespaces import XSI
 
-OAI = "http://www.openarchives.org/OAI/2.0/"
 NO_EMAIL = "not-set@example.invalid"
 
 _SCHEME = f"{OAI}oai-identifier"

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from preserve.exchange.formats.publisher import Publisher
 from preserve.exchange.formats.uris import as_uri
+from preserve.exchange.namespaces import OAI
 from preserve.exchange.provider.arguments import TOKEN, Arguments, OaiError, checked
-from preserve.exchange.provider.repository import OAI, Repository
+from preserve.exchange.provider.repository import Repository
 from preserve.exchange.provider.tokens import Place, read_token
 from preserve.exchange.provider.verbs import Verbs
 from preserve.index.catalogue import Catalogue

@@ -4,20 +4,21 @@ from collections.abc import Iterator
 
 from lxml import etree
 
+from preserve.exchange import namespaces
 from preserve.model.text import clean
-from preserve.package import namespaces
+from preserve.package import namespaces as stored
 
-DC = "{http://purl.org/dc/elements/1.1/}"
-DCTERMS = f"{{{namespaces.DCTERMS}}}"
-EDM = "{http://www.europeana.eu/schemas/edm/}"
-ESE = "{http://www.europeana.eu/schemas/ese/}"
+DC = f"{{{namespaces.DC}}}"
+DCTERMS = f"{{{stored.DCTERMS}}}"
+EDM = f"{{{namespaces.EDM}}}"
+ESE = f"{{{namespaces.ESE}}}"
 LIDO = "{http://www.lido-schema.org}"
 MARC = "{http://www.loc.gov/MARC21/slim}"
 MODS = "{http://www.loc.gov/mods/v3}"
-OAI_DC = "{http://www.openarchives.org/OAI/2.0/oai_dc/}"
-ORE = "{http://www.openarchives.org/ore/terms/}"
-RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
-SKOS = "{http://www.w3.org/2004/02/skos/core#}"
+OAI_DC = f"{{{namespaces.OAI_DC}}}"
+ORE = f"{{{namespaces.ORE}}}"
+RDF = f"{{{namespaces.RDF}}}"
+SKOS = f"{{{namespaces.SKOS}}}"
 XML_LANG = "{http://www.w3.org/XML/1998/namespace}lang"
 
 # By the record's element: the crosswalk to Dublin Core, then those to other forms.
@@ -57,7 +58,7 @@ def split_records(root: etree._Element) -> Iterator[tuple[str, etree._Element]]:
 
     A document of no known format is one record, which a stylesheet may yet make sense of.
     """
-    records = [root] if root.tag == f"{{{namespaces.METS}}}mets" else list(records_in(root))
+    records = [root] if root.tag == f"{{{stored.METS}}}mets" else list(records_in(root))
     if not records and not (root.tag.startswith((LIDO, MODS, MARC, ESE))):
         records = [root]
     for record in records:

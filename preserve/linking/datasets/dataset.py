@@ -10,6 +10,8 @@ from preserve.model.links import Target, TargetKind
 from preserve.model.software import Software
 
 MOST_LABELS = 40
+# What is of several kinds is taken for the first.
+KINDS_IN_ORDER: tuple[TargetKind, ...] = ("person", "organisation", "place", "concept")
 
 
 class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):

@@ -8,12 +8,11 @@ from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
 
-from preserve.linking.datasets.dataset import MOST_LABELS, Entry
+from preserve.linking.datasets.dataset import KINDS_IN_ORDER, MOST_LABELS, Entry
 from preserve.linking.datasets.rdf_vocabulary import KINDS
 from preserve.model.curating import Wording
 from preserve.model.links import TargetKind
 
-_KINDS: tuple[TargetKind, ...] = ("person", "organisation", "place", "concept")
 _MOST_BROADER = 12
 _LONGEST_NOTE = 200
 _YEAR = re.compile(r"-?\d{3,4}")
@@ -47,7 +46,7 @@ class Resources:
             is_wanted = any(one in types for one in classes) if types else "none" not in kinds
             is_gone = any(value in ("true", "1") for value, _ in facts["deprecated"])
             if is_wanted and not is_gone and not iri.startswith("_:"):
-                kind: TargetKind = next((one for one in _KINDS if one in kinds), "thing")
+                kind: TargetKind = next((one for one in KINDS_IN_ORDER if one in kinds), "thing")
                 if entry := self._entry(iri, kind, facts, only_compared):
                     yield entry
 

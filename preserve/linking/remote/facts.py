@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from preserve.linking.datasets.dataset import Entry
+from preserve.linking.datasets.dataset import KINDS_IN_ORDER, Entry
 from preserve.model.curating import Wording
 from preserve.model.links import TargetKind
 
@@ -11,7 +11,6 @@ Facts = dict[str, list[Wording]]
 
 LONGEST_NOTE = 300
 
-_KINDS: tuple[TargetKind, ...] = ("person", "organisation", "place", "concept")
 _RANKS = ("continent", "country", "region", "town")
 _NUMBER = r"-?\d{1,12}(?:\.\d+)?(?:[eE]-?\d)?"
 _POINT = re.compile(rf"Point\(({_NUMBER}) ({_NUMBER})\)", re.IGNORECASE)
@@ -30,7 +29,7 @@ def entry_of(iri: str, facts: Facts, languages: Sequence[str]) -> Entry:
     labels, notes = ranked("label"), ranked("note")
     population = int(_number(facts["population"]) or 0)
     # A town is often an organisation too, and a university a place.
-    kinds = ("place", *_KINDS) if population else _KINDS
+    kinds = ("place", *KINDS_IN_ORDER) if population else KINDS_IN_ORDER
     kind: TargetKind = next((one for one in kinds if facts[one]), "thing")
     bare = [_QUALIFIER.sub("", one.text) for one in labels]
     regions = (one.text for level in "1234" for one in ranked(f"within{level}"))
