@@ -17,7 +17,7 @@ FOR_ANYONE = {
     "/dublin-core/{id}", "/zip", "/static/{name}", "/sign-in", "/sign-in/{secret}", "/sign-out",
     "/query", "/sparql", "/api/search", "/api/browse/{path}", "/api/items/{id}", "/api/files/{id}",
     "/api/dublin-core/{id}", "/api/zip", "/api/account", "/api/openapi.json", "/api/docs",
-    "/api/query", "/api/queries", "/api/queries/{name}", "/oai", "/api/peers",
+    "/api/query", "/api/queries", "/api/queries/{name}", "/oai", "/oai/", "/api/peers",
     "/harvests/feed.atom", "/resource/{name}", "/data", "/data/{name}", "/data/{name}.html",
     "/data/dump.nt", "/data/dump.nt.gz", "/robots.txt", "/sitemap.xml", "/sitemap-{name}.xml",
 }  # fmt: skip
@@ -132,7 +132,7 @@ def test_every_change_needs_the_csrf_token(web):
                 response = call(client, method, path, "ark:99999/x", headers=headers)
                 assert (response.status_code, "out of date" in response.text) == (403, True), path
     exempt = {path for path, _, rule in changing if not rule.changes}
-    assert exempt == {"/zip", "/api/zip", "/sparql", "/api/query", "/oai"}
+    assert exempt == {"/zip", "/api/zip", "/sparql", "/api/query", "/oai", "/oai/"}
 
 
 @pytest.mark.parametrize("router, rule", [(new_router, None), (APIRouter, allow("visitor"))])

@@ -5,7 +5,8 @@ from urllib.parse import parse_qsl
 from anyio import to_thread
 from fastapi import Response
 
-from preserve.actions.configuration import WebSettings, read_configuration
+from preserve.actions.configuration import read_configuration
+from preserve.actions.settings.web import WebSettings
 from preserve.api.providing import answer_oai
 from preserve.exchange.formats.publisher import Publisher
 from preserve.web.access import allow, new_router
@@ -15,6 +16,7 @@ router = new_router()
 
 
 @router.api_route("/oai", methods=["GET", "HEAD", "POST"])
+@router.api_route("/oai/", methods=["GET", "HEAD", "POST"])  # as base URLs are often typed
 @allow("visitor", open_=True)
 async def oai(visit: ThisVisit) -> Response:
     """A POST has its arguments in its body, though some harvesters put them in the address."""

@@ -76,6 +76,12 @@ def test_each_wrong_request_gets_its_error_by_get_and_by_post(web, archive, stag
                 assert is_echoed == (code not in ("badVerb", "badArgument")), query
 
 
+def test_the_base_url_answers_with_a_slash_after_it_too(web):
+    http = Client(web).http
+    for sent in (http.get("/oai/?verb=Identify"), http.post("/oai/", content="verb=Identify")):
+        assert at(judged(sent.content), "string(//o:baseURL)") == "http://127.0.0.1/oai"
+
+
 def test_an_empty_archive_with_no_configuration_answers_every_verb(web):
     client = Client(web)
     said = {etree.QName(one).localname: one.text for one in client.ask("Identify").iter()}
