@@ -40,6 +40,11 @@ def test_the_example_in_the_manual_is_read():
         (CONVERTER.replace('["fmt/353"]', '"fmt/353"'), "line 3, .*expected a list, got text"),
         (CONVERTER.replace('"x"', '"bin/x"'), "bare name or its full path"),
         (CONVERTER.replace("jp2", "a b"), '"to" must be a short name'),
+        (
+            '[datasets.a]\nkind = "geonames"\n[datasets."b.c"]\nkind = "skos"\n',
+            'line 4, datasets.b.c.kind: .*skos.*"geonames", "rdf", "reconciliation", "sparql"',
+        ),
+        (CONVERTER + 'compare = ["colour"]', 'line 5, .*Choose one of "duration", "pages"'),
         (CONVERTER + 'extension = "../x"', '"extension" must be'),
     ],
 )
