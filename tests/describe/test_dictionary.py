@@ -28,6 +28,7 @@ NAME = '# a comment\n[[names]]\nname = "n"\n'
     [
         ('[codes.sites]\nPZ = "Pantanello\nAB = "x"', 2, "not valid TOML"),
         ("[codes.sites]\nPZ = “Pantanello”", 2, "curly quotes"),
+        ("[links.titles]\nenabled =\xa0false", 2, "no-break space"),
         ('[parts]\nsite = { regex = "\\d" }', 2, "single quotes"),
         ('[codes.sites]\nPZ = [\n"a",', 3, "not valid TOML"),
         ("\n[term]\nrequired = []", 2, 'Did you mean "terms"'),

@@ -93,6 +93,8 @@ def _syntax_mistake(text: str, error: tomllib.TOMLDecodeError) -> str:
         hint = "This name is given twice in its section. Keep one."
     elif re.search("[“”‘’]", lines[number - 1]):
         hint = 'It has curly quotes: type straight ones (").'
+    elif "\xa0" in lines[number - 1]:
+        hint = "It has a no-break space, as pasted text often does: type its spaces again."
     elif "\\" in lines[number - 1]:
         hint = "Put text that has a backslash in 'single quotes'."
     return f"Line {number}: this is not valid TOML ({what}): {lines[number - 1].strip()} — {hint}"

@@ -4,7 +4,7 @@ from preserve.actions.configuration import Configuration, configuration_file
 from preserve.actions.settings.datasets import DatasetSettings
 from preserve.linking.datasets.dataset import Dataset
 from preserve.model.errors import NotFoundError
-from preserve.model.link_rules import GEONAMES, LinkRule
+from preserve.model.link_rules import GEONAMES, INTERNAL, LinkRule
 from preserve.model.paths import from_os
 
 
@@ -21,6 +21,12 @@ def open_dataset(
     if settings is None and name == GEONAMES:
         settings = DatasetSettings("geonames")
     if settings is None:
+        for known in (GEONAMES, INTERNAL, *configuration.datasets):
+            if known != name and known.lower() == name.lower():
+                raise NotFoundError(
+                    f'There is no dataset "{name}". Capitals count: write "{known}" in the '
+                    "dictionary, and run 'preserve schema apply'."
+                )
         raise NotFoundError(
             f'The dataset "{name}" is not set up on this machine. '
             f"Add [datasets.{name}] to {from_os(configuration_file())}."

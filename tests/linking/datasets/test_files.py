@@ -125,3 +125,9 @@ def test_a_dataset_that_is_not_there_says_how_to_get_it(monkeypatch):
         open_dataset("geonames", Configuration(), LinkRule(()))
     with pytest.raises(NotFoundError, match=r"\[datasets.aat\]"):
         open_dataset("aat", Configuration(), LinkRule(()))
+
+
+@pytest.mark.parametrize("name", ["GeoNames", "Internal"])
+def test_a_dataset_named_with_other_capitals_is_told_its_spelling(name):
+    with pytest.raises(NotFoundError, match=f'write "{name.lower()}" in the dictionary'):
+        open_dataset(name, Configuration(), LinkRule(("spatial",)))
