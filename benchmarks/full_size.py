@@ -47,7 +47,7 @@ def print_table(sizes: dict[int, Figures]) -> None:
 def judge(sizes: dict[int, Figures]) -> int:
     *_, middle, largest = [min(sizes), *sorted(sizes)]
     last, targets = sizes[largest], []
-    for name in BULK:
+    for name in BULK if middle < largest else ():
         growth = last[name]["seconds"] / largest / (sizes[middle][name]["seconds"] / middle)
         said = f"{name} costs {growth:.2f} times as much an item as at {middle:,} (target: 1.5)"
         targets.append((growth <= 1.5, said))

@@ -6,8 +6,8 @@ from preserve.index.lookups import Lookups
 
 # Tables whose rows are replaced, with the columns that they are sought by, the subject's first.
 _REPLACED = {
-    "items": ("id", "path", "folder"),
-    "folders": ("id", "path"),
+    "items": ("id", "path", "folder", "nfc"),
+    "folders": ("id", "path", "nfc"),
     "groups": ("id",),
     "members": ("item",),
     "descriptions": ("subject",),

@@ -85,7 +85,11 @@ def test_a_killed_command_is_finished_by_the_same_command(archive, staging, comm
     for number in range(600):
         staging.put(f"PZ/study/x/{number}.txt")
     running = subprocess.Popen(
-        [sys.executable, "-m", "preserve", "ingest", staging], cwd=tmp_path, stderr=subprocess.PIPE
+        [sys.executable, "-m", "preserve", "ingest", staging],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        # A shell's background jobs ignore Ctrl-C, and pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while not list(Path(archive.location).glob("packages/*/*/data")):
         assert running.poll() is None

@@ -9,7 +9,6 @@ from preserve.package.markup import container, element
 MOST_URLS = 50_000
 
 _LONGEST_URL = 2047
-_BATCH = 2000
 _FIXED_PAGES = ("", "data", "data/vocabulary.html")
 
 
@@ -42,13 +41,8 @@ def _sets(register: Register, addresses: Addresses, start: int) -> list[str]:
 
 
 def _items(register: Register, addresses: Addresses, start: int) -> list[str]:
-    after = register.id_at(Selection(), start - 1) if start else ""
-    urls: list[str] = []
-    while after is not None and len(urls) < MOST_URLS:
-        entries = register.page(Selection(), after, min(_BATCH, MOST_URLS - len(urls)))
-        urls += (_url(addresses.page(Resource("item", one.id)), one.datestamp) for one in entries)
-        after = entries[-1].id if entries else None
-    return urls
+    listed = register.datestamps(Selection(), start, MOST_URLS)
+    return [_url(addresses.page(Resource("item", id_)), datestamp) for id_, datestamp in listed]
 
 
 def _url(page: str, modified: str = "") -> str:

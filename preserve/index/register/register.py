@@ -106,6 +106,13 @@ class Register:
         row = self._execute(query, values | {"offset": offset}).fetchone()
         return str(row[0]) if row else None
 
+    def datestamps(self, selection: Selection, offset: int, limit: int) -> list[tuple[str, str]]:
+        """Ids and their datestamps from a place in a list, without the cost of their records."""
+        members, values = self._members(selection)
+        query = f"{members} ORDER BY id LIMIT :limit OFFSET :offset"
+        rows = self._execute(query, values | {"offset": offset, "limit": limit})
+        return [(id_, datestamp) for id_, datestamp, _ in rows]
+
     def count(self, selection: Selection) -> int:
         members, values = self._members(selection)
         return int(self._execute(f"SELECT count(*) FROM ({members})", values).fetchone()[0])
