@@ -2,7 +2,7 @@
 
 from pyoxigraph import RdfFormat, Store
 
-BATCH_BYTES = 4_000_000
+BATCH_BYTES = 12_000_000  # Oxigraph needs about twenty times as much memory
 _BULK_BYTES = 200_000  # below this, a transaction is quicker than writing new files
 
 
