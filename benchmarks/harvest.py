@@ -38,6 +38,17 @@ def stock(repository: Repository, count: int, edition: int) -> None:
             language="it",
             rights=text(6),
         )
+    answer_quickly(repository)
+
+
+def answer_quickly(repository: Repository) -> None:
+    """Make the later pages beforehand, so that the time is the harvester's and not the server's."""
+    records, size = [xml for *_, xml in repository.records.values()], repository.page
+    pages = {}
+    for start in range(size, len(records), size):
+        token = str(start + size) if start + size < len(records) else ""
+        pages[str(start)] = response(*records[start : start + size], token=token).encode()
+    repository.meddle = lambda asked: pages.get(asked.get("resumptionToken", "").partition("|")[0])
 
 
 def harvest(trial: Trial, timings: Timings, name: str, *arguments: str | Path) -> dict[str, int]:

@@ -9,9 +9,18 @@ from pathlib import Path
 
 import pytest
 
-from preserve import InputError, PreserveError
+from preserve import Archive, InputError, PreserveError
+from preserve.actions.pool import TASKS
 from preserve.workers.broker import Broker
 from preserve.workers.serving import deliver
+from tests.irods.conftest import (  # noqa: F401
+    on_real_server,
+    on_stand_in,
+    scratch,
+    stand_in,
+    stand_in_class,
+)
+from tests.irods.scratch import stored_name
 from tests.keeping import damage
 from tests.outside import free_ports, program
 from tests.trees import files_of, picture
@@ -215,6 +224,26 @@ def test_sources_are_harvested_in_stretches(archive, staging, tmp_path, sent):
         ("museum", "passed", 3),
     ]
     assert len(list(gateway.harvest_reports())) == len(sent) == 2
+
+
+def test_staging_and_the_archive_may_be_in_irods(scratch, configuration, tmp_path):  # noqa: F811
+    files = {f"AB/{number}.txt": b"%d" % number for number in range(70)}
+    files["AB/a.png"] = picture("PNG")
+    for name, content in files.items():
+        scratch.put(f"staging/{name}", content)
+    configure(own_queue := configuration + 'queue = "irods"\n')
+    archive, staging = Archive(f"{scratch.address}/archive"), f"{scratch.address}/staging"
+    with contextlib.ExitStack() as running:
+        for name in "ab":  # which are signed in, as this process now is
+            running.callback(kill, Worker(tmp_path / name, own_queue).process)
+        assert archive.ingest(staging, root=staging, distributed=True).added == len(files)
+        assert archive.migrate("AB/a.png", to="tiff", distributed=True).converted == 1
+        assert archive.audit(distributed=True).ok
+        archive.restore(to=tmp_path / "back")
+        assert {name: (tmp_path / "back" / name).read_bytes() for name in files} == files
+        scratch.put(stored_name(archive, "AB/7.txt"), b"8")
+        assert [one.path for one in archive.audit(distributed=True).findings] == ["AB/7.txt"]
+    assert not scratch.session.collections.get(f"{scratch.path}/archive/{TASKS}").subcollections
 
 
 def test_no_broker_and_no_worker_are_clear_errors(archive, staging, command, configuration):

@@ -127,6 +127,14 @@ def test_a_commit_does_not_open_the_graph(archive):
     assert snapshots() == []
 
 
+def test_a_new_machine_shows_and_restores_without_the_graph(archive, tmp_path, monkeypatch):
+    monkeypatch.setenv("PRESERVE_CACHE", str(cache := tmp_path / "new machine"))
+    assert archive.show("site/c.txt").path == "site/c.txt"
+    archive.restore("site", to=tmp_path / "back")
+    assert (tmp_path / "back/site/c.txt").is_file()
+    assert list(cache.glob("*/catalogue-*")) and not list(cache.glob("*/*graph*"))
+
+
 def test_named_graphs_are_loaded_only_once_they_are_asked_for(archive):
     def count(bundles):
         def read(catalogue):
