@@ -23,8 +23,11 @@ from preserve import Archive
 Figure = dict[str, float]
 
 PUBLISHED = corpus.PROJECTS[:6]
-BULK = ("ingest", "re-ingest", "audit", "index rebuild", "graph rebuild", "restore a collection")
-SINGLE = ("edit", "show", "search", "lineage")
+BULK = (
+    "ingest", "re-ingest", "re-ingest, warm", "audit", "index rebuild", "graph rebuild",
+    "restore a collection",
+)  # fmt: skip
+SINGLE = ("edit", "show", "search", "lineage", "value sources")
 PAGES = ("OAI-PMH page", *(f"{kind} page" for kind in KINDS))
 
 
@@ -92,19 +95,23 @@ def edit_separately(archive: Measured) -> dict[str, Figure]:
     for name in PUBLISHED:
         archive.trial.run("publish", name)
     places = {f"PRESERVE_{name.upper()}": str(folder / name) for name in ("cache", "config")}
-    start = time.perf_counter()
     with mock.patch.dict(os.environ, places):
         for number in range(archive.edits):
             edited = Archive(folder / "archive").edit(
                 chance.choice(archive.paths), set={"title": f"Corrected {number}"}
             )
             require(len(edited.entries) == 1, "an edit was not committed.")
-    seconds = (time.perf_counter() - start) / archive.edits
-    return {"one of the separate edits": {"seconds": seconds, "peak": 0}}
+    return {}
 
 
 def reingest(archive: Measured) -> dict[str, Figure]:
     return {"re-ingest": archive.ingest("unchanged")}
+
+
+def reingest_warm(archive: Measured) -> dict[str, Figure]:
+    """Small archives stay in the system's cache anyway. A run just before puts large ones there."""
+    archive.ingest("unchanged")
+    return {"re-ingest, warm": archive.ingest("unchanged")}
 
 
 def audit(archive: Measured) -> dict[str, Figure]:
@@ -145,6 +152,7 @@ def single_items(archive: Measured) -> dict[str, Figure]:
         "show": archive.quickly("Zebra", "show", item),
         "search": archive.quickly(item, "search", "zebra"),
         "lineage": archive.quickly("ingestion", "query", "lineage", f"item={item}"),
+        "value sources": archive.quickly("Zebra", "query", "value-sources", f"item={item}"),
     }
 
 
@@ -179,6 +187,6 @@ def serve(archive: Measured) -> dict[str, Figure]:
 
 
 STEPS = (
-    ingest, edit_separately, reingest, audit, rebuild_index, restore, rebuild_graph, single_items,
-    serve,
+    ingest, edit_separately, reingest, reingest_warm, audit, rebuild_index, restore, rebuild_graph,
+    single_items, serve,
 )  # fmt: skip
