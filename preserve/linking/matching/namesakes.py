@@ -48,6 +48,12 @@ def is_state(entry: Entry) -> bool:
     return entry.rank == "region" and entry.area[:2] in _FEDERATIONS
 
 
+def is_filed_under_its_state(entry: Entry) -> bool:
+    """Whether a heading that goes from its country to it would name its state on the way."""
+    is_small = entry.rank not in REGIONS[:3] and entry.population < _CITY
+    return is_small and entry.area[:2] in _FEDERATIONS
+
+
 def rivals(places: list[Place]) -> list[Place]:
     """Those that no other of them overshadows."""
     if len(places) < 2:

@@ -16,7 +16,7 @@ from preserve.linking.matching.headings import (
     subdivisions,
 )
 from preserve.linking.matching.measures import likeness, similarity
-from preserve.linking.matching.namesakes import Place, is_state, rivals
+from preserve.linking.matching.namesakes import Place, is_filed_under_its_state, is_state, rivals
 from preserve.linking.matching.regions import REGIONS, Region, keys_of
 from preserve.linking.matching.spelling import place_key
 from preserve.model.link_rules import LinkRule
@@ -61,6 +61,7 @@ class PlaceNames:
             if is_topic(text):
                 topics.append(text)
             elif (part := self._part(text, above)).places:
+                self._doubt_without_state(part.places, text, above)
                 found, unknown = part, []
                 entries = [one.entry for one in self._as_divided(part.places)]
                 above = [Region(text, keys_of(text), entries)]
@@ -80,6 +81,17 @@ class PlaceNames:
                 sentence = f'"{topics[0]}" is read as a topic, and left out.'
                 (one.reasons if is_sure else one.doubts).append(sentence)
         return Meaning(places, found.is_located)
+
+    @staticmethod
+    def _doubt_without_state(places: Sequence[Place], text: str, above: Sequence[Region]) -> None:
+        """The heading "United States--Congress" is no town: that would be "Arizona--Congress"."""
+        named = [entry for region in above for entry in region.entries]
+        if any(map(is_state, named)) or any(one.regions or one.ranks for one in readings(text)):
+            return
+        if any(entry.rank == "country" for entry in named):
+            for one in places:
+                if is_filed_under_its_state(one.entry):
+                    one.doubts.append(f'No state is named, so "{text}" may not be a place here.')
 
     @staticmethod
     def _as_divided(places: Sequence[Place]) -> Sequence[Place]:

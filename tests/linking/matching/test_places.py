@@ -40,6 +40,10 @@ def test_a_place_is_read_however_catalogues_write_it(gazetteer):
         "United States--New York": "5128638",
         "New York (N.Y.)": "5128581",
         "Texas--Commerce": "4736286",
+        "United States--Pennsylvania--Reading": "5207728",
+        "United States--Reading (Pa.)": "5207728",
+        "United States--Atlanta": "4180439",
+        "Italy--Metaponto": METAPONTO,
         "Italy": ITALY,
         "Matera": "3173721",
     }
@@ -54,6 +58,7 @@ def test_what_is_in_doubt_goes_to_review_however_large_one_place_is(gazetteer):
         "Springfield (U.S.)": [MASSACHUSETTS_TOWN, ILLINOIS_TOWN],
         "California, Southern": ["5332921"],
         "United States--California--Manzanar": ["5332921"],
+        "United States--Reading": ["5207728"],
         "Metapontum": [METAPONTO],
         "Paris (Italy)": [],
         "1914-1918": [],
