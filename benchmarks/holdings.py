@@ -34,9 +34,12 @@ CREATE TEMP TABLE clones AS
     WITH RECURSIVE n(n) AS (SELECT {start} UNION ALL SELECT n + 1 FROM n WHERE n + 1 < {end})
     SELECT n, 'ark:99999/' || hex(randomblob(9)) AS new, id AS old
     FROM n CROSS JOIN items ON key = 1 + n % {seeds};
-INSERT INTO items (id, path, folder, root, origin, role, family, nonconforming, version, since)
+INSERT INTO items (
+    id, path, folder, root, origin, role, family, nonconforming, version, current_size,
+    current_sha256, since
+)
     SELECT new, 'C' || (n / 1000) || '/' || n || '-' || replace(path, '/', '-'), 'C' || (n / 1000),
-        root, n, role, '', '', version, since
+        root, n, role, '', '', version, current_size, current_sha256, since
     FROM clones CROSS JOIN items ON id = old;
 INSERT INTO versions (item, version, package, size, sha256, modified_ns, puid, record, since)
     SELECT new, version, package, iif(n % 20 < 2, 1000, size),

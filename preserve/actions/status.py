@@ -20,10 +20,9 @@ _UNFINISHED_PURGE = (
 
 _WITHDRAWN = "SELECT count(*) FROM withdrawn WHERE id IN (SELECT item FROM versions)"
 _COLLECTIONS = """
-    SELECT substr(path, 1, max(instr(path, '/') - 1, 0)) AS name, count(*), sum(size),
+    SELECT substr(path, 1, max(instr(path, '/') - 1, 0)) AS name, count(*), sum(current_size),
         sum(nonconforming != '')
-    FROM versions CROSS JOIN items ON id = item AND items.version = versions.version
-    GROUP BY name ORDER BY name
+    FROM items WHERE version GROUP BY name ORDER BY name
 """
 
 

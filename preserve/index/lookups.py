@@ -176,9 +176,7 @@ class Lookups:
     def size_within(self, folder: str) -> int:
         """The bytes of present content at or below a path."""
         condition, values = within("path", folder)
-        # To join the views of the past, SQLite would first copy the whole of "versions".
-        size = "SELECT size FROM versions WHERE item = items.id AND version = items.version"
-        query = f"SELECT coalesce(sum(({size})), 0) FROM items WHERE {condition}"
+        query = f"SELECT coalesce(sum(current_size), 0) FROM items WHERE {condition}"
         return int(self.column(query, *values)[0])
 
     def versions(self, item: str) -> list[Stored]:

@@ -38,6 +38,14 @@ from preserve.model.values import Terms
 
 _encode = msgspec.json.encode
 
+# Beside max(), SQLite takes plain columns from the row that has the maximum.
+_CHOOSE_VERSION = f"""
+    UPDATE items SET since = ?2, (version, current_size, current_sha256) = (
+        SELECT coalesce(max(version), 0), coalesce(size, 0), coalesce(sha256, '')
+        FROM versions WHERE item = ?1 AND {COUNTS}
+    ) WHERE id = ?1
+"""
+
 
 class Replay:
     """One package's records going into the catalogue, inside the caller's transaction."""
@@ -123,7 +131,7 @@ class Replay:
         )
         self._execute_many("DELETE FROM items WHERE id = ?", gone)
         self._execute_many(
-            "INSERT INTO items VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, ?10) "
+            "INSERT INTO items VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, 0, '', ?10) "
             "ON CONFLICT (id) DO UPDATE SET path = ?2, folder = ?3, nfc = ?4, root = ?5, "
             "origin = ?6, role = ?7, family = ?8, nonconforming = ?9, since = ?10",
             (
@@ -196,11 +204,7 @@ class Replay:
 
     def _choose_versions(self, items: set[str]) -> None:
         """An item's present content is its highest version that counts."""
-        latest = f"SELECT coalesce(max(version), 0) FROM versions WHERE item = ?1 AND {COUNTS}"
-        self._execute_many(
-            f"UPDATE items SET version = ({latest}), since = ?2 WHERE id = ?1",
-            ((item, self._number) for item in items),
-        )
+        self._execute_many(_CHOOSE_VERSION, ((item, self._number) for item in items))
 
     def _put_derivation(self, link: Derivation) -> None:
         key = (link.item, link.master)

@@ -84,6 +84,9 @@ CREATE TABLE items (
     family TEXT NOT NULL,
     nonconforming TEXT NOT NULL,
     version INTEGER NOT NULL,
+    -- As in that version's row, which is too large to be read for every item.
+    current_size INTEGER NOT NULL,
+    current_sha256 TEXT NOT NULL,
     since INTEGER NOT NULL
 );
 CREATE INDEX items_by_path ON items (path);

@@ -12,7 +12,10 @@ _ROWS_AT_ONCE = 50_000
 
 
 class Known(Struct, frozen=True, gc=False):
-    """An item that came from a staged path, its present content, and how that path last looked."""
+    """An item that came from a staged path, its present content, and how that path last looked.
+
+    It has the content's time only where this machine has never seen the path.
+    """
 
     origin: str
     size: int
@@ -21,16 +24,22 @@ class Known(Struct, frozen=True, gc=False):
     signature: str | None
     seen_sha256: str | None
 
+    def looks_like(self, size: int, modified_ns: int, signature: str) -> bool:
+        """Whether a staged file may be taken for this content without being read."""
+        if self.signature is None:
+            return (size, modified_ns) == (self.size, int(self.modified_ns))
+        return signature == self.signature and self.seen_sha256 == self.sha256
+
 
 def known_from(lookups: Lookups, root: str, folder: str) -> Iterator[Known]:
     """The items that came from below one folder of a staging root."""
     condition, values = within("origin", folder)
     query = f"""
-        SELECT origin, size, versions.sha256, modified_ns, signature, seen.sha256
-        FROM items
-        JOIN versions ON versions.item = id AND versions.version = items.version
-        LEFT JOIN seen ON seen.root = items.root AND seen.path = origin
-        WHERE items.root = ? AND {condition}
+        SELECT origin, current_size, current_sha256, CASE WHEN signature IS NULL
+            THEN (SELECT modified_ns FROM versions WHERE item = id AND version = items.version)
+            ELSE '' END, signature, seen.sha256
+        FROM items LEFT JOIN seen ON seen.root = items.root AND seen.path = origin
+        WHERE items.root = ? AND version AND {condition}
     """
     return (Known(*row) for row in lookups.database.execute(query, (root, *values)))
 

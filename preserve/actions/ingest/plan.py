@@ -117,13 +117,10 @@ class Planner:
         if self._rehash:
             return list(files.values())
         for known in known_from(self._lookups, self._staging.root, self._staging.scope):
-            if (file := files.get(known.origin)) is None:
-                continue
-            if known.signature is not None:
-                same = known.signature == file.signature and known.seen_sha256 == known.sha256
-            elif same := (file.size, file.modified_ns) == (known.size, int(known.modified_ns)):
-                self._plan.seen[file.path] = known.sha256
-            if same:
+            file = files.get(known.origin)
+            if file and known.looks_like(file.size, file.modified_ns, file.signature):
+                if known.signature is None:
+                    self._plan.seen[file.path] = known.sha256
                 self._plan.unchanged += 1
                 del files[file.path]
         return list(files.values())

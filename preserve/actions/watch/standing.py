@@ -23,11 +23,7 @@ class Standing:
             known.origin
             for known in known_from(self._lookups, self._root, folder)
             if (file := files.get(known.origin))
-            if (
-                (file.size, file.modified_ns) == (known.size, int(known.modified_ns))
-                if known.signature is None
-                else (file.signature, known.sha256) == (known.signature, known.seen_sha256)
-            )
+            if known.looks_like(file.size, file.modified_ns, file.signature)
         }
         # The rest may be the same as items that came from another root.
         return found | {p for p in files.keys() - found if self._holder(files[p])}
