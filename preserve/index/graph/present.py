@@ -55,11 +55,12 @@ class Present:
         self.inherited = tuple(self._inheritance.terms)
 
     def subjects(self) -> list[str]:
-        """The ids of all that there is."""
-        tables = ("items", "folders", "groups", "harvested", "matches")
-        query = " UNION ALL ".join(f"SELECT id FROM {table}" for table in tables)
-        targets = filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
-        return [*self._lookups.column(query), *targets]
+        """The ids of all that there is, in the order in which the catalogue's file holds them."""
+        found: list[str] = []
+        for table in ("items", "folders", "groups", "harvested", "matches"):
+            found += self._lookups.column(f"SELECT id FROM {table} NOT INDEXED")
+        found += filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
+        return found
 
     def touched_by(self, change: Change) -> Iterator[str]:
         """The ids of all whose statements a change may have altered."""
