@@ -35,6 +35,13 @@ def archive(tmp_path):
     return QuickArchive(tmp_path / "archive")
 
 
+@pytest.fixture(params=["at once", "in parts"])
+def undo_in_parts(request, monkeypatch):
+    """A test runs twice: as it is, and with things put back one to a package."""
+    if request.param == "in parts":
+        monkeypatch.setattr("preserve.actions.curate.parts.PACKAGE_SUBJECTS", 1)
+
+
 @pytest.fixture
 def staging(tmp_path):
     return Tree(tmp_path / "staging")

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from preserve import ConflictError, InputError
+from preserve.actions.curate import parts
 from tests.trees import assert_judged_well, forget_cache
 
 FOLDERS = ["PZ/field/site", "PZ/study/notes", "AB/field/finds"]
@@ -149,8 +150,10 @@ def all_answers(archive):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_archive_follows_the_model_and_a_rebuilt_index_equals_the_live_one(
-    archive, staging, seed
+    archive, staging, seed, monkeypatch
 ):
+    if seed % 2:
+        monkeypatch.setattr(parts, "PACKAGE_SUBJECTS", 1)
     walk = Walk(archive, staging, seed)
     for _ in range(50):
         walk.step()

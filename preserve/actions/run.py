@@ -33,7 +33,6 @@ class Author(Struct, frozen=True):
 
     agent: str
     message: str
-    undoes: str = ""
 
     @classmethod
     def of(cls, agent: str | None, message: str) -> "Author":
@@ -44,15 +43,13 @@ class Author(Struct, frozen=True):
     def header(self, run: str, kind: str, not_before: str = "") -> Header:
         """The header of a change made now."""
         now = max(clock.now(), not_before)
-        return Header(
-            ids.new_urn(), run, kind, now, self.agent, PRESERVE, self.message, self.undoes
-        )
+        return Header(ids.new_urn(), run, kind, now, self.agent, PRESERVE, self.message)
 
 
 class Proposal(Struct):
     """The records of a change, and the keys that they were worked out from.
 
-    It has a `header` of its own only where the change was first made in another archive.
+    It has a `header` of its own only where it ends an undo, or was first made in another archive.
     """
 
     records: list[Record] = []

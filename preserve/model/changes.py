@@ -46,8 +46,8 @@ EVENT_TYPES = {
 class Header(Line, frozen=True, tag="change"):
     """Who made a change, when and why. `id` is the IRI of the package and of its PROV bundle.
 
-    `undoes` is the run that this change takes back. `imported` is the id of the archive in which
-    it was made, if that is another.
+    `undoes` is the run that stands undone from this change on. `imported` is the id of the archive
+    in which it was made, if that is another.
     """
 
     id: str

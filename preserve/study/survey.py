@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
-from preserve.actions.curate.undo import undone_runs
+from preserve.actions.curate.runs import undone_runs
 from preserve.describe.companions import is_aside
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import within

@@ -1,8 +1,14 @@
+import contextlib
+import itertools
+import shutil
+
 import pytest
 from msgspec.structs import replace
 
-from preserve import ConflictError, InputError, NotFoundError
+from preserve import ConflictError, InputError, NotFoundError, StorageError
+from preserve.actions.curate import parts
 from preserve.actions.ingest import carry_out
+from tests.faults import FaultyStorage, Stopped, through
 from tests.trees import assert_judged_well, codes, counts, forget_cache, paths_in, xmp
 
 A, B = "PZ/field/site/a.txt", "PZ/field/site/b.txt"
@@ -24,6 +30,10 @@ def everything(archive):
         list(archive.groups()),
         archive.schema().rules,
     )
+
+
+def outline(result):
+    return result.changed, result.unchanged, [(one.id, one.field) for one in result.differences]
 
 
 def new_files(archive, staging):
@@ -66,14 +76,19 @@ RUNS = {
 
 
 @pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
-def test_any_run_is_taken_back_whole_and_the_undo_can_be_undone(archive, staging, monkeypatch, run):
+def test_any_run_is_taken_back_whole_and_the_undo_can_be_undone(
+    archive, staging, monkeypatch, run, undo_in_parts
+):
     monkeypatch.setattr(carry_out, "PARCEL_FILES", 2)
     before = everything(archive)
     number = run(archive, staging).entries[-1]
     after = everything(archive)
     assert after != before
-    assert archive.undo(number, dry_run=True).differences and everything(archive) == after
-    (undoing,) = archive.undo(number).entries
+    foreseen = archive.undo(number, dry_run=True)
+    assert foreseen.differences and everything(archive) == after
+    result = archive.undo(number)
+    assert outline(result) == outline(foreseen)
+    undoing = result.entries[-1]
     assert everything(archive) == before
     with pytest.raises(InputError, match=f"already undone, by change {undoing}"):
         archive.undo(number)
@@ -83,6 +98,49 @@ def test_any_run_is_taken_back_whole_and_the_undo_can_be_undone(archive, staging
     forget_cache()
     assert everything(archive) == before
     assert_judged_well(archive)
+
+
+@pytest.mark.parametrize("run", ["ingest", "schema"])
+def test_a_large_undo_that_was_stopped_is_finished_by_the_same_command(
+    archive, staging, tmp_path, monkeypatch, run
+):
+    before = everything(archive)
+    number = RUNS[run](archive, staging).entries[-1]
+    monkeypatch.setattr(parts, "PACKAGE_SUBJECTS", 1)
+    stopped_after = set()
+    for at in itertools.count(step=13):
+        trial = type(archive)(shutil.copytree(archive.location, tmp_path / f"trial-{at}"))
+        storage = FaultyStorage(trial.location, at, after=True, stop=True)
+        with contextlib.suppress(Stopped, StorageError):
+            through(trial, storage).undo(number)
+        done = [entry for entry in trial.log() if entry.kind == "undo"]
+        if not any(entry.undoes for entry in done):
+            stopped_after.add(len(done))
+            with pytest.raises(InputError, match="has not been undone"):
+                trial.purge(run=number, reason="Too soon")
+            trial.undo(number)
+        assert everything(trial) == before
+        assert trial.schema().version == (3 if run == "schema" else 1)
+        with pytest.raises(InputError, match="already undone"):
+            trial.undo(number)
+        if not storage.struck:
+            break
+    assert len(stopped_after) > len(done) / 2 > 1
+
+
+def test_a_large_undo_says_so_when_another_command_comes_between(archive, monkeypatch):
+    def edit_what_is_left(progress):
+        if progress.stage == "Working" and progress.files == 1:
+            edits.append(archive.edit(paths_in(archive)[0], set={"title": "Kept"}).entries[0])
+
+    edits = []
+    monkeypatch.setattr(parts, "PACKAGE_SUBJECTS", 1)
+    with pytest.raises(ConflictError, match="only a part was done"):
+        archive.undo(3, on_progress=edit_what_is_left)
+    assert [item.metadata["title"] for item in archive.search("kept")] == [["Kept"]]
+    archive.undo(edits[0])
+    archive.undo(3)
+    assert paths_in(archive) == []
 
 
 def test_the_paths_of_an_undone_ingest_are_free_again(archive, staging):
@@ -111,6 +169,16 @@ def test_an_undone_version_keeps_its_number_to_itself(archive, staging):
     assert [one.version for one in archive.show(A).versions] == [1, 3]
 
 
+def test_sizes_follow_the_version_that_counts(archive, staging):
+    before = archive.status().size
+    number = new_version(archive, staging).entries[0]
+    after = sum(item.size for item in archive.ls())
+    assert archive.status().size == archive.show("PZ").size == after != before
+    archive.undo(number)
+    assert archive.status().size == archive.show("PZ").size == before
+    assert archive.show("PZ", as_of=number).size == after
+
+
 @pytest.mark.parametrize(
     ("first", "later"),
     [
@@ -125,16 +193,16 @@ def test_an_undone_version_keeps_its_number_to_itself(archive, staging):
     ],
 )
 def test_it_is_refused_with_the_reason_until_the_later_change_is_undone(
-    archive, staging, first, later
+    archive, staging, first, later, undo_in_parts
 ):
     before = everything(archive)
     number = RUNS[first](archive, staging).entries[0]
     (second,) = later(archive).entries
-    state = everything(archive)
+    state = everything(archive), archive.status().head
     with pytest.raises(ConflictError, match="later changes depend") as raised:
         archive.undo(number)
     assert any(f"hange {second} (" in finding.message for finding in raised.value.findings)
-    assert everything(archive) == state
+    assert (everything(archive), archive.status().head) == state
     archive.undo(second)
     archive.undo(number)
     assert everything(archive) == before
@@ -155,7 +223,7 @@ def test_later_changes_that_do_not_depend_on_it_stay(archive, staging):
     )
 
 
-def test_a_folder_stays_while_a_later_ingest_needs_it(archive, staging):
+def test_a_folder_stays_while_a_later_ingest_needs_it(archive, staging, undo_in_parts):
     folder = archive.show("PZ/field/site")
     archive.ingest(staging.put("PZ/field/site/later.txt"))
     archive.undo(3)

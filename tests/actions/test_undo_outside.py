@@ -60,7 +60,7 @@ def assert_graph_is_as_rebuilt(archive):
     assert set(archive.query("CONSTRUCT WHERE { ?s ?p ?o }")) == live
 
 
-def test_a_harvest_is_undone_and_redone(archive, harvest):
+def test_a_harvest_is_undone_and_redone(archive, harvest, undo_in_parts):
     first = harvest(1, a="Ann", b="Bo")
     second = harvest(2, b="Bob", c="Cy")
     assert creators(archive) == ["Ann", "Bob", "Cy"]
@@ -75,7 +75,7 @@ def test_a_harvest_is_undone_and_redone(archive, harvest):
     assert_judged_well(archive)
 
 
-def test_an_undone_harvest_or_one_record_is_purged(archive, harvest):
+def test_an_undone_harvest_or_one_record_is_purged(archive, harvest, undo_in_parts):
     harvest(1, a="Ann Unwanted", b="Bo")
     mistake = harvest(2, b="Bo Libel", c="Cy Libel")
     archive.undo(mistake)
@@ -89,7 +89,7 @@ def test_an_undone_harvest_or_one_record_is_purged(archive, harvest):
     assert archive.audit().ok
 
 
-def test_a_link_run_is_undone_and_the_next_run_does_it_again(archive, items):
+def test_a_link_run_is_undone_and_the_next_run_does_it_again(archive, items, undo_in_parts):
     run = link(archive)
     assert len(archive.query(LINKED)) == 2
     rows = list(archive.query("links", {"item": "AB/a.txt"}))

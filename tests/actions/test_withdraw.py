@@ -37,7 +37,7 @@ def test_a_withdrawn_item_is_hidden_everywhere_and_leaves_a_tombstone(archive, t
 
 @pytest.mark.parametrize("how", ["lift", "undo"])
 @pytest.mark.parametrize("path", [B, "PZ"])
-def test_it_comes_back_just_as_it_was(archive, how, path):
+def test_it_comes_back_just_as_it_was(archive, how, path, undo_in_parts):
     before = [archive.show(one) for one in (B, C, "PZ", "PZ/study/empty")]
     (number,) = archive.withdraw(path, reason="In doubt").entries
     archive.withdraw(path, lift=True) if how == "lift" else archive.undo(number)
@@ -51,7 +51,7 @@ def test_it_comes_back_just_as_it_was(archive, how, path):
     assert_judged_well(archive)
 
 
-def test_one_item_comes_back_with_the_folders_above_it(archive):
+def test_one_item_comes_back_with_the_folders_above_it(archive, undo_in_parts):
     folder = archive.show("PZ/study/x").id
     archive.withdraw("PZ", reason="In doubt")
     archive.withdraw(B, lift=True)

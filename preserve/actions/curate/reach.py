@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from preserve.actions.curate.overlay import Overlay
-from preserve.actions.curate.undo import run_of
+from preserve.actions.curate.runs import run_of
 from preserve.index import past
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups

@@ -1,7 +1,7 @@
 """The records that put subjects back as they were before a run, leaving later changes alone."""
 
 from collections.abc import Iterable
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -24,6 +24,9 @@ _BRINGING_BACK = Step("rec", "Brought back what a run had taken out.")
 _MOVING = Step("fil", "Moved back.")
 _PUBLISHING = Step("dis", "Put publication back as it was.")
 
+# The ids of what is to leave its path or to get one, each with whether it will then be there.
+Shifts: TypeAlias = dict[str, bool]
+
 
 class Moments(Struct, frozen=True):
     """A subject before the run, after it, and now."""
@@ -38,14 +41,18 @@ class _DependedOnError(Exception):
 
 
 class Reversal:
-    """`blocked` says, by id, why a subject cannot be put back."""
+    """`blocked` says, by id, why a subject cannot be put back.
 
-    def __init__(self, curation: Curation) -> None:
+    `shifts` are those of earlier parts that were only rehearsed, and it adds its own. If it
+    `renews`, every description is to follow the change's dictionary.
+    """
+
+    def __init__(self, curation: Curation, shifts: Shifts, renews: bool = False) -> None:
         self.blocked: dict[str, str] = {}
         self._curation = curation
-        versions = [version for _, version in curation.lookups.dictionaries()]
-        self._renamer = Renamer(versions)
-        self._restores_dictionary = curation.dictionary != versions[-1]
+        self._shifts = shifts
+        self._renews = renews
+        self._renamer = Renamer([version for _, version in curation.lookups.dictionaries()])
         self._records = curation.proposal.records
         self._targets: list[tuple[State, State]] = []  # as it is, and as it is to be
 
@@ -61,8 +68,9 @@ class Reversal:
 
     def finish(self) -> None:
         """Write the records."""
+        leaving = self._shifts
+        leaving |= {now.id: bool(to.path) for now, to in self._targets if to.path != now.path}
         self._keep_folders_in_use()
-        leaving = {now.id for now, target in self._targets if target.path != now.path}
         placed: list[Item | Folder] = []
         deriver = Deriver(self._curation.dictionary.rules, self._curation.header.time[:10])
         for now, target in self._targets:
@@ -80,7 +88,7 @@ class Reversal:
         if _place(before) == _place(after) is None or _place(before) == _place(now) is None:
             return now
         if before.place is None:
-            if _decided(after) != _decided(now):
+            if _decided(after) != _decided(now) or _without(now.derivatives, after.derivatives):
                 raise _DependedOnError("it has been changed, used or published since")
             return before
         if now.place is None:
@@ -138,8 +146,7 @@ class Reversal:
 
     def _keep_folders_in_use(self) -> None:
         """A folder that the run made stays if something else has been put in it."""
-        lookups = self._curation.lookups
-        going = {now.id for now, target in self._targets if target.path != now.path}
+        lookups, going = self._curation.lookups, self._shifts
         folders = [n for n, (now, _) in enumerate(self._targets) if isinstance(now.place, Folder)]
         for place in sorted(folders, key=lambda n: self._targets[n][0].path, reverse=True):
             now, target = self._targets[place]
@@ -151,19 +158,19 @@ class Reversal:
                 for one in lookups.folders_within(now.path)
                 if paths.parent(one.path) == now.path
             ]
-            if going.issuperset([*lookups.items_in(now.path).values(), *(one.id for one in below)]):
+            held = [*lookups.items_in(now.path).values(), *(one.id for one in below)]
+            if all(one in going for one in held):
                 continue
             if target.place is not None:
                 self.blocked[now.id] = "other things have been put in this folder since"
-            going.discard(now.id)
+            del going[now.id]
             self._targets[place] = (now, now)
 
     def _check_members(self) -> None:
-        places = {now.id: target.place for now, target in self._targets}
-        for id_, group in places.items():
-            members = group.members if isinstance(group, Group) else ()
-            if not all(places.get(one, self._curation.lookups.item(one)) for one in members):
-                self.blocked[id_] = "a member of this group has been taken out since"
+        for now, target in self._targets:
+            members = target.place.members if isinstance(target.place, Group) else ()
+            if not all(self._shifts.get(one, self._curation.lookups.item(one)) for one in members):
+                self.blocked[now.id] = "a member of this group has been taken out since"
 
     def _write(self, now: State, target: State) -> None:
         curation, count = self._curation, len(self._records)
@@ -216,7 +223,7 @@ class Reversal:
             self._records.append(target.rights)
             curation.used(curation.describing, id_)
         is_changed = curation.describe(id_, now.description, target.terms, _sidecar(target))
-        if self._restores_dictionary and not is_changed:
+        if self._renews and not is_changed:
             curation.renew(now.description)
 
 
@@ -262,8 +269,9 @@ def _place(state: State) -> object:
 
 
 def _decided(state: State) -> object:
-    """All that is true of a subject, without what follows from the dictionary."""
-    return _place(state), _layers(state), replace(state, place=None, description=None)
+    """All that is true of a subject itself, without what follows from the dictionary."""
+    rest = replace(state, place=None, description=None, derivatives=())
+    return _place(state), _layers(state), rest
 
 
 def _layers(state: State) -> dict[tuple[str, str], list[Value]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation
@@ -17,6 +18,33 @@ from preserve.model.links import LinkPass, Links, Match, Target
 _RECORDS_BACK = Step("rec", "Put harvested records back as they were.")
 _LINKS_BACK = Step("mem", "Put links back as they were.")
 
+_NAMED_BY: dict[type, str] = {
+    HarvestSource: "name",
+    Harvested: "id",
+    Target: "iri",
+    Match: "id",
+    Links: "subject",
+    LinkPass: "rule",
+}
+
+
+class Outside(Struct, frozen=True, gc=False):
+    """A thing that a run wrote, by its kind of record, with the keys that taking it back reads."""
+
+    kind: type
+    name: str
+    keys: tuple[str, ...]
+
+
+def outside_things(written: Iterable[Record]) -> list[Outside]:
+    """Each once. Sources come last, since a record's source says whether it is private."""
+    found: dict[type, dict[str, Outside]] = {kind: {} for kind in reversed(_NAMED_BY)}
+    for record in written:
+        if (kind := type(record)) in found:
+            name = getattr(record, _NAMED_BY[kind])
+            found[kind].setdefault(name, Outside(kind, name, tuple(keys.written([record]))))
+    return [thing for things in found.values() for thing in things.values()]
+
 
 class OutsideReversal:
     """`blocked` says why a thing, by its name, cannot be put back."""
@@ -28,29 +56,18 @@ class OutsideReversal:
         self._harvests = [Harvests(one) for one in (before, after, curation.lookups)]
         self._linked = [Linked(one) for one in (before, after, curation.lookups)]
 
-    def reverse(self, written: Iterable[Record]) -> None:
-        """Given all that the run wrote. A thing that it wrote twice is taken back once."""
-        done = set()
-        back: Callable[[str], None]
-        for record in written:
-            if isinstance(record, HarvestSource):
-                back, key = self._source, record.name
-            elif isinstance(record, Harvested):
-                back, key = self._record, record.id
-            elif isinstance(record, Target):
-                back, key = self._target, record.iri
-            elif isinstance(record, Match):
-                back, key = self._match, record.id
-            elif isinstance(record, Links):
-                back, key = self._links, record.subject
-            elif isinstance(record, LinkPass):
-                back, key = self._pass, record.rule
-            else:
-                continue
-            if (type(record), key) not in done:
-                done.add((type(record), key))
-                self._curation.proposal.reads.update(keys.written([record]))
-                back(key)
+    def reverse(self, things: Iterable[Outside]) -> None:
+        backs: dict[type, Callable[[str], None]] = {
+            HarvestSource: self._source,
+            Harvested: self._record,
+            Target: self._target,
+            Match: self._match,
+            Links: self._links,
+            LinkPass: self._pass,
+        }
+        for thing in things:
+            self._curation.proposal.reads.update(thing.keys)
+            backs[thing.kind](thing.name)
 
     def _source(self, name: str) -> None:
         """Its place in the list always goes back, so that the next run asks for these again."""

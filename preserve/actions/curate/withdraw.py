@@ -3,10 +3,12 @@
 from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation, Job, curate
-from preserve.actions.curate.reversal import Moments, Reversal
+from preserve.actions.curate.parts import InParts, divided
+from preserve.actions.curate.reversal import Moments, Reversal, Shifts
 from preserve.actions.curate.subjects import item_ids
 from preserve.actions.drafting import Step
 from preserve.index.history import state_of
+from preserve.index.lookups import Lookups
 from preserve.index.tombstones import Tombstones, Withdrawn
 from preserve.index.viewer import Viewer
 from preserve.model import ids, keys, paths
@@ -49,32 +51,53 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
 
 def reinstate(job: Job, reference: str) -> ChangeResult:
     """Bring back what was withdrawn at or below a path, as it was, with the folders above it."""
-    catalogue = job.catalogue
+    lookups = job.catalogue
+    withdrawn = _withdrawn_at(lookups, reference)
+    folders, items = list[Withdrawn](), list[Withdrawn]()
+    for one in withdrawn:
+        (items if lookups.versions(one.id) else folders).append(one)
+    # Where a folder has been made again, what it held goes into the new one.
+    folders = [one for one in folders if not lookups.folder_at(one.path)]
+    parts = divided(folders, items, whole=folders)
+    return _Reinstating(job, reference, withdrawn).carry_out(parts)
 
-    def work(curation: Curation) -> None:
-        reversal = Reversal(curation)
-        withdrawn = _withdrawn_at(curation, reference)
+
+class _Reinstating(InParts[Withdrawn]):
+    KIND = "reinstate"
+    DESCRIBING = "Brought back what was withdrawn."
+
+    def __init__(self, job: Job, reference: str, withdrawn: list[Withdrawn]) -> None:
+        super().__init__(job)
+        self._reference = reference
+        self._withdrawn = withdrawn
+
+    def work(self, curation: Curation, part: list[Withdrawn], shifts: Shifts) -> dict[str, str]:
+        catalogue, reversal = self.job.catalogue, Reversal(curation, shifts)
+        tombstones = Tombstones(catalogue)
         with catalogue.as_of(0) as past:
-            for one in withdrawn:
-                past.travel(one.since - 1)
-                now = state_of(catalogue, one.id)
-                reversal.reverse(Moments(state_of(past, one.id), now, now))
+            for id_ in (one.id for one in part):
+                if still := tombstones.withdrawn(id_):
+                    past.travel(still.since - 1)
+                    now = state_of(catalogue, id_)
+                    reversal.reverse(Moments(state_of(past, id_), now, now))
         reversal.finish()
-        if reversal.blocked:
-            raise ConflictError(
-                f"{reference} cannot be brought back. Move what is in the way, and try again.",
-                tuple(
-                    Finding("path-taken", one.path, f"{why[0].upper()}{why[1:]}.", "error")
-                    for one in withdrawn
-                    if (why := reversal.blocked.get(one.id))
-                ),
-            )
+        return reversal.blocked
 
-    return curate(job, lambda to: to.commit("reinstate", "Brought back what was withdrawn.", work))
+    def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
+        if not blocked:
+            return None
+        return ConflictError(
+            f"{self._reference} cannot be brought back. Move what is in the way, and try again.",
+            tuple(
+                Finding("path-taken", one.path, f"{why[0].upper()}{why[1:]}.", "error")
+                for one in self._withdrawn
+                if (why := blocked.get(one.id))
+            ),
+        )
 
 
-def _withdrawn_at(curation: Curation, reference: str) -> list[Withdrawn]:
-    lookups, tombstones = curation.lookups, Tombstones(curation.lookups)
+def _withdrawn_at(lookups: Lookups, reference: str) -> list[Withdrawn]:
+    tombstones = Tombstones(lookups)
     named = tombstones.withdrawn(ids.parse_ark(reference) or paths.tidied(reference))
     path = named.path if named else Viewer(lookups).scope(reference)
     by_path = {one.path: one for one in tombstones.withdrawn_within(path)}
@@ -84,6 +107,4 @@ def _withdrawn_at(curation: Curation, reference: str) -> list[Withdrawn]:
             f"Nothing at {reference} is withdrawn. 'preserve withdraw --list' shows what is."
         )
     above = (one for one in paths.ancestors(path) if not lookups.folder_at(one))
-    found = (*filter(None, map(tombstones.withdrawn, above)), *by_path.values())
-    # Where a folder has been made again, what it held goes into the new one.
-    return [one for one in found if lookups.versions(one.id) or not lookups.folder_at(one.path)]
+    return [*filter(None, map(tombstones.withdrawn, above)), *by_path.values()]

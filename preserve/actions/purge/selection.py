@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from preserve.actions.curate.undo import run_of, undone_runs
+from preserve.actions.curate.runs import run_of, undone_runs
 from preserve.actions.history import entry_at, ever_known_as
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import Harvests
