@@ -186,7 +186,30 @@ def serve(archive: Measured) -> dict[str, Figure]:
     }
 
 
+def status(archive: Measured) -> dict[str, Figure]:
+    figure, output = archive.run("status", "--json")
+    require(json.loads(output)["items"] == archive.items, "not every item was counted.")
+    return {"status": figure}
+
+
+def curate_collection(archive: Measured) -> dict[str, Figure]:
+    """Each change is undone, so every other step can be measured again afterwards."""
+    count, figures = sum(path.startswith("CV/") for path in archive.paths), {}
+    for command, *arguments in (
+        ("edit", "CV", "--recursive", "--add", "subject=Pottery"),
+        ("move", "CV", "CV-moved"),
+    ):
+        figures[f"{command} a collection"], done = archive.run(
+            command, *arguments, "--yes", "--json"
+        )
+        entry = str(json.loads(done)["entries"][0])
+        figures[f"undo that {command}"], undone = archive.run("undo", entry, "--yes", "--json")
+        for output in (done, undone):
+            require(json.loads(output)["changed"] >= count, f"the {command} left some items out.")
+    return figures
+
+
 STEPS = (
     ingest, edit_separately, reingest, reingest_warm, audit, rebuild_index, restore, rebuild_graph,
-    single_items, serve,
+    single_items, serve, status, curate_collection,
 )  # fmt: skip
