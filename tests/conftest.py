@@ -19,7 +19,7 @@ def _own_settings(tmp_path_factory, monkeypatch):
     home = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("PRESERVE_CACHE", str(home / "cache"))
     monkeypatch.setenv("PRESERVE_CONFIG", str(home / "config"))
-    for name in ("PRESERVE_ARCHIVE", "PRESERVE_DEBUG"):
+    for name in ("PRESERVE_ARCHIVE", "PRESERVE_DATA", "PRESERVE_DEBUG"):
         monkeypatch.delenv(name, raising=False)
 
 

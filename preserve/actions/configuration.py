@@ -23,6 +23,7 @@ from preserve.actions.settings.workers import WorkerSettings
 from preserve.describe.dictionary.places import Keys, line_of, spell
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
+from preserve.storage.local import configuration_root
 
 FILE_NAME = "config.toml"
 
@@ -68,11 +69,7 @@ class Configuration(Section, frozen=True):
 
 def configuration_file() -> str:
     """Where the configuration is, or would be."""
-    if not (folder := os.environ.get("PRESERVE_CONFIG")):
-        from platformdirs import user_config_dir
-
-        folder = user_config_dir("preserve", appauthor=False)
-    return os.path.join(os.path.abspath(os.path.expanduser(folder)), FILE_NAME)
+    return os.path.join(configuration_root(), FILE_NAME)
 
 
 def read_configuration() -> Configuration:

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 from preserve.model.errors import StorageError
 from preserve.model.paths import from_os
 from preserve.storage.irods.address import Address
+from preserve.storage.local import configuration_root
 from preserve.storage.native import cause
 
 ENVIRONMENT_FILE = "irods_environment.json"
@@ -89,11 +90,7 @@ class Account(Struct, frozen=True):
 
 def logins_folder() -> str:
     """Where `preserve irods login` keeps a folder for each server."""
-    if not (folder := os.environ.get("PRESERVE_CONFIG")):
-        from platformdirs import user_config_dir
-
-        folder = user_config_dir("preserve", appauthor=False)
-    return os.path.join(os.path.abspath(os.path.expanduser(folder)), "irods")
+    return os.path.join(configuration_root(), "irods")
 
 
 def users_account() -> Account | None:
