@@ -49,14 +49,20 @@ class Staged:
 
 @dataclass(frozen=True)
 class Trial:
-    """One archive of the staged files, made in `folder`."""
+    """One archive of the staged files, made in `folder`.
+
+    `source` is a checkout to run in place of the installed one.
+    """
 
     staged: Staged
     folder: Path
+    source: Path | None = None
 
     def run(self, *arguments: str | Path, watch: Callable[[int], None] | None = None) -> str:
         """Run `preserve` to its end, and give its output. `watch` is given its process id."""
         places = {f"PRESERVE_{n.upper()}": self.folder / n for n in ("archive", "cache", "config")}
+        if self.source:
+            places["PYTHONPATH"] = self.source
         with subprocess.Popen(
             [PRESERVE, *arguments],
             stdin=subprocess.DEVNULL,
