@@ -20,9 +20,10 @@ from preserve.index.browse.finder import Finder
 from preserve.index.browse.opening import open_cards
 from preserve.index.catalogue import Catalogue
 from preserve.log.chain import Log
-from preserve.model.browsing import Front, Inquiry, Listing, Sight
+from preserve.model.browsing import Front, Inquiry, Listing
 from preserve.model.item_views import Gone, ItemView, RecordView, SetView, Step
 from preserve.model.results import OnProgress
+from preserve.model.scope import CollectionScope
 from preserve.package.dublin_core import dublin_core_xml
 
 _T = TypeVar("_T")
@@ -63,11 +64,11 @@ def catch_up(archive: Archive, on_progress: OnProgress = ignore) -> None:
 
 
 class Browser:
-    """An archive in one person's sight. None stands for both the hidden and the absent."""
+    """An archive as one scope may see it. None stands for both the hidden and the absent."""
 
-    def __init__(self, archive: Archive, sight: Sight) -> None:
+    def __init__(self, archive: Archive, scope: CollectionScope) -> None:
         self._storage = archive._storage
-        self._sight = sight
+        self._scope = scope
 
     def front(self, inquiry: Inquiry) -> Front:
         def work(_: View, finder: Finder) -> Front:
@@ -95,7 +96,7 @@ class Browser:
     def resolve(self, id_: str, version: int = 0) -> Resolved:
         def work(view: View, finder: Finder) -> Resolved:
             folder = view.catalogue.folder(id_)
-            if folder and not view.sight.covers(folder.path) and finder.below(folder.path):
+            if folder and not view.scope.covers(folder.path) and finder.below(folder.path):
                 return SetView(id_, folder.path, {}, [], [])
             return (
                 item_view(view, finder, id_, version)
@@ -145,12 +146,12 @@ class Browser:
 
     def _look(self, question: Callable[[View], _T]) -> _T:
         return ask_once_scrubbed(
-            self._storage, lambda catalogue: question(View(catalogue, self._sight))
+            self._storage, lambda catalogue: question(View(catalogue, self._scope))
         )
 
     def _find(self, question: Callable[[View, Finder], _T]) -> _T:
         def work(view: View) -> _T:
             with open_cards(view.catalogue, ignore) as cards:
-                return question(view, Finder(cards, view.catalogue, self._sight))
+                return question(view, Finder(cards, view.catalogue, self._scope))
 
         return self._look(work)

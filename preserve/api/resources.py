@@ -16,7 +16,7 @@ from preserve.exchange.linked_data.syntaxes import written
 from preserve.index.catalogue import Catalogue
 from preserve.index.public import Public
 from preserve.index.register import specs
-from preserve.model.browsing import Sight
+from preserve.model.scope import NO_COLLECTIONS
 
 _T = TypeVar("_T")
 
@@ -87,7 +87,7 @@ class Resources:
 
     def schema_of_record(self, id_: str) -> dict[str, Any] | None:
         def work(catalogue: Catalogue) -> dict[str, Any] | None:
-            View(catalogue, Sight())  # which refuses while a restriction could be hidden by damage
+            View(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
             public = Public(catalogue)
             found = public.item(id_) or public.record(id_)
             return schema_org.of_record(found, self._addresses) if found else None

@@ -13,6 +13,7 @@ from preserve.model.review_results import (
     QuestionState,
     ReviewResult,
 )
+from preserve.model.scope import ALL_COLLECTIONS
 
 
 class Reviewing(Located):
@@ -83,10 +84,9 @@ class Reviewing(Located):
 
     def clusters(self, words: str = "", *, kind: ClusterKind = "names") -> list[Cluster]:
         """Variant spellings among the items' values."""
-        from preserve.actions.curate.reach import Reach
         from preserve.linking.review.clusters import clusters
 
-        return ask(self._storage, lambda at: clusters(at, Reach(), kind, *as_texts(words)))
+        return ask(self._storage, lambda at: clusters(at, ALL_COLLECTIONS, kind, *as_texts(words)))
 
     def merge_spellings(
         self,
@@ -101,10 +101,9 @@ class Reviewing(Located):
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
         """Edit every item and folder that has one of these values, to have `into` in its place."""
-        from preserve.actions.curate.reach import Reach
         from preserve.linking.review.merge import merge
 
         asked = kind, as_texts(variants), as_texts(into)[0], as_texts(language)[0]
         return self._change(
-            lambda job: merge(job, Reach(), *asked), agent, message, dry_run, on_progress
+            lambda job: merge(job, ALL_COLLECTIONS, *asked), agent, message, dry_run, on_progress
         )

@@ -11,6 +11,7 @@ from preserve.cli.options import can_ask, common, is_set, the_archive
 from preserve.cli.output import say, say_json, say_table, tell
 from preserve.model.errors import UsageError
 from preserve.model.paths import from_os, legible
+from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 
 if TYPE_CHECKING:
     from preserve.web.accounts import Account, Accounts
@@ -24,6 +25,9 @@ _collections = click.option(
     callback=lambda *given: tuple(map(from_os, given[2])),
     help="Only in this collection. May be repeated.",
 )  # fmt: skip
+_all_collections = click.option(
+    "--all-collections", is_flag=True, help="In every collection, present and future."
+)
 _from_input = click.option(
     "--password-stdin", is_flag=True, help="Read the password from standard input."
 )
@@ -38,23 +42,32 @@ def user() -> None:
 @_name
 @click.option("--role", type=_ROLE, default="reader", help="Default: reader.")
 @_collections
+@_all_collections
 @_from_input
 @common
-def add(name: str, role: "Role", collections: tuple[str, ...], password_stdin: bool) -> None:
+def add(
+    name: str,
+    role: "Role",
+    collections: tuple[str, ...],
+    all_collections: bool,
+    password_stdin: bool,
+) -> None:
     """Add an account. A reader sees private items, and a curator changes them.
 
     It asks for a password. With no terminal it makes one up, and shows it.
+    With no --collection, the account has all collections; a terminal asks first.
     """
     accounts = _accounts()
+    scope = _scope(collections, all_collections) or _confirm_all_collections(name)
     password, is_made_up = _password(password_stdin)
-    _show(accounts.add(name, role, collections, password), password * is_made_up)
+    _show(accounts.add(name, role, scope, password), password * is_made_up)
 
 
 @user.command("set")
 @_name
 @click.option("--role", type=_ROLE, help="Give another role.")
 @_collections
-@click.option("--all-collections", is_flag=True, help="End the limit to some collections.")
+@_all_collections
 @click.option("--new-password", is_flag=True, help="Ask for a password, or make one up.")
 @_from_input
 @common
@@ -67,14 +80,12 @@ def change(
     password_stdin: bool,
 ) -> None:
     """Change an account's role, collections or password."""
-    if collections and all_collections:
-        raise UsageError("Give --collection or --all-collections, and not both.")
+    scope = _scope(collections, all_collections)
     accounts = _accounts()
     accounts.named(name)
     is_asked = new_password or password_stdin
     password, is_made_up = _password(password_stdin) if is_asked else ("", False)
-    limits = () if all_collections else collections or None
-    account = accounts.change(name, role, limits, password if is_asked else None)
+    account = accounts.change(name, role, scope, password if is_asked else None)
     _show(account, password * is_made_up)
 
 
@@ -97,7 +108,12 @@ def list_() -> None:
             say_json(_facts(account))
     elif accounts:
         rows = [
-            (one.name, one.role, _reach(one), ", ".join(token.label for token in one.tokens))
+            (
+                one.name,
+                one.role,
+                str(one.visitor.scope),
+                ", ".join(token.label for token in one.tokens),
+            )
             for one in accounts
         ]
         say_table([("Name", "Role", "Where", "Tokens"), *rows])
@@ -127,6 +143,20 @@ def _accounts() -> "Accounts":
     return Accounts(archive_id(the_archive()))
 
 
+def _scope(collections: tuple[str, ...], all_collections: bool) -> CollectionScope | None:
+    """Return the scope that the options choose, or None if they choose none."""
+    if collections and all_collections:
+        raise UsageError("Give --collection or --all-collections, and not both.")
+    return CollectionScope(collections, all_collections) if collections or all_collections else None
+
+
+def _confirm_all_collections(name: str) -> CollectionScope:
+    question = f"Let {name} see what is private in all collections?"
+    if can_ask() and not click.confirm(question, err=True):
+        raise UsageError("No account was added. Name its collections with --collection.")
+    return ALL_COLLECTIONS
+
+
 def _password(from_input: bool) -> tuple[str, bool]:
     """With whether it was made up."""
     if from_input:
@@ -140,10 +170,10 @@ def _show(account: "Account", password: str) -> None:
     from preserve.api.desk.desk import Desk
     from preserve.web.accounts import doubts_about
 
-    known = Desk(the_archive(), account.name).collections()
+    known = Desk(the_archive(), account.name, ALL_COLLECTIONS).collections()
     for doubt in doubts_about(account.collections, known):
         tell(f"Warning: {doubt}", "yellow")
-    text = f"{account.name}: {account.role} in {_reach(account)}."
+    text = f"{account.name}: {account.role} in {account.visitor.scope}."
     if password:
         text += f"\nPassword, which is not shown again: {password}"
     _say(_facts(account) | ({"password": password} if password else {}), text)
@@ -152,10 +182,6 @@ def _show(account: "Account", password: str) -> None:
 def _facts(account: "Account") -> dict[str, object]:
     tokens = [token.label for token in account.tokens]
     return msgspec.structs.asdict(account.visitor) | {"tokens": tokens}
-
-
-def _reach(account: "Account") -> str:
-    return ", ".join(account.collections) or "all collections"
 
 
 def _say(result: object, text: str) -> None:

@@ -13,16 +13,6 @@ OWN_SOURCE = "(own)"  # the source of our own items
 Access = Literal["published", "private", "restricted"]
 
 
-class Sight(Struct, frozen=True):
-    """How much of the private side someone sees. Of the rest they see what is public."""
-
-    everything: bool = False
-    collections: tuple[str, ...] = ()
-
-    def covers(self, path: str) -> bool:
-        return self.everything or path.partition("/")[0] in self.collections
-
-
 class Inquiry(Struct, frozen=True):
     """The items below `folder` that have all the `words`, and each facet's `chosen` value."""
 

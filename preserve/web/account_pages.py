@@ -7,6 +7,7 @@ from fastapi import Form, Response
 
 from preserve.api.desk.desk import Desk
 from preserve.model.errors import InputError, UsageError
+from preserve.model.scope import CollectionScope
 from preserve.web.access import allow, new_router
 from preserve.web.accounts import SHORTEST_PASSWORD, Account, doubts_about, name_key
 from preserve.web.refusals import RefusalError
@@ -31,7 +32,7 @@ def account_page(visit: ThisVisit) -> Response:
 @allow("visitor")
 @returns(Visitor)
 def account_json(visit: ThisVisit) -> Response:
-    """With any `collections`, the role holds in those alone."""
+    """The role holds in `all_collections`, or else in the named `collections` alone."""
     return visit.json(visit.visitor)
 
 
@@ -76,15 +77,20 @@ def add_account(
     role: Annotated[Literal["reader", "curator", "admin"], Form()],
     password: Field,
     collections: Field = "",
+    all_collections: Annotated[bool, Form()] = False,
 ) -> Response:
     _require_session(visit)
     limits = tuple(filter(None, map(str.strip, collections.splitlines())))
     try:
-        visit.site.accounts.add(name.strip(), role, limits, password)
+        visit.site.accounts.add(
+            name.strip(), role, CollectionScope(limits, all_collections), password
+        )
     except (UsageError, InputError) as error:
         return _page(visit, mistake=str(error))
     visit.tell(f"{name} can now sign in.")
-    for doubt in doubts_about(limits, Desk(visit.archive, visit.visitor.name).collections()):
+    for doubt in doubts_about(
+        limits, Desk(visit.archive, visit.visitor.name, visit.visitor.scope).collections()
+    ):
         visit.tell(doubt, "warning")
     return visit.redirect("/account")
 

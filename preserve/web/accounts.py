@@ -19,6 +19,7 @@ from msgspec.structs import replace
 from preserve.actions.configuration import configuration_file
 from preserve.model import clock, paths
 from preserve.model.errors import InputError, NotFoundError, UsageError
+from preserve.model.scope import CollectionScope
 from preserve.model.text import suggest
 from preserve.storage.durability import sync_descriptor
 from preserve.web.visitors import Role, Visitor
@@ -37,17 +38,20 @@ class Token(Struct, frozen=True):
 
 
 class Account(Struct, frozen=True):
-    """`password` is an Argon2 hash."""
+    """An account as it is stored. `password` is an Argon2 hash."""
 
     name: str
     role: Role
     collections: tuple[str, ...]
     password: str
     tokens: tuple[Token, ...] = ()
+    all_collections: bool | None = None
 
     @property
     def visitor(self) -> Visitor:
-        return Visitor(self.name, self.role, self.collections)
+        # In a file that lacks the key, an empty list means all collections.
+        has_all = not self.collections if self.all_collections is None else self.all_collections
+        return Visitor(self.name, self.role, self.collections, has_all)
 
 
 _ByArchive = dict[str, dict[str, Account]]
@@ -97,13 +101,15 @@ class Accounts:
         digest = _digest(token)
         return next((a for a in self.all() if any(t.sha256 == digest for t in a.tokens)), None)
 
-    def add(self, name: str, role: Role, collections: tuple[str, ...], password: str) -> Account:
+    def add(self, name: str, role: Role, scope: CollectionScope, password: str) -> Account:
         if not name or name != name.strip() or not name.isprintable() or len(name) > 100:
             raise UsageError("A name has 1 to 100 characters, on one line, with no outer spaces.")
-        account = _checked(Account(name, role, collections, _hashed(password)))
+        account = _with_scope(Account(name, role, (), _hashed(password)), scope)
         with self._changing() as accounts:
             if name_key(name) in accounts:
-                raise InputError(f'There is already an account "{name}". Use: preserve user set')
+                raise InputError(
+                    f'There is already an account "{name}". Change that one, or use another name.'
+                )
             accounts[name_key(name)] = account
         return account
 
@@ -111,7 +117,7 @@ class Accounts:
         self,
         name: str,
         role: Role | None = None,
-        collections: tuple[str, ...] | None = None,
+        scope: CollectionScope | None = None,
         password: str | None = None,
     ) -> Account:
         """A new password ends the account's sessions."""
@@ -120,10 +126,9 @@ class Accounts:
             new = replace(
                 old,
                 role=role or old.role,
-                collections=old.collections if collections is None else collections,
                 password=old.password if password is None else _hashed(password),
             )
-            accounts[name_key(name)] = new = _checked(new)
+            accounts[name_key(name)] = new = _with_scope(new, scope) if scope else new
         return new
 
     def remove(self, name: str) -> None:
@@ -179,11 +184,13 @@ class Accounts:
             ) from None
 
 
-def _checked(account: Account) -> Account:
-    collections = tuple(sorted({paths.tidied(one) for one in account.collections}))
+def _with_scope(account: Account, scope: CollectionScope) -> Account:
+    if scope.all_collections == bool(scope.collections):
+        raise UsageError("Choose either some collections for the account, or all collections.")
+    collections = tuple(sorted({paths.tidied(name) for name in scope.collections}))
     if wrong := [one for one in collections if not one or "/" in one]:
         raise UsageError(f'"{wrong[0]}" is not a collection. Give the name of a top folder.')
-    return replace(account, collections=collections)
+    return replace(account, collections=collections, all_collections=scope.all_collections)
 
 
 def _hashed(password: str) -> str:

@@ -45,7 +45,7 @@ class Visit:
     @property
     def browser(self) -> Browser:
         """The archive as this visitor may see it."""
-        return Browser(self.archive, self.visitor.sight)
+        return Browser(self.archive, self.visitor.scope_as("reader"))
 
     def recognise(self) -> None:
         """Find the visitor by their API token, or else by their cookie."""
@@ -56,7 +56,8 @@ class Visit:
             self.visitor = account.visitor
         elif session := self.site.sessions.resume(self.request.cookies.get(self.site.cookie, "")):
             if session.password is None:
-                self.visitor, self.session = Visitor(session.name, "admin"), session
+                self.visitor = Visitor(session.name, "admin", all_collections=True)
+                self.session = session
             elif (account := self.site.accounts.find(session.name)) and (
                 account.password == session.password
             ):

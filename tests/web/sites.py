@@ -8,6 +8,7 @@ import threading
 from fastapi.testclient import TestClient
 
 from preserve.actions.settings.web import WebSettings
+from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 from preserve.web.app import create_app
 from preserve.web.server import Server
 
@@ -35,7 +36,8 @@ class Website(contextlib.ExitStack):
         """The name of an account, such as `curator` or `curator-PZ`, made if need be."""
         name = "-".join((role, *collections))
         if not self.site.accounts.find(name):
-            self.site.accounts.add(name, role, collections, PASSWORD)
+            scope = CollectionScope(collections) if collections else ALL_COLLECTIONS
+            self.site.accounts.add(name, role, scope, PASSWORD)
         return name
 
     def client(self, role="visitor", *collections):

@@ -67,6 +67,7 @@ def test_the_manual_s_accounts_work_and_no_secret_is_kept_readable(web, held, co
     assert web.client().get("/api/account", headers=bearer).status_code == 401
     assert command("user", "list", "--json").objects() == [
         {"name": "ben", "role": "curator", "collections": ["PZ"], "tokens": []}
+        | {"all_collections": False}
     ]
     assert 'no account "ada"' in command("user", "set", "ada", status=1).stderr
 

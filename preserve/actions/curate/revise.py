@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from preserve.actions.curate.curation import Curation, Job, curate
-from preserve.actions.curate.reach import Reach
+from preserve.actions.curate.scoped import find_in_scope
 from preserve.describe.conformance import RefusedError, resolve_term
 from preserve.model import keys
 from preserve.model.changes import Group
@@ -13,6 +13,7 @@ from preserve.model.curating import Wording, without_curator, wordings
 from preserve.model.errors import ConflictError, InputError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
+from preserve.model.scope import CollectionScope
 from preserve.model.text import clean
 from preserve.model.values import Terms
 
@@ -35,13 +36,13 @@ class Revision(Struct, frozen=True):
 
 
 def revise(
-    job: Job, reach: Reach, reference: str, revisions: Mapping[str, Revision]
+    job: Job, scope: CollectionScope, reference: str, revisions: Mapping[str, Revision]
 ) -> ChangeResult:
     """All of it or none. Raises ConflictError or InputError, whose findings have terms as paths."""
     changes = {term: one for term, one in revisions.items() if one.is_change}
 
     def work(curation: Curation) -> None:
-        subject = reach.find(curation.lookups, reference)
+        subject = find_in_scope(curation.lookups, scope, reference)
         curation.proposal.reads.add(keys.state(subject.id))
         before = curation.before(subject.id)
         old = terms = before.terms if before else {}

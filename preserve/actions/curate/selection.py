@@ -6,21 +6,22 @@ from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Job
 from preserve.actions.curate.overlay import Overlay
-from preserve.actions.curate.reach import Reach
+from preserve.actions.curate.scoped import find_in_scope
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
 from preserve.model import ids
 from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import UsageError
+from preserve.model.scope import CollectionScope
 
 
-def chosen(catalogue: Catalogue, reach: Reach, references: Sequence[str]) -> list[Item]:
+def chosen(catalogue: Catalogue, scope: CollectionScope, references: Sequence[str]) -> list[Item]:
     """The items that these are, hold or group, each once. Raises NotFoundError."""
     if not references:
         raise UsageError("Nothing is selected. Go back, and tick some items first.")
     items: dict[str, Item] = {}
     for reference in references:
-        found = reach.find(catalogue, reference)
+        found = find_in_scope(catalogue, scope, reference)
         within = [found] if isinstance(found, Item) else Viewer(catalogue).items_of(found.id)
         items |= {item.id: item for item in within}
     return list(items.values())

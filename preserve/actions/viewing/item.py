@@ -95,7 +95,7 @@ def _kin(view: View, finder: Finder, info: ItemInfo) -> Iterator[Related]:
         Related("Made from this", _cards(view, finder, made_from_it)),
     ]
     for group in info.groups:
-        if all(view.sight.covers(member.path) for member in group.members):
+        if all(view.scope.covers(member.path) for member in group.members):
             others = [member.id for member in group.members if member.id != info.id]
             title = "".join(group.metadata.get("title", ())[:1]) or group.rule or "untitled"
             kin.append(Related(f"In the group “{title}”", _cards(view, finder, others), group.id))
@@ -114,11 +114,11 @@ def _sharing(
 def _cards(view: View, finder: Finder, items: list[str]) -> list[Card]:
     """How an item is linked to others is no part of its public side."""
     cards = filter(None, map(finder.card, items[:MOST_RELATED]))
-    return [card for card in cards if view.sight.covers(card.path)]
+    return [card for card in cards if view.scope.covers(card.path)]
 
 
 def _shown(view: View, value: SourcedValue) -> SourcedValue:
-    return value if view.sight.covers(value.file) else replace(value, file="")
+    return value if view.scope.covers(value.file) else replace(value, file="")
 
 
 def _file_view(file: HeldFile) -> FileView:

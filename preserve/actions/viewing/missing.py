@@ -21,7 +21,7 @@ def gone(view: View, id_: str) -> Gone | None:
     """The public learns of a withdrawal only where it could once see the item."""
     if (tombstone := Tombstones(view.catalogue).find(id_)) is None:
         return _deleted(view, id_)
-    if view.sight.covers(tombstone.path):
+    if view.scope.covers(tombstone.path):
         return Gone(id_, tombstone.time[:10], tombstone.reason)
     was_public = _was_public(view.catalogue, id_, tombstone.number)
     return Gone(id_, tombstone.time[:10], "") if was_public else None
@@ -38,7 +38,7 @@ def _deleted(view: View, id_: str) -> Gone | None:
         (number,) = catalogue.column("SELECT since FROM sources WHERE name = ?", record.source)
     (time,) = catalogue.column(_TIME, number)
     source = viewer.source(record.source)
-    if view.sight.everything:
+    if view.scope.all_collections:
         reason = (
             f"The source {source.name} {'was removed' if source.removed else 'no longer has it'}."
         )

@@ -23,11 +23,11 @@ def paths_of(lookups: Lookups, id_: str) -> list[str]:
 def is_theirs(view: View, id_: str) -> bool:
     """Whether something exists, and lies wholly in this person's collections."""
     found = paths_of(view.catalogue, id_)
-    return bool(found) and all(map(view.sight.covers, found))
+    return bool(found) and all(map(view.scope.covers, found))
 
 
 def folder_view(view: View, folder: Folder | None) -> SetView | None:
-    if folder is None or not view.sight.covers(folder.path):
+    if folder is None or not view.scope.covers(folder.path):
         return None
     inheritance = Inheritance(view.catalogue)
     terms = inheritance.terms_of(folder.id, folder.path)

@@ -28,12 +28,12 @@ _LINKED_PATHS = """
 
 def timeline(view: View, id_: str) -> list[Step] | None:
     """Newest first."""
-    if not (is_theirs(view, id_) or (view.sight.everything and view.record(id_))):
+    if not (is_theirs(view, id_) or (view.scope.all_collections and view.record(id_))):
         return None
     return [
         Step(
             *(entry.number, entry.time, entry.kind, entry.agent, entry.message),
-            [_within_sight(view, change) for change in entry.changes],
+            [_within_scope(view, change) for change in entry.changes],
         )
         for entry in reversed(list(history(view.catalogue, id_)))
     ]
@@ -43,14 +43,16 @@ def has_lineage(view: View, id_: str) -> bool:
     """The picture cannot be cut down, so it is for those who may see all that it could name."""
     if view.catalogue.item(id_) is None or not is_theirs(view, id_):
         return False
-    sight = view.sight
-    return sight.everything or all(map(sight.covers, view.catalogue.column(_LINKED_PATHS, id_)))
+    scope = view.scope
+    return scope.all_collections or all(
+        map(scope.covers, view.catalogue.column(_LINKED_PATHS, id_))
+    )
 
 
-def _within_sight(view: View, change: Difference) -> Difference:
+def _within_scope(view: View, change: Difference) -> Difference:
     def shown(text: str) -> str:
         is_conversion = "/" not in text and " of version " in text
-        return text if view.sight.covers(text) or is_conversion else _ELSEWHERE
+        return text if view.scope.covers(text) or is_conversion else _ELSEWHERE
 
     change = replace(change, path=change.path and shown(change.path))
     if change.field == "groups":
@@ -58,7 +60,7 @@ def _within_sight(view: View, change: Difference) -> Difference:
             [one if is_theirs(view, one) else _ELSEWHERE for one in ids]
             for ids in (change.old, change.new)
         )
-        return change if view.sight.everything else replace(change, old=old, new=new)
+        return change if view.scope.all_collections else replace(change, old=old, new=new)
     if change.field not in _NAMING_PATHS:
         return change
     return replace(change, old=list(map(shown, change.old)), new=list(map(shown, change.new)))

@@ -10,10 +10,10 @@ from preserve.index.harvest_viewer import HarvestViewer
 from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
 from preserve.index.public import Public, PublicItem, PublicRecord
-from preserve.model.browsing import Sight
 from preserve.model.changes import HeldFile, Item, version_id
 from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested
+from preserve.model.scope import CollectionScope
 from preserve.model.values import Terms, Value
 from preserve.package.layout import object_name
 
@@ -37,29 +37,29 @@ class Held(Struct, frozen=True):
 
 
 class View:
-    """One state of the archive, in one person's sight."""
+    """One state of the archive, as someone with this scope may see it."""
 
-    def __init__(self, catalogue: Catalogue, sight: Sight) -> None:
-        if not sight.everything and catalogue.damage():
+    def __init__(self, catalogue: Catalogue, scope: CollectionScope) -> None:
+        if not scope.all_collections and catalogue.damage():
             raise DamageError(
                 "Part of the log cannot be read, and it may hold a restriction, so nothing is "
                 "shown to the public. See 'preserve status', and then 'preserve repair'."
             )
         self.catalogue = catalogue
-        self.sight = sight
+        self.scope = scope
         self._public = Public(catalogue)
         self._inheritance = Inheritance(catalogue)
 
     def side(self, id_: str) -> Item | PublicItem | None:
         """None alike for what is hidden and for what does not exist."""
         item = self.catalogue.item(id_)
-        if item and self.sight.covers(item.path):
+        if item and self.scope.covers(item.path):
             return item if self.catalogue.current(id_) else None
         return self._public.item(id_)
 
     def record(self, id_: str) -> Harvested | PublicRecord | None:
         """The same for a harvested record, which lies in nobody's collections."""
-        if not self.sight.everything:
+        if not self.scope.all_collections:
             return self._public.record(id_)
         record = Harvests(self.catalogue).record(id_)
         return record if record and HarvestViewer(self.catalogue).is_held(record) else None

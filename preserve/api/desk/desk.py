@@ -1,6 +1,6 @@
 """Edit, publish and undo, as one signed-in curator."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from msgspec import Struct
@@ -9,8 +9,8 @@ from preserve.actions.curate.curation import Job
 from preserve.actions.curate.edit import Instruction, edit
 from preserve.actions.curate.previewed import Command, as_previewed, preview
 from preserve.actions.curate.publish import publish, unpublish
-from preserve.actions.curate.reach import Reach
 from preserve.actions.curate.revise import Revision, revise
+from preserve.actions.curate.scoped import find_in_scope, is_run_in_scope
 from preserve.actions.curate.selection import chosen, with_selection
 from preserve.actions.curate.undo import undo
 from preserve.api.access import Located, ask
@@ -23,6 +23,7 @@ from preserve.model.changes import Folder, Publication
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
+from preserve.model.scope import CollectionScope
 from preserve.model.views import LogEntry
 
 Access = Literal["public", "without-original", "with-original", "private"]
@@ -40,23 +41,25 @@ class Review(Struct, frozen=True):
 
 
 class Desk(Located):
-    """With any `collections`, all else is not found. Without `confirm`, a change is a preview."""
+    """What is out of `scope` is not found. Without `confirm`, a change is a preview."""
 
-    def __init__(self, archive: Archive, agent: str, collections: Iterable[str] = ()) -> None:
+    def __init__(self, archive: Archive, agent: str, scope: CollectionScope) -> None:
         self._storage = archive._storage
         self.agent = agent
-        self.reach = Reach(frozenset(collections) or None)
+        self.scope = scope
 
     def subject(self, reference: str) -> Subject:
-        return ask(self._storage, lambda at: Subject.of(self.reach.find(at, reference)))
+        return ask(self._storage, lambda at: Subject.of(find_in_scope(at, self.scope, reference)))
 
     def collections(self) -> list[str]:
-        """Those within reach that exist."""
+        """Those in scope that exist."""
         query = "SELECT path FROM folders WHERE instr(path, '/') = 0 ORDER BY path"
-        return list(filter(self.reach.holds, ask(self._storage, lambda at: at.column(query))))
+        return list(filter(self.scope.covers, ask(self._storage, lambda at: at.column(query))))
 
     def form(self, reference: str) -> EditForm:
-        return ask(self._storage, lambda at: edit_form(at, self.reach.find(at, reference)))
+        return ask(
+            self._storage, lambda at: edit_form(at, find_in_scope(at, self.scope, reference))
+        )
 
     def terms(self) -> list[TermField]:
         """Those that may be given to anything."""
@@ -67,12 +70,12 @@ class Desk(Located):
     ) -> ChangeResult:
         """Save a form, which needs no preview."""
         return self._change(
-            lambda job: revise(job, self.reach, reference, revisions), self.agent, message
+            lambda job: revise(job, self.scope, reference, revisions), self.agent, message
         )
 
     def selection(self, references: Sequence[str]) -> list[Subject]:
         """The items that these are, hold or group."""
-        found = ask(self._storage, lambda at: chosen(at, self.reach, references))
+        found = ask(self._storage, lambda at: chosen(at, self.scope, references))
         return list(map(Subject.of, found))
 
     def edit_all(
@@ -132,16 +135,16 @@ class Desk(Located):
 
     def _selected(self, job: Job, references: Sequence[str]) -> tuple[Job, str]:
         if len(references) == 1:
-            found = self.reach.find(job.catalogue, references[0])
+            found = find_in_scope(job.catalogue, self.scope, references[0])
             if isinstance(found, Folder):
                 return job, found.id
-        return with_selection(job, chosen(job.catalogue, self.reach, references))
+        return with_selection(job, chosen(job.catalogue, self.scope, references))
 
     def _entry(self, catalogue: Catalogue, number: int) -> LogEntry:
-        if 1 <= number <= catalogue.head.number and self.reach.covers_run(catalogue, number):
+        if 1 <= number <= catalogue.head.number and is_run_in_scope(catalogue, self.scope, number):
             for entry in Viewer(catalogue).log(number):
                 return entry
-        within = " that lies wholly within your collections" * self.reach.is_limited
+        within = "" if self.scope.all_collections else " that lies wholly within your collections"
         raise NotFoundError(f"There is no change {number}{within}.")
 
 

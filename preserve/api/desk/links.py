@@ -15,7 +15,7 @@ from preserve.model.review_results import Cluster, ClusterKind, ReviewResult
 
 
 class LinkDesk(SheetDesk):
-    """Only spellings are kept within reach. Links cross collections, so routes bar the limited."""
+    """Only spellings are kept in scope. Links cross collections, so routes bar the limited."""
 
     def questions(self, choice: Choice, size: int, after: str) -> Page:
         return ask(self._storage, lambda catalogue: Queue(catalogue, choice).page(size, after))
@@ -37,7 +37,7 @@ class LinkDesk(SheetDesk):
         return self._import(upload, import_decisions, message, confirm)
 
     def clusters(self, kind: ClusterKind, words: str) -> list[Cluster]:
-        return ask(self._storage, lambda at: clusters(at, self.reach, kind, words))
+        return ask(self._storage, lambda at: clusters(at, self.scope, kind, words))
 
     def merge(
         self,
@@ -49,5 +49,5 @@ class LinkDesk(SheetDesk):
         confirm: str,
     ) -> Review:
         return self.review(
-            lambda job: merge(job, self.reach, kind, variants, into, language), message, confirm
+            lambda job: merge(job, self.scope, kind, variants, into, language), message, confirm
         )

@@ -11,7 +11,7 @@ from typing import BinaryIO, Literal
 from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Job
-from preserve.actions.curate.reach import Blinkered
+from preserve.actions.curate.scoped import ScopedCatalogue, find_in_scope
 from preserve.actions.curate.selection import OnlyThese, chosen
 from preserve.actions.sheet.export import export_sheet
 from preserve.actions.sheet.importing import import_sheet
@@ -37,19 +37,19 @@ class SheetDesk(Desk):
 
     def export(self, references: Sequence[str], kind: Kind) -> tuple[str, Iterator[bytes]]:
         """The name and content of a sheet: of one folder, of some items, or with none, of all."""
-        if self.reach.is_limited and not references:
+        if not self.scope.all_collections and not references:
             raise UsageError("Choose one of your collections, or a folder in one.")
 
         def write(catalogue: Catalogue, file: str) -> str:
-            scope, name = "", "archive"
+            folder, name = "", "archive"
             if references:
-                found = self.reach.find(catalogue, references[0])
+                found = find_in_scope(catalogue, self.scope, references[0])
                 if isinstance(found, Folder) and len(references) == 1:
-                    scope, name = found.path, paths.legible(paths.name(found.path))
+                    folder, name = found.path, paths.legible(paths.name(found.path))
                 else:
-                    items = chosen(catalogue, self.reach, references)
+                    items = chosen(catalogue, self.scope, references)
                     catalogue, name = OnlyThese(catalogue, items), "selection"
-            export_sheet(catalogue, scope, file, overwrite=True)
+            export_sheet(catalogue, folder, file, overwrite=True)
             return name
 
         return self._download(kind, write)
@@ -81,8 +81,8 @@ class SheetDesk(Desk):
 
     def import_sheet(self, upload: str, message: str, confirm: str) -> Review:
         def read(job: Job, file: str) -> ChangeResult:
-            if self.reach.is_limited:
-                job = replace(job, catalogue=Blinkered(job.catalogue, self.reach))
+            if not self.scope.all_collections:
+                job = replace(job, catalogue=ScopedCatalogue(job.catalogue, self.scope))
             return import_sheet(job, file)
 
         return self._import(upload, read, message, confirm)

@@ -11,6 +11,7 @@ from preserve.api.archive import Archive
 from preserve.api.desk.desk import Desk
 from preserve.model.errors import UsageError
 from preserve.model.results import Progress
+from preserve.model.scope import CollectionScope
 from preserve.model.study import StudyResult
 
 Way = Literal["both", "push", "pull"]
@@ -19,7 +20,7 @@ _ABOUT_A_DATABASE = ("study-many-removals", "study-older-copy", "study-failed", 
 
 
 class Exchange(Struct, frozen=True):
-    """An ordinary sync of an `item`, or with none, of all that is within reach.
+    """An ordinary sync of an `item`, or with none, of all that is in scope.
 
     With a `field` of one item, its values are copied one `way`, over whatever is there.
     """
@@ -38,15 +39,15 @@ class StudyReview(Struct, frozen=True):
 
 
 class StudyDesk(Desk):
-    def __init__(self, archive: Archive, agent: str, collections: Iterable[str] = ()) -> None:
-        super().__init__(archive, agent, collections)
+    def __init__(self, archive: Archive, agent: str, scope: CollectionScope) -> None:
+        super().__init__(archive, agent, scope)
         self._archive = archive
 
     def studies(self) -> list[str]:
-        """The databases that describe a collection within reach."""
+        """The databases that describe a collection in scope."""
         dictionary = ask(self._storage, lambda at: at.dictionary())
         known = dictionary.rules.study if dictionary else {}
-        return [name for name, one in known.items() if any(map(self.reach.holds, one.collections))]
+        return [name for name, one in known.items() if any(map(self.scope.covers, one.collections))]
 
     def status(self, item: str = "") -> StudyResult:
         """Every field that differs; for one item, all its fields."""
@@ -96,7 +97,7 @@ class StudyDesk(Desk):
     def _items(self, item: str) -> list[str] | None:
         """None where there is nothing to compare, since to a sync no items means all."""
         items = [self.subject(item).id] if item else []
-        if self.reach.is_limited and not item and not (items := self.collections()):
+        if not self.scope.all_collections and not item and not (items := self.collections()):
             return None
         return items if self.studies() else None
 
@@ -104,6 +105,6 @@ class StudyDesk(Desk):
         result.findings = [
             one
             for one in result.findings
-            if self.reach.holds(one.path) or one.code in _ABOUT_A_DATABASE
+            if self.scope.covers(one.path) or one.code in _ABOUT_A_DATABASE
         ]
         return result

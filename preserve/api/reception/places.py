@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from preserve.actions.curate.reach import Reach
 from preserve.model import paths
 from preserve.model.errors import InputError, NotFoundError
+from preserve.model.scope import CollectionScope
 from preserve.storage.irods.address import is_address
 from preserve.storage.native import cause, lies_in
 
@@ -47,8 +47,8 @@ def resolve(root: str, path: str) -> str:
     raise NotFoundError(f'There is no folder "{paths.printable(path)}" in this staging root.')
 
 
-def look_in(root: str, path: str, reach: Reach) -> StagedFolder:
-    if path and not reach.holds(path):
+def look_in(root: str, path: str, scope: CollectionScope) -> StagedFolder:
+    if path and not scope.covers(path):
         raise NotFoundError(f'"{paths.printable(path)}" is not in your collections.')
     place = resolve(root, path)
     folders: Iterable[str]
@@ -56,8 +56,8 @@ def look_in(root: str, path: str, reach: Reach) -> StagedFolder:
         folders, files = _listing(root).folders_in(path), len(_listing(root).objects_in(path))
     else:
         folders, files = _on_disk(place, path)
-    names = sorted(map(paths.name, filter(reach.holds, folders)), key=str.casefold)
-    return StagedFolder(root, path, names, files if reach.holds(path) else 0)
+    names = sorted(map(paths.name, filter(scope.covers, folders)), key=str.casefold)
+    return StagedFolder(root, path, names, files if scope.covers(path) else 0)
 
 
 def _on_disk(place: str, path: str) -> tuple[list[str], int]:

@@ -6,12 +6,11 @@ import shutil
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import msgspec
 from msgspec.structs import replace
 
-from preserve.actions.curate.reach import Reach
 from preserve.api.archive import Archive
 from preserve.api.desk.shelf import new_place, place_called, shelf
 from preserve.api.reception.places import StagedFolder, look_in, resolve
@@ -20,30 +19,31 @@ from preserve.api.reception.transfers import BUSY, GONE, Dossier, Transfer
 from preserve.api.reception.uploads import Uploads
 from preserve.model import clock, paths
 from preserve.model.errors import ConflictError, InputError, NotFoundError
+from preserve.model.scope import CollectionScope
 from preserve.storage.native import cause
 
 _DIED = "The work ended without a word. The server's log may say why."
 
 
 class Reception:
-    """With any `collections`, a curator sees only their own transfers into those."""
+    """A curator of some collections sees only their own transfers into those."""
 
     def __init__(
-        self, archive: Archive, roots: Sequence[str], agent: str, collections: Iterable[str] = ()
+        self, archive: Archive, roots: Sequence[str], agent: str, scope: CollectionScope
     ) -> None:
         self.roots = roots
         self._location = archive.location
         self._shelf = shelf(archive._storage, "transfers")
         self._agent = agent
-        self._reach = Reach(frozenset(collections) or None)
+        self._scope = scope
 
     def look_in(self, root: str, folder: str) -> StagedFolder:
-        return look_in(self._configured(root), folder, self._reach)
+        return look_in(self._configured(root), folder, self._scope)
 
     def begin(self, root: str, folder: str) -> Transfer:
         """With a root, start a staged folder's preflight. With none, wait for files."""
         folder = folder if root else paths.tidied(folder.strip())
-        if not self._reach.holds(folder):
+        if not self._scope.covers(folder):
             raise InputError("Choose one of your collections, or a folder in one.")
         if root:
             resolve(self._configured(root), folder)
@@ -65,7 +65,7 @@ class Reception:
             created=clock.now(),
             root=root,
             folder=folder,
-            collections=self._reach.collections,
+            collections=None if self._scope.all_collections else self._scope.collections,
             state="interrupted" if root else "receiving",
         )
         dossier.write(transfer)
@@ -82,13 +82,13 @@ class Reception:
     def dossier(self, id_: str) -> Dossier:
         dossier = Dossier(place_called(self._shelf, id_, GONE))
         transfer = dossier.read()
-        is_theirs = transfer.owner == self._agent and self._reach.holds(transfer.folder)
-        if self._reach.is_limited and not is_theirs:
+        is_theirs = transfer.owner == self._agent and self._scope.covers(transfer.folder)
+        if not self._scope.all_collections and not is_theirs:
             raise NotFoundError(GONE)
         return dossier
 
     def uploads(self, id_: str) -> Uploads:
-        return Uploads(self.dossier(id_), self._reach)
+        return Uploads(self.dossier(id_), self._scope)
 
     def check(self, id_: str, accept_changes: bool = False) -> Transfer:
         """Start a preflight, which writes nothing."""
@@ -135,8 +135,8 @@ class Reception:
         dossier.ask_to_stop(False)
         dossier.write(transfer)
         # Whoever starts it, it does what its owner's preflight showed.
-        reach = self._reach if self._reach.is_limited else Reach(transfer.collections)
-        order = Order(self._location, dossier.place, transfer, reach, self._agent, message)
+        scope = transfer.scope if self._scope.all_collections else self._scope
+        order = Order(self._location, dossier.place, transfer, scope, self._agent, message)
         threading.Thread(target=_see_through, args=(order, hold.pop_all()), daemon=True).start()
         return transfer
 

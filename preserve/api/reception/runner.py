@@ -16,7 +16,6 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.curate.reach import Reach
 from preserve.actions.staging.selection import Selection
 from preserve.api.access import again_if_spoilt
 from preserve.api.archive import Archive
@@ -27,6 +26,7 @@ from preserve.log.chain import Log
 from preserve.model.errors import CancelledError, PreserveError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, Outset, Preview, Progress
+from preserve.model.scope import CollectionScope
 
 _TELL_SECONDS = 0.4
 _LEVELS = ("error", "warning", "note")
@@ -41,7 +41,7 @@ class Order(Struct, frozen=True):
     archive: str
     place: str
     transfer: Transfer
-    reach: Reach
+    scope: CollectionScope
     agent: str
     message: str
 
@@ -65,11 +65,11 @@ class Runner:
             self._end("failed", None, list(error.findings), str(error))
 
     def _work(self) -> None:
-        transfer, reach = self._transfer, self._order.reach
+        transfer, scope = self._transfer, self._order.scope
         root = transfer.root or self._dossier.uploads
         with (
             open_catalogue(Log.open(self._archive._storage)) as catalogue,
-            select(catalogue, root, transfer.folder, reach, self._progress) as selection,
+            select(catalogue, root, transfer.folder, scope, self._progress) as selection,
         ):
             if not transfer.root:
                 keep_folder_dates(selection.scan, catalogue)
@@ -132,7 +132,7 @@ class Runner:
         self._dossier.conclude(ended, map(self._discreet, findings))
 
     def _discreet(self, finding: Finding) -> Finding:
-        if finding.code == "duplicate" and self._order.reach.is_limited:
+        if finding.code == "duplicate" and not self._order.scope.all_collections:
             return replace(finding, message="Another item has the same content. Both are stored.")
         return finding
 

@@ -15,6 +15,7 @@ from preserve.index.cache import private_folder
 from preserve.model.errors import ConflictError, NotFoundError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, Preview, Progress
+from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 
 _T = TypeVar("_T")
 
@@ -41,7 +42,7 @@ class Transfer(Struct, frozen=True, kw_only=True):
     root: str
     folder: str
     state: State
-    collections: frozenset[str] | None = None  # those that its owner was limited to
+    collections: tuple[str, ...] | None  # those that its owner was limited to
     accept_changes: bool = False
     started: bool = False
     progress: Progress | None = None
@@ -50,6 +51,10 @@ class Transfer(Struct, frozen=True, kw_only=True):
     new_collections: list[str] = []
     staged: str = ""
     note: str = ""
+
+    @property
+    def scope(self) -> CollectionScope:
+        return ALL_COLLECTIONS if self.collections is None else CollectionScope(self.collections)
 
 
 class Dossier:

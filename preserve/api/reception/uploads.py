@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 
 from msgspec import Struct
 
-from preserve.actions.curate.reach import Reach
 from preserve.api.reception.transfers import Dossier
 from preserve.model import amounts, paths
 from preserve.model.errors import ConflictError, InputError
+from preserve.model.scope import CollectionScope
 from preserve.storage.native import cause, lies_in, set_time
 
 _SPARE_BYTES = 50_000_000  # the catalogue shares this disk
@@ -28,9 +28,9 @@ class Incoming(Struct, frozen=True):
 class Uploads:
     """Nothing here ever makes a link, so a plain path stays inside."""
 
-    def __init__(self, dossier: Dossier, reach: Reach) -> None:
+    def __init__(self, dossier: Dossier, scope: CollectionScope) -> None:
         self._dossier = dossier
-        self._reach = reach
+        self._scope = scope
 
     @contextlib.contextmanager
     def file(self, path: str, modified_ns: int | None, size: int) -> Iterator[Incoming]:
@@ -78,7 +78,7 @@ class Uploads:
         if transfer.state != "receiving":
             raise _closed()
         whole = paths.join(transfer.folder, path)
-        if not self._reach.holds(paths.collection(whole) if is_file else whole):
+        if not self._scope.covers(paths.collection(whole) if is_file else whole):
             raise InputError(f"{paths.printable(whole)} would not lie in one of your collections.")
         if paths.is_plain(path):
             with contextlib.suppress(UnicodeError):

@@ -14,8 +14,8 @@ from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.index.register import specs
 from preserve.index.register.register import Entry, PublicSet, Register, Selection
 from preserve.model import amounts, paths
-from preserve.model.browsing import Sight
 from preserve.model.changes import Group
+from preserve.model.scope import NO_COLLECTIONS
 
 PAGE = 500
 
@@ -56,7 +56,7 @@ class Aggregations:
     """A folder's or a group's own record is private: the public knows each by its members."""
 
     def __init__(self, catalogue: Catalogue, register: Register) -> None:
-        View(catalogue, Sight())  # which refuses while a restriction could be hidden by damage
+        View(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
         self.catalogue = catalogue
         self.register = register
 

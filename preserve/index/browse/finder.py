@@ -27,9 +27,9 @@ from preserve.model.browsing import (
     Inquiry,
     Listing,
     Organisation,
-    Sight,
     Subfolder,
 )
+from preserve.model.scope import NO_COLLECTIONS, CollectionScope
 
 MOST_VALUES = 30
 FOLDERS_A_PAGE = 60
@@ -45,13 +45,13 @@ _decode_card = msgspec.json.Decoder(Card).decode
 class Finder:
     """`_visible` has at most one of each item's two cards."""
 
-    def __init__(self, cards: sqlite3.Connection, lookups: Lookups, sight: Sight) -> None:
+    def __init__(self, cards: sqlite3.Connection, lookups: Lookups, scope: CollectionScope) -> None:
         self._cards = cards
         self._lookups = lookups
-        self._sight = sight
+        self._scope = scope
         everything = self._tagged(ANY)
-        theirs = everything if sight.everything else BitMap()
-        for collection in sight.collections:
+        theirs = everything if scope.all_collections else BitMap()
+        for collection in scope.collections:
             theirs = theirs | self._tagged(folder_tag(collection))
         self._visible = (theirs - _PUBLIC_KEYS) | ((everything - theirs) & _PUBLIC_KEYS)
 
@@ -61,7 +61,7 @@ class Finder:
             found &= self._tagged((_kind(facet), value))
         sought = None
         if inquiry.words.strip():
-            sought = Sought(self._cards, self._lookups, self._sight, inquiry.words)
+            sought = Sought(self._cards, self._lookups, self._scope, inquiry.words)
             found &= sought.keys | self.identified(inquiry.words)
         skip, facets = (inquiry.page - 1) * inquiry.per_page, self._facets(found)
         sources = {one.value for one in facets["source"]}
@@ -173,7 +173,7 @@ class Finder:
         return facets
 
     def _counted(self, found: BitMap) -> dict[str, list[FacetValue]]:
-        facets = [one for one in FACETS if one != "access" or self._sight != Sight()]
+        facets = [one for one in FACETS if one != "access" or self._scope != NO_COLLECTIONS]
         if len(found) > FEW_CARDS:
             return {facet: self._commonest(_kind(facet), found) for facet in facets}
         rows = self._cards.execute(f"SELECT tags FROM cards WHERE {_LISTED}", (_listed(found),))

@@ -11,7 +11,8 @@ from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
 from preserve.index.search import labelled
 from preserve.index.words import Clause, all_of, read_query
-from preserve.model.browsing import LINK, Sight
+from preserve.model.browsing import LINK
+from preserve.model.scope import NO_COLLECTIONS, CollectionScope
 
 _WORDED = "SELECT json_group_array(rowid) FROM words WHERE words MATCH ?"
 _LINKED = (
@@ -23,12 +24,13 @@ class Sought:
     """One search. Its `keys` are not yet cut down to what is in sight."""
 
     def __init__(
-        self, cards: sqlite3.Connection, lookups: Lookups, sight: Sight, words: str
+        self, cards: sqlite3.Connection, lookups: Lookups, scope: CollectionScope, words: str
     ) -> None:
         self._cards = cards
         self._linked = Linked(lookups)
-        self._indexes = [lookups.database] * (sight.everything or bool(sight.collections))
-        self._indexes += [cards] * (not sight.everything)
+        self._indexes = [] if scope == NO_COLLECTIONS else [lookups.database]
+        if not scope.all_collections:
+            self._indexes.append(cards)
         clauses = read_query([words])
         self._targets = {one: found for one in clauses if (found := labelled(lookups, one))}
         self._worded = {one: self._having(str(one)) for one in self._targets}

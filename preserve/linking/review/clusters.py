@@ -6,7 +6,6 @@ from typing import Any
 
 import msgspec
 
-from preserve.actions.curate.reach import Reach
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.linking.review.likeness import Form, gather
@@ -14,6 +13,7 @@ from preserve.model.curating import Wording
 from preserve.model.errors import UsageError
 from preserve.model.link_rules import Reading
 from preserve.model.review_results import Cluster, ClusterKind, Spelling
+from preserve.model.scope import CollectionScope
 from preserve.model.text import search_key, suggest
 from preserve.model.values import Terms, Value
 
@@ -31,10 +31,12 @@ def terms_of(kind: ClusterKind) -> tuple[str, ...]:
     return TERMS[kind]
 
 
-def clusters(lookups: Lookups, reach: Reach, kind: ClusterKind, words: str = "") -> list[Cluster]:
+def clusters(
+    lookups: Lookups, scope: CollectionScope, kind: ClusterKind, words: str = ""
+) -> list[Cluster]:
     """Those of most items first. All the `words` must be among a cluster's spellings."""
     by_language: dict[str, dict[str, int]] = {}
-    for (text, language), count in _counted(lookups, reach, terms_of(kind)).items():
+    for (text, language), count in _counted(lookups, scope, terms_of(kind)).items():
         by_language.setdefault(language, {})[text] = count
     sought = search_key(words).split()
     found = (
@@ -59,11 +61,11 @@ def described(
         yield id_, path, {term: one for term, one in zip(terms, given, strict=False) if one}
 
 
-def _counted(lookups: Lookups, reach: Reach, terms: tuple[str, ...]) -> Counter[Wording]:
+def _counted(lookups: Lookups, scope: CollectionScope, terms: tuple[str, ...]) -> Counter[Wording]:
     inheritance = Inheritance(lookups, tuple(set(terms).intersection(Inheritance(lookups).terms)))
     counts: Counter[Wording] = Counter()
     for _, path, own in described(lookups, "items", terms):
-        if reach.holds(path):
+        if scope.covers(path):
             values = inheritance.in_force(path, own).values()
             counts.update({Wording(one.text, one.language) for some in values for one in some})
     return counts

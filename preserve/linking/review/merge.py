@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from preserve.actions.curate.curation import Curation, Job, curate
-from preserve.actions.curate.reach import Reach
 from preserve.describe.conformance import RefusedError
 from preserve.linking.review.clusters import TERMS, described, terms_of
 from preserve.model import keys
@@ -12,12 +11,18 @@ from preserve.model.errors import UsageError
 from preserve.model.findings import Finding, Level
 from preserve.model.results import ChangeResult
 from preserve.model.review_results import ClusterKind
+from preserve.model.scope import CollectionScope
 from preserve.model.text import clean
 from preserve.model.values import Terms
 
 
 def merge(
-    job: Job, reach: Reach, kind: ClusterKind, variants: Sequence[str], into: str, language: str
+    job: Job,
+    scope: CollectionScope,
+    kind: ClusterKind,
+    variants: Sequence[str],
+    into: str,
+    language: str,
 ) -> ChangeResult:
     """A value that items inherit is changed in their folder, so they go on inheriting it."""
     terms, kept = terms_of(kind), Wording(clean(into), language)
@@ -32,13 +37,13 @@ def merge(
         (path, id_, found)
         for table in ("folders", "items")
         for id_, path, own in described(job.catalogue, table, terms)
-        if reach.holds(path) and (found := variants_in(own))
+        if scope.covers(path) and (found := variants_in(own))
     )
 
     def merge_one(curation: Curation, subject: str) -> None:
         path = curation.path_of(subject)
         curation.proposal.reads.add(keys.state(subject))
-        if path is None or not reach.holds(path) or not (before := curation.before(subject)):
+        if path is None or not scope.covers(path) or not (before := curation.before(subject)):
             return
         now = {term: wordings(before.terms.get(term, ())) for term in terms}
         wanted = {
@@ -59,7 +64,7 @@ def merge(
     )
     absent = replaced.difference(*(found for _, _, found in holders))
     level: Level = "warning" if holders else "error"
-    elsewhere = _kinds_of(job, reach, absent) if absent else {}
+    elsewhere = _kinds_of(job, scope, absent) if absent else {}
     for one in sorted(absent):
         advice = "Check its letters and language."
         if one in elsewhere:
@@ -69,13 +74,13 @@ def merge(
     return result
 
 
-def _kinds_of(job: Job, reach: Reach, sought: set[Wording]) -> dict[Wording, ClusterKind]:
+def _kinds_of(job: Job, scope: CollectionScope, sought: set[Wording]) -> dict[Wording, ClusterKind]:
     kinds = {term: kind for kind, terms in TERMS.items() for term in terms}
     return {
         one: kinds[term]
         for table in ("folders", "items")
         for _, path, own in described(job.catalogue, table, tuple(kinds))
-        if reach.holds(path)
+        if scope.covers(path)
         for term, values in own.items()
         for one in sought.intersection(wordings(values))
     }

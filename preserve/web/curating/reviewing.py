@@ -37,7 +37,7 @@ Decided = Annotated[Decision, Depends(_decision)]
 
 def desk_of(visit: Visit, kind: type[_D]) -> _D:
     """The signed-in person is the agent, within their collections."""
-    return kind(visit.archive, visit.visitor.name, visit.visitor.collections)
+    return kind(visit.archive, visit.visitor.name, visit.visitor.scope_as("curator"))
 
 
 def reviewed(visit: Visit, attempt: Callable[[str], _R], confirm: str) -> tuple[_R, int]:

@@ -29,8 +29,8 @@ _FINDINGS_OF_A_KIND = 10
 
 def reception_of(visit: Visit) -> Reception:
     """The signed-in person is the agent, within their collections."""
-    visitor = visit.visitor
-    return Reception(visit.archive, visit.site.settings.staging, visitor.name, visitor.collections)
+    visitor, roots = visit.visitor, visit.site.settings.staging
+    return Reception(visit.archive, roots, visitor.name, visitor.scope_as("curator"))
 
 
 @router.get("/ingest")
@@ -50,7 +50,7 @@ def ingest_page(visit: ThisVisit, root: str = "", folder: str = "") -> Response:
         root=root,
         staged=staged,
         fault=fault,
-        collections=visit.visitor.collections or desk_of(visit, Desk).collections(),
+        collections=visit.visitor.scope.collections or desk_of(visit, Desk).collections(),
         transfers=reception.transfers(),
     )
 

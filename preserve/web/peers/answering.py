@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from preserve.api.browsing import Browser
 from preserve.model import ids, paths
-from preserve.model.browsing import Inquiry, Sight
+from preserve.model.browsing import Inquiry
 from preserve.model.item_views import ItemView, RecordView, SetView
 from preserve.model.peers import (
     LONGEST_QUESTION,
@@ -20,6 +20,7 @@ from preserve.model.peers import (
     Reply,
     Wanted,
 )
+from preserve.model.scope import NO_COLLECTIONS
 from preserve.web.access import allow, new_router
 from preserve.web.refusals import RefusalError
 from preserve.web.schemas import returns
@@ -57,7 +58,9 @@ def answer(visit: ThisVisit, asked: Annotated[Asked, Query()]) -> Response:
 
 
 def _search(visit: Visit, wanted: Wanted) -> Reply:
-    listing = Browser(visit.archive, Sight()).search(Inquiry(wanted.words, per_page=MOST_RECORDS))
+    listing = Browser(visit.archive, NO_COLLECTIONS).search(
+        Inquiry(wanted.words, per_page=MOST_RECORDS)
+    )
     records = [
         RemoteRecord(
             id=card.id,
@@ -71,7 +74,7 @@ def _search(visit: Visit, wanted: Wanted) -> Reply:
 
 
 def _identify(visit: Visit, wanted: Wanted) -> Reply:
-    public = Browser(visit.archive, Sight())
+    public = Browser(visit.archive, NO_COLLECTIONS)
     id_ = ids.parse_ark(wanted.identifier) or public.identify(wanted.identifier)
     found = public.resolve(id_) if id_ else None
     if isinstance(found, ItemView | RecordView):
