@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from preserve.log.chain import Log
 from preserve.model.errors import StorageError
+from preserve.storage.local import make_own_folder
 from preserve.storage.native import cause
 
 RUNS = "runs"
@@ -107,7 +108,7 @@ def private_folder(name: str) -> str:
     """A folder in the cache that only this user can read: indexes hold private descriptions."""
     folder = os.path.join(cache_root(), name)
     try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
+        make_own_folder(cache_root(), folder)
     except OSError as error:
         raise cache_failure(folder, cause(error)) from error
     return folder

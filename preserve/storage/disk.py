@@ -5,13 +5,15 @@ import errno
 import hashlib
 import os
 import re
+import stat
 import time
 from collections.abc import Iterable, Iterator
 
 from preserve.model import paths
 from preserve.model.checks import Check
 from preserve.model.errors import DamageError, StorageError
-from preserve.storage import durability, exclusive
+from preserve.storage import durability, exclusive, permissions
+from preserve.storage.claim import Claim
 from preserve.storage.native import (
     BINARY,
     CHUNK_BYTES,
@@ -20,13 +22,20 @@ from preserve.storage.native import (
     nearest_existing,
     set_time,
 )
-from preserve.storage.protocol import Child, MismatchError, MissingError, NameTakenError, Written
+from preserve.storage.permissions import BY_UMASK, Modes
+from preserve.storage.protocol import (
+    Child,
+    MismatchError,
+    MissingError,
+    NameTakenError,
+    OutOfReachError,
+    Written,
+)
 
 _OWN = ".preserve-"  # names of this back end's own, in the top folder
 _TEMPORARY = _OWN + "new-"
-_WRITER = _OWN + "writing-machine"
-_LOCK = _OWN + "lock"
 _STALE_SECONDS = 3600
+_UNUSED = re.compile(r"\.|lost\+found$")  # what an empty folder or disk may hold
 _BAD_MEDIUM = (errno.EIO, errno.EBADMSG)
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | BINARY
 _CLOUD_FOLDER = re.compile(
@@ -38,12 +47,15 @@ _CLOUD_FOLDER = re.compile(
 class DiskStorage:
     """The storage protocol on a file system."""
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str, was_read: bool = False) -> None:
         self._root = os.path.realpath(os.path.expanduser(folder))
+        self._was_read = was_read
+        self._claim = Claim(self._root)
+        self._known_modes: Modes | None = None
         self._syncer: durability.Syncer | None = None
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return type(self), (self._root,)
+    def __reduce__(self) -> tuple[type, tuple[str, bool]]:
+        return type(self), (self._root, self._was_read)
 
     @property
     def location(self) -> str:
@@ -66,14 +78,16 @@ class DiskStorage:
     def _read(self, name: str, uncached: bool) -> Iterator[bytes]:
         try:
             with open(self._path(name), "rb", buffering=0) as file:
+                self._was_read = True
                 if uncached:
                     durability.drop_cached(file.fileno())
                 while chunk := file.read(CHUNK_BYTES):
                     yield chunk
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            self._require_connected(name)
             raise MissingError(f"{name} is missing from the archive at {self._root}.") from None
         except OSError as error:
-            if error.errno in _BAD_MEDIUM:
+            if error.errno in _BAD_MEDIUM and self._disk_answers():
                 raise DamageError(
                     f"{name} cannot be read from its disk: {cause(error)}."
                 ) from error
@@ -85,6 +99,7 @@ class DiskStorage:
                 path = self._path(name)
                 return None if os.path.isdir(path) else os.stat(path).st_size
             except (FileNotFoundError, NotADirectoryError):
+                self._require_connected(name)
                 return None
 
     def children(self, folder: str) -> list[Child]:
@@ -93,6 +108,7 @@ class DiskStorage:
                 with os.scandir(self._path(folder)) as entries:
                     found = [Child(paths.from_os(entry.name), entry.is_dir()) for entry in entries]
             except FileNotFoundError:
+                self._require_connected(folder)
                 return []
         found.sort(key=lambda child: child.name)
         return [child for child in found if folder or not child.name.startswith(_OWN)]
@@ -113,6 +129,8 @@ class DiskStorage:
                         elif folder or not name.startswith(_OWN):
                             with contextlib.suppress(FileNotFoundError):
                                 found[name] = entry.stat(follow_symlinks=False).st_size
+        if not found:
+            self._require_connected(folder)
         return found
 
     def write(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> Written:
@@ -126,10 +144,9 @@ class DiskStorage:
 
         with self._reporting("write", name):
             try:
-                descriptor = os.open(path, _CREATE, 0o666)
+                descriptor = self._modes(name).create(path, _CREATE)
             except FileNotFoundError:
-                os.makedirs(os.path.dirname(path), exist_ok=True)
-                descriptor = os.open(path, _CREATE, 0o666)
+                descriptor = self._make_folders_above(name).create(path, _CREATE)
             try:
                 size = durability.write_chunks(descriptor, digested())
             finally:
@@ -145,13 +162,11 @@ class DiskStorage:
 
     def publish(self, name: str, content: bytes) -> None:
         with self._reporting("write", name):
+            modes = self._make_folders_above(name)
             self._prepare()
-            target = self._path(name)
-            os.makedirs(os.path.dirname(target), exist_ok=True)
-            with self._temporary([content]) as temporary:
+            with self._temporary([content], modes) as temporary:
                 try:
-                    if not exclusive.rename_if_free(temporary, target):
-                        self._rename_as_only_machine(temporary, target)
+                    self._claim.rename_if_free(temporary, self._path(name), modes)
                 except FileExistsError:
                     raise NameTakenError(f"{name} already exists in {self._root}.") from None
                 finally:
@@ -160,19 +175,20 @@ class DiskStorage:
 
     def replace(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> None:
         with self._reporting("write", name):
+            self._claim.honour()
+            modes, target = self._modes(name), self._path(name)
             self._prepare()
-            target = self._path(name)
-            with self._temporary(chunks) as temporary:
+            with self._temporary(chunks, modes) as temporary:
                 if modified_ns is not None:
                     set_time(temporary, modified_ns)
-                os.makedirs(os.path.dirname(target), exist_ok=True)
+                self._make_folders_above(name)
                 os.replace(temporary, target)
             self._sync_folders_above(name)
 
     def move(self, name: str, to: str) -> None:
         with self._reporting("write", to):
             source, target = self._path(name), self._path(to)
-            os.makedirs(os.path.dirname(target), exist_ok=True)
+            self._make_folders_above(to)
             os.rename(source, target)
 
     def delete(self, name: str) -> None:
@@ -182,6 +198,7 @@ class DiskStorage:
             raise DamageError(f"{name!r} is not a name inside the archive at {self._root}.")
         path = self._path(name)
         with self._reporting("delete", name):
+            self._claim.honour()
             # Two writers may be clearing the same leftover.
             while os.path.isdir(path) and not os.path.islink(path):
                 with contextlib.suppress(FileNotFoundError):
@@ -199,6 +216,8 @@ class DiskStorage:
         return usage.free if usage.total else None  # some network file systems report zeros
 
     def probe(self) -> list[Check]:
+        import shlex
+
         checks = [self._probe_commit()]
         if cloud := _CLOUD_FOLDER.search(self._root):
             checks.append(
@@ -209,14 +228,29 @@ class DiskStorage:
                     "are not safe. Move it to a plain disk or a network share.",
                 )
             )
+        if os.path.isdir(self._root) and permissions.is_open_to_all(self._root):
+            checks.append(
+                Check(
+                    "privacy",
+                    "warning",
+                    "Every user of this machine can read the archive, private files included. "
+                    f"Unless another account needs that, run: chmod o= {shlex.quote(self._root)}",
+                )
+            )
         return checks
 
     def _probe_commit(self) -> Check:
         place = DiskStorage(nearest_existing(self._root))
         try:
-            with place._temporary([b"1"]) as first, place._temporary([b"2"]) as second:
+            is_claimed = self._claim.honour()
+            with (
+                place._temporary([b"1"], BY_UMASK) as first,
+                place._temporary([b"2"], BY_UMASK) as second,
+            ):
                 os.unlink(second)
-                atomic = exclusive.rename_if_free(first, second)
+                atomic = not is_claimed and exclusive.rename_if_free(first, second)
+        except StorageError as error:
+            return Check("writing", "warning", str(error))
         except OSError as error:
             return Check(
                 "writing",
@@ -238,15 +272,63 @@ class DiskStorage:
             raise DamageError(f"{name!r} is not a name inside the archive at {self._root}.")
         return native_path(self._root, name)
 
-    def _prepare(self) -> durability.Syncer:
-        """Before the first durable write: make the folder, and clear what crashes left in it."""
-        if self._syncer is None:
+    def _require_connected(self, name: str) -> None:
+        """A disk that is unplugged leaves no folder, or an empty one, and all seems to be missing.
+
+        By a name at the top a caller asks whether there is an archive at all. It is told that there
+        is none, and may go on to make one.
+        """
+        if not self._was_read:
+            return
+        with contextlib.suppress(OSError):
+            if os.listdir(self._path("")):
+                return
+        if "/" not in name:
+            self._was_read = False
+        else:
+            raise OutOfReachError(
+                f"The archive at {self._root} is no longer there. All that was committed is safe. "
+                "Connect its disk, then run the same command again.",
+                "its disk is not connected",
+            )
+
+    def _disk_answers(self) -> bool:
+        """A bad sector spoils one file, but a disk that has been pulled out fails for all."""
+        with contextlib.suppress(OSError), os.scandir(self._path("")) as entries:
+            for entry in entries:
+                with contextlib.suppress(OSError), open(entry, "rb", buffering=0) as file:
+                    durability.drop_cached(file.fileno())
+                    if file.read(1):
+                        return True
+        return False
+
+    def _modes(self, name: str) -> Modes:
+        """Before the first write, make the top folder, or close the empty one that was given."""
+        if self._known_modes is None:
+            self._require_connected(name)
             top = self._path("")
             existing, made = nearest_existing(self._root), self._root
-            os.makedirs(top, exist_ok=True)
+            is_open = existing == made and os.stat(top).st_mode & stat.S_IRWXO
+            if is_open and all(map(_UNUSED.match, os.listdir(top))):
+                permissions.close(top, like=top)
+            permissions.make_closed_folder(top)
             while made != existing:
                 made = os.path.dirname(made)
                 durability.sync_folder(made)
+            self._known_modes = Modes.below(top)
+        return self._known_modes
+
+    def _make_folders_above(self, name: str) -> Modes:
+        modes, folder = self._modes(name), os.path.dirname(self._path(name))
+        if not os.path.isdir(folder):
+            self._require_connected(name)
+            modes.make_folders(folder)
+        return modes
+
+    def _prepare(self) -> durability.Syncer:
+        """Before the first durable write, clear what crashes left in the top folder."""
+        if self._syncer is None:
+            top = self._path("")
             for name in os.listdir(top):
                 with contextlib.suppress(OSError):
                     path = os.path.join(top, name)
@@ -257,9 +339,9 @@ class DiskStorage:
         return self._syncer
 
     @contextlib.contextmanager
-    def _temporary(self, chunks: Iterable[bytes]) -> Iterator[str]:
+    def _temporary(self, chunks: Iterable[bytes], modes: Modes) -> Iterator[str]:
         path = self._path(_TEMPORARY + os.urandom(8).hex())
-        descriptor = os.open(path, _CREATE | os.O_EXCL, 0o666)
+        descriptor = modes.create(path, _CREATE | os.O_EXCL)
         try:
             try:
                 durability.write_chunks(descriptor, chunks)
@@ -270,26 +352,6 @@ class DiskStorage:
         finally:
             with contextlib.suppress(OSError):
                 os.unlink(path)
-
-    def _rename_as_only_machine(self, temporary: str, target: str) -> None:
-        """Locks hold only within a machine, so the first to write here stays the only one."""
-        import platform
-
-        from filelock import FileLock
-
-        with FileLock(self._path(_LOCK)):
-            with open(self._path(_WRITER), "a+", encoding="utf-8") as claim:
-                claim.seek(0)
-                machine = claim.read().strip()
-                if not machine:
-                    claim.write(machine := platform.node())
-            if machine != platform.node():
-                raise StorageError(
-                    f"The file system of {self._root} is safe for one writing machine only, and "
-                    f"that is {machine}. If it no longer writes there, delete {_WRITER} in that "
-                    "folder and try again."
-                )
-            exclusive.check_then_rename(temporary, target)
 
     def _sync_folders_above(self, name: str) -> None:
         for folder in (*paths.ancestors(name), ""):
@@ -308,8 +370,10 @@ class DiskStorage:
                 f"The disk that holds the archive at {self._root} is full. All that was committed "
                 "is safe. Free some space, then run the same command again."
             )
-        return StorageError(
+        return OutOfReachError(
             f"Could not {verb} {name or 'the top folder'} in the archive at {self._root}: "
             f"{cause(error)}. All that was committed is safe. Check that this is a folder, that "
-            f"its disk is connected and that you may {verb} there, then run the same command again."
+            f"its disk is connected and that you may {verb} there, then run the same command "
+            "again.",
+            cause(error),
         )

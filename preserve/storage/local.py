@@ -2,6 +2,10 @@
 
 import os
 
+from preserve.model.errors import StorageError
+from preserve.storage.native import cause
+from preserve.storage.permissions import Modes, make_closed_folder
+
 
 def configuration_root() -> str:
     """The folder of `config.toml`, the web accounts and the iRODS logins."""
@@ -24,3 +28,24 @@ def data_root() -> str:
         # On Windows and macOS this is also the configuration's folder.
         parent = user_data_dir("preserve", appauthor=False)
     return os.path.realpath(os.path.join(parent, "data"))
+
+
+def data_folder(name: str) -> str:
+    """A folder in the data folder that only this user can read. It is made if need be."""
+    folder = os.path.join(data_root(), name)
+    try:
+        make_own_folder(data_root(), folder)
+    except OSError as error:
+        raise StorageError(
+            f"Could not use the data folder {folder}: {cause(error)}. The archive itself is safe. "
+            "Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try "
+            "again."
+        ) from error
+    return folder
+
+
+def make_own_folder(root: str, folder: str) -> None:
+    """Make a folder for this user alone, below a root that a group may share."""
+    if not os.path.isdir(folder):
+        make_closed_folder(root)
+        Modes(0o700).make_folders(folder)

@@ -20,6 +20,17 @@ class MismatchError(DamageError):
         super().__init__(f"{name} no longer matches its recorded checksum.")
 
 
+class OutOfReachError(StorageError):
+    """The storage could not be used, which says nothing about the bytes that it holds.
+
+    `reason` is the cause in a few words, to go inside a sentence.
+    """
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason or message
+
+
 class NameTakenError(StorageError):
     """Something is already published under that name."""
 
@@ -42,8 +53,11 @@ class Storage(Protocol):
     """Bytes by name.
 
     Names are relative, joined with `/`, and portable (see `model.standins`). Folders come into
-    being as they are needed. Failures are StorageError. An instance can be pickled for a worker
-    and shared between threads.
+    being as they are needed. An instance can be pickled for a worker and shared between threads.
+
+    DamageError means that the storage was reached, and that the bytes are gone or wrong. Every
+    other failure is a StorageError, and leaves a file unchecked: no permission, a disk that was
+    unplugged, a resource that is down.
     """
 
     @property

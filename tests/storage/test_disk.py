@@ -1,13 +1,17 @@
 import errno
 import os
+import pickle
 import platform
+import time
+from pathlib import Path
 
 import pytest
 
-from preserve import StorageError, UsageError
-from preserve.storage import durability, exclusive, open_storage
+from preserve import DamageError, StorageError, UsageError
+from preserve.storage import claim, durability, exclusive, open_storage
 from preserve.storage.disk import DiskStorage
 from preserve.storage.native import windows_path
+from preserve.storage.protocol import MissingError, NameTakenError, OutOfReachError, read_whole
 from tests.storage.contract import StorageContract
 
 
@@ -37,6 +41,7 @@ class TestDiskWithNeitherPrimitive(StorageContract):
     @pytest.fixture(autouse=True)
     def _neither(self, monkeypatch):
         monkeypatch.setattr(exclusive, "rename_if_free", lambda *_: False)
+        monkeypatch.setattr(claim, "SETTLING_SECONDS", 0)
 
     def test_a_second_machine_is_refused(self, storage, monkeypatch):
         storage.publish("log/1", b"")
@@ -44,6 +49,33 @@ class TestDiskWithNeitherPrimitive(StorageContract):
         with pytest.raises(StorageError, match="one writing machine"):
             storage.publish("log/2", b"")
         assert storage.size("log/2") is None
+
+    def test_so_is_one_whose_client_could_take_a_name_atomically(self, storage, monkeypatch):
+        storage.publish("log/1", b"first")
+        monkeypatch.undo()
+        monkeypatch.setattr(platform, "node", lambda: "another-machine")
+        other = DiskStorage(storage.location)
+        for change in (
+            lambda: other.publish("log/2", b""),
+            lambda: other.replace("log/1", [b"other"]),
+            lambda: other.delete("log/1"),
+        ):
+            with pytest.raises(StorageError, match="one writing machine"):
+                change()
+        assert other.files_below("log") == {"1": 5}
+        assert "one writing machine" in other.probe()[0].detail
+
+        os.unlink(os.path.join(storage.location, ".preserve-writing-machine"))
+        other.publish("log/2", b"")
+
+    def test_an_entry_on_its_way_while_the_claim_is_taken_is_kept(self, storage, monkeypatch):
+        def publish_elsewhere(_):
+            Path(storage.location, "log/1").write_bytes(b"acknowledged")
+
+        monkeypatch.setattr(time, "sleep", publish_elsewhere)
+        with pytest.raises(NameTakenError):
+            storage.publish("log/1", b"late")
+        assert read_whole(storage, "log/1") == b"acknowledged"
 
     def test_the_probe_warns(self, storage):
         assert [check.outcome for check in storage.probe()] == ["warning"]
@@ -67,6 +99,59 @@ def test_without_syncfs_every_file_and_folder_is_synced(storage, monkeypatch):
     for folder, folders, files in os.walk(storage.location):
         everything += (os.path.join(folder, name) for name in folders + files)
     assert {os.stat(path).st_ino for path in everything} <= synced
+
+
+@pytest.mark.parametrize("leaves_mount_point", [False, True])
+def test_a_disk_that_is_unplugged_is_out_of_reach_and_is_not_written_anew(
+    storage, tmp_path, leaves_mount_point
+):
+    storage.publish("bag/file", b"x")
+    assert read_whole(storage, "bag/file") == b"x"
+    os.rename(storage.location, tmp_path / "in the drawer")
+    if leaves_mount_point:
+        os.mkdir(storage.location)
+    for used in (storage, pickle.loads(pickle.dumps(storage))):
+        for method, *arguments in (
+            (used.verify, "bag/file", ""),
+            (used.size, "bag/file"),
+            (used.files_below, "bag/data"),
+            (used.children, "bag/data"),
+            (used.write, "bag/other", [b"x"]),
+            (used.publish, "log/1", b"x"),
+        ):
+            with pytest.raises(OutOfReachError) as raised:
+                method(*arguments)
+            assert raised.value.reason == "its disk is not connected"
+    assert not list(Path(storage.location).glob("*"))
+
+    os.rename(tmp_path / "in the drawer", storage.location)
+    storage.delete("bag/file")
+    with pytest.raises(MissingError):
+        storage.verify("bag/file", "")
+
+
+@pytest.mark.parametrize(
+    ("code", "failing", "expected"),
+    [
+        (errno.EIO, "bag/file", DamageError),
+        (errno.EIO, "", OutOfReachError),
+        (errno.EACCES, "bag/file", OutOfReachError),
+        (errno.ESTALE, "bag/file", OutOfReachError),
+    ],
+)
+def test_only_a_read_error_on_a_disk_that_answers_is_damage(
+    storage, monkeypatch, code, failing, expected
+):
+    def opened(path, *arguments, **options):
+        if os.fspath(path).endswith(failing):
+            refusing(code)()
+        return open(path, *arguments, **options)
+
+    storage.publish("archive.toml", b"x")
+    storage.publish("bag/file", b"x")
+    monkeypatch.setattr("preserve.storage.disk.open", opened, raising=False)
+    with pytest.raises(expected):
+        storage.verify("bag/file", "")
 
 
 def test_a_cloud_synced_folder_fails_the_probe(tmp_path):

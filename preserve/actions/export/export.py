@@ -76,7 +76,7 @@ def export(
     result.recipient = logbook.recipient
     if not asked.dry_run:
         logbook.check_writable()
-    with workbench(destination, asked.dry_run) as bench:
+    with workbench(destination, asked.dry_run, asked.published_only) as bench:
         work.describe(bench, progress)
         if asked.dry_run:
             return result
@@ -85,7 +85,7 @@ def export(
         finished = work.copy(bench, progress)
         # First, so that a crash can leave a log that says too much, but never too little.
         result.entries = logbook.record(contents.items)
-        deliver(finished, destination, work.layout.last)
+        deliver(finished, destination, work.layout.last, asked.published_only)
     return result
 
 

@@ -11,7 +11,7 @@ from preserve.actions.export.label import UNFINISHED
 from preserve.actions.outputs import refuse_inside_archive
 from preserve.index.cache import scratch_folder
 from preserve.model.errors import InputError, StorageError, UsageError
-from preserve.storage import durability
+from preserve.storage import durability, permissions
 from preserve.storage.native import cause
 
 
@@ -32,14 +32,14 @@ def check_destination(to: str, must_be_empty: bool) -> str:
 
 
 @contextlib.contextmanager
-def workbench(destination: str, dry_run: bool) -> Iterator[str]:
+def workbench(destination: str, dry_run: bool, is_public: bool) -> Iterator[str]:
     """An empty folder on the destination's disk; for a dry run, in the cache."""
     try:
         if dry_run:
             with scratch_folder() as folder:
                 yield folder
         else:
-            with _hidden_in(destination) as folder:
+            with _hidden_in(destination, is_public) as folder:
                 yield folder
     except OSError as error:
         raise StorageError(
@@ -49,11 +49,13 @@ def workbench(destination: str, dry_run: bool) -> Iterator[str]:
 
 
 @contextlib.contextmanager
-def _hidden_in(destination: str) -> Iterator[str]:
+def _hidden_in(destination: str, is_public: bool) -> Iterator[str]:
     hidden, is_new = os.path.join(destination, UNFINISHED), not os.path.exists(destination)
     if os.path.islink(hidden):
         os.unlink(hidden)
-    os.makedirs(hidden, exist_ok=True)
+    if is_public:
+        os.makedirs(destination, exist_ok=True)
+    permissions.make_closed_folder(hidden)
     lock, folder = FileLock(os.path.join(hidden, "lock")), os.path.join(hidden, "work")
     try:
         lock.acquire(blocking=False)
@@ -74,10 +76,12 @@ def _hidden_in(destination: str) -> Iterator[str]:
                 os.rmdir(destination)
 
 
-def deliver(folder: str, destination: str, last: str) -> None:
+def deliver(folder: str, destination: str, last: str, is_public: bool) -> None:
     """Move all that a folder holds into the destination. `last` is what makes it look finished."""
     for name in sorted(os.listdir(folder), key=lambda name: (name == last, name)):
         if name == last:
             durability.sync_folder(destination)
+        if not is_public:
+            permissions.close(os.path.join(folder, name), like=destination)
         os.rename(os.path.join(folder, name), os.path.join(destination, name))
     durability.sync_folder(destination)

@@ -17,6 +17,7 @@ from preserve.model.findings import Finding
 from preserve.package.layout import OBJECTS
 from preserve.storage import durability, exclusive
 from preserve.storage.native import BINARY, cause, set_time
+from preserve.storage.permissions import BY_UMASK, Modes
 
 
 def deliver(
@@ -26,6 +27,7 @@ def deliver(
     target: str,
     overwrite: bool,
     sync: bool,
+    modes: Modes = BY_UMASK,
 ) -> Place | Literal["identical"] | Finding:
     """Restore an item's file at `target`, and say where it was read.
 
@@ -44,7 +46,7 @@ def deliver(
             return Finding("exists", path, message, "error")
         _, place = sources.deliver(
             *(stored.package, f"{OBJECTS}/{file.stored}", file.sha256),
-            lambda chunks: _write(chunks, file, target, exists, sync),
+            lambda chunks: _write(chunks, file, target, exists, sync, modes),
         )
     except DamageError as error:
         message = f"Not restored. {error} Connect a replica, or see 'preserve repair --help'."
@@ -74,9 +76,11 @@ def _is_identical(target: str, file: HeldFile) -> bool:
         return hashlib.file_digest(opened, "sha256").hexdigest() == file.sha256
 
 
-def _write(chunks: Iterable[bytes], file: HeldFile, target: str, replace: bool, sync: bool) -> None:
+def _write(
+    chunks: Iterable[bytes], file: HeldFile, target: str, replace: bool, sync: bool, modes: Modes
+) -> None:
     temporary = os.path.join(os.path.dirname(target), TEMPORARY + os.urandom(6).hex())
-    descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o666)
+    descriptor = modes.create(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY)
     try:
         try:
             durability.write_chunks(descriptor, chunks)

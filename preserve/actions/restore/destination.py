@@ -12,6 +12,7 @@ from preserve.model import paths
 from preserve.model.errors import DamageError, InputError
 from preserve.model.standins import Namer, suits_windows, twin_key
 from preserve.storage.native import cause, native_path
+from preserve.storage.permissions import Modes, make_closed_folder
 
 TEMPORARY = ".preserve-restoring-"
 
@@ -80,12 +81,13 @@ class Destination:
     def __init__(self, folder: str) -> None:
         self.folder = os.path.realpath(folder)
         try:
-            os.makedirs(native_path(self.folder), exist_ok=True)
+            make_closed_folder(native_path(self.folder))
             os.listdir(native_path(self.folder))
         except OSError as error:
             raise InputError(
                 f"Could not use {folder} as a folder: {cause(error)}. Give another with --to."
             ) from error
+        self.modes = Modes.closed_in(native_path(self.folder))
         limits = probe_limits(self.folder)
         self._namer = Namer(limits.holds, limits.key, limits.path_bytes)
         self._made = {""}
@@ -113,7 +115,7 @@ class Destination:
 
     def _make(self, native: str) -> None:
         try:
-            os.mkdir(native)
+            self.modes.make_folder(native)
         except FileExistsError:
             if not stat.S_ISDIR(os.lstat(native).st_mode):
                 raise NotADirectoryError(

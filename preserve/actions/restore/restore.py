@@ -90,8 +90,11 @@ class _Restore:
         result, sources = self.result, self._sources
         total = self._lookups.count_items(self._scope), self._lookups.size_within(self._scope)
         sync_each = not self._syncer.can_sync_everything
+        modes = self._destination.modes
         outcomes = in_threads(
-            lambda one: deliver(sources, one.path, one.stored, one.target, overwrite, sync_each),
+            lambda one: deliver(
+                sources, one.path, one.stored, one.target, overwrite, sync_each, modes
+            ),
             self._deliveries(),
             lambda one: one.stored.file.size,
             jobs,
