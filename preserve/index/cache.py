@@ -5,6 +5,7 @@ import hashlib
 import os
 from collections.abc import Iterator
 
+from preserve.index.waiting import move_out_of_cache
 from preserve.log.chain import Log
 from preserve.model.errors import StorageError
 from preserve.storage.local import make_own_folder
@@ -24,7 +25,9 @@ def cache_root() -> str:
 
 def cache_folder(log: Log) -> str:
     """Made if need be. Copies of one archive may differ, so each has its own."""
-    return private_folder(f"{_mark(log.identity.id)}-{_mark(log.storage.location)}{log.view}")
+    folder = private_folder(f"{_mark(log.identity.id)}-{_mark(log.storage.location)}{log.view}")
+    move_out_of_cache(folder)
+    return folder
 
 
 def forget_indexes(folder: str, keep: str = "") -> None:
@@ -41,6 +44,7 @@ def forget_indexes(folder: str, keep: str = "") -> None:
 
 def forget_copy(folder: str, keep: str = "") -> None:
     """The same, for one cache folder alone."""
+    move_out_of_cache(folder)
     for entry in list(os.scandir(folder)):
         if entry.name != RUNS and not (keep and entry.name.startswith(keep)):
             with contextlib.suppress(FileNotFoundError):

@@ -14,6 +14,7 @@ from preserve.index import database
 from preserve.index.cache import cache_failure, cache_folder, forget_indexes
 from preserve.index.lookups import Lookups
 from preserve.index.past import Past
+from preserve.index.waiting import forget_purged
 from preserve.log.chain import Log
 from preserve.log.entries import LOG, Committed, Entry, Head, PackageRef, entry_name
 from preserve.log.ledger import Successions
@@ -125,6 +126,7 @@ class Catalogue(Lookups):
         first_look = self.applied() is None
         while not self._replay():
             self._scrub()
+        forget_purged(self.cache_folder, self)
         is_suspect = first_look or os.path.exists(os.path.join(self.cache_folder, _SUSPECT))
         if is_suspect and not self.log.view:  # which has allowed for the receipts
             self._look_for_lost_entries()

@@ -36,12 +36,16 @@ def data_folder(name: str) -> str:
     try:
         make_own_folder(data_root(), folder)
     except OSError as error:
-        raise StorageError(
-            f"Could not use the data folder {folder}: {cause(error)}. The archive itself is safe. "
-            "Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try "
-            "again."
-        ) from error
+        raise data_failure(folder, error) from error
     return folder
+
+
+def data_failure(folder: str, error: OSError) -> StorageError:
+    """The error for a data folder that cannot be used."""
+    return StorageError(
+        f"Could not use the data folder {folder}: {cause(error)}. The archive itself is safe. "
+        "Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try again."
+    )
 
 
 def make_own_folder(root: str, folder: str) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 import httpx2
 import pytest
 
+from preserve.storage.local import data_root
 from tests.trees import snapshot
 from tests.web.curating import OTHERS, A, B, Page, last, settled
 from tests.web.sites import PASSWORD
@@ -44,8 +45,8 @@ def put(client, transfer, path, content=b"content", **query):
 
 
 def uploaded():
-    cache = Path(os.environ["PRESERVE_CACHE"])
-    return [one.name for one in cache.glob("*/transfers/*/files/**/*") if one.is_file()]
+    waiting = Path(data_root(), "waiting")
+    return [one.name for one in waiting.glob("*/transfers/*/files/**/*") if one.is_file()]
 
 
 def test_only_the_files_that_the_preflight_showed_go_in(web, archive, staging, staged):

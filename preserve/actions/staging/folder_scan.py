@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from preserve.actions.staging.scan import Scanner, StagedFile, sidecar_paths
 from preserve.index.cache import cache_root
 from preserve.model import paths
+from preserve.storage.local import data_root
 from preserve.storage.native import cause, native_path
 
 _JUNCTION = 0xA0000003  # the reparse tag of Windows' other kind of link
@@ -16,7 +17,11 @@ class FolderScanner(Scanner[os.DirEntry[str]]):
     """The scanner of local and network folders."""
 
     def _start(self) -> None:
-        own = {"the archive": self._storage.local_folder, "preserve's cache": cache_root()}
+        own = {
+            "the archive": self._storage.local_folder,
+            "preserve's cache": cache_root(),
+            "preserve's data": data_root(),
+        }
         self._own = {native_path(folder): what for what, folder in own.items() if folder}
         scope, native = self._staging.scope, self._staging.native
         for above in paths.ancestors(scope):

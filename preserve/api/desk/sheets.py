@@ -8,17 +8,21 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, Literal
 
+import msgspec
 from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Job
 from preserve.actions.curate.scoped import ScopedCatalogue, find_in_scope
 from preserve.actions.curate.selection import OnlyThese, chosen
+from preserve.actions.sheet import columns
 from preserve.actions.sheet.export import export_sheet
 from preserve.actions.sheet.importing import import_sheet
 from preserve.api.access import ask
 from preserve.api.desk.desk import Desk, Review
 from preserve.api.desk.shelf import new_place, place_called, shelf
+from preserve.describe.supplied.tables import read_tables
 from preserve.index.catalogue import Catalogue
+from preserve.index.waiting import CELLS, SHEETS
 from preserve.model import paths
 from preserve.model.changes import Folder
 from preserve.model.errors import InputError, StorageError, UsageError
@@ -71,6 +75,7 @@ class SheetDesk(Desk):
         try:
             with open(os.path.join(place, plain), "xb") as kept:
                 shutil.copyfileobj(content, kept, CHUNK_BYTES)
+            _note_cells(kept.name, os.path.join(place, CELLS))
         except OSError as error:
             shutil.rmtree(place, ignore_errors=True)
             raise StorageError(f"The server could not keep the sheet: {cause(error)}.") from error
@@ -115,15 +120,23 @@ class SheetDesk(Desk):
 
     def _file(self, upload: str) -> str:
         place = place_called(self._shelf(), upload, _GONE)
-        return os.path.join(place, "".join(os.listdir(place)))
+        return os.path.join(place, "".join(set(os.listdir(place)) - {CELLS}))
 
     def _shelf(self) -> str:
-        folder = shelf(self._storage, "sheets")
+        folder = shelf(self._storage, SHEETS)
         for entry in list(os.scandir(folder)):
             with contextlib.suppress(FileNotFoundError):
                 if entry.stat().st_mtime < time.time() - _KEPT_SECONDS:
                     shutil.rmtree(entry.path)
         return folder
+
+
+def _note_cells(sheet: str, to: str) -> None:
+    with contextlib.suppress(InputError):  # its preview will say why
+        tables = read_tables(sheet, "", columns.is_expected).tables
+        cells = {cell.strip() for table in tables for row in table.rows for cell in row.cells}
+        with open(to, "wb") as file:
+            file.write(msgspec.json.encode(cells))
 
 
 def _chunks(file: str, cleanup: contextlib.ExitStack) -> Iterator[bytes]:

@@ -4,20 +4,22 @@ import os
 import re
 import secrets
 
-from preserve.index.cache import cache_folder, private_folder
+from preserve.index.cache import cache_folder
+from preserve.index.waiting import waiting_folder
 from preserve.log.chain import Log
 from preserve.model.errors import NotFoundError
+from preserve.storage.local import data_folder
 from preserve.storage.protocol import Storage
 
 
 def shelf(storage: Storage, kind: str) -> str:
-    """It lies in the archive's cache folder, so that a purge leaves no copy here either."""
-    return private_folder(os.path.join(os.path.basename(cache_folder(Log.open(storage))), kind))
+    """The archive's folder for one kind of thing that waits."""
+    return waiting_folder(cache_folder(Log.open(storage)), kind)
 
 
 def new_place(shelf: str) -> str:
     """An empty folder, whose name cannot be guessed."""
-    return private_folder(os.path.join(shelf, secrets.token_hex(12)))
+    return data_folder(os.path.join(shelf, secrets.token_hex(12)))
 
 
 def place_called(shelf: str, name: str, absence: str) -> str:

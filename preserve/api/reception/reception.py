@@ -15,8 +15,9 @@ from preserve.api.archive import Archive
 from preserve.api.desk.shelf import new_place, place_called, shelf
 from preserve.api.reception.places import StagedFolder, look_in, resolve
 from preserve.api.reception.runner import Order
-from preserve.api.reception.transfers import BUSY, GONE, Dossier, Transfer
+from preserve.api.reception.transfers import GONE, Dossier, Transfer
 from preserve.api.reception.uploads import Uploads
+from preserve.index.waiting import BUSY, TRANSFERS
 from preserve.model import clock, paths
 from preserve.model.errors import ConflictError, InputError, NotFoundError
 from preserve.model.scope import CollectionScope
@@ -33,7 +34,7 @@ class Reception:
     ) -> None:
         self.roots = roots
         self._location = archive.location
-        self._shelf = shelf(archive._storage, "transfers")
+        self._shelf = shelf(archive._storage, TRANSFERS)
         self._agent = agent
         self._scope = scope
 

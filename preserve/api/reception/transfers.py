@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.index.cache import private_folder
+from preserve.index.waiting import BUSY, FINDINGS, PREVIEWS, RECORD, UPLOADS
 from preserve.model.errors import ConflictError, NotFoundError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, Preview, Progress
@@ -25,7 +25,6 @@ State = Literal[
 
 _PATIENCE_SECONDS = 20
 
-BUSY = ("checking", "running")
 GONE = "There is no such ingest. It may have been discarded."
 
 
@@ -62,7 +61,7 @@ class Dossier:
 
     def __init__(self, place: str) -> None:
         self.place = place
-        self.uploads = os.path.join(place, "files")
+        self.uploads = os.path.join(place, UPLOADS)
         self._stop = os.path.join(place, "stop")
 
     def read(self) -> Transfer:
@@ -74,7 +73,7 @@ class Dossier:
         return transfer
 
     def write(self, transfer: Transfer) -> None:
-        self._replace("transfer.json", [transfer])
+        self._replace(RECORD, [transfer])
 
     @contextlib.contextmanager
     def held(self) -> Iterator[Transfer]:
@@ -102,22 +101,21 @@ class Dossier:
         return os.path.exists(self._stop)
 
     def conclude(self, transfer: Transfer, findings: Iterable[Finding]) -> None:
-        """How work ended is told even if a purge has emptied the cache meanwhile."""
-        private_folder(self.place)
-        self._replace("findings.jsonl", findings)
+        """Record how work ended."""
+        self._replace(FINDINGS, findings)
         self.write(transfer)
 
     def findings(self) -> Iterator[Finding]:
-        return self._lines("findings.jsonl", Finding)
+        return self._lines(FINDINGS, Finding)
 
     def open_previews(self) -> BinaryIO:
-        return open(os.path.join(private_folder(self.place), "previews.jsonl"), "wb")
+        return open(os.path.join(self.place, PREVIEWS), "wb")
 
     def previews(self) -> Iterator[Preview]:
-        return self._lines("previews.jsonl", Preview)
+        return self._lines(PREVIEWS, Preview)
 
     def _recorded(self) -> Transfer:
-        for transfer in self._lines("transfer.json", Transfer):
+        for transfer in self._lines(RECORD, Transfer):
             return transfer
         raise NotFoundError(GONE)
 

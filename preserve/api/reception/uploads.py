@@ -15,7 +15,7 @@ from preserve.model.errors import ConflictError, InputError
 from preserve.model.scope import CollectionScope
 from preserve.storage.native import cause, lies_in, set_time
 
-_SPARE_BYTES = 50_000_000  # the catalogue shares this disk
+_SPARE_BYTES = 50_000_000  # the catalogue may share this disk
 
 
 class Incoming(Struct, frozen=True):
