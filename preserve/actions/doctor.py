@@ -1,14 +1,12 @@
 """Check this machine and this archive, and explain what is amiss."""
 
-import shutil
 from collections.abc import Iterator
 
-from preserve.actions.checks.doctor import check_checkers
+from preserve.actions.checks.doctor import check_checkers, check_readers
+from preserve.actions.checks.retry import check_unread
 from preserve.actions.migrate.doctor import check_converters
 from preserve.actions.outside_graph.configured import mirror_of
-from preserve.actions.pool import WorkerDiedError, Workers
 from preserve.actions.status import stock_findings
-from preserve.describe.identify import identifiers_available
 from preserve.index.cache import cache_root
 from preserve.index.catalogue import Catalogue, SpoiltCacheError, open_catalogue
 from preserve.index.icat import check_avus
@@ -19,7 +17,6 @@ from preserve.model import amounts, paths
 from preserve.model.changes import Outcome
 from preserve.model.checks import Check
 from preserve.model.errors import DamageError, InputError, PreserveError, StorageError, UsageError
-from preserve.model.software import Software
 from preserve.storage.protocol import Storage
 
 _LITTLE_ROOM = 1_000_000_000
@@ -28,39 +25,13 @@ _LITTLE_ROOM = 1_000_000_000
 def doctor(storage: Storage) -> list[Check]:
     """Every check. None changes the archive."""
     return [
-        *_check_tools(),
+        *check_readers(),
         *check_converters(),
         *check_checkers(),
         *storage.probe(),
         _check_room(storage),
         *_check_archive(storage),
     ]
-
-
-def _identifiers(_: None) -> tuple[Software, ...]:
-    return identifiers_available()
-
-
-def _check_tools() -> Iterator[Check]:
-    try:
-        with Workers(1) as workers:
-            tools = {tool.name: tool for tool in workers.submit(_identifiers, None).result()}
-    except WorkerDiedError as error:
-        advice = "Run it again with PRESERVE_DEBUG=1 to see why, or reinstall preserve."
-        yield Check("workers", "failed", f"{error} {advice}")
-        return
-    yield Check("workers", "passed", "Worker processes start and answer.")
-    for name in ("siegfried", "fido"):
-        if tool := tools.get(name):
-            yield Check(name, "passed", f"Version {tool.version}, with {tool.signatures}.")
-        else:
-            outcome: Outcome = "not checked" if tools else "failed"
-            yield Check(name, outcome, "Not installed. Formats need one of siegfried and fido.")
-    if found := shutil.which("exiftool"):
-        yield Check("ExifTool", "passed", f"Found at {found}, for less common formats.")
-    else:
-        detail = "Not installed. Common formats are read without it; it adds less common ones."
-        yield Check("ExifTool", "not checked", detail)
 
 
 def _check_room(storage: Storage) -> Check:
@@ -111,6 +82,7 @@ def _check_catalogue(log: Log) -> list[Check]:
         contents = "Stored files were not read. 'preserve audit' does that."
         return [
             *_check_packages(catalogue),
+            *check_unread(catalogue),
             *check_avus(catalogue),
             *_check_outside_graph(catalogue),
             cache,

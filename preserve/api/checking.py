@@ -38,19 +38,28 @@ class Checking(Located):
         self,
         path: Place | None = None,
         *,
+        unread: bool = False,
+        published: bool = False,
         dry_run: bool = False,
         jobs: int | None = None,
         agent: str | None = None,
         message: str = "",
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
-        """Identify every version at or below a path again. The result counts versions."""
-        from preserve.actions.checks.identify import identify_again
+        """Read every version at or below a path again, for its format and its embedded values.
 
-        return self._change(
-            lambda job: identify_again(job, as_reference(path), as_jobs(jobs)),
-            *(agent, message, dry_run, on_progress),
-        )
+        With `unread`, only those whose reading failed. A published version gains no values unless
+        `published` says so. The result counts versions.
+        """
+        from preserve.actions.checks.identify import identify_again
+        from preserve.actions.curate.curation import Job
+        from preserve.index.unread import unread_within
+
+        def work(job: Job) -> ChangeResult:
+            only = {file.id for file in unread_within(job.catalogue, "")} if unread else None
+            return identify_again(job, as_reference(path), as_jobs(jobs), published, only)
+
+        return self._change(work, agent, message, dry_run, on_progress)
 
     def formats(self) -> list[FormatHolding]:
         """How many items have each format, the commonest first."""

@@ -40,13 +40,15 @@ def check(path: str | None, **options: Any) -> None:
 
 @click.command()
 @click.argument("path", required=False, shell_complete=complete_path)
-@click.option("--dry-run", is_flag=True, help="Show each format that differs; record nothing.")
+@click.option("--unread", is_flag=True, help="Read only the files whose reading has failed.")
+@click.option("--published", is_flag=True, help="Let published files gain values, in public.")
+@click.option("--dry-run", is_flag=True, help="Show all that differs; record nothing.")
 @jobs_option
 @report_option
 @authored
 @common
 def identify(path: str | None, **options: Any) -> None:
-    """Identify stored files again, under the installed signatures.
+    """Read stored files again, for their formats and embedded values.
 
     PATH is an item, a folder or a collection; by default, everything.
     """
@@ -75,7 +77,7 @@ def _say_identification(result: ChangeResult) -> None:
     say_counts(
         (result.changed, "with another answer"),
         (result.unchanged, "as recorded"),
-        (result.failed, "not checked"),
+        (result.failed, "not checked, or held"),
     )
     if result.dry_run:
         say("This was a dry run: nothing was recorded.")

@@ -11,6 +11,7 @@ from preserve.index.harvests import put_harvest
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import put_links
 from preserve.index.lookups import COUNTS, Lookups, nfc_if_different, within
+from preserve.index.unread import put_extractions
 from preserve.index.words import indexed_words, put_words
 from preserve.model import paths
 from preserve.model.changes import (
@@ -20,6 +21,7 @@ from preserve.model.changes import (
     Derivation,
     Description,
     DictionaryVersion,
+    Event,
     FileVersion,
     Folder,
     Group,
@@ -77,6 +79,7 @@ class Replay:
         self._put_versions(records[FileVersion])
         for identification in records[Identification]:
             self._put_identification(identification)
+        put_extractions(self._lookups.database, records[Event])
         self._put_descriptions(records[Description])
         for rights in records[Rights]:
             self._put_rights(rights)
@@ -171,7 +174,7 @@ class Replay:
 
     def _put_identification(self, found: Identification) -> None:
         if stored := self._lookups.version(found.item, found.version):
-            record = _encode(replace(stored.file, format=found.format))
+            record = _encode(found.applied_to(stored.file))
             self._execute(
                 "UPDATE versions SET puid = ?, record = ?, since = ? "
                 "WHERE item = ? AND version = ?",

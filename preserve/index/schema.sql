@@ -133,6 +133,14 @@ CREATE TABLE versions (
 CREATE INDEX versions_by_sha256 ON versions (sha256);
 CREATE INDEX versions_by_size ON versions (size, head_crc32);
 
+-- The versions whose embedded metadata has not been read, and how often a reader failed on each.
+CREATE TABLE unread (
+    item TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    failures INTEGER NOT NULL,
+    PRIMARY KEY (item, version)
+) WITHOUT ROWID;
+
 CREATE TABLE conversions (
     item TEXT NOT NULL,
     id TEXT NOT NULL,

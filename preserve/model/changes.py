@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.model.dictionary import Dictionary
 from preserve.model.files import Fields, Format, Technical
@@ -196,11 +197,22 @@ class Retraction(Line, frozen=True, tag="retraction"):
 
 
 class Identification(Line, frozen=True, tag="identification"):
-    """The format of a version of an item, where newer signatures give another answer."""
+    """What a version of an item is known to be, where reading it again gave another answer.
+
+    Where there is `technical`, that and `fields` replace the version's own.
+    """
 
     item: str
     version: int
     format: Format
+    technical: Technical | None = None
+    fields: Fields = {}
+
+    def applied_to(self, file: FileVersion) -> FileVersion:
+        """Return the version as this record describes it."""
+        if self.technical is None:
+            return replace(file, format=self.format)
+        return replace(file, format=self.format, technical=self.technical, fields=self.fields)
 
 
 class Publication(Line, frozen=True, tag="publication"):

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from msgspec import Raw
 
+from preserve.actions.checks.readers import ReaderPool
 from preserve.actions.pool import Workers
 from preserve.model.errors import PreserveError, StorageError, UnsupportedError
 from preserve.model.software import VERSION
@@ -79,7 +80,7 @@ def deliver(sent: Any) -> None:
 @functools.cache
 def _child() -> Workers:
     """A reader that hangs or crashes then costs a task, as it does on one machine."""
-    return Workers(1)
+    return ReaderPool(1)
 
 
 def _outcome(message: Message, storage: Storage, folder: str) -> Outcome:

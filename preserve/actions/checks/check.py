@@ -42,7 +42,7 @@ def check(job: Job, reference: str, only: Only | None, jobs: int) -> CheckResult
             yield batch
 
     with Workers(jobs) as workers:
-        result.entries = selection.record("check", "Checking", outcomes(workers), _note)
+        result.entries = selection.record("check", "Checking", outcomes(workers), _note).entries
     return result
 
 
@@ -77,6 +77,6 @@ def _count(result: CheckResult, subject: Subject, verdicts: list[Verdict]) -> No
     )
 
 
-def _note(drafting: Drafting, file: HeldFile, verdicts: list[Verdict]) -> None:
+def _note(drafting: Drafting, _: Subject, file: HeldFile, verdicts: list[Verdict]) -> None:
     for verdict in verdicts:
         drafting.used(verdict.step, file.id)

@@ -1,139 +1,145 @@
-"""Identify stored files again, under the signatures that are installed now."""
+"""Read stored files again, for their formats and embedded values, with the tools installed now."""
 
-import os
 import re
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future
-from typing import TypeAlias
+from collections.abc import Collection, Iterator
 
-from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
-from preserve.actions.checks.copies import Held, fetch
+from preserve.actions.checks.readers import ReaderPool
+from preserve.actions.checks.rereading import Answer, read_again
 from preserve.actions.checks.stored import Selection, Subject
 from preserve.actions.checks.verdicts import NO_COPY
-from preserve.actions.curate.curation import Job
-from preserve.actions.drafting import Drafting, Step
-from preserve.actions.ingest.examine import NOT_CHECKED, reader_seconds
-from preserve.actions.ingest.observations import IDENTIFYING, identifying
-from preserve.actions.pool import WorkerDiedError, Workers
-from preserve.actions.programs import temporary_folder
-from preserve.actions.threads import batches
-from preserve.actions.worker import time_limit
-from preserve.describe.identify import identify
-from preserve.model import keys, paths
-from preserve.model.changes import HeldFile, Identification
-from preserve.model.files import Format
+from preserve.actions.curate.curation import Curation, Job
+from preserve.actions.drafting import Step
+from preserve.actions.ingest.examine import NOT_CHECKED, Depth, Examined
+from preserve.actions.ingest.observations import IDENTIFYING, steps_of
+from preserve.describe.deriver import Deriver
+from preserve.describe.description import describe_again
+from preserve.model import keys
+from preserve.model.changes import FileVersion, HeldFile, Identification, Sidecar
+from preserve.model.files import Format, Technical
 from preserve.model.findings import Finding
 from preserve.model.holdings import format_difference
 from preserve.model.results import ChangeResult
-from preserve.model.standins import is_portable, stand_in
-from preserve.storage.protocol import Storage
 
-_Answer: TypeAlias = Format | Finding
-
-_CRASHED = "The identifier hung or crashed on this file. Its recorded format stays."
+_DESCRIBING = "Described from embedded metadata that was read again."
 _OUTDATED = "The recorded format comes from newer signatures than answered here, so it stays."
+_PUBLISHED = (
+    "This version is published, so the public would see the embedded values that were found in "
+    "it. They were not recorded. Look at them with 'preserve identify --published --dry-run', and "
+    "leave out --dry-run to record them."
+)
 
 
-class _Task(Struct, frozen=True):
-    storage: Storage
-    scratch: str
-    seconds: float
-    files: list[Held]
+def identify_again(
+    job: Job,
+    reference: str,
+    jobs: int,
+    published: bool = False,
+    only: Collection[str] | None = None,
+) -> ChangeResult:
+    """Record an event for every version at or below a path, and all that is newly known of it.
+
+    A published version gains no values unless `published` says so. `only` has the ids of the
+    versions to read, if not all.
+    """
+    selection = Selection(job, reference, derivatives=False, only=only)
+    with ReaderPool(jobs) as workers:
+        answers = read_again(job.catalogue, selection, workers, jobs)
+        recorder = _Recorder(published)
+        return selection.record("identify", "Identifying", answers, recorder.note, _DESCRIBING)
 
 
-def identify_again(job: Job, reference: str, jobs: int) -> ChangeResult:
-    """Record an event for every version at or below a path, and each format that differs."""
-    selection = Selection(job, reference, derivatives=False)
-    result = ChangeResult(dry_run=job.dry_run)
+class _Recorder:
+    """Turns readings into records. A reading adds to what is known, and never takes from it."""
 
-    def outcomes(workers: Workers, pattern: _Task) -> Iterator[list[tuple[Subject, _Answer]]]:
-        for batch in _answers(selection, workers, pattern, jobs):
-            for subject, answer in batch:
-                _count(result, subject, answer)
-            yield batch
+    def __init__(self, may_publish: bool) -> None:
+        self._may_publish = may_publish
+        self._deriver: tuple[str, Deriver] | None = None
 
-    with temporary_folder() as scratch, Workers(jobs) as workers:
-        pattern = _Task(job.catalogue.log.storage, scratch, reader_seconds(), [])
-        found = outcomes(workers, pattern)
-        result.entries = selection.record("identify", "Identifying", found, _note)
-    return result
+    def note(self, curation: Curation, subject: Subject, file: HeldFile, answer: Answer) -> None:
+        assert isinstance(file, FileVersion)
+        curation.proposal.reads.add(keys.state(file.item))
+        if isinstance(answer, Finding):
+            curation.used(Step("for", IDENTIFYING, "not checked", NO_COPY), file.id)
+            return curation.fail(answer.code, answer.path, subject.saying(answer.message))
+        found, path = answer.examined, subject.held.path
+        identifying, extracting = steps_of(found)
+        known = _with_reading(file, found)
+        findings = list(_findings(path, file, found))
+        if _is_outdated(found.format, file.format):
+            identifying = Step("for", IDENTIFYING, "not checked", _OUTDATED, found.format.tool)
+        curation.used(identifying, file.id)
+        has_values = (known.technical, known.fields) != (file.technical, file.fields)
+        is_published = curation.lookups.publication(file.item).version == file.version
+        if (has_values or answer.sidecar) and is_published and not self._may_publish:
+            findings.append(Finding("values-held", path, _PUBLISHED, "error"))
+            known = replace(file, format=known.format)
+        else:
+            was_read = file.fields or file.technical != Technical()
+            if not was_read or extracting.outcome in ("passed", "warning"):
+                curation.used(extracting, file.id)  # or a failure would mark it as unread
+            if has_values or answer.sidecar:
+                self._describe(curation, path, known, answer.sidecar)
+        if known != file:
+            _record(curation, path, file, known)
+        curation.tally.findings += (
+            replace(finding, message=subject.saying(finding.message)) for finding in findings
+        )
+        if known == file and any(finding.level == "error" for finding in findings):
+            curation.tally.failed += 1
+        else:
+            curation.count(known != file)
+        return None
 
-
-def _answers(
-    selection: Selection, workers: Workers, pattern: _Task, jobs: int
-) -> Iterator[list[tuple[Subject, _Answer]]]:
-    def submit(subjects: list[Subject]) -> Future[list[_Answer]]:
-        return workers.submit(_identify, replace(pattern, files=[one.held for one in subjects]))
-
-    def collect(
-        subjects: list[Subject], task: Future[list[_Answer]]
-    ) -> list[tuple[Subject, _Answer]]:
-        try:
-            return list(zip(subjects, task.result(), strict=True))
-        except WorkerDiedError:
-            if len(subjects) == 1:
-                return [(subjects[0], NOT_CHECKED)]
-            return [pair for one in subjects for pair in collect([one], submit([one]))]
-
-    running: deque[tuple[list[Subject], Future[list[_Answer]]]] = deque()
-    for batch in batches(selection, lambda subject: subject.held.size):
-        running.append((batch, submit(batch)))
-        if len(running) > 2 * jobs:
-            yield collect(*running.popleft())
-    while running:
-        yield collect(*running.popleft())
-
-
-def _identify(task: _Task) -> list[_Answer]:
-    answers: list[_Answer] = []
-    with temporary_folder(task.scratch) as folder:
-        for held in task.files:
-            name = paths.name(held.path)  # its extension is part of the evidence
-            place = os.path.join(folder, paths.to_os(name if is_portable(name) else stand_in(name)))
-            if fault := fetch(task.storage, held, place):
-                answers.append(fault)
-                continue
-            with time_limit(task.seconds):
-                answers.append(identify(place, held.size))
-            os.unlink(place)
-    return answers
-
-
-def _count(result: ChangeResult, subject: Subject, answer: _Answer) -> None:
-    path, recorded, finding = subject.held.path, subject.held.format, None
-    if isinstance(answer, Finding):
-        finding = answer
-    elif answer == NOT_CHECKED:
-        finding = Finding("not-checked", path, _CRASHED, "error")
-    elif _is_outdated(answer, recorded):
-        finding = Finding("older-signatures", path, f"{_OUTDATED} Upgrade preserve here.")
-    elif _differs(answer, recorded):
-        result.changed += 1
-        change = format_difference(subject.item, path, subject.version, recorded, answer)
-        return result.differences.append(change)
-    if finding:
-        result.findings.append(replace(finding, message=subject.saying(finding.message)))
-    if finding and finding.level == "error":
-        result.failed += 1
-    else:
-        result.unchanged += 1
-    return None
+    def _describe(
+        self, curation: Curation, path: str, file: FileVersion, sidecar: Sidecar | None
+    ) -> None:
+        """Ask only the embedded source again, so that what people have said stays in force."""
+        lookups, dictionary = curation.lookups, curation.dictionary
+        if lookups.versions(file.item)[-1].file.version != file.version:
+            return
+        if self._deriver is None or self._deriver[0] != dictionary.id:
+            self._deriver = dictionary.id, Deriver(dictionary.rules, curation.header.time[:10])
+        before = curation.before(file.item)
+        sidecar = sidecar or (before.sidecar if before else None)
+        offered, findings = self._deriver[1].read_file(path, file, sidecar)
+        curation.tally.findings += findings
+        old = before.terms if before else {}
+        terms = describe_again(old, ["embedded"], offered, dictionary.rules.terms.accumulating)
+        curation.redescribe(file.item, path, before, terms, sidecar)
 
 
-def _note(drafting: Drafting, file: HeldFile, answer: _Answer) -> None:
-    drafting.proposal.reads.add(keys.state(file.item))
-    if isinstance(answer, Finding):
-        step = Step("for", IDENTIFYING, "not checked", NO_COPY)
-    elif _is_outdated(answer, file.format):
-        step = Step("for", IDENTIFYING, "not checked", _OUTDATED, answer.tool)
-    else:
-        step = identifying(answer)
-        if answer != NOT_CHECKED and _differs(answer, file.format):
-            drafting.proposal.records.append(Identification(file.item, file.version, answer))
-    drafting.used(step, file.id)
+def _with_reading(file: FileVersion, found: Examined) -> FileVersion:
+    format_ = file.format
+    is_answer = found.format != NOT_CHECKED and not _is_outdated(found.format, format_)
+    if is_answer and _differs(found.format, format_):
+        format_ = found.format
+    unstated = asdict(Technical())
+    stated = {k: value for k, value in asdict(found.technical).items() if value != unstated[k]}
+    technical = replace(file.technical, **stated)
+    return replace(file, format=format_, technical=technical, fields=file.fields | found.fields)
+
+
+def _record(curation: Curation, path: str, old: FileVersion, new: FileVersion) -> None:
+    record = Identification(new.item, new.version, new.format)
+    if (new.technical, new.fields) != (old.technical, old.fields):
+        record = replace(record, technical=new.technical, fields=new.fields)
+    curation.proposal.records.append(record)
+    if new.format != old.format:
+        difference = format_difference(new.item, path, new.version, old.format, new.format)
+        curation.tally.differences.append(difference)
+
+
+def _findings(path: str, file: FileVersion, found: Examined) -> Iterator[Finding]:
+    if found.depth < Depth.READ:
+        tool = "The reader of its metadata" if found.depth else "The identifier"
+        message = f"{tool} hung or crashed on this file. What was recorded of it stays."
+        yield Finding("not-checked", path, message, "error")
+    elif found.lacking:
+        yield Finding("metadata-unread", path, found.lacking, "note")
+    if _is_outdated(found.format, file.format):
+        yield Finding("older-signatures", path, f"{_OUTDATED} Upgrade preserve here.")
 
 
 def _differs(answer: Format, recorded: Format) -> bool:

@@ -1,23 +1,23 @@
 """Go through the stored files below a path, and commit what is found as the work goes on."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 from typing import TypeAlias, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.actions.checks.copies import Held
-from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Job
-from preserve.actions.drafting import Drafting
-from preserve.actions.run import Proposal, Run, refuse_if_damaged, start_run
+from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
+from preserve.actions.run import refuse_if_damaged
 from preserve.actions.threads import batches
 from preserve.index.lookups import Converted, Lookups, Stored
 from preserve.index.viewer import Viewer
 from preserve.log.location import require_primary
 from preserve.model import clock, paths
-from preserve.model.changes import FileVersion, Header, HeldFile
-from preserve.model.results import Progress
+from preserve.model.changes import FileVersion, HeldFile
+from preserve.model.results import ChangeResult, Progress
 from preserve.package.layout import object_name
 
 _T = TypeVar("_T")
@@ -40,14 +40,20 @@ class Subject(Struct, frozen=True, gc=False):
         return message if self.is_present else f"In version {self.version}: {message}"
 
 
-Note: TypeAlias = Callable[[Drafting, HeldFile, _T], None]
+Note: TypeAlias = Callable[[Curation, Subject, HeldFile, _T], None]
 
 
 class Selection:
-    """The files that count, of the items at or below a path. Raises NotFoundError."""
+    """The files that count, of the items at or below a path. Raises NotFoundError.
 
-    def __init__(self, job: Job, reference: str, derivatives: bool) -> None:
+    `only` has the ids of the files that are wanted, if not all are.
+    """
+
+    def __init__(
+        self, job: Job, reference: str, derivatives: bool, only: Collection[str] | None = None
+    ) -> None:
         self._job = job
+        self._only = only
         self._derivatives = derivatives
         refuse_if_damaged(job.catalogue, job.catalogue.damage())
         self.scope = Viewer(job.catalogue).scope(reference)
@@ -55,6 +61,18 @@ class Selection:
             require_primary(job.catalogue.log.storage)
 
     def __iter__(self) -> Iterator[Subject]:
+        if self._only is None:
+            return self._all()
+        items = map(self._job.catalogue.item, {id_.rpartition(".v")[0] for id_ in self._only})
+        return (
+            subject
+            for item in sorted(filter(None, items), key=lambda item: item.path)
+            if paths.is_within(item.path, self.scope)
+            for subject in self._subjects(item.id, item.path)
+            if subject.id in self._only
+        )
+
+    def _all(self) -> Iterator[Subject]:
         # In pages, because no query may stay open while the catalogue is written.
         query = f"path >= ? AND path < ? ORDER BY path LIMIT {_PAGE_ITEMS}"
         start, end = self.scope, self.scope + "0" if self.scope else b""  # bytes sort after text
@@ -65,19 +83,21 @@ class Selection:
             start = page[-1].path + "\x01"
 
     def record(
-        self, kind: str, stage: str, outcomes: Iterable[list[tuple[Subject, _T]]], note: Note[_T]
-    ) -> list[int]:
-        """Give `note` each outcome, unless this is a dry run. Returns the entries made."""
-        outcomes = self._reported(stage, outcomes)
-        if self._job.dry_run:
-            for _ in outcomes:
-                pass
-            return []
-        with start_run(self._job.catalogue, self._job.author) as run:
-            for started, parcel in _parcels(outcomes):
+        self,
+        kind: str,
+        stage: str,
+        outcomes: Iterable[list[tuple[Subject, _T]]],
+        note: Note[_T],
+        describing: str = "",
+    ) -> ChangeResult:
+        """Give `note` each outcome, and commit what it makes of them unless this is a dry run."""
+
+        def work(curator: Curator) -> None:
+            for started, parcel in _parcels(self._reported(stage, outcomes)):
                 for some in batches(parcel, lambda _: 0, PACKAGE_SUBJECTS):
-                    _commit(run, kind, started, some, note)
-            return run.entries
+                    curator.commit(kind, describing, partial(_note_each, some, note), started)
+
+        return curate(self._job, work)
 
     def _subjects(self, item: str, path: str) -> Iterator[Subject]:
         versions = self._job.catalogue.versions(item)
@@ -121,19 +141,10 @@ def _parcels(outcomes: Iterable[list[_T]]) -> Iterator[tuple[str, list[_T]]]:
     yield started, parcel
 
 
-def _commit(
-    run: Run, kind: str, started: str, outcomes: list[tuple[Subject, _T]], note: Note[_T]
-) -> None:
-    def propose(header: Header) -> Proposal:
-        dictionary = run.catalogue.dictionary()
-        assert dictionary
-        drafting = Drafting(run.catalogue, dictionary, header, "")
-        for subject, outcome in outcomes:
-            if file := _as_it_stands(run.catalogue, subject):
-                note(drafting, file, outcome)
-        return drafting.finish(started)
-
-    run.commit(kind, propose)
+def _note_each(outcomes: list[tuple[Subject, _T]], note: Note[_T], curation: Curation) -> None:
+    for subject, outcome in outcomes:
+        if file := _as_it_stands(curation.lookups, subject):
+            note(curation, subject, file, outcome)
 
 
 def _as_it_stands(lookups: Lookups, subject: Subject) -> HeldFile | None:

@@ -13,7 +13,7 @@ from preserve.describe.conformance import RefusedError, accept_value, check_coun
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
-from preserve.model.changes import Description, DictionaryVersion, Header
+from preserve.model.changes import Description, DictionaryVersion, Header, Sidecar
 from preserve.model.curating import Wording, revised, wordings
 from preserve.model.errors import NotFoundError
 from preserve.model.findings import Finding
@@ -101,7 +101,14 @@ class Curation(Drafting):
             )
         return {term: values for term, values in terms.items() if values}
 
-    def redescribe(self, subject: str, path: str, before: Description | None, terms: Terms) -> bool:
+    def redescribe(
+        self,
+        subject: str,
+        path: str,
+        before: Description | None,
+        terms: Terms,
+        sidecar: Sidecar | None = None,
+    ) -> bool:
         """Record a subject's new description and note how it differs. Says whether it does."""
         old = before.terms if before else {}
         for term in old | terms:
@@ -109,7 +116,7 @@ class Curation(Drafting):
                 self.note(
                     subject, path, term, wordings(old.get(term, ())), wordings(terms.get(term, ()))
                 )
-        return self.describe(subject, before, terms)
+        return self.describe(subject, before, terms, sidecar)
 
 
 class Curator:
@@ -123,7 +130,9 @@ class Curator:
         self._job = job
         self._run = run
 
-    def commit(self, kind: str, describing: str, work: Callable[[Curation], None]) -> None:
+    def commit(
+        self, kind: str, describing: str, work: Callable[[Curation], None], started: str = ""
+    ) -> None:
         """One package. `work` is done again, on the archive as it then is, after a lost race."""
         catalogue = self._job.catalogue
         tallies = []
@@ -135,7 +144,7 @@ class Curator:
             curation = Curation(catalogue, dictionary, header, describing)
             work(curation)
             tallies.append(curation.tally)
-            return curation.finish()
+            return curation.finish(started)
 
         if self._run:
             self._run.commit(kind, propose)

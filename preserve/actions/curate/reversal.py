@@ -14,7 +14,7 @@ from preserve.describe.deriver import FROM_THE_FILE, Deriver
 from preserve.index.history import State, differences
 from preserve.model import keys, paths
 from preserve.model.changes import Folder, Group, Item, Retraction, Sidecar
-from preserve.model.files import Format
+from preserve.model.files import Format, Technical
 from preserve.model.values import Terms, Value, settle
 
 _T = TypeVar("_T")
@@ -253,8 +253,9 @@ def _without(these: Iterable[_T], those: Iterable[_T]) -> list[_T]:
 
 
 def _without_formats(state: State) -> State:
-    """A format is observed, not decided: it is never put back, and never stands in the way."""
-    return replace(state, versions=tuple(replace(one, format=Format()) for one in state.versions))
+    """What was read in a file is not decided: it is never put back, nor stands in the way."""
+    unread = (replace(v, format=Format(), technical=Technical(), fields={}) for v in state.versions)
+    return replace(state, versions=tuple(unread))
 
 
 def _files(state: State) -> set[str]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.actions.checks.readers import ReaderPool
 from preserve.actions.configuration import read_configuration
 from preserve.actions.ingest.compose import Composer, Copied
 from preserve.actions.ingest.examine import Batch, Examined, Job, reader_seconds
@@ -53,7 +54,7 @@ def carry_out(
     """Do all that the plan says. Workers start only if there is something to read."""
     pattern = Batch(intake.staging, storage, options.identifier, reader_seconds(), [])
     # Checks have workers of their own, so that they do not queue behind the next package.
-    with Workers(options.jobs) as workers, Workers(options.jobs) as checkers:
+    with ReaderPool(options.jobs, options.identifier) as workers, Workers(options.jobs) as checkers:
         gate = _gate(storage, checkers) if intake.plan.arrivals else None
         stays_here = intake.staging.is_unpacked  # in this machine's own cache
         examiner = Examiner(workers if stays_here else options.elsewhere or workers, pattern)

@@ -4,8 +4,10 @@ import hashlib
 import os
 from collections.abc import Iterator
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.actions.ingest.checksums import check_digests
 from preserve.actions.ingest.supplied import Expected
@@ -21,6 +23,9 @@ from preserve.model.files import Fields, Format, Technical
 from preserve.model.findings import Finding
 from preserve.model.software import Software
 from preserve.storage.protocol import Storage
+
+if TYPE_CHECKING:
+    from preserve.describe.embedded import Embedded
 
 NOT_CHECKED = Format(basis="not checked")
 
@@ -54,7 +59,10 @@ class Batch(Struct, frozen=True):
 
 
 class Examined(Struct, frozen=True):
-    """What a file is. `problems` are what could not be read of its metadata."""
+    """What a file is. `problems` are what could not be read of its metadata.
+
+    `lacking` says which reader is missing, if none was installed for it.
+    """
 
     sha256: str
     head_crc32: int | None
@@ -65,6 +73,18 @@ class Examined(Struct, frozen=True):
     reader: Software | None = None
     sidecar: Sidecar | None = None
     depth: Depth = Depth.READ
+    lacking: str = ""
+
+    def with_embedded(self, own: "Embedded") -> "Examined":
+        """Return this with what was read inside the file."""
+        return replace(
+            self,
+            technical=own.technical,
+            fields=own.fields,
+            problems=own.problems,
+            reader=own.tool,
+            lacking=own.lacking,
+        )
 
 
 def reader_seconds() -> float:
@@ -99,11 +119,9 @@ def _examine(job: Job, batch: Batch) -> Examined | Finding:
         format_ = identify(native, file.size, batch.identifier) if job.depth else NOT_CHECKED
         examined = Examined(sha256, head, format_, depth=job.depth)
         if job.depth == Depth.READ:
-            own = read_embedded(native, format_)
-            examined = Examined(
-                *(sha256, head, format_, own.technical, own.fields, own.problems, own.tool),
-                _read_sidecar(job.sidecar, batch.staging) if job.sidecar else None,
-            )
+            examined = examined.with_embedded(read_embedded(native, format_))
+            if job.sidecar:
+                examined = replace(examined, sidecar=_read_sidecar(job.sidecar, batch.staging))
     reading.check_unchanged(native, file)
     return examined
 

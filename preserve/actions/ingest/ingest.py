@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from preserve.actions.adopt.recognition import exports_in, is_export
+from preserve.actions.checks.retry import retry_unread
 from preserve.actions.ingest.carry_out import carry_out
 from preserve.actions.ingest.intake import Intake, Options
 from preserve.actions.ingest.recorders import Committer, Previewer
@@ -72,6 +73,11 @@ def ingest(
             recorder = Previewer(intake, lookups, dictionary, result, audience.preview)
             carry_out(intake, recorder, storage, options, audience.progress)
             return result
+        if isinstance(lookups, Catalogue):
+            collections = [path for path in scan.folders if "/" not in path]
+            result.findings += retry_unread(
+                lookups, collections, author, options.jobs, audience.progress
+            )
         with run_in(storage, author) as run:
             result.space_free = storage.free_space()  # leftovers may just have been cleared
             if shortage := shortage_of_room(result):

@@ -19,6 +19,8 @@ def steps_of(examined: Examined) -> tuple[Step, Step]:
     identified = identifying(examined.format)
     if examined.depth < Depth.READ:
         return identified, Step("mee", _READING, "failed", f"The reader {_STOPPED}.")
+    if examined.lacking:
+        return identified, Step("mee", _READING, "not checked", examined.lacking)
     problems = " ".join(examined.problems)
     return identified, Step(
         "mee", _READING, "warning" if problems else "passed", problems, examined.reader
@@ -52,6 +54,8 @@ def findings_of(path: str, size: int, examined: Examined) -> Iterator[Finding]:
     elif examined.problems:
         message = f"{' '.join(examined.problems)} The file is stored as it is."
         yield Finding("metadata-unreadable", path, message)
+    elif examined.lacking:
+        yield Finding("metadata-unread", path, examined.lacking, "note")
     if size == 0:
         yield Finding("empty-file", path, "This file is empty. It is stored as it is.", "note")
     elif examined.depth and (doubt := doubt_about(examined.format)) and doubt[0]:

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
+from preserve.actions.checks.readers import ReaderPool
 from preserve.actions.configuration import read_configuration
 from preserve.actions.curate.curation import Job
 from preserve.actions.migrate.attempt import Failure, Made, Task, attempt
@@ -17,7 +18,7 @@ from preserve.actions.migrate.failures import KnownFailures
 from preserve.actions.migrate.parcel import Parcel
 from preserve.actions.migrate.plan import Pending, plan
 from preserve.actions.migrate.targets import find_target
-from preserve.actions.pool import Executor, Ticket, WorkerDiedError, Workers
+from preserve.actions.pool import Executor, Ticket, WorkerDiedError
 from preserve.actions.programs import temporary_folder
 from preserve.actions.run import Run, refuse_if_damaged, start_run
 from preserve.index.viewer import Viewer
@@ -55,7 +56,7 @@ def migrate(
         with (
             start_run(catalogue, job.author) as run,
             temporary_folder() as scratch,
-            Workers(jobs) as workers,
+            ReaderPool(jobs) as workers,
         ):
             tasks = (
                 Task(

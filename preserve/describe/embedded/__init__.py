@@ -3,15 +3,18 @@
 import os
 from collections.abc import Callable
 from functools import cache
-from importlib import import_module
+from importlib import import_module, resources
 
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded.moments import digitised
 from preserve.describe.embedded.reading import Embedded, Reading
 from preserve.describe.embedded.signatures import HEAD, choose_reader
+from preserve.describe.tools import starting
 from preserve.model.files import Format
 
-__all__ = ["Embedded", "read_embedded"]
+__all__ = ["SAMPLE", "Embedded", "load_readers", "read_embedded"]
+
+SAMPLE = resources.files(__name__) / "sample.pdf"  # a sound file to try the tools on
 
 _BUFFER = 16 * 1024
 
@@ -19,7 +22,8 @@ _BUFFER = 16 * 1024
 def read_embedded(path: str, format: Format) -> Embedded:
     """All that can be read of the file at an OS path. A bad file gives `problems`, not an error.
 
-    Raises OSError only where the file itself cannot be opened or read.
+    Raises OSError where the file itself cannot be opened or read, and ToolError where its reader
+    cannot start.
     """
     reading = Reading()
     with open(path, "rb", buffering=_BUFFER) as file:
@@ -31,8 +35,18 @@ def read_embedded(path: str, format: Format) -> Embedded:
     return reading.finish()
 
 
+def load_readers() -> None:
+    """Load the readers that bring libraries with them. Raises ToolError."""
+    for reader in ("pdf", "office", "ole"):
+        _load(reader)
+
+
 @cache
 def _load(reader: str) -> Callable[[Span, Reading], None]:
     """Readers are imported on first use, as some bring a large library with them."""
-    read: Callable[[Span, Reading], None] = import_module(f"{__name__}.{reader}").read
+    with starting(f"The {reader.upper()} reader"):
+        read: Callable[[Span, Reading], None] = import_module(f"{__name__}.{reader}").read
+        if reader == "pdf":  # a library that fails on a sound file would call every file corrupt
+            with resources.as_file(SAMPLE) as path, open(path, "rb") as file:
+                read(Span.over(file), Reading())
     return read

@@ -6,15 +6,20 @@ import re
 import tempfile
 from functools import cache
 
-from preserve.describe.containers.span import Span
+from preserve.describe.containers.span import Span, UnreadableError
 from preserve.describe.embedded import exif
 from preserve.describe.embedded.exiftool_process import ExifTool, installed
 from preserve.describe.embedded.reading import Reading
+from preserve.describe.tools import tool_error
 from preserve.model.software import Software
 from preserve.model.text import clean
 
 # Older releases could be made to run code by a file's content or name.
 _OLDEST = (12, 38)
+LACKING = (
+    "The metadata of this format is read by ExifTool 12.38 or later, which is not installed. Once "
+    "it is, the next ingest reads the stored file."
+)
 _OPTIONS = (
     b"-json", b"-n", b"-G0:2", b"-api", b"LargeFileSupport=1", b"-charset", b"filename=utf8",
 )  # fmt: skip
@@ -52,10 +57,10 @@ _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
 def read(span: Span, reading: Reading) -> None:
-    """Read a file, or nothing if there is no usable ExifTool."""
-    tool = installed()
-    version = _version(tool) if tool else ""
+    """Read a file, or note that there is no usable ExifTool."""
+    tool, version = installed(), usable_version()
     if tool is None or not version:
+        reading.lacking = LACKING
         return
     answer = _ask(tool, os.path.abspath(span.file.name))
     # Numbers stay text, so that a title of 1.10 keeps its zero.
@@ -76,6 +81,12 @@ def read(span: Span, reading: Reading) -> None:
         reading.problem(f"ExifTool could not read all of the file: {clean(complaint)[:200]}.")
 
 
+def usable_version() -> str:
+    """Return ExifTool's version, or nothing if it is missing or too old. Raises ToolError."""
+    tool = installed()
+    return _version(tool) if tool else ""
+
+
 def _split(key: str) -> tuple[str, str, str]:
     """A tag's family, kind and name. ExifTool leaves out a kind that repeats the family."""
     groups, _, name = key.rpartition(":")
@@ -84,7 +95,11 @@ def _split(key: str) -> tuple[str, str, str]:
 
 @cache
 def _version(tool: ExifTool) -> str:
-    version = re.match(r"(\d+)\.(\d+)", tool.ask(b"-ver").decode(errors="replace"))
+    try:
+        answer = tool.ask(b"-ver").decode(errors="replace")
+    except UnreadableError:
+        raise tool_error("ExifTool", "it does not give its version") from None
+    version = re.match(r"(\d+)\.(\d+)", answer)
     return version[0] if version and (int(version[1]), int(version[2])) >= _OLDEST else ""
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from preserve.describe.containers.span import UnreadableError
+from preserve.describe.tools import ToolError
 from preserve.model.files import Fields, Technical
 from preserve.model.software import Software
 from preserve.model.text import clean
@@ -25,13 +26,15 @@ _LARGEST = {"orientation": 8}
 class Embedded(Struct, frozen=True):
     """A file's raw fields and technical metadata.
 
-    Each problem is a sentence on what could not be read. `tool` is set where ExifTool answered.
+    Each problem is a sentence on what could not be read. `tool` is set where ExifTool answered,
+    and `lacking` is a sentence on the reader that is missing, if none is installed for the file.
     """
 
     fields: Fields = {}
     technical: Technical = Technical()
     problems: tuple[str, ...] = ()
     tool: Software | None = None
+    lacking: str = ""
 
 
 class Reading:
@@ -40,6 +43,7 @@ class Reading:
     def __init__(self) -> None:
         self.fields: Fields = {}
         self.tool: Software | None = None
+        self.lacking = ""
         self._stated: dict[str, Any] = {}
         self._hinted: dict[str, Any] = {}
         self._problems: list[str] = []
@@ -94,7 +98,7 @@ class Reading:
     def finish(self) -> Embedded:
         """The result."""
         technical = Technical(**(self._hinted | self._stated))
-        return Embedded(self.fields, technical, tuple(self._problems), self.tool)
+        return Embedded(self.fields, technical, tuple(self._problems), self.tool, self.lacking)
 
 
 class _Part:
@@ -108,7 +112,7 @@ class _Part:
     def __exit__(
         self, kind: object, error: BaseException | None, trace: TracebackType | None
     ) -> bool:
-        if not isinstance(error, Exception):
+        if not isinstance(error, Exception) or isinstance(error, ToolError):
             return False
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             return False  # the disk failed; EINVAL is a library's seek to a corrupt offset

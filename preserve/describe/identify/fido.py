@@ -8,6 +8,7 @@ from preserve.describe.containers.span import Span
 from preserve.describe.identify import container_signatures, fido_release, ole, zip_members
 from preserve.describe.identify.excerpt import TAIL, excerpt
 from preserve.describe.identify.fido_matcher import matcher
+from preserve.describe.tools import starting
 from preserve.model.files import Basis, Format
 from preserve.model.software import Software
 
@@ -49,7 +50,8 @@ def _by_members(source: Span) -> list[str]:
 
 def _streams(compound_file: bytes) -> dict[str, bytes]:
     """The streams that signatures name. They leave out a name's leading control character."""
-    import olefile
+    with starting("fido"):
+        import olefile
 
     named = container_signatures.paths("OLE2")
     streams = {}

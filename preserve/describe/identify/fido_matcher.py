@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from preserve.describe.identify import fido_release
 from preserve.describe.identify.fido_patterns import leading_bytes, without_backtracking
+from preserve.describe.tools import starting
 
 
 class Matcher:
@@ -44,7 +45,8 @@ class Matcher:
 
 @functools.cache
 def matcher() -> Matcher:
-    return Matcher()
+    with starting("fido"):
+        return Matcher()
 
 
 def _leading_bytes(signature: Element) -> bytes:

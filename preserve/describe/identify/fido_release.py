@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from msgspec import Struct
 
+from preserve.describe.tools import starting
 from preserve.model.software import Software
 
 
@@ -18,9 +19,10 @@ class Release(Struct, frozen=True):
 
 @functools.cache
 def installed() -> Release:
-    import fido
+    with starting("fido"):
+        import fido
 
-    versions = ElementTree.parse(os.path.join(fido.CONFIG_DIR, "versions.xml"))
+        versions = ElementTree.parse(os.path.join(fido.CONFIG_DIR, "versions.xml"))
     return Release(
         Software("fido", fido.__version__, f"PRONOM v{versions.findtext('pronomVersion')}"),
         fido.CONFIG_DIR,

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from preserve.describe.containers.span import Span
 from preserve.describe.identify import pixels, stand_in
 from preserve.describe.identify.excerpt import excerpt
+from preserve.describe.tools import starting
 from preserve.model.files import Basis, Format
 from preserve.model.software import Software
 
@@ -21,12 +22,13 @@ _PUID = re.compile(r"(?:x-)?fmt/\d+")
 
 @functools.cache
 def software() -> Software | None:
-    """siegfried's versions, or None where it is not installed."""
-    try:
-        import pygfried
-    except ImportError:
-        return None
-    report = pygfried.identify_many([])
+    """siegfried's versions, or None where it is not installed. Raises ToolError."""
+    with starting("siegfried"):
+        try:
+            import pygfried
+        except ImportError:
+            return None
+        report = pygfried.identify_many([])
     release = re.search(r"V(\d+)", report["identifiers"][0]["details"])
     return Software("siegfried", report["siegfried"], f"PRONOM v{release[1]}" if release else "")
 

@@ -3,8 +3,7 @@ import os
 import pytest
 
 from preserve import Format, InputError, NotFoundError, Software
-from preserve.actions.checks import identify as action
-from preserve.actions.checks import stored
+from preserve.actions.checks import rereading, stored
 from preserve.actions.ingest import examine
 from tests.faults import Interrupted, through
 from tests.outside import shared
@@ -100,7 +99,7 @@ def test_a_damaged_file_keeps_its_format(dated, outcomes, recorded):
 
 
 def test_a_file_that_hangs_the_identifier_keeps_its_format(dated, monkeypatch):
-    monkeypatch.setattr(action, "reader_seconds", lambda: 1e-5)
+    monkeypatch.setattr(rereading, "reader_seconds", lambda: 1e-5)
     result = dated.identify(NOTES, jobs=1)
     assert codes(result) == ["not-checked"] and dated.show(NOTES).format.puid == "x-fmt/111"
 

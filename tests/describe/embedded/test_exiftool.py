@@ -5,6 +5,8 @@ import sys
 import pytest
 
 from preserve.describe.embedded import Embedded, exiftool_process
+from preserve.describe.embedded.exiftool import LACKING, usable_version
+from preserve.describe.tools import ToolError
 from tests.describe.embedded.samples import jpeg, read_file
 from tests.outside import program
 
@@ -54,21 +56,29 @@ def test_exiftool_is_not_asked_about_other_files(read, content):
 
 def test_without_exiftool_such_a_format_gives_nothing(read, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    assert read(POSTSCRIPT) == Embedded()
+    assert read(POSTSCRIPT) == Embedded(lacking=LACKING)
 
 
 @posix
 def test_an_exiftool_with_known_holes_is_not_used(read, stand_in):
     stand_in("print('12.23\\n{ready}', flush=True); sys.stdin.read()")
-    assert read(POSTSCRIPT) == Embedded()
+    assert read(POSTSCRIPT) == Embedded(lacking=LACKING)
 
 
 @posix
 @pytest.mark.parametrize("code", ["time.sleep(60)", "sys.exit(1)"])
-def test_an_exiftool_that_hangs_or_dies_is_a_problem(read, stand_in, monkeypatch, code):
-    stand_in(code)
+def test_an_exiftool_that_hangs_or_dies_on_a_file_is_a_problem(read, stand_in, monkeypatch, code):
+    stand_in(f"print('12.57\\n{{ready}}', flush=True)\nwhile input() != '-json': pass\n{code}")
+    assert usable_version() == "12.57"
     monkeypatch.setattr(exiftool_process, "TIMEOUT", 0.3)
     assert "ExifTool fail" in read(POSTSCRIPT).problems[0]
+
+
+@posix
+def test_an_exiftool_that_cannot_start_is_no_fault_of_the_file(read, stand_in):
+    stand_in("sys.exit(2)")
+    with pytest.raises(ToolError, match="ExifTool cannot start"):
+        read(POSTSCRIPT)
 
 
 def test_exiftool_ends_when_its_input_closes_as_when_the_caller_is_killed():
