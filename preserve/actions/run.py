@@ -70,6 +70,10 @@ class Run:
         self.entries: list[int] = []
         self.findings: list[Finding] = []  # about the AVUs, once the run has ended
         self._author = author
+        # The one import that points up the layers: every change must reach the study folders.
+        from preserve.study.recall import Recall
+
+        self.study_files = Recall(catalogue, writer.run)
 
     def commit(
         self, kind: str, propose: Callable[[Header], Proposal], draft: Draft | None = None
@@ -88,6 +92,7 @@ class Run:
                 draft = None
             if not proposal.records:
                 return
+            self.study_files.before_commit(proposal.records)
             draft = draft or self.writer.draft(base)
             change = Change(proposal.header or header, tuple(proposal.records))
             try:
@@ -160,6 +165,8 @@ def start_run(
         run.tidy()
         yield run
     run.findings += bring_up_to_date(catalogue, progress)
+    if not about_storage:
+        run.study_files.finish(has_changed=bool(run.entries))
 
 
 def _login_name() -> str:

@@ -16,6 +16,7 @@ HEADINGS = {
     "identifier-repeated": "identifiers that several records have",
     "link-skipped": "links that were not followed",
     "many-changed": "many files changed at once",
+    "study-file-left": "files that a study database may still offer",
     "metadata-unread": "files whose metadata has not been read",
     "read-again": "collections in which stored files were read again",
     "values-held": "published files whose embedded values wait for a decision",

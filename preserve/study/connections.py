@@ -68,6 +68,11 @@ def connection_to(catalogue: Catalogue, name: str) -> Connection | None:
     return _CONNECTIONS.of(catalogue.log.identity.id).get(name)
 
 
+def files_folders(catalogue: Catalogue) -> set[str]:
+    """Return the files folders of the databases that this machine is connected to."""
+    return {connection.files for connection in _CONNECTIONS.of(catalogue.log.identity.id).values()}
+
+
 @contextlib.contextmanager
 def open_study(catalogue: Catalogue, name: str) -> Iterator[Study]:
     """A database that has been connected, once it is seen to have the modules that are mapped."""

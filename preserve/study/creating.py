@@ -19,8 +19,9 @@ from preserve.study.ark.spelling import LONGEST_LABEL, write_text
 from preserve.study.ark.vocabulary import FRAGMENTS
 from preserve.study.ark.writing import Pen
 from preserve.study.connections import Study
-from preserve.study.files import address_of, lay_out, prepare_folder, withheld
+from preserve.study.files import address_of, clear_scratch, lay_out, prepare_folder, withheld
 from preserve.study.forms import study_form
+from preserve.study.placed import open_placed
 from preserve.study.survey import Survey
 
 _NOWHERE = (
@@ -72,6 +73,7 @@ def write_our_files(job: Job, survey: Survey, to: StudyResult) -> None:
     if not connection.files:
         return
     prepare_folder(catalogue, connection.files)
+    clear_scratch(connection.files)
     inheritance = Inheritance(catalogue)
     ours = [
         (item, file)
@@ -79,14 +81,15 @@ def write_our_files(job: Job, survey: Survey, to: StudyResult) -> None:
         for file, made_for in record.made_for.items()
         if made_for == item
     ]
-    for done, (item, file) in enumerate(ours):
-        job.progress(Progress("Writing previews", done, len(ours)))
-        path = survey.paths[item]
-        outcome = withheld(inheritance, item, path) or lay_out(
-            catalogue, item, path, connection.files, file, not connection.file_address
-        )
-        if isinstance(outcome, Finding):
-            to.findings.append(outcome)
+    with open_placed(catalogue) as placed:
+        for done, (item, file) in enumerate(ours):
+            job.progress(Progress("Writing previews", done, len(ours)))
+            path = survey.paths[item]
+            outcome = withheld(inheritance, item, path) or lay_out(
+                catalogue, placed, item, path, connection.files, file, not connection.file_address
+            )
+            if isinstance(outcome, Finding):
+                to.findings.append(outcome)
 
 
 def _entry(survey: Survey, module: str, item: str, subtypes: Mapping[int, str]) -> Entry:

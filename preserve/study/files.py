@@ -1,7 +1,11 @@
 """An item's file and its previews, laid out as ARK keeps them."""
 
+import glob
 import os
+import shutil
 import tempfile
+from collections.abc import Iterator
+from typing import TypeAlias
 from urllib.parse import quote
 
 from preserve.actions.keeping.fallback import sources_for
@@ -12,11 +16,18 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.model import clock, paths
 from preserve.model.access import in_effect
-from preserve.model.errors import UsageError
+from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding
 from preserve.storage.native import lies_in
+from preserve.study.ark.entering import our_files
+from preserve.study.connections import Study, connection_to, open_study
+from preserve.study.links import links_to
+from preserve.study.placed import PlacedFile, PlacedFiles, names_in
+
+_Registered: TypeAlias = tuple[str, str, str]  # a file's id and name in ARK, and its item
 
 _SIDES = {"webthumb": 1000, "arkthumb": 240}  # the longest, as ARK makes them
+_SCRATCH = ".preserve-"
 _SPELT_SHORT = {"jpeg": "jpg", "tiff": "tif"}
 
 
@@ -49,34 +60,106 @@ def withheld(inheritance: Inheritance, item: str, path: str) -> Finding | None:
 
 
 def lay_out(
-    catalogue: Catalogue, item: str, path: str, folder: str, file_id: str, with_original: bool
+    catalogue: Catalogue,
+    placed: PlacedFiles,
+    item: str,
+    path: str,
+    folder: str,
+    file_id: str,
+    with_original: bool,
 ) -> int | Finding:
     """Write what is missing of `<id>.<extension>` and the previews, and count those files."""
     stored = catalogue.current(item)
     if stored is None or not file_id.isdecimal():
         return 0
-    original = os.path.join(folder, f"{file_id}.{extension_of(paths.name(path))}")
-    previews = {os.path.join(folder, f"{kind}_{file_id}.jpg"): n for kind, n in _SIDES.items()}
-    is_image = Images("jpeg").takes(path, stored.file)
-    missing = {
-        file: side for file, side in previews.items() if is_image and not os.path.exists(file)
-    }
-    needs_original = with_original and not os.path.exists(original)
-    if not (missing or needs_original):
+    original, *previews = _names(file_id, paths.name(path))
+    wanted = previews if Images("jpeg").takes(path, stored.file) else []
+    wanted = [original, *wanted] if with_original else wanted
+    if not (missing := [name for name in wanted if not os.path.exists(os.path.join(folder, name))]):
         return 0
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".preserve-") as scratch:
-        source = original if with_original else os.path.join(scratch, "original")
+    problem = None
+    with tempfile.TemporaryDirectory(dir=folder, prefix=_SCRATCH) as scratch:
+        source = os.path.join(scratch, original)
         outcome = deliver(sources_for(catalogue), path, stored, source, False, False)
         if isinstance(outcome, Finding):
             return outcome
+        sides = zip(previews, _SIDES.values(), strict=True)
         try:
-            _write_previews(source, missing, os.path.join(scratch, "preview"))
+            _write_previews(source, {os.path.join(scratch, n): s for n, s in sides if n in missing})
         except ConversionError as error:
-            return Finding("study-no-preview", path, f"{error} ARK will show no preview of it.")
-    return len(missing) + needs_original
+            problem = Finding("study-no-preview", path, f"{error} ARK will show no preview of it.")
+            missing = [name for name in missing if name == original]
+        sizes = {name: os.path.getsize(os.path.join(scratch, name)) for name in missing}
+        placed.add(
+            PlacedFile(os.path.abspath(folder), name, item, stored.file.version, size)
+            for name, size in sizes.items()
+        )
+        for name in missing:
+            os.replace(os.path.join(scratch, name), os.path.join(folder, name))
+    return problem or len(missing)
 
 
-def _write_previews(source: str, sides: dict[str, int], temporary: str) -> None:
+def clear_scratch(folder: str) -> None:
+    """Delete the half-written files that a stopped run has left in a folder."""
+    for scratch in glob.glob(f"{_SCRATCH}*", root_dir=folder):
+        shutil.rmtree(os.path.join(folder, scratch), ignore_errors=True)
+
+
+def list_our_files(catalogue: Catalogue, study: Study, placed: PlacedFiles) -> list[_Registered]:
+    """Add to the list what another machine, or an earlier release, has put in a study's folder.
+
+    Returns the files that we registered, if the folder is out of reach so that none can be seen.
+    """
+    folder, ours = study.connection.files, our_files(study.database)
+    if not (present := names_in(folder)):
+        return ours
+    present -= placed.names_in(folder)
+    found: list[PlacedFile] = []
+    for file_id, file_name, item in ours:
+        names = [name for name in _names(file_id, file_name) if name in present]
+        sizes = {name: os.path.getsize(os.path.join(folder, name)) for name in names}
+        version = _version_of(catalogue, item, sizes[names[0]]) if names else 0
+        found += (PlacedFile(folder, name, item, version, size) for name, size in sizes.items())
+    placed.complete(folder, found)
+    return []
+
+
+def unlisted_files(catalogue: Catalogue, placed: PlacedFiles) -> Iterator[PlacedFile]:
+    """Complete the list from each database, and yield the files that may still be missing from it.
+
+    A file has no folder where this machine is not connected to its database.
+    """
+    dictionary = catalogue.dictionary()
+    for name in dictionary.rules.study if dictionary else ():
+        connection = connection_to(catalogue, name)
+        folder = connection.files if connection else ""
+        if connection and not folder:
+            continue
+        try:
+            with open_study(catalogue, name) as study:
+                unseen = list_our_files(catalogue, study, placed)
+        except (PreserveError, OSError):
+            links = links_to(catalogue, name).values()
+            unseen = [(*file, link.item) for link in links for file in link.files.items()]
+        listed = placed.names_in(folder)
+        for file_id, file_name, item in unseen:
+            if listed.isdisjoint(names := _names(file_id, file_name)):
+                where = "" if folder else f" in the files folder of {name}"
+                yield from (PlacedFile(folder, file + where, item, 0, None) for file in names)
+
+
+def _names(file_id: str, file_name: str) -> list[str]:
+    """ARK's names for a file and then for its previews."""
+    return [f"{file_id}.{extension_of(file_name)}", *(f"{kind}_{file_id}.jpg" for kind in _SIDES)]
+
+
+def _version_of(catalogue: Catalogue, item: str, size: int) -> int:
+    """The first version of an item that has this size, or 0."""
+    versions = (catalogue.version(item, n) for n in range(1, catalogue.next_version(item)))
+    return next((v.file.version for v in versions if v and v.file.size == size), 0)
+
+
+def _write_previews(source: str, sides: dict[str, int]) -> None:
     """libvips streams the pixels, so only the preview is ever whole in memory."""
     if not sides:
         return
@@ -92,7 +175,6 @@ def _write_previews(source: str, sides: dict[str, int], temporary: str) -> None:
             image = image.thumbnail_image(max(sides.values()), size="down").copy_memory()
         image = fit(image, "jpeg")[0].copy_memory()
         for file, side in sides.items():
-            image.thumbnail_image(side, size="down").jpegsave(temporary, Q=85, keep="icc")
-            os.replace(temporary, file)
+            image.thumbnail_image(side, size="down").jpegsave(file, Q=85, keep="icc")
     except (pyvips.Error, UnreadableError, ArithmeticError, ValueError, LookupError):
         raise ConversionError("The image cannot be read.") from None

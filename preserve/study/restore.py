@@ -37,6 +37,7 @@ from preserve.study.files import address_of, extension_of, lay_out, prepare_fold
 from preserve.study.links import links_to
 from preserve.study.matching import name_key, place_of
 from preserve.study.merge import there_of, write_of
+from preserve.study.placed import PlacedFiles, open_placed
 from preserve.study.snapshot import last_snapshot
 
 _NO_SNAPSHOT = (
@@ -91,7 +92,8 @@ def restore(catalogue: Catalogue, name: str, to: Places, progress: OnProgress) -
                 result.updated += _bring_up_to_date(pen, code, module, own, earlier, addresses)
             count_up_to(pen, max((link.counted for link in mapped.values()), default=0))
         if to.files:
-            _write_files(catalogue, database, links, to.files, result, progress)
+            with open_placed(catalogue) as placed:
+                _write_files(catalogue, placed, database, links, to.files, result, progress)
     result.findings.append(Finding("study-no-accounts", name, _NO_ACCOUNTS, "note"))
     return result
 
@@ -199,6 +201,7 @@ def _bring_up_to_date(
 
 def _write_files(
     catalogue: Catalogue,
+    placed: PlacedFiles,
     database: Database,
     links: list[StudyLink],
     folder: str,
@@ -217,7 +220,7 @@ def _write_files(
                 is_alike = extension_of(there) == extension_of(name)
                 with_original = not addresses.pop(id_, None) and is_alike
                 outcome = withheld(inheritance, item.id, item.path) or lay_out(
-                    catalogue, item.id, item.path, folder, id_, with_original
+                    catalogue, placed, item.id, item.path, folder, id_, with_original
                 )
                 if isinstance(outcome, Finding):
                     result.findings.append(outcome)

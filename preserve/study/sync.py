@@ -22,8 +22,10 @@ from preserve.study.ark.age import rows_made
 from preserve.study.connections import Study, open_study, studies
 from preserve.study.creating import add_records, entries_for, write_our_files
 from preserve.study.exchange import KIND, exchange, relink
+from preserve.study.files import list_our_files
 from preserve.study.guard import danger, insist, older_copy
 from preserve.study.links import link_of, write_name
+from preserve.study.placed import open_placed
 from preserve.study.planning import Plan, Planner
 from preserve.study.survey import Survey, chosen_items
 from preserve.study.verdicts import Order
@@ -118,6 +120,8 @@ def for_each_study(
         for name in names:
             try:
                 with open_study(catalogue, name) as study, without_collecting():
+                    if study.connection.files and not job.dry_run:
+                        _review_files(catalogue, study, curator.run_token)
                     work(curator, study, chosen, result)
             except PreserveError as error:
                 if len(names) == 1:
@@ -127,6 +131,13 @@ def for_each_study(
 
     result.entries = curate(job, work_on_each).entries
     return result
+
+
+def _review_files(catalogue: Catalogue, study: Study, run: str) -> None:
+    """Have this run end by taking out files, since another machine may have restricted items."""
+    with open_placed(catalogue) as placed:
+        list_our_files(catalogue, study, placed)
+        placed.begin_run(run)
 
 
 def _concerned(catalogue: Catalogue, only: str | None, chosen: dict[str, str] | None) -> list[str]:

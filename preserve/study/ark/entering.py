@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from msgspec import Struct
 
 from preserve.model.curating import Wording
-from preserve.study.ark.database import Row
+from preserve.study.ark.database import Database, Row
 from preserve.study.ark.fields import Write, set_fields
 from preserve.study.ark.records import OUR_BATCH
+from preserve.study.ark.spelling import read_text
 from preserve.study.ark.vocabulary import item_table
 from preserve.study.ark.writing import Pen
 
@@ -64,6 +65,13 @@ def file_row(pen: Pen, module: str, name: str, address: str | None) -> dict[str,
         "filetype": pen.image_type,
         "module": module,
     }
+
+
+def our_files(database: Database) -> list[tuple[str, str, str]]:
+    """Return the id, the name and the item of each file that we registered."""
+    query = "SELECT id, filename, batch FROM cor_lut_file WHERE batch LIKE :ours"
+    rows = database.rows(query, ours=f"{OUR_BATCH} ark:%")
+    return [(str(id_), read_text(name), batch.split()[1]) for id_, name, batch in rows]
 
 
 def _unattached(pen: Pen) -> list[tuple[int, str, str, str]]:
