@@ -50,6 +50,7 @@ def retire(storage: Storage, name: str, successor: PackageRef) -> bool:
     for file, sha256 in digests.items():
         if not has(successor.name, file, sha256) and (file == CHANGES or has(name, file, sha256)):
             return False
+    storage.carry_over(name, successor.name)
     delete_package(storage, name)
     return True
 

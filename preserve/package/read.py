@@ -15,7 +15,7 @@ from preserve.storage.protocol import MismatchError, MissingError, Storage
 def verified(storage: Storage, name: str, sha256: str) -> Iterator[bytes]:
     """A file's chunks. Raises DamageError after the last one if they were not the right bytes."""
     digest = hashlib.sha256()
-    for chunk in storage.read(name):
+    for chunk in storage.read(name, sha256):
         digest.update(chunk)
         yield chunk
     if digest.hexdigest() != sha256:

@@ -65,7 +65,7 @@ class DiskStorage:
     def local_folder(self) -> str:
         return self._root
 
-    def read(self, name: str) -> Iterator[bytes]:
+    def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
         return self._read(name, uncached=False)
 
     def verify(self, name: str, sha256: str, uncached: bool = False) -> None:
@@ -179,6 +179,7 @@ class DiskStorage:
             modes, target = self._modes(name), self._path(name)
             self._prepare()
             with self._temporary(chunks, modes) as temporary:
+                permissions.copy(target, temporary)
                 if modified_ns is not None:
                     set_time(temporary, modified_ns)
                 self._make_folders_above(name)
@@ -190,6 +191,11 @@ class DiskStorage:
             source, target = self._path(name), self._path(to)
             self._make_folders_above(to)
             os.rename(source, target)
+
+    def carry_over(self, name: str, to: str) -> None:
+        files = self.files_below(to)
+        for below in {"", *files, *(above for file in files for above in paths.ancestors(file))}:
+            permissions.copy(self._path(paths.join(name, below)), self._path(paths.join(to, below)))
 
     def delete(self, name: str) -> None:
         import shutil

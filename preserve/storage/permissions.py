@@ -92,6 +92,21 @@ def close(path: str, like: str) -> None:
             os.chmod(path, mode if os.path.isdir(path) else mode & _READ_WRITE)
 
 
+def copy(source: str, target: str) -> None:
+    """Give a file or folder the owners, mode and access list of another of its kind, if any."""
+    import shutil
+
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            old, new = os.lstat(source), os.lstat(target)
+            if stat.S_IFMT(old.st_mode) == stat.S_IFMT(new.st_mode):
+                for owners in ((-1, old.st_gid), (old.st_uid, -1)):
+                    with contextlib.suppress(OSError):  # only root may give a file away
+                        os.chown(target, *owners)
+                shutil.copystat(source, target, follow_symlinks=False)
+                os.utime(target, ns=(new.st_atime_ns, new.st_mtime_ns))
+
+
 def is_open_to_all(folder: str) -> bool:
     """Whether every user of this machine can get into an absolute folder."""
     if sys.platform == "win32" or not os.stat(folder).st_mode & stat.S_IXOTH:

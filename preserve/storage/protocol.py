@@ -68,8 +68,12 @@ class Storage(Protocol):
     def local_folder(self) -> str | None:
         """The folder that it occupies on this machine, so that staging and restores avoid it."""
 
-    def read(self, name: str) -> Iterator[bytes]:
-        """The content, in chunks. Raises MissingError."""
+    def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
+        """The content, in chunks. Raises MissingError.
+
+        Storage that keeps a file several times prefers one that has this digest. It is still for
+        the caller to check what it gets.
+        """
 
     def size(self, name: str) -> int | None:
         """The size of a file, or None where there is none."""
@@ -106,11 +110,18 @@ class Storage(Protocol):
     def replace(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> None:
         """Put a file in place of whatever has its name: whole, durably and in one step.
 
-        An error that `chunks` raises passes through, and leaves what was there.
+        It keeps what `carry_over` would give it. An error that `chunks` raises passes through, and
+        leaves what was there.
         """
 
     def move(self, name: str, to: str) -> None:
         """Give a file a free name in an uncommitted package. It is durable after `flush`."""
+
+    def carry_over(self, name: str, to: str) -> None:
+        """Give `to` the permissions of `name`, and whatever else people have attached to that.
+
+        Of two folders, each thing below `to` gets those of its namesake, if it has one.
+        """
 
     def delete(self, name: str) -> None:
         """Remove a file, or a folder with all below it. It need not exist."""

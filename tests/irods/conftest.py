@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from preserve.storage.irods.account import users_account
+from preserve.storage.irods.signing_in import hang_up, sign_in
 from tests.irods.scratch import Scratch, write_environment
 from tests.irods.standin import StandIn
 
@@ -44,3 +46,19 @@ def scratch(request):
     """A scratch collection: on the real server if there is one, else on the stand-in."""
     is_real = os.environ.get("PRESERVE_TEST_IRODS")
     return request.getfixturevalue("on_real_server" if is_real else "on_stand_in")
+
+
+@pytest.fixture
+def colleague(scratch, tmp_path_factory, monkeypatch):
+    """A second user's session. With it the stand-in checks permissions, as a real server does."""
+    if scratch.server:
+        scratch.server.checks_permissions = True
+        write_environment(folder := tmp_path_factory.mktemp("bob"), scratch.server, "bob")
+    elif not (folder := os.environ.get("PRESERVE_TEST_IRODS_UPLOADER")):
+        pytest.skip("set PRESERVE_TEST_IRODS_UPLOADER to a second user's settings")
+    with monkeypatch.context() as patch:
+        patch.setenv("IRODS_ENVIRONMENT_FILE", f"{folder}/irods_environment.json")
+        patch.setenv("IRODS_AUTHENTICATION_FILE", f"{folder}/.irodsA")
+        session = sign_in(users_account())
+    yield session
+    hang_up(session)

@@ -94,22 +94,28 @@ def _rows(server, user, used, tests):
     def passes(column, value):
         return all(test(value) for on, test in tests if on == column)
 
-    users = {name: number for number, name in enumerate(server.passwords, 1)}
-    if used <= {201, 202, 203, 204}:
+    users = {name: number for number, name in enumerate(["public", *server.passwords], 1)}
+    if used <= {201, 202, 203, 204, 900}:
         for name, number in users.items():
-            yield {201: number, 202: name, 203: "rodsuser", 204: server.zone}, []
+            for group in (number, users["public"]):
+                yield {201: number, 202: name, 203: "rodsuser", 204: server.zone, 900: group}, []
         return
     for path, folder in server.collections.items():
-        if not passes(_NAME, path) or not server.may_read(user, path):
+        if not passes(_NAME, path) or not (
+            server.may_read(user, path) and server.allows(user, folder)
+        ):
             continue
         row = {500: folder.id, 501: path, 502: path.rpartition("/")[0] or "/"}
         row |= {503: folder.owner, 504: server.zone, 506: int(folder.inherits)}
         row |= {508: f"{folder.created:011}", 509: f"{folder.created:011}"}
         if used.isdisjoint(_OF_DATA):
-            yield row, [(CollectionMeta, folder.avus)]
+            for holder, level in folder.access.items():
+                yield row | {711: level, 713: users.get(holder, 0)}, [(CollectionMeta, folder.avus)]
             continue
         for name, one in folder.objects.items():
-            for replica in one.replicas if passes(_DATA_NAME, name) else ():
+            for replica in (
+                one.replicas if passes(_DATA_NAME, name) and server.allows(user, one) else ()
+            ):
                 data = {401: one.id, 402: folder.id, 403: name, 404: replica.number}
                 data |= {407: replica.size, 409: replica.resource, 422: replica.resource}
                 data |= {410: f"/vault/{replica.resource}{path}/{name}", 411: one.owner}
@@ -117,7 +123,7 @@ def _rows(server, user, used, tests):
                 data |= {419: f"{one.created:011}", 420: f"{replica.modified:011}"}
                 data |= {424: f"{replica.modified:011}"}
                 avus = [(CollectionMeta, folder.avus), (DataObjectMeta, one.avus)]
-                for holder, level in ({one.owner: "own"} | one.access).items():
+                for holder, level in one.access.items():
                     yield row | data | {701: level, 703: users.get(holder, 0)}, avus
 
 

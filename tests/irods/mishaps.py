@@ -8,11 +8,14 @@ import time
 from pathlib import Path
 
 import pytest
+from irods.access import iRODSAccess
 from irods.api_number import api_number
 from irods.connection import Connection
 from irods.models import DataObject
 
+from preserve.storage.irods.address import parse_address
 from preserve.storage.irods.signing_in import hang_up, sign_in
+from preserve.storage.irods.zone import zone_at
 
 
 def _setting(name, what):
@@ -41,10 +44,48 @@ def rot(scratch, name, number=0):
 
 
 def add_replica(scratch, name):
-    resource = "other"
-    if not scratch.server:
-        resource = _setting("PRESERVE_TEST_IRODS_RESOURCE", "a second resource")
-    scratch.session.data_objects.replicate(f"{scratch.path}/{name}", resource)
+    scratch.session.data_objects.replicate(f"{scratch.path}/{name}", _second_resource(scratch))
+
+
+def move_to_second_resource(scratch, name):
+    add_replica(scratch, name)
+    scratch.session.data_objects.trim(f"{scratch.path}/{name}", replNum="0", copies="1")
+
+
+def _second_resource(scratch):
+    if scratch.server:
+        return "other"
+    return _setting("PRESERVE_TEST_IRODS_RESOURCE", "a second resource")
+
+
+@contextlib.contextmanager
+def second_resource_down(scratch):
+    def mark(state):
+        if scratch.server:
+            scratch.server.resources_down = {"other"} if state == "down" else set()
+        else:
+            _run_control(state, _second_resource(scratch))
+        # A connection knows the resources as they were when it was made.
+        scratch.reconnect()
+        zone_at(parse_address(scratch.address)).close()
+
+    mark("down")
+    try:
+        yield
+    finally:
+        mark("up")
+
+
+@contextlib.contextmanager
+def hidden(scratch, colleague, name):
+    """A colleague takes over a data object or a collection, and shuts everyone else out."""
+    path, me = f"{scratch.path}/{name}", scratch.account.environment.user_name
+    scratch.session.acls.set(iRODSAccess("own", path, colleague.username))
+    colleague.acls.set(iRODSAccess("null", path, me))
+    try:
+        yield
+    finally:
+        colleague.acls.set(iRODSAccess("own", path, me))
 
 
 @contextlib.contextmanager
@@ -96,7 +137,11 @@ def control(scratch, verb):
     if scratch.server:
         getattr(scratch.server, verb)()
     else:
-        program = _setting("PRESERVE_TEST_IRODS_CONTROL", "a program that takes stop and start")
-        subprocess.run([program, verb], check=True, capture_output=True)
+        _run_control(verb)
     if verb == "start":
         scratch.reconnect()
+
+
+def _run_control(*arguments):
+    program = _setting("PRESERVE_TEST_IRODS_CONTROL", "a program that controls the server")
+    subprocess.run([program, *arguments], check=True, capture_output=True)

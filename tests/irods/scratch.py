@@ -3,10 +3,12 @@
 import json
 import os
 
+from irods.access import iRODSAccess
 from irods.meta import iRODSMeta
-from irods.models import Collection, DataObject
+from irods.models import Collection, CollectionAccess, DataAccess, DataObject
 from irods.password_obfuscation import encode
 
+from preserve.storage.irods import objects
 from preserve.storage.irods.account import require_account
 from preserve.storage.irods.address import parse_address
 from preserve.storage.irods.signing_in import hang_up, sign_in
@@ -85,5 +87,20 @@ class Scratch:
         found = self.session.metadata.get(model, path)
         return {(avu.name, avu.value, avu.units or "") for avu in found}
 
+    def permit(self, name, level, user=""):
+        self.session.acls.set(iRODSAccess(level, f"{self.path}/{name}".rstrip("/"), user))
+
+    def permissions(self, name):
+        """The (user's id, level) of a data object or a collection."""
+        path = f"{self.path}/{name}"
+        if self.session.collections.exists(path):
+            access, conditions = CollectionAccess, [Collection.name == path]
+        else:
+            access, conditions = DataAccess, objects.at(path)
+        rows = self.session.query(access.user_id, access.name).filter(*conditions)
+        return {(row[access.user_id], row[access.name]) for row in rows}
+
     def add_avu(self, name, *avu):
-        self.session.metadata.add(DataObject, f"{self.path}/{name}", iRODSMeta(*avu))
+        path = f"{self.path}/{name}"
+        model = Collection if self.session.collections.exists(path) else DataObject
+        self.session.metadata.add(model, path, iRODSMeta(*avu))

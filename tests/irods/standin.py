@@ -16,6 +16,7 @@ from tests.irods.wire import Refuse, Request, Server, pack, pack_json
 
 STALE, GOOD, BEING_WRITTEN, LOCKED = 0, 1, 2, 4
 _PREFIXES = {"sha256": "sha2:", "sha512": "sha512:", "sha1": "sha1:", "sha384": "unheard-of:"}
+_LEVELS = ["null", "read_object", "modify_object", "delete_object", "own"]
 _ids = itertools.count(10000)
 
 
@@ -49,6 +50,14 @@ class Node:
     created: int = field(default_factory=_now)
     id: int = field(default_factory=lambda: next(_ids))
 
+    def __post_init__(self):
+        self.access[self.owner] = "own"
+
+    def inheriting_from(self, collection):
+        if collection.inherits:
+            self.access, self.inherits = collection.access | self.access, True
+        return self
+
 
 @dataclass
 class Opened:
@@ -68,6 +77,8 @@ class StandIn(Server):
         self.collections = {path: Node("rods") for path in (f"/{self.zone}", f"/{self.zone}/home")}
         self.collections |= {f"/{self.zone}/home/{user}": Node(user) for user in self.passwords}
         self.trash = []
+        self.resources_down = set()
+        self.checks_permissions = False
 
     def landed(self, user, path):
         """A data object was written and closed, or copied."""
@@ -80,6 +91,11 @@ class StandIn(Server):
 
     def may_write(self, user, path):
         return path.startswith(f"/{self.zone}/home/")
+
+    def allows(self, user, node, level="read_object"):
+        """By its access list, where `checks_permissions`. Every user is in the group `public`."""
+        held = (node.access.get(holder, "null") for holder in (user, "public"))
+        return not self.checks_permissions or max(map(_LEVELS.index, held)) >= _LEVELS.index(level)
 
     def find(self, path):
         """The data object at a path, or None."""
@@ -106,7 +122,7 @@ class StandIn(Server):
         for one in ("/".join(parts[:end]) for end in range(first, len(parts) + 1)):
             if one not in self.collections or first == len(parts):
                 self._check_free(request.user, one, taken=-809000)
-                self.collections[one] = Node(request.user)
+                self.collections[one] = self._new_node(request.user, one)
 
     def rm_coll(self, request):
         path = request["collName"]
@@ -137,12 +153,12 @@ class StandIn(Server):
             if not flags & 64:
                 raise Refuse(-358000)
             self._check_free(request.user, path)
-            node = self._place(path, Node(request.user, [Replica()]))
+            node = self._place(path, self._new_node(request.user, path, Replica()))
         if writes:
             self._check_writable(request.user, path)
         if _is_locked(node) and options.get("replicaToken") != str(node.id):
             raise Refuse(-1803000)
-        replica = _choose(node, options)
+        replica = self._reachable(_choose(node, options))
         if flags & 512:
             replica.content, replica.checksum = bytearray(), ""
         if replica.content is None:
@@ -210,7 +226,7 @@ class StandIn(Server):
         node, options = self._object(request["objPath"]), request.options
         if _is_locked(node):
             raise Refuse(-1803000)
-        replica = _choose(node, options)
+        replica = self._reachable(_choose(node, options))
         if "verifyChksum" in options:
             return self._verify(node, [replica] if "replNum" in options else None)
         if not replica.checksum or "forceChksum" in options:
@@ -236,6 +252,7 @@ class StandIn(Server):
 
     def data_obj_repl(self, request):
         node, resource = self._object(request["objPath"]), request.options["destRescName"]
+        self._reachable(Replica(resource=resource))
         if all(one.resource != resource for one in node.replicas):
             source, number = _choose(node, {}), max(one.number for one in node.replicas) + 1
             copy = Replica(number, resource, source.content[:], source.size, GOOD, source.checksum)
@@ -288,8 +305,14 @@ class StandIn(Server):
     def mod_access_control(self, request):
         if request["accessLevel"].endswith("inherit"):
             self.collections[request["path"]].inherits = request["accessLevel"] == "inherit"
-        elif node := self.find(request["path"]):
-            node.access[request["userName"]] = request["accessLevel"]
+        elif node := self.collections.get(request["path"]) or self.find(request["path"]):
+            if not self.allows(request.user, node, "own"):
+                raise Refuse(-818000)
+            level = request["accessLevel"]
+            level = {"read": "read_object", "write": "modify_object"}.get(level, level)
+            node.access[request["userName"]] = level
+            if level == "null":
+                del node.access[request["userName"]]
 
     def mod_avu_metadata(self, request):
         how, avu = request["arg0"], (request["arg3"], request["arg4"], request["arg5"])
@@ -311,10 +334,20 @@ class StandIn(Server):
     def _described(self, user, path, avus):
         node = self.collections.get(path) or self._object(path)
         self._check_writable(user, path)
+        if not self.allows(user, node, "modify_object"):
+            raise Refuse(-818000)
         for name, value, unit in avus:  # in characters, though only so many bytes can be read
             if not value or max(len(name), len(value)) > 2700 or len(unit) > 250:
                 raise Refuse(-130000)
         return node
+
+    def _new_node(self, user, path, *replicas):
+        return Node(user, list(replicas)).inheriting_from(self.collections[path.rpartition("/")[0]])
+
+    def _reachable(self, replica):
+        if replica.resource in self.resources_down:
+            raise Refuse(-1803000)
+        return replica
 
     def _object(self, path):
         if not (node := self.find(path)):

@@ -3,9 +3,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from irods.access import iRODSAccess
 from irods.column import Like
-from irods.models import Collection, DataAccess, DataObject
+from irods.models import Collection, DataObject
 
 from preserve import DamageError, StorageError
 from preserve.storage import open_storage
@@ -78,22 +77,6 @@ def test_one_bad_replica_is_reported_read_around_and_replaced(top, scratch, numb
     assert {(one.resource_name, one.status) for one in scratch.replicas("f")} == {
         (resource, "1") for resource in resources
     }
-
-
-def test_replacing_keeps_other_peoples_avus_and_permissions(top, scratch):
-    reader = "bob" if scratch.server else "public"
-    top.write("f", [b"old"])
-    scratch.add_avu("f", "colour", "red", "theirs")
-    scratch.session.acls.set(iRODSAccess("read", f"{scratch.path}/f", reader))
-
-    def permissions():
-        query = scratch.session.query(DataAccess.user_id, DataAccess.name)
-        return {tuple(row.values()) for row in query.filter(*objects.at(f"{scratch.path}/f"))}
-
-    before = permissions()
-    top.replace("f", [b"new"])
-    assert ("colour", "red", "theirs") in scratch.avus("f")
-    assert permissions() == before and len(before) > 1
 
 
 def test_what_another_client_uploaded_can_be_verified(top, scratch):

@@ -9,6 +9,7 @@ from irods import exception, keywords
 from irods.column import In
 from irods.manager.data_object_manager import Server_Checksum_Warning
 from irods.message import RErrorStack
+from irods.meta import iRODSMeta
 from irods.models import Collection, DataObject
 
 from preserve.storage.irods.failures import code_of
@@ -144,3 +145,30 @@ def test_an_avu_is_counted_in_characters_but_read_in_bytes(scratch):
     assert refused(scratch.add_avu, "a", "n", "v")[0] == -809000
     scratch.add_avu("a", "long", "é" * 2000)
     assert refused(scratch.avus, "a")[0] == -807000
+
+
+def test_what_is_new_inherits_permissions_and_what_is_moved_in_does_not(scratch, colleague):
+    outside = scratch.put("outside")
+    scratch.session.collections.create(f"{scratch.path}/shared")
+    scratch.permit("shared", "own", "public")
+    scratch.permit("shared", "inherit")
+    scratch.put("shared/deep/new")
+    scratch.session.data_objects.move(outside, f"{scratch.path}/shared/moved")
+    assert scratch.permissions("shared/deep/new") == scratch.permissions("shared")
+    assert len(scratch.permissions("shared")) == 2 and len(scratch.permissions("shared/moved")) == 1
+
+
+def test_a_hidden_object_differs_from_none_only_when_its_avus_are_changed(scratch, colleague):
+    path, remove = scratch.put("a"), scratch.session.metadata.remove
+    with mishaps.hidden(scratch, colleague, "a"):
+        assert len(names(scratch).all()) == 0
+        assert refused(remove, DataObject, path, iRODSMeta("n", "v"))[0] == -818000
+        assert refused(remove, DataObject, f"{path}b", iRODSMeta("n", "v"))[0] == -358000
+
+
+def test_a_replica_on_a_resource_that_is_down_is_listed_as_good_and_refused(scratch):
+    path = scratch.put("a", b"x", regChksum="")
+    mishaps.move_to_second_resource(scratch, "a")
+    with mishaps.second_resource_down(scratch):
+        assert [replica.status for replica in scratch.replicas("a")] == ["1"]
+        assert refused(verification, scratch, path)[0] == refused(scratch.get, "a")[0] == -1803000

@@ -118,3 +118,25 @@ def test_an_export_is_closed_unless_it_holds_only_what_is_public(archive, secret
     assert {path.stat().st_mode & 0o077 for path in desktop.iterdir()} == {0}
     archive.export("PZ", to=tmp_path / "site", published_only=True, confirm=lambda _: True)
     assert modes(tmp_path / "site") == {0o755, 0o644}
+
+
+def test_a_file_that_was_closed_by_hand_stays_so_through_a_repair_and_a_purge(
+    secret, staging, tmp_path
+):
+    staging.put("PZ/field/other.txt")
+    archive = QuickArchive(folder(tmp_path / "share", 0o2770) / "archive")
+    archive.ingest(secret)
+    archive.add_replica("shelf", tmp_path / "share/replica")
+    archive.replicate()
+
+    def diaries():
+        return list((tmp_path / "share").rglob("diary.txt"))
+
+    for diary in diaries():
+        diary.chmod(0o600)
+    diary.write_bytes(b"rotten!")
+    assert archive.repair().mended == 1
+    assert [diary.stat().st_mode & 0o777 for diary in diaries()] == [0o600] * 3
+    archive.purge("PZ/field/other.txt", reason="Asked", confirm=lambda _: True)
+    archive.replicate()
+    assert [diary.stat().st_mode & 0o777 for diary in diaries()] == [0o600] * 2

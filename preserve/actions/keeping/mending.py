@@ -62,3 +62,4 @@ class Mender:
         # Below the package's name, so that a purge of the package finds them.
         folder = f"{SET_ASIDE}/{fault.package.name if fault.package else 'log'}/{self._occasion}"
         self._storage.replace(f"{folder}/{fault.name}", self._storage.read(fault.stored))
+        self._storage.carry_over(fault.stored, f"{folder}/{fault.name}")

@@ -156,6 +156,7 @@ class _Purge:
                 message = "This other file is damaged, and stays so. Run 'preserve repair'."
                 self.findings.append(Finding("damaged", file.path, message))
         successor = PackageRef(name, package.kind, seal(storage, name, change))
+        storage.carry_over(package.name, name)
         # The old package is about to go, and with it the only other copy of these files.
         digests = self._sources.manifest(successor)
         objects = {f"{layout.OBJECTS}/{file.stored}" for file in files}

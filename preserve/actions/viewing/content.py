@@ -11,7 +11,7 @@ from preserve.storage.protocol import MismatchError, MissingError, Storage
 def whole(storage: Storage, held: Held) -> Iterator[bytes]:
     """The last chunk waits for the checksum, so that a damaged file never arrives complete."""
     digest, size, waiting = hashlib.sha256(), 0, b""
-    for chunk in storage.read(held.name):
+    for chunk in storage.read(held.name, held.sha256):
         size += len(chunk)
         if size > held.size:
             raise MismatchError(held.name)
@@ -30,7 +30,7 @@ def part(storage: Storage, held: Held, start: int, end: int) -> Iterator[bytes]:
         return
     if (size := storage.size(held.name)) != held.size:
         raise MissingError(f"{held.name} is missing.") if size is None else MismatchError(held.name)
-    at, chunks = _from_about(storage, held.name, start)
+    at, chunks = _from_about(storage, held, start)
     for chunk in chunks:
         if wanted := chunk[max(0, start - at) : end - at]:
             yield wanted
@@ -44,9 +44,9 @@ def local_file(storage: Storage, name: str) -> str | None:
     return native_path(folder, name) if folder and storage.size(name) is not None else None
 
 
-def _from_about(storage: Storage, name: str, start: int) -> tuple[int, Iterator[bytes]]:
-    if (file := local_file(storage, name)) is None:
-        return 0, storage.read(name)
+def _from_about(storage: Storage, held: Held, start: int) -> tuple[int, Iterator[bytes]]:
+    if (file := local_file(storage, held.name)) is None:
+        return 0, storage.read(held.name, held.sha256)
 
     def chunks() -> Iterator[bytes]:
         with open(file, "rb", buffering=0) as opened:

@@ -1,14 +1,16 @@
 """The iCAT as an index: each item's present description, as AVUs on its data object."""
 
+from collections.abc import Container, Mapping
+
 from preserve.index.catalogue import Catalogue
 from preserve.model.checks import Check
-from preserve.model.errors import PreserveError
+from preserve.model.errors import PreserveError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress
 from preserve.storage.irods.address import is_address
 from preserve.storage.protocol import Storage
 
-_REMEDY = "The next change to the archive tries again, and so does 'preserve irods reindex'."
+REMEDY = "The next change to the archive tries again, and so does 'preserve irods reindex'."
 
 
 def bring_up_to_date(
@@ -26,7 +28,24 @@ def bring_up_to_date(
     try:
         return Indexer(catalogue, storage, progress).catch_up(everything=False).findings
     except PreserveError as error:
-        return [Finding("avus-behind", storage.location, f"The AVUs are behind. {error} {_REMEDY}")]
+        return [Finding("avus-behind", storage.location, f"The AVUs are behind. {error} {REMEDY}")]
+
+
+def audit_avus(
+    catalogue: Catalogue, copy: Storage, reached: int, packages: Mapping[str, Container[str] | None]
+) -> list[Finding]:
+    """Compare a copy's AVUs with the archive, if it is in iRODS. It has `reached` an entry.
+
+    Each package comes with the stored names of the files to look at, or None for all.
+    """
+    if not is_address(copy.location) or catalogue.damage():
+        return []
+    from preserve.index.icat.auditing import differing_avus
+
+    try:
+        return list(differing_avus(catalogue, copy, reached, packages))
+    except StorageError as error:
+        return [Finding("avus-not-checked", "", f"The AVUs were not checked. {error}")]
 
 
 def check_avus(catalogue: Catalogue) -> list[Check]:
@@ -37,6 +56,7 @@ def check_avus(catalogue: Catalogue) -> list[Check]:
 
     reached, head = Marks(catalogue.log).reached, catalogue.head
     if reached.number >= head.number:
-        return [Check("iRODS AVUs", "passed", f"Up to date with change {head.number}.")]
-    detail = f"They have reached change {reached.number} of {head.number}. {_REMEDY}"
+        detail = f"Written as far as change {head.number}. An audit finds any altered since."
+        return [Check("iRODS AVUs", "passed", detail)]
+    detail = f"They have reached change {reached.number} of {head.number}. {REMEDY}"
     return [Check("iRODS AVUs", "warning", detail)]

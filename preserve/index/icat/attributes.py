@@ -1,17 +1,21 @@
-"""Which AVUs an item has."""
+"""Which AVUs an item should have, and which its data object has."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
+
+from irods.models import DataObjectMeta
 
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.model import paths
 from preserve.model.changes import FileVersion, Item
 from preserve.model.terms import is_term
+from preserve.storage.irods import objects
+from preserve.storage.irods.carrying import UNIT
+from preserve.storage.irods.zone import Zone
 
-# An AVU is ours if it has this unit. Anyone may use the same attributes with another.
-UNIT = "preserve"
 CUT = "…[cut]"
 # The limit is 2,700 characters, but in more bytes than this a value fails, or cannot be read back.
 _MOST_BYTES = 2600
@@ -45,6 +49,20 @@ class Attributes:
         for term, values in terms.items():
             if is_term(term):
                 yield from ((f"dcterms:{term}", value.text) for value in values)
+
+
+def read_attributes(
+    zone: Zone, collection: str, names: Iterable[str] | None = None
+) -> defaultdict[str, set[tuple[str, str]]]:
+    """Our attributes and values on these data objects, or on all, by name below a collection."""
+    columns, ours = (DataObjectMeta.name, DataObjectMeta.value), DataObjectMeta.units == UNIT
+    had: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
+    if names is None:
+        for name, attribute, value in objects.rows_below(zone, collection, columns, ours):
+            had[name].add((attribute, value))
+    for name in names or ():
+        had[name] = set(objects.rows(zone, columns, *objects.at(f"{collection}/{name}"), ours))
+    return had
 
 
 def _facts(item: Item, file: FileVersion) -> Iterator[tuple[str, str]]:

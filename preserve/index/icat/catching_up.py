@@ -1,15 +1,15 @@
 """Compare the AVUs that data objects have with those that they should, and write the difference."""
 
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 from irods.meta import AVUOperation, iRODSMeta
-from irods.models import DataObject, DataObjectMeta
+from irods.models import DataObject
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.icat.attributes import UNIT, Attributes, Pairs
+from preserve.index.icat import REMEDY
+from preserve.index.icat.attributes import Attributes, Pairs, read_attributes
 from preserve.index.icat.marks import Marks
-from preserve.index.icat.touched import Files, files_in, touched_since, versions_of
+from preserve.index.icat.touched import files_in, touched_since, versions_of
 from preserve.log.chain import Log
 from preserve.log.entries import Head
 from preserve.log.survey import stock
@@ -19,6 +19,7 @@ from preserve.model.irods import ReindexResult
 from preserve.model.results import OnProgress, Progress
 from preserve.storage.irods import objects
 from preserve.storage.irods.address import parse_address
+from preserve.storage.irods.carrying import UNIT
 from preserve.storage.irods.failures import ABSENT, Code, RefusedError, allowing
 from preserve.storage.irods.zone import zone_at
 from preserve.storage.protocol import Storage
@@ -26,7 +27,6 @@ from preserve.storage.protocol import Storage
 _CONNECTIONS = 4
 _BATCH = 200
 _FEW = 20  # up to this many objects of a package are asked about one by one
-_COLUMNS = DataObjectMeta.name, DataObjectMeta.value
 
 
 class Indexer:
@@ -41,6 +41,7 @@ class Indexer:
         self._marks = Marks(self._log)
         self._start = self._marks.reached
         self._result = ReindexResult()
+        self._was_refused = False
 
     def catch_up(self, everything: bool) -> ReindexResult:
         """Raises StorageError or DamageError, leaving a mark from which to go on."""
@@ -54,7 +55,7 @@ class Indexer:
             self._cover(touched_since(catalogue, place.number))
             place = head
             catalogue.catch_up()
-        if place != self._start:
+        if place != self._start and not self._was_refused:
             self._marks.advance(self._held(place))
         return self._result
 
@@ -78,7 +79,8 @@ class Indexer:
         with ThreadPoolExecutor(_CONNECTIONS) as threads:
             for package in sorted(versions.keys() & there):
                 files = files_in(catalogue, versions[package])
-                had = self._read(package, files, is_all=items is None)
+                few = files if items is not None and len(files) <= _FEW else None
+                had = read_attributes(self._zone, f"{self._root}/{package}", few)
                 names = sorted({*files, *had} if items is None else files)
                 for first in range(0, len(names), _BATCH):
                     self._progress(Progress("Writing AVUs", min(done + first, total), total))
@@ -88,17 +90,6 @@ class Indexer:
                     }
                     self._write(threads, package, had, wanted)
                 done += len(files)
-
-    def _read(self, package: str, files: Files, is_all: bool) -> dict[str, set[tuple[str, str]]]:
-        zone, path, ours = self._zone, f"{self._root}/{package}", DataObjectMeta.units == UNIT
-        had = defaultdict(set)
-        if is_all or len(files) > _FEW:
-            for name, attribute, value in objects.rows_below(zone, path, _COLUMNS, ours):
-                had[name].add((attribute, value))
-        else:
-            for name in files:
-                had[name] = set(objects.rows(zone, _COLUMNS, *objects.at(f"{path}/{name}"), ours))
-        return had
 
     def _write(
         self,
@@ -125,19 +116,24 @@ class Indexer:
             with allowing({*ABSENT, Code.CAT_SUCCESS_BUT_WITH_NO_INFO}):
                 zone.call(f"describe {path}", lambda s: s.metadata.remove(DataObject, path, avu))
 
-        # Writers that add the same new AVU at once leave twins, which an atomic removal can miss.
-        for pair in sorted(old):
-            remove(iRODSMeta(*pair, UNIT))
         steps = [AVUOperation("add", iRODSMeta(*pair, UNIT)) for pair in sorted(new)]
         try:
+            # Writers that add the same new AVU at once leave twins, which an atomic removal misses.
+            for pair in sorted(old):
+                remove(iRODSMeta(*pair, UNIT))
             if steps:
                 zone.call(
                     f"describe {path}",
                     lambda s: s.metadata.apply_atomic_operations(DataObject, path, *steps),
                 )
-        except RefusedError:
-            if objects.replicas(zone, path):
-                raise
-            message = "This is missing from iRODS. Run 'preserve audit', then 'preserve repair'."
-            return Finding("avus-no-object", name, message)
+        except RefusedError as error:
+            if not (objects.replicas(zone, path) or objects.is_hidden(zone, path)):
+                message = (
+                    "This is missing from iRODS. Run 'preserve audit', then 'preserve repair'."
+                )
+                return Finding("avus-no-object", name, message)
+            # The other objects need not wait for this one, but the mark does.
+            self._was_refused = True
+            message = f"Its AVUs could not be written: {error.reason}. {REMEDY}"
+            return Finding("avus-behind", name, message)
         return None

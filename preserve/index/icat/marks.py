@@ -3,10 +3,10 @@
 from irods.meta import AVUOperation, iRODSMeta
 from irods.models import Collection, CollectionMeta
 
-from preserve.index.icat.attributes import UNIT
 from preserve.log.chain import Log
 from preserve.log.entries import Head
 from preserve.storage.irods.address import parse_address
+from preserve.storage.irods.carrying import UNIT
 from preserve.storage.irods.failures import ABSENT, Code, allowing
 from preserve.storage.irods.zone import zone_at
 

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 from irods import exception
 
-from preserve.model.errors import StorageError
+from preserve.storage.protocol import OutOfReachError
 
 
 class Code(IntEnum):
@@ -83,11 +83,11 @@ _MEANINGS = {
 }
 
 
-class UnreachableError(StorageError):
+class UnreachableError(OutOfReachError):
     """The server could not be reached, or the connection broke. It may be back later."""
 
 
-class RefusedError(StorageError):
+class RefusedError(OutOfReachError):
     """The server answered with an error, whose `code` has the `errno` taken off."""
 
     code = 0
@@ -127,7 +127,8 @@ def refusal(full_code: int, doing: str, server: str) -> RefusedError:
     error = RefusedError(
         f"Could not {doing} on the iRODS server {server}: {meaning} ({name}, {full_code}). All "
         "that was committed is safe. Run the same command again once that is put right; the "
-        "zone's administrator can help."
+        "zone's administrator can help.",
+        f"{meaning} ({name})",
     )
     error.code, error.errno = code, errno
     return error

@@ -1,5 +1,6 @@
 """Look up, make and remove data objects and collections, by their full paths."""
 
+import os
 import re
 import time
 from collections.abc import Sequence
@@ -8,11 +9,12 @@ from xml.etree.ElementTree import ParseError
 
 from irods.column import Like
 from irods.helpers import xml_mode
+from irods.meta import iRODSMeta
 from irods.models import Collection, DataObject
 from msgspec import Struct
 
 from preserve.model import paths
-from preserve.storage.irods.failures import ABSENT, TAKEN, RefusedError, allowing
+from preserve.storage.irods.failures import ABSENT, DENIED, TAKEN, RefusedError, allowing
 from preserve.storage.irods.zone import Zone
 
 STALE, GOOD = "0", "1"  # every other status is a lock
@@ -44,11 +46,16 @@ def at(path: str) -> tuple[Any, Any]:
     return Collection.name == paths.parent(path), DataObject.name == paths.name(path)
 
 
+def from_collection_on(collection: str) -> Any:
+    """The condition for a collection and all below it. It also lets longer names through."""
+    return Like(Collection.name, re.sub(r"[\\%_]", r"\\\g<0>", collection) + "%")
+
+
 def rows_below(
     zone: Zone, collection: str, columns: Sequence[Any], *conditions: Any
 ) -> list[tuple[Any, ...]]:
     """For the data objects at any depth: the name from that collection on, then these columns."""
-    pattern = Like(Collection.name, re.sub(r"[\\%_]", r"\\\g<0>", collection) + "%")
+    pattern = from_collection_on(collection)
     found = rows(zone, (Collection.name, DataObject.name, *columns), pattern, *conditions)
     return [
         (f"{above}/{name}"[len(collection) + 1 :], *rest)
@@ -80,6 +87,25 @@ def replicas_at_rest(zone: Zone, path: str) -> list[Replica]:
 
 def is_locked(found: list[Replica]) -> bool:
     return any(replica.status not in (STALE, GOOD) for replica in found)
+
+
+def is_hidden(zone: Zone, path: str) -> bool:
+    """Whether a data object that no query shows is there all the same.
+
+    Only a call that needs permission tells the two apart. This one removes an AVU that none has.
+    """
+    token = os.urandom(8).hex()
+    avu = iRODSMeta("preserve:probe", token)
+
+    def is_denied(path: str) -> bool:
+        try:
+            zone.call(f"look for {path}", lambda s: s.metadata.remove(DataObject, path, avu))
+        except RefusedError as error:
+            return error.code in DENIED
+        return False
+
+    # A zone's policy may deny the call whether or not there is such an object.
+    return is_denied(path) and not is_denied(f"{paths.parent(path)}/{token}")
 
 
 def collection_id(zone: Zone, path: str) -> int | None:

@@ -24,7 +24,7 @@ from preserve.storage.irods.failures import (
 from preserve.storage.irods.handles import BLOCK_BYTES, READ, Handle
 from preserve.storage.irods.objects import GOOD, Replica
 from preserve.storage.irods.zone import Zone, allow_for_hashing
-from preserve.storage.protocol import MismatchError, MissingError
+from preserve.storage.protocol import MismatchError, MissingError, OutOfReachError
 
 _ROTTEN = {Code.USER_CHKSUM_MISMATCH, Code.USER_FILE_SIZE_MISMATCH}
 _OF_VAULT = {Code.UNIX_FILE_OPEN_ERR, Code.UNIX_FILE_READ_ERR, Code.UNIX_FILE_STAT_ERR}
@@ -43,23 +43,46 @@ class Stored:
         if objects.is_locked(self._replicas):
             raise DamageError(f"{name} is locked in iRODS, by a write that has not finished.")
 
-    def read(self) -> Iterator[bytes]:
-        """The server checks nothing on a read, so it is first asked which replica is sound."""
-        several = self._replicas if self._replicas[1:] else []
-        return self.download(next(filter(self._is_sound, several), self._replicas[0]))
+    def read(self, sha256: str = "") -> Iterator[bytes]:
+        """The server checks nothing on a read, so it is first asked which replica is sound.
+
+        Its own checksum may have been taken anew after rot, so a recorded digest counts for more.
+        """
+        if len(self._replicas) == 1:
+            return self.download(self._replicas[0])
+        unreachable = None
+        for replica in self._replicas:
+            try:
+                self._verify(replica, sha256) if sha256 else self._have_checked(replica)
+            except RefusedError as error:
+                unreachable = error
+            except DamageError:
+                continue
+            else:
+                return self.download(replica)
+        if unreachable and sha256:  # it may be the sound one
+            raise unreachable
+        return self.download(self._replicas[0])
 
     def verify(self, sha256: str) -> None:
-        """Every replica must be these bytes, and one must be marked good."""
-        faults = []
+        """Every replica must be these bytes, and one must be marked good.
+
+        Damage in one replica is told before the RefusedError of another that is out of reach.
+        """
+        faults, unreachable = [], None
         for replica in self._replicas:
             try:
                 self._verify(replica, sha256)
             except DamageError as error:
                 faults.append(error)
+            except RefusedError as error:
+                unreachable = error
         if len(faults) == len(self._replicas):
             raise next((one for one in faults if not isinstance(one, MissingError)), faults[0])
         if faults or self._replicas[0].status != GOOD:
             raise MismatchError(self._name)
+        if unreachable:
+            raise unreachable
 
     def download(self, replica: Replica) -> Iterator[bytes]:
         """One replica's chunks. After a broken connection it goes on where it was."""
@@ -82,12 +105,6 @@ class Stored:
             finally:
                 if handle:
                     handle.abandon()
-
-    def _is_sound(self, replica: Replica) -> bool:
-        with contextlib.suppress(DamageError, RefusedError):
-            self._have_checked(replica)
-            return True
-        return False
 
     def _verify(self, replica: Replica, sha256: str) -> None:
         checksum = ""
@@ -145,7 +162,15 @@ class Stored:
                 raise self._missing() from error
             raise
 
-    def _missing(self) -> MissingError:
+    def _missing(self) -> MissingError | OutOfReachError:
+        zone, path = self._zone, self._path
+        # Asked again, since it may also have been put there a moment ago.
+        if objects.is_hidden(zone, path) and not objects.replicas(zone, path):
+            return OutOfReachError(
+                f"{path} is in iRODS, but {zone.account.user} may not see it. Ask its owner or the "
+                "zone's administrator for access, then run the same command again.",
+                f"iRODS hides it from {zone.account.user}",
+            )
         return MissingError(f"{self._name} is missing from iRODS, where it was {self._path}.")
 
 

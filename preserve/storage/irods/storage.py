@@ -10,6 +10,7 @@ from preserve.model.checks import Check
 from preserve.model.errors import DamageError
 from preserve.storage.irods import objects, placing, workroom
 from preserve.storage.irods.address import Address
+from preserve.storage.irods.carrying import Carrier
 from preserve.storage.irods.failures import RefusedError
 from preserve.storage.irods.reading import Stored
 from preserve.storage.irods.workroom import Workroom
@@ -45,8 +46,8 @@ class IrodsStorage:
     def local_folder(self) -> None:
         return None
 
-    def read(self, name: str) -> Iterator[bytes]:
-        yield from Stored(self._zone, self._path(name), name).read()
+    def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
+        yield from Stored(self._zone, self._path(name), name).read(sha256)
 
     def verify(self, name: str, sha256: str, uncached: bool = False) -> None:
         Stored(self._zone, self._path(name), name).verify(sha256)
@@ -86,6 +87,9 @@ class IrodsStorage:
 
     def move(self, name: str, to: str) -> None:
         placing.move(self._room, self._path(name), self._path(to), replacing=False)
+
+    def carry_over(self, name: str, to: str) -> None:
+        Carrier(self._zone, self._path(name), self._path(to), with_ours=False).carry()
 
     def delete(self, name: str) -> None:
         path, room = self._path(name or "."), self._room

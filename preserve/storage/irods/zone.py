@@ -126,7 +126,8 @@ class Zone:
             self.close()  # the others have most likely gone the same way
             raise UnreachableError(
                 f"Could not {doing}: the connection to the iRODS server {self.account.server} "
-                "broke. All that was committed is safe. Run the same command again."
+                "broke. All that was committed is safe. Run the same command again.",
+                "the connection to the iRODS server broke",
             ) from error
         except Exception as error:
             if (code := code_of(error)) is None:

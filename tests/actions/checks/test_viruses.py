@@ -100,7 +100,7 @@ def test_what_clamav_skips_is_not_checked_and_goes_in(archive, staging, clamav, 
 
 def test_it_is_the_stored_bytes_that_are_scanned(archive, staging, clamav, infected):
     class Swapping(DiskStorage):
-        def read(self, name):
+        def read(self, name, sha256=""):
             if name.endswith("swapped.txt"):
                 staging.put("A/swapped.txt")
             return iter([b"other bytes"]) if name.endswith("spoilt.txt") else super().read(name)
