@@ -116,6 +116,7 @@ class Archive(
         root: Place | None = None,
         exclude: Iterable[str] = (),
         accept_changes: bool = False,
+        store_as: Literal["version", "item"] | None = None,
         rehash: bool = False,
         dry_run: bool = False,
         jobs: int | None = None,
@@ -131,7 +132,7 @@ class Archive(
 
         `confirm` is asked before anything is written. A dry run gives `on_preview` each file
         that would go in. With `jobs=0` no worker process is used, so nothing stops a reader
-        that hangs.
+        that hangs. `store_as` decides on other content at a path that was used before.
         """
         from preserve.actions.ingest.ingest import Audience, ingest
         from preserve.actions.ingest.intake import Options
@@ -139,10 +140,13 @@ class Archive(
 
         if identifier not in ("siegfried", "fido"):
             raise UsageError(f'The identifier must be "siegfried" or "fido", not "{identifier}".')
+        if store_as not in (None, "version", "item"):
+            raise UsageError(f'store_as must be "version" or "item", not "{store_as}".')
         options = Options(
             root=None if root is None else os.fspath(root),
             exclude=as_references(exclude),
             accept_changes=accept_changes,
+            store_as=store_as,
             rehash=rehash,
             dry_run=dry_run,
             jobs=as_jobs(jobs),

@@ -1,8 +1,11 @@
-"""Show what a dry run would take in, a file at a time."""
+"""Show what a dry run would take in, and ask about what an ingest held back."""
 
 import contextlib
 from typing import IO
 
+import click
+
+from preserve.cli.options import can_ask, is_set
 from preserve.cli.output import encode_json, say, say_encoded
 from preserve.cli.progress import ProgressBar
 from preserve.model import amounts
@@ -48,3 +51,20 @@ class Preflight(contextlib.ExitStack):
         else:
             self._kept.write(b",")
         self._kept.write(encoded)
+
+
+def ask_how_to_store(result: IngestResult) -> str | None:
+    """Ask on a terminal what the files at paths that were used before should become."""
+    taken = sum(finding.code == "path-taken" for finding in result.findings)
+    # The answer "item" would also decide on moves, which this question is not about.
+    has_moves = any(finding.code == "move-held" for finding in result.findings)
+    if not (taken and result.held) or has_moves or is_set("json") or not can_ask():
+        return None
+    answer: str = click.prompt(
+        f"The archive has other content at the path of {amounts.count(taken, 'file')}. Store each "
+        "as a new item, as a new version of the archived one, or decide later?",
+        type=click.Choice(["item", "version", "later"]),
+        default="later",
+        err=True,
+    )
+    return None if answer == "later" else answer

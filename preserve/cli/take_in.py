@@ -17,12 +17,12 @@ from preserve.cli.options import (
     the_archive,
 )
 from preserve.cli.output import check_report_place, say, say_json, say_table, tell, write_report
-from preserve.cli.preflight import Preflight
+from preserve.cli.preflight import Preflight, ask_how_to_store
 from preserve.cli.progress import ProgressBar
 from preserve.cli.running import conclude
 from preserve.model import ids
 from preserve.model.paths import from_os
-from preserve.model.results import CompareResult, Outset
+from preserve.model.results import CompareResult, IngestResult, Outset
 
 
 class _Staged(click.Path):
@@ -68,6 +68,11 @@ def init(**options: Any) -> None:
 @root_option
 @exclude_option
 @click.option("--accept-changes", is_flag=True, help="Store the changes that were held back.")
+@click.option(
+    "--store-as",
+    type=click.Choice(["version", "item"]),
+    help="Store other content at a path that was used before as a new version, or a new item.",
+)
 @click.option("--rehash", is_flag=True, help="Read files again, even if they look unchanged.")
 @click.option(
     "--identifier",
@@ -87,6 +92,16 @@ def ingest(folder: str, report: str | None, **options: Any) -> None:
     is ever changed. The archive is created if there is none.
     """
     check_report_place(report)
+    result = _ingest(folder, options)
+    findings = result.findings
+    if not options["dry_run"] and (store_as := ask_how_to_store(result)):
+        result = _ingest(folder, options | {"store_as": store_as})
+        findings = [finding for finding in findings if finding.level != "error"] + result.findings
+    write_report(report, list(dict.fromkeys(findings)))
+    sys.exit(0 if result.ok else 1)
+
+
+def _ingest(folder: str, options: dict[str, Any]) -> IngestResult:
     with ProgressBar() as bar, Preflight(is_set("json"), bar) as preflight:
 
         def confirm(outset: Outset) -> bool:
@@ -102,8 +117,7 @@ def ingest(folder: str, report: str | None, **options: Any) -> None:
             preflight.say_json(result)
         else:
             summaries.say_ingest(result)
-    write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+    return result
 
 
 def _agrees_to(outset: Outset) -> bool:

@@ -93,6 +93,8 @@ CREATE INDEX items_by_path ON items (path);
 CREATE INDEX items_by_folder ON items (folder);
 CREATE INDEX items_by_nfc ON items (nfc) WHERE nfc IS NOT NULL;
 CREATE INDEX items_by_origin ON items (origin);
+CREATE INDEX likely_sheets ON items (origin)
+    WHERE origin LIKE '%metadata.csv' OR origin LIKE '%metadata.xlsx' OR origin LIKE '%rights.csv';
 CREATE INDEX items_by_family ON items (family) WHERE family != '';
 
 CREATE TABLE withdrawn (
@@ -276,11 +278,13 @@ CREATE TABLE link_passes (rule TEXT PRIMARY KEY, record BLOB NOT NULL, since INT
 CREATE VIRTUAL TABLE words USING fts5({columns}, columnsize = 0);
 INSERT INTO words (words, rank) VALUES ('hashsize', 16777216);  -- fewer segments to merge
 
--- What this machine saw of staged files. It is no part of the log, and may be lost at no risk.
+-- What this machine saw of staged files. It is no part of the log, and only adds to its evidence.
 CREATE TABLE seen (
     root TEXT NOT NULL,
     path TEXT NOT NULL,
     signature TEXT NOT NULL,
     sha256 TEXT NOT NULL,
+    disk_id TEXT NOT NULL DEFAULT '',
+    cleared INTEGER NOT NULL DEFAULT 0,  -- the file has since been seen to be gone
     PRIMARY KEY (root, path)
 ) WITHOUT ROWID;

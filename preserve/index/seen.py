@@ -56,4 +56,4 @@ def remember(lookups: Lookups, root: str, files: Iterable[tuple[str, str, str]])
     waiting = ((root, *file) for file in files)
     while rows := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
         with database.writing(lookups.database):
-            lookups.database.executemany("INSERT OR REPLACE INTO seen VALUES (?, ?, ?, ?)", rows)
+            lookups.database.executemany("REPLACE INTO seen VALUES (?, ?, ?, ?, '', 0)", rows)

@@ -139,7 +139,8 @@ class FileVersion(Line, frozen=True, tag="file"):
 
     `head_crc32` covers the first 64 KiB of a large file: it tells most files of one size apart
     without reading them, and never proves them equal. `stored` is empty for an earlier version
-    whose bytes stayed in the archive that this one's history came from.
+    whose bytes stayed in the archive that this one's history came from. `disk_id` tells the staged
+    file that it was read from apart from any other, where its file system can.
     """
 
     item: str
@@ -153,6 +154,7 @@ class FileVersion(Line, frozen=True, tag="file"):
     technical: Technical = Technical()
     fields: Fields = {}
     head_crc32: int | None = None
+    disk_id: str = ""
 
     @property
     def id(self) -> str:

@@ -37,6 +37,9 @@ class Outset(Struct, frozen=True, kw_only=True):
     size: int
 
 
+# What becomes of other content at a path that the archive already has.
+StoreAs = Literal["version", "item"]
+
 Action = Literal["add", "change", "move", "describe"]
 
 

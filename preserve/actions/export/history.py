@@ -103,4 +103,6 @@ def without_places(record: Record, made_in: str) -> Record:
     """
     if isinstance(record, Item):
         return replace(record, origin=Origin(f"archive {made_in}", record.origin.path))
+    if isinstance(record, FileVersion):
+        return replace(record, stored="", disk_id="")
     return replace(record, stored="") if isinstance(record, HeldFile) else record

@@ -20,7 +20,7 @@ from preserve.index.lookups import Lookups
 from preserve.model import amounts, paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress
+from preserve.model.results import OnProgress, StoreAs
 
 
 class Options(Struct, frozen=True, kw_only=True):
@@ -33,6 +33,7 @@ class Options(Struct, frozen=True, kw_only=True):
     dry_run: bool
     jobs: int
     identifier: Identifier
+    store_as: StoreAs | None = None
     elsewhere: Executor | None = None
 
 

@@ -123,6 +123,8 @@ class Extent:
         elif isinstance(record, Item | Folder):
             origin = record.origin.path if isinstance(record, Item) else record.origin
             self._paths[subject] |= {record.path, origin or record.path}
+            if isinstance(record, Item):  # so that ingest still knows its staging root
+                self._paths[subject].add(record.origin.root)
         elif isinstance(record, Description):
             self._informants.update(one.file for given in record.terms.values() for one in given)
             self._informants.add(record.sidecar.path if record.sidecar else "")
