@@ -73,7 +73,7 @@ def _say_batch(result: "WatchResult") -> None:
         return
     tell_findings(result.findings, most=None)
     if any("--accept-changes" in finding.message for finding in result.findings):
-        tell("A watch never accepts changes: give --accept-changes to 'preserve ingest'.")
+        tell("A watch decides nothing itself: give those options to 'preserve ingest'.")
     if not result.files:
         return
     counts = (

@@ -21,6 +21,7 @@ _SUPPLIED = re.compile(
 _NEARLY_A_SHEET = re.compile(
     r"(?:^|/)metadata\.(?:ods|xls|tsv|(?:csv|xlsx)\.(?:csv|xlsx|txt))\Z", re.I
 )
+_NUMBERED = re.compile(r" \(\d+\)(?=\.\w+\Z)")  # a later delivery's sheet is "metadata (2).csv"
 _ENDINGS = (".csv", ".xlsx", ".md5", ".sha1", ".sha256", ".sha512")
 
 
@@ -45,7 +46,8 @@ def looks_like_a_sheet(path: str) -> bool:
 def is_aside(path: str) -> bool:
     """Whether this file describes others, so that the dictionary's demands do not bind it."""
     is_ours = path == DICTIONARY_FILE or path.startswith(f"{SNAPSHOTS}/")
-    return is_ours or is_sidecar(path) or supplied_kind(path) is not None
+    unnumbered = _NUMBERED.sub("", path) if ")." in path else path
+    return is_ours or is_sidecar(path) or supplied_kind(unnumbered) is not None
 
 
 def is_sidecar(path: str) -> bool:

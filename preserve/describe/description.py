@@ -40,13 +40,22 @@ def mapped(offered: Offered, mapping: Mapping) -> Offered:
     return result
 
 
-def with_sheets(before: Terms, said: Offered, sheets_read: Collection[str]) -> Offered:
-    """All spreadsheet values, nearest first. Those of a sheet that has left staging stay."""
+def with_sheets(
+    before: Terms, said: Offered, replaced: Collection[str], renamed: dict[str, str]
+) -> list[tuple[str, Value]]:
+    """Return all spreadsheet values, nearest first.
+
+    A sheet's earlier values stay, but for the terms that it gives again, or unless it is one of
+    those `replaced`. `renamed` has the new names of the sheets that have moved.
+    """
+    said = list(said)
+    given = {(term, value.file) for term, value in said}
     kept = [
         (term, value)
         for term, values in before.items()
         for value in values
-        if value.source == "spreadsheet" and value.file not in sheets_read
+        if value.source == "spreadsheet" and value.file not in replaced
+        if (term, renamed.get(value.file, value.file)) not in given
     ]
     return sorted([*kept, *said], key=lambda offer: nearness(offer[1].file))
 

@@ -1,4 +1,4 @@
-"""What this machine remembers of staged files, so that an unchanged one costs only a stat."""
+"""What is known of staged files: from the log, and from what this machine has seen of them."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,8 @@ _ROWS_AT_ONCE = 50_000
 class Known(Struct, frozen=True, gc=False):
     """An item that came from a staged path, its present content, and how that path last looked.
 
-    It has the content's time only where this machine has never seen the path.
+    It has the content's time only where this machine has never seen the path. The path is
+    `cleared` once the file has been seen to be gone from it.
     """
 
     origin: str
@@ -23,6 +24,7 @@ class Known(Struct, frozen=True, gc=False):
     modified_ns: str
     signature: str | None
     seen_sha256: str | None
+    cleared: int | None
 
     def looks_like(self, size: int, modified_ns: int, signature: str) -> bool:
         """Whether a staged file may be taken for this content without being read."""
@@ -31,17 +33,72 @@ class Known(Struct, frozen=True, gc=False):
         return signature == self.signature and self.seen_sha256 == self.sha256
 
 
+class Sighting(Struct, frozen=True, gc=False):
+    """The staged file that an item's present content came from.
+
+    `first_entry` stored the item's first version, and `run` its present one, at the time `stored`.
+    `signature` and `seen_disk_id` are how this machine last saw that content at `origin`.
+    """
+
+    item: str
+    origin: str
+    size: int
+    sha256: str
+    modified_ns: str
+    disk_id: str
+    first_entry: int
+    run: str
+    stored: str
+    signature: str
+    seen_disk_id: str
+    cleared: int
+
+    @property
+    def disk_ids(self) -> set[str]:
+        """The identities that the file is known to have had."""
+        return {self.disk_id, self.seen_disk_id} - {""}
+
+
 def known_from(lookups: Lookups, root: str, folder: str) -> Iterator[Known]:
     """The items that came from below one folder of a staging root."""
     condition, values = within("origin", folder)
     query = f"""
         SELECT origin, current_size, current_sha256, CASE WHEN signature IS NULL
             THEN (SELECT modified_ns FROM versions WHERE item = id AND version = items.version)
-            ELSE '' END, signature, seen.sha256
+            ELSE '' END, signature, seen.sha256, cleared
         FROM items LEFT JOIN seen ON seen.root = items.root AND seen.path = origin
         WHERE items.root = ? AND version AND {condition}
     """
     return (Known(*row) for row in lookups.database.execute(query, (root, *values)))
+
+
+def sighting_of(lookups: Lookups, root: str, item: str) -> Sighting:
+    """Return what is known of one item's staged file."""
+    return next(_sightings(lookups, root, "items.id = ?", item))
+
+
+def sightings_in(lookups: Lookups, root: str, folder: str, deep: bool) -> Iterator[Sighting]:
+    """Return the files of a staged folder, and if `deep`, those of all the folders below it."""
+    condition, values = within("origin", folder)
+    if not deep:
+        condition += f" AND instr(substr(origin, {len(folder) + 2}), '/') = 0"
+    condition += " AND (items.root = ? OR seen.sha256 = current_sha256)"
+    return _sightings(lookups, root, condition, *values, root)
+
+
+def last_entry_of(lookups: Lookups, run: str) -> int:
+    """Return the number of the last entry that a run committed."""
+    return int(lookups.column("SELECT max(number) FROM packages WHERE run = ?", run)[0])
+
+
+def likely_sheets(lookups: Lookups) -> list[tuple[str, str, str]]:
+    """Return the id, path and origin of each item that is named like a sheet, the newest first."""
+    query = """
+        SELECT id, path, origin FROM items INDEXED BY likely_sheets WHERE
+        origin LIKE '%metadata.csv' OR origin LIKE '%metadata.xlsx' OR origin LIKE '%rights.csv'
+        ORDER BY since DESC
+    """
+    return lookups.database.execute(query).fetchall()
 
 
 def last_seen(lookups: Lookups, root: str, path: str) -> tuple[str, str] | None:
@@ -51,9 +108,38 @@ def last_seen(lookups: Lookups, root: str, path: str) -> tuple[str, str] | None:
     return (row[0], row[1]) if row else None
 
 
-def remember(lookups: Lookups, root: str, files: Iterable[tuple[str, str, str]]) -> None:
-    """Note the path, signature and digest of files that have been read."""
-    waiting = ((root, *file) for file in files)
+def remember(lookups: Lookups, root: str, files: Iterable[tuple[str, str, str, str]]) -> None:
+    """Note the path, signature, digest and identity on disk of files that have been read."""
+    _write(lookups, "REPLACE INTO seen VALUES (?, ?, ?, ?, ?, 0)", ((root, *row) for row in files))
+
+
+def note_cleared(lookups: Lookups, root: str, cleared: dict[str, bool]) -> None:
+    """Note, by staged path, that an archived file has gone from there or is back."""
+    statement = (
+        "INSERT INTO seen VALUES (?1, ?2, '', '', '', ?3) "
+        "ON CONFLICT (root, path) DO UPDATE SET cleared = ?3"
+    )
+    _write(lookups, statement, ((root, path, is_gone) for path, is_gone in cleared.items()))
+
+
+def _write(lookups: Lookups, statement: str, waiting: Iterator[tuple[object, ...]]) -> None:
     while rows := list(itertools.islice(waiting, _ROWS_AT_ONCE)):
         with database.writing(lookups.database):
-            lookups.database.executemany("REPLACE INTO seen VALUES (?, ?, ?, ?, '', 0)", rows)
+            lookups.database.executemany(statement, rows)
+
+
+def _sightings(lookups: Lookups, root: str, condition: str, *values: object) -> Iterator[Sighting]:
+    query = f"""
+        SELECT items.id, origin, current_size, current_sha256, modified_ns,
+            coalesce(json_extract(CAST(record AS TEXT), '$.disk_id'), ''),
+            (SELECT min(since) FROM versions WHERE item = items.id), run, time,
+            CASE seen.sha256 WHEN current_sha256 THEN signature ELSE '' END,
+            CASE seen.sha256 WHEN current_sha256 THEN seen.disk_id ELSE '' END,
+            coalesce(cleared, 0)
+        FROM items
+        CROSS JOIN versions ON versions.item = items.id AND versions.version = items.version
+        CROSS JOIN packages ON packages.name = package
+        LEFT JOIN seen ON seen.root = ? AND seen.path = origin
+        WHERE {condition}
+    """
+    return (Sighting(*row) for row in lookups.database.execute(query, (root, *values)))

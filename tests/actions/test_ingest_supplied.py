@@ -229,8 +229,8 @@ class TestTransfers:
         ]
         assert archive.ingest(transfer).entries == []
         staging.put("T/metadata/rights.csv", heading + rows)
-        archive.ingest(transfer)
-        assert archive.show("T/objects/sub/b.txt").restrictions == []
+        assert only(archive.ingest(transfer), "restriction-kept").path == "T/objects/sub"
+        assert archive.show("T/objects/sub/b.txt").restrictions
         assert_judged_well(archive)
 
     def test_archivematicas_own_samples(self, archive, tmp_path):

@@ -12,7 +12,6 @@ from tests.trees import (
     assert_judged_well,
     codes,
     counts,
-    files_of,
     forget_cache,
     only,
     paths_in,
@@ -203,15 +202,6 @@ class TestHeldBack:
         assert archive.ingest(staging, accept_changes=True).changed == held
 
 
-def test_a_file_that_became_a_folder_loses_neither(ingested, staging, tmp_path):
-    (staging / A).unlink()
-    staging.put(f"{A}/inner.txt", "inner")
-    ingested.ingest(staging)
-    assert codes(ingested.restore(to=tmp_path / "out")) == ["stand-in"]
-    contents = {(tmp_path / "out" / os.fsdecode(n)).read_text() for n in files_of(tmp_path / "out")}
-    assert {"first a", "inner"} <= contents
-
-
 def test_what_moved_or_changed_is_named(ingested, staging):
     staging.put(A, "edited")
     staging.move(B, "PZ/field/site/c.txt")
@@ -228,6 +218,7 @@ def test_a_move_out_of_a_restricted_folder_is_held_back(ingested, staging):
     assert (result.held, result.moved, result.added, result.ok) == (1, 0, 0, False)
     result = ingested.ingest(staging, accept_changes=True)
     assert result.moved == 1 and "restriction-left" in codes(result)
+    assert [bar.reason for bar in ingested.show("PZ/study/a.txt").restrictions] == ["The donor"]
 
 
 def test_a_restricted_folder_can_be_renamed_whole(ingested, staging):

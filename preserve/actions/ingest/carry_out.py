@@ -89,18 +89,21 @@ class _Carrier:
         self._empty_folders = self._new_empty_folders()
 
     def carry_out(self) -> None:
-        # A sidecar shows that it changed only until it is stored, so its neighbour goes first.
+        # A sidecar or a sheet shows that it changed only until it is stored, so it applies first.
         self._amend(self._sidecars_news(), with_sidecars=True)
         self._follow_moves()
-        self._store_files()
         self._amend(self._sheets_news())
+        self._store_files()
         for folders in _chunks(sorted(itertools.chain(*self._empty_folders.values()))):
             self._recorder.record("ingest", _each(Composer.add_folder, folders))
 
     def _follow_moves(self) -> None:
-        chunks = list(_chunks(self._intake.plan.moves))
-        carried = [folder for folder in self._intake.folder_moves if not folder.removed]
-        removed = [folder for folder in self._intake.folder_moves if folder.removed]
+        carried = [folder for folder in self._intake.plan.folder_moves if not folder.removed]
+        removed = [folder for folder in self._intake.plan.folder_moves if folder.removed]
+        # Between two packages, items would lie outside the folder whose restriction covers them.
+        is_atomic = any(self._recorder.lookups.rights(folder.id) for folder in carried)
+        all_moves = self._intake.plan.moves
+        chunks = [all_moves] if is_atomic else list(_chunks(all_moves))
         for moves in chunks:
             self._move(
                 carried if moves is chunks[0] else [], moves, removed if moves is chunks[-1] else []
@@ -146,7 +149,7 @@ class _Carrier:
     def _dispatch(self, arrivals: list[Arrival]) -> _Parcel:
         intake, namer = self._intake, Namer()
         draft = self._recorder.draft(_collection(arrivals[0]))
-        places = [namer.file(arrival.file.path) for arrival in arrivals]
+        places = [namer.file(arrival.place or arrival.file.path) for arrival in arrivals]
         jobs = [
             Job(
                 arrival.file,
@@ -180,8 +183,11 @@ class _Carrier:
     def _sheets_news(self) -> list[str]:
         """All that the sheets describe, or once did, but for what has just been described."""
         intake = self._intake
-        staged = {*intake.supplied.values, *intake.supplied.rights, *intake.described_before}
-        staged.difference_update(intake.arriving, intake.moved.values(), intake.plan.held)
+        staged = {*intake.supplied.values, *intake.supplied.rights}
+        staged.update(*(subjects.values() for subjects in intake.described_before.values()))
+        # A row about a file that does not go in now is not about the item that had its path.
+        passed_over = intake.plan.held, intake.plan.failed, intake.scan.left_out
+        staged.difference_update(intake.arriving, intake.moved.values(), *passed_over)
         return sorted(path for path in staged if concerns(path, intake.staging.scope))
 
     def _amend(self, staged: list[str], with_sidecars: bool = False) -> None:
@@ -205,7 +211,7 @@ class _Carrier:
         """By collection. Other folders are recorded with the files below them."""
         scan = self._intake.scan
         holding = {paths.parent(path) for path in itertools.chain(scan.files, scan.folders)}
-        carried = {folder.path for folder in self._intake.folder_moves}
+        carried = {folder.path for folder in self._intake.plan.folder_moves}
         by_collection: dict[str, list[str]] = {}
         for path in sorted(scan.folders.keys() - holding - carried):
             lookups = self._recorder.lookups

@@ -16,8 +16,9 @@ from preserve.actions.ingest.intake import Intake
 from preserve.actions.ingest.kin import Kin, missing_companions
 from preserve.actions.ingest.moves import Move
 from preserve.actions.ingest.observations import findings_of, refusal, steps_of
-from preserve.actions.ingest.plan import Arrival, staged_item
+from preserve.actions.ingest.plan import Arrival, clash_in_words
 from preserve.actions.run import Proposal
+from preserve.actions.staging.identity import disk_id
 from preserve.describe.companions import is_aside
 from preserve.describe.conformance import faults
 from preserve.describe.deriver import FROM_THE_FILE, Deriver
@@ -33,6 +34,7 @@ from preserve.model.changes import (
     Header,
     Item,
     Origin,
+    Restriction,
     Sidecar,
 )
 from preserve.model.findings import Finding
@@ -73,7 +75,7 @@ class Composer:
         self._deleted = deleted  # copies that an earlier attempt took out of the package
         self.tally = IngestResult()
         self.unwanted: list[Job] = []  # copies that must leave the package
-        self.seen: list[tuple[str, str, str]] = []
+        self.seen: list[tuple[str, str, str, str]] = []
         self.described: list[tuple[Preview, Terms]] = []
         self._intake = intake
         self._lookups = lookups
@@ -82,7 +84,7 @@ class Composer:
         self._inheritance = Inheritance(lookups)
         self._drafting = Drafting(lookups, dictionary, header, _DESCRIBING)
         self._proposal = self._drafting.proposal
-        self._describer = Describer(self._drafting, intake.supplied)
+        self._describer = Describer(self._drafting, intake.supplied, self.tally.findings)
         self._items: dict[str, Item] = {}
         self._files: dict[str, FileVersion] = {}
         self._folders: set[str] = {""}
@@ -97,27 +99,36 @@ class Composer:
         if isinstance(examined, Finding):
             self._kept_out.update(copied.checks)
             return self._fail(examined, copied.job)
-        known = self._claim(staged.path)
+        known = self._claim(staged.path, examined.sha256)
         current = self._lookups.versions(known.id)[-1].file if known else None
-        self.seen.append((staged.path, staged.signature, examined.sha256))
+        identity = disk_id(self._intake.staging, staged)
+        seen = staged.path, staged.signature, examined.sha256, identity
         if current and current.sha256 == examined.sha256:
+            self.seen.append(seen)
             self.tally.unchanged += 1  # another ingest got there first
             return self.unwanted.append(copied.job)
+        if arrival.place:
+            known = current = None
+        path = known.path if known else arrival.place or staged.path
         found = (current.item, current.version) if current else ("", 0)
-        if found != (arrival.item, arrival.version) or copied.job.name in self._deleted:
+        is_as_planned = found == (arrival.item, arrival.version) and (known or self._is_free(path))
+        if not is_as_planned or copied.job.name in self._deleted:
             return self._fail(_overtaken(staged.path), copied.job)
-        id_, path = (known.id, known.path) if known else (self._drafting.new_id(), staged.path)
+        self.seen.append(seen)
+        id_ = known.id if known else self._drafting.new_id()
         file = FileVersion(
-            *(
-                id_,
-                self._lookups.next_version(id_) if known else 1,
-                path,
-                copied.stored,
-                staged.size,
-                examined.sha256,
-            ),
-            *(staged.modified_ns, examined.format, examined.technical, examined.fields),
-            examined.head_crc32,
+            item=id_,
+            version=self._lookups.next_version(id_) if known else 1,
+            path=path,
+            stored=copied.stored,
+            size=staged.size,
+            sha256=examined.sha256,
+            modified_ns=staged.modified_ns,
+            format=examined.format,
+            technical=examined.technical,
+            fields=examined.fields,
+            head_crc32=examined.head_crc32,
+            disk_id=identity,
         )
         self._files[id_] = file
         self._place(
@@ -131,6 +142,9 @@ class Composer:
         self.tally.findings += findings_of(staged.path, staged.size, examined)
         self.tally.findings += copied.findings
         self._note_duplicate(file)
+        if arrival.place and path != staged.path:
+            message = f"Another item has this path, so it is stored as {paths.printable(path)}."
+            self.tally.findings.append(Finding("stored-beside", staged.path, message, "note"))
         self.tally.size += staged.size
         if current:
             self.tally.changed += 1
@@ -146,12 +160,17 @@ class Composer:
         self._proposal.reads.add(keys.state(move.item.id))
         if there and there.id == move.item.id:
             self.tally.unchanged += 1
-        elif there or self._lookups.item(move.item.id) != move.item:
+        elif (
+            there
+            or self._lookups.item(move.item.id) != move.item
+            or not self._is_free(move.file.path)
+        ):
             self._fail(_overtaken(move.file.path))
         else:
             origin = Origin(self._intake.staging.root, move.file.path)
             item = Item(move.item.id, move.file.path, origin, moved_from=move.item.path)
-            self._place(item, self._lookups.versions(item.id)[-1].file, sidecar, move.item)
+            file = self._lookups.versions(item.id)[-1].file
+            self._place(item, file, sidecar, move.item, move.restrictions)
             self._drafting.used(_MOVING, item.id)
             self.tally.moved += 1
             moved = Difference(item.id, item.path, "path", [item.moved_from], [item.path])
@@ -181,6 +200,11 @@ class Composer:
             if known and known.modified_ns == time:
                 continue
             self._proposal.reads.add(keys.path(above))
+            if not known and self._lookups.item_at(above):
+                self._folders.remove(above)
+                clash = Finding("path-clash", path, clash_in_words(above, "file"), "error")
+                self.tally.findings.append(clash)
+                return
             id_ = known.id if known else self._drafting.new_id()
             self._proposal.records.append(
                 Folder(id_, above, time, origin=known.origin if known else "")
@@ -192,7 +216,7 @@ class Composer:
 
     def amend(self, staged: str, sidecar: Sidecar | None) -> None:
         """What sheets or a sidecar now say of an item or a folder that is already archived."""
-        if item := staged_item(self._lookups, self._intake.staging.root, staged):
+        if item := self._intake.item_for(staged, self._lookups):
             self._amend(item.id, item.path, staged, sidecar)
         elif staged not in self._folders:
             for folder in self._lookups.folders_from(staged):
@@ -212,20 +236,33 @@ class Composer:
         )
         return self._drafting.finish(started)
 
-    def _claim(self, staged: str) -> Item | None:
+    def _claim(self, staged: str, sha256: str = "") -> Item | None:
         root = self._intake.staging.root
         self._proposal.reads |= {keys.path(staged), keys.origin(root, staged)}
-        item = staged_item(self._lookups, root, staged)
+        item = self._intake.item_for(staged, self._lookups, sha256)
         if item:
             self._proposal.reads.add(keys.state(item.id))
         return item
 
+    def _is_free(self, path: str) -> bool:
+        """Whether nothing has taken an item's new path, and no file the place of its folders."""
+        lookups = self._lookups
+        self._proposal.reads.add(keys.path(path))
+        new = (above for above in paths.ancestors(path) if above not in self._folders)
+        is_blocked = any(lookups.item_at(above) and not lookups.folder_at(above) for above in new)
+        return not (is_blocked or lookups.item_at(path) or lookups.folder_at(path))
+
     def _place(
-        self, item: Item, file: FileVersion, sidecar: Sidecar | None, known: Item | None
+        self,
+        item: Item,
+        file: FileVersion,
+        sidecar: Sidecar | None,
+        known: Item | None,
+        restrictions: tuple[Restriction, ...] = (),
     ) -> None:
         """Record where an item is, and describe it from its path and its file."""
         staged = item.origin.path
-        if item.path == staged:
+        if item.path == staged or not known:
             self.add_folder(paths.parent(staged))
         item, from_path = self._deriver.read_path(item)
         if item.nonconforming:
@@ -241,7 +278,7 @@ class Composer:
         )
         if terms is None:
             terms = before.terms if before else {}
-        self._describer.give_rights(item.id, staged, is_new=not known)
+        self._describer.give_rights(item.id, staged, is_new=not known, brought=restrictions)
         if not known:
             self._drafting.generated(_TAKING_IN, item.id)
         if not is_aside(item.path):

@@ -2,18 +2,24 @@
 
 from collections.abc import Collection
 
+from msgspec.structs import replace
+
 from preserve.actions.drafting import Drafting
+from preserve.actions.ingest.rights import not_covered
 from preserve.actions.ingest.supplied import Supplied
-from preserve.describe.description import Offered, describe_again, mapped, with_sheets
-from preserve.model import keys
-from preserve.model.changes import Description, Rights, Sidecar
+from preserve.describe.description import Offered, describe_again
+from preserve.model import keys, paths
+from preserve.model.access import restriction_words
+from preserve.model.changes import Description, Restriction, Rights, Sidecar
+from preserve.model.findings import Finding
 from preserve.model.values import Source, Terms
 
 
 class Describer:
     """What the supplied files say, within one change."""
 
-    def __init__(self, drafting: Drafting, supplied: Supplied) -> None:
+    def __init__(self, drafting: Drafting, supplied: Supplied, findings: list[Finding]) -> None:
+        self._findings = findings
         self._drafting = drafting
         self._supplied = supplied
 
@@ -33,29 +39,31 @@ class Describer:
         """
         rules = self._drafting.dictionary.rules
         old = before.terms if before else {}
-        said = mapped(self._supplied.values.get(staged, ()), rules.mapping)
-        sheets = with_sheets(old, said, self._supplied.read) if old or said else ()
-        offered = [*sheets, *offered]
+        offered = [*self._supplied.sheet_values(staged, old), *offered]
         terms = describe_again(old, ("spreadsheet", *asked), offered, rules.terms.accumulating)
         return terms if self._drafting.describe(subject, before, terms, sidecar, whole) else None
 
-    def give_rights(self, subject: str, staged: str, is_new: bool) -> bool:
-        """Record what rights files say of a staged path, and say whether that is news."""
-        said = self._supplied.rights.get(staged, ())
-        read = self._supplied.read
-        if is_new and not said:
+    def give_rights(
+        self, subject: str, staged: str, is_new: bool, brought: tuple[Restriction, ...] = ()
+    ) -> bool:
+        """Record what rights files say of a staged path, and say whether that is news.
+
+        `brought` are the restrictions that an item takes along from the folders that it leaves.
+        """
+        if is_new and staged not in self._supplied.rights:
             return False
         self._drafting.proposal.reads.add(keys.rights(subject))
         before = self._drafting.lookups.rights(subject) or Rights(subject)
-        statements = [one for one in before.statements if one.file not in read]
-        statements += (statement for statement, _ in said)
-        restrictions = [one for one in before.restrictions if one.file not in read]
-        restrictions += (restriction for _, restriction in said if restriction)
-        rights = Rights(
-            subject,
-            tuple(sorted(statements, key=lambda one: one.file)),
-            tuple(sorted(restrictions, key=lambda one: one.file)),
-        )
+        rights, dropped = self._supplied.sheet_rights(staged, before)
+        if dropped:
+            message = (
+                f"{paths.printable(dropped[0].file)} has dropped or shortened a restriction, which "
+                f"stays: {'; '.join(restriction_words(dropped))}. Only a curator can lift it."
+            )
+            self._findings.append(Finding("restriction-kept", staged, message))
+        if needed := not_covered(brought, rights.restrictions):
+            own = (replace(restriction, file="") for restriction in needed)
+            rights = replace(rights, restrictions=(*own, *rights.restrictions))
         if rights != before:
             self._drafting.proposal.records.append(rights)
         return rights != before

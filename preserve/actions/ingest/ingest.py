@@ -14,11 +14,13 @@ from preserve.actions.ingest.recorders import Committer, Previewer
 from preserve.actions.ingest.rules import choose_dictionary
 from preserve.actions.init import adopt_dictionary, run_in
 from preserve.actions.run import Author, refuse_if_damaged
+from preserve.actions.staging.identity import disk_id
 from preserve.actions.staging.root import Staging, open_staging
+from preserve.actions.staging.rooting import is_known_root
 from preserve.actions.staging.scan import scan_staging
 from preserve.index.catalogue import Catalogue, no_archive, open_catalogue
 from preserve.index.lookups import Lookups
-from preserve.index.seen import remember
+from preserve.index.seen import note_cleared, remember
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant, read_identity
 from preserve.model import amounts, paths
@@ -59,7 +61,10 @@ def ingest(
         dictionary, findings = choose_dictionary(staging, lookups)
         skip = dictionary.rules.staging.skip
         scan = scan_staging(staging, storage, skip, options.exclude, audience.progress)
-        intake = Intake(staging, scan, lookups, options, audience.progress)
+        rules = dictionary.rules
+        intake = Intake(staging, scan, lookups, storage, rules, options, audience.progress)
+        if not options.dry_run:
+            note_cleared(lookups, staging.root, intake.plan.cleared)
         result = _result_so_far(intake, storage, findings, options.dry_run)
         if not scan.files:
             message = "There is nothing to ingest here: no files, or only ones that are skipped."
@@ -84,9 +89,9 @@ def ingest(
                 raise StorageError(shortage)
             adopt_dictionary(run, dictionary)
             carry_out(intake, Committer(intake, run, result), storage, options, audience.progress)
-            seen = intake.plan.seen.items()
-            signed = ((path, scan.files[path].signature, sha256) for path, sha256 in seen)
-            remember(run.catalogue, staging.root, signed)
+            read = ((scan.files[path], sha256) for path, sha256 in intake.plan.seen.items())
+            seen = ((f.path, f.signature, sha256, disk_id(staging, f)) for f, sha256 in read)
+            remember(run.catalogue, staging.root, seen)
             result.entries = run.entries
         return result
 
@@ -151,7 +156,7 @@ def _outset(intake: Intake, storage: Storage, lookups: Lookups) -> Outset:
         root=intake.staging.root,
         collections=collections,
         new_archive=not isinstance(lookups, Catalogue),
-        new_root=intake.staging.root not in lookups.roots(),
+        new_root=not is_known_root(intake.staging.root, lookups),
         new_collections=[name for name in collections if not lookups.folders_from(name)],
         files=len(arrivals),
         size=sum(arrival.file.size for arrival in arrivals),

@@ -1,11 +1,13 @@
 """All that is known of one ingest before anything is written."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
+from preserve.actions.ingest import holds
 from preserve.actions.ingest.checksums import check_digests
-from preserve.actions.ingest.moves import follow_folders
+from preserve.actions.ingest.evidence import staged_item
+from preserve.actions.ingest.losses import MANY_ITEMS, Loss, loss_finding, vanished
 from preserve.actions.ingest.plan import Plan, Planner
 from preserve.actions.ingest.supplied import Supplied
 from preserve.actions.ingest.targets import Targets
@@ -18,9 +20,12 @@ from preserve.describe.companions import is_sidecar, sidecar_places
 from preserve.describe.identify import Identifier
 from preserve.index.lookups import Lookups
 from preserve.model import amounts, paths
+from preserve.model.changes import Item
+from preserve.model.dictionary import Dictionary
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, StoreAs
+from preserve.storage.protocol import Storage
 
 
 class Options(Struct, frozen=True, kw_only=True):
@@ -41,40 +46,123 @@ class Intake:
     """The scan, the plan, and what the supplied files say. Raises InputError for an invalid bag."""
 
     def __init__(
-        self, staging: Staging, scan: Scan, lookups: Lookups, options: Options, progress: OnProgress
+        self,
+        staging: Staging,
+        scan: Scan,
+        lookups: Lookups,
+        storage: Storage,
+        rules: Dictionary,
+        options: Options,
+        progress: OnProgress,
     ) -> None:
         self.staging = staging
         self.scan = scan
         self.findings = list(scan.findings)
         self.bags: dict[str, bool] = {}  # those that were validated, and whether they are valid
+        self._lookups = lookups
         if staging.is_bag:
             self._refuse_if_invalid()
         planner = Planner(
-            staging, scan, lookups, accept_changes=options.accept_changes, rehash=options.rehash
+            staging,
+            scan,
+            lookups,
+            rules,
+            accept_changes=options.accept_changes,
+            store_as=options.store_as,
+            rehash=options.rehash,
         )
         self.plan: Plan = planner.plan(options.jobs, progress)
-        self.folder_moves = follow_folders(self.plan.moves, staging, scan, lookups)
-        self.moved = {move.item.origin.path: move.file.path for move in self.plan.moves}
-        self.moved |= {one.moved_from: one.path for one in self.folder_moves if one.moved_from}
+        # What is held back may be a sheet, which other files must then wait for.
+        while True:
+            self._read_supplied(storage, rules)
+            if not (self._hold_waiting(planner) or self._hold_losses(planner, options)):
+                break
         self.arriving = {arrival.file.path for arrival in self.plan.arrivals}
         withheld = self.plan.held | self.plan.failed
-        targets = Targets(staging, scan, lookups, self.moved)
-        self.supplied = Supplied(staging, scan, targets)
-        self.supplied.gather(withheld)
-        # What a sheet said under its old name is replaced by what it says under its new one.
-        self.supplied.read |= {old for old, new in self.moved.items() if new in self.supplied.read}
-        subjects = {one for sheet in self.supplied.read for one in lookups.described_by(sheet)}
-        self.described_before = set(filter(None, map(targets.staged_path, subjects)))
         self._sidecars = {p[:-4]: p for p in scan.files if is_sidecar(p) and p not in withheld}
         self._check_archived_files(options.jobs)
         self._validate_deeper_bags()
         self.findings += self.plan.findings + self.supplied.findings
+
+    def item_for(self, staged: str, lookups: Lookups, sha256: str = "") -> Item | None:
+        """Return the item that a staged path stands for, as these lookups now have it."""
+        return staged_item(lookups, self.staging.root, staged, sha256 or self.plan.seen.get(staged))
 
     def sidecar_of(self, path: str) -> str:
         """The staged sidecar of a file, if it has one."""
         if not self._sidecars or is_sidecar(path):
             return ""
         return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
+
+    def _read_supplied(self, storage: Storage, rules: Dictionary) -> None:
+        plan, lookups = self.plan, self._lookups
+        self.moved = {move.item.origin.path: move.file.path for move in plan.moves}
+        self.moved |= {new.moved_from: new.path for new in plan.folder_moves if new.moved_from}
+        targets = Targets(self.staging, self.scan, lookups, self.moved)
+        self.supplied = Supplied(self.staging, self.scan, targets, plan, rules)
+        self.supplied.gather()
+        self.supplied.gather_archived(lookups, storage)
+        # By edited sheet, the staged path of each subject that it has described.
+        self.described_before = {
+            sheet: {
+                subject: staged
+                for subject in lookups.described_by(sheet)
+                if (staged := targets.staged_path(subject))
+            }
+            for sheet in sorted(self.supplied.edited)
+        }
+
+    def _hold_waiting(self, planner: Planner) -> bool:
+        """Hold the files that a withheld sheet speaks of, and say whether there were any."""
+        awaited, reasons = self.supplied.awaited, {}
+        why = {
+            sheet: f"It waits for {paths.printable(sheet)}, which may speak of it, and which is "
+            "held back or cannot be read. It goes in once that is settled."
+            for sheet in set(awaited.values())
+        }
+        for path in planner.incoming() if awaited else ():
+            sheets = filter(None, map(awaited.get, (path, *paths.ancestors(path), "")))
+            if (sheet := next(sheets, None)) and path not in why:
+                reasons[path] = holds.WAITING, why[sheet]
+        planner.hold(reasons)
+        return bool(reasons)
+
+    def _hold_losses(self, planner: Planner, options: Options) -> bool:
+        """Name what edited sheets take away, hold those that take much, and say whether any did."""
+        losses = {sheet: dict(self._losses(sheet)) for sheet in self.described_before}
+        in_all, reasons, findings = sum(map(len, losses.values())), {}, {}
+        for sheet, lost in losses.items():
+            described, shown = len(self.described_before[sheet]), paths.printable(sheet)
+            findings[sheet] = [
+                loss_finding(path, loss, f"the change to {shown}") for path, loss in lost.items()
+            ]
+            is_most = len(lost) >= max(2, described / 2) or sheet in self.supplied.emptied
+            if lost and (is_most or in_all >= MANY_ITEMS) and not options.accept_changes:
+                why = (
+                    f"As it now is, this sheet would take values from {len(lost):,} of the "
+                    f"{described:,} that it describes. Make sure that it has not been cut short, "
+                    "or replaced by another."
+                )
+                reasons[sheet] = "values-vanish", why
+        for sheet in reasons or losses:
+            self.findings += findings[sheet]
+        planner.hold(reasons)
+        return bool(reasons)
+
+    def _losses(self, sheet: str) -> Iterator[tuple[str, Loss]]:
+        lookups, supplied = self._lookups, self.supplied
+        for subject, staged in self.described_before[sheet].items():
+            if (item := self.item_for(staged, lookups)) and item.id != subject:
+                continue  # its path stands for a later item
+            terms = said.terms if (said := lookups.description(subject)) else {}
+            given = [(t, v) for t, values in terms.items() for v in values if v.file == sheet]
+            loss = vanished(given, supplied.sheet_values(staged, terms))
+            if rights := lookups.rights(subject):
+                left = {new.basis for new in supplied.sheet_rights(staged, rights)[0].statements}
+                bases = {old.basis for old in rights.statements if old.file == sheet} - left
+                loss |= {"rights statements": sorted(bases)} if bases else {}
+            if loss:
+                yield staged, loss
 
     def _refuse_if_invalid(self) -> None:
         scope = self.staging.scope

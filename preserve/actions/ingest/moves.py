@@ -1,105 +1,164 @@
 """Recognise files and folders that were renamed or moved in staging."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.actions.ingest.evidence import came_from
+from preserve.actions.staging.identity import disk_id
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan, StagedFile, is_gone
 from preserve.index.lookups import Lookups
-from preserve.index.seen import last_seen
-from preserve.model import clock, paths
-from preserve.model.access import in_effect
-from preserve.model.changes import Folder, Item
+from preserve.index.seen import Sighting, sighting_of, sightings_in
+from preserve.model import paths
+from preserve.model.changes import Folder, Item, Restriction
+
+# A folder went whole if this share of its files did. The rest may have been edited or deleted.
+_WHOLE = 0.9
+_FILES_TO_FIND_A_FOLDER_BY = 10
 
 
 class Move(Struct, frozen=True):
-    """An item as it was, and the staged file that it has become."""
+    """An item as it was, and the staged file that it has become.
+
+    `folder` is the highest folder above its old place that has left staging, if one has.
+    `restrictions` are those of the folders that it leaves, which it takes along.
+    """
 
     item: Item
     file: StagedFile
+    folder: str
+    restrictions: tuple[Restriction, ...] = ()
+
+    @property
+    def together(self) -> str:
+        """The same for all the moves that are followed together or not at all."""
+        return self.folder or self.item.origin.path
 
 
-def came_from(item: Item, root: str, lookups: Lookups) -> bool:
-    """Whether an item was ingested from this root, or has since been seen in its place there.
+class MoveFinder:
+    """Matches files at new paths to items of the same content whose staged paths are gone."""
 
-    That is so once staging has been renamed or mounted elsewhere, and ingested again.
-    """
-    if item.origin.root == root:
-        return True
-    seen = last_seen(lookups, root, item.origin.path)
-    return seen is not None and any(one.file.sha256 == seen[1] for one in lookups.versions(item.id))
+    def __init__(
+        self, staging: Staging, scan: Scan, lookups: Lookups, sha256s: Mapping[str, str]
+    ) -> None:
+        self._staging = staging
+        self._scan = scan
+        self._lookups = lookups
+        self._sha256s = sha256s
+        self._moves: dict[str, Move] = {}  # by item
+        self._unmatched: dict[str, StagedFile] = {}
+        self._gone_tops = {"": ""}
 
+    def find(self, strangers: list[StagedFile]) -> list[Move]:
+        """Return the moves of the same file on disk, and those of a whole folder."""
+        self._unmatched = {file.path: file for file in strangers}
+        by_content = defaultdict(list)
+        for file in strangers:
+            sha256 = self._sha256s.get(file.path)
+            if sha256 and (sha256 in by_content or any(self._lookups.items_holding(sha256))):
+                by_content[sha256].append(file)
+        doubtful = set()
+        for sha256, files in by_content.items():
+            doubtful |= self._pair_by_identity(sha256, files)
+        for folder in sorted(doubtful - {""}):
+            self._pair_folder(folder, by_content)
+        return sorted(self._moves.values(), key=lambda move: move.file.path)
 
-def pair_moves(
-    strangers: list[StagedFile],
-    sha256s: Mapping[str, str],
-    staging: Staging,
-    scan: Scan,
-    lookups: Lookups,
-) -> list[Move]:
-    """Match files at new paths to items of the same content whose staged paths are gone."""
-    by_content = defaultdict(list)
-    for file in strangers:
-        sha256 = sha256s.get(file.path)
-        if sha256 and (sha256 in by_content or any(lookups.items_holding(sha256))):
-            by_content[sha256].append(file)
-    moves: list[Move] = []
-    for sha256, files in by_content.items():
-        gone = [
-            item
-            for item in lookups.items_holding(sha256)
-            if came_from(item, staging.root, lookups) and is_gone(item.origin.path, staging, scan)
-        ]
-        moves += _pair(gone, files)
-    return sorted(moves, key=lambda move: move.file.path)
+    def _pair_by_identity(self, sha256: str, files: list[StagedFile]) -> set[str]:
+        """Pair the files of one content, and return the gone folders of the items left over."""
+        staging, lookups = self._staging, self._lookups
+        by_identity = {disk_id(staging, file): file for file in files}
+        left_over = set()
+        for item in lookups.items_holding(sha256):
+            if not is_gone(item.origin.path, staging, self._scan):
+                continue
+            identities = sighting_of(lookups, staging.root, item.id).disk_ids
+            file = next((by_identity.pop(key) for key in identities if key in by_identity), None)
+            # An empty file is only its name, so under another it is another.
+            if file and (file.size or paths.name(file.path) == paths.name(item.origin.path)):
+                self._pair(item, file)
+            elif came_from(item, staging.root, lookups):
+                left_over.add(self._gone_top(paths.parent(item.origin.path)))
+        return left_over
 
-
-def _pair(gone: list[Item], files: list[StagedFile]) -> Iterator[Move]:
-    """Among copies of one content, names decide. What they leave open is not guessed."""
-    items = {item.origin.path: item for item in gone}
-    staged = {file.path: file for file in files}
-    deepest = max((path.count("/") for path in items), default=-1)
-    likenesses = [_last_parts(count) for count in range(deepest + 1, 0, -1)]
-    has_content = files[0].size > 0  # any two empty files match, which shows nothing
-    for likeness in [*likenesses, paths.parent] if has_content else likenesses:
-        old, new = _unique(list(items), likeness), _unique(list(staged), likeness)
-        for key in sorted(old.keys() & new.keys()):
-            yield Move(items.pop(old[key]), staged.pop(new[key]))
-    if has_content and len(items) == 1 and staged:
-        item = items.popitem()[1]
-        name = paths.name(item.origin.path)
-        yield Move(item, staged[min(staged, key=lambda path: (paths.name(path) != name, path))])
-
-
-def _last_parts(count: int) -> Callable[[str], str]:
-    return lambda path: "/".join(path.split("/")[-count:])
-
-
-def _unique(found: list[str], likeness: Callable[[str], str]) -> dict[str, str]:
-    counts = Counter(map(likeness, found))
-    return {likeness(path): path for path in found if counts[likeness(path)] == 1}
-
-
-def escaping(moves: list[Move], staging: Staging, scan: Scan, lookups: Lookups) -> Iterator[Move]:
-    """The moves that would take an item out from under a folder's restriction."""
-    today = clock.now()[:10]
-    restricted = {
-        path
-        for path in {above for move in moves for above in paths.ancestors(move.item.path)}
-        if (folder := lookups.folder_at(path)) and (rights := lookups.rights(folder.id))
-        if in_effect(rights.restrictions, today)
-    }
-    followed = follow_folders(moves, staging, scan, lookups) if restricted else []
-    now_at = {folder.moved_from: folder.path for folder in followed}
-    for move in moves:
-        covers = (
-            now_at.get(old, old) for old in paths.ancestors(move.item.path) if old in restricted
+    def _pair_folder(self, gone: str, by_content: Mapping[str, list[StagedFile]]) -> None:
+        """Pair a folder's files if they all lie in another, with the same names and dates."""
+        members = list(sightings_in(self._lookups, self._staging.root, gone, deep=True))
+        start = len(common_folder(paths.parent(old.origin) for old in members))
+        rarest = sorted(
+            (old for old in members if old.sha256 in by_content),
+            key=lambda old: len(by_content[old.sha256]),
         )
-        if not all(paths.is_within(move.file.path, folder) for folder in covers):
-            yield move
+        places = Counter(
+            file.path.removesuffix(old.origin[start:])
+            for old in rarest[:_FILES_TO_FIND_A_FOLDER_BY]
+            for file in by_content[old.sha256]
+            if file.path.endswith(old.origin[start:])
+        )
+        if not places:
+            return
+        place = places.most_common(1)[0][0]
+        found = {old: place + old.origin[start:] for old in members}
+        found = {old: path for old, path in found.items() if self._is_alike(old, path)}
+        newcomers = sum(paths.is_within(path, place) for path in self._unmatched)
+        if len(found) < max(2, _WHOLE * len(members), newcomers / 2):
+            return
+        pairs = [
+            (item, old, self._unmatched[path])
+            for old, path in found.items()
+            if path in self._unmatched and old.item not in self._moves
+            if (item := self._lookups.item(old.item))
+        ]
+        # What looks like a copy is worth no question: it is simply new.
+        if not any(
+            self._is_copy(old, file) and needs_consent(item, file.path, self._lookups)
+            for item, old, file in pairs
+        ):
+            for item, _, file in pairs:
+                self._pair(item, file)
+
+    def _is_alike(self, old: Sighting, path: str) -> bool:
+        if self._sha256s.get(path) != old.sha256:
+            return False
+        # A share may round a time to another precision than its server's disk.
+        return abs(self._scan.files[path].modified_ns - int(old.modified_ns)) < 10**6
+
+    def _is_copy(self, old: Sighting, file: StagedFile) -> bool:
+        """Whether a file that its identity did not pair has one all the same."""
+        return bool(old.disk_ids and disk_id(self._staging, file))
+
+    def _pair(self, item: Item, file: StagedFile) -> None:
+        self._moves[item.id] = Move(item, file, self._gone_top(paths.parent(item.origin.path)))
+        del self._unmatched[file.path]
+
+    def _gone_top(self, folder: str) -> str:
+        if folder not in self._gone_tops:
+            is_there = not is_gone(folder, self._staging, self._scan)
+            top = "" if is_there else self._gone_top(paths.parent(folder)) or folder
+            self._gone_tops[folder] = top
+        return self._gone_tops[folder]
+
+
+def needs_consent(item: Item, path: str, lookups: Lookups) -> str:
+    """Say why a person must agree before an item is moved to a path, or return ""."""
+    if paths.collection(item.path) != paths.collection(path):
+        return "moving it would take it to another collection"
+    if item.path != path and lookups.publication(item.id).version:
+        return "it is published, so moving it would change a public path"
+    return ""
+
+
+def common_folder(folders: Iterable[str]) -> str:
+    """Return the deepest folder that holds, or is, each of these."""
+    remaining = iter(folders)
+    common = next(remaining, "")
+    for folder in remaining:
+        while not paths.is_within(folder, common):
+            common = paths.parent(common)
+    return common
 
 
 def follow_folders(

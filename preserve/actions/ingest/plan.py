@@ -1,101 +1,287 @@
 """Decide, for each staged file, whether it is new, edited, moved, unchanged or to be held back."""
 
+import itertools
 from collections.abc import Iterable
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from preserve.actions.ingest import holds
 from preserve.actions.ingest.barred import bar, skip_folders
-from preserve.actions.ingest.moves import Move, came_from, escaping, pair_moves
+from preserve.actions.ingest.evidence import Edits, Presence, staged_item
+from preserve.actions.ingest.losses import MANY_ITEMS, MoveLosses, loss_finding, loss_in_words
+from preserve.actions.ingest.moves import Move, MoveFinder, follow_folders, needs_consent
 from preserve.actions.staging.reading import LARGE_BYTES, UnreadableError, digests, head_crc32
 from preserve.actions.staging.root import Staging
-from preserve.actions.staging.scan import Scan, StagedFile
+from preserve.actions.staging.scan import Scan, StagedFile, folders_above, is_gone
 from preserve.actions.threads import in_threads
 from preserve.index.lookups import Lookups
 from preserve.index.seen import known_from, last_seen
 from preserve.index.tombstones import Tombstones
-from preserve.model import amounts
-from preserve.model.changes import FileVersion, Item
+from preserve.model import amounts, paths
+from preserve.model.changes import Folder, Item
+from preserve.model.dictionary import Dictionary
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress, Progress
+from preserve.model.results import OnProgress, Progress, StoreAs
 
 # So many edits at once look like ransomware, or like the wrong folder.
 _MANY_FILES = 100
 _MANY_IN = 10
 
-_ACCEPT = "If that is right, run it again with --accept-changes."
+_TAKEN = (
+    "The archive has other content at this path, and nothing shows that this is the same file, "
+    "edited. Staging may have been cleared and used again."
+)
+_WAITS_FOR_FOLDER = (
+    holds.WAITING,
+    "It lies in a folder whose renaming is held back, and goes in with that.",
+)
 
 
 class Arrival(Struct, frozen=True, gc=False):
-    """A file to store: a new item, or the version after `version` of `item`."""
+    """A file to store: a new item, or the version after `version` of `item`.
+
+    A new item has a `place` in the archive where its staged path already stood for another.
+    """
 
     file: StagedFile
     item: str = ""
     version: int = 0
+    place: str = ""
 
 
 class Plan(Struct):
-    """What is to be done. `seen` has the digests that the cache should remember, by path."""
+    """What is to be done.
+
+    `reused` are the arrivals at paths that were cleared in between. The cache should remember the
+    digests in `seen`, and the paths that were `cleared`.
+    """
 
     arrivals: list[Arrival] = []
     moves: list[Move] = []
+    folder_moves: list[Folder] = []
+    reused: set[str] = set()
     unchanged: int = 0
     held: set[str] = set()
     failed: set[str] = set()
     findings: list[Finding] = []
     seen: dict[str, str] = {}
+    cleared: dict[str, bool] = {}
 
 
 class Planner:
     """Compares a scan with the catalogue, reading only the files that a stat leaves in doubt."""
 
     def __init__(
-        self, staging: Staging, scan: Scan, lookups: Lookups, *, accept_changes: bool, rehash: bool
+        self,
+        staging: Staging,
+        scan: Scan,
+        lookups: Lookups,
+        rules: Dictionary,
+        *,
+        accept_changes: bool,
+        store_as: StoreAs | None,
+        rehash: bool,
     ) -> None:
         self._staging = staging
         self._scan = scan
         self._lookups = lookups
+        self._rules = rules
         self._accept_changes = accept_changes
+        self._store_as = store_as or ("version" if accept_changes else None)
         self._rehash = rehash
         self._plan = Plan()
+        self._places: set[str] = set()
         self._tombstones = Tombstones(lookups)
         self._heeds_tombstones = self._tombstones.exist
 
     def plan(self, jobs: int, progress: OnProgress) -> Plan:
         """The plan for the whole scan."""
+        plan, lookups = self._plan, self._lookups
         open_files = self._without_unchanged()
         sha256s = self._digests(open_files, jobs, progress)
         strangers: list[StagedFile] = []
-        edits: list[Arrival] = []
+        changed: list[tuple[StagedFile, Item]] = []
         for file in open_files:
-            if file.path in self._plan.failed:
+            if file.path in plan.failed:
                 continue
             sha256 = sha256s.get(file.path)
-            if (item := self._item_for(file, sha256)) is None:
+            if (item := staged_item(lookups, self._staging.root, file.path, sha256)) is None:
                 strangers.append(file)
-            elif edit := self._judge(file, item, sha256):
-                edits.append(edit)
-        self._plan.moves = pair_moves(strangers, sha256s, self._staging, self._scan, self._lookups)
-        moved = {move.file.path for move in self._plan.moves}
-        self._hold_escapes()
-        arrivals = [Arrival(file) for file in strangers if file.path not in moved]
-        arrivals, edits = self._unbarred(arrivals, sha256s), self._unbarred(edits, sha256s)
-        arrivals += self._unless_too_many(edits)
-        if self._heeds_tombstones:
-            skip_folders(self._lookups, self._scan, (*moved, *(one.file.path for one in arrivals)))
-        self._plan.arrivals = sorted(arrivals, key=lambda arrival: arrival.file.path)
-        return self._plan
-
-    def _hold_escapes(self) -> None:
-        """A drag in a file manager must not be what ends an embargo."""
-        plan = self._plan
-        for move in list(escaping(plan.moves, self._staging, self._scan, self._lookups)):
-            why = f"It was {move.item.path}, and moving it would end a restriction on it."
-            if self._accept_changes:
-                message = f"It was {move.item.path}, and has left that folder's restriction."
-                plan.findings.append(Finding("restriction-left", move.file.path, message))
+            elif sha256 and (stored := lookups.current(item.id)) and stored.file.sha256 == sha256:
+                plan.unchanged += 1
             else:
-                self._hold([move.file], "restriction-left", why)
-        plan.moves = [move for move in plan.moves if move.file.path not in plan.held]
+                changed.append((file, item))
+        plan.moves = MoveFinder(self._staging, self._scan, lookups, sha256s).find(strangers)
+        moved = {move.file.path for move in plan.moves}
+        plan.arrivals = [Arrival(file) for file in strangers if file.path not in moved]
+        self._judge_changed(changed, sha256s)
+        self._judge_moves()
+        plan.arrivals = self._unbarred(plan.arrivals, sha256s)
+        self._hold_clashes()
+        self._hold_mass_change()
+        self._wait_for_earlier_moves()
+        if self._heeds_tombstones:
+            skip_folders(lookups, self._scan, self.incoming())
+        plan.arrivals.sort(key=lambda arrival: arrival.file.path)
+        return plan
+
+    def incoming(self) -> Iterable[str]:
+        """The staged paths of the files that are still to be stored or moved."""
+        return (step.file.path for step in (*self._plan.arrivals, *self._plan.moves))
+
+    def hold(self, reasons: dict[str, tuple[str, str]]) -> None:
+        """Hold files back, each with a code and a reason, and with them all that must wait.
+
+        Every hold passes through here. A renamed folder is followed whole or not at all, and its
+        new name is kept free meanwhile, so that it can still keep its id, values and rights.
+        """
+        plan = self._plan
+        if not reasons:
+            return
+        stopped = {move.together for move in plan.moves if move.file.path in reasons}
+        moves = [move for move in plan.moves if move.together in stopped]
+        left = folders_above(move.item.path for move in moves)
+        kept_free = {folder.path for folder in plan.folder_moves if folder.moved_from in left}
+        waiting = [move.file.path for move in moves] + self._leave_out(kept_free)
+        messages: dict[tuple[str, str], str] = {}  # one string for a million files
+        for path, reason in (dict.fromkeys(waiting, _WAITS_FOR_FOLDER) | reasons).items():
+            message = messages.get(reason) or messages.setdefault(
+                reason, holds.hold_message(*reason)
+            )
+            plan.held.add(path)
+            plan.findings.append(Finding(reason[0], path, message, "error"))
+        plan.arrivals = [arrival for arrival in plan.arrivals if arrival.file.path not in plan.held]
+        if any(move.file.path in plan.held for move in plan.moves):
+            self._keep_moves([move for move in plan.moves if move.file.path not in plan.held])
+
+    def _keep_moves(self, moves: list[Move]) -> None:
+        self._plan.moves = moves
+        self._plan.folder_moves = follow_folders(moves, self._staging, self._scan, self._lookups)
+
+    def _leave_out(self, folders: set[str]) -> list[str]:
+        """Take folders out of the scan, and return the incoming files that lie in them."""
+        if not folders:
+            return []
+
+        def is_inside(path: str) -> bool:
+            return not folders.isdisjoint((path, *paths.ancestors(path)))
+
+        for folder in list(filter(is_inside, self._scan.folders)):
+            del self._scan.folders[folder]
+        self._scan.left_out |= folders
+        return list(filter(is_inside, self.incoming()))
+
+    def _judge_changed(
+        self, changed: list[tuple[StagedFile, Item]], sha256s: dict[str, str]
+    ) -> None:
+        """Sort the files that differ from the item at their path."""
+        plan, reasons = self._plan, {}
+        edits = Edits(self._lookups, self._staging, self._scan, {m.item.id for m in plan.moves})
+        for file, item in changed:
+            plan.seen.pop(file.path, None)  # what was seen there before is still evidence
+            *older, current = (stored.file for stored in self._lookups.versions(item.id))
+            version = Arrival(file, item.id, current.version)
+            again = [old.version for old in older if old.sha256 == sha256s.get(file.path)]
+            is_edit = edits.is_edit(item, file)
+            if not is_edit:
+                plan.reused.add(file.path)
+                plan.cleared[file.path] = True
+            if again and not self._accept_changes:
+                why = f"This is version {again[-1]} again, and the archive has a newer one."
+                reasons[file.path] = "older-version", why
+            elif is_edit or self._store_as == "version":
+                plan.arrivals.append(version)
+            elif self._store_as == "item":
+                plan.arrivals.append(Arrival(file, place=self._free_place(file.path)))
+            else:
+                reasons[file.path] = holds.PATH_TAKEN, _TAKEN
+        self.hold(reasons)
+
+    def _free_place(self, path: str) -> str:
+        """Return a path in the archive for a new item: its own, or else with a number."""
+        stem, extension = paths.split_extension(paths.name(path))
+        place, scan, lookups = path, self._scan, self._lookups
+        for number in itertools.count(2):
+            is_staged = place != path and (place in scan.files or place in scan.folders)
+            if not (is_staged or place in self._places or lookups.spellings(place)):
+                break
+            name = f"{stem} ({number}).{extension}" if extension else f"{stem} ({number})"
+            place = paths.join(paths.parent(path), name)
+        self._places.add(place)
+        return place
+
+    def _judge_moves(self) -> None:
+        """A drag in a file manager must not end an embargo, or change what nobody asked to."""
+        plan = self._plan
+        if not plan.moves:
+            return
+        self._keep_moves(plan.moves)
+        losses = MoveLosses(self._lookups, self._rules, plan.folder_moves)
+        plan.moves = [replace(move, restrictions=losses.restrictions(move)) for move in plan.moves]
+        lost = {move.file.path: loss for move in plan.moves if (loss := losses.values(move))}
+        reasons = {}
+        for move in plan.moves:
+            path, was = move.file.path, f"It was {paths.printable(move.item.path)}"
+            loses = f" It would lose {loss_in_words(lost[path])}." if path in lost else ""
+            if move.restrictions:
+                why = f"{was}, in a restricted folder. The restriction would go with it.{loses}"
+                reasons[path] = "restriction-left", why
+            elif cause := needs_consent(move.item, path, self._lookups):
+                reasons[path] = "move-held", f"{was}, and {cause}.{loses}"
+            elif loses and (move.folder or len(lost) >= MANY_ITEMS):
+                reasons[path] = "values-vanish", f"{was}, and its new path says less.{loses}"
+        if self._store_as == "item" and not self._accept_changes:
+            stopped = {move.together for move in plan.moves if move.file.path in reasons}
+            plan.arrivals += (Arrival(move.file) for move in plan.moves if move.together in stopped)
+            self._keep_moves([move for move in plan.moves if move.together not in stopped])
+        elif not self._accept_changes:
+            self.hold(reasons)
+        for move in plan.moves:
+            if move.restrictions:
+                message = "It has left a restricted folder, and has taken the restriction with it."
+                plan.findings.append(Finding("restriction-left", move.file.path, message))
+            if loss := lost.get(move.file.path):
+                plan.findings.append(loss_finding(move.file.path, loss, "its move"))
+
+    def _hold_clashes(self) -> None:
+        """A path means one thing: a file cannot take a folder's, nor a folder a file's."""
+        plan, lookups = self._plan, self._lookups
+        new = [arrival.file.path for arrival in plan.arrivals if not arrival.item]
+        new += (move.file.path for move in plan.moves)
+        folders = folders_above(new)
+        clashing = {
+            path for path in folders if lookups.item_at(path) and not lookups.folder_at(path)
+        }
+        reasons = {}
+        for path in self._leave_out(clashing):
+            folder = next(above for above in paths.ancestors(path) if above in clashing)
+            reasons[path] = "path-clash", clash_in_words(folder, "file")
+        archived = (
+            {folder.path for folder in lookups.folders_within(self._staging.scope)} if new else ()
+        )
+        placed = {arrival.file.path for arrival in plan.arrivals if arrival.place}
+        for path in new:
+            if path in archived and path not in placed:
+                reasons[path] = "path-clash", clash_in_words(path, "folder")
+        self.hold(reasons)
+
+    def _hold_mass_change(self) -> None:
+        plan, staged = self._plan, len(self._scan.files)
+        edits = [a.file.path for a in plan.arrivals if a.item and a.file.path not in plan.reused]
+        if self._accept_changes or len(edits) <= _MANY_FILES or len(edits) * _MANY_IN < staged:
+            return
+        why = (
+            f"{len(edits):,} of {amounts.count(staged, 'file')} have changed at once. Open a few, "
+            "and make sure that they have not been damaged or encrypted."
+        )
+        self.hold(dict.fromkeys(edits, ("many-changed", why)))
+
+    def _wait_for_earlier_moves(self) -> None:
+        """Keep free the new folders of the moves that were held back before this scan was cut."""
+        moved = (path for path, code in self._scan.held.items() if code in holds.OF_MOVES)
+        new = {folder for folder in folders_above(moved) if not self._lookups.folders_from(folder)}
+        self.hold(dict.fromkeys(self._leave_out(new), _WAITS_FOR_FOLDER))
 
     def _unbarred(self, arrivals: list[Arrival], sha256s: dict[str, str]) -> list[Arrival]:
         """The others count from now on as skipped, so that nothing is read from them either."""
@@ -113,17 +299,15 @@ class Planner:
         return [one for one in arrivals if one.file.path not in barred]
 
     def _without_unchanged(self) -> list[StagedFile]:
-        files = dict(self._scan.files)
+        plan, scan, staging = self._plan, self._scan, self._staging
+        known = known_from(self._lookups, staging.root, staging.scope)
+        presence = Presence(known, scan.files, lambda path: is_gone(path, staging, scan))
+        plan.cleared = presence.cleared
         if self._rehash:
-            return list(files.values())
-        for known in known_from(self._lookups, self._staging.root, self._staging.scope):
-            file = files.get(known.origin)
-            if file and known.looks_like(file.size, file.modified_ns, file.signature):
-                if known.signature is None:
-                    self._plan.seen[file.path] = known.sha256
-                self._plan.unchanged += 1
-                del files[file.path]
-        return list(files.values())
+            return list(scan.files.values())
+        plan.seen = presence.unseen
+        plan.unchanged = len(scan.files) - len(presence.changed)
+        return list(presence.changed.values())
 
     def _digests(self, files: list[StagedFile], jobs: int, progress: OnProgress) -> dict[str, str]:
         """The digests of the files that may be bytes which the archive already has."""
@@ -163,59 +347,10 @@ class Planner:
         except UnreadableError as error:
             return error.finding
 
-    def _item_for(self, file: StagedFile, sha256: str | None) -> Item | None:
-        item = staged_item(self._lookups, self._staging.root, file.path)
-        if item is None and sha256:
-            # The item was moved in the archive, and staging is now mounted somewhere else.
-            for other in self._lookups.items_from(file.path):
-                if (stored := self._lookups.current(other.id)) and stored.file.sha256 == sha256:
-                    return other
-        return item
 
-    def _judge(self, file: StagedFile, item: Item, sha256: str | None) -> Arrival | None:
-        *older, current = (stored.file for stored in self._lookups.versions(item.id))
-        if sha256 == current.sha256:
-            self._plan.unchanged += 1
-            return None
-        if not self._accept_changes and (doubt := self._doubt(file, item, sha256, older)):
-            self._hold([file], *doubt)
-            return None
-        return Arrival(file, item.id, current.version)
-
-    def _doubt(
-        self, file: StagedFile, item: Item, sha256: str | None, older: list[FileVersion]
-    ) -> tuple[str, str] | None:
-        for version in reversed(older):
-            if version.sha256 == sha256:
-                return "older-version", (
-                    f"This is version {version.version} again, and the archive has a newer one."
-                )
-        if item.origin.path != file.path or not came_from(item, self._staging.root, self._lookups):
-            return "path-taken", (
-                f"The archive has other content at this path, from {item.origin.root}/"
-                f"{item.origin.path}. This file would become a new version of that one."
-            )
-        return None
-
-    def _unless_too_many(self, edits: list[Arrival]) -> list[Arrival]:
-        many = len(edits) > _MANY_FILES and len(edits) * _MANY_IN >= len(self._scan.files)
-        if self._accept_changes or not many:
-            return edits
-        why = (
-            f"{len(edits):,} of {amounts.count(len(self._scan.files), 'file')} have changed at "
-            "once. Open a few, and make sure that they have not been damaged or encrypted."
-        )
-        self._hold((edit.file for edit in edits), "many-changed", why)
-        return []
-
-    def _hold(self, files: Iterable[StagedFile], code: str, why: str) -> None:
-        message = f"Held back. {why} {_ACCEPT}"
-        for file in files:
-            self._plan.held.add(file.path)
-            self._plan.findings.append(Finding(code, file.path, message, "error"))
-
-
-def staged_item(lookups: Lookups, root: str, path: str) -> Item | None:
-    """The item that a staged path stands for: by its origin, else by its path."""
-    by_origin = (item for item in lookups.items_from(path) if came_from(item, root, lookups))
-    return next(by_origin, None) or lookups.item_at(path)
+def clash_in_words(path: str, archived: str) -> str:
+    """Say that a staged path is that of an `archived` file or folder, and what to do about it."""
+    return (
+        f"The archive has a {archived} called {paths.printable(path)}, and a path cannot be both a "
+        f"file and a folder. Rename it in staging, or move the archived {archived}."
+    )

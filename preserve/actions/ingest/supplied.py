@@ -1,21 +1,30 @@
 """Gather what staged spreadsheets, rights files and checksum lists say of each staged path."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 from msgspec import Struct
 
+from preserve.actions.ingest.plan import Plan
+from preserve.actions.ingest.rights import Row, with_rows
 from preserve.actions.ingest.targets import Targets
 from preserve.actions.staging.root import Staging
-from preserve.actions.staging.scan import Scan
+from preserve.actions.staging.scan import Scan, folders_above
 from preserve.describe.companions import TRANSFER_FOLDER, looks_like_a_sheet, supplied_kind
-from preserve.describe.description import sheet_base
-from preserve.model import amounts, paths
-from preserve.model.changes import Restriction, RightsStatement
-from preserve.model.errors import InputError
+from preserve.describe.description import mapped, sheet_base, with_sheets
+from preserve.index.cache import scratch_folder
+from preserve.index.lookups import Lookups, Stored
+from preserve.index.seen import likely_sheets
+from preserve.model import amounts, clock, paths
+from preserve.model.changes import Restriction, Rights
+from preserve.model.dictionary import Dictionary
+from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding, Level
-from preserve.model.values import Value
+from preserve.model.values import Terms, Value
+from preserve.package.read import read_content
+from preserve.storage.protocol import Storage
 
 
 class Expected(Struct, frozen=True, gc=False):
@@ -27,39 +36,174 @@ class Expected(Struct, frozen=True, gc=False):
     line: int
 
 
-class Supplied:
-    """All that the supplied files say. `read` are those whose word now replaces their last."""
+class _Row(Struct, frozen=True):
+    """A row's `target` as it was typed, its `place` in words, and what it says."""
 
-    def __init__(self, staging: Staging, scan: Scan, targets: Targets) -> None:
+    target: str
+    place: str
+    values: tuple[tuple[str, Value], ...] = ()
+    rights: Row | None = None
+
+
+class Supplied:
+    """All that the supplied files say.
+
+    A row adds or replaces values. Only a sheet that has been `edited` since the last ingest also
+    takes away what it has stopped saying, and only from what is still in staging. `awaited` has
+    the paths that a withheld sheet speaks of, each with that sheet.
+    """
+
+    def __init__(
+        self, staging: Staging, scan: Scan, targets: Targets, plan: Plan, rules: Dictionary
+    ) -> None:
         self.values: dict[str, list[tuple[str, Value]]] = defaultdict(list)
-        self.rights: dict[str, list[tuple[RightsStatement, Restriction | None]]] = defaultdict(list)
+        self.rights: dict[str, list[Row]] = defaultdict(list)
         self.checksums: dict[str, list[Expected]] = defaultdict(list)
-        self.read: set[str] = set()
+        self.edited: set[str] = set()
+        self.emptied: set[str] = set()  # sheets with no rows
+        self.awaited: dict[str, str] = {}
         self.findings: list[Finding] = []
         self._staging = staging
         self._scan = scan
         self._targets = targets
+        self._plan = plan
+        self._mapping = rules.mapping
+        self._today = clock.now()[:10]
+        self._delivered: set[str] = set()
+        self._staged: set[str] = set()
+        self._given: set[tuple[str, str]] = set()  # by archived sheets: their names and targets
 
-    def gather(self, withheld: Collection[str]) -> None:
-        """Read the supplied files in and above the scope, but for those that are withheld."""
-        for path in sorted([*self._scan.files, *self._above_scope()]):
+    def gather(self) -> None:
+        """Read the supplied files in and above the scope, and apply those that are not withheld."""
+        scan, plan = self._scan, self._plan
+        withheld = {*plan.held, *plan.failed, *scan.unreadable, *scan.held}
+        earlier = (path for path in withheld if path not in scan.files and supplied_kind(path))
+        outside = {*self._above_scope(), *earlier}
+        read = set()
+        for path in sorted([*scan.files, *outside]):
             if looks_like_a_sheet(path):
                 message = "To have its values applied, save it as metadata.csv or metadata.xlsx."
                 self.findings.append(Finding("sheet-misnamed", path, message, "note"))
-            if (kind := supplied_kind(path)) is None or path in withheld:
-                continue
+            if (kind := supplied_kind(path)) and concerns(sheet_base(path), self._staging.scope):
+                self._staged.add(path)
+                if path in withheld:
+                    self._await(path, kind)
+                elif self._apply(path, kind):
+                    read.add(path)
+        for arrival in plan.arrivals if read else ():
+            if (path := arrival.file.path) in read:
+                is_edit = arrival.item and path not in plan.reused
+                (self.edited if is_edit else self._delivered).add(path)
+
+    def gather_archived(self, lookups: Lookups, storage: Storage) -> None:
+        """Give new files and folders their rows in the archived sheets that are not staged."""
+        new = {a.file.path for a in self._plan.arrivals if not a.item and not a.place}
+        if not new or not (sheets := likely_sheets(lookups)):
+            return
+        folders = folders_above(new)
+        new |= {folder for folder in folders if not lookups.folders_from(folder)}
+        for id_, *names in sheets:
+            for name in dict.fromkeys(names):
+                kind, base = supplied_kind(name), sheet_base(name)
+                if kind and name not in self._staged and (not base or base in folders):
+                    stored = lookups.versions(id_)[-1]
+                    self._apply_archived(name, kind, storage, stored, new)
+
+    def sheet_values(self, staged: str, before: Terms) -> list[tuple[str, Value]]:
+        """Return the spreadsheet values that a staged path is to have."""
+        said = self.values.get(staged, ())
+        if not (said or before):
+            return []
+        said = mapped(said, self._mapping)
+        return with_sheets(before, said, self._replaced(staged), self._targets.moved)
+
+    def sheet_rights(self, staged: str, before: Rights) -> tuple[Rights, list[Restriction]]:
+        """Return the rights that a staged path is to have, and the restrictions kept unasked."""
+        rows, replaced = self.rights.get(staged, ()), self._replaced(staged)
+        if not (rows or replaced):
+            return before, []
+        return with_rows(
+            before,
+            rows,
+            self._today,
+            replaced=replaced,
+            delivered=self._delivered,
+            renamed=self._targets.moved,
+        )
+
+    def _replaced(self, staged: str) -> Collection[str]:
+        is_there = (
+            self.edited and staged not in self._plan.reused and self._targets.is_whole(staged)
+        )
+        return self.edited if is_there else ()
+
+    def _apply(self, path: str, kind: re.Match[str]) -> bool:
+        """Take what a staged file says, and return whether it could be read."""
+        try:
+            if kind["digest"]:
+                self._read_checksums(path, kind["digest"].lower())
+                return True
+            rows, findings = _read_rows(self._staging.native(path), path, kind)
+        except InputError as error:
+            level: Level = "error" if path in self._scan.files else "warning"
+            self.findings.append(Finding("sheet-unreadable", path, str(error), level))
+            if kind["rights"]:
+                self.awaited[sheet_base(path)] = path
+            return False
+        if path in self._scan.files:
+            self.findings += findings
+        if not rows:
+            self.emptied.add(path)
+        for row in rows:
+            if target := self._target(row.target, path, row.place, "row-unmatched"):
+                self._take(target, row)
+        return True
+
+    def _apply_archived(
+        self, name: str, kind: re.Match[str], storage: Storage, stored: Stored, new: set[str]
+    ) -> None:
+        with scratch_folder() as folder:
             try:
-                if kind["sheet"]:
-                    self._read_sheet(path)
-                elif kind["rights"]:
-                    self._read_rights(path)
-                else:
-                    self._read_checksums(path, kind["digest"].lower())
-            except InputError as error:
-                level: Level = "error" if path in self._scan.files else "warning"
-                self.findings.append(Finding("sheet-unreadable", path, str(error), level))
+                with open(file := os.path.join(folder, "sheet"), "wb") as copy:
+                    copy.writelines(read_content(storage, stored.package, stored.file))
+                rows = _read_rows(file, name, kind)[0]
+            except InputError:
+                return  # it said nothing when it was ingested either
+            except DamageError as error:
+                message = f"The archived sheet could not be read for its rows. {error}"
+                self.findings.append(Finding("sheet-unreadable", name, message, "error"))
+                self.awaited[sheet_base(name)] = name
+                return
+        # Of two deliveries' sheets with one name, the later one is read first, and wins.
+        found = [(self._targets.find(row.target, name), row) for row in rows]
+        fresh = {path for path, _ in found if path in new and (name, path) not in self._given}
+        for path, row in found:
+            if path and path in fresh:
+                self._take(path, row)
+                self._given.add((name, path))
+
+    def _take(self, target: str, row: _Row) -> None:
+        if row.rights:
+            self.rights[target].append(row.rights)
+        else:
+            self.values[target] += row.values
+
+    def _await(self, path: str, kind: re.Match[str]) -> None:
+        """Note whom a withheld file speaks of: all in its folder, if it cannot be read."""
+        from preserve.describe.supplied.checksums import read_checksums
+
+        try:
+            native = self._staging.native(path)
+            if kind["digest"]:
+                entries = read_checksums(native, path, kind["digest"].lower()).entries
+                names = [entry.name for entry in entries]
             else:
-                self.read.add(path)
+                names = [row.target for row in _read_rows(native, path, kind)[0]]
+        except InputError:
+            self.awaited[sheet_base(path)] = path
+        else:
+            targets = filter(None, (self._targets.find(name, path) for name in names))
+            self.awaited |= dict.fromkeys(targets, path)
 
     def _above_scope(self) -> Iterator[str]:
         scope = self._staging.scope
@@ -77,25 +221,6 @@ class Supplied:
                 yield from (
                     path for path in found if supplied_kind(path) and path not in self._scan.files
                 )
-
-    def _read_sheet(self, path: str) -> None:
-        from preserve.describe.supplied.sheets import read_sheet
-
-        sheet = read_sheet(self._staging.native(path), path)
-        self._report(path, sheet.findings)
-        for row in sheet.rows:
-            place = f"Row {row.number}" + (f' of "{row.worksheet}"' if row.worksheet else "")
-            if target := self._target(row.target, path, place, "row-unmatched"):
-                self.values[target] += row.values
-
-    def _read_rights(self, path: str) -> None:
-        from preserve.describe.supplied.rights import read_rights
-
-        sheet = read_rights(self._staging.native(path), path)
-        self._report(path, sheet.findings)
-        for row in sheet.rows:
-            if target := self._target(row.target, path, f"Row {row.number}", "row-unmatched"):
-                self.rights[target].append((row.statement, row.restriction))
 
     def _read_checksums(self, path: str, algorithm: str) -> None:
         from preserve.describe.supplied.checksums import read_checksums
@@ -136,9 +261,24 @@ class Supplied:
             self.findings.append(Finding(code, supplied, message))
         return target if target and concerns(target, scope) else None
 
-    def _report(self, path: str, findings: tuple[Finding, ...]) -> None:
-        if path in self._scan.files:
-            self.findings += findings
+
+def _read_rows(file: str, name: str, kind: re.Match[str]) -> tuple[list[_Row], tuple[Finding, ...]]:
+    """Read a sheet of values or of rights. Raises InputError."""
+    if kind["rights"]:
+        from preserve.describe.supplied.rights import read_rights
+
+        rights = read_rights(file, name)
+        return [
+            _Row(row.target, f"Row {row.number}", rights=(row.statement, row.restriction))
+            for row in rights.rows
+        ], rights.findings
+    from preserve.describe.supplied.sheets import read_sheet
+
+    sheet, rows = read_sheet(file, name), []
+    for row in sheet.rows:
+        place = f"Row {row.number}" + (f' of "{row.worksheet}"' if row.worksheet else "")
+        rows.append(_Row(row.target, place, row.values))
+    return rows, sheet.findings
 
 
 def concerns(path: str, scope: str) -> bool:

@@ -4,13 +4,14 @@ import bisect
 import posixpath
 import unicodedata
 from array import array
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cached_property, lru_cache
 
 from preserve.actions.staging.root import Staging
-from preserve.actions.staging.scan import Scan
+from preserve.actions.staging.scan import Scan, is_gone
 from preserve.describe.description import sheet_base
 from preserve.index.lookups import Lookups, within
+from preserve.index.seen import known_from
 from preserve.model import paths
 from preserve.model.text import label_key
 
@@ -44,12 +45,12 @@ class Targets:
     """The staged paths, and those that files had before they were cleared away or moved."""
 
     def __init__(
-        self, staging: Staging, scan: Scan, lookups: Lookups, moved: Mapping[str, str]
+        self, staging: Staging, scan: Scan, lookups: Lookups, moved: dict[str, str]
     ) -> None:
         self._staging = staging
         self._scan = scan
         self._lookups = lookups
-        self._moved = moved
+        self.moved = moved
         self._cleared = lru_cache(1)(self._index_cleared)
 
     def find(self, typed: str, supplied: str) -> str | None:
@@ -76,14 +77,23 @@ class Targets:
     def staged_path(self, subject: str) -> str | None:
         """Where an archived item or folder lies in staging, or last lay."""
         if item := self._lookups.item(subject):
-            return self._moved.get(item.origin.path, item.origin.path)
+            return self.moved.get(item.origin.path, item.origin.path)
         folder = self._lookups.folder(subject)
         staged = folder and (folder.origin or folder.path)
-        return self._moved.get(staged, staged) if staged else None
+        return self.moved.get(staged, staged) if staged else None
+
+    def is_whole(self, staged: str) -> bool:
+        """Whether a file is in staging, or a folder with all that has ever come from it."""
+        if staged not in self._scan.folders:
+            return staged in self._scan.files
+        origins = (known.origin for known in known_from(self._lookups, self._staging.root, staged))
+        return not any(
+            is_gone(self.moved.get(origin, origin), self._staging, self._scan) for origin in origins
+        )
 
     def _archived(self, path: str) -> str | None:
-        if path in self._moved:
-            return self._moved[path]
+        if path in self.moved:
+            return self.moved[path]
         if self._lookups.items_from(path) or self._lookups.folders_from(path):
             return path
         for spelling in self._lookups.spellings(path)[:1]:
@@ -104,7 +114,7 @@ class Targets:
     def _index_cleared(self, base: str) -> list[_Index]:
         condition, values = within("origin", base)
         origins = self._lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
-        return _indexes({self._moved.get(one, one) for one in origins})
+        return _indexes({self.moved.get(one, one) for one in origins})
 
 
 def _indexes(found: Collection[str]) -> list[_Index]:

@@ -49,9 +49,7 @@ class FolderScanner(Scanner[os.DirEntry[str]]):
 
     def _take_as(self, path: str, status: os.stat_result, in_bag: bool) -> None:
         if stat.S_ISREG(status.st_mode):
-            self._scan.files[path] = StagedFile(
-                path, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-            )
+            self._scan.files[path] = StagedFile.of(path, status)
         elif stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION:
             advice = "To keep what it points to, put the file or folder itself here."
             self._scan.skipped.append(path)

@@ -7,6 +7,7 @@ from typing import Protocol
 from preserve.describe.companions import DICTIONARY_FILE, TRANSFER_FOLDER
 from preserve.describe.convention import Convention
 from preserve.index.lookups import Lookups
+from preserve.index.tombstones import Tombstones, path_digest
 from preserve.model import paths
 
 
@@ -60,14 +61,18 @@ def find_root(
     for folder in upwards:
         if folders.has_file(folder, DICTIONARY_FILE):
             return folder
-    known = set(lookups.roots())
     for folder in upwards:
-        if folders.as_root(folder) in known:
+        if (root := folders.as_root(folder)) and is_known_root(root, lookups):
             return folder
     height = _height_by_convention(folders, upwards, lookups, look_below=not is_bag)
     if height is None:
         height = 0 if is_inbox else 1
     return upwards[min(height, len(upwards) - 1)]
+
+
+def is_known_root(root: str, lookups: Lookups) -> bool:
+    """Whether files have come from this root, even if all of them have been purged."""
+    return root in lookups.roots() or bool(Tombstones(lookups).purged_with(path_digest(root)))
 
 
 def _height_by_convention(

@@ -1,8 +1,9 @@
 """What is staged: the files to take, and those that are left out."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from msgspec import Struct
 
@@ -25,6 +26,10 @@ class StagedFile(Struct, frozen=True, gc=False):
     changed_ns: int
     inode: int
 
+    @classmethod
+    def of(cls, path: str, status: os.stat_result) -> Self:
+        return cls(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+
     @property
     def signature(self) -> str:
         """Differs after any edit, also one that puts the date back."""
@@ -40,6 +45,7 @@ class Scan(Struct):
     skipped: list[str] = []  # files that are there, and are not to be ingested
     unreadable: list[str] = []
     left_out: set[str] = set()  # files and folders that are there, and were not listed
+    held: dict[str, str] = {}  # files that an earlier ingest of this watch kept out, and why
     findings: list[Finding] = []
 
 
@@ -71,6 +77,12 @@ def is_gone(path: str, staging: Staging, scan: Scan) -> bool:
         # Asking the system would find a name that has only changed its letter case.
         return scan.left_out.isdisjoint((path, *paths.ancestors(path)))
     return not staging.may_hold(path)
+
+
+def folders_above(staged: Iterable[str]) -> set[str]:
+    """Return the folders that hold any of these paths, at any depth, without the root."""
+    nearest = set(map(paths.parent, staged)) - {""}
+    return nearest | {above for folder in nearest for above in paths.ancestors(folder)}
 
 
 class Scanner(ABC, Generic[_E]):

@@ -1,11 +1,12 @@
 """Cut a scan down to what one ingest should see: some new files, and their archived neighbours."""
 
-from collections.abc import Collection, Container, Iterable
+from collections.abc import Collection, Container
 
 from msgspec.structs import replace
 
+from preserve.actions.ingest.moves import common_folder
 from preserve.actions.staging.root import Staging
-from preserve.actions.staging.scan import Scan
+from preserve.actions.staging.scan import Scan, folders_above
 from preserve.actions.staging.selection import Selection
 from preserve.actions.watch.standing import Standing
 from preserve.actions.watch.wholes import PARTS
@@ -23,17 +24,25 @@ def areas_of(staged: Collection[str], inbox: str, standing: Standing) -> list[st
     outer = [area for area in found if found_set.isdisjoint(paths.ancestors(area))]
     if len(staged) <= _FEW_FILES and len(outer) <= _FEW_AREAS and "" not in found:
         return outer
-    return [_common_folder(found)] if found else []
+    return [common_folder(found)] if found else []
 
 
 def select(
-    staging: Staging, scan: Scan, area: str, batch: Collection[str], archived: Container[str]
+    staging: Staging,
+    scan: Scan,
+    area: str,
+    batch: Collection[str],
+    archived: Container[str],
+    held: dict[str, str],
 ) -> Selection:
-    """Other new files are left out, with their folders, as if they had not arrived yet."""
+    """Other new files are left out, with their folders, as if they had not arrived yet.
+
+    `held` has the codes of the files that earlier batches kept out, which this one may wait for.
+    """
     inside = [path for path in scan.files if paths.is_within(path, area)]
     files = {path: scan.files[path] for path in inside if path in batch or path in archived}
     later = {path for path in (*inside, *scan.unreadable) if path not in files}
-    not_yet = _folders_above(later) - _folders_above(files)
+    not_yet = folders_above(later) - folders_above(files)
     folders = {
         folder: time
         for folder, time in scan.folders.items()
@@ -45,6 +54,7 @@ def select(
         folders,
         bags=[bag for bag in scan.bags if paths.is_within(bag, area)],
         left_out=scan.left_out | later,
+        held={path: code for path, code in held.items() if path not in files},
     )
     return Selection.of(replace(staging, scope=area), part)
 
@@ -59,16 +69,3 @@ def _area(folder: str, inbox: str, standing: Standing) -> str:
         elif standing.is_new_folder(above):
             area = above
     return area
-
-
-def _common_folder(folders: list[str]) -> str:
-    common = folders[0]
-    for folder in folders:
-        while not paths.is_within(folder, common):
-            common = paths.parent(common)
-    return common
-
-
-def _folders_above(staged: Iterable[str]) -> set[str]:
-    nearest = set(map(paths.parent, staged))
-    return nearest | {above for folder in nearest for above in paths.ancestors(folder)}

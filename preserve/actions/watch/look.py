@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import asdict
 
+from preserve.actions.ingest.holds import WAITING
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import StagedFile, scan_staging
 from preserve.actions.watch.batches import areas_of, select
@@ -88,7 +89,8 @@ class Look:
 
     def _newcomer(self, file: StagedFile, setback: Setback | None) -> Newcomer:
         since, mark = self._listed, self._verdicts.nearest_mark(file.path)
-        if setback:
+        # One that waits for a sheet settles anew, and so is ready together with a corrected one.
+        if setback and setback.finding.code != WAITING:
             since -= 3 * self._memory.asked.settle + 1  # it has been still since its last try
         elif mark and file.modified_ns // 10**9 <= mark.second:
             since = mark.noticed
@@ -124,7 +126,9 @@ class Look:
 
     def _ingest(self, uploader: str, area: str, batch: set[str]) -> WatchResult:
         memory = self._memory
-        selection = select(self._staging, self._scan, area, batch, self._archived)
+        kept_out = (setback.finding for setback in memory.setbacks)
+        held = {finding.path: finding.code for finding in kept_out if finding.level == "error"}
+        selection = select(self._staging, self._scan, area, batch, self._archived, held)
         try:
             done = memory.asked.ingest(selection, uploader or None)
         except CancelledError:
@@ -134,6 +138,7 @@ class Look:
             done = IngestResult(findings=[*getattr(error, "findings", ()), *stopped])
         if any(map(supplied_kind, batch)):
             memory.setbacks.bring_forward(area, "checksum-")
+            memory.setbacks.bring_forward("", WAITING)
         result = WatchResult(**asdict(done), time=clock.now(), agent=uploader)
         files = [self._scan.files[path] for path in sorted(batch)]
         with memory.lookups() as lookups:

@@ -12,15 +12,15 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.actions.ingest.holds import HELD, WAITING
 from preserve.model import paths
 from preserve.model.findings import Finding
 from preserve.model.watching import Upload, UploadState
 
 FIRST_PAUSE = 15.0
 _LONGEST_PAUSE = 3600.0
-# Only a person can decide on these, and a smaller batch must not slip past the guard.
-_HELD = ("many-changed", "older-version", "path-taken", "restriction-left")
 _FINAL = ("virus-found",)  # each refusal is an entry in the log
+_PASSING = (WAITING, "path-clash")  # holds whose cause lies in another file
 
 
 class Setback(Struct, frozen=True):
@@ -69,7 +69,9 @@ class Setbacks:
     def add(self, finding: Finding, signature: str, uploader: str, was_tried: bool) -> Setback:
         """One that was not tried is a matter of the listing, which is done again anyway."""
         before = self.of(finding.path, signature)
-        again = was_tried and not _is_held(finding) and finding.code not in _FINAL
+        # Only a person can decide on a hold, and a smaller batch must not slip past the guard.
+        is_final = finding.code in _FINAL or (_is_held(finding) and finding.code not in _PASSING)
+        again = was_tried and not is_final
         tries = before.tries + 1 if before else 1
         self._all[finding.path] = Setback(signature, finding, uploader, again, tries, time.time())
         return self._all[finding.path]
@@ -81,7 +83,10 @@ class Setbacks:
                 self._all[path] = replace(one, last_try=0)
 
     def drop(self, is_over: Callable[[str, Setback], bool]) -> None:
-        self._all = {path: one for path, one in self._all.items() if not is_over(path, one)}
+        """Forget the setbacks that are over, and try the files that may have waited for them."""
+        over = [path for path, setback in self._all.items() if is_over(path, setback)]
+        if {self._all.pop(path).finding.code for path in over} - {WAITING}:
+            self.bring_forward("", WAITING)
 
     def save(self) -> None:
         if self._all != self._saved:
@@ -92,4 +97,4 @@ class Setbacks:
 
 
 def _is_held(finding: Finding) -> bool:
-    return finding.code in _HELD or finding.level != "error"
+    return finding.code in HELD or finding.level != "error"

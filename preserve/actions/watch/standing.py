@@ -1,11 +1,13 @@
 """How staged files stand with the archive, without reading them."""
 
+from collections.abc import Callable
+
 import msgspec
 
-from preserve.actions.ingest.plan import staged_item
+from preserve.actions.ingest.evidence import Presence, staged_item
 from preserve.actions.staging.scan import StagedFile
 from preserve.index.lookups import COUNTS, Lookups
-from preserve.index.seen import known_from, last_seen, remember
+from preserve.index.seen import known_from, last_seen, note_cleared, remember
 from preserve.model.changes import FileVersion
 
 
@@ -17,16 +19,15 @@ class Standing:
         self._root = root
         self._taken_back: dict[int, set[tuple[str, int]]] = {}  # by size
 
-    def archived(self, files: dict[str, StagedFile], folder: str) -> set[str]:
-        """Those of the files below a folder that the archive has, just as they are."""
-        found = {
-            known.origin
-            for known in known_from(self._lookups, self._root, folder)
-            if (file := files.get(known.origin))
-            if known.looks_like(file.size, file.modified_ns, file.signature)
-        }
+    def archived(
+        self, files: dict[str, StagedFile], folder: str, has_left: Callable[[str], bool]
+    ) -> set[str]:
+        """Return those of a folder's files that the archive has, and note which have left."""
+        presence = Presence(known_from(self._lookups, self._root, folder), files, has_left)
+        note_cleared(self._lookups, self._root, presence.cleared)
         # The rest may be the same as items that came from another root.
-        return found | {p for p in files.keys() - found if self._holder(files[p])}
+        others = presence.changed
+        return {path for path in files if path not in others or self._holder(others[path])}
 
     def item_of(self, file: StagedFile) -> str:
         """The id of the item that an archived file is."""
@@ -37,7 +38,7 @@ class Standing:
 
     def distrust(self, files: list[StagedFile]) -> None:
         """Have these files read again, though they look as they did."""
-        remember(self._lookups, self._root, ((file.path, "", "") for file in files))
+        remember(self._lookups, self._root, ((file.path, "", "", "") for file in files))
 
     def was_taken_back(self, file: StagedFile) -> bool:
         """Whether this very file went in once, and that was undone."""

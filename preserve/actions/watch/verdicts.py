@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from preserve.actions.staging.root import Staging
-from preserve.actions.staging.scan import Scan, StagedFile
+from preserve.actions.staging.scan import Scan, StagedFile, is_gone
 from preserve.actions.watch.inbox import Mark
 from preserve.actions.watch.memory import Memory
 from preserve.actions.watch.setbacks import Setback
@@ -34,7 +34,9 @@ class Verdicts:
 
     def review(self, scan: Scan, faults: Mapping[str, Finding], standing: Standing) -> set[str]:
         """Bring earlier outcomes up to date, and give the paths that are archived as they are."""
-        archived = standing.archived(scan.files, self._area)
+        archived = standing.archived(
+            scan.files, self._area, lambda path: is_gone(path, self._staging, scan)
+        )
         # Such a file has landed anew, and has been given its old time.
         backdated = [
             file
@@ -81,7 +83,7 @@ class Verdicts:
         self, files: list[StagedFile], area: str, findings: list[Finding], standing: Standing
     ) -> list[Upload]:
         """What became of a batch. It is the catalogue that says which files are archived."""
-        archived = standing.archived({file.path: file for file in files}, area)
+        archived = standing.archived({file.path: file for file in files}, area, lambda _: False)
         gravest = {one.path: one for one in sorted(findings, key=lambda one: one.level == "error")}
         settling, uploads = self._memory.settling, []
         for file in files:

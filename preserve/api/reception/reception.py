@@ -20,6 +20,7 @@ from preserve.api.reception.uploads import Uploads
 from preserve.index.waiting import BUSY, TRANSFERS
 from preserve.model import clock, paths
 from preserve.model.errors import ConflictError, InputError, NotFoundError
+from preserve.model.results import StoreAs
 from preserve.model.scope import CollectionScope
 from preserve.storage.native import cause
 
@@ -91,14 +92,22 @@ class Reception:
     def uploads(self, id_: str) -> Uploads:
         return Uploads(self.dossier(id_), self._scope)
 
-    def check(self, id_: str, accept_changes: bool = False) -> Transfer:
+    def check(
+        self, id_: str, accept_changes: bool = False, store_as: StoreAs | None = None
+    ) -> Transfer:
         """Start a preflight, which writes nothing."""
         dossier = self.dossier(id_)
         with contextlib.ExitStack() as hold:
             transfer = hold.enter_context(dossier.held())
             if not transfer.root and not os.path.isdir(dossier.uploads):
                 raise ConflictError("The server no longer has these files. Upload them again.")
-            busy = replace(transfer, state="checking", accept_changes=accept_changes, started=False)
+            busy = replace(
+                transfer,
+                state="checking",
+                accept_changes=accept_changes,
+                store_as=store_as,
+                started=False,
+            )
             return self._launch(dossier, busy, "", hold)
 
     def start(self, id_: str, message: str) -> Transfer:

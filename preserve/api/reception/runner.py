@@ -16,6 +16,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.actions.ingest.holds import without_options
 from preserve.actions.staging.selection import Selection
 from preserve.api.access import again_if_spoilt
 from preserve.api.archive import Archive
@@ -101,6 +102,7 @@ class Runner:
         return self._archive.ingest(
             selection,
             accept_changes=self._transfer.accept_changes,
+            store_as=self._transfer.store_as,
             dry_run=show is not None,
             agent=self._order.agent,
             message=self._order.message,
@@ -134,7 +136,7 @@ class Runner:
     def _discreet(self, finding: Finding) -> Finding:
         if finding.code == "duplicate" and not self._order.scope.all_collections:
             return replace(finding, message="Another item has the same content. Both are stored.")
-        return finding
+        return without_options(finding)
 
 
 def _end_with_the_server() -> None:

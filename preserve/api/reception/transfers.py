@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from preserve.index.waiting import BUSY, FINDINGS, PREVIEWS, RECORD, UPLOADS
 from preserve.model.errors import ConflictError, NotFoundError
 from preserve.model.findings import Finding
-from preserve.model.results import IngestResult, Preview, Progress
+from preserve.model.results import IngestResult, Preview, Progress, StoreAs
 from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 
 _T = TypeVar("_T")
@@ -43,6 +43,7 @@ class Transfer(Struct, frozen=True, kw_only=True):
     state: State
     collections: tuple[str, ...] | None  # those that its owner was limited to
     accept_changes: bool = False
+    store_as: StoreAs | None = None
     started: bool = False
     progress: Progress | None = None
     result: IngestResult | None = None

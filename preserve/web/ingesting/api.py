@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 from preserve.api.reception.places import StagedFolder
 from preserve.api.reception.transfers import Transfer
 from preserve.model.findings import Finding
-from preserve.model.results import Preview
+from preserve.model.results import Preview, StoreAs
 from preserve.web.access import allow, new_router
 from preserve.web.curating.api import Body
 from preserve.web.ingesting.pages import reception_of
@@ -35,6 +35,9 @@ class NewIngest(Body):
 
 class Preflight(Body):
     accept_changes: bool = Field(False, description="Include the changes that were held back.")
+    store_as: StoreAs | None = Field(
+        None, description="What other content at a path that was used before is to become."
+    )
 
 
 class Start(Body):
@@ -112,7 +115,9 @@ def upload_folder(visit: ThisVisit, transfer: str, path: str) -> Response:
 @allow("curator")
 @returns(Transfer)
 def check_ingest(visit: ThisVisit, transfer: str, asked: Preflight) -> Response:
-    return visit.json(reception_of(visit).check(transfer, asked.accept_changes), 202)
+    return visit.json(
+        reception_of(visit).check(transfer, asked.accept_changes, asked.store_as), 202
+    )
 
 
 @router.post("/api/ingests/{transfer}/start", status_code=202, summary="Store what was checked")

@@ -16,6 +16,7 @@ _HEADINGS = HEADINGS | {
     "sheet-row-unnamed": "spreadsheet rows that name no file",
     "sheet-unreadable": "spreadsheets that cannot be read",
     "special-skipped": "pipes, sockets and devices, which were skipped",
+    "stored-beside": "new items that were given a number",
     "table-cell-error": "cells that hold an error",
     "table-empty": "empty spreadsheets",
     "table-encoding-guessed": "spreadsheets whose encoding was guessed",

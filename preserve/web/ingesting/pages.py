@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from fastapi import Form, Query, Response
 from fastapi.responses import StreamingResponse
 
+from preserve.actions.ingest import holds
 from preserve.actions.spreadsheet import as_text
 from preserve.api.desk.desk import Desk
 from preserve.api.reception.reception import Reception
@@ -22,7 +23,6 @@ from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
 
-_HELD_BACK = ("older-version", "path-taken", "many-changed", "restriction-left")
 _PAGE = 50
 _FINDINGS_OF_A_KIND = 10
 
@@ -78,13 +78,16 @@ def transfer_page(
         (list(itertools.islice(findings, _FINDINGS_OF_A_KIND)), sum(1 for _ in findings))
         for _, findings in by_kind
     ]
+    held = {first.code for (first, *_), _ in kinds if first.level == "error"}
     return visit.page(
         "ingesting/transfer.html",
         transfer=found,
         received=reception.uploads(transfer).received() if found.state == "receiving" else None,
         kinds=kinds,
         heading=heading,
-        can_accept=any(one.code in _HELD_BACK for (one, *_), _ in kinds),
+        can_accept=not held.isdisjoint(holds.ACCEPTABLE),
+        has_taken_paths=holds.PATH_TAKEN in held,
+        has_held_moves=not held.isdisjoint(holds.OF_MOVES - {"values-vanish"}),
         previews=shown[:_PAGE],
         page=page,
         has_more=len(shown) > _PAGE,
@@ -96,7 +99,9 @@ def transfer_page(
 def act(
     visit: ThisVisit,
     transfer: str,
-    do: Annotated[Literal["check", "accept", "start", "stop", "discard"], Form()],
+    do: Annotated[
+        Literal["check", "accept", "version", "item", "start", "stop", "discard"], Form()
+    ],
     message: Text = "",
 ) -> Response:
     reception = reception_of(visit)
@@ -110,8 +115,14 @@ def act(
         elif do == "stop":
             reception.stop(transfer)
             visit.tell("It will stop in a moment.")
-        else:
-            reception.check(transfer, accept_changes=do == "accept")
+        elif do == "check":
+            reception.check(transfer)
+        else:  # each choice adds to those made before
+            chosen = reception.dossier(transfer).read()
+            if do == "accept":
+                reception.check(transfer, True, chosen.store_as)
+            else:
+                reception.check(transfer, chosen.accept_changes, do)
     except ConflictError as error:  # such as a second press of the button
         visit.tell(str(error), "warning")
     return visit.redirect(f"/ingest/{transfer}")

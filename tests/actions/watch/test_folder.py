@@ -128,9 +128,9 @@ def test_renames_are_moves_and_empty_folders_come_along(archive, staging):
     (staging / "A/empty").mkdir()
     once(archive, staging)
     ids = archive.show("A/old").id, archive.show("A/old/a.txt").id
-    staging.move("A/old", "B/new")
+    staging.move("A/old", "A/new")
     assert counts(once(archive, staging)[0]) == {"moved": 1}
-    assert (archive.show("B/new").id, archive.show("B/new/a.txt").id) == ids
+    assert (archive.show("A/new").id, archive.show("A/new/a.txt").id) == ids
     assert archive.show("A/empty").path == "A/empty"
 
 

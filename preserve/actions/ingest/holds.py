@@ -1,0 +1,44 @@
+"""The reasons for which an ingest holds a file back, and the choices that release it."""
+
+from msgspec.structs import replace
+
+from preserve.model.findings import Finding
+
+PATH_TAKEN = "path-taken"
+WAITING = "waiting"
+
+_ACCEPT = "If that is right, run it again with --accept-changes."
+_FOLLOW = (
+    "To follow the move, run it again with --accept-changes. To keep the archived item where it "
+    "is, and store this file as a new one, use --store-as item."
+)
+_REMEDIES = {
+    PATH_TAKEN: (
+        "To store it as a new item, run it again with --store-as item. To make it a new version of "
+        "the archived one, use --store-as version (or --accept-changes, which accepts all that "
+        "was held back)."
+    ),
+    "move-held": _FOLLOW,
+    "restriction-left": _FOLLOW,
+    "values-vanish": _ACCEPT,
+    "older-version": _ACCEPT,
+    "many-changed": _ACCEPT,
+    "path-clash": "",
+    WAITING: "",
+}
+
+HELD = frozenset(_REMEDIES)
+OF_MOVES = frozenset({"move-held", "restriction-left", "values-vanish"})
+# What `accept_changes` releases, apart from a taken path, which has choices of its own.
+ACCEPTABLE = OF_MOVES | {"older-version", "many-changed"}
+
+
+def hold_message(code: str, why: str) -> str:
+    """Return the message of a hold, which ends with the options that release it."""
+    return f"Held back. {why} {_REMEDIES[code]}".rstrip()
+
+
+def without_options(finding: Finding) -> Finding:
+    """Return a finding for a page that offers the choices itself."""
+    remedy = _REMEDIES.get(finding.code, "")
+    return replace(finding, message=finding.message.removesuffix(remedy).rstrip())

@@ -1,0 +1,94 @@
+"""Join what rights sheets say to a subject's rights. No restriction is ever lifted or shortened."""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
+
+from msgspec.structs import replace
+
+from preserve.model.access import in_effect
+from preserve.model.changes import Restriction, Rights, RightsStatement
+
+Row: TypeAlias = tuple[RightsStatement, Restriction | None]
+
+_T = TypeVar("_T", RightsStatement, Restriction)
+
+
+def outlasts(restriction: Restriction, other: Restriction) -> bool:
+    """Whether a restriction holds at least as long as another."""
+    return not restriction.until or "" < other.until <= restriction.until
+
+
+def not_covered(
+    restrictions: Iterable[Restriction], by: Sequence[Restriction]
+) -> list[Restriction]:
+    """Return the restrictions that none of the others outlasts."""
+    return [old for old in restrictions if not any(outlasts(new, old) for new in by)]
+
+
+def with_rows(
+    before: Rights,
+    rows: Sequence[Row],
+    today: str,
+    *,
+    replaced: Container[str],
+    delivered: Container[str],
+    renamed: Mapping[str, str],
+) -> tuple[Rights, list[Restriction]]:
+    """Return the new rights, and the restrictions that stay though their sheet has dropped them.
+
+    A row replaces its sheet's earlier statement on the same basis, and the sheets in `replaced`
+    lose all their others too. A row that is on record without its restriction was lifted by a
+    curator, and stays so unless its sheet has just been `delivered`. `renamed` has the new names of
+    the sheets that have moved.
+    """
+    speaking = {statement.file for statement, _ in rows}
+
+    def follow(records: Iterable[_T]) -> list[_T]:
+        return [
+            replace(record, file=renamed[record.file])
+            if renamed.get(record.file) in speaking
+            else record
+            for record in records
+        ]
+
+    statements, restrictions = follow(before.statements), follow(before.restrictions)
+    asked = [
+        bar
+        for statement, bar in rows
+        if bar and (bar in restrictions or statement not in statements or bar.file in delivered)
+    ]
+    untouched = [
+        old for old in restrictions if old.file not in speaking and old.file not in replaced
+    ]
+    dropped = [
+        old
+        for old in in_effect(restrictions, today)
+        if old not in untouched and not_covered([old], _of_sheet(asked, old.file))
+    ]
+    asked = [bar for bar in asked if not_covered([bar], _of_sheet(dropped, bar.file))]
+    stated = [statement for statement, _ in rows]
+    restated = {(statement.file, statement.basis) for statement in stated}
+    kept = [
+        old
+        for old in statements
+        if old not in stated
+        # A restriction that stays keeps its grounds.
+        if _of_sheet(dropped, old.file)
+        or not (old.file in replaced or (old.file, old.basis) in restated)
+    ]
+    rights = Rights(
+        before.subject, _by_sheet(kept + stated), _by_sheet(untouched + dropped + asked)
+    )
+    is_same = {*rights.statements, *rights.restrictions} == {
+        *before.statements,
+        *before.restrictions,
+    }
+    return before if is_same else rights, dropped
+
+
+def _of_sheet(restrictions: list[Restriction], sheet: str) -> list[Restriction]:
+    return [restriction for restriction in restrictions if restriction.file == sheet]
+
+
+def _by_sheet(records: list[_T]) -> tuple[_T, ...]:
+    return tuple(sorted(records, key=lambda record: record.file))
