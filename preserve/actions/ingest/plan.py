@@ -1,7 +1,7 @@
 """Decide, for each staged file, whether it is new, edited, moved, unchanged or to be held back."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -126,9 +126,10 @@ class Planner:
         plan.arrivals.sort(key=lambda arrival: arrival.file.path)
         return plan
 
-    def incoming(self) -> Iterable[str]:
+    def incoming(self) -> Iterator[str]:
         """The staged paths of the files that are still to be stored or moved."""
-        return (step.file.path for step in (*self._plan.arrivals, *self._plan.moves))
+        yield from (arrival.file.path for arrival in self._plan.arrivals)
+        yield from (move.file.path for move in self._plan.moves)
 
     def hold(self, reasons: dict[str, tuple[str, str]]) -> None:
         """Hold files back, each with a code and a reason, and with them all that must wait.
@@ -241,8 +242,8 @@ class Planner:
             if move.restrictions:
                 message = "It has left a restricted folder, and has taken the restriction with it."
                 plan.findings.append(Finding("restriction-left", move.file.path, message))
-            if loss := lost.get(move.file.path):
-                plan.findings.append(loss_finding(move.file.path, loss, "its move"))
+            if (path := move.file.path) in lost:
+                plan.findings.append(loss_finding(path, lost[path], "its move"))
 
     def _hold_clashes(self) -> None:
         """A path means one thing: a file cannot take a folder's, nor a folder a file's."""

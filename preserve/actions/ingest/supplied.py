@@ -114,8 +114,8 @@ class Supplied:
         said = self.values.get(staged, ())
         if not (said or before):
             return []
-        said = mapped(said, self._mapping)
-        return with_sheets(before, said, self._replaced(staged), self._targets.moved)
+        offered = mapped(said, self._mapping)
+        return with_sheets(before, offered, self._replaced(staged), self._targets.moved)
 
     def sheet_rights(self, staged: str, before: Rights) -> tuple[Rights, list[Restriction]]:
         """Return the rights that a staged path is to have, and the restrictions kept unasked."""
@@ -171,7 +171,8 @@ class Supplied:
                 return  # it said nothing when it was ingested either
             except DamageError as error:
                 message = f"The archived sheet could not be read for its rows. {error}"
-                self.findings.append(Finding("sheet-unreadable", name, message, "error"))
+                # The plan keeps it, since nothing asks for this sheet again once its files wait.
+                self._plan.findings.append(Finding("sheet-unreadable", name, message, "error"))
                 self.awaited[sheet_base(name)] = name
                 return
         # Of two deliveries' sheets with one name, the later one is read first, and wins.

@@ -78,8 +78,11 @@ class Look:
 
     def _find_newcomers(self) -> Iterator[tuple[str, Newcomer]]:
         setbacks = self._memory.setbacks
-        for path in self._scan.files.keys() - self._archived:
-            file = self._scan.files[path]
+        files = [self._scan.files[path] for path in self._scan.files.keys() - self._archived]
+        if any(supplied_kind(f.path) and not setbacks.of(f.path, f.signature) for f in files):
+            setbacks.bring_forward(self._area, WAITING)
+        for file in files:
+            path = file.path
             setback = setbacks.of(path, file.signature)
             if setback is None or setback.is_due:
                 yield path, self._newcomer(file, setback)
@@ -138,7 +141,6 @@ class Look:
             done = IngestResult(findings=[*getattr(error, "findings", ()), *stopped])
         if any(map(supplied_kind, batch)):
             memory.setbacks.bring_forward(area, "checksum-")
-            memory.setbacks.bring_forward("", WAITING)
         result = WatchResult(**asdict(done), time=clock.now(), agent=uploader)
         files = [self._scan.files[path] for path in sorted(batch)]
         with memory.lookups() as lookups:
