@@ -5,11 +5,10 @@ from collections.abc import Collection
 from msgspec.structs import replace
 
 from preserve.actions.drafting import Drafting
-from preserve.actions.ingest.rights import not_covered
+from preserve.actions.ingest.rights import kept_finding, not_covered
 from preserve.actions.ingest.supplied import Supplied
 from preserve.describe.description import Offered, describe_again
 from preserve.model import keys, paths
-from preserve.model.access import restriction_words
 from preserve.model.changes import Description, Restriction, Rights, Sidecar
 from preserve.model.findings import Finding
 from preserve.model.values import Source, Terms
@@ -56,11 +55,7 @@ class Describer:
         before = self._drafting.lookups.rights(subject) or Rights(subject)
         rights, dropped = self._supplied.sheet_rights(staged, before)
         if dropped:
-            message = (
-                f"{paths.printable(dropped[0].file)} has dropped or shortened a restriction, which "
-                f"stays: {'; '.join(restriction_words(dropped))}. Only a curator can lift it."
-            )
-            self._findings.append(Finding("restriction-kept", staged, message))
+            self._findings.append(kept_finding(staged, paths.printable(dropped[0].file), dropped))
         if needed := not_covered(brought, rights.restrictions):
             own = (replace(restriction, file="") for restriction in needed)
             rights = replace(rights, restrictions=(*own, *rights.restrictions))

@@ -5,8 +5,9 @@ from typing import TypeAlias, TypeVar
 
 from msgspec.structs import replace
 
-from preserve.model.access import in_effect
+from preserve.model.access import in_effect, restriction_words
 from preserve.model.changes import Restriction, Rights, RightsStatement
+from preserve.model.findings import Finding
 
 Row: TypeAlias = tuple[RightsStatement, Restriction | None]
 
@@ -23,6 +24,15 @@ def not_covered(
 ) -> list[Restriction]:
     """Return the restrictions that none of the others outlasts."""
     return [old for old in restrictions if not any(outlasts(new, old) for new in by)]
+
+
+def kept_finding(path: str, source: str, kept: Iterable[Restriction]) -> Finding:
+    """Return the warning that restrictions stay, though their source no longer asks for them."""
+    message = (
+        f"{source} has dropped or shortened a restriction, which stays until a curator lifts it: "
+        + "; ".join(restriction_words(kept))
+    )
+    return Finding("restriction-kept", path, message)
 
 
 def with_rows(

@@ -1,0 +1,55 @@
+"""Another archive's export lifts no restriction that holds here."""
+
+import pytest
+
+from tests.conftest import QuickArchive
+from tests.deliveries import ends
+from tests.trees import only
+
+A = "C/closed/a.txt"
+
+
+@pytest.fixture
+def recipient(tmp_path):
+    return QuickArchive(tmp_path / "recipient")
+
+
+@pytest.fixture
+def send(archive, staging, recipient, tmp_path):
+    """Exports the sender's collection, and takes that in at the recipient."""
+    staging.put(A), staging.put("C/open/b.txt")
+    archive.ingest(staging, root=staging)
+
+    def export_and_ingest(**flags):
+        to = tmp_path / f"export-{len(list(tmp_path.glob('export-*')))}"
+        archive.export("C", to=to)
+        return recipient.ingest(to, **flags)
+
+    return export_and_ingest
+
+
+@pytest.mark.parametrize("restricted", [A, "C/closed"])
+def test_one_that_the_sender_lifts_or_shortens_stays(archive, recipient, send, restricted):
+    archive.restrict(restricted, reason="The donor", until="2090")
+    send()
+    archive.restrict(restricted, lift=True)
+    archive.restrict(restricted, reason="The donor", until="2080")
+    assert only(send(accept_changes=True), "restriction-kept").path == restricted
+    archive.restrict(restricted, lift=True), archive.edit(A, set={"title": "Letter"})
+    assert send().ok and recipient.show(A).metadata["title"] == ["Letter"]
+    assert max(ends(recipient, A)) == "2090-12-31"
+
+
+def test_a_move_out_of_a_restricted_folder_is_left_out(archive, recipient, send):
+    send()
+    recipient.restrict("C/closed", reason="Our own rule")
+    archive.move(A, "C/open/")
+    assert only(send(accept_changes=True), "restriction-left").path == "C/open/a.txt"
+    assert ends(recipient, A) == [""]
+
+
+def test_a_restricted_folder_can_move_whole(archive, recipient, send):
+    archive.restrict("C/closed", reason="The donor")
+    send()
+    archive.move("C/closed", "C/sealed")
+    assert send().ok and ends(recipient, "C/sealed/a.txt") == [""]
