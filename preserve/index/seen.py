@@ -11,28 +11,6 @@ from preserve.index.lookups import Lookups, within
 _ROWS_AT_ONCE = 50_000
 
 
-class Known(Struct, frozen=True, gc=False):
-    """An item that came from a staged path, its present content, and how that path last looked.
-
-    It has the content's time only where this machine has never seen the path. The path is
-    `cleared` once the file has been seen to be gone from it.
-    """
-
-    origin: str
-    size: int
-    sha256: str
-    modified_ns: str
-    signature: str | None
-    seen_sha256: str | None
-    cleared: int | None
-
-    def looks_like(self, size: int, modified_ns: int, signature: str) -> bool:
-        """Whether a staged file may be taken for this content without being read."""
-        if self.signature is None:
-            return (size, modified_ns) == (self.size, int(self.modified_ns))
-        return signature == self.signature and self.seen_sha256 == self.sha256
-
-
 class Sighting(Struct, frozen=True, gc=False):
     """The staged file that an item's present content came from.
 
@@ -59,17 +37,20 @@ class Sighting(Struct, frozen=True, gc=False):
         return {self.disk_id, self.seen_disk_id} - {""}
 
 
-def known_from(lookups: Lookups, root: str, folder: str) -> Iterator[Known]:
-    """The items that came from below one folder of a staging root."""
+def known_from(lookups: Lookups, root: str, folder: str) -> Iterator[tuple[str, str, str, int]]:
+    """Return the items that came from below one folder of a staging root, as plain rows for speed.
+
+    A row has the staged path; the item's id, only if this machine has never seen that path; the
+    signature under which it has seen the item's present content; and whether that has since gone.
+    """
     condition, values = within("origin", folder)
     query = f"""
-        SELECT origin, current_size, current_sha256, CASE WHEN signature IS NULL
-            THEN (SELECT modified_ns FROM versions WHERE item = id AND version = items.version)
-            ELSE '' END, signature, seen.sha256, cleared
+        SELECT origin, CASE WHEN signature IS NULL THEN id ELSE '' END,
+            CASE seen.sha256 WHEN current_sha256 THEN signature ELSE '' END, coalesce(cleared, 0)
         FROM items LEFT JOIN seen ON seen.root = items.root AND seen.path = origin
         WHERE items.root = ? AND version AND {condition}
     """
-    return (Known(*row) for row in lookups.database.execute(query, (root, *values)))
+    return lookups.database.execute(query, (root, *values))
 
 
 def sighting_of(lookups: Lookups, root: str, item: str) -> Sighting:

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from preserve import UsageError
+from preserve import PreserveError, UsageError
 from preserve.actions.ingest import carry_out
 from preserve.actions.staging import identity
 from tests.deliveries import clear, ends, save_by_renaming
@@ -121,6 +121,21 @@ class TestAPathUsedAgain:
         shutil.rmtree(staging / "C/alone")
         staging.put("C/card/0.txt", "other"), staging.put("C/alone/a.txt", "other too")
         assert counts(archive.ingest(staging)) == {"held": 2, "unchanged": 10}
+
+    def test_is_held_though_name_size_and_date_are_the_same(self, archive, staging, later):
+        os.utime(staging.put(PHOTO, "a wall"), (1e9, 1e9))
+        archive.ingest(staging, root=staging)
+        clear(staging), later()
+        os.utime(staging.put(PHOTO, "a tree"), (1e9, 1e9))
+        assert errors(archive.ingest(staging)) == {PHOTO: "path-taken"}
+
+    def test_is_held_if_the_earlier_files_were_put_in_a_subfolder(self, archive, staging):
+        fill(staging, "C/card", 4)
+        archive.ingest(staging, root=staging)
+        for number in range(4):
+            staging.move(f"C/card/{number}.txt", f"C/card/done/{number}.txt")
+        staging.put("C/card/0.txt", "other")
+        assert errors(archive.ingest(staging)) == {"C/card/0.txt": "path-taken"}
 
     def test_is_held_if_an_ingest_saw_it_empty(self, archive, staging):
         staging.put(PHOTO), fill(staging, "C/card")
@@ -303,3 +318,13 @@ def test_a_root_outlasts_the_purge_of_all_that_came_from_it(archive, staging):
     clear(staging), forget_cache(), staging.put("A/x/b.txt")
     archive.ingest(staging / "A/x")
     assert paths_in(archive) == ["A/x/b.txt"]
+
+
+def test_an_empty_name_does_not_mean_the_current_folder(archive, staging, monkeypatch):
+    staging.put("C/a.txt"), monkeypatch.chdir(staging)
+    for folder, root in (("", None), ("C", "")):
+        with pytest.raises(PreserveError):
+            archive.ingest(folder, root=root)
+        with pytest.raises(PreserveError):
+            list(archive.watch(folder, root=root, once=True))
+    assert not os.path.exists(archive.location)

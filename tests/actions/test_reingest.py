@@ -67,16 +67,19 @@ def test_an_edit_is_a_new_version_and_the_old_one_stays(ingested, staging):
     assert_judged_well(ingested)
 
 
-def test_an_edit_that_keeps_size_and_date_is_caught(ingested, staging):
+@pytest.mark.parametrize("cache", ["kept", "deleted"])
+def test_an_edit_that_keeps_size_and_date_is_caught(ingested, staging, cache):
     edit_keeping_the_date(staging / A, "FIRST A")
+    if cache == "deleted":
+        forget_cache()
     assert ingested.ingest(staging).changed == 1
 
 
-def test_without_the_cache_only_rehash_catches_it(ingested, staging):
-    edit_keeping_the_date(staging / A, "FIRST A")
-    forget_cache()
-    assert ingested.ingest(staging).changed == 0
-    assert counts(ingested.ingest(staging, rehash=True)) == {"changed": 1, "unchanged": 1}
+def test_rehash_reads_files_that_look_unchanged(ingested, staging, monkeypatch):
+    opened, real = [], os.open
+    monkeypatch.setattr(os, "open", lambda path, *rest: opened.append(path) or real(path, *rest))
+    assert counts(ingested.ingest(staging, rehash=True)) == {"unchanged": 2}
+    assert str(staging / A) in opened
 
 
 def test_a_file_that_is_gone_stays_archived(ingested, staging):

@@ -6,7 +6,7 @@ for an edit or a move without evidence, and a shared name or shared bytes are no
 
 import functools
 import os
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Mapping
 
 from preserve.actions.staging.identity import birth_of, created_ns, disk_id
 from preserve.actions.staging.root import Staging
@@ -15,10 +15,11 @@ from preserve.describe.companions import is_aside, supplied_kind
 from preserve.describe.description import sheet_base
 from preserve.index.lookups import Lookups
 from preserve.index.seen import (
-    Known,
     Sighting,
+    known_from,
     last_entry_of,
     last_seen,
+    remember,
     sighting_of,
     sightings_in,
 )
@@ -35,35 +36,58 @@ class Presence:
 
     def __init__(
         self,
-        known_files: Iterable[Known],
+        lookups: Lookups,
+        staging: Staging,
+        folder: str,
         staged: Mapping[str, StagedFile],
         has_left: Callable[[str], bool],
     ) -> None:
         self.changed = files = dict(staged)
         self.cleared: dict[str, bool] = {}
         self.unseen: dict[str, str] = {}
-        for known in known_files:
-            if (file := files.get(known.origin)) is None:
-                if not known.cleared and has_left(known.origin):
-                    self.cleared[known.origin] = True
-            elif known.looks_like(file.size, file.modified_ns, file.signature):
-                del files[file.path]
-                if known.signature is None:
-                    self.unseen[file.path] = known.sha256
-                elif known.cleared:  # its disk was away
-                    self.cleared[file.path] = False
+        for path, unseen_item, signature, was_cleared in known_from(lookups, staging.root, folder):
+            if (file := files.get(path)) is None:
+                if not was_cleared and has_left(path):
+                    self.cleared[path] = True
+            elif file.signature == signature:
+                del files[path]
+                if was_cleared:  # its disk was away
+                    self.cleared[path] = False
+            elif unseen_item:
+                old = sighting_of(lookups, staging.root, unseen_item)
+                if _is_untouched(old, file):
+                    del files[path]
+                    self.unseen[path] = old.sha256
+
+
+def remember_files(
+    lookups: Lookups, staging: Staging, files: Mapping[str, StagedFile], sha256s: Mapping[str, str]
+) -> None:
+    """Have this machine remember how the staged files with these digests look."""
+    rows = (
+        (path, files[path].signature, sha256, disk_id(staging, files[path]))
+        for path, sha256 in sha256s.items()
+    )
+    remember(lookups, staging.root, rows)
+
+
+def _is_untouched(old: Sighting, file: StagedFile) -> bool:
+    """Whether the log alone shows that nothing has happened to a file since it was stored."""
+    is_other = file.inode and old.disk_id and old.disk_id.partition(" ")[0] != str(file.inode)
+    is_alike = (file.size, file.modified_ns) == (old.size, int(old.modified_ns))
+    return is_alike and not is_other and clock.from_ns(file.changed_ns) <= old.stored
 
 
 class Edits:
-    """Tells an edit from other content at the same path. `moved` are the items that have moved."""
+    """Tells an edit from other content at the same path. `renamed` items have a new name."""
 
     def __init__(
-        self, lookups: Lookups, staging: Staging, scan: Scan, moved: Container[str]
+        self, lookups: Lookups, staging: Staging, scan: Scan, renamed: Container[str]
     ) -> None:
         self._lookups = lookups
         self._staging = staging
         self._scan = scan
-        self._moved = moved
+        self._renamed = renamed
         self._neighbours = functools.lru_cache(64)(self._look_at_neighbours)
         self._count = functools.lru_cache(1024)(self._count_neighbours)
 
@@ -84,12 +108,11 @@ class Edits:
         if identity and old.disk_ids:
             return identity in old.disk_ids
         # With no identity to go by, it must have been there already when the item was stored.
-        if (file.size, file.modified_ns) == (old.size, int(old.modified_ns)):
-            return clock.from_ns(file.changed_ns) <= old.stored
         created = created_ns(identity)
-        return created is not None and (
+        was_edited_since = created is not None and (
             clock.from_ns(created) <= old.stored <= clock.from_ns(file.modified_ns)
         )
+        return was_edited_since or _is_untouched(old, file)
 
     def _neighbours_stayed(self, old: Sighting) -> bool:
         """Whether most of the files that lay beside this one are still there.
@@ -117,7 +140,7 @@ class Edits:
 
     def _look_at_neighbours(self, folder: str, deep: bool) -> list[tuple[int, bool]]:
         return [
-            (old.first_entry, old.item in self._moved or self._has_stayed(old))
+            (old.first_entry, old.item in self._renamed or self._has_stayed(old))
             for old in sightings_in(self._lookups, self._staging.root, folder, deep)
             if not is_aside(old.origin)  # a sheet is often left behind when the files are cleared
         ]

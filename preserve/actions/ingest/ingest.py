@@ -9,18 +9,18 @@ from msgspec import Struct
 from preserve.actions.adopt.recognition import exports_in, is_export
 from preserve.actions.checks.retry import retry_unread
 from preserve.actions.ingest.carry_out import carry_out
+from preserve.actions.ingest.evidence import remember_files
 from preserve.actions.ingest.intake import Intake, Options
 from preserve.actions.ingest.recorders import Committer, Previewer
 from preserve.actions.ingest.rules import choose_dictionary
 from preserve.actions.init import adopt_dictionary, run_in
 from preserve.actions.run import Author, refuse_if_damaged
-from preserve.actions.staging.identity import disk_id
 from preserve.actions.staging.root import Staging, open_staging
 from preserve.actions.staging.rooting import is_known_root
 from preserve.actions.staging.scan import scan_staging
 from preserve.index.catalogue import Catalogue, no_archive, open_catalogue
 from preserve.index.lookups import Lookups
-from preserve.index.seen import note_cleared, remember
+from preserve.index.seen import note_cleared
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant, read_identity
 from preserve.model import amounts, paths
@@ -89,9 +89,7 @@ def ingest(
                 raise StorageError(shortage)
             adopt_dictionary(run, dictionary)
             carry_out(intake, Committer(intake, run, result), storage, options, audience.progress)
-            read = ((scan.files[path], sha256) for path, sha256 in intake.plan.seen.items())
-            seen = ((f.path, f.signature, sha256, disk_id(staging, f)) for f, sha256 in read)
-            remember(run.catalogue, staging.root, seen)
+            remember_files(run.catalogue, staging, scan.files, intake.plan.seen)
             result.entries = run.entries
         return result
 

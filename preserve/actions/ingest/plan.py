@@ -1,5 +1,6 @@
 """Decide, for each staged file, whether it is new, edited, moved, unchanged or to be held back."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -16,7 +17,7 @@ from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan, StagedFile, folders_above, is_gone
 from preserve.actions.threads import in_threads
 from preserve.index.lookups import Lookups
-from preserve.index.seen import known_from, last_seen
+from preserve.index.seen import last_seen
 from preserve.index.tombstones import Tombstones
 from preserve.model import amounts, paths
 from preserve.model.changes import Folder, Item
@@ -178,7 +179,12 @@ class Planner:
     ) -> None:
         """Sort the files that differ from the item at their path."""
         plan, reasons = self._plan, {}
-        edits = Edits(self._lookups, self._staging, self._scan, {m.item.id for m in plan.moves})
+        renamed = {
+            move.item.id
+            for move in plan.moves
+            if paths.parent(move.item.origin.path) == paths.parent(move.file.path)
+        }
+        edits = Edits(self._lookups, self._staging, self._scan, renamed)
         for file, item in changed:
             plan.seen.pop(file.path, None)  # what was seen there before is still evidence
             *older, current = (stored.file for stored in self._lookups.versions(item.id))
@@ -301,8 +307,8 @@ class Planner:
 
     def _without_unchanged(self) -> list[StagedFile]:
         plan, scan, staging = self._plan, self._scan, self._staging
-        known = known_from(self._lookups, staging.root, staging.scope)
-        presence = Presence(known, scan.files, lambda path: is_gone(path, staging, scan))
+        has_left = functools.partial(is_gone, staging=staging, scan=scan)
+        presence = Presence(self._lookups, staging, staging.scope, scan.files, has_left)
         plan.cleared = presence.cleared
         if self._rehash:
             return list(scan.files.values())

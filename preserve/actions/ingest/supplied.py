@@ -97,9 +97,10 @@ class Supplied:
 
     def gather_archived(self, lookups: Lookups, storage: Storage) -> None:
         """Give new files and folders their rows in the archived sheets that are not staged."""
-        new = {a.file.path for a in self._plan.arrivals if not a.item and not a.place}
-        if not new or not (sheets := likely_sheets(lookups)):
+        arrivals = self._plan.arrivals
+        if not arrivals or not (sheets := likely_sheets(lookups)):
             return
+        new = {arrival.file.path for arrival in arrivals if not (arrival.item or arrival.place)}
         folders = folders_above(new)
         new |= {folder for folder in folders if not lookups.folders_from(folder)}
         for id_, *names in sheets:

@@ -86,7 +86,7 @@ class Targets:
         """Whether a file is in staging, or a folder with all that has ever come from it."""
         if staged not in self._scan.folders:
             return staged in self._scan.files
-        origins = (known.origin for known in known_from(self._lookups, self._staging.root, staged))
+        origins = (origin for origin, *_ in known_from(self._lookups, self._staging.root, staged))
         return not any(
             is_gone(self.moved.get(origin, origin), self._staging, self._scan) for origin in origins
         )

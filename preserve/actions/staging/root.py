@@ -69,6 +69,8 @@ def open_staging(
     An inbox is a folder that things are dropped in. It is no bag and no collection, and so it is
     the root where nothing shows another.
     """
+    if root == "":  # as from a shell variable that is not set
+        raise UsageError('--root is empty. Give a folder, or "." for the current one.')
     if isinstance(argument, Selection):
         return contextlib.nullcontext(replace(argument.staging, selection=argument))
     if is_address(argument):

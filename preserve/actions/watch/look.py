@@ -51,7 +51,7 @@ class Look:
         self._faults = {one.path: one for one in scan.findings if one.level == "error"}
         self._findings = [one for one in scan.findings if one.level != "error"]
         with memory.lookups() as lookups:
-            standing = Standing(lookups, staging.root)
+            standing = Standing(lookups, staging)
             self._archived = self._verdicts.review(scan, self._faults, standing)
             self._newcomers = dict(self._find_newcomers())
             memory.settling.observe(area, self._newcomers)
@@ -144,7 +144,7 @@ class Look:
         result = WatchResult(**asdict(done), time=clock.now(), agent=uploader)
         files = [self._scan.files[path] for path in sorted(batch)]
         with memory.lookups() as lookups:
-            standing = Standing(lookups, self._staging.root)
+            standing = Standing(lookups, self._staging)
             result.files = self._verdicts.conclude(files, area, done.findings, standing)
         memory.setbacks.save()
         archived = {one.path for one in result.files if one.state == "archived"}

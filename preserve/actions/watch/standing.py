@@ -4,26 +4,29 @@ from collections.abc import Callable
 
 import msgspec
 
-from preserve.actions.ingest.evidence import Presence, staged_item
+from preserve.actions.ingest.evidence import Presence, remember_files, staged_item
+from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import StagedFile
 from preserve.index.lookups import COUNTS, Lookups
-from preserve.index.seen import known_from, last_seen, note_cleared, remember
+from preserve.index.seen import last_seen, note_cleared, remember
 from preserve.model.changes import FileVersion
 
 
 class Standing:
     """The answers for one staging root."""
 
-    def __init__(self, lookups: Lookups, root: str) -> None:
+    def __init__(self, lookups: Lookups, staging: Staging) -> None:
         self._lookups = lookups
-        self._root = root
+        self._staging = staging
+        self._root = staging.root
         self._taken_back: dict[int, set[tuple[str, int]]] = {}  # by size
 
     def archived(
         self, files: dict[str, StagedFile], folder: str, has_left: Callable[[str], bool]
     ) -> set[str]:
         """Return those of a folder's files that the archive has, and note which have left."""
-        presence = Presence(known_from(self._lookups, self._root, folder), files, has_left)
+        presence = Presence(self._lookups, self._staging, folder, files, has_left)
+        remember_files(self._lookups, self._staging, files, presence.unseen)
         note_cleared(self._lookups, self._root, presence.cleared)
         # The rest may be the same as items that came from another root.
         others = presence.changed

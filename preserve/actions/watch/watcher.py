@@ -128,7 +128,7 @@ class Watcher:
                 ).rules.staging.skip
                 areas = [staging.scope]
                 if not everywhere:
-                    standing = Standing(lookups, staging.root)
+                    standing = Standing(lookups, staging)
                     areas = areas_of(self._of_interest(staging, marks), staging.scope, standing)
             for area in areas:
                 look = Look(memory, staging, marks, area, skip, hurry)
