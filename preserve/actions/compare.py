@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from preserve.actions.ingest.plan import staged_item
+from preserve.actions.ingest.evidence import staged_item
 from preserve.actions.staging.reading import UnreadableError, digests
 from preserve.actions.staging.root import Staging, open_staging
 from preserve.actions.staging.scan import StagedFile, scan_staging

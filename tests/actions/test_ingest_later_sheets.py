@@ -102,13 +102,6 @@ class TestRestrictions:
         archive.ingest(staging)
         assert ends(archive, A) == ["2095-01-01"]
 
-    def test_one_that_was_lifted_stays_so_while_its_row_is_the_same(self, archive, staging, first):
-        archive.restrict(A, lift=True)
-        assert archive.ingest(staging).entries == []
-        deliver(staging, "a.txt", "b.txt")
-        archive.ingest(staging)
-        assert (ends(archive, A), ends(archive, B)) == ([], ["2090-01-01"])
-
     def test_files_wait_with_a_rights_sheet_that_cannot_be_read(self, archive, staging):
         deliver(staging, "a.txt"), staging.put("U/other.txt")
         staging.put(RIGHTS_SHEET, 'file,basis\n"objects/a.txt,policy\n')

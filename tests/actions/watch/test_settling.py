@@ -21,7 +21,8 @@ def ready(still_for, uploaders=()):
     settling = Settling(5)
     settling.observe("", found)
     with no_archive() as lookups:
-        wholes = Wholes(Staging("/", "/", ""), scan, Standing(lookups, "/"), ())
+        staging = Staging("/", "/", "")
+        wholes = Wholes(staging, scan, Standing(lookups, staging), ())
         return settling.ready(found, wholes, "", NOW, hurry=False)
 
 
