@@ -56,11 +56,12 @@ def _say_migration(result: MigrateResult) -> None:
     elif result.converted:
         say(f"Converted {files} to {result.target} ({size(result.size)}). The originals stay.")
     else:
-        say("No file was converted." if result.failed else "Nothing to convert.")
+        say("Nothing to convert." if result.ok else "No file was converted.")
     say_counts(
         (result.unchanged, "converted before"),
         (result.in_format, "already in this format"),
         (result.skipped, "skipped (not selected, or no converter to this format takes them)"),
+        (result.not_checked, "not checked"),
         (result.failed, "failed"),
     )
     if not result.ok:

@@ -26,6 +26,7 @@ HEADINGS = {
     "no-records": "files that hold no records",
     "nonconforming": "names that break the naming convention",
     "not-scanned": "files that were not scanned for viruses",
+    "format-warnings": "files that a validator passed with warnings",
     "not-validated": "files that were not validated",
     "older-version": "older versions that have come back",
     "path-clash": "files and folders of the same name",

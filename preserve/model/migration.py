@@ -24,8 +24,9 @@ class MigrateResult(Result, kw_only=True):
     """Each item is counted once, from `converted` to `failed`.
 
     The `unchanged` have been converted before, and those `in_format` need no conversion. The
-    `skipped` were not selected, or no converter for the target takes them. `size` is the bytes
-    stored, and `entries` the numbers of the log entries made.
+    `skipped` were not selected, or no converter for the target takes them. Those `not_checked`
+    could not be tried, through no fault of their own. `size` is the bytes stored, and `entries`
+    the numbers of the log entries made.
     """
 
     target: str
@@ -33,6 +34,7 @@ class MigrateResult(Result, kw_only=True):
     unchanged: int = 0
     in_format: int = 0
     skipped: int = 0
+    not_checked: int = 0
     failed: int = 0
     size: int = 0
     files: list[Migrated] = field(default_factory=list)

@@ -55,5 +55,5 @@ def _judged(copy: Copied, path: str, verdicts: list[Verdict]) -> Copied:
         why = "Its copy in the archive did not read back. Run the same command again."
         message = f"{_IF_FAULT} {why if fault.code == 'damaged' else fault.message}"
         return replace(copy, outcome=replace(fault, code="not-checked", path=path, message=message))
-    warnings = tuple(replace(finding, level="warning") for finding in findings)
+    warnings = tuple(replace(f, level="warning") if f.level == "error" else f for f in findings)
     return replace(copy, checks=tuple(one.step for one in verdicts), findings=warnings)

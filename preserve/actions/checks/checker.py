@@ -120,6 +120,8 @@ def findings_of(
         elif step.outcome == "not checked" and step.note != _INFECTED:
             code = "not-scanned" if step.type == "vir" else "not-validated"
             found.append(Finding(code, path, step.note))
+        elif (step.type, step.outcome) == ("val", "passed") and step.note:
+            found.append(Finding("format-warnings", path, step.note, "note"))
     return list(dict.fromkeys(found))
 
 

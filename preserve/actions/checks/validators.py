@@ -21,6 +21,14 @@ VALIDATING = "Validated the format."
 
 _OWN_STATUSES = range(1, 126)  # higher ones say that it was killed, or never started
 _COMPLAINT = re.compile(r"(?im)^.*(?:error|warning|invalid|not valid|not well).*$")
+# These warn of much in sound files. Each has its words for "only warnings", and for damage.
+_WARNING_WORDS = {
+    "qpdf": ("operation succeeded with warnings", "file is damaged|error decoding|unexpected EOF"),
+    "exiftool": (
+        r"Validate : \d+ Warning",
+        r"Bad |Error|[Tt]runcated|[Cc]orrupt|past end|outside of|tag 0x010[01] Image",
+    ),
+}
 
 
 class Validator(Struct, frozen=True):
@@ -51,14 +59,24 @@ class Validator(Struct, frozen=True):
 
     def _judge(self, said: Said) -> tuple[Outcome, str]:
         template, text = self.template, _squeezed(f"{said.out}\n{said.error}")
-        if said.status not in (0, *(template.failed_status or _OWN_STATUSES)):
+        has_warned, is_damage = self._warnings_in(text)
+        if not has_warned and said.status not in (0, *(template.failed_status or _OWN_STATUSES)):
             return "not checked", said.failure
         words = last_words(said.error or "\n".join(_COMPLAINT.findall(said.out)) or said.out)
         if template.not_checked_text and _squeezed(template.not_checked_text) in text:
             return "not checked", f"{self.tool.name} could not judge it{_squeezed(words)}"
+        if has_warned and not (is_damage or template.strict):
+            return "passed", f"{self.tool.name} passes it, with warnings{_squeezed(words)}"
         if said.status or _squeezed(template.passed_text) not in text:
             return "failed", f"{self.tool.name} finds it not valid{_squeezed(words)}"
         return "passed", ""
+
+    def _warnings_in(self, text: str) -> tuple[bool, bool]:
+        """Whether the program found no more than warnings, and whether those tell of damage."""
+        patterns = _WARNING_WORDS.get(self.tool.name.lower().removesuffix(".exe"))
+        if not patterns:
+            return False, False
+        return bool(re.search(patterns[0], text)), bool(re.search(patterns[1], text))
 
 
 def _squeezed(text: str) -> str:

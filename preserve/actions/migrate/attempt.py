@@ -3,11 +3,18 @@
 import hashlib
 import os
 import re
+from typing import Literal
 
 from msgspec import Struct
 
 from preserve.actions.ingest.examine import reader_seconds
-from preserve.actions.migrate.converter import ConversionError, NotTakenError, Verdict, Work
+from preserve.actions.migrate.converter import (
+    ConversionError,
+    MissingPartError,
+    NotTakenError,
+    Verdict,
+    Work,
+)
 from preserve.actions.migrate.formats import extension_of, in_words, is_among
 from preserve.actions.migrate.targets import Route
 from preserve.actions.worker import time_limit
@@ -54,11 +61,12 @@ class Made(Struct, frozen=True):
 
 
 class Failure(Struct, frozen=True):
-    """Why there is no result, and what to do about it."""
+    """Why there is no result, and what to do. It is `not checked` if the file is not at fault."""
 
     code: str
     reason: str
     remedy: str = "The original is kept as it is."
+    outcome: Literal["failed", "not checked"] = "failed"
 
 
 def attempt(task: Task) -> Made | Failure | None:
@@ -70,13 +78,17 @@ def attempt(task: Task) -> Made | Failure | None:
         return None
     except ConversionError as error:
         return Failure("not-converted", str(error).replace(task.folder + os.sep, ""))
+    except MissingPartError as error:
+        remedy = "The file was not checked. Run the same command again once that is installed."
+        return Failure("converter-incomplete", str(error), remedy, "not checked")
     except DamageError as error:
         return Failure("damaged", str(error), "Take this file from another copy of the archive.")
     except StorageError as error:
-        return Failure("unreadable", str(error))
+        return Failure("unreadable", str(error), outcome="not checked")
     except OSError as error:
         remedy = "Free some space there, or set TMPDIR to another folder, and run it again."
-        return Failure("not-converted", f"The temporary folder failed: {cause(error)}.", remedy)
+        reason = f"The temporary folder failed: {cause(error)}."
+        return Failure("not-converted", reason, remedy, "not checked")
 
 
 def _fetch(task: Task) -> Work:

@@ -69,7 +69,8 @@ class Command(Struct, frozen=True):
             same.append("pixels")
         if not same:
             return Verdict("not checked", "Not checked: nothing could be compared with the source.")
-        return Verdict("passed", f"The same as in the source: {', '.join(same)}.")
+        losses = comparisons.resolution_lost(old, new) if new.width else ()
+        return Verdict("passed", f"The same as in the source: {', '.join(same)}.", losses)
 
     def _find(self, program: str) -> str:
         return find_program(

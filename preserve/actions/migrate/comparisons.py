@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from preserve.actions.migrate.converter import ConversionError
+from preserve.model.files import Technical
 
 _NAMES_SHOWN = 8
 _SECONDS_OF_PADDING = 0.25  # encoders fill their last frame
@@ -26,6 +27,15 @@ def check_size(source: tuple[int, int], result: tuple[int, int]) -> None:
     if source != result:
         sizes = [f"{width} × {height}" for width, height in (result, source)]
         raise ConversionError("The result is {} pixels, but its source {}.".format(*sizes))
+
+
+def resolution_lost(source: Technical, result: Technical) -> tuple[str, ...]:
+    """The loss of the resolution, if the result states none or another."""
+    old, new = ([one.x_resolution or 0, one.y_resolution or 0] for one in (source, result))
+    # JPEG holds whole numbers, and a converter may turn a picture upright.
+    if not all(old) or all(abs(a - b) <= 1 for a, b in zip(sorted(old), sorted(new), strict=True)):
+        return ()
+    return (f"The resolution of {old[0]:g} pixels an inch is not carried over.",)
 
 
 def fields_lost(names: Iterable[str]) -> tuple[str, ...]:

@@ -16,6 +16,10 @@ class ConversionError(PreserveError):
     """One file could not be converted, or its result is wrong. The message says why."""
 
 
+class MissingPartError(PreserveError):
+    """The converter lacks a part that one file needs, which says nothing about that file."""
+
+
 class NotTakenError(PreserveError):
     """On a closer look, the file is not of a kind that the converter takes."""
 
@@ -57,7 +61,10 @@ class Converter(Protocol):
         """Its program and version. Raises MissingProgramError."""
 
     def convert(self, work: Work) -> list[str]:
-        """Write the output, and say what it could not hold. Raises ConversionError."""
+        """Write the output, and say what it could not hold.
+
+        Raises ConversionError or MissingPartError.
+        """
 
     def check(self, work: Work, result: Embedded) -> Verdict:
         """Compare the output with the input. Raises ConversionError where it is wrong."""

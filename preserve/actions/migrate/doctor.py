@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from preserve.actions.configuration import read_configuration
+from preserve.actions.migrate import office, recordings
 from preserve.actions.migrate.commands import Command
 from preserve.actions.migrate.converter import Converter
 from preserve.actions.migrate.targets import BUILT_IN
@@ -16,6 +17,7 @@ _BUILT_IN = {
     "LibreOffice": ("pdfa",),
     "FFmpeg": ("wav", "flac", "mp3", "mkv", "mp4"),
 }
+_MISSING_PARTS = {"LibreOffice": office.missing_parts, "FFmpeg": recordings.missing_parts}
 
 
 def check_converters() -> Iterator[Check]:
@@ -33,6 +35,11 @@ def check_converters() -> Iterator[Check]:
 
 def _check(name: str, converter: Converter, targets: str, if_missing: Outcome) -> Check:
     try:
-        return Check(name, "passed", f"Version {converter.software().version}, to make {targets}.")
+        detail = f"Version {converter.software().version}, to make {targets}."
+        missing = ", ".join(_MISSING_PARTS[name]()) if name in _MISSING_PARTS else ""
     except MissingProgramError as error:
         return Check(name, if_missing, str(error))
+    if missing:
+        advice = "Install the whole program to convert the files that need more."
+        return Check(name, "not checked", f"{detail} It lacks {missing}. {advice}")
+    return Check(name, "passed", detail)

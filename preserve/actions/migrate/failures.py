@@ -14,17 +14,19 @@ class KnownFailures:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self._read_to = 0
-        self._failures: set[tuple[str, str, Software]] = set()
+        self._failures: set[tuple[str, str, Software, str]] = set()
 
-    def has(self, version: str, method: str, tool: Software) -> bool:
-        """Whether this release of this tool has failed at the same work on this file version."""
+    def has(self, version: str, method: str, tool: Software, outcome: str) -> bool:
+        """Whether this release of this tool came to this outcome in the same work on a version."""
         catalogue = self._catalogue
         query = "SELECT name, digest FROM packages WHERE kind = ? AND number > ?"
         for name, digest in catalogue.database.execute(query, (KIND, self._read_to)).fetchall():
             for event in catalogue.log.change(PackageRef(name, KIND, digest)).records:
-                if isinstance(event, Event) and (event.type, event.outcome) == ("mig", "failed"):
+                if isinstance(event, Event) and event.type == "mig" and not event.generated:
                     self._failures.update(
-                        (used, event.detail, one) for used in event.used for one in event.tools
+                        (used, event.detail, one, event.outcome)
+                        for used in event.used
+                        for one in event.tools
                     )
         self._read_to = catalogue.head.number
-        return (version, method, tool) in self._failures
+        return (version, method, tool, outcome) in self._failures

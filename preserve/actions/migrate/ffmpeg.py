@@ -1,12 +1,14 @@
 """Run ffmpeg and ffprobe on one local file, and on nothing that it points to."""
 
 import re
+from collections.abc import Iterable
+from functools import cache
 
 import msgspec
 from msgspec import Struct
 
 from preserve.actions.migrate.converter import ConversionError, Work, run_converter
-from preserve.actions.programs import Said, find_program
+from preserve.actions.programs import Said, ask_version, find_program
 
 # Playlists (hls, dash, concat) and the like open other files, so only these are allowed.
 _CONTAINERS = (
@@ -64,6 +66,18 @@ def program(name: str) -> str:
     )
 
 
+def missing_encoders(needed: Iterable[str]) -> list[str]:
+    """Return those of these encoders that this FFmpeg was built without."""
+    built = re.findall(r"(?m)^ \S{6} (\w+)", _listing(program("ffmpeg"), "-encoders"))
+    return [name for name in needed if name not in built]
+
+
+def missing_decoders(codecs: Iterable[str]) -> list[str]:
+    """Return those of these codecs that this FFmpeg knows of, but cannot decode."""
+    unread = re.findall(r"(?m)^ \.\S{5} (\w+)", _listing(program("ffmpeg"), "-codecs"))
+    return [name for name in dict.fromkeys(codecs) if name in unread]
+
+
 def probe(work: Work, file: str) -> Probe:
     """Raises ConversionError for a file that is no recording."""
     asked = ["-v", "warning", "-of", "json", "-show_format", "-show_streams", *_opening(file)]
@@ -98,6 +112,11 @@ def duration(work: Work, file: str, found: Probe, streams: list[Stream]) -> floa
     tracks = [word for stream in streams for word in ("-map", f"0:{stream.index}")]
     progress = ffmpeg(work, file, *tracks, "-progress", "pipe:1", "-f", "null", "-").out
     return max(map(int, re.findall(r"out_time_us=(\d+)", progress)), default=0) / 1e6
+
+
+@cache
+def _listing(path: str, option: str) -> str:
+    return ask_version([path, "-hide_banner", option])
 
 
 def _opening(file: str) -> list[str]:

@@ -71,8 +71,12 @@ def migrate(
             attempts = _attempts(tasks, elsewhere or workers, jobs)
             _record(run, _reported(attempts, pending, job.progress), result)
             result.entries = run.entries
-    if result.skipped and not (result.converted or result.unchanged or result.in_format):
-        result.findings += [] if result.failed else [_nothing_taken(scope, target.name, puids)]
+    if (
+        result.skipped
+        and result.ok
+        and not (result.converted or result.unchanged or result.in_format)
+    ):
+        result.findings.append(_nothing_taken(scope, target.name, puids))
     return result
 
 

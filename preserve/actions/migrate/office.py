@@ -1,18 +1,28 @@
 """Office documents to PDF/A, through LibreOffice."""
 
+import contextlib
 import os
+import re
 import shutil
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 
 from msgspec import Struct
 
-from preserve.actions.migrate.converter import ConversionError, Verdict, Work, run_converter
+from preserve.actions.migrate.converter import (
+    ConversionError,
+    MissingPartError,
+    Verdict,
+    Work,
+    run_converter,
+)
 from preserve.actions.migrate.formats import extension_of, is_among
 from preserve.actions.programs import find_program, version_of
 from preserve.describe.embedded import Embedded
 from preserve.model import amounts
 from preserve.model.changes import FileVersion
+from preserve.model.files import Format
 from preserve.model.software import Software
 
 _NAMES = (
@@ -25,17 +35,26 @@ _MISSING = (
     "Converting to PDF/A needs LibreOffice, which was not found. Install it from "
     "libreoffice.org, or put its program soffice on the PATH."
 )
-_MEDIA_TYPES = (
-    "application/msword", "*/rtf", "application/vnd.ms-word*", "application/vnd.ms-excel*",
-    "application/vnd.ms-powerpoint*", "application/vnd.openxmlformats-officedocument.*",
-    "application/vnd.oasis.opendocument.[tspg]*", "application/vnd.sun.xml.*",
-    "application/vnd.wordperfect", "application/vnd.lotus-1-2-3", "application/vnd.visio",
-)  # fmt: skip
-_EXTENSIONS = frozenset({
-    "doc", "docx", "docm", "dot", "dotx", "rtf", "odt", "ott", "fodt", "sxw", "wpd", "wps",
-    "xls", "xlsx", "xlsm", "xlsb", "ods", "fods", "sxc", "wk1", "wk3", "wks", "wq1", "wq2",
-    "ppt", "pptx", "pptm", "pps", "ppsx", "odp", "fodp", "sxi", "odg", "vsd", "vsdx", "pub",
-})  # fmt: skip
+# By the part of LibreOffice that opens them: media types, and extensions.
+_PARTS = {
+    "Writer": (
+        "application/msword */rtf */vnd.ms-word* */vnd.wordperfect *.wordprocessingml.* "
+        "*.opendocument.text* */vnd.sun.xml.writer*",
+        "doc docx docm dot dotx rtf odt ott fodt sxw wpd wps",
+    ),
+    "Calc": (
+        "*/vnd.ms-excel* */vnd.lotus-1-2-3 *.spreadsheetml.* *.opendocument.spreadsheet* "
+        "*/vnd.sun.xml.calc*",
+        "xls xlsx xlsm xlsb ods fods sxc wk1 wk3 wks wq1 wq2",
+    ),
+    "Impress": (
+        "*/vnd.ms-powerpoint* *.presentationml.* *.opendocument.presentation* "
+        "*/vnd.sun.xml.impress*",
+        "ppt pptx pptm pps ppsx odp fodp sxi",
+    ),
+    "Draw": ("*/vnd.visio *.opendocument.graphics* */vnd.sun.xml.draw*", "odg vsd vsdx pub"),
+}
+_CELL_ERROR = re.compile(r"Err:\d{3}|#(?:REF!|NAME\?|VALUE!|NUM!)")
 _SETTINGS = "registrymodifications.xcu"
 
 
@@ -47,9 +66,7 @@ class Office(Struct, frozen=True):
         return "Converted to PDF/A-2b."
 
     def takes(self, path: str, file: FileVersion) -> bool:
-        format_ = file.format
-        is_vague = not format_.mime or is_among(("application/zip", "*/xml"), format_)
-        return is_among(_MEDIA_TYPES, format_) or (is_vague and extension_of(path) in _EXTENSIONS)
+        return bool(_part_for(path, file.format))
 
     def software(self) -> Software:
         return Software("LibreOffice", version_of([find_program(_NAMES, _MISSING), "--version"]))
@@ -60,6 +77,9 @@ class Office(Struct, frozen=True):
         if work.source.format.basis != "signature":
             # LibreOffice would print its bytes as if they were plain text.
             raise ConversionError("Only its name says that it is a document: it may be damaged.")
+        # Without the right part, Writer may print the file's bytes as text.
+        if (part := _part_for(work.input, work.source.format)) in missing_parts():
+            raise MissingPartError(f"LibreOffice is installed without {part}.")
         profile, made = Path(work.scratch, f"office-{os.getpid()}"), Path(work.folder, "made")
         (profile / "user").mkdir(parents=True, exist_ok=True)
         settings = resources.files(__package__).joinpath(_SETTINGS).read_bytes()
@@ -77,7 +97,7 @@ class Office(Struct, frozen=True):
         if not (made / "input.pdf").exists():
             raise ConversionError("LibreOffice cannot open it: it may be damaged or locked.")
         (made / "input.pdf").rename(work.output)
-        return []
+        return list(_lost_from_cells(work.output)) if part == "Calc" else []
 
     def check(self, work: Work, result: Embedded) -> Verdict:
         stated, pages = work.source.technical.pages, result.technical.pages
@@ -90,3 +110,41 @@ class Office(Struct, frozen=True):
             has = amounts.count(pages, "page")
             return Verdict("warning", f"The result has {has}, but its source states {stated:,}.")
         return Verdict("passed", "The number of pages is the same.")
+
+
+def missing_parts() -> list[str]:
+    """Return the parts that LibreOffice was installed without. Raises MissingProgramError."""
+    registry = Path(find_program(_NAMES, _MISSING)).resolve().parent.parent / "share" / "registry"
+    if not (registry / "main.xcd").exists():  # the Mac's application and the Snap come whole
+        return []
+    return [part for part in _PARTS if not (registry / f"{part.lower()}.xcd").exists()]
+
+
+def _part_for(path: str, format_: Format) -> str:
+    is_vague = not format_.mime or is_among(("application/zip", "*/xml"), format_)
+    for part, (media_types, extensions) in _PARTS.items():
+        if is_among(media_types.split(), format_):
+            return part
+        if is_vague and extension_of(path) in extensions.split():
+            return part
+    return ""
+
+
+def _lost_from_cells(pdf: str) -> Iterator[str]:
+    import pypdfium2  # type: ignore[import-untyped]
+
+    yield "Only what would be printed is kept: no formulas, hidden cells or text that is cut off."
+    narrow = errors = 0
+    try:
+        with open(pdf, "rb") as file, contextlib.closing(pypdfium2.PdfDocument(file)) as document:
+            for page in document:
+                text = page.get_textpage().get_text_range()
+                narrow += text.count("###")
+                errors += len(_CELL_ERROR.findall(text))
+                page.close()
+    except pypdfium2.PdfiumError:
+        raise ConversionError("The result cannot be read.") from None
+    if narrow:
+        yield f"Columns are too narrow, so ### hides the value of {amounts.count(narrow, 'cell')}."
+    if errors:
+        yield f"An error code stands in place of the value of {amounts.count(errors, 'cell')}."

@@ -23,6 +23,9 @@ from preserve.storage.native import CHUNK_BYTES
 
 _LONGEST_SECONDS = 600  # conversions are slow, and a crash costs those that are not committed
 _HASHING = Step("mes", "Calculated SHA-256 digests of the derivatives.")
+_TALLIES = (
+    "converted", "unchanged", "skipped", "not_checked", "failed", "size", "files", "findings",
+)  # fmt: skip
 
 
 class _Held(Struct, frozen=True):
@@ -91,7 +94,7 @@ class Parcel:
         if not self._held and not self._failed:
             return
         self._run.commit(KIND, self._propose, self._draft)
-        for count in ("converted", "unchanged", "skipped", "failed", "size", "files", "findings"):
+        for count in _TALLIES:
             setattr(result, count, getattr(result, count) + getattr(self._tally, count))
 
     def _propose(self, header: Header) -> Proposal:
@@ -100,7 +103,9 @@ class Parcel:
         assert dictionary
         drafting = Drafting(catalogue, dictionary, header, "")
         self._held = [held for held in self._held if self._is_still_wanted(held)]
-        self._tally.converted, self._tally.failed = len(self._held), len(self._failed)
+        self._tally.converted = len(self._held)
+        self._tally.failed = sum(failure.outcome == "failed" for _, failure in self._failed)
+        self._tally.not_checked = len(self._failed) - self._tally.failed
         self._tally.size = sum(held.size for held in self._held)
         self._tally.files, self._tally.findings = [], []
         for held in self._held:
@@ -165,8 +170,10 @@ class Parcel:
         source, method = task.source.file, task.route.converter.method
         message = f"Not converted. {failure.reason} {failure.remedy}"
         self._tally.findings.append(Finding(failure.code, task.path, message, "error"))
-        if not self._known.has(source.id, method, task.tool):
-            drafting.used(Step("mig", method, "failed", failure.reason, task.tool), source.id)
+        if not self._known.has(source.id, method, task.tool, failure.outcome):
+            drafting.used(
+                Step("mig", method, failure.outcome, failure.reason, task.tool), source.id
+            )
 
 
 def _findings(path: str, made: Made) -> list[Finding]:

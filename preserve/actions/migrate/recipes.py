@@ -14,6 +14,9 @@ METHODS = {
     "mp4": "Converted to MP4 (lossy, H.264 at CRF 18 and AAC).",
 }
 VIDEO_TARGETS = ("mkv", "mp4")
+# Builds differ in these, mostly because of patents.
+ENCODERS = {"flac": ["flac"], "mp3": ["libmp3lame"], "mkv": ["ffv1"], "mp4": ["libx264", "aac"]}
+USUAL_CODECS = ("h264", "hevc", "mpeg2video", "mpeg4", "prores", "aac", "ac3", "mp3")
 
 _OPTIONS = {
     "wav": "-rf64 auto -f wav",

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from preserve.actions.migrate import ffmpeg, recipes
 from preserve.actions.migrate.comparisons import check_duration, fields_lost
-from preserve.actions.migrate.converter import ConversionError, Verdict, Work
+from preserve.actions.migrate.converter import ConversionError, MissingPartError, Verdict, Work
 from preserve.actions.migrate.ffmpeg import Probe, Stream
 from preserve.actions.migrate.formats import extension_of, is_among
 from preserve.actions.programs import last_words, version_of
@@ -58,6 +58,11 @@ class Recordings(Struct, frozen=True):
     def convert(self, work: Work) -> list[str]:
         source = ffmpeg.probe(work, work.input)
         recipe = recipes.recipe(self.target, source)
+        if absent := ffmpeg.missing_encoders(recipes.ENCODERS.get(self.target, ())):
+            raise MissingPartError(f"This build of FFmpeg has no encoder {absent[0]}.")
+        decoded = (stream.codec_name for stream in recipe.streams if stream.kind != "subtitle")
+        if absent := ffmpeg.missing_decoders(decoded):
+            raise MissingPartError(f"This build of FFmpeg has no decoder for {absent[0]}.")
         frames = ffmpeg.every_frame(work) if self.target == "mkv" else []
         said = ffmpeg.ffmpeg(work, work.input, *recipe.options, *frames, f"file:{work.output}")
         losses = recipes.left_out(source, recipe.streams)
@@ -94,6 +99,17 @@ class Recordings(Struct, frozen=True):
             note = "Not checked: the source's duration cannot be told."
             return Verdict("not checked", note, tuple(losses))
         return Verdict("passed", f"The same as in the source: {', '.join(same)}.", tuple(losses))
+
+
+def missing_parts() -> list[str]:
+    """Return the encoders and usual decoders that FFmpeg lacks. Raises MissingProgramError."""
+    encoders = (
+        f"the encoder {name} (for {target})"
+        for target, needed in recipes.ENCODERS.items()
+        for name in ffmpeg.missing_encoders(needed)
+    )
+    decoders = ffmpeg.missing_decoders(recipes.USUAL_CODECS)
+    return [*encoders, *(f"the decoder for {name}" for name in decoders)]
 
 
 def _digests(work: Work, file: str, streams: list[Stream], like: list[Stream]) -> str:

@@ -35,6 +35,7 @@ class ValidatorTemplate(Section, frozen=True):
     failed_status: tuple[Annotated[int, Meta(ge=1)], ...] = ()
     passed_text: str = ""
     not_checked_text: str = ""
+    strict: bool = False
     at_ingest: bool = True
     seconds: Seconds = 600
 

@@ -20,7 +20,7 @@ _TEXTS = {
 _ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 274, 282, 283, 296
 _EXIF_DIRECTORY, _GPS_DIRECTORY = 34665, 34853
 _EXPOSURE_TIME, _F_NUMBER, _FILE_SOURCE = 33434, 33437, 41728
-_UNITS_PER_INCH = {2: 1.0, 3: 2.54}
+UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
 def read(span: Span, reading: Reading) -> None:
@@ -36,7 +36,7 @@ def read_directory(main: Directory, reading: Reading) -> None:
         _read_tags(main, reading)
         reading.state(orientation=main.integer(_ORIENTATION))
         across, down = main.numbers(_X_RESOLUTION, 1), main.numbers(_Y_RESOLUTION, 1)
-        if across and down and (scale := _UNITS_PER_INCH.get(main.integer(_RESOLUTION_UNIT, 2))):
+        if across and down and (scale := UNITS_PER_INCH.get(main.integer(_RESOLUTION_UNIT, 2))):
             reading.state(x_resolution=across[0] * scale, y_resolution=down[0] * scale)
     if offset := main.integer(_EXIF_DIRECTORY):
         with reading.part("EXIF"):

@@ -31,6 +31,8 @@ def read(span: Span, reading: Reading) -> None:
         with reading.part("JPEG 2000 header"):
             if kind == b"jp2h":
                 _read_header(box, reading)
+            elif kind == b"res ":  # some scanners put it after the header
+                _read_resolution(box, reading)
             elif kind == b"jp2c" and not has_picture:
                 has_picture = True
                 _read_codestream(box, reading)
@@ -55,14 +57,18 @@ def _read_header(header: Span, reading: Reading) -> None:
             reading.state(colour_space=_PROFILE_SPACES.get(box.peek(19, 4)))
             icc.read(box.within(3), reading)
         elif kind == b"res ":
-            for grid, numbers in boxes(box, reading):
-                note = reading.state if grid == b"resc" else reading.hint  # capture, or display
-                y_above, y_below, x_above, x_below, y_power, x_power = numbers.unpack(">4H2b")
-                if x_below and y_below:
-                    note(
-                        x_resolution=round(x_above / x_below * 10.0**x_power * 0.0254, 2),
-                        y_resolution=round(y_above / y_below * 10.0**y_power * 0.0254, 2),
-                    )
+            _read_resolution(box, reading)
+
+
+def _read_resolution(box: Span, reading: Reading) -> None:
+    for grid, numbers in boxes(box, reading):
+        note = reading.state if grid == b"resc" else reading.hint  # capture, or display
+        y_above, y_below, x_above, x_below, y_power, x_power = numbers.unpack(">4H2b")
+        if x_below and y_below:
+            note(
+                x_resolution=round(x_above / x_below * 10.0**x_power * 0.0254, 2),
+                y_resolution=round(y_above / y_below * 10.0**y_power * 0.0254, 2),
+            )
 
 
 def _read_codestream(stream: Span, reading: Reading) -> None:

@@ -43,7 +43,10 @@ _LEFT_OUT = re.compile(
     r"|tiff:(?!Artist|Copyright|ImageDescription|DateTime|Make|Model|Software).*"
     r"|(?:exif|exifEX|aux):(?!DateTime|UserComment|ImageUniqueID|\w*OwnerName|Lens(?:Model)?$).*"
 )
-_TECHNICAL = re.compile(r"exif:(?:GPS(?:L\w+itude|Altitude|AltitudeRef)|FileSource|ExposureTime)")
+_TECHNICAL = re.compile(
+    r"exif:(?:GPS(?:L\w+itude|Altitude|AltitudeRef)|FileSource|ExposureTime)"
+    r"|tiff:(?:[XY]Resolution|ResolutionUnit)"
+)
 _POSITION = re.compile(r"GPS|Gps|L(?:at|ongt?)itude")
 _COORDINATE = re.compile(r"(\d+),([\d.]+)(?:,([\d.]+))?([NSEW])")
 _BLOB = re.compile(r"[A-Za-z0-9+/=\n]{512}")
@@ -159,13 +162,22 @@ def _read_technical(technical: dict[str, str], reading: Reading) -> None:
     reading.hint(
         device=exif.device(int(source) if source.isdecimal() else 0, "ExposureTime" in technical)
     )
+    unit = _fraction(technical.get("ResolutionUnit", "2"))
+    across, down = (_fraction(technical.get(f"{axis}Resolution", "")) for axis in "XY")
+    if across and down and (scale := exif.UNITS_PER_INCH.get(int(unit or 0))):
+        reading.hint(x_resolution=across * scale, y_resolution=down * scale)
     latitude = _degrees(technical.get("GPSLatitude", ""))
     longitude = _degrees(technical.get("GPSLongitude", ""))
     if latitude is not None and longitude is not None and (latitude or longitude):
         reading.hint(latitude=latitude, longitude=longitude)
-        if height := re.fullmatch(r"(\d+)/([1-9]\d*)", technical.get("GPSAltitude", "")):
+        if (height := _fraction(technical.get("GPSAltitude", ""))) is not None:
             sign = -1 if technical.get("GPSAltitudeRef") == "1" else 1
-            reading.hint(altitude=sign * int(height[1]) / int(height[2]))
+            reading.hint(altitude=sign * height)
+
+
+def _fraction(text: str) -> float | None:
+    parts = re.fullmatch(r"(\d{1,20})(?:/([1-9]\d{0,19}))?", text)
+    return int(parts[1]) / int(parts[2] or 1) if parts else None
 
 
 def _degrees(text: str) -> float | None:

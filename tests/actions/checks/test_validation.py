@@ -1,5 +1,6 @@
 """Real validators, as the manual configures them."""
 
+import io
 import re
 import shlex
 import shutil
@@ -9,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from preserve import InputError, PreserveError
 from preserve.actions.checks.doctor import check_checkers
@@ -69,6 +71,26 @@ def test_a_validator_that_always_exits_with_0_is_judged_by_its_words(
     assert "exiftool finds it not valid: " in only(result, "format-invalid").message
     assert outcomes("val") == [("failed", ["A/cut.tif"]), ("passed", ["A/good.tif"])]
     assert not result.ok
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_warnings_pass_unless_they_tell_of_damage(archive, staging, configure, outcomes, strict):
+    program("qpdf")
+    program("exiftool")
+    setting = f"[[validators]]\nstrict = {str(strict).lower()}"
+    configure(EXAMPLE.replace("[clamav]", "").replace("[[validators]]", setting))
+    pdf = picture("PDF")
+    staging.put("A/miscounted.pdf", re.sub(rb"/Size \d", b"/Size 9", pdf))
+    staging.put("A/lost-its-end.pdf", pdf[: pdf.rindex(b"startxref")])
+    Image.new("L", (99, 99)).save(staging / "A/deflated.tif", compression="tiff_adobe_deflate")
+    Image.new("L", (99, 99)).save(whole := io.BytesIO(), "TIFF", dpi=(72, 72))
+    staging.put("A/lost-its-end.tif", whole.getvalue()[:5000])
+    archive.ingest(staging, root=staging)
+    result = archive.check(only="formats")
+    assert result.formats == (Outcomes(0, 4, 0) if strict else Outcomes(2, 2, 0))
+    warned = {f.path: f.message for f in result.findings if f.code == "format-warnings"}
+    assert list(warned) == ([] if strict else ["A/deflated.tif", "A/miscounted.pdf"])
+    assert strict or "reported number of objects" in warned["A/miscounted.pdf"]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import sys
 
 import pytest
 from filelock import FileLock
+from PIL import Image
 
 from preserve import PreserveError
 from preserve.actions.migrate.doctor import check_converters
@@ -104,3 +105,9 @@ def test_a_missing_program_is_named_before_anything_is_written(
         "not checked",
         "failed",
     ]
+
+
+def test_a_resolution_that_a_configured_converter_drops_is_a_loss(staging, migrated, configure):
+    configure("from PIL import Image; Image.open(i).save(o)", to="png", sources=[".jpg"])
+    Image.new("RGB", (8, 8)).save(staging / "a.jpg", dpi=(300, 300))
+    assert "resolution of 300 pixels" in only(migrated("png"), "not-carried-over").message

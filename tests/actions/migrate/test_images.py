@@ -155,6 +155,33 @@ def test_png_keywords_find_a_place_or_are_named_and_no_resolution_is_made_up(
     assert (tags[315], tags[296]) == ("Ada", 1) and b"Kiln" in tags[700]
 
 
+@pytest.mark.parametrize("to", EXTENSIONS)
+def test_the_resolution_is_kept_wherever_the_source_states_it(staging, migrated, derivative, to):
+    image, exif = noise("RGB"), Image.Exif()
+    exif.update({282: 300, 283: 300, 296: 2})
+    jp2 = encoded(image, "JPEG2000")
+    head, stream = jp2[: (at := jp2.index(b"jp2c") - 4)], jp2[at:]
+    grid = struct.pack(">I4sI4s4H2b", 26, b"res ", 18, b"resc", 300, 254, 300, 254, 4, 4)
+    packet = bytes.fromhex("be7acfcb97a942e89c71999491e3afac") + xmp("Plan").encode().replace(
+        b"<rdf:Description",
+        b'<rdf:Description xmlns:t="http://ns.adobe.com/tiff/1.0/" t:XResolution="600/2" '
+        b't:YResolution="300/1"',
+    )
+    sources = {
+        "a.bmp": encoded(image, "BMP", dpi=(300, 300)),
+        "b.pcx": encoded(image, "PCX").replace(b"d\0d\0", struct.pack("<2H", 300, 300), 1),
+        "c.jp2": head + grid + stream,
+        "d.jp2": head + struct.pack(">I4s", len(packet) + 8, b"uuid") + packet + stream,
+        "e.webp": encoded(image, "WEBP", exif=exif),
+    }
+    for name, content in sources.items():
+        staging.put(f"A/{name}", content)
+    assert "resolution" not in str(migrated(to).findings)
+    for name in sources:
+        dpi = Image.open(derivative(f"A/{name}.{EXTENSIONS[to]}")).info["dpi"]
+        assert [float(one) for one in dpi] == pytest.approx([300, 300], abs=0.01), name
+
+
 def test_a_result_with_other_pixels_is_not_kept(staging, migrated, recorded, monkeypatch):
     def save_wrongly(page, path, keeping):
         (page.image ^ 1).tiffsave(path)

@@ -1,10 +1,14 @@
 import io
+import os
 import zipfile
 
+import openpyxl
 import pikepdf
+import pytest
 
+from preserve.actions.migrate.doctor import check_converters
 from tests.outside import program
-from tests.trees import picture
+from tests.trees import only, picture
 
 NAMESPACES = " ".join(
     [
@@ -75,3 +79,43 @@ def test_what_a_document_links_to_is_not_drawn_in(staging, migrated, derivative,
     with pikepdf.open(derivative("A/a.odt.pdf")) as pdf:
         sizes = [(image.Width, image.Height) for image in pdf.pages[0].get_images().values()]
         assert len(pdf.pages) == 1 and (24, 16) not in sizes
+
+
+@pytest.fixture
+def narrow_sheet(staging):
+    book = openpyxl.Workbook()
+    book.active.column_dimensions["A"].width = 3
+    for row in (1, 2, 3):
+        book.active.cell(row, 1, 1234567.25).number_format = "0.00"
+    book.active["C1"] = "=NOSUCHFUNCTION(1)"
+    book.save(staging / "finds.xlsx")
+
+
+def test_cells_that_do_not_show_their_values_are_a_loss_on_record(narrow_sheet, migrated, recorded):
+    program("soffice")
+    message = only(migrated("pdfa"), "not-carried-over").message
+    assert "### hides the value of 3 cells" in message and "the value of 1 cell." in message
+    assert "###" in str(recorded("conversion")[0]["losses"])
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in is a shell script")
+def test_a_missing_part_is_named_and_not_blamed_on_the_file(
+    narrow_sheet, archive, migrated, recorded, tmp_path, monkeypatch
+):
+    """The installation is laid out as Debian's is without the packages of Calc and Impress."""
+    (registry := tmp_path / "office/share/registry").mkdir(parents=True)
+    for part in ("main", "writer", "draw"):
+        (registry / f"{part}.xcd").touch()
+    (soffice := tmp_path / "office/program/soffice").parent.mkdir()
+    soffice.write_text(f'#!/bin/sh\nexec "{program("soffice")}" "$@"\n')
+    soffice.chmod(0o755)
+    monkeypatch.setenv("PATH", str(soffice.parent), prepend=os.pathsep)
+    (check,) = (one for one in check_converters() if one.name == "LibreOffice")
+    assert check.outcome == "not checked" and "It lacks Calc, Impress." in check.detail
+    result = migrated("pdfa")
+    assert (result.not_checked, result.failed, result.ok) == (1, 0, False)
+    assert "without Calc" in only(result, "converter-incomplete").message
+    assert migrated("pdfa").entries == []
+    assert [event["outcome"] for event in recorded("event", type="mig")] == ["not checked"]
+    (registry / "calc.xcd").touch()
+    assert migrated("pdfa").converted == 1

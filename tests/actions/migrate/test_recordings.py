@@ -1,8 +1,10 @@
 import json
+import os
 import subprocess
 
 import pytest
 
+from preserve.actions.migrate.doctor import check_converters
 from tests.outside import program
 from tests.trees import only
 
@@ -73,3 +75,21 @@ def test_a_cut_off_recording_fails_on_its_duration(staging, migrated, tmp_path):
     whole = (tmp_path / "whole.flac").read_bytes()
     staging.put("cut.flac", whole[: len(whole) // 2])
     assert "but its source 3.00 s" in only(migrated("wav"), "not-converted").message
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in is a shell script")
+def test_a_missing_codec_is_named_and_not_blamed_on_the_file(
+    staging, migrated, recorded, tmp_path, monkeypatch
+):
+    """The stand-in lists its codecs as a build without patented ones does."""
+    ffmpeg(*FILM, "-c:v", "mpeg4", staging / "a.avi")
+    (script := tmp_path / "free/ffmpeg").parent.mkdir()
+    without = r"/ libx264 /d; s/^ D\(..... mpeg4 \)/ .\1/"
+    script.write_text(f'#!/bin/sh\n"{program("ffmpeg")}" "$@" | sed \'{without}\'\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("PATH", str(script.parent), prepend=os.pathsep)
+    (check,) = (one for one in check_converters() if one.name == "FFmpeg")
+    assert "lacks the encoder libx264 (for mp4), the decoder for mpeg4." in check.detail
+    for to, words in (("mp4", "no encoder libx264"), ("mkv", "no decoder for mpeg4")):
+        assert words in only(migrated(to), "converter-incomplete").message
+    assert {event["outcome"] for event in recorded("event", type="mig")} == {"not checked"}

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 import pyvips
 
-from preserve.actions.migrate.comparisons import check_pages, check_size, fields_lost
+from preserve.actions.migrate.comparisons import (
+    check_pages,
+    check_size,
+    fields_lost,
+    resolution_lost,
+)
 from preserve.actions.migrate.converter import ConversionError, Verdict, Work
 from preserve.actions.migrate.images.fitting import fit
 from preserve.actions.migrate.images.pages import Pages
@@ -89,6 +94,7 @@ def _not_stated_alike(source: FileVersion, result: Embedded) -> Iterator[str]:
         yield "The orientation is not carried over."
     if old.latitude is not None and new.latitude is None:
         yield "The GPS position is not carried over."
+    yield from resolution_lost(old, new)
     kept = {text for values in result.fields.values() for text in values}
     yield from fields_lost(
         name

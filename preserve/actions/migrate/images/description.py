@@ -14,6 +14,8 @@ from preserve.actions.migrate.images.pages import Page
 from preserve.actions.migrate.images.tags import EXIF, GPS, INTEROPERABILITY, Tags
 from preserve.describe.containers.ifd import Directory
 from preserve.describe.containers.span import Span, UnreadableError, inflate
+from preserve.describe.embedded import read_embedded
+from preserve.describe.embedded.exif import UNITS_PER_INCH
 
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 XMP, IPTC, PHOTOSHOP = 700, 33723, 34377
@@ -91,20 +93,31 @@ def describe(page: Page, work: Work, is_first: bool) -> Description:
     found.iptc = found.iptc or _resource(found.photoshop, _IPTC_RESOURCE)
     if page.image.get_typeof("heif-primary"):  # its pixels come already turned
         found.exif.pop(ORIENTATION, None)
-    technical = work.source.technical
-    if not page.directory and technical.x_resolution and technical.y_resolution:
-        found.resolution = technical.x_resolution, technical.y_resolution
+    if not page.directory:
+        found.resolution = _stated_resolution(work) or found.resolution or page.resolution
     if is_first:
         _add_what_was_read_at_ingest(work, found)
     return found
 
 
-def _read_tiff(directory: Directory, found: Description) -> None:
-    found.geotiff = tags.lift(directory, _GEOTIFF)
+def _stated_resolution(work: Work) -> tuple[float, float] | None:
+    """Read from the file, since the reading at ingest may have failed or known less."""
+    stated = read_embedded(work.input, work.source.format).technical
+    if stated.x_resolution and stated.y_resolution:
+        return stated.x_resolution, stated.y_resolution
+    return None
+
+
+def _read_resolution(directory: Directory, found: Description) -> None:
     across, down = directory.numbers(X_RESOLUTION, 1), directory.numbers(Y_RESOLUTION, 1)
-    scale = {2: 1.0, 3: 2.54}.get(directory.integer(RESOLUTION_UNIT, 2))
+    scale = UNITS_PER_INCH.get(directory.integer(RESOLUTION_UNIT, 2))
     if scale and across and down and across[0] > 0 and down[0] > 0:
         found.resolution = across[0] * scale, down[0] * scale
+
+
+def _read_tiff(directory: Directory, found: Description) -> None:
+    found.geotiff = tags.lift(directory, _GEOTIFF)
+    _read_resolution(directory, found)
     if IPTC in directory.entries:
         found.iptc = directory.block(IPTC).whole()
     if PHOTOSHOP in directory.entries:
@@ -131,7 +144,9 @@ def _read_blocks(page: Page, path: str, found: Description) -> None:
     elif iptc.startswith(b"\x1c"):
         found.iptc = iptc
     if exif:
-        _read_exif(Directory.first(Span.of(exif.removeprefix(b"Exif\0\0"))), found)
+        main = Directory.first(Span.of(exif.removeprefix(b"Exif\0\0")))
+        _read_exif(main, found)
+        _read_resolution(main, found)
 
 
 def _png_blocks(span: Span) -> dict[bytes, bytes]:

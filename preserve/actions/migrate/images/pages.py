@@ -8,7 +8,7 @@ from typing import BinaryIO
 import pyvips
 from msgspec import Struct
 
-from preserve.actions.migrate.converter import ConversionError
+from preserve.actions.migrate.converter import ConversionError, MissingPartError
 from preserve.describe.containers.ifd import Directory
 from preserve.describe.containers.span import Span
 
@@ -41,10 +41,14 @@ _MOST_PAGES = 100_000
 
 
 class Page(Struct, frozen=True):
-    """Pixels that can be read once, from top to bottom. A TIFF's page comes with its tags."""
+    """Pixels that can be read once, from top to bottom. A TIFF's page comes with its tags.
+
+    `resolution` is per inch, where Pillow found one.
+    """
 
     image: pyvips.Image
     directory: Directory | None = None
+    resolution: tuple[float, float] | None = None
 
     def field(self, name: str) -> bytes:
         """A block of metadata, if libvips found it."""
@@ -66,6 +70,8 @@ class Pages:
         head = span.peek(0, 4096).partition(b"IDAT")[0]
         loaders = (name for name, start in _LOADERS.items() if re.match(start, head, re.DOTALL))
         self.loader = next(loaders, "")
+        if self.loader and not pyvips.type_find("VipsOperation", self.loader):
+            raise MissingPartError(f"This build of libvips lacks {self.loader}.")
         self.has_mask = False
         self._directories: dict[int, Directory] = {}
         if self.loader == "tiffload":
@@ -76,12 +82,12 @@ class Pages:
         for number, directory in self._directories.items():
             is_lab = (directory.integer(_PHOTOMETRIC), directory.integer(_BITS)) == (_CIELAB, 8)
             if is_lab or directory.integer(_COMPRESSION) == _OLD_JPEG:  # libvips fails on these
-                yield Page(_by_pillow(self._path, number)[0], directory)
+                yield Page(_by_pillow(self._path, number)[0].image, directory)
             else:
                 yield Page(self._load(page=number, unlimited=True), directory)
         for number in range(0 if self._directories else self.count):
             if not self.loader:
-                yield Page(_by_pillow(self._path, number)[0])
+                yield _by_pillow(self._path, number)[0]
             else:
                 yield Page(self._load(page=number) if number else self._load())
 
@@ -120,7 +126,7 @@ class Pages:
             raise ConversionError("Only a thumbnail can be read in it: it may be a raw image.")
 
 
-def _by_pillow(path: str, number: int) -> tuple[pyvips.Image, int]:
+def _by_pillow(path: str, number: int) -> tuple[Page, int]:
     """One frame, and how many there are."""
     from PIL import Image
 
@@ -147,10 +153,11 @@ def _by_pillow(path: str, number: int) -> tuple[pyvips.Image, int]:
     image = pyvips.Image.new_from_memory(data, *opened.size, bands, kind)
     if mode == "LAB":  # lightness runs to 255, and the other two bytes are signed
         image = (image[0] / 2.55).bandjoin((image[1:] ^ 128) - 128)
-    across, down = (float(one) / 25.4 for one in opened.info.get("dpi", (0, 0)))
-    image = image.copy(interpretation=meaning, xres=across, yres=down)
+    image = image.copy(interpretation=meaning)
     if opened.mode == "1":
         image.set_type(pyvips.GValue.gint_type, "bits-per-sample", 1)
     if profile := opened.info.get("icc_profile"):
         image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
-    return image, count
+    # A BMP counts whole pixels a metre, so 300 to the inch reads as 299.999.
+    across, down = (round(float(one), 2) for one in opened.info.get("dpi", (0, 0)))
+    return Page(image, resolution=(across, down) if across > 0 and down > 0 else None), count
