@@ -6,7 +6,7 @@ from preserve.actions.checks.doctor import check_checkers, check_readers
 from preserve.actions.checks.retry import check_unread
 from preserve.actions.migrate.doctor import check_converters
 from preserve.actions.outside_graph.configured import mirror_of
-from preserve.actions.status import stock_findings
+from preserve.actions.overview.damage import stock_findings
 from preserve.index.cache import cache_root
 from preserve.index.catalogue import Catalogue, SpoiltCacheError, open_catalogue
 from preserve.index.icat import check_avus

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import msgspec
 
+from preserve.actions.overview.damage import damage_to_item
 from preserve.index.catalogue import Catalogue
+from preserve.index.fixity import FileEvent, events_of
 from preserve.index.harvest_viewer import HarvestViewer
 from preserve.index.harvests import Harvests
 from preserve.index.history import differences, harvest_differences, state_of
@@ -14,10 +16,11 @@ from preserve.index.lookups import Lookups
 from preserve.index.past import entries_touching, last_known_as
 from preserve.index.viewer import Shown, Viewer
 from preserve.model import clock, ids, paths
+from preserve.model.changes import EVENT_TYPES
 from preserve.model.edtf import last_day
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.results import Difference
-from preserve.model.views import HistoryEntry
+from preserve.model.views import HistoryEntry, ItemInfo
 
 When = int | str | datetime.date
 
@@ -77,7 +80,10 @@ def show(catalogue: Catalogue, reference: str, when: When | None) -> Shown:
     """What a reference names, now or at that time."""
     try:
         with looking_back(catalogue, reference, when) as (lookups, then):
-            return Viewer(lookups).show(then)
+            shown = Viewer(lookups).show(then)
+        if when is None and isinstance(shown, ItemInfo):
+            return msgspec.structs.replace(shown, damaged=damage_to_item(catalogue, shown.id))
+        return shown
     except NotFoundError:
         if when is None or not (record := HarvestViewer(catalogue).find(reference)):
             raise
@@ -105,7 +111,10 @@ def ever_known_as(catalogue: Catalogue, reference: str) -> str:
 
 
 def history(catalogue: Catalogue, reference: str) -> Iterator[HistoryEntry]:
-    """Each change to an item, a folder, a group or a harvested record, oldest first."""
+    """Each change to an item, a folder, a group or a harvested record, oldest first.
+
+    An item's failed checks and repairs count as changes.
+    """
     try:
         return _history(catalogue, ever_known_as(catalogue, reference))
     except NotFoundError:
@@ -121,15 +130,30 @@ def _history(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
             item = past.item(other) or catalogue.item(other)
             return item.path if item else other
 
-        before = state_of(past, id_)
-        for number in entries_touching(catalogue, id_):
+        before, events = state_of(past, id_), events_of(catalogue, id_)
+        for number in sorted({*entries_touching(catalogue, id_), *(e.number for e in events)}):
             past.travel(number)
             after = state_of(past, id_)
             changes = list(differences(before, after, name))
+            changes += (_in_words(catalogue, e, after.path) for e in events if e.number == number)
             # A folder's time changes with every file that is put in it, which is no news.
             if changes or after.terms != before.terms:
                 yield _entry(catalogue, number, changes)
             before = after
+
+
+def _in_words(catalogue: Catalogue, event: FileEvent, path: str) -> Difference:
+    """Tell of a failed step or a repair as if it were a value that was added."""
+    version, _, derivative = event.file.removeprefix(f"{event.item}.v").partition(".")
+    what = f"a derivative of version {version}" if derivative else f"version {version}"
+    replicas = {copy.id: copy.name for copy in catalogue.copies() if copy.role == "replica"}
+    if event.copy in replicas:
+        what += f" in the replica {replicas[event.copy]}"
+    text = f"failed for {what}" if event.outcome == "failed" else f"mended {what}"
+    if event.copy is None and event.reason:
+        text += f": {event.reason}"
+    step = "repair" if event.type == "rec" else EVENT_TYPES.get(event.type, event.type)
+    return Difference(event.item, path, step, [], [text])
 
 
 def _harvests_of(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:

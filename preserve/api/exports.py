@@ -61,6 +61,7 @@ from preserve.model.review_results import (
     ReviewResult,
     Spelling,
 )
+from preserve.model.safety import Concern, DamagedFile, Verdict
 from preserve.model.software import Software
 from preserve.model.study import StudyConnection, StudyCopy, StudyField, StudyRecord, StudyResult
 from preserve.model.views import (
@@ -96,9 +97,11 @@ __all__ = [
     "CollectionInfo",
     "CompareResult",
     "Compared",
+    "Concern",
     "ConflictError",
     "ConversionInfo",
     "DamageError",
+    "DamagedFile",
     "Difference",
     "Disclosure",
     "Duplicates",
@@ -169,6 +172,7 @@ __all__ = [
     "Upload",
     "UsageError",
     "ValueLink",
+    "Verdict",
     "VersionInfo",
     "Volume",
     "WatchResult",

@@ -41,6 +41,7 @@ class Keeping(Located):
         path: Place | None = None,
         *,
         replica: str | None = None,
+        all_copies: bool = False,
         quick: bool = False,
         older_than: str | timedelta | None = None,
         budget: str | timedelta | None = None,
@@ -52,7 +53,7 @@ class Keeping(Located):
         message: str = "",
         on_progress: OnProgress | None = None,
     ) -> AuditResult:
-        """Read the log and the stored files again, here or in a replica, and record the outcome."""
+        """Read the log and the stored files again, in one copy or all, and record the outcome."""
         from preserve.actions.keeping.audit import Options, audit
         from preserve.actions.keeping.schedule import span
         from preserve.actions.run import Author
@@ -60,6 +61,7 @@ class Keeping(Located):
         options = Options(
             path=as_reference(path),
             replica=replica,
+            all_copies=all_copies,
             quick=quick,
             older_than=None if older_than is None else span(older_than),
             budget=None if budget is None else span(budget),
@@ -93,7 +95,7 @@ class Keeping(Located):
 
     def replicas(self) -> list[ReplicaInfo]:
         """How each replica stands."""
-        from preserve.actions.keeping.replicas import replicas
+        from preserve.actions.keeping.replica_state import replicas
 
         return ask(self._storage, replicas)
 

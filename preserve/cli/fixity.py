@@ -21,10 +21,13 @@ from preserve.model.amounts import count, size
 if TYPE_CHECKING:
     from preserve.model.keeping import AuditResult, RebuildResult, RepairResult
 
+_NOT_CHECKED = 3
+
 
 @click.command()
 @click.argument("path", required=False, shell_complete=complete_path)
 @click.option("--replica", metavar="NAME", help="Check this replica instead.")
+@click.option("--all-copies", is_flag=True, help="Check this copy and every connected replica.")
 @click.option("--quick", is_flag=True, help="Check only the presence and size of items' files.")
 @click.option("--older-than", metavar="TIME", help="Skip what was found sound since, such as 90d.")
 @click.option("--budget", metavar="TIME", help="Begin no package after this long, such as 2h.")
@@ -38,9 +41,14 @@ if TYPE_CHECKING:
 def audit(path: str | None, **options: Any) -> None:
     """Read everything again, and name what is damaged.
 
-    The packages that have gone longest unchecked come first. Exit status 1 means damage.
+    The packages that have gone longest unchecked come first. Exit status 1 means damage, and 3
+    that none was found but something was out of reach, and so not checked.
     """
-    run_verb(the_archive().audit, _say_audit, path, **options)
+    run_verb(the_archive().audit, _say_audit, path, status_of=_audit_status, **options)
+
+
+def _audit_status(result: "AuditResult") -> int:
+    return 1 if result.faults else _NOT_CHECKED if result.not_checked else 0
 
 
 def _say_audit(result: "AuditResult") -> None:
@@ -50,17 +58,19 @@ def _say_audit(result: "AuditResult") -> None:
         if result.quick
         else f"read {files} ({size(result.size)})"
     )
-    say(f"In {result.location}, checked the log, and {did} in {count(result.packages, 'package')}.")
+    places = " and ".join(result.locations)
+    say(f"In {places}, checked the log, and {did} in {count(result.packages, 'package')}.")
     say_counts(
         (result.resumed, "more had been checked by an audit that was stopped"),
         (result.not_due, "more were not due"),
         (result.remaining, "more did not fit in the budget, and come first next time"),
     )
-    say(
-        f"Found {count(result.faults, 'fault')}: see above."
-        if result.faults
-        else "No damage was found."
-    )
+    if result.not_checked:
+        say(f"Not checked, because out of reach: {count(result.not_checked, 'file')}. See above.")
+    if result.faults:
+        say(f"Found {count(result.faults, 'fault')}: see above.")
+    else:
+        say("No damage was found in the rest." if result.not_checked else "No damage was found.")
     say(f"Head digest: {result.head}")
 
 

@@ -135,6 +135,8 @@ def _file(item: ItemInfo) -> _Rows:
     yield "modified", when(item.modified)
     yield "package", item.versions[-1].package
     yield "access", _access(item)
+    for file in item.damaged:
+        yield "damaged", f"{file.file}, as found on {when(file.time)}. Run 'preserve repair'."
     if item.nonconforming:
         yield "nonconforming", item.nonconforming
 

@@ -12,8 +12,16 @@ from preserve.model.results import Result
 _R = TypeVar("_R", bound=Result)
 
 
+def _status(result: Result) -> int:
+    return 0 if result.ok else 1
+
+
 def run_verb(
-    method: Callable[..., _R], summarise: Callable[[_R], None], *arguments: Any, **options: Any
+    method: Callable[..., _R],
+    summarise: Callable[[_R], None],
+    *arguments: Any,
+    status_of: Callable[[_R], int] = _status,
+    **options: Any,
 ) -> None:
     """Of the `options`, `report` is for the findings, and the rest are the method's."""
     report = options.pop("report", None)
@@ -25,14 +33,19 @@ def run_verb(
         tell_findings(result.findings)
         summarise(result)
 
-    conclude(result, describe, report)
+    conclude(result, describe, report, status_of)
 
 
-def conclude(result: _R, describe: Callable[[_R], None], report: str | None) -> NoReturn:
+def conclude(
+    result: _R,
+    describe: Callable[[_R], None],
+    report: str | None,
+    status_of: Callable[[_R], int] = _status,
+) -> NoReturn:
     """Give a result as JSON or in words, write its report, and exit."""
     if is_set("json"):
         say_json(result)
     else:
         describe(result)
     write_report(report, result.findings)
-    sys.exit(0 if result.ok else 1)
+    sys.exit(status_of(result))

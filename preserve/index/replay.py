@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from preserve.index.fixity import put_file_events
 from preserve.index.harvests import put_harvest
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import put_links
@@ -100,6 +101,7 @@ class Replay:
         for inspection in records[Inspection]:
             self._put_inspection(inspection, change.header.time)
         self._put("study_links", *((to.item, to.study, _encode(to)) for to in records[StudyLink]))
+        put_file_events(self._lookups.database, change, self._number)
         put_harvest(self._lookups.database, change.records, self._number)
         put_links(self._lookups.database, change.records, self._number)
         placed = [item.id for item in records[Item]]

@@ -51,6 +51,24 @@ CREATE TABLE inspections (
     PRIMARY KEY (copy, package)
 ) WITHOUT ROWID;
 
+-- Steps that failed for an item's file, and repairs of one. A failure is "standing" until the same
+-- "step" passes. Only the rows of audits and repairs have a "copy", which is also their step.
+CREATE TABLE file_events (
+    item TEXT NOT NULL,
+    file TEXT NOT NULL,
+    package TEXT NOT NULL,
+    type TEXT NOT NULL,
+    outcome TEXT NOT NULL,
+    copy TEXT,
+    reason TEXT NOT NULL,
+    step TEXT NOT NULL,
+    standing INTEGER NOT NULL,
+    since INTEGER NOT NULL
+);
+CREATE INDEX file_events_by_item ON file_events (item);
+CREATE INDEX failures_by_file ON file_events (step, file) WHERE standing;
+CREATE INDEX failures_by_package ON file_events (step, package) WHERE standing;
+
 CREATE TABLE settings (number INTEGER NOT NULL, naan TEXT NOT NULL);
 
 CREATE TABLE dictionaries (
@@ -133,6 +151,7 @@ CREATE TABLE versions (
     PRIMARY KEY (item, version)
 );
 CREATE INDEX versions_by_sha256 ON versions (sha256);
+CREATE INDEX versions_by_package ON versions (package);
 CREATE INDEX versions_by_size ON versions (size, head_crc32);
 
 -- The versions whose embedded metadata has not been read, and how often a reader failed on each.
@@ -151,6 +170,7 @@ CREATE TABLE conversions (
     since INTEGER NOT NULL,
     PRIMARY KEY (item, id)
 );
+CREATE INDEX conversions_by_package ON conversions (package);
 
 CREATE TABLE retracted (
     item TEXT NOT NULL,

@@ -12,6 +12,10 @@ LOG = "log"
 RECEIPT = ".receipt.json"
 PURGE, LOSS = "purge", "loss"
 FEATURES = frozenset((PURGE, LOSS))
+# The kinds of change by which a copy goes on without what other copies may have.
+PROMOTE, ACCEPT_LOSS = "promote", "accept-loss"
+# The kinds of change that say how the archive is kept, and nothing of what it holds.
+BOOKKEEPING = ("audit", "replicate", "repair", "cleanup")
 
 _CHECK = b',\n "check": '
 _ENTRY_NAME = re.compile(r"([0-9]{8,})\.json")
@@ -57,6 +61,11 @@ class Entry(Struct, frozen=True, omit_defaults=True):
     @property
     def is_gap(self) -> bool:
         return not self.packages
+
+    @property
+    def is_bookkeeping(self) -> bool:
+        """Whether nothing that the archive holds would be lost with this entry."""
+        return not self.features and all(package.kind in BOOKKEEPING for package in self.packages)
 
     @property
     def receipts(self) -> list[str]:

@@ -1,5 +1,7 @@
 """Compare the packages that lie in the storage with those that the log names."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 from preserve.log import entries
@@ -8,6 +10,7 @@ from preserve.log.entries import RECEIPT
 from preserve.log.ledger import Ledger
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
+from preserve.package.layout import TAG_MANIFEST
 from preserve.storage.protocol import Storage, read_whole
 
 PACKAGES = "packages"
@@ -23,7 +26,7 @@ class Survey(Struct, frozen=True):
     """Where the storage and the log differ. All but `damage` hold package names."""
 
     damage: list[Finding]  # the log has lost entries
-    absent: list[str]  # committed, but its folder is gone
+    absent: list[str]  # committed, but its folder is gone or emptied
     without_receipt: list[str]  # committed, but its writer stopped before the receipt
     still_marked: list[str]  # committed, but its writer stopped before removing the draft mark
     drafts: list[str]  # being written, or left by a writer that stopped
@@ -37,8 +40,9 @@ def survey(log: Log, ledger: Ledger) -> Survey:
     folders, receipts, marks = stock(log.storage)
     found = Survey(_holes(log, ledger.last), [], [], [], [], [], [], [])
     committed = set(ledger.committed)
-    found.absent.extend(sorted(committed - folders - set(ledger.written_off)))
-    found.without_receipt.extend(sorted((committed & folders) - receipts))
+    absent = absent_packages(log.storage, committed, folders, receipts)
+    found.absent.extend(sorted(absent.difference(ledger.written_off)))
+    found.without_receipt.extend(sorted(committed - absent - receipts))
     found.still_marked.extend(sorted(committed & marks))
     for name, number in ledger.committed.items():
         # No later entry vouches for the last one, so only its receipt can.
@@ -75,6 +79,18 @@ def stock(storage: Storage) -> tuple[set[str], set[str], set[str]]:
                 elif name.endswith(DRAFT):
                     marks.add(name.removesuffix(DRAFT))
     return folders, receipts, marks
+
+
+def absent_packages(
+    storage: Storage, wanted: Iterable[str], folders: set[str], receipts: set[str]
+) -> set[str]:
+    """The wanted packages that have no folder, or have lost both their receipt and their files."""
+    return {
+        name
+        for name in wanted
+        if name not in folders
+        or (name not in receipts and storage.size(f"{name}/{TAG_MANIFEST}") is None)
+    }
 
 
 def _holes(log: Log, last: int) -> list[Finding]:

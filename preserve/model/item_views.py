@@ -8,6 +8,7 @@ from preserve.model.curating import Wording
 from preserve.model.files import Fields, Format, Technical
 from preserve.model.harvested import OriginDescription
 from preserve.model.results import Difference
+from preserve.model.safety import DamagedFile
 from preserve.model.software import Software
 from preserve.model.views import PublicationInfo, SourcedValue, ValueLink
 
@@ -39,11 +40,15 @@ class FileView(Struct, frozen=True):
 
 
 class Fixity(Struct, frozen=True):
-    """When a file was stored, and the last audit that read it here, if any has."""
+    """When a file was stored, and the last audit that read it here, if any has.
+
+    `damaged` are the item's files, of any version, that an audit or another reader found so.
+    """
 
     stored: str
     checked: str
     sound: bool | None
+    damaged: list[DamagedFile]
 
 
 class StaffView(Struct, frozen=True, kw_only=True):

@@ -27,7 +27,11 @@ class AuditInfo(Struct, frozen=True):
 
 
 class ReplicaInfo(Struct, frozen=True, kw_only=True):
-    """A replica. `lag` is how many changes it lacks, not counting audits and the like."""
+    """A replica. `lag` is how many changes it lacks, not counting audits and the like.
+
+    Of one that is not connected, `last_state` and `on_same_disk` are as this machine last saw them,
+    at the time `last_seen`. It `is_gone` if its disk has since been connected without it.
+    """
 
     name: str
     location: str
@@ -35,21 +39,28 @@ class ReplicaInfo(Struct, frozen=True, kw_only=True):
     lag: int
     last_replicated: str
     last_audit: AuditInfo | None
+    last_state: ReplicaState
+    last_seen: str
+    on_same_disk: bool | None
+    is_gone: bool
 
 
 class AuditResult(Result, kw_only=True):
     """What was read, and how many `faults` it had.
 
     Of the other packages, `not_due` were checked recently enough, `resumed` by a stopped audit
-    that this one finished, and `remaining` did not fit in the budget.
+    that this one finished, and `remaining` did not fit in the budget. `not_checked` counts the
+    files and packages that were out of reach. `locations` are those of all the copies audited.
     """
 
     location: str = ""
+    locations: list[str] = []
     quick: bool = False
     packages: int = 0
     files: int = 0
     size: int = 0
     faults: int = 0
+    not_checked: int = 0
     not_due: int = 0
     resumed: int = 0
     remaining: int = 0

@@ -69,7 +69,8 @@ class Difference(Struct, frozen=True):
     """One thing about an item, a folder or a group that was `old` and is `new`.
 
     `field` is a term, or one of `path`, `file`, `format`, `derivatives`, `derived from`,
-    `published`, `restrictions`, `rights statements`, `members` and `groups`.
+    `published`, `restrictions`, `rights statements`, `members` and `groups`. In a history it may
+    also be a step that failed, such as `fixity check`, or `repair`.
     A group's `path` is empty.
     """
 

@@ -10,6 +10,7 @@ from preserve.model.findings import Finding
 from preserve.model.harvested import OriginDescription
 from preserve.model.keeping import AuditInfo, ReplicaInfo
 from preserve.model.results import Difference
+from preserve.model.safety import DamagedFile, Verdict
 from preserve.model.software import Software
 
 
@@ -123,7 +124,8 @@ class ItemInfo(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
 
     `derivatives` are the items made from it, then its migrations. It is `public` when it is
     published and no restriction is in effect. In a search's results, `found_by` names the linked
-    things whose labels supplied a word that the item itself lacks.
+    things whose labels supplied a word that the item itself lacks. `show` also lists its files
+    that are known to be `damaged` in this copy.
     """
 
     id: str
@@ -148,6 +150,7 @@ class ItemInfo(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
     restrictions: list[Restriction]
     links: list[ValueLink] = []
     found_by: list[str] = []
+    damaged: list[DamagedFile] = []
 
 
 class HarvestedInfo(Struct, frozen=True, kw_only=True, tag="harvested", tag_field="kind"):
@@ -264,3 +267,4 @@ class Status(Struct, frozen=True, kw_only=True):
     last_audit: AuditInfo | None
     replicas: list[ReplicaInfo]
     findings: list[Finding]
+    verdict: Verdict

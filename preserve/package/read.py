@@ -8,18 +8,27 @@ import msgspec
 from preserve.model.changes import Change, HeldFile
 from preserve.model.errors import DamageError
 from preserve.package import layout
+from preserve.package.damage import noting_damage
 from preserve.package.lines import parse_lines
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 
-def verified(storage: Storage, name: str, sha256: str) -> Iterator[bytes]:
-    """A file's chunks. Raises DamageError after the last one if they were not the right bytes."""
+def verified(storage: Storage, name: str, sha256: str, size: int | None = None) -> Iterator[bytes]:
+    """Give a stored file's chunks, and no more than `size` bytes if that is given.
+
+    If they were not the right bytes, it notes the damage and raises DamageError after the last.
+    """
     digest = hashlib.sha256()
-    for chunk in storage.read(name, sha256):
-        digest.update(chunk)
-        yield chunk
-    if digest.hexdigest() != sha256:
-        raise MismatchError(name)
+    read = 0
+    with noting_damage(storage, name, sha256):
+        for chunk in storage.read(name, sha256):
+            read += len(chunk)
+            if size is not None and read > size:
+                raise MismatchError(name)
+            digest.update(chunk)
+            yield chunk
+        if digest.hexdigest() != sha256:
+            raise MismatchError(name)
 
 
 def read_content(storage: Storage, package: str, file: HeldFile) -> Iterator[bytes]:

@@ -3,8 +3,7 @@
 import msgspec
 from msgspec import Struct
 
-from preserve.actions.keeping.faults import Kind
-from preserve.actions.keeping.package_check import Verification, verify
+from preserve.actions.keeping.package_check import Checked, Verification, verify
 from preserve.model.errors import InputError
 from preserve.storage import open_storage
 from preserve.storage.protocol import Storage
@@ -21,7 +20,7 @@ def pack(asked: Verification) -> _Body:
     return _Body(asked.storage.location, asked.files)
 
 
-def perform(text: str, archive: Storage, _: str) -> list[Kind | None]:
+def perform(text: str, archive: Storage, _: str) -> list[Checked]:
     body = msgspec.json.decode(text, type=_Body)
     copy = archive if body.copy == archive.location else open_storage(body.copy)
     kinds = verify(Verification(copy, body.files))
@@ -30,5 +29,5 @@ def perform(text: str, archive: Storage, _: str) -> list[Kind | None]:
     return kinds
 
 
-def take(_: Verification, result: bytes, __: str) -> list[Kind | None]:
-    return msgspec.json.decode(result, type=list[Kind | None])
+def take(_: Verification, result: bytes, __: str) -> list[Checked]:
+    return msgspec.json.decode(result, type=list[Checked])

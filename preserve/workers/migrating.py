@@ -13,6 +13,8 @@ from preserve.actions.migrate.targets import Route, find_target
 from preserve.index.lookups import Stored
 from preserve.model.errors import InputError
 from preserve.model.software import Software
+from preserve.package.damage import note_damage
+from preserve.package.layout import object_name
 from preserve.storage.native import CHUNK_BYTES
 from preserve.storage.protocol import Storage
 from preserve.workers.scratch import own_scratch
@@ -53,6 +55,11 @@ def perform(text: str, archive: Storage, folder: str) -> tuple[Made | None, Fail
 
 def take(task: Task, result: bytes, folder: str) -> Made | Failure | None:
     made, failure = msgspec.json.decode(result, type=tuple[Made | None, Failure | None])
+    if failure and failure.code == "damaged":  # which the worker has noted only on its own machine
+        source = task.source
+        note_damage(
+            task.storage, {object_name(source.package, source.file.stored): source.file.sha256}
+        )
     if made:
         os.mkdir(task.folder)
         with open(task.output, "xb") as output:

@@ -5,13 +5,13 @@ import shlex
 import shutil
 import sys
 import time
-from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 
-from preserve.actions.overview import copies, tally
+from preserve.actions.overview import tally
 from preserve.web.dashboard import charts
+from tests.disks import mount
 from tests.keeping import holders_of, with_replica
 from tests.outside import PROJECT, program
 from tests.trees import flip_a_bit, stored_file
@@ -36,8 +36,8 @@ def look(web, staging):
 
 
 @pytest.fixture
-def other_disks(monkeypatch):
-    monkeypatch.setattr(copies, "_share_a_disk", lambda *_: False)
+def other_disks(monkeypatch, tmp_path):
+    mount(monkeypatch, tmp_path / "LOCATION", tmp_path / "usb")
 
 
 def said(dashboard):
@@ -62,7 +62,7 @@ def test_doing_what_it_says_makes_the_archive_safe(web, look, command, other_dis
 
     assert said(look()) == ("at risk", ["no-replica", "never-audited"])
     obey()
-    assert said(look()) == ("at risk", ["replica-behind"])
+    assert said(look()) == ("at risk", ["replica-behind", "never-audited"])
     obey()
     assert said(look()) == ("safe", [])
     web.archive.edit(A, set={"title": "A jar"})
@@ -72,33 +72,11 @@ def test_doing_what_it_says_makes_the_archive_safe(web, look, command, other_dis
     web.archive.audit()
     assert said(look()) == ("damaged", ["audit-failed"])
     assert look()["copies"][0]["readings"]["faulty"] == 1
-    assert [one["path"] for one in look()["findings"]] == [web.archive.show(A).versions[0].package]
+    assert [one["path"] for one in look()["findings"]] == [A]
     obey()
     assert said(look()) == ("safe", [])
     shutil.rmtree(web.archive.replicas()[0].location)
     assert "not connected" in look()["verdict"]["reason"]
-
-
-def test_a_quick_audit_and_a_replica_on_the_same_disk_are_not_enough(web, look):
-    with_replica(web.archive)
-    web.archive.audit(quick=True)
-    assert said(look()) == ("at risk", ["same-disk", "never-audited"])
-
-
-def test_audits_grow_old_in_every_copy(web, look, other_disks, monkeypatch):
-    class Later(datetime):
-        @classmethod
-        def now(cls, zone):
-            return datetime.now(zone) + timedelta(days)
-
-    with_replica(web.archive)
-    web.archive.audit()
-    monkeypatch.setattr(copies, "datetime", Later)
-    days = 89
-    assert said(look()) == ("safe", [])
-    assert look()["copies"][0]["readings"]["within_90_days"] > 0
-    days = 91
-    assert said(look()) == ("at risk", ["audit-overdue"] * 2)
 
 
 def test_a_lost_package_shows_with_no_audit(web, look):

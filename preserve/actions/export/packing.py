@@ -18,7 +18,7 @@ from preserve.package.layout import object_name
 from preserve.package.read import verified
 from preserve.storage import durability
 from preserve.storage.native import BINARY, CHUNK_BYTES, native_path, set_time
-from preserve.storage.protocol import MismatchError, Storage
+from preserve.storage.protocol import Storage
 
 Form: TypeAlias = Literal["folder", "zip", "tar"]
 
@@ -76,14 +76,11 @@ def pack(
 
 
 def _content(storage: Storage, cargo: Cargo) -> Iterator[bytes]:
-    name, size = object_name(cargo.package, cargo.stored), 0
+    name = object_name(cargo.package, cargo.stored)
     try:
         if not cargo.stored:
             raise DamageError("Its bytes never came from the archive that it was exported from.")
-        for chunk in verified(storage, name, cargo.sha256):
-            if (size := size + len(chunk)) > cargo.size:  # zipfile would fail in its own way
-                raise MismatchError(name)
-            yield chunk
+        yield from verified(storage, name, cargo.sha256, cargo.size)
     except DamageError as error:
         raise DamageError(
             f"{paths.printable(cargo.path)} is damaged, so nothing was exported. Run 'preserve "

@@ -1,10 +1,12 @@
 """Read one copy of the archive again, say what is amiss, and record that it was done."""
 
+import contextlib
 import itertools
 import re
 import time
 from collections.abc import Iterator
 from datetime import timedelta
+from hashlib import sha256
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,7 +17,14 @@ from preserve.actions.keeping.counter import Counter
 from preserve.actions.keeping.faults import Fault, Namer
 from preserve.actions.keeping.journal import Journal
 from preserve.actions.keeping.log_check import extent, log_faults, losses, strays
-from preserve.actions.keeping.package_check import Asked, Inspected, inspect_packages
+from preserve.actions.keeping.package_check import (
+    NOT_CHECKED,
+    Asked,
+    Inspected,
+    inspect_packages,
+    unchecked_findings,
+)
+from preserve.actions.keeping.replica_state import replicas
 from preserve.actions.keeping.salvage import Salvage
 from preserve.actions.pool import Executor
 from preserve.actions.run import Author, Proposal, start_run
@@ -26,16 +35,23 @@ from preserve.log.entries import LOG, PackageRef
 from preserve.log.identity import ARCHIVE_FILE
 from preserve.log.ledger import Successions
 from preserve.log.location import Location
+from preserve.log.survey import absent_packages, stock
 from preserve.log.witnesses import Witnesses
 from preserve.model import amounts, clock, ids, paths
-from preserve.model.changes import Event, Header, Inspection
+from preserve.model.changes import Event, Header, Inspection, Outcome
 from preserve.model.errors import DamageError, NotFoundError, StorageError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.keeping import AuditResult
 from preserve.model.results import OnProgress
+from preserve.package.damage import damage_notes, forget_damage, note_damage
 from preserve.storage.protocol import Storage
 
 _REPAIR = "Run 'preserve repair'."
+_SYSTEM_FILE = "A file manager left this here. It is no part of the package, and harms nothing."
+_SUMMED = (
+    "findings", "locations", "entries", "packages", "files", "size",
+    "faults", "not_checked", "not_due", "resumed", "remaining",
+)  # fmt: skip
 
 
 class Options(Struct, frozen=True, kw_only=True):
@@ -43,6 +59,7 @@ class Options(Struct, frozen=True, kw_only=True):
 
     path: str
     replica: str | None
+    all_copies: bool
     quick: bool
     older_than: timedelta | None
     budget: timedelta | None
@@ -53,9 +70,58 @@ class Options(Struct, frozen=True, kw_only=True):
 
 
 def audit(storage: Storage, options: Options, author: Author, progress: OnProgress) -> AuditResult:
+    """Audit one copy, or all that are connected."""
+    if options.all_copies and options.replica:
+        raise UsageError("Audit either one replica or all the copies, but not both.")
+    expected, salvage = _digest(options.expect_head), Salvage(storage)
+    if options.all_copies:
+        return _audit_all(salvage, options, expected, author, progress)
+    return _audit_copy(salvage, options, expected, author, progress)
+
+
+def _audit_all(
+    salvage: Salvage, options: Options, expected: str, author: Author, progress: OnProgress
+) -> AuditResult:
+    """Each copy gets an equal share of what is left of the budget."""
+    is_primary = salvage.location is None or salvage.location.role == "primary"
+    names = [
+        other.copy.name for other in salvage.others if is_primary and other.copy.role == "replica"
+    ]
+    started = time.monotonic()
+
+    def options_for(name: str | None, copies_left: int) -> Options:
+        spent = timedelta(seconds=time.monotonic() - started)
+        share = options.budget and max(options.budget - spent, timedelta()) / copies_left
+        return replace(options, replica=name, budget=share)
+
+    total = _audit_copy(salvage, options_for(None, len(names) + 1), expected, author, progress)
+    for name, why in salvage.absent.items():
+        total.findings.append(Finding("replica-absent", name, f"It was not checked. {why}"))
+    for done, name in enumerate(names):
+        try:
+            asked = options_for(name, len(names) - done)
+            _add(total, _audit_copy(Salvage(salvage.storage), asked, "", author, progress))
+        except DamageError as error:
+            total.findings.append(Finding("replica-diverged", name, str(error), "error"))
+            total.faults += 1
+        except (NotFoundError, StorageError) as error:
+            total.findings.append(Finding(NOT_CHECKED, name, str(error), "error"))
+            total.not_checked += 1
+    return total
+
+
+def _add(total: AuditResult, part: AuditResult) -> None:
+    for field in _SUMMED:
+        setattr(total, field, getattr(total, field) + getattr(part, field))
+    total.recorded |= part.recorded
+
+
+def _audit_copy(
+    salvage: Salvage, options: Options, expected: str, author: Author, progress: OnProgress
+) -> AuditResult:
     """The log and the files at the top are always checked, and then the packages that are due."""
-    expected = _digest(options.expect_head)
-    work = _Audit(Salvage(storage), options, progress)
+    storage = salvage.storage
+    work = _Audit(salvage, options, progress)
     work.check_log(expected)
     is_readable = options.replica or not any(map(_breaks_the_log, work.faults))
     opened = open_catalogue(Log.open(storage)) if is_readable else work.salvage.catalogue()
@@ -63,7 +129,10 @@ def audit(storage: Storage, options: Options, author: Author, progress: OnProgre
         work.check_packages(catalogue)
         work.report(catalogue)
         work.record(catalogue, author)
+        work.note_log_faults()
         work.journal.close()
+        if options.replica:  # which is how it counts once its disk is unplugged
+            replicas(catalogue, [named(salvage.copies, options.replica)])
     return work.result
 
 
@@ -80,9 +149,8 @@ class _Audit:
         self._inspected: list[Inspected] = []
         self._subject = ""
         self._unrecordable = ""
-        self.result = AuditResult(
-            location=paths.from_os(self._copy.storage.location), quick=options.quick
-        )
+        place = paths.from_os(self._copy.storage.location)
+        self.result = AuditResult(location=place, locations=[place], quick=options.quick)
 
     def check_log(self, expected: str) -> None:
         log, result = self.salvage.log, self.result
@@ -109,13 +177,19 @@ class _Audit:
             self._subject = Viewer(catalogue).find(options.path).id
             held = schedule.concerning(catalogue, scope)
             packages = [one for one in packages if one.name in held]
-        due = schedule.due(catalogue, copy, packages, options.older_than)
+        folders, receipts, _ = stock(self._copy.storage)
+        suspect = absent_packages(
+            self._copy.storage, (ref.name for ref in packages), folders, receipts
+        )
+        suspect |= schedule.found_faulty(catalogue, copy)
+        due = schedule.due(catalogue, copy, packages, options.older_than, suspect)
         result.not_due = len(packages) - len(due)
         kind = f"{copy} {self._subject} {options.quick}"
         self.journal = Journal(catalogue.cache_folder, kind, options.restart)
-        resumed = [one for one in due if one.name in self.journal.done]
+        done = self.journal.done - suspect
+        resumed = [one for one in due if one.name in done]
         self._inspected += (Inspected(one, not (held or options.quick)) for one in resumed)
-        due = [one for one in due if one.name not in self.journal.done]
+        due = [one for one in due if one.name not in done]
         asked = (Asked(one, options.quick, held and held[one.name]) for one in self._in_time(due))
         on_file = self._counter(catalogue, due)
         for inspected in inspect_packages(
@@ -130,7 +204,7 @@ class _Audit:
             result.packages += 1
             result.files += inspected.files
             result.size += inspected.size
-            if not inspected.faults:
+            if not (inspected.faults or inspected.not_checked):
                 self.journal.add(inspected.package.name)
         result.resumed, result.remaining = len(resumed), len(due) - result.packages
 
@@ -149,9 +223,27 @@ class _Audit:
                 self.result.findings.append(replace(setback, level="error"))
                 self._unrecordable = "The log has been shortened."
         self.result.faults = sum(finding.level == "error" for finding in self.result.findings)
+        for inspected in self._inspected:
+            self.result.not_checked += len(inspected.not_checked)
+            self.result.findings += unchecked_findings(inspected, namer, where)
+            self.result.findings += (
+                Finding("system-file", f"{inspected.package.name}/{name}", _SYSTEM_FILE, "note")
+                for name in inspected.system_files
+            )
+
+    def note_log_faults(self) -> None:
+        """What the log could not be told about itself must count all the same."""
+        storage, faults = self._copy.storage, self.faults
+        with contextlib.suppress(StorageError):
+            earlier = damage_notes(self._location.id if self._location else "", package="")
+            forget_damage(storage, [note.name for note in earlier])
+        if not self.result.recorded:
+            known = {fault.name: fault.content for fault in faults if fault.content}
+            note_damage(storage, {name: sha256(text).hexdigest() for name, text in known.items()})
 
     def record(self, catalogue: Catalogue, author: Author) -> None:
-        if not (self._inspected or self.faults):
+        last = schedule.last_audit(catalogue, self._location.id) if self._location else None
+        if not (self._inspected or self.faults or (last and last.faults)):
             return
         if not self._unrecordable:
             try:
@@ -211,7 +303,7 @@ class _Audit:
     def _propose(self, catalogue: Catalogue, header: Header) -> Proposal:
         assert self._location  # or else the run could not have started
         copy, quick = self._location.id, self._options.quick
-        sound = [one for one in self._inspected if not one.faults]
+        sound = [one for one in self._inspected if not (one.faults or one.not_checked)]
         inspection = Inspection(
             *(copy, self.result.faults, quick),
             sound=tuple(one.package.name for one in sound if one.whole),
@@ -221,21 +313,27 @@ class _Audit:
         detail = f"Checked {how} of stored files, in {self._options.replica or 'the primary copy'}."
         records = Namer(self.salvage.sources).events(header, "fix", "failed", detail, self.faults)
         proposal = Proposal([inspection, *records])
-        if sound:
-            bundles = dict(catalogue.database.execute("SELECT name, id FROM packages"))
-            used = (
-                [self._subject]
-                if self._subject
-                else [bundles.get(one.package.name) for one in sound]
+        bundles = dict(catalogue.database.execute("SELECT name, id FROM packages"))
+        unreached = [one for one in self._inspected if one.not_checked]
+        groups: list[tuple[Outcome, list[Inspected], str]] = [
+            ("passed", sound, "had no fault"),
+            ("not checked", unreached, "could not be read whole: the storage was out of reach"),
+        ]
+        for outcome, group, words in (group for group in groups if group[1]):
+            used = [self._subject or bundles.get(member.package.name) for member in group]
+            if self._options.replica:
+                used.append(copy)
+            event = Event(
+                id=ids.new_urn(),
+                type="fix",
+                started=min(self._started[0], header.time),
+                ended=header.time,
+                outcome=outcome,
+                detail=detail,
+                outcome_detail=f"{amounts.count(len(group), 'package')} {words}.",
+                used=tuple(dict.fromkeys(filter(None, used))),
             )
-            used += [copy] * bool(self._options.replica)
-            proposal.records.append(
-                Event(
-                    *(ids.new_urn(), "fix", min(self._started[0], header.time), header.time),
-                    *("passed", detail, f"{amounts.count(len(sound), 'package')} had no fault."),
-                    used=tuple(dict.fromkeys(filter(None, used))),
-                )
-            )
+            proposal.records.append(event)
         return proposal
 
 

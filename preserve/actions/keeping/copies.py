@@ -18,8 +18,6 @@ from preserve.storage import open_storage
 from preserve.storage.protocol import Storage, read_whole
 
 REPLICA, PROMOTE = "replica", "promote"  # the kinds of change that say which copies there are
-# Kinds of change that say how the archive is kept, and nothing of what it holds.
-BOOKKEEPING = ("audit", "replicate", "repair", "cleanup")
 
 
 class Reached(Struct, frozen=True):
@@ -127,7 +125,7 @@ def estrangement(reached: Reached, log: Sequence[Committed]) -> ReplicaState | N
 
 
 ADVICE: dict[ReplicaState, str] = {
-    "damaged": "Its log is damaged. Run 'preserve repair'.",
+    "damaged": "It has lost packages, or its log is damaged. Run 'preserve repair'.",
     "ahead": "It has changes that this copy has lost. Run 'preserve repair' to get them back.",
     "diverged": (
         "It has diverged: it holds other changes than this copy, so it was left as it is. If one "

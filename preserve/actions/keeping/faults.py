@@ -57,13 +57,17 @@ class Namer:
         """The record of an item's file."""
         return self._records(fault.package)[1].get(fault.name) if fault.package else None
 
+    def path(self, package: PackageRef, name: str) -> str:
+        """The path of the item that a file in a package belongs to, or else its stored name."""
+        file = self._records(package)[1].get(name)
+        return self._path_of(file) if file else f"{package.name}/{name}".rstrip("/")
+
     def finding(self, fault: Fault, where: str, advice: str) -> Finding:
         """`where` names the copy, in words that can follow what is wrong."""
         what = f"{_WORDS[fault.kind]}{where}. {advice}"
         if (file := self.file(fault)) is None:
             return Finding(f"file-{fault.kind}", fault.stored, f"This {what}", "error")
-        item = self._lookups.item(file.item) if self._lookups else None
-        path = item.path if item else file.path
+        path = self._path_of(file)
         return Finding(f"file-{fault.kind}", path, f"{file.id}, at {fault.stored}, {what}", "error")
 
     def events(
@@ -87,6 +91,10 @@ class Namer:
                 *(ids.new_urn(), type_, header.time, header.time, outcome, detail, note),
                 used=(*filter(None, [bundle]), *files),
             )
+
+    def _path_of(self, file: HeldFile) -> str:
+        item = self._lookups.item(file.item) if self._lookups else None
+        return item.path if item else file.path
 
     def _read(self, package: PackageRef) -> tuple[str, dict[str, HeldFile]]:
         with contextlib.suppress(DamageError):

@@ -5,11 +5,11 @@ That is what a primary put back from a backup comes to, at its first audit or re
 
 from collections.abc import Iterator
 
-from preserve.actions.keeping.copies import BOOKKEEPING, estrangement
+from preserve.actions.keeping.copies import estrangement
 from preserve.actions.keeping.faults import Fault
 from preserve.actions.keeping.mending import Mender
 from preserve.actions.keeping.salvage import Salvage
-from preserve.log.entries import RECEIPT, Committed, entry_name
+from preserve.log.entries import BOOKKEEPING, RECEIPT, Committed, entry_name
 from preserve.storage.protocol import Storage
 
 

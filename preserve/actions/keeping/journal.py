@@ -18,7 +18,7 @@ class Journal:
         self._file = Path(folder, "audit-" + hashlib.sha256(kind.encode()).hexdigest()[:16])
         try:
             started, *lines, _ = self._file.read_text("utf-8").split("\n")
-            is_recent = time.time() - float(started) < _GOOD_FOR_SECONDS
+            is_recent = 0 <= time.time() - float(started) < _GOOD_FOR_SECONDS
         except (OSError, ValueError):
             lines, is_recent = [], False
         self.done = set(lines) if is_recent and not restart else set()

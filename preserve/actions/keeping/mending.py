@@ -8,6 +8,7 @@ from preserve.log.location import LOCATION_FILE
 from preserve.log.survey import SET_ASIDE
 from preserve.model import clock, ids
 from preserve.model.errors import DamageError
+from preserve.package.damage import forget_damage
 from preserve.storage.protocol import NameTakenError, Storage
 
 
@@ -47,6 +48,7 @@ class Mender:
             self._publish(name, fault.content or b"")
         else:
             storage.replace(name, [fault.content or b""])
+        forget_damage(storage, [name])
 
     def _publish(self, name: str, content: bytes) -> None:
         """A writer may be taking the name of a lost last entry, and must not be overwritten."""

@@ -3,29 +3,41 @@
 import itertools
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator
+from typing import TypeAlias
 
 from msgspec import Struct
 
-from preserve.actions.keeping.faults import Fault, Kind
+from preserve.actions.keeping.faults import Fault, Kind, Namer
 from preserve.actions.keeping.sources import Sources, objects_of
 from preserve.actions.pool import Executor
 from preserve.actions.threads import batches, in_order
 from preserve.log.entries import PackageRef
+from preserve.log.identity import is_system_name
 from preserve.model.errors import DamageError, StorageError
+from preserve.model.findings import Finding
 from preserve.package import layout
-from preserve.storage.protocol import MissingError, Storage
+from preserve.package.damage import forget_damage, has_notes, note_damage
+from preserve.storage.protocol import MismatchError, MissingError, OutOfReachError, Storage
+
+NOT_CHECKED = "not-checked"
 
 _OBJECTS = layout.OBJECTS + "/"
 
 
 class Inspected(Struct):
-    """What one package came to. It is `whole` if every file that it should have was hashed."""
+    """What one package came to. It is `whole` if every file that it should have was hashed.
+
+    `not_checked` says why, for each name that was out of reach; the empty name is the package.
+    `system_files` are those that a file manager has left in it.
+    """
 
     package: PackageRef
     whole: bool
     files: int = 0
     size: int = 0
     faults: list[Fault] = []
+    not_checked: dict[str, str] = {}
+    system_files: list[str] = []
 
 
 class Asked(Struct, frozen=True):
@@ -53,21 +65,37 @@ class Verification(Struct, frozen=True):
     files: list[tuple[str, str]]
 
 
-def verify(asked: Verification) -> list[Kind | None]:
+class NotChecked(Struct, frozen=True):
+    """A file was out of reach, which says nothing about the file."""
+
+    reason: str
+
+
+Checked: TypeAlias = Kind | NotChecked | None
+
+
+def verify(asked: Verification) -> list[Checked]:
     """What is wrong with each file, if anything."""
-    return [_fault(asked.storage, *file) for file in asked.files]
+    return [check_file(asked.storage, *file) for file in asked.files]
 
 
-def _fault(storage: Storage, name: str, sha256: str) -> Kind | None:
+def check_file(storage: Storage, name: str, sha256: str) -> Checked:
+    """Hash a stored file, and say what is wrong with it, if anything."""
     try:
         storage.verify(name, sha256)
     except MissingError:
         return "missing"
-    except DamageError:
+    except MismatchError:
         return "changed"
-    except StorageError:
+    except DamageError:
         return "unreadable"
+    except StorageError as error:
+        return NotChecked(_reason(error))
     return None
+
+
+def _reason(error: StorageError) -> str:
+    return error.reason if isinstance(error, OutOfReachError) else str(error).rstrip(".")
 
 
 def inspect_packages(
@@ -89,26 +117,49 @@ def inspect_packages(
     done = in_order(verify, ((part, verifying(part)) for part in parts), jobs, elsewhere)
     verified = (pair for part, kinds in done for pair in zip(part, kinds, strict=True))
     for inspected, group in itertools.groupby(verified, lambda pair: pair[0].inspected):
-        for reading, kind in group:
+        sound = []
+        for reading, checked in group:
+            on_file(reading.size)
+            if isinstance(checked, NotChecked):
+                inspected.not_checked[reading.name] = checked.reason
+                inspected.whole = False
+                continue
             inspected.files += 1
             inspected.size += reading.size
-            if kind:
-                inspected.faults.append(
-                    Fault(kind, reading.name, inspected.package, reading.sha256)
-                )
-            on_file(reading.size)
+            if checked:
+                fault = Fault(checked, reading.name, inspected.package, reading.sha256)
+                inspected.faults.append(fault)
+            else:
+                sound.append(f"{inspected.package.name}/{reading.name}")
+        if has_notes(inspected.package.name):
+            forget_damage(storage, sound)
+        note_damage(storage, {fault.stored: fault.sha256 for fault in inspected.faults})
         yield inspected
+
+
+def unchecked_findings(inspected: Inspected, namer: Namer, where: str) -> Iterator[Finding]:
+    """Say what was out of reach in a package. `where` names the copy, as for a fault."""
+    for name, reason in inspected.not_checked.items():
+        message = f"This was not checked{where}: {reason}. Put that right, and run this again."
+        yield Finding(NOT_CHECKED, namer.path(inspected.package, name), message, "error")
 
 
 def _readings(storage: Storage, sources: Sources, asked: Asked) -> Iterator[_Reading]:
     """The files to hash, of which there is always one. Other faults are noted on the way."""
     package = asked.package
     digests = sources.manifest(package)
-    sizes = storage.files_below(package.name)
     is_listed = layout.CHANGES in digests
     inspected = Inspected(package, whole=is_listed and not asked.quick)
-    if is_listed:
-        inspected.faults += (Fault("unexpected", one, package) for one in _extra(sizes, digests))
+    try:
+        sizes = storage.files_below(package.name)
+    except StorageError as error:
+        sizes, inspected.whole = {}, False
+        inspected.not_checked[""] = _reason(error)
+    for name in _extra(sizes, digests) if is_listed else ():
+        if any(map(is_system_name, name.split("/"))):
+            inspected.system_files.append(name)
+        else:
+            inspected.faults.append(Fault("unexpected", name, package))
     recorded = _recorded_sizes(sources, package) if asked.quick else {}
     for name, sha256 in digests.items():
         stored = name.removeprefix(_OBJECTS)

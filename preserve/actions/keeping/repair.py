@@ -11,7 +11,12 @@ from preserve.actions.keeping.forks import give_up, idle_forks
 from preserve.actions.keeping.log_check import extent, log_faults, losses
 from preserve.actions.keeping.mending import Mender
 from preserve.actions.keeping.originals import Originals
-from preserve.actions.keeping.package_check import Asked, Inspected, inspect_packages
+from preserve.actions.keeping.package_check import (
+    Asked,
+    Inspected,
+    inspect_packages,
+    unchecked_findings,
+)
 from preserve.actions.keeping.salvage import Salvage
 from preserve.actions.keeping.schedule import found_faulty, last_audit
 from preserve.actions.run import Author, Proposal, start_run
@@ -72,6 +77,10 @@ class _Patient(Struct):
     was_faulty: bool = False
     mended: list[Fault] = []
     unmended: list[Fault] = []
+
+    @property
+    def where(self) -> str:
+        return f" in the replica {self.name}" if self.name else ""
 
 
 def repair(
@@ -160,6 +169,7 @@ class _Repair:
         counter = Counter(f"Checking {patient.name or 'this copy'}", 0, self._progress)
         for inspected in inspect_packages(storage, salvage.sources, asked, options.jobs, counter):
             patient.inspected.append(inspected)
+            self.result.findings += unchecked_findings(inspected, namer, patient.where)
             if inspected.faults and not self._is_purged(inspected, catalogue):
                 for fault in inspected.faults:
                     if file := namer.file(fault):
@@ -217,10 +227,9 @@ class _Repair:
                 mender.mend(fault, file.modified_ns if file else None)
         except (DamageError, StorageError) as error:
             trouble = str(error)
-        where = f" in the replica {patient.name}" if patient.name else ""
         done = "set aside" if fault.kind == "unexpected" else "mended"
         outcome = f"It {'would be' if self._options.dry_run else 'has been'} {done}."
-        found = namer.finding(fault, where, trouble or outcome)
+        found = namer.finding(fault, patient.where, trouble or outcome)
         (patient.unmended if trouble else patient.mended).append(fault)
         code = "unmendable" if trouble else "mendable" if self._options.dry_run else "mended"
         level = "note" if code == "mended" else found.level

@@ -6,9 +6,9 @@ import re
 from msgspec.structs import replace
 
 from preserve.actions.keeping import copies
-from preserve.actions.keeping.copies import BOOKKEEPING, PROMOTE, REPLICA, Reached, reach, standing
+from preserve.actions.keeping.copies import PROMOTE, REPLICA, Reached, standing
+from preserve.actions.keeping.replica_state import replicas
 from preserve.actions.keeping.salvage import Salvage
-from preserve.actions.keeping.schedule import last_audit
 from preserve.actions.run import Author, Proposal, Run, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.log.chain import Log
@@ -17,9 +17,9 @@ from preserve.log.location import Location, require_primary, write_location
 from preserve.log.witnesses import Witnesses
 from preserve.model import ids, keys, paths
 from preserve.model.changes import Copy, Event, Header
-from preserve.model.errors import DamageError, InputError, PreserveError, UsageError
+from preserve.model.errors import DamageError, InputError, UsageError
 from preserve.model.findings import Finding
-from preserve.model.keeping import ReplicaInfo, ReplicaState
+from preserve.model.keeping import ReplicaInfo
 from preserve.storage.native import lies_in
 from preserve.storage.protocol import NameTakenError, Storage
 
@@ -56,7 +56,7 @@ def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Autho
             storage.publish(README_FILE, readme())
         changed = [*(replace(one, removed=True) for one in gone), copy]
         _record(run, this, "cre", f"Added the replica {name}.", changed)
-    return describe(catalogue, copy)
+    return replicas(catalogue, [copy])[0]
 
 
 def remove_replica(catalogue: Catalogue, name: str, author: Author) -> str:
@@ -96,39 +96,6 @@ def promote(storage: Storage, author: Author) -> list[Finding]:
             )
             findings.append(Finding("two-primaries", other.copy.location, message))
     return findings
-
-
-def replicas(catalogue: Catalogue, near_only: bool = False) -> list[ReplicaInfo]:
-    """How each stands. With `near_only`, those on a server are taken to be as last recorded."""
-    wanted = (one for one in catalogue.copies() if one.role == "replica")
-    return [describe(catalogue, one, not near_only or "://" not in one.location) for one in wanted]
-
-
-def describe(catalogue: Catalogue, copy: Copy, look: bool = True) -> ReplicaInfo:
-    """One replica."""
-    state: ReplicaState = "behind"
-    shared = copy.reached
-    if look:
-        try:
-            reached = reach(copy, catalogue.log.identity.id)
-            state, shared = standing(reached, catalogue.head.number, catalogue.log.entry)
-        except PreserveError:
-            state = "not connected"
-    query = f"SELECT count(*) FROM packages WHERE number > ? AND kind NOT IN {BOOKKEEPING}"
-    (lag,) = catalogue.column(query, shared)
-    times = catalogue.column(
-        "SELECT time FROM packages JOIN copies ON number = since WHERE copies.id = ? "
-        "AND kind = 'replicate'",
-        copy.id,
-    )
-    return ReplicaInfo(
-        name=copy.name,
-        location=copy.location,
-        state="current" if state == "behind" and not lag else state,
-        lag=lag,
-        last_replicated=max(times, default=""),
-        last_audit=last_audit(catalogue, copy.id),
-    )
 
 
 def _record(

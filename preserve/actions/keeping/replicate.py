@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
-from preserve.actions.keeping.copies import ADVICE, BOOKKEEPING, Reached, named, reach_all, standing
+from preserve.actions.keeping.copies import ADVICE, Reached, named, reach_all, standing
 from preserve.actions.keeping.counter import Counter
 from preserve.actions.keeping.faults import Namer
 from preserve.actions.keeping.follower import Follower
-from preserve.actions.keeping.replicas import describe
+from preserve.actions.keeping.replica_state import replicas
 from preserve.actions.keeping.sources import Sources
 from preserve.actions.keeping.transfer import Transfer
 from preserve.actions.run import Author, Proposal, start_run
@@ -18,7 +18,7 @@ from preserve.index.cache import RUNS, cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import bring_up_to_date
 from preserve.log.chain import Log
-from preserve.log.entries import Committed
+from preserve.log.entries import BOOKKEEPING, Committed
 from preserve.log.ledger import Successions
 from preserve.log.location import Location, require_primary, write_location
 from preserve.log.witnesses import Witnesses
@@ -73,7 +73,7 @@ def replicate(
         for one in current:
             result.findings += bring_up_to_date(catalogue, progress, one.storage)
     copies = {one.id: one for one in catalogue.copies()}
-    result.replicas = [describe(catalogue, copies.get(one.id, one)) for one in chosen]
+    result.replicas = replicas(catalogue, [copies.get(one.id, one) for one in chosen])
     result.findings = list(dict.fromkeys(result.findings))
     return result
 

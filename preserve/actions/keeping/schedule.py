@@ -1,33 +1,27 @@
 """Which packages an audit reads, and in what order."""
 
+import contextlib
 import re
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from collections.abc import Container
+from datetime import datetime, timedelta
 
-from preserve.actions.keeping.copies import BOOKKEEPING
+from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups, within
 from preserve.log.entries import PackageRef
 from preserve.model import clock
-from preserve.model.errors import UsageError
+from preserve.model.errors import StorageError, UsageError
 from preserve.model.keeping import AuditInfo
+from preserve.package.damage import damage_notes
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
 _SPAN = re.compile(
     r"([0-9]{1,7}(?:\.[0-9]+)?) ?"
     r"(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?|y|years?)"
 )
-
-# When each package was last found sound in a copy. An audit's own package counts as checked when
-# it was written, or else each audit would make work for the next.
-_LAST_SOUND = f"""
-    SELECT name, CASE
-        WHEN sound THEN inspections.time
-        WHEN sound IS NULL AND kind IN {BOOKKEEPING} THEN packages.time
-        ELSE '' END AS checked, sound
-    FROM packages LEFT JOIN inspections ON package = name AND copy = ?
-    WHERE digest != '' AND name NOT IN (SELECT name FROM written_off)
-"""
+_CLOCK_SKEW = timedelta(days=1)
+_FOR_EVER = timedelta(days=500 * 365)
 
 
 def span(given: str | timedelta) -> timedelta:
@@ -42,34 +36,66 @@ def span(given: str | timedelta) -> timedelta:
     )
 
 
+class Period:
+    """The stretch of time that leads up to now. A stored time in the future lies outside it."""
+
+    def __init__(self, length: timedelta = _FOR_EVER) -> None:
+        now = datetime.fromisoformat(clock.now())
+        self._start, self._end = clock.stamp(now - length), clock.stamp(now + _CLOCK_SKEW)
+
+    def __contains__(self, time: str) -> bool:
+        return self._start <= time <= self._end
+
+
 def due(
-    lookups: Lookups, copy: str, packages: list[PackageRef], older_than: timedelta | None
+    lookups: Lookups,
+    copy: str,
+    packages: list[PackageRef],
+    older_than: timedelta | None,
+    suspect: Container[str],
 ) -> list[PackageRef]:
-    """The longest unchecked first, without those that were found sound recently enough."""
-    checked = {name: time for name, time, _ in lookups.database.execute(_LAST_SOUND, (copy,))}
+    """Put the `suspect` first and then the longest unchecked, leaving out the recently sound."""
+    past = Period()
+    checked = {
+        name: time
+        for name, reading in fixity.readings(lookups, copy).items()
+        if name not in suspect and (time := _last_sound(reading)) in past
+    }
     if older_than is not None:
-        since = clock.stamp(datetime.now(UTC) - older_than)
-        packages = [one for one in packages if checked.get(one.name, "") < since]
-    return sorted(packages, key=lambda package: checked.get(package.name, ""))
+        recent = Period(older_than)
+        packages = [package for package in packages if checked.get(package.name, "") not in recent]
+    return sorted(packages, key=lambda ref: (ref.name not in suspect, checked.get(ref.name, "")))
+
+
+def _last_sound(reading: fixity.Reading) -> str:
+    """An audit's own package counts as read when written, or each would make work for the next."""
+    if reading.sound is None and reading.is_bookkeeping:
+        return reading.stored
+    return reading.time if reading.sound else ""
 
 
 def last_audit(lookups: Lookups, copy: str) -> AuditInfo | None:
     """How well a copy is known to be."""
-    query = "SELECT time, quick, faults FROM audits WHERE copy = ?"
-    if (last := lookups.database.execute(query, (copy,)).fetchone()) is None:
+    if (last := fixity.last_inspection(lookups, copy)) is None:
         return None
-    rest = lookups.database.execute(
-        "SELECT count(*) FILTER (WHERE sound = 0), "
-        "count(*) FILTER (WHERE sound IS NULL AND checked = ''), "
-        f"coalesce(min(checked) FILTER (WHERE sound), '') FROM ({_LAST_SOUND})",
-        (copy,),
-    ).fetchone()
-    return AuditInfo(last[0], bool(last[1]), last[2], *rest)
+    readings = fixity.readings(lookups, copy).values()
+    return AuditInfo(
+        time=last.time,
+        quick=last.quick,
+        faults=last.faults,
+        faulty=sum(read.sound is False for read in readings),
+        unchecked=sum(read.sound is None and not read.is_bookkeeping for read in readings),
+        oldest=min((read.time for read in readings if read.sound), default=""),
+    )
 
 
 def found_faulty(lookups: Lookups, copy: str) -> set[str]:
-    """The packages whose last reading found damage."""
-    return set(lookups.column(f"SELECT name FROM ({_LAST_SOUND}) WHERE sound = 0", copy))
+    """The packages in which the last audit, or a reader on this machine, found damage."""
+    readings = fixity.readings(lookups, copy)
+    faulty = {name for name, reading in readings.items() if reading.sound is False}
+    with contextlib.suppress(StorageError):  # which the verdict reports
+        faulty |= {note.package for note in damage_notes(copy)} & readings.keys()
+    return faulty
 
 
 def concerning(catalogue: Catalogue, scope: str) -> dict[str, set[str]]:

@@ -26,7 +26,14 @@ Place: TypeAlias = tuple[Storage, str]
 
 
 class NoGoodCopyError(DamageError):
-    """No place has the recorded bytes."""
+    """No place gave the recorded bytes.
+
+    If this copy's own was `out_of_reach`, that is the error, and nothing is known against the file.
+    """
+
+    def __init__(self, message: str, out_of_reach: StorageError | None) -> None:
+        super().__init__(message)
+        self.out_of_reach = out_of_reach
 
 
 def objects_of(change: Change) -> dict[str, HeldFile]:
@@ -63,14 +70,18 @@ class Sources:
 
         That is None for a file that was made again from the package's records.
         """
+        causes = []
         for storage, there in self._places(package, name, sha256):
-            with contextlib.suppress(_BadSourceError):
+            try:
                 return take(_watched(verified(storage, there, sha256))), (storage, there)
+            except _BadSourceError as error:
+                causes.append(error.__cause__)
         if not name.startswith(f"{layout.OBJECTS}/"):
             for content in self._rendered(package).get(name, ()):
                 if hashlib.sha256(content).hexdigest() == sha256:
                     return take(iter([content])), None
-        raise NoGoodCopyError(f"No copy has {package}/{name} as it was recorded.")
+        out_of_reach = causes[0] if causes and isinstance(causes[0], StorageError) else None
+        raise NoGoodCopyError(f"No copy has {package}/{name} as it was recorded.", out_of_reach)
 
     def has(self, package: str, name: str, sha256: str) -> bool:
         """Whether `deliver` would succeed."""

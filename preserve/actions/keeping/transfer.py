@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from preserve.actions.keeping.faults import Fault
+from preserve.actions.keeping.faults import Fault, Kind
+from preserve.actions.keeping.package_check import check_file
 from preserve.actions.keeping.sources import NoGoodCopyError, Sources, objects_of
 from preserve.actions.threads import in_threads
 from preserve.log.entries import PackageRef
@@ -61,8 +62,9 @@ class Transfer:
                 written.append(name)
                 self._on_file(size)
             if not is_from_primary:
-                is_there = self._primary.size(f"{package.name}/{name}") is not None
-                fault = Fault("changed" if is_there else "missing", name, package, digests[name])
+                found = check_file(self._primary, f"{package.name}/{name}", digests[name])
+                kind: Kind = found if isinstance(found, str) else "unreadable"
+                fault = Fault(kind, name, package, digests[name])
                 (result.lacking if size is None else result.mended).append(fault)
         if layout.CHANGES not in digests:
             self._copy_unlisted(package, {*there, *digests})

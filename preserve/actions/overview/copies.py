@@ -1,33 +1,22 @@
 """How each copy of the archive stands: what it lacks, and how lately its packages were read."""
 
-import os
-from datetime import UTC, datetime, timedelta
+import itertools
+from collections.abc import Iterable
+from datetime import timedelta
 
 from msgspec import Struct
 
-from preserve.actions.keeping.copies import BOOKKEEPING
-from preserve.actions.keeping.replicas import replicas
-from preserve.actions.keeping.schedule import last_audit
+from preserve.actions.keeping.schedule import Period, last_audit
+from preserve.actions.overview.damage import KnownDamage
+from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
-from preserve.model import clock, paths
+from preserve.model import paths
 from preserve.model.keeping import AuditInfo, ReplicaInfo
+from preserve.model.safety import DamagedFile
+from preserve.storage import open_storage
 
 DUE_DAYS = 90
-
-_READINGS = f"""
-    SELECT count(*) FILTER (WHERE sound AND read >= :month),
-        count(*) FILTER (WHERE sound AND read < :month AND read >= :due),
-        count(*) FILTER (WHERE sound AND read < :due),
-        count(*) FILTER (WHERE sound IS NULL),
-        count(*) FILTER (WHERE NOT sound),
-        count(*) FILTER (WHERE sound IS NOT 0 AND coalesce(read, stored) < :due)
-    FROM (
-        SELECT sound, inspections.time AS read, packages.time AS stored
-        FROM packages LEFT JOIN inspections ON package = name AND copy = :copy
-        WHERE digest != '' AND name NOT IN (SELECT name FROM written_off)
-        AND (kind NOT IN {BOOKKEEPING} OR NOT sound)
-    )
-"""
+_MOST_NAMED = 100
 
 
 class Readings(Struct, frozen=True):
@@ -45,33 +34,44 @@ class Readings(Struct, frozen=True):
 
 
 class CopyStanding(Struct, frozen=True):
-    """This copy, which has no `replica`, or another."""
+    """This copy, which has no `replica`, or another. `damaged` names its first damaged files."""
 
     replica: ReplicaInfo | None
-    on_same_disk: bool
     last_audit: AuditInfo | None
     readings: Readings
+    damaged: list[DamagedFile]
 
 
-def standings(catalogue: Catalogue, own_id: str, with_replicas: bool) -> list[CopyStanding]:
-    """This copy first. A replica on a server is not asked, and stands as last recorded."""
-    found = [CopyStanding(None, False, last_audit(catalogue, own_id), _readings(catalogue, own_id))]
-    ids = {copy.name: copy.id for copy in catalogue.copies()}
-    for one in replicas(catalogue, near_only=True) if with_replicas else ():
-        is_beside = _share_a_disk(catalogue.log.storage.location, paths.to_os(one.location))
-        readings = _readings(catalogue, ids[one.name])
-        found.append(CopyStanding(one, is_beside, one.last_audit, readings))
-    return found
+def copy_standing(
+    catalogue: Catalogue, copy: str, replica: ReplicaInfo | None, missing: Iterable[str] = ()
+) -> CopyStanding:
+    """Sum up the copy with this id, given the packages that a listing found `missing` there."""
+    readings = fixity.readings(catalogue, copy).values()
+    if replica is None:
+        known = KnownDamage(catalogue, copy, catalogue.log.storage)
+    else:
+        is_away = replica.state == "not connected"
+        storage = None if is_away else open_storage(paths.to_os(replica.location))
+        known = KnownDamage(catalogue, copy, storage, replica.name)
+    audited = (known.audited_in(read.package) for read in readings if read.sound is False)
+    damaged: dict[str, DamagedFile] = {}
+    for files in (itertools.chain.from_iterable(audited), known.noted_in(), known.held_in(missing)):
+        for file in itertools.islice(files, _MOST_NAMED):
+            damaged.setdefault(file.file or file.path, file)
+    audit = replica.last_audit if replica else last_audit(catalogue, copy)
+    return CopyStanding(replica, audit, _by_age(readings), list(damaged.values()))
 
 
-def _readings(catalogue: Catalogue, copy: str) -> Readings:
-    month, due = (clock.stamp(datetime.now(UTC) - timedelta(days)) for days in (30, DUE_DAYS))
-    values = {"copy": copy, "month": month, "due": due}
-    return Readings(*catalogue.database.execute(_READINGS, values).fetchone())
-
-
-def _share_a_disk(one: str, other: str) -> bool:
-    try:
-        return os.stat(one).st_dev == os.stat(other).st_dev
-    except OSError:  # on a server, or not connected
-        return False
+def _by_age(readings: Iterable[fixity.Reading]) -> Readings:
+    """The packages of audits and the like need no audit, or none would ever be the last."""
+    month, due = Period(timedelta(30)), Period(timedelta(DUE_DAYS))
+    counted = [read for read in readings if not read.is_bookkeeping or read.sound is False]
+    times = [read.time for read in counted if read.sound]
+    return Readings(
+        within_30_days=sum(time in month for time in times),
+        within_90_days=sum(time in due and time not in month for time in times),
+        earlier=sum(time not in due for time in times),
+        never=sum(read.sound is None for read in counted),
+        faulty=sum(read.sound is False for read in counted),
+        overdue=sum((read.time or read.stored) not in due for read in counted),
+    )

@@ -3,16 +3,14 @@
 from msgspec import Struct
 
 from preserve.actions.background import Background
-from preserve.actions.keeping.schedule import found_faulty
-from preserve.actions.overview.copies import CopyStanding, standings
+from preserve.actions.overview.copies import CopyStanding
 from preserve.actions.overview.tally import Tally, tally
-from preserve.actions.overview.verdict import Verdict, verdict
-from preserve.actions.status import stock_findings
+from preserve.actions.overview.verdict import assess
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
-from preserve.log.location import read_location
 from preserve.model.changes import SchemaChange
 from preserve.model.findings import Finding
+from preserve.model.safety import Verdict
 
 _RUNS_LISTED = 10
 _ENTRIES_SEARCHED = 2000
@@ -67,17 +65,13 @@ class Overview(Struct, frozen=True, kw_only=True):
 
 def overview(catalogue: Catalogue, background: Background) -> Overview:
     """Its cost grows with the number of packages, and not of items."""
-    head, this = catalogue.head, read_location(catalogue.log.storage)
-    is_replica = bool(this and this.role == "replica")
-    copies = standings(catalogue, this.id if this else "", with_replicas=not is_replica)
-    findings = [one for one in stock_findings(catalogue) if one.level != "note"]
+    head, assessment = catalogue.head, assess(catalogue)
     counted, is_counting = tally(catalogue, background)
-    is_empty = not catalogue.column("SELECT 1 FROM versions LIMIT 1")
     runs = catalogue.database.execute(_RUNS, (head.number - _ENTRIES_SEARCHED, _RUNS_LISTED))
     return Overview(
-        verdict=verdict(copies, findings, counted, is_replica, is_empty),
-        copies=copies,
-        findings=findings + _audit_findings(catalogue, this.id if this else ""),
+        verdict=assessment.verdict,
+        copies=assessment.copies,
+        findings=[finding for finding in assessment.findings if finding.level != "note"],
         holdings=counted,
         is_counting=is_counting,
         stored_by_month=dict(catalogue.database.execute(_MONTHS)),
@@ -86,15 +80,6 @@ def overview(catalogue: Catalogue, background: Background) -> Overview:
         recent=[RecentRun(*row) for row in runs],
         dictionaries=_dictionaries(catalogue),
     )
-
-
-def _audit_findings(catalogue: Catalogue, own_id: str) -> list[Finding]:
-    places = {one.id: f"the replica {one.name}" for one in catalogue.copies()}
-    return [
-        Finding("audit-failed", package, f"An audit found this damaged in {place}.", "error")
-        for copy, place in (places | {own_id: "this copy"}).items()
-        for package in sorted(found_faulty(catalogue, copy))
-    ]
 
 
 def _dictionaries(catalogue: Catalogue) -> list[DictionaryStep]:

@@ -1,129 +1,205 @@
-"""The plain answer to "is my archive safe?", and what to do next."""
+"""The one answer to "is my archive safe?", and what to do next."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 from msgspec import Struct
 
 from preserve.actions.keeping.copies import ADVICE
-from preserve.actions.overview.copies import DUE_DAYS, CopyStanding
-from preserve.actions.overview.tally import Tally
+from preserve.actions.keeping.replica_state import replicas
+from preserve.actions.overview.copies import DUE_DAYS, CopyStanding, copy_standing
+from preserve.actions.overview.damage import stock_findings
+from preserve.index import fixity
+from preserve.index.catalogue import Catalogue
+from preserve.log.location import read_location
+from preserve.model import paths
 from preserve.model.amounts import count
-from preserve.model.changes import EVENT_TYPES
 from preserve.model.findings import Finding
+from preserve.model.keeping import ReplicaInfo
+from preserve.model.safety import Concern, DamagedFile, Verdict
 
-State = Literal["safe", "at risk", "damaged", "empty", "replica"]
-
-
-class Concern(Struct, frozen=True):
-    """One thing that is amiss, what to do about it, and the command for that, if there is one."""
-
-    code: str
-    is_damage: bool
-    problem: str
-    remedy: str
-    command: str = ""
+# Well short of DUE_DAYS, so that a package is read again before its last reading lapses.
+_RENEWAL = "--older-than 60d"
+_ADD_REPLICA = "preserve replica add NAME LOCATION"
 
 
-class Verdict(Struct, frozen=True):
-    """`concerns` are in the order in which to deal with them."""
+class Assessment(Struct, frozen=True):
+    """A verdict with its evidence. `copies` has this copy first, and then its replicas."""
 
-    state: State
-    answer: str
-    reason: str
-    concerns: list[Concern]
+    verdict: Verdict
+    copies: list[CopyStanding]
+    findings: list[Finding]
+
+    @property
+    def replicas(self) -> list[ReplicaInfo]:
+        return [copy.replica for copy in self.copies if copy.replica]
 
 
-def verdict(
-    copies: list[CopyStanding],
-    findings: list[Finding],
-    tally: Tally | None,
-    is_replica: bool,
-    is_empty: bool,
-) -> Verdict:
-    """It is safe only if nothing is amiss, and never for want of looking."""
-    if damage := list(_damage(copies, findings)):
-        rest = [] if is_replica else _risks(copies, tally)
+def assess(catalogue: Catalogue) -> Assessment:
+    """Judge whether the archive is safe. The cost grows with the packages, and not the items."""
+    this = read_location(catalogue.log.storage)
+    is_replica = bool(this and this.role == "replica")
+    findings = stock_findings(catalogue)
+    missing = [finding.path for finding in findings if finding.code == "package-missing"]
+    copies = [copy_standing(catalogue, this.id if this else "", None, missing)]
+    ids = {copy.name: copy.id for copy in catalogue.copies()}
+    for replica in [] if is_replica else replicas(catalogue):
+        copies.append(copy_standing(catalogue, ids[replica.name], replica))
+    damage = list(_damage(copies, findings))
+    risks = [] if is_replica else list(_risks(copies, fixity.count_infected(catalogue)))
+    if damage:
         reason = "Deal with it now, while the other copies and the original files still exist."
-        return Verdict("damaged", "No. Damage has been found.", reason, [*damage, *rest])
-    if is_replica:
-        reason = "Its audits, and how far behind it is, are on the primary's dashboard."
-        return Verdict("replica", "This copy is a replica.", reason, [])
-    if is_empty:
-        return Verdict("empty", "It holds nothing yet.", "Ingest a folder to begin.", [])
-    if risks := list(_risks(copies, tally)):
-        reason = f"No damage is known, but there {'is' if len(risks) == 1 else 'are'} "
-        return Verdict("at risk", "Not yet.", f"{reason}{count(len(risks), 'thing')} to do.", risks)
-    reason = (
-        f"Every change is in {len(copies)} copies. All of it was stored or audited in the last "
-        f"{DUE_DAYS} days, and no damage is known."
-    )
-    for copy in copies:
-        if copy.replica and copy.replica.state == "not connected":
-            reason += f" The replica {copy.replica.name} is not connected, so it was not looked at."
-    return Verdict("safe", "Yes.", reason, [])
+        verdict = Verdict("damaged", "No. Damage has been found.", reason, damage + risks)
+    elif is_replica:
+        reason = "The primary knows its audits, and how far behind it is."
+        verdict = Verdict("replica", "This copy is a replica.", reason, [])
+    elif not fixity.holds_anything(catalogue):
+        verdict = Verdict("empty", "It holds nothing yet.", "Ingest a folder to begin.", [])
+    elif risks:
+        to_do = f"{'is' if len(risks) == 1 else 'are'} {count(len(risks), 'thing')} to do"
+        verdict = Verdict("at risk", "Not yet.", f"No damage is known, but there {to_do}.", risks)
+    else:
+        verdict = Verdict("safe", "Yes.", _why_safe(copies), [])
+    return Assessment(verdict, copies, findings + list(_damage_findings(copies, findings)))
+
+
+def is_second_copy(replica: ReplicaInfo) -> bool:
+    """Say whether a replica is known to lie on another disk, and to be in order."""
+    return replica.on_same_disk is False and not (replica.is_gone or replica.last_state in ADVICE)
+
+
+def _is_proved(copy: CopyStanding) -> bool:
+    """Whether a copy has every change, and all of it was lately read there."""
+    lag = copy.replica.lag if copy.replica else 0
+    return not (lag or copy.readings.never or copy.readings.earlier)
+
+
+def _has_failed_audit(copy: CopyStanding) -> bool:
+    return bool(copy.last_audit and (copy.last_audit.faults or copy.last_audit.faulty))
 
 
 def _damage(copies: list[CopyStanding], findings: list[Finding]) -> Iterator[Concern]:
     mend = (
         "Mend it from another copy."
         if len(copies) > 1
-        else "There is no replica, so give a backup or the original files with --from."
+        else "There is no replica, so add --from with a backup or a folder of the original files."
     )
-    if errors := [one for one in findings if one.level == "error"]:
-        parts = count(len({one.path for one in errors}), "part")
-        problem = f"The archive has {parts} missing or unreadable."
+    if errors := {finding.path for finding in findings if finding.level == "error"}:
+        problem = f"The archive has {count(len(errors), 'part')} missing or unreadable."
         yield Concern("storage-damaged", True, problem, mend, "preserve repair")
     for copy in copies:
-        if (audit := copy.last_audit) and (audit.faults or audit.faulty):
-            problem = f"An audit found damage in {_name(copy)} that is not known to be mended."
-            yield Concern("audit-failed", True, problem, mend, "preserve repair")
-        if (replica := copy.replica) and replica.state in ADVICE:
-            problem = f"Something is wrong with {_name(copy)}."
-            yield Concern(f"replica-{replica.state}", True, problem, ADVICE[replica.state])
-
-
-def _risks(copies: list[CopyStanding], tally: Tally | None) -> Iterator[Concern]:
-    yield from _too_few_copies(copies[1:])
-    for copy in copies:
-        command = "preserve audit" + (f" --replica {copy.replica.name}" if copy.replica else "")
-        remedy = "Run an audit, so that any damage is found while it can be mended."
-        read = copy.readings
-        if not copy.replica and not (read.within_30_days or read.within_90_days or read.earlier):
-            if not read.faulty:
-                problem = "No audit has read the stored files."
-                yield Concern("never-audited", False, problem, remedy, command)
-        elif read.overdue:
-            packages = count(read.overdue, "package")
-            problem = f"No audit of {_name(copy)} in the last {DUE_DAYS} days has read {packages}."
-            command += f" --older-than {DUE_DAYS}d"
-            yield Concern("audit-overdue", False, problem, remedy, command)
-    if infected := tally and tally.failed.get(EVENT_TYPES["vir"]):
-        remedy = "See Failures below. Withdraw what is infected, so that nobody opens it."
-        yield Concern(
-            "virus-found", False, f"{count(infected, 'file')} failed a virus check.", remedy
-        )
-
-
-def _too_few_copies(replicas: list[CopyStanding]) -> Iterator[Concern]:
-    if all(one.on_same_disk for one in replicas):
-        problem = (
-            "Every replica is on the archive's own disk" if replicas else "This is the only copy"
-        )
-        yield Concern(
-            "same-disk" if replicas else "no-replica",
-            False,
-            f"{problem}, so one failed disk would lose everything.",
-            "Add a replica on another disk, or in iRODS.",
-            "preserve replica add NAME LOCATION",
-        )
-    for copy in replicas:
         replica = copy.replica
-        if replica and replica.lag and replica.state not in ADVICE:
-            problem = f"The replica {replica.name} lacks {count(replica.lag, 'change')}."
-            connect = "Connect its disk, and copy" if replica.state == "not connected" else "Copy"
-            command = f"preserve replicate {replica.name}"
-            yield Concern("replica-behind", False, problem, f"{connect} what is new.", command)
+        remedy = f"Connect its disk. {mend}" if _is_away(copy) else mend
+        if _has_failed_audit(copy):
+            problem = f"An audit found damage in {_name(copy)} that is not known to be mended."
+            yield Concern("audit-failed", True, problem, remedy, "preserve repair")
+        if met := _met_by_readers(copy, findings):
+            others = " and more" if met[1:] else ""
+            problem = f"Reading {_name(copy)} met damage in {paths.printable(met[0].path)}{others}."
+            yield Concern("damage-found", True, problem, remedy, "preserve repair")
+        if replica and replica.last_state == "damaged":
+            problem = f"The replica {replica.name} has lost packages, or its log is damaged."
+            yield Concern("replica-damaged", True, problem, remedy, "preserve repair")
+        elif replica and replica.last_state in ADVICE:
+            problem = f"The replica {replica.name} does not follow this copy."
+            yield Concern(
+                f"replica-{replica.last_state}", True, problem, ADVICE[replica.last_state]
+            )
+
+
+def _met_by_readers(copy: CopyStanding, findings: list[Finding]) -> list[DamagedFile]:
+    """Leave out the records of a package that a finding names already."""
+    told = tuple(f"{finding.path}/" for finding in findings if finding.level == "error")
+    met = (file for file in copy.damaged if file.found_by == "reader")
+    return [file for file in met if file.item or file.replica or not file.path.startswith(told)]
+
+
+def _damage_findings(copies: list[CopyStanding], findings: list[Finding]) -> Iterator[Finding]:
+    for copy in copies:
+        replica, where = copy.replica, f"in {_name(copy)}. Run 'preserve repair'."
+        audited = [file.path for file in copy.damaged if file.found_by == "audit"]
+        for path in audited:
+            yield Finding("audit-failed", path, f"An audit found this damaged {where}", "error")
+        if _has_failed_audit(copy) and not audited:
+            name = replica.name if replica else ""
+            yield Finding("audit-failed", name, f"An audit found damage {where}", "error")
+        for file in _met_by_readers(copy, findings):
+            message = f"When this was last read, it was damaged {where}"
+            yield Finding("damage-found", file.path, message, "error")
+        if replica and (state := replica.last_state) in ADVICE:
+            yield Finding(f"replica-{state}", replica.name, ADVICE[state], "error")
+
+
+def _risks(copies: list[CopyStanding], infected: int) -> Iterator[Concern]:
+    yield from _too_few_disks([copy.replica for copy in copies if copy.replica])
+    has_two = any(_is_proved(c) and c.replica and is_second_copy(c.replica) for c in copies)
+    for copy in copies:
+        if copy.replica and copy.replica.is_gone:
+            yield _gone(copy.replica)
+        # Where disks take turns off site, one is always behind.
+        elif not (has_two and _is_away(copy) and not copy.readings.overdue):
+            yield from _work_due(copy)
+    if infected:
+        problem = f"{count(infected, 'file')} failed a virus check."
+        remedy = "The dashboard names each. Withdraw what is infected, so that nobody opens it."
+        yield Concern("virus-found", False, problem, remedy)
+
+
+def _too_few_disks(replicas: list[ReplicaInfo]) -> Iterator[Concern]:
+    if any(replica.on_same_disk is False for replica in replicas):
+        return
+    if unseen := [replica.name for replica in replicas if replica.on_same_disk is None]:
+        problem = f"The replica {unseen[0]} is not connected, and not known to be on another disk."
+        remedy = "Connect it to this machine once, and look again."
+        yield Concern("replica-unseen", False, problem, remedy, "preserve status")
+        return
+    code, problem = "no-replica", "This is the only copy"
+    if replicas:
+        code, problem = "same-disk", "Every replica is on the archive's own disk"
+    problem += ", so one failed disk would lose everything."
+    yield Concern(code, False, problem, "Add a replica on another disk, or in iRODS.", _ADD_REPLICA)
+
+
+def _gone(replica: ReplicaInfo) -> Concern:
+    problem = f"The replica {replica.name} is no longer at {paths.printable(replica.location)}."
+    remedy = "Say where it has moved to, or start it again in an empty folder."
+    command = _ADD_REPLICA.replace("NAME", replica.name)
+    return Concern("replica-gone", False, problem, remedy, command)
+
+
+def _work_due(copy: CopyStanding) -> Iterator[Concern]:
+    replica, read = copy.replica, copy.readings
+    connect = "Connect its disk. " if _is_away(copy) else ""
+    if replica and replica.last_state in ADVICE:
+        return
+    if replica and replica.lag:
+        problem = f"The replica {replica.name} lacks {count(replica.lag, 'change')}."
+        command = f"preserve replicate {replica.name}"
+        yield Concern("replica-behind", False, problem, f"{connect}Copy what is new.", command)
+    remedy = f"{connect}Run an audit, so that any damage is found while it can be mended."
+    which = f"--replica {replica.name} " if replica else ""
+    command = f"preserve audit {which}{_RENEWAL}"
+    if read.earlier:
+        packages = count(read.earlier + read.never, "package")
+        problem = f"No audit of {_name(copy)} in the last {DUE_DAYS} days has read {packages}."
+        yield Concern("audit-overdue", False, problem, remedy, command)
+    elif read.never:
+        problem = f"No audit has read {count(read.never, 'package')} of {_name(copy)}."
+        yield Concern("never-audited", False, problem, remedy, command)
+
+
+def _why_safe(copies: list[CopyStanding]) -> str:
+    reason = (
+        f"Every change is in {sum(map(_is_proved, copies))} copies, on more than one disk. All of "
+        f"it was read in each within the last {DUE_DAYS} days, and no damage is known."
+    )
+    for replica in (copy.replica for copy in copies if copy.replica and _is_away(copy)):
+        lacks = f", and lacks {count(replica.lag, 'change')}" if replica.lag else ""
+        reason += f" The replica {replica.name} is not connected{lacks}. It counts as last seen."
+    return reason
+
+
+def _is_away(copy: CopyStanding) -> bool:
+    return bool(copy.replica and copy.replica.state == "not connected")
 
 
 def _name(copy: CopyStanding) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -43,6 +44,8 @@ class Studio(contextlib.ExitStack):
     @contextlib.contextmanager
     def _at_hand(self, album: str, held: Held) -> Iterator[str]:
         if file := local_file(self._storage, held.name):
+            # A picture drawn from damaged bytes would be kept as the true one's preview.
+            deque(whole(self._storage, held), maxlen=0)
             yield file
             return
         folder, prefix = os.path.split(album)

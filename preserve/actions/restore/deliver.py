@@ -8,11 +8,11 @@ import stat
 from collections.abc import Iterable
 from typing import Literal
 
-from preserve.actions.keeping.sources import Place, Sources
+from preserve.actions.keeping.sources import NoGoodCopyError, Place, Sources
 from preserve.actions.restore.destination import TEMPORARY
 from preserve.index.lookups import Converted, Stored
 from preserve.model.changes import HeldFile
-from preserve.model.errors import DamageError, StorageError
+from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.package.layout import OBJECTS
 from preserve.storage import durability, exclusive
@@ -48,7 +48,9 @@ def deliver(
             *(stored.package, f"{OBJECTS}/{file.stored}", file.sha256),
             lambda chunks: _write(chunks, file, target, exists, sync, modes),
         )
-    except DamageError as error:
+    except NoGoodCopyError as error:
+        if error.out_of_reach:
+            return Finding("unreadable", path, f"Not restored. {error.out_of_reach}", "error")
         message = f"Not restored. {error} Connect a replica, or see 'preserve repair --help'."
         return Finding("damaged", path, message, "error")
     except OSError as error:

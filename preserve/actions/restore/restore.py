@@ -110,8 +110,8 @@ class _Restore:
                 result.size += delivery.stored.file.size
                 if (source := outcome[0]) is not self._storage:
                     message = (
-                        f"It is damaged here, so it was restored from {source.location}. Run "
-                        "'preserve repair'."
+                        f"It could not be read here, so it was restored from {source.location}. "
+                        "Run 'preserve status' to see whether it needs repair."
                     )
                     result.findings.append(Finding("read-elsewhere", delivery.path, message))
             size += delivery.stored.file.size

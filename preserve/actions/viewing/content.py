@@ -1,25 +1,21 @@
 """Read stored bytes for a download."""
 
-import hashlib
 from collections.abc import Iterator
 
 from preserve.actions.viewing.view import Held
+from preserve.package.damage import note_damage
+from preserve.package.read import verified
 from preserve.storage.native import CHUNK_BYTES, native_path
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 
 def whole(storage: Storage, held: Held) -> Iterator[bytes]:
     """The last chunk waits for the checksum, so that a damaged file never arrives complete."""
-    digest, size, waiting = hashlib.sha256(), 0, b""
-    for chunk in storage.read(held.name, held.sha256):
-        size += len(chunk)
-        if size > held.size:
-            raise MismatchError(held.name)
+    waiting = b""
+    for chunk in verified(storage, held.name, held.sha256, held.size):
         if waiting:
             yield waiting
-        digest.update(waiting := chunk)
-    if digest.hexdigest() != held.sha256:
-        raise MismatchError(held.name)
+        waiting = chunk
     yield waiting
 
 
@@ -29,6 +25,7 @@ def part(storage: Storage, held: Held, start: int, end: int) -> Iterator[bytes]:
         yield from whole(storage, held)
         return
     if (size := storage.size(held.name)) != held.size:
+        note_damage(storage, {held.name: held.sha256})
         raise MissingError(f"{held.name} is missing.") if size is None else MismatchError(held.name)
     at, chunks = _from_about(storage, held, start)
     for chunk in chunks:

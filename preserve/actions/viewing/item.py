@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from preserve.actions.overview.damage import damage_to_item
 from preserve.actions.viewing.links import link_views
 from preserve.actions.viewing.timeline import has_lineage
 from preserve.actions.viewing.view import View
@@ -134,4 +135,5 @@ def _fixity(view: View, stored: Stored) -> Fixity:
     )
     values = here.id if here else "", stored.package
     made, checked, sound = view.catalogue.database.execute(query, values).fetchone()
-    return Fixity(made, checked, None if sound is None else bool(sound))
+    damaged = damage_to_item(view.catalogue, stored.file.item)
+    return Fixity(made, checked, None if sound is None else bool(sound), damaged)

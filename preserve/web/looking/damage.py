@@ -15,8 +15,8 @@ from preserve.web.visit import Visit
 CHECKED_FIRST = 200_000_000  # bytes: as much as a person can be kept waiting for
 
 _FOR_STAFF = (
-    "Whoever runs the archive should run “preserve audit” to find all the damage, and then "
-    "“preserve repair” to mend it from a replica or another good copy."
+    "The item’s page and the dashboard will show this until it is mended. Whoever runs the archive "
+    "should run “preserve repair”, which mends it from a replica or another good copy."
 )
 _FOR_THE_PUBLIC = "Please tell the archive’s staff, who may be able to mend it from another copy."
 

@@ -77,7 +77,8 @@ def test_each_fault_is_named_by_its_items_present_path_and_recorded_by_id(archiv
     ]
     assert len(failed) == 3 and ".txt" not in json.dumps(failed)
     assert f"{archive.show(A).id}.v1" in json.dumps(failed)
-    assert (archive.status().last_audit.faulty, codes(archive.status())) == (2, ["audit-failed"])
+    assert archive.status().last_audit.faulty == 2
+    assert errors(archive.status()) == [("audit-failed", A), ("audit-failed", "PZ/moved.txt")]
 
 
 def test_the_graph_of_audits_and_repairs_is_sound(archive, replica):

@@ -1,0 +1,207 @@
+"""What the catalogue knows of audits, repairs and failed checks."""
+
+import itertools
+import sqlite3
+from collections.abc import Iterator
+
+import msgspec
+from msgspec import Struct
+
+from preserve.index.lookups import Lookups
+from preserve.log.entries import BOOKKEEPING
+from preserve.model import ids
+from preserve.model.changes import Change, Conversion, Event, FileVersion, HeldFile, Inspection
+
+_IN_FORCE = "digest != '' AND name NOT IN (SELECT name FROM written_off)"
+_READINGS = f"""
+    SELECT name, kind IN {BOOKKEEPING}, packages.time, coalesce(inspections.time, ''), sound
+    FROM packages LEFT JOIN inspections ON package = name AND copy = ? WHERE {_IN_FORCE}
+"""
+_FILE_EVENTS = """
+    SELECT item, file, type, outcome, copy, reason, since,
+        (SELECT max(made) FROM packages WHERE number = file_events.since)
+    FROM file_events
+"""
+_SETTLE = "UPDATE file_events SET standing = 0 WHERE standing AND step = ?"
+
+
+class Reading(Struct, frozen=True, gc=False):
+    """When a package was stored, and when an audit last found it `sound` or not in one copy."""
+
+    package: str
+    is_bookkeeping: bool
+    stored: str
+    time: str
+    sound: bool | None
+
+
+class LastInspection(Struct, frozen=True):
+    """The last audit or repair of a copy, which the entry `number` recorded."""
+
+    time: str
+    quick: bool
+    faults: int
+    number: int
+
+
+class FileEvent(Struct, frozen=True):
+    """A step that failed for an item's file, or a repair of it, as the entry `number` has it.
+
+    Only what an audit or a repair recorded has a `copy`.
+    """
+
+    item: str
+    file: str
+    type: str
+    outcome: str
+    copy: str | None
+    reason: str
+    number: int
+    time: str
+
+
+def put_file_events(database: sqlite3.Connection, change: Change, number: int) -> None:
+    """Replay the failures and repairs of a change, and end the failures that it puts right."""
+    for event, copy in _events_by_copy(change):
+        method = event.detail if event.type == "mig" else ""
+        step = f"{event.type} {method}" if copy is None else copy
+        is_failure = event.outcome == "failed"
+        if event.outcome != "not checked" and _has_standing(database, step):
+            database.executemany(f"{_SETTLE} AND file = ?", ((step, id_) for id_ in event.used))
+        if is_failure or event.type == "rec":
+            said = event.type, event.outcome, copy, event.outcome_detail, step, is_failure, number
+            database.executemany(
+                "INSERT INTO file_events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                _event_rows(database, event, said),
+            )
+    for record in change.records:
+        if isinstance(record, Inspection) and _has_standing(database, record.copy):
+            sound = ((record.copy, package) for package in record.sound)
+            database.executemany(f"{_SETTLE} AND package = ?", sound)
+
+
+def _events_by_copy(change: Change) -> Iterator[tuple[Event, str | None]]:
+    events = [record for record in change.records if isinstance(record, Event)]
+    if change.header.kind not in BOOKKEEPING:
+        # Of two validators in one change, the one that objects has the last word.
+        yield from ((event, None) for event in sorted(events, key=lambda e: e.outcome == "failed"))
+        return
+    # An audit has one inspection. A repair has one for each copy, after that copy's events.
+    copy = next((record.copy for record in change.records if isinstance(record, Inspection)), "")
+    for record in reversed(change.records):
+        if isinstance(record, Inspection):
+            copy = record.copy
+        elif isinstance(record, Event):
+            yield record, copy
+
+
+def _has_standing(database: sqlite3.Connection, step: str) -> bool:
+    query = "SELECT 1 FROM file_events WHERE standing AND step = ? LIMIT 1"
+    return database.execute(query, (step,)).fetchone() is not None
+
+
+def _event_rows(
+    database: sqlite3.Connection, event: Event, said: tuple[object, ...]
+) -> list[tuple[object, ...]]:
+    query = (
+        "SELECT package FROM versions WHERE item = ?1 AND item || '.v' || version = ?2 "
+        "UNION ALL SELECT package FROM conversions WHERE item = ?1 AND id = ?2"
+    )
+    return [
+        (item, file, package, *said)
+        for file in event.used
+        if (item := ids.subject_in(file))
+        for (package,) in database.execute(query, (item, file))
+    ]
+
+
+def readings(lookups: Lookups, copy: str) -> dict[str, Reading]:
+    """Give the last reading in a copy of each package that counts, by the package's name."""
+    return {row[0]: _reading(*row) for row in lookups.database.execute(_READINGS, (copy,))}
+
+
+def reading_of(lookups: Lookups, copy: str, package: str) -> Reading | None:
+    """Give the last reading of one package in a copy."""
+    row = lookups.database.execute(f"{_READINGS} AND name = ?", (copy, package)).fetchone()
+    return _reading(*row) if row else None
+
+
+def last_inspection(lookups: Lookups, copy: str) -> LastInspection | None:
+    """Give the last audit or repair of a copy."""
+    query = "SELECT time, quick, faults, since FROM audits WHERE copy = ?"
+    row = lookups.database.execute(query, (copy,)).fetchone()
+    return LastInspection(row[0], bool(row[1]), row[2], row[3]) if row else None
+
+
+def last_replication(lookups: Lookups, copy: str) -> tuple[int, str]:
+    """Give the entry that last recorded copying to a replica, with its time."""
+    query = (
+        "SELECT number, time FROM packages JOIN copies ON number = since "
+        "WHERE copies.id = ? AND kind = 'replicate'"
+    )
+    return lookups.database.execute(query, (copy,)).fetchone() or (0, "")
+
+
+def changes_after(lookups: Lookups, number: int) -> int:
+    """Count the changes to the holdings that follow an entry."""
+    query = f"SELECT count(*) FROM packages WHERE number > ? AND kind NOT IN {BOOKKEEPING}"
+    return int(lookups.column(query, number)[0])
+
+
+def holds_anything(lookups: Lookups) -> bool:
+    """Say whether the archive has a file or a harvested record to lose."""
+    return bool(lookups.column("SELECT 1 FROM versions UNION ALL SELECT 1 FROM harvested LIMIT 1"))
+
+
+def events_of(lookups: Lookups, item: str) -> list[FileEvent]:
+    """List the failures and repairs of an item's files, oldest first."""
+    return _file_events(lookups, "WHERE item = ? ORDER BY since, rowid", item)
+
+
+def audit_failures(lookups: Lookups, copy: str, package: str) -> list[FileEvent]:
+    """List the files of a package that audits found damaged in a copy, and that are not mended."""
+    return _file_events(lookups, "WHERE standing AND step = ? AND package = ?", copy, package)
+
+
+def failed_checks(lookups: Lookups) -> list[FileEvent]:
+    """List the other steps that have not passed since they failed, such as validations."""
+    return _file_events(lookups, "WHERE standing AND copy IS NULL")
+
+
+def count_infected(lookups: Lookups) -> int:
+    """Count the files of present items that have not passed a virus check since they failed one."""
+    query = (
+        "SELECT count(*) FROM file_events JOIN items ON items.id = item "
+        "WHERE standing AND step = 'vir '"
+    )
+    return int(lookups.column(query)[0])
+
+
+def files_in(lookups: Lookups, package: str, sha256: str = "") -> Iterator[HeldFile]:
+    """Give the items' files that a package holds, or only those with this digest."""
+    # The plus keeps SQLite to the index of digests, which is by far the narrower.
+    condition = "+package = :package AND sha256 = :sha256" if sha256 else "package = :package"
+    values = {"package": package, "sha256": sha256}
+    execute = lookups.database.execute
+    rows = itertools.chain(
+        execute(f"SELECT record FROM versions WHERE {condition}", values),
+        execute("SELECT record FROM conversions WHERE package = :package", values),
+    )
+    for (record,) in rows:
+        file: HeldFile = msgspec.json.decode(record, type=FileVersion | Conversion)
+        if file.stored and sha256 in ("", file.sha256):
+            yield file
+
+
+def withdrawn_path(lookups: Lookups, item: str) -> str:
+    """Give the path that a withdrawn item had, or nothing for any other."""
+    return "".join(lookups.column("SELECT path FROM withdrawn WHERE id = ?", item))
+
+
+def _reading(name: str, is_bookkeeping: int, stored: str, time: str, sound: int | None) -> Reading:
+    return Reading(name, bool(is_bookkeeping), stored, time, None if sound is None else bool(sound))
+
+
+def _file_events(lookups: Lookups, condition: str, *values: object) -> list[FileEvent]:
+    rows = lookups.database.execute(f"{_FILE_EVENTS} {condition}", values)
+    return [FileEvent(*row) for row in rows]

@@ -1,0 +1,20 @@
+"""Folders that pass for disks of their own."""
+
+import os
+
+from preserve.storage import disks
+
+
+def mount(monkeypatch, *folders):
+    """Each folder counts as another disk for as long as it exists, so renaming one unplugs it."""
+    real, tops = disks.disk_of, [os.path.realpath(folder) for folder in folders]
+
+    def disk_of(folder):
+        for top in tops:
+            if os.path.isdir(top) and f"{folder}{os.sep}".startswith(top + os.sep):
+                return disks.Disk(top, frozenset([top]))
+        return real(folder)
+
+    for top in tops:
+        os.makedirs(top, exist_ok=True)
+    monkeypatch.setattr(disks, "disk_of", disk_of)
