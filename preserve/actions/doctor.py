@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from preserve.actions.checks.doctor import check_checkers, check_readers
 from preserve.actions.checks.retry import check_unread
+from preserve.actions.correct.doctor import check_history
 from preserve.actions.migrate.doctor import check_converters
 from preserve.actions.outside_graph.configured import mirror_of
 from preserve.actions.overview.damage import stock_findings
@@ -83,6 +84,7 @@ def _check_catalogue(log: Log) -> list[Check]:
         return [
             *_check_packages(catalogue),
             *check_unread(catalogue),
+            *check_history(catalogue),
             *check_avus(catalogue),
             *_check_outside_graph(catalogue),
             cache,

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from preserve.api.access import Located, Place, as_reference, as_references, ask_each
 from preserve.index.viewer import Viewer
+from preserve.model.changes import HarmKind
 from preserve.model.errors import UsageError
 from preserve.model.paths import legible
 from preserve.model.results import ChangeResult, OnProgress
@@ -170,6 +171,32 @@ class Curating(Located):
         from preserve.actions.curate.undo import undo
 
         return self._change(lambda job: undo(job, number), agent, message, dry_run, on_progress)
+
+    def correct(
+        self,
+        harm: HarmKind,
+        path: Place | None = None,
+        *,
+        change: int | None = None,
+        intended: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Put right one kind of harm that `doctor` finds, or record that it was `intended`."""
+        from preserve.actions.correct.correct import correct
+
+        if harm not in get_args(HarmKind):
+            raise UsageError(f"{harm!r} is not one of {', '.join(get_args(HarmKind))}.")
+        reference = None if path is None else as_reference(path)
+        return self._change(
+            lambda job: correct(job, harm, reference, change, intended),
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
 
 
 def as_texts(given: str | Iterable[str]) -> list[str]:

@@ -8,6 +8,7 @@ import click
 
 from preserve.cli import (
     check,
+    correct,
     curate,
     export,
     fixity,
@@ -49,6 +50,7 @@ _SECTIONS = {
         curate.unpublish,
         curate.restrict,
         curate.undo,
+        correct.correct,
         migrate.migrate,
         schema.schema,
     ),

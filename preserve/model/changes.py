@@ -44,11 +44,21 @@ EVENT_TYPES = {
 }
 
 
+HarmKind = Literal["moves", "versions", "restrictions", "values", "dates"]
+
+
+class Review(Struct, frozen=True, omit_defaults=True):
+    """One kind of `harm` that the ingest `run` did. Wrong dates belong to no run."""
+
+    harm: HarmKind
+    run: str = ""
+
+
 class Header(Line, frozen=True, tag="change"):
     """Who made a change, when and why. `id` is the IRI of the package and of its PROV bundle.
 
     `undoes` is the run that stands undone from this change on. `imported` is the id of the archive
-    in which it was made, if that is another.
+    in which it was made, if that is another. `reviews` is the harm that this change settles.
     """
 
     id: str
@@ -60,6 +70,7 @@ class Header(Line, frozen=True, tag="change"):
     message: str = ""
     undoes: str = ""
     imported: str = ""
+    reviews: Review | None = None
 
 
 class Settings(Line, frozen=True, tag="settings"):

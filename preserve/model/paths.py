@@ -5,6 +5,7 @@ A name that really holds one of those characters has its three bytes treated the
 the mapping is reversible and no other layer meets a lone surrogate.
 """
 
+import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -86,6 +87,14 @@ def split_extension(file_name: str) -> tuple[str, str]:
     """A name's stem, and its extension without the dot. A dot file is all stem."""
     stem, _, extension = file_name.rpartition(".")
     return (stem, extension) if stem else (file_name, "")
+
+
+def numbered(path: str) -> Iterator[str]:
+    """A file's path, and then those for its namesakes: `a.txt`, `a (2).txt`, `a (3).txt`."""
+    yield path
+    stem, extension = split_extension(name(path))
+    for number in itertools.count(2):
+        yield join(parent(path), ".".join(filter(None, (f"{stem} ({number})", extension))))
 
 
 def collection(path: str) -> str:

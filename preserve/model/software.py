@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 class Software(Struct, frozen=True, omit_defaults=True):

@@ -13,6 +13,7 @@ from preserve.describe.conformance import RefusedError, accept_value, check_coun
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
+from preserve.log.writer import Draft
 from preserve.model.changes import Description, DictionaryVersion, Header, Sidecar
 from preserve.model.curating import Wording, revised, wordings
 from preserve.model.errors import NotFoundError
@@ -130,8 +131,17 @@ class Curator:
         self._job = job
         self._run = run
 
+    def draft(self, collection: str) -> Draft | None:
+        """A package to copy files into, unless this is a dry run."""
+        return self._run.writer.draft(self._job.catalogue.head, collection) if self._run else None
+
     def commit(
-        self, kind: str, describing: str, work: Callable[[Curation], None], started: str = ""
+        self,
+        kind: str,
+        describing: str,
+        work: Callable[[Curation], None],
+        started: str = "",
+        draft: Draft | None = None,
     ) -> None:
         """One package. `work` is done again, on the archive as it then is, after a lost race."""
         catalogue = self._job.catalogue
@@ -147,7 +157,7 @@ class Curator:
             return curation.finish(started)
 
         if self._run:
-            self._run.commit(kind, propose)
+            self._run.commit(kind, propose, draft)
         else:
             propose(self._job.author.header("", kind))
         result, tally = self.result, tallies[-1]

@@ -124,7 +124,9 @@ class _Undoing(InParts[_Thing]):
 
     def end(self, curation: Curation) -> None:
         """Only now does the run count as undone."""
-        if not curation.proposal.records:
+        if self._catalogue.packages("run = ? AND kind = 'correct'", self._run.token):
+            curation.took(curation.describing)  # it may have changed nothing but what is reported
+        elif not curation.proposal.records:
             raise InputError(f"Change {self._number} has left nothing that can be undone.")
         curation.proposal.header = replace(curation.header, undoes=self._run.token)
 

@@ -9,6 +9,8 @@ from preserve.model import keys, paths
 from preserve.model.changes import Derivation, FileVersion, Item
 from preserve.model.files import Fields
 from preserve.model.findings import Finding
+from preserve.model.text import clean
+from preserve.model.values import Value
 
 
 class Kin:
@@ -62,6 +64,12 @@ class Kin:
 
     def _file(self, item: str) -> FileVersion:
         return self._files.get(item) or self._lookups.versions(item)[-1].file
+
+
+def group_title(rule: str, lead: str) -> list[tuple[str, Value]]:
+    """The title that the path of its first member gives a group, if it gives one."""
+    title = clean(paths.legible(paths.split_extension(paths.name(lead))[0]))
+    return [("title", Value(title, "name", rule))] if title else []
 
 
 def missing_companions(gathering: Gathering, staged: Container[str]) -> Iterator[Finding]:
