@@ -103,7 +103,7 @@ class _Correction:
             yield Around(before, after)
 
     def _is_ready(self, harm: Harm, ingest: Around) -> bool:
-        """Later harm comes first, since it decides whose the values are. A restriction never waits."""
+        """Later harm comes first, as it decides whose the values are. Restrictions never wait."""
         why = obstacle(self._catalogue, ingest, harm) if harm.joined_two_files else ""
         for later in self._unsettled[harm.subject]:
             is_in_the_way = harm.joined_two_files or later.joined_two_files

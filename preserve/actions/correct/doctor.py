@@ -85,7 +85,7 @@ def _check_versions(harms: list[Harm]) -> Iterator[Check]:
             f"The history cannot show whether {count(len(harms), 'new version')} came from an edit "
             f"or from another file of the same name. For example: {harms[0].example}.\n"
             "To list them: preserve correct versions --intended --dry-run\n"
-            "Separate any that is another file with 'preserve correct versions PATH'. Then accept the "
-            "rest: preserve correct versions --intended"
+            "Separate any that is another file with 'preserve correct versions PATH'.\n"
+            "To accept the rest: preserve correct versions --intended"
         )
         yield Check("versions", "not checked", detail)
