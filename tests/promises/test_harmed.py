@@ -23,7 +23,7 @@ WALL = "PZ/fieldwork/site/PZ74_b1_p1_f1_M.txt"
 @pytest.fixture(autouse=True)
 def _only_the_archive_is_checked(monkeypatch):
     """Looking for programs on this machine takes seconds."""
-    for name in ("_check_tools", "check_converters", "check_checkers"):
+    for name in ("check_readers", "check_converters", "check_checkers"):
         monkeypatch.setattr(f"preserve.actions.doctor.{name}", list)
 
 

@@ -13,7 +13,7 @@ from preserve.actions.drafting import Drafting, Step
 from preserve.actions.ingest.describer import Describer
 from preserve.actions.ingest.examine import Examined, Job
 from preserve.actions.ingest.intake import Intake
-from preserve.actions.ingest.kin import Kin, missing_companions
+from preserve.actions.ingest.kin import Kin, group_title, missing_companions
 from preserve.actions.ingest.moves import Move
 from preserve.actions.ingest.observations import findings_of, refusal, steps_of
 from preserve.actions.ingest.plan import Arrival, clash_in_words
@@ -39,8 +39,7 @@ from preserve.model.changes import (
 )
 from preserve.model.findings import Finding
 from preserve.model.results import Action, Difference, IngestResult, Preview
-from preserve.model.text import clean
-from preserve.model.values import Terms, Value, in_force
+from preserve.model.values import Terms, in_force
 
 _TAKING_IN = Step("ing", "Took in files and folders from staging.")
 _HASHING = Step("mes", "Calculated SHA-256 while copying.")
@@ -350,8 +349,7 @@ class Composer:
             self._proposal.records.append(Group(id_, members, rule))
         if not known:
             self._drafting.generated(_TAKING_IN, id_)
-        title = clean(paths.legible(paths.split_extension(paths.name(lead))[0]))
-        offered = [("title", Value(title, "name", rule))] if title else []
+        offered = group_title(rule, lead)
         self._describer.describe(id_, "", self._drafting.before(id_), ["name"], offered)
 
     def _fail(self, finding: Finding, job: Job | None = None) -> None:

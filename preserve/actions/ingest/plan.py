@@ -1,7 +1,6 @@
 """Decide, for each staged file, whether it is new, edited, moved, unchanged or to be held back."""
 
 import functools
-import itertools
 from collections.abc import Iterator
 
 from msgspec import Struct
@@ -207,14 +206,11 @@ class Planner:
 
     def _free_place(self, path: str) -> str:
         """Return a path in the archive for a new item: its own, or else with a number."""
-        stem, extension = paths.split_extension(paths.name(path))
-        place, scan, lookups = path, self._scan, self._lookups
-        for number in itertools.count(2):
+        scan, lookups = self._scan, self._lookups
+        for place in paths.numbered(path):
             is_staged = place != path and (place in scan.files or place in scan.folders)
             if not (is_staged or place in self._places or lookups.spellings(place)):
                 break
-            name = f"{stem} ({number}).{extension}" if extension else f"{stem} ({number})"
-            place = paths.join(paths.parent(path), name)
         self._places.add(place)
         return place
 
