@@ -103,16 +103,27 @@ class Browser:
                 or (None if version else record_view(view, finder, id_))
                 or sets.folder_view(view, folder)
                 or sets.group_view(view, finder, id_)
-                or missing.gone(view, id_)
+                or missing.gone(view, id_, version)
                 or Unknown(missing.meant(view, id_))
             )
 
         return self._find(work)
 
     def identify(self, identifier: str) -> str | None:
-        """The id of a record that has this OAI identifier."""
-        card = self._find(lambda _, finder: finder.first(finder.identified(identifier)))
-        return card.id if card else None
+        """The id of a record that has this OAI identifier, or that had it and has gone."""
+
+        def work(view: View, finder: Finder) -> str | None:
+            if card := finder.first(finder.identified(identifier)):
+                return card.id
+            return next((id_ for id_ in finder.named(identifier) if missing.gone(view, id_)), None)
+
+        return self._find(work)
+
+    def gone(self, id_: str, version: int = 0) -> Gone | None:
+        return self._look(lambda view: missing.gone(view, id_, version))
+
+    def former_folder(self, path: str) -> str | Gone | None:
+        return self._look(lambda view: missing.former_folder(view, path))
 
     def has_harvested(self, ids: list[str]) -> bool:
         """Whether any of these is a harvested record."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from preserve.actions.viewing.view import View
 from preserve.api.archive import Archive
@@ -16,6 +16,8 @@ from preserve.exchange.linked_data.syntaxes import written
 from preserve.index.catalogue import Catalogue
 from preserve.index.public import Public
 from preserve.index.register import specs
+from preserve.index.register.former import FormerlyPublic
+from preserve.model.item_views import Gone
 from preserve.model.scope import NO_COLLECTIONS
 
 _T = TypeVar("_T")
@@ -29,20 +31,25 @@ class Resources:
         self._addresses = addresses
         self._name = name
 
-    def locate(self, resource: Resource) -> Resource | Literal["gone"] | None:
-        """A folder's or a group's ARK, given as an item's, leads to its aggregation."""
+    def locate(self, resource: Resource) -> Resource | Gone | None:
+        """A folder's or a group's ARK leads to its aggregation, and a moved set to its place."""
 
-        def work(aggregations: Aggregations) -> Resource | Literal["gone"] | None:
-            meant = resource
+        def work(aggregations: Aggregations) -> Resource | Gone | None:
+            meant, former = resource, FormerlyPublic(aggregations.catalogue, aggregations.register)
             if resource.kind == "item":
-                if entry := aggregations.register.entry(resource.key):
-                    return "gone" if entry.deleted else resource
+                if aggregations.register.entry(resource.key):
+                    return former.gone(resource.key) or resource
                 folder = aggregations.catalogue.folder(resource.key)
                 meant = Resource("group", resource.key)
                 meant = Resource("set", specs.folder_spec(folder.path)) if folder else meant
             if aggregations.exists(meant):
                 return meant
-            return "gone" if not meant.after and aggregations.has_gone(meant) else None
+            if resource.kind != "set":
+                return former.gone(resource.key)
+            is_folder = resource.key.startswith(specs.ITEMS) and not resource.after
+            if is_folder and (path := former.moved_to(specs.named_by(resource.key))):
+                return Resource("set", specs.folder_spec(path))
+            return former.gone_set(resource.key)
 
         return self._ask(work)
 

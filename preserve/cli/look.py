@@ -119,6 +119,8 @@ def _ask_peers(wanted: "Wanted", choice: bool | None, is_found: bool) -> "Replie
     if replies := ask_peers(wanted, insist=bool(choice)):
         if replies.answered:
             tell(f"Peers that answered: {', '.join(one.node for one in replies.answered)}.")
+        for node in replies.gone_from:
+            tell(f"The peer {node} had this, and has withdrawn it from public view.")
         for one in replies.unanswered:
             tell(f"No answer from the peer {one.node}: {one.reason}.", "yellow")
     return replies

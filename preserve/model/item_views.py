@@ -1,5 +1,7 @@
 """An item or a harvested record as one person may see it."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from preserve.model.browsing import Card
@@ -116,12 +118,16 @@ class SetView(Struct, frozen=True, tag="set", tag_field="kind"):
 
 
 class Gone(Struct, frozen=True):
-    """What is left of an item that was withdrawn. The public is not told the `reason`."""
+    """What can be said of an id, or of one `version` of it, that no longer leads to anything.
+
+    The public is told only that it is `hidden` or was `replaced`, and never the `reason`.
+    """
 
     id: str
-    date: str
-    reason: str
-    harvested: bool = False
+    state: Literal["hidden", "replaced", "withdrawn", "purged", "deleted"] = "hidden"
+    date: str = ""
+    reason: str = ""
+    version: int = 0
 
 
 class Step(Struct, frozen=True):

@@ -59,7 +59,8 @@ class RemoteRecord(Struct, frozen=True, kw_only=True, tag="remote", tag_field="k
 class Reply(Struct, frozen=True):
     """The first of the `total` records that a node found. `url` lists all of them.
 
-    `via` is the neighbour that passed it on, where that is another node.
+    `via` is the neighbour that passed it on, where that is another node. An identifier that
+    was public at the node, and is no longer, is `gone`.
     """
 
     node: str
@@ -67,6 +68,7 @@ class Reply(Struct, frozen=True):
     records: list[RemoteRecord] = []
     url: str = ""
     via: str = ""
+    gone: bool = False
 
 
 class Silence(Struct, frozen=True):
@@ -85,6 +87,11 @@ class Replies(Struct, frozen=True, tag="peers", tag_field="kind"):
     @property
     def has_records(self) -> bool:
         return any(reply.records for reply in self.answered)
+
+    @property
+    def gone_from(self) -> list[str]:
+        """The nodes where an identifier was once public, if no node has it now."""
+        return [] if self.has_records else [reply.node for reply in self.answered if reply.gone]
 
 
 def is_identifier(reference: str) -> bool:

@@ -16,7 +16,7 @@ from preserve.model.errors import (
     UsageError,
 )
 from preserve.model.findings import Finding
-from preserve.web.refusals import RefusalError, not_found
+from preserve.web.refusals import GoneError, RefusalError, not_found
 from preserve.web.visit import Visit, visit_of
 
 _LOG = logging.getLogger("preserve.web")
@@ -44,6 +44,8 @@ def _answer(request: Request, error: Exception) -> Response:
     elif status == 401 and request.method == "GET" and "authorization" not in request.headers:
         back = f"{visit.path}?{request.scope['query_string'].decode('latin-1')}".rstrip("?")
         return visit.redirect("/sign-in", next=back)
+    elif isinstance(refusal, GoneError):
+        response = visit.page("gone.html", status, gone=refusal.gone, refusal=refusal)
     else:
         path, mark, query = visit.came_from.partition("?")
         said = {"heading": refusal.heading, "message": message, "findings": findings}

@@ -2,6 +2,8 @@
 
 from http import HTTPStatus
 
+from preserve.model.item_views import Gone
+
 
 class RefusalError(Exception):
     """An answer that is not what was asked for. Anyone at all may be shown its message."""
@@ -13,6 +15,24 @@ class RefusalError(Exception):
         self.status = status
         self.headers = headers or {}
         self.heading = heading or HTTPStatus(status).phrase.capitalize()
+
+
+class GoneError(RefusalError):
+    """The one answer, on every route, for what this visitor could once have and now cannot."""
+
+    def __init__(self, gone: Gone) -> None:
+        if gone.state == "replaced":
+            heading = "This version was replaced"
+            message = f"Version {gone.version} was replaced by another version of {gone.id}."
+        elif gone.state == "hidden":
+            heading = "This is no longer public"
+            since = f", and has not been shown since {gone.date}" if gone.date else ""
+            message = f"This was withdrawn from public view{since}."
+        else:
+            heading = "This is no longer in the archive"
+            message = f"This was {gone.state} on {gone.date}. {gone.reason}".strip()
+        super().__init__(410, message, heading=heading)
+        self.gone = gone
 
 
 def not_found() -> RefusalError:

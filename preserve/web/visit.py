@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
 from preserve.api.browsing import Browser, paths_of
 from preserve.model import ids
-from preserve.web.refusals import RefusalError, forbidden, not_found
+from preserve.web.refusals import GoneError, RefusalError, forbidden, not_found
 from preserve.web.rendering import TEMPLATES
 from preserve.web.sessions import Session
 from preserve.web.site import Site
@@ -78,6 +78,11 @@ class Visit:
         for path in paths:
             self.require(role, path)
         return id_
+
+    def absent(self, id_: str, version: int = 0) -> RefusalError:
+        """Return the refusal of an id that leads to nothing: it has gone, or is not found."""
+        gone = self.browser.gone(id_, version)
+        return GoneError(gone) if gone else not_found()
 
     def no_item(self, given: list[str]) -> RefusalError:
         """The refusal of ids that are not all those of items in sight."""

@@ -266,3 +266,14 @@ def test_a_mistake_in_the_settings_is_explained(text, complaint):
     configure(f"[peers]\n{text}")
     with pytest.raises(InputError, match=complaint):
         read_configuration()
+
+
+def test_what_a_peer_has_withdrawn_is_gone_here_too(network):
+    network.join({"a": "b", "b": "c", "c": ""})
+    public, private = network.ids["c"]
+    commit(network.site("c").archive, HarvestSource("c", private=True))
+    client = network.site("a").client()
+    for route in ("/", "/api/items/"):
+        reply = client.get(route + public)
+        assert (reply.status_code, "This was at c" in reply.text) == (410, True)
+        assert client.get(route + private).status_code == 404

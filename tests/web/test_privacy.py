@@ -113,9 +113,9 @@ def test_what_is_hidden_goes_at_once_even_from_a_browser_that_has_it(web, held, 
     assert client.get(f"/thumbnail/{held.trench}", headers=again).status_code == 304
     assert found(client, q="trench") == [TRENCH]
     hide(archive)
-    assert client.get(f"/thumbnail/{held.trench}", headers=again).status_code == 404
-    assert (statuses(client, held.trench), found(client, q="trench")) == ({404}, [])
-    assert client.post("/zip", data={"item": [held.other, held.trench]}).status_code == 404
+    assert client.get(f"/thumbnail/{held.trench}", headers=again).status_code == 410
+    assert (statuses(client, held.trench), found(client, q="trench")) == ({410}, [])
+    assert client.post("/api/zip", json={"items": [held.other, held.trench]}).is_client_error
 
 
 def test_an_embargo_ends_by_the_calendar_with_no_change_to_the_archive(

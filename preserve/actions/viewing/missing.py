@@ -1,35 +1,66 @@
 """What can be said of an id that leads to nothing: that it has gone, or was mistyped."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from string import ascii_lowercase, digits
+from typing import TypeVar
 
+from preserve.actions.viewing.sets import is_theirs
 from preserve.actions.viewing.view import View
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvest_viewer import HarvestViewer
 from preserve.index.harvests import Harvests
-from preserve.index.past import entries_touching
-from preserve.index.public import Public
+from preserve.index.past import last_known_as
+from preserve.index.register import specs
+from preserve.index.register.former import FormerlyPublic
+from preserve.index.register.opening import open_register
 from preserve.index.tombstones import Tombstones
 from preserve.model import ids
+from preserve.model.errors import DamageError
 from preserve.model.item_views import Gone
 
+_T = TypeVar("_T")
 _LONGEST_ID = 60
 _TIME = "SELECT min(time) FROM packages WHERE number = ?"
 
 
-def gone(view: View, id_: str) -> Gone | None:
-    """The public learns of a withdrawal only where it could once see the item."""
-    if (tombstone := Tombstones(view.catalogue).find(id_)) is None:
-        return _deleted(view, id_)
-    if view.scope.covers(tombstone.path):
-        return Gone(id_, tombstone.time[:10], tombstone.reason)
-    was_public = _was_public(view.catalogue, id_, tombstone.number)
-    return Gone(id_, tombstone.time[:10], "") if was_public else None
+def gone(view: View, id_: str, version: int = 0) -> Gone | None:
+    """Return what has become of an id. Outside the scope, only what was once public has gone."""
+    tombstone = Tombstones(view.catalogue).find(id_)
+    if tombstone and view.scope.covers(tombstone.path):
+        return Gone(id_, tombstone.state, tombstone.time[:10], tombstone.reason)
+    if view.scope.all_collections and (deleted := _deleted(view.catalogue, id_)):
+        return deleted
+    if is_theirs(view, id_) or (view.scope.all_collections and view.record(id_)):
+        return None
+    return _ask_register(view, lambda former: former.gone(id_, version))
 
 
-def _deleted(view: View, id_: str) -> Gone | None:
+def former_folder(view: View, path: str) -> str | Gone | None:
+    """Return the present path of a folder that has left this one, or else that it has gone."""
+    if view.scope.covers(path) and (id_ := last_known_as(view.catalogue, path)):
+        folder = view.catalogue.folder(id_)
+        if folder and view.scope.covers(folder.path):
+            return folder.path
+        if Tombstones(view.catalogue).find(id_):
+            return gone(view, id_)
+    spec = specs.folder_spec(path)
+    return _ask_register(view, lambda former: former.moved_to(path) or former.gone_set(spec))
+
+
+def _ask_register(view: View, question: Callable[[FormerlyPublic], _T]) -> _T | None:
+    """Staff of all collections may look on while the register is closed to the public."""
+    try:
+        with open_register(view.catalogue, lambda _: None) as register:
+            return question(FormerlyPublic(view.catalogue, register))
+    except DamageError:
+        if view.scope.all_collections:
+            return None
+        raise
+
+
+def _deleted(catalogue: Catalogue, id_: str) -> Gone | None:
     """Of a harvested record that its source deleted, or whose source was removed."""
-    catalogue, viewer = view.catalogue, HarvestViewer(view.catalogue)
+    viewer = HarvestViewer(catalogue)
     if (record := Harvests(catalogue).record(id_)) is None or viewer.is_held(record):
         return None
     if record.deleted:
@@ -38,26 +69,8 @@ def _deleted(view: View, id_: str) -> Gone | None:
         (number,) = catalogue.column("SELECT since FROM sources WHERE name = ?", record.source)
     (time,) = catalogue.column(_TIME, number)
     source = viewer.source(record.source)
-    if view.scope.all_collections:
-        reason = (
-            f"The source {source.name} {'was removed' if source.removed else 'no longer has it'}."
-        )
-        return Gone(id_, time[:10], reason, harvested=True)
-    was_public = not source.private and _was_public(catalogue, id_, number)
-    return Gone(id_, time[:10], "", harvested=True) if was_public else None
-
-
-def _was_public(catalogue: Catalogue, id_: str, withdrawal: int) -> bool:
-    """Just before or just after any change to it."""
-    with catalogue.as_of(0) as past:
-        for number in {*entries_touching(catalogue, id_), withdrawal}:
-            (time,) = catalogue.column(_TIME, number)
-            for moment in (number - 1, number):
-                past.travel(moment)
-                public = Public(past, time[:10])
-                if public.item(id_) or public.record(id_):
-                    return True
-    return False
+    reason = f"The source {source.name} {'was removed' if source.removed else 'no longer has it'}."
+    return Gone(id_, "deleted", time[:10], reason)
 
 
 def meant(view: View, id_: str) -> str | None:

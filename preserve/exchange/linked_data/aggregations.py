@@ -3,18 +3,14 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-import msgspec
 from msgspec import Struct
 
 from preserve.actions.viewing.view import View
 from preserve.exchange.linked_data.addresses import HEADING, Resource
 from preserve.index.catalogue import Catalogue
-from preserve.index.past import entries_touching
-from preserve.index.public import Public, PublicItem, PublicRecord
-from preserve.index.register import specs
+from preserve.index.public import PublicItem, PublicRecord
 from preserve.index.register.register import Entry, PublicSet, Register, Selection
 from preserve.model import amounts, paths
-from preserve.model.changes import Group
 from preserve.model.scope import NO_COLLECTIONS
 
 PAGE = 500
@@ -73,12 +69,6 @@ class Aggregations:
         if resource.kind == "set" and not resource.after:
             return self.register.set(resource.key) is not None
         return resource in (Resource("items"), Resource("sets")) or bool(self.find(resource))
-
-    def has_gone(self, resource: Resource) -> bool:
-        """Of a set or a group that is not public now, whether it once was."""
-        if resource.kind == "set" and specs.is_spec(resource.key):
-            return self.register.id_at(Selection(resource.key, deleted=True), 0) is not None
-        return resource.kind == "group" and self._group_was_public(resource.key)
 
     def group_members(self, id_: str) -> list[Entry]:
         group = self.catalogue.group(id_)
@@ -139,28 +129,6 @@ class Aggregations:
         if latest := self.register.span(Selection(spec, deleted=True))[1]:
             return latest
         return f"{self.catalogue.column('SELECT time FROM packages WHERE number = 1')[0][:19]}Z"
-
-    def _group_was_public(self, id_: str) -> bool:
-        """After any change to it, or to a member that was ever public."""
-        catalogue = self.catalogue
-        query = "SELECT record FROM groups WHERE id = ?1 UNION SELECT record FROM past_groups "
-        records = catalogue.column(query + "WHERE id = ?1", id_)
-        held = {
-            one for record in records for one in msgspec.json.decode(record, type=Group).members
-        }
-        if not (known := set(filter(self.register.entry, held))):
-            return False
-        numbers = {number for one in (id_, *known) for number in entries_touching(catalogue, one)}
-        with catalogue.as_of(0) as past:
-            for number in sorted(numbers):
-                (time,) = catalogue.column(
-                    "SELECT min(time) FROM packages WHERE number = ?", number
-                )
-                past.travel(number)
-                group, public = past.group(id_), Public(past, time[:10])
-                if group and any(map(public.item, known.intersection(group.members))):
-                    return True
-        return False
 
 
 def _paged(resource: Resource, title: str, modified: str, members: Iterable[Member]) -> Aggregation:

@@ -54,7 +54,7 @@ def _reply(reply: Reply) -> Reply:
     }
     total = min(max(reply.total, len(records)), _MOST_FOUND)
     via = reply.via * _is_name(reply.via)
-    return Reply(reply.node, total, list(records.values()), _address(reply.url), via)
+    return Reply(reply.node, total, list(records.values()), _address(reply.url), via, reply.gone)
 
 
 def _record(record: RemoteRecord, node: str) -> RemoteRecord:

@@ -126,13 +126,18 @@ class Finder:
     def _tagged(self, tag: Tag) -> BitMap:
         return tagged(self._cards, tag)
 
-    def identified(self, words: str) -> BitMap:
-        """What an id, an OAI identifier or a pasted address names, or all in such a folder."""
+    def named(self, words: str) -> list[str]:
+        """Return the ids that an id, an OAI identifier or a pasted address names, seen or not."""
         named = self._lookups.column("SELECT id FROM harvested WHERE identifier = ?", words.strip())
         if (match := _ARK.fullmatch(words.strip())) and (id_ := ids.parse_ark(match[1])):
-            if folder := self._lookups.folder(id_):
-                return self.below(folder.path)
             named.append(id_)
+        return named
+
+    def identified(self, words: str) -> BitMap:
+        """The cards of what is so named, or of all in such a folder."""
+        named = self.named(words)
+        if named and (folder := self._lookups.folder(named[-1])):
+            return self.below(folder.path)
         query = "SELECT key FROM cards WHERE id = ?"
         found = (key for one in named for (key,) in self._cards.execute(query, (one,)))
         return self._visible & BitMap(found)

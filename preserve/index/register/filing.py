@@ -2,9 +2,11 @@
 
 import sqlite3
 from collections import Counter
+from collections.abc import Iterable
 
 import msgspec
 
+from preserve.index.lookups import Lookups
 from preserve.index.public import PublicItem, PublicRecord
 from preserve.index.register import specs
 from preserve.model import paths
@@ -37,6 +39,8 @@ class Filing:
             self._database.execute("DELETE FROM members WHERE set_key = ? AND id = ?", purged)
         if isinstance(public, PublicItem):
             kind, spec = "item", specs.folder_spec(paths.parent(public.path))
+            version = id_, public.version
+            self._database.execute("INSERT OR IGNORE INTO versions VALUES (?, ?)", version)
         elif public:
             kind, spec = "record", specs.source_spec(public.source)
             self._titles[spec] = public.organisation
@@ -54,6 +58,15 @@ class Filing:
             self._growth[one] -= 1
         for one in are_in:
             self._growth[one] += 1
+
+    def note_folders(self, lookups: Lookups, holding: Iterable[str]) -> None:
+        """Record which folders were at these paths, which held public items, and above them."""
+        tree = {above for path in holding for above in (path, *paths.ancestors(path))}
+        folders = filter(None, map(lookups.folder_at, tree))
+        self._database.executemany(
+            "INSERT OR REPLACE INTO folders VALUES (?, ?)",
+            [(folder.id, specs.folder_spec(folder.path)) for folder in folders],
+        )
 
     def finish(self) -> None:
         for spec, growth in self._growth.items():

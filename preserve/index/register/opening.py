@@ -21,7 +21,7 @@ from preserve.index.register.moments import Moment, Timeline, embargo_ended
 from preserve.index.register.register import Register
 from preserve.index.spoiling import removed_if_spoilt
 from preserve.log.entries import Head
-from preserve.model import clock
+from preserve.model import clock, paths
 from preserve.model.errors import DamageError
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
@@ -100,7 +100,7 @@ def _catch_up(
 ) -> None:
     wanted = _wanted(catalogue)
     if (changed := _changed(catalogue, before, wanted)) is None:
-        for table in ("entries", "sets", "members"):
+        for table in ("entries", "sets", "members", "versions", "folders"):
             register.execute(f"DELETE FROM {table}")
         before, changed = _State(), set(catalogue.column(_EVER_OFFERED))
     timeline = Timeline(catalogue, before.number, before.day, wanted.day)
@@ -130,11 +130,15 @@ def _go_through(
     for moment in sorted({*moments, *purged}):
         past.travel(moment.number)
         public, anew = Public(past, moment.day), purged.get(moment, set())
+        folders = set()
         for id_ in (*moments.get(moment, ()), *anew):
-            filing.note(id_, public.item(id_) or public.record(id_), moment.datestamp, id_ in anew)
+            if item := public.item(id_):
+                folders.add(paths.parent(item.path))
+            filing.note(id_, item or public.record(id_), moment.datestamp, id_ in anew)
             if done % _REPORT_EVERY == 0 and done < total:
                 progress(Progress("Listing what is public", done, total))
             done += 1
+        filing.note_folders(past, folders)
     filing.finish()
 
 

@@ -76,6 +76,21 @@ class Register:
         row = self._execute("SELECT * FROM entries WHERE id = ?", (id_,)).fetchone()
         return self._entry(*row) if row else None
 
+    def had_version(self, id_: str, version: int) -> bool:
+        """Return whether this version of an item was ever the public one."""
+        query = "SELECT 1 FROM versions WHERE id = ? AND version = ?"
+        return self._execute(query, (id_, version)).fetchone() is not None
+
+    def had_folder(self, id_: str) -> bool:
+        """Return whether a folder ever held a public item."""
+        return self._execute("SELECT 1 FROM folders WHERE id = ?", (id_,)).fetchone() is not None
+
+    def last_folder(self, spec: str) -> str | None:
+        """Return the id of the folder that the public last saw as this set."""
+        query = "SELECT id FROM folders WHERE spec = ? ORDER BY rowid DESC"
+        row = self._execute(query, (spec,)).fetchone()
+        return str(row[0]) if row else None
+
     def page(self, selection: Selection, after: str = "", limit: int = _BATCH) -> list[Entry]:
         """The first entries whose ids come after one, in the order of ids."""
         members, values = self._members(selection, after)

@@ -1,5 +1,5 @@
 -- The register. It follows from the log and the calendar, and holds nothing that is private now
--- but the ids of deleted records and the specs of the sets that they were in.
+-- but the ids of deleted records and folders, and the specs of their sets.
 
 CREATE TABLE IF NOT EXISTS state (
     number INTEGER NOT NULL,
@@ -35,3 +35,18 @@ CREATE TABLE IF NOT EXISTS members (
     gone INTEGER NOT NULL,
     PRIMARY KEY (set_key, id)
 ) WITHOUT ROWID;
+
+-- Every version of an item that was ever the public one.
+CREATE TABLE IF NOT EXISTS versions (
+    id TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    PRIMARY KEY (id, version)
+) WITHOUT ROWID;
+
+-- Every folder that ever held a public item, with each set that it then was. Later rows are newer.
+CREATE TABLE IF NOT EXISTS folders (
+    id TEXT NOT NULL,
+    spec TEXT NOT NULL,
+    UNIQUE (id, spec)
+);
+CREATE INDEX IF NOT EXISTS folders_by_spec ON folders (spec);

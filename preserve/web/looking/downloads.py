@@ -11,7 +11,7 @@ from preserve.model import paths
 from preserve.web.access import allow, new_router
 from preserve.web.looking.damage import begun, check_first
 from preserve.web.looking.references import reference
-from preserve.web.refusals import RefusalError, not_found
+from preserve.web.refusals import RefusalError
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
@@ -36,9 +36,10 @@ _RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})", re.IGNORECASE)
 def file(visit: ThisVisit, id: str) -> Response:
     """The public gets the published version, where its original is offered."""
     request, browser = visit.request, visit.browser
-    held, _ = browser.held(*reference(id))
+    asked = reference(id)
+    held, _ = browser.held(*asked)
     if held is None:
-        raise not_found()
+        raise visit.absent(asked.id, asked.version)
     if not held.offered:
         raise RefusalError(403, "This item can be seen, but its file is not offered.")
     tag = f'"{held.sha256}"'
@@ -63,7 +64,7 @@ def file(visit: ThisVisit, id: str) -> Response:
 def dublin_core(visit: ThisVisit, id: str) -> Response:
     item = reference(id).id
     if (record := visit.browser.dublin_core(item)) is None:
-        raise not_found()
+        raise visit.absent(item)
     return Response(record, 200, _attachment(f"{paths.name(item)}.xml"), "application/xml")
 
 

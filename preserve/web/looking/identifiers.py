@@ -15,7 +15,7 @@ from preserve.web.looking.downloads import PLAYABLE
 from preserve.web.looking.references import Reference, reference
 from preserve.web.looking.technical import technical_facts
 from preserve.web.peers.asking import Peers, forwarded
-from preserve.web.refusals import RefusalError, not_found
+from preserve.web.refusals import GoneError, RefusalError, not_found
 from preserve.web.schemas import returns
 from preserve.web.visit import ThisVisit, Visit
 
@@ -23,8 +23,8 @@ router = new_router()
 
 PERSISTENCE = (
     "This identifier will never name anything else. Each numbered version of the file stays the "
-    "same, byte for byte; the description may be corrected. If the item is withdrawn, the "
-    "identifier leads to a notice that says so."
+    "same, byte for byte; the description may be corrected. If the item or a version is "
+    "withdrawn from public view, its identifier leads to a notice that says so."
 )
 _FOR_TESTING = (
     "The number 99999 marks an identifier that is not registered, and resolves only here."
@@ -56,7 +56,7 @@ def resolve(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
     if isinstance(found, Unknown):
         return _elsewhere(visit, asked.id, peers)
     if isinstance(found, Gone):
-        return visit.page("looking/gone.html", 410, gone=found)
+        raise GoneError(found)
     if visit.request.scope["query_string"] in (b"info", b"?", b"%3F"):
         return PlainTextResponse(_brief_record(visit, asked, found))
     if isinstance(found, SetView) and found.path:
@@ -102,8 +102,7 @@ def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
     if isinstance(found, Unknown):
         return _elsewhere_json(visit, asked.id, peers)
     if isinstance(found, Gone):
-        state = "deleted" if found.harvested else "withdrawn"
-        raise RefusalError(410, f"This was {state} on {found.date}. {found.reason}".strip())
+        raise GoneError(found)
     return visit.json(found)
 
 
@@ -112,8 +111,9 @@ def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
 @returns(list[Step])
 def history_json(visit: ThisVisit, id: Id) -> Response:
     """Newest first."""
-    if (steps := visit.browser.timeline(reference(id).id)) is None:
-        raise not_found()
+    id_ = reference(id).id
+    if (steps := visit.browser.timeline(id_)) is None:
+        raise visit.absent(id_)
     return visit.json(steps)
 
 
@@ -122,6 +122,8 @@ def _elsewhere(visit: Visit, identifier: str, peers: Peers) -> Response:
     if not visit.site.node.has_neighbours:
         raise not_found()
     replies = forwarded(visit, Wanted(identifier=identifier), peers)
+    if replies and replies.gone_from:
+        raise _gone_elsewhere(replies)
     status = 200 if replies and replies.has_records else 404
     return visit.page("peers/identifier.html", status, replies=replies)
 
@@ -130,10 +132,17 @@ def _elsewhere_json(visit: Visit, identifier: str, peers: Peers) -> Response:
     replies = forwarded(visit, Wanted(identifier=identifier), peers)
     if replies and replies.has_records:
         return visit.json(replies)
+    if replies and replies.gone_from:
+        raise _gone_elsewhere(replies)
     silent = ", ".join(one.node for one in replies.unanswered) if replies else ""
     raise (
         RefusalError(404, f"{not_found()} No answer came from {silent}.") if silent else not_found()
     )
+
+
+def _gone_elsewhere(replies: Replies) -> RefusalError:
+    message = f"This was at {', '.join(replies.gone_from)}, and was withdrawn from public view."
+    return RefusalError(410, message, heading="This is no longer public")
 
 
 def _brief_record(visit: Visit, asked: Reference, found: ItemView | RecordView | SetView) -> str:

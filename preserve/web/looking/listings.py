@@ -11,7 +11,7 @@ from preserve.model.peers import Wanted
 from preserve.web.access import allow, new_router
 from preserve.web.looking.asking import Asked, AskedOfPage, OfApi, OfPage
 from preserve.web.peers.asking import forwarded
-from preserve.web.refusals import not_found
+from preserve.web.refusals import GoneError, not_found
 from preserve.web.schemas import returns
 from preserve.web.visit import ThisVisit, Visit
 
@@ -44,9 +44,9 @@ def search(visit: ThisVisit, asked: OfPage) -> Response:
 @allow("visitor")
 def browse(visit: ThisVisit, path: str, asked: OfPage) -> Response:
     path = path.strip("/")
-    return _page(
-        visit, "looking/folder.html", f"/browse/{path}", path, asked, *_listing(visit, path, asked)
-    )
+    if (found := _listing(visit, path, asked)) is None:
+        return _to_moved_folder(visit, "/browse", path)
+    return _page(visit, "looking/folder.html", f"/browse/{path}", path, asked, *found)
 
 
 @router.get("/api/search", summary="Search items and harvested records, with facets")
@@ -65,21 +65,31 @@ def search_json(visit: ThisVisit, asked: OfApi) -> Response:
 @returns(Listing)
 def browse_json(visit: ThisVisit, path: str, asked: OfApi) -> Response:
     """`folders` are those directly in it. Items come in order of path."""
-    return visit.json(_listing(visit, path.strip("/"), asked)[0])
+    path = path.strip("/")
+    found = _listing(visit, path, asked)
+    return visit.json(found[0]) if found else _to_moved_folder(visit, "/api/browse", path)
 
 
-def _listing(visit: Visit, path: str, asked: Asked) -> tuple[Listing, SetView | None]:
-    found = (
-        None if path and not paths.is_plain(path) else visit.browser.listing(asked.inquiry(path))
-    )
-    if found is None:
+def _listing(visit: Visit, path: str, asked: Asked) -> tuple[Listing, SetView | None] | None:
+    if path and not paths.is_plain(path):
         raise not_found()
-    return found
+    return visit.browser.listing(asked.inquiry(path))
+
+
+def _to_moved_folder(visit: Visit, route: str, path: str) -> Response:
+    """The redirect is not permanent, since another folder may take the path."""
+    found = visit.browser.former_folder(path)
+    if not isinstance(found, str):
+        raise GoneError(found) if found else not_found()
+    given = visit.request.query_params
+    return visit.redirect(f"{route}/{found}", **{name: given.getlist(name) for name in given})
 
 
 def _search(visit: Visit, asked: Asked) -> Listing:
     """Facets are not forwarded, so a search that has any counts as answered."""
-    listing, words = _listing(visit, "", asked)[0], asked.inquiry().words
+    found_here, words = _listing(visit, "", asked), asked.inquiry().words
+    assert found_here  # the root is always there
+    listing = found_here[0]
     is_answered = bool(listing.total or asked.chosen)
     found = forwarded(visit, Wanted(words=words), asked.peers, is_answered) if words else None
     return replace(listing, peers=found)

@@ -12,7 +12,6 @@ from preserve.model.errors import DamageError
 from preserve.web.access import allow, new_router
 from preserve.web.looking.downloads import INERT
 from preserve.web.looking.references import reference
-from preserve.web.refusals import not_found
 from preserve.web.rendering import static_files
 from preserve.web.visit import ThisVisit, Visit
 
@@ -44,9 +43,10 @@ async def preview(visit: ThisVisit, id: str) -> Response:
 
 
 async def _picture(visit: Visit, id_: str, side: int) -> Response:
-    held, album = await to_thread.run_sync(visit.browser.held, *reference(id_))
+    asked = reference(id_)
+    held, album = await to_thread.run_sync(visit.browser.held, *asked)
     if held is None:
-        raise not_found()
+        raise await to_thread.run_sync(visit.absent, asked.id, asked.version)
     # A browser may keep it, but must ask each time: it may have been unpublished meanwhile.
     tag = f'"{held.sha256[:32]}-{side}"'
     headers = {"ETag": tag, "Cache-Control": "private, no-cache", "Vary": "Cookie, Authorization"}
@@ -69,7 +69,7 @@ async def _picture(visit: Visit, id_: str, side: int) -> Response:
 async def lineage(visit: ThisVisit, id: str) -> Response:
     item, drawn = reference(id).id, io.BytesIO()
     if not await to_thread.run_sync(visit.browser.has_lineage, item):
-        raise not_found()
+        raise await to_thread.run_sync(visit.absent, item)
     await to_thread.run_sync(
         lambda: visit.archive.write_provenance(item, format="svg", to=drawn),
         limiter=_queue("lineage"),

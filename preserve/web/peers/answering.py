@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from preserve.api.browsing import Browser
 from preserve.model import ids, paths
 from preserve.model.browsing import Inquiry
-from preserve.model.item_views import ItemView, RecordView, SetView
+from preserve.model.item_views import Gone, ItemView, RecordView, SetView
 from preserve.model.peers import (
     LONGEST_QUESTION,
     MOST_HOPS,
@@ -82,7 +82,7 @@ def _identify(visit: Visit, wanted: Wanted) -> Reply:
     elif isinstance(found, SetView):
         metadata, source = {"title": [paths.printable(paths.name(found.path))]}, ""
     else:
-        return Reply("")
+        return Reply("", gone=isinstance(found, Gone))
     id_ = found.id if isinstance(found, SetView) else found.card.id
     return Reply(
         "", 1, [RemoteRecord(id=id_, metadata=metadata, source=source, url=visit.address(id_))]

@@ -11,11 +11,12 @@ from preserve.exchange.linked_data.addresses import Kind, Resource
 from preserve.exchange.linked_data.syntaxes import SYNTAXES, written
 from preserve.exchange.linked_data.vocabulary import terms_by_section, vocabulary
 from preserve.index.register import specs
+from preserve.model.item_views import Gone
 from preserve.package.namespaces import PRESERVE
 from preserve.web.access import allow, new_router
 from preserve.web.looking.references import reference
 from preserve.web.queries.negotiation import negotiate
-from preserve.web.refusals import RefusalError, not_found
+from preserve.web.refusals import GoneError, RefusalError, not_found
 from preserve.web.resources.head import addresses_of, head_of, resources_of
 from preserve.web.visit import ThisVisit, Visit
 
@@ -97,8 +98,8 @@ def _read(name: str, after: str) -> Resource:
 
 def _located(visit: Visit, asked: Resource) -> Resource:
     found = asked if asked == _VOCABULARY else resources_of(visit).locate(asked)
-    if found == "gone":
-        raise RefusalError(410, "This is no longer published.")
+    if isinstance(found, Gone):
+        raise GoneError(found)
     if found is None:
         raise not_found()
     return found
