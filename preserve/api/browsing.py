@@ -151,9 +151,11 @@ class Browser:
     def read(self, held: Held, start: int, end: int) -> Iterator[bytes]:
         return content.part(self._storage, held, start, end)
 
-    def zipped(self, items: list[str]) -> Iterator[bytes] | None:
-        selected = self._look(lambda view: selection.select(view, items))
-        return None if selected is None else selection.zipped(self._storage, selected)
+    def select(self, items: list[str]) -> selection.Contents:
+        return self._look(lambda view: selection.select(view, items))
+
+    def zipped(self, contents: selection.Contents) -> Iterator[bytes]:
+        return selection.zipped(self._storage, contents)
 
     def _look(self, question: Callable[[View], _T]) -> _T:
         return ask_once_scrubbed(

@@ -129,6 +129,15 @@ class Gone(Struct, frozen=True):
     reason: str = ""
     version: int = 0
 
+    @property
+    def explanation(self) -> str:
+        if self.state == "replaced":
+            return f"Version {self.version} was replaced by another version of {self.id}."
+        if self.state == "hidden":
+            since = f", and has not been shown since {self.date}" if self.date else ""
+            return f"This was withdrawn from public view{since}."
+        return f"This was {self.state} on {self.date}. {self.reason}".strip()
+
 
 class Step(Struct, frozen=True):
     """One change in a subject's history."""

@@ -11,9 +11,10 @@ from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
+from preserve.web.interruptions import InterruptedRequestError, interrupted, small_form
 from preserve.web.refusals import RefusalError, forbidden
 from preserve.web.repeats import once
-from preserve.web.visit import Visit
+from preserve.web.visit import FOR_STAFF, Visit
 from preserve.web.visitors import Role
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -29,6 +30,7 @@ class Rule(Struct, frozen=True):
     changes: bool
     megabytes: int | None
     is_open: bool = False
+    after_session: bool = False
 
 
 def allow(
@@ -38,16 +40,20 @@ def allow(
     changes: bool = True,
     megabytes: int | None = 1,
     open_: bool = False,
+    after_session: bool = False,
 ) -> Callable[[_F], _F]:
     """Declare the least role that may call a route. It stands below the router's decorator.
 
     `whole_archive` bars accounts that are limited to collections; without it, the route itself
     must check each path. A POST needs the CSRF token unless it `changes` nothing. A route that
     is `open_` to other sites changes nothing, and takes everyone for an anonymous visitor.
+    Someone whose session has ended is asked to sign in, unless the route answers `after_session`.
     """
     if open_ and role != "visitor":
         raise TypeError("Only a route for visitors can be open to other sites.")
-    rule = Rule(role, whole_archive, changes and not open_, megabytes, open_)
+    rule = Rule(
+        role, whole_archive, changes and not open_, megabytes, open_, after_session or open_
+    )
 
     def declare(endpoint: _F) -> _F:
         endpoint.__dict__["rule"] = rule
@@ -73,8 +79,8 @@ class GuardedRoute(APIRoute):
             visit = request.scope["preserve.visit"] = Visit(request)
             if not rule.is_open:
                 visit.recognise()
-            _admit(visit, rule)
             try:
+                await _admit(visit, rule)
                 if request.method not in ("GET", "HEAD") and rule.changes:
                     await _check_csrf(visit)
                     if visit.session and "turn" in (form := await _form(request)):
@@ -92,14 +98,25 @@ def new_router() -> APIRouter:
     return APIRouter(route_class=GuardedRoute)
 
 
-def _admit(visit: Visit, rule: Rule) -> None:
+async def _admit(visit: Visit, rule: Rule) -> None:
     visitor = visit.visitor
-    if not (visitor.may(rule.role) if rule.whole_archive else visitor.is_a(rule.role)):
-        if visitor.name:
-            raise forbidden()
-        if visit.request.method == "POST" and "referer" in visit.request.headers:
-            raise RefusalError(401, "Sign in, and try again.", heading="Your session has ended")
-        raise RefusalError(401, "Sign in to see this.")
+    is_allowed = visitor.may(rule.role) if rule.whole_archive else visitor.is_a(rule.role)
+    if visitor.name and not is_allowed:
+        raise forbidden()
+    if visitor.name or rule.after_session:
+        return
+    has_ended = await _expects_session(visit)
+    if has_ended or not is_allowed:
+        message = "Your session has ended. Sign in again." if has_ended else "Sign in to see this."
+        raise InterruptedRequestError(401, message, await interrupted(visit, rule.changes))
+
+
+async def _expects_session(visit: Visit) -> bool:
+    """Return whether a request comes from a browser, a link or a form that had a session."""
+    request = visit.request
+    if visit.has_cookie or FOR_STAFF in request.query_params:
+        return True
+    return "csrf" in dict(await small_form(request))
 
 
 async def _check_csrf(visit: Visit) -> None:
@@ -108,7 +125,11 @@ async def _check_csrf(visit: Visit) -> None:
     request = visit.request
     given = request.headers.get("x-csrf-token") or (await _form(request)).get("csrf")
     if not secrets.compare_digest(str(given).encode(errors="replace"), visit.csrf.encode()):
-        raise RefusalError(403, "This form is out of date. Go back, reload the page and try again.")
+        message = "This form is out of date. Go back, reload the page and try again."
+        # The gate has made sure that a request with an origin comes from a page of ours.
+        if "origin" in request.headers and (pending := await interrupted(visit, True)).form:
+            raise InterruptedRequestError(403, message, pending)
+        raise RefusalError(403, message)
 
 
 async def _form(request: Request) -> FormData:

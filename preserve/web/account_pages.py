@@ -10,6 +10,7 @@ from preserve.model.errors import InputError, UsageError
 from preserve.model.scope import CollectionScope
 from preserve.web.access import allow, new_router
 from preserve.web.accounts import SHORTEST_PASSWORD, Account, doubts_about, name_key
+from preserve.web.interruptions import Interrupted
 from preserve.web.refusals import RefusalError
 from preserve.web.schemas import returns
 from preserve.web.sessions import Session
@@ -29,7 +30,7 @@ def account_page(visit: ThisVisit) -> Response:
 
 
 @router.get("/api/account", summary="Whose token or session this is")
-@allow("visitor")
+@allow("visitor", after_session=True)
 @returns(Visitor)
 def account_json(visit: ThisVisit) -> Response:
     """The role holds in `all_collections`, or else in the named `collections` alone."""
@@ -47,7 +48,7 @@ async def change_password(visit: ThisVisit, present: Field, new: Field) -> Respo
         account = await to_thread.run_sync(visit.site.accounts.change, name, None, None, new)
     except UsageError as error:
         return _page(visit, mistake=str(error))
-    response = let_in(visit, name, account.password, "/account")
+    response = let_in(visit, account, Interrupted("/account"))
     visit.tell("Your password is changed, and you are signed out everywhere else.")
     return response
 

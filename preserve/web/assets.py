@@ -13,7 +13,7 @@ _TYPES = {"css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 @router.get("/static/{name:path}")
-@allow("visitor")
+@allow("visitor", after_session=True)
 async def static(name: str, v: str = "") -> Response:
     if name not in static_files():
         raise not_found()

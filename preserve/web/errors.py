@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-from urllib.parse import unquote
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -16,6 +15,7 @@ from preserve.model.errors import (
     UsageError,
 )
 from preserve.model.findings import Finding
+from preserve.web.interruptions import InterruptedRequestError, ask_to_sign_in, go_on
 from preserve.web.refusals import GoneError, RefusalError, not_found
 from preserve.web.visit import Visit, visit_of
 
@@ -41,16 +41,19 @@ def _answer(request: Request, error: Exception) -> Response:
     is_for_a_program = visit.path.startswith("/api/") and not _wants_html(request)
     if is_for_a_program or "json" in request.headers.get("accept", ""):
         response = visit.json({"error": message, "findings": findings}, status)
-    elif status == 401 and request.method == "GET" and "authorization" not in request.headers:
-        back = f"{visit.path}?{request.scope['query_string'].decode('latin-1')}".rstrip("?")
-        return visit.redirect("/sign-in", next=back)
+    elif isinstance(refusal, InterruptedRequestError):
+        pending = refusal.interrupted
+        if status == 403:
+            response = go_on(visit, pending, status)
+        elif request.method == "GET":
+            return visit.redirect("/sign-in", next=pending.next, page=pending.page)
+        else:
+            response = ask_to_sign_in(visit, pending, status)
     elif isinstance(refusal, GoneError):
         response = visit.page("gone.html", status, gone=refusal.gone, refusal=refusal)
     else:
-        path, mark, query = visit.came_from.partition("?")
         said = {"heading": refusal.heading, "message": message, "findings": findings}
-        back = unquote(path) + mark + query
-        response = visit.page("error.html", status, code=status, back=back, **said)
+        response = visit.page("error.html", status, code=status, **said)
     response.headers.update({"WWW-Authenticate": "Bearer"} if status == 401 else {})
     response.headers.update(refusal.headers)
     return response

@@ -21,17 +21,9 @@ class GoneError(RefusalError):
     """The one answer, on every route, for what this visitor could once have and now cannot."""
 
     def __init__(self, gone: Gone) -> None:
-        if gone.state == "replaced":
-            heading = "This version was replaced"
-            message = f"Version {gone.version} was replaced by another version of {gone.id}."
-        elif gone.state == "hidden":
-            heading = "This is no longer public"
-            since = f", and has not been shown since {gone.date}" if gone.date else ""
-            message = f"This was withdrawn from public view{since}."
-        else:
-            heading = "This is no longer in the archive"
-            message = f"This was {gone.state} on {gone.date}. {gone.reason}".strip()
-        super().__init__(410, message, heading=heading)
+        headings = {"replaced": "This version was replaced", "hidden": "This is no longer public"}
+        heading = headings.get(gone.state, "This is no longer in the archive")
+        super().__init__(410, gone.explanation, heading=heading)
         self.gone = gone
 
 

@@ -2,21 +2,22 @@
 
 import math
 from typing import Annotated
-from urllib.parse import quote
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Form, Query, Response
-from fastapi.responses import RedirectResponse
 
 from preserve.actions.run import Author
 from preserve.model.amounts import count
 from preserve.web.access import allow, new_router
 from preserve.web.accounts import Account, name_key
+from preserve.web.interruptions import Interrupted, ask_to_sign_in, go_on
 from preserve.web.refusals import RefusalError
 from preserve.web.throttle import Throttle
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
+
+_Field = Annotated[str, Form()]
 
 
 class Doorkeeper:
@@ -46,30 +47,44 @@ class Doorkeeper:
 
 
 @router.get("/sign-in")
-@allow("visitor")
-def sign_in_page(visit: ThisVisit, back: Annotated[str, Query(alias="next")] = "/") -> Response:
-    return visit.page("sign_in.html", back=back, name="", failed=False)
+@allow("visitor", after_session=True)
+def sign_in_page(
+    visit: ThisVisit, address: Annotated[str, Query(alias="next")] = "", page: str = ""
+) -> Response:
+    """With no `next`, signing in leads back to the page that linked here."""
+    came_from = "/" if visit.came_from.startswith("/sign-") else visit.came_from
+    return ask_to_sign_in(visit, Interrupted(address or came_from, page))
 
 
 @router.post("/sign-in")
-@allow("visitor")
+@allow("visitor", after_session=True)
 async def sign_in(
     visit: ThisVisit,
-    name: Annotated[str, Form()] = "",
-    password: Annotated[str, Form()] = "",
-    back: Annotated[str, Form(alias="next")] = "/",
+    name: _Field = "",
+    password: _Field = "",
+    address: Annotated[str, Form(alias="next")] = "/",
+    page: _Field = "",
+    form: _Field = "",
+    changes: Annotated[bool, Form()] = False,
 ) -> Response:
     doorkeeper: Doorkeeper = visit.request.app.state.doorkeeper
-    if (account := await doorkeeper.check(visit, name, password)) is None:
-        return visit.page("sign_in.html", 403, back=back, name=name, failed=True)
-    return let_in(visit, account.name, account.password, back)
+    pending = Interrupted(address, page, form, changes)
+    try:
+        account = await doorkeeper.check(visit, name, password)
+    except RefusalError as refusal:
+        response = ask_to_sign_in(visit, pending, refusal.status, name, str(refusal))
+        response.headers.update(refusal.headers)
+        return response
+    if account is None:
+        return ask_to_sign_in(visit, pending, 403, name, "The name or the password is wrong.")
+    return let_in(visit, account, pending)
 
 
 @router.get("/sign-in/{secret}")
-@allow("visitor")
+@allow("visitor", after_session=True)
 def sign_in_by_link(visit: ThisVisit, secret: str) -> Response:
     if visit.site.sessions.spend_link(secret):
-        return let_in(visit, Author.of(None, "").agent, None, "/")
+        return let_in(visit, None, Interrupted())
     if visit.session:
         return visit.redirect("/")
     raise RefusalError(
@@ -78,20 +93,22 @@ def sign_in_by_link(visit: ThisVisit, secret: str) -> Response:
 
 
 @router.get("/sign-out")
-@allow("visitor")
+@allow("visitor", after_session=True)
 def sign_out_page(visit: ThisVisit) -> Response:
     return visit.page("sign_out.html") if _came_by_link(visit) else visit.redirect("/")
 
 
 @router.post("/sign-out")
-@allow("visitor")
-def sign_out(visit: ThisVisit, anyway: Annotated[bool, Form()] = False) -> Response:
+@allow("visitor", after_session=True)
+def sign_out(
+    visit: ThisVisit, anyway: Annotated[bool, Form()] = False, page: _Field = "/"
+) -> Response:
     if _came_by_link(visit) and not anyway:
         return visit.redirect("/sign-out")
-    site, response = visit.site, visit.redirect("/")
+    site, response = visit.site, visit.redirect_to(page)
     if visit.session:
         site.sessions.end(visit.session)
-    response.delete_cookie(site.cookie, site.base or "/", secure=site.is_secure)
+    response.delete_cookie(visit.cookie, site.base or "/", secure=site.is_secure)
     response.headers["Clear-Site-Data"] = '"cache"'
     return response
 
@@ -100,15 +117,18 @@ def _came_by_link(visit: Visit) -> bool:
     return visit.session is not None and visit.session.password is None
 
 
-def let_in(visit: Visit, name: str, password: str | None, back: str) -> Response:
-    """Begin a session in place of any before, and go to one of our own pages."""
+def let_in(visit: Visit, account: Account | None, pending: Interrupted) -> Response:
+    """Begin a session in place of any before, and go on. The one-time link has no account."""
     site = visit.site
     if visit.session:
         site.sessions.end(visit.session)
-    visit.session = site.sessions.begin(name, password)
-    path, mark, query = back.partition("?")
-    response = RedirectResponse(visit.link(path) + mark + quote(query, safe="=&%+"), 303)
+    if account:
+        visit.visitor = account.visitor
+        visit.session = site.sessions.begin(account.name, account.password)
+    else:
+        visit.session = site.sessions.begin(Author.of(None, "").agent, None)
+    response = go_on(visit, pending)
     response.set_cookie(
-        site.cookie, visit.session.key, path=site.base or "/", secure=site.is_secure, httponly=True
+        visit.cookie, visit.session.key, path=site.base or "/", secure=site.is_secure, httponly=True
     )
     return response

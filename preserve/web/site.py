@@ -1,6 +1,5 @@
 """What one running server holds: its archive, its settings and its people."""
 
-import secrets
 from urllib.parse import quote, urlencode, urlsplit
 
 from preserve.actions.settings.web import WebSettings
@@ -28,8 +27,6 @@ class Site:
         usual_port = ":443" if self.is_secure else ":80"
         netloc = address.netloc.lower().removesuffix(usual_port)
         self.origin = f"{address.scheme}://{netloc}" if settings.url else ""
-        # Browsers share cookies between the ports of a host, and so between two servers.
-        self.cookie = "__Secure-preserve" if self.is_secure else f"preserve-{secrets.token_hex(4)}"
 
     def link(self, path: str, /, **query: object) -> str:
         """The address of one of our pages. Empty parameters are left out, and lists repeat."""

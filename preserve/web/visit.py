@@ -1,6 +1,7 @@
 """One request as a route sees it: who asks, of which archive, and how to answer."""
 
 from typing import Annotated
+from urllib.parse import quote, unquote
 
 import msgspec
 from fastapi import Depends, Request
@@ -13,6 +14,8 @@ from preserve.web.rendering import TEMPLATES
 from preserve.web.sessions import Session
 from preserve.web.site import Site
 from preserve.web.visitors import ANONYMOUS, Role, Visitor
+
+FOR_STAFF = "signed_in"  # a parameter of an address that must not be answered as for the public
 
 
 class Visit:
@@ -30,6 +33,24 @@ class Visit:
     def path(self) -> str:
         """The path that was asked for, without the site's sub-path."""
         return str(self.request.scope["path"]).removeprefix(self.site.base)
+
+    @property
+    def here(self) -> str:
+        """The address that was asked for, with its query, as it stands after the sub-path."""
+        query = self.request.scope["query_string"].decode("latin-1")
+        return f"{quote(self.path, safe='/:')}?{query}".removesuffix("?")
+
+    @property
+    def cookie(self) -> str:
+        """The session cookie's name. Browsers share cookies between the ports of a host."""
+        if self.site.is_secure:
+            return "__Secure-preserve"
+        return f"preserve-{self.request.url.port or 80}"
+
+    @property
+    def has_cookie(self) -> bool:
+        """Whether this browser signed in and has not signed out. Its session may have ended."""
+        return self.cookie in self.request.cookies
 
     @property
     def came_from(self) -> str:
@@ -54,7 +75,7 @@ class Visit:
             if (account := self.site.accounts.with_token(token.strip())) is None:
                 raise RefusalError(401, "This API token is unknown, or has been revoked.")
             self.visitor = account.visitor
-        elif session := self.site.sessions.resume(self.request.cookies.get(self.site.cookie, "")):
+        elif session := self.site.sessions.resume(self.request.cookies.get(self.cookie, "")):
             if session.password is None:
                 self.visitor = Visitor(session.name, "admin", all_collections=True)
                 self.session = session
@@ -97,6 +118,15 @@ class Visit:
         origin = self.site.origin or f"http://{self.request.headers['host']}"
         return origin + self.site.link(path, **query)
 
+    def staff_link(self, path: str, /, **query: object) -> str:
+        """Return a link that, if it was made for staff, never gives the public's version."""
+        return self.link(path, **query, **{FOR_STAFF: 1 if self.session else None})
+
+    def link_to(self, address: str) -> str:
+        """Return the link for an address such as `here`. It cannot lead to another site."""
+        path, mark, query = address.partition("?")
+        return self.link(unquote(path)) + mark + quote(query, safe="=&%+")
+
     def page(self, template: str, status: int = 200, /, **values: object) -> HTMLResponse:
         notices: list[tuple[str, str]] = []
         if self.session:
@@ -114,6 +144,9 @@ class Visit:
 
     def redirect(self, path: str, /, **query: object) -> RedirectResponse:
         return RedirectResponse(self.link(path, **query), 303)
+
+    def redirect_to(self, address: str) -> RedirectResponse:
+        return RedirectResponse(self.link_to(address), 303)
 
 
 def visit_of(request: Request) -> Visit:

@@ -13,6 +13,7 @@ from msgspec import Struct
 from preserve.actions.description_table import term_cells, term_columns, term_headings
 from preserve.actions.spreadsheet import as_text
 from preserve.actions.viewing.content import whole
+from preserve.actions.viewing.missing import gone
 from preserve.actions.viewing.view import Held, View
 from preserve.model import paths
 from preserve.model.standins import Namer
@@ -23,6 +24,8 @@ from preserve.storage.protocol import Storage
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
+_NOT_OFFERED = "Its original file is not offered, so the zip has only its description."
+
 
 class Selected(Struct, frozen=True):
     id: str
@@ -30,14 +33,39 @@ class Selected(Struct, frozen=True):
     terms: Terms
 
 
-def select(view: View, items: Iterable[str]) -> list[Selected] | None:
-    """None if any is unknown or hidden."""
-    selected = []
-    for id_ in dict.fromkeys(items):
-        if (side := view.side(id_)) is None or (held := view.held(id_)) is None:
-            return None
-        selected.append(Selected(id_, held, view.terms(side)))
-    return selected
+class Omission(Struct, frozen=True):
+    """A chosen item whose file a zip will lack. One that cannot be seen at all has no `path`."""
+
+    id: str
+    path: str
+    reason: str
+
+
+class Contents(Struct, frozen=True):
+    """The items that a zip will describe, and the files that it will lack."""
+
+    items: list[Selected]
+    omissions: list[Omission]
+
+
+def select(view: View, chosen: Iterable[str]) -> Contents:
+    contents = Contents([], [])
+    for id_ in chosen:
+        if (side := view.side(id_)) and (held := view.held(id_)):
+            contents.items.append(Selected(id_, held, view.terms(side)))
+            if not held.offered:
+                contents.omissions.append(Omission(id_, held.path, _NOT_OFFERED))
+        else:
+            contents.omissions.append(Omission(id_, "", _why_absent(view, id_)))
+    return contents
+
+
+def _why_absent(view: View, id_: str) -> str:
+    if view.record(id_):
+        return "A harvested record has no file here."
+    if found := gone(view, id_):
+        return found.explanation
+    return "There is no such item, or none that you may see."
 
 
 class _Pipe(io.RawIOBase):
@@ -53,11 +81,11 @@ class _Pipe(io.RawIOBase):
         return b"".join(written)
 
 
-def zipped(storage: Storage, selected: list[Selected]) -> Iterator[bytes]:
-    """An item whose file is not offered has only its description there."""
+def zipped(storage: Storage, contents: Contents) -> Iterator[bytes]:
+    """Yield the zip's bytes. Any files that it lacks are listed in `not-included.csv`."""
     pipe, now, manifest = _Pipe(), time.localtime()[:6], []
     with zipfile.ZipFile(pipe, "w") as archive:
-        for name, size, chunks in _members(storage, selected):
+        for name, size, chunks in _members(storage, contents):
             info, digest = zipfile.ZipInfo(name, now), hashlib.sha256()
             info.file_size, info.external_attr = size, 0o100644 << 16
             with archive.open(info, "w") as member:
@@ -70,20 +98,23 @@ def zipped(storage: Storage, selected: list[Selected]) -> Iterator[bytes]:
     yield pipe.drain()
 
 
-def _members(
-    storage: Storage, selected: list[Selected]
-) -> Iterator[tuple[str, int, Iterable[bytes]]]:
-    namer, columns, table = Namer(), term_columns(one.terms for one in selected), io.StringIO()
-    rows = csv.writer(table)
-    headings = term_headings(columns)
-    rows.writerow(map(as_text, ("path", "id", "size", "sha256", "file", *headings)))
-    for one in selected:
+def _members(storage: Storage, contents: Contents) -> Iterator[tuple[str, int, Iterable[bytes]]]:
+    namer, columns = Namer(), term_columns(one.terms for one in contents.items)
+    rows = [("path", "id", "size", "sha256", "file", *term_headings(columns))]
+    for one in contents.items:
         held, record = one.held, dublin_core_xml(one.terms)
         place = namer.file(f"files/{held.path}") if held.offered else ""
         if place:
             yield place, held.size, whole(storage, held)
         yield namer.file(f"dublin-core/{held.path}.xml"), len(record), [record]
         cells = paths.printable(held.path), one.id, str(held.size), held.sha256, place
-        rows.writerow(map(as_text, (*cells, *term_cells(one.terms, columns))))
+        rows.append((*cells, *term_cells(one.terms, columns)))
+    yield _table("descriptions.csv", rows)
+    if lacking := [(paths.printable(o.path), o.id, o.reason) for o in contents.omissions]:
+        yield _table("not-included.csv", [("path", "id", "reason"), *lacking])
+
+
+def _table(name: str, rows: Iterable[Iterable[str]]) -> tuple[str, int, Iterable[bytes]]:
+    csv.writer(table := io.StringIO()).writerows(map(as_text, row) for row in rows)
     content = table.getvalue().encode("utf-8-sig", "backslashreplace")
-    yield "descriptions.csv", len(content), [content]
+    return name, len(content), [content]

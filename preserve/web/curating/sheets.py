@@ -44,6 +44,8 @@ def download(visit: ThisVisit, path: str = "", kind: Kind = "xlsx") -> Response:
 def download_selection(
     visit: ThisVisit, item: Texts, kind: Annotated[Kind, Form()] = "xlsx"
 ) -> Response:
+    if not item:  # which would be a sheet of everything
+        raise UsageError("Nothing is selected. Go back, and tick some items first.")
     return sheet_of(visit, item, kind)
 
 

@@ -7,7 +7,9 @@ from urllib.parse import quote
 from fastapi import Body, Form, Response
 from fastapi.responses import StreamingResponse
 
+from preserve.actions.viewing.selection import Contents
 from preserve.model import paths
+from preserve.model.findings import Finding
 from preserve.web.access import allow, new_router
 from preserve.web.looking.damage import begun, check_first
 from preserve.web.looking.references import reference
@@ -28,6 +30,8 @@ PLAYABLE = {
 # All else goes as plain bytes, so that no page of ours could load it as a script or a style.
 _HARMLESS = ("image/jpeg", "image/png", "image/tiff", "application/pdf", *PLAYABLE)
 _RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})", re.IGNORECASE)
+
+_Ids = Annotated[list[str], Form(default_factory=list)]
 
 
 @router.api_route("/file/{id:path}", methods=["GET", "HEAD"])
@@ -70,26 +74,41 @@ def dublin_core(visit: ThisVisit, id: str) -> Response:
 
 @router.post("/zip")
 @allow("visitor", changes=False)
-def zip_of_form(visit: ThisVisit, item: Annotated[list[str] | None, Form()] = None) -> Response:
-    return _zip(visit, item or [])
+def zip_of_form(visit: ThisVisit, item: _Ids, without: _Ids) -> Response:
+    """A zip that would lack a file is sent only once that file is among those to do `without`."""
+    chosen = _chosen(item)
+    contents = visit.browser.select(chosen)
+    if contents.items and all(omission.id in without for omission in contents.omissions):
+        return _zip(visit, contents)
+    return visit.page("looking/zip.html", 409, chosen=chosen, contents=contents)
 
 
 @router.post("/api/zip", summary="Download items as a zip, with their descriptions")
 @allow("visitor", changes=False)
 def zip_of_json(visit: ThisVisit, items: Annotated[list[str], Body(embed=True)]) -> Response:
-    """An item whose file is not offered has only its description there."""
-    return _zip(visit, items)
+    """An item whose file is not offered has only its description, and is in `not-included.csv`.
+
+    If any item cannot be seen, there is no zip, and a finding for each says why.
+    """
+    contents = visit.browser.select(_chosen(items))
+    if absent := [omission for omission in contents.omissions if not omission.path]:
+        findings = [Finding("not-available", one.id, one.reason, "error") for one in absent]
+        message = "Some of these items are not available. Ask again without them."
+        ids = [omission.id for omission in absent]
+        status = 410 if all(map(visit.browser.gone, ids)) else visit.no_item(ids).status
+        return visit.json({"error": message, "findings": findings}, status)
+    return _zip(visit, contents)
 
 
-def _zip(visit: Visit, items: list[str]) -> Response:
+def _chosen(items: list[str]) -> list[str]:
     if not 1 <= len(items) <= MOST_SELECTED:
         raise RefusalError(400, f"Select from 1 to {MOST_SELECTED} items, and try again.")
-    chosen = list(dict.fromkeys(reference(one).id for one in items))
-    if (chunks := visit.browser.zipped(chosen)) is None:
-        raise visit.no_item(chosen)
-    files = (visit.browser.held(id_, "")[0] for id_ in chosen)
-    check_first(visit, (held for held in files if held and held.offered))
-    chunks = begun(visit, "", chunks)
+    return list(dict.fromkeys(reference(item).id for item in items))
+
+
+def _zip(visit: Visit, contents: Contents) -> Response:
+    check_first(visit, (item.held for item in contents.items if item.held.offered))
+    chunks = begun(visit, "", visit.browser.zipped(contents))
     return StreamingResponse(chunks, 200, _attachment("selection.zip"), "application/zip")
 
 

@@ -10,7 +10,19 @@ addEventListener("click", (event) => {
 const { again } = document.body.dataset;
 if (again) history.replaceState(null, "", again);
 
+// After a sign-in, what was asked for goes on by itself if it changes nothing.
+// Begun any sooner, a download would stop this page from loading.
+addEventListener("load", () => setTimeout(() => document.querySelector("[data-automatic]")?.click()));
+
 // The edit form keeps a draft under its address, until it is saved or its curator signs out.
+// So does the form of a listing, whose draft is the ticks. Confirming a change to them ends it.
+addEventListener("submit", ({ target, submitter }) => {
+  const key = `draft:${document.body.dataset.ticks}`;
+  if (submitter?.name !== "confirm") return;
+  const changed = new FormData(target).getAll("item");
+  const ticks = JSON.parse(sessionStorage.getItem(key)) ?? [];
+  if (ticks.every(([id]) => changed.includes(id))) sessionStorage.removeItem(key);
+});
 for (const { dataset } of document.querySelectorAll("[data-saved]")) {
   sessionStorage.removeItem(`draft:${dataset.saved}`);
 }
