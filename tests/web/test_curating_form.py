@@ -99,8 +99,45 @@ def test_an_edit_that_goes_stale_at_the_last_moment_is_caught_and_keeps_what_was
     assert archive.show(A).metadata["title"] == ["Theirs"]
     assert "creator" not in archive.show(A).metadata
     assert (form.field("Title").value, form.field("Creator").value) == ("Mine", "Ana")
-    form.press("Save")
+    form.tick("Put mine in its place").press("Save")
     assert [archive.show(A).metadata[term] for term in ("title", "creator")] == [["Mine"], ["Ana"]]
+
+
+def test_a_conflict_shows_until_it_is_settled_and_a_later_change_is_a_new_one(form, archive):
+    archive.edit(A, set={"title": "Theirs"})
+    form = form.fill({"Title": "Mine"})
+    for button in ("Save", "+ Another subject", "Add the term", "Save", "Save"):
+        form = form.press(button)
+        assert "is now “Theirs”" in form.text and "Keep both" not in form.text
+    archive.edit(A, set={"title": "Their second"})
+    form = form.tick("Put mine in its place").press("Save")
+    assert (form.status, archive.show(A).metadata["title"]) == (409, ["Their second"])
+
+
+@pytest.mark.parametrize(
+    "choice, kept",
+    [("Keep theirs", ["Bea"]), ("Put mine", ["Cy"]), ("Keep both", ["Bea", "Cy"])],
+)
+def test_a_conflict_is_settled_as_the_curator_chooses(form, archive, choice, kept):
+    archive.edit(A, set={"creator": "Ana"})
+    form = Page.at(form.client, f"/edit/{archive.show(A).id}").fill({"Creator": "Cy"})
+    archive.edit(A, set={"creator": "Bea"})
+    form.press("Save").tick(choice).press("+ Another subject").press("Save")
+    assert archive.show(A).metadata["creator"] == kept
+
+
+@pytest.mark.parametrize("before", [[], ["walls"]])
+@pytest.mark.parametrize("detour", [[], ["+ Another creator"]])
+def test_two_additions_to_one_term_are_both_kept(form, archive, before, detour):
+    for subject in before:
+        archive.edit(A, add={"subject": subject})
+    form = Page.at(form.client, f"/edit/{archive.show(A).id}").press("+ Another subject")
+    held = archive.show(A).metadata.get("subject", [])
+    form.fill({f"Subject {len(held) + 1}" if held else "Subject": "mine"})
+    archive.edit(A, add={"subject": "theirs"})
+    for button in (*detour, "Save"):
+        form = form.press(button)
+    assert sorted(archive.show(A).metadata["subject"]) == sorted([*held, "theirs", "mine"])
 
 
 def test_adding_a_row_does_not_hide_that_the_form_is_stale(form, archive):

@@ -95,6 +95,8 @@ def test_a_double_click_sends_once(page):
 
 
 def test_back_brings_back_what_was_typed_until_it_is_discarded(page, archive):
+    archive.edit(A, set={"creator": "Anna"})
+    page.reload()
     field(page, "Creator").fill("Ana")
     press(page, "Another creator")
     field(page, "Creator 2").fill("Omar")
@@ -108,6 +110,12 @@ def test_back_brings_back_what_was_typed_until_it_is_discarded(page, archive):
     judge(page, "edit-resumed")
     press(page, "Save")
     says(page, "is now “Theirs”")
+    page.reload()
+    says(page, "What you typed earlier is back")
+    says(page, "is now “Theirs”")
+    judge(page, "edit-conflict")
+    press(page, "Save")
+    assert archive.show(A).metadata["creator"] == ["Theirs"]
     page.reload()
     with page.expect_navigation():
         page.get_by_role("link", name="Discard it").click()
@@ -140,11 +148,9 @@ def test_what_was_typed_outlasts_the_session_but_not_a_sign_out(page, archive):
     page.context.clear_cookies()
     press(page, "Save")
     says(page, "Your session has ended")
-    expect(page.get_by_text("What you typed is kept")).to_be_visible()
-    judge(page, "session-ended")
-    page.get_by_role("link", name="Sign in again").click()
     field(page, "Name").fill("curator"), field(page, "Password").fill(PASSWORD)
     press(page, "Sign in")
+    page.get_by_role("link", name="Back to the page").click()
     expect(field(page, "Title")).to_have_value("North wall", **PATIENT)
     press(page, "Save")
     assert archive.show(A).metadata["title"] == ["North wall"]

@@ -34,6 +34,25 @@ class Revision(Struct, frozen=True):
     def is_change(self) -> bool:
         return self.reset or _tidied(self.wanted) != _tidied(self.was)
 
+    def on_top_of(self, now: list[Wording]) -> "Revision":
+        """Return a revision that keeps all of `now`, and adds to it what this one adds."""
+        known = _tidied([*self.was, *now])
+        return Revision(now, [*now, *(new for new in _tidied(self.wanted) if new not in known)])
+
+    def merged(self, now: list[Wording], repeatable: bool) -> "Revision | None":
+        """Return this revision for a term that holds `now`, or None if the two conflict.
+
+        It is no conflict to add to a term that another has changed, or to make the same change.
+        """
+        if _tidied(now) == _tidied(self.was):
+            return self
+        if self.reset:
+            return None
+        if _tidied(now) == _tidied(self.wanted):
+            return Revision(now, now)
+        kept = [value for value in _tidied(self.wanted) if value in _tidied(self.was)]
+        return self.on_top_of(now) if repeatable and kept == _tidied(self.was) else None
+
 
 def revise(
     job: Job, scope: CollectionScope, reference: str, revisions: Mapping[str, Revision]
@@ -48,12 +67,14 @@ def revise(
         old = terms = before.terms if before else {}
         faults = []
         for term, revision in changes.items():
+            now = wordings(old.get(term, ()))
+            merged = revision.merged(now, term not in curation.dictionary.rules.terms.single)
             try:
-                terms = _revised(curation, terms, term, revision)
+                terms = _revised(curation, terms, term, merged or revision)
             except RefusedError as refusal:
                 faults.append(Finding("value-refused", term, str(refusal), "error"))
-            if stale := _staleness(old, terms, term, revision):
-                faults.append(stale)
+            if not merged and not (revision.reset and terms.get(term) == old.get(term)):
+                faults.append(conflict(term, revision, now))
         if any(fault.code == STALE for fault in faults):
             message = "Someone changed this while you were editing it, so nothing was saved."
             raise ConflictError(message, tuple(faults))
@@ -79,12 +100,8 @@ def _revised(curation: Curation, terms: Terms, term: str, revision: Revision) ->
     return curation.revised_terms(terms, {term: wanted})
 
 
-def _staleness(old: Terms, new: Terms, term: str, revision: Revision) -> Finding | None:
-    """It is no conflict that another has already made the same change."""
-    now = _tidied(wordings(old.get(term, ())))
-    is_done = new.get(term) == old.get(term) if revision.reset else now == _tidied(revision.wanted)
-    if is_done or now == _tidied(revision.was):
-        return None
+def conflict(term: str, revision: Revision, now: list[Wording]) -> Finding:
+    """Describe another's change to a term, which came before this revision of it."""
     was, has = (" | ".join(map(str, one)) or "empty" for one in (revision.was, now))
     return Finding(STALE, term, f"It was “{was}” when you began, and is now “{has}”.", "error")
 

@@ -6,9 +6,10 @@ from typing import Annotated
 import msgspec
 from fastapi import Depends, Response
 from msgspec import Struct
+from msgspec.structs import replace
 from starlette.datastructures import FormData
 
-from preserve.actions.curate.revise import STALE, Revision
+from preserve.actions.curate.revise import STALE, Revision, conflict
 from preserve.api.desk.desk import Desk
 from preserve.api.desk.forms import EditForm, TermField
 from preserve.model.curating import Wording
@@ -21,12 +22,18 @@ from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
 
+_decode = msgspec.json.Decoder(list[Wording]).decode
+
 
 class _Shown(Struct, frozen=True):
-    """One term on the page. `was` goes back with the form, to say what its curator saw."""
+    """One term on the page. `was` goes back with the form, to say what its curator began from.
+
+    In a conflict, `theirs` goes back too, to say whose values a choice is about.
+    """
 
     field: TermField
     was: str
+    theirs: str
     rows: list[Wording]
     reset: bool
     faults: list[Finding]
@@ -44,12 +51,24 @@ def _revisions(form: FormData) -> dict[str, Revision]:
     revisions = {}
     for at, term in enumerate(form.getlist("term")):
         texts, languages = (map(str, form.getlist(f"{name}.{at}")) for name in ("text", "language"))
-        revisions[str(term)] = Revision(
-            msgspec.json.decode(str(form[f"was.{at}"]), type=list[Wording]),
+        revision = Revision(
+            _decode(str(form[f"was.{at}"])),
             list(itertools.starmap(Wording, itertools.zip_longest(texts, languages, fillvalue=""))),
             f"reset.{at}" in form,
         )
+        if choice := form.get(f"settle.{at}"):
+            revision = _settled(revision, _decode(str(form[f"theirs.{at}"])), str(choice))
+        revisions[str(term)] = revision
     return revisions
+
+
+def _settled(revision: Revision, theirs: list[Wording], choice: str) -> Revision:
+    """A choice holds only against the values that were shown, so a later change conflicts."""
+    return {
+        "mine": replace(revision, was=theirs),
+        "theirs": Revision(theirs, theirs),
+        "both": revision.on_top_of(theirs),
+    }[choice]
 
 
 @router.get("/edit/{id:path}")
@@ -128,18 +147,29 @@ def _page(
         message=message,
         error=error,
         is_resumed=is_resumed and bool(message or any(one.is_change for one in typed.values())),
-        is_stale=any(fault.code == STALE for fault in faults),
+        is_stale=any(one.theirs for one in shown),
     )
 
 
 def _shown(field: TermField, typed: Revision | None, faults: list[Finding], more: str) -> _Shown:
     """An untouched term shows the archive's latest values, and a changed one what was typed."""
-    was = rows = list(field.own)
+    was = rows = now = list(field.own)
+    theirs, faults = "", [fault for fault in faults if fault.code != STALE]
     if typed and typed.is_change:
-        rows = [one for one in typed.wanted if one.text.strip()]
-        # Once its curator has been told of another's change, saving again replaces it.
-        was = was if any(fault.code == STALE for fault in faults) else typed.was
+        if merged := typed.merged(now, field.repeatable):
+            typed = merged
+        else:
+            theirs = msgspec.json.encode(now).decode()
+            faults.append(conflict(field.term, typed, now))
+        was, rows = typed.was, [one for one in typed.wanted if one.text.strip()]
     if field.open and (not rows or field.term == more):
         rows = [*rows, Wording("")]
-    reset = bool(typed and typed.reset)
-    return _Shown(field, msgspec.json.encode(was).decode(), rows, reset, faults, field.term == more)
+    return _Shown(
+        field=field,
+        was=msgspec.json.encode(was).decode(),
+        theirs=theirs,
+        rows=rows,
+        reset=bool(typed and typed.reset),
+        faults=faults,
+        focus=field.term == more,
+    )
