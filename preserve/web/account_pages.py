@@ -1,22 +1,21 @@
-"""Routes for one's own account, and for an admin's list of them all."""
+"""Routes for one's own account. Its page also has an admin's list of them all."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from anyio import to_thread
 from fastapi import Form, Response
 
 from preserve.api.desk.desk import Desk
 from preserve.model.errors import InputError, UsageError
-from preserve.model.scope import CollectionScope
 from preserve.web.access import allow, new_router
-from preserve.web.accounts import SHORTEST_PASSWORD, Account, doubts_about, name_key
+from preserve.web.accounts import SHORTEST_PASSWORD, Account
 from preserve.web.interruptions import Interrupted
 from preserve.web.refusals import RefusalError
 from preserve.web.schemas import returns
 from preserve.web.sessions import Session
 from preserve.web.signing_in import Doorkeeper, let_in
 from preserve.web.visit import ThisVisit, Visit
-from preserve.web.visitors import Visitor
+from preserve.web.visitors import ANONYMOUS, Visitor
 
 router = new_router()
 
@@ -25,8 +24,8 @@ Field = Annotated[str, Form()]
 
 @router.get("/account")
 @allow("reader")
-def account_page(visit: ThisVisit) -> Response:
-    return _page(visit)
+def own_account(visit: ThisVisit) -> Response:
+    return account_page(visit)
 
 
 @router.get("/api/account", summary="Whose token or session this is")
@@ -43,11 +42,11 @@ async def change_password(visit: ThisVisit, present: Field, new: Field) -> Respo
     name = _own(visit).name
     doorkeeper: Doorkeeper = visit.request.app.state.doorkeeper
     if await doorkeeper.check(visit, name, present) is None:
-        return _page(visit, mistake="That is not your present password.")
+        return account_page(visit, mistake="That is not your present password.")
     try:
         account = await to_thread.run_sync(visit.site.accounts.change, name, None, None, new)
     except UsageError as error:
-        return _page(visit, mistake=str(error))
+        return account_page(visit, mistake=str(error))
     response = let_in(visit, account, Interrupted("/account"))
     visit.tell("Your password is changed, and you are signed out everywhere else.")
     return response
@@ -57,9 +56,9 @@ async def change_password(visit: ThisVisit, present: Field, new: Field) -> Respo
 @allow("reader")
 def make_token(visit: ThisVisit, label: Field) -> Response:
     try:
-        return _page(visit, token=visit.site.accounts.new_token(_own(visit).name, label))
+        return account_page(visit, token=visit.site.accounts.new_token(_own(visit).name, label))
     except (UsageError, InputError) as error:
-        return _page(visit, mistake=str(error))
+        return account_page(visit, mistake=str(error), label=label)
 
 
 @router.post("/account/tokens/revoke")
@@ -70,43 +69,7 @@ def revoke_token(visit: ThisVisit, label: Field) -> Response:
     return visit.redirect("/account")
 
 
-@router.post("/accounts")
-@allow("admin", whole_archive=True)
-def add_account(
-    visit: ThisVisit,
-    name: Field,
-    role: Annotated[Literal["reader", "curator", "admin"], Form()],
-    password: Field,
-    collections: Field = "",
-    all_collections: Annotated[bool, Form()] = False,
-) -> Response:
-    _require_session(visit)
-    limits = tuple(filter(None, map(str.strip, collections.splitlines())))
-    try:
-        visit.site.accounts.add(
-            name.strip(), role, CollectionScope(limits, all_collections), password
-        )
-    except (UsageError, InputError) as error:
-        return _page(visit, mistake=str(error))
-    visit.tell(f"{name} can now sign in.")
-    for doubt in doubts_about(
-        limits, Desk(visit.archive, visit.visitor.name, visit.visitor.scope).collections()
-    ):
-        visit.tell(doubt, "warning")
-    return visit.redirect("/account")
-
-
-@router.post("/accounts/remove")
-@allow("admin", whole_archive=True)
-def remove_account(visit: ThisVisit, name: Field) -> Response:
-    if _require_session(visit).password and name_key(name) == name_key(visit.visitor.name):
-        return _page(visit, mistake="You cannot remove your own account.")
-    visit.site.accounts.remove(name)
-    visit.tell(f"{name} can no longer sign in.")
-    return visit.redirect("/account")
-
-
-def _require_session(visit: Visit) -> Session:
+def require_session(visit: Visit) -> Session:
     """So that a token that leaks cannot make itself a successor."""
     if visit.session is None:
         raise RefusalError(403, "An API token cannot change accounts. Sign in instead.")
@@ -114,18 +77,29 @@ def _require_session(visit: Visit) -> Session:
 
 
 def _own(visit: Visit) -> Account:
-    if _require_session(visit).password is None:
+    if require_session(visit).password is None:
         raise RefusalError(403, "You came in by the one-time link. Add an account for yourself.")
     return visit.site.accounts.named(visit.visitor.name)
 
 
-def _page(visit: Visit, mistake: str = "", token: str = "") -> Response:
+def known_collections(visit: Visit) -> list[str]:
+    return Desk(visit.archive, visit.visitor.name, visit.visitor.scope_as("admin")).collections()
+
+
+def account_page(
+    visit: Visit, mistake: str = "", token: str = "", label: str = "", chosen: Visitor = ANONYMOUS
+) -> Response:
+    """After a `mistake`, the forms keep a token's `label` and the `chosen` new account."""
+    is_admin = visit.visitor.may("admin")
     has_account = visit.session and visit.session.password
     return visit.page(
         "account.html",
         400 if mistake else 200,
         account=_own(visit) if has_account else None,
-        everyone=visit.site.accounts.all() if visit.visitor.may("admin") else None,
+        everyone=visit.site.accounts.all() if is_admin else None,
+        known=known_collections(visit) if is_admin else [],
+        chosen=chosen,
+        label=label,
         mistake=mistake,
         token=token,
         shortest=SHORTEST_PASSWORD,

@@ -11,6 +11,7 @@ from preserve.actions.configuration import read_configuration
 from preserve.actions.settings.web import WebSettings
 from preserve.api.archive import Archive
 from preserve.web import (
+    account_admin,
     account_pages,
     assets,
     curating,
@@ -34,7 +35,7 @@ from preserve.web.site import Site
 
 PARTS = [
     *(assets, signing_in, account_pages, looking, curating, ingesting, study, dashboard, queries),
-    *(oai, harvests, resources, peers, review),
+    *(oai, harvests, resources, peers, review, account_admin),
 ]
 _NO_TELEMETRY: TelemetryConfig = {
     "tracing": False,

@@ -2,8 +2,11 @@
 
 import contextlib
 import functools
+import json
+import os
 import re
 import threading
+from pathlib import Path
 
 from fastapi.testclient import TestClient
 
@@ -13,6 +16,16 @@ from preserve.web.app import create_app
 from preserve.web.server import Server
 
 PASSWORD = "correct horse battery"
+
+
+def edit_stored_accounts(edit):
+    """Call `edit` on each account in accounts.json, as a dict."""
+    file = Path(os.environ["PRESERVE_CONFIG"], "accounts.json")
+    stored = json.loads(file.read_text())
+    for accounts in stored.values():
+        for account in accounts.values():
+            edit(account)
+    file.write_text(json.dumps(stored))
 
 
 class Website(contextlib.ExitStack):

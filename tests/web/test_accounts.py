@@ -4,9 +4,12 @@ import re
 import time
 
 import pytest
+from playwright.sync_api import expect
 
 from preserve.web import sessions
-from tests.web.sites import PASSWORD
+from tests.web.browser import judge, open_page
+from tests.web.curating import Page
+from tests.web.sites import PASSWORD, edit_stored_accounts
 
 
 def who(client, **options):
@@ -116,5 +119,55 @@ def test_an_admin_adds_and_removes_accounts(web):
     sign_in(new, "zoe\u0308")
     assert new.get("/api/account").json()["collections"] == ["CV", "PZ"]
     assert admin.post("/accounts/remove", data={"name": "admin"}).status_code == 400
-    admin.post("/accounts/remove", data={"name": "Zoë"})
+    question = Page.at(admin, "/account").press("Remove Zoë")
+    assert who(new) == "Zoë"
+    question.press("Remove the account")
     assert who(new) == ""
+
+
+def test_the_account_form_keeps_what_was_chosen_after_a_mistake(web, held, chromium):
+    with open_page(chromium, web, "admin") as page:
+        page.goto("account")
+        page.get_by_label("Role", exact=True).select_option("curator")
+        page.get_by_label("PZ").check()
+        page.get_by_label("do not exist yet").fill("Later")
+        for name in ("admin", "Ben"):
+            page.get_by_label("Name").fill(name), page.get_by_label("First password").fill(PASSWORD)
+            with page.expect_navigation():
+                page.get_by_role("button", name="Add the account").click()
+            judge(page, f"account-{name}")
+        expect(page.get_by_text("Ben can sign in, as curator in Later, PZ.")).to_be_visible()
+        page.get_by_role("link", name="Change Ben").click()
+        judge(page, "account-change")
+    sign_in(ben := web.client(), "Ben")
+    statuses = [ben.get(f"/{id_}").status_code for id_ in (held.private, held.other_private)]
+    assert statuses == [200, 404]
+
+
+def test_an_account_gets_all_collections_only_where_that_is_chosen(web, held):
+    typed = {"Name": "Ben", "First password": PASSWORD}
+    form = Page.at(web.client("admin"), "/account").fill(typed).press("Add the account")
+    assert (form.status, "Choose either" in form.text) == (400, True)
+    assert form.fill(typed).tick("All collections").tick("PZ").press("Add the").status == 400
+    assert web.site.accounts.find("Ben") is None
+    form.tree.xpath("//input[@value='PZ']")[0].checked = False
+    assert "as reader in all collections" in form.press("Add the").text
+
+
+def test_an_admin_changes_another_account_and_a_mistake_keeps_the_choices(web, held):
+    admin, reader = web.client("admin"), web.client("reader", "CV")
+    form = Page.at(admin, "/accounts/change?name=reader-CV").tick("PZ")
+    form = form.fill({"Role": "curator", "New password": "short"}).press("Save")
+    assert (form.status, reader.get(f"/{held.private}").status_code) == (400, 404)
+    assert "as curator in CV, PZ" in form.press("Save").text
+    assert reader.get(f"/edit/{held.private}").status_code == 200
+    assert Page.at(admin, "/accounts/change?name=admin").press("Save").status == 400
+
+
+def test_an_account_that_was_stored_without_the_key_for_all_keeps_its_access(web, held):
+    whole, limited = web.client("reader"), web.client("reader", "CV")
+    edit_stored_accounts(lambda account: account.pop("all_collections"))
+    web.site.accounts.new_token("reader", "a change that writes the file again")
+    private = [f"/{held.private}", f"/{held.other_private}"]
+    assert [whole.get(address).status_code for address in private] == [200, 200]
+    assert [limited.get(address).status_code for address in private] == [404, 200]

@@ -217,3 +217,11 @@ def test_the_manuals_example_runs(web, archive, ids):
     subprocess.run([sys.executable, "-c", example], env=environment, check=True, timeout=120)
     assert [subjects[0] for subjects in said(archive, "subject", A, B)] == ["walls"] * 2
     assert (last(archive).agent, last(archive).message) == ("curator-PZ", "From the site diary")
+
+
+def test_a_sheet_that_is_too_long_keeps_the_choice_of_what_to_download(web, held, monkeypatch):
+    monkeypatch.setattr("preserve.actions.sheet.export.MOST_ROWS", 1)
+    for path in ("", "PZ/field"):
+        page = Page.at(web.client("curator"), f"/sheet/download?path={path}")
+        assert (page.status, page.field("Descriptions of").value) == (400, path)
+        assert "more than a workbook holds" in page.text and "sheet.xlsx" not in page.text

@@ -134,3 +134,14 @@ def test_sheets_and_spellings_work_in_a_browser(web, chromium, tmp_path):
         expect(page.get_by_text("No names have variant spellings")).to_be_visible()
     assert standings(web.archive)["France"] == "accepted by curator"
     assert web.archive.show("PZ/b.txt").metadata["creator"] == ["Mark Twain"]
+
+
+def test_a_merge_that_is_refused_keeps_its_ticks(web):
+    for path, name in {"PZ/a.txt": "Mark Twain", "PZ/b.txt": "Twain, Mark"}.items():
+        web.archive.edit(path, set={"creator": name})
+    page = Page.at(web.client("curator"), "/review/spellings?q=twain")
+    for box in page.tree.xpath("//input[@name='variant']"):
+        box.checked = False
+    page = page.press("Preview the merge")
+    assert (page.status, page.field("Words").value) == (400, "twain")
+    assert {box.checked for box in page.tree.xpath("//input[@name='variant']")} == {False}

@@ -65,7 +65,10 @@ class SheetDesk(Desk):
         with contextlib.ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory(dir=self._shelf()))
             file = os.path.join(folder, f"sheet.{kind}")
-            name = ask(self._storage, lambda catalogue: write(catalogue, file))
+            try:
+                name = ask(self._storage, lambda catalogue: write(catalogue, file))
+            except InputError as error:  # where the server keeps it is of no use to a curator
+                raise InputError(str(error).replace(file, "The sheet"), error.findings) from None
             return f"{name}.{kind}", _chunks(file, stack.pop_all())
 
     def receive(self, name: str, content: BinaryIO) -> str:

@@ -26,7 +26,7 @@ _TYPES = {
 @router.get("/sheet")
 @allow("curator")
 def sheet_page(visit: ThisVisit, path: str = "") -> Response:
-    return _page(visit, path)
+    return _page(visit, path or None)
 
 
 @router.get("/sheet/download")
@@ -36,7 +36,9 @@ def download(visit: ThisVisit, path: str = "", kind: Kind = "xlsx") -> Response:
         return sheet_of(visit, [path] if path else [], kind)
     except (InputError, NotFoundError, UsageError) as error:
         visit.tell(str(error), "error")
-        return _page(visit, "", 404 if isinstance(error, NotFoundError) else 400)
+        if isinstance(error, NotFoundError):
+            return _page(visit, None, 404)
+        return _page(visit, path, 400)
 
 
 @router.post("/sheet/download")
@@ -77,11 +79,12 @@ def as_download(name: str, content: Iterator[bytes], kind: Kind) -> Response:
     return StreamingResponse(content, 200, headers, _TYPES[kind])
 
 
-def _page(visit: Visit, path: str, status: int = 200) -> Response:
+def _page(visit: Visit, chosen: str | None, status: int = 200) -> Response:
+    """`chosen` is a folder, or empty for the whole archive."""
     desk = desk_of(visit, SheetDesk)
-    path = desk.subject(path).path if path else ""
-    choices = [*[path] * bool(path), *(one for one in desk.collections() if one != path)]
-    return visit.page("curating/sheet.html", status, choices=choices)
+    first = [desk.subject(chosen).path] if chosen else []
+    choices = list(dict.fromkeys((*first, *desk.collections())))
+    return visit.page("curating/sheet.html", status, choices=choices, is_whole=chosen == "")
 
 
 def _import(visit: Visit, upload: str, decision: Decision) -> Response:
@@ -95,7 +98,7 @@ def _import(visit: Visit, upload: str, decision: Decision) -> Response:
         )
     except (InputError, NotFoundError) as error:
         visit.tell(str(error), "error")
-        return _page(visit, "", 404 if isinstance(error, NotFoundError) else 400)
+        return _page(visit, None, 404 if isinstance(error, NotFoundError) else 400)
     if review.result.dry_run:
         values = {"upload": upload, "name": name, "decision": decision, "review": review}
         return visit.page("curating/import.html", status, **values)

@@ -9,7 +9,7 @@ from preserve.model.errors import UsageError
 from preserve.model.review_results import ClusterKind
 from preserve.web.access import allow, new_router
 from preserve.web.curating.reviewing import Decided, Text, Texts, desk_of, reviewed, tell_of
-from preserve.web.visit import ThisVisit
+from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
 
@@ -24,10 +24,7 @@ def spellings(
     q: str = "",
     start: Annotated[int, Query(ge=0)] = 0,
 ) -> Response:
-    found = desk_of(visit, LinkDesk).clusters(kind, q)
-    start = start if start < len(found) else 0
-    shown = {"clusters": found[start : start + _PAGE_SIZE], "start": start, "total": len(found)}
-    return visit.page("review/spellings.html", kind=kind, q=q, size=_PAGE_SIZE, **shown)
+    return _page(visit, kind, q, start)
 
 
 @router.post("/review/merge")
@@ -37,6 +34,9 @@ def merge(
     variant: Texts,
     decision: Decided,
     kind: ClusterKind = "names",
+    q: str = "",
+    start: Annotated[int, Query(ge=0)] = 0,
+    cluster: Text = "",
     into: Text = "",
     language: Text = "",
 ) -> Response:
@@ -45,11 +45,32 @@ def merge(
         review, status = reviewed(visit, lambda token: desk.merge(*asked, token), decision.confirm)
     except UsageError as error:
         visit.tell(str(error), "error")
-    else:
-        if review.result.dry_run:
-            merging = {"kind": kind, "variants": variant, "into": into, "language": language}
-            return visit.page(
-                "review/merge.html", status, review=review, decision=decision, **merging
-            )
-        tell_of(visit, review.result, "Changed")
+        return _page(visit, kind, q, start, {(cluster, language): (variant, into)})
+    if review.result.dry_run:
+        merging = {"kind": kind, "variants": variant, "into": into, "language": language}
+        return visit.page("review/merge.html", status, review=review, decision=decision, **merging)
+    tell_of(visit, review.result, "Changed")
     return visit.redirect("/review/spellings", kind=kind)
+
+
+def _page(
+    visit: Visit,
+    kind: ClusterKind,
+    q: str,
+    start: int,
+    refused: dict[tuple[str, str], tuple[list[str], str]] | None = None,
+) -> Response:
+    """`refused` has the ticked and the kept spelling of a cluster, by its heading and language."""
+    found = desk_of(visit, LinkDesk).clusters(kind, q)
+    start = start if start < len(found) else 0
+    return visit.page(
+        "review/spellings.html",
+        400 if refused else 200,
+        kind=kind,
+        q=q,
+        size=_PAGE_SIZE,
+        clusters=found[start : start + _PAGE_SIZE],
+        start=start,
+        total=len(found),
+        refused=refused or {},
+    )
