@@ -11,7 +11,15 @@ import pytest
 from preserve import StorageError
 from tests.faults import FaultyStorage, Stopped, through
 from tests.keeping import A, B, holders_of, one, stored, with_replica
-from tests.trees import assert_sound, flip_a_bit, forget_cache, picture, stored_file
+from tests.trees import (
+    assert_sound,
+    flip_a_bit,
+    forget_cache,
+    forget_everything,
+    picture,
+    stored_file,
+    writable_copy,
+)
 
 SCAN = "PZ/study/x/zebedee.tif"
 
@@ -42,7 +50,7 @@ def struck(request, archive, tmp_path, monkeypatch):
             for place, start in zip(places, starts, strict=True):
                 shutil.rmtree(place)
                 shutil.copytree(start, place)
-            forget_cache()  # or it would report, rightly, that the log has been put back
+            forget_everything()  # or it would report, rightly, that the log has been put back
             state(archive)
             storage = FaultyStorage(archive.location, at, **how)
             with monkeypatch.context() as patch, contextlib.suppress(Stopped, StorageError):
@@ -65,10 +73,7 @@ def struck(request, archive, tmp_path, monkeypatch):
     ids=["edit", "migrate"],
 )
 def test_a_change_is_all_there_or_not_at_all(archive, struck, tmp_path, verb):
-    old, undisturbed = (
-        state(archive),
-        type(archive)(shutil.copytree(archive.location, tmp_path / "u")),
-    )
+    old, undisturbed = state(archive), writable_copy(archive, tmp_path / "u")
     verb(undisturbed)
     new = state(undisturbed)
     assert new != old

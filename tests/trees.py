@@ -1,5 +1,6 @@
 """Building folders of files, and looking at what became of them."""
 
+import contextlib
 import hashlib
 import io
 import os
@@ -7,8 +8,13 @@ import shutil
 from pathlib import Path
 
 import bagit
+import pytest
+from msgspec.structs import replace
 from PIL import Image
 
+from preserve.log.location import read_location, write_location
+from preserve.storage import open_storage
+from preserve.storage.local import data_root
 from tests import judges
 
 
@@ -112,6 +118,38 @@ def flip_a_bit(path, at=0):
 
 def forget_cache():
     shutil.rmtree(os.environ["PRESERVE_CACHE"])
+
+
+def forget_everything():
+    """From here on this is a machine that has never seen an archive."""
+    for folder in (os.environ["PRESERVE_CACHE"], data_root()):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def writable_copy(archive, place):
+    """A copy that takes changes of its own, and leaves the original as it is."""
+    copy = type(archive)(shutil.copytree(archive.location, place))
+    copy.detach()
+    return copy
+
+
+def disown_original(copy):
+    """A copy of a shared fixture forgets where that lies, and so takes changes as it is."""
+    storage = open_storage(copy.location)
+    write_location(storage, replace(read_location(storage), places=(copy.location,)))
+
+
+@contextlib.contextmanager
+def carried_away(original, elsewhere):
+    """Meanwhile, work is done on another machine, which cannot reach the original."""
+    hidden = Path(original.location).rename(f"{original.location}-out-of-reach")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PRESERVE_CACHE", f"{elsewhere.location}-cache")
+        patch.setenv("PRESERVE_DATA", f"{elsewhere.location}-data")
+        try:
+            yield elsewhere
+        finally:
+            hidden.rename(original.location)
 
 
 def assert_sound(archive):

@@ -7,6 +7,7 @@ from preserve.actions.run import Author, Proposal, Run, start_run
 from preserve.index.catalogue import open_catalogue
 from preserve.log.chain import Log
 from preserve.log.identity import found_archive, read_identity
+from preserve.log.known import forget_place
 from preserve.model import ids, keys
 from preserve.model.changes import DictionaryVersion, Event, Header, Settings
 from preserve.model.dictionary import Dictionary
@@ -27,6 +28,8 @@ def init(storage: Storage, author: Author, naan: str, dictionary: str | None) ->
 
         text = read_dictionary_text(dictionary)
         first = first_dictionary(parse_dictionary(text, dictionary), text)
+    if read_identity(storage) is None:
+        forget_place(storage)
     with run_in(storage, author, naan) as run:
         if naan not in (ids.TEST_NAAN, run.catalogue.naan()) or (
             first and run.catalogue.dictionary()

@@ -13,6 +13,7 @@ from preserve.index.cache import RUNS
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import bring_up_to_date
 from preserve.log import leftovers
+from preserve.log.primary import require_primary
 from preserve.log.survey import survey
 from preserve.log.writer import Disposal, Draft, Writer
 from preserve.model import clock, ids
@@ -114,6 +115,8 @@ class Run:
         ledger = self.catalogue.ledger()
         found = survey(self.catalogue.log, ledger)
         refuse_if_damaged(self.catalogue, found.damage)
+        if ledger.last:  # before that, the archive's creation may still need finishing
+            require_primary(self.catalogue.log)
         leftovers.finish_commits(self.writer, found, ledger)
         # Entry 1 is always the archive's creation.
         if dead := ledger.last and leftovers.dead_drafts(self.writer, found):

@@ -18,6 +18,9 @@ from preserve.api.access import (
     ignore,
 )
 from preserve.index.tombstones import Tombstones
+from preserve.log.chain import Log
+from preserve.log.identity import check_vacant
+from preserve.log.primary import Standing
 from preserve.model.errors import UsageError
 from preserve.model.findings import Finding
 from preserve.model.keeping import (
@@ -31,6 +34,11 @@ from preserve.model.keeping import (
 from preserve.model.results import ChangeResult, OnProgress
 from preserve.model.views import TombstoneInfo
 from preserve.storage import open_storage
+
+
+def check_new_archive(archive: Located) -> None:
+    """Refuse a place where no archive may be started unasked."""
+    check_vacant(archive._storage)
 
 
 class Keeping(Located):
@@ -100,11 +108,28 @@ class Keeping(Located):
         return ask(self._storage, replicas)
 
     def promote(self, *, agent: str | None = None, message: str = "") -> list[Finding]:
-        """Make this copy, a replica, the primary. Returns what its keeper should know."""
-        from preserve.actions.keeping.replicas import promote
+        """Make this copy the primary. Returns what its keeper should know.
+
+        A copy of the primary first fetches the changes that its original has had since.
+        """
+        from preserve.actions.keeping.promotion import promote
         from preserve.actions.run import Author
 
+        standing = Standing(Log.open(self._storage))
+        is_copy = standing.refusal is not None and standing.refusal.code == "copy"
+        if is_copy and any(standing.is_behind(rival) for rival in standing.rivals):
+            self.repair(quick=True, catch_up=True, agent=agent)
         return again_if_spoilt(lambda: promote(self._storage, Author.of(agent, message)))
+
+    def detach(self, *, agent: str | None = None, message: str = "") -> str:
+        """Make this copy an archive of its own, with no replicas and no study databases.
+
+        Returns the archive's new id.
+        """
+        from preserve.actions.keeping.detach import detach
+        from preserve.actions.run import Author
+
+        return again_if_spoilt(lambda: detach(self._storage, Author.of(agent, message)))
 
     def replicate(
         self,
@@ -129,13 +154,19 @@ class Keeping(Located):
         quick: bool = False,
         catch_up: bool = False,
         write_off: bool = False,
+        accept_loss: bool = False,
+        rescue: Place | None = None,
         dry_run: bool = False,
         jobs: int | None = None,
         agent: str | None = None,
         message: str = "",
+        confirm: Callable[[str], bool] | None = None,
         on_progress: OnProgress | None = None,
     ) -> RepairResult:
-        """Mend this copy and its replicas from each other, and from any other `sources`."""
+        """Mend this copy and its replicas from each other, and from any other `sources`.
+
+        A purge that only another copy has is made here too only if `confirm` answers yes to it.
+        """
         from preserve.actions.keeping.repair import Options, repair
         from preserve.actions.run import Author
 
@@ -146,6 +177,9 @@ class Keeping(Located):
             quick=quick,
             catch_up=catch_up,
             write_off=write_off,
+            accept_loss=accept_loss,
+            rescue=None if rescue is None else open_storage(rescue),
+            confirm=confirm,
             dry_run=dry_run,
             jobs=as_jobs(jobs),
         )

@@ -6,9 +6,11 @@ import click
 
 from preserve.cli.options import (
     authored,
+    can_ask,
     common,
     complete_path,
     distributed_option,
+    is_set,
     jobs_option,
     report_option,
     the_archive,
@@ -84,9 +86,13 @@ def _say_audit(result: "AuditResult") -> None:
 )
 @click.option("--quick", is_flag=True, help="Hash only the packages that an audit found faulty.")
 @click.option(
-    "--catch-up", is_flag=True, help="In a replica, also fetch the changes that it lacks."
+    "--catch-up", is_flag=True, help="In another copy, also fetch the changes that it lacks."
 )
 @click.option("--write-off", is_flag=True, help="Give up, for good, records that no copy has.")
+@click.option(
+    "--accept-loss", is_flag=True, help="Go on without later changes that this copy has lost."
+)
+@click.option("--rescue", metavar="FOLDER", help="Write the files of a rival history here.")
 @click.option("--dry-run", is_flag=True, help="Say what would be mended; change nothing.")
 @jobs_option
 @report_option
@@ -96,17 +102,23 @@ def repair(**options: Any) -> None:
     """Mend the archive and its replicas from each other.
 
     Each damaged file is replaced from whichever copy matches its recorded digest. The bad bytes
-    are kept in the folder set-aside.
+    are kept in the folder set-aside. It asks before it takes over a purge from another copy.
     """
-    run_verb(the_archive().repair, _say_repair, **options)
+
+    def confirm(question: str) -> bool:
+        return is_set("yes") or (can_ask() and click.confirm(question, err=True))
+
+    run_verb(the_archive().repair, _say_repair, confirm=confirm, **options)
 
 
 def _say_repair(result: "RepairResult") -> None:
     copies = count(len(result.locations), "copy", "copies")
     if result.mended or result.unmendable or result.written_off:
         say(f"Checked {copies}{', and changed nothing: this was a dry run' * result.dry_run}.")
-    else:
+    elif result.ok:
         say(f"Checked {copies}, and found nothing to mend.")
+    else:
+        say(f"Checked {copies}, and mended nothing: see the problems above.")
     say_counts(
         (result.mended, "can be mended" if result.dry_run else "mended"),
         (result.unmendable, "cannot be mended: see above"),

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @click.group()
 def replica() -> None:
-    """Add, list, remove or promote whole copies of the archive."""
+    """Add, list, remove, promote or detach whole copies of the archive."""
 
 
 @replica.command()
@@ -80,9 +80,9 @@ def remove(name: str, **options: Any) -> None:
 @authored
 @common
 def promote(**options: Any) -> None:
-    """Make the replica that --archive names the primary copy."""
+    """Make the copy that --archive names the primary, and the old primary read-only."""
     archive = the_archive()
-    question = f"Make {archive.location} the primary? The old one must then take no more changes."
+    question = f"Make {archive.location} the primary? The old one then takes no more changes."
     if can_ask() and not click.confirm(question, err=True):
         raise CancelledError("Stopped. Nothing was changed.")
     findings = archive.promote(**options)
@@ -94,6 +94,26 @@ def promote(**options: Any) -> None:
             f"The primary copy is now {archive.location}. 'preserve replica list' shows the others."
         )
     sys.exit(1 if any(finding.level == "error" for finding in findings) else 0)
+
+
+@replica.command()
+@authored
+@common
+def detach(**options: Any) -> None:
+    """Make the copy that --archive names an archive of its own.
+
+    It keeps its items and their history. It gets a new id, and has no replicas and no study
+    databases, so nothing that is done in it reaches the original.
+    """
+    archive = the_archive()
+    question = f"Make {archive.location} an archive of its own? It can then never be a replica."
+    if can_ask() and not click.confirm(question, err=True):
+        raise CancelledError("Stopped. Nothing was changed.")
+    id_ = archive.detach(**options)
+    if is_set("json"):
+        say_json({"location": archive.location, "id": id_})
+    else:
+        say(f"{archive.location} is an archive of its own, with no replicas or study databases.")
 
 
 @click.command()

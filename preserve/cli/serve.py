@@ -25,6 +25,7 @@ def serve(port: int) -> None:
     """
     from preserve.actions.configuration import configuration_file, read_configuration
     from preserve.api.browsing import archive_id, catch_up
+    from preserve.api.keeping import check_new_archive
     from preserve.api.providing import has_published
     from preserve.web.app import create_app
     from preserve.web.server import Server
@@ -33,6 +34,7 @@ def serve(port: int) -> None:
     try:
         archive_id(archive)
     except NotFoundError:
+        check_new_archive(archive)
         archive.init()
         tell(f"Started an empty archive at {archive.location}.")
     server = Server(create_app(archive), port)

@@ -17,7 +17,9 @@ from preserve.index.past import Past
 from preserve.index.waiting import forget_purged
 from preserve.log.chain import Log
 from preserve.log.entries import LOG, Committed, Entry, Head, PackageRef, entry_name
+from preserve.log.known import recall
 from preserve.log.ledger import Successions
+from preserve.log.primary import BEHIND, note_head, why_read_only
 from preserve.log.survey import LOG_REMEDY, REMEDY, survey
 from preserve.model.changes import held_in
 from preserve.model.collecting import without_collecting
@@ -29,7 +31,6 @@ _SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is 
 UNSCRUBBED = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk
 # Ids are random, so each commit writes most pages of a large catalogue's indexes anew.
 _TRANSACTION_SECONDS = 10
-_FURTHEST = "furthest-head"
 _LOST = "This log entry is lost, and so is its receipt."
 _WRITTEN_OFF = "This was written off as lost. What it held is left out."
 
@@ -66,18 +67,9 @@ class Catalogue(Lookups):
         return [Finding("written-off", name, _WRITTEN_OFF) for name in names]
 
     def setbacks(self) -> list[Finding]:
-        """Whether this machine has seen the log go further than it now does."""
-        try:
-            seen = Path(self.cache_folder, _FURTHEST).read_bytes()
-            head = msgspec.json.decode(seen, type=Head)
-        except (OSError, msgspec.DecodeError):
-            return []
-        message = (
-            f"This machine has seen change {head.number} here, of {head.time[:10]}, and the log no "
-            "longer has it. Connect the replicas and run 'preserve repair'. If the archive was put "
-            "back to an earlier state on purpose, run 'preserve rebuild'."
-        )
-        return [] if self.log.holds(head) else [Finding("log-shortened", LOG, message)]
+        """Whether this machine or a replica has seen the log go further than it now does."""
+        refusal = why_read_only(self.log)
+        return [refusal] if refusal and refusal.code == BEHIND else []
 
     def packages(self, condition: str = "1", *values: object) -> list[PackageRef]:
         """The packages that meet an SQL condition, in the order of the log."""
@@ -149,17 +141,18 @@ class Catalogue(Lookups):
                     while waiting and time.monotonic() < due:
                         if not self._apply(waiting.popleft(), successions):
                             return False
+        # An audit that is lost with a backup is no loss to stop for.
+        changes = [committed for committed in new if not committed.entry.is_bookkeeping]
+        if changes and changes[-1].is_intact and changes[-1].entry.packages and not self.log.view:
+            note_head(self.log, changes[-1].head)
         return True
 
     def _remember_a_lost_end(self) -> None:
+        """The catalogue may be all that shows it, where the data folder is new."""
         head = self.head
-        if (
-            head.number
-            and not self.log.view
-            and self.log.storage.size(entry_name(head.number)) is None
-        ):
-            with contextlib.suppress(OSError):
-                Path(self.cache_folder, _FURTHEST).write_bytes(msgspec.json.encode(head))
+        is_lost = head.number and self.log.storage.size(entry_name(head.number)) is None
+        if is_lost and not self.log.view and recall(self.log.identity.id) is None:
+            note_head(self.log, head)
 
     def _is_stale(self) -> bool:
         if not self.log.holds(self.head):

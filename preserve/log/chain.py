@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from preserve.log import entries
 from preserve.log.entries import Committed, Head, PackageRef
 from preserve.log.identity import ARCHIVE_FILE, Identity, read_identity
+from preserve.log.known import refuse_if_known
 from preserve.model.changes import Change
 from preserve.model.errors import DamageError, NotFoundError
 from preserve.package.read import read_change
@@ -33,6 +34,7 @@ class Log:
                     "Name it with --archive or PRESERVE_ARCHIVE."
                 )
         if identity is None:
+            refuse_if_known(storage)
             raise NotFoundError(
                 f"There is no archive at {storage.location}. Name one with --archive or "
                 "PRESERVE_ARCHIVE, or start one with 'preserve ingest FOLDER'."
@@ -79,6 +81,28 @@ class Log:
         """The numbers of the entries that are there, in order."""
         found = (entries.entry_number(child.name) for child in self.storage.children(entries.LOG))
         return sorted(number for number in found if number is not None)
+
+    def last_number(self) -> int:
+        """Find the end of an unbroken log by halving, which is quicker than listing it."""
+        present, absent = 0, 1
+        while self.storage.size(entries.entry_name(absent)) is not None:
+            present, absent = absent, absent * 2
+        while absent - present > 1:
+            middle = (present + absent) // 2
+            if self.storage.size(entries.entry_name(middle)) is None:
+                absent = middle
+            else:
+                present = middle
+        return present
+
+    def trusted_head(self, number: int) -> Head | None:
+        """Return the place after an entry, unless that entry is lost or damaged."""
+        try:
+            committed = self.entry(number)
+        except DamageError:
+            return None
+        is_sound = committed is not None and committed.is_intact and not committed.entry.is_gap
+        return committed.head if committed and is_sound else None
 
     def change(self, package: PackageRef) -> Change:
         """What a committed package says. Raises DamageError."""

@@ -7,9 +7,10 @@ import tomllib
 from msgspec import Struct
 
 from preserve.log.entries import LOG, digest_of
+from preserve.log.known import refuse_if_known
 from preserve.log.location import LOCATION_FILE, Location, encode_location
 from preserve.log.sealing import sealed
-from preserve.model import ids
+from preserve.model import ids, paths
 from preserve.model.errors import DamageError, InputError, UnsupportedError
 from preserve.storage.protocol import NameTakenError, Storage, read_whole
 
@@ -65,7 +66,14 @@ def is_system_name(name: str) -> bool:
     return bool(_SYSTEM_NAMES.fullmatch(name))
 
 
-def check_vacant(storage: Storage, how: str = "with --archive") -> None:
+def check_vacant(storage: Storage) -> None:
+    """Refuse a place for a new archive if it holds other things, or an archive belongs there."""
+    check_empty(storage, "with --archive")
+    if storage.size(ARCHIVE_FILE) is None:
+        refuse_if_known(storage)
+
+
+def check_empty(storage: Storage, how: str) -> None:
     """Refuse a place that holds other things than an archive."""
     names = [child.name for child in storage.children("")]
     others = [name for name in names if not is_system_name(name)]
@@ -79,9 +87,10 @@ def check_vacant(storage: Storage, how: str = "with --archive") -> None:
 def found_archive(storage: Storage) -> None:
     """Write whichever of the three files is not there yet. Racing founders agree on one id."""
     check_vacant(storage)
+    place = paths.from_os(storage.location)
     contents = {
         ARCHIVE_FILE: encode_identity(ids.new_urn()),
-        LOCATION_FILE: encode_location(Location(ids.new_urn(), "primary")),
+        LOCATION_FILE: encode_location(Location(ids.new_urn(), "primary").at(place)),
         README_FILE: readme(),
     }
     for name, content in contents.items():

@@ -9,18 +9,32 @@ from msgspec import Struct
 
 from preserve.log.sealing import sealed
 from preserve.model.changes import Copy
-from preserve.model.errors import StorageError
 from preserve.storage.protocol import Storage, read_whole
 
 LOCATION_FILE = "location.toml"
 
 
 class Location(Struct, frozen=True):
-    """`copies` repeats what the log says, so that they can be found when the log is damaged."""
+    """What one copy says of itself.
+
+    `copies` repeats what the log says, so that they can be found when the log is damaged. `places`
+    are those at which the primary has committed, the latest last.
+    """
 
     id: str
-    role: Literal["primary", "replica"]
+    role: Literal["primary", "replica", "detaching"]
     copies: tuple[Copy, ...] = ()
+    places: tuple[str, ...] = ()
+
+    @property
+    def known_places(self) -> tuple[str, ...]:
+        """The `places` or, in a file that has none, the primary's place among the `copies`."""
+        return self.places or tuple(copy.location for copy in self.copies if copy.role == "primary")
+
+    def at(self, place: str) -> "Location":
+        """Return the same, with this as the latest place."""
+        earlier = (other for other in self.known_places if other != place)
+        return msgspec.structs.replace(self, places=(*earlier, place))
 
 
 def read_location(storage: Storage) -> Location | None:
@@ -35,6 +49,8 @@ def read_location(storage: Storage) -> Location | None:
 def encode_location(location: Location) -> bytes:
     """The file's content."""
     text = _table(id=location.id, role=location.role)
+    if location.places:
+        text += _table(places=location.places)
     for one in location.copies:
         said = _table(id=one.id, name=one.name, location=one.location, role=one.role)
         text += f"\n[[copies]]\n{said}"
@@ -48,22 +64,6 @@ def write_location(storage: Storage, location: Location) -> None:
         storage.replace(LOCATION_FILE, [content])
 
 
-def require_primary(storage: Storage) -> Location:
-    """Refuse a copy that takes no commits."""
-    location = read_location(storage)
-    if location is None:
-        raise StorageError(
-            f"The archive at {storage.location} takes no changes, because its {LOCATION_FILE} is "
-            "lost or damaged. Run 'preserve repair'."
-        )
-    if location.role != "primary":
-        raise StorageError(
-            f"The archive at {storage.location} is a replica, so it takes no changes. Use the "
-            "primary copy. If that is lost, run 'preserve replica promote' on this one."
-        )
-    return location
-
-
-def _table(**texts: str) -> str:
+def _table(**texts: str | tuple[str, ...]) -> str:
     lines = (f"{key} = {json.dumps(text, ensure_ascii=False)}\n" for key, text in texts.items())
     return "".join(lines).replace("\x7f", "\\u007f")

@@ -12,7 +12,7 @@ from msgspec import Struct
 from preserve.log import entries
 from preserve.log.chain import Log
 from preserve.log.entries import RECEIPT, Committed, Entry, Head, PackageRef, Succession
-from preserve.log.location import require_primary
+from preserve.log.primary import record_place, require_primary
 from preserve.log.survey import CHANGES, DRAFT, PACKAGES
 from preserve.model import clock, ids, keys
 from preserve.model.changes import Change
@@ -139,6 +139,7 @@ class Writer:
                     f"The log of the archive at {self.log.storage.location} was replaced while "
                     "this command ran. Nothing more was committed. Run 'preserve doctor'."
                 )
+            require_primary(self.log)  # which it may have ceased to be during a long run
             time = max(clock.now(), head.time)
             entry = Entry(
                 *(head.number + 1, commit, self.run, time, head.digest, (package,)),
@@ -209,7 +210,7 @@ class Writer:
     def _start(self) -> None:
         if self._lock is not None:
             return
-        require_primary(self.log.storage)
+        record_place(self.log, require_primary(self.log))
         lock = run_lock(self.lock_folder, self.run)
         try:
             lock.acquire()

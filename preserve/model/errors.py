@@ -27,6 +27,10 @@ class StorageError(PreserveError):
     """The storage failed or refused."""
 
 
+class ReadOnlyError(StorageError):
+    """This copy is not the archive's primary, or is known to be behind."""
+
+
 class DamageError(PreserveError):
     """Stored bytes are missing or are not those that were committed."""
 

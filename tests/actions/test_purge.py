@@ -102,7 +102,7 @@ def test_a_primary_put_back_from_before_the_purge_obeys_the_replicas_longer_log(
     archive.replicate()
     shutil.rmtree(archive.location)
     shutil.copytree(backup, archive.location)
-    assert archive.repair().ok and traces(archive) == []
+    assert archive.repair(confirm=lambda _: True).ok and traces(archive) == []
     assert_whole(archive)
 
 

@@ -11,7 +11,7 @@ from preserve.actions.init import first_dictionary
 from preserve.describe.dictionary import parse_dictionary
 from tests import gathered
 from tests.faults import FaultyStorage, Stopped, through
-from tests.trees import assert_judged_well, assert_sound, picture, snapshot
+from tests.trees import assert_judged_well, assert_sound, picture, snapshot, writable_copy
 
 SCAN, NOTE = "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif", "PZ/study/notes/a.txt"
 FIRST = '[codes.types]\nbw = []\nslide = []\nprint = []\n[terms.codes]\nmedium = "types"\n'
@@ -157,7 +157,7 @@ def test_an_application_that_was_stopped_is_finished_by_the_same_command(
         + '[codes.sites]\nPZ = "P"\n[mapping.values]\nmedium = { slide = "print", print = "slide" }'
     )
     for at in itertools.count(step=2):
-        trial = type(archive)(shutil.copytree(archive.location, tmp_path / f"trial-{at}"))
+        trial = writable_copy(archive, tmp_path / f"trial-{at}")
         storage = FaultyStorage(trial.location, at, after=True, stop=True)
         with contextlib.suppress(Stopped, StorageError):
             apply(text, to=through(trial, storage))

@@ -1,6 +1,5 @@
 import contextlib
 import itertools
-import shutil
 
 import pytest
 from msgspec.structs import replace
@@ -9,7 +8,15 @@ from preserve import ConflictError, InputError, NotFoundError, StorageError
 from preserve.actions.curate import parts
 from preserve.actions.ingest import carry_out
 from tests.faults import FaultyStorage, Stopped, through
-from tests.trees import assert_judged_well, codes, counts, forget_cache, paths_in, xmp
+from tests.trees import (
+    assert_judged_well,
+    codes,
+    counts,
+    forget_cache,
+    paths_in,
+    writable_copy,
+    xmp,
+)
 
 A, B = "PZ/field/site/a.txt", "PZ/field/site/b.txt"
 
@@ -109,7 +116,7 @@ def test_a_large_undo_that_was_stopped_is_finished_by_the_same_command(
     monkeypatch.setattr(parts, "PACKAGE_SUBJECTS", 1)
     stopped_after = set()
     for at in itertools.count(step=13):
-        trial = type(archive)(shutil.copytree(archive.location, tmp_path / f"trial-{at}"))
+        trial = writable_copy(archive, tmp_path / f"trial-{at}")
         storage = FaultyStorage(trial.location, at, after=True, stop=True)
         with contextlib.suppress(Stopped, StorageError):
             through(trial, storage).undo(number)

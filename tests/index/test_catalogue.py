@@ -10,7 +10,7 @@ import pytest
 
 from preserve import NotFoundError, StorageError
 from tests.outside import PROJECT
-from tests.trees import forget_cache, paths_in, snapshot
+from tests.trees import carried_away, forget_cache, paths_in, snapshot
 
 
 def answers(archive):
@@ -61,7 +61,8 @@ def test_an_archive_that_was_swapped_for_its_own_fork_is_noticed(archive, stagin
     archive.ingest(staging)
     fork = type(archive)(shutil.copytree(archive.location, tmp_path / "fork"))
     archive.ingest(staging.put("PZ/study/x/here.txt"))
-    fork.ingest(staging.put("PZ/study/x/there.txt"))
+    with carried_away(archive, fork):
+        fork.ingest(staging.put("PZ/study/x/there.txt"))
     shutil.rmtree(archive.location)
     shutil.copytree(fork.location, archive.location)
     assert paths_in(archive) == ["PZ/study/x/shared.txt", "PZ/study/x/there.txt"]

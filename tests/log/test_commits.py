@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -28,6 +27,7 @@ from tests.trees import (
     counts,
     files_of,
     paths_in,
+    writable_copy,
     xmp,
 )
 
@@ -55,9 +55,7 @@ def test_a_fault_at_any_write_loses_nothing_and_the_rerun_finishes(
     old = {} if first else state(archive)
 
     def copy(name):
-        if not first:
-            shutil.copytree(archive.location, tmp_path / name)
-        return type(archive)(tmp_path / name)
+        return type(archive)(tmp_path / name) if first else writable_copy(archive, tmp_path / name)
 
     undisturbed = copy("undisturbed")
     undisturbed.ingest(staging)

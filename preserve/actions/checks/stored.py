@@ -14,7 +14,7 @@ from preserve.actions.run import refuse_if_damaged
 from preserve.actions.threads import batches
 from preserve.index.lookups import Converted, Lookups, Stored
 from preserve.index.viewer import Viewer
-from preserve.log.location import require_primary
+from preserve.log.primary import require_primary
 from preserve.model import clock, paths
 from preserve.model.changes import FileVersion, HeldFile
 from preserve.model.results import ChangeResult, Progress
@@ -58,7 +58,7 @@ class Selection:
         refuse_if_damaged(job.catalogue, job.catalogue.damage())
         self.scope = Viewer(job.catalogue).scope(reference)
         if not job.dry_run:
-            require_primary(job.catalogue.log.storage)
+            require_primary(job.catalogue.log)
 
     def __iter__(self) -> Iterator[Subject]:
         if self._only is None:

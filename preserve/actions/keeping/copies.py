@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msgspec import Struct
 
-from preserve.log.entries import Committed, PackageRef
+from preserve.log.entries import ACCEPT_LOSS, PROMOTE, Committed, PackageRef
 from preserve.log.identity import ARCHIVE_FILE
 from preserve.log.location import LOCATION_FILE, Location, read_location
 from preserve.log.sealing import is_sealed
@@ -17,7 +17,7 @@ from preserve.model.keeping import ReplicaState
 from preserve.storage import open_storage
 from preserve.storage.protocol import Storage, read_whole
 
-REPLICA, PROMOTE = "replica", "promote"  # the kinds of change that say which copies there are
+REPLICA = "replica"  # a kind of change
 
 
 class Reached(Struct, frozen=True):
@@ -47,7 +47,7 @@ def known_copies(
     location = sound_location(storage)
     copies = {one.id: one for one in location.copies} if location else {}
     for package in (one for committed in log for one in committed.entry.packages):
-        if package.kind in (REPLICA, PROMOTE):
+        if package.kind in (REPLICA, PROMOTE, ACCEPT_LOSS):
             with contextlib.suppress(DamageError):
                 records = change(package).records
                 copies |= {one.id: one for one in records if isinstance(one, Copy)}

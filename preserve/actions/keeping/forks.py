@@ -1,15 +1,18 @@
 """Undo a divergence in which one side has nothing but audits and the like.
 
-That is what a primary put back from a backup comes to, at its first audit or replication.
+A backup comes to that if it is audited while nothing shows that it is behind.
 """
 
 from collections.abc import Iterator
+
+from msgspec.structs import replace
 
 from preserve.actions.keeping.copies import estrangement
 from preserve.actions.keeping.faults import Fault
 from preserve.actions.keeping.mending import Mender
 from preserve.actions.keeping.salvage import Salvage
-from preserve.log.entries import BOOKKEEPING, RECEIPT, Committed, entry_name
+from preserve.log.entries import RECEIPT, Committed, Head, entry_name
+from preserve.log.known import recall, remember
 from preserve.storage.protocol import Storage
 
 
@@ -24,15 +27,18 @@ def idle_forks(salvage: Salvage) -> Iterator[tuple[Storage, list[Committed]]]:
         their_tail = [one for one in theirs[fork:] if one and one.is_intact]
         if not fork or len(their_tail) < len(theirs) - fork:
             continue
-        if all(map(_is_idle, their_tail)):
+        if all(committed.entry.is_bookkeeping for committed in their_tail):
             yield other.storage, their_tail
-        elif all(map(_is_idle, log[fork:])):
+        elif all(committed.entry.is_bookkeeping for committed in log[fork:]):
             yield salvage.storage, log[fork:]
             return  # the others are judged against the log as it then is
 
 
 def give_up(storage: Storage, tail: list[Committed], mender: Mender) -> None:
     """Set entries aside with their packages, last first, so that the log is whole at every step."""
+    known = recall(tail[0].entry.archive)
+    if known and known.head in [committed.head for committed in tail]:
+        remember(replace(known, head=Head(tail[0].entry.number - 1, tail[0].entry.previous)))
     for committed in reversed(tail):
         (package,) = committed.entry.receipts
         files = (f"{package}/{name}" for name in storage.files_below(package))
@@ -40,9 +46,3 @@ def give_up(storage: Storage, tail: list[Committed], mender: Mender) -> None:
             if storage.size(name) is not None:
                 mender.mend(Fault("unexpected", name))
         storage.delete(package)
-
-
-def _is_idle(committed: Committed) -> bool:
-    entry = committed.entry
-    kinds = [package.kind in BOOKKEEPING for package in entry.packages]
-    return kinds == [True] and not entry.features

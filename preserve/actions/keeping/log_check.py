@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from preserve.actions.keeping.faults import Fault
+from preserve.actions.keeping.rivals import rival_entries, rival_finding
 from preserve.log import entries
 from preserve.log.entries import RECEIPT
 from preserve.log.identity import ARCHIVE_FILE, README_FILE, is_system_name, readme
@@ -62,9 +63,11 @@ def losses(log: TrueLog, written_off: set[str]) -> Iterator[Finding]:
 
 
 def strays(copy: Witnesses, log: TrueLog) -> Iterator[Finding]:
-    """What lies between the packages, and has no business there."""
-    storage = copy.storage
+    """What lies between the packages, and does not count: a rival history, or strangers."""
+    storage, rivals = copy.storage, rival_entries(copy, log)
+    yield from map(rival_finding, rivals)
     known = {name for one in log.entries for name in (*one.entry.receipts, *one.entry.abandoned)}
+    known.update(name for rival in rivals for name in rival.entry.receipts)
     found = [child.name for child in storage.children("") if child.name not in _TOP]
     found += (
         f"{entries.LOG}/{child.name}"

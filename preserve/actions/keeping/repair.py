@@ -1,6 +1,6 @@
 """Mend the archive and its replicas from whichever place has the recorded bytes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct
 
@@ -17,6 +17,8 @@ from preserve.actions.keeping.package_check import (
     inspect_packages,
     unchecked_findings,
 )
+from preserve.actions.keeping.promotion import accept_loss
+from preserve.actions.keeping.rivals import rescue, rival_entries, rival_finding
 from preserve.actions.keeping.salvage import Salvage
 from preserve.actions.keeping.schedule import found_faulty, last_audit
 from preserve.actions.run import Author, Proposal, start_run
@@ -24,14 +26,17 @@ from preserve.index.cache import cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.icat import bring_up_to_date
 from preserve.log.chain import Log
+from preserve.log.entries import Committed
 from preserve.log.identity import ARCHIVE_FILE
 from preserve.log.location import LOCATION_FILE, Location
+from preserve.log.primary import Standing, require_primary, why_read_only
 from preserve.log.survey import stock
 from preserve.log.witnesses import Witnesses
 from preserve.log.writer import Disposal
 from preserve.model import ids, paths
-from preserve.model.changes import Event, Header, Inspection
+from preserve.model.changes import Event, Header, Inspection, Tombstone
 from preserve.model.errors import (
+    CancelledError,
     DamageError,
     InputError,
     NotFoundError,
@@ -56,7 +61,11 @@ _WHICH_COPY = "If this copy is to be the primary, run 'preserve replica promote'
 
 
 class Options(Struct, frozen=True, kw_only=True):
-    """What was asked of a repair. `lenders` are other copies, or folders of original files."""
+    """What was asked of a repair.
+
+    `lenders` are other copies, or folders of original files. `rescue` is where the files of a
+    rival history go. `confirm` is asked before a purge that another copy has is made here too.
+    """
 
     lenders: Sequence[Storage]
     quick: bool
@@ -64,6 +73,9 @@ class Options(Struct, frozen=True, kw_only=True):
     write_off: bool
     dry_run: bool
     jobs: int
+    accept_loss: bool = False
+    rescue: Storage | None = None
+    confirm: Callable[[str], bool] | None = None
 
 
 class _Patient(Struct):
@@ -86,20 +98,27 @@ class _Patient(Struct):
 def repair(
     storage: Storage, options: Options, author: Author, progress: OnProgress
 ) -> RepairResult:
-    """A primary mends itself and its replicas. A replica mends only itself."""
+    """The primary mends itself and its replicas. Any other copy mends only itself."""
     for lender in options.lenders:
         if not lender.children(""):
             raise NotFoundError(f"There is nothing in {lender.location}. Check it, and its disk.")
     archives = [one for one in options.lenders if one.size(ARCHIVE_FILE) is not None]
+    findings = accept_loss(storage, author) if options.accept_loss and not options.dry_run else []
+    standing = Standing(Log(storage, Salvage(storage, archives, alone=True).log.identity))
+    if standing.location and standing.location.role == "detaching":
+        require_primary(Log.open(storage))
+    is_copy = standing.refusal is not None and standing.refusal.code in ("copy", "superseded")
+    if is_copy and options.catch_up:
+        archives += (rival.log.storage for rival in standing.rivals)
     salvage = Salvage(storage, archives)
     if options.write_off and salvage.absent:
         raise InputError(
             f"The replica {min(salvage.absent)} is not connected, and may have what is lost. "
             "Connect it, or give it up with 'preserve replica remove', before writing anything off."
         )
-    joined: list[Finding] = []
-    while forks := list(idle_forks(salvage)):
-        joined += (
+    is_primary = salvage.is_primary and not is_copy
+    while forks := [fork for fork in idle_forks(salvage) if is_primary or fork[0] is storage]:
+        findings += (
             Finding("joined", paths.from_os(copy.location), _JOINED, "note") for copy, _ in forks
         )
         if options.dry_run:
@@ -109,12 +128,14 @@ def repair(
             forget_copy(cache_folder(Log(copy, salvage.log.identity)))
         salvage = Salvage(storage, archives)
     work = _Repair(salvage, options, progress)
-    work.result.findings += joined
-    patients = list(work.patients())
+    work.result.findings += findings
+    patients = list(work.patients(is_primary))
+    work.ask_about_purges(patients[0].last)
     log = [list(log_faults(one.witnesses, salvage.log, one.last, one.location)) for one in patients]
     with salvage.catalogue() if log[0] else open_catalogue(Log.open(storage)) as catalogue:
         for patient, faults in zip(patients, log, strict=True):
             work.treat(patient, faults, catalogue)
+    work.deal_with_rivals()
     if not options.dry_run:
         work.record(patients, author)
     work.sum_up(patients)
@@ -129,10 +150,9 @@ class _Repair:
         self._progress = progress
         self._written_off = list(_lost(salvage)) if options.write_off else []
 
-    def patients(self) -> Iterator[_Patient]:
+    def patients(self, is_primary: bool) -> Iterator[_Patient]:
         salvage, findings = self._salvage, self.result.findings
-        is_primary = salvage.location is not None and salvage.location.role == "primary"
-        is_whole = is_primary or self._options.catch_up
+        is_whole = salvage.is_primary or self._options.catch_up
         last = len(salvage.log.entries) if is_whole else extent(salvage.own, salvage.log)
         yield _Patient("", salvage.own, salvage.location, last)
         for name, why in salvage.absent.items():
@@ -150,6 +170,33 @@ class _Repair:
                 location = Location(other.copy.id, "replica", tuple(salvage.copies))
                 last = extent(other.witnesses, salvage.log)
                 yield _Patient(other.copy.name, other.witnesses, location, last)
+
+    def ask_about_purges(self, last: int) -> None:
+        """Catching up destroys what another copy has purged, and that copy may have been wrong."""
+        salvage, confirm = self._salvage, self._options.confirm
+        lacking = salvage.log.entries[extent(salvage.own, salvage.log) : last]
+        purges = [committed for committed in lacking if committed.entry.replaced]
+        if not purges:
+            return
+        with open_catalogue(Log(salvage.storage, salvage.log.identity)) as catalogue:
+            told = " ".join(_describe_purge(purge, salvage, catalogue) for purge in purges)
+        if self._options.dry_run:
+            self.result.findings.append(Finding("purge-elsewhere", "", told))
+        elif not (confirm and confirm(f"{told} Destroy the same in this copy?")):
+            raise CancelledError(
+                f"{told} Nothing was mended, since catching up would destroy the same in this "
+                "copy. If that is right, run 'preserve repair --yes'. To keep the files, and go "
+                "on without the other copy's changes, run 'preserve repair --accept-loss'."
+            )
+
+    def deal_with_rivals(self) -> None:
+        salvage, to = self._salvage, self._options.rescue
+        rivals = rival_entries(Witnesses(salvage.storage), salvage.log)
+        if rivals and to and not self._options.dry_run:
+            with open_catalogue(Log.open(salvage.storage)) as catalogue:
+                self.result.findings += rescue(catalogue, rivals, to)
+        else:
+            self.result.findings += map(rival_finding, rivals)
 
     def treat(self, patient: _Patient, log: list[Fault], catalogue: Catalogue) -> None:
         """Packages come before the entries that name them."""
@@ -204,6 +251,10 @@ class _Repair:
         result, salvage = self.result, self._salvage
         lost = list(losses(salvage.log, salvage.successions.written_off | set(self._written_off)))
         result.findings += lost
+        refusal = why_read_only(Log(salvage.storage, salvage.log.identity))
+        told = {finding.code for finding in result.findings} | {"replica", "location-lost"}
+        if refusal and refusal.code not in told and not (result.dry_run or salvage.is_superseded):
+            result.findings.append(refusal)
         message = "Writing this off gives it up for lost. What is left stays, but does not count."
         result.findings += (Finding("written-off", name, message) for name in self._written_off)
         result.locations = [paths.from_os(one.witnesses.storage.location) for one in patients]
@@ -255,6 +306,22 @@ class _Repair:
             proposal.records.append(event)
             proposal.disposal = Disposal(written_off=tuple(self._written_off))
         return proposal
+
+
+def _describe_purge(purge: Committed, salvage: Salvage, catalogue: Catalogue) -> str:
+    entry = purge.entry
+    words = f"Another copy has a purge that this one lacks: change {entry.number}"
+    try:
+        change = salvage.sources.change(salvage.successions.in_force(entry.packages[0]))
+    except DamageError:
+        return f"{words}, of {entry.time[:10]}."
+    tombstones = [record for record in change.records if isinstance(record, Tombstone)]
+    items = (catalogue.item(tombstone.subject) for tombstone in tombstones)
+    here = sorted(item.path for item in items if item)
+    more = f" and {len(here) - 3:,} more" if len(here) > 3 else ""
+    what = f" It destroyed {', '.join(here[:3])}{more}." if here else ""
+    why = f', for the reason "{tombstones[0].reason}"' if tombstones else ""
+    return f"{words}, by {change.header.agent} on {entry.time[:10]}{why}.{what}"
 
 
 def _lost(salvage: Salvage) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Add, list, remove and promote replicas."""
+"""Add, list and remove replicas."""
 
 import contextlib
 import re
@@ -6,19 +6,17 @@ import re
 from msgspec.structs import replace
 
 from preserve.actions.keeping import copies
-from preserve.actions.keeping.copies import PROMOTE, REPLICA, Reached, standing
+from preserve.actions.keeping.copies import REPLICA, Reached, standing
 from preserve.actions.keeping.replica_state import replicas
-from preserve.actions.keeping.salvage import Salvage
 from preserve.actions.run import Author, Proposal, Run, start_run
-from preserve.index.catalogue import Catalogue, open_catalogue
-from preserve.log.chain import Log
-from preserve.log.identity import ARCHIVE_FILE, README_FILE, check_vacant, read_identity, readme
-from preserve.log.location import Location, require_primary, write_location
+from preserve.index.catalogue import Catalogue
+from preserve.log.identity import ARCHIVE_FILE, README_FILE, check_empty, read_identity, readme
+from preserve.log.location import Location, write_location
+from preserve.log.primary import require_primary
 from preserve.log.witnesses import Witnesses
 from preserve.model import ids, keys, paths
 from preserve.model.changes import Copy, Event, Header
-from preserve.model.errors import DamageError, InputError, UsageError
-from preserve.model.findings import Finding
+from preserve.model.errors import InputError, UsageError
 from preserve.model.keeping import ReplicaInfo
 from preserve.storage.native import lies_in
 from preserve.storage.protocol import NameTakenError, Storage
@@ -36,7 +34,7 @@ def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Autho
             "give the name before the location."
         )
     _refuse_overlap(own, storage)
-    this = require_primary(own)
+    this = require_primary(catalogue.log)
     place = paths.from_os(storage.location)
     with start_run(catalogue, author, about_storage=True) as run:
         known = catalogue.copies()
@@ -55,54 +53,23 @@ def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Autho
         with contextlib.suppress(NameTakenError):
             storage.publish(README_FILE, readme())
         changed = [*(replace(one, removed=True) for one in gone), copy]
-        _record(run, this, "cre", f"Added the replica {name}.", changed)
+        record_copies(run, "cre", f"Added the replica {name}.", changed)
     return replicas(catalogue, [copy])[0]
 
 
 def remove_replica(catalogue: Catalogue, name: str, author: Author) -> str:
     """Stop keeping a replica. Returns where it lies, untouched."""
-    this = require_primary(catalogue.log.storage)
     with start_run(catalogue, author, about_storage=True) as run:
         copy = copies.named(catalogue.copies(), name)
-        _record(run, this, "dea", f"Gave up the replica {name}.", [replace(copy, removed=True)])
+        record_copies(run, "dea", f"Gave up the replica {name}.", [replace(copy, removed=True)])
     return copy.location
 
 
-def promote(storage: Storage, author: Author) -> list[Finding]:
-    """Make this copy the primary. Returns what its keeper should know."""
-    salvage = Salvage(storage)
-    was = salvage.location
-    old = [one for one in salvage.copies if one.role == "primary" and (not was or one.id != was.id)]
-    if was and was.role == "primary" and not old:
-        return [Finding("already-primary", "", "This copy was already the primary.", "note")]
-    with open_catalogue(Log.open(storage)) as catalogue:
-        if missing := len(salvage.log.entries) - catalogue.head.number:
-            raise DamageError(
-                f"This copy lacks the last {missing:,} of the log's entries, which can still be "
-                "had. Run 'preserve replicate' in the primary if that is there, and otherwise "
-                "'preserve repair --catch-up' in this copy. Then promote it."
-            )
-        this = Location(was.id if was else ids.new_urn(), "primary", tuple(salvage.copies))
-        write_location(storage, this)
-        with start_run(catalogue, author, about_storage=True) as run:
-            changed = [replace(one, removed=True) for one in old]
-            _record(run, this, "rec", "Promoted a replica to be the primary.", changed, PROMOTE)
-        findings = catalogue.damage()
-    for other in salvage.others:
-        if other.is_primary:
-            message = (
-                "The old primary is still there, and takes changes. Stop using it. Unless it has "
-                "changes of its own, 'preserve replica add' here can take it on as a replica."
-            )
-            findings.append(Finding("two-primaries", other.copy.location, message))
-    return findings
-
-
-def _record(
-    run: Run, this: Location, type_: str, detail: str, changed: list[Copy], kind: str = REPLICA
+def record_copies(
+    run: Run, type_: str, detail: str, changed: list[Copy], kind: str = REPLICA
 ) -> None:
     """Commit some copies, with the primary's own present place, and note them beside the log."""
-    storage = run.catalogue.log.storage
+    storage, this = run.catalogue.log.storage, require_primary(run.catalogue.log)
     primary = Copy(this.id, _PRIMARY, paths.from_os(storage.location), "primary")
 
     def propose(header: Header) -> Proposal:
@@ -110,10 +77,11 @@ def _record(
         news = [one for one in (*changed, primary) if one not in known]
         used = tuple(dict.fromkeys(one.id for one in news))
         event = Event(ids.new_urn(), type_, header.time, header.time, "passed", detail, used=used)
-        return Proposal([*news, event] if news else [], {keys.COPIES})
+        return Proposal([*news, event] if news or kind != REPLICA else [], {keys.COPIES})
 
     run.commit(kind, propose)
-    write_location(storage, Location(this.id, "primary", tuple(run.catalogue.copies())))
+    known = tuple(run.catalogue.copies())
+    write_location(storage, replace(this.at(primary.location), copies=known))
 
 
 def _refuse_overlap(own: Storage, other: Storage) -> None:
@@ -133,7 +101,7 @@ def _existing_id(catalogue: Catalogue, storage: Storage, this: Location) -> str:
     """The id of the copy that lies in a place, if it has one. Refuses anything else there."""
     identity = read_identity(storage)
     if identity is None:
-        check_vacant(storage, "as the replica's location")
+        check_empty(storage, "as the replica's location")
         return ""
     if identity != catalogue.log.identity:
         raise InputError(

@@ -20,7 +20,8 @@ from preserve.index.icat import bring_up_to_date
 from preserve.log.chain import Log
 from preserve.log.entries import BOOKKEEPING, Committed
 from preserve.log.ledger import Successions
-from preserve.log.location import Location, require_primary, write_location
+from preserve.log.location import Location, write_location
+from preserve.log.primary import require_primary
 from preserve.log.witnesses import Witnesses
 from preserve.model import clock, ids, keys
 from preserve.model.changes import Event, Header
@@ -34,7 +35,7 @@ def replicate(
     catalogue: Catalogue, names: Sequence[str], jobs: int, author: Author, progress: OnProgress
 ) -> ReplicateResult:
     """To the named replicas, or to all. One that fails does not stop the others."""
-    require_primary(catalogue.log.storage)
+    require_primary(catalogue.log)
     known = [one for one in catalogue.copies() if one.role == "replica"]
     chosen = [named(known, name) for name in dict.fromkeys(names)] or known
     if not chosen:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from preserve.actions.keeping.copies import (
-    PROMOTE,
     Reached,
     known_copies,
     reach_all,
@@ -14,7 +13,7 @@ from preserve.actions.keeping.copies import (
 from preserve.actions.keeping.sources import Sources
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.log.chain import Log
-from preserve.log.entries import Committed, Head, PackageRef
+from preserve.log.entries import PROMOTE, Committed, Head, PackageRef
 from preserve.log.ledger import Successions
 from preserve.log.location import LOCATION_FILE, Location
 from preserve.log.reconcile import TrueLog, reconcile
@@ -55,6 +54,11 @@ class Salvage:
             if self._is_this(copy):
                 return Location(copy.id, copy.role, tuple(self.copies))
         return None if self.copies else Location(ids.new_urn(), "primary")
+
+    @property
+    def is_primary(self) -> bool:
+        """Whether this copy is the primary by its own account."""
+        return self.location is not None and self.location.role == "primary"
 
     def packages(self, last: int | None = None) -> list[PackageRef]:
         """Those that count in a copy whose log ends at this entry, unless since purged or lost."""

@@ -19,7 +19,6 @@ from preserve.index.cache import forget_indexes
 from preserve.index.database import FILE_NAME
 from preserve.index.register.opening import open_register
 from preserve.log.entries import PackageRef, Succession
-from preserve.log.location import require_primary
 from preserve.log.writer import Disposal
 from preserve.model import amounts, ids, keys
 from preserve.model.changes import Event, Header, HeldFile, Tombstone, held_in
@@ -48,7 +47,6 @@ def purge(
         raise UsageError("Give the reason for the purge with --reason. It stays in the archive.")
     catalogue = job.catalogue
     refuse_if_damaged(catalogue, catalogue.damage())
-    require_primary(catalogue.log.storage)
     with contextlib.nullcontext() if job.dry_run else start_run(catalogue, job.author) as run:
         work = _Purge(job, target, reason, jobs)
         result = work.extent.result(catalogue)

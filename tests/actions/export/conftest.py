@@ -4,7 +4,7 @@ import pytest
 
 from tests.actions.export.story import live_in
 from tests.conftest import QuickArchive
-from tests.trees import Tree
+from tests.trees import Tree, disown_original
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +21,7 @@ def _lived_in(tmp_path_factory):
 def sender(_lived_in, archive):
     """The `archive` fixture, with a past."""
     shutil.copytree(_lived_in / "archive", archive.location)
+    disown_original(archive)
     return archive
 
 

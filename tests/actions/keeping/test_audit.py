@@ -10,7 +10,15 @@ from preserve.actions.keeping import package_check
 from preserve.storage.disk import DiskStorage
 from tests.faults import Stopped, through
 from tests.keeping import A, B, C, damage, errors, lose, one
-from tests.trees import assert_judged_well, codes, flip_a_bit, forget_cache, snapshot, stored_file
+from tests.trees import (
+    assert_judged_well,
+    codes,
+    flip_a_bit,
+    forget_cache,
+    forget_everything,
+    snapshot,
+    stored_file,
+)
 
 
 class Watched(DiskStorage):
@@ -161,6 +169,7 @@ def test_an_expected_head_catches_a_log_that_is_whole_in_itself(archive, how):
             lose(Path(archive.location, name))
         Path(archive.location, f"{entry.packages[0]}.receipt.json").unlink()
     if how == "rewritten":
+        forget_everything()
         archive.edit(B, set={"title": "Forged"})
     result = archive.audit(expect_head=head)
     assert (errors(result), result.recorded) == ([("head-unexpected", "log")], False)
@@ -172,7 +181,7 @@ def test_this_machine_remembers_that_the_log_went_further(archive):
         lose(Path(archive.location, name))
     assert codes(archive.status()) == ["log-shortened"]
     assert errors(archive.audit()) == [("log-shortened", "log")]
-    archive.rebuild()
+    archive.repair(accept_loss=True)
     assert archive.audit().ok
 
 

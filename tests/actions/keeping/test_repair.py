@@ -19,7 +19,16 @@ from tests.keeping import (
     stored,
     with_replica,
 )
-from tests.trees import codes, files_of, flip_a_bit, forget_cache, paths_in, snapshot, stored_file
+from tests.trees import (
+    carried_away,
+    codes,
+    files_of,
+    flip_a_bit,
+    forget_cache,
+    paths_in,
+    snapshot,
+    stored_file,
+)
 
 IN_A_BAG = ["bagit.txt", "bag-info.txt", "manifest-sha256.txt", "tagmanifest-sha256.txt",
             "data/METS.xml", "data/provenance.trig", "data/changes.jsonl",
@@ -56,7 +65,7 @@ def test_every_byte_of_the_small_files_can_be_mended_with_no_replica(archive, na
     file = Path(archive.location, name)
     good = file.read_bytes()
     for at in range(0, len(good), 1 if name == "archive.toml" else 7):
-        flip_a_bit(file, at)
+        flip_a_bit(file, at % file.stat().st_size)
         assert archive.rebuild(log=True).ok, at
         assert name == "location.toml" or file.read_bytes() == good, at
         assert archive.status().role == "primary"
@@ -216,9 +225,10 @@ class TestRebuild:
         other.ingest(tmp_path / "staging")
         archive.edit(A, set={"title": "Ours"})
         head = archive.status().head
-        for number in range(6):
-            for foreign in (fork, other):
-                foreign.edit(A, set={"title": f"Theirs {number}"})
+        with carried_away(archive, fork):
+            for number in range(6):
+                for foreign in (fork, other):
+                    foreign.edit(A, set={"title": f"Theirs {number}"})
         for foreign in (fork, other):
             shutil.copytree(
                 f"{foreign.location}/changes", f"{archive.location}/changes", dirs_exist_ok=True

@@ -1,6 +1,5 @@
 import itertools
 import re
-import shutil
 
 import pytest
 
@@ -16,6 +15,7 @@ from tests.trees import (
     picture,
     snapshot,
     stored_file,
+    writable_copy,
 )
 
 
@@ -130,7 +130,7 @@ def test_after_a_crash_at_any_write_a_rerun_finishes(archive, staging, tmp_path)
     staging.put("A/a.png", picture("PNG"))
     archive.ingest(staging, root=staging)
     for at in itertools.count():
-        copy = type(archive)(shutil.copytree(archive.location, tmp_path / f"copy{at}"))
+        copy = writable_copy(archive, tmp_path / f"copy{at}")
         storage = FaultyStorage(copy.location, at, after=True, stop=True)
         try:
             through(copy, storage).migrate("A", to="tiff", jobs=0)

@@ -212,7 +212,7 @@ def test_a_restored_archive_contacts_nobody_until_it_is_told_to(
     archive, museum, run, counts, tmp_path, monkeypatch
 ):
     run()
-    copy = Archive(shutil.copytree(archive.location, tmp_path / "restored"))
+    copy = Archive(shutil.move(archive.location, tmp_path / "restored"))
     monkeypatch.setenv("PRESERVE_CONFIG", str(tmp_path / "another machine"))
     museum.requests.clear()
     with pytest.raises(NotFoundError, match="no address"):

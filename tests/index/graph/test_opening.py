@@ -218,6 +218,7 @@ def test_it_is_rebuilt_when_the_archive_was_swapped(archive, tmp_path):
     quads(archive)
     os.rename(archive.location, tmp_path / "later")
     os.rename(tmp_path / "earlier", archive.location)
+    archive.repair(accept_loss=True)
     archive.edit("site/c.txt", set={"title": "Kept"})
     values = {quad.object.value for quad in quads(archive)}
     assert "Kept" in values

@@ -1,7 +1,6 @@
 import contextlib
 import itertools
 import random
-import shutil
 import uuid
 
 import pytest
@@ -13,7 +12,7 @@ from preserve.linking.backlog import Backlog
 from preserve.linking.matching.matcher import Matcher
 from tests.faults import FaultyStorage, Stopped, through
 from tests.linking.runs.catalogued import WARES_RULE, Catalogued, only_rules, summary
-from tests.trees import assert_sound, codes, only, snapshot
+from tests.trees import assert_sound, codes, only, snapshot, writable_copy
 
 RULES = only_rules("titles", "subjects", "names") + WARES_RULE
 BLACK, JAR = {"medium": "black gloss"}, {"medium": "Jar"}
@@ -192,7 +191,7 @@ def test_a_run_that_is_stopped_is_finished_by_the_next(wares, archive, tmp_path,
     wares.add({"subject": "Cups"}, {"title": "A kiln"}, BLACK)
     outcomes = []
     for at in itertools.count(step=11):
-        trial = type(archive)(shutil.copytree(archive.location, tmp_path / f"trial-{at}"))
+        trial = writable_copy(archive, tmp_path / f"trial-{at}")
         storage = FaultyStorage(trial.location, at, after=True, stop=True)
         with contextlib.suppress(Stopped, StorageError):
             through(trial, storage).link()

@@ -1,0 +1,259 @@
+"""Decide whether a copy may act for the archive: it must be the primary, and not be behind.
+
+Every commit, every write to a replica or a study database, and every public output asks here.
+"""
+
+import contextlib
+import os
+import time
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from preserve.log.chain import Log
+from preserve.log.entries import ACCEPT_LOSS, LOG, PROMOTE, Head, entry_name
+from preserve.log.known import Known, recall, remember
+from preserve.log.location import LOCATION_FILE, Location, read_location, write_location
+from preserve.log.sightings import Sighting, file_identity, look_at, mount_point
+from preserve.model import paths
+from preserve.model.errors import DamageError, ReadOnlyError, StorageError
+from preserve.model.findings import Finding
+
+BEHIND = "log-shortened"
+
+_PATIENCE_SECONDS = 1
+_FIRST_PATIENCE_SECONDS = 4  # enough for a disk to spin up, or to sign in to a server
+_LEFT_ALONE_SECONDS = 600
+
+_READ_ONLY = "so it takes no changes and shows the public nothing"
+_PROMOTE_OR_DETACH = (
+    "To use this copy in its place, run 'preserve replica promote' on it. To make it an archive "
+    "of its own, such as one to practise in, run 'preserve replica detach' on it."
+)
+
+
+def why_read_only(log: Log) -> Finding | None:
+    """Return why this copy may not act for the archive, or None if it may."""
+    return Standing(log).refusal
+
+
+def require_primary(log: Log) -> Location:
+    """Raise ReadOnlyError unless this copy may act for the archive, and remember that it does."""
+    standing = Standing(log)
+    if standing.refusal:
+        raise ReadOnlyError(standing.refusal.message)
+    assert standing.location
+    _remember_here(log, standing.location, recall(log.identity.id))
+    return standing.location
+
+
+def record_place(log: Log, location: Location) -> None:
+    """Write the primary's present place in its location.toml, where its copies will find it."""
+    if (moved := location.at(_place(log))) != location:
+        with contextlib.suppress(StorageError):  # the next commit tries again
+            write_location(log.storage, moved)
+
+
+def note_head(log: Log, head: Head) -> None:
+    """Remember how far a log was seen to go, if it is that of the primary as we know it."""
+    known, location = recall(log.identity.id), read_location(log.storage)
+    if location is None or location.role != "primary":
+        return
+    here = _place(log)
+    if known:
+        is_primary = known.place == here or _is_same_file(log, known)
+    else:
+        is_primary = here in location.known_places or not why_read_only(log)
+    if is_primary:
+        _remember_here(log, location, known, head)
+
+
+def start_afresh(log: Log) -> None:
+    """Take this copy for the primary from here on, and forget any further history."""
+    location, known = read_location(log.storage), recall(log.identity.id)
+    assert location
+    _remember_here(log, location, known and replace(known, head=log.start))
+
+
+class Standing:
+    """How a copy stands to the others that can be seen, and to what this machine remembers.
+
+    `rivals` are primaries with a better claim, `further` the replicas that have entries which
+    this copy lacks, and `lacks` is the furthest such entry that this machine has ever seen.
+    """
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._here = _place(log)
+        self._known = recall(log.identity.id)
+        self.location = read_location(log.storage)
+        self.rivals: list[Sighting] = []
+        self.further: list[Sighting] = []
+        self.lacks: Head | None = None
+        self.refusal = self._refusal()
+
+    def is_behind(self, other: Sighting) -> bool:
+        """Whether another copy has an entry that this one lacks."""
+        return other.head is not None and _lacks(self._log, other.head)
+
+    def _refusal(self) -> Finding | None:
+        this = f"The archive at {self._here}"
+        if self.location is None:
+            message = (
+                f"{this} takes no changes, because its {LOCATION_FILE} is lost or damaged. "
+                "Run 'preserve repair'."
+            )
+            return Finding("location-lost", LOCATION_FILE, message, "error")
+        if self.location.role == "detaching":
+            message = f"{this} is half detached. Run 'preserve replica detach' on it again."
+            return Finding("half-detached", "", message, "error")
+        if self.location.role == "replica":
+            where = "".join(f", at {place}" for place in self.location.known_places[-1:])
+            message = (
+                f"{this} is a replica, {_READ_ONLY}. Use the primary copy{where}. If that is "
+                "lost, run 'preserve replica promote' on this one."
+            )
+            return Finding("replica", "", message, "note")
+        self._look_around(self.location)
+        for rival in self.rivals:
+            if rival.location.id != self.location.id:
+                message = (
+                    f"The copy at {rival.place} was promoted to take the place of the one at "
+                    f"{self._here}, {_READ_ONLY}. Use that one as the archive."
+                )
+                return Finding("superseded", "", message, "error")
+            message = (
+                f"{this} is a copy of the one at {rival.place}, {_READ_ONLY}. Work in the "
+                f"original. {_PROMOTE_OR_DETACH}"
+            )
+            return Finding("copy", "", message)
+        if self._known and self._is_original_away(self._known):
+            message = (
+                f"{this} is a copy of the one at {self._known.place}, whose disk is not "
+                f"connected, {_READ_ONLY}. Connect that disk, and work in the original. "
+                f"{_PROMOTE_OR_DETACH}"
+            )
+            return Finding("copy", "", message)
+        return self._behind() if self.lacks else None
+
+    def _look_around(self, location: Location) -> None:
+        log, known = self._log, self._known
+        # Signing in to a server takes longer than an edit, so one is asked only about a folder
+        # that is new to this machine, as a backup that was put back is.
+        is_new = not known or (known.place, known.file) != (self._here, file_identity(log.storage))
+        replicas = [copy.location for copy in location.copies if copy.role == "replica"]
+        recorded = location.known_places
+        places = [
+            *recorded[_rank(self._here, recorded) + 1 :],
+            *([known.place] if known else []),
+            *(place for place in replicas if is_new or "://" not in place),
+        ]
+        now = time.time()
+        silent = {
+            place: since
+            for place, since in (known.silent if known else {}).items()
+            if 0 <= now - since < _LEFT_ALONE_SECONDS
+        }
+        places = [place for place in places if place != self._here and place not in silent]
+        seen, slow = look_at(log, places, _FIRST_PATIENCE_SECONDS if is_new else _PATIENCE_SECONDS)
+        self.rivals = [other for other in seen if self._is_outranked_by(other, recorded)]
+        self.further = [
+            other for other in seen if other.place in replicas and self.is_behind(other)
+        ]
+        heads = [other.head for other in self.further if other.head]
+        if known and _lacks(log, known.head) and not _has_passed(log, known.head):
+            heads.append(known.head)
+        self.lacks = max(heads, key=lambda head: head.number, default=None)
+        if slow or self.further or (known and known.silent != silent):
+            # Unplugging the replica must not make this copy look whole again.
+            known = recall(log.identity.id) or _first_sight(log)
+            silent |= dict.fromkeys(slow, now)
+            self._known = replace(known, head=self.lacks or known.head, silent=silent)
+            remember(self._known)
+
+    def _is_outranked_by(self, other: Sighting, recorded: Sequence[str]) -> bool:
+        """Of two primaries, the original is the one whose own place was recorded later."""
+        theirs = other.location.known_places
+        is_twin = self.location is not None and other.location.id == self.location.id
+        if other.location.role != "primary" or (is_twin and not set(recorded) <= set(theirs)):
+            return False  # such a twin is an old backup, from before a move
+        return self._here not in recorded or _rank(other.place, theirs) > _rank(self._here, theirs)
+
+    def _is_original_away(self, known: Known) -> bool:
+        """An original that was moved has left its disk behind. One that is unplugged has not."""
+        if known.place == self._here or not known.disk or _is_same_file(self._log, known):
+            return False
+        disk = paths.to_os(known.disk)
+        return known.place in known.silent or not (os.path.isdir(disk) and os.path.ismount(disk))
+
+    def _behind(self) -> Finding:
+        assert self.lacks
+        witness = "this machine has seen"
+        if self.further:
+            witness = f"the replica at {self.further[0].place} has"
+        message = (
+            f"The archive at {self._here} lacks change {self.lacks.number}, of "
+            f"{self.lacks.time[:10]}, which {witness}, {_READ_ONLY}. It may be an old backup. "
+            "Connect the replicas and run 'preserve repair'. If no copy has the later changes, or "
+            "they are not wanted, run 'preserve repair --accept-loss'."
+        )
+        if self._known and self._known.place != self._here:
+            message += f" The archive was last used at {self._known.place}."
+        return Finding(BEHIND, LOG, message, "error")
+
+
+def _lacks(log: Log, head: Head) -> bool:
+    """An entry that is there and damaged is a matter for repair, and no sign of an old backup."""
+    if log.holds(head):
+        return False
+    return log.storage.size(entry_name(head.number)) is None or bool(log.trusted_head(head.number))
+
+
+def _has_passed(log: Log, head: Head) -> bool:
+    """Whether a log has an entry, or has since given it up on some other machine."""
+    if log.holds(head):
+        return True
+    with contextlib.suppress(DamageError):
+        for number in range(log.last_number(), 0, -1):
+            committed = log.entry(number)
+            if committed is None or committed.entry.time <= head.time:
+                break
+            if any(package.kind in (PROMOTE, ACCEPT_LOSS) for package in committed.entry.packages):
+                return True
+    return False
+
+
+def _remember_here(
+    log: Log, location: Location, known: Known | None, head: Head | None = None
+) -> None:
+    here = _place(log)
+    now = known or _first_sight(log)
+    if (now.place, now.file) != (here, file := file_identity(log.storage)):
+        now = replace(now, place=here, disk=mount_point(log.storage), file=file)
+    if head and _has_passed(log, now.head):
+        is_further = head.number > now.head.number or not log.holds(now.head)
+        now = replace(now, head=head) if is_further else now
+    now = replace(now, places=now.places | {here, *(copy.location for copy in location.copies)})
+    if now != recall(log.identity.id):
+        remember(now)
+
+
+def _first_sight(log: Log) -> Known:
+    storage = log.storage
+    return Known(
+        log.identity.id, _place(log), mount_point(storage), file_identity(storage), log.start
+    )
+
+
+def _is_same_file(log: Log, known: Known) -> bool:
+    """Some disks number their files anew when they are mounted, and chmod sets a change time."""
+    file = file_identity(log.storage)
+    return bool(file and known.file and (file[0] == known.file[0] or file[1] == known.file[1]))
+
+
+def _rank(place: str, places: Sequence[str]) -> int:
+    return places.index(place) if place in places else -1
+
+
+def _place(log: Log) -> str:
+    return paths.from_os(log.storage.location)
