@@ -148,8 +148,8 @@ class Browser:
             lambda view: (view.held(id_, qualifier), browse_file(view.catalogue, _ALBUM))
         )
 
-    def read(self, held: Held, start: int, end: int) -> Iterator[bytes]:
-        return content.part(self._storage, held, start, end)
+    def read(self, held: Held, start: int, end: int, resumes: bool = False) -> Iterator[bytes]:
+        return content.part(self._storage, held, start, end, resumes)
 
     def select(self, items: list[str]) -> selection.Contents:
         return self._look(lambda view: selection.select(view, items))

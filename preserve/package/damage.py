@@ -98,6 +98,14 @@ def has_notes(package: str) -> bool:
     return False
 
 
+def is_noted(name: str) -> bool:
+    """Say whether damage is noted of this stored file, in any copy."""
+    with contextlib.suppress(StorageError), open_observations() as database:
+        query = "SELECT 1 FROM damage WHERE package = ? AND name = ?"
+        return database.execute(query, _split(name)).fetchone() is not None
+    return False
+
+
 def _write(statement: str, rows: list[tuple[str, ...]]) -> None:
     # The reader has its own error to tell. The verdict says when the notes cannot be kept.
     if rows:

@@ -1,9 +1,10 @@
 """Read stored bytes for a download."""
 
+from collections import deque
 from collections.abc import Iterator
 
 from preserve.actions.viewing.view import Held
-from preserve.package.damage import note_damage
+from preserve.package.damage import is_noted, note_damage
 from preserve.package.read import verified
 from preserve.storage.native import CHUNK_BYTES, native_path
 from preserve.storage.protocol import MismatchError, MissingError, Storage
@@ -19,11 +20,13 @@ def whole(storage: Storage, held: Held) -> Iterator[bytes]:
     yield waiting
 
 
-def part(storage: Storage, held: Held, start: int, end: int) -> Iterator[bytes]:
-    """The bytes from `start` up to `end`. No checksum covers a part."""
+def part(storage: Storage, held: Held, start: int, end: int, resumes: bool) -> Iterator[bytes]:
+    """The bytes from `start` up to `end`, which may be the rest of a download that `resumes`."""
     if (start, end) == (0, held.size):
         yield from whole(storage, held)
         return
+    if resumes or is_noted(held.name):  # or a second try would complete a damaged file
+        deque(whole(storage, held), maxlen=0)
     if (size := storage.size(held.name)) != held.size:
         note_damage(storage, {held.name: held.sha256})
         raise MissingError(f"{held.name} is missing.") if size is None else MismatchError(held.name)

@@ -57,7 +57,9 @@ def file(visit: ThisVisit, id: str) -> Response:
     is_head = request.method == "HEAD"
     if not (is_head or span):
         check_first(visit, [held])
-    chunks = iter([b""]) if is_head else begun(visit, held.path, browser.read(held, start, end))
+    resumes = "if-range" in request.headers or "if-match" in request.headers
+    content = browser.read(held, start, end, resumes)
+    chunks = iter([b""]) if is_head else begun(visit, held.path, content)
     kind = held.mime if held.mime in _HARMLESS else "application/octet-stream"
     return StreamingResponse(chunks, 206 if span else 200, headers, kind)
 
