@@ -246,3 +246,25 @@ def test_a_preflight_says_in_plain_words_that_files_are_held_back(web, archive, 
     said = Page.at(client, f"/ingest/{transfer}").text
     assert "Preflight: 1 file is held back" in said
     assert "Paths that other content already has" in said
+
+
+def test_an_undone_ingest_says_so_until_it_is_brought_back(web, archive, staged):
+    client = web.client("curator", "PZ")
+    settled(client, transfer := begin(client, root=staged, folder="PZ"))
+    archive.undo(run(client, transfer, "start")["result"]["entries"][-1])
+    page = Page.at(client, f"/ingest/{transfer}")
+    assert "This ingest was undone" in page.text and "Stored" not in page.text
+    assert "Undone" in Page.at(client, "/ingest").text
+    assert client.get(f"/api/ingests/{transfer}").json()["state"] == "undone"
+    (back,) = page.tree.xpath("//a[starts-with(., 'Bring it back')]/@href")
+    Page.at(client, back).press("Undo")
+    assert "Stored 2 files" in Page.at(client, f"/ingest/{transfer}").text
+
+
+def test_what_an_ingest_is_said_to_be_outlasts_a_new_preflight(web, archive, staging, staged):
+    client = web.client("curator")
+    settled(client, transfer := begin(client, root=staged, folder="PZ"))
+    page = Page.at(client, f"/ingest/{transfer}")
+    label = "What this is (optional, for the log)"
+    page.fill({label: "Box 4"}).press("Check again"), settled(client, transfer)
+    assert Page.at(client, f"/ingest/{transfer}").field(label).value == "Box 4"

@@ -11,12 +11,15 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
+from preserve.actions.curate.runs import undone_runs
+from preserve.api.access import ask
 from preserve.api.archive import Archive
 from preserve.api.desk.shelf import new_place, place_called, shelf
 from preserve.api.reception.places import StagedFolder, look_in, resolve
 from preserve.api.reception.runner import Order
 from preserve.api.reception.transfers import GONE, Dossier, Transfer
 from preserve.api.reception.uploads import Uploads
+from preserve.index.catalogue import Catalogue
 from preserve.index.waiting import BUSY, TRANSFERS
 from preserve.model import clock, paths
 from preserve.model.errors import ConflictError, InputError, NotFoundError
@@ -35,6 +38,7 @@ class Reception:
     ) -> None:
         self.roots = roots
         self._location = archive.location
+        self._storage = archive._storage
         self._shelf = shelf(archive._storage, TRANSFERS)
         self._agent = agent
         self._scope = scope
@@ -79,7 +83,14 @@ class Reception:
         for name in os.listdir(self._shelf):
             with contextlib.suppress(NotFoundError):
                 found.append(self.dossier(name).read())
-        return sorted(found, key=lambda transfer: transfer.created, reverse=True)
+        found.sort(key=lambda transfer: transfer.created, reverse=True)
+        return ask(self._storage, lambda catalogue: [_in_log(catalogue, one) for one in found])
+
+    def transfer(self, id_: str) -> Transfer:
+        found = self.dossier(id_).read()
+        if found.state != "done":  # so that following its progress never waits for the catalogue
+            return found
+        return ask(self._storage, lambda catalogue: _in_log(catalogue, found))
 
     def dossier(self, id_: str) -> Dossier:
         dossier = Dossier(place_called(self._shelf, id_, GONE))
@@ -93,7 +104,11 @@ class Reception:
         return Uploads(self.dossier(id_), self._scope)
 
     def check(
-        self, id_: str, accept_changes: bool = False, store_as: StoreAs | None = None
+        self,
+        id_: str,
+        accept_changes: bool = False,
+        store_as: StoreAs | None = None,
+        message: str = "",
     ) -> Transfer:
         """Start a preflight, which writes nothing."""
         dossier = self.dossier(id_)
@@ -108,7 +123,7 @@ class Reception:
                 store_as=store_as,
                 started=False,
             )
-            return self._launch(dossier, busy, "", hold)
+            return self._launch(dossier, busy, message, hold)
 
     def start(self, id_: str, message: str) -> Transfer:
         """Ingest the files that the preflight saw. If they have changed, it is done again."""
@@ -142,13 +157,23 @@ class Reception:
         if transfer.root:
             self._configured(transfer.root)
         transfer = replace(transfer, progress=None, result=None, findings={}, note="")
+        transfer = replace(transfer, message=message or transfer.message)
         dossier.ask_to_stop(False)
         dossier.write(transfer)
         # Whoever starts it, it does what its owner's preflight showed.
         scope = transfer.scope if self._scope.all_collections else self._scope
-        order = Order(self._location, dossier.place, transfer, scope, self._agent, message)
+        order = Order(self._location, dossier.place, transfer, scope, self._agent)
         threading.Thread(target=_see_through, args=(order, hold.pop_all()), daemon=True).start()
         return transfer
+
+
+def _in_log(catalogue: Catalogue, transfer: Transfer) -> Transfer:
+    """Return a transfer as undone if its run is, wherever that was asked for."""
+    for number in transfer.result.entries[-1:] if transfer.result else ():
+        for run in catalogue.column("SELECT run FROM packages WHERE number = ?", number):
+            if undone_by := undone_runs(catalogue).get(run):
+                return replace(transfer, state="undone", undone_by=undone_by)
+    return transfer
 
 
 def _see_through(order: Order, hold: contextlib.ExitStack) -> None:

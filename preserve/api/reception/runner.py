@@ -44,7 +44,6 @@ class Order(Struct, frozen=True):
     transfer: Transfer
     scope: CollectionScope
     agent: str
-    message: str
 
 
 class Runner:
@@ -105,7 +104,7 @@ class Runner:
             store_as=self._transfer.store_as,
             dry_run=show is not None,
             agent=self._order.agent,
-            message=self._order.message,
+            message=self._transfer.message,
             confirm=self._note_outset,
             on_progress=self._progress,
             on_preview=show,

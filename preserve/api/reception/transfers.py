@@ -20,8 +20,9 @@ from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 _T = TypeVar("_T")
 
 State = Literal[
-    "receiving", "checking", "checked", "running", "done", "stopped", "failed", "interrupted"
-]
+    "receiving", "checking", "checked", "running", "done", "undone", "stopped", "failed",
+    "interrupted",
+]  # fmt: skip
 
 _PATIENCE_SECONDS = 20
 
@@ -32,7 +33,8 @@ class Transfer(Struct, frozen=True, kw_only=True):
     """`folder` lies below a staging `root`; with no root, it is where uploaded files are to go.
 
     `result` is the preflight's until the ingest is `started`, and has no findings: `findings`
-    counts them by level. `staged` stands for the files that the preflight saw.
+    counts them by level. `staged` stands for the files that the preflight saw. That it is
+    `undone`, and by which change, is read from the log and never stored.
     """
 
     id: str
@@ -44,6 +46,7 @@ class Transfer(Struct, frozen=True, kw_only=True):
     collections: tuple[str, ...] | None  # those that its owner was limited to
     accept_changes: bool = False
     store_as: StoreAs | None = None
+    message: str = ""
     started: bool = False
     progress: Progress | None = None
     result: IngestResult | None = None
@@ -51,6 +54,7 @@ class Transfer(Struct, frozen=True, kw_only=True):
     new_collections: list[str] = []
     staged: str = ""
     note: str = ""
+    undone_by: int = 0
 
     @property
     def scope(self) -> CollectionScope:

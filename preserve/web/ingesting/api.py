@@ -76,7 +76,7 @@ def begin_ingest(visit: ThisVisit, asked: NewIngest) -> Response:
 @allow("curator")
 @returns(Transfer)
 def read_ingest(visit: ThisVisit, transfer: str) -> Response:
-    return visit.json(reception_of(visit).dossier(transfer).read())
+    return visit.json(reception_of(visit).transfer(transfer))
 
 
 @router.delete("/api/ingests/{transfer}", status_code=204, summary="Forget it, with its uploads")

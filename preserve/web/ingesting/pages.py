@@ -68,7 +68,7 @@ def transfer_page(
 ) -> Response:
     reception = reception_of(visit)
     dossier = reception.dossier(transfer)
-    found = dossier.read()
+    found = reception.transfer(transfer)
     previews = dossier.previews() if found.state == "checked" else iter(())
     shown = list(itertools.islice(previews, (page - 1) * _PAGE, page * _PAGE + 1))
     by_kind = itertools.groupby(
@@ -116,13 +116,13 @@ def act(
             reception.stop(transfer)
             visit.tell("It will stop in a moment.")
         elif do == "check":
-            reception.check(transfer)
+            reception.check(transfer, message=message)
         else:  # each choice adds to those made before
             chosen = reception.dossier(transfer).read()
             if do == "accept":
-                reception.check(transfer, True, chosen.store_as)
+                reception.check(transfer, True, chosen.store_as, message)
             else:
-                reception.check(transfer, chosen.accept_changes, do)
+                reception.check(transfer, chosen.accept_changes, do, message)
     except ConflictError as error:  # such as a second press of the button
         visit.tell(str(error), "warning")
     return visit.redirect(f"/ingest/{transfer}")
