@@ -15,6 +15,7 @@ class StudyField(Struct, frozen=True, gc=False, kw_only=True):
     `archive` is the field's share of the term's values, and `others` are those of no field.
     `synced` is what both sides last agreed on, and `editors` made the database's changes since.
     The `state` says what a sync does: for `refused` and `apart` nothing, as the `note` explains.
+    `blocked` are the ways in which it cannot be copied, even by force.
     """
 
     name: str
@@ -26,6 +27,7 @@ class StudyField(Struct, frozen=True, gc=False, kw_only=True):
     others: list[str] = []
     editors: list[str] = []
     note: str = ""
+    blocked: list[Literal["pull", "push"]] = []
 
 
 class StudyRecord(Struct, frozen=True, gc=False):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -224,6 +224,9 @@ class Planner:
     def _shown(self, verdict: Verdict, others: list[str]) -> StudyField:
         merge = verdict.merge
         editors = [self._survey.editor(cell.login) for cell in merge.added_there if cell.login]
+        blocked: list[Literal["pull", "push"]] = [] if merge.is_writable else ["push"]
+        if verdict.state == "refused":
+            blocked.append("push" if merge.state == "push" else "pull")
         return StudyField(
             name=merge.name,
             term=merge.rule.term,
@@ -234,4 +237,5 @@ class Planner:
             others=others,
             editors=list(dict.fromkeys(editors)),
             note=verdict.note,
+            blocked=blocked,
         )

@@ -83,7 +83,6 @@ def test_an_item_that_is_published_again_is_back(web, held, archive):
 
 
 def test_a_replaced_version_says_so_and_leads_to_the_item(web, held, archive, staging):
-
     for size in ((30, 90), (20, 20), (10, 10)):
         staging.put(TRENCH, photograph("Trench", size=size))
         archive.ingest(staging, root=staging, accept_changes=True)
@@ -106,6 +105,14 @@ def test_a_folder_and_a_group_that_were_public_are_gone(web, held, archive, how)
     client = web.client()
     assert {reply.status_code for reply in at_folder(client, "PZ/field/finds/bw")} == {410}
     assert {status for id_ in (folder, held.group) for status, _ in answers(client, id_)} == {410}
+
+
+def test_a_purged_folder_gets_one_answer_on_every_route(web, held, archive):
+    folder = archive.show("PZ/field/finds").id
+    HIDINGS["purged"](archive, "PZ/field/finds")
+    client = web.client()
+    assert {reply.status_code for reply in at_folder(client, "PZ/field/finds")} == {404}
+    assert {status for status, _ in answers(client, folder)} == {404}
 
 
 def test_a_moved_folders_address_leads_to_where_it_is(web, held, archive):

@@ -55,6 +55,13 @@ def test_staff_see_sources_relations_fixity_and_history(web, held, archive, stag
     assert etree.fromstring(client.get(f"/lineage/{held.jar}").content).tag.endswith("svg")
 
 
+def test_history_does_not_call_an_earlier_version_removed(web, held, archive, staging):
+    staging.put(OTHER, "the second version")
+    archive.ingest(staging, root=staging, accept_changes=True)
+    page = words(web.client("reader").get(f"/{held.other}"))
+    assert "followed by added: version 2" in page and "removed: version" not in page
+
+
 def test_a_failed_audit_shows(web, held, archive):
     flip_a_bit(stored_file(archive, JAR))
     archive.audit()
@@ -90,6 +97,19 @@ def test_a_damaged_file_never_arrives_complete(web, archive, large, caplog):
     os.unlink(stored_file(archive, "PZ/large.bin"))
     response = web.client().get(large)
     assert (response.status_code, "packages/" in response.text) == (500, False)
+
+
+@pytest.mark.parametrize("who", ["a browser, cut off early", "a program, cut off at the damage"])
+def test_resuming_a_download_does_not_complete_a_damaged_file(web, archive, large, who):
+    client, rest = web.client(), {"Range": "bytes=2000000-"}
+    if "browser" in who:
+        rest["If-Range"] = client.head(large).headers["etag"]
+    assert client.get(large, headers=rest).content == LARGE[2_000_000:]
+    flip_a_bit(stored_file(archive, "PZ/large.bin"))
+    if "program" in who:
+        with pytest.raises(httpx2.RemoteProtocolError):
+            httpx2.get(web.url + large, trust_env=False)
+    assert client.get(large, headers=rest).status_code == 500
 
 
 @pytest.mark.parametrize("harm", [flip_a_bit, os.unlink])

@@ -89,6 +89,14 @@ def test_the_list_and_a_sync_keep_to_a_curators_collections(web, archive, ark):
     assert archive.show(B).metadata["creator"] == ["Li Wei"] and archive.show(OTHERS) == other
 
 
+def test_a_field_that_cannot_be_copied_is_listed_with_only_the_arrow_that_works(web, archive, ark):
+    archive.edit(B, set={"created": "1974/1977"})
+    page = Page.at(web.client("curator"), "/study")
+    assert "1 Fields that cannot be copied" in page.text and "cannot hold" in page.text
+    (arrow,) = page.buttons("Copy created")
+    assert arrow.get("aria-label").endswith("to the archive")
+
+
 def test_the_page_says_so_when_the_database_is_away(web, ark, tmp_path):
     (tmp_path / "study.db").rename(tmp_path / "elsewhere.db")
     page = Page.at(web.client("curator"), "/study")

@@ -27,13 +27,14 @@ def conflicts_page(visit: ThisVisit, page: Annotated[int, Query(ge=1)] = 1) -> R
         (record, field)
         for record in status.records
         for field in record.fields
-        if field.state == "conflict"
+        if field.state in ("conflict", "refused")
     ]
     return visit.page(
         "study/conflicts.html",
         studies=desk.studies(),
         status=status,
         fault=fault,
+        refused=len(conflicts) - status.conflicts,
         conflicts=conflicts[(page - 1) * _PAGE : page * _PAGE],
         page=page,
         has_more=len(conflicts) > page * _PAGE,
