@@ -52,9 +52,10 @@ class Watching(Located):
             if stopping.is_set():
                 raise CancelledError("Stopped.")
 
-        def ingest(selection: str, uploader: str | None) -> IngestResult:
+        def ingest(selection: str, uploader: str | None, remark: str) -> IngestResult:
+            why = f"{message} {remark}".strip()
             return cast("Archive", self).ingest(
-                selection, jobs=workers, agent=uploader, message=message, on_progress=on_progress
+                selection, jobs=workers, agent=uploader, message=why, on_progress=on_progress
             )
 
         schedule = Schedule(

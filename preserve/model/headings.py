@@ -1,6 +1,7 @@
 """What both the command line and the pages call a kind of finding, by its code."""
 
 HEADINGS = {
+    "avus-differ": "files whose AVUs in iRODS differ from the archive's values",
     "bag-invalid": "faults in a bag",
     "bag-warning": "oddities in a bag",
     "came-back": "our own records, which came back",

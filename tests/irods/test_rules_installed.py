@@ -7,15 +7,16 @@ import subprocess
 
 import pytest
 from irods.column import Like
+from irods.meta import iRODSMeta
 from irods.models import Collection, DataObject, DataObjectMeta
 
 from preserve.storage.irods.account import users_account
 from preserve.storage.irods.address import parse_address
 from preserve.storage.irods.signing_in import hang_up, sign_in
-from tests.actions.watch.running import Watches, once, states, until
+from tests.actions.watch.running import Watches, codes_of, once, states, until
 from tests.irods.scratch import Scratch
 from tests.irods.test_staging import ODD_NAMES
-from tests.irods.uploading import outcome, upload
+from tests.irods.uploading import accounts_of, outcome, upload
 from tests.trees import Tree, picture
 
 SCAN = "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif"
@@ -170,6 +171,19 @@ def test_nothing_is_marked_outside_staging_or_by_reading(inbox, on_real_server, 
     inbox.get("a.txt"), inbox.session.data_objects.chksum(path)
     assert outcome(inbox, "a.txt")["status"] == "archived"
     assert once(archive, inbox.address) == []
+
+
+def test_the_owner_outlasts_an_altered_mark_and_a_renaming(inbox, uploader, archive):
+    if uploader.name == (watcher := inbox.account.environment.user_name):
+        pytest.skip("set PRESERVE_TEST_IRODS_UPLOADER to a second user's settings")
+    for name in ("altered.txt", "sent.txt"):
+        upload(uploader.session, f"{inbox.path}/{name}", name.encode())
+    mark = iRODSMeta("preserve:status", "waiting", "director 1")
+    uploader.session.metadata.set(DataObject, f"{inbox.path}/altered.txt", mark)
+    inbox.session.data_objects.move(f"{inbox.path}/sent.txt", f"{inbox.path}/renamed.txt")
+    assert codes_of(once(archive, inbox.address)).count("uploader-differs") == 2
+    assert accounts_of(archive, "altered.txt") == {"director", uploader.name, watcher}
+    assert accounts_of(archive, "renamed.txt") == {uploader.name, watcher}
 
 
 def test_doctor_proves_that_the_rules_fire(inbox, archive):

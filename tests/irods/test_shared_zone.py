@@ -160,10 +160,10 @@ class TestOurAvus:
         with mishaps.hidden(scratch, colleague, name):
             me = scratch.account.environment.user_name
             colleague.acls.set(iRODSAccess("read", f"{scratch.path}/{name}", me))
-            archive.edit(DIARY, set={"subject": "Walls"})
+            archive.edit(DIARY, set={"coverage": "Walls"})
             (finding,) = (one for one in archive.audit().findings if one.code == "avus-differ")
             assert finding.path == DIARY
-            assert 'dcterms:subject is absent in iRODS, but "Walls" in' in finding.message
+            assert 'dcterms:coverage is absent in iRODS, but "Walls" in' in finding.message
             (check,) = (check for check in archive.doctor() if check.name == "iRODS AVUs")
             assert check.outcome == "warning"
         archive.edit(LIST, set={"subject": "Finds"})

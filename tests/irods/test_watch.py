@@ -3,6 +3,8 @@
 import time
 
 import pytest
+from irods.meta import iRODSMeta
+from irods.models import DataObject
 
 from preserve.actions.watch import loop, setbacks
 from preserve.storage.irods.account import users_account
@@ -12,9 +14,9 @@ from tests.faults import Interrupted, Stopped, through
 from tests.irods.scratch import write_environment
 from tests.irods.standin import BEING_WRITTEN, GOOD, STALE
 from tests.irods.test_staging import ODD_NAMES
-from tests.irods.uploading import Marking, outcome, upload
+from tests.irods.uploading import Marking, accounts_of, outcome, upload
 from tests.irods.wire import Refuse
-from tests.trees import assert_sound, counts, forget_cache, paths_in
+from tests.trees import assert_sound, counts, forget_cache, only, paths_in
 
 NEVER = 3600  # between sweeps, so that only a mark can bring a file in
 
@@ -68,6 +70,38 @@ def test_each_marked_upload_is_archived_in_its_uploaders_name(on_stand_in, archi
     running.stop()
     assert counts(archive.ingest(on_stand_in.address)) == {"unchanged": 3, "skipped": 1}
     assert_sound(archive)
+
+
+@pytest.mark.parametrize("marked", ["bob", "director", "alice"])
+def test_the_owner_and_the_watcher_are_recorded_whatever_the_mark_says(
+    on_stand_in, archive, bob, marked
+):
+    path = f"{on_stand_in.path}/A/report.txt"
+    upload(bob, sent := f"{path}.draft" if marked == "alice" else path, b"bob's own")
+    if marked == "alice":
+        on_stand_in.session.data_objects.move(sent, path)
+    elif marked == "director":
+        bob.metadata.set(DataObject, path, iRODSMeta("preserve:status", "waiting", "director 1"))
+    (batch,) = once(archive, on_stand_in.address, message="Inbox.")
+    assert accounts_of(archive, "A/report.txt") == {marked, "bob", "alice"}
+    (entry,) = archive.history("A/report.txt")
+    if marked == "bob":
+        assert "uploader-differs" not in codes_of([batch]) and entry.message == "Inbox."
+    else:
+        said = f"Marked as sent by {marked}, but in iRODS it belongs to bob."
+        finding = only(batch, "uploader-differs")
+        assert finding.path == "A/report.txt" and finding.message.startswith(said)
+        assert entry.message == f"Inbox. {said}"
+    assert_sound(archive)
+
+
+def test_they_are_also_recorded_under_an_agent_that_was_given(on_stand_in, archive, bob):
+    upload(bob, f"{on_stand_in.path}/A/watched.txt", b"first")
+    assert "uploader-differs" not in codes_of(once(archive, on_stand_in.address, agent="Desk"))
+    upload(bob, f"{on_stand_in.path}/A/ingested.txt", b"second")
+    archive.ingest(on_stand_in.address, agent="Desk")
+    for path in ("A/watched.txt", "A/ingested.txt"):
+        assert accounts_of(archive, path) == {"Desk", "bob", "alice"}
 
 
 def test_a_mark_has_only_its_own_folder_listed_and_only_its_file_read(

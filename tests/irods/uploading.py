@@ -53,3 +53,10 @@ def upload(session, path, content):
         session.collections.create(path.rpartition("/")[0])
     with session.data_objects.open(path, "w") as file:
         file.write(content)
+
+
+def accounts_of(archive, path):
+    """The people whom the provenance graph associates with the making of an item."""
+    query = f"""SELECT ?name {{ <{archive.show(path).id}> prov:wasGeneratedBy/prov:wasAssociatedWith
+        [ a prov:Person; rdfs:label ?name ] }}"""
+    return {str(row["name"]) for row in archive.query(query)}

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Container
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.actions.drafting import Drafting, Step
 from preserve.actions.ingest.describer import Describer
@@ -170,7 +171,7 @@ class Composer:
             item = Item(move.item.id, move.file.path, origin, moved_from=move.item.path)
             file = self._lookups.versions(item.id)[-1].file
             self._place(item, file, sidecar, move.item, move.restrictions)
-            self._drafting.used(_MOVING, item.id)
+            self._drafting.used(self._with_accounts(_MOVING, move.file.path), item.id)
             self.tally.moved += 1
             moved = Difference(item.id, item.path, "path", [item.moved_from], [item.path])
             self.tally.differences.append(moved)
@@ -279,7 +280,7 @@ class Composer:
             terms = before.terms if before else {}
         self._describer.give_rights(item.id, staged, is_new=not known, brought=restrictions)
         if not known:
-            self._drafting.generated(_TAKING_IN, item.id)
+            self._drafting.generated(self._with_accounts(_TAKING_IN, staged), item.id)
         if not is_aside(item.path):
             self._check_terms(item.path, terms)
         action: Action = "move" if item.moved_from else "change" if known else "add"
@@ -317,9 +318,17 @@ class Composer:
                 )
         self.tally.findings += faults(path, terms, inherited, rules)
 
+    def _with_accounts(self, step: Step, staged: str) -> Step:
+        """Add those whom iRODS vouches for, since an agent's name may be anyone's word."""
+        if not (spool := self._intake.staging.spool):
+            return step
+        owner, reader = people = spool.listing.accounts(self._intake.scan.files[staged])
+        note = f"In iRODS it belonged to {owner}, and was read by {reader}."
+        return replace(step, note=note, people=tuple(dict.fromkeys(people)))
+
     def _note_steps(self, file: FileVersion, copied: Copied, examined: Examined) -> None:
         id_, job = file.id, copied.job
-        self._drafting.generated(_TAKING_IN, id_)
+        self._drafting.generated(self._with_accounts(_TAKING_IN, job.file.path), id_)
         for step in (_HASHING, *steps_of(examined), *copied.checks):
             self._drafting.used(step, id_)
         for checksums in dict.fromkeys(one.file for one in job.expected):

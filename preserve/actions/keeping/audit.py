@@ -29,6 +29,7 @@ from preserve.actions.keeping.salvage import Salvage
 from preserve.actions.pool import Executor
 from preserve.actions.run import Author, Proposal, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.index.icat import audit_avus
 from preserve.index.viewer import Viewer
 from preserve.log.chain import Log
 from preserve.log.entries import LOG, PackageRef
@@ -207,6 +208,8 @@ class _Audit:
             if not (inspected.faults or inspected.not_checked):
                 self.journal.add(inspected.package.name)
         result.resumed, result.remaining = len(resumed), len(due) - result.packages
+        seen = {one.package.name: held and held[one.package.name] for one in self._inspected}
+        result.findings += audit_avus(catalogue, self._copy.storage, self._last, seen)
 
     def report(self, catalogue: Catalogue) -> None:
         # A purge may have deleted some packages while they were being read.

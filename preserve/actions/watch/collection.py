@@ -66,7 +66,7 @@ class CollectionInbox:
         return set(self._marks.values()) - self._dealt_with
 
     def owner(self, staging: Staging, file: StagedFile) -> str:
-        return self._short(file.owner) if isinstance(file, StagedObject) else ""
+        return file.owner if isinstance(file, StagedObject) else ""
 
     def lacks_outcome(self, staging: Staging, path: str, signature: str, state: str) -> bool:
         return self._outcomes.get(_logical(staging, path)) != (state, signature)
@@ -114,10 +114,8 @@ class CollectionInbox:
         if not (second.isascii() and second.isdecimal()):
             user, second = "", "0"
         path = below(self._address.path, marked.logical)
-        return Mark(path, marked.is_folder, self._short(user), int(second), marked.unit, now)
-
-    def _short(self, user: str) -> str:
-        return user.removesuffix(f"#{self._address.zone}")
+        uploader = self._address.short_name(user)
+        return Mark(path, marked.is_folder, uploader, int(second), marked.unit, now)
 
     def _explain(self, error: RefusedError) -> str:
         if error.code not in DENIED:

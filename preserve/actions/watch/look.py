@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from msgspec.structs import asdict
 
 from preserve.actions.ingest.holds import WAITING
+from preserve.actions.ingest.moves import common_folder
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import StagedFile, scan_staging
 from preserve.actions.watch.batches import areas_of, select
@@ -27,6 +28,10 @@ from preserve.model.watching import WatchResult
 
 _SHORT = "This bag is not complete. It goes in when it is, or as it is after an hour of no change."
 _TAKEN_BACK = "Held back. The ingest of this file was undone. Only 'ingest' puts it back."
+_WHY_MISMATCH = (
+    "It was renamed or overwritten by someone else, or its mark was altered. Both names are "
+    "recorded; ask them if that is unexpected."
+)
 
 
 class Look:
@@ -132,8 +137,10 @@ class Look:
         kept_out = (setback.finding for setback in memory.setbacks)
         held = {finding.path: finding.code for finding in kept_out if finding.level == "error"}
         selection = select(self._staging, self._scan, area, batch, self._archived, held)
+        others = self._of_other_owners(uploader, batch)
+        remark = _mismatch(uploader, " and ".join(others)) if others else ""
         try:
-            done = memory.asked.ingest(selection, uploader or None)
+            done = memory.asked.ingest(selection, uploader or None, remark)
         except CancelledError:
             raise
         except (PreserveError, OSError) as error:
@@ -158,8 +165,24 @@ class Look:
         ]
         memory.news(own)
         result.findings = own + memory.news(one for one in done.findings if one.path not in batch)
+        for owner, owned in others.items():
+            if stored := sorted(archived & owned):
+                message = f"{_mismatch(uploader, owner)} {_WHY_MISMATCH}"
+                result.findings.append(Finding("uploader-differs", common_folder(stored), message))
         result.unchanged = max(0, len(archived) - done.added - done.changed - done.moved)
         return _counted(result)
+
+    def _of_other_owners(self, uploader: str, batch: set[str]) -> dict[str, set[str]]:
+        """Return, by owner, the data objects whose marks name someone else."""
+        owned = defaultdict(set)
+        if self._staging.spool and not self._memory.asked.agent:
+            for path in batch:
+                owned[self._memory.inbox.owner(self._staging, self._scan.files[path])].add(path)
+        return {owner: owned[owner] for owner in sorted(owned.keys() - {uploader})}
+
+
+def _mismatch(uploader: str, owner: str) -> str:
+    return f"Marked as sent by {uploader}, but in iRODS it belongs to {owner}."
 
 
 def _counted(result: WatchResult) -> WatchResult:

@@ -27,14 +27,14 @@ _FINDINGS_REMEMBERED = 100_000
 
 
 class Asked(Struct, frozen=True, kw_only=True):
-    """`ingest` takes in a selection in the name of an agent. `agent` stands for every uploader."""
+    """`ingest` takes a selection, an agent and a remark to record. `agent` stands for everyone."""
 
     root: str | None
     exclude: tuple[str, ...]
     settle: float
     sweep: float
     agent: str | None
-    ingest: Callable[[Selection, str | None], IngestResult]
+    ingest: Callable[[Selection, str | None, str], IngestResult]
 
 
 class Memory:

@@ -35,6 +35,10 @@ class Address(Struct, frozen=True):
     def zone(self) -> str:
         return self.path.split("/")[1]
 
+    def short_name(self, user: str) -> str:
+        """Return `NAME#ZONE` without the zone, if that is this one."""
+        return user.removesuffix(f"#{self.zone}")
+
 
 def is_address(location: str) -> bool:
     """Whether a location is meant for iRODS, be it well formed or not."""

@@ -14,7 +14,7 @@ from irods.models import Collection, DataObject
 from msgspec import Struct
 
 from preserve.model import paths
-from preserve.storage.irods.failures import ABSENT, DENIED, TAKEN, RefusedError, allowing
+from preserve.storage.irods.failures import ABSENT, TAKEN, RefusedError, allowing
 from preserve.storage.irods.zone import Zone
 
 STALE, GOOD = "0", "1"  # every other status is a lock
@@ -97,15 +97,15 @@ def is_hidden(zone: Zone, path: str) -> bool:
     token = os.urandom(8).hex()
     avu = iRODSMeta("preserve:probe", token)
 
-    def is_denied(path: str) -> bool:
+    def is_absent(path: str) -> bool:
         try:
             zone.call(f"look for {path}", lambda s: s.metadata.remove(DataObject, path, avu))
         except RefusedError as error:
-            return error.code in DENIED
+            return error.code in ABSENT
         return False
 
     # A zone's policy may deny the call whether or not there is such an object.
-    return is_denied(path) and not is_denied(f"{paths.parent(path)}/{token}")
+    return not is_absent(path) and is_absent(f"{paths.parent(path)}/{token}")
 
 
 def collection_id(zone: Zone, path: str) -> int | None:

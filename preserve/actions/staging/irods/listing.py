@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import datetime
+from functools import cached_property
 from typing import Literal
 
 from irods.models import Collection, DataObject
@@ -23,7 +24,10 @@ _FOLDER = (Collection.id, Collection.name, Collection.modify_time)
 
 
 class StagedObject(StagedFile, frozen=True, gc=False):
-    """A data object, with its id for an inode. It is `stale` where no replica is good."""
+    """A data object, with its id for an inode. It is `stale` where no replica is good.
+
+    Its `owner` is the account that created it, which no user can alter.
+    """
 
     owner: str
     state: Literal["good", "locked", "stale"]
@@ -69,6 +73,15 @@ class Listing:
         rows = exact_rows(self.zone, _FOLDER, Collection.name == self.logical(folder))
         return self._folders(rows).get(folder)
 
+    def accounts(self, file: StagedFile) -> tuple[str, str]:
+        """Return the owner of a listed object, and the user who is signed in."""
+        assert isinstance(file, StagedObject)
+        return file.owner, self._user
+
+    @cached_property
+    def _user(self) -> str:
+        return self.root.short_name(self.zone.account.user)
+
     def holds(self, path: str) -> bool:
         return self.find(path)[0] is not None or self.folder_time(path) is not None
 
@@ -87,7 +100,7 @@ class Listing:
         id_, _, _, status, size, time, owner, zone = first[:8]
         is_locked = any(row[3] not in (STALE, GOOD) for row in replicas)
         return StagedObject(
-            *(path, size, _ns(time), _ns(time), id_, f"{owner}#{zone}"),
+            *(path, size, _ns(time), _ns(time), id_, self.root.short_name(f"{owner}#{zone}")),
             "locked" if is_locked else "good" if status == GOOD else "stale",
         )
 
