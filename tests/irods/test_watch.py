@@ -128,8 +128,8 @@ def test_a_folder_that_is_moved_in_is_taken_whole_and_unmarked(on_stand_in, arch
     batch = running.next_batch()
     assert (batch.added, batch.agent) == (2, "bob")
     until(lambda: outcome(on_stand_in, "trip") == {})
-    bob.collections.move(f"{on_stand_in.path}/trip", f"{on_stand_in.path}/journey")
-    assert counts(running.next_batch()) == {"moved": 2}
+    bob.collections.move(f"{on_stand_in.path}/trip/deep", f"{on_stand_in.path}/trip/deeper")
+    assert counts(running.next_batch()) == {"moved": 1}
 
 
 def test_with_no_rules_a_sweep_finds_uploads_and_the_owner_is_the_agent(scratch, archive):
