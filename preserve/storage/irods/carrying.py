@@ -68,9 +68,9 @@ class Carrier:
             differing = []
             for name in self._rows(DataObject, self._old):
                 with allowing({Code.CAT_GET_ROW_ERR}):
-                    had = self._zone.query(_OBJECT_AVU, *objects.at(self._old + name))
+                    avus = self._zone.query(_OBJECT_AVU, *objects.at(self._old + name))
                     if objects.replicas(self._zone, self._new + name):
-                        differing.append((self._new + name, set(had), set()))
+                        differing.append((self._new + name, set(avus), set()))
         for path, had, has in differing:
             self._add_avus(DataObject, path, had - has)
 
