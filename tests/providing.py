@@ -79,7 +79,7 @@ def commit(archive, *records, kind="harvest"):
         open_catalogue(Log.open(archive._storage)) as catalogue,
         start_run(catalogue, Author("tester", "")) as run,
     ):
-        run.commit(kind, lambda _: Proposal(list(records)))
+        run.commit(kind, lambda _: Proposal(list(records), opens={"source"}))
 
 
 def origin(base_url="https://museum.example/oai", identifier="oai:museum.example:1", **fields):

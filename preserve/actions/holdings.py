@@ -1,6 +1,7 @@
 """Report on the holdings. SQLite counts and sorts, spilling to disk, so memory stays flat."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import msgspec
@@ -10,6 +11,7 @@ from preserve.actions.ingest.observations import doubt_about
 from preserve.describe.companions import is_aside
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
+from preserve.model.changes import Group
 from preserve.model.files import Format
 from preserve.model.findings import Finding
 from preserve.model.holdings import Duplicates, FormatHolding
@@ -77,10 +79,23 @@ def shortcomings(lookups: Lookups) -> Iterator[Finding]:
 
 
 def duplicates(lookups: Lookups) -> Iterator[Duplicates]:
-    """Those that take up the most room first. Empty files are left out."""
-    rows = lookups.database.execute(_DUPLICATES)
+    """Those that take up the most room first. Empty files are left out.
+
+    So is a part of a rule-made group, such as a shapefile, unless the whole group has a double.
+    """
+    needed = _parts_of_unique_groups(lookups)
+    rows = (row for row in lookups.database.execute(_DUPLICATES) if row[2] not in needed)
     for (sha256, size), same in itertools.groupby(rows, lambda row: row[:2]):
-        yield Duplicates(sha256, size, [Link(*row[2:]) for row in same])
+        if len(items := [Link(*row[2:]) for row in same]) > 1:
+            yield Duplicates(sha256, size, items)
+
+
+def _parts_of_unique_groups(lookups: Lookups) -> set[str]:
+    by_content = defaultdict[frozenset[str], list[Group]](list)
+    for group in (group for group in lookups.groups() if group.rule):
+        parts = filter(None, map(lookups.current, group.members))
+        by_content[frozenset(part.file.sha256 for part in parts)].append(group)
+    return {id_ for alike in by_content.values() if len(alike) == 1 for id_ in alike[0].members}
 
 
 def _incomplete(lookups: Lookups) -> Iterator[Finding]:

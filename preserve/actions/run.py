@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 
 from msgspec import Struct
 
+from preserve.actions.visibility import CheckedChange, Opening, check_visibility
 from preserve.index.cache import RUNS
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import bring_up_to_date
@@ -51,12 +52,20 @@ class Proposal(Struct):
     """The records of a change, and the keys that they were worked out from.
 
     It has a `header` of its own only where it ends an undo, or was first made in another archive.
+    It makes nothing public, except in the ways that it `opens`.
     """
 
     records: list[Record] = []
     reads: set[str] = set()
     disposal: Disposal = Disposal()
     header: Header | None = None
+    opens: set[Opening] = set()
+
+    def checked(self, catalogue: Catalogue, header: Header) -> CheckedChange:
+        """The change as it may be committed, with whatever keeps private things private."""
+        return check_visibility(
+            catalogue, self.header or header, self.records, self.opens, self.disposal.written_off
+        )
 
 
 class Run:
@@ -78,27 +87,29 @@ class Run:
 
     def commit(
         self, kind: str, propose: Callable[[Header], Proposal], draft: Draft | None = None
-    ) -> None:
+    ) -> CheckedChange:
         """Commit what `propose` makes of the archive as it now stands, unless that is nothing.
 
-        A `draft` is given where files have already been copied into one.
+        A `draft` is given where files have already been copied into one. The result says what
+        the change showed the public, and what had to be kept from it.
         """
         for attempts_left in reversed(range(_ATTEMPTS)):
             self._catch_up()
             base = self.catalogue.head
             header = self._author.header(self.writer.run, kind, base.time)
             proposal = propose(header)
+            checked = proposal.checked(self.catalogue, header)
             if draft and not any(isinstance(one, HeldFile) for one in proposal.records):
                 self.writer.discard(draft)
                 draft = None
             if not proposal.records:
-                return
+                break
             self.study_files.before_commit(proposal.records)
             draft = draft or self.writer.draft(base)
-            change = Change(proposal.header or header, tuple(proposal.records))
+            change = Change(proposal.header or header, tuple(checked.records))
             try:
                 committed = self.writer.commit(
-                    draft, change, base, proposal.reads, proposal.disposal
+                    draft, change, base, proposal.reads | checked.reads, proposal.disposal
                 )
             except ConflictError:
                 if not attempts_left:
@@ -107,7 +118,8 @@ class Run:
             else:
                 self.entries.append(committed.entry.number)
                 self.catalogue.catch_up()
-                return
+                break
+        return checked
 
     def tidy(self) -> None:
         """Finish or clear away what stopped writers left, unless the log is damaged."""

@@ -10,7 +10,7 @@ from preserve.index.catalogue import Catalogue, SpoiltCacheError, open_catalogue
 from preserve.log.chain import Log
 from preserve.model import paths
 from preserve.model.errors import UsageError
-from preserve.model.results import OnProgress
+from preserve.model.results import ChangeResult, Confirm, OnProgress
 from preserve.storage.protocol import Storage
 
 if TYPE_CHECKING:
@@ -73,8 +73,36 @@ def as_reference(given: Place | None) -> str:
     return paths.from_os(text) if any("\ud800" <= one <= "\udfff" for one in text) else text
 
 
+def as_target(given: Place | None) -> str:
+    """What a change is to act on. Blank text, as from an unset variable, never means everything."""
+    reference = as_reference(given)
+    if not reference.strip().strip("/\\"):
+        raise UsageError(
+            'The path is empty, so nothing was done. Give an item or a folder, or "." for the '
+            "whole archive."
+        )
+    return reference
+
+
+def as_optional_target(given: Place | None) -> str:
+    """The same, for a verb that acts on the whole archive when it is given no path at all."""
+    return "" if given is None else as_target(given)
+
+
+def as_folder(given: Place) -> str:
+    """A folder on disk for a change to use. Blank text never means the working folder."""
+    if not (folder := os.fspath(given)).strip():
+        raise UsageError('The path is empty, so nothing was done. Give a folder, or "." for this.')
+    return folder
+
+
+def as_targets(given: Place | Iterable[Place]) -> tuple[str, ...]:
+    """What a change is to act on, for one or several."""
+    return tuple(map(as_target, as_references(given)))
+
+
 def as_references(given: Place | Iterable[Place]) -> tuple[str, ...]:
-    """The same for one or several."""
+    """Ids or paths, for one or several."""
     return tuple(map(as_reference, [given] if isinstance(given, str | os.PathLike) else given))
 
 
@@ -129,3 +157,21 @@ class Located:
 
         author, progress = Author.of(agent, message), on_progress or ignore
         return work_on(self._storage, lambda at: work(Job(at, author, dry_run, progress)))
+
+    def _change_once_confirmed(
+        self,
+        work: "Callable[[Job], ChangeResult]",
+        confirm: Confirm | None,
+        agent: str | None,
+        message: str,
+        dry_run: bool,
+        on_progress: OnProgress | None,
+    ) -> ChangeResult:
+        """Make a change that may show the public something, which `confirm` is told first."""
+        from preserve.actions.curate.previewed import announce
+
+        def announced(job: "Job") -> ChangeResult:
+            announce(job, work, confirm)
+            return work(job)
+
+        return self._change(announced, agent, message, dry_run, on_progress)

@@ -11,6 +11,7 @@ from preserve.api.access import (
     Place,
     again_if_spoilt,
     agree,
+    as_folder,
     as_jobs,
     as_reference,
     as_references,
@@ -155,7 +156,7 @@ class Archive(
         author = Author.of(agent, message)
         audience = Audience(confirm or agree, on_progress or ignore, on_preview or ignore)
         with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
-            asked = os.fspath(folder), replace(options, elsewhere=elsewhere), author, audience
+            asked = as_folder(folder), replace(options, elsewhere=elsewhere), author, audience
             return again_if_spoilt(lambda: ingest(self._storage, *asked))
 
     def compare(
@@ -203,7 +204,7 @@ class Archive(
             ):
                 scope = Viewer(lookups).scope(reference)
                 asked = Asked(
-                    scope, os.fspath(to), overwrite, with_metadata, derivatives, as_jobs(jobs)
+                    scope, as_folder(to), overwrite, with_metadata, derivatives, as_jobs(jobs)
                 )
                 result = restore(catalogue, lookups, asked, on_progress or ignore)
             result.findings += bypassed

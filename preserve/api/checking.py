@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from preserve.api.access import Located, Place, as_jobs, as_reference, ask, ask_each
+from preserve.api.access import Located, Place, as_jobs, as_optional_target, ask, ask_each
 from preserve.model.findings import Finding
 from preserve.model.holdings import CheckResult, Duplicates, FormatHolding
 from preserve.model.results import ChangeResult, OnProgress
@@ -30,7 +30,7 @@ class Checking(Located):
         from preserve.actions.checks.check import check
 
         return self._change(
-            lambda job: check(job, as_reference(path), only, as_jobs(jobs)),
+            lambda job: check(job, as_optional_target(path), only, as_jobs(jobs)),
             *(agent, message, dry_run, on_progress),
         )
 
@@ -57,7 +57,7 @@ class Checking(Located):
 
         def work(job: Job) -> ChangeResult:
             only = {file.id for file in unread_within(job.catalogue, "")} if unread else None
-            return identify_again(job, as_reference(path), as_jobs(jobs), published, only)
+            return identify_again(job, as_optional_target(path), as_jobs(jobs), published, only)
 
         return self._change(work, agent, message, dry_run, on_progress)
 

@@ -4,19 +4,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import TypeAlias, get_args
 
-from preserve.api.access import Located, Place, as_reference, as_references, ask_each
+from preserve.api.access import Located, Place, as_reference, as_target, as_targets, ask_each
 from preserve.index.viewer import Viewer
 from preserve.model.changes import HarmKind
 from preserve.model.errors import UsageError
 from preserve.model.paths import legible
-from preserve.model.results import ChangeResult, OnProgress
+from preserve.model.results import ChangeResult, Confirm, OnProgress
 from preserve.model.views import GroupInfo
 
 Values: TypeAlias = Mapping[str, str | Iterable[str]]
 
 
 class Curating(Located):
-    """Each makes one run, which `undo` takes back. With `dry_run`, nothing is written."""
+    """Each makes one run, which `undo` takes back. With `dry_run`, nothing is written.
+
+    A change that would show the public something first tells any `confirm` what, in `shown`.
+    """
 
     def edit(
         self,
@@ -47,7 +50,7 @@ class Curating(Located):
             *(Instruction("add", term, as_texts(texts)) for term, texts in (add or {}).items()),
         ]
         return self._change(
-            lambda job: edit(job, as_reference(path), instructions, recursive),
+            lambda job: edit(job, as_target(path), instructions, recursive),
             *(agent, message, dry_run, on_progress),
         )
 
@@ -64,7 +67,7 @@ class Curating(Located):
         """Make an ordered group. Its id is that of the result's differences."""
         from preserve.actions.curate.group import create_group
 
-        asked = as_texts(title)[0], as_references(members)
+        asked = as_texts(title)[0], as_targets(members)
         return self._change(
             lambda job: create_group(job, *asked), agent, message, dry_run, on_progress
         )
@@ -84,7 +87,7 @@ class Curating(Located):
         """Put items at the end of a group, take them out, or dissolve it."""
         from preserve.actions.curate.group import change_group
 
-        asked = as_reference(group), as_references(add), as_references(remove), dissolve
+        asked = as_target(group), as_targets(add), as_targets(remove), dissolve
         return self._change(
             lambda job: change_group(job, *asked), agent, message, dry_run, on_progress
         )
@@ -106,7 +109,7 @@ class Curating(Located):
         """Move an item or a folder to a path, or into a folder."""
         from preserve.actions.curate.move import move
 
-        asked = as_reference(source), as_reference(destination)
+        asked = as_target(source), as_target(destination)
         return self._change(lambda job: move(job, *asked), agent, message, dry_run, on_progress)
 
     def publish(
@@ -114,16 +117,33 @@ class Curating(Located):
         path: Place,
         *,
         original: bool | None = None,
+        positions: bool = False,
+        despite_access_rights: bool = False,
+        renew: bool = False,
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
+        confirm: Confirm | None = None,
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
-        """Publish the present version of an item, or of each in a folder or group."""
-        from preserve.actions.curate.publish import publish
+        """Publish the present version of an item, or of each in a folder or group.
 
-        asked = as_reference(path), original
-        return self._change(lambda job: publish(job, *asked), agent, message, dry_run, on_progress)
+        An original that holds positions is offered only with `positions`. An `accessRights` value
+        raises InputError, unless `despite_access_rights`. To `renew` is to publish again only
+        what is published, in the same version.
+        """
+        from preserve.actions.curate.publish import PublishOptions, publish
+
+        reference = as_target(path)
+        options = PublishOptions(original, positions, despite_access_rights, renew)
+        return self._change_once_confirmed(
+            lambda job: publish(job, reference, options),
+            confirm,
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
 
     def unpublish(
         self,
@@ -137,7 +157,7 @@ class Curating(Located):
         """Make an item private again, or each in a folder or group."""
         from preserve.actions.curate.publish import unpublish
 
-        asked = as_reference(path)
+        asked = as_target(path)
         return self._change(lambda job: unpublish(job, asked), agent, message, dry_run, on_progress)
 
     def restrict(
@@ -150,13 +170,33 @@ class Curating(Located):
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
+        confirm: Confirm | None = None,
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
-        """Bar an item, or a folder and all below it, from the public; or `lift` that."""
-        from preserve.actions.curate.restrict import restrict
+        """Bar an item, or a folder and all below it, from the public; or `lift` that.
 
-        asked = as_reference(path), as_texts(reason)[0], until and str(until), lift
-        return self._change(lambda job: restrict(job, *asked), agent, message, dry_run, on_progress)
+        With `until`, a lift takes effect after that day.
+        """
+        from preserve.actions.curate.restrict import lift_restrictions, restrict
+
+        references, why = [as_target(path)], as_texts(reason)[0]
+        last_day = None if until is None else str(until)
+        if not lift:
+            return self._change(
+                lambda job: restrict(job, references, why, last_day),
+                agent,
+                message,
+                dry_run,
+                on_progress,
+            )
+        return self._change_once_confirmed(
+            lambda job: lift_restrictions(job, references, last_day),
+            confirm,
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
 
     def undo(
         self,
@@ -165,12 +205,15 @@ class Curating(Located):
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
+        confirm: Confirm | None = None,
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
         """Take back the whole run that made a log entry."""
         from preserve.actions.curate.undo import undo
 
-        return self._change(lambda job: undo(job, number), agent, message, dry_run, on_progress)
+        return self._change_once_confirmed(
+            lambda job: undo(job, number), confirm, agent, message, dry_run, on_progress
+        )
 
     def correct(
         self,

@@ -14,6 +14,7 @@ from preserve.model.errors import (
     PreserveError,
     ReadOnlyError,
     StorageError,
+    UnavailableError,
     UnsupportedError,
     UsageError,
 )
@@ -53,6 +54,7 @@ from preserve.model.results import (
     Progress,
     RestoreResult,
     SchemaResult,
+    Shown,
 )
 from preserve.model.review_results import (
     Cluster,
@@ -156,6 +158,7 @@ __all__ = [
     "SchemaChange",
     "SchemaResult",
     "SchemaVersion",
+    "Shown",
     "Software",
     "SourceInfo",
     "SourcedValue",
@@ -170,6 +173,7 @@ __all__ = [
     "StudyResult",
     "Technical",
     "TombstoneInfo",
+    "UnavailableError",
     "UnsupportedError",
     "Upload",
     "UsageError",

@@ -1,10 +1,9 @@
 """The methods of `Archive` that hand a collection to another repository."""
 
-import os
 from collections.abc import Callable
 from typing import Literal
 
-from preserve.api.access import Located, Place, agree, as_jobs, as_reference, ask, ignore
+from preserve.api.access import Located, Place, agree, as_folder, as_jobs, as_target, ask, ignore
 from preserve.model.errors import UsageError
 from preserve.model.handover import ExportResult
 from preserve.model.results import OnProgress
@@ -44,8 +43,8 @@ class HandingOver(Located):
         if format not in ("folder", "zip", "tar"):
             raise UsageError(f'The format must be "folder", "zip" or "tar", not "{format}".')
         asked = Asked(
-            reference=as_reference(path),
-            to=os.fspath(to),
+            reference=as_target(path),
+            to=as_folder(to),
             recipient=recipient.strip(),
             layout=layout,
             form=format,

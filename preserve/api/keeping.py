@@ -11,8 +11,10 @@ from preserve.api.access import (
     Place,
     again_if_spoilt,
     agree,
+    as_folder,
     as_jobs,
-    as_reference,
+    as_optional_target,
+    as_target,
     ask,
     ask_each,
     ignore,
@@ -31,7 +33,7 @@ from preserve.model.keeping import (
     ReplicaInfo,
     ReplicateResult,
 )
-from preserve.model.results import ChangeResult, OnProgress
+from preserve.model.results import ChangeResult, Confirm, OnProgress
 from preserve.model.views import TombstoneInfo
 from preserve.storage import open_storage
 
@@ -67,7 +69,7 @@ class Keeping(Located):
         from preserve.actions.run import Author
 
         options = Options(
-            path=as_reference(path),
+            path=as_optional_target(path),
             replica=replica,
             all_copies=all_copies,
             quick=quick,
@@ -88,7 +90,7 @@ class Keeping(Located):
         """Start a replica in an empty place, or take on a copy of this archive that lies there."""
         from preserve.actions.keeping.replicas import add_replica
 
-        storage = open_storage(location)
+        storage = open_storage(as_folder(location))
         return self._change(
             lambda job: add_replica(job.catalogue, name, storage, job.author), agent, message
         )
@@ -205,15 +207,20 @@ class Keeping(Located):
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
+        confirm: Confirm | None = None,
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
         """Hide an item or a folder behind a tombstone; with `lift`, bring it back."""
         from preserve.actions.curate.withdraw import reinstate, withdraw
 
-        reference = as_reference(path)
-        return self._change(
+        reference = as_target(path)
+        return self._change_once_confirmed(
             lambda job: reinstate(job, reference) if lift else withdraw(job, reference, reason),
-            *(agent, message, dry_run, on_progress),
+            confirm if lift else None,
+            agent,
+            message,
+            dry_run,
+            on_progress,
         )
 
     def withdrawn(self) -> Iterator[TombstoneInfo]:
@@ -241,7 +248,7 @@ class Keeping(Located):
         """Destroy an item or a folder, or what the undone run of an entry brought, for good."""
         from preserve.actions.purge.purge import purge
 
-        reference = as_reference(path)
+        reference = as_optional_target(path)
         if bool(reference.strip("./\\")) == (run is not None):
             raise UsageError("Give an item or a folder to purge, or else --run, but not both.")
         target = reference if run is None else run

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from preserve.api.access import Located, Place, as_reference
+from preserve.api.access import Located, Place, as_optional_target
 from preserve.model.link_results import LinkCheckResult, LinkResult
 from preserve.model.results import OnProgress
 
@@ -23,7 +23,10 @@ class Linking(Located):
         """Link what is new or changed: in all records, below a path, or in a harvested source."""
         from preserve.linking.run import link
 
-        reference, names = as_reference(path), [rules] if isinstance(rules, str) else list(rules)
+        reference, names = (
+            as_optional_target(path),
+            [rules] if isinstance(rules, str) else list(rules),
+        )
         return self._change(
             lambda job: link(job, reference, names), agent, message, dry_run, on_progress
         )

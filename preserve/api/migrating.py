@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from preserve.api.access import Located, Place, as_jobs, as_reference
+from preserve.api.access import Located, Place, as_jobs, as_target
 from preserve.model.migration import MigrateResult
 from preserve.model.results import OnProgress
 
@@ -33,7 +33,7 @@ class Migrating(Located):
 
         given = [from_puid] if isinstance(from_puid, str) else from_puid
         puids = [puid.strip().lower() for puid in given]
-        asked = as_reference(path), to, puids, as_jobs(jobs, distributed)
+        asked = as_target(path), to, puids, as_jobs(jobs, distributed)
         with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
             return self._change(
                 lambda job: migrate(job, *asked, elsewhere), agent, message, dry_run, on_progress

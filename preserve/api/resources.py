@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, TypeVar
 
-from preserve.actions.viewing.view import View
 from preserve.api.archive import Archive
 from preserve.api.providing import ask_register
 from preserve.api.serving import ask_once_scrubbed
@@ -18,7 +17,6 @@ from preserve.index.public import Public
 from preserve.index.register import specs
 from preserve.index.register.former import FormerlyPublic
 from preserve.model.item_views import Gone
-from preserve.model.scope import NO_COLLECTIONS
 
 _T = TypeVar("_T")
 
@@ -94,7 +92,6 @@ class Resources:
 
     def schema_of_record(self, id_: str) -> dict[str, Any] | None:
         def work(catalogue: Catalogue) -> dict[str, Any] | None:
-            View(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
             public = Public(catalogue)
             found = public.item(id_) or public.record(id_)
             return schema_org.of_record(found, self._addresses) if found else None

@@ -4,7 +4,7 @@ import os
 
 from preserve.api.access import Located, Place, ask
 from preserve.model.changes import SchemaChange
-from preserve.model.results import OnProgress, SchemaResult
+from preserve.model.results import Confirm, OnProgress, SchemaResult
 from preserve.model.views import SchemaVersion
 
 
@@ -39,12 +39,16 @@ class Schemas(Located):
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
+        confirm: Confirm | None = None,
         on_progress: OnProgress | None = None,
     ) -> SchemaResult:
-        """Make a file the dictionary, and describe everything again under it."""
+        """Make a file the dictionary, and describe everything again under it.
+
+        `confirm` is asked first if it would show positions or folders' values on public items.
+        """
         from preserve.actions.schema.apply import apply_schema
 
         asked = os.fspath(file)
         return self._change(
-            lambda job: apply_schema(job, asked), agent, message, dry_run, on_progress
+            lambda job: apply_schema(job, asked, confirm), agent, message, dry_run, on_progress
         )

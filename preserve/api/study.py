@@ -4,7 +4,16 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, TypeAlias
 
-from preserve.api.access import Located, Place, as_reference, as_references, ask, ignore
+from preserve.api.access import (
+    Located,
+    Place,
+    as_reference,
+    as_references,
+    as_target,
+    as_targets,
+    ask,
+    ignore,
+)
 from preserve.model.errors import UsageError
 from preserve.model.results import OnProgress
 from preserve.model.study import StudyConnection, StudyCopy, StudyResult
@@ -45,7 +54,7 @@ class Studying(Located):
         from preserve.study.connect import Told, connect
 
         folders = _folder(files), _folder(settings)
-        told = Told(os.fspath(url), as_references(collections), login, *folders, file_address)
+        told = Told(os.fspath(url), as_targets(collections), login, *folders, file_address)
         return self._change(
             lambda job: connect(job, name, told, confirm), agent, message, dry_run, on_progress
         )
@@ -89,7 +98,7 @@ class Studying(Located):
         if create and way == "pull":
             raise UsageError("A pull makes no records.")
         order = Order(way, as_references(terms), "all" if force else "")
-        asked = Asked(study, as_references(items), order, create, confirm)
+        asked = Asked(study, as_targets(items), order, create, confirm)
         return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
 
     def resolve_study(
@@ -112,7 +121,7 @@ class Studying(Located):
         if keep not in ("archive", "study"):
             raise UsageError(f'The side to keep is "archive" or "study", not "{keep}".')
         order = Order("push" if keep == "archive" else "pull", as_references(terms), "conflicts")
-        asked = Asked(study, as_references(items), order, confirm=confirm)
+        asked = Asked(study, as_targets(items), order, confirm=confirm)
         return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
 
     def link_study(
@@ -129,7 +138,7 @@ class Studying(Located):
         """Say which record is an item's, such as `sph` and `PZ_12`. The next sync merges them."""
         from preserve.study.linking import link
 
-        asked = study, as_reference(item), module, as_reference(key)
+        asked = study, as_target(item), module, as_reference(key)
         return self._change(lambda job: link(job, *asked), agent, message, False, on_progress)
 
     def write_study_history(
@@ -146,7 +155,7 @@ class Studying(Located):
         from preserve.study.history import write_history
         from preserve.study.sync import Asked
 
-        asked = Asked(study, as_references(items))
+        asked = Asked(study, as_targets(items))
         return self._change(
             lambda job: write_history(job, asked), agent, message, dry_run, on_progress
         )

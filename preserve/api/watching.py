@@ -6,7 +6,7 @@ import threading
 from collections.abc import Generator, Iterable, Iterator
 from typing import TYPE_CHECKING, cast
 
-from preserve.api.access import Located, Place, as_jobs, as_references
+from preserve.api.access import Located, Place, as_folder, as_jobs, as_references
 from preserve.model.checks import Check
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.results import IngestResult, Progress
@@ -68,7 +68,7 @@ class Watching(Located):
 
         if folder is None:
             return scheduled(schedule.alone(once, stopping))
-        inbox = open_inbox(os.fspath(folder), self._storage)
+        inbox = open_inbox(as_folder(folder), self._storage)
         asked = Asked(
             root=None if root is None else os.fspath(root),
             exclude=as_references(exclude),

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from preserve.cli.options import authored, common, dry_run_option, report_option
-from preserve.cli.output import check_report_place, say, tell_findings
+import click
+
+from preserve.cli.options import authored, can_ask, common, dry_run_option, is_set, report_option
+from preserve.cli.output import check_report_place, say, tell, tell_findings
 from preserve.cli.progress import ProgressBar
 from preserve.cli.running import conclude
+from preserve.model.access import shown_words
 from preserve.model.amounts import count
-from preserve.model.results import ChangeResult, Difference
+from preserve.model.errors import UsageError
+from preserve.model.results import ChangeResult, Confirm, Difference
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -24,20 +28,56 @@ def run_change(method: Callable[..., ChangeResult], *arguments: Any, **options: 
     """Call a method of `Archive`, render its result, and exit.
 
     Of the `options`, `report` is for the findings, and `introduce` says what precedes the rest.
+    A `confirm` is called with the progress bar cleared.
     """
     report = options.pop("report", None)
     introduce = options.pop("introduce", lambda _: None)
     check_report_place(report)
     with ProgressBar() as bar:
+        if ask := options.get("confirm"):
+
+            def confirm(planned: ChangeResult) -> bool:
+                bar.clear()
+                return bool(ask(planned))
+
+            options["confirm"] = confirm
         result = method(*arguments, **options, on_progress=bar)
 
     def describe(result: ChangeResult) -> None:
         introduce(result)
         say_each_difference(result, lambda one: one.id)
         tell_findings(result.findings)
+        if result.shown:
+            _list_shown(
+                result, say, "The public would see" if result.dry_run else "The public now sees"
+            )
         say_outcome(result, count(result.changed, "record"), "change", "Changed")
 
     conclude(result, describe, report)
+
+
+def ask_on_a_terminal() -> Confirm | None:
+    """The question before a command whose very purpose is to make things public."""
+    return require_agreement if can_ask() else None
+
+
+def require_agreement(planned: ChangeResult) -> bool:
+    """Say what the public will see, and ask. With nobody to ask, only --yes goes ahead."""
+    tell_findings(planned.findings)
+    _list_shown(planned, tell, "The public will see")
+    if can_ask():
+        return click.confirm("Go ahead?", default=False, err=True)
+    if not is_set("yes"):
+        raise UsageError("Nothing was changed. To show the public that, add --yes.")
+    return True
+
+
+def _list_shown(result: ChangeResult, write: Callable[[str], None], start: str) -> None:
+    write(f"{start} {shown_words(result.shown)}:")
+    for shown in result.shown[:_SHOWN]:
+        write(f"  {shown.path}  ({shown.what})")
+    if (rest := len(result.shown) - _SHOWN) > 0:
+        write(f"  and {rest:,} more. With --dry-run and --json, all are listed.")
 
 
 def say_each_difference(result: ChangeResult, subject_of: Callable[[Difference], str]) -> None:

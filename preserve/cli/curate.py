@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.changes import changing, run_change
+from preserve.cli.changes import ask_on_a_terminal, changing, run_change
 from preserve.cli.look import reading
-from preserve.cli.options import common, complete_path, is_set, the_archive
-from preserve.cli.output import say, say_json
+from preserve.cli.options import can_ask, common, complete_path, is_set, the_archive
+from preserve.cli.output import say, say_json, tell_findings
 from preserve.model.amounts import count
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -120,13 +120,38 @@ def move(source: str, destination: str, **options: Any) -> None:
 @click.command()
 @_path
 @click.option("--original/--no-original", default=None, help="Offer the original file too, or not.")
+@click.option("--positions", is_flag=True, help="Offer originals, even if they hold positions.")
+@click.option("--despite-access-rights", is_flag=True, help="Publish items with accessRights too.")
+@click.option("--renew", is_flag=True, help="Publish again only what is published, as it is.")
 @changing
 def publish(path: str, **options: Any) -> None:
     """Make an item public, or all in a folder or group.
 
     This names its present version: later content stays private until it is published too.
     """
-    run_change(the_archive().publish, path, **options)
+    options["despite_access_rights"] |= is_set("yes")
+    if can_ask() and not options["dry_run"]:
+        options |= _publishing_answers(path, options)
+    run_change(the_archive().publish, path, **options, confirm=ask_on_a_terminal())
+
+
+def _publishing_answers(path: str, options: dict[str, Any]) -> dict[str, bool]:
+    """Ask about access rights and positions, where the items have any."""
+    from preserve.actions.curate.publish import ACCESS_RIGHTS, POSITION_WITHHELD
+
+    choices = {name: options[name] for name in ("original", "positions", "renew")}
+    planned = the_archive().publish(path, **choices, despite_access_rights=True, dry_run=True)
+    answers = {}
+    for option, code, question in (
+        ("despite_access_rights", ACCESS_RIGHTS, "Do these access rights allow publication?"),
+        ("positions", POSITION_WITHHELD, "Offer these originals, with their positions?"),
+    ):
+        found = [finding for finding in planned.findings if finding.code == code]
+        if found and not options[option] and (option != "positions" or options["original"]):
+            tell_findings(found)
+            is_needed = code == ACCESS_RIGHTS
+            answers[option] = click.confirm(question, default=False, abort=is_needed, err=True)
+    return answers
 
 
 @click.command()
@@ -141,11 +166,12 @@ def unpublish(path: str, **options: Any) -> None:
 @_path
 @click.option("--reason", default="", metavar="TEXT", help="Why. Default: the --message.")
 @click.option("--until", metavar="DATE", help="Its last day. Default: none.")
-@click.option("--lift", is_flag=True, help="End the restriction instead.")
+@click.option("--lift", is_flag=True, help="End its restrictions: now, or after --until.")
 @changing
 def restrict(path: str, reason: str, **options: Any) -> None:
     """Keep an item or a folder private, whatever is published."""
-    run_change(the_archive().restrict, path, reason=reason or options["message"], **options)
+    options["reason"] = reason or options["message"]
+    run_change(the_archive().restrict, path, **options, confirm=ask_on_a_terminal())
 
 
 @click.command()
@@ -156,4 +182,4 @@ def undo(number: int, **options: Any) -> None:
 
     NUMBER is any of its entries in 'preserve log'.
     """
-    run_change(the_archive().undo, number, **options)
+    run_change(the_archive().undo, number, **options, confirm=ask_on_a_terminal())

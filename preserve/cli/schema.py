@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from preserve.cli.changes import changing, run_change
+from preserve.cli.changes import changing, require_agreement, run_change
 from preserve.cli.look import say_entry
 from preserve.cli.options import common, is_set, the_archive
 from preserve.cli.output import say, say_encoded, say_json
@@ -61,7 +61,9 @@ def apply(file: str, **options: Any) -> None:
         )
         _say_changes(result.changes, "  ")
 
-    run_change(the_archive().apply_schema, file, introduce=introduce, **options)
+    run_change(
+        the_archive().apply_schema, file, introduce=introduce, confirm=require_agreement, **options
+    )
 
 
 @schema.command()

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from preserve.cli.changes import changing, run_change
+from preserve.cli.changes import ask_on_a_terminal, changing, run_change
 from preserve.cli.options import (
     authored,
     can_ask,
@@ -41,7 +41,7 @@ def withdraw(path: str | None, list_all: bool, **options: Any) -> None:
         raise UsageError("Give an item or a folder, or else --list.")
     if path is not None:
         options["reason"] = options["reason"] or options["message"]
-        run_change(the_archive().withdraw, path, **options)
+        run_change(the_archive().withdraw, path, **options, confirm=ask_on_a_terminal())
     for one in the_archive().withdrawn():
         if is_set("json"):
             say_json(one)

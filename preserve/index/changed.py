@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import msgspec
 
 from preserve.index.catalogue import Catalogue
+from preserve.index.embargoes import all_last_days
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import Linked
 from preserve.index.lookups import within
+from preserve.model.access import AVAILABLE
 from preserve.model.changes import Description, Folder, Item, Rights
 from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested, HarvestSource
@@ -19,7 +21,7 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
 
     What a new dictionary or a purge does to all items is the caller's to notice.
     """
-    inherited = Inheritance(catalogue).terms
+    inherited = (*Inheritance(catalogue).terms, AVAILABLE)
     passing_down = set(_embargoed(catalogue, *sorted((then, today))))
     subjects, folders, linked = set(passing_down), set[str](), Linked(catalogue)
     for package in catalogue.packages("number > ? AND damage = ''", number):
@@ -43,7 +45,9 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
                 passing_down.add(record.subject)
             # By field and not by kind, so that a new kind of record is never missed.
             subjects.update(getattr(record, key, "") for key in ("item", "subject"))
-    folders.update(folder.path for folder in map(catalogue.folder, passing_down) if folder)
+    # An item passes its restrictions to a folder that has the same path.
+    places = (catalogue.folder(id_) or catalogue.item(id_) for id_ in passing_down)
+    folders.update(place.path for place in places if place)
     for path in folders:
         condition, values = within("path", path)
         subjects.update(catalogue.column(f"SELECT id FROM items WHERE {condition}", *values))
@@ -69,8 +73,4 @@ def _looks_new(catalogue: Catalogue, source: HarvestSource, number: int) -> bool
 def _embargoed(catalogue: Catalogue, first: str, last: str) -> Iterator[str]:
     """The subjects with a restriction that ends between two days."""
     if first != last:
-        yield from catalogue.column(
-            "SELECT subject FROM rights, json_each(CAST(record AS TEXT), '$.restrictions') "
-            "WHERE json_extract(value, '$.until') BETWEEN ? AND ?",
-            *(first, last),
-        )
+        yield from (subject for subject, day in all_last_days(catalogue) if first <= day <= last)

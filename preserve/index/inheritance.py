@@ -1,32 +1,64 @@
-"""What items take from the folders above them."""
+"""What items take from the folders above them: values and restrictions."""
 
 from functools import lru_cache
+from typing import TypeAlias
+
+from msgspec.structs import replace
 
 from preserve.index.lookups import Lookups
-from preserve.model import paths
+from preserve.model import clock, paths
+from preserve.model.access import embargoes, in_effect
 from preserve.model.changes import Restriction
-from preserve.model.values import Terms, in_force
+from preserve.model.values import Terms, Value, in_force
+
+# These are inherited as one set, so that a licence never shows beside terms that contradict it.
+RIGHTS_TERMS = frozenset(("rights", "license", "rightsHolder", "accessRights"))
+
+# For each term: the folder that gives it, and all that folder's values in force.
+_Inherited: TypeAlias = dict[str, tuple[str, Terms]]
 
 
 class Inheritance:
     """The inherited values and restrictions of one moment. It remembers the folders it has met."""
 
-    def __init__(self, lookups: Lookups, terms: tuple[str, ...] | None = None) -> None:
+    def __init__(
+        self, lookups: Lookups, terms: tuple[str, ...] | None = None, today: str = ""
+    ) -> None:
         self._lookups = lookups
         if terms is None:
             dictionary = lookups.dictionary()
             terms = dictionary.rules.terms.inherited if dictionary else ()
         self.terms = terms
-        self._passed_down = lru_cache(maxsize=4096)(self._collect)
+        self._rights_terms = RIGHTS_TERMS.intersection(terms)
+        self._today = today or clock.now()[:10]
+        self._values_in = lru_cache(maxsize=4096)(self._collect_values)
+        self._restrictions_in = lru_cache(maxsize=4096)(self._collect_restrictions)
 
-    def values(self, path: str, own: Terms) -> dict[str, tuple[str, Terms]]:
-        """For each inherited term that is not among its own: the nearest folder, and its terms."""
-        inherited, _ = self._passed_down(paths.parent(path))
-        return {term: found for term, found in inherited.items() if term not in own}
+    def own(self, path: str, own: Terms) -> Terms:
+        """Its own values, with embedded rights overridden where a folder above states rights."""
+        stated = self._rights_terms.intersection(self._values_in(paths.parent(path)))
+        if stated <= {"accessRights"}:  # which says nothing of who owns a work
+            return own
+        outranked = self._rights_terms.intersection(own)
+        return own | {term: tuple(map(_outranked, own[term])) for term in outranked}
+
+    def values(self, path: str, own: Terms) -> _Inherited:
+        """For each term that it inherits: the nearest folder that gives it, and its terms."""
+        inherited = self._values_in(paths.parent(path))
+        if not inherited:
+            return {}
+        said = {term for term in own if term not in self._rights_terms}
+        for term in self._rights_terms.intersection(own):
+            by_people = [value for value in own[term] if value.source != "embedded"]
+            if not all(value.overridden for value in by_people):
+                said |= self._rights_terms
+            elif by_people:  # a curator's removal bars this term alone
+                said.add(term)
+        return {term: found for term, found in inherited.items() if term not in said}
 
     def in_force(self, path: str, own: Terms) -> Terms:
         """Its own values that are in force, and those that it inherits."""
-        terms = in_force(own)
+        terms = in_force(self.own(path, own))
         for term, (_, given) in self.values(path, own).items():
             terms[term] = given[term]
         return terms
@@ -38,23 +70,40 @@ class Inheritance:
 
     def restrictions_on(self, subject: str, path: str) -> tuple[Restriction, ...]:
         """Its own restrictions, and then those of the folders above it."""
-        rights = self._lookups.rights(subject)
-        return (*(rights.restrictions if rights else ()), *self.restrictions(path))
+        # Where a file and a folder share a path, a restriction on either covers both.
+        here = dict.fromkeys((subject, *self._lookups.ids_at(path)))
+        own = (bar for id_ in here for bar in self.own_restrictions(id_))
+        return (*own, *self.restrictions(path))
 
     def restrictions(self, path: str) -> tuple[Restriction, ...]:
         """The restrictions on all the folders above a path."""
-        return self._passed_down(paths.parent(path))[1]
+        return self._restrictions_in(paths.parent(path))
 
-    def _collect(self, path: str) -> tuple[dict[str, tuple[str, Terms]], tuple[Restriction, ...]]:
-        inherited: dict[str, tuple[str, Terms]] = {}
-        restrictions: tuple[Restriction, ...] = ()
+    def own_restrictions(self, subject: str) -> list[Restriction]:
+        """Those recorded for a subject, and the embargo of an `available` date in the future."""
+        rights = self._lookups.rights(subject)
+        available = self._lookups.available(subject)
+        future = in_effect(embargoes(available), self._today) if available else ()
+        return [*(rights.restrictions if rights else ()), *future]
+
+    def _collect_values(self, path: str) -> _Inherited:
+        inherited: _Inherited = {}
         for above in (path, *paths.ancestors(path)):
-            if (folder := self._lookups.folder_at(above)) is None:
-                continue
-            if description := self._lookups.description(folder.id):
+            folder = self._lookups.folder_at(above)
+            if description := folder and self._lookups.description(folder.id):
                 given = in_force(description.terms)
-                for term in given.keys() & self.terms:
+                offered = given.keys() & self.terms
+                if not self._rights_terms.isdisjoint(inherited):
+                    offered -= self._rights_terms
+                for term in offered:
                     inherited.setdefault(term, (above, given))
-            if rights := self._lookups.rights(folder.id):
-                restrictions += rights.restrictions
-        return dict(sorted(inherited.items())), restrictions
+        return dict(sorted(inherited.items()))
+
+    def _collect_restrictions(self, path: str) -> tuple[Restriction, ...]:
+        above = (path, *paths.ancestors(path))
+        subjects = (id_ for folder in above for id_ in self._lookups.ids_at(folder))
+        return tuple(bar for id_ in subjects for bar in self.own_restrictions(id_))
+
+
+def _outranked(value: Value) -> Value:
+    return replace(value, overridden=True) if value.source == "embedded" else value

@@ -25,6 +25,7 @@ from preserve.model.changes import (
     Publication,
     Rights,
 )
+from preserve.model.values import Value
 
 _T = TypeVar("_T")
 
@@ -36,6 +37,8 @@ COUNTS = (
     "NOT EXISTS (SELECT 1 FROM retracted WHERE retracted.item = versions.item "
     "AND file = versions.item || '.v' || versions.version)"
 )
+# Whether a description may have the term `available`. An index in schema.sql has this condition.
+HAS_AVAILABLE = """instr(record, CAST('"available":' AS BLOB))"""
 
 
 class Converted(Struct, frozen=True):
@@ -159,6 +162,12 @@ class Lookups:
         condition, values = within("path", folder)
         return self.items(f"{condition} ORDER BY path", *values)
 
+    def in_path_order(self, items: list[str]) -> list[str]:
+        """Those of these ids that name an item with a file, in order of path."""
+        listed = "id IN (SELECT value FROM json_each(?))"
+        query = f"SELECT id FROM items WHERE {listed} AND version > 0 ORDER BY path"
+        return self.column(query, msgspec.json.encode(items).decode())
+
     def count_items(self, folder: str) -> int:
         """How many items lie at or below a path."""
         condition, values = within("path", folder)
@@ -206,9 +215,17 @@ class Lookups:
         ]
 
     def publication(self, item: str) -> Publication:
-        query = "SELECT version, original FROM publications WHERE item = ?"
-        version, original = self.database.execute(query, (item,)).fetchone() or (0, False)
-        return Publication(item, version, bool(original))
+        query = "SELECT record FROM publications WHERE item = ?"
+        return self._record(Publication, query, item) or Publication(item, 0)
+
+    def published_within(self, folder: str) -> Iterator[str]:
+        """The ids of the published items at or below a path, in order, restricted or not."""
+        condition, values = within("path", folder)
+        query = (
+            "SELECT id FROM items CROSS JOIN publications ON item = id "
+            f"WHERE publications.version > 0 AND {condition} ORDER BY path"
+        )
+        return (id_ for (id_,) in self.database.execute(query, values))
 
     def items_holding(self, sha256: str) -> Iterator[Item]:
         """The items whose present content is these bytes, oldest first."""
@@ -229,6 +246,13 @@ class Lookups:
 
     def folder_at(self, path: str) -> Folder | None:
         return next(self._folders("path = ?", path), None)
+
+    def ids_at(self, path: str) -> list[str]:
+        """The id of the item or the folder at a path. An archive may have one of each there."""
+        query = (
+            "SELECT id FROM items WHERE path = ?1 UNION ALL SELECT id FROM folders WHERE path = ?1"
+        )
+        return self.column(query, path)
 
     def folders_from(self, staged: str) -> list[Folder]:
         """The folders that a staged one became: the one at its path, and any moved from there."""
@@ -265,6 +289,12 @@ class Lookups:
         """The latest description, holding all the subject's terms."""
         query = "SELECT record FROM descriptions WHERE subject = ?"
         return self._record(Description, query, subject)
+
+    def available(self, subject: str) -> tuple[Value, ...]:
+        """A subject's own values of `available`. Few have any, so the rest are not decoded."""
+        query = f"SELECT record FROM descriptions WHERE subject = ? AND {HAS_AVAILABLE}"
+        description = self._record(Description, query, subject)
+        return description.terms.get("available", ()) if description else ()
 
     def rights(self, subject: str) -> Rights | None:
         return self._record(Rights, "SELECT record FROM rights WHERE subject = ?", subject)

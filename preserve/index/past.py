@@ -3,6 +3,7 @@
 import sqlite3
 
 from preserve.index.lookups import Lookups
+from preserve.model import paths
 
 # Tables whose rows are replaced, with the columns that they are sought by, the subject's first.
 _REPLACED = {
@@ -98,3 +99,14 @@ def last_known_as(lookups: Lookups, reference: str) -> str | None:
         reference,
     )
     return found[0] if found else None
+
+
+def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
+    """The ids of the folders that lay above a removed item or folder, and have changed since."""
+    query = (
+        "SELECT path, until FROM past_items WHERE id = ?1 UNION ALL "
+        "SELECT path, until FROM past_folders WHERE id = ?1 ORDER BY until DESC LIMIT 1"
+    )
+    path, removal = lookups.database.execute(query, (subject,)).fetchone() or ("", 0)
+    query = "SELECT id FROM past_folders WHERE path = ?1 AND since < ?2 AND until >= ?2"
+    return [id_ for above in paths.ancestors(path) for id_ in lookups.column(query, above, removal)]

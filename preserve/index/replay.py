@@ -91,7 +91,7 @@ class Replay:
         for one in records[Conversion]:
             self._put("conversions", (one.item, one.id, self._package, _encode(one)))
         for one in records[Publication]:
-            self._put("publications", (one.item, one.version, one.original))
+            self._put("publications", (one.item, one.version, _encode(one)))
         for retraction in records[Retraction]:
             self._put_retraction(retraction)
         for tombstone in records[Tombstone]:

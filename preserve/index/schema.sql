@@ -182,12 +182,14 @@ CREATE TABLE retracted (
 CREATE TABLE publications (
     item TEXT PRIMARY KEY,
     version INTEGER NOT NULL,
-    original INTEGER NOT NULL,
+    record BLOB NOT NULL,
     since INTEGER NOT NULL
 );
 
 -- Each record is the latest one, holding all the terms that its subject has.
 CREATE TABLE descriptions (subject TEXT PRIMARY KEY, record BLOB NOT NULL, since INTEGER NOT NULL);
+CREATE INDEX descriptions_with_available ON descriptions (subject)
+    WHERE instr(record, CAST('"available":' AS BLOB));
 
 CREATE TABLE rights (subject TEXT PRIMARY KEY, record BLOB NOT NULL, since INTEGER NOT NULL);
 

@@ -17,8 +17,9 @@ from preserve.model import clock, ids, paths
 from preserve.model.access import in_effect
 from preserve.model.changes import Folder, Group, Item, Rights
 from preserve.model.errors import NotFoundError
+from preserve.model.positions import is_offered
 from preserve.model.terms import TERMS
-from preserve.model.values import Terms, Value
+from preserve.model.values import Value
 from preserve.model.views import (
     ConversionInfo,
     FolderInfo,
@@ -135,8 +136,13 @@ class Viewer:
         file = versions[-1].file
         values = self._values(item.id, item.path)
         rights = lookups.rights(item.id) or Rights(item.id)
-        restrictions = [*rights.restrictions, *self._inheritance.restrictions(item.path)]
+        restrictions = list(self._inheritance.restrictions_on(item.id, item.path))
         published = lookups.publication(item.id)
+        offered = any(
+            is_offered(published, stored.file)
+            for stored in versions
+            if stored.file.version == published.version
+        )
         in_force = (
             {term: [one for one in given if not one.overridden] for term, given in values.items()}
             if self._linked.match_ids(item.id)
@@ -167,9 +173,7 @@ class Viewer:
                 *self._links([one.item for one in lookups.derivatives(item.id)]),
                 *(_conversion(item, one) for one in lookups.conversions(item.id)),
             ],
-            published=PublicationInfo(published.version, published.original)
-            if published.version
-            else None,
+            published=PublicationInfo(published.version, offered) if published.version else None,
             public=bool(published.version) and not in_effect(restrictions, clock.now()[:10]),
             groups=[self.group(group) for group in lookups.groups_of(item.id)],
             rights=list(rights.statements),
@@ -188,7 +192,7 @@ class Viewer:
             metadata=_in_force(values),
             values=values,
             rights=list(rights.statements),
-            restrictions=[*rights.restrictions, *self._inheritance.restrictions(folder.path)],
+            restrictions=list(self._inheritance.restrictions_on(folder.id, folder.path)),
         )
 
     def group(self, group: Group) -> GroupInfo:
@@ -206,10 +210,10 @@ class Viewer:
 
     def _values(self, subject: str, path: str) -> dict[str, list[SourcedValue]]:
         description = self._lookups.description(subject)
-        own: Terms = description.terms if description else {}
+        own = self._inheritance.own(path, description.terms) if description else {}
         values = {term: [_sourced(value, "") for value in given] for term, given in own.items()}
         for term, (folder, given) in self._inheritance.values(path, own).items():
-            values[term] = [_sourced(value, folder) for value in given[term]]
+            values[term] = [_sourced(value, folder) for value in given[term]] + values.get(term, [])
         return dict(sorted(values.items(), key=lambda pair: _ORDER.get(pair[0], len(_ORDER))))
 
     def _links(self, items: Sequence[str]) -> list[Link]:

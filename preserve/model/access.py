@@ -1,21 +1,72 @@
 """Whether an item may be seen by the public."""
 
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
+from functools import lru_cache
 
+from preserve.model.amounts import count
 from preserve.model.changes import Publication, Restriction
+from preserve.model.edtf import first_day
+from preserve.model.results import Shown
+from preserve.model.values import Value
+
+AVAILABLE = "available"
+
+_NEVER = "9999-12-31"
+_YEAR = re.compile(r"(?<!\d)2\d{3}(?!\d)", re.ASCII)
 
 
 def in_effect(restrictions: Iterable[Restriction], today: str) -> list[Restriction]:
     """Those that have not run out. One holds to the end of its last day, in UTC."""
-    return [one for one in restrictions if not one.until or today <= one.until]
+    return [bar for bar in restrictions if today <= end_of(bar)]
+
+
+def end_of(*restrictions: Restriction) -> str:
+    """The last day on which any of these holds, as text that sorts. With none, it is empty."""
+    return max((bar.until or _NEVER for bar in restrictions), default="")
+
+
+def embargoes(available: Iterable[Value]) -> list[Restriction]:
+    """The restrictions, past or present, that the values of the term `available` amount to."""
+    return [bar for value in available if not value.overridden and (bar := _embargo(value.text))]
+
+
+@lru_cache(maxsize=1024)
+def _embargo(available: str) -> Restriction | None:
+    from preserve.model.dates import parse_date
+
+    if (start := first_day(available) or first_day(parse_date(available) or "")) is None:
+        # A date that cannot be read for sure, such as 01/02/2035, holds for all its year.
+        years = _YEAR.findall(available)
+        return Restriction(f"Available from {available}", f"{max(years)}-12-31") if years else None
+    eve = max(date.fromisoformat(start), date(1, 1, 2)) - timedelta(days=1)
+    return Restriction(f"Available from {available}", eve.isoformat())
 
 
 def publication_words(publication: Publication) -> list[str]:
     """A publication for a list of differences: nothing where there is none."""
     offered = "with the original file" if publication.original else "without the original file"
+    if publication.positions:
+        offered += " and its positions"
     return [f"version {publication.version}, {offered}"] if publication.version else []
 
 
 def restriction_words(restrictions: Iterable[Restriction]) -> list[str]:
     """Each restriction's reason and end."""
-    return [one.reason + (f" (until {one.until})" if one.until else "") for one in restrictions]
+    return [bar.reason + (f" (until {bar.until})" if bar.until else "") for bar in restrictions]
+
+
+def shown_words(shown: Sequence[Shown]) -> str:
+    """What the public gains, as the object of a sentence: "3 items and 1 original file"."""
+    kinds = Counter(entry.what for entry in shown)
+    both = kinds["item and original"]
+    amounts = (
+        (kinds["item"] + both, "{}", "item"),
+        (kinds["original"] + both, "{}", "original file"),
+        (kinds["positions"], "positions on {}", "public item"),
+        (kinds["more values"], "more values on {}", "public item"),
+    )
+    parts = [words.format(count(number, noun)) for number, words, noun in amounts if number]
+    return " and ".join(parts) or "nothing new"

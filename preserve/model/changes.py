@@ -229,11 +229,19 @@ class Identification(Line, frozen=True, tag="identification"):
 
 
 class Publication(Line, frozen=True, tag="publication"):
-    """The version of an item that is public, or 0 for none, and whether the file is offered."""
+    """The version of an item that is public, or 0 for none, and whether the file is offered.
+
+    A file that holds positions goes out only with `positions`. A publication is `checked` if the
+    file was searched for positions, and if it shows folders' rights in place of embedded ones.
+    `embedded` has that version's embedded values, once a later version has replaced them.
+    """
 
     item: str
     version: int
     original: bool = False
+    positions: bool = False
+    checked: bool = False
+    embedded: Terms = {}
 
 
 class Sidecar(Struct, frozen=True):

@@ -29,6 +29,12 @@ def is_edtf(text: str) -> bool:
     return _is_date_or_range(text.split("/"), _OPEN)
 
 
+def first_day(text: str) -> str | None:
+    """The first day that a date, a time or an interval can mean, if it has a four-digit year."""
+    span = _span(re.split("[/T]", text)[0])
+    return "{:04}-{:02}-{:02}".format(*span[0]) if span and 0 < span[0][0] <= 9999 else None
+
+
 def last_day(text: str) -> str | None:
     """The last day of a plain year, month or day."""
     span = _span(text) if re.fullmatch(r"\d{4}(-(0\d|1[0-2])(-\d\d)?)?", text, re.ASCII) else None

@@ -35,6 +35,10 @@ class DamageError(PreserveError):
     """Stored bytes are missing or are not those that were committed."""
 
 
+class UnavailableError(DamageError):
+    """This copy cannot tell what is public, so it gives the public nothing."""
+
+
 class ConflictError(PreserveError):
     """Another writer changed what this change depends on."""
 

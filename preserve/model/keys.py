@@ -8,6 +8,7 @@ SETTINGS = "settings"
 DICTIONARY = "dictionary"
 COPIES = "copies"
 LINKS = "links"
+PUBLICATIONS = "publications"
 
 
 def path(at: str) -> str:
@@ -77,10 +78,11 @@ def written(records: Iterable[changes.Record]) -> Iterator[str]:
                 | changes.Conversion()
                 | changes.Retraction()
                 | changes.Identification()
-                | changes.Publication()
                 | changes.Derivation()
             ):
                 yield state(record.item)
+            case changes.Publication():
+                yield from (state(record.item), PUBLICATIONS)
             case changes.Group():
                 yield from map(state, (record.id, *record.members))
             case changes.Description():

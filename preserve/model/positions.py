@@ -1,6 +1,36 @@
-"""Know coordinates in a place's text. They can lead looters to a site."""
+"""Know coordinates in a place's text, and the files that hold some. They lead looters to sites."""
 
 import re
+from typing import Literal, TypeAlias
+
+from preserve.model import paths
+from preserve.model.changes import FileVersion, Publication
+
+Container: TypeAlias = Literal["movie", "picture", "text", "zip", "table", "document"]
+
+# Formats that exist to hold positions. A shapefile's table and projection go with its shapes.
+_GEOGRAPHIC = frozenset((
+    "gpx", "kml", "kmz", "geojson", "geojsonl", "topojson", "gml", "gpkg", "fgb", "osm", "pbf",
+    "shp", "shx", "dbf", "prj", "qpj", "cpg", "sbn", "sbx", "qix", "e00", "mif", "mid", "tab",
+    "gdbtable", "gdbtablx", "spatialite", "mbtiles", "pmtiles", "geoparquet", "qgs", "qgz", "mxd",
+    "aprx", "tcx", "fit", "nmea", "igc", "wpt", "las", "laz", "e57", "asc", "dem", "hgt", "adf",
+    "ecw", "sid", "vrt", "tfw", "tifw", "jgw", "jpgw", "pgw", "pngw", "j2w", "gfw", "bpw", "wld",
+))  # fmt: skip
+_GEOGRAPHIC_FORMAT = re.compile(
+    r"Keyhole Markup|\bESRI\b|GPS Exchange|Geo(?:JSON|Package|TIFF)|Geograph|MapInfo", re.IGNORECASE
+)
+# Where a position can lie unnoticed by ingest, by extension and by media type.
+_CONTAINERS: dict[Container, str] = {
+    "movie": "mp4 m4v m4a mov 3gp 3g2 application/mp4 video/mp4 video/quicktime video/3gpp",
+    "picture": "heic heif hif avif jxl image/heif image/heic image/avif image/jxl",
+    "text": "json xml xmp application/json application/xml text/xml",
+    "zip": "zip application/zip",
+    "table": "csv tsv text/csv",
+    "document": "pdf jp2 application/pdf image/jp2",
+}
+_CONTAINER_OF = {name: kind for kind, names in _CONTAINERS.items() for name in names.split()}
+_PHOTOGRAPHS = ("jpg", "jpeg", "tif", "tiff", "dng", "nef", "cr2", "arw", "raf", "webp")
+_OFTEN_LOCATED = ("movie", "picture", "text", "zip")
 
 _POSITION = re.compile(
     r"""
@@ -22,3 +52,38 @@ _POSITION = re.compile(
 def is_position(text: str) -> bool:
     """Whether this holds coordinates in one of their usual forms."""
     return _POSITION.search(text) is not None
+
+
+def has_geographic_name(path: str) -> bool:
+    """Whether a path has the extension of a format that exists to hold positions."""
+    return _extension(path) in _GEOGRAPHIC or path.lower().endswith((".shp.xml", ".aux.xml"))
+
+
+def is_located(file: FileVersion) -> bool:
+    """Whether a file's name, format or technical metadata show that it holds positions."""
+    return (
+        file.technical.latitude is not None
+        or bool(file.technical.crs)
+        or has_geographic_name(file.path)
+        or _GEOGRAPHIC_FORMAT.search(file.format.name) is not None
+    )
+
+
+def container_of(file: FileVersion) -> Container | None:
+    """The kind of a file whose bytes must be searched to know whether it holds positions."""
+    extension = _extension(file.path)
+    if extension in _PHOTOGRAPHS and file.technical.width is None:  # it was never read
+        return "picture"
+    return _CONTAINER_OF.get(extension) or _CONTAINER_OF.get(file.format.mime)
+
+
+def is_offered(publication: Publication, file: FileVersion) -> bool:
+    """Whether the public may download this file, which is the published version."""
+    if not publication.original or publication.positions:
+        return publication.original
+    is_in_doubt = not publication.checked and container_of(file) in _OFTEN_LOCATED
+    return not (is_in_doubt or is_located(file))
+
+
+def _extension(path: str) -> str:
+    return paths.split_extension(paths.name(path))[1].lower()

@@ -13,6 +13,7 @@ from preserve.model.changes import (
     Folder,
     Identification,
     Item,
+    Publication,
     Record,
     Retraction,
     Rights,
@@ -56,7 +57,7 @@ class Doomed(Struct, frozen=True):
             records = [
                 self._unsynced(one) if isinstance(one, StudyLink) else one for one in records
             ]
-        records = [record for record in records if not self._is_about_a_doomed_file(record)]
+        records = [kept for record in records for kept in self._without_files(record)]
         if self.linked:
             records = [kept for record in records for kept in self._unlinked(record)]
         kept = (*tombstones, *records) if tombstones else tuple(records)
@@ -69,10 +70,14 @@ class Doomed(Struct, frozen=True):
     def _is_spared(self, id_: str) -> bool:
         return id_ not in self.subjects and id_ not in self.files
 
-    def _is_about_a_doomed_file(self, record: Record) -> bool:
-        if isinstance(record, Identification):
-            return version_id(record.item, record.version) in self.files
-        return isinstance(record, Retraction) and record.file in self.files
+    def _without_files(self, record: Record) -> Iterator[Record]:
+        if isinstance(record, Identification | Publication):
+            if version_id(record.item, record.version) not in self.files:
+                yield record
+            elif isinstance(record, Publication):
+                yield replace(record, embedded={})
+        elif not (isinstance(record, Retraction) and record.file in self.files):
+            yield record
 
     def _unlinked(self, record: Record) -> Iterator[Record]:
         if isinstance(record, Links):

@@ -81,6 +81,17 @@ class Difference(Struct, frozen=True):
     new: list[str]
 
 
+ShownPart = Literal["item", "item and original", "original", "positions", "more values"]
+
+
+class Shown(Struct, frozen=True, gc=False):
+    """What a change lets the public see of an item that it could not see before."""
+
+    id: str
+    path: str
+    what: ShownPart
+
+
 class IngestResult(Result, kw_only=True):
     """Each staged file is counted once, from `added` to `failed`.
 
@@ -109,14 +120,22 @@ class IngestResult(Result, kw_only=True):
 
 
 class ChangeResult(Result, kw_only=True):
-    """How many items, folders and groups a command changed, left as they were, or failed on."""
+    """How many items, folders and groups a command changed, left as they were, or failed on.
+
+    `shown` lists what the public sees because of it.
+    """
 
     changed: int = 0
     unchanged: int = 0
     failed: int = 0
     differences: list[Difference] = []
+    shown: list[Shown] = []
     dry_run: bool = False
     entries: list[int] = []
+
+
+# Told what a change would show the public, it says whether to go ahead.
+Confirm: TypeAlias = Callable[[ChangeResult], bool]
 
 
 class SchemaResult(ChangeResult, kw_only=True):

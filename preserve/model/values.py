@@ -74,6 +74,12 @@ def _settle_term(values: list[Value], accumulates: bool) -> tuple[Value, ...]:
     return tuple(settled)
 
 
+def from_source(terms: Terms, source: Source) -> Terms:
+    """The values that one source gave, whether or not they are in force."""
+    kept = {term: tuple(v for v in values if v.source == source) for term, values in terms.items()}
+    return {term: values for term, values in kept.items() if values}
+
+
 def in_force(terms: Terms) -> Terms:
     """The values that no higher source overrides."""
     kept = {term: tuple(v for v in values if not v.overridden) for term, values in terms.items()}

@@ -12,6 +12,7 @@ from preserve.model.errors import (
     InputError,
     NotFoundError,
     PreserveError,
+    UnavailableError,
     UsageError,
 )
 from preserve.model.findings import Finding
@@ -22,6 +23,7 @@ from preserve.web.visit import Visit, visit_of
 _LOG = logging.getLogger("preserve.web")
 _STATUSES = {NotFoundError: 404, UsageError: 400, InputError: 400, ConflictError: 409}
 _FAILED = "The archive could not answer just now. The server's log says why."
+_UNAVAILABLE = "The archive is unavailable just now. Try again later."
 
 
 def handle_errors(app: FastAPI) -> None:
@@ -74,6 +76,9 @@ def _as_refusal(visit: Visit, error: Exception) -> tuple[RefusalError, tuple[Fin
         return RefusalError(400, f"The request is wrong. {'; '.join(faults)}."), ()
     if not isinstance(error, PreserveError):  # which the server goes on to log
         return RefusalError(500, _FAILED), ()
+    if isinstance(error, UnavailableError):  # harvesters must wait, and delete nothing
+        _LOG.error("%s", error)
+        return RefusalError(503, _UNAVAILABLE, {"Retry-After": "3600"}), ()
     status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
     if status == 500:
         _LOG.error("%s", error)

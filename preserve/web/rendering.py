@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 
 from preserve.model import amounts, paths
+from preserve.model.access import shown_words
 
 _HERE = Path(__file__).parent
 
@@ -69,4 +70,5 @@ TEMPLATES.filters |= {
     "moment": _moment,
     "printable": paths.printable,
     "term": _term_label,
+    "shown_words": shown_words,
 }

@@ -1,11 +1,10 @@
 """Groups, moves, publication and restrictions."""
 
 import pytest
-from PIL import Image
 
 from preserve import InputError, NotFoundError, UsageError
 from preserve.model import clock
-from tests.trees import assert_judged_well, codes, counts, files_of, paths_in, picture, snapshot
+from tests.trees import assert_judged_well, codes, counts, files_of, paths_in, snapshot
 
 A, B, C = "PZ/field/site/a.txt", "PZ/field/site/b.txt", "PZ/study/notes/c.txt"
 
@@ -143,12 +142,6 @@ class TestPublication:
         archive.publish(A)
         assert (archive.show(A).published.version, archive.show(A).published.original) == (2, False)
 
-    def test_offering_an_original_with_a_position_gets_a_warning(self, archive, staging):
-        exif = Image.Exif()
-        exif.get_ifd(0x8825).update({1: "N", 2: (40.0, 23.0, 0.0), 3: "E", 4: (16.0, 47.0, 0.0)})
-        archive.ingest(staging.put("PZ/study/x/p.jpg", picture("JPEG", exif=exif)))
-        assert codes(archive.publish("PZ/study/x/p.jpg", original=True)) == ["position-offered"]
-
     def test_a_restriction_is_inherited_and_runs_out_after_its_last_day(self, archive, monkeypatch):
         archive.restrict("PZ/field", reason="Unpublished finds", until="2090-06")
         assert codes(archive.publish("PZ/field")) == ["restricted"] * 2
@@ -166,8 +159,8 @@ class TestPublication:
         archive.ingest(staging)
         assert len(archive.show(A).restrictions) == 2
         assert codes(archive.restrict(A, lift=True)) == ["restricted"]
-        assert "restriction-left" in codes(archive.move(A, "AB/field/site/"))
-        assert archive.show("AB/field/site/a.txt").public
+        archive.restrict("PZ", lift=True)
+        assert archive.show(A).public
         assert_judged_well(archive)
 
     @pytest.mark.parametrize(

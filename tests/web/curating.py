@@ -46,7 +46,8 @@ class Page:
 
     def press(self, start):
         button = self.buttons(start)[-1]
-        form, data = next(button.iterancestors("form")), {}
+        owner = self.tree.xpath("//form[@id=$id]", id=button.get("form", ""))
+        form, data = next(iter(owner or button.iterancestors("form"))), {}
         for name, value in [*form.form_values(), (button.get("name"), button.get("value"))]:
             if name:
                 data.setdefault(name, []).append((value or "").replace("\n", "\r\n"))

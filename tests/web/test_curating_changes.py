@@ -144,18 +144,17 @@ def test_a_sheet_neither_changes_nor_reveals_another_collection(client, archive,
 
 def test_an_original_with_a_position_is_offered_only_once_that_is_agreed(client, archive, ids):
     page = Page.at(client, f"/publish/{archive.show('PZ').id}")
-    assert "GPS" not in page.text and page.buttons("Publish 3 items")
+    assert "positions" not in page.text and page.buttons("Publish 3 items")
     page = page.press("With the original")
-    assert "1 original holds a GPS position" in page.text
-    page = page.press("Publish 3 items")
-    assert page.status == 400 and not any(item.public for item in archive.ls())
-    asked = {"items": [LOCATED], "access": "with-original"}
-    assert confirmed(client, "/api/publish", **asked).status_code == 400
-    page.tick("I understand").press("Publish 3 items")
+    assert "1 original holds positions, and will be withheld" in page.text
+    assert "The public now sees 3 items and 2 original files" in page.press("Publish 3 items").text
+    assert not archive.show(LOCATED).published.original
+    page = Page.at(client, f"/publish/{ids[LOCATED]}").press("With the original")
+    page.press("Offer positions too").press("Publish 1 item")
     assert archive.show(LOCATED).published.original and last(archive).agent == "curator-PZ"
     confirmed(client, "/api/publish", items=[A, LOCATED], access="private")
     assert [item.path for item in archive.ls() if item.public] == [B]
-    assert "GPS position" in Page.at(client, f"/undo/{last(archive).number}").text
+    assert "gives positions away" in Page.at(client, f"/undo/{last(archive).number}").text
 
 
 def test_a_spreadsheet_is_not_published_with_the_folder_it_is_alone_in(client, archive, staging):
@@ -192,7 +191,7 @@ def test_an_undo_cannot_reach_another_collection(web, client, archive, tmp_path)
     (tmp_path / "new.toml").write_text('[terms]\nsingle = ["title"]')
     runs = [
         archive.apply_schema(tmp_path / "new.toml"),
-        archive.edit("", add={"creator": "Li"}, recursive=True),
+        archive.edit(".", add={"creator": "Li"}, recursive=True),
         archive.create_group("Mixed", [A, OTHERS]),
         archive.edit(B, set={"title": "Later moved away"}),
         archive.move(B, "CV/field/b.txt"),

@@ -129,7 +129,7 @@ def test_an_embargo_ends_by_the_calendar_with_no_change_to_the_archive(
 
 
 def test_new_content_stays_private_until_it_is_published(web, held, archive, staging):
-    archive.publish(TRENCH, original=True)
+    archive.publish(TRENCH, positions=True)
     first = (staging / TRENCH).read_bytes()
     staging.put(TRENCH, photograph("Hushsecond", "hushword", size=(30, 90)))
     archive.ingest(staging, root=staging, accept_changes=True)
@@ -151,9 +151,9 @@ def test_a_file_that_is_not_offered_is_in_no_download(web, held):
 
 def test_offering_an_original_with_a_position_gets_a_warning(web, held, archive):
     client = web.client("curator")
-    assert "holds a GPS position" not in client.get(f"/{held.trench}").text
-    archive.publish(TRENCH, original=True)
-    assert "holds a GPS position" in client.get(f"/{held.trench}").text
+    assert "holds positions" not in client.get(f"/{held.trench}").text
+    archive.publish(TRENCH, positions=True)
+    assert "holds positions" in client.get(f"/{held.trench}").text
 
 
 def test_nothing_is_public_while_a_restriction_may_be_lost(web, held, archive):

@@ -11,7 +11,6 @@ from preserve.actions.adopt.rehearsal import Rehearsal
 from preserve.actions.ingest.rights import not_covered
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups, within
-from preserve.index.public import Public
 from preserve.index.tombstones import Tombstones
 from preserve.model import clock, paths
 from preserve.model.access import in_effect
@@ -105,11 +104,8 @@ class Admission:
         """What is done to a folder is done to all in it, by inheritance."""
         condition, values = within("path", present.path)
         inside = self._here.column(f"SELECT id FROM items WHERE {condition}", *values)
-        if not all(archive for _, archive in birthplaces(self._here, inside)):
-            return bars.FOLDER_TAKEN
-        public = Public(self._here, self._today)
-        published = (id_ for id_ in inside if self._here.publication(id_).version)
-        return None if all(map(public.item, published)) else bars.EXPOSED
+        is_theirs = all(archive for _, archive in birthplaces(self._here, inside))
+        return None if is_theirs else bars.FOLDER_TAKEN
 
     def _is_described_alike(self, id_: str) -> bool:
         theirs, here = self._theirs, self._here
@@ -142,7 +138,7 @@ class Admission:
         theirs, ours = (self._in_effect(one.restrictions(placed.path)) for one in self._inherited)
         if theirs and isinstance(placed, Item) and not ours:
             for folder in filter(None, map(self._theirs.folder_at, paths.ancestors(placed.path))):
-                if self._in_effect(_restrictions(self._theirs, folder.id)):
+                if self._in_effect(tuple(self._inherited[0].own_restrictions(folder.id))):
                     if folder.id not in news and here.folder_at(folder.path) is None:
                         return bars.UNRESTRICTED
                     self._needs.append((placed.id, folder.id, bars.UNRESTRICTED))

@@ -109,7 +109,8 @@ class Import:
                 record_dictionary(run, dictionary, rehearsal)
                 result.findings += findings
             before = len(run.entries)
-            Replayer(rehearsal, admission, run, since, options.jobs).replay(stored)
+            replayer = Replayer(rehearsal, admission, run, since, options.jobs)
+            result.findings += replayer.replay(stored)
             record_arrival(run, rehearsal, admission, screening.steps, len(run.entries) > before)
             result.entries = run.entries
         return result

@@ -56,9 +56,3 @@ LEAVES = Bar(
     "The export moves this, which would end a folder's restriction here. Lift that restriction "
     "and move it yourself, or leave it as it is.",
 )
-EXPOSED = Bar(
-    "failed",
-    "would-publish",
-    "Only a restriction keeps this from the public, and the export may lift it. Unpublish it, "
-    + _AGAIN,
-)

@@ -44,7 +44,8 @@ def choose_dictionary(rehearsal: Rehearsal) -> tuple[DictionaryVersion, list[Fin
 def record_dictionary(run: Run, dictionary: DictionaryVersion, rehearsal: Rehearsal) -> None:
     """The sender's version keeps its id, since the descriptions that follow it name that."""
     if dictionary.id not in rehearsal.dictionaries:
-        return adopt_dictionary(run, dictionary)
+        adopt_dictionary(run, dictionary)
+        return
 
     def propose(header: Header) -> Proposal:
         detail, now = "First dictionary: that of an export.", header.time
@@ -53,7 +54,7 @@ def record_dictionary(run: Run, dictionary: DictionaryVersion, rehearsal: Rehear
             [] if run.catalogue.dictionary() else [dictionary, event], {keys.DICTIONARY}
         )
 
-    return run.commit("schema", propose)
+    run.commit("schema", propose)
 
 
 def record_arrival(

@@ -16,6 +16,7 @@ from preserve.log.writer import Draft
 from preserve.model import keys, paths
 from preserve.model.changes import Folder, Header, HeldFile, Item, Record, held_in, subject_of
 from preserve.model.errors import ConflictError
+from preserve.model.findings import Finding
 from preserve.model.standins import stand_in
 from preserve.package.layout import object_name
 
@@ -33,14 +34,16 @@ class Replayer:
         self._since = since
         self._jobs = jobs
 
-    def replay(self, stored: Callable[[HeldFile], None]) -> None:
-        known = Known(self._catalogue)
+    def replay(self, stored: Callable[[HeldFile], None]) -> list[Finding]:
+        """Commit each change that is new here, and return what had to be kept private."""
+        known, findings = Known(self._catalogue), []
         for name, change in self._rehearsal.received.changes():
             share = known.share_of(change.header.id)
             news = News(self._rehearsal, self._admission, self._catalogue, share)
             if not share.is_ours and (records := list(news.records(name, change))):
                 draft = self._copy(held_in(records), stored)
-                self._commit(name, share.header or change.header, records, draft)
+                findings += self._commit(name, share.header or change.header, records, draft)
+        return findings
 
     def _copy(self, files: list[HeldFile], stored: Callable[[HeldFile], None]) -> Draft | None:
         if not files:
@@ -58,7 +61,7 @@ class Replayer:
 
     def _commit(
         self, name: str, header: Header, records: list[Record], draft: Draft | None
-    ) -> None:
+    ) -> list[Finding]:
         def propose(_: Header) -> Proposal:
             subjects = set(filter(None, map(subject_of, records)))
             self._check_untouched(subjects)
@@ -67,7 +70,7 @@ class Replayer:
             }
             return Proposal(self._placed(name, records, reads), reads, header=header)
 
-        self._run.commit(header.kind, propose, draft)
+        return self._run.commit(header.kind, propose, draft).findings
 
     def _check_untouched(self, subjects: set[str]) -> None:
         catalogue = self._catalogue

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.actions.drafting import Drafting
 from preserve.actions.run import Author, Proposal, Run, refuse_if_damaged, start_run
@@ -157,15 +158,17 @@ class Curator:
             return curation.finish(started)
 
         if self._run:
-            self._run.commit(kind, propose, draft)
+            checked = self._run.commit(kind, propose, draft)
         else:
-            propose(self._job.author.header("", kind))
+            header = self._job.author.header("", kind)
+            checked = propose(header).checked(catalogue, header)
         result, tally = self.result, tallies[-1]
         result.changed += tally.changed
         result.unchanged += tally.unchanged
         result.failed += tally.failed
-        result.differences += tally.differences
-        result.findings += tally.findings
+        result.differences += _net(tally.differences, checked.differences)
+        result.findings += tally.findings + checked.findings
+        result.shown += checked.shown
 
     def commit_each(
         self,
@@ -188,6 +191,17 @@ class Curator:
 
             self.commit(kind, describing, work_on_batch)
             done += len(batch)
+
+
+def _net(asked: list[Difference], amended: list[Difference]) -> list[Difference]:
+    """The differences that remain once the visibility check has amended a change."""
+    if not amended:
+        return asked
+    net = {(difference.id, difference.field): difference for difference in asked}
+    for later in amended:
+        key = later.id, later.field
+        net[key] = replace(net.get(key, later), new=later.new)
+    return [difference for difference in net.values() if difference.old != difference.new]
 
 
 def curate(job: Job, work: Callable[[Curator], None]) -> ChangeResult:

@@ -4,10 +4,11 @@ from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation, Job, curate
 from preserve.actions.curate.placing import derive_again, link_kin, make_folders, occupant
+from preserve.actions.curate.subjects import items_named
 from preserve.actions.drafting import Step
 from preserve.describe.deriver import Deriver
 from preserve.index.viewer import Viewer
-from preserve.model import keys, paths
+from preserve.model import ids, keys, paths
 from preserve.model.changes import Folder, Item
 from preserve.model.errors import InputError, UsageError
 from preserve.model.findings import Finding
@@ -25,7 +26,7 @@ def move(job: Job, source: str, destination: str) -> ChangeResult:
         if new == old:
             curation.count(changed=False)
         else:
-            _move_tree(curation, old, new)
+            _move(curation, _moved(curation, source, old, new))
 
     # One package, however many items: a tree is never left half-moved.
     return curate(job, lambda to: to.commit("move", "Described again from the new path.", work))
@@ -54,11 +55,30 @@ def _new_path(curation: Curation, old: str, destination: str) -> str:
     return new
 
 
-def _move_tree(curation: Curation, old: str, new: str) -> None:
+def _moved(curation: Curation, source: str, old: str, new: str) -> list[Item | Folder]:
+    """All that moves, each at its new path."""
     lookups = curation.lookups
-    tree: list[Item | Folder] = [*lookups.folders_within(old), *lookups.items_within(old)]
-    moved = [replace(one, path=new + one.path[len(old) :], moved_from=one.path) for one in tree]
-    leaving = {one.id for one in tree}
+    items, notes = items_named(lookups, source, spare_shared=True)
+    curation.tally.findings += notes
+    is_one_file = lookups.item(ids.parse_ark(source) or "") is not None
+    tree: list[Item | Folder] = [] if is_one_file else [*lookups.folders_within(old)]
+    tree += filter(None, map(lookups.item, items))
+    return [replace(one, path=_path_after(one.path, old, new), moved_from=one.path) for one in tree]
+
+
+def _path_after(path: str, old: str, new: str) -> str:
+    if paths.is_within(path, old):
+        return new + path[len(old) :]
+    # Another part of the file's group. Parts find each other by their common stem.
+    old_stem, new_stem = (paths.split_extension(paths.name(one))[0] for one in (old, new))
+    name = paths.name(path)
+    if name.lower().startswith(f"{old_stem.lower()}."):
+        name = new_stem + name[len(old_stem) :]
+    return paths.join(paths.parent(new), name)
+
+
+def _move(curation: Curation, moved: list[Item | Folder]) -> None:
+    leaving = {one.id for one in moved}
     blocked = next(filter(None, (occupant(curation, one.path, leaving) for one in moved)), None)
     if blocked := blocked or make_folders(curation, moved, leaving):
         raise InputError(f"There is already something at {blocked}. Choose another destination.")
@@ -76,9 +96,6 @@ def _move_tree(curation: Curation, old: str, new: str) -> None:
         else:
             _describe_from_new_path(curation, deriver, record)
     link_kin(curation)
-    if set(curation.inheritance.restrictions(old)) - set(curation.inheritance.restrictions(new)):
-        message = "It has left a restricted folder, and that restriction no longer covers it."
-        curation.tally.findings.append(Finding("restriction-left", new, message))
 
 
 def _describe_from_new_path(curation: Curation, deriver: Deriver, item: Item) -> None:

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from preserve.actions.curate.curation import Job
 from preserve.actions.run import Author
 from preserve.model.changes import Header
-from preserve.model.errors import ConflictError
-from preserve.model.results import ChangeResult
+from preserve.model.errors import CancelledError, ConflictError
+from preserve.model.results import ChangeResult, Confirm
 
 Command: TypeAlias = Callable[[Job], ChangeResult]
 
@@ -26,6 +26,14 @@ class OutdatedError(ConflictError):
         super().__init__(f"{message} Check the new preview, and confirm it if it is still right.")
 
 
+def announce(job: Job, command: Command, confirm: Confirm | None) -> None:
+    """Tell `confirm` what a command would show the public. Raises CancelledError if it objects."""
+    if confirm and not job.dry_run:
+        planned = command(replace(job, dry_run=True))
+        if planned.shown and not confirm(planned):
+            raise CancelledError("Stopped. Nothing was changed.")
+
+
 def token_of(*shown: object) -> str:
     """A name for what a preview showed."""
     return hashlib.sha256(msgspec.json.encode(shown, order="sorted")).hexdigest()[:32]
@@ -34,7 +42,7 @@ def token_of(*shown: object) -> str:
 def preview(job: Job, command: Command) -> tuple[ChangeResult, str]:
     """What a command would do, and the token that confirms it."""
     result = command(replace(job, dry_run=True))
-    return result, token_of(_effects(result), result.findings)
+    return result, token_of(_effects(result), result.findings, result.shown)
 
 
 def as_previewed(job: Job, command: Command, token: str) -> ChangeResult:

@@ -1,50 +1,141 @@
-"""Bar an item, or a folder and all below it, from the public."""
+"""Bar items, or folders and all below them, from the public; and lift those bars."""
+
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation, Job, curate
-from preserve.index.viewer import Viewer
-from preserve.model import clock, keys
-from preserve.model.access import in_effect, restriction_words
+from preserve.actions.curate.subjects import companions, goes_along, named
+from preserve.index.lookups import Lookups
+from preserve.model import clock, keys, paths
+from preserve.model.access import AVAILABLE, embargoes, end_of, in_effect, restriction_words
+from preserve.model.amounts import count
 from preserve.model.changes import Group, Restriction, Rights
+from preserve.model.curating import revised, wordings
 from preserve.model.edtf import last_day
 from preserve.model.errors import InputError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
 from preserve.model.text import clean
 
+_DESCRIBING = "A curator changed a restriction."
 
-def restrict(job: Job, reference: str, reason: str, until: str | None, lift: bool) -> ChangeResult:
-    """Set or lift the curator's restriction on an item, or on a folder and all below it."""
-    asked = () if lift else (Restriction(_reason(reason), _last_day(until)),)
 
-    def work(curation: Curation) -> None:
-        subject = Viewer(curation.lookups).find(reference)
-        if isinstance(subject, Group):
+def restrict(job: Job, references: Sequence[str], reason: str, until: str | None) -> ChangeResult:
+    """Restrict these. It replaces a curator's earlier restriction, unless that one lasts longer."""
+    asked = Restriction(_reason(reason), _last_day(until))
+    subjects, notes = _subjects(job.catalogue, references, spare_shared=True)
+
+    def restrict_one(curation: Curation, id_: str) -> None:
+        if (path := curation.path_of(id_)) is None:
+            return
+        before = _rights(curation, id_)
+        longer = [bar for bar in before.restrictions if end_of(bar) > end_of(asked)]
+        kept = [bar for bar in before.restrictions if bar.file or bar in longer]
+        curation.count(_record(curation, path, before, [asked, *kept]))
+        if longer:
+            reasons = "; ".join(restriction_words(longer))
+            message = f"A longer restriction stays in force until it is lifted: {reasons}"
+            curation.tally.findings.append(Finding("restriction-kept", path, message))
+        else:
+            _tell_of_its_end(curation, path, asked.until)
+
+    result = curate(job, lambda to: to.commit_each("restrict", _DESCRIBING, subjects, restrict_one))
+    result.findings += notes
+    return result
+
+
+def lift_restrictions(job: Job, references: Sequence[str], until: str | None) -> ChangeResult:
+    """End all the restrictions that these have themselves: now, or after the day `until`."""
+    last = _last_day(until)
+    subjects, notes = _subjects(job.catalogue, references, spare_shared=False)
+    lifting = set(subjects)
+
+    def lift_one(curation: Curation, id_: str) -> None:
+        if (path := curation.path_of(id_)) is None:
+            return
+        curation.proposal.opens.add("restriction")
+        before = _rights(curation, id_)
+        bars = [*before.restrictions, *_end_embargoes(curation, id_, path)]
+        shortened = [replace(bar, until=min(end_of(bar), last)) for bar in bars] if last else []
+        is_changed = _record(curation, path, before, shortened)
+        curation.count(is_changed or len(bars) > len(before.restrictions))
+        if bars:
+            _tell_of_its_end(curation, path, last)
+        if reasons := _restrictions_above(curation, path, lifting):
+            message = f"A folder above it still restricts it: {'; '.join(reasons)}"
+            curation.tally.findings.append(Finding("restricted", path, message))
+
+    result = curate(job, lambda to: to.commit_each("restrict", _DESCRIBING, subjects, lift_one))
+    result.findings += notes
+    return result
+
+
+def _subjects(
+    lookups: Lookups, references: Sequence[str], spare_shared: bool
+) -> tuple[list[str], list[Finding]]:
+    """The ids of the items and folders, with the other parts of any item, and notes of those."""
+    places: list[str] = []
+    for found in (named(lookups, reference) for reference in references):
+        if isinstance(found, Group):
             raise UsageError("A group cannot be restricted. Restrict its items or their folder.")
-        curation.proposal.reads |= {keys.state(subject.id), keys.rights(subject.id)}
-        before = curation.lookups.rights(subject.id) or Rights(subject.id)
-        supplied = tuple(one for one in before.restrictions if one.file)
-        rights = replace(before, restrictions=(*asked, *supplied))
-        curation.count(rights != before)
-        if rights != before:
-            curation.proposal.records.append(rights)
-            curation.used(curation.describing, subject.id)
-            words = (restriction_words(one.restrictions) for one in (before, rights))
-            curation.note(subject.id, subject.path, "restrictions", *words)
-        others = (*supplied, *curation.inheritance.restrictions(subject.path))
-        if lift and (reasons := restriction_words(in_effect(others, curation.header.time[:10]))):
-            message = f"A folder above it or a rights.csv still restricts it: {'; '.join(reasons)}"
-            curation.tally.findings.append(Finding("restricted", subject.path, message))
+        if found:
+            places.append(found.path)
+        else:
+            places += (path.rstrip("/") for path in lookups.names_starting(""))
+    subjects = list(dict.fromkeys(id_ for path in places for id_ in lookups.ids_at(path)))
+    others = companions(lookups, subjects, spare_shared=spare_shared)
+    return subjects + [item.id for item in others], list(map(goes_along, others))
 
-    return curate(job, lambda to: to.commit("restrict", "A curator changed a restriction.", work))
+
+def _rights(curation: Curation, subject: str) -> Rights:
+    curation.proposal.reads |= {keys.state(subject), keys.rights(subject)}
+    return curation.lookups.rights(subject) or Rights(subject)
+
+
+def _record(curation: Curation, path: str, before: Rights, bars: list[Restriction]) -> bool:
+    rights = replace(before, restrictions=tuple(dict.fromkeys(bars)))
+    if rights != before:
+        curation.proposal.records.append(rights)
+        curation.used(curation.describing, rights.subject)
+        words = (restriction_words(record.restrictions) for record in (before, rights))
+        curation.note(rights.subject, path, "restrictions", *words)
+    return rights != before
+
+
+def _end_embargoes(curation: Curation, subject: str, path: str) -> list[Restriction]:
+    """Remove a subject's `available` dates that lie in the future, and return their embargoes."""
+    before, today = curation.before(subject), clock.now()[:10]
+    values = before.terms.get(AVAILABLE, ()) if before else ()
+    ended = in_effect(embargoes(values), today)
+    if before and ended:
+        past = wordings([value for value in values if not in_effect(embargoes([value]), today)])
+        accumulates = AVAILABLE in curation.dictionary.rules.terms.accumulating
+        terms = before.terms | {AVAILABLE: revised(values, past, accumulates, pin=False)}
+        curation.redescribe(subject, path, before, terms)
+    return ended
+
+
+def _restrictions_above(curation: Curation, path: str, but: set[str]) -> list[str]:
+    above = (id_ for folder in paths.ancestors(path) for id_ in curation.lookups.ids_at(folder))
+    bars = (
+        bar for id_ in above if id_ not in but for bar in curation.inheritance.own_restrictions(id_)
+    )
+    return restriction_words(in_effect(bars, clock.now()[:10]))
+
+
+def _tell_of_its_end(curation: Curation, path: str, until: str) -> None:
+    """Nobody is there when a restriction runs out, so say now what will then show."""
+    if until and (published := len(list(curation.lookups.published_within(path)))):
+        message = (
+            f"After {until}, this no longer keeps {count(published, 'published item')} private."
+        )
+        curation.tally.findings.append(Finding("restriction-ends", path, message, "note"))
 
 
 def _reason(reason: str) -> str:
     if not clean(reason):
-        raise UsageError(
-            "Give the reason for the restriction with --reason, or end one with --lift."
-        )
+        raise UsageError("Give the reason for the restriction with --reason.")
     return clean(reason)
 
 

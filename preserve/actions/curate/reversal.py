@@ -13,8 +13,9 @@ from preserve.actions.drafting import Step
 from preserve.describe.deriver import FROM_THE_FILE, Deriver
 from preserve.index.history import State, differences
 from preserve.model import keys, paths
-from preserve.model.changes import Folder, Group, Item, Retraction, Sidecar
+from preserve.model.changes import Folder, Group, Item, Publication, Retraction, Sidecar
 from preserve.model.files import Format, Technical
+from preserve.model.findings import Finding
 from preserve.model.values import Terms, Value, settle
 
 _T = TypeVar("_T")
@@ -104,9 +105,7 @@ class Reversal:
             now,
             place=now.place if back == _place(now) else before.place,
             rights=_back("rights", before.rights, after.rights, now.rights),
-            publication=_back(
-                "publication", before.publication, after.publication, now.publication
-            ),
+            publication=_publication_back(moments),
             versions=_back("content", before.versions, after.versions, now.versions),
             conversions=_set_back(before.conversions, after.conversions, now.conversions),
             masters=_back("master", before.masters, after.masters, now.masters),
@@ -141,7 +140,9 @@ class Reversal:
         if not isinstance(target.place, Item) or target.description is None:
             return target
         sidecar = target.description.sidecar
-        item, terms = deriver.derive(target.place, target.versions[-1], sidecar, target.terms)
+        stored = self._curation.lookups.version(target.id, target.versions[-1].version)
+        assert stored  # the state's own copy lacks the fields that were read
+        item, terms = deriver.derive(target.place, stored.file, sidecar, target.terms)
         return self._with_terms(replace(target, place=item), terms, sidecar)
 
     def _keep_folders_in_use(self) -> None:
@@ -219,6 +220,9 @@ class Reversal:
         if target.publication != now.publication:
             self._records.append(target.publication)
             curation.used(_PUBLISHING, id_)
+            if target.publication.positions and not now.publication.positions:
+                message = "This offers the original again, and that gives positions away."
+                curation.tally.findings.append(Finding("position-offered", now.path, message))
         if target.rights != now.rights:
             self._records.append(target.rights)
             curation.used(curation.describing, id_)
@@ -240,6 +244,13 @@ def _back(what: str, before: _T, after: _T, now: _T) -> _T:
     if now not in (before, after):
         raise _DependedOnError(f"its {what} has been changed again")
     return before
+
+
+def _publication_back(moments: Moments) -> Publication:
+    """The embedded values that a publication keeps are nobody's decision, so they bar no undo."""
+    before, now = moments.before.publication, moments.now.publication
+    decided = [replace(one, embedded={}) for one in (before, moments.after.publication, now)]
+    return now if _back("publication", *decided) == decided[-1] else before
 
 
 def _set_back(before: tuple[_T, ...], after: tuple[_T, ...], now: tuple[_T, ...]) -> tuple[_T, ...]:

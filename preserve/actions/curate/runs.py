@@ -27,6 +27,14 @@ def run_of(catalogue: Catalogue, number: int) -> PastRun:
     return PastRun(token, numbers, list(subjects))
 
 
+def original_kinds(catalogue: Catalogue, token: str) -> set[str]:
+    """The kinds of a run's changes. For an undo, those of the first run in its chain of undos."""
+    packages = "FROM packages WHERE run = ? AND imported = ''"
+    while undone := catalogue.column(f"SELECT undoes {packages} AND undoes != ''", token):
+        token = undone[0]
+    return set(catalogue.column(f"SELECT kind {packages}", token))
+
+
 def written_by(catalogue: Catalogue, token: str) -> Iterator[changes.Record]:
     for package in catalogue.packages("run = ?", token):
         yield from catalogue.log.change(package).records

@@ -12,10 +12,11 @@ from preserve.actions.curate.curation import Curation, Job
 from preserve.actions.curate.parts import InParts, divided
 from preserve.actions.curate.reversal import Moments, Reversal, Shifts
 from preserve.actions.curate.reversal_outside import Outside, OutsideReversal, outside_things
-from preserve.actions.curate.runs import PastRun, run_of, undone_runs, written_by
+from preserve.actions.curate.runs import PastRun, original_kinds, run_of, undone_runs, written_by
 from preserve.actions.history import entry_at
 from preserve.actions.schema.apply import record_dictionary
 from preserve.actions.schema.differences import schema_changes
+from preserve.actions.visibility import Opening
 from preserve.index.harvests import Harvests
 from preserve.index.history import state_of
 from preserve.index.lookups import Lookups
@@ -28,6 +29,14 @@ from preserve.model.results import ChangeResult
 
 _FOLLOW_THE_DICTIONARY = ("ingest", "move", "describe", "edit", "group", "schema", "sync")
 _REASONS_SHOWN = 20
+# To undo one of these may publish, or lift a withdrawal. No other undo shows the public anything.
+_OPENS: dict[str, Opening] = {
+    "publish": "publication",
+    "unpublish": "publication",
+    "repair": "publication",
+    "withdraw": "withdrawal",
+    "reinstate": "withdrawal",
+}
 
 _Thing: TypeAlias = str | Outside  # the first is the id of an item, a folder or a group
 
@@ -52,6 +61,8 @@ class _Undoing(InParts[_Thing]):
         self._catalogue = catalogue = job.catalogue
         self._run, self._number = run, number
         self._obstacles: list[Finding] = []
+        kinds = original_kinds(catalogue, run.token)
+        self._opens = {opening for kind, opening in _OPENS.items() if kind in kinds}
         versions = catalogue.dictionaries()
         self._recorded = [since for since, _ in versions if since in run.numbers]
         earlier = [one for since, one in versions if since < run.numbers[0]]
@@ -85,6 +96,7 @@ class _Undoing(InParts[_Thing]):
         if (by := undone.get(self._run.token)) is not None:
             raise InputError(f"Change {self._number} was already undone, by change {by}.")
         self._obstacles = []
+        curation.proposal.opens |= self._opens
         if (back := self._rules_back) is None or self._has_brought_back(back):
             return
         if obstacle := self._made_under_the_dictionary(undone):

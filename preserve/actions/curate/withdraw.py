@@ -5,14 +5,14 @@ from msgspec.structs import replace
 from preserve.actions.curate.curation import Curation, Job, curate
 from preserve.actions.curate.parts import InParts, divided
 from preserve.actions.curate.reversal import Moments, Reversal, Shifts
-from preserve.actions.curate.subjects import item_ids
+from preserve.actions.curate.subjects import items_named, named
 from preserve.actions.drafting import Step
 from preserve.index.history import state_of
 from preserve.index.lookups import Lookups
 from preserve.index.tombstones import Tombstones, Withdrawn
 from preserve.index.viewer import Viewer
 from preserve.model import ids, keys, paths
-from preserve.model.changes import Folder
+from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import ConflictError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
@@ -24,10 +24,13 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
     if not (reason := clean(reason)):
         raise UsageError("Give the reason with --reason, or bring something back with --lift.")
     catalogue = job.catalogue
-    found = Viewer(catalogue).find(reference)
-    folders = catalogue.folders_within(found.path) if isinstance(found, Folder) else []
+    found = named(catalogue, reference)
+    items, notes = items_named(catalogue, reference, spare_shared=True)
+    folders: list[Folder] = []
+    if not isinstance(found, Group) and not (isinstance(found, Item) and ids.parse_ark(reference)):
+        folders = catalogue.folders_within(found.path if found else "")
     # Folders go last, so that the same command finishes a run that was stopped.
-    subjects = item_ids(catalogue, found) + [one.id for one in folders[::-1]]
+    subjects = items + [one.id for one in folders[::-1]]
     going = set(subjects)
     step = Step("dea", "A curator withdrew these. The bytes stay in their packages.", note=reason)
 
@@ -38,7 +41,8 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
             return curation.count(changed=False)
         if isinstance(place, Folder):
             curation.proposal.reads.add(keys.contents(place.path))
-            if not going.issuperset(one.id for one in lookups.items_within(place.path)):
+            inside = (one.id for one in lookups.items_within(place.path) if one.path != place.path)
+            if not going.issuperset(inside):
                 message = "Something was put in this folder meanwhile. Run the same command again."
                 return curation.fail("conflict", place.path, message)
         curation.proposal.records.append(replace(place, removed=True, withdrawn=reason))
@@ -46,7 +50,9 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
         curation.note(id_, place.path, "withdrawn", [], [reason])
         return curation.count(changed=True)
 
-    return curate(job, lambda to: to.commit_each("withdraw", "", subjects, withdraw_one))
+    result = curate(job, lambda to: to.commit_each("withdraw", "", subjects, withdraw_one))
+    result.findings += notes
+    return result
 
 
 def reinstate(job: Job, reference: str) -> ChangeResult:
@@ -73,6 +79,7 @@ class _Reinstating(InParts[Withdrawn]):
 
     def work(self, curation: Curation, part: list[Withdrawn], shifts: Shifts) -> dict[str, str]:
         catalogue, reversal = self.job.catalogue, Reversal(curation, shifts)
+        curation.proposal.opens.add("withdrawal")
         tombstones = Tombstones(catalogue)
         with catalogue.as_of(0) as past:
             for id_ in (one.id for one in part):
@@ -98,10 +105,16 @@ class _Reinstating(InParts[Withdrawn]):
 
 def _withdrawn_at(lookups: Lookups, reference: str) -> list[Withdrawn]:
     tombstones = Tombstones(lookups)
-    named = tombstones.withdrawn(ids.parse_ark(reference) or paths.tidied(reference))
-    path = named.path if named else Viewer(lookups).scope(reference)
+    meant = tombstones.withdrawn(ids.parse_ark(reference) or paths.tidied(reference))
+    path = meant.path if meant else Viewer(lookups).scope(reference)
     by_path = {one.path: one for one in tombstones.withdrawn_within(path)}
-    by_path |= {named.path: named} if named else {}
+    if meant:
+        groups = (group for group in lookups.groups_of(meant.id) if group.rule)
+        parts = filter(
+            None, (tombstones.withdrawn(id_) for group in groups for id_ in group.members)
+        )
+        by_path |= {one.path: one for one in parts if paths.parent(one.path) == paths.parent(path)}
+        by_path[path] = meant
     if not by_path:
         raise NotFoundError(
             f"Nothing at {reference} is withdrawn. 'preserve withdraw --list' shows what is."

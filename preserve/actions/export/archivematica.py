@@ -11,8 +11,8 @@ from preserve.actions.export.parcel import Parcel
 from preserve.actions.spreadsheet import as_text
 from preserve.describe.supplied.rights import COLUMNS, rights_rows
 from preserve.model import amounts, paths
-from preserve.model.access import in_effect
-from preserve.model.changes import Folder, Grant, Restriction, Rights, RightsStatement
+from preserve.model.access import AVAILABLE, embargoes, in_effect
+from preserve.model.changes import Folder, Grant, Restriction, RightsStatement
 from preserve.model.findings import Finding
 from preserve.model.terms import ELEMENTS, is_term
 
@@ -58,14 +58,15 @@ def _heading(term: str) -> str:
 def _rights(parcel: Parcel) -> Iterator[list[str]]:
     """Archivematica takes rights for files only, so each file gets its folders' too."""
     today = parcel.contents.handover.header.time[:10]
-    of_folders = {
-        one.place.path: one.rights for one in parcel.part.folders if isinstance(one.place, Folder)
-    }
+    folders = {one.place.path: one for one in parcel.part.folders if isinstance(one.place, Folder)}
     for holding in parcel.holdings():
-        above = map(of_folders.get, paths.ancestors(holding.file.path))
-        rights: list[Rights] = list(filter(None, (holding.entity.rights, *above)))
+        above = filter(None, map(folders.get, paths.ancestors(holding.file.path)))
+        entities = [holding.entity, *above]
+        rights = [entity.rights for entity in entities if entity.rights]
         statements = [statement for one in rights for statement in one.statements]
-        if bars := in_effect((bar for one in rights for bar in one.restrictions), today):
+        bars = [bar for one in rights for bar in one.restrictions]
+        bars += embargoes(value for one in entities for value in one.terms.get(AVAILABLE, ()))
+        if bars := in_effect(bars, today):
             # First, because Archivematica keeps only the first row for each basis and act.
             statements.insert(0, _prohibition(bars))
         for statement in statements:

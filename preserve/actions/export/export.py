@@ -8,6 +8,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import fields, replace
 
+from preserve.actions.curate.subjects import items_named
 from preserve.actions.export.archivematica import Transfer
 from preserve.actions.export.bag import Bag
 from preserve.actions.export.contents import Contents
@@ -64,15 +65,26 @@ def export(
     """Export one state of the archive, which the catalogue must be holding still."""
     refuse_if_damaged(catalogue, catalogue.damage())
     scope = Viewer(catalogue).scope(asked.reference)
+    items, notes = items_named(catalogue, asked.reference)
     destination = check_destination(asked.to, asked.is_the_folder)
     logbook = Logbook(catalogue, author, asked.recipient or destination, asked.published_only)
     contents: Contents = (
-        Published(catalogue, scope, logbook.header)
+        Published(catalogue, items, logbook.header)
         if asked.published_only
-        else Whole(catalogue, scope, logbook.header, logbook.event)
+        else Whole(catalogue, scope, items, logbook.header, logbook.event)
     )
+    if not contents.items:
+        where = paths.printable(scope) or "the archive"
+        raise NotFoundError(
+            f"There is nothing public in {where} to export. Publish it first, or leave out "
+            "--published-only."
+            if items
+            else f"There is no item in {where} to export."
+        )
     work = _Export(catalogue, scope, asked, contents, destination)
     result = work.result
+    result.not_public = len(items) - len(contents.items)
+    result.findings += notes
     result.recipient = logbook.recipient
     if not asked.dry_run:
         logbook.check_writable()
@@ -105,17 +117,10 @@ class _Export:
         self.result = ExportResult(
             items=len(contents.items),
             withdrawn=catalogue.column(query, *values)[0],
-            not_public=catalogue.count_items(scope) - len(contents.items),
             private=Disclosure(),
             findings=catalogue.losses(),
             dry_run=asked.dry_run,
         )
-        if not contents.items:
-            what = "nothing public" if self.result.not_public else "no item"
-            raise NotFoundError(
-                f"There is {what} in {paths.printable(scope) or 'the archive'} to export."
-                + " Publish it first, or leave out --published-only." * bool(self.result.not_public)
-            )
 
     def describe(self, bench: str, progress: OnProgress) -> None:
         """Write all but the files, and say what the export will be."""
@@ -139,7 +144,8 @@ class _Export:
         if lacking := sum(parcel.without_file for parcel in self._parcels.values()):
             message = (
                 f"The original of {amounts.count(lacking, 'public item')} is not offered, so only "
-                "the description goes. To offer it: preserve publish PATH --original"
+                "the description goes. To offer it: preserve publish PATH --original (and "
+                "--positions, if it holds any)"
             )
             result.findings.append(Finding("not-offered", self._scope, message))
         self._check_room()

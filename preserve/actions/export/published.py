@@ -33,9 +33,9 @@ _MAKING = "Made a copy of what is public. Its earlier history stayed behind."
 class Published:
     """The public contents of a path. Their history is one step: the making of this copy."""
 
-    def __init__(self, catalogue: Catalogue, scope: str, header: Header) -> None:
-        self._public = Public(catalogue, header.time[:10])
-        self.items = [item.id for item in self._public.items_within(scope)]
+    def __init__(self, catalogue: Catalogue, items: list[str], header: Header) -> None:
+        self._public = Public(catalogue)
+        self.items = list(filter(self._public.item, catalogue.in_path_order(items)))
         self.handover = Change(replace(header, message=""), ())
         self.dictionary: DictionaryVersion | None = None  # its code lists name private things too
         self._catalogue = catalogue
@@ -76,9 +76,8 @@ class Published:
             yield self._making(batch[0].file.item, [one for all_ in said for one in all_ if one])
 
     def disclose(self, holding: Holding, private: Disclosure) -> None:
-        # An original is public as it is, so this is the one thing that may have been overlooked.
-        if original := self._public.original(holding.file.item):
-            private.positions += original.file.technical.latitude is not None
+        # Someone chose to offer these, but a recipient may pass them on further.
+        private.positions += self._catalogue.publication(holding.file.item).positions
 
     def _making(self, name: str, records: list[Record]) -> Change:
         """The same name gives the same change in every volume."""

@@ -9,11 +9,11 @@ from preserve.actions.export.history import abridged_history
 from preserve.describe.companions import is_aside
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
-from preserve.index.lookups import within
 from preserve.model import ids, paths
 from preserve.model.access import in_effect
 from preserve.model.changes import Change, Description, Event, Folder, Group, Header, Item
 from preserve.model.handover import Disclosure
+from preserve.model.positions import is_located, is_offered
 
 # A group that has been dissolved is still part of its members' history.
 _GROUPS = (
@@ -25,10 +25,10 @@ _GROUPS = (
 class Whole:
     """The contents of a path. Withdrawn items are no longer there, so they stay behind."""
 
-    def __init__(self, catalogue: Catalogue, scope: str, header: Header, event: Event) -> None:
-        condition, values = within("path", scope)
-        query = f"SELECT id FROM items WHERE {condition} AND version > 0 ORDER BY path"
-        self.items: list[str] = catalogue.column(query, *values)
+    def __init__(
+        self, catalogue: Catalogue, scope: str, items: list[str], header: Header, event: Event
+    ) -> None:
+        self.items = catalogue.in_path_order(items)
         self.handover = Change(header, (replace(event, used=tuple(self.items)),))
         self.dictionary = catalogue.dictionary()
         self._catalogue = catalogue
@@ -80,9 +80,9 @@ class Whole:
             private.restricted += 1
         elif not publication.version:
             private.unpublished += 1
-        elif not publication.original or publication.version != file.version:
+        elif publication.version != file.version or not is_offered(publication, file):
             private.not_offered += 1
-        private.positions += file.technical.latitude is not None
+        private.positions += is_located(file) or publication.positions
         private.sheets += is_aside(file.path)
 
     def _group(self, id_: str) -> Entity:

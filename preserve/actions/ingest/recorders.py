@@ -69,7 +69,7 @@ class Committer:
             return composers[0].finish(started or header.time)
 
         with without_collecting():
-            self._run.commit(kind, propose, draft)
+            self._result.findings += self._run.commit(kind, propose, draft).findings
         remember(self.lookups, self._intake.staging.root, composers[0].seen)
         _add(self._result, composers[0].tally)
 

@@ -235,7 +235,8 @@ class _Repair:
                 open_catalogue(Log.open(self._salvage.storage)) as catalogue,
                 start_run(catalogue, author, about_storage=True) as run,
             ):
-                run.commit("repair", lambda header: self._propose(patients, header))
+                checked = run.commit("repair", lambda header: self._propose(patients, header))
+                self.result.findings += checked.findings
                 for one in patients[1:]:
                     if one.mended:  # a data object that was lost comes back without its AVUs
                         copy = one.witnesses.storage

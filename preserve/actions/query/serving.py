@@ -21,6 +21,7 @@ from preserve.index.graph.catching_up import Whole
 from preserve.index.graph.opening import Graph, hold_if_ready, omissions, open_graph
 from preserve.index.graph.published import Published
 from preserve.index.graph.snapshots import is_damage
+from preserve.index.public import require_available
 from preserve.log.chain import Log
 from preserve.model import amounts, clock
 from preserve.model.errors import CancelledError, StorageError, UsageError
@@ -121,8 +122,8 @@ def _when_ready(
     while True:
         # The catalogue is not held while waiting, which would keep a purge from scrubbing it.
         with open_catalogue(Log.open(storage)) as catalogue:
-            if isinstance(graph, Published) and catalogue.damage():  # it may hide a restriction
-                raise NotReadyError("The archive is in need of repair. Try again later.")
+            if isinstance(graph, Published):
+                require_available(catalogue)
             number = catalogue.head.number if number is None else number
             if (ready := if_ready(catalogue, number)) is not None:
                 return ready, catalogue.damage()

@@ -6,6 +6,7 @@ from msgspec.structs import asdict, replace
 
 from preserve.actions.curate.curation import Curation, Curator, Job, curate
 from preserve.actions.curate.placing import derive_again, link_kin
+from preserve.actions.curate.previewed import announce
 from preserve.actions.curate.renaming import Renamer
 from preserve.actions.curate.subjects import item_ids
 from preserve.actions.drafting import Step
@@ -15,21 +16,21 @@ from preserve.describe.conformance import faults
 from preserve.describe.deriver import Deriver
 from preserve.describe.dictionary import parse_dictionary, read_dictionary_text
 from preserve.model import ids, keys
-from preserve.model.changes import DictionaryVersion
+from preserve.model.changes import DictionaryVersion, Item
 from preserve.model.errors import ConflictError
 from preserve.model.findings import Finding
-from preserve.model.results import SchemaResult
+from preserve.model.results import Confirm, SchemaResult
 
 _APPLYING = Step("sch", "Applied a new dictionary.")
 _DESCRIBING = "Described again under a new dictionary."
 
 
-def apply_schema(job: Job, file: str) -> SchemaResult:
+def apply_schema(job: Job, file: str, confirm: Confirm | None = None) -> SchemaResult:
     """Running it again finishes an application that was stopped, and otherwise does nothing."""
-    return apply_text(job, read_dictionary_text(file), file)
+    return apply_text(job, read_dictionary_text(file), file, confirm)
 
 
-def apply_text(job: Job, text: str, shown: str) -> SchemaResult:
+def apply_text(job: Job, text: str, shown: str, confirm: Confirm | None = None) -> SchemaResult:
     """The same for a dictionary's text, which messages call `shown`."""
     rules = parse_dictionary(text, shown)
     catalogue = job.catalogue
@@ -44,6 +45,7 @@ def apply_text(job: Job, text: str, shown: str) -> SchemaResult:
             raise ConflictError(
                 "Another dictionary has just been applied. Look at it, then try again."
             )
+        curation.proposal.opens.add("values")
         record_dictionary(curation, new)
 
     def work(curator: Curator) -> None:
@@ -63,6 +65,8 @@ def apply_text(job: Job, text: str, shown: str) -> SchemaResult:
         again = _Redescriber(versions)
         curator.commit_each("schema", _DESCRIBING, subjects, again.redescribe, link_kin)
 
+    if old and new is not old:
+        announce(job, lambda at: curate(at, lambda to: to.commit("schema", "", record)), confirm)
     result = curate(job, work)
     for name in sorted(old.rules.study.keys() - rules.study.keys()) if old else ():
         message = (
@@ -124,6 +128,25 @@ class _Redescriber:
             shortfalls = list(faults(path or subject, terms, inherited, rules))
         curation.tally.findings += shortfalls
         is_changed = curation.redescribe(subject, path, before, terms)
+        if item and self._deriver:
+            is_changed |= _prune_published_values(curation, self._deriver, item)
         if before and not (is_changed or shortfalls or before.dictionary in self._as_good):
             curation.renew(before)
         curation.count(is_changed or is_placed_anew)
+
+
+def _prune_published_values(curation: Curation, deriver: Deriver, item: Item) -> bool:
+    """Drop the embedded values of a published version that the rules no longer give, if any."""
+    publication = curation.lookups.publication(item.id)
+    stored = publication.embedded and curation.lookups.version(item.id, publication.version)
+    if not stored:
+        return False
+    offered, _ = deriver.read_file(item.path, stored.file, None)
+    still = {(term, value.text) for term, value in offered}
+    kept = {
+        term: tuple(value for value in values if value.file or (term, value.text) in still)
+        for term, values in publication.embedded.items()
+    }
+    if kept != publication.embedded:
+        curation.proposal.records.append(replace(publication, embedded=kept))
+    return kept != publication.embedded

@@ -58,7 +58,6 @@ def _for_staff(view: View, finder: Finder, item: Item, card: Card, version: int)
     if (stored := versions.get(version or max(versions))) is None:
         return None
     info, file, dictionary = Viewer(catalogue).item(item), stored.file, catalogue.dictionary()
-    offered = info.published and info.published.original and versions.get(info.published.version)
     studies = dictionary.rules.study.values() if dictionary else ()
     staff = StaffView(
         values={term: [_shown(view, one) for one in given] for term, given in info.values.items()},
@@ -66,7 +65,7 @@ def _for_staff(view: View, finder: Finder, item: Item, card: Card, version: int)
         versions=[_file_view(one.file) for one in versions.values()],
         conversions=[_file_view(one.file) for one in catalogue.conversions(item.id)],
         published=info.published,
-        position_offered=bool(offered and offered.file.technical.latitude is not None),
+        position_offered=catalogue.publication(item.id).positions,
         rights=[replace(one, file="") for one in info.rights],
         restrictions=[replace(one, file="") for one in info.restrictions],
         nonconforming=info.nonconforming,

@@ -11,7 +11,6 @@ from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
 from preserve.index.public import Public, PublicItem, PublicRecord
 from preserve.model.changes import HeldFile, Item, version_id
-from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested
 from preserve.model.scope import CollectionScope
 from preserve.model.values import Terms, Value
@@ -40,14 +39,9 @@ class View:
     """One state of the archive, as someone with this scope may see it."""
 
     def __init__(self, catalogue: Catalogue, scope: CollectionScope) -> None:
-        if not scope.all_collections and catalogue.damage():
-            raise DamageError(
-                "Part of the log cannot be read, and it may hold a restriction, so nothing is "
-                "shown to the public. See 'preserve status', and then 'preserve repair'."
-            )
         self.catalogue = catalogue
         self.scope = scope
-        self._public = Public(catalogue)
+        self._public = Public(catalogue, for_staff=scope.all_collections)
         self._inheritance = Inheritance(catalogue)
 
     def side(self, id_: str) -> Item | PublicItem | None:

@@ -1,14 +1,12 @@
-"""Edit, publish and undo, as one signed-in curator."""
+"""Edit and undo, as one signed-in curator."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
 
 from preserve.actions.curate.curation import Job
 from preserve.actions.curate.edit import Instruction, edit
 from preserve.actions.curate.previewed import Command, as_previewed, preview
-from preserve.actions.curate.publish import publish, unpublish
 from preserve.actions.curate.revise import Revision, revise
 from preserve.actions.curate.scoped import find_in_scope, is_run_in_scope
 from preserve.actions.curate.selection import chosen, with_selection
@@ -18,19 +16,11 @@ from preserve.api.archive import Archive
 from preserve.api.desk.forms import EditForm, Subject, TermField, edit_form, term_fields
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
-from preserve.model.access import publication_words
-from preserve.model.changes import Folder, Publication
-from preserve.model.errors import InputError, NotFoundError, UsageError
-from preserve.model.findings import Finding
+from preserve.model.changes import Folder
+from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.results import ChangeResult
 from preserve.model.scope import CollectionScope
 from preserve.model.views import LogEntry
-
-Access = Literal["public", "without-original", "with-original", "private"]
-
-POSITION = "position-offered"
-
-_ORIGINAL = {"public": None, "without-original": False, "with-original": True}
 
 
 class Review(Struct, frozen=True):
@@ -92,34 +82,12 @@ class Desk(Located):
 
         return self.review(command, message, confirm)
 
-    def publish(
-        self, references: Sequence[str], access: Access, positions: bool, message: str, confirm: str
-    ) -> Review:
-        """Originals that hold a position are offered only with `positions`."""
-
-        def command(job: Job) -> ChangeResult:
-            if access == "private":
-                return unpublish(*self._selected(job, references))
-            return publish(*self._selected(job, references), _ORIGINAL[access])
-
-        if confirm and not positions:
-            shown = self.review(command, message, "")
-            if warnings := tuple(one for one in shown.result.findings if one.code == POSITION):
-                raise InputError(
-                    "Nothing was published: that would give away positions, and you have not "
-                    "agreed to it.",
-                    warnings,
-                )
-        return self.review(command, message, confirm)
-
     def entry(self, number: int) -> LogEntry:
         return ask(self._storage, lambda at: self._entry(at, number))
 
     def undo(self, number: int, message: str, confirm: str) -> Review:
         def command(job: Job) -> ChangeResult:
-            result = undo(job, self._entry(job.catalogue, number).number)
-            result.findings += _positions_offered(job.catalogue, result)
-            return result
+            return undo(job, self._entry(job.catalogue, number).number)
 
         return self.review(command, message, confirm)
 
@@ -146,13 +114,3 @@ class Desk(Located):
                 return entry
         within = "" if self.scope.all_collections else " that lies wholly within your collections"
         raise NotFoundError(f"There is no change {number}{within}.")
-
-
-def _positions_offered(catalogue: Catalogue, undone: ChangeResult) -> Iterator[Finding]:
-    """An undo may put an original back on offer."""
-    for one in (one for one in undone.differences if one.field == "published"):
-        for file in (stored.file for stored in catalogue.versions(one.id)):
-            is_offered = one.new == publication_words(Publication(one.id, file.version, True))
-            if is_offered and file.technical.latitude is not None:
-                message = "This offers the original again, and that gives away a GPS position."
-                yield Finding(POSITION, one.path, message)

@@ -34,6 +34,10 @@ def read_user_data(user_data: Span, reading: Reading) -> None:
             read_meta(box, reading)
         elif kind == b"XMP_":
             xmp.read(box, reading)
+        elif kind == b"loci" and (name_size := box.text(6).find(b"\0")) >= 0:
+            # A place's name and its role come before three fixed-point numbers.
+            east, north = (part / 0x10000 for part in box.unpack(">ii", 8 + name_size))
+            reading.state(latitude=round(north, 5), longitude=round(east, 5))
         elif kind in _3GPP_TEXTS and box.size > 6:
             _add(name, decode(box.text(6)), _language(box.unpack(">H", 4)[0]), reading)
         elif name.startswith("©") and box.peek(4, 4) == b"data":

@@ -172,7 +172,10 @@ class Gathering:
             if is_last:
                 tally.id, tally.ended = event.id, event.ended
                 records.append(tally.report())
-            return Proposal(records, {keys.source(self.name), keys.SETTINGS})
+            proposal = Proposal(records, {keys.source(self.name), keys.SETTINGS})
+            if self.amend.get("private") is False:
+                proposal.opens.add("source")
+            return proposal
 
         if self._run:
             with without_collecting():

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from preserve.actions.curate.curation import Job
 from preserve.actions.init import adopt_dictionary, first_dictionary, run_in
 from preserve.actions.run import Author, Proposal, Run, start_run
+from preserve.actions.visibility import Opening
 from preserve.exchange.harvest.comparison import Comparison
 from preserve.exchange.harvest.gathering import Gathering
 from preserve.exchange.harvest.pages import public_address
@@ -56,7 +57,8 @@ def add(run: Run, name: str, subscription: Subscription, amend: dict[str, object
             return Proposal()
         detail = f'{"Changed" if old and not old.removed else "Added"} the source "{name}".'
         event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
-        return Proposal([new, event], {keys.source(name)})
+        opens: set[Opening] = {"source"} if amend.get("private") is False else set()
+        return Proposal([new, event], {keys.source(name)}, opens=opens)
 
     run.commit("harvest", propose)
     with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:

@@ -63,7 +63,7 @@ class CardMaker:
 
     def __init__(self, lookups: Lookups, day: str) -> None:
         self._lookups = lookups
-        self._public = Public(lookups, day)
+        self._public = Public(lookups, day, for_staff=True)  # a View keeps the gate
         self._inheritance = Inheritance(lookups)
         self._linked = Linked(lookups)
         self._harvests = HarvestViewer(lookups)

@@ -59,7 +59,8 @@ def open_cards(catalogue: Catalogue, progress: OnProgress) -> Iterator[sqlite3.C
 def _basis(catalogue: Catalogue) -> bytes:
     """What every card depends on. Cards borrow the catalogue's keys, which a mending changes."""
     damaged = catalogue.column("SELECT name FROM packages WHERE damage != '' ORDER BY number")
-    rules = Inheritance(catalogue).terms, phase_term(catalogue), Public(catalogue).shows_positions
+    shows_positions = Public(catalogue, for_staff=True).shows_positions
+    rules = Inheritance(catalogue).terms, phase_term(catalogue), shows_positions
     return msgspec.json.encode((VERSION, database.FILE_NAME, sorted(damaged), rules))
 
 

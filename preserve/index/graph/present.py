@@ -142,7 +142,7 @@ class Present:
         if description := self._lookups.description(subject):
             yield PRESERVE + "currentDescription", iri(description.id)
             own = description.terms
-        terms = in_force(own)
+        terms = in_force(self._inheritance.own(path, own))
         for term, (above, given) in self._inheritance.values(path, own).items():
             terms[term] = given[term]
             yield PRESERVE + "inheritsTerm", f"<{term_iri(term)}>"

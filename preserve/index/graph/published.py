@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Struct
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store, parse
 
+from preserve.index import database
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed import changed_since
 from preserve.index.graph.catching_up import unreplayed
@@ -27,7 +28,7 @@ class Published(Struct, frozen=True):
     day: str
 
     def is_served_by(self, state: State) -> bool:
-        return (state.day, state.release) == (self.day, VERSION)
+        return (state.day, state.release) == (self.day, _basis())
 
     def catch_up(
         self, store: Store, catalogue: Catalogue, before: State | None, progress: OnProgress
@@ -41,14 +42,19 @@ class Published(Struct, frozen=True):
             _amend(store, statements, touched)
         store.flush()
         head = catalogue.head
-        return State(head, unreplayed(catalogue, head.number), {}, (), False, self.day, VERSION)
+        return State(head, unreplayed(catalogue, head.number), {}, (), False, self.day, _basis())
+
+
+def _basis() -> str:
+    """A store that was made by other rules is made again."""
+    return f"{VERSION} {database.FILE_NAME}"
 
 
 def _touched(catalogue: Catalogue, before: State, day: str) -> set[str] | None:
     """The items that may look different now, or None if any may."""
     number = before.head.number
     has_new_rules = catalogue.column("SELECT 1 FROM dictionaries WHERE since > ?", number)
-    if has_new_rules or before.release != VERSION:
+    if has_new_rules or before.release != _basis():
         return None
     if (subjects := changed_since(catalogue, number, before.day, day)) is None:
         return None

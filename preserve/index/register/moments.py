@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from preserve.index.lookups import Lookups
+from preserve.index.embargoes import all_last_days, last_days
+from preserve.index.lookups import HAS_AVAILABLE, Lookups
 from preserve.model import paths
-from preserve.model.changes import Rights, Tombstone
+from preserve.model.changes import Tombstone
 from preserve.model.harvested import HarvestSource
 
 # The tables that the projection reads, with the column that names their subject.
@@ -103,34 +104,43 @@ class Timeline:
         for table, key in _OWN.items():
             for id_, since, until, _ in self._rows(table, key, items):
                 turns[id_].numbers.update((since, until))
-        for id_, _, _, record in self._rows("rights", "subject", items, "record"):
-            turns[id_].last_days.update(_last_days(record))
-        for id_, _, _, folder in self._rows("items", "id", items, "folder"):
-            turns[id_].numbers.update(self._above(folder).numbers)
-            turns[id_].last_days.update(self._above(folder).last_days)
+        for id_, last_day in self._last_days(items):
+            turns[id_].last_days.add(last_day)
+        places = self._rows("items", "id", items, "path")
+        also_folders = {row[0] for row in self._rows("folders", "path", [row[3] for row in places])}
+        for id_, _, _, path in places:
+            above = self._above(path if path in also_folders else paths.parent(path))
+            turns[id_].numbers.update(above.numbers)
+            turns[id_].last_days.update(above.last_days)
         for id_, since, until, source in self._rows("harvested", "id", ids, "source"):
             first[id_] = min(since, first.get(id_, since))
             numbers = turns.setdefault(id_, _Turns(set(), set())).numbers
             numbers.update((since, until), self._source(source))
         for id_, since, until, match in self._rows("links", "subject", list(turns), "match_id"):
             turns[id_].numbers.update((since, until), self._match(match))
-        for id_, (numbers, last_days) in turns.items():
-            yield id_, _Turns({number for number in numbers if number >= first[id_]}, last_days)
+        for id_, (numbers, days) in turns.items():
+            yield id_, _Turns({number for number in numbers if number >= first[id_]}, days)
 
     def _of_folder(self, path: str) -> _Turns:
         """When what a folder passes down may have changed, with all that it is passed."""
         if not path:
             return _Turns(set(), set())
         above = self._above(paths.parent(path))
-        numbers, last_days = set(above.numbers), set(above.last_days)
+        numbers = set(above.numbers)
         stays = defaultdict[str, set[int]](set)
-        for _, since, until, id_ in self._rows("folders", "path", [path], "id"):
-            stays[id_] ^= {since, until}  # most ingests end one row and begin the next
+        for table in ("folders", "items"):  # an item at a folder's path restricts it too
+            for _, since, until, id_ in self._rows(table, "path", [path], "id"):
+                stays[id_] ^= {since, until}  # most ingests end one row and begin the next
         for table in ("descriptions", "rights"):
-            for id_, since, until, record in self._rows(table, "subject", list(stays), "record"):
+            for id_, since, until, _ in self._rows(table, "subject", list(stays)):
                 numbers.update((since, until), stays[id_])
-                last_days.update(_last_days(record) if table == "rights" else ())
-        return _Turns(numbers, last_days)
+        return _Turns(numbers, above.last_days | {day for _, day in self._last_days(list(stays))})
+
+    def _last_days(self, subjects: list[str]) -> Iterator[tuple[str, str]]:
+        """Each subject with the last day of each restriction that it has or had."""
+        rows = self._rows("rights", "subject", subjects, "record")
+        rows += self._rows("descriptions", "subject", subjects, f"iif({HAS_AVAILABLE}, record, 0)")
+        return ((id_, day) for id_, _, _, record in rows if record for day in last_days(record))
 
     def _of_source(self, name: str) -> set[int]:
         """Most harvests move a source's place in its list, and nothing more."""
@@ -156,13 +166,8 @@ class Timeline:
 
 def embargo_ended(lookups: Lookups, first: str, last: str) -> bool:
     """Whether a restriction, past or present, holds on one day and not on a later one."""
-    query = "SELECT record FROM rights UNION ALL SELECT record FROM past_rights"
-    records = lookups.column(query) if first < last else ()
-    return any(first <= day < last for record in records for day in _last_days(record))
-
-
-def _last_days(record: bytes) -> list[str]:
-    return [one.until for one in msgspec.json.decode(record, type=Rights).restrictions if one.until]
+    ends = all_last_days(lookups, with_past=True) if first < last else ()
+    return any(first <= day < last for _, day in ends)
 
 
 def _changes(states: Iterable[tuple[int, object]]) -> set[int]:

@@ -15,14 +15,13 @@ from preserve.index.browse.files import browse_file, connect
 from preserve.index.catalogue import Catalogue, SpoiltCacheError
 from preserve.index.changed import changed_since
 from preserve.index.past import Past
-from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.public import Public, PublicItem, PublicRecord, require_available
 from preserve.index.register.filing import Filing
 from preserve.index.register.moments import Moment, Timeline, embargo_ended
 from preserve.index.register.register import Register
 from preserve.index.spoiling import removed_if_spoilt
 from preserve.log.entries import Head
 from preserve.model import clock, paths
-from preserve.model.errors import DamageError
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 
@@ -45,11 +44,7 @@ class _State(NamedTuple):
 @contextlib.contextmanager
 def open_register(catalogue: Catalogue, progress: OnProgress) -> Iterator[Register]:
     """The catalogue must be held still. Raises SpoiltCacheError, after which a try may succeed."""
-    if catalogue.damage():
-        raise DamageError(
-            "Part of the log cannot be read, and it may hold a restriction or a publication, so "
-            "nothing is listed for the public. See 'preserve status', and then 'preserve repair'."
-        )
+    require_available(catalogue)
     file = browse_file(catalogue, _FILE_NAME)
     with removed_if_spoilt(catalogue, file), contextlib.closing(connect(file, _SCHEMA)) as register:
         if not _serves(catalogue, _state_of(register)):

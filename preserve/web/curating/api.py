@@ -8,8 +8,9 @@ from pydantic import BaseModel, Field
 
 from preserve.actions.curate.edit import Instruction, Verb
 from preserve.actions.curate.revise import Revision
-from preserve.api.desk.desk import Access, Desk, Review
+from preserve.api.desk.desk import Desk, Review
 from preserve.api.desk.forms import EditForm
+from preserve.api.desk.publishing import Access, AccessChoice, PublishingDesk
 from preserve.api.desk.sheets import Kind, SheetDesk
 from preserve.model.curating import Wording
 from preserve.model.results import ChangeResult
@@ -61,7 +62,10 @@ class BulkEdit(Confirmation):
 class Publishing(Confirmation):
     items: list[str] = Field(description="Ids or paths of items, folders or groups.")
     access: Access = "public"
-    positions: bool = Field(False, description="Agree to offer originals that hold a position.")
+    positions: bool = Field(False, description="Offer originals that hold positions too.")
+    despite_access_rights: bool = Field(False, description="Publish items with accessRights too.")
+    reason: str = Field("", description="For `restrict`: why.")
+    until: str = Field("", description="For `restrict` or `lift`: the last restricted day.")
 
 
 class UploadedSheet(Struct, frozen=True):
@@ -100,12 +104,15 @@ def edit_many(visit: ThisVisit, edit: BulkEdit) -> Response:
     return visit.json(desk.edit_all(edit.items, instructions, edit.message, edit.confirm))
 
 
-@router.post("/api/publish", summary="Preview or confirm publishing, or making private")
+@router.post(
+    "/api/publish", summary="Preview or confirm publishing, unpublishing, restricting or lifting"
+)
 @allow("curator", megabytes=20)
 @returns(Review)
 def publish_items(visit: ThisVisit, asked: Publishing) -> Response:
-    choice = asked.items, asked.access, asked.positions
-    return visit.json(desk_of(visit, Desk).publish(*choice, asked.message, asked.confirm))
+    choice = AccessChoice(**asked.model_dump(exclude={"items", "message", "confirm"}))
+    desk = desk_of(visit, PublishingDesk)
+    return visit.json(desk.set_access(asked.items, choice, asked.message, asked.confirm))
 
 
 @router.post("/api/undo/{number}", summary="Preview or confirm an undo")

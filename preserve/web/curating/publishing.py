@@ -1,66 +1,84 @@
-"""Publish an item, a folder or a selection, or make it private again."""
+"""Publish, unpublish, restrict or lift: an item, a folder or a selection."""
 
 from typing import Annotated
 
-from fastapi import Form, Response
+from fastapi import Depends, Form, Response
 
-from preserve.api.desk.desk import POSITION, Access, Desk, Review
+from preserve.actions.curate.publish import RESTRICTED
+from preserve.api.desk.desk import Review
+from preserve.api.desk.publishing import Access, AccessChoice, PublishingDesk
+from preserve.model.access import shown_words
+from preserve.model.amounts import count
 from preserve.model.errors import InputError
+from preserve.model.results import ChangeResult
 from preserve.web.access import allow, new_router
-from preserve.web.curating.reviewing import Decided, Decision, Texts, desk_of, reviewed, tell_of
+from preserve.web.curating.reviewing import (
+    Decided,
+    Decision,
+    Text,
+    Texts,
+    desk_of,
+    reviewed,
+    tell_of,
+)
 from preserve.web.curating.selections import back_to
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
 
+_DONE = {"private": "Unpublished", "restrict": "Restricted", "lift": "Changed the restrictions on"}
+
+
+async def _choice(
+    access: Annotated[Access, Form()] = "public",
+    positions: Annotated[bool, Form()] = False,
+    despite_access_rights: Annotated[bool, Form()] = False,
+    reason: Text = "",
+    until: Text = "",
+) -> AccessChoice:
+    return AccessChoice(access, positions, despite_access_rights, reason, until)
+
+
+Chosen = Annotated[AccessChoice, Depends(_choice)]
+
 
 @router.get("/publish/{id:path}")
 @allow("curator")
 def publish_page(visit: ThisVisit, id: str) -> Response:
-    return _publish(visit, [visit.require_id("curator", id)], "public", False, Decision())
+    return _publish(visit, [visit.require_id("curator", id)], AccessChoice(), Decision())
 
 
 @router.post("/publish/{id:path}")
 @allow("curator")
-def publish_one(
-    visit: ThisVisit,
-    id: str,
-    decision: Decided,
-    access: Annotated[Access, Form()] = "public",
-    positions: Annotated[bool, Form()] = False,
-) -> Response:
-    return _publish(visit, [visit.require_id("curator", id)], access, positions, decision)
+def publish_one(visit: ThisVisit, id: str, choice: Chosen, decision: Decided) -> Response:
+    return _publish(visit, [visit.require_id("curator", id)], choice, decision)
 
 
 @router.post("/publish")
 @allow("curator")
-def publish_selection(
-    visit: ThisVisit,
-    item: Texts,
-    decision: Decided,
-    access: Annotated[Access, Form()] = "public",
-    positions: Annotated[bool, Form()] = False,
-) -> Response:
-    return _publish(visit, item, access, positions, decision)
+def publish_selection(visit: ThisVisit, item: Texts, choice: Chosen, decision: Decided) -> Response:
+    return _publish(visit, item, choice, decision)
 
 
 def _publish(
-    visit: Visit, references: list[str], access: Access, positions: bool, decision: Decision
+    visit: Visit, references: list[str], choice: AccessChoice, decision: Decision
 ) -> Response:
-    desk = desk_of(visit, Desk)
+    desk = desk_of(visit, PublishingDesk)
     items = desk.selection(references)
 
     def attempt(confirm: str) -> Review:
-        return desk.publish(references, access, positions, decision.message, confirm)
+        return desk.set_access(references, choice, decision.message, confirm)
 
-    try:
-        review, status = reviewed(visit, attempt, decision.confirm)
-    except InputError as error:
-        visit.tell(str(error), "error")
-        review, status = attempt(""), 400
+    review, status = None, 200
+    if choice.access != "restrict" or choice.reason.strip():  # else the form asks for the reason
+        try:
+            review, status = reviewed(visit, attempt, decision.confirm)
+        except InputError as error:
+            visit.tell(str(error), "error")
+            review, status = None if choice.access in _DONE else attempt(""), 400
     back = back_to(references, items)
-    if not review.result.dry_run:
-        tell_of(visit, review.result, "Unpublished" if access == "private" else "Published")
+    if review and not review.result.dry_run:
+        _tell_outcome(visit, choice.access, review.result)
         return visit.redirect(back)
     return visit.page(
         "curating/publish.html",
@@ -69,8 +87,20 @@ def _publish(
         subject=desk.subject(references[0]) if len(references) == 1 else None,
         items=items,
         back=back,
-        access=access,
-        positions=[one for one in review.result.findings if one.code == POSITION],
+        choice=choice,
+        restrictions=desk.restrictions(references),
         decision=decision,
         review=review,
     )
+
+
+def _tell_outcome(visit: Visit, access: Access, result: ChangeResult) -> None:
+    waiting = sum(finding.code == RESTRICTED for finding in result.findings)
+    if access in _DONE or not waiting:
+        tell_of(visit, result, _DONE.get(access, "Published"))
+    else:
+        tell_of(visit, result, "Marked for publication")
+        stay = count(waiting, "item stays", "items stay")
+        visit.tell(f"{stay} private while a restriction is in force.", "warning")
+    if result.shown:
+        visit.tell(f"The public now sees {shown_words(result.shown)}.")

@@ -73,7 +73,7 @@ def test_it_says_what_is_private_and_logs_the_recipient(sender, tmp_path):
     result = sender.export("PZ", to=tmp_path / "out", recipient="The ADS", agent="Dee")
     private = result.private
     assert (private.unpublished, private.restricted, private.not_offered) == (4, 2, 1)
-    assert (private.positions, private.sheets) == (1, 2)
+    assert (private.positions, private.sheets) == (3, 2)  # a photograph and a shapefile
     assert {"Ada", "Ben", "Cleo"} < set(private.people)
     assert "2 restricted items" in (tmp_path / "out/data/README.txt").read_text()
     *_, entry = sender.log()

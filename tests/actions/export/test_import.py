@@ -216,7 +216,8 @@ def test_a_later_export_cannot_expose_or_move_what_this_archive_keeps(
     sender.edit("PZ", set={"rights": "Theirs"})
     sender.move("PZ/field", "PZ/publication")
     result = recipient.ingest(send())
-    assert only(result, "would-publish").path == "PZ/study/gis"
+    assert only(result, "restriction-kept").path == "PZ/study/gis"
+    assert recipient.ingest(send()).changed == 0
     assert not any(item.public for item in recipient.ls())
     assert recipient.show(ours.path) == ours
     assert recipient.show("PZ/publication/site").items == 4

@@ -74,7 +74,7 @@ def test_a_later_version_stays_private_with_its_embedded_values(archive, staging
 
 
 def test_a_position_inside_an_offered_original_is_pointed_out(published, tmp_path):
-    published.publish(PHOTO, original=True)
+    published.publish(PHOTO, positions=True)
     private = published.export("PZ", to=tmp_path / "out", published_only=True).private
     assert {key: one for key, one in msgspec.to_builtins(private).items() if one} == {
         "positions": 1

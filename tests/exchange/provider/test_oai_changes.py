@@ -185,7 +185,7 @@ def test_a_damaged_log_is_refused_and_not_taken_for_deletions(web, archive, stoc
     changes.chmod(0o644)
     changes.write_bytes(b"spoilt")
     monkeypatch.setenv("PRESERVE_CACHE", f"{cache_root()}-new")
-    assert client.http.get("/oai?verb=ListRecords&metadataPrefix=oai_dc").status_code == 500
+    assert client.http.get("/oai?verb=ListRecords&metadataPrefix=oai_dc").status_code == 503
     assert not has_published(archive)
     changes.write_bytes(sound)
     assert error_of(client.ask("ListRecords", metadataPrefix="oai_dc")) == ""

@@ -1,0 +1,110 @@
+"""Publish, restrict and lift, as one signed-in curator."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from msgspec import Struct
+
+from preserve.actions.curate.curation import Job
+from preserve.actions.curate.publish import ACCESS_RIGHTS, PublishOptions, publish, unpublish
+from preserve.actions.curate.restrict import lift_restrictions, restrict
+from preserve.actions.curate.scoped import find_in_scope
+from preserve.api.access import ask
+from preserve.api.desk.desk import Desk, Review
+from preserve.index.catalogue import Catalogue
+from preserve.index.embargoes import restricted_within
+from preserve.index.inheritance import Inheritance
+from preserve.model import clock, paths
+from preserve.model.access import in_effect
+from preserve.model.changes import Folder, Group, Item
+from preserve.model.errors import InputError, UsageError
+from preserve.model.results import ChangeResult
+from preserve.model.text import clean
+
+Access = Literal["public", "without-original", "with-original", "private", "restrict", "lift"]
+
+_ORIGINAL = {"public": None, "without-original": False, "with-original": True}
+
+
+class AccessChoice(Struct, frozen=True):
+    """Who is to see some things. `reason` and `until` belong to a restriction or its lifting."""
+
+    access: Access = "public"
+    positions: bool = False
+    despite_access_rights: bool = False
+    reason: str = ""
+    until: str = ""
+
+
+class RestrictionInForce(Struct, frozen=True):
+    """A restriction, with what it lies on. It `is_own` if that is one of the things chosen."""
+
+    id: str
+    path: str
+    reason: str
+    until: str
+    is_own: bool
+
+
+class PublishingDesk(Desk):
+    def set_access(
+        self, references: Sequence[str], choice: AccessChoice, message: str, confirm: str
+    ) -> Review:
+        """A preview lists access rights, and the change is refused until they are agreed to."""
+        access, until = choice.access, choice.until or None
+        agreed = choice.despite_access_rights or not confirm
+
+        def command(job: Job) -> ChangeResult:
+            if access == "restrict":
+                if not clean(choice.reason):
+                    raise UsageError("Give the reason for the restriction.")
+                return restrict(job, self._ids(job, references), choice.reason, until)
+            if access == "lift":
+                return lift_restrictions(job, self._ids(job, references), until)
+            if access == "private":
+                return unpublish(*self._selected(job, references))
+            positions = choice.positions and access == "with-original"
+            options = PublishOptions(_ORIGINAL[access], positions, agreed)
+            return publish(*self._selected(job, references), options)
+
+        try:
+            return self.review(command, message, confirm)
+        except InputError as error:
+            if not any(finding.code == ACCESS_RIGHTS for finding in error.findings):
+                raise
+            message = "Nothing was published: you have not agreed that the access rights allow it."
+            raise InputError(message, error.findings) from None
+
+    def restrictions(self, references: Sequence[str]) -> list[RestrictionInForce]:
+        """Those on these things, on the folders above them, and on what they hold."""
+
+        def find(catalogue: Catalogue) -> list[RestrictionInForce]:
+            chosen = {place.path for place in self._places(catalogue, references)}
+            above = {folder for path in chosen for folder in paths.ancestors(path)}
+            holders = {id_: path for path in above for id_ in catalogue.ids_at(path)}
+            for path in chosen:
+                ids = catalogue.ids_at(path)
+                is_folder = catalogue.folder_at(path) is not None
+                holders |= (
+                    restricted_within(catalogue, path) if is_folder else dict.fromkeys(ids, path)
+                )
+            inheritance, today = Inheritance(catalogue), clock.now()[:10]
+            return [
+                RestrictionInForce(id_, path, bar.reason, bar.until, path in chosen)
+                for id_, path in sorted(holders.items(), key=lambda holder: holder[1])
+                for bar in in_effect(inheritance.own_restrictions(id_), today)
+            ]
+
+        return ask(self._storage, find)
+
+    def _ids(self, job: Job, references: Sequence[str]) -> list[str]:
+        if not references:
+            raise UsageError("Nothing is selected. Go back, and tick some items first.")
+        return [place.id for place in self._places(job.catalogue, references)]
+
+    def _places(self, catalogue: Catalogue, references: Sequence[str]) -> Iterator[Item | Folder]:
+        for found in (find_in_scope(catalogue, self.scope, reference) for reference in references):
+            if isinstance(found, Group):
+                yield from filter(None, map(catalogue.item, found.members))
+            else:
+                yield found

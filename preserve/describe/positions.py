@@ -1,0 +1,92 @@
+"""Search a file's bytes for positions that its format and its technical metadata do not show."""
+
+import mmap
+import re
+import struct
+from collections.abc import Callable
+from typing import BinaryIO
+
+from preserve.describe.containers import zip_directory
+from preserve.describe.containers.box_headers import box_headers
+from preserve.describe.containers.span import Span, UnreadableError
+from preserve.describe.embedded import exif
+from preserve.describe.embedded.reading import Reading
+from preserve.model.positions import Container, has_geographic_name
+
+_HEAD = 1024 * 1024
+# A place, or the track of a phone, an action camera or a drone
+_IN_MOVIE = re.compile(rb"loci|\xa9xyz|ISO6709|GPSLatitude|gpmd|camm|djmd|gps ")
+_IN_TEXT = re.compile(
+    rb"""
+    <(?:\w+:)?(?:gpx|kml|osm|TrainingCenterDatabase)\b | opengis\.net | georss\.org
+    | \b(?:west|east)(?:bc|BL|BoundLongitude)\b
+    | "(?:coordinates|arcs|rings|spatialReference)"\s*: | "(?:lat|latitude\w*)"\s*:
+    | <(?:\w+:)?(?:lat|\w*latitude)> | \b(?:lat|\w*latitude)=["']
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_COLUMN = re.compile(
+    rb"(?<![a-z])(?:lat|wkt|geom)(?![a-z])|latitud|northing|coordinat", re.IGNORECASE
+)
+# GeoPDF, GeoJP2 and GMLJP2, and the XMP of any picture
+_IN_PICTURE = re.compile(rb"/LGIDict|/GPTS|\xb1\x4b\xf8\xbd\x08\x3d\x4b\x43|gml\.data|GPSLatitude")
+_EXIF = re.compile(rb"(?:\A|Exif\0*)(II\*\0|MM\0\*)")
+
+
+def holds_positions(file: BinaryIO, container: Container) -> bool:
+    """Whether an open file holds positions. One that cannot be searched is taken to."""
+    span = Span.over(file)
+    try:
+        return bool(span.size) and _SEARCHES[container](span)
+    except (UnreadableError, ValueError, struct.error):
+        return True
+
+
+def _in_movie(span: Span) -> bool:
+    headers = (
+        span.within(at, size)
+        for kind, at, _, size in box_headers(span)
+        if kind in (b"moov", b"meta", b"udta", b"uuid")
+    )
+    return any(_IN_MOVIE.search(box.whole()) for box in headers)
+
+
+def _in_picture(span: Span) -> bool:
+    """This finds the photographs inside a PDF too, which keep their EXIF."""
+    with mmap.mmap(span.file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if _IN_PICTURE.search(content):
+            return True
+        starts = [found.start(1) for found in _EXIF.finditer(content)]
+    for start in starts:
+        reading = Reading()
+        exif.read(span.within(start), reading)
+        if reading.finish().technical.latitude is not None:
+            return True
+    return False
+
+
+def _in_text(span: Span) -> bool:
+    return _IN_TEXT.search(_head(span)) is not None
+
+
+def _in_table(span: Span) -> bool:
+    return _COLUMN.search(re.split(rb"[\r\n]", _head(span), maxsplit=1)[0]) is not None
+
+
+def _in_zip(span: Span) -> bool:
+    names = (member.name.decode("latin-1") for member in zip_directory.members(span))
+    return any(map(has_geographic_name, names))
+
+
+def _head(span: Span) -> bytes:
+    return span.peek(0, _HEAD).replace(b"\0", b"")  # which makes UTF-16 readable as ASCII
+
+
+_SEARCHES: dict[Container, Callable[[Span], bool]] = {
+    "movie": _in_movie,
+    "picture": _in_picture,
+    "document": _in_picture,
+    "text": _in_text,
+    "table": _in_table,
+    "zip": _in_zip,
+}

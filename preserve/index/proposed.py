@@ -1,0 +1,107 @@
+"""The catalogue as it would be after a change, as far as the public projection reads it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from preserve.index.lookups import Lookups, Stored
+from preserve.model.access import AVAILABLE
+from preserve.model.changes import (
+    Description,
+    DictionaryVersion,
+    FileVersion,
+    Folder,
+    Identification,
+    Item,
+    Publication,
+    Record,
+    Retraction,
+    Rights,
+    Tombstone,
+)
+from preserve.model.values import Terms, Value
+
+
+class Proposed(Lookups):
+    """Records laid over the catalogue in memory. Only the methods defined here know of them."""
+
+    def __init__(self, now: Lookups, records: Iterable[Record]) -> None:
+        super().__init__(now.database)
+        self._now = now
+        self._dictionary: DictionaryVersion | None = None
+        self._places: dict[str, Item | Folder | None] = {}
+        self._arrivals = defaultdict[str, list[str]](list)  # ids by path
+        self._terms: dict[str, Terms] = {}
+        self._rights: dict[str, Rights] = {}
+        self._publications: dict[str, Publication] = {}
+        self._files = defaultdict[str, list[FileVersion | Retraction | Identification]](list)
+        for record in records:
+            self.add(record)
+
+    def add(self, record: Record) -> None:
+        """Lay one more record over the others."""
+        if isinstance(record, Item | Folder):
+            self._places[record.id] = None if record.removed else record
+            if not record.removed:
+                self._arrivals[record.path].append(record.id)
+        elif isinstance(record, Description):
+            self._terms[record.subject] = record.terms
+        elif isinstance(record, FileVersion | Retraction | Identification):
+            self._files[record.item].append(record)
+        elif isinstance(record, Rights):
+            self._rights[record.subject] = record
+        elif isinstance(record, Publication):
+            self._publications[record.item] = record
+        elif isinstance(record, Tombstone) and not record.partial:
+            self._places[record.subject] = None
+        elif isinstance(record, DictionaryVersion) and not record.foreign:
+            self._dictionary = record
+
+    def dictionary(self) -> DictionaryVersion | None:
+        return self._dictionary or self._now.dictionary()
+
+    def item(self, id_: str) -> Item | None:
+        place = self._places[id_] if id_ in self._places else self._now.item(id_)
+        return place if isinstance(place, Item) else None
+
+    def folder(self, id_: str) -> Folder | None:
+        place = self._places[id_] if id_ in self._places else self._now.folder(id_)
+        return place if isinstance(place, Folder) else None
+
+    def ids_at(self, path: str) -> list[str]:
+        staying = [id_ for id_ in self._now.ids_at(path) if id_ not in self._places]
+        return staying + self._arrivals.get(path, [])
+
+    def folder_at(self, path: str) -> Folder | None:
+        return next(filter(None, map(self.folder, self.ids_at(path))), None)
+
+    def description(self, subject: str) -> Description | None:
+        before = self._now.description(subject)
+        if subject not in self._terms:
+            return before
+        terms = (before.terms if before else {}) | self._terms[subject]
+        return Description("", subject, "", {term: said for term, said in terms.items() if said})
+
+    def available(self, subject: str) -> tuple[Value, ...]:
+        said = self._terms.get(subject, {})
+        return said[AVAILABLE] if AVAILABLE in said else self._now.available(subject)
+
+    def rights(self, subject: str) -> Rights | None:
+        return self._rights.get(subject) or self._now.rights(subject)
+
+    def publication(self, item: str) -> Publication:
+        return self._publications.get(item) or self._now.publication(item)
+
+    def versions(self, item: str) -> list[Stored]:
+        counting = {stored.file.version: stored for stored in self._now.versions(item)}
+        for record in self._files.get(item, ()):
+            if isinstance(record, FileVersion):
+                counting[record.version] = Stored("", record)
+            elif isinstance(record, Identification):
+                if stored := counting.get(record.version):
+                    file = record.applied_to(stored.file)
+                    counting[record.version] = Stored(stored.package, file)
+            elif (number := record.file.removeprefix(f"{item}.v")).isdigit():  # not a conversion
+                counting.pop(int(number), None)
+                if record.lifted and (stored := self._now.version(item, int(number))):
+                    counting[int(number)] = stored
+        return [counting[version] for version in sorted(counting)]
