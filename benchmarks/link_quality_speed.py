@@ -55,7 +55,7 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         print_machine(Path(scratch))
-        os.environ["PRESERVE_CACHE"] = scratch
+        os.environ["PRESERVE_CACHE"] = os.environ["PRESERVE_DATA"] = scratch
         file = Path(scratch, "names.nt")
         with file.open("w") as opened:
             for number, (forename, surname) in enumerate(names):

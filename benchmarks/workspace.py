@@ -70,4 +70,5 @@ def workspace(options: argparse.Namespace) -> Iterator[Workspace]:
     work = options.work.resolve()
     work.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=work, prefix="run-") as scratch:
+        os.environ["PRESERVE_DATA"] = os.path.join(scratch, "data")
         yield Workspace(Path(scratch), work if options.keep else Path(scratch))

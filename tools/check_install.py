@@ -34,7 +34,8 @@ def check_contents(wheel: Path) -> None:
 def check(requirement: str, folder: Path) -> None:
     """A new environment with nothing but this, taken through an ingest and a restore."""
     venv.create(folder / "env", with_pip=True)
-    environment = os.environ | {"PRESERVE_CACHE": str(folder / "cache")}
+    places = {"PRESERVE_CACHE": str(folder / "cache"), "PRESERVE_DATA": str(folder / "data")}
+    environment = os.environ | places
     environment.pop("PRESERVE_ARCHIVE", None)
 
     def run(program: str, *arguments: str) -> None:
