@@ -18,3 +18,11 @@ def mount(monkeypatch, *folders):
     for top in tops:
         os.makedirs(top, exist_ok=True)
     monkeypatch.setattr(disks, "disk_of", disk_of)
+
+
+def unplug(disk):
+    disk.rename(disk.with_suffix(".away"))
+
+
+def plug_in(disk):
+    disk.with_suffix(".away").rename(disk)

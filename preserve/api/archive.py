@@ -170,7 +170,7 @@ class Archive(
         on_progress: OnProgress | None = None,
     ) -> CompareResult:
         """Say which staged files are safely archived, by reading both copies unless `quick`."""
-        from preserve.actions.compare import compare
+        from preserve.actions.compare.compare import compare
 
         place = os.fspath(folder), None if root is None else os.fspath(root), as_references(exclude)
         return ask(

@@ -9,12 +9,12 @@ import click
 from preserve.cli.holdings import say_duplicates, say_formats
 from preserve.cli.look import reading
 from preserve.cli.options import common, is_set, report_option, the_archive
-from preserve.cli.output import say, say_json, say_table, tell_findings, when
+from preserve.cli.output import say_json, say_table, tell_findings, when
 from preserve.cli.replica import audit_words, replica_words
+from preserve.cli.summaries import say_verdict
 from preserve.model.amounts import count, size
 
 if TYPE_CHECKING:
-    from preserve.model.safety import Verdict
     from preserve.model.views import Status
 
 
@@ -42,16 +42,6 @@ def status(formats: bool, duplicates: bool, report: str | None) -> None:
         tell_findings(state.findings, most=None)
         say_verdict(state.verdict)
     sys.exit(1 if any(finding.level == "error" for finding in state.findings) else 0)
-
-
-def say_verdict(verdict: "Verdict") -> None:
-    """Say whether the archive is safe, and what to do next."""
-    say(f"\nIs the archive safe? {verdict.answer} [{verdict.state}]")
-    say(verdict.reason)
-    for number, concern in enumerate(verdict.concerns, 1):
-        say(f"  {number}. {concern.problem} {concern.remedy}")
-        if concern.command:
-            say(f"       {concern.command}")
 
 
 def _holdings(state: "Status") -> Iterator[tuple[str, str]]:

@@ -3,6 +3,7 @@
 from preserve.cli.output import say, tell, tell_findings
 from preserve.model.amounts import count, size
 from preserve.model.results import CompareResult, IngestResult, Outset, RestoreResult
+from preserve.model.safety import Verdict
 
 _COLLECTIONS_SHOWN = 12
 _DIFFERENCES_SHOWN = 10
@@ -71,23 +72,44 @@ def say_compare(result: CompareResult) -> None:
     if not total:
         say("There are no files to compare.")
     elif safe == total:
-        say(f"Safely archived: all {count(total, 'file')} ({how}).")
+        say(f"Archived: all {count(total, 'file')} ({how}).")
     else:
-        say(f"Safely archived: {safe:,} of {count(total, 'file')} ({how}).")
+        say(f"Archived: {safe:,} of {count(total, 'file')} ({how}).")
     say_counts(
         (result.older, "archived as an earlier version"),
         (result.new, "not in the archive"),
         (result.changed, "different from the archived file"),
         (result.damaged, "damaged in the archive"),
+        (result.not_checked, "not checked, because the archive's copy was out of reach"),
         (result.unreadable, "unreadable"),
         (result.skipped, "skipped, and so not archived (system files, links, excluded or purged)"),
     )
-    if not result.ok:
-        say("Do not clear this folder yet. To see which files are safe, add --list.")
-    elif any(finding.code == "archive-left-out" for finding in result.findings):
+    codes = {finding.code for finding in result.findings}
+    if not codes.isdisjoint(("archive-damaged", "one-copy")):
+        say_verdict(result.verdict)
+        say("")
+    if safe < total:
+        say("Do not clear this folder yet. To see which files are archived, add --list.")
+    elif "archive-left-out" in codes:
         say("Do not delete this folder: the archive, or its cache, lies inside it.")
-    elif total and result.verified:
-        say("These files can be cleared from staging.")
+    elif "one-copy" in codes:
+        say("Do not clear this folder yet: only one copy would remain.")
+    elif not result.verified:
+        say("Do not clear this folder until you have compared it without --quick.")
+    elif not result.clearable:
+        say("Do not clear this folder yet: see above.")
+    elif total:
+        say("These files are in two copies, and can be cleared from staging.")
+
+
+def say_verdict(verdict: Verdict) -> None:
+    """Say whether the archive is safe, and what to do next."""
+    say(f"\nIs the archive safe? {verdict.answer} [{verdict.state}]")
+    say(verdict.reason)
+    for number, concern in enumerate(verdict.concerns, 1):
+        say(f"  {number}. {concern.problem} {concern.remedy}")
+        if concern.command:
+            say(f"       {concern.command}")
 
 
 def say_restore(result: RestoreResult) -> None:

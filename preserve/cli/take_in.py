@@ -139,9 +139,10 @@ def _agrees_to(outset: Outset) -> bool:
 @report_option
 @common
 def compare(folder: str, list_all: bool, report: str | None, **options: Any) -> None:
-    """Say which staged files are safely archived, and can be cleared.
+    """Say which staged files are archived, and whether the folder can be cleared.
 
-    It reads both the staged file and the archived one. Exit status 0 means that all are safe.
+    It reads the staged file, the archived one and a replica's. Exit status 0 means that all are
+    archived and no damage is known. The last line says whether two copies would remain.
     """
     check_report_place(report)
     with ProgressBar() as bar:
@@ -149,7 +150,7 @@ def compare(folder: str, list_all: bool, report: str | None, **options: Any) -> 
 
     def describe(result: CompareResult) -> None:
         for file in result.files if list_all else ():
-            say(f"{file.state:<10}  {file.path}")
+            say(f"{file.state:<11}  {file.path}")
         summaries.say_compare(result)
 
     conclude(result, describe, report)

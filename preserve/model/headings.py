@@ -33,6 +33,7 @@ HEADINGS = {
     "format-warnings": "files that a validator passed with warnings",
     "not-validated": "files that were not validated",
     "older-version": "older versions that have come back",
+    "one-copy": "only one copy would remain",
     "path-clash": "files and folders of the same name",
     "path-taken": "paths that other content already has",
     "position-withheld": "originals that are withheld because they hold positions",

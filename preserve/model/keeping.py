@@ -27,7 +27,7 @@ class AuditInfo(Struct, frozen=True):
 
 
 class ReplicaInfo(Struct, frozen=True, kw_only=True):
-    """A replica. `lag` is how many changes it lacks, not counting audits and the like.
+    """A replica, which has `reached` an entry. `lag` counts the later ones, but not audits.
 
     Of one that is not connected, `last_state` and `on_same_disk` are as this machine last saw them,
     at the time `last_seen`. It `is_gone` if its disk has since been connected without it.
@@ -37,6 +37,7 @@ class ReplicaInfo(Struct, frozen=True, kw_only=True):
     location: str
     state: ReplicaState
     lag: int
+    reached: int
     last_replicated: str
     last_audit: AuditInfo | None
     last_state: ReplicaState

@@ -8,6 +8,7 @@ from msgspec import Struct
 from preserve.model.changes import SchemaChange
 from preserve.model.files import Format
 from preserve.model.findings import Finding
+from preserve.model.safety import Verdict
 
 
 class Progress(Struct, frozen=True):
@@ -145,7 +146,9 @@ class SchemaResult(ChangeResult, kw_only=True):
     changes: list[SchemaChange] = []
 
 
-FileState = Literal["archived", "older", "changed", "new", "damaged", "unreadable", "skipped"]
+FileState = Literal[
+    "archived", "older", "changed", "new", "damaged", "not checked", "unreadable", "skipped"
+]
 
 
 class Compared(Struct, frozen=True, gc=False):
@@ -157,15 +160,23 @@ class Compared(Struct, frozen=True, gc=False):
 
 
 class CompareResult(Result, kw_only=True):
-    """How many staged files are in each state. `verified` says that both sides were read."""
+    """How many staged files are in each state. `verified` says that both sides were read.
+
+    `one_copy` counts the archived files that no replica on another disk is shown to hold. The
+    folder is `clearable` if deleting it would lose nothing, and leave two sound copies of each.
+    """
 
     archived: int = 0
     older: int = 0
     changed: int = 0
     new: int = 0
     damaged: int = 0
+    not_checked: int = 0
     unreadable: int = 0
     skipped: int = 0
+    one_copy: int = 0
+    clearable: bool = False
+    verdict: Verdict
     verified: bool = True
     root: str = ""
     files: list[Compared] = []

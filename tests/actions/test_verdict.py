@@ -13,7 +13,7 @@ from preserve import DamageError
 from preserve.actions.keeping import replica_state
 from preserve.model import clock
 from preserve.storage import disks
-from tests.disks import mount
+from tests.disks import mount, plug_in, unplug
 from tests.keeping import A, B, C, damage, errors, holders_of, lose, one, with_replica
 from tests.trees import flip_a_bit, forget_cache, picture, stored_file
 
@@ -28,14 +28,6 @@ def said(archive):
 def nightly(archive):
     archive.replicate()
     return archive.audit(all_copies=True, older_than="60d")
-
-
-def unplug(disk):
-    disk.rename(disk.with_suffix(".away"))
-
-
-def plug_in(disk):
-    disk.with_suffix(".away").rename(disk)
 
 
 @pytest.fixture

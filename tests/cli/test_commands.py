@@ -31,7 +31,7 @@ def test_a_whole_day_in_words(command, tmp_path):
     assert "Head digest" in command("status").stdout
     assert "Registrar" in command("log").stdout
     assert "unbroken chain" in command("doctor").stdout
-    assert "can be cleared" in command("compare", SAMPLE).stdout
+    assert "only one copy would remain" in command("compare", SAMPLE).stdout
     command("restore", "--to", "out")
     assert snapshot(tmp_path / "out") == snapshot(SAMPLE)
 

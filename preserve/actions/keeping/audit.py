@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from hashlib import sha256
 
@@ -78,6 +78,18 @@ def audit(storage: Storage, options: Options, author: Author, progress: OnProgre
     if options.all_copies:
         return _audit_all(salvage, options, expected, author, progress)
     return _audit_copy(salvage, options, expected, author, progress)
+
+
+def note_damage_to_log(storage: Storage) -> None:
+    """Read this copy's log again, so that the verdict knows of any damage in it."""
+    salvage = Salvage(storage, alone=True)
+    faults = log_faults(salvage.own, salvage.log, len(salvage.log.entries), salvage.location)
+    _note(storage, filter(_breaks_the_log, faults))
+
+
+def _note(storage: Storage, faults: Iterable[Fault]) -> None:
+    known = {fault.name: fault.content for fault in faults if fault.content}
+    note_damage(storage, {name: sha256(text).hexdigest() for name, text in known.items()})
 
 
 def _audit_all(
@@ -241,8 +253,7 @@ class _Audit:
             earlier = damage_notes(self._location.id if self._location else "", package="")
             forget_damage(storage, [note.name for note in earlier])
         if not self.result.recorded:
-            known = {fault.name: fault.content for fault in faults if fault.content}
-            note_damage(storage, {name: sha256(text).hexdigest() for name, text in known.items()})
+            _note(storage, faults)
 
     def record(self, catalogue: Catalogue, author: Author) -> None:
         last = schedule.last_audit(catalogue, self._location.id) if self._location else None

@@ -3,7 +3,7 @@
 import itertools
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 from msgspec import Struct
 
@@ -70,6 +70,10 @@ class NotChecked(Struct, frozen=True):
 
     reason: str
 
+    @classmethod
+    def because(cls, error: StorageError) -> Self:
+        return cls(error.reason if isinstance(error, OutOfReachError) else str(error).rstrip("."))
+
 
 Checked: TypeAlias = Kind | NotChecked | None
 
@@ -90,12 +94,8 @@ def check_file(storage: Storage, name: str, sha256: str) -> Checked:
     except DamageError:
         return "unreadable"
     except StorageError as error:
-        return NotChecked(_reason(error))
+        return NotChecked.because(error)
     return None
-
-
-def _reason(error: StorageError) -> str:
-    return error.reason if isinstance(error, OutOfReachError) else str(error).rstrip(".")
 
 
 def inspect_packages(
@@ -154,7 +154,7 @@ def _readings(storage: Storage, sources: Sources, asked: Asked) -> Iterator[_Rea
         sizes = storage.files_below(package.name)
     except StorageError as error:
         sizes, inspected.whole = {}, False
-        inspected.not_checked[""] = _reason(error)
+        inspected.not_checked[""] = NotChecked.because(error).reason
     for name in _extra(sizes, digests) if is_listed else ():
         if any(map(is_system_name, name.split("/"))):
             inspected.system_files.append(name)

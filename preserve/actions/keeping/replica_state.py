@@ -92,6 +92,7 @@ def _describe(catalogue: Catalogue, copy: Copy, seen: LastSeen | None) -> Replic
         location=copy.location,
         state=state if seen else "not connected",
         lag=lag,
+        reached=shared,
         last_replicated=copied_on,
         last_audit=last_audit(catalogue, copy.id),
         last_state=state,

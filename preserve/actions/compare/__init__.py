@@ -1,0 +1,1 @@
+"""Compare a staging folder with the archive."""
