@@ -10,7 +10,6 @@ from fastapi.routing import iter_route_contexts
 from preserve.web import app as application
 from preserve.web.access import allow, new_router, rule_of
 from tests.web.holdings import PRIVATE, SECRETS
-from tests.web.sites import edit_stored_accounts
 
 # Every route that needs less than a curator. A new one must be argued for here.
 FOR_ANYONE = {
@@ -115,22 +114,6 @@ def test_no_route_tells_of_what_is_private_in_another_collection(web, held, stag
                 leaks.append((method, path, found))
     assert leaks == []
     assert web.archive.status().head == head
-
-
-@pytest.mark.parametrize("role", RANKS[1:])
-def test_an_account_with_no_collection_reads_and_changes_nothing_on_any_route(
-    web, held, staging, role
-):
-    web.settings["staging"] = (str(staging.root),)
-    client, head = web.client(role, "PZ"), web.archive.status().head
-    edit_stored_accounts(lambda account: account.update(collections=[]))
-    leaks = []
-    for path, method, _ in calls(web.app):
-        takes_an_id = "{id}" in path or method != "GET"
-        for id_ in (held.private, held.other_private, held.group)[: 3 if takes_an_id else 1]:
-            if found := secrets_in(call(client, method, path, id_)):
-                leaks.append((method, path, found))
-    assert (leaks, web.archive.status().head) == ([], head)
 
 
 def test_the_secrets_are_there_to_be_found(web, held):

@@ -1,7 +1,9 @@
 """The spreadsheet round trip through a browser."""
 
 import contextlib
+import hashlib
 import os
+import secrets
 import shutil
 import tempfile
 import time
@@ -19,7 +21,7 @@ from preserve.actions.sheet.export import export_sheet
 from preserve.actions.sheet.importing import import_sheet
 from preserve.api.access import ask
 from preserve.api.desk.desk import Desk, Review
-from preserve.api.desk.shelf import new_place, place_called, shelf
+from preserve.api.desk.shelf import place_called, shelf
 from preserve.describe.supplied.tables import read_tables
 from preserve.index.catalogue import Catalogue
 from preserve.index.waiting import CELLS, SHEETS
@@ -28,6 +30,7 @@ from preserve.model.changes import Folder
 from preserve.model.errors import InputError, StorageError, UsageError
 from preserve.model.results import ChangeResult
 from preserve.model.standins import Namer
+from preserve.storage.local import data_folder
 from preserve.storage.native import CHUNK_BYTES, cause
 
 Kind = Literal["xlsx", "csv"]
@@ -73,7 +76,8 @@ class SheetDesk(Desk):
 
     def receive(self, name: str, content: BinaryIO) -> str:
         """Keep a sheet, and say by what it is known."""
-        place = new_place(self._shelf())
+        upload = secrets.token_hex(12)
+        place = data_folder(os.path.join(self._shelf(), self._place_name(upload)))
         plain = Namer().file(paths.name(paths.tidied(name)).strip(".") or "sheet")
         try:
             with open(os.path.join(place, plain), "xb") as kept:
@@ -82,7 +86,7 @@ class SheetDesk(Desk):
         except OSError as error:
             shutil.rmtree(place, ignore_errors=True)
             raise StorageError(f"The server could not keep the sheet: {cause(error)}.") from error
-        return os.path.basename(place)
+        return upload
 
     def name_of(self, upload: str) -> str:
         return os.path.basename(self._file(upload))
@@ -122,8 +126,12 @@ class SheetDesk(Desk):
         return review
 
     def _file(self, upload: str) -> str:
-        place = place_called(self._shelf(), upload, _GONE)
+        place = place_called(self._shelf(), self._place_name(upload), _GONE)
         return os.path.join(place, "".join(set(os.listdir(place)) - {CELLS}))
+
+    def _place_name(self, upload: str) -> str:
+        """Only its uploader finds a sheet, though its address stays in a browser's history."""
+        return hashlib.sha256(paths.to_bytes(f"{self.agent}/{upload}")).hexdigest()[:24]
 
     def _shelf(self) -> str:
         folder = shelf(self._storage, SHEETS)
