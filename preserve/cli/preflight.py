@@ -55,9 +55,11 @@ class Preflight(contextlib.ExitStack):
 
 def ask_how_to_store(result: IngestResult) -> str | None:
     """Ask on a terminal what the files at paths that were used before should become."""
-    taken = sum(finding.code == "path-taken" for finding in result.findings)
+    from preserve.actions.ingest.holds import OF_MOVES, PATH_TAKEN
+
+    taken = sum(finding.code == PATH_TAKEN for finding in result.findings)
     # The answer "item" would also decide on moves, which this question is not about.
-    has_moves = any(finding.code == "move-held" for finding in result.findings)
+    has_moves = any(finding.code in OF_MOVES for finding in result.findings)
     if not (taken and result.held) or has_moves or is_set("json") or not can_ask():
         return None
     answer: str = click.prompt(

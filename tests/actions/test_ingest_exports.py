@@ -16,13 +16,13 @@ def recipient(tmp_path):
 
 @pytest.fixture
 def send(archive, staging, recipient, tmp_path):
-    """Exports the sender's collection, and takes that in at the recipient."""
+    """Exports the sender's archive, and takes that in at the recipient."""
     staging.put(A), staging.put("C/open/b.txt")
     archive.ingest(staging, root=staging)
 
     def export_and_ingest(**flags):
         to = tmp_path / f"export-{len(list(tmp_path.glob('export-*')))}"
-        archive.export("C", to=to)
+        archive.export(".", to=to)
         return recipient.ingest(to, **flags)
 
     return export_and_ingest
@@ -53,3 +53,15 @@ def test_a_restricted_folder_can_move_whole(archive, recipient, send):
     send()
     archive.move("C/closed", "C/sealed")
     assert send().ok and ends(recipient, "C/sealed/a.txt") == [""]
+
+
+@pytest.mark.parametrize("new", ["C/sealed", "D/closed"])
+def test_a_move_that_needs_consent_here_waits_for_it(archive, staging, recipient, send, new):
+    staging.put("C/closed/unpublished.txt"), archive.ingest(staging), send()
+    if new == "C/sealed":
+        recipient.publish(A)
+    archive.move("C/closed", new)
+    result = send()
+    assert (result.ok, result.held, result.moved) == (False, 2, 0)
+    assert recipient.show(A) and recipient.show("C/closed")
+    assert send(accept_changes=True).moved == 2 and recipient.show(f"{new}/a.txt")

@@ -45,6 +45,11 @@ class TestASecondDelivery:
         result = archive.ingest(staging)
         assert (counts(result), only(result, "waiting").path) == ({"added": 1, "held": 3}, B)
 
+    def test_copied_over_the_first_takes_no_values_unasked(self, archive, staging, first):
+        deliver(staging, "b.txt")
+        assert counts(archive.ingest(staging)) == {"held": 3, "unchanged": 1}
+        assert archive.show(A) == first
+
     def test_leaves_a_folders_values_also_when_its_sheet_is_edited_later(self, archive, staging):
         staging.put("C/a.txt"), staging.put("C/metadata.csv", "file,title\n.,Letters")
         archive.ingest(staging, root=staging)
@@ -102,6 +107,10 @@ class TestRestrictions:
         archive.ingest(staging)
         assert ends(archive, A) == ["2095-01-01"]
 
+    def test_one_that_a_sheet_adds_to_an_archived_item_is_named(self, archive, staging, first):
+        staging.put(RIGHTS_SHEET, RIGHTS + embargo("objects/a.txt", "2095-01-01"))
+        assert "2095-01-01" in only(archive.ingest(staging), "restriction-added").message
+
     def test_files_wait_with_a_rights_sheet_that_cannot_be_read(self, archive, staging):
         deliver(staging, "a.txt"), staging.put("U/other.txt")
         staging.put(RIGHTS_SHEET, 'file,basis\n"objects/a.txt,policy\n')
@@ -115,7 +124,7 @@ class TestRestrictions:
     sheets = st.sampled_from(["one.csv", "two.csv"])
     rows = st.builds(
         lambda sheet, basis, until: (
-            RightsStatement(basis, sheet, end=until or ""),
+            RightsStatement(basis, sheet, end=str(until)),
             None if until is None else Restriction(basis, until, sheet),
         ),
         sheets,
@@ -126,11 +135,12 @@ class TestRestrictions:
     @given(st.lists(st.tuples(st.lists(rows, max_size=3), st.sets(sheets)), max_size=5))
     def test_whatever_sheets_say_in_turn_restrictions_only_grow(self, ingests):
         rights, today, asked = Rights("item"), "2030-01-01", []
+        others = {"is_other_file": False, "renamed": {}}
         for rows, replaced in ingests:
-            rights, _ = with_rows(rights, rows, today, replaced=replaced, delivered=(), renamed={})
+            rights, _ = with_rows(rights, rows, today, replaced=replaced, **others)
             asked += in_effect((bar for _, bar in rows if bar), today)
             assert not_covered(asked, rights.restrictions) == []
-            again, _ = with_rows(rights, rows, today, replaced=(), delivered=(), renamed={})
+            again, _ = with_rows(rights, rows, today, replaced=(), **others)
             assert again == rights
 
 
@@ -168,6 +178,26 @@ class TestAnEditedSheet:
         self.ingested(archive, staging, 3)
         staging.put("C/metadata.csv", self.sheet(3, "description"))
         assert counts(archive.ingest(staging)) == {"changed": 1, "unchanged": 3, "described": 3}
+
+
+class TestASheetThatCannotBeRead:
+    @pytest.fixture(autouse=True)
+    def broken(self, staging):
+        staging.put("C/x/a.txt"), staging.put("C/metadata.csv", 'file,title\nx/a.txt,"One\n')
+
+    @pytest.mark.parametrize("argument", ["", "C/x"])
+    def test_keeps_its_files_waiting_until_it_is_corrected(self, archive, staging, argument):
+        result = archive.ingest(staging / argument, root=staging)
+        assert (counts(result), codes(result)) == ({"held": 2}, ["sheet-unreadable", "waiting"])
+        save_by_renaming(staging, "C/metadata.csv", "file,title\nx/a.txt,One\n")
+        assert archive.ingest(staging / argument, root=staging).ok
+        assert title(archive, "C/x/a.txt") == ["One"]
+
+    def test_holds_up_nothing_once_it_is_accepted(self, archive, staging):
+        assert archive.ingest(staging, root=staging, accept_changes=True).added == 2
+        for name, argument in (("b", ""), ("c", "C/x")):
+            staging.put(f"C/x/{name}.txt")
+            assert archive.ingest(staging / argument).added == 1
 
 
 class TestAnArchivedSheet:

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from preserve import PreserveError, UsageError
-from preserve.actions.ingest import carry_out
+from preserve.actions.ingest import carry_out, moves
 from preserve.actions.staging import identity
 from tests.deliveries import clear, ends, save_by_renaming
 from tests.trees import (
@@ -89,6 +89,19 @@ class TestTheSameBytes:
         archive.ingest(staging, root=staging)
         shutil.copytree(staging / "A", staging / "B"), shutil.rmtree(staging / "A")
         assert counts(archive.ingest(staging)) == {"added": 3}
+
+    @pytest.mark.parametrize(("count", "outcome"), [(3, "added"), (12, "held")])
+    def test_in_a_folder_that_is_delivered_again_move_nothing_unasked(
+        self, archive, staging, tmp_path, later, count, outcome
+    ):
+        fill(Tree(tmp_path), "card", count)
+        shutil.copytree(tmp_path / "card", staging / "C/dig")
+        archive.ingest(staging, root=staging)
+        clear(staging), later()
+        shutil.copytree(tmp_path / "card", staging / "C/Court case")
+        assert counts(archive.ingest(staging)) == {outcome: count}
+        assert len(paths_in(archive, "C/dig")) == count
+        assert archive.ingest(staging, accept_changes=True).moved == count * (outcome == "held")
 
 
 class TestAPathUsedAgain:
@@ -182,6 +195,22 @@ class TestAPathUsedAgain:
             assert reused.ingest(staging, store_as="item").added == added
         assert paths_in(reused) == [SECOND, "C/card/IMG_0001 (3).JPG", PHOTO]
 
+    def test_a_shapefile_is_held_and_numbered_whole(self, archive, staging):
+        def shapefile(text, *endings):
+            clear(staging), staging.put("C/site.prj", "WGS 84")
+            for ending in ("shp", "shx", "dbf", *endings):
+                staging.put(f"C/site.{ending}", text + ending)
+
+        shapefile("first")
+        archive.ingest(staging, root=staging)
+        first = archive.show("C/site.prj")
+        shapefile("second", "cpg")
+        assert counts(archive.ingest(staging)) == {"held": 4, "unchanged": 1}
+        assert counts(archive.ingest(staging, store_as="item")) == {"added": 5}
+        assert len([path for path in paths_in(archive) if path.startswith("C/site (2).")]) == 5
+        assert archive.show(first.id) == first
+        assert counts(archive.ingest(staging, store_as="item")) == {"unchanged": 5}
+
     def test_another_choice_is_refused(self, reused, staging):
         with pytest.raises(UsageError, match='"version" or "item"'):
             reused.ingest(staging, store_as="both")
@@ -229,6 +258,13 @@ class TestALivingShare:
         assert [item.id for item in archive.ls("C/new")] == ids
         assert (archive.show("C/new").id, archive.status().stored_size) == (folder, stored)
 
+    def test_so_it_is_on_a_share_that_numbers_its_files_anew(self, archive, staging, monkeypatch):
+        fill(staging, "C/old")
+        archive.ingest(staging, root=staging)
+        staging.move("C/old", "C/new"), forget_cache()
+        monkeypatch.setattr(moves, "disk_id", lambda *file: f"7{identity.disk_id(*file)}")
+        assert counts(archive.ingest(staging)) == {"moved": 3}
+
     def test_a_renamed_file_is_known_without_the_cache(self, archive, staging):
         staging.put("C/x/a.txt")
         archive.ingest(staging, root=staging)
@@ -270,6 +306,12 @@ class TestAMoveThatNeedsConsent:
         first = archive.show("A/x/0.txt")
         assert counts(archive.ingest(staging, store_as="item")) == {"added": 4, "unchanged": 1}
         assert archive.show(first.id) == first and archive.ingest(staging).ok
+
+    def test_so_is_one_that_would_undo_a_curators_move(self, archive, staging):
+        staging.put("C/inbox/a.txt")
+        archive.ingest(staging, root=staging)
+        archive.move("C/inbox/a.txt", "C/sorted/a.txt"), staging.move("C/inbox", "C/done")
+        assert errors(archive.ingest(staging)) == {"C/done/a.txt": "move-held"}
 
     def test_a_renaming_that_loses_values_is_held_and_names_them(self, archive, staging):
         staging.put("PZ/field/site/a.txt")

@@ -148,12 +148,13 @@ class TestSpreadsheets:
                 "PZ/study/y/metadata.csv"
             ]
 
-    def test_an_unreadable_sheet_is_stored_and_takes_nothing_away(self, archive, staging):
+    def test_an_unreadable_sheet_is_held_and_takes_nothing_away_if_accepted(self, archive, staging):
         staging.put(A)
         staging.put("PZ/study/x/metadata.csv", "file,title\na.txt,One")
         archive.ingest(staging)
         staging.put("PZ/study/x/metadata.csv", 'file,title\na.txt,"never closed\nb.txt,Two\n')
-        result = archive.ingest(staging)
+        assert archive.ingest(staging).held == 1
+        result = archive.ingest(staging, accept_changes=True)
         assert (result.ok, result.changed, codes(result)) == (False, 1, ["sheet-unreadable"])
         assert title(archive) == ["One"]
 

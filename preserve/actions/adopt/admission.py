@@ -8,6 +8,7 @@ from preserve.actions.adopt import bars
 from preserve.actions.adopt.bars import Bar
 from preserve.actions.adopt.comparison import Comparison, birthplaces
 from preserve.actions.adopt.rehearsal import Rehearsal
+from preserve.actions.ingest.moves import needs_consent
 from preserve.actions.ingest.rights import not_covered
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups, within
@@ -24,7 +25,9 @@ class Admission:
     `kept` has the restrictions that hold here, and that the export would lift or shorten.
     """
 
-    def __init__(self, rehearsal: Rehearsal, found: Comparison, lookups: Lookups) -> None:
+    def __init__(
+        self, rehearsal: Rehearsal, found: Comparison, lookups: Lookups, accept_changes: bool
+    ) -> None:
         self.admitted: set[str] = set()
         self.barred: dict[str, Bar] = {}
         self.kept: dict[str, list[Restriction]] = {}
@@ -37,7 +40,8 @@ class Admission:
         self._needs: list[tuple[str, str, Bar]] = []  # a subject needs another to be admitted
         for placed in self.placed():
             bar = self._against_its_history(placed) or self._against_its_place(placed)
-            self._decide(placed.id, bar or self._against_losing_restrictions(placed))
+            bar = bar or self._against_losing_restrictions(placed)
+            self._decide(placed.id, bar or (None if accept_changes else self._against_move(placed)))
         self._settle()
 
     def placed(self) -> Iterator[Item | Folder]:
@@ -165,6 +169,16 @@ class Admission:
                 if later.path != folder.path:
                     self._needs.append((id_, folder.id, bars.LEAVES))
         return None
+
+    def _against_move(self, placed: Item | Folder) -> Bar | None:
+        """Bar a move that needs consent here, and with a folder's, those of all that it holds."""
+        here, id_ = self._here, placed.id
+        present = id_ in self.found.news and (here.item(id_) or here.folder(id_))
+        if not present or present.path == placed.path:
+            return None
+        above = filter(None, map(self._theirs.folder_at, paths.ancestors(placed.path)))
+        is_held = any(self.barred.get(folder.id) is bars.MOVE_HELD for folder in above)
+        return bars.MOVE_HELD if is_held or needs_consent(present, placed.path, here) else None
 
     def _clash(self, placed: Item | Folder, other: Item | Folder) -> Bar:
         if isinstance(placed, Folder) and isinstance(other, Folder):

@@ -76,7 +76,8 @@ class Import:
         options, audience = self._options, self._audience
         result = IngestResult(findings=rehearsal.received.findings, archive=self._result.archive)
         since = head.number if (head := lookups.applied()) else 0
-        admission = Admission(rehearsal, compare(rehearsal, lookups), lookups)
+        found = compare(rehearsal, lookups)
+        admission = Admission(rehearsal, found, lookups, options.accept_changes)
         screening = Screening()
         if not options.dry_run:
             files = files_to_come(rehearsal, admission, lookups)

@@ -4,13 +4,15 @@ from typing import Literal
 
 from msgspec import Struct
 
+from preserve.actions.ingest.holds import EXPORTED_MOVE, hold_message
+
 _AGAIN = "then run the same command again."
 
 
 class Bar(Struct, frozen=True):
     """Why a subject is left out, and how an item is then counted. With no `code`, it is no news."""
 
-    count: Literal["unchanged", "skipped", "failed"]
+    count: Literal["unchanged", "skipped", "held", "failed"]
     code: str = ""
     message: str = ""
 
@@ -55,4 +57,11 @@ LEAVES = Bar(
     "restriction-left",
     "The export moves this, which would end a folder's restriction here. Lift that restriction "
     "and move it yourself, or leave it as it is.",
+)
+MOVE_HELD = Bar(
+    "held",
+    EXPORTED_MOVE,
+    hold_message(
+        EXPORTED_MOVE, "The export moves this to another collection, or away from a public path."
+    ),
 )

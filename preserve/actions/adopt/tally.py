@@ -39,9 +39,8 @@ def tally(
     for placed in admission.placed():
         bar = admission.barred.get(placed.id)
         if bar and bar.code:
-            level: Level = (
-                "error" if bar.count == "failed" and isinstance(placed, Item) else "warning"
-            )
+            is_error = bar.count in ("held", "failed") and isinstance(placed, Item)
+            level: Level = "error" if is_error else "warning"
             result.findings.append(Finding(bar.code, placed.path, bar.message, level))
         if not bar and (kept := admission.kept.get(placed.id)):
             result.findings.append(kept_finding(placed.path, "The sender", kept))

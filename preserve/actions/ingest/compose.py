@@ -103,7 +103,8 @@ class Composer:
         current = self._lookups.versions(known.id)[-1].file if known else None
         identity = disk_id(self._intake.staging, staged)
         seen = staged.path, staged.signature, examined.sha256, identity
-        if current and current.sha256 == examined.sha256:
+        is_stored = current and current.sha256 == examined.sha256
+        if known and is_stored and arrival.place in ("", known.path):
             self.seen.append(seen)
             self.tally.unchanged += 1  # another ingest got there first
             return self.unwanted.append(copied.job)

@@ -8,7 +8,8 @@ from preserve.actions.drafting import Drafting
 from preserve.actions.ingest.rights import kept_finding, not_covered
 from preserve.actions.ingest.supplied import Supplied
 from preserve.describe.description import Offered, describe_again
-from preserve.model import keys, paths
+from preserve.model import clock, keys, paths
+from preserve.model.access import in_effect, restriction_words
 from preserve.model.changes import Description, Restriction, Rights, Sidecar
 from preserve.model.findings import Finding
 from preserve.model.values import Source, Terms
@@ -21,6 +22,7 @@ class Describer:
         self._findings = findings
         self._drafting = drafting
         self._supplied = supplied
+        self._today = clock.now()[:10]
 
     def describe(
         self,
@@ -56,6 +58,11 @@ class Describer:
         rights, dropped = self._supplied.sheet_rights(staged, before)
         if dropped:
             self._findings.append(kept_finding(staged, paths.printable(dropped[0].file), dropped))
+        added = not_covered(in_effect(rights.restrictions, self._today), before.restrictions)
+        if added and not is_new:  # it may be one that a curator has lifted
+            reasons = "; ".join(restriction_words(added))
+            message = f"{paths.printable(added[0].file)} adds a restriction: {reasons}"
+            self._findings.append(Finding("restriction-added", staged, message))
         if needed := not_covered(brought, rights.restrictions):
             own = (replace(restriction, file="") for restriction in needed)
             rights = replace(rights, restrictions=(*own, *rights.restrictions))

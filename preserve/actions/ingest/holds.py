@@ -4,7 +4,9 @@ from msgspec.structs import replace
 
 from preserve.model.findings import Finding
 
+EXPORTED_MOVE = "sender-moved"
 PATH_TAKEN = "path-taken"
+UNREADABLE_SHEET = "sheet-unreadable"
 WAITING = "waiting"
 
 _ACCEPT = "If that is right, run it again with --accept-changes."
@@ -20,9 +22,11 @@ _REMEDIES = {
     ),
     "move-held": _FOLLOW,
     "restriction-left": _FOLLOW,
+    EXPORTED_MOVE: _ACCEPT,
     "values-vanish": _ACCEPT,
     "older-version": _ACCEPT,
     "many-changed": _ACCEPT,
+    UNREADABLE_SHEET: "To store it as it is, without its rows, use --accept-changes.",
     "path-clash": "",
     WAITING: "",
 }
@@ -30,7 +34,7 @@ _REMEDIES = {
 HELD = frozenset(_REMEDIES)
 OF_MOVES = frozenset({"move-held", "restriction-left", "values-vanish"})
 # What `accept_changes` releases, apart from a taken path, which has choices of its own.
-ACCEPTABLE = OF_MOVES | {"older-version", "many-changed"}
+ACCEPTABLE = frozenset(code for code, remedy in _REMEDIES.items() if remedy) - {PATH_TAKEN}
 
 
 def hold_message(code: str, why: str) -> str:

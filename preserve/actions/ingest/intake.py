@@ -75,7 +75,11 @@ class Intake:
         # What is held back may be a sheet, which other files must then wait for.
         while True:
             self._read_supplied(storage, rules)
-            if not (self._hold_waiting(planner) or self._hold_losses(planner, options)):
+            if not (
+                self._hold_unreadable(planner, options)
+                or self._hold_waiting(planner)
+                or self._hold_losses(planner, options)
+            ):
                 break
         self.arriving = {arrival.file.path for arrival in self.plan.arrivals}
         withheld = self.plan.held | self.plan.failed
@@ -112,6 +116,16 @@ class Intake:
             for sheet in sorted(self.supplied.edited)
         }
 
+    def _hold_unreadable(self, planner: Planner, options: Options) -> bool:
+        """Hold the sheets that cannot be read and are not yet stored, and say whether any were."""
+        if options.accept_changes or not (causes := self.supplied.unreadable):
+            return False
+        unstored = causes.keys() & planner.incoming()
+        above = causes.keys() - self.scan.files.keys()
+        unstored |= {sheet for sheet in above if not self.item_for(sheet, self._lookups)}
+        planner.hold({sheet: (holds.UNREADABLE_SHEET, causes[sheet]) for sheet in unstored})
+        return bool(unstored)
+
     def _hold_waiting(self, planner: Planner) -> bool:
         """Hold the files that a withheld sheet speaks of, and say whether there were any."""
         awaited, reasons = self.supplied.awaited, {}
@@ -136,7 +150,9 @@ class Intake:
             findings[sheet] = [
                 loss_finding(path, loss, f"the change to {shown}") for path, loss in lost.items()
             ]
-            is_most = len(lost) >= max(2, described / 2) or sheet in self.supplied.emptied
+            subjects = self.described_before[sheet].values()
+            is_other = not any(self.supplied.speaks_of(sheet, staged) for staged in subjects)
+            is_most = is_other or len(lost) >= max(2, described / 2)
             if lost and (is_most or in_all >= MANY_ITEMS) and not options.accept_changes:
                 why = (
                     f"As it now is, this sheet would take values from {len(lost):,} of the "

@@ -7,17 +7,19 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.actions.ingest.evidence import came_from
-from preserve.actions.staging.identity import disk_id
+from preserve.actions.staging.identity import created_ns, disk_id
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan, StagedFile, is_gone
 from preserve.index.lookups import Lookups
 from preserve.index.seen import Sighting, sighting_of, sightings_in
-from preserve.model import paths
+from preserve.model import clock, paths
 from preserve.model.changes import Folder, Item, Restriction
 
 # A folder went whole if this share of its files did. The rest may have been edited or deleted.
 _WHOLE = 0.9
 _FILES_TO_FIND_A_FOLDER_BY = 10
+# Fewer copies than this are simply new, which costs less than a question.
+_COPIES_WORTH_ASKING = 10
 
 
 class Move(Struct, frozen=True):
@@ -25,11 +27,13 @@ class Move(Struct, frozen=True):
 
     `folder` is the highest folder above its old place that has left staging, if one has.
     `restrictions` are those of the folders that it leaves, which it takes along.
+    `is_copy` says that its folder was copied, not renamed, so that it may be another delivery.
     """
 
     item: Item
     file: StagedFile
     folder: str
+    is_copy: bool = False
     restrictions: tuple[Restriction, ...] = ()
 
     @property
@@ -112,13 +116,14 @@ class MoveFinder:
             if path in self._unmatched and old.item not in self._moves
             if (item := self._lookups.item(old.item))
         ]
-        # What looks like a copy is worth no question: it is simply new.
-        if not any(
-            self._is_copy(old, file) and needs_consent(item, file.path, self._lookups)
-            for item, old, file in pairs
+        is_copy = sum(self._is_copy(old, file) for _, old, file in pairs) > len(found) / 2
+        if is_copy and (
+            len(pairs) < _COPIES_WORTH_ASKING
+            or any(needs_consent(item, file.path, self._lookups) for item, _, file in pairs)
         ):
-            for item, _, file in pairs:
-                self._pair(item, file)
+            return
+        for item, _, file in pairs:
+            self._pair(item, file, is_copy)
 
     def _is_alike(self, old: Sighting, path: str) -> bool:
         if self._sha256s.get(path) != old.sha256:
@@ -127,11 +132,19 @@ class MoveFinder:
         return abs(self._scan.files[path].modified_ns - int(old.modified_ns)) < 10**6
 
     def _is_copy(self, old: Sighting, file: StagedFile) -> bool:
-        """Whether a file that its identity did not pair has one all the same."""
-        return bool(old.disk_ids and disk_id(self._staging, file))
+        """Whether a file was made after the one that it looks like. Only its times can say."""
+        identity = disk_id(self._staging, file)
+        if identity and old.disk_ids:
+            # Some shares number their files anew at each mounting.
+            created = created_ns(identity)
+            return created is None or created not in map(created_ns, old.disk_ids)
+        # Renaming a folder leaves its files' times of change alone.
+        is_as_seen = old.signature.startswith(file.signature.removesuffix(str(file.inode)))
+        return not is_as_seen and clock.from_ns(file.changed_ns) > old.stored
 
-    def _pair(self, item: Item, file: StagedFile) -> None:
-        self._moves[item.id] = Move(item, file, self._gone_top(paths.parent(item.origin.path)))
+    def _pair(self, item: Item, file: StagedFile, is_copy: bool = False) -> None:
+        folder = self._gone_top(paths.parent(item.origin.path))
+        self._moves[item.id] = Move(item, file, folder, is_copy)
         del self._unmatched[file.path]
 
     def _gone_top(self, folder: str) -> str:
@@ -142,11 +155,13 @@ class MoveFinder:
         return self._gone_tops[folder]
 
 
-def needs_consent(item: Item, path: str, lookups: Lookups) -> str:
-    """Say why a person must agree before an item is moved to a path, or return ""."""
-    if paths.collection(item.path) != paths.collection(path):
+def needs_consent(placed: Item | Folder, path: str, lookups: Lookups) -> str:
+    """Say why a person must agree before an item or a folder is moved to a path, or return ""."""
+    inside = "/" if isinstance(placed, Folder) else ""  # a top folder is a collection itself
+    if paths.collection(placed.path + inside) != paths.collection(path + inside):
         return "moving it would take it to another collection"
-    if item.path != path and lookups.publication(item.id).version:
+    items = lookups.items_within(placed.path) if inside else [placed]
+    if placed.path != path and any(lookups.publication(item.id).version for item in items):
         return "it is published, so moving it would change a public path"
     return ""
 

@@ -11,10 +11,12 @@ from preserve.actions.ingest.barred import bar, skip_folders
 from preserve.actions.ingest.evidence import Edits, Presence, staged_item
 from preserve.actions.ingest.losses import MANY_ITEMS, MoveLosses, loss_finding, loss_in_words
 from preserve.actions.ingest.moves import Move, MoveFinder, follow_folders, needs_consent
+from preserve.actions.ingest.namesakes import free_places, with_companions
 from preserve.actions.staging.reading import LARGE_BYTES, UnreadableError, digests, head_crc32
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan, StagedFile, folders_above, is_gone
 from preserve.actions.threads import in_threads
+from preserve.describe.companions import GroupRules
 from preserve.index.lookups import Lookups
 from preserve.index.seen import last_seen
 from preserve.index.tombstones import Tombstones
@@ -31,6 +33,10 @@ _MANY_IN = 10
 _TAKEN = (
     "The archive has other content at this path, and nothing shows that this is the same file, "
     "edited. Staging may have been cleared and used again."
+)
+_WAITS_FOR_GROUP = (
+    holds.WAITING,
+    "It belongs with a file that is held back, and goes in with that.",
 )
 _WAITS_FOR_FOLDER = (
     holds.WAITING,
@@ -91,7 +97,6 @@ class Planner:
         self._store_as = store_as or ("version" if accept_changes else None)
         self._rehash = rehash
         self._plan = Plan()
-        self._places: set[str] = set()
         self._tombstones = Tombstones(lookups)
         self._heeds_tombstones = self._tombstones.exist
 
@@ -177,7 +182,7 @@ class Planner:
         self, changed: list[tuple[StagedFile, Item]], sha256s: dict[str, str]
     ) -> None:
         """Sort the files that differ from the item at their path."""
-        plan, reasons = self._plan, {}
+        plan, reasons, taken = self._plan, {}, []
         renamed = {
             move.item.id
             for move in plan.moves
@@ -198,21 +203,32 @@ class Planner:
                 reasons[file.path] = "older-version", why
             elif is_edit or self._store_as == "version":
                 plan.arrivals.append(version)
-            elif self._store_as == "item":
-                plan.arrivals.append(Arrival(file, place=self._free_place(file.path)))
             else:
-                reasons[file.path] = holds.PATH_TAKEN, _TAKEN
+                taken.append(file.path)
         self.hold(reasons)
+        groups = list(with_companions(taken, self._scan, GroupRules(self._rules)))
+        if self._store_as == "item":
+            self._store_beside(groups, {file.path for file, _ in changed})
+        elif taken:
+            waiting = {part for parts in groups for part in parts}.intersection(self.incoming())
+            self.hold(
+                dict.fromkeys(waiting, _WAITS_FOR_GROUP)
+                | dict.fromkeys(taken, (holds.PATH_TAKEN, _TAKEN))
+            )
 
-    def _free_place(self, path: str) -> str:
-        """Return a path in the archive for a new item: its own, or else with a number."""
-        scan, lookups = self._scan, self._lookups
-        for place in paths.numbered(path):
-            is_staged = place != path and (place in scan.files or place in scan.folders)
-            if not (is_staged or place in self._places or lookups.spellings(place)):
-                break
-        self._places.add(place)
-        return place
+    def _store_beside(self, groups: list[tuple[str, ...]], changed: set[str]) -> None:
+        """Make new items of whole groups, since two shapefiles may have the same `.prj`."""
+        plan, given = self._plan, set[str]()
+        arrivals = {arrival.file.path: arrival for arrival in plan.arrivals}
+        settled = plan.held | plan.failed | {move.file.path for move in plan.moves}
+        for parts in groups:
+            places = free_places(parts, self._scan, self._lookups, given)
+            for path, place in zip(parts, places, strict=True):
+                if path not in settled:
+                    plan.unchanged -= path not in changed and path not in arrivals
+                    plan.reused.add(path)
+                    arrivals[path] = Arrival(self._scan.files[path], place=place)
+        plan.arrivals = list(arrivals.values())
 
     def _judge_moves(self) -> None:
         """A drag in a file manager must not end an embargo, or change what nobody asked to."""
@@ -232,6 +248,15 @@ class Planner:
                 reasons[path] = "restriction-left", why
             elif cause := needs_consent(move.item, path, self._lookups):
                 reasons[path] = "move-held", f"{was}, and {cause}.{loses}"
+            elif move.item.path not in (move.item.origin.path, path):
+                why = f"{was}, a place that it was given in the archive, and would leave.{loses}"
+                reasons[path] = "move-held", why
+            elif move.is_copy:
+                why = (
+                    f"It is a copy of {paths.printable(move.item.path)}, whose folder has left "
+                    f"staging. It may be that folder, moved, or another delivery.{loses}"
+                )
+                reasons[path] = "move-held", why
             elif loses and (move.folder or len(lost) >= MANY_ITEMS):
                 reasons[path] = "values-vanish", f"{was}, and its new path says less.{loses}"
         if self._store_as == "item" and not self._accept_changes:

@@ -41,15 +41,15 @@ def with_rows(
     today: str,
     *,
     replaced: Container[str],
-    delivered: Container[str],
+    is_other_file: bool,
     renamed: Mapping[str, str],
 ) -> tuple[Rights, list[Restriction]]:
     """Return the new rights, and the restrictions that stay though their sheet has dropped them.
 
     A row replaces its sheet's earlier statement on the same basis, and the sheets in `replaced`
     lose all their others too. A row that is on record without its restriction was lifted by a
-    curator, and stays so unless its sheet has just been `delivered`. `renamed` has the new names of
-    the sheets that have moved.
+    curator, and stays so unless another file has taken the item's place. `renamed` has the new
+    names of the sheets that have moved.
     """
     speaking = {statement.file for statement, _ in rows}
 
@@ -65,7 +65,7 @@ def with_rows(
     asked = [
         bar
         for statement, bar in rows
-        if bar and (bar in restrictions or statement not in statements or bar.file in delivered)
+        if bar and (bar in restrictions or statement not in statements or is_other_file)
     ]
     untouched = [
         old for old in restrictions if old.file not in speaking and old.file not in replaced
@@ -93,7 +93,8 @@ def with_rows(
         *before.statements,
         *before.restrictions,
     }
-    return before if is_same else rights, dropped
+    wanted = [bar for _, bar in rows if bar]  # a curator may have shortened one of these
+    return before if is_same else rights, not_covered(dropped, wanted)
 
 
 def _of_sheet(restrictions: list[Restriction], sheet: str) -> list[Restriction]:

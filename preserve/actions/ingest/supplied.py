@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 
 from msgspec import Struct
 
+from preserve.actions.ingest.holds import UNREADABLE_SHEET
 from preserve.actions.ingest.plan import Plan
 from preserve.actions.ingest.rights import Row, with_rows
 from preserve.actions.ingest.targets import Targets
@@ -60,7 +61,7 @@ class Supplied:
         self.rights: dict[str, list[Row]] = defaultdict(list)
         self.checksums: dict[str, list[Expected]] = defaultdict(list)
         self.edited: set[str] = set()
-        self.emptied: set[str] = set()  # sheets with no rows
+        self.unreadable: dict[str, str] = {}  # with the cause
         self.awaited: dict[str, str] = {}
         self.findings: list[Finding] = []
         self._staging = staging
@@ -69,7 +70,6 @@ class Supplied:
         self._plan = plan
         self._mapping = rules.mapping
         self._today = clock.now()[:10]
-        self._delivered: set[str] = set()
         self._staged: set[str] = set()
         self._given: set[tuple[str, str]] = set()  # by archived sheets: their names and targets
 
@@ -90,10 +90,8 @@ class Supplied:
                     self._await(path, kind)
                 elif self._apply(path, kind):
                     read.add(path)
-        for arrival in plan.arrivals if read else ():
-            if (path := arrival.file.path) in read:
-                is_edit = arrival.item and path not in plan.reused
-                (self.edited if is_edit else self._delivered).add(path)
+        self.edited = {a.file.path for a in plan.arrivals if a.item and a.file.path in read}
+        self.edited -= plan.reused
 
     def gather_archived(self, lookups: Lookups, storage: Storage) -> None:
         """Give new files and folders their rows in the archived sheets that are not staged."""
@@ -128,9 +126,14 @@ class Supplied:
             rows,
             self._today,
             replaced=replaced,
-            delivered=self._delivered,
+            is_other_file=staged in self._plan.reused,
             renamed=self._targets.moved,
         )
+
+    def speaks_of(self, sheet: str, staged: str) -> bool:
+        """Whether a sheet has a row for a staged path."""
+        files = [value.file for _, value in self.values.get(staged, ())]
+        return sheet in files or any(row[0].file == sheet for row in self.rights.get(staged, ()))
 
     def _replaced(self, staged: str) -> Collection[str]:
         is_there = (
@@ -147,14 +150,13 @@ class Supplied:
             rows, findings = _read_rows(self._staging.native(path), path, kind)
         except InputError as error:
             level: Level = "error" if path in self._scan.files else "warning"
-            self.findings.append(Finding("sheet-unreadable", path, str(error), level))
+            self.findings.append(Finding(UNREADABLE_SHEET, path, str(error), level))
+            self.unreadable[path] = str(error)
             if kind["rights"]:
                 self.awaited[sheet_base(path)] = path
             return False
         if path in self._scan.files:
             self.findings += findings
-        if not rows:
-            self.emptied.add(path)
         for row in rows:
             if target := self._target(row.target, path, row.place, "row-unmatched"):
                 self._take(target, row)
@@ -173,7 +175,7 @@ class Supplied:
             except DamageError as error:
                 message = f"The archived sheet could not be read for its rows. {error}"
                 # The plan keeps it, since nothing asks for this sheet again once its files wait.
-                self._plan.findings.append(Finding("sheet-unreadable", name, message, "error"))
+                self._plan.findings.append(Finding(UNREADABLE_SHEET, name, message, "error"))
                 self.awaited[sheet_base(name)] = name
                 return
         # Of two deliveries' sheets with one name, the later one is read first, and wins.

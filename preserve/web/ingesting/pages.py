@@ -78,7 +78,8 @@ def transfer_page(
         (list(itertools.islice(findings, _FINDINGS_OF_A_KIND)), sum(1 for _ in findings))
         for _, findings in by_kind
     ]
-    held = {first.code for (first, *_), _ in kinds if first.level == "error"}
+    has_holds = found.result and found.result.held
+    held = {first.code for (first, *_), _ in kinds if has_holds and first.level == "error"}
     return visit.page(
         "ingesting/transfer.html",
         transfer=found,
