@@ -47,7 +47,7 @@ class TestASecondDelivery:
 
     def test_copied_over_the_first_takes_no_values_unasked(self, archive, staging, first):
         deliver(staging, "b.txt")
-        assert counts(archive.ingest(staging)) == {"held": 3, "unchanged": 1}
+        assert only(archive.ingest(staging), "values-vanish").path == SHEET
         assert archive.show(A) == first
 
     def test_leaves_a_folders_values_also_when_its_sheet_is_edited_later(self, archive, staging):
