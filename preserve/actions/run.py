@@ -5,7 +5,7 @@ import getpass
 import os
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 from msgspec import Struct
 
@@ -52,7 +52,8 @@ class Proposal(Struct):
     """The records of a change, and the keys that they were worked out from.
 
     It has a `header` of its own only where it ends an undo, or was first made in another archive.
-    It makes nothing public, except in the ways that it `opens`.
+    It makes nothing public, except in the ways that it `opens`. Another archive's change may end
+    only the restrictions of the subjects in `may_lift`.
     """
 
     records: list[Record] = []
@@ -60,12 +61,12 @@ class Proposal(Struct):
     disposal: Disposal = Disposal()
     header: Header | None = None
     opens: set[Opening] = set()
+    may_lift: Container[str] = ()
 
     def checked(self, catalogue: Catalogue, header: Header) -> CheckedChange:
         """The change as it may be committed, with whatever keeps private things private."""
-        return check_visibility(
-            catalogue, self.header or header, self.records, self.opens, self.disposal.written_off
-        )
+        header, lost = self.header or header, self.disposal.written_off
+        return check_visibility(catalogue, header, self.records, self.opens, lost, self.may_lift)
 
 
 class Run:

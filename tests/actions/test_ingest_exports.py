@@ -40,12 +40,30 @@ def test_one_that_the_sender_lifts_or_shortens_stays(archive, recipient, send, r
     assert max(ends(recipient, A)) == "2090-12-31"
 
 
-def test_a_move_out_of_a_restricted_folder_is_left_out(archive, recipient, send):
+def test_so_does_an_embargo_by_date(archive, recipient, send):
+    archive.edit(A, set={"available": "2090-01-01"})
+    send()
+    archive.restrict(A, lift=True)
+    assert only(send(), "restriction-kept").path == A and ends(recipient, A) == ["2089-12-31"]
+
+
+def test_one_that_was_lifted_before_it_came_is_not_brought_back(archive, recipient, send):
+    archive.restrict(A, reason="The donor"), archive.restrict(A, lift=True)
+    assert send().ok and ends(recipient, A) == []
+
+
+def test_one_that_was_lifted_here_stays_so(archive, recipient, send):
+    archive.restrict(A, reason="The donor", until="2080"), send()
+    recipient.restrict(A, lift=True), archive.restrict(A, reason="The donor", until="2090")
+    assert only(send(accept_changes=True), "id-taken").path == A and ends(recipient, A) == []
+
+
+def test_a_move_out_of_a_restricted_folder_takes_the_restriction_along(archive, recipient, send):
     send()
     recipient.restrict("C/closed", reason="Our own rule")
     archive.move(A, "C/open/")
-    assert only(send(accept_changes=True), "restriction-left").path == "C/open/a.txt"
-    assert ends(recipient, A) == [""]
+    assert only(send(accept_changes=True), "restriction-kept").path == "C/open/a.txt"
+    assert ends(recipient, "C/open/a.txt") == [""]
 
 
 def test_a_restricted_folder_can_move_whole(archive, recipient, send):

@@ -107,6 +107,36 @@ class TestRestrictions:
         archive.ingest(staging)
         assert ends(archive, A) == ["2095-01-01"]
 
+    @pytest.mark.parametrize("until", [None, "2050-01-01"])
+    def test_a_lift_stands_while_the_row_is_the_same(self, archive, staging, first, until):
+        archive.restrict(A, lift=True, until=until)
+        result = archive.ingest(staging)
+        assert (result.entries, result.findings) == ([], [])
+        for names in ("ab", "abc"):  # the sheets are edited, and then delivered again
+            deliver(staging, *(f"{name}.txt" for name in names))
+            assert archive.ingest(staging, store_as="version").ok
+            assert (ends(archive, A), ends(archive, B)) == ([until] * bool(until), ["2090-01-01"])
+            clear(staging)
+
+    def test_a_lift_does_not_cover_another_file_at_that_path(self, archive, staging, first):
+        archive.restrict(A, lift=True)
+        clear(staging), deliver(staging, "a.txt"), staging.put(A, "another a")
+        assert only(archive.ingest(staging, store_as="version"), "restriction-added").path == A
+
+    def test_an_embargo_by_date_is_neither_lifted_nor_brought_back(self, archive, staging):
+        def ingest(*dates, **flags):
+            rows = "".join(f"{name}.txt,{date}\n" for name, date in zip("ab", dates, strict=True))
+            staging.put("C/metadata.csv", f"file,available\n{rows}")
+            return archive.ingest(staging, root=staging, **flags)
+
+        staging.put("C/a.txt"), staging.put("C/b.txt")
+        ingest("2090-01-01", "2090-01-01")
+        archive.restrict("C/b.txt", lift=True)
+        for dry_run in (True, False):
+            result = ingest("2001-01-01", "2090-01-01", dry_run=dry_run)
+            assert only(result, "restriction-kept").path == "C/a.txt"
+        assert (ends(archive, "C/a.txt"), ends(archive, "C/b.txt")) == (["2089-12-31"], [])
+
     def test_one_that_a_sheet_adds_to_an_archived_item_is_named(self, archive, staging, first):
         staging.put(RIGHTS_SHEET, RIGHTS + embargo("objects/a.txt", "2095-01-01"))
         assert "2095-01-01" in only(archive.ingest(staging), "restriction-added").message

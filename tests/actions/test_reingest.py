@@ -220,7 +220,7 @@ def test_a_move_out_of_a_restricted_folder_is_held_back(ingested, staging):
     result = ingested.ingest(staging)
     assert (result.held, result.moved, result.added, result.ok) == (1, 0, 0, False)
     result = ingested.ingest(staging, accept_changes=True)
-    assert result.moved == 1 and "restriction-left" in codes(result)
+    assert result.moved == 1 and "restriction-kept" in codes(result)
     assert [bar.reason for bar in ingested.show("PZ/study/a.txt").restrictions] == ["The donor"]
 
 

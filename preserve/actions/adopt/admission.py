@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator
 
-from msgspec.structs import replace
-
 from preserve.actions.adopt import bars
 from preserve.actions.adopt.bars import Bar
 from preserve.actions.adopt.comparison import Comparison, birthplaces
 from preserve.actions.adopt.rehearsal import Rehearsal
 from preserve.actions.ingest.moves import needs_consent
-from preserve.actions.ingest.rights import not_covered
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups, within
 from preserve.index.tombstones import Tombstones
@@ -22,7 +19,7 @@ from preserve.model.curating import wordings
 class Admission:
     """`admitted` may take records; the `barred` may not. What the export has removed is neither.
 
-    `kept` has the restrictions that hold here, and that the export would lift or shorten.
+    The `unrestricted` have no restriction here to lose, so they may follow the sender's lifts.
     """
 
     def __init__(
@@ -30,7 +27,7 @@ class Admission:
     ) -> None:
         self.admitted: set[str] = set()
         self.barred: dict[str, Bar] = {}
-        self.kept: dict[str, list[Restriction]] = {}
+        self.unrestricted = set(rehearsal.kinds)
         self.found = found
         self._rehearsal = rehearsal
         self._theirs, self._here = rehearsal.state, lookups
@@ -40,9 +37,12 @@ class Admission:
         self._needs: list[tuple[str, str, Bar]] = []  # a subject needs another to be admitted
         for placed in self.placed():
             bar = self._against_its_history(placed) or self._against_its_place(placed)
-            bar = bar or self._against_losing_restrictions(placed)
             self._decide(placed.id, bar or (None if accept_changes else self._against_move(placed)))
         self._settle()
+        for id_ in found.here:
+            present = lookups.item(id_) or lookups.folder(id_)
+            if present and self._in_effect(self._inherited[1].restrictions_on(id_, present.path)):
+                self.unrestricted.discard(id_)
 
     def placed(self) -> Iterator[Item | Folder]:
         """The export's folders and items."""
@@ -146,28 +146,6 @@ class Admission:
                     if folder.id not in news and here.folder_at(folder.path) is None:
                         return bars.UNRESTRICTED
                     self._needs.append((placed.id, folder.id, bars.UNRESTRICTED))
-        return None
-
-    def _against_losing_restrictions(self, placed: Item | Folder) -> Bar | None:
-        """Note the restrictions of its own to keep, and bar a move away from a folder's."""
-        here, id_ = self._here, placed.id
-        present = id_ in self.found.news and (here.item(id_) or here.folder(id_))
-        if not present:
-            return None
-        own = in_effect(_restrictions(here, id_), self._today)
-        if kept := not_covered(own, _restrictions(self._theirs, id_)):
-            self.kept[id_] = [replace(restriction, file="") for restriction in kept]
-        if present.path == placed.path:
-            return None
-        if own and isinstance(present, Folder):  # it must leave nothing behind
-            self._needs += ((id_, item.id, bars.LEAVES) for item in here.items_within(present.path))
-        for folder in filter(None, map(here.folder_at, paths.ancestors(present.path))):
-            if self._in_effect(_restrictions(here, folder.id)):
-                later = self._theirs.folder(folder.id) or folder
-                if not paths.is_within(placed.path, later.path):
-                    return bars.LEAVES
-                if later.path != folder.path:
-                    self._needs.append((id_, folder.id, bars.LEAVES))
         return None
 
     def _against_move(self, placed: Item | Folder) -> Bar | None:

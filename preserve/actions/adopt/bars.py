@@ -52,12 +52,6 @@ UNRESTRICTED = Bar(
     "The sender restricts a folder above this, and that folder could not come. Restrict this "
     f"archive's folder or move it away, {_AGAIN}",
 )
-LEAVES = Bar(
-    "failed",
-    "restriction-left",
-    "The export moves this, which would end a folder's restriction here. Lift that restriction "
-    "and move it yourself, or leave it as it is.",
-)
 MOVE_HELD = Bar(
     "held",
     EXPORTED_MOVE,

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 from preserve.actions.adopt.admission import Admission
 from preserve.actions.adopt.known import Share, key_of
 from preserve.actions.adopt.rehearsal import Rehearsal
-from preserve.actions.ingest.rights import not_covered
 from preserve.index.lookups import Lookups
 from preserve.model.changes import (
     Change,
@@ -17,7 +16,6 @@ from preserve.model.changes import (
     Group,
     HeldFile,
     Record,
-    Rights,
     subject_of,
 )
 from preserve.model.ids import subject_in
@@ -56,9 +54,6 @@ class News:
                 )
             elif isinstance(record, HeldFile) and self._lacks_bytes(record):
                 yield replace(record, stored=self._namer.file(record.path))
-            elif is_new and isinstance(record, Rights):
-                kept = not_covered(admission.kept.get(record.subject, ()), record.restrictions)
-                yield replace(record, restrictions=(*kept, *record.restrictions))
             elif is_new:
                 yield record
 

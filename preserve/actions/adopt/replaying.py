@@ -43,7 +43,7 @@ class Replayer:
             if not share.is_ours and (records := list(news.records(name, change))):
                 draft = self._copy(held_in(records), stored)
                 findings += self._commit(name, share.header or change.header, records, draft)
-        return findings
+        return list(dict.fromkeys(findings))
 
     def _copy(self, files: list[HeldFile], stored: Callable[[HeldFile], None]) -> Draft | None:
         if not files:
@@ -68,7 +68,8 @@ class Replayer:
             reads = {
                 key(id_) for id_ in subjects for key in (keys.state, keys.description, keys.rights)
             }
-            return Proposal(self._placed(name, records, reads), reads, header=header)
+            placed = self._placed(name, records, reads)
+            return Proposal(placed, reads, header=header, may_lift=self._admission.unrestricted)
 
         return self._run.commit(header.kind, propose, draft).findings
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 from preserve.actions.adopt.admission import Admission
 from preserve.actions.adopt.rehearsal import Rehearsal
-from preserve.actions.ingest.rights import kept_finding
 from preserve.index.lookups import Lookups
 from preserve.model.changes import HeldFile, Item
 from preserve.model.findings import Finding, Level
@@ -42,8 +41,6 @@ def tally(
             is_error = bar.count in ("held", "failed") and isinstance(placed, Item)
             level: Level = "error" if is_error else "warning"
             result.findings.append(Finding(bar.code, placed.path, bar.message, level))
-        if not bar and (kept := admission.kept.get(placed.id)):
-            result.findings.append(kept_finding(placed.path, "The sender", kept))
         if not isinstance(placed, Item):
             continue
         if bar or placed.id not in admission.found.news:

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterable
 
+from preserve.actions.ingest.holds import STORE_ANEW
 from preserve.actions.staging.scan import Scan, StagedFile
 from preserve.index.lookups import Lookups
 from preserve.index.tombstones import Tombstones, path_digest
 from preserve.model import paths
 from preserve.model.findings import Finding
 
-_SKIPPED = "It was skipped. Take it out of staging, or to store it anew, add --accept-changes."
+_SKIPPED = f"It was skipped, and can be taken out of staging. {STORE_ANEW}"
 
 
 def bar(
     lookups: Lookups, file: StagedFile, sha256: str | None, item: str, accepted: bool
 ) -> Finding | None:
     """What speaks against storing a file, as a new item or as a version of this one."""
-    outcome = "It is stored again, as --accept-changes asks." if accepted else _SKIPPED
+    outcome = "It is stored again, since the changes were accepted." if accepted else _SKIPPED
     tombstones = Tombstones(lookups)
     purged = set(tombstones.purged_with(sha256)) if sha256 else set()
     here = {item, *tombstones.purged_with(path_digest(file.path))}
@@ -30,7 +31,7 @@ def bar(
         withdrawn = tombstones.withdrawn_with(sha256)
     if withdrawn is None:
         return None
-    message = f"This is withdrawn, as {withdrawn.id} ('withdraw --lift' brings it back). {outcome}"
+    message = f"This is withdrawn, as {withdrawn.id}, and lifting that brings it back. {outcome}"
     return Finding("withdrawn", file.path, message)
 
 

@@ -21,6 +21,7 @@ from preserve.actions.ingest.supplied import concerns
 from preserve.actions.pool import Workers
 from preserve.actions.threads import batches
 from preserve.describe.companions import is_sidecar
+from preserve.index.inheritance import Inheritance
 from preserve.log.writer import Draft
 from preserve.model import clock, paths
 from preserve.model.changes import Folder, Sidecar
@@ -101,7 +102,8 @@ class _Carrier:
         carried = [folder for folder in self._intake.plan.folder_moves if not folder.removed]
         removed = [folder for folder in self._intake.plan.folder_moves if folder.removed]
         # Between two packages, items would lie outside the folder whose restriction covers them.
-        is_atomic = any(self._recorder.lookups.rights(folder.id) for folder in carried)
+        restrictions_of = Inheritance(self._recorder.lookups).own_restrictions
+        is_atomic = any(restrictions_of(folder.id) for folder in carried)
         all_moves = self._intake.plan.moves
         chunks = [all_moves] if is_atomic else list(_chunks(all_moves))
         for moves in chunks:

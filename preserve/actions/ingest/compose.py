@@ -35,7 +35,6 @@ from preserve.model.changes import (
     Header,
     Item,
     Origin,
-    Restriction,
     Sidecar,
 )
 from preserve.model.findings import Finding
@@ -171,7 +170,7 @@ class Composer:
             origin = Origin(self._intake.staging.root, move.file.path)
             item = Item(move.item.id, move.file.path, origin, moved_from=move.item.path)
             file = self._lookups.versions(item.id)[-1].file
-            self._place(item, file, sidecar, move.item, move.restrictions)
+            self._place(item, file, sidecar, move.item)
             self._drafting.used(self._with_accounts(_MOVING, move.file.path), item.id)
             self.tally.moved += 1
             moved = Difference(item.id, item.path, "path", [item.moved_from], [item.path])
@@ -259,7 +258,6 @@ class Composer:
         file: FileVersion,
         sidecar: Sidecar | None,
         known: Item | None,
-        restrictions: tuple[Restriction, ...] = (),
     ) -> None:
         """Record where an item is, and describe it from its path and its file."""
         staged = item.origin.path
@@ -279,7 +277,7 @@ class Composer:
         )
         if terms is None:
             terms = before.terms if before else {}
-        self._describer.give_rights(item.id, staged, is_new=not known, brought=restrictions)
+        self._describer.give_rights(item.id, staged, is_new=not known)
         if not known:
             self._drafting.generated(self._with_accounts(_TAKING_IN, staged), item.id)
         if not is_aside(item.path):

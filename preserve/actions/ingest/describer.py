@@ -2,10 +2,8 @@
 
 from collections.abc import Collection
 
-from msgspec.structs import replace
-
 from preserve.actions.drafting import Drafting
-from preserve.actions.ingest.rights import kept_finding, not_covered
+from preserve.actions.ingest.rights import not_covered
 from preserve.actions.ingest.supplied import Supplied
 from preserve.describe.description import Offered, describe_again
 from preserve.model import clock, keys, paths
@@ -13,6 +11,8 @@ from preserve.model.access import in_effect, restriction_words
 from preserve.model.changes import Description, Restriction, Rights, Sidecar
 from preserve.model.findings import Finding
 from preserve.model.values import Source, Terms
+
+_DROPPED = "has dropped or shortened a restriction, which stays until a curator lifts it"
 
 
 class Describer:
@@ -44,28 +44,23 @@ class Describer:
         terms = describe_again(old, ("spreadsheet", *asked), offered, rules.terms.accumulating)
         return terms if self._drafting.describe(subject, before, terms, sidecar, whole) else None
 
-    def give_rights(
-        self, subject: str, staged: str, is_new: bool, brought: tuple[Restriction, ...] = ()
-    ) -> bool:
-        """Record what rights files say of a staged path, and say whether that is news.
-
-        `brought` are the restrictions that an item takes along from the folders that it leaves.
-        """
+    def give_rights(self, subject: str, staged: str, is_new: bool) -> bool:
+        """Record what rights files say of a staged path, and say whether that is news."""
         if is_new and staged not in self._supplied.rights:
             return False
         self._drafting.proposal.reads.add(keys.rights(subject))
         before = self._drafting.lookups.rights(subject) or Rights(subject)
         rights, dropped = self._supplied.sheet_rights(staged, before)
-        if dropped:
-            self._findings.append(kept_finding(staged, paths.printable(dropped[0].file), dropped))
-        added = not_covered(in_effect(rights.restrictions, self._today), before.restrictions)
-        if added and not is_new:  # it may be one that a curator has lifted
-            reasons = "; ".join(restriction_words(added))
-            message = f"{paths.printable(added[0].file)} adds a restriction: {reasons}"
-            self._findings.append(Finding("restriction-added", staged, message))
-        if needed := not_covered(brought, rights.restrictions):
-            own = (replace(restriction, file="") for restriction in needed)
-            rights = replace(rights, restrictions=(*own, *rights.restrictions))
+        self._warn("restriction-kept", staged, dropped, _DROPPED)
+        if not is_new:  # it may be one that a curator has lifted
+            added = not_covered(in_effect(rights.restrictions, self._today), before.restrictions)
+            self._warn("restriction-added", staged, added, "adds a restriction")
         if rights != before:
             self._drafting.proposal.records.append(rights)
         return rights != before
+
+    def _warn(self, code: str, staged: str, restrictions: list[Restriction], what: str) -> None:
+        if restrictions:
+            sheet, reasons = restrictions[0].file, "; ".join(restriction_words(restrictions))
+            message = f"{paths.printable(sheet)} {what}: {reasons}"
+            self._findings.append(Finding(code, staged, message))

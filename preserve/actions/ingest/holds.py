@@ -9,6 +9,7 @@ PATH_TAKEN = "path-taken"
 UNREADABLE_SHEET = "sheet-unreadable"
 WAITING = "waiting"
 
+STORE_ANEW = "To store it anew, add --accept-changes."  # for what was withdrawn or purged
 _ACCEPT = "If that is right, run it again with --accept-changes."
 _FOLLOW = (
     "To follow the move, run it again with --accept-changes. To keep the archived item where it "
@@ -44,5 +45,5 @@ def hold_message(code: str, why: str) -> str:
 
 def without_options(finding: Finding) -> Finding:
     """Return a finding for a page that offers the choices itself."""
-    remedy = _REMEDIES.get(finding.code, "")
+    remedy = _REMEDIES.get(finding.code, STORE_ANEW)
     return replace(finding, message=finding.message.removesuffix(remedy).rstrip())

@@ -9,7 +9,7 @@ from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.model import clock, paths
 from preserve.model.access import in_effect
-from preserve.model.changes import Folder, Item, Restriction
+from preserve.model.changes import Folder, Item
 from preserve.model.dictionary import Dictionary
 from preserve.model.findings import Finding
 from preserve.model.values import Value
@@ -51,13 +51,12 @@ class MoveLosses:
         self._inheritance = Inheritance(lookups)
         self._now_at: Mapping[str, str] = {folder.moved_from: folder.path for folder in folders}
 
-    def restrictions(self, move: Move) -> tuple[Restriction, ...]:
-        """Return the restrictions of the folders that would not be above the item any more."""
+    def leaves_a_restriction(self, move: Move) -> bool:
+        """Whether a restricted folder would not be above the item any more."""
         if not self._inheritance.restrictions(move.item.path):
-            return ()
-        folders = filter(None, map(self._lookups.folder_at, self._folders_left(move)))
-        rights = filter(None, (self._lookups.rights(folder.id) for folder in folders))
-        return tuple(bar for some in rights for bar in in_effect(some.restrictions, self._today))
+            return False
+        left = (id_ for folder in self._folders_left(move) for id_ in self._lookups.ids_at(folder))
+        return any(in_effect(self._inheritance.own_restrictions(id_), self._today) for id_ in left)
 
     def values(self, move: Move) -> Loss:
         """Return the values from the item's name and folders that its new path does not give."""

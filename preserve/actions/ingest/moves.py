@@ -13,7 +13,7 @@ from preserve.actions.staging.scan import Scan, StagedFile, is_gone
 from preserve.index.lookups import Lookups
 from preserve.index.seen import Sighting, sighting_of, sightings_in
 from preserve.model import clock, paths
-from preserve.model.changes import Folder, Item, Restriction
+from preserve.model.changes import Folder, Item
 
 # A folder went whole if this share of its files did. The rest may have been edited or deleted.
 _WHOLE = 0.9
@@ -26,7 +26,6 @@ class Move(Struct, frozen=True):
     """An item as it was, and the staged file that it has become.
 
     `folder` is the highest folder above its old place that has left staging, if one has.
-    `restrictions` are those of the folders that it leaves, which it takes along.
     `is_copy` says that its folder was copied, not renamed, so that it may be another delivery.
     """
 
@@ -34,7 +33,6 @@ class Move(Struct, frozen=True):
     file: StagedFile
     folder: str
     is_copy: bool = False
-    restrictions: tuple[Restriction, ...] = ()
 
     @property
     def together(self) -> str:

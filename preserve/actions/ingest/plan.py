@@ -4,7 +4,6 @@ import functools
 from collections.abc import Iterator
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from preserve.actions.ingest import holds
 from preserve.actions.ingest.barred import bar, skip_folders
@@ -237,13 +236,12 @@ class Planner:
             return
         self._keep_moves(plan.moves)
         losses = MoveLosses(self._lookups, self._rules, plan.folder_moves)
-        plan.moves = [replace(move, restrictions=losses.restrictions(move)) for move in plan.moves]
         lost = {move.file.path: loss for move in plan.moves if (loss := losses.values(move))}
         reasons = {}
         for move in plan.moves:
             path, was = move.file.path, f"It was {paths.printable(move.item.path)}"
             loses = f" It would lose {loss_in_words(lost[path])}." if path in lost else ""
-            if move.restrictions:
+            if losses.leaves_a_restriction(move):
                 why = f"{was}, in a restricted folder. The restriction would go with it.{loses}"
                 reasons[path] = "restriction-left", why
             elif cause := needs_consent(move.item, path, self._lookups):
@@ -266,9 +264,6 @@ class Planner:
         elif not self._accept_changes:
             self.hold(reasons)
         for move in plan.moves:
-            if move.restrictions:
-                message = "It has left a restricted folder, and has taken the restriction with it."
-                plan.findings.append(Finding("restriction-left", move.file.path, message))
             if (path := move.file.path) in lost:
                 plan.findings.append(loss_finding(path, lost[path], "its move"))
 

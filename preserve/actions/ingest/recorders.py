@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from preserve.actions.ingest.compose import Composer
 from preserve.actions.ingest.intake import Intake
 from preserve.actions.run import Author, Proposal, Run
+from preserve.actions.visibility import check_visibility
 from preserve.index.lookups import Lookups
 from preserve.index.seen import remember
 from preserve.log.writer import Draft
@@ -100,7 +101,8 @@ class Previewer:
         header = Author("", "").header("", kind)
         composer = Composer(self._intake, self.lookups, self._dictionary, header, ())
         fill(composer)
-        composer.finish(header.time)
+        records = composer.finish(header.time).records
+        self._result.findings += check_visibility(self.lookups, header, records, ()).findings
         _add(self._result, composer.tally)
         for preview, terms in composer.described:
             texts = {term: [v.text for v in values] for term, values in in_force(terms).items()}

@@ -5,34 +5,20 @@ from typing import TypeAlias, TypeVar
 
 from msgspec.structs import replace
 
-from preserve.model.access import in_effect, restriction_words
+from preserve.model.access import end_of, in_effect
 from preserve.model.changes import Restriction, Rights, RightsStatement
-from preserve.model.findings import Finding
 
 Row: TypeAlias = tuple[RightsStatement, Restriction | None]
 
 _T = TypeVar("_T", RightsStatement, Restriction)
 
 
-def outlasts(restriction: Restriction, other: Restriction) -> bool:
-    """Whether a restriction holds at least as long as another."""
-    return not restriction.until or "" < other.until <= restriction.until
-
-
 def not_covered(
-    restrictions: Iterable[Restriction], by: Sequence[Restriction]
+    restrictions: Iterable[Restriction], by: Iterable[Restriction]
 ) -> list[Restriction]:
-    """Return the restrictions that none of the others outlasts."""
-    return [old for old in restrictions if not any(outlasts(new, old) for new in by)]
-
-
-def kept_finding(path: str, source: str, kept: Iterable[Restriction]) -> Finding:
-    """Return the warning that restrictions stay, though their source no longer asks for them."""
-    message = (
-        f"{source} has dropped or shortened a restriction, which stays until a curator lifts it: "
-        + "; ".join(restriction_words(kept))
-    )
-    return Finding("restriction-kept", path, message)
+    """Return the restrictions that outlast all the others."""
+    end = end_of(*by)
+    return [restriction for restriction in restrictions if end_of(restriction) > end]
 
 
 def with_rows(

@@ -4,7 +4,7 @@ A change shows the public something only where its proposal `opens` that way. In
 the check adds the records that keep things as private as they were.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
@@ -57,6 +57,7 @@ def check_visibility(
     records: list[Record],
     opens: Collection[Opening],
     written_off: Collection[str] = (),
+    may_lift: Container[str] = (),
 ) -> CheckedChange:
     """Make a change safe to commit. Raises InputError for one that cannot be made so."""
     relevant = [record for record in records if _may_show_something(record)]
@@ -64,7 +65,7 @@ def check_visibility(
         return CheckedChange(records)
     from preserve.actions.visibility.check import Check
 
-    return Check(lookups, header, records, opens).run(relevant, written_off)
+    return Check(lookups, header, records, opens, may_lift).run(relevant, written_off)
 
 
 def _may_show_something(record: Record) -> bool:

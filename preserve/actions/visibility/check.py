@@ -1,6 +1,6 @@
 """Compare what the public sees before and after a change, and amend a change that shows more."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from typing import TypeAlias
 
 from msgspec.structs import replace
@@ -48,11 +48,17 @@ class Check:
     """The check of one change."""
 
     def __init__(
-        self, lookups: Lookups, header: Header, records: list[Record], opens: Collection[Opening]
+        self,
+        lookups: Lookups,
+        header: Header,
+        records: list[Record],
+        opens: Collection[Opening],
+        may_lift: Container[str],
     ) -> None:
         self._before, self._after = lookups, Proposed(lookups, records)
         self._header = header
         self._opens = opens
+        self._may_lift = may_lift
         self._today = clock.now()[:10]
         self._result = CheckedChange(records)
         self._amendments: dict[tuple[type, str], _Amendment] = {}
@@ -110,7 +116,8 @@ class Check:
                     self._restrict(new, lost)
 
     def _is_harmless_correction(self, place: Item | Folder) -> bool:
-        if self._header.kind not in _CORRECTIONS and not self._header.imported:
+        header = self._header
+        if not (place.id in self._may_lift if header.imported else header.kind in _CORRECTIONS):
             return False
         self._result.reads.add(keys.PUBLICATIONS)
         return not any(self._before.published_within(place.path))
