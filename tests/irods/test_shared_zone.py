@@ -6,6 +6,7 @@ from irods.meta import iRODSMeta
 from irods.models import DataObject
 
 from preserve import StorageError
+from preserve.log.entries import entry_name
 from preserve.storage import open_storage
 from tests.conftest import QuickArchive
 from tests.irods import mishaps
@@ -111,11 +112,20 @@ class TestOutOfReach:
             self.assert_not_checked(archive, "resource is down")
         self.assert_no_damage_is_known(archive, tmp_path)
 
-    @pytest.mark.parametrize("is_its_folder", [False, True])
-    def test_nor_is_what_is_hidden(self, scratch, colleague, archive, tmp_path, is_its_folder):
-        name = stored_name(archive, DIARY)
-        with mishaps.hidden(scratch, colleague, name.rpartition("/")[0] if is_its_folder else name):
+    @pytest.mark.parametrize("below", ["", "/diary.txt", f"/data/objects/{DIARY}"])
+    def test_nor_is_a_hidden_file_folder_or_package(
+        self, scratch, colleague, archive, tmp_path, below
+    ):
+        with mishaps.hidden(scratch, colleague, stored_name(archive, DIARY).removesuffix(below)):
             self.assert_not_checked(archive, "hides it")
+        self.assert_no_damage_is_known(archive, tmp_path)
+
+    def test_nor_a_hidden_end_of_the_log(self, scratch, colleague, archive, tmp_path):
+        (last,) = archive.edit(DIARY, set={"title": "Site diary"}).entries
+        with mishaps.hidden(scratch, colleague, f"archive/{entry_name(last)}"):
+            for verb in (archive.audit, archive.repair):
+                with pytest.raises(StorageError, match="may not see it"):
+                    verb()
         self.assert_no_damage_is_known(archive, tmp_path)
 
     def test_but_rot_beside_a_replica_that_is_down_is(self, scratch, archive, tmp_path):
