@@ -161,5 +161,7 @@ def audit_words(audit: "AuditInfo | None") -> str:
 def _state(one: "ReplicaInfo") -> str:
     lag = f"{count(one.lag, 'change')} behind"
     words = {"current": "up to date", "behind": lag, "not connected": f"not connected, {lag}"}
+    if one.state == "not connected" and (one.is_gone or one.last_state not in words):
+        return "not found" if one.is_gone else f"not connected; {one.last_state} when last seen"
     copied = f"; last copied on {when(one.last_replicated)}" if one.last_replicated else ""
     return words.get(one.state, one.state) + copied

@@ -1,7 +1,10 @@
 """An archive is called safe only on evidence, and what was last known stands."""
 
 import os
+import re
+import shlex
 import shutil
+import subprocess
 import sys
 import threading
 from datetime import UTC, datetime, timedelta
@@ -15,6 +18,7 @@ from preserve.model import clock
 from preserve.storage import disks
 from tests.disks import mount, plug_in, unplug
 from tests.keeping import A, B, C, damage, errors, holders_of, lose, one, with_replica
+from tests.outside import PROJECT
 from tests.trees import flip_a_bit, forget_cache, picture, stored_file
 
 PHOTO = "PZ/study/x/photo.png"
@@ -325,3 +329,42 @@ def test_partitions_and_volumes_of_one_drive_are_one_disk(tmp_path):
     drives = [disks._drives(tmp_path / name) for name in ("sda/sda1", "dm-0", "sdb/sdb1")]
     assert drives == [{"sda"}, {"sda"}, {"sdb"}]
     assert disks.disk_of(str(tmp_path / "not/there")) == disks.disk_of(str(tmp_path))
+
+
+def test_volumes_of_one_mac_container_or_zfs_pool_are_one_disk():
+    sources = ("/dev/disk3s1", "/dev/disk3s5s1", "/dev/disk31s1", "tank/a", "tank/b", "nas:/a/b")
+    first, second, third, *rest = map(disks._source_drives, sources)
+    assert first == second != third
+    assert rest == [{"pool tank"}, {"pool tank"}, set()]
+
+
+def test_what_a_file_manager_leaves_is_a_note_and_an_item_of_such_a_name_is_checked(
+    archive, staging, replica
+):
+    staging.put(item := "PZ/study/x/._b.txt")
+    archive.ingest(staging)
+    for copy in (archive, replica):
+        for folder in [Path(copy.location), *Path(copy.location).glob("**/")]:
+            for name in (".DS_Store", "Thumbs.db", "._00000001.json", "._x.receipt.json"):
+                (folder / name).write_text("left here")
+    archive.replicate()
+    result = archive.audit(all_copies=True)
+    assert {(found.code, found.level) for found in result.findings} == {("system-file", "note")}
+    assert said(archive) == ("safe", [])
+    flip_a_bit(stored_file(archive, item))
+    assert errors(archive.audit()) == [("file-changed", item)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no cron")
+def test_the_manuals_cron_line_audits_every_connected_copy(archive, disk, tmp_path):
+    archive.add_replica("far", disk / "archive")
+    with_replica(archive)
+    unplug(disk)
+    manual = (PROJECT / "docs/keeping.md").read_text("utf-8")
+    (line,) = re.findall(r"^30 1 \* \* \* +(.*)", manual, re.MULTILINE)
+    line = line.replace("preserve ", f"{shlex.quote(sys.executable)} -m preserve ")
+    line = line.replace("/data/archive", shlex.quote(archive.location))
+    subprocess.run(["sh", "-c", line], capture_output=True, check=True)
+    status = archive.status()
+    audits = [status.last_audit, *(replica.last_audit for replica in status.replicas)]
+    assert [audit and audit.unchecked for audit in audits] == [0, None, 0]

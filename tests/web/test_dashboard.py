@@ -14,7 +14,7 @@ from preserve.web.dashboard import charts
 from tests.disks import mount
 from tests.keeping import holders_of, with_replica
 from tests.outside import PROJECT, program
-from tests.trees import flip_a_bit, stored_file
+from tests.trees import flip_a_bit, forget_cache, stored_file
 from tests.web.browser import judge, open_page, tab_to
 from tests.web.sites import Website
 
@@ -79,9 +79,21 @@ def test_doing_what_it_says_makes_the_archive_safe(web, look, command, other_dis
     assert "not connected" in look()["verdict"]["reason"]
 
 
+def test_a_refused_download_shows_here_and_on_the_item_though_the_cache_is_deleted(web, look):
+    client, item = web.client("reader"), web.archive.show(A).id
+    flip_a_bit(stored_file(web.archive, A))
+    assert client.get(f"/file/{item}", headers={"Accept": "text/html"}).status_code == 500
+    forget_cache()
+    assert said(look())[0] == "damaged"
+    assert f'{item}">{A}</a>' in client.get("/dashboard").text
+    assert "A stored file of this item is damaged" in client.get(f"/{item}").text
+    assert "is damaged" not in client.get(f"/{web.archive.show(B).id}").text
+
+
 def test_a_lost_package_shows_with_no_audit(web, look):
     shutil.rmtree(Path(web.archive.location, web.archive.show(A).versions[0].package))
     assert said(look()) == ("damaged", ["storage-damaged", "no-replica", "never-audited"])
+    assert [file["path"] for file in look()["copies"][0]["damaged"]] == [A]
 
 
 def test_a_virus_is_a_risk_until_it_is_withdrawn(web, look, tmp_path):
@@ -180,9 +192,12 @@ def test_it_reads_well_in_each_state_by_keyboard_and_on_a_phone(
         judge(page, "dashboard-safe")
         validate_with("print(<b>)")
         archive.check(only="formats", jobs=0)
-        flip_a_bit(stored_file(archive, next(archive.ls()).id))
+        flip_a_bit(stored_file(archive, (item := next(archive.ls())).id))
         archive.audit()
         page.reload()
         assert "No. Damage" in page.get_by_role("heading", level=1).inner_text()
         assert page.get_by_role("link", name="PZ/metadata.csv").is_visible()
         judge(page, "dashboard-damaged")
+        page.get_by_role("region", name="Damaged files").get_by_role("link", name=item.path).click()
+        assert "is damaged" in page.get_by_role("alert").inner_text()
+        judge(page, "item-damaged")

@@ -6,6 +6,8 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
+from msgspec.structs import replace
+
 from preserve.actions.keeping.copies import sound_location
 from preserve.actions.keeping.package_check import NotChecked, check_file
 from preserve.actions.keeping.schedule import Period
@@ -94,10 +96,9 @@ class KnownDamage:
 
     def noted_in(self, package: str | None = None) -> Iterator[DamagedFile]:
         """Give what readers on this machine found damaged, in one package or anywhere."""
-        if self._storage:
-            for note in self._notes(package):
-                self._confirm(note, self._storage)
-        for note in self._notes(package):
+        for noted in self._notes(package):
+            if (note := self._confirm(noted, self._storage) if self._storage else noted) is None:
+                continue
             reading = fixity.reading_of(self._catalogue, self._copy, note.package)
             is_mended = self._storage is None and _is_sound_since(reading, note)
             if is_mended or (note.package and not reading):
@@ -123,26 +124,28 @@ class KnownDamage:
             if here in (None, note.location) or not os.path.exists(paths.to_os(note.location))
         ]
 
-    def _confirm(self, note: DamageNote, storage: Storage) -> None:
-        """Read a file again if it may have been mended, and keep its note only if it was not."""
+    def _confirm(self, note: DamageNote, storage: Storage) -> DamageNote | None:
+        """Read a file again if it may have been mended, and return its note if it was not."""
         heir = self._successors.get(note.package)  # to which a purge has carried the file over
         package = heir.name if heir else note.package
         has_moved = heir or note.location != paths.from_os(storage.location)
         reading = fixity.reading_of(self._catalogue, self._copy, package)
         is_in_doubt = has_moved or _is_sound_since(reading, note) or note.time not in Period()
         if note.is_of_an_item and not is_in_doubt:  # whereas the archive's own files are small
-            return
+            return note
         file = self._file_of(note, package)
         if file or not (heir or note.is_of_an_item):
             name = object_name(package, file.stored) if file else paths.join(package, note.name)
             checked = check_file(storage, name, note.sha256)
             if isinstance(checked, NotChecked):
-                return
+                return replace(note, package=package)
             if checked:
+                if has_moved:
+                    forget_note(note)
                 note_damage(storage, {name: note.sha256})
-                if not has_moved:
-                    return
+                return replace(note, package=package)
         forget_note(note)
+        return None
 
     @cached_property
     def _successors(self) -> dict[str, PackageRef]:

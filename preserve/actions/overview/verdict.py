@@ -78,27 +78,26 @@ def _has_failed_audit(copy: CopyStanding) -> bool:
 
 
 def _damage(copies: list[CopyStanding], findings: list[Finding]) -> Iterator[Concern]:
-    mend = (
-        "Mend it from another copy."
-        if len(copies) > 1
-        else "There is no replica, so add --from with a backup or a folder of the original files."
-    )
+    mend, repair = "Mend it from another copy.", "preserve repair"
+    if len(copies) == 1:
+        mend = "There is no replica, so mend it from a backup or a folder of the original files."
+        repair += " --from FOLDER"
     if errors := {finding.path for finding in findings if finding.level == "error"}:
         problem = f"The archive has {count(len(errors), 'part')} missing or unreadable."
-        yield Concern("storage-damaged", True, problem, mend, "preserve repair")
+        yield Concern("storage-damaged", True, problem, mend, repair)
     for copy in copies:
         replica = copy.replica
         remedy = f"Connect its disk. {mend}" if _is_away(copy) else mend
         if _has_failed_audit(copy):
             problem = f"An audit found damage in {_name(copy)} that is not known to be mended."
-            yield Concern("audit-failed", True, problem, remedy, "preserve repair")
+            yield Concern("audit-failed", True, problem, remedy, repair)
         if met := _met_by_readers(copy, findings):
             others = " and more" if met[1:] else ""
             problem = f"Reading {_name(copy)} met damage in {paths.printable(met[0].path)}{others}."
-            yield Concern("damage-found", True, problem, remedy, "preserve repair")
+            yield Concern("damage-found", True, problem, remedy, repair)
         if replica and replica.last_state == "damaged":
             problem = f"The replica {replica.name} has lost packages, or its log is damaged."
-            yield Concern("replica-damaged", True, problem, remedy, "preserve repair")
+            yield Concern("replica-damaged", True, problem, remedy, repair)
         elif replica and replica.last_state in ADVICE:
             problem = f"The replica {replica.name} does not follow this copy."
             yield Concern(
