@@ -20,7 +20,16 @@ from lxml import etree
 
 # Model-labelled: a heading's digest, and its GeoNames number if the gazetteer has its one place.
 LABELS = Path(__file__).with_name("link_corpus_labels.csv")
+# Model-labelled: the proposed GeoNames number where it was judged right, and none where wrong.
+UNSEEN_LABELS = Path(__file__).with_name("link_corpus_unseen.csv")
+UNSEEN = (
+    "oai2lod/testData/loc",
+    "TDH_cleanup/cleaned_data/modsxml",
+    "Gamble/cleaned_data/mods_by_pid",
+    "Kefauver/cleaned_data/modsxml_updated",
+)
 GEONAMES = re.compile(r"geonames\.org/(\d+)")
+_PLACE_PARTS = ("country", "state", "province", "county", "city")
 ULAN = re.compile(r"vocab\.getty\.edu/ulan/(\d+)")
 
 
@@ -47,6 +56,8 @@ def main() -> None:
         headings(records(folder / "volvoices/cleaned_data/missing_recordInfo")),
         artists(folder / "open-access/artists.csv"),
         architects(archivision),
+        judged("unseen", unseen_headings(folder)),
+        judged("birthplaces", birthplaces(folder / "collection/artist_data.csv")),
     ):
         if one.value:
             distinct.setdefault((one.group, one.value, one.answer), one)
@@ -110,6 +121,38 @@ def headings(descriptions: Iterable[etree._Element]) -> Iterator[Value]:
         for place in places:
             if (answer := answers.get(digest(text(place)))) is not None:
                 yield Value("headings", text(place), answer, besides(place, places))
+
+
+def unseen_headings(folder: Path) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each subject's places as Dublin Core has them, joined by "--", with the record's others."""
+    for document in itertools.chain.from_iterable(records(folder / one) for one in UNSEEN):
+        for record in document.iter("{*}mods"):
+            subjects = (
+                subject.iter("{*}geographic", *(f"{{*}}{one}" for one in _PLACE_PARTS))
+                for subject in record.iter("{*}subject")
+            )
+            values = dict.fromkeys("--".join(map(text, parts)) for parts in subjects)
+            for value in filter(None, values):
+                yield value, tuple(other for other in values if other not in ("", value))
+    file = folder / "data-and-utilities/collections/pd_collections.csv"
+    with file.open(encoding="utf-8", newline="") as table:
+        for row in csv.DictReader(table):
+            places = [one.strip() for one in row["Subject Geographic"].split("|") if one.strip()]
+            yield from ((one, tuple(other for other in places if other != one)) for one in places)
+
+
+def birthplaces(file: Path) -> Iterator[tuple[str, tuple[str, ...]]]:
+    with file.open(encoding="utf-8-sig", newline="") as table:
+        yield from ((row["placeOfBirth"], ()) for row in csv.DictReader(table))
+
+
+def judged(group: str, places: Iterable[tuple[str, tuple[str, ...]]]) -> Iterator[Value]:
+    """The places whose proposed match has been judged."""
+    with UNSEEN_LABELS.open(encoding="utf-8", newline="") as table:
+        answers = {(row["group"], row["digest"]): row["geonames"] for row in csv.DictReader(table)}
+    for value, others in places:
+        if (answer := answers.get((group, digest(value)))) is not None:
+            yield Value(group, value, answer, others)
 
 
 def artists(file: Path) -> Iterator[Value]:

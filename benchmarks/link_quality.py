@@ -16,7 +16,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
+from msgspec.structs import replace
 from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, serialize
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
@@ -31,10 +33,12 @@ from preserve.linking.matching.keys import text_key
 from preserve.linking.matching.matcher import Matcher
 from preserve.linking.matching.questions import Question
 from preserve.model.curating import Wording
-from preserve.model.link_rules import LinkRule
+from preserve.model.link_rules import TRUSTED_KINDS, LinkRule, MatchKind
 
 ADDRESSES = {"place": "https://sws.geonames.org/{}/", "name": "http://vocab.getty.edu/ulan/{}"}
-KINDS = {"places": "place", "headings": "place", "names": "name"}
+# The matcher never met these, and only their proposed matches are labelled: they give no recall.
+UNSEEN = ("unseen", "birthplaces")
+KINDS = {"places": "place", "headings": "place", "names": "name"} | dict.fromkeys(UNSEEN, "place")
 SKOS = "http://www.w3.org/2004/02/skos/core#"
 SCHEMA = "http://schema.org/"
 NOT_THEIR_NAMES = ("Preferred Name", "Spouse", "Member of")
@@ -58,7 +62,9 @@ def read_cases(folder: Path, kind: str, half: str) -> Iterator[Case]:
     for line in (folder / "values.jsonl").read_text("utf-8").splitlines():
         row = json.loads(line)
         group = row["group"]
-        if KINDS[group] != kind or half_of(row["value"]) != half:
+        if KINDS[group] != kind or half != (
+            "scoring" if group in UNSEEN else half_of(row["value"])
+        ):
             continue
         answer = row["answer"] and ADDRESSES[kind].format(row["answer"])
         yield Case(group, row["value"], row["others"], answer)
@@ -112,16 +118,21 @@ class Baseline:
 
 def measure(
     cases: list[Case], rule: LinkRule, settings: Configuration, *, mistakes: bool
-) -> dict[str, Counter[str]]:
+) -> tuple[dict[str, Counter[str]], dict[str, list[tuple[str, bool]]]]:
+    """The tallies by group, and by kind of match the group of each and whether it is right."""
     dataset = open_dataset(rule.dataset, settings, rule)
     assert isinstance(dataset, Prepared)
     print(f"\n{dataset.software.name}: {dataset.software.version}")
     matcher = Matcher(rule, dataset)
+    trusting = Matcher(replace(rule, trust=get_args(MatchKind)), dataset)
+    kinds: dict[str, list[tuple[str, bool]]] = defaultdict(list)
     plain = Baseline(dataset.entries(), lambda entry: [entry.label])
     keen = Baseline(dataset.entries(), Entry.names)
     tallies: dict[str, Counter[str]] = defaultdict(Counter)
     for case in cases:
         terms = {rule.terms[0]: [Wording(one) for one in (case.value, *case.others)]}
+        if best := trusting.best(Question(case.value, trusting.context(case.value, terms))):
+            kinds[best.kind].append((case.group, best.entry.iri == case.answer))
         (found,) = matcher.answer([Question(case.value, matcher.context(case.value, terms))])
         accepted = [one.target.iri for one in found or () if one.accepted]
         offered = [one.target.iri for one in found or () if not one.accepted]
@@ -134,14 +145,23 @@ def measure(
         ):
             tally[side] = len(links)
             tally[side + " right"] = case.answer in links
-        tallies[case.group].update(tally)
+        if case.group not in UNSEEN:
+            tallies[case.group].update(tally)
         if mistakes and found and accepted and case.answer not in accepted:
             target = found[0].target
             absent = "" if tally["findable"] else ", not in the dataset"
             wanted = f"{case.answer}{absent}" if case.answer else "to be linked"
             print(f"  {case.group}: {case.value} -> {target.label} ({target.note}); not {wanted}")
     dataset.close()
-    return dict(sorted(tallies.items(), reverse=True))
+    return dict(sorted(tallies.items(), reverse=True)), kinds
+
+
+def report_kinds(kinds: dict[str, list[tuple[str, bool]]]) -> None:
+    for kind, matches in sorted(kinds.items()):
+        counts, right = Counter(g for g, _ in matches), Counter(g for g, ok in matches if ok)
+        groups = ", ".join(f"{group} {right[group]}/{counts[group]}" for group in counts)
+        share = right.total() / len(matches)
+        print(f"{kind}: {right.total()}/{len(matches)} = {share:.1%} ({groups})")
 
 
 def report(tallies: dict[str, Counter[str]]) -> None:
@@ -167,7 +187,7 @@ def main() -> int:
     parser.add_argument("--half", choices=("tuning", "scoring"), default="tuning")
     parser.add_argument("--mistakes", action="store_true", help="list the wrong accepted links")
     options = parser.parse_args()
-    results: dict[str, Counter[str]] = {}
+    results: dict[str, list[tuple[str, bool]]] = {}
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "names.nt")
         serialize(authority(options.folder / "opendata/data"), file, RdfFormat.N_TRIPLES)
@@ -177,15 +197,14 @@ def main() -> int:
             ("name", LinkRule(("creator",), "names", read_as="name")),
         ):
             cases = list(read_cases(options.folder, kind, options.half))
-            tallies = measure(cases, rule, settings, mistakes=options.mistakes)
+            tallies, kinds = measure(cases, rule, settings, mistakes=options.mistakes)
             report(tallies)
-            results |= tallies
+            report_kinds(kinds)
+            results |= kinds
     aims = []
-    for group, kind in KINDS.items():
-        right, links, plain = (results[group][key] for key in ("ours right", "ours", "plain right"))
-        aims.append((right >= 0.97 * links > 0, f"97% precision on {group}"))
-        if kind == "place":
-            aims.append((right >= 2 * plain, f"twice the baseline's recall on {group}"))
+    for kind in TRUSTED_KINDS if options.half == "scoring" else ():
+        right, links = sum(ok for _, ok in results[kind]), len(results[kind])
+        aims.append((right >= 0.99 * links and links >= 100, f"99% precision on {kind}"))
     return verdict(*aims)
 
 

@@ -84,7 +84,8 @@ def _candidate(rule: LinkRule, rarer: Heading, commoner: Heading) -> Candidate |
         )
     elif score >= rule.review and _differ_by_slips(rarer.form.key, commoner.form.key):
         why = f"The spellings are {score:.0%} alike ({rule.measure})."
-        accepted = score >= rule.accept and not commoner.has_namesakes
+        is_sure = score >= rule.accept and not commoner.has_namesakes
+        accepted = is_sure and rule.trusts("near-spelling")
     else:
         return None
     return Candidate(commoner.target, score, (why,), accepted)

@@ -12,14 +12,22 @@ GEONAMES = "geonames"
 Reading: TypeAlias = Literal["place", "name", "subject", "text"]
 Measure: TypeAlias = Literal["exact", "levenshtein", "jaro-winkler", "token"]
 Condition: TypeAlias = Literal["dates", "region"]
+MatchKind: TypeAlias = Literal[
+    "located-place", "country", "place-by-record", "place-by-rule", "bare-place", "place-as-subject",
+    "other-name", "dataset-place", "dated-name", "bare-name", "same-term", "near-spelling",
+]  # fmt: skip
+
+# Those that benchmarks.link_quality finds right 99 times in 100, on values not tuned to.
+TRUSTED_KINDS: tuple[MatchKind, ...] = ("located-place", "country")
 
 
 class LinkRule(Struct, frozen=True, omit_defaults=True):
     """Links the values of `terms` to a dataset: "internal", "geonames" or a configured one.
 
     Only targets of `target_type` count, and values are compared with their `target_property`;
-    either may be left to the dataset. A score that reaches `accept` makes a link unless something
-    is in doubt, and one that reaches `review` is shown to a curator.
+    either may be left to the dataset. A score that reaches `accept` makes a link if nothing is in
+    doubt and the kind of match is trusted. `trust` adds kinds to those that always are. Any other
+    score that reaches `review` is shown to a curator.
 
     All `conditions` must hold beside the likeness of the names: "dates" compares a person's life
     dates, and "region" what a place lies in. `within` names the regions that places are taken to
@@ -40,3 +48,8 @@ class LinkRule(Struct, frozen=True, omit_defaults=True):
     within: tuple[str, ...] = ()
     in_text: Literal["", "gazetteer", "model"] = ""
     enabled: bool = True
+    trust: tuple[MatchKind, ...] = ()
+
+    def trusts(self, kind: MatchKind) -> bool:
+        """Return whether a match of this kind needs no curator."""
+        return kind in TRUSTED_KINDS or kind in self.trust

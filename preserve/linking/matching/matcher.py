@@ -16,7 +16,7 @@ from preserve.model.link_rules import LinkRule
 from preserve.model.links import Worded
 
 # Part of a pass's basis: raise it when the same question would get another answer.
-METHOD = 1
+METHOD = 2
 
 _LONGEST_VALUE = 300
 _MOST_CLUES = 24
@@ -61,7 +61,7 @@ class Matcher:
         if not kept or not self._finder.is_local:
             return kept
         plain = self._outcome(value, ())
-        if plain == (False, ()) or plain == (outcome := self._outcome(value, kept)):
+        if plain == (False, False, ()) or plain == (outcome := self._outcome(value, kept)):
             return ()
         for clue in kept:
             fewer = tuple(one for one in kept if one != clue)
@@ -86,7 +86,15 @@ class Matcher:
             for value, context in questions
         ]
 
-    def _find_outcome(self, value: str, context: tuple[str, ...]) -> tuple[bool, tuple[str, ...]]:
-        """Whether a link is accepted, and the target that comes first."""
+    def best(self, question: Question) -> Option | None:
+        """Return the candidate that nothing speaks against, whether or not its kind is trusted."""
+        return chosen(self._reader.options(*question), self._rule)
+
+    def _find_outcome(
+        self, value: str, context: tuple[str, ...]
+    ) -> tuple[bool, bool, tuple[str, ...]]:
+        """Whether nothing is in doubt, whether a link is accepted, and the first target."""
         options = self._reader.options(value, context)
-        return bool(chosen(options, self._rule)), tuple(one.entry.iri for one in options[:1])
+        best = chosen(options, self._rule)
+        is_accepted = bool(best and self._rule.trusts(best.kind))
+        return bool(best), is_accepted, tuple(one.entry.iri for one in options[:1])

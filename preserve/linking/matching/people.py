@@ -57,7 +57,7 @@ class People:
     def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
         name, years = read_name(value), _years(context)
         options = [
-            Option(one.entry, one.score, [*one.reasons], [*one.doubts])
+            Option(one.entry, one.score, [*one.reasons], [*one.doubts], kind=one.kind)
             for one in self._weighed(value)
         ]
         alive = options
@@ -99,6 +99,8 @@ class People:
         else:
             reason = likeness(measure, value, label, score)
         option = Option(entry, score, [reason])
+        if score == 1 or fits:
+            option.kind = "dated-name" if self._dates_agree(name, entry) else "bare-name"
         if self._by_dates and not _check_dates(name, option):
             return None
         if self._dates_agree(name, entry):

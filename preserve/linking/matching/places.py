@@ -20,12 +20,13 @@ from preserve.linking.matching.regions import REGIONS, Region, keys_of
 from preserve.linking.matching.spelling import place_key, text_key
 from preserve.linking.matching.weighing import Option, closest, doubt_rivals
 from preserve.model.errors import InputError
-from preserve.model.link_rules import LinkRule
+from preserve.model.link_rules import LinkRule, MatchKind
 from preserve.model.links import Worded
 
 _PLACE_TERMS = ("spatial", "coverage")
 _WELL_KNOWN = 15_000
 _CROWD = 2
+_EXPECTED = "The rule expects places in"
 
 
 class Places:
@@ -65,6 +66,7 @@ class Places:
         settled = self._settle(best, meaning, context) if best and self._by_region else []
         left = rivals(settled or best)
         for one in left:
+            one.kind = self._kind(one, meaning, best, settled)
             if text_key(one.entry.label) in VAGUE_WORDS:
                 one.doubts.append("Any country may have a part of this name.")
             elif not meaning.is_located and (doubt := self._doubt(value, one, left, settled)):
@@ -78,6 +80,27 @@ class Places:
         elif len(meaning.places) == 1 and left and left[0].score == 1 and not meaning.is_located:
             left[0].reasons.append("No other place in the dataset has this name.")
         return [*left, *others]
+
+    def _kind(
+        self, place: Place, meaning: Meaning, best: list[Place], settled: list[Place]
+    ) -> MatchKind:
+        if place.score < 1:
+            return "near-spelling"
+        if not self._is_gazetteer:
+            return "dataset-place"
+        if self._is_wary:
+            return "place-as-subject"
+        if place.by_alias:
+            return "other-name"
+        is_alone = rivals(best) == [place]
+        if meaning.is_located and is_alone:
+            return "located-place"
+        if is_alone and stands_alone(place.entry):
+            return "country"
+        if not settled:
+            return "bare-place"
+        is_expected = any(one.startswith(_EXPECTED) for one in place.reasons)
+        return "place-by-rule" if is_expected else "place-by-record"
 
     def _is_wanted(self, place: Place, meaning: Meaning) -> bool:
         if not self._is_gazetteer:
@@ -99,7 +122,7 @@ class Places:
             leading = [one for one in rivals(places) if stands_alone(one.entry)] or places
             settled = [one for one in leading if any(r.holds(one.entry) for r in regions)]
             for one in settled:
-                one.reasons.append(f"The rule expects places in {' or '.join(self._rule.within)}.")
+                one.reasons.append(f"{_EXPECTED} {' or '.join(self._rule.within)}.")
             if not settled:
                 object_to(places, regions, "the rule")
         return settled

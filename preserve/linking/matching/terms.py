@@ -75,6 +75,8 @@ class Terms:
             for name in self._forms(whole)
         )
         option = Option(entry, score, [likeness(measure, lookup.spellings[0], whole, score)])
+        if score == 1:
+            option.kind = "same-term"
         if "(" in whole and "(" not in name:
             option.doubts.append(f'The value lacks the qualifier of "{whole}".')
         if score < 1 and sorted(_NUMBER.findall(text_key(written))) != sorted(

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from preserve.linking.datasets.dataset import Entry
 from preserve.linking.matching.questions import Candidate
-from preserve.model.link_rules import LinkRule
+from preserve.model.link_rules import LinkRule, MatchKind
 
 MOST_CANDIDATES = 8
 
@@ -24,6 +24,7 @@ class Option:
     score: float
     reasons: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    kind: MatchKind = field(default="near-spelling", kw_only=True)
 
 
 _Kind = TypeVar("_Kind", bound=Option)
@@ -36,15 +37,22 @@ def chosen(options: Sequence[Option], rule: LinkRule) -> Option | None:
 
 
 def candidates(options: Sequence[Option], rule: LinkRule) -> list[Candidate]:
-    if best := chosen(options, rule):
+    best = chosen(options, rule)
+    if best and rule.trusts(best.kind):
         return [Candidate(best.entry.target(), round(best.score, 3), tuple(best.reasons), True)]
     found: list[Candidate] = []
     for one in options[:MOST_CANDIDATES]:
         score = one.score * (_DOUBTED if one.doubts else 1)
         score = max(min(score, found[-1].score - _STEP) if found else score, 0)
-        evidence = (*one.reasons, *one.doubts)
+        doubts = [untrusted(one.kind)] if one is best else one.doubts
+        evidence = (*one.reasons, *doubts)
         found.append(Candidate(one.entry.target(), round(score, 3), evidence, accepted=False))
     return found
+
+
+def untrusted(kind: MatchKind) -> str:
+    """Return the evidence for a match that goes to review only because of its kind."""
+    return f'Nothing speaks against it, but a match of the kind "{kind}" needs a person.'
 
 
 def doubt_rivals(rivals: Sequence[Option], what: str) -> None:
