@@ -23,6 +23,7 @@ DICTIONARY = """
 [links.thesaurus]
 terms = ["subject"]
 dataset = "thesaurus"
+trust = ["same-term"]
 read_as = "subject"
 """ + "".join(
     f"[links.{name}]\nenabled = false\n" for name in ("places", "place-subjects", "places-in-text")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Container, Iterator
 
 from msgspec import Struct
 
+from preserve.actions.hooks import RUN_HOOKS
 from preserve.actions.visibility import CheckedChange, Opening, check_visibility
 from preserve.index.cache import RUNS
 from preserve.index.catalogue import Catalogue
@@ -81,10 +82,7 @@ class Run:
         self.entries: list[int] = []
         self.findings: list[Finding] = []  # about the AVUs, once the run has ended
         self._author = author
-        # The one import that points up the layers: every change must reach the study folders.
-        from preserve.study.recall import Recall
-
-        self.study_files = Recall(catalogue, writer.run)
+        self.hooks = [] if about_storage else [make(catalogue, writer.run) for make in RUN_HOOKS]
 
     def commit(
         self, kind: str, propose: Callable[[Header], Proposal], draft: Draft | None = None
@@ -105,7 +103,8 @@ class Run:
                 draft = None
             if not proposal.records:
                 break
-            self.study_files.before_commit(proposal.records)
+            for hook in self.hooks:
+                hook.before_commit(checked.records)
             draft = draft or self.writer.draft(base)
             change = Change(proposal.header or header, tuple(checked.records))
             try:
@@ -181,8 +180,8 @@ def start_run(
         run.tidy()
         yield run
     run.findings += bring_up_to_date(catalogue, progress)
-    if not about_storage:
-        run.study_files.finish(has_changed=bool(run.entries))
+    for hook in run.hooks:
+        hook.finish(has_changed=bool(run.entries))
 
 
 def _login_name() -> str:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
+from preserve.actions.hooks import RUN_HOOKS, RunHook
 from preserve.index.catalogue import Catalogue, SpoiltCacheError, open_catalogue
 from preserve.log.chain import Log
 from preserve.model import paths
@@ -20,6 +21,15 @@ if TYPE_CHECKING:
 _T = TypeVar("_T")
 
 Place: TypeAlias = str | os.PathLike[str]
+
+
+def _recall_study_files(catalogue: Catalogue, run: str) -> RunHook:
+    from preserve.study.recall import Recall
+
+    return Recall(catalogue, run)
+
+
+RUN_HOOKS.append(_recall_study_files)
 
 
 def again_if_spoilt(work: Callable[[], _T]) -> _T:

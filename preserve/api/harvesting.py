@@ -18,12 +18,15 @@ from preserve.api.access import (
     work_on,
 )
 from preserve.index.catalogue import Catalogue
-from preserve.model.errors import UsageError
+from preserve.log.chain import Log
+from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.harvest_results import HarvestResult, SourceInfo
 from preserve.model.results import OnProgress
 
 if TYPE_CHECKING:
+    from preserve.actions.curate.curation import Job
     from preserve.exchange.harvest.harvest import Asked
+    from preserve.model.findings import Finding
 
 
 class Harvesting(Located):
@@ -48,7 +51,8 @@ class Harvesting(Located):
         """Add an OAI-PMH repository as a source, or replace its settings. Nobody is contacted.
 
         `every` is how often `watch` harvests it. `title` and `private` stay as they were unless
-        they are given.
+        they are given. A source whose address holds a password or a query is private until
+        `private=False` says otherwise.
         """
         from preserve.actions.run import Author
         from preserve.exchange.harvest import sources, subscriptions
@@ -175,6 +179,27 @@ class Harvesting(Located):
             return reports(catalogue, source_named(catalogue, as_reference(name), True).name)
 
         return ask_each(self._storage, answers)
+
+    def _make_exposed_sources_private(self) -> "list[Finding]":
+        """Before anything is served. It commits only for a source that release 0.1 added."""
+        from preserve.actions.run import start_run
+        from preserve.exchange.harvest.sources import exposed_sources, make_exposed_private
+        from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS
+
+        try:
+            subscriptions = SUBSCRIPTIONS.of(Log.open(self._storage).identity.id)
+        except NotFoundError:
+            return []
+        if not any(one.has_password for one in subscriptions.values()):
+            return []
+
+        def work(job: "Job") -> "list[Finding]":
+            if not exposed_sources(job.catalogue):
+                return []
+            with start_run(job.catalogue, job.author) as run:
+                return make_exposed_private(run)
+
+        return self._change(work, None, "")
 
     def _harvest(self, name: str, asked: "Asked") -> HarvestResult:
         from preserve.exchange.harvest.harvest import harvest_source

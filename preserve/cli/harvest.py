@@ -39,7 +39,8 @@ def _describing(command: _F) -> _F:
         click.option(
             "--private/--public",
             default=None,
-            help="Whether its records are kept from the public. Default: as before, else public.",
+            help="Whether its records are kept from the public. Default: as before, else public "
+            "unless the address holds a password.",
         ),
         click.option("--title", metavar="TEXT", help="The organisation that the records are from."),
     ):
@@ -72,8 +73,9 @@ def harvest() -> None:
 def add(name: str, url: str, **options: Any) -> None:
     """Add an OAI-PMH repository as a source, or replace a source's settings.
 
-    The address, which may hold USER:PASSWORD@, stays on this machine. Its records are
-    republished unless it is --private.
+    The address, which may hold USER:PASSWORD@, stays on this machine. The records of a source
+    with a password or a query in its address are private unless it is --public. Other sources'
+    records are republished unless it is --private.
     """
     source = the_archive().harvest_add(name, url, **options)
     (say_json if is_set("json") else say_added)(source)

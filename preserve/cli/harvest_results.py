@@ -9,7 +9,7 @@ def say_added(source: SourceInfo) -> None:
     say(f'The source "{source.name}" is {source.url}')
     say_table([row for row in _settings(source) if row[1]], "  ")
     if source.private:
-        say("Its records stay private.")
+        say("Its records stay private. To republish them, add it again with --public.")
     else:
         say("Its records will be republished. To keep them in, add it again with --private.")
     if source.since or source.unfinished:

@@ -23,7 +23,7 @@ from preserve.model.curating import Wording
 from preserve.model.errors import UnavailableError
 from preserve.model.files import Format, Technical
 from preserve.model.harvested import OriginDescription
-from preserve.model.links import PublicLink, Target
+from preserve.model.links import PublicLink
 from preserve.model.positions import is_offered, is_position
 from preserve.model.software import Software
 from preserve.model.terms import TERMS
@@ -165,12 +165,11 @@ class Public:
         )
 
     def _links(self, id_: str, terms: dict[str, tuple[Wording, ...]]) -> tuple[PublicLink, ...]:
+        """Those that lead outside. Headings depend on other records: see `PublicHeadings`."""
         links: dict[tuple[str, str, str], PublicLink] = {}
         for link in self._linked.of(id_, terms):
             match, target = link.match, link.target
-            if target.kind == "heading":  # it may be spelt as a private record has it
-                target = Target(target.iri, target.kind, match.value)
-            if match.state == "accepted":
+            if match.state == "accepted" and target.kind != "heading":
                 shown = PublicLink(match.term, match.value, match.relation, match.in_text, target)
                 links.setdefault((match.term, match.value, target.iri), shown)
         return tuple(links.values())

@@ -15,7 +15,8 @@ class HarvestSource(Line, frozen=True, tag="source"):
     `base_url` is provenance: only the local configuration says what is contacted. `title` is the
     organisation. `scope` stands for the request that `since` and `token` belong to. `since` is the
     next run's `from`; an unfinished run goes on at `token`, and `began` is its first response date.
-    The records of a `private` source are not republished.
+    The records of a `private` source are not republished. One that needs a password is private
+    unless someone has made it `public_despite_password`.
     """
 
     name: str
@@ -27,6 +28,7 @@ class HarvestSource(Line, frozen=True, tag="source"):
     token: str = ""
     began: str = ""
     removed: bool = False
+    public_despite_password: bool = False
 
 
 class OriginDescription(Struct, frozen=True, omit_defaults=True, gc=False):

@@ -13,8 +13,8 @@ Reading: TypeAlias = Literal["place", "name", "subject", "text"]
 Measure: TypeAlias = Literal["exact", "levenshtein", "jaro-winkler", "token"]
 Condition: TypeAlias = Literal["dates", "region"]
 MatchKind: TypeAlias = Literal[
-    "located-place", "country", "place-by-record", "place-by-rule", "bare-place", "place-as-subject",
-    "other-name", "dataset-place", "dated-name", "bare-name", "same-term", "near-spelling",
+    "located-place", "country", "place-by-record", "place-by-rule", "bare-place", "other-name",
+    "place-as-subject", "dataset-place", "dated-name", "bare-name", "same-term", "near-spelling",
 ]  # fmt: skip
 
 # Those that benchmarks.link_quality finds right 99 times in 100, on values not tuned to.

@@ -38,7 +38,7 @@ _MAY_BE_OURS = (
 
 
 class Recall:
-    """One run's duty to the study databases' folders."""
+    """The `RunHook` that takes files out."""
 
     def __init__(self, catalogue: Catalogue, run: str) -> None:
         self._catalogue = catalogue

@@ -1,6 +1,7 @@
 """Put the application together."""
 
 import functools
+import logging
 
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
@@ -54,6 +55,8 @@ class Application(FastAPI):
 
 def create_app(archive: Archive, settings: WebSettings | None = None) -> FastAPI:
     """The web interface of an archive. It refuses to be made with a route that has no rule."""
+    for finding in archive._make_exposed_sources_private():
+        logging.getLogger("preserve.web").warning("%s: %s", finding.path, finding.message)
     app = Application(openapi_url=None, redirect_slashes=False, telemetry=_NO_TELEMETRY)
     app.state.site = site = Site(archive, settings or read_configuration().web)
     app.state.doorkeeper = signing_in.Doorkeeper()

@@ -37,7 +37,8 @@ def link_names(view: View, finder: Finder, inquiry: Inquiry) -> dict[str, str]:
 
 def _links(view: View, side: Side) -> list[tuple[ValueLink, Target]]:
     if isinstance(side, PublicItem | PublicRecord):
-        return [(bare_link(one, one.target), one.target) for one in side.links]
+        public = side.links + view.headings.of(side)
+        return [(bare_link(one, one.target), one.target) for one in public]
     links = Linked(view.catalogue).of(side.id, view.terms(side))
     targets = {one.target.iri: one.target for one in links}
     return [(one, targets[one.target]) for one in value_links(links)]

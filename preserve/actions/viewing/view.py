@@ -10,6 +10,7 @@ from preserve.index.harvest_viewer import HarvestViewer
 from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
 from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.public_headings import PublicHeadings
 from preserve.model.changes import HeldFile, Item, version_id
 from preserve.model.harvested import Harvested
 from preserve.model.scope import CollectionScope
@@ -42,6 +43,7 @@ class View:
         self.catalogue = catalogue
         self.scope = scope
         self._public = Public(catalogue, for_staff=scope.all_collections)
+        self.headings = PublicHeadings(catalogue, self._public)
         self._inheritance = Inheritance(catalogue)
 
     def side(self, id_: str) -> Item | PublicItem | None:

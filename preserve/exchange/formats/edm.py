@@ -3,7 +3,7 @@
 from lxml import etree
 
 from preserve.exchange.formats.dublin_core import elements, tags
-from preserve.exchange.formats.enrichment import contextual_classes, outward, references
+from preserve.exchange.formats.enrichment import contextual_classes, references
 from preserve.exchange.formats.europeana import delivery
 from preserve.exchange.formats.forms import as_text, kept_form
 from preserve.exchange.formats.publisher import Described, Publisher
@@ -30,7 +30,7 @@ _TAGS = tags(REFINEMENTS)
 
 
 def edm(record: Described, publisher: Publisher) -> str:
-    links = outward(record.links)
+    links = record.links
     if (form := kept_form(record, "edm", f"{{{RDF}}}RDF")) is not None:
         return as_text(_enriched(form, links))
     given, about = delivery(record, publisher), xml(publisher.resource(record))

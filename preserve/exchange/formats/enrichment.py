@@ -16,11 +16,6 @@ _PROPERTIES = {
 }
 
 
-def outward(links: Iterable[PublicLink]) -> list[PublicLink]:
-    """A heading is the archive's own, and has no address."""
-    return [link for link in links if link.target.kind != "heading"]
-
-
 def references(links: Iterable[PublicLink]) -> str:
     """Properties of the described object. A name in a text is only related to it."""
     written = (

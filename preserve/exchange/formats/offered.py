@@ -6,7 +6,6 @@ from msgspec import Struct
 
 from preserve.exchange.formats import dublin_core
 from preserve.exchange.formats.edm import EDM_SCHEMA, edm
-from preserve.exchange.formats.enrichment import outward
 from preserve.exchange.formats.ese import ESE_SCHEMA, ese
 from preserve.exchange.formats.mets import mets
 from preserve.exchange.formats.publisher import Described, Publisher
@@ -32,6 +31,6 @@ FORMATS = {
     "mets": MetadataFormat(METS, SCHEMAS[METS], mets, lambda _: False),
     "ese": MetadataFormat(ESE, ESE_SCHEMA, ese, lambda record: "ese" in record.forms),
     "edm": MetadataFormat(
-        RDF, EDM_SCHEMA, edm, lambda record: "edm" in record.forms and not outward(record.links)
+        RDF, EDM_SCHEMA, edm, lambda record: "edm" in record.forms and not record.links
     ),
 }

@@ -16,7 +16,7 @@ from preserve.exchange.harvest.gathering import Gathering
 from preserve.exchange.harvest.listing import fetch_pages
 from preserve.exchange.harvest.pages import Page, Position
 from preserve.exchange.harvest.processing import open_processing
-from preserve.exchange.harvest.sources import live_identifiers, source_named
+from preserve.exchange.harvest.sources import live_identifiers, make_exposed_private, source_named
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import Harvests
@@ -63,7 +63,9 @@ def harvest_source(catalogue: Catalogue, name: str, asked: Asked) -> HarvestResu
     try:
         with _turn(catalogue, name), _writing(catalogue, asked) as run:
             subscription = _subscription(catalogue, name)
+            made_private = make_exposed_private(run) if run else []
             gathering = Gathering(run, catalogue, name, asked.progress, own_url())
+            gathering.tally.findings += (one for one in made_private if one.path == name)
             try:
                 with open_processing(subscription.steps) as gathering.processing:
                     _gather(catalogue, subscription, gathering, asked)

@@ -21,10 +21,16 @@ from preserve.model import ids, keys
 from preserve.model.amounts import count
 from preserve.model.changes import Event, Header
 from preserve.model.errors import CancelledError, NotFoundError
+from preserve.model.findings import Finding
 from preserve.model.harvest_results import HarvestResult, SourceInfo
 from preserve.model.harvested import HarvestSource
 from preserve.model.text import clean, suggest
 from preserve.storage.protocol import Storage
+
+_MADE_PRIVATE = (
+    "This source needs a password, so its records were made private. To republish them, add it "
+    "again with --public."
+)
 
 
 @contextlib.contextmanager
@@ -53,6 +59,12 @@ def add(run: Run, name: str, subscription: Subscription, amend: dict[str, object
         new = replace(
             old or HarvestSource(name), base_url=public_address(subscription.url), **amend
         )
+        if new.private or not subscription.has_password:
+            new = replace(new, public_despite_password=False)
+        elif amend.get("private") is False:
+            new = replace(new, public_despite_password=True)
+        elif not (old and old.public_despite_password and old.base_url == new.base_url):
+            new = replace(new, private=True, public_despite_password=False)
         if new == old:
             return Proposal()
         detail = f'{"Changed" if old and not old.removed else "Added"} the source "{name}".'
@@ -64,6 +76,35 @@ def add(run: Run, name: str, subscription: Subscription, amend: dict[str, object
     with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
         subscriptions[name] = subscription
     return _described(catalogue, source_named(catalogue, name), subscription)
+
+
+def exposed_sources(catalogue: Catalogue) -> list[HarvestSource]:
+    """Return the public sources that need a password, and that nobody chose to republish.
+
+    Release 0.1 added them so, and only this machine's configuration shows which they are.
+    """
+    public = [one for one in Harvests(catalogue).sources() if not one.private]
+    subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id) if public else {}
+    locked = {name for name, subscription in subscriptions.items() if subscription.has_password}
+    return [one for one in public if one.name in locked and not one.public_despite_password]
+
+
+def make_exposed_private(run: Run) -> list[Finding]:
+    """Commit it, so that those who have harvested the records are told to delete them."""
+    findings: list[Finding] = []
+
+    def propose(header: Header) -> Proposal:
+        exposed = exposed_sources(run.catalogue)
+        findings[:] = (Finding("kept-private", one.name, _MADE_PRIVATE) for one in exposed)
+        if not exposed:
+            return Proposal()
+        detail = "Made private the sources that need a password."
+        event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
+        records = [replace(one, private=True) for one in exposed]
+        return Proposal([*records, event], {keys.source(one.name) for one in exposed})
+
+    run.commit("harvest", propose)
+    return findings
 
 
 def list_sources(catalogue: Catalogue) -> list[SourceInfo]:

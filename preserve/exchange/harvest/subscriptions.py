@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from urllib.parse import urlsplit
 
 import msgspec
 from msgspec import Struct
@@ -32,6 +33,12 @@ class Subscription(Struct, frozen=True, omit_defaults=True):
     until_date: str = ""
     every: int = 0
     steps: tuple[StepSettings, ...] = ()
+
+    @property
+    def has_password(self) -> bool:
+        """Whether the address holds a password, or a query, which may be a key."""
+        parts = urlsplit(self.url)
+        return "@" in parts.netloc or bool(parts.query)
 
     @property
     def scope(self) -> str:

@@ -8,7 +8,8 @@ from msgspec import Struct
 from preserve.actions.viewing.view import View
 from preserve.exchange.linked_data.addresses import HEADING, Resource
 from preserve.index.catalogue import Catalogue
-from preserve.index.public import PublicItem, PublicRecord
+from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.public_headings import PublicHeadings
 from preserve.index.register.register import Entry, PublicSet, Register, Selection
 from preserve.model import amounts, paths
 from preserve.model.scope import NO_COLLECTIONS
@@ -55,6 +56,7 @@ class Aggregations:
         View(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
         self.catalogue = catalogue
         self.register = register
+        self.headings = PublicHeadings(catalogue, Public(catalogue))
 
     def find(self, resource: Resource) -> Aggregation | None:
         """None alike for what is private and for what does not exist."""
@@ -113,13 +115,17 @@ class Aggregations:
         spelt = (
             (entry, spellings[0])
             for entry in self._public(self.catalogue.column(_LINKED, iri, resource.after))
-            if (spellings := _spellings(entry, iri))
+            if (spellings := self._spellings(entry, iri))
         )
         if not (found := list(itertools.islice(spelt, PAGE + 1))):
             return None
         entries = [entry for entry, _ in found]
         modified = max(entry.datestamp for entry in entries)
         return _paged(resource, found[0][1], modified, map(_of_entry, entries))
+
+    def _spellings(self, entry: Entry, heading: str) -> list[str]:
+        links = self.headings.of(entry.public) if entry.public else ()
+        return [one.value for one in links if one.target.iri == heading]
 
     def _public(self, ids: Iterable[str]) -> Iterator[Entry]:
         return (entry for entry in map(self.register.entry, ids) if entry and entry.public)
@@ -135,13 +141,6 @@ def _paged(resource: Resource, title: str, modified: str, members: Iterable[Memb
     first = list(itertools.islice(members, PAGE + 1))
     rest = resource._replace(after=first[PAGE - 1].resource.key) if len(first) > PAGE else None
     return Aggregation(resource, title, modified, first[:PAGE], rest)
-
-
-def _spellings(entry: Entry, heading: str) -> list[str]:
-    links = entry.public.links if entry.public else ()
-    return [
-        one.value for one in links if one.target.kind == "heading" and one.target.iri == heading
-    ]
 
 
 def _of_entry(entry: Entry, position: int = 0) -> Member:

@@ -48,9 +48,7 @@ def of_record(public: PublicItem | PublicRecord, addresses: Addresses) -> dict[s
         name: [{"name": text} for text in _texts(public, terms)] for name, terms in _NAMED.items()
     }
     said["spatialCoverage"] = [{"@type": "Place", **one} for one in said["spatialCoverage"]]
-    outside = [
-        one for one in public.links if one.target.kind != "heading" and is_iri(one.target.iri)
-    ]
+    outside = [one for one in public.links if is_iri(one.target.iri)]
     said["sameAs"] = [one.target.iri for one in outside if one.relation == "sameAs"]
     said["mentions"] = [
         {"@id": one.target.iri, "name": one.target.label}

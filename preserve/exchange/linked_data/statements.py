@@ -30,7 +30,8 @@ class Statements:
         self._catalogue = aggregations.catalogue
         self._register = aggregations.register
         self._addresses = addresses
-        self._graph = PublicStatements(Public(self._catalogue))
+        self._headings = aggregations.headings
+        self._graph = PublicStatements(Public(self._catalogue), self._headings)
 
     def of_entry(self, entry: Entry) -> Iterator[Triple]:
         """A public item or harvested record."""
@@ -38,8 +39,8 @@ class Statements:
             return
         resource, root = Resource("item", entry.id), self._addresses.root
         subject, renamed = self._node(resource), {NamedNode(entry.id): self._node(resource)}
-        for link in public.links:
-            if link.target.kind == "heading" and is_iri(link.target.iri):
+        for link in self._headings.of(public):
+            if is_iri(link.target.iri):
                 heading = self._node(Resource("heading", link.target.iri.removeprefix(HEADING)))
                 renamed[NamedNode(link.target.iri)] = heading
                 yield _said(heading, "rdfs:label", _text(link.value))

@@ -10,6 +10,7 @@ from preserve.index.inheritance import Inheritance
 from preserve.index.links import Linked
 from preserve.index.lookups import Lookups
 from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.public_headings import PublicHeadings
 from preserve.index.words import indexed_words
 from preserve.model import paths
 from preserve.model.browsing import LINK, OWN_SOURCE, Access, Card
@@ -64,6 +65,7 @@ class CardMaker:
     def __init__(self, lookups: Lookups, day: str) -> None:
         self._lookups = lookups
         self._public = Public(lookups, day, for_staff=True)  # a View keeps the gate
+        self.headings = PublicHeadings(lookups, self._public)
         self._inheritance = Inheritance(lookups)
         self._linked = Linked(lookups)
         self._harvests = HarvestViewer(lookups)
@@ -83,7 +85,7 @@ class CardMaker:
         yield Filed(key, path, card, _with_links(tags, self._accepted(id_, terms)), {})
         if public:
             made = self._item(id_, public.path, public.format, public.size, public.terms, access)
-            yield _public(key, public.path, *made, public, public.format)
+            yield _public(key, public.path, *made, public, public.format, self.headings)
 
     def of_record(self, key: int, record: Harvested) -> Iterator[Filed]:
         if not self._harvests.is_held(record):
@@ -97,7 +99,7 @@ class CardMaker:
         )
         if public:
             made = self._record(public, public.organisation, access)
-            yield _public(key, place, *made, public, Format())
+            yield _public(key, place, *made, public, Format(), self.headings)
 
     def _item(
         self, id_: str, path: str, format_: Format, size: int, terms: _Terms, access: Access
@@ -155,6 +157,8 @@ def _public(
     tags: list[Tag],
     public: PublicItem | PublicRecord,
     format_: Format,
+    headings: PublicHeadings,
 ) -> Filed:
-    tags = _with_links(tags, ((one.term, one.target) for one in public.links))
+    links = public.links + headings.of(public)
+    tags = _with_links(tags, ((one.term, one.target) for one in links))
     return Filed(key + PUBLIC, place, card, tags, indexed_words(card.path, format_, public.terms))

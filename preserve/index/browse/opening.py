@@ -87,9 +87,12 @@ def _catch_up(
     progress: OnProgress,
 ) -> None:
     changed = None
+    filing, maker = Filing(cards), CardMaker(catalogue, wanted.day)
     is_earlier = before and before.basis == wanted.basis and before.number <= wanted.number
     if before and is_earlier and _is_in_log(catalogue, before):
         changed = changed_since(catalogue, before.number, before.day, wanted.day)
+        if changed:
+            changed |= maker.headings.also_changed(changed, before.number)
     condition, values = "1", []
     if changed is None:
         for table in ("cards", "tags", "shelves", "words"):
@@ -97,7 +100,6 @@ def _catch_up(
     else:
         condition = "id IN (SELECT value FROM json_each(?))"
         values.append(msgspec.json.encode(changed).decode())
-    filing, maker = Filing(cards), CardMaker(catalogue, wanted.day)
     for id_ in changed or ():
         filing.take_out(id_)
     items = f"SELECT key, id, path FROM items WHERE {condition} ORDER BY key"

@@ -5,6 +5,7 @@ It uses the whole graph's own words, so that one query serves for both.
 
 from preserve.index.graph.values import RELATIONS, Pair, is_iri, label_pairs, turtle, value_pairs
 from preserve.index.public import Public, PublicItem, PublicRecord
+from preserve.index.public_headings import PublicHeadings
 from preserve.model import paths
 from preserve.model.changes import version_id
 from preserve.model.files import Format
@@ -22,16 +23,17 @@ _COLLECTION = "http://purl.org/dc/dcmitype/Collection"
 class PublicStatements:
     """Turtle, by subject. What items share, their formats and folders, is given only once."""
 
-    def __init__(self, public: Public) -> None:
+    def __init__(self, public: Public, headings: PublicHeadings) -> None:
         self._public = public
+        self._headings = headings
         self._given: set[str] = set()
 
     def about(self, id_: str) -> dict[str, bytes]:
         """An item or a harvested record with all that it leads to; nothing unless it is public."""
         if item := self._public.item(id_):
-            said, links = self._held(item), item.links
+            said, links = self._held(item), item.links + self._headings.of(item)
         elif record := self._public.record(id_):
-            said, links = self._harvested(record), record.links
+            said, links = self._harvested(record), record.links + self._headings.of(record)
         else:
             return {}
         for link in links:

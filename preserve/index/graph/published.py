@@ -14,6 +14,7 @@ from preserve.index.graph.loader import Loader
 from preserve.index.graph.public_statements import CURRENT_FILE, PublicStatements
 from preserve.index.graph.snapshots import State
 from preserve.index.public import Public
+from preserve.index.public_headings import PublicHeadings
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 
@@ -34,12 +35,14 @@ class Published(Struct, frozen=True):
         self, store: Store, catalogue: Catalogue, before: State | None, progress: OnProgress
     ) -> State:
         """Bring a store up to date. The catalogue must be held still."""
-        statements = PublicStatements(Public(catalogue, self.day))
+        public = Public(catalogue, self.day)
+        headings = PublicHeadings(catalogue, public)
+        statements = PublicStatements(public, headings)
         touched = _touched(catalogue, before, self.day) if before else None
-        if touched is None:
+        if before is None or touched is None:
             _fill(store, catalogue, statements, progress)
         else:
-            _amend(store, statements, touched)
+            _amend(store, statements, touched | headings.also_changed(touched, before.head.number))
         store.flush()
         head = catalogue.head
         return State(head, unreplayed(catalogue, head.number), {}, (), False, self.day, _basis())

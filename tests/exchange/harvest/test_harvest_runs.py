@@ -1,5 +1,7 @@
+import os
 import shutil
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +12,7 @@ from preserve.exchange.harvest.pages import Position
 from preserve.exchange.harvest.subscriptions import Subscription
 from tests.outside import shared
 from tests.repository import DAYS, deleted, record, refusal, response
+from tests.web.sites import Website
 
 ERROR_PAGE = "<!DOCTYPE html><html><head><title>Down for repairs</title></head><body><br></html>"
 
@@ -317,3 +320,33 @@ def test_a_set_that_gives_nothing_is_named_but_a_quiet_one_is_not(archive, museu
     assert (first.added, first.ok) == (1, True)
     assert [(one.code, one.path) for one in first.findings] == [("empty-set", "vasse")]
     assert archive.harvest_run()[0].findings == []
+
+
+@pytest.mark.parametrize("locked", ["http://anna:s3cret@{}", "http://{}?key=s3cret"])
+def test_a_source_with_a_password_is_private_until_someone_says_otherwise(archive, locked):
+    def is_private(address, **options):
+        return archive.harvest_add("museum", address, **options).private
+
+    url, moved = (locked.format(f"{host}.example/oai") for host in ("museum", "other"))
+    assert is_private(url) and is_private(url)
+    assert not is_private(url, private=False) and not is_private(url.replace("s3cret", "new"))
+    assert is_private(moved)
+    assert not is_private("http://other.example/oai", private=False)
+    assert is_private(moved)
+
+
+@pytest.mark.parametrize("first", ["serve", "harvest"])
+def test_a_source_that_release_0_1_added_with_a_password_becomes_private(archive, museum, first):
+    museum.fill(2)
+    archive.harvest_add("museum", museum.url)
+    archive.harvest_run()
+    file = Path(os.environ["PRESERVE_CONFIG"], "harvests.json")
+    file.write_text(file.read_text().replace("//", "//anna:s3cret@"))  # as that release left it
+    if first == "harvest":
+        assert "kept-private" in [finding.code for finding in archive.harvest_run()[0].findings]
+    with Website(archive) as web:
+        listed = web.client().get("/oai?verb=ListRecords&metadataPrefix=oai_dc").text
+    assert listed.count('status="deleted"') == 2 and "<metadata>" not in listed
+    archive.harvest_add("museum", museum.url.replace("//", "//anna:s3cret@"), private=False)
+    archive.harvest_run()
+    assert not archive.harvest_list()[0].private

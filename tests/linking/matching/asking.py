@@ -1,12 +1,16 @@
 """Asks a matcher as linking does: first for the context, then for the answer."""
 
+from typing import get_args
+
 from preserve.actions.configuration import Configuration
 from preserve.actions.settings.datasets import DatasetSettings
 from preserve.linking.datasets.opening import open_dataset
 from preserve.linking.matching.matcher import Matcher
 from preserve.linking.matching.questions import Question
 from preserve.model.curating import Wording
-from preserve.model.link_rules import LinkRule
+from preserve.model.link_rules import LinkRule, MatchKind
+
+EVERY_KIND = get_args(MatchKind)
 
 
 def open_file(kind, file, rule=None, **settings):
@@ -15,7 +19,7 @@ def open_file(kind, file, rule=None, **settings):
 
 
 def matcher_of(kind, file, **settings):
-    rule = LinkRule(("spatial",), "test", **settings)
+    rule = LinkRule(("spatial",), "test", **{"trust": EVERY_KIND} | settings)
     return Matcher(rule, open_file(kind, file, rule))
 
 

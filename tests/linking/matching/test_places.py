@@ -146,7 +146,9 @@ class Service:
 
 def test_a_service_is_asked_once_for_a_batch_and_again_after_it_failed():
     service = Service()
-    matcher = Matcher(LinkRule(("spatial",), "service", read_as="place"), service)
+    matcher = Matcher(
+        LinkRule(("spatial",), "service", read_as="place", trust=("dataset-place",)), service
+    )
     context = context_of(matcher, "Springfield", spatial=["Springfield", "Ohio"])
     questions = [Question("Springfield", context), Question("Springfield (Ill.)")]
     assert service.requests == 0

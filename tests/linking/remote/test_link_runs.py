@@ -9,7 +9,10 @@ from tests.linking.remote.services import reconciliation, serving, sparql
 from tests.linking.runs.catalogued import Catalogued, only_rules, summary
 from tests.outside import PROJECT
 
-PLACES = '[links.it]\nterms = ["spatial"]\ndataset = "it"\nread_as = "place"\n'
+PLACES = (
+    '[links.it]\nterms = ["spatial"]\ndataset = "it"\nread_as = "place"\n'
+    'trust = ["dataset-place"]\n'
+)
 
 
 @pytest.fixture

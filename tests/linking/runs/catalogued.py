@@ -21,7 +21,10 @@ BUILT_IN = [
     "names-in-text",
 ]
 WARES = "https://terms.example/"
-WARES_RULE = '[links.wares]\nterms = ["medium"]\ndataset = "wares"\nread_as = "subject"\n'
+WARES_RULE = (
+    '[links.wares]\nterms = ["medium"]\ndataset = "wares"\nread_as = "subject"\n'
+    'trust = ["same-term"]\n'
+)
 
 
 def only_rules(*names):

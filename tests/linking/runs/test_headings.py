@@ -2,6 +2,7 @@ import pytest
 
 from preserve.api.access import ask
 from preserve.index.public import Public
+from preserve.index.public_headings import PublicHeadings
 from preserve.linking.placeholders import is_placeholder
 from tests.linking.runs.catalogued import assert_links_judged_well, only_rules, summary
 
@@ -102,7 +103,12 @@ def test_a_heading_shows_the_public_only_the_records_own_spelling(held, archive)
     held.add({"creator": "Mark Twain"})
     held.add(*[{"creator": "Twain, Mark, 1835-1910"}] * 2, source="other")
     archive.link()
-    (link,) = ask(archive._storage, lambda at: Public(at).record(held.records[0].id)).links
+
+    def headings(catalogue):
+        public = Public(catalogue)
+        return PublicHeadings(catalogue, public).of(public.record(held.records[0].id))
+
+    (link,) = ask(archive._storage, headings)
     assert link.target.label == "Mark Twain" and "1835" not in repr(link)
 
 

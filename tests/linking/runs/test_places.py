@@ -7,7 +7,8 @@ FRANCE, TEXAS = "2988507", "4717560"
 def test_the_built_in_rules_link_places_by_their_context_and_remember_by_it(held, archive):
     dump = write_dump(held.folder).as_posix()
     held.configure(f'[datasets.geonames]\nkind = "geonames"\nfile = "{dump}"\n')
-    held.follow("")
+    trust = 'trust = ["bare-place", "place-by-record"]\n'
+    held.follow(f"[links.places]\n{trust}[links.places-in-text]\n{trust}")
     held.add(
         {"spatial": ["Paris", "Texas"]},
         {"spatial": ["Paris", "France"]},
@@ -42,10 +43,29 @@ def test_the_built_in_rules_link_places_by_their_context_and_remember_by_it(held
 def test_a_misspelt_region_stops_its_rule_and_leaves_the_links(held, archive):
     dump = write_dump(held.folder).as_posix()
     held.configure(f'[datasets.geonames]\nkind = "geonames"\nfile = "{dump}"\n')
-    held.follow('[links.places]\nwithin = ["France"]\n')
+    held.follow('[links.places]\nwithin = ["France"]\ntrust = ["place-by-rule"]\n')
     held.add({"spatial": "Paris"})
     archive.link()
     held.follow('[links.places]\nwithin = ["Frnace"]\n')
     (finding,) = archive.link().findings
     assert finding.level == "error" and 'no region "Frnace"' in finding.message
     assert held.states(0) == {FRANCE: "accepted"}
+
+
+def test_only_the_measured_kinds_are_accepted_until_a_rule_trusts_more(held, archive):
+    dump = write_dump(held.folder).as_posix()
+    held.configure(f'[datasets.geonames]\nkind = "geonames"\nfile = "{dump}"\n')
+    held.follow("")
+    places = ("Paris (Texas)", "Italy", "Metaponto", "Parigi (France)")
+    held.add(*({"spatial": one} for one in places), {"subject": "United States--Virginia"})
+
+    def states():
+        archive.link()
+        return [held.links(number)[0].match.state for number in range(5)]
+
+    assert states() == ["accepted", "accepted", "review", "review", "review"]
+    assert '"bare-place" needs a person' in held.links(2)[0].match.evidence[-1]
+    held.follow('[links.places]\ntrust = ["bare-place"]\n')
+    assert states() == ["accepted", "accepted", "accepted", "review", "review"]
+    held.follow("")
+    assert states()[2] == "review"

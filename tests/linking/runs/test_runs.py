@@ -258,7 +258,7 @@ def test_a_dataset_that_cannot_be_read_stops_only_its_own_rule(wares, archive, t
 def test_a_name_of_an_authority_file_is_found_in_text(held, archive):
     held.thesaurus(dinu='"Dinu Adamesteanu"')
     settings = 'terms = ["description"]\ndataset = "wares"\nread_as = "name"\nin_text = "gazetteer"'
-    held.follow(f"{only_rules()}[links.people]\n{settings}")
+    held.follow(f"{only_rules()}[links.people]\ntrust = ['bare-name']\n{settings}")
     told = {"description": "The trench that Dinu Adamesteanu opened."}
     held.add(told, told | {"creator": "Adamesteanu, Dinu"})
     archive.link()
