@@ -56,8 +56,9 @@ def heading(label):
 
 def link(archive, subjects, term, value, target, state="accepted"):
     """Gives the match."""
+    score = 1 if target.kind == "heading" else 0.93
     match = Match(
-        *(ids.new_urn(), "a-rule", term, value, target.iri, "seeAlso", state, 0.93),
+        *(ids.new_urn(), "a-rule", term, value, target.iri, "seeAlso", state, score),
         Software("a-dataset", "2024-05"),
         evidence=("hushevidence",),
     )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _peers_option = click.option(
     "--peers/--no-peers",
     default=None,
-    help="Ask the peers even if it is found here, or not even if it is not.",
+    help="Ask the peers, or never. Otherwise only an id that is unknown here is sent to them.",
 )
 
 
@@ -69,7 +69,8 @@ def search(words: tuple[str, ...], peers: bool | None) -> None:
 
     with reading() as archive:
         is_found = _say_items(archive.search(*words))
-        if replies := _ask_peers(wanted_words(words), peers, is_found):
+        # Staff may type a donor's name, so their words leave only when they say so.
+        if peers and (replies := _ask_peers(wanted_words(words), peers, is_found)):
             _say_replies(replies)
             is_found |= replies.has_records
         if not is_found and not is_set("json"):

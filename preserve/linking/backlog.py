@@ -9,6 +9,7 @@ from preserve.index.links import Linked
 from preserve.linking.decisions import REVIEWED
 from preserve.linking.records import Records
 from preserve.linking.rules import Working
+from preserve.model import clock
 
 KIND, CHECK_KIND = "link", "link-check"
 
@@ -52,5 +53,7 @@ class Backlog:
         return first - 1 if first else self._catalogue.head.number
 
     def _read_changes(self, number: int) -> set[str] | None:
-        changed = changed_since(self._catalogue, number, "", "")
+        # A record whose embargo has ended since may be sent to a service.
+        (then,) = self._catalogue.column("SELECT time FROM packages WHERE number = ?", number)
+        changed = changed_since(self._catalogue, number, then[:10], clock.now()[:10])
         return changed and Records(self._catalogue).among(changed)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from preserve.actions.run import Proposal
 from preserve.index.catalogue import Catalogue
 from preserve.index.links import Linked
+from preserve.index.public import Public
 from preserve.linking.answers import Answer
 from preserve.linking.decisions import Decisions
 from preserve.linking.records import Described, Records
@@ -81,6 +82,7 @@ class Packages:
         for rule in self._working:
             name = rule.name
             due = [record for record in records if record.id in self._due[name]]
+            due = list(self._public_sides(name, due)) if rule.is_public_only else due
             try:
                 for record, given in zip(due, rule.linker.answer(due), strict=True):
                     answers[record.id][name] = given
@@ -88,6 +90,17 @@ class Packages:
                 self._working = [one for one in self._working if one is not rule]
                 self._tally.skip(name, str(error))
         return answers
+
+    def _public_sides(self, rule: str, records: list[Described]) -> Iterator[Described]:
+        """What may be sent to a service. A private record keeps the links that it has."""
+        public = Public(self._catalogue, for_staff=True)
+        for record in records:
+            if side := public.item(record.id) or public.record(record.id):
+                yield record._replace(terms=side.terms)
+            elif record.terms:
+                self._tally.keep_back(rule)
+            else:
+                yield record
 
     def _passes(self, is_changing: bool) -> Iterator[LinkPass]:
         """A pass is voided as soon as links are made on another basis, in case the run stops."""

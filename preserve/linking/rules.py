@@ -33,6 +33,7 @@ class Working(NamedTuple):
     name: str
     linker: Linker
     basis: str
+    is_public_only: bool = False
 
 
 def rules_in_force(lookups: Lookups) -> dict[str, LinkRule]:
@@ -85,6 +86,9 @@ def open_rules(
                 level: Level = "error" if by_name or isinstance(error, InputError) else "warning"
                 findings.append(Finding("rule-skipped", name, str(error), level))
             else:
-                basis = msgspec.json.encode((msgspec.structs.asdict(rule), linker.basis, inherited))
-                working.append(Working(name, linker, hashlib.sha256(basis).hexdigest()[:32]))
+                settings = configuration.datasets.get(rule.dataset)
+                is_public_only = bool(settings and settings.is_public_only)
+                parts = msgspec.structs.asdict(rule), linker.basis, inherited, is_public_only
+                basis = hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:32]
+                working.append(Working(name, linker, basis, is_public_only))
         yield working, findings

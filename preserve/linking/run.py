@@ -34,7 +34,7 @@ def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
     with open_rules(catalogue, chosen, by_name=bool(names)) as (working, findings):
         backlog = Backlog(catalogue, scope)
         due = {rule.name: backlog.of(rule) for rule in working}
-        for name, linker, _ in working:
+        for name, linker, *_ in working:
             if isinstance(linker, ExternalLinker):
                 linker.expect(due[name])
         subjects = sorted(backlog.left_by_others(in_force).union(*due.values()))

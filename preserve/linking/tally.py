@@ -47,6 +47,16 @@ class Tally:
         self._counted: set[int] = set()  # hashes, since there may be millions
         self._proposed: dict[str, ProposedLink] = {}
 
+    def keep_back(self, rule: str) -> None:
+        """Note that a rule's service is not asked about a private record."""
+        message = (
+            "Private records were left out, since their values would be sent to a service. They "
+            "are linked once they are public. To send them all the same, give the dataset "
+            '"send_private = true" in the local configuration.'
+        )
+        if (finding := Finding("private-not-sent", rule, message)) not in self._result.findings:
+            self._result.findings.append(finding)
+
     def add(self, package: Package, linked: Linked) -> None:
         self._result.records += len(package.answers)
         self._result.changed += len(package.relinking.links)

@@ -234,14 +234,17 @@ def test_a_peer_that_hangs_is_given_up_and_cannot_hold_the_servers_threads(
     assert "within 0.5 seconds" in silent()[0]
 
 
-def test_the_commands_ask_peers_for_what_is_not_here(network, archive, command, down, stranger):
+def test_the_commands_ask_peers_for_an_unknown_id_and_send_words_only_on_demand(
+    network, archive, command, down, stranger
+):
     commit(archive, HarvestSource("own"), record("own", 1, title="Jar here"))
     assert "no peers to ask" in command("search", "jar", "--peers", status=2).stderr
     manual = (Path(__file__).parents[2] / "docs/peers.md").read_text("utf-8")
     settings = manual.split("```toml\n")[1].split("[peers.neighbours]")[0]
     listed = f'b = "{network.site("b").url}"\nx = "{down}"\ns = "{stranger.url}"'
     configure(f"{settings.replace('seconds = 5', 'seconds = 60')}[peers.neighbours]\n{listed}")
-    done = command("search", "title:jar bb", "bb")
+    assert command("search", "bb").stdout == "" and not stranger.questions
+    done = command("search", "title:jar bb", "bb", "--peers")
     assert "at peer  b" in done.stdout and "No answer from the peer x" in done.stderr
     here, there = command("search", "jar", "--peers", "--json").objects()
     assert (here["kind"], there["kind"], there["node"]) == ("harvested", "remote", "b")

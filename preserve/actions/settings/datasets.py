@@ -13,7 +13,8 @@ class DatasetSettings(Section, frozen=True):
 
     For "geonames", `file` is a dump, and `regions` and `alternate_names` are the lists published
     beside it. `languages` are those in which labels are kept. A service is sent `batch` names at
-    once, with a `pause` between requests, and its answers are kept for `cache_days`.
+    once, with a `pause` between requests, and its answers are kept for `cache_days`. It is sent only
+    public values, unless `send_private`.
     """
 
     kind: Literal["geonames", "rdf", "sparql", "reconciliation"]
@@ -28,6 +29,11 @@ class DatasetSettings(Section, frozen=True):
     pause: Annotated[float, Meta(ge=0, le=3600)] = 1
     seconds: Seconds = 60
     cache_days: Annotated[float, Meta(ge=0, le=36500)] = 30
+    send_private: bool = False
+
+    @property
+    def is_public_only(self) -> bool:
+        return self.kind in ("sparql", "reconciliation") and not self.send_private
 
     def __post_init__(self) -> None:
         for setting in ("file", "regions", "alternate_names"):

@@ -30,17 +30,13 @@ class RowEdit(Struct, frozen=True):
     cells: tuple[CellEdit, ...]
 
 
-def edits_in(
-    table: Table, places: dict[Column, list[int]], match: Match, empty_removes: bool
-) -> RowEdit:
-    """With no stamp to say what a row held, every cell that differs from the archive is an edit."""
-    cells = tuple(_edited(table, places, match, empty_removes))
+def edits_in(table: Table, places: dict[Column, list[int]], match: Match) -> RowEdit:
+    """With no stamp to say what a row held, nobody is known to have emptied a cell."""
+    cells = tuple(_edited(table, places, match))
     return RowEdit(match.subject, match.path, table.place(match.row), cells)
 
 
-def _edited(
-    table: Table, places: dict[Column, list[int]], match: Match, empty_removes: bool
-) -> Iterator[CellEdit]:
+def _edited(table: Table, places: dict[Column, list[int]], match: Match) -> Iterator[CellEdit]:
     row = match.row
     for column, spread in places.items():
         held = column.texts(match.terms)
@@ -60,7 +56,7 @@ def _edited(
                 wanted += [cell] if is_held else read_cell(cell, held, match.letters)
         except RefusedError as refusal:
             fault = str(refusal)
-        if fault or (wanted != held and (wanted or empty_removes)):
+        if fault or (wanted != held and (wanted or match.stamp)):
             letters = " and ".join(table.letters[at] for at in spread)
             place = f"{table.place(row)}, column {letters} ({column.heading})"
             yield CellEdit(column, place, held if match.stamp else None, wanted, fault)

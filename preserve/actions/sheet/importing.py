@@ -80,10 +80,7 @@ def _rows(
         letters = _letters(matches)
         places, unknown = value_columns(table, shown, letters, in_rows, in_archive)
         result.findings += (*unknown, *unheaded_cells(table, shown))
-        # A row that was added to an exported sheet has cells that nobody emptied.
-        edits = [
-            edits_in(table, places, one, keys.stamp is None or bool(one.stamp)) for one in matches
-        ]
+        edits = [edits_in(table, places, one) for one in matches]
         if letters is Letters.LOST and any(edit.cells for edit in edits):
             message = (
                 "The file was saved in an old encoding, which lacks letters such as ł and all "

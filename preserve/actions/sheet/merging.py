@@ -8,7 +8,7 @@ from preserve.actions.sheet.edits import CellEdit, RowEdit
 from preserve.describe.conformance import RefusedError, accept_value
 from preserve.model import keys
 from preserve.model.curating import Wording, wordings
-from preserve.model.findings import Finding, Level
+from preserve.model.findings import Finding
 from preserve.model.text import label_key
 from preserve.model.values import Terms
 
@@ -94,10 +94,12 @@ class _Merge:
             return None
         if _is_same_number(now, mine):
             message = (
-                f"{_quoted(now)} becomes {_quoted(mine)}. If the spreadsheet program did that, "
-                "not you, type it again with an apostrophe in front."
+                f"The sheet has {_quoted(mine)} for {_quoted(now)}, which is how spreadsheet "
+                "programs spoil a number. The archive's value stays. If you meant the change, "
+                "make it on the record's page or with 'preserve edit'."
             )
-            self._say("sheet-number-respelt", cell, message, "warning")
+            self._say("sheet-number-respelt", cell, message)
+            return None
         return mine
 
     def _is_reordering(self, cell: CellEdit, mine: list[str]) -> bool:
@@ -108,9 +110,9 @@ class _Merge:
         own = cell.column.texts({term: curated})
         return not own or own != [text for text in mine if text in own]
 
-    def _say(self, code: str, cell: CellEdit, message: str, level: Level = "error") -> None:
-        self.failed |= level == "error"
-        finding = Finding(code, self._shown, f"{cell.place}: {message}", level)
+    def _say(self, code: str, cell: CellEdit, message: str) -> None:
+        self.failed = True
+        finding = Finding(code, self._shown, f"{cell.place}: {message}", "error")
         self._curation.tally.findings.append(finding)
 
 

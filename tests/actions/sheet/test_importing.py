@@ -134,14 +134,14 @@ def test_a_changed_path_moves_nothing_and_says_so(archive, sheet):
     assert (codes(result), differences(result)) == (["sheet-path-ignored"], [(A, "title", ["New"])])
 
 
-def test_a_hand_made_sheet_is_applied_as_it_stands(archive, tmp_path):
+def test_a_hand_made_sheet_applies_its_filled_cells_and_removes_nothing(archive, tmp_path):
     file = tmp_path / "made.csv"
     long = "word " * 20_000 + "end"
     file.write_text(
         f"Filename;Title;Subject;Subject 2;Find no\n{A};;pots;red;007\n{B};{long};;;9\n"
     )
     assert sorted(differences(archive.import_sheet(file))) == [
-        *((A, "subject", ["red", "pots"]), (A, "title", [])),
+        (A, "subject", ["red", "pots"]),
         *((B, "Find no", ["9"]), (B, "title", [long])),
     ]
 
@@ -177,11 +177,13 @@ def test_a_formula_with_no_result_is_not_an_emptied_cell(archive, tmp_path):
 
 
 @pytest.mark.parametrize(("old", "new"), [("007", "7"), ("2003", "2,003"), ("1.50", "1,5")])
-def test_a_number_that_is_only_spelt_differently_gets_a_warning(archive, tmp_path, old, new):
+def test_a_number_that_is_only_spelt_differently_is_left_out(archive, tmp_path, old, new):
     archive.edit(A, set={"title": old})
     archive.export_sheet(A, to=(sheet := tmp_path / "s.csv"))
     retype(sheet, {A: {"title": new}})
-    assert codes(archive.import_sheet(sheet, dry_run=True)) == ["sheet-number-respelt"]
+    result = archive.import_sheet(sheet)
+    assert codes(result) == ["sheet-number-respelt"] and not result.ok
+    assert archive.show(A).metadata["title"] == [old]
 
 
 def test_a_sheet_with_no_ids_or_paths_is_refused(archive, file):

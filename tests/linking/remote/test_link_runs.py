@@ -70,3 +70,21 @@ def test_a_dry_runs_answers_serve_the_real_run_and_a_purge_forgets_them(held, ar
     (kept,) = Path(os.environ["PRESERVE_CACHE"]).rglob(FILE_NAME)
     archive.purge(held.records[0].id, reason="A test", confirm=lambda _: True)
     assert not kept.exists()
+
+
+def test_a_service_is_sent_no_private_value_unless_the_configuration_says_so(
+    held, archive, staging
+):
+    held.follow(only_rules() + PLACES)
+    for name, place in (("a", "Hushville"), ("b", "Secretown")):
+        archive.ingest(staging.put(f"A/{name}.txt"), root=staging)
+        archive.edit(f"A/{name}.txt", set={"spatial": place})
+    with serving(reconciliation([])) as server:
+        held.configure(settings := configured(server, "reconciliation"))
+        assert [finding.code for finding in archive.link().findings] == ["private-not-sent"]
+        assert "Hushville" not in str(server.forms)
+        archive.publish("A/a.txt")
+        archive.link()
+        assert "Hushville" in str(server.forms) and "Secretown" not in str(server.forms)
+        held.configure(f"{settings}send_private = true\n")
+        assert archive.link().findings == [] and "Secretown" in str(server.forms)

@@ -26,7 +26,7 @@ def sightings(web, archive, staging):
             KEY in client.get("/data/dump.nt").text,
             KEY in client.get(f"/data/item/{id_}.ttl").text,
             KEY in client.get("/sparql", params=query).text,
-            KEY in client.get(f"/item/{id_}").text,
+            KEY in client.get(f"/{id_}").text,
             client.get(f"/data/heading/{KEY}.ttl").status_code == 200,
             "open.txt" in client.get("/search", params={"link": HEADING}).text,
         }
