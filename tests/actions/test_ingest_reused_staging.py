@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -220,6 +222,17 @@ class TestAPathUsedAgain:
         assert "--store-as item" in command(*arguments, status=1).stderr
         command(*arguments, "--store-as", "item")
         assert paths_in(reused) == [SECOND, PHOTO]
+
+    @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+    @pytest.mark.parametrize(("answer", "status"), [(b"item\n", 0), (b"\n", 1)])
+    def test_on_a_terminal_the_command_asks(self, reused, staging, answer, status):
+        ours, theirs = os.openpty()
+        os.write(ours, answer)
+        arguments = "--archive", reused.location, "ingest", staging, "--jobs", "1"
+        command = [sys.executable, "-m", "preserve", *arguments]
+        done = subprocess.run(command, stdin=theirs, stdout=theirs, stderr=theirs, timeout=120)
+        os.close(ours), os.close(theirs)
+        assert (done.returncode, SECOND in paths_in(reused)) == (status, status == 0)
 
 
 class TestALivingShare:
