@@ -120,12 +120,12 @@ class Visit:
 
     def staff_link(self, path: str, /, **query: object) -> str:
         """Return a link that, if it was made for staff, never gives the public's version."""
-        return self.link(path, **query, **{FOR_STAFF: 1 if self.session else None})
+        return self.site.link(path, **query, **{FOR_STAFF: 1 if self.session else None})
 
     def link_to(self, address: str) -> str:
         """Return the link for an address such as `here`. It cannot lead to another site."""
         path, mark, query = address.partition("?")
-        return self.link(unquote(path)) + mark + quote(query, safe="=&%+")
+        return self.site.link(unquote(path)) + mark + quote(query, safe="=&%+")
 
     def page(self, template: str, status: int = 200, /, **values: object) -> HTMLResponse:
         notices: list[tuple[str, str]] = []

@@ -124,10 +124,11 @@ def test_curating_and_zips_refuse_a_record_and_say_why(web, krater, items):
         curator.get(f"/edit/{krater.id}"),
         curator.get(f"/publish/{krater.id}"),
         curator.get("/bulk", params=both),
-        curator.post("/zip", data=both),
     ):
         assert response.status_code in (400, 404)
         assert "only its source can change it" in response.text
+    zipped = curator.post("/zip", data=both)
+    assert (zipped.status_code, "A harvested record has no file" in zipped.text) == (409, True)
 
 
 def test_the_labels_of_links_find_what_is_in_sight_while_the_value_stays(
