@@ -126,9 +126,19 @@ def forget_everything():
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def copy_of(archive, place):
+    """What `cp -a` makes."""
+    return type(archive)(shutil.copytree(archive.location, place))
+
+
+def put_back(backup, archive):
+    shutil.rmtree(archive.location)
+    shutil.copytree(backup.location, archive.location)
+
+
 def writable_copy(archive, place):
     """A copy that takes changes of its own, and leaves the original as it is."""
-    copy = type(archive)(shutil.copytree(archive.location, place))
+    copy = copy_of(archive, place)
     copy.detach()
     return copy
 

@@ -47,7 +47,8 @@ def entry_at(catalogue: Catalogue, when: When) -> int:
             f'"{text}" is neither a log number nor a date. Write a date like 2026-05-31, or '
             "2026-05-31T14:00 in UTC."
         ) from None
-    (number,) = catalogue.column("SELECT max(number) FROM packages WHERE time <= ?", time)
+    query = "SELECT max(number) FROM packages WHERE min(time, ?) <= ?"
+    (number,) = catalogue.column(query, clock.now(), time)
     if number is None:
         raise NotFoundError(
             f"The archive did not exist yet on {text}. 'preserve log' has the dates."

@@ -8,19 +8,22 @@ import time
 from collections.abc import Callable, Container, Iterator
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.actions.hooks import RUN_HOOKS
 from preserve.actions.visibility import CheckedChange, Opening, check_visibility
 from preserve.index.cache import RUNS
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import bring_up_to_date
+from preserve.index.leaps import clock_leap, earliest_next_time
 from preserve.log import leftovers
+from preserve.log.entries import BOOKKEEPING, CLOCK
 from preserve.log.primary import require_primary
 from preserve.log.survey import survey
 from preserve.log.writer import Disposal, Draft, Writer
 from preserve.model import clock, ids
 from preserve.model.changes import Change, Event, Header, HeldFile, Record
-from preserve.model.errors import ConflictError, DamageError
+from preserve.model.errors import ClockError, ConflictError, DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os, legible
 from preserve.model.results import OnProgress
@@ -94,8 +97,9 @@ class Run:
         """
         for attempts_left in reversed(range(_ATTEMPTS)):
             self._catch_up()
-            base = self.catalogue.head
-            header = self._author.header(self.writer.run, kind, base.time)
+            not_before = "" if kind == CLOCK else earliest_next_time(self.catalogue)
+            base = replace(self.catalogue.head, time=not_before)
+            header = self._author.header(self.writer.run, kind, not_before)
             proposal = propose(header)
             checked = proposal.checked(self.catalogue, header)
             if draft and not any(isinstance(one, HeldFile) for one in proposal.records):
@@ -103,6 +107,8 @@ class Run:
                 draft = None
             if not proposal.records:
                 break
+            if not (self._about_storage or kind in BOOKKEEPING):
+                refuse_if_leapt(self.catalogue)
             for hook in self.hooks:
                 hook.before_commit(checked.records)
             draft = draft or self.writer.draft(base)
@@ -134,7 +140,8 @@ class Run:
         if dead := ledger.last and leftovers.dead_drafts(self.writer, found):
             self.commit("cleanup", lambda header: self._abandon(header, dead))
             for name in set(dead) & set(self.catalogue.ledger().abandoned):
-                leftovers.delete_package(self.catalogue.log.storage, name)
+                with contextlib.suppress(StorageError):  # it may be another account's
+                    leftovers.delete_package(self.catalogue.log.storage, name)
 
     def _abandon(self, header: Header, dead: tuple[str, ...]) -> Proposal:
         ledger = self.catalogue.ledger()
@@ -161,6 +168,24 @@ def refuse_if_damaged(catalogue: Catalogue, damage: list[Finding]) -> None:
             "until it is mended. What is intact can still be listed and restored.",
             tuple(damage),
         )
+
+
+def refuse_if_leapt(catalogue: Catalogue) -> None:
+    """A wrong date would be stored for good, and would decide which embargoes have ended."""
+    if leap := clock_leap(catalogue):
+        raise ClockError(f"{leap} If the clock is wrong, set it. Otherwise confirm the date.")
+
+
+def confirm_clock(catalogue: Catalogue, author: Author) -> list[int]:
+    """Commit an entry at the present time, whatever the times of those before it."""
+
+    def propose(header: Header) -> Proposal:
+        detail = f"Confirmed that the date is {header.time[:10]}."
+        return Proposal([Event(ids.new_urn(), "val", header.time, header.time, "passed", detail)])
+
+    with start_run(catalogue, author, about_storage=True) as run:
+        run.commit(CLOCK, propose)
+    return run.entries
 
 
 @contextlib.contextmanager

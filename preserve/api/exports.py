@@ -7,6 +7,7 @@ from preserve.model.checks import Check
 from preserve.model.curating import Wording
 from preserve.model.errors import (
     CancelledError,
+    ClockError,
     ConflictError,
     DamageError,
     InputError,
@@ -96,6 +97,7 @@ __all__ = [
     "Check",
     "CheckResult",
     "CheckedTarget",
+    "ClockError",
     "Cluster",
     "CollectionInfo",
     "CompareResult",

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from datetime import timedelta
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.api.access import (
@@ -19,11 +20,13 @@ from preserve.api.access import (
     ask_each,
     ignore,
 )
+from preserve.index.catalogue import Catalogue
+from preserve.index.leaps import Leap, clock_leap
 from preserve.index.tombstones import Tombstones
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant
-from preserve.log.primary import Standing
-from preserve.model.errors import UsageError
+from preserve.log.primary import Standing, why_read_only
+from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.keeping import (
     AuditResult,
@@ -41,6 +44,26 @@ from preserve.storage import open_storage
 def check_new_archive(archive: Located) -> None:
     """Refuse a place where no archive may be started unasked."""
     check_vacant(archive._storage)
+
+
+class Obstacles(Struct, frozen=True):
+    """Why a copy is `read_only`, and the `leap` of the clock that waits to be confirmed."""
+
+    read_only: str = ""
+    leap: Leap | None = None
+
+
+def obstacles(archive: Located) -> Obstacles:
+    """Say beforehand what would stop a change. Other trouble is left for the change to report."""
+
+    def look(catalogue: Catalogue) -> Obstacles:
+        refusal = why_read_only(catalogue.log)
+        return Obstacles(refusal.message) if refusal else Obstacles(leap=clock_leap(catalogue))
+
+    try:
+        return ask(archive._storage, look)
+    except PreserveError:
+        return Obstacles()
 
 
 class Keeping(Located):
@@ -132,6 +155,12 @@ class Keeping(Located):
         from preserve.actions.run import Author
 
         return again_if_spoilt(lambda: detach(self._storage, Author.of(agent, message)))
+
+    def confirm_clock(self, *, agent: str | None = None, message: str = "") -> None:
+        """Record that this machine's clock is right, after a ClockError."""
+        from preserve.actions.run import confirm_clock
+
+        self._change(lambda job: confirm_clock(job.catalogue, job.author), agent, message)
 
     def replicate(
         self,

@@ -1,12 +1,13 @@
 """The options that many commands share."""
 
+import functools
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import click
 
-from preserve.model.errors import PreserveError
+from preserve.model.errors import CancelledError, ClockError, PreserveError
 
 if TYPE_CHECKING:
     from preserve.api.archive import Archive
@@ -52,6 +53,7 @@ def common(command: _F) -> _F:
 
 def authored(command: _F) -> _F:
     """What every command that changes the archive takes."""
+    command = cast(_F, _minding_the_clock(command))
     for option in (
         _shared("--yes", "-y", is_flag=True, help="Answer yes to any question."),
         click.option("--agent", metavar="NAME", help="Who makes the change. Default: login name."),
@@ -59,6 +61,38 @@ def authored(command: _F) -> _F:
     ):
         command = option(command)
     return command
+
+
+def _minding_the_clock(command: Callable[..., object]) -> Callable[..., object]:
+    """Ask about a leap of the clock first, so that no long run is stopped by it."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> object:
+        if (can_ask() or is_set("yes")) and not options.get("dry_run"):
+            _ask_about_the_clock(options["agent"])
+        try:
+            return command(**options)
+        except ClockError as error:
+            raise ClockError(
+                f"{error} To confirm a later date, run the command again with --yes; to confirm "
+                "an earlier one, run 'preserve correct dates'."
+            ) from None
+
+    return run
+
+
+def _ask_about_the_clock(agent: str | None) -> None:
+    from preserve.api.keeping import obstacles
+
+    archive = the_archive()
+    if leap := obstacles(archive).leap:
+        # Believing a clock that is behind gives earlier changes a new date, so --yes is too little.
+        if not can_ask():
+            is_right = leap.is_forward
+        elif not (is_right := click.confirm(f"{leap} Is the clock right?", err=True)):
+            raise CancelledError("Stopped. Set the clock, and run the same command again.")
+        if is_right:
+            archive.confirm_clock(agent=agent)
 
 
 def is_set(flag: str) -> bool:

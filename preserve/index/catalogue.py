@@ -197,9 +197,11 @@ class Catalogue(Lookups):
     def _apply(self, committed: Committed, successions: Successions) -> bool:
         entry, head = committed.entry, committed.head
         execute, execute_many = self.database.execute, self.database.executemany
-        if self.head.digest != entry.previous:
+        if (before := self.head).digest != entry.previous:
             # Another process has just applied it, or has started again.
-            return self.head.number >= entry.number
+            return before.number >= entry.number
+        if "" < entry.time < before.time:
+            self._redate(entry.time)
         if self._is_voided_by(entry):
             self._empty_for_good()
             return False
@@ -220,6 +222,14 @@ class Catalogue(Lookups):
         execute("INSERT INTO head VALUES (?, ?, ?)", (head.number, head.digest, head.time))
         return True
 
+    def _redate(self, time: str) -> None:
+        """No earlier entry can be later than this one. An audit counts as old as it could be."""
+        execute = self.database.execute
+        (earliest,) = self.column("SELECT max(time) FROM packages WHERE time <= ?", time)
+        for table in ("audits", "inspections"):
+            execute(f"UPDATE {table} SET time = ? WHERE time > ?", (earliest or time, time))
+        execute("UPDATE packages SET time = ?1, made = min(made, ?1) WHERE time > ?1", (time,))
+
     def _is_voided_by(self, entry: Entry) -> bool:
         names = (*(one.package for one in entry.replaced), *entry.written_off)
         query = "SELECT 1 FROM packages WHERE name = ? AND damage != ?"
@@ -237,7 +247,7 @@ class Catalogue(Lookups):
         if change:
             Replay(self, package.name, entry.number).apply(change)
             header, sizes = change.header, [file.size for file in held_in(change.records)]
-            made = header.time if header.imported else entry.time
+            made = min(header.time, entry.time) if header.imported else entry.time
             # In the archive that it came from, an imported change took back a run of that one.
             undoes = "" if header.imported else header.undoes
             who = header.agent, header.message, undoes

@@ -14,8 +14,9 @@ PURGE, LOSS = "purge", "loss"
 FEATURES = frozenset((PURGE, LOSS))
 # The kinds of change by which a copy goes on without what other copies may have.
 PROMOTE, ACCEPT_LOSS = "promote", "accept-loss"
+CLOCK = "clock"  # the kind of change by which someone confirms the date
 # The kinds of change that say how the archive is kept, and nothing of what it holds.
-BOOKKEEPING = ("audit", "replicate", "repair", "cleanup")
+BOOKKEEPING = ("audit", "replicate", "repair", "cleanup", CLOCK)
 
 _CHECK = b',\n "check": '
 _ENTRY_NAME = re.compile(r"([0-9]{8,})\.json")

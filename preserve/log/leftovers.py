@@ -1,5 +1,6 @@
 """Finish what stopped writers left: supply receipts, and tell which drafts are dead."""
 
+import contextlib
 import os
 from datetime import UTC, datetime, timedelta
 
@@ -10,9 +11,11 @@ from preserve.log.ledger import Ledger
 from preserve.log.survey import DRAFT, SET_ASIDE, Survey
 from preserve.log.writer import Mark, Writer, run_lock
 from preserve.model import clock
-from preserve.model.errors import DamageError
+from preserve.model.errors import DamageError, StorageError
 from preserve.package.layout import CHANGES
 from preserve.package.read import read_manifest
+from preserve.storage.native import native_path
+from preserve.storage.permissions import may_remove_tree
 from preserve.storage.protocol import Storage, read_whole
 
 # A run on another machine cannot be asked whether it lives. Taking a live one for dead costs it
@@ -25,12 +28,26 @@ def finish_commits(writer: Writer, found: Survey, ledger: Ledger) -> None:
     for name in found.without_receipt:
         if committed := writer.log.entry(ledger.committed[name]):
             writer.write_receipt(name, committed)
+    storage = writer.log.storage
+    # What another account left may be closed to this one. It counts for nothing, so it can wait.
     for name in found.still_marked:
-        writer.log.storage.delete(name + DRAFT)
+        with contextlib.suppress(StorageError):
+            storage.delete(name + DRAFT)
     for name in found.abandoned:
-        delete_package(writer.log.storage, name)
+        with contextlib.suppress(StorageError):
+            delete_package(storage, name)
     for name in found.replaced:
-        retire(writer.log.storage, name, ledger.replaced[name])
+        with contextlib.suppress(StorageError):
+            if may_delete(storage, name):
+                retire(storage, name, ledger.replaced[name])
+
+
+def may_delete(storage: Storage, package: str) -> bool:
+    """Whether the permissions of a disk let this account delete a package. A server is trusted."""
+    if storage.local_folder is None:
+        return True
+    tops = [native_path(storage.local_folder, name) for name in (package, f"{SET_ASIDE}/{package}")]
+    return all(map(may_remove_tree, filter(os.path.isdir, tops)))
 
 
 def retire(storage: Storage, name: str, successor: PackageRef) -> bool:

@@ -194,8 +194,7 @@ class Standing:
         message = (
             f"The archive at {self._here} lacks change {self.lacks.number}, of "
             f"{self.lacks.time[:10]}, which {witness}, {_READ_ONLY}. It may be an old backup. "
-            "Connect the replicas and run 'preserve repair'. If no copy has the later changes, or "
-            "they are not wanted, run 'preserve repair --accept-loss'."
+            "Connect the replicas and run 'preserve repair'."
         )
         if self._known and self._known.place != self._here:
             message += f" The archive was last used at {self._known.place}."

@@ -120,6 +120,7 @@ class Writer:
     ) -> Committed:
         """Commit a change that was worked out from the archive as it stood at `base`.
 
+        Its entry is dated no earlier than `base.time`, or than an entry that it missed.
         Raises ConflictError, leaving the draft to be tried again, if a later entry wrote one of
         the keys in `reads`, committed a package that this one abandons, or replaced any.
         """
@@ -140,7 +141,7 @@ class Writer:
                     "this command ran. Nothing more was committed. Run 'preserve doctor'."
                 )
             require_primary(self.log)  # which it may have ceased to be during a long run
-            time = max(clock.now(), head.time)
+            time = max(clock.now(), head.time if head.number > base.number else base.time)
             entry = Entry(
                 *(head.number + 1, commit, self.run, time, head.digest, (package,)),
                 features=disposal.features,

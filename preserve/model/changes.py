@@ -48,7 +48,7 @@ HarmKind = Literal["moves", "versions", "restrictions", "values", "dates"]
 
 
 class Review(Struct, frozen=True, omit_defaults=True):
-    """One kind of `harm` that the ingest `run` did. Wrong dates belong to no run."""
+    """One kind of `harm` that the ingest `run` did."""
 
     harm: HarmKind
     run: str = ""

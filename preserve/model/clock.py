@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime, timedelta
 
+SKEW = timedelta(days=1)  # how far two clocks may differ before one of them is wrong
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

@@ -31,6 +31,10 @@ class ReadOnlyError(StorageError):
     """This copy is not the archive's primary, or is known to be behind."""
 
 
+class ClockError(PreserveError):
+    """The clock has leapt since the last change, and nobody has confirmed the date."""
+
+
 class DamageError(PreserveError):
     """Stored bytes are missing or are not those that were committed."""
 

@@ -115,6 +115,14 @@ def is_open_to_all(folder: str) -> bool:
     return parent == folder or is_open_to_all(parent)
 
 
+def may_remove_tree(top: str) -> bool:
+    """Whether this user may take a folder out of its parent, and empty every folder in it."""
+    unreadable: list[OSError] = []
+    below = [folder for folder, _, _ in os.walk(top, onerror=unreadable.append)]
+    folders = os.path.dirname(top), *below
+    return not unreadable and all(os.access(folder, os.W_OK | os.X_OK) for folder in folders)
+
+
 def _closed_mode(parent: str) -> int:
     """A group shares a folder that is set-group-id, or that it may write in, unlike /tmp."""
     if sys.platform == "win32":

@@ -15,6 +15,7 @@ from preserve.web import (
     account_admin,
     account_pages,
     assets,
+    clock,
     curating,
     dashboard,
     harvests,
@@ -36,7 +37,7 @@ from preserve.web.site import Site
 
 PARTS = [
     *(assets, signing_in, account_pages, looking, curating, ingesting, study, dashboard, queries),
-    *(oai, harvests, resources, peers, review, account_admin),
+    *(oai, harvests, resources, peers, review, clock, account_admin),
 ]
 _NO_TELEMETRY: TelemetryConfig = {
     "tracing": False,

@@ -8,10 +8,12 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from preserve.model.errors import (
+    ClockError,
     ConflictError,
     InputError,
     NotFoundError,
     PreserveError,
+    ReadOnlyError,
     UnavailableError,
     UsageError,
 )
@@ -79,6 +81,9 @@ def _as_refusal(visit: Visit, error: Exception) -> tuple[RefusalError, tuple[Fin
     if isinstance(error, UnavailableError):  # harvesters must wait, and delete nothing
         _LOG.error("%s", error)
         return RefusalError(503, _UNAVAILABLE, {"Retry-After": "3600"}), ()
+    if isinstance(error, ReadOnlyError | ClockError) and visit.visitor.name:
+        message = str(error) if visit.visitor.may("reader") else "Tell whoever runs the archive."
+        return RefusalError(409, message, heading="The archive takes no changes"), ()
     status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
     if status == 500:
         _LOG.error("%s", error)

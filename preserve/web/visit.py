@@ -1,5 +1,6 @@
 """One request as a route sees it: who asks, of which archive, and how to answer."""
 
+from functools import cached_property
 from typing import Annotated
 from urllib.parse import quote, unquote
 
@@ -8,6 +9,7 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
 from preserve.api.browsing import Browser, paths_of
+from preserve.api.keeping import Obstacles, obstacles
 from preserve.model import ids
 from preserve.web.refusals import GoneError, RefusalError, forbidden, not_found
 from preserve.web.rendering import TEMPLATES
@@ -67,6 +69,11 @@ class Visit:
     def browser(self) -> Browser:
         """The archive as this visitor may see it."""
         return Browser(self.archive, self.visitor.scope_as("reader"))
+
+    @cached_property
+    def obstacles(self) -> Obstacles:
+        """What would stop a change, which every page tells staff."""
+        return obstacles(self.archive)
 
     def recognise(self) -> None:
         """Find the visitor by their API token, or else by their cookie."""

@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import time
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -184,10 +184,11 @@ class TestTheLoserOfARace:
         assert self.losing_to(archive, tidy_elsewhere).ingest(staging).entries == [4]
 
 
-def test_an_entry_is_never_dated_before_the_last(archive, staging, monkeypatch):
+def test_a_slow_clock_dates_no_entry_before_the_last(archive, staging, monkeypatch):
     staging.put(A)
     archive.ingest(staging)
-    monkeypatch.setattr(clock, "now", lambda: "2001-01-01T00:00:00.000000Z")
+    an_hour_ago = clock.stamp(datetime.now(UTC) - timedelta(hours=1))
+    monkeypatch.setattr(clock, "now", lambda: an_hour_ago)
     staging.put(B)
     archive.ingest(staging)
     times = [entry.time for entry in archive.log()]

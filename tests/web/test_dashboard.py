@@ -173,6 +173,7 @@ def test_it_reads_well_in_each_state_by_keyboard_and_on_a_phone(
     with monkeypatch.context() as patch:
         patch.setattr("preserve.model.clock.now", lambda: "2020-03-01T09:00:00.000000Z")
         archive.init()
+    archive.confirm_clock()
     archive.ingest(PROJECT / "ingest_staging", agent="Ada", message="The first season")
     rules = tmp_path / "dictionary.toml"
     rules.write_text(archive.schema().text.replace("Pantanello", "Pantanello farm"))

@@ -1,7 +1,7 @@
 """Check each record of a stranger's change, so that it can only make a sound package."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 from preserve.describe.supplied import limits
 from preserve.model import clock, paths
@@ -45,7 +45,6 @@ _FORMS = {
         "extension": r"[^/\x00]{1,64}",
     }.items()
 }
-_CLOCK_ERROR = timedelta(days=2)
 
 
 class FlawError(Exception):
@@ -164,6 +163,4 @@ def _time(text: str) -> datetime:
             raise ValueError(text)
     except (ValueError, OverflowError):
         raise FlawError(f"{text[:100]!r} is no time") from None
-    if moment > datetime.now(UTC) + _CLOCK_ERROR:
-        raise FlawError(f"its time, {text}, has not come yet by this machine's clock")
     return moment

@@ -16,6 +16,7 @@ from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator
 from preserve.actions.drafting import Step
 from preserve.actions.history import entry_at
 from preserve.actions.keeping.fallback import sources_for
+from preserve.actions.run import confirm_clock
 from preserve.actions.threads import batches
 from preserve.index import overwritten
 from preserve.index.lookups import Stored
@@ -33,7 +34,6 @@ from preserve.package import layout
 _DESCRIBING = "Put back what an ingest had taken."
 _PUT_RIGHT = Step(REVIEW_EVENT, "A curator had what an ingest did to these put right.")
 _INTENDED = Step(REVIEW_EVENT, "A curator judged that what an ingest did to these was intended.")
-_DATING = Step(REVIEW_EVENT, "Earlier changes were dated by a clock that was ahead.")
 
 
 def correct(
@@ -43,7 +43,10 @@ def correct(
     if kind == "dates":
         if reference is not None or change is not None:
             raise UsageError("Dates are corrected for the whole log. Give no path and no change.")
-        return curate(job, lambda curator: curator.commit(KIND, "", partial(_mark_time, job)))
+        result = ChangeResult(dry_run=job.dry_run, changed=len(unsettled_dates(job.catalogue)))
+        if result.changed and not job.dry_run:
+            result.entries = confirm_clock(job.catalogue, job.author)
+        return result
     catalogue = job.catalogue
     scope = "" if reference is None else Viewer(catalogue).scope(reference)
     harms = find_harms(catalogue)
@@ -57,14 +60,6 @@ def correct(
         run = overwritten.run_of_entry(catalogue, entry_at(catalogue, change))
         chosen = [harm for harm in chosen if harm.run == run]
     return curate(job, lambda curator: _Correction(job, curator, harms).settle(chosen, intended))
-
-
-def _mark_time(job: Job, curation: Curation) -> None:
-    """Stored times cannot change, but no entry is believed to be later than one that follows it."""
-    if entries := unsettled_dates(job.catalogue):
-        curation.proposal.header = replace(curation.header, reviews=Review("dates"))
-        curation.took(_DATING)
-        curation.tally.changed = len(entries)
 
 
 class _Correction:

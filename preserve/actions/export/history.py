@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.touches import OWN, touches
+from preserve.model import clock
 from preserve.model.abridging import abridged
 from preserve.model.changes import (
     Change,
@@ -66,7 +67,7 @@ def _candidates(catalogue: Catalogue, subjects: set[str]) -> Iterator[Change]:
             change = catalogue.log.change(package)
             # The log stays behind, and with it the time that history shows.
             # An earlier export has already gone out with its own.
-            time = change.header.time if package.kind == "export" else made
+            time = change.header.time if package.kind == "export" else min(made, clock.now())
             yield replace(change, header=replace(change.header, time=time))
 
 

@@ -2,8 +2,9 @@
 
 from msgspec.structs import replace
 
-from preserve.actions.run import Author, Proposal, start_run
+from preserve.actions.run import Author, Proposal, refuse_if_leapt, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.index.leaps import earliest_next_time
 from preserve.index.public import Public
 from preserve.model import ids, keys
 from preserve.model.changes import Event, Header
@@ -22,13 +23,14 @@ class Logbook:
         self._author = replace(author, message=f"{detail} {author.message}".strip())
         self._log = catalogue.log
         self._published_only = published_only
-        self.header = self._author.header(ids.new_token(), "export", catalogue.head.time)
+        self.header = self._author.header(ids.new_token(), "export", earliest_next_time(catalogue))
         time = self.header.time
         self.event = Event(ids.new_urn(), "exp", time, time, "passed", detail)
 
     def check_writable(self) -> None:
         """Fail now, and not after hours of copying, where the archive can take no entry."""
         with open_catalogue(self._log) as catalogue, start_run(catalogue, self._author) as run:
+            refuse_if_leapt(catalogue)
             run.writer.discard(run.writer.draft(catalogue.head))
 
     def record(self, items: list[str]) -> list[int]:

@@ -34,7 +34,10 @@ def detach(storage: Storage, author: Author) -> str:
     forget_copy(cache_folder(log))
     _rewrite_log(log, ids.new_urn())
     write_location(storage, Location(ids.new_urn(), "primary").at(paths.from_os(storage.location)))
-    with open_catalogue(Log.open(storage)) as catalogue, start_run(catalogue, author) as run:
+    with (
+        open_catalogue(Log.open(storage)) as catalogue,
+        start_run(catalogue, author, about_storage=True) as run,
+    ):
         run.commit("detach", lambda header: _propose(catalogue, header))
         return catalogue.log.identity.id
 

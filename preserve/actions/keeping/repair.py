@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.actions.keeping.copies import ADVICE, estrangement
 from preserve.actions.keeping.counter import Counter
@@ -29,7 +30,7 @@ from preserve.log.chain import Log
 from preserve.log.entries import Committed
 from preserve.log.identity import ARCHIVE_FILE
 from preserve.log.location import LOCATION_FILE, Location
-from preserve.log.primary import Standing, require_primary, why_read_only
+from preserve.log.primary import BEHIND, Standing, require_primary, why_read_only
 from preserve.log.survey import stock
 from preserve.log.witnesses import Witnesses
 from preserve.log.writer import Disposal
@@ -57,6 +58,10 @@ _JOINED = (
 )
 _SUPERSEDED = "A replica has been promoted in this copy's place. Use that one as the archive."
 _PURGED = "A later change has purged part of this package, so it is deleted here too."
+_ACCEPT_LOSS = (
+    " If no copy has the later changes, or they are not wanted, run "
+    "'preserve repair --accept-loss'."
+)
 _WHICH_COPY = "If this copy is to be the primary, run 'preserve replica promote'."
 
 
@@ -103,7 +108,9 @@ def repair(
         if not lender.children(""):
             raise NotFoundError(f"There is nothing in {lender.location}. Check it, and its disk.")
     archives = [one for one in options.lenders if one.size(ARCHIVE_FILE) is not None]
-    findings = accept_loss(storage, author) if options.accept_loss and not options.dry_run else []
+    is_accepted = options.accept_loss and not options.dry_run
+    # A rival history blocks every entry until it has been rescued.
+    findings = accept_loss(storage, author) if is_accepted and not options.rescue else []
     standing = Standing(Log(storage, Salvage(storage, archives, alone=True).log.identity))
     if standing.location and standing.location.role == "detaching":
         require_primary(Log.open(storage))
@@ -136,6 +143,8 @@ def repair(
         for patient, faults in zip(patients, log, strict=True):
             work.treat(patient, faults, catalogue)
     work.deal_with_rivals()
+    if is_accepted and options.rescue:
+        work.result.findings += accept_loss(storage, author)
     if not options.dry_run:
         work.record(patients, author)
     work.sum_up(patients)
@@ -255,7 +264,8 @@ class _Repair:
         refusal = why_read_only(Log(salvage.storage, salvage.log.identity))
         told = {finding.code for finding in result.findings} | {"replica", "location-lost"}
         if refusal and refusal.code not in told and not (result.dry_run or salvage.is_superseded):
-            result.findings.append(refusal)
+            way_out = _ACCEPT_LOSS if refusal.code == BEHIND else ""
+            result.findings.append(replace(refusal, message=refusal.message + way_out))
         message = "Writing this off gives it up for lost. What is left stays, but does not count."
         result.findings += (Finding("written-off", name, message) for name in self._written_off)
         result.locations = [paths.from_os(one.witnesses.storage.location) for one in patients]

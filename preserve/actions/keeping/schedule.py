@@ -20,7 +20,6 @@ _SPAN = re.compile(
     r"([0-9]{1,7}(?:\.[0-9]+)?) ?"
     r"(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?|y|years?)"
 )
-_CLOCK_SKEW = timedelta(days=1)
 _FOR_EVER = timedelta(days=500 * 365)
 
 
@@ -41,7 +40,7 @@ class Period:
 
     def __init__(self, length: timedelta = _FOR_EVER) -> None:
         now = datetime.fromisoformat(clock.now())
-        self._start, self._end = clock.stamp(now - length), clock.stamp(now + _CLOCK_SKEW)
+        self._start, self._end = clock.stamp(now - length), clock.stamp(now + clock.SKEW)
 
     def __contains__(self, time: str) -> bool:
         return self._start <= time <= self._end

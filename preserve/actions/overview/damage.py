@@ -36,8 +36,9 @@ _UNFINISHED = (
     "count, and a later ingest clears it away."
 )
 _UNFINISHED_PURGE = (
-    "A purge has replaced this package, and it is still here: the purge was stopped, or the "
-    "package that replaces it is damaged. Run 'preserve repair', and then 'preserve replicate'."
+    "A purge has replaced this package, and it is still here: the purge was stopped or could not "
+    "delete it, or the package that replaces it is damaged. Run 'preserve repair' from an account "
+    "that may delete it, and then 'preserve replicate'."
 )
 _GONE = f"This package is gone. {REMEDY}"
 _STRANGER = "No log entry or receipt names this folder, so it does not count. Nothing deletes it."

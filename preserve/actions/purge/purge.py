@@ -1,7 +1,7 @@
 """A purge from end to end: find, ask, write successors, commit, and only then delete."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from msgspec.structs import replace
 
@@ -19,6 +19,8 @@ from preserve.index.cache import forget_indexes
 from preserve.index.database import FILE_NAME
 from preserve.index.register.opening import open_register
 from preserve.log.entries import PackageRef, Succession
+from preserve.log.leftovers import may_delete
+from preserve.log.survey import survey
 from preserve.log.writer import Disposal
 from preserve.model import amounts, ids, keys
 from preserve.model.changes import Event, Header, HeldFile, Tombstone, held_in
@@ -55,6 +57,7 @@ def purge(
             message = "This has been purged, or has nothing that a purge would take."
             result.findings = [Finding("already-purged", "", message, "note")]
         elif run:
+            _require_permission(job, work.extent.packages)
             _require_room(job, result)
             if not confirm(result):
                 raise CancelledError("Stopped. Nothing was purged.")
@@ -63,6 +66,7 @@ def purge(
             result.findings += work.findings
             result.entries = run.entries
         if run:
+            result.findings += _unfinished(job)
             forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
             catalogue.log.storage.delete(TASKS)
             result.findings += _forget_outside_graph(job)
@@ -189,6 +193,25 @@ def _forget_outside_graph(job: Job) -> list[Finding]:
         message = f"{error} It holds what was purged until then: run 'preserve rebuild --graph'."
         return [Finding("stays", "", message)]
     return []
+
+
+def _require_permission(job: Job, packages: Iterable[PackageRef]) -> None:
+    storage = job.catalogue.log.storage
+    if closed := [package.name for package in packages if not may_delete(storage, package.name)]:
+        raise StorageError(
+            f"This account may not delete {closed[0]} in the archive at {storage.location}, so "
+            "nothing was purged. Run the purge from the account that stored it, or have that "
+            "account give yours permission to write in the whole archive."
+        )
+
+
+def _unfinished(job: Job) -> list[Finding]:
+    message = (
+        "This package holds what was purged, and could not be deleted. Run the same purge from an "
+        "account that may delete it. If it still stays, run 'preserve repair'."
+    )
+    left = survey(job.catalogue.log, job.catalogue.ledger()).replaced
+    return [Finding("purge-unfinished", name, message, "error") for name in left]
 
 
 def _require_room(job: Job, result: PurgeResult) -> None:

@@ -118,7 +118,8 @@ class Schedule:
                 # A source that is now asked for something else has nothing to wait for.
                 if last and (last.outcome == "failed" or source.scope == asked.scope):
                     kept = datetime.fromisoformat(last.ended).timestamp(), last.outcome == "failed"
-                    ended, has_failed = max((ended, has_failed), kept)
+                    if kept[0] <= time.time() + clock.SKEW.total_seconds():
+                        ended, has_failed = max((ended, has_failed), kept)
                 period = min(asked.every, _RETRY) if has_failed else asked.every
                 yield source.name, ended + period - time.time()
 

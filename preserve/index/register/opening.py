@@ -81,6 +81,10 @@ def _changed(catalogue: Catalogue, before: _State, wanted: _State) -> set[str] |
         return None
     if not catalogue.log.holds(Head(before.number, before.digest)):
         return None
+    last = catalogue.log.entry(before.number)
+    query = "SELECT 1 FROM packages WHERE number = ? AND time != ?"
+    if last and catalogue.column(query, before.number, last.entry.time):
+        return None  # a clock that was ahead gave its datestamps
     # An entry of yesterday can arrive today, and a clock can be put back.
     times = catalogue.column("SELECT time FROM packages WHERE number = ?", before.number + 1)
     if embargo_ended(catalogue, min((wanted.day, *times))[:10], before.day):

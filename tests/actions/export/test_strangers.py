@@ -59,7 +59,6 @@ FLAWS = [
     ("event", "started", "2000-01-01"),
     ("event", "ended", "1999-01-01T00:00:00.000000Z"),
     ("event", "used", ["<x>"]),
-    ("change", "time", "9999-01-01T00:00:00.000000Z"),
     ("change", "time", "2026-01-01T00:00:00.000000Z\nPayload-Oxum: 0.0"),
     ("change", "id", "urn:uuid:x\n"),
     ("change", "kind", "free text, for the log!"),
