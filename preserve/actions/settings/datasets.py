@@ -13,8 +13,8 @@ class DatasetSettings(Section, frozen=True):
 
     For "geonames", `file` is a dump, and `regions` and `alternate_names` are the lists published
     beside it. `languages` are those in which labels are kept. A service is sent `batch` names at
-    once, with a `pause` between requests, and its answers are kept for `cache_days`. It is sent only
-    public values, unless `send_private`.
+    once, with a `pause` between requests, and its answers are kept for `cache_days`. It is sent
+    only public values, unless `send_private`.
     """
 
     kind: Literal["geonames", "rdf", "sparql", "reconciliation"]

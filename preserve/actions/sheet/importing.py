@@ -66,7 +66,7 @@ def _rows(
 ) -> list[RowEdit]:
     with catalogue.as_of(catalogue.head.number) as past:
         matcher = Matcher(catalogue, past, shown)
-        matched = [(table, keys, matcher.matches(table, keys)) for table, keys in tables]
+        matched = [(table, matcher.matches(table, keys)) for table, keys in tables]
     result.findings += matcher.findings
     result.failed += matcher.failed
 
@@ -75,7 +75,7 @@ def _rows(
         return columns.columns_in(terms for _, _, terms in columns.described(catalogue, ""))
 
     rows: list[RowEdit] = []
-    for table, keys, matches in matched:
+    for table, matches in matched:
         in_rows = columns.columns_in(match.terms for match in matches)
         letters = _letters(matches)
         places, unknown = value_columns(table, shown, letters, in_rows, in_archive)
