@@ -4,7 +4,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from preserve.cli import commands
 from tests.disks import mount, plug_in, unplug
 from tests.keeping import A, B, C, damage, errors, with_replica
 from tests.trees import flip_a_bit, forget_cache, snapshot, stored_file
@@ -113,9 +115,15 @@ def test_damage_in_the_replica_is_found_before_the_staged_file_goes(archive, sta
     assert errors(archive.status()) == [("damage-found", B)]
 
 
-def test_a_replica_opened_alone_clears_nothing(staging, replica):
-    result = replica.compare(staging)
-    assert (result.archived, result.clearable) == (3, False)
+def test_only_the_primary_clears_a_folder(archive, staging, replica, tmp_path):
+    practice = type(archive)(shutil.copytree(archive.location, tmp_path / "practice"))
+    archive.edit(A, set={"title": "A jar"})
+    archive.replicate()
+    for copy in (replica, practice):
+        result = copy.compare(staging)
+        assert (result.archived, result.verdict.state, result.clearable) == (3, "replica", False)
+    replica.promote()
+    assert not archive.compare(staging).clearable
 
 
 @pytest.mark.parametrize("name", ["data/changes.jsonl", "manifest-sha256.txt"])
@@ -152,6 +160,7 @@ def test_a_stored_file_that_is_out_of_reach_is_not_called_damaged(
     result = archive.audit()
     assert (errors(result), result.faults) == ([("not-checked", B)], 0)
     assert archive.status().verdict.state == "at risk"
+    assert CliRunner().invoke(commands, ["--archive", archive.location, "audit"]).exit_code == 3
 
 
 def test_real_files_that_an_ingest_skips_are_named(archive, staging, replica, command):

@@ -14,8 +14,10 @@ import pytest
 
 from preserve import DamageError
 from preserve.actions.keeping import replica_state
+from preserve.actions.overview.verdict import assess
+from preserve.api.access import ask
 from preserve.model import clock
-from preserve.storage import disks
+from preserve.storage import disks, open_storage
 from tests.disks import mount, plug_in, unplug
 from tests.keeping import A, B, C, damage, errors, holders_of, lose, one, with_replica
 from tests.outside import PROJECT
@@ -368,3 +370,21 @@ def test_the_manuals_cron_line_audits_every_connected_copy(archive, disk, tmp_pa
     status = archive.status()
     audits = [status.last_audit, *(replica.last_audit for replica in status.replicas)]
     assert [audit and audit.unchecked for audit in audits] == [0, None, 0]
+
+
+def test_the_verdicts_work_does_not_grow_with_the_items(archive, staging, replica):
+    def steps(catalogue):
+        counted = []
+        catalogue.database.set_progress_handler(lambda: counted.append(1), 1)
+        assert assess(catalogue).verdict.state == "safe"
+        return len(counted)
+
+    def growth(files):
+        before = ask(open_storage(archive.location), steps)
+        for number in range(files):
+            staging.put(f"PZ/study/z/{files}-{number}.txt")
+        archive.ingest(staging)
+        nightly(archive)
+        return ask(open_storage(archive.location), steps) - before
+
+    assert growth(1) + 200 > growth(200)

@@ -94,6 +94,7 @@ def test_a_lost_package_shows_with_no_audit(web, look):
     shutil.rmtree(Path(web.archive.location, web.archive.show(A).versions[0].package))
     assert said(look()) == ("damaged", ["storage-damaged", "no-replica", "never-audited"])
     assert [file["path"] for file in look()["copies"][0]["damaged"]] == [A]
+    assert web.archive.show(A).damaged and not web.archive.show(B).damaged
 
 
 def test_a_virus_is_a_risk_until_it_is_withdrawn(web, look, tmp_path):

@@ -11,7 +11,7 @@ from preserve.actions.keeping.package_check import NOT_CHECKED, Checked, NotChec
 from preserve.actions.keeping.replica_state import replicas
 from preserve.actions.keeping.schedule import Period, concerning
 from preserve.actions.overview.copies import DUE_DAYS
-from preserve.actions.overview.verdict import assess, is_second_copy
+from preserve.actions.overview.verdict import READ_ONLY, assess, is_second_copy
 from preserve.actions.staging.root import open_staging
 from preserve.actions.staging.scan import Scan, scan_staging
 from preserve.index import fixity
@@ -155,7 +155,7 @@ def _archive_findings(verdict: Verdict, one_copy: int) -> Iterator[Finding]:
     if verdict.state == "damaged":
         message = "The archive is damaged. Clear nothing until 'preserve status' shows it mended."
         yield Finding("archive-damaged", "", message, "error")
-    elif verdict.state == "replica":
+    elif verdict.state == "replica" or any(c.code == READ_ONLY for c in verdict.concerns):
         yield Finding("not-primary", "", "This copy is not the primary. Compare with that one.")
     elif one_copy:
         message = (

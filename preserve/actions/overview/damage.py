@@ -13,6 +13,7 @@ from preserve.actions.keeping.package_check import NotChecked, check_file
 from preserve.actions.keeping.schedule import Period
 from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
+from preserve.index.lookups import Converted, Stored
 from preserve.log.entries import PackageRef
 from preserve.log.location import LOCATION_FILE, read_location
 from preserve.log.survey import REMEDY, survey
@@ -28,7 +29,7 @@ from preserve.package.damage import (
     note_damage,
     noted_name,
 )
-from preserve.package.layout import OBJECTS, object_name
+from preserve.package.layout import OBJECTS, TAG_MANIFEST, object_name
 from preserve.storage.protocol import Storage
 
 _UNFINISHED = (
@@ -63,14 +64,15 @@ def stock_findings(catalogue: Catalogue) -> list[Finding]:
 def damage_to_item(catalogue: Catalogue, item: str) -> list[DamagedFile]:
     """List the files of an item that are known to be damaged in this copy."""
     found: list[DamagedFile] = []
-    packages = {stored.package for stored in catalogue.versions(item)}
-    packages |= {converted.package for converted in catalogue.conversions(item)}
-    this = read_location(catalogue.log.storage)
-    known = KnownDamage(catalogue, this.id if this else "", catalogue.log.storage)
-    for package in sorted(packages):
+    held: list[Stored | Converted] = [*catalogue.versions(item), *catalogue.conversions(item)]
+    this = read_location(storage := catalogue.log.storage)
+    known = KnownDamage(catalogue, this.id if this else "", storage)
+    for package in sorted({stored.package for stored in held}):
         found += known.audited_in(package)
         with contextlib.suppress(StorageError):  # which the verdict reports
             found += known.noted_in(package)
+            if storage.size(f"{package}/{TAG_MANIFEST}") is None and not storage.children(package):
+                found += known.held_in([package])
     return list({file.file: file for file in found if file.item == item}.values())
 
 

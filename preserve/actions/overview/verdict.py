@@ -11,11 +11,14 @@ from preserve.actions.overview.damage import stock_findings
 from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
 from preserve.log.location import read_location
+from preserve.log.primary import why_read_only
 from preserve.model import paths
 from preserve.model.amounts import count
 from preserve.model.findings import Finding
 from preserve.model.keeping import ReplicaInfo
 from preserve.model.safety import Concern, DamagedFile, Verdict
+
+READ_ONLY = "read-only"
 
 # Well short of DUE_DAYS, so that a package is read again before its last reading lapses.
 _RENEWAL = "--older-than 60d"
@@ -36,8 +39,9 @@ class Assessment(Struct, frozen=True):
 
 def assess(catalogue: Catalogue) -> Assessment:
     """Judge whether the archive is safe. The cost grows with the packages, and not the items."""
-    this = read_location(catalogue.log.storage)
-    is_replica = bool(this and this.role == "replica")
+    this, refusal = read_location(catalogue.log.storage), why_read_only(catalogue.log)
+    # The replicas that a copy made by hand names are its original's.
+    is_replica = bool(refusal and refusal.code in ("replica", "copy"))
     findings = stock_findings(catalogue)
     missing = [finding.path for finding in findings if finding.code == "package-missing"]
     copies = [copy_standing(catalogue, this.id if this else "", None, missing)]
@@ -46,12 +50,14 @@ def assess(catalogue: Catalogue) -> Assessment:
         copies.append(copy_standing(catalogue, ids[replica.name], replica))
     damage = list(_damage(copies, findings))
     risks = [] if is_replica else list(_risks(copies, fixity.count_infected(catalogue)))
+    if refusal and refusal.code != "replica":
+        risks.insert(0, Concern(READ_ONLY, False, "This copy is read-only.", refusal.message))
     if damage:
         reason = "Deal with it now, while the other copies and the original files still exist."
         verdict = Verdict("damaged", "No. Damage has been found.", reason, damage + risks)
     elif is_replica:
         reason = "The primary knows its audits, and how far behind it is."
-        verdict = Verdict("replica", "This copy is a replica.", reason, [])
+        verdict = Verdict("replica", "This copy is not the primary.", reason, risks)
     elif not fixity.holds_anything(catalogue):
         verdict = Verdict("empty", "It holds nothing yet.", "Ingest a folder to begin.", [])
     elif risks:
@@ -89,11 +95,11 @@ def _damage(copies: list[CopyStanding], findings: list[Finding]) -> Iterator[Con
         replica = copy.replica
         remedy = f"Connect its disk. {mend}" if _is_away(copy) else mend
         if _has_failed_audit(copy):
-            problem = f"An audit found damage in {_name(copy)} that is not known to be mended."
+            audited = [file for file in copy.damaged if file.found_by == "audit"]
+            problem = f"An audit of {_name(copy)} found damage{_in(audited)}."
             yield Concern("audit-failed", True, problem, remedy, repair)
         if met := _met_by_readers(copy, findings):
-            others = " and more" if met[1:] else ""
-            problem = f"Reading {_name(copy)} met damage in {paths.printable(met[0].path)}{others}."
+            problem = f"Reading {_name(copy)} met damage{_in(met)}."
             yield Concern("damage-found", True, problem, remedy, repair)
         if replica and replica.last_state == "damaged":
             problem = f"The replica {replica.name} has lost packages, or its log is damaged."
@@ -103,6 +109,10 @@ def _damage(copies: list[CopyStanding], findings: list[Finding]) -> Iterator[Con
             yield Concern(
                 f"replica-{replica.last_state}", True, problem, ADVICE[replica.last_state]
             )
+
+
+def _in(files: list[DamagedFile]) -> str:
+    return f" in {paths.printable(files[0].path)}{' and more' * (len(files) > 1)}" if files else ""
 
 
 def _met_by_readers(copy: CopyStanding, findings: list[Finding]) -> list[DamagedFile]:
