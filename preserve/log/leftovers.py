@@ -14,8 +14,6 @@ from preserve.model import clock
 from preserve.model.errors import DamageError, StorageError
 from preserve.package.layout import CHANGES
 from preserve.package.read import read_manifest
-from preserve.storage.native import native_path
-from preserve.storage.permissions import may_remove_tree
 from preserve.storage.protocol import Storage, read_whole
 
 # A run on another machine cannot be asked whether it lives. Taking a live one for dead costs it
@@ -43,11 +41,8 @@ def finish_commits(writer: Writer, found: Survey, ledger: Ledger) -> None:
 
 
 def may_delete(storage: Storage, package: str) -> bool:
-    """Whether the permissions of a disk let this account delete a package. A server is trusted."""
-    if storage.local_folder is None:
-        return True
-    tops = [native_path(storage.local_folder, name) for name in (package, f"{SET_ASIDE}/{package}")]
-    return all(map(may_remove_tree, filter(os.path.isdir, tops)))
+    """Whether this account may delete a package, and what was set aside from it."""
+    return storage.may_delete(package) and storage.may_delete(f"{SET_ASIDE}/{package}")
 
 
 def retire(storage: Storage, name: str, successor: PackageRef) -> bool:

@@ -197,6 +197,9 @@ class DiskStorage:
         for below in {"", *files, *(above for file in files for above in paths.ancestors(file))}:
             permissions.copy(self._path(paths.join(name, below)), self._path(paths.join(to, below)))
 
+    def may_delete(self, folder: str) -> bool:
+        return not os.path.isdir(top := self._path(folder)) or permissions.may_remove_tree(top)
+
     def delete(self, name: str) -> None:
         import shutil
 

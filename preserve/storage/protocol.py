@@ -123,6 +123,9 @@ class Storage(Protocol):
         Of two folders, each thing below `to` gets those of its namesake, if it has one.
         """
 
+    def may_delete(self, folder: str) -> bool:
+        """Whether permissions let this account delete a folder with all below it, if it exists."""
+
     def delete(self, name: str) -> None:
         """Remove a file, or a folder with all below it. It need not exist."""
 

@@ -93,6 +93,17 @@ class TestWhatOthersHaveSet:
         assert scratch.permissions(stored_name(archive, LIST)) == before and len(before) == 1
 
 
+def test_a_purge_that_could_not_delete_is_refused_beforehand(scratch, colleague, archive):
+    name, head = stored_name(archive, DIARY), archive.status().head
+    with mishaps.hidden(scratch, colleague, name):
+        me = scratch.account.environment.user_name
+        colleague.acls.set(iRODSAccess("read", f"{scratch.path}/{name}", me))
+        with pytest.raises(StorageError, match="may not delete"):
+            purge(archive, DIARY)
+    assert archive.status().head == head
+    assert purge(archive, DIARY).ok
+
+
 class TestOutOfReach:
     def assert_not_checked(self, archive, cause):
         for result in (archive.audit(), archive.repair()):

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, TypeAlias
 
 from irods.access import iRODSAccess
@@ -15,12 +14,12 @@ from irods.models import (
     DataAccess,
     DataObject,
     DataObjectMeta,
-    Group,
     User,
 )
 from irods.session import iRODSSession
 
 from preserve.storage.irods import objects
+from preserve.storage.irods.access import Access
 from preserve.storage.irods.checksums import EQUIVALENT
 from preserve.storage.irods.failures import Code, RefusedError, allowing
 from preserve.storage.irods.zone import Zone, allow_for_hashing
@@ -31,7 +30,6 @@ UNIT = "preserve"
 _Rows: TypeAlias = set[tuple[Any, ...]]
 _OBJECT_AVU = DataObjectMeta.name, DataObjectMeta.value, DataObjectMeta.units
 _COLLECTION_AVU = CollectionMeta.name, CollectionMeta.value, CollectionMeta.units
-_MAY_DELETE = ("own", "delete_object")
 
 
 class Carrier:
@@ -43,6 +41,7 @@ class Carrier:
 
     def __init__(self, zone: Zone, old: str, new: str, with_ours: bool) -> None:
         self._zone = zone
+        self._access = Access(zone)
         self._old, self._new = old, new
         self._with_ours = with_ours
         self._is_tree = objects.collection_id(zone, old) is not None
@@ -105,23 +104,14 @@ class Carrier:
         return found
 
     def _set_permissions(self, path: str, had: _Rows, has: _Rows) -> None:
-        wanted: dict[int, str] = dict(had)
         levels = {user: "null" for user, _ in has - had} | dict(sorted(had - has))
-        me, groups = self._account
+        me = self._access.user_id
         # An account that gives up its own access cannot take it back, or clear up after a failure.
-        if not any(wanted.get(holder) in _MAY_DELETE for holder in groups | {me}):
+        if not self._access.allows_deleting(had):
             levels.pop(me, None)
         for user in sorted(levels, key=lambda user: user == me):
             for name, zone in self._zone.query([User.name, User.zone], User.id == user):
                 self._grant(iRODSAccess(levels[user], path, name, zone))
-
-    @cached_property
-    def _account(self) -> tuple[int, set[int]]:
-        """The id of the user who is signed in, and those of their groups."""
-        own = self._zone.account.environment
-        is_me = User.name == own.user_name, User.zone == own.zone_name
-        rows = self._zone.query([User.id, Group.id], *is_me)
-        return rows[0][0], {group for _, group in rows}
 
     def _grant(self, access: iRODSAccess) -> None:
         doing = f"set the permissions of {access.path}"

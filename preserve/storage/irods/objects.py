@@ -89,8 +89,8 @@ def is_locked(found: list[Replica]) -> bool:
     return any(replica.status not in (STALE, GOOD) for replica in found)
 
 
-def is_hidden(zone: Zone, path: str) -> bool:
-    """Whether a data object that no query shows is there all the same.
+def is_hidden(zone: Zone, path: str, model: Any = DataObject) -> bool:
+    """Whether a data object or collection that no query shows is there all the same.
 
     Only a call that needs permission tells the two apart. This one removes an AVU that none has.
     """
@@ -99,7 +99,7 @@ def is_hidden(zone: Zone, path: str) -> bool:
 
     def is_absent(path: str) -> bool:
         try:
-            zone.call(f"look for {path}", lambda s: s.metadata.remove(DataObject, path, avu))
+            zone.call(f"look for {path}", lambda s: s.metadata.remove(model, path, avu))
         except RefusedError as error:
             return error.code in ABSENT
         return False

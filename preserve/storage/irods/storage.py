@@ -9,6 +9,7 @@ from preserve.model import paths
 from preserve.model.checks import Check
 from preserve.model.errors import DamageError
 from preserve.storage.irods import objects, placing, workroom
+from preserve.storage.irods.access import Access
 from preserve.storage.irods.address import Address
 from preserve.storage.irods.carrying import Carrier
 from preserve.storage.irods.failures import RefusedError
@@ -90,6 +91,9 @@ class IrodsStorage:
 
     def carry_over(self, name: str, to: str) -> None:
         Carrier(self._zone, self._path(name), self._path(to), with_ours=False).carry()
+
+    def may_delete(self, folder: str) -> bool:
+        return Access(self._zone).may_delete(self._path(folder))
 
     def delete(self, name: str) -> None:
         path, room = self._path(name or "."), self._room
