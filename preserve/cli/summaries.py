@@ -104,7 +104,8 @@ def say_compare(result: CompareResult) -> None:
 
 def say_verdict(verdict: Verdict) -> None:
     """Say whether the archive is safe, and what to do next."""
-    say(f"\nIs the archive safe? {verdict.answer} [{verdict.state}]")
+    say("")
+    say(f"Is the archive safe? {verdict.answer} [{verdict.state}]")
     say(verdict.reason)
     for number, concern in enumerate(verdict.concerns, 1):
         say(f"  {number}. {concern.problem} {concern.remedy}")

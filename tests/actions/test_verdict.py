@@ -71,7 +71,7 @@ def set_clock(monkeypatch):
 def test_status_gives_the_verdict_in_words_and_in_json(archive, command):
     assert said(archive) == ("at risk", ["no-replica", "never-audited"])
     text = command("status").stdout
-    assert "Is the archive safe? Not yet." in text and "preserve replica add" in text
+    assert "\nIs the archive safe? Not yet." in text and "preserve replica add" in text
     verdict = command("status", "--json").objects()[0]["verdict"]
     assert (verdict["state"], verdict["concerns"][0]["code"]) == ("at risk", "no-replica")
 
