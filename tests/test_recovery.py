@@ -12,7 +12,16 @@ import pytest
 from preserve import Archive
 from tests.keeping import A, B, C, assert_whole, holdings, lose, one, with_replica
 from tests.outside import PROJECT, program
-from tests.trees import files_of, flip_a_bit, forget_cache, stored_file
+from tests.trees import (
+    Tree,
+    carried_away,
+    copy_of,
+    files_of,
+    flip_a_bit,
+    forget_cache,
+    put_back,
+    stored_file,
+)
 
 TOOLS = ["cat", "cp", "mkdir", "sed", "sha256sum"]
 
@@ -35,7 +44,28 @@ LOSSES = {
         one(archive, "packages/PZ/*/data/changes.jsonl"), 99
     ),
     "The whole primary": lambda archive: lose(Path(archive.location)),
+    "A backup put back": lambda archive: go_back(archive, archive.replicate),
+    "A backup put back, with no replica": lambda archive: go_back(archive, lambda: None),
+    "A copy to practise in": lambda archive: None,
+    "One copy copied over another": lambda archive: copy_over(archive),
 }
+
+
+def go_back(archive, meanwhile):
+    backup = copy_of(archive, f"{archive.location}-backup")
+    archive.publish(A)
+    meanwhile()
+    put_back(backup, archive)
+
+
+def copy_over(archive):
+    staging = Tree(Path(archive.location).with_name("staging"))
+    laptop = copy_of(archive, f"{archive.location}-laptop")
+    archive.ingest(staging.put("AB/study/x/late.txt"))
+    with carried_away(archive, laptop):
+        laptop.publish(A)
+    shutil.copytree(laptop.location, archive.location, dirs_exist_ok=True)
+    shutil.rmtree(laptop.location)
 
 
 def shell(script, folder, with_preserve=True):
@@ -72,14 +102,17 @@ def test_every_recipe_is_tested():
 
 @pytest.mark.parametrize("loss", LOSSES)
 def test_each_recipe_gives_everything_back(archive, staging, tmp_path, loss):
-    expected = holdings(archive)
     if "no replica" not in loss:
         with_replica(archive)
+    expected = holdings(archive)
     LOSSES[loss](archive)
     forget_cache()
     shell(RECIPES[loss], tmp_path)
     archive = Archive(tmp_path / "usb") if loss == "The whole primary" else archive
-    assert holdings(archive) == expected and archive.restore(to=tmp_path / "out").ok
+    assert (
+        all(item in holdings(archive) for item in expected)
+        and archive.restore(to=tmp_path / "out").ok
+    )
     assert files_of(tmp_path / "out") == files_of(staging)
     assert archive.edit(B, set={"title": "It takes changes"}).ok and archive.audit().ok
 

@@ -14,7 +14,7 @@ from preserve.log.chain import Log
 from preserve.log.entries import ACCEPT_LOSS, LOG, PROMOTE, Head, entry_name
 from preserve.log.known import Known, recall, remember
 from preserve.log.location import LOCATION_FILE, Location, read_location, write_location
-from preserve.log.sightings import Sighting, file_identity, look_at, mount_point
+from preserve.log.sightings import Sighting, file_identity, look_at, mount_point, originals_beside
 from preserve.model import paths
 from preserve.model.errors import DamageError, ReadOnlyError, StorageError
 from preserve.model.findings import Finding
@@ -22,7 +22,7 @@ from preserve.model.findings import Finding
 BEHIND = "log-shortened"
 
 _PATIENCE_SECONDS = 1
-_FIRST_PATIENCE_SECONDS = 4  # enough for a disk to spin up, or to sign in to a server
+_LONG_PATIENCE_SECONDS = 4  # enough for a disk to spin up, or to sign in to a server
 _LEFT_ALONE_SECONDS = 600
 
 _READ_ONLY = "so it takes no changes and shows the public nothing"
@@ -37,9 +37,9 @@ def why_read_only(log: Log) -> Finding | None:
     return Standing(log).refusal
 
 
-def require_primary(log: Log) -> Location:
+def require_primary(log: Log, thorough: bool = False) -> Location:
     """Raise ReadOnlyError unless this copy may act for the archive, and remember that it does."""
-    standing = Standing(log)
+    standing = Standing(log, thorough)
     if standing.refusal:
         raise ReadOnlyError(standing.refusal.message)
     assert standing.location
@@ -80,10 +80,12 @@ class Standing:
 
     `rivals` are primaries with a better claim, `further` the replicas that have entries which
     this copy lacks, and `lacks` is the furthest such entry that this machine has ever seen.
+    A `thorough` look takes the time to ask servers, and places that were slow before.
     """
 
-    def __init__(self, log: Log) -> None:
+    def __init__(self, log: Log, thorough: bool = False) -> None:
         self._log = log
+        self._thorough = thorough
         self._here = _place(log)
         self._known = recall(log.identity.id)
         self.location = read_location(log.storage)
@@ -141,22 +143,27 @@ class Standing:
         # Signing in to a server takes longer than an edit, so one is asked only about a folder
         # that is new to this machine, as a backup that was put back is.
         is_new = not known or (known.place, known.file) != (self._here, file_identity(log.storage))
+        is_thorough = is_new or self._thorough
         replicas = [copy.location for copy in location.copies if copy.role == "replica"]
         recorded = location.known_places
         places = [
             *recorded[_rank(self._here, recorded) + 1 :],
             *([known.place] if known else []),
-            *(place for place in replicas if is_new or "://" not in place),
+            *(place for place in replicas if is_thorough or "://" not in place),
         ]
         now = time.time()
         silent = {
             place: since
             for place, since in (known.silent if known else {}).items()
-            if 0 <= now - since < _LEFT_ALONE_SECONDS
+            if 0 <= now - since < _LEFT_ALONE_SECONDS and not self._thorough
         }
         places = [place for place in places if place != self._here and place not in silent]
-        seen, slow = look_at(log, places, _FIRST_PATIENCE_SECONDS if is_new else _PATIENCE_SECONDS)
+        seen, slow = look_at(
+            log, places, _LONG_PATIENCE_SECONDS if is_thorough else _PATIENCE_SECONDS
+        )
         self.rivals = [other for other in seen if self._is_outranked_by(other, recorded)]
+        if not (known or location.places or self._here in recorded):
+            self.rivals += originals_beside(log, _PATIENCE_SECONDS)
         self.further = [
             other for other in seen if other.place in replicas and self.is_behind(other)
         ]

@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Iterable
+from pathlib import Path
 
 from msgspec import Struct
 
@@ -45,6 +46,28 @@ def look_at(log: Log, places: Iterable[str], seconds: float) -> tuple[list[Sight
         thread.join(max(deadline - time.monotonic(), 0))
     silent = [place for place, thread in threads.items() if thread.is_alive()]
     return [found[place] for place in threads if place in found], silent
+
+
+def originals_beside(log: Log, seconds: float) -> list[Sighting]:
+    """Return the older primaries in the same folder that have all this copy's entries.
+
+    An archive of release 0.1 may record no place at which its copies could find it.
+    """
+    ours, older = file_identity(log.storage), list[str]()
+
+    def list_older(folder: str, born: int) -> None:
+        with contextlib.suppress(OSError):
+            for path in Path(folder).parent.glob(f"*/{ARCHIVE_FILE}"):
+                if path.stat().st_ctime_ns < born:
+                    older.append(paths.from_os(str(path.parent)))
+
+    if ours:
+        arguments = log.storage.local_folder, ours[1]
+        (lister := threading.Thread(target=list_older, args=arguments, daemon=True)).start()
+        lister.join(seconds)
+    head = log.trusted_head(log.last_number())
+    seen = look_at(log, list(older), seconds)[0]
+    return [one for one in seen if one.location.role == "primary" and head and one.log.holds(head)]
 
 
 def file_identity(storage: Storage) -> tuple[int, int] | None:

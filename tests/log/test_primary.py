@@ -1,5 +1,6 @@
 """A copy proves which it is: copied folders, backups put back, promotions, moves and rivals."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -160,12 +161,14 @@ class TestACopiedFolder:
         practice.promote()
         assert edit(practice).ok
 
-    def test_a_copy_of_an_archive_that_records_no_place_is_known_for_one(self, archive, tmp_path):
+    @pytest.mark.parametrize("where", ["practice", "elsewhere/practice"])
+    def test_one_of_an_archive_that_records_no_place_is_known_too(self, archive, tmp_path, where):
         storage = open_storage(archive.location)
         write_location(storage, replace(read_location(storage), places=()))
         forget_everything()
-        practice = copy_of(archive, tmp_path / "practice")
-        archive.status()
+        practice = copy_of(archive, tmp_path / where)
+        if "/" in where:
+            archive.status()
         with pytest.raises(ReadOnlyError, match="a copy of"):
             edit(practice)
         assert edit(archive).ok
@@ -331,6 +334,37 @@ def test_a_rival_history_is_reported_and_its_files_come_back(archive, staging, t
     assert archive.ingest(rescued, root=rescued).ok
     assert paths_in(archive) == sorted([A, B, NEW, OTHER])
     assert_whole(archive)
+
+
+def test_a_rival_history_is_rescued_while_the_copy_on_top_is_there(archive, staging, tmp_path):
+    laptop, rescued = copy_of(archive, tmp_path / "laptop"), tmp_path / "rescued"
+    archive.ingest(staging.put(NEW))
+    with carried_away(archive, laptop):
+        laptop.ingest(staging.put(OTHER))
+    shutil.copytree(laptop.location, archive.location, dirs_exist_ok=True)
+    assert {"rescued", "copy"} <= set(codes(archive.repair(rescue=rescued, accept_loss=True)))
+    archive.promote()
+    assert archive.ingest(rescued, root=rescued).ok and len(paths_in(archive)) == 4
+
+
+@pytest.mark.parametrize("chosen", ["the original", "the copy"])
+def test_two_histories_are_joined_as_the_manual_says(archive, staging, tmp_path, chosen):
+    laptop = copy_of(archive, tmp_path / "laptop")
+    archive.ingest(staging.put(NEW))
+    with carried_away(archive, laptop):
+        laptop.ingest(staging.put(OTHER))
+    first, other, only = archive, laptop, OTHER
+    if chosen == "the copy":
+        first, other, only = laptop, archive, NEW
+    for copy in (first, other):
+        copy.status()
+    with contextlib.suppress(InputError):
+        other.detach()
+    other.export(only, to=tmp_path / "bag")
+    with contextlib.suppress(ReadOnlyError):
+        first.promote()
+    first.repair(accept_loss=True)
+    assert first.ingest(tmp_path / "bag").ok and paths_in(first) == sorted([A, B, NEW, OTHER])
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs Unix permissions")

@@ -15,7 +15,7 @@ from preserve.log import entries
 from preserve.log.chain import Log
 from preserve.log.identity import ARCHIVE_FILE, encode_identity
 from preserve.log.location import Location, read_location, write_location
-from preserve.log.primary import BEHIND, why_read_only
+from preserve.log.primary import why_read_only
 from preserve.log.survey import survey
 from preserve.model import ids, keys, paths
 from preserve.model.changes import DictionaryVersion, Event, Header
@@ -43,8 +43,7 @@ def detach(storage: Storage, author: Author) -> str:
 
 
 def _refuse_unless_a_sound_copy(log: Log) -> None:
-    refusal = why_read_only(log)
-    if refusal is None or refusal.code == BEHIND:
+    if why_read_only(log) is None:
         raise InputError(
             f"The archive at {log.storage.location} is the primary, and only a copy can be "
             "detached. Copy its folder, and name the copy with --archive."

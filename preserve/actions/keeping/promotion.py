@@ -25,7 +25,7 @@ _PATIENCE_SECONDS = 30
 def promote(storage: Storage, author: Author) -> list[Finding]:
     """Make this copy the primary, and any other primary read-only. Return what to know of that."""
     log = Log.open(storage)
-    standing = Standing(log)
+    standing = Standing(log, thorough=True)
     salvage = Salvage(storage, [rival.log.storage for rival in standing.rivals])
     was, here = salvage.location, paths.from_os(storage.location)
     is_copy = standing.refusal is not None and standing.refusal.code == "copy"
@@ -52,9 +52,8 @@ def promote(storage: Storage, author: Author) -> list[Finding]:
 def accept_loss(storage: Storage, author: Author) -> list[Finding]:
     """Let a primary that is behind go on from where its log ends."""
     with open_catalogue(Log.open(storage)) as catalogue:
-        refusal = Standing(catalogue.log).refusal
+        refusal = Standing(catalogue.log, thorough=True).refusal
         if refusal is None or refusal.code != BEHIND:
-            require_primary(catalogue.log)
             return []
         _refuse_damaged_log(catalogue)
         return _go_on(catalogue, author, ACCEPT_LOSS, "Went on without later changes.")
@@ -93,7 +92,7 @@ def _demote(other: Sighting, new: Location) -> Finding:
 def _go_on(catalogue: Catalogue, author: Author, kind: str, detail: str) -> list[Finding]:
     """Commit an entry that gives up all other primaries, and the replicas of another history."""
     log = catalogue.log
-    standing, this = Standing(log), sound_location(log.storage)
+    standing, this = Standing(log, thorough=True), sound_location(log.storage)
     assert this
     further = {other.location.id for other in standing.further} - {this.id}
     given_up = [

@@ -192,9 +192,10 @@ class _Repair:
         if self._options.dry_run:
             self.result.findings.append(Finding("purge-elsewhere", "", told))
         elif not (confirm and confirm(f"{told} Destroy the same in this copy?")):
+            command = "preserve repair" + " --catch-up" * self._options.catch_up
             raise CancelledError(
                 f"{told} Nothing was mended, since catching up would destroy the same in this "
-                "copy. If that is right, run 'preserve repair --yes'. To keep the files, and go "
+                f"copy. If that is right, run '{command} --yes'. To keep the files, and go "
                 "on without the other copy's changes, run 'preserve repair --accept-loss'."
             )
 

@@ -35,7 +35,7 @@ def replicate(
     catalogue: Catalogue, names: Sequence[str], jobs: int, author: Author, progress: OnProgress
 ) -> ReplicateResult:
     """To the named replicas, or to all. One that fails does not stop the others."""
-    require_primary(catalogue.log)
+    require_primary(catalogue.log, thorough=True)
     known = [one for one in catalogue.copies() if one.role == "replica"]
     chosen = [named(known, name) for name in dict.fromkeys(names)] or known
     if not chosen:
