@@ -184,7 +184,7 @@ class TestAnEditedSheet:
         staging.put("C/metadata.csv", self.sheet(count))
         archive.ingest(staging, root=staging)
 
-    @pytest.mark.parametrize(("before", "after"), [(1, 0), (3, 1), (30, 20)])
+    @pytest.mark.parametrize(("before", "after"), [(1, 0), (3, 1), (9, 7)])
     def test_that_would_take_many_values_is_held(self, archive, staging, before, after):
         self.ingested(archive, staging, before)
         last = f"C/{before - 1}.txt"
@@ -197,12 +197,23 @@ class TestAnEditedSheet:
         assert title(archive, last)
         assert archive.ingest(staging, accept_changes=True).ok and not title(archive, last)
 
-    def test_that_takes_a_few_names_them(self, archive, staging):
+    def test_that_has_lost_one_row_names_its_values(self, archive, staging):
         self.ingested(archive, staging, 5)
         save_by_renaming(staging, "C/metadata.csv", self.sheet(4))
         result = archive.ingest(staging)
         assert result.ok and only(result, "values-lost").path == "C/4.txt"
         assert not title(archive, "C/4.txt")
+
+    def test_that_swaps_a_row_for_a_new_files_is_held(self, archive, staging):
+        self.ingested(archive, staging, 5)
+        staging.put("C/new.txt"), staging.put("C/metadata.csv", self.sheet(4) + "new.txt,New\n")
+        assert counts(archive.ingest(staging)) == {"held": 2, "unchanged": 5}
+
+    def test_whose_cells_are_emptied_in_bulk_is_held(self, archive, staging):
+        self.ingested(archive, staging, 30)
+        rows = (f"{n}.txt,{f'Title {n}' * (n >= 10)},Ann\n" for n in range(30))
+        staging.put("C/metadata.csv", "file,title,creator\n" + "".join(rows))
+        assert counts(archive.ingest(staging)) == {"held": 1, "unchanged": 30}
 
     def test_loses_nothing_by_a_corrected_heading(self, archive, staging):
         self.ingested(archive, staging, 3)
