@@ -55,17 +55,13 @@ def record_place(log: Log, location: Location) -> None:
 
 
 def note_head(log: Log, head: Head) -> None:
-    """Remember how far a log was seen to go, if it is that of the primary as we know it."""
+    """Remember how far a log was seen to go, and where it lies, if it is the primary's."""
     known, location = recall(log.identity.id), read_location(log.storage)
     if location is None or location.role != "primary":
         return
-    here = _place(log)
-    if known:
-        is_primary = known.place == here or _is_same_file(log, known)
-    else:
-        is_primary = here in location.known_places or not why_read_only(log)
-    if is_primary:
-        _remember_here(log, location, known, head)
+    is_known = known and (known.place == _place(log) or _is_same_file(log, known))
+    if is_known or not why_read_only(log):
+        _remember_here(log, location, recall(log.identity.id), head)
 
 
 def start_afresh(log: Log) -> None:

@@ -261,7 +261,10 @@ class TestAMove:
             shutil.rmtree(archive.location)
         if how == "to a new machine":
             forget_everything()
-        assert public_status(moved) == 200 and edit(moved).ok and moved.replicate().ok
+        assert public_status(moved) == 200
+        with pytest.raises(ReadOnlyError):
+            edit(copy_of(moved, tmp_path / "practice"))
+        assert edit(moved).ok and moved.replicate().ok
         with pytest.raises(ReadOnlyError):
             edit(copy_of(moved, archive.location))
 

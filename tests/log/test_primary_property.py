@@ -39,7 +39,12 @@ class Keeper:
             self.backups.append(self.others[-1])
 
     def move(self):
-        place = Path(self.primary.location).rename(self.folder / self.name())
+        place = self.folder / self.name()
+        if self.random.random() < 0.5:
+            Path(self.primary.location).rename(place)
+        else:  # as to another disk
+            shutil.copytree(self.primary.location, place)
+            shutil.rmtree(self.primary.location)
         self.primary = type(self.primary)(place)
         self.primary.status()
 
