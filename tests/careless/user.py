@@ -104,7 +104,8 @@ class CarelessUser:
             else:
                 self.model.follow(now, self.named)
                 expect("loss", now.keys() == self.model.items.keys(), "an item came from nowhere")
-                self.head, self.history[log[-1]] = log[-1], copy.deepcopy(self.model)
+                self.head, new = log[-1], [entry for entry in log if entry not in self.history]
+                self.history |= dict.fromkeys([*new, self.head], copy.deepcopy(self.model))
             self.named = {}
             self.verdict = self.archive.status().verdict.state
             self.reached[self.verdict] += 1
