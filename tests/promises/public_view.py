@@ -69,15 +69,15 @@ def _texts_in(thing):
             yield f"{value:.3f}"[:-1] if isinstance(value, float) else value
 
 
-def public_view(archive):
-    """Each fact starts with the id that it is about, or with `anywhere`."""
+def public_view(archive, only=None):
+    """Each fact starts with the id that it is about, or with `anywhere`. `only` saves time."""
     stored = Stored(archive.location)
     with Website(archive) as web:
         visitor = web.client()
         identify = visitor.get("/oai", params={"verb": "Identify"}).text
         namespace = re.search("repositoryIdentifier>([^<]*)", identify)[1]
         facts = {*_of_lists(visitor, stored), *_statements(visitor)}
-        for id_ in stored.subjects:
+        for id_ in only or stored.subjects:
             facts.update(f"{id_} {fact}" for fact in _of_subject(visitor, stored, id_, namespace))
         for id_ in stored.files | stored.subjects:
             if (answer := visitor.get(f"/file/{id_}")).status_code == 200:

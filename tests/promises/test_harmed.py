@@ -13,6 +13,7 @@ from tests import judges
 from tests.conftest import QuickArchive
 from tests.promises.frozen import unpack
 from tests.trees import assert_judged_well, bags_in, codes, files_of, forget_cache, paths_in
+from tests.web.sites import Website
 
 HARMS = ("moves", "versions", "restrictions", "values", "dates")
 WALLS, ROADS, STREAMS = "Hartley/gis/walls.prj", "Okafor/maps/roads.prj", "Zhou/streams.prj"
@@ -95,6 +96,23 @@ def test_after_its_commands_doctor_has_no_more_to_say_and_the_archive_is_sound(a
     for bag in set(bags_in(archive)) - old:
         if "packages" in bag.parts:
             judges.assert_valid_mets(bag / "data/METS.xml")
+
+
+def test_the_dashboard_tells_of_the_harm_until_it_is_put_right(archive):
+    with Website(archive) as web:
+        curator = web.client("curator")
+        assert "R/diary.txt, Closed for now" in curator.get("/dashboard").text
+        follow_the_doctor(archive)
+        assert "preserve doctor" not in curator.get("/dashboard").text
+
+
+def test_no_correction_makes_anything_public(archive):
+    def public():
+        return {(item.id, item.published.version) for item in archive.ls() if item.public}
+
+    before = public()
+    follow_the_doctor(archive)
+    assert public() < before
 
 
 def test_three_collections_that_shared_one_item_each_end_up_whole(archive, tmp_path):

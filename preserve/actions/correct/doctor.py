@@ -39,6 +39,12 @@ def check_history(catalogue: Catalogue) -> list[Check]:
     return checks or [Check("history", "passed", detail)]
 
 
+def harm_in_words(catalogue: Catalogue) -> list[str]:
+    """What each harmful ingest did, without the remedy."""
+    checks = _check_ingests([harm for harm in find_harms(catalogue) if harm.suspect])
+    return [check.detail.partition("\n")[0] for check in checks]
+
+
 def _check_dates(catalogue: Catalogue) -> Iterator[Check]:
     if entries := unsettled_dates(catalogue):
         number, time = entries[0]

@@ -9,6 +9,7 @@ import msgspec
 from msgspec import Struct
 
 from preserve.actions.background import Background
+from preserve.actions.correct.doctor import harm_in_words
 from preserve.actions.holdings import formats
 from preserve.actions.status import count_collections
 from preserve.index import fixity
@@ -40,7 +41,10 @@ class Failure(Struct, frozen=True):
 
 
 class Tally(Struct, frozen=True):
-    """As of the entry `number`. `failed` counts all failures by step; `failures` are a few."""
+    """As of the entry `number`. `failed` counts all failures by step; `failures` are a few.
+
+    `harms` says what earlier ingests did unasked, and nobody has put right.
+    """
 
     number: int
     items: int
@@ -50,6 +54,7 @@ class Tally(Struct, frozen=True):
     formats: list[FormatHolding]
     failed: dict[str, int]
     failures: list[Failure]
+    harms: list[str]
 
 
 class _Kept(Struct, frozen=True):
@@ -90,6 +95,7 @@ def _count(catalogue: Catalogue) -> Tally:
         formats=formats(catalogue),
         failed=dict(Counter(one.step for one in failures)),
         failures=failures[:_FAILURES_LISTED],
+        harms=harm_in_words(catalogue),
     )
     _write(catalogue, _Kept(head, unreplayed(catalogue, head.number), counted))
     return counted
