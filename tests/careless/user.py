@@ -127,7 +127,13 @@ class CarelessUser:
 
     def run(self, verb, *arguments, at=None, **options):
         """The result of one command, or None if it was refused."""
-        words = [verb, *(os.path.relpath(a, self.office.folder) if os.path.isabs(str(a)) else str(a) for a in arguments)]
+        words = [
+            verb,
+            *(
+                os.path.relpath(a, self.office.folder) if os.path.isabs(str(a)) else str(a)
+                for a in arguments
+            ),
+        ]
         words += (f"{name}={value}" for name, value in options.items() if name != "root")
         self.diary.append(f"    {at.name + ': ' if at else ''}{' '.join(words)}")
         try:
@@ -273,7 +279,9 @@ class CarelessUser:
         """Gives the paths that were held back."""
         root = self.staging.root
         result = self.change(verb, root, root=root, **options)
-        if result is None or (self.is_behind and self.office.log_of(self.place)[-1] in self.history):
+        if result is None or (
+            self.is_behind and self.office.log_of(self.place)[-1] in self.history
+        ):
             return set()
         batches = result if verb == "watch" else [result]
         errors = [f for batch in batches for f in batch.findings if f.level == "error"]
@@ -333,7 +341,12 @@ class CarelessUser:
     def move(self):
         old = self.some_path()
         new = self.pick(FOLDERS) + (f"/{self.pick(NAMES)}" if "." in old else "")
-        if ".csv" not in old and "/" in old and "metadata" not in old and self.change("move", old, new):
+        if (
+            ".csv" not in old
+            and "/" in old
+            and "metadata" not in old
+            and self.change("move", old, new)
+        ):
             for id_, item in self.model.within(old).items():
                 rest = item.held.path.removeprefix(old)
                 self.named[id_] = Named(paths={new + rest, f"{new}/{basename(old)}{rest}"})
@@ -426,6 +439,8 @@ class CarelessUser:
     def set_the_clock(self):
         self.office.clock_error = timedelta(self.pick([-3650, -2, 2, 200, 3650]))
         self.note(f"{self.office.clock_error.days:+} days")
+        if self.office.clock_error.days > 0 and self.chance(0.5):
+            self.run("confirm_clock")  # as --yes does
 
     def clear_the_cache(self):
         shutil.rmtree(os.environ["PRESERVE_CACHE"], ignore_errors=True)
@@ -466,6 +481,7 @@ class CarelessUser:
             self.catch_up()
         elif self.verdict == "damaged":
             self.run("repair", jobs=0)
+        self.run("correct", "dates")
         known = {replica.name for replica in self.archive.replicas()}
         self.replicas = {disk: at for disk, at in self.replicas.items() if disk in known}
         others = [disk for disk in DISKS if disk != home and office.is_connected(disk)]
@@ -502,6 +518,7 @@ class CarelessUser:
         self.note(f"go on with {self.place.name}")
         self.run("repair", catch_up=True, jobs=0, confirm=bool)
         expect("safety", self.run("promote") is not None, "the replica cannot be promoted")
+        self.run("correct", "dates")
         self.head = self.office.log_of(self.place)[-1]
         self.reached["promoted"] += 1
 

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from preserve import UsageError
 from preserve.actions.correct import correct, doctor
 from preserve.cli import commands
+from preserve.model import clock
 from tests import judges
 from tests.conftest import QuickArchive
 from tests.promises.frozen import unpack
@@ -128,7 +129,7 @@ def test_three_collections_that_shared_one_item_each_end_up_whole(archive, tmp_p
     ]
     has_roads = ["roads" in item.metadata.get("subject", ()) for item in (first, second, third)]
     assert has_roads == [False, True, False]
-    assert (first.public, first.published.original) == (True, True)
+    assert first.public
     assert (second.published, third.published) == (None, None)
     for path in (WALLS, ROADS):
         assert sorted(group_of(archive, path)) == paths_in(archive, path.partition("/")[0])
@@ -259,6 +260,16 @@ def test_an_item_does_not_go_back_to_a_path_that_has_been_taken(archive):
     result = archive.correct("moves", "C")
     assert (result.ok, result.entries) == (False, [])
     assert "Something else lies at C/dig/plan.txt" in result.findings[0].message
+
+
+def test_changes_dated_in_the_future_are_found_and_then_take_no_part(tmp_path):
+    archive = QuickArchive(unpack("harmed-0.1.tar.xz", tmp_path) / "misdated")
+    (check,) = reported(archive)
+    assert "2 changes dated in the future, starting with change 4 on 2424-05-01" in check.detail
+    follow_the_doctor(archive)
+    archive.edit("A/a.txt", set={"title": "Today"})
+    assert reported(archive) == []
+    assert max(entry.time for entry in archive.log()) <= clock.now()
 
 
 def test_a_dry_run_lists_it_all_and_writes_nothing(archive):

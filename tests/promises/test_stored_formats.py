@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+import tomllib
 from pathlib import Path
 from typing import get_args
 
@@ -30,11 +31,24 @@ def as_far_as(then, now):
     return now
 
 
+def steps_of(history, like=None):
+    """Each entry with each of its changes. A later release may tell of more, such as repairs."""
+    return [
+        {key: entry[key] for key in like or entry} | {"changes": change}
+        for entry in history
+        for change in entry["changes"] or [None]
+    ]
+
+
 def test_it_says_and_restores_what_it_did_and_then_takes_an_audit_and_an_edit(folder):
     archive, then = Archive(folder / "archive"), json.loads((folder / "testimony.json").read_text())
     now = account_of(archive, folder / "restored")
     assert all(then.values())
     assert now["restored"] == then["restored"]
+    for told, tells in zip(then.pop("histories"), now["histories"], strict=True):
+        assert [step for step in steps_of(told) if step not in steps_of(tells, told[0])] == []
+    for version in (*then["dictionaries"], *now["dictionaries"]):
+        version["text"] = tomllib.loads(version["text"])  # the built-in one's comments may change
     assert as_far_as(then, now) == then
     audit = archive.audit()
     assert (audit.ok, audit.recorded) == (True, True)

@@ -66,21 +66,20 @@ class Harm(Struct, frozen=True, gc=False):
         return self.kind in ("moves", "versions")
 
 
-def reviews(catalogue: Catalogue) -> Iterator[tuple[int, Review, set[str]]]:
-    """Each review that stands, with its entry's number and the ids of what it settled."""
+def _reviews(catalogue: Catalogue) -> Iterator[tuple[Review, set[str]]]:
+    """Each review that stands, with the ids of what it settled."""
     undone = undone_runs(catalogue)
     for package in catalogue.packages("kind = ? AND imported = '' AND damage = ''", KIND):
         change = catalogue.log.change(package)
         events = (record for record in change.records if isinstance(record, Event))
         if (review := change.header.reviews) and change.header.run not in undone:
-            subjects = {id_ for e in events if e.type == REVIEW_EVENT for id_ in e.used}
-            yield overwritten.entries_of_run(catalogue, change.header.run).start, review, subjects
+            yield review, {id_ for e in events if e.type == REVIEW_EVENT for id_ in e.used}
 
 
 def find_harms(catalogue: Catalogue) -> list[Harm]:
     """All that is unsettled, the latest first."""
     settled: dict[Review, set[str]] = defaultdict(set)
-    for _, review, subjects in reviews(catalogue):
+    for review, subjects in _reviews(catalogue):
         settled[review] |= subjects
     with catalogue.as_of(0) as past:
         found = _History(catalogue, past).harms()

@@ -196,7 +196,11 @@ class Split:
         """What was public both then and now stays so. Only a curator shows more."""
         both = Publication(now.item, 0)
         if before.version == now.version:
-            both = replace(now, original=now.original and before.original)
+            original, positions = (
+                now.original and before.original,
+                now.positions and before.positions,
+            )
+            both = replace(now, original=original, positions=positions)
         if both != now:
             self._records.append(both)
             self._curation.used(_PUBLISHING, now.item)
