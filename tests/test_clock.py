@@ -13,6 +13,7 @@ from tests.keeping import A, B
 from tests.outside import program
 from tests.providing import Client
 from tests.trees import codes, paths_in
+from tests.web.browser import judge, open_chromium, open_page
 from tests.web.sites import Website
 
 TEN_YEARS, TWO_YEARS = 3653, 731
@@ -170,6 +171,20 @@ def test_watch_goes_on_after_two_years_and_says_so(archive, staging, set_clock):
     results = list(archive.watch(staging, once=True, settle=0, jobs=0))
     assert "AB/study/x/new.txt" in paths_in(archive)
     assert "clock-leapt" in [code for result in results for code in codes(result)]
+
+
+def test_the_question_is_answered_with_one_press_in_a_browser(archive, set_clock):
+    with (
+        Website(archive) as web,
+        open_chromium() as chromium,
+        open_page(chromium, web, "curator") as page,
+    ):
+        set_clock(TWO_YEARS)
+        page.goto("search")
+        judge(page, "clock")
+        page.get_by_role("button", name="The date is right").click()
+        page.get_by_text("The date is confirmed").wait_for()
+        assert page.url.endswith("/search") and archive.edit(A, set={"title": "Back"}).ok
 
 
 def test_a_curator_who_returns_after_two_years_confirms_the_date(archive, set_clock):

@@ -140,7 +140,8 @@ class Writer:
                     f"The log of the archive at {self.log.storage.location} was replaced while "
                     "this command ran. Nothing more was committed. Run 'preserve doctor'."
                 )
-            require_primary(self.log)  # which it may have ceased to be during a long run
+            # It may have ceased to be the primary since the run began.
+            record_place(self.log, require_primary(self.log))
             time = max(clock.now(), head.time if head.number > base.number else base.time)
             entry = Entry(
                 *(head.number + 1, commit, self.run, time, head.digest, (package,)),
@@ -211,7 +212,6 @@ class Writer:
     def _start(self) -> None:
         if self._lock is not None:
             return
-        record_place(self.log, require_primary(self.log))
         lock = run_lock(self.lock_folder, self.run)
         try:
             lock.acquire()
