@@ -16,6 +16,7 @@ from preserve.log.location import Location, read_location
 from preserve.model import ids, paths
 from preserve.model.errors import PreserveError
 from preserve.storage import open_storage
+from preserve.storage.irods.address import is_address, parse_address
 from preserve.storage.protocol import Storage
 
 
@@ -103,7 +104,9 @@ def _sighting(log: Log, place: str) -> Sighting | None:
 def _is_same_folder(ours: Storage, theirs: Storage) -> bool:
     """Tell one folder under two names, as a share that is mounted twice is, from two folders."""
     if not (ours.local_folder and theirs.local_folder):
-        return ours.location == theirs.location
+        # A server may have several names, and its port may be left out.
+        places = [ours.location, theirs.location]
+        return all(map(is_address, places)) and len({parse_address(p).path for p in places}) == 1
     our_stat, their_stat = os.stat(ours.local_folder), os.stat(theirs.local_folder)
     if our_stat.st_dev == their_stat.st_dev and our_stat.st_ino == their_stat.st_ino != 0:
         return True
