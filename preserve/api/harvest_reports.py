@@ -7,6 +7,7 @@ from preserve.api.archive import Archive
 from preserve.exchange.harvest.reports import report, reports
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import Harvests
+from preserve.index.public import require_available
 from preserve.model.harvest_results import HarvestResult
 
 
@@ -28,6 +29,7 @@ def one_report(archive: Archive, id_: str) -> HarvestResult | None:
 
 def public_reports(archive: Archive, source: str, most: int) -> PublicReports:
     def answer(catalogue: Catalogue) -> PublicReports:
+        require_available(catalogue)
         runs = list(reports(catalogue, source or None, most, public=True))
         sources = map(Harvests(catalogue).source, {run.source for run in runs})
         titles = {one.name: one.title or one.name for one in sources if one}

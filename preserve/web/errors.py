@@ -25,7 +25,7 @@ from preserve.web.visit import Visit, visit_of
 _LOG = logging.getLogger("preserve.web")
 _STATUSES = {NotFoundError: 404, UsageError: 400, InputError: 400, ConflictError: 409}
 _FAILED = "The archive could not answer just now. The server's log says why."
-_UNAVAILABLE = "The archive is unavailable just now. Try again later."
+_UNAVAILABLE = "The archive is unavailable just now. Try again later. The server's log says why."
 
 
 def handle_errors(app: FastAPI) -> None:

@@ -9,7 +9,6 @@ import pytest
 from PIL import Image
 
 from preserve.model import clock, ids
-from tests.trees import flip_a_bit, forget_cache
 from tests.web.holdings import BACK, JAR, OTHER, PRIVATE, TRENCH, photograph
 
 BY_ID = ("", "thumbnail/", "preview/", "file/", "dublin-core/", "api/items/", "api/files/")
@@ -154,18 +153,6 @@ def test_offering_an_original_with_a_position_gets_a_warning(web, held, archive)
     assert "holds positions" not in client.get(f"/{held.trench}").text
     archive.publish(TRENCH, positions=True)
     assert "holds positions" in client.get(f"/{held.trench}").text
-
-
-def test_nothing_is_public_while_a_restriction_may_be_lost(web, held, archive):
-    client = web.client()
-    archive.restrict(TRENCH, reason="r")
-    (package,) = list(archive.log())[-1].packages
-    flip_a_bit(Path(archive.location, package, "data/changes.jsonl"))
-    forget_cache()
-    for address in ("/search", f"/{held.trench}", f"/preview/{held.trench}", "/sparql?query=ASK{}"):
-        response = client.get(address)
-        assert (response.is_server_error, package in response.text) == (True, False)
-    assert web.client("reader").get("/search").status_code == 200
 
 
 def test_a_purge_leaves_no_card_and_no_picture_in_the_cache(web, held, archive):

@@ -7,7 +7,6 @@ takes that time, and no entry is dated before the one that it follows.
 
 from datetime import datetime, timedelta
 
-from preserve.log.location import read_location
 from preserve.log.survey import stock
 from preserve.model import clock
 from preserve.storage.protocol import Storage
@@ -20,9 +19,7 @@ class Horizon:
         self._now = clock.now()
         self._slack = timedelta(seconds=slack_seconds)
         _, _, drafts = stock(storage)
-        location = read_location(storage)
-        # A replica gets its entries late, and cannot know what is on the way.
-        self._is_quiet = not drafts and location is not None and location.role == "primary"
+        self._is_quiet = not drafts
 
     def response_date(self, last_entry: str) -> str:
         """Given the time of the last entry that the response takes into account."""

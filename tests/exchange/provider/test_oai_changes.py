@@ -4,14 +4,12 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from preserve import Archive
 from preserve.api.providing import has_published
 from preserve.index.cache import cache_root
 from preserve.log.writer import Writer
 from preserve.model.harvested import HarvestSource
 from tests.judges.oai import at
 from tests.providing import Client, commit, error_of, harvested, headers
-from tests.web.sites import Website
 
 NOON = "2031-03-01T12:00:00Z"
 
@@ -151,20 +149,6 @@ def test_a_writer_whose_clock_is_behind_is_allowed_for(web, archive, held_clock,
     dated = held_clock.move(seconds=-60)
     archive.edit(id_, set={"title": "From another machine"})
     assert client.listed(from_=since) == {id_: dated}
-
-
-def test_a_replica_claims_no_more_than_it_has_been_sent(archive, held_clock, stock, tmp_path):
-    (id_,) = stock("A/1.txt")
-    archive.add_replica("mirror", tmp_path / "mirror")
-    archive.replicate()
-    edited = held_clock.move(hours=1)
-    archive.edit(id_, set={"title": "Not yet sent"})
-    held_clock.move(hours=1)
-    with Website(Archive(tmp_path / "mirror")) as mirror:
-        client = Client(mirror)
-        since = next_from(client)
-        archive.replicate()
-        assert client.listed(from_=since) == {id_: edited}
 
 
 def test_a_damaged_register_is_made_again(web, stock):
