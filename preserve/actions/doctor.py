@@ -85,11 +85,23 @@ def _check_catalogue(log: Log) -> list[Check]:
             *_check_packages(catalogue),
             *check_unread(catalogue),
             *check_history(catalogue),
+            *_check_publications(catalogue),
             *check_avus(catalogue),
             *_check_outside_graph(catalogue),
             cache,
             Check("contents", "not checked", contents),
         ]
+
+
+def _check_publications(catalogue: Catalogue) -> Iterator[Check]:
+    published = map(catalogue.publication, catalogue.published_within(""))
+    if unchecked := sum(not publication.checked for publication in published):
+        detail = (
+            f"Release 0.1 published {amounts.count(unchecked, 'item')}, with no search for "
+            "positions. Originals that often hold some are withheld, and folders' rights do not "
+            "show in place of embedded ones, until you run 'preserve publish . --renew'."
+        )
+        yield Check("publications", "warning", detail)
 
 
 def _check_outside_graph(catalogue: Catalogue) -> Iterator[Check]:

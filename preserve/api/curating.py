@@ -167,6 +167,7 @@ class Curating(Located):
         reason: str = "",
         until: str | None = None,
         lift: bool = False,
+        recursive: bool = False,
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
@@ -175,7 +176,8 @@ class Curating(Located):
     ) -> ChangeResult:
         """Bar an item, or a folder and all below it, from the public; or `lift` that.
 
-        With `until`, a lift takes effect after that day.
+        With `until`, a lift takes effect after that day. A `recursive` one also ends the
+        restrictions that lie on what a folder holds.
         """
         from preserve.actions.curate.restrict import lift_restrictions, restrict
 
@@ -190,7 +192,7 @@ class Curating(Located):
                 on_progress,
             )
         return self._change_once_confirmed(
-            lambda job: lift_restrictions(job, references, last_day),
+            lambda job: lift_restrictions(job, references, last_day, recursive),
             confirm,
             agent,
             message,

@@ -167,6 +167,7 @@ def unpublish(path: str, **options: Any) -> None:
 @click.option("--reason", default="", metavar="TEXT", help="Why. Default: the --message.")
 @click.option("--until", metavar="DATE", help="Its last day. Default: none.")
 @click.option("--lift", is_flag=True, help="End its restrictions: now, or after --until.")
+@click.option("--recursive", is_flag=True, help="With --lift: those on all in the folder too.")
 @changing
 def restrict(path: str, reason: str, **options: Any) -> None:
     """Keep an item or a folder private, whatever is published."""

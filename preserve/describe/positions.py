@@ -2,18 +2,23 @@
 
 import mmap
 import re
+import shutil
 import struct
+import tempfile
+import zipfile
+import zlib
 from collections.abc import Callable
 from typing import BinaryIO
 
-from preserve.describe.containers import zip_directory
 from preserve.describe.containers.box_headers import box_headers
 from preserve.describe.containers.span import Span, UnreadableError
 from preserve.describe.embedded import exif
 from preserve.describe.embedded.reading import Reading
-from preserve.model.positions import Container, has_geographic_name
+from preserve.model.positions import Container, container_named, has_geographic_name
 
 _HEAD = 1024 * 1024
+_LARGEST_MEMBER = 1024**3
+_DEEPEST_ZIP = 3
 # A place, or the track of a phone, an action camera or a drone
 _IN_MOVIE = re.compile(rb"loci|\xa9xyz|ISO6709|GPSLatitude|gpmd|camm|djmd|gps ")
 _IN_TEXT = re.compile(
@@ -28,17 +33,23 @@ _IN_TEXT = re.compile(
 _COLUMN = re.compile(
     rb"(?<![a-z])(?:lat|wkt|geom)(?![a-z])|latitud|northing|coordinat", re.IGNORECASE
 )
+_CELLS = re.compile(r"xl/sharedStrings\.xml|xl/worksheets/[^/]*\.xml|content\.xml")
+_HEADING = re.compile(rb">\s*(?:lat|latitud\w*|northing)\s*<", re.IGNORECASE)
 # GeoPDF, GeoJP2 and GMLJP2, and the XMP of any picture
 _IN_PICTURE = re.compile(rb"/LGIDict|/GPTS|\xb1\x4b\xf8\xbd\x08\x3d\x4b\x43|gml\.data|GPSLatitude")
 _EXIF = re.compile(rb"(?:\A|Exif\0*)(II\*\0|MM\0\*)")
 
 
-def holds_positions(file: BinaryIO, container: Container) -> bool:
+def holds_positions(file: BinaryIO, container: Container, depth: int = 0) -> bool:
     """Whether an open file holds positions. One that cannot be searched is taken to."""
     span = Span.over(file)
     try:
+        if container in ("zip", "office"):
+            return bool(span.size) and _in_zip(file, container == "office", depth)
         return bool(span.size) and _SEARCHES[container](span)
     except (UnreadableError, ValueError, struct.error):
+        return True
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):  # the last if it is encrypted
         return True
 
 
@@ -73,9 +84,26 @@ def _in_table(span: Span) -> bool:
     return _COLUMN.search(re.split(rb"[\r\n]", _head(span), maxsplit=1)[0]) is not None
 
 
-def _in_zip(span: Span) -> bool:
-    names = (member.name.decode("latin-1") for member in zip_directory.members(span))
-    return any(map(has_geographic_name, names))
+def _in_zip(file: BinaryIO, is_office: bool, depth: int) -> bool:
+    with zipfile.ZipFile(file) as packed:
+        for member in packed.infolist():
+            container = container_named(member.filename)
+            if is_office and container == "text":  # whose drawings have angles called "lat"
+                if _CELLS.fullmatch(member.filename):
+                    with packed.open(member) as cells:
+                        if _HEADING.search(cells.read(_HEAD)):
+                            return True
+            elif has_geographic_name(member.filename):
+                return True
+            elif container:
+                if depth == _DEEPEST_ZIP or member.file_size > _LARGEST_MEMBER:
+                    return True
+                with packed.open(member) as content, tempfile.TemporaryFile() as copy:
+                    shutil.copyfileobj(content, copy)
+                    copy.flush()
+                    if holds_positions(copy, container, depth + 1):
+                        return True
+    return False
 
 
 def _head(span: Span) -> bytes:
@@ -88,5 +116,4 @@ _SEARCHES: dict[Container, Callable[[Span], bool]] = {
     "document": _in_picture,
     "text": _in_text,
     "table": _in_table,
-    "zip": _in_zip,
 }

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import msgspec
 
+from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import HAS_AVAILABLE, Lookups, within
-from preserve.model.access import AVAILABLE, embargoes
+from preserve.model import clock
+from preserve.model.access import AVAILABLE, embargoes, in_effect
 from preserve.model.changes import Description, Rights
 
 _decode = msgspec.json.Decoder(Description | Rights).decode
@@ -30,8 +32,8 @@ def all_last_days(lookups: Lookups, with_past: bool = False) -> Iterator[tuple[s
             yield from ((subject, day) for day in last_days(record))
 
 
-def restricted_within(lookups: Lookups, folder: str) -> list[tuple[str, str]]:
-    """The id and path of each item or folder at or below a path that may have a restriction."""
+def restricted_within(lookups: Lookups, folder: str) -> dict[str, str]:
+    """The paths, by id, of what lies at or below a path and has a restriction of its own today."""
     condition, values = within("path", folder)
     embargoed = f"SELECT subject FROM descriptions WHERE {HAS_AVAILABLE}"
     selects = (
@@ -40,4 +42,6 @@ def restricted_within(lookups: Lookups, folder: str) -> list[tuple[str, str]]:
         for table in ("folders", "items")
     )
     query = f"{' UNION ALL '.join(selects)} ORDER BY path"
-    return lookups.database.execute(query, values * 2).fetchall()
+    rows = lookups.database.execute(query, values * 2).fetchall()
+    own, today = Inheritance(lookups).own_restrictions, clock.now()[:10]
+    return {id_: path for id_, path in rows if in_effect(own(id_), today)}

@@ -10,7 +10,7 @@ class Disclosure(Struct, kw_only=True):
     """What an export holds that the public cannot see.
 
     `unpublished` and `restricted` count items. `not_offered` counts the files of public items
-    that the public cannot have, `positions` the files with a GPS position, and `sheets` the
+    that the public cannot have, `positions` the files that hold positions, and `sheets` the
     spreadsheets and sidecars. `changes` counts the history, which names the `people`.
     """
 
@@ -59,7 +59,7 @@ def disclosure_words(private: Disclosure) -> list[str]:
         (private.unpublished, "unpublished item", ""),
         (private.restricted, "restricted item", ""),
         (private.not_offered, "original", " that the public is not offered"),
-        (private.positions, "file", " with a GPS position"),
+        (private.positions, "file", " with positions"),
         (private.sheets, "file", " of metadata, which may speak of items that stay behind"),
     )
     lines = [count(number, noun) + rest for number, noun, rest in counted if number]

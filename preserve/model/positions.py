@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from preserve.model import paths
 from preserve.model.changes import FileVersion, Publication
 
-Container: TypeAlias = Literal["movie", "picture", "text", "zip", "table", "document"]
+Container: TypeAlias = Literal["movie", "picture", "text", "zip", "table", "document", "office"]
 
 # Formats that exist to hold positions. A shapefile's table and projection go with its shapes.
 _GEOGRAPHIC = frozenset((
@@ -27,9 +27,10 @@ _CONTAINERS: dict[Container, str] = {
     "zip": "zip application/zip",
     "table": "csv tsv text/csv",
     "document": "pdf jp2 application/pdf image/jp2",
+    "office": "docx xlsx pptx odt ods odp",
 }
 _CONTAINER_OF = {name: kind for kind, names in _CONTAINERS.items() for name in names.split()}
-_PHOTOGRAPHS = ("jpg", "jpeg", "tif", "tiff", "dng", "nef", "cr2", "arw", "raf", "webp")
+_PHOTOGRAPHS = ("jpg", "jpeg", "tif", "tiff", "dng", "nef", "cr2", "arw", "raf", "webp", "png")
 _OFTEN_LOCATED = ("movie", "picture", "text", "zip")
 
 _POSITION = re.compile(
@@ -71,10 +72,15 @@ def is_located(file: FileVersion) -> bool:
 
 def container_of(file: FileVersion) -> Container | None:
     """The kind of a file whose bytes must be searched to know whether it holds positions."""
-    extension = _extension(file.path)
-    if extension in _PHOTOGRAPHS and file.technical.width is None:  # it was never read
-        return "picture"
-    return _CONTAINER_OF.get(extension) or _CONTAINER_OF.get(file.format.mime)
+    if _extension(file.path) in _PHOTOGRAPHS and file.technical.width is not None:
+        return None  # ingest has read it
+    return container_named(file.path) or _CONTAINER_OF.get(file.format.mime)
+
+
+def container_named(path: str) -> Container | None:
+    """The same, where only its name is known."""
+    extension = _extension(path)
+    return "picture" if extension in _PHOTOGRAPHS else _CONTAINER_OF.get(extension)
 
 
 def is_offered(publication: Publication, file: FileVersion) -> bool:

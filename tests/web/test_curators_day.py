@@ -2,7 +2,6 @@
 
 import csv
 import os
-import re
 import shutil
 
 from PIL import Image
@@ -187,12 +186,10 @@ def edit_in_a_spreadsheet(page, archive, file):
 def publish_on_a_phone(page, archive):
     page.goto(f"./{archive.show(LOCATED).id}"), link(page, "Publish…").click()
     button(page, "With the original").click()
-    says(page, "1 original holds a GPS position")
+    says(page, "1 original holds positions, and will be withheld")
     judge(page, "publish")
     page.set_viewport_size(PHONE)
     button(page, "Publish 1 item").click()
-    says(page, "Nothing was published")
-    button(page, re.compile("^Public")).click(), button(page, "Publish 1 item").click()
     says(page, "Published 1 record")
     assert archive.show(LOCATED).public and not archive.show(LOCATED).published.original
 

@@ -117,11 +117,19 @@ def test_what_is_hidden_goes_at_once_even_from_a_browser_that_has_it(web, held, 
     assert client.post("/api/zip", json={"items": [held.other, held.trench]}).is_client_error
 
 
+@pytest.mark.parametrize(
+    "embargo",
+    [
+        lambda archive: archive.restrict("PZ/field/site", reason="r", until="2990-05-01"),
+        lambda archive: archive.edit("PZ/field/site", set={"available": "2990-05-02"}),
+    ],
+)
 def test_an_embargo_ends_by_the_calendar_with_no_change_to_the_archive(
-    web, held, archive, monkeypatch
+    web, held, archive, monkeypatch, embargo
 ):
-    archive.restrict("PZ/field/site", reason="r", until="2990-05-01")
     client = web.client()
+    assert found(client, q="trench") == [TRENCH]
+    embargo(archive)
     for day, shown in (("2990-05-01", []), ("2990-05-02", [TRENCH]), ("2990-04-30", [])):
         monkeypatch.setattr(clock, "now", lambda day=day: f"{day}T12:00:00.000000Z")
         assert found(client, q="trench") == shown

@@ -32,7 +32,7 @@ def test_a_curator_restricts_shortens_and_lifts_in_the_browser(web, held, archiv
         expect(page.get_by_text("no longer keeps 2 published items private")).to_be_visible()
         judge(page, "restrict")
         assert public(archive) == [JAR, BACK, TRENCH]
-        press("Restrict 1")
+        press("Restrict finds")
         assert (public(archive), ends(archive, JAR)) == ([TRENCH], ["2090-06-30"])
         assert last(archive).agent == "curator-PZ"
 
@@ -76,9 +76,9 @@ def test_a_day_that_has_passed_is_refused_and_the_form_keeps_the_reason(client, 
 def test_a_day_that_is_altered_after_the_preview_is_previewed_again(client, archive):
     page = Page.at(client, f"/publish/{archive.show(A).id}").press("Restrict")
     page = page.fill({"Reason": "Thesis", LAST_DAY: "2090-01-01"}).press("Preview")
-    page = page.fill({LAST_DAY: "2080-01-01"}).press("Restrict 1")
+    page = page.fill({LAST_DAY: "2080-01-01"}).press("Restrict a.txt")
     assert (page.status, ends(archive, A)) == (409, [])
-    page.press("Restrict 1")
+    page.press("Restrict a.txt")
     assert ends(archive, A) == ["2080-01-01"]
 
 
@@ -89,6 +89,16 @@ def test_a_lift_shows_nothing_that_was_published_after_its_preview(client, archi
     archive.publish(B)
     page = page.press("Lift restrictions from")
     assert "will see 2 items" in page.text and public(archive) == []
+
+
+def test_the_restrictions_inside_a_folder_are_lifted_only_if_asked(client, archive):
+    archive.restrict(A, reason="Donor's wish")
+    archive.edit(B, set={"available": "2085"})
+    archive.publish("PZ")
+    page = Page.at(client, f"/publish/{archive.show('PZ').id}").press("Lift restrictions")
+    assert "Restrictions stay on 2 records inside it" in page.text
+    page.tick("Also lift those").press("Preview").press("Lift restrictions from")
+    assert public(archive) == [A, B]
 
 
 def test_access_rights_must_be_agreed_to(client, archive):

@@ -15,7 +15,7 @@ from tests.web.test_routes import FOR_ANYONE, call, calls
 # These say nothing of what the archive holds.
 STILL_OPEN = {
     "/static/{name}", "/sign-in", "/sign-in/{secret}", "/sign-out", "/api/account",
-    "/api/openapi.json", "/api/docs", "/api/queries", "/robots.txt",
+    "/api/openapi.json", "/api/docs", "/api/queries", "/robots.txt", "/data",
 }  # fmt: skip
 RECORDS = "/oai?verb=ListIdentifiers&metadataPrefix=oai_dc"
 
@@ -59,16 +59,18 @@ def test_every_public_output_is_unavailable_and_staff_can_still_look(archive, he
     with Website(served) as web:
         client, answered = web.client(), []
         addresses = [RECORDS, "/oai?verb=Identify", "/sitemap-items-1.xml", "/api/peers?q=trench"]
-        addresses += (f"/{route}/{held.trench}" for route in ("resource", "data"))
+        addresses += ["/api/queries/files-by-format", "/data/sets.html"]
+        addresses += [f"/resource/item/{held.trench}", f"/data/item/{held.trench}.ttl"]
         responses = {address: client.get(address) for address in addresses}
         for path, method, _ in calls(web.app):
-            if path in FOR_ANYONE - STILL_OPEN and "{name}" not in path:
+            is_asked = "{name}" in path or path == "/api/peers"
+            if path in FOR_ANYONE - STILL_OPEN and method in ("GET", "POST") and not is_asked:
                 responses[method, path] = call(client, method, path, held.trench)
         for asked, response in responses.items():
             if (response.status_code, "retry-after" in response.headers) != (503, True):
                 answered.append((asked, response.status_code))
             assert str(tmp_path) not in response.text
-        assert not answered, str(answered)
+        assert answered == []
         assert web.client("reader").get(f"/{held.trench}").status_code == 200
     with pytest.raises(DamageError):
         served.export("PZ", to=tmp_path / "out", published_only=True, dry_run=True)

@@ -116,7 +116,7 @@ def _publish(
     _record(curation, _PUBLISHING, item.path, publication)
     bars = curation.inheritance.restrictions_on(item.id, item.path)
     if reasons := restriction_words(in_effect(bars, clock.now()[:10])):
-        message = f"It stays private while it is restricted, and then shows: {'; '.join(reasons)}"
+        message = f"It stays private while it is restricted: {'; '.join(reasons)}"
         _tell(curation, RESTRICTED, item, message)
 
 

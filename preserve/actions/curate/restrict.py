@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from preserve.actions.curate.curation import Curation, Job, curate
 from preserve.actions.curate.subjects import companions, goes_along, named
+from preserve.index.embargoes import restricted_within
 from preserve.index.lookups import Lookups
 from preserve.model import clock, keys, paths
 from preserve.model.access import AVAILABLE, embargoes, end_of, in_effect, restriction_words
@@ -45,11 +46,21 @@ def restrict(job: Job, references: Sequence[str], reason: str, until: str | None
     return result
 
 
-def lift_restrictions(job: Job, references: Sequence[str], until: str | None) -> ChangeResult:
-    """End all the restrictions that these have themselves: now, or after the day `until`."""
-    last = _last_day(until)
-    subjects, notes = _subjects(job.catalogue, references, spare_shared=False)
+def lift_restrictions(
+    job: Job, references: Sequence[str], until: str | None, recursive: bool = False
+) -> ChangeResult:
+    """End the restrictions on these, and if `recursive` on all in them: now, or after `until`."""
+    catalogue, last = job.catalogue, _last_day(until)
+    subjects, notes = _subjects(catalogue, references, spare_shared=False)
     lifting = set(subjects)
+    for folder in list(filter(None, map(catalogue.folder, subjects))):
+        inside = [id_ for id_ in restricted_within(catalogue, folder.path) if id_ not in lifting]
+        if recursive:
+            subjects += inside
+            lifting.update(inside)
+        elif inside:
+            message = f"Restrictions stay on {count(len(inside), 'record')} inside it."
+            notes.append(Finding("restricted", folder.path, message))
 
     def lift_one(curation: Curation, id_: str) -> None:
         if (path := curation.path_of(id_)) is None:

@@ -124,7 +124,8 @@ class Check:
 
     def _restrict(self, place: Item | Folder, lost: list[Restriction]) -> None:
         rights = self._after.rights(place.id) or Rights(place.id)
-        kept = replace(rights, restrictions=(*rights.restrictions, *lost))
+        own = (replace(bar, file="") for bar in lost)  # no sheet speaks for the copy
+        kept = replace(rights, restrictions=(*rights.restrictions, *own))
         self._amend(kept)
         old, new = restriction_words(rights.restrictions), restriction_words(kept.restrictions)
         self._result.differences.append(Difference(place.id, place.path, "restrictions", old, new))

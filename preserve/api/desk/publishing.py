@@ -23,27 +23,30 @@ from preserve.model.text import clean
 
 Access = Literal["public", "without-original", "with-original", "private", "restrict", "lift"]
 
+_Where = Literal["above", "here", "within"]
+
 _ORIGINAL = {"public": None, "without-original": False, "with-original": True}
 
 
 class AccessChoice(Struct, frozen=True):
-    """Who is to see some things. `reason` and `until` belong to a restriction or its lifting."""
+    """Who is to see some things. The last three belong to a restriction or its lifting."""
 
     access: Access = "public"
     positions: bool = False
     despite_access_rights: bool = False
     reason: str = ""
     until: str = ""
+    recursive: bool = False
 
 
 class RestrictionInForce(Struct, frozen=True):
-    """A restriction, with what it lies on. It `is_own` if that is one of the things chosen."""
+    """A restriction, with what it is on, and where that `lies` from the things chosen."""
 
     id: str
     path: str
     reason: str
     until: str
-    is_own: bool
+    lies: _Where
 
 
 class PublishingDesk(Desk):
@@ -60,7 +63,7 @@ class PublishingDesk(Desk):
                     raise UsageError("Give the reason for the restriction.")
                 return restrict(job, self._ids(job, references), choice.reason, until)
             if access == "lift":
-                return lift_restrictions(job, self._ids(job, references), until)
+                return lift_restrictions(job, self._ids(job, references), until, choice.recursive)
             if access == "private":
                 return unpublish(*self._selected(job, references))
             positions = choice.positions and access == "with-original"
@@ -81,16 +84,14 @@ class PublishingDesk(Desk):
         def find(catalogue: Catalogue) -> list[RestrictionInForce]:
             chosen = {place.path for place in self._places(catalogue, references)}
             above = {folder for path in chosen for folder in paths.ancestors(path)}
-            holders = {id_: path for path in above for id_ in catalogue.ids_at(path)}
-            for path in chosen:
-                ids = catalogue.ids_at(path)
-                is_folder = catalogue.folder_at(path) is not None
-                holders |= (
-                    restricted_within(catalogue, path) if is_folder else dict.fromkeys(ids, path)
-                )
+            holders = {id_: path for path in above | chosen for id_ in catalogue.ids_at(path)}
+            for folder in filter(catalogue.folder_at, chosen):
+                holders |= restricted_within(catalogue, folder)
+            where: dict[str, _Where] = dict.fromkeys(above, "above")
+            where.update(dict.fromkeys(chosen, "here"))
             inheritance, today = Inheritance(catalogue), clock.now()[:10]
             return [
-                RestrictionInForce(id_, path, bar.reason, bar.until, path in chosen)
+                RestrictionInForce(id_, path, bar.reason, bar.until, where.get(path, "within"))
                 for id_, path in sorted(holders.items(), key=lambda holder: holder[1])
                 for bar in in_effect(inheritance.own_restrictions(id_), today)
             ]

@@ -66,6 +66,7 @@ class Publishing(Confirmation):
     despite_access_rights: bool = Field(False, description="Publish items with accessRights too.")
     reason: str = Field("", description="For `restrict`: why.")
     until: str = Field("", description="For `restrict` or `lift`: the last restricted day.")
+    recursive: bool = Field(False, description="For `lift`: those on all in a folder too.")
 
 
 class UploadedSheet(Struct, frozen=True):

@@ -35,8 +35,9 @@ async def _choice(
     despite_access_rights: Annotated[bool, Form()] = False,
     reason: Text = "",
     until: Text = "",
+    recursive: Annotated[bool, Form()] = False,
 ) -> AccessChoice:
-    return AccessChoice(access, positions, despite_access_rights, reason, until)
+    return AccessChoice(access, positions, despite_access_rights, reason, until, recursive)
 
 
 Chosen = Annotated[AccessChoice, Depends(_choice)]

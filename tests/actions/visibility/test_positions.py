@@ -9,7 +9,7 @@ from PIL import Image
 from tests.actions.visibility.seeing import offered, public, publish_unchecked, shown
 from tests.describe.embedded.samples import zipped
 from tests.trees import assert_judged_well, codes, files_of, picture, stored_file
-from tools.file_formats import Caption, Device, jpeg, pdf
+from tools.file_formats import Caption, Device, jpeg, pdf, xlsx
 
 HERE = Path(__file__).parent
 PICTURE, CAPTION = Image.new("RGB", (8, 8)), Caption("T", "D", "C", "R", datetime(2008, 6, 24))
@@ -25,6 +25,7 @@ LOCATED = {
     "sites.geojson": GEOJSON,
     "sites.json": GEOJSON + "\n",
     "gis.zip": zipped({"w.shp": "shapes"}),
+    "photographs.zip": zipped({"day 1.zip": zipped({"trench.jpg": PHOTOGRAPH})}),
     "walls.shp": None,
     "walls.shx": None,
     "walls.dbf": None,
@@ -33,6 +34,8 @@ LOCATED = {
 FOUND_ON_PUBLISHING = {
     "plan.png": picture("PNG", 1),
     "finds.csv": "find,Latitude,Longitude\n725T,40.38,16.78",
+    "finds.xlsx": xlsx([["find", "Latitude"], ["725T", 40.38]], CAPTION),
+    "diary.docx": zipped({"word/media/image1.jpeg": PHOTOGRAPH}),
     "report.pdf": pdf(["Report"], PICTURE, CAPTION) + b"%" + PHOTOGRAPH,
 }
 CLEAR = {
@@ -40,6 +43,9 @@ CLEAR = {
     "scan.tif": picture(),
     "counts.csv": "find,plates,relation\n725T,2,none",
     "counts.json": '{"sherds": 12}',
+    "counts.xlsx": xlsx([["find", "plates"], ["725T", 2]], CAPTION),
+    "letter.docx": zipped({"word/theme/theme1.xml": '<a:rot lat="0" lon="0"/>'}),
+    "scans.zip": zipped({"scan.tif": picture(), "scan.png": picture("PNG")}),
     "letter.pdf": pdf(["Letter"], PICTURE, CAPTION),
 }
 
@@ -90,7 +96,9 @@ def test_what_the_first_release_offered_is_withheld_and_renewing_sorts_it_out(ar
     stock(archive, staging, files | {"private.txt": None})
     publish_unchecked(archive, *within(files))
     assert not set(offered(archive)) & set(within(LOCATED))
+    assert "--renew" in str(archive.doctor())
     archive.publish(".", renew=True)
+    assert "--renew" not in str(archive.doctor())
     assert (list(public(archive)), offered(archive)) == (within(files), within(CLEAR))
 
 

@@ -7,6 +7,8 @@ from msgspec.structs import replace
 
 from preserve import CancelledError, InputError, UsageError
 from preserve.api.access import ask
+from preserve.api.providing import ask_register
+from preserve.index.register.register import Selection
 from preserve.model import clock, ids
 from preserve.model.changes import Folder, Publication, Rights
 from preserve.model.harvested import HarvestSource
@@ -285,3 +287,5 @@ def test_writing_off_a_change_does_not_show_what_it_hid(archive, hide, is_cache_
     assert not {A, B} & public(archive).keys()
     forget_cache()
     assert not {A, B} & public(archive).keys()
+    listed = ask_register(archive, lambda _, register: register.page(Selection("", deleted=True)))
+    assert len(listed) == 3, "harvesters hear of the deletions"

@@ -62,6 +62,7 @@ class Life:
             "unpublish": lambda: archive.unpublish(item),
             "restrict": lambda: archive.restrict(item, reason=word),
             "embargo": lambda: archive.restrict(either, reason=word, until=self.clock.move()[:10]),
+            "date": lambda: archive.edit(either, set={"available": f"2031-03-0{choice((4, 8))}"}),
             "lift": lambda: archive.restrict(either, lift=True),
             "move": lambda: archive.move(item, f"{folder}/{word}.txt"),
             "rename": lambda: archive.move(*self.chance.sample(("A/b", "A/c", "B/d"), 2)),
