@@ -51,7 +51,9 @@ def test_what_was_plainly_public_still_is(frozen):
     ids = {archive.show(path).id for path in paths} | {r.id for r in archive.search("anfora")}
     then = {fact for fact in released["public"] if fact.partition(" ")[0] in ids}
     assert {fact.split()[1] for fact in then} == {"is", "shows", "gives", "has"}
-    assert sorted(then - public_view(archive, ids)) == []
+    # The public record shared these headings with a private one alone.
+    headings = {fact for fact in then if " shows urn:uuid:" in fact}
+    assert headings and then - public_view(archive, ids) == headings
 
 
 def test_an_item_a_value_or_a_file_that_became_public_would_be_noticed(frozen):

@@ -56,7 +56,7 @@ def _pointer(name: str, address: str) -> str:
     return address and f'<{name} rdf:resource="{xml(address)}"/>'
 
 
-def _enriched(form: etree._Element, links: list[PublicLink]) -> etree._Element:
+def _enriched(form: etree._Element, links: tuple[PublicLink, ...]) -> etree._Element:
     """What the form already describes is not described again."""
     if links and (described := form.find(f"{{{EDM}}}ProvidedCHO")) is not None:
         known = {one.get(f"{{{RDF}}}about") for one in form}

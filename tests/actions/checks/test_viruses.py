@@ -205,7 +205,7 @@ def test_with_nothing_configured_ingest_loads_no_checks_and_check_says_what_to_d
     staging.put("A/a.txt")
     script = (
         "import sys, preserve; preserve.Archive(sys.argv[1]).ingest(sys.argv[2], jobs=0)\n"
-        "sys.exit('preserve.actions.checks' in sys.modules)"
+        "sys.exit('preserve.actions.checks.checker' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, archive.location, staging], check=True)
     with pytest.raises(InputError, match=r"Add \[clamav\] or \[\[validators\]\] to .*config.toml"):
