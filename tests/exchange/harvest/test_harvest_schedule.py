@@ -20,6 +20,16 @@ def test_a_node_with_no_staging_harvests_what_is_due(archive, museum):
     assert list(archive.watch(once=True)) == []
 
 
+def test_a_harvest_dated_in_the_future_does_not_put_off_the_next(archive, museum, monkeypatch):
+    museum.fill(1)
+    archive.harvest_add("daily", museum.url)
+    with monkeypatch.context() as patch:
+        patch.setattr("preserve.model.clock.now", lambda: "2999-01-01T00:00:00.000000Z")
+        assert [one.harvest.added for one in archive.watch(once=True)] == [1]
+    museum.delete("oai:museum:0")
+    assert [one.harvest.deleted for one in archive.watch(once=True)] == [1]
+
+
 def test_a_watch_harvests_again_when_the_period_is_over(archive, museum):
     museum.fill(1)
     archive.harvest_add("museum", museum.url, every="1s")
