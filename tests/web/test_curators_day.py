@@ -135,6 +135,8 @@ def edit_while_another_does(page, archive):
         page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("is now “A wall”")
     judge(page, "edit-stale")
+    tab_to(page, page.get_by_label("Keep theirs")), page.keyboard.press("ArrowDown")
+    expect(page.get_by_label("Put mine in its place")).to_be_checked()
     press(page, button(page, "Save"))
     says(page, "Saved 1 record")
     now = archive.show(SCAN).metadata
