@@ -184,8 +184,8 @@ class TestAnEditedSheet:
         staging.put("C/metadata.csv", self.sheet(count))
         archive.ingest(staging, root=staging)
 
-    @pytest.mark.parametrize(("before", "after"), [(1, 0), (3, 1), (9, 7)])
-    def test_that_would_take_many_values_is_held(self, archive, staging, before, after):
+    @pytest.mark.parametrize(("before", "after"), [(1, 0), (3, 1), (9, 8)])
+    def test_that_has_lost_rows_is_held(self, archive, staging, before, after):
         self.ingested(archive, staging, before)
         last = f"C/{before - 1}.txt"
         staging.put("C/metadata.csv", self.sheet(after))
@@ -197,9 +197,9 @@ class TestAnEditedSheet:
         assert title(archive, last)
         assert archive.ingest(staging, accept_changes=True).ok and not title(archive, last)
 
-    def test_that_has_lost_one_row_names_its_values(self, archive, staging):
+    def test_with_an_emptied_cell_takes_that_value_and_names_it(self, archive, staging):
         self.ingested(archive, staging, 5)
-        save_by_renaming(staging, "C/metadata.csv", self.sheet(4))
+        save_by_renaming(staging, "C/metadata.csv", self.sheet(4) + "4.txt,\n")
         result = archive.ingest(staging)
         assert result.ok and only(result, "values-lost").path == "C/4.txt"
         assert not title(archive, "C/4.txt")

@@ -95,7 +95,7 @@ class TestSpreadsheets:
         assert counts(archive.ingest(staging)) == {"changed": 1, "unchanged": 2, "described": 1}
         assert title(archive) == ["Two"]
         staging.put("PZ/study/x/metadata.csv", "file,title\nb.txt,Kept")
-        archive.ingest(staging)
+        archive.ingest(staging, accept_changes=True)
         assert (title(archive), title(archive, "PZ/study/x/b.txt")) == (None, ["Kept"])
         assert len(archive.show(A).versions) == 1
         assert archive.ingest(staging).entries == []

@@ -1,6 +1,5 @@
 """All that is known of one ingest before anything is written."""
 
-import functools
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
@@ -151,8 +150,10 @@ class Intake:
             findings[sheet] = [
                 loss_finding(path, loss, f"the change to {shown}") for path, loss in lost.items()
             ]
-            is_most = len(lost) >= max(2, described / 2) or self._seems_replaced(sheet, lost)
-            if lost and (is_most or in_all >= MANY_ITEMS) and not options.accept_changes:
+            # A deleted row cannot be told from a sheet that was cut short.
+            is_cut = not all(self.supplied.speaks_of(sheet, staged) for staged in lost)
+            is_bulk = len(lost) >= max(2, described / 2) or in_all >= MANY_ITEMS
+            if lost and (is_cut or is_bulk) and not options.accept_changes:
                 why = (
                     f"As it now is, this sheet would take values from {len(lost):,} of the "
                     f"{described:,} that it describes. Make sure that it has not been cut short, "
@@ -163,16 +164,6 @@ class Intake:
             self.findings += findings[sheet]
         planner.hold(reasons)
         return bool(reasons)
-
-    def _seems_replaced(self, sheet: str, losers: Iterable[str]) -> bool:
-        """Whether rows are missing, other than by the deleting of a single one among others."""
-        has_row = functools.partial(self.supplied.speaks_of, sheet)
-        missing = sum(not has_row(staged) for staged in losers)
-        if missing != 1:
-            return missing > 1
-        earlier = set(self.described_before[sheet].values())
-        now = set(filter(has_row, {*self.supplied.values, *self.supplied.rights}))
-        return not now or not now <= earlier
 
     def _losses(self, sheet: str) -> Iterator[tuple[str, Loss]]:
         lookups, supplied = self._lookups, self.supplied

@@ -71,6 +71,7 @@ class Supplied:
         self._mapping = rules.mapping
         self._today = clock.now()[:10]
         self._staged: set[str] = set()
+        self._named: dict[str, set[str]] = defaultdict(set)  # by sheet
         self._given: set[tuple[str, str]] = set()  # by archived sheets: their names and targets
 
     def gather(self) -> None:
@@ -132,8 +133,7 @@ class Supplied:
 
     def speaks_of(self, sheet: str, staged: str) -> bool:
         """Whether a sheet has a row for a staged path."""
-        files = [value.file for _, value in self.values.get(staged, ())]
-        return sheet in files or any(row[0].file == sheet for row in self.rights.get(staged, ()))
+        return staged in self._named[sheet]
 
     def _replaced(self, staged: str) -> Collection[str]:
         is_there = (
@@ -159,6 +159,7 @@ class Supplied:
             self.findings += findings
         for row in rows:
             if target := self._target(row.target, path, row.place, "row-unmatched"):
+                self._named[path].add(target)
                 self._take(target, row)
         return True
 

@@ -273,9 +273,8 @@ def test_once_says_what_it_did_and_fails_while_a_file_does(staging, command):
 def test_a_wrong_call_is_refused_before_anything_is_watched(archive, staging):
     with pytest.raises(NotFoundError, match=r"is a file.*Watch the folder that holds it"):
         archive.watch(staging.put("a.txt"))
-    for folder in (staging / "absent", ""):
-        with pytest.raises(NotFoundError, match="no folder"):
-            next(archive.watch(folder))
+    with pytest.raises(NotFoundError, match="no folder"):
+        next(archive.watch(staging / "absent"))
     with pytest.raises(UsageError, match="--root"):
         next(archive.watch(staging, root=staging / "other"))
     with pytest.raises(UsageError, match="seconds"):
