@@ -16,8 +16,8 @@ _GEOGRAPHIC = frozenset((
     "aprx", "tcx", "fit", "nmea", "igc", "wpt", "las", "laz", "e57", "asc", "dem", "hgt", "adf",
     "ecw", "sid", "vrt", "tfw", "tifw", "jgw", "jpgw", "pgw", "pngw", "j2w", "gfw", "bpw", "wld",
 ))  # fmt: skip
-_GEOGRAPHIC_FORMAT = re.compile(
-    r"Keyhole Markup|\bESRI\b|GPS Exchange|Geo(?:JSON|Package|TIFF)|Geograph|MapInfo", re.IGNORECASE
+_GEOGRAPHIC_FORMAT = (
+    r"(?i)Keyhole Markup|\bESRI\b|GPS Exchange|Geo(?:JSON|Package|TIFF)|Geograph|MapInfo"
 )
 # Where a position can lie unnoticed by ingest, by extension and by media type.
 _CONTAINERS: dict[Container, str] = {
@@ -33,8 +33,8 @@ _CONTAINER_OF = {name: kind for kind, names in _CONTAINERS.items() for name in n
 _PHOTOGRAPHS = ("jpg", "jpeg", "tif", "tiff", "dng", "nef", "cr2", "arw", "raf", "webp", "png")
 _OFTEN_LOCATED = ("movie", "picture", "text", "zip")
 
-_POSITION = re.compile(
-    r"""
+# Not compiled here, which every command would pay for.
+_POSITION = r"""(?ix)
     \d[.,]\d{3,} \D{1,16} \d{1,3}[.,]\d{3}                # 40.3895, 16.7867
     | \d \s* (?:[°º˚]|deg\b) \s* \d{1,2}(?:[.,]\d+)? \s* ['′’]   # 40° 23' 22" N
     | \d \s* [°º˚] \s* \d{1,2}[.,]\d                       # 40°23.472N
@@ -45,14 +45,12 @@ _POSITION = re.compile(
     | \bgeo:-?\d
     | \d{6}(?:[.,]\d+)? \D{1,12} \d{6}                    # a grid's easting and northing
     | \b(?-i:[A-Z]{2}) \s? \d{3,5} \s? \d{3,5} \b         # a lettered square: SU 1224 4219
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
+"""
 
 
 def is_position(text: str) -> bool:
     """Whether this holds coordinates in one of their usual forms."""
-    return _POSITION.search(text) is not None
+    return re.search(_POSITION, text) is not None
 
 
 def has_geographic_name(path: str) -> bool:
@@ -66,7 +64,7 @@ def is_located(file: FileVersion) -> bool:
         file.technical.latitude is not None
         or bool(file.technical.crs)
         or has_geographic_name(file.path)
-        or _GEOGRAPHIC_FORMAT.search(file.format.name) is not None
+        or re.search(_GEOGRAPHIC_FORMAT, file.format.name) is not None
     )
 
 
