@@ -25,7 +25,7 @@ NAPLES = Target(
 def commit(archive, *records, kind="harvest"):
     def work(job):
         with start_run(job.catalogue, job.author) as run:
-            run.commit(kind, lambda _: Proposal(list(records)))
+            run.commit(kind, lambda _: Proposal(list(records), opens={"source"}))
 
     archive.init()
     archive._change(work, "A harvester", "")
