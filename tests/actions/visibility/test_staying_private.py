@@ -154,7 +154,9 @@ def test_a_restriction_covers_a_file_and_a_folder_that_share_a_path(archive, sid
     assert list(public(archive)) == [C, f"{C}/a.txt"]
     archive.restrict({"file": file, "folder": folder}[side], reason="Private notes")
     assert public(archive) == {}
-    assert len(archive.restrict(C, lift=True).shown) == 2
+    assert len(archive.restrict(C, lift=True, dry_run=True).shown) == 2
+    archive.purge(file, reason="A slip", jobs=0)
+    assert public(archive) == {}
 
 
 def test_a_restriction_from_a_sheet_is_lifted_and_the_same_sheet_does_not_bring_it_back(
