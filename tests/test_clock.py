@@ -12,7 +12,7 @@ from preserve.model import clock
 from tests.keeping import A, B
 from tests.outside import program
 from tests.providing import Client
-from tests.trees import codes, paths_in
+from tests.trees import paths_in
 from tests.web.browser import judge, open_chromium, open_page
 from tests.web.sites import Website
 
@@ -165,12 +165,36 @@ def test_a_run_with_nothing_to_change_is_not_questioned(archive, staging, set_cl
     assert archive.ingest(staging).ok
 
 
-def test_watch_goes_on_after_two_years_and_says_so(archive, staging, set_clock):
+def test_watched_files_wait_until_a_leap_is_confirmed(archive, staging, set_clock, monkeypatch):
+    monkeypatch.setattr("preserve.actions.watch.setbacks.FIRST_PAUSE", 0)
     set_clock(TWO_YEARS)
     staging.put("AB/study/x/new.txt")
     results = list(archive.watch(staging, once=True, settle=0, jobs=0))
+    assert any("clock says" in found.message for result in results for found in result.findings)
+    assert "AB/study/x/new.txt" not in paths_in(archive)
+    archive.confirm_clock()
+    list(archive.watch(staging, once=True, settle=0, jobs=0))
     assert "AB/study/x/new.txt" in paths_in(archive)
-    assert "clock-leapt" in [code for result in results for code in codes(result)]
+
+
+def test_a_leap_ends_no_embargo_until_it_is_confirmed(archive, set_clock):
+    archive.publish(B)
+    archive.restrict(B, reason="Looters", until=str(datetime.now(UTC).year + 1))
+    item = archive.show(B).id
+    with Website(archive) as web:
+        public = web.client()
+        addresses = ("/api/search", "/sitemap.xml", "/oai?verb=ListRecords&metadataPrefix=oai_dc")
+
+        def shown():
+            pages = [public.get(address).text for address in addresses]
+            pages.append(public.get("/sparql", params={"query": "SELECT * {?s ?p ?o}"}).text)
+            return {public.get(f"/{item}").is_success, *(item in page for page in pages)}
+
+        set_clock(TEN_YEARS)
+        archive.audit()
+        assert shown() == {False} and not archive.show(B).public
+        archive.confirm_clock()
+        assert shown() == {True} and archive.show(B).public
 
 
 def test_the_question_is_answered_with_one_press_in_a_browser(archive, set_clock):

@@ -3,22 +3,17 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import TYPE_CHECKING, TypeVar, cast
+from collections.abc import Generator, Iterable, Iterator
+from typing import TYPE_CHECKING, cast
 
 from preserve.api.access import Located, Place, as_folder, as_jobs, as_references
-from preserve.api.keeping import obstacles
 from preserve.model.checks import Check
-from preserve.model.errors import CancelledError, ClockError, UsageError
-from preserve.model.findings import Finding
-from preserve.model.harvest_results import HarvestResult
+from preserve.model.errors import CancelledError, UsageError
 from preserve.model.results import IngestResult, Progress
 from preserve.model.watching import WatchResult
 
 if TYPE_CHECKING:
     from preserve.api.archive import Archive
-
-_Result = TypeVar("_Result", IngestResult, HarvestResult)
 
 
 class Watching(Located):
@@ -60,22 +55,15 @@ class Watching(Located):
         archive = cast("Archive", self)
 
         def ingest(selection: str, uploader: str | None, remark: str) -> IngestResult:
-            return _despite_a_leap(
-                archive,
-                lambda: archive.ingest(
-                    selection,
-                    jobs=workers,
-                    agent=uploader,
-                    message=f"{message} {remark}".strip(),
-                    on_progress=on_progress,
-                ),
+            return archive.ingest(
+                selection,
+                jobs=workers,
+                agent=uploader,
+                message=f"{message} {remark}".strip(),
+                on_progress=on_progress,
             )
 
-        schedule = Schedule(
-            self._storage,
-            Author.of(agent, message),
-            lambda *asked: _despite_a_leap(archive, lambda: archive._harvest(*asked)),
-        )
+        schedule = Schedule(self._storage, Author.of(agent, message), archive._harvest)
 
         def scheduled(results: Iterator[WatchResult]) -> Generator[WatchResult, None, None]:
             with schedule:
@@ -108,17 +96,3 @@ class Watching(Located):
         from preserve.actions.irods.rules_check import check_rules
 
         return check_rules(staging)
-
-
-def _despite_a_leap(archive: "Archive", work: Callable[[], _Result]) -> _Result:
-    """Nobody is there to ask, and a date that is too late is put right by the next true one."""
-    try:
-        return work()
-    except ClockError:
-        leap = obstacles(archive).leap
-        if not (leap and leap.is_forward):
-            raise
-    archive.confirm_clock(message="Taken on trust by 'preserve watch'.")
-    result = work()
-    result.findings.append(Finding("clock-leapt", "", f"{leap} If the clock is wrong, set it."))
-    return result

@@ -6,7 +6,6 @@ import msgspec
 
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import HAS_AVAILABLE, Lookups, within
-from preserve.model import clock
 from preserve.model.access import AVAILABLE, embargoes, in_effect
 from preserve.model.changes import Description, Rights
 
@@ -43,5 +42,6 @@ def restricted_within(lookups: Lookups, folder: str) -> dict[str, str]:
     )
     query = f"{' UNION ALL '.join(selects)} ORDER BY path"
     rows = lookups.database.execute(query, values * 2).fetchall()
-    own, today = Inheritance(lookups).own_restrictions, clock.now()[:10]
+    inheritance = Inheritance(lookups)
+    own, today = inheritance.own_restrictions, inheritance.today
     return {id_: path for id_, path in rows if in_effect(own(id_), today)}

@@ -1,12 +1,13 @@
 """What items take from the folders above them: values and restrictions."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 from msgspec.structs import replace
 
+from preserve.index.leaps import embargo_day
 from preserve.index.lookups import Lookups
-from preserve.model import clock, paths
+from preserve.model import paths
 from preserve.model.access import embargoes, in_effect
 from preserve.model.changes import Restriction
 from preserve.model.values import Terms, Value, in_force
@@ -30,9 +31,14 @@ class Inheritance:
             terms = dictionary.rules.terms.inherited if dictionary else ()
         self.terms = terms
         self._rights_terms = RIGHTS_TERMS.intersection(terms)
-        self._today = today or clock.now()[:10]
+        self._given_day = today
         self._values_in = lru_cache(maxsize=4096)(self._collect_values)
         self._restrictions_in = lru_cache(maxsize=4096)(self._collect_restrictions)
+
+    @cached_property
+    def today(self) -> str:
+        """The day on which restrictions are judged."""
+        return self._given_day or embargo_day(self._lookups)
 
     def own(self, path: str, own: Terms) -> Terms:
         """Its own values, with embedded rights overridden where a folder above states rights."""
@@ -83,7 +89,7 @@ class Inheritance:
         """Those recorded for a subject, and the embargo of an `available` date in the future."""
         rights = self._lookups.rights(subject)
         available = self._lookups.available(subject)
-        future = in_effect(embargoes(available), self._today) if available else ()
+        future = in_effect(embargoes(available), self.today) if available else ()
         return [*(rights.restrictions if rights else ()), *future]
 
     def _collect_values(self, path: str) -> _Inherited:

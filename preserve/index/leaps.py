@@ -5,6 +5,7 @@ all that a clock which was ahead has dated, and a clock that is behind must neve
 """
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from msgspec import Struct
 
@@ -45,10 +46,14 @@ def clock_leap(lookups: Lookups) -> Leap | None:
     now = clock.now()
     if _between(now, last := earliest_next_time(lookups) or now) > clock.SKEW:
         return Leap(now[:10], last[:10])
-    times = [time for time in lookups.column(_SINCE_LAST_CHANGE) if time <= now]
-    if times and max(map(_between, times, [*times[1:], now])) > _LEAP:
-        return Leap(now[:10], times[0][:10])
-    return None
+    before = _time_before_leap(lookups, now)
+    return Leap(now[:10], before[:10]) if before else None
+
+
+def embargo_day(lookups: Lookups) -> str:
+    """Return the day by which embargoes end: today, unless a leap to it is still unconfirmed."""
+    now = clock.now()
+    return (_time_before_leap(lookups, now) or now)[:10]
 
 
 def earliest_next_time(lookups: Lookups) -> str:
@@ -63,6 +68,12 @@ def earliest_next_time(lookups: Lookups) -> str:
         if before and _between(first, head.time) <= _between(before, now) + clock.SKEW:
             return str(before)
     return head.time if head else ""
+
+
+def _time_before_leap(lookups: Lookups, now: str) -> str | None:
+    times = [time for time in lookups.column(_SINCE_LAST_CHANGE) if time <= now]
+    steps = pairwise([*times, now])
+    return next((time for time, following in steps if _between(time, following) > _LEAP), None)
 
 
 def _between(earlier: str, later: str) -> timedelta:

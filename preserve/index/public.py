@@ -16,7 +16,6 @@ from preserve.index.inheritance import Inheritance
 from preserve.index.links import Linked
 from preserve.index.lookups import Lookups, Stored
 from preserve.log.primary import why_read_only
-from preserve.model import clock
 from preserve.model.access import in_effect
 from preserve.model.changes import FileVersion, Item, Publication
 from preserve.model.curating import Wording
@@ -115,7 +114,6 @@ class Public:
         self._harvests = Harvests(lookups)
         self._source = lru_cache(maxsize=4096)(self._harvests.source)
         self._linked = Linked(lookups)
-        self._today = today or clock.now()[:10]
         dictionary = lookups.dictionary()
         self.shows_positions = bool(dictionary and dictionary.rules.public.positions)
         self._technical = _TECHNICAL + _POSITION if self.shows_positions else _TECHNICAL
@@ -151,7 +149,7 @@ class Public:
         """The version that the public sees of an item, if any. It costs less than `item`."""
         published = published_file(self._lookups, item.id)
         restrictions = self._inheritance.restrictions_on(item.id, item.path) if published else ()
-        return None if in_effect(restrictions, self._today) else published
+        return None if in_effect(restrictions, self._inheritance.today) else published
 
     def _project(self, item: Item) -> PublicItem | None:
         if (published := self.file_of(item)) is None:

@@ -174,7 +174,7 @@ class Viewer:
                 *(_conversion(item, one) for one in lookups.conversions(item.id)),
             ],
             published=PublicationInfo(published.version, offered) if published.version else None,
-            public=bool(published.version) and not in_effect(restrictions, clock.now()[:10]),
+            public=bool(published.version) and not in_effect(restrictions, self._inheritance.today),
             groups=[self.group(group) for group in lookups.groups_of(item.id)],
             rights=list(rights.statements),
             restrictions=restrictions,

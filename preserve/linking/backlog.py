@@ -5,11 +5,11 @@ from functools import cache, cached_property
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed import changed_since
+from preserve.index.leaps import embargo_day
 from preserve.index.links import Linked
 from preserve.linking.decisions import REVIEWED
 from preserve.linking.records import Records
 from preserve.linking.rules import Working
-from preserve.model import clock
 
 KIND, CHECK_KIND = "link", "link-check"
 
@@ -55,5 +55,5 @@ class Backlog:
     def _read_changes(self, number: int) -> set[str] | None:
         # A record whose embargo has ended since may be sent to a service.
         (then,) = self._catalogue.column("SELECT time FROM packages WHERE number = ?", number)
-        changed = changed_since(self._catalogue, number, then[:10], clock.now()[:10])
+        changed = changed_since(self._catalogue, number, then[:10], embargo_day(self._catalogue))
         return changed and Records(self._catalogue).among(changed)

@@ -14,7 +14,7 @@ from preserve.actions.migrate.images import Images
 from preserve.actions.restore.deliver import deliver
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
-from preserve.model import clock, paths
+from preserve.model import paths
 from preserve.model.access import in_effect
 from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding
@@ -53,7 +53,7 @@ def prepare_folder(catalogue: Catalogue, folder: str) -> None:
 
 def withheld(inheritance: Inheritance, item: str, path: str) -> Finding | None:
     """Why an item's file must not be laid out, if so: ARK serves its folder to anyone."""
-    if not in_effect(inheritance.restrictions_on(item, path), clock.now()[:10]):
+    if not in_effect(inheritance.restrictions_on(item, path), inheritance.today):
         return None
     message = "It is restricted, so its file and previews stay out of ARK's folder."
     return Finding("study-restricted", path, message, "note")

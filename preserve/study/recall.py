@@ -9,7 +9,6 @@ from itertools import groupby
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
-from preserve.model import clock
 from preserve.model.access import in_effect
 from preserve.model.amounts import count
 from preserve.model.changes import (
@@ -96,7 +95,7 @@ def _is_withheld(
 ) -> bool:
     """Return whether an item is restricted or gone, or this version of it no longer counts."""
     found = catalogue.item(item)
-    if found is None or in_effect(inheritance.restrictions_on(item, found.path), clock.now()[:10]):
+    if found is None or in_effect(inheritance.restrictions_on(item, found.path), inheritance.today):
         return True
     return bool(version) and all(v.file.version != version for v in catalogue.versions(item))
 

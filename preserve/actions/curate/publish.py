@@ -11,7 +11,7 @@ from preserve.actions.curate.subjects import items_named, named
 from preserve.actions.drafting import Step
 from preserve.describe.companions import is_aside
 from preserve.index.lookups import Lookups, Stored
-from preserve.model import clock, keys, paths
+from preserve.model import keys, paths
 from preserve.model.access import in_effect, publication_words, restriction_words
 from preserve.model.amounts import count
 from preserve.model.changes import Group, Item, Publication
@@ -115,7 +115,7 @@ def _publish(
     curation.proposal.opens.add("publication")
     _record(curation, _PUBLISHING, item.path, publication)
     bars = curation.inheritance.restrictions_on(item.id, item.path)
-    if reasons := restriction_words(in_effect(bars, clock.now()[:10])):
+    if reasons := restriction_words(in_effect(bars, curation.inheritance.today)):
         message = f"It stays private while it is restricted: {'; '.join(reasons)}"
         _tell(curation, RESTRICTED, item, message)
 

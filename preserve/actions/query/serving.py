@@ -21,9 +21,10 @@ from preserve.index.graph.catching_up import Whole
 from preserve.index.graph.opening import Graph, hold_if_ready, omissions, open_graph
 from preserve.index.graph.published import Published
 from preserve.index.graph.snapshots import is_damage
+from preserve.index.leaps import embargo_day
 from preserve.index.public import require_available
 from preserve.log.chain import Log
-from preserve.model import amounts, clock
+from preserve.model import amounts
 from preserve.model.errors import CancelledError, StorageError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.queries import NamedQuery
@@ -69,12 +70,17 @@ def serve(
         if not (is_public or bundles) and (mirror := mirror_of(Log.open(storage))):
             left_out, gaps = _when_ready(storage, None, background, mirror.gaps_if_ready)
             return Served(*worker.call(run_outside, (task, mirror, values)), gaps + left_out)
-        graph = Published(clock.now()[:10]) if is_public else Whole(bundles)
+        graph = Published(_embargo_day(storage)) if is_public else Whole(bundles)
         snapshot, gaps = _when_ready(
             storage, graph, background, lambda now, number: hold_if_ready(now, graph, number, held)
         )
         gaps += omissions(snapshot.state)
         return Served(*worker.call(run, (task, snapshot.store_folder, values)), gaps)
+
+
+def _embargo_day(storage: Storage) -> str:
+    with open_catalogue(Log.open(storage)) as catalogue:
+        return embargo_day(catalogue)
 
 
 class _Timed:

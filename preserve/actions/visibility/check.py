@@ -8,12 +8,13 @@ from msgspec.structs import replace
 from preserve.actions.visibility import CheckedChange, Opening
 from preserve.index.harvests import Harvests
 from preserve.index.inheritance import Inheritance
+from preserve.index.leaps import embargo_day
 from preserve.index.lookups import Lookups
 from preserve.index.losses import at_stake
 from preserve.index.past import folders_when_removed
 from preserve.index.proposed import Proposed
 from preserve.index.public import Public, PublicItem, PublishedFile, published_file
-from preserve.model import clock, ids, keys, paths
+from preserve.model import ids, keys, paths
 from preserve.model.access import end_of, in_effect, restriction_words, shown_words
 from preserve.model.amounts import count
 from preserve.model.changes import (
@@ -59,7 +60,7 @@ class Check:
         self._header = header
         self._opens = opens
         self._may_lift = may_lift
-        self._today = clock.now()[:10]
+        self._today = embargo_day(lookups)
         self._result = CheckedChange(records)
         self._amendments: dict[tuple[type, str], _Amendment] = {}
         self._folders_read: set[str] = set()

@@ -14,7 +14,7 @@ from preserve.api.desk.desk import Desk, Review
 from preserve.index.catalogue import Catalogue
 from preserve.index.embargoes import restricted_within
 from preserve.index.inheritance import Inheritance
-from preserve.model import clock, paths
+from preserve.model import paths
 from preserve.model.access import in_effect
 from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import InputError, UsageError
@@ -89,7 +89,8 @@ class PublishingDesk(Desk):
                 holders |= restricted_within(catalogue, folder)
             where: dict[str, _Where] = dict.fromkeys(above, "above")
             where.update(dict.fromkeys(chosen, "here"))
-            inheritance, today = Inheritance(catalogue), clock.now()[:10]
+            inheritance = Inheritance(catalogue)
+            today = inheritance.today
             return [
                 RestrictionInForce(id_, path, bar.reason, bar.until, where.get(path, "within"))
                 for id_, path in sorted(holders.items(), key=lambda holder: holder[1])

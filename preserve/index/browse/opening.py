@@ -17,11 +17,11 @@ from preserve.index.browse.filing import Filing
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed import changed_since
 from preserve.index.inheritance import Inheritance
+from preserve.index.leaps import embargo_day
 from preserve.index.public import Public
 from preserve.index.spoiling import removed_if_spoilt
 from preserve.index.words import COLUMNS
 from preserve.log.entries import Head
-from preserve.model import clock
 from preserve.model.harvested import Harvested
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
@@ -45,7 +45,7 @@ def open_cards(catalogue: Catalogue, progress: OnProgress) -> Iterator[sqlite3.C
     """The catalogue must be held still. Raises SpoiltCacheError, after which a try may succeed."""
     file = browse_file(catalogue, _FILE_NAME)
     head = catalogue.head
-    wanted = _State(head.number, head.digest, clock.now()[:10], _basis(catalogue))
+    wanted = _State(head.number, head.digest, embargo_day(catalogue), _basis(catalogue))
     with removed_if_spoilt(catalogue, file), contextlib.closing(connect(file, _SCHEMA)) as cards:
         if not _serves(catalogue, _state_of(cards), wanted):
             cards.execute("PRAGMA cache_size = -64000")

@@ -14,6 +14,7 @@ from preserve.index import database
 from preserve.index.browse.files import browse_file, connect
 from preserve.index.catalogue import Catalogue, SpoiltCacheError
 from preserve.index.changed import changed_since
+from preserve.index.leaps import embargo_day
 from preserve.index.past import Past
 from preserve.index.public import Public, PublicItem, PublicRecord, require_available
 from preserve.index.register.filing import Filing
@@ -21,7 +22,7 @@ from preserve.index.register.moments import Moment, Timeline, embargo_ended
 from preserve.index.register.register import Register
 from preserve.index.spoiling import removed_if_spoilt
 from preserve.log.entries import Head
-from preserve.model import clock, paths
+from preserve.model import paths
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 
@@ -61,7 +62,7 @@ def open_register(catalogue: Catalogue, progress: OnProgress) -> Iterator[Regist
 def _wanted(catalogue: Catalogue) -> _State:
     fields = PublicItem.__struct_fields__, PublicRecord.__struct_fields__
     basis = msgspec.json.encode((VERSION, database.FILE_NAME, fields))
-    return _State(catalogue.head.number, catalogue.head.digest, clock.now()[:10], basis)
+    return _State(catalogue.head.number, catalogue.head.digest, embargo_day(catalogue), basis)
 
 
 def _state_of(register: sqlite3.Connection) -> _State:
