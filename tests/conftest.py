@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from datetime import timedelta
 
 import pytest
 from hypothesis import settings
@@ -40,6 +41,12 @@ def undo_in_parts(request, monkeypatch):
     """A test runs twice: as it is, and with things put back one to a package."""
     if request.param == "in parts":
         monkeypatch.setattr("preserve.actions.curate.parts.PACKAGE_SUBJECTS", 1)
+
+
+@pytest.fixture
+def any_time_may_pass(monkeypatch):
+    """No leap of the clock is questioned, as if someone confirmed each."""
+    monkeypatch.setattr("preserve.index.leaps._LEAP", timedelta.max)
 
 
 @pytest.fixture

@@ -178,8 +178,8 @@ def test_watched_files_wait_until_a_leap_is_confirmed(archive, staging, set_cloc
 
 
 def test_a_leap_ends_no_embargo_until_it_is_confirmed(archive, set_clock):
-    archive.publish(B)
     archive.restrict(B, reason="Looters", until=str(datetime.now(UTC).year + 1))
+    archive.publish(B)
     item = archive.show(B).id
     with Website(archive) as web:
         public = web.client()

@@ -142,6 +142,7 @@ class TestPublication:
         archive.publish(A)
         assert (archive.show(A).published.version, archive.show(A).published.original) == (2, False)
 
+    @pytest.mark.usefixtures("any_time_may_pass")
     def test_a_restriction_is_inherited_and_runs_out_after_its_last_day(self, archive, monkeypatch):
         archive.restrict("PZ/field", reason="Unpublished finds", until="2090-06")
         assert codes(archive.publish("PZ/field")) == ["restricted"] * 2

@@ -1,9 +1,6 @@
-from datetime import timedelta
-
 import pytest
 
 
 @pytest.fixture(autouse=True)
-def _any_time_may_have_passed(monkeypatch):
-    """The frozen archives grow older, and nobody is here to confirm the date."""
-    monkeypatch.setattr("preserve.index.leaps._LEAP", timedelta.max)
+def _frozen_archives_grow_older(any_time_may_pass):
+    pass

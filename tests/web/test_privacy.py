@@ -124,6 +124,7 @@ def test_what_is_hidden_goes_at_once_even_from_a_browser_that_has_it(web, held, 
         lambda archive: archive.edit("PZ/field/site", set={"available": "2990-05-02"}),
     ],
 )
+@pytest.mark.usefixtures("any_time_may_pass")
 def test_an_embargo_ends_by_the_calendar_with_no_change_to_the_archive(
     web, held, archive, monkeypatch, embargo
 ):

@@ -1,5 +1,7 @@
 """What Linked Data tells of the private, and of what has gone."""
 
+import pytest
+
 from preserve.model import ids
 from preserve.model.harvested import Harvested, HarvestSource
 from tests.web.holdings import JAR, OTHER, PRIVATE, SECRETS, TRENCH
@@ -48,6 +50,7 @@ def test_no_document_holds_a_secret_even_for_staff(site, known):
     assert [secret for secret in (*SECRETS, *hidden) if secret in said] == []
 
 
+@pytest.mark.usefixtures("any_time_may_pass")
 def test_private_work_changes_no_byte(web, held, archive, monkeypatch):
     client = web.client()
 

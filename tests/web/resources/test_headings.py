@@ -34,6 +34,7 @@ def sightings(web, archive, staging):
     return look
 
 
+@pytest.mark.usefixtures("any_time_may_pass")
 def test_linking_to_a_private_record_changes_nothing_public(web, archive, sightings, monkeypatch):
     def everything():
         listed = web.client().get("/oai?verb=ListRecords&metadataPrefix=oai_dc").text
