@@ -316,6 +316,8 @@ class StandIn(Server):
 
     def mod_avu_metadata(self, request):
         how, avu = request["arg0"], (request["arg3"], request["arg4"], request["arg5"])
+        if request["arg1"] == "-d" and not self.find(request["arg2"]):
+            raise Refuse(-817000)
         node = self._described(request.user, request["arg2"], [avu])
         if how == "add" and avu in node.avus:
             raise Refuse(-809000)

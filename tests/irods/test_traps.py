@@ -163,7 +163,7 @@ def test_a_hidden_object_differs_from_none_only_when_its_avus_are_changed(scratc
     with mishaps.hidden(scratch, colleague, "a"):
         assert len(names(scratch).all()) == 0
         assert refused(remove, DataObject, path, iRODSMeta("n", "v"))[0] == -818000
-        assert refused(remove, DataObject, f"{path}b", iRODSMeta("n", "v"))[0] == -358000
+        assert refused(remove, DataObject, f"{path}b", iRODSMeta("n", "v"))[0] == -817000
 
 
 def test_a_replica_on_a_resource_that_is_down_is_listed_as_good_and_refused(scratch):
