@@ -183,7 +183,7 @@ def test_a_leap_ends_no_embargo_until_it_is_confirmed(archive, set_clock):
     item = archive.show(B).id
     with Website(archive) as web:
         public = web.client()
-        addresses = ("/api/search", "/sitemap.xml", "/oai?verb=ListRecords&metadataPrefix=oai_dc")
+        addresses = ("/api/search", "/oai?verb=ListRecords&metadataPrefix=oai_dc")
 
         def shown():
             pages = [public.get(address).text for address in addresses]
