@@ -1,4 +1,4 @@
-"""Print the figures in docs/identification.md. Needs Linux, and a disk that has sparse files.
+"""Print the figures of the page on identification. Needs Linux, and a disk with sparse files.
 
 python -m benchmarks.identification MEGABYTES [--whole]
 python -m benchmarks.identification FOLDER

@@ -3,7 +3,7 @@
 Run: python -m benchmarks.link_quality FOLDER [--half tuning|scoring] [--mistakes]
 
 FOLDER holds values.jsonl, which link_corpus makes, and the National Gallery of Art's opendata/.
-docs/link-matching.md describes them.
+docs/reference/link-matching.md describes them.
 """
 
 import argparse

@@ -16,7 +16,7 @@ from preserve.model.values import Value
 from tests.outside import PROJECT
 from tools import command_reference
 
-PAGES = [PROJECT / "README.md", PROJECT / "ontologies/README.md", *PROJECT.glob("docs/*.md")]
+PAGES = [PROJECT / "README.md", PROJECT / "ontologies/README.md", *PROJECT.glob("docs/**/*.md")]
 
 
 def page(name):
@@ -24,7 +24,9 @@ def page(name):
 
 
 def test_the_command_reference_is_current():
-    assert page("commands.md") == command_reference.page(), "python -m tools.command_reference"
+    assert page("reference/commands.md") == command_reference.page(), (
+        "python -m tools.command_reference"
+    )
 
 
 @pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
@@ -35,7 +37,7 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page(file):
 
 
 def test_the_api_page_names_every_export_and_every_argument():
-    text = page("api.md")
+    text = page("reference/api.md")
     assert [name for name in preserve.__all__ if f"`{name}" not in text] == []
     for name, method in inspect.getmembers(preserve.Archive, inspect.isfunction):
         if not name.startswith("_"):
@@ -47,14 +49,14 @@ def test_the_api_page_names_every_export_and_every_argument():
 def test_the_api_examples_run(tmp_path, monkeypatch, capsys):
     shutil.copytree(PROJECT / "ingest_staging", tmp_path / "ingest_staging")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page("api.md"), re.DOTALL)), {})
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page("reference/api.md"), re.DOTALL)), {})
     assert "fmt/353 ['1977']" in capsys.readouterr().out
 
 
 def test_the_curating_examples_run_in_order(command, tmp_path):
     shutil.copytree(PROJECT / "ingest_staging", tmp_path / "ingest_staging")
     command("ingest", "ingest_staging")
-    lines = re.findall(r"^preserve (.*)", page("curating.md"), re.MULTILINE)
+    lines = re.findall(r"^preserve (.*)", page("guides/curating.md"), re.MULTILINE)
     printed = "".join(command(*shlex.split(line)).stdout for line in lines)
     for words in ("-> North wall | Muro nord @it", "Would change", "preserve undo 6"):
         assert words in printed
@@ -63,7 +65,7 @@ def test_the_curating_examples_run_in_order(command, tmp_path):
 
 def test_the_schema_examples_run(command, tmp_path):
     command("ingest", PROJECT / "ingest_staging")
-    section = page("dictionary.md").split("## Demands on values")[1]
+    section = page("guides/dictionary.md").split("## Demands on values")[1]
     settings = "".join(re.findall(r"```toml\n(.*?)```", section, re.DOTALL))
     (tmp_path / "new.toml").write_text(command("schema", "show").stdout + "\n" + settings)
     lines = re.findall(r"^preserve (schema [^>#\n]*)(?:#|$)", section, re.MULTILINE)
@@ -74,7 +76,7 @@ def test_the_schema_examples_run(command, tmp_path):
 
 @pytest.mark.parametrize("kind", [Header, *get_args(Record), Value, Format, Technical])
 def test_the_format_specification_names_every_stored_key(kind):
-    text = page("format.md")
+    text = page("reference/format.md")
     tag = kind.__struct_config__.tag
     where = re.search(rf"^\| `{tag}` \|.*", text, re.MULTILINE)[0] if tag else text
     assert [f.name for f in msgspec.structs.fields(kind) if f"`{f.name}`" not in where] == []
@@ -82,7 +84,7 @@ def test_the_format_specification_names_every_stored_key(kind):
 
 @pytest.mark.parametrize("heading", ["The built-in convention", "Another convention"])
 def test_each_convention_gives_the_values_that_its_table_shows(archive, staging, heading):
-    section = page("dictionary.md").split(f"## {heading}")[1].split("\n## ")[0]
+    section = page("guides/dictionary.md").split(f"## {heading}")[1].split("\n## ")[0]
     staging.put("dictionary.toml", re.search(r"```toml\n(.*?)```", section, re.DOTALL)[1])
     rows = dict(re.findall(r"^\| `(.*?)` \| (.*) \|$", section, re.MULTILINE))
     assert len(rows) >= 3

@@ -273,7 +273,7 @@ def test_no_name_in_a_package_leads_outside(archive, staging, tmp_path, key):
 
 
 def test_the_manual_gives_every_limit():
-    page = (PROJECT / "docs/limits.md").read_text("utf-8")
+    page = (PROJECT / "docs/reference/limits.md").read_text("utf-8")
     scale = {"": 1, " MB": 10**6, " GB": 10**9, " MiB": 2**20}
     found = re.findall(r"(\d[\d,]*)( [MG]i?B)?", page)
     given = {int(number.replace(",", "")) * scale[unit] for number, unit in found}

@@ -33,7 +33,7 @@ def examples(page):
     return {title: "".join(blocks) for title, blocks in found.items() if blocks}
 
 
-RECIPES = examples("recovery.md")
+RECIPES = examples("admin/recovery.md")
 LOSSES = {
     "The cache": lambda archive: None,
     "The log": lambda archive: lose(one(archive, "log")),
@@ -134,8 +134,10 @@ def test_standard_tools_give_back_the_latest_files_also_after_a_purge(
 def test_the_examples_of_keeping_and_of_taking_out_run(tmp_path):
     work = tmp_path / "work"
     shutil.copytree(PROJECT / "ingest_staging", work / "staging")
-    script = "".join(("preserve ingest staging\n", *examples("keeping.md").values()))
-    printed = shell(script + "".join(examples("withdrawing.md").values()), work)
+    script = "".join(
+        ("preserve ingest staging\n", *examples("admin/audits-and-replicas.md").values())
+    )
+    printed = shell(script + "".join(examples("guides/withdrawing.md").values()), work)
     for words in (
         "up to date",
         "no faults",

@@ -13,7 +13,7 @@ from preserve import Archive
 from tests.outside import PROJECT, program
 from tests.trees import files_of
 
-PAGE = (PROJECT / "docs/tutorial.md").read_text("utf-8")
+PAGE = (PROJECT / "docs/start/tutorial.md").read_text("utf-8")
 STEPS = re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", PAGE, re.DOTALL)
 ADDRESS = "http://127.0.0.1:8000"
 OAI = "{http://www.openarchives.org/OAI/2.0/}"

@@ -1,4 +1,4 @@
-"""Rewrite the reference in docs/commands.md from the commands themselves."""
+"""Rewrite the reference in docs/reference/commands.md from the commands themselves."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,7 +7,7 @@ import click
 
 from preserve.cli import commands
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "commands.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference/commands.md"
 _COMMON = {"archive", "json", "message", "agent", "yes", "help"}
 
 

@@ -362,7 +362,7 @@ def test_the_manuals_cron_line_audits_every_connected_copy(archive, disk, tmp_pa
     archive.add_replica("far", disk / "archive")
     with_replica(archive)
     unplug(disk)
-    manual = (PROJECT / "docs/keeping.md").read_text("utf-8")
+    manual = (PROJECT / "docs/admin/audits-and-replicas.md").read_text("utf-8")
     (line,) = re.findall(r"^30 1 \* \* \* +(.*)", manual, re.MULTILINE)
     line = line.replace("preserve ", f"{shlex.quote(sys.executable)} -m preserve ")
     line = line.replace("/data/archive", shlex.quote(archive.location))

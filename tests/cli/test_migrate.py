@@ -20,7 +20,7 @@ def test_a_failure_gives_status_1_and_a_report(archive, staging, command, tmp_pa
 
 def test_the_examples_in_the_manual_run(archive, command, tmp_path):
     archive.ingest(shutil.copytree(PROJECT / "ingest_staging", tmp_path / "ingest_staging"))
-    page = (PROJECT / "docs/migration.md").read_text("utf-8")
+    page = (PROJECT / "docs/guides/migration.md").read_text("utf-8")
     lines = re.findall(r"^preserve (migrate .*)", page, re.MULTILINE)
     printed = [command(*shlex.split(line, comments=True)).stdout for line in lines]
     assert "Would convert" in printed[0] and "The originals stay" in printed[1]

@@ -38,7 +38,7 @@ def test_an_export_that_damage_left_incomplete_fails(archive, staging, command):
 
 
 def test_the_manuals_examples_run(archive, command, tmp_path, monkeypatch, capsys):
-    page = (PROJECT / "docs/provenance.md").read_text("utf-8")
+    page = (PROJECT / "docs/reference/provenance-exports.md").read_text("utf-8")
     archive.ingest(PROJECT / "ingest_staging")
     for line in re.findall(r"^\$ preserve (.*)", page, re.MULTILINE):
         command(*line.split())

@@ -13,7 +13,7 @@ from preserve.actions.query.prefixes import QUERY_PREFIXES
 from tests.outside import PROJECT
 from tests.trees import bags_in, flip_a_bit
 
-PAGE = (PROJECT / "docs/query.md").read_text("utf-8")
+PAGE = (PROJECT / "docs/guides/queries.md").read_text("utf-8")
 TITLES = "{ ?item dc:title ?title }"
 
 

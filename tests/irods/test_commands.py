@@ -1,4 +1,4 @@
-"""The examples in docs/irods.md run."""
+"""The examples in docs/admin/irods.md run."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from preserve import Archive
 from tests.irods.scratch import stored_name
 from tests.outside import PROJECT
 
-PAGE = (PROJECT / "docs/irods.md").read_text("utf-8")
+PAGE = (PROJECT / "docs/admin/irods.md").read_text("utf-8")
 
 
 def test_the_examples_run(on_stand_in, command, tmp_path, monkeypatch):

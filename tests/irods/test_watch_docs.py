@@ -1,4 +1,4 @@
-"""The examples in docs/watch.md run."""
+"""The examples in docs/admin/watch.md run."""
 
 import configparser
 import re
@@ -12,7 +12,7 @@ from tests.irods.uploading import Marking, outcome
 from tests.outside import PROJECT
 from tests.trees import Tree, paths_in
 
-PAGE = (PROJECT / "docs/watch.md").read_text("utf-8")
+PAGE = (PROJECT / "docs/admin/watch.md").read_text("utf-8")
 ZONE = "irods://data.example.org/zone"
 
 

@@ -221,7 +221,7 @@ def test_no_field_of_a_rights_statement_is_lost(graph):
 
 
 def test_the_specifications_example_of_a_value_is_what_is_written(graph):
-    page = (PROJECT / "docs/mets-and-provenance.md").read_text(encoding="utf-8")
+    page = (PROJECT / "docs/reference/mets-and-provenance.md").read_text(encoding="utf-8")
     prefixes = "".join(f"@prefix {name}: <{space}> .\n" for name, space in PREFIXES.items())
     example = Graph().parse(data=prefixes + page.split("```turtle")[1].split("```")[0])
     ((_, name, _),) = example.triples((None, None, Literal("Metaponto")))

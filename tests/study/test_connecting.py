@@ -172,7 +172,7 @@ def test_the_number_of_queries_does_not_grow_with_the_records(project, archive, 
 def test_the_manuals_examples_run_in_order(command, tmp_path):
     shutil.copytree(PROJECT / "ingest_staging", tmp_path / "ingest_staging")
     command("ingest", "ingest_staging")
-    page = (PROJECT / "docs/study.md").read_text("utf-8")
+    page = (PROJECT / "docs/guides/study-databases.md").read_text("utf-8")
     parse_dictionary(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     printed = ""
     for line in re.findall(r"^preserve (.*)", page, re.MULTILINE):

@@ -239,7 +239,7 @@ def test_the_commands_ask_peers_for_an_unknown_id_and_send_words_only_on_demand(
 ):
     commit(archive, HarvestSource("own"), record("own", 1, title="Jar here"))
     assert "no peers to ask" in command("search", "jar", "--peers", status=2).stderr
-    manual = (Path(__file__).parents[2] / "docs/peers.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/admin/peers.md").read_text("utf-8")
     settings = manual.split("```toml\n")[1].split("[peers.neighbours]")[0]
     listed = f'b = "{network.site("b").url}"\nx = "{down}"\ns = "{stranger.url}"'
     configure(f"{settings.replace('seconds = 5', 'seconds = 60')}[peers.neighbours]\n{listed}")

@@ -24,7 +24,7 @@ def proxied(web, held, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as spare:
         address = f"127.0.0.1:{spare.getsockname()[1]}"
     web.settings["url"] = f"https://{address}/archive"
-    (server,) = blocks("access.md", "nginx")
+    (server,) = blocks("admin/access.md", "nginx")
     server = server.replace("listen 443", f"listen {address}")
     server = server.replace("/etc/ssl/museum", str(tmp_path))
     server = server.replace("http://127.0.0.1:8000", web.server.origin)

@@ -236,7 +236,9 @@ def test_a_restriction_that_damage_has_hidden_does_not_open_the_public_graph(web
 def test_the_examples_in_the_manual_run(web):
     program("curl")
     web.archive.edit("AB/open.txt", set={"subject": "Pottery"})
-    lines = re.findall("^curl .*", (PROJECT / "docs/web-queries.md").read_text(), re.MULTILINE)
+    lines = re.findall(
+        "^curl .*", (PROJECT / "docs/reference/web-api.md").read_text(), re.MULTILINE
+    )
     commands = (shlex.split(line.replace("$SITE", web.url)) for line in lines)
     printed = (subprocess.check_output([*one, "--fail"], encoding="utf-8") for one in commands)
     for words, text in zip(("jar", "AB/open.txt\n", "@prefix", "Pottery"), printed, strict=True):

@@ -52,7 +52,7 @@ def test_a_port_that_is_taken_gets_advice(archive, command):
 
 
 def test_the_manual_s_accounts_work_and_no_secret_is_kept_readable(web, held, command):
-    (block,) = blocks("access.md", "sh")
+    (block,) = blocks("admin/access.md", "sh")
     outputs = [command(*shlex.split(line, comments=True)[1:]).stdout for line in block.splitlines()]
     password, token = outputs[0].split()[-1], outputs[-1].strip()
     client = web.client()
@@ -84,11 +84,11 @@ def test_a_mistyped_collection_is_warned_of_with_the_one_meant(web, held, comman
 
 
 def test_the_manual_s_settings_and_addresses_work(web, held):
-    for block in (*blocks("web.md", "toml"), *blocks("access.md", "toml")):
+    for block in (*blocks("guides/browsing.md", "toml"), *blocks("admin/access.md", "toml")):
         if "web" in (settings := tomllib.loads(block)):
             configure(block)
             assert read_configuration().web.url == settings["web"].get("url", "")
-    (requests,) = blocks("web.md", "http")
+    (requests,) = blocks("guides/browsing.md", "http")
     for line in requests.splitlines():
         assert web.client().get(line.removeprefix("GET ")).json()["total"] > 0
 

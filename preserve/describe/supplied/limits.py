@@ -1,4 +1,4 @@
-"""How large supplied things may be. Each is far above real use; docs/limits.md lists them."""
+"""How large supplied things may be. Each is far above real use, and the manual lists them."""
 
 # Spreadsheets and checksum lists
 LIST_BYTES = 256_000_000

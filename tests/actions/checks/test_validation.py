@@ -19,7 +19,7 @@ from preserve.model.holdings import Outcomes
 from tests.outside import PROJECT, program
 from tests.trees import assert_judged_well, codes, counts, only, picture
 
-PAGE = (PROJECT / "docs/checks.md").read_text("utf-8")
+PAGE = (PROJECT / "docs/guides/checks.md").read_text("utf-8")
 EXAMPLE = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
 
 
@@ -156,7 +156,7 @@ def test_a_mistake_in_the_settings_is_explained(configure, text, words):
 def test_the_examples_in_the_manual_run(command, validators, clamav, tmp_path):
     clamav()
     shutil.copytree(PROJECT / "ingest_staging", tmp_path / "ingest_staging")
-    both = PAGE + Path(PROJECT, "docs/identification.md").read_text("utf-8")
+    both = PAGE + Path(PROJECT, "docs/reference/identification.md").read_text("utf-8")
     lines = re.findall(r"^preserve ((?!doctor).*)", both, re.MULTILINE)
     printed = "".join(command(*shlex.split(line, comments=True)).stdout for line in lines)
     for words in ("Viruses  14 passed, 0 failed", "Formats  6 passed", "Identified 14 files"):

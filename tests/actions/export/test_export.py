@@ -261,7 +261,9 @@ def test_awkward_names_and_times_survive_the_journey(archive, staging, recipient
 
 def test_the_manuals_examples_run(command, tmp_path):
     command("ingest", PROJECT / "ingest_staging")
-    lines = re.findall(r"^preserve (.*)", (PROJECT / "docs/export.md").read_text("utf-8"), re.M)
+    lines = re.findall(
+        r"^preserve (.*)", (PROJECT / "docs/guides/export.md").read_text("utf-8"), re.M
+    )
     printed = "".join(command(*shlex.split(line)).stdout for line in lines)
     for words in ("Would export 9 items", "9 unpublished items", "nothing private", "9 new"):
         assert words in printed

@@ -6,7 +6,7 @@ from tests.steps import LIDO
 
 
 def test_the_examples_on_the_crosswalks_page_run(command, tmp_path):
-    page = (PROJECT / "docs/crosswalks.md").read_text("utf-8")
+    page = (PROJECT / "docs/reference/crosswalks.md").read_text("utf-8")
 
     def blocks(language):
         return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)

@@ -42,7 +42,7 @@ def test_a_place_is_settled_by_its_region_or_goes_to_review(held, archive, prese
 
 
 def test_the_manuals_rule_links_a_person_once_the_service_is_back(held, archive):
-    page = (PROJECT / "docs/link-services.md").read_text("utf-8")
+    page = (PROJECT / "docs/reference/link-services.md").read_text("utf-8")
     settings, rule = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     held.follow(only_rules() + rule)
     held.add({"creator": "Twain, Mark, 1835-1910"}, {"creator": "Twain, Mark, 1950-"})
