@@ -51,6 +51,7 @@ HEADINGS = {
     "step-note": "what the steps noted",
     "term-missing": "items that lack a required term",
     "unidentified": "files of unknown format",
+    "uploader-differs": "uploads that are marked with another name than their owner's",
     "unreadable": "files or folders that could not be read",
     "value-nonconforming": "values that the dictionary does not accept",
     "values-lost": "values that are lost",

@@ -162,6 +162,18 @@ def test_rot_under_a_new_checksum_is_mended_from_the_replica_that_is_as_recorded
     assert scratch.get(name) == (files / DIARY).read_bytes()
 
 
+def test_a_replica_in_the_same_zone_does_not_make_it_safe(scratch, archive, tmp_path):
+    def verdict_with(name, place):
+        archive.add_replica(name, place)
+        archive.replicate()
+        archive.audit(all_copies=True)
+        return archive.status().verdict
+
+    (concern,) = verdict_with("twin", f"{scratch.address}/twin").concerns
+    assert concern.code == "same-disk" and "own iRODS zone" in concern.problem
+    assert verdict_with("shelf", tmp_path / "shelf").state == "safe"
+
+
 class TestOurAvus:
     def test_one_that_was_changed_is_named_with_both_values(self, scratch, archive):
         archive.edit(DIARY, set={"title": "Site diary"})

@@ -20,7 +20,7 @@ from preserve.model.changes import Copy
 from preserve.model.errors import NotFoundError, PreserveError, StorageError
 from preserve.model.keeping import ReplicaInfo, ReplicaState
 from preserve.storage import disks, open_storage
-from preserve.storage.irods.address import is_address
+from preserve.storage.irods.address import in_one_zone, is_address
 from preserve.storage.observations import open_observations
 
 PATIENCE_SECONDS = 5.0
@@ -86,7 +86,9 @@ def _describe(catalogue: Catalogue, copy: Copy, seen: LastSeen | None) -> Replic
     lag = fixity.changes_after(catalogue, shared)
     if state in ("current", "behind"):
         state = "behind" if lag else "current"
-    if_unseen = False if is_address(copy.location) else None  # a server is another disk
+    on_same_disk = last.on_same_disk if last else None
+    if is_address(copy.location):
+        on_same_disk = in_one_zone(catalogue.log.storage.location, copy.location)
     return ReplicaInfo(
         name=copy.name,
         location=copy.location,
@@ -97,7 +99,7 @@ def _describe(catalogue: Catalogue, copy: Copy, seen: LastSeen | None) -> Replic
         last_audit=last_audit(catalogue, copy.id),
         last_state=state,
         last_seen=last.time if last else "",
-        on_same_disk=last.on_same_disk if last else if_unseen,
+        on_same_disk=on_same_disk,
         is_gone=is_gone,
     )
 

@@ -17,6 +17,7 @@ from preserve.model.amounts import count
 from preserve.model.findings import Finding
 from preserve.model.keeping import ReplicaInfo
 from preserve.model.safety import Concern, DamagedFile, Verdict
+from preserve.storage.irods.address import is_address
 
 READ_ONLY = "read-only"
 
@@ -164,8 +165,12 @@ def _too_few_disks(replicas: list[ReplicaInfo]) -> Iterator[Concern]:
     code, problem = "no-replica", "This is the only copy"
     if replicas:
         code, problem = "same-disk", "Every replica is on the archive's own disk"
+    remedy = "Add a replica on another disk, or in iRODS."
+    if any(is_address(replica.location) for replica in replicas):
+        problem = "Every replica is in the archive's own iRODS zone, and may be on the same disk"
+        remedy = "Add a replica on a disk, or on another server."
     problem += ", so one failed disk would lose everything."
-    yield Concern(code, False, problem, "Add a replica on another disk, or in iRODS.", _ADD_REPLICA)
+    yield Concern(code, False, problem, remedy, _ADD_REPLICA)
 
 
 def _gone(replica: ReplicaInfo) -> Concern:

@@ -40,6 +40,14 @@ class Address(Struct, frozen=True):
         return user.removesuffix(f"#{self.zone}")
 
 
+def in_one_zone(one: str, other: str) -> bool:
+    """Whether two locations are in the same zone of one server, which may keep both on one disk."""
+    if not (is_address(one) and is_address(other)):
+        return False
+    first, second = parse_address(one), parse_address(other)
+    return (first.host.lower(), first.zone) == (second.host.lower(), second.zone)
+
+
 def is_address(location: str) -> bool:
     """Whether a location is meant for iRODS, be it well formed or not."""
     return bool(_MEANT.match(location))
