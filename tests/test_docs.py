@@ -16,7 +16,7 @@ from preserve.model.values import Value
 from tests.outside import PROJECT
 from tools import command_reference
 
-PAGES = [PROJECT / "README.md", PROJECT / "ontologies/README.md", *PROJECT.glob("docs/**/*.md")]
+PAGES = [*PROJECT.glob("*.md"), PROJECT / "ontologies/README.md", *PROJECT.glob("docs/**/*.md")]
 
 
 def page(name):
@@ -29,11 +29,36 @@ def test_the_command_reference_is_current():
     )
 
 
-@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
-def test_links_lead_somewhere_and_the_readme_lists_every_page(file):
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", file.read_text("utf-8")):
-        assert (file.parent / target).exists(), target
-    assert file == PAGES[0] or file.relative_to(PROJECT).as_posix() in PAGES[0].read_text("utf-8")
+def prose(file):
+    return re.sub(r"^ *```.*?^ *```", "", file.read_text("utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def links(file):
+    """Yields the file and the anchor of each link within the repository."""
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(file)):
+        yield (file.parent / path).resolve() if path else file, anchor
+
+
+def anchors(file):
+    """The anchors that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", prose(file), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.relative_to(PROJECT).as_posix())
+def test_links_lead_to_a_file_and_a_heading_in_it(file):
+    broken = [
+        f"{target.name}#{anchor}"
+        for target, anchor in links(file)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+
+
+def test_the_index_lists_every_page():
+    index = PROJECT / "docs/index.md"
+    listed = {target for target, _ in links(index)}
+    assert set(PAGES) - listed - {index, *PROJECT.glob("*.md")} == set()
 
 
 def test_the_api_page_names_every_export_and_every_argument():
