@@ -1,10 +1,16 @@
-"""Add what is newly public to tests/promises/surface.txt. Nothing is ever taken out of it."""
+"""Add what is newly public to tests/promises/surface.txt. Nothing is ever taken out of it.
+
+A line is a subject, a colon and some words, and each word is one promise. JSON keys are listed by
+command, by route or by exported class, and then by their path, so private classes may be renamed.
+"""
 
 import ast
 import inspect
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import get_args
 
 import click
 import msgspec
@@ -14,108 +20,184 @@ import preserve
 from preserve import cli
 from preserve.actions.configuration import Configuration
 from preserve.actions.settings.web import WebSettings
+from preserve.model.headings import HEADINGS
 from preserve.web.app import create_app
 
 PROMISED = Path(__file__).resolve().parent.parent / "tests/promises/surface.txt"
 
+# The first segment of each address that the manual gives. Other pages and forms are for people.
+DOCUMENTED = {
+    *("{id}", "api", "browse", "dashboard", "data", "dublin-core", "file", "harvests", "lineage"),
+    *("oai", "preview", "query", "resource", "robots.txt", "search", "sitemap.xml", "sparql"),
+    "thumbnail",
+}
 
-def promised() -> set[str]:
-    return set(PROMISED.read_text("utf-8").splitlines())
+Promise = tuple[str, str]
 
 
-def surface(archive: preserve.Archive) -> set[str]:
-    """One line for each thing that a program may rely on. The archive must exist."""
-    settings = msgspec.inspect.type_info(Configuration)
+def promised() -> set[Promise]:
+    lines = (line.rpartition(": ") for line in PROMISED.read_text("utf-8").splitlines())
+    return {(subject, word) for subject, _, words in lines for word in words.split()}
+
+
+def surface(archive: preserve.Archive) -> set[Promise]:
+    """Return all that a program may rely on. The archive must exist."""
+    queries = archive.named_queries()
     return {
         *_python(),
         *_commands(cli.commands, "preserve"),
-        *_loose_keys(),
         *_routes(archive),
-        *(f"setting {name}" for name in _settings(settings, "")),
-        *(f"query {one.name}" for one in archive.named_queries()),
-        *(f"query {q.name} {one.name}" for q in archive.named_queries() for one in q.parameters),
+        *_keys("settings ", Configuration),
+        *(("queries", query.name) for query in queries),
+        *((f"query {query.name}", each.name) for query in queries for each in query.parameters),
+        *((f"finding {code.split('-')[0]}", code) for code in _finding_codes()),
     }
 
 
-def _python() -> Iterator[str]:
+def _python() -> Iterator[Promise]:
     for name in preserve.__all__:
         kind = getattr(preserve, name)
-        yield from (f"class {name} {base.__name__}" for base in kind.__mro__ if _is_public(base))
+        bases = (base.__name__ for base in kind.__mro__ if _is_exported(base))
+        yield from ((f"class {name}", f"is-{base}") for base in bases)
         if issubclass(kind, msgspec.Struct):  # its fields are also a command's JSON keys
-            yield from (f"key {name}.{one}" for one in kind.__struct_encode_fields__)
+            yield from _keys(f"class {name} ", kind)
         for member, found in inspect.getmembers(kind):
             if member.startswith("_") and (name, member) != ("Archive", "__init__"):
                 continue
             if isinstance(found, property):
-                yield f"property {name}.{member}"
+                yield f"class {name}", member
             elif inspect.isfunction(found):
-                yield from _arguments(f"{name}.{member}", found)
+                yield from ((f"method {name}.{member}", word) for word in _arguments(found))
 
 
-def _is_public(kind: type) -> bool:
-    return kind.__name__ in preserve.__all__
+def _is_exported(kind: type) -> bool:
+    return getattr(preserve, kind.__name__, None) is kind
 
 
-def _arguments(name: str, function: object) -> Iterator[str]:
+def _arguments(function: object) -> Iterator[str]:
+    """Yield the required arguments as one word, and each argument with its place, if it has one."""
     _, *arguments = inspect.signature(function).parameters.values()
-    is_needed = (one.default is one.empty and one.kind != one.VAR_POSITIONAL for one in arguments)
-    needed = [one.name for one, is_so in zip(arguments, is_needed, strict=True) if is_so]
-    yield f"method {name}({', '.join(needed)})"
-    for place, one in enumerate(arguments, 1):
-        yield f"argument {name} {one.name}" + f" {place}" * (one.kind != one.KEYWORD_ONLY)
+    required = (a.name for a in arguments if a.default is a.empty and a.kind != a.VAR_POSITIONAL)
+    yield f"({','.join(required)})"
+    for place, argument in enumerate(arguments, 1):
+        is_named = argument.kind == argument.KEYWORD_ONLY
+        yield argument.name if is_named else f"{place}={argument.name}"
 
 
-def _commands(command: click.Command, name: str) -> Iterator[str]:
-    needed = (one.name or "" for one in command.params if one.required)
-    yield " ".join(("command", name, *map(str.upper, needed)))
-    for one in command.params:
-        if isinstance(one, click.Option):
-            yield from (f"flag {name} {flag}" for flag in (*one.opts, *one.secondary_opts))
-        if isinstance(one.type, click.Choice):
-            yield from (f"choice {name} {one.opts[0]} {choice}" for choice in one.type.choices)
+def _keys(subject: str, kind: object, above: tuple = ()) -> Iterator[Promise]:
+    """Yield a type's keys at every depth, stopping at exported classes, which list their own."""
+    if not (isinstance(kind, type) and issubclass(kind, msgspec.Struct)):
+        for inner in get_args(kind):
+            yield from _keys(subject, inner, above)
+    elif above and _is_exported(kind):
+        yield subject.strip(), f"is-{kind.__name__}"
+    elif kind not in above:
+        for field in msgspec.structs.fields(kind):
+            yield subject.strip(), field.encode_name
+            yield from _keys(f"{subject}.{field.encode_name}", field.type, (*above, kind))
+
+
+def _commands(command: click.Command, name: str) -> Iterator[Promise]:
+    required = (parameter.name.upper() for parameter in command.params if parameter.required)
+    yield f"command {name}", f"({','.join(required)})"
+    for parameter in command.params:
+        if isinstance(parameter, click.Option):
+            flags = (*parameter.opts, *parameter.secondary_opts)
+            yield from ((f"command {name}", flag) for flag in flags)
+        if isinstance(parameter.type, click.Choice):
+            subject = f"command {name} {parameter.opts[0]}"
+            yield from ((subject, str(choice)) for choice in parameter.type.choices)
+    if command.callback:
+        yield from ((f"command {name} --json", key) for key in _printed_keys(command.callback))
     for inner, below in getattr(command, "commands", {}).items():
         yield from _commands(below, f"{name} {inner}")
 
 
-def _loose_keys() -> Iterator[str]:
-    """Those of the commands whose JSON is no result type."""
-    for file in Path(cli.__file__).parent.glob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func) == "say_json":
-                for said in (one for one in ast.walk(node) if isinstance(one, ast.Dict)):
-                    keys = (key.value for key in said.keys if isinstance(key, ast.Constant))
-                    yield from (f"key --json {key}" for key in keys)
+def _printed_keys(callback: object) -> Iterator[str]:
+    """Yield the JSON keys of a command that prints a dictionary and not an exported class."""
+    for call in ast.walk(ast.parse(inspect.getsource(callback))):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) == "say_json":
+            for printed in (node for node in ast.walk(call) if isinstance(node, ast.Dict)):
+                yield from (key.value for key in printed.keys if isinstance(key, ast.Constant))
 
 
-def _routes(archive: preserve.Archive) -> Iterator[str]:
+def _routes(archive: preserve.Archive) -> Iterator[Promise]:
     app = create_app(archive, WebSettings())
     with app.state.site.studio:
         for route in iter_route_contexts(app.routes):
-            yield from (f"route {method} {route.path_format}" for method in route.methods)
+            if route.path_format.split("/")[1] in DOCUMENTED:
+                yield from ((f"route {route.path_format}", method) for method in route.methods)
         document = app.openapi()
+    schemas = document["components"]["schemas"]
     for path, methods in document["paths"].items():
         for method, operation in methods.items():
-            for one in operation.get("parameters", ()):
-                yield f"parameter {method.upper()} {path} {one['name']}"
-    for name, schema in document["components"]["schemas"].items():
-        yield from (f"key {name}.{key}" for key in schema.get("properties", ()))
+            subject = f"route {path} {method.upper()}"
+            asked = (each for each in operation.get("parameters", ()) if each["in"] != "path")
+            yield from ((f"{subject} parameters", each["name"]) for each in asked)
+            bodies = {"request": operation.get("requestBody", {}), **operation["responses"]}
+            for name, body in bodies.items():
+                if name == "request" or name.startswith("2"):
+                    for content in body.get("content", {}).values():
+                        yield from _schema_keys(
+                            f"{subject} {name} ", content.get("schema"), schemas
+                        )
 
 
-def _settings(kind: msgspec.inspect.Type, above: str) -> Iterator[str]:
-    for field in getattr(kind, "fields", ()):
-        yield above + field.encode_name
-        yield from _settings(field.type, f"{above}{field.encode_name}.")
-    inner = (getattr(kind, name, None) for name in ("item_type", "value_type"))
-    for one in (*filter(None, inner), *getattr(kind, "types", ())):
-        yield from _settings(one, above)
+def _schema_keys(
+    subject: str, schema: object, schemas: dict, above: tuple = ()
+) -> Iterator[Promise]:
+    """Yield the keys of a JSON Schema, as `_keys` does those of a type."""
+    if not isinstance(schema, dict):
+        return
+    if name := schema.get("$ref", "").rpartition("/")[2]:
+        exported = getattr(getattr(preserve, name, None), "__struct_encode_fields__", None)
+        if exported and set(exported) == set(schemas[name].get("properties", ())):
+            yield subject.strip(), f"is-{name}"
+        elif name not in above:
+            yield from _schema_keys(subject, schemas[name], schemas, (*above, name))
+    for key, inner in schema.get("properties", {}).items():
+        yield subject.strip(), key
+        yield from _schema_keys(f"{subject}.{key}", inner, schemas, above)
+    for inner in (
+        schema.get("items"),
+        schema.get("additionalProperties"),
+        *schema.get("anyOf", ()),
+    ):
+        yield from _schema_keys(subject, inner, schemas, above)
+
+
+def _finding_codes() -> set[str]:
+    """Return the codes that have a heading, or that the source spells out as a `code` argument."""
+    files = Path(preserve.__file__).parent.rglob("*.py")
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
+    takers = {"Finding", "Concern", "Failure", "UnreadableError", "_RefusedError"}
+    constants = {}
+    for node in nodes:
+        match node:
+            case ast.FunctionDef(args=ast.arguments(args=[_, ast.arg("code"), _, *_])):
+                takers.add(node.name)
+            case ast.Assign([ast.Name(name)], ast.Constant(str(text))) if name.isupper():
+                constants.setdefault(name, []).append(text)
+    codes = set(HEADINGS)
+    for node in nodes:
+        match node:
+            case ast.Call(ast.Name(name) | ast.Attribute(attr=name), [code, _, *_]):
+                if name in takers - {"__init__"}:
+                    codes.update(constants.get(getattr(code, "id", ""), ()))
+                    choices = (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,)
+                    codes.update(each.value for each in choices if isinstance(each, ast.Constant))
+    return codes
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = preserve.Archive(Path(folder, "archive"))
         archive.init()
-        lines = sorted(promised() | surface(archive))
-    PROMISED.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+        words = defaultdict(list)
+        for subject, word in sorted(promised() | surface(archive)):
+            words[subject].append(word)
+    lines = (f"{subject}: {' '.join(its)}\n" for subject, its in words.items())
+    PROMISED.write_text("".join(lines), "utf-8")
 
 
 if __name__ == "__main__":

@@ -25,5 +25,9 @@ def test_a_lost_method_flag_or_route_would_show(archive, monkeypatch):
     monkeypatch.delattr(preserve.Archive, "gaps")
     monkeypatch.setattr(ingest, "params", [one for one in ingest.params if one.name != "rehash"])
     monkeypatch.setattr(app, "PARTS", [part for part in app.PARTS if part is not app.oai])
-    lost = {"method Archive.gaps()", "flag preserve ingest --rehash", "route POST /oai"}
+    lost = {
+        ("method Archive.gaps", "()"),
+        ("command preserve ingest", "--rehash"),
+        ("route /oai", "POST"),
+    }
     assert promised() - surface(archive) >= lost
