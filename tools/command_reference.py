@@ -1,5 +1,6 @@
 """Rewrite the reference in docs/reference/commands.md from the commands themselves."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,26 +10,47 @@ from preserve.cli import commands
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference/commands.md"
 _COMMON = {"archive", "json", "message", "agent", "yes", "help"}
+# Click's own notes on an option, as sentences.
+_NOTES = {
+    r" +\[required\]": " Required.",
+    r" +\[(\d+)<=x<=(\d+)\]": r" From \1 to \2.",
+    r" +\[x>=(\d+)\]": r" At least \1.",
+}
 
 
 def page() -> str:
-    """The page as it should be."""
+    """Return the page as it should be. The part before the first command is written by hand."""
     introduction = PAGE.read_text("utf-8").partition("\n### ")[0]
-    return introduction + "".join(_sections(click.Context(commands, info_name="preserve")))
+    shared = set(re.findall(r"^\| `(--[\w-]+)", introduction, re.MULTILINE))
+    return introduction + "".join(_sections(click.Context(commands, info_name="preserve"), shared))
 
 
-def _sections(context: click.Context) -> Iterator[str]:
+def _sections(context: click.Context, shared: set[str]) -> Iterator[str]:
     for name, command in context.command.commands.items():
         inner = click.Context(command, context, name)
         if isinstance(command, click.Group):
-            yield from _sections(inner)
+            yield from _sections(inner, shared)
             continue
         usage = " ".join([inner.command_path, *command.collect_usage_pieces(inner)[1:]])
         yield f"\n### `{usage}`\n\n{command.get_short_help_str(200)}\n"
-        options = [one.get_help_record(inner) for one in command.params if one.name not in _COMMON]
-        if rows := [[cell.replace("|", "\\|") for cell in row] for row in options if row]:
+        options = [
+            option
+            for option in command.params
+            if isinstance(option, click.Option) and option.name not in _COMMON
+        ]
+        if named := [f"`{option.opts[0]}`" for option in options if option.opts[0] in shared]:
+            yield f"Takes {', '.join(named)}.\n"
+        own = (option.get_help_record(inner) for option in options if option.opts[0] not in shared)
+        if rows := [_row(*record) for record in own if record]:
             yield "\n| Flag | Meaning |\n|---|---|\n"
-            yield from (f"| `{flag}` | {meaning} |\n" for flag, meaning in rows)
+            yield from rows
+
+
+def _row(flag: str, meaning: str) -> str:
+    for note, sentence in _NOTES.items():
+        meaning = re.sub(note, sentence, meaning)
+    flag, meaning = (cell.replace("|", "\\|") for cell in (flag, meaning))
+    return f"| `{flag}` | {meaning} |\n"
 
 
 if __name__ == "__main__":
