@@ -41,16 +41,14 @@ def _sections(context: click.Context, shared: set[str]) -> Iterator[str]:
         if named := [f"`{option.opts[0]}`" for option in options if option.opts[0] in shared]:
             yield f"Takes {', '.join(named)}.\n"
         own = (option.get_help_record(inner) for option in options if option.opts[0] not in shared)
-        if rows := [_row(*record) for record in own if record]:
-            yield "\n| Flag | Meaning |\n|---|---|\n"
-            yield from rows
+        if lines := [_line(*record) for record in own if record]:
+            yield "\n" + "".join(lines)
 
 
-def _row(flag: str, meaning: str) -> str:
+def _line(flag: str, meaning: str) -> str:
     for note, sentence in _NOTES.items():
         meaning = re.sub(note, sentence, meaning)
-    flag, meaning = (cell.replace("|", "\\|") for cell in (flag, meaning))
-    return f"| `{flag}` | {meaning} |\n"
+    return f"- `{flag}`: {meaning}\n"
 
 
 if __name__ == "__main__":

@@ -42,8 +42,9 @@ def test_a_place_is_settled_by_its_region_or_goes_to_review(held, archive, prese
 
 
 def test_the_manuals_rule_links_a_person_once_the_service_is_back(held, archive):
-    page = (PROJECT / "docs/reference/link-services.md").read_text("utf-8")
-    settings, rule = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    page = (PROJECT / "docs/reference/link-matching.md").read_text("utf-8")
+    section = page.split("\n## Services")[1].split("\n## ")[0]
+    settings, rule = re.findall(r"```toml\n(.*?)```", section, re.DOTALL)
     held.follow(only_rules() + rule)
     held.add({"creator": "Twain, Mark, 1835-1910"}, {"creator": "Twain, Mark, 1950-"})
     with serving(lambda form: 503) as server:
