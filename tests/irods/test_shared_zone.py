@@ -101,7 +101,8 @@ def test_a_purge_that_could_not_delete_is_refused_beforehand(scratch, colleague,
         with pytest.raises(StorageError, match="may not delete"):
             purge(archive, DIARY)
     assert archive.status().head == head
-    assert purge(archive, DIARY).ok
+    result = purge(archive, DIARY)
+    assert result.ok and "iadmin rum" in told(result)
 
 
 class TestOutOfReach:

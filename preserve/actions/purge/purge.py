@@ -39,6 +39,7 @@ from preserve.model.results import Progress
 from preserve.model.text import clean
 from preserve.package import layout
 from preserve.package.seal import seal
+from preserve.storage.irods.address import is_address, parse_address
 
 
 def purge(
@@ -66,7 +67,7 @@ def purge(
             result.findings += work.findings
             result.entries = run.entries
         if run:
-            result.findings += _unfinished(job)
+            result.findings += _unfinished(job) + _left_in_irods(job)
             forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
             catalogue.log.storage.delete(TASKS)
             result.findings += _forget_outside_graph(job)
@@ -212,6 +213,14 @@ def _unfinished(job: Job) -> list[Finding]:
     )
     left = survey(job.catalogue.log, job.catalogue.ledger()).replaced
     return [Finding("purge-unfinished", name, message, "error") for name in left]
+
+
+def _left_in_irods(job: Job) -> list[Finding]:
+    if not is_address(location := job.catalogue.log.storage.location):
+        return []
+    from preserve.storage.irods.probing import left_by_deleting
+
+    return [Finding("stays", "", text) for text in left_by_deleting(parse_address(location))]
 
 
 def _require_room(job: Job, result: PurgeResult) -> None:

@@ -104,6 +104,16 @@ def _check_commit(room: Workroom, path: str) -> Iterator[Check]:
     yield Check("iRODS checksums", "passed", f"The server checks each upload with {scheme}.")
 
 
+def left_by_deleting(address: Address) -> Iterator[str]:
+    """Say what only the zone's administrator can remove, of that which has been deleted."""
+    yield (
+        "The values of deleted AVUs, such as titles, stay in the database of iRODS until the "
+        "zone's administrator runs 'iadmin rum'. Ask for that."
+    )
+    room = Workroom(zone_at(address), f"{address.path}/{workroom.NAME}")
+    yield from (check.detail for check in _check_leftovers(room))
+
+
 def _check_leftovers(room: Workroom) -> Iterator[Check]:
     if locked := room.locked_leftovers():
         yield Check(
