@@ -17,7 +17,8 @@ def test_one_archive_under_two_addresses_is_no_copy_of_itself(on_stand_in, stagi
         assert QuickArchive(address).edit(A, set={"title": f"Turn {turn}"}).changed
 
 
-def test_replicate_finds_that_a_replica_on_a_server_was_promoted(on_stand_in, archive, staging):
+@pytest.mark.parametrize("verb", ["replicate", "ingest"])
+def test_a_replica_on_a_server_is_found_to_have_been_promoted(on_stand_in, archive, staging, verb):
     archive.ingest(staging.put(A).parents[3])
     archive.add_replica("zone", address := f"{on_stand_in.address}/replica")
     archive.replicate()
@@ -25,7 +26,8 @@ def test_replicate_finds_that_a_replica_on_a_server_was_promoted(on_stand_in, ar
         elsewhere.setenv("PRESERVE_DATA", str(staging.root.with_name("data")))
         elsewhere.setattr("preserve.actions.keeping.promotion._other_primaries", lambda *_: [])
         QuickArchive(address).promote()
+    staging.put("PZ/later.txt")
     with pytest.raises(ReadOnlyError, match="was promoted"):
-        archive.replicate()
+        archive.replicate() if verb == "replicate" else archive.ingest(staging)
     with pytest.raises(ReadOnlyError):
         archive.edit(A, set={"title": "Too late"})

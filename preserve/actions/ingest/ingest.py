@@ -23,6 +23,7 @@ from preserve.index.lookups import Lookups
 from preserve.index.seen import note_cleared
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant, read_identity
+from preserve.log.primary import require_primary
 from preserve.model import amounts, paths
 from preserve.model.errors import CancelledError, StorageError
 from preserve.model.findings import Finding
@@ -79,6 +80,8 @@ def ingest(
             carry_out(intake, recorder, storage, options, audience.progress)
             return result
         if isinstance(lookups, Catalogue):
+            if intake.plan.arrivals:  # storing files takes long enough to ask servers too
+                require_primary(lookups.log, thorough=True)
             collections = [path for path in scan.folders if "/" not in path]
             result.findings += retry_unread(
                 lookups, collections, author, options.jobs, audience.progress
