@@ -1,12 +1,15 @@
-"""Random ingests, edits, moves, undos and schema changes, against a model made of dictionaries."""
+"""Random walks against models: of an orderly user, and of a careless one."""
 
 import copy
+import os
 import random
+from collections import Counter
 
 import pytest
 
 from preserve import ConflictError, InputError
 from preserve.actions.curate import parts
+from tests.careless.user import HABITS, CarelessUser
 from tests.trees import assert_judged_well, forget_cache
 
 FOLDERS = ["PZ/field/site", "PZ/study/notes", "AB/field/finds"]
@@ -167,3 +170,20 @@ def test_the_archive_follows_the_model_and_a_rebuilt_index_equals_the_live_one(
     assert all_answers(archive) == live
     if seed == 0:
         assert_judged_well(archive)
+
+
+def test_a_careless_user_loses_nothing_exposes_nothing_and_is_never_falsely_told_safe(tmp_path):
+    """For a longer search, name other seeds: PRESERVE_TEST_SEEDS=100-199."""
+    first, last = map(int, os.environ.get("PRESERVE_TEST_SEEDS", "0-2").split("-"))
+    reached = Counter()
+    for seed in range(first, last + 1):
+        with pytest.MonkeyPatch.context() as patch:
+            user = CarelessUser(tmp_path / str(seed), patch, list(HABITS)[seed % len(HABITS)])
+            user.walk(seed, 50)
+        reached += user.reached
+    assert reached.keys() >= {
+        *("safe", "at risk", "damaged", "public", "edited", "moved", "caught up"),
+        *("held: path-taken", "held: move-held", "held: values-vanish", "held: waiting"),
+        *("refused in a copy", "refused behind", "refused by a wrong clock"),
+        "refused without its disk",
+    }

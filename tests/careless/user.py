@@ -1,6 +1,5 @@
 """A careless, honest user. After each of her steps, every promise of model.py is checked."""
 
-import contextlib
 import copy
 import itertools
 import os
@@ -12,7 +11,7 @@ from datetime import date, timedelta
 from posixpath import basename, dirname
 
 from preserve import PreserveError
-from tests.careless.model import NO_END, Model, Named, StagedFile, digest, expect, holdings
+from tests.careless.model import NO_END, Model, Named, StagedFile, expect, holdings
 from tests.careless.office import DISKS, Office
 from tests.conftest import QuickArchive
 from tests.trees import Tree
@@ -23,45 +22,54 @@ ENDS = [f"{date.today().year + years}-01-01" for years in (5, 20)]
 RIGHTS = "file,basis,grant_act,grant_restriction,grant_end_date\n"
 UNPACKED = (10**9, 10**9)  # the time that all files from one zip share
 
-# How often she does each thing.
+# How often she does each thing. In any one walk, one of these groups takes most of her time.
 HABITS = {
-    "deliver": 9,
-    "deliver_again": 3,
-    "edit_a_file": 2,
-    "rename_in_staging": 4,
-    "spoil_a_sheet": 3,
-    "describe": 3,
-    "publish": 6,
-    "unpublish": 1,
-    "restrict": 3,
-    "lift": 1,
-    "move": 3,
-    "purge": 1,
-    "undo": 2,
-    "back_up": 2,
-    "put_a_backup_back": 2,
-    "work_in_a_copy": 2,
-    "move_the_archive": 1,
-    "unplug": 2,
-    "set_the_clock": 2,
-    "clear_the_cache": 1,
-    "tidy_a_replica_away": 1,
-    "keep_in_part": 3,
-    "follow_the_advice": 6,
-    "lose_the_archive": 2,
+    "staging": {
+        "deliver": 5,
+        "deliver_again": 3,
+        "edit_a_file": 2,
+        "rename_in_staging": 4,
+        "spoil_a_sheet": 3,
+        "clear_the_cache": 1,
+    },
+    "curating": {
+        "describe": 2,
+        "publish": 6,
+        "unpublish": 1,
+        "restrict": 3,
+        "lift": 1,
+        "move": 3,
+        "purge": 1,
+        "undo": 3,
+        "put_a_backup_back": 1,
+    },
+    "keeping": {
+        "back_up": 1,
+        "put_a_backup_back": 2,
+        "work_in_a_copy": 2,
+        "move_the_archive": 1,
+        "unplug": 2,
+        "set_the_clock": 2,
+        "tidy_a_replica_away": 2,
+        "keep_in_part": 3,
+        "follow_the_advice": 4,
+        "lose_the_archive": 1,
+    },
 }
 
 
 class CarelessUser:
     """`diary` says what she did, and `reached` counts the outcomes that she has met."""
 
-    def __init__(self, folder, monkeypatch):
+    def __init__(self, folder, monkeypatch, main_work):
+        self.main_work = main_work
         self.office = Office(folder, monkeypatch)
         self.staging, self.staged = Tree(folder / "staging"), {}
         self.place = folder / DISKS[0] / "archive"
         self.replicas, self.backups, self.practice = {}, [], None
         self.model, self.named = Model(), {}
         self.deliveries, self.last_change, self.ever_published = [], None, set()
+        self.vacated = set()  # a namesake among files that stayed is just how many programs save
         self.verdict = ""
         self.diary, self.reached = [], Counter()
         self._numbers = itertools.count(1)
@@ -81,10 +89,20 @@ class CarelessUser:
     def is_behind(self):
         return self.head not in self.office.log_of(self.place)
 
+    def walk(self, seed, steps):
+        """A failure comes with all that she did."""
+        try:
+            for number in range(steps):
+                self.step(f"{seed}/{number}")
+        except Exception as error:
+            error.add_note("\n".join(self.diary))
+            raise
+
     def step(self, seed):
         """Each step has its own seed, so that a failing walk can be cut down step by step."""
         self.random = random.Random(seed)
-        (habit,) = self.random.choices(list(HABITS), HABITS.values())
+        habits = HABITS[self.main_work if self.chance(0.4) else self.pick(HABITS)]
+        (habit,) = self.random.choices(list(habits), habits.values())
         is_held_up = self.is_behind or not self.is_connected or self.office.clock_error
         if is_held_up and self.chance(0.3):
             habit = "follow_the_advice"
@@ -184,6 +202,7 @@ class CarelessUser:
         top = self.pick(["", folder.partition("/")[0], folder])
         leaves = "nothing" if top == folder else self.pick(["nothing", "folders", "sheets"])
         self.note(f"clear {top or 'staging'}, leaving {leaves}")
+        self.vacated = {path for path in self.vacated if not path.startswith(top and f"{top}/")}
         for path in list(self.staged):
             if path.startswith(top and f"{top}/") and not (leaves == "sheets" and ".csv" in path):
                 (self.staging / path).unlink()
@@ -241,6 +260,7 @@ class CarelessUser:
         if not (self.staging / new).exists():
             self.note(f"rename {old} to {new}")
             self.staging.move(old, new)
+            self.vacated.add(old)
             for path in [path for path in self.staged if old in (path, dirname(path))]:
                 self.staged[new + path.removeprefix(old)] = self.staged.pop(path)
             self.ingest()
@@ -293,6 +313,7 @@ class CarelessUser:
         if self.is_connected:
             now, today = holdings(self.archive), self.office.today()
             is_complete = verb == "ingest" and not held
+            may_replace = {*may_replace, *self.vacated}
             self.model.ingested(now, self.staged, is_complete, today, accepted, may_replace)
         return held
 
@@ -394,7 +415,8 @@ class CarelessUser:
     def put_a_backup_back(self):
         """In the archive's place, or over it."""
         if not (self.backups and self.is_connected):
-            return self.back_up()
+            self.back_up()
+            return
         backup, office = self.random.choice(self.backups[-2:]), self.office
         is_earlier = office.log_of(backup)[-1] in office.log_of(self.place)
         is_over = is_earlier and self.chance(0.25)
@@ -507,7 +529,8 @@ class CarelessUser:
     def lose_the_archive(self):
         """Only on a day when it is called safe. She goes on with a replica, as the manual says."""
         if self.verdict != "safe":
-            return self.follow_the_advice()
+            self.follow_the_advice()
+            return
         shutil.rmtree(self.place)
         lost = self.office.disk_of(self.place)
         for disk in DISKS:
@@ -521,13 +544,3 @@ class CarelessUser:
         self.run("correct", "dates")
         self.head = self.office.log_of(self.place)[-1]
         self.reached["promoted"] += 1
-
-
-@contextlib.contextmanager
-def told(user):
-    """A failure comes with all that she did."""
-    try:
-        yield user
-    except BaseException as error:
-        error.add_note("\n".join(user.diary))
-        raise
