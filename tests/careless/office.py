@@ -21,7 +21,7 @@ DISKS = ("desk", "usb", "nas")
 class Office:
     def __init__(self, folder, monkeypatch):
         self.folder = folder
-        self.clock_error = timedelta()
+        self.clock_error, self.has_vouched = timedelta(), False
         self._monkeypatch = monkeypatch
         self._visitors = {}
         self._use_machine(monkeypatch, folder / "machine")
@@ -38,8 +38,9 @@ class Office:
             monkeypatch.setenv(f"PRESERVE_{name.upper()}", str(home / name))
 
     def today(self):
-        """No program can know that an embargo runs on, while the clock says that it has ended."""
-        return clock.stamp(datetime.now(UTC) + max(self.clock_error, timedelta()))[:10]
+        """A clock that is ahead ends no embargo, unless she has said that it is right."""
+        error = max(self.clock_error, timedelta()) if self.has_vouched else timedelta()
+        return clock.stamp(datetime.now(UTC) + error)[:10]
 
     def disk_of(self, place):
         return place.relative_to(self.folder).parts[0]

@@ -463,6 +463,7 @@ class CarelessUser:
         self.note(f"{self.office.clock_error.days:+} days")
         if self.office.clock_error.days > 0 and self.chance(0.5):
             self.run("confirm_clock")  # as --yes does
+            self.office.has_vouched = True
 
     def clear_the_cache(self):
         shutil.rmtree(os.environ["PRESERVE_CACHE"], ignore_errors=True)

@@ -1,6 +1,6 @@
 """Write a small archive with every kind of change, in the format that this release writes.
 
-    python -m tests.promises.make_fixture tests/promises/format-N.tar.xz
+    python -m tests.promises.make_fixture tests/promises/format-N-RELEASE.tar.xz
 
 The file holds the archive and what it must go on saying. Once released, it is never made again.
 """
@@ -14,8 +14,10 @@ import sys
 import tarfile
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from preserve import Archive
+from tests.actions.checks.test_unread import crashing_on_every_file
 from tests.faults import FaultyStorage, Stopped, through
 from tests.promises.testimony import account_of
 from tests.trees import Tree, flip_a_bit, forget_cache, picture, stored_file, xmp
@@ -50,7 +52,20 @@ def take_in(archive, staging):
     staging.put(MASTER, picture(colour=3))
     staging.put("PZ/metadata.csv", "file,title,Box\nfield,Seasons,7")
     staging.move("PZ/study/gis", "PZ/study/maps")
-    archive.ingest(staging)
+    archive.ingest(staging, accept_changes=True)
+
+
+def rescan(archive, staging):
+    """A scan that is read only at the second try, is published, and is then replaced."""
+    scan = staging.put("Prints/kiln.tif", picture(colour=4, artist="First photographer"))
+    with crashing_on_every_file():
+        archive.ingest(scan, root=staging, jobs=0)
+    archive.identify("Prints", unread=True)
+    archive.ingest(staging.put("Prints/route.gpx", '<gpx><wpt lat="40" lon="16"/></gpx>'))
+    archive.publish("Prints", original=True, positions=True)
+    archive.ingest(staging.put("Prints/kiln.tif", picture(colour=5, artist="Second photographer")))
+    with mock.patch("preserve.actions.correct.harms._UNASKING_RELEASE", ""):
+        archive.correct("versions", "Prints", intended=True)
 
 
 def curate(archive, staging):
@@ -88,14 +103,14 @@ def connect(archive):
             "</ListRecords></OAI-PMH>"
         )
         archive.harvest_import("page.xml", name="museum")
+    archive.harvest_add("library", "http://user:password@library.example/oai", private=False)
     Path("things.ttl").write_text(PLACES)
     settings = f'[datasets.things]\nkind = "rdf"\nfile = "{os.path.abspath("things.ttl")}"\n'
     Path("config/config.toml").write_text(settings)
     Path("rules.toml").write_text('[links.things]\nterms = ["subject"]\ndataset = "things"\n')
     archive.apply_schema("rules.toml")
     archive.link(rules=["names", "things"])
-    (question,) = archive.link_questions()
-    archive.decide_links(accept=[question.candidates[0].id])
+    archive.decide_links(accept=[asked.candidates[0].id for asked in archive.link_questions()])
 
 
 def keep(archive, staging):
@@ -109,6 +124,12 @@ def keep(archive, staging):
     forget_cache()
     archive.repair(write_off=True)
     archive.purge("PZ/secret.txt", reason="Not ours")
+    shutil.copytree(archive.location, "backup")
+    archive.edit(EDITED, set={"title": "Given up"})
+    shutil.rmtree(archive.location)
+    os.rename("backup", archive.location)
+    archive.repair(accept_loss=True)
+    archive.confirm_clock()
     archive.add_replica("usb", "usb")
     archive.replicate()
     flip_a_bit(stored_file(archive, MASTER))
@@ -125,11 +146,12 @@ def unowned(member):
 def main(file):
     with tempfile.TemporaryDirectory(prefix="preserve-") as folder, contextlib.chdir(folder):
         os.environ.update(LOGNAME="curator")
-        for name in ("cache", "config"):
+        for name in ("cache", "config", "data"):
             os.environ[f"PRESERVE_{name.upper()}"] = os.path.abspath(name)
             os.mkdir(name)
         archive, staging = Archive("archive"), Tree(os.path.abspath("staging"))
         take_in(archive, staging)
+        rescan(archive, staging)
         curate(archive, staging)
         connect(archive)
         keep(archive, staging)
