@@ -110,6 +110,10 @@ class Model:
         self.items = {}
         self.purged = set()
 
+    @property
+    def holdings(self):
+        return {id_: item.held for id_, item in self.items.items()}
+
     def within(self, path):
         return {
             id_: item
@@ -153,7 +157,7 @@ class Model:
                 file = staged.get(path)
                 if not file or digest(file.content) in {*item.held.versions, *named[id_].contents}:
                     named[id_].titles.add(titles[path][-1])
-        were = {id_: item.held for id_, item in self.items.items()}
+        were = self.holdings
         self.follow(now, named)
         for id_, was in were.items():
             if was.path != now[id_].path:

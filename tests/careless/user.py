@@ -132,8 +132,7 @@ class CarelessUser:
             self.model.expect_only_published(listed, given, office.today())
             self.reached["public"] += bool(given)
         if self.verdict == "safe":
-            whole = {id_: item.held for id_, item in self.model.items.items()}
-            places = (self.place, *self.replicas.values())
+            whole, places = self.model.holdings, (self.place, *self.replicas.values())
             disks = {office.disk_of(at) for at in places if office.read_elsewhere(at) == whole}
             expect("safety", len(disks) > 1, f"it is called safe, but is whole only on {disks}")
 
@@ -417,6 +416,9 @@ class CarelessUser:
         if not (self.backups and self.is_connected):
             self.back_up()
             return
+        if self.chance(0.5):
+            self.run("replicate", jobs=0)
+            self.check()
         backup, office = self.random.choice(self.backups[-2:]), self.office
         is_earlier = office.log_of(backup)[-1] in office.log_of(self.place)
         is_over = is_earlier and self.chance(0.25)
@@ -457,6 +459,7 @@ class CarelessUser:
         if disk := self.some_disk():
             self.note(disk)
             self.office.unplug(disk)
+            self.deliver()
 
     def set_the_clock(self):
         self.office.clock_error = timedelta(self.pick([-3650, -2, 2, 200, 3650]))
@@ -464,6 +467,7 @@ class CarelessUser:
         if self.office.clock_error.days > 0 and self.chance(0.5):
             self.run("confirm_clock")  # as --yes does
             self.office.has_vouched = True
+        self.describe()
 
     def clear_the_cache(self):
         shutil.rmtree(os.environ["PRESERVE_CACHE"], ignore_errors=True)
@@ -520,12 +524,21 @@ class CarelessUser:
         log = self.office.log_of(self.place)
         if not self.is_behind or log[-1] not in self.history:
             self.reached["caught up"] += 1
-        elif self.run("repair", jobs=0, accept_loss=True, confirm=bool):
+            self.check()
+            return
+        whole = [at.name for at in self.replicas.values() if self.is_whole_and_connected(at)]
+        expect("loss", not whole, f"repair does not fetch her changes from {whole}")
+        if self.run("repair", jobs=0, accept_loss=True, confirm=bool):
             self.reached["gave up"] += 1
             log = self.office.log_of(self.place)
             self.head = next(entry for entry in reversed(log) if entry in self.history)
             self.model = copy.deepcopy(self.history[self.head])
         self.check()
+
+    def is_whole_and_connected(self, replica):
+        has_log = replica.exists() and self.head in self.office.log_of(replica)
+        is_heir = self.office.log_of(self.place)[-1] in self.office.log_of(replica)
+        return has_log and is_heir and self.office.read_elsewhere(replica) == self.model.holdings
 
     def lose_the_archive(self):
         """Only on a day when it is called safe. She goes on with a replica, as the manual says."""
