@@ -24,8 +24,9 @@ class Known(Struct, frozen=True):
 
     `place` is the primary's, `disk` the mount point above it, and `file` the inode and the change
     time of its archive.toml, which a move keeps and a copy does not. `head` is the furthest that
-    any copy was seen to go. `places` are all that a copy has had. `silent` gives the time at which
-    a place last failed to answer.
+    any copy was seen to go, and `replicas` are the places of those that the primary had then.
+    `places` are all that a copy has had. `silent` gives the time at which a place last failed to
+    answer.
     """
 
     archive: str
@@ -33,6 +34,7 @@ class Known(Struct, frozen=True):
     disk: str
     file: tuple[int, int] | None
     head: Head
+    replicas: frozenset[str] = frozenset()
     places: frozenset[str] = frozenset()
     silent: dict[str, float] = {}
 

@@ -140,12 +140,16 @@ class Standing:
         # that is new to this machine, as a backup that was put back is.
         is_new = not known or (known.place, known.file) != (self._here, file_identity(log.storage))
         is_thorough = is_new or self._thorough
-        replicas = [copy.location for copy in location.copies if copy.role == "replica"]
+        replicas = _replicas_of(location)
+        heads = []
+        if known and _lacks(log, known.head) and not _has_passed(log, known.head):
+            heads.append(known.head)
+            replicas |= known.replicas  # a backup does not know those that were added since
         recorded = location.known_places
         places = [
             *recorded[_rank(self._here, recorded) + 1 :],
             *([known.place] if known else []),
-            *(place for place in replicas if is_thorough or "://" not in place),
+            *(place for place in sorted(replicas) if is_thorough or "://" not in place),
         ]
         now = time.time()
         silent = {
@@ -163,9 +167,7 @@ class Standing:
         self.further = [
             other for other in seen if other.place in replicas and self.is_behind(other)
         ]
-        heads = [other.head for other in self.further if other.head]
-        if known and _lacks(log, known.head) and not _has_passed(log, known.head):
-            heads.append(known.head)
+        heads[:0] = (other.head for other in self.further if other.head)
         self.lacks = max(heads, key=lambda head: head.number, default=None)
         if slow or self.further or (known and known.silent != silent):
             # Unplugging the replica must not make this copy look whole again.
@@ -235,9 +237,15 @@ def _remember_here(
     if head and _has_passed(log, now.head):
         is_further = head.number > now.head.number or not log.holds(now.head)
         now = replace(now, head=head) if is_further else now
+    if now.replicas != _replicas_of(location) and log.holds(now.head):
+        now = replace(now, replicas=_replicas_of(location))
     now = replace(now, places=now.places | {here, *(copy.location for copy in location.copies)})
     if now != recall(log.identity.id):
         remember(now)
+
+
+def _replicas_of(location: Location) -> frozenset[str]:
+    return frozenset(copy.location for copy in location.copies if copy.role == "replica")
 
 
 def _first_sight(log: Log) -> Known:

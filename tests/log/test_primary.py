@@ -226,6 +226,16 @@ class TestABackupPutBack:
             archive.repair(accept_loss=True)
         assert edit(archive).ok
 
+    def test_it_catches_up_from_a_replica_that_was_added_after_it(self, archive, tmp_path):
+        backup = copy_of(archive, tmp_path / "backup")
+        edit(archive)
+        with_replica(archive)
+        put_back(backup, archive)
+        assert archive.repair().ok
+        assert archive.show(A).metadata["title"] == ["Edited"]
+        assert edit(archive, "Again").ok and archive.replicate().ok
+        assert [replica.state for replica in archive.replicas()] == ["current"]
+
     def test_one_that_lacks_only_audits_just_works(self, archive, tmp_path):
         backup = copy_of(archive, tmp_path / "backup")
         archive.audit()

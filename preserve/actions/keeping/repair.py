@@ -117,6 +117,13 @@ def repair(
     is_copy = standing.refusal is not None and standing.refusal.code in ("copy", "superseded")
     if is_copy and options.catch_up:
         archives += (rival.log.storage for rival in standing.rivals)
+    elif standing.location and not is_copy:
+        listed = {copy.location for copy in standing.location.copies}
+        archives += (
+            other.log.storage
+            for other in standing.further
+            if other.place not in listed and other.location.role == "replica"
+        )
     salvage = Salvage(storage, archives)
     if options.write_off and salvage.absent:
         raise InputError(
