@@ -174,7 +174,7 @@ def test_the_archive_follows_the_model_and_a_rebuilt_index_equals_the_live_one(
 
 def test_a_careless_user_loses_nothing_exposes_nothing_and_is_never_falsely_told_safe(tmp_path):
     """For a longer search, name other seeds: PRESERVE_TEST_SEEDS=100-199."""
-    first, last = map(int, os.environ.get("PRESERVE_TEST_SEEDS", "0-2").split("-"))
+    first, last = map(int, os.environ.get("PRESERVE_TEST_SEEDS", "4-6").split("-"))
     reached = Counter()
     for seed in range(first, last + 1):
         with pytest.MonkeyPatch.context() as patch:

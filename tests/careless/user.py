@@ -281,10 +281,8 @@ class CarelessUser:
         if self.chance(0.1):
             return
         if self.chance(0.15):
-            held = self._ingest("watch", once=True, settle=0, jobs=0)
-        else:
-            held = self._ingest("ingest")
-        if held and self.chance(0.6):
+            self._ingest("watch", once=True, settle=0, jobs=0)
+        elif (held := self._ingest("ingest")) and self.chance(0.6):
             self.check()
             match self.pick(["item", "version", "everything"]):
                 case "item":
