@@ -19,7 +19,7 @@ _SUPPLIED = re.compile(
     re.IGNORECASE,
 )
 _NEARLY_A_SHEET = re.compile(
-    r"(?:^|/)metadata\.(?:ods|xls|tsv|(?:csv|xlsx)\.(?:csv|xlsx|txt))\Z", re.I
+    r"(?:^|/)(?:metadata|rights)\.(?:ods|xls|tsv|(?:csv|xlsx)(?:\.(?:csv|xlsx|txt))?)\Z", re.I
 )
 _NUMBERED = re.compile(r" \(\d+\)(?=\.\w+\Z)")  # a later delivery's sheet is "metadata (2).csv"
 _ENDINGS = (".csv", ".xlsx", ".md5", ".sha1", ".sha256", ".sha512")
@@ -40,7 +40,8 @@ def supplied_kind(path: str) -> re.Match[str] | None:
 
 def looks_like_a_sheet(path: str) -> bool:
     """Whether a file that is not applied as a spreadsheet has a name that was meant to be one's."""
-    return "etadata" in path and bool(_NEARLY_A_SHEET.search(path))
+    is_near = ("etadata" in path or "ights." in path) and _NEARLY_A_SHEET.search(path)
+    return bool(is_near) and not supplied_kind(path)
 
 
 def is_aside(path: str) -> bool:

@@ -4,11 +4,13 @@ import mmap
 import re
 import shutil
 import struct
+import tarfile
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import BinaryIO
+from functools import partial
+from typing import Any, BinaryIO
 
 from preserve.describe.containers.box_headers import box_headers
 from preserve.describe.containers.span import Span, UnreadableError
@@ -46,8 +48,10 @@ def holds_positions(file: BinaryIO, container: Container, depth: int = 0) -> boo
     try:
         if container in ("zip", "office"):
             return bool(span.size) and _in_zip(file, container == "office", depth)
+        if container == "tar":
+            return bool(span.size) and _in_tar(file, depth)
         return bool(span.size) and _SEARCHES[container](span)
-    except (UnreadableError, ValueError, struct.error):
+    except (UnreadableError, ValueError, struct.error, tarfile.TarError):
         return True
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):  # the last if it is encrypted
         return True
@@ -87,23 +91,38 @@ def _in_table(span: Span) -> bool:
 def _in_zip(file: BinaryIO, is_office: bool, depth: int) -> bool:
     with zipfile.ZipFile(file) as packed:
         for member in packed.infolist():
-            container = container_named(member.filename)
-            if is_office and container == "text":  # whose drawings have angles called "lat"
-                if _CELLS.fullmatch(member.filename):
+            name = member.filename
+            if is_office and container_named(name) == "text":  # its drawings have a "lat" angle
+                if _CELLS.fullmatch(name):
                     with packed.open(member) as cells:
                         if _HEADING.search(cells.read(_HEAD)):
                             return True
-            elif has_geographic_name(member.filename):
+            elif _in_member(name, member.file_size, partial(packed.open, member), depth):
                 return True
-            elif container:
-                if depth == _DEEPEST_ZIP or member.file_size > _LARGEST_MEMBER:
-                    return True
-                with packed.open(member) as content, tempfile.TemporaryFile() as copy:
-                    shutil.copyfileobj(content, copy)
-                    copy.flush()
-                    if holds_positions(copy, container, depth + 1):
-                        return True
     return False
+
+
+def _in_tar(file: BinaryIO, depth: int) -> bool:
+    file.seek(0)
+    with tarfile.open(fileobj=file, mode="r|*") as packed:
+        return any(
+            _in_member(member.name, member.size, partial(packed.extractfile, member), depth)
+            for member in packed
+            if member.isfile()
+        )
+
+
+def _in_member(name: str, size: int, opener: Callable[[], Any], depth: int) -> bool:
+    if has_geographic_name(name):
+        return True
+    if (container := container_named(name)) is None:
+        return False
+    if depth == _DEEPEST_ZIP or size > _LARGEST_MEMBER:
+        return True
+    with opener() as content, tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(content, copy)
+        copy.flush()
+        return holds_positions(copy, container, depth + 1)
 
 
 def _head(span: Span) -> bytes:

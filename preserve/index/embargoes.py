@@ -17,7 +17,7 @@ def last_days(record: bytes) -> list[str]:
     found = _decode(record)
     if isinstance(found, Rights):
         return [bar.until for bar in found.restrictions if bar.until]
-    return [bar.until for bar in embargoes(found.terms.get(AVAILABLE, ()))]
+    return [bar.until for bar in embargoes(found.terms.get(AVAILABLE, ())) if bar.until]
 
 
 def all_last_days(lookups: Lookups, with_past: bool = False) -> Iterator[tuple[str, str]]:

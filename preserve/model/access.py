@@ -15,7 +15,7 @@ from preserve.model.values import Value
 AVAILABLE = "available"
 
 _NEVER = "9999-12-31"
-_YEAR = re.compile(r"(?<!\d)2\d{3}(?!\d)", re.ASCII)
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)", re.ASCII)
 
 
 def in_effect(restrictions: Iterable[Restriction], today: str) -> list[Restriction]:
@@ -35,12 +35,15 @@ def embargoes(available: Iterable[Value]) -> list[Restriction]:
 
 @lru_cache(maxsize=1024)
 def _embargo(available: str) -> Restriction | None:
-    from preserve.model.dates import parse_date
+    from preserve.model.dates import date_fault, parse_date
 
-    if (start := first_day(available) or first_day(parse_date(available) or "")) is None:
+    if (start := first_day(parse_date(available) or available)) is None:
         # A date that cannot be read for sure, such as 01/02/2035, holds for all its year.
-        years = _YEAR.findall(available)
-        return Restriction(f"Available from {available}", f"{max(years)}-12-31") if years else None
+        if years := _YEAR.findall(available):
+            return Restriction(f"Available from {available}", f"{max(years)}-12-31")
+        # Spreadsheets rewrite dates as 1/2/35 or 49341, and people write "never".
+        reason = f'It is available from "{available}", which is no certain date'
+        return None if date_fault(available) == "blank" else Restriction(reason)
     eve = max(date.fromisoformat(start), date(1, 1, 2)) - timedelta(days=1)
     return Restriction(f"Available from {available}", eve.isoformat())
 

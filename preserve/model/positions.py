@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from preserve.model import paths
 from preserve.model.changes import FileVersion, Publication
 
-Container: TypeAlias = Literal["movie", "picture", "text", "zip", "table", "document", "office"]
+Container: TypeAlias = Literal["movie", "picture", "text", "zip", "tar", "table", "document", "office"]
 
 # Formats that exist to hold positions. A shapefile's table and projection go with its shapes.
 _GEOGRAPHIC = frozenset((
@@ -25,13 +25,14 @@ _CONTAINERS: dict[Container, str] = {
     "picture": "heic heif hif avif jxl image/heif image/heic image/avif image/jxl",
     "text": "json xml xmp application/json application/xml text/xml",
     "zip": "zip application/zip",
+    "tar": "tar tgz tbz2 txz gz bz2 xz zst 7z rar application/x-tar",  # or else unsearchable
     "table": "csv tsv text/csv",
     "document": "pdf jp2 application/pdf image/jp2",
     "office": "docx xlsx pptx odt ods odp",
 }
 _CONTAINER_OF = {name: kind for kind, names in _CONTAINERS.items() for name in names.split()}
 _PHOTOGRAPHS = ("jpg", "jpeg", "tif", "tiff", "dng", "nef", "cr2", "arw", "raf", "webp", "png")
-_OFTEN_LOCATED = ("movie", "picture", "text", "zip")
+_OFTEN_LOCATED = ("movie", "picture", "text", "zip", "tar")
 
 # Not compiled here, which every command would pay for.
 _POSITION = r"""(?ix)

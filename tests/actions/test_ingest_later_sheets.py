@@ -267,3 +267,33 @@ class TestAnArchivedSheet:
         Path(stored := stored_file(archive, RIGHTS_SHEET)).chmod(0o644)
         flip_a_bit(stored)
         assert codes(archive.ingest(late, root=late)) == ["sheet-unreadable", "waiting"]
+
+
+@pytest.mark.parametrize("typed", ["Dvoøák.txt", "Dvořák", "D:\\Scans\\Dvořák.txt"])
+@pytest.mark.parametrize(
+    ("sheet", "rows"),
+    [
+        ("T/metadata/rights.csv", RIGHTS + embargo("{}")),
+        ("T/metadata.csv", "file,available\n{},2090-01-02\n"),
+    ],
+)
+def test_a_file_waits_while_its_restriction_misspells_its_name(archive, staging, sheet, rows, typed):
+    staging.put("T/objects/Dvořák.txt"), staging.put("T/objects/other.txt")
+    staging.put(sheet, rows.format(typed))
+    assert archive.ingest(staging, root=staging).held == 1
+    staging.put(sheet, rows.format("objects/Dvořák.txt"))
+    assert archive.ingest(staging).ok
+    assert ends(archive, "T/objects/Dvořák.txt") == ["2090-01-01"]
+
+
+@pytest.mark.parametrize(
+    ("available", "until"),
+    [("2090/12/31", ["2090-12-30"]), ("12/31/90", [""]), ("Jan-90", [""]), ("69763", [""]),
+     ("never", [""]), ("01/02/1990", []), ("-", [])],
+)  # fmt: skip
+def test_no_spelling_of_available_shortens_its_embargo(archive, staging, available, until):
+    staging.put("C/a.txt"), staging.put("C/metadata.csv", f"file,available\na.txt,{available}\n")
+    archive.ingest(staging, root=staging)
+    assert ends(archive, "C/a.txt") == until
+    archive.restrict("C/a.txt", lift=True)
+    assert ends(archive, "C/a.txt") == []

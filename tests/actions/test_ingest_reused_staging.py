@@ -246,6 +246,19 @@ class TestALivingShare:
             result = archive.ingest(staging / argument)
             assert (result.ok, len(archive.show("C/x/0.txt").versions)) == (True, version)
 
+    @pytest.mark.parametrize(("is_deleted", "year"), [(True, 1999), (True, 2003), (False, 1999)])
+    def test_a_namesake_that_is_copied_in_with_its_date_is_held(
+        self, archive, staging, is_deleted, year
+    ):
+        fill(staging, "C/x")
+        os.utime(path := staging / "C/x/0.txt", (10**9, 10**9))  # in 2001
+        archive.ingest(staging, root=staging)
+        if is_deleted:
+            path.unlink()
+        os.utime(staging.put("C/x/0.txt", "unrelated"), ((year - 1970) * 365 * 86400,) * 2)
+        assert "path-taken" in codes(archive.ingest(staging))
+        assert len(archive.show("C/x/0.txt").versions) == 1
+
     def test_a_file_alone_in_its_folder_goes_by_the_folder_above(self, archive, staging):
         fill(staging, "C/x"), staging.put("C/report/final.txt")
         archive.ingest(staging, root=staging)

@@ -400,7 +400,7 @@ def test_a_date_that_is_none_is_kept_as_typed_with_a_warning(archive, staging):
     assert archive.show("PZ/study/x/a.txt").metadata["created"] == ["27155"]
 
 
-@pytest.mark.parametrize("name", ["metadata.csv.csv", "Metadata.ods"])
+@pytest.mark.parametrize("name", ["metadata.csv.csv", "Metadata.ods", "rights.csv", "metadata/Rights.xlsx"])
 def test_a_sheet_under_nearly_the_right_name_gets_a_hint(archive, staging, name):
     staging.put(f"PZ/study/x/{name}", "file,title\n")
     assert "sheet-misnamed" in codes(archive.ingest(staging))

@@ -54,12 +54,17 @@ def lift_restrictions(
     subjects, notes = _subjects(catalogue, references, spare_shared=False)
     lifting = set(subjects)
     for folder in list(filter(None, map(catalogue.folder, subjects))):
-        inside = [id_ for id_ in restricted_within(catalogue, folder.path) if id_ not in lifting]
+        restricted = restricted_within(catalogue, folder.path)
+        inside = [id_ for id_ in restricted if id_ not in lifting]
         if recursive:
             subjects += inside
             lifting.update(inside)
         elif inside:
-            message = f"Restrictions stay on {count(len(inside), 'record')} inside it."
+            first = paths.printable(restricted[inside[0]])
+            message = (
+                f"Restrictions stay on {count(len(inside), 'record')} inside it, such as {first}. "
+                "Lift those too, if they should end."
+            )
             notes.append(Finding("restricted", folder.path, message))
 
     def lift_one(curation: Curation, id_: str) -> None:
@@ -73,9 +78,10 @@ def lift_restrictions(
         curation.count(is_changed or len(bars) > len(before.restrictions))
         if bars:
             _tell_of_its_end(curation, path, last)
-        if reasons := _restrictions_above(curation, path, lifting):
-            message = f"A folder above it still restricts it: {'; '.join(reasons)}"
-            curation.tally.findings.append(Finding("restricted", path, message))
+        for folder in paths.ancestors(path):
+            if reasons := "; ".join(_restrictions_at(curation, folder, lifting)):
+                message = f"The folder {paths.printable(folder)} still restricts it: {reasons}"
+                curation.tally.findings.append(Finding("restricted", path, message))
 
     result = curate(job, lambda to: to.commit_each("restrict", _DESCRIBING, subjects, lift_one))
     result.findings += notes
@@ -127,11 +133,9 @@ def _end_embargoes(curation: Curation, subject: str, path: str) -> list[Restrict
     return ended
 
 
-def _restrictions_above(curation: Curation, path: str, but: set[str]) -> list[str]:
-    above = (id_ for folder in paths.ancestors(path) for id_ in curation.lookups.ids_at(folder))
-    bars = (
-        bar for id_ in above if id_ not in but for bar in curation.inheritance.own_restrictions(id_)
-    )
+def _restrictions_at(curation: Curation, path: str, but: set[str]) -> list[str]:
+    subjects = (id_ for id_ in curation.lookups.ids_at(path) if id_ not in but)
+    bars = (bar for id_ in subjects for bar in curation.inheritance.own_restrictions(id_))
     return restriction_words(in_effect(bars, clock.now()[:10]))
 
 

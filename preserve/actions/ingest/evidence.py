@@ -26,6 +26,8 @@ from preserve.index.seen import (
 from preserve.model import clock, paths
 from preserve.model.changes import Item
 
+_DATE_PRECISION_NS = 2 * 10**9  # FAT's, the coarsest
+
 
 class Presence:
     """Which archived files of one folder lie in staging unchanged, and which have gone.
@@ -97,9 +99,19 @@ class Edits:
         if item.origin.path != file.path or not came_from(item, root, self._lookups):
             return False
         old = sighting_of(self._lookups, root, item.id)
+        is_redated = abs(file.modified_ns - int(old.modified_ns)) > _DATE_PRECISION_NS
+        if is_redated and file.modified_ns < int(old.modified_ns):
+            return False  # an edit is never older than what was edited
         if self._is_same_file(old, file):
             return True
-        return not old.cleared and self._neighbours_stayed(old)
+        if old.cleared or (is_redated and self._was_copied_in(file)):
+            return False
+        return self._neighbours_stayed(old)
+
+    def _was_copied_in(self, file: StagedFile) -> bool:
+        """Whether a file is dated before it came to this disk, as one that was saved here is not."""
+        created = created_ns(disk_id(self._staging, file))
+        return created is not None and created - file.modified_ns > _DATE_PRECISION_NS
 
     def _is_same_file(self, old: Sighting, file: StagedFile) -> bool:
         if file.signature == old.signature:

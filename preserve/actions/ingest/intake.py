@@ -138,6 +138,9 @@ class Intake:
             sheets = filter(None, map(awaited.get, (path, *paths.ancestors(path), "")))
             if (sheet := next(sheets, None)) and path not in why:
                 reasons[path] = holds.WAITING, why[sheet]
+        for path, row in self.supplied.nearly_named.items():
+            advice = "which matches no file and may mean this one. Correct the row, or add its file."
+            reasons[path] = holds.WAITING, f"{paths.printable(row)}, {advice}"
         planner.hold(reasons)
         return bool(reasons)
 

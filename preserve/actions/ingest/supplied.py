@@ -10,15 +10,16 @@ from msgspec import Struct
 from preserve.actions.ingest.holds import UNREADABLE_SHEET
 from preserve.actions.ingest.plan import Plan
 from preserve.actions.ingest.rights import Row, with_rows
-from preserve.actions.ingest.targets import Targets
+from preserve.actions.ingest.targets import Targets, rough_name
 from preserve.actions.staging.root import Staging
 from preserve.actions.staging.scan import Scan, folders_above
-from preserve.describe.companions import TRANSFER_FOLDER, looks_like_a_sheet, supplied_kind
+from preserve.describe.companions import TRANSFER_FOLDER, is_aside, looks_like_a_sheet, supplied_kind
 from preserve.describe.description import mapped, sheet_base, with_sheets
 from preserve.index.cache import scratch_folder
 from preserve.index.lookups import Lookups, Stored
 from preserve.index.seen import likely_sheets
 from preserve.model import amounts, clock, paths
+from preserve.model.access import AVAILABLE, embargoes, in_effect
 from preserve.model.changes import Restriction, Rights
 from preserve.model.dictionary import Dictionary
 from preserve.model.errors import DamageError, InputError
@@ -45,13 +46,18 @@ class _Row(Struct, frozen=True):
     values: tuple[tuple[str, Value], ...] = ()
     rights: Row | None = None
 
+    def restricts(self, today: str) -> bool:
+        bars = embargoes(value for term, value in self.values if term == AVAILABLE)
+        return bool(in_effect(filter(None, self.rights[1:]) if self.rights else bars, today))
+
 
 class Supplied:
     """All that the supplied files say.
 
     A row adds or replaces values. Only a sheet that has been `edited` since the last ingest also
     takes away what it has stopped saying, and only from what is still in staging. `awaited` has
-    the paths that a withheld sheet speaks of, each with that sheet.
+    the paths that a withheld sheet speaks of, each with that sheet. `nearly_named` has the files
+    that a restriction may be meant for, though its row matches nothing.
     """
 
     def __init__(
@@ -63,6 +69,7 @@ class Supplied:
         self.edited: set[str] = set()
         self.unreadable: dict[str, str] = {}  # with the cause
         self.awaited: dict[str, str] = {}
+        self.nearly_named: dict[str, str] = {}
         self.findings: list[Finding] = []
         self._staging = staging
         self._scan = scan
@@ -83,8 +90,7 @@ class Supplied:
         read = set()
         for path in sorted([*scan.files, *outside]):
             if looks_like_a_sheet(path):
-                message = "To have its values applied, save it as metadata.csv or metadata.xlsx."
-                self.findings.append(Finding("sheet-misnamed", path, message, "note"))
+                self.findings.append(_misnamed(path))
             if (kind := supplied_kind(path)) and concerns(sheet_base(path), self._staging.scope):
                 self._staged.add(path)
                 if path in withheld:
@@ -157,10 +163,17 @@ class Supplied:
             return False
         if path in self._scan.files:
             self.findings += findings
+        unmatched = {}
         for row in rows:
             if target := self._target(row.target, path, row.place, "row-unmatched"):
                 self._named[path].add(target)
                 self._take(target, row)
+            elif row.restricts(self._today) and not self._targets.find(row.target, path):
+                unmatched[rough_name(row.target)] = row
+        for file in (arrival.file.path for arrival in self._plan.arrivals) if unmatched else ():
+            is_unnamed = paths.is_within(file, sheet_base(path)) and not self.speaks_of(path, file)
+            if is_unnamed and not is_aside(file) and (near := unmatched.get(rough_name(file))):
+                self.nearly_named[file] = f'{near.place} of {path} restricts "{near.target}"'
         return True
 
     def _apply_archived(
@@ -265,6 +278,14 @@ class Supplied:
             )
             self.findings.append(Finding(code, supplied, message))
         return target if target and concerns(target, scope) else None
+
+
+def _misnamed(path: str) -> Finding:
+    if paths.name(path).lower().startswith("rights"):
+        message = "It restricts nothing. To have it applied, save it as metadata/rights.csv."
+        return Finding("sheet-misnamed", path, message)
+    message = "To have its values applied, save it as metadata.csv or metadata.xlsx."
+    return Finding("sheet-misnamed", path, message, "note")
 
 
 def _read_rows(file: str, name: str, kind: re.Match[str]) -> tuple[list[_Row], tuple[Finding, ...]]:

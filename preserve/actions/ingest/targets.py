@@ -2,6 +2,7 @@
 
 import bisect
 import posixpath
+import re
 import unicodedata
 from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -24,6 +25,12 @@ def _nfc(path: str) -> str:
 
 def _loose(path: str) -> str:
     return "/".join(label_key(part) for part in paths.legible(path).split("/"))
+
+
+def rough_name(path: str) -> str:
+    """What is left of a name whose folder, extension, accents or encoding a sheet has wrong."""
+    stem = paths.split_extension(paths.name(path.strip().replace("\\", "/")))[0]
+    return re.sub(r"[^a-z0-9]", "", _nfc(stem).lower())
 
 
 class _Index:

@@ -24,6 +24,7 @@ _BY_SPELLING = {column.replace("_", ""): column for column in COLUMNS}
 _BASES = {basis: basis for basis in ("copyright", "license", "statute", "donor", "policy", "other")}
 _BASES["licence"] = "license"
 _DISSEMINATION = re.compile(r"dis+em+inat|publi[sc]|distribut|display|access")
+_OTHER_ACTS = re.compile(r"\b(?:replicat|migrat|modif|delet|use\b)")  # the rest of PREMIS's list
 _ALLOWS = ("", "allow", "allowed")
 _BARS = ("disallow", "disallowed", "conditional")
 _PERIOD = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])(?:-(\d\d)(?:T[^/]*)?)?)?")
@@ -159,9 +160,15 @@ def _restriction(
             "has a restriction outside the column 'grant_restriction', so publication is barred "
             "with no end. Check that every cell is under the right heading."
         ]
-    if word in _ALLOWS or (act and not _DISSEMINATION.search(act)):
+    is_other_act = act and not _DISSEMINATION.search(act)
+    if word in _ALLOWS or (is_other_act and _OTHER_ACTS.search(act)):
         return None, []
     doubts = []
+    if is_other_act:
+        doubts.append(
+            f"limits the unknown act '{cells['grant_act']}', so publication is barred. Use "
+            "disseminate, replicate, migrate, modify, use or delete."
+        )
     if word not in _BARS:
         doubts.append(
             f"has the unknown restriction '{cells['grant_restriction']}', so publication is "

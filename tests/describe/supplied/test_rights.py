@@ -37,7 +37,8 @@ def test_a_row_becomes_a_statement_and_a_restriction(read):
     [("disseminate,disallow", True), ("Publication, DISALLOW ", True),
      ("publish,Conditional", True),
      (",Disallow", True), ("disseminate,Allow.", False), ("disseminate,", False),
-     ("delete,Disallow", False), (",", False)],
+     ("delete,Disallow", False), (",", False), ("Use,Disallow", False),
+     ("dissimenate,Disallow", True), ("put online,Disallow", True), ("share,Allow", False)],
 )  # fmt: skip
 def test_only_a_limit_on_dissemination_bars_publication(read, grant, barred):
     assert bool(read(f"{HEADER}a.tif,donor,{grant},").rows[0].restriction) == barred
