@@ -13,7 +13,10 @@ from preserve.actions.query.prefixes import QUERY_PREFIXES
 from tests.outside import PROJECT
 from tests.trees import bags_in, flip_a_bit
 
-PAGE = (PROJECT / "docs/guides/queries.md").read_text("utf-8")
+PAGE = "".join(
+    (PROJECT / "docs" / name).read_text("utf-8")
+    for name in ("guides/queries.md", "reference/graph.md")
+)
 TITLES = "{ ?item dc:title ?title }"
 
 

@@ -209,7 +209,7 @@ def test_an_undo_cannot_reach_another_collection(web, client, archive, tmp_path)
 
 
 def test_the_manuals_example_runs(web, archive, ids):
-    manual = (PROJECT / "docs/guides/curating-in-the-browser.md").read_text("utf-8")
+    manual = (PROJECT / "docs/reference/addresses.md").read_text("utf-8")
     example = re.search("```python\n(.*?)```", manual, re.DOTALL)[1]
     token = web.site.accounts.new_token(web.account("curator", "PZ"), "manual")
     environment = {"URL": web.url, "TOKEN": token}

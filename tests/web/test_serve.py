@@ -84,11 +84,11 @@ def test_a_mistyped_collection_is_warned_of_with_the_one_meant(web, held, comman
 
 
 def test_the_manual_s_settings_and_addresses_work(web, held):
-    for block in (*blocks("guides/browsing.md", "toml"), *blocks("admin/access.md", "toml")):
+    for block in (*blocks("reference/settings.md", "toml"), *blocks("admin/access.md", "toml")):
         if "web" in (settings := tomllib.loads(block)):
             configure(block)
             assert read_configuration().web.url == settings["web"].get("url", "")
-    (requests,) = blocks("guides/browsing.md", "http")
+    (requests,) = blocks("reference/web-api.md", "http")
     for line in requests.splitlines():
         assert web.client().get(line.removeprefix("GET ")).json()["total"] > 0
 
