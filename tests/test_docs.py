@@ -61,6 +61,13 @@ def test_the_index_lists_every_page():
     assert set(PAGES) - listed - {index, *PROJECT.glob("*.md")} == set()
 
 
+def test_the_readme_s_first_commands_find_an_item_and_give_the_sample_back(command, tmp_path):
+    shutil.copytree(PROJECT / "ingest_staging", tmp_path / "ingest_staging")
+    lines = re.findall(r"^preserve (?!serve|is )(.*)", page("../README.md"), re.MULTILINE)
+    printed = "".join(command(*shlex.split(line, comments=True)).stdout for line in lines)
+    assert "PZ77_725T_b38_p47_f18_M.tif" in printed and "Restored and verified 14 files" in printed
+
+
 def test_the_api_page_names_every_export_and_every_argument():
     text = page("reference/api.md")
     assert [name for name in preserve.__all__ if f"`{name}" not in text] == []
