@@ -17,7 +17,7 @@ from benchmarks.measuring import print_machine, verdict
 from benchmarks.trial import PRESERVE, digests, require
 from benchmarks.workspace import option_parser, positive, workspace
 from preserve import Archive
-from tests.trees import picture
+from tests.support.trees import picture
 
 VERBS = ["ingest", "edit", "migrate", "replicate", "repair", "purge", "audit"]
 

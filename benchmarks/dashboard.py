@@ -15,7 +15,7 @@ from benchmarks.holdings import GROW, SAMPLE
 from benchmarks.measuring import Timings, print_machine, verdict
 from benchmarks.workspace import option_parser, positive, workspace
 from preserve import Archive
-from tests.web.sites import Website
+from tests.support.website import Website
 
 
 def main():

@@ -14,11 +14,11 @@ from benchmarks.trial import Staged, Trial, require
 from benchmarks.web import Visitor, percentiles, serving
 from benchmarks.workspace import option_parser, positive, workspace
 from preserve import Archive
-from preserve.model.curating import Wording
 from preserve.model.harvested import HarvestSource
-from preserve.model.links import Links, Match, Target
+from preserve.model.links import LinkMatch, Links, LinkTarget
 from preserve.model.software import Software
-from tests.gathered import commit, heading, record
+from preserve.model.values import Wording
+from tests.support.harvested_records import commit, heading, record
 
 SOURCES, PLACES, LABELS, SUBJECTS, BATCH = 20, 3000, 20, 2000, 5000
 TARGET = 50  # milliseconds
@@ -28,16 +28,16 @@ def name(chance: random.Random) -> str:
     return "".join(chance.choices(SYLLABLES, k=4)).capitalize()
 
 
-def match(term: str, target: Target) -> Match:
+def match(term: str, target: LinkTarget) -> LinkMatch:
     said = term, term, target.label, target.iri, "seeAlso", "accepted", 1.0
-    return Match(f"{target.iri}#match", *said, Software("made up", "1"))
+    return LinkMatch(f"{target.iri}#match", *said, Software("made up", "1"))
 
 
-def stock(archive: Archive, count: int) -> tuple[list[str], list[Target], int]:
+def stock(archive: Archive, count: int) -> tuple[list[str], list[LinkTarget], int]:
     """Gives the records' ids, the places, and how many records are linked to the first place."""
     chance, ids, in_first = random.Random(1), [], 0
     places = [
-        Target(
+        LinkTarget(
             *(f"https://places.example/{number}", "place", name(chance), ""),
             tuple(Wording(f"{name(chance)}{number}x{n}", "und") for n in range(LABELS)),
         )
@@ -71,7 +71,7 @@ def stock(archive: Archive, count: int) -> tuple[list[str], list[Target], int]:
 class Seeker(Visitor):
     """Browses by organisation and by link, and searches by words and by labels."""
 
-    def __init__(self, url: str, token: str, ids: list[str], places: list[Target]) -> None:
+    def __init__(self, url: str, token: str, ids: list[str], places: list[LinkTarget]) -> None:
         super().__init__(url, token, [(id_, "") for id_ in ids], 1)
         self._places = places
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.measuring import Timings, print_machine, verdict
 from benchmarks.trial import Staged, Trial, require
 from benchmarks.workspace import option_parser, positive, workspace
-from tests.repository import Repository, response
+from tests.support.oai_repository import Repository, response
 
 TARGET = 4 / 10_000  # seconds a record
 SYLLABLES = [first + vowel for first in "bcdfglmnprstv" for vowel in "aeiouè"]

@@ -10,17 +10,17 @@ from pathlib import Path
 from irods.keywords import VERIFY_CHKSUM_KW
 from irods.session import iRODSSession
 
-from preserve.storage.irods.account import Account, require_account
+from preserve.storage.irods.account import IrodsAccount, require_account
 from preserve.storage.irods.address import parse_address
-from preserve.storage.irods.signing_in import hang_up, sign_in
+from preserve.storage.irods.login import disconnect, sign_in
 
 
 @cache
-def session_of(account: Account) -> iRODSSession:
+def session_of(account: IrodsAccount) -> iRODSSession:
     return sign_in(account)
 
 
-def put(account: Account, folder: Path, collection: str, file: Path) -> None:
+def put(account: IrodsAccount, folder: Path, collection: str, file: Path) -> None:
     with open(file, "rb") as opened:
         digest = hashlib.file_digest(opened, "sha256").digest()
     session_of(account).data_objects.put(
@@ -38,7 +38,7 @@ def main(folder: Path, location: str, jobs: int) -> None:
     session = sign_in(account)
     for above in sorted({file.parent.relative_to(folder) for file in files}):
         session.collections.create("/".join((address.path, *above.parts)))
-    hang_up(session)
+    disconnect(session)
     with ProcessPoolExecutor(jobs) as pool:
         work = partial(put, account, folder, address.path)
         list(pool.map(work, files, chunksize=max(1, len(files) // (50 * jobs))))

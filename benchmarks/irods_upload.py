@@ -26,7 +26,7 @@ PIXELS = 74_300  # makes the small files about 53 kB on average
 TARGET = 1.3
 # The real command but for the AVUs, which `irods reindex` then writes in a timing of their own.
 WITHOUT_AVUS = (
-    "import preserve.actions.run as run; run.bring_up_to_date = lambda *_: [];"
+    "import preserve.commit.run as run; run.bring_up_to_date = lambda *_: [];"
     "from preserve.cli import main; main()"
 )
 

@@ -24,16 +24,16 @@ from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from benchmarks.measuring import verdict
-from preserve.actions.configuration import Configuration
-from preserve.actions.settings.datasets import DatasetSettings
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.datasets.opening import open_dataset
-from preserve.linking.datasets.prepared import Prepared
+from preserve.config.configuration import Configuration
+from preserve.config.sections import DatasetSettings
+from preserve.linking.datasets.dataset import DatasetEntry
+from preserve.linking.datasets.local import LocalDataset
+from preserve.linking.datasets.registry import open_dataset
 from preserve.linking.matching.keys import text_key
-from preserve.linking.matching.matcher import Matcher
-from preserve.linking.matching.questions import Question
-from preserve.model.curating import Wording
-from preserve.model.link_rules import TRUSTED_KINDS, LinkRule, MatchKind
+from preserve.linking.matching.matcher import DatasetMatcher
+from preserve.linking.matching.scores import ValueInContext
+from preserve.model.dictionary import TRUSTED_KINDS, LinkRule, MatchKind
+from preserve.model.values import Wording
 
 ADDRESSES = {"place": "https://sws.geonames.org/{}/", "name": "http://vocab.getty.edu/ulan/{}"}
 # The matcher never met these, and only their proposed matches are labelled: they give no recall.
@@ -98,7 +98,9 @@ def authority(folder: Path) -> Iterator[Triple]:
 class Baseline:
     """Links a value to every entry that has a name 0.98 like it, in lower case."""
 
-    def __init__(self, entries: Iterable[Entry], names: Callable[[Entry], list[str]]) -> None:
+    def __init__(
+        self, entries: Iterable[DatasetEntry], names: Callable[[DatasetEntry], list[str]]
+    ) -> None:
         self._named: dict[str, list[tuple[int, str]]] = defaultdict(list)
         for entry in entries:
             for name in {one.lower() for one in names(entry)}:
@@ -121,19 +123,19 @@ def measure(
 ) -> tuple[dict[str, Counter[str]], dict[str, list[tuple[str, bool]]]]:
     """The tallies by group, and by kind of match the group of each and whether it is right."""
     dataset = open_dataset(rule.dataset, settings, rule)
-    assert isinstance(dataset, Prepared)
+    assert isinstance(dataset, LocalDataset)
     print(f"\n{dataset.software.name}: {dataset.software.version}")
-    matcher = Matcher(rule, dataset)
-    trusting = Matcher(replace(rule, trust=get_args(MatchKind)), dataset)
+    matcher = DatasetMatcher(rule, dataset)
+    trusting = DatasetMatcher(replace(rule, trust=get_args(MatchKind)), dataset)
     kinds: dict[str, list[tuple[str, bool]]] = defaultdict(list)
     plain = Baseline(dataset.entries(), lambda entry: [entry.label])
-    keen = Baseline(dataset.entries(), Entry.names)
+    keen = Baseline(dataset.entries(), DatasetEntry.names)
     tallies: dict[str, Counter[str]] = defaultdict(Counter)
     for case in cases:
         terms = {rule.terms[0]: [Wording(one) for one in (case.value, *case.others)]}
-        if best := trusting.best(Question(case.value, trusting.context(case.value, terms))):
+        if best := trusting.best(ValueInContext(case.value, trusting.context(case.value, terms))):
             kinds[best.kind].append((case.group, best.entry.iri == case.answer))
-        (found,) = matcher.answer([Question(case.value, matcher.context(case.value, terms))])
+        (found,) = matcher.answer([ValueInContext(case.value, matcher.context(case.value, terms))])
         accepted = [one.target.iri for one in found or () if one.accepted]
         offered = [one.target.iri for one in found or () if not one.accepted]
         tally = Counter(values=1, findable=dataset.has(case.answer), review=bool(offered))

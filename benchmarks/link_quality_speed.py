@@ -13,13 +13,13 @@ import time
 from pathlib import Path
 
 from benchmarks.measuring import print_machine, verdict
-from preserve.actions.configuration import Configuration
-from preserve.actions.settings.datasets import DatasetSettings
-from preserve.linking.datasets.opening import open_dataset
-from preserve.linking.matching.matcher import Matcher
-from preserve.linking.matching.questions import Question
-from preserve.model.curating import Wording
-from preserve.model.link_rules import LinkRule
+from preserve.config.configuration import Configuration
+from preserve.config.sections import DatasetSettings
+from preserve.linking.datasets.registry import open_dataset
+from preserve.linking.matching.matcher import DatasetMatcher
+from preserve.linking.matching.scores import ValueInContext
+from preserve.model.dictionary import LinkRule
+from preserve.model.values import Wording
 
 SYLLABLES = [one + other for one in "bdfghklmnprstv" for other in ("a", "e", "i", "o", "an", "er")]
 LABEL = "http://www.w3.org/2004/02/skos/core#prefLabel"
@@ -66,11 +66,13 @@ def main() -> int:
         settings = Configuration(datasets={"names": DatasetSettings("rdf", str(file))})
         started, processor = time.perf_counter(), time.process_time()
         dataset = open_dataset("names", settings, rule)
-        matcher = Matcher(rule, dataset)
-        matcher.answer([Question(values[0])])
+        matcher = DatasetMatcher(rule, dataset)
+        matcher.answer([ValueInContext(values[0])])
         preparing = time.process_time() - processor
         questions = {
-            Question(one, matcher.context(one, {"created": [Wording(str(1900 + at % 99))]})): None
+            ValueInContext(
+                one, matcher.context(one, {"created": [Wording(str(1900 + at % 99))]})
+            ): None
             for at, one in enumerate(values)
         }
         found = sum(

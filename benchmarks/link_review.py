@@ -11,18 +11,18 @@ from benchmarks.measuring import Timings, print_machine, verdict
 from benchmarks.trial import require
 from benchmarks.workspace import option_parser, positive, workspace
 from preserve import Archive
-from preserve.actions.curate.curation import Job
-from preserve.actions.run import Proposal, start_run
-from preserve.api.desk.links import LinkDesk
-from preserve.linking.answers import lasting_id
-from preserve.linking.review.decide import Verdict
-from preserve.linking.review.queue import Choice
+from preserve.commit.job import Job
+from preserve.commit.run import Proposal, start_run
+from preserve.linking.linker import stable_id
+from preserve.linking.review.decide import LinkDecision
+from preserve.linking.review.queue import QueueFilter
 from preserve.model.changes import Record
-from preserve.model.curating import Wording
 from preserve.model.harvested import Harvested, HarvestSource
 from preserve.model.ids import TEST_NAAN, new_ark
-from preserve.model.links import LinkPass, Links, Match, Target
+from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
 from preserve.model.software import Software
+from preserve.model.values import Wording
+from preserve.web.services.link_review import LinkReviewService
 
 RIVALS = 3
 PAGE = 25
@@ -55,12 +55,12 @@ def question(number: int, records: int) -> Iterator[Record]:
     targets = [f"https://places.example/{number}/{rival}" for rival in range(RIVALS)]
     found = "seeAlso", "review", 0.9, Software("Places", "1"), ("The names are the same.",)
     for iri in targets:
-        yield Target(iri, "place", value, "A town")
-        yield Match(lasting_id(iri), "places", "spatial", value, iri, *found)  # type: ignore[arg-type]
+        yield LinkTarget(iri, "place", value, "A town")
+        yield LinkMatch(stable_id(iri), "places", "spatial", value, iri, *found)  # type: ignore[arg-type]
     for _ in range(records):
         id_ = new_ark(TEST_NAAN)
         yield Harvested(id_, 1, "museum", f"oai:{id_}", terms={"spatial": (Wording(value),)})
-        yield Links(id_, tuple(map(lasting_id, targets)))
+        yield Links(id_, tuple(map(stable_id, targets)))
 
 
 def propose(job: Job, records: int, questions: int) -> None:
@@ -78,12 +78,12 @@ def propose(job: Job, records: int, questions: int) -> None:
         commit([LinkPass("places", job.catalogue.head.number, "")])
 
 
-def answer_a_page(desk: LinkDesk, timings: Timings, waiting: int) -> None:
+def answer_a_page(desk: LinkReviewService, timings: Timings, waiting: int) -> None:
     with timings.of("a page of the queue"):
-        page = desk.questions(Choice(), PAGE, "")
+        page = desk.questions(QueueFilter(), PAGE, "")
         desk.rules_and_terms()
     require(page.total == waiting, "the queue has the wrong length.")
-    verdicts = [Verdict(one.candidates[0].id, True, one.seen) for one in page.questions]
+    verdicts = [LinkDecision(one.candidates[0].id, True, one.seen) for one in page.questions]
     with timings.of("saving a page"):
         result = desk.decide(verdicts, "")
     require((result.changed, len(result.entries)) == (PAGE, 1), "the page was not one change.")
@@ -112,7 +112,9 @@ def main() -> int:
         archive.ingest(staged, root=staged)
         archive._change(lambda job: propose(job, options.records, options.questions), None, "")
         for repeat in range(options.repeats):
-            answer_a_page(LinkDesk(archive, "curator"), timings, options.questions - repeat * PAGE)
+            answer_a_page(
+                LinkReviewService(archive, "curator"), timings, options.questions - repeat * PAGE
+            )
             with timings.of("clusters"):
                 clusters = archive.clusters()
             require(len(clusters) == (options.items + 2) // 4, "some clusters were missed.")

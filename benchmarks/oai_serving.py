@@ -15,7 +15,7 @@ from benchmarks.memory import PIXELS
 from benchmarks.trial import Staged, Trial, require
 from benchmarks.web import serving
 from benchmarks.workspace import option_parser, positive, workspace
-from preserve.actions.settings.publishing import PublishingSettings
+from preserve.config.sections import PublishingSettings
 
 PAGE = PublishingSettings().page_size
 PREFIXES = ("oai_dc", "qdc", "ese", "edm", "mets")

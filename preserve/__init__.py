@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from preserve.model.software import VERSION
 
 if TYPE_CHECKING:
-    from preserve.api.exports import *  # noqa: F403
+    from preserve.api.public_names import *  # noqa: F403
 
 
 __version__ = VERSION
@@ -15,11 +15,11 @@ __version__ = VERSION
 def __getattr__(name: str) -> object:
     # On first use, so that `preserve --help` and worker processes start quickly.
     if name == "__all__" or name[:1].isupper():
-        exports = import_module("preserve.api.exports")
+        exports = import_module("preserve.api.public_names")
         if name == "__all__" or name in exports.__all__:
             return getattr(exports, name)
     raise AttributeError(f"module 'preserve' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*import_module("preserve.api.exports").__all__, "__version__"]
+    return [*import_module("preserve.api.public_names").__all__, "__version__"]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from preserve import Archive
-from tests.trees import Tree
+from tests.support.trees import Tree
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -40,13 +40,13 @@ def archive(tmp_path):
 def undo_in_parts(request, monkeypatch):
     """A test runs twice: as it is, and with things put back one to a package."""
     if request.param == "in parts":
-        monkeypatch.setattr("preserve.actions.curate.parts.PACKAGE_SUBJECTS", 1)
+        monkeypatch.setattr("preserve.curate.multipart.PACKAGE_SUBJECTS", 1)
 
 
 @pytest.fixture
 def any_time_may_pass(monkeypatch):
     """No leap of the clock is questioned, as if someone confirmed each."""
-    monkeypatch.setattr("preserve.index.leaps._LEAP", timedelta.max)
+    monkeypatch.setattr("preserve.index.clock_check._LEAP", timedelta.max)
 
 
 @pytest.fixture

@@ -18,8 +18,8 @@ from fastapi.routing import iter_route_contexts
 
 import preserve
 from preserve import cli
-from preserve.actions.configuration import Configuration
-from preserve.actions.settings.web import WebSettings
+from preserve.config.configuration import Configuration
+from preserve.config.sections import WebSettings
 from preserve.model.headings import HEADINGS
 from preserve.web.app import create_app
 

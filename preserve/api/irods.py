@@ -3,16 +3,15 @@
 import os
 from collections.abc import Callable
 
-from preserve.api.access import Located, Place, ignore, work_on
+from preserve.api.base import ArchiveBase, StrPath, ignore, with_catalogue
 from preserve.index.catalogue import Catalogue
 from preserve.model.errors import UsageError
-from preserve.model.irods import Login, ReindexResult
 from preserve.model.paths import from_os
-from preserve.model.results import OnProgress
-from preserve.storage.irods.address import Address, is_address, parse_address
+from preserve.model.results import Login, OnProgress, ReindexResult
+from preserve.storage.irods.address import IrodsAddress, is_address, parse_address
 
 
-class InIrods(Located):
+class IrodsMethods(ArchiveBase):
     def irods_login(
         self,
         password: str | Callable[[str], str],
@@ -21,7 +20,7 @@ class InIrods(Located):
         pam: bool = False,
         hours: int | None = None,
         tls: bool = False,
-        ca_file: Place | None = None,
+        ca_file: StrPath | None = None,
         resource: str = "",
     ) -> Login:
         """Sign in to the archive's server, and stay signed in, as with iinit.
@@ -41,15 +40,15 @@ class InIrods(Located):
     def irods_reindex(self, *, on_progress: OnProgress | None = None) -> ReindexResult:
         """Check the AVUs of every data object in the archive, and put right those that differ."""
         self._address()
-        from preserve.index.icat.catching_up import Indexer
+        from preserve.index.icat.writer import AvuWriter
 
         def work(catalogue: Catalogue) -> ReindexResult:
-            indexer = Indexer(catalogue, self._storage, on_progress or ignore)
+            indexer = AvuWriter(catalogue, self._storage, on_progress or ignore)
             return indexer.catch_up(everything=True)
 
-        return work_on(self._storage, work)
+        return with_catalogue(self._storage, work)
 
-    def _address(self) -> Address:
+    def _address(self) -> IrodsAddress:
         if not is_address(location := self._storage.location):
             raise UsageError(
                 f"{from_os(location)} is a folder, and this is for iRODS. Give an address such as "

@@ -4,27 +4,27 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Literal, TypeAlias
 
-from preserve.api.access import (
-    Located,
-    Place,
+from preserve.api.base import (
+    ArchiveBase,
+    StrPath,
     as_reference,
     as_references,
     as_target,
     as_targets,
-    ask,
     ignore,
+    read_catalogue,
 )
 from preserve.model.errors import UsageError
 from preserve.model.results import OnProgress
-from preserve.model.study import StudyConnection, StudyCopy, StudyResult
+from preserve.model.study_results import StudyConnection, StudyCopy, StudyResult
 
-Items: TypeAlias = Place | Iterable[Place]
+Items: TypeAlias = StrPath | Iterable[StrPath]
 
 
-class Studying(Located):
+class StudyMethods(ArchiveBase):
     """`items` are items, folders or groups, and `study` a database's name; by default, all."""
 
-    def init_study(self, url: Place) -> int:
+    def init_study(self, url: StrPath) -> int:
         """Give an empty database, or a new SQLite file, ARK's tables. Returns how many."""
         from preserve.study.connect import init
 
@@ -33,13 +33,13 @@ class Studying(Located):
     def connect_study(
         self,
         name: str,
-        url: Place,
+        url: StrPath,
         *,
         collections: Items = (),
         login: str | None = None,
-        files: Place | None = None,
+        files: StrPath | None = None,
         file_address: str | None = None,
-        settings: Place | None = None,
+        settings: StrPath | None = None,
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
@@ -51,10 +51,12 @@ class Studying(Located):
         `confirm` is shown the proposed mapping. For a name that is mapped already, only the
         address and what else is given change.
         """
-        from preserve.study.connect import Told, connect
+        from preserve.study.connect import ConnectOptions, connect
 
         folders = _folder(files), _folder(settings)
-        told = Told(os.fspath(url), as_targets(collections), login, *folders, file_address)
+        told = ConnectOptions(
+            os.fspath(url), as_targets(collections), login, *folders, file_address
+        )
         return self._change(
             lambda job: connect(job, name, told, confirm), agent, message, dry_run, on_progress
         )
@@ -63,9 +65,9 @@ class Studying(Located):
         self, items: Items = (), *, study: str | None = None, on_progress: OnProgress | None = None
     ) -> StudyResult:
         """Every field that differs, with each conflict; for one item, all its fields."""
-        from preserve.study.sync import Asked, status
+        from preserve.study.sync import SyncOptions, status
 
-        asked = Asked(study, as_references(items))
+        asked = SyncOptions(study, as_references(items))
         return self._change(lambda job: status(job, asked), None, "", True, on_progress)
 
     def sync_study(
@@ -88,8 +90,8 @@ class Studying(Located):
         With `force`, one way overwrites the other side's changes too. Where many values would be
         removed, it raises CancelledError unless `confirm` agrees to the warning.
         """
-        from preserve.study.sync import Asked, sync
-        from preserve.study.verdicts import Order
+        from preserve.study.planning import SyncPolicy
+        from preserve.study.sync import SyncOptions, sync
 
         if way not in ("both", "push", "pull") or (force and way == "both"):
             raise UsageError(
@@ -97,8 +99,8 @@ class Studying(Located):
             )
         if create and way == "pull":
             raise UsageError("A pull makes no records.")
-        order = Order(way, as_references(terms), "all" if force else "")
-        asked = Asked(study, as_targets(items), order, create, confirm)
+        order = SyncPolicy(way, as_references(terms), "all" if force else "")
+        asked = SyncOptions(study, as_targets(items), order, create, confirm)
         return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
 
     def resolve_study(
@@ -115,18 +117,20 @@ class Studying(Located):
         on_progress: OnProgress | None = None,
     ) -> StudyResult:
         """End conflicts by copying the side to `keep` over the other. Nothing else is touched."""
-        from preserve.study.sync import Asked, sync
-        from preserve.study.verdicts import Order
+        from preserve.study.planning import SyncPolicy
+        from preserve.study.sync import SyncOptions, sync
 
         if keep not in ("archive", "study"):
             raise UsageError(f'The side to keep is "archive" or "study", not "{keep}".')
-        order = Order("push" if keep == "archive" else "pull", as_references(terms), "conflicts")
-        asked = Asked(study, as_targets(items), order, confirm=confirm)
+        order = SyncPolicy(
+            "push" if keep == "archive" else "pull", as_references(terms), "conflicts"
+        )
+        asked = SyncOptions(study, as_targets(items), order, confirm=confirm)
         return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
 
     def link_study(
         self,
-        item: Place,
+        item: StrPath,
         module: str,
         key: str,
         *,
@@ -136,7 +140,7 @@ class Studying(Located):
         on_progress: OnProgress | None = None,
     ) -> StudyResult:
         """Say which record is an item's, such as `sph` and `PZ_12`. The next sync merges them."""
-        from preserve.study.linking import link
+        from preserve.study.manual_link import link
 
         asked = study, as_target(item), module, as_reference(key)
         return self._change(lambda job: link(job, *asked), agent, message, False, on_progress)
@@ -153,9 +157,9 @@ class Studying(Located):
     ) -> StudyResult:
         """Write a summary of each item's provenance into its record's history field."""
         from preserve.study.history import write_history
-        from preserve.study.sync import Asked
+        from preserve.study.sync import SyncOptions
 
-        asked = Asked(study, as_targets(items))
+        asked = SyncOptions(study, as_targets(items))
         return self._change(
             lambda job: write_history(job, asked), agent, message, dry_run, on_progress
         )
@@ -164,7 +168,7 @@ class Studying(Located):
         self,
         name: str | None = None,
         *,
-        settings: Place | None = None,
+        settings: StrPath | None = None,
         agent: str | None = None,
         message: str = "",
         on_progress: OnProgress | None = None,
@@ -181,19 +185,19 @@ class Studying(Located):
         self,
         name: str,
         *,
-        to: Place,
-        files: Place | None = None,
-        settings: Place | None = None,
+        to: StrPath,
+        files: StrPath | None = None,
+        settings: StrPath | None = None,
         on_progress: OnProgress | None = None,
     ) -> StudyCopy:
         """Build a database in an empty one, from its last snapshot and what was synced since."""
-        from preserve.study.restore import Places, restore
+        from preserve.study.restore import StudyRestoreTargets, restore
 
-        places = Places(os.fspath(to), _folder(files), _folder(settings))
-        return ask(
+        places = StudyRestoreTargets(os.fspath(to), _folder(files), _folder(settings))
+        return read_catalogue(
             self._storage, lambda catalogue: restore(catalogue, name, places, on_progress or ignore)
         )
 
 
-def _folder(given: Place | None) -> str | None:
+def _folder(given: StrPath | None) -> str | None:
     return None if given is None else os.fspath(given)

@@ -7,30 +7,29 @@ import sys
 import click
 
 from preserve.cli import (
+    audit,
     check,
-    correct,
+    completion,
     curate,
     export,
-    fixity,
     harvest,
+    ingest,
     irods,
-    keep_safe,
     link,
-    look,
     migrate,
     provenance,
     query,
     replica,
+    restore,
     schema,
+    search,
     serve,
     sheet,
-    shell,
     status,
     study,
-    take_in,
-    take_out,
     user,
     watch,
+    withdraw,
     worker,
 )
 from preserve.cli.options import archive_option, json_option
@@ -39,8 +38,8 @@ from preserve.model.errors import PreserveError, UsageError
 from preserve.model.software import VERSION
 
 _SECTIONS = {
-    "Take in": (take_in.init, take_in.ingest, take_in.compare, watch.watch, take_in.doctor),
-    "Look": (look.ls, look.search, look.show, status.status, serve.serve, user.user),
+    "Take in": (ingest.init, ingest.ingest, ingest.compare, watch.watch, ingest.doctor),
+    "Look": (search.ls, search.search, search.show, status.status, serve.serve, user.user),
     "Curate": (
         curate.edit,
         curate.group,
@@ -50,26 +49,26 @@ _SECTIONS = {
         curate.unpublish,
         curate.restrict,
         curate.undo,
-        correct.correct,
+        curate.correct,
         migrate.migrate,
         schema.schema,
     ),
-    "Ask": (look.log, look.history, query.query, provenance.provenance),
+    "Ask": (search.log, search.history, query.query, provenance.provenance),
     "Keep safe": (
-        keep_safe.restore,
-        fixity.audit,
+        restore.restore,
+        audit.audit,
         replica.replica,
         replica.replicate,
-        fixity.repair,
-        fixity.rebuild,
+        audit.repair,
+        audit.rebuild,
         check.check,
         check.identify,
         export.export,
-        take_out.withdraw,
-        take_out.purge,
+        withdraw.withdraw,
+        withdraw.purge,
     ),
     "Connect": (irods.irods, study.study, harvest.harvest, link.link, worker.worker),
-    "Set up": (shell.dictionary, shell.completion),
+    "Set up": (completion.dictionary, completion.completion),
 }
 
 

@@ -4,20 +4,19 @@ from typing import Any
 
 import click
 
-from preserve.cli.changes import say_each_difference
 from preserve.cli.options import (
-    authored,
-    common,
+    author_options,
+    common_options,
     complete_path,
+    current_archive,
     jobs_option,
     report_option,
-    the_archive,
 )
 from preserve.cli.output import say, say_table
-from preserve.cli.running import run_verb
+from preserve.cli.runner import run_verb, say_each_difference
 from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count
-from preserve.model.holdings import CheckResult
+from preserve.model.format_results import CheckResult
 from preserve.model.results import ChangeResult
 
 
@@ -27,15 +26,15 @@ from preserve.model.results import ChangeResult
 @click.option("--dry-run", is_flag=True, help="Check the files, but record nothing.")
 @jobs_option
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def check(path: str | None, **options: Any) -> None:
     """Scan stored files for viruses, and validate their formats.
 
     PATH is an item, a folder or a collection; by default, everything. The programs are named in
     the local configuration.
     """
-    run_verb(the_archive().check, _say_check, path, **options)
+    run_verb(current_archive().check, _say_check, path, **options)
 
 
 @click.command()
@@ -45,14 +44,14 @@ def check(path: str | None, **options: Any) -> None:
 @click.option("--dry-run", is_flag=True, help="Show all that differs; record nothing.")
 @jobs_option
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def identify(path: str | None, **options: Any) -> None:
     """Read stored files again, for their formats and embedded values.
 
     PATH is an item, a folder or a collection; by default, everything.
     """
-    run_verb(the_archive().identify, _say_identification, path, **options)
+    run_verb(current_archive().identify, _say_identification, path, **options)
 
 
 def _say_check(result: CheckResult) -> None:

@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.changes import ask_on_a_terminal, changing, run_change
-from preserve.cli.look import reading
-from preserve.cli.options import can_ask, common, complete_path, is_set, the_archive
+from preserve.cli.options import can_ask, common_options, complete_path, current_archive, is_set
 from preserve.cli.output import say, say_json, tell_findings
+from preserve.cli.runner import ask_on_a_terminal, change_options, run_change
+from preserve.cli.search import archive_for_reading
 from preserve.model.amounts import count
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -43,13 +43,13 @@ def _pairs(flag: str, metavar: str, help_: str) -> Callable[[_F], _F]:
 @click.option(
     "--recursive", "-r", is_flag=True, help="Edit the items in a folder or group instead."
 )
-@changing
+@change_options
 def edit(path: str, **options: Any) -> None:
     """Change the description of an item, a folder or a group.
 
     TERM is a Dublin Core term, with a language if you like: title@it. Dates are EDTF.
     """
-    run_change(the_archive().edit, path, **options)
+    run_change(current_archive().edit, path, **options)
 
 
 @click.group()
@@ -60,43 +60,43 @@ def group() -> None:
 @group.command("create")
 @click.argument("title")
 @_members
-@changing
+@change_options
 def create_group(title: str, items: tuple[str, ...], **options: Any) -> None:
     """Make a group of items, or of all the items below folders."""
-    run_change(the_archive().create_group, title, items, **options)
+    run_change(current_archive().create_group, title, items, **options)
 
 
 @group.command("add")
 @click.argument("group")
 @_members
-@changing
+@change_options
 def add_to_group(group: str, items: tuple[str, ...], **options: Any) -> None:
     """Put items at the end of a group."""
-    run_change(the_archive().change_group, group, add=items, **options)
+    run_change(current_archive().change_group, group, add=items, **options)
 
 
 @group.command("remove")
 @click.argument("group")
 @_members
-@changing
+@change_options
 def remove_from_group(group: str, items: tuple[str, ...], **options: Any) -> None:
     """Take items out of a group."""
-    run_change(the_archive().change_group, group, remove=items, **options)
+    run_change(current_archive().change_group, group, remove=items, **options)
 
 
 @group.command("dissolve")
 @click.argument("group")
-@changing
+@change_options
 def dissolve_group(group: str, **options: Any) -> None:
     """Dissolve a group, leaving its items as they are."""
-    run_change(the_archive().change_group, group, dissolve=True, **options)
+    run_change(current_archive().change_group, group, dissolve=True, **options)
 
 
 @group.command("list")
-@common
+@common_options
 def list_groups() -> None:
     """List the groups, with their ids."""
-    with reading() as archive:
+    with archive_for_reading() as archive:
         for one in archive.groups():
             if is_set("json"):
                 say_json(one)
@@ -108,13 +108,13 @@ def list_groups() -> None:
 @click.command()
 @click.argument("source", shell_complete=complete_path)
 @click.argument("destination", shell_complete=complete_path)
-@changing
+@change_options
 def move(source: str, destination: str, **options: Any) -> None:
     """Move or rename an item or a folder, keeping its id.
 
     If DESTINATION is a folder, or ends in a slash, SOURCE goes into it.
     """
-    run_change(the_archive().move, source, destination, **options)
+    run_change(current_archive().move, source, destination, **options)
 
 
 @click.command()
@@ -123,7 +123,7 @@ def move(source: str, destination: str, **options: Any) -> None:
 @click.option("--positions", is_flag=True, help="Offer originals, even if they hold positions.")
 @click.option("--despite-access-rights", is_flag=True, help="Publish items with accessRights too.")
 @click.option("--renew", is_flag=True, help="Publish again only what is published, as it is.")
-@changing
+@change_options
 def publish(path: str, **options: Any) -> None:
     """Make an item public, or all in a folder or group.
 
@@ -132,15 +132,15 @@ def publish(path: str, **options: Any) -> None:
     options["despite_access_rights"] |= is_set("yes")
     if can_ask() and not options["dry_run"]:
         options |= _publishing_answers(path, options)
-    run_change(the_archive().publish, path, **options, confirm=ask_on_a_terminal())
+    run_change(current_archive().publish, path, **options, confirm=ask_on_a_terminal())
 
 
 def _publishing_answers(path: str, options: dict[str, Any]) -> dict[str, bool]:
     """Ask about access rights and positions, where the items have any."""
-    from preserve.actions.curate.publish import ACCESS_RIGHTS, POSITION_WITHHELD
+    from preserve.curate.publish import ACCESS_RIGHTS, POSITION_WITHHELD
 
     choices = {name: options[name] for name in ("original", "positions", "renew")}
-    planned = the_archive().publish(path, **choices, despite_access_rights=True, dry_run=True)
+    planned = current_archive().publish(path, **choices, despite_access_rights=True, dry_run=True)
     answers = {}
     for option, code, question in (
         ("despite_access_rights", ACCESS_RIGHTS, "Do these access rights allow publication?"),
@@ -156,10 +156,10 @@ def _publishing_answers(path: str, options: dict[str, Any]) -> dict[str, bool]:
 
 @click.command()
 @_path
-@changing
+@change_options
 def unpublish(path: str, **options: Any) -> None:
     """Make an item private again, or all in a folder or group."""
-    run_change(the_archive().unpublish, path, **options)
+    run_change(current_archive().unpublish, path, **options)
 
 
 @click.command()
@@ -168,19 +168,35 @@ def unpublish(path: str, **options: Any) -> None:
 @click.option("--until", metavar="DATE", help="Its last day. Default: none.")
 @click.option("--lift", is_flag=True, help="End its restrictions: now, or after --until.")
 @click.option("--recursive", is_flag=True, help="With --lift: those on all in the folder too.")
-@changing
+@change_options
 def restrict(path: str, reason: str, **options: Any) -> None:
     """Keep an item or a folder private, whatever is published."""
     options["reason"] = reason or options["message"]
-    run_change(the_archive().restrict, path, **options, confirm=ask_on_a_terminal())
+    run_change(current_archive().restrict, path, **options, confirm=ask_on_a_terminal())
 
 
 @click.command()
 @click.argument("number", type=int)
-@changing
+@change_options
 def undo(number: int, **options: Any) -> None:
     """Take back a whole run, as a new change.
 
     NUMBER is any of its entries in 'preserve log'.
     """
-    run_change(the_archive().undo, number, **options, confirm=ask_on_a_terminal())
+    run_change(current_archive().undo, number, **options, confirm=ask_on_a_terminal())
+
+
+@click.command()
+@click.argument("harm", type=click.Choice(["moves", "versions", "restrictions", "values", "dates"]))
+@click.argument("path", required=False, shell_complete=complete_path)
+@click.option(
+    "--change", type=int, metavar="NUMBER", help="Only what the ingest of this entry did."
+)
+@click.option("--intended", is_flag=True, help="Leave it as it is, and stop reporting it.")
+@change_options
+def correct(harm: str, path: str | None, **options: Any) -> None:
+    """Put right the harm that 'preserve doctor' finds in the history.
+
+    Later work is kept, and nothing becomes public. With PATH, only what lies there is corrected.
+    """
+    run_change(current_archive().correct, harm, path, **options)

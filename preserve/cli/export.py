@@ -5,20 +5,20 @@ from typing import Any
 import click
 
 from preserve.cli.options import (
-    authored,
+    author_options,
     can_ask,
-    common,
+    common_options,
     complete_path,
+    current_archive,
     jobs_option,
     report_option,
-    the_archive,
 )
 from preserve.cli.output import check_report_place, say, tell, tell_findings
 from preserve.cli.progress import ProgressBar
-from preserve.cli.running import conclude
+from preserve.cli.runner import conclude
 from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count, size
-from preserve.model.handover import ExportResult, disclosure_words
+from preserve.model.export_results import ExportResult, disclosure_words
 
 
 @click.command()
@@ -42,8 +42,8 @@ from preserve.model.handover import ExportResult, disclosure_words
 @click.option("--dry-run", is_flag=True, help="Say what it would hold, and write nothing.")
 @jobs_option
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def export(path: str, report: str | None, **options: Any) -> None:
     """Hand an item, a folder or a collection to another repository.
 
@@ -57,7 +57,7 @@ def export(path: str, report: str | None, **options: Any) -> None:
             bar.clear()
             return _agrees_to(planned)
 
-        result = the_archive().export(path, **options, confirm=confirm, on_progress=bar)
+        result = current_archive().export(path, **options, confirm=confirm, on_progress=bar)
     conclude(result, _say_export, report)
 
 

@@ -7,20 +7,96 @@ from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.harvest_results import say_added, say_reports, say_run, say_sources
 from preserve.cli.options import (
-    authored,
+    author_options,
     can_ask,
-    common,
+    common_options,
+    current_archive,
     distributed_option,
     is_set,
     report_option,
-    the_archive,
 )
-from preserve.cli.output import check_report_place, say_json, tell, tell_findings, write_report
+from preserve.cli.output import (
+    check_report_place,
+    say,
+    say_json,
+    say_table,
+    tell,
+    tell_findings,
+    when,
+    write_report,
+)
 from preserve.cli.progress import ProgressBar
-from preserve.cli.running import run_verb
-from preserve.model.harvest_results import HarvestResult
+from preserve.cli.runner import run_verb
+from preserve.model.amounts import count
+from preserve.model.harvest_results import (
+    HarvestResult,
+    SourceInfo,
+    counts_in_words,
+    schedule_in_words,
+)
+
+
+def say_added(source: SourceInfo) -> None:
+    say(f'The source "{source.name}" is {source.url}')
+    say_table([row for row in _settings(source) if row[1]], "  ")
+    if source.private:
+        say("Its records stay private. To republish them, add it again with --public.")
+    else:
+        say("Its records will be republished. To keep them in, add it again with --private.")
+    if source.since or source.unfinished:
+        say("It carries on from where the archive had got to.")
+    say(f"Next: preserve harvest run {source.name}")
+
+
+def say_sources(sources: list[SourceInfo]) -> None:
+    if not sources:
+        tell("There are no sources. Add one with: preserve harvest add NAME URL")
+    for source in sources:
+        standing = "private" if source.private else "republished"
+        say(f"{source.name}: {count(source.records, 'record')}, {standing}")
+        elsewhere = " (not harvested from this machine)" * (not source.connected)
+        last = source.last
+        rows = [
+            ("Title", source.title),
+            ("Address", source.url + elsewhere if source.url else "none: imported from files"),
+            *_settings(source),
+            ("Last run", f"{when(last.ended)}, {_outcome(last)}" if last else "never"),
+            ("Next run", "goes on with an unfinished list" * source.unfinished),
+        ]
+        say_table([row for row in rows if row[1]], "  ")
+
+
+def say_run(result: HarvestResult, before: str = "") -> None:
+    dry_run = " This was a dry run: nothing was written." * result.dry_run
+    say(f"{before}{result.source}: {_outcome(result)}.{dry_run}")
+
+
+def say_reports(results: list[HarvestResult]) -> None:
+    """The findings are those of the last of them."""
+    if not results:
+        tell("Nothing has been harvested yet.")
+    for result in results:
+        say_run(result, f"{when(result.ended)}  ")
+    if results and results[-1].findings:
+        tell(f"The latest run, of {results[-1].source}, found:")
+        tell_findings(results[-1].findings)
+
+
+def _outcome(result: HarvestResult) -> str:
+    return "not completed; " * (result.outcome == "failed") + counts_in_words(result)
+
+
+def _settings(source: SourceInfo) -> list[tuple[str, str]]:
+    return [
+        ("Format", source.format),
+        ("Sets", ", ".join(source.sets)),
+        ("From", source.from_date),
+        ("Until", source.until_date),
+        ("Steps", "\n".join(source.steps)),
+        ("Under a watch", schedule_in_words(source.every) if source.connected else ""),
+    ]
+
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -49,7 +125,7 @@ def _describing(command: _F) -> _F:
 
 
 @click.group()
-@common
+@common_options
 def harvest() -> None:
     """Gather records from other repositories, over OAI-PMH or from files."""
 
@@ -68,8 +144,8 @@ def harvest() -> None:
     help="How often a watch harvests it: 30m, 6h, 2w or never. Default: 1d.",
 )
 @_describing
-@authored
-@common
+@author_options
+@common_options
 def add(name: str, url: str, **options: Any) -> None:
     """Add an OAI-PMH repository as a source, or replace a source's settings.
 
@@ -77,15 +153,15 @@ def add(name: str, url: str, **options: Any) -> None:
     with a password or a query in its address are private unless it is --public. Other sources'
     records are republished unless it is --private.
     """
-    source = the_archive().harvest_add(name, url, **options)
+    source = current_archive().harvest_add(name, url, **options)
     (say_json if is_set("json") else say_added)(source)
 
 
 @harvest.command("list")
-@common
+@common_options
 def list_() -> None:
     """List the sources, and how each last fared."""
-    sources = the_archive().harvest_list()
+    sources = current_archive().harvest_list()
     if is_set("json"):
         for source in sources:
             say_json(source)
@@ -102,8 +178,8 @@ def list_() -> None:
 @_dry_run
 @distributed_option
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
     """Fetch what has changed at these sources, or at all of them.
 
@@ -120,7 +196,7 @@ def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
                 tell_findings(result.findings)
                 say_run(result)
 
-        results = the_archive().harvest_run(*names, **options, on_progress=bar, on_result=show)
+        results = current_archive().harvest_run(*names, **options, on_progress=bar, on_result=show)
     write_report(report, [finding for result in results for finding in result.findings])
     sys.exit(0 if all(result.ok for result in results) else 1)
 
@@ -131,15 +207,15 @@ def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
 @_describing
 @_dry_run
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def import_(files: tuple[str, ...], **options: Any) -> None:
     """Take records from XML files, a folder of them, or a zip.
 
     They may be saved OAI-PMH responses, or records in Dublin Core, ESE, EDM, LIDO, MODS or
     MARCXML. They are republished unless the source is --private.
     """
-    archive = the_archive()
+    archive = current_archive()
 
     def summarise(result: HarvestResult) -> None:
         say_run(result)
@@ -154,8 +230,8 @@ def import_(files: tuple[str, ...], **options: Any) -> None:
 @harvest.command()
 @click.argument("name")
 @_dry_run
-@authored
-@common
+@author_options
+@common_options
 def remove(name: str, **options: Any) -> None:
     """Stop harvesting a source, and delete its records.
 
@@ -166,7 +242,7 @@ def remove(name: str, **options: Any) -> None:
     def confirm(text: str) -> bool:
         return not can_ask() or click.confirm(f"{text} Go ahead?", err=True)
 
-    run_verb(the_archive().harvest_remove, say_run, name, **options, confirm=confirm)
+    run_verb(current_archive().harvest_remove, say_run, name, **options, confirm=confirm)
 
 
 @harvest.command()
@@ -175,11 +251,11 @@ def remove(name: str, **options: Any) -> None:
     "--last", default=20, type=click.IntRange(1), metavar="N", help="How many runs. Default: 20."
 )
 @report_option
-@common
+@common_options
 def reports(name: str | None, last: int, report: str | None) -> None:
     """Show what the latest runs found, of one source or of all."""
     check_report_place(report)
-    results = list(itertools.islice(the_archive().harvest_reports(name), last))[::-1]
+    results = list(itertools.islice(current_archive().harvest_reports(name), last))[::-1]
     if is_set("json"):
         for result in results:
             say_json(result)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from preserve.cli.options import common, is_set, json_option, the_archive
+from preserve.cli.options import common_options, current_archive, is_set, json_option
 from preserve.cli.output import say, say_encoded, say_json, tell_findings
 from preserve.cli.progress import ProgressBar
 from preserve.model import amounts
@@ -27,7 +27,7 @@ def rules(staging: str, account: str | None) -> None:
 
     STAGING is irods://HOST/ZONE/PATH, or just /ZONE/PATH. The server is not contacted.
     """
-    text = the_archive().irods_rules(staging, account=account)
+    text = current_archive().irods_rules(staging, account=account)
     if is_set("json"):
         say_json({"rules": text})
     else:
@@ -49,7 +49,7 @@ def rules(staging: str, account: str | None) -> None:
     help="The authority that signed that certificate, if it is not a public one.",
 )
 @click.option("--resource", default="", metavar="NAME", help="The resource to upload to.")
-@common
+@common_options
 def login(address: str | None, **options: Any) -> None:
     """Sign in to the server at irods://HOST/ZONE, by default the archive's.
 
@@ -57,7 +57,7 @@ def login(address: str | None, **options: Any) -> None:
     """
     from preserve.api.archive import Archive
 
-    done = (Archive(address) if address else the_archive()).irods_login(_password, **options)
+    done = (Archive(address) if address else current_archive()).irods_login(_password, **options)
     if is_set("json"):
         say_json(done)
     else:
@@ -67,11 +67,11 @@ def login(address: str | None, **options: Any) -> None:
 
 
 @irods.command()
-@common
+@common_options
 def reindex() -> None:
     """Rebuild the AVUs that describe the archive's items."""
     with ProgressBar() as bar:
-        result = the_archive().irods_reindex(on_progress=bar)
+        result = current_archive().irods_reindex(on_progress=bar)
     if is_set("json"):
         say_json(result)
     else:

@@ -1,15 +1,231 @@
 """`link`: link records to each other and to the world."""
 
-from typing import Any
+from collections.abc import Callable
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from preserve.cli import link_review
-from preserve.cli.options import authored, common, complete_path, report_option, the_archive
-from preserve.cli.output import say, say_table
-from preserve.cli.running import run_verb
+from preserve.cli.options import (
+    author_options,
+    common_options,
+    complete_path,
+    current_archive,
+    is_set,
+    report_option,
+)
+from preserve.cli.output import (
+    check_report_place,
+    say,
+    say_json,
+    say_table,
+    tell,
+    tell_findings,
+)
+from preserve.cli.runner import (
+    change_options,
+    conclude,
+    run_change,
+    run_verb,
+    say_each_difference,
+    say_outcome,
+)
+from preserve.cli.sheet import agrees_to_replace, refuse_report_over, sheet_file_options
 from preserve.model.amounts import count
 from preserve.model.link_results import LinkCheckResult, LinkResult, ProposedLink, RuleSummary
+from preserve.model.paths import from_os
+
+if TYPE_CHECKING:
+    from preserve.model.link_results import ClusterKind, LinkQuestion, ReviewResult
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+_STATES = ("open", "automatic", "accepted", "rejected", "all")
+_SHOWN = 20
+_NO_QUESTION = "No question fits. 'preserve link run' finds candidates, and --state all lists more."
+
+_kind_option = click.option(
+    "--kind",
+    type=click.Choice(("names", "subjects", "places")),
+    default="names",
+    help="Which values. Default: names.",
+)
+
+
+def _choosing(command: _F) -> _F:
+    for option in (
+        click.option("--term", default="", metavar="TERM", help="Only values of this term."),
+        click.option("--rule", default="", metavar="NAME", help="Only this rule's candidates."),
+        click.option(
+            "--state",
+            type=click.Choice(_STATES),
+            default="open",
+            help="Default: open. What a rule accepted and no person has checked is automatic.",
+        ),
+        click.argument("words", nargs=-1),
+    ):
+        command = option(command)
+    return command
+
+
+@click.command()
+@_choosing
+@click.option(
+    "--limit",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help=f"How many questions. Default: {_SHOWN}, or with --json, all.",
+)
+@common_options
+def review(words: tuple[str, ...], limit: int | None, **choice: Any) -> None:
+    """List candidates with their evidence, those of most records first.
+
+    WORDS must all be in the value or its context.
+    """
+    questions = current_archive().link_questions(" ".join(words), **choice)
+    if is_set("json"):
+        for question in islice(questions, limit):
+            say_json(question)
+        return
+    shown = list(islice(questions, limit or _SHOWN))
+    for question in shown:
+        _say_question(question)
+    if not shown:
+        tell(_NO_QUESTION)
+        return
+    if next(questions, None):
+        tell("There are more. Raise --limit, or use 'preserve link export' or the web interface.")
+    tell("Decide with: preserve link accept CODE, or preserve link reject CODE")
+
+
+def _say_question(question: "LinkQuestion") -> None:
+    from preserve.linking.review.candidates import CODE_LENGTH
+
+    say(
+        f"{question.term}: {question.value}  ({count(question.records, 'record')}, {question.rule})"
+    )
+    if question.context:
+        say(f"  with {'; '.join(question.context)}")
+    say(f"  as in {'; '.join(one.title for one in question.examples)}")
+    rows = [
+        (
+            *(one.id[-CODE_LENGTH:], f"{one.score:4.0%}"),
+            "\n".join((f"{one.named}: {one.standing}", one.target, *one.evidence)),
+        )
+        for one in question.candidates
+    ]
+    say_table(rows, "  ")
+    say()
+
+
+@click.command()
+@click.argument("codes", nargs=-1, required=True)
+@change_options
+def accept(codes: tuple[str, ...], **options: Any) -> None:
+    """Accept candidates, and reject their rivals.
+
+    CODES are those that 'link review' shows, or whole ids.
+    """
+    _decide(current_archive().decide_links, accept=codes, **options)
+
+
+@click.command()
+@click.argument("codes", nargs=-1, required=True)
+@change_options
+def reject(codes: tuple[str, ...], **options: Any) -> None:
+    """Reject candidates or links. No run proposes them again.
+
+    CODES are those that 'link review' shows, or whole ids.
+    """
+    _decide(current_archive().decide_links, reject=codes, **options)
+
+
+@click.command()
+@_choosing
+@sheet_file_options
+@common_options
+def export(words: tuple[str, ...], to: str, overwrite: bool, **choice: Any) -> None:
+    """Write candidates to a sheet, with a column for decisions."""
+    overwrite = overwrite or agrees_to_replace(to)
+    rows = current_archive().export_link_sheet(
+        " ".join(words), to=to, overwrite=overwrite, **choice
+    )
+    if is_set("json"):
+        say_json({"file": from_os(to), "rows": rows})
+    else:
+        say(f"Wrote {count(rows, 'candidate')} to {from_os(to)}.")
+        if rows:
+            say("Type yes or no under 'decision', then: preserve link import FILE --dry-run")
+        else:
+            tell(_NO_QUESTION)
+
+
+@click.command("import")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, readable=False))
+@change_options
+def import_(file: str, **options: Any) -> None:
+    """Apply the decisions in a sheet.
+
+    An empty cell or a missing row decides nothing. What someone has decided otherwise since the
+    export is reported, and not overruled.
+    """
+    refuse_report_over(file, options["report"])
+    _decide(current_archive().import_link_sheet, file=file, **options)
+
+
+def _decide(method: "Callable[..., ReviewResult]", report: str | None, **options: Any) -> None:
+    check_report_place(report)
+    result = method(**options)
+
+    def describe(result: "ReviewResult") -> None:
+        say_each_difference(result, lambda one: one.path)
+        tell_findings(result.findings, most=None)
+        what = f"{count(result.changed, 'question')}, for {count(result.records, 'record')}"
+        say_outcome(result, what, "decide", "Decided")
+
+    conclude(result, describe, report)
+
+
+@click.command()
+@click.argument("words", nargs=-1)
+@_kind_option
+@common_options
+def clusters(words: tuple[str, ...], kind: "ClusterKind") -> None:
+    """List spellings that may be of one name, with how many items have each."""
+    found = current_archive().clusters(" ".join(words), kind=kind)
+    for cluster in found:
+        if is_set("json"):
+            say_json(cluster)
+            continue
+        language = f", in the language {cluster.language}" if cluster.language else ""
+        say(("Close spellings" if cluster.close else "The same words") + language)
+        say_table([(f"{one.items:>7,}", one.text) for one in cluster.spellings])
+        say()
+    if not is_set("json"):
+        how = f"preserve link merge VARIANT... --into SPELLING --kind {kind}"
+        none = (
+            f"No cluster of {kind} has these words."
+            if words
+            else f"No {kind} have variant spellings."
+        )
+        tell(f"Merge with: {how}" if found else f"{none} Another --kind may have some.")
+
+
+@click.command()
+@click.argument("variants", nargs=-1, required=True)
+@click.option("--into", required=True, metavar="SPELLING", help="The spelling to keep.")
+@_kind_option
+@click.option(
+    "--language", default="", metavar="TAG", help="The values' language, if they have one."
+)
+@change_options
+def merge(variants: tuple[str, ...], **options: Any) -> None:
+    """Replace variant spellings by one, as an edit of items and folders."""
+    run_change(current_archive().merge_spellings, variants, **options)
+
+
+COMMANDS: tuple[click.Command, ...] = (review, accept, reject, export, import_, clusters, merge)
+
 
 _DRY_RUN = "This was a dry run: nothing was written."
 _ALWAYS_SHOWN = ("records", "accepted", "review", "unmatched")
@@ -24,7 +240,7 @@ _COLUMNS = {
 }
 
 
-@click.group(commands=list(link_review.COMMANDS))
+@click.group(commands=list(COMMANDS))
 def link() -> None:
     """Link records to each other and to the world, and review the links."""
 
@@ -36,25 +252,25 @@ def link() -> None:
 )
 @click.option("--dry-run", is_flag=True, help="Show each link with its evidence; change nothing.")
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def run(path: str | None, **options: Any) -> None:
     """Apply the dictionary's link rules to what is new or changed.
 
     PATH is an item, a folder, a collection or a harvested source. Default: everything.
     """
-    run_verb(the_archive().link, _say_run, path, **options)
+    run_verb(current_archive().link, _say_run, path, **options)
 
 
 @link.command()
 @click.option("--offline", is_flag=True, help="Ask only the datasets on this machine.")
 @click.option("--dry-run", is_flag=True, help="Show what is found; record nothing.")
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def check(**options: Any) -> None:
     """Find the targets of accepted links that are dead or have moved."""
-    run_verb(the_archive().check_links, _say_check, **options)
+    run_verb(current_archive().check_links, _say_check, **options)
 
 
 def _say_run(result: LinkResult) -> None:

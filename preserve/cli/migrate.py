@@ -5,19 +5,19 @@ from typing import Any
 import click
 
 from preserve.cli.options import (
-    authored,
-    common,
+    author_options,
+    common_options,
     complete_path,
+    current_archive,
     distributed_option,
     jobs_option,
     report_option,
-    the_archive,
 )
 from preserve.cli.output import say
-from preserve.cli.running import run_verb
+from preserve.cli.runner import run_verb
 from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count, size
-from preserve.model.migration import MigrateResult
+from preserve.model.format_results import MigrateResult
 
 
 @click.command()
@@ -35,15 +35,15 @@ from preserve.model.migration import MigrateResult
 @jobs_option
 @distributed_option
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def migrate(path: str, **options: Any) -> None:
     """Make checked copies of files in another format.
 
     PATH is an item, a folder or a collection. The originals always stay, and running it again
     does nothing.
     """
-    run_verb(the_archive().migrate, _say_migration, path, **options)
+    run_verb(current_archive().migrate, _say_migration, path, **options)
 
 
 def _say_migration(result: MigrateResult) -> None:

@@ -46,12 +46,12 @@ report_option = click.option(
 )
 
 
-def common(command: _F) -> _F:
+def common_options(command: _F) -> _F:
     """--archive and --json."""
     return archive_option(json_option(command))
 
 
-def authored(command: _F) -> _F:
+def author_options(command: _F) -> _F:
     """What every command that changes the archive takes."""
     command = cast(_F, _minding_the_clock(command))
     for option in (
@@ -82,10 +82,10 @@ def _minding_the_clock(command: Callable[..., object]) -> Callable[..., object]:
 
 
 def _ask_about_the_clock(agent: str | None) -> None:
-    from preserve.api.keeping import obstacles
+    from preserve.api.preservation import write_obstacles
 
-    archive = the_archive()
-    if leap := obstacles(archive).leap:
+    archive = current_archive()
+    if leap := write_obstacles(archive).leap:
         # Believing a clock that is behind gives earlier changes a new date, so --yes is too little.
         if not can_ask():
             is_right = leap.is_forward
@@ -106,7 +106,7 @@ def can_ask() -> bool:
     return is_terminal and not is_set("yes")
 
 
-def the_archive(context: click.Context | None = None) -> "Archive":
+def current_archive(context: click.Context | None = None) -> "Archive":
     """The archive that this call names."""
     from preserve.api.archive import Archive
 
@@ -116,7 +116,7 @@ def the_archive(context: click.Context | None = None) -> "Archive":
 def complete_path(context: click.Context, _: click.Parameter, start: str) -> list[str]:
     """Shell completion of the paths in the archive."""
     try:
-        return the_archive(context)._completions(start)
+        return current_archive(context)._completions(start)
     except PreserveError:
         return []
 

@@ -107,15 +107,15 @@ def tell_findings(findings: Iterable[Finding], most: int | None = _SHOWN_OF_A_KI
 def check_report_place(report: str | None) -> None:
     """Refuse a report that cannot be written before the work, not after it."""
     if report:
-        from preserve.actions import spreadsheet
+        from preserve.system import csv_output
 
-        spreadsheet.check_report_place(report)
+        csv_output.check_report_path(report)
 
 
 def write_report(report: str | None, findings: Sequence[Finding]) -> None:
     """Write `--report`, if it was asked for."""
     if report:
-        from preserve.actions.spreadsheet import write_findings
+        from preserve.system.csv_output import write_findings
 
         write_findings(report, findings)
         tell(f"Wrote {amounts.count(len(findings), 'finding')} to {report}.")

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from preserve.cli.look import reading
 from preserve.cli.options import archive_option, complete_path
 from preserve.cli.output import tell, tell_findings
 from preserve.cli.progress import ProgressBar
+from preserve.cli.search import archive_for_reading
 from preserve.model.results import Progress
 
 if TYPE_CHECKING:
-    from preserve.api.exporting import ProvenanceFormat
+    from preserve.api.provenance import ProvenanceFormat
 
 FORMATS = ("turtle", "trig", "jsonld", "provn", "provjson", "provxml", "svg")
 _BY_ENDING: "dict[str, ProvenanceFormat]" = {
@@ -42,7 +42,7 @@ def provenance(path: str | None, format: "ProvenanceFormat | None", to: str | No
     PATH is an item, a folder or a group, by id or path. Without it, the whole archive.
     """
     format = format or _BY_ENDING.get(os.path.splitext(to or "")[1].lower(), "turtle")
-    with reading() as archive, ProgressBar() as bar:
+    with archive_for_reading() as archive, ProgressBar() as bar:
 
         def show(progress: Progress) -> None:
             if progress.stage == "Exporting" and not to:

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from preserve.cli.options import common, is_set, the_archive
+from preserve.cli.options import common_options, current_archive, is_set
 from preserve.cli.output import say, say_encoded, say_json, say_table, tell, tell_findings
 from preserve.model.errors import UsageError
 
 if TYPE_CHECKING:
-    from preserve.actions.query.evaluate import Answer
+    from preserve.graph.query.evaluation import SerializedResult
 
 
 def _complete_name(_context: click.Context, _: click.Parameter, start: str) -> list[str]:
-    from preserve.actions.query.named import named_queries
+    from preserve.graph.query.named_queries import named_queries
 
     return [one.name for one in named_queries() if one.name.startswith(start)]
 
@@ -30,7 +30,7 @@ def _complete_name(_context: click.Context, _: click.Parameter, start: str) -> l
     help="Default: table, or turtle for CONSTRUCT and DESCRIBE.",
 )
 @click.option("--list", "listing", is_flag=True, help="List the named queries.")
-@common
+@common_options
 def query(
     given: str | None,
     pairs: tuple[str, ...],
@@ -59,7 +59,7 @@ def query(
     if given == "-":
         given = sys.stdin.buffer.read().decode("utf-8-sig", "surrogateescape") + "\n"
     with ProgressBar() as bar:
-        answer, gaps = the_archive()._answer(given, _parameters([*pairs, *more]), bar)
+        answer, gaps = current_archive()._answer(given, _parameters([*pairs, *more]), bar)
     _say_answer(answer, form or ("turtle" if answer.form == "triples" else "table"))
     if gaps:
         tell_findings(gaps, most=None)
@@ -82,7 +82,7 @@ def _parameters(pairs: list[str]) -> dict[str, str]:
 
 
 def _say_named(as_json: bool) -> None:
-    for named in the_archive().named_queries():
+    for named in current_archive().named_queries():
         if as_json:
             say_json(named)
             continue
@@ -94,19 +94,19 @@ def _say_named(as_json: bool) -> None:
         say_table(rows, indent="    ")
 
 
-def _say_answer(answer: "Answer", form: str) -> None:
-    from preserve.actions.query import rendering
+def _say_answer(answer: "SerializedResult", form: str) -> None:
+    from preserve.graph.query import result_formats
 
     if form == "json":
-        say_json(rendering.json_results(answer))
+        say_json(result_formats.json_results(answer))
     elif form == "turtle":
         if answer.form != "triples":
             raise UsageError("Only CONSTRUCT and DESCRIBE give Turtle. Use table, csv or json.")
-        say_encoded(rendering.turtle(answer))
+        say_encoded(result_formats.turtle(answer))
     elif form == "csv":
-        say_encoded(rendering.csv(answer, for_terminal=sys.stdout.isatty()))
+        say_encoded(result_formats.csv(answer, for_terminal=sys.stdout.isatty()))
     else:
-        headings, *rows = rendering.rows(answer, short=True)
+        headings, *rows = result_formats.rows(answer, short=True)
         if answer.form == "boolean":
             say(rows[0][0])
         elif rows and headings:

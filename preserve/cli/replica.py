@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from preserve.cli.options import (
-    authored,
+    author_options,
     can_ask,
-    common,
+    common_options,
+    current_archive,
     is_set,
     jobs_option,
     report_option,
-    the_archive,
 )
 from preserve.cli.output import say, say_json, say_table, tell, tell_findings, when
-from preserve.cli.running import run_verb
+from preserve.cli.runner import run_verb
 from preserve.model.amounts import count, size
 from preserve.model.errors import CancelledError
 
 if TYPE_CHECKING:
-    from preserve.model.keeping import AuditInfo, ReplicaInfo, ReplicateResult
+    from preserve.model.preservation_results import AuditInfo, ReplicaInfo, ReplicateResult
 
 
 @click.group()
@@ -31,15 +31,15 @@ def replica() -> None:
 @replica.command()
 @click.argument("name")
 @click.argument("location", type=click.Path(readable=False))
-@authored
-@common
+@author_options
+@common_options
 def add(name: str, location: str, **options: Any) -> None:
     """Start a replica in an empty folder, or take on a copy that is there.
 
     LOCATION is a folder, best on another disk, or an irods:// address. Run it again with the
     same NAME when a replica has moved.
     """
-    archive = the_archive()
+    archive = current_archive()
     before = {one.name: one for one in archive.replicas()}.get(name)
     added = archive.add_replica(name, location, **options)
     if before and added.lag > before.lag + 1:
@@ -51,10 +51,10 @@ def add(name: str, location: str, **options: Any) -> None:
 
 
 @replica.command("list")
-@common
+@common_options
 def list_() -> None:
     """List the replicas, with each one's lag and last audit."""
-    replicas = the_archive().replicas()
+    replicas = current_archive().replicas()
     for one in replicas if is_set("json") else ():
         say_json(one)
     if not is_set("json"):
@@ -65,11 +65,11 @@ def list_() -> None:
 
 @replica.command()
 @click.argument("name")
-@authored
-@common
+@author_options
+@common_options
 def remove(name: str, **options: Any) -> None:
     """Stop keeping a replica. Its files stay where they are."""
-    location = the_archive().remove_replica(name, **options)
+    location = current_archive().remove_replica(name, **options)
     if is_set("json"):
         say_json({"name": name, "location": location})
     else:
@@ -77,11 +77,11 @@ def remove(name: str, **options: Any) -> None:
 
 
 @replica.command()
-@authored
-@common
+@author_options
+@common_options
 def promote(**options: Any) -> None:
     """Make the copy that --archive names the primary, and the old primary read-only."""
-    archive = the_archive()
+    archive = current_archive()
     question = f"Make {archive.location} the primary? The old one then takes no more changes."
     if can_ask() and not click.confirm(question, err=True):
         raise CancelledError("Stopped. Nothing was changed.")
@@ -97,15 +97,15 @@ def promote(**options: Any) -> None:
 
 
 @replica.command()
-@authored
-@common
+@author_options
+@common_options
 def detach(**options: Any) -> None:
     """Make the copy that --archive names an archive of its own.
 
     It keeps its items and their history. It gets a new id, and has no replicas and no study
     databases, so nothing that is done in it reaches the original.
     """
-    archive = the_archive()
+    archive = current_archive()
     question = f"Make {archive.location} an archive of its own? It can then never be a replica."
     if can_ask() and not click.confirm(question, err=True):
         raise CancelledError("Stopped. Nothing was changed.")
@@ -120,14 +120,14 @@ def detach(**options: Any) -> None:
 @click.argument("names", nargs=-1)
 @jobs_option
 @report_option
-@authored
-@common
+@author_options
+@common_options
 def replicate(names: tuple[str, ...], **options: Any) -> None:
     """Copy what is new to the replicas, and read it back.
 
     Without NAMES, it goes to all of them. If it is stopped, run it again.
     """
-    run_verb(the_archive().replicate, _say_replicated, *names, **options)
+    run_verb(current_archive().replicate, _say_replicated, *names, **options)
 
 
 def _say_replicated(result: "ReplicateResult") -> None:

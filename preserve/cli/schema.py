@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from preserve.cli.changes import changing, require_agreement, run_change
-from preserve.cli.look import say_entry
-from preserve.cli.options import common, is_set, the_archive
+from preserve.cli.options import common_options, current_archive, is_set
 from preserve.cli.output import say, say_encoded, say_json
+from preserve.cli.runner import change_options, require_agreement, run_change
+from preserve.cli.search import say_entry
 from preserve.model.changes import SchemaChange
 from preserve.model.results import SchemaResult
 
@@ -20,10 +20,10 @@ def schema() -> None:
 
 @schema.command()
 @click.argument("version", type=int, required=False)
-@common
+@common_options
 def show(version: int | None) -> None:
     """Print the dictionary in force, or an earlier version, ready to edit."""
-    found = the_archive().schema(version)
+    found = current_archive().schema(version)
     if is_set("json"):
         say_json(found)
     else:
@@ -33,14 +33,14 @@ def show(version: int | None) -> None:
 @schema.command()
 @click.argument("old", required=False)
 @click.argument("new", required=False)
-@common
+@common_options
 def diff(old: str | None, new: str | None) -> None:
     """Compare a file or a version with the dictionary in force, or with another.
 
     With neither, show what the last version changed.
     """
     both = (int(one) if one and one.isascii() and one.isdecimal() else one for one in (old, new))
-    changes = the_archive().schema_diff(*both)
+    changes = current_archive().schema_diff(*both)
     if is_set("json"):
         say_json({"changes": changes})
     elif changes:
@@ -51,7 +51,7 @@ def diff(old: str | None, new: str | None) -> None:
 
 @schema.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False))
-@changing
+@change_options
 def apply(file: str, **options: Any) -> None:
     """Make a file the dictionary, and describe everything again under it."""
 
@@ -62,15 +62,19 @@ def apply(file: str, **options: Any) -> None:
         _say_changes(result.changes, "  ")
 
     run_change(
-        the_archive().apply_schema, file, introduce=introduce, confirm=require_agreement, **options
+        current_archive().apply_schema,
+        file,
+        introduce=introduce,
+        confirm=require_agreement,
+        **options,
     )
 
 
 @schema.command()
-@common
+@common_options
 def history() -> None:
     """List the versions of the dictionary, with what each changed."""
-    for version in the_archive().schema_history():
+    for version in current_archive().schema_history():
         if is_set("json"):
             say_json(version)
         else:

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from preserve.cli.options import common, is_set, the_archive
+from preserve.cli.options import common_options, current_archive, is_set
 from preserve.cli.output import say, say_json, tell
 from preserve.cli.progress import ProgressBar
 from preserve.model.errors import NotFoundError
@@ -16,21 +16,21 @@ from preserve.model.errors import NotFoundError
     "--port", type=click.IntRange(0, 65535), default=8000, metavar="N",
     help="Default: 8000. With 0, any free one.",
 )  # fmt: skip
-@common
+@common_options
 def serve(port: int) -> None:
     """Start the web interface, on this machine only.
 
     It prints a link that signs one browser in, once, as an admin. Others see what is published,
     or sign in to an account from 'preserve user add'. Ctrl-C stops it.
     """
-    from preserve.actions.configuration import configuration_file, read_configuration
-    from preserve.api.browsing import archive_id, catch_up
-    from preserve.api.keeping import check_new_archive
-    from preserve.api.providing import has_published
+    from preserve.api.preservation import check_new_archive
+    from preserve.config.configuration import configuration_file, read_configuration
     from preserve.web.app import create_app
     from preserve.web.server import Server
+    from preserve.web.services.browse import archive_id, catch_up
+    from preserve.web.services.indexes import has_published
 
-    archive = the_archive()
+    archive = current_archive()
     try:
         archive_id(archive)
     except NotFoundError:

@@ -6,15 +6,9 @@ from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.changes import changing, run_change
-from preserve.cli.options import (
-    can_ask,
-    common,
-    complete_path,
-    is_set,
-    the_archive,
-)
+from preserve.cli.options import can_ask, common_options, complete_path, current_archive, is_set
 from preserve.cli.output import say, say_json
+from preserve.cli.runner import change_options, run_change
 from preserve.model.amounts import count
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.paths import from_os
@@ -38,7 +32,7 @@ def sheet_file_options(command: _F) -> _F:
 
 
 @click.group()
-@common
+@common_options
 def sheet() -> None:
     """Edit descriptions in Excel or LibreOffice."""
 
@@ -46,14 +40,14 @@ def sheet() -> None:
 @sheet.command("export")
 @click.argument("path", required=False, shell_complete=complete_path)
 @sheet_file_options
-@common
+@common_options
 def export(path: str | None, to: str, overwrite: bool) -> None:
     """Write descriptions to a sheet, with a row for each folder and item.
 
     PATH is an item, a folder or a collection. Default: everything.
     """
     overwrite = overwrite or agrees_to_replace(to)
-    rows = the_archive().export_sheet(path, to=to, overwrite=overwrite)
+    rows = current_archive().export_sheet(path, to=to, overwrite=overwrite)
     if is_set("json"):
         say_json({"file": from_os(to), "rows": rows})
     else:
@@ -72,7 +66,7 @@ def agrees_to_replace(file: str) -> bool:
 
 @sheet.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, readable=False))
-@changing
+@change_options
 def import_(file: str, **options: Any) -> None:
     """Apply the edits in a sheet.
 
@@ -80,7 +74,7 @@ def import_(file: str, **options: Any) -> None:
     someone else has changed since the export is reported, and not overwritten.
     """
     refuse_report_over(file, options["report"])
-    run_change(the_archive().import_sheet, file, **options)
+    run_change(current_archive().import_sheet, file, **options)
 
 
 def refuse_report_over(file: str, report: str | None) -> None:

@@ -1,40 +1,142 @@
 """The status command."""
 
+import itertools
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import click
 
-from preserve.cli.holdings import say_duplicates, say_formats
-from preserve.cli.look import reading
-from preserve.cli.options import common, is_set, report_option, the_archive
-from preserve.cli.output import say_json, say_table, tell_findings, when
+from preserve.cli.options import common_options, current_archive, is_set, report_option
+from preserve.cli.output import (
+    check_report_place,
+    encode_json,
+    say,
+    say_encoded,
+    say_json,
+    say_table,
+    tell,
+    tell_findings,
+    when,
+)
 from preserve.cli.replica import audit_words, replica_words
+from preserve.cli.search import archive_for_reading
 from preserve.cli.summaries import say_verdict
 from preserve.model.amounts import count, size
+from preserve.model.findings import Finding
+from preserve.model.format_results import Duplicates, FormatHolding
+from preserve.model.paths import printable
 
 if TYPE_CHECKING:
+    from preserve.api.archive import Archive
     from preserve.model.views import Status
+
+_SHOWN = 10
+# By a finding's code: its key in JSON, and its heading.
+_SHORTCOMINGS = {
+    "unidentified": ("unidentified", "Unidentified"),
+    "wrong-extension": ("mismatched", "Extension mismatches"),
+    "term-missing": ("incomplete", "Incomplete descriptions"),
+}
+
+
+def say_formats(archive: "Archive", report: str | None) -> None:
+    """`status --formats`."""
+    from preserve.system.csv_output import write_findings
+
+    check_report_place(report)
+    (_formats_in_json if is_set("json") else _formats_in_words)(
+        archive.formats(), archive.shortcomings()
+    )
+    if report:
+        write_findings(report, archive.shortcomings())
+        tell(f"Wrote the whole list to {report}.")
+
+
+def say_duplicates(archive: "Archive", report: str | None) -> None:
+    """`status --duplicates`."""
+    from preserve.system.csv_output import write_csv
+
+    check_report_place(report)
+    if is_set("json"):
+        for same in archive.duplicates():
+            say_json(same)
+    else:
+        _duplicates_in_words(archive.duplicates())
+    if report:
+        write_csv(report, ("sha256", "size", "id", "path"), _rows(archive.duplicates()))
+        tell(f"Wrote the whole list to {report}.")
+
+
+def _formats_in_json(holdings: list[FormatHolding], findings: Iterator[Finding]) -> None:
+    counts: Counter[str] = Counter()
+    say_encoded(b'{"formats":%b,"findings":[' % encode_json(holdings))
+    while some := list(itertools.islice(findings, 1000)):
+        say_encoded(b"," * bool(counts) + encode_json(some)[1:-1])
+        counts.update(finding.code for finding in some)
+    totals = {key: counts[code] for code, (key, _) in _SHORTCOMINGS.items()}
+    say_encoded(b"],%b\n" % encode_json(totals)[1:])
+
+
+def _formats_in_words(holdings: list[FormatHolding], findings: Iterable[Finding]) -> None:
+    rows = [("Items", "Size", "PUID", "Format")]
+    for one in holdings:
+        name = f"{one.name} {one.version}" if one.puid else "Unidentified"
+        rows.append((f"{one.items:,}", size(one.size), one.puid or "-", name))
+    width = max(len(row[0]) for row in rows)
+    say_table([(items.rjust(width), bytes_.rjust(9), *rest) for items, bytes_, *rest in rows])
+    counts: Counter[str] = Counter()
+    shown: list[Finding] = []
+    for finding in findings:
+        counts[finding.code] += 1
+        if counts[finding.code] <= _SHOWN:
+            shown.append(finding)
+    for code, (_, heading) in _SHORTCOMINGS.items():
+        say()
+        say(f"{heading}: {count(counts[code], 'item') if counts[code] else 'none'}")
+        say_table([(one.path, one.message) for one in shown if one.code == code], "  ")
+        if counts[code] > _SHOWN:
+            say(f"  and {counts[code] - _SHOWN:,} more. For the whole list, add --report FILE.")
+
+
+def _duplicates_in_words(duplicates: Iterable[Duplicates]) -> None:
+    extra = room = 0
+    for same in duplicates:
+        say(f"{len(same.items):,} items of {size(same.size)}, sha256 {same.sha256[:12]}")
+        for item in same.items:
+            say(f"  {item.path}")
+        extra += len(same.items) - 1
+        room += same.size * (len(same.items) - 1)
+    if extra:
+        say(f"In all, {count(extra, 'extra copy', 'extra copies')} ({size(room)}).")
+    else:
+        say("No two items have the same content.")
+
+
+def _rows(duplicates: Iterable[Duplicates]) -> Iterator[tuple[str, ...]]:
+    for same in duplicates:
+        for item in same.items:
+            yield same.sha256, str(same.size), item.id, printable(item.path)
 
 
 @click.command()
 @click.option("--formats", is_flag=True, help="Holdings by format, and items that need a look.")
 @click.option("--duplicates", is_flag=True, help="Items that have the same content.")
 @report_option
-@common
+@common_options
 def status(formats: bool, duplicates: bool, report: str | None) -> None:
     """Say what the archive holds, and whether it is safe."""
     if report and formats == duplicates:
         raise click.UsageError("--report goes with one of --formats and --duplicates.")
     if formats or duplicates:
-        with reading() as archive:
+        with archive_for_reading() as archive:
             if formats:
                 say_formats(archive, report)
             if duplicates:
                 say_duplicates(archive, report)
         return
-    state = the_archive().status()
+    state = current_archive().status()
     if is_set("json"):
         say_json(state)
     else:

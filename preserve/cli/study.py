@@ -1,25 +1,136 @@
 """The study commands."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.changes import changing
 from preserve.cli.options import (
-    authored,
+    author_options,
     can_ask,
-    common,
+    common_options,
     complete_path,
+    current_archive,
     is_set,
     report_option,
-    the_archive,
 )
-from preserve.cli.output import check_report_place, say, say_json, tell, tell_findings, write_report
+from preserve.cli.output import (
+    check_report_place,
+    say,
+    say_json,
+    say_table,
+    tell,
+    tell_findings,
+    write_report,
+)
 from preserve.cli.progress import ProgressBar
-from preserve.cli.study_results import say_connection, say_copy, say_link, say_status, say_sync
+from preserve.cli.runner import change_options
+from preserve.model.amounts import count
 from preserve.model.results import Result
+from preserve.model.study_results import (
+    StudyConnection,
+    StudyCopy,
+    StudyField,
+    StudyRecord,
+    StudyResult,
+)
+
+_SHOWN = 20
+_WIDEST = 48
+_UNFINISHED = ("study-value-refused", "study-busy")
+_ARROWS = {"same": "=", "pull": "<-", "push": "->", "conflict": "!!", "refused": "x", "apart": "/"}
+
+
+def say_connection(result: StudyConnection) -> None:
+    """The mapping that was proposed, and what to do next."""
+    for line in result.mapping.splitlines():
+        say(line)
+    if result.dry_run:
+        say("# This was a dry run: nothing was written.")
+    elif result.mapping:
+        say()
+        say(f"Connected {result.study}. This mapping is now in the dictionary: see 'schema show'.")
+        say("Next: preserve study sync --dry-run")
+    else:
+        say(f"Connected {result.study}, with the mapping that the dictionary has.")
+
+
+def say_status(result: StudyResult) -> None:
+    """Both sides, term by term."""
+    _say_records(result.records, with_notes=True)
+    waiting = f"{count(result.pulled, 'field')} to pull, {result.pushed:,} to push"
+    conflicts = count(result.conflicts, "conflict")
+    say(f"{count(result.matched, 'item')} with a record: {waiting}, {conflicts}.")
+
+
+def say_sync(result: StudyResult) -> None:
+    """What went which way."""
+    shown = result.records if result.dry_run else result.records[:_SHOWN]
+    _say_records(shown, with_notes=False)  # the findings have said them
+    if rest := len(result.records) - len(shown):
+        say(f"and {count(rest, 'more item')}.")
+    numbers = (
+        (result.created, "record", "created"),
+        (result.linked, "item", "linked"),
+        (result.pulled, "field", "pulled"),
+        (result.pushed, "field", "pushed"),
+    )
+    done = ", ".join(f"{count(number, noun)} {verb}" for number, noun, verb in numbers if number)
+    left = f" {count(result.conflicts, 'conflict')} left untouched." if result.conflicts else ""
+    is_stuck = not result.ok or any(one.code in _UNFINISHED for one in result.findings)
+    if result.dry_run:
+        say(f"There would be {done or ('no change' if is_stuck else 'nothing to do')}.{left}")
+        say("This was a dry run: nothing was written.")
+    else:
+        say(f"{done or ('No field was changed' if is_stuck else 'Nothing to do')}.{left}")
+
+
+def say_link(result: StudyResult) -> None:
+    """The pair."""
+    for one in result.records:
+        say(f"{one.path} is {one.record} in {one.study}. Next: preserve study sync")
+
+
+def say_copy(result: StudyCopy) -> None:
+    """A snapshot that was taken, or a database that was restored."""
+    size = f"{count(result.tables, 'table')}, {count(result.rows, 'row')}"
+    size += f", {count(len(result.settings), 'settings file')}" if result.settings else ""
+    if result.entries:
+        say(f"Kept {result.study} as {result.path} ({size}).")
+    elif result.tables:
+        source = f"{result.path} ({size}) and " if result.path else ""
+        files = f" Wrote {count(result.files, 'file')}." if result.files else ""
+        say(f"Restored {result.study} from {source}{count(result.updated, 'synced field')}.{files}")
+        say(f"To sync with it: preserve study connect {result.study} URL")
+
+
+def _say_records(records: Sequence[StudyRecord], with_notes: bool) -> None:
+    for record in records:
+        say(f"{record.path}  ({record.record} in {record.study})")
+        rows = [("term", "archive", "", "field", "study database")]
+        seen: set[str] = set()
+        for field in record.fields:
+            rows += _rows(field, with_others=field.term not in seen)
+            rows += [("", "", "", "", field.note)] if field.note and with_notes else []
+            seen.add(field.term)
+        say_table(rows, "  ")
+        say()
+
+
+def _rows(field: StudyField, with_others: bool) -> Iterator[tuple[str, str, str, str, str]]:
+    import textwrap
+
+    here = textwrap.wrap(" | ".join(field.archive), _WIDEST) or ["(none)"]
+    there = " | ".join(field.study) or "(none)"
+    there += f"  (by {', '.join(field.editors)})" if field.editors else ""
+    yield field.term, here[0], _ARROWS[field.state], field.name, there
+    if with_others and field.others:
+        here += textwrap.wrap(f"(in no field: {' | '.join(field.others)})", _WIDEST)
+    yield from (("", line, "", "", "") for line in here[1:])
+    if field.state == "conflict":
+        yield "", "", "", "", f"Last synced: {' | '.join(field.synced) or '(never)'}"
+
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -75,17 +186,17 @@ def _asker(question: str, unasked: bool, bar: ProgressBar) -> Callable[[str], bo
 
 
 @click.group()
-@common
+@common_options
 def study() -> None:
     """Sync both ways with the researchers' study databases."""
 
 
 @study.command()
 @click.argument("url")
-@common
+@common_options
 def init(url: str) -> None:
     """Make a study database: a new SQLite file, or the tables in an empty MySQL database."""
-    tables = the_archive().init_study(url)
+    tables = current_archive().init_study(url)
     if is_set("json"):
         say_json({"tables": tables})
     else:
@@ -108,7 +219,7 @@ def init(url: str) -> None:
     "--file-address", metavar="PATTERN", help="Give new records this address, with {id} or {path}."
 )
 @click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
-@changing
+@change_options
 def connect(name: str, url: str, **options: Any) -> None:
     """Connect a database, and propose the mapping of its fields to Dublin Core.
 
@@ -116,25 +227,25 @@ def connect(name: str, url: str, **options: Any) -> None:
     PRESERVE_STUDY_PASSWORD. Both are kept on this machine only.
     """
     asking = {"question": "Add this mapping to the dictionary?", "unasked": True}
-    _run(the_archive().connect_study, say_connection, name, url, **asking, **options)
+    _run(current_archive().connect_study, say_connection, name, url, **asking, **options)
 
 
 @study.command()
 @_choosing
 @report_option
-@common
+@common_options
 def status(items: tuple[str, ...], **options: Any) -> None:
     """Show what differs between the two sides; for one item, every term."""
-    _run(the_archive().study_status, say_status, items, **options)
+    _run(current_archive().study_status, say_status, items, **options)
 
 
 @study.command()
 @_choosing
 @_terms
-@changing
+@change_options
 def sync(items: tuple[str, ...], **options: Any) -> None:
     """Let each side's changes flow to the other. A change on both is left as a conflict."""
-    _run(the_archive().sync_study, say_sync, items, question="Go on?", **options)
+    _run(current_archive().sync_study, say_sync, items, question="Go on?", **options)
 
 
 @study.command()
@@ -142,20 +253,20 @@ def sync(items: tuple[str, ...], **options: Any) -> None:
 @_terms
 @click.option("--create", is_flag=True, help="Add records for the items that have none.")
 @_force
-@changing
+@change_options
 def push(items: tuple[str, ...], **options: Any) -> None:
     """Send the archive's changes to the database."""
-    _run(the_archive().sync_study, say_sync, items, way="push", question="Go on?", **options)
+    _run(current_archive().sync_study, say_sync, items, way="push", question="Go on?", **options)
 
 
 @study.command()
 @_choosing
 @_terms
 @_force
-@changing
+@change_options
 def pull(items: tuple[str, ...], **options: Any) -> None:
     """Take the database's changes into the archive."""
-    _run(the_archive().sync_study, say_sync, items, way="pull", question="Go on?", **options)
+    _run(current_archive().sync_study, say_sync, items, way="pull", question="Go on?", **options)
 
 
 @study.command()
@@ -164,12 +275,12 @@ def pull(items: tuple[str, ...], **options: Any) -> None:
     "--keep", required=True, type=click.Choice(["archive", "study"]), help="The side that is right."
 )
 @_terms
-@changing
+@change_options
 def resolve(items: tuple[str, ...], **options: Any) -> None:
     """End the conflicts of some items. For all items, give a dot."""
     if not items:
         raise click.UsageError("Name the items or folders whose conflicts are to end.")
-    _run(the_archive().resolve_study, say_sync, items, question="Go on?", **options)
+    _run(current_archive().resolve_study, say_sync, items, question="Go on?", **options)
 
 
 @study.command()
@@ -177,29 +288,29 @@ def resolve(items: tuple[str, ...], **options: Any) -> None:
 @click.argument("module")
 @click.argument("key")
 @_study
-@authored
-@common
+@author_options
+@common_options
 def link(item: str, module: str, key: str, **options: Any) -> None:
     """Say which record is an item's, such as: sph PZ_12."""
-    _run(the_archive().link_study, say_link, item, module, key, **options)
+    _run(current_archive().link_study, say_link, item, module, key, **options)
 
 
 @study.command()
 @_choosing
-@changing
+@change_options
 def history(items: tuple[str, ...], **options: Any) -> None:
     """Write a summary of each item's provenance into its record."""
-    _run(the_archive().write_study_history, say_sync, items, **options)
+    _run(current_archive().write_study_history, say_sync, items, **options)
 
 
 @study.command()
 @click.argument("name", required=False)
 @click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
-@authored
-@common
+@author_options
+@common_options
 def snapshot(name: str | None, **options: Any) -> None:
     """Keep all of a database's research tables in the archive. Default: every database."""
-    _run(the_archive().snapshot_study, say_copy, name, **options)
+    _run(current_archive().snapshot_study, say_copy, name, **options)
 
 
 @study.command()
@@ -208,7 +319,7 @@ def snapshot(name: str | None, **options: Any) -> None:
 @click.option("--files", type=_FOLDER, metavar="FOLDER", help="Write the files and previews here.")
 @click.option("--settings", type=_FOLDER, metavar="FOLDER", help="Write ARK's field settings here.")
 @report_option
-@common
+@common_options
 def restore(name: str, **options: Any) -> None:
     """Build a database again, from its last snapshot and what was synced since."""
-    _run(the_archive().restore_study, say_copy, name, **options)
+    _run(current_archive().restore_study, say_copy, name, **options)

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import click
 import msgspec
 
-from preserve.cli.options import can_ask, common, is_set, the_archive
+from preserve.cli.options import can_ask, common_options, current_archive, is_set
 from preserve.cli.output import say, say_json, say_table, tell
 from preserve.model.errors import UsageError
 from preserve.model.paths import from_os, legible
 from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 
 if TYPE_CHECKING:
-    from preserve.web.accounts import Account, Accounts
-    from preserve.web.visitors import Role
+    from preserve.web.auth.accounts import Accounts, WebAccount
+    from preserve.web.auth.roles import Role
 
 _ROLE = click.Choice(["reader", "curator", "admin"])
 
@@ -44,7 +44,7 @@ def user() -> None:
 @_collections
 @_all_collections
 @_from_input
-@common
+@common_options
 def add(
     name: str,
     role: "Role",
@@ -70,7 +70,7 @@ def add(
 @_all_collections
 @click.option("--new-password", is_flag=True, help="Ask for a password, or make one up.")
 @_from_input
-@common
+@common_options
 def change(
     name: str,
     role: "Role | None",
@@ -91,7 +91,7 @@ def change(
 
 @user.command()
 @_name
-@common
+@common_options
 def remove(name: str) -> None:
     """Remove an account, with its sessions and tokens."""
     _accounts().remove(name)
@@ -99,7 +99,7 @@ def remove(name: str) -> None:
 
 
 @user.command("list")
-@common
+@common_options
 def list_() -> None:
     """List the accounts, with the labels of their tokens."""
     accounts = _accounts().all()
@@ -125,7 +125,7 @@ def list_() -> None:
 @_name
 @click.argument("label")
 @click.option("--revoke", is_flag=True, help="End the token that has this label.")
-@common
+@common_options
 def token(name: str, label: str, revoke: bool) -> None:
     """Make an API token that acts as an account. It is shown only once."""
     if revoke:
@@ -137,10 +137,10 @@ def token(name: str, label: str, revoke: bool) -> None:
 
 
 def _accounts() -> "Accounts":
-    from preserve.api.browsing import archive_id
-    from preserve.web.accounts import Accounts
+    from preserve.web.auth.accounts import Accounts
+    from preserve.web.services.browse import archive_id
 
-    return Accounts(archive_id(the_archive()))
+    return Accounts(archive_id(current_archive()))
 
 
 def _scope(collections: tuple[str, ...], all_collections: bool) -> CollectionScope | None:
@@ -166,12 +166,12 @@ def _password(from_input: bool) -> tuple[str, bool]:
     return secrets.token_urlsafe(15), True
 
 
-def _show(account: "Account", password: str) -> None:
-    from preserve.api.desk.desk import Desk
-    from preserve.web.accounts import doubts_about
+def _show(account: "WebAccount", password: str) -> None:
+    from preserve.web.auth.accounts import unknown_collection_warnings
+    from preserve.web.services.curation import CurationService
 
-    known = Desk(the_archive(), account.name, ALL_COLLECTIONS).collections()
-    for doubt in doubts_about(account.collections, known):
+    known = CurationService(current_archive(), account.name, ALL_COLLECTIONS).collections()
+    for doubt in unknown_collection_warnings(account.collections, known):
         tell(f"Warning: {doubt}", "yellow")
     text = f"{account.name}: {account.role} in {account.visitor.scope}."
     if password:
@@ -179,7 +179,7 @@ def _show(account: "Account", password: str) -> None:
     _say(_facts(account) | ({"password": password} if password else {}), text)
 
 
-def _facts(account: "Account") -> dict[str, object]:
+def _facts(account: "WebAccount") -> dict[str, object]:
     tokens = [token.label for token in account.tokens]
     return msgspec.structs.asdict(account.visitor) | {"tokens": tokens}
 

@@ -7,15 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from preserve.cli.harvest_results import say_run
-from preserve.cli.options import authored, common, is_set, jobs_option, the_archive
+from preserve.cli.harvest import say_run
+from preserve.cli.ingest import STAGED, exclude_option, root_option
+from preserve.cli.options import (
+    author_options,
+    common_options,
+    current_archive,
+    is_set,
+    jobs_option,
+)
 from preserve.cli.output import say, say_json, tell, tell_findings
-from preserve.cli.take_in import STAGED, exclude_option, root_option
 from preserve.model.amounts import count, size
 from preserve.model.paths import from_os
 
 if TYPE_CHECKING:
-    from preserve.model.watching import WatchResult
+    from preserve.model.watch_results import WatchResult
 
 
 @click.command()
@@ -36,8 +42,8 @@ if TYPE_CHECKING:
 @root_option
 @exclude_option
 @jobs_option
-@authored
-@common
+@author_options
+@common_options
 def watch(folder: str | None, **options: Any) -> None:
     """Ingest files as they arrive in a folder or an iRODS collection, and harvest on schedule.
 
@@ -48,7 +54,7 @@ def watch(folder: str | None, **options: Any) -> None:
     # An ingest is safe to break off anywhere, so there is nothing to wait for.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     is_ok, is_quiet = True, True
-    results = the_archive().watch(folder, **options)
+    results = current_archive().watch(folder, **options)
     if not options["once"]:
         what = "the sources to harvest" if folder is None else from_os(folder)
         tell(f"Watching {what}. Ctrl-C stops it.")

@@ -16,8 +16,8 @@ def worker(jobs: int | None) -> None:
     The broker is named under [workers] in the local configuration. Each task says which archive
     it is for. Ctrl-C stops the worker once its present tasks are done.
     """
-    from preserve.api.access import as_jobs
-    from preserve.workers.serving import serve
+    from preserve.api.base import as_jobs
+    from preserve.workers.worker import serve
 
     at_once = as_jobs(jobs)
     serve(

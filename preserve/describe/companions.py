@@ -25,7 +25,7 @@ _NUMBERED = re.compile(r" \(\d+\)(?=\.\w+\Z)")  # a later delivery's sheet is "m
 _ENDINGS = (".csv", ".xlsx", ".md5", ".sha1", ".sha256", ".sha512")
 
 
-class Gathering(Struct, frozen=True):
+class FileGroup(Struct, frozen=True):
     """The paths that a rule gathers, lead first, and the names of the files that it misses."""
 
     rule: str
@@ -44,7 +44,7 @@ def looks_like_a_sheet(path: str) -> bool:
     return bool(is_near) and not supplied_kind(path)
 
 
-def is_aside(path: str) -> bool:
+def is_metadata_file(path: str) -> bool:
     """Whether this file describes others, so that the dictionary's demands do not bind it."""
     is_ours = path == DICTIONARY_FILE or path.startswith(f"{SNAPSHOTS}/")
     unnumbered = _NUMBERED.sub("", path) if ")." in path else path
@@ -81,7 +81,7 @@ class GroupRules:
 
     def gather(
         self, neighbours: Collection[str], fields_of: Callable[[str], Fields]
-    ) -> Iterator[Gathering]:
+    ) -> Iterator[FileGroup]:
         """The groups among the files of one folder, whole or not."""
         by_name = {paths.name(path).lower(): path for path in sorted(neighbours, reverse=True)}
         in_order = sorted(by_name)
@@ -98,12 +98,12 @@ class GroupRules:
                     members = tuple(dict.fromkeys([path, *filter(None, found)]))
                     missing = tuple(one for one in needed if one.lower() not in by_name)
                     if len(members) > 1 or missing:
-                        yield Gathering(name, members, missing)
+                        yield FileGroup(name, members, missing)
                 # Only the first required part gives a lost lead away: a .dbf alone is just a table.
                 elif lower.endswith(rule.required[:1]) and not any(
                     stem.lower() + ending in by_name for ending in rule.lead
                 ):
-                    yield Gathering(name, (path,), (stem + rule.lead[0],))
+                    yield FileGroup(name, (path,), (stem + rule.lead[0],))
 
 
 def _named(fields: Fields, field: str) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 
-from preserve.describe.convention import as_list
+from preserve.describe.naming_convention import as_list
 from preserve.model.dictionary import Dictionary
 from preserve.model.edtf import is_edtf
 from preserve.model.findings import Finding
@@ -14,7 +14,7 @@ from preserve.model.values import Terms, in_force
 _LANGUAGE = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8})*")
 
 
-class RefusedError(ValueError):
+class ConformanceError(ValueError):
     """The dictionary does not allow this. The message is for the curator."""
 
 
@@ -27,9 +27,11 @@ def resolve_term(spelling: str, headings: Collection[str] = ()) -> tuple[str, st
     term = find_term(name) or next((h for h in headings if label_key(h) == label_key(name)), None)
     if term is None:
         hint = suggest(name, [*TERMS, *headings]) or 'Use one such as "title" or "description".'
-        raise RefusedError(f'"{name}" is not a Dublin Core term. {hint}')
+        raise ConformanceError(f'"{name}" is not a Dublin Core term. {hint}')
     if at and not _LANGUAGE.fullmatch(language):
-        raise RefusedError(f'"{language}" is not a language tag. Use one such as "it" or "en-GB".')
+        raise ConformanceError(
+            f'"{language}" is not a language tag. Use one such as "it" or "en-GB".'
+        )
     return term, language
 
 
@@ -37,24 +39,24 @@ def accept_value(term: str, text: str, rules: Dictionary) -> str:
     """A curator's new value, spelt as its code list spells it. Raises RefusedError."""
     text = clean(text)
     if not text:
-        raise RefusedError(f"The value for {term} is empty. To take values away, use --remove.")
+        raise ConformanceError(f"The value for {term} is empty. To take values away, use --remove.")
     if term in DATE_TERMS and not is_edtf(text):
         from preserve.model.dates import parse_date
 
         meant = parse_date(text)
         hint = "Write it like 1974, 1974-05-06, 1974~ (about), 197X or 1974/1977."
         hint = f'Did you mean "{meant}"?' if meant and is_edtf(meant) else hint
-        raise RefusedError(f'{term} takes a date in EDTF, which "{text}" is not. {hint}')
+        raise ConformanceError(f'{term} takes a date in EDTF, which "{text}" is not. {hint}')
     return _listed(term, text, rules)
 
 
 def check_count(term: str, count: int, rules: Dictionary) -> None:
     """Refuse several values where one is the most."""
     if count > 1 and term in rules.terms.single:
-        raise RefusedError(f"The dictionary allows one {term} only, not {count}.")
+        raise ConformanceError(f"The dictionary allows one {term} only, not {count}.")
 
 
-def faults(
+def conformance_findings(
     path: str, terms: Terms, inherited: Collection[str], rules: Dictionary
 ) -> Iterator[Finding]:
     """How a description falls short of the dictionary."""
@@ -71,7 +73,7 @@ def faults(
             check_count(term, len(values), rules)
             for value in values:
                 _listed(term, value.text, rules)
-        except RefusedError as refusal:
+        except ConformanceError as refusal:
             yield Finding("value-nonconforming", path, str(refusal))
 
 
@@ -79,13 +81,15 @@ def _listed(term: str, text: str, rules: Dictionary) -> str:
     demands = rules.terms
     if demands.allowed and is_term(term) and term not in demands.allowed:
         hint = suggest(term, demands.allowed)
-        raise RefusedError(f"The dictionary does not allow the term {term}. {hint}")
+        raise ConformanceError(f"The dictionary does not allow the term {term}. {hint}")
     if term in demands.deprecated:
         successor = rules.mapping.terms.get(term)
         hint = f" Use {successor}." if successor else ""
-        raise RefusedError(f"The dictionary has deprecated the term {term}.{hint}")
+        raise ConformanceError(f"The dictionary has deprecated the term {term}.{hint}")
     if (regex := demands.patterns.get(term)) and not re.fullmatch(regex, text):
-        raise RefusedError(f'"{text}" does not fit the dictionary\'s pattern for {term}: {regex}')
+        raise ConformanceError(
+            f'"{text}" does not fit the dictionary\'s pattern for {term}: {regex}'
+        )
     if (name := demands.codes.get(term)) is None:
         return text
     retired = set(map(label_key, rules.deprecated_codes.get(name, ())))
@@ -99,6 +103,6 @@ def _listed(term: str, text: str, rules: Dictionary) -> str:
         return listed
     is_retired = any(label_key(word) == label_key(text) for _, word in words)
     state = "is deprecated in" if is_retired else "is not in"
-    raise RefusedError(
+    raise ConformanceError(
         f'"{text}" {state} the code list for {term}. {suggest(text, usable.values())}'
     )

@@ -7,11 +7,11 @@ from msgspec.structs import replace
 
 from preserve.describe.companions import TRANSFER_FOLDER
 from preserve.model import paths
-from preserve.model.dictionary import Mapping
+from preserve.model.dictionary import RenameRules
 from preserve.model.text import clean, label_key
-from preserve.model.values import Source, Terms, Value, settle
+from preserve.model.values import Source, Terms, Value, apply_precedence
 
-Offered: TypeAlias = Iterable[tuple[str, Value]]
+TermValues: TypeAlias = Iterable[tuple[str, Value]]
 
 
 def sheet_base(sheet: str) -> str:
@@ -20,12 +20,12 @@ def sheet_base(sheet: str) -> str:
     return paths.parent(folder) if paths.name(folder).lower() == TRANSFER_FOLDER else folder
 
 
-def nearness(sheet: str) -> tuple[int, int, str]:
+def nearest_sheet_first(sheet: str) -> tuple[int, int, str]:
     """Sorts the sheets above a file with the nearest first."""
     return -len(sheet_base(sheet)), len(paths.parent(sheet)), sheet
 
 
-def mapped(offered: Offered, mapping: Mapping) -> Offered:
+def apply_mapping(offered: TermValues, mapping: RenameRules) -> TermValues:
     """Values under their new terms and names. One that is mapped to nothing is dropped."""
     if not mapping.terms and not mapping.values:
         return offered
@@ -40,8 +40,8 @@ def mapped(offered: Offered, mapping: Mapping) -> Offered:
     return result
 
 
-def with_sheets(
-    before: Terms, said: Offered, replaced: Collection[str], renamed: dict[str, str]
+def merge_sheet_values(
+    before: Terms, said: TermValues, replaced: Collection[str], renamed: dict[str, str]
 ) -> list[tuple[str, Value]]:
     """Return all spreadsheet values, nearest first.
 
@@ -57,11 +57,11 @@ def with_sheets(
         if value.source == "spreadsheet" and value.file not in replaced
         if (term, renamed.get(value.file, value.file)) not in given
     ]
-    return sorted([*kept, *said], key=lambda offer: nearness(offer[1].file))
+    return sorted([*kept, *said], key=lambda offer: nearest_sheet_first(offer[1].file))
 
 
-def describe_again(
-    before: Terms, asked: Collection[Source], offered: Offered, accumulating: Collection[str]
+def replace_sources(
+    before: Terms, asked: Collection[Source], offered: TermValues, accumulating: Collection[str]
 ) -> Terms:
     """The description once the sources that were `asked` have said what is `offered`."""
     kept = [
@@ -70,4 +70,4 @@ def describe_again(
         for value in values
         if value.source not in asked
     ]
-    return settle([*kept, *offered], accumulating)
+    return apply_precedence([*kept, *offered], accumulating)

@@ -5,11 +5,11 @@ import hashlib
 import os
 from collections.abc import Iterator
 
-from preserve.index.waiting import move_out_of_cache
+from preserve.index.pending_uploads import move_out_of_cache
 from preserve.log.chain import Log
 from preserve.model.errors import StorageError
-from preserve.storage.local import make_own_folder
-from preserve.storage.native import cause
+from preserve.storage.native import error_reason
+from preserve.storage.user_folders import make_private_folder
 
 RUNS = "runs"
 
@@ -112,9 +112,9 @@ def private_folder(name: str) -> str:
     """A folder in the cache that only this user can read: indexes hold private descriptions."""
     folder = os.path.join(cache_root(), name)
     try:
-        make_own_folder(cache_root(), folder)
+        make_private_folder(cache_root(), folder)
     except OSError as error:
-        raise cache_failure(folder, cause(error)) from error
+        raise cache_failure(folder, error_reason(error)) from error
     return folder
 
 

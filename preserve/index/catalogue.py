@@ -13,29 +13,29 @@ import msgspec
 from preserve.index import database
 from preserve.index.cache import cache_failure, cache_folder, forget_indexes
 from preserve.index.lookups import Lookups
-from preserve.index.past import Past
-from preserve.index.waiting import forget_purged
+from preserve.index.past import PastLookups
+from preserve.index.pending_uploads import forget_purged
 from preserve.log.chain import Log
-from preserve.log.entries import LOG, Committed, Entry, Head, PackageRef, entry_name
-from preserve.log.known import recall
+from preserve.log.entries import LOG, Committed, Head, LogEntry, PackageRef, entry_name
+from preserve.log.known_archives import recall
 from preserve.log.ledger import Successions
 from preserve.log.primary import BEHIND, note_head, why_read_only
 from preserve.log.survey import LOG_REMEDY, REMEDY, survey
-from preserve.model.changes import held_in
-from preserve.model.collecting import without_collecting
+from preserve.model.changes import stored_files_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
-from preserve.storage.native import cause
+from preserve.model.garbage_collection import gc_paused
+from preserve.storage.native import error_reason
 
 _SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is known to be damaged
-UNSCRUBBED = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk
+NEEDS_VACUUM = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk
 # Ids are random, so each commit writes most pages of a large catalogue's indexes anew.
 _TRANSACTION_SECONDS = 10
 _LOST = "This log entry is lost, and so is its receipt."
 _WRITTEN_OFF = "This was written off as lost. What it held is left out."
 
 
-class SpoiltCacheError(StorageError):
+class CorruptCacheError(StorageError):
     """The catalogue was found damaged in mid-use, and has been thrown away."""
 
 
@@ -79,7 +79,7 @@ class Catalogue(Lookups):
         )
         return [PackageRef(*row) for row in self.database.execute(query, (_WRITTEN_OFF, *values))]
 
-    def hold_still(self) -> None:
+    def begin_snapshot(self) -> None:
         """From now on, see nothing that other processes replay. For readers only."""
         self.database.execute("BEGIN")
 
@@ -89,18 +89,18 @@ class Catalogue(Lookups):
         if self.database.in_transaction:
             yield
             return
-        self.hold_still()
+        self.begin_snapshot()
         try:
             yield
         finally:
             self.database.rollback()
 
     @contextlib.contextmanager
-    def as_of(self, number: int) -> Iterator[Past]:
+    def as_of(self, number: int) -> Iterator[PastLookups]:
         """The same questions, asked of the archive as it stood after an entry."""
         file = os.path.join(self.cache_folder, database.FILE_NAME)
         with contextlib.closing(database.connect(file)) as connection:
-            yield Past(connection, number)
+            yield PastLookups(connection, number)
 
     def check_integrity(self) -> None:
         """Read the whole file, so that damage in it shows now."""
@@ -134,9 +134,9 @@ class Catalogue(Lookups):
             self._log_damage.append(Finding("log-damaged", LOG, message, "error"))
         successions = Successions(new)
         waiting = deque(new)
-        with database.roomy(self.database) if len(new) > 1 else contextlib.nullcontext():
+        with database.large_page_cache(self.database) if len(new) > 1 else contextlib.nullcontext():
             while waiting:
-                with database.writing(self.database), without_collecting():
+                with database.writing(self.database), gc_paused():
                     due = time.monotonic() + _TRANSACTION_SECONDS
                     while waiting and time.monotonic() < due:
                         if not self._apply(waiting.popleft(), successions):
@@ -170,18 +170,18 @@ class Catalogue(Lookups):
 
     def _empty_for_good(self) -> None:
         # The mark outlives a crash, so that the next command goes on to scrub.
-        open(os.path.join(self.cache_folder, UNSCRUBBED), "wb").close()
+        open(os.path.join(self.cache_folder, NEEDS_VACUUM), "wb").close()
         database.empty(self.database)
 
     def _scrub(self) -> None:
-        mark = os.path.join(self.cache_folder, UNSCRUBBED)
+        mark = os.path.join(self.cache_folder, NEEDS_VACUUM)
         if os.path.exists(mark) and not self.database.in_transaction:
             try:
                 forget_indexes(self.cache_folder, keep=database.FILE_NAME)
-                if database.scrub(self.database):
+                if database.vacuum(self.database):
                     Path(mark).unlink(missing_ok=True)
             except OSError as error:
-                raise cache_failure(self.cache_folder, cause(error)) from error
+                raise cache_failure(self.cache_folder, error_reason(error)) from error
 
     def _look_for_lost_entries(self) -> None:
         """A log that has lost its end looks whole. Only the receipts show it."""
@@ -230,12 +230,12 @@ class Catalogue(Lookups):
             execute(f"UPDATE {table} SET time = ? WHERE time > ?", (earliest or time, time))
         execute("UPDATE packages SET time = ?1, made = min(made, ?1) WHERE time > ?1", (time,))
 
-    def _is_voided_by(self, entry: Entry) -> bool:
+    def _is_voided_by(self, entry: LogEntry) -> bool:
         names = (*(one.package for one in entry.replaced), *entry.written_off)
         query = "SELECT 1 FROM packages WHERE name = ? AND damage != ?"
         return any(self.column(query, name, _WRITTEN_OFF) for name in names)
 
-    def _apply_package(self, entry: Entry, package: PackageRef, is_written_off: bool) -> None:
+    def _apply_package(self, entry: LogEntry, package: PackageRef, is_written_off: bool) -> None:
         from preserve.index.replay import Replay
 
         damage = _WRITTEN_OFF if is_written_off else _LOST if entry.is_gap else ""
@@ -246,7 +246,7 @@ class Catalogue(Lookups):
             change, damage = None, str(error)
         if change:
             Replay(self, package.name, entry.number).apply(change)
-            header, sizes = change.header, [file.size for file in held_in(change.records)]
+            header, sizes = change.header, [file.size for file in stored_files_in(change.records)]
             made = min(header.time, entry.time) if header.imported else entry.time
             # In the archive that it came from, an imported change took back a run of that one.
             undoes = "" if header.imported else header.undoes
@@ -289,14 +289,14 @@ def _throw_away(file: str, error: Exception) -> StorageError:
         database.remove(file)
     except OSError:
         return cache_failure(os.path.dirname(file), f"its catalogue is damaged ({error})")
-    return SpoiltCacheError(
+    return CorruptCacheError(
         f"This machine's catalogue was damaged ({error}) and has been thrown away. The archive "
         "itself is safe. Run the same command again."
     )
 
 
 @contextlib.contextmanager
-def no_archive() -> Iterator[Lookups]:
+def empty_catalogue() -> Iterator[Lookups]:
     """The answers of an archive that does not exist yet."""
     with contextlib.closing(database.connect(":memory:")) as connection:
         yield Lookups(connection)

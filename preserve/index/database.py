@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 
 from preserve.index import past
-from preserve.index.words import COLUMNS
+from preserve.index.full_text import COLUMNS
 
 # Another process may be rebuilding a large catalogue, some seconds to a transaction.
 _PATIENCE_SECONDS = 600
@@ -55,7 +55,7 @@ def writing(database: sqlite3.Connection) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def roomy(database: sqlite3.Connection) -> Iterator[None]:
+def large_page_cache(database: sqlite3.Connection) -> Iterator[None]:
     """For a while, let the indexes of a million items stay in memory."""
     database.execute(f"PRAGMA cache_size = -{_ROOMY_CACHE_KB}")
     try:
@@ -75,7 +75,7 @@ def empty(database: sqlite3.Connection) -> None:
     _create(database)
 
 
-def scrub(database: sqlite3.Connection) -> bool:
+def vacuum(database: sqlite3.Connection) -> bool:
     """Leave no deleted row in the files. False if a reader is still using some."""
     database.execute("PRAGMA busy_timeout = 2000")
     try:

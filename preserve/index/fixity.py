@@ -2,18 +2,18 @@
 
 import itertools
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 from msgspec import Struct
 
-from preserve.index.lookups import Lookups
+from preserve.index.lookups import NOT_RETRACTED, Lookups, within
 from preserve.log.entries import BOOKKEEPING
 from preserve.model import ids
-from preserve.model.changes import Change, Conversion, Event, FileVersion, HeldFile, Inspection
+from preserve.model.changes import Change, Conversion, Event, FileVersion, Inspection, StoredFile
 
 _IN_FORCE = "digest != '' AND name NOT IN (SELECT name FROM written_off)"
-_READINGS = f"""
+_PACKAGE_AUDITS = f"""
     SELECT name, kind IN {BOOKKEEPING}, packages.time, coalesce(inspections.time, ''), sound
     FROM packages LEFT JOIN inspections ON package = name AND copy = ? WHERE {_IN_FORCE}
 """
@@ -25,7 +25,7 @@ _FILE_EVENTS = """
 _SETTLE = "UPDATE file_events SET standing = 0 WHERE standing AND step = ?"
 
 
-class Reading(Struct, frozen=True, gc=False):
+class PackageAudit(Struct, frozen=True, gc=False):
     """When a package was stored, and when an audit last found it `sound` or not in one copy."""
 
     package: str
@@ -115,15 +115,17 @@ def _event_rows(
     ]
 
 
-def readings(lookups: Lookups, copy: str) -> dict[str, Reading]:
+def package_audits(lookups: Lookups, copy: str) -> dict[str, PackageAudit]:
     """Give the last reading in a copy of each package that counts, by the package's name."""
-    return {row[0]: _reading(*row) for row in lookups.database.execute(_READINGS, (copy,))}
+    return {
+        row[0]: _package_audit(*row) for row in lookups.database.execute(_PACKAGE_AUDITS, (copy,))
+    }
 
 
-def reading_of(lookups: Lookups, copy: str, package: str) -> Reading | None:
+def package_audit(lookups: Lookups, copy: str, package: str) -> PackageAudit | None:
     """Give the last reading of one package in a copy."""
-    row = lookups.database.execute(f"{_READINGS} AND name = ?", (copy, package)).fetchone()
-    return _reading(*row) if row else None
+    row = lookups.database.execute(f"{_PACKAGE_AUDITS} AND name = ?", (copy, package)).fetchone()
+    return _package_audit(*row) if row else None
 
 
 def last_inspection(lookups: Lookups, copy: str) -> LastInspection | None:
@@ -177,7 +179,7 @@ def count_infected(lookups: Lookups) -> int:
     return int(lookups.column(query)[0])
 
 
-def files_in(lookups: Lookups, package: str, sha256: str = "") -> Iterator[HeldFile]:
+def files_in(lookups: Lookups, package: str, sha256: str = "") -> Iterator[StoredFile]:
     """Give the items' files that a package holds, or only those with this digest."""
     # The plus keeps SQLite to the index of digests, which is by far the narrower.
     condition = "+package = :package AND sha256 = :sha256" if sha256 else "package = :package"
@@ -188,7 +190,7 @@ def files_in(lookups: Lookups, package: str, sha256: str = "") -> Iterator[HeldF
         execute("SELECT record FROM conversions WHERE package = :package", values),
     )
     for (record,) in rows:
-        file: HeldFile = msgspec.json.decode(record, type=FileVersion | Conversion)
+        file: StoredFile = msgspec.json.decode(record, type=FileVersion | Conversion)
         if file.stored and sha256 in ("", file.sha256):
             yield file
 
@@ -198,10 +200,67 @@ def withdrawn_path(lookups: Lookups, item: str) -> str:
     return "".join(lookups.column("SELECT path FROM withdrawn WHERE id = ?", item))
 
 
-def _reading(name: str, is_bookkeeping: int, stored: str, time: str, sound: int | None) -> Reading:
-    return Reading(name, bool(is_bookkeeping), stored, time, None if sound is None else bool(sound))
+def _package_audit(
+    name: str, is_bookkeeping: int, stored: str, time: str, sound: int | None
+) -> PackageAudit:
+    return PackageAudit(
+        name, bool(is_bookkeeping), stored, time, None if sound is None else bool(sound)
+    )
 
 
 def _file_events(lookups: Lookups, condition: str, *values: object) -> list[FileEvent]:
     rows = lookups.database.execute(f"{_FILE_EVENTS} {condition}", values)
     return [FileEvent(*row) for row in rows]
+
+
+# An extraction that ExifTool gave up on is stored as a warning, like one of a corrupt file.
+_EXIFTOOL_FAILED = "made ExifTool fail"
+
+
+class UnreadVersion(Struct, frozen=True):
+    """A version that a reader has failed on `failures` times: 0 if its reader was missing."""
+
+    id: str
+    item: str
+    version: int
+    path: str
+    failures: int
+
+
+def put_extractions(database: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """Replay the outcomes of a change's metadata extractions."""
+    for event in events:
+        if event.type != "mee":
+            continue
+        has_failed = event.outcome == "failed" or _EXIFTOOL_FAILED in event.outcome_detail
+        files = [file.rpartition(".v") for file in event.used]
+        if has_failed or event.outcome == "not checked":
+            database.executemany(
+                "INSERT INTO unread VALUES (?1, ?2, ?3) "
+                "ON CONFLICT DO UPDATE SET failures = failures + ?3",
+                ((item, version, has_failed) for item, _, version in files),
+            )
+        elif database.execute("SELECT 1 FROM unread LIMIT 1").fetchone():
+            database.executemany(
+                "DELETE FROM unread WHERE item = ? AND version = ?",
+                ((item, version) for item, _, version in files),
+            )
+
+
+def is_unread(lookups: Lookups, item: str, version: int) -> bool:
+    """Return whether the last attempt to read a version failed."""
+    return bool(
+        lookups.column("SELECT 1 FROM unread WHERE item = ? AND version = ?", item, version)
+    )
+
+
+def unread_within(lookups: Lookups, folder: str) -> list[UnreadVersion]:
+    """Return the unread versions that count, of the items at or below a path."""
+    condition, values = within("path", folder)
+    rows = lookups.database.execute(
+        "SELECT item || '.v' || versions.version, item, versions.version, path, failures "
+        "FROM unread CROSS JOIN versions USING (item, version) CROSS JOIN items ON id = item "
+        f"WHERE {condition} AND {NOT_RETRACTED} ORDER BY path, versions.version",
+        values,
+    )
+    return [UnreadVersion(*row) for row in rows]

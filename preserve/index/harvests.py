@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
+from preserve.index.full_text import indexed_words, put_words
 from preserve.index.lookups import Lookups
-from preserve.index.words import indexed_words, put_words
 from preserve.model.changes import Record
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
@@ -17,7 +17,7 @@ _encode = msgspec.json.encode
 _decode = msgspec.json.Decoder(Harvested).decode
 
 
-class Harvests:
+class HarvestLookups:
     """Questions about what has been harvested. Deleted records are among the answers."""
 
     def __init__(self, lookups: Lookups) -> None:

@@ -1,13 +1,22 @@
 """All that is true of a subject at one moment, and how two such moments differ."""
 
+import contextlib
+import datetime
 from collections.abc import Callable, Iterator
 
+import msgspec
 from msgspec import Struct
 
+from preserve.index.catalogue import Catalogue
+from preserve.index.fixity import FileEvent, events_of
+from preserve.index.harvests import HarvestLookups
+from preserve.index.known_damage import damage_to_item
 from preserve.index.lookups import Lookups
-from preserve.model import amounts
-from preserve.model.access import publication_words, restriction_words
+from preserve.index.past import entries_touching, last_known_as
+from preserve.index.viewer import HarvestViewer, SubjectInfo, Viewer
+from preserve.model import amounts, clock, ids, paths
 from preserve.model.changes import (
+    EVENT_TYPES,
     Conversion,
     Derivation,
     Description,
@@ -18,14 +27,17 @@ from preserve.model.changes import (
     Publication,
     Rights,
 )
-from preserve.model.curating import wordings
+from preserve.model.edtf import last_day
+from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.format_results import format_difference
 from preserve.model.harvested import Harvested
-from preserve.model.holdings import format_difference
+from preserve.model.restrictions import publication_words, restriction_words
 from preserve.model.results import Difference
-from preserve.model.values import Terms
+from preserve.model.values import Terms, wordings
+from preserve.model.views import HistoryEntry, ItemInfo
 
 
-class State(Struct, frozen=True):
+class SubjectState(Struct, frozen=True):
     """An item, a folder or a group. `place` is None before it came and after it went."""
 
     id: str
@@ -49,13 +61,13 @@ class State(Struct, frozen=True):
         return self.description.terms if self.description else {}
 
 
-def state_of(lookups: Lookups, id_: str) -> State:
+def state_of(lookups: Lookups, id_: str) -> SubjectState:
     """A subject as these lookups see it."""
     place = lookups.item(id_) or lookups.folder(id_) or lookups.group(id_)
     if place is None:
         reason = "".join(lookups.column("SELECT reason FROM withdrawn WHERE id = ?", id_))
-        return State(id_, None, None, Rights(id_), Publication(id_, 0), withdrawn=reason)
-    return State(
+        return SubjectState(id_, None, None, Rights(id_), Publication(id_, 0), withdrawn=reason)
+    return SubjectState(
         *(id_, place, lookups.description(id_), lookups.rights(id_) or Rights(id_)),
         lookups.publication(id_),
         tuple(stored.file for stored in lookups.versions(id_)),
@@ -66,7 +78,9 @@ def state_of(lookups: Lookups, id_: str) -> State:
     )
 
 
-def differences(old: State, new: State, name: Callable[[str], str]) -> Iterator[Difference]:
+def differences(
+    old: SubjectState, new: SubjectState, name: Callable[[str], str]
+) -> Iterator[Difference]:
     """What changed, in words. `name` says what to call another item."""
     before, after = _in_words(old, name), _in_words(new, name)
     if old.withdrawn != new.withdrawn:  # all else is hidden or shown, and not changed
@@ -98,7 +112,7 @@ def _harvest_in_words(record: Harvested) -> dict[str, list[str]]:
     }
 
 
-def _in_words(state: State, name: Callable[[str], str]) -> dict[str, list[str]]:
+def _in_words(state: SubjectState, name: Callable[[str], str]) -> dict[str, list[str]]:
     members = state.place.members if isinstance(state.place, Group) else ()
     return {
         "path": [state.path] if state.path else [],
@@ -121,3 +135,156 @@ def _in_words(state: State, name: Callable[[str], str]) -> dict[str, list[str]]:
             for one in state.rights.statements
         ],
     }
+
+
+When = int | str | datetime.date
+
+_MADE = "SELECT min(made) FROM packages WHERE number = ?"
+
+
+def entry_at(catalogue: Catalogue, when: When) -> int:
+    """A log number as it is; for a day or a month, the last entry up to its end, in UTC."""
+    text, last = str(when).strip(), catalogue.head.number
+    if text.isascii() and text.isdecimal():
+        if not 1 <= int(text) <= last:
+            raise NotFoundError(
+                f"There is no change {text}: the log runs from 1 to {last}. "
+                + ("For a year, write 2026-12-31." if len(text) == 4 else "See 'preserve log'.")
+            )
+        return int(text)
+    try:
+        moment = datetime.datetime.fromisoformat(
+            f"{day}T23:59:59.999999" if (day := last_day(text)) else text
+        )
+        time = clock.stamp(moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC))
+    except (ValueError, OverflowError):
+        raise UsageError(
+            f'"{text}" is neither a log number nor a date. Write a date like 2026-05-31, or '
+            "2026-05-31T14:00 in UTC."
+        ) from None
+    query = "SELECT max(number) FROM packages WHERE min(time, ?) <= ?"
+    (number,) = catalogue.column(query, clock.now(), time)
+    if number is None:
+        raise NotFoundError(
+            f"The archive did not exist yet on {text}. 'preserve log' has the dates."
+        )
+    return int(number)
+
+
+@contextlib.contextmanager
+def lookups_as_of(
+    catalogue: Catalogue, reference: str, when: When | None
+) -> Iterator[tuple[Lookups, str]]:
+    """The archive at that time, and what names the subject there: a path of then, or of now."""
+    if when is None:
+        yield catalogue, reference
+        return
+    number = entry_at(catalogue, when)
+    with catalogue.as_of(number) as past:
+        if reference not in ("", ".", "/"):
+            try:
+                Viewer(past).find(reference)
+            except NotFoundError:
+                id_ = ever_known_as(catalogue, reference)
+                if state_of(past, id_).place is None:
+                    raise _not_there(reference, number) from None
+                reference = id_
+        yield past, reference
+
+
+def show(catalogue: Catalogue, reference: str, when: When | None) -> SubjectInfo:
+    """What a reference names, now or at that time."""
+    try:
+        with lookups_as_of(catalogue, reference, when) as (lookups, then):
+            shown = Viewer(lookups).show(then)
+        if when is None and isinstance(shown, ItemInfo):
+            return msgspec.structs.replace(shown, damaged=damage_to_item(catalogue, shown.id))
+        return shown
+    except NotFoundError:
+        if when is None or not (record := HarvestViewer(catalogue).find(reference)):
+            raise
+    with catalogue.as_of(number := entry_at(catalogue, when)) as past:
+        if earlier := HarvestLookups(past).record(record.id):
+            return HarvestViewer(past).record(earlier)
+    raise _not_there(reference, number)
+
+
+def _not_there(reference: str, number: int) -> NotFoundError:
+    return NotFoundError(
+        f"{reference} was not in the archive after change {number}. "
+        "'preserve history' says when it was."
+    )
+
+
+def ever_known_as(catalogue: Catalogue, reference: str) -> str:
+    """The id of what has this id or path, or else last had it."""
+    try:
+        return Viewer(catalogue).find(reference).id
+    except NotFoundError:
+        if id_ := last_known_as(catalogue, ids.parse_ark(reference) or paths.from_typed(reference)):
+            return id_
+        raise
+
+
+def history(catalogue: Catalogue, reference: str) -> Iterator[HistoryEntry]:
+    """Each change to an item, a folder, a group or a harvested record, oldest first.
+
+    An item's failed checks and repairs count as changes.
+    """
+    try:
+        return _history(catalogue, ever_known_as(catalogue, reference))
+    except NotFoundError:
+        if record := HarvestViewer(catalogue).find(reference):
+            return _harvests_of(catalogue, record.id)
+        raise
+
+
+def _history(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
+    with catalogue.as_of(0) as past:
+
+        def name(other: str) -> str:
+            item = past.item(other) or catalogue.item(other)
+            return item.path if item else other
+
+        before, events = state_of(past, id_), events_of(catalogue, id_)
+        for number in sorted({*entries_touching(catalogue, id_), *(e.number for e in events)}):
+            past.travel(number)
+            after = state_of(past, id_)
+            changes = list(differences(before, after, name))
+            changes += (
+                _event_in_words(catalogue, e, after.path) for e in events if e.number == number
+            )
+            # A folder's time changes with every file that is put in it, which is no news.
+            if changes or after.terms != before.terms:
+                yield _entry(catalogue, number, changes)
+            before = after
+
+
+def _event_in_words(catalogue: Catalogue, event: FileEvent, path: str) -> Difference:
+    """Tell of a failed step or a repair as if it were a value that was added."""
+    version, _, derivative = event.file.removeprefix(f"{event.item}.v").partition(".")
+    what = f"a derivative of version {version}" if derivative else f"version {version}"
+    replicas = {copy.id: copy.name for copy in catalogue.copies() if copy.role == "replica"}
+    if event.copy in replicas:
+        what += f" in the replica {replicas[event.copy]}"
+    text = f"failed for {what}" if event.outcome == "failed" else f"mended {what}"
+    if event.copy is None and event.reason:
+        text += f": {event.reason}"
+    step = "repair" if event.type == "rec" else EVENT_TYPES.get(event.type, event.type)
+    return Difference(event.item, path, step, [], [text])
+
+
+def _harvests_of(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
+    with catalogue.as_of(0) as past:
+        before = None
+        for number in entries_touching(catalogue, id_):
+            past.travel(number)
+            if (after := HarvestLookups(past).record(id_)) and after != before:
+                yield _entry(catalogue, number, list(harvest_differences(before, after)))
+            before = after
+
+
+def _entry(catalogue: Catalogue, number: int, changes: list[Difference]) -> HistoryEntry:
+    (entry,) = Viewer(catalogue).log(number)
+    (made,) = catalogue.column(_MADE, number)
+    return HistoryEntry(**msgspec.structs.asdict(entry) | {"time": made}, changes=changes)

@@ -33,7 +33,7 @@ _ITEM = "id, path, root, origin, role, family, nonconforming"
 _CURRENT = "JOIN versions ON versions.item = items.id AND versions.version = items.version"
 
 # Whether a row of "versions" has not been taken back.
-COUNTS = (
+NOT_RETRACTED = (
     "NOT EXISTS (SELECT 1 FROM retracted WHERE retracted.item = versions.item "
     "AND file = versions.item || '.v' || versions.version)"
 )
@@ -41,14 +41,14 @@ COUNTS = (
 HAS_AVAILABLE = """instr(record, CAST('"available":' AS BLOB))"""
 
 
-class Converted(Struct, frozen=True):
+class StoredConversion(Struct, frozen=True):
     """A conversion and the package that holds it."""
 
     package: str
     file: Conversion
 
 
-class Stored(Struct, frozen=True):
+class StoredVersion(Struct, frozen=True):
     """A file version and the package that holds it."""
 
     package: str
@@ -173,11 +173,11 @@ class Lookups:
         condition, values = within("path", folder)
         return int(self.column(f"SELECT count(*) FROM items WHERE {condition}", *values)[0])
 
-    def current(self, item: str) -> Stored | None:
+    def current(self, item: str) -> StoredVersion | None:
         """An item's present content."""
         return next((stored for _, stored in self._current("id = ?", item)), None)
 
-    def current_within(self, folder: str) -> Iterator[tuple[str, Stored]]:
+    def current_within(self, folder: str) -> Iterator[tuple[str, StoredVersion]]:
         """The path and present content of each item at or below a path, in order."""
         condition, values = within("path", folder)
         return self._current(f"{condition} ORDER BY path", *values)
@@ -188,9 +188,9 @@ class Lookups:
         query = f"SELECT coalesce(sum(current_size), 0) FROM items WHERE {condition}"
         return int(self.column(query, *values)[0])
 
-    def versions(self, item: str) -> list[Stored]:
+    def versions(self, item: str) -> list[StoredVersion]:
         """An item's content, oldest first, without the versions that were taken back."""
-        return self._stored(f"item = ? AND {COUNTS} ORDER BY version", item)
+        return self._stored(f"item = ? AND {NOT_RETRACTED} ORDER BY version", item)
 
     def next_version(self, item: str) -> int:
         """A number is never used twice, even if its version was taken back."""
@@ -199,18 +199,18 @@ class Lookups:
         numbers = (file.removeprefix(f"{item}.v").partition(".")[0] for file in gone)
         return 1 + max((*used, *map(int, numbers)), default=0)
 
-    def version(self, item: str, version: int) -> Stored | None:
+    def version(self, item: str, version: int) -> StoredVersion | None:
         """One version of an item's content, whether or not it counts."""
         return next(iter(self._stored("item = ? AND version = ?", item, version)), None)
 
-    def conversions(self, item: str) -> list[Converted]:
+    def conversions(self, item: str) -> list[StoredConversion]:
         """What migrations have made of an item's versions, oldest first."""
         query = (
             "SELECT package, record FROM conversions WHERE item = ?1 AND id NOT IN "
             "(SELECT file FROM retracted WHERE item = ?1) ORDER BY since, id"
         )
         return [
-            Converted(package, msgspec.json.decode(record, type=Conversion))
+            StoredConversion(package, msgspec.json.decode(record, type=Conversion))
             for package, record in self.database.execute(query, (item,))
         ]
 
@@ -332,15 +332,15 @@ class Lookups:
         row = self.database.execute(query, values).fetchone()
         return msgspec.json.decode(row[0], type=kind) if row else None
 
-    def _current(self, condition: str, *values: object) -> Iterator[tuple[str, Stored]]:
+    def _current(self, condition: str, *values: object) -> Iterator[tuple[str, StoredVersion]]:
         query = f"SELECT path, package, record FROM items {_CURRENT} WHERE {condition}"
         for path, package, record in self.database.execute(query, values):
-            yield path, Stored(package, msgspec.json.decode(record, type=FileVersion))
+            yield path, StoredVersion(package, msgspec.json.decode(record, type=FileVersion))
 
-    def _stored(self, condition: str, *values: object) -> list[Stored]:
+    def _stored(self, condition: str, *values: object) -> list[StoredVersion]:
         query = f"SELECT package, record FROM versions WHERE {condition}"
         return [
-            Stored(package, msgspec.json.decode(record, type=FileVersion))
+            StoredVersion(package, msgspec.json.decode(record, type=FileVersion))
             for package, record in self.database.execute(query, values)
         ]
 

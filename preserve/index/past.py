@@ -1,9 +1,14 @@
 """Time travel: the rows that entries replaced are kept, and views put them back."""
 
 import sqlite3
+from collections.abc import Collection, Iterator
+from typing import NamedTuple, TypeVar
+
+import msgspec
 
 from preserve.index.lookups import Lookups
 from preserve.model import paths
+from preserve.model.changes import Description, Rights
 
 # Tables whose rows are replaced, with the columns that they are sought by, the subject's first.
 _REPLACED = {
@@ -53,7 +58,7 @@ def _keeping(table: str) -> str:
 SCHEMA = "".join(map(_keeping, _KEPT))
 
 
-class Past(Lookups):
+class PastLookups(Lookups):
     """Lookups on a connection of their own, where views of the past hide the tables."""
 
     def __init__(self, database: sqlite3.Connection, number: int) -> None:
@@ -110,3 +115,114 @@ def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
     path, removal = lookups.database.execute(query, (subject,)).fetchone() or ("", 0)
     query = "SELECT id FROM past_folders WHERE path = ?1 AND since < ?2 AND until >= ?2"
     return [id_ for above in paths.ancestors(path) for id_ in lookups.column(query, above, removal)]
+
+
+# A subject's place, content, description and rights: tables, each with its subject's column.
+OWN_TABLES = {
+    "items": "id",
+    "folders": "id",
+    "groups": "id",
+    "descriptions": "subject",
+    "rights": "subject",
+    "retracted": "item",
+}
+
+
+def touches(
+    lookups: Lookups, subjects: Collection[str], tables: dict[str, str] = OWN_TABLES
+) -> Iterator[tuple[str, int]]:
+    """Each subject with the number of each entry that wrote or replaced a row of it."""
+    listed = msgspec.json.encode(list(subjects)).decode()
+    for table, key in tables.items():
+        past = f"past_{table}"
+        for source, column in ((table, "since"), (past, "since"), (past, "until")):
+            yield from lookups.database.execute(
+                f"SELECT {key}, {column} FROM {source} "
+                f"WHERE {key} IN (SELECT value FROM json_each(?))",
+                (listed,),
+            )
+
+
+_Record = TypeVar("_Record", Description, Rights)
+
+_TABLES = {Description: "descriptions", Rights: "rights"}
+
+# A curator's move has the same kind as an ingest's, but leaves the item's origin as it was.
+_ITEM_CHANGES = """
+    SELECT old.until, old.id, old.path, new.path, old.version, new.version
+    FROM past_items AS old CROSS JOIN {table} AS new ON new.id = old.id AND new.since = old.until
+    WHERE old.until IN (SELECT value FROM json_each(?1))
+    AND (new.origin != old.origin AND new.path != old.path OR new.version > old.version)
+"""
+_RECORD_CHANGES = """
+    SELECT old.until, old.record, new.record FROM past_{table} AS old
+    CROSS JOIN {newer} AS new ON new.subject = old.subject AND new.since = old.until
+    WHERE old.until IN (SELECT value FROM json_each(?1))
+"""
+
+
+class IngestEntry(NamedTuple):
+    """A log entry, with its run and its kind of change."""
+
+    number: int
+    run: str
+    kind: str
+
+
+class ItemChange(NamedTuple):
+    """An item's move or new version, in the entry with that number."""
+
+    number: int
+    id: str
+    old_path: str
+    new_path: str
+    old_version: int
+    new_version: int
+
+
+def ingest_entries(lookups: Lookups) -> list[IngestEntry]:
+    """The entries of the kinds that an ingest makes, in order. Curators make moves too."""
+    query = (
+        "SELECT number, run, kind FROM packages WHERE kind IN ('ingest', 'describe', 'move') "
+        "AND imported = '' AND damage = '' ORDER BY number"
+    )
+    return [IngestEntry(*row) for row in lookups.database.execute(query)]
+
+
+def item_changes(lookups: Lookups, entries: Collection[int]) -> Iterator[ItemChange]:
+    """The moves in staging that these entries followed, and the versions they added, in order."""
+    selects = (_ITEM_CHANGES.format(table=table) for table in ("items", "past_items"))
+    query = f"{' UNION ALL '.join(selects)} ORDER BY 1"
+    return map(ItemChange._make, lookups.database.execute(query, (_as_json(entries),)))
+
+
+def record_changes(
+    lookups: Lookups, kind: type[_Record], entries: Collection[int]
+) -> Iterator[tuple[int, _Record, _Record]]:
+    """The descriptions or rights that these entries replaced: the entry, the old and the new."""
+    table, decode = _TABLES[kind], msgspec.json.Decoder(kind).decode
+    for newer in (table, f"past_{table}"):
+        query = _RECORD_CHANGES.format(table=table, newer=newer)
+        for number, old, new in lookups.database.execute(query, (_as_json(entries),)):
+            yield number, decode(old), decode(new)
+
+
+def run_of_entry(lookups: Lookups, number: int) -> str:
+    """The run that made an entry."""
+    return str(lookups.column("SELECT run FROM packages WHERE number = ?", number)[0])
+
+
+def entries_of_run(lookups: Lookups, run: str) -> range:
+    """The numbers from a run's first entry to its last."""
+    query = "SELECT min(number), max(number) FROM packages WHERE run = ?"
+    first, last = lookups.database.execute(query, (run,)).fetchone()
+    return range(first, last + 1)
+
+
+def time_stored(lookups: Lookups, package: str) -> str:
+    """When a package was made."""
+    return str(lookups.column("SELECT made FROM packages WHERE name = ?", package)[0])
+
+
+def _as_json(numbers: Collection[int]) -> str:
+    return msgspec.json.encode(list(numbers)).decode()

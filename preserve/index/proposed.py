@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from preserve.index.lookups import Lookups, Stored
-from preserve.model.access import AVAILABLE
+from preserve.index.lookups import Lookups, StoredVersion
 from preserve.model.changes import (
     Description,
     DictionaryVersion,
@@ -18,10 +17,11 @@ from preserve.model.changes import (
     Rights,
     Tombstone,
 )
+from preserve.model.restrictions import AVAILABLE
 from preserve.model.values import Terms, Value
 
 
-class Proposed(Lookups):
+class ProposedLookups(Lookups):
     """Records laid over the catalogue in memory. Only the methods defined here know of them."""
 
     def __init__(self, now: Lookups, records: Iterable[Record]) -> None:
@@ -91,15 +91,15 @@ class Proposed(Lookups):
     def publication(self, item: str) -> Publication:
         return self._publications.get(item) or self._now.publication(item)
 
-    def versions(self, item: str) -> list[Stored]:
+    def versions(self, item: str) -> list[StoredVersion]:
         counting = {stored.file.version: stored for stored in self._now.versions(item)}
         for record in self._files.get(item, ()):
             if isinstance(record, FileVersion):
-                counting[record.version] = Stored("", record)
+                counting[record.version] = StoredVersion("", record)
             elif isinstance(record, Identification):
                 if stored := counting.get(record.version):
                     file = record.applied_to(stored.file)
-                    counting[record.version] = Stored(stored.package, file)
+                    counting[record.version] = StoredVersion(stored.package, file)
             elif (number := record.file.removeprefix(f"{item}.v")).isdigit():  # not a conversion
                 counting.pop(int(number), None)
                 if record.lifted and (stored := self._now.version(item, int(number))):

@@ -3,30 +3,31 @@
 It is an allow-list: a new field of a record stays private until it is named here.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.harvests import Harvests
+from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
-from preserve.index.links import Linked
-from preserve.index.lookups import Lookups, Stored
+from preserve.index.links import LinkLookups
+from preserve.index.lookups import Lookups, StoredVersion
 from preserve.log.primary import why_read_only
-from preserve.model.access import in_effect
 from preserve.model.changes import FileVersion, Item, Publication
-from preserve.model.curating import Wording
+from preserve.model.dictionary import INTERNAL
 from preserve.model.errors import UnavailableError
 from preserve.model.files import Format, Technical
 from preserve.model.harvested import OriginDescription
-from preserve.model.links import PublicLink
+from preserve.model.links import LinkTarget, PublicLink
 from preserve.model.positions import is_offered, is_position
+from preserve.model.restrictions import in_effect
 from preserve.model.software import Software
 from preserve.model.terms import TERMS
-from preserve.model.values import Terms, settle
+from preserve.model.values import Terms, Wording, apply_precedence
 
 # Not where, when or with what a file was made.
 _TECHNICAL: tuple[str, ...] = (
@@ -100,7 +101,7 @@ def require_available(catalogue: Catalogue) -> None:
         raise UnavailableError(refusal.message)
 
 
-class Public:
+class PublicProjection:
     """The public side of one state of the archive, on one day.
 
     Raises UnavailableError for a catalogue that may lack a change, unless it is asked `for_staff`.
@@ -111,9 +112,9 @@ class Public:
             require_available(lookups)
         self._lookups = lookups
         self._inheritance = Inheritance(lookups, today=today)
-        self._harvests = Harvests(lookups)
+        self._harvests = HarvestLookups(lookups)
         self._source = lru_cache(maxsize=4096)(self._harvests.source)
-        self._linked = Linked(lookups)
+        self._linked = LinkLookups(lookups)
         dictionary = lookups.dictionary()
         self.shows_positions = bool(dictionary and dictionary.rules.public.positions)
         self._technical = _TECHNICAL + _POSITION if self.shows_positions else _TECHNICAL
@@ -140,7 +141,7 @@ class Public:
         """The public items at or below a path, in order."""
         return filter(None, map(self._project, self._lookups.items_within(folder)))
 
-    def original(self, id_: str) -> Stored | None:
+    def original(self, id_: str) -> StoredVersion | None:
         """Where an offered file lies. Only its bytes are public, and not this record."""
         item = self.item(id_)
         return self._lookups.version(id_, item.version) if item and item.offered else None
@@ -201,4 +202,71 @@ class Public:
         ]
         embedded = published.publication.embedded
         offered += ((term, value) for term, values in embedded.items() for value in values)
-        return settle(offered, self._accumulating)
+        return apply_precedence(offered, self._accumulating)
+
+
+# MERGED: The headings that the public may see: those that two public records share.
+#
+# A heading with one public record would show that a private one has the same value.
+
+
+# Those that cannot be public are left out here, since a heading may have 50,000 of them.
+_HOLDERS = """
+SELECT subject, match_id FROM matches CROSS JOIN links ON match_id = matches.id
+WHERE target = ? AND state = 'accepted' AND (
+    EXISTS (SELECT 1 FROM publications WHERE item = subject AND version > 0)
+    OR EXISTS (SELECT 1 FROM harvested JOIN sources ON name = source
+               WHERE harvested.id = subject AND NOT deleted AND NOT private))
+"""
+_MATCHES = "SELECT match_id FROM {} WHERE subject IN (SELECT value FROM json_each(?1))"
+_HEADINGS_HELD = f"""
+SELECT DISTINCT target FROM matches WHERE id IN (
+    {_MATCHES.format("links")} UNION {_MATCHES.format("past_links")} AND until > ?2
+) AND json_extract(CAST(record AS TEXT), '$.dataset.name') = '{INTERNAL}'
+"""
+
+
+class PublicHeadings:
+    """Of one state of the archive, on one day."""
+
+    def __init__(self, lookups: Lookups, public: PublicProjection) -> None:
+        self._lookups = lookups
+        self._public = public
+        self._linked = LinkLookups(lookups)
+        self._is_shown = lru_cache(maxsize=65536)(lambda iri: self._unshared_holders(iri) is None)
+
+    def of(self, side: PublicItem | PublicRecord) -> tuple[PublicLink, ...]:
+        """Return a record's links to headings, each spelt as this record has it."""
+        links: dict[tuple[str, str, str], PublicLink] = {}
+        for link in self._linked.of(side.id, side.terms):
+            match, iri = link.match, link.target.iri
+            if link.target.kind == "heading" and match.state == "accepted" and self._is_shown(iri):
+                target = LinkTarget(iri, "heading", match.value)
+                shown = PublicLink(match.term, match.value, match.relation, match.in_text, target)
+                links.setdefault((match.term, match.value, iri), shown)
+        return tuple(links.values())
+
+    def also_changed(self, changed: Collection[str], since: int) -> set[str]:
+        """Return the records whose headings may come or go with those changed since an entry."""
+        ids = msgspec.json.encode(list(changed)).decode()
+        headings = self._lookups.column(_HEADINGS_HELD, ids, since)
+        return {id_ for iri in headings for id_ in self._unshared_holders(iri, changed) or ()}
+
+    def _unshared_holders(self, iri: str, without: Collection[str] = ()) -> set[str] | None:
+        """A heading's public records, or None as soon as they are enough to show it.
+
+        Its id is made from its own spelling, so one of them must have that, and not a variant.
+        """
+        holders, is_spelt = set(), False
+        for id_, is_own_spelling in self._holders(iri, without):
+            holders.add(id_)
+            is_spelt |= is_own_spelling
+            if is_spelt and len(holders) > 1:
+                return None
+        return holders
+
+    def _holders(self, iri: str, without: Collection[str]) -> Iterator[tuple[str, bool]]:
+        for id_, match_id in self._lookups.database.execute(_HOLDERS, (iri,)):
+            side = None if id_ in without else self._public.item(id_) or self._public.record(id_)
+            if side and (match := self._linked.match(match_id)) and match.fits(side.terms):
+                yield id_, match.score == 1

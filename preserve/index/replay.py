@@ -7,13 +7,12 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from preserve.index.fixity import put_file_events
+from preserve.index.fixity import put_extractions, put_file_events
+from preserve.index.full_text import indexed_words, put_words
 from preserve.index.harvests import put_harvest
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import put_links
-from preserve.index.lookups import COUNTS, Lookups, nfc_if_different, within
-from preserve.index.unread import put_extractions
-from preserve.index.words import indexed_words, put_words
+from preserve.index.lookups import NOT_RETRACTED, Lookups, nfc_if_different, within
 from preserve.model import paths
 from preserve.model.changes import (
     Change,
@@ -45,7 +44,7 @@ _encode = msgspec.json.encode
 _CHOOSE_VERSION = f"""
     UPDATE items SET since = ?2, (version, current_size, current_sha256) = (
         SELECT coalesce(max(version), 0), coalesce(size, 0), coalesce(sha256, '')
-        FROM versions WHERE item = ?1 AND {COUNTS}
+        FROM versions WHERE item = ?1 AND {NOT_RETRACTED}
     ) WHERE id = ?1
 """
 

@@ -6,10 +6,9 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
-from preserve.index.harvest_viewer import HarvestViewer
+from preserve.index.full_text import Clause, all_of, read_query
 from preserve.index.lookups import Lookups
-from preserve.index.viewer import Viewer
-from preserve.index.words import Clause, all_of, read_query
+from preserve.index.viewer import HarvestViewer, Viewer
 from preserve.model.views import HarvestedInfo, ItemInfo
 
 Hit: TypeAlias = ItemInfo | HarvestedInfo

@@ -31,7 +31,7 @@ def harvested_path(source: str, identifier: str) -> str:
     return f"/{source}/{identifier}"
 
 
-class Tombstones:
+class TombstoneLookups:
     """`exist` says whether there are any, which in most archives saves every other question."""
 
     def __init__(self, lookups: Lookups) -> None:

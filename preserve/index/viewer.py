@@ -3,21 +3,21 @@
 import itertools
 import sys
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
-from preserve.index.harvest_viewer import HarvestViewer
+from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
-from preserve.index.links import Linked
-from preserve.index.lookups import Converted, Lookups, within
+from preserve.index.links import LinkLookups, value_links
+from preserve.index.lookups import Lookups, StoredConversion, within
 from preserve.index.past import last_known_as
-from preserve.index.tombstones import Tombstones
-from preserve.index.value_links import value_links
+from preserve.index.tombstones import TombstoneLookups
 from preserve.model import clock, ids, paths
-from preserve.model.access import in_effect
 from preserve.model.changes import Folder, Group, Item, Rights
-from preserve.model.errors import NotFoundError
+from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.harvested import Harvested, HarvestSource
 from preserve.model.positions import is_offered
+from preserve.model.restrictions import in_effect
 from preserve.model.terms import TERMS
 from preserve.model.values import Value
 from preserve.model.views import (
@@ -34,7 +34,64 @@ from preserve.model.views import (
     VersionInfo,
 )
 
-Shown: TypeAlias = ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo
+
+class HarvestViewer:
+    """Harvested records, found by our id or by their source's identifier."""
+
+    def __init__(self, lookups: Lookups) -> None:
+        self._harvests = HarvestLookups(lookups)
+        self._linked = LinkLookups(lookups)
+        self.source = lru_cache(maxsize=4096)(self._source)
+
+    def named(self, reference: str) -> list[Harvested]:
+        """Several sources may use one identifier. Those that still have it hide the others."""
+        if (ark := ids.parse_ark(reference)) and (record := self._harvests.record(ark)):
+            return [record]
+        found = list(self._harvests.records("identifier = ? ORDER BY key", reference.strip()))
+        return list(filter(self.is_held, found)) or found[-1:]
+
+    def find(self, reference: str) -> Harvested | None:
+        """Raises UsageError where it could be any of several."""
+        found = self.named(reference)
+        if len(found) > 1:
+            choices = ", ".join(f"{one.id} from {one.source}" for one in found)
+            raise UsageError(f"Several sources have {reference}. Give one of these ids: {choices}.")
+        return found[0] if found else None
+
+    def is_held(self, record: Harvested) -> bool:
+        """Whether it is neither deleted nor of a source that has been removed."""
+        return not record.deleted and not self.source(record.source).removed
+
+    def records(self, condition: str, *values: object) -> Iterator[HarvestedInfo]:
+        """Those that are held and meet an SQL condition, in the order of their first harvest."""
+        found = self._harvests.records(f"{condition} ORDER BY key", *values)
+        return map(self.record, filter(self.is_held, found))
+
+    def record(self, record: Harvested) -> HarvestedInfo:
+        source, is_held = self.source(record.source), self.is_held(record)
+        return HarvestedInfo(
+            id=record.id,
+            metadata={term: [one.text for one in given] for term, given in record.terms.items()},
+            source=source.name,
+            organisation=source.title or source.name,
+            identifier=record.identifier,
+            version=record.version,
+            sets=list(record.sets),
+            origins=list(record.origins),
+            tools=list(record.tools),
+            notes=list(record.notes),
+            received=record.received,
+            deleted=not is_held,
+            public=is_held and not source.private,
+            links=value_links(self._linked.of(record.id, record.terms)),
+        )
+
+    def _source(self, name: str) -> HarvestSource:
+        # The package that named it may be damaged.
+        return self._harvests.source(name) or HarvestSource(name, private=True)
+
+
+SubjectInfo: TypeAlias = ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo
 
 _ORDER = {term: place for place, term in enumerate(TERMS)}
 
@@ -47,8 +104,8 @@ class Viewer:
         self._inheritance = Inheritance(lookups)
 
     @cached_property
-    def _linked(self) -> Linked:
-        return Linked(self._lookups)
+    def _linked(self) -> LinkLookups:
+        return LinkLookups(self._lookups)
 
     def find(self, reference: str) -> Item | Folder | Group:
         """What an id or a path names. Raises NotFoundError."""
@@ -60,7 +117,7 @@ class Viewer:
                 raise NotFoundError(
                     f"The id {ark} has a wrong character in it. Check its spelling."
                 )
-        tidied = paths.tidied(reference)
+        tidied = paths.from_typed(reference)
         spellings = lookups.spellings(reference) or lookups.spellings(tidied)
         if len(spellings) > 1:
             raise NotFoundError(
@@ -92,12 +149,12 @@ class Viewer:
             return list(filter(None, map(self._lookups.item, found.members)))
         return list(self._lookups.items_within(self.scope(reference)))
 
-    def show(self, reference: str) -> Shown:
+    def show(self, reference: str) -> SubjectInfo:
         """All that is known of what an id, a path or an OAI identifier names, or its tombstone."""
         try:
             found = self.find(reference)
         except NotFoundError:
-            if tombstone := self._tombstone(paths.tidied(reference)):
+            if tombstone := self._tombstone(paths.from_typed(reference)):
                 return tombstone
             harvests = HarvestViewer(self._lookups)
             if record := harvests.find(reference):
@@ -220,7 +277,7 @@ class Viewer:
         return [Link(item.id, item.path) for item in map(self._lookups.item, items) if item]
 
     def _tombstone(self, path: str) -> TombstoneInfo | None:
-        return Tombstones(self._lookups).find(ids.parse_ark(path) or path)
+        return TombstoneLookups(self._lookups).find(ids.parse_ark(path) or path)
 
     def _hint(self, path: str) -> str:
         if gone := self._tombstone(path):
@@ -251,7 +308,7 @@ def _sourced(value: Value, folder: str) -> SourcedValue:
     )
 
 
-def _conversion(item: Item, converted: Converted) -> ConversionInfo:
+def _conversion(item: Item, converted: StoredConversion) -> ConversionInfo:
     file = converted.file
     return ConversionInfo(
         *(file.id, f"{item.path}.{file.extension}", file.version, file.target, file.size),

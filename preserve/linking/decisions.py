@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from preserve.index.links import Linked
+from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.linking.answers import Answer
-from preserve.linking.records import Described
-from preserve.model.link_rules import INTERNAL
-from preserve.model.links import Link, Match
+from preserve.linking.linker import ValueLinks
+from preserve.linking.records import LinkableRecord
+from preserve.model.dictionary import INTERNAL
+from preserve.model.links import LinkMatch, MatchedLink
 
 # SQL, of a row of "matches". In a value, the quotes would be escaped.
 REVIEWED = """instr(record, CAST('"reviewed":true' AS BLOB)) > 0"""
@@ -17,11 +17,11 @@ class Decisions:
     """The reviewed matches of one moment."""
 
     def __init__(self, lookups: Lookups) -> None:
-        self._by_value: dict[tuple[str, str], list[Match]] = {}
-        for match in Linked(lookups).matches(f"{REVIEWED} AND state != 'withdrawn'"):
+        self._by_value: dict[tuple[str, str], list[LinkMatch]] = {}
+        for match in LinkLookups(lookups).matches(f"{REVIEWED} AND state != 'withdrawn'"):
             self._by_value.setdefault((match.term, match.value), []).append(match)
 
-    def about(self, term: str, value: str) -> Sequence[Match]:
+    def about(self, term: str, value: str) -> Sequence[LinkMatch]:
         return self._by_value.get((term, value), ())
 
     def accepted_headings(self) -> set[str]:
@@ -29,7 +29,9 @@ class Decisions:
         internal = (match for match in decided if match.dataset.name == INTERNAL)
         return {match.target for match in internal if match.state == "accepted"}
 
-    def holding(self, answer: Answer, record: Described, kept: Sequence[Match]) -> list[Match]:
+    def holding(
+        self, answer: ValueLinks, record: LinkableRecord, kept: Sequence[LinkMatch]
+    ) -> list[LinkMatch]:
         """Those that the record has `kept`, and those that answer this question.
 
         A newer dataset may make other values matter. So, failing those, it gets any that were made
@@ -42,14 +44,14 @@ class Decisions:
         return same or [match for match in fitting if match.context]
 
 
-def still_holds(decision: Match, record: Described) -> bool:
+def still_holds(decision: LinkMatch, record: LinkableRecord) -> bool:
     """A record keeps a decision for as long as it has all that the person was shown."""
     return decision.fits(record.terms) and all(
         record.says(text, decision.in_text) for text in decision.context
     )
 
 
-def is_settled(link: Link, decisions: Sequence[Match]) -> bool:
+def is_settled(link: MatchedLink, decisions: Sequence[LinkMatch]) -> bool:
     """Whether a person has decided on this target, or has accepted a rival. Headings have none."""
     match = link.match
     return any(

@@ -1,25 +1,57 @@
 """Headings: what the values of several records have in common. Links between records meet there."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
-from preserve.linking.answers import lasting_id
-from preserve.linking.placeholders import is_placeholder
-from preserve.linking.review.likeness import Form
-from preserve.model.link_rules import LinkRule, Reading
-from preserve.model.links import Target
+from preserve.linking.linker import stable_id
+from preserve.linking.matching.keys import text_key
+from preserve.linking.matching.similar_spellings import NormalForm
+from preserve.model.dictionary import LinkRule, Reading
+from preserve.model.links import LinkTarget
+
+_LISTED = frozenset(
+    (reading, value)
+    for line in Path(__file__).with_name("placeholders.txt").read_text("utf-8").splitlines()
+    if not line.startswith("#")
+    for reading, _, values in [line.partition(": ")]
+    for value in values.split(", ")
+)
+_MACHINE_MADE = re.compile(
+    r"""
+    .* \. (?:tiff?|jpe?g|jp2|png|gif|psd|dng|nef|pdf|docx?|xlsx?|pptx?|odt|rtf|txt|wav|mp[34]|mov)
+    | Microsoft\ (?:Word|Excel|PowerPoint)\ -\ .*
+    | (?:img|dsc[nf]?|pict?|dcp|mvi) [\ _-]? \d+
+    | (?=\S*\d\d) (?: \S*_\S* | [a-z]{0,4}-?\d[a-z\d.-]* )
+    """,
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
+_COUNTER = re.compile(r" ?\d+$")
+
+
+def is_placeholder(value: str, read_as: Reading, term: str) -> bool:
+    """Codes and numbers count only among titles and names: an identifier is meant to be one."""
+    key = text_key(value)
+    if len(key) < 2 and key.isascii():
+        return True
+    is_wording = read_as == "name" or term in ("title", "alternative")
+    if is_wording and (_MACHINE_MADE.fullmatch(value) or not any(map(str.isalpha, key))):
+        return True
+    key = _COUNTER.sub("", key) if is_wording else key
+    return ("any", key) in _LISTED or (is_wording and (read_as, key) in _LISTED)
 
 
 @dataclass(eq=False)
-class Heading:
+class SharedHeading:
     """The spellings of one key, with the ids of the records that have each term and text.
 
     A name's `form` has its life dates. They are part of its identity only where it `has_namesakes`.
     """
 
     read_as: Reading
-    form: Form
+    form: NormalForm
     has_namesakes: bool = False
     held: list[tuple[str, str, list[str]]] = field(default_factory=list)
 
@@ -30,39 +62,41 @@ class Heading:
         return len({id_ for _, _, ids in self.held for id_ in ids})
 
     @cached_property
-    def target(self) -> Target:
+    def target(self) -> LinkTarget:
         """It is labelled with its commonest spelling."""
         dates = (self.form.born, self.form.died) if self.has_namesakes else (None, None)
         _, label, _ = max(
             self.held, key=lambda one: (len(one[2]), one[1].isprintable(), len(one[1]), one[1])
         )
-        iri = lasting_id("heading", self.read_as, self.form.key, *dates)
-        return Target(iri, "heading", label)
+        iri = stable_id("heading", self.read_as, self.form.key, *dates)
+        return LinkTarget(iri, "heading", label)
 
 
-def gather_headings(rule: LinkRule, held: Iterable[tuple[str, str, list[str]]]) -> list[Heading]:
+def build_headings(
+    rule: LinkRule, held: Iterable[tuple[str, str, list[str]]]
+) -> list[SharedHeading]:
     """A heading for every key, shared or not. Life dates that conflict divide one."""
-    by_key: dict[str, dict[Form, list[tuple[str, str, list[str]]]]] = {}
+    by_key: dict[str, dict[NormalForm, list[tuple[str, str, list[str]]]]] = {}
     for one in held:
         term, text, _ = one
         if is_placeholder(text, rule.read_as, term):
             continue
-        form = Form.of(text, rule.read_as)
+        form = NormalForm.of(text, rule.read_as)
         if form.key:
-            form = form if "dates" in rule.conditions else Form(form.key)
+            form = form if "dates" in rule.conditions else NormalForm(form.key)
             by_key.setdefault(form.key, {}).setdefault(form, []).append(one)
     headings = []
     for forms in by_key.values():
         people = list(_people(forms))
         for form, members in people:
             values = [one for member in members for one in forms[member]]
-            headings.append(Heading(rule.read_as, form, len(people) > 1, values))
+            headings.append(SharedHeading(rule.read_as, form, len(people) > 1, values))
     return headings
 
 
-def _people(forms: Iterable[Form]) -> Iterator[tuple[Form, list[Form]]]:
+def _people(forms: Iterable[NormalForm]) -> Iterator[tuple[NormalForm, list[NormalForm]]]:
     """A form with fewer dates joins a fuller one, unless it would fit several."""
-    people: dict[Form, list[Form]] = {}
+    people: dict[NormalForm, list[NormalForm]] = {}
     for form in sorted(forms, key=lambda one: (-bool(one.born) - bool(one.died), repr(one))):
         fitting = [one for one in people if one.agrees_with(form)]
         people.setdefault(fitting[0] if len(fitting) == 1 else form, []).append(form)

@@ -1,29 +1,30 @@
 """The records that rules look at: items and harvested records, with their values in force."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import msgspec
 from msgspec import Struct
 
-from preserve.describe.companions import is_aside
+from preserve.describe.companions import is_metadata_file
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
-from preserve.model.curating import Wording
-from preserve.model.link_rules import LinkRule
-from preserve.model.links import Worded
-from preserve.model.values import Terms
+from preserve.model.dictionary import LinkRule
+from preserve.model.links import HasText
+from preserve.model.values import Terms, Wording
 
 _ITEMS = "SELECT id, path, record FROM items LEFT JOIN descriptions ON subject = id"
 _HARVESTED = "SELECT id, record FROM harvested WHERE NOT deleted"
 
 
-class Described(NamedTuple):
+class LinkableRecord(NamedTuple):
     """A record. One that has gone has no terms."""
 
     id: str
     kind: Literal["items", "harvested"]
-    terms: Mapping[str, Sequence[Worded]]
+    terms: Mapping[str, Sequence[HasText]]
 
     def values(self, rule: LinkRule) -> list[tuple[str, str]]:
         """Each term and text that a rule applies to, once."""
@@ -52,7 +53,7 @@ _decode_description = msgspec.json.Decoder(_Description).decode
 _decode_harvested = msgspec.json.Decoder(_Harvested).decode
 
 
-class Records:
+class LinkableRecords:
     """The records of one moment."""
 
     def __init__(self, lookups: Lookups) -> None:
@@ -73,23 +74,51 @@ class Records:
         )
         return set(self._lookups.column(query, _listed(ids)))
 
-    def all(self) -> Iterator[Described]:
+    def all(self) -> Iterator[LinkableRecord]:
         return self._read("1")
 
-    def some(self, ids: Sequence[str]) -> list[Described]:
+    def some(self, ids: Sequence[str]) -> list[LinkableRecord]:
         chosen = self._read("id IN (SELECT value FROM json_each(?))", _listed(ids))
         found = {record.id: record for record in chosen}
-        return [found.get(id_) or Described(id_, "items", {}) for id_ in ids]
+        return [found.get(id_) or LinkableRecord(id_, "items", {}) for id_ in ids]
 
-    def _read(self, condition: str, *values: str) -> Iterator[Described]:
+    def _read(self, condition: str, *values: str) -> Iterator[LinkableRecord]:
         execute = self._lookups.database.execute
         for id_, path, record in execute(f"{_ITEMS} WHERE {condition}", values):
-            if not is_aside(path):
+            if not is_metadata_file(path):
                 own = _decode_description(record).terms if record else {}
-                yield Described(id_, "items", self._inheritance.in_force(path, own))
+                yield LinkableRecord(id_, "items", self._inheritance.in_force(path, own))
         for id_, record in execute(f"{_HARVESTED} AND {condition}", values):
-            yield Described(id_, "harvested", _decode_harvested(record).terms)
+            yield LinkableRecord(id_, "harvested", _decode_harvested(record).terms)
 
 
 def _listed(ids: Iterable[str]) -> str:
     return msgspec.json.encode(list(ids)).decode()
+
+
+class ValueIndex:
+    """For the values of `terms`."""
+
+    def __init__(self, lookups: Lookups, terms: Iterable[str]) -> None:
+        self._lookups = lookups
+        self._terms = frozenset(terms)
+
+    def of(self, rule: LinkRule) -> Iterator[tuple[str, str, list[str]]]:
+        """Each term and text that a rule applies to, with the ids of the records that have it."""
+        for term in dict.fromkeys(rule.terms):
+            items, harvested = (
+                self._held[kind, term] if rule.records in ("both", kind) else {}
+                for kind in ("items", "harvested")
+            )
+            for text in items | harvested:
+                yield term, text, items.get(text, []) + harvested.get(text, [])
+
+    @cached_property
+    def _held(self) -> dict[tuple[str, str], dict[str, list[str]]]:
+        held: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
+        for id_, kind, terms in LinkableRecords(self._lookups).all():
+            for term in self._terms.intersection(terms):
+                texts = held[kind, term]
+                for text in {one.text for one in terms[term]}:
+                    texts.setdefault(text, []).append(id_)
+        return held

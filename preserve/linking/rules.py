@@ -1,33 +1,37 @@
 """The rules of a run: which are in force, which can work here, and what each has yet to see."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import msgspec
 
-from preserve.actions.configuration import read_configuration
-from preserve.actions.pool import Workers
+from preserve.config.configuration import read_configuration
 from preserve.describe.dictionary import link_rules
 from preserve.index.catalogue import Catalogue
+from preserve.index.changed_records import changed_since
+from preserve.index.clock_check import embargo_day
 from preserve.index.inheritance import Inheritance
+from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.linking.answers import Linker
-from preserve.linking.datasets.opening import open_dataset
-from preserve.linking.external import ExternalLinker
-from preserve.linking.finder import NAMED_IN, Finder
-from preserve.linking.holders import Holders
-from preserve.linking.in_text import DatasetMentions, HeadingMentions
-from preserve.linking.internal import InternalLinker
-from preserve.linking.lookahead import Lookahead
+from preserve.linking.dataset_linker import Lookahead, ValueLinker
+from preserve.linking.datasets.registry import open_dataset
+from preserve.linking.decisions import REVIEWED
+from preserve.linking.heading_linker import HeadingLinker
+from preserve.linking.linker import Linker
+from preserve.linking.mention_linkers import DatasetMentionLinker, HeadingMentionLinker
+from preserve.linking.mentions.finder import NAME_TERMS, MentionFinder
+from preserve.linking.records import LinkableRecords, ValueIndex
+from preserve.model.dictionary import INTERNAL, LinkRule
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding, Level
-from preserve.model.link_rules import INTERNAL, LinkRule
 from preserve.model.text import suggest
+from preserve.system.process_pool import ProcessPool
 
 
-class Working(NamedTuple):
+class ActiveRule(NamedTuple):
     """A rule with its dataset open. `basis` changes with all that would change its answers."""
 
     name: str
@@ -58,27 +62,31 @@ def chosen_rules(rules: Mapping[str, LinkRule], names: Sequence[str]) -> dict[st
 @contextmanager
 def open_rules(
     catalogue: Catalogue, chosen: Mapping[str, LinkRule], by_name: bool
-) -> Iterator[tuple[list[Working], list[Finding]]]:
+) -> Iterator[tuple[list[ActiveRule], list[Finding]]]:
     """With a finding for each that cannot work here: an error if it was asked for `by_name`."""
     configuration = read_configuration()
     compared = (rule.terms for rule in chosen.values() if not rule.in_text)
-    holders = Holders(catalogue, {*NAMED_IN, *(term for terms in compared for term in terms)})
+    holders = ValueIndex(catalogue, {*NAME_TERMS, *(term for terms in compared for term in terms)})
     inherited = Inheritance(catalogue).terms
 
     def open_linker(name: str, rule: LinkRule) -> Linker:
         if rule.dataset == INTERNAL and not rule.in_text:
-            return InternalLinker(name, rule, catalogue, holders)
+            return HeadingLinker(name, rule, catalogue, holders)
         model = configuration.linking.names_model
         if rule.dataset == INTERNAL:
-            return HeadingMentions(name, rule, Finder(rule, holders, model), catalogue, holders)
+            return HeadingMentionLinker(
+                name, rule, MentionFinder(rule, holders, model), catalogue, holders
+            )
         dataset = open_dataset(rule.dataset, configuration, rule, catalogue.cache_folder)
         opened.callback(dataset.close)
         if rule.in_text:
-            return DatasetMentions(name, rule, Finder(rule, holders, model, dataset), dataset)
-        return ExternalLinker(name, rule, dataset, Lookahead(rule, holders, workers))
+            return DatasetMentionLinker(
+                name, rule, MentionFinder(rule, holders, model, dataset), dataset
+            )
+        return ValueLinker(name, rule, dataset, Lookahead(rule, holders, workers))
 
     working, findings = [], []
-    with ExitStack() as opened, Workers(1) as workers:
+    with ExitStack() as opened, ProcessPool(1) as workers:
         for name, rule in chosen.items():
             try:
                 linker = open_linker(name, rule)
@@ -90,5 +98,53 @@ def open_rules(
                 is_public_only = bool(settings and settings.is_public_only)
                 parts = msgspec.structs.asdict(rule), linker.basis, inherited, is_public_only
                 basis = hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:32]
-                working.append(Working(name, linker, basis, is_public_only))
+                working.append(ActiveRule(name, linker, basis, is_public_only))
         yield working, findings
+
+
+RUN_KIND, CHECK_KIND = "link", "link-check"
+
+
+class Backlog:
+    """Of the records in `scope`, or of all."""
+
+    def __init__(self, catalogue: Catalogue, scope: set[str] | None) -> None:
+        self._catalogue = catalogue
+        self._scope = scope
+        self._changed = cache(self._read_changes)
+
+    def of(self, rule: ActiveRule) -> set[str]:
+        last = LinkLookups(self._catalogue).last_pass(rule.name)
+        if not last or last.basis != rule.basis or last.reached < self._catalogue.last_revision():
+            return self._everything
+        changed = self._changed(self._past_link_runs(last.reached))
+        if changed is None:
+            return self._everything
+        return self._within(changed | rule.linker.also_affected(changed)) if changed else set()
+
+    def left_by_others(self, rules: Collection[str]) -> set[str]:
+        """The records with a link from some other rule, that no person has made their own."""
+        query = (
+            "SELECT subject FROM matches CROSS JOIN links ON match_id = id "
+            f"WHERE rule NOT IN ({', '.join('?' * len(rules))}) AND NOT {REVIEWED}"
+        )
+        return self._within(set(self._catalogue.column(query, *rules)))
+
+    @cached_property
+    def _everything(self) -> set[str]:
+        return LinkableRecords(self._catalogue).ids() if self._scope is None else self._scope
+
+    def _within(self, ids: set[str]) -> set[str]:
+        return ids if self._scope is None else ids & self._scope
+
+    def _past_link_runs(self, reached: int) -> int:
+        """A run's own entries come after the one that it has reached, and change no value."""
+        query = "SELECT min(number) FROM packages WHERE number > ? AND kind NOT IN (?, ?)"
+        (first,) = self._catalogue.column(query, reached, RUN_KIND, CHECK_KIND)
+        return first - 1 if first else self._catalogue.head.number
+
+    def _read_changes(self, number: int) -> set[str] | None:
+        # A record whose embargo has ended since may be sent to a service.
+        (then,) = self._catalogue.column("SELECT time FROM packages WHERE number = ?", number)
+        changed = changed_since(self._catalogue, number, then[:10], embargo_day(self._catalogue))
+        return changed and LinkableRecords(self._catalogue).among(changed)

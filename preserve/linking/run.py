@@ -1,28 +1,153 @@
 """A link run: each rule looks at what it has not seen, and the differences are committed."""
 
 import gc
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
-from preserve.actions.curate.curation import Job
-from preserve.actions.run import Run, refuse_if_damaged, start_run
+from preserve.commit.job import Job
+from preserve.commit.run import Proposal, Run, refuse_if_damaged, start_run
 from preserve.index.catalogue import Catalogue
+from preserve.index.links import LinkLookups
+from preserve.index.public import PublicProjection
 from preserve.index.viewer import Viewer
-from preserve.linking.backlog import KIND, Backlog
-from preserve.linking.external import ExternalLinker
-from preserve.linking.packages import Packages
-from preserve.linking.rules import chosen_rules, open_rules, rules_in_force
-from preserve.linking.tally import Tally
-from preserve.model import ids
-from preserve.model.collecting import without_collecting
+from preserve.linking.dataset_linker import ValueLinker
+from preserve.linking.decisions import Decisions
+from preserve.linking.link_changes import LinkChanges
+from preserve.linking.linker import ValueLinks
+from preserve.linking.records import LinkableRecord, LinkableRecords
+from preserve.linking.rules import (
+    RUN_KIND,
+    ActiveRule,
+    Backlog,
+    chosen_rules,
+    open_rules,
+    rules_in_force,
+)
+from preserve.linking.run_summary import LinkRunSummary, PackageOutcome
+from preserve.model import conflict_keys, ids
+from preserve.model.changes import Event, Header, Record
+from preserve.model.errors import ConflictError, InputError
+from preserve.model.garbage_collection import gc_paused
 from preserve.model.link_results import LinkResult
+from preserve.model.links import LinkPass
 from preserve.model.results import Progress
+
+
+class LinkPackageBuilder:
+    """`due` are the records that each rule has to look at, as of the entry `reached`."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        working: Sequence[ActiveRule],
+        due: dict[str, set[str]],
+        in_force: set[str],
+        tally: LinkRunSummary,
+        reached: int,
+    ) -> None:
+        self._catalogue = catalogue
+        self._working, self._due, self._in_force = working, due, in_force
+        self._tally = tally
+        self._reached = reached
+        self._decisions, self._decided_at = Decisions(catalogue), catalogue.head.number
+        self._uncommitted_losses: Counter[str] = Counter()
+
+    def stage(self) -> str:
+        """A dataset's first use can take a while with nothing to count."""
+        linkers = (rule.linker for rule in self._working if self._due[rule.name])
+        waiting = next((one.dataset.name for one in linkers if not one.is_ready), "")
+        return f"Linking (the first use of {waiting} takes longer)" if waiting else "Linking"
+
+    def take(self, subjects: list[str], finishes: bool) -> None:
+        """Go on to the next. The one that `finishes` a run over all records holds its passes."""
+        self._subjects, self._finishes = subjects, finishes
+
+    def propose(self, header: Header) -> Proposal:
+        catalogue = self._catalogue
+        if catalogue.last_revision() > self._reached:  # its values must not be written again
+            raise ConflictError("Something was purged during this run. Run the same command again.")
+        if catalogue.head.number != self._decided_at:
+            self._decisions, self._decided_at = Decisions(catalogue), catalogue.head.number
+        records = LinkableRecords(catalogue).some(self._subjects)
+        answers = self._answers(records)
+        catalogue.begin_snapshot()  # or each of many small queries would take the lock anew
+        try:
+            relinking = LinkChanges(catalogue, self._decisions, self._in_force)
+            for record in records:
+                relinking.relink(record, answers[record.id])
+            withdrawn = relinking.withdrawals(self._uncommitted_losses + relinking.lost)
+            self._package = PackageOutcome(answers, relinking, [*relinking.matches(), *withdrawn])
+            changes: list[Record] = [*relinking.targets(), *self._package.matches, *relinking.links]
+        finally:
+            catalogue.database.rollback()
+        changes += self._passes(is_changing=bool(changes))
+        return Proposal(changes + [self._event(header)] * bool(changes), {conflict_keys.LINKS})
+
+    def settle(self, entries: list[int] | None) -> None:
+        """Count the last proposal. `entries` are the run's, and None in a dry run."""
+        self._tally.add(self._package, LinkLookups(self._catalogue))
+        if entries is None:
+            self._uncommitted_losses += self._package.relinking.lost
+        elif entries[-1:] == [self._decided_at + 1]:
+            self._decided_at += 1
+
+    def _answers(self, records: Sequence[LinkableRecord]) -> dict[str, dict[str, list[ValueLinks]]]:
+        answers: dict[str, dict[str, list[ValueLinks]]] = {record.id: {} for record in records}
+        for rule in self._working:
+            name = rule.name
+            due = [record for record in records if record.id in self._due[name]]
+            due = list(self._public_sides(name, due)) if rule.is_public_only else due
+            try:
+                for record, given in zip(due, rule.linker.answer(due), strict=True):
+                    answers[record.id][name] = given
+            except InputError as error:  # a file is read only when it is first needed
+                self._working = [one for one in self._working if one is not rule]
+                self._tally.skip(name, str(error))
+        return answers
+
+    def _public_sides(self, rule: str, records: list[LinkableRecord]) -> Iterator[LinkableRecord]:
+        """What may be sent to a service. A private record keeps the links that it has."""
+        public = PublicProjection(self._catalogue, for_staff=True)
+        for record in records:
+            if side := public.item(record.id) or public.record(record.id):
+                yield record._replace(terms=side.terms)
+            elif record.terms:
+                self._tally.keep_back(rule)
+            else:
+                yield record
+
+    def _passes(self, is_changing: bool) -> Iterator[LinkPass]:
+        """A pass is voided as soon as links are made on another basis, in case the run stops."""
+        bases = {rule.name: rule.basis for rule in self._working}
+        finished = set(bases) if self._finishes else set()
+        finished -= self._tally.unanswered(self._package)
+        if is_changing or any(self._due[name] for name in finished):
+            yield from (LinkPass(name, self._reached, bases[name]) for name in sorted(finished))
+        linked = LinkLookups(self._catalogue)
+        for name in self._catalogue.column("SELECT rule FROM link_passes") if is_changing else ():
+            basis = last.basis if (last := linked.last_pass(name)) else ""
+            is_stale = name not in self._in_force or bases.get(name, basis) != basis
+            if basis and is_stale and name not in finished:
+                yield LinkPass(name, 0, "")
+
+    def _event(self, header: Header) -> Event:
+        dictionary = self._catalogue.dictionary()
+        names = ", ".join(rule.name for rule in self._working if self._due[rule.name])
+        return Event(
+            *(ids.new_urn(), "mem", header.time, header.time, "passed"),
+            f"Linked records by the rules: {names}."
+            if names
+            else "Ended the links of former rules.",
+            plan=dictionary.id if dictionary and dictionary.rules.links else "",
+        )
+
 
 PACKAGE_RECORDS = 5000
 _CACHE_KIB = 96_000
 
 
-@without_collecting()
-def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
+@gc_paused()
+def run_link_rules(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
     """Running it again finishes a run that was stopped, and otherwise does nothing."""
     catalogue = job.catalogue
     refuse_if_damaged(catalogue, catalogue.damage())
@@ -35,11 +160,11 @@ def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
         backlog = Backlog(catalogue, scope)
         due = {rule.name: backlog.of(rule) for rule in working}
         for name, linker, *_ in working:
-            if isinstance(linker, ExternalLinker):
+            if isinstance(linker, ValueLinker):
                 linker.expect(due[name])
         subjects = sorted(backlog.left_by_others(in_force).union(*due.values()))
-        tally = Tally(chosen, working, findings, job.dry_run)
-        packages = Packages(catalogue, working, due, in_force, tally, reached)
+        tally = LinkRunSummary(chosen, working, findings, job.dry_run)
+        packages = LinkPackageBuilder(catalogue, working, due, in_force, tally, reached)
         if job.dry_run or not subjects:
             _relink(job, None, packages, subjects, is_whole=False)
             return tally.result([])
@@ -50,7 +175,7 @@ def link(job: Job, reference: str, names: Sequence[str]) -> LinkResult:
 
 
 def _relink(
-    job: Job, run: Run | None, packages: Packages, subjects: list[str], is_whole: bool
+    job: Job, run: Run | None, packages: LinkPackageBuilder, subjects: list[str], is_whole: bool
 ) -> None:
     # Matches and links have random ids, so each package touches pages all over their indexes.
     job.catalogue.database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
@@ -59,9 +184,9 @@ def _relink(
         end = start + PACKAGE_RECORDS
         packages.take(subjects[start:end], finishes=is_whole and end >= len(subjects))
         if run:
-            run.commit(KIND, packages.propose)
+            run.commit(RUN_KIND, packages.propose)
         else:
-            packages.propose(job.author.header("", KIND))
+            packages.propose(job.author.header("", RUN_KIND))
         packages.settle(run.entries if run else None)
         gc.collect(0)  # only what this package has left
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from preserve.log import entries
 from preserve.log.entries import Committed, Head, PackageRef
 from preserve.log.identity import ARCHIVE_FILE, Identity, read_identity
-from preserve.log.known import refuse_if_known
+from preserve.log.known_archives import refuse_if_known
 from preserve.model.changes import Change
 from preserve.model.errors import DamageError, NotFoundError
 from preserve.package.read import read_change

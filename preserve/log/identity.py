@@ -7,9 +7,8 @@ import tomllib
 from msgspec import Struct
 
 from preserve.log.entries import LOG, digest_of
-from preserve.log.known import refuse_if_known
-from preserve.log.location import LOCATION_FILE, Location, encode_location
-from preserve.log.sealing import sealed
+from preserve.log.known_archives import refuse_if_known
+from preserve.log.location import LOCATION_FILE, Location, encode_location, sealed
 from preserve.model import ids, paths
 from preserve.model.errors import DamageError, InputError, UnsupportedError
 from preserve.storage.protocol import NameTakenError, Storage, read_whole
@@ -84,7 +83,7 @@ def check_empty(storage: Storage, how: str) -> None:
         )
 
 
-def found_archive(storage: Storage) -> None:
+def create_archive_files(storage: Storage) -> None:
     """Write whichever of the three files is not there yet. Racing founders agree on one id."""
     check_vacant(storage)
     place = paths.from_os(storage.location)

@@ -1,5 +1,6 @@
 """location.toml: which copy of an archive this is, and where the others lie."""
 
+import hashlib
 import json
 import tomllib
 from typing import Literal
@@ -7,9 +8,21 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from preserve.log.sealing import sealed
 from preserve.model.changes import Copy
 from preserve.storage.protocol import Storage, read_whole
+
+_MARK = b"\n# SHA-256 of all before this line: "
+
+
+def sealed(content: bytes) -> bytes:
+    """Text that ends in a line break, with a blank line and its digest after it."""
+    return content + _MARK + hashlib.sha256(content + b"\n").hexdigest().encode() + b"\n"
+
+
+def is_sealed(content: bytes | None) -> bool:
+    """Whether a file is as `sealed` left it."""
+    return content is not None and content == sealed(content.rpartition(_MARK)[0])
+
 
 LOCATION_FILE = "location.toml"
 

@@ -12,9 +12,15 @@ from msgspec.structs import replace
 
 from preserve.log.chain import Log
 from preserve.log.entries import ACCEPT_LOSS, LOG, PROMOTE, Head, entry_name
-from preserve.log.known import Known, recall, remember
+from preserve.log.known_archives import KnownArchive, recall, remember
 from preserve.log.location import LOCATION_FILE, Location, read_location, write_location
-from preserve.log.sightings import Sighting, file_identity, look_at, mount_point, originals_beside
+from preserve.log.other_copies import (
+    OtherCopy,
+    file_identity,
+    find_copies,
+    mount_point,
+    originals_beside,
+)
 from preserve.model import paths
 from preserve.model.errors import DamageError, ReadOnlyError, StorageError
 from preserve.model.findings import Finding
@@ -34,12 +40,12 @@ _PROMOTE_OR_DETACH = (
 
 def why_read_only(log: Log) -> Finding | None:
     """Return why this copy may not act for the archive, or None if it may."""
-    return Standing(log).refusal
+    return PrimaryCheck(log).refusal
 
 
 def require_primary(log: Log, thorough: bool = False) -> Location:
     """Raise ReadOnlyError unless this copy may act for the archive, and remember that it does."""
-    standing = Standing(log, thorough)
+    standing = PrimaryCheck(log, thorough)
     if standing.refusal:
         raise ReadOnlyError(standing.refusal.message)
     assert standing.location
@@ -71,7 +77,7 @@ def start_afresh(log: Log) -> None:
     _remember_here(log, location, known and replace(known, head=log.start))
 
 
-class Standing:
+class PrimaryCheck:
     """How a copy stands to the others that can be seen, and to what this machine remembers.
 
     `rivals` are primaries with a better claim, `further` the replicas that have entries which
@@ -85,12 +91,12 @@ class Standing:
         self._here = _place(log)
         self._known = recall(log.identity.id)
         self.location = read_location(log.storage)
-        self.rivals: list[Sighting] = []
-        self.further: list[Sighting] = []
+        self.rivals: list[OtherCopy] = []
+        self.further: list[OtherCopy] = []
         self.lacks: Head | None = None
         self.refusal = self._refusal()
 
-    def is_behind(self, other: Sighting) -> bool:
+    def is_behind(self, other: OtherCopy) -> bool:
         """Whether another copy has an entry that this one lacks."""
         return other.head is not None and _lacks(self._log, other.head)
 
@@ -158,7 +164,7 @@ class Standing:
             if 0 <= now - since < _LEFT_ALONE_SECONDS and not self._thorough
         }
         places = [place for place in places if place != self._here and place not in silent]
-        seen, slow = look_at(
+        seen, slow = find_copies(
             log, places, _LONG_PATIENCE_SECONDS if is_thorough else _PATIENCE_SECONDS
         )
         self.rivals = [other for other in seen if self._is_outranked_by(other, recorded)]
@@ -176,7 +182,7 @@ class Standing:
             self._known = replace(known, head=self.lacks or known.head, silent=silent)
             remember(self._known)
 
-    def _is_outranked_by(self, other: Sighting, recorded: Sequence[str]) -> bool:
+    def _is_outranked_by(self, other: OtherCopy, recorded: Sequence[str]) -> bool:
         """Of two primaries, the original is the one whose own place was recorded later."""
         theirs = other.location.known_places
         is_twin = self.location is not None and other.location.id == self.location.id
@@ -184,7 +190,7 @@ class Standing:
             return False  # such a twin is an old backup, from before a move
         return self._here not in recorded or _rank(other.place, theirs) > _rank(self._here, theirs)
 
-    def _is_original_away(self, known: Known) -> bool:
+    def _is_original_away(self, known: KnownArchive) -> bool:
         """An original that was moved has left its disk behind. One that is unplugged has not."""
         if known.place == self._here or not known.disk or _is_same_file(self._log, known):
             return False
@@ -228,7 +234,7 @@ def _has_passed(log: Log, head: Head) -> bool:
 
 
 def _remember_here(
-    log: Log, location: Location, known: Known | None, head: Head | None = None
+    log: Log, location: Location, known: KnownArchive | None, head: Head | None = None
 ) -> None:
     here = _place(log)
     now = known or _first_sight(log)
@@ -248,14 +254,14 @@ def _replicas_of(location: Location) -> frozenset[str]:
     return frozenset(copy.location for copy in location.copies if copy.role == "replica")
 
 
-def _first_sight(log: Log) -> Known:
+def _first_sight(log: Log) -> KnownArchive:
     storage = log.storage
-    return Known(
+    return KnownArchive(
         log.identity.id, _place(log), mount_point(storage), file_identity(storage), log.start
     )
 
 
-def _is_same_file(log: Log, known: Known) -> bool:
+def _is_same_file(log: Log, known: KnownArchive) -> bool:
     """Some disks number their files anew when they are mounted, and chmod sets a change time."""
     file = file_identity(log.storage)
     return bool(file and known.file and (file[0] == known.file[0] or file[1] == known.file[1]))

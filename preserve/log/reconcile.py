@@ -1,18 +1,82 @@
 """Work out the true log from damaged copies of it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from msgspec import Struct
 
 from preserve.log import entries
-from preserve.log.entries import Committed, Entry
+from preserve.log.entries import RECEIPT, Committed, LogEntry
 from preserve.log.identity import ARCHIVE_FILE, Identity, encode_identity, parse_identity
-from preserve.log.witnesses import Witnesses
-from preserve.model.errors import DamageError, NotFoundError
+from preserve.log.survey import list_packages
+from preserve.model.errors import DamageError, NotFoundError, UnsupportedError
+from preserve.storage.protocol import Storage
 
 
-class TrueLog(Struct, frozen=True):
+class LogCopy:
+    """Each file is read when it is first asked for, and any of them may be damaged."""
+
+    def __init__(self, storage: Storage) -> None:
+        self.storage = storage
+        self._read: dict[str, bytes | None] = {}
+
+    @cached_property
+    def numbers(self) -> list[int]:
+        """The entries that have a file."""
+        found = (entries.entry_number(child.name) for child in self.storage.children(entries.LOG))
+        return sorted(number for number in found if number)
+
+    @cached_property
+    def receipts(self) -> dict[int, list[Committed]]:
+        """Those that can be understood, by the number that they claim."""
+        found = defaultdict(list)
+        for package in sorted(list_packages(self.storage)[1]):
+            if receipt := self._parsed(package + RECEIPT):
+                found[receipt.entry.number].append(receipt)
+        return dict(found)
+
+    def content(self, name: str) -> bytes | None:
+        """A file's bytes; None where it is missing or its disk cannot read it."""
+        if name not in self._read:
+            try:
+                self._read[name] = b"".join(self.storage.read(name))
+            except DamageError:
+                self._read[name] = None
+        return self._read[name]
+
+    def entry(self, number: int) -> Committed | None:
+        """What the log's own file says."""
+        found = self._parsed(entries.entry_name(number))
+        return found if found and found.entry.number == number else None
+
+    def credible(self, number: int) -> Iterator[Committed]:
+        """The versions of an entry that vouch for themselves, or that two files agree on."""
+        logged = self.entry(number)
+        if logged and (logged.is_intact or logged in self.receipts.get(number, ())):
+            yield logged
+        yield from (one for one in self.receipts.get(number, ()) if one.is_intact)
+
+    def with_digest(self, number: int, digest: str) -> Committed | None:
+        """The very entry that a later one names."""
+        if (logged := self.entry(number)) and entries.digest_of(logged.content) == digest:
+            return logged
+        receipts = self.receipts.get(number, ())
+        return next((one for one in receipts if entries.digest_of(one.content) == digest), None)
+
+    def _parsed(self, name: str) -> Committed | None:
+        content = self.content(name)
+        try:
+            return entries.parse_entry(name, content) if content else None
+        except DamageError:
+            return None
+        except UnsupportedError:
+            if content and entries.is_intact(content):
+                raise
+            return None
+
+
+class ReconciledLog(Struct, frozen=True):
     """An unbroken chain, in which a mark holds the place of each entry that no copy has.
 
     `declaration` is the content of archive.toml.
@@ -23,7 +87,7 @@ class TrueLog(Struct, frozen=True):
     entries: list[Committed]
 
 
-def reconcile(own: Witnesses, others: Sequence[Witnesses], ahead: Sequence[Witnesses]) -> TrueLog:
+def reconcile(own: LogCopy, others: Sequence[LogCopy], ahead: Sequence[LogCopy]) -> ReconciledLog:
     """The longest log that agrees with what one copy still has.
 
     The `others` supply entries that it has lost. Those that may be `ahead` can also continue it.
@@ -43,10 +107,10 @@ def reconcile(own: Witnesses, others: Sequence[Witnesses], ahead: Sequence[Witne
     while following := _following(len(chain) + 1, head, ahead):
         chain.append(following)
         head = following.head.digest
-    return TrueLog(identity, declaration, chain)
+    return ReconciledLog(identity, declaration, chain)
 
 
-def _credible(own: Witnesses) -> dict[int, Committed]:
+def _credible(own: LogCopy) -> dict[int, Committed]:
     """One version of each entry, ignoring receipts from another archive or another history."""
     numbers = sorted({*own.numbers, *own.receipts})
     versions = {number: list(own.credible(number)) for number in numbers}
@@ -70,16 +134,14 @@ def _credible(own: Witnesses) -> dict[int, Committed]:
 
 
 def _choose(
-    number: int, wanted: str, credible: Committed | None, copies: Sequence[Witnesses]
+    number: int, wanted: str, credible: Committed | None, copies: Sequence[LogCopy]
 ) -> Committed | None:
     if wanted:
         return next(filter(None, (copy.with_digest(number, wanted) for copy in copies)), None)
     return None if credible is None or credible.entry.is_gap else credible
 
 
-def _declaration(
-    own: Witnesses, others: Sequence[Witnesses], chosen: dict[int, Committed]
-) -> bytes:
+def _declaration(own: LogCopy, others: Sequence[LogCopy], chosen: dict[int, Committed]) -> bytes:
     written = list(filter(None, (copy.content(ARCHIVE_FILE) for copy in (own, *others))))
     if chosen:
         first = chosen[min(chosen)].entry
@@ -109,7 +171,7 @@ def _with_gaps_marked(
         found = chosen.get(number)
         if found is None:
             after = chosen.get(number + 1)
-            mark = Entry(
+            mark = LogEntry(
                 *(number, "", "", time, previous, (), (entries.LOSS,), identity.id),
                 stands_for=after.entry.previous if after else "",
             )
@@ -118,7 +180,7 @@ def _with_gaps_marked(
         previous, time = found.head.digest, found.entry.time
 
 
-def _following(number: int, head: str, copies: Sequence[Witnesses]) -> Committed | None:
+def _following(number: int, head: str, copies: Sequence[LogCopy]) -> Committed | None:
     # Reading all the receipts of a copy that has nothing more would be slow, and for nothing.
     versions = (
         one

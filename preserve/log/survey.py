@@ -22,7 +22,7 @@ REMEDY = "Run 'preserve repair', which mends it from a replica."
 LOG_REMEDY = "Run 'preserve rebuild --log', or 'preserve repair' if there is a replica."
 
 
-class Survey(Struct, frozen=True):
+class PackageSurvey(Struct, frozen=True):
     """Where the storage and the log differ. All but `damage` hold package names."""
 
     damage: list[Finding]  # the log has lost entries
@@ -35,10 +35,10 @@ class Survey(Struct, frozen=True):
     strangers: list[str]  # no entry, no receipt and no draft mark
 
 
-def survey(log: Log, ledger: Ledger) -> Survey:
+def survey(log: Log, ledger: Ledger) -> PackageSurvey:
     """Take stock. Other writers may be at work meanwhile."""
-    folders, receipts, marks = stock(log.storage)
-    found = Survey(_holes(log, ledger.last), [], [], [], [], [], [], [])
+    folders, receipts, marks = list_packages(log.storage)
+    found = PackageSurvey(_holes(log, ledger.last), [], [], [], [], [], [], [])
     committed = set(ledger.committed)
     absent = absent_packages(log.storage, committed, folders, receipts)
     found.absent.extend(sorted(absent.difference(ledger.written_off)))
@@ -63,7 +63,7 @@ def survey(log: Log, ledger: Ledger) -> Survey:
     return found
 
 
-def stock(storage: Storage) -> tuple[set[str], set[str], set[str]]:
+def list_packages(storage: Storage) -> tuple[set[str], set[str], set[str]]:
     """The packages that have a folder, a receipt and a draft mark."""
     folders, receipts, marks = set(), set(), set()
     for top in (PACKAGES, CHANGES):

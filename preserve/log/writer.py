@@ -11,13 +11,13 @@ from msgspec import Struct
 
 from preserve.log import entries
 from preserve.log.chain import Log
-from preserve.log.entries import RECEIPT, Committed, Entry, Head, PackageRef, Succession
+from preserve.log.entries import RECEIPT, Committed, Head, LogEntry, PackageRef, Succession
 from preserve.log.primary import record_place, require_primary
 from preserve.log.survey import CHANGES, DRAFT, PACKAGES
-from preserve.model import clock, ids, keys
+from preserve.model import clock, conflict_keys, ids
 from preserve.model.changes import Change
 from preserve.model.errors import ConflictError, DamageError, PreserveError, StorageError
-from preserve.model.standins import Namer, is_portable
+from preserve.model.safe_names import SafeNamer, is_portable
 from preserve.storage.protocol import NameTakenError, read_whole
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _NO_COLLECTION = "_top"
 
 
-class Mark(Struct, frozen=True):
+class DraftMark(Struct, frozen=True):
     """What lies beside a package until it is committed: who is writing it, and since when."""
 
     run: str
@@ -73,7 +73,7 @@ class Writer:
         self._lock: BaseFileLock | None = None
         self._uncommitted: set[str] = set()
         self._marked: set[str] = set()
-        self._shelves: Namer | None = None
+        self._shelves: SafeNamer | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -102,7 +102,9 @@ class Writer:
     def _mark(self, name: str, head: Head) -> Draft:
         self._uncommitted.add(name)
         self._marked.add(name)
-        self.log.storage.publish(name + DRAFT, msgspec.json.encode(Mark(self.run, clock.now())))
+        self.log.storage.publish(
+            name + DRAFT, msgspec.json.encode(DraftMark(self.run, clock.now()))
+        )
         return Draft(name, head)
 
     def discard(self, draft: Draft) -> None:
@@ -143,7 +145,7 @@ class Writer:
             # It may have ceased to be the primary since the run began.
             record_place(self.log, require_primary(self.log))
             time = max(clock.now(), head.time if head.number > base.number else base.time)
-            entry = Entry(
+            entry = LogEntry(
                 *(head.number + 1, commit, self.run, time, head.digest, (package,)),
                 features=disposal.features,
                 archive=self.log.identity.id,
@@ -165,7 +167,7 @@ class Writer:
 
     def _check_missed(
         self,
-        missed: list[Entry],
+        missed: list[LogEntry],
         ours: set[str],
         base: Head,
         reads: Collection[str],
@@ -184,11 +186,13 @@ class Writer:
                     "made. Run the same command again."
                 )
 
-    def _conflicts(self, entry: Entry, reads: Collection[str], disposal: Disposal) -> bool:
+    def _conflicts(self, entry: LogEntry, reads: Collection[str], disposal: Disposal) -> bool:
         if entry.replaced or entry.written_off or set(entry.receipts) & set(disposal.abandoned):
             return True
         changes = map(self.log.change, entry.packages if reads else ())
-        return any(key in reads for change in changes for key in keys.written(change.records))
+        return any(
+            key in reads for change in changes for key in conflict_keys.written(change.records)
+        )
 
     def _publish(self, committed: Committed, ours: set[str]) -> bool:
         """Try for one number, and say whether it is ours."""
@@ -234,7 +238,7 @@ class Writer:
 
     def _shelf(self, collection: str) -> str:
         if self._shelves is None:
-            self._shelves = Namer()
+            self._shelves = SafeNamer()
             for child in self.log.storage.children(PACKAGES):
                 if is_portable(child.name):
                     self._shelves.folder(child.name)

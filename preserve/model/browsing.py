@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from preserve.model.peers import Replies
+from preserve.model.peers import PeerReplies
 
 FACETS = ("source", "collection", "phase", "subject", "place", "year", "format", "access")
 LINK = "link"  # chosen like a facet, by the IRI of a target, but never counted
@@ -13,7 +13,7 @@ OWN_SOURCE = "(own)"  # the source of our own items
 Access = Literal["published", "private", "restricted"]
 
 
-class Inquiry(Struct, frozen=True):
+class BrowseQuery(Struct, frozen=True):
     """The items below `folder` that have all the `words`, and each facet's `chosen` value."""
 
     words: str = ""
@@ -58,7 +58,7 @@ class Subfolder(Struct, frozen=True):
     cover: str
 
 
-class Listing(Struct, frozen=True):
+class BrowsePage(Struct, frozen=True):
     """One page of what was found. `facets` has the commonest values among all `total` items.
 
     `harvested` of those are harvested records. `names` says what sources and links are called.
@@ -73,7 +73,7 @@ class Listing(Struct, frozen=True):
     folder_pages: int
     harvested: int = 0
     names: dict[str, str] = {}
-    peers: Replies | None = None
+    peers: PeerReplies | None = None
 
 
 class CollectionSummary(Subfolder, frozen=True):
@@ -92,9 +92,9 @@ class Organisation(Struct, frozen=True):
     years: list[str]
 
 
-class Front(Struct, frozen=True):
+class FrontPage(Struct, frozen=True):
     """What an archive holds, at a glance."""
 
-    listing: Listing
+    listing: BrowsePage
     collections: list[CollectionSummary]
     organisations: list[Organisation]

@@ -13,7 +13,7 @@ from preserve.model.dictionary import Dictionary
 from preserve.model.files import Fields, Format, Technical
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
 from preserve.model.line import Line
-from preserve.model.links import LinkPass, Links, Match, Target
+from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
 from preserve.model.software import Software
 from preserve.model.values import Terms
 
@@ -47,7 +47,7 @@ EVENT_TYPES = {
 HarmKind = Literal["moves", "versions", "restrictions", "values", "dates"]
 
 
-class Review(Struct, frozen=True, omit_defaults=True):
+class HarmReview(Struct, frozen=True, omit_defaults=True):
     """One kind of `harm` that the ingest `run` did."""
 
     harm: HarmKind
@@ -70,7 +70,7 @@ class Header(Line, frozen=True, tag="change"):
     message: str = ""
     undoes: str = ""
     imported: str = ""
-    reviews: Review | None = None
+    reviews: HarmReview | None = None
 
 
 class Settings(Line, frozen=True, tag="settings"):
@@ -337,7 +337,7 @@ class Rights(Line, frozen=True, tag="rights"):
     restrictions: tuple[Restriction, ...] = ()
 
 
-class Trace(Struct, frozen=True):
+class PurgedFile(Struct, frozen=True):
     """All that stays of a purged file."""
 
     id: str
@@ -355,7 +355,7 @@ class Tombstone(Line, frozen=True, tag="tombstone"):
 
     subject: str
     reason: str
-    files: tuple[Trace, ...] = ()
+    files: tuple[PurgedFile, ...] = ()
     paths: tuple[str, ...] = ()
     partial: bool = False
     public: bool = False
@@ -481,8 +481,8 @@ Record: TypeAlias = (
     | HarvestSource
     | Harvested
     | HarvestReport
-    | Target
-    | Match
+    | LinkTarget
+    | LinkMatch
     | Links
     | LinkPass
     | Event
@@ -490,7 +490,7 @@ Record: TypeAlias = (
 
 
 # The records that come with bytes.
-HeldFile: TypeAlias = FileVersion | Conversion
+StoredFile: TypeAlias = FileVersion | Conversion
 
 
 def subject_of(record: Record) -> str | None:
@@ -502,9 +502,9 @@ def subject_of(record: Record) -> str | None:
     return getattr(record, "item", None)
 
 
-def held_in(records: Iterable[Record]) -> list[HeldFile]:
+def stored_files_in(records: Iterable[Record]) -> list[StoredFile]:
     """The records whose bytes lie in their package."""
-    return [record for record in records if isinstance(record, HeldFile) and record.stored]
+    return [record for record in records if isinstance(record, StoredFile) and record.stored]
 
 
 class Change(Struct, frozen=True):

@@ -1,10 +1,58 @@
 """The dictionary: an archive's naming convention, code lists and rules for description."""
 
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from preserve.model.link_rules import LinkRule
+from preserve.model.links import Relation
+
+INTERNAL = "internal"
+GEONAMES = "geonames"
+
+Reading: TypeAlias = Literal["place", "name", "subject", "text"]
+Measure: TypeAlias = Literal["exact", "levenshtein", "jaro-winkler", "token"]
+Condition: TypeAlias = Literal["dates", "region"]
+MatchKind: TypeAlias = Literal[
+    "located-place", "country", "place-by-record", "place-by-rule", "bare-place", "other-name",
+    "place-as-subject", "dataset-place", "dated-name", "bare-name", "same-term", "near-spelling",
+]  # fmt: skip
+
+# Those that benchmarks.link_quality finds right 99 times in 100, on values not tuned to.
+TRUSTED_KINDS: tuple[MatchKind, ...] = ("located-place", "country")
+
+
+class LinkRule(Struct, frozen=True, omit_defaults=True):
+    """Links the values of `terms` to a dataset: "internal", "geonames" or a configured one.
+
+    Only targets of `target_type` count, and values are compared with their `target_property`;
+    either may be left to the dataset. A score that reaches `accept` makes a link if nothing is in
+    doubt and the kind of match is trusted. `trust` adds kinds to those that always are. Any other
+    score that reaches `review` is shown to a curator.
+
+    All `conditions` must hold beside the likeness of the names: "dates" compares a person's life
+    dates, and "region" what a place lies in. `within` names the regions that places are taken to
+    be in where a record names none. `in_text` finds names inside longer values, and says how.
+    """
+
+    terms: tuple[str, ...]
+    dataset: str = INTERNAL
+    records: Literal["items", "harvested", "both"] = "both"
+    target_type: str = ""
+    target_property: str = ""
+    relation: Relation = "seeAlso"
+    read_as: Reading = "text"
+    measure: Measure = "levenshtein"
+    accept: float = 0.95
+    review: float = 0.8
+    conditions: tuple[Condition, ...] = ("dates", "region")
+    within: tuple[str, ...] = ()
+    in_text: Literal["", "gazetteer", "model"] = ""
+    enabled: bool = True
+    trust: tuple[MatchKind, ...] = ()
+
+    def trusts(self, kind: MatchKind) -> bool:
+        """Return whether a match of this kind needs no curator."""
+        return kind in TRUSTED_KINDS or kind in self.trust
 
 
 class TermRules(Struct, frozen=True, omit_defaults=True):
@@ -21,14 +69,14 @@ class TermRules(Struct, frozen=True, omit_defaults=True):
     guidelines: dict[str, str] = {}
 
 
-class Mapping(Struct, frozen=True, omit_defaults=True):
+class RenameRules(Struct, frozen=True, omit_defaults=True):
     """From old to new: `terms` renames terms, and `values` renames the values of a (new) term."""
 
     terms: dict[str, str] = {}
     values: dict[str, dict[str, str]] = {}
 
 
-class Label(Struct, frozen=True, omit_defaults=True, kw_only=True):
+class LabelRule(Struct, frozen=True, omit_defaults=True, kw_only=True):
     """How a folder's label, or a part of a name, is read.
 
     A `closed` one takes only the codes of its list. A listed code `gives` itself, its meanings
@@ -41,7 +89,7 @@ class Label(Struct, frozen=True, omit_defaults=True, kw_only=True):
     case: Literal["keep", "lower", "upper", "code"] = "keep"
 
 
-class Tier(Label, frozen=True):
+class FolderTier(LabelRule, frozen=True):
     """One level of folders."""
 
     name: str
@@ -49,7 +97,7 @@ class Tier(Label, frozen=True):
     optional: bool = False
 
 
-class Part(Label, frozen=True):
+class NamePart(LabelRule, frozen=True):
     """One `{part}` of a name pattern."""
 
     kind: Literal["text", "letters", "digits", "year", "date"] = "text"
@@ -154,13 +202,13 @@ class Dictionary(Struct, frozen=True, omit_defaults=True):
     """One whole version of the rules, with nothing left to the software's defaults."""
 
     terms: TermRules = TermRules()
-    folders: tuple[Tier, ...] = ()
+    folders: tuple[FolderTier, ...] = ()
     naming: NamingRules = NamingRules()
     names: tuple[NamePattern, ...] = ()
-    parts: dict[str, Part] = {}
+    parts: dict[str, NamePart] = {}
     codes: dict[str, dict[str, str | tuple[str, ...]]] = {}
     deprecated_codes: dict[str, tuple[str, ...]] = {}
-    mapping: Mapping = Mapping()
+    mapping: RenameRules = RenameRules()
     embedded: EmbeddedRules = EmbeddedRules()
     groups: dict[str, GroupRule] = {}
     staging: StagingRules = StagingRules()

@@ -7,7 +7,7 @@ from msgspec import Struct
 from preserve.model.results import Result
 
 COUNTS = ("added", "updated", "deleted", "unchanged", "conflicting", "failed")
-MOST_REMARKS = 100  # of one code, in a report that is kept
+MAX_REMARKS = 100  # of one code, in a report that is kept
 PERIODS = {"week": 7 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
@@ -60,7 +60,7 @@ def counts_in_words(result: HarvestResult) -> str:
     return ", ".join(f"{getattr(result, name):,} {name}" for name in COUNTS)
 
 
-def in_words(every: int) -> str:
+def schedule_in_words(every: int) -> str:
     """A schedule."""
     if not every:
         return "never"

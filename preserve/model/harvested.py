@@ -4,9 +4,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from preserve.model.curating import Wording
 from preserve.model.line import Line
 from preserve.model.software import Software
+from preserve.model.values import Wording
 
 
 class HarvestSource(Line, frozen=True, tag="source"):
@@ -66,7 +66,7 @@ class Harvested(Line, frozen=True, tag="harvested"):
     deleted: bool = False
 
 
-class Remark(Struct, frozen=True, omit_defaults=True):
+class HarvestRemark(Struct, frozen=True, omit_defaults=True):
     """What went wrong with one record, or with no `identifier`, with the run."""
 
     code: str
@@ -88,4 +88,4 @@ class HarvestReport(Line, frozen=True, tag="harvest"):
     unchanged: int = 0
     conflicting: int = 0
     failed: int = 0
-    remarks: tuple[Remark, ...] = ()
+    remarks: tuple[HarvestRemark, ...] = ()

@@ -6,16 +6,16 @@ from msgspec import Struct
 
 from preserve.model.browsing import Card
 from preserve.model.changes import Restriction, RightsStatement
-from preserve.model.curating import Wording
 from preserve.model.files import Fields, Format, Technical
 from preserve.model.harvested import OriginDescription
 from preserve.model.results import Difference
 from preserve.model.safety import DamagedFile
 from preserve.model.software import Software
+from preserve.model.values import Wording
 from preserve.model.views import PublicationInfo, SourcedValue, ValueLink
 
 
-class Related(Struct, frozen=True):
+class RelatedItems(Struct, frozen=True):
     """Other items, and how they are related. `group` is the id of one that holds them."""
 
     how: str
@@ -81,12 +81,12 @@ class ItemView(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
     technical: Technical
     metadata: dict[str, list[str]]
     offered: bool
-    related: list[Related]
+    related: list[RelatedItems]
     links: list[LinkView]
     staff: StaffView | None = None
 
 
-class Receipt(Struct, frozen=True):
+class HarvestStaffView(Struct, frozen=True):
     """What only staff see of a harvested record: above all, its XML as it was `received`."""
 
     version: int
@@ -104,7 +104,7 @@ class RecordView(Struct, frozen=True, kw_only=True, tag="harvested", tag_field="
     origins: list[OriginDescription]
     tools: list[Software]
     links: list[LinkView]
-    staff: Receipt | None = None
+    staff: HarvestStaffView | None = None
 
 
 class SetView(Struct, frozen=True, tag="set", tag_field="kind"):
@@ -117,7 +117,7 @@ class SetView(Struct, frozen=True, tag="set", tag_field="kind"):
     members: list[Card]
 
 
-class Gone(Struct, frozen=True):
+class GoneView(Struct, frozen=True):
     """What can be said of an id, or of one `version` of it, that no longer leads to anything.
 
     The public is told only that it is `hidden` or was `replaced`, and never the `reason`.
@@ -139,7 +139,7 @@ class Gone(Struct, frozen=True):
         return f"This was {self.state} on {self.date}. {self.reason}".strip()
 
 
-class Step(Struct, frozen=True):
+class HistoryStep(Struct, frozen=True):
     """One change in a subject's history."""
 
     number: int

@@ -1,11 +1,11 @@
 """What a link run and a link check report."""
 
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from preserve.model.links import MatchState
-from preserve.model.results import Result
+from preserve.model.links import MatchState, Relation
+from preserve.model.results import ChangeResult, Result
 
 
 class RuleSummary(Struct, kw_only=True):
@@ -75,3 +75,88 @@ class LinkCheckResult(Result, kw_only=True):
     targets: list[CheckedTarget] = []
     dry_run: bool = False
     entries: list[int] = []
+
+
+QuestionState: TypeAlias = Literal["open", "automatic", "accepted", "rejected", "all"]
+ClusterKind: TypeAlias = Literal["names", "subjects", "places"]
+
+
+class LinkCandidate(Struct, frozen=True):
+    """A target that a value may mean.
+
+    `decided_by` is the person who gave it its state, if one did, in the log entry `entry`.
+    """
+
+    id: str
+    target: str
+    label: str
+    note: str
+    relation: Relation
+    dataset: str
+    score: float
+    evidence: tuple[str, ...]
+    state: MatchState
+    decided_by: str
+    entry: int
+
+    @property
+    def named(self) -> str:
+        """Its label, told from its namesakes."""
+        return f"{self.label} ({self.note})" if self.note else self.label
+
+    @property
+    def standing(self) -> str:
+        """Its state in words."""
+        by = self.decided_by or "its rule"
+        return "open" if self.state == "review" else f"{self.state} by {by}"
+
+
+class ExampleRecord(Struct, frozen=True):
+    """An item with its path, or a harvested record with its source's name."""
+
+    id: str
+    title: str
+    place: str
+
+
+class LinkQuestion(Struct, frozen=True):
+    """What a value means in all the `records` that have it in this context.
+
+    At most one candidate is right. `seen` is the last log entry when it was asked: give it back
+    with the decision.
+    """
+
+    rule: str
+    term: str
+    value: str
+    context: tuple[str, ...]
+    in_text: bool
+    records: int
+    examples: list[ExampleRecord]
+    candidates: list[LinkCandidate]
+    seen: int
+
+
+class ReviewResult(ChangeResult, kw_only=True):
+    """Its counts are of questions, and `records` is how many share those that were changed.
+
+    A difference is a candidate's: `path` is its question, and `field` its target.
+    """
+
+    records: int = 0
+
+
+class Spelling(Struct, frozen=True):
+    """A value, and how many items have it."""
+
+    text: str
+    items: int
+
+
+class Cluster(Struct, frozen=True):
+    """Spellings that may be of one name, the commonest first. `close` ones differ in letters."""
+
+    kind: ClusterKind
+    language: str
+    spellings: list[Spelling]
+    close: bool

@@ -5,21 +5,21 @@ from typing import Literal, Protocol, TypeAlias
 
 from msgspec import Struct
 
-from preserve.model.curating import Wording
 from preserve.model.line import Line
 from preserve.model.software import Software
+from preserve.model.values import Wording
 
 Relation: TypeAlias = Literal["seeAlso", "sameAs"]
 MatchState: TypeAlias = Literal["accepted", "review", "rejected", "withdrawn"]
 TargetKind: TypeAlias = Literal["heading", "place", "person", "organisation", "concept", "thing"]
 
 
-class Worded(Protocol):
+class HasText(Protocol):
     @property
     def text(self) -> str: ...
 
 
-class Target(Line, frozen=True, tag="target"):
+class LinkTarget(Line, frozen=True, tag="target"):
     """What links lead to, as its dataset described it.
 
     A `heading` is our own: it stands for a value that records share, and is no address. `labels`
@@ -38,7 +38,7 @@ class Target(Line, frozen=True, tag="target"):
     moved_to: str = ""
 
 
-class Match(Line, frozen=True, tag="match"):
+class LinkMatch(Line, frozen=True, tag="match"):
     """That a value of a term, among the other values in `context`, means a target or does not.
 
     One that is `in_text` is a name within a longer value. `dataset` is the target's, with its
@@ -60,7 +60,7 @@ class Match(Line, frozen=True, tag="match"):
     in_text: bool = False
     reviewed: bool = False
 
-    def fits(self, terms: Mapping[str, Sequence[Worded]]) -> bool:
+    def fits(self, terms: Mapping[str, Sequence[HasText]]) -> bool:
         """Whether a record still has the value. An edit thus ends a link at once."""
         texts = (one.text for one in terms.get(self.term, ()))
         return any(self.value in text for text in texts) if self.in_text else self.value in texts
@@ -81,11 +81,11 @@ class LinkPass(Line, frozen=True, tag="linked"):
     basis: str
 
 
-class Link(Struct, frozen=True):
+class MatchedLink(Struct, frozen=True):
     """A match that fits a record, with its target."""
 
-    match: Match
-    target: Target
+    match: LinkMatch
+    target: LinkTarget
 
 
 class PublicLink(Struct, frozen=True):
@@ -95,4 +95,4 @@ class PublicLink(Struct, frozen=True):
     value: str
     relation: Relation
     in_text: bool
-    target: Target
+    target: LinkTarget

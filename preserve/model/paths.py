@@ -63,7 +63,7 @@ def legible(path: str) -> str:
     )
 
 
-def tidied(typed: str) -> str:
+def from_typed(typed: str) -> str:
     """A path as people type it, in the form that is stored."""
     return typed.replace("\\", "/").removeprefix("./").strip("/")
 

@@ -9,22 +9,22 @@ from preserve.model.files import Format
 
 NODE_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,62}"
 UNNAMED = "unnamed"  # a node with no [peers], which the one that asks has a name for
-MOST_HOPS = 10
-MOST_NODES = 100
-MOST_RECORDS = 20  # from one node
-LONGEST_QUESTION = 300
+MAX_HOPS = 10
+MAX_NODES = 100
+MAX_RECORDS = 20  # from one node
+MAX_QUESTION_LENGTH = 300
 
 _OAI_IDENTIFIER = re.compile(r"(oai:|urn:|https?://)\S+")
 
 
-class Wanted(Struct, frozen=True):
+class PeerQuery(Struct, frozen=True):
     """Either the words of a search, or an identifier."""
 
     words: str = ""
     identifier: str = ""
 
 
-class Question(Struct, frozen=True):
+class PeerQuestion(Struct, frozen=True):
     """What is wanted, on its way. It keeps its `id` from node to node.
 
     It may be passed on `hops` more times, but not to the nodes in `visited`, and must be answered
@@ -32,7 +32,7 @@ class Question(Struct, frozen=True):
     """
 
     id: str
-    wanted: Wanted
+    wanted: PeerQuery
     hops: int
     seconds: float
     visited: tuple[str, ...] = ()
@@ -56,7 +56,7 @@ class RemoteRecord(Struct, frozen=True, kw_only=True, tag="remote", tag_field="k
     url: str = ""
 
 
-class Reply(Struct, frozen=True):
+class PeerReply(Struct, frozen=True):
     """The first of the `total` records that a node found. `url` lists all of them.
 
     `via` is the neighbour that passed it on, where that is another node. An identifier that
@@ -71,18 +71,18 @@ class Reply(Struct, frozen=True):
     gone: bool = False
 
 
-class Silence(Struct, frozen=True):
+class UnansweredPeer(Struct, frozen=True):
     """A node that did not answer."""
 
     node: str
     reason: str
 
 
-class Replies(Struct, frozen=True, tag="peers", tag_field="kind"):
+class PeerReplies(Struct, frozen=True, tag="peers", tag_field="kind"):
     """All that came of a question, with each node at most once."""
 
-    answered: list[Reply]
-    unanswered: list[Silence]
+    answered: list[PeerReply]
+    unanswered: list[UnansweredPeer]
 
     @property
     def has_records(self) -> bool:

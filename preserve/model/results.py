@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from preserve.model.changes import SchemaChange
+from preserve.model.changes import Outcome, SchemaChange
 from preserve.model.files import Format
 from preserve.model.findings import Finding
 from preserve.model.safety import Verdict
@@ -192,3 +192,43 @@ class RestoreResult(Result, kw_only=True):
     size: int = 0
     destination: str = ""
     metadata_folder: str = ""
+
+
+class FileCounter:
+    """Call it with the size of each file that is done. A `total` of 0 bytes is an unknown one."""
+
+    def __init__(self, stage: str, total: int, progress: OnProgress) -> None:
+        self._stage = stage
+        self._total = total
+        self._progress = progress
+        self.files = self.size = 0
+
+    def __call__(self, size: int) -> None:
+        self.files += 1
+        self.size += size
+        total = self._total and max(self._total, self.size)
+        self._progress(Progress(self._stage, self.files, 0, self.size, total))
+
+
+class Check(Struct, frozen=True):
+    """What was checked, how it went, and what that means."""
+
+    name: str
+    outcome: Outcome
+    detail: str
+
+
+class ReindexResult(Result, kw_only=True):
+    """How many items have AVUs, and on how many data objects they had to be changed."""
+
+    items: int = 0
+    changed: int = 0
+
+
+class Login(Struct, frozen=True):
+    """Who signed in where, and the files that keep the settings and the scrambled password."""
+
+    user: str
+    server: str
+    settings_file: str
+    password_file: str

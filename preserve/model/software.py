@@ -14,3 +14,8 @@ class Software(Struct, frozen=True, omit_defaults=True):
 
 
 PRESERVE = Software("preserve", VERSION)
+
+
+def how_to_install(extra: str) -> str:
+    """Ends without a full stop, which would be copied with the command."""
+    return f'In a clone of preserve, run: pip install ".[{extra}]"'

@@ -8,7 +8,7 @@ from preserve.model.changes import Restriction, RightsStatement, SchemaChange
 from preserve.model.files import Fields, Format, Technical
 from preserve.model.findings import Finding
 from preserve.model.harvested import OriginDescription
-from preserve.model.keeping import AuditInfo, ReplicaInfo
+from preserve.model.preservation_results import AuditInfo, ReplicaInfo
 from preserve.model.results import Difference
 from preserve.model.safety import DamagedFile, Verdict
 from preserve.model.software import Software
@@ -268,3 +268,21 @@ class Status(Struct, frozen=True, kw_only=True):
     replicas: list[ReplicaInfo]
     findings: list[Finding]
     verdict: Verdict
+
+
+class QueryParameter(Struct, frozen=True):
+    """A variable that the caller binds. `kind` says how its value is read."""
+
+    name: str
+    kind: str
+    required: bool
+    meaning: str
+
+
+class NamedQuery(Struct, frozen=True):
+    """A query that ships with the program. `text` is its SPARQL."""
+
+    name: str
+    summary: str
+    parameters: tuple[QueryParameter, ...]
+    text: str

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import msgspec
 
-from preserve.model.changes import Change, HeldFile
+from preserve.model.changes import Change, StoredFile
 from preserve.model.errors import DamageError
 from preserve.package import layout
-from preserve.package.damage import noting_damage
-from preserve.package.lines import parse_lines
+from preserve.package.changes_jsonl import parse_lines
+from preserve.package.damage_notes import noting_damage
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 
@@ -31,7 +31,7 @@ def verified(storage: Storage, name: str, sha256: str, size: int | None = None) 
             raise MismatchError(name)
 
 
-def read_content(storage: Storage, package: str, file: HeldFile) -> Iterator[bytes]:
+def read_content(storage: Storage, package: str, file: StoredFile) -> Iterator[bytes]:
     """An item's file, as `verified` gives it."""
     if not file.stored:
         raise MissingError("This version stayed in the archive that the item was exported from.")

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
-from preserve.model.changes import Change, Header, HeldFile, held_in
+from preserve.model.changes import Change, Header, StoredFile, stored_files_in
 from preserve.package import layout
-from preserve.package.lines import line_chunks
+from preserve.package.changes_jsonl import line_chunks
 from preserve.package.mets import mets_chunks
 from preserve.package.provenance import trig_chunks
 from preserve.storage.protocol import Storage, Written
@@ -40,10 +40,10 @@ def render(change: Change, write: Put) -> str:
 
     payload = [
         (f"{layout.OBJECTS}/{record.stored}", Written(record.size, record.sha256))
-        for record in held_in(change.records)
+        for record in stored_files_in(change.records)
     ]
     holds_files = bool(payload)
-    if any(isinstance(record, HeldFile) for record in change.records):
+    if any(isinstance(record, StoredFile) for record in change.records):
         payload.append(put(layout.METS, mets_chunks(change)))
     payload.append(put(layout.PROVENANCE, trig_chunks(change)))
     payload.append(put(layout.CHANGES, line_chunks(change)))

@@ -10,14 +10,14 @@ import time
 from collections.abc import Iterable, Iterator
 
 from preserve.model import paths
-from preserve.model.checks import Check
 from preserve.model.errors import DamageError, StorageError
-from preserve.storage import durability, exclusive, permissions
-from preserve.storage.claim import Claim
+from preserve.model.results import Check
+from preserve.storage import durability, exclusive_rename, permissions
+from preserve.storage.exclusive_rename import WriterClaim
 from preserve.storage.native import (
     BINARY,
     CHUNK_BYTES,
-    cause,
+    error_reason,
     native_path,
     nearest_existing,
     set_time,
@@ -50,7 +50,7 @@ class DiskStorage:
     def __init__(self, folder: str, was_read: bool = False) -> None:
         self._root = os.path.realpath(os.path.expanduser(folder))
         self._was_read = was_read
-        self._claim = Claim(self._root)
+        self._claim = WriterClaim(self._root)
         self._known_modes: Modes | None = None
         self._syncer: durability.Syncer | None = None
 
@@ -89,7 +89,7 @@ class DiskStorage:
         except OSError as error:
             if error.errno in _BAD_MEDIUM and self._disk_answers():
                 raise DamageError(
-                    f"{name} cannot be read from its disk: {cause(error)}."
+                    f"{name} cannot be read from its disk: {error_reason(error)}."
                 ) from error
             raise self._failure("read", name, error) from error
 
@@ -257,14 +257,14 @@ class DiskStorage:
                 place._temporary([b"2"], BY_UMASK) as second,
             ):
                 os.unlink(second)
-                atomic = not is_claimed and exclusive.rename_if_free(first, second)
+                atomic = not is_claimed and exclusive_rename.rename_if_free(first, second)
         except StorageError as error:
             return Check("writing", "warning", str(error))
         except OSError as error:
             return Check(
                 "writing",
                 "warning",
-                f"Nothing can be written in {place._root}: {cause(error)}. "
+                f"Nothing can be written in {place._root}: {error_reason(error)}. "
                 "An archive there can be read but not changed.",
             )
         if atomic:
@@ -319,7 +319,7 @@ class DiskStorage:
             existing, made = nearest_existing(self._root), self._root
             is_open = existing == made and os.stat(top).st_mode & stat.S_IRWXO
             if is_open and all(map(_UNUSED.match, os.listdir(top))):
-                permissions.close(top, like=top)
+                permissions.make_private(top, like=top)
             permissions.make_closed_folder(top)
             while made != existing:
                 made = os.path.dirname(made)
@@ -381,8 +381,8 @@ class DiskStorage:
             )
         return OutOfReachError(
             f"Could not {verb} {name or 'the top folder'} in the archive at {self._root}: "
-            f"{cause(error)}. All that was committed is safe. Check that this is a folder, that "
+            f"{error_reason(error)}. All that was committed is safe. Check that this is a folder, that "
             f"its disk is connected and that you may {verb} there, then run the same command "
             "again.",
-            cause(error),
+            error_reason(error),
         )

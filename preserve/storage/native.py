@@ -38,7 +38,7 @@ def lies_in(path: str, folder: str) -> bool:
     return path == folder or path.startswith(os.path.join(folder, ""))
 
 
-def cause(error: OSError) -> str:
+def error_reason(error: OSError) -> str:
     """Why a call failed, in the system's words, to go inside a sentence."""
     words = error.strerror or str(error)
     return words[:1].lower() + words[1:]

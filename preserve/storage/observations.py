@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Iterator
 
 from preserve.model.errors import StorageError
-from preserve.storage.local import data_folder
+from preserve.storage.user_folders import data_folder
 
 _SCHEMA = """
     CREATE TABLE IF NOT EXISTS damage (

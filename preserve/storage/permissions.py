@@ -75,10 +75,10 @@ def make_closed_folder(path: str) -> None:
         make_closed_folder(parent)
     with contextlib.suppress(FileExistsError):
         os.mkdir(path, _closed_mode(parent) & _OPEN)
-        close(path, like=parent)
+        make_private(path, like=parent)
 
 
-def close(path: str, like: str) -> None:
+def make_private(path: str, like: str) -> None:
     """Shut other users out of a file or folder, all but a group that shares the folder `like`."""
     if sys.platform != "win32":
         mode = _closed_mode(like)

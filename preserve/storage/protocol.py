@@ -5,8 +5,8 @@ from typing import Protocol
 
 from msgspec import Struct
 
-from preserve.model.checks import Check
 from preserve.model.errors import DamageError, StorageError
+from preserve.model.results import Check
 
 
 class MissingError(DamageError):

@@ -1,28 +1,136 @@
 """Make a study database, and connect one to the archive."""
 
+import json
 import os
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.curate.curation import Job
-from preserve.actions.schema.apply import apply_text
-from preserve.describe.dictionary.studies import STUDY_NAME, STUDY_NAME_RULE
+from preserve.commit.job import Job
+from preserve.curate.schema.apply import apply_text
+from preserve.describe.dictionary.validation import STUDY_NAME, STUDY_NAME_RULE
 from preserve.index.viewer import Viewer
 from preserve.model.errors import CancelledError, InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding
-from preserve.model.study import StudyConnection
+from preserve.model.study_results import StudyConnection
 from preserve.model.text import suggest
-from preserve.study.ark.address import parse_address
-from preserve.study.ark.database import PASSWORD_VARIABLE, Database, open_database
-from preserve.study.ark.stock import create_stock
-from preserve.study.ark.vocabulary import Vocabulary, modules_in
-from preserve.study.connections import Connection, called, connection_to, remember
-from preserve.study.proposal import propose
+from preserve.study.ark.database import (
+    PASSWORD_VARIABLE,
+    StudyDatabase,
+    open_database,
+    parse_address,
+)
+from preserve.study.ark.new_database import create_ark_tables
+from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary, modules_in
+from preserve.study.connections import (
+    ConnectionSettings,
+    connection_to,
+    display_name,
+    save_connection,
+)
+
+_SITE_PHOTOGRAPHS = "sph"
+_FINDS = ("fnd", "rgf", "spf", "cat")
+_CONTEXTS = "cxt"
+_FILE_NAMES = ("filename", "file_name")
+_ANY = {"short_desc": "description", "takenon": "created", "takenby": "creator"}
+_OBJECT = {"phototype": "format", "excavyear": "date", "area": "spatial", "zone": "spatial"}
+_SITE = {"year": "temporal", "medium": "type", "site": "spatial"}
+_SITE_PATHS = ["*/field/site/*"]
+_OBJECT_PATHS = ["*/field/finds/*", "*/field/objects/*"]
 
 
-class Told(Struct, frozen=True):
+def propose_mapping(database: StudyDatabase, name: str, collections: Sequence[str]) -> str:
+    """TOML. Fields that no default fits, and modules that are not photographs, are comments."""
+    vocabulary, modules = Vocabulary(database), modules_in(database)
+    in_use = _fields_in_use(database)
+    lines = [f"[study.{name}]", f"collections = {_toml(list(collections))}"]
+    for code in (code for code in modules if code != "abk"):
+        used = in_use.get(code, {})
+        is_photographs = code.endswith("ph") or code == "pho" or used.keys() & _FILE_NAMES
+        section = list(_module(vocabulary, f"study.{name}.modules.{code}", code, used, modules))
+        if is_photographs:
+            lines += ("", *section)
+        elif used:
+            lines += ("", *(line if line[0] == "#" else f"# {line}" for line in section))
+    return "\n".join(lines) + "\n"
+
+
+def _module(
+    vocabulary: Vocabulary, heading: str, code: str, used: dict[str, str], modules: list[str]
+) -> Iterator[str]:
+    is_site = code == _SITE_PHOTOGRAPHS
+    own, other = (_SITE, _OBJECT) if is_site else (_OBJECT, _SITE)
+    terms = _ANY | own | {name: term for name, term in other.items() if name in used}
+    kinds = {
+        name: kind
+        for kind in reversed(FRAGMENTS)
+        for name in terms
+        if name in vocabulary.types(kind)
+    } | used
+    file_name = next((name for name in _FILE_NAMES if used.get(name) == "text"), "")
+    yield f"[{heading}]"
+    others = _OBJECT_PATHS if _SITE_PHOTOGRAPHS in modules else _SITE_PATHS + _OBJECT_PATHS
+    yield f"paths = {_toml(_SITE_PATHS if is_site else others)}"
+    if file_name:
+        yield f"file_name = {_toml(file_name)}"
+    yield 'history = "archive_history"'
+    yield f"[{heading}.fields]"
+    yield _field(file_name or "filename", "text" if file_name else "file", "identifier")
+    for name, term in terms.items():
+        if name in kinds:
+            yield _field(name, kinds[name], term, ", starts_from_name = true" * (name == "site"))
+        elif name == "site":
+            yield _field(name, "site", term)
+        elif name == "phototype" and vocabulary.subtypes(code):
+            yield _field(name, "subtype", term)
+    finds = [one for one in _FINDS if one in modules and one != code]
+    yield from (_field(find, "link", "isPartOf") for find in finds)
+    if _CONTEXTS in modules and code != _CONTEXTS:
+        yield _field(_CONTEXTS, "link", "relation", f", via = {_toml(finds)}" * bool(finds))
+    for name, kind in used.items():
+        if name not in (*terms, *finds, _CONTEXTS, file_name, "archive_history", "abk"):
+            yield (
+                _field(name, kind, "relation") if kind == "link" else f"# {_field(name, kind, '')}"
+            )
+
+
+def _fields_in_use(database: StudyDatabase) -> dict[str, dict[str, str]]:
+    """The kind of each field that a module's records have values in."""
+    queries = {
+        kind: f"SELECT DISTINCT one.itemkey, type.{stored.type} FROM {stored.table} AS one "
+        + (
+            "JOIN cor_lut_attribute AS term ON term.id = one.attribute "
+            "JOIN cor_lut_attributetype AS type ON type.id = term.attributetype"
+            if kind == "attribute"
+            else f"JOIN {stored.lookup} AS type ON type.id = one.{stored.type}"
+        )
+        for kind, stored in FRAGMENTS.items()
+    }
+    queries["link"] = (
+        "SELECT itemkey, substr(xmi_itemkey, 1, 3) FROM cor_tbl_xmi "
+        "UNION SELECT xmi_itemkey, substr(itemkey, 1, 3) FROM cor_tbl_xmi"
+    )
+    found: dict[str, dict[str, str]] = {}
+    for kind, query in queries.items():
+        for itemkey, name in sorted(map(tuple, database.rows(query))):
+            if kind != "link" or f"{name}_tbl_{name}" in database.tables:
+                found.setdefault(itemkey.removesuffix("_cd"), {}).setdefault(name, kind)
+    return found
+
+
+def _field(name: str, kind: str, term: str, more: str = "") -> str:
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+    return f'{key} = {{ kind = "{kind}", term = "{term}"{more} }}'
+
+
+def _toml(value: str | list[str]) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+class ConnectOptions(Struct, frozen=True):
     """What `connect` is told of an installation. What is None stays as it was."""
 
     url: str
@@ -36,12 +144,12 @@ class Told(Struct, frozen=True):
 def init(url: str) -> int:
     """Give an empty database ARK's tables, and count them."""
     with open_database(parse_address(url), "the new study database", create=True) as database:
-        create_stock(database)
+        create_ark_tables(database)
         return len(database.tables)
 
 
 def connect(
-    job: Job, name: str, told: Told, confirm: Callable[[str], bool] | None
+    job: Job, name: str, told: ConnectOptions, confirm: Callable[[str], bool] | None
 ) -> StudyConnection:
     """Keep the address on this machine; and if the name is new, add a mapping to the dictionary."""
     if not STUDY_NAME.fullmatch(name):
@@ -58,14 +166,14 @@ def connect(
             f'The dictionary already maps "{name}", for {", ".join(known.collections)}. To change '
             "that, edit what 'preserve schema show' prints, and use 'preserve schema apply'."
         )
-    with open_database(parse_address(told.url), called(name)) as database:
+    with open_database(parse_address(told.url), display_name(name)) as database:
         modules_in(database)
         connection = _connection(connection_to(catalogue, name), told, database)
-        result.mapping = "" if known else propose(database, name, collections)
+        result.mapping = "" if known else propose_mapping(database, name, collections)
     if result.mapping and not job.dry_run:
         if confirm and not confirm(result.mapping):
             raise CancelledError("Stopped. Nothing was changed.")
-        author = replace(job.author, message=job.author.message or f"Connect {called(name)}.")
+        author = replace(job.author, message=job.author.message or f"Connect {display_name(name)}.")
         text = f"{dictionary.text.rstrip()}\n\n{result.mapping}".lstrip()
         applied = apply_text(replace(job, author=author), text, "with the proposed mapping")
         result.entries, result.findings = applied.entries, applied.findings
@@ -73,15 +181,19 @@ def connect(
         message = "No module looks like photographs, so none is mapped. Map one in the dictionary."
         result.findings.append(Finding("study-nothing-mapped", name, message))
     if not job.dry_run:
-        remember(catalogue, name, connection)
+        save_connection(catalogue, name, connection)
     return result
 
 
-def _connection(before: Connection | None, told: Told, database: Database) -> Connection:
+def _connection(
+    before: ConnectionSettings | None, told: ConnectOptions, database: StudyDatabase
+) -> ConnectionSettings:
     url = parse_address(told.url)
     if not database.is_sqlite and url.password is None:
         url = url.set(password=os.environ.get(PASSWORD_VARIABLE))
-    connection = replace(before or Connection(""), url=url.render_as_string(hide_password=False))
+    connection = replace(
+        before or ConnectionSettings(""), url=url.render_as_string(hide_password=False)
+    )
     if database.is_sqlite:
         connection = replace(connection, url=url.database)
     if told.login is not None:

@@ -5,19 +5,18 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from preserve.actions.settings.remembered import Remembered
+from preserve.config.saved_settings import SavedSettings
 from preserve.index.catalogue import Catalogue
 from preserve.model.dictionary import StudyRules
 from preserve.model.errors import InputError, NotFoundError
 from preserve.model.text import suggest
-from preserve.study.ark.address import parse_address
-from preserve.study.ark.database import Database, open_database
+from preserve.study.ark.database import StudyDatabase, open_database, parse_address
 from preserve.study.ark.vocabulary import modules_in
 
 FILE_NAME = "studies.json"
 
 
-class Connection(Struct, frozen=True, omit_defaults=True):
+class ConnectionSettings(Struct, frozen=True, omit_defaults=True):
     """`files` and `settings` are ARK's folders, and `login` the id that signs what we write.
 
     `file_address` is a pattern for where a browser finds an item's file.
@@ -35,16 +34,18 @@ class Study(Struct, frozen=True):
 
     name: str
     rules: StudyRules
-    connection: Connection
-    database: Database
+    connection: ConnectionSettings
+    database: StudyDatabase
 
 
-_CONNECTIONS = Remembered(
-    FILE_NAME, dict[str, dict[str, Connection]], "'preserve study connect' again for each database"
+_CONNECTIONS = SavedSettings(
+    FILE_NAME,
+    dict[str, dict[str, ConnectionSettings]],
+    "'preserve study connect' again for each database",
 )
 
 
-def called(name: str) -> str:
+def display_name(name: str) -> str:
     """How messages name a database."""
     return f'the study database "{name}"'
 
@@ -63,7 +64,7 @@ def studies(catalogue: Catalogue, only: str | None = None) -> dict[str, StudyRul
     return known if only is None else {only: known[only]}
 
 
-def connection_to(catalogue: Catalogue, name: str) -> Connection | None:
+def connection_to(catalogue: Catalogue, name: str) -> ConnectionSettings | None:
     """What this machine was told of a database."""
     return _CONNECTIONS.of(catalogue.log.identity.id).get(name)
 
@@ -79,19 +80,19 @@ def open_study(catalogue: Catalogue, name: str) -> Iterator[Study]:
     rules = studies(catalogue, name)[name]
     if (connection := connection_to(catalogue, name)) is None:
         raise NotFoundError(
-            f"This machine has no address for {called(name)}. Give it one with: preserve study "
+            f"This machine has no address for {display_name(name)}. Give it one with: preserve study "
             f"connect {name} URL"
         )
-    with open_database(parse_address(connection.url), called(name)) as database:
+    with open_database(parse_address(connection.url), display_name(name)) as database:
         if missing := sorted(rules.modules.keys() - modules_in(database)):
             raise InputError(
-                f'There is no module "{missing[0]}" in {called(name)}, so nothing was changed. If '
+                f'There is no module "{missing[0]}" in {display_name(name)}, so nothing was changed. If '
                 "it is the right database, take the module out of the dictionary."
             )
         yield Study(name, rules, connection, database)
 
 
-def remember(catalogue: Catalogue, name: str, connection: Connection) -> None:
+def save_connection(catalogue: Catalogue, name: str, connection: ConnectionSettings) -> None:
     """Keep a connection, in a file that only its owner can read."""
     with _CONNECTIONS.changing(catalogue.log.identity.id) as connections:
         connections[name] = connection

@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from typing import TypeAlias
 from urllib.parse import quote
 
-from preserve.actions.keeping.fallback import sources_for
-from preserve.actions.migrate.converter import ConversionError
-from preserve.actions.migrate.images import Images
-from preserve.actions.restore.deliver import deliver
+from preserve.formats.migration.converter import ConversionError
+from preserve.formats.migration.images import ImageConverter
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.model import paths
-from preserve.model.access import in_effect
 from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding
+from preserve.model.restrictions import in_effect
+from preserve.preservation.recovery import sources_for
+from preserve.preservation.restore.file_writer import restore_file
 from preserve.storage.native import lies_in
-from preserve.study.ark.entering import our_files
+from preserve.study.ark.record_edits import our_files
 from preserve.study.connections import Study, connection_to, open_study
 from preserve.study.links import links_to
-from preserve.study.placed import PlacedFile, PlacedFiles, names_in
+from preserve.study.placed_files import PlacedFile, PlacedFiles, names_in
 
 _Registered: TypeAlias = tuple[str, str, str]  # a file's id and name in ARK, and its item
 
@@ -51,7 +51,7 @@ def prepare_folder(catalogue: Catalogue, folder: str) -> None:
     os.makedirs(folder, exist_ok=True)
 
 
-def withheld(inheritance: Inheritance, item: str, path: str) -> Finding | None:
+def restriction_finding(inheritance: Inheritance, item: str, path: str) -> Finding | None:
     """Why an item's file must not be laid out, if so: ARK serves its folder to anyone."""
     if not in_effect(inheritance.restrictions_on(item, path), inheritance.today):
         return None
@@ -59,7 +59,7 @@ def withheld(inheritance: Inheritance, item: str, path: str) -> Finding | None:
     return Finding("study-restricted", path, message, "note")
 
 
-def lay_out(
+def place_files(
     catalogue: Catalogue,
     placed: PlacedFiles,
     item: str,
@@ -73,14 +73,14 @@ def lay_out(
     if stored is None or not file_id.isdecimal():
         return 0
     original, *previews = _names(file_id, paths.name(path))
-    wanted = previews if Images("jpeg").takes(path, stored.file) else []
+    wanted = previews if ImageConverter("jpeg").takes(path, stored.file) else []
     wanted = [original, *wanted] if with_original else wanted
     if not (missing := [name for name in wanted if not os.path.exists(os.path.join(folder, name))]):
         return 0
     problem = None
     with tempfile.TemporaryDirectory(dir=folder, prefix=_SCRATCH) as scratch:
         source = os.path.join(scratch, original)
-        outcome = deliver(sources_for(catalogue), path, stored, source, False, False)
+        outcome = restore_file(sources_for(catalogue), path, stored, source, False, False)
         if isinstance(outcome, Finding):
             return outcome
         sides = zip(previews, _SIDES.values(), strict=True)
@@ -165,16 +165,16 @@ def _write_previews(source: str, sides: dict[str, int]) -> None:
         return
     import pyvips
 
-    from preserve.actions.migrate.images.fitting import fit
-    from preserve.actions.migrate.images.pages import Pages
-    from preserve.describe.containers.span import UnreadableError
+    from preserve.describe.containers.span import UnreadablePartError
+    from preserve.formats.migration.images.decoder import ImagePages
+    from preserve.formats.migration.images.reduction import reduce_for_target
 
     try:
         with open(source, "rb") as opened:
-            image = next(iter(Pages(opened))).image
+            image = next(iter(ImagePages(opened))).image
             image = image.thumbnail_image(max(sides.values()), size="down").copy_memory()
-        image = fit(image, "jpeg")[0].copy_memory()
+        image = reduce_for_target(image, "jpeg")[0].copy_memory()
         for file, side in sides.items():
             image.thumbnail_image(side, size="down").jpegsave(file, Q=85, keep="icc")
-    except (pyvips.Error, UnreadableError, ArithmeticError, ValueError, LookupError):
+    except (pyvips.Error, UnreadablePartError, ArithmeticError, ValueError, LookupError):
         raise ConversionError("The image cannot be read.") from None

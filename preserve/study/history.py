@@ -2,31 +2,31 @@
 
 from collections.abc import Iterator
 
-from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator, Job
-from preserve.actions.drafting import Step
-from preserve.actions.history import history
-from preserve.actions.threads import batches
+from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job
+from preserve.commit.proposal import Step
 from preserve.index.catalogue import Catalogue
+from preserve.index.history import history
 from preserve.model import amounts
-from preserve.model.curating import Wording
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.results import Progress
-from preserve.model.study import StudyField, StudyRecord, StudyResult
+from preserve.model.study_results import StudyField, StudyRecord, StudyResult
 from preserve.model.text import clean
-from preserve.study.ark.fields import Write, set_fields
+from preserve.model.values import Wording
+from preserve.study.ark.fields import FieldWrite, set_fields
 from preserve.study.ark.records import read_cells
-from preserve.study.ark.writing import Pen
+from preserve.study.ark.row_writer import RowWriter
 from preserve.study.connections import Study
-from preserve.study.exchange import KIND
-from preserve.study.survey import Survey
-from preserve.study.sync import Asked, for_each_study
+from preserve.study.execution import KIND
+from preserve.study.survey import StudySurvey
+from preserve.study.sync import SyncOptions, for_each_study
+from preserve.system.threads import batches
 
 _OPENING = "In the archive as "  # by which our text is told from a researcher's
 _CHANGES_SHOWN = 20
 
 
-def write_history(job: Job, asked: Asked) -> StudyResult:
+def write_history(job: Job, asked: SyncOptions) -> StudyResult:
     """Only summaries that have changed are written, and nobody else's text is replaced."""
 
     def work(
@@ -37,7 +37,7 @@ def write_history(job: Job, asked: Asked) -> StudyResult:
                 f'No module of "{study.name}" has a field for the history. In the dictionary, give '
                 'one a line like: history = "archive_history"'
             )
-        survey = Survey(job.catalogue, study, chosen)
+        survey = StudySurvey(job.catalogue, study, chosen)
         for batch in batches(_outdated(job, survey, to), lambda _: 0, PACKAGE_SUBJECTS):
             left_out = [] if job.dry_run else _write(curator, study, batch)
             for record, write in batch:
@@ -71,7 +71,9 @@ def summary(catalogue: Catalogue, item: str, path: str) -> str:
     return clean("\n".join(lines))
 
 
-def _outdated(job: Job, survey: Survey, to: StudyResult) -> Iterator[tuple[StudyRecord, Write]]:
+def _outdated(
+    job: Job, survey: StudySurvey, to: StudyResult
+) -> Iterator[tuple[StudyRecord, FieldWrite]]:
     fields = {code: rules.history for code, rules in survey.modules.items() if rules.history}
     cells = {
         code: read_cells(survey.vocabulary, code, {fields[code]: "text"}, None) for code in fields
@@ -92,12 +94,14 @@ def _outdated(job: Job, survey: Survey, to: StudyResult) -> Iterator[tuple[Study
             )
             yield (
                 StudyRecord(survey.study.name, item, path, str(record), [shown]),
-                Write(record.module, record.key, name, "text", wanted, now),
+                FieldWrite(record.module, record.key, name, "text", wanted, now),
             )
 
 
-def _write(curator: Curator, study: Study, batch: list[tuple[StudyRecord, Write]]) -> list[Write]:
-    with Pen.holding(study.database, study.rules.modules, study.connection.login) as pen:
+def _write(
+    curator: Curator, study: Study, batch: list[tuple[StudyRecord, FieldWrite]]
+) -> list[FieldWrite]:
+    with RowWriter.holding(study.database, study.rules.modules, study.connection.login) as pen:
         left_out = set_fields(pen, [write for _, write in batch])
     step = Step("exp", "Wrote summaries of provenance to a study database.", study=study.name)
 

@@ -7,9 +7,9 @@ import msgspec
 from preserve.index.lookups import Lookups
 from preserve.model.changes import Description, StudyLink, SyncedField, SyncedValue
 from preserve.model.values import Terms
+from preserve.study.ark.encoding import value_key
 from preserve.study.ark.records import Cell
-from preserve.study.ark.spelling import value_key
-from preserve.study.merge import there_of
+from preserve.study.merge import study_text
 
 _decode_link = msgspec.json.Decoder(StudyLink).decode
 
@@ -28,7 +28,7 @@ def link_of(lookups: Lookups, study: str, item: str) -> StudyLink | None:
     return next(map(_decode_link, lookups.column(query, item, study)), None)
 
 
-def links_so_far(lookups: Lookups, study: str, item: str) -> list[tuple[int, str, StudyLink]]:
+def link_history(lookups: Lookups, study: str, item: str) -> list[tuple[int, str, StudyLink]]:
     """Each state of an item's link, oldest first, after the number and time of its entry."""
     query = (
         "SELECT since, (SELECT min(made) FROM packages WHERE number = since), record FROM ("
@@ -39,7 +39,7 @@ def links_so_far(lookups: Lookups, study: str, item: str) -> list[tuple[int, str
     return [(number, time, _decode_link(record)) for number, time, record in rows]
 
 
-def descriptions_so_far(lookups: Lookups, item: str) -> Iterator[Terms]:
+def description_history(lookups: Lookups, item: str) -> Iterator[Terms]:
     """An item's terms after each change, oldest first."""
     query = (
         "SELECT record, since FROM past_descriptions WHERE subject = ?1 UNION ALL "
@@ -72,7 +72,7 @@ def base_of(
         return field.values if was_left_out else field.sending
 
     def key(value: SyncedValue) -> str:
-        return value_key(kind, there_of(value))
+        return value_key(kind, study_text(value))
 
     there = {value_key(kind, cell.text) for cell in cells}
     made = [value for value in field.sending if key(value) in there]

@@ -10,22 +10,22 @@ from msgspec import Struct
 
 from preserve.model import paths
 from preserve.model.changes import StudyLink
-from preserve.study.ark.records import Place, Record
+from preserve.study.ark.records import ArkRecord, RecordKey
 from preserve.study.ark.tables import NO_TIME
 
 _FOLDERS = re.compile(r".*[/\\]", re.DOTALL)
 
 
-class Matches(Struct):
+class RecordMatches(Struct):
     """`records` is by item. A `lost` link's record is gone, though the item may have another.
 
     Each `ambiguous` record comes with the items that it could mean.
     """
 
-    records: dict[str, Record] = {}
+    records: dict[str, ArkRecord] = {}
     lost: dict[str, StudyLink] = {}
-    ambiguous: list[tuple[Record, list[str]]] = []
-    unmatched: list[Record] = []
+    ambiguous: list[tuple[ArkRecord, list[str]]] = []
+    unmatched: list[ArkRecord] = []
 
 
 def name_key(name: str) -> str:
@@ -40,41 +40,43 @@ def name_keys(path: str) -> set[str]:
     return {name, paths.split_extension(name)[0]}
 
 
-def place_of(link: StudyLink) -> Place:
+def record_key(link: StudyLink) -> RecordKey:
     """Where a link's record would be."""
     return link.module, link.key.upper()
 
 
 def is_same_record(one: StudyLink, other: StudyLink) -> bool:
     """Whether two links have one number, and no new record has taken it between them."""
-    return (place_of(one), one.entered) == (place_of(other), other.entered)
+    return (record_key(one), one.entered) == (record_key(other), other.entered)
 
 
-def is_renumbered(link: StudyLink, now: StudyLink | Record) -> bool:
+def is_renumbered(link: StudyLink, now: StudyLink | ArkRecord) -> bool:
     """Whether a record under another number is the one that was linked."""
     same = link.module, link.entered, link.files, link.named
     return same == (now.module, now.entered, now.files, now.named)
 
 
-def is_renamed(link: StudyLink, now: StudyLink | Record) -> bool:
+def is_renamed(link: StudyLink, now: StudyLink | ArkRecord) -> bool:
     """Whether a record had file names, and has none of them now."""
     had = set(map(name_key, (*link.files.values(), *link.named)))
     return bool(had) and had.isdisjoint(map(name_key, (*now.files.values(), *now.named)))
 
 
-class Matcher:
+class RecordMatcher:
     """`items` has the paths of the items that records may describe, by id."""
 
     def __init__(self, items: Mapping[str, str]) -> None:
         self._items = items
 
-    def match(self, links: Iterable[StudyLink], records: Mapping[Place, Record]) -> Matches:
+    def match(
+        self, links: Iterable[StudyLink], records: Mapping[RecordKey, ArkRecord]
+    ) -> RecordMatches:
         """One item has one record at most, and one record one item."""
-        matches, free = Matches(), dict(records)
+        matches, free = RecordMatches(), dict(records)
         for link in sorted(links, key=lambda link: link.gone):
-            record = free.get(place_of(link))
+            record = free.get(record_key(link))
             if record and self._is_still(link, record):
-                matches.records[link.item] = free.pop(place_of(link))
+                matches.records[link.item] = free.pop(record_key(link))
             else:
                 matches.lost[link.item] = link
         meant = [(record, self._meant_by(record)) for record in free.values()]
@@ -90,7 +92,7 @@ class Matcher:
                 matches.records[items[0]] = record
         return matches
 
-    def _is_still(self, link: StudyLink, record: Record) -> bool:
+    def _is_still(self, link: StudyLink, record: ArkRecord) -> bool:
         """Whether this is the record that was linked, and not another under its number."""
         if record.entered != link.entered:
             return False
@@ -104,7 +106,7 @@ class Matcher:
         meant = self._meant_by(record)
         return link.item in meant or not (meant or record.entered in ("", NO_TIME))
 
-    def _meant_by(self, record: Record) -> list[str]:
+    def _meant_by(self, record: ArkRecord) -> list[str]:
         if ours := [item for item in record.made_for.values() if item in self._items]:
             return list(dict.fromkeys(ours))
         found = (item for name in record.names for item in self._by_name.get(name_key(name), ()))

@@ -1,52 +1,89 @@
 """The three-way merge of one term with the fields that are mapped to it. It does no I/O."""
 
+import itertools
 from collections.abc import Callable, Collection, Container, Iterable, Sequence
+from difflib import SequenceMatcher
 
 from preserve.describe.conformance import check_count
 from preserve.model.changes import SyncedValue
-from preserve.model.curating import Wording
 from preserve.model.dictionary import Dictionary, FieldRule
-from preserve.model.study import FieldState
+from preserve.model.study_results import FieldState
 from preserve.model.text import label_key
-from preserve.model.values import Value, settle
-from preserve.study.ark.fields import Write
+from preserve.model.values import Value, Wording, apply_precedence
+from preserve.study.ark.encoding import value_key
+from preserve.study.ark.fields import FieldWrite
 from preserve.study.ark.records import Cell
-from preserve.study.ark.spelling import value_key
 from preserve.study.ark.vocabulary import FRAGMENTS
-from preserve.study.forms import archive_form, is_held_as, says_no_more, study_form
-from preserve.study.heirs import forebears, paired
+from preserve.study.value_forms import archive_form, is_held_as, says_no_more, study_form
+
+_ALIKE = 0.6
+
+
+def predecessors(
+    states: Iterable[Sequence[Wording]], gone: Sequence[Wording], new: Sequence[Wording]
+) -> dict[Wording, Wording]:
+    """For each new value that edits made out of one that is gone, that one.
+
+    `states` are the term's values after each change, oldest first.
+    """
+    origins: dict[Wording, Wording] = {}
+    for before, after in itertools.pairwise(states):
+        left = [one for one in before if one not in after]
+        came = [one for one in after if one not in before]
+        for heir, old in pair_replacements(left, came).items():
+            origins[heir] = old if old in gone else origins.get(old, old)
+    return {one: origins[one] for one in new if origins.get(one) in gone}
+
+
+def pair_replacements(gone: Sequence[Wording], new: Sequence[Wording]) -> dict[Wording, Wording]:
+    """The value that each new one replaces in one edit: one that is much like it, else in order."""
+    pairs: dict[Wording, Wording] = {}
+    if len(gone) * len(new) > 1:
+        scored = [
+            (SequenceMatcher(None, old.text[:200], heir.text[:200]).ratio(), old, heir)
+            for old in gone
+            for heir in new
+        ]
+        for score, old, heir in sorted(scored, key=lambda one: -one[0]):
+            if score >= _ALIKE and heir not in pairs and old not in pairs.values():
+                pairs[heir] = old
+    unreplaced = [old for old in gone if old not in pairs.values()]
+    return pairs | dict(zip((one for one in new if one not in pairs), unreplaced, strict=False))
+
 
 BY_PEOPLE = ("curator", "spreadsheet")
 
 
-def agreed(here: Wording, there: str, markup: str = "", filed: str = "") -> SyncedValue:
+def synced_value(here: Wording, there: str, markup: str = "", filed: str = "") -> SyncedValue:
     """A value in both its forms."""
     return SyncedValue(here.text, here.language, "" if there == here.text else there, markup, filed)
 
 
 def _agreed_with(here: Wording, cell: Cell) -> SyncedValue:
     is_plain = cell.language == "en" and not here.language
-    return agreed(here, cell.text, cell.markup, "" if is_plain else cell.language)
+    return synced_value(here, cell.text, cell.markup, "" if is_plain else cell.language)
 
 
-def write_of(module: str, key: str, field: str, kind: str, values: Sequence[SyncedValue]) -> Write:
+def write_of(
+    module: str, key: str, field: str, kind: str, values: Sequence[SyncedValue]
+) -> FieldWrite:
     """The write that gives a field these values, each as the database had it if it did."""
-    wanted = [Wording(there_of(value), value.filed or value.language) for value in values]
-    markup = {there_of(value): value.markup for value in values if value.markup}
-    return Write(module, key, field, kind, wanted, markup=markup)
+    wanted = [Wording(study_text(value), value.filed or value.language) for value in values]
+    markup = {study_text(value): value.markup for value in values if value.markup}
+    return FieldWrite(module, key, field, kind, wanted, markup=markup)
 
 
-def here_of(value: SyncedValue) -> Wording:
+def archive_wording(value: SyncedValue) -> Wording:
     """The archive's form."""
     return Wording(value.text, value.language)
 
 
-def there_of(value: SyncedValue) -> str:
+def study_text(value: SyncedValue) -> str:
     """The database's form."""
     return value.there or value.text
 
 
-def taking_part(values: Iterable[Value], accumulates: bool) -> list[Value]:
+def values_to_sync(values: Iterable[Value], accumulates: bool) -> list[Value]:
     """The values that are synced. What a path or a file adds to an accumulating term is its own."""
     return [
         value
@@ -55,9 +92,9 @@ def taking_part(values: Iterable[Value], accumulates: bool) -> list[Value]:
     ]
 
 
-def offered(values: Iterable[Value], accumulates: bool) -> list[Wording]:
+def wordings_to_sync(values: Iterable[Value], accumulates: bool) -> list[Wording]:
     """The same, without their sources."""
-    return [Wording(value.text, value.language) for value in taking_part(values, accumulates)]
+    return [Wording(value.text, value.language) for value in values_to_sync(values, accumulates)]
 
 
 def lapsed_among(
@@ -103,10 +140,12 @@ class FieldMerge:
             self.added_there = list({value_key(rule.kind, c.text): c for c in self.cells}.values())
             return
         cells = {value_key(rule.kind, cell.text): cell for cell in self.cells}
-        base = [(value, value_key(rule.kind, there_of(value))) for value in self.base]
+        base = [(value, value_key(rule.kind, study_text(value))) for value in self.base]
         known = {key for _, key in base}
-        self.kept = [value for value, key in base if key in cells and here_of(value) in here]
-        settled = {value_key(rule.kind, there_of(value)) for value in self.kept}
+        self.kept = [
+            value for value, key in base if key in cells and archive_wording(value) in here
+        ]
+        settled = {value_key(rule.kind, study_text(value)) for value in self.kept}
         for key, cell in cells.items():
             if key in settled:
                 continue
@@ -120,14 +159,14 @@ class FieldMerge:
                 settled.add(key)
             elif key not in known:
                 self.added_there.append(cell)
-        held = {here_of(value) for value in self.kept}
+        held = {archive_wording(value) for value in self.kept}
         for value, key in base:
-            if here_of(value) in held or key in settled:
+            if archive_wording(value) in held or key in settled:
                 continue
             if key in cells:
                 self.removed_here.append(value)
             else:
-                is_here = here_of(value) in here
+                is_here = archive_wording(value) in here
                 (self.removed_there if is_here else self.removed_by_both).append(value)
 
     @property
@@ -149,12 +188,12 @@ class FieldMerge:
     @property
     def share(self) -> list[Wording]:
         """The archive's values that belong to this field."""
-        own = (*map(here_of, (*self.kept, *self.removed_there)), *self.added_here)
+        own = (*map(archive_wording, (*self.kept, *self.removed_there)), *self.added_here)
         return list(dict.fromkeys(own))
 
     def pushed(self) -> list[SyncedValue]:
         """What both sides have once the database takes the archive's. Raises RefusedError."""
-        new = (agreed(one, study_form(self.rule, one.text)) for one in self.added_here)
+        new = (synced_value(one, study_form(self.rule, one.text)) for one in self.added_here)
         return [*self.kept, *self.removed_there, *new]
 
     def pulled(self, rules: Dictionary) -> list[SyncedValue]:
@@ -187,16 +226,16 @@ def merge_term(
 
     The values `elsewhere` belong to fields that are no longer mapped to this term.
     """
-    here = offered(values, fields[0].rule.term in rules.terms.accumulating)
-    owned = {here_of(value) for field in fields for value in field.base}.intersection(here)
-    unowned = [one for one in offered(values, False) if one not in owned]
+    here = wordings_to_sync(values, fields[0].rule.term in rules.terms.accumulating)
+    owned = {archive_wording(value) for field in fields for value in field.base}.intersection(here)
+    unowned = [one for one in wordings_to_sync(values, False) if one not in owned]
     for field in fields:
         field.compare(here, unowned, rules)
-    owned.update(here_of(value) for field in fields for value in field.kept)
+    owned.update(archive_wording(value) for field in fields for value in field.kept)
     new = [one for one in here if one not in owned and one not in elsewhere]
     if new and not archive_wins and any(field.added_there and not field.base for field in fields):
         # A researcher's first word outranks a name or an embedded field, as a curator's does.
-        typed = offered(values, True)
+        typed = wordings_to_sync(values, True)
         new = [one for one in new if one in typed]
     if new and (writable := [field for field in fields if field.is_writable]):
         _share_out(new, writable, history)
@@ -213,11 +252,13 @@ def _share_out(
     homes: dict[Wording, list[FieldMerge]] = {}
     for field in fields:
         for value in (*field.removed_here, *field.removed_by_both):
-            homes.setdefault(here_of(value), []).append(field)
-    replaced = forebears(history(), list(homes), new) if homes else {}
+            homes.setdefault(archive_wording(value), []).append(field)
+    replaced = predecessors(history(), list(homes), new) if homes else {}
     takers = {one: [f for f in fields if label_key(one.text) in f.vocabulary] for one in new}
     vacant = [old for old in homes if old not in replaced.values()]
-    replaced |= paired(vacant, [n for n in new if n not in replaced and len(takers[n]) != 1])
+    replaced |= pair_replacements(
+        vacant, [n for n in new if n not in replaced and len(takers[n]) != 1]
+    )
     for one in new:
         for field in homes[replaced[one]] if one in replaced else (takers[one] or fields)[:1]:
             field.added_here.append(one)
@@ -258,9 +299,9 @@ def with_values(
     elif not (own or taken):
         bars = [Value("", "curator", removed=True)]
     every = ((term, value) for value in (*own, *taken, *bars, *lower))
-    settled = settle(every, rules.terms.accumulating).get(term, ())
+    settled = apply_precedence(every, rules.terms.accumulating).get(term, ())
     if taken and term in rules.terms.single:
-        check_count(term, len(offered(settled, False)), rules)
+        check_count(term, len(wordings_to_sync(settled, False)), rules)
     return settled
 
 

@@ -1,37 +1,166 @@
 """What a sync is to do for one item: its new values, the writes to its record, and its new link."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.describe.conformance import ConformanceError
 from preserve.model.changes import StudyLink, SyncedField, SyncedValue
-from preserve.model.curating import Wording
 from preserve.model.dictionary import Dictionary, FieldRule
-from preserve.model.study import StudyField
-from preserve.model.values import Terms, Value
-from preserve.study.ark.fields import Write
-from preserve.study.ark.records import Cell, Record
-from preserve.study.links import base_of, descriptions_so_far
+from preserve.model.study_results import FieldState, StudyField
+from preserve.model.values import Terms, Value, Wording
+from preserve.study.ark.fields import FieldWrite
+from preserve.study.ark.records import ArkRecord, Cell
+from preserve.study.links import base_of, description_history
 from preserve.study.merge import (
     BY_PEOPLE,
     FieldMerge,
-    here_of,
+    archive_wording,
     lapsed_among,
     merge_term,
-    offered,
-    taking_part,
+    study_text,
+    synced_value,
+    values_to_sync,
+    with_values,
+    wordings_to_sync,
     write_of,
 )
-from preserve.study.survey import Survey
-from preserve.study.verdicts import Order, Verdict, judge, revise
+from preserve.study.survey import StudySurvey
+
+_UNDONE = "The sync that brought the database's value was undone."
+_READ_ONLY = "The archive has dropped a value that only the database can change."
+
+
+class SyncPolicy(Struct, frozen=True):
+    """Which way values may go, for which terms or fields, and what else that way overrules."""
+
+    way: Literal["both", "pull", "push"] = "both"
+    terms: Collection[str] = ()
+    overrules: Literal["", "conflicts", "all"] = ""
+    shows_all: bool = False
+
+
+class FieldDecision(Struct):
+    """What is done with a field that `was` so, and the `values` that both sides then agree on."""
+
+    merge: FieldMerge
+    was: SyncedField
+    state: FieldState
+    values: Sequence[SyncedValue] = ()
+    is_chosen: bool = True
+    note: str = ""
+
+    def does(self, *states: FieldState) -> bool:
+        """Whether it is in one of these states, and the order covers it."""
+        return self.is_chosen and self.state in states
+
+
+def decide_field(
+    merge: FieldMerge,
+    was: SyncedField,
+    order: SyncPolicy,
+    rules: Dictionary,
+    undone: Container[str],
+) -> FieldDecision:
+    """`undone` are the runs that have been taken back."""
+    state, note = merge.state, ""
+    if state == "push" and was.pulled in undone:  # or an undo would wipe researchers' values
+        state, note = "conflict", _UNDONE
+    if order.terms and merge.name not in order.terms and merge.rule.term not in order.terms:
+        return FieldDecision(merge, was, state, is_chosen=False)
+    is_overruled = order.overrules == "all" or (order.overrules and state == "conflict")
+    can_go = order.way == "pull" or (order.way == "push" and merge.is_writable)
+    if is_overruled and can_go and state != "same":
+        state = "pull" if order.way == "pull" else "push"
+    elif order.overrules == "conflicts" or (
+        state in ("pull", "push") and order.way not in (state, "both")
+    ):
+        return FieldDecision(merge, was, state, is_chosen=False)
+    if state == "conflict":
+        return FieldDecision(merge, was, state, note=note)
+    try:
+        values = merge.pushed() if state == "push" else merge.pulled(rules)
+    except ConformanceError as refusal:
+        return FieldDecision(merge, was, "refused", note=str(refusal))
+    return FieldDecision(merge, was, state, values, note=_READ_ONLY * (state == "apart"))
+
+
+def revise(
+    values: tuple[Value, ...],
+    verdicts: list[FieldDecision],
+    order: SyncPolicy,
+    rules: Dictionary,
+    place: str,
+) -> tuple[Value, ...]:
+    """A term's values once the verdicts hold. If the dictionary refuses them, so do the verdicts.
+
+    `place` names the database and module that new values come from.
+    """
+    try:
+        return _revised(values, verdicts, order, rules, place)
+    except ConformanceError as refusal:
+        for one in (one for one in verdicts if one.does("pull")):
+            one.state, one.note = "refused", str(refusal)
+        return values
+
+
+def _revised(
+    values: tuple[Value, ...],
+    verdicts: list[FieldDecision],
+    order: SyncPolicy,
+    rules: Dictionary,
+    place: str,
+) -> tuple[Value, ...]:
+    term = verdicts[0].was.term
+    accumulates = term in rules.terms.accumulating
+    here = wordings_to_sync(values, accumulates)
+    shared, staying, taken = set[Wording](), set[Wording](), dict[Wording, Value]()
+    for one in verdicts:
+        shared.update(share := one.merge.share)
+        staying.update(map(archive_wording, one.values) if one.does("pull") else share)
+        takes_back = one.merge.is_writable or (order.way, order.overrules) == ("pull", "all")
+        # A value that only a path gave is taken too, so that a move cannot delete it there.
+        for value in one.values:
+            if archive_wording(value) not in here and (
+                takes_back or value not in one.merge.removed_here
+            ):
+                field = f"{place}.{one.merge.name}"
+                taken[archive_wording(value)] = Value(
+                    value.text, "curator", field, language=value.language
+                )
+    dropped = shared - staying
+    if not (taken or dropped):
+        return values
+    if here and not accumulates:  # what a path or a file gave, and no field has, is outranked
+        dropped |= set(here) - set(wordings_to_sync(values, True)) - staying
+    revised = with_values(term, values, dropped, list(taken.values()), rules)
+    in_force = wordings_to_sync(revised, False)
+    if not in_force and term in rules.terms.required:
+        raise ConformanceError(f"The dictionary requires {term}, so its last value must stay.")
+    if respelt := taken.keys() - in_force:  # the term has it already, in another letter case
+        spelling = {wording.key: wording for wording in in_force}
+        for one in verdicts:
+            one.values = [
+                synced_value(
+                    spelling[archive_wording(value).key],
+                    study_text(value),
+                    value.markup,
+                    value.filed,
+                )
+                if archive_wording(value) in respelt
+                else value
+                for value in one.values
+            ]
+    return revised
+
 
 _Synced: TypeAlias = dict[tuple[str, str], SyncedField]  # by name and term
 
 
-class Plan(Struct):
+class SyncPlan(Struct):
     """`terms` has just those that change.
 
     A field is named once for each value that is `removed`, or that is `replaced` in the archive.
@@ -42,32 +171,32 @@ class Plan(Struct):
     before: StudyLink | None
     link: StudyLink
     terms: Terms = {}
-    writes: list[Write] = []
+    writes: list[FieldWrite] = []
     shown: list[StudyField] = []
     removed: list[str] = []
     replaced: list[str] = []
     was_sent: bool = False  # by a run that stopped before it could say so
 
 
-class _Outcome(Struct):
+class _TermPlan(Struct):
     """One term's part of a plan. Its writes name no record yet."""
 
     values: tuple[Value, ...]
     synced: _Synced = {}
-    writes: list[Write] = []
+    writes: list[FieldWrite] = []
     shown: list[StudyField] = []
     removed: list[str] = []
     replaced: list[str] = []
 
 
-class Planner:
+class SyncPlanner:
     """`run` will carry the plans out. Items count as having their `foreseen` terms."""
 
     def __init__(
         self,
-        survey: Survey,
+        survey: StudySurvey,
         rules: Dictionary,
-        order: Order,
+        order: SyncPolicy,
         run: str,
         foreseen: Mapping[str, Terms],
     ) -> None:
@@ -79,7 +208,7 @@ class Planner:
             for name, rule in module.fields.items():
                 terms.setdefault(rule.term, {})[name] = rule
 
-    def plans(self) -> Iterator[Plan]:
+    def plans(self) -> Iterator[SyncPlan]:
         """One for each item that has anything to do or to show."""
         # Most records share their year, place and photographer with many others.
         outcome_of = lru_cache(maxsize=8192)(self._outcome)
@@ -107,7 +236,7 @@ class Planner:
             if plan.shown or plan.terms or plan.link != plan.before:
                 yield plan
 
-    def _begun(self, item: str, record: Record) -> tuple[Plan, Terms, _Synced]:
+    def _begun(self, item: str, record: ArkRecord) -> tuple[SyncPlan, Terms, _Synced]:
         survey, before = self._survey, self._survey.links.get(item)
         description = survey.catalogue.description(item)
         link = StudyLink(
@@ -115,7 +244,7 @@ class Planner:
             *(record.files, record.named),
             counted=before.counted if before else 0,
         )
-        plan = Plan(survey.paths[item], description.id if description else "", before, link)
+        plan = SyncPlan(survey.paths[item], description.id if description else "", before, link)
         fields = before.fields if before and survey.continues(before, record) else ()
         synced = {(field.name, field.term): field for field in fields}
         if before and before.awaits:
@@ -136,8 +265,10 @@ class Planner:
         """The synced values that a path or a file has stopped giving, with nobody deciding so."""
         if term in self._rules.terms.accumulating or any(v.source in BY_PEOPLE for v in values):
             return frozenset()
-        missing = {here_of(v) for one in was for v in one.values}.difference(offered(values, False))
-        past = descriptions_so_far(self._survey.catalogue, item) if missing else ()
+        missing = {archive_wording(v) for one in was for v in one.values}.difference(
+            wordings_to_sync(values, False)
+        )
+        past = description_history(self._survey.catalogue, item) if missing else ()
         return lapsed_among(missing, values, (terms.get(term, ()) for terms in past))
 
     def _rests(
@@ -146,7 +277,7 @@ class Planner:
         values: tuple[Value, ...],
         rules: Mapping[str, FieldRule],
         synced: _Synced,
-        record: Record,
+        record: ArkRecord,
     ) -> bool:
         """The quick answer for nearly every term: that neither side has moved."""
         owned = set()
@@ -158,7 +289,7 @@ class Planner:
             if there != {cell.text for cell in record.cells.get(name, ())}:
                 return False
         accumulates = term in self._rules.terms.accumulating
-        return owned == {(one.text, one.language) for one in taking_part(values, accumulates)}
+        return owned == {(one.text, one.language) for one in values_to_sync(values, accumulates)}
 
     def _outcome(
         self,
@@ -169,37 +300,44 @@ class Planner:
         cells: tuple[tuple[Cell, ...], ...],
         item: str,
         lapsed: frozenset[Wording],
-    ) -> _Outcome:
+    ) -> _TermPlan:
         survey, order, rules = self._survey, self._order, self._by_term[module][term]
         was = {name: SyncedField(name, term) for name in rules} | {one.name: one for one in synced}
         known = survey.vocabulary.terms_by_field if len(rules) > 1 else {}
         # What has lapsed is no removal: the database's value is new again, and so is pulled.
-        bases = {name: [v for v in was[name].values if here_of(v) not in lapsed] for name in rules}
+        bases = {
+            name: [v for v in was[name].values if archive_wording(v) not in lapsed]
+            for name in rules
+        }
         merges = [
             FieldMerge(name, rule, bases[name], own, known.get(name, ()))
             for (name, rule), own in zip(rules.items(), cells, strict=True)
         ]
         merge_term(
             *(values, merges, self._rules),
-            elsewhere=[here_of(v) for one in synced if one.name not in rules for v in one.values],
+            elsewhere=[
+                archive_wording(v) for one in synced if one.name not in rules for v in one.values
+            ],
             history=lambda: (
-                offered(terms.get(term, ()), term in self._rules.terms.accumulating)
-                for terms in descriptions_so_far(survey.catalogue, item)
+                wordings_to_sync(terms.get(term, ()), term in self._rules.terms.accumulating)
+                for terms in description_history(survey.catalogue, item)
             ),
             archive_wins=(order.way, order.overrules) == ("push", "all"),
         )
-        verdicts = [judge(one, was[one.name], order, self._rules, survey.undone) for one in merges]
+        verdicts = [
+            decide_field(one, was[one.name], order, self._rules, survey.undone) for one in merges
+        ]
         place = f"{survey.study.name}.{module}"
-        outcome = _Outcome(revise(values, verdicts, order, self._rules, place))
+        outcome = _TermPlan(revise(values, verdicts, order, self._rules, place))
         shared = {wording for one in merges for wording in one.share}
-        others = [str(one) for one in offered(values, False) if one not in shared]
+        others = [str(one) for one in wordings_to_sync(values, False) if one not in shared]
         for verdict in verdicts:
             outcome.synced[verdict.was.name, term] = self._field_after(verdict, module, outcome)
             if order.shows_all or verdict.does("pull", "push", "conflict", "refused"):
                 outcome.shown.append(self._shown(verdict, others))
         return outcome
 
-    def _field_after(self, verdict: Verdict, module: str, outcome: _Outcome) -> SyncedField:
+    def _field_after(self, verdict: FieldDecision, module: str, outcome: _TermPlan) -> SyncedField:
         merge, was, values = verdict.merge, verdict.was, tuple(verdict.values)
         if verdict.does("same", "apart"):
             pulled = "" if was.pulled in self._survey.undone else was.pulled
@@ -221,7 +359,7 @@ class Planner:
         is_known = value.language in self._survey.vocabulary.languages
         return replace(value, filed=value.language) if is_known and not value.filed else value
 
-    def _shown(self, verdict: Verdict, others: list[str]) -> StudyField:
+    def _shown(self, verdict: FieldDecision, others: list[str]) -> StudyField:
         merge = verdict.merge
         editors = [self._survey.editor(cell.login) for cell in merge.added_there if cell.login]
         blocked: list[Literal["pull", "push"]] = [] if merge.is_writable else ["push"]
@@ -233,7 +371,7 @@ class Planner:
             state=verdict.state,
             archive=list(map(str, merge.share)),
             study=list({cell.text: None for cell in merge.cells}),
-            synced=[str(here_of(value)) for value in merge.base],
+            synced=[str(archive_wording(value)) for value in merge.base],
             others=others,
             editors=list(dict.fromkeys(editors)),
             note=verdict.note,

@@ -1,6 +1,7 @@
 """Build a study database again from the archive: the last snapshot, then what was synced since."""
 
 import contextlib
+import itertools
 import os
 import tempfile
 import zipfile
@@ -8,37 +9,115 @@ from collections.abc import Iterator, Mapping
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
-from preserve.actions.keeping.fallback import sources_for
-from preserve.actions.restore.deliver import deliver
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
+from preserve.index.lookups import Lookups
 from preserve.model import paths
+from preserve.model.amounts import count
 from preserve.model.changes import Item, StudyLink
-from preserve.model.curating import Wording
 from preserve.model.dictionary import ModuleRules, StudyRules
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
-from preserve.model.study import StudyCopy
-from preserve.study.ark import mending
-from preserve.study.ark.address import parse_address
-from preserve.study.ark.age import count_up_to
-from preserve.study.ark.database import Database, open_database
-from preserve.study.ark.fields import Write, set_fields
+from preserve.model.study_results import StudyCopy
+from preserve.model.values import Wording
+from preserve.preservation.recovery import sources_for
+from preserve.preservation.restore.file_writer import restore_file
+from preserve.study.ark import record_edits
+from preserve.study.ark.database import StudyDatabase, open_database, parse_address
+from preserve.study.ark.fields import FieldWrite, set_fields
+from preserve.study.ark.new_database import create_ark_tables, require_empty
 from preserve.study.ark.records import read_records
-from preserve.study.ark.stock import create_stock, require_empty
+from preserve.study.ark.row_writer import RowWriter, count_up_to
 from preserve.study.ark.vocabulary import FRAGMENTS, item_table, modules_in
-from preserve.study.ark.writing import Pen
-from preserve.study.connections import Connection, connection_to, studies
-from preserve.study.departures import settle_departures
-from preserve.study.dump import SETTINGS, Manifest, load_dump, read_manifest
-from preserve.study.files import address_of, extension_of, lay_out, prepare_folder, withheld
-from preserve.study.links import links_to
-from preserve.study.matching import name_key, place_of
-from preserve.study.merge import there_of, write_of
-from preserve.study.placed import PlacedFiles, open_placed
-from preserve.study.snapshot import last_snapshot
+from preserve.study.connections import ConnectionSettings, connection_to, studies
+from preserve.study.files import (
+    address_of,
+    extension_of,
+    place_files,
+    prepare_folder,
+    restriction_finding,
+)
+from preserve.study.links import link_history, links_to
+from preserve.study.matching import is_renumbered, is_same_record, name_key, record_key
+from preserve.study.merge import study_text, write_of
+from preserve.study.placed_files import PlacedFiles, open_placed
+from preserve.study.snapshot import (
+    SETTINGS,
+    SnapshotManifest,
+    last_snapshot,
+    load_dump,
+    read_manifest,
+)
+
+_LEFT_OUT = "It was deleted after the snapshot, so it is left out. The snapshot still holds it."
+_TOO_MANY_TO_BE_ALL = 3
+
+
+def apply_deletions_and_renumbering(
+    pen: RowWriter,
+    lookups: Lookups,
+    moment: int,
+    links: Mapping[str, StudyLink],
+    earlier: dict[str, StudyLink],
+) -> list[Finding]:
+    """Delete and renumber in a database that is as of `moment`. The `earlier` links follow."""
+    live = [link for link in links.values() if not link.gone]
+    held = {(record_key(link), link.entered) for link in live}
+    lost = {
+        (record_key(old), old.entered): old
+        for link in links.values()
+        if link != earlier.get(link.item)
+        for old in _lost_since(lookups, link, moment)
+    }
+    entered = {
+        (module, key.upper()): str(time or "")
+        for module in {old.module for old in lost.values()}
+        if item_table(module) in pen.database.tables
+        for key, time in pen.database.rows(f"SELECT {module}_cd, cre_on FROM {item_table(module)}")
+    }
+    departed = [
+        old for key, old in lost.items() if key not in held and entered.get(key[0]) == old.entered
+    ]
+    if not live and len(departed) >= _TOO_MANY_TO_BE_ALL:
+        message = (
+            "A later sync found every linked record gone, as if the database had been emptied. So "
+            f"the snapshot's {count(len(departed), 'record')} were restored all the same."
+        )
+        return [Finding("study-records-kept", departed[0].study, message)]
+    findings, moving = [], []
+    for old in departed:
+        if not (new := links[old.item]).gone and is_renumbered(old, new):
+            moving.append((old, new))
+            continue
+        record_edits.delete_record(pen, old.module, old.key)
+        del entered[record_key(old)]
+        place = f"{old.study}: {old.module} {old.key}"
+        findings.append(Finding("study-record-left-out", place, _LEFT_OUT, "note"))
+    # By way of a spare key, since one may take the number that another leaves.
+    for spare, (old, _) in enumerate(moving):
+        record_edits.renumber_record(pen, old.module, old.key, f"~_{spare}")
+        del entered[record_key(old)]
+    for spare, (old, new) in enumerate(moving):
+        if record_key(new) in entered:
+            record_edits.delete_record(pen, new.module, new.key)
+        pen.know_site(new.key.partition("_")[0])
+        record_edits.renumber_record(pen, old.module, f"~_{spare}", new.key)
+        if (before := earlier.get(old.item)) and is_same_record(before, old):
+            earlier[old.item] = replace(before, key=new.key)
+    return findings
+
+
+def _lost_since(lookups: Lookups, link: StudyLink, moment: int) -> Iterator[StudyLink]:
+    """A link that was changed by hand counts nothing, and says nothing of its old record."""
+    steps = itertools.pairwise(link_history(lookups, link.study, link.item))
+    for (_, _, old), (number, _, new) in steps:
+        is_lost = not old.gone and (new.gone or not is_same_record(old, new))
+        if is_lost and number > moment and new.counted:
+            yield old
+
 
 _NO_SNAPSHOT = (
     "There is no snapshot, so the database has only the records and fields that were synced."
@@ -46,7 +125,7 @@ _NO_SNAPSHOT = (
 _NO_ACCOUNTS = "A snapshot holds no accounts. Make them again in ARK."
 
 
-class Places(Struct, frozen=True):
+class StudyRestoreTargets(Struct, frozen=True):
     """Where the database goes, and the folders for the files and ARK's settings, if any."""
 
     url: str
@@ -54,10 +133,12 @@ class Places(Struct, frozen=True):
     settings: str | None
 
 
-def restore(catalogue: Catalogue, name: str, to: Places, progress: OnProgress) -> StudyCopy:
+def restore(
+    catalogue: Catalogue, name: str, to: StudyRestoreTargets, progress: OnProgress
+) -> StudyCopy:
     """The archive is not changed, and nor is the address that this machine syncs with."""
     rules, result = studies(catalogue, name)[name], StudyCopy(study=name)
-    connection = connection_to(catalogue, name) or Connection("")
+    connection = connection_to(catalogue, name) or ConnectionSettings("")
     for folder in filter(None, (to.files, to.settings)):
         prepare_folder(catalogue, folder)
     mapped = {k: one for k, one in links_to(catalogue, name).items() if one.module in rules.modules}
@@ -75,13 +156,15 @@ def restore(catalogue: Catalogue, name: str, to: Places, progress: OnProgress) -
             with catalogue.as_of(moment := _moment_of(catalogue, item, manifest)) as past:
                 earlier = links_to(past, name)
         else:
-            create_stock(database, _modules_named(rules))
+            create_ark_tables(database, _modules_named(rules))
             result.findings.append(Finding("study-no-snapshot", name, _NO_SNAPSHOT))
         result.tables = len(database.tables)
         later = [link for link in links if link != earlier.get(link.item)]
-        with Pen.holding(database, modules_in(database), connection.login) as pen:
+        with RowWriter.holding(database, modules_in(database), connection.login) as pen:
             if item:
-                result.findings += settle_departures(pen, catalogue, moment, mapped, earlier)
+                result.findings += apply_deletions_and_renumbering(
+                    pen, catalogue, moment, mapped, earlier
+                )
             for code, module in rules.modules.items():
                 own = [link for link in later if link.module == code]
                 if item_table(code) not in database.tables:
@@ -99,10 +182,12 @@ def restore(catalogue: Catalogue, name: str, to: Places, progress: OnProgress) -
 
 
 @contextlib.contextmanager
-def _opened(catalogue: Catalogue, item: Item) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
+def _opened(catalogue: Catalogue, item: Item) -> Iterator[tuple[zipfile.ZipFile, SnapshotManifest]]:
     with tempfile.TemporaryDirectory(prefix="preserve-") as scratch:
         file, stored = os.path.join(scratch, "snapshot.zip"), catalogue.current(item.id)
-        outcome = stored and deliver(sources_for(catalogue), item.path, stored, file, False, False)
+        outcome = stored and restore_file(
+            sources_for(catalogue), item.path, stored, file, False, False
+        )
         if outcome is None or isinstance(outcome, Finding):
             findings = (outcome,) if outcome else ()
             raise DamageError(
@@ -118,7 +203,7 @@ def _opened(catalogue: Catalogue, item: Item) -> Iterator[tuple[zipfile.ZipFile,
             ) from None
 
 
-def _moment_of(catalogue: Catalogue, item: Item, manifest: Manifest) -> int:
+def _moment_of(catalogue: Catalogue, item: Item, manifest: SnapshotManifest) -> int:
     """The last entry before the snapshot was begun. An imported one knows only its own."""
     known = catalogue.column("SELECT number FROM packages WHERE id = ?", manifest.after)
     own = catalogue.column("SELECT min(since) FROM versions WHERE item = ?", item.id)
@@ -133,13 +218,13 @@ def _modules_named(rules: StudyRules) -> list[str]:
     ]
 
 
-def _address(catalogue: Catalogue, connection: Connection, link: StudyLink) -> str | None:
+def _address(catalogue: Catalogue, connection: ConnectionSettings, link: StudyLink) -> str | None:
     item = catalogue.item(link.item)
     return address_of(connection.file_address, item.id, item.path) if item else None
 
 
 def _bring_up_to_date(
-    pen: Pen,
+    pen: RowWriter,
     module: str,
     rules: ModuleRules,
     links: list[StudyLink],
@@ -152,26 +237,26 @@ def _bring_up_to_date(
             pen.type_id(rule.kind, name, module)
     records = read_records(pen.vocabulary, module, rules)
     for link in links:
-        if (record := records.get(place_of(link))) and record.entered != link.entered:
-            mending.forget_record(pen, module, records.pop(place_of(link)).key)
-    new = {link.key: link.entered for link in links if place_of(link) not in records}
-    mending.put_records(pen, module, new)
+        if (record := records.get(record_key(link))) and record.entered != link.entered:
+            record_edits.delete_record(pen, module, records.pop(record_key(link)).key)
+    new = {link.key: link.entered for link in links if record_key(link) not in records}
+    record_edits.put_records(pen, module, new)
     writes, files = [], {}
     for link in links:
         before = earlier.get(link.item)
-        if link.key in new or (before and place_of(before) != place_of(link)):
+        if link.key in new or (before and record_key(before) != record_key(link)):
             before = None
         if link.files != (before.files if before else None):
             files[link.key] = link.files
         was = {
-            (one.name, one.term): set(map(there_of, one.values))
+            (one.name, one.term): set(map(study_text, one.values))
             for one in (before.fields if before else ())
         }
         now = {(one.name, one.term): one.values for one in link.fields}
         changed = {
             name: rule
             for name, rule in rules.fields.items()
-            if set(map(there_of, now.get((name, rule.term), ())))
+            if set(map(study_text, now.get((name, rule.term), ())))
             != was.get((name, rule.term), set())
         }
         # What is reached through a changed link must still be reached.
@@ -183,9 +268,11 @@ def _bring_up_to_date(
             writes.append(write_of(module, link.key, name, rule.kind, values))
         if link.key in new and rules.file_name and rules.file_name not in rules.fields:
             writes.append(
-                Write(module, link.key, rules.file_name, "text", list(map(Wording, link.named)))
+                FieldWrite(
+                    module, link.key, rules.file_name, "text", list(map(Wording, link.named))
+                )
             )
-    mending.put_files(pen, module, files, addresses)
+    record_edits.put_files(pen, module, files, addresses)
     set_fields(pen, [write for write in writes if write.kind in FRAGMENTS])
     # Direct links first, since others may be reached through them.
     for name, rule in sorted(rules.fields.items(), key=lambda pair: bool(pair[1].via)):
@@ -193,16 +280,16 @@ def _bring_up_to_date(
             one.key: [value.text for value in one.values] for one in writes if one.field == name
         }
         if rule.kind == "link" and texts:
-            mending.put_links(pen, module, rules, name, texts)
+            record_edits.put_links(pen, module, rules, name, texts)
         for key, labels in texts.items() if rule.kind == "subtype" else ():
-            mending.put_subtype(pen, module, key, labels)
+            record_edits.put_subtype(pen, module, key, labels)
     return len(writes)
 
 
 def _write_files(
     catalogue: Catalogue,
     placed: PlacedFiles,
-    database: Database,
+    database: StudyDatabase,
     links: list[StudyLink],
     folder: str,
     result: StudyCopy,
@@ -219,7 +306,7 @@ def _write_files(
             if name_key(there) == name or len(link.files) == 1:
                 is_alike = extension_of(there) == extension_of(name)
                 with_original = not addresses.pop(id_, None) and is_alike
-                outcome = withheld(inheritance, item.id, item.path) or lay_out(
+                outcome = restriction_finding(inheritance, item.id, item.path) or place_files(
                     catalogue, placed, item.id, item.path, folder, id_, with_original
                 )
                 if isinstance(outcome, Finding):

@@ -1,23 +1,132 @@
 """Keep a study database as an ordinary item, which gives it fixity, replicas and purge."""
 
+import base64
+import fnmatch
 import os
 import re
 import tempfile
 import zipfile
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
 
-from preserve.actions.curate.curation import Job
-from preserve.actions.ingest.ingest import Audience, ingest
-from preserve.actions.ingest.intake import Options
+import msgspec
+from msgspec import Struct
+
+from preserve.commit.job import Job
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.lookups import Lookups, within
+from preserve.ingest.intake import IngestOptions
+from preserve.ingest.pipeline import IngestCallbacks, ingest
 from preserve.model import clock
 from preserve.model.changes import Item
 from preserve.model.errors import InputError, PreserveError, StorageError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import Progress
-from preserve.model.study import StudyCopy
+from preserve.model.study_results import StudyCopy
+from preserve.study.ark.database import StudyDatabase
+from preserve.study.ark.tables import TableSchema, create_table, table_schemas
 from preserve.study.connections import open_study, studies
-from preserve.study.dump import Manifest, write_dump, write_settings
+from preserve.system.threads import batches
+
+MANIFEST = "snapshot.json"
+SETTINGS = "settings/"
+
+# ARK's other settings files hold its database password.
+_SETTINGS_FILES = ("field_settings.php", "mod_*_settings.php", "vd_settings.php")
+_ACCOUNTS = re.compile(r"cor_(tbl|lvu)_\w*user(s|rights)(?!_seq)", re.IGNORECASE)
+_SECRET = re.compile(r"passw|pwd", re.IGNORECASE)
+_ABOUT_ACCOUNTS = re.compile(r"passw|cor_(tbl|lvu)_users", re.IGNORECASE)
+
+
+class SnapshotManifest(Struct, frozen=True):
+    """`after` is the id of the archive's last change before the tables were read.
+
+    The rows of each of the `tables` are in the file at the same place in `files`.
+    """
+
+    format: Literal[1]
+    study: str
+    taken: str
+    after: str
+    tables: tuple[TableSchema, ...] = ()
+    files: tuple[str, ...] = ()
+    rows: int = 0
+
+
+def write_dump(
+    database: StudyDatabase, archive: zipfile.ZipFile, about: SnapshotManifest
+) -> SnapshotManifest:
+    """Every table, as of one moment. Those of accounts are there without their rows."""
+    files, rows, encode = [], 0, msgspec.json.Encoder().encode
+    tables = tuple(table_schemas(database))
+    with database.locked(database.tables, write=False):
+        for number, table in enumerate(tables):
+            is_plain = re.fullmatch(r"[a-z0-9_]+", table.name)
+            files.append(f"tables/{table.name if is_plain else f'table-{number}'}.jsonl")
+            with archive.open(files[-1], "w", force_zip64=True) as file:
+                for some in batches(_rows(database, table), lambda _: 0, 1000):
+                    file.write(b"".join([encode(row) + b"\n" for row in some]))
+                    rows += len(some)
+    manifest = msgspec.structs.replace(about, tables=tables, files=tuple(files), rows=rows)
+    archive.writestr(MANIFEST, msgspec.json.format(encode(manifest)))
+    return manifest
+
+
+def write_settings(folder: str, archive: zipfile.ZipFile) -> list[str]:
+    """ARK's definitions of its fields and forms, which are not in its database."""
+    found = sorted(
+        os.path.relpath(os.path.join(inside, name), folder).replace(os.sep, "/")
+        for inside, _, names in os.walk(folder)
+        for name in names
+        if any(fnmatch.fnmatchcase(name, pattern) for pattern in _SETTINGS_FILES)
+    )
+    for name in found:
+        archive.write(os.path.join(folder, name), SETTINGS + name)
+    return found
+
+
+def read_manifest(archive: zipfile.ZipFile) -> SnapshotManifest:
+    """Raises KeyError or msgspec.DecodeError for what is no snapshot."""
+    return msgspec.json.decode(archive.read(MANIFEST), type=SnapshotManifest)
+
+
+def load_dump(
+    database: StudyDatabase, archive: zipfile.ZipFile, manifest: SnapshotManifest
+) -> None:
+    """Build the tables in an empty database."""
+    for table in manifest.tables:
+        create_table(database, table)
+    del database.tables
+    decode = msgspec.json.Decoder(dict[str, Any]).decode
+    with database.locked(database.tables):
+        for table, name in zip(manifest.tables, manifest.files, strict=True):
+            with archive.open(name) as file:
+                for lines in batches(file, len, 5000):
+                    rows = [
+                        {n: _unpacked(one) for n, one in decode(line).items()} for line in lines
+                    ]
+                    database.insert(table.name, rows)
+
+
+def _rows(database: StudyDatabase, table: TableSchema) -> Iterator[dict[str, object]]:
+    if _ACCOUNTS.match(table.name):
+        return
+    names = [column.name for column in table.columns]
+    blanks = {column.name: column.blank for column in table.columns if _SECRET.search(column.name)}
+    for row in database.stream(table.name):
+        if table.name != "cor_tbl_log" or not _ABOUT_ACCOUNTS.search(" ".join(map(str, row))):
+            yield dict(zip(names, _packed(row), strict=True)) | blanks
+
+
+def _packed(row: Sequence[object]) -> list[object]:
+    return [
+        {"base64": base64.b64encode(one).decode()} if type(one) is bytes else one for one in row
+    ]
+
+
+def _unpacked(value: object) -> object:
+    return base64.b64decode(value["base64"]) if isinstance(value, dict) else value
+
 
 _SMALLER = (
     "It is less than half the size of the one before. If the database has lost data, withdraw this "
@@ -66,12 +175,12 @@ def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
             else:
                 message = "ARK's field settings are not in it. To add them, give --settings FOLDER."
                 result.findings.append(Finding("study-no-settings", result.path, message, "note"))
-            manifest = write_dump(study.database, archive, Manifest(1, name, taken, after))
+            manifest = write_dump(study.database, archive, SnapshotManifest(1, name, taken, after))
         result.tables, result.rows = len(manifest.tables), manifest.rows
         last = last_snapshot(catalogue, name)
         if last and 2 * os.path.getsize(file) < catalogue.size_within(last.path):
             result.findings.append(Finding("study-snapshot-smaller", result.path, _SMALLER))
-        options = Options(
+        options = IngestOptions(
             root=root,
             exclude=(),
             accept_changes=False,
@@ -80,7 +189,7 @@ def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
             jobs=0,
             identifier="siegfried",
         )
-        audience = Audience(lambda _: True, job.progress, lambda _: None)
+        audience = IngestCallbacks(lambda _: True, job.progress, lambda _: None)
         ingested = ingest(catalogue.log.storage, root, options, job.author, audience)
     if ingested.added != 1:
         raise StorageError("The snapshot could not be stored.", tuple(ingested.findings))

@@ -1,26 +1,91 @@
 """Both sides as they stand: the links, the records, and which item goes with which."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
 
 from msgspec.structs import replace
 
-from preserve.actions.curate.runs import undone_runs
-from preserve.describe.companions import is_aside
+from preserve.curate.past_runs import undone_runs
+from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import within
+from preserve.index.tombstones import TombstoneLookups, path_digest
 from preserve.index.viewer import Viewer
-from preserve.model import globs
+from preserve.model import globs, paths
 from preserve.model.changes import StudyLink
 from preserve.model.dictionary import ModuleRules
 from preserve.model.findings import Finding
 from preserve.model.text import suggest
-from preserve.study.ark.fields import signed_off
-from preserve.study.ark.records import Place, Record, read_records
+from preserve.study.ark.fields import completed_writes
+from preserve.study.ark.records import ArkRecord, RecordKey, read_records
 from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary
 from preserve.study.connections import Study
 from preserve.study.links import link_of, links_to
-from preserve.study.matching import Matcher, Matches, is_renumbered
-from preserve.study.strays import Strays
+from preserve.study.matching import RecordMatcher, RecordMatches, is_renumbered, name_key, name_keys
+
+_MOST_PATHS_TRIED = 500_000
+
+
+class UnmatchedRecords:
+    """The `records` that match no item of these `collections`."""
+
+    def __init__(
+        self, catalogue: Catalogue, collections: Collection[str], records: Sequence[ArkRecord]
+    ) -> None:
+        self._catalogue, self._collections, self._records = catalogue, collections, records
+        self._tombstones = TombstoneLookups(catalogue)
+
+    def explained(self) -> Iterator[tuple[ArkRecord, str]]:
+        """Each with its message."""
+        for record in self._records:
+            yield record, self._explanation(record)
+
+    def _explanation(self, record: ArkRecord) -> str:
+        link = f"preserve study link ITEM {record}"
+        if not record.names:
+            return f"It names no file. Attach one in ARK, or say which item it describes: {link}"
+        if fate := self._fate(record):
+            return f"Its item was {fate}, so it is not synced. You can delete the record in ARK."
+        ingest = "Unless it was purged, ingest" if self._purged_paths else "Ingest"
+        return (
+            f"No item is called {' or '.join(record.names)}. {ingest} its file, or use "
+            "'preserve study link'."
+        )
+
+    def _fate(self, record: ArkRecord) -> str:
+        for item in record.made_for.values():
+            if found := self._tombstones.find(item):
+                return found.state
+        if not self._withdrawn_names.isdisjoint(map(name_key, record.names)):
+            return "withdrawn"
+        tried = (f"{folder}/{name}" for folder in self._folders for name in record.names)
+        return "" if self._purged_paths.isdisjoint(map(path_digest, tried)) else "purged"
+
+    @cached_property
+    def _withdrawn_names(self) -> set[str]:
+        gone = (one for top in self._collections for one in self._tombstones.withdrawn_within(top))
+        return {
+            key for one in gone if not self._was_a_folder(one.id) for key in name_keys(one.path)
+        }
+
+    def _was_a_folder(self, id_: str) -> bool:
+        return not self._catalogue.column("SELECT 1 FROM versions WHERE item = ? LIMIT 1", id_)
+
+    @cached_property
+    def _purged_paths(self) -> set[str]:
+        return set(self._catalogue.column("SELECT sha256 FROM traces WHERE size IS NULL"))
+
+    @cached_property
+    def _folders(self) -> Iterable[str]:
+        """A purge keeps only the digest of a path, so a name has to be tried in every folder."""
+        if not self._purged_paths:
+            return ()
+        known = self._catalogue.column(
+            "SELECT path FROM folders UNION SELECT path FROM past_folders"
+        )
+        ours = [one for one in known if any(paths.is_within(one, top) for top in self._collections)]
+        return ours if len(ours) * len(self._records) <= _MOST_PATHS_TRIED else ()
+
 
 _FEW = 200  # so many linked items are read by their keys
 
@@ -33,7 +98,7 @@ def chosen_items(catalogue: Catalogue, references: Sequence[str]) -> dict[str, s
     return {item.id: item.path for one in references for item in viewer.items_of(one)}
 
 
-class Survey:
+class StudySurvey:
     """`paths` are those of the chosen items that are in the collections, or have been linked.
 
     `modules` is the mapping without the fields that the database lacks.
@@ -47,17 +112,17 @@ class Survey:
         self.modules = {code: self._usable(code, one) for code, one in study.rules.modules.items()}
         self.links: dict[str, StudyLink] = {}
         self.signed: dict[str, set[str]] = {}
-        self.records: dict[Place, Record] = {}
+        self.records: dict[RecordKey, ArkRecord] = {}
         self.paths: dict[str, str] = {}
         self._known: dict[str, str] = {}
         self.matches = self._match_few() or self._match_all()
 
-    def pairs(self) -> Iterator[tuple[str, Record]]:
+    def pairs(self) -> Iterator[tuple[str, ArkRecord]]:
         """Each chosen item that has a record, in order of path."""
         records = self.matches.records
         return ((item, records[item]) for item in self.paths if item in records)
 
-    def continues(self, link: StudyLink, record: Record) -> bool:
+    def continues(self, link: StudyLink, record: ArkRecord) -> bool:
         """Whether a link's state holds for a record: its own, if only under a new number."""
         return link.item not in self.matches.lost or is_renumbered(link, record)
 
@@ -69,7 +134,7 @@ class Survey:
     def module_for(self, path: str) -> str | None:
         """The module in which an item's record would be made."""
         fitting = (code for code, rules in self.modules.items() if globs.matches(path, rules.paths))
-        return None if is_aside(path) else next(fitting, None)
+        return None if is_metadata_file(path) else next(fitting, None)
 
     def has_kin(self, item: str) -> bool:
         """Whether the record is its master's to have, or its derivative has one already."""
@@ -92,7 +157,7 @@ class Survey:
                 message = f"Its file {why} {meant}. Choose with: preserve study link ITEM {record}"
                 yield Finding("study-ambiguous", f"{name}: {record}", message)
         strays = self.matches.unmatched if self._chosen is None else []
-        for record, message in Strays(
+        for record, message in UnmatchedRecords(
             self.catalogue, self.study.rules.collections, strays
         ).explained():
             yield Finding("study-record-unmatched", f"{name}: {record}", message)
@@ -110,7 +175,7 @@ class Survey:
                 message = f"It has no record in {name}. 'preserve study push --create' adds them."
                 yield Finding("study-item-unmatched", path, message, "note")
 
-    def _match_few(self) -> Matches | None:
+    def _match_few(self) -> RecordMatches | None:
         if not self._chosen or len(self._chosen) > _FEW:
             return None
         links = [link_of(self.catalogue, self.study.name, item) for item in self._chosen]
@@ -118,7 +183,7 @@ class Survey:
         if len(linked) < len(links):
             return None
         self._read({link.item: link for link in linked}, by_key=True)
-        matches = Matcher({}).match(linked, self.records)
+        matches = RecordMatcher({}).match(linked, self.records)
         for link in linked:
             record = matches.records.get(link.item)
             if record is None or (record.files, record.named) != (link.files, link.named):
@@ -126,7 +191,7 @@ class Survey:
         self.paths = self._chosen
         return matches
 
-    def _match_all(self) -> Matches:
+    def _match_all(self) -> RecordMatches:
         execute = self.catalogue.database.execute
         links = links_to(self.catalogue, self.study.name)
         self._read({item: one for item, one in links.items() if one.module in self.modules}, False)
@@ -138,13 +203,13 @@ class Survey:
         self._known.update((item.id, item.path) for item in moved_out)
         chosen = self._known if self._chosen is None else self._chosen
         self.paths = {item: path for item, path in self._known.items() if item in chosen}
-        return Matcher(self._known).match(self.links.values(), self.records)
+        return RecordMatcher(self._known).match(self.links.values(), self.records)
 
     def _read(self, links: dict[str, StudyLink], by_key: bool) -> None:
         # Links, then the log, then rows: so another sync's write is never believed but not seen.
         self.links, self.records = links, {}
         awaited = {link.awaits for link in links.values()} - {""}
-        self.signed = signed_off(self.study.database, awaited)
+        self.signed = completed_writes(self.study.database, awaited)
         self.vocabulary = Vocabulary(self.study.database)
         for code, rules in self.modules.items():
             keys = [link.key for link in links.values() if link.module == code] if by_key else None

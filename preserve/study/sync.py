@@ -5,36 +5,35 @@ from collections.abc import Callable, Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
-from preserve.actions.threads import batches
+from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
 from preserve.model.changes import StudyLink
-from preserve.model.collecting import without_collecting
 from preserve.model.errors import CancelledError, NotFoundError, PreserveError, UsageError
 from preserve.model.findings import Finding
+from preserve.model.garbage_collection import gc_paused
 from preserve.model.results import Progress
-from preserve.model.study import StudyRecord, StudyResult
+from preserve.model.study_results import StudyRecord, StudyResult
 from preserve.model.terms import find_term
 from preserve.model.text import suggest
 from preserve.model.values import Terms
-from preserve.study.ark.age import rows_made
+from preserve.study.ark.row_writer import rows_made
 from preserve.study.connections import Study, open_study, studies
-from preserve.study.creating import add_records, entries_for, write_our_files
-from preserve.study.exchange import KIND, exchange, relink
+from preserve.study.execution import KIND, execute_plans, relink
 from preserve.study.files import list_our_files
-from preserve.study.guard import danger, insist, older_copy
 from preserve.study.links import link_of, write_name
-from preserve.study.placed import open_placed
-from preserve.study.planning import Plan, Planner
-from preserve.study.survey import Survey, chosen_items
-from preserve.study.verdicts import Order
+from preserve.study.new_records import add_records, plan_new_records, write_our_files
+from preserve.study.placed_files import open_placed
+from preserve.study.planning import SyncPlan, SyncPlanner, SyncPolicy
+from preserve.study.safeguards import mass_change_warning, older_copy_warning, require_confirmation
+from preserve.study.survey import StudySurvey, chosen_items
+from preserve.system.threads import batches
 
 _RESOLVE = "Choose with: preserve study resolve ITEM --keep archive|study"
 _AGAIN = "It was changed during the sync, so it was left alone. Run the command again."
 
 
-class Asked(Struct, frozen=True):
+class SyncOptions(Struct, frozen=True):
     """Which database and items, by default all. `confirm` is asked before a likely accident.
 
     A dry run that `looks_ahead` compares each database with what those before it would have left.
@@ -42,13 +41,13 @@ class Asked(Struct, frozen=True):
 
     study: str | None
     references: Sequence[str]
-    order: Order = Order()
+    order: SyncPolicy = SyncPolicy()
     create: bool = False
     confirm: Callable[[str], bool] | None = None
     looks_ahead: bool = True
 
 
-def sync(job: Job, asked: Asked) -> StudyResult:
+def sync(job: Job, asked: SyncOptions) -> StudyResult:
     """Carry an order out, in one run."""
     order = _understood(job.catalogue, asked)
     foreseen: dict[str, Terms] = {}  # what a dry run would have pulled from the databases so far
@@ -57,16 +56,18 @@ def sync(job: Job, asked: Asked) -> StudyResult:
         curator: Curator, study: Study, chosen: dict[str, str] | None, to: StudyResult
     ) -> None:
         job.progress(Progress(f"Reading {study.name}", 0))
-        survey = Survey(job.catalogue, study, chosen)
+        survey = StudySurvey(job.catalogue, study, chosen)
         planner = _planner(survey, order, curator.run_token, foreseen)
         plans, lost = list(planner.plans()), _just_lost(survey)
-        older = "" if order.overrules else older_copy(survey, plans)
-        if (warning := f"{older} {danger(survey, plans, lost)}".strip()) and job.dry_run:
+        older = "" if order.overrules else older_copy_warning(survey, plans)
+        if (
+            warning := f"{older} {mass_change_warning(survey, plans, lost)}".strip()
+        ) and job.dry_run:
             code = "study-older-copy" if older else "study-many-removals"
             to.findings.append(Finding(code, study.name, warning))
         else:
-            insist(warning, asked.confirm)
-        if asked.create and (entries := entries_for(survey, asked.references, to)):
+            require_confirmation(warning, asked.confirm)
+        if asked.create and (entries := plan_new_records(survey, asked.references, to)):
             to.created += sum(map(len, entries.values()))
             if job.dry_run:
                 to.findings += _would_create(
@@ -74,7 +75,7 @@ def sync(job: Job, asked: Asked) -> StudyResult:
                 )
             else:
                 add_records(study, entries)
-                survey = Survey(job.catalogue, study, chosen)
+                survey = StudySurvey(job.catalogue, study, chosen)
                 plans = list(_planner(survey, order, curator.run_token, foreseen).plans())
         to.matched += sum(1 for _ in survey.pairs())
         promised = {one.path for one in to.findings if one.code == "study-would-create"}
@@ -96,10 +97,10 @@ def sync(job: Job, asked: Asked) -> StudyResult:
     return for_each_study(job, asked, work)
 
 
-def status(job: Job, asked: Asked) -> StudyResult:
+def status(job: Job, asked: SyncOptions) -> StudyResult:
     """What a sync would do. That there are conflicts is no failure of this."""
     is_one = len(chosen_items(job.catalogue, asked.references) or ()) == 1
-    as_it_stands = replace(asked, order=Order(shows_all=is_one), looks_ahead=False)
+    as_it_stands = replace(asked, order=SyncPolicy(shows_all=is_one), looks_ahead=False)
     result = sync(replace(job, dry_run=True), as_it_stands)
     shown = ("study-conflict", "study-value-refused")
     result.findings = [finding for finding in result.findings if finding.code not in shown]
@@ -108,7 +109,7 @@ def status(job: Job, asked: Asked) -> StudyResult:
 
 def for_each_study(
     job: Job,
-    asked: Asked,
+    asked: SyncOptions,
     work: Callable[[Curator, Study, dict[str, str] | None, StudyResult], None],
 ) -> StudyResult:
     """One of several databases that fails does not hold up the others."""
@@ -119,7 +120,7 @@ def for_each_study(
     def work_on_each(curator: Curator) -> None:
         for name in names:
             try:
-                with open_study(catalogue, name) as study, without_collecting():
+                with open_study(catalogue, name) as study, gc_paused():
                     if study.connection.files and not job.dry_run:
                         _review_files(catalogue, study, curator.run_token)
                     work(curator, study, chosen, result)
@@ -156,7 +157,7 @@ def _concerned(catalogue: Catalogue, only: str | None, chosen: dict[str, str] | 
     return names
 
 
-def _understood(catalogue: Catalogue, asked: Asked) -> Order:
+def _understood(catalogue: Catalogue, asked: SyncOptions) -> SyncPolicy:
     """Each of the terms is a mapped one, however it is spelt, or the name of a field."""
     modules = (
         one for rules in studies(catalogue, asked.study).values() for one in rules.modules.values()
@@ -171,13 +172,15 @@ def _understood(catalogue: Catalogue, asked: Asked) -> Order:
     return replace(asked.order, terms=terms)
 
 
-def _planner(survey: Survey, order: Order, run: str, foreseen: Mapping[str, Terms]) -> Planner:
+def _planner(
+    survey: StudySurvey, order: SyncPolicy, run: str, foreseen: Mapping[str, Terms]
+) -> SyncPlanner:
     dictionary = survey.catalogue.dictionary()
     assert dictionary is not None
-    return Planner(survey, dictionary.rules, order, run, foreseen)
+    return SyncPlanner(survey, dictionary.rules, order, run, foreseen)
 
 
-def _just_lost(survey: Survey) -> list[StudyLink]:
+def _just_lost(survey: StudySurvey) -> list[StudyLink]:
     records = survey.matches.records
     return [
         link
@@ -187,22 +190,22 @@ def _just_lost(survey: Survey) -> list[StudyLink]:
     ]
 
 
-def _would_create(survey: Survey, items: list[str]) -> list[Finding]:
+def _would_create(survey: StudySurvey, items: list[str]) -> list[Finding]:
     message = f"It would get a record in {survey.study.name}."
     return [Finding("study-would-create", survey.paths[item], message, "note") for item in items]
 
 
 def _carry_out(
-    job: Job, curator: Curator, survey: Survey, plans: list[Plan], to: StudyResult
+    job: Job, curator: Curator, survey: StudySurvey, plans: list[SyncPlan], to: StudyResult
 ) -> None:
-    def has_work(plan: Plan) -> bool:
+    def has_work(plan: SyncPlan) -> bool:
         return bool(plan.terms or plan.writes) or plan.link != plan.before
 
     _report(to, survey, [plan for plan in plans if not has_work(plan)], set())
     busy, done = list(filter(has_work, plans)), 0
     for batch in batches(busy, lambda _: 0, PACKAGE_SUBJECTS):
         job.progress(Progress(f"Syncing {survey.study.name}", done, len(busy)))
-        held, forestalled = exchange(curator, survey.study, batch)
+        held, forestalled = execute_plans(curator, survey.study, batch)
         _report(to, survey, held, forestalled)
         passed_over = {plan.path for plan in batch} - {plan.path for plan in held}
         to.findings += (Finding("study-busy", path, _AGAIN) for path in sorted(passed_over))
@@ -218,7 +221,9 @@ def _mark_gone(curator: Curator, study: Study, lost: Sequence[StudyLink]) -> Non
     curator.commit_each(KIND, "", lost, mark)
 
 
-def _report(to: StudyResult, survey: Survey, plans: Sequence[Plan], forestalled: set[str]) -> None:
+def _report(
+    to: StudyResult, survey: StudySurvey, plans: Sequence[SyncPlan], forestalled: set[str]
+) -> None:
     for plan in plans:
         link, fields = plan.link, []
         record = f"{link.module} {link.key}"

@@ -8,36 +8,34 @@ from fastapi.routing import iter_route_contexts
 from fastapi.telemetry import TelemetryConfig
 from starlette.types import ASGIApp
 
-from preserve.actions.configuration import read_configuration
-from preserve.actions.settings.web import WebSettings
 from preserve.api.archive import Archive
+from preserve.config.configuration import read_configuration
+from preserve.config.sections import WebSettings
 from preserve.web import (
-    account_admin,
-    account_pages,
     assets,
+    browse,
     clock,
-    curating,
+    curate,
     dashboard,
     harvests,
-    ingesting,
-    looking,
+    ingest,
+    linked_data,
     oai,
     peers,
     queries,
-    resources,
     review,
-    signing_in,
     study,
 )
-from preserve.web.access import GuardedRoute, rule_of
-from preserve.web.errors import handle_errors
-from preserve.web.gate import Gate
-from preserve.web.schemas import openapi_document
+from preserve.web.auth import account_admin, account_pages, sign_in
+from preserve.web.error_pages import handle_errors
+from preserve.web.middleware import SecurityMiddleware
+from preserve.web.openapi import openapi_document
+from preserve.web.route_rules import GuardedRoute, rule_of
 from preserve.web.site import Site
 
 PARTS = [
-    *(assets, signing_in, account_pages, looking, curating, ingesting, study, dashboard, queries),
-    *(oai, harvests, resources, peers, review, clock, account_admin),
+    *(assets, sign_in, account_pages, browse, curate, ingest, study, dashboard, queries),
+    *(oai, harvests, linked_data, peers, review, clock, account_admin),
 ]
 _NO_TELEMETRY: TelemetryConfig = {
     "tracing": False,
@@ -51,7 +49,7 @@ class Application(FastAPI):
     """The gate stands outside all else, so that even a crash is answered with its headers."""
 
     def build_middleware_stack(self) -> ASGIApp:
-        return Gate(super().build_middleware_stack(), self.state.site)
+        return SecurityMiddleware(super().build_middleware_stack(), self.state.site)
 
 
 def create_app(archive: Archive, settings: WebSettings | None = None) -> FastAPI:
@@ -60,7 +58,7 @@ def create_app(archive: Archive, settings: WebSettings | None = None) -> FastAPI
         logging.getLogger("preserve.web").warning("%s: %s", finding.path, finding.message)
     app = Application(openapi_url=None, redirect_slashes=False, telemetry=_NO_TELEMETRY)
     app.state.site = site = Site(archive, settings or read_configuration().web)
-    app.state.doorkeeper = signing_in.Doorkeeper()
+    app.state.password_checker = sign_in.PasswordChecker()
     for part in PARTS:
         app.include_router(part.router)
     for route in iter_route_contexts(app.routes):

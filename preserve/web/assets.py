@@ -2,9 +2,9 @@
 
 from fastapi import Response
 
-from preserve.web.access import allow, new_router
-from preserve.web.refusals import not_found
+from preserve.web.http_errors import not_found
 from preserve.web.rendering import static_files
+from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit
 
 router = new_router()

@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from preserve.web.access import allow, new_router
+from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit
 
 router = new_router()

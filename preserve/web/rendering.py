@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 
 from preserve.model import amounts, paths
-from preserve.model.access import shown_words
+from preserve.model.restrictions import shown_words
 
 _HERE = Path(__file__).parent
 

@@ -11,10 +11,10 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from preserve.api.browsing import catch_up
-from preserve.api.providing import has_published
 from preserve.model.errors import PreserveError, StorageError
 from preserve.web.rendering import TEMPLATES
+from preserve.web.services.browse import catch_up
+from preserve.web.services.indexes import has_published
 from preserve.web.site import Site
 
 _HOST = "127.0.0.1"

@@ -2,12 +2,12 @@
 
 from urllib.parse import quote, urlencode, urlsplit
 
-from preserve.actions.settings.web import WebSettings
 from preserve.api.archive import Archive
-from preserve.api.browsing import archive_id, open_studio
-from preserve.api.peers import open_node
-from preserve.web.accounts import Accounts
-from preserve.web.sessions import Sessions
+from preserve.config.sections import WebSettings
+from preserve.exchange.peers.forwarding import open_node
+from preserve.web.auth.accounts import Accounts
+from preserve.web.auth.sessions import Sessions
+from preserve.web.services.browse import archive_id, open_studio
 
 
 class Site:

@@ -8,14 +8,14 @@ import msgspec
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from preserve.api.browsing import Browser, paths_of
-from preserve.api.keeping import Obstacles, obstacles
+from preserve.api.preservation import WriteObstacles, write_obstacles
 from preserve.model import ids
-from preserve.web.refusals import GoneError, RefusalError, forbidden, not_found
+from preserve.web.auth.roles import ANONYMOUS, Role, Visitor
+from preserve.web.auth.sessions import Session
+from preserve.web.http_errors import GoneError, RefusalError, forbidden, not_found
 from preserve.web.rendering import TEMPLATES
-from preserve.web.sessions import Session
+from preserve.web.services.browse import BrowseService, paths_of
 from preserve.web.site import Site
-from preserve.web.visitors import ANONYMOUS, Role, Visitor
 
 FOR_STAFF = "signed_in"  # a parameter of an address that must not be answered as for the public
 
@@ -66,14 +66,14 @@ class Visit:
         return self.session.csrf if self.session else ""
 
     @property
-    def browser(self) -> Browser:
+    def browser(self) -> BrowseService:
         """The archive as this visitor may see it."""
-        return Browser(self.archive, self.visitor.scope_as("reader"))
+        return BrowseService(self.archive, self.visitor.scope_as("reader"))
 
     @cached_property
-    def obstacles(self) -> Obstacles:
+    def obstacles(self) -> WriteObstacles:
         """What would stop a change, which every page tells staff."""
-        return obstacles(self.archive)
+        return write_obstacles(self.archive)
 
     def recognise(self) -> None:
         """Find the visitor by their API token, or else by their cookie."""

@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from preserve.actions.configuration import configuration_file, read_configuration
-from preserve.actions.settings.workers import WorkerSettings
+from preserve.config.configuration import configuration_file, read_configuration
+from preserve.config.sections import WorkerSettings
 from preserve.model.errors import PreserveError, UsageError
-from preserve.model.extras import how_to_install
 from preserve.model.paths import from_os
+from preserve.model.software import how_to_install
 
 try:
     from amqp.exceptions import AMQPError

@@ -14,16 +14,16 @@ import msgspec
 from filelock import FileLock, Timeout
 from msgspec import Struct
 
-from preserve.actions.pool import TASKS, WorkerDiedError
 from preserve.index.cache import private_folder
 from preserve.model import clock, ids
 from preserve.model.errors import CancelledError, PreserveError, StorageError
 from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 from preserve.storage.protocol import Storage
+from preserve.system.process_pool import TASKS_FOLDER, WorkerDiedError
 from preserve.workers.broker import Broker, worker_settings
-from preserve.workers.units import Message, unit_for
-from preserve.workers.workroom import MOST_DELIVERIES, Outcome, Workroom
+from preserve.workers.task_store import MOST_DELIVERIES, TaskOutcome, TaskStore
+from preserve.workers.units import TaskMessage, unit_for
 
 _A = TypeVar("_A")
 _R = TypeVar("_R")
@@ -34,7 +34,7 @@ _STALE = timedelta(days=7)
 _SAFE = "All that was committed is safe."
 
 
-class _Ticket(Struct, Generic[_R]):
+class _PendingTask(Struct, Generic[_R]):
     result: Callable[[], _R]
 
 
@@ -44,7 +44,7 @@ class Dispatcher:
     def __init__(self, storage: Storage, progress: OnProgress) -> None:
         self._settings = worker_settings()
         self._progress = progress
-        self._room = Workroom(storage, f"{clock.now()[:10]}-{ids.new_token()}")
+        self._room = TaskStore(storage, f"{clock.now()[:10]}-{ids.new_token()}")
         self._alive = _lock(self._room.run)
         self._numbers = itertools.count(1)
         self._opening = threading.Lock()
@@ -68,17 +68,19 @@ class Dispatcher:
         """Every thread that waits for a result gets CancelledError."""
         self._stopped.set()
 
-    def submit(self, function: Callable[[_A], _R], argument: _A) -> _Ticket[_R]:
+    def submit(self, function: Callable[[_A], _R], argument: _A) -> _PendingTask[_R]:
         """A result's files are put in their place by whoever waits for it."""
         with self._opening:
             task = next(self._numbers)
             if task == 1:  # and no sooner, for an ingest may first have to make the archive
-                _sweep(self._room.storage)
+                _delete_stale_runs(self._room.storage)
                 self._alive.acquire()
                 self._room.open()
         name, unit = unit_for(function)
         body = msgspec.json.encode(unit.pack(argument)).decode()
-        message = Message(VERSION, self._room.storage.location, self._room.run, task, name, body)
+        message = TaskMessage(
+            VERSION, self._room.storage.location, self._room.run, task, name, body
+        )
         send = functools.partial(self._broker.send, msgspec.to_builtins(message))
         send()
 
@@ -90,9 +92,9 @@ class Dispatcher:
             self._room.forget(task, outcome)
             return taken
 
-        return _Ticket(result)
+        return _PendingTask(result)
 
-    def _wait(self, task: int, send: Callable[[], None]) -> Outcome:
+    def _wait(self, task: int, send: Callable[[], None]) -> TaskOutcome:
         pause, sendings, was_lost = 0.005, 1, False
         looked = heard = time.monotonic()
         while True:
@@ -140,11 +142,11 @@ def _lock(run: str) -> FileLock:
     return FileLock(os.path.join(private_folder("tasks"), f"{run}.lock"), thread_local=False)
 
 
-def _sweep(storage: Storage) -> None:
+def _delete_stale_runs(storage: Storage) -> None:
     """Delete what killed commands left: this machine's at once, and others' after a week."""
     long_ago = str(date.fromisoformat(clock.now()[:10]) - _STALE)
-    for run in (child.name for child in storage.children(TASKS)):
+    for run in (child.name for child in storage.children(TASKS_FOLDER)):
         lock = _lock(run)
         if os.path.exists(lock.lock_file) or run < long_ago:
             with contextlib.suppress(Timeout), lock.acquire(blocking=False):
-                Workroom(storage, run).clear()
+                TaskStore(storage, run).clear()

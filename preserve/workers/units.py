@@ -6,10 +6,10 @@ from typing import Any, Protocol
 from msgspec import Struct
 
 from preserve.storage.protocol import Storage
-from preserve.workers import auditing, harvesting, ingesting, migrating
+from preserve.workers import audit_unit, harvest_unit, ingest_unit, migration_unit
 
 
-class Message(Struct, frozen=True):
+class TaskMessage(Struct, frozen=True):
     """One task of one command. `body` is its unit's own JSON."""
 
     release: str
@@ -20,7 +20,7 @@ class Message(Struct, frozen=True):
     body: str
 
 
-class Unit(Protocol):
+class WorkUnit(Protocol):
     """A module. `FUNCTION` is what the action would run on its own machine."""
 
     @property
@@ -36,13 +36,13 @@ class Unit(Protocol):
         """What the function would have returned, with its files where it would have put them."""
 
 
-UNITS: dict[str, Unit] = {
-    "ingest": ingesting,
-    "audit": auditing,
-    "migrate": migrating,
-    "harvest": harvesting,
+UNITS: dict[str, WorkUnit] = {
+    "ingest": ingest_unit,
+    "audit": audit_unit,
+    "migrate": migration_unit,
+    "harvest": harvest_unit,
 }
 
 
-def unit_for(function: object) -> tuple[str, Unit]:
+def unit_for(function: object) -> tuple[str, WorkUnit]:
     return next((name, unit) for name, unit in UNITS.items() if unit.FUNCTION is function)

@@ -9,8 +9,8 @@ import sys
 import pytest
 
 import preserve
-from tests.outside import PROJECT, program
-from tests.trees import files_of, flip_a_bit, forget_cache, snapshot, stored_file
+from tests.support.outside import PROJECT, program
+from tests.support.trees import files_of, flip_a_bit, forget_cache, snapshot, stored_file
 
 SAMPLE = PROJECT / "ingest_staging"
 MASTER = "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif"

@@ -2,8 +2,8 @@ import re
 import shlex
 import shutil
 
-from tests.outside import PROJECT
-from tests.trees import picture
+from tests.support.outside import PROJECT
+from tests.support.trees import picture
 
 
 def test_a_failure_gives_status_1_and_a_report(archive, staging, command, tmp_path):

@@ -4,11 +4,11 @@ from typing import get_args
 
 from rdflib import PROV, RDF, Graph
 
-from preserve.actions.provenance.export import MOST_IN_MEMORY
-from preserve.api.exporting import ProvenanceFormat
+from preserve.api.provenance import ProvenanceFormat
 from preserve.cli.provenance import FORMATS
-from tests.outside import PROJECT
-from tests.trees import bags_in, flip_a_bit
+from preserve.graph.provenance.export import MOST_IN_MEMORY
+from tests.support.outside import PROJECT
+from tests.support.trees import bags_in, flip_a_bit
 
 
 def test_the_command_offers_every_format():

@@ -9,9 +9,9 @@ import sys
 import pytest
 import rdflib
 
-from preserve.actions.query.prefixes import QUERY_PREFIXES
-from tests.outside import PROJECT
-from tests.trees import bags_in, flip_a_bit
+from preserve.graph.query.syntax import QUERY_PREFIXES
+from tests.support.outside import PROJECT
+from tests.support.trees import bags_in, flip_a_bit
 
 PAGE = "".join(
     (PROJECT / "docs" / name).read_text("utf-8")

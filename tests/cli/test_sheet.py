@@ -1,4 +1,4 @@
-from tests.sheets import retype
+from tests.support.sheets import retype
 
 
 def test_a_sheet_goes_out_and_comes_back_through_the_command_line(

@@ -3,14 +3,18 @@
 import os
 import random
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import msgspec
 import pytest
 
 from preserve import NotFoundError, StorageError
-from tests.outside import PROJECT
-from tests.trees import carried_away, forget_cache, paths_in, snapshot
+from preserve.index.cache import scratch_folder
+from tests.support.outside import PROJECT
+from tests.support.replicas import A, holders_of
+from tests.support.trees import carried_away, forget_cache, paths_in, snapshot
 
 
 def answers(archive):
@@ -93,3 +97,23 @@ def test_what_is_not_found_gets_a_hint(archive, staging):
         archive.show(id_[:-1] + ("b" if id_[-1] != "b" else "c"))
     with pytest.raises(NotFoundError, match="did you mean PZ/study"):
         archive.ls("staging/PZ/study")
+
+
+KILLED = """
+import os, pathlib
+from preserve.index.cache import scratch_folder
+with scratch_folder() as folder:
+    pathlib.Path(folder, "left").write_text("zebedee")
+    os._exit(1)
+"""
+
+
+def test_a_purge_clears_what_a_killed_process_left_and_not_what_is_in_use(archive, staging):
+    archive.ingest(staging.put(A), root=staging)
+    with scratch_folder() as folder:
+        (in_use := Path(folder, "mine")).write_text("in use")
+        subprocess.run([sys.executable, "-c", KILLED])
+        assert holders_of("zebedee", os.environ["PRESERVE_CACHE"])
+        archive.purge(A, reason="Not ours")
+        assert in_use.exists() and not holders_of("zebedee", os.environ["PRESERVE_CACHE"])
+    assert not os.path.exists(folder)

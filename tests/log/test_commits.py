@@ -14,11 +14,11 @@ from pathlib import Path
 import pytest
 
 from preserve import StorageError
-from preserve.log import leftovers
+from preserve.log import cleanup
 from preserve.model import clock
 from preserve.storage import durability
-from tests.faults import FaultyStorage, Interrupted, Stopped, through
-from tests.trees import (
+from tests.support.faults import FaultyStorage, Interrupted, Stopped, through
+from tests.support.trees import (
     Tree,
     assert_judged_well,
     assert_sound,
@@ -161,7 +161,7 @@ class TestTheLoserOfARace:
         def abandon_it():
             with monkeypatch.context() as patch:
                 patch.setenv("PRESERVE_CACHE", str(tmp_path / "another-machine"))
-                patch.setattr(leftovers, "PRESUMED_DEAD_AFTER", timedelta(0))
+                patch.setattr(cleanup, "PRESUMED_DEAD_AFTER", timedelta(0))
                 archive.init()
 
         staging.put(A)

@@ -8,9 +8,17 @@ from pathlib import Path
 import pytest
 
 from preserve import DamageError, StorageError, UnsupportedError
-from preserve.package.lines import parse_lines
-from tests.faults import FaultyStorage, Stopped, through
-from tests.trees import assert_sound, bags_in, codes, flip_a_bit, forget_cache, paths_in, snapshot
+from preserve.package.changes_jsonl import parse_lines
+from tests.support.faults import FaultyStorage, Stopped, through
+from tests.support.trees import (
+    assert_sound,
+    bags_in,
+    codes,
+    flip_a_bit,
+    forget_cache,
+    paths_in,
+    snapshot,
+)
 
 A, B = "AB/study/x/a.txt", "PZ/study/x/b.txt"
 

@@ -13,12 +13,12 @@ import pytest
 from msgspec.structs import replace
 
 from preserve import CancelledError, InputError, NotFoundError, ReadOnlyError, UnavailableError
-from preserve.log import primary, sightings
+from preserve.log import other_copies, primary
 from preserve.log.location import read_location, write_location
 from preserve.storage import open_storage
-from tests.keeping import A, B, assert_whole, errors, holdings, one, stored, with_replica
-from tests.outside import program
-from tests.trees import (
+from tests.support.outside import program
+from tests.support.replicas import A, B, assert_whole, errors, holdings, one, stored, with_replica
+from tests.support.trees import (
     carried_away,
     codes,
     copy_of,
@@ -28,7 +28,7 @@ from tests.trees import (
     snapshot,
     stored_file,
 )
-from tests.web.sites import Website
+from tests.support.website import Website
 
 NEW, OTHER = "AB/study/x/new.txt", "AB/study/x/other.txt"
 
@@ -319,7 +319,7 @@ def test_a_place_that_hangs_is_waited_for_once(archive, replica, monkeypatch):
         asked.append(place)
         over.wait(60)
 
-    monkeypatch.setattr(sightings, "_sighting", hang)
+    monkeypatch.setattr(other_copies, "_copy_at", hang)
     started = time.monotonic()
     try:
         assert edit(archive).ok and edit(archive, "Again").ok
@@ -403,7 +403,7 @@ class TestAnotherUsersPackage:
     def test_an_unfinished_purge_blocks_nothing_and_says_so(self, archive, run, monkeypatch):
         package = one(archive, "packages/AB/*/")
         with monkeypatch.context() as patch:
-            patch.setattr("preserve.log.leftovers.retire", lambda *_: False)
+            patch.setattr("preserve.log.cleanup.delete_replaced", lambda *_: False)
             assert "purge-unfinished" in codes(archive.purge(A, reason="Asked"))
         package.chmod(0o555)
         assert run("edit", B, "--set", "title=Edited").returncode == 0

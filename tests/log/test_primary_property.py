@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from preserve import PreserveError, ReadOnlyError
-from tests.keeping import with_replica
-from tests.trees import copy_of, forget_cache, paths_in, put_back
+from tests.support.replicas import with_replica
+from tests.support.trees import copy_of, forget_cache, paths_in, put_back
 
 
 class Keeper:

@@ -5,7 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from preserve.model import ids, paths
-from preserve.model.standins import MAX_PATH_BYTES, Namer, is_portable, stand_in, twin_key
+from preserve.model.safe_names import (
+    MAX_PATH_BYTES,
+    SafeNamer,
+    collision_key,
+    is_portable,
+    safe_name,
+)
 
 _PIECES = [*"aA.~% :\n&'é", "e\u0301", "\uef80", "CON", "&&", "\u2028", "😀" * 30]
 names = st.lists(st.sampled_from(_PIECES), min_size=1, max_size=4).map("".join)
@@ -20,14 +26,14 @@ def test_any_bytes_become_valid_text_and_come_back(name):
 
 @given(st.lists(st.lists(names, min_size=1, max_size=9).map("/".join), unique=True))
 def test_every_path_gets_a_portable_place_of_its_own(true_paths):
-    namer = Namer()
+    namer = SafeNamer()
     places = [namer.file(path) for path in true_paths]
-    assert len({twin_key(place) for place in places}) == len(places)
-    folders = {twin_key(above) for place in places for above in paths.ancestors(place)}
+    assert len({collision_key(place) for place in places}) == len(places)
+    folders = {collision_key(above) for place in places for above in paths.ancestors(place)}
     for place in places:
         assert all(map(is_portable, place.split("/")))
         assert len(place.encode()) <= MAX_PATH_BYTES
-        assert twin_key(place) not in folders
+        assert collision_key(place) not in folders
 
 
 @pytest.mark.parametrize(
@@ -39,11 +45,11 @@ def test_names_that_something_cannot_hold_are_not_portable(name):
 
 @pytest.mark.parametrize("name", ["it's.tif", ".hidden", "-f", "😀", "console", "x" * 255, "`a`"])
 def test_other_names_are_kept(name):
-    assert Namer().file(f"PZ/{name}") == f"PZ/{name}"
+    assert SafeNamer().file(f"PZ/{name}") == f"PZ/{name}"
 
 
 def test_a_stand_in_is_fixed_by_the_format():
-    assert stand_in("50% sample.tif") == "50_ sample~432af93a.tif"
+    assert safe_name("50% sample.tif") == "50_ sample~432af93a.tif"
 
 
 def test_an_id_has_a_check_character_that_catches_any_one_slip():

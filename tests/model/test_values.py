@@ -1,8 +1,8 @@
-from preserve.model.values import Value, in_force, settle
+from preserve.model.values import Value, apply_precedence, in_force
 
 
 def texts(offered, accumulating=()):
-    terms = in_force(settle([("t", value) for value in offered], accumulating))
+    terms = in_force(apply_precedence([("t", value) for value in offered], accumulating))
     return [value.text for value in terms.get("t", ())]
 
 
@@ -11,7 +11,7 @@ NEAR, FAR = Value("near", "spreadsheet", file="a/m.csv"), Value("far", "spreadsh
 
 
 def test_the_highest_source_wins_and_the_others_stay_visible():
-    (values,) = settle([("t", EMBEDDED), ("t", NAME), ("t", NEAR)], ()).values()
+    (values,) = apply_precedence([("t", EMBEDDED), ("t", NAME), ("t", NEAR)], ()).values()
     assert [(v.text, v.overridden) for v in values] == [("near", False), ("n", True), ("e", True)]
 
 
@@ -28,7 +28,7 @@ def test_a_value_that_two_sources_give_counts_once():
 
 
 def test_a_value_comes_back_into_force_when_what_overrode_it_goes():
-    _, embedded = settle([("t", EMBEDDED), ("t", NEAR)], ())["t"]
+    _, embedded = apply_precedence([("t", EMBEDDED), ("t", NEAR)], ())["t"]
     assert texts([embedded]) == ["e"]
 
 

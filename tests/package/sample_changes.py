@@ -17,7 +17,6 @@ from preserve.model.changes import (
     Grant,
     Group,
     Header,
-    HeldFile,
     Item,
     Origin,
     Restriction,
@@ -25,6 +24,7 @@ from preserve.model.changes import (
     RightsStatement,
     SchemaChange,
     Settings,
+    StoredFile,
 )
 from preserve.model.dictionary import Dictionary
 from preserve.model.files import Format, Technical
@@ -253,6 +253,6 @@ def render(change, folder):
     lines = msgspec.json.Encoder().encode_lines([change.header, *change.records])
     (data / "changes.jsonl").write_bytes(lines)
     (data / "provenance.trig").write_bytes(b"".join(trig_chunks(change)))
-    if any(isinstance(record, HeldFile) for record in change.records):
+    if any(isinstance(record, StoredFile) for record in change.records):
         (data / "METS.xml").write_bytes(b"".join(mets_chunks(change)))
     return folder

@@ -12,16 +12,16 @@ from preserve.model.changes import (
     Identification,
     Inspection,
     Publication,
+    PurgedFile,
     Restriction,
     Retraction,
     Rights,
     StudyLink,
     Tombstone,
-    Trace,
 )
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource, OriginDescription
-from preserve.model.links import Links, Match, Target
+from preserve.model.links import LinkMatch, Links, LinkTarget
 from preserve.model.software import Software
 from preserve.model.values import Value
 from tests.package import sample_changes as sample
@@ -111,7 +111,7 @@ def safe_keeping():
         Copy(copy, "usb", "/media/usb", "replica"),
         Inspection(copy, sound=("packages/PZ/20260101-00",)),
         Identification(MASTER, 1, PNG),
-        Tombstone(gone, "Not ours", (Trace(f"{gone}.v1", 3, "ab" * 32),)),
+        Tombstone(gone, "Not ours", (PurgedFile(f"{gone}.v1", 3, "ab" * 32),)),
         event(head, "fix", used=(copy,)),
         event(head, "for", used=(f"{MASTER}.v1",)),
         event(head, "del", used=(gone,)),
@@ -149,13 +149,13 @@ def harvested():
 
 def linked():
     head, target = sample.header(13, "link"), "https://example.org/places?id=1"
-    match = Match(
+    match = LinkMatch(
         *("urn:uuid:00000000-0000-5000-8000-000000000001", "places", "spatial", 'Meta"ponto'),
         *(target, "seeAlso", "accepted", 0.97, Software("geo names", "2026/1")),
         evidence=("The names agree.",),
         context=("Italy",),
     )
-    records = Target(target, "place", "Metaponto"), match, Links(MASTER, (match.id,))
+    records = LinkTarget(target, "place", "Metaponto"), match, Links(MASTER, (match.id,))
     return Change(head, (*records, event(head, "mem")))
 
 

@@ -3,7 +3,7 @@ import pytest
 from preserve.model.terms import TERMS
 from preserve.model.values import Value
 from preserve.package.dublin_core import dublin_core_xml
-from tests.judges import XML_LANG, assert_valid_dublin_core, parse_xml
+from tests.support.judges import XML_LANG, assert_valid_dublin_core, parse_xml
 
 
 def read(terms):

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from preserve.model.files import Technical
 from preserve.package.mets import mets_chunks
-from tests.judges import assert_valid_mets, find, parse_xml
-from tests.outside import PROJECT
 from tests.package import sample_changes as sample
+from tests.support.judges import assert_valid_mets, find, parse_xml
+from tests.support.outside import PROJECT
 
 
 def mets_of(change):

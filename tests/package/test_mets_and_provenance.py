@@ -7,9 +7,9 @@ import pytest
 from preserve.model.files import Format
 from preserve.model.paths import from_bytes
 from preserve.model.software import Software
-from tests.judges import assert_renderings_agree, assert_valid_mets, assert_valid_provenance
 from tests.package import sample_changes as sample
 from tests.package import sample_curation as curated
+from tests.support.judges import assert_renderings_agree, assert_valid_mets, assert_valid_provenance
 
 AWKWARD = [
     *map(chr, range(0x80)),

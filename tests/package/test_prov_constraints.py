@@ -4,9 +4,9 @@ import pytest
 from lxml import etree
 from rdflib import PROV, Graph
 
-from tests.judges.constraints import assert_obeys_constraints
-from tests.judges.prov_statements import ENDS, Statement, statements_in
-from tests.outside import shared
+from tests.support.judges.constraints import assert_obeys_constraints
+from tests.support.judges.prov_statements import ENDS, Statement, statements_in
+from tests.support.outside import shared
 
 
 def read_case(path):

@@ -6,7 +6,9 @@ from rdflib import PROV, RDF, BNode, Dataset, Graph, Literal, URIRef
 from preserve.model.changes import Change, Derivation
 from preserve.package.namespaces import PREFIXES
 from preserve.package.provenance import trig_chunks
-from tests.judges import (
+from tests.package import sample_changes as sample
+from tests.package import sample_curation as curated
+from tests.support.judges import (
     OURS,
     PREMIS,
     assert_known_terms,
@@ -14,9 +16,7 @@ from tests.judges import (
     read_bundle,
     union,
 )
-from tests.outside import PROJECT
-from tests.package import sample_changes as sample
-from tests.package import sample_curation as curated
+from tests.support.outside import PROJECT
 
 
 def trig(change):

@@ -3,7 +3,7 @@
 import tarfile
 from pathlib import Path
 
-from tests.trees import files_of
+from tests.support.trees import files_of
 
 HERE = Path(__file__).parent
 

@@ -17,10 +17,10 @@ from pathlib import Path
 from unittest import mock
 
 from preserve import Archive
-from tests.actions.checks.test_unread import crashing_on_every_file
-from tests.faults import FaultyStorage, Stopped, through
+from tests.formats.checks.test_unread import crashing_on_every_file
 from tests.promises.testimony import account_of
-from tests.trees import Tree, flip_a_bit, forget_cache, picture, stored_file, xmp
+from tests.support.faults import FaultyStorage, Stopped, through
+from tests.support.trees import Tree, flip_a_bit, forget_cache, picture, stored_file, xmp
 
 MASTER, EDITED = (f"PZ/field/site/PZ74_b1_p1_f1_{version}.tif" for version in "ME")
 RECORD = """<record><header{}><identifier>oai:museum.example:{}</identifier>
@@ -64,7 +64,7 @@ def rescan(archive, staging):
     archive.ingest(staging.put("Prints/route.gpx", '<gpx><wpt lat="40" lon="16"/></gpx>'))
     archive.publish("Prints", original=True, positions=True)
     archive.ingest(staging.put("Prints/kiln.tif", picture(colour=5, artist="Second photographer")))
-    with mock.patch("preserve.actions.correct.harms._UNASKING_RELEASE", ""):
+    with mock.patch("preserve.ingest.corrections.harm_detection._UNASKING_RELEASE", ""):
         archive.correct("versions", "Prints", intended=True)
 
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 from preserve import Archive
 from preserve.model import clock
-from tests.trees import Tree, picture
+from tests.support.trees import Tree, picture
 
 RIGHTS = "file,basis,grant_act,grant_restriction,grant_end_date\n"
 PROJECTION = 'GEOGCS["WGS 84"]'

@@ -15,7 +15,7 @@ from public_view import public_view
 
 from preserve import Archive
 from tests.promises.make_fixture import PLACES, RECORD
-from tests.trees import Tree
+from tests.support.trees import Tree
 from tools.file_formats import Caption, Device, jpeg
 
 WAYPOINT = (

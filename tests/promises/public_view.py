@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 import rdflib
 
-from tests.web.sites import Website
+from tests.support.website import Website
 
 _STORED_TEXT = {
     *("text", "message", "agent", "reason", "withdrawn", "title", "label", "value", "note"),

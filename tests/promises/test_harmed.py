@@ -7,14 +7,14 @@ import pytest
 from click.testing import CliRunner
 
 from preserve import UsageError
-from preserve.actions.correct import correct, doctor
 from preserve.cli import commands
+from preserve.ingest.corrections import correct, history_check
 from preserve.model import clock
-from tests import judges
 from tests.conftest import QuickArchive
 from tests.promises.frozen import unpack
-from tests.trees import assert_judged_well, bags_in, codes, files_of, forget_cache, paths_in
-from tests.web.sites import Website
+from tests.support import judges
+from tests.support.trees import assert_judged_well, bags_in, codes, files_of, forget_cache, paths_in
+from tests.support.website import Website
 
 HARMS = ("moves", "versions", "restrictions", "values", "dates")
 WALLS, ROADS, STREAMS = "Hartley/gis/walls.prj", "Okafor/maps/roads.prj", "Zhou/streams.prj"
@@ -26,7 +26,7 @@ WALL = "PZ/fieldwork/site/PZ74_b1_p1_f1_M.txt"
 def _only_the_archive_is_checked(monkeypatch):
     """Looking for programs on this machine takes seconds."""
     for name in ("check_readers", "check_converters", "check_checkers"):
-        monkeypatch.setattr(f"preserve.actions.doctor.{name}", list)
+        monkeypatch.setattr(f"preserve.reports.doctor.{name}", list)
 
 
 @pytest.fixture
@@ -281,7 +281,7 @@ def test_a_dry_run_lists_it_all_and_writes_nothing(archive):
 
 def test_one_command_mends_many_ingests_in_many_packages(archive, monkeypatch):
     monkeypatch.setattr(correct, "PACKAGE_SUBJECTS", 1)
-    monkeypatch.setattr(doctor, "_RUNS_SHOWN", 0)
+    monkeypatch.setattr(history_check, "_RUNS_SHOWN", 0)
     assert "5 earlier ingests" in "".join(check.detail for check in reported(archive))
     follow_the_doctor(archive)
     assert reported(archive) == []

@@ -5,8 +5,8 @@ import re
 
 import msgspec
 
-from tests.trees import snapshot
-from tests.web.sites import Website
+from tests.support.trees import snapshot
+from tests.support.website import Website
 
 _EVENTS = "SELECT ?event ?label { ?event a prov:Activity ; rdfs:label ?label } ORDER BY ?event"
 

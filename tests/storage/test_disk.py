@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from preserve import DamageError, StorageError, UsageError
-from preserve.storage import claim, durability, exclusive, open_storage
+from preserve.storage import durability, exclusive_rename, open_storage
 from preserve.storage.disk import DiskStorage
 from preserve.storage.native import windows_path
 from preserve.storage.protocol import MissingError, NameTakenError, OutOfReachError, read_whole
@@ -40,8 +40,8 @@ class TestDiskWithoutHardLinks(StorageContract):
 class TestDiskWithNeitherPrimitive(StorageContract):
     @pytest.fixture(autouse=True)
     def _neither(self, monkeypatch):
-        monkeypatch.setattr(exclusive, "rename_if_free", lambda *_: False)
-        monkeypatch.setattr(claim, "SETTLING_SECONDS", 0)
+        monkeypatch.setattr(exclusive_rename, "rename_if_free", lambda *_: False)
+        monkeypatch.setattr(exclusive_rename, "SETTLING_SECONDS", 0)
 
     def test_a_second_machine_is_refused(self, storage, monkeypatch):
         storage.publish("log/1", b"")

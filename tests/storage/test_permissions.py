@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from preserve.storage import permissions
-from preserve.storage.local import data_folder, data_root
+from preserve.storage.user_folders import data_folder, data_root
 from tests.conftest import QuickArchive
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no file modes")

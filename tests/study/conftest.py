@@ -2,10 +2,10 @@ import itertools
 
 import pytest
 
-from tests.outside import program
 from tests.study import mariadb
 from tests.study.project import Project
 from tests.study.researcher import Ark
+from tests.support.outside import program
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ import contextlib
 
 import sqlalchemy
 
-from tests.faults import Interrupted, Stopped, through
 from tests.study.researcher import OMAR, RITA
+from tests.support.faults import Interrupted, Stopped, through
 
 
 def photo(number):

@@ -11,10 +11,10 @@ import pytest
 
 from preserve import InputError, NotFoundError, PreserveError, StorageError, UsageError
 from preserve.describe.dictionary import parse_dictionary
-from tests.outside import PROJECT
 from tests.study.project import A, B, Project, before_statements, photo
 from tests.study.researcher import Ark
-from tests.trees import codes
+from tests.support.outside import PROJECT
+from tests.support.trees import codes
 
 MODULE = '[study.pz]\ncollections = ["PZ"]\n[study.pz.modules.oph]\n'
 

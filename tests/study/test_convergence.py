@@ -7,8 +7,8 @@ import random
 
 import pytest
 
-from tests.faults import FaultyStorage, Stopped, through
 from tests.study.project import before_the_lock, dying_at, photo
+from tests.support.faults import FaultyStorage, Stopped, through
 
 SEEDS = int(os.environ.get("PRESERVE_TEST_SEEDS", "2"))
 TERMS = {"short_desc": "description", "phototype": "format", "area": "spatial", "zone": "spatial"}

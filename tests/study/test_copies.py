@@ -4,7 +4,7 @@ import pytest
 
 from preserve import NotFoundError, ReadOnlyError
 from tests.study.project import A
-from tests.trees import copy_of
+from tests.support.trees import copy_of
 
 
 def test_a_copy_cannot_write_to_it_before_or_after_it_is_detached(project, archive, ark, tmp_path):

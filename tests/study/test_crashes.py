@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
-from tests.faults import Interrupted, through
 from tests.study.project import A, B, before_statements, before_the_lock, dying_at
-from tests.trees import codes
+from tests.support.faults import Interrupted, through
+from tests.support.trees import codes
 
 
 def test_a_crash_at_each_write_to_the_database_heals(project, archive, ark):

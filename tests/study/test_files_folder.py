@@ -4,9 +4,9 @@ import shutil
 import pytest
 
 from preserve import StorageError
-from preserve.storage.local import data_root
+from preserve.storage.user_folders import data_root
 from tests.study.project import A, B, name_of
-from tests.trees import picture
+from tests.support.trees import picture
 
 OF_A = {"1.tif", "arkthumb_1.jpg", "webthumb_1.jpg"}
 OF_B = {"2.tif", "arkthumb_2.jpg", "webthumb_2.jpg"}

@@ -7,7 +7,7 @@ from PIL import Image
 
 from preserve import CancelledError, InputError, NotFoundError
 from tests.study.project import A, B, C, Project, dying_at, name_of, photo
-from tests.trees import codes, files_of, only, picture
+from tests.support.trees import codes, files_of, only, picture
 
 SITE = "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif"
 

@@ -3,9 +3,9 @@
 import pytest
 
 from preserve.cli.output import tell_findings
-from preserve.cli.study_results import say_status, say_sync
+from preserve.cli.study import say_status, say_sync
 from tests.study.project import A, B, name_of
-from tests.trees import only
+from tests.support.trees import only
 
 
 def printed(capsys, render, result):

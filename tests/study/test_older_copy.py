@@ -7,7 +7,7 @@ import pytest
 
 from preserve import CancelledError
 from tests.study.project import A, B
-from tests.trees import only
+from tests.support.trees import only
 
 
 @contextlib.contextmanager

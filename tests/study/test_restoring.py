@@ -3,7 +3,7 @@
 import pytest
 
 from tests.study.project import A, B, C, name_of
-from tests.trees import codes, files_of, only, picture
+from tests.support.trees import codes, files_of, only, picture
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from preserve import InputError
 from tests.study.project import A, B, C, name_of
 from tests.study.researcher import Ark
-from tests.trees import codes, files_of, picture, stored_file
+from tests.support.trees import codes, files_of, picture, stored_file
 
 ODD = "Città \"quoted\" 'and' \\ %s :x\n\0 &amp;"
 

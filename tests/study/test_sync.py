@@ -3,10 +3,10 @@
 import pytest
 
 from preserve import UsageError
-from tests import judges
 from tests.study.project import A, B, C, name_of
 from tests.study.researcher import OMAR
-from tests.trees import assert_sound, bags_in, codes, forget_cache, only, picture
+from tests.support import judges
+from tests.support.trees import assert_sound, bags_in, codes, forget_cache, only, picture
 
 
 def states(result):

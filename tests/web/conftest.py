@@ -1,10 +1,10 @@
 import argon2
 import pytest
 
-from preserve.web import accounts
-from tests.web.browser import open_chromium
-from tests.web.holdings import stock
-from tests.web.sites import Website
+from preserve.web.auth import accounts
+from tests.support.browser import open_chromium
+from tests.support.web_holdings import stock
+from tests.support.website import Website
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@
 
 import re
 
-from tests.outside import PROJECT
+from tests.support.outside import PROJECT
 
 
 def blocks(page, language):

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from preserve.actions.overview import tally
+from preserve.reports import dashboard
 from preserve.web.dashboard import charts
-from tests.disks import mount
-from tests.keeping import holders_of, with_replica
-from tests.outside import PROJECT, program
-from tests.trees import flip_a_bit, forget_cache, stored_file
-from tests.web.browser import judge, open_page, tab_to
-from tests.web.sites import Website
+from tests.support.browser import judge, open_page, tab_to
+from tests.support.disks import mount
+from tests.support.outside import PROJECT, program
+from tests.support.replicas import holders_of, with_replica
+from tests.support.trees import flip_a_bit, forget_cache, stored_file
+from tests.support.website import Website
 
 A, B = "AB/a.txt", "PZ/b.txt"
 
@@ -140,8 +140,8 @@ def test_a_large_archive_is_counted_apart_and_says_when_its_figures_are_old(web,
             assert time.monotonic() < deadline
         return dashboard["holdings"]
 
-    monkeypatch.setattr(tally, "_FEW_FILES", 0)
-    monkeypatch.setattr(tally, "_count", None)  # in this process
+    monkeypatch.setattr(dashboard, "_FEW_FILES", 0)
+    monkeypatch.setattr(dashboard, "_count", None)  # in this process
     status, holdings = web.archive.status(), counted()
     assert (holdings["items"], holdings["size"]) == (status.items, status.size)
     assert [one["name"] for one in holdings["collections"]] == ["PZ", "AB"]

@@ -2,9 +2,9 @@ import feedparser
 import pytest
 from lxml import etree
 
-from tests.outside import shared
-from tests.repository import record, response
-from tests.web.browser import judge, open_page
+from tests.support.browser import judge, open_page
+from tests.support.oai_repository import record, response
+from tests.support.outside import shared
 
 TITLE = "Museo <b>& Città</b>"
 

@@ -14,13 +14,13 @@ import httpx2
 import pytest
 
 from preserve import Archive, InputError
-from preserve.actions.configuration import read_configuration
-from preserve.actions.settings.peers import PeerSettings
+from preserve.config.configuration import read_configuration
+from preserve.config.sections import PeerSettings
 from preserve.exchange.peers import node
 from preserve.model import ids
 from preserve.model.harvested import HarvestSource
-from tests.gathered import commit, record
-from tests.web.sites import Website
+from tests.support.harvested_records import commit, record
+from tests.support.website import Website
 
 PATIENT = 60  # so that a slow machine is never taken for a silent node
 

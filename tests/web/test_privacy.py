@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from preserve.model import clock, ids
-from tests.web.holdings import BACK, JAR, OTHER, PRIVATE, TRENCH, photograph
+from tests.support.web_holdings import BACK, JAR, OTHER, PRIVATE, TRENCH, photograph
 
 BY_ID = ("", "thumbnail/", "preview/", "file/", "dublin-core/", "api/items/", "api/files/")
 LISTINGS = (

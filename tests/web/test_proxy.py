@@ -8,9 +8,9 @@ import time
 import httpx2
 import pytest
 
-from tests.outside import program
+from tests.support.outside import program
+from tests.support.website import PASSWORD
 from tests.web.manual import blocks
-from tests.web.sites import PASSWORD
 
 
 @pytest.fixture

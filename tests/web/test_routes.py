@@ -8,8 +8,8 @@ from fastapi import APIRouter
 from fastapi.routing import iter_route_contexts
 
 from preserve.web import app as application
-from preserve.web.access import allow, new_router, rule_of
-from tests.web.holdings import PRIVATE, SECRETS
+from preserve.web.route_rules import allow, new_router, rule_of
+from tests.support.web_holdings import PRIVATE, SECRETS
 
 # Every route that needs less than a curator. A new one must be argued for here.
 FOR_ANYONE = {

@@ -14,9 +14,9 @@ from pathlib import Path
 import httpx2
 import pytest
 
-from preserve.actions.configuration import read_configuration
+from preserve.config.configuration import read_configuration
 from preserve.model.errors import InputError
-from tests.web.curating import Page
+from tests.support.web_forms import Page
 from tests.web.manual import blocks
 
 

@@ -5,7 +5,7 @@ import pytest
 from preserve.study import sync
 from tests.study.project import A, B, Project, name_of
 from tests.study.researcher import OMAR, Ark
-from tests.web.curating import Page, confirmed, last
+from tests.support.web_forms import Page, confirmed, last
 
 OTHERS = "CV/field/finds/bw/CV03_18A_b1_p9_f2_M.tif"
 

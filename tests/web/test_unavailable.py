@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from preserve import Archive, DamageError
-from tests.keeping import with_replica
-from tests.trees import flip_a_bit, forget_cache
-from tests.web.holdings import TRENCH
-from tests.web.sites import Website
+from tests.support.replicas import with_replica
+from tests.support.trees import flip_a_bit, forget_cache
+from tests.support.web_holdings import TRENCH
+from tests.support.website import Website
 from tests.web.test_routes import FOR_ANYONE, call, calls
 
 # These say nothing of what the archive holds.

@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.outside import free_ports
+from tests.support.outside import free_ports
 
 # Debian's own rabbitmq-server switches to the system's user, files and ports.
 SERVER = "/usr/lib/rabbitmq/bin/rabbitmq-server"

@@ -10,21 +10,21 @@ from pathlib import Path
 import pytest
 
 from preserve import Archive, InputError, PreserveError
-from preserve.actions.pool import TASKS
+from preserve.system.process_pool import TASKS_FOLDER
 from preserve.workers.broker import Broker
-from preserve.workers.serving import deliver
-from tests.irods.conftest import (  # noqa: F401
+from preserve.workers.worker import deliver
+from tests.storage.irods.conftest import (  # noqa: F401
     on_real_server,
     on_stand_in,
     scratch,
     stand_in,
     stand_in_class,
 )
-from tests.irods.scratch import stored_name
-from tests.keeping import damage
-from tests.outside import free_ports, program
-from tests.trees import files_of, picture
-from tests.web.sites import Website
+from tests.storage.irods.scratch import stored_name
+from tests.support.outside import free_ports, program
+from tests.support.replicas import damage
+from tests.support.trees import files_of, picture
+from tests.support.website import Website
 from tests.workers import rabbitmq
 from tests.workers.rabbitmq import Worker, kill, until
 
@@ -243,7 +243,9 @@ def test_staging_and_the_archive_may_be_in_irods(scratch, configuration, tmp_pat
         assert {name: (tmp_path / "back" / name).read_bytes() for name in files} == files
         scratch.put(stored_name(archive, "AB/7.txt"), b"8")
         assert [one.path for one in archive.audit(distributed=True).findings] == ["AB/7.txt"]
-    assert not scratch.session.collections.get(f"{scratch.path}/archive/{TASKS}").subcollections
+    assert not scratch.session.collections.get(
+        f"{scratch.path}/archive/{TASKS_FOLDER}"
+    ).subcollections
 
 
 def test_no_broker_and_no_worker_are_clear_errors(archive, staging, command, configuration):

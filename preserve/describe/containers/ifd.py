@@ -24,7 +24,7 @@ def header(span: Span) -> tuple[str, bool, int]:
     return order, big, offset
 
 
-class Directory:
+class TiffDirectory:
     """One image file directory. A value is read only when it is asked for.
 
     One that is cut off or absurdly long raises, unless `salvage` says how many entries to take.
@@ -49,13 +49,13 @@ class Directory:
         self.end = offset + start + len(table)
 
     @classmethod
-    def first(cls, span: Span) -> "Directory":
+    def first(cls, span: Span) -> "TiffDirectory":
         """The directory that a TIFF header points to."""
         return cls(span, *header(span))
 
-    def at(self, offset: int) -> "Directory":
+    def at(self, offset: int) -> "TiffDirectory":
         """Another directory of the same file."""
-        return Directory(self.span, self.order, self._big, offset)
+        return TiffDirectory(self.span, self.order, self._big, offset)
 
     def next_offset(self) -> int:
         """Where the next directory of the chain is; zero after the last."""

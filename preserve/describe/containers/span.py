@@ -6,24 +6,24 @@ import struct
 import zlib
 from typing import Any, BinaryIO, Literal, TypeAlias
 
-Order: TypeAlias = Literal["little", "big"]
+ByteOrder: TypeAlias = Literal["little", "big"]
 
 LARGEST_BLOCK = 16 * 1024 * 1024
 LARGEST_TEXT = 256 * 1024
 
 
-class UnreadableError(Exception):
+class UnreadablePartError(Exception):
     """A part cannot be read. The message completes the sentence "The XMP …"."""
 
 
-class CutOffError(UnreadableError):
+class CutOffError(UnreadablePartError):
     """A part reaches beyond what holds it."""
 
     def __init__(self) -> None:
         super().__init__("is cut off")
 
 
-class TooLargeError(UnreadableError):
+class TooLargeError(UnreadablePartError):
     """A part would take too much memory."""
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ class Span:
         """As many of these bytes as there are."""
         return self.read(offset, min(size, self.size - offset)) if offset < self.size else b""
 
-    def number(self, offset: int, size: int, order: Order = "little") -> int:
+    def number(self, offset: int, size: int, order: ByteOrder = "little") -> int:
         """The unsigned number in as many of these bytes as there are."""
         return int.from_bytes(self.peek(offset, size), order)
 

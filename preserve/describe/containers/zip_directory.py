@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from preserve.describe.containers.span import CutOffError, Span, UnreadableError, inflate
+from preserve.describe.containers.span import CutOffError, Span, UnreadablePartError, inflate
 
 MAGIC = b"PK\3\4"
 STORED, DEFLATED = 0, 8
@@ -20,7 +20,7 @@ _SEE_ZIP64 = 0xFFFFFFFF
 _BLOCK = 1 << 20
 
 
-class Member(Struct, frozen=True, gc=False):
+class ZipMember(Struct, frozen=True, gc=False):
     """One entry of the directory. A `damaged` one lacks ZIP64 numbers that it refers to."""
 
     name: bytes
@@ -32,7 +32,7 @@ class Member(Struct, frozen=True, gc=False):
     damaged: bool
 
 
-def members(span: Span) -> Iterator[Member]:
+def members(span: Span) -> Iterator[ZipMember]:
     """Each member, as far as the directory is intact. Only one block of it is held at a time."""
     offset, _, _ = _locate(span)
     while offset is not None:
@@ -48,13 +48,13 @@ def members(span: Span) -> Iterator[Member]:
         offset = offset + at if at else None
 
 
-def content_offset(span: Span, member: Member) -> int:
+def content_offset(span: Span, member: ZipMember) -> int:
     """Where a member's stored bytes start. Raises if its own header is cut off."""
     name_and_extra: int = sum(span.unpack("<HH", member.offset + 26))
     return member.offset + 30 + name_and_extra
 
 
-class Directory:
+class ZipDirectory:
     """Finds members by name, without a look at the others. The directory must fit in one block."""
 
     def __init__(self, span: Span) -> None:
@@ -76,9 +76,9 @@ class Directory:
         if member.damaged:
             raise ValueError("no ZIP64 field")
         if member.encrypted:
-            raise UnreadableError("is encrypted")
+            raise UnreadablePartError("is encrypted")
         if member.method not in (STORED, DEFLATED):
-            raise UnreadableError("is packed in an unusual way")
+            raise UnreadablePartError("is packed in an unusual way")
         data = self._span.read(content_offset(self._span, member), member.stored_size)
         return inflate(data, bare=True) if member.method == DEFLATED else data
 
@@ -108,7 +108,7 @@ def _locate(span: Span) -> tuple[int | None, int, bool]:
     return span.number(end + 16, 4), span.number(end + 12, 4), is_whole
 
 
-def _entry(block: bytes, at: int) -> tuple[Member, int, int]:
+def _entry(block: bytes, at: int) -> tuple[ZipMember, int, int]:
     """The member, where its entry ends but for a comment, and that comment's size."""
     flags, method, stored, size, name_size, extra_size, comment_size, offset = _RECORD.unpack_from(
         block, at
@@ -123,7 +123,11 @@ def _entry(block: bytes, at: int) -> tuple[Member, int, int]:
             next(rest, 0) if number == _SEE_ZIP64 else number for number in (size, stored, offset)
         )
     name = block[at + _RECORD.size : name_end]
-    return Member(name, bool(flags & 1), method, size, stored, offset, damaged), end, comment_size
+    return (
+        ZipMember(name, bool(flags & 1), method, size, stored, offset, damaged),
+        end,
+        comment_size,
+    )
 
 
 def _wide_numbers(extra: bytes) -> tuple[tuple[int, ...], bool]:

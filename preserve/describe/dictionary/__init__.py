@@ -9,14 +9,12 @@ from typing import Any
 import msgspec
 
 from preserve.describe.companions import DICTIONARY_FILE
-from preserve.describe.dictionary.meaning import check_meaning
-from preserve.describe.dictionary.places import Mistake, line_of, spell
-from preserve.describe.dictionary.shape import check_shape
+from preserve.describe.dictionary.toml_locations import Mistake, format_key_path, line_of
+from preserve.describe.dictionary.validation import check_consistency, check_types
 from preserve.model import amounts
-from preserve.model.dictionary import Dictionary
+from preserve.model.dictionary import Dictionary, LinkRule
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
-from preserve.model.link_rules import LinkRule
 
 _BUILT_IN = ("convention.toml", "embedded.toml", "links.toml")
 _REPLACED_WHOLE = ("parts", "groups")  # a rule of these is never mixed with the built-in one
@@ -65,10 +63,10 @@ def parse_dictionary(text: str, shown: str = DICTIONARY_FILE) -> Dictionary:
         raise _refusal(shown, ["Its brackets are nested far too deeply."]) from None
     whole = _overlay(tomllib.loads(built_in_text()), written)
     # A change to a built-in link rule need not repeat the settings that a rule requires.
-    mistakes = check_shape(written | {"links": whole["links"]})
+    mistakes = check_types(written | {"links": whole["links"]})
     if not mistakes:
         rules = msgspec.convert(whole, Dictionary)
-        mistakes = check_meaning(rules, written)
+        mistakes = check_consistency(rules, written)
         if not mistakes:
             return rules
     placed = sorted(((line_of(text, one.keys), one) for one in mistakes), key=lambda at: at[0])
@@ -101,7 +99,7 @@ def _syntax_mistake(text: str, error: tomllib.TOMLDecodeError) -> str:
 
 
 def _worded(line: int, mistake: Mistake) -> str:
-    return f"Line {line}, {spell(mistake.keys)}: {mistake.message}"
+    return f"Line {line}, {format_key_path(mistake.keys)}: {mistake.message}"
 
 
 def _refusal(shown: str, messages: list[str]) -> InputError:

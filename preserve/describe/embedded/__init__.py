@@ -6,26 +6,26 @@ from functools import cache
 from importlib import import_module, resources
 
 from preserve.describe.containers.span import Span
-from preserve.describe.embedded.moments import digitised
-from preserve.describe.embedded.reading import Embedded, Reading
-from preserve.describe.embedded.signatures import HEAD, choose_reader
-from preserve.describe.tools import starting
+from preserve.describe.embedded.collector import EmbeddedMetadata, MetadataCollector
+from preserve.describe.embedded.dates import digitised
+from preserve.describe.embedded.reader_choice import HEAD, choose_reader
+from preserve.describe.tool_errors import starting_tool
 from preserve.model.files import Format
 
-__all__ = ["SAMPLE", "Embedded", "load_readers", "read_embedded"]
+__all__ = ["SAMPLE", "EmbeddedMetadata", "load_readers", "read_embedded"]
 
 SAMPLE = resources.files(__name__) / "sample.pdf"  # a sound file to try the tools on
 
 _BUFFER = 16 * 1024
 
 
-def read_embedded(path: str, format: Format) -> Embedded:
+def read_embedded(path: str, format: Format) -> EmbeddedMetadata:
     """All that can be read of the file at an OS path. A bad file gives `problems`, not an error.
 
     Raises OSError where the file itself cannot be opened or read, and ToolError where its reader
     cannot start.
     """
-    reading = Reading()
+    reading = MetadataCollector()
     with open(path, "rb", buffering=_BUFFER) as file:
         if reader := choose_reader(file.read(HEAD), path, format):
             read = _load(reader)
@@ -42,11 +42,11 @@ def load_readers() -> None:
 
 
 @cache
-def _load(reader: str) -> Callable[[Span, Reading], None]:
+def _load(reader: str) -> Callable[[Span, MetadataCollector], None]:
     """Readers are imported on first use, as some bring a large library with them."""
-    with starting(f"The {reader.upper()} reader"):
-        read: Callable[[Span, Reading], None] = import_module(f"{__name__}.{reader}").read
+    with starting_tool(f"The {reader.upper()} reader"):
+        read: Callable[[Span, MetadataCollector], None] = import_module(f"{__name__}.{reader}").read
         if reader == "pdf":  # a library that fails on a sound file would call every file corrupt
             with resources.as_file(SAMPLE) as path, open(path, "rb") as file:
-                read(Span.over(file), Reading())
+                read(Span.over(file), MetadataCollector())
     return read

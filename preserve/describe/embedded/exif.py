@@ -2,10 +2,10 @@
 
 import math
 
-from preserve.describe.containers.ifd import Directory
+from preserve.describe.containers.ifd import TiffDirectory
 from preserve.describe.containers.span import CutOffError, Span
 from preserve.describe.embedded.charsets import decode, decode_wide
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _TEXTS = {
     269: "DocumentName", 270: "ImageDescription", 271: "Make", 272: "Model", 285: "PageName",
@@ -23,14 +23,14 @@ _EXPOSURE_TIME, _F_NUMBER, _FILE_SOURCE = 33434, 33437, 41728
 UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read an EXIF block that another format holds."""
     with reading.part("EXIF"):
         start = 6 if span.peek(0, 4) == b"Exif" else 0
-        read_directory(Directory.first(span.within(start)), reading)
+        read_directory(TiffDirectory.first(span.within(start)), reading)
 
 
-def read_directory(main: Directory, reading: Reading) -> None:
+def read_directory(main: TiffDirectory, reading: MetadataCollector) -> None:
     """Read a main directory, and the EXIF and GPS directories that it points to."""
     with reading.part("EXIF"):
         _read_tags(main, reading)
@@ -53,7 +53,7 @@ def device(file_source: int, has_exposure: bool) -> str:
     return "camera" if file_source == 3 or has_exposure else ""
 
 
-def read_position(gps: Directory, reading: Reading) -> None:
+def read_position(gps: TiffDirectory, reading: MetadataCollector) -> None:
     """Read a GPS directory. A receiver with no fix writes zeros, which are no position."""
     latitude, longitude = _degrees(gps, 2, b"S"), _degrees(gps, 4, b"W")
     if abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude or longitude):
@@ -62,7 +62,7 @@ def read_position(gps: Directory, reading: Reading) -> None:
             reading.state(altitude=-height if gps.integer(5) == 1 else float(height))
 
 
-def _degrees(gps: Directory, tag: int, negative: bytes) -> float:
+def _degrees(gps: TiffDirectory, tag: int, negative: bytes) -> float:
     parts = gps.numbers(tag, 3)
     if not parts or math.isnan(parts[0]):
         return math.nan
@@ -70,7 +70,7 @@ def _degrees(gps: Directory, tag: int, negative: bytes) -> float:
     return -degrees if gps.data(tag - 1)[:1].upper() == negative else degrees
 
 
-def _read_tags(directory: Directory, reading: Reading) -> None:
+def _read_tags(directory: TiffDirectory, reading: MetadataCollector) -> None:
     tags = directory.entries
     for tag in sorted(tags.keys() & _TEXTS.keys()):
         name = _TEXTS[tag]

@@ -1,18 +1,101 @@
 """Formats with no reader here, through ExifTool where it is installed."""
 
+import atexit
+import contextlib
 import json
 import os
 import re
+import shutil
+import subprocess
+import sys
 import tempfile
+import threading
 from functools import cache
 
-from preserve.describe.containers.span import Span, UnreadableError
+from preserve.describe.containers.span import Span, UnreadablePartError
 from preserve.describe.embedded import exif
-from preserve.describe.embedded.exiftool_process import ExifTool, installed
-from preserve.describe.embedded.reading import Reading
-from preserve.describe.tools import tool_error
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.tool_errors import tool_error
 from preserve.model.software import Software
 from preserve.model.text import clean
+
+TIMEOUT = 20.0
+
+_GUARD = os.path.join(os.path.dirname(__file__), "exiftool_guard.py")
+_READY = b"{ready}"
+_LONGEST_ANSWER = 8 * 1024 * 1024
+
+
+class ExifTool:
+    """Starts on the first question, and again after a failure."""
+
+    def __init__(self, program: str) -> None:
+        self._program = program
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+        atexit.register(self.close)
+
+    def ask(self, *arguments: bytes) -> bytes:
+        """ExifTool's output for arguments that hold no line break."""
+        with self._lock:
+            timer = threading.Timer(TIMEOUT, self._hang_up)
+            timer.daemon = True
+            timer.start()
+            try:
+                answer = self._exchange(b"\n".join([*arguments, b"-execute\n"]))
+            except OSError:
+                answer = None
+            finally:
+                timer.cancel()
+            if answer is None:
+                self.close()
+                raise UnreadablePartError("made ExifTool fail or take too long")
+            return answer
+
+    def close(self) -> None:
+        """End ExifTool."""
+        self._hang_up()
+        process, self._process = self._process, None
+        if process and process.stdout:
+            process.stdout.close()
+            process.wait()
+
+    def _exchange(self, question: bytes) -> bytes | None:
+        if self._process is None:
+            command = [self._program, "-config", "", "-stay_open", "True", "-@", "-"]
+            self._process = subprocess.Popen(
+                [sys.executable, "-I", "-S", _GUARD, *command],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+            )
+        assert self._process.stdin and self._process.stdout
+        self._process.stdin.write(question)
+        self._process.stdin.flush()
+        answer = bytearray()
+        while line := self._process.stdout.readline(_LONGEST_ANSWER - len(answer)):
+            if line.rstrip() == _READY:
+                return bytes(answer)
+            answer += line
+        return None
+
+    def _hang_up(self) -> None:
+        if (process := self._process) and process.stdin:
+            with contextlib.suppress(OSError):
+                process.stdin.close()
+
+
+def installed() -> ExifTool | None:
+    """This process's ExifTool, if there is one on the PATH."""
+    return _find(os.environ.get("PATH", ""), os.getpid())
+
+
+@cache
+def _find(search_path: str, process_id: int) -> ExifTool | None:
+    """Cached by process, as a forked child must not share its parent's pipes."""
+    program = shutil.which("exiftool", path=search_path)
+    return ExifTool(program) if program else None
+
 
 # Older releases could be made to run code by a file's content or name.
 _OLDEST = (12, 38)
@@ -56,7 +139,7 @@ _TEXTS = {
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file, or note that there is no usable ExifTool."""
     tool, version = installed(), usable_version()
     if tool is None or not version:
@@ -97,7 +180,7 @@ def _split(key: str) -> tuple[str, str, str]:
 def _version(tool: ExifTool) -> str:
     try:
         answer = tool.ask(b"-ver").decode(errors="replace")
-    except UnreadableError:
+    except UnreadablePartError:
         raise tool_error("ExifTool", "it does not give its version") from None
     version = re.match(r"(\d+)\.(\d+)", answer)
     return version[0] if version and (int(version[1]), int(version[2])) >= _OLDEST else ""
@@ -119,7 +202,7 @@ def _is_descriptive(family: str, kind: str, name: str) -> bool:
     return kind in _DESCRIPTIVE_GROUPS or bool(_DESCRIPTIVE.search(name))
 
 
-def _read_technical(found: dict[str, str], reading: Reading) -> None:
+def _read_technical(found: dict[str, str], reading: MetadataCollector) -> None:
     for attribute, names in (_NUMBERS | _MEASURES | _TEXTS).items():
         for text in (found[name] for name in names if name in found):
             if attribute in _TEXTS:

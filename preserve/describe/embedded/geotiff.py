@@ -1,10 +1,10 @@
 """GeoTIFF's coordinate reference system, and the metadata that GDAL adds."""
 
-from preserve.describe.containers.ifd import Directory
-from preserve.describe.embedded import markup
+from preserve.describe.containers.ifd import TiffDirectory
+from preserve.describe.embedded import xml_parsing
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.names import custom
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom
 
 _KEYS, _TEXTS, _GDAL = 34735, 34737, 42112
 _GEOGRAPHIC, _PROJECTED = 2048, 3072
@@ -13,7 +13,7 @@ _CITATIONS = {3073: "ProjectedCitation", 1026: "Citation", 2049: "GeographicCita
 _USER_DEFINED = 32767
 
 
-def read_directory(directory: Directory, reading: Reading) -> None:
+def read_directory(directory: TiffDirectory, reading: MetadataCollector) -> None:
     """Read the tags, if the directory has them."""
     if _KEYS in directory.entries:
         with reading.part("GeoTIFF data"):
@@ -21,12 +21,12 @@ def read_directory(directory: Directory, reading: Reading) -> None:
     if _GDAL in directory.entries:
         with reading.part("GDAL metadata"):
             data = directory.block(_GDAL).whole().rstrip(b"\0")
-            for item in markup.parse(data, reading, "GDAL metadata").iter("Item"):
+            for item in xml_parsing.parse(data, reading, "GDAL metadata").iter("Item"):
                 if item.get("sample") is None:  # the others are statistics of one band
                     reading.add(custom("gdal", item.get("name", "")), item.text or "")
 
 
-def _read_keys(directory: Directory, reading: Reading) -> None:
+def _read_keys(directory: TiffDirectory, reading: MetadataCollector) -> None:
     numbers = [int(number) for number in directory.numbers(_KEYS, 1024)]
     texts = directory.data(_TEXTS)
     codes = {}

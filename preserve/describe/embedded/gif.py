@@ -3,7 +3,7 @@
 from preserve.describe.containers.span import LARGEST_TEXT, Span
 from preserve.describe.embedded import icc, xmp
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _EXTENSION, _IMAGE, _END = b"!,;"
 _COMMENT, _APPLICATION = 0xFE, 0xFF
@@ -14,7 +14,7 @@ _XMP_TRAILER = 258
 _LONGEST_WALK = 32 * 1024 * 1024
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     width, height, flags = span.unpack("<HHB", 6)
     reading.state(

@@ -4,12 +4,12 @@ import struct
 
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded.charsets import decode, decode_wide
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _TAG_TABLE = 128
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a profile, or the start of one. A name that lies beyond it is no fault."""
     table = span.peek(_TAG_TABLE + 4, 100 * 12)
     at = table.find(b"desc")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from preserve.describe.containers.span import LARGEST_TEXT, CutOffError, Span, inflate
 from preserve.describe.embedded import xmp
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.names import custom, in_language
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom, in_language
 
 # Version 2.2's frames get their later names, so that one dictionary serves all versions.
 _LATER_NAMES = {
@@ -23,7 +23,7 @@ _UNSYNCHRONISED, _EXTENDED = 0x80, 0x40
 _WITH_LANGUAGE = ("COMM", "USLT")
 
 
-def read_tag(span: Span, reading: Reading) -> int:
+def read_tag(span: Span, reading: MetadataCollector) -> int:
     """Read the version 2 tag at the start of a span, if there is one. Returns its length."""
     if span.peek(0, 3) != b"ID3":
         return 0
@@ -41,7 +41,7 @@ def read_tag(span: Span, reading: Reading) -> int:
     return 10 + size
 
 
-def read_version_1(span: Span, reading: Reading) -> int:
+def read_version_1(span: Span, reading: MetadataCollector) -> int:
     """Read the version 1 tag at the end of a span, if there is one. Returns its length."""
     tag = span.tail(128)
     if len(tag) < 128 or not tag.startswith(b"TAG"):
@@ -88,7 +88,7 @@ def _content(frame: Span, version: int, flags: int) -> bytes:
     return inflate(data) if compressed else data
 
 
-def _read_frame(name: str, data: bytes, reading: Reading) -> None:
+def _read_frame(name: str, data: bytes, reading: MetadataCollector) -> None:
     if not data or name == "WXXX":
         return
     if name == "PRIV":

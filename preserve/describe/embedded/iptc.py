@@ -4,8 +4,8 @@ import hashlib
 
 from preserve.describe.containers.span import LARGEST_TEXT, CutOffError, Span
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.names import IPTC_DIGEST
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import IPTC_DIGEST
 
 _DATASETS = {
     4: "ObjectAttributeReference", 5: "ObjectName", 7: "EditStatus", 12: "SubjectReference",
@@ -25,7 +25,7 @@ _CHARACTER_SET = (1, 90)
 _CHARACTER_SETS = {b"\x1b-B": "iso8859_2", b"\x1b-F": "iso8859_7", b"\x1b-L": "iso8859_5"}
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read an IPTC block."""
     with reading.part("IPTC"):
         data = span.whole()

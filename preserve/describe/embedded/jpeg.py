@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from preserve.describe.containers.span import LARGEST_BLOCK, Span, TooLargeError
 from preserve.describe.embedded import exif, icc, photoshop, xmp
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
 _SCAN, _END = 0xDA, 0xD9
@@ -21,7 +21,7 @@ _STEP = 1024 * 1024
 _LONGEST_SEARCH = 64 * _STEP
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     if span.peek(0, 8) == b"FUJIFILM":
         read_preview(span.within(*span.unpack(">II", 84)), reading)
@@ -30,12 +30,12 @@ def read(span: Span, reading: Reading) -> None:
         _read_segments(span, reading, is_preview=False)
 
 
-def read_preview(span: Span, reading: Reading) -> None:
+def read_preview(span: Span, reading: MetadataCollector) -> None:
     """Read a raw file's preview, whose size is not the picture's."""
     _read_segments(span, reading, is_preview=True)
 
 
-def _read_segments(span: Span, reading: Reading, *, is_preview: bool) -> None:
+def _read_segments(span: Span, reading: MetadataCollector, *, is_preview: bool) -> None:
     # These three may run on over many segments.
     exif_parts: list[Span] = []
     xmp_parts: list[Span] = []
@@ -87,7 +87,7 @@ def _segments(span: Span) -> Iterator[tuple[int, Span]]:
     raise ValueError("no picture follows the header")
 
 
-def _read_technical(marker: int, segment: Span, head: bytes, reading: Reading) -> None:
+def _read_technical(marker: int, segment: Span, head: bytes, reading: MetadataCollector) -> None:
     if marker in _FRAMES:
         bits, height, width, samples = segment.unpack(">BHHB")
         reading.state(
@@ -128,7 +128,7 @@ def _lacks_end(scan: Span) -> bool:
     return not any(b"\xff\xd9" in scan.peek(at, _STEP + 1) for at in range(0, scan.size, _STEP))
 
 
-def _read_fujifilm_size(records: Span, reading: Reading) -> None:
+def _read_fujifilm_size(records: Span, reading: MetadataCollector) -> None:
     at = 4
     for _ in range(min(records.unpack(">I")[0], 256)):
         tag, size = records.unpack(">HH", at)

@@ -1,11 +1,11 @@
 """JPEG 2000: JP2 and JPX files, and bare codestreams."""
 
-from preserve.describe.containers.ifd import Directory
+from preserve.describe.containers.ifd import TiffDirectory
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded import exif, geotiff, icc, iptc, xmp
-from preserve.describe.embedded.boxes import XMP_UUID, boxes
+from preserve.describe.embedded.boxes_and_chunks import XMP_UUID, boxes
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _READERS = {
     XMP_UUID: xmp.read,
@@ -20,7 +20,7 @@ _CODESTREAM = b"\xff\x4f\xff\x51"
 _COMMENT, _FIRST_TILE = 0xFF64, 0xFF90
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     reading.state(compression="JPEG 2000", sample_format="integer", byte_order="big endian")
     if span.peek(0, 4) == _CODESTREAM:
@@ -41,12 +41,12 @@ def read(span: Span, reading: Reading) -> None:
             elif kind == b"uuid" and (uuid := box.peek(0, 16)) in _READERS:
                 _READERS[uuid](box.within(16), reading)
             elif kind == b"uuid" and uuid == _GEOTIFF:
-                geotiff.read_directory(Directory.first(box.within(16)), reading)
+                geotiff.read_directory(TiffDirectory.first(box.within(16)), reading)
     if not has_picture:
         reading.cut_off()
 
 
-def _read_header(header: Span, reading: Reading) -> None:
+def _read_header(header: Span, reading: MetadataCollector) -> None:
     for kind, box in boxes(header, reading):
         if kind == b"ihdr":
             height, width = box.unpack(">II")
@@ -60,7 +60,7 @@ def _read_header(header: Span, reading: Reading) -> None:
             _read_resolution(box, reading)
 
 
-def _read_resolution(box: Span, reading: Reading) -> None:
+def _read_resolution(box: Span, reading: MetadataCollector) -> None:
     for grid, numbers in boxes(box, reading):
         note = reading.state if grid == b"resc" else reading.hint  # capture, or display
         y_above, y_below, x_above, x_below, y_power, x_power = numbers.unpack(">4H2b")
@@ -71,7 +71,7 @@ def _read_resolution(box: Span, reading: Reading) -> None:
             )
 
 
-def _read_codestream(stream: Span, reading: Reading) -> None:
+def _read_codestream(stream: Span, reading: MetadataCollector) -> None:
     right, bottom, left, top, samples = stream.unpack(">8x4I16xH")
     reading.state(
         width=right - left,

@@ -5,7 +5,7 @@ import struct
 
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded import id3
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _HEADER = re.compile(rb"\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd][\x10-\xef].", re.DOTALL)
 _RATES = (44100, 48000, 32000)
@@ -16,7 +16,7 @@ _KILOBITS_MPEG_2 = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160
 _SEARCH = 16 * 1024
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     start = id3.read_tag(span, reading)
     end = span.size - id3.read_version_1(span, reading)
@@ -33,7 +33,7 @@ def read(span: Span, reading: Reading) -> None:
             return
 
 
-def _read_stream(frames: bytes, size: int, reading: Reading) -> bool:
+def _read_stream(frames: bytes, size: int, reading: MetadataCollector) -> bool:
     """Read the stream that starts here, unless the header proves to be a chance likeness."""
     version, layer = frames[1] >> 3 & 3, 4 - (frames[1] >> 1 & 3)
     if frames[2] >> 2 & 3 == 3:

@@ -1,22 +1,22 @@
 """The office formats that are ZIP files: OOXML and OpenDocument."""
 
 from preserve.describe.containers.span import Span, TooLargeError
-from preserve.describe.containers.zip_directory import Directory
-from preserve.describe.embedded import markup
-from preserve.describe.embedded.markup import Element, all_text, local_name
-from preserve.describe.embedded.names import custom, in_language
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.containers.zip_directory import ZipDirectory
+from preserve.describe.embedded import xml_parsing
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom, in_language
+from preserve.describe.embedded.xml_parsing import Element, all_text, local_name
 
 _APP_TEXTS = ("{*}Application", "{*}Company", "{*}Manager")
 _NOT_DESCRIPTIVE = ("revision", "editing-cycles", "editing-duration")
 _META = "{urn:oasis:names:tc:opendocument:xmlns:meta:1.0}"
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file. Any other ZIP file gives nothing."""
     with reading.part("ZIP file's directory"):
         try:
-            members = Directory(span)
+            members = ZipDirectory(span)
         except TooLargeError:
             return  # no office document has so many members
         if "[Content_Types].xml" in members:
@@ -26,12 +26,12 @@ def read(span: Span, reading: Reading) -> None:
                 _read_opendocument(members, reading)
 
 
-def _parse(members: Directory, name: str, reading: Reading) -> Element | None:
+def _parse(members: ZipDirectory, name: str, reading: MetadataCollector) -> Element | None:
     data = members.read(name)
-    return markup.parse(data, reading, "list of document properties") if data else None
+    return xml_parsing.parse(data, reading, "list of document properties") if data else None
 
 
-def _read_ooxml(members: Directory, reading: Reading) -> None:
+def _read_ooxml(members: ZipDirectory, reading: MetadataCollector) -> None:
     for usual, relation, read_part in (
         ("docProps/core.xml", "/core-properties", _read_core),
         ("docProps/app.xml", "", _read_app),
@@ -44,7 +44,7 @@ def _read_ooxml(members: Directory, reading: Reading) -> None:
                 read_part(root, reading)
 
 
-def _related(members: Directory, relation: str, reading: Reading) -> str:
+def _related(members: ZipDirectory, relation: str, reading: MetadataCollector) -> str:
     root = _parse(members, "_rels/.rels", reading)
     for link in () if root is None else root.iter("{*}Relationship"):
         if link.get("Type", "").endswith(relation):
@@ -52,14 +52,14 @@ def _related(members: Directory, relation: str, reading: Reading) -> str:
     return ""
 
 
-def _read_core(root: Element, reading: Reading) -> None:
+def _read_core(root: Element, reading: MetadataCollector) -> None:
     for element in root.iterchildren("{*}*"):
         if (name := local_name(element)) not in _NOT_DESCRIPTIVE:
-            language = element.get(markup.LANGUAGE, "")
+            language = element.get(xml_parsing.LANGUAGE, "")
             reading.add(in_language(f"ooxml:{name}", language), all_text(element))
 
 
-def _read_app(root: Element, reading: Reading) -> None:
+def _read_app(root: Element, reading: MetadataCollector) -> None:
     for element in root.iterchildren(*_APP_TEXTS):
         reading.add(f"ooxml:{local_name(element)}", element.text or "")
     for element in root.iterchildren("{*}Pages", "{*}Slides"):
@@ -67,13 +67,13 @@ def _read_app(root: Element, reading: Reading) -> None:
     reading.state(software=reading.first("ooxml:Application"))
 
 
-def _read_custom(root: Element, reading: Reading) -> None:
+def _read_custom(root: Element, reading: MetadataCollector) -> None:
     for element in root.iterchildren("{*}property"):
         if element.find("{*}blob") is None:
             reading.add(custom("ooxml:custom", element.get("name", "")), all_text(element))
 
 
-def _read_opendocument(members: Directory, reading: Reading) -> None:
+def _read_opendocument(members: ZipDirectory, reading: MetadataCollector) -> None:
     if b"encryption-data" in members.read("META-INF/manifest.xml"):
         reading.state(encrypted=True)
         reading.problem("The document is encrypted, and cannot be read without its password.")

@@ -4,11 +4,11 @@ import struct
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from preserve.describe.containers.compound import CompoundFile
+from preserve.describe.containers.compound_file import CompoundFile
 from preserve.describe.containers.span import LARGEST_TEXT, Span
 from preserve.describe.embedded.charsets import code_page, decode_wide
-from preserve.describe.embedded.names import custom
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom
 
 # For each stream: the names of its texts and dates, and the property that counts pages or slides.
 _STREAMS = {
@@ -32,7 +32,7 @@ _MOST_PROPERTIES = 1000
 _EXCEL_PASSWORD = b"\x2f\0"
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     file = CompoundFile(span)
     for stream, (names, counter) in _STREAMS.items():
@@ -55,7 +55,9 @@ def _is_encrypted(file: CompoundFile) -> bool:
     return bool(book) and book.startswith(_EXCEL_PASSWORD, 4 + book[2])
 
 
-def _read_stream(data: bytes, names: dict[int, str], counter: int, reading: Reading) -> None:
+def _read_stream(
+    data: bytes, names: dict[int, str], counter: int, reading: MetadataCollector
+) -> None:
     (sets,) = struct.unpack_from("<I", data, 24)
     for number in range(min(sets, 2)):  # the second set holds the user's own properties
         section = data[struct.unpack_from("<I", data, 44 + 20 * number)[0] :]

@@ -10,13 +10,13 @@ from preserve.describe.containers.span import (
     LARGEST_TEXT,
     Span,
     TooLargeError,
-    UnreadableError,
+    UnreadablePartError,
     inflate,
 )
 from preserve.describe.embedded import xmp
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.names import custom
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom
 
 # qpdf holds a table of every object, and repairs a file by reading all of it.
 _MOST_OBJECTS = 500_000
@@ -30,7 +30,7 @@ pikepdf.settings.set_qpdf_limits(flate_max_memory=LARGEST_BLOCK, png_max_memory=
 logging.getLogger("pikepdf").addHandler(logging.NullHandler())
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file. One that opens without a password is read even if it is encrypted."""
     tail = span.tail(2048)
     if b"%%EOF" not in tail and b"%%EOF" not in span.tail(LARGEST_TEXT):
@@ -62,7 +62,7 @@ def _count_objects(span: Span, tail: bytes) -> int:
     return max((int(size) for place in places for size in _OBJECT_COUNT.findall(place)), default=0)
 
 
-def _read_document(document: pikepdf.Pdf, reading: Reading) -> None:
+def _read_document(document: pikepdf.Pdf, reading: MetadataCollector) -> None:
     reading.state(encrypted=document.is_encrypted)
     with reading.part("PDF's information dictionary"):
         info = document.trailer.get("/Info")
@@ -99,5 +99,5 @@ def _content(stream: pikepdf.Object) -> bytes:
         if name == pikepdf.Name.FlateDecode:
             data = inflate(data)
         elif name is not None and name != pikepdf.Name.Crypt:
-            raise UnreadableError("is packed in an unusual way")
+            raise UnreadablePartError("is packed in an unusual way")
     return data

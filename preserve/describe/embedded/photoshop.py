@@ -2,8 +2,8 @@
 
 from preserve.describe.containers.span import CutOffError, Span
 from preserve.describe.embedded import exif, icc, iptc, xmp
-from preserve.describe.embedded.names import IPTC_STORED_DIGEST
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import IPTC_STORED_DIGEST
 
 _MODES = {
     0: "WhiteIsZero", 1: "BlackIsZero", 2: "PaletteColor", 3: "RGB", 4: "CMYK", 8: "BlackIsZero",
@@ -15,7 +15,7 @@ _READERS = {_IPTC: iptc.read, 0x040F: icc.read, 0x0422: exif.read, 0x0424: xmp.r
 _SIGNATURES = (b"8BIM", b"PHUT", b"AgHg", b"DCSR", b"MeSa")
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a PSD or PSB file."""
     version, channels, height, width, depth, mode, palette = span.unpack(">4xH6xHIIHHI")
     reading.state(
@@ -36,7 +36,7 @@ def read(span: Span, reading: Reading) -> None:
     reading.state(compression=_COMPRESSIONS.get(compression))
 
 
-def read_resources(span: Span, reading: Reading, *, with_iptc: bool = True) -> None:
+def read_resources(span: Span, reading: MetadataCollector, *, with_iptc: bool = True) -> None:
     """Read a run of image resources. A TIFF's own IPTC tag goes before the copy in them."""
     with reading.part("Photoshop data"):
         at = 0

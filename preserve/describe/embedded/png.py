@@ -5,8 +5,8 @@ import struct
 from preserve.describe.containers.span import LARGEST_TEXT, Span, inflate
 from preserve.describe.embedded import exif, icc, iptc, photoshop, xmp
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.names import custom, in_language
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom, in_language
 
 _COLOUR_TYPES = {
     0: ("BlackIsZero", 1), 2: ("RGB", 3), 3: ("PaletteColor", 1), 4: ("BlackIsZero", 2),
@@ -18,7 +18,7 @@ _PROFILE = "Raw profile type "
 _TAIL = 128 * 1024
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file. Text may lie before or after the pixels."""
     at = 8
     in_pixels = False
@@ -53,7 +53,7 @@ def _last_pixels(span: Span, at: int) -> int:
     return at
 
 
-def _read_chunk(kind: bytes, chunk: Span, reading: Reading) -> None:
+def _read_chunk(kind: bytes, chunk: Span, reading: MetadataCollector) -> None:
     if kind == b"IHDR":
         width, height, depth, colour_type = chunk.unpack(">IIBB")
         colour_space, samples = _COLOUR_TYPES[colour_type]
@@ -87,7 +87,7 @@ def _per_inch(per_metre: int) -> float:
     return float(round(exact)) if abs(exact - round(exact)) < 0.0254 else exact
 
 
-def _read_text(kind: bytes, data: bytes, reading: Reading) -> None:
+def _read_text(kind: bytes, data: bytes, reading: MetadataCollector) -> None:
     name, _, data = data.partition(b"\0")
     keyword, language = name[:80].decode("latin-1"), b""
     if kind == b"zTXt":
@@ -106,7 +106,7 @@ def _read_text(kind: bytes, data: bytes, reading: Reading) -> None:
         reading.hint(software=reading.first("png:Software"))
 
 
-def _read_profile(kind: str, data: bytes, reading: Reading) -> None:
+def _read_profile(kind: str, data: bytes, reading: MetadataCollector) -> None:
     """ImageMagick and ExifTool store other formats' blocks as a name, a length and hex digits."""
     if kind not in ("exif", "app1", "xmp", "iptc", "8bim"):
         return

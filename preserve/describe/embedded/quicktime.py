@@ -3,11 +3,98 @@
 import re
 from datetime import datetime, timedelta
 
-from preserve.describe.containers.ifd import Directory
+from preserve.describe.containers.ifd import TiffDirectory
 from preserve.describe.containers.span import Span
-from preserve.describe.embedded import exif, quicktime_tags, xmp
-from preserve.describe.embedded.boxes import XMP_UUID, boxes, find
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded import exif, xmp
+from preserve.describe.embedded.boxes_and_chunks import XMP_UUID, boxes, find_box
+from preserve.describe.embedded.charsets import decode, decode_wide
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom, in_language
+
+# The three schemes say the same things, so their tags share the names of Apple's keys.
+_NAMES = {
+    "©nam": "title", "titl": "title", "©ART": "artist", "perf": "artist", "©aut": "author",
+    "auth": "author", "©alb": "album", "albm": "album", "©cmt": "comment", "©des": "description",
+    "desc": "description", "dscp": "description", "ldes": "synopsis", "©inf": "information",
+    "©cpy": "copyright", "cprt": "copyright", "©day": "creationdate", "date": "creationdate",
+    "©gen": "genre", "keyw": "keywords", "©key": "keywords", "©wrt": "composer",
+    "©dir": "director", "©prd": "producer", "©pub": "publisher", "©too": "software",
+    "©swr": "software", "©mak": "make", "©mod": "model", "©xyz": "location.ISO6709",
+}  # fmt: skip
+_3GPP_TEXTS = (b"titl", b"perf", b"auth", b"albm", b"dscp", b"cprt")
+_UTF8, _UTF16 = 1, 2
+_POSITION = re.compile(r"([+-]\d\d?(?:\.\d+)?)([+-]\d{1,3}(?:\.\d+)?)([+-]\d+(?:\.\d+)?)?")
+_TECHNICAL = ("make", "model", "software")
+_MOST_KEYS = 1000
+
+
+def read_user_data(user_data: Span, reading: MetadataCollector) -> None:
+    """Read a `udta` box."""
+    for kind, box in boxes(user_data, reading):
+        name = kind.decode("latin-1")
+        if kind == b"meta":
+            read_meta(box, reading)
+        elif kind == b"XMP_":
+            xmp.read(box, reading)
+        elif kind == b"loci" and (name_size := box.text(6).find(b"\0")) >= 0:
+            # A place's name and its role come before three fixed-point numbers.
+            east, north = (part / 0x10000 for part in box.unpack(">ii", 8 + name_size))
+            reading.state(latitude=round(north, 5), longitude=round(east, 5))
+        elif kind in _3GPP_TEXTS and box.size > 6:
+            _add(name, decode(box.text(6)), _language(box.unpack(">H", 4)[0]), reading)
+        elif name.startswith("©") and box.peek(4, 4) == b"data":
+            _read_item(name, box, reading)
+        elif name.startswith("©"):
+            at = 0
+            while at + 4 < box.size:
+                size, language = box.unpack(">HH", at)
+                text = decode(box.peek(at + 4, size), "mac_roman")
+                if name in _NAMES or text.isprintable():  # drones keep binary numbers here
+                    _add(name, text, _language(language), reading)
+                at += 4 + (size or box.size)
+
+
+def read_meta(meta: Span, reading: MetadataCollector) -> None:
+    """Read a `meta` box, which starts with a version in MP4 but not in QuickTime."""
+    keys: dict[bytes, str] = {}
+    for kind, box in boxes(meta.within(4) if meta.peek(0, 4) == bytes(4) else meta, reading):
+        if kind == b"keys":
+            listed = zip(range(1, _MOST_KEYS), boxes(box.within(8), reading), strict=False)
+            for number, (_, key) in listed:
+                keys[number.to_bytes(4)] = decode(key.peek(0, 200))
+        elif kind == b"ilst":
+            for code, item in boxes(box, reading):
+                name = keys.get(code) or code.decode("latin-1")
+                _read_item(name.removeprefix("com.apple.quicktime."), item, reading)
+
+
+def _read_item(name: str, item: Span, reading: MetadataCollector) -> None:
+    for kind, box in boxes(item, reading):
+        if kind == b"name":
+            name = decode(box.peek(4, 200))
+        elif kind == b"data" and not name.startswith("iTun"):
+            (encoding,) = box.unpack(">I")
+            if encoding == _UTF8:
+                _add(name, decode(box.text(8)), "", reading)
+            elif encoding == _UTF16:
+                _add(name, decode_wide(box.text(8), "utf-16-be"), "", reading)
+
+
+def _add(name: str, text: str, language: str, reading: MetadataCollector) -> None:
+    name = _NAMES.get(name, name)
+    if name in ("location.ISO6709", "location") and (position := _POSITION.match(text)):
+        reading.state(latitude=float(position[1]), longitude=float(position[2]))
+        reading.state(altitude=float(position[3]) if position[3] else None)
+    elif name != "location.ISO6709":
+        reading.add(in_language(custom("quicktime", name), language), text)
+        if name in _TECHNICAL:
+            reading.state(**{name: text})
+
+
+def _language(code: int) -> str:
+    """Three letters in five bits each. Smaller numbers are the Macintosh's, and say little."""
+    return "".join(chr((code >> by & 31) + 0x60) for by in (10, 5, 0)) if code >= 0x400 else ""
+
 
 _CODECS = {
     "avc1": "H.264", "avc3": "H.264", "hvc1": "H.265", "hev1": "H.265", "av01": "AV1",
@@ -27,7 +114,7 @@ _EPOCH = datetime(1904, 1, 1)
 _UNIX_EPOCH = 2_082_844_800
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     is_raw = span.peek(8, 4) == b"crx "
     has_movie = False
@@ -36,14 +123,14 @@ def read(span: Span, reading: Reading) -> None:
             has_movie = True
             _read_movie(box, reading, is_raw=is_raw)
         elif kind == b"meta":
-            quicktime_tags.read_meta(box, reading)
+            read_meta(box, reading)
         elif kind == b"uuid" and box.peek(0, 16) == XMP_UUID:
             xmp.read(box.within(16), reading)
     if not has_movie:
         reading.problem("The movie has no header, so it is probably cut off.")
 
 
-def _read_movie(movie: Span, reading: Reading, *, is_raw: bool) -> None:
+def _read_movie(movie: Span, reading: MetadataCollector, *, is_raw: bool) -> None:
     for kind, box in boxes(movie, reading):
         with reading.part("movie header"):
             if kind == b"mvhd" and not is_raw:
@@ -56,9 +143,9 @@ def _read_movie(movie: Span, reading: Reading, *, is_raw: bool) -> None:
             elif kind == b"trak" and not is_raw:
                 _read_track(box, reading)
             elif kind == b"udta":
-                quicktime_tags.read_user_data(box, reading)
+                read_user_data(box, reading)
             elif kind == b"meta":
-                quicktime_tags.read_meta(box, reading)
+                read_meta(box, reading)
             elif kind == b"uuid" and box.peek(0, 16) == _CANON:
                 _read_canon(box.within(16), reading)
 
@@ -70,10 +157,10 @@ def _times(header: Span) -> tuple[int, float]:
     return created, ticks / scale if scale and ticks != 0xFFFFFFFF else 0.0
 
 
-def _read_track(track: Span, reading: Reading) -> None:
-    media = find(track, reading, b"mdia")
+def _read_track(track: Span, reading: MetadataCollector) -> None:
+    media = find_box(track, reading, b"mdia")
     parts = dict(boxes(media, reading)) if media else {}
-    table = find(parts[b"minf"], reading, b"stbl") if b"minf" in parts else None
+    table = find_box(parts[b"minf"], reading, b"stbl") if b"minf" in parts else None
     tables = dict(boxes(table, reading)) if table else {}
     if b"stsd" not in tables or b"hdlr" not in parts:
         return
@@ -93,7 +180,7 @@ def _read_track(track: Span, reading: Reading) -> None:
         reading.state(frame_rate=round(tables[b"stsz"].unpack(">I", 8)[0] / duration, 3))
 
 
-def _read_sound(entry: Span, codec: str, reading: Reading) -> None:
+def _read_sound(entry: Span, codec: str, reading: MetadataCollector) -> None:
     version, channels, rate = entry.unpack(">H6xH6xH", 16)
     if version == 2:
         rate, channels = entry.unpack(">dI", 40)
@@ -115,11 +202,11 @@ def _elementary_stream(data: bytes, channels: int) -> tuple[str, int]:
     return "AAC", layout if 1 <= layout <= 6 else channels
 
 
-def _read_canon(canon: Span, reading: Reading) -> None:
+def _read_canon(canon: Span, reading: MetadataCollector) -> None:
     for kind, box in boxes(canon, reading):
         if kind in (b"CMT1", b"CMT2"):
-            directory = Directory.first(box)
+            directory = TiffDirectory.first(box)
             exif.read_directory(directory, reading)
             reading.state(width=directory.integer(256), height=directory.integer(257))
         elif kind == b"CMT4":
-            exif.read_position(Directory.first(box), reading)
+            exif.read_position(TiffDirectory.first(box), reading)

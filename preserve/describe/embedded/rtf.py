@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from preserve.describe.containers.span import CutOffError, Span
 from preserve.describe.embedded.charsets import code_page
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _TEXTS = (
     b"title", b"subject", b"author", b"manager", b"company", b"operator", b"category",
@@ -23,7 +23,7 @@ _TOKEN = re.compile(
 )
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     head = span.peek(0, _HEAD)
     start = head.find(b"{\\info")

@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from preserve.describe.embedded.moments import (
+from preserve.describe.embedded.dates import (
     CAPTURED,
     FILE_MADE,
     FILE_SAVED,
     FIRST_DIGITAL_YEAR,
-    first_moment,
+    first_field_date,
 )
 from preserve.model.dictionary import EmbeddedRules
 from preserve.model.files import Fields, Technical
@@ -46,11 +46,11 @@ def is_scan_date(name: str, date: str, fields: Fields) -> bool:
         return not _is_entered(date, fields)
     # Photo software copies the scanner's date into the fields meant for the original's.
     for other in (*FILE_MADE, *CAPTURED, *FILE_SAVED):
-        stamp = first_moment(fields, (other,))
+        stamp = first_field_date(fields, (other,))
         if stamp[:10] == date[:10] and not _is_entered(stamp, fields):
             return True
     return False
 
 
 def _is_entered(date: str, fields: Fields) -> bool:
-    return date < FIRST_DIGITAL_YEAR or date[:10] < first_moment(fields, _DIGITISED)[:10]
+    return date < FIRST_DIGITAL_YEAR or date[:10] < first_field_date(fields, _DIGITISED)[:10]

@@ -1,9 +1,9 @@
 """TIFF and BigTIFF, and the raw formats built on them: DNG, NEF, CR2, ARW, PEF, ORF, RW2."""
 
-from preserve.describe.containers.ifd import Directory
+from preserve.describe.containers.ifd import TiffDirectory
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded import exif, geotiff, icc, iptc, jpeg, photoshop, xmp
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _COMPRESSIONS = {
     1: "Uncompressed", 2: "CCITT 1D", 3: "CCITT Group 3", 4: "CCITT Group 4", 5: "LZW",
@@ -26,9 +26,9 @@ _PANASONIC_PREVIEW, _PANASONIC_NOT_RESOLUTION = 46, 282
 _MOST_PAGES = 100_000
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file. Its main image gives the technical metadata, not a preview that comes first."""
-    first = Directory.first(span)
+    first = TiffDirectory.first(span)
     header = span.peek(0, 10)
     reading.state(byte_order="little endian" if first.order == "<" else "big endian")
     is_panasonic = header.startswith(b"IIU")
@@ -57,7 +57,7 @@ def read(span: Span, reading: Reading) -> None:
             reading.state(pages=_count_pages(first, reading))
 
 
-def _main_image(first: Directory, reading: Reading) -> Directory:
+def _main_image(first: TiffDirectory, reading: MetadataCollector) -> TiffDirectory:
     if first.integer(_SUBFILE_TYPE) & 1 or _WIDTH not in first.entries:
         with reading.part("main image's directory"):
             for offset in first.numbers(_SUBDIRECTORIES, 16):
@@ -67,7 +67,7 @@ def _main_image(first: Directory, reading: Reading) -> Directory:
     return first
 
 
-def _read_image(image: Directory, reading: Reading) -> None:
+def _read_image(image: TiffDirectory, reading: MetadataCollector) -> None:
     samples = image.integer(_SAMPLES, 1)
     compression = image.integer(_COMPRESSION, 1)
     reading.state(
@@ -82,7 +82,7 @@ def _read_image(image: Directory, reading: Reading) -> None:
     reading.state(bits_per_sample=bits * min(samples, 64) if len(bits) == 1 else bits)
 
 
-def _read_panasonic(first: Directory, reading: Reading) -> None:
+def _read_panasonic(first: TiffDirectory, reading: MetadataCollector) -> None:
     """RW2 gives the picture as borders on the sensor, and keeps most EXIF in its preview."""
     top, left, bottom, right = (first.integer(tag) for tag in (4, 5, 6, 7))
     reading.state(width=right - left, height=bottom - top, bits_per_sample=(first.integer(10),))
@@ -90,7 +90,7 @@ def _read_panasonic(first: Directory, reading: Reading) -> None:
         jpeg.read_preview(first.block(_PANASONIC_PREVIEW), reading)
 
 
-def _is_cut_off(image: Directory) -> bool:
+def _is_cut_off(image: TiffDirectory) -> bool:
     for offsets, sizes in _OFFSETS_AND_SIZES:
         if offsets in image.entries:
             end = sum(image.numbers(offsets, 1, last=True) + image.numbers(sizes, 1, last=True))
@@ -98,7 +98,7 @@ def _is_cut_off(image: Directory) -> bool:
     return False
 
 
-def _count_pages(page: Directory, reading: Reading) -> int | None:
+def _count_pages(page: TiffDirectory, reading: MetadataCollector) -> int | None:
     pages = 1
     seen: set[int] = set()
     while offset := page.next_offset():

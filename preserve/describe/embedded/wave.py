@@ -1,11 +1,11 @@
 """WAV, Broadcast Wave and RF64: the sound's format, and INFO, bext, iXML, ID3 and XMP."""
 
 from preserve.describe.containers.span import Span
-from preserve.describe.embedded import id3, markup, xmp
+from preserve.describe.embedded import id3, xml_parsing, xmp
+from preserve.describe.embedded.boxes_and_chunks import chunks
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.names import custom
-from preserve.describe.embedded.reading import Reading
-from preserve.describe.embedded.riff import chunks
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import custom
 
 _CODECS = {
     1: "PCM", 2: "ADPCM", 3: "PCM", 6: "A-law", 7: "mu-law", 0x11: "IMA ADPCM", 0x31: "GSM",
@@ -21,7 +21,7 @@ _EXIF_TEXTS = (b"erel", b"etim", b"ecor", b"emdl")
 _IXML = ("PROJECT", "SCENE", "TAKE", "TAPE", "NOTE", "USER", "LOCATION_NAME")
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file. Metadata may lie before or after the sound."""
     bytes_a_second, sound = 0, None
     for name, chunk in chunks(span.within(12), reading):
@@ -51,7 +51,7 @@ def read(span: Span, reading: Reading) -> None:
     )
 
 
-def _read_format(chunk: Span, reading: Reading) -> int:
+def _read_format(chunk: Span, reading: MetadataCollector) -> int:
     codec, channels, rate, bytes_a_second, bits = chunk.unpack("<HHII2xH")
     if codec == _EXTENSIBLE:
         (codec,) = chunk.unpack("<H", 24)
@@ -66,7 +66,7 @@ def _read_format(chunk: Span, reading: Reading) -> int:
     return int(bytes_a_second)
 
 
-def _read_list(chunk: Span, reading: Reading) -> None:
+def _read_list(chunk: Span, reading: MetadataCollector) -> None:
     kind = chunk.read(0, 4)
     for name, value in chunks(chunk.within(4), reading):
         if kind == b"INFO" or (kind == b"exif" and name in _EXIF_TEXTS):
@@ -75,13 +75,13 @@ def _read_list(chunk: Span, reading: Reading) -> None:
             reading.add(f"riff:{name.decode()}", decode(value.text(4)))
 
 
-def _read_bext(chunk: Span, reading: Reading) -> None:
+def _read_bext(chunk: Span, reading: MetadataCollector) -> None:
     for name, (offset, size) in _BEXT.items():
         reading.add(f"bext:{name}", decode(chunk.read(offset, size).partition(b"\0")[0]))
     reading.add("bext:CodingHistory", decode(chunk.text(_CODING_HISTORY).partition(b"\0")[0]))
 
 
-def _read_ixml(chunk: Span, reading: Reading) -> None:
+def _read_ixml(chunk: Span, reading: MetadataCollector) -> None:
     if data := chunk.whole().strip(b"\0 "):
-        for element in markup.parse(data, reading, "iXML").iter(*_IXML):
+        for element in xml_parsing.parse(data, reading, "iXML").iter(*_IXML):
             reading.add(f"ixml:{element.tag}", element.text or "")

@@ -4,7 +4,7 @@ import re
 
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded.charsets import decode
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded.collector import MetadataCollector
 
 _HEAD = 64 * 1024
 _LIBRARIES = re.compile(rb"(?:\A\xef\xbb\xbf|^|\r)[ \t]*mtllib[ \t]+([^\r\n]+)", re.MULTILINE)
@@ -12,7 +12,7 @@ _LIBRARIES = re.compile(rb"(?:\A\xef\xbb\xbf|^|\r)[ \t]*mtllib[ \t]+([^\r\n]+)",
 _BETWEEN = re.compile(r'(?:(?<=\.mtl)|(?<=\.mtl"))\s+', re.IGNORECASE)
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read the head of a file."""
     for line in _LIBRARIES.findall(span.peek(0, _HEAD)):
         for name in _BETWEEN.split(decode(line).partition(" #")[0].strip()):

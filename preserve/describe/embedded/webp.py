@@ -2,13 +2,13 @@
 
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded import exif, icc, xmp
-from preserve.describe.embedded.reading import Reading
-from preserve.describe.embedded.riff import chunks
+from preserve.describe.embedded.boxes_and_chunks import chunks
+from preserve.describe.embedded.collector import MetadataCollector
 
 _READERS = {b"EXIF": exif.read, b"XMP ": xmp.read, b"ICCP": icc.read}
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a file."""
     for name, chunk in chunks(span.within(12), reading):
         if name in _READERS:

@@ -4,10 +4,10 @@ import re
 from functools import lru_cache
 
 from preserve.describe.containers.span import Span
-from preserve.describe.embedded import exif, markup
-from preserve.describe.embedded.markup import Element
-from preserve.describe.embedded.names import in_language
-from preserve.describe.embedded.reading import Reading
+from preserve.describe.embedded import exif, xml_parsing
+from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.field_names import in_language
+from preserve.describe.embedded.xml_parsing import Element
 
 RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 
@@ -55,15 +55,15 @@ _NONE = ("", False)
 _ANCESTORS = (b"<photoshop:DocumentAncestors>", b"</photoshop:DocumentAncestors>")
 
 
-def read(span: Span, reading: Reading) -> None:
+def read(span: Span, reading: MetadataCollector) -> None:
     """Read a sidecar or a packet."""
     with reading.part("XMP"):
         data = _without_ancestors(span.whole())
         if data.strip(b"\0 \t\r\n"):
-            read_tree(markup.parse(data, reading, "XMP"), reading)
+            read_tree(xml_parsing.parse(data, reading, "XMP"), reading)
 
 
-def read_tree(root: Element, reading: Reading) -> None:
+def read_tree(root: Element, reading: MetadataCollector) -> None:
     """Read the RDF in a parsed document."""
     technical: dict[str, str] = {}
     for rdf in root.iter(f"{RDF}RDF"):
@@ -79,8 +79,8 @@ def _without_ancestors(data: bytes) -> bytes:
     return data[:start] + data[end + len(_ANCESTORS[1]) :] if end >= 0 else data
 
 
-def _read_description(node: Element, reading: Reading, technical: dict[str, str]) -> None:
-    for tag, text in markup.attributes(node):
+def _read_description(node: Element, reading: MetadataCollector, technical: dict[str, str]) -> None:
+    for tag, text in xml_parsing.attributes(node):
         name, is_technical = _property(tag, None) or _property(tag, _prefix_of(node, tag)) or _NONE
         if is_technical:
             technical[name] = text
@@ -105,7 +105,7 @@ def _property(tag: str, own_prefix: str | None) -> tuple[str, bool] | None:
     None means that the namespace is unfamiliar, and the file's own prefix is needed.
     """
     namespace, _, local = tag[1:].rpartition("}")
-    if not namespace or tag.startswith(RDF) or tag == markup.LANGUAGE:
+    if not namespace or tag.startswith(RDF) or tag == xml_parsing.LANGUAGE:
         return _NONE
     prefix = _PREFIXES.get(namespace.rstrip("/#"), own_prefix)
     if prefix is None:
@@ -116,15 +116,15 @@ def _property(tag: str, own_prefix: str | None) -> tuple[str, bool] | None:
     return _NONE if _LEFT_OUT.fullmatch(name) or _POSITION.search(local) else (f"xmp:{name}", False)
 
 
-def _read_value(name: str, element: Element, reading: Reading) -> None:
+def _read_value(name: str, element: Element, reading: MetadataCollector) -> None:
     """A text, an array's items, or a structure's members as `name/member`."""
-    attributes = markup.attributes(element)
+    attributes = xml_parsing.attributes(element)
     if not attributes and not len(element):
         _add(name, element.text or "", "", reading)
         return
     language = ""
     for tag, text in attributes:
-        if tag == markup.LANGUAGE:
+        if tag == xml_parsing.LANGUAGE:
             language = text
         elif tag in (f"{RDF}resource", f"{RDF}value"):
             _add(name, text, "", reading)
@@ -140,17 +140,17 @@ def _read_value(name: str, element: Element, reading: Reading) -> None:
         elif tag.startswith(RDF):
             _read_value(name, child, reading)
         elif member == "Agent":  # how Creative Commons metadata, as in SVG, gives a name
-            _add(name, markup.all_text(child), "", reading)
+            _add(name, xml_parsing.all_text(child), "", reading)
         elif not _POSITION.search(member):
             _read_value(f"{name}/{member}", child, reading)
 
 
-def _add(name: str, text: str, language: str, reading: Reading) -> None:
+def _add(name: str, text: str, language: str, reading: MetadataCollector) -> None:
     if text and not text.isspace() and (len(text) < 512 or not _BLOB.match(text)):
         reading.add(in_language(name, language) if language else name, text)
 
 
-def _read_technical(technical: dict[str, str], reading: Reading) -> None:
+def _read_technical(technical: dict[str, str], reading: MetadataCollector) -> None:
     reading.hint(
         make=reading.first("xmp:tiff:Make"),
         model=reading.first("xmp:tiff:Model"),

@@ -15,12 +15,12 @@ from msgspec import Struct
 
 from preserve.describe.identify import fido_release
 
-Kind: TypeAlias = Literal["ZIP", "OLE2"]
+ContainerKind: TypeAlias = Literal["ZIP", "OLE2"]
 
 _TOKEN = re.compile(r"'[^']*'|\[[^]]*]|[0-9A-Fa-f]{2}")
 
 
-class _Member(Struct, frozen=True):
+class _SignatureMember(Struct, frozen=True):
     path: str
     patterns: tuple[bytes, ...]
 
@@ -31,11 +31,11 @@ class _Member(Struct, frozen=True):
 
 class _Signature(Struct, frozen=True):
     puid: str
-    members: tuple[_Member, ...]
+    members: tuple[_SignatureMember, ...]
 
 
 @functools.cache
-def paths(kind: Kind) -> frozenset[str]:
+def paths(kind: ContainerKind) -> frozenset[str]:
     """The members that any signature names."""
     return frozenset(member.path for each in _signatures(kind) for member in each.members)
 
@@ -46,7 +46,7 @@ def puids() -> frozenset[str]:
     return frozenset(each.puid for each in _signatures("ZIP") + _signatures("OLE2"))
 
 
-def matches(kind: Kind, members: Mapping[str, bytes]) -> list[str]:
+def matches(kind: ContainerKind, members: Mapping[str, bytes]) -> list[str]:
     """The PUIDs whose signatures the members satisfy."""
     return [
         each.puid
@@ -56,7 +56,7 @@ def matches(kind: Kind, members: Mapping[str, bytes]) -> list[str]:
 
 
 @functools.cache
-def _signatures(kind: Kind) -> tuple[_Signature, ...]:
+def _signatures(kind: ContainerKind) -> tuple[_Signature, ...]:
     release = fido_release.installed()
     root = ElementTree.parse(os.path.join(release.folder, release.containers))
     by_id = {e.attrib["signatureId"]: e.attrib["Puid"] for e in root.iter("FileFormatMapping")}
@@ -67,8 +67,10 @@ def _signatures(kind: Kind) -> tuple[_Signature, ...]:
     )
 
 
-def _member(file: ElementTree.Element) -> _Member:
-    return _Member(file.findtext("Path", ""), tuple(map(_pattern, file.iter("ByteSequence"))))
+def _member(file: ElementTree.Element) -> _SignatureMember:
+    return _SignatureMember(
+        file.findtext("Path", ""), tuple(map(_pattern, file.iter("ByteSequence")))
+    )
 
 
 def _pattern(sequence: ElementTree.Element) -> bytes:

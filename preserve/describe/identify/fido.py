@@ -3,12 +3,12 @@
 import io
 import os
 
-from preserve.describe.containers import sectors, zip_directory
+from preserve.describe.containers import compound_file, zip_directory
 from preserve.describe.containers.span import Span
 from preserve.describe.identify import container_signatures, fido_release, ole, zip_members
-from preserve.describe.identify.excerpt import TAIL, excerpt
 from preserve.describe.identify.fido_matcher import matcher
-from preserve.describe.tools import starting
+from preserve.describe.identify.sample import TAIL, excerpt
+from preserve.describe.tool_errors import starting_tool
 from preserve.model.files import Basis, Format
 from preserve.model.software import Software
 
@@ -43,14 +43,14 @@ def _by_members(source: Span) -> list[str]:
     start = source.peek(0, 8)
     if start.startswith(zip_directory.MAGIC):
         return container_signatures.matches("ZIP", zip_members.read(source))
-    if start == sectors.MAGIC and (reduced := ole.reduce(source)):
+    if start == compound_file.MAGIC and (reduced := ole.reduce(source)):
         return container_signatures.matches("OLE2", _streams(reduced))
     return []
 
 
 def _streams(compound_file: bytes) -> dict[str, bytes]:
     """The streams that signatures name. They leave out a name's leading control character."""
-    with starting("fido"):
+    with starting_tool("fido"):
         import olefile
 
     named = container_signatures.paths("OLE2")

@@ -1,16 +1,62 @@
 """fido's matcher, shown only the formats that a file's leading bytes leave possible."""
 
 import functools
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
 from preserve.describe.identify import fido_release
-from preserve.describe.identify.fido_patterns import leading_bytes, without_backtracking
-from preserve.describe.tools import starting
+from preserve.describe.tool_errors import starting_tool
+
+# The plain bytes that open an expression, short of any that a quantifier follows.
+_LEADING = re.compile(r"\(\?s\)\\A((?:(?:\\x[0-9a-fA-F]{2}|[0-9A-Za-z])(?![?*+{]))*)")
+_TOKEN = re.compile(r"\\.|\[(?:\\.|[^]\\])*]|\.\*|\.\{\d+,\d*}|.", re.DOTALL)
+_GAP = re.compile(r"\.\*|\.\{(\d+),(\d*)}")
+_FLAGS = "(?s)"
 
 
-class Matcher:
+def leading_bytes(pattern: str) -> bytes:
+    """What a file must start with to match; empty where anything might."""
+    found = _LEADING.match(pattern)
+    return found[1].encode().decode("unicode_escape").encode("latin-1") if found else b""
+
+
+def without_backtracking(pattern: str) -> str:
+    """The pattern, settling for the nearest match after each open gap.
+
+    As shipped, the patterns try every combination of places, which takes minutes or more on
+    ordinary JSON, SVG and MP3 files.
+    """
+    if not pattern.startswith(_FLAGS) or not _GAP.search(pattern):
+        return pattern
+    pieces, depth = [""], 0
+    for token in _TOKEN.findall(pattern, len(_FLAGS)):
+        depth += (token == "(") - (token == ")")
+        gap = _GAP.fullmatch(token)
+        if gap and depth == 0 and _is_open(gap, pattern):
+            pieces.append("")
+        pieces[-1] += token + "?" if gap else token
+    first, *rest = pieces
+    if not rest:
+        return pattern
+    if first.startswith(r"\A") and rest[0].startswith(".*"):
+        first = f"(?>{first})"
+    return _FLAGS + first + "".join(map(_settled, rest))
+
+
+def _settled(piece: str) -> str:
+    # `re` rules a piece out much faster with a greedy gap than with a lazy one.
+    is_there = f"(?=.*{piece[3:]})" if piece.startswith(".*?") else ""
+    return f"{is_there}(?>{piece})"
+
+
+def _is_open(gap: re.Match[str], pattern: str) -> bool:
+    """Whether the gap has no limit, or is the wide one between each of a run of audio frames."""
+    return not gap[2] or (int(gap[2]) - int(gap[1]) > 500 and pattern.count(gap[0]) > 1)
+
+
+class FidoMatcher:
     def __init__(self) -> None:
         from fido.fido import Fido
 
@@ -20,7 +66,7 @@ class Matcher:
         self._by_first_byte: dict[bytes, list[tuple[bytes, str]]] = defaultdict(list)
         self._by_extension: dict[str, list[str]] = defaultdict(list)
         for puid, record in self.records.items():
-            for leading in set(map(_leading_bytes, record.iter("signature"))):
+            for leading in set(map(_signature_start, record.iter("signature"))):
                 self._by_first_byte[leading[:1]].append((leading, puid))
             for regex in record.iter("regex"):
                 regex.text = without_backtracking(regex.text or "")
@@ -44,12 +90,12 @@ class Matcher:
 
 
 @functools.cache
-def matcher() -> Matcher:
-    with starting("fido"):
-        return Matcher()
+def matcher() -> FidoMatcher:
+    with starting_tool("fido"):
+        return FidoMatcher()
 
 
-def _leading_bytes(signature: Element) -> bytes:
+def _signature_start(signature: Element) -> bytes:
     starts = (
         leading_bytes(pattern.findtext("regex", ""))
         for pattern in signature.iter("pattern")

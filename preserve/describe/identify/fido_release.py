@@ -6,11 +6,11 @@ from xml.etree import ElementTree
 
 from msgspec import Struct
 
-from preserve.describe.tools import starting
+from preserve.describe.tool_errors import starting_tool
 from preserve.model.software import Software
 
 
-class Release(Struct, frozen=True):
+class FidoRelease(Struct, frozen=True):
     software: Software
     folder: str
     formats: str
@@ -18,12 +18,12 @@ class Release(Struct, frozen=True):
 
 
 @functools.cache
-def installed() -> Release:
-    with starting("fido"):
+def installed() -> FidoRelease:
+    with starting_tool("fido"):
         import fido
 
         versions = ElementTree.parse(os.path.join(fido.CONFIG_DIR, "versions.xml"))
-    return Release(
+    return FidoRelease(
         Software("fido", fido.__version__, f"PRONOM v{versions.findtext('pronomVersion')}"),
         fido.CONFIG_DIR,
         versions.findtext("pronomSignature", ""),

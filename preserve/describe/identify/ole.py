@@ -5,7 +5,13 @@
 
 import struct
 
-from preserve.describe.containers.sectors import ENTRY_SIZE, HEADER_SLOTS, ROOT, STREAM, Sectors
+from preserve.describe.containers.compound_file import (
+    ENTRY_SIZE,
+    HEADER_SLOTS,
+    ROOT,
+    STREAM,
+    Sectors,
+)
 from preserve.describe.containers.span import Span
 
 _TABLE_SECTOR, _END, _FREE = 0xFFFFFFFD, 0xFFFFFFFE, 0xFFFFFFFF

@@ -30,7 +30,7 @@ def _numbers(text: bytes, key: bytes) -> list[int]:
     return [int(digits) for digits in re.findall(rb"\d{1,18}", found[1])] if found else []
 
 
-class Objects:
+class PdfObjects:
     def __init__(self, source: Span) -> None:
         self._source = source
         self._room = _MOST_INFLATED

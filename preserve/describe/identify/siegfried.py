@@ -8,9 +8,9 @@ import tempfile
 from typing import TYPE_CHECKING
 
 from preserve.describe.containers.span import Span
-from preserve.describe.identify import pixels, stand_in
-from preserve.describe.identify.excerpt import excerpt
-from preserve.describe.tools import starting
+from preserve.describe.identify import sample
+from preserve.describe.identify.sample import excerpt
+from preserve.describe.tool_errors import starting_tool
 from preserve.model.files import Basis, Format
 from preserve.model.software import Software
 
@@ -23,7 +23,7 @@ _PUID = re.compile(r"(?:x-)?fmt/\d+")
 @functools.cache
 def software() -> Software | None:
     """siegfried's versions, or None where it is not installed. Raises ToolError."""
-    with starting("siegfried"):
+    with starting_tool("siegfried"):
         try:
             import pygfried
         except ImportError:
@@ -42,22 +42,22 @@ def identify(path: str, size: int) -> Format | None:
 
 
 def _matches(path: str, size: int) -> "list[Match]":
-    if size <= stand_in.TINY and _can_pass(path):
+    if size <= sample.TINY and _can_pass(path):
         return _scan(path)
     with open(path, "rb") as file:
         source = Span.over(file)
-        if size <= stand_in.SMALL and (image := pixels.without_pixels(source)):
+        if size <= sample.SMALL and (image := sample.without_pixels(source)):
             matches = _scan_as(path, image)
             ids = [match["id"] for match in matches]
             if (
-                ids == [pixels.PLAIN_TIFF]
-                if pixels.is_tiff(image)
+                ids == [sample.PLAIN_TIFF]
+                if sample.is_tiff(image)
                 else ids not in ([], ["UNKNOWN"])
             ):
                 return matches
-        if stand_in.is_scanned_whole(source):
+        if sample.is_scanned_whole(source):
             return _scan(path) if _can_pass(path) else _scan_as(path, source.whole())
-        if container := stand_in.container(source):
+        if container := sample.container(source):
             matches = _scan_as(path, container)
             if matches and "container " in matches[0]["basis"]:
                 return matches

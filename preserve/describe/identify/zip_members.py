@@ -10,7 +10,7 @@ from preserve.describe.containers.span import CutOffError, Span
 from preserve.describe.containers.zip_directory import (
     DEFLATED,
     STORED,
-    Member,
+    ZipMember,
     content_offset,
     members,
 )
@@ -53,14 +53,14 @@ def pack(contents: dict[str, bytes]) -> bytes:
     return packed.getvalue()
 
 
-def _by_name(source: Span) -> Iterator[tuple[str, Member]]:
+def _by_name(source: Span) -> Iterator[tuple[str, ZipMember]]:
     for member in members(source):
         name = member.name.partition(b"\0")[0]
         if 0 < len(name) <= _LONGEST_NAME:
             yield name.decode(errors="replace"), member
 
 
-def _start(source: Span, member: Member, length: int) -> bytes:
+def _start(source: Span, member: ZipMember, length: int) -> bytes:
     if member.encrypted or member.method not in (STORED, DEFLATED):
         return b""
     try:

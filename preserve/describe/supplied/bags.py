@@ -13,7 +13,7 @@ from preserve.model import paths
 from preserve.model.findings import Finding
 
 if TYPE_CHECKING:
-    from preserve.describe.supplied.bag_manifests import Manifest
+    from preserve.describe.supplied.bag_tag_files import BagManifest
 
 _PAYLOAD_MANIFEST = re.compile(r"manifest-(?:md5|sha[\d_-]+|blake2[bs])\.txt")
 _SYSTEM_FILES = (".ds_store", "thumbs.db")
@@ -37,13 +37,16 @@ def is_bag(folder: str) -> bool:
 
 def validate_bag(folder: str, shown: str) -> tuple[Finding, ...]:
     """Every fault in a bag of version 0.93 to 1.0. It is valid if none has the level `error`."""
-    return examine_bag(folder, shown)[0]
+    return read_bag(folder, shown)[0]
 
 
-def examine_bag(folder: str, shown: str) -> tuple[tuple[Finding, ...], list[Manifest]]:
+def read_bag(folder: str, shown: str) -> tuple[tuple[Finding, ...], list[BagManifest]]:
     """The same, and the manifests, which name only regular files that are in the bag."""
-    from preserve.describe.supplied.bag_manifests import ManifestReader
-    from preserve.describe.supplied.bag_tags import check_information, read_declaration
+    from preserve.describe.supplied.bag_tag_files import (
+        ManifestReader,
+        check_information,
+        read_declaration,
+    )
 
     bag = BagListing(folder, shown)
     declaration = read_declaration(bag)
@@ -57,7 +60,7 @@ def examine_bag(folder: str, shown: str) -> tuple[tuple[Finding, ...], list[Mani
     return tuple(dict.fromkeys(bag.findings)), manifests
 
 
-def _check_payload_is_listed(bag: BagListing, manifests: list[Manifest], in_every: bool) -> None:
+def _check_payload_is_listed(bag: BagListing, manifests: list[BagManifest], in_every: bool) -> None:
     if "data" not in bag.folders and "data" not in bag.others:
         bag.fault("data", f"This folder, which holds a bag's files, is missing. {ASK_AGAIN}")
     lists = [manifest for manifest in manifests if manifest.is_payload]
@@ -78,7 +81,7 @@ def _check_payload_is_listed(bag: BagListing, manifests: list[Manifest], in_ever
             bag.warn(path, f"{message} Leave such files out of future bags.")
 
 
-def _check_fixity(bag: BagListing, path: str, manifests: list[Manifest]) -> None:
+def _check_fixity(bag: BagListing, path: str, manifests: list[BagManifest]) -> None:
     if not manifests:
         return
     hashes = {m.algorithm: hashlib.new(m.algorithm, usedforsecurity=False) for m in manifests}

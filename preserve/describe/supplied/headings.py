@@ -18,7 +18,7 @@ _REPEAT = re.compile(r"(.+?)[ ._#-]*(?:\d{1,2}|\(\d{1,2}\)|\[\d{1,2}\])")
 _BY_LOWER = {term.lower(): term for term in TERMS}
 
 
-class Meaning(Struct, frozen=True):
+class HeadingTerm(Struct, frozen=True):
     """The DCMI term that a heading stands for, and the language of its column."""
 
     term: str
@@ -32,17 +32,17 @@ def file_heading_rank(heading: str) -> int | None:
 
 
 @lru_cache(maxsize=1024)
-def find_meaning(heading: str) -> Meaning | None:
+def heading_term(heading: str) -> HeadingTerm | None:
     """The meaning of `Title`, `subject 2`, `title@it` or `dc.title[it].1`; None if not a term."""
     bare = heading.rstrip(" *:")
     if term := find_term(bare):
-        return Meaning(term)
-    if (tagged := _LANGUAGE.fullmatch(bare)) and (meaning := find_meaning(tagged[1])):
+        return HeadingTerm(term)
+    if (tagged := _LANGUAGE.fullmatch(bare)) and (meaning := heading_term(tagged[1])):
         primary, *rest = re.split("[-_]", tagged[2] or tagged[3] or tagged[4] or "")
         subtags = (subtag.upper() if len(subtag) == 2 else subtag for subtag in rest)
-        return Meaning(meaning.term, "-".join((primary.lower(), *subtags)))
+        return HeadingTerm(meaning.term, "-".join((primary.lower(), *subtags)))
     if (repeat := _REPEAT.fullmatch(bare)) and not repeat[1][-1].isdigit():
-        return find_meaning(repeat[1])
+        return heading_term(repeat[1])
     return None
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from msgspec import Struct
 
 from preserve.describe.supplied.headings import (
-    Meaning,
+    HeadingTerm,
     file_heading_rank,
-    find_meaning,
+    heading_term,
     nearest_term,
 )
 from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
@@ -36,14 +36,14 @@ class SheetRow(Struct, frozen=True):
     worksheet: str = ""
 
 
-class Sheet(Struct, frozen=True):
+class MetadataSheet(Struct, frozen=True):
     """A spreadsheet's rows, and what was noticed while reading them."""
 
     rows: tuple[SheetRow, ...]
     findings: tuple[Finding, ...]
 
 
-def read_sheet(file: str, shown: str) -> Sheet:
+def read_sheet(file: str, shown: str) -> MetadataSheet:
     """Read every worksheet that describes files. Raises InputError if the file is unusable."""
     found = read_tables(file, shown, _is_expected)
     used = [table for table in found.tables if _describes_files(table)] or found.tables[:1]
@@ -60,11 +60,11 @@ def read_sheet(file: str, shown: str) -> Sheet:
                 "file names. To use it, give that column the heading 'filename'."
             )
             findings.append(Finding("table-worksheet-skipped", shown, message, "note"))
-    return Sheet(tuple(rows), tuple(findings))
+    return MetadataSheet(tuple(rows), tuple(findings))
 
 
 def _is_expected(heading: str) -> bool:
-    return file_heading_rank(heading) is not None or find_meaning(heading) is not None
+    return file_heading_rank(heading) is not None or heading_term(heading) is not None
 
 
 def _describes_files(table: Table) -> bool:
@@ -97,14 +97,14 @@ def _any_names(table: Table, columns: dict[int, int]) -> bool:
     return any(_holds_names(table, column) for column in columns)
 
 
-def _read_table(table: Table, shown: str) -> Sheet:
+def _read_table(table: Table, shown: str) -> MetadataSheet:
     named_in = _file_column(table)
     _check_header(table, named_in, shown)
     columns = [
-        (column, heading, meaning or Meaning(heading))
+        (column, heading, meaning or HeadingTerm(heading))
         for column, heading in enumerate(table.headings)
         # A first column called `identifier` both names the file and gives a value.
-        if (meaning := find_meaning(heading)) or (heading and column != named_in)
+        if (meaning := heading_term(heading)) or (heading and column != named_in)
     ]
     findings = [*_near_misses(table, shown), *unheaded_cells(table, shown, but=named_in)]
     rows = []
@@ -123,7 +123,7 @@ def _read_table(table: Table, shown: str) -> Sheet:
                 f"column {table.letters[named_in]}, or delete the row."
             )
             findings.append(Finding("sheet-row-unnamed", shown, message))
-    return Sheet(tuple(rows), tuple(findings))
+    return MetadataSheet(tuple(rows), tuple(findings))
 
 
 def _bad_dates(values: Iterable[tuple[str, Value]], place: str, shown: str) -> Iterator[Finding]:

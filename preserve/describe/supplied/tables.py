@@ -1,7 +1,7 @@
 """The one table reader: from a CSV file or a workbook to headings and numbered rows."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import TypeAlias
 
@@ -9,15 +9,91 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.delimited import UnclosedQuoteError, WideRowError, split_rows
+from preserve.describe.supplied.limits import MOST_COLUMNS
 from preserve.describe.supplied.text import check_lines, decode_with_guess, read_bytes, too_large
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.text import clean
 
+# MERGED: Cut CSV text into cells.
+#
+# The standard library's reader either stops at a harmless stray quote or lets an unclosed one
+# swallow later rows, and its limit on a cell's size is shared by the whole process.
+
+
+_LINE_END = re.compile(r"\r\r\n|\r\n|\r|\n")
+
+
+class UnclosedQuoteError(ValueError):
+    """A quotation mark opens a cell in row `number`, and nothing closes it properly."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+class WideRowError(ValueError):
+    """The row with this number has more cells than any spreadsheet."""
+
+
+def split_rows(text: str, separator: str) -> Iterator[list[str]]:
+    """Every row, blank ones too, so that counting them gives a spreadsheet's row numbers."""
+    mark = re.escape(separator)
+    ends = rf"(?=[{mark}\r\n]|\Z)"
+    cell_pattern = re.compile(
+        rf' *"(?P<doubled>[^"]*(?:""[^"]*)*)" *{ends}'
+        rf'| *"(?P<escaped>[^"\r\n]*(?:\\"[^"\r\n]*)+)" *{ends}'
+        # A cell may start with a quoted word, as in: "Red" ware.
+        rf'|(?P<plain>(?:(?! *")| *"[^"{mark}\r\n]*")[^{mark}\r\n]*)'
+    )
+    position, number = 0, 1
+    while position < len(text):
+        start = position
+        cells = []
+        while True:
+            match = cell_pattern.match(text, position)
+            if match is None:
+                raise UnclosedQuoteError(number)
+            cells.append(_unquote(match))
+            position = match.end()
+            if not text.startswith(separator, position):
+                break
+            position += 1
+            if len(cells) == MOST_COLUMNS:
+                raise WideRowError(number)
+        if _swallowed_rows(text[start:position], separator, len(cells)):
+            raise UnclosedQuoteError(number)
+        yield cells
+        number += 1
+        if line_end := _LINE_END.match(text, position):
+            position = line_end.end()
+
+
+def _unquote(match: re.Match[str]) -> str:
+    if match["doubled"] is not None:
+        return match["doubled"].replace('""', '"')
+    if match["escaped"] is not None:
+        return match["escaped"].replace('\\"', '"')
+    return match["plain"]
+
+
+def _swallowed_rows(row: str, separator: str, width: int) -> bool:
+    """Whether a later inch or ditto mark closed the quote: a line inside is a file's own row."""
+    if "\n" not in row and "\r" not in row:
+        return False
+    if row.startswith(("ark:", '"ark:')):  # an exported sheet's rows start with an id, not a file
+        return False
+    first, *later = _LINE_END.split(row)
+    mark = re.escape(separator)
+    starts_with_file = re.compile(rf'[^"{mark}]+\.[A-Za-z]\w{{1,4}}{mark}(?! )')
+    return first.count(separator) >= width - 1 and any(
+        starts_with_file.match(line) and line.count(separator) >= width - 1 for line in later
+    )
+
+
 # Whether a heading is one that the caller expects. It tells the header from a title above it.
-Expected: TypeAlias = Callable[[str], bool]
+HeadingTest: TypeAlias = Callable[[str], bool]
 
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_A_TABLE = re.compile(r"\s*(?:<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", re.IGNORECASE)
@@ -28,7 +104,7 @@ _SEPARATORS = ",;\t|"
 _GARBLED_MARK = "ï»¿"  # the byte-order mark of a file that was once opened as Windows-1252
 
 
-class Row(Struct, frozen=True):
+class TableRow(Struct, frozen=True):
     """A row under the number that a spreadsheet program shows, with a cell for each heading."""
 
     number: int
@@ -45,10 +121,10 @@ class Table(Struct, frozen=True):
     worksheet: str
     headings: tuple[str, ...]
     letters: tuple[str, ...]
-    rows: tuple[Row, ...]
+    rows: tuple[TableRow, ...]
     broken: frozenset[str] = frozenset()
 
-    def place(self, row: Row) -> str:
+    def place(self, row: TableRow) -> str:
         """A row in words, for the start of a message."""
         return f"Row {row.number}{self.of_worksheet}"
 
@@ -65,7 +141,7 @@ class Tables(Struct, frozen=True):
     findings: tuple[Finding, ...]
 
 
-def read_tables(file: str, shown: str, expected: Expected) -> Tables:
+def read_tables(file: str, shown: str, expected: HeadingTest) -> Tables:
     """Read a file by its content, whatever its extension. Raises InputError if it is unusable."""
     data = read_bytes(file, shown)
     read = _read_workbook if data.startswith(_WORKBOOK) else _read_csv
@@ -76,10 +152,12 @@ def read_tables(file: str, shown: str, expected: Expected) -> Tables:
     return Tables((), (*found.findings, empty))
 
 
-def _read_workbook(data: bytes, shown: str, expected: Expected) -> Tables:
-    from preserve.describe.supplied.workbook_process import read_apart
+def _read_workbook(data: bytes, shown: str, expected: HeadingTest) -> Tables:
+    from preserve.describe.supplied.workbook_process import read_workbook_sandboxed
 
-    filled = [sheet for sheet in read_apart(data, shown) if any(map(_filled, sheet.cells))]
+    filled = [
+        sheet for sheet in read_workbook_sandboxed(data, shown) if any(map(_filled, sheet.cells))
+    ]
     tables, findings = [], []
     for sheet in filled:
         if sheet.hidden:
@@ -100,7 +178,7 @@ def _read_workbook(data: bytes, shown: str, expected: Expected) -> Tables:
     return Tables(tuple(tables), tuple(findings))
 
 
-def _read_csv(data: bytes, shown: str, expected: Expected) -> Tables:
+def _read_csv(data: bytes, shown: str, expected: HeadingTest) -> Tables:
     name = paths.printable(shown)
     check_lines(data, shown)
     if max(map(data.count, _SEPARATORS.encode())) > limits.MOST_CELLS:
@@ -142,7 +220,7 @@ def _read_csv(data: bytes, shown: str, expected: Expected) -> Tables:
     return Tables(tables, tuple(findings))
 
 
-def _fit(text: str, separator: str, expected: Expected) -> tuple[int, bool, int, int]:
+def _fit(text: str, separator: str, expected: HeadingTest) -> tuple[int, bool, int, int]:
     """How well a separator explains the top of a file. Greater is better."""
     top: list[list[str]] = []
     try:
@@ -160,7 +238,7 @@ def _fit(text: str, separator: str, expected: Expected) -> tuple[int, bool, int,
     return _known(header, expected), len(header) > 1, alike, len(header)
 
 
-def _find_header(top: Sequence[Sequence[str]], expected: Expected) -> int:
+def _find_header(top: Sequence[Sequence[str]], expected: HeadingTest) -> int:
     """The row with most expected headings, or else the first that is about as wide as the table."""
     known = [_known(cells, expected) for cells in top]
     if max(known) > 1:
@@ -175,7 +253,7 @@ def _find_header(top: Sequence[Sequence[str]], expected: Expected) -> int:
     return wide[0] if wide else 0
 
 
-def _known(cells: Sequence[str], expected: Expected) -> int:
+def _known(cells: Sequence[str], expected: HeadingTest) -> int:
     return sum(expected(_heading(cell)) for cell in set(cells) if 0 < len(cell) < 100)
 
 
@@ -187,7 +265,7 @@ def _heading(cell: str) -> str:
     return " ".join(clean(cell).removeprefix(_GARBLED_MARK).replace("\u200b", "").split())
 
 
-def _shape(worksheet: str, cells: list[list[str]], expected: Expected, shown: str) -> Table:
+def _shape(worksheet: str, cells: list[list[str]], expected: HeadingTest, shown: str) -> Table:
     for number, row in enumerate(cells, 1):
         if max(map(len, row), default=0) > limits.LONGEST_CELL:
             raise too_large(shown, f"{limits.LONGEST_CELL:,} characters in a cell of row {number}")
@@ -213,7 +291,7 @@ def _shape(worksheet: str, cells: list[list[str]], expected: Expected, shown: st
         worksheet,
         tuple(map(_heading, pick(header))),
         tuple(map(_letters, used)),
-        tuple(Row(number, pick(row)) for number, row in body),
+        tuple(TableRow(number, pick(row)) for number, row in body),
     )
 
 

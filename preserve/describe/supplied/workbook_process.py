@@ -28,7 +28,7 @@ class Worksheet(Struct, frozen=True):
     broken: tuple[str, ...] = ()
 
 
-def read_apart(data: bytes, shown: str) -> list[Worksheet]:
+def read_workbook_sandboxed(data: bytes, shown: str) -> list[Worksheet]:
     """The worksheets in their order. Raises InputError."""
     # -P keeps the current folder, which may be staging, off the import path.
     search_path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))

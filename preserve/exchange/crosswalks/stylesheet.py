@@ -1,20 +1,25 @@
 """An XSLT 1.0 stylesheet that can reach no file and no network."""
 
+import contextlib
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from lxml import etree
 
-from preserve.actions.configuration import configuration_file
+from preserve.config.configuration import configuration_file
 from preserve.describe.supplied.text import read_bytes
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import Software
 from preserve.model.text import clean, suggest
+from preserve.system.process_limits import time_limit
+from preserve.system.process_pool import ProcessPool, WorkerDiedError
 
 BUILT_IN = Path(__file__).parent
 
@@ -24,7 +29,7 @@ _NO_ACCESS = etree.XSLTAccessControl.DENY_ALL  # type: ignore[attr-defined]
 _SUFFIXES = (".xsl", ".xslt")
 
 
-class TransformFailed(Exception):
+class TransformError(Exception):
     """Why a stylesheet made nothing of a record."""
 
 
@@ -46,7 +51,7 @@ class Stylesheet:
         try:
             # The access control does not cover imports, which happen while compiling.
             self._xslt = etree.XSLT(root, access_control=_NO_ACCESS)
-        except (etree.XSLTError, etree.XMLSyntaxError, TransformFailed) as error:
+        except (etree.XSLTError, etree.XMLSyntaxError, TransformError) as error:
             cause = f"it is not XSLT 1.0 ({error})"
             raise self._unusable(str(error) if imports.refused else cause) from None
         trees = [root, *map(etree.fromstring, imports.read)]
@@ -75,9 +80,9 @@ class Stylesheet:
                 cause = "its recursion went too deep"
             elif re.search("rights for .* denied|[Cc]annot resolve URI", cause):
                 cause = "a stylesheet may not read or write files or the network"
-            raise TransformFailed(cause) from None
+            raise TransformError(cause) from None
         if result is None:
-            raise TransformFailed("its result is not an XML element")
+            raise TransformError("its result is not an XML element")
         return result
 
 
@@ -90,7 +95,7 @@ class _BuiltInOnly(etree.Resolver):
         file = _stylesheets_in(BUILT_IN, BUILT_IN / "parts").get(url.removeprefix(_SCHEME))
         if file is None or not url.startswith(_SCHEME):
             self.refused = True
-            raise TransformFailed(
+            raise TransformError(
                 f'it asks for "{printable(url)}", but it may not read files or the network'
             )
         self.read.append(content := file.read_bytes())
@@ -122,3 +127,66 @@ def find_stylesheet(name: str) -> Stylesheet:
             )
         name = str(known[stem])
     return Stylesheet(read_bytes(name, from_os(name)), name)
+
+
+SECONDS = 20.0
+
+_MOST_MEMORY = 2 << 30
+_MOST_DEATHS = 3
+
+
+class SandboxedStylesheet:
+    """A stylesheet with a limit on its time and memory for each record. Close it after use."""
+
+    def __init__(self, stylesheet: Stylesheet) -> None:
+        self._stylesheet = stylesheet
+        self._stack = contextlib.ExitStack()
+        self._workers = self._stack.enter_context(ProcessPool(1))
+        self._deaths = 0
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def apply(self, record: etree._Element, parameters: Mapping[str, str]) -> etree._Element:
+        """Raises TransformFailed, or InputError when record after record has to be stopped."""
+        sheet = self._stylesheet
+        task = (
+            sheet.content,
+            sheet.file,
+            etree.tostring(record, with_tail=False),
+            parameters,
+            SECONDS,
+        )
+        try:
+            result = self._workers.submit(_transform, task).result()
+        except (WorkerDiedError, MemoryError):
+            self._deaths += 1
+            cause = f"it did not finish within {SECONDS:g} seconds and its share of memory"
+            if self._deaths < _MOST_DEATHS:
+                raise TransformError(cause) from None
+            raise InputError(
+                f"The stylesheet {sheet.software.name} was stopped on {_MOST_DEATHS} records in a "
+                f"row: {cause}. Look for a template that calls itself without end."
+            ) from None
+        self._deaths = 0
+        try:
+            return etree.fromstring(result, etree.XMLParser(resolve_entities=False))
+        except etree.XMLSyntaxError as error:
+            raise TransformError(f"its result is not well-formed XML ({error.msg})") from None
+
+
+@cache
+def _compiled(content: bytes, file: str) -> Stylesheet:
+    if sys.platform != "win32":
+        import resource
+
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    return Stylesheet(content, file)
+
+
+def _transform(task: tuple[bytes, str, bytes, Mapping[str, str], float]) -> bytes:
+    content, file, record, parameters, seconds = task
+    with time_limit(seconds):
+        root = etree.fromstring(record, etree.XMLParser(resolve_entities=False))
+        return etree.tostring(_compiled(content, file).apply(root, parameters), with_tail=False)

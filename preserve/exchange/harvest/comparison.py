@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from preserve.exchange.harvest.arrivals import Arrival, about_in
-from preserve.exchange.harvest.datestamps import datestamp_of_now, earliest, latest
-from preserve.exchange.harvest.mending import REPAIRS
-from preserve.exchange.harvest.processing import Processing
-from preserve.index.harvests import Harvests
+from preserve.exchange.datestamps import datestamp_of_now, first_second, last_second
+from preserve.exchange.harvest.processor import RecordProcessor
+from preserve.exchange.harvest.records import IncomingRecord, about_in
+from preserve.exchange.harvest.xml_repair import REPAIRS
+from preserve.index.harvests import HarvestLookups
 from preserve.index.lookups import Lookups
-from preserve.index.tombstones import Tombstones, harvested_path, path_digest
+from preserve.index.tombstones import TombstoneLookups, harvested_path, path_digest
 from preserve.model import ids
 from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested, OriginDescription
@@ -23,20 +23,22 @@ _PURGED = "Records that were purged were not taken. They can come in only from a
 _STALE = "The archive has a later version of this, which stays."
 
 
-class Comparison:
+class RecordComparison:
     """The records of one package, with their counts and findings."""
 
-    def __init__(self, lookups: Lookups, source: str, processing: Processing) -> None:
-        self._lookups, self._harvests = lookups, Harvests(lookups)
+    def __init__(self, lookups: Lookups, source: str, processing: RecordProcessor) -> None:
+        self._lookups, self._harvests = lookups, HarvestLookups(lookups)
         self._source, self._processing, self._now = source, processing, datestamp_of_now()
         self._naan = lookups.naan()
-        self._has_tombstones = Tombstones(lookups).exist
+        self._has_tombstones = TombstoneLookups(lookups).exist
         self._has_rivals = any(one.name != source for one in self._harvests.sources())
         self.records: list[Harvested] = []
         self.counts: Counter[str] = Counter()
         self.findings: list[Finding] = []
 
-    def take(self, arrival: Arrival, base_url: str, own_url: str, may_be_stale: bool) -> None:
+    def take(
+        self, arrival: IncomingRecord, base_url: str, own_url: str, may_be_stale: bool
+    ) -> None:
         """Files `may_be_stale`: they come in any order, where a server always gives its latest."""
         old = self._held(arrival.identifier)
         if may_be_stale and old and _is_older(arrival, old):
@@ -115,9 +117,9 @@ class Comparison:
         if not self._has_tombstones:
             return False
         digest = path_digest(harvested_path(self._source, identifier))
-        return bool(Tombstones(self._lookups).purged_with(digest))
+        return bool(TombstoneLookups(self._lookups).purged_with(digest))
 
-    def _is_ours(self, arrival: Arrival, own_url: str) -> bool:
+    def _is_ours(self, arrival: IncomingRecord, own_url: str) -> bool:
         """Our identifiers hold an ARK, which stays the same under every address that we have."""
         for origin in arrival.earlier:
             if own_url and origin.base_url.rstrip("/") == own_url:
@@ -150,12 +152,12 @@ class Comparison:
                 )
 
 
-def _is_older(arrival: Arrival, old: Harvested) -> bool:
+def _is_older(arrival: IncomingRecord, old: Harvested) -> bool:
     held = old.origins[0].datestamp if old.origins else ""
-    return bool(arrival.datestamp) and latest(arrival.datestamp) < earliest(held)
+    return bool(arrival.datestamp) and last_second(arrival.datestamp) < first_second(held)
 
 
-def _is_same(arrival: Arrival, old: Harvested) -> bool:
+def _is_same(arrival: IncomingRecord, old: Harvested) -> bool:
     """A new date alone is no change, or a ring of harvesters would never come to rest."""
     if old.deleted or old.digest != arrival.digest:
         return False

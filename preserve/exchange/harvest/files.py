@@ -10,22 +10,22 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from urllib.parse import quote
 
-from preserve.exchange.harvest.arrivals import is_enveloped, read_bare
-from preserve.exchange.harvest.mending import MOST_BYTES, Document, read_document
 from preserve.exchange.harvest.pages import (
     NO_RECORDS,
-    Page,
-    add_arrival,
+    RecordPage,
+    add_record,
     add_records,
     is_response,
     read_response,
 )
-from preserve.exchange.steps.formats import split_records
+from preserve.exchange.harvest.records import is_oai_record, read_bare
+from preserve.exchange.harvest.xml_repair import MOST_BYTES, RepairedXml, read_document
+from preserve.exchange.steps.known_formats import split_records
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os, legible
 from preserve.model.text import clean
-from preserve.storage.native import cause
+from preserve.storage.native import error_reason
 
 _MOST_EXPANSION = 200  # records shrink to about a twentieth
 _TOO_LARGE = f"is larger than {MOST_BYTES >> 20} MiB. Split it"
@@ -53,7 +53,7 @@ def find_files(places: Sequence[str]) -> list[str]:
     return files
 
 
-def read_files(files: Sequence[str]) -> Iterator[Page]:
+def read_files(files: Sequence[str]) -> Iterator[RecordPage]:
     """A page for each file. One that cannot be read has only a finding."""
     marks = _mark_namesakes(files)
     for file in files:
@@ -63,7 +63,7 @@ def read_files(files: Sequence[str]) -> Iterator[Page]:
                 opened.seek(0)
                 content = b"" if is_zip else opened.read(MOST_BYTES + 1)
         except OSError as error:
-            yield _refused(_shown(file), f"cannot be read ({cause(error)})")
+            yield _refused(_shown(file), f"cannot be read ({error_reason(error)})")
         else:
             yield from _read_zip(file, marks) if is_zip else [_read(_shown(file), content, marks)]
 
@@ -102,7 +102,7 @@ def _member_name(file: str, member: zipfile.ZipInfo) -> str:
     return f"{_shown(file)}/{clean(member.filename)}"
 
 
-def _read_zip(file: str, marks: dict[str, str]) -> Iterator[Page]:
+def _read_zip(file: str, marks: dict[str, str]) -> Iterator[RecordPage]:
     try:
         packed = zipfile.ZipFile(file)
     except _ZIP_FAULTS:
@@ -122,7 +122,7 @@ def _read_zip(file: str, marks: dict[str, str]) -> Iterator[Page]:
 
 def _read_member(
     packed: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, marks: dict[str, str]
-) -> Page:
+) -> RecordPage:
     if member.file_size > MOST_BYTES:
         return _refused(name, _TOO_LARGE)
     if member.compress_type not in _SAFE_METHODS or member.flag_bits & 1:
@@ -135,7 +135,7 @@ def _read_member(
     return _read(name, content, marks)
 
 
-def _read(name: str, content: bytes, marks: dict[str, str]) -> Page:
+def _read(name: str, content: bytes, marks: dict[str, str]) -> RecordPage:
     if len(content) > MOST_BYTES:
         return _refused(name, _TOO_LARGE)
     try:
@@ -151,31 +151,31 @@ def _read(name: str, content: bytes, marks: dict[str, str]) -> Page:
     return page
 
 
-def _saved_response(name: str, document: Document) -> Page:
+def _saved_response(name: str, document: RepairedXml) -> RecordPage:
     response = read_response(document)
     if response.error and response.error[0] != NO_RECORDS:
         raise InputError(f"is a repository's refusal ({response.error[0]}), and holds no records")
     if not response.error and response.answers not in ("ListRecords", "GetRecord"):
         message = f"It answers {response.answers or 'nothing'}, and so holds no records."
-        return Page(findings=[Finding("no-records", name, message)])
+        return RecordPage(findings=[Finding("no-records", name, message)])
     return response.page
 
 
-def _loose(name: str, document: Document, mark: str) -> Page:
-    page, root = Page(), document.root
-    if enveloped := [one for one in root.iter("{*}record") if is_enveloped(one)]:
+def _loose(name: str, document: RepairedXml, mark: str) -> RecordPage:
+    page, root = RecordPage(), document.root
+    if enveloped := [one for one in root.iter("{*}record") if is_oai_record(one)]:
         add_records(page, enveloped, document)
         return page
     for number, (stated, record) in enumerate(split_records(root), 1):
         identifier = stated or f"{_as_address(name)}#{mark}{number}"
-        add_arrival(page, read_bare(record, identifier, document.repairs.get(root, ())))
+        add_record(page, read_bare(record, identifier, document.repairs.get(root, ())))
     if not page.arrivals and not page.findings:
         raise InputError("holds no records")
     return page
 
 
-def _refused(name: str, why: str) -> Page:
-    return Page(findings=[Finding("file-unusable", name, f"It {why}.", "error")])
+def _refused(name: str, why: str) -> RecordPage:
+    return RecordPage(findings=[Finding("file-unusable", name, f"It {why}.", "error")])
 
 
 def _is_wanted(name: str, *endings: str) -> bool:

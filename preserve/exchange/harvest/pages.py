@@ -5,9 +5,9 @@ from urllib.parse import urlsplit, urlunsplit
 from lxml import etree
 from msgspec import Struct
 
-from preserve.exchange.harvest.arrivals import Arrival, read_record, unusable
-from preserve.exchange.harvest.datestamps import read_datestamp
-from preserve.exchange.harvest.mending import Document
+from preserve.exchange.datestamps import read_datestamp
+from preserve.exchange.harvest.records import IncomingRecord, read_record, unusable_record
+from preserve.exchange.harvest.xml_repair import RepairedXml
 from preserve.model.findings import Finding
 from preserve.model.harvested import HarvestSource
 from preserve.model.text import clean
@@ -15,7 +15,7 @@ from preserve.model.text import clean
 NO_RECORDS = "noRecordsMatch"
 
 
-class Position(Struct, frozen=True):
+class HarvestPosition(Struct, frozen=True):
     """How far a source has been read: these fields of `HarvestSource`."""
 
     scope: str = ""
@@ -24,24 +24,24 @@ class Position(Struct, frozen=True):
     began: str = ""
 
 
-def position_of(source: HarvestSource) -> Position:
-    return Position(source.scope, source.since, source.token, source.began)
+def position_of(source: HarvestSource) -> HarvestPosition:
+    return HarvestPosition(source.scope, source.since, source.token, source.began)
 
 
-class Page(Struct):
+class RecordPage(Struct):
     """Once its records are committed, the source has been read as far as `position`."""
 
     base_url: str = ""
-    arrivals: list[Arrival] = []
+    arrivals: list[IncomingRecord] = []
     findings: list[Finding] = []
-    position: Position | None = None
+    position: HarvestPosition | None = None
     title: str = ""
 
 
-class Response(Struct):
+class OaiResponse(Struct):
     """`answers` is the verb, and `error` the code and the words of a refusal."""
 
-    page: Page
+    page: RecordPage
     date: str
     answers: str
     token: str = ""
@@ -49,17 +49,17 @@ class Response(Struct):
     granularity: str = ""
 
 
-def is_response(document: Document) -> bool:
+def is_response(document: RepairedXml) -> bool:
     return etree.QName(document.root).localname == "OAI-PMH"
 
 
-def read_response(document: Document) -> Response:
+def read_response(document: RepairedXml) -> OaiResponse:
     """Any verb's response."""
     root = document.root
     parts = {etree.QName(part).localname: part for part in root.iterchildren("{*}*")}
     verb = next((name for name in parts if name not in ("responseDate", "request", "error")), "")
-    page = Page(public_address(_text(root, "request")))
-    response = Response(page, read_datestamp(_text(root, "responseDate")), verb)
+    page = RecordPage(public_address(_text(root, "request")))
+    response = OaiResponse(page, read_datestamp(_text(root, "responseDate")), verb)
     if (error := parts.get("error")) is not None:
         response.error = clean(error.get("code", ""))[:40], _text(root, "error")[:200]
     if verb:
@@ -68,18 +68,18 @@ def read_response(document: Document) -> Response:
         response.granularity = _text(parts[verb], "granularity")
         page.title = " ".join(_text(parts[verb], "repositoryName").split())[:200]
     for identifier, fault in document.broken:
-        page.findings.append(unusable(identifier, f"It is not well-formed XML ({fault})."))
+        page.findings.append(unusable_record(identifier, f"It is not well-formed XML ({fault})."))
     return response
 
 
-def add_records(page: Page, records: list[etree._Element], document: Document) -> None:
+def add_records(page: RecordPage, records: list[etree._Element], document: RepairedXml) -> None:
     whole = document.repairs.get(document.root, ())
     for record in records:
-        add_arrival(page, read_record(record, document.repairs.get(record, whole)))
+        add_record(page, read_record(record, document.repairs.get(record, whole)))
 
 
-def add_arrival(page: Page, read: Arrival | Finding) -> None:
-    if isinstance(read, Arrival):
+def add_record(page: RecordPage, read: IncomingRecord | Finding) -> None:
+    if isinstance(read, IncomingRecord):
         page.arrivals.append(read)
     else:
         page.findings.append(read)

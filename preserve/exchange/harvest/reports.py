@@ -10,8 +10,8 @@ import msgspec
 from preserve.index.lookups import Lookups
 from preserve.model import clock
 from preserve.model.findings import Finding, Level
-from preserve.model.harvest_results import COUNTS, MOST_REMARKS, HarvestResult
-from preserve.model.harvested import HarvestReport, Remark
+from preserve.model.harvest_results import COUNTS, MAX_REMARKS, HarvestResult
+from preserve.model.harvested import HarvestRemark, HarvestReport
 
 _ERRORS = (
     "harvest-failed",
@@ -24,7 +24,7 @@ _NOTES = ("came-back", "older-version", "list-restarted")
 
 
 @dataclass
-class Tally:
+class HarvestTally:
     source: str
     dry_run: bool = False
     started: str = field(default_factory=clock.now)
@@ -33,7 +33,7 @@ class Tally:
     id: str = ""
     ended: str = ""
 
-    def plus(self, counts: Counter[str], findings: list[Finding]) -> "Tally":
+    def plus(self, counts: Counter[str], findings: list[Finding]) -> "HarvestTally":
         return replace(self, counts=self.counts + counts, findings=self.findings + findings)
 
     def result(self) -> HarvestResult:
@@ -49,10 +49,10 @@ class Tally:
         )
 
     def report(self) -> HarvestReport:
-        kept: dict[str, list[Remark]] = {}
+        kept: dict[str, list[HarvestRemark]] = {}
         for finding in dict.fromkeys(self.findings):
-            if len(alike := kept.setdefault(finding.code, [])) < MOST_REMARKS:
-                alike.append(Remark(finding.code, finding.path, finding.message))
+            if len(alike := kept.setdefault(finding.code, [])) < MAX_REMARKS:
+                alike.append(HarvestRemark(finding.code, finding.path, finding.message))
         return HarvestReport(
             id=self.id,
             source=self.source,
@@ -70,7 +70,7 @@ class Tally:
         return "warning" if any(one.level != "note" for one in self.findings) else "passed"
 
 
-def reports(
+def list_reports(
     lookups: Lookups, source: str | None = None, most: int = -1, skip: int = 0, public: bool = False
 ) -> Iterator[HarvestResult]:
     """The latest first. `public` leaves out private sources, and all findings."""
@@ -83,7 +83,7 @@ def reports(
         yield _read(record, public)
 
 
-def report(lookups: Lookups, id_: str) -> HarvestResult | None:
+def find_report(lookups: Lookups, id_: str) -> HarvestResult | None:
     found = lookups.column("SELECT record FROM harvests WHERE id = ?", id_)
     return _read(found[0], False) if found else None
 

@@ -8,20 +8,20 @@ from collections.abc import Callable, Generator, Iterator
 from datetime import datetime
 from typing import Self
 
-from preserve.actions.run import Author
-from preserve.actions.watch.loop import explain, keep_turning, report
-from preserve.exchange.harvest.harvest import Asked
-from preserve.exchange.harvest.reports import reports
+from preserve.commit.run import Author
+from preserve.exchange.harvest.reports import list_reports
+from preserve.exchange.harvest.run import HarvestOptions
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
 from preserve.index.catalogue import open_catalogue
-from preserve.index.harvests import Harvests
+from preserve.index.harvests import HarvestLookups
+from preserve.ingest.watch.loop import error_message, findings_result, run_until_stopped
 from preserve.log.chain import Log
 from preserve.log.identity import read_identity
 from preserve.model import clock
 from preserve.model.errors import CancelledError, PreserveError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.harvest_results import HarvestResult
-from preserve.model.watching import WatchResult
+from preserve.model.watch_results import WatchResult
 from preserve.storage.protocol import Storage
 
 _AT_ONCE = 4
@@ -31,15 +31,18 @@ _RETRY = 3600
 _PARTING = 2.0  # a run that is waiting for a server is left behind: it will commit nothing
 
 
-class Schedule:
+class HarvestSchedule:
     """Each run has a thread of its own, so that a silent server holds up nothing else."""
 
     def __init__(
-        self, storage: Storage, author: Author, harvest: Callable[[str, Asked], HarvestResult]
+        self,
+        storage: Storage,
+        author: Author,
+        harvest: Callable[[str, HarvestOptions], HarvestResult],
     ) -> None:
         self._storage, self._harvest = storage, harvest
         self._closed = threading.Event()
-        self._asked = Asked(author, lambda _: self._sleep(0), sleep=self._sleep)
+        self._asked = HarvestOptions(author, lambda _: self._sleep(0), sleep=self._sleep)
         self._running: dict[str, threading.Thread] = {}
         self._ended: queue.SimpleQueue[tuple[str, HarvestResult]] = queue.SimpleQueue()
         self._last: dict[str, tuple[float, bool]] = {}  # also of runs that left no report
@@ -86,7 +89,7 @@ class Schedule:
                 "There is nothing to watch. Name a staging folder, or add a source to harvest "
                 "with: preserve harvest add NAME URL"
             )
-        yield from self.once(stop) if once else keep_turning(self, stop)
+        yield from self.once(stop) if once else run_until_stopped(self, stop)
 
     def _subscriptions(self) -> dict[str, Subscription]:
         """Those that have a schedule."""
@@ -99,9 +102,9 @@ class Schedule:
         try:
             waits, self._trouble = dict(self._each_wait()), ""
         except (PreserveError, OSError) as error:
-            if self._trouble != explain(error):
-                self._trouble = explain(error)
-                yield report(Finding("harvest-paused", "", self._trouble, "error"))
+            if self._trouble != error_message(error):
+                self._trouble = error_message(error)
+                yield findings_result(Finding("harvest-paused", "", self._trouble, "error"))
             return {}
         return waits
 
@@ -110,11 +113,11 @@ class Schedule:
         if not idle:
             return
         with open_catalogue(Log.open(self._storage)) as catalogue:
-            for source in Harvests(catalogue).sources():
+            for source in HarvestLookups(catalogue).sources():
                 if (asked := idle.get(source.name)) is None:
                     continue
                 ended, has_failed = self._last.get(source.name, (0.0, False))
-                last = next(reports(catalogue, source.name, most=1), None)
+                last = next(list_reports(catalogue, source.name, most=1), None)
                 # A source that is now asked for something else has nothing to wait for.
                 if last and (last.outcome == "failed" or source.scope == asked.scope):
                     kept = datetime.fromisoformat(last.ended).timestamp(), last.outcome == "failed"
@@ -132,7 +135,7 @@ class Schedule:
         try:
             result = self._harvest(name, self._asked)
         except (PreserveError, OSError) as error:
-            why = explain(error)
+            why = error_message(error)
         finally:
             failure = Finding("harvest-failed", "", why, "error")
             failed = HarvestResult(source=name, outcome="failed", findings=[failure])

@@ -5,19 +5,23 @@ from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from preserve.actions.curate.curation import Job
-from preserve.actions.init import adopt_dictionary, first_dictionary, run_in
-from preserve.actions.run import Author, Proposal, Run, start_run
-from preserve.actions.visibility import Opening
-from preserve.exchange.harvest.comparison import Comparison
-from preserve.exchange.harvest.gathering import Gathering
+from preserve.commit.job import Job
+from preserve.commit.new_archive import (
+    commit_first_dictionary,
+    first_dictionary,
+    run_in_new_archive,
+)
+from preserve.commit.run import Author, Proposal, Run, start_run
+from preserve.commit.visibility import Exposure
+from preserve.exchange.harvest.comparison import RecordComparison
+from preserve.exchange.harvest.harvester import Harvester
 from preserve.exchange.harvest.pages import public_address
-from preserve.exchange.harvest.reports import reports
+from preserve.exchange.harvest.reports import list_reports
 from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS, Subscription
 from preserve.index.catalogue import Catalogue
-from preserve.index.harvests import Harvests
+from preserve.index.harvests import HarvestLookups
 from preserve.index.lookups import Lookups
-from preserve.model import ids, keys
+from preserve.model import conflict_keys, ids
 from preserve.model.amounts import count
 from preserve.model.changes import Event, Header
 from preserve.model.errors import CancelledError, NotFoundError
@@ -34,28 +38,30 @@ _MADE_PRIVATE = (
 
 
 @contextlib.contextmanager
-def aggregating(storage: Storage, author: Author) -> Iterator[Run]:
+def start_harvest_run(storage: Storage, author: Author) -> Iterator[Run]:
     """A run in an archive that may be new, and may never have an item."""
-    with run_in(storage, author) as run:
+    with run_in_new_archive(storage, author) as run:
         if not run.catalogue.dictionary():
             from preserve.describe.dictionary import parse_dictionary
 
-            adopt_dictionary(run, first_dictionary(parse_dictionary(""), ""))
+            commit_first_dictionary(run, first_dictionary(parse_dictionary(""), ""))
         yield run
 
 
-def amendments(title: str | None, private: bool | None) -> dict[str, object]:
+def source_changes(title: str | None, private: bool | None) -> dict[str, object]:
     """What is not given stays as it was, so that a private source is never published by a slip."""
     given = {"title": title and " ".join(clean(title).split()), "private": private}
     return {"removed": False} | {name: value for name, value in given.items() if value is not None}
 
 
-def add(run: Run, name: str, subscription: Subscription, amend: dict[str, object]) -> SourceInfo:
+def add_source(
+    run: Run, name: str, subscription: Subscription, amend: dict[str, object]
+) -> SourceInfo:
     """Nobody is contacted. A source that is already there carries on from where it was."""
     catalogue = run.catalogue
 
     def propose(header: Header) -> Proposal:
-        old = Harvests(catalogue).source(name)
+        old = HarvestLookups(catalogue).source(name)
         new = replace(
             old or HarvestSource(name), base_url=public_address(subscription.url), **amend
         )
@@ -69,8 +75,8 @@ def add(run: Run, name: str, subscription: Subscription, amend: dict[str, object
             return Proposal()
         detail = f'{"Changed" if old and not old.removed else "Added"} the source "{name}".'
         event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
-        opens: set[Opening] = {"source"} if amend.get("private") is False else set()
-        return Proposal([new, event], {keys.source(name)}, opens=opens)
+        opens: set[Exposure] = {"source"} if amend.get("private") is False else set()
+        return Proposal([new, event], {conflict_keys.source(name)}, opens=opens)
 
     run.commit("harvest", propose)
     with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
@@ -83,7 +89,7 @@ def exposed_sources(catalogue: Catalogue) -> list[HarvestSource]:
 
     Release 0.1 added them so, and only this machine's configuration shows which they are.
     """
-    public = [one for one in Harvests(catalogue).sources() if not one.private]
+    public = [one for one in HarvestLookups(catalogue).sources() if not one.private]
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id) if public else {}
     locked = {name for name, subscription in subscriptions.items() if subscription.has_password}
     return [one for one in public if one.name in locked and not one.public_despite_password]
@@ -101,7 +107,7 @@ def make_exposed_private(run: Run) -> list[Finding]:
         detail = "Made private the sources that need a password."
         event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
         records = [replace(one, private=True) for one in exposed]
-        return Proposal([*records, event], {keys.source(one.name) for one in exposed})
+        return Proposal([*records, event], {conflict_keys.source(one.name) for one in exposed})
 
     run.commit("harvest", propose)
     return findings
@@ -109,11 +115,11 @@ def make_exposed_private(run: Run) -> list[Finding]:
 
 def list_sources(catalogue: Catalogue) -> list[SourceInfo]:
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id)
-    sources = Harvests(catalogue).sources()
+    sources = HarvestLookups(catalogue).sources()
     return [_described(catalogue, one, subscriptions.get(one.name)) for one in sources]
 
 
-def remove(job: Job, name: str, confirm: Callable[[str], bool]) -> HarvestResult:
+def remove_source(job: Job, name: str, confirm: Callable[[str], bool]) -> HarvestResult:
     """Its records become deleted ones, which is how those who harvest us hear of it."""
     catalogue, dry_run = job.catalogue, job.dry_run
     source_named(catalogue, name)
@@ -124,19 +130,19 @@ def remove(job: Job, name: str, confirm: Callable[[str], bool]) -> HarvestResult
         if run:
             with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
                 subscriptions.pop(name, None)
-        gathering = Gathering(run, catalogue, name, job.progress)
+        gathering = Harvester(run, catalogue, name, job.progress)
         # Its place goes first: after a crash, adding it again must fetch what was deleted.
         gathering.amend = {"scope": "", "since": "", "token": "", "began": ""}
-        gathering.each(live_identifiers(catalogue, name), Comparison.drop)
+        gathering.each(live_identifiers(catalogue, name), RecordComparison.drop)
         gathering.amend["removed"] = True
         return gathering.finish()
 
 
 def source_named(lookups: Lookups, name: str, or_removed: bool = False) -> HarvestSource:
     """Raises NotFoundError."""
-    source = Harvests(lookups).source(name)
+    source = HarvestLookups(lookups).source(name)
     if source is None or (source.removed and not or_removed):
-        hint = suggest(name, [one.name for one in Harvests(lookups).sources()])
+        hint = suggest(name, [one.name for one in HarvestLookups(lookups).sources()])
         raise NotFoundError(
             f'There is no source "{name}". ' + (hint or "See: preserve harvest list")
         )
@@ -158,7 +164,7 @@ def _described(lookups: Lookups, source: HarvestSource, asked: Subscription | No
         records=lookups.column(query, source.name)[0],
         since=source.since if is_in_scope else "",
         unfinished=is_in_scope and bool(source.token),
-        last=next(reports(lookups, source.name, most=1), None),
+        last=next(list_reports(lookups, source.name, most=1), None),
     )
     if asked is None:
         return info

@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 import msgspec
 from msgspec import Struct
 
-from preserve.actions.settings.remembered import Remembered
-from preserve.exchange.harvest.datestamps import earliest, latest, read_datestamp
+from preserve.config.saved_settings import SavedSettings
+from preserve.exchange.datestamps import first_second, last_second, read_datestamp
 from preserve.exchange.harvest.pages import public_address
-from preserve.exchange.harvest.processing import open_processing
+from preserve.exchange.harvest.processor import open_processor
 from preserve.exchange.steps.settings import StepSettings, parse_step
 from preserve.model.errors import UsageError
 from preserve.model.harvest_results import PERIODS
@@ -47,14 +47,14 @@ class Subscription(Struct, frozen=True, omit_defaults=True):
         return hashlib.sha256(msgspec.json.encode(asked)).hexdigest()[:16]
 
 
-SUBSCRIPTIONS = Remembered(
+SUBSCRIPTIONS = SavedSettings(
     "harvests.json",
     dict[str, dict[str, Subscription]],
     "'preserve harvest add' again for each source",
 )
 
 
-def subscribe(
+def parse_subscription(
     url: str,
     format: str,
     from_date: str,
@@ -65,9 +65,9 @@ def subscribe(
     steps: tuple[str, ...],
 ) -> Subscription:
     """A subscription from what a user typed. Raises UsageError, or InputError for a step."""
-    from preserve.actions.outgoing.addresses import web_address
+    from preserve.system.http.addresses import parse_web_address
 
-    if (address := web_address(url.strip())) is None:
+    if (address := parse_web_address(url.strip())) is None:
         raise UsageError('The address must be one such as "https://example.org/oai".')
     # People paste a request. What else is in its query may be a key, and stays.
     for argument in _ARGUMENTS:
@@ -81,7 +81,7 @@ def subscribe(
         if word.split() != [word]:
             raise UsageError(f'"{word}" cannot be a {what}. Give its code, which has no spaces.')
     chain = tuple(map(parse_step, steps))
-    with open_processing(chain):  # a wrong step is refused now, and not at night under a watch
+    with open_processor(chain):  # a wrong step is refused now, and not at night under a watch
         pass
     return Subscription(
         *(str(address), format, tuple(sorted(set(sets))), *_read_dates(from_date, until_date)),
@@ -105,7 +105,7 @@ def _read_dates(from_date: str, until_date: str) -> tuple[str, str]:
                 f'"{given}" is not a date. Give one such as 2024-01-31 or 2024-01-31T12:00:00Z.'
             )
     start, end = read_datestamp(from_date), read_datestamp(until_date)
-    if start and end and earliest(start) > latest(end):
+    if start and end and first_second(start) > last_second(end):
         raise UsageError("--from is after --until, so nothing could be harvested.")
     return start, end
 

@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple, TypeAlias
 from urllib.parse import quote
 
-from preserve.index.register import specs
+from preserve.index.oai import set_specs
 
 Kind: TypeAlias = Literal["item", "set", "group", "heading", "items", "sets", "vocabulary"]
 
@@ -38,9 +38,9 @@ class Addresses:
         """Items and folders have their pages among the others of the site."""
         if resource.kind == "item":
             return self.root + resource.key
-        is_folder = resource.kind == "set" and resource.key.startswith(f"{specs.ITEMS}:")
+        is_folder = resource.kind == "set" and resource.key.startswith(f"{set_specs.ITEMS}:")
         if is_folder and not resource.after:
-            return f"{self.root}browse/{quote(specs.named_by(resource.key), safe='/:')}"
+            return f"{self.root}browse/{quote(set_specs.named_by(resource.key), safe='/:')}"
         return self.document(resource, "html")
 
     def _address(self, top: str, resource: Resource, ending: str) -> str:

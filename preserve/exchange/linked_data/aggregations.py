@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
-from preserve.actions.viewing.view import View
+from preserve.access.scoped_view import ScopedView
 from preserve.exchange.linked_data.addresses import HEADING, Resource
 from preserve.index.catalogue import Catalogue
-from preserve.index.public import Public, PublicItem, PublicRecord
-from preserve.index.public_headings import PublicHeadings
-from preserve.index.register.register import Entry, PublicSet, Register, Selection
+from preserve.index.oai.reader import OaiEntry, OaiIndex, OaiSelection, PublicSet
+from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
 from preserve.model import amounts, paths
 from preserve.model.scope import NO_COLLECTIONS
 
@@ -22,7 +21,7 @@ _LINKED = (
 )
 
 
-class Member(Struct, frozen=True):
+class AggregationMember(Struct, frozen=True):
     """`note` says where it is, or how large. Only a group's members have a `position`."""
 
     resource: Resource
@@ -37,7 +36,7 @@ class Aggregation(Struct, frozen=True):
     resource: Resource
     title: str
     modified: str
-    members: list[Member]
+    members: list[AggregationMember]
     rest: Resource | None
 
 
@@ -52,11 +51,11 @@ def title_of(public: PublicItem | PublicRecord) -> str:
 class Aggregations:
     """A folder's or a group's own record is private: the public knows each by its members."""
 
-    def __init__(self, catalogue: Catalogue, register: Register) -> None:
-        View(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
+    def __init__(self, catalogue: Catalogue, register: OaiIndex) -> None:
+        ScopedView(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
         self.catalogue = catalogue
         self.register = register
-        self.headings = PublicHeadings(catalogue, Public(catalogue))
+        self.headings = PublicHeadings(catalogue, PublicProjection(catalogue))
 
     def find(self, resource: Resource) -> Aggregation | None:
         """None alike for what is private and for what does not exist."""
@@ -72,13 +71,13 @@ class Aggregations:
             return self.register.set(resource.key) is not None
         return resource in (Resource("items"), Resource("sets")) or bool(self.find(resource))
 
-    def group_members(self, id_: str) -> list[Entry]:
+    def group_members(self, id_: str) -> list[OaiEntry]:
         group = self.catalogue.group(id_)
         return list(self._public(group.members if group else ()))
 
     def _list(self, resource: Resource) -> Aggregation | None:
         if resource.kind == "items":
-            entries = self.register.page(Selection(), resource.after, PAGE + 1)
+            entries = self.register.page(OaiSelection(), resource.after, PAGE + 1)
             title, members = "All items and harvested records", map(_of_entry, entries)
         else:
             title, members = "All sets", map(_of_set, self.register.sets(resource.after, PAGE + 1))
@@ -92,7 +91,7 @@ class Aggregations:
             return None
         is_past_sets = after.startswith("ark:")
         inner = [] if is_past_sets else self.register.sets(after, PAGE + 1, spec)
-        entries, direct = [], Selection(spec, directly=True)
+        entries, direct = [], OaiSelection(spec, directly=True)
         # Looking for direct members passes over all the others, and most outer sets have none.
         if found.size > sum(one.size for one in self.register.sets(parent=spec)):
             entries = self.register.page(direct, after if is_past_sets else "", PAGE + 1)
@@ -123,35 +122,39 @@ class Aggregations:
         modified = max(entry.datestamp for entry in entries)
         return _paged(resource, found[0][1], modified, map(_of_entry, entries))
 
-    def _spellings(self, entry: Entry, heading: str) -> list[str]:
+    def _spellings(self, entry: OaiEntry, heading: str) -> list[str]:
         links = self.headings.of(entry.public) if entry.public else ()
         return [one.value for one in links if one.target.iri == heading]
 
-    def _public(self, ids: Iterable[str]) -> Iterator[Entry]:
+    def _public(self, ids: Iterable[str]) -> Iterator[OaiEntry]:
         return (entry for entry in map(self.register.entry, ids) if entry and entry.public)
 
     def _modified(self, spec: str) -> str:
         """Where nothing was ever public, the list has been empty since the archive was made."""
-        if latest := self.register.span(Selection(spec, deleted=True))[1]:
+        if latest := self.register.span(OaiSelection(spec, deleted=True))[1]:
             return latest
         return f"{self.catalogue.column('SELECT time FROM packages WHERE number = 1')[0][:19]}Z"
 
 
-def _paged(resource: Resource, title: str, modified: str, members: Iterable[Member]) -> Aggregation:
+def _paged(
+    resource: Resource, title: str, modified: str, members: Iterable[AggregationMember]
+) -> Aggregation:
     first = list(itertools.islice(members, PAGE + 1))
     rest = resource._replace(after=first[PAGE - 1].resource.key) if len(first) > PAGE else None
     return Aggregation(resource, title, modified, first[:PAGE], rest)
 
 
-def _of_entry(entry: Entry, position: int = 0) -> Member:
+def _of_entry(entry: OaiEntry, position: int = 0) -> AggregationMember:
     assert entry.public
     public = entry.public
     where = public.path if isinstance(public, PublicItem) else public.organisation
-    return Member(Resource("item", entry.id), title_of(public), paths.printable(where), position)
+    return AggregationMember(
+        Resource("item", entry.id), title_of(public), paths.printable(where), position
+    )
 
 
-def _of_set(one: PublicSet) -> Member:
+def _of_set(one: PublicSet) -> AggregationMember:
     title = paths.printable(paths.name(one.path)) or one.name
-    return Member(
+    return AggregationMember(
         Resource("set", one.spec), title, f"{one.spec} · {amounts.count(one.size, 'record')}"
     )

@@ -7,9 +7,9 @@ from pyoxigraph import NamedNode, RdfFormat, Triple, serialize
 
 from preserve.exchange.linked_data.addresses import Resource
 from preserve.exchange.linked_data.aggregations import Aggregations
-from preserve.exchange.linked_data.statements import Statements
+from preserve.exchange.linked_data.statements import ResourceStatements
 from preserve.exchange.linked_data.syntaxes import PREFIXES
-from preserve.index.register.register import Selection
+from preserve.index.oai.reader import OaiSelection
 
 BATCH = 500
 
@@ -17,27 +17,27 @@ _AGGREGATES = NamedNode(PREFIXES["ore"] + "aggregates")
 _AGGREGATED_BY = NamedNode(PREFIXES["ore"] + "isAggregatedBy")
 
 
-class Batch(NamedTuple):
+class DumpBatch(NamedTuple):
     """`last` is the key to go on after. It is empty once there is no more."""
 
     content: bytes
     last: str
 
 
-Part: TypeAlias = Callable[[Aggregations, Statements, str], Batch]
+DumpSection: TypeAlias = Callable[[Aggregations, ResourceStatements, str], DumpBatch]
 
 
-def _sets(aggregations: Aggregations, statements: Statements, after: str) -> Batch:
+def _sets(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
     sets = aggregations.register.sets(after, BATCH)
     return _batch(map(statements.of_set, sets), [one.spec for one in sets])
 
 
-def _entries(aggregations: Aggregations, statements: Statements, after: str) -> Batch:
-    entries = aggregations.register.page(Selection(), after, BATCH)
+def _entries(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
+    entries = aggregations.register.page(OaiSelection(), after, BATCH)
     return _batch(map(statements.of_entry, entries), [one.id for one in entries])
 
 
-def _groups(aggregations: Aggregations, statements: Statements, after: str) -> Batch:
+def _groups(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
     query = "SELECT id FROM groups WHERE id > ? ORDER BY id LIMIT ?"
     ids = aggregations.catalogue.column(query, after, BATCH)
     described = (
@@ -48,10 +48,10 @@ def _groups(aggregations: Aggregations, statements: Statements, after: str) -> B
     return _batch(described, ids)
 
 
-PARTS: tuple[Part, ...] = (_sets, _entries, _groups)
+PARTS: tuple[DumpSection, ...] = (_sets, _entries, _groups)
 
 
-def _batch(described: Iterable[Iterable[Triple]], keys: list[str]) -> Batch:
+def _batch(described: Iterable[Iterable[Triple]], keys: list[str]) -> DumpBatch:
     triples = dict.fromkeys(triple for about in described for triple in about)
     inverse = [
         Triple(one.object, _AGGREGATES, one.subject)
@@ -59,4 +59,4 @@ def _batch(described: Iterable[Iterable[Triple]], keys: list[str]) -> Batch:
         if one.predicate == _AGGREGATED_BY and isinstance(one.object, NamedNode)
     ]
     content = serialize([*triples, *inverse], format=RdfFormat.N_TRIPLES) or b""
-    return Batch(content, keys[-1] if len(keys) == BATCH else "")
+    return DumpBatch(content, keys[-1] if len(keys) == BATCH else "")

@@ -5,9 +5,9 @@ from typing import Any
 from preserve.exchange.linked_data.addresses import Addresses, Resource
 from preserve.exchange.linked_data.aggregations import title_of
 from preserve.index.browse.cards import PICTURED_TYPES
-from preserve.index.graph.values import is_iri
+from preserve.index.graph.turtle import is_iri
+from preserve.index.oai import set_specs
 from preserve.index.public import PublicItem, PublicRecord
-from preserve.index.register import specs
 from preserve.model import paths
 
 # Inline, so that no reader has to fetch it.
@@ -56,10 +56,10 @@ def of_record(public: PublicItem | PublicRecord, addresses: Addresses) -> dict[s
         if one.relation != "sameAs"
     ]
     if isinstance(public, PublicRecord):
-        spec = specs.source_spec(public.source)
+        spec = set_specs.source_spec(public.source)
         said["provider"] = {"@type": "Organization", "name": public.organisation}
     else:
-        spec, mime = specs.folder_spec(paths.parent(public.path)), public.format.mime
+        spec, mime = set_specs.folder_spec(paths.parent(public.path)), public.format.mime
         said |= {
             "@type": _TYPES.get(mime.partition("/")[0], "MediaObject"),
             "encodingFormat": mime,
@@ -71,8 +71,8 @@ def of_record(public: PublicItem | PublicRecord, addresses: Addresses) -> dict[s
 
 
 def of_folder(path: str, size: int, addresses: Addresses) -> dict[str, Any]:
-    resource, name = Resource("set", specs.folder_spec(path)), paths.printable(paths.name(path))
-    outer = addresses.uri(Resource("set", specs.folder_spec(paths.parent(path))))
+    resource, name = Resource("set", set_specs.folder_spec(path)), paths.printable(paths.name(path))
+    outer = addresses.uri(Resource("set", set_specs.folder_spec(paths.parent(path))))
     said = _thing(resource, "Collection", name, addresses)
     return said | {"collectionSize": size, "isPartOf": {"@id": outer}}
 

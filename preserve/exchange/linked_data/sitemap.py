@@ -3,7 +3,7 @@
 import math
 
 from preserve.exchange.linked_data.addresses import Addresses, Resource
-from preserve.index.register.register import Register, Selection
+from preserve.index.oai.reader import OaiIndex, OaiSelection
 from preserve.package.markup import container, element
 
 MOST_URLS = 50_000
@@ -12,10 +12,10 @@ _LONGEST_URL = 2047
 _FIXED_PAGES = ("", "data", "data/vocabulary.html")
 
 
-def sitemap_index(register: Register, addresses: Addresses) -> bytes:
+def sitemap_index(register: OaiIndex, addresses: Addresses) -> bytes:
     sizes = {
         "sets": len(_FIXED_PAGES) + register.count_sets(),
-        "items": register.count(Selection()),
+        "items": register.count(OaiSelection()),
     }
     names = [
         f"sitemap-{kind}-{number + 1}.xml"
@@ -26,22 +26,22 @@ def sitemap_index(register: Register, addresses: Addresses) -> bytes:
     return _document("sitemapindex", listed)
 
 
-def sitemap(register: Register, addresses: Addresses, kind: str, number: int) -> bytes | None:
+def sitemap(register: OaiIndex, addresses: Addresses, kind: str, number: int) -> bytes | None:
     """One of those that the index names, from 1."""
     listing = _items if kind == "items" else _sets
     urls = listing(register, addresses, (number - 1) * MOST_URLS)
     return _document("urlset", urls) if urls else None
 
 
-def _sets(register: Register, addresses: Addresses, start: int) -> list[str]:
+def _sets(register: OaiIndex, addresses: Addresses, start: int) -> list[str]:
     pages = [addresses.root + page for page in _FIXED_PAGES]
     sets = register.sets(limit=start + MOST_URLS)
     pages += (addresses.page(Resource("set", one.spec)) for one in sets)
     return [_url(page) for page in pages[start : start + MOST_URLS] if len(page) <= _LONGEST_URL]
 
 
-def _items(register: Register, addresses: Addresses, start: int) -> list[str]:
-    listed = register.datestamps(Selection(), start, MOST_URLS)
+def _items(register: OaiIndex, addresses: Addresses, start: int) -> list[str]:
+    listed = register.datestamps(OaiSelection(), start, MOST_URLS)
     return [_url(addresses.page(Resource("item", id_)), datestamp) for id_, datestamp in listed]
 
 

@@ -11,19 +11,19 @@ from preserve.exchange.linked_data.addresses import HEADING, Addresses, Resource
 from preserve.exchange.linked_data.aggregations import Aggregation, Aggregations
 from preserve.exchange.linked_data.syntaxes import PREFIXES, SYNTAXES
 from preserve.index.browse.cards import PICTURED_TYPES
-from preserve.index.graph.public_statements import PublicStatements, folder_iri, folder_pairs
-from preserve.index.graph.values import is_iri, turtle
-from preserve.index.public import Public, PublicItem
-from preserve.index.register import specs
-from preserve.index.register.register import Entry, PublicSet
+from preserve.index.graph.public_graph import PublicStatements, folder_iri, folder_pairs
+from preserve.index.graph.turtle import is_iri, turtle
+from preserve.index.oai import set_specs
+from preserve.index.oai.reader import OaiEntry, PublicSet
+from preserve.index.public import PublicItem, PublicProjection
 from preserve.model import paths
-from preserve.package.minted import source_id
+from preserve.package.identifiers import source_id
 
 _FOLDER = folder_iri("")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-class Statements:
+class ResourceStatements:
     """What records share, such as a folder or a link's target, is described only once."""
 
     def __init__(self, aggregations: Aggregations, addresses: Addresses) -> None:
@@ -31,9 +31,9 @@ class Statements:
         self._register = aggregations.register
         self._addresses = addresses
         self._headings = aggregations.headings
-        self._graph = PublicStatements(Public(self._catalogue), self._headings)
+        self._graph = PublicStatements(PublicProjection(self._catalogue), self._headings)
 
-    def of_entry(self, entry: Entry) -> Iterator[Triple]:
+    def of_entry(self, entry: OaiEntry) -> Iterator[Triple]:
         """A public item or harvested record."""
         if (public := entry.public) is None:
             return
@@ -43,50 +43,50 @@ class Statements:
             if is_iri(link.target.iri):
                 heading = self._node(Resource("heading", link.target.iri.removeprefix(HEADING)))
                 renamed[NamedNode(link.target.iri)] = heading
-                yield _said(heading, "rdfs:label", _text(link.value))
-                yield _said(heading, "owl:sameAs", NamedNode(link.target.iri))
+                yield _triple(heading, "rdfs:label", _text(link.value))
+                yield _triple(heading, "owl:sameAs", NamedNode(link.target.iri))
         yield from self._renamed(b"".join(self._graph.about(entry.id).values()), renamed)
-        yield _said(subject, "owl:sameAs", NamedNode(entry.id))
-        yield _said(subject, "foaf:page", NamedNode(self._addresses.page(resource)))
-        yield _said(subject, "ore:isAggregatedBy", self._node(Resource("set", entry.spec)))
+        yield _triple(subject, "owl:sameAs", NamedNode(entry.id))
+        yield _triple(subject, "foaf:page", NamedNode(self._addresses.page(resource)))
+        yield _triple(subject, "ore:isAggregatedBy", self._node(Resource("set", entry.spec)))
         if isinstance(public, PublicItem):
             for group in self._catalogue.group_ids(entry.id):
-                yield _said(subject, "ore:isAggregatedBy", self._node(Resource("group", group)))
+                yield _triple(subject, "ore:isAggregatedBy", self._node(Resource("group", group)))
             if public.format.mime in PICTURED_TYPES:
-                yield _said(subject, "foaf:depiction", NamedNode(f"{root}preview/{entry.id}"))
+                yield _triple(subject, "foaf:depiction", NamedNode(f"{root}preview/{entry.id}"))
             if public.offered:
-                yield _said(subject, "schema:contentUrl", NamedNode(f"{root}file/{entry.id}"))
+                yield _triple(subject, "schema:contentUrl", NamedNode(f"{root}file/{entry.id}"))
 
     def of_set(self, one: PublicSet) -> Iterator[Triple]:
         subject = self._node(Resource("set", one.spec))
-        yield _said(subject, "rdf:type", _term("ore:Aggregation"))
-        yield _said(subject, "dcterms:identifier", Literal(one.spec))
+        yield _triple(subject, "rdf:type", _term("ore:Aggregation"))
+        yield _triple(subject, "dcterms:identifier", Literal(one.spec))
         if one.path:
             yield from self._renamed(turtle(folder_iri(one.path), folder_pairs(one.path)), {})
-            yield _said(subject, "owl:sameAs", NamedNode(folder_iri(one.path)))
+            yield _triple(subject, "owl:sameAs", NamedNode(folder_iri(one.path)))
         else:
-            yield _said(subject, "dcterms:title", _text(one.name))
+            yield _triple(subject, "dcterms:title", _text(one.name))
         if one.source:
-            yield _said(subject, "preserve:harvestedFrom", NamedNode(source_id(one.source)))
-        if outer := specs.lineage(one.spec)[1]:
-            yield _said(subject, "ore:isAggregatedBy", self._node(Resource("set", outer)))
+            yield _triple(subject, "preserve:harvestedFrom", NamedNode(source_id(one.source)))
+        if outer := set_specs.lineage(one.spec)[1]:
+            yield _triple(subject, "ore:isAggregatedBy", self._node(Resource("set", outer)))
 
     def of_group(self, resource: Resource, members: dict[int, str]) -> Iterator[Triple]:
         """`members` are ids by position. The order is stated of proxies: it holds only here."""
         group, before = self._node(resource), None
         if not resource.after:
-            yield _said(group, "rdf:type", _term("preserve:Group"))
-            yield _said(group, "owl:sameAs", NamedNode(resource.key))
-        yield _said(group, "rdf:type", _term("ore:Aggregation"))
+            yield _triple(group, "rdf:type", _term("preserve:Group"))
+            yield _triple(group, "owl:sameAs", NamedNode(resource.key))
+        yield _triple(group, "rdf:type", _term("ore:Aggregation"))
         for position, id_ in members.items():
             proxy, item = NamedNode(f"{group.value}#{id_}"), self._node(Resource("item", id_))
-            yield _said(group, "ore:aggregates", item)
-            yield _said(proxy, "rdf:type", _term("ore:Proxy"))
-            yield _said(proxy, "ore:proxyFor", item)
-            yield _said(proxy, "ore:proxyIn", group)
-            yield _said(proxy, "schema:position", Literal(position))
+            yield _triple(group, "ore:aggregates", item)
+            yield _triple(proxy, "rdf:type", _term("ore:Proxy"))
+            yield _triple(proxy, "ore:proxyFor", item)
+            yield _triple(proxy, "ore:proxyIn", group)
+            yield _triple(proxy, "schema:position", Literal(position))
             if before:
-                yield _said(proxy, "edm:isNextInSequence", before)
+                yield _triple(proxy, "edm:isNextInSequence", before)
             before = proxy
 
     def resource_map(self, found: Aggregation, extension: str, creator: str) -> Iterator[Triple]:
@@ -95,34 +95,36 @@ class Statements:
         subject, document = self._node(resource), NamedNode(addresses.document(resource, extension))
         archive = NamedNode(f"{addresses.root}#archive")
         modified = Literal(found.modified, datatype=_term("xsd:dateTime"))
-        yield _said(document, "rdf:type", _term("ore:ResourceMap"))
-        yield _said(document, "ore:describes", subject)
-        yield _said(document, "dcterms:creator", archive)
-        yield _said(document, "dcterms:modified", modified)
-        yield _said(archive, "foaf:name", _text(creator))
-        yield _said(subject, "rdf:type", _term("ore:Aggregation"))
+        yield _triple(document, "rdf:type", _term("ore:ResourceMap"))
+        yield _triple(document, "ore:describes", subject)
+        yield _triple(document, "dcterms:creator", archive)
+        yield _triple(document, "dcterms:modified", modified)
+        yield _triple(archive, "foaf:name", _text(creator))
+        yield _triple(subject, "rdf:type", _term("ore:Aggregation"))
         yield from self._of_aggregation(found)
-        yield _said(subject, "foaf:page", NamedNode(addresses.page(resource)))
+        yield _triple(subject, "foaf:page", NamedNode(addresses.page(resource)))
         for one in SYNTAXES:
-            yield _said(subject, "ore:isDescribedBy", NamedNode(addresses.document(resource, one)))
+            yield _triple(
+                subject, "ore:isDescribedBy", NamedNode(addresses.document(resource, one))
+            )
         for member in found.members:
-            yield _said(subject, "ore:aggregates", self._node(member.resource))
-            yield _said(self._node(member.resource), "rdfs:label", _text(member.title))
+            yield _triple(subject, "ore:aggregates", self._node(member.resource))
+            yield _triple(self._node(member.resource), "rdfs:label", _text(member.title))
         if found.rest:
-            yield _said(subject, "ore:aggregates", self._node(found.rest))
-            yield _said(self._node(found.rest), "rdf:type", _term("ore:Aggregation"))
-            yield _said(self._node(found.rest), "edm:isNextInSequence", subject)
+            yield _triple(subject, "ore:aggregates", self._node(found.rest))
+            yield _triple(self._node(found.rest), "rdf:type", _term("ore:Aggregation"))
+            yield _triple(self._node(found.rest), "edm:isNextInSequence", subject)
 
     def _of_aggregation(self, found: Aggregation) -> Iterator[Triple]:
         resource, subject = found.resource, self._node(found.resource)
         if resource.after:
-            yield _said(subject, "dcterms:isPartOf", self._node(resource.whole))
+            yield _triple(subject, "dcterms:isPartOf", self._node(resource.whole))
         elif resource.kind == "set" and (one := self._register.set(resource.key)):
             yield from self.of_set(one)
         elif resource.kind != "group":
-            yield _said(subject, "rdfs:label", _text(found.title))
+            yield _triple(subject, "rdfs:label", _text(found.title))
             if resource.kind == "heading":
-                yield _said(subject, "owl:sameAs", NamedNode(HEADING + resource.key))
+                yield _triple(subject, "owl:sameAs", NamedNode(HEADING + resource.key))
         if resource.kind == "group":
             members = {member.position: member.resource.key for member in found.members}
             yield from self.of_group(resource, members)
@@ -132,7 +134,7 @@ class Statements:
             if not node.value.startswith(_FOLDER):
                 return names.get(node, node)
             path = unquote(node.value.removeprefix(_FOLDER), errors="surrogatepass")
-            return self._node(Resource("set", specs.folder_spec(path)))
+            return self._node(Resource("set", set_specs.folder_spec(path)))
 
         for one in parse(statements, RdfFormat.TURTLE):
             subject, value = one.subject, one.object
@@ -146,7 +148,7 @@ class Statements:
         return NamedNode(self._addresses.uri(resource))
 
 
-def _said(subject: NamedNode, predicate: str, value: NamedNode | Literal) -> Triple:
+def _triple(subject: NamedNode, predicate: str, value: NamedNode | Literal) -> Triple:
     return Triple(subject, _term(predicate), value)
 
 

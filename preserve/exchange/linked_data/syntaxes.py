@@ -40,7 +40,7 @@ SYNTAXES = {
 }
 
 
-def shortened(iri: str) -> str:
+def prefixed_name(iri: str) -> str:
     """With a prefix, where it is a plain term of a vocabulary."""
     for prefix, namespace in PREFIXES.items():
         if iri.startswith(namespace) and (name := iri[len(namespace) :]).isalnum():
@@ -48,7 +48,7 @@ def shortened(iri: str) -> str:
     return iri
 
 
-def written(triples: Iterable[Triple], extension: str) -> bytes:
+def serialise_graph(triples: Iterable[Triple], extension: str) -> bytes:
     """Each statement once, and those of one subject together."""
     by_subject: dict[object, dict[Triple, None]] = {}
     for triple in triples:
@@ -65,9 +65,9 @@ def written(triples: Iterable[Triple], extension: str) -> bytes:
 def _node(about: list[Triple]) -> dict[str, Any]:
     node: dict[str, Any] = {"@id": _id(about[0].subject)}
     for triple in about:
-        name, value = shortened(triple.predicate.value), triple.object
+        name, value = prefixed_name(triple.predicate.value), triple.object
         if name == "rdf:type" and isinstance(value, NamedNode):
-            node.setdefault("@type", []).append(shortened(value.value))
+            node.setdefault("@type", []).append(prefixed_name(value.value))
         else:
             node.setdefault(name, []).append(_value(value))
     return node
@@ -82,5 +82,5 @@ def _value(value: NamedNode | BlankNode | Literal | Triple) -> str | dict[str, s
         return {"@id": _id(value)}
     if value.language:
         return {"@value": value.value, "@language": value.language}
-    datatype = shortened(value.datatype.value)
+    datatype = prefixed_name(value.datatype.value)
     return value.value if datatype == "xsd:string" else {"@value": value.value, "@type": datatype}

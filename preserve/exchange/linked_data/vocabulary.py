@@ -5,7 +5,7 @@ from functools import cache
 from msgspec import Struct
 from pyoxigraph import Literal, NamedNode, RdfFormat, Triple, parse
 
-from preserve.exchange.linked_data.syntaxes import shortened
+from preserve.exchange.linked_data.syntaxes import prefixed_name
 from preserve.package.namespaces import PRESERVE
 from preserve.package.provenance.ontology import load_ontology
 
@@ -18,7 +18,7 @@ _FACTS = {
 }
 
 
-class Term(Struct, frozen=True):
+class VocabularyTerm(Struct, frozen=True):
     """`facts` give other terms, under a heading such as "Domain"."""
 
     name: str
@@ -33,21 +33,23 @@ def vocabulary() -> tuple[Triple, ...]:
 
 
 @cache
-def terms_by_section() -> dict[str, list[Term]]:
+def terms_by_section() -> dict[str, list[VocabularyTerm]]:
     said: dict[str, dict[str, list[str]]] = {}
     for one in vocabulary():
         subject, value = one.subject, one.object
         is_term = isinstance(subject, NamedNode) and subject.value != PRESERVE
         if is_term and isinstance(value, NamedNode | Literal):
-            about = said.setdefault(shortened(str(subject)[1:-1]), {})
-            about.setdefault(shortened(one.predicate.value), []).append(shortened(value.value))
-    sections: dict[str, list[Term]] = {
+            about = said.setdefault(prefixed_name(str(subject)[1:-1]), {})
+            about.setdefault(prefixed_name(one.predicate.value), []).append(
+                prefixed_name(value.value)
+            )
+    sections: dict[str, list[VocabularyTerm]] = {
         name: [] for name in ("Classes", "Properties", "Individuals", "Terms of others")
     }
     for name in sorted(said, key=str.lower):
         facts = {label: said[name][key] for key, label in _FACTS.items() if key in said[name]}
         section = _section(name, " ".join(said[name].get("rdf:type", ())))
-        sections[section].append(Term(name, said[name].get("rdfs:comment", []), facts))
+        sections[section].append(VocabularyTerm(name, said[name].get("rdfs:comment", []), facts))
     return sections
 
 

@@ -5,13 +5,80 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 
+import msgspec
 from msgspec.structs import replace
 
-from preserve.actions.settings.peers import PeerSettings
-from preserve.exchange.peers.neighbours import ask_all, silence
-from preserve.exchange.peers.replies import bounded, joined
+from preserve.config.sections import PeerSettings
+from preserve.exchange.peers.replies import merge_replies, sanitise_replies
 from preserve.model import ids
-from preserve.model.peers import UNNAMED, Question, Replies, Reply, Wanted
+from preserve.model.errors import InputError
+from preserve.model.peers import (
+    MAX_NODES,
+    UNNAMED,
+    PeerQuery,
+    PeerQuestion,
+    PeerReplies,
+    PeerReply,
+    UnansweredPeer,
+)
+from preserve.system.http.client import HttpClient, RemoteError
+
+MOST_BYTES = 2_000_000
+SHARE = 0.75  # of the time that is left: a neighbour must give up on others before we do on it
+
+_decode = msgspec.json.Decoder(PeerReplies).decode
+
+
+def ask_all(neighbours: dict[str, str], question: PeerQuestion) -> list[PeerReplies]:
+    """Each is told that the others have been asked, so that none asks them again."""
+    late = f"it did not answer within {round(question.seconds, 1):g} seconds"
+    found = {name: no_reply(name, late) for name in neighbours}
+
+    def asking(name: str) -> Callable[[], None]:
+        visited = (*question.visited, *(other for other in neighbours if other != name))
+        own = replace(question, visited=visited[:MAX_NODES])
+        return lambda: found.update({name: _ask(name, neighbours[name], own)})
+
+    deadline = time.monotonic() + question.seconds
+    # Daemons, since nothing can interrupt the look-up of a host's name.
+    threads = [threading.Thread(target=asking(name), daemon=True) for name in neighbours]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(max(0, deadline - time.monotonic()))
+    return list(found.values())
+
+
+def no_reply(name: str, reason: str) -> PeerReplies:
+    return PeerReplies([], [UnansweredPeer(name, reason)])
+
+
+def _ask(name: str, address: str, question: PeerQuestion) -> PeerReplies:
+    wanted = question.wanted
+    query = {"identifier": wanted.identifier} if wanted.identifier else {"q": wanted.words}
+    query |= {
+        "request": question.id,
+        "hops": str(question.hops - 1),
+        "seconds": f"{question.seconds * SHARE:.3f}",
+        "visited": ",".join(question.visited),
+        "everywhere": str(question.everywhere).lower(),
+    }
+    try:
+        remote = HttpClient(address, seconds=question.seconds, most_bytes=MOST_BYTES, retries=0)
+        body = remote.get(query, path="api/peers", headers={"Accept": "application/json"}).body
+        replies = _decode(body)
+    except RemoteError as error:
+        return no_reply(name, error.reason)
+    except InputError:
+        return no_reply(name, "its address in the configuration is not a web address")
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return no_reply(name, "its answer is not that of a peer")
+    answered = [
+        replace(one, node=name, via="") if one.node in (name, UNNAMED) else replace(one, via=name)
+        for one in replies.answered
+    ]
+    return sanitise_replies(replace(replies, answered=answered))
+
 
 MOST_AT_ONCE = 12  # each keeps one of the server's 40 threads waiting
 REMEMBERED = 10_000
@@ -32,28 +99,28 @@ class Node:
     def has_neighbours(self) -> bool:
         return bool(self.settings.neighbours)
 
-    def ask(self, wanted: Wanted, everywhere: bool) -> Replies:
+    def ask(self, wanted: PeerQuery, everywhere: bool) -> PeerReplies:
         """What the others have."""
         settings = self.settings
-        question = Question(
+        question = PeerQuestion(
             ids.new_token(), wanted, settings.hops, settings.seconds, (), everywhere
         )
         self._meet(question)
         return self._forward(question)
 
-    def answer(self, question: Question, look: Callable[[Wanted], Reply]) -> Replies:
+    def answer(self, question: PeerQuestion, look: Callable[[PeerQuery], PeerReply]) -> PeerReplies:
         """What this node has in public, which `look` finds, and what those beyond it have."""
         start, settings = time.monotonic(), self.settings
         question = replace(question, hops=min(question.hops, settings.hops))
         if (settings.name and settings.name in question.visited) or not self._meet(question):
-            return Replies([], [])
-        own = bounded(Replies([replace(look(question.wanted), node=self.name)], []))
+            return PeerReplies([], [])
+        own = sanitise_replies(PeerReplies([replace(look(question.wanted), node=self.name)], []))
         if question.hops < 1 or (own.has_records and not question.everywhere):
             return own
         left = min(question.seconds, settings.seconds) - (time.monotonic() - start)
-        return joined([own, self._forward(replace(question, seconds=left))])
+        return merge_replies([own, self._forward(replace(question, seconds=left))])
 
-    def _meet(self, question: Question) -> bool:
+    def _meet(self, question: PeerQuestion) -> bool:
         """Whether it is new, or comes by a shorter way than before and so may go further."""
         with self._lock:
             if self._met.get(question.id, -1) >= question.hops:
@@ -63,18 +130,20 @@ class Node:
                 self._met.popitem(last=False)
             return True
 
-    def _forward(self, question: Question) -> Replies:
+    def _forward(self, question: PeerQuestion) -> PeerReplies:
         unasked = {
             name: address
             for name, address in self.settings.neighbours.items()
             if name not in question.visited
         }
         if question.seconds < _LEAST_SECONDS:
-            return joined(silence(name, "no time was left to ask it") for name in unasked)
+            return merge_replies(no_reply(name, "no time was left to ask it") for name in unasked)
         if not self._places.acquire(blocking=False):
-            return joined(silence(name, f"{self.name} was too busy to ask it") for name in unasked)
+            return merge_replies(
+                no_reply(name, f"{self.name} was too busy to ask it") for name in unasked
+            )
         try:
             onward = replace(question, visited=(self.name, *question.visited))
-            return joined(ask_all(unasked, onward), but=self.name)
+            return merge_replies(ask_all(unasked, onward), but=self.name)
         finally:
             self._places.release()

@@ -3,18 +3,18 @@
 import re
 from collections.abc import Iterable
 
-from preserve.actions.outgoing.addresses import web_address
 from preserve.model.peers import (
-    MOST_NODES,
-    MOST_RECORDS,
+    MAX_NODES,
+    MAX_RECORDS,
     NODE_NAME,
+    PeerReplies,
+    PeerReply,
     RemoteRecord,
-    Replies,
-    Reply,
-    Silence,
+    UnansweredPeer,
 )
 from preserve.model.terms import TERMS
 from preserve.model.text import clean
+from preserve.system.http.addresses import parse_web_address
 
 _LINE = 300
 _ADDRESS = 1500
@@ -23,38 +23,38 @@ _VALUES_OF_A_TERM = 20
 _MOST_FOUND = 10**9
 
 
-def bounded(replies: Replies) -> Replies:
+def sanitise_replies(replies: PeerReplies) -> PeerReplies:
     """With limited amounts of plain text, and no address that is not http or https."""
-    return Replies(
-        [_reply(one) for one in replies.answered[:MOST_NODES] if _is_name(one.node)],
+    return PeerReplies(
+        [_reply(one) for one in replies.answered[:MAX_NODES] if _is_name(one.node)],
         [
-            Silence(one.node, _line(one.reason))
-            for one in replies.unanswered[:MOST_NODES]
+            UnansweredPeer(one.node, _line(one.reason))
+            for one in replies.unanswered[:MAX_NODES]
             if _is_name(one.node)
         ],
     )
 
 
-def joined(parts: Iterable[Replies], but: str = "") -> Replies:
+def merge_replies(parts: Iterable[PeerReplies], but: str = "") -> PeerReplies:
     """Each node once. Its own word goes before another's for it, and an answer before silence."""
     parts = list(parts)
-    answered: dict[str, Reply] = {}
+    answered: dict[str, PeerReply] = {}
     for reply in sorted((one for part in parts for one in part.answered), key=lambda r: r.via):
         answered.setdefault(reply.node, reply)
     silent = {one.node: one for part in reversed(parts) for one in part.unanswered}
-    return Replies(
-        [one for one in answered.values() if one.node != but][:MOST_NODES],
-        [silent[node] for node in sorted(silent.keys() - answered.keys() - {but})][:MOST_NODES],
+    return PeerReplies(
+        [one for one in answered.values() if one.node != but][:MAX_NODES],
+        [silent[node] for node in sorted(silent.keys() - answered.keys() - {but})][:MAX_NODES],
     )
 
 
-def _reply(reply: Reply) -> Reply:
-    records = {
-        one.id: one for one in (_record(r, reply.node) for r in reply.records[:MOST_RECORDS])
-    }
+def _reply(reply: PeerReply) -> PeerReply:
+    records = {one.id: one for one in (_record(r, reply.node) for r in reply.records[:MAX_RECORDS])}
     total = min(max(reply.total, len(records)), _MOST_FOUND)
     via = reply.via * _is_name(reply.via)
-    return Reply(reply.node, total, list(records.values()), _address(reply.url), via, reply.gone)
+    return PeerReply(
+        reply.node, total, list(records.values()), _address(reply.url), via, reply.gone
+    )
 
 
 def _record(record: RemoteRecord, node: str) -> RemoteRecord:
@@ -76,5 +76,5 @@ def _line(text: str) -> str:
 
 
 def _address(text: str) -> str:
-    url = web_address(text) if len(text) <= _ADDRESS else None
+    url = parse_web_address(text) if len(text) <= _ADDRESS else None
     return str(url) if url and not url.userinfo else ""

@@ -13,21 +13,21 @@ from preserve.exchange.crosswalks.stylesheet import BUILT_IN
 from preserve.exchange.steps.check_links import CheckLinks
 from preserve.exchange.steps.dublin_core import read_terms
 from preserve.exchange.steps.enrich import Enrich
-from preserve.exchange.steps.formats import OAI_DC
-from preserve.exchange.steps.installed import Installed, installed_steps
-from preserve.exchange.steps.record import Passage, Step
+from preserve.exchange.steps.known_formats import OAI_DC
+from preserve.exchange.steps.plugins import PluginStep, installed_steps
+from preserve.exchange.steps.record import ChainRecord, HarvestStep
 from preserve.exchange.steps.settings import StepSettings
-from preserve.exchange.steps.transform import Recognition, Transform
+from preserve.exchange.steps.transform import BuiltInCrosswalks, Transform
 from preserve.exchange.steps.validate import Validate
-from preserve.model.curating import Wording
 from preserve.model.errors import InputError
 from preserve.model.software import Software
 from preserve.model.text import suggest
+from preserve.model.values import Wording
 
 _SIMPLE = f"{OAI_DC}dc"
 
 
-class Crosswalked(Struct, frozen=True, gc=False):
+class ChainResult(Struct, frozen=True, gc=False):
     """The fields of `Harvested` that a chain makes."""
 
     terms: dict[str, tuple[Wording, ...]]
@@ -36,7 +36,7 @@ class Crosswalked(Struct, frozen=True, gc=False):
     notes: tuple[str, ...] = ()
 
 
-class Chain:
+class StepChain:
     """Raises InputError unless every step can be set up. Use it in `with`, from one thread.
 
     `provider` is the aggregator's name, for ESE and EDM.
@@ -47,7 +47,7 @@ class Chain:
         if "enrich" in names and "transform" in names[names.index("enrich") :]:
             raise InputError('Put "enrich" after "transform", which would undo its work.')
         self._settings = steps
-        self._recognition = Recognition(provider)
+        self._recognition = BuiltInCrosswalks(provider)
         self._steps = [_set_up(one, provider) for one in steps]
 
     def __enter__(self) -> Self:
@@ -67,7 +67,7 @@ class Chain:
             (
                 one.step,
                 one.options,
-                one.argument if isinstance(step, Installed) else "",
+                one.argument if isinstance(step, PluginStep) else "",
                 step.software,
             )
             for one, step in zip(self._settings, self._steps, strict=True)
@@ -77,14 +77,14 @@ class Chain:
             digest.update(file.read_bytes())
         return digest.hexdigest()[:16]
 
-    def apply(self, identifier: str, metadata: etree._Element) -> Crosswalked:
+    def apply(self, identifier: str, metadata: etree._Element) -> ChainResult:
         """What becomes of the element inside a record's <metadata>.
 
         Raises RecordRefusedError for this record, or InputError if the chain cannot go on at all.
         """
         if not self._steps and metadata.tag == _SIMPLE:
-            return Crosswalked({term: tuple(one) for term, one in read_terms(metadata).items()})
-        record = Passage(identifier, metadata, self._recognition.read)
+            return ChainResult({term: tuple(one) for term, one in read_terms(metadata).items()})
+        record = ChainRecord(identifier, metadata, self._recognition.read)
         for step in self._steps:
             step(record)
         terms = {term: tuple(values) for term, values in record.terms.items() if values}
@@ -93,10 +93,10 @@ class Chain:
             for prefix, form in record.forms().items()
         }
         tools, notes = dict.fromkeys(record.tools), dict.fromkeys(record.notes)
-        return Crosswalked(terms, forms, tuple(tools), tuple(notes))
+        return ChainResult(terms, forms, tuple(tools), tuple(notes))
 
 
-def _set_up(settings: StepSettings, provider: str) -> Step:
+def _set_up(settings: StepSettings, provider: str) -> HarvestStep:
     argument, options = settings.argument, settings.options
     match settings.step:
         case "transform":
@@ -109,7 +109,7 @@ def _set_up(settings: StepSettings, provider: str) -> Step:
             return CheckLinks(argument, options)
     installed = installed_steps()
     if settings.step in installed:
-        return Installed(installed[settings.step], argument, options)
+        return PluginStep(installed[settings.step], argument, options)
     known = ["transform", "validate", "enrich", "check-links", *installed]
     raise InputError(
         f'There is no step "{settings.step}". {suggest(settings.step, known)}'.rstrip()

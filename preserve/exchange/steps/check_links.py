@@ -3,18 +3,24 @@
 import re
 from collections.abc import Mapping
 
-from preserve.actions.outgoing.links import LinkCheck, LinkChecker
-from preserve.exchange.steps.formats import EDM, ESE, RDF
-from preserve.exchange.steps.record import Passage, RecordRefusedError, Step, check_options, refuses
+from preserve.exchange.steps.known_formats import EDM, ESE, RDF
+from preserve.exchange.steps.record import (
+    ChainRecord,
+    HarvestStep,
+    RecordRefusedError,
+    check_options,
+    refuses_on_failure,
+)
 from preserve.model.errors import InputError
 from preserve.model.software import VERSION, Software
+from preserve.system.http.link_checker import LinkCheck, LinkChecker
 
 _LINK = re.compile(r"https?://\S+", re.IGNORECASE)
 _VIEWS = [f"{space}{name}" for space in (ESE, EDM) for name in ("isShownBy", "object", "hasView")]
 _MOST_LINKS = 50
 
 
-class CheckLinks(Step):
+class CheckLinks(HarvestStep):
     """Notes each link that is not alive. Only a dead one can get a record refused."""
 
     software = Software("check-links", VERSION)
@@ -25,11 +31,11 @@ class CheckLinks(Step):
                 '"check-links" takes nothing but on-failure=refuse or on-failure=note.'
             )
         check_options("check-links", options, {"on-failure"})
-        self._refuses = refuses("check-links", options, "note")
+        self._refuses = refuses_on_failure("check-links", options, "note")
         self._checker = LinkChecker()
         self._known: dict[str, LinkCheck] = {}
 
-    def __call__(self, record: Passage) -> None:
+    def __call__(self, record: ChainRecord) -> None:
         texts = [value.text for values in record.terms.values() for value in values]
         for document in record.documents:
             views = document.iter(*_VIEWS)

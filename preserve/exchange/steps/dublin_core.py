@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 
 from lxml import etree
 
-from preserve.exchange.steps.formats import DC, DCTERMS, EDM, ESE, ORE, RDF, SKOS, XML_LANG
-from preserve.model.curating import Wording
+from preserve.exchange.steps.known_formats import DC, DCTERMS, EDM, ESE, ORE, RDF, SKOS, XML_LANG
 from preserve.model.terms import TERMS
 from preserve.model.text import clean
+from preserve.model.values import Wording
 from preserve.package.markup import language_tag
 
 Terms = dict[str, list[Wording]]
@@ -71,7 +71,7 @@ def _read(
             )
             found = [Wording(text, language and language_tag(language.strip()))]
         elif resource := clean(element.get(_RESOURCE, "")):
-            found = named(labels.get(resource, ())) or [Wording(resource)]
+            found = label_wordings(labels.get(resource, ())) or [Wording(resource)]
         else:
             continue
         if term in terms:
@@ -91,7 +91,7 @@ def labels_in(record: etree._Element) -> dict[str | None, list[etree._Element]]:
     return {one.get(f"{RDF}about"): one.findall(f"{SKOS}prefLabel") for one in record.iterfind("*")}
 
 
-def named(labels: Iterable[etree._Element]) -> list[Wording]:
+def label_wordings(labels: Iterable[etree._Element]) -> list[Wording]:
     """What these elements say."""
     found = (Wording(clean(one.text or ""), language_tag(one.get(XML_LANG, ""))) for one in labels)
     return [wording for wording in found if wording.text]

@@ -7,20 +7,20 @@ from functools import lru_cache
 import msgspec
 
 from preserve.describe.supplied.tables import read_tables
-from preserve.exchange.steps.record import Passage, Step
-from preserve.model.curating import Wording
+from preserve.exchange.steps.record import ChainRecord, HarvestStep
 from preserve.model.dates import parse_date
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import VERSION, Software
 from preserve.model.terms import DATE_TERMS, TERMS, find_term
 from preserve.model.text import clean, label_key, suggest
+from preserve.model.values import Wording
 
 _COLUMNS = ("term", "from", "to")
 _OPTIONS = "add.TERM=VALUE, default.TERM=VALUE, split.TERM=SEPARATOR or normalise=dates,languages"
 
 
-class Enrich(Step):
+class Enrich(HarvestStep):
     """In this order: `split.TERM`, the table, `normalise`, `default.TERM` and `add.TERM`."""
 
     def __init__(self, table: str, options: Mapping[str, str]) -> None:
@@ -42,7 +42,7 @@ class Enrich(Step):
         rules = msgspec.json.encode([sorted(self._table.items()), options], order="sorted")
         self.software = Software("enrich", VERSION, f"sha256:{hashlib.sha256(rules).hexdigest()}")
 
-    def __call__(self, record: Passage) -> None:
+    def __call__(self, record: ChainRecord) -> None:
         terms = record.terms
         for term, values in terms.items():
             changed = (

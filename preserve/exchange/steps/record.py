@@ -6,12 +6,69 @@ from typing import Protocol
 
 from lxml import etree
 
-from preserve.exchange.steps.dublin_core import Terms
-from preserve.exchange.steps.forms import form_of, revise_form
-from preserve.model.curating import Wording
+from preserve.exchange.metadata_formats.edm import REFINEMENTS
+from preserve.exchange.steps.dublin_core import TERM_OF, Terms, label_wordings, labels_in
+from preserve.exchange.steps.known_formats import DC, DCTERMS, EDM, ESE, ORE, RDF, XML_LANG
 from preserve.model.errors import InputError, PreserveError
 from preserve.model.software import Software
+from preserve.model.terms import ELEMENTS
 from preserve.model.text import suggest
+from preserve.model.values import Wording
+
+# The terms that Europeana takes, and the broader ones under which it takes some others.
+_TAGS = {
+    **{term: f"{DC}{term}" for term in ELEMENTS},
+    **{term: f"{DCTERMS}{term}" for term in REFINEMENTS},
+    **dict.fromkeys(("license", "accessRights", "rightsHolder"), f"{DC}rights"),
+    "abstract": f"{DC}description",
+}
+_NEEDED = {
+    f"{ESE}record": (
+        "ese",
+        [f"{ESE}{name}" for name in ("provider", "type", "rights", "dataProvider")],
+    ),
+    f"{RDF}RDF": (
+        "edm",
+        [
+            f"{EDM}ProvidedCHO/{EDM}type",
+            *(f"{ORE}Aggregation/{EDM}{n}" for n in ("provider", "rights")),
+        ],
+    ),
+}
+
+
+def form_of(record: etree._Element) -> str:
+    """The metadata prefix under which a record is fit to be passed on as it is, if any."""
+    prefix, paths = _NEEDED.get(record.tag, ("", []))
+    fit = prefix and all(record.find(path) is not None for path in paths)
+    # Proxies belong to the EDM that Europeana keeps, and not to the one that it takes.
+    return prefix if fit and record.find(f"{ORE}Proxy") is None else ""
+
+
+def revise_form(form: etree._Element, before: Terms, after: Terms) -> None:
+    """Make in a form the changes that were made to the terms."""
+    holder = form if form.tag == f"{ESE}record" else form.findall(f"{EDM}ProvidedCHO")[0]
+    labels = labels_in(form)
+    for term in sorted(before.keys() | after.keys()):
+        old, new = before.get(term, []), after.get(term, [])
+        if old == new or (tag := _TAGS.get(term)) is None:
+            continue
+        gone = set(old) - set(new)
+        for element in list(holder):
+            if TERM_OF.get(element.tag) in (term, TERM_OF[tag]):
+                resource = element.get(f"{RDF}resource")
+                stated = set(label_wordings(labels.get(resource, ()) if resource else [element]))
+                if (stated or {Wording(resource or "")}) <= gone:
+                    holder.remove(element)
+        for wording in new:
+            if wording not in old:
+                # Both schemas want Dublin Core before their own elements.
+                place = sum(element.tag in TERM_OF for element in holder)
+                added = etree.SubElement(holder, tag)
+                added.text = wording.text
+                if wording.language:
+                    added.set(XML_LANG, wording.language)
+                holder.insert(place, added)
 
 
 class RecordRefusedError(PreserveError):
@@ -36,11 +93,11 @@ class StepRecord(Protocol):
         """Its Dublin Core, by DCMI term. Change it in place."""
 
 
-class Passage:
+class ChainRecord:
     """A StepRecord, with every document that it has been and the tools that made them."""
 
     def __init__(
-        self, identifier: str, xml: etree._Element, read: Callable[["Passage"], Terms]
+        self, identifier: str, xml: etree._Element, read: Callable[["ChainRecord"], Terms]
     ) -> None:
         self.identifier = identifier
         self.notes: list[str] = []
@@ -89,12 +146,12 @@ class Passage:
         return forms
 
 
-class Step:
+class HarvestStep:
     """One link of a chain. Its `software` changes whenever its results may."""
 
     software: Software
 
-    def __call__(self, record: Passage) -> None:
+    def __call__(self, record: ChainRecord) -> None:
         raise NotImplementedError
 
     def close(self) -> None:
@@ -108,7 +165,7 @@ def check_options(step: str, options: Mapping[str, str], known: set[str]) -> Non
         raise InputError(f'"{step}" has no option "{name}". {advice}')
 
 
-def refuses(step: str, options: Mapping[str, str], usually: str) -> bool:
+def refuses_on_failure(step: str, options: Mapping[str, str], usually: str) -> bool:
     """Whether a step that finds a fault is to refuse the record, or only to note it."""
     if (choice := options.get("on-failure", usually)) not in ("refuse", "note"):
         raise InputError(f'For "{step}", write on-failure=refuse or on-failure=note.')

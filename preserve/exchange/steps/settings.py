@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 
-from preserve.actions.settings.section import Section
+from preserve.config.sections import Section
 from preserve.model.errors import UsageError
 from preserve.model.paths import printable
 

@@ -3,22 +3,27 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from preserve.exchange.crosswalks.apart import Apart
 from preserve.exchange.crosswalks.stylesheet import (
     BUILT_IN,
+    SandboxedStylesheet,
     Stylesheet,
-    TransformFailed,
+    TransformError,
     find_stylesheet,
 )
 from preserve.exchange.steps.dublin_core import Terms, read_terms
-from preserve.exchange.steps.formats import CROSSWALKS, ESE, OAI_DC, records_in
-from preserve.exchange.steps.record import Passage, RecordRefusedError, Step, check_options
+from preserve.exchange.steps.known_formats import CROSSWALKS, ESE, OAI_DC, records_in
+from preserve.exchange.steps.record import (
+    ChainRecord,
+    HarvestStep,
+    RecordRefusedError,
+    check_options,
+)
 from preserve.model.errors import InputError
 from preserve.model.paths import printable
 from preserve.model.text import clean
 
 
-class Transform(Step):
+class Transform(HarvestStep):
     """Options are the stylesheet's parameters. `provider` is given to any that has that one."""
 
     def __init__(self, name: str, options: Mapping[str, str], provider: str) -> None:
@@ -29,15 +34,15 @@ class Transform(Step):
         self.software = sheet.software
         usual = {"provider": provider} if provider and "provider" in sheet.parameters else {}
         self._parameters = {name: printable(value) for name, value in {**usual, **options}.items()}
-        self._apart = None if Path(sheet.file).parent == BUILT_IN else Apart(sheet)
+        self._apart = None if Path(sheet.file).parent == BUILT_IN else SandboxedStylesheet(sheet)
 
-    def __call__(self, record: Passage) -> None:
+    def __call__(self, record: ChainRecord) -> None:
         source = record.latest(self._sheet.reads) if self._sheet.reads else record.xml
         try:
             if source is None:
-                raise TransformFailed(f"it reads {self._sheet.reads}, and this is {record.xml.tag}")
+                raise TransformError(f"it reads {self._sheet.reads}, and this is {record.xml.tag}")
             result = (self._apart or self._sheet).apply(source, self._parameters)
-        except TransformFailed as failure:
+        except TransformError as failure:
             raise RecordRefusedError(
                 f"The stylesheet {self.software.name} made nothing of it: {failure}."
             ) from None
@@ -49,7 +54,7 @@ class Transform(Step):
             self._apart.close()
 
 
-class Recognition:
+class BuiltInCrosswalks:
     """Reads a record by its namespace, through a built-in crosswalk where it needs one."""
 
     def __init__(self, provider: str) -> None:
@@ -61,7 +66,7 @@ class Recognition:
             self._sheets[name] = find_stylesheet(str(BUILT_IN / f"{name}.xsl"))
         return self._sheets[name]
 
-    def read(self, record: Passage) -> Terms:
+    def read(self, record: ChainRecord) -> Terms:
         """Its terms. Any other forms that its format has crosswalks to join its documents."""
         xml = next(records_in(record.xml), record.xml)
         if xml.tag not in CROSSWALKS:
@@ -74,13 +79,13 @@ class Recognition:
         to_terms, *to_forms = map(self._sheet, CROSSWALKS[xml.tag])
         try:
             terms = read_terms(to_terms.apply(xml, {}))
-        except TransformFailed as failure:
+        except TransformError as failure:
             raise RecordRefusedError(f"{to_terms.software.name} failed: {failure}.") from None
         record.tools.append(to_terms.software)
         for sheet in to_forms:
             try:
                 record.documents.insert(-1, sheet.apply(xml, self._parameters))
-            except TransformFailed as failure:
+            except TransformError as failure:
                 record.notes.append(f"{sheet.software.name} made nothing of it: {failure}.")
             else:
                 record.tools.append(sheet.software)

@@ -12,8 +12,14 @@ from urllib.request import url2pathname
 from lxml import etree
 
 from preserve.describe.supplied.text import read_bytes
-from preserve.exchange.steps.forms import form_of
-from preserve.exchange.steps.record import Passage, RecordRefusedError, Step, check_options, refuses
+from preserve.exchange.steps.record import (
+    ChainRecord,
+    HarvestStep,
+    RecordRefusedError,
+    check_options,
+    form_of,
+    refuses_on_failure,
+)
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import Software
@@ -23,14 +29,14 @@ _CATALOG = "{urn:oasis:names:tc:entity:xmlns:xml:catalog}"
 _ELSEWHERE = re.compile(r"[a-z][a-z0-9+.-]+:|//|\\\\", re.IGNORECASE)
 
 
-class Validate(Step):
+class Validate(HarvestStep):
     """Judges the record's last form in the schema's namespace, or else its last of all."""
 
     def __init__(self, file: str, options: Mapping[str, str]) -> None:
         check_options("validate", options, {"on-failure", "catalog"})
         if not file or _ELSEWHERE.match(file):
             raise InputError('"validate" needs the path of an XSD file on this machine.')
-        self._refuses = refuses("validate", options, "refuse")
+        self._refuses = refuses_on_failure("validate", options, "refuse")
         path = Path(file).absolute()
         content = read_bytes(file, from_os(file))
         copies = _LocalCopies(path, options.get("catalog", ""))
@@ -54,7 +60,7 @@ class Validate(Step):
         version = clean(root.get("version", "")) or digest[:12]
         self.software = Software(printable(from_os(path.name)), version, f"sha256:{digest}")
 
-    def __call__(self, record: Passage) -> None:
+    def __call__(self, record: ChainRecord) -> None:
         document = record.latest(self._namespace)
         if document is None or form_of(document):
             # Making the forms runs the built-in crosswalks, and brings in any enrichment.

@@ -5,23 +5,22 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from preserve.index.harvest_viewer import HarvestViewer
+from preserve.index.full_text import indexed_words
 from preserve.index.inheritance import Inheritance
-from preserve.index.links import Linked
+from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.index.public import Public, PublicItem, PublicRecord
-from preserve.index.public_headings import PublicHeadings
-from preserve.index.words import indexed_words
+from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
+from preserve.index.viewer import HarvestViewer
 from preserve.model import paths
 from preserve.model.browsing import LINK, OWN_SOURCE, Access, Card
 from preserve.model.edtf import is_edtf
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested
-from preserve.model.links import Target, Worded
+from preserve.model.links import HasText, LinkTarget
 
 Tag: TypeAlias = tuple[str, str]
-_Terms: TypeAlias = Mapping[str, Sequence[Worded]]
-_Links: TypeAlias = Iterable[tuple[str, Target]]  # each with the term of its value
+_Terms: TypeAlias = Mapping[str, Sequence[HasText]]
+_Links: TypeAlias = Iterable[tuple[str, LinkTarget]]  # each with the term of its value
 
 PUBLIC = 1 << 31
 PICTURED: Tag = ("has", "picture")
@@ -33,7 +32,7 @@ _DATES = ("temporal", "created", "date", "issued")
 _AFTER_ALL_PATHS = "\U0010ffff"
 
 
-class Filed(Struct, frozen=True, gc=False):
+class IndexedCard(Struct, frozen=True, gc=False):
     """A card as it is kept. `place` orders it, and only a public one has `words`."""
 
     key: int
@@ -64,15 +63,15 @@ class CardMaker:
 
     def __init__(self, lookups: Lookups, day: str) -> None:
         self._lookups = lookups
-        self._public = Public(lookups, day, for_staff=True)  # a View keeps the gate
+        self._public = PublicProjection(lookups, day, for_staff=True)  # a View keeps the gate
         self.headings = PublicHeadings(lookups, self._public)
         self._inheritance = Inheritance(lookups)
-        self._linked = Linked(lookups)
+        self._linked = LinkLookups(lookups)
         self._harvests = HarvestViewer(lookups)
         self._tagged = {"subject": "subject", "place": "spatial"}
         self._tagged_if_own = {"phase": phase_term(lookups), "relation": "relation"}
 
-    def of_item(self, key: int, id_: str, path: str) -> Iterator[Filed]:
+    def of_item(self, key: int, id_: str, path: str) -> Iterator[IndexedCard]:
         lookups = self._lookups
         if (stored := lookups.current(id_)) is None:
             return
@@ -82,19 +81,19 @@ class CardMaker:
         terms = self._inheritance.terms_of(id_, path)
         file = stored.file
         card, tags = self._item(id_, path, file.format, file.size, terms, access)
-        yield Filed(key, path, card, _with_links(tags, self._accepted(id_, terms)), {})
+        yield IndexedCard(key, path, card, _with_links(tags, self._accepted(id_, terms)), {})
         if public:
             made = self._item(id_, public.path, public.format, public.size, public.terms, access)
             yield _public(key, public.path, *made, public, public.format, self.headings)
 
-    def of_record(self, key: int, record: Harvested) -> Iterator[Filed]:
+    def of_record(self, key: int, record: Harvested) -> Iterator[IndexedCard]:
         if not self._harvests.is_held(record):
             return
         public, source = self._public.record(record.id), self._harvests.source(record.source)
         access: Access = "published" if public else "private"
         place = f"{_AFTER_ALL_PATHS}{source.name}/{key}"
         card, tags = self._record(record, source.title or source.name, access)
-        yield Filed(
+        yield IndexedCard(
             key, place, card, _with_links(tags, self._accepted(record.id, record.terms)), {}
         )
         if public:
@@ -158,7 +157,9 @@ def _public(
     public: PublicItem | PublicRecord,
     format_: Format,
     headings: PublicHeadings,
-) -> Filed:
+) -> IndexedCard:
     links = public.links + headings.of(public)
     tags = _with_links(tags, ((one.term, one.target) for one in links))
-    return Filed(key + PUBLIC, place, card, tags, indexed_words(card.path, format_, public.terms))
+    return IndexedCard(
+        key + PUBLIC, place, card, tags, indexed_words(card.path, format_, public.terms)
+    )

@@ -1,5 +1,5 @@
 """The graph: all provenance and the present descriptions, cached in Oxigraph."""
 
-from preserve.index.graph.opening import omissions, open_snapshot
+from preserve.index.graph.cache import omissions, open_snapshot
 
 __all__ = ["omissions", "open_snapshot"]

@@ -1,12 +1,22 @@
 """Put TriG into a store in batches, so that memory stays flat and files stay few."""
 
+import re
+from collections.abc import Iterator
+
 from pyoxigraph import RdfFormat, Store
+
+from preserve.log.entries import PackageRef
+from preserve.model.errors import DamageError
+from preserve.package import layout
+from preserve.package.namespaces import PRESERVE
+from preserve.package.read import read_manifest, verified
+from preserve.storage.protocol import Storage
 
 BATCH_BYTES = 12_000_000  # Oxigraph needs about twenty times as much memory
 _BULK_BYTES = 200_000  # below this, a transaction is quicker than writing new files
 
 
-class Loader:
+class TrigLoader:
     """Takes whole TriG documents or statements. They are in the store after `finish`."""
 
     def __init__(self, store: Store) -> None:
@@ -26,3 +36,38 @@ class Loader:
             self._waiting, self._size = [], 0
             load = self._store.bulk_load if len(batch) > _BULK_BYTES else self._store.load
             load(batch, RdfFormat.TRIG, lenient=True)  # the writer has checked each IRI
+
+
+_OPENING = re.compile(rb"^(<[^<>\s]+>) \{$", re.MULTILINE)
+_STATEMENT_END = b" .\n"  # no literal holds a line break
+
+
+def read_bundle(storage: Storage, package: PackageRef) -> bytes:
+    """A package's `provenance.trig`. Raises DamageError."""
+    sha256 = read_manifest(storage, package.name, package.digest).get(layout.PROVENANCE, "")
+    name = f"{package.name}/{layout.PROVENANCE}"
+    bundle = b"".join(verified(storage, name, sha256))
+    if not _OPENING.search(bundle):
+        raise DamageError(f"{name} cannot be understood: it names no graph.")
+    return bundle
+
+
+def pieces(trig: bytes, size: int) -> Iterator[bytes]:
+    """Whole documents of about a size, that together say the same as a bundle in either form."""
+    start = trig.index(b"{") + 1
+    head, end = trig[:start], trig.find(b"\n}\n")
+    while (cut := trig.find(_STATEMENT_END, start + size, end)) > 0:
+        cut += len(_STATEMENT_END)
+        yield head + trig[start:cut] + b"}\n"
+        start = cut
+    yield head + trig[start:]
+
+
+def for_default_graph(bundle: bytes, number: int) -> bytes:
+    """The same statements with no graph name, and the number of the entry that committed them.
+
+    Oxigraph's own union of graphs would repeat a statement for each bundle that makes it.
+    """
+    # The change's own graph comes first; a migration's format bundles follow it.
+    numbered = _OPENING.sub(rb"{ \1 <%slogNumber> %d ." % (PRESERVE.encode(), number), bundle, 1)
+    return _OPENING.sub(b"{", numbered)

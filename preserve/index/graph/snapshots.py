@@ -24,7 +24,7 @@ _TABLE = ".sst"  # files that RocksDB writes once, and whose checksums it verifi
 _DAMAGE = re.compile(r"Corruption|in the string store|No such file.*\.sst|\.sst.*No such file")
 
 
-class State(Struct, frozen=True):
+class SnapshotState(Struct, frozen=True):
     """What a snapshot was made from.
 
     `unreplayed` are the packages that the catalogue lacked, `unloaded` gives the reason for each
@@ -43,7 +43,7 @@ class State(Struct, frozen=True):
 
 
 class _Seal(Struct, frozen=True):
-    state: State
+    state: SnapshotState
     files: dict[str, int]
 
 
@@ -51,7 +51,7 @@ class Snapshot(Struct, frozen=True):
     """A published snapshot, open for reading."""
 
     folder: str
-    state: State
+    state: SnapshotState
     store: Store
 
     @property
@@ -126,7 +126,7 @@ def open_draft(folder: str) -> Store:
     return Store(_store_folder(folder))
 
 
-def publish(folder: str, state: State) -> None:
+def publish(folder: str, state: SnapshotState) -> None:
     """Make a draft, whose store is closed, the newest snapshot."""
     file = os.path.join(folder, _STATE)
     with open(f"{file}.new", "wb") as opened:

@@ -3,17 +3,16 @@
 from collections.abc import Container, Mapping
 
 from preserve.index.catalogue import Catalogue
-from preserve.model.checks import Check
 from preserve.model.errors import PreserveError, StorageError
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress
+from preserve.model.results import Check, OnProgress
 from preserve.storage.irods.address import is_address
 from preserve.storage.protocol import Storage
 
 REMEDY = "The next change to the archive tries again, and so does 'preserve irods reindex'."
 
 
-def bring_up_to_date(
+def update_avus(
     catalogue: Catalogue, progress: OnProgress = lambda _: None, copy: Storage | None = None
 ) -> list[Finding]:
     """Catch up the AVUs of the archive, or of that other copy of it, if it is in iRODS.
@@ -23,10 +22,10 @@ def bring_up_to_date(
     storage = copy or catalogue.log.storage
     if not is_address(storage.location):
         return []
-    from preserve.index.icat.catching_up import Indexer
+    from preserve.index.icat.writer import AvuWriter
 
     try:
-        return Indexer(catalogue, storage, progress).catch_up(everything=False).findings
+        return AvuWriter(catalogue, storage, progress).catch_up(everything=False).findings
     except PreserveError as error:
         return [Finding("avus-behind", storage.location, f"The AVUs are behind. {error} {REMEDY}")]
 
@@ -40,7 +39,7 @@ def audit_avus(
     """
     if not is_address(copy.location) or catalogue.damage():
         return []
-    from preserve.index.icat.auditing import differing_avus
+    from preserve.index.icat.avus import differing_avus
 
     try:
         return list(differing_avus(catalogue, copy, reached, packages))
@@ -52,9 +51,9 @@ def check_avus(catalogue: Catalogue) -> list[Check]:
     """For `doctor`: whether the AVUs have reached the log. Nothing for an archive on a disk."""
     if not is_address(catalogue.log.storage.location):
         return []
-    from preserve.index.icat.marks import Marks
+    from preserve.index.icat.writer import AvuWatermark
 
-    reached, head = Marks(catalogue.log).reached, catalogue.head
+    reached, head = AvuWatermark(catalogue.log).reached, catalogue.head
     if reached.number >= head.number:
         detail = f"Written as far as change {head.number}. An audit finds any altered since."
         return [Check("iRODS AVUs", "passed", detail)]

@@ -5,16 +5,16 @@ from typing import NamedTuple, Protocol
 
 from msgspec import Struct
 
-from preserve.model.curating import Wording
-from preserve.model.links import Target, TargetKind
+from preserve.model.links import LinkTarget, TargetKind
 from preserve.model.software import Software
+from preserve.model.values import Wording
 
 MOST_LABELS = 40
 # What is of several kinds is taken for the first.
 KINDS_IN_ORDER: tuple[TargetKind, ...] = ("person", "organisation", "place", "concept")
 
 
-class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
+class DatasetEntry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
     """Something that a dataset describes.
 
     `labels` are its names by language, and go into links. `aliases` are further names, which are
@@ -48,14 +48,14 @@ class Entry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=False):
             return list(self.compared)
         return list(dict.fromkeys([self.label, *[one.text for one in self.labels], *self.aliases]))
 
-    def target(self) -> Target:
+    def target(self) -> LinkTarget:
         labels = tuple(dict.fromkeys(self.labels))[:MOST_LABELS]
-        return Target(
+        return LinkTarget(
             self.iri, self.kind, self.label, self.note, labels, self.latitude, self.longitude
         )
 
 
-class Lookup(NamedTuple):
+class NameQuery(NamedTuple):
     """A name to find, in the `spellings` that a dataset may have it in, the likeliest first.
 
     They are without dates and qualifiers: ("Mark Twain", "Twain, Mark"). Where it is `exact`,
@@ -73,7 +73,7 @@ class Dataset(Protocol):
     def software(self) -> Software:
         """Its name, and a version that changes when its data does."""
 
-    def look_up(self, lookups: Sequence[Lookup]) -> Sequence[Sequence[Entry] | None]:
+    def look_up(self, lookups: Sequence[NameQuery]) -> Sequence[Sequence[DatasetEntry] | None]:
         """For each lookup, the entries that it may mean, namesakes included. They are scored later.
 
         None says that the dataset could not be asked this time, so the next run asks again.

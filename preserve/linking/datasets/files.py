@@ -24,7 +24,7 @@ def version_of(*paths: str) -> str:
             with open(path, "rb") as opened:
                 digest.update(hashlib.file_digest(opened, "sha256").digest())
         except OSError as error:
-            raise unusable(path, f"it cannot be read ({error.strerror})") from error
+            raise unusable_file(path, f"it cannot be read ({error.strerror})") from error
     return "sha256:" + digest.hexdigest()[:16]
 
 
@@ -37,7 +37,7 @@ def unpacked(path: str) -> Iterator[tuple[str, IO[bytes]]]:
             with zipfile.ZipFile(path) as packed:
                 members = [one for one in packed.infolist() if one.filename != "readme.txt"]
                 if not members:
-                    raise unusable(path, "there is nothing in it")
+                    raise unusable_file(path, "there is nothing in it")
                 member = max(members, key=lambda one: one.file_size)
                 with packed.open(member) as opened:
                     yield member.filename, opened
@@ -49,10 +49,10 @@ def unpacked(path: str) -> Iterator[tuple[str, IO[bytes]]]:
                 yield path, opened
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         why = getattr(error, "strerror", None) or error
-        raise unusable(path, f"it cannot be read ({why})") from error
+        raise unusable_file(path, f"it cannot be read ({why})") from error
 
 
-def unusable(path: str, why: str) -> InputError:
+def unusable_file(path: str, why: str) -> InputError:
     return InputError(
         f"The dataset file {from_os(path)} cannot be used: {why}. "
         "Correct it, download it again, or name another in the configuration."

@@ -2,40 +2,213 @@
 
 import contextlib
 import os
+import re
 import sqlite3
+import tomllib
 from codecs import BOM_UTF8
-from collections.abc import Iterator
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache, partial
+from importlib.resources import files
+from itertools import groupby
+from operator import itemgetter
 
 from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, parse
 
-from preserve.actions.settings.datasets import DatasetSettings
+from preserve.config.sections import DatasetSettings
 from preserve.index.cache import scratch_folder
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.datasets.files import unpacked, unusable, version_of
-from preserve.linking.datasets.filing import file_person, file_term
-from preserve.linking.datasets.prepared import Prepared
-from preserve.linking.datasets.rdf_resources import Resources
-from preserve.linking.datasets.rdf_vocabulary import KINDS, PROPERTIES, spellings
+from preserve.linking.datasets.dataset import KINDS_IN_ORDER, MOST_LABELS, DatasetEntry
+from preserve.linking.datasets.files import unpacked, unusable_file, version_of
+from preserve.linking.datasets.index_keys import file_person, file_term
+from preserve.linking.datasets.local import LocalDataset
+from preserve.model.dictionary import LinkRule
 from preserve.model.errors import InputError
-from preserve.model.link_rules import LinkRule
+from preserve.model.links import TargetKind
 from preserve.model.paths import from_os
 from preserve.model.software import Software
+from preserve.model.values import Wording
+
+_TABLES = tomllib.loads(files(__package__).joinpath("rdf_vocabulary.toml").read_text("utf-8"))
+
+
+def _expand_name(name: str) -> list[str]:
+    """The IRIs that "skos:Concept", or a full IRI, stands for."""
+    prefix, _, rest = name.strip("<>").partition(":")
+    if prefix in _TABLES["prefixes"]:
+        iri = _TABLES["prefixes"][prefix] + rest
+        return [iri, iri.replace("http:", "https:", 1)] if prefix == "schema" else [iri]
+    if rest.startswith("//") or prefix in ("urn", "info", "tag"):
+        return [f"{prefix}:{rest}"]
+    raise InputError(
+        f'"{name}" in a link rule is not a known type or property. In the dictionary, give its '
+        f"full IRI, or use one of the prefixes {', '.join(_TABLES['prefixes'])}."
+    )
+
+
+def _meanings(table: str) -> dict[str, str]:
+    return {
+        iri: meaning
+        for meaning, names in _TABLES[table].items()
+        for name in names
+        for iri in _expand_name(name)
+    }
+
+
+PROPERTIES = _meanings("properties")
+KINDS = _meanings("kinds")
+
+
+_MOST_BROADER = 12
+_LONGEST_NOTE = 200
+_YEAR = re.compile(r"-?\d{3,4}")
+
+_Facts = defaultdict[str, list[tuple[str, str | None]]]
+
+
+class RdfResources:
+    """The first of `languages` that a resource has a label in names it, or else English."""
+
+    def __init__(
+        self,
+        database: sqlite3.Connection,
+        statements: Iterable[tuple[str, str, int, str, str | None]],
+        languages: Sequence[str],
+    ) -> None:
+        self._database = database
+        self._kept = {one.lower().split("-")[0] for one in languages}
+        self._order = [*(one.lower() for one in languages), "en", ""]
+        self._parent = lru_cache(maxsize=16384)(self._read_parent)
+        database.execute("CREATE TABLE facts (subject, meaning, merit, value, language)")
+        database.executemany("INSERT INTO facts VALUES (?, ?, ?, ?, ?)", statements)
+        database.execute("CREATE INDEX by_subject ON facts (subject, merit)")
+
+    def entries(self, types: Sequence[str], *, only_compared: bool) -> Iterator[DatasetEntry]:
+        query = "SELECT subject, meaning, value, language FROM facts ORDER BY subject, merit"
+        for iri, rows in groupby(self._database.execute(query), itemgetter(0)):
+            facts = _group_facts(row[1:] for row in rows)
+            classes = [value for value, _ in facts["type"]]
+            kinds = {KINDS.get(one) for one in classes}
+            is_wanted = any(one in types for one in classes) if types else "none" not in kinds
+            is_gone = any(value in ("true", "1") for value, _ in facts["deprecated"])
+            if is_wanted and not is_gone and not iri.startswith("_:"):
+                kind: TargetKind = next((one for one in KINDS_IN_ORDER if one in kinds), "thing")
+                if entry := self._entry(iri, kind, facts, only_compared):
+                    yield entry
+
+    def _entry(
+        self, iri: str, kind: TargetKind, facts: _Facts, only_compared: bool
+    ) -> DatasetEntry | None:
+        compared = self._wordings(facts["compared"]) if only_compared else []
+        names = self._wordings(facts["label"]) or compared
+        if not names or (only_compared and not compared):
+            return None
+        further = self._wordings(facts["alias"])
+        best = {one.language: one for one in reversed(names)}
+        labels = [one for one in names if best[one.language] is one and self._is_kept(one)]
+        within = self._within(iri, facts)
+        notes = self._wordings(facts["note"])
+        born, died = _year(facts["born"]), _year(facts["died"])
+        life = f"{born or ''}\u2013{died or ''}" if born or died else ""
+        under = f"under {', '.join(within[:3])}" if within else ""
+        about = notes[0].text[:_LONGEST_NOTE] if notes else ""
+        return DatasetEntry(
+            iri,
+            names[0].text,
+            kind,
+            labels=tuple(labels[:MOST_LABELS]),
+            aliases=tuple(dict.fromkeys(one.text for one in (*names[1:], *further))),
+            note="; ".join(filter(None, (life, about, under))),
+            born=born,
+            died=died,
+            within=within,
+            latitude=_degrees(facts["latitude"], 90),
+            longitude=_degrees(facts["longitude"], 180),
+            compared=tuple(one.text for one in compared),
+        )
+
+    def _is_kept(self, label: Wording) -> bool:
+        return not self._kept or label.language.split("-")[0] in self._kept
+
+    def _wordings(self, values: list[tuple[str, str | None]]) -> list[Wording]:
+        """In the order of the languages. SKOS-XL keeps a label's text in a resource of its own."""
+        if not values:
+            return []
+        literals = [
+            Wording(" ".join(text.split()), language)
+            for value in values
+            for text, language in ([value] if value[1] is not None else self._of(value[0])["form"])
+            if language is not None and text.strip()
+        ]
+        return sorted(literals, key=self._preference) if len(literals) > 1 else literals
+
+    def _preference(self, label: Wording) -> int:
+        for language in (label.language, label.language.split("-")[0]):
+            if language in self._order:
+                return self._order.index(language)
+        return len(self._order)
+
+    def _within(self, iri: str, facts: _Facts) -> tuple[str, ...]:
+        names = [value for value, language in facts["broader"] if language is not None]
+        queue = [value for value, language in facts["broader"] if language is None]
+        if not queue:
+            return tuple(names)
+        seen = {iri}
+        while queue and len(seen) <= _MOST_BROADER:
+            if (parent := queue.pop(0)) not in seen:
+                seen.add(parent)
+                label, above = self._parent(parent)
+                names += label
+                queue += above
+        return tuple(dict.fromkeys(names))
+
+    def _read_parent(self, iri: str) -> tuple[list[str], list[str]]:
+        facts = self._of(iri)
+        label = [one.text for one in self._wordings(facts["label"])[:1]]
+        return label, [value for value, language in facts["broader"] if language is None]
+
+    def _of(self, iri: str) -> _Facts:
+        query = "SELECT meaning, value, language FROM facts WHERE subject = ? ORDER BY merit"
+        return _group_facts(self._database.execute(query, (iri,)))
+
+
+def _group_facts(rows: Iterable[tuple[str, str, str | None]]) -> _Facts:
+    facts: _Facts = defaultdict(list)
+    for meaning, value, language in rows:
+        facts[meaning].append((value, language))
+    return facts
+
+
+def _year(values: list[tuple[str, str | None]]) -> int | None:
+    if not values:
+        return None
+    found = (_YEAR.match(text.lstrip("+")) for text, language in values if language is not None)
+    return next((int(one[0]) for one in found if one), None)
+
+
+def _degrees(values: list[tuple[str, str | None]], limit: int) -> float | None:
+    if not values:
+        return None
+    try:
+        degrees = float(values[0][0])
+    except ValueError:
+        return None
+    return degrees if abs(degrees) <= limit else None
+
 
 _XML = ("owl", "skos", "rdfs")
 
 
-def open_rdf_file(name: str, settings: DatasetSettings, rule: LinkRule) -> Prepared:
+def open_rdf_file(name: str, settings: DatasetSettings, rule: LinkRule) -> LocalDataset:
     """The target type is a class, or one of "person", "organisation", "place" and "concept"."""
     if rule.target_type in KINDS.values():
         types = [iri for iri, kind in KINDS.items() if kind == rule.target_type]
     else:
-        types = spellings(rule.target_type) if rule.target_type else []
-    compared = spellings(rule.target_property) if rule.target_property else []
+        types = _expand_name(rule.target_type) if rule.target_type else []
+    compared = _expand_name(rule.target_property) if rule.target_property else []
     version = version_of(settings.file)
     if settings.languages:
         version += f" ({' '.join(settings.languages)})"
-    return Prepared(
+    return LocalDataset(
         Software(name, version),
         (settings.file, settings.languages, types, compared),
         partial(_entries, settings, types, compared),
@@ -43,13 +216,15 @@ def open_rdf_file(name: str, settings: DatasetSettings, rule: LinkRule) -> Prepa
     )
 
 
-def _entries(settings: DatasetSettings, types: list[str], compared: list[str]) -> Iterator[Entry]:
+def _entries(
+    settings: DatasetSettings, types: list[str], compared: list[str]
+) -> Iterator[DatasetEntry]:
     # A resource's statements may be anywhere in the file, so they are sorted on the disk.
     with (
         scratch_folder() as scratch,
         contextlib.closing(sqlite3.connect(os.path.join(scratch, "statements"))) as database,
     ):
-        resources = Resources(database, _statements(settings.file, compared), settings.languages)
+        resources = RdfResources(database, _statements(settings.file, compared), settings.languages)
         found = False
         for entry in resources.entries(types, only_compared=bool(compared)):
             found = True
@@ -63,7 +238,7 @@ def _entries(settings: DatasetSettings, types: list[str], compared: list[str]) -
                 f"The rule finds no targets in {from_os(settings.file)}: {why}. Check "
                 '"target_type" and "target_property" in the dictionary, where capitals count.'
             )
-        raise unusable(settings.file, why)
+        raise unusable_file(settings.file, why)
 
 
 def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int, str, str | None]]:
@@ -73,7 +248,7 @@ def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int,
         extension = os.path.splitext(name)[1][1:].lower()
         notation = RdfFormat.RDF_XML if extension in _XML else RdfFormat.from_extension(extension)
         if notation is None:
-            raise unusable(path, "its name must end in .ttl, .nt, .rdf, .jsonld, .trig or .nq")
+            raise unusable_file(path, "its name must end in .ttl, .nt, .rdf, .jsonld, .trig or .nq")
         if opened.read(len(BOM_UTF8)) != BOM_UTF8:  # Windows editors add it, and Turtle has none
             opened.seek(0)
         try:
@@ -91,7 +266,7 @@ def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int,
                     yield subject, meaning, merits[predicate], _text(value), language
         except SyntaxError as error:
             why = " ".join(str(error.msg).split())[:300].rstrip(".")
-            raise unusable(path, f"it is not valid {notation.name} ({why})") from error
+            raise unusable_file(path, f"it is not valid {notation.name} ({why})") from error
 
 
 def _text(term: object) -> str:

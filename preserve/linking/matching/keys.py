@@ -1,14 +1,14 @@
 """Keys: what is left of a value when the ways of writing it are taken away."""
 
-from preserve.linking.matching.headings import subdivisions
+from preserve.linking.matching.heading_parts import subdivisions
 from preserve.linking.matching.names import read_name
 from preserve.linking.matching.spelling import text_key
-from preserve.model.link_rules import Reading
+from preserve.model.dictionary import Reading
 
-__all__ = ["heading_key", "key", "name_key", "subdivisions", "text_key"]
+__all__ = ["heading_key", "name_key", "subdivisions", "text_key", "value_key"]
 
 
-def key(value: str, read_as: Reading) -> str:
+def value_key(value: str, read_as: Reading) -> str:
     """Equal for values that say the same. Empty for one with no letter or digit."""
     if read_as == "name":
         return name_key(value)

@@ -4,52 +4,57 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Protocol
 
-from preserve.linking.datasets.dataset import Dataset, Lookup
-from preserve.linking.datasets.geonames.places import GEONAMES_NAME
-from preserve.linking.matching.finder import Finder
-from preserve.linking.matching.people import People
-from preserve.linking.matching.places import Places
-from preserve.linking.matching.questions import Candidate, Question
-from preserve.linking.matching.terms import Terms
-from preserve.linking.matching.weighing import Option, candidates, chosen
-from preserve.model.link_rules import LinkRule
-from preserve.model.links import Worded
+from preserve.linking.datasets.dataset import Dataset, NameQuery
+from preserve.linking.datasets.geonames.entries import GEONAMES_NAME
+from preserve.linking.matching.lookup_cache import LookupCache
+from preserve.linking.matching.people import NameMatcher
+from preserve.linking.matching.places import PlaceMatcher
+from preserve.linking.matching.scores import (
+    Candidate,
+    ScoredEntry,
+    ValueInContext,
+    to_candidates,
+    undoubted_best,
+)
+from preserve.linking.matching.terms import TermMatcher
+from preserve.model.dictionary import LinkRule
+from preserve.model.links import HasText
 
 # Part of a pass's basis: raise it when the same question would get another answer.
-METHOD = 2
+MATCHER_VERSION = 2
 
 _LONGEST_VALUE = 300
 _MOST_CLUES = 24
 
 
-class _Reader(Protocol):
-    def lookups(self, value: str) -> list[Lookup]:
+class _Strategy(Protocol):
+    def lookups(self, value: str) -> list[NameQuery]:
         """All that a service must be asked about the value."""
 
-    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:
+    def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         """The record's other values that are of a kind to matter."""
 
-    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
+    def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
         """Those that reach the rule's lower threshold, the best first."""
 
 
-class Matcher:
+class DatasetMatcher:
     """Answers what values mean. Records that share a value and its context share the answer."""
 
     def __init__(self, rule: LinkRule, dataset: Dataset) -> None:
         self._rule = rule
-        self._finder = Finder(dataset)
-        self._reader: _Reader
+        self._finder = LookupCache(dataset)
+        self._reader: _Strategy
         is_gazetteer = dataset.software.name == GEONAMES_NAME
         if rule.read_as == "place" or is_gazetteer:
-            self._reader = Places(rule, self._finder, is_gazetteer=is_gazetteer)
+            self._reader = PlaceMatcher(rule, self._finder, is_gazetteer=is_gazetteer)
         elif rule.read_as == "name":
-            self._reader = People(rule, self._finder)
+            self._reader = NameMatcher(rule, self._finder)
         else:
-            self._reader = Terms(rule, self._finder)
+            self._reader = TermMatcher(rule, self._finder)
         self._outcome = lru_cache(maxsize=131072)(self._find_outcome)
 
-    def context(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> tuple[str, ...]:
+    def context(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> tuple[str, ...]:
         """Those of a record's other values that change the answer.
 
         No service is asked, so for one of those it is the values that might.
@@ -69,7 +74,7 @@ class Matcher:
                 kept = fewer
         return kept
 
-    def answer(self, questions: Sequence[Question]) -> list[list[Candidate] | None]:
+    def answer(self, questions: Sequence[ValueInContext]) -> list[list[Candidate] | None]:
         """Each question's candidates, best first, or None where the dataset could not be asked."""
         values = {one.value for one in questions if len(one.value) <= _LONGEST_VALUE}
         failed = set()
@@ -80,21 +85,21 @@ class Matcher:
         return [
             None
             if value in failed
-            else candidates(
+            else to_candidates(
                 self._reader.options(value, context) if value in values else (), self._rule
             )
             for value, context in questions
         ]
 
-    def best(self, question: Question) -> Option | None:
+    def best(self, question: ValueInContext) -> ScoredEntry | None:
         """Return the candidate that nothing speaks against, whether or not its kind is trusted."""
-        return chosen(self._reader.options(*question), self._rule)
+        return undoubted_best(self._reader.options(*question), self._rule)
 
     def _find_outcome(
         self, value: str, context: tuple[str, ...]
     ) -> tuple[bool, bool, tuple[str, ...]]:
         """Whether nothing is in doubt, whether a link is accepted, and the first target."""
         options = self._reader.options(value, context)
-        best = chosen(options, self._rule)
+        best = undoubted_best(options, self._rule)
         is_accepted = bool(best and self._rule.trusts(best.kind))
         return bool(best), is_accepted, tuple(one.entry.iri for one in options[:1])

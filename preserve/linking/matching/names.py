@@ -38,7 +38,7 @@ _NO_FORENAMES = _ROLES | _TITLES | _SUFFIXES | _COMPANY
 _RUN_OF_INITIALS = re.compile(r"[A-Z]{2,3}")
 
 
-class Name(NamedTuple):
+class ParsedName(NamedTuple):
     """`words` are its keys in the order of speech: forenames, then `surname` if that is known.
 
     `fuller` spells out the forenames, `suffix` is such as "jr", and `qualifier` is whatever else
@@ -60,7 +60,7 @@ class Name(NamedTuple):
 
 
 @lru_cache(maxsize=65536)
-def read_name(value: str) -> Name:
+def read_name(value: str) -> ParsedName:
     """Takes apart "Eliot, T. S. (Thomas Stearns), 1888-1965, author" and "T.S. Eliot"."""
     if plain := _PLAIN.fullmatch(value):
         forename, surname = plain[3] or plain[1], plain[2] or plain[1]
@@ -70,11 +70,11 @@ def read_name(value: str) -> Name:
             and not forename.isupper()
         ):
             spellings = f"{forename} {surname}", f"{surname}, {forename}"
-            return Name(words, int(bool(plain[3])), spellings=spellings)
+            return ParsedName(words, int(bool(plain[3])), spellings=spellings)
     return _take_apart(value)
 
 
-def _take_apart(value: str) -> Name:
+def _take_apart(value: str) -> ParsedName:
     text, born, died = _without_dates(" ".join(value.split()))
     asides = [one for one in _BRACKETS.findall(text) if text_key(one) not in _ROLES]
     text = _BRACKETS.sub("", text) or text
@@ -99,7 +99,7 @@ def _take_apart(value: str) -> Name:
     fuller = next((one for one in others if given and one[:1] == given[0][:1]), "")
     fuller = fuller if any(len(word) == 1 for word in given) or _extends(fuller, given) else ""
     qualifier = " ".join(one for one in others if one != fuller)
-    return Name(
+    return ParsedName(
         (*given, *family),
         len(family),
         tuple(fuller.split()),

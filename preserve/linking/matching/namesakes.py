@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from preserve.linking.datasets.dataset import Entry
+from preserve.linking.datasets.dataset import DatasetEntry
 from preserve.linking.matching.regions import REGIONS, are_near, lies_in
-from preserve.linking.matching.weighing import Option
+from preserve.linking.matching.scores import ScoredEntry
 
 # Catalogues name the states of these countries as they name countries. Elsewhere "Berlin" or
 # "Matera" is the town, and not the region that is called after it.
@@ -16,18 +16,18 @@ _WEIGHTS = {"continent": 10**11, "country": 10**10, "region": 200_000, "district
 
 
 @dataclass(slots=True, eq=False)
-class Place(Option):
+class PlaceOption(ScoredEntry):
     """It is `by_alias` where the value is only one of its other names."""
 
     by_alias: bool = False
 
 
-def weight(entry: Entry) -> int:
+def weight(entry: DatasetEntry) -> int:
     """How well known it is, as a number of inhabitants."""
     return 10**6 if is_state(entry) else _WEIGHTS.get(entry.rank, entry.population)
 
 
-def in_order(places: Iterable[Place]) -> list[Place]:
+def in_order(places: Iterable[PlaceOption]) -> list[PlaceOption]:
     """As a curator sees them: the likelier, the earlier."""
     return sorted(
         places,
@@ -39,22 +39,22 @@ def in_order(places: Iterable[Place]) -> list[Place]:
     )
 
 
-def stands_alone(entry: Entry) -> bool:
+def stands_alone(entry: DatasetEntry) -> bool:
     """Whether catalogues name it with no qualifier."""
     return entry.rank in ("continent", "country") or is_state(entry)
 
 
-def is_state(entry: Entry) -> bool:
+def is_state(entry: DatasetEntry) -> bool:
     return entry.rank == "region" and entry.area[:2] in _FEDERATIONS
 
 
-def is_filed_under_its_state(entry: Entry) -> bool:
+def is_filed_under_its_state(entry: DatasetEntry) -> bool:
     """Whether a heading that goes from its country to it would name its state on the way."""
     is_small = entry.rank not in REGIONS[:3] and entry.population < _CITY
     return is_small and entry.area[:2] in _FEDERATIONS
 
 
-def rivals(places: list[Place]) -> list[Place]:
+def rivals(places: list[PlaceOption]) -> list[PlaceOption]:
     """Those that no other of them overshadows."""
     if len(places) < 2:
         return places
@@ -63,7 +63,7 @@ def rivals(places: list[Place]) -> list[Place]:
     return left or places
 
 
-def _stands_for(town: Place, other: Place) -> bool:
+def _stands_for(town: PlaceOption, other: PlaceOption) -> bool:
     """A town stands for the district that is called after it, and for its own station."""
     entry = other.entry
     if town.entry.rank != "town":
@@ -75,7 +75,7 @@ def _stands_for(town: Place, other: Place) -> bool:
     return entry.rank == "feature" and are_near(town.entry, entry)
 
 
-def _outranks(one: Place, other: Place) -> bool:
+def _outranks(one: PlaceOption, other: PlaceOption) -> bool:
     mine, theirs = one.entry, other.entry
     if one is other:
         return False

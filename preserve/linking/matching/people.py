@@ -4,13 +4,18 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from preserve.linking.datasets.dataset import Entry, Lookup
-from preserve.linking.matching.finder import Finder
-from preserve.linking.matching.measures import likeness, similarity
-from preserve.linking.matching.names import Name, read_name
-from preserve.linking.matching.weighing import Option, closest, doubt_rivals
-from preserve.model.link_rules import LinkRule
-from preserve.model.links import Worded
+from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
+from preserve.linking.matching.lookup_cache import LookupCache
+from preserve.linking.matching.names import ParsedName, read_name
+from preserve.linking.matching.scores import (
+    ScoredEntry,
+    closest,
+    doubt_rivals,
+    similarity,
+    similarity_evidence,
+)
+from preserve.model.dictionary import LinkRule
+from preserve.model.links import HasText
 
 # What a name scores whose forenames fit another's, but are cut short or left out.
 _SHORTENED = 0.9
@@ -23,7 +28,7 @@ _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _NO_ONE = re.compile(r"\b(unknown|anonymous|anon|unidentified|various|unbekannt|anonyme?)\b")
 
 
-def same_person(one: Name, other: Name) -> bool:
+def same_person(one: ParsedName, other: ParsedName) -> bool:
     """Whether nothing tells them apart: "Eliot, T. S." may be "Thomas Eliot, 1888-1965"."""
     gaps = _gaps(one, other.born, other.died)
     if any(gap > _YEARS_OF_SLACK for gap in gaps) or _are_told_apart(one, other):
@@ -31,22 +36,22 @@ def same_person(one: Name, other: Name) -> bool:
     return one.words == other.words or _forenames_fit(one, other)
 
 
-class People:
+class NameMatcher:
     """Dates count twice: those in a name are compared, and a record's own rule out the unborn."""
 
-    def __init__(self, rule: LinkRule, finder: Finder) -> None:
+    def __init__(self, rule: LinkRule, finder: LookupCache) -> None:
         self._rule = rule
         self._finder = finder
         self._by_dates = "dates" in rule.conditions
         self._weighed = lru_cache(maxsize=65536 if finder.is_local else 0)(self._weigh_all)
 
-    def lookups(self, value: str) -> list[Lookup]:
+    def lookups(self, value: str) -> list[NameQuery]:
         name = read_name(value)
         if not name.words or _NO_ONE.search(name.key):
             return []
-        return [Lookup(name.spellings, self._rule.measure == "exact")]
+        return [NameQuery(name.spellings, self._rule.measure == "exact")]
 
-    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:
+    def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         # With a service, each of a photographer's dates would become a question of its own.
         if not (self._by_dates and self._finder.is_local):
             return []
@@ -54,10 +59,10 @@ class People:
         births = [_birth(one) for one in self._weighed(value)] if dates else []
         return dates if max(_years(dates), default=0) < max(births, default=0) + _YOUNGEST else []
 
-    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
+    def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
         name, years = read_name(value), _years(context)
         options = [
-            Option(one.entry, one.score, [*one.reasons], [*one.doubts], kind=one.kind)
+            ScoredEntry(one.entry, one.score, [*one.reasons], [*one.doubts], kind=one.kind)
             for one in self._weighed(value)
         ]
         alive = options
@@ -72,23 +77,23 @@ class People:
         doubt_rivals(self._rivals(name, alive), "names")
         return alive + unborn
 
-    def _weigh_all(self, value: str) -> list[Option]:
+    def _weigh_all(self, value: str) -> list[ScoredEntry]:
         name = read_name(value)
         entries = [entry for one in self.lookups(value) for entry in self._finder.find(one)]
         weighed = [one for entry in entries if (one := self._weigh(value, name, entry))]
         return sorted(weighed, key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
 
-    def _rivals(self, name: Name, options: list[Option]) -> list[Option]:
+    def _rivals(self, name: ParsedName, options: list[ScoredEntry]) -> list[ScoredEntry]:
         if dated := [one for one in options if self._dates_agree(name, one.entry)]:
             options.sort(key=lambda one: one not in dated)
             return closest(dated)
         return closest(options)
 
-    def _dates_agree(self, name: Name, entry: Entry) -> bool:
+    def _dates_agree(self, name: ParsedName, entry: DatasetEntry) -> bool:
         gaps = _gaps(name, *_life(entry))
         return self._by_dates and bool(gaps) and max(gaps) <= _YEARS_OF_SLACK
 
-    def _weigh(self, value: str, name: Name, entry: Entry) -> Option | None:
+    def _weigh(self, value: str, name: ParsedName, entry: DatasetEntry) -> ScoredEntry | None:
         measure = self._rule.measure
         score, _, fits, label = max(self._comparisons(name, entry))
         if score < self._rule.review:
@@ -97,8 +102,8 @@ class People:
         if fits:
             reason = f'"{value}" fits its name "{label}", with forenames cut short or left out.'
         else:
-            reason = likeness(measure, value, label, score)
-        option = Option(entry, score, [reason])
+            reason = similarity_evidence(measure, value, label, score)
+        option = ScoredEntry(entry, score, [reason])
         if score == 1 or fits:
             option.kind = "dated-name" if self._dates_agree(name, entry) else "bare-name"
         if self._by_dates and not _check_dates(name, option):
@@ -118,7 +123,9 @@ class People:
             option.doubts.append("What is added to the names differs.")
         return option
 
-    def _comparisons(self, name: Name, entry: Entry) -> Iterator[tuple[float, bool, bool, str]]:
+    def _comparisons(
+        self, name: ParsedName, entry: DatasetEntry
+    ) -> Iterator[tuple[float, bool, bool, str]]:
         """Score, whether the additions agree, whether it is by forenames that fit, and label."""
         measure = self._rule.measure
         for label in entry.names():
@@ -133,7 +140,7 @@ class People:
             yield (_SHORTENED if fits else score), agree, fits, label
 
 
-def _check_dates(name: Name, option: Option) -> bool:
+def _check_dates(name: ParsedName, option: ScoredEntry) -> bool:
     """Notes what the dates say. False where they are another person's."""
     born, died = _life(option.entry)
     life = f"{born or ''}\u2013{died or ''}"
@@ -156,33 +163,33 @@ def _years(dates: Sequence[str]) -> list[int]:
     return [int(year) for one in dates for year in _YEAR.findall(one)]
 
 
-def _birth(option: Option) -> int:
+def _birth(option: ScoredEntry) -> int:
     return _life(option.entry)[0] or 0
 
 
-def _life(entry: Entry) -> tuple[int | None, int | None]:
+def _life(entry: DatasetEntry) -> tuple[int | None, int | None]:
     """Many authority files have the dates only in the label."""
     name = read_name(entry.label)
     return entry.born or name.born, entry.died or name.died
 
 
-def _gaps(name: Name, born: int | None, died: int | None) -> list[int]:
+def _gaps(name: ParsedName, born: int | None, died: int | None) -> list[int]:
     pairs = (name.born, born), (name.died, died)
     return [abs(mine - theirs) for mine, theirs in pairs if mine and theirs]
 
 
-def _forms(name: Name) -> list[tuple[str, ...]]:
+def _forms(name: ParsedName) -> list[tuple[str, ...]]:
     if name.fuller and name.surname:
         return [name.words, name.fuller + name.words[-name.surname :]]
     return [name.words]
 
 
-def _are_told_apart(one: Name, other: Name) -> bool:
+def _are_told_apart(one: ParsedName, other: ParsedName) -> bool:
     pairs = (one.suffix, other.suffix), (one.qualifier, other.qualifier), (one.fuller, other.fuller)
     return any(mine and theirs and mine != theirs for mine, theirs in pairs)
 
 
-def _forenames_fit(one: Name, other: Name) -> bool:
+def _forenames_fit(one: ParsedName, other: ParsedName) -> bool:
     """The surnames are equal, and so are the forenames as far as the shorter name gives them."""
     mine, theirs = _forms(one)[-1], _forms(other)[-1]
     length = max(one.surname, other.surname, 1)

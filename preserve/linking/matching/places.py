@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
-from preserve.linking.datasets.dataset import Entry, Lookup
-from preserve.linking.matching.clues import Clue, object_to, settle
-from preserve.linking.matching.finder import Finder
-from preserve.linking.matching.headings import (
+from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
+from preserve.linking.matching.heading_parts import (
     BORROWED_WORDS,
     COMMON_WORDS,
     VAGUE_WORDS,
@@ -14,14 +13,83 @@ from preserve.linking.matching.headings import (
     readings,
     subdivisions,
 )
-from preserve.linking.matching.namesakes import Place, in_order, rivals, stands_alone
-from preserve.linking.matching.place_names import Meaning, PlaceNames
-from preserve.linking.matching.regions import REGIONS, Region, keys_of
+from preserve.linking.matching.lookup_cache import LookupCache
+from preserve.linking.matching.namesakes import (
+    PlaceOption,
+    in_order,
+    is_state,
+    rivals,
+    stands_alone,
+)
+from preserve.linking.matching.place_headings import HeadingPlaces, PlaceHeadingReader
+from preserve.linking.matching.regions import REGIONS, Region, keys_of, lies_in
+from preserve.linking.matching.scores import ScoredEntry, closest, doubt_rivals
 from preserve.linking.matching.spelling import place_key, text_key
-from preserve.linking.matching.weighing import Option, closest, doubt_rivals
+from preserve.model.dictionary import LinkRule, MatchKind
 from preserve.model.errors import InputError
-from preserve.model.link_rules import LinkRule, MatchKind
-from preserve.model.links import Worded
+from preserve.model.links import HasText
+
+_FAMOUS = 500_000
+
+
+class Clue(NamedTuple):
+    """Another value of the record. It `is_region` where it surely names one."""
+
+    place: Region
+    is_region: bool
+
+
+def _supported_by_clues(places: Sequence[PlaceOption], clues: Sequence[Clue]) -> list[PlaceOption]:
+    """Those that the clues speak for. Each is told why."""
+    leading = rivals(list(places))
+    support = {one: {c.place.text for c in clues if _supports(c, one, leading)} for one in places}
+    # Of "Texas" and "United States", the narrower decides.
+    settled = [
+        one for one, mine in support.items() if mine and not any(mine < s for s in support.values())
+    ]
+    for one in settled:
+        one.reasons.append(f'It fits "{min(support[one])}", also in the record.')
+        # A record about Canada may well name the other Paris.
+        is_vague = all(_is_wide(c.place) for c in clues if c.place.text in support[one])
+        famous = max(_FAMOUS, 10 * one.entry.population)
+        is_dwarfed = any(other.entry.population > famous for other in leading if not other.by_alias)
+        if is_vague and is_dwarfed and one.entry.rank == "town":
+            one.doubts.append("A far larger place elsewhere has this name too.")
+    return settled
+
+
+def _doubt_outside(places: Sequence[PlaceOption], regions: Sequence[Region], source: str) -> None:
+    """Notes the doubts of places that none of the regions speaks for."""
+    for one in places:
+        if not stands_alone(one.entry):
+            one.doubts.append(f'It does not lie in "{regions[0].text}", which {source} names.')
+            continue
+        # Lebanon beside Pennsylvania may be the town there. Beside Syria it is the country.
+        for region in regions:
+            is_telling = is_state(one.entry) or not _is_wide(region)
+            if is_telling and any(region.holds(other.entry) for other in places):
+                one.doubts.append(f'"{region.text}", which {source} names, has a namesake.')
+                break
+
+
+def _is_wide(region: Region) -> bool:
+    return any(one.rank in REGIONS[:2] for one in region.entries)
+
+
+def _supports(clue: Clue, place: PlaceOption, leading: Sequence[PlaceOption]) -> bool:
+    entry, others = place.entry, clue.place.entries
+    if not others:
+        return clue.place.holds(entry)
+    if any(one.iri == entry.iri for one in others):
+        # "Paris (France)" says which "Paris" is meant. The same doubt twice says nothing.
+        return len(others) == 1 and len(leading) > 1
+    if stands_alone(entry) and len(leading) > 1 and any(lies_in(one, entry) for one in others):
+        return True  # Georgia, beside Tbilisi
+    # "Mexico" beside "United States" is still the country, and not the town in Missouri.
+    if place not in leading and any(stands_alone(one.entry) for one in leading):
+        return False
+    return clue.is_region and clue.place.holds(entry)
+
 
 _PLACE_TERMS = ("spatial", "coverage")
 _WELL_KNOWN = 15_000
@@ -29,36 +97,36 @@ _CROWD = 2
 _EXPECTED = "The rule expects places in"
 
 
-class Places:
+class PlaceMatcher:
     """A rule that reads values as anything but places is warier: "Reading" is seldom the town."""
 
-    def __init__(self, rule: LinkRule, finder: Finder, *, is_gazetteer: bool) -> None:
+    def __init__(self, rule: LinkRule, finder: LookupCache, *, is_gazetteer: bool) -> None:
         self._rule = rule
         self._is_gazetteer = is_gazetteer
         self._lookalikes = finder.lookalikes
         self._is_wary = rule.read_as != "place"
         self._by_region = "region" in rule.conditions
-        self._names = PlaceNames(rule, finder, is_gazetteer=is_gazetteer)
+        self._names = PlaceHeadingReader(rule, finder, is_gazetteer=is_gazetteer)
         self._terms = _PLACE_TERMS + (("subject",) if is_gazetteer else ())
         # A service that failed is asked again, so what came of that is not kept.
         self._meaning = lru_cache(maxsize=32768 if finder.is_local else 0)(self._names.meaning)
         self._clue = lru_cache(maxsize=65536)(self._read_clue)
 
-    def lookups(self, value: str) -> list[Lookup]:
+    def lookups(self, value: str) -> list[NameQuery]:
         return self._names.lookups(value)
 
-    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:
+    def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         if not self._by_region:
             return []
         others = [one.text for term in self._terms for one in terms.get(term, ())]
         return [one for one in others if one != value and self._clue(one)]
 
-    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
+    def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
         if self._is_wary and value[:1].islower():
             return []
         meaning = self._meaning(value)
         places = in_order(
-            Place(one.entry, one.score, [*one.reasons], [*one.doubts], one.by_alias)
+            PlaceOption(one.entry, one.score, [*one.reasons], [*one.doubts], one.by_alias)
             for one in meaning.places
             if self._is_wanted(one, meaning)
         )
@@ -82,7 +150,11 @@ class Places:
         return [*left, *others]
 
     def _kind(
-        self, place: Place, meaning: Meaning, best: list[Place], settled: list[Place]
+        self,
+        place: PlaceOption,
+        meaning: HeadingPlaces,
+        best: list[PlaceOption],
+        settled: list[PlaceOption],
     ) -> MatchKind:
         if place.score < 1:
             return "near-spelling"
@@ -102,29 +174,31 @@ class Places:
         is_expected = any(one.startswith(_EXPECTED) for one in place.reasons)
         return "place-by-rule" if is_expected else "place-by-record"
 
-    def _is_wanted(self, place: Place, meaning: Meaning) -> bool:
+    def _is_wanted(self, place: PlaceOption, meaning: HeadingPlaces) -> bool:
         if not self._is_gazetteer:
             return True
         if self._is_wary and place.by_alias and not (meaning.is_located or _is_known(place.entry)):
             return False
         return self._rule.target_type in ("", "place", place.entry.rank)
 
-    def _settle(self, places: list[Place], meaning: Meaning, context: Sequence[str]) -> list[Place]:
+    def _settle(
+        self, places: list[PlaceOption], meaning: HeadingPlaces, context: Sequence[str]
+    ) -> list[PlaceOption]:
         """Those that the record, or else the rule, speaks for."""
         clues = [clue for text in context if (clue := self._clue(text))]
-        if (settled := settle(places, clues)) or meaning.is_located:
+        if (settled := _supported_by_clues(places, clues)) or meaning.is_located:
             return settled
         mine = {one.entry.iri for one in places}
         named = [one.place for one in clues if one.is_region]
         if named := [one for one in named if mine.isdisjoint(e.iri for e in one.entries)]:
-            object_to(places, named, "the record")
+            _doubt_outside(places, named, "the record")
         elif regions := self._expected():
             leading = [one for one in rivals(places) if stands_alone(one.entry)] or places
             settled = [one for one in leading if any(r.holds(one.entry) for r in regions)]
             for one in settled:
                 one.reasons.append(f"{_EXPECTED} {' or '.join(self._rule.within)}.")
             if not settled:
-                object_to(places, regions, "the rule")
+                _doubt_outside(places, regions, "the rule")
         return settled
 
     def _expected(self) -> list[Region]:
@@ -138,7 +212,9 @@ class Places:
                 )
         return regions
 
-    def _doubt(self, value: str, place: Place, left: list[Place], settled: list[Place]) -> str:
+    def _doubt(
+        self, value: str, place: PlaceOption, left: list[PlaceOption], settled: list[PlaceOption]
+    ) -> str:
         """What speaks against a name that does not say where it is."""
         entry = place.entry
         is_word = not settled and text_key(value) in COMMON_WORDS
@@ -176,11 +252,11 @@ class Places:
         return Clue(Region(text, frozenset(), large or entries), is_region) if entries else None
 
 
-def _is_known(entry: Entry) -> bool:
+def _is_known(entry: DatasetEntry) -> bool:
     return entry.rank in REGIONS[:3] or entry.population >= _WELL_KNOWN
 
 
-def _preference(entry: Entry) -> str:
+def _preference(entry: DatasetEntry) -> str:
     if stands_alone(entry):
         return "The name of a country or a state, on its own, is not taken for a town's."
     return "Its namesakes are called after it, or have this only as another name."

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.matching.headings import readings, spelt_out
+from preserve.linking.datasets.dataset import DatasetEntry
+from preserve.linking.matching.heading_parts import readings, spelt_out
 from preserve.linking.matching.spelling import place_key
 
 REGIONS = ("continent", "country", "region", "district")
@@ -18,9 +18,9 @@ class Region(NamedTuple):
 
     text: str
     keys: frozenset[str]
-    entries: Sequence[Entry] = ()
+    entries: Sequence[DatasetEntry] = ()
 
-    def holds(self, entry: Entry) -> bool:
+    def holds(self, entry: DatasetEntry) -> bool:
         if entry.area and self.entries:
             return any(lies_in(entry, one) for one in self.entries)
         named = (
@@ -34,7 +34,7 @@ def keys_of(name: str) -> frozenset[str]:
     return frozenset(map(place_key, (name, *spelt_out(name))))
 
 
-def lies_in(entry: Entry, region: Entry) -> bool:
+def lies_in(entry: DatasetEntry, region: DatasetEntry) -> bool:
     """A town has no borders here, so what is near a larger one counts as in it."""
     if region.rank == "continent":
         return region.label in entry.within
@@ -45,7 +45,7 @@ def lies_in(entry: Entry, region: Entry) -> bool:
     return entry.area.startswith(region.area + ".")
 
 
-def are_near(one: Entry, other: Entry) -> bool:
+def are_near(one: DatasetEntry, other: DatasetEntry) -> bool:
     if one.latitude is None or one.longitude is None:
         return False
     if other.latitude is None or other.longitude is None:

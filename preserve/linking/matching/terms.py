@@ -3,33 +3,38 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from preserve.linking.datasets.dataset import Entry, Lookup
-from preserve.linking.matching.finder import Finder
-from preserve.linking.matching.headings import subdivisions, uninverted, without_brackets
-from preserve.linking.matching.measures import likeness, similarity
+from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
+from preserve.linking.matching.heading_parts import subdivisions, uninverted, without_brackets
+from preserve.linking.matching.lookup_cache import LookupCache
+from preserve.linking.matching.scores import (
+    ScoredEntry,
+    closest,
+    doubt_rivals,
+    similarity,
+    similarity_evidence,
+)
 from preserve.linking.matching.spelling import text_key
-from preserve.linking.matching.weighing import Option, closest, doubt_rivals
-from preserve.model.link_rules import LinkRule
-from preserve.model.links import Worded
+from preserve.model.dictionary import LinkRule
+from preserve.model.links import HasText
 
 _NUMBER = re.compile(r"\d+|\b[ivx]+[abc]?\b|\b[a-z]\b")
 
 
-class Terms:
+class TermMatcher:
     """A heading is sought whole, and failing that without its last subdivisions."""
 
-    def __init__(self, rule: LinkRule, finder: Finder) -> None:
+    def __init__(self, rule: LinkRule, finder: LookupCache) -> None:
         self._rule = rule
         self._finder = finder
 
-    def lookups(self, value: str) -> list[Lookup]:
+    def lookups(self, value: str) -> list[NameQuery]:
         return [lookup for lookup, _ in self._readings(value)]
 
-    def clues(self, value: str, terms: Mapping[str, Sequence[Worded]]) -> list[str]:
+    def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         return []
 
-    def options(self, value: str, context: tuple[str, ...]) -> list[Option]:
-        found: dict[str, Option] = {}
+    def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
+        found: dict[str, ScoredEntry] = {}
         for lookup, dropped in self._readings(value):
             options = [self._compare(lookup, entry) for entry in self._finder.find(lookup)]
             options = [one for one in options if one.score >= self._rule.review]
@@ -44,23 +49,23 @@ class Terms:
                 break
         return sorted(found.values(), key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
 
-    def _readings(self, value: str) -> Iterator[tuple[Lookup, str]]:
+    def _readings(self, value: str) -> Iterator[tuple[NameQuery, str]]:
         """Each with what it leaves out."""
         exact = self._rule.measure == "exact"
         if not text_key(value):
             return
         if self._rule.read_as != "subject":
-            yield Lookup((value,), exact), ""
+            yield NameQuery((value,), exact), ""
             return
         parts = subdivisions(value)
         for length in range(len(parts), 0, -1):
             heading = "--".join(parts[:length]).rstrip(". ")
             spellings = (heading, *filter(None, [uninverted(heading) if length == 1 else ""]))
-            yield Lookup(spellings, exact or length < len(parts)), "--".join(parts[length:])
+            yield NameQuery(spellings, exact or length < len(parts)), "--".join(parts[length:])
         if parts and (bare := without_brackets(parts[0])) != parts[0] and bare:
-            yield Lookup((bare,), exact=True), value.removeprefix(bare).strip()
+            yield NameQuery((bare,), exact=True), value.removeprefix(bare).strip()
 
-    def _compare(self, lookup: Lookup, entry: Entry) -> Option:
+    def _compare(self, lookup: NameQuery, entry: DatasetEntry) -> ScoredEntry:
         measure = self._rule.measure
         score, _, written, name, whole = max(
             (
@@ -74,7 +79,9 @@ class Terms:
             for whole in entry.names()
             for name in self._forms(whole)
         )
-        option = Option(entry, score, [likeness(measure, lookup.spellings[0], whole, score)])
+        option = ScoredEntry(
+            entry, score, [similarity_evidence(measure, lookup.spellings[0], whole, score)]
+        )
         if score == 1:
             option.kind = "same-term"
         if "(" in whole and "(" not in name:
@@ -90,7 +97,7 @@ class Terms:
             return {name}
         return {name, without_brackets(name) or name, uninverted(name) or name}
 
-    def _note_broader(self, option: Option, dropped: str) -> None:
+    def _note_broader(self, option: ScoredEntry, dropped: str) -> None:
         """A subdivision narrows a subject, but a qualifier may make it another."""
         is_sure = self._rule.relation == "seeAlso" and not dropped.startswith("(")
         sentence = f'The dataset has this only without "{dropped}".'

@@ -4,14 +4,74 @@ import re
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.datasets.prepared import Prepared
+from preserve.linking.datasets.dataset import DatasetEntry
+from preserve.linking.datasets.local import LocalDataset
 from preserve.linking.matching.keys import text_key
-from preserve.linking.mentions import prose
 from preserve.linking.mentions.mention import Mention, MentionKind
 from preserve.model.software import VERSION, Software
+
+_LETTER = r"[\w\u0300-\u036f]"
+_WORD = rf"(?P<stem>{_LETTER}+(?:['’](?!s\b){_LETTER}+)*)(?P<possessive>['’]s\b)?"
+
+# It also finds the small letters of other alphabets, which `re` cannot tell from capitals.
+CAPITALISED = re.compile(rf"(?<!{_LETTER})(?=[^\W\d_a-z]){_WORD}")
+NEXT_WORD = re.compile(rf"(?:\s&\s|[.,]?\s{{1,2}}|[-.]){_WORD}")
+
+COMMON_WORDS = frozenset(
+    word
+    for line in Path(__file__).with_name("common_words.txt").read_text("utf-8").splitlines()
+    if not line.startswith("#")
+    for word in line.split()
+)
+
+_REACH = 40
+_OPENERS = frozenset({
+    "a", "an", "the", "in", "at", "on", "of", "from", "to", "near", "by", "for", "with", "into",
+    "outside", "around", "across", "through", "throughout", "after", "before", "during", "since",
+    "when", "while", "although", "but", "and", "as", "both", "northern", "southern", "eastern",
+    "western", "central", "modern", "ancient", "downtown", "der", "die", "das", "im", "am", "aus",
+    "bei", "nach", "von", "le", "la", "les", "il", "da", "di", "de", "en",
+})  # fmt: skip
+_FOLLOWING = re.compile(r"(?:['’]s)?[ -](\w)")
+_PRECEDING = re.compile(r"(\w+)(?:[ -]| (?:de|van|von|da|di|la) )\Z")
+_BODY_OF = re.compile(r"\b(?:[A-Z]|Mrs?|Ms|Dr|Fr|St|Rev|Prof|Gen|Capt)\. ?\Z|\w\W+[A-Z]\w+ of \Z")
+_CUE = re.compile(r"\b(?:in|at|near|from|bei|nach|presso|à|près de|town of|village of) \Z", re.I)
+_SENTENCE_START = re.compile(r"(?:\A|[.!?:;\n])\W*\Z")
+
+
+def runs_on(text: str, end: int) -> bool:
+    """As "Lincoln" does in "Lincoln Memorial"."""
+    following = _FOLLOWING.match(text, end)
+    return bool(following and following[1].isupper())
+
+
+def continues_a_name(text: str, start: int) -> bool:
+    """As in "George Washington", "Dr. Lincoln" and "the Bank of England"; not in "In Rome"."""
+    before = _before(text, start)
+    word = _PRECEDING.search(before)
+    is_capitalised = word and word[1][0].isupper() and word[1].lower() not in _OPENERS
+    return bool(is_capitalised or _BODY_OF.search(before))
+
+
+def is_after_a_cue(text: str, start: int) -> bool:
+    return bool(_CUE.search(_before(text, start)))
+
+
+def starts_a_sentence(text: str, start: int) -> bool:
+    return bool(_SENTENCE_START.search(_before(text, start)))
+
+
+def is_also_a_word(text: str, name: str) -> bool:
+    """Whether the text has it in small letters too."""
+    return name.lower() in text and name.lower() in re.findall(r"\w+", text)
+
+
+def _before(text: str, start: int) -> str:
+    return text[max(0, start - _REACH) : start]
+
 
 _LARGE_TOWN = 50_000
 _CITY = 500_000  # whose other names, such as "Wien" and "Moskau", are as well known as its own
@@ -30,7 +90,7 @@ class _Fame(IntEnum):
     WIDE = 3
 
 
-class _Known(NamedTuple):
+class _NameInfo(NamedTuple):
     """What some words are the name of, and whether they are the start of a longer one."""
 
     kind: MentionKind
@@ -41,7 +101,7 @@ class _Known(NamedTuple):
 class Gazetteer:
     """The longest name wins. A listed name beats a town's, and the first listed a later one."""
 
-    def __init__(self, names: Iterable[Mention], places: Prepared | None = None) -> None:
+    def __init__(self, names: Iterable[Mention], places: LocalDataset | None = None) -> None:
         self.software = Software(
             "preserve gazetteer", VERSION, places.software.version if places else ""
         )
@@ -60,7 +120,7 @@ class Gazetteer:
 
     def _mentions(self, text: str) -> Iterator[Mention]:
         taken = 0
-        for first in prose.CAPITALISED.finditer(text):
+        for first in CAPITALISED.finditer(text):
             start = first.start()
             if start < taken or not text[start].isupper():
                 continue
@@ -70,7 +130,7 @@ class Gazetteer:
                     taken = end
                     break
 
-    def _names_from(self, text: str, first: re.Match[str]) -> list[tuple[int, _Known]]:
+    def _names_from(self, text: str, first: re.Match[str]) -> list[tuple[int, _NameInfo]]:
         """Where each name ends that starts with this word."""
         found, start = [], first.start()
         word: re.Match[str] | None = first
@@ -83,44 +143,44 @@ class Gazetteer:
                 found += [(word.end(), known)] * bool(
                     known.fame and " " in text[start : word.end()]
                 )
-            word = prose.NEXT_WORD.match(text, word.end()) if known.goes_on else None
+            word = NEXT_WORD.match(text, word.end()) if known.goes_on else None
         return found
 
-    def _fits(self, text: str, start: int, end: int, known: _Known) -> bool:
+    def _fits(self, text: str, start: int, end: int, known: _NameInfo) -> bool:
         name = text[start:end]
-        if prose.runs_on(text, end):
+        if runs_on(text, end):
             return False
         if known.kind != "place" and " " in name:  # a title may stand before it
             return True
-        if prose.continues_a_name(text, start) or ("," in name and known.kind == "place"):
+        if continues_a_name(text, start) or ("," in name and known.kind == "place"):
             return False
         if known.fame is _Fame.WIDE:
-            return not (prose.starts_a_sentence(text, start) and prose.is_also_a_word(text, name))
-        if prose.is_after_a_cue(text, start) or self._is_before_its_region(text, end):
+            return not (starts_a_sentence(text, start) and is_also_a_word(text, name))
+        if is_after_a_cue(text, start) or self._is_before_its_region(text, end):
             return True
-        acts = prose.starts_a_sentence(text, start) or text.startswith(("'s", "’s"), end)
+        acts = starts_a_sentence(text, start) or text.startswith(("'s", "’s"), end)
         return known.fame is _Fame.FAIR and not acts  # as someone of that surname would
 
     def _is_before_its_region(self, text: str, end: int) -> bool:
         """As in "Metaponto, Italy"."""
-        following = text.startswith(", ", end) and prose.CAPITALISED.match(text, end + 2)
+        following = text.startswith(", ", end) and CAPITALISED.match(text, end + 2)
         names = self._names_from(text, following) if following else ()
         return any(known[:2] == ("place", _Fame.WIDE) for _, known in names)
 
-    def _look_up(self, key: str) -> _Known:
+    def _look_up(self, key: str) -> _NameInfo:
         places = self._places
         goes_on = key in self._beginnings or bool(places and places.begins(key))
-        if len(key) < 3 or key in prose.COMMON_WORDS:
-            return _Known("place", _Fame.NONE, goes_on)
+        if len(key) < 3 or key in COMMON_WORDS:
+            return _NameInfo("place", _Fame.NONE, goes_on)
         entries = places.named(key) if places else ()
         fame = max((_fame(one, key) for one in entries), default=_Fame.NONE)
         is_region = any(one.rank in _REGIONS for one in entries)  # which may be a creator too
         if key in self._kinds and not is_region:
-            return _Known(self._kinds[key], _Fame.WIDE, goes_on)
-        return _Known("place", fame, goes_on)
+            return _NameInfo(self._kinds[key], _Fame.WIDE, goes_on)
+        return _NameInfo("place", fame, goes_on)
 
 
-def _fame(place: Entry, key: str) -> _Fame:
+def _fame(place: DatasetEntry, key: str) -> _Fame:
     """Somewhere, nearly every word and surname is a village's name, or a town's former one."""
     is_its_own = key == text_key(place.label)
     if not is_its_own and len(key) < 4:  # an airport's code, mostly

@@ -8,12 +8,12 @@ from urllib.parse import quote
 import msgspec
 from msgspec import Struct
 
-from preserve.index.graph.values import is_iri
-from preserve.linking.datasets.dataset import Entry
+from preserve.index.graph.turtle import is_iri
+from preserve.linking.datasets.dataset import DatasetEntry
 from preserve.linking.matching.names import read_name
-from preserve.linking.remote.facts import LONGEST_NOTE
-from preserve.linking.remote.service import Paced
-from preserve.model.link_rules import LinkRule
+from preserve.linking.remote.service import ThrottledClient
+from preserve.linking.remote.sparql import LONGEST_NOTE
+from preserve.model.dictionary import LinkRule
 from preserve.model.links import TargetKind
 from preserve.model.text import clean
 
@@ -48,10 +48,10 @@ class _Result(Struct):
     result: list[_Candidate] | None = None
 
 
-class Reconciliation:
+class ReconciliationSearch:
     """Takes the service's candidates, but not its scores, which each service makes differently."""
 
-    def __init__(self, service: Paced, rule: LinkRule) -> None:
+    def __init__(self, service: ThrottledClient, rule: LinkRule) -> None:
         self._service, self._rule = service, rule
 
     @cached_property
@@ -62,7 +62,7 @@ class Reconciliation:
             raise self._service.fault("it speaks neither version 0.1 nor 0.2 of the API")
         return manifest
 
-    def find(self, names: Sequence[str]) -> dict[str, list[Entry]]:
+    def find(self, names: Sequence[str]) -> dict[str, list[DatasetEntry]]:
         size = max(self._manifest.batch_size or len(names), 1)
         typed = {"type": self._rule.target_type} if self._rule.target_type else {}
         found = {}
@@ -84,12 +84,12 @@ class Reconciliation:
             return {"query": name, "properties": [{"pid": pid, "v": name}]}
         return {"query": name}
 
-    def _entry(self, candidate: _Candidate) -> Entry:
+    def _entry(self, candidate: _Candidate) -> DatasetEntry:
         label, note = clean(candidate.name), clean(candidate.description or "")[:LONGEST_NOTE]
         kind = _KINDS.get(self._rule.read_as, "thing")
         if kind == "person" and _ORGANISATION.search(str(candidate.type)):
             kind = "organisation"
-        entry = Entry(self._iri(str(candidate.id)), label, kind, note=note)
+        entry = DatasetEntry(self._iri(str(candidate.id)), label, kind, note=note)
         # The API has no fields for dates and regions, but services write them in these two.
         if kind == "person":
             name, life = read_name(label), _LIFE.search(note)

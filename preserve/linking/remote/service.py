@@ -1,16 +1,84 @@
 """What all services share: batches, a pace, a cache, and giving up for this run."""
 
+import contextlib
+import hashlib
+import os
+import sqlite3
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib.resources import files
 from typing import Protocol, TypeVar
 
 import msgspec
 
-from preserve.actions.outgoing.client import Answer, Remote, RemoteError
-from preserve.linking.datasets.dataset import Entry, Lookup
-from preserve.linking.remote.answers import Answers
+from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
 from preserve.model.software import Software
 from preserve.model.text import clean
+from preserve.system.http.client import HttpClient, HttpResponse, RemoteError
+
+CACHE_FILE = "link-services.sqlite"
+
+
+class AnswerCache:
+    """Those to one kind of question, its `scope`, for `days`. With no `folder`, none is kept."""
+
+    def __init__(self, folder: str, scope: bytes, days: float) -> None:
+        self._file = os.path.join(folder, CACHE_FILE) if folder and days else ""
+        self._scope = scope
+        self._seconds = days * 86400
+
+    def known(self, names: Iterable[str]) -> dict[str, Sequence[DatasetEntry]]:
+        found: dict[str, Sequence[DatasetEntry]] = {}
+        with self._opened() as database:
+            for name in names:
+                row = database.execute(
+                    "SELECT entries FROM answers WHERE question = ? AND asked > ?",
+                    (self._question(name), time.time() - self._seconds),
+                ).fetchone()
+                if row:
+                    with contextlib.suppress(msgspec.DecodeError):
+                        found[name] = msgspec.json.decode(row[0], type=list[DatasetEntry])
+        return found
+
+    def keep(self, answers: Mapping[str, Sequence[DatasetEntry]]) -> None:
+        rows = (
+            (self._question(name), time.time(), msgspec.json.encode(entries))
+            for name, entries in answers.items()
+        )
+        with self._opened() as database, database:
+            database.executemany("REPLACE INTO answers VALUES (?, ?, ?)", rows)
+
+    def _question(self, name: str) -> bytes:
+        return hashlib.sha256(self._scope + name.encode()).digest()
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[sqlite3.Connection]:
+        """Anew each time, since a purge may delete the file at any moment."""
+        try:
+            database = _connect(self._file or ":memory:")
+        except sqlite3.Error as error:
+            self._drop_if_damaged(error)
+            database = _connect(":memory:")
+        try:
+            yield database
+        except sqlite3.Error as error:
+            self._drop_if_damaged(error)
+        finally:
+            database.close()
+
+    def _drop_if_damaged(self, error: sqlite3.Error) -> None:
+        if not isinstance(error, sqlite3.OperationalError):
+            with contextlib.suppress(OSError):
+                os.unlink(self._file)
+
+
+def _connect(file: str) -> sqlite3.Connection:
+    with contextlib.ExitStack() as unless_it_works:
+        database = unless_it_works.enter_context(contextlib.closing(sqlite3.connect(file)))
+        database.executescript((files(__package__) / "answers.sql").read_text("utf-8"))
+        unless_it_works.pop_all()
+    return database
+
 
 _T = TypeVar("_T")
 
@@ -25,13 +93,13 @@ _WORTH_HALVING = (400, TOO_LARGE, 414)
 _last_answered: dict[str, float] = {}
 
 
-class Paced:
+class ThrottledClient:
     """A service's address, with a pause between any two requests."""
 
-    def __init__(self, remote: Remote, pause: float) -> None:
+    def __init__(self, remote: HttpClient, pause: float) -> None:
         self._remote, self._pause = remote, pause
 
-    def ask(self, form: Mapping[str, str] | None, accept: str) -> Answer:
+    def ask(self, form: Mapping[str, str] | None, accept: str) -> HttpResponse:
         """POST a form, or with none, GET. Raises RemoteError."""
         remote, headers = self._remote, {"Accept": accept}
         if (last := _last_answered.get(remote.address)) is not None:
@@ -41,7 +109,7 @@ class Paced:
         finally:
             _last_answered[remote.address] = time.monotonic()
 
-    def read(self, answer: Answer, shape: type[_T], expected: str) -> _T:
+    def read(self, answer: HttpResponse, shape: type[_T], expected: str) -> _T:
         """An answer's JSON. Raises RemoteError."""
         try:
             return msgspec.json.decode(answer.body, type=shape)
@@ -53,21 +121,23 @@ class Paced:
         return RemoteError(message, reason, status)
 
 
-class Finder(Protocol):
-    def find(self, names: Sequence[str]) -> Mapping[str, Sequence[Entry]]:
+class NameSearch(Protocol):
+    def find(self, names: Sequence[str]) -> Mapping[str, Sequence[DatasetEntry]]:
         """What each name may mean. One that is left out was not answered. Raises RemoteError."""
 
 
-class Service:
+class RemoteDataset:
     """A Dataset. `failure` says why the last name that went unanswered did."""
 
-    def __init__(self, software: Software, finder: Finder, answers: Answers, batch: int) -> None:
+    def __init__(
+        self, software: Software, finder: NameSearch, answers: AnswerCache, batch: int
+    ) -> None:
         self.software = software
         self.failure = ""
         self._finder, self._answers, self._batch = finder, answers, batch
         self._failures = 0
 
-    def look_up(self, lookups: Sequence[Lookup]) -> list[list[Entry] | None]:
+    def look_up(self, lookups: Sequence[NameQuery]) -> list[list[DatasetEntry] | None]:
         spelt = [list(filter(None, map(clean, one.spellings[:_MOST_SPELLINGS]))) for one in lookups]
         names = dict.fromkeys(name for spellings in spelt for name in spellings)
         found = self._answers.known(names)
@@ -80,7 +150,7 @@ class Service:
             for spellings in spelt
         ]
 
-    def _ask(self, names: Sequence[str]) -> dict[str, Sequence[Entry]]:
+    def _ask(self, names: Sequence[str]) -> dict[str, Sequence[DatasetEntry]]:
         if self._failures >= _MOST_FAILURES:
             return {}
         try:
@@ -101,8 +171,8 @@ class Service:
         """Nothing is held open between look-ups."""
 
 
-def _merged(answers: Sequence[Sequence[Entry]]) -> list[Entry]:
-    merged: dict[str, Entry] = {}
+def _merged(answers: Sequence[Sequence[DatasetEntry]]) -> list[DatasetEntry]:
+    merged: dict[str, DatasetEntry] = {}
     for entry in (entry for entries in answers for entry in entries):
         first = merged.setdefault(entry.iri, entry)
         aliases = tuple(dict.fromkeys((*first.aliases, *entry.aliases)))

@@ -8,16 +8,80 @@ from string import Template
 
 from msgspec import Struct, field, structs
 
-from preserve.actions.settings.datasets import DatasetSettings
-from preserve.index.graph.values import is_iri
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.remote.facts import Facts, entry_of
-from preserve.linking.remote.service import TOO_LARGE, Paced
-from preserve.model.curating import Wording
+from preserve.config.sections import DatasetSettings
+from preserve.index.graph.turtle import is_iri
+from preserve.linking.datasets.dataset import KINDS_IN_ORDER, DatasetEntry
+from preserve.linking.remote.service import TOO_LARGE, ThrottledClient
+from preserve.model.dictionary import LinkRule
 from preserve.model.errors import InputError
-from preserve.model.link_rules import LinkRule
+from preserve.model.links import TargetKind
 from preserve.model.text import clean
+from preserve.model.values import Wording
 from preserve.package.markup import language_tag, literal
+
+Facts = dict[str, list[Wording]]
+
+LONGEST_NOTE = 300
+
+_RANKS = ("continent", "country", "region", "town")
+_NUMBER = r"-?\d{1,12}(?:\.\d+)?(?:[eE]-?\d)?"
+_POINT = re.compile(rf"Point\(({_NUMBER}) ({_NUMBER})\)", re.IGNORECASE)
+_YEAR = re.compile(r"-?\d{1,4}(?!\d)")
+_QUALIFIER = re.compile(r" \(.*\)$")
+
+
+def entry_of(iri: str, facts: Facts, languages: Sequence[str]) -> DatasetEntry:
+    """Labels and notes in the first of the `languages` lead. `facts` has a default for any key."""
+    order = {language: place for place, language in enumerate(languages)}
+
+    def ranked(fact: str) -> list[Wording]:
+        found = {one for one in facts[fact] if one.text}
+        return sorted(found, key=lambda one: (order.get(one.language.lower(), len(order)), one))
+
+    labels, notes = ranked("label"), ranked("note")
+    population = int(_number(facts["population"]) or 0)
+    # A town is often an organisation too, and a university a place.
+    kinds = ("place", *KINDS_IN_ORDER) if population else KINDS_IN_ORDER
+    kind: TargetKind = next((one for one in kinds if facts[one]), "thing")
+    bare = [_QUALIFIER.sub("", one.text) for one in labels]
+    regions = (one.text for level in "1234" for one in ranked(f"within{level}"))
+    latitude, longitude = _position(facts)
+    return DatasetEntry(
+        iri,
+        labels[0].text if labels else "",
+        kind,
+        tuple(one for one in labels if one.language not in ("", "mul")),
+        tuple(text.partition(", ")[0] if kind == "place" else text for text in bare),
+        notes[0].text[:LONGEST_NOTE] if notes else "",
+        _year(facts["born"]),
+        _year(facts["died"]),
+        tuple(dict.fromkeys(regions)),
+        latitude,
+        longitude,
+        next((one for one in _RANKS if facts[one]), ""),
+        population=population,
+    )
+
+
+def _number(values: Sequence[Wording]) -> float | None:
+    return max((float(one.text) for one in values if re.fullmatch(_NUMBER, one.text)), default=None)
+
+
+def _year(values: Sequence[Wording]) -> int | None:
+    """None where the dataset gives several."""
+    years = {int(found[0]) for one in values if (found := _YEAR.match(one.text))}
+    return years.pop() if len(years) == 1 else None
+
+
+def _position(facts: Facts) -> tuple[float | None, float | None]:
+    latitude, longitude = _number(facts["latitude"]), _number(facts["longitude"])
+    for one in sorted(facts["point"]):
+        if point := _POINT.fullmatch(one.text):
+            latitude, longitude = float(point[2]), float(point[1])
+    if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
+        return None, None
+    return latitude, longitude
+
 
 _QUERIES = files(__package__) / "queries"
 _LANGUAGES = ("en", "fr", "de", "es", "it")
@@ -43,14 +107,14 @@ class _Bindings(Struct):
     bindings: list[dict[str, _Term]]
 
 
-class _Results(Struct):
+class _SelectResponse(Struct):
     results: _Bindings
 
 
-class Endpoint:
+class SparqlSearch:
     """Finds names as they are written: no standard query finds near misses quickly."""
 
-    def __init__(self, service: Paced, settings: DatasetSettings, rule: LinkRule) -> None:
+    def __init__(self, service: ThrottledClient, settings: DatasetSettings, rule: LinkRule) -> None:
         self._service, self._preset = service, settings.preset
         self._prefixes = (_QUERIES / "prefixes.rq").read_text("utf-8")
         self._languages = [language_tag(one).lower() for one in settings.languages or _LANGUAGES]
@@ -79,7 +143,7 @@ class Endpoint:
             )
         return written and f"<{iri}>"
 
-    def find(self, names: Sequence[str]) -> dict[str, list[Entry]]:
+    def find(self, names: Sequence[str]) -> dict[str, list[DatasetEntry]]:
         askers: dict[str, list[str]] = defaultdict(list)
         for name in names:
             for spelling in self._spellings(name):
@@ -112,7 +176,7 @@ class Endpoint:
         listing = [f"{cased[1]} (disambiguation)"] if self._preset == "dbpedia" else []
         return list(dict.fromkeys(cased + listing))
 
-    def _describe(self, iris: Sequence[str]) -> dict[str, Entry]:
+    def _describe(self, iris: Sequence[str]) -> dict[str, DatasetEntry]:
         facts: dict[str, Facts] = {iri: defaultdict(list) for iri in iris}
         for start in range(0, len(iris), _DESCRIBED_AT_ONCE):
             values = " ".join(f"<{iri}>" for iri in iris[start : start + _DESCRIBED_AT_ONCE])
@@ -131,7 +195,9 @@ class Endpoint:
         )
         form = {"query": f"{self._prefixes}{query}LIMIT {_MOST_ROWS}"}
         answer = self._service.ask(form, "application/sparql-results+json")
-        rows = self._service.read(answer, _Results, "SPARQL results in JSON").results.bindings
+        rows = self._service.read(
+            answer, _SelectResponse, "SPARQL results in JSON"
+        ).results.bindings
         # Part of an answer could hide a namesake. Virtuoso admits to one only in its headers.
         most = answer.headers.get("x-sparql-maxrows", "")
         if len(rows) >= _MOST_ROWS or most == str(len(rows)) or "x-sql-state" in answer.headers:
@@ -143,6 +209,6 @@ def _names_a_thing(row: dict[str, _Term]) -> bool:
     return "thing" in row and row["thing"].type == "uri" and is_iri(row["thing"].value)
 
 
-def _also_called(entry: Entry, names: set[str]) -> Entry:
+def _also_called(entry: DatasetEntry, names: set[str]) -> DatasetEntry:
     aliases = tuple(dict.fromkeys((*entry.aliases, *sorted(names))))
     return structs.replace(entry, label=entry.label or aliases[0], aliases=aliases)

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import msgspec
 
-from preserve.index.links import Linked
+from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.linking.review.likeness import Form
-from preserve.model.link_rules import INTERNAL
-from preserve.model.links import Match
-from preserve.model.review_results import LinkCandidate
+from preserve.linking.matching.similar_spellings import NormalForm
+from preserve.model.dictionary import INTERNAL
+from preserve.model.link_results import LinkCandidate
+from preserve.model.links import LinkMatch
 
 CODE_LENGTH = 12
 
@@ -23,7 +23,7 @@ _DECIDER = (
 )
 
 
-def question_of(match: Match) -> Hashable:
+def question_of(match: LinkMatch) -> Hashable:
     """Equal for rivals. A value may share several headings, so each is a question of its own."""
     alone = match.target if match.dataset.name == INTERNAL else ""
     return match.rule, match.term, match.value, match.context, alone
@@ -34,15 +34,15 @@ class Candidates:
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
-        self._linked = Linked(lookups)
+        self._linked = LinkLookups(lookups)
         self.match = self._linked.match
         self._of_value = lru_cache(maxsize=256)(self._by_question)
 
-    def beside(self, match: Match) -> list[Match]:
+    def beside(self, match: LinkMatch) -> list[LinkMatch]:
         """All that answer the same question, itself included, the best first."""
         return self._of_value(match.rule, match.term, match.value).get(question_of(match), [])
 
-    def other_people(self, match: Match) -> Iterator[Match]:
+    def other_people(self, match: LinkMatch) -> Iterator[LinkMatch]:
         """The other headings proposed for its value whose life dates rule its own out."""
         if match.dataset.name != INTERNAL:
             return
@@ -50,11 +50,13 @@ class Candidates:
         for other in (one for matches in questions for one in matches):
             is_beside = other.dataset.name == INTERNAL and other.context == match.context
             if is_beside and other.id != match.id:
-                mine, theirs = (Form.of(self.shown(one).label, "name") for one in (match, other))
+                mine, theirs = (
+                    NormalForm.of(self.shown(one).label, "name") for one in (match, other)
+                )
                 if not mine.agrees_with(theirs):
                     yield other
 
-    def shown(self, match: Match) -> LinkCandidate:
+    def shown(self, match: LinkMatch) -> LinkCandidate:
         target = self._linked.target(match.target)
         label, note = (target.label or match.value, target.note) if target else (match.target, "")
         (entry,) = self._lookups.column("SELECT since FROM matches WHERE id = ?", match.id)
@@ -77,9 +79,9 @@ class Candidates:
         rows = self._lookups.database.execute(query, (msgspec.json.encode([*codes]).decode(),))
         return {codes[code]: id_ for code, id_ in rows}
 
-    def _by_question(self, rule: str, term: str, value: str) -> dict[Hashable, list[Match]]:
+    def _by_question(self, rule: str, term: str, value: str) -> dict[Hashable, list[LinkMatch]]:
         condition = "value = ? AND term = ? AND rule = ? AND state != 'withdrawn'"
-        found: dict[Hashable, list[Match]] = {}
+        found: dict[Hashable, list[LinkMatch]] = {}
         for match in sorted(self._linked.matches(condition, value, term, rule), key=_order):
             found.setdefault(question_of(match), []).append(match)
         return found
@@ -88,5 +90,5 @@ class Candidates:
         return str(self._lookups.column(_DECIDER, match_id)[0])
 
 
-def _order(match: Match) -> tuple[float, str]:
+def _order(match: LinkMatch) -> tuple[float, str]:
     return -match.score, match.target

@@ -5,21 +5,21 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.curate.curation import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
-from preserve.actions.threads import batches
+from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
 from preserve.index.lookups import Lookups
 from preserve.linking.review.candidates import Candidates, question_of
-from preserve.linking.review.census import Census
-from preserve.model import keys
+from preserve.linking.review.record_counts import RecordCounts
+from preserve.model import conflict_keys
 from preserve.model.findings import Finding
-from preserve.model.links import Match, MatchState
+from preserve.model.link_results import LinkCandidate, ReviewResult
+from preserve.model.links import LinkMatch, MatchState
 from preserve.model.results import Difference
-from preserve.model.review_results import LinkCandidate, ReviewResult
+from preserve.system.threads import batches
 
 STALE = "review-stale"
 
 
-class Verdict(Struct, frozen=True):
+class LinkDecision(Struct, frozen=True):
     """Yes or no to a candidate, by someone who had `seen` the log up to an entry.
 
     `place` is where it was written, such as a sheet's row.
@@ -37,7 +37,9 @@ class _RefusedError(Exception):
         self.code = code
 
 
-def decide(job: Job, verdicts: Sequence[Verdict], faults: Iterable[Finding] = ()) -> ReviewResult:
+def decide(
+    job: Job, verdicts: Sequence[LinkDecision], faults: Iterable[Finding] = ()
+) -> ReviewResult:
     """One run. A question that cannot be decided is a finding, and the others go ahead."""
     result = ReviewResult(findings=list(faults))
     questions = _by_question(job.catalogue, verdicts, result.findings)
@@ -45,7 +47,7 @@ def decide(job: Job, verdicts: Sequence[Verdict], faults: Iterable[Finding] = ()
 
     def work(curator: Curator) -> None:
         for batch in batches(questions, lambda _: 0, PACKAGE_SUBJECTS):
-            review = _Package(batch)
+            review = _DecisionBatch(batch)
             curator.commit("review", "Reviewed by a curator.", review.work)
             result.records += review.records
 
@@ -63,11 +65,11 @@ def decide(job: Job, verdicts: Sequence[Verdict], faults: Iterable[Finding] = ()
 
 
 def _by_question(
-    lookups: Lookups, verdicts: Sequence[Verdict], findings: list[Finding]
-) -> list[list[Verdict]]:
+    lookups: Lookups, verdicts: Sequence[LinkDecision], findings: list[Finding]
+) -> list[list[LinkDecision]]:
     candidates = Candidates(lookups)
     whole = candidates.ids_of([verdict.candidate for verdict in verdicts])
-    questions: dict[Hashable, list[Verdict]] = {}
+    questions: dict[Hashable, list[LinkDecision]] = {}
     for verdict in verdicts:
         if match := candidates.match(whole.get(verdict.candidate, verdict.candidate)):
             verdicts_there = questions.setdefault(question_of(match), [])
@@ -81,17 +83,17 @@ def _by_question(
     return list(questions.values())
 
 
-class _Package:
+class _DecisionBatch:
     """The verdicts on some questions. After a lost race they are weighed again."""
 
-    def __init__(self, questions: list[list[Verdict]]) -> None:
+    def __init__(self, questions: list[list[LinkDecision]]) -> None:
         self._questions = questions
         self._wished = {one.candidate: one.accept for some in questions for one in some}
         self.records = 0
 
     def work(self, curation: Curation) -> None:
-        curation.proposal.reads.add(keys.LINKS)
-        candidates, census = Candidates(curation.lookups), Census(curation.lookups)
+        curation.proposal.reads.add(conflict_keys.LINKS)
+        candidates, census = Candidates(curation.lookups), RecordCounts(curation.lookups)
         self.records = 0
         for verdicts in self._questions:
             first = candidates.match(verdicts[0].candidate)
@@ -113,7 +115,7 @@ class _Package:
             curation.count(bool(changes))
             self.records += max((census.count(first.rule, one.id) for one, _ in changes), default=0)
 
-    def _refuse_two_people(self, candidates: Candidates, match: Match, seen: int) -> None:
+    def _refuse_two_people(self, candidates: Candidates, match: LinkMatch, seen: int) -> None:
         """Each heading is a question of its own, so nothing else keeps namesakes apart."""
         for other in map(candidates.shown, candidates.other_people(match)):
             is_accepted = other.state == "accepted"
@@ -127,7 +129,7 @@ class _Package:
 
 
 def _changes(
-    candidates: list[LinkCandidate], verdicts: list[Verdict]
+    candidates: list[LinkCandidate], verdicts: list[LinkDecision]
 ) -> Iterator[tuple[LinkCandidate, MatchState]]:
     wanted = _wanted({one.id: one for one in candidates}, verdicts)
     seen = min(verdict.seen for verdict in verdicts)
@@ -143,7 +145,9 @@ def _changes(
         yield one, wanted[one.id]
 
 
-def _wanted(candidates: dict[str, LinkCandidate], verdicts: list[Verdict]) -> dict[str, MatchState]:
+def _wanted(
+    candidates: dict[str, LinkCandidate], verdicts: list[LinkDecision]
+) -> dict[str, MatchState]:
     """The states that were asked for, with the rivals of what is accepted rejected."""
     wanted: dict[str, MatchState] = {}
     for verdict in verdicts:
@@ -163,7 +167,9 @@ def _wanted(candidates: dict[str, LinkCandidate], verdicts: list[Verdict]) -> di
     return wanted
 
 
-def _record(curation: Curation, match: Match, candidate: LinkCandidate, state: MatchState) -> None:
+def _record(
+    curation: Curation, match: LinkMatch, candidate: LinkCandidate, state: MatchState
+) -> None:
     curation.proposal.records.append(replace(match, state=state, reviewed=True))
     curation.generated(curation.describing, match.id)
     curation.tally.differences.append(
@@ -171,6 +177,6 @@ def _record(curation: Curation, match: Match, candidate: LinkCandidate, state: M
     )
 
 
-def _wording(match: Match) -> str:
+def _wording(match: LinkMatch) -> str:
     context = f" with {'; '.join(match.context)}" if match.context else ""
     return f"{match.term} “{match.value}”{context}"

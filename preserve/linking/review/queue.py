@@ -9,10 +9,10 @@ from msgspec import Struct
 
 from preserve.index.catalogue import Catalogue
 from preserve.linking.review.candidates import Candidates
-from preserve.linking.review.census import Census
+from preserve.linking.review.record_counts import RecordCounts
+from preserve.model.dictionary import INTERNAL
 from preserve.model.errors import NotFoundError, UsageError
-from preserve.model.link_rules import INTERNAL
-from preserve.model.review_results import LinkQuestion, QuestionState
+from preserve.model.link_results import LinkQuestion, QuestionState
 from preserve.model.terms import find_term
 from preserve.model.text import search_key, suggest
 
@@ -33,7 +33,7 @@ _PLACES = (
 )
 
 
-class Choice(Struct, frozen=True):
+class QueueFilter(Struct, frozen=True):
     """Which questions. All the `words` must be in the value or its context.
 
     A `candidate` chooses its own question, whatever the rest says.
@@ -46,7 +46,7 @@ class Choice(Struct, frozen=True):
     candidate: str = ""
 
 
-class Page(Struct, frozen=True):
+class QueuePage(Struct, frozen=True):
     """Some of the `total` questions, from the one at `start`. `after` asks for the next, if any."""
 
     questions: list[LinkQuestion]
@@ -55,7 +55,7 @@ class Page(Struct, frozen=True):
     after: str
 
 
-class _Place(NamedTuple):
+class _SortKey(NamedTuple):
     """Where a question stands in the queue."""
 
     rank: int
@@ -66,21 +66,21 @@ class _Place(NamedTuple):
     heading: str
 
 
-class Queue:
+class ReviewQueue:
     """A question that no record fits any longer is left out."""
 
-    def __init__(self, catalogue: Catalogue, choice: Choice) -> None:
+    def __init__(self, catalogue: Catalogue, choice: QueueFilter) -> None:
         if choice.state not in _STATES:
             raise UsageError(f"There is no state {choice.state}. {suggest(choice.state, _STATES)}")
         self._catalogue = catalogue
         self._choice = choice
-        self._census = Census(catalogue)
+        self._census = RecordCounts(catalogue)
         self._candidates = Candidates(catalogue)
 
     def __iter__(self) -> Iterator[LinkQuestion]:
         return (self._question(*one) for one in self._order)
 
-    def page(self, size: int, after: str = "") -> Page:
+    def page(self, size: int, after: str = "") -> QueuePage:
         """`after` is a candidate, so a page starts right though earlier ones have been decided."""
         start, order = 0, self._order
         for last, _ in self._places("id = ?", after):
@@ -89,10 +89,10 @@ class Queue:
             start = 0
         shown = order[start : start + size]
         onward = shown[-1][1] if start + size < len(order) else ""
-        return Page([self._question(*one) for one in shown], start, len(order), onward)
+        return QueuePage([self._question(*one) for one in shown], start, len(order), onward)
 
     @cached_property
-    def _order(self) -> list[tuple[_Place, str]]:
+    def _order(self) -> list[tuple[_SortKey, str]]:
         choice = self._choice
         if choice.candidate:
             id_ = self._candidates.ids_of([choice.candidate]).get(choice.candidate)
@@ -111,13 +111,13 @@ class Queue:
             raise NotFoundError(f'No link has the {column} "{given}". {hint}'.strip())
         return name
 
-    def _places(self, condition: str, *values: object) -> Iterator[tuple[_Place, str]]:
+    def _places(self, condition: str, *values: object) -> Iterator[tuple[_SortKey, str]]:
         rows = self._catalogue.database.execute(_PLACES.format(condition), values)
         for id_, value, term, rule, context, heading, linked in rows:
             records = self._census.remaining(rule, id_, linked)
-            yield _Place(-records, value, term, rule, context, heading), id_
+            yield _SortKey(-records, value, term, rule, context, heading), id_
 
-    def _question(self, place: _Place, match_id: str) -> LinkQuestion:
+    def _question(self, place: _SortKey, match_id: str) -> LinkQuestion:
         match = self._candidates.match(match_id)
         assert match
         return LinkQuestion(
@@ -134,6 +134,6 @@ def rules_and_terms(catalogue: Catalogue) -> tuple[list[str], list[str]]:
     return sorted({rule for rule, _ in pairs}), sorted({term for _, term in pairs})
 
 
-def _has(place: _Place, words: list[str]) -> bool:
+def _has(place: _SortKey, words: list[str]) -> bool:
     text = search_key(f"{place.value} {place.context}")
     return all(word in text for word in words)

@@ -3,22 +3,27 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator
 
-from preserve.actions.curate.curation import Job
-from preserve.actions.sheet.guard import guarded, is_at_risk
-from preserve.actions.sheet.stamps import Stamp, read_stamp, write_stamp
-from preserve.actions.sheet.workbook import MOST_ROWS, Heading
-from preserve.actions.sheet.writing import check_sheet_place, is_workbook, write_sheet
-from preserve.describe.supplied.tables import Row, Table, read_tables, unheaded_cells
+from preserve.commit.job import Job
+from preserve.curate.sheet.escaping import escape_text, needs_escaping
+from preserve.curate.sheet.stamps import Stamp, read_stamp, write_stamp
+from preserve.curate.sheet.writer import (
+    MOST_ROWS,
+    SheetHeading,
+    check_sheet_path,
+    is_workbook,
+    write_sheet,
+)
+from preserve.describe.supplied.tables import Table, TableRow, read_tables, unheaded_cells
 from preserve.index.catalogue import Catalogue
-from preserve.index.links import Linked
+from preserve.index.links import LinkLookups
 from preserve.linking.matching.keys import text_key
-from preserve.linking.review.decide import Verdict, decide
-from preserve.linking.review.queue import Choice, Queue
+from preserve.linking.review.decide import LinkDecision, decide
+from preserve.linking.review.queue import QueueFilter, ReviewQueue
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
-from preserve.model.links import Match
-from preserve.model.review_results import LinkQuestion, ReviewResult
+from preserve.model.link_results import LinkQuestion, ReviewResult
+from preserve.model.links import LinkMatch
 from preserve.model.text import clean, search_key
 
 _DECISION, _ID, _STAMP = "decision", "id", "exported"
@@ -26,11 +31,11 @@ _ADVICE = "Type yes beside the right candidate, or no beside a wrong one. Empty 
 _WIDTHS = {"candidate": 28, "note": 36, "score": 7, "state": 16, "records": 9, "context": 30}
 _WIDTHS |= {"evidence": 50, "target": 36, "examples": 40, "term": 12, "rule": 14}
 _HEADINGS = [
-    Heading("value", 30, editable=False),
-    Heading(_DECISION, 11, _ADVICE),
-    *(Heading(name, width, editable=False) for name, width in _WIDTHS.items()),
-    Heading(_ID, 12, "Says which candidate the row is. Leave it as it is.", False),
-    Heading(_STAMP, 20, "Lets the import notice what others have decided. Leave it.", False),
+    SheetHeading("value", 30, editable=False),
+    SheetHeading(_DECISION, 11, _ADVICE),
+    *(SheetHeading(name, width, editable=False) for name, width in _WIDTHS.items()),
+    SheetHeading(_ID, 12, "Says which candidate the row is. Leave it as it is.", False),
+    SheetHeading(_STAMP, 20, "Lets the import notice what others have decided. Leave it.", False),
 ]
 _NAMES = {heading.text for heading in _HEADINGS}
 _YES = ("yes", "y", "x", "accept", "accepted", "ok", "true", "1", "✓", "✔", "si", "oui", "ja")
@@ -39,11 +44,11 @@ _ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 _LONGEST_CELL = 2000
 
 
-def export_candidates(catalogue: Catalogue, choice: Choice, file: str, overwrite: bool) -> int:
+def export_candidates(catalogue: Catalogue, choice: QueueFilter, file: str, overwrite: bool) -> int:
     """Returns the number of rows."""
     is_xlsx = is_workbook(file)
-    check_sheet_place(file, overwrite)
-    queue, stamp, count = Queue(catalogue, choice), write_stamp(catalogue), 0
+    check_sheet_path(file, overwrite)
+    queue, stamp, count = ReviewQueue(catalogue, choice), write_stamp(catalogue), 0
 
     def rows() -> Iterator[list[str]]:
         nonlocal count
@@ -69,7 +74,7 @@ def _rows(questions: Iterable[LinkQuestion]) -> Iterator[tuple[str | float, ...]
 
 
 def _cell(value: str | float, is_xlsx: bool) -> str:
-    return guarded(clean(str(value))[:_LONGEST_CELL], is_xlsx)
+    return escape_text(clean(str(value))[:_LONGEST_CELL], is_xlsx)
 
 
 def import_decisions(job: Job, file: str) -> ReviewResult:
@@ -90,7 +95,7 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
             f"{paths.printable(shown)} needs the columns '{_DECISION}' and '{_ID}', and lacks at "
             "least one. Start from 'preserve link export', and keep those two."
         )
-    verdicts: list[Verdict] = []
+    verdicts: list[LinkDecision] = []
     for table in found.tables:
         if table not in usable:
             message = f"The worksheet '{table.worksheet}' lacks a needed column, and was not read."
@@ -102,7 +107,7 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
                 "one of each."
             )
         findings += unheaded_cells(table, shown)
-        verdicts += _verdicts(table, Linked(job.catalogue), stamp, findings)
+        verdicts += _verdicts(table, LinkLookups(job.catalogue), stamp, findings)
     if not verdicts and not findings:
         message = f"No row has a decision. Type yes or no under '{_DECISION}', and save the sheet."
         findings.append(Finding("review-no-decisions", shown, message))
@@ -110,8 +115,8 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
 
 
 def _verdicts(
-    table: Table, linked: Linked, stamp: Callable[[str], Stamp | None], findings: list[Finding]
-) -> Iterator[Verdict]:
+    table: Table, linked: LinkLookups, stamp: Callable[[str], Stamp | None], findings: list[Finding]
+) -> Iterator[LinkDecision]:
     (decision,), (id_,) = _columns(table, _DECISION), _columns(table, _ID)
     stamps = _columns(table, _STAMP)
     for row in table.rows:
@@ -135,15 +140,15 @@ def _verdicts(
         else:
             # With no stamp, nobody's decision is known to have been seen.
             seen = stamp(row.cells[stamps[0]]) if stamps else None
-            yield Verdict(candidate, accept, seen.number if seen else 0, place)
+            yield LinkDecision(candidate, accept, seen.number if seen else 0, place)
 
 
-def _is_muddled(table: Table, row: Row, match: Match) -> bool:
+def _is_muddled(table: Table, row: TableRow, match: LinkMatch) -> bool:
     """Judged only by text that no program or encoding would have altered."""
     return any(
         text_key(row.cells[column]) not in ("", text_key(text[:_LONGEST_CELL]))
         for name, text in (("value", clean(match.value)), ("target", match.target))
-        if text.isascii() and not is_at_risk(text)
+        if text.isascii() and not needs_escaping(text)
         for column in _columns(table, name)[:1]
     )
 

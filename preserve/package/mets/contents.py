@@ -11,14 +11,14 @@ from preserve.model.changes import (
     FileVersion,
     Folder,
     Group,
-    HeldFile,
     Item,
     Rights,
+    StoredFile,
     version_id,
 )
 
 
-class Contents:
+class MetsContents:
     """The records by kind. Writing a section notes its XML ID here, for the structural maps."""
 
     def __init__(self, change: Change) -> None:
@@ -26,7 +26,7 @@ class Contents:
         records = change.records
         self.versions = [record for record in records if type(record) is FileVersion]
         self.conversions = [record for record in records if type(record) is Conversion]
-        self.files: list[HeldFile] = [*self.versions, *self.conversions]
+        self.files: list[StoredFile] = [*self.versions, *self.conversions]
         self.descriptions = [record for record in records if type(record) is Description]
         self.items = [record for record in records if type(record) is Item]
         self.folders: list[Folder] = []

@@ -1,20 +1,105 @@
 """The METS document: its header, its metadata sections and its list of files."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from urllib.parse import quote
 
-from preserve.model.changes import Change, Header, HeldFile
+from preserve.model.changes import Change, Conversion, Header, StoredFile
 from preserve.model.paths import to_bytes
 from preserve.package import namespaces
 from preserve.package.dublin_core import value_elements
-from preserve.package.markup import utf8_chunks, xml
-from preserve.package.mets.contents import Contents
-from preserve.package.mets.events import agents, event_pieces
+from preserve.package.markup import shown, utf8_chunks, xml
+from preserve.package.mets.contents import MetsContents
 from preserve.package.mets.mix import mix
-from preserve.package.mets.objects import file_object, other_objects
-from preserve.package.mets.rights import premis_rights
-from preserve.package.mets.structure import structural_maps
+from preserve.package.mets.premis import (
+    agents,
+    event_pieces,
+    file_object,
+    other_objects,
+    premis_rights,
+)
+
+
+def structural_maps(contents: MetsContents) -> Iterator[str]:
+    """Every `structMap`. The metadata sections must have been written first."""
+    yield from _folders(contents)
+    yield from _groups(contents)
+    yield from _elsewhere(contents)
+
+
+def _folders(contents: MetsContents) -> Iterator[str]:
+    folder_ids = {folder.path: folder.id for folder in contents.folders if not folder.removed}
+    files: dict[str, list[tuple[str, int, str, str]]] = defaultdict(list)
+    for number, file in enumerate(contents.files, 1):
+        folder, _, name = file.path.rpartition("/")
+        kind, subject = ("Derivative", file.id) if type(file) is Conversion else ("Item", file.item)
+        files[folder].append((name, number, kind, subject))
+
+    root = _subject(contents, folder_ids[""]) if "" in folder_ids else ""
+    yield f'<structMap TYPE="physical">\n<div TYPE="Directory" LABEL="objects"{root}>\n'
+    # A stack and not recursion, since folders may nest deeper than Python's calls.
+    opened: list[str] = []
+    for names in sorted(path.split("/") if path else [] for path in {*files, *folder_ids}):
+        while opened != names[: len(opened)]:
+            opened.pop()
+            yield "</div>\n"
+        for name in names[len(opened) :]:
+            opened.append(name)
+            folder_id = folder_ids.get("/".join(opened))
+            subject = _subject(contents, folder_id) if folder_id else ""
+            yield f'<div TYPE="Directory" LABEL="{xml(shown(name))}"{subject}>\n'
+        for name, number, kind, subject in sorted(files["/".join(names)]):
+            yield (
+                f'<div TYPE="{kind}" LABEL="{xml(shown(name))}"{_subject(contents, subject)}>'
+                f'<fptr FILEID="f{number}"/></div>\n'
+            )
+    yield "</div>\n" * len(opened) + "</div>\n</structMap>\n"
+
+
+def _groups(contents: MetsContents) -> Iterator[str]:
+    if not contents.groups:
+        return
+    numbers = {file.item: number for number, file in enumerate(contents.versions, 1)}
+    yield '<structMap TYPE="logical" LABEL="Groups">\n<div>\n'
+    for group in contents.groups:
+        rule = group.rule and f' LABEL="{xml(group.rule)}"'
+        kind = "Removed group" if group.removed else "Group"
+        yield f'<div TYPE="{kind}"{rule}{_subject(contents, group.id)}>\n'
+        for place, member in enumerate(group.members, 1):
+            pointer = f'<fptr FILEID="f{numbers[member]}"/>' if member in numbers else ""
+            yield f'<div TYPE="Item" ORDER="{place}" CONTENTIDS="{xml(member)}">{pointer}</div>\n'
+        yield "</div>\n"
+    yield "</div>\n</structMap>\n"
+
+
+def _elsewhere(contents: MetsContents) -> Iterator[str]:
+    """A `div` for each subject of this change that the other maps do not show."""
+    mapped = {file.item for file in contents.versions}
+    mapped.update(group.id for group in contents.groups)
+    mapped.update(folder.id for folder in contents.folders if not folder.removed)
+    others = {
+        subject: ""
+        for subject in (*contents.dmd_ids, *contents.rights_ids)
+        if subject not in mapped
+    }
+    for item in contents.items:
+        if item.id not in mapped:
+            kind = "Removed item" if item.removed else "Item"
+            others[item.id] = f' TYPE="{kind}" LABEL="{xml(shown(item.path))}"'
+    for folder in contents.folders:
+        if folder.id not in mapped:
+            others[folder.id] = f' TYPE="Removed directory" LABEL="{xml(shown(folder.path))}"'
+    if others:
+        yield '<structMap TYPE="logical" LABEL="Held elsewhere">\n<div>\n'
+        for subject, attributes in others.items():
+            yield f"<div{attributes}{_subject(contents, subject)}/>\n"
+        yield "</div>\n</structMap>\n"
+
+
+def _subject(contents: MetsContents, subject: str) -> str:
+    return f' CONTENTIDS="{xml(subject)}"{contents.links(subject)}'
+
 
 _UNRESERVED = re.compile(r"[\w./~-]*", re.ASCII)
 _END = "</xmlData></mdWrap>"
@@ -22,10 +107,10 @@ _END = "</xmlData></mdWrap>"
 
 def mets_chunks(change: Change) -> Iterator[bytes]:
     """`METS.xml` for a change, in UTF-8. The same change always gives the same bytes."""
-    return utf8_chunks(_document(Contents(change)))
+    return utf8_chunks(_document(MetsContents(change)))
 
 
-def _document(contents: Contents) -> Iterator[str]:
+def _document(contents: MetsContents) -> Iterator[str]:
     yield _head(contents.header)
     yield from _descriptions(contents)
     yield from _technical_sections(contents)
@@ -56,7 +141,7 @@ def _head(header: Header) -> str:
     )
 
 
-def _descriptions(contents: Contents) -> Iterator[str]:
+def _descriptions(contents: MetsContents) -> Iterator[str]:
     for number, description in enumerate(contents.descriptions, 1):
         elements, columns = value_elements(description.terms)
         status = ' STATUS="update"' if description.previous else ""
@@ -77,7 +162,7 @@ def _descriptions(contents: Contents) -> Iterator[str]:
         contents.dmd_ids[description.subject] = f"{earlier} {ids}" if earlier else ids
 
 
-def _technical_sections(contents: Contents) -> Iterator[str]:
+def _technical_sections(contents: MetsContents) -> Iterator[str]:
     for number, file in enumerate(contents.files, 1):
         image = mix(file)
         if image:
@@ -91,7 +176,7 @@ def _technical_sections(contents: Contents) -> Iterator[str]:
         )
 
 
-def _rights_sections(contents: Contents) -> Iterator[str]:
+def _rights_sections(contents: MetsContents) -> Iterator[str]:
     for number, rights in enumerate(contents.rights, 1):
         if rights.statements or rights.restrictions:
             contents.rights_ids[rights.subject] = f"ar{number}"
@@ -101,7 +186,7 @@ def _rights_sections(contents: Contents) -> Iterator[str]:
             )
 
 
-def _change_section(contents: Contents) -> Iterator[str]:
+def _change_section(contents: MetsContents) -> Iterator[str]:
     yield '<amdSec ID="change">\n'
     objects = other_objects(contents)
     if first := next(objects, ""):
@@ -123,7 +208,7 @@ def _change_section(contents: Contents) -> Iterator[str]:
     yield "</amdSec>\n"
 
 
-def _file_section(contents: Contents) -> Iterator[str]:
+def _file_section(contents: MetsContents) -> Iterator[str]:
     yield "<fileSec>"
     if contents.versions or not contents.conversions:
         yield from _file_group("original", contents.versions, 1)
@@ -132,7 +217,7 @@ def _file_section(contents: Contents) -> Iterator[str]:
     yield "</fileSec>\n"
 
 
-def _file_group(use: str, files: Sequence[HeldFile], first: int) -> Iterator[str]:
+def _file_group(use: str, files: Sequence[StoredFile], first: int) -> Iterator[str]:
     yield f'<fileGrp USE="{use}">\n'
     for number, file in enumerate(files, first):
         mime = file.format.mime and f' MIMETYPE="{xml(file.format.mime)}"'

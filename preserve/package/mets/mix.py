@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from functools import lru_cache
 
-from preserve.model.changes import HeldFile
+from preserve.model.changes import StoredFile
 from preserve.model.files import Technical
 from preserve.package.markup import container, element
 from preserve.package.namespaces import MIX
@@ -27,7 +27,7 @@ _DATE = re.compile(
 _LARGEST = 1e12  # beyond any true measure, and within what validators hold as an integer
 
 
-def mix(file: HeldFile) -> str:
+def mix(file: StoredFile) -> str:
     """The `mix` element of a still image, or nothing for any other file."""
     image = file.technical
     if not (image.width and image.height) or image.video_codec or image.duration:

@@ -26,18 +26,17 @@ from preserve.model.changes import (
     Tombstone,
 )
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
-from preserve.model.links import LinkPass, Links, Match, Target
+from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
+from preserve.package.identifiers import person_id, software_id
 from preserve.package.markup import iri, literal, utf8_chunks
-from preserve.package.minted import person_id, software_id
 from preserve.package.namespaces import PREFIXES
-from preserve.package.provenance import entities, harvests, links
+from preserve.package.provenance import entities
 from preserve.package.provenance.descriptions import ValueProperties, description
-from preserve.package.provenance.events import agents, event_pieces, generated_once
+from preserve.package.provenance.events import agents, databases, event_pieces, generated_once
 from preserve.package.provenance.migrations import Migrations
 from preserve.package.provenance.rights import rights_version
 from preserve.package.provenance.statements import moment, optional
 from preserve.package.provenance.states import States
-from preserve.package.provenance.studies import databases
 
 
 def trig_chunks(change: Change) -> Iterator[bytes]:
@@ -104,14 +103,14 @@ def _bundle(change: Change) -> Iterator[str]:
         elif isinstance(record, Copy):
             yield entities.copy(record)
         elif isinstance(record, Harvested):
-            yield harvests.harvested(record, header)
+            yield entities.harvested_record(record, header)
         elif isinstance(record, HarvestSource):
-            yield harvests.source(record)
+            yield entities.harvest_source(record)
         elif isinstance(record, HarvestReport):
-            yield harvests.report(record)
-        elif isinstance(record, Match):
-            yield links.match(record, header)
-        elif isinstance(record, Inspection | Links | Target | LinkPass):
+            yield entities.harvest_report(record)
+        elif isinstance(record, LinkMatch):
+            yield entities.link_match(record, header)
+        elif isinstance(record, Inspection | Links | LinkTarget | LinkPass):
             pass  # events say what was looked at, and the index what holds now
         elif isinstance(record, Settings):
             yield f"{iri(header.id)} preserve:naan {literal(record.naan)} .\n"

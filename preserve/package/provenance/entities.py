@@ -11,14 +11,18 @@ from preserve.model.changes import (
     FileVersion,
     Folder,
     Group,
-    HeldFile,
+    Header,
     Item,
+    StoredFile,
     version_id,
 )
 from preserve.model.files import Format
-from preserve.package.markup import iri, iris, literal
-from preserve.package.namespaces import PRONOM, SHA256
-from preserve.package.provenance.statements import optional, path, revision
+from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
+from preserve.model.links import LinkMatch
+from preserve.package.identifiers import decision_id, person_id, software_id, source_id
+from preserve.package.markup import iri, iris, literal, segment
+from preserve.package.namespaces import PRESERVE, PRONOM, SHA256
+from preserve.package.provenance.statements import flag, optional, path, revision
 
 _INTELLECTUAL = "a prov:Entity, premis:Object, premis:IntellectualEntity"
 
@@ -58,7 +62,7 @@ def file_version(record: FileVersion) -> str:
     return held_file(record) + revision(record.id, version_id(record.item, record.version - 1))
 
 
-def held_file(record: HeldFile) -> str:
+def held_file(record: StoredFile) -> str:
     """A file, its item, its fixity and its format."""
     owner, fixity = iri(record.item), iri(SHA256 + record.sha256)
     return (
@@ -129,3 +133,60 @@ def dictionary_version(record: DictionaryVersion) -> str:
             f"{optional('preserve:old', change.old)}{optional('preserve:new', change.new)} .\n"
         )
     return said + revision(record.id, record.previous) if record.previous else said
+
+
+_COUNTS = ("added", "updated", "deleted", "unchanged", "conflicting", "failed")
+
+
+def harvest_source(record: HarvestSource) -> str:
+    return (
+        f"{iri(source_id(record.name))} a prov:Entity, preserve:HarvestSource;"
+        f" rdfs:label {literal(record.name)} .\n"
+    )
+
+
+def harvested_record(record: Harvested, header: Header) -> str:
+    """One version. Its event says that it generated `<id>.v<version>`."""
+    name, version = iri(record.id), iri(version_id(record.id, record.version))
+    said = (
+        f"{name} a prov:Entity, preserve:HarvestedRecord;"
+        f" preserve:harvestedFrom {iri(source_id(record.source))};"
+        f" preserve:oaiIdentifier {literal(record.identifier)} .\n"
+        f"{version} a prov:Entity, preserve:RecordVersion; prov:specializationOf {name};"
+        f" preserve:change {iri(header.id)}"
+    )
+    if record.version > 1:
+        said += f"; prov:wasDerivedFrom {iri(version_id(record.id, record.version - 1))}"
+    for origin in record.origins[:1]:
+        said += f"; preserve:baseURL {literal(origin.base_url)}"
+        said += f"; preserve:datestamp {literal(origin.datestamp)}"
+    said += "".join(f"; preserve:madeWith {iri(software_id(tool))}" for tool in record.tools)
+    return f"{said}{'; preserve:removed true' * record.deleted} .\n"
+
+
+def harvest_report(record: HarvestReport) -> str:
+    """The counts, said of the run's event."""
+    counts = "; ".join(f"preserve:{name}Records {getattr(record, name)}" for name in _COUNTS)
+    return f"{iri(record.id)} preserve:harvestedFrom {iri(source_id(record.source))}; {counts} .\n"
+
+
+def link_match(record: LinkMatch, header: Header) -> str:
+    """The rule, the dataset's version and the person are said of the decision."""
+    name, decision = iri(record.id), iri(decision_id(record.id, header.id))
+    dataset = record.dataset
+    version = iri(f"{PRESERVE}dataset/{segment(dataset.name)}/{segment(dataset.version)}")
+    evidence = "".join(f";\n preserve:evidence {literal(one)}" for one in record.evidence)
+    context = "".join(f";\n preserve:context {literal(one)}" for one in record.context)
+    return (
+        f"{version} a prov:Entity, preserve:DatasetVersion; rdfs:label {literal(dataset.name)};"
+        f" premis:version {literal(dataset.version)} .\n"
+        f"{name} a prov:Entity, preserve:Match; preserve:linkRule {literal(record.rule)};"
+        f" preserve:matchedTerm {literal(record.term)}; rdf:value {literal(record.value)};"
+        f" preserve:candidate {literal(record.target)}^^xsd:anyURI{context} .\n"
+        f"{decision} a prov:Entity, preserve:Decision; preserve:decides {name};"
+        f" preserve:change {iri(header.id)};\n preserve:verdict {literal(record.state)};"
+        f' preserve:score "{record.score:.4f}"^^xsd:decimal;'
+        f" preserve:reviewed {flag(record.reviewed)};"
+        f" prov:wasDerivedFrom {version}; prov:wasAttributedTo {iri(person_id(header.agent))}"
+        f"{evidence} .\n"
+    )

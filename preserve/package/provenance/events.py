@@ -2,12 +2,28 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from preserve.model.changes import EVENT_TYPES, Event, Header
+from preserve.model.changes import EVENT_TYPES, Event, Header, Record, StudyLink
 from preserve.model.software import Software
-from preserve.package.markup import iri, iris, literal
-from preserve.package.minted import person_id, software_id
+from preserve.package.identifiers import person_id, software_id
+from preserve.package.markup import iri, iris, literal, segment
+from preserve.package.namespaces import PRESERVE
 from preserve.package.provenance.statements import moment, optional
-from preserve.package.provenance.studies import database_iri
+
+
+def database_iri(name: str) -> str:
+    """The same name is the same database, wherever it is moved."""
+    return iri(f"{PRESERVE}study/{segment(name)}")
+
+
+def databases(records: Iterable[Record]) -> Iterator[str]:
+    """Each database that these records name, once."""
+    names = (record.study for record in records if isinstance(record, Event | StudyLink))
+    for name in dict.fromkeys(filter(None, names)):
+        yield (
+            f"{database_iri(name)} a prov:Entity, preserve:StudyDatabase;"
+            f" rdfs:label {literal(name)} .\n"
+        )
+
 
 _TYPES = {code: f"eventType:{code}" for code in EVENT_TYPES} | {"sch": "preserve:SchemaChange"}
 _OUTCOMES = {

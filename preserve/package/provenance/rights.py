@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from preserve.model.changes import Grant, Header, Rights, RightsStatement
+from preserve.package.identifiers import state_id
 from preserve.package.markup import iri, literal, segment
-from preserve.package.minted import state_id
 from preserve.package.namespaces import ACT, JURISDICTION
 from preserve.package.provenance.statements import optional
 from preserve.package.provenance.states import States

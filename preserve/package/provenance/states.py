@@ -20,11 +20,11 @@ from preserve.model.changes import (
     Tombstone,
     version_id,
 )
+from preserve.package.identifiers import state_id
 from preserve.package.markup import iri, iris, literal, segment
-from preserve.package.minted import state_id
 from preserve.package.provenance.entities import identified_as
+from preserve.package.provenance.events import database_iri
 from preserve.package.provenance.statements import flag, path
-from preserve.package.provenance.studies import database_iri
 
 
 class States:

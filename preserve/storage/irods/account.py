@@ -9,9 +9,9 @@ from msgspec import Meta, Struct
 
 from preserve.model.errors import StorageError
 from preserve.model.paths import from_os
-from preserve.storage.irods.address import Address
-from preserve.storage.local import configuration_root
-from preserve.storage.native import cause
+from preserve.storage.irods.address import IrodsAddress
+from preserve.storage.native import error_reason
+from preserve.storage.user_folders import configuration_root
 
 ENVIRONMENT_FILE = "irods_environment.json"
 PASSWORD_FILE = ".irodsA"
@@ -24,7 +24,9 @@ class SignInError(StorageError):
     """There is no account for a server, or the server does not accept it. Waiting will not help."""
 
 
-class Environment(Struct, frozen=True, omit_defaults=True, rename=lambda name: f"irods_{name}"):
+class IrodsEnvironment(
+    Struct, frozen=True, omit_defaults=True, rename=lambda name: f"irods_{name}"
+):
     """The settings of an irods_environment.json that matter here."""
 
     host: str
@@ -49,16 +51,16 @@ class Environment(Struct, frozen=True, omit_defaults=True, rename=lambda name: f
         return self.authentication_scheme.lower().startswith("pam")
 
 
-class Account(Struct, frozen=True):
+class IrodsAccount(Struct, frozen=True):
     """Settings, and the files that hold them and the password. It never holds the password."""
 
-    environment: Environment
+    environment: IrodsEnvironment
     file: str
     password_file: str
 
     @property
     def server(self) -> str:
-        return Address(self.environment.host, self.environment.port, "").server
+        return IrodsAddress(self.environment.host, self.environment.port, "").server
 
     @property
     def user(self) -> str:
@@ -79,7 +81,7 @@ class Account(Struct, frozen=True):
         except OSError as error:
             if self.environment.user_name == "anonymous":
                 return ""
-            why = cause(error)
+            why = error_reason(error)
         except (ValueError, IndexError):
             why = "it is damaged"
         raise SignInError(
@@ -93,33 +95,35 @@ def logins_folder() -> str:
     return os.path.join(configuration_root(), "irods")
 
 
-def users_account() -> Account | None:
+def icommands_account() -> IrodsAccount | None:
     """The account that the icommands would use."""
     file = os.environ.get("IRODS_ENVIRONMENT_FILE") or f"~/.irods/{ENVIRONMENT_FILE}"
     file = os.path.abspath(os.path.expanduser(file))
     if not (environment := _read_environment(file)):
         return None
     named = os.environ.get("IRODS_AUTHENTICATION_FILE") or environment.authentication_file
-    return Account(environment, file, os.path.expanduser(named or f"~/.irods/{PASSWORD_FILE}"))
+    return IrodsAccount(environment, file, os.path.expanduser(named or f"~/.irods/{PASSWORD_FILE}"))
 
 
-def find_account(address: Address) -> Account | None:
+def find_account(address: IrodsAddress) -> IrodsAccount | None:
     """The account that names this very server. An address may come from anyone's archive."""
-    if (users := users_account()) and _names(users.environment, address):
+    if (users := icommands_account()) and _names(users.environment, address):
         return users
     for file in sorted(
         glob.glob(os.path.join(glob.escape(logins_folder()), "*", ENVIRONMENT_FILE))
     ):
         if (environment := _read_environment(file)) and _names(environment, address):
-            return Account(environment, file, os.path.join(os.path.dirname(file), PASSWORD_FILE))
+            return IrodsAccount(
+                environment, file, os.path.join(os.path.dirname(file), PASSWORD_FILE)
+            )
     return None
 
 
-def require_account(address: Address) -> Account:
+def require_account(address: IrodsAddress) -> IrodsAccount:
     """Raises SignInError where there is none."""
     if account := find_account(address):
         return account
-    users = users_account()
+    users = icommands_account()
     other = f" {from_os(users.file)} is for {users.server}." if users else ""
     raise SignInError(
         f"You are not signed in to the iRODS server {address.server}.{other} If you trust "
@@ -128,21 +132,23 @@ def require_account(address: Address) -> Account:
     )
 
 
-def _names(environment: Environment, address: Address) -> bool:
+def _names(environment: IrodsEnvironment, address: IrodsAddress) -> bool:
     return environment.host.lower() == address.host and address.port in (None, environment.port)
 
 
-def _read_environment(file: str) -> Environment | None:
+def _read_environment(file: str) -> IrodsEnvironment | None:
     try:
         with open(file, encoding="utf-8-sig") as opened:
             settings = msgspec.json.decode(opened.read(), type=dict[str, object])
         if "irods_host" not in settings:
             return None
-        return msgspec.convert({"irods_port": DEFAULT_PORT} | settings, Environment, strict=False)
+        return msgspec.convert(
+            {"irods_port": DEFAULT_PORT} | settings, IrodsEnvironment, strict=False
+        )
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
-        why = cause(error)
+        why = error_reason(error)
     except UnicodeDecodeError:
         why = "it is not saved as UTF-8"
     except msgspec.DecodeError as error:

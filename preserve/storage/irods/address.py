@@ -16,7 +16,7 @@ _FORM = re.compile(
 _MEANT = re.compile(r"\s*irods(:|;?//)", re.IGNORECASE)
 
 
-class Address(Struct, frozen=True):
+class IrodsAddress(Struct, frozen=True):
     """A collection or data object on one server. With no port, the sign-in settings give it."""
 
     host: str
@@ -53,7 +53,7 @@ def is_address(location: str) -> bool:
     return bool(_MEANT.match(location))
 
 
-def parse_address(location: str) -> Address:
+def parse_address(location: str) -> IrodsAddress:
     """The path is taken as it is written, with no percent-decoding. Raises UsageError."""
     form = _FORM.fullmatch(location)
     if not form and "@" in location:
@@ -69,4 +69,4 @@ def parse_address(location: str) -> Address:
             f"{paths.printable(location)} is not an iRODS address. Write irods://HOST/ZONE/PATH "
             "or irods://HOST:PORT/ZONE/PATH."
         )
-    return Address((form["v6"] or form["host"]).lower(), port, "/" + below)
+    return IrodsAddress((form["v6"] or form["host"]).lower(), port, "/" + below)

@@ -13,7 +13,7 @@ from irods.models import DataObject, DataObjectMeta
 from irods.session import iRODSSession
 
 from preserve.storage.irods import objects
-from preserve.storage.irods.objects import Replica
+from preserve.storage.irods.objects import IrodsReplica
 from preserve.storage.irods.zone import Zone, allow_for_hashing
 
 SHA256 = "sha2:"
@@ -59,7 +59,7 @@ def as_checksum(sha256: str) -> str:
     return SHA256 + base64.b64encode(bytes.fromhex(sha256)).decode()
 
 
-def stored_checksum(zone: Zone, path: str, replica: Replica) -> str:
+def stored_checksum(zone: Zone, path: str, replica: IrodsReplica) -> str:
     """A replica that has none is given one. One that is there is never touched."""
 
     def compute(session: iRODSSession) -> str:

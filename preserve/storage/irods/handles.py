@@ -13,7 +13,7 @@ from irods.api_number import api_number
 from irods.data_object import iRODSDataObjectFileRaw
 from irods.message import FileOpenRequest, StringStringMap, iRODSMessage
 
-from preserve.storage.irods.failures import RefusedError
+from preserve.storage.irods.errors import ServerRefusedError
 from preserve.storage.irods.zone import Zone, allow_for_hashing
 
 BLOCK_BYTES = 4 << 20
@@ -21,7 +21,7 @@ BLOCK_BYTES = 4 << 20
 READ, UPDATE, CREATE = 0, 1, 1 | 64 | 512
 
 
-class Handle:
+class ReplicaHandle:
     """After any failure it is closed. Unless `close` succeeds, what it wrote is marked stale."""
 
     def __init__(self, zone: Zone, path: str, mode: int, options: dict[str, str]) -> None:
@@ -95,7 +95,7 @@ class Handle:
             with self._zone.reporting(self._doing), self._session.pool.get_connection() as held:
                 yield held
         except BaseException as error:
-            self._end(is_sound_if_refused and isinstance(error, RefusedError))
+            self._end(is_sound_if_refused and isinstance(error, ServerRefusedError))
             raise
 
     def _end(self, is_sound: bool) -> None:

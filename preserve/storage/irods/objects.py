@@ -3,18 +3,19 @@
 import os
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from irods.column import Like
 from irods.helpers import xml_mode
 from irods.meta import iRODSMeta
-from irods.models import Collection, DataObject
+from irods.models import Collection, CollectionAccess, DataAccess, DataObject, Group, User
 from msgspec import Struct
 
 from preserve.model import paths
-from preserve.storage.irods.failures import ABSENT, TAKEN, RefusedError, allowing
+from preserve.storage.irods.errors import ABSENT, TAKEN, ServerRefusedError, ignore_refusal
 from preserve.storage.irods.zone import Zone
 
 STALE, GOOD = "0", "1"  # every other status is a lock
@@ -22,7 +23,7 @@ STALE, GOOD = "0", "1"  # every other status is a lock
 UNLOCK_SECONDS = 5.0
 
 
-class Replica(Struct, frozen=True, gc=False):
+class IrodsReplica(Struct, frozen=True, gc=False):
     """What the iCAT says of one replica. `hierarchy` names its resources, the root first."""
 
     number: int
@@ -46,7 +47,7 @@ def at(path: str) -> tuple[Any, Any]:
     return Collection.name == paths.parent(path), DataObject.name == paths.name(path)
 
 
-def from_collection_on(collection: str) -> Any:
+def in_tree(collection: str) -> Any:
     """The condition for a collection and all below it. It also lets longer names through."""
     return Like(Collection.name, re.sub(r"[\\%_]", r"\\\g<0>", collection) + "%")
 
@@ -55,7 +56,7 @@ def rows_below(
     zone: Zone, collection: str, columns: Sequence[Any], *conditions: Any
 ) -> list[tuple[Any, ...]]:
     """For the data objects at any depth: the name from that collection on, then these columns."""
-    pattern = from_collection_on(collection)
+    pattern = in_tree(collection)
     found = rows(zone, (Collection.name, DataObject.name, *columns), pattern, *conditions)
     return [
         (f"{above}/{name}"[len(collection) + 1 :], *rest)
@@ -64,20 +65,20 @@ def rows_below(
     ]
 
 
-def replicas(zone: Zone, path: str) -> list[Replica]:
+def replicas(zone: Zone, path: str) -> list[IrodsReplica]:
     """The good ones first; none where there is no such data object."""
     columns = (
         *(DataObject.replica_number, DataObject.replica_status, DataObject.size),
         *(DataObject.checksum, DataObject.resc_hier),
     )
     found = [
-        Replica(number, status, size, checksum or "", hierarchy)
+        IrodsReplica(number, status, size, checksum or "", hierarchy)
         for number, status, size, checksum, hierarchy in zone.query(columns, *at(path))
     ]
     return sorted(found, key=lambda replica: (replica.status != GOOD, replica.number))
 
 
-def replicas_at_rest(zone: Zone, path: str) -> list[Replica]:
+def replicas_once_unlocked(zone: Zone, path: str) -> list[IrodsReplica]:
     """The same, after giving a lock a moment to go."""
     deadline = time.monotonic() + UNLOCK_SECONDS
     while is_locked(found := replicas(zone, path)) and time.monotonic() < deadline:
@@ -85,7 +86,7 @@ def replicas_at_rest(zone: Zone, path: str) -> list[Replica]:
     return found
 
 
-def is_locked(found: list[Replica]) -> bool:
+def is_locked(found: list[IrodsReplica]) -> bool:
     return any(replica.status not in (STALE, GOOD) for replica in found)
 
 
@@ -100,7 +101,7 @@ def is_hidden(zone: Zone, path: str, model: Any = DataObject) -> bool:
     def is_absent(path: str) -> bool:
         try:
             zone.call(f"look for {path}", lambda s: s.metadata.remove(model, path, avu))
-        except RefusedError as error:
+        except ServerRefusedError as error:
             return error.code in ABSENT
         return False
 
@@ -122,10 +123,10 @@ def make_collections(zone: Zone, path: str) -> None:
     """One at a time: the server's own recursion fails when writers share a missing parent."""
     try:
         create_collection(zone, path)
-    except RefusedError as error:
+    except ServerRefusedError as error:
         if error.code in ABSENT and path.count("/") > 2:
             make_collections(zone, paths.parent(path))
-            with allowing(TAKEN):
+            with ignore_refusal(TAKEN):
                 create_collection(zone, path)
         elif error.code not in TAKEN:
             raise
@@ -133,11 +134,50 @@ def make_collections(zone: Zone, path: str) -> None:
 
 def unlink(zone: Zone, path: str) -> None:
     """Delete every replica, past the trash. It need not exist."""
-    with allowing(ABSENT):
+    with ignore_refusal(ABSENT):
         zone.call(f"delete {path}", lambda session: session.data_objects.unlink(path, force=True))
 
 
 def remove_collection(zone: Zone, path: str) -> None:
     """Delete a collection and all below it, past the trash. It need not exist."""
-    with allowing(ABSENT):
+    with ignore_refusal(ABSENT):
         zone.call(f"delete {path}", lambda session: session.collections.remove(path, force=True))
+
+
+_MAY_DELETE = ("own", "delete_object")
+
+
+class AccountRights:
+    """An access list is pairs of a user's or a group's id and a level."""
+
+    def __init__(self, zone: Zone) -> None:
+        self._zone = zone
+
+    @property
+    def user_id(self) -> int:
+        return self._memberships[0][0]
+
+    def allows_deleting(self, access_list: Iterable[tuple[int, str]]) -> bool:
+        holders = {holder for holder, level in access_list if level in _MAY_DELETE}
+        return any(not holders.isdisjoint(ids) for ids in self._memberships)
+
+    def may_delete(self, collection: str) -> bool:
+        """Whether it may delete a collection and all that it can see there, or there is none."""
+        zone, below = self._zone, in_tree(collection)
+        if collection_id(zone, collection) is None:
+            return not is_hidden(zone, collection, Collection)
+        lists: dict[tuple[str, ...], list[tuple[int, str]]] = {}
+        for columns in (
+            (Collection.name, CollectionAccess.user_id, CollectionAccess.name),
+            (Collection.name, DataObject.name, DataAccess.user_id, DataAccess.name),
+        ):
+            for *name, holder, level in rows(zone, columns, below):
+                if paths.is_within(name[0], collection):
+                    lists.setdefault(tuple(name), []).append((holder, level))
+        return all(map(self.allows_deleting, lists.values()))
+
+    @cached_property
+    def _memberships(self) -> list[tuple[int, ...]]:
+        own = self._zone.account.environment
+        is_me = User.name == own.user_name, User.zone == own.zone_name
+        return self._zone.query([User.id, Group.id], *is_me)

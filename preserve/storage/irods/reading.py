@@ -12,32 +12,36 @@ from irods.session import iRODSSession
 
 from preserve.model.errors import DamageError
 from preserve.storage.irods import checksums, objects
-from preserve.storage.irods.failures import (
+from preserve.storage.irods.errors import (
     ABSENT,
     DENIED,
-    Code,
-    RefusedError,
+    ErrorCode,
+    ServerRefusedError,
     UnreachableError,
-    allowing,
+    ignore_refusal,
     refusal,
 )
-from preserve.storage.irods.handles import BLOCK_BYTES, READ, Handle
-from preserve.storage.irods.objects import GOOD, Replica
+from preserve.storage.irods.handles import BLOCK_BYTES, READ, ReplicaHandle
+from preserve.storage.irods.objects import GOOD, IrodsReplica
 from preserve.storage.irods.zone import Zone, allow_for_hashing
 from preserve.storage.protocol import MismatchError, MissingError, OutOfReachError
 
-_ROTTEN = {Code.USER_CHKSUM_MISMATCH, Code.USER_FILE_SIZE_MISMATCH}
-_OF_VAULT = {Code.UNIX_FILE_OPEN_ERR, Code.UNIX_FILE_READ_ERR, Code.UNIX_FILE_STAT_ERR}
+_ROTTEN = {ErrorCode.USER_CHKSUM_MISMATCH, ErrorCode.USER_FILE_SIZE_MISMATCH}
+_OF_VAULT = {
+    ErrorCode.UNIX_FILE_OPEN_ERR,
+    ErrorCode.UNIX_FILE_READ_ERR,
+    ErrorCode.UNIX_FILE_STAT_ERR,
+}
 
 
-class Stored:
+class StoredObject:
     """A data object as the iCAT now lists it. `name` is what errors call it."""
 
     def __init__(self, zone: Zone, path: str, name: str) -> None:
         self._zone = zone
         self._path = path
         self._name = name
-        self._replicas = objects.replicas_at_rest(zone, path)
+        self._replicas = objects.replicas_once_unlocked(zone, path)
         if not self._replicas:
             raise self._missing()
         if objects.is_locked(self._replicas):
@@ -54,7 +58,7 @@ class Stored:
         for replica in self._replicas:
             try:
                 self._verify(replica, sha256) if sha256 else self._have_checked(replica)
-            except RefusedError as error:
+            except ServerRefusedError as error:
                 unreachable = error
             except DamageError:
                 continue
@@ -75,7 +79,7 @@ class Stored:
                 self._verify(replica, sha256)
             except DamageError as error:
                 faults.append(error)
-            except RefusedError as error:
+            except ServerRefusedError as error:
                 unreachable = error
         if len(faults) == len(self._replicas):
             raise next((one for one in faults if not isinstance(one, MissingError)), faults[0])
@@ -84,7 +88,7 @@ class Stored:
         if unreachable:
             raise unreachable
 
-    def download(self, replica: Replica) -> Iterator[bytes]:
+    def download(self, replica: IrodsReplica) -> Iterator[bytes]:
         """One replica's chunks. After a broken connection it goes on where it was."""
         zone, offset, pauses = self._zone, 0, self._zone.pauses()
         wanted = min(BLOCK_BYTES, replica.size + 1)
@@ -92,7 +96,7 @@ class Stored:
             handle = None
             try:
                 with self._blaming_the_vault():
-                    handle = Handle(zone, self._path, READ, _only(replica))
+                    handle = ReplicaHandle(zone, self._path, READ, _only(replica))
                     while data := handle.read(offset, wanted):
                         offset, pauses = offset + len(data), zone.pauses()
                         yield data
@@ -106,9 +110,9 @@ class Stored:
                 if handle:
                     handle.abandon()
 
-    def _verify(self, replica: Replica, sha256: str) -> None:
+    def _verify(self, replica: IrodsReplica, sha256: str) -> None:
         checksum = ""
-        with allowing(DENIED), self._blaming_the_vault():
+        with ignore_refusal(DENIED), self._blaming_the_vault():
             checksum = checksums.stored_checksum(self._zone, self._path, replica)
         if checksums.scheme_of(checksum) == checksums.SHA256:
             is_right: bool | None = sha256 != "" and checksum == checksums.as_checksum(sha256)
@@ -118,7 +122,9 @@ class Stored:
         if is_right is False:
             raise MismatchError(self._name)
         if is_right:
-            with allowing({Code.USER_HASH_TYPE_MISMATCH}):  # the zone has since changed its scheme
+            with ignore_refusal(
+                {ErrorCode.USER_HASH_TYPE_MISMATCH}
+            ):  # the zone has since changed its scheme
                 return self._have_checked(replica)
         # Another client put it there, and nothing ties the server's checksum to ours.
         digest = hashlib.sha256()
@@ -128,7 +134,7 @@ class Stored:
             raise MismatchError(self._name)
         return None
 
-    def _have_checked(self, replica: Replica) -> None:
+    def _have_checked(self, replica: IrodsReplica) -> None:
         """The server hashes a replica, and compares that with the checksum that it has stored."""
 
         def check(session: iRODSSession) -> list[int]:
@@ -152,7 +158,7 @@ class Stored:
     def _blaming_the_vault(self) -> Iterator[None]:
         try:
             yield
-        except RefusedError as error:
+        except ServerRefusedError as error:
             if error.code in ABSENT or (error.code in _OF_VAULT and error.errno == errno.ENOENT):
                 raise self._missing() from error
             if error.code in _OF_VAULT and error.errno == errno.EIO:
@@ -174,5 +180,5 @@ class Stored:
         return MissingError(f"{self._name} is missing from iRODS, where it was {self._path}.")
 
 
-def _only(replica: Replica) -> dict[str, str]:
+def _only(replica: IrodsReplica) -> dict[str, str]:
     return {keywords.REPL_NUM_KW: str(replica.number)}

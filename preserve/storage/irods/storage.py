@@ -6,15 +6,15 @@ from typing import Any
 from irods.models import Collection, DataObject
 
 from preserve.model import paths
-from preserve.model.checks import Check
 from preserve.model.errors import DamageError
-from preserve.storage.irods import objects, placing, workroom
-from preserve.storage.irods.access import Access
-from preserve.storage.irods.address import Address
-from preserve.storage.irods.carrying import Carrier
-from preserve.storage.irods.failures import RefusedError
-from preserve.storage.irods.reading import Stored
-from preserve.storage.irods.workroom import Workroom
+from preserve.model.results import Check
+from preserve.storage.irods import objects, work_collection, writing
+from preserve.storage.irods.address import IrodsAddress
+from preserve.storage.irods.carry_over import AttributeCopier
+from preserve.storage.irods.errors import ServerRefusedError
+from preserve.storage.irods.objects import AccountRights
+from preserve.storage.irods.reading import StoredObject
+from preserve.storage.irods.work_collection import WorkCollection
 from preserve.storage.irods.writing import upload
 from preserve.storage.irods.zone import Zone, zone_at
 from preserve.storage.protocol import Child, Written
@@ -26,7 +26,9 @@ _DELETE_TRIES = 5
 class IrodsStorage:
     """The storage protocol in iRODS. A data object's time is that of its upload."""
 
-    def __init__(self, address: Address, learnt: tuple[bool, str | None] = (False, None)) -> None:
+    def __init__(
+        self, address: IrodsAddress, learnt: tuple[bool, str | None] = (False, None)
+    ) -> None:
         self._address = address
         self._learnt = learnt
         self._connections: Zone | None = None
@@ -48,10 +50,10 @@ class IrodsStorage:
         return None
 
     def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
-        yield from Stored(self._zone, self._path(name), name).read(sha256)
+        yield from StoredObject(self._zone, self._path(name), name).read(sha256)
 
     def verify(self, name: str, sha256: str, uncached: bool = False) -> None:
-        Stored(self._zone, self._path(name), name).verify(sha256)
+        StoredObject(self._zone, self._path(name), name).verify(sha256)
 
     def size(self, name: str) -> int | None:
         return next((one.size for one in objects.replicas(self._zone, self._path(name))), None)
@@ -80,20 +82,20 @@ class IrodsStorage:
 
     def publish(self, name: str, content: bytes) -> None:
         path = self._path(name)
-        placing.publish(self._swept_room(), path, content)
+        writing.publish(self._swept_room(), path, content)
 
     def replace(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> None:
         path = self._path(name)
-        placing.replace(self._swept_room(), path, chunks)
+        writing.replace(self._swept_room(), path, chunks)
 
     def move(self, name: str, to: str) -> None:
-        placing.move(self._room, self._path(name), self._path(to), replacing=False)
+        writing.move_into_place(self._room, self._path(name), self._path(to), replacing=False)
 
     def carry_over(self, name: str, to: str) -> None:
-        Carrier(self._zone, self._path(name), self._path(to), with_ours=False).carry()
+        AttributeCopier(self._zone, self._path(name), self._path(to), with_ours=False).carry()
 
     def may_delete(self, folder: str) -> bool:
-        return Access(self._zone).may_delete(self._path(folder))
+        return AccountRights(self._zone).may_delete(self._path(folder))
 
     def delete(self, name: str) -> None:
         path, room = self._path(name or "."), self._room
@@ -102,7 +104,7 @@ class IrodsStorage:
                 return room.delete_object(path)
             try:
                 return objects.remove_collection(room.zone, path)
-            except RefusedError:
+            except ServerRefusedError:
                 # Something in it is locked, or another writer is clearing the same leftover.
                 if not tries_left:
                     raise
@@ -114,7 +116,7 @@ class IrodsStorage:
         return None
 
     def probe(self) -> list[Check]:
-        from preserve.storage.irods.probing import probe
+        from preserve.storage.irods.health_checks import probe
 
         return list(probe(self._address))
 
@@ -129,10 +131,10 @@ class IrodsStorage:
         return self._connections
 
     @property
-    def _room(self) -> Workroom:
-        return Workroom(self._zone, self._path(workroom.NAME))
+    def _room(self) -> WorkCollection:
+        return WorkCollection(self._zone, self._path(work_collection.NAME))
 
-    def _swept_room(self) -> Workroom:
+    def _swept_room(self) -> WorkCollection:
         if not self._is_swept:
             self._room.sweep()
             self._is_swept = True

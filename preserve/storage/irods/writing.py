@@ -1,25 +1,146 @@
 """Upload a data object, and check it against the server's own checksum."""
 
+import contextlib
 import hashlib
 import itertools
-from collections.abc import Iterable, Iterator
+import queue
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from irods import keywords
 
 from preserve.model import paths
 from preserve.model.errors import StorageError
 from preserve.storage.irods import checksums, objects
+from preserve.storage.irods.carry_over import AttributeCopier
 from preserve.storage.irods.checksums import SHA256, Digests
-from preserve.storage.irods.failures import ABSENT, LOCKED, Code, RefusedError
-from preserve.storage.irods.handles import BLOCK_BYTES, CREATE, Handle
-from preserve.storage.irods.reading import Stored
-from preserve.storage.irods.streams import Streams
-from preserve.storage.irods.workroom import Workroom
+from preserve.storage.irods.errors import (
+    ABSENT,
+    LOCKED,
+    TAKEN,
+    ErrorCode,
+    ServerRefusedError,
+    UnreachableError,
+)
+from preserve.storage.irods.handles import BLOCK_BYTES, CREATE, UPDATE, ReplicaHandle
+from preserve.storage.irods.reading import StoredObject
+from preserve.storage.irods.work_collection import WorkCollection
 from preserve.storage.irods.zone import Zone
-from preserve.storage.protocol import Written
+from preserve.storage.protocol import NameTakenError, Written
+
+# As in the icommands: below this, more connections cost more than they gain.
+PARALLEL_FROM = 32 << 20
+_MAX_STREAMS = 8
 
 
-def upload(room: Workroom, path: str, chunks: Iterable[bytes]) -> Written:
+class ParallelUpload:
+    """The blocks come once only, so each is kept until the server has it."""
+
+    def __init__(
+        self, zone: Zone, path: str, options: dict[str, str], create: Callable[[], ReplicaHandle]
+    ) -> None:
+        self._zone = zone
+        self._path = path
+        self._options = options
+        self._create = create
+        wanted = zone.account.environment.default_number_of_transfer_threads
+        self._width = min(max(wanted, 1), _MAX_STREAMS)
+        self._threads = ThreadPoolExecutor(self._width)
+        self._handles: list[ReplicaHandle] = []
+        self._free: queue.SimpleQueue[ReplicaHandle] = queue.SimpleQueue()
+        self._invitation: dict[str, str] = {}
+        self._unsent: deque[tuple[int, bytes]] = deque()
+        self._running: deque[tuple[int, bytes, Future[None]]] = deque()
+        self._last = (0, b"")
+        self._pauses = zone.pauses()
+
+    def send(self, blocks: Iterator[bytes]) -> None:
+        """Write them all and close the replica. An error that `blocks` raises passes through."""
+        try:
+            size = 0
+            for block in blocks:
+                self._last = size, block
+                self._unsent.append(self._last)
+                self._persist(self._dispatch)
+                size += len(block)
+            self._persist(lambda: self._finish(size))
+        finally:
+            self._drop_connections()
+            self._threads.shutdown()
+
+    def _persist(self, step: Callable[[], None]) -> None:
+        while True:
+            try:
+                return step()
+            except UnreachableError as error:
+                self._drop_connections()
+                self._zone.wait(self._pauses, error)
+
+    def _dispatch(self) -> None:
+        while self._unsent:
+            offset, block = self._unsent[0]
+            if len(self._handles) < (self._width if offset >= PARALLEL_FROM else 1):
+                self._add_handle()
+            self._collect(leaving=len(self._handles) - 1)
+            self._running.append((offset, block, self._threads.submit(self._write, offset, block)))
+            self._unsent.popleft()
+
+    def _write(self, offset: int, block: bytes) -> None:
+        handle = self._free.get()
+        handle.write(offset, block)
+        self._free.put(handle)
+
+    def _collect(self, leaving: int) -> None:
+        while len(self._running) > leaving:
+            self._running[0][2].result()
+            self._running.popleft()
+            self._pauses = self._zone.pauses()
+
+    def _finish(self, size: int) -> None:
+        if not self._handles and not self._unsent:
+            self._unsent.append(self._last)  # a stale replica turns good only if it is written to
+        self._dispatch()
+        self._collect(leaving=0)
+        for invited in self._handles[1:]:
+            invited.leave()
+        self._handles[0].close(size)
+
+    def _add_handle(self) -> None:
+        if self._handles:
+            try:
+                handle = ReplicaHandle(self._zone, self._path, UPDATE, self._invitation)
+            except ServerRefusedError:  # not every kind of resource takes several writers
+                self._width = len(self._handles)
+                return
+        else:
+            handle = self._reopen() if self._invitation else self._create()
+            self._invitation = handle.invitation()
+        self._handles.append(handle)
+        self._free.put(handle)
+
+    def _reopen(self) -> ReplicaHandle:
+        found = objects.replicas_once_unlocked(self._zone, self._path)
+        if not found or objects.is_locked(found):
+            raise StorageError(
+                f"The iRODS server {self._zone.account.server} stopped while {self._path} was "
+                "being written. All that was committed is safe. Run the same command again."
+            )
+        place = {keywords.RESC_HIER_STR_KW: self._invitation[keywords.RESC_HIER_STR_KW]}
+        return ReplicaHandle(self._zone, self._path, UPDATE, self._options | place)
+
+    def _drop_connections(self) -> None:
+        while self._running:
+            offset, block, future = self._running.pop()
+            with contextlib.suppress(StorageError):
+                future.result()
+            self._unsent.appendleft((offset, block))
+        while self._handles:
+            self._handles.pop().abandon()
+        self._free = queue.SimpleQueue()
+
+
+def upload(room: WorkCollection, path: str, chunks: Iterable[bytes]) -> Written:
     """Write or overwrite it. An error that `chunks` raises passes through."""
     blocks = _blocks(chunks)
     start = list(itertools.islice(blocks, 2))
@@ -28,7 +149,7 @@ def upload(room: Workroom, path: str, chunks: Iterable[bytes]) -> Written:
     return _upload_in_blocks(room, path, itertools.chain(start, blocks))
 
 
-def learn_scheme(room: Workroom) -> str:
+def learn_scheme(room: WorkCollection) -> str:
     """Which checksums the zone makes for us. Only an upload can show it."""
     if room.zone.scheme is None:
         with room.temporary() as path:
@@ -37,7 +158,7 @@ def learn_scheme(room: Workroom) -> str:
     return room.zone.scheme
 
 
-def _upload_whole(room: Workroom, path: str, content: bytes) -> Written:
+def _upload_whole(room: WorkCollection, path: str, content: bytes) -> Written:
     zone = room.zone
 
     def send(options: dict[str, str]) -> None:
@@ -52,8 +173,8 @@ def _upload_whole(room: Workroom, path: str, content: bytes) -> Written:
         sha256 = hashlib.sha256(content).hexdigest()
         try:
             zone.retry(lambda: send({keywords.VERIFY_CHKSUM_KW: checksums.as_checksum(sha256)}))
-        except RefusedError as error:
-            if error.code != Code.USER_HASH_TYPE_MISMATCH:
+        except ServerRefusedError as error:
+            if error.code != ErrorCode.USER_HASH_TYPE_MISMATCH:
                 raise
         else:
             zone.scheme = SHA256
@@ -67,7 +188,7 @@ def _upload_whole(room: Workroom, path: str, content: bytes) -> Written:
     return Written(len(content), digests.sha256)
 
 
-def _upload_in_blocks(room: Workroom, path: str, blocks: Iterator[bytes]) -> Written:
+def _upload_in_blocks(room: WorkCollection, path: str, blocks: Iterator[bytes]) -> Written:
     scheme = learn_scheme(room)
     digests, size = Digests(scheme), 0
 
@@ -80,22 +201,22 @@ def _upload_in_blocks(room: Workroom, path: str, blocks: Iterator[bytes]) -> Wri
 
     # The digest is not known yet, but a prefix is enough to choose the scheme.
     options = {keywords.REG_CHKSUM_KW: SHA256 if scheme == SHA256 else ""}
-    Streams(room.zone, path, options, lambda: _create(room, path, options)).send(digested())
+    ParallelUpload(room.zone, path, options, lambda: _create(room, path, options)).send(digested())
     _compare(room.zone, path, _checksum_of(room.zone, path), digests)
     return Written(size, digests.sha256)
 
 
-def _create(room: Workroom, path: str, options: dict[str, str]) -> Handle:
+def _create(room: WorkCollection, path: str, options: dict[str, str]) -> ReplicaHandle:
     try:
-        return Handle(room.zone, path, CREATE, options)
-    except RefusedError as error:
+        return ReplicaHandle(room.zone, path, CREATE, options)
+    except ServerRefusedError as error:
         if error.code in LOCKED:
             room.delete_object(path)
         elif error.code in ABSENT:
             objects.make_collections(room.zone, paths.parent(path))
         else:
             raise
-    return Handle(room.zone, path, CREATE, options)
+    return ReplicaHandle(room.zone, path, CREATE, options)
 
 
 def _checksum_of(zone: Zone, path: str) -> str:
@@ -108,7 +229,7 @@ def _checksum_of(zone: Zone, path: str) -> str:
 def _compare(zone: Zone, path: str, checksum: str, digests: Digests) -> None:
     if digests.checksum is None:
         again = Digests(SHA256)
-        for chunk in Stored(zone, path, path).read():
+        for chunk in StoredObject(zone, path, path).read():
             again.update(chunk)
         is_right = again.sha256 == digests.sha256
     else:
@@ -139,3 +260,42 @@ def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
         room -= len(rest)
     if room < BLOCK_BYTES:
         yield b"".join(held)
+
+
+def publish(room: WorkCollection, path: str, content: bytes) -> None:
+    """Raises NameTakenError. A put cannot do this: its check for the name is the client's."""
+    temporary = room.new_path()
+    try:
+        upload(room, temporary, [content])
+        with room.claim(path):
+            move_into_place(room, temporary, path, replacing=False)
+    except BaseException as error:
+        with contextlib.suppress(StorageError):
+            room.delete_object(temporary)
+        if isinstance(error, ServerRefusedError) and error.code in TAKEN:
+            raise NameTakenError(f"{path} already exists in iRODS.") from None
+        raise
+
+
+def replace(room: WorkCollection, path: str, chunks: Iterable[bytes]) -> None:
+    """The new object gets the old one's AVUs and permissions, and a replica wherever it had one.
+
+    The server deletes and renames in one call, so a client that dies leaves one or the other.
+    """
+    zone = room.zone
+    with room.temporary() as temporary:
+        upload(room, temporary, chunks)
+        if old := objects.replicas(zone, path):
+            AttributeCopier(zone, path, temporary, with_ours=True).carry()
+        if objects.is_locked(old):
+            room.delete_object(path)
+        move_into_place(room, temporary, path, replacing=True)
+
+
+def move_into_place(room: WorkCollection, temporary: str, path: str, replacing: bool) -> None:
+    try:
+        room.move(temporary, path, replacing)
+    except ServerRefusedError:
+        # It may have been moved, and the answer lost with the connection.
+        if objects.replicas(room.zone, temporary) or not objects.replicas(room.zone, path):
+            raise

@@ -15,10 +15,10 @@ from irods.keywords import ZONE_KW
 from irods.session import iRODSSession
 
 from preserve.model.errors import UsageError
-from preserve.storage.irods.account import Account, require_account
-from preserve.storage.irods.address import Address
-from preserve.storage.irods.failures import UnreachableError, code_of, refusal
-from preserve.storage.irods.signing_in import ANSWER_SECONDS, hang_up, sign_in
+from preserve.storage.irods.account import IrodsAccount, require_account
+from preserve.storage.irods.address import IrodsAddress
+from preserve.storage.irods.errors import UnreachableError, code_of, refusal
+from preserve.storage.irods.login import ANSWER_SECONDS, disconnect, sign_in
 
 _T = TypeVar("_T")
 
@@ -39,7 +39,7 @@ class Zone:
     UnreachableError.
     """
 
-    def __init__(self, account: Account, name: str) -> None:
+    def __init__(self, account: IrodsAccount, name: str) -> None:
         self.account = account
         self.name = name
         # Only a server that has been answering is waited for: a wrong address fails at once.
@@ -115,7 +115,7 @@ class Zone:
                 if session in self._young:
                     return self._idle.append(session)
         self._retire(session)
-        return hang_up(session)
+        return disconnect(session)
 
     @contextlib.contextmanager
     def reporting(self, doing: str) -> Iterator[None]:
@@ -164,10 +164,10 @@ class Zone:
             if session not in self._idle:
                 return
             self._idle.remove(session)
-        hang_up(session)
+        disconnect(session)
 
 
-def zone_at(address: Address) -> Zone:
+def zone_at(address: IrodsAddress) -> Zone:
     """This process's connections to the server of an address. Raises SignInError."""
     account = require_account(address)
     own = account.environment.zone_name
@@ -190,10 +190,10 @@ def patience() -> float:
 
 
 @functools.lru_cache(maxsize=4)
-def _shared(account: Account, name: str, _process: int) -> Zone:
+def _shared(account: IrodsAccount, name: str, _process: int) -> Zone:
     return Zone(account, name)
 
 
 def _hang_up_all(sessions: list[iRODSSession]) -> None:
     while sessions:
-        hang_up(sessions.pop())
+        disconnect(sessions.pop())

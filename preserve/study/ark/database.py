@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import sqlalchemy as sa
+from sqlalchemy import URL, make_url
 from sqlalchemy.dialects import mysql, sqlite
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from preserve.model.errors import InputError, StorageError
+from preserve.model.errors import InputError, StorageError, UsageError
 
 Row: TypeAlias = Mapping[str, object]
 
@@ -47,7 +48,7 @@ _CAUSES = {
 }
 
 
-class Database:
+class StudyDatabase:
     """`called` is how messages name it. Outside `locked`, each statement stands alone."""
 
     def __init__(self, connection: sa.Connection, called: str) -> None:
@@ -144,12 +145,12 @@ class Database:
 
 
 @contextlib.contextmanager
-def open_database(url: sa.URL, called: str, create: bool = False) -> Iterator[Database]:
+def open_database(url: sa.URL, called: str, create: bool = False) -> Iterator[StudyDatabase]:
     """A connection. Only with `create` is a missing SQLite file made."""
     engine = _sqlite_engine(url, called, create) if url.drivername == "sqlite" else _engine(url)
     try:
         with engine.connect() as connection:
-            database = Database(connection, called)
+            database = StudyDatabase(connection, called)
             if not database.is_sqlite:
                 database.run(_SESSION)
             yield database
@@ -203,3 +204,32 @@ def _cause(error: DBAPIError, url: sa.URL) -> str:
     for private in filter(None, (url.password, url.host, url.username, url.database)):
         words = words.replace(private, "…")
     return words.rstrip(".")
+
+
+_SERVERS = ("mysql", "mariadb", "mysql+pymysql", "mariadb+pymysql")
+_OPTIONS = ("unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "ssl_check_hostname")
+_FORMS = (
+    "Give an SQLite file, or an address like mysql://user@host/database. In a password, write "
+    "%40 for @ and %2F for /."
+)
+
+
+def parse_address(given: str) -> URL:
+    """A URL, or the path of an SQLite file, as an address that works from any folder."""
+    if given and "://" not in given and "@" not in os.path.basename(given.partition("/")[0]):
+        return URL.create("sqlite", database=os.path.abspath(given))
+    try:
+        url = make_url(given)
+    except (ArgumentError, ValueError):
+        raise UsageError(f"The database's address cannot be understood. {_FORMS}") from None
+    if not url.database or url.database == ":memory:" or "@" in (url.host or ""):
+        raise UsageError(f"The address names no database. {_FORMS}")
+    if url.drivername == "sqlite":
+        return URL.create("sqlite", database=os.path.abspath(url.database))
+    if url.drivername not in _SERVERS:
+        raise UsageError(f"A study database is MySQL, MariaDB or SQLite. {_FORMS}")
+    if url.query.keys() - {*_OPTIONS, "charset"}:
+        raise UsageError(f"An address takes only these options: {', '.join(_OPTIONS)}.")
+    if socket := url.query.get("unix_socket"):
+        url = url.update_query_dict({"unix_socket": os.path.abspath(str(socket))})
+    return url.set(drivername="mysql+pymysql").difference_update_query(["charset"])

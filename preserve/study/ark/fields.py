@@ -6,18 +6,18 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from msgspec import Struct
 
-from preserve.model.curating import Wording
-from preserve.study.ark.database import Database, Row
+from preserve.model.values import Wording
+from preserve.study.ark.database import Row, StudyDatabase
+from preserve.study.ark.encoding import value_key, write_date
 from preserve.study.ark.records import Cell, read_cells
-from preserve.study.ark.spelling import value_key, write_date
+from preserve.study.ark.row_writer import RowWriter
 from preserve.study.ark.vocabulary import FRAGMENTS
-from preserve.study.ark.writing import Pen
 
 _LOG, _EVENT = "cor_tbl_log", "preserve"
 _KEYS_AT_ONCE = 5000
 
 
-class Write(Struct, frozen=True, gc=False):
+class FieldWrite(Struct, frozen=True, gc=False):
     """One field of one record. It is set only if it still has the `expected` values, if any.
 
     `markup` has the HTML of the texts that came from the database with tags.
@@ -35,7 +35,7 @@ class Write(Struct, frozen=True, gc=False):
         return f"{self.module} {self.key} {self.field}"
 
 
-def set_fields(pen: Pen, writes: Sequence[Write]) -> list[Write]:
+def set_fields(pen: RowWriter, writes: Sequence[FieldWrite]) -> list[FieldWrite]:
     """Make the writes, and give those that were left out as their fields had changed."""
     rows, left_out = _Rows(pen), []
     for module in dict.fromkeys(write.module for write in writes):
@@ -55,14 +55,14 @@ def set_fields(pen: Pen, writes: Sequence[Write]) -> list[Write]:
     return left_out
 
 
-def sign_off(pen: Pen, token: str, left_out: Iterable[Write]) -> None:
+def log_completed_write(pen: RowWriter, token: str, left_out: Iterable[FieldWrite]) -> None:
     """Note in ARK's log that a write is whole, for a run that stops before the archive knows."""
     if _LOG in pen.database.tables:
         said = json.dumps(list(map(str, left_out)))
         pen.add_all(_LOG, [{"event": _EVENT, "ref": "sync", "refid": token, "vars": said}])
 
 
-def signed_off(database: Database, tokens: Collection[str]) -> dict[str, set[str]]:
+def completed_writes(database: StudyDatabase, tokens: Collection[str]) -> dict[str, set[str]]:
     """The writes that are known to be whole, each with the fields that it left out."""
     if not tokens or _LOG not in database.tables:
         return {}
@@ -72,13 +72,13 @@ def signed_off(database: Database, tokens: Collection[str]) -> dict[str, set[str
 
 
 class _Rows:
-    def __init__(self, pen: Pen) -> None:
+    def __init__(self, pen: RowWriter) -> None:
         self._pen = pen
         self._changed: dict[str, list[Row]] = defaultdict(list)
         self._added: dict[str, list[Row]] = defaultdict(list)
         self._deleted: dict[str, list[int]] = defaultdict(list)
 
-    def plan(self, write: Write, cells: list[Cell]) -> None:
+    def plan(self, write: FieldWrite, cells: list[Cell]) -> None:
         """An edit keeps its row, as ARK's do, and with it whatever is chained to that."""
         kind = write.kind
         wanted = {value_key(kind, value.text): value for value in write.values}
@@ -106,7 +106,7 @@ class _Rows:
                 statement = f"DELETE FROM {FRAGMENTS[kind].table} WHERE id IN :ids"
                 self._pen.database.rows(statement, ids=ids[start : start + _KEYS_AT_ONCE])
 
-    def _row(self, write: Write, value: Wording) -> Row:
+    def _row(self, write: FieldWrite, value: Wording) -> Row:
         pen, kind, text = self._pen, write.kind, value.text
         row: dict[str, object] = {"itemkey": f"{write.module}_cd", "itemvalue": write.key}
         if kind == "attribute":

@@ -9,12 +9,12 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.model.dictionary import FieldRule, ModuleRules
-from preserve.study.ark.spelling import read_date, read_number, read_text
+from preserve.study.ark.encoding import read_date, read_number, read_text
 from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary, item_table
 
 OUR_BATCH = "preserve"  # starts the `batch` of the files that we add, before an item's id
 
-Place: TypeAlias = tuple[
+RecordKey: TypeAlias = tuple[
     str, str
 ]  # a module, and a record's key in upper case as MySQL has no case
 
@@ -35,7 +35,7 @@ class Cell(Struct, frozen=True, gc=False):
 Cells: TypeAlias = dict[str, list[Cell]]  # by field; a blank one has no text
 
 
-class Record(Struct, gc=False):
+class ArkRecord(Struct, gc=False):
     """`files` are names by id. `made_for` has the item of each file that we added."""
 
     module: str
@@ -58,7 +58,7 @@ class Record(Struct, gc=False):
 
 def read_records(
     vocabulary: Vocabulary, module: str, rules: ModuleRules, keys: list[str] | None = None
-) -> dict[Place, Record]:
+) -> dict[RecordKey, ArkRecord]:
     """All of a module's records, or those with these keys."""
     kinds = {name: rule.kind for name, rule in rules.fields.items()}
     texts = dict.fromkeys(filter(None, [rules.file_name]), "text")
@@ -80,7 +80,7 @@ def read_records(
                 own[name] = [cell for cell, _ in attached]
             else:
                 own[name] = [Cell(site if kind == "site" else subtypes.get(subtype, ""), login)]
-        records[module, key.upper()] = Record(
+        records[module, key.upper()] = ArkRecord(
             *(module, key, str(entered or ""), own),
             {str(cell.row): cell.text for cell, _ in attached},
             tuple([cell.text for cell in own.get(rules.file_name, ()) if cell.text]),
@@ -191,7 +191,7 @@ def _linked(
 
 def neighbours(
     vocabulary: Vocabulary, starts: list[str], ends: list[str], keys: list[str] | None
-) -> dict[Place, list[tuple[str, str, int]]]:
+) -> dict[RecordKey, list[tuple[str, str, int]]]:
     """The module, key and login of each cross-reference, which is stored from either end."""
     found = defaultdict(list)
     for here, there in (("", "xmi_"), ("xmi_", "")):

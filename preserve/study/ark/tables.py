@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from preserve.study.ark.database import Database
+from preserve.study.ark.database import StudyDatabase
 
 # A snapshot is data and is never run, so these patterns bound all that is not quoted.
 _Word = Annotated[str, Meta(pattern=r"^\w*\Z")]
@@ -21,7 +21,7 @@ _NOW = re.compile(r"current_timestamp(\(\))?", re.IGNORECASE)
 NO_TIME = "0000-00-00 00:00:00"
 
 
-class Column(Struct, frozen=True, omit_defaults=True):
+class ColumnSchema(Struct, frozen=True, omit_defaults=True):
     """`counts` is for an auto-increment key; a `stamped` one takes the time of a write."""
 
     name: str
@@ -41,7 +41,7 @@ class Column(Struct, frozen=True, omit_defaults=True):
         return NO_TIME if self.type.startswith("date") else ""
 
 
-class Index(Struct, frozen=True, omit_defaults=True):
+class IndexSchema(Struct, frozen=True, omit_defaults=True):
     """Each column comes with the length that is indexed, or 0 for all of it."""
 
     name: str
@@ -49,36 +49,40 @@ class Index(Struct, frozen=True, omit_defaults=True):
     kind: Literal["", "primary", "unique", "fulltext", "spatial"] = ""
 
 
-class Table(Struct, frozen=True, omit_defaults=True):
+class TableSchema(Struct, frozen=True, omit_defaults=True):
     """The engine and collation are MySQL's, and by default ARK's own."""
 
     name: str
-    columns: tuple[Column, ...]
-    indexes: tuple[Index, ...] = ()
+    columns: tuple[ColumnSchema, ...]
+    indexes: tuple[IndexSchema, ...] = ()
     engine: _Word = "MyISAM"
     collation: _Word = "utf8_unicode_ci"
     comment: str = ""
 
 
-def columns_of(database: Database, table: str) -> tuple[Column, ...]:
+def columns_of(database: StudyDatabase, table: str) -> tuple[ColumnSchema, ...]:
     """A table's columns, in order."""
     return tuple((_sqlite_columns if database.is_sqlite else _mysql_columns)(database, table))
 
 
-def shapes_of(database: Database) -> Iterator[Table]:
+def table_schemas(database: StudyDatabase) -> Iterator[TableSchema]:
     """Every table."""
     if database.is_sqlite:
         for name in database.tables:
             indexes = tuple(_sqlite_indexes(database, name))
-            yield Table(name, columns_of(database, name), indexes, collation="utf8mb4_unicode_ci")
+            yield TableSchema(
+                name, columns_of(database, name), indexes, collation="utf8mb4_unicode_ci"
+            )
         return
     status = {row["Name"]: row for row in database.run("SHOW TABLE STATUS").mappings()}
     for name in database.tables:
         how = status[name]["Engine"], _collation(status[name]["Collation"]), status[name]["Comment"]
-        yield Table(name, columns_of(database, name), tuple(_mysql_indexes(database, name)), *how)
+        yield TableSchema(
+            name, columns_of(database, name), tuple(_mysql_indexes(database, name)), *how
+        )
 
 
-def create_table(database: Database, table: Table) -> None:
+def create_table(database: StudyDatabase, table: TableSchema) -> None:
     """Make a table that is not there."""
     quote = database.quote
     parts = [_definition(database, column) for column in table.columns]
@@ -104,7 +108,7 @@ def create_table(database: Database, table: Table) -> None:
         database.run(statement)
 
 
-def _definition(database: Database, column: Column) -> str:
+def _definition(database: StudyDatabase, column: ColumnSchema) -> str:
     name, kind = database.quote(column.name), column.type or "longtext"
     if database.is_sqlite:
         if column.counts:
@@ -121,11 +125,11 @@ def _definition(database: Database, column: Column) -> str:
     return said + " AUTO_INCREMENT" * column.counts + _comment(database, column.comment)
 
 
-def _comment(database: Database, text: str) -> str:
+def _comment(database: StudyDatabase, text: str) -> str:
     return f" COMMENT {_quoted(database, text)}" if text and not database.is_sqlite else ""
 
 
-def _quoted(database: Database, text: str) -> str:
+def _quoted(database: StudyDatabase, text: str) -> str:
     escaped = text if database.is_sqlite else text.replace("\\", "\\\\")
     return "'" + escaped.replace("'", "''") + "'"
 
@@ -134,13 +138,13 @@ def _collation(name: str | None) -> str:
     return (name or "").replace("utf8mb3_", "utf8_")  # the spelling that every server knows
 
 
-def _mysql_columns(database: Database, table: str) -> Iterator[Column]:
+def _mysql_columns(database: StudyDatabase, table: str) -> Iterator[ColumnSchema]:
     for row in database.run(f"SHOW FULL COLUMNS FROM {database.quote(table)}").mappings().all():
         kind, default = (
             one.decode() if isinstance(one, bytes) else one for one in (row["Type"], row["Default"])
         )
         is_stamped = bool(default and _NOW.fullmatch(default))
-        yield Column(
+        yield ColumnSchema(
             *(row["Field"], kind.partition(" /*")[0], row["Null"] == "YES"),
             default=None if is_stamped else default,
             counts="auto_increment" in row["Extra"],
@@ -150,19 +154,19 @@ def _mysql_columns(database: Database, table: str) -> Iterator[Column]:
         )
 
 
-def _mysql_indexes(database: Database, table: str) -> Iterator[Index]:
-    found: dict[str, Index] = {}
+def _mysql_indexes(database: StudyDatabase, table: str) -> Iterator[IndexSchema]:
+    found: dict[str, IndexSchema] = {}
     for row in database.run(f"SHOW INDEX FROM {database.quote(table)}").mappings().all():
         name, kind = row["Key_name"], row["Index_type"].lower()
         length = 0 if kind == "spatial" else row["Sub_part"] or 0
         if kind not in ("fulltext", "spatial"):
             kind = "primary" if name == "PRIMARY" else "" if int(row["Non_unique"]) else "unique"
         before = found[name].columns if name in found else ()
-        found[name] = Index(name, (*before, (row["Column_name"], length)), kind)
+        found[name] = IndexSchema(name, (*before, (row["Column_name"], length)), kind)
     return iter(found.values())
 
 
-def _sqlite_columns(database: Database, table: str) -> Iterator[Column]:
+def _sqlite_columns(database: StudyDatabase, table: str) -> Iterator[ColumnSchema]:
     rows = database.rows("SELECT * FROM pragma_table_info(:table)", table=table)
     has_one_key = sum(bool(row.pk) for row in rows) == 1
     for row in rows:
@@ -171,7 +175,7 @@ def _sqlite_columns(database: Database, table: str) -> Iterator[Column]:
             kind = "int(11)"
         is_stamped = bool(default and _NOW.fullmatch(default))
         literal = default and re.fullmatch(r"'(.*)'|([-\d.]+)", default, re.DOTALL)
-        yield Column(
+        yield ColumnSchema(
             *(row.name, re.sub(r" [a-z]+", "", kind), not (row.notnull or row.pk)),
             default=(literal[2] or literal[1].replace("''", "'")) if literal else None,
             counts=counts,
@@ -179,13 +183,13 @@ def _sqlite_columns(database: Database, table: str) -> Iterator[Column]:
         )
 
 
-def _sqlite_indexes(database: Database, table: str) -> Iterator[Index]:
+def _sqlite_indexes(database: StudyDatabase, table: str) -> Iterator[IndexSchema]:
     query = "SELECT name, 0 FROM pragma_table_info(:table) WHERE pk ORDER BY pk"
     if key := tuple(map(tuple, database.rows(query, table=table))):
-        yield Index("PRIMARY", key, "primary")
+        yield IndexSchema("PRIMARY", key, "primary")
     query = "SELECT * FROM pragma_index_list(:table) WHERE origin != 'pk' AND NOT partial"
     for index in database.rows(query, table=table):
         columns = database.rows("SELECT name, 0 FROM pragma_index_info(:name)", name=index.name)
         if all(name for name, _ in columns):
             name = index.name.removeprefix(f"{table}.")
-            yield Index(name, tuple(map(tuple, columns)), "unique" if index.unique else "")
+            yield IndexSchema(name, tuple(map(tuple, columns)), "unique" if index.unique else "")

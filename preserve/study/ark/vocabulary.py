@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from preserve.model.errors import InputError
 from preserve.model.text import label_key
-from preserve.study.ark.database import Database
-from preserve.study.ark.spelling import read_text
+from preserve.study.ark.database import StudyDatabase
+from preserve.study.ark.encoding import read_text
 
 
-class Fragments(NamedTuple):
+class FragmentTable(NamedTuple):
     """Where one kind of field is stored. `type` names a column, and the lookup after it."""
 
     table: str
@@ -25,11 +25,11 @@ class Fragments(NamedTuple):
 
 # The kinds of field that can be written.
 FRAGMENTS = {
-    "text": Fragments("cor_tbl_txt", "txttype", "txt"),
-    "date": Fragments("cor_tbl_date", "datetype", "date"),
-    "number": Fragments("cor_tbl_number", "numbertype", "number"),
-    "attribute": Fragments("cor_tbl_attribute", "attributetype", "attribute"),
-    "action": Fragments("cor_tbl_action", "actiontype", "actor_itemvalue"),
+    "text": FragmentTable("cor_tbl_txt", "txttype", "txt"),
+    "date": FragmentTable("cor_tbl_date", "datetype", "date"),
+    "number": FragmentTable("cor_tbl_number", "numbertype", "number"),
+    "attribute": FragmentTable("cor_tbl_attribute", "attributetype", "attribute"),
+    "action": FragmentTable("cor_tbl_action", "actiontype", "actor_itemvalue"),
 }
 CORE_TABLES = (
     *(name for one in FRAGMENTS.values() for name in (one.table, one.lookup)),
@@ -47,7 +47,7 @@ def subtype_table(module: str) -> str:
     return f"{module}_lut_{module}type"
 
 
-def modules_in(database: Database) -> list[str]:
+def modules_in(database: StudyDatabase) -> list[str]:
     """The codes of its modules. Raises InputError if it is no study database."""
     if missing := [name for name in CORE_TABLES if name not in database.tables]:
         raise InputError(
@@ -62,7 +62,7 @@ def modules_in(database: Database) -> list[str]:
 class Vocabulary:
     """Each lookup is read once, when it is first needed."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: StudyDatabase) -> None:
         self.database = database
         self._types: dict[str, dict[str, list[int]]] = {}
 

@@ -2,11 +2,11 @@
 
 from fastapi import Response
 
-from preserve.actions.overview.overview import Overview
-from preserve.web.access import allow, new_router
+from preserve.reports.dashboard import Overview
 from preserve.web.dashboard import charts
-from preserve.web.queries.desk import desk_of
-from preserve.web.schemas import returns
+from preserve.web.openapi import returns
+from preserve.web.queries.service import query_service
+from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit
 
 router = new_router()
@@ -15,7 +15,7 @@ router = new_router()
 @router.get("/dashboard")
 @allow("reader", whole_archive=True)
 def dashboard(visit: ThisVisit) -> Response:
-    overview = desk_of(visit.request.app).asking.overview()
+    overview = query_service(visit.request.app).asking.overview()
     return visit.page("dashboard/dashboard.html", overview=overview, charts=charts)
 
 
@@ -24,4 +24,4 @@ def dashboard(visit: ThisVisit) -> Response:
 @returns(Overview)
 def dashboard_as_json(visit: ThisVisit) -> Response:
     """For accounts that are not limited to collections. A monitor can watch `verdict.state`."""
-    return visit.json(desk_of(visit.request.app).asking.overview())
+    return visit.json(query_service(visit.request.app).asking.overview())

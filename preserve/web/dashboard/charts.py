@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.actions.overview.copies import Readings
-from preserve.actions.overview.tally import Tally
 from preserve.model import amounts
+from preserve.preservation.safety import AuditAges
+from preserve.reports.dashboard import HoldingsSummary
 
 _MOST_BARS = 10
 _MOST_MONTHS = 24
@@ -36,7 +36,7 @@ class Part(Struct, frozen=True):
     style: str = ""
 
 
-def collections(tally: Tally) -> list[Bar]:
+def collections(tally: HoldingsSummary) -> list[Bar]:
     """By size."""
     bars = [
         Bar(one.name or "In no folder", "", one.items, one.size, path=one.name)
@@ -45,7 +45,7 @@ def collections(tally: Tally) -> list[Bar]:
     return _scaled(bars, "size", "other collection")
 
 
-def formats(tally: Tally) -> list[Bar]:
+def formats(tally: HoldingsSummary) -> list[Bar]:
     """By number of items."""
     bars = [
         Bar(
@@ -59,7 +59,7 @@ def formats(tally: Tally) -> list[Bar]:
     return _scaled(bars, "items", "other format")
 
 
-def readings(read: Readings) -> list[Part]:
+def readings(read: AuditAges) -> list[Part]:
     """The ages of a copy's audits, end to end."""
     counts = {
         ("in the last 30 days", "fresh"): read.within_30_days,

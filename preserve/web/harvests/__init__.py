@@ -1,18 +1,52 @@
 """The reports of harvests, as pages and as a feed."""
 
+import uuid
 from typing import Annotated
 
 from fastapi import Query, Response
 from msgspec.structs import replace
 
-from preserve.api.harvest_reports import one_report, page_of_reports, public_reports
-from preserve.model.harvest_results import COUNTS, MOST_REMARKS, HarvestResult, SourceInfo, in_words
+from preserve.model.harvest_results import (
+    COUNTS,
+    MAX_REMARKS,
+    HarvestResult,
+    SourceInfo,
+    counts_in_words,
+    schedule_in_words,
+)
 from preserve.model.headings import HEADINGS
-from preserve.web.access import allow, new_router
-from preserve.web.harvests.feed import MEDIA_TYPE, write_feed
-from preserve.web.refusals import not_found
-from preserve.web.schemas import returns
-from preserve.web.visit import ThisVisit
+from preserve.model.text import clean
+from preserve.web.http_errors import not_found
+from preserve.web.openapi import returns
+from preserve.web.rendering import TEMPLATES
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.harvest_reports import (
+    PublicReports,
+    one_report,
+    page_of_reports,
+    public_reports,
+)
+from preserve.web.visit import ThisVisit, Visit
+
+MEDIA_TYPE = "application/atom+xml"
+
+# The time of the archive's last change would tell of private work.
+_NEVER = "1970-01-01T00:00:00Z"
+
+
+def write_feed(visit: Visit, public: PublicReports, source: str) -> str:
+    """Its id stays the same when the site moves."""
+    return TEMPLATES.get_template("harvests/feed.atom").render(
+        id=uuid.uuid5(uuid.NAMESPACE_URL, f"{public.archive_id}/harvests/{clean(source)}").urn,
+        name=clean(visit.site.settings.name),
+        updated=max((run.ended for run in public.runs), default=_NEVER),
+        source=source,
+        runs=public.runs,
+        titles=public.titles,
+        address=visit.address,
+        counts_in_words=counts_in_words,
+    )
+
 
 router = new_router()
 
@@ -32,7 +66,7 @@ def harvests(visit: ThisVisit, source: str = "", page: _Page = 1) -> Response:
         source=source,
         page=page,
         counts=COUNTS,
-        in_words=in_words,
+        in_words=schedule_in_words,
     )
 
 
@@ -50,7 +84,7 @@ def run(visit: ThisVisit, run: str) -> Response:
     if (found := one_report(visit.archive, f"urn:uuid:{run}")) is None:
         raise not_found()
     return visit.page(
-        "harvests/run.html", run=found, counts=COUNTS, headings=HEADINGS, most=MOST_REMARKS
+        "harvests/run.html", run=found, counts=COUNTS, headings=HEADINGS, most=MAX_REMARKS
     )
 
 

@@ -5,11 +5,11 @@ from urllib.parse import parse_qsl
 from anyio import to_thread
 from fastapi import Response
 
-from preserve.actions.configuration import read_configuration
-from preserve.actions.settings.web import WebSettings
-from preserve.api.providing import answer_oai
-from preserve.exchange.formats.publisher import Publisher
-from preserve.web.access import allow, new_router
+from preserve.config.configuration import read_configuration
+from preserve.config.sections import WebSettings
+from preserve.exchange.metadata_formats.publisher import Publisher
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.indexes import answer_oai
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()

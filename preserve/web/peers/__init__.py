@@ -1,5 +1,5 @@
 """What nodes ask of each other."""
 
-from preserve.web.peers.answering import router
+from preserve.web.peers.routes import router
 
 __all__ = ["router"]

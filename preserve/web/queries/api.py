@@ -6,13 +6,13 @@ import msgspec
 from fastapi import Body, Response
 from msgspec import Struct
 
-from preserve.actions.query.confined import Task
+from preserve.graph.query.sandbox import QueryTask
 from preserve.model.findings import Finding
-from preserve.model.queries import NamedQuery
-from preserve.web.access import allow, new_router
-from preserve.web.queries.desk import desk_of, is_public
-from preserve.web.refusals import RefusalError
-from preserve.web.schemas import returns
+from preserve.model.views import NamedQuery
+from preserve.web.http_errors import RefusalError
+from preserve.web.openapi import returns
+from preserve.web.queries.service import is_public, query_service
+from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
@@ -32,7 +32,7 @@ class QueryAnswer(Struct, frozen=True):
 @returns(list[NamedQuery])
 def list_queries(visit: ThisVisit) -> Response:
     """Visitors, and accounts that are limited to collections, get those for the public graph."""
-    return visit.json(desk_of(visit.request.app).asking.named_queries(is_public(visit)))
+    return visit.json(query_service(visit.request.app).asking.named_queries(is_public(visit)))
 
 
 @router.get("/api/queries/{name}", summary="Run a named query")
@@ -40,7 +40,7 @@ def list_queries(visit: ThisVisit) -> Response:
 @returns(QueryAnswer)
 async def run_named_query(visit: ThisVisit, name: str) -> Response:
     """Give its parameters in the query string, as in ?term=subject."""
-    named = desk_of(visit.request.app).asking.named_query(name, is_public(visit))
+    named = query_service(visit.request.app).asking.named_query(name, is_public(visit))
     return await _answer(visit, named.text, named)
 
 
@@ -55,8 +55,8 @@ async def run_query(visit: ThisVisit, query: Annotated[str, Body(embed=True)]) -
 
 
 async def _answer(visit: Visit, text: str, named: NamedQuery | None) -> Response:
-    desk = desk_of(visit.request.app)
-    task = Task(text, desk.limits, presented_as="results", base=visit.address("/sparql"))
+    desk = query_service(visit.request.app)
+    task = QueryTask(text, desk.limits, presented_as="results", base=visit.address("/sparql"))
     served = await desk.answer(visit, task, named, dict(visit.request.query_params))
     graph, gaps = "public" if is_public(visit) else "whole", served.gaps
     return visit.json(QueryAnswer(graph, not gaps, gaps, msgspec.Raw(served.content)))

@@ -7,13 +7,13 @@ from fastapi import Response
 from msgspec.structs import replace
 from starlette.concurrency import run_in_threadpool
 
-from preserve.actions.query.confined import Table, Task
-from preserve.actions.query.prefixes import QUERY_PREFIXES
+from preserve.graph.query.sandbox import QueryTask, ResultTable
+from preserve.graph.query.syntax import QUERY_PREFIXES
 from preserve.model import ids
 from preserve.model.terms import TERMS
-from preserve.web.access import allow, new_router
-from preserve.web.queries.desk import desk_of, is_public, require_whole
-from preserve.web.refusals import RefusalError
+from preserve.web.http_errors import RefusalError
+from preserve.web.queries.service import is_public, query_service, require_whole
+from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit
 
 router = new_router()
@@ -38,12 +38,12 @@ _DOWNLOADS: dict[str, tuple[dict[str, str], str]] = {
 async def query_page(
     visit: ThisVisit, name: str = "", query: str = "", run: bool = False, download: str = ""
 ) -> Response:
-    desk, public = desk_of(visit.request.app), is_public(visit)
+    desk, public = query_service(visit.request.app), is_public(visit)
     named = desk.asking.named_query(name, public) if name else None
     typed = visit.request.query_params
     names = [one.name for one in named.parameters] if named else []
     given = {key: value for key in names if (value := typed.get(key, "").strip())}
-    task = Task(named.text if named else query, desk.limits, base=visit.address("/sparql"))
+    task = QueryTask(named.text if named else query, desk.limits, base=visit.address("/sparql"))
     if download:
         if download not in _DOWNLOADS:
             raise RefusalError(400, f"An answer downloads as one of: {', '.join(_DOWNLOADS)}.")
@@ -57,7 +57,7 @@ async def query_page(
     if run if named else query:
         try:
             served = await desk.answer(visit, replace(task, presented_as="table"), named, given)
-            table = msgspec.json.decode(served.content, type=Table)
+            table = msgspec.json.decode(served.content, type=ResultTable)
             outcome |= {"table": table, "form": served.form, "gaps": served.gaps}
         except RefusalError as refusal:
             status, outcome["refusal"] = refusal.status, str(refusal)

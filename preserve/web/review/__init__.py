@@ -1,7 +1,7 @@
 """The review of links, and of variant spellings."""
 
-from preserve.web.access import new_router
 from preserve.web.review import api, questions, sheets, spellings
+from preserve.web.route_rules import new_router
 
 router = new_router()
 for part in (questions, sheets, spellings, api):

@@ -5,31 +5,31 @@ from typing import Annotated
 from fastapi import Query, Response, UploadFile
 from pydantic import Field
 
-from preserve.api.desk.desk import Review
-from preserve.api.desk.links import LinkDesk
-from preserve.linking.review.decide import STALE, Verdict
-from preserve.linking.review.queue import Page
+from preserve.linking.review.decide import STALE, LinkDecision
+from preserve.linking.review.queue import QueuePage
 from preserve.model.errors import ConflictError
-from preserve.model.review_results import Cluster, ClusterKind, ReviewResult
-from preserve.web.access import allow, new_router
-from preserve.web.curating.api import Body, Confirmation, UploadedSheet
-from preserve.web.curating.reviewing import desk_of
-from preserve.web.curating.sheets import SHEET_MEGABYTES
+from preserve.model.link_results import Cluster, ClusterKind, ReviewResult
+from preserve.web.curate.api import Confirmation, StrictBody, UploadedSheet
+from preserve.web.curate.confirmation import service_for
+from preserve.web.curate.sheets import SHEET_MEGABYTES
+from preserve.web.openapi import returns
 from preserve.web.review.questions import PAGE_SIZE, Chosen
-from preserve.web.schemas import returns
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.curation import ChangeOrPreview
+from preserve.web.services.link_review import LinkReviewService
 from preserve.web.visit import ThisVisit
 
 router = new_router()
 
 
-class LinkDecisions(Body):
+class LinkDecisions(StrictBody):
     accept: list[str] = Field([], description="Ids of candidates. Their rivals are rejected.")
     reject: list[str] = []
     seen: int = Field(ge=0, description="The questions' `seen`. Later decisions are not overruled.")
     message: str = ""
 
 
-class Merging(Confirmation):
+class SpellingMerge(Confirmation):
     variants: list[str]
     into: str = Field(description="The spelling to keep.")
     kind: ClusterKind = "names"
@@ -38,23 +38,23 @@ class Merging(Confirmation):
 
 @router.get("/api/review", summary="Values with their candidates, those of most records first")
 @allow("curator", whole_archive=True)
-@returns(Page)
+@returns(QueuePage)
 def list_questions(
     visit: ThisVisit,
     choice: Chosen,
     after: str = "",
     size: Annotated[int, Query(ge=1, le=1000)] = PAGE_SIZE,
 ) -> Response:
-    return visit.json(desk_of(visit, LinkDesk).questions(choice, size, after))
+    return visit.json(service_for(visit, LinkReviewService).questions(choice, size, after))
 
 
 @router.post("/api/review", summary="Decide; 409 if all of it was decided otherwise meanwhile")
 @allow("curator", whole_archive=True, megabytes=20)
 @returns(ReviewResult)
 def decide_links(visit: ThisVisit, asked: LinkDecisions) -> Response:
-    verdicts = [Verdict(id_, True, asked.seen) for id_ in asked.accept]
-    verdicts += [Verdict(id_, False, asked.seen) for id_ in asked.reject]
-    result = desk_of(visit, LinkDesk).decide(verdicts, asked.message)
+    verdicts = [LinkDecision(id_, True, asked.seen) for id_ in asked.accept]
+    verdicts += [LinkDecision(id_, False, asked.seen) for id_ in asked.reject]
+    result = service_for(visit, LinkReviewService).decide(verdicts, asked.message)
     if not result.entries and any(one.code == STALE for one in result.findings):
         raise ConflictError("Someone decided first, so nothing was saved.", tuple(result.findings))
     return visit.json(result)
@@ -64,7 +64,7 @@ def decide_links(visit: ThisVisit, asked: LinkDecisions) -> Response:
 @allow("curator", whole_archive=True, megabytes=SHEET_MEGABYTES)
 @returns(UploadedSheet)
 def upload_link_sheet(visit: ThisVisit, file: UploadFile) -> Response:
-    desk = desk_of(visit, LinkDesk)
+    desk = service_for(visit, LinkReviewService)
     upload = desk.receive(file.filename or "", file.file)
     shown = desk.import_decisions(upload, "", "")
     return visit.json(UploadedSheet(upload, shown.result, shown.confirm))
@@ -72,9 +72,9 @@ def upload_link_sheet(visit: ThisVisit, file: UploadFile) -> Response:
 
 @router.post("/api/review/sheet/{upload}", summary="Confirm a sheet of decisions")
 @allow("curator", whole_archive=True)
-@returns(Review)
+@returns(ChangeOrPreview)
 def import_link_sheet(visit: ThisVisit, upload: str, asked: Confirmation) -> Response:
-    desk = desk_of(visit, LinkDesk)
+    desk = service_for(visit, LinkReviewService)
     return visit.json(desk.import_decisions(upload, asked.message, asked.confirm))
 
 
@@ -82,12 +82,14 @@ def import_link_sheet(visit: ThisVisit, upload: str, asked: Confirmation) -> Res
 @allow("curator")
 @returns(list[Cluster])
 def list_clusters(visit: ThisVisit, kind: ClusterKind = "names", q: str = "") -> Response:
-    return visit.json(desk_of(visit, LinkDesk).clusters(kind, q))
+    return visit.json(service_for(visit, LinkReviewService).clusters(kind, q))
 
 
 @router.post("/api/review/merge", summary="Preview or confirm a merge of spellings")
 @allow("curator")
-@returns(Review)
-def merge_spellings(visit: ThisVisit, asked: Merging) -> Response:
+@returns(ChangeOrPreview)
+def merge_spellings(visit: ThisVisit, asked: SpellingMerge) -> Response:
     merging = asked.kind, asked.variants, asked.into, asked.language
-    return visit.json(desk_of(visit, LinkDesk).merge(*merging, asked.message, asked.confirm))
+    return visit.json(
+        service_for(visit, LinkReviewService).merge(*merging, asked.message, asked.confirm)
+    )

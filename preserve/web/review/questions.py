@@ -7,15 +7,15 @@ from fastapi import Depends, Request, Response
 from markupsafe import Markup
 from msgspec.structs import asdict
 
-from preserve.api.browsing import archive_id
-from preserve.api.desk.links import LinkDesk
-from preserve.linking.review.decide import Verdict
-from preserve.linking.review.queue import Choice
+from preserve.linking.review.decide import LinkDecision
+from preserve.linking.review.queue import QueueFilter
 from preserve.model import amounts
 from preserve.model.errors import UsageError
-from preserve.model.review_results import QuestionState, ReviewResult
-from preserve.web.access import allow, new_router
-from preserve.web.curating.reviewing import Text, desk_of
+from preserve.model.link_results import QuestionState, ReviewResult
+from preserve.web.curate.confirmation import Text, service_for
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.browse import archive_id
+from preserve.web.services.link_review import LinkReviewService
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
@@ -34,14 +34,14 @@ _STATES: dict[QuestionState, str] = {
 
 async def _choice(
     state: QuestionState = "open", rule: str = "", term: str = "", q: str = "", candidate: str = ""
-) -> Choice:
-    return Choice(state, rule, term, q, candidate)
+) -> QueueFilter:
+    return QueueFilter(state, rule, term, q, candidate)
 
 
-Chosen = Annotated[Choice, Depends(_choice)]
+Chosen = Annotated[QueueFilter, Depends(_choice)]
 
 
-async def _verdicts(request: Request) -> list[Verdict]:
+async def _verdicts(request: Request) -> list[LinkDecision]:
     """Each answer says what its page had seen, since a browser may keep it for a later page."""
     verdicts = []
     for name, value in (await request.form()).multi_items():
@@ -49,7 +49,7 @@ async def _verdicts(request: Request) -> list[Verdict]:
             if not (answer := _ANSWER.fullmatch(str(value))):
                 raise UsageError("An answer was garbled, so none was saved. Reload the page.")
             seen, verb, ids = answer.groups()
-            verdicts += [Verdict(id_, verb == "accept", int(seen)) for id_ in ids.split()]
+            verdicts += [LinkDecision(id_, verb == "accept", int(seen)) for id_ in ids.split()]
     return verdicts
 
 
@@ -58,7 +58,7 @@ async def _verdicts(request: Request) -> list[Verdict]:
 def queue(visit: ThisVisit, choice: Chosen, after: str = "") -> Response:
     if not visit.visitor.may("curator"):
         return visit.redirect("/review/spellings")
-    desk = desk_of(visit, LinkDesk)
+    desk = service_for(visit, LinkReviewService)
     page = desk.questions(choice, PAGE_SIZE, after)
     shown = {"page": page, "archive_id": archive_id(visit.archive)}
     return visit.page("review/queue.html", **shown, **choosing(desk, choice))
@@ -69,23 +69,23 @@ def queue(visit: ThisVisit, choice: Chosen, after: str = "") -> Response:
 def save(
     visit: ThisVisit,
     choice: Chosen,
-    verdicts: Annotated[list[Verdict], Depends(_verdicts)],
+    verdicts: Annotated[list[LinkDecision], Depends(_verdicts)],
     after: Text = "",
     message: Text = "",
 ) -> Response:
     if verdicts:
-        tell_of_review(visit, desk_of(visit, LinkDesk).decide(verdicts, message))
+        notify_of_decisions(visit, service_for(visit, LinkReviewService).decide(verdicts, message))
     return visit.redirect("/review", **_as_query(choice), after=after)
 
 
-def choosing(desk: LinkDesk, choice: Choice) -> dict[str, object]:
+def choosing(desk: LinkReviewService, choice: QueueFilter) -> dict[str, object]:
     """What a page needs to show a choice of questions, and to offer another."""
     rules, terms = desk.rules_and_terms()
     offered = {"states": _STATES, "rules": rules, "terms": terms}
     return {"choice": choice, "query": _as_query(choice), **offered}
 
 
-def tell_of_review(visit: Visit, result: ReviewResult) -> None:
+def notify_of_decisions(visit: Visit, result: ReviewResult) -> None:
     """The mark in the notice ends the browser's drafts of what was sent."""
     said = Markup("Nothing needed to change." if result.ok else "No decision was saved.")
     if result.entries:
@@ -105,7 +105,7 @@ def tell_of_review(visit: Visit, result: ReviewResult) -> None:
         visit.tell(Markup("<br>").join([heading, *lines]), "error")
 
 
-def _as_query(choice: Choice) -> dict[str, str]:
+def _as_query(choice: QueueFilter) -> dict[str, str]:
     query = asdict(choice)
     query["q"] = query.pop("words")
     return query

@@ -4,11 +4,18 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from preserve.api.desk.links import LinkDesk
 from preserve.model.errors import UsageError
-from preserve.model.review_results import ClusterKind
-from preserve.web.access import allow, new_router
-from preserve.web.curating.reviewing import Decided, Text, Texts, desk_of, reviewed, tell_of
+from preserve.model.link_results import ClusterKind
+from preserve.web.curate.confirmation import (
+    PostedConfirmation,
+    Text,
+    Texts,
+    confirm_or_preview,
+    notify_of_change,
+    service_for,
+)
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.link_review import LinkReviewService
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
@@ -32,7 +39,7 @@ def spellings(
 def merge(
     visit: ThisVisit,
     variant: Texts,
-    decision: Decided,
+    decision: PostedConfirmation,
     kind: ClusterKind = "names",
     q: str = "",
     start: Annotated[int, Query(ge=0)] = 0,
@@ -40,16 +47,21 @@ def merge(
     into: Text = "",
     language: Text = "",
 ) -> Response:
-    desk, asked = desk_of(visit, LinkDesk), (kind, variant, into, language, decision.message)
+    desk, asked = (
+        service_for(visit, LinkReviewService),
+        (kind, variant, into, language, decision.message),
+    )
     try:
-        review, status = reviewed(visit, lambda token: desk.merge(*asked, token), decision.confirm)
+        review, status = confirm_or_preview(
+            visit, lambda token: desk.merge(*asked, token), decision.confirm
+        )
     except UsageError as error:
         visit.tell(str(error), "error")
         return _page(visit, kind, q, start, {(cluster, language): (variant, into)})
     if review.result.dry_run:
         merging = {"kind": kind, "variants": variant, "into": into, "language": language}
         return visit.page("review/merge.html", status, review=review, decision=decision, **merging)
-    tell_of(visit, review.result, "Changed")
+    notify_of_change(visit, review.result, "Changed")
     return visit.redirect("/review/spellings", kind=kind)
 
 
@@ -61,7 +73,7 @@ def _page(
     refused: dict[tuple[str, str], tuple[list[str], str]] | None = None,
 ) -> Response:
     """`refused` has the ticked and the kept spelling of a cluster, by its heading and language."""
-    found = desk_of(visit, LinkDesk).clusters(kind, q)
+    found = service_for(visit, LinkReviewService).clusters(kind, q)
     start = start if start < len(found) else 0
     return visit.page(
         "review/spellings.html",

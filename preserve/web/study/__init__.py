@@ -1,6 +1,6 @@
 """The comparison with the study databases."""
 
-from preserve.web.access import new_router
+from preserve.web.route_rules import new_router
 from preserve.web.study import api, pages
 
 router = new_router()

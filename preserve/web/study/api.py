@@ -3,12 +3,12 @@
 from fastapi import Response
 from pydantic import Field
 
-from preserve.api.desk.study import Exchange, StudyDesk, StudyReview, Way
-from preserve.model.study import StudyResult
-from preserve.web.access import allow, new_router
-from preserve.web.curating.api import Confirmation
-from preserve.web.curating.reviewing import desk_of
-from preserve.web.schemas import returns
+from preserve.model.study_results import StudyResult
+from preserve.web.curate.api import Confirmation
+from preserve.web.curate.confirmation import service_for
+from preserve.web.openapi import returns
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.study import StudyService, StudySyncRequest, SyncOrPreview, Way
 from preserve.web.visit import ThisVisit
 
 router = new_router()
@@ -25,19 +25,19 @@ class StudySync(Confirmation):
 @allow("curator")
 @returns(StudyResult)
 def study_status(visit: ThisVisit) -> Response:
-    return visit.json(desk_of(visit, StudyDesk).status())
+    return visit.json(service_for(visit, StudyService).status())
 
 
 @router.get("/api/study/{id:path}", summary="All of an item's fields, on both sides")
 @allow("curator")
 @returns(StudyResult)
 def study_comparison(visit: ThisVisit, id: str) -> Response:
-    return visit.json(desk_of(visit, StudyDesk).status(visit.require_id("curator", id)))
+    return visit.json(service_for(visit, StudyService).status(visit.require_id("curator", id)))
 
 
 @router.post("/api/study", summary="Preview or confirm a sync, or the copying of one field")
 @allow("curator")
-@returns(StudyReview)
+@returns(SyncOrPreview)
 def study_sync(visit: ThisVisit, asked: StudySync) -> Response:
-    exchange = Exchange(asked.item, asked.way, asked.field, asked.study)
-    return visit.json(desk_of(visit, StudyDesk).sync(exchange, asked.message, asked.confirm))
+    exchange = StudySyncRequest(asked.item, asked.way, asked.field, asked.study)
+    return visit.json(service_for(visit, StudyService).sync(exchange, asked.message, asked.confirm))

@@ -4,13 +4,18 @@ from typing import Annotated
 
 from fastapi import Form, Query, Response
 
-from preserve.api.desk.study import Exchange, StudyDesk, Way
 from preserve.model import amounts
 from preserve.model.errors import PreserveError
-from preserve.model.study import StudyResult
-from preserve.web.access import allow, new_router
-from preserve.web.curating.reviewing import Decided, Text, desk_of, reviewed
-from preserve.web.refusals import not_found
+from preserve.model.study_results import StudyResult
+from preserve.web.curate.confirmation import (
+    PostedConfirmation,
+    Text,
+    confirm_or_preview,
+    service_for,
+)
+from preserve.web.http_errors import not_found
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.study import StudyService, StudySyncRequest, Way
 from preserve.web.visit import ThisVisit
 
 router = new_router()
@@ -21,7 +26,7 @@ _PAGE = 100
 @router.get("/study")
 @allow("curator")
 def conflicts_page(visit: ThisVisit, page: Annotated[int, Query(ge=1)] = 1) -> Response:
-    desk = desk_of(visit, StudyDesk)
+    desk = service_for(visit, StudyService)
     status, fault = _status(desk, "")
     conflicts = [
         (record, field)
@@ -44,7 +49,7 @@ def conflicts_page(visit: ThisVisit, page: Annotated[int, Query(ge=1)] = 1) -> R
 @router.get("/study/{id:path}")
 @allow("curator")
 def comparison_page(visit: ThisVisit, id: str) -> Response:
-    desk = desk_of(visit, StudyDesk)
+    desk = service_for(visit, StudyService)
     subject = desk.subject(visit.require_id("curator", id))
     if subject.kind != "item":
         raise not_found()
@@ -56,15 +61,15 @@ def comparison_page(visit: ThisVisit, id: str) -> Response:
 @allow("curator")
 def exchange(
     visit: ThisVisit,
-    decision: Decided,
+    decision: PostedConfirmation,
     item: Text = "",
     way: Annotated[Way, Form()] = "both",
     field: Text = "",
     study: Text = "",
 ) -> Response:
-    desk = desk_of(visit, StudyDesk)
-    asked = Exchange(item and visit.require_id("curator", item), way, field, study)
-    review, status = reviewed(
+    desk = service_for(visit, StudyService)
+    asked = StudySyncRequest(item and visit.require_id("curator", item), way, field, study)
+    review, status = confirm_or_preview(
         visit, lambda confirm: desk.sync(asked, decision.message, confirm), decision.confirm
     )
     back, result = f"/study/{asked.item}" if item else "/study", review.result
@@ -79,7 +84,7 @@ def exchange(
     return visit.redirect(back)
 
 
-def _status(desk: StudyDesk, item: str) -> tuple[StudyResult, str]:
+def _status(desk: StudyService, item: str) -> tuple[StudyResult, str]:
     """A database that is down is part of the answer."""
     try:
         return desk.status(item), ""

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.embedded_recall import ask_exiftool, compare
 from tests.describe.embedded.samples import read_file
-from tests.outside import program, shared
+from tests.support.outside import program, shared
 
 # For each attribute, ExifTool's tags for it, best first.
 TAGS = {

@@ -4,11 +4,11 @@ import sys
 
 import pytest
 
-from preserve.describe.embedded import Embedded, exiftool_process
+from preserve.describe.embedded import EmbeddedMetadata, exiftool
 from preserve.describe.embedded.exiftool import LACKING, usable_version
-from preserve.describe.tools import ToolError
+from preserve.describe.tool_errors import ToolError
 from tests.describe.embedded.samples import jpeg, read_file
-from tests.outside import program
+from tests.support.outside import program
 
 POSTSCRIPT = b"%!PS-Adobe-3.0\n%%Title: 1.10\n%%Author: Ada\n%%EndComments\nshowpage\n"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX names and scripts")
@@ -56,13 +56,13 @@ def test_exiftool_is_not_asked_about_other_files(read, content):
 
 def test_without_exiftool_such_a_format_gives_nothing(read, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    assert read(POSTSCRIPT) == Embedded(lacking=LACKING)
+    assert read(POSTSCRIPT) == EmbeddedMetadata(lacking=LACKING)
 
 
 @posix
 def test_an_exiftool_with_known_holes_is_not_used(read, stand_in):
     stand_in("print('12.23\\n{ready}', flush=True); sys.stdin.read()")
-    assert read(POSTSCRIPT) == Embedded(lacking=LACKING)
+    assert read(POSTSCRIPT) == EmbeddedMetadata(lacking=LACKING)
 
 
 @posix
@@ -70,7 +70,7 @@ def test_an_exiftool_with_known_holes_is_not_used(read, stand_in):
 def test_an_exiftool_that_hangs_or_dies_on_a_file_is_a_problem(read, stand_in, monkeypatch, code):
     stand_in(f"print('12.57\\n{{ready}}', flush=True)\nwhile input() != '-json': pass\n{code}")
     assert usable_version() == "12.57"
-    monkeypatch.setattr(exiftool_process, "TIMEOUT", 0.3)
+    monkeypatch.setattr(exiftool, "TIMEOUT", 0.3)
     assert "ExifTool fail" in read(POSTSCRIPT).problems[0]
 
 

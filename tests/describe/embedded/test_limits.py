@@ -7,8 +7,8 @@ import zlib
 import msgspec
 import pytest
 
-from preserve.describe.embedded import Embedded
-from preserve.describe.embedded.reading import LONGEST_VALUE, MOST_TEXT
+from preserve.describe.embedded import EmbeddedMetadata
+from preserve.describe.embedded.collector import LONGEST_VALUE, MOST_TEXT
 from preserve.model.text import clean
 from tests.describe.embedded import samples
 from tests.describe.embedded.samples import box, exif, picture, read_file, xmp
@@ -68,7 +68,7 @@ def test_damage_never_raises_and_the_result_can_always_be_stored(read, kind, cap
         if chance.random() < 0.3:
             del content[chance.randrange(len(content)) :]
         found = read(bytes(content))
-        assert msgspec.json.decode(msgspec.json.encode(found), type=Embedded) == found
+        assert msgspec.json.decode(msgspec.json.encode(found), type=EmbeddedMetadata) == found
         assert all(text and text == clean(text) for v in found.fields.values() for text in v)
     assert capfd.readouterr() == ("", "")
 

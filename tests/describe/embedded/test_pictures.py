@@ -8,7 +8,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 from tests.describe.embedded import samples
 from tests.describe.embedded.samples import exif, iptc, jpeg, picture, read_file, resource, xmp
-from tests.outside import program
+from tests.support.outside import program
 
 TIFF_HEADER = b"II*\0\x08\0\0\0"
 

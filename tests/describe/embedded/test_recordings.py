@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from tests.describe.embedded.samples import chunk, mp3, read_file, wave, xmp
-from tests.outside import program
+from tests.support.outside import program
 
 SOUND = ["-f", "lavfi", "-i", "sine=duration=1:sample_rate=48000"]
 VIDEO = ["-f", "lavfi", "-i", "color=size=64x48:rate=25:duration=1"]

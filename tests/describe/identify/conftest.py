@@ -2,13 +2,13 @@ import tempfile
 
 import pytest
 
-from preserve.describe.identify import stand_in
+from preserve.describe.identify import sample
 
 
 @pytest.fixture
 def everything_is_large(monkeypatch):
     for limit in ("TINY", "SMALL", "MEDIUM"):
-        monkeypatch.setattr(stand_in, limit, 0)
+        monkeypatch.setattr(sample, limit, 0)
 
 
 @pytest.fixture

@@ -4,10 +4,9 @@ import re
 import pytest
 
 from preserve.describe.identify import fido_release, identify
-from preserve.describe.identify.fido_matcher import matcher
-from preserve.describe.identify.fido_patterns import leading_bytes, without_backtracking
+from preserve.describe.identify.fido_matcher import leading_bytes, matcher, without_backtracking
 from tests.describe.identify.large_files import KINDS, picture
-from tests.outside import shared
+from tests.support.outside import shared
 
 
 def by_fido(path):

@@ -7,7 +7,7 @@ import pytest
 from preserve.describe.identify import identifiers_available, identify, siegfried
 from tests.describe.identify import large_files
 from tests.describe.identify.large_files import picture
-from tests.outside import PROJECT
+from tests.support.outside import PROJECT
 
 pytest.importorskip("pygfried")
 either = pytest.mark.parametrize("identifier", ["siegfried", "fido"])

@@ -6,8 +6,8 @@ from PIL import Image, PngImagePlugin
 
 from preserve.describe.containers.span import Span
 from preserve.describe.identify import identify
-from preserve.describe.identify.pixels import without_pixels
-from tests.outside import shared
+from preserve.describe.identify.sample import without_pixels
+from tests.support.outside import shared
 
 pygfried = pytest.importorskip("pygfried")
 

@@ -7,7 +7,7 @@ import bagit
 import pytest
 
 from preserve.describe.supplied.bags import is_bag, validate_bag
-from tests.outside import shared
+from tests.support.outside import shared
 
 MD5 = hashlib.md5(b"pot").hexdigest()
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs any name, links and pipes")

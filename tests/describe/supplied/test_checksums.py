@@ -4,7 +4,7 @@ import pytest
 
 from preserve.describe.supplied.checksums import Checksum, read_checksums
 from preserve.model import paths
-from tests.outside import shared
+from tests.support.outside import shared
 
 MD5 = hashlib.md5(b"pot").hexdigest()
 

@@ -3,7 +3,7 @@ import pytest
 from preserve.describe.supplied.rights import read_rights
 from preserve.model.changes import Grant, Restriction, RightsStatement
 from preserve.model.errors import InputError
-from tests.outside import shared
+from tests.support.outside import shared
 
 HEADER = "file,basis,grant_act,grant_restriction,grant_end_date\n"
 

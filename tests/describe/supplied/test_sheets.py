@@ -6,7 +6,7 @@ import pytest
 from preserve.describe.supplied.sheets import read_sheet
 from preserve.model.errors import InputError
 from preserve.model.values import Value
-from tests.outside import shared
+from tests.support.outside import shared
 
 
 @pytest.fixture

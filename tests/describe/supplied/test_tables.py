@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from preserve.describe.supplied.delimited import split_rows
-from preserve.describe.supplied.tables import read_tables
+from preserve.describe.supplied.tables import read_tables, split_rows
 from preserve.model.errors import InputError
 
 CLEAN = 'file,title\na.tif,"Café; bar, inn"\nb.tif,Pot\n'

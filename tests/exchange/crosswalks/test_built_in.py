@@ -5,11 +5,11 @@ import pytest
 from lxml import etree
 
 from preserve.exchange.crosswalks.stylesheet import find_stylesheet
-from preserve.exchange.steps.formats import CROSSWALKS, split_records
+from preserve.exchange.steps.known_formats import CROSSWALKS, split_records
 from preserve.exchange.steps.record import RecordRefusedError
-from tests.judges.schemas import _Catalog, assert_valid_dublin_core
-from tests.outside import shared
-from tests.steps import LIDO, texts, through
+from tests.support.judges.schemas import _Catalog, assert_valid_dublin_core
+from tests.support.outside import shared
+from tests.support.steps import LIDO, texts, through
 
 PRIMAVERA = "lido/LIDO-Example_FMobj00154983-LaPrimavera.xml"
 LOC = "oai-pmh/loc/LOC_MODS_sample_response3.xml"

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
-from preserve.exchange.crosswalks import apart
+from preserve.exchange.crosswalks import stylesheet as apart
 from preserve.exchange.steps.record import RecordRefusedError
 from preserve.model.errors import InputError
-from tests.steps import LIDO, chain, oai_dc, stylesheet, texts, through
+from tests.support.steps import LIDO, chain, oai_dc, stylesheet, texts, through
 
 VERSION = """<xsl:variable name="version" select="'2.1'"/>"""
 

@@ -1,15 +1,15 @@
 import pytest
 
-from preserve.api.access import ask
-from preserve.exchange.harvest import endpoint
-from preserve.index.harvests import Harvests
+from preserve.api.base import read_catalogue
+from preserve.exchange.harvest import oai_client
+from preserve.index.harvests import HarvestLookups
 from preserve.model.harvest_results import COUNTS
-from tests.repository import Repository, response
+from tests.support.oai_repository import Repository, response
 
 
 @pytest.fixture
 def museum(monkeypatch):
-    monkeypatch.setattr(endpoint, "_PAUSES", (0, 0))
+    monkeypatch.setattr(oai_client, "_PAUSES", (0, 0))
     with Repository() as repository:
         yield repository
 
@@ -19,7 +19,9 @@ def kept(archive):
     """The archive's harvested records, deleted ones too, by their identifiers."""
 
     def read(source=None, of=archive):
-        records = ask(of._storage, lambda catalogue: list(Harvests(catalogue).records("1")))
+        records = read_catalogue(
+            of._storage, lambda catalogue: list(HarvestLookups(catalogue).records("1"))
+        )
         return {one.identifier: one for one in records if source in (None, one.source)}
 
     return read

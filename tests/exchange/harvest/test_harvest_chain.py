@@ -8,7 +8,7 @@ from lxml import etree
 from sickle import Sickle
 
 from preserve import Archive
-from tests.web.sites import Website
+from tests.support.website import Website
 
 
 @pytest.fixture

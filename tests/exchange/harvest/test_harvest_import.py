@@ -5,9 +5,9 @@ import pytest
 from lxml import etree
 
 from preserve import InputError
-from preserve.exchange.harvest import files, gathering
-from tests.outside import shared
-from tests.repository import deleted, dublin_core, provenance, record, response
+from preserve.exchange.harvest import files, harvester
+from tests.support.oai_repository import deleted, dublin_core, provenance, record, response
+from tests.support.outside import shared
 
 VASE = record("oai:a:1", title="Vase")
 
@@ -197,7 +197,7 @@ def test_a_record_that_has_been_through_us_is_not_taken_again(take, kept, counts
 
 
 def test_each_package_is_bounded_and_explains_itself(take, tmp_path, monkeypatch):
-    monkeypatch.setattr(gathering, "MOST_CHARACTERS", 10_000)
+    monkeypatch.setattr(harvester, "MOST_CHARACTERS", 10_000)
     take(*(record(f"r{number}", title=f"{number}" * 6000) for number in range(5)))
     sizes = []
     for file in (tmp_path / "archive").rglob("changes.jsonl"):
@@ -239,7 +239,7 @@ def test_files_of_one_name_in_different_folders_are_different_records(
 def test_a_record_that_gives_way_to_another_of_its_identifier_has_failed(
     take, kept, monkeypatch, in_a_package
 ):
-    monkeypatch.setattr(gathering, "MOST_RECORDS", in_a_package)
+    monkeypatch.setattr(harvester, "MOST_RECORDS", in_a_package)
     result = take(VASE, VASE, record("other", title="Cup"), record("oai:a:1", title="Jug"))
     assert (result.failed, result.ok) == (1, False)
     assert [(one.code, one.path) for one in result.findings] == [("identifier-repeated", "oai:a:1")]

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 
 from preserve import Archive, CancelledError, InputError, NotFoundError, UsageError
-from preserve.exchange.harvest import gathering
-from preserve.exchange.harvest.listing import fetch_pages
-from preserve.exchange.harvest.pages import Position
+from preserve.exchange.harvest import harvester
+from preserve.exchange.harvest.oai_client import fetch_pages
+from preserve.exchange.harvest.pages import HarvestPosition
 from preserve.exchange.harvest.subscriptions import Subscription
-from tests.outside import shared
-from tests.repository import DAYS, deleted, record, refusal, response
-from tests.web.sites import Website
+from tests.support.oai_repository import DAYS, deleted, record, refusal, response
+from tests.support.outside import shared
+from tests.support.website import Website
 
 ERROR_PAGE = "<!DOCTYPE html><html><head><title>Down for repairs</title></head><body><br></html>"
 
@@ -26,7 +26,7 @@ def run(archive, museum):
 
 
 def pages(museum, sleep=lambda _: None, **asked):
-    return list(fetch_pages(Subscription(museum.url, **asked), Position(), sleep))
+    return list(fetch_pages(Subscription(museum.url, **asked), HarvestPosition(), sleep))
 
 
 def identifiers(pages):
@@ -100,7 +100,7 @@ def test_several_sets_are_one_source_and_a_move_between_them_deletes_nothing(
 
 
 def test_a_run_that_was_stopped_goes_on_at_its_token(archive, museum, run, counts, monkeypatch):
-    monkeypatch.setattr(gathering, "MOST_RECORDS", 2)
+    monkeypatch.setattr(harvester, "MOST_RECORDS", 2)
 
     def stop(progress):
         if progress.files == 4:

@@ -1,8 +1,8 @@
 import re
 import shlex
 
-from tests.outside import PROJECT
-from tests.steps import LIDO
+from tests.support.outside import PROJECT
+from tests.support.steps import LIDO
 
 
 def test_the_examples_on_the_crosswalks_page_run(command, tmp_path):

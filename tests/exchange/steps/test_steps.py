@@ -2,16 +2,16 @@ import httpx2
 import pytest
 from lxml import etree
 
-from preserve.actions.outgoing.links import LinkChecker
 from preserve.exchange.steps import check_links
-from preserve.exchange.steps.formats import split_records
+from preserve.exchange.steps.known_formats import split_records
 from preserve.exchange.steps.record import RecordRefusedError
 from preserve.exchange.steps.settings import StepSettings, parse_step
 from preserve.model.errors import InputError, UsageError
 from preserve.model.software import Software
-from tests.made_up_web import MadeUpWeb, redirect
-from tests.outside import shared
-from tests.steps import LIDO, chain, oai_dc, texts, through
+from preserve.system.http.link_checker import LinkChecker
+from tests.support.fake_network import MadeUpWeb, redirect
+from tests.support.outside import shared
+from tests.support.steps import LIDO, chain, oai_dc, texts, through
 
 XSD = '<schema xmlns="http://www.w3.org/2001/XMLSchema" xmlns:o="urn:o" {}>{}</schema>'
 

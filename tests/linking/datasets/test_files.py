@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pytest
 
-from preserve.actions.configuration import Configuration
+from preserve.config.configuration import Configuration
 from preserve.index.cache import cache_root
 from preserve.linking.datasets.geonames.packaged import read_packages
-from preserve.linking.datasets.opening import open_dataset
+from preserve.linking.datasets.registry import open_dataset
+from preserve.model.dictionary import LinkRule
 from preserve.model.errors import InputError, NotFoundError
-from preserve.model.link_rules import LinkRule
 from tests.linking.gazetteer import dump_text
-from tests.linking.matching.asking import ask, matcher_of, open_file, verdict
+from tests.linking.matching.matchers import ask, matcher_of, open_file, verdict
 
 THESAURUS = """
 @prefix : <https://example.org/> .

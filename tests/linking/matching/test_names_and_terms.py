@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from preserve.linking.matching.keys import key
+from preserve.linking.matching.keys import value_key
 from preserve.linking.matching.names import read_name
 from preserve.linking.matching.people import same_person
-from tests.linking.matching.asking import ask, context_of, matcher_of, verdict
+from tests.linking.matching.matchers import ask, context_of, matcher_of, verdict
 
 AUTHORITY = """
 @prefix : <https://example.org/> .
@@ -92,11 +92,11 @@ def test_a_qualifier_in_a_label_says_where_the_place_is(authority):
 
 
 def test_keys_ignore_how_a_value_is_written_but_not_what_it_says():
-    assert key("Łódź -- History.", "subject") == key("lodz--history", "subject")
-    assert key("Twain, Mark, author", "name") == key("Mark  Twain", "name")
-    assert key("Ruscha, Ed", "name") == "ed ruscha"
-    assert key("Dumas, A., 1802-1870", "name") != key("Dumas, A., 1824-1895", "name")
-    assert key("काल", "text") != key("कुल", "text")
+    assert value_key("Łódź -- History.", "subject") == value_key("lodz--history", "subject")
+    assert value_key("Twain, Mark, author", "name") == value_key("Mark  Twain", "name")
+    assert value_key("Ruscha, Ed", "name") == "ed ruscha"
+    assert value_key("Dumas, A., 1802-1870", "name") != value_key("Dumas, A., 1824-1895", "name")
+    assert value_key("काल", "text") != value_key("कुल", "text")
     assert same_person(read_name("Eliot, T. S."), read_name("Thomas Eliot, 1888-1965"))
     assert not same_person(read_name("King, Martin, Jr."), read_name("Martin King Sr."))
 

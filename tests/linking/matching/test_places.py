@@ -2,13 +2,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.matching.matcher import Matcher
-from preserve.linking.matching.questions import Question
-from preserve.model.link_rules import LinkRule
+from preserve.linking.datasets.dataset import DatasetEntry
+from preserve.linking.matching.matcher import DatasetMatcher
+from preserve.linking.matching.scores import ValueInContext
+from preserve.model.dictionary import LinkRule
 from preserve.model.software import Software
 from tests.linking.gazetteer import PLACES, write_dump
-from tests.linking.matching.asking import ask, context_of, matcher_of, verdict
+from tests.linking.matching.matchers import ask, context_of, matcher_of, verdict
 
 PARIS, PARIS_TEXAS = "2988507", "4717560"
 GEORGIA, GEORGIA_STATE = "614540", "4197000"
@@ -139,18 +139,20 @@ class Service:
 
     def look_up(self, lookups):
         self.requests += 1
-        towns = [Entry(f"x:/{one}", "Springfield", within=(one,)) for one in ("Illinois", "Ohio")]
+        towns = [
+            DatasetEntry(f"x:/{one}", "Springfield", within=(one,)) for one in ("Illinois", "Ohio")
+        ]
         found = [towns if "Springfield" in one.spellings else [] for one in lookups]
         return [None] * len(lookups) if self.is_down else found
 
 
 def test_a_service_is_asked_once_for_a_batch_and_again_after_it_failed():
     service = Service()
-    matcher = Matcher(
+    matcher = DatasetMatcher(
         LinkRule(("spatial",), "service", read_as="place", trust=("dataset-place",)), service
     )
     context = context_of(matcher, "Springfield", spatial=["Springfield", "Ohio"])
-    questions = [Question("Springfield", context), Question("Springfield (Ill.)")]
+    questions = [ValueInContext("Springfield", context), ValueInContext("Springfield (Ill.)")]
     assert service.requests == 0
     assert matcher.answer(questions) == [None, None]
     service.is_down = False

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from preserve.linking.datasets.dataset import Entry
-from preserve.linking.datasets.filing import file_place
-from preserve.linking.datasets.prepared import Prepared
+from preserve.linking.datasets.dataset import DatasetEntry
+from preserve.linking.datasets.index_keys import file_place
+from preserve.linking.datasets.local import LocalDataset
+from preserve.linking.mentions.finder import open_recogniser
 from preserve.linking.mentions.gazetteer import Gazetteer
 from preserve.linking.mentions.mention import Mention
-from preserve.linking.mentions.opening import open_recogniser
 from preserve.model.software import Software
 
 TOWNS = {
@@ -31,14 +31,16 @@ NAMES = [
 def places():
     for name, people in TOWNS.items():
         aliases = ("Wien", "VIE") * (name == "Vienna")
-        yield Entry(f"urn:{name}", name, "place", aliases=aliases, rank="town", population=people)
+        yield DatasetEntry(
+            f"urn:{name}", name, "place", aliases=aliases, rank="town", population=people
+        )
     for name in ("Italy", "Georgia", "Turkey"):
-        yield Entry(f"urn:{name}", name, "place", rank="country")
+        yield DatasetEntry(f"urn:{name}", name, "place", rank="country")
 
 
 @pytest.fixture
 def gazetteer():
-    prepared = Prepared(Software("places", "1"), (), places, file_place)
+    prepared = LocalDataset(Software("places", "1"), (), places, file_place)
     yield Gazetteer(NAMES, prepared)
     prepared.close()
 

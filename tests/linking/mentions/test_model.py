@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from preserve.linking.mentions.finder import open_recogniser
 from preserve.linking.mentions.mention import Mention
-from preserve.linking.mentions.opening import open_recogniser
 from preserve.model.errors import InputError, UsageError
 
 needs_the_extra = pytest.mark.skipif(

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from preserve.linking.remote.answers import FILE_NAME
+from preserve.linking.remote.service import CACHE_FILE
 from tests.linking.remote.services import reconciliation, serving, sparql
-from tests.linking.runs.catalogued import Catalogued, only_rules, summary
-from tests.outside import PROJECT
+from tests.linking.runs.sample_archive import Catalogued, only_rules, summary
+from tests.support.outside import PROJECT
 
 PLACES = (
     '[links.it]\nterms = ["spatial"]\ndataset = "it"\nread_as = "place"\n'
@@ -68,7 +68,7 @@ def test_a_dry_runs_answers_serve_the_real_run_and_a_purge_forgets_them(held, ar
         server.forms.clear()
         archive.link()
     assert server.forms == [] and held.states(0)["Q9002"] == "accepted"
-    (kept,) = Path(os.environ["PRESERVE_CACHE"]).rglob(FILE_NAME)
+    (kept,) = Path(os.environ["PRESERVE_CACHE"]).rglob(CACHE_FILE)
     archive.purge(held.records[0].id, reason="A test", confirm=lambda _: True)
     assert not kept.exists()
 

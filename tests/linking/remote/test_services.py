@@ -5,13 +5,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from preserve.actions.outgoing.client import Remote
-from preserve.actions.settings.datasets import DatasetSettings
-from preserve.linking.datasets.dataset import Lookup
-from preserve.linking.remote import answers, opening
-from preserve.linking.remote.opening import open_service
+from preserve.config.sections import DatasetSettings
+from preserve.linking.datasets.dataset import NameQuery
+from preserve.linking.remote import factory, service
+from preserve.linking.remote.factory import open_service
+from preserve.model.dictionary import LinkRule
 from preserve.model.errors import InputError
-from preserve.model.link_rules import LinkRule
+from preserve.system.http.client import HttpClient
 from tests.linking.remote.services import reconciliation, serving, sparql
 
 PEOPLE = [
@@ -29,7 +29,7 @@ def opened(server, kind="sparql", cache="", rule=None, **settings):
 
 
 def ask(dataset, *names):
-    return dataset.look_up([Lookup(tuple(name.split("|"))) for name in names])
+    return dataset.look_up([NameQuery(tuple(name.split("|"))) for name in names])
 
 
 def ends(entries):
@@ -140,9 +140,9 @@ def test_answers_are_kept_until_they_expire_or_the_question_changes(tmp_path, mo
             2,
             2,
         ]
-        (tmp_path / answers.FILE_NAME).write_bytes(b"damaged" * 999)
+        (tmp_path / service.CACHE_FILE).write_bytes(b"damaged" * 999)
         assert [requests(), requests()] == [2, 0]
-        monkeypatch.setattr(answers, "time", SimpleNamespace(time=lambda: time.time() + 31 * 86400))
+        monkeypatch.setattr(service, "time", SimpleNamespace(time=lambda: time.time() + 31 * 86400))
         assert requests() == 2
 
 
@@ -178,7 +178,7 @@ def test_one_name_that_cannot_be_answered_in_full_does_not_cost_its_batch(cut_sh
 def test_requests_keep_their_distance_across_rules(monkeypatch):
     waits = []
     monkeypatch.setattr(
-        opening, "Remote", lambda *a, **k: replace(Remote(*a, **k), sleep=waits.append)
+        factory, "HttpClient", lambda *a, **k: replace(HttpClient(*a, **k), sleep=waits.append)
     )
     with serving(sparql("thesaurus")) as server:
         first, second = opened(server, pause=900), opened(server, pause=900)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.linking.review.asked import propose
+from tests.linking.review.sample_questions import propose
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from preserve import InputError
-from tests.linking.review.asked import AWKWARD, IDS, standings
-from tests.outside import program
+from tests.linking.review.sample_questions import AWKWARD, IDS, standings
+from tests.support.outside import program
 
 DECIDED = {
     "France": "rejected by Ann",

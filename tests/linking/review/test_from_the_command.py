@@ -2,7 +2,7 @@
 
 import json
 
-from tests.linking.runs.catalogued import WARES, WARES_RULE, Catalogued, only_rules
+from tests.linking.runs.sample_archive import WARES, WARES_RULE, Catalogued, only_rules
 
 
 def test_a_decision_outlasts_later_runs_and_holds_for_new_records(archive, tmp_path, command):

@@ -1,17 +1,17 @@
 import pytest
 
 from preserve import UsageError
-from preserve.linking.review.likeness import Form, gather
-from tests.linking.review.asked import harvest
-from tests.web.curating import last
-from tests.web.holdings import JAR, photograph
+from preserve.linking.matching.similar_spellings import NormalForm, group_similar
+from tests.linking.review.sample_questions import harvest
+from tests.support.web_forms import last
+from tests.support.web_holdings import JAR, photograph
 
 
 def gathered(texts, read_as):
     """The earlier a spelling, the commoner."""
-    forms = {text: Form.of(text, read_as) for text in texts}
+    forms = {text: NormalForm.of(text, read_as) for text in texts}
     weights = {form: -at for at, form in enumerate(forms.values())}
-    groups = ([t for t in texts if forms[t] in group] for group in gather(weights, read_as))
+    groups = ([t for t in texts if forms[t] in group] for group in group_similar(weights, read_as))
     return sorted(groups, key=lambda group: texts.index(group[0]))
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.linking.runs.catalogued import Catalogued
+from tests.linking.runs.sample_archive import Catalogued
 
 
 @pytest.fixture

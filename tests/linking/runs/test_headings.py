@@ -1,10 +1,9 @@
 import pytest
 
-from preserve.api.access import ask
-from preserve.index.public import Public
-from preserve.index.public_headings import PublicHeadings
-from preserve.linking.placeholders import is_placeholder
-from tests.linking.runs.catalogued import assert_links_judged_well, only_rules, summary
+from preserve.api.base import read_catalogue
+from preserve.index.public import PublicHeadings, PublicProjection
+from preserve.linking.headings import is_placeholder
+from tests.linking.runs.sample_archive import assert_links_judged_well, only_rules, summary
 
 INTERNAL = ("titles", "subjects", "names")
 AMERICA, EARLY = "America--Discovery and exploration", "Early works to 1800"
@@ -105,10 +104,10 @@ def test_a_heading_shows_the_public_only_the_records_own_spelling(held, archive)
     archive.link()
 
     def headings(catalogue):
-        public = Public(catalogue)
+        public = PublicProjection(catalogue)
         return PublicHeadings(catalogue, public).of(public.record(held.records[0].id))
 
-    (link,) = ask(archive._storage, headings)
+    (link,) = read_catalogue(archive._storage, headings)
     assert link.target.label == "Mark Twain" and "1835" not in repr(link)
 
 

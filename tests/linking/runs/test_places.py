@@ -1,5 +1,5 @@
 from tests.linking.gazetteer import write_dump
-from tests.linking.runs.catalogued import summary
+from tests.linking.runs.sample_archive import summary
 
 FRANCE, TEXAS = "2988507", "4717560"
 

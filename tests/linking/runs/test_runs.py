@@ -6,13 +6,13 @@ import uuid
 import pytest
 
 from preserve import StorageError, UsageError
-from preserve.linking import external, lookahead, packages, run
-from preserve.linking.answers import lasting_id
-from preserve.linking.backlog import Backlog
-from preserve.linking.matching.matcher import Matcher
-from tests.faults import FaultyStorage, Stopped, through
-from tests.linking.runs.catalogued import WARES_RULE, Catalogued, only_rules, summary
-from tests.trees import assert_sound, codes, only, snapshot, writable_copy
+from preserve.linking import dataset_linker, run
+from preserve.linking.linker import stable_id
+from preserve.linking.matching.matcher import DatasetMatcher
+from preserve.linking.rules import Backlog
+from tests.linking.runs.sample_archive import WARES_RULE, Catalogued, only_rules, summary
+from tests.support.faults import FaultyStorage, Stopped, through
+from tests.support.trees import assert_sound, codes, only, snapshot, writable_copy
 
 RULES = only_rules("titles", "subjects", "names") + WARES_RULE
 BLACK, JAR = {"medium": "black gloss"}, {"medium": "Jar"}
@@ -46,8 +46,10 @@ def test_a_dry_run_shows_what_the_run_then_does(wares, archive):
 
 def test_a_run_asks_only_about_what_has_changed(wares, archive, monkeypatch):
     wares.add(BLACK, BLACK, JAR)
-    asked, answer = [], Matcher.answer
-    monkeypatch.setattr(Matcher, "answer", lambda *call: asked.extend(call[1]) or answer(*call))
+    asked, answer = [], DatasetMatcher.answer
+    monkeypatch.setattr(
+        DatasetMatcher, "answer", lambda *call: asked.extend(call[1]) or answer(*call)
+    )
     archive.link()
     assert sorted(one.value for one in asked) == ["Jar", "black gloss"]
     asked.clear()
@@ -124,7 +126,9 @@ def test_what_a_service_did_not_answer_is_asked_again(wares, archive, monkeypatc
     wares.thesaurus(black='"Black gloss"@en', jar='"Jar"@en')
     wares.add(JAR)
     with monkeypatch.context() as patch:
-        patch.setattr(external.Matcher, "answer", lambda _, questions: [None] * len(questions))
+        patch.setattr(
+            dataset_linker.DatasetMatcher, "answer", lambda _, questions: [None] * len(questions)
+        )
         assert codes(archive.link()) == ["not-answered"]
     assert wares.together() == [[0]]
     assert archive.link().ok and wares.together() == [[0], [1]]
@@ -171,7 +175,7 @@ def test_a_decision_made_during_a_run_stands(wares, archive, monkeypatch):
     wares.add(BLACK)
     archive.link()
     wares.follow(RULES + 'relation = "sameAs"')
-    propose, races = packages.Packages.propose, [match_id(wares, 0, "black")]
+    propose, races = run.LinkPackageBuilder.propose, [match_id(wares, 0, "black")]
 
     def racing(*call):
         proposal = propose(*call)
@@ -179,7 +183,7 @@ def test_a_decision_made_during_a_run_stands(wares, archive, monkeypatch):
             archive.decide_links(reject=[races.pop()])
         return proposal
 
-    monkeypatch.setattr(packages.Packages, "propose", racing)
+    monkeypatch.setattr(run.LinkPackageBuilder, "propose", racing)
     archive.link()
     assert wares.states(0) == {"black": "rejected"}
 
@@ -268,15 +272,15 @@ def test_a_name_of_an_authority_file_is_found_in_text(held, archive):
 def test_ids_are_version_5_uuids_that_never_change():
     namespace = uuid.UUID("7d1f3c52-9b0e-4c8a-a6d4-52e0b7c1f938")
     for number in range(20):
-        assert lasting_id("é", number) == uuid.uuid5(namespace, f'["é",{number}]').urn
+        assert stable_id("é", number) == uuid.uuid5(namespace, f'["é",{number}]').urn
 
 
 def test_a_second_process_gives_a_large_run_the_same_answers(wares, archive, monkeypatch, tmp_path):
     wares.add(BLACK, JAR, {"medium": "Black glos"}, {"medium": "Bronze"})
     alone = archive.link(dry_run=True)
-    monkeypatch.setattr(lookahead, "LEAST_RECORDS", 1)
+    monkeypatch.setattr(dataset_linker, "LEAST_RECORDS", 1)
     with monkeypatch.context() as patch:
-        patch.delattr(Matcher, "answer")
+        patch.delattr(DatasetMatcher, "answer")
         assert archive.link(dry_run=True) == alone and len(alone.proposed) == 4
     (tmp_path / "wares.ttl").write_text("this is no Turtle")
     assert "wares.ttl" in only(archive.link(), "rule-skipped").message

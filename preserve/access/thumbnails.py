@@ -1,0 +1,85 @@
+"""Draw one preview. This runs in a worker, where a bad file can cost no more than the worker."""
+
+import contextlib
+import functools
+import os
+import sys
+from typing import TYPE_CHECKING
+
+from msgspec import Struct
+
+from preserve.system.process_limits import time_limit
+
+if TYPE_CHECKING:
+    import pyvips
+
+MOST_BYTES = 1_000_000_000
+MOST_SECONDS = 60
+
+
+class ThumbnailRequest(Struct, frozen=True):
+    """`side` is the most pixels either way."""
+
+    file: str
+    mime: str
+    side: int
+
+
+def make_thumbnail(order: ThumbnailRequest) -> bytes:
+    """A JPEG that holds pixels and nothing else, or no bytes if the file cannot be drawn."""
+    with time_limit(MOST_SECONDS):
+        _prepare()
+
+        try:
+            image = _page(order) if order.mime == "application/pdf" else _picture(order)
+            image = image.colourspace("srgb")
+            if image.hasalpha():
+                image = image.flatten(background=255)
+            return bytes(image[:3].jpegsave_buffer(Q=84, keep="none", interlace=True))
+        except Exception:  # noqa: BLE001 - around the decoders; the page shows a placeholder
+            return b""
+
+
+@functools.cache
+def _prepare() -> None:
+    os.environ["VIPS_CONCURRENCY"] = "1"
+    if sys.platform != "win32":
+        import resource
+
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    import pyvips
+
+    pyvips.cache_set_max(0)
+    pyvips.operation_block_set("VipsForeignLoad", True)
+    for kind in ("Jpeg", "Png", "Tiff"):
+        pyvips.operation_block_set(f"VipsForeignLoad{kind}", False)
+
+
+def _picture(order: ThumbnailRequest) -> "pyvips.Image":
+    import pyvips
+
+    # Given a name, libvips would read options from any brackets in it.
+    descriptor = os.open(order.file, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    try:
+        source = pyvips.Source.new_from_descriptor(descriptor)
+    finally:
+        os.close(descriptor)
+    return pyvips.Image.thumbnail_source(
+        source, order.side, height=order.side, size="down", output_profile="srgb"
+    )
+
+
+def _page(order: ThumbnailRequest) -> "pyvips.Image":
+    import pypdfium2  # type: ignore[import-untyped]
+    import pyvips
+
+    with (
+        open(order.file, "rb") as file,
+        contextlib.closing(pypdfium2.PdfDocument(file)) as document,
+    ):
+        page = document[0]
+        picture = page.render(scale=order.side / max(page.get_size())).to_pil().convert("RGB")
+    return pyvips.Image.new_from_memory(picture.tobytes(), *picture.size, 3, "uchar").copy(
+        interpretation="srgb"
+    )

@@ -1,1 +1,0 @@
-"""Compare a staging folder with the archive."""

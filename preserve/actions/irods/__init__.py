@@ -1,1 +1,0 @@
-"""What is done only in iRODS."""

@@ -1,1 +1,0 @@
-"""Small JPEGs of stored pictures and documents, made when they are first asked for."""

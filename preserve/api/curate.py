@@ -1,0 +1,342 @@
+"""The methods of `Archive` that curate: edit, group, move, publish, restrict and undo."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+from typing import TypeAlias, get_args
+
+from preserve.api.base import (
+    ArchiveBase,
+    StrPath,
+    as_reference,
+    as_target,
+    as_targets,
+    read_catalogue,
+    stream_catalogue,
+)
+from preserve.index.viewer import Viewer
+from preserve.model.changes import HarmKind, SchemaChange
+from preserve.model.errors import UsageError
+from preserve.model.paths import legible
+from preserve.model.results import ChangeResult, Confirm, OnProgress, SchemaResult
+from preserve.model.views import GroupInfo, SchemaVersion
+
+Values: TypeAlias = Mapping[str, str | Iterable[str]]
+
+
+class CurateMethods(ArchiveBase):
+    """Each makes one run, which `undo` takes back. With `dry_run`, nothing is written.
+
+    A change that would show the public something first tells any `confirm` what, in `shown`.
+    """
+
+    def edit(
+        self,
+        path: StrPath,
+        *,
+        set: Values | None = None,
+        add: Values | None = None,
+        remove: Values | Iterable[str] = (),
+        reset: Iterable[str] = (),
+        recursive: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Change the record of an item, a folder or a group; if `recursive`, of its items instead.
+
+        `remove` takes terms, or terms with the values to remove. `reset` takes back all that
+        curators have said of some terms, so that the other sources speak again.
+        """
+        from preserve.curate.edit import Instruction, edit
+
+        removals = remove if isinstance(remove, Mapping) else dict.fromkeys(as_texts(remove), ())
+        instructions = [
+            *(Instruction("reset", term) for term in as_texts(reset)),
+            *(Instruction("remove", term, as_texts(texts)) for term, texts in removals.items()),
+            *(Instruction("set", term, as_texts(texts)) for term, texts in (set or {}).items()),
+            *(Instruction("add", term, as_texts(texts)) for term, texts in (add or {}).items()),
+        ]
+        return self._change(
+            lambda job: edit(job, as_target(path), instructions, recursive),
+            *(agent, message, dry_run, on_progress),
+        )
+
+    def create_group(
+        self,
+        title: str,
+        members: Iterable[StrPath],
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Make an ordered group. Its id is that of the result's differences."""
+        from preserve.curate.group import create_group
+
+        asked = as_texts(title)[0], as_targets(members)
+        return self._change(
+            lambda job: create_group(job, *asked), agent, message, dry_run, on_progress
+        )
+
+    def change_group(
+        self,
+        group: str,
+        *,
+        add: Iterable[StrPath] = (),
+        remove: Iterable[StrPath] = (),
+        dissolve: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Put items at the end of a group, take them out, or dissolve it."""
+        from preserve.curate.group import change_group
+
+        asked = as_target(group), as_targets(add), as_targets(remove), dissolve
+        return self._change(
+            lambda job: change_group(job, *asked), agent, message, dry_run, on_progress
+        )
+
+    def groups(self) -> Iterator[GroupInfo]:
+        """Every group."""
+        return stream_catalogue(
+            self._storage, lambda lookups: map(Viewer(lookups).group, lookups.groups())
+        )
+
+    def move(
+        self,
+        source: StrPath,
+        destination: StrPath,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Move an item or a folder to a path, or into a folder."""
+        from preserve.curate.move import move
+
+        asked = as_target(source), as_target(destination)
+        return self._change(lambda job: move(job, *asked), agent, message, dry_run, on_progress)
+
+    def publish(
+        self,
+        path: StrPath,
+        *,
+        original: bool | None = None,
+        positions: bool = False,
+        despite_access_rights: bool = False,
+        renew: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Confirm | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Publish the present version of an item, or of each in a folder or group.
+
+        An original that holds positions is offered only with `positions`. An `accessRights` value
+        raises InputError, unless `despite_access_rights`. To `renew` is to publish again only
+        what is published, in the same version.
+        """
+        from preserve.curate.publish import PublishOptions, publish
+
+        reference = as_target(path)
+        options = PublishOptions(original, positions, despite_access_rights, renew)
+        return self._confirmed_change(
+            lambda job: publish(job, reference, options),
+            confirm,
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
+
+    def unpublish(
+        self,
+        path: StrPath,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Make an item private again, or each in a folder or group."""
+        from preserve.curate.publish import unpublish
+
+        asked = as_target(path)
+        return self._change(lambda job: unpublish(job, asked), agent, message, dry_run, on_progress)
+
+    def restrict(
+        self,
+        path: StrPath,
+        *,
+        reason: str = "",
+        until: str | None = None,
+        lift: bool = False,
+        recursive: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Confirm | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Bar an item, or a folder and all below it, from the public; or `lift` that.
+
+        With `until`, a lift takes effect after that day. A `recursive` one also ends the
+        restrictions that lie on what a folder holds.
+        """
+        from preserve.curate.restrict import lift_restrictions, restrict
+
+        references, why = [as_target(path)], as_texts(reason)[0]
+        last_day = None if until is None else str(until)
+        if not lift:
+            return self._change(
+                lambda job: restrict(job, references, why, last_day),
+                agent,
+                message,
+                dry_run,
+                on_progress,
+            )
+        return self._confirmed_change(
+            lambda job: lift_restrictions(job, references, last_day, recursive),
+            confirm,
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
+
+    def undo(
+        self,
+        number: int,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Confirm | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Take back the whole run that made a log entry."""
+        from preserve.curate.undo import undo
+
+        return self._confirmed_change(
+            lambda job: undo(job, number), confirm, agent, message, dry_run, on_progress
+        )
+
+    def correct(
+        self,
+        harm: HarmKind,
+        path: StrPath | None = None,
+        *,
+        change: int | None = None,
+        intended: bool = False,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Put right one kind of harm that `doctor` finds, or record that it was `intended`."""
+        from preserve.ingest.corrections.correct import correct
+
+        if harm not in get_args(HarmKind):
+            raise UsageError(f"{harm!r} is not one of {', '.join(get_args(HarmKind))}.")
+        reference = None if path is None else as_reference(path)
+        return self._change(
+            lambda job: correct(job, harm, reference, change, intended),
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
+
+
+def as_texts(given: str | Iterable[str]) -> list[str]:
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    texts = [str(one) if isinstance(one, int | date) else one for one in values]
+    if not all(isinstance(text, str) for text in texts):
+        raise UsageError(f"{given!r} is not text, a whole number or a date, or a list of those.")
+    return [legible(as_reference(text)) for text in texts]
+
+
+class Sheets(ArchiveBase):
+    """Descriptions out to a CSV or XLSX file, and its edits back in."""
+
+    def export_sheet(
+        self, path: StrPath | None = None, *, to: StrPath, overwrite: bool = False
+    ) -> int:
+        """Write a row for each folder and item at or below a path. Returns how many."""
+        from preserve.curate.sheet.exporter import export_sheet
+
+        return read_catalogue(
+            self._storage,
+            lambda catalogue: export_sheet(
+                catalogue, Viewer(catalogue).scope(as_reference(path)), os.fspath(to), overwrite
+            ),
+        )
+
+    def import_sheet(
+        self,
+        file: StrPath,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Apply the cells that were edited. One that someone else has changed too is an error."""
+        from preserve.curate.sheet.importer import import_sheet
+
+        return self._change(
+            lambda job: import_sheet(job, os.fspath(file)), agent, message, dry_run, on_progress
+        )
+
+
+class Schemas(ArchiveBase):
+    """Versions of the dictionary count from 1."""
+
+    def schema(self, version: int | None = None) -> SchemaVersion:
+        """One version of the dictionary; by default, the one in force."""
+        from preserve.curate.schema.versions import schema_version
+
+        return read_catalogue(self._storage, lambda catalogue: schema_version(catalogue, version))
+
+    def schema_history(self) -> list[SchemaVersion]:
+        """Every version, oldest first."""
+        from preserve.curate.schema.versions import schema_history
+
+        return read_catalogue(self._storage, schema_history)
+
+    def schema_diff(
+        self, old: int | StrPath | None = None, new: int | StrPath | None = None
+    ) -> list[SchemaChange]:
+        """Compare two versions or files, one with the version in force, or else the last two."""
+        from preserve.curate.schema.versions import schema_diff
+
+        both = [os.fspath(one) if isinstance(one, os.PathLike) else one for one in (old, new)]
+        return read_catalogue(self._storage, lambda catalogue: schema_diff(catalogue, *both))
+
+    def apply_schema(
+        self,
+        file: StrPath,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Confirm | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> SchemaResult:
+        """Make a file the dictionary, and describe everything again under it.
+
+        `confirm` is asked first if it would show positions or folders' values on public items.
+        """
+        from preserve.curate.schema.apply import apply_schema
+
+        asked = os.fspath(file)
+        return self._change(
+            lambda job: apply_schema(job, asked, confirm), agent, message, dry_run, on_progress
+        )

@@ -1,0 +1,69 @@
+"""The methods of `Archive` that hand a collection to another repository."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from preserve.api.base import (
+    ArchiveBase,
+    StrPath,
+    agree,
+    as_folder,
+    as_jobs,
+    as_target,
+    ignore,
+    read_catalogue,
+)
+from preserve.model.errors import UsageError
+from preserve.model.export_results import ExportResult
+from preserve.model.results import OnProgress
+
+
+class ExportMethods(ArchiveBase):
+    """Exports. `ingest` takes one in."""
+
+    def export(
+        self,
+        path: StrPath,
+        *,
+        to: StrPath,
+        recipient: str = "",
+        layout: Literal["bag", "archivematica"] = "bag",
+        format: Literal["folder", "zip", "tar"] = "folder",
+        published_only: bool = False,
+        volume_size: int | str | None = None,
+        dry_run: bool = False,
+        jobs: int | None = None,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Callable[[ExportResult], bool] | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> ExportResult:
+        """Write an item, a folder or (as ".") everything for another repository, and log that.
+
+        The folder `to` becomes the bag; volumes, zips and tars go inside it. `confirm` is told
+        what the export will hold, before any file is copied.
+        """
+        from preserve.commit.run import Author
+        from preserve.export.export import ExportOptions, export
+        from preserve.export.volumes import parse_size
+
+        if layout not in ("bag", "archivematica"):
+            raise UsageError(f'The layout must be "bag" or "archivematica", not "{layout}".')
+        if format not in ("folder", "zip", "tar"):
+            raise UsageError(f'The format must be "folder", "zip" or "tar", not "{format}".')
+        asked = ExportOptions(
+            reference=as_target(path),
+            to=as_folder(to),
+            recipient=recipient.strip(),
+            layout=layout,
+            form=format,
+            published_only=published_only,
+            volume_size=None if volume_size is None else parse_size(volume_size),
+            dry_run=dry_run,
+            jobs=as_jobs(jobs),
+        )
+        author, agrees = Author.of(agent, message), confirm or agree
+        return read_catalogue(
+            self._storage,
+            lambda catalogue: export(catalogue, asked, author, agrees, on_progress or ignore),
+        )

@@ -1,0 +1,121 @@
+"""The methods of `Archive` that check and report on stored files."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from preserve.api.base import (
+    ArchiveBase,
+    StrPath,
+    as_jobs,
+    as_optional_target,
+    as_target,
+    read_catalogue,
+    stream_catalogue,
+)
+from preserve.model.findings import Finding
+from preserve.model.format_results import CheckResult, Duplicates, FormatHolding, MigrateResult
+from preserve.model.results import ChangeResult, OnProgress
+
+
+class FormatMethods(ArchiveBase):
+    """Virus checks, validation, identification, and reports on the holdings."""
+
+    def check(
+        self,
+        path: StrPath | None = None,
+        *,
+        only: Literal["viruses", "formats"] | None = None,
+        dry_run: bool = False,
+        jobs: int | None = None,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> CheckResult:
+        """Scan and validate every version and derivative at or below a path, as configured.
+
+        A dry run checks them too, and records nothing.
+        """
+        from preserve.formats.check import check
+
+        return self._change(
+            lambda job: check(job, as_optional_target(path), only, as_jobs(jobs)),
+            *(agent, message, dry_run, on_progress),
+        )
+
+    def identify(
+        self,
+        path: StrPath | None = None,
+        *,
+        unread: bool = False,
+        published: bool = False,
+        dry_run: bool = False,
+        jobs: int | None = None,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> ChangeResult:
+        """Read every version at or below a path again, for its format and its embedded values.
+
+        With `unread`, only those whose reading failed. A published version gains no values unless
+        `published` says so. The result counts versions.
+        """
+        from preserve.commit.job import Job
+        from preserve.formats.reidentify import reidentify
+        from preserve.index.fixity import unread_within
+
+        def work(job: Job) -> ChangeResult:
+            only = {file.id for file in unread_within(job.catalogue, "")} if unread else None
+            return reidentify(job, as_optional_target(path), as_jobs(jobs), published, only)
+
+        return self._change(work, agent, message, dry_run, on_progress)
+
+    def formats(self) -> list[FormatHolding]:
+        """How many items have each format, the commonest first."""
+        from preserve.reports.holdings import formats
+
+        return read_catalogue(self._storage, formats)
+
+    def shortcomings(self) -> Iterator[Finding]:
+        """Each item that is `unidentified`, has a `wrong-extension`, or has a `term-missing`."""
+        from preserve.reports.holdings import shortcomings
+
+        return stream_catalogue(self._storage, shortcomings)
+
+    def duplicates(self) -> Iterator[Duplicates]:
+        """The items that have the same content, those that take up the most room first."""
+        from preserve.reports.holdings import duplicates
+
+        return stream_catalogue(self._storage, duplicates)
+
+
+class Migrating(ArchiveBase):
+    """Format migration."""
+
+    def migrate(
+        self,
+        path: StrPath,
+        *,
+        to: str,
+        from_puid: str | Iterable[str] = (),
+        dry_run: bool = False,
+        jobs: int | None = None,
+        distributed: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> MigrateResult:
+        """Give each item at or below a path a checked derivative in the format `to`.
+
+        `from_puid` selects items by their PRONOM format. A file that fails is a finding, and
+        does not stop the others. With `jobs=0` no worker process is used, so nothing stops an
+        image that hangs its decoder.
+        """
+        from preserve.formats.migration.migrate import migrate
+
+        given = [from_puid] if isinstance(from_puid, str) else from_puid
+        puids = [puid.strip().lower() for puid in given]
+        asked = as_target(path), to, puids, as_jobs(jobs, distributed)
+        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
+            return self._change(
+                lambda job: migrate(job, *asked, elsewhere), agent, message, dry_run, on_progress
+            )

@@ -1,0 +1,212 @@
+"""The methods of `Archive` that harvest other repositories."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from typing import TYPE_CHECKING
+
+from preserve.api.base import (
+    ArchiveBase,
+    StrPath,
+    agree,
+    as_reference,
+    as_references,
+    ignore,
+    read_catalogue,
+    retry_if_cache_corrupt,
+    stream_catalogue,
+    with_catalogue,
+)
+from preserve.index.catalogue import Catalogue
+from preserve.log.chain import Log
+from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.harvest_results import HarvestResult, SourceInfo
+from preserve.model.results import OnProgress
+
+if TYPE_CHECKING:
+    from preserve.commit.job import Job
+    from preserve.exchange.harvest.run import HarvestOptions
+    from preserve.model.findings import Finding
+
+
+class HarvestMethods(ArchiveBase):
+    """Records from other repositories. A source that is not `private` is republished."""
+
+    def harvest_add(
+        self,
+        name: str,
+        url: str,
+        *,
+        sets: Iterable[str] = (),
+        format: str = "oai_dc",
+        from_date: str | date = "",
+        until_date: str | date = "",
+        every: str = "1d",
+        steps: Iterable[str] = (),
+        title: str | None = None,
+        private: bool | None = None,
+        agent: str | None = None,
+        message: str = "",
+    ) -> SourceInfo:
+        """Add an OAI-PMH repository as a source, or replace its settings. Nobody is contacted.
+
+        `every` is how often `watch` harvests it. `title` and `private` stay as they were unless
+        they are given. A source whose address holds a password or a query is private until
+        `private=False` says otherwise.
+        """
+        from preserve.commit.run import Author
+        from preserve.exchange.harvest import sources, subscriptions
+
+        subscriptions.check_name(as_reference(name))
+        dates = (
+            one if isinstance(one, str) else one.isoformat() for one in (from_date, until_date)
+        )
+        subscription = subscriptions.parse_subscription(
+            *map(as_reference, (url, format, *dates, every)),
+            sets=as_references(sets),
+            steps=as_references(steps),
+        )
+        amend = sources.source_changes(title and as_reference(title), private)
+
+        def work() -> SourceInfo:
+            with sources.start_harvest_run(self._storage, Author.of(agent, message)) as run:
+                return sources.add_source(run, name, subscription, amend)
+
+        return retry_if_cache_corrupt(work)
+
+    def harvest_list(self) -> list[SourceInfo]:
+        """The sources, by name."""
+        from preserve.exchange.harvest.sources import list_sources
+
+        return read_catalogue(self._storage, list_sources)
+
+    def harvest_run(
+        self,
+        *names: str,
+        full: bool = False,
+        rerun_steps: bool = False,
+        dry_run: bool = False,
+        distributed: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+        on_result: Callable[[HarvestResult], None] | None = None,
+    ) -> list[HarvestResult]:
+        """Fetch what has changed at these sources, or at all. One that fails stops no other.
+
+        `full` reads the whole list, and deletes the records that are no longer in it.
+        `rerun_steps` contacts no source, and runs the steps again on what was received.
+        """
+        from preserve.commit.run import Author
+        from preserve.exchange.harvest.run import HarvestOptions, choose_sources
+
+        if full and rerun_steps:
+            raise UsageError("Give --full or --rerun-steps, and not both.")
+        asked = HarvestOptions(
+            Author.of(agent, message), on_progress or ignore, full, rerun_steps, dry_run
+        )
+        chosen = read_catalogue(
+            self._storage, lambda found: choose_sources(found, as_references(names))
+        )
+        results = []
+        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
+            runs: Iterable[HarvestResult] = (self._harvest(name, asked) for name in chosen)
+            if elsewhere:
+                from preserve.workers.parallel_harvest import harvest_in_parallel
+
+                runs = harvest_in_parallel(elsewhere, self._harvest, chosen, asked)
+            for result in runs:
+                results.append(result)
+                (on_result or ignore)(result)
+        return results
+
+    def harvest_import(
+        self,
+        files: StrPath | Iterable[StrPath],
+        *,
+        name: str = "import",
+        steps: Iterable[str] = (),
+        title: str | None = None,
+        private: bool | None = None,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        on_progress: OnProgress | None = None,
+    ) -> HarvestResult:
+        """Take records from XML files, folders or zips, as those of the source `name`."""
+        from preserve.commit.run import Author
+        from preserve.exchange.harvest.run import HarvestOptions, import_files
+        from preserve.exchange.harvest.sources import source_changes
+        from preserve.exchange.harvest.subscriptions import check_name
+        from preserve.exchange.steps.settings import parse_step
+
+        check_name(as_reference(name))
+        given: Iterable[StrPath] = [files] if isinstance(files, str | os.PathLike) else files
+        places = [os.fspath(place) for place in given]
+        amend = source_changes(title and as_reference(title), private)
+        chain = tuple(map(parse_step, as_references(steps)))
+        asked = HarvestOptions(Author.of(agent, message), on_progress or ignore, dry_run=dry_run)
+        return retry_if_cache_corrupt(
+            lambda: import_files(self._storage, places, name, chain, amend, asked)
+        )
+
+    def harvest_remove(
+        self,
+        name: str,
+        *,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
+        confirm: Callable[[str], bool] | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> HarvestResult:
+        """Stop harvesting a source, and delete its records. `confirm` is told how many first."""
+        from preserve.exchange.harvest.sources import remove_source
+
+        return self._change(
+            lambda job: remove_source(job, as_reference(name), confirm or agree),
+            agent,
+            message,
+            dry_run,
+            on_progress,
+        )
+
+    def harvest_reports(self, name: str | None = None) -> Iterator[HarvestResult]:
+        """The reports of one source's runs, or of all, the latest first."""
+        from preserve.exchange.harvest.reports import list_reports
+        from preserve.exchange.harvest.sources import source_named
+
+        def answers(catalogue: Catalogue) -> Iterator[HarvestResult]:
+            if name is None:
+                return list_reports(catalogue)
+            return list_reports(catalogue, source_named(catalogue, as_reference(name), True).name)
+
+        return stream_catalogue(self._storage, answers)
+
+    def _make_exposed_sources_private(self) -> "list[Finding]":
+        """Before anything is served. It commits only for a source that release 0.1 added."""
+        from preserve.commit.run import start_run
+        from preserve.exchange.harvest.sources import exposed_sources, make_exposed_private
+        from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS
+
+        try:
+            subscriptions = SUBSCRIPTIONS.of(Log.open(self._storage).identity.id)
+        except NotFoundError:
+            return []
+        if not any(one.has_password for one in subscriptions.values()):
+            return []
+
+        def work(job: "Job") -> "list[Finding]":
+            if not exposed_sources(job.catalogue):
+                return []
+            with start_run(job.catalogue, job.author) as run:
+                return make_exposed_private(run)
+
+        return self._change(work, None, "")
+
+    def _harvest(self, name: str, asked: "HarvestOptions") -> HarvestResult:
+        from preserve.exchange.harvest.run import harvest_source
+
+        return with_catalogue(
+            self._storage, lambda catalogue: harvest_source(catalogue, name, asked)
+        )

@@ -1,0 +1,220 @@
+"""One item, folder, group or harvested record, laid out for reading."""
+
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from preserve.cli.output import say, say_table, when
+from preserve.model.amounts import count, size
+from preserve.model.changes import Publication
+from preserve.model.files import Format, Technical
+from preserve.model.peers import RemoteRecord
+from preserve.model.restrictions import publication_words, restriction_words
+from preserve.model.values import Wording
+from preserve.model.views import (
+    ConversionInfo,
+    FolderInfo,
+    GroupInfo,
+    HarvestedInfo,
+    ItemInfo,
+    SourcedValue,
+    TombstoneInfo,
+    ValueLink,
+)
+
+_Rows = Iterator[tuple[str, str]]
+
+_UNITS = {
+    "x_resolution": " ppi",
+    "y_resolution": " ppi",
+    "width": " px",
+    "height": " px",
+    "altitude": " m",
+    "duration": " s",
+    "frame_rate": " a second",
+    "sample_rate": " Hz",
+}
+
+
+def say_record(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo) -> None:
+    """All that `show` knows."""
+    if isinstance(record, TombstoneInfo):
+        by = f"{when(record.time)}, by {record.agent}, in change {record.number}"
+        rows = [("id", record.id), (record.state, by), ("reason", record.reason)]
+        rows += (("sha256", one) for one in record.digests)
+        _section(f"Tombstone of {record.path or record.id}", rows, first=True)
+        return
+    if isinstance(record, HarvestedInfo):
+        _say_harvested(record)
+        return
+    if isinstance(record, GroupInfo):
+        _section(
+            "Group", [("id", record.id), ("gathered as", record.rule or "a selection")], first=True
+        )
+        _section("Description", list(_values(record.values)))
+        _section("Members", [(member.id, member.path) for member in record.members])
+        return
+    if isinstance(record, FolderInfo):
+        holds = f"{count(record.items, 'item')}, {size(record.size)}"
+        _section(record.path + "/", [("id", record.id), ("holds", holds)], first=True)
+    else:
+        _section(record.path, list(_file(record)), first=True)
+    _section("Description", list(_values(record.values)))
+    _section("Rights", list(_rights(record)))
+    if isinstance(record, ItemInfo):
+        _section("Links", list(_links(record.links)))
+        _section("Technical", list(_technical(record.technical)))
+        _section("Related", list(_related(record)))
+        versions = [
+            (str(one.version), f"{when(one.modified)}  {size(one.size)}  {one.sha256[:12]}")
+            for one in record.versions
+        ]
+        _section("Versions", versions if len(versions) > 1 else [])
+
+
+def say_remote(record: RemoteRecord, first: bool) -> None:
+    """What a peer said of an identifier."""
+    rows = [("id", record.id), ("address", record.url), ("harvested from", record.source)]
+    _section(f"At the peer {record.node}", [row for row in rows if row[1]], first)
+    _section("Description", list(_texts(record.metadata)))
+
+
+def _say_harvested(record: HarvestedInfo) -> None:
+    access = "deleted" if record.deleted else "public" if record.public else "private"
+    rows = [("id", record.id), ("identifier", record.identifier), ("source", record.source)]
+    rows += [("version", str(record.version)), ("access", access)]
+    rows += _texts({"sets": record.sets, "notes": record.notes})
+    _section(f"Harvested from {record.organisation}", rows, first=True)
+    _section("Description", list(_texts(record.metadata)))
+    _section("Links", list(_links(record.links)))
+    _section("Provenance", list(_provenance(record)))
+
+
+def _texts(metadata: dict[str, list[str]]) -> _Rows:
+    for term, texts in metadata.items():
+        yield from (("" if place else term, text) for place, text in enumerate(texts))
+
+
+def _provenance(record: HarvestedInfo) -> _Rows:
+    yield from _texts({"made with": [f"{tool.name} {tool.version}" for tool in record.tools]})
+    for depth, origin in enumerate(record.origins):
+        indent = "  " * depth
+        yield f"{indent}harvested", f"{origin.harvested}, {'' if origin.altered else 'not '}altered"
+        yield f"{indent}base URL", origin.base_url
+        yield f"{indent}identifier", origin.identifier
+        yield f"{indent}datestamp", origin.datestamp
+        yield f"{indent}namespace", origin.namespace
+
+
+def _links(links: list[ValueLink]) -> _Rows:
+    for link in links:
+        named = f"{link.label} ({link.note})" if link.note else link.label
+        target = "a shared value" if link.kind == "heading" else f"{named} <{link.target}>"
+        marks = (
+            "waiting for review" if link.state == "review" else "reviewed" * link.reviewed,
+            f"moved to {link.moved_to}" if link.moved_to else link.health,
+            f"score {link.score:.2f}, rule {link.rule}",
+            f"{link.dataset.name} {link.dataset.version}".strip() if link.dataset else "",
+        )
+        yield link.term, f"{link.value} -> {target}  [{'; '.join(filter(None, marks))}]"
+
+
+def _section(title: str, rows: Sequence[tuple[str, str]], first: bool = False) -> None:
+    if rows:
+        if not first:
+            say()
+        say(title)
+        say_table(rows, indent="  ")
+
+
+def _file(item: ItemInfo) -> _Rows:
+    yield "id", item.id
+    yield "format", _format(item.format)
+    yield "size", size(item.size)
+    yield "sha256", item.sha256
+    yield "modified", when(item.modified)
+    yield "package", item.versions[-1].package
+    yield "access", _access(item)
+    for file in item.damaged:
+        yield "damaged", f"{file.file}, as found on {when(file.time)}. Run 'preserve repair'."
+    if item.nonconforming:
+        yield "nonconforming", item.nonconforming
+
+
+def _access(item: ItemInfo) -> str:
+    if item.published is None:
+        return "private"
+    publication = Publication(item.id, item.published.version, item.published.original)
+    state = "public" if item.public else "published, but restricted"
+    return f"{state}: {publication_words(publication)[0]}"
+
+
+def _format(format_: Format) -> str:
+    if not format_.puid:
+        return "not checked" if format_.basis == "not checked" else "unknown"
+    doubt = {"extension": "by its extension only", "text": "as plain text"}.get(format_.basis)
+    details = ", ".join(filter(None, (format_.puid, format_.mime, doubt)))
+    return f"{format_.name} {format_.version}".strip() + f" ({details})"
+
+
+def _values(values: dict[str, list[SourcedValue]]) -> _Rows:
+    for term, given in values.items():
+        barred = {value.text for value in given if value.removed}
+        # Sources that agree make one line, marked as the first of them is.
+        alike: dict[tuple[str, str], list[SourcedValue]] = {}
+        for value in sorted(given, key=lambda value: value.overridden):
+            if not value.removed:
+                alike.setdefault((value.text, value.language), []).append(value)
+        lines = []
+        for (text, language), agreeing in alike.items():
+            marks = list(dict.fromkeys(map(_source, agreeing)))
+            if agreeing[0].overridden:
+                marks.insert(0, "removed" if barred & {text, ""} else "overridden")
+            lines.append(f"{Wording(text, language)}  [{'; '.join(marks)}]")
+        for place, line in enumerate(lines or ["[removed]"]):
+            yield "" if place else term, line
+
+
+def _source(value: SourcedValue) -> str:
+    file = f" in {value.file}" if value.file else ""
+    field = f" {value.field}" if value.field and value.source in ("embedded", "curator") else ""
+    folder = f", inherited from {value.inherited_from}" if value.inherited_from else ""
+    return f"{value.source}{field}{file}{folder}"
+
+
+def _rights(record: ItemInfo | FolderInfo) -> _Rows:
+    yield from (("restricted", words) for words in restriction_words(record.restrictions))
+    for one in record.rights:
+        grants = (f"{grant.act}: {grant.restriction or 'not stated'}" for grant in one.grants)
+        said = (one.status, one.jurisdiction, one.terms, one.citation, one.note, *grants)
+        yield one.basis, "; ".join(filter(None, said))
+
+
+def _technical(technical: Technical) -> _Rows:
+    for name, value in msgspec.to_builtins(technical).items():
+        if isinstance(value, list | tuple):
+            value = ", ".join(map(str, value))
+        elif isinstance(value, bool):
+            value = "yes"
+        elif isinstance(value, float):
+            value = f"{value:.9g}"
+        yield name.replace("_", " "), f"{value}{_UNITS.get(name, '')}"
+
+
+def _related(item: ItemInfo) -> _Rows:
+    if item.role:
+        yield "role", item.role
+    yield from (("derived from", link.path) for link in item.derived_from)
+    for one in item.derivatives:
+        if isinstance(one, ConversionInfo):
+            made = f"from version {one.version} by {one.tool.name} {one.tool.version}"
+            yield "derivative", f"{one.path}  ({one.format.name}, {size(one.size)}, {made})"
+            yield from (("", f"  {loss}") for loss in one.losses)
+        else:
+            yield "derivative", one.path
+    for group in item.groups:
+        title = next(iter(group.metadata.get("title", ())), "")
+        yield (
+            "in group",
+            f"{title} ({group.rule or 'selection'}, {len(group.members)} items) {group.id}",
+        )

@@ -1,0 +1,74 @@
+"""The check that every change passes before it is committed: nothing goes public by accident.
+
+A change shows the public something only where its proposal `opens` that way. In any other change,
+the check adds the records that keep things as private as they were.
+"""
+
+from collections.abc import Collection, Container
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from preserve.index.lookups import Lookups
+from preserve.model import changes
+from preserve.model.changes import Description, Header, Record
+from preserve.model.findings import Finding
+from preserve.model.harvested import Harvested, HarvestReport
+from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
+from preserve.model.restrictions import AVAILABLE
+from preserve.model.results import Difference, Shown
+
+# The ways to the public: to publish an item, to lift a restriction, to lift a withdrawal, to
+# republish a harvested source, and to adopt a dictionary that shows more of each public item.
+Exposure: TypeAlias = Literal["publication", "restriction", "withdrawal", "source", "values"]
+
+# A new kind of record is checked until it is listed here.
+_HARMLESS = (
+    changes.Event,
+    changes.Settings,
+    changes.Conversion,
+    changes.Derivation,
+    changes.Group,
+    changes.Copy,
+    changes.Inspection,
+    changes.StudyLink,
+    Harvested,
+    HarvestReport,
+    LinkTarget,
+    LinkMatch,
+    Links,
+    LinkPass,
+)
+
+
+class CheckedChange(Struct):
+    """The records to commit, the conflict keys that the check read, and what to tell the user."""
+
+    records: list[Record]
+    reads: set[str] = set()
+    shown: list[Shown] = []
+    differences: list[Difference] = []
+    findings: list[Finding] = []
+
+
+def check_visibility(
+    lookups: Lookups,
+    header: Header,
+    records: list[Record],
+    opens: Collection[Exposure],
+    written_off: Collection[str] = (),
+    may_lift: Container[str] = (),
+) -> CheckedChange:
+    """Make a change safe to commit. Raises InputError for one that cannot be made so."""
+    relevant = [record for record in records if _may_show_something(record)]
+    if not relevant and not written_off:
+        return CheckedChange(records)
+    from preserve.commit.visibility.check import VisibilityCheck
+
+    return VisibilityCheck(lookups, header, records, opens, may_lift).run(relevant, written_off)
+
+
+def _may_show_something(record: Record) -> bool:
+    if isinstance(record, Description):
+        return AVAILABLE in record.terms
+    return not isinstance(record, _HARMLESS)

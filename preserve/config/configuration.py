@@ -1,0 +1,133 @@
+"""The local configuration: all that must never come from an archive or from staging.
+
+A feature keeps its section in `settings/`, and adds it as a field of `Configuration`.
+"""
+
+import os
+import re
+import tomllib
+from typing import Any
+
+import msgspec
+
+from preserve.config.sections import (
+    ClamSettings,
+    ConverterTemplate,
+    DatasetSettings,
+    GraphSettings,
+    LinkingSettings,
+    MigrationSettings,
+    PeerSettings,
+    PublishingSettings,
+    Section,
+    ValidatorTemplate,
+    WebSettings,
+    WorkerSettings,
+)
+from preserve.describe.dictionary.toml_locations import KeyPath, format_key_path, line_of
+from preserve.model.errors import InputError
+from preserve.model.paths import from_os
+from preserve.storage.user_folders import configuration_root
+
+FILE_NAME = "config.toml"
+
+
+_IN_PLAIN_WORDS = {
+    "Object contains unknown field": "there is no setting",
+    "Object missing required field": "it needs the setting",
+    "Invalid enum value": "this cannot be",
+    "Expected `int`, got `float`": "expected a whole number",
+    "Expected": "expected",
+    "`array`": "a list",
+    "`object`": "a table",
+    "`object | null`": "a table",
+    "`str`": "text",
+    "`float`": "a number",
+    "`float | null`": "a number",
+    "`int`": "a number",
+    "`bool`": "true or false",
+    "`": '"',
+}
+
+
+class Configuration(Section, frozen=True):
+    """All the sections."""
+
+    migrate: MigrationSettings = MigrationSettings()
+    converters: tuple[ConverterTemplate, ...] = ()
+    clamav: ClamSettings | None = None
+    validators: tuple[ValidatorTemplate, ...] = ()
+    web: WebSettings = WebSettings()
+    publishing: PublishingSettings = PublishingSettings()
+    peers: PeerSettings = PeerSettings()
+    graph: GraphSettings | None = None
+    linking: LinkingSettings = LinkingSettings()
+    workers: WorkerSettings | None = None
+    datasets: dict[str, DatasetSettings] = {}
+
+    def checks_at_ingest(self) -> tuple[ClamSettings | None, list[ValidatorTemplate]]:
+        """The virus check and the validators that are switched on for ingest."""
+        clamav = self.clamav if self.clamav and self.clamav.at_ingest else None
+        return clamav, [template for template in self.validators if template.at_ingest]
+
+
+def configuration_file() -> str:
+    """Where the configuration is, or would be."""
+    return os.path.join(configuration_root(), FILE_NAME)
+
+
+def read_configuration() -> Configuration:
+    """The configuration, which is empty where there is no file. Raises InputError."""
+    file = configuration_file()
+    try:
+        with open(file, encoding="utf-8-sig") as opened:
+            text = opened.read()
+        return msgspec.convert(tomllib.loads(text), Configuration)
+    except FileNotFoundError:
+        return Configuration()
+    except OSError as error:
+        mistake = f"it cannot be read ({error.strerror})"
+    except UnicodeDecodeError:
+        mistake = "it is not saved as UTF-8"
+    except tomllib.TOMLDecodeError as error:
+        mistake = f"it is not valid TOML: {error}"
+    except msgspec.ValidationError as error:
+        mistake = _placed(text, str(error))
+    raise InputError(
+        f"The configuration {from_os(file)} cannot be used: {mistake}. Correct it and try again."
+    )
+
+
+def _placed(text: str, complaint: str) -> str:
+    """msgspec's complaint in plain words, after its line and setting."""
+    what, _, where = complaint.partition(" - at `$")
+    keys: KeyPath = tuple(name or int(n) for name, n in re.findall(r"\.(\w+)|\[(\d+)\]", where))
+    if choices := what.startswith("Invalid enum value") and _choices(keys):
+        what += f". Choose one of {', '.join(choices)}"
+    if where.startswith(".datasets[...]"):  # msgspec does not say which
+        keys = ("datasets", _mistaken_dataset(text), *keys[1:])
+    if unknown := re.search(r"unknown field `(.*)`", what):
+        keys += (unknown[1],)
+    for jargon, plain in _IN_PLAIN_WORDS.items():
+        what = what.replace(jargon, plain)
+    return f"line {line_of(text, keys)}, {format_key_path(keys)}: {what}"
+
+
+def _choices(keys: KeyPath) -> list[str]:
+    """What a setting with fixed values may be, in quotes."""
+    kind: Any = msgspec.inspect.type_info(Configuration)
+    for key in (key for key in keys if isinstance(key, str)):
+        kind = next(one.type for one in kind.fields if one.encode_name == key)
+        kind = getattr(kind, "types", [kind])[0]  # of a section that may be left out
+        kind = getattr(kind, "item_type", getattr(kind, "value_type", kind))
+    return [f'"{value}"' for value in kind.values if value]
+
+
+def _mistaken_dataset(text: str) -> str:
+    datasets: dict[str, object] = tomllib.loads(text)["datasets"]
+    for name, settings in datasets.items():
+        try:
+            msgspec.convert(settings, DatasetSettings)
+        except msgspec.ValidationError:
+            return name
+    return ""

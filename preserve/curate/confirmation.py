@@ -1,0 +1,91 @@
+"""Show a change, and later make just that change or none."""
+
+import hashlib
+from collections.abc import Callable
+from typing import TypeAlias
+
+import msgspec
+from msgspec.structs import replace
+
+from preserve.commit.job import Job
+from preserve.commit.run import Author
+from preserve.model.changes import Header
+from preserve.model.errors import CancelledError, ConflictError
+from preserve.model.results import ChangeResult, Confirm
+
+Command: TypeAlias = Callable[[Job], ChangeResult]
+
+_NOTHING_DONE = "This would no longer do what the preview showed, so nothing was changed."
+_PART_DONE = "The archive changed while this was being applied, so only a part of it was."
+
+
+class OutdatedPreviewError(ConflictError):
+    """What would be done is no longer what the preview showed."""
+
+    def __init__(self, message: str = _NOTHING_DONE) -> None:
+        super().__init__(f"{message} Check the new preview, and confirm it if it is still right.")
+
+
+def confirm_exposure(job: Job, command: Command, confirm: Confirm | None) -> None:
+    """Tell `confirm` what a command would show the public. Raises CancelledError if it objects."""
+    if confirm and not job.dry_run:
+        planned = command(replace(job, dry_run=True))
+        if planned.shown and not confirm(planned):
+            raise CancelledError("Stopped. Nothing was changed.")
+
+
+def preview_token(*shown: object) -> str:
+    """A name for what a preview showed."""
+    return hashlib.sha256(msgspec.json.encode(shown, order="sorted")).hexdigest()[:32]
+
+
+def preview(job: Job, command: Command) -> tuple[ChangeResult, str]:
+    """What a command would do, and the token that confirms it."""
+    result = command(replace(job, dry_run=True))
+    return result, preview_token(_effects(result), result.findings, result.shown)
+
+
+def run_as_previewed(job: Job, command: Command, token: str) -> ChangeResult:
+    """Run a command. Raises OutdatedError rather than commit what its preview did not show."""
+    catalogue = job.catalogue
+    checked = catalogue.head.number
+    shown, found = preview(job, command)
+    if found != token:
+        raise OutdatedPreviewError
+
+    def check(run: str) -> None:
+        nonlocal checked
+        since, checked = checked, catalogue.head.number
+        if not catalogue.packages("number > ? AND run != ?", since, run):
+            return
+        result, found = preview(job, command)
+        if not catalogue.packages("run = ? AND kind != 'cleanup'", run):
+            if found != token:
+                raise OutdatedPreviewError
+        elif not _effects(result) <= _effects(shown):
+            raise OutdatedPreviewError(_PART_DONE)
+
+    author = _Checking(job.author.agent, job.author.message, check=check)
+    return command(replace(job, author=author))
+
+
+class _Checking(Author, frozen=True, kw_only=True):
+    """Each attempt at a commit asks for its header once it has fixed the entry that it builds on.
+
+    What is committed before that shows to `check`. What is committed later, and matters, makes
+    the attempt lose its race, and the next one checks again.
+    """
+
+    check: Callable[[str], None]
+
+    def header(self, run: str, kind: str, not_before: str = "") -> Header:
+        self.check(run)
+        return super().header(run, kind, not_before)
+
+
+def _effects(result: ChangeResult) -> set[tuple[str, str, tuple[str, ...], tuple[str, ...]]]:
+    # A folder that a command makes has another id each time.
+    return {
+        (one.path or one.id, one.field, tuple(one.old), tuple(one.new))
+        for one in result.differences
+    }

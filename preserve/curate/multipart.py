@@ -1,0 +1,112 @@
+"""Put subjects back in several packages, where one would fill the memory."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import ClassVar, Generic, TypeVar
+
+from msgspec.structs import replace
+
+from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
+from preserve.curate.reversal import Shifts
+from preserve.model.errors import ConflictError
+from preserve.model.results import ChangeResult, Progress
+from preserve.system.threads import batches
+
+_T = TypeVar("_T")
+
+
+def split_into_parts(*kinds: Sequence[_T], whole: Sequence[_T] = ()) -> list[list[_T]]:
+    """One part if all fit in one. Else the kinds in order, none mixed, and `whole` not cut."""
+    if sum(map(len, kinds)) <= PACKAGE_SUBJECTS:
+        return [[one for kind in kinds for one in kind]]
+    parts: list[list[_T]] = []
+    for kind in filter(None, kinds):
+        parts += [list(kind)] if kind is whole else batches(kind, lambda _: 0, PACKAGE_SUBJECTS)
+    return parts
+
+
+class MultipartReversal(ABC, Generic[_T]):
+    """Several parts are rehearsed first, so that a refusal comes before anything is written.
+
+    A part that has been done must find nothing to do, for then the same command finishes a run
+    that was stopped.
+    """
+
+    KIND: ClassVar[str]
+    DESCRIBING: ClassVar[str]
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    def begin(self, curation: Curation) -> None:
+        """What the first part does, and every other depends on. It is called for each."""
+
+    @abstractmethod
+    def work(self, curation: Curation, part: list[_T], shifts: Shifts) -> dict[str, str]:
+        """Write a part's records. Returns, by id, why some things cannot be put back."""
+
+    @abstractmethod
+    def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
+        """The error for these and any other obstacles, if there are any."""
+
+    def end(self, curation: Curation) -> None:
+        """What only the last part does."""
+
+    def carry_out(self, parts: list[list[_T]]) -> ChangeResult:
+        unchanged = 0
+        if len(parts) > 1:
+            rehearsal, busy, unchanged = self._rehearse(parts)
+            if self.job.dry_run and busy:
+                return rehearsal
+            del rehearsal  # it may list a million differences
+            parts = busy or [[]]
+        result = curate(self.job, partial(self._commit, parts))
+        result.unchanged += unchanged
+        return result
+
+    def _rehearse(self, parts: list[list[_T]]) -> tuple[ChangeResult, list[list[_T]], int]:
+        """Also gives the parts that have something to do, and the count of the others' subjects."""
+        shifts: Shifts = {}
+        blocked: dict[str, str] = {}
+        busy, idle = [], []
+
+        def attempt(part: list[_T], curation: Curation) -> None:
+            self.begin(curation)
+            count = len(curation.proposal.records)
+            blocked.update(self.work(curation, part, shifts))
+            if len(curation.proposal.records) > count:
+                busy.append(part)
+            else:
+                idle.append(curation.tally.unchanged)
+
+        def rehearse(curator: Curator) -> None:
+            for part in self._with_progress("Checking", parts):
+                curator.commit(self.KIND, self.DESCRIBING, partial(attempt, part))
+
+        result = curate(replace(self.job, dry_run=True), rehearse)
+        if error := self.refusal(blocked):
+            raise error
+        return result, busy, sum(idle)
+
+    def _commit(self, parts: list[list[_T]], curator: Curator) -> None:
+        def attempt(part: list[_T], curation: Curation) -> None:
+            self.begin(curation)
+            if error := self.refusal(self.work(curation, part, {})):
+                if part is parts[0]:
+                    raise error
+                message = f"Another command came between, so only a part was done. {error}"
+                raise ConflictError(message, error.findings)
+            if part is parts[-1]:
+                self.end(curation)
+
+        for part in self._with_progress("Working", parts):
+            curator.commit(self.KIND, self.DESCRIBING, partial(attempt, part))
+
+    def _with_progress(self, stage: str, parts: list[list[_T]]) -> Iterator[list[_T]]:
+        done, total = 0, sum(map(len, parts))
+        for part in parts:
+            if len(parts) > 1:
+                self.job.progress(Progress(stage, done, total))
+            yield part
+            done += len(part)

@@ -1,0 +1,207 @@
+"""Publish items, and take them back from the public."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+
+from msgspec import Struct
+
+from preserve.commit.job import Curation, Job, curate
+from preserve.commit.proposal import Step
+from preserve.curate.subjects import find_subject, items_named
+from preserve.describe.companions import is_metadata_file
+from preserve.index.catalogue import Catalogue
+from preserve.index.lookups import Lookups, StoredVersion
+from preserve.model import conflict_keys, paths
+from preserve.model.amounts import count
+from preserve.model.changes import Group, Item, Publication
+from preserve.model.errors import DamageError, InputError, StorageError
+from preserve.model.findings import Finding, Level
+from preserve.model.positions import container_of, is_located
+from preserve.model.restrictions import in_effect, publication_words, restriction_words
+from preserve.model.results import ChangeResult
+from preserve.model.values import wordings
+from preserve.package.layout import object_name
+from preserve.storage.native import native_path
+
+
+def why_located(catalogue: Catalogue, stored: StoredVersion, search: bool = True) -> str:
+    """How a file may give positions away, as the start of a sentence; empty if it does not.
+
+    With `search`, a file of a kind that can hide them is read.
+    """
+    if is_located(stored.file):
+        return "The original holds positions"
+    groups = (group for group in catalogue.groups_of(stored.file.item) if group.rule)
+    parts = filter(None, (catalogue.current(id_) for group in groups for id_ in group.members))
+    if any(is_located(part.file) for part in parts):
+        return "The original belongs with a file that holds positions"
+    try:
+        return "The original holds positions" if search and _search(catalogue, stored) else ""
+    except (OSError, DamageError, StorageError):
+        return "The original could not be read just now, and may hold positions"
+
+
+def _search(catalogue: Catalogue, stored: StoredVersion) -> bool:
+    from preserve.describe.position_search import holds_positions
+
+    if (container := container_of(stored.file)) is None:
+        return False
+    storage, name = catalogue.log.storage, object_name(stored.package, stored.file.stored)
+    if storage.local_folder:
+        with open(native_path(storage.local_folder, name), "rb") as file:
+            return holds_positions(file, container)
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(storage.read(name))
+        copy.flush()
+        return holds_positions(copy, container)
+
+
+ACCESS_RIGHTS, RESTRICTED = "access-rights", "restricted"
+POSITION_OFFERED, POSITION_WITHHELD = "position-offered", "position-withheld"
+
+_PUBLISHING = Step("dis", "A curator published these.")
+_UNPUBLISHING = Step("dis", "A curator took these back from the public.")
+
+
+class PublishOptions(Struct, frozen=True):
+    """The choices of `Archive.publish`. With `original` None, a version keeps its choice."""
+
+    original: bool | None = None
+    positions: bool = False
+    despite_access_rights: bool = False
+    renew: bool = False
+
+    @property
+    def offers(self) -> bool | None:
+        """Whether to offer originals. To offer positions is to offer the files that hold them."""
+        return True if self.positions and self.original is None else self.original
+
+
+def publish(job: Job, reference: str, options: PublishOptions) -> ChangeResult:
+    """Make each item's present version public. Raises InputError to ask about access rights."""
+    catalogue = job.catalogue
+    items, notes = items_named(catalogue, reference)
+    is_named_alone = len(items) == 1 and isinstance(
+        find_subject(catalogue, reference), Item | Group
+    )
+    if options.renew:
+        items = [id_ for id_ in items if catalogue.publication(id_).version]
+    skips_asides = not is_named_alone and not options.renew
+    doubts = list(_access_rights(catalogue, items, options, skips_asides))
+    if doubts and not options.despite_access_rights:
+        raise InputError(
+            f"Nothing was published, because accessRights are stated for "
+            f"{count(len(doubts), 'item')}. Restrict what must stay private. If they allow "
+            "publication, add --despite-access-rights.",
+            tuple(doubts),
+        )
+
+    def publish_one(curation: Curation, id_: str) -> None:
+        if item := catalogue.item(id_):
+            if skips_asides and is_metadata_file(item.path):
+                # A spreadsheet or a sidecar holds what it says of items that may stay private.
+                message = "It describes other files. To publish it, name it alone."
+                _tell(curation, "not-published", item, message, "note")
+            elif stored := _version_to_publish(catalogue, id_, options):
+                _publish(job, curation, item, stored, options)
+
+    result = curate(job, lambda to: to.commit_each("publish", "", items, publish_one))
+    result.findings += notes + doubts
+    return result
+
+
+def unpublish(job: Job, reference: str) -> ChangeResult:
+    """Make items private again."""
+    items, notes = items_named(job.catalogue, reference, spare_shared=True)
+
+    def unpublish_one(curation: Curation, id_: str) -> None:
+        if path := curation.path_of(id_):
+            _record(curation, _UNPUBLISHING, path, Publication(id_, 0))
+
+    result = curate(job, lambda to: to.commit_each("unpublish", "", items, unpublish_one))
+    result.findings += notes
+    return result
+
+
+def _version_to_publish(
+    lookups: Lookups, id_: str, options: PublishOptions
+) -> StoredVersion | None:
+    if options.renew:
+        return lookups.version(id_, lookups.publication(id_).version)
+    return lookups.current(id_)
+
+
+def _publish(
+    job: Job, curation: Curation, item: Item, stored: StoredVersion, options: PublishOptions
+) -> None:
+    version = stored.file.version
+    before = curation.lookups.publication(item.id)
+    if before.version != version:  # each choice is made for one version
+        before = Publication(item.id, version)
+    original = before.original if options.offers is None else options.offers
+    was_clear = before.checked and before.original and not before.positions
+    located = why_located(job.catalogue, stored, search=not was_clear) if original else ""
+    if located:
+        original = (
+            options.positions or before.positions or curation.dictionary.rules.public.positions
+        )
+        if original:
+            _tell(curation, POSITION_OFFERED, item, f"{located}, which it will give away.")
+        else:
+            message = f"{located}, so it is withheld until you choose to offer positions."
+            _tell(curation, POSITION_WITHHELD, item, message)
+    positions = original and bool(located)
+    publication = Publication(item.id, version, original, positions, True, before.embedded)
+    curation.proposal.opens.add("publication")
+    _record(curation, _PUBLISHING, item.path, publication)
+    bars = curation.inheritance.restrictions_on(item.id, item.path)
+    if reasons := restriction_words(in_effect(bars, curation.inheritance.today)):
+        message = f"It stays private while it is restricted: {'; '.join(reasons)}"
+        _tell(curation, RESTRICTED, item, message)
+
+
+def _access_rights(
+    lookups: Lookups, items: list[str], options: PublishOptions, skips_asides: bool
+) -> Iterator[Finding]:
+    """A finding for each item to be shown that has an accessRights value, or a folder with one."""
+
+    def stated_by(subject: str) -> list[str]:
+        description = lookups.description(subject)
+        values = description.terms.get("accessRights", ()) if description else ()
+        return [wording.text for wording in wordings(values)]
+
+    @cache
+    def stated_above(folder: str) -> list[str]:
+        here = lookups.folder_at(folder)
+        own = stated_by(here.id) if here else []
+        return own + stated_above(paths.parent(folder)) if folder else []
+
+    for item in filter(None, map(lookups.item, items)):
+        stated = dict.fromkeys(stated_by(item.id) + stated_above(paths.parent(item.path)))
+        if not stated or (skips_asides and is_metadata_file(item.path)):
+            continue
+        before, stored = (
+            lookups.publication(item.id),
+            _version_to_publish(lookups, item.id, options),
+        )
+        is_new = stored and stored.file.version != before.version
+        if is_new or (options.offers and not before.original):
+            yield Finding(ACCESS_RIGHTS, item.path, f"Its access rights say: {'; '.join(stated)}")
+
+
+def _tell(
+    curation: Curation, code: str, item: Item, message: str, level: Level = "warning"
+) -> None:
+    curation.tally.findings.append(Finding(code, item.path, message, level))
+
+
+def _record(curation: Curation, step: Step, path: str, publication: Publication) -> None:
+    id_ = publication.item
+    curation.proposal.reads.add(conflict_keys.state(id_))
+    before = curation.lookups.publication(id_)
+    curation.count(publication != before)
+    if publication != before:
+        curation.proposal.records.append(publication)
+        curation.used(step, id_)
+        curation.note(id_, path, "published", *map(publication_words, (before, publication)))

@@ -1,0 +1,317 @@
+"""The records that put subjects back as they were before a run, leaving later changes alone."""
+
+from collections.abc import Iterable
+from typing import TypeAlias, TypeVar
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.commit.job import Curation
+from preserve.commit.proposal import Step
+from preserve.curate.placement import make_folders, occupant
+from preserve.curate.term_mapping import TermMapper
+from preserve.describe.derived_values import DERIVED_SOURCES, ValueDeriver
+from preserve.index.history import SubjectState, differences
+from preserve.model import conflict_keys, paths
+from preserve.model.changes import Folder, Group, Item, Publication, Retraction, Sidecar
+from preserve.model.files import Format, Technical
+from preserve.model.findings import Finding
+from preserve.model.values import Terms, Value, apply_precedence
+
+_T = TypeVar("_T")
+
+_TAKING_OUT = Step("dea", "Took back what a run had brought. The bytes stay in their packages.")
+_BRINGING_BACK = Step("rec", "Brought back what a run had taken out.")
+_MOVING = Step("fil", "Moved back.")
+_PUBLISHING = Step("dis", "Put publication back as it was.")
+
+# The ids of what is to leave its path or to get one, each with whether it will then be there.
+Shifts: TypeAlias = dict[str, bool]
+
+
+class SubjectStates(Struct, frozen=True):
+    """A subject before the run, after it, and now."""
+
+    before: SubjectState
+    after: SubjectState
+    now: SubjectState
+
+
+class _DependedOnError(Exception):
+    """A later change stands on what the run did. The message says how."""
+
+
+class Reversal:
+    """`blocked` says, by id, why a subject cannot be put back.
+
+    `shifts` are those of earlier parts that were only rehearsed, and it adds its own. If it
+    `renews`, every description is to follow the change's dictionary.
+    """
+
+    def __init__(self, curation: Curation, shifts: Shifts, renews: bool = False) -> None:
+        self.blocked: dict[str, str] = {}
+        self._curation = curation
+        self._shifts = shifts
+        self._renews = renews
+        self._renamer = TermMapper([version for _, version in curation.lookups.dictionaries()])
+        self._records = curation.proposal.records
+        self._targets: list[tuple[SubjectState, SubjectState]] = []  # as it is, and as it is to be
+
+    def reverse(self, moments: SubjectStates) -> None:
+        """Work out what one subject is to become."""
+        id_ = moments.now.id
+        moments = SubjectStates(
+            *map(_without_formats, (moments.before, moments.after, moments.now))
+        )
+        self._curation.proposal.reads |= {
+            conflict_keys.state(id_),
+            conflict_keys.description(id_),
+            conflict_keys.rights(id_),
+        }
+        try:
+            self._targets.append((moments.now, self._target(moments)))
+        except _DependedOnError as error:
+            self.blocked[id_] = str(error)
+
+    def finish(self) -> None:
+        """Write the records."""
+        leaving = self._shifts
+        leaving |= {now.id: bool(to.path) for now, to in self._targets if to.path != now.path}
+        self._keep_folders_in_use()
+        placed: list[Item | Folder] = []
+        deriver = ValueDeriver(self._curation.dictionary.rules, self._curation.header.time[:10])
+        for now, target in self._targets:
+            if isinstance(target.place, Item | Folder) and target.path != now.path:
+                placed.append(target.place)
+                if taken := occupant(self._curation, target.path, leaving):
+                    self.blocked[now.id] = f"something else now lies at {taken}"
+            self._write(now, self._derived(deriver, target))
+        if in_the_way := make_folders(self._curation, placed, leaving):
+            self.blocked[placed[0].id] = f"a file now lies at {in_the_way}"
+        self._check_members()
+
+    def _target(self, moments: SubjectStates) -> SubjectState:
+        before, after, now = moments.before, moments.after, moments.now
+        if _place(before) == _place(after) is None or _place(before) == _place(now) is None:
+            return now
+        if before.place is None:
+            if _decided(after) != _decided(now) or _without(now.derivatives, after.derivatives):
+                raise _DependedOnError("it has been changed, used or published since")
+            return before
+        if now.place is None:
+            if after.place is not None:
+                raise _DependedOnError("it has been taken out since")
+            return self._with_terms(
+                before, self._renamer.terms_now(before.description), _sidecar(before)
+            )
+        if after.place is None:
+            return now  # it has already been brought back
+        back = _back("place", _place(before), _place(after), _place(now))
+        target = replace(
+            now,
+            place=now.place if back == _place(now) else before.place,
+            rights=_back("rights", before.rights, after.rights, now.rights),
+            publication=_publication_back(moments),
+            versions=_back("content", before.versions, after.versions, now.versions),
+            conversions=_set_back(before.conversions, after.conversions, now.conversions),
+            masters=_back("master", before.masters, after.masters, now.masters),
+        )
+        counting = {file.version for file in target.versions} | {0}
+        if not counting >= {
+            target.publication.version,
+            *(one.version for one in target.conversions),
+        }:
+            raise _DependedOnError("this version has since been published or migrated")
+        return self._with_terms(target, self._terms_back(moments), _sidecar_back(moments))
+
+    def _terms_back(self, moments: SubjectStates) -> Terms:
+        """Each source of each term goes back by itself, so that others' later work stays."""
+        before, after, now = (
+            _layers(state) for state in (moments.before, moments.after, moments.now)
+        )
+        offered = [
+            (term, value)
+            for term, source in now | before | after
+            for value in _back(term, *(one.get((term, source), []) for one in (before, after, now)))
+        ]
+        return apply_precedence(offered, self._curation.dictionary.rules.terms.accumulating)
+
+    def _with_terms(
+        self, state: SubjectState, terms: Terms, sidecar: Sidecar | None
+    ) -> SubjectState:
+        if state.description is None:
+            return state
+        return replace(state, description=replace(state.description, terms=terms, sidecar=sidecar))
+
+    def _derived(self, deriver: ValueDeriver, target: SubjectState) -> SubjectState:
+        """What a path and a file say is not put back, but read again by the rules of today."""
+        if not isinstance(target.place, Item) or target.description is None:
+            return target
+        sidecar = target.description.sidecar
+        stored = self._curation.lookups.version(target.id, target.versions[-1].version)
+        assert stored  # the state's own copy lacks the fields that were read
+        item, terms = deriver.derive(target.place, stored.file, sidecar, target.terms)
+        return self._with_terms(replace(target, place=item), terms, sidecar)
+
+    def _keep_folders_in_use(self) -> None:
+        """A folder that the run made stays if something else has been put in it."""
+        lookups, going = self._curation.lookups, self._shifts
+        folders = [n for n, (now, _) in enumerate(self._targets) if isinstance(now.place, Folder)]
+        for place in sorted(folders, key=lambda n: self._targets[n][0].path, reverse=True):
+            now, target = self._targets[place]
+            if now.id not in going:
+                continue
+            self._curation.proposal.reads.add(conflict_keys.contents(now.path))
+            below = [
+                one
+                for one in lookups.folders_within(now.path)
+                if paths.parent(one.path) == now.path
+            ]
+            held = [*lookups.items_in(now.path).values(), *(one.id for one in below)]
+            if all(one in going for one in held):
+                continue
+            if target.place is not None:
+                self.blocked[now.id] = "other things have been put in this folder since"
+            del going[now.id]
+            self._targets[place] = (now, now)
+
+    def _check_members(self) -> None:
+        for now, target in self._targets:
+            members = target.place.members if isinstance(target.place, Group) else ()
+            if not all(self._shifts.get(one, self._curation.lookups.item(one)) for one in members):
+                self.blocked[now.id] = "a member of this group has been taken out since"
+
+    def _write(self, now: SubjectState, target: SubjectState) -> None:
+        curation, count = self._curation, len(self._records)
+        if target.place is None or now.place is None:
+            self._come_or_go(now, target)
+        else:
+            self._change(now, target)
+        curation.count(len(self._records) > count)
+        found = list(differences(now, target, lambda id_: curation.path_of(id_) or id_))
+        # Of something that comes or goes whole, its path or its members say enough.
+        whole = target.place is None or now.place is None
+        curation.tally.differences += (
+            one for one in found if not whole or one.field in ("path", "members", "withdrawn")
+        )
+
+    def _come_or_go(self, now: SubjectState, target: SubjectState) -> None:
+        """Its description, rights and files stay recorded, so they come back with it."""
+        if place := target.place or now.place:
+            is_going = target.place is None
+            self._records.append(_placed(place, is_going, target.withdrawn))
+            self._curation.used(_TAKING_OUT if is_going else _BRINGING_BACK, now.id)
+            self._records += (
+                replace(link, removed=is_going) for link in (*now.masters, *target.masters)
+            )
+        if target.place:
+            before = self._curation.before(now.id)
+            self._curation.describe(now.id, before, target.terms, _sidecar(target))
+
+    def _change(self, now: SubjectState, target: SubjectState) -> None:
+        curation, id_ = self._curation, now.id
+        if target.place and target.place != now.place:
+            if isinstance(target.place, Item | Folder) and target.path != now.path:
+                self._records.append(replace(target.place, moved_from=now.path))
+                curation.used(_MOVING, id_)
+            else:
+                self._records.append(target.place)
+                curation.used(curation.describing, id_)
+        for file in sorted(_files(now) ^ _files(target)):
+            lifted = file in _files(target)
+            self._records.append(Retraction(id_, file, lifted))
+            curation.used(_BRINGING_BACK if lifted else _TAKING_OUT, file)
+        self._records += (
+            replace(one, removed=True) for one in _without(now.masters, target.masters)
+        )
+        self._records += _without(target.masters, now.masters)
+        if target.publication != now.publication:
+            self._records.append(target.publication)
+            curation.used(_PUBLISHING, id_)
+            if target.publication.positions and not now.publication.positions:
+                message = "This offers the original again, and that gives positions away."
+                curation.tally.findings.append(Finding("position-offered", now.path, message))
+        if target.rights != now.rights:
+            self._records.append(target.rights)
+            curation.used(curation.describing, id_)
+        is_changed = curation.describe(id_, now.description, target.terms, _sidecar(target))
+        if self._renews and not is_changed:
+            curation.renew(now.description)
+
+
+def _placed(place: Item | Folder | Group, removed: bool, withdrawn: str) -> Item | Folder | Group:
+    if isinstance(place, Group):
+        return replace(place, removed=removed)
+    return replace(place, removed=removed, withdrawn=withdrawn)
+
+
+def _back(what: str, before: _T, after: _T, now: _T) -> _T:
+    """What one facet is to be: as before, unless the run never changed it."""
+    if before == after:
+        return now
+    if now not in (before, after):
+        raise _DependedOnError(f"its {what} has been changed again")
+    return before
+
+
+def _publication_back(moments: SubjectStates) -> Publication:
+    """The embedded values that a publication keeps are nobody's decision, so they bar no undo."""
+    before, now = moments.before.publication, moments.now.publication
+    decided = [replace(one, embedded={}) for one in (before, moments.after.publication, now)]
+    return now if _back("publication", *decided) == decided[-1] else before
+
+
+def _set_back(before: tuple[_T, ...], after: tuple[_T, ...], now: tuple[_T, ...]) -> tuple[_T, ...]:
+    kept = _without(now, _without(after, before))
+    return (*kept, *_without(_without(before, after), kept))
+
+
+def _without(these: Iterable[_T], those: Iterable[_T]) -> list[_T]:
+    others = list(those)
+    return [one for one in these if one not in others]
+
+
+def _without_formats(state: SubjectState) -> SubjectState:
+    """What was read in a file is not decided: it is never put back, nor stands in the way."""
+    unread = (replace(v, format=Format(), technical=Technical(), fields={}) for v in state.versions)
+    return replace(state, versions=tuple(unread))
+
+
+def _files(state: SubjectState) -> set[str]:
+    return {file.id for file in state.versions} | {file.id for file in state.conversions}
+
+
+def _place(state: SubjectState) -> object:
+    """What counts of where a subject is: not a folder's time, nor what an item's name says."""
+    if isinstance(state.place, Item):
+        return state.place.path, state.place.origin
+    return state.place.path if isinstance(state.place, Folder) else state.place
+
+
+def _decided(state: SubjectState) -> object:
+    """All that is true of a subject itself, without what follows from the dictionary."""
+    rest = replace(state, place=None, description=None, derivatives=())
+    return _place(state), _layers(state), rest
+
+
+def _layers(state: SubjectState) -> dict[tuple[str, str], list[Value]]:
+    """The values that cannot be derived again, by term and source."""
+    layers: dict[tuple[str, str], list[Value]] = {}
+    for term, values in state.terms.items():
+        for value in values:
+            if not (isinstance(state.place, Item) and value.source in DERIVED_SOURCES):
+                layers.setdefault((term, value.source), []).append(replace(value, overridden=False))
+    return layers
+
+
+def _sidecar(state: SubjectState) -> Sidecar | None:
+    return state.description.sidecar if state.description else None
+
+
+def _sidecar_back(moments: SubjectStates) -> Sidecar | None:
+    none = Sidecar("", {})  # a description without a sidecar would keep the last one
+    before, after, now = (
+        _sidecar(one) or none for one in (moments.before, moments.after, moments.now)
+    )
+    back = _back("sidecar", before, after, now)
+    return None if back == now == none else back

@@ -1,0 +1,139 @@
+"""The records that take back a harvest, a link run or a review."""
+
+from collections.abc import Callable, Iterable
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.commit.job import Curation
+from preserve.commit.proposal import Step
+from preserve.index.harvests import HarvestLookups
+from preserve.index.links import LinkLookups
+from preserve.index.lookups import Lookups
+from preserve.model import conflict_keys
+from preserve.model.changes import Record, version_id
+from preserve.model.harvested import Harvested, HarvestSource
+from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
+
+_RECORDS_BACK = Step("rec", "Put harvested records back as they were.")
+_LINKS_BACK = Step("mem", "Put links back as they were.")
+
+_NAMED_BY: dict[type, str] = {
+    HarvestSource: "name",
+    Harvested: "id",
+    LinkTarget: "iri",
+    LinkMatch: "id",
+    Links: "subject",
+    LinkPass: "rule",
+}
+
+
+class HarvestOrLinkRecord(Struct, frozen=True, gc=False):
+    """A thing that a run wrote, by its kind of record, with the keys that taking it back reads."""
+
+    kind: type
+    name: str
+    keys: tuple[str, ...]
+
+
+def harvest_and_link_records(written: Iterable[Record]) -> list[HarvestOrLinkRecord]:
+    """Each once. Sources come last, since a record's source says whether it is private."""
+    found: dict[type, dict[str, HarvestOrLinkRecord]] = {kind: {} for kind in reversed(_NAMED_BY)}
+    for record in written:
+        if (kind := type(record)) in found:
+            name = getattr(record, _NAMED_BY[kind])
+            found[kind].setdefault(
+                name, HarvestOrLinkRecord(kind, name, tuple(conflict_keys.written([record])))
+            )
+    return [thing for things in found.values() for thing in things.values()]
+
+
+class HarvestAndLinkReversal:
+    """`blocked` says why a thing, by its name, cannot be put back."""
+
+    def __init__(self, curation: Curation, before: Lookups, after: Lookups) -> None:
+        self.blocked: dict[str, str] = {}
+        self._curation = curation
+        self._records = curation.proposal.records
+        self._harvests = [HarvestLookups(one) for one in (before, after, curation.lookups)]
+        self._linked = [LinkLookups(one) for one in (before, after, curation.lookups)]
+
+    def reverse(self, things: Iterable[HarvestOrLinkRecord]) -> None:
+        backs: dict[type, Callable[[str], None]] = {
+            HarvestSource: self._source,
+            Harvested: self._record,
+            LinkTarget: self._target,
+            LinkMatch: self._match,
+            Links: self._links,
+            LinkPass: self._pass,
+        }
+        for thing in things:
+            self._curation.proposal.reads.update(thing.keys)
+            backs[thing.kind](thing.name)
+
+    def _source(self, name: str) -> None:
+        """Its place in the list always goes back, so that the next run asks for these again."""
+        before, after, now = (one.source(name) for one in self._harvests)
+        if now is None:
+            return
+        if before is None:
+            before = replace(now, scope="", since="", token="", began="", removed=True)
+        cursor = {key: getattr(before, key) for key in ("scope", "since", "token", "began")}
+        back = before if now == after else replace(now, **cursor)
+        if back != now:
+            self._records.append(back)
+            self._curation.note(name, name, "harvested up to", [now.since], [back.since])
+
+    def _record(self, id_: str) -> None:
+        before, after, now = (one.record(id_) for one in self._harvests)
+        if after is None or now is None:
+            return
+        back = before or Harvested(id_, 0, now.source, now.identifier, now.origins, deleted=True)
+        if replace(back, version=now.version) == now:
+            return
+        if replace(after, version=now.version) != now:
+            self.blocked[now.identifier] = "it has been harvested again since"
+            return
+        self._records.append(replace(back, version=now.version + 1))
+        self._curation.generated(_RECORDS_BACK, version_id(id_, now.version + 1))
+        self._curation.note(id_, now.identifier, "record", _in_words(now), _in_words(back))
+        self._curation.count(changed=True)
+
+    def _target(self, iri: str) -> None:
+        before, after, now = (one.target(iri) for one in self._linked)
+        if before and before != now == after:
+            self._records.append(before)
+            self._curation.took(_LINKS_BACK)
+
+    def _match(self, id_: str) -> None:
+        before, after, now = (one.match(id_) for one in self._linked)
+        if after is None or now is None:
+            return
+        back = before or replace(after, state="withdrawn", reviewed=False)
+        if now == back:
+            return
+        if now != after:
+            self.blocked[now.value] = "its link has been reviewed or proposed again since"
+            return
+        self._records.append(back)
+        self._curation.took(_LINKS_BACK)
+        target = self._linked[-1].target(now.target)
+        link = f"link to {target.label if target and target.label else now.target}"
+        self._curation.note(id_, f"{now.term}: {now.value}", link, [now.state], [back.state])
+        self._curation.count(changed=True)
+
+    def _links(self, subject: str) -> None:
+        before, after, now = (set(one.match_ids(subject)) for one in self._linked)
+        if (back := (now - (after - before)) | (before - after)) != now:
+            self._records.append(Links(subject, tuple(sorted(back))))
+            self._curation.took(_LINKS_BACK)
+
+    def _pass(self, rule: str) -> None:
+        before, _, now = (one.last_pass(rule) for one in self._linked)
+        if (back := before or LinkPass(rule, 0, "")) != now:
+            self._records.append(back)
+            self._curation.took(_LINKS_BACK)
+
+
+def _in_words(record: Harvested) -> list[str]:
+    return [] if record.deleted else [f"version {record.version}"]

@@ -1,0 +1,154 @@
+"""Apply a new dictionary: record it, then describe everything again from what is stored."""
+
+import itertools
+
+from msgspec.structs import asdict, replace
+
+from preserve.commit.job import Curation, Curator, Job, curate
+from preserve.commit.proposal import Step
+from preserve.curate.confirmation import confirm_exposure
+from preserve.curate.placement import derive_again, link_derivatives
+from preserve.curate.schema.versions import schema_changes
+from preserve.curate.subjects import item_ids
+from preserve.curate.term_mapping import TermMapper
+from preserve.describe.companions import is_metadata_file
+from preserve.describe.conformance import conformance_findings
+from preserve.describe.derived_values import ValueDeriver
+from preserve.describe.dictionary import parse_dictionary, read_dictionary_text
+from preserve.model import conflict_keys, ids
+from preserve.model.changes import DictionaryVersion, Item
+from preserve.model.errors import ConflictError
+from preserve.model.findings import Finding
+from preserve.model.results import Confirm, SchemaResult
+
+_APPLYING = Step("sch", "Applied a new dictionary.")
+_DESCRIBING = "Described again under a new dictionary."
+
+
+def apply_schema(job: Job, file: str, confirm: Confirm | None = None) -> SchemaResult:
+    """Running it again finishes an application that was stopped, and otherwise does nothing."""
+    return apply_text(job, read_dictionary_text(file), file, confirm)
+
+
+def apply_text(job: Job, text: str, shown: str, confirm: Confirm | None = None) -> SchemaResult:
+    """The same for a dictionary's text, which messages call `shown`."""
+    rules = parse_dictionary(text, shown)
+    catalogue = job.catalogue
+    old, old_version = catalogue.dictionary(), len(catalogue.dictionaries())
+    changes = schema_changes(old.rules, rules) if old else ()
+    new = DictionaryVersion(ids.new_urn(), rules, text, old.id if old else "", changes)
+    if old and (old.rules, old.text) == (rules, text):
+        new = old
+
+    def record(curation: Curation) -> None:
+        if catalogue.dictionary() != old:
+            raise ConflictError(
+                "Another dictionary has just been applied. Look at it, then try again."
+            )
+        curation.proposal.opens.add("values")
+        record_dictionary(curation, new)
+
+    def work(curator: Curator) -> None:
+        curator.dictionary = new
+        if new is not old:
+            curator.commit("schema", "", record)
+        if old and _differ_only_in_links(old, new):
+            return
+        versions = [version for _, version in catalogue.dictionaries()]
+        if not job.dry_run:
+            curator.dictionary = None
+        elif new is not old:
+            versions.append(new)
+        subjects = [folder.id for folder in catalogue.folders_within("")]
+        subjects += (group.id for group in catalogue.groups())
+        subjects += item_ids(catalogue, None)
+        again = _Redescriber(versions)
+        curator.commit_each("schema", _DESCRIBING, subjects, again.redescribe, link_derivatives)
+
+    if old and new is not old:
+        confirm_exposure(
+            job, lambda at: curate(at, lambda to: to.commit("schema", "", record)), confirm
+        )
+    result = curate(job, work)
+    for name in sorted(old.rules.study.keys() - rules.study.keys()) if old else ():
+        message = (
+            f"The new dictionary has no [study.{name}], so that database is no longer synced. To "
+            f"keep it, copy its mapping from 'preserve schema show {old_version}'."
+        )
+        result.findings.append(Finding("study-unmapped", name, message))
+    version = len(catalogue.dictionaries()) + (job.dry_run and new is not old)
+    return SchemaResult(**asdict(result), version=version, changes=list(changes))
+
+
+def record_dictionary(curation: Curation, dictionary: DictionaryVersion) -> None:
+    """Put a new version into a change, whose descriptions then follow it."""
+    curation.proposal.records.append(dictionary)
+    curation.generated(_APPLYING, dictionary.id)
+    if dictionary.previous:
+        curation.used(_APPLYING, dictionary.previous)
+    curation.dictionary = dictionary
+
+
+def _differ_only_in_links(old: DictionaryVersion, new: DictionaryVersion) -> bool:
+    """Link rules give no values, so a description under the one is as good under the other."""
+    return old.rules != new.rules and replace(old.rules, links=new.rules.links) == new.rules
+
+
+class _Redescriber:
+    def __init__(self, versions: list[DictionaryVersion]) -> None:
+        self._latest = versions[-1]
+        self._deriver: ValueDeriver | None = None
+        self._renamer = TermMapper(versions)
+        steps = itertools.pairwise(reversed(versions))
+        alike = itertools.takewhile(lambda pair: _differ_only_in_links(*pair), steps)
+        self._as_good = {earlier.id for _, earlier in alike}
+
+    def redescribe(self, curation: Curation, subject: str) -> None:
+        if curation.dictionary.id != self._latest.id:
+            raise ConflictError(
+                "Another dictionary has been applied meanwhile, and has taken over."
+            )
+        if (path := curation.path_of(subject)) is None:
+            return
+        rules = curation.dictionary.rules
+        curation.proposal.reads.add(conflict_keys.state(subject))
+        before = curation.before(subject)
+        terms = self._renamer.terms_now(before)
+        is_placed_anew = False
+        if item := curation.lookups.item(subject):
+            self._deriver = self._deriver or ValueDeriver(rules, curation.header.time[:10])
+            now, terms = derive_again(curation, self._deriver, item, before, terms)
+            if is_placed_anew := now != item:
+                curation.proposal.records.append(now)
+                curation.used(curation.describing, subject)
+            if now.nonconforming and not item.nonconforming:
+                curation.tally.findings.append(Finding("nonconforming", path, now.nonconforming))
+        shortfalls = []
+        if not is_metadata_file(path):
+            # Only items must have the required terms.
+            inherited = curation.inheritance.values(path, terms) if item else rules.terms.required
+            shortfalls = list(conformance_findings(path or subject, terms, inherited, rules))
+        curation.tally.findings += shortfalls
+        is_changed = curation.redescribe(subject, path, before, terms)
+        if item and self._deriver:
+            is_changed |= _prune_published_values(curation, self._deriver, item)
+        if before and not (is_changed or shortfalls or before.dictionary in self._as_good):
+            curation.renew(before)
+        curation.count(is_changed or is_placed_anew)
+
+
+def _prune_published_values(curation: Curation, deriver: ValueDeriver, item: Item) -> bool:
+    """Drop the embedded values of a published version that the rules no longer give, if any."""
+    publication = curation.lookups.publication(item.id)
+    stored = publication.embedded and curation.lookups.version(item.id, publication.version)
+    if not stored:
+        return False
+    offered, _ = deriver.read_file(item.path, stored.file, None)
+    still = {(term, value.text) for term, value in offered}
+    kept = {
+        term: tuple(value for value in values if value.file or (term, value.text) in still)
+        for term, values in publication.embedded.items()
+    }
+    if kept != publication.embedded:
+        curation.proposal.records.append(replace(publication, embedded=kept))
+    return kept != publication.embedded

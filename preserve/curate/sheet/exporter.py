@@ -1,0 +1,76 @@
+"""Write the descriptions at or below a path as a sheet to edit."""
+
+from collections.abc import Iterator
+
+from preserve.curate.sheet import columns
+from preserve.curate.sheet.cells import write_cell
+from preserve.curate.sheet.columns import TermColumn
+from preserve.curate.sheet.escaping import escape_text
+from preserve.curate.sheet.stamps import write_stamp
+from preserve.curate.sheet.writer import (
+    MOST_ROWS,
+    SheetHeading,
+    check_sheet_path,
+    is_workbook,
+    write_sheet,
+)
+from preserve.index.catalogue import Catalogue
+from preserve.model import paths
+from preserve.model.dictionary import TermRules
+from preserve.model.errors import DamageError, InputError
+from preserve.model.terms import DATE_TERMS
+
+_WIDTHS = {"title": 36, "description": 50, "abstract": 50, "subject": 28, "rights": 30}
+_ID = SheetHeading(columns.ID, 12, "Says what the row describes. Leave it as it is.", False)
+_PATH = SheetHeading(columns.PATH, 48, "The item or folder. Changing it here moves nothing.", False)
+_STAMP = SheetHeading(
+    columns.STAMP, 20, "Lets the import notice what others have changed. Leave it as it is.", False
+)
+
+
+def export_sheet(catalogue: Catalogue, scope: str, file: str, overwrite: bool) -> int:
+    """Returns the number of rows. The file appears whole or not at all."""
+    is_xlsx = is_workbook(file)
+    check_sheet_path(file, overwrite)
+    if damage := catalogue.damage():
+        raise DamageError(
+            "The archive is damaged, so a sheet would lack values. Mend it first.", tuple(damage)
+        )
+    count = catalogue.count_items(scope) + len(catalogue.folders_within(scope))
+    if is_xlsx and count > MOST_ROWS:
+        raise InputError(
+            f"{file} would have {count:,} rows, more than a workbook holds. Export one collection "
+            "at a time."
+        )
+    dictionary = catalogue.dictionary()
+    rules = dictionary.rules.terms if dictionary else TermRules()
+    used = columns.columns_in(terms for _, _, terms in columns.described(catalogue, scope))
+    layout = columns.column_layout(used, rules.required)
+    headings = [_ID, _PATH, *(_heading(column, rules) for column in layout), _STAMP]
+    write_sheet(file, "Descriptions", headings, _rows(catalogue, scope, layout, is_xlsx))
+    return count
+
+
+def _rows(
+    catalogue: Catalogue, scope: str, layout: list[TermColumn], is_xlsx: bool
+) -> Iterator[list[str]]:
+    # The stamp is last, so that a row which has lost or gained a cell shows it.
+    stamp = write_stamp(catalogue)
+    for id_, path, terms in columns.described(catalogue, scope):
+        cells = (write_cell(column.texts(terms), is_xlsx) for column in layout)
+        yield [id_, escape_text(paths.printable(path), is_xlsx), *cells, stamp]
+
+
+def _heading(column: TermColumn, rules: TermRules) -> SheetHeading:
+    term = column.term
+    advice = {
+        rules.guidelines.get(term, ""): True,
+        "Required.": term in rules.required,
+        "One value only.": term in rules.single,
+        "Put | between values.": term not in rules.single,
+        "Write dates like 1974, 1974-05-06, 1974~ (about) or 1974/1977.": term in DATE_TERMS,
+        f"Values come from the code list '{rules.codes.get(term)}'.": term in rules.codes,
+        "Items with none of their own take it from their folder.": term in rules.inherited,
+    }
+    comment = "\n".join(line for line, holds in advice.items() if line and holds)
+    return SheetHeading(column.heading, _WIDTHS.get(term, 22), comment)

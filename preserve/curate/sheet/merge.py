@@ -1,0 +1,198 @@
+"""Merge a row's edits into a description that others may have changed since the export."""
+
+import re
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from preserve.commit.job import Curation
+from preserve.curate.sheet.cells import SEPARATOR, read_cell
+from preserve.curate.sheet.columns import TermColumn
+from preserve.curate.sheet.matching import RowMatch
+from preserve.describe.conformance import ConformanceError, accept_value
+from preserve.describe.supplied.tables import Table
+from preserve.model import conflict_keys
+from preserve.model.findings import Finding
+from preserve.model.text import label_key
+from preserve.model.values import Terms, Wording, wordings
+
+
+class CellEdit(Struct, frozen=True):
+    """What a cell asks for, or why it cannot be read. `exported` is None in a hand-made row."""
+
+    column: TermColumn
+    place: str
+    exported: list[str] | None
+    wanted: list[str]
+    fault: str = ""
+
+
+class RowEdit(Struct, frozen=True):
+    """The edited cells of one row."""
+
+    subject: str
+    path: str
+    place: str
+    cells: tuple[CellEdit, ...]
+
+
+def edits_in(table: Table, places: dict[TermColumn, list[int]], match: RowMatch) -> RowEdit:
+    """With no stamp to say what a row held, nobody is known to have emptied a cell."""
+    cells = tuple(_edited(table, places, match))
+    return RowEdit(match.subject, match.path, table.place(match.row), cells)
+
+
+def _edited(
+    table: Table, places: dict[TermColumn, list[int]], match: RowMatch
+) -> Iterator[CellEdit]:
+    row = match.row
+    for column, spread in places.items():
+        held = column.texts(match.terms)
+        wanted, fault = [], ""
+        try:
+            for at in spread:
+                if table.broken and f"{table.letters[at]}{row.number}" in table.broken:
+                    raise ConformanceError(
+                        "The cell holds an error, or a formula with no result. Type the text "
+                        "again; if it starts with =, + or -, put an apostrophe in front."
+                    )
+                cell = row.cells[at]
+                if not cell:
+                    continue
+                # In a hand-made row, a value that the archive has is itself, even with a bar in it.
+                is_held = match.stamp is None and cell in held
+                wanted += [cell] if is_held else read_cell(cell, held, match.letters)
+        except ConformanceError as refusal:
+            fault = str(refusal)
+        if fault or (wanted != held and (wanted or match.stamp)):
+            letters = " and ".join(table.letters[at] for at in spread)
+            place = f"{table.place(row)}, column {letters} ({column.heading})"
+            yield CellEdit(column, place, held if match.stamp else None, wanted, fault)
+
+
+_QUOTED = 300
+_THOUSANDS = re.compile(r"[,.\s](?=[0-9]{3}\b)")
+_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})?")
+
+
+def merge_row(curation: Curation, edit: RowEdit) -> None:
+    """Apply each cell that is neither refused nor in conflict."""
+    subject = edit.subject
+    curation.proposal.reads.add(conflict_keys.state(subject))
+    if (path := curation.path_of(subject)) is None:
+        message = (
+            f"{edit.place} was not imported: this is no longer in the archive. Delete the row."
+        )
+        curation.fail("sheet-row-unmatched", edit.path or subject, message)
+        return
+    before = curation.before(subject)
+    merge = _Merge(curation, path or subject, before.terms if before else {})
+    for term in dict.fromkeys(cell.column.term for cell in edit.cells):
+        merge.take(term, [cell for cell in edit.cells if cell.column.term == term])
+    changed = curation.redescribe(subject, path, before, merge.terms)
+    curation.tally.failed += merge.failed
+    if changed or not merge.failed:
+        curation.count(changed)
+
+
+class _Merge:
+    def __init__(self, curation: Curation, shown: str, terms: Terms) -> None:
+        self.terms = terms
+        self.failed = False
+        self._curation = curation
+        self._rules = curation.dictionary.rules
+        self._shown = shown
+
+    def take(self, term: str, cells: list[CellEdit]) -> None:
+        """The cells of one term, a language each, which the dictionary judges together."""
+        wanted = wordings(self.terms.get(term, ()))
+        taken = []
+        for cell in cells:
+            try:
+                texts = self._settled(cell)
+            except ConformanceError as refusal:
+                self._say("sheet-value-refused", cell, str(refusal))
+                continue
+            if texts is not None:
+                wanted = _with_language(wanted, cell.column.language, texts)
+                taken.append(cell)
+        if not taken:
+            return
+        try:
+            self.terms = self._curation.revised_terms(self.terms, {term: wanted})
+        except ConformanceError as refusal:
+            self._say("sheet-value-refused", taken[-1], str(refusal))
+
+    def _settled(self, cell: CellEdit) -> list[str] | None:
+        """The values that the cell's column is to have, or None to leave it alone."""
+        if cell.fault:
+            raise ConformanceError(cell.fault)
+        term, now = cell.column.term, cell.column.texts(self.terms)
+        distinct: dict[str, str] = {}
+        for text in cell.wanted:
+            accepted = text if text in now else accept_value(term, text, self._rules)
+            distinct.setdefault(label_key(accepted), accepted)
+        mine, base = list(distinct.values()), cell.exported
+        if mine in (now, base):
+            return None
+        is_moved_on = base is not None and now != base
+        if term in self._rules.terms.accumulating:
+            # The curator's values come first, so an import may not leave the order it was given.
+            if set(mine) == set(now) and not self._is_reordering(cell, mine):
+                return None
+            if base is not None and set(mine) != set(base):
+                is_moved_on = set(now) != set(base)
+        if is_moved_on:
+            message = (
+                f"It was {_quoted(base or [])} at the export. The archive now has {_quoted(now)}, "
+                f"and the sheet has {_quoted(mine)}. The archive's value stays; to replace it, "
+                "export again or use 'preserve edit'."
+            )
+            self._say("sheet-conflict", cell, message)
+            return None
+        if _is_same_number(now, mine):
+            message = (
+                f"The sheet has {_quoted(mine)} for {_quoted(now)}, which is how spreadsheet "
+                "programs spoil a number. The archive's value stays. If you meant the change, "
+                "make it on the record's page or with 'preserve edit'."
+            )
+            self._say("sheet-number-respelt", cell, message)
+            return None
+        return mine
+
+    def _is_reordering(self, cell: CellEdit, mine: list[str]) -> bool:
+        if cell.exported is not None:
+            return set(mine) == set(cell.exported)
+        term = cell.column.term
+        curated = tuple(one for one in self.terms.get(term, ()) if one.source == "curator")
+        own = cell.column.texts({term: curated})
+        return not own or own != [text for text in mine if text in own]
+
+    def _say(self, code: str, cell: CellEdit, message: str) -> None:
+        self.failed = True
+        finding = Finding(code, self._shown, f"{cell.place}: {message}", "error")
+        self._curation.tally.findings.append(finding)
+
+
+def _with_language(values: list[Wording], language: str, texts: list[str]) -> list[Wording]:
+    """The texts take the places of the values in that language."""
+    new = (Wording(text, language) for text in texts)
+    kept = [next(new, None) if one.language == language else one for one in values]
+    return [*(one for one in kept if one is not None), *new]
+
+
+def _is_same_number(old: list[str], new: list[str]) -> bool:
+    return len(old) == len(new) == 1 and not _readings(old[0]).isdisjoint(_readings(new[0]))
+
+
+def _readings(text: str) -> set[str]:
+    """The numbers that a text may stand for, to the 15 digits that spreadsheets keep."""
+    if not text[-1].isdigit():
+        return set()
+    spellings = (text.replace(",", "."), _THOUSANDS.sub("", text))
+    return {f"{float(one):.14e}" for one in spellings if _NUMBER.fullmatch(one)}
+
+
+def _quoted(texts: list[str]) -> str:
+    text = SEPARATOR.join(texts)
+    return f'"{text[:_QUOTED]}{"…" if len(text) > _QUOTED else ""}"' if text else "empty"

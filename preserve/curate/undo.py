@@ -1,0 +1,204 @@
+"""Take back a whole run, as one new run. Nothing is deleted, and an undo can be undone."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TypeAlias
+
+from msgspec.structs import replace
+
+from preserve.commit.job import Curation, Job
+from preserve.commit.visibility import Exposure
+from preserve.curate.multipart import MultipartReversal, split_into_parts
+from preserve.curate.past_runs import PastRun, original_kinds, run_of, undone_runs, written_by
+from preserve.curate.reversal import Reversal, Shifts, SubjectStates
+from preserve.curate.reversal_of_harvests_and_links import (
+    HarvestAndLinkReversal,
+    HarvestOrLinkRecord,
+    harvest_and_link_records,
+)
+from preserve.curate.schema.apply import record_dictionary
+from preserve.curate.schema.versions import schema_changes
+from preserve.index.harvests import HarvestLookups
+from preserve.index.history import entry_at, state_of
+from preserve.index.lookups import Lookups
+from preserve.index.past import entries_touching
+from preserve.model import ids
+from preserve.model.changes import DictionaryVersion, Item
+from preserve.model.errors import ConflictError, InputError
+from preserve.model.findings import Finding
+from preserve.model.results import ChangeResult
+
+_FOLLOW_THE_DICTIONARY = ("ingest", "move", "describe", "edit", "group", "schema", "sync")
+_REASONS_SHOWN = 20
+# To undo one of these may publish, or lift a withdrawal. No other undo shows the public anything.
+_OPENS: dict[str, Exposure] = {
+    "publish": "publication",
+    "unpublish": "publication",
+    "repair": "publication",
+    "withdraw": "withdrawal",
+    "reinstate": "withdrawal",
+}
+
+_Thing: TypeAlias = str | HarvestOrLinkRecord  # the first is the id of an item, a folder or a group
+
+
+def undo(job: Job, number: int) -> ChangeResult:
+    """Undo the run that made this entry. Raises ConflictError where later changes depend on it."""
+    catalogue = job.catalogue
+    run = run_of(catalogue, entry_at(catalogue, number))
+    if catalogue.packages("run = ? AND kind = 'purge'", run.token):
+        raise InputError(f"Change {number} was a purge, and what that destroyed cannot come back.")
+    author = replace(job.author, message=job.author.message or f"Undo change {number}.")
+    undoing = _Undoing(replace(job, author=author), run, number)
+    return undoing.carry_out(undoing.parts())
+
+
+class _Undoing(MultipartReversal[_Thing]):
+    KIND = "undo"
+    DESCRIBING = "Took back a run."
+
+    def __init__(self, job: Job, run: PastRun, number: int) -> None:
+        super().__init__(job)
+        self._catalogue = catalogue = job.catalogue
+        self._run, self._number = run, number
+        self._obstacles: list[Finding] = []
+        kinds = original_kinds(catalogue, run.token)
+        self._opens = {opening for kind, opening in _OPENS.items() if kind in kinds}
+        versions = catalogue.dictionaries()
+        self._recorded = [since for since, _ in versions if since in run.numbers]
+        earlier = [one for since, one in versions if since < run.numbers[0]]
+        # The rules that the run replaced. An archive's first dictionary stays.
+        self._rules_back = earlier[-1] if self._recorded and earlier else None
+        # With those, all the other items are read again too.
+        items = catalogue.column("SELECT id FROM items") if self._rules_back else []
+        self._others = set(items).difference(run.subjects)
+
+    def parts(self) -> list[list[_Thing]]:
+        """Paths are freed before they are taken, and a folder is there while anything is in it."""
+        going, shifting, staying, groups = (list[_Thing]() for _ in range(4))
+        with self._around() as (before, after):
+            for id_ in itertools.filterfalse(
+                HarvestLookups(self._catalogue).has, self._run.subjects
+            ):
+                places = [at.item(id_) or at.folder(id_) for at in (before, after, self._catalogue)]
+                was, became, is_now = (one.path if one else "" for one in places)
+                if not any(places):
+                    groups.append(id_)
+                elif was in (became, is_now):
+                    staying.append(id_)
+                elif (was and is_now) or not any(isinstance(one, Item) for one in places):
+                    shifting.append(id_)
+                else:
+                    (going if is_now else staying).append(id_)
+        staying += sorted(self._others)
+        outside = harvest_and_link_records(written_by(self._catalogue, self._run.token))
+        return split_into_parts(going, shifting, staying, groups, outside, whole=shifting)
+
+    def begin(self, curation: Curation) -> None:
+        undone = undone_runs(self._catalogue)
+        if (by := undone.get(self._run.token)) is not None:
+            raise InputError(f"Change {self._number} was already undone, by change {by}.")
+        self._obstacles = []
+        curation.proposal.opens |= self._opens
+        if (back := self._rules_back) is None or self._has_brought_back(back):
+            return
+        if obstacle := self._made_under_the_dictionary(undone):
+            self._obstacles.append(obstacle)
+            return
+        now = curation.dictionary
+        changes = schema_changes(now.rules, back.rules)
+        record_dictionary(
+            curation, DictionaryVersion(ids.new_urn(), back.rules, back.text, now.id, changes)
+        )
+
+    def work(self, curation: Curation, part: list[_Thing], shifts: Shifts) -> dict[str, str]:
+        now = self._catalogue
+        reversal = Reversal(curation, shifts, renews=self._rules_back is not None)
+        with self._around() as (before, after):
+            for id_ in (one for one in part if isinstance(one, str)):
+                if id_ in self._others:
+                    reversal.reverse(SubjectStates(*[state_of(now, id_)] * 3))
+                else:
+                    reversal.reverse(
+                        SubjectStates(*(state_of(at, id_) for at in (before, after, now)))
+                    )
+            reversal.finish()
+            outside = HarvestAndLinkReversal(curation, before, after)
+            outside.reverse(one for one in part if isinstance(one, HarvestOrLinkRecord))
+        return reversal.blocked | outside.blocked
+
+    def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
+        blocked = blocked | self._entangled
+        shown = itertools.islice(blocked.items(), _REASONS_SHOWN)
+        if not (obstacles := (*self._obstacles, *itertools.starmap(self._obstacle, shown))):
+            return None
+        more = f" ({len(blocked):,} records in all)" if len(blocked) > _REASONS_SHOWN else ""
+        return ConflictError(
+            f"Change {self._number} cannot be undone, because later changes depend on it{more}. "
+            "Undo those first, or put things right with a new change.",
+            obstacles,
+        )
+
+    def end(self, curation: Curation) -> None:
+        """Only now does the run count as undone."""
+        if self._catalogue.packages("run = ? AND kind = 'correct'", self._run.token):
+            curation.took(curation.describing)  # it may have changed nothing but what is reported
+        elif not curation.proposal.records:
+            raise InputError(f"Change {self._number} has left nothing that can be undone.")
+        curation.proposal.header = replace(curation.header, undoes=self._run.token)
+
+    @contextlib.contextmanager
+    def _around(self) -> Iterator[tuple[Lookups, Lookups]]:
+        """The archive just before the run, and just after it."""
+        numbers, as_of = self._run.numbers, self._catalogue.as_of
+        with as_of(numbers[0] - 1) as before, as_of(numbers[-1]) as after:
+            yield before, after
+
+    def _has_brought_back(self, back: DictionaryVersion) -> bool:
+        """Whether an earlier part has, in this run or in one that was stopped."""
+        since, now = self._catalogue.dictionaries()[-1]
+        return (now.rules, now.text) == (back.rules, back.text) and bool(
+            self._catalogue.packages("number = ? AND kind = 'undo' AND undoes = ''", since)
+        )
+
+    def _made_under_the_dictionary(self, undone: dict[str, int]) -> Finding | None:
+        query = "SELECT number, kind, run FROM packages WHERE number > ? ORDER BY number DESC"
+        later = self._catalogue.database.execute(query, self._recorded[:1]).fetchall()
+        for number, kind, token in later:
+            if kind in _FOLLOW_THE_DICTIONARY and token != self._run.token and token not in undone:
+                message = (
+                    f"Change {number} ({kind}) was made under this dictionary. To go back to the "
+                    "earlier rules all the same, apply them with 'preserve schema apply'."
+                )
+                return Finding("depends", "", message, "error")
+        return None
+
+    @cached_property
+    def _entangled(self) -> dict[str, str]:
+        """Subjects that another run changed between this one's entries."""
+        catalogue, numbers = self._catalogue, self._run.numbers
+        between = set(range(numbers[0], numbers[-1])) - set(numbers)
+        return {
+            subject: "it was changed by another command meanwhile"
+            for subject in (self._run.subjects if between else ())
+            if catalogue.item(subject) and between & set(entries_touching(catalogue, subject))
+        }
+
+    def _obstacle(self, subject: str, why: str) -> Finding:
+        catalogue, numbers = self._catalogue, self._run.numbers
+        undone = undone_runs(catalogue)
+        later = [
+            f"{number} ({kind} by {agent})"
+            for number in entries_touching(catalogue, subject)
+            if number > numbers[0] and number not in numbers
+            for token, kind, agent in catalogue.database.execute(
+                "SELECT run, kind, agent FROM packages WHERE number = ? AND kind != 'undo'",
+                (number,),
+            )
+            if token not in undone
+        ]
+        which = f" See change {', '.join(later[-3:])}." if later else ""
+        path = state_of(catalogue, subject).path or subject
+        return Finding("depends", path, f"{why[0].upper()}{why[1:]}.{which}", "error")

@@ -1,0 +1,123 @@
+"""Hide items and folders behind tombstones, and bring them back."""
+
+from msgspec.structs import replace
+
+from preserve.commit.job import Curation, Job, curate
+from preserve.commit.proposal import Step
+from preserve.curate.multipart import MultipartReversal, split_into_parts
+from preserve.curate.reversal import Reversal, Shifts, SubjectStates
+from preserve.curate.subjects import find_subject, items_named
+from preserve.index.history import state_of
+from preserve.index.lookups import Lookups
+from preserve.index.tombstones import TombstoneLookups, Withdrawn
+from preserve.index.viewer import Viewer
+from preserve.model import conflict_keys, ids, paths
+from preserve.model.changes import Folder, Group, Item
+from preserve.model.errors import ConflictError, NotFoundError, UsageError
+from preserve.model.findings import Finding
+from preserve.model.results import ChangeResult
+from preserve.model.text import clean
+
+
+def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
+    """An item, a folder with all below it, or a group's members. The bytes stay."""
+    if not (reason := clean(reason)):
+        raise UsageError("Give the reason with --reason, or bring something back with --lift.")
+    catalogue = job.catalogue
+    found = find_subject(catalogue, reference)
+    items, notes = items_named(catalogue, reference, spare_shared=True)
+    folders: list[Folder] = []
+    if not isinstance(found, Group) and not (isinstance(found, Item) and ids.parse_ark(reference)):
+        folders = catalogue.folders_within(found.path if found else "")
+    # Folders go last, so that the same command finishes a run that was stopped.
+    subjects = items + [one.id for one in folders[::-1]]
+    going = set(subjects)
+    step = Step("dea", "A curator withdrew these. The bytes stay in their packages.", note=reason)
+
+    def withdraw_one(curation: Curation, id_: str) -> None:
+        lookups = curation.lookups
+        curation.proposal.reads.add(conflict_keys.state(id_))
+        if (place := lookups.item(id_) or lookups.folder(id_)) is None:
+            return curation.count(changed=False)
+        if isinstance(place, Folder):
+            curation.proposal.reads.add(conflict_keys.contents(place.path))
+            inside = (one.id for one in lookups.items_within(place.path) if one.path != place.path)
+            if not going.issuperset(inside):
+                message = "Something was put in this folder meanwhile. Run the same command again."
+                return curation.fail("conflict", place.path, message)
+        curation.proposal.records.append(replace(place, removed=True, withdrawn=reason))
+        curation.used(step, id_)
+        curation.note(id_, place.path, "withdrawn", [], [reason])
+        return curation.count(changed=True)
+
+    result = curate(job, lambda to: to.commit_each("withdraw", "", subjects, withdraw_one))
+    result.findings += notes
+    return result
+
+
+def reinstate(job: Job, reference: str) -> ChangeResult:
+    """Bring back what was withdrawn at or below a path, as it was, with the folders above it."""
+    lookups = job.catalogue
+    withdrawn = _withdrawn_at(lookups, reference)
+    folders, items = list[Withdrawn](), list[Withdrawn]()
+    for one in withdrawn:
+        (items if lookups.versions(one.id) else folders).append(one)
+    # Where a folder has been made again, what it held goes into the new one.
+    folders = [one for one in folders if not lookups.folder_at(one.path)]
+    parts = split_into_parts(folders, items, whole=folders)
+    return _Reinstating(job, reference, withdrawn).carry_out(parts)
+
+
+class _Reinstating(MultipartReversal[Withdrawn]):
+    KIND = "reinstate"
+    DESCRIBING = "Brought back what was withdrawn."
+
+    def __init__(self, job: Job, reference: str, withdrawn: list[Withdrawn]) -> None:
+        super().__init__(job)
+        self._reference = reference
+        self._withdrawn = withdrawn
+
+    def work(self, curation: Curation, part: list[Withdrawn], shifts: Shifts) -> dict[str, str]:
+        catalogue, reversal = self.job.catalogue, Reversal(curation, shifts)
+        curation.proposal.opens.add("withdrawal")
+        tombstones = TombstoneLookups(catalogue)
+        with catalogue.as_of(0) as past:
+            for id_ in (one.id for one in part):
+                if still := tombstones.withdrawn(id_):
+                    past.travel(still.since - 1)
+                    now = state_of(catalogue, id_)
+                    reversal.reverse(SubjectStates(state_of(past, id_), now, now))
+        reversal.finish()
+        return reversal.blocked
+
+    def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
+        if not blocked:
+            return None
+        return ConflictError(
+            f"{self._reference} cannot be brought back. Move what is in the way, and try again.",
+            tuple(
+                Finding("path-taken", one.path, f"{why[0].upper()}{why[1:]}.", "error")
+                for one in self._withdrawn
+                if (why := blocked.get(one.id))
+            ),
+        )
+
+
+def _withdrawn_at(lookups: Lookups, reference: str) -> list[Withdrawn]:
+    tombstones = TombstoneLookups(lookups)
+    meant = tombstones.withdrawn(ids.parse_ark(reference) or paths.from_typed(reference))
+    path = meant.path if meant else Viewer(lookups).scope(reference)
+    by_path = {one.path: one for one in tombstones.withdrawn_within(path)}
+    if meant:
+        groups = (group for group in lookups.groups_of(meant.id) if group.rule)
+        parts = filter(
+            None, (tombstones.withdrawn(id_) for group in groups for id_ in group.members)
+        )
+        by_path |= {one.path: one for one in parts if paths.parent(one.path) == paths.parent(path)}
+        by_path[path] = meant
+    if not by_path:
+        raise NotFoundError(
+            f"Nothing at {reference} is withdrawn. 'preserve withdraw --list' shows what is."
+        )
+    above = (one for one in paths.ancestors(path) if not lookups.folder_at(one))
+    return [*filter(None, map(tombstones.withdrawn, above)), *by_path.values()]

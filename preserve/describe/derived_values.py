@@ -1,0 +1,56 @@
+"""What a dictionary makes of an item's path and of its file's stored fields. No file is read."""
+
+from msgspec.structs import replace
+
+from preserve.describe.companions import GroupRules, is_metadata_file
+from preserve.describe.description import TermValues, apply_mapping, replace_sources
+from preserve.describe.embedded_mapping import embedded_values
+from preserve.describe.naming_convention import NamingConvention
+from preserve.model.changes import FileVersion, Item, Sidecar
+from preserve.model.dictionary import Dictionary
+from preserve.model.findings import Finding
+from preserve.model.values import Source, Terms
+
+DERIVED_SOURCES: tuple[Source, ...] = ("name", "folder", "embedded")
+
+
+class ValueDeriver:
+    """A date of creation after `today` is impossible."""
+
+    def __init__(self, rules: Dictionary, today: str) -> None:
+        self.groups = GroupRules(rules)
+        self._rules = rules
+        self._today = today
+        self._convention = NamingConvention(rules)
+
+    def derive(
+        self, item: Item, file: FileVersion, sidecar: Sidecar | None, terms: Terms
+    ) -> tuple[Item, Terms]:
+        """An item and its `terms`, with what its path and its stored fields give read afresh."""
+        item, from_path = self.read_path(item)
+        offered = [*from_path, *self.read_file(item.path, file, sidecar)[0]]
+        return item, replace_sources(
+            terms, DERIVED_SOURCES, offered, self._rules.terms.accumulating
+        )
+
+    def read_path(self, item: Item) -> tuple[Item, TermValues]:
+        """The item with the role, family and nonconformity of its path, and that path's values."""
+        reading = self._convention.read(item.path)
+        aside = is_metadata_file(item.path)
+        has_kin = not aside and not self.groups.is_companion(item.path)
+        item = replace(
+            item,
+            role=reading.role if has_kin else "",
+            family=reading.family if has_kin else "",
+            nonconforming="" if aside else reading.problem,
+        )
+        return item, apply_mapping(reading.values, self._rules.mapping)
+
+    def read_file(
+        self, path: str, file: FileVersion, sidecar: Sidecar | None
+    ) -> tuple[TermValues, tuple[Finding, ...]]:
+        """The values of a file's fields and its sidecar's, and what was wrong with them."""
+        found = embedded_values(
+            path, file.fields, file.technical, sidecar, self._rules.embedded, today=self._today
+        )
+        return apply_mapping(found.values, self._rules.mapping), found.findings

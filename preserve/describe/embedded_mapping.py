@@ -1,0 +1,283 @@
+"""Embedded fields to Dublin Core values, by the dictionary's rules. Pure, and light to import."""
+
+import datetime
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.describe.embedded import reconciliation
+from preserve.describe.embedded.dates import field_date
+from preserve.describe.embedded.field_names import FIELD_PREFIXES
+from preserve.describe.embedded.reconciliation import (
+    normalised_text,
+    repeats_date,
+    repeats_text,
+    split_list,
+)
+from preserve.describe.embedded.scans import is_scan, is_scan_date
+from preserve.model.changes import Sidecar
+from preserve.model.dates import date_fault
+from preserve.model.dictionary import EmbeddedRules
+from preserve.model.files import Fields, Technical
+from preserve.model.findings import Finding
+from preserve.model.globs import matches
+from preserve.model.terms import DATE_TERMS
+from preserve.model.values import Value
+
+__all__ = ["FIELD_PREFIXES", "EmbeddedValues", "embedded_values", "is_known_field", "is_scan"]
+
+_NO_SUCH_YEAR = "2100"
+_TITLES = ("title", "alternative")
+
+
+class EmbeddedValues(Struct, frozen=True):
+    """Each value with its term, and what was wrong with the fields that gave none."""
+
+    values: tuple[tuple[str, Value], ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+
+def is_known_field(name: str) -> bool:
+    """Whether an entry of `[embedded.fields]` can name a field. Only the prefix is checked."""
+    prefix, _, rest = name.removeprefix("+").partition(":")
+    return prefix in FIELD_PREFIXES and bool(rest) and (prefix != "xmp" or ":" in rest)
+
+
+def embedded_values(
+    path: str,
+    fields: Fields,
+    technical: Technical,
+    sidecar: Sidecar | None,
+    rules: EmbeddedRules,
+    *,
+    today: str = "",
+) -> EmbeddedValues:
+    """The values that an item's own fields and its sidecar's give.
+
+    A term takes the first of its fields that says anything; a field marked `+` starts a further
+    list, whose values are added. What the other fields say differently follows all of those, as
+    overridden. Given `today` (ISO 8601), a later date of creation is impossible.
+    """
+    if not fields and sidecar is None:
+        return EmbeddedValues()
+    return _FieldMapper(path, fields, technical, sidecar, rules, today).run()
+
+
+class _CachedRules:
+    """The dictionary's rules, with the answers that files of one origin share."""
+
+    def __init__(self, rules: EmbeddedRules) -> None:
+        self.rules = rules
+        self.is_filler = lru_cache(maxsize=1024)(partial(matches, globs=rules.filler))
+        self.lists = lru_cache(maxsize=256)(self._lists)
+
+    def _lists(self, present: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
+        """Each term's lists of fields, cut down to those at hand. Titles precede alternatives."""
+        at_hand = _variants(present)
+        lists: list[tuple[str, list[str]]] = []
+        for term in sorted(self.rules.fields, key=lambda term: term == "alternative"):
+            for place, entry in enumerate(self.rules.fields[term]):
+                if place == 0 or entry.startswith("+"):
+                    lists.append((term, []))
+                if (name := entry.removeprefix("+")) in at_hand:
+                    lists[-1][1].append(name)
+        return [(term, tuple(names)) for term, names in lists if names]
+
+
+_latest = _CachedRules(EmbeddedRules())
+
+
+def _prepared(rules: EmbeddedRules) -> _CachedRules:
+    """Rules hold a dict and so cannot key a cache; a run uses one set throughout."""
+    global _latest
+    prepared = _latest
+    if prepared.rules is not rules:
+        prepared = _latest = _CachedRules(rules)
+    return prepared
+
+
+@lru_cache(maxsize=256)
+def _variants(names: tuple[str, ...]) -> dict[str, list[str]]:
+    """For each bare field name, the names that it has in its several languages."""
+    variants: dict[str, list[str]] = {}
+    for name in names:
+        variants.setdefault(name.partition("@")[0], []).append(name)
+    return variants
+
+
+class _FieldSource:
+    """The fields of a file or of its sidecar."""
+
+    def __init__(self, fields: Fields, file: str) -> None:
+        self.fields = fields
+        self.file = file
+        self.variants = _variants(tuple(fields))
+        self.iptc_is_newer = reconciliation.iptc_is_newer(fields)
+
+
+class _FieldMapper:
+    """One item's fields on their way to values."""
+
+    def __init__(
+        self,
+        path: str,
+        fields: Fields,
+        technical: Technical,
+        sidecar: Sidecar | None,
+        rules: EmbeddedRules,
+        today: str,
+    ) -> None:
+        self._path = path
+        self._technical = technical
+        self._rules = _prepared(rules)
+        self._today = today
+        self._sources = [_FieldSource(fields, "")]
+        self._all_fields = fields
+        if sidecar is not None:
+            self._sources.insert(0, _FieldSource(sidecar.fields, sidecar.path))
+            self._all_fields = sidecar.fields | fields
+        self._findings: dict[str, Finding] = {}
+
+    def run(self) -> EmbeddedValues:
+        values: dict[tuple[str, str, str], tuple[str, Value]] = {}
+        contested = []
+        for term, names in self._rules.lists(tuple(self._all_fields)):
+            best = self._best(term, names)
+            if best and (len(names) > 1 or len(self._sources) > 1):
+                contested.append((term, names, best))
+            for value in best:
+                if term != "alternative" or ("title", value.text, value.language) not in values:
+                    values.setdefault((term, value.text, value.language), (term, value))
+        # Taken now, as a bad date in a field that lost anyway needs no remedy.
+        findings = tuple(self._findings.values())
+        shown = list(values.values())
+        for term, names, best in contested:
+            for rivals in self._rivals(term, names, best):
+                shown += [(term, value) for value in _differing(term, rivals, best, shown)]
+        return EmbeddedValues(tuple(shown), findings)
+
+    def _rivals(
+        self, term: str, names: tuple[str, ...], best: list[Value]
+    ) -> Iterator[list[Value]]:
+        """The values of each field of a list, unless they are the best ones to the letter."""
+        texts = [value.text for value in best]
+        for source in self._sources:
+            for name in names:
+                won = (name, source.file) == (best[0].field, best[0].file)
+                if name in source.variants and not won:
+                    values = self._values(term, name, source)
+                    if values and [value.text for value in values] != texts:
+                        yield values
+
+    def _best(self, term: str, names: tuple[str, ...]) -> list[Value]:
+        for source in self._sources:
+            ordered = reconciliation.iptc_before_xmp(names) if source.iptc_is_newer else names
+            for name in ordered:
+                if name in source.variants and (values := self._values(term, name, source)):
+                    return self._fuller(term, values, names, source)
+        return []
+
+    def _fuller(
+        self, term: str, values: list[Value], names: tuple[str, ...], source: _FieldSource
+    ) -> list[Value]:
+        """XMP's copy of the same values, where EXIF or IPTC had no room for all of them."""
+        field = values[0].field
+        if term in DATE_TERMS or not field.startswith(("exif:", "iptc:")):
+            return values
+        for name in names:
+            if name.startswith("xmp:") and name in source.variants:
+                translated = source.variants[name] != [name]
+                if not translated and field.startswith("exif:"):
+                    continue
+                copies = self._values(term, name, source)
+                if field.startswith("iptc:"):
+                    values = [reconciliation.uncut(value, copies) for value in values]
+                if translated and {v.text for v in values} <= {copy.text for copy in copies}:
+                    return copies
+        return values
+
+    def _values(self, term: str, name: str, source: _FieldSource) -> list[Value]:
+        values = []
+        variants = source.variants[name]
+        for variant in variants:
+            language = variant[len(name) + 1 :]
+            for raw in source.fields[variant]:
+                if term in DATE_TERMS:
+                    date = self._date(term, name, raw, source)
+                    values += [Value(date, "embedded", name, source.file)] if date else []
+                    continue
+                for text in split_list(name, raw):
+                    if not self._is_filler(term, text):
+                        values.append(Value(text, "embedded", name, source.file, language))
+        if len(variants) > 1:  # XMP repeats its default text under that text's language
+            labelled = {value.text for value in values if value.language}
+            values = [value for value in values if value.language or value.text not in labelled]
+        return values
+
+    def _is_filler(self, term: str, text: str) -> bool:
+        if term == "description" and text in (self._technical.make, self._technical.model):
+            return True
+        return self._rules.is_filler(text)
+
+    def _date(self, term: str, name: str, text: str, source: _FieldSource) -> str | None:
+        if self._rules.is_filler(text):
+            return None
+        date = field_date(source.fields, name, text)
+        if date is None:
+            fault = date_fault(text)
+            if fault == "impossible":
+                self._find("impossible-date", name, text, "is no possible date", source)
+            elif fault == "unclear":
+                self._find("unclear-date", name, text, "cannot be read as one date", source)
+            return None
+        if self._rules.is_filler(date):
+            return None
+        if term == "created" and self._is_in_future(date):
+            self._find("impossible-date", name, text, "lies in the future", source)
+            return None
+        if term in ("created", "date") and self._is_scan_date(name, date):
+            return None
+        return date
+
+    def _is_in_future(self, date: str) -> bool:
+        day = date[:10].partition("/")[0].replace("X", "0").rstrip("?~%")
+        if not self._today:
+            return day >= _NO_SUCH_YEAR
+        return day >= self._today[:4] and day > _day_after(self._today[:10])
+
+    def _is_scan_date(self, name: str, date: str) -> bool:
+        fields = self._all_fields
+        return is_scan(self._path, fields, self._technical, self._rules.rules) and is_scan_date(
+            name, date, fields
+        )
+
+    def _find(self, code: str, name: str, text: str, why: str, source: _FieldSource) -> None:
+        place = f"{name} of {source.file}" if source.file else name
+        message = (
+            f'"{text[:60]}" in the embedded field {place} {why}, and was left out. '
+            "If you know the date, give it in a spreadsheet."
+        )
+        self._findings.setdefault(text, Finding(code, self._path, message))
+
+
+def _differing(
+    term: str, rivals: list[Value], best: list[Value], shown: list[tuple[str, Value]]
+) -> list[Value]:
+    """Those of a losing field's values that say something not yet shown, as overridden."""
+    terms = _TITLES if term in _TITLES else (term,)
+    said = [value.text for other, value in shown if other in terms]
+    if term in DATE_TERMS:
+        new = [v for v in rivals if not any(repeats_date(v.text, date) for date in said)]
+    elif normalised_text(v.text for v in rivals) == normalised_text(v.text for v in best):
+        new = []  # one field joins a list that the other keeps apart
+    else:
+        wordings = {normalised_text([text]) for text in said}
+        new = [value for value in rivals if not repeats_text(value.text, wordings)]
+    return [replace(value, overridden=True, runner_up=True) for value in dict.fromkeys(new)]
+
+
+def _day_after(day: str) -> str:
+    """It is already tomorrow in some time zone."""
+    return (datetime.date.fromisoformat(day) + datetime.timedelta(days=1)).isoformat()

@@ -1,0 +1,42 @@
+"""OAI-PMH's two forms of date: a day, and a second in UTC."""
+
+import re
+from datetime import UTC, date, datetime
+
+from preserve.model import clock
+
+_DAY = len("2000-01-01")
+_DATED = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+
+
+def read_datestamp(text: str) -> str:
+    """In one of the two forms, though it had an offset or fractions. Empty if it is no date."""
+    if not _DATED.match(text):
+        return ""
+    try:
+        if len(text) == _DAY:
+            return date.fromisoformat(text).isoformat()
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo:
+            moment = moment.astimezone(UTC).replace(tzinfo=None)
+    except (ValueError, OverflowError):
+        return ""
+    return f"{moment.isoformat(timespec='seconds')}Z"
+
+
+def first_second(datestamp: str) -> str:
+    """The first second that a datestamp covers."""
+    return f"{datestamp}T00:00:00Z" if len(datestamp) == _DAY else datestamp
+
+
+def last_second(datestamp: str) -> str:
+    """The last second that a datestamp covers."""
+    return f"{datestamp}T23:59:59Z" if len(datestamp) == _DAY else datestamp
+
+
+def datestamp_of_now() -> str:
+    return read_datestamp(clock.now())
+
+
+def day_of(datestamp: str) -> str:
+    return datestamp[:_DAY]

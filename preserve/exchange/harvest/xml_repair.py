@@ -1,0 +1,184 @@
+"""Parse the XML that real servers send: mend what can be mended, and say what was."""
+
+import codecs
+import contextlib
+import re
+import threading
+from html.entities import html5
+from xml.sax.saxutils import quoteattr
+
+from lxml import etree
+from msgspec import Struct
+
+from preserve.model.errors import InputError
+from preserve.model.text import clean
+
+MOST_BYTES = 128 << 20  # of one response or file, which is parsed in memory
+REPAIRS = (
+    "Bytes that are not UTF-8 were read as Windows-1252.",
+    "Characters that XML forbids were replaced by spaces.",
+    "Ampersands or references that XML forbids were mended.",
+)
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([\w.-]+)")
+_PREFIX = r"(?:[\w.-]{1,40}:)?"
+_RESPONSE = re.compile(rf"<{_PREFIX}OAI-PMH[\s>]")
+_HTML = re.compile(r"<(?:!doctype\s+html|html|body)[\s>]", re.IGNORECASE)
+_TITLE = re.compile(r"<title>([^<]{1,120})", re.IGNORECASE)
+_PROLOG = re.compile(r"<!--.*?(?:-->|\Z)|<!DOCTYPE[^\[>]*(?:\[.*?(?:\]\s*>|\Z))?|<(\w)", re.DOTALL)
+_NAME = re.compile(r"[^\s/>]+")
+# MARCXML has a <record> too, but no <header> in it.
+_RECORD = re.compile(rf"<({_PREFIX}record)(?:\s[^<>]*)?>\s*<{_PREFIX}header[\s>]")
+_IDENTIFIER = re.compile(rf"<{_PREFIX}identifier>([^<]{{1,500}})</")
+_PLACE = "of the records"
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_AMPERSAND = re.compile(
+    r"<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!(?:amp|lt|gt|quot|apos);)"
+    r"(?:#([0-9]{1,9});|#x([0-9A-Fa-f]{1,8});|(\w{1,32};))?",
+    re.DOTALL,
+)
+
+
+class RepairedXml(Struct):
+    """`repairs` are by element, and `broken` has the identifier and fault of each lost record."""
+
+    root: etree._Element
+    repairs: dict[etree._Element, tuple[str, ...]] = {}
+    broken: list[tuple[str, str]] = []
+
+
+class _Parsers(threading.local):
+    """Making one costs as much as parsing a record, and threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.strict = etree.XMLParser(
+            encoding="utf-8", resolve_entities=False, no_network=True, collect_ids=False
+        )
+
+
+_PARSERS = _Parsers()
+
+
+def parse(xml: bytes) -> etree._Element:
+    """Well-formed UTF-8. No entity is expanded, and nothing is fetched."""
+    return etree.fromstring(xml, _PARSERS.strict)
+
+
+def read_document(content: bytes) -> RepairedXml:
+    """Raises InputError, whose message goes on from "it", where nothing can be made of it."""
+    text = _decoded(content)
+    if "<!DOCTYPE" not in text:
+        with contextlib.suppress(etree.XMLSyntaxError, UnicodeEncodeError):
+            if etree.QName(root := parse(text.encode())).localname.lower() != "html":
+                return RepairedXml(root)
+    try:
+        if start := _RESPONSE.search(text):
+            return _record_by_record(_element_at(text, start.start()))
+        root, repairs = _parse_with_repairs(_element_at(text, _start_of_root(text)))
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"is cut short, or is not well-formed XML ({_fault(error)})") from None
+    return RepairedXml(root, {root: repairs})
+
+
+def _decoded(content: bytes) -> str:
+    """Bytes that are not UTF-8, where they should be, stay as surrogates."""
+    for mark, encoding in _BOMS:
+        if content.startswith(mark):
+            return content.decode(encoding, "replace")
+    try:
+        # Text in another encoding is hardly ever valid UTF-8, so the label is what is wrong.
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        if declared := _DECLARED.search(content, 0, 4096):
+            with contextlib.suppress(LookupError, UnicodeError):
+                name = codecs.lookup(declared[1].decode()).name
+                if not name.startswith("utf"):
+                    return content.decode("cp1252" if name == "iso8859-1" else name)
+    return content.decode("utf-8-sig", "surrogateescape")
+
+
+def _start_of_root(text: str) -> int:
+    if _HTML.search(text, 0, 4096):
+        title = _TITLE.search(text)
+        called = f' ("{" ".join(clean(title[1]).split())}")' if title else ""
+        raise InputError(f"is a web page{called}, and not XML records")
+    for found in _PROLOG.finditer(text, max(text.find("<?xml"), 0)):
+        if found[1]:
+            return found.start()
+    raise InputError("is not XML" if text.strip() else "is empty")
+
+
+def _element_at(text: str, start: int) -> str:
+    """Without the junk before and after it."""
+    name = _NAME.match(text, start + 1)
+    end = text.rfind(f"</{name[0] if name else ''}")
+    return text[start : text.find(">", end) + 1 or None] if end > start else text[start:]
+
+
+def _record_by_record(text: str) -> RepairedXml:
+    """So that a repair is noted on the record that needed it, and a broken one is lost alone."""
+    starts = list(_RECORD.finditer(text))
+    if not starts:
+        return RepairedXml(_parse_with_repairs(text)[0])
+    closing = f"</{starts[-1][1]}>"
+    end = max(text.rfind(closing), starts[-1].start())
+    end = end + len(closing) if text.startswith(closing, end) else len(text)
+    document = RepairedXml(
+        _parse_with_repairs(f"{text[: starts[0].start()]}<?place {_PLACE}?>{text[end:]}")[0]
+    )
+    places = (one for one in document.root.iter(etree.PI) if one.text == _PLACE)
+    if (place := next(places, None)) is None or (holder := place.getparent()) is None:
+        return document
+    namespaces = "".join(
+        f" xmlns{':' + prefix if prefix else ''}={quoteattr(name)}"
+        for prefix, name in holder.nsmap.items()
+    )
+    ends = [*(start.start() for start in starts[1:]), end]
+    for start, stop in zip(starts, ends, strict=True):
+        record = text[start.start() : stop]
+        try:
+            wrapper, repairs = _parse_with_repairs(f"<records{namespaces}>{record}</records>")
+        except etree.XMLSyntaxError as error:
+            identifier = _IDENTIFIER.search(record)
+            document.broken.append((clean(identifier[1]) if identifier else "", _fault(error)))
+        else:
+            for element in list(wrapper):
+                document.repairs[element] = repairs
+                place.addprevious(element)
+    return document
+
+
+def _parse_with_repairs(text: str) -> tuple[etree._Element, tuple[str, ...]]:
+    repairs = []
+    mends = (_STRAY_BYTE, _as_windows), (_ILLEGAL, lambda _: " "), (_AMPERSAND, _as_reference)
+    for (pattern, mend), repair in zip(mends, REPAIRS, strict=True):
+        if (mended := pattern.sub(mend, text)) != text:
+            text = mended
+            repairs.append(repair)
+    return parse(text.encode()), tuple(repairs)
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace")
+
+
+def _as_reference(found: re.Match[str]) -> str:
+    decimal, hexadecimal, name = found.groups()
+    if decimal or hexadecimal:
+        code = int(decimal) if decimal else int(hexadecimal, 16)
+        return " " if code > 0x10FFFF or _ILLEGAL.match(chr(code)) else found[0]
+    if name in html5:
+        return "".join(f"&#{ord(character)};" for character in html5[name])
+    return found[0] if found[0].startswith("<") else f"&amp;{name or ''}"
+
+
+def _fault(error: etree.XMLSyntaxError) -> str:
+    """Without its line, which is not the line in what was sent."""
+    return clean(re.sub(r",? line \d+(, column \d+)?", "", str(error.msg)))[:200]

@@ -1,0 +1,31 @@
+"""Europeana Semantic Elements 3.4."""
+
+from preserve.exchange.metadata_formats.dublin_core import REFINED, element_names, elements
+from preserve.exchange.metadata_formats.europeana import as_text, europeana_fields, stored_form
+from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
+from preserve.exchange.namespaces import DC, ESE
+from preserve.package.markup import element
+from preserve.package.namespaces import DCTERMS, XSI
+
+ESE_SCHEMA = "http://www.europeana.eu/schemas/ese/ESE-V3.4.xsd"
+
+_TAGS = element_names((*REFINED, "provenance"))
+
+
+def ese(record: PublishedRecord, publisher: Publisher) -> str:
+    if (form := stored_form(record, "ese", f"{{{ESE}}}record")) is not None:
+        return as_text(form)
+    given = europeana_fields(record, publisher)
+    return (
+        f'<ese:record xmlns:ese="{ESE}" xmlns:dc="{DC}" xmlns:dcterms="{DCTERMS}"'
+        f' xmlns:xsi="{XSI}" xsi:schemaLocation="{ESE} {ESE_SCHEMA}">'
+        + elements(given.values, _TAGS)
+        + element("ese:object", given.picture)
+        + element("ese:provider", given.provider)
+        + element("ese:type", given.type)
+        + element("ese:rights", given.rights)
+        + element("ese:dataProvider", given.data_provider)
+        + element("ese:isShownBy", given.shown_by)
+        + element("ese:isShownAt", given.shown_at)
+        + "</ese:record>"
+    )

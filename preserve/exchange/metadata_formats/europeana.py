@@ -1,0 +1,114 @@
+"""What Europeana demands of a record, in ESE and EDM alike, as far as the record tells it."""
+
+import re
+
+from lxml import etree
+from msgspec import Struct
+
+from preserve.config.sections import NOT_EVALUATED
+from preserve.exchange.metadata_formats.dublin_core import Values, values_of
+from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
+from preserve.exchange.uris import is_web_address
+from preserve.index.public import PublicItem, PublicRecord
+from preserve.model.values import Wording
+
+# By the first word of a media type or a DCMI type, or of what cataloguers write for one.
+_TYPES = {
+    "image": "IMAGE", "stillimage": "IMAGE", "still": "IMAGE", "photograph": "IMAGE",
+    "photographs": "IMAGE", "physicalobject": "IMAGE", "audio": "SOUND", "sound": "SOUND",
+    "video": "VIDEO", "movingimage": "VIDEO", "moving": "VIDEO", "model": "3D", "3d": "3D",
+    "text": "TEXT",
+}  # fmt: skip
+_DCMI_TYPES = {"IMAGE": "Image", "SOUND": "Sound", "VIDEO": "MovingImage", "TEXT": "Text"}
+_FIRST_WORD = re.compile(r"(?:https?://purl\.org/dc/dcmitype/)?(\w*)")
+_SUBJECTS = ("subject", "type", "spatial", "temporal")
+
+_COMMONS = re.compile(
+    r"https?://(?:www\.)?(creativecommons\.org/(?:licenses|publicdomain)/[a-z-]+/\d\.\d"
+    r"(?:/(?:[a-z]{2}|igo|scotland)(?=/|$))?)(?:/|/(?:deed|legalcode)[\w.-]*)?",
+    re.ASCII,
+)
+_STATEMENT = re.compile(
+    r"https?://rightsstatements\.org/(?:vocab|page)/([A-Za-z-]+/\d\.\d)/?(?:\?language=\w+)?",
+    re.ASCII,
+)
+_LICENCE = re.compile(r"CC[ -](BY(?:-NC)?(?:-SA|-ND)?)[ -]([1-4]\.0|2\.5)", re.IGNORECASE)
+
+
+class EuropeanaFields(Struct, frozen=True):
+    """`shown_at` is a page, `shown_by` the thing itself, and `picture` a source of thumbnails."""
+
+    values: Values
+    type: str
+    rights: str
+    provider: str
+    data_provider: str
+    shown_at: str
+    shown_by: str = ""
+    picture: str = ""
+
+
+def europeana_fields(record: PublishedRecord, publisher: Publisher) -> EuropeanaFields:
+    """The archive's own rights statement and language are never put on another's record."""
+    settings, values = publisher.settings, dict(values_of(record, publisher))
+    stated = _type_in(_texts(values, "type", "format"))
+    kind = stated or "TEXT"
+    rights = next(filter(None, map(_rights_address, _texts(values, "license", "rights"))), "")
+    provider = settings.provider or settings.data_provider or publisher.name
+    if not isinstance(record, PublicItem):
+        addresses = filter(is_web_address, _texts(values, "identifier"))
+        page = next(addresses, publisher.page(record))
+        return EuropeanaFields(
+            values, kind, rights or NOT_EVALUATED, provider, record.organisation, page
+        )
+    mime = record.format.mime
+    known = _type_in([mime]) or stated or "TEXT" * (mime == "application/pdf")
+    kind = known or kind
+    if values.keys().isdisjoint(_SUBJECTS):
+        values["type"] = (Wording(_DCMI_TYPES.get(known, "Dataset"), "en"),)
+    if kind == "TEXT" and settings.language:
+        values.setdefault("language", (Wording(settings.language),))
+    picture = publisher.preview(record)
+    return EuropeanaFields(
+        *(values, kind, rights or settings.rights or NOT_EVALUATED, provider),
+        *(settings.data_provider or publisher.name, publisher.page(record)),
+        shown_by=publisher.file(record) or picture * (kind == "IMAGE"),
+        picture=picture,
+    )
+
+
+def _texts(values: Values, *terms: str) -> list[str]:
+    return [wording.text for term in terms for wording in values.get(term, ())]
+
+
+def _type_in(texts: list[str]) -> str:
+    words = (match[1] for text in texts if (match := _FIRST_WORD.match(text.lower())))
+    return next((_TYPES[word] for word in words if word in _TYPES), "")
+
+
+def _rights_address(text: str) -> str:
+    """As Europeana spells it. The whole value must name it: "not CC BY 4.0" grants nothing."""
+    if match := _COMMONS.fullmatch(text):
+        return f"http://{match[1]}/"
+    if match := _STATEMENT.fullmatch(text):
+        return f"http://rightsstatements.org/vocab/{match[1]}/"
+    if match := _LICENCE.fullmatch(text):
+        return f"http://creativecommons.org/licenses/{match[1].lower()}/{match[2]}/"
+    return "http://creativecommons.org/publicdomain/zero/1.0/" * (text in ("CC0", "CC0 1.0"))
+
+
+def stored_form(record: PublishedRecord, prefix: str, tag: str) -> etree._Element | None:
+    """Its element of this name. Anyone's stylesheet or step may have made it, so it is parsed."""
+    if not isinstance(record, PublicRecord) or prefix not in record.forms:
+        return None
+    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
+    try:
+        root = etree.fromstring(record.forms[prefix].encode(), parser)
+    except etree.XMLSyntaxError:
+        return None
+    has_entities = next(root.iter(etree.Entity), None) is not None
+    return None if has_entities else next(root.iter(tag), None)
+
+
+def as_text(form: etree._Element) -> str:
+    return etree.tostring(form, encoding="unicode", with_tail=False)

@@ -1,0 +1,36 @@
+"""The formats on offer. Every public record can be had in each."""
+
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from preserve.exchange.metadata_formats import dublin_core
+from preserve.exchange.metadata_formats.edm import EDM_SCHEMA, edm
+from preserve.exchange.metadata_formats.ese import ESE_SCHEMA, ese
+from preserve.exchange.metadata_formats.mets import mets
+from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
+from preserve.exchange.namespaces import ESE, OAI_DC, RDF
+from preserve.index.public import PublicRecord
+from preserve.package.namespaces import METS, SCHEMAS
+
+
+class MetadataFormat(Struct, frozen=True):
+    """`is_faithful` says whether a record that was harvested in it is given back as it is held."""
+
+    namespace: str
+    schema: str
+    write: Callable[[PublishedRecord, Publisher], str]
+    is_faithful: Callable[[PublicRecord], bool]
+
+
+FORMATS = {
+    "oai_dc": MetadataFormat(OAI_DC, dublin_core.OAI_DC_SCHEMA, dublin_core.simple, lambda _: True),
+    "qdc": MetadataFormat(
+        dublin_core.QDC, dublin_core.QDC_SCHEMA, dublin_core.qualified, lambda _: True
+    ),
+    "mets": MetadataFormat(METS, SCHEMAS[METS], mets, lambda _: False),
+    "ese": MetadataFormat(ESE, ESE_SCHEMA, ese, lambda record: "ese" in record.forms),
+    "edm": MetadataFormat(
+        RDF, EDM_SCHEMA, edm, lambda record: "edm" in record.forms and not record.links
+    ),
+}

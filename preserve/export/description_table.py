@@ -1,0 +1,58 @@
+"""Descriptions as a table to hand over, with a column for each value."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from msgspec import Struct
+
+from preserve.model import paths
+from preserve.model.changes import FileVersion
+from preserve.model.terms import TERMS, is_term
+from preserve.model.values import Terms
+
+
+class DescriptionRow(Struct, frozen=True):
+    """An item or a folder with its values in force, and where an export has put it."""
+
+    path: str
+    id: str
+    file: FileVersion | None
+    terms: Terms
+    place: str = ""
+
+
+def description_table(
+    described: Callable[[], Iterable[DescriptionRow]], with_places: bool = False
+) -> tuple[list[str], Iterator[list[str]]]:
+    """Headings and rows. `described` is gone through twice, so that no rows are held."""
+    columns = term_columns(one.terms for one in described())
+    headings = ["path", "id", "size", "sha256", "puid", *["place in objects"] * with_places]
+    headings += term_headings(columns)
+    rows = (
+        [
+            *(paths.printable(one.path), one.id),
+            *((str(f.size), f.sha256, f.format.puid) if (f := one.file) else ("", "", "")),
+            *[one.place] * with_places,
+            *term_cells(one.terms, columns),
+        ]
+        for one in described()
+    )
+    return headings, rows
+
+
+def term_columns(descriptions: Iterable[Terms]) -> list[tuple[str, int]]:
+    """A column for each value of each term, as many as the fullest description needs."""
+    widths: dict[str, int] = {}
+    for terms in descriptions:
+        for term, values in terms.items():
+            widths[term] = max(widths.get(term, 0), len(values))
+    order = [term for term in TERMS if term in widths] + sorted(widths.keys() - set(TERMS))
+    return [(term, place) for term in order for place in range(widths[term])]
+
+
+def term_headings(columns: list[tuple[str, int]]) -> list[str]:
+    return [f"dcterms.{term}" if is_term(term) else term for term, _ in columns]
+
+
+def term_cells(terms: Terms, columns: list[tuple[str, int]]) -> list[str]:
+    """One description's text for each column."""
+    return [terms[term][at].text if at < len(terms.get(term, ())) else "" for term, at in columns]

@@ -1,0 +1,109 @@
+"""The log's changes, cut down to what they say of the subjects of one volume."""
+
+import itertools
+from collections.abc import Container, Iterator
+
+from msgspec.structs import replace
+
+from preserve.index.catalogue import Catalogue
+from preserve.index.past import OWN_TABLES, touches
+from preserve.model import clock
+from preserve.model.changes import (
+    Change,
+    Conversion,
+    Derivation,
+    Description,
+    DictionaryVersion,
+    Event,
+    FileVersion,
+    Folder,
+    Group,
+    Identification,
+    Item,
+    Origin,
+    Publication,
+    Record,
+    Retraction,
+    Rights,
+    StoredFile,
+)
+from preserve.model.ids import subject_in
+from preserve.model.redaction import abridged
+
+# The records that hold in any archive. Others are about this one: its settings, its copies, its
+# tombstones, its study databases. A new kind stays behind until it is named here.
+PORTABLE = (
+    DictionaryVersion, Folder, Item, FileVersion, Conversion, Retraction, Identification,
+    Description, Derivation, Group, Rights, Event,
+)  # fmt: skip
+
+
+def abridged_history(
+    catalogue: Catalogue, subjects: set[str], exported: Container[str], handover: Change
+) -> Iterator[Change]:
+    """Every dictionary, and all that was done to the subjects, ending with their handover.
+
+    A group or a derivation may also name `exported` items that are in other volumes.
+    """
+    cut = _RecordFilter(subjects, exported)
+    archive = catalogue.log.identity.id
+    for change in itertools.chain(_candidates(catalogue, subjects), [handover]):
+        made_in = change.header.imported or archive
+        kept = [kept for record in change.records for kept in cut.records(record, made_in)]
+        if kept:
+            yield Change(replace(change.header, imported=made_in), tuple(kept))
+
+
+def _candidates(catalogue: Catalogue, subjects: set[str]) -> Iterator[Change]:
+    # Ingests are most of the log, and the catalogue knows which ones matter. It keeps no events.
+    tables = OWN_TABLES | {"versions": "item", "derivations": "item"}
+    numbers = {number for _, number in touches(catalogue, subjects, tables)}
+    numbers.update(number for _, number in touches(catalogue, subjects, {"derivations": "master"}))
+    rows = catalogue.database.execute("SELECT name, number, made FROM packages")
+    logged = {name: (number, made) for name, number, made in rows}
+    for package in catalogue.packages():
+        number, made = logged[package.name]
+        if package.kind != "ingest" or number in numbers:
+            change = catalogue.log.change(package)
+            # The log stays behind, and with it the time that history shows.
+            # An earlier export has already gone out with its own.
+            time = change.header.time if package.kind == "export" else min(made, clock.now())
+            yield replace(change, header=replace(change.header, time=time))
+
+
+class _RecordFilter:
+    def __init__(self, subjects: set[str], exported: Container[str]) -> None:
+        self._subjects = subjects
+        self._exported = exported
+        self._dictionaries: set[str] = set()
+
+    def records(self, record: Record, made_in: str) -> Iterator[Record]:
+        if isinstance(record, DictionaryVersion):
+            self._dictionaries.add(record.id)
+            yield record
+        elif isinstance(record, Event):
+            used, made = (tuple(filter(self._goes, ids)) for ids in (record.used, record.generated))
+            if used or made:
+                yield replace(record, used=used, generated=made)
+        elif isinstance(record, Group | Derivation):
+            ends = (record.id,) if isinstance(record, Group) else (record.item, record.master)
+            if not self._subjects.isdisjoint(ends):
+                yield from abridged([record], lambda id_: self._goes(id_) or id_ in self._exported)
+        elif isinstance(record, (*PORTABLE, Publication)):
+            for kept in abridged([record], self._goes):
+                yield without_local_paths(kept, made_in)
+
+    def _goes(self, id_: str) -> bool:
+        return subject_in(id_) in self._subjects or id_ in self._dictionaries
+
+
+def without_local_paths(record: Record, made_in: str) -> Record:
+    """A record with no word of one machine's folders: its staging roots, or names in a package.
+
+    Another archive would take such a root for one of its own, and match its staging against it.
+    """
+    if isinstance(record, Item):
+        return replace(record, origin=Origin(f"archive {made_in}", record.origin.path))
+    if isinstance(record, FileVersion):
+        return replace(record, stored="", disk_id="")
+    return replace(record, stored="") if isinstance(record, StoredFile) else record

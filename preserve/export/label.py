@@ -1,0 +1,25 @@
+"""The names inside an exported bag, and the label by which an ingest knows it for one."""
+
+from msgspec import Struct
+
+from preserve.model.export_results import Disclosure
+
+FORMAT = 1
+LABEL = "data/preserve-export.json"
+HISTORY = "data/history"
+UNFINISHED = ".preserve-unfinished-export"
+
+
+class ExportLabel(Struct, frozen=True, kw_only=True):
+    """`id` is shared by all the volumes of one export, and `archive` is the sender's id."""
+
+    format: int
+    id: str
+    archive: str
+    time: str
+    path: str
+    volume: int
+    volumes: int
+    items: int
+    published_only: bool
+    private: Disclosure

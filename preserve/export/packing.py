@@ -1,0 +1,151 @@
+"""Join a parcel's documents and its files in a folder, a zip or a tar, verifying each file."""
+
+import contextlib
+import os
+import stat
+import tarfile
+import time
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import BinaryIO, Literal, Protocol, TypeAlias
+
+from preserve.export.volumes import PayloadFile, VolumeDraft
+from preserve.model import paths
+from preserve.model.errors import DamageError
+from preserve.model.findings import Finding
+from preserve.package.layout import object_name
+from preserve.package.read import verified
+from preserve.storage import durability
+from preserve.storage.native import BINARY, CHUNK_BYTES, native_path, set_time
+from preserve.storage.protocol import Storage
+from preserve.system.threads import map_in_threads
+
+Form: TypeAlias = Literal["folder", "zip", "tar"]
+
+_ZIP_YEARS = (315_619_200, 4_354_646_400)  # 1980 to 2107, in any time zone
+_TAR_YEARS = (0, 8**11 - 1)
+
+
+class _Packer(Protocol):
+    def add_folder(self, name: str) -> None: ...
+
+    def add(self, name: str, size: int, seconds: int, chunks: Iterable[bytes], text: bool) -> None:
+        """`text` is worth compressing. Content seldom is, and it would take many times as long."""
+
+
+def fill_folder(
+    storage: Storage,
+    parcel: VolumeDraft,
+    objects: str,
+    jobs: int,
+    done: Callable[[PayloadFile], None],
+) -> None:
+    """Copy the files in beside the documents."""
+    top = native_path(parcel.folder, objects)
+    above = {paths.parent(one.place) for one in parcel.cargo.values()}
+    for place in above.union(parcel.folders.values(), [""]):
+        os.makedirs(native_path(top, place), exist_ok=True)
+
+    def copy(cargo: PayloadFile) -> None:
+        target = native_path(top, cargo.place)
+        descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o666)
+        try:
+            durability.write_chunks(descriptor, _content(storage, cargo))
+        finally:
+            os.close(descriptor)
+        set_time(target, cargo.modified_ns)
+
+    for cargo, _ in map_in_threads(copy, parcel.cargo.values(), lambda one: one.size, jobs):
+        done(cargo)
+
+
+def pack(
+    storage: Storage,
+    parcel: VolumeDraft,
+    objects: str,
+    file: str,
+    done: Callable[[PayloadFile], None],
+) -> None:
+    """Write a zip or a tar, by the extension of `file`, with one top folder of the same name."""
+    top, extension = paths.split_extension(paths.from_os(os.path.basename(file)))
+    with open(file, "xb") as out, (_zip if extension == "zip" else _tar)(out) as packer:
+        # The top first: even a file that is cut off then shows that it was a bag.
+        for name in sorted(parcel.documents(), key=lambda name: name.count("/")):
+            with open(parcel.native(name), "rb") as document:
+                status = os.fstat(document.fileno())
+                chunks = iter(lambda: document.read(CHUNK_BYTES), b"")
+                packer.add(f"{top}/{name}", status.st_size, int(status.st_mtime), chunks, True)
+        for place in sorted({"", *parcel.folders.values()}):
+            packer.add_folder(paths.join(f"{top}/{objects}", place))
+        for cargo in parcel.cargo.values():
+            name, seconds = f"{top}/{objects}/{cargo.place}", cargo.modified_ns // 10**9
+            packer.add(name, cargo.size, seconds, _content(storage, cargo), False)
+            done(cargo)
+
+
+def _content(storage: Storage, cargo: PayloadFile) -> Iterator[bytes]:
+    name = object_name(cargo.package, cargo.stored)
+    try:
+        if not cargo.stored:
+            raise DamageError("Its bytes never came from the archive that it was exported from.")
+        yield from verified(storage, name, cargo.sha256, cargo.size)
+    except DamageError as error:
+        raise DamageError(
+            f"{paths.printable(cargo.path)} is damaged, so nothing was exported. Run 'preserve "
+            "repair'. If it cannot be mended, withdraw that item to export the rest.",
+            (Finding("damaged", cargo.path, str(error), "error"),),
+        ) from error
+
+
+def _clamped(seconds: int, span: tuple[int, int]) -> int:
+    return min(max(seconds, span[0]), span[1])
+
+
+class _Zip:
+    def __init__(self, zipped: zipfile.ZipFile) -> None:
+        self._zipped = zipped
+
+    def add_folder(self, name: str) -> None:
+        info = zipfile.ZipInfo(name + "/", time.localtime()[:6])
+        info.external_attr = (stat.S_IFDIR | 0o755) << 16 | 0x10
+        self._zipped.writestr(info, b"")
+
+    def add(self, name: str, size: int, seconds: int, chunks: Iterable[bytes], text: bool) -> None:
+        info = zipfile.ZipInfo(name, time.localtime(_clamped(seconds, _ZIP_YEARS))[:6])
+        info.file_size, info.external_attr = size, (stat.S_IFREG | 0o644) << 16
+        info.compress_type = zipfile.ZIP_DEFLATED if text else zipfile.ZIP_STORED
+        with self._zipped.open(info, "w") as member:
+            for chunk in chunks:
+                member.write(chunk)
+
+
+class _Tar:
+    """tarfile would stop reading at the stated size, before the digest has been compared."""
+
+    def __init__(self, out: BinaryIO) -> None:
+        self._out = out
+
+    def add_folder(self, name: str) -> None:
+        info = tarfile.TarInfo(name)
+        info.type, info.mode, info.mtime = tarfile.DIRTYPE, 0o755, int(time.time())
+        self._out.write(info.tobuf(tarfile.PAX_FORMAT, "utf-8"))
+
+    def add(self, name: str, size: int, seconds: int, chunks: Iterable[bytes], text: bool) -> None:
+        info = tarfile.TarInfo(name)
+        info.size, info.mtime = size, _clamped(seconds, _TAR_YEARS)
+        self._out.write(info.tobuf(tarfile.PAX_FORMAT, "utf-8"))
+        self._out.writelines(chunks)
+        self._out.write(bytes(-size % tarfile.BLOCKSIZE))
+
+
+@contextlib.contextmanager
+def _zip(out: BinaryIO) -> Iterator[_Packer]:
+    with zipfile.ZipFile(out, "w") as zipped:
+        yield _Zip(zipped)
+
+
+@contextlib.contextmanager
+def _tar(out: BinaryIO) -> Iterator[_Packer]:
+    yield _Tar(out)
+    out.write(bytes(2 * tarfile.BLOCKSIZE))
+    out.write(bytes(-out.tell() % tarfile.RECORDSIZE))

@@ -1,0 +1,84 @@
+"""Check stored files on demand."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from msgspec.structs import replace
+
+from preserve.commit.job import Job
+from preserve.commit.proposal import ProposalBuilder
+from preserve.config.configuration import configuration_file, read_configuration
+from preserve.config.sections import ClamSettings
+from preserve.formats.checker import FileChecker, findings_of
+from preserve.formats.selection import FileSelection, SelectedFile
+from preserve.formats.verdicts import CheckVerdict
+from preserve.model.changes import StoredFile
+from preserve.model.errors import InputError, UsageError
+from preserve.model.format_results import CheckResult, Outcomes
+from preserve.model.paths import from_os
+from preserve.storage.protocol import Storage
+from preserve.system.process_pool import ProcessPool
+
+Only = Literal["viruses", "formats"]
+
+_IF_HIT = "It is still in the archive. Do not open it: 'preserve withdraw' or 'purge' takes it out."
+_IF_INVALID = "It stays as it is."
+
+
+def check(job: Job, reference: str, only: Only | None, jobs: int) -> CheckResult:
+    """Run the configured checks on every version and derivative at or below a path."""
+    selection = FileSelection(job, reference, derivatives=True)
+    checker = _checker(job.catalogue.log.storage, only)
+    result = CheckResult(
+        viruses=Outcomes() if checker.scanner else None,
+        formats=Outcomes() if checker.validators else None,
+        dry_run=job.dry_run,
+    )
+
+    def outcomes(workers: ProcessPool) -> Iterator[list[tuple[SelectedFile, list[CheckVerdict]]]]:
+        for batch in checker.check(selection, lambda subject: subject.held, workers):
+            for subject, verdicts in batch:
+                _count(result, subject, verdicts)
+            yield batch
+
+    with ProcessPool(jobs) as workers:
+        result.entries = selection.record("check", "Checking", outcomes(workers), _note).entries
+    return result
+
+
+def _checker(storage: Storage, only: Only | None) -> FileChecker:
+    if only not in (None, "viruses", "formats"):
+        raise UsageError(f'The check must be "viruses" or "formats", not "{only}".')
+    configured = read_configuration()
+    if only == "viruses":
+        return FileChecker(storage, configured.clamav or ClamSettings(), ())
+    clamav = None if only else configured.clamav
+    if not (clamav or configured.validators):
+        missing = "[[validators]]" if only else "[clamav] or [[validators]]"
+        raise InputError(
+            f"There is nothing to check with. Add {missing} to {from_os(configuration_file())}."
+        )
+    return FileChecker(storage, clamav, configured.validators)
+
+
+def _count(result: CheckResult, subject: SelectedFile, verdicts: list[CheckVerdict]) -> None:
+    result.files += bool(verdicts)
+    result.skipped += not verdicts
+    for type_, tally in (("vir", result.viruses), ("val", result.formats)):
+        # Of several validators, the gravest word counts.
+        said = {one.step.outcome for one in verdicts if one.step.type == type_}
+        if tally and said:
+            tally.failed += "failed" in said
+            tally.not_checked += "failed" not in said and "not checked" in said
+            tally.passed += said == {"passed"}
+    result.findings += (
+        replace(finding, message=subject.saying(finding.message))
+        for finding in findings_of(subject.held.path, verdicts, _IF_HIT, _IF_INVALID)
+    )
+
+
+def _note(
+    drafting: ProposalBuilder, _: SelectedFile, file: StoredFile, verdicts: list[CheckVerdict]
+) -> None:
+    for verdict in verdicts:
+        drafting.used(verdict.step, file.id)

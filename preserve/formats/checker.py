@@ -1,0 +1,147 @@
+"""Run the checks on a batch of files at a time: copy them out, scan them, then validate them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from preserve.commit.proposal import Step
+from preserve.config.sections import ClamSettings, ValidatorTemplate
+from preserve.formats.format_patterns import extension_of
+from preserve.formats.validators import VALIDATING, Validator
+from preserve.formats.verdicts import NO_COPY, CheckVerdict, copy_name
+from preserve.formats.virus_scan import SCANNING, VirusScanner
+from preserve.formats.working_copies import CopySource, fetch_verified
+from preserve.model.findings import Finding
+from preserve.storage.protocol import Storage
+from preserve.system.process_pool import ProcessPool
+from preserve.system.programs import temporary_folder
+from preserve.system.threads import batches
+
+_T = TypeVar("_T")
+
+# Each clamscan gets enough to make the loading of its signatures worth while.
+_SCAN_FILES = 5000
+_BATCH_BYTES = 2_000_000_000
+_VALIDATION_FILES = 250
+
+_INFECTED = "It was not opened, because ClamAV found something in it."
+
+
+class FileChecker:
+    """Some checks whose programs are installed. Raises MissingProgramError."""
+
+    def __init__(
+        self, storage: Storage, clamav: ClamSettings | None, templates: Iterable[ValidatorTemplate]
+    ) -> None:
+        self._storage = storage
+        self.scanner = VirusScanner.find(clamav) if clamav else None
+        self.validators = [Validator.find(template) for template in templates]
+
+    def check(
+        self, things: Iterable[_T], held: Callable[[_T], CopySource], workers: ProcessPool
+    ) -> Iterator[list[tuple[_T, list[CheckVerdict]]]]:
+        """Batches of things, in order, each with the verdicts on its file: the scanner's first."""
+        shares = self.scanner.settings.processes if self.scanner else 1
+        limits = _SCAN_FILES * shares if self.scanner else _VALIDATION_FILES, _BATCH_BYTES * shares
+        for batch in batches(things, lambda thing: self._room_for(held(thing)), *limits):
+            with temporary_folder() as folder:
+                verdicts = self._check_batch(list(map(held, batch)), folder, workers)
+            yield list(zip(batch, verdicts, strict=True))
+
+    def _scans(self, held: CopySource) -> bool:
+        return self.scanner is not None and held.size <= self.scanner.most_bytes
+
+    def _needs_copy(self, held: CopySource) -> bool:
+        return self._scans(held) or any(one.takes(held) for one in self.validators)
+
+    def _room_for(self, held: CopySource) -> int:
+        return held.size if self._needs_copy(held) else 0
+
+    def _check_batch(
+        self, files: list[CopySource], folder: str, workers: ProcessPool
+    ) -> list[list[CheckVerdict]]:
+        names = [copy_name(n, extension_of(held.path)) for n, held in enumerate(files)]
+        wanted = [(h, name) for h, name in zip(files, names, strict=True) if self._needs_copy(h)]
+        fetching = [
+            workers.submit(_fetch, (self._storage, folder, some))
+            for some in batches(wanted, lambda pair: pair[0].size)
+        ]
+        faults = {name: fault for task in fetching for name, fault in task.result()}
+        copied = [name for held, name in wanted if self._scans(held) and name not in faults]
+        scanned = self._scan(folder, copied, workers)
+        verdicts: list[list[CheckVerdict]] = [[] for _ in files]
+        validating = []
+        for held, name, found in zip(files, names, verdicts, strict=True):
+            fault = faults.get(name)
+            if self.scanner and not self._scans(held):
+                found.append(self.scanner.too_large())
+            elif self.scanner:
+                found.append(_not_copied("vir", SCANNING, fault) if fault else scanned[name])
+            for validator in (one for one in self.validators if one.takes(held)):
+                if fault:
+                    found.append(_not_copied("val", VALIDATING, fault))
+                elif found and found[0].is_hit:
+                    found.append(CheckVerdict(Step("val", VALIDATING, "not checked", _INFECTED)))
+                else:
+                    validating.append((found, workers.submit(_validate, (validator, folder, name))))
+        for found, task in validating:
+            found.append(task.result())
+        return verdicts
+
+    def _scan(self, folder: str, names: list[str], workers: ProcessPool) -> dict[str, CheckVerdict]:
+        if not self.scanner:
+            return {}
+        count = self.scanner.settings.processes
+        shares = [names[n::count] for n in range(min(count, len(names)))]
+        scanning = [
+            workers.submit(_scan, (self.scanner, folder, share, str(n)))
+            for n, share in enumerate(shares)
+        ]
+        return {
+            name: verdict
+            for share, task in zip(shares, scanning, strict=True)
+            for name, verdict in zip(share, task.result(), strict=True)
+        }
+
+
+def findings_of(
+    path: str, verdicts: Sequence[CheckVerdict], if_hit: str, if_invalid: str
+) -> list[Finding]:
+    """What staff should hear of one file. The last two are the sentences that end a failure's."""
+    found = []
+    for verdict in verdicts:
+        step = verdict.step
+        if verdict.fault:
+            found.append(replace(verdict.fault, path=path))
+        elif verdict.is_hit:
+            found.append(Finding("virus-found", path, f"{step.note} {if_hit}", "error"))
+        elif step.outcome == "failed":
+            found.append(Finding("format-invalid", path, f"{step.note} {if_invalid}", "error"))
+        elif step.outcome == "not checked" and step.note != _INFECTED:
+            code = "not-scanned" if step.type == "vir" else "not-validated"
+            found.append(Finding(code, path, step.note))
+        elif (step.type, step.outcome) == ("val", "passed") and step.note:
+            found.append(Finding("format-warnings", path, step.note, "note"))
+    return list(dict.fromkeys(found))
+
+
+def _not_copied(type_: str, detail: str, fault: Finding) -> CheckVerdict:
+    return CheckVerdict(Step(type_, detail, "not checked", NO_COPY), fault)
+
+
+def _fetch(task: tuple[Storage, str, list[tuple[CopySource, str]]]) -> list[tuple[str, Finding]]:
+    storage, folder, files = task
+    faults = (
+        (name, fetch_verified(storage, held, os.path.join(folder, name))) for held, name in files
+    )
+    return [(name, fault) for name, fault in faults if fault]
+
+
+def _scan(task: tuple[VirusScanner, str, list[str], str]) -> list[CheckVerdict]:
+    return task[0].scan(*task[1:])
+
+
+def _validate(task: tuple[Validator, str, str]) -> CheckVerdict:
+    return task[0].validate(*task[1:])

@@ -1,0 +1,127 @@
+"""A worker's task: fetch one file, convert it, and identify and check the result."""
+
+import hashlib
+import os
+import re
+from typing import Literal
+
+from msgspec import Struct
+
+from preserve.describe.embedded import read_embedded
+from preserve.describe.identify import identify
+from preserve.formats.format_patterns import extension_of, format_label, matches_format
+from preserve.formats.migration.converter import (
+    ConversionError,
+    ConversionJob,
+    ConversionVerdict,
+    MissingPartError,
+    UnsupportedInputError,
+)
+from preserve.formats.migration.targets import ConversionRoute
+from preserve.index.lookups import StoredVersion
+from preserve.ingest.file_jobs import reader_seconds
+from preserve.model.errors import DamageError, StorageError
+from preserve.model.files import Format, Technical
+from preserve.model.software import Software
+from preserve.package.read import read_content
+from preserve.storage.native import error_reason
+from preserve.storage.protocol import Storage
+from preserve.system.process_limits import time_limit
+
+_LEAST_SECONDS = 600
+_SLOWEST_BYTES_A_SECOND = 50_000
+
+
+class ConversionTask(Struct, frozen=True):
+    """`folder` is the task's own, inside the run's `scratch`."""
+
+    storage: Storage
+    path: str
+    source: StoredVersion
+    route: ConversionRoute
+    tool: Software
+    scratch: str
+    folder: str
+    seconds: float | None
+    target: str
+
+    @property
+    def output(self) -> str:
+        return os.path.join(self.folder, f"output.{self.route.extension}")
+
+
+class ConvertedFile(Struct, frozen=True):
+    """A result that is fit to keep. It lies at the task's `output`."""
+
+    sha256: str
+    format: Format
+    technical: Technical
+    losses: tuple[str, ...]
+    verdict: ConversionVerdict
+
+
+class ConversionFailure(Struct, frozen=True):
+    """Why there is no result, and what to do. It is `not checked` if the file is not at fault."""
+
+    code: str
+    reason: str
+    remedy: str = "The original is kept as it is."
+    outcome: Literal["failed", "not checked"] = "failed"
+
+
+def convert_file(task: ConversionTask) -> ConvertedFile | ConversionFailure | None:
+    """None for a file that turns out to be of another kind."""
+    try:
+        work = _fetch(task)
+        return _convert(work, task.route)
+    except UnsupportedInputError:
+        return None
+    except ConversionError as error:
+        return ConversionFailure("not-converted", str(error).replace(task.folder + os.sep, ""))
+    except MissingPartError as error:
+        remedy = "The file was not checked. Run the same command again once that is installed."
+        return ConversionFailure("converter-incomplete", str(error), remedy, "not checked")
+    except DamageError as error:
+        return ConversionFailure(
+            "damaged", str(error), "Take this file from another copy of the archive."
+        )
+    except StorageError as error:
+        return ConversionFailure("unreadable", str(error), outcome="not checked")
+    except OSError as error:
+        remedy = "Free some space there, or set TMPDIR to another folder, and run it again."
+        reason = f"The temporary folder failed: {error_reason(error)}."
+        return ConversionFailure("not-converted", reason, remedy, "not checked")
+
+
+def _fetch(task: ConversionTask) -> ConversionJob:
+    file = task.source.file
+    extension = extension_of(task.path)
+    name = f"input.{extension}" if re.fullmatch(r"[a-z0-9]{1,10}", extension) else "input"
+    place = os.path.join(task.folder, name)
+    os.mkdir(task.folder)
+    with open(place, "xb") as copy:
+        copy.writelines(read_content(task.storage, task.source.package, file))
+    seconds = task.seconds or min(_LEAST_SECONDS + file.size // _SLOWEST_BYTES_A_SECOND, 10**6)
+    return ConversionJob(file, task.folder, place, task.output, task.scratch, seconds, task.tool)
+
+
+def _convert(work: ConversionJob, route: ConversionRoute) -> ConvertedFile:
+    losses = route.converter.convert(work)
+    if not os.path.isfile(work.output) or not (size := os.path.getsize(work.output)):
+        raise ConversionError(f"{work.tool.name} reported no fault, but made no file.")
+    with time_limit(reader_seconds()):
+        format_ = identify(work.output, size)
+        embedded = read_embedded(work.output, format_)
+    _check_format(format_, route)
+    verdict = route.converter.check(work, embedded)
+    with open(work.output, "rb") as output:
+        sha256 = hashlib.file_digest(output, "sha256").hexdigest()
+    all_losses = tuple(dict.fromkeys((*losses, *verdict.losses)))
+    return ConvertedFile(sha256, format_, embedded.technical, all_losses, verdict)
+
+
+def _check_format(found: Format, route: ConversionRoute) -> None:
+    if found.extension_mismatch if not route.formats else not matches_format(route.formats, found):
+        raise ConversionError(
+            f"The result is {format_label(found)}, not the format that was wanted."
+        )

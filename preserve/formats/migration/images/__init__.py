@@ -1,0 +1,101 @@
+"""Images to TIFF, PNG or JPEG. libvips is loaded only once there is an image to convert."""
+
+import contextlib
+import struct
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from preserve.describe.containers.span import UnreadablePartError
+from preserve.describe.embedded import EmbeddedMetadata
+from preserve.formats.format_patterns import matches_format
+from preserve.formats.migration.converter import ConversionError, ConversionJob, ConversionVerdict
+from preserve.model.changes import FileVersion
+from preserve.model.software import Software
+from preserve.system.process_limits import time_limit
+from preserve.system.programs import MissingProgramError, quote_last_lines
+
+_METHODS = {
+    "tiff": "Converted to TIFF (LZW, or CCITT Group 4 for black and white).",
+    "png": "Converted to PNG.",
+    "jpeg": "Converted to JPEG (lossy, quality 92).",
+}
+_FORMATS = (
+    "image/tiff", "image/jpeg", "image/png", "image/gif", "image/webp", "image/avif", "image/bmp",
+    "image/jp[2x]", "image/vnd.adobe.photoshop", "image/*apng", "image/vnd.zbrush.pcx",
+    "image/x-portable-*", "fmt/1917", "fmt/898",
+)  # fmt: skip
+# PRONOM gives some formats no media type, and a damaged file no format: that must fail aloud.
+_WITHOUT_MEDIA_TYPE = (
+    ".avif", ".bmp", ".gif", ".jp2", ".jpeg", ".jpg", ".pbm", ".pcx", ".pgm", ".png", ".pnm",
+    ".ppm", ".tga", ".tif", ".tiff", ".webp",
+)  # fmt: skip
+# Many raw formats are TIFF outside, and would give only their thumbnail.
+_RAW = ("image/dng", ".3fr", ".arw", ".cr2", ".dng", ".erf", ".iiq", ".nef", ".nrw", ".pef", ".srw")
+
+
+class ImageConverter(Struct, frozen=True):
+    """libvips streams the pixels, and the description is carried over block by block."""
+
+    target: str
+
+    @property
+    def method(self) -> str:
+        return _METHODS[self.target]
+
+    def takes(self, path: str, file: FileVersion) -> bool:
+        format_ = file.format
+        if matches_format(_RAW, format_, path) or file.technical.colour_space in (
+            "CFA",
+            "LinearRaw",
+        ):
+            return False
+        by_name = not format_.mime and matches_format(_WITHOUT_MEDIA_TYPE, format_, path)
+        return by_name or matches_format(_FORMATS, format_)
+
+    def software(self) -> Software:
+        try:
+            import pyvips
+        except (ImportError, OSError):
+            raise MissingProgramError(
+                "Converting images needs libvips, which could not be loaded. Install it with "
+                "'pip install pyvips pyvips-binary', or from your system's packages."
+            ) from None
+        return Software("libvips", ".".join(str(pyvips.version(part)) for part in range(3)))
+
+    def convert(self, work: ConversionJob) -> list[str]:
+        from preserve.formats.migration.images.encoder import write
+
+        with _decoding(work):
+            return write(work, self.target)
+
+    def check(self, work: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
+        from preserve.formats.migration.images.comparison import check
+
+        with _decoding(work):
+            return check(work, self.target, result)
+
+
+def compare_pixels(work: ConversionJob) -> None:
+    """Raises ConversionError unless every page of the output has the input's pixels."""
+    ImageConverter("tiff").software()
+    from preserve.formats.migration.images.comparison import check_same_pixels
+
+    with _decoding(work):
+        check_same_pixels(work)
+
+
+@contextlib.contextmanager
+def _decoding(work: ConversionJob) -> Iterator[None]:
+    import pyvips
+
+    try:
+        with time_limit(work.seconds):
+            yield
+    except pyvips.Error as error:
+        words = quote_last_lines(error.detail or error.message)
+        raise ConversionError(f"The image cannot be read or written{words}") from None
+    except MemoryError:
+        raise ConversionError("The image is too large for this machine's memory.") from None
+    except (UnreadablePartError, ArithmeticError, ValueError, LookupError, struct.error):
+        raise ConversionError("The image cannot be read: its structure is damaged.") from None

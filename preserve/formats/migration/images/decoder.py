@@ -1,0 +1,163 @@
+"""The pages of an image file, decoded by libvips or, for formats that it lacks, by Pillow."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import pyvips
+from msgspec import Struct
+
+from preserve.describe.containers.ifd import TiffDirectory
+from preserve.describe.containers.span import Span
+from preserve.formats.migration.converter import ConversionError, MissingPartError
+
+# libvips would keep files open, and their pixels in memory, in case they were wanted again.
+pyvips.cache_set_max(0)
+
+_LOADERS = {
+    "tiffload": rb"II[*+]\0|MM\0[*+]",
+    "jpegload": rb"\xff\xd8\xff",
+    "pngload": rb"\x89PNG(?!.*acTL)",  # of an animated one, libvips reads only the first frame
+    "gifload": rb"GIF8",
+    "webpload": rb"RIFF.{4}WEBP",
+    "heifload": rb".{4}ftypavi[fs]",
+}
+_PILLOW_FORMATS = ("BMP", "JPEG2000", "PCX", "PNG", "PPM", "PSD", "TIFF", "TGA")
+# By Pillow's mode: the bands, their type, and what they mean.
+_MODES = {
+    "L": (1, "uchar", "b-w"),
+    "LA": (2, "uchar", "b-w"),
+    "RGB": (3, "uchar", "srgb"),
+    "RGBA": (4, "uchar", "srgb"),
+    "CMYK": (4, "uchar", "cmyk"),
+    "LAB": (3, "uchar", "lab"),
+    "I;16": (1, "ushort", "grey16"),
+    "F": (1, "float", "b-w"),
+}
+_SUBFILE_TYPE, _WIDTH, _BITS, _COMPRESSION, _PHOTOMETRIC = 254, 256, 258, 259, 262
+_THUMBNAIL, _MASK, _OLD_JPEG, _CIELAB = 1, 4, 6, 8
+_MOST_PAGES = 100_000
+
+
+class ImagePage(Struct, frozen=True):
+    """Pixels that can be read once, from top to bottom. A TIFF's page comes with its tags.
+
+    `resolution` is per inch, where Pillow found one.
+    """
+
+    image: pyvips.Image
+    directory: TiffDirectory | None = None
+    resolution: tuple[float, float] | None = None
+
+    def field(self, name: str) -> bytes:
+        """A block of metadata, if libvips found it."""
+        return bytes(self.image.get(name)) if self.image.get_typeof(name) else b""
+
+    @property
+    def is_bilevel(self) -> bool:
+        image = self.image
+        has_depth = image.bands == 1 and image.get_typeof("bits-per-sample")
+        return bool(has_depth and image.get("bits-per-sample") == 1 and image.format == "uchar")
+
+
+class ImagePages:
+    """A file's pages, without its thumbnails. Iterate again to read them again."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._path = os.fspath(file.name)
+        span = Span.over(file)
+        head = span.peek(0, 4096).partition(b"IDAT")[0]
+        loaders = (name for name, start in _LOADERS.items() if re.match(start, head, re.DOTALL))
+        self.loader = next(loaders, "")
+        if self.loader and not pyvips.type_find("VipsOperation", self.loader):
+            raise MissingPartError(f"This build of libvips lacks {self.loader}.")
+        self.has_mask = False
+        self._directories: dict[int, TiffDirectory] = {}
+        if self.loader == "tiffload":
+            self._list_directories(TiffDirectory.first(span))
+        self.count = len(self._directories) or self._count_frames()
+
+    def __iter__(self) -> Iterator[ImagePage]:
+        for number, directory in self._directories.items():
+            is_lab = (directory.integer(_PHOTOMETRIC), directory.integer(_BITS)) == (_CIELAB, 8)
+            if is_lab or directory.integer(_COMPRESSION) == _OLD_JPEG:  # libvips fails on these
+                yield ImagePage(_by_pillow(self._path, number)[0].image, directory)
+            else:
+                yield ImagePage(self._load(page=number, unlimited=True), directory)
+        for number in range(0 if self._directories else self.count):
+            if not self.loader:
+                yield _by_pillow(self._path, number)[0]
+            else:
+                yield ImagePage(self._load(page=number) if number else self._load())
+
+    def faults(self) -> str:
+        """What the JPEG decoder complains of and then covers up, such as corrupt pixel data."""
+        if self.loader == "jpegload":
+            try:
+                pyvips.Image.jpegload(self._path, shrink=8, fail_on="warning").avg()
+            except pyvips.Error as error:
+                return str(error.detail)
+        return ""
+
+    def _load(self, **options: object) -> pyvips.Image:
+        load = getattr(pyvips.Image, self.loader)
+        return load(self._path, access="sequential", fail_on="error", **options)
+
+    def _count_frames(self) -> int:
+        if not self.loader:
+            return _by_pillow(self._path, 0)[1]
+        return int(self._load().get_n_pages())
+
+    def _list_directories(self, first: TiffDirectory) -> None:
+        directory, seen = first, set[int]()
+        while True:
+            kind = directory.integer(_SUBFILE_TYPE)
+            self.has_mask |= bool(kind & _MASK)
+            if _WIDTH in directory.entries and not kind & (_THUMBNAIL | _MASK):
+                self._directories[len(seen)] = directory
+            if not (offset := directory.next_offset()):
+                break
+            if offset in seen or len(seen) > _MOST_PAGES:
+                raise ConversionError("Its list of pages never ends: the file is damaged.")
+            seen.add(offset)
+            directory = directory.at(offset)
+        if not self._directories:
+            raise ConversionError("Only a thumbnail can be read in it: it may be a raw image.")
+
+
+def _by_pillow(path: str, number: int) -> tuple[ImagePage, int]:
+    """One frame, and how many there are."""
+    from PIL import Image
+
+    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        with Image.open(path, formats=_PILLOW_FORMATS) as opened:
+            # Photoshop's further frames are layers of the first.
+            count = 1 if opened.format == "PSD" else getattr(opened, "n_frames", 1)
+            if opened.format == "PPM" and opened.mode == "RGB":
+                details = opened.tile[0].args
+                if isinstance(details, tuple) and details[-1] > 255:
+                    raise ValueError("its 16-bit colours would be cut to 8")
+            if number:
+                opened.seek(number)
+            plain = "RGBA" if opened.has_transparency_data else "RGB"
+            mode = {"1": "L", "I": "I;16"}.get(opened.mode, opened.mode)
+            mode = mode if mode in _MODES and "transparency" not in opened.info else plain
+            data = (opened if mode == opened.mode else opened.convert(mode)).tobytes()
+    except Exception as error:  # noqa: BLE001 - a third-party parser
+        raise ConversionError(f"The image cannot be read: {error}.") from None
+    finally:
+        Image.MAX_IMAGE_PIXELS = limit
+    bands, kind, meaning = _MODES[mode]
+    image = pyvips.Image.new_from_memory(data, *opened.size, bands, kind)
+    if mode == "LAB":  # lightness runs to 255, and the other two bytes are signed
+        image = (image[0] / 2.55).bandjoin((image[1:] ^ 128) - 128)
+    image = image.copy(interpretation=meaning)
+    if opened.mode == "1":
+        image.set_type(pyvips.GValue.gint_type, "bits-per-sample", 1)
+    if profile := opened.info.get("icc_profile"):
+        image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
+    # A BMP counts whole pixels a metre, so 300 to the inch reads as 299.999.
+    across, down = (round(float(one), 2) for one in opened.info.get("dpi", (0, 0)))
+    return ImagePage(image, resolution=(across, down) if across > 0 and down > 0 else None), count

@@ -1,0 +1,155 @@
+"""Migrate the items below a path: plan, convert in workers, and commit a package at a time."""
+
+import itertools
+import os
+import re
+import shutil
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
+
+from msgspec.structs import replace
+
+from preserve.commit.job import Job
+from preserve.commit.run import Run, refuse_if_damaged, start_run
+from preserve.config.configuration import read_configuration
+from preserve.formats.migration.conversion import (
+    ConversionFailure,
+    ConversionTask,
+    ConvertedFile,
+    convert_file,
+)
+from preserve.formats.migration.package import KnownFailures, MigrationPackage
+from preserve.formats.migration.plan import PendingConversion, plan_migration
+from preserve.formats.migration.targets import find_target
+from preserve.formats.reader_pool import ReaderPool
+from preserve.index.viewer import Viewer
+from preserve.model import paths
+from preserve.model.errors import UsageError
+from preserve.model.findings import Finding
+from preserve.model.format_results import Migrated, MigrateResult
+from preserve.model.results import OnProgress, Progress
+from preserve.system.process_pool import Executor, PendingResult, WorkerDiedError
+from preserve.system.programs import temporary_folder
+
+_Attempted: TypeAlias = tuple[ConversionTask, ConvertedFile | ConversionFailure | None]
+
+
+def migrate(
+    job: Job,
+    reference: str,
+    to: str,
+    puids: Sequence[str],
+    jobs: int,
+    elsewhere: Executor | None = None,
+) -> MigrateResult:
+    """Give each selected item's current version a derivative in the format `to`."""
+    _check_puids(puids)
+    configuration = read_configuration()
+    target = find_target(to, configuration)
+    catalogue = job.catalogue
+    refuse_if_damaged(catalogue, catalogue.damage())
+    result = MigrateResult(target=target.name, dry_run=job.dry_run)
+    scope = Viewer(catalogue).scope(reference)
+    pending = plan_migration(catalogue, scope, target, frozenset(puids), result)
+    tools = {route: route.converter.software() for route in {one.route for one in pending}}
+    if job.dry_run:
+        result.converted = len(pending)
+        result.files = [Migrated(p.item, p.path, f"{p.path}.{p.route.extension}") for p in pending]
+    else:  # also with nothing to convert, since a run first finishes what a crash left
+        with (
+            start_run(catalogue, job.author) as run,
+            temporary_folder() as scratch,
+            ReaderPool(jobs) as workers,
+        ):
+            tasks = (
+                ConversionTask(
+                    *(catalogue.log.storage, one.path, source, one.route, tools[one.route]),
+                    *(scratch, os.path.join(scratch, str(number))),
+                    one.route.seconds or configuration.migrate.seconds,
+                    target.name,
+                )
+                for number, one in enumerate(pending)
+                if (source := catalogue.current(one.item))
+            )
+            attempts = _attempts(tasks, elsewhere or workers, jobs)
+            _record(run, _reported(attempts, pending, job.progress), result)
+            result.entries = run.entries
+    if (
+        result.skipped
+        and result.ok
+        and not (result.converted or result.unchanged or result.in_format)
+    ):
+        result.findings.append(_nothing_taken(scope, target.name, puids))
+    return result
+
+
+def _check_puids(puids: Sequence[str]) -> None:
+    for puid in puids:
+        if not re.fullmatch(r"(?:[a-z-]+-)?fmt/\S+", puid):
+            raise UsageError(
+                f'"{puid}" is no PRONOM identifier. Give one such as fmt/43 or x-fmt/391; '
+                "'preserve show ITEM' gives an item's."
+            )
+
+
+def _nothing_taken(scope: str, target: str, puids: Sequence[str]) -> Finding:
+    kind = f" in the format {' or '.join(puids)}" if puids else ""
+    message = (
+        f"There is no file{kind} here that a converter to {target} takes. Choose another format, "
+        "or add a converter to the local configuration."
+    )
+    return Finding("nothing-to-convert", scope, message)
+
+
+def _attempts(
+    tasks: Iterable[ConversionTask], workers: Executor, jobs: int
+) -> Iterator[_Attempted]:
+    """Each task's outcome, in order. Only a few have files in the temporary folder at a time."""
+    running: deque[
+        tuple[ConversionTask, PendingResult[ConvertedFile | ConversionFailure | None]]
+    ] = deque()
+    waiting = iter(tasks)
+    while True:
+        for task in itertools.islice(waiting, 2 * jobs + 1 - len(running)):
+            running.append((task, workers.submit(convert_file, task)))
+        if not running:
+            return
+        task, future = running.popleft()
+        try:
+            outcome = future.result()
+        except WorkerDiedError:
+            outcome = ConversionFailure(
+                "not-converted", "Converting or checking it hung or crashed."
+            )
+        yield task, outcome
+        shutil.rmtree(task.folder, ignore_errors=True)
+
+
+def _reported(
+    attempts: Iterable[_Attempted], pending: list[PendingConversion], progress: OnProgress
+) -> Iterator[_Attempted]:
+    done = Progress("Converting", 0, len(pending), 0, sum(one.size for one in pending))
+    progress(done)
+    for task, outcome in attempts:
+        yield task, outcome
+        done = replace(done, files=done.files + 1, size=done.size + task.source.file.size)
+        progress(done)
+
+
+def _record(run: Run, attempts: Iterable[_Attempted], result: MigrateResult) -> None:
+    known = KnownFailures(run.catalogue)
+    for collection, group in itertools.groupby(attempts, lambda one: paths.collection(one[0].path)):
+        parcel = MigrationPackage(run, result.target, collection, known)
+        for task, outcome in group:
+            size = os.path.getsize(task.output) if isinstance(outcome, ConvertedFile) else 0
+            if parcel.is_due or not parcel.has_room(size):
+                parcel.commit(result)
+                parcel = MigrationPackage(run, result.target, collection, known)
+            if isinstance(outcome, ConvertedFile):
+                parcel.add(task, outcome)
+            elif outcome:
+                parcel.fail(task, outcome)
+            else:
+                result.skipped += 1
+        parcel.commit(result)

@@ -1,0 +1,219 @@
+"""One package of a migration: its files go in as they come, and it is then committed."""
+
+import time
+from functools import partial
+
+from msgspec import Struct
+
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Proposal, Run
+from preserve.formats.characterisation import identification_step
+from preserve.formats.migration.conversion import ConversionFailure, ConversionTask, ConvertedFile
+from preserve.formats.migration.plan import is_converted
+from preserve.index.catalogue import Catalogue
+from preserve.log.entries import PackageRef
+from preserve.log.writer import Draft
+from preserve.model import clock, conflict_keys, ids
+from preserve.model.changes import Conversion, Event, Header
+from preserve.model.errors import StorageError
+from preserve.model.findings import Finding
+from preserve.model.format_results import Migrated, MigrateResult
+from preserve.model.safe_names import SafeNamer
+from preserve.model.software import Software
+from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES, object_name
+from preserve.storage.native import CHUNK_BYTES
+
+KIND = "migrate"
+
+
+class KnownFailures:
+    """Reads earlier migrations only once something has failed, and each of them only once."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._read_to = 0
+        self._failures: set[tuple[str, str, Software, str]] = set()
+
+    def has(self, version: str, method: str, tool: Software, outcome: str) -> bool:
+        """Whether this release of this tool came to this outcome in the same work on a version."""
+        catalogue = self._catalogue
+        query = "SELECT name, digest FROM packages WHERE kind = ? AND number > ?"
+        for name, digest in catalogue.database.execute(query, (KIND, self._read_to)).fetchall():
+            for event in catalogue.log.change(PackageRef(name, KIND, digest)).records:
+                if isinstance(event, Event) and event.type == "mig" and not event.generated:
+                    self._failures.update(
+                        (used, event.detail, one, event.outcome)
+                        for used in event.used
+                        for one in event.tools
+                    )
+        self._read_to = catalogue.head.number
+        return (version, method, tool, outcome) in self._failures
+
+
+_LONGEST_SECONDS = 600  # conversions are slow, and a crash costs those that are not committed
+_HASHING = Step("mes", "Calculated SHA-256 digests of the derivatives.")
+_TALLIES = (
+    "converted", "unchanged", "skipped", "not_checked", "failed", "size", "files", "findings",
+)  # fmt: skip
+
+
+class _DraftedFile(Struct, frozen=True):
+    """A result that is in the draft."""
+
+    task: ConversionTask
+    made: ConvertedFile
+    id: str
+    stored: str
+    size: int
+    modified_ns: int
+
+
+class MigrationPackage:
+    """Nothing is written until there is a result or a new failure."""
+
+    def __init__(self, run: Run, target: str, collection: str, known: KnownFailures) -> None:
+        self._run = run
+        self._target = target
+        self._collection = collection
+        self._known = known
+        self._started = clock.now()
+        self._due = time.monotonic() + _LONGEST_SECONDS
+        self._namer = SafeNamer()
+        self._draft: Draft | None = None
+        self._held: list[_DraftedFile] = []
+        self._failed: list[tuple[ConversionTask, ConversionFailure]] = []
+        self._size = 0
+        self._tally = MigrateResult(target=target)
+
+    def has_room(self, size: int) -> bool:
+        """Whether one more result may go in. A file that is too large by itself goes alone."""
+        return not self._held or self._size + size <= PACKAGE_BYTES
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it should be committed now."""
+        is_full = len(self._held) + len(self._failed) >= PACKAGE_FILES
+        return is_full or time.monotonic() > self._due
+
+    def add(self, task: ConversionTask, made: ConvertedFile) -> None:
+        """Copy a result into the package."""
+        catalogue = self._run.catalogue
+        self._draft = self._draft or self._run.writer.draft(catalogue.head, self._collection)
+        stored, now = self._namer.file(f"{task.path}.{task.route.extension}"), time.time_ns()
+        with open(task.output, "rb") as output:
+            chunks = iter(partial(output.read, CHUNK_BYTES), b"")
+            written = catalogue.log.storage.write(
+                object_name(self._draft.name, stored), chunks, now
+            )
+        if written.sha256 != made.sha256:
+            raise StorageError(
+                f"The derivative of {task.path} changed in the temporary folder after it was "
+                "checked. Set TMPDIR to a sound disk, and run the same command again."
+            )
+        id_ = f"{task.source.file.id}.{self._target}-{ids.new_token()[:8]}"
+        self._held.append(_DraftedFile(task, made, id_, stored, written.size, now))
+        self._size += written.size
+
+    def fail(self, task: ConversionTask, failure: ConversionFailure) -> None:
+        """Note a conversion that failed."""
+        self._failed.append((task, failure))
+
+    def commit(self, result: MigrateResult) -> None:
+        """Commit, and add what came of it to the result."""
+        if not self._held and not self._failed:
+            return
+        self._run.commit(KIND, self._propose, self._draft)
+        for count in _TALLIES:
+            setattr(result, count, getattr(result, count) + getattr(self._tally, count))
+
+    def _propose(self, header: Header) -> Proposal:
+        catalogue = self._run.catalogue
+        dictionary = catalogue.dictionary()
+        assert dictionary
+        drafting = ProposalBuilder(catalogue, dictionary, header, "")
+        self._held = [held for held in self._held if self._is_still_wanted(held)]
+        self._tally.converted = len(self._held)
+        self._tally.failed = sum(failure.outcome == "failed" for _, failure in self._failed)
+        self._tally.not_checked = len(self._failed) - self._tally.failed
+        self._tally.size = sum(held.size for held in self._held)
+        self._tally.files, self._tally.findings = [], []
+        for held in self._held:
+            self._record(held, drafting)
+        for task, failure in self._failed:
+            self._record_failure(task, failure, drafting)
+        return drafting.finish(self._started)
+
+    def _is_still_wanted(self, held: _DraftedFile) -> bool:
+        """Another writer may have converted the file, replaced it or taken it back."""
+        catalogue, source = self._run.catalogue, held.task.source.file
+        counts = any(one.file.id == source.id for one in catalogue.versions(source.item))
+        if not counts or not catalogue.item(source.item):
+            self._tally.skipped += 1
+        elif is_converted(catalogue, source.item, source.version, self._target):
+            self._tally.unchanged += 1
+        else:
+            return True
+        assert self._draft
+        catalogue.log.storage.delete(object_name(self._draft.name, held.stored))
+        return False
+
+    def _record(self, held: _DraftedFile, drafting: ProposalBuilder) -> None:
+        task, made, source = held.task, held.made, held.task.source.file
+        item = drafting.lookups.item(source.item)
+        assert item
+        conversion = Conversion(
+            id=held.id,
+            item=item.id,
+            version=source.version,
+            target=self._target,
+            extension=task.route.extension,
+            path=f"{item.path}.{task.route.extension}",
+            stored=held.stored,
+            size=held.size,
+            sha256=made.sha256,
+            modified_ns=held.modified_ns,
+            format=made.format,
+            source_format=source.format,
+            tool=task.tool,
+            technical=made.technical,
+            losses=made.losses,
+        )
+        drafting.proposal.reads.add(conflict_keys.state(item.id))
+        drafting.proposal.records.append(conversion)
+        losses, verdict = " ".join(made.losses), made.verdict
+        method = task.route.converter.method
+        migrating = Step("mig", method, "warning" if losses else "passed", losses, task.tool)
+        drafting.used(migrating, source.id)
+        drafting.generated(migrating, held.id)
+        checking = Step("val", "Compared with the source.", verdict.outcome, verdict.note)
+        for step in (_HASHING, identification_step(made.format), checking):
+            drafting.used(step, held.id)
+        self._tally.files.append(
+            Migrated(
+                item.id, item.path, conversion.path, made.losses, verdict.outcome, verdict.note
+            )
+        )
+        self._tally.findings += _findings(item.path, made)
+
+    def _record_failure(
+        self, task: ConversionTask, failure: ConversionFailure, drafting: ProposalBuilder
+    ) -> None:
+        source, method = task.source.file, task.route.converter.method
+        message = f"Not converted. {failure.reason} {failure.remedy}"
+        self._tally.findings.append(Finding(failure.code, task.path, message, "error"))
+        if not self._known.has(source.id, method, task.tool, failure.outcome):
+            drafting.used(
+                Step("mig", method, failure.outcome, failure.reason, task.tool), source.id
+            )
+
+
+def _findings(path: str, made: ConvertedFile) -> list[Finding]:
+    found = []
+    if made.losses:
+        message = f"{' '.join(made.losses)} The original keeps everything."
+        found.append(Finding("not-carried-over", path, message))
+    if made.verdict.outcome == "warning":
+        found.append(Finding("result-differs", path, f"{made.verdict.note} Look at the result."))
+    elif made.verdict.outcome == "not checked":
+        found.append(Finding("not-checked", path, made.verdict.note, "note"))
+    return found

@@ -1,0 +1,57 @@
+"""Sort the items below a path into those to convert and those to leave."""
+
+from collections.abc import Collection
+
+from msgspec import Struct
+
+from preserve.formats.migration.targets import ConversionRoute, TargetFormat
+from preserve.index.lookups import Lookups
+from preserve.model import paths
+from preserve.model.changes import FileVersion
+from preserve.model.format_results import MigrateResult
+
+
+class PendingConversion(Struct, frozen=True):
+    """An item to convert."""
+
+    item: str
+    path: str
+    size: int
+    route: ConversionRoute
+
+
+def is_converted(lookups: Lookups, item: str, version: int, target: str) -> bool:
+    """Whether a version has a derivative in this format that was not taken back."""
+    made = (one.file for one in lookups.conversions(item))
+    return any((file.version, file.target) == (version, target) for file in made)
+
+
+def plan_migration(
+    lookups: Lookups,
+    scope: str,
+    target: TargetFormat,
+    puids: Collection[str],
+    result: MigrateResult,
+) -> list[PendingConversion]:
+    """What to convert, by collection. The rest is counted in the result."""
+    pending = []
+    for path, stored in lookups.current_within(scope):
+        file = stored.file
+        if puids and file.format.puid not in puids:
+            result.skipped += 1
+        elif is_converted(lookups, file.item, file.version, target.name):
+            result.unchanged += 1
+        elif route := _route_for(path, file, target):
+            pending.append(PendingConversion(file.item, path, file.size, route))
+        elif any(route.is_met_by(file) for route in target.routes):
+            result.in_format += 1
+        else:
+            result.skipped += 1
+    return sorted(pending, key=lambda one: paths.collection(one.path))
+
+
+def _route_for(path: str, file: FileVersion, target: TargetFormat) -> ConversionRoute | None:
+    for route in target.routes:
+        if route.converter.takes(path, file) and not route.is_met_by(file):
+            return route
+    return None

@@ -1,0 +1,88 @@
+"""The formats that can be asked for, and the converters that make each."""
+
+from msgspec import Struct
+
+from preserve.config.configuration import Configuration, configuration_file
+from preserve.formats.format_patterns import matches_format
+from preserve.formats.migration.audio_video import AudioVideoConverter
+from preserve.formats.migration.commands import CommandConverter
+from preserve.formats.migration.converter import Converter
+from preserve.formats.migration.images import ImageConverter
+from preserve.formats.migration.office import OfficeConverter
+from preserve.model.changes import FileVersion
+from preserve.model.errors import UsageError
+from preserve.model.paths import from_os
+
+_SPELLINGS = {"tif": "tiff", "jpg": "jpeg", "pdf/a": "pdfa", "pdf-a": "pdfa", "wave": "wav"}
+_PDF_A = ("fmt/95", "fmt/354", "fmt/47[6-9]", "fmt/48[01]", "fmt/191[0-2]")
+
+
+class ConversionRoute(Struct, frozen=True):
+    """A converter, and the `formats` that its results must have, if those are known."""
+
+    converter: Converter
+    extension: str
+    formats: tuple[str, ...]
+    seconds: float | None = None
+    codec: str = ""  # where the container alone does not make the format
+
+    def is_met_by(self, file: FileVersion) -> bool:
+        """Whether a file is already what this would make of it."""
+        has_codec = self.codec in file.technical.video_codec.lower()
+        return has_codec and matches_format(self.formats, file.format)
+
+
+class TargetFormat(Struct, frozen=True):
+    """A format by name. A file goes by the first route that takes it."""
+
+    name: str
+    routes: tuple[ConversionRoute, ...]
+
+
+BUILT_IN = {
+    "tiff": ConversionRoute(
+        ImageConverter("tiff"),
+        "tif",
+        ("fmt/353", "fmt/15[3-5]", "fmt/1917", "x-fmt/38[78]", "x-fmt/399"),
+    ),
+    "png": ConversionRoute(ImageConverter("png"), "png", ("image/png", "image/*apng")),
+    "jpeg": ConversionRoute(ImageConverter("jpeg"), "jpg", ("image/jpeg",)),
+    "pdfa": ConversionRoute(OfficeConverter(), "pdf", _PDF_A),
+    "wav": ConversionRoute(
+        AudioVideoConverter("wav"), "wav", ("audio/x-wav", "audio/wav", "fmt/71[23]")
+    ),
+    "flac": ConversionRoute(AudioVideoConverter("flac"), "flac", ("fmt/279",)),
+    "mp3": ConversionRoute(AudioVideoConverter("mp3"), "mp3", ("fmt/134",)),
+    "mkv": ConversionRoute(AudioVideoConverter("mkv"), "mkv", ("fmt/569",), codec="ffv1"),
+    "mp4": ConversionRoute(AudioVideoConverter("mp4"), "mp4", ("fmt/199",)),
+}
+
+
+def find_target(asked: str, configuration: Configuration) -> TargetFormat:
+    """Configured converters come before the built-in one. Raises UsageError."""
+    name = _canonical_name(asked.strip().lower().removeprefix("."))
+    own = BUILT_IN.get(name)
+    routes = [
+        ConversionRoute(
+            CommandConverter(template),
+            template.extension or (own.extension if own else name),
+            template.produces or (own.formats if own else ()),
+            template.seconds,
+            own.codec if own else "",
+        )
+        for template in configuration.converters
+        if _canonical_name(template.to) == name
+    ]
+    if not routes and not own:
+        known = dict.fromkeys(
+            [*BUILT_IN, *(_canonical_name(one.to) for one in configuration.converters)]
+        )
+        raise UsageError(
+            f'There is no converter to "{asked}". Choose one of {", ".join(known)}, or add a '
+            f"converter to {from_os(configuration_file())}."
+        )
+    return TargetFormat(name, (*routes, own) if own else tuple(routes))
+
+
+def _canonical_name(name: str) -> str:
+    return _SPELLINGS.get(name, name)

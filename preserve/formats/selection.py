@@ -1,0 +1,158 @@
+"""Go through the stored files below a path, and commit what is found as the work goes on."""
+
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
+from typing import TypeAlias, TypeVar
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
+from preserve.commit.run import refuse_if_damaged
+from preserve.formats.working_copies import CopySource
+from preserve.index.lookups import Lookups, StoredConversion, StoredVersion
+from preserve.index.viewer import Viewer
+from preserve.log.primary import require_primary
+from preserve.model import clock, paths
+from preserve.model.changes import FileVersion, StoredFile
+from preserve.model.results import ChangeResult, Progress
+from preserve.package.layout import object_name
+from preserve.system.threads import batches
+
+_T = TypeVar("_T")
+
+_PAGE_ITEMS = 1000
+_LONGEST_SECONDS = 600  # a crash costs what is not committed
+
+
+class SelectedFile(Struct, frozen=True, gc=False):
+    """A version or a derivative of an item. `is_present` where it is, or is of, the latest."""
+
+    id: str
+    item: str
+    version: int
+    is_present: bool
+    held: CopySource
+
+    def saying(self, message: str) -> str:
+        """A message that cannot be taken for one about the present version."""
+        return message if self.is_present else f"In version {self.version}: {message}"
+
+
+RecordOutcome: TypeAlias = Callable[[Curation, SelectedFile, StoredFile, _T], None]
+
+
+class FileSelection:
+    """The files that count, of the items at or below a path. Raises NotFoundError.
+
+    `only` has the ids of the files that are wanted, if not all are.
+    """
+
+    def __init__(
+        self, job: Job, reference: str, derivatives: bool, only: Collection[str] | None = None
+    ) -> None:
+        self._job = job
+        self._only = only
+        self._derivatives = derivatives
+        refuse_if_damaged(job.catalogue, job.catalogue.damage())
+        self.scope = Viewer(job.catalogue).scope(reference)
+        if not job.dry_run:
+            require_primary(job.catalogue.log)
+
+    def __iter__(self) -> Iterator[SelectedFile]:
+        if self._only is None:
+            return self._all()
+        items = map(self._job.catalogue.item, {id_.rpartition(".v")[0] for id_ in self._only})
+        return (
+            subject
+            for item in sorted(filter(None, items), key=lambda item: item.path)
+            if paths.is_within(item.path, self.scope)
+            for subject in self._subjects(item.id, item.path)
+            if subject.id in self._only
+        )
+
+    def _all(self) -> Iterator[SelectedFile]:
+        # In pages, because no query may stay open while the catalogue is written.
+        query = f"path >= ? AND path < ? ORDER BY path LIMIT {_PAGE_ITEMS}"
+        start, end = self.scope, self.scope + "0" if self.scope else b""  # bytes sort after text
+        while page := list(self._job.catalogue.items(query, start, end)):
+            for item in page:
+                if paths.is_within(item.path, self.scope):
+                    yield from self._subjects(item.id, item.path)
+            start = page[-1].path + "\x01"
+
+    def record(
+        self,
+        kind: str,
+        stage: str,
+        outcomes: Iterable[list[tuple[SelectedFile, _T]]],
+        note: RecordOutcome[_T],
+        describing: str = "",
+    ) -> ChangeResult:
+        """Give `note` each outcome, and commit what it makes of them unless this is a dry run."""
+
+        def work(curator: Curator) -> None:
+            for started, parcel in _commit_groups(self._reported(stage, outcomes)):
+                for some in batches(parcel, lambda _: 0, PACKAGE_SUBJECTS):
+                    curator.commit(kind, describing, partial(_record_each, some, note), started)
+
+        return curate(self._job, work)
+
+    def _subjects(self, item: str, path: str) -> Iterator[SelectedFile]:
+        versions = self._job.catalogue.versions(item)
+        made = self._job.catalogue.conversions(item) if self._derivatives else []
+        files: list[StoredVersion | StoredConversion] = [*versions, *made]
+        for one in (one for one in files if one.file.stored):
+            file, name = one.file, object_name(one.package, one.file.stored)
+            is_present = bool(versions) and file.version == versions[-1].file.version
+            shown = path if isinstance(file, FileVersion) else f"{path}.{file.extension}"
+            held = CopySource(shown, name, file.size, file.sha256, file.format)
+            yield SelectedFile(file.id, item, file.version, is_present, held)
+
+    def _reported(
+        self, stage: str, outcomes: Iterable[list[tuple[SelectedFile, _T]]]
+    ) -> Iterator[list[tuple[SelectedFile, _T]]]:
+        lookups = self._job.catalogue
+        done = Progress(
+            stage, 0, lookups.count_items(self.scope), 0, lookups.size_within(self.scope)
+        )
+        self._job.progress(done)
+        last = ""
+        for batch in outcomes:
+            yield batch
+            for subject, _ in batch:
+                if subject.is_present and subject.item != last:
+                    done = replace(done, files=done.files + 1, size=done.size + subject.held.size)
+                    last = subject.item
+            self._job.progress(done)
+
+
+def _commit_groups(outcomes: Iterable[list[_T]]) -> Iterator[tuple[str, list[_T]]]:
+    """What to commit together, and when the work on it started."""
+    parcel: list[_T] = []
+    started, due = clock.now(), time.monotonic() + _LONGEST_SECONDS
+    for batch in outcomes:
+        parcel += batch
+        is_late = time.monotonic() > due
+        if is_late or len(parcel) + len(batch) > PACKAGE_SUBJECTS:  # no room for another such
+            yield started, parcel
+            parcel, started, due = [], clock.now(), time.monotonic() + _LONGEST_SECONDS
+    yield started, parcel
+
+
+def _record_each(
+    outcomes: list[tuple[SelectedFile, _T]], note: RecordOutcome[_T], curation: Curation
+) -> None:
+    for subject, outcome in outcomes:
+        if file := _current_record(curation.lookups, subject):
+            note(curation, subject, file, outcome)
+
+
+def _current_record(lookups: Lookups, subject: SelectedFile) -> StoredFile | None:
+    """Another writer may have taken the file back, or purged it."""
+    files: list[StoredVersion | StoredConversion] = [
+        *lookups.versions(subject.item),
+        *lookups.conversions(subject.item),
+    ]
+    return next((one.file for one in files if one.file.id == subject.id), None)

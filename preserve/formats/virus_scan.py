@@ -1,0 +1,150 @@
+"""Scan files with ClamAV's clamscan, many to a call, because it is slow to start."""
+
+import os
+import re
+from collections.abc import Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.commit.proposal import Step
+from preserve.config.configuration import configuration_file
+from preserve.config.sections import ClamSettings
+from preserve.formats.verdicts import CheckVerdict, redact_paths
+from preserve.model import amounts
+from preserve.model.changes import Outcome
+from preserve.model.findings import Finding
+from preserve.model.paths import from_os
+from preserve.model.software import Software
+from preserve.model.text import clean
+from preserve.system.programs import (
+    MissingProgramError,
+    ProgramResult,
+    find_program,
+    quote_last_lines,
+    run_program,
+    version_output,
+)
+
+SCANNING = "Scanned for viruses."
+
+_SLOWEST_BYTES_A_SECOND = 500_000
+_ANSWER = re.compile(r"^(?:.*[/\\])?((?:copy|first)-[\w.]+): (.*?)\r?$", re.MULTILINE)
+# ClamAV calls these finds when it is asked to report them, and otherwise calls the file clean.
+_TOO_LARGE, _ENCRYPTED = "Heuristics.Limits.Exceeded", "Heuristics.Encrypted"
+
+
+class VirusScanner(Struct, frozen=True):
+    """A clamscan that is installed."""
+
+    settings: ClamSettings
+    program: str
+    tool: Software
+
+    @classmethod
+    def find(cls, settings: ClamSettings) -> "VirusScanner":
+        """Raises MissingProgramError."""
+        program = find_program(
+            [settings.program],
+            f"The virus check needs the program {settings.program}, which was not found. Install "
+            f"ClamAV, or change [clamav] in {from_os(configuration_file())}.",
+        )
+        words = version_output([program, *_database(settings), "--version"])
+        found = re.search(r"ClamAV ([^\s/]+)(?:/(\d+))?", words)
+        if not found:
+            raise MissingProgramError(
+                f"{from_os(program)} is not ClamAV. Correct {from_os(configuration_file())}."
+            )
+        daily = f"daily {found[2]}" if found[2] else ""
+        return cls(settings, program, Software("ClamAV", clean(found[1]), daily))
+
+    @property
+    def most_bytes(self) -> int:
+        return self.settings.megabytes * 1_000_000
+
+    def too_large(self) -> CheckVerdict:
+        """For a file above the limit, which is never handed over."""
+        note = f"It is larger than the {amounts.size(self.most_bytes)} that ClamAV scans."
+        return CheckVerdict(Step("vir", SCANNING, "not checked", note, self.tool))
+
+    def scan(self, folder: str, names: Sequence[str], label: str) -> list[CheckVerdict]:
+        """A verdict on each copy. Raises MissingProgramError if ClamAV can scan nothing at all.
+
+        Calls that share a folder differ in their `label`.
+        """
+        verdicts: list[CheckVerdict] = []
+        while rest := names[len(verdicts) :]:
+            tool, answers, said = self._call(folder, rest, label)
+            for name in rest:
+                if name in answers:
+                    verdicts.append(_verdict(answers[name], tool))
+                    continue
+                # It takes the files in order, so this is the one that stopped it or was left out.
+                why = replace(said, out="").failure or "clamscan gave no answer."
+                verdicts.append(_scan_fault(why, tool))
+                if answers.keys().isdisjoint(names[len(verdicts) :]):
+                    break
+        return verdicts
+
+    def try_out(self, folder: str) -> Software:
+        """Load the signatures, and say which they are. Raises MissingProgramError."""
+        return self._call(folder, (), "0")[0]
+
+    def _call(
+        self, folder: str, names: Sequence[str], label: str
+    ) -> tuple[Software, dict[str, str], ProgramResult]:
+        # A harmless file goes first, to tell a scanner that never starts from one that crashes.
+        first, listing = f"first-{label}", f"list-{label}"
+        for name, lines in ((first, ["Nothing to find here."]), (listing, [first, *names])):
+            with open(os.path.join(folder, name), "w", encoding="ascii") as file:
+                file.writelines(f"{line}\n" for line in lines)
+        command = [
+            *(self.program, *_database(self.settings), f"--file-list={listing}"),
+            *("--alert-exceeds-max", "--alert-encrypted", f"--tempdir={folder}"),
+            # With the second above the first, a member of a ZIP is cut short without a word.
+            *(f"--max-filesize={self.most_bytes}", f"--max-scansize={self.most_bytes}"),
+            f"--max-scantime={max(round(self.settings.seconds * 1000), 1)}",
+        ]
+        said = run_program(command, folder, self._patience(folder, names))
+        answers = dict(_ANSWER.findall(said.out))
+        known = re.search(r"^Known viruses: (\d+)", said.out, re.MULTILINE)
+        said = redact_paths(said, folder)
+        if answers.get(first) != "OK" or (known and not int(known[1])):
+            raise MissingProgramError(
+                f"ClamAV cannot scan. {replace(said, out='').failure or 'It has no signatures.'} "
+                "Check that the machine has 2 GB of memory to spare, and fetch signatures with "
+                f"'freshclam' or change [clamav] in {from_os(configuration_file())}."
+            )
+        counted = amounts.count(int(known[1]), "signature") if known else ""
+        signatures = ", ".join(filter(None, (self.tool.signatures, counted)))
+        return replace(self.tool, signatures=signatures), answers, said
+
+    def _patience(self, folder: str, names: Sequence[str]) -> float:
+        """ClamAV keeps each file's time limit itself. This one is for when it hangs."""
+        size = sum(os.path.getsize(os.path.join(folder, name)) for name in names)
+        return round(2 * self.settings.seconds + len(names) + size / _SLOWEST_BYTES_A_SECOND, 1)
+
+
+def _database(settings: ClamSettings) -> list[str]:
+    return [f"--database={settings.database}"] if settings.database else []
+
+
+def _verdict(answer: str, tool: Software) -> CheckVerdict:
+    def judged(outcome: Outcome, note: str = "") -> CheckVerdict:
+        return CheckVerdict(Step("vir", SCANNING, outcome, note, tool))
+
+    if answer in ("OK", "Empty file"):
+        return judged("passed")
+    if not answer.endswith(" FOUND"):
+        return _scan_fault(f"ClamAV could not scan it{quote_last_lines(answer)}", tool)
+    signature = clean(answer.removesuffix(" FOUND"))
+    if signature.startswith(_ENCRYPTED):
+        return judged("not checked", "ClamAV cannot see into what is encrypted.")
+    if signature.startswith(_TOO_LARGE):
+        return judged("not checked", f"ClamAV scanned only part of it ({signature}).")
+    return judged("failed", f"ClamAV found {signature}.")
+
+
+def _scan_fault(why: str, tool: Software) -> CheckVerdict:
+    fault = Finding("not-checked", "", f"{why} Run the same command again.", "error")
+    return CheckVerdict(Step("vir", SCANNING, "not checked", why, tool), fault)

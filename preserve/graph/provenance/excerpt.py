@@ -1,0 +1,141 @@
+"""Cut the provenance of some subjects out of the graph, without reading the rest of it."""
+
+import re
+from collections.abc import Container, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from pyoxigraph import BlankNode, DefaultGraph, NamedNode, Quad, QuerySolutions, Store, Variable
+
+from preserve.graph.provenance.terms import ACTIVITY, TYPE, term
+from preserve.package.namespaces import PREFIXES
+
+_Graph: TypeAlias = NamedNode | BlankNode | DefaultGraph
+
+_EVENT = Path(__file__).with_name("event.rq").read_text("utf-8")
+# The IRI of each version, description, placement and so on starts with its subject's id.
+_OWNER = re.compile(r"ark:\w+/\w+")
+# The statements by which events and groups name each of their many objects.
+_LISTS = frozenset(
+    map(term, ("prov:used", "role:sou", "role:out", "prov:hadMember", "rel:hsp", "preserve:member"))
+)
+_IDENTITY = (TYPE, term("preserve:hadPath"), term("preserve:rule"))
+_GENERATED_BY, _OUTCOME = term("prov:wasGeneratedBy"), term("role:out")
+# These lead to vocabulary, which a bundle need not define.
+_NOT_FOLLOWED = frozenset((TYPE, term("preserve:possibleFormat")))
+_CURRENT_MEMBER = term("preserve:currentMember")
+_FORMAT_BUNDLE = term("preserve:FormatBundle")
+_NUMBERED = (term("prov:Bundle"), term("prov:Plan"))
+_MOST_REMEMBERED = 100_000
+
+
+def owner(node: NamedNode) -> str:
+    """The id of the item, folder or group that this is or belongs to, if any."""
+    match = _OWNER.match(node.value)
+    return match[0] if match else ""
+
+
+def attached(store: Store, node: NamedNode) -> list[Quad]:
+    """What the index says of something and no bundle does: its present path and values, say."""
+    quads = list(store.quads_for_pattern(node, None, None))
+    bundled = {quad.triple for quad in quads if isinstance(quad.graph_name, NamedNode)}
+    return [quad for quad in quads if quad.triple not in bundled]
+
+
+class Excerpt:
+    """Gives the statements about one subject after another, and what they share only once.
+
+    It reads the bundles, or if `merged` only the default graph.
+    """
+
+    def __init__(self, store: Store, subjects: Container[str], merged: bool = False) -> None:
+        self._merged = merged
+        self._store = store
+        self._subjects = subjects
+        self._shared: set[tuple[NamedNode, _Graph]] = set()
+
+    def about(self, subject: str) -> set[Quad]:
+        """A subject's statements in every bundle, and all that they need to be understood."""
+        if len(self._shared) > _MOST_REMEMBERED:
+            self._shared.clear()  # to say something twice does no harm
+        start = NamedNode(subject)
+        found: set[Quad] = set()
+        seen, waiting = {start}, [*attached(self._store, start), *self._part(start, subject)]
+        waiting += self._store.quads_for_pattern(None, _CURRENT_MEMBER, start)
+        while waiting:
+            quad = waiting.pop()
+            graph = quad.graph_name
+            if quad in found:
+                continue
+            found.add(quad)
+            if not self._reads(quad):
+                continue
+            for node in _leads(quad):
+                whose = owner(node)
+                if node in seen or (whose != subject and whose in self._subjects):
+                    continue
+                if whose not in (node.value, ""):
+                    seen.add(node)
+                    waiting += self._part(node, subject)
+                elif (node, graph) not in self._shared:
+                    self._shared.add((node, graph))
+                    waiting += self._identity(node, graph) if whose else self._context(node, graph)
+        return found
+
+    def _reads(self, quad: Quad) -> bool:
+        return isinstance(quad.graph_name, DefaultGraph) == self._merged
+
+    def _part(self, node: NamedNode, subject: str) -> Iterator[Quad]:
+        """All about a part of the subject or a master's version, but not what derives from it."""
+        is_own = owner(node) == subject
+        for quad in self._store.quads_for_pattern(node, None, None):
+            if self._reads(quad) and (is_own or quad.predicate not in _LISTS):
+                yield quad
+        for quad in self._store.quads_for_pattern(None, None, node):
+            if self._reads(quad) and isinstance(quad.subject, NamedNode):
+                is_listed = quad.predicate in _LISTS and (is_own or not owner(quad.subject))
+                if is_listed or owner(quad.subject) == subject:
+                    yield quad
+
+    def _identity(self, node: NamedNode, graph: _Graph) -> list[Quad]:
+        """Just what another item or a group is."""
+        home = self._home(node, graph)
+        about = self._store.quads_for_pattern
+        return [quad for one in _IDENTITY if home for quad in about(node, one, None, home)]
+
+    def _context(self, node: NamedNode, graph: _Graph) -> list[Quad]:
+        """An event, an agent, a plan, a format or a bundle."""
+        home = self._home(node, graph) or graph
+        if Quad(node, TYPE, ACTIVITY, home) in self._store:
+            rows = self._store.query(
+                _EVENT,
+                prefixes=PREFIXES,
+                substitutions={Variable("event"): node},
+                default_graph=home,
+            )
+            assert isinstance(rows, QuerySolutions)
+            return [Quad(node, row["predicate"], row["object"], home) for row in rows]
+        quads = list(self._store.quads_for_pattern(node, None, None, home))
+        if any(quad.predicate == _GENERATED_BY for quad in quads):
+            quads += self._store.quads_for_pattern(None, _OUTCOME, node, home)
+        types = [quad.object for quad in quads if quad.predicate == TYPE]
+        if _FORMAT_BUNDLE in types:
+            quads += self._store.quads_for_pattern(None, None, None, node)
+        if any(kind in types for kind in _NUMBERED):
+            quads += attached(self._store, node)
+        return quads
+
+    def _home(self, node: NamedNode, graph: _Graph) -> _Graph | None:
+        """The bundle that says what a thing is: the one that mentions it, if that does."""
+        for where in (graph, None):
+            for quad in self._store.quads_for_pattern(node, TYPE, None, where):
+                if self._reads(quad):
+                    return quad.graph_name
+        return None
+
+
+def _leads(quad: Quad) -> list[NamedNode]:
+    nodes = [quad.subject, quad.predicate, quad.graph_name]
+    if quad.predicate not in _NOT_FOLLOWED and isinstance(quad.object, NamedNode):
+        nodes.append(quad.object)
+    return [node for node in nodes if isinstance(node, NamedNode)]

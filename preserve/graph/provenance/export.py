@@ -1,0 +1,106 @@
+"""Export provenance. rdflib and `prov` are slow to load, so only their own formats import them."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, BinaryIO
+
+from pyoxigraph import Quad, Store
+
+from preserve.graph.provenance.jsonld import write_jsonld
+from preserve.graph.provenance.picture.lineage import draw_lineage
+from preserve.graph.provenance.selection import ProvenanceSelection, merged, quads, select
+from preserve.graph.provenance.trig import write_trig
+from preserve.index.catalogue import Catalogue
+from preserve.index.graph import omissions, open_snapshot
+from preserve.model import ids
+from preserve.model.errors import DamageError, InputError
+from preserve.model.findings import Finding
+from preserve.model.results import OnProgress, Progress
+from preserve.package.namespaces import PRESERVE
+from preserve.storage.native import error_reason
+from preserve.system.output_paths import refuse_overwriting
+
+if TYPE_CHECKING:
+    from rdflib import Dataset
+
+MOST_IN_MEMORY = 250_000  # statements
+
+
+def export_provenance(
+    catalogue: Catalogue, reference: str, format: str, out: BinaryIO, progress: OnProgress
+) -> list[Finding]:
+    """Write the provenance of what a reference names, or of all. Returns what damage left out."""
+    selection = select(catalogue, reference)
+    # Named graphs are dear to load, and these two can do without.
+    is_merged = format == "svg" or (format == "turtle" and not selection.id)
+    with open_snapshot(catalogue, progress, bundles=not is_merged) as snapshot:
+        store = snapshot.store
+        progress(Progress("Exporting", 0))
+        if format == "turtle":
+            write_trig(merged(store, selection), out)
+        elif format == "trig":
+            write_trig(quads(store, selection), out)
+        elif format == "jsonld":
+            write_jsonld(quads(store, selection), out)
+        elif format == "svg":
+            out.write(draw_lineage(store, selection))
+        else:
+            from preserve.graph.provenance.prov_formats import write_notation
+
+            write_notation(_in_memory(store, selection, f"the format {format}"), format, out)
+        return omissions(snapshot.state)
+
+
+def provenance_dataset(catalogue: Catalogue, reference: str, progress: OnProgress) -> "Dataset":
+    """The same statements, in rdflib."""
+    from preserve.graph.provenance.rdflib_dataset import as_dataset
+
+    selection = select(catalogue, reference)
+    with open_snapshot(catalogue, progress, bundles=True) as snapshot:
+        if gaps := [*catalogue.damage(), *omissions(snapshot.state)]:
+            raise DamageError(
+                "Damage in the archive leaves something out of its provenance. Mend it, or use "
+                "write_provenance, which writes the rest.",
+                tuple(gaps),
+            )
+        return as_dataset(_in_memory(snapshot.store, selection, "an rdflib dataset"))
+
+
+def _in_memory(store: Store, selection: ProvenanceSelection, form: str) -> list[Quad]:
+    found = list(itertools.islice(quads(store, selection), MOST_IN_MEMORY + 1))
+    if len(found) > MOST_IN_MEMORY:
+        raise InputError(
+            f"The provenance of {selection.name} has more than {MOST_IN_MEMORY:,} statements, too "
+            f"many for {form}, which is built in memory. Name a smaller folder, or write it as "
+            "turtle, trig or jsonld, which have no limit."
+        )
+    return found
+
+
+@contextlib.contextmanager
+def replacing(file: str) -> Iterator[BinaryIO]:
+    """A stream whose bytes become the file if nothing goes wrong. Raises InputError."""
+    real = os.path.realpath(file)
+    # Every format of ours names our namespace near its start.
+    refuse_overwriting(file, "--to", lambda start: PRESERVE.encode() in start)
+    try:
+        if os.path.exists(file) and not os.path.isfile(file):
+            with open(file, "wb") as out:  # a pipe or a device must not be replaced
+                yield out
+            return
+        temporary = os.path.join(os.path.dirname(real), f".preserve-{ids.new_token()}")
+        try:
+            with open(temporary, "xb") as out:
+                yield out
+            with contextlib.suppress(FileNotFoundError):
+                os.chmod(temporary, os.stat(real).st_mode)
+            os.replace(temporary, real)
+        finally:
+            with contextlib.suppress(OSError):
+                os.unlink(temporary)
+    except OSError as error:
+        raise InputError(
+            f"Could not write {file}: {error_reason(error)}. Put that right, or choose another file."
+        ) from error

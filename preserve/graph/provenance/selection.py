@@ -1,0 +1,100 @@
+"""What an export is about, and its statements in the order of writing."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+from msgspec import Struct
+from pyoxigraph import DefaultGraph, NamedNode, Quad, Store
+
+from preserve.graph.provenance.excerpt import Excerpt, attached
+from preserve.graph.provenance.terms import TYPE, term
+from preserve.index.lookups import Lookups, within
+from preserve.index.viewer import Viewer
+from preserve.model import ids
+from preserve.model.changes import Folder, Item
+from preserve.model.errors import NotFoundError
+from preserve.system.threads import batches
+
+_SORTED_TOGETHER = 500  # subjects
+# The kinds of thing to which the index attaches statements of its own.
+_ANNOTATED = tuple(map(term, ("premis:IntellectualEntity", "prov:Bundle", "prov:Plan")))
+
+
+class ProvenanceSelection(Struct, frozen=True):
+    """An item, folder or group (`id`, or none for the whole archive) and all that is in it."""
+
+    id: str
+    name: str
+    items: Sequence[str] = ()
+    folders: Sequence[str] = ()
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys((self.id, *self.folders, *self.items)))
+
+
+def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
+    """What an id or a path names. What was removed still has provenance, under its id."""
+    if reference in ("", ".", "/"):
+        return ProvenanceSelection("", "the archive", _within(lookups, "items", ""))
+    try:
+        found = Viewer(lookups).find(reference)
+    except NotFoundError:
+        ark = ids.parse_ark(reference) or ""
+        query = " UNION ".join(
+            f"SELECT id FROM past_{table} WHERE id = ?1" for table in ("items", "folders", "groups")
+        )
+        if not lookups.column(query, ark):
+            raise
+        return ProvenanceSelection(ark, ark)
+    if isinstance(found, Item):
+        return ProvenanceSelection(found.id, found.path)
+    if isinstance(found, Folder):
+        inside = (_within(lookups, table, found.path) for table in ("items", "folders"))
+        return ProvenanceSelection(found.id, found.path, *inside)
+    return ProvenanceSelection(found.id, f"the group {found.id}", found.members)
+
+
+def _within(lookups: Lookups, table: str, path: str) -> list[str]:
+    condition, values = within("path", path)
+    return lookups.column(f"SELECT id FROM {table} WHERE {condition} ORDER BY path", *values)
+
+
+def quads(store: Store, selection: ProvenanceSelection) -> Iterator[Quad]:
+    """Each bundle's statements in its own graph, and what holds now in the default graph."""
+    if not selection.id:
+        return _everything(store)
+    return itertools.chain.from_iterable(
+        sorted(batch, key=lambda quad: (str(quad.graph_name), _place(quad)))
+        for batch in _excerpts(store, selection)
+    )
+
+
+def merged(store: Store, selection: ProvenanceSelection) -> Iterable[Quad]:
+    """The same statements, all in the default graph."""
+    if not selection.id:
+        return store.quads_for_pattern(None, None, None, DefaultGraph())
+    return itertools.chain.from_iterable(
+        sorted({Quad(quad.subject, quad.predicate, quad.object) for quad in batch}, key=_place)
+        for batch in _excerpts(store, selection)
+    )
+
+
+def _excerpts(store: Store, selection: ProvenanceSelection) -> Iterator[set[Quad]]:
+    subjects = selection.subjects
+    excerpt = Excerpt(store, set(subjects))
+    for batch in batches(subjects, lambda _: 0, _SORTED_TOGETHER):
+        yield {quad for subject in batch for quad in excerpt.about(subject)}
+
+
+def _everything(store: Store) -> Iterator[Quad]:
+    for kind in _ANNOTATED:
+        for quad in store.quads_for_pattern(None, TYPE, kind, DefaultGraph()):
+            if isinstance(quad.subject, NamedNode):
+                yield from attached(store, quad.subject)
+    for graph in store.named_graphs():
+        yield from store.quads_for_pattern(None, None, None, graph)
+
+
+def _place(quad: Quad) -> tuple[str, bool, str, str]:
+    return str(quad.subject)[:-1], quad.predicate != TYPE, quad.predicate.value, str(quad.object)

@@ -1,0 +1,46 @@
+"""Statements as TriG, streamed. With no named graph, that is Turtle."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+from pyoxigraph import Literal, NamedNode, Quad
+
+from preserve.graph.provenance.terms import STRING, TYPE, VOCABULARIES, short_name
+from preserve.package.markup import literal, utf8_chunks
+
+
+def write_trig(quads: Iterable[Quad], out: BinaryIO) -> None:
+    """One paragraph for each run of statements about the same thing, inside its bundle."""
+    for chunk in utf8_chunks(_pieces(quads)):
+        out.write(chunk)
+
+
+def _pieces(quads: Iterable[Quad]) -> Iterator[str]:
+    yield from (f"@prefix {name}: <{space}> .\n" for name, space in VOCABULARIES.items())
+    for graph, inside in itertools.groupby(quads, lambda quad: quad.graph_name):
+        if isinstance(graph, NamedNode):
+            yield f"\n{graph} {{"
+        for subject, about in itertools.groupby(inside, lambda quad: quad.subject):
+            before, last = f"\n{_term(subject)}\n    ", None
+            for quad in about:
+                if (predicate := quad.predicate) == last:
+                    yield f", {_term(quad.object)}"
+                else:
+                    name = "a" if predicate == TYPE else _term(predicate)
+                    yield f"{before}{name} {_term(quad.object)}"
+                    before, last = " ;\n    ", predicate
+            yield " .\n"
+        if isinstance(graph, NamedNode):
+            yield "}\n"
+
+
+def _term(node: object) -> str:
+    if isinstance(node, NamedNode):
+        return short_name(node.value) or str(node)
+    if not isinstance(node, Literal):
+        return str(node)  # a blank node, which a query may construct
+    text = literal(node.value)
+    if node.language:
+        return f"{text}@{node.language}"
+    return text if node.datatype == STRING else f"{text}^^{_term(node.datatype)}"

@@ -1,0 +1,89 @@
+"""Speak the SPARQL 1.1 protocol to the configured store, and take no partial answer for whole."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from pyoxigraph import Quad
+
+from preserve.config.sections import GraphSettings
+from preserve.model.errors import StorageError, UsageError
+from preserve.model.text import clean
+from preserve.system.http.client import HttpClient, HttpResponse, RemoteError
+from preserve.system.threads import batches
+
+_BATCH_BYTES = 2_000_000
+_MOST_BYTES = 1_000_000_000
+_REMEDY = (
+    "The archive itself is safe, and the store catches up when it is back. To do without it, "
+    "take [graph] out of the local configuration."
+)
+# Some stores read \\u before they read strings, so a backslash must never stand before a "u".
+_BEFORE_U = re.compile(r"\\\\([uU])|\\.")
+
+
+def as_sparql(term: object) -> str:
+    """An RDF term or statement, as every SPARQL parser reads it alike."""
+    text = str(term)
+    if "\\\\" not in text:
+        return text
+    return _BEFORE_U.sub(lambda at: rf"\\\u{ord(at[1]):04X}" if at[1] else at[0], text)
+
+
+class StoreEndpoint:
+    """Every request may be sent twice, to the same effect."""
+
+    def __init__(self, settings: GraphSettings) -> None:
+        limits = settings.seconds, _MOST_BYTES
+        self._queries = HttpClient(settings.store, *limits, retries=0)
+        self._updates = HttpClient(settings.update or settings.store, *limits, retries=2)
+        self._batch = settings.batch
+        self.address = self._queries.address
+
+    def query(self, text: str, graphs: Sequence[str], accept: str) -> HttpResponse:
+        """Raises UsageError where the store refuses the query, and otherwise StorageError."""
+        form: dict[str, str | Sequence[str]] = {"query": text, "default-graph-uri": graphs}
+        try:
+            answer = self._queries.post(form, headers={"Accept": accept})
+        except RemoteError as error:
+            if error.status in (400, 500):
+                raise UsageError(
+                    f"The graph store at {self.address} could not run the query: "
+                    f"{_complaint(error)} Rewrite it in a way that this store takes."
+                ) from None
+            raise self._failure(error) from None
+        if "x-sql-state" in answer.headers:  # Virtuoso ran out of time, and says 200
+            raise StorageError(
+                f"The graph store at {self.address} gave only a part of the answer. Narrow the "
+                "query, or raise that store's time limit."
+            )
+        return answer
+
+    def update(self, text: str) -> None:
+        try:
+            self._updates.post({"update": text})
+        except RemoteError as error:
+            raise self._failure(error) from None
+
+    def insert(self, graph: str, statements: Iterable[Quad]) -> None:
+        lines = (f"{as_sparql(quad.triple)} .\n" for quad in statements)
+        for batch in batches(lines, len, self._batch, _BATCH_BYTES):
+            self.update(f"INSERT DATA {{ GRAPH <{graph}> {{\n{''.join(batch)}}} }}")
+
+    def delete_about(self, graph: str, subjects: Sequence[str]) -> None:
+        listed = " ".join(f"<{subject}>" for subject in subjects)
+        pattern = f"GRAPH <{graph}> {{ ?s ?p ?o }}"
+        self.update(f"DELETE {{ {pattern} }} WHERE {{ VALUES ?s {{ {listed} }} {pattern} }}")
+
+    def clear(self, graph: str) -> None:
+        self.update(f"CLEAR SILENT GRAPH <{graph}>")
+
+    def _failure(self, error: RemoteError) -> StorageError:
+        said = f" {_complaint(error)}" if error.body else ""
+        return StorageError(
+            f"The graph store at {self.address} cannot be used: {error.reason}.{said} {_REMEDY}"
+        )
+
+
+def _complaint(error: RemoteError) -> str:
+    first = error.body.decode(errors="replace").strip().partition("\n")[0]
+    return f'"{clean(first)[:300]}".'

@@ -1,0 +1,169 @@
+"""Keep the store in step with the log. It holds its own mark, so any machine can go on."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+from pyoxigraph import Literal, NamedNode, Quad, RdfFormat, parse
+
+from preserve.config.sections import GraphSettings
+from preserve.graph.query.binding import Term
+from preserve.graph.query.evaluation import Result
+from preserve.graph.triple_store.endpoint import StoreEndpoint
+from preserve.graph.triple_store.queries import query_store, rows
+from preserve.index.catalogue import Catalogue
+from preserve.index.graph.cache import is_sound, omissions, writing
+from preserve.index.graph.loader import for_default_graph, read_bundle
+from preserve.index.graph.snapshots import SnapshotState
+from preserve.index.graph.whole_graph import (
+    CurrentStatements,
+    WholeGraph,
+    packages_after,
+    unreplayed,
+)
+from preserve.log.entries import PackageRef
+from preserve.model import ids
+from preserve.model.errors import DamageError
+from preserve.model.findings import Finding
+from preserve.model.results import OnProgress, Progress
+from preserve.package.namespaces import PREFIXES
+from preserve.system.threads import batches
+
+_VALUE = NamedNode(PREFIXES["rdf"] + "value")
+_SUBJECTS = 200
+_MARK_EVERY = 5000  # files or subjects
+
+
+class _Watermark(Struct, frozen=True):
+    """The bundles up to `state.head` are in, and what held at the entry `attached`.
+
+    Where that is behind, the subjects of later changes have been brought up to the head as far as
+    `subject`, in the order of their ids. `layout` is the release's way of putting things.
+    """
+
+    layout: str
+    state: SnapshotState
+    attached: int = 0
+    subject: str = ""
+
+
+class TripleStore:
+    """An archive's three graphs in the store: all bundles, what holds now, and the mark."""
+
+    def __init__(self, settings: GraphSettings, archive: str) -> None:
+        self.graphs = f"{archive}#provenance", f"{archive}#present"
+        self._marks = f"{archive}#mark"
+        self._endpoint = StoreEndpoint(settings)
+
+    def gaps_if_ready(self, catalogue: Catalogue, number: int) -> list[Finding] | None:
+        """What damage leaves out of the store, or None if it has not reached an entry."""
+        with catalogue.still():
+            mark = self._sound_mark(catalogue)
+        is_ready = mark and number <= mark.attached == mark.state.head.number
+        return omissions(mark.state) if mark and is_ready else None
+
+    def catch_up(self, catalogue: Catalogue, progress: OnProgress) -> list[Finding]:
+        """Returns what damage leaves out. After a failure, the next call goes on from there."""
+        with catalogue.still():
+            if (gaps := self.gaps_if_ready(catalogue, catalogue.head.number)) is not None:
+                return gaps
+            with writing(os.path.join(catalogue.cache_folder, "outside-graph"), progress):
+                mark = self._sound_mark(catalogue)
+                if mark is None:
+                    self.clear()
+                    mark = _Watermark(
+                        WholeGraph.FOLDER, SnapshotState(catalogue.log.start, (), {}, (), False)
+                    )
+                if mark.state.head.number <= catalogue.head.number:
+                    mark = self._attach(catalogue, self._load(catalogue, mark, progress), progress)
+                return omissions(mark.state)
+
+    def ask(self, text: str, values: Mapping[str, Term], base: str | None = None) -> Result:
+        """Answer a query that names no graph, from the store as it stands."""
+        return query_store(self._endpoint, self.graphs, text, values, base)
+
+    def clear(self) -> None:
+        """The mark goes first, so that a half-emptied store is never taken for whole."""
+        for graph in (self._marks, *self.graphs):
+            self._endpoint.clear(graph)
+
+    def _load(self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress) -> _Watermark:
+        packages = packages_after(catalogue, mark.state.head.number)
+        unloaded = dict(mark.state.unloaded)
+
+        def reached(number: int) -> _Watermark:
+            committed = catalogue.log.entry(number)
+            head = committed.head if committed else catalogue.head
+            state = replace(mark.state, head=head, unloaded=dict(unloaded))
+            state = replace(state, unreplayed=unreplayed(catalogue, number))
+            return self._put(replace(mark, state=state, subject=""))
+
+        def statements(some: list[tuple[int, int, PackageRef]]) -> Iterator[Quad]:
+            for number, _, package in some:
+                try:
+                    bundle = read_bundle(catalogue.log.storage, package)
+                except DamageError as error:
+                    unloaded[package.name] = str(error)
+                else:
+                    trig = for_default_graph(bundle, number)
+                    yield from parse(trig, RdfFormat.TRIG, lenient=True)
+
+        done, total = 0, sum(files for _, files, _ in packages)
+        for some in batches(packages, lambda one: one[1], _MARK_EVERY, _MARK_EVERY):
+            progress(Progress("Loading provenance", done, total))
+            self._endpoint.insert(self.graphs[0], statements(some))
+            done += sum(files for _, files, _ in some)
+            if done < total:
+                reached(some[-1][0])
+        return mark if mark.state.head == catalogue.head else reached(catalogue.head.number)
+
+    def _attach(self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress) -> _Watermark:
+        present, graph = CurrentStatements(catalogue), self.graphs[1]
+        touched = None
+        if mark.attached and mark.state.inherited == present.inherited:
+            with contextlib.suppress(DamageError):
+                later = catalogue.packages("number > ? AND damage = ''", mark.attached)
+                changes = map(catalogue.log.change, later)
+                touched = {one for change in changes for one in present.touched_by(change)}
+        if touched is None and (mark.attached or not mark.subject):
+            mark = self._put(replace(mark, attached=0, subject=""))
+            self._endpoint.clear(graph)
+        subjects = present.subjects() if touched is None else touched
+        left = sorted(subject for subject in subjects if subject > mark.subject)
+        self._endpoint.insert(graph, parse(present.dictionaries(), RdfFormat.TURTLE))
+        for start in range(0, len(left), _SUBJECTS):
+            progress(Progress("Adding descriptions", start, len(left)))
+            some = left[start : start + _SUBJECTS]
+            if start and start % _MARK_EVERY == 0:
+                self._put(replace(mark, subject=left[start - 1]))
+            if touched is not None:
+                self._endpoint.delete_about(graph, some)
+            turtle = b"".join(map(present.about, some))
+            self._endpoint.insert(graph, parse(turtle, RdfFormat.TURTLE, lenient=True))
+        state = replace(mark.state, inherited=present.inherited)
+        return self._put(_Watermark(mark.layout, state, state.head.number))
+
+    def _sound_mark(self, catalogue: Catalogue) -> _Watermark | None:
+        """Of several, which a broken-off update leaves, the one that claims least."""
+        found = rows(self._endpoint, "SELECT ?mark { ?s ?p ?mark }", [self._marks])
+        try:
+            marks = [
+                msgspec.json.decode(row["mark"]["value"], type=_Watermark) for row in found.bindings
+            ]
+        except msgspec.DecodeError:
+            return None
+        mark = min(marks, key=lambda m: (m.attached, m.state.head.number, m.subject), default=None)
+        is_usable = mark and mark.layout == WholeGraph.FOLDER and is_sound(mark.state, catalogue)
+        return mark if is_usable else None
+
+    def _put(self, mark: _Watermark) -> _Watermark:
+        """In before the old ones go out, since not every store makes one request atomic."""
+        name = NamedNode(f"{self._marks}-{ids.new_token()}")
+        value = Literal(msgspec.json.encode(mark).decode())
+        self._endpoint.insert(self._marks, [Quad(name, _VALUE, value)])
+        pattern = f"GRAPH <{self._marks}> {{ ?s ?p ?o }}"
+        self._endpoint.update(f"DELETE {{ {pattern} }} WHERE {{ {pattern} FILTER (?s != {name}) }}")
+        return mark

@@ -1,0 +1,128 @@
+"""Which items and harvested records may look different since an entry and a day."""
+
+from collections.abc import Collection, Iterator
+
+import msgspec
+
+from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import HarvestLookups
+from preserve.index.inheritance import Inheritance, all_last_days
+from preserve.index.links import LinkLookups
+from preserve.index.lookups import Lookups, within
+from preserve.index.past import touches
+from preserve.model.changes import Description, Folder, Item, Rights
+from preserve.model.errors import DamageError
+from preserve.model.harvested import Harvested, HarvestSource
+from preserve.model.links import LinkMatch, LinkTarget
+from preserve.model.restrictions import AVAILABLE
+
+
+def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> set[str] | None:
+    """Their ids, perhaps among others, or None if a package cannot be read.
+
+    What a new dictionary or a purge does to all items is the caller's to notice.
+    """
+    inherited = (*Inheritance(catalogue).terms, AVAILABLE)
+    passing_down = set(_embargoed(catalogue, *sorted((then, today))))
+    subjects, folders, linked = set(passing_down), set[str](), LinkLookups(catalogue)
+    for package in catalogue.packages("number > ? AND damage = ''", number):
+        try:
+            records = catalogue.log.change(package).records
+        except DamageError:
+            return None
+        for record in records:
+            if isinstance(record, Item | Harvested):
+                subjects.add(record.id)
+            elif isinstance(record, LinkMatch | LinkTarget):
+                subjects.update(linked.touched_by(record))
+            elif isinstance(record, HarvestSource) and _looks_new(catalogue, record, number):
+                query = "SELECT id FROM harvested WHERE source = ?"
+                subjects.update(catalogue.column(query, record.name))
+            elif isinstance(record, Folder) and not _has_stayed(catalogue, record, number):
+                folders.update(filter(None, (record.path, record.moved_from)))
+            elif isinstance(record, Rights) or (
+                isinstance(record, Description) and not record.terms.keys().isdisjoint(inherited)
+            ):
+                passing_down.add(record.subject)
+            # By field and not by kind, so that a new kind of record is never missed.
+            subjects.update(getattr(record, key, "") for key in ("item", "subject"))
+    # An item passes its restrictions to a folder that has the same path.
+    places = (catalogue.folder(id_) or catalogue.item(id_) for id_ in passing_down)
+    folders.update(place.path for place in places if place)
+    for path in folders:
+        condition, values = within("path", path)
+        subjects.update(catalogue.column(f"SELECT id FROM items WHERE {condition}", *values))
+    return subjects - {""}
+
+
+def _has_stayed(catalogue: Catalogue, folder: Folder, number: int) -> bool:
+    """Most ingests give a folder a new time, and nothing more."""
+    query = "SELECT 1 FROM past_folders WHERE id = ? AND path = ? AND since <= ?3 AND until > ?3"
+    return not folder.removed and bool(catalogue.column(query, folder.id, folder.path, number))
+
+
+def _looks_new(catalogue: Catalogue, source: HarvestSource, number: int) -> bool:
+    """Most harvests move a source's place in its list, and nothing more."""
+    query = "SELECT record FROM past_sources WHERE name = ? AND since <= ?2 AND until > ?2"
+    records = catalogue.column(query, source.name, number)
+    return any(
+        (old.title, old.private, old.removed) != (source.title, source.private, source.removed)
+        for old in (msgspec.json.decode(record, type=HarvestSource) for record in records)
+    )
+
+
+def _embargoed(catalogue: Catalogue, first: str, last: str) -> Iterator[str]:
+    """The subjects with a restriction that ends between two days."""
+    if first != last:
+        yield from (subject for subject, day in all_last_days(catalogue) if first <= day <= last)
+
+
+# Kinds of change that never make anything private.
+_HARMLESS = ("init", "audit", "replicate", "export", "check", "migrate", "link", "group", "cleanup")
+_OF_ITEMS = {"items": "id", "publications": "item", "retracted": "item"}
+_PASSED_DOWN = {"descriptions": "subject", "rights": "subject"}
+
+
+def exposed_by_loss(
+    lookups: Lookups, lost: Collection[str]
+) -> tuple[list[str], list[HarvestSource]]:
+    """The ids of the published items, and the public sources, that lost packages may concern.
+
+    A catalogue that replayed a package before it was lost knows which they are. Otherwise only
+    the kind of change is known, and that may concern all of them.
+    """
+    numbers, unread = set[int](), set[str]()
+    for name in lost:
+        query = "SELECT number, kind, damage FROM packages WHERE name = ?"
+        number, kind, damage = lookups.database.execute(query, (name,)).fetchone() or (0, "", name)
+        numbers.add(number)
+        if damage and kind not in _HARMLESS:
+            unread.add(kind)
+    items = _items_touched(lookups, numbers)
+    if unread - {"harvest"}:
+        items.update(lookups.column("SELECT item FROM publications WHERE version > 0"))
+    names = lookups.column("SELECT name FROM sources WHERE NOT private")
+    if unread.isdisjoint(("harvest", "undo", "repair", "lost", "")):
+        names = sorted(_touched(lookups, names, {"sources": "name"}, numbers))
+    return sorted(items), list(filter(None, map(HarvestLookups(lookups).source, names)))
+
+
+def _items_touched(lookups: Lookups, numbers: set[int]) -> set[str]:
+    ever_published = lookups.column("SELECT item FROM publications")
+    touched = _touched(lookups, ever_published, _OF_ITEMS | _PASSED_DOWN, numbers)
+    # An item that was unpublished by a change that is not lost stays so by itself.
+    items = {id_ for id_ in touched if lookups.publication(id_).version}
+    items |= _touched(lookups, ever_published, {"publications": "item"}, numbers)
+    for folder in lookups.folders_within(""):
+        passes_down = lookups.rights(folder.id) or lookups.description(folder.id)
+        if passes_down and _touched(
+            lookups, [folder.id], _PASSED_DOWN | {"folders": "id"}, numbers
+        ):
+            items.update(lookups.published_within(folder.path))
+    return items
+
+
+def _touched(
+    lookups: Lookups, subjects: list[str], tables: dict[str, str], numbers: set[int]
+) -> set[str]:
+    return {subject for subject, number in touches(lookups, subjects, tables) if number in numbers}

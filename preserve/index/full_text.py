@@ -1,0 +1,115 @@
+"""Full-text search: what is indexed for an item, and what a typed query means."""
+
+import re
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from preserve.model import paths
+from preserve.model.errors import UsageError
+from preserve.model.files import Format
+from preserve.model.links import HasText
+from preserve.model.terms import TERMS, find_term, is_term
+from preserve.model.text import search_key
+
+_OWN_COLUMNS = ("path", "puid", "other")
+COLUMNS = (*_OWN_COLUMNS, *TERMS)
+
+# A search for a broad term also looks in the terms that refine it.
+_REFINEMENTS = {
+    "title": ("alternative",),
+    "description": ("abstract", "tableOfContents"),
+    "date": ("created", "issued", "modified", "available", "valid"),
+    "coverage": ("spatial", "temporal"),
+    "rights": ("license", "accessRights"),
+}
+# Scripts without spaces between words are indexed a character at a time.
+_UNSPACED = re.compile("([\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff])")
+_CLAUSE = re.compile(r'(?:((?:dc:|dcterms:)?[\w.]+):)?(?:"([^"]*)"?(\*?)|([^\s"]+))')
+
+
+class Clause(NamedTuple):
+    """One thing that a search demands: an FTS5 phrase, in these columns or else in any."""
+
+    phrase: str
+    columns: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{{{' '.join(self.columns)}}} : {self.phrase}" if self.columns else self.phrase
+
+
+def indexed_words(
+    path: str, format_: Format, terms: Mapping[str, Sequence[HasText]]
+) -> dict[str, str]:
+    """An item's text, by column."""
+    texts = {"path": [paths.legible(path)], "puid": [format_.puid]}
+    texts["format"] = [format_.name, format_.mime, format_.puid]
+    for term, values in terms.items():
+        if is_term(term):
+            texts.setdefault(term, []).extend([value.text for value in values])
+        else:
+            texts.setdefault("other", []).extend([f"{term} {value.text}" for value in values])
+    return {column: fold("\n".join(lines)) for column, lines in texts.items()}
+
+
+def put_words(database: sqlite3.Connection, key: int, words: dict[str, str]) -> None:
+    """FTS5 starts a new segment whenever a key is lower than the last, so give them in order."""
+    columns = ", ".join(f'"{column}"' for column in words)
+    database.execute(
+        f"INSERT OR REPLACE INTO words (rowid, {columns}) VALUES (?{', ?' * len(words)})",
+        (key, *words.values()),
+    )
+
+
+def read_query(query: Sequence[str]) -> list[Clause]:
+    """What typed words demand. Nothing typed is read as FTS5's syntax."""
+    clauses = [_clause(match) for part in _requoted(query) for match in _CLAUSE.finditer(part)]
+    if not clauses:
+        raise UsageError("Give some words to search for, such as: amphora temporal:1974")
+    # A dash or an ampersand between words is not in the index, and so could never match.
+    return list(filter(None, clauses)) or [Clause('""', ())]
+
+
+def one_line(query: Sequence[str]) -> str:
+    """A command's arguments as they would be typed into a search box."""
+    return paths.legible(" ".join(part + '"' * (part.count('"') % 2) for part in _requoted(query)))
+
+
+def _requoted(query: Sequence[str]) -> Iterator[str]:
+    for part in query:
+        label, colon, rest = part.partition(":")
+        # The shell has removed the quotes from title:"red figure".
+        if len(query) > 1 and colon and _columns(label) and not re.search('[":]', rest):
+            part = f'{label}:"{rest.rstrip("*")}"{"*" * rest.endswith("*")}'
+        yield part.replace("\0", " ")
+
+
+def all_of(clauses: Iterable[Clause]) -> str:
+    """The FTS5 query for what meets every clause."""
+    return " AND ".join(map(str, clauses))
+
+
+def _clause(match: re.Match[str]) -> Clause | None:
+    label, quoted, star, bare = match.groups()
+    text = bare or quoted
+    columns = _columns(label) if label else ()
+    if label and not columns:
+        text = f"{label} {text}"
+    if not any(character.isalnum() for character in paths.legible(text)):
+        return None
+    prefix = " *" if star or (bare and bare.endswith("*")) else ""
+    phrase = '"' + fold(paths.legible(text)).replace('"', " ") + '"' + prefix
+    return Clause(phrase, columns)
+
+
+def _columns(label: str) -> tuple[str, ...]:
+    if label.lower() in _OWN_COLUMNS:
+        return (label.lower(),)
+    term = find_term(label)
+    return (term, *_REFINEMENTS.get(term, ())) if term else ()
+
+
+def fold(text: str) -> str:
+    """Text as the full-text indexes hold it."""
+    key = search_key(text)
+    return key if key.isascii() else _UNSPACED.sub(r" \1 ", key)

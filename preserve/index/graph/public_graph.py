@@ -1,0 +1,273 @@
+"""The public graph: a store of its own, so that no query can reach what is private."""
+
+from typing import ClassVar
+
+import msgspec
+from msgspec import Struct
+from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store, parse
+
+from preserve.index import database
+from preserve.index.catalogue import Catalogue
+from preserve.index.changed_records import changed_since
+from preserve.index.graph.loader import TrigLoader
+from preserve.index.graph.snapshots import SnapshotState
+from preserve.index.graph.turtle import RELATIONS, Pair, is_iri, label_pairs, turtle, value_pairs
+from preserve.index.graph.whole_graph import unreplayed
+from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
+from preserve.model import paths
+from preserve.model.changes import version_id
+from preserve.model.files import Format
+from preserve.model.harvested import OriginDescription
+from preserve.model.results import OnProgress, Progress
+from preserve.model.software import VERSION
+from preserve.package.identifiers import source_id
+from preserve.package.markup import iri, literal, segment, shown
+from preserve.package.namespaces import DCTERMS, PREFIXES, PREMIS, PRESERVE, PRONOM, PROV, SHA256
+
+# MERGED: A public item or harvested record in RDF, made from the public projection and nothing else.
+#
+# It uses the whole graph's own words, so that one query serves for both.
+
+
+CURRENT_FILE = PRESERVE + "currentFile"
+
+_TYPE = PREFIXES["rdf"] + "type"
+_COLLECTION = "http://purl.org/dc/dcmitype/Collection"
+
+
+class PublicStatements:
+    """Turtle, by subject. What items share, their formats and folders, is given only once."""
+
+    def __init__(self, public: PublicProjection, headings: PublicHeadings) -> None:
+        self._public = public
+        self._headings = headings
+        self._given: set[str] = set()
+
+    def about(self, id_: str) -> dict[str, bytes]:
+        """An item or a harvested record with all that it leads to; nothing unless it is public."""
+        if item := self._public.item(id_):
+            said, links = self._held(item), item.links + self._headings.of(item)
+        elif record := self._public.record(id_):
+            said, links = self._harvested(record), record.links + self._headings.of(record)
+        else:
+            return {}
+        for link in links:
+            if is_iri(link.target.iri):
+                said[id_].append((RELATIONS[link.relation], f"<{link.target.iri}>"))
+                if link.target.iri not in said and self._is_new(link.target.iri):
+                    said[link.target.iri] = label_pairs(link.target)
+        return {subject: turtle(subject, pairs) for subject, pairs in said.items()}
+
+    def _harvested(self, record: PublicRecord) -> dict[str, list[Pair]]:
+        source = source_id(record.source)
+        said = {
+            record.id: [
+                (_TYPE, f"<{PRESERVE}HarvestedRecord>"),
+                (PRESERVE + "harvestedFrom", f"<{source}>"),
+                (PRESERVE + "oaiIdentifier", literal(record.identifier)),
+                *value_pairs(record.terms),
+            ]
+        }
+        if self._is_new(source):
+            label = PREFIXES["rdfs"] + "label", literal(record.organisation)
+            said[source] = [(_TYPE, f"<{PRESERVE}HarvestSource>"), label]
+        # OAI's provenance container has no form in RDF, so each harvest is a derivation.
+        later = record.id
+        for number, origin in enumerate(record.origins, 1):
+            earlier = f"{record.id}#origin-{number}"
+            for how in ("wasDerivedFrom", "wasRevisionOf" if origin.altered else "wasQuotedFrom"):
+                said[later].append((PROV + how, iri(earlier)))
+            said[earlier], later = _origin(origin), earlier
+        for number, tool in enumerate(record.tools, 1):
+            said[record.id].append((PROV + "wasAttributedTo", iri(f"{record.id}#tool-{number}")))
+            said[f"{record.id}#tool-{number}"] = [
+                (_TYPE, f"<{PROV}SoftwareAgent>"),
+                (PREFIXES["rdfs"] + "label", literal(tool.name)),
+                (PREMIS + "version", literal(tool.version)),
+            ]
+        return said
+
+    def _held(self, item: PublicItem) -> dict[str, list[Pair]]:
+        found = item.format
+        format_ = PRONOM + _segments(found.puid)
+        format_ = format_ if found.puid else PRESERVE + "unidentified"
+        file, fixity = version_id(item.id, item.version), SHA256 + item.sha256
+        said = {
+            item.id: self._item(item, file, format_),
+            file: [
+                (_TYPE, f"<{PREMIS}File>"),
+                (PROV + "specializationOf", iri(item.id)),
+                (DCTERMS + "format", f"<{format_}>"),
+                (PREMIS + "size", str(item.size)),
+                (PREMIS + "fixity", iri(fixity)),
+            ],
+            fixity: [(PREFIXES["rdf"] + "value", literal(item.sha256))],
+        }
+        if self._is_new(format_):
+            said[format_] = _format(found)
+        for path in paths.ancestors(item.path):
+            if not self._is_new(path):
+                break
+            said[folder_iri(path)] = folder_pairs(path)
+        return said
+
+    def _item(self, item: PublicItem, file: str, format_: str) -> list[Pair]:
+        return [
+            (_TYPE, f"<{PREMIS}IntellectualEntity>"),
+            (CURRENT_FILE, iri(file)),
+            (PRESERVE + "currentFormat", f"<{format_}>"),
+            *_place(item.path),
+            *value_pairs(item.terms),
+        ]
+
+    def _is_new(self, name: str) -> bool:
+        is_new = name not in self._given
+        self._given.add(name)
+        return is_new
+
+
+def _origin(origin: OriginDescription) -> list[Pair]:
+    texts = {
+        "identifier": origin.identifier,
+        "modified": origin.datestamp,
+        "dateAccepted": origin.harvested,
+    }
+    addresses = {"source": origin.base_url, "conformsTo": origin.namespace}
+    return [
+        (_TYPE, f"<{PROV}Entity>"),
+        *((DCTERMS + term, literal(text)) for term, text in texts.items() if text),
+        *(
+            (DCTERMS + term, f"<{text}>" if is_iri(text) else literal(text))
+            for term, text in addresses.items()
+            if text
+        ),
+    ]
+
+
+def _segments(path: str) -> str:
+    return "/".join(map(segment, path.split("/")))
+
+
+def folder_iri(path: str) -> str:
+    return f"{PRESERVE}folder/{_segments(path)}"
+
+
+def folder_pairs(path: str) -> list[Pair]:
+    title = literal(shown(paths.name(path)))
+    return [(_TYPE, f"<{_COLLECTION}>"), (DCTERMS + "title", title), *_place(path)]
+
+
+def _place(path: str) -> list[Pair]:
+    said = [(PRESERVE + "path", literal(shown(path)))]
+    if above := paths.parent(path):
+        said.append((DCTERMS + "isPartOf", f"<{folder_iri(above)}>"))
+    return said
+
+
+def _format(found: Format) -> list[Pair]:
+    texts = {
+        PRESERVE + "puid": found.puid,
+        PREFIXES["rdfs"] + "label": found.name,
+        PREMIS + "version": found.version,
+        PRESERVE + "mediaType": found.mime,
+    }
+    known = [(predicate, literal(text)) for predicate, text in texts.items() if text and found.puid]
+    return [(_TYPE, f"<{DCTERMS}FileFormat>"), *known]
+
+
+_REPORT_EVERY = 500
+
+
+class PublicGraph(Struct, frozen=True):
+    """What the public may see on one day. An embargo ends with no entry in the log."""
+
+    FOLDER: ClassVar = "public-graph-1"
+
+    day: str
+
+    def is_served_by(self, state: SnapshotState) -> bool:
+        return (state.day, state.release) == (self.day, _basis())
+
+    def catch_up(
+        self, store: Store, catalogue: Catalogue, before: SnapshotState | None, progress: OnProgress
+    ) -> SnapshotState:
+        """Bring a store up to date. The catalogue must be held still."""
+        public = PublicProjection(catalogue, self.day)
+        headings = PublicHeadings(catalogue, public)
+        statements = PublicStatements(public, headings)
+        touched = _touched(catalogue, before, self.day) if before else None
+        if before is None or touched is None:
+            _fill(store, catalogue, statements, progress)
+        else:
+            _amend(store, statements, touched | headings.also_changed(touched, before.head.number))
+        store.flush()
+        head = catalogue.head
+        return SnapshotState(
+            head, unreplayed(catalogue, head.number), {}, (), False, self.day, _basis()
+        )
+
+
+def _basis() -> str:
+    """A store that was made by other rules is made again."""
+    return f"{VERSION} {database.FILE_NAME}"
+
+
+def _touched(catalogue: Catalogue, before: SnapshotState, day: str) -> set[str] | None:
+    """The items that may look different now, or None if any may."""
+    number = before.head.number
+    has_new_rules = catalogue.column("SELECT 1 FROM dictionaries WHERE since > ?", number)
+    if has_new_rules or before.release != _basis():
+        return None
+    if (subjects := changed_since(catalogue, number, before.day, day)) is None:
+        return None
+    # Unpublishing leaves a row, so those with none were never in the store.
+    listed = "IN (SELECT value FROM json_each(?1))"
+    query = (
+        f"SELECT item FROM publications WHERE item {listed} "
+        f"UNION ALL SELECT id FROM harvested WHERE id {listed}"
+    )
+    return set(catalogue.column(query, msgspec.json.encode(list(subjects)).decode()))
+
+
+def _fill(
+    store: Store, catalogue: Catalogue, statements: PublicStatements, progress: OnProgress
+) -> None:
+    store.clear()
+    query = "SELECT id FROM publications JOIN items ON id = item WHERE publications.version > 0"
+    items = catalogue.column(f"{query} ORDER BY path")
+    items += catalogue.column("SELECT id FROM harvested WHERE NOT deleted")
+    loader = TrigLoader(store)
+    for done, item in enumerate(items, 1):
+        loader.add(b"".join(statements.about(item).values()))
+        if done % _REPORT_EVERY == 0:
+            progress(Progress("Loading the public graph", done, len(items)))
+    loader.finish()
+    store.optimize()
+
+
+def _amend(store: Store, statements: PublicStatements, items: set[str]) -> None:
+    loader = TrigLoader(store)
+    loosened: set[NamedNode] = set()
+    for item in sorted(items):
+        for subject, now in ({item: b""} | statements.about(item)).items():
+            loader.add(_replace(store, NamedNode(subject), now, loosened))
+    loader.finish()
+    # A file, a format, a folder, a source or a target is public only while something leads to it.
+    while loosened:
+        node = loosened.pop()
+        is_item = any(store.quads_for_pattern(node, NamedNode(CURRENT_FILE), None, DefaultGraph()))
+        if not is_item and not any(store.quads_for_pattern(None, None, node, DefaultGraph())):
+            _replace(store, node, b"", loosened)
+
+
+def _replace(store: Store, subject: NamedNode, now: bytes, loosened: set[NamedNode]) -> bytes:
+    """Remove what no longer holds, noting what that led to. Returns what the store still lacks."""
+    held = set(store.quads_for_pattern(subject, None, None, DefaultGraph()))
+    if not held:
+        return now
+    wanted = set(parse(now, RdfFormat.TURTLE, lenient=True))
+    for quad in held - wanted:
+        store.remove(quad)
+        if isinstance(quad.object, NamedNode):
+            loosened.add(quad.object)
+    return "".join(f"{quad} .\n" for quad in wanted - held).encode()

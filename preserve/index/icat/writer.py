@@ -1,0 +1,198 @@
+"""Compare the AVUs that data objects have with those that they should, and write the difference."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from irods.meta import AVUOperation, iRODSMeta
+from irods.models import Collection, CollectionMeta, DataObject
+
+from preserve.index.catalogue import Catalogue
+from preserve.index.icat import REMEDY
+from preserve.index.icat.avus import (
+    ItemAvus,
+    Pairs,
+    files_in,
+    read_attributes,
+    touched_since,
+    versions_of,
+)
+from preserve.log.chain import Log
+from preserve.log.entries import Head
+from preserve.log.survey import list_packages
+from preserve.model.errors import DamageError
+from preserve.model.findings import Finding
+from preserve.model.results import OnProgress, Progress, ReindexResult
+from preserve.storage.irods import objects
+from preserve.storage.irods.address import parse_address
+from preserve.storage.irods.carry_over import AVU_UNIT
+from preserve.storage.irods.errors import ABSENT, ErrorCode, ServerRefusedError, ignore_refusal
+from preserve.storage.irods.zone import zone_at
+from preserve.storage.protocol import Storage
+
+_ATTRIBUTE = "preserve:indexed"
+
+
+class AvuWatermark:
+    """AVUs on the archive's collection, each a place in the log. The earliest one counts."""
+
+    def __init__(self, log: Log) -> None:
+        address = parse_address(log.storage.location)
+        self._zone, self._path = zone_at(address), address.path
+        rows = self._zone.query(
+            [CollectionMeta.value],
+            Collection.name == self._path,
+            CollectionMeta.name == _ATTRIBUTE,
+            CollectionMeta.units == AVU_UNIT,
+        )
+        self._values = {value for (value,) in rows}
+        places = (_place(value, log) for value in self._values)
+        self.reached = min(places, key=lambda place: place.number, default=log.start)
+
+    def hold(self, place: Head) -> None:
+        """Say that all after this place is in doubt, whatever another writer has said meanwhile."""
+        step = AVUOperation("add", iRODSMeta(_ATTRIBUTE, _value(place), AVU_UNIT))
+        self._zone.call(
+            f"describe {self._path}",
+            lambda session: session.metadata.apply_atomic_operations(Collection, self._path, step),
+        )
+        self._values.add(_value(place))
+
+    def advance(self, place: Head) -> None:
+        """Put this mark in place of those that were there at the start."""
+        self.hold(place)
+        for value in self._values - {_value(place)}:
+            self._remove(iRODSMeta(_ATTRIBUTE, value, AVU_UNIT))
+        self._values, self.reached = {_value(place)}, place
+
+    def _remove(self, avu: iRODSMeta) -> None:
+        with ignore_refusal({*ABSENT, ErrorCode.CAT_SUCCESS_BUT_WITH_NO_INFO}):
+            self._zone.call(
+                f"describe {self._path}",
+                lambda session: session.metadata.remove(Collection, self._path, avu),
+            )
+
+
+def _value(place: Head) -> str:
+    return f"{place.number} {place.digest}"
+
+
+def _place(value: str, log: Log) -> Head:
+    """A mark of another log says nothing of this one."""
+    number, _, digest = value.partition(" ")
+    if number.isascii() and number.isdecimal() and log.holds(place := Head(int(number), digest)):
+        return place
+    return log.start
+
+
+_CONNECTIONS = 4
+_BATCH = 200
+_FEW = 20  # up to this many objects of a package are asked about one by one
+
+
+class AvuWriter:
+    """For one copy in iRODS. The catalogue may be that of another copy of the same archive."""
+
+    def __init__(self, catalogue: Catalogue, storage: Storage, progress: OnProgress) -> None:
+        address = parse_address(storage.location)
+        self._catalogue = catalogue
+        self._log = Log(storage, catalogue.log.identity)
+        self._zone, self._root = zone_at(address), address.path
+        self._progress = progress
+        self._marks = AvuWatermark(self._log)
+        self._start = self._marks.reached
+        self._result = ReindexResult()
+        self._was_refused = False
+
+    def catch_up(self, everything: bool) -> ReindexResult:
+        """Raises StorageError or DamageError, leaving a mark from which to go on."""
+        catalogue = self._catalogue
+        place = self._start = self._log.start if everything else self._start
+        catalogue.catch_up()
+        # Another writer's newer AVUs may have been overwritten meanwhile, so go on to the very end.
+        while (head := catalogue.head).number > place.number:
+            if catalogue.damage():
+                raise DamageError("The archive is damaged, so not every description is known.")
+            self._cover(touched_since(catalogue, place.number))
+            place = head
+            catalogue.catch_up()
+        if place != self._start and not self._was_refused:
+            self._marks.advance(self._held(place))
+        return self._result
+
+    def _held(self, place: Head) -> Head:
+        """A replica may be behind the catalogue, and what it lacks is still to do."""
+        if self._log.holds(place):
+            return place
+        last = self._log.entry(max(self._log.numbers(), default=0))
+        return last.head if last and last.head.number < place.number else self._start
+
+    def _cover(self, items: set[str] | None) -> None:
+        catalogue = self._catalogue
+        versions = versions_of(catalogue, items)
+        if not versions and items is not None:
+            return
+        there = list_packages(self._log.storage)[0]
+        if items is None:  # such as one that was written off
+            versions |= {name: [] for name in there - versions.keys() if "packages/" in name}
+        attributes = ItemAvus(catalogue)
+        done, total = 0, sum(map(len, versions.values()))
+        with ThreadPoolExecutor(_CONNECTIONS) as threads:
+            for package in sorted(versions.keys() & there):
+                files = files_in(catalogue, versions[package])
+                few = files if items is not None and len(files) <= _FEW else None
+                had = read_attributes(self._zone, f"{self._root}/{package}", few)
+                names = sorted({*files, *had} if items is None else files)
+                for first in range(0, len(names), _BATCH):
+                    self._progress(Progress("Writing AVUs", min(done + first, total), total))
+                    wanted = {
+                        name: attributes.of(*files[name]) if name in files else frozenset()
+                        for name in names[first : first + _BATCH]
+                    }
+                    self._write(threads, package, had, wanted)
+                done += len(files)
+
+    def _write(
+        self,
+        threads: ThreadPoolExecutor,
+        package: str,
+        had: dict[str, set[tuple[str, str]]],
+        wanted: dict[str, Pairs],
+    ) -> None:
+        def amend(name: str) -> Finding | None:
+            now = wanted[name]
+            return self._amend(f"{package}/{name}", now - had[name], had[name] - now)
+
+        self._result.items += sum(map(bool, wanted.values()))
+        if changed := [name for name, pairs in wanted.items() if pairs != had[name]]:
+            self._marks.hold(self._start)
+            findings = list(filter(None, threads.map(amend, changed)))
+            self._result.changed += len(changed) - len(findings)
+            self._result.findings += findings
+
+    def _amend(self, name: str, new: Pairs, old: set[tuple[str, str]]) -> Finding | None:
+        zone, path = self._zone, f"{self._root}/{name}"
+
+        def remove(avu: iRODSMeta) -> None:
+            with ignore_refusal({*ABSENT, ErrorCode.CAT_SUCCESS_BUT_WITH_NO_INFO}):
+                zone.call(f"describe {path}", lambda s: s.metadata.remove(DataObject, path, avu))
+
+        steps = [AVUOperation("add", iRODSMeta(*pair, AVU_UNIT)) for pair in sorted(new)]
+        try:
+            # Writers that add the same new AVU at once leave twins, which an atomic removal misses.
+            for pair in sorted(old):
+                remove(iRODSMeta(*pair, AVU_UNIT))
+            if steps:
+                zone.call(
+                    f"describe {path}",
+                    lambda s: s.metadata.apply_atomic_operations(DataObject, path, *steps),
+                )
+        except ServerRefusedError as error:
+            if not (objects.replicas(zone, path) or objects.is_hidden(zone, path)):
+                message = (
+                    "This is missing from iRODS. Run 'preserve audit', then 'preserve repair'."
+                )
+                return Finding("avus-no-object", name, message)
+            # The other objects need not wait for this one, but the mark does.
+            self._was_refused = True
+            message = f"Its AVUs could not be written: {error.reason}. {REMEDY}"
+            return Finding("avus-behind", name, message)
+        return None

@@ -1,0 +1,201 @@
+"""Ask the register."""
+
+import sqlite3
+from collections.abc import Iterator
+from typing import Literal, TypeAlias
+
+import msgspec
+from msgspec import Struct
+
+from preserve.index.oai import set_specs
+from preserve.index.public import PublicItem, PublicRecord
+from preserve.model import paths
+
+Kind: TypeAlias = Literal["item", "record", "purged"]
+SetKind: TypeAlias = Literal["items", "collection", "folder", "harvested", "source"]
+
+_DECODERS = {"item": msgspec.json.Decoder(PublicItem), "record": msgspec.json.Decoder(PublicRecord)}
+_OUTERMOST = {set_specs.ITEMS: "The archive's own items", set_specs.HARVESTED: "Harvested records"}
+_BATCH = 1000
+
+
+class OaiEntry(Struct, frozen=True):
+    """An item or a harvested record. `datestamp` is when its public record last changed.
+
+    `spec` is its innermost set. Of a deleted one, it is the innermost that is still public.
+    """
+
+    id: str
+    kind: Kind
+    datestamp: str
+    spec: str
+    public: PublicItem | PublicRecord | None
+
+    @property
+    def deleted(self) -> bool:
+        return self.public is None
+
+    @property
+    def sets(self) -> tuple[str, ...]:
+        """The specs of all the sets that it is in, innermost first."""
+        return set_specs.lineage(self.spec)[:-1]
+
+
+class PublicSet(Struct, frozen=True):
+    """A set that has public members. `size` counts them, with those of its inner sets."""
+
+    spec: str
+    name: str
+    kind: SetKind
+    size: int
+    path: str = ""
+    source: str = ""
+
+
+class OaiSelection(Struct, frozen=True):
+    """Entries of a set, or of all, whose datestamps lie from `start` to `end`, both included.
+
+    `directly` leaves out those of inner sets. To a set, what has moved out of it is `deleted`.
+    """
+
+    spec: str = ""
+    start: str = ""
+    end: str = ""
+    deleted: bool = False
+    directly: bool = False
+
+
+class OaiIndex:
+    """One state of the register. Datestamps are UTC to the second: `2026-01-31T09:30:00Z`."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._execute = database.execute
+
+    def entry(self, id_: str) -> OaiEntry | None:
+        """None alike for what was never public and for what does not exist."""
+        row = self._execute("SELECT * FROM entries WHERE id = ?", (id_,)).fetchone()
+        return self._entry(*row) if row else None
+
+    def had_version(self, id_: str, version: int) -> bool:
+        """Return whether this version of an item was ever the public one."""
+        query = "SELECT 1 FROM versions WHERE id = ? AND version = ?"
+        return self._execute(query, (id_, version)).fetchone() is not None
+
+    def had_folder(self, id_: str) -> bool:
+        """Return whether a folder ever held a public item."""
+        return self._execute("SELECT 1 FROM folders WHERE id = ?", (id_,)).fetchone() is not None
+
+    def last_folder(self, spec: str) -> str | None:
+        """Return the id of the folder that the public last saw as this set."""
+        query = "SELECT id FROM folders WHERE spec = ? ORDER BY rowid DESC"
+        row = self._execute(query, (spec,)).fetchone()
+        return str(row[0]) if row else None
+
+    def page(self, selection: OaiSelection, after: str = "", limit: int = _BATCH) -> list[OaiEntry]:
+        """The first entries whose ids come after one, in the order of ids."""
+        members, values = self._members(selection, after)
+        rows = self._execute(
+            "SELECT id, kind, listed.datestamp, spec, public, gone "
+            f"FROM ({members} ORDER BY id LIMIT :limit) AS listed "
+            "CROSS JOIN entries USING (id)",
+            values | {"limit": limit},
+        )
+        return [
+            OaiEntry(id_, kind, datestamp, selection.spec, None)
+            if gone and selection.spec
+            else self._entry(id_, kind, datestamp, spec, public)
+            for id_, kind, datestamp, spec, public, gone in sorted(rows)
+        ]
+
+    def entries(self, selection: OaiSelection) -> Iterator[OaiEntry]:
+        """All of them, a page at a time."""
+        after = ""
+        while page := self.page(selection, after):
+            yield from page
+            after = page[-1].id
+
+    def id_at(self, selection: OaiSelection, offset: int) -> str | None:
+        """The id at a place in a list, from 0. It leads from a page's number to its `after`."""
+        members, values = self._members(selection)
+        query = f"{members} ORDER BY id LIMIT 1 OFFSET :offset"
+        row = self._execute(query, values | {"offset": offset}).fetchone()
+        return str(row[0]) if row else None
+
+    def datestamps(self, selection: OaiSelection, offset: int, limit: int) -> list[tuple[str, str]]:
+        """Ids and their datestamps from a place in a list, without the cost of their records."""
+        members, values = self._members(selection)
+        query = f"{members} ORDER BY id LIMIT :limit OFFSET :offset"
+        rows = self._execute(query, values | {"offset": offset, "limit": limit})
+        return [(id_, datestamp) for id_, datestamp, _ in rows]
+
+    def count(self, selection: OaiSelection) -> int:
+        members, values = self._members(selection)
+        return int(self._execute(f"SELECT count(*) FROM ({members})", values).fetchone()[0])
+
+    def span(self, selection: OaiSelection) -> tuple[str, str]:
+        """The earliest and the latest datestamp, which are empty where there is no entry."""
+        members, values = self._members(selection)
+        query = f"SELECT min(datestamp), max(datestamp) FROM ({members})"
+        first, last = self._execute(query, values).fetchone()
+        return first or "", last or ""
+
+    def set(self, spec: str) -> PublicSet | None:
+        """None alike for a set that is private and for one that does not exist."""
+        return next(iter(self._sets("spec = ?", spec)), None)
+
+    def sets(self, after: str = "", limit: int = -1, parent: str | None = None) -> list[PublicSet]:
+        """The first sets whose specs come after one: of all, or of those directly in a set."""
+        if parent is None:
+            return self._sets("spec > ? ORDER BY spec LIMIT ?", after, limit)
+        return self._sets("parent = ? AND spec > ? ORDER BY spec LIMIT ?", parent, after, limit)
+
+    def count_sets(self) -> int:
+        query = "SELECT count(*) FROM sets WHERE size > 0 AND spec != ''"
+        return int(self._execute(query).fetchone()[0])
+
+    def _members(self, selection: OaiSelection, after: str = "") -> tuple[str, dict[str, object]]:
+        select = "SELECT id, datestamp, gone FROM members WHERE id > :after"
+        select += " AND datestamp >= :start" * bool(selection.start)
+        select += " AND datestamp <= :end" * bool(selection.end)
+        select += " AND NOT gone" * (not selection.deleted)
+        if selection.directly:
+            select += " AND (SELECT spec FROM entries WHERE id = members.id) = :spec"
+        select += " AND set_key = (SELECT key FROM sets WHERE spec = {})"
+        query = select.format(":spec")
+        if selection.deleted and self._hears_of_purges(selection):
+            query += " UNION ALL " + select.format(":purged")
+        return query, msgspec.structs.asdict(selection) | {
+            "after": after,
+            "purged": set_specs.PURGED,
+        }
+
+    def _hears_of_purges(self, selection: OaiSelection) -> bool:
+        """A purge erases where an item lay, and perhaps the set itself, so every set is told."""
+        return set_specs.is_spec(selection.spec) and bool(
+            selection.start
+            or self._execute("SELECT 1 FROM sets WHERE spec = ?", (selection.spec,)).fetchone()
+        )
+
+    def _entry(
+        self, id_: str, kind: Kind, datestamp: str, spec: str, public: bytes | None
+    ) -> OaiEntry:
+        if public:
+            return OaiEntry(id_, kind, datestamp, spec, _DECODERS[kind].decode(public))  # type: ignore[attr-defined]
+        shown = next(filter(self.set, set_specs.lineage(spec)), "")
+        return OaiEntry(id_, kind, datestamp, shown, None)
+
+    def _sets(self, condition: str, *values: object) -> list[PublicSet]:
+        query = f"SELECT spec, title, size FROM sets WHERE size > 0 AND spec != '' AND {condition}"
+        return [_public_set(*row) for row in self._execute(query, values)]
+
+
+def _public_set(spec: str, title: str, size: int) -> PublicSet:
+    if spec in _OUTERMOST:
+        kind: SetKind = "items" if spec == set_specs.ITEMS else "harvested"
+        return PublicSet(spec, _OUTERMOST[spec], kind, size)
+    name = set_specs.named_by(spec)
+    if spec.startswith(set_specs.HARVESTED):
+        return PublicSet(spec, title, "source", size, source=name)
+    return PublicSet(
+        spec, paths.legible(name), "folder" if "/" in name else "collection", size, name
+    )

@@ -1,0 +1,158 @@
+"""What people have sent to the server, kept in the data folder until it is in the archive.
+
+Each archive has a folder there, with a folder in it for each transfer and for each sheet.
+"""
+
+import contextlib
+import hashlib
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from preserve.model.errors import StorageError
+from preserve.storage.user_folders import data_folder, data_folder_error, data_root
+
+if TYPE_CHECKING:
+    from preserve.index.lookups import Lookups
+
+TRANSFERS, SHEETS = "transfers", "sheets"
+RECORD, UPLOADS, FINDINGS, PREVIEWS = "transfer.json", "files", "findings.jsonl", "previews.jsonl"
+CELLS = ".cells.json"  # beside a sheet: the texts in it, by which a purge knows what it mentions
+BUSY = ("checking", "running")
+
+_PURGES = "purges"
+_STALLED_SECONDS = 60
+_NAMES_NO_FILE = ("id", "owner", "created", "root", "folder", "collections")
+_CHECK_AGAIN = "Something has been purged from the archive, so check these files again."
+_COPIES_DELETED = " Those that were copies of it have been deleted."
+
+
+def waiting_folder(cache_folder: str, kind: str) -> str:
+    """One for all copies of an archive, so that it is found again after a move or a promotion."""
+    return data_folder(os.path.join(_name(cache_folder), kind))
+
+
+def move_out_of_cache(cache_folder: str) -> None:
+    """Bring over what an earlier release left waiting in a cache folder."""
+    for kind in (TRANSFERS, SHEETS):
+        if os.path.isdir(source := os.path.join(cache_folder, kind)):
+            target = waiting_folder(cache_folder, kind)
+            try:
+                _move_all(source, target)
+            except OSError as error:
+                raise data_folder_error(target, error) from error
+
+
+def forget_purged(cache_folder: str, lookups: "Lookups") -> None:
+    """Once after each purge, delete what waits here and holds or names something purged."""
+    for successor in lookups.column("SELECT successor FROM replaced ORDER BY number DESC LIMIT 1"):
+        top = Path(data_root(), _name(cache_folder))
+        done = top / _PURGES / successor.rpartition("/")[2]
+        if os.path.exists(done):
+            return
+        try:
+            for place in top.glob(f"{TRANSFERS}/*/"):
+                _clean_transfer(place, lookups)
+            for place in top.glob(f"{SHEETS}/*/"):
+                if not _is_about_other_things(place / CELLS, lookups):
+                    _remove(place)
+        except OSError as error:
+            raise data_folder_error(str(top), error) from error
+        with contextlib.suppress(StorageError, OSError):  # or else it is done again
+            waiting_folder(cache_folder, _PURGES)
+            done.touch()
+
+
+def _name(cache_folder: str) -> str:
+    return os.path.join("waiting", os.path.basename(cache_folder).partition("-")[0])
+
+
+def _move_all(source: str, target: str) -> None:
+    """Across disks a move is a copy, which gets its name only when it is whole."""
+    import shutil
+
+    from filelock import FileLock
+
+    from preserve.storage.durability import Syncer, sync_folder
+
+    with FileLock(f"{target}.lock"):
+        if not os.path.isdir(source):
+            return
+        for place in list(Path(source).iterdir()):
+            if not os.path.exists(final := os.path.join(target, place.name)):
+                try:
+                    place.rename(final)
+                except OSError:
+                    _remove(partial := Path(f"{final}.partial"))
+                    shutil.copytree(place, partial)
+                    Syncer(target).sync_tree(str(partial))
+                    partial.rename(final)
+        sync_folder(target)
+        shutil.rmtree(source)
+
+
+def _clean_transfer(place: Path, lookups: "Lookups") -> None:
+    """Any report may name what was purged. Other uploaded files stay, to be checked again."""
+    uploads = place / UPLOADS
+    files = [file for file in uploads.rglob("*") if file.is_file()]
+    purged = [file for file in files if _is_purged(file, lookups)]
+    for file in purged:
+        file.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            os.removedirs(file.parent)
+    for name in (FINDINGS, PREVIEWS):
+        (place / name).unlink(missing_ok=True)
+    for partial in place.glob("*.partial"):  # which a server that was killed leaves behind
+        with contextlib.suppress(FileNotFoundError):
+            if time.time() - partial.stat().st_mtime > _STALLED_SECONDS:
+                partial.unlink()
+    record: dict[str, Any] = _read(place / RECORD) or {}
+    if record.get("state") in BUSY:
+        return
+    if not uploads.is_dir():
+        _remove(place)
+    elif record and (purged or record["state"] != "receiving"):
+        kept = {key: record.get(key) for key in _NAMES_NO_FILE}
+        note = _CHECK_AGAIN + _COPIES_DELETED if purged else _CHECK_AGAIN
+        partial = place / f"{os.urandom(4).hex()}.partial"
+        partial.write_bytes(msgspec.json.encode(kept | {"state": "receiving", "note": note}))
+        partial.replace(place / RECORD)
+
+
+def _is_purged(file: Path, lookups: "Lookups") -> bool:
+    from preserve.index.tombstones import TombstoneLookups
+
+    tombstones = TombstoneLookups(lookups)
+    with contextlib.suppress(FileNotFoundError), file.open("rb") as opened:
+        # One empty file is no copy of another.
+        if (size := os.fstat(opened.fileno()).st_size) and tombstones.has_purged_size(size):
+            return bool(tombstones.purged_with(hashlib.file_digest(opened, "sha256").hexdigest()))
+    return False
+
+
+def _is_about_other_things(cells_file: Path, lookups: "Lookups") -> bool:
+    """Whether a sheet evidently names items, and none that is purged."""
+    from preserve.index.tombstones import TombstoneLookups, path_digest
+
+    cells: list[str] = _read(cells_file) or []
+    subjects = set(lookups.column("SELECT subject FROM tombstones"))
+    purged_with = TombstoneLookups(lookups).purged_with
+    if any(cell in subjects or purged_with(path_digest(cell)) for cell in cells):
+        return False
+    return any(lookups.item(cell) or lookups.item_at(cell) for cell in cells)
+
+
+def _read(file: Path) -> Any:
+    with contextlib.suppress(FileNotFoundError, msgspec.DecodeError):
+        return msgspec.json.decode(file.read_bytes())
+    return None
+
+
+def _remove(place: Path) -> None:
+    import shutil
+
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(place)

@@ -1,0 +1,107 @@
+"""This archive's own changes about an import: a first dictionary, and that the export arrived."""
+
+import time
+import uuid
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from preserve.commit.new_archive import commit_first_dictionary, first_dictionary
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Proposal, Run
+from preserve.ingest.archive_import.admission import Admission
+from preserve.ingest.archive_import.trial_replay import TrialReplay
+from preserve.model import conflict_keys, ids, paths
+from preserve.model.changes import DictionaryVersion, Event, Folder, Header, Item
+from preserve.model.errors import InputError
+from preserve.model.findings import Finding
+
+_VALIDATING = Step("val", "Validated the bag that the files came in.")
+_MAKING_FOLDERS = Step("cre", "Made folders in place of those that could not come.")
+_WITHOUT_FOLDER = (
+    "SELECT DISTINCT folder FROM items WHERE folder NOT IN (SELECT path FROM folders) "
+    "UNION SELECT path FROM folders"
+)
+
+
+def choose_dictionary(rehearsal: TrialReplay) -> tuple[DictionaryVersion, list[Finding]]:
+    """For an archive that has none: the export's, read as a staged one is; else the built-in."""
+    from preserve.describe.dictionary import parse_dictionary
+
+    findings = []
+    if theirs := rehearsal.state.dictionary():
+        try:
+            rules = parse_dictionary(theirs.text)
+        except (InputError, RecursionError):
+            message = "The export's dictionary has mistakes, so the built-in one is in force."
+            findings.append(Finding("dictionary-differs", "", message))
+        else:
+            # They differ where the sender's release has other built-in settings.
+            return theirs if rules == theirs.rules else first_dictionary(rules, theirs.text), []
+    return first_dictionary(parse_dictionary(""), ""), findings
+
+
+def record_dictionary(run: Run, dictionary: DictionaryVersion, rehearsal: TrialReplay) -> None:
+    """The sender's version keeps its id, since the descriptions that follow it name that."""
+    if dictionary.id not in rehearsal.dictionaries:
+        commit_first_dictionary(run, dictionary)
+        return
+
+    def propose(header: Header) -> Proposal:
+        detail, now = "First dictionary: that of an export.", header.time
+        event = Event(ids.new_urn(), "sch", now, now, "passed", detail, used=(dictionary.id,))
+        return Proposal(
+            [] if run.catalogue.dictionary() else [dictionary, event], {conflict_keys.DICTIONARY}
+        )
+
+    run.commit("schema", propose)
+
+
+def record_arrival(
+    run: Run,
+    rehearsal: TrialReplay,
+    admission: Admission,
+    checks: Iterable[tuple[Step, str]],
+    brought_news: bool,
+) -> None:
+    """Its id follows from the export's, so that a rerun knows whether it is still owed."""
+    catalogue, label = run.catalogue, rehearsal.received.label
+    id_ = uuid.uuid5(uuid.UUID(label.id), f"{catalogue.log.identity.id} {label.volume}").urn
+    arriving = Step(
+        "ing",
+        f"Took in volume {label.volume} of {label.volumes} of the export {label.id} from the "
+        f"archive {label.archive}.",
+    )
+
+    def propose(header: Header) -> Proposal:
+        is_owed = not catalogue.column("SELECT 1 FROM packages WHERE id = ?", id_)
+        dictionary = catalogue.dictionary()
+        assert dictionary
+        drafting = ProposalBuilder(
+            catalogue, dictionary, replace(header, id=id_) if is_owed else header, ""
+        )
+        drafting.proposal.header = drafting.header
+        for subject in sorted(admission.admitted) if is_owed or brought_news else ():
+            if rehearsal.kinds[subject] is Item and catalogue.item(subject):
+                drafting.used(arriving, subject)
+                drafting.used(_VALIDATING, subject)
+        for step, file in checks:
+            if ids.subject_in(file) in admission.admitted:
+                drafting.used(step, file)
+        _make_folders(drafting)
+        return drafting.finish()
+
+    run.commit("import", propose)
+
+
+def _make_folders(drafting: ProposalBuilder) -> None:
+    lookups = drafting.lookups
+    needed = {
+        one for path in lookups.column(_WITHOUT_FOLDER) for one in (path, *paths.ancestors(path))
+    }
+    for path in sorted(needed - {""}):
+        if not lookups.folder_at(path) and not lookups.item_at(path):
+            folder = Folder(drafting.new_id(), path, time.time_ns())
+            drafting.proposal.records.append(folder)
+            drafting.proposal.reads.add(conflict_keys.path(path))
+            drafting.generated(_MAKING_FOLDERS, folder.id)

@@ -1,0 +1,252 @@
+"""An import from end to end: validate, rehearse, compare, admit, ask, then replay."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.commit.new_archive import run_in_new_archive
+from preserve.commit.proposal import Step
+from preserve.commit.run import Author
+from preserve.config.configuration import read_configuration
+from preserve.export.label import ExportLabel
+from preserve.index.catalogue import Catalogue
+from preserve.index.lookups import Lookups
+from preserve.ingest.archive_import.admission import Admission, compare_histories
+from preserve.ingest.archive_import.exclusions import Exclusion
+from preserve.ingest.archive_import.exported_bag import ExportedBag
+from preserve.ingest.archive_import.import_record import (
+    choose_dictionary,
+    record_arrival,
+    record_dictionary,
+)
+from preserve.ingest.archive_import.replay import Replayer
+from preserve.ingest.archive_import.trial_replay import TrialReplay, replay_on_trial
+from preserve.ingest.intake import IngestOptions
+from preserve.ingest.pipeline import OVERHEAD_BYTES, IngestCallbacks, space_shortage
+from preserve.ingest.staging.root import Staging
+from preserve.model import paths
+from preserve.model.changes import Item, StoredFile
+from preserve.model.errors import CancelledError, StorageError, UsageError
+from preserve.model.findings import Finding, Level
+from preserve.model.results import Action, IngestResult, Outset, Preview, Progress
+from preserve.model.values import in_force
+from preserve.storage.protocol import Storage
+from preserve.system.process_pool import ProcessPool
+
+_COUNTS: dict[Action, str] = {
+    "add": "added", "change": "changed", "move": "moved", "describe": "described",
+}  # fmt: skip
+
+
+def _files_to_copy(
+    rehearsal: TrialReplay, admission: Admission, here: Lookups
+) -> Iterator[StoredFile]:
+    """The files whose bytes this archive lacks."""
+    for item in rehearsal.state.items_within(""):
+        if item.id in admission.admitted:
+            held: list[StoredFile] = []
+            if item.id in admission.found.here:
+                held += (one.file for one in here.versions(item.id))
+                held += (one.file for one in here.conversions(item.id))
+            there = {file.id for file in held if file.stored}
+            yield from (file for file in rehearsal.files_of(item.id) if file.id not in there)
+
+
+def _count_items(
+    result: IngestResult,
+    rehearsal: TrialReplay,
+    admission: Admission,
+    here: Lookups,
+    preview: Callable[[Preview], None] | None,
+) -> None:
+    """Count each item once, and say why anything is left out."""
+    for placed in admission.placed():
+        bar = admission.barred.get(placed.id)
+        if bar and bar.code:
+            is_error = bar.count in ("held", "failed") and isinstance(placed, Item)
+            level: Level = "error" if is_error else "warning"
+            result.findings.append(Finding(bar.code, placed.path, bar.message, level))
+        if not isinstance(placed, Item):
+            continue
+        if bar or placed.id not in admission.found.news:
+            _count(result, bar.count if bar else "unchanged")
+            continue
+        planned = _preview(placed, rehearsal.state, here)
+        _count(result, _COUNTS[planned.action])
+        result.unchanged += planned.action == "describe"
+        if preview:
+            preview(planned)
+    for group in rehearsal.state.groups():
+        if (bar := admission.barred.get(group.id)) and bar.code:
+            result.findings.append(Finding(bar.code, group.id, bar.message))
+
+
+def _count(result: IngestResult, name: str) -> None:
+    setattr(result, name, getattr(result, name) + 1)
+
+
+def _preview(item: Item, theirs: Lookups, here: Lookups) -> Preview:
+    new, old, present = theirs.current(item.id), here.current(item.id), here.item(item.id)
+    assert new
+    action: Action = "add"
+    if old and present:
+        is_moved = present.path != item.path
+        action = "change" if old.file.id != new.file.id else "move" if is_moved else "describe"
+    terms = in_force(said.terms) if (said := theirs.description(item.id)) else {}
+    texts = {term: [value.text for value in values] for term, values in terms.items()}
+    before = present.path if present and action == "move" else ""
+    return Preview(item.path, action, texts, new.file.size, new.file.format, before)
+
+
+_IF_HIT = "Its item was kept out. Do not open it, and tell the sender."
+_IF_INVALID = "It is stored as it is."
+
+
+class _Screening(Struct):
+    """The items that must stay out, each step with the id of its file, and other remarks."""
+
+    barred: dict[str, Exclusion] = {}
+    steps: list[tuple[Step, str]] = []
+    findings: list[Finding] = []
+
+
+def _screen(received: ExportedBag, files: Iterable[StoredFile], jobs: int) -> _Screening:
+    """They are checked in the bag, before any of their history is committed."""
+    found = _Screening()
+    clamav, templates = read_configuration().checks_at_ingest()
+    if not clamav and not templates:
+        return found
+    from preserve.formats.checker import FileChecker, findings_of
+    from preserve.formats.working_copies import CopySource
+
+    def held(file: StoredFile) -> CopySource:
+        return CopySource(file.path, received.name_of(file), file.size, file.sha256, file.format)
+
+    with ProcessPool(jobs) as workers:
+        for batch in FileChecker(received.storage, clamav, templates).check(files, held, workers):
+            for file, verdicts in batch:
+                findings = findings_of(file.path, verdicts, _IF_HIT, _IF_INVALID)
+                if any(verdict.is_hit or verdict.fault for verdict in verdicts):
+                    reason = next(finding for finding in findings if finding.level == "error")
+                    found.barred[file.item] = Exclusion("failed", reason.code, reason.message)
+                else:
+                    found.steps += ((verdict.step, file.id) for verdict in verdicts)
+                    found.findings += (replace(one, level="warning") for one in findings)
+    return found
+
+
+_IMPORTED = (
+    "The items keep the sender's ids and history. Whatever the sender published is private here "
+    "until you publish it."
+)
+_SUMMED = (
+    "added", "changed", "moved", "unchanged", "skipped", "held", "failed", "described", "size",
+    "space_needed", "entries", "findings",
+)  # fmt: skip
+
+
+class Importer:
+    """One command's imports, which may be of several volumes."""
+
+    def __init__(
+        self, storage: Storage, options: IngestOptions, author: Author, audience: IngestCallbacks
+    ) -> None:
+        if options.exclude:
+            raise UsageError("An export is taken in whole, so --exclude cannot be used with one.")
+        self._storage = storage
+        self._options = options
+        self._author = author
+        self._audience = audience
+        self._labels: list[ExportLabel] = []
+        self._result = IngestResult(
+            dry_run=options.dry_run, archive=paths.from_os(storage.location)
+        )
+
+    def take(self, staging: Staging, lookups: Lookups) -> None:
+        """Take in one exported bag. `lookups` are those of the archive as it stands."""
+        self._audience.progress(Progress("Validating the bag", 0))
+        received = ExportedBag(staging.native(staging.scope), staging.scope or staging.root)
+        self._labels.append(received.label)
+        self._result.root = staging.root
+        with replay_on_trial(received, self._audience.progress) as rehearsal:
+            result = self._take(rehearsal, lookups)
+        self._result.space_free = result.space_free
+        for name in _SUMMED:
+            setattr(self._result, name, getattr(self._result, name) + getattr(result, name))
+
+    def result(self) -> IngestResult:
+        if self._result.added:
+            self._result.findings.append(Finding("imported", "", _IMPORTED, "note"))
+        self._result.findings += _other_volumes(self._labels)
+        return self._result
+
+    def _take(self, rehearsal: TrialReplay, lookups: Lookups) -> IngestResult:
+        options, audience = self._options, self._audience
+        result = IngestResult(findings=rehearsal.received.findings, archive=self._result.archive)
+        since = head.number if (head := lookups.applied()) else 0
+        found = compare_histories(rehearsal, lookups)
+        admission = Admission(rehearsal, found, lookups, options.accept_changes)
+        screening = _Screening()
+        if not options.dry_run:
+            files = _files_to_copy(rehearsal, admission, lookups)
+            screening = _screen(rehearsal.received, files, options.jobs)
+        admission.bar(screening.barred)
+        admission.admit_groups()
+        sizes = [file.size for file in _files_to_copy(rehearsal, admission, lookups)]
+        result.size, result.space_free = sum(sizes), self._storage.free_space()
+        result.space_needed = result.size + len(sizes) * OVERHEAD_BYTES
+        if not audience.confirm(self._outset(rehearsal, lookups, sizes)):
+            raise CancelledError("Stopped. Nothing more was written.")
+        _count_items(
+            result, rehearsal, admission, lookups, audience.preview if options.dry_run else None
+        )
+        result.findings += screening.findings
+        if lack := space_shortage(result):
+            if not options.dry_run:
+                raise StorageError(lack)
+            result.findings.append(Finding("no-room", "", lack, "error"))
+        if options.dry_run or not admission.admitted:
+            return result
+        reached = Progress("Storing", 0, len(sizes), 0, result.size)
+
+        def stored(file: StoredFile) -> None:
+            nonlocal reached
+            reached = replace(reached, files=reached.files + 1, size=reached.size + file.size)
+            audience.progress(reached)
+
+        with run_in_new_archive(self._storage, self._author) as run:
+            if not run.catalogue.dictionary():
+                dictionary, findings = choose_dictionary(rehearsal)
+                record_dictionary(run, dictionary, rehearsal)
+                result.findings += findings
+            before = len(run.entries)
+            replayer = Replayer(rehearsal, admission, run, since, options.jobs)
+            result.findings += replayer.replay(stored)
+            record_arrival(run, rehearsal, admission, screening.steps, len(run.entries) > before)
+            result.entries = run.entries
+        return result
+
+    def _outset(self, rehearsal: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:
+        collections = rehearsal.state.column("SELECT path FROM folders WHERE path NOT LIKE '%/%'")
+        return Outset(
+            archive=self._result.archive,
+            root=self._result.root,
+            collections=sorted(collections),
+            new_archive=not isinstance(lookups, Catalogue),
+            new_root=False,
+            new_collections=sorted(name for name in collections if not lookups.folder_at(name)),
+            files=len(sizes),
+            size=sum(sizes),
+        )
+
+
+def _other_volumes(labels: list[ExportLabel]) -> Iterable[Finding]:
+    for id_, volumes in dict.fromkeys((label.id, label.volumes) for label in labels):
+        taken = sorted({label.volume for label in labels if label.id == id_})
+        if len(taken) < volumes:
+            message = (
+                f"This was volume {', '.join(map(str, taken))} of {volumes}. Ingest the others "
+                "too, in any order."
+            )
+            yield Finding("more-volumes", "", message, "note")

@@ -1,0 +1,156 @@
+"""Replay an export's history in a catalogue of its own, to see where it leads and that it can."""
+
+import contextlib
+import os
+from collections import Counter
+from collections.abc import Iterator
+
+from preserve.export.label import HISTORY
+from preserve.index import database
+from preserve.index.cache import scratch_folder
+from preserve.index.lookups import Lookups
+from preserve.index.replay import Replay
+from preserve.ingest.archive_import.exported_bag import ExportedBag
+from preserve.ingest.archive_import.known_changes import change_identity, record_key
+from preserve.ingest.archive_import.validation import InvalidChangeError
+from preserve.model import paths
+from preserve.model.changes import (
+    Change,
+    Conversion,
+    Derivation,
+    Description,
+    DictionaryVersion,
+    Event,
+    FileVersion,
+    Folder,
+    Group,
+    Identification,
+    Item,
+    Record,
+    Retraction,
+    StoredFile,
+    subject_of,
+)
+from preserve.model.results import OnProgress, Progress
+from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES
+
+_OF_AN_ITEM = FileVersion | Conversion | Retraction | Identification
+_CLASHES = (
+    "SELECT path FROM (SELECT path FROM items UNION ALL SELECT path FROM folders) "
+    "GROUP BY path HAVING count(*) > 1 LIMIT 1"
+)
+
+
+class TrialReplay:
+    """`state` is the export's outcome. Changes are known by the names of their files."""
+
+    def __init__(self, received: ExportedBag, state: Lookups) -> None:
+        self.received = received
+        self.state = state
+        self.kinds: dict[str, type[Record]] = {}
+        self.last_placed: dict[str, str] = {}  # by subject
+        self.last_part: dict[str, str] = {}  # by the id of a change, which may come in parts
+        self.members: dict[str, set[str]] = {}  # all that were ever in each group
+        self.archives: set[str] = set()
+        self.dictionaries: set[str] = set()
+        self._headers: dict[str, tuple[str, ...]] = {}
+
+    def files_of(self, item: str) -> list[StoredFile]:
+        """An item's present file and what was made from it, where the bag has their bytes."""
+        stored = self.state.current(item)
+        if stored is None:
+            return []
+        made = (one.file for one in self.state.conversions(item))
+        files: list[StoredFile] = [
+            stored.file,
+            *(f for f in made if f.version == stored.file.version),
+        ]
+        return [file for file in files if self.received.name_of(file)]
+
+    def apply(self, name: str, change: Change) -> None:
+        """Raises FlawError."""
+        header, records = change.header, change.records
+        if self._headers.setdefault(header.id, change_identity(header)) != change_identity(header):
+            raise InvalidChangeError("another change has its id")
+        self.last_part[header.id] = name
+        self.archives.add(header.imported)
+        if max(Counter(map(record_key, records)).values(), default=1) > 1:
+            raise InvalidChangeError("it has two records of one thing")
+        for record in records:
+            if isinstance(record, Item | Folder | Group):
+                if self.kinds.setdefault(record.id, type(record)) is not type(record):
+                    raise InvalidChangeError(f"{record.id} is the id of two kinds of thing")
+                self.last_placed[record.id] = name
+        made = {id_ for one in records if isinstance(one, Event) for id_ in one.generated}
+        for record in records:
+            self._check(record, made)
+        self._check_package([one for one in records if isinstance(one, StoredFile)])
+        with database.writing(self.state.database):
+            Replay(self.state, name, 1).apply(change)
+        for record in records:
+            is_refiled = isinstance(record, Item | Retraction)
+            if is_refiled and not self.state.versions(id_ := subject_of(record) or ""):
+                raise InvalidChangeError(f"it leaves the item {id_} with no file")
+
+    def check_outcome(self) -> None:
+        """Raises FlawError."""
+        clashes = self.state.column(_CLASHES)
+        above: set[str] = set()
+        for path in self.state.column("SELECT folder FROM items UNION SELECT path FROM folders"):
+            while path and path not in above:
+                above.add(path)
+                if self.state.item_at(path):
+                    clashes.append(path)
+                path = paths.parent(path)
+        if clashes:
+            raise InvalidChangeError(f"two things have the path {clashes[0]}")
+
+    def _check(self, record: Record, made: set[str]) -> None:
+        if isinstance(record, DictionaryVersion):
+            self.dictionaries.add(record.id)
+        elif isinstance(record, Group):
+            self.members.setdefault(record.id, set()).update(record.members)
+        elif not isinstance(record, Event | Derivation):
+            kind = self.kinds.get(subject := subject_of(record) or "")
+            if kind is None or (kind is not Item and isinstance(record, _OF_AN_ITEM)):
+                raise InvalidChangeError(f"it speaks of {subject}, which is not in the export")
+        if isinstance(record, StoredFile) and (before := self._recorded(record)):
+            # A file is recorded again where its bytes came to an archive later than its record.
+            if (before.sha256, before.size) != (record.sha256, record.size):
+                raise InvalidChangeError(f"it gives {record.id} other content than it had")
+        elif isinstance(record, StoredFile | Description) and record.id not in made:
+            raise InvalidChangeError(f"it does not say how {record.id} was made")
+
+    def _recorded(self, file: StoredFile) -> StoredFile | None:
+        if isinstance(file, FileVersion):
+            return stored.file if (stored := self.state.version(file.item, file.version)) else None
+        made = (one.file for one in self.state.conversions(file.item))
+        return next((one for one in made if one.id == file.id), None)
+
+    def _check_package(self, files: list[StoredFile]) -> None:
+        names = [(file, name) for file in files if (name := self.received.name_of(file))]
+        for file, name in names:
+            if self.received.storage.size(name) != file.size:
+                raise InvalidChangeError(f"it gives the wrong size for {name}")
+        size = sum(file.size for file, _ in names)
+        if len(files) > PACKAGE_FILES or (len(names) > 1 and size > PACKAGE_BYTES):
+            raise InvalidChangeError("it brings more files than one package may hold")
+
+
+@contextlib.contextmanager
+def replay_on_trial(received: ExportedBag, progress: OnProgress) -> Iterator[TrialReplay]:
+    """Raises InputError for a history that no archive could have had."""
+    with (
+        scratch_folder() as folder,
+        contextlib.closing(database.connect(os.path.join(folder, "rehearsal"))) as connection,
+    ):
+        rehearsal, name = TrialReplay(received, Lookups(connection)), HISTORY
+        try:
+            for name, change in received.changes():
+                progress(Progress("Reading the history", len(rehearsal.kinds)))
+                rehearsal.apply(name, change)
+            name = HISTORY
+            rehearsal.check_outcome()
+        except InvalidChangeError as error:
+            raise received.refusal(name, str(error)) from error
+        yield rehearsal

@@ -1,0 +1,166 @@
+"""Check each record of a stranger's change, so that it can only make a sound package."""
+
+import re
+from datetime import datetime
+
+from preserve.describe.supplied import limits
+from preserve.model import clock, paths
+from preserve.model.changes import (
+    EVENT_TYPES,
+    Change,
+    Conversion,
+    Derivation,
+    Description,
+    DictionaryVersion,
+    Event,
+    FileVersion,
+    Folder,
+    Group,
+    Header,
+    Identification,
+    Item,
+    Record,
+    Retraction,
+    StoredFile,
+    subject_of,
+)
+
+_URN = r"urn:uuid:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_ARK = r"ark:[0-9a-z]{1,64}/[0-9a-z]{1,64}"
+_VERSION = r"\.v[1-9][0-9]{0,8}"
+_TOKEN = r"[0-9A-Za-z_.+-]{1,200}"
+_FORMS = {
+    name: re.compile(form)
+    for name, form in {
+        "id": _URN,
+        "optional id": f"(?:{_URN})?",
+        "ARK": _ARK,
+        "reference": rf"{_URN}|{_ARK}(?:{_VERSION}(?:\.{_TOKEN})?|/description/[0-9a-f]{{16}})?",
+        "file id": rf"{_VERSION}(?:\.{_TOKEN})?",
+        "conversion id": rf"\.{_TOKEN}",
+        "description id": "/description/[0-9a-f]{16}",
+        "run": _TOKEN,
+        "kind of change": "[a-z][a-z -]{0,31}",  # it goes into the log, which holds no free text
+        "checksum": "[0-9a-f]{64}",
+        "extension": r"[^/\x00]{1,64}",
+    }.items()
+}
+
+
+class InvalidChangeError(Exception):
+    """What is wrong, as the end of a sentence."""
+
+
+def is_urn(text: str) -> bool:
+    return bool(_FORMS["id"].fullmatch(text))
+
+
+def validate_change(change: Change) -> None:
+    """Raises FlawError."""
+    _header(change.header)
+    for record in change.records:
+        if (subject := subject_of(record)) is not None:
+            _form("ARK", subject)
+        _record(record)
+    made = [id_ for one in change.records if isinstance(one, Event) for id_ in one.generated]
+    if len(set(made)) < len(made):
+        raise InvalidChangeError("it says of one thing that it was made twice")
+
+
+def _header(header: Header) -> None:
+    _form("id", header.id, header.imported)
+    _form("run", header.run, header.undoes or header.run)
+    _form("kind of change", header.kind)
+    _time(header.time)
+    program = header.software.name + header.software.version
+    if not program.isprintable() or len(program) > 200:  # it is a line of bag-info.txt
+        raise InvalidChangeError(f"{program[:100]!r} is no program")
+
+
+def _record(record: Record) -> None:
+    match record:
+        case DictionaryVersion():
+            _form("id", record.id)
+            _form("optional id", record.previous)
+        case Item():
+            _path(record.path, record.origin.path, record.moved_from or record.path)
+        case Folder():
+            _path(record.path, record.origin or record.path, record.moved_from or record.path)
+        case FileVersion() | Conversion():
+            _file(record)
+        case Retraction():
+            _extends("file id", record.file, record.item)
+        case Identification():
+            _number("version", record.version, 1, 10**9)
+        case Description():
+            for id_ in (record.id, record.previous or record.id):
+                _extends("description id", id_, record.subject)
+            _form("optional id", record.dictionary)
+        case Derivation():
+            _form("ARK", record.master)
+            for version in (record.version, record.master_version):
+                _number("version", version, 1, 10**9)
+        case Group():
+            _form("ARK", *record.members)
+            if len(set(record.members)) < len(record.members):
+                raise InvalidChangeError(f"the group {record.id} has a member twice")
+        case Event():
+            _event(record)
+
+
+def _file(file: StoredFile) -> None:
+    _number("version", file.version, 1, 10**9)
+    _number("size", file.size, 0, 2**60)
+    _form("checksum", file.sha256)
+    _path(file.path)
+    if isinstance(file, Conversion):
+        _extends("conversion id", file.id, f"{file.item}.v{file.version}")
+        _form("extension", file.extension)
+    else:
+        _number("checksum", file.head_crc32 or 0, 0, 2**32)
+
+
+def _event(event: Event) -> None:
+    _form("id", event.id)
+    _form("optional id", event.plan)
+    _form("reference", *event.used, *event.generated)
+    if event.type not in EVENT_TYPES:
+        raise InvalidChangeError(f"{event.type!r} is no type of event")
+    if _time(event.started) > _time(event.ended):
+        raise InvalidChangeError(f"the event {event.id} ends before it starts")
+
+
+def _form(name: str, *texts: str) -> None:
+    for text in texts:
+        if not _FORMS[name].fullmatch(text):
+            raise InvalidChangeError(f"{text[:100]!r} is no {name.removeprefix('optional ')}")
+
+
+def _extends(name: str, text: str, start: str) -> None:
+    if not (text.startswith(start) and _FORMS[name].fullmatch(text, len(start))):
+        raise InvalidChangeError(f"{text[:100]!r} is no {name} of {start}")
+
+
+def _number(name: str, number: int, least: int, limit: int) -> None:
+    if not least <= number < limit:
+        raise InvalidChangeError(f"it has an impossible {name}")
+
+
+def _path(*texts: str) -> None:
+    for path in texts:
+        if len(path) > limits.LONGEST_PATH or path.count("/") > limits.MOST_LEVELS:
+            raise InvalidChangeError(f"the path {path[:100]!r}… is too long")
+        # A second spelling of the same bytes would be one file when it is restored.
+        is_canonical = path.isascii() or paths.from_bytes(paths.to_bytes(path)) == path
+        if not (paths.is_plain(path) and is_canonical):
+            raise InvalidChangeError(f"{path[:100]!r} is no path inside an archive")
+
+
+def _time(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+        if clock.stamp(moment) != text:
+            raise ValueError(text)
+    except (ValueError, OverflowError):
+        raise InvalidChangeError(f"{text[:100]!r} is no time") from None
+    return moment

@@ -1,0 +1,96 @@
+"""Tell of the harm in an archive's history, with the command that puts each right."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from preserve.index.catalogue import Catalogue
+from preserve.ingest.corrections.harm_detection import Harm, find_harms, future_dated_entries
+from preserve.model.amounts import count
+from preserve.model.changes import HarmKind
+from preserve.model.results import Check
+
+_RUNS_SHOWN = 10
+
+# What happened, and what the correction does.
+_WORDS: dict[HarmKind, tuple[str, str]] = {
+    "restrictions": ("lifted or shortened the restriction of", "To restrict them again"),
+    "moves": (
+        "changed the collection or the public path of",
+        "If it met other files with the same content, give those items of their own",
+    ),
+    "versions": (
+        "stored what looks like an unrelated file as a new version of",
+        "To give those files items of their own",
+    ),
+    "values": ("removed values from", "To put the values back"),
+}
+
+
+def check_history(catalogue: Catalogue) -> list[Check]:
+    """A check for each ingest that did harm, in an order in which the commands can be run."""
+    harms = find_harms(catalogue)
+    checks = [
+        *_check_dates(catalogue),
+        *_check_ingests([harm for harm in harms if harm.suspect]),
+        *_check_versions([harm for harm in harms if harm.kind == "versions" and not harm.suspect]),
+    ]
+    detail = "It shows no ingest that did harm, and no change dated in the future."
+    return checks or [Check("history", "passed", detail)]
+
+
+def harm_in_words(catalogue: Catalogue) -> list[str]:
+    """What each harmful ingest did, without the remedy."""
+    checks = _check_ingests([harm for harm in find_harms(catalogue) if harm.suspect])
+    return [check.detail.partition("\n")[0] for check in checks]
+
+
+def _check_dates(catalogue: Catalogue) -> Iterator[Check]:
+    if entries := future_dated_entries(catalogue):
+        number, time = entries[0]
+        detail = (
+            f"The log has {count(len(entries), 'change')} dated in the future, starting with "
+            f"change {number} on {time[:10]}.\n"
+            "Make sure that this machine's clock is right, then run: preserve correct dates"
+        )
+        yield Check("dates", "warning", detail)
+
+
+def _check_ingests(harms: list[Harm]) -> Iterator[Check]:
+    by_run: dict[tuple[HarmKind, str], list[Harm]] = defaultdict(list)
+    for harm in sorted(harms, key=lambda harm: harm.kind != "restrictions"):
+        by_run[harm.kind, harm.run].append(harm)
+    runs: dict[HarmKind, int] = defaultdict(int)
+    for (kind, _), alike in by_run.items():
+        runs[kind] += 1
+        if runs[kind] <= _RUNS_SHOWN:
+            number = alike[0].number
+            yield _check(f"The ingest of change {number}", alike, f"{kind} --change {number}")
+    for kind, total in runs.items():
+        if total > _RUNS_SHOWN:
+            of_kind = [alike for (other, _), alike in by_run.items() if other == kind]
+            rest = [harm for alike in of_kind[_RUNS_SHOWN:] for harm in alike]
+            yield _check(count(total - _RUNS_SHOWN, "earlier ingest"), rest, kind)
+
+
+def _check(ingests: str, harms: list[Harm], arguments: str) -> Check:
+    first, records = harms[0], count(len({harm.subject for harm in harms}), "record")
+    did, remedy = _WORDS[first.kind]
+    example = first.example if first.joined_two_files else f"{first.path}, {first.example}"
+    detail = (
+        f"{ingests} {did} {records}. For example: {example}.\n"
+        f"{remedy}: preserve correct {arguments}\n"
+        "Add --dry-run to list them all, or --intended if the ingest was right."
+    )
+    return Check(first.kind, "failed" if first.kind == "restrictions" else "warning", detail)
+
+
+def _check_versions(harms: list[Harm]) -> Iterator[Check]:
+    if harms:
+        detail = (
+            f"The history cannot show whether {count(len(harms), 'new version')} came from an edit "
+            f"or from another file of the same name. For example: {harms[0].example}.\n"
+            "To list them: preserve correct versions --intended --dry-run\n"
+            "Separate any that is another file with 'preserve correct versions PATH'.\n"
+            "To accept the rest: preserve correct versions --intended"
+        )
+        yield Check("versions", "not checked", detail)

@@ -1,0 +1,47 @@
+"""Choose the dictionary that an ingest follows."""
+
+import os
+
+from msgspec.structs import replace
+
+from preserve.commit.new_archive import first_dictionary
+from preserve.describe.companions import DICTIONARY_FILE
+from preserve.index.lookups import Lookups
+from preserve.ingest.staging.root import Staging
+from preserve.model import paths
+from preserve.model.changes import DictionaryVersion
+from preserve.model.errors import InputError
+from preserve.model.findings import Finding
+
+
+def choose_dictionary(
+    staging: Staging, lookups: Lookups
+) -> tuple[DictionaryVersion, list[Finding]]:
+    """The archive's own; for a new archive, the staged one or else the built-in one."""
+    own = lookups.dictionary()
+    file = staging.native(DICTIONARY_FILE)
+    is_staged = os.path.isfile(file)
+    if own and not is_staged:
+        return own, []
+    from preserve.describe.dictionary import link_rules, parse_dictionary, read_dictionary_text
+
+    if own is None:
+        text = read_dictionary_text(file) if is_staged else ""
+        return first_dictionary(parse_dictionary(text, file), text), []
+    findings: list[Finding] = []
+    try:
+        text = read_dictionary_text(file)
+        if text == own.text:
+            return own, []
+        staged = parse_dictionary(text)
+        # 'study connect' adds its mapping to the archive's dictionary, and not to the staged one.
+        staged = replace(staged, study=staged.study or own.rules.study)
+        if staged == replace(own.rules, links=link_rules(own.rules)):
+            return own, []
+    except InputError as error:
+        findings += (Finding(one.code, DICTIONARY_FILE, one.message) for one in error.findings)
+    message = (
+        "This differs from the archive's dictionary, which is the one that was followed. To change "
+        f"the archive's, run: preserve schema apply {paths.printable(paths.from_os(file))}"
+    )
+    return own, [Finding("dictionary-differs", DICTIONARY_FILE, message), *findings]

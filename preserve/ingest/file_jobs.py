@@ -1,0 +1,226 @@
+"""A worker's task: copy and hash staged files, identify them, and read their embedded metadata."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.describe.identify import Identifier, identify
+from preserve.ingest.staging import staged_file
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFileError
+from preserve.ingest.supplied_metadata import ExpectedDigest
+from preserve.model.changes import Sidecar
+from preserve.model.errors import UsageError
+from preserve.model.files import Fields, Format, Technical
+from preserve.model.findings import Finding
+from preserve.model.software import Software
+from preserve.storage.protocol import Storage
+from preserve.system.process_limits import time_limit
+from preserve.system.process_pool import Executor, PendingResult, WorkerDiedError
+from preserve.system.threads import batches
+
+if TYPE_CHECKING:
+    from preserve.describe.embedded import EmbeddedMetadata
+
+
+def check_digests(
+    path: str, expected: Sequence[ExpectedDigest], found: Mapping[str, str]
+) -> Finding | None:
+    """Why a file fails its supplied checksums, if it does."""
+    for one in expected:
+        place = f"line {one.line} of {one.file}"
+        if not one.digest:
+            message = f"Its checksum on {place} is malformed. Correct that line, and try again."
+            return Finding("checksum-malformed", path, message, "error")
+        if found[one.algorithm] != one.digest:
+            message = (
+                f"Its {one.algorithm} checksum is {found[one.algorithm]}, but {place} says "
+                f"{one.digest}. It has changed since that list was made: fetch a good copy, or "
+                "correct the list."
+            )
+            return Finding("checksum-mismatch", path, message, "error")
+    return None
+
+
+NOT_CHECKED = Format(basis="not checked")
+
+
+class ReadDepth(IntEnum):
+    """How much is asked of a file. Less is asked of one that has hung or crashed a worker."""
+
+    COPY = 0
+    IDENTIFY = 1
+    READ = 2
+
+
+class FileJob(Struct, frozen=True):
+    """One file, and the storage name to copy it to, which is empty where it is only looked at."""
+
+    file: StagedFile
+    name: str = ""
+    sidecar: str = ""
+    expected: tuple[ExpectedDigest, ...] = ()
+    depth: ReadDepth = ReadDepth.READ
+
+
+class FileBatch(Struct, frozen=True):
+    """Some jobs, and all that a worker needs for them."""
+
+    staging: Staging
+    storage: Storage
+    identifier: Identifier
+    seconds: float
+    jobs: list[FileJob]
+
+
+class Characteristics(Struct, frozen=True):
+    """What a file is. `problems` are what could not be read of its metadata.
+
+    `lacking` says which reader is missing, if none was installed for it.
+    """
+
+    sha256: str
+    head_crc32: int | None
+    format: Format
+    technical: Technical = Technical()
+    fields: Fields = {}
+    problems: tuple[str, ...] = ()
+    reader: Software | None = None
+    sidecar: Sidecar | None = None
+    depth: ReadDepth = ReadDepth.READ
+    lacking: str = ""
+
+    def with_embedded(self, own: "EmbeddedMetadata") -> "Characteristics":
+        """Return this with what was read inside the file."""
+        return replace(
+            self,
+            technical=own.technical,
+            fields=own.fields,
+            problems=own.problems,
+            reader=own.tool,
+            lacking=own.lacking,
+        )
+
+
+def reader_seconds() -> float:
+    """How long identifying one file and reading its metadata may take."""
+    setting = os.environ.get("PRESERVE_READER_SECONDS", "60")
+    if not setting.replace(".", "", 1).isdecimal() or not 0 < float(setting) < 1e6:
+        raise UsageError(f'PRESERVE_READER_SECONDS must be a number of seconds, not "{setting}".')
+    return float(setting)
+
+
+def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
+    """Each file's result, or why it failed. A failure of the storage is raised."""
+    outcomes: list[Characteristics | Finding] = []
+    for job in batch.jobs:
+        try:
+            outcomes.append(_characterise(job, batch))
+        except StagedFileError as error:
+            outcomes.append(error.finding)
+    return outcomes
+
+
+def _characterise(job: FileJob, batch: FileBatch) -> Characteristics | Finding:
+    from preserve.describe.embedded import read_embedded
+
+    file = job.file
+    native = batch.staging.native(file.path)
+    found = _copy(job, native, batch.storage)
+    if mismatch := check_digests(file.path, job.expected, found):
+        return mismatch
+    sha256, head = found.get("sha256", ""), staged_file.head_crc32(native, file)
+    with time_limit(batch.seconds), staged_file.failing_as_unreadable(file):
+        format_ = identify(native, file.size, batch.identifier) if job.depth else NOT_CHECKED
+        examined = Characteristics(sha256, head, format_, depth=job.depth)
+        if job.depth == ReadDepth.READ:
+            examined = examined.with_embedded(read_embedded(native, format_))
+            if job.sidecar:
+                examined = replace(examined, sidecar=_read_sidecar(job.sidecar, batch.staging))
+    staged_file.check_unchanged(native, file)
+    return examined
+
+
+def _copy(job: FileJob, native: str, storage: Storage) -> dict[str, str]:
+    """Copy the file if that is asked, and give the digests that were taken on the way."""
+    algorithms = {one.algorithm for one in job.expected}
+    if not job.name and algorithms:
+        return staged_file.digests(native, job.file, algorithms)
+    if not job.name:
+        next(staged_file.read_staged(native, job.file), None)  # shows a locked or unreadable one
+        return {}
+    others = {name: hashlib.new(name, usedforsecurity=False) for name in algorithms - {"sha256"}}
+
+    def chunks() -> Iterator[bytes]:
+        for chunk in staged_file.read_staged(native, job.file):
+            for running in others.values():
+                running.update(chunk)
+            yield chunk
+
+    written = storage.write(job.name, chunks(), job.file.modified_ns)
+    return {"sha256": written.sha256} | {name: one.hexdigest() for name, one in others.items()}
+
+
+def _read_sidecar(path: str, staging: Staging) -> Sidecar | None:
+    from preserve.describe.embedded import read_embedded
+
+    try:
+        return Sidecar(path, read_embedded(staging.native(path), Format()).fields)
+    except OSError:
+        return None  # the sidecar fails in its own turn, and is applied when it goes in
+
+
+PendingBatches = list[tuple[list[FileJob], PendingResult[list[Characteristics | Finding]]]]
+
+# A machine that kills every worker would otherwise store every file without its metadata.
+_DEATHS_IN_A_ROW = 30
+
+
+class FileJobRunner:
+    """Runs jobs in batches like `pattern`."""
+
+    def __init__(self, workers: Executor, pattern: FileBatch) -> None:
+        self._workers = workers
+        self._pattern = pattern
+        self._deaths = 0
+
+    def start(self, jobs: list[FileJob]) -> PendingBatches:
+        """Queue jobs, to be collected later."""
+        return [(batch, self._submit(batch)) for batch in batches(jobs, lambda job: job.file.size)]
+
+    def collect(
+        self, pending: PendingBatches
+    ) -> Iterator[tuple[FileJob, Characteristics | Finding]]:
+        """Each job with its outcome, in order."""
+        for jobs, future in pending:
+            try:
+                outcomes = future.result()
+            except WorkerDiedError:
+                outcomes = [self._alone(job) for job in jobs]
+            yield from zip(jobs, outcomes, strict=True)
+
+    def _submit(self, jobs: list[FileJob]) -> PendingResult[list[Characteristics | Finding]]:
+        return self._workers.submit(characterise_batch, replace(self._pattern, jobs=jobs))
+
+    def _alone(self, job: FileJob) -> Characteristics | Finding:
+        for depth in reversed(ReadDepth):
+            try:
+                (outcome,) = self._submit([replace(job, depth=depth)]).result()
+            except WorkerDiedError as error:
+                self._deaths += 1
+                if self._deaths > _DEATHS_IN_A_ROW:
+                    raise WorkerDiedError(
+                        f"Worker processes keep dying. {error} All that was committed is safe. "
+                        "Check that the machine has memory to spare, and run 'preserve doctor'."
+                    ) from error
+            else:
+                self._deaths = 0
+                return outcome
+        message = "The process that copied this file died three times. Run the same command again."
+        return Finding("worker-died", job.file.path, message, "error")

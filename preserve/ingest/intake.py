@@ -1,0 +1,239 @@
+"""All that is known of one ingest before anything is written."""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec import Struct
+
+from preserve.describe.companions import is_sidecar, sidecar_places
+from preserve.describe.identify import Identifier
+from preserve.index.lookups import Lookups
+from preserve.ingest import holds
+from preserve.ingest.change_detection import staged_item
+from preserve.ingest.file_jobs import check_digests
+from preserve.ingest.losses import MANY_ITEMS, Loss, loss_finding, lost_values
+from preserve.ingest.plan import IngestPlan, IngestPlanner
+from preserve.ingest.row_targets import RowTargets
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.scan import Scan, StagedFile
+from preserve.ingest.staging.staged_file import StagedFileError, digests
+from preserve.ingest.supplied_metadata import SuppliedMetadata
+from preserve.model import amounts, paths
+from preserve.model.changes import Item
+from preserve.model.dictionary import Dictionary
+from preserve.model.errors import InputError
+from preserve.model.findings import Finding
+from preserve.model.results import OnProgress, StoreAs
+from preserve.storage.protocol import Storage
+from preserve.system.process_pool import Executor
+from preserve.system.threads import map_in_threads
+
+
+class IngestOptions(Struct, frozen=True, kw_only=True):
+    """What was asked of an ingest."""
+
+    root: str | None
+    exclude: tuple[str, ...]
+    accept_changes: bool
+    rehash: bool
+    dry_run: bool
+    jobs: int
+    identifier: Identifier
+    store_as: StoreAs | None = None
+    elsewhere: Executor | None = None
+
+
+class Intake:
+    """The scan, the plan, and what the supplied files say. Raises InputError for an invalid bag."""
+
+    def __init__(
+        self,
+        staging: Staging,
+        scan: Scan,
+        lookups: Lookups,
+        storage: Storage,
+        rules: Dictionary,
+        options: IngestOptions,
+        progress: OnProgress,
+    ) -> None:
+        self.staging = staging
+        self.scan = scan
+        self.findings = list(scan.findings)
+        self.bags: dict[str, bool] = {}  # those that were validated, and whether they are valid
+        self._lookups = lookups
+        if staging.is_bag:
+            self._refuse_if_invalid()
+        planner = IngestPlanner(
+            staging,
+            scan,
+            lookups,
+            rules,
+            accept_changes=options.accept_changes,
+            store_as=options.store_as,
+            rehash=options.rehash,
+        )
+        self.plan: IngestPlan = planner.plan(options.jobs, progress)
+        # What is held back may be a sheet, which other files must then wait for.
+        while True:
+            self._read_supplied(storage, rules)
+            if not (
+                self._hold_unreadable(planner, options)
+                or self._hold_waiting(planner)
+                or self._hold_losses(planner, options)
+            ):
+                break
+        self.arriving = {arrival.file.path for arrival in self.plan.arrivals}
+        withheld = self.plan.held | self.plan.failed
+        self._sidecars = {p[:-4]: p for p in scan.files if is_sidecar(p) and p not in withheld}
+        self._check_archived_files(options.jobs)
+        self._validate_deeper_bags()
+        self.findings += self.plan.findings + self.supplied.findings
+
+    def item_for(self, staged: str, lookups: Lookups, sha256: str = "") -> Item | None:
+        """Return the item that a staged path stands for, as these lookups now have it."""
+        return staged_item(lookups, self.staging.root, staged, sha256 or self.plan.seen.get(staged))
+
+    def sidecar_of(self, path: str) -> str:
+        """The staged sidecar of a file, if it has one."""
+        if not self._sidecars or is_sidecar(path):
+            return ""
+        return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
+
+    def _read_supplied(self, storage: Storage, rules: Dictionary) -> None:
+        plan, lookups = self.plan, self._lookups
+        self.moved = {move.item.origin.path: move.file.path for move in plan.moves}
+        self.moved |= {new.moved_from: new.path for new in plan.folder_moves if new.moved_from}
+        targets = RowTargets(self.staging, self.scan, lookups, self.moved)
+        self.supplied = SuppliedMetadata(self.staging, self.scan, targets, plan, rules)
+        self.supplied.gather()
+        self.supplied.gather_archived(lookups, storage)
+        # By edited sheet, the staged path of each subject that it has described.
+        self.described_before = {
+            sheet: {
+                subject: staged
+                for subject in lookups.described_by(sheet)
+                if (staged := targets.staged_path(subject))
+            }
+            for sheet in sorted(self.supplied.edited)
+        }
+
+    def _hold_unreadable(self, planner: IngestPlanner, options: IngestOptions) -> bool:
+        """Hold the sheets that cannot be read and are not yet stored, and say whether any were."""
+        if options.accept_changes or not (causes := self.supplied.unreadable):
+            return False
+        unstored = causes.keys() & planner.incoming()
+        above = causes.keys() - self.scan.files.keys()
+        unstored |= {sheet for sheet in above if not self.item_for(sheet, self._lookups)}
+        planner.hold({sheet: (holds.UNREADABLE_SHEET, causes[sheet]) for sheet in unstored})
+        return bool(unstored)
+
+    def _hold_waiting(self, planner: IngestPlanner) -> bool:
+        """Hold the files that a withheld sheet speaks of, and say whether there were any."""
+        awaited, reasons = self.supplied.awaited, {}
+        why = {
+            sheet: f"It waits for {paths.printable(sheet)}, which may speak of it, and which is "
+            "held back or cannot be read. It goes in once that is settled."
+            for sheet in set(awaited.values())
+        }
+        for path in planner.incoming() if awaited else ():
+            sheets = filter(None, map(awaited.get, (path, *paths.ancestors(path), "")))
+            if (sheet := next(sheets, None)) and path not in why:
+                reasons[path] = holds.WAITING, why[sheet]
+        for path, row in self.supplied.nearly_named.items():
+            advice = (
+                "which matches no file and may mean this one. Correct the row, or add its file."
+            )
+            reasons[path] = holds.WAITING, f"{paths.printable(row)}, {advice}"
+        planner.hold(reasons)
+        return bool(reasons)
+
+    def _hold_losses(self, planner: IngestPlanner, options: IngestOptions) -> bool:
+        """Name what edited sheets take away, hold those that take much, and say whether any did."""
+        losses = {sheet: dict(self._losses(sheet)) for sheet in self.described_before}
+        in_all, reasons, findings = sum(map(len, losses.values())), {}, {}
+        for sheet, lost in losses.items():
+            described, shown = len(self.described_before[sheet]), paths.printable(sheet)
+            findings[sheet] = [
+                loss_finding(path, loss, f"the change to {shown}") for path, loss in lost.items()
+            ]
+            # A deleted row cannot be told from a sheet that was cut short.
+            is_cut = not all(self.supplied.speaks_of(sheet, staged) for staged in lost)
+            is_bulk = len(lost) >= max(2, described / 2) or in_all >= MANY_ITEMS
+            if lost and (is_cut or is_bulk) and not options.accept_changes:
+                why = (
+                    f"As it now is, this sheet would take values from {len(lost):,} of the "
+                    f"{described:,} that it describes. Make sure that it has not been cut short, "
+                    "or replaced by another."
+                )
+                reasons[sheet] = "values-vanish", why
+        for sheet in reasons or losses:
+            self.findings += findings[sheet]
+        planner.hold(reasons)
+        return bool(reasons)
+
+    def _losses(self, sheet: str) -> Iterator[tuple[str, Loss]]:
+        lookups, supplied = self._lookups, self.supplied
+        for subject, staged in self.described_before[sheet].items():
+            if (item := self.item_for(staged, lookups)) and item.id != subject:
+                continue  # its path stands for a later item
+            terms = said.terms if (said := lookups.description(subject)) else {}
+            given = [(t, v) for t, values in terms.items() for v in values if v.file == sheet]
+            loss = lost_values(given, supplied.sheet_values(staged, terms))
+            if rights := lookups.rights(subject):
+                left = {new.basis for new in supplied.sheet_rights(staged, rights)[0].statements}
+                bases = {old.basis for old in rights.statements if old.file == sheet} - left
+                loss |= {"rights statements": sorted(bases)} if bases else {}
+            if loss:
+                yield staged, loss
+
+    def _refuse_if_invalid(self) -> None:
+        scope = self.staging.scope
+        if faults := self._validate(scope):
+            raise invalid_bag_error(scope or self.staging.root, faults)
+
+    def _validate_deeper_bags(self) -> None:
+        if unjudged := set(self.scan.bags) - self.bags.keys():
+            touched = {above for path in self.arriving for above in (*paths.ancestors(path), "")}
+            for bag in sorted(unjudged & touched):
+                self.findings += (
+                    Finding(fault.code, fault.path, f"{fault.message} The bag is kept as it is.")
+                    for fault in self._validate(bag)
+                )
+
+    def _validate(self, bag: str) -> list[Finding]:
+        from preserve.describe.supplied.bags import validate_bag
+
+        findings = validate_bag(self.staging.native(bag), bag)
+        self.findings += (finding for finding in findings if finding.level != "error")
+        faults = [finding for finding in findings if finding.level == "error"]
+        self.bags[bag] = not faults
+        return faults
+
+    def _check_archived_files(self, jobs: int) -> None:
+        """Files on their way in are checked as they are copied; a new list also checks the rest."""
+        passed_over = self.plan.held | self.plan.failed
+        files: Iterable[StagedFile] = (
+            self.scan.files[path]
+            for path, expected in self.supplied.checksums.items()
+            if path in self.scan.files and path not in self.arriving and path not in passed_over
+            if any(one.file in self.arriving for one in expected)
+        )
+        checked = map_in_threads(self._check, files, lambda file: file.size, jobs)
+        self.findings += (finding for _, finding in checked if finding)
+
+    def _check(self, file: StagedFile) -> Finding | None:
+        expected = self.supplied.checksums[file.path]
+        try:
+            found = digests(self.staging.native(file.path), file, {e.algorithm for e in expected})
+        except StagedFileError as error:
+            return error.finding
+        return check_digests(file.path, expected, found)
+
+
+def invalid_bag_error(shown: str, faults: list[Finding]) -> InputError:
+    """The refusal of a bag that was named."""
+    return InputError(
+        f"The bag {paths.printable(shown)} is not valid: it has "
+        f"{amounts.count(len(faults), 'fault')}. Nothing was ingested. Ask its sender for "
+        "a good copy. To keep it as it is, ingest the folder that holds it.",
+        tuple(faults),
+    )

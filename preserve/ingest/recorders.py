@@ -1,0 +1,126 @@
+"""Where composed changes go: into the archive, or for a dry run, before the user's eyes."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
+
+from msgspec.structs import replace
+
+from preserve.commit.run import Author, Proposal, Run
+from preserve.commit.visibility import check_visibility
+from preserve.index.lookups import Lookups
+from preserve.index.staged_files import note_seen
+from preserve.ingest.composer import Composer
+from preserve.ingest.intake import Intake
+from preserve.log.writer import Draft
+from preserve.model import paths
+from preserve.model.changes import DictionaryVersion, Header
+from preserve.model.garbage_collection import gc_paused
+from preserve.model.results import IngestResult, Preview
+from preserve.model.values import in_force
+from preserve.package.layout import OBJECTS
+from preserve.storage.protocol import Storage
+
+Fill: TypeAlias = Callable[[Composer], None]
+
+_COUNTS = ("added", "changed", "moved", "unchanged", "failed", "nonconforming", "described")
+
+
+class Recorder(Protocol):
+    """Takes changes, and adds what came of them to the result."""
+
+    stage: str  # what the work on files is called
+
+    @property
+    def lookups(self) -> Lookups:
+        """The archive as it stands."""
+
+    def draft(self, collection: str) -> Draft | None:
+        """A package to copy files into, unless nothing is to be copied."""
+
+    def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
+        """Take the change that `fill` puts into a composer. It may be called more than once."""
+
+
+class Committer:
+    """Commits each change."""
+
+    stage = "Storing"
+
+    def __init__(self, intake: Intake, run: Run, result: IngestResult) -> None:
+        self.lookups = run.catalogue
+        self._intake = intake
+        self._run = run
+        self._result = result
+
+    def draft(self, collection: str) -> Draft:
+        return self._run.writer.draft(self.lookups.head, collection)
+
+    def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
+        composers: list[Composer] = []
+        deleted: set[str] = set()
+
+        def propose(header: Header) -> Proposal:
+            dictionary = self.lookups.dictionary()
+            assert dictionary
+            composers[:] = [Composer(self._intake, self.lookups, dictionary, header, deleted)]
+            fill(composers[0])
+            if draft and (unwanted := {job.name for job in composers[0].unwanted}):
+                _take_out(self.lookups.log.storage, draft, unwanted)
+                deleted.update(unwanted)
+            return composers[0].finish(started or header.time)
+
+        with gc_paused():
+            self._result.findings += self._run.commit(kind, propose, draft).findings
+        note_seen(self.lookups, self._intake.staging.root, composers[0].seen)
+        _add(self._result, composers[0].tally)
+
+
+class Previewer:
+    """Shows each change, and writes nothing."""
+
+    stage = "Reading"
+
+    def __init__(
+        self,
+        intake: Intake,
+        lookups: Lookups,
+        dictionary: DictionaryVersion,
+        result: IngestResult,
+        show: Callable[[Preview], None],
+    ) -> None:
+        self.lookups = lookups
+        self._intake = intake
+        self._dictionary = dictionary
+        self._result = result
+        self._show = show
+
+    def draft(self, collection: str) -> None:
+        return None
+
+    def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
+        header = Author("", "").header("", kind)
+        composer = Composer(self._intake, self.lookups, self._dictionary, header, ())
+        fill(composer)
+        records = composer.finish(header.time).records
+        self._result.findings += check_visibility(self.lookups, header, records, ()).findings
+        _add(self._result, composer.tally)
+        for preview, terms in composer.described:
+            texts = {term: [v.text for v in values] for term, values in in_force(terms).items()}
+            self._show(replace(preview, metadata=texts))
+
+
+def _take_out(storage: Storage, draft: Draft, names: set[str]) -> None:
+    """Delete copies, and the folders that only they were in, which would give their paths away."""
+    for name in sorted(names):
+        storage.delete(name)
+    above = {folder for name in names for folder in paths.ancestors(name)}
+    for folder in sorted(above, reverse=True):
+        if paths.is_within(folder, f"{draft.name}/{OBJECTS}") and not storage.children(folder):
+            storage.delete(folder)
+
+
+def _add(result: IngestResult, tally: IngestResult) -> None:
+    for count in (*_COUNTS, "size"):
+        setattr(result, count, getattr(result, count) + getattr(tally, count))
+    result.findings += tally.findings
+    result.differences += tally.differences

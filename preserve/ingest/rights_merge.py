@@ -1,0 +1,91 @@
+"""Join what rights sheets say to a subject's rights. No restriction is ever lifted or shortened."""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
+
+from msgspec.structs import replace
+
+from preserve.model.changes import Restriction, Rights, RightsStatement
+from preserve.model.restrictions import end_of, in_effect
+
+RightsEntry: TypeAlias = tuple[RightsStatement, Restriction | None]
+
+_T = TypeVar("_T", RightsStatement, Restriction)
+
+
+def not_covered(
+    restrictions: Iterable[Restriction], by: Iterable[Restriction]
+) -> list[Restriction]:
+    """Return the restrictions that outlast all the others."""
+    end = end_of(*by)
+    return [restriction for restriction in restrictions if end_of(restriction) > end]
+
+
+def merge_rights(
+    before: Rights,
+    rows: Sequence[RightsEntry],
+    today: str,
+    *,
+    replaced: Container[str],
+    is_other_file: bool,
+    renamed: Mapping[str, str],
+) -> tuple[Rights, list[Restriction]]:
+    """Return the new rights, and the restrictions that stay though their sheet has dropped them.
+
+    A row replaces its sheet's earlier statement on the same basis, and the sheets in `replaced`
+    lose all their others too. A row that is on record without its restriction was lifted by a
+    curator, and stays so unless another file has taken the item's place. `renamed` has the new
+    names of the sheets that have moved.
+    """
+    speaking = {statement.file for statement, _ in rows}
+
+    def follow(records: Iterable[_T]) -> list[_T]:
+        return [
+            replace(record, file=renamed[record.file])
+            if renamed.get(record.file) in speaking
+            else record
+            for record in records
+        ]
+
+    statements, restrictions = follow(before.statements), follow(before.restrictions)
+    asked = [
+        bar
+        for statement, bar in rows
+        if bar and (bar in restrictions or statement not in statements or is_other_file)
+    ]
+    untouched = [
+        old for old in restrictions if old.file not in speaking and old.file not in replaced
+    ]
+    dropped = [
+        old
+        for old in in_effect(restrictions, today)
+        if old not in untouched and not_covered([old], _of_sheet(asked, old.file))
+    ]
+    asked = [bar for bar in asked if not_covered([bar], _of_sheet(dropped, bar.file))]
+    stated = [statement for statement, _ in rows]
+    restated = {(statement.file, statement.basis) for statement in stated}
+    kept = [
+        old
+        for old in statements
+        if old not in stated
+        # A restriction that stays keeps its grounds.
+        if _of_sheet(dropped, old.file)
+        or not (old.file in replaced or (old.file, old.basis) in restated)
+    ]
+    rights = Rights(
+        before.subject, _by_sheet(kept + stated), _by_sheet(untouched + dropped + asked)
+    )
+    is_same = {*rights.statements, *rights.restrictions} == {
+        *before.statements,
+        *before.restrictions,
+    }
+    wanted = [bar for _, bar in rows if bar]  # a curator may have shortened one of these
+    return before if is_same else rights, not_covered(dropped, wanted)
+
+
+def _of_sheet(restrictions: list[Restriction], sheet: str) -> list[Restriction]:
+    return [restriction for restriction in restrictions if restriction.file == sheet]
+
+
+def _by_sheet(records: list[_T]) -> tuple[_T, ...]:
+    return tuple(sorted(records, key=lambda record: record.file))

@@ -1,0 +1,150 @@
+"""Find the file or folder that a row or a line means by what was typed."""
+
+import bisect
+import posixpath
+import re
+import unicodedata
+from array import array
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cached_property, lru_cache
+
+from preserve.describe.description import sheet_base
+from preserve.index.lookups import Lookups, within
+from preserve.index.staged_files import known_from
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.model import paths
+from preserve.model.text import label_key
+
+_PAYLOAD_FOLDERS = ("objects", "data")
+
+
+def _nfc(path: str) -> str:
+    return unicodedata.normalize("NFC", paths.legible(path))
+
+
+def _loose(path: str) -> str:
+    return "/".join(label_key(part) for part in paths.legible(path).split("/"))
+
+
+def rough_name(path: str) -> str:
+    """What is left of a name whose folder, extension, accents or encoding a sheet has wrong."""
+    stem = paths.split_extension(paths.name(path.strip().replace("\\", "/")))[0]
+    return re.sub(r"[^a-z0-9]", "", _nfc(stem).lower())
+
+
+class _PathIndex:
+    """Paths by a looser spelling. Only its hashes are kept, since there may be a million."""
+
+    def __init__(self, found: Iterable[str], key: Callable[[str], str]) -> None:
+        self._key = key
+        self._paths = sorted(found, key=lambda path: hash(key(path)))
+        self._hashes = array("q", map(hash, map(key, self._paths)))
+
+    def like(self, path: str) -> list[str]:
+        wanted = self._key(path)
+        start = bisect.bisect_left(self._hashes, hash(wanted))
+        end = bisect.bisect_right(self._hashes, hash(wanted), start)
+        return [one for one in self._paths[start:end] if self._key(one) == wanted]
+
+
+class RowTargets:
+    """The staged paths, and those that files had before they were cleared away or moved."""
+
+    def __init__(
+        self, staging: Staging, scan: Scan, lookups: Lookups, moved: dict[str, str]
+    ) -> None:
+        self._staging = staging
+        self._scan = scan
+        self._lookups = lookups
+        self.moved = moved
+        self._cleared = lru_cache(1)(self._index_cleared)
+
+    def find(self, typed: str, supplied: str) -> str | None:
+        """The staged path that a supplied file means, where exactly one fits."""
+        readings = list(_candidate_paths(typed, supplied))
+        for path in readings:
+            if path in self._scan.files or path in self._scan.folders:
+                return path
+        for path in readings:
+            if archived := self._archived(path):
+                return archived
+        for index in self._loose_indexes(sheet_base(supplied)):
+            for path in readings:
+                if len(found := index.like(path)) == 1:
+                    return found[0]
+        return None
+
+    def may_mean_scope(self, typed: str, supplied: str) -> bool:
+        """Whether a row that matches nothing is this ingest's business."""
+        scope = _loose(self._staging.scope)
+        candidates = (supplied, *_candidate_paths(typed, supplied))
+        return any(paths.is_within(_loose(path), scope) for path in candidates)
+
+    def staged_path(self, subject: str) -> str | None:
+        """Where an archived item or folder lies in staging, or last lay."""
+        if item := self._lookups.item(subject):
+            return self.moved.get(item.origin.path, item.origin.path)
+        folder = self._lookups.folder(subject)
+        staged = folder and (folder.origin or folder.path)
+        return self.moved.get(staged, staged) if staged else None
+
+    def is_whole(self, staged: str) -> bool:
+        """Whether a file is in staging, or a folder with all that has ever come from it."""
+        if staged not in self._scan.folders:
+            return staged in self._scan.files
+        origins = (origin for origin, *_ in known_from(self._lookups, self._staging.root, staged))
+        return not any(
+            is_gone(self.moved.get(origin, origin), self._staging, self._scan) for origin in origins
+        )
+
+    def _archived(self, path: str) -> str | None:
+        if path in self.moved:
+            return self.moved[path]
+        if self._lookups.items_from(path) or self._lookups.folders_from(path):
+            return path
+        for spelling in self._lookups.spellings(path)[:1]:
+            if found := self._lookups.item_at(spelling) or self._lookups.folder_at(spelling):
+                return self.staged_path(found.id)
+        formerly = self._lookups.formerly_at(path)
+        return self.staged_path(formerly[0]) if len(formerly) == 1 else None
+
+    def _loose_indexes(self, base: str) -> Iterator[_PathIndex]:
+        """What is staged, and then what once was: a row must not lose its file to a clearing."""
+        yield from self._staged
+        yield from self._cleared(base)
+
+    @cached_property
+    def _staged(self) -> list[_PathIndex]:
+        return _indexes([*self._scan.files, *self._scan.folders])
+
+    def _index_cleared(self, base: str) -> list[_PathIndex]:
+        condition, values = within("origin", base)
+        origins = self._lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
+        return _indexes({self.moved.get(one, one) for one in origins})
+
+
+def _indexes(found: Collection[str]) -> list[_PathIndex]:
+    return [_PathIndex(found, key) for key in (_nfc, _loose)]
+
+
+def _candidate_paths(typed: str, supplied: str) -> Iterator[str]:
+    """The staged paths that typed text could be, likeliest first."""
+    base, own = sheet_base(supplied), paths.parent(supplied)
+    folders = [base, *(paths.join(base, name) for name in _PAYLOAD_FOLDERS), own, ""]
+    if paths.name(supplied).lower().startswith("checksum."):
+        folders.insert(0, folders[1])
+    if paths.name(base) == "data":  # a transfer that is a bag's payload
+        folders.insert(1, paths.parent(base))
+    for text in dict.fromkeys((typed, typed.strip(), typed.strip().replace("\\", "/"))):
+        if not text:
+            continue
+        text = posixpath.normpath(text).lstrip("/")
+        first, _, rest = text.partition("/")
+        joined = [paths.join(folder, text) for folder in folders]
+        if first.lower() in _PAYLOAD_FOLDERS or first == paths.name(base):
+            joined += [paths.join(folder, rest) for folder in folders[:-1]]
+        for path in map(posixpath.normpath, dict.fromkeys(joined)):
+            # A sheet speaks only for what lies in or below its own folder.
+            if paths.is_plain(path) and paths.is_within(path, base):
+                yield path

@@ -1,0 +1,221 @@
+"""From the argument that was typed to a staging root, and a part of it to take."""
+
+import contextlib
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Protocol
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.describe.companions import DICTIONARY_FILE, TRANSFER_FOLDER
+from preserve.describe.naming_convention import NamingConvention
+from preserve.describe.supplied.bags import is_bag
+from preserve.index.cache import scratch_folder
+from preserve.index.lookups import Lookups
+from preserve.index.tombstones import TombstoneLookups, path_digest
+from preserve.ingest.staging.source import ScannedStaging
+from preserve.model import paths
+from preserve.model.errors import InputError, NotFoundError, UsageError
+from preserve.storage.irods.address import is_address
+from preserve.storage.native import lies_in, native_path
+from preserve.storage.protocol import Storage
+
+if TYPE_CHECKING:
+    from preserve.ingest.staging.irods.spool import Spool
+
+
+class FolderTree(Protocol):
+    """A tree of places, each known by its absolute name."""
+
+    def above(self, place: str) -> str | None:
+        """The folder that holds a place, unless it is the top."""
+
+    def name(self, place: str) -> str:
+        """A place's own name, as in an item's path."""
+
+    def as_root(self, place: str) -> str | None:
+        """What items from here would record as their root; None if it is no folder."""
+
+    def has_file(self, folder: str, name: str) -> bool: ...
+
+    def subfolders(self, folder: str) -> list[str]: ...
+
+
+class LocalFolderTree:
+    """This machine's folders."""
+
+    def above(self, place: str) -> str | None:
+        return None if os.path.dirname(place) == place else os.path.dirname(place)
+
+    def name(self, place: str) -> str:
+        return paths.from_os(os.path.basename(place))
+
+    def as_root(self, place: str) -> str | None:
+        return paths.from_os(place) if os.path.isdir(place) else None
+
+    def has_file(self, folder: str, name: str) -> bool:
+        return os.path.isfile(os.path.join(folder, name))
+
+    def subfolders(self, folder: str) -> list[str]:
+        try:
+            with os.scandir(folder) as entries:
+                return sorted(one.path for one in entries if one.is_dir(follow_symlinks=False))
+        except OSError:
+            return []  # the scan reports it
+
+
+def find_root(
+    folders: FolderTree, place: str, lookups: Lookups, *, is_bag: bool, is_inbox: bool
+) -> str:
+    """The folder that items' paths start below."""
+    upwards = [place]
+    while above := folders.above(upwards[-1]):
+        upwards.append(above)
+    for folder in upwards:
+        if folders.has_file(folder, DICTIONARY_FILE):
+            return folder
+    for folder in upwards:
+        if (root := folders.as_root(folder)) and is_known_root(root, lookups):
+            return folder
+    height = _height_by_convention(folders, upwards, lookups, look_below=not is_bag)
+    if height is None:
+        height = 0 if is_inbox else 1
+    return upwards[min(height, len(upwards) - 1)]
+
+
+def is_known_root(root: str, lookups: Lookups) -> bool:
+    """Whether files have come from this root, even if all of them have been purged."""
+    return root in lookups.roots() or bool(TombstoneLookups(lookups).purged_with(path_digest(root)))
+
+
+def _height_by_convention(
+    folders: FolderTree, upwards: list[str], lookups: Lookups, look_below: bool
+) -> int | None:
+    """How far above the argument the root lies, where folders of a closed level show it."""
+    from preserve.describe.dictionary import parse_dictionary
+
+    stored = lookups.dictionary()
+    rules = stored.rules if stored else parse_dictionary("")
+    depth_of = NamingConvention(rules).anchor_depth
+    deepest = max((n for n, tier in enumerate(rules.folders) if tier.closed), default=-1)
+    votes: Counter[int] = Counter()
+    level = upwards[:1] if look_below else []
+    for below in range(deepest + 1):
+        level = [child for folder in level for child in folders.subfolders(folder)]
+        names = [folders.name(folder) for folder in level]
+        if below == 0 and "objects" in names and TRANSFER_FOLDER in names:
+            break  # the folders of a transfer are no projects
+        depths = map(depth_of, names)
+        votes.update(depth - below for depth in depths if depth is not None and depth >= below)
+    if votes:
+        return votes.most_common(1)[0][0]
+    for height, folder in enumerate(upwards):
+        if (depth := depth_of(folders.name(folder))) is not None:
+            return height + depth + 1
+    return None
+
+
+PACKED_EXTENSIONS = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".tbz2", ".xz", ".txz")
+
+
+class Staging(Struct, frozen=True):
+    """`scope`, a path below the folder `top`. Items record `root` as their origin.
+
+    The two differ for a zip or tar, which is its own root and is unpacked in a temporary folder,
+    and for iRODS, whose files pass through a `spool` there.
+    """
+
+    root: str
+    top: str
+    scope: str
+    is_bag: bool = False
+    spool: "Spool | None" = None
+    selection: ScannedStaging | None = None
+
+    @property
+    def is_unpacked(self) -> bool:
+        return self.spool is None and self.root != paths.from_os(self.top)
+
+    def native(self, path: str) -> str:
+        """The system's name for a staged path, to be used at once.
+
+        From iRODS it is downloaded first, which may raise UnreadableError.
+        """
+        return self.spool.fetch(path, self.scope) if self.spool else native_path(self.top, path)
+
+    def may_hold(self, path: str) -> bool:
+        """False only where it is certain that nothing lies at a staged path."""
+        if self.spool:
+            return self.spool.listing.holds(path)
+        try:
+            os.lstat(self.native(path))
+        except OSError as error:
+            return not isinstance(error, FileNotFoundError | NotADirectoryError)
+        return True
+
+
+def open_staging(
+    argument: str, root: str | None, storage: Storage, lookups: Lookups, *, is_inbox: bool = False
+) -> contextlib.AbstractContextManager[Staging]:
+    """The staging that an argument means.
+
+    An inbox is a folder that things are dropped in. It is no bag and no collection, and so it is
+    the root where nothing shows another.
+    """
+    if root == "":  # as from a shell variable that is not set
+        raise UsageError('--root is empty. Give a folder, or "." for the current one.')
+    if isinstance(argument, ScannedStaging):
+        return contextlib.nullcontext(replace(argument.staging, selection=argument))
+    if is_address(argument):
+        from preserve.ingest.staging.irods.collection import open_collection
+
+        return open_collection(argument, root, storage, lookups, is_inbox)
+    return _open_folder(argument, root, storage, lookups, is_inbox)
+
+
+@contextlib.contextmanager
+def _open_folder(
+    argument: str, root: str | None, storage: Storage, lookups: Lookups, is_inbox: bool
+) -> Iterator[Staging]:
+    place = os.path.realpath(argument)
+    if not argument or not (os.path.isdir if is_inbox else os.path.exists)(place):
+        raise NotFoundError(f'There is no folder "{argument}". Check its name.')
+    if storage.local_folder and lies_in(place, storage.local_folder):
+        raise inside_archive_error(argument)
+    if os.path.isfile(place) and place.lower().endswith(PACKED_EXTENSIONS):
+        with unpacked_bag(place, paths.from_os(place)) as staging:
+            if staging:
+                yield staging
+                return
+    bag = not is_inbox and os.path.isdir(place) and is_bag(place)
+    if root is None:
+        top = find_root(LocalFolderTree(), place, lookups, is_bag=bag, is_inbox=is_inbox)
+    else:
+        top = os.path.realpath(root)
+    if not os.path.isdir(top) or not lies_in(place, top):
+        raise wrong_root_error(argument, root)
+    below = place[len(top) :].strip(os.sep).replace(os.sep, "/")
+    yield Staging(paths.from_os(top), top, paths.from_os(below), bag)
+
+
+@contextlib.contextmanager
+def unpacked_bag(file: str, root: str) -> Iterator[Staging | None]:
+    """The bag in a zip or tar, if it holds one."""
+
+    from preserve.describe.supplied.packed_bags import holds_bag, unpack_bag
+
+    if not holds_bag(file):
+        yield None
+        return
+    with scratch_folder() as top:
+        yield Staging(root, top, paths.from_os(unpack_bag(file, top)), True)
+
+
+def inside_archive_error(argument: str) -> InputError:
+    return InputError(f"{argument} is part of the archive itself. Give a staging folder.")
+
+
+def wrong_root_error(argument: str, root: str | None) -> UsageError:
+    return UsageError(f"--root must be {argument} or a folder above it, and {root} is not.")

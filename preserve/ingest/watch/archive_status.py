@@ -1,0 +1,70 @@
+"""How staged files stand with the archive, without reading them."""
+
+from collections.abc import Callable
+
+import msgspec
+
+from preserve.index.lookups import NOT_RETRACTED, Lookups
+from preserve.index.staged_files import last_seen, note_cleared, note_seen
+from preserve.ingest.change_detection import StagedChanges, remember_files, staged_item
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.scan import StagedFile
+from preserve.model.changes import FileVersion
+
+
+class ArchiveStatus:
+    """The answers for one staging root."""
+
+    def __init__(self, lookups: Lookups, staging: Staging) -> None:
+        self._lookups = lookups
+        self._staging = staging
+        self._root = staging.root
+        self._taken_back: dict[int, set[tuple[str, int]]] = {}  # by size
+
+    def archived(
+        self, files: dict[str, StagedFile], folder: str, has_left: Callable[[str], bool]
+    ) -> set[str]:
+        """Return those of a folder's files that the archive has, and note which have left."""
+        presence = StagedChanges(self._lookups, self._staging, folder, files, has_left)
+        remember_files(self._lookups, self._staging, files, presence.unseen)
+        note_cleared(self._lookups, self._root, presence.cleared)
+        # The rest may be the same as items that came from another root.
+        others = presence.changed
+        return {path for path in files if path not in others or self._holder(others[path])}
+
+    def item_of(self, file: StagedFile) -> str:
+        """The id of the item that an archived file is."""
+        if holder := self._holder(file):
+            return holder
+        item = staged_item(self._lookups, self._root, file.path)
+        return item.id if item else ""
+
+    def distrust(self, files: list[StagedFile]) -> None:
+        """Have these files read again, though they look as they did."""
+        note_seen(self._lookups, self._root, ((file.path, "", "", "") for file in files))
+
+    def was_taken_back(self, file: StagedFile) -> bool:
+        """Whether this very file went in once, and that was undone."""
+        if file.size not in self._taken_back:
+            records = self._lookups.column(
+                "SELECT record FROM versions WHERE size = ? "
+                "AND item NOT IN (SELECT id FROM withdrawn) "
+                f"AND NOT ({NOT_RETRACTED} AND EXISTS (SELECT 1 FROM items WHERE id = item))",
+                file.size,
+            )
+            versions = (msgspec.json.decode(record, type=FileVersion) for record in records)
+            self._taken_back[file.size] = {(one.path, one.modified_ns) for one in versions}
+        return (file.path, file.modified_ns) in self._taken_back[file.size]
+
+    def is_new_folder(self, folder: str) -> bool:
+        return not self._lookups.folders_from(folder)
+
+    def _holder(self, file: StagedFile) -> str:
+        seen = last_seen(self._lookups, self._root, file.path)
+        if seen is None or seen[0] != file.signature:
+            return ""
+        own = staged_item(self._lookups, self._root, file.path)
+        for item in [own] if own else self._lookups.items_from(file.path):
+            if (stored := self._lookups.current(item.id)) and stored.file.sha256 == seen[1]:
+                return item.id
+        return ""

@@ -1,0 +1,104 @@
+"""The files that failed or were held back, and when each is worth another try.
+
+They are kept in the cache, so that a restart or the next `--once` does not try them all again.
+"""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.ingest.holds import HELD, WAITING
+from preserve.model import paths
+from preserve.model.findings import Finding
+from preserve.model.watch_results import Upload, UploadState
+
+FIRST_PAUSE = 15.0
+_LONGEST_PAUSE = 3600.0
+_FINAL = ("virus-found",)  # each refusal is an entry in the log
+_PASSING = (WAITING, "path-clash")  # holds whose cause lies in another file
+
+
+class FailedAttempt(Struct, frozen=True):
+    """Why a file that looked like `signature` is not archived. It may never be `tried_again`."""
+
+    signature: str
+    finding: Finding
+    uploader: str
+    tried_again: bool
+    tries: int
+    last_try: float
+
+    @property
+    def is_due(self) -> bool:
+        pause = min(FIRST_PAUSE * 4 ** min(self.tries - 1, 8), _LONGEST_PAUSE)
+        return self.tried_again and not 0 <= time.time() - self.last_try < pause
+
+    @property
+    def upload(self) -> Upload:
+        finding = self.finding
+        state: UploadState = "held" if _is_held(finding) else "failed"
+        return Upload(finding.path, state, reason=f"{finding.code}: {finding.message}")
+
+
+class RetrySchedule:
+    """By staged path."""
+
+    def __init__(self, file: str) -> None:
+        self._file = file
+        self._all: dict[str, FailedAttempt] = {}
+        with (
+            contextlib.suppress(OSError, ValueError, msgspec.DecodeError),
+            open(file, "rb") as kept,
+        ):
+            self._all = msgspec.json.decode(kept.read(), type=dict[str, FailedAttempt])
+        self._saved = dict(self._all)
+
+    def __iter__(self) -> Iterator[FailedAttempt]:
+        return iter(self._all.values())
+
+    def of(self, path: str, signature: str) -> FailedAttempt | None:
+        """A file that has changed since has a clean slate."""
+        setback = self._all.get(path)
+        return setback if setback and setback.signature == signature else None
+
+    def add(
+        self, finding: Finding, signature: str, uploader: str, was_tried: bool
+    ) -> FailedAttempt:
+        """One that was not tried is a matter of the listing, which is done again anyway."""
+        before = self.of(finding.path, signature)
+        # Only a person can decide on a hold, and a smaller batch must not slip past the guard.
+        is_final = finding.code in _FINAL or (_is_held(finding) and finding.code not in _PASSING)
+        again = was_tried and not is_final
+        tries = before.tries + 1 if before else 1
+        self._all[finding.path] = FailedAttempt(
+            signature, finding, uploader, again, tries, time.time()
+        )
+        return self._all[finding.path]
+
+    def bring_forward(self, folder: str, code_start: str) -> None:
+        """Try some failures again at once, since their cause may have gone."""
+        for path, one in self._all.items():
+            if paths.is_within(path, folder) and one.finding.code.startswith(code_start):
+                self._all[path] = replace(one, last_try=0)
+
+    def drop(self, is_over: Callable[[str, FailedAttempt], bool]) -> None:
+        """Forget the setbacks that are over, and try the files that may have waited for them."""
+        over = [path for path, setback in self._all.items() if is_over(path, setback)]
+        if {self._all.pop(path).finding.code for path in over} - {WAITING}:
+            self.bring_forward("", WAITING)
+
+    def save(self) -> None:
+        if self._all != self._saved:
+            with open(f"{self._file}.new", "wb") as new:
+                new.write(msgspec.json.encode(self._all))
+            os.replace(f"{self._file}.new", self._file)
+            self._saved = dict(self._all)
+
+
+def _is_held(finding: Finding) -> bool:
+    return finding.code in HELD or finding.level != "error"

@@ -1,0 +1,155 @@
+"""Link values to a dataset. Each is matched once in each context, however many records have it."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future
+from functools import cache
+
+import msgspec
+
+from preserve.config.configuration import read_configuration
+from preserve.linking.datasets.dataset import Dataset
+from preserve.linking.datasets.local import LocalDataset
+from preserve.linking.datasets.registry import open_dataset
+from preserve.linking.linker import MatchBuilder, ValueLinks
+from preserve.linking.matching.matcher import MATCHER_VERSION, DatasetMatcher
+from preserve.linking.matching.scores import Candidate, ValueInContext
+from preserve.linking.records import LinkableRecord, ValueIndex
+from preserve.model.dictionary import LinkRule
+from preserve.model.errors import PreserveError
+from preserve.model.positions import is_position
+from preserve.model.software import Software
+from preserve.system.process_pool import ProcessPool
+from preserve.system.threads import batches
+
+LEAST_RECORDS = 10_000
+_VALUES_PER_TASK = 1000
+
+_decode = msgspec.msgpack.Decoder(list[Candidate]).decode
+
+
+class Lookahead:
+    """Its answers are for values with no context. They stay packed until they are wanted."""
+
+    def __init__(self, rule: LinkRule, holders: ValueIndex, workers: ProcessPool) -> None:
+        self._rule, self._holders, self._workers = rule, holders, workers
+        self._coming: dict[str, tuple[Future[list[bytes]], int]] = {}
+
+    def start(self, due: set[str], dataset: Software) -> None:
+        """In the order of the records' ids, which is the run's."""
+        if len(due) < LEAST_RECORDS:
+            return
+        held = ((due.intersection(ids), text) for _, text, ids in self._holders.of(self._rule))
+        firsts = sorted((min(ids), text) for ids, text in held if ids)
+        values = list(dict.fromkeys(text for _, text in firsts))
+        for start in range(0, len(values), _VALUES_PER_TASK):
+            batch = values[start : start + _VALUES_PER_TASK]
+            task = self._workers.submit(_match, (self._rule, dataset, batch))
+            self._coming.update((value, (task, at)) for at, value in enumerate(batch))
+
+    def answer(self, question: ValueInContext) -> list[Candidate] | None:
+        """None where the caller must ask, and so meet for itself whatever stopped the worker."""
+        if question.context or question.value not in self._coming:
+            return None
+        task, at = self._coming[question.value]
+        try:
+            return _decode(task.result()[at])
+        except PreserveError:
+            for task, _ in self._coming.values():
+                task.cancel()
+            self._coming = {}
+            return None
+
+
+def _match(task: tuple[LinkRule, Software, list[str]]) -> list[bytes]:
+    rule, dataset, values = task
+    answers = _matcher(rule, dataset).answer([ValueInContext(value) for value in values])
+    return list(map(msgspec.msgpack.encode, answers))
+
+
+@cache
+def _matcher(rule: LinkRule, wanted: Software) -> DatasetMatcher:
+    dataset = open_dataset(rule.dataset, read_configuration(), rule)
+    if dataset.software != wanted:
+        raise PreserveError("The dataset has changed during the run.")
+    return DatasetMatcher(rule, dataset)
+
+
+_AT_ONCE = 1000
+_REMEMBERED = 50_000
+
+
+class CachedMatcher:
+    """A matcher that is not asked the same thing twice."""
+
+    def __init__(self, rule: LinkRule, dataset: Dataset, ahead: Lookahead | None = None) -> None:
+        self.matcher = DatasetMatcher(rule, dataset)
+        self._ahead = ahead
+        self._known: dict[ValueInContext, list[Candidate] | None] = {}
+
+    def ask(
+        self, questions: Iterable[ValueInContext]
+    ) -> dict[ValueInContext, list[Candidate] | None]:
+        if len(self._known) > _REMEMBERED:
+            self._known = {}
+        known = self._known
+        new = [one for one in dict.fromkeys(questions) if one not in known]
+        # Coordinates name nothing, and must not reach a service.
+        known.update((one, []) for one in new if is_position(one.value))
+        for one in new:
+            if self._ahead and one not in known and (found := self._ahead.answer(one)) is not None:
+                known[one] = found
+        for batch in batches((one for one in new if one not in known), lambda _: 0, _AT_ONCE):
+            known.update(zip(batch, self.matcher.answer(batch), strict=True))
+        return known
+
+
+class DatasetLinker:
+    """What all rules with a dataset have in common: no record's links depend on another's."""
+
+    def __init__(self, name: str, rule: LinkRule, dataset: Dataset, basis: str = "") -> None:
+        self.dataset = dataset.software
+        self.basis = self.dataset, MATCHER_VERSION, basis
+        self._rule, self._dataset = rule, dataset
+        self._proposer = MatchBuilder(name, rule, self.dataset)
+
+    @property
+    def failure(self) -> str:
+        return str(getattr(self._dataset, "failure", ""))  # only a service has one
+
+    @property
+    def is_ready(self) -> bool:
+        return not isinstance(self._dataset, LocalDataset) or self._dataset.is_ready
+
+    def also_affected(self, changed: set[str]) -> set[str]:
+        return set()
+
+
+class ValueLinker(DatasetLinker):
+    """For the whole values of a rule's terms."""
+
+    def __init__(self, name: str, rule: LinkRule, dataset: Dataset, ahead: Lookahead) -> None:
+        super().__init__(name, rule, dataset)
+        self._ahead = ahead
+        self._asker = CachedMatcher(rule, dataset, ahead)
+
+    def expect(self, due: set[str]) -> None:
+        """These are the records that it will be asked about."""
+        if isinstance(self._dataset, LocalDataset):
+            self._ahead.start(due, self.dataset)
+
+    def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
+        context = self._asker.matcher.context
+        asked = [
+            [
+                (term, ValueInContext(text, context(text, one.terms)))
+                for term, text in one.values(self._rule)
+            ]
+            for one in records
+        ]
+        distinct = dict.fromkeys(one for questions in asked for one in questions)
+        found = self._asker.ask(question for _, question in distinct)
+        answers = {
+            (term, question): self._proposer.answer(term, *question, found[question])
+            for term, question in distinct
+        }
+        return [[answers[one] for one in questions] for questions in asked]

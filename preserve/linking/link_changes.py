@@ -1,0 +1,103 @@
+"""One package of a link run: the links that some records should have, against those they have."""
+
+import json
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
+
+from preserve.index.links import LinkLookups
+from preserve.index.lookups import Lookups
+from preserve.linking.decisions import Decisions, is_settled, still_holds
+from preserve.linking.linker import ValueLinks
+from preserve.linking.records import LinkableRecord
+from preserve.model.links import LinkMatch, Links, LinkTarget, MatchedLink
+
+
+class LinkChanges:
+    """Links of rules that are not `in_force` end. `outcomes` says how each question came out."""
+
+    def __init__(self, lookups: Lookups, decisions: Decisions, in_force: Collection[str]) -> None:
+        self._lookups = lookups
+        self._linked = LinkLookups(lookups)
+        self._decisions = decisions
+        self._in_force = in_force
+        self.proposed: dict[str, MatchedLink] = {}
+        self.links: list[Links] = []
+        self.gained: Counter[str] = Counter()
+        self.lost: Counter[str] = Counter()
+        self.outcomes: dict[tuple[str, str, str, tuple[str, ...]], str] = {}
+
+    def relink(self, record: LinkableRecord, answers: Mapping[str, Sequence[ValueLinks]]) -> None:
+        """`answers` are by rule. The record keeps what it has from the rules that gave none."""
+        had = self._linked.match_ids(record.id)
+        stored = list(filter(None, map(self._linked.match, had)))
+        decided = [one for one in stored if one.reviewed and still_holds(one, record)]
+        wanted = {one.id for one in decided}
+        made = [one for one in stored if not one.reviewed and one.rule in self._in_force]
+        wanted.update(one.id for one in made if one.rule not in answers)
+        for rule, given in answers.items():
+            for answer in given:
+                matches = self._matches(answer, record, decided)
+                self.outcomes[rule, *answer[:3]] = _outcome(answer, matches)
+                if answer.links is None:  # what it had is better than nothing
+                    asked = rule, answer.term, answer.value
+                    matches += (one for one in made if (one.rule, one.term, one.value) == asked)
+                wanted.update(one.id for one in matches)
+        if wanted != set(had):
+            self.links.append(Links(record.id, tuple(sorted(wanted))))
+            self.gained.update(wanted.difference(had))
+            self.lost.update(set(had) - wanted)
+
+    def targets(self) -> Iterator[LinkTarget]:
+        """Those that are new, or that their dataset now describes otherwise."""
+        targets = {link.target.iri: link.target for link in self.proposed.values()}
+        stored = self._stored("targets", "iri", targets)
+        for iri, target in targets.items():
+            if iri not in stored or (old := self._linked.target(iri)) is None:
+                yield target
+            elif target.kind != "heading" or not old.label:
+                new = replace(target, health=old.health, moved_to=old.moved_to)
+                yield from [new] if new != old else []
+
+    def matches(self) -> Iterator[LinkMatch]:
+        """Those that are new or changed. One that still holds goes on naming its first dataset."""
+        stored = self._stored("matches", "id", self.proposed)
+        for id_, link in self.proposed.items():
+            old = self._linked.match(id_) if id_ in stored else None
+            if old is None or not (old.reviewed or _is_alike(old, link.match)):
+                yield link.match
+
+    def withdrawals(self, lost: Mapping[str, int]) -> Iterator[LinkMatch]:
+        """The matches that their last records have `lost`."""
+        query = "SELECT count(*) FROM (SELECT 1 FROM links WHERE match_id = ? LIMIT ?)"
+        for id_ in self.lost.keys() - self.proposed.keys():
+            match, losers = self._linked.match(id_), lost[id_]
+            is_open = match and not match.reviewed and match.state != "withdrawn"
+            if match and is_open and self._lookups.column(query, id_, losers + 1)[0] <= losers:
+                yield replace(match, state="withdrawn")
+
+    def _stored(self, table: str, key: str, wanted: Iterable[str]) -> set[str]:
+        query = f"SELECT {key} FROM {table} WHERE {key} IN (SELECT value FROM json_each(?))"
+        return set(self._lookups.column(query, json.dumps(list(wanted))))
+
+    def _matches(
+        self, answer: ValueLinks, record: LinkableRecord, kept: Sequence[LinkMatch]
+    ) -> list[LinkMatch]:
+        decisions = self._decisions.holding(answer, record, kept)
+        links = [
+            one for one in answer.links or () if not (decisions and is_settled(one, decisions))
+        ]
+        self.proposed.update((link.match.id, link) for link in links)
+        return [*(link.match for link in links), *decisions]
+
+
+def _is_alike(old: LinkMatch, new: LinkMatch) -> bool:
+    return old.dataset.name == new.dataset.name and replace(old, dataset=new.dataset) == new
+
+
+def _outcome(answer: ValueLinks, matches: Iterable[LinkMatch]) -> str:
+    if answer.links is None:
+        return "unanswered"
+    states = {match.state for match in matches}
+    return next((one for one in ("review", "accepted", "rejected") if one in states), "unmatched")

@@ -1,0 +1,88 @@
+"""What a rule makes of a record's values."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import msgspec
+
+from preserve.linking.matching.scores import Candidate
+from preserve.linking.records import LinkableRecord
+from preserve.model.dictionary import LinkRule
+from preserve.model.links import LinkMatch, MatchedLink
+from preserve.model.software import Software
+
+# Stored ids are made from this, so it can never change.
+_NAMESPACE = bytes.fromhex("7d1f3c529b0e4c8aa6d452e0b7c1f938")
+
+
+class ValueLinks(NamedTuple):
+    """The `links` proposed for a value in its context, or None if the dataset did not answer."""
+
+    term: str
+    value: str
+    context: tuple[str, ...]
+    links: tuple[MatchedLink, ...] | None
+
+
+class Linker(Protocol):
+    """One rule at work. It loads nothing until it is asked."""
+
+    @property
+    def basis(self) -> object:
+        """All but the rule and the records that its answers depend on."""
+
+    @property
+    def dataset(self) -> Software: ...
+
+    @property
+    def failure(self) -> str:
+        """Why some values got no answer."""
+
+    @property
+    def is_ready(self) -> bool:
+        """False while its dataset has yet to be read into the cache."""
+
+    def also_affected(self, changed: set[str]) -> set[str]:
+        """The records whose links may be wrong because other records have changed."""
+
+    def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
+        """For each record, an answer for each of its values."""
+
+
+class MatchBuilder(NamedTuple):
+    """Turns candidates into the matches of a named rule."""
+
+    name: str
+    rule: LinkRule
+    dataset: Software
+
+    def answer(
+        self, term: str, value: str, context: tuple[str, ...], found: Sequence[Candidate] | None
+    ) -> ValueLinks:
+        if found is None:
+            return ValueLinks(term, value, context, None)
+        links = (MatchedLink(self._match(term, value, context, one), one.target) for one in found)
+        return ValueLinks(term, value, context, tuple(links))
+
+    def _match(
+        self, term: str, value: str, context: tuple[str, ...], found: Candidate
+    ) -> LinkMatch:
+        target = found.target.iri
+        return LinkMatch(
+            stable_id("match", self.name, term, value, context, target),
+            *(self.name, term, value, target, self.rule.relation),
+            state="accepted" if found.accepted else "review",
+            score=round(float(found.score), 4),
+            dataset=self.dataset,
+            evidence=found.evidence,
+            context=context,
+            in_text=bool(self.rule.in_text),
+        )
+
+
+def stable_id(*parts: object) -> str:
+    """The same IRI for the same parts. It is what `uuid.uuid5` gives, in a third of the time."""
+    mark = hashlib.sha1(_NAMESPACE + msgspec.json.encode(parts), usedforsecurity=False).hexdigest()
+    variant = "89ab"[int(mark[16], 16) % 4]
+    return f"urn:uuid:{mark[:8]}-{mark[8:12]}-5{mark[13:16]}-{variant}{mark[17:20]}-{mark[20:32]}"

@@ -1,0 +1,130 @@
+"""Which spellings may be of one name. No two are compared unless they share a block."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+from rapidfuzz.distance import OSA
+
+from preserve.linking.matching.keys import name_key, value_key
+from preserve.linking.matching.names import read_name
+from preserve.model.dictionary import Reading
+
+# One letter makes another word of a shorter one. In a name, the other words vouch for it.
+_SHORTEST_WORD = 5
+_SHORTEST_IN_A_NAME = 4
+_LONGEST_WORD = 40
+_ROMAN = frozenset("ivx")
+
+
+class NormalForm(NamedTuple):
+    """What spellings have in common that surely say the same. Headings' ids are made from it."""
+
+    key: str
+    born: int | None = None
+    died: int | None = None
+
+    @classmethod
+    def of(cls, text: str, read_as: Reading) -> "NormalForm":
+        if read_as != "name":
+            return cls(value_key(text, read_as).replace("--", " -- "))
+        name = read_name(text)
+        return cls(name_key(text, dates=False), name.born, name.died)
+
+    def agrees_with(self, other: "NormalForm") -> bool:
+        """Whether no life date tells the two apart."""
+        pairs = (self.born, other.born), (self.died, other.died)
+        lives = (self.born, other.died), (other.born, self.died)
+        return all(not (a and b) or a == b for a, b in pairs) and all(
+            not (born and died) or 0 < died - born < 120 for born, died in lives if self != other
+        )
+
+
+def group_similar(
+    weights: Mapping[NormalForm, int], read_as: Reading
+) -> Iterator[list[NormalForm]]:
+    """Each form once, with the commonest that it is like. Likeness is never followed in a chain."""
+    forms: dict[str, list[NormalForm]] = {}
+    for form in weights:
+        forms.setdefault(form.key, []).append(form)
+    close: dict[str, set[str]] = {}
+    for one, other in _close_keys(forms, read_as):
+        close.setdefault(one, set()).add(other)
+        close.setdefault(other, set()).add(one)
+
+    def like(form: NormalForm) -> list[NormalForm]:
+        keys = form.key, *sorted(close.get(form.key, ()))
+        return [one for key_ in keys for one in forms[key_] if one.agrees_with(form)]
+
+    def is_in_doubt(form: NormalForm) -> bool:
+        """It could be either of two people."""
+        dated = [one for one in like(form) if one.born or one.died]
+        return not all(a.agrees_with(b) for a, b in combinations(dated, 2))
+
+    free = {form for form in weights if not is_in_doubt(form)}
+    yield from ([form] for form in weights if form not in free)
+    for head in sorted(free, key=lambda form: (-weights[form], repr(form))):
+        if head in free:
+            members = [form for form in like(head) if form in free]
+            free.difference_update(members)
+            yield members
+
+
+def _close_keys(keys: Mapping[str, object], read_as: Reading) -> Iterator[tuple[str, str]]:
+    for block in _blocks((_unspaced(one), one) for one in keys):
+        yield from combinations(block, 2)
+    slips = _typos({word for one in keys for word in one.split()})
+    for one in keys:
+        words = one.split()
+        shortest = _SHORTEST_IN_A_NAME if read_as == "name" and len(words) > 1 else _SHORTEST_WORD
+        for at, word in enumerate(words):
+            for slip in slips.get(word, ()) if len(word) >= shortest else ():
+                if (other := " ".join((*words[:at], slip, *words[at + 1 :]))) in keys:
+                    yield one, other
+    if read_as == "name":
+        yield from _abbreviations(keys)
+
+
+def _unspaced(key_: str) -> str:
+    """Equal for "de siena" and "desiena", but not for "1 12" and "11 2"."""
+    return key_ if any(map(str.isdigit, key_)) else key_.replace(" ", "")
+
+
+def _typos(words: Iterable[str]) -> dict[str, set[str]]:
+    """The words one keystroke away from each. Such words are equal once each has lost a letter."""
+    spelt = (w for w in words if w.isalpha() and 2 < len(w) < _LONGEST_WORD and set(w) - _ROMAN)
+    shortened = (
+        (short, word)
+        for word in spelt
+        for short in {word[:at] + word[at + 1 :] for at in range(len(word) + 1)}
+    )
+    slips: dict[str, set[str]] = {}
+    for block in _blocks(shortened):
+        for one, other in combinations(block, 2):
+            if OSA.distance(one, other) == 1:
+                slips.setdefault(one, set()).add(other)
+                slips.setdefault(other, set()).add(one)
+    return slips
+
+
+def _abbreviations(keys: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """A name with initials, and the only one that spells them out."""
+    names = (words for one in keys if len(words := one.split()) > 1)
+    initialled = (("".join(w[0] for w in one[:-1]) + " " + one[-1], " ".join(one)) for one in names)
+    for block in _blocks(initialled):
+        for short in (one for one in block if min(map(len, one.split()[:-1])) == 1):
+            fuller = [one for one in block if one != short and _spells_out(one, short)]
+            fullest = max(fuller, key=len, default="")
+            if fullest and all(_spells_out(fullest, one) for one in fuller):
+                yield from ((short, one) for one in fuller)
+
+
+def _spells_out(full: str, short: str) -> bool:
+    return all(b in (a, a[0]) for a, b in zip(full.split(), short.split(), strict=True))
+
+
+def _blocks(filed: Iterable[tuple[str, str]]) -> Iterator[list[str]]:
+    blocks: dict[str, list[str]] = {}
+    for block, one in filed:
+        blocks.setdefault(block, []).append(one)
+    return (block for block in blocks.values() if len(block) > 1)

@@ -1,0 +1,42 @@
+"""From the settings of a service to the dataset. Nothing is contacted until a name is looked up."""
+
+import msgspec
+
+from preserve.config.sections import DatasetSettings
+from preserve.linking.remote.reconciliation import ReconciliationSearch
+from preserve.linking.remote.service import AnswerCache, NameSearch, RemoteDataset, ThrottledClient
+from preserve.linking.remote.sparql import SparqlSearch
+from preserve.model.dictionary import LinkRule
+from preserve.model.errors import InputError
+from preserve.model.software import Software
+from preserve.system.http.client import HttpClient
+
+_PRESETS = {
+    "dbpedia": "https://dbpedia.org/sparql",
+    "wikidata": "https://query.wikidata.org/sparql",
+}
+
+
+def open_service(
+    name: str, settings: DatasetSettings, rule: LinkRule, cache_folder: str = ""
+) -> RemoteDataset:
+    """Its answers are kept in the archive's `cache_folder`, if given. Raises InputError."""
+    try:
+        if settings.preset and settings.kind != "sparql":
+            raise InputError('A "preset" is for the kind "sparql". Give the "url" instead.')
+        url = settings.url or _PRESETS[settings.preset]
+        remote = HttpClient(url, settings.seconds, 50_000_000, retries=2, longest_wait=120)
+        paced = ThrottledClient(remote, settings.pause)
+        finder: NameSearch = (
+            SparqlSearch(paced, settings, rule)
+            if settings.kind == "sparql"
+            else ReconciliationSearch(paced, rule)
+        )
+    except InputError as error:
+        raise InputError(f'The dataset "{name}" cannot be used. {error}') from None
+    asked = (url, settings.kind, settings.preset, settings.version, settings.languages)
+    scope = msgspec.json.encode((asked, rule.target_type, rule.target_property, rule.read_as))
+    software = Software(name, settings.version or remote.address)
+    return RemoteDataset(
+        software, finder, AnswerCache(cache_folder, scope, settings.cache_days), settings.batch
+    )

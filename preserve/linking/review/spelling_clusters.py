@@ -1,0 +1,158 @@
+"""Clusters of variant spellings among the values of our own items."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from preserve.commit.job import Curation, Job, curate
+from preserve.describe.conformance import ConformanceError
+from preserve.index.inheritance import Inheritance
+from preserve.index.lookups import Lookups
+from preserve.linking.matching.similar_spellings import NormalForm, group_similar
+from preserve.model import conflict_keys
+from preserve.model.dictionary import Reading
+from preserve.model.errors import UsageError
+from preserve.model.findings import Finding, Level
+from preserve.model.link_results import Cluster, ClusterKind, Spelling
+from preserve.model.results import ChangeResult
+from preserve.model.scope import CollectionScope
+from preserve.model.text import clean, search_key, suggest
+from preserve.model.values import Terms, Value, Wording, wordings
+
+TERMS: dict[ClusterKind, tuple[str, ...]] = {
+    "names": ("creator", "contributor", "publisher", "rightsHolder"),
+    "subjects": ("subject",),
+    "places": ("spatial", "coverage"),
+}
+_READ_AS: dict[ClusterKind, Reading] = {"names": "name", "subjects": "subject", "places": "place"}
+
+
+def terms_of(kind: ClusterKind) -> tuple[str, ...]:
+    if kind not in TERMS:
+        raise UsageError(f"There are no clusters of {kind}. {suggest(kind, TERMS)}")
+    return TERMS[kind]
+
+
+def find_clusters(
+    lookups: Lookups, scope: CollectionScope, kind: ClusterKind, words: str = ""
+) -> list[Cluster]:
+    """Those of most items first. All the `words` must be among a cluster's spellings."""
+    by_language: dict[str, dict[str, int]] = {}
+    for (text, language), count in _counted(lookups, scope, terms_of(kind)).items():
+        by_language.setdefault(language, {})[text] = count
+    sought = search_key(words).split()
+    found = (
+        cluster
+        for language, counts in by_language.items()
+        for cluster in _clustered(kind, language, counts)
+        if all(any(w in search_key(one.text) for one in cluster.spellings) for w in sought)
+    )
+    return sorted(found, key=lambda c: (-sum(s.items for s in c.spellings), c.spellings[0].text))
+
+
+def _own_terms(
+    lookups: Lookups, table: str, terms: tuple[str, ...]
+) -> Iterator[tuple[str, str, Terms]]:
+    """The id, the path and just these terms of every item or folder. The rest is not decoded."""
+    some = msgspec.defstruct("Some", [(term, tuple[Value, ...], ()) for term in terms])
+    shape: Any = msgspec.defstruct("Described", [("terms", some)])
+    decode = msgspec.json.Decoder(shape).decode
+    query = f"SELECT id, path, record FROM {table} LEFT JOIN descriptions ON subject = id"
+    for id_, path, record in lookups.database.execute(query):
+        given = msgspec.structs.astuple(decode(record).terms) if record else ()
+        yield id_, path, {term: one for term, one in zip(terms, given, strict=False) if one}
+
+
+def _counted(lookups: Lookups, scope: CollectionScope, terms: tuple[str, ...]) -> Counter[Wording]:
+    inheritance = Inheritance(lookups, tuple(set(terms).intersection(Inheritance(lookups).terms)))
+    counts: Counter[Wording] = Counter()
+    for _, path, own in _own_terms(lookups, "items", terms):
+        if scope.covers(path):
+            values = inheritance.in_force(path, own).values()
+            counts.update({Wording(one.text, one.language) for some in values for one in some})
+    return counts
+
+
+def _clustered(kind: ClusterKind, language: str, counts: Mapping[str, int]) -> Iterator[Cluster]:
+    spellings: dict[NormalForm, list[Spelling]] = {}
+    for text, count in counts.items():
+        if (form := NormalForm.of(text, _READ_AS[kind])).key:
+            spellings.setdefault(form, []).append(Spelling(text, count))
+    weights = {form: sum(one.items for one in some) for form, some in spellings.items()}
+    for forms in group_similar(weights, _READ_AS[kind]):
+        members = [one for form in forms for one in spellings[form]]
+        if len(members) > 1:
+            members.sort(key=lambda one: (-one.items, -len(one.text), one.text))
+            yield Cluster(kind, language, members, len({form.key for form in forms}) > 1)
+
+
+def merge_spellings(
+    job: Job,
+    scope: CollectionScope,
+    kind: ClusterKind,
+    variants: Sequence[str],
+    into: str,
+    language: str,
+) -> ChangeResult:
+    """A value that items inherit is changed in their folder, so they go on inheriting it."""
+    terms, kept = terms_of(kind), Wording(clean(into), language)
+    replaced = {Wording(clean(text), language) for text in variants} - {kept}
+    if not kept.text or not replaced:
+        raise UsageError("Give the spelling to keep, and at least one other to merge into it.")
+
+    def variants_in(own: Terms) -> set[Wording]:
+        return replaced.intersection(one for t in terms for one in wordings(own.get(t, ())))
+
+    holders = sorted(
+        (path, id_, found)
+        for table in ("folders", "items")
+        for id_, path, own in _own_terms(job.catalogue, table, terms)
+        if scope.covers(path) and (found := variants_in(own))
+    )
+
+    def merge_one(curation: Curation, subject: str) -> None:
+        path = curation.path_of(subject)
+        curation.proposal.reads.add(conflict_keys.state(subject))
+        if path is None or not scope.covers(path) or not (before := curation.before(subject)):
+            return
+        now = {term: wordings(before.terms.get(term, ())) for term in terms}
+        wanted = {
+            term: [kept if one in replaced else one for one in values]
+            for term, values in now.items()
+            if not replaced.isdisjoint(values)
+        }
+        try:
+            revised = curation.revised_terms(before.terms, wanted)
+        except ConformanceError as refusal:
+            curation.fail("value-refused", path, str(refusal))
+        else:
+            curation.count(curation.redescribe(subject, path, before, revised))
+
+    subjects = [id_ for _, id_, _ in holders]
+    result = curate(
+        job, lambda to: to.commit_each("edit", "Merged variant spellings.", subjects, merge_one)
+    )
+    absent = replaced.difference(*(found for _, _, found in holders))
+    level: Level = "warning" if holders else "error"
+    elsewhere = _kinds_of(job, scope, absent) if absent else {}
+    for one in sorted(absent):
+        advice = "Check its letters and language."
+        if one in elsewhere:
+            advice = f"It is among the {elsewhere[one]}: choose that kind."
+        message = f"No item or folder has this among its {kind}. {advice}"
+        result.findings.append(Finding("spelling-absent", str(one), message, level))
+    return result
+
+
+def _kinds_of(job: Job, scope: CollectionScope, sought: set[Wording]) -> dict[Wording, ClusterKind]:
+    kinds = {term: kind for kind, terms in TERMS.items() for term in terms}
+    return {
+        one: kinds[term]
+        for table in ("folders", "items")
+        for _, path, own in _own_terms(job.catalogue, table, tuple(kinds))
+        if scope.covers(path)
+        for term, values in own.items()
+        for one in sought.intersection(wordings(values))
+    }

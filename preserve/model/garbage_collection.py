@@ -1,0 +1,17 @@
+"""Rest Python's collector during work that makes millions of objects with no cycles."""
+
+import contextlib
+import gc
+from collections.abc import Iterator
+
+
+@contextlib.contextmanager
+def gc_paused() -> Iterator[None]:
+    """It would keep walking them, and free none."""
+    if was_on := gc.isenabled():  # else another thread's, which may be about to switch it on
+        gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,0 +1,156 @@
+"""Which packages an audit reads, and in what order."""
+
+import contextlib
+import hashlib
+import os
+import re
+import time
+from collections import defaultdict
+from collections.abc import Container
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from preserve.index import fixity
+from preserve.index.cache import cache_failure
+from preserve.index.catalogue import Catalogue
+from preserve.index.lookups import Lookups, within
+from preserve.log.entries import PackageRef
+from preserve.model import clock
+from preserve.model.errors import StorageError, UsageError
+from preserve.model.preservation_results import AuditInfo
+from preserve.package.damage_notes import damage_notes
+from preserve.storage.native import error_reason
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
+_DURATION = re.compile(
+    r"([0-9]{1,7}(?:\.[0-9]+)?) ?"
+    r"(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?|y|years?)"
+)
+_FOR_EVER = timedelta(days=500 * 365)
+
+
+def parse_duration(given: str | timedelta) -> timedelta:
+    """A length of time, as `90d` or `2h`."""
+    if isinstance(given, timedelta):
+        return given
+    if match := _DURATION.fullmatch(given.strip().lower()):
+        return timedelta(seconds=min(float(match[1]) * _SECONDS[match[2][0]], 500 * _SECONDS["y"]))
+    raise UsageError(
+        f'"{given}" is not a length of time. Write a number and a unit, such as 45s, 30m, 2h, 90d, '
+        "6w or 1y."
+    )
+
+
+class RecentPeriod:
+    """The stretch of time that leads up to now. A stored time in the future lies outside it."""
+
+    def __init__(self, length: timedelta = _FOR_EVER) -> None:
+        now = datetime.fromisoformat(clock.now())
+        self._start, self._end = clock.stamp(now - length), clock.stamp(now + clock.SKEW)
+
+    def __contains__(self, time: str) -> bool:
+        return self._start <= time <= self._end
+
+
+def due_packages(
+    lookups: Lookups,
+    copy: str,
+    packages: list[PackageRef],
+    older_than: timedelta | None,
+    suspect: Container[str],
+) -> list[PackageRef]:
+    """Put the `suspect` first and then the longest unchecked, leaving out the recently sound."""
+    past = RecentPeriod()
+    checked = {
+        name: time
+        for name, reading in fixity.package_audits(lookups, copy).items()
+        if name not in suspect and (time := _last_sound(reading)) in past
+    }
+    if older_than is not None:
+        recent = RecentPeriod(older_than)
+        packages = [package for package in packages if checked.get(package.name, "") not in recent]
+    return sorted(packages, key=lambda ref: (ref.name not in suspect, checked.get(ref.name, "")))
+
+
+def _last_sound(reading: fixity.PackageAudit) -> str:
+    """An audit's own package counts as read when written, or each would make work for the next."""
+    if reading.sound is None and reading.is_bookkeeping:
+        return reading.stored
+    return reading.time if reading.sound else ""
+
+
+def last_audit(lookups: Lookups, copy: str) -> AuditInfo | None:
+    """How well a copy is known to be."""
+    if (last := fixity.last_inspection(lookups, copy)) is None:
+        return None
+    readings = fixity.package_audits(lookups, copy).values()
+    return AuditInfo(
+        time=last.time,
+        quick=last.quick,
+        faults=last.faults,
+        faulty=sum(read.sound is False for read in readings),
+        unchecked=sum(read.sound is None and not read.is_bookkeeping for read in readings),
+        oldest=min((read.time for read in readings if read.sound), default=""),
+    )
+
+
+def faulty_packages(lookups: Lookups, copy: str) -> set[str]:
+    """The packages in which the last audit, or a reader on this machine, found damage."""
+    readings = fixity.package_audits(lookups, copy)
+    faulty = {name for name, reading in readings.items() if reading.sound is False}
+    with contextlib.suppress(StorageError):  # which the verdict reports
+        faulty |= {note.package for note in damage_notes(copy)} & readings.keys()
+    return faulty
+
+
+def packages_within(catalogue: Catalogue, scope: str) -> dict[str, set[str]]:
+    """The packages that say anything of what lies at a path, with its files that each holds."""
+    condition, values = within("path", scope)
+    below = f"SELECT id FROM items WHERE {condition} UNION SELECT id FROM folders WHERE {condition}"
+    held: dict[str, set[str]] = defaultdict(set)
+    for table in ("versions", "conversions"):
+        query = f"SELECT package, json_extract(CAST(record AS TEXT), '$.stored') FROM {table}"
+        for package, stored in catalogue.database.execute(
+            f"{query} WHERE item IN ({below})", values * 2
+        ):
+            held[package].add(stored)
+    keys = {"items": "id", "folders": "id", "descriptions": "subject", "rights": "subject"}
+    for table, key in (keys | {"publications": "item"}).items():
+        for rows in (table, f"past_{table}"):
+            numbers = f"number IN (SELECT since FROM {rows} WHERE {key} IN ({below}))"
+            for package in catalogue.packages(numbers, *values * 2):
+                held.setdefault(package.name, set())
+    return dict(held)
+
+
+_GOOD_FOR_SECONDS = 7 * 24 * 3600
+
+
+class AuditJournal:
+    """One file in the cache for each kind of audit: its copy, its path and its depth."""
+
+    def __init__(self, folder: str, kind: str, restart: bool) -> None:
+        self._file = Path(folder, "audit-" + hashlib.sha256(kind.encode()).hexdigest()[:16])
+        try:
+            started, *lines, _ = self._file.read_text("utf-8").split("\n")
+            is_recent = 0 <= time.time() - float(started) < _GOOD_FOR_SECONDS
+        except (OSError, ValueError):
+            lines, is_recent = [], False
+        self.done = set(lines) if is_recent and not restart else set()
+        if not self.done:
+            self._write("w", f"{time.time()}\n")
+
+    def add(self, package: str) -> None:
+        """Note a sound package."""
+        self._write("a", package + "\n")
+
+    def close(self) -> None:
+        """The audit has come to its end."""
+        self._file.unlink(missing_ok=True)
+
+    def _write(self, mode: str, text: str) -> None:
+        try:
+            with open(self._file, mode, encoding="utf-8", newline="\n") as file:
+                file.write(text)
+        except OSError as error:
+            raise cache_failure(os.path.dirname(self._file), error_reason(error)) from error

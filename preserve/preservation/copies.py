@@ -1,0 +1,140 @@
+"""Find the other copies of an archive, and tell how each stands to this one."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+
+from msgspec import Struct
+
+from preserve.log.entries import ACCEPT_LOSS, PROMOTE, Committed, PackageRef
+from preserve.log.identity import ARCHIVE_FILE
+from preserve.log.location import LOCATION_FILE, Location, is_sealed, read_location
+from preserve.log.reconcile import LogCopy
+from preserve.model import paths
+from preserve.model.changes import Change, Copy
+from preserve.model.errors import DamageError, NotFoundError, PreserveError
+from preserve.model.preservation_results import ReplicaState
+from preserve.storage import open_storage
+from preserve.storage.protocol import Storage, read_whole
+
+REPLICA = "replica"  # a kind of change
+
+
+class ConnectedCopy(Struct, frozen=True):
+    """A copy that is there. It `is_primary` by its own account."""
+
+    copy: Copy
+    witnesses: LogCopy
+    is_primary: bool
+
+    @property
+    def storage(self) -> Storage:
+        return self.witnesses.storage
+
+
+def read_intact_location(storage: Storage) -> Location | None:
+    """What location.toml says, unless that is damaged."""
+    try:
+        return read_location(storage) if is_sealed(read_whole(storage, LOCATION_FILE)) else None
+    except DamageError:
+        return None
+
+
+def known_copies(
+    storage: Storage, log: Iterable[Committed], change: Callable[[PackageRef], Change]
+) -> list[Copy]:
+    """The copies that the log names, or where that is damaged, location.toml."""
+    location = read_intact_location(storage)
+    copies = {one.id: one for one in location.copies} if location else {}
+    for package in (one for committed in log for one in committed.entry.packages):
+        if package.kind in (REPLICA, PROMOTE, ACCEPT_LOSS):
+            with contextlib.suppress(DamageError):
+                records = change(package).records
+                copies |= {one.id: one for one in records if isinstance(one, Copy)}
+    return sorted((one for one in copies.values() if not one.removed), key=lambda one: one.name)
+
+
+def replica_named(copies: Iterable[Copy], name: str) -> Copy:
+    """The replica with this name."""
+    replicas = {one.name: one for one in copies if one.role == "replica"}
+    if name not in replicas:
+        known = f"There are: {', '.join(replicas)}." if replicas else "This archive has none."
+        raise NotFoundError(f"There is no replica called {name}. {known}")
+    return replicas[name]
+
+
+def connect_copy(copy: Copy, archive: str) -> ConnectedCopy:
+    """Open a copy of the archive with this id. Raises PreserveError where it is not to be had."""
+    witnesses = LogCopy(open_storage(paths.to_os(copy.location)))
+    location = read_intact_location(witnesses.storage)
+    if location and location.id == copy.id:
+        return ConnectedCopy(copy, witnesses, location.role == "primary")
+    first = witnesses.entry(1)
+    declares = archive.encode() in (witnesses.content(ARCHIVE_FILE) or b"")
+    if location is None and (declares or (first and first.entry.archive == archive)):
+        return ConnectedCopy(copy, witnesses, copy.role == "primary")
+    what = "Something else lies" if location else "Nothing of it is"
+    raise NotFoundError(
+        f"{what} at {copy.location}. Connect its disk. If it has moved or is lost, run "
+        f"'preserve replica add {copy.name} LOCATION' again."
+    )
+
+
+def connect_copies(
+    copies: Iterable[Copy], archive: str
+) -> tuple[list[ConnectedCopy], dict[str, str]]:
+    """Those that are there, and by name, why each other is not."""
+    reached, absent = [], {}
+    for copy in copies:
+        try:
+            reached.append(connect_copy(copy, archive))
+        except PreserveError as error:
+            absent[copy.name] = str(error)
+    return reached, absent
+
+
+def compare_logs(
+    reached: ConnectedCopy, last: int, entry: Callable[[int], Committed | None]
+) -> tuple[ReplicaState, int]:
+    """How a replica's log stands to ours, which ends at `last`, and how many entries they share."""
+    numbers = reached.witnesses.numbers
+    unbroken = sum(place == number for place, number in enumerate(numbers, 1))
+    shared = min(unbroken, last)
+    theirs, ours = reached.witnesses.entry(shared), entry(shared) if shared else None
+    if reached.is_primary:
+        return "promoted", shared
+    if shared and (theirs and theirs.head.digest) != (ours and ours.head.digest):
+        return ("diverged" if theirs and theirs.is_intact else "damaged"), shared
+    if unbroken < len(numbers):
+        return "damaged", shared
+    return ("ahead" if unbroken > last else "current" if shared == last else "behind"), shared
+
+
+def _has_diverged(reached: ConnectedCopy, log: Sequence[Committed]) -> bool:
+    """Whether the last sound entry that a copy and this log both have is another."""
+    for number in reversed(reached.witnesses.numbers):
+        theirs = reached.witnesses.entry(number)
+        if number <= len(log) and theirs and theirs.is_intact and not theirs.entry.is_gap:
+            return not log[number - 1].entry.is_gap and theirs != log[number - 1]
+    return False
+
+
+def divergence(reached: ConnectedCopy, log: Sequence[Committed]) -> ReplicaState | None:
+    """Why a copy no longer follows this log, if it does not."""
+    if reached.is_primary:
+        return "promoted"
+    return "diverged" if _has_diverged(reached, log) else None
+
+
+REPLICA_ADVICE: dict[ReplicaState, str] = {
+    "damaged": "It has lost packages, or its log is damaged. Run 'preserve repair'.",
+    "ahead": "It has changes that this copy has lost. Run 'preserve repair' to get them back.",
+    "diverged": (
+        "It has diverged: it holds other changes than this copy, so it was left as it is. If one "
+        "side has only audits, 'preserve repair' joins them. Otherwise keep both, and see "
+        '"Two histories" on the manual\'s page on recovery.'
+    ),
+    "promoted": (
+        "It was promoted to take this copy's place, so the two have diverged or soon will. Nothing "
+        "was copied. Use that one as the archive; or give it up with 'preserve replica remove'."
+    ),
+}

@@ -1,0 +1,153 @@
+"""Find the right bytes of a stored file, in whichever place still has them."""
+
+import contextlib
+import hashlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import TypeAlias, TypeVar
+
+import msgspec
+
+from preserve.log.entries import PackageRef
+from preserve.log.ledger import Successions
+from preserve.model.changes import Change, StoredFile, stored_files_in
+from preserve.model.errors import DamageError, StorageError
+from preserve.model.redaction import possible_redactions
+from preserve.package import layout
+from preserve.package.changes_jsonl import parse_lines
+from preserve.package.read import parse_manifest, verified
+from preserve.package.seal import render
+from preserve.storage.protocol import Storage, Written
+
+_T = TypeVar("_T")
+
+FileSource: TypeAlias = tuple[Storage, str]
+
+
+class NoGoodCopyError(DamageError):
+    """No place gave the recorded bytes.
+
+    If this copy's own was `out_of_reach`, that is the error, and nothing is known against the file.
+    """
+
+    def __init__(self, message: str, out_of_reach: StorageError | None) -> None:
+        super().__init__(message)
+        self.out_of_reach = out_of_reach
+
+
+def objects_of(change: Change) -> dict[str, StoredFile]:
+    """The items' files that a package holds, by their names in it."""
+    return {f"{layout.OBJECTS}/{file.stored}": file for file in stored_files_in(change.records)}
+
+
+class FileSources:
+    """Tries each copy in turn. Only bytes that match their digest ever come out.
+
+    `copies` is called at each need, so that far ones are reached only when the first has failed.
+    `elsewhere` gives other places where a digest's bytes may lie.
+    """
+
+    def __init__(
+        self,
+        copies: Callable[[], Iterable[Storage]],
+        successions: Successions,
+        elsewhere: Callable[[str], Iterable[FileSource]] = lambda _: (),
+    ) -> None:
+        self._copies = copies
+        self._successions = successions
+        self._elsewhere = elsewhere
+        self._rendered = lru_cache(maxsize=1)(self._render)
+
+    def also(self, elsewhere: Callable[[str], Iterable[FileSource]]) -> "FileSources":
+        """These sources, and then some more."""
+        return FileSources(self._copies, self._successions, elsewhere)
+
+    def deliver(
+        self, package: str, name: str, sha256: str, take: Callable[[Iterator[bytes]], _T]
+    ) -> tuple[_T, FileSource | None]:
+        """Give a file to `take`, again after each bad try, and say where the good one lay.
+
+        That is None for a file that was made again from the package's records.
+        """
+        causes = []
+        for storage, there in self._places(package, name, sha256):
+            try:
+                return take(_watched(verified(storage, there, sha256))), (storage, there)
+            except _BadSourceError as error:
+                causes.append(error.__cause__)
+        if not name.startswith(f"{layout.OBJECTS}/"):
+            for content in self._rendered(package).get(name, ()):
+                if hashlib.sha256(content).hexdigest() == sha256:
+                    return take(iter([content])), None
+        out_of_reach = causes[0] if causes and isinstance(causes[0], StorageError) else None
+        raise NoGoodCopyError(f"No copy has {package}/{name} as it was recorded.", out_of_reach)
+
+    def has(self, package: str, name: str, sha256: str) -> bool:
+        """Whether `deliver` would succeed."""
+        try:
+            self.deliver(package, name, sha256, lambda chunks: sum(map(len, chunks)))
+        except NoGoodCopyError:
+            return False
+        return True
+
+    def manifest(self, package: PackageRef) -> dict[str, str]:
+        """The SHA-256 of each of a package's files, as far as its manifests can be had."""
+        digests = {layout.TAG_MANIFEST: package.digest.removeprefix("sha256:")}
+        with contextlib.suppress(NoGoodCopyError):
+            for name in (layout.TAG_MANIFEST, layout.MANIFEST):
+                digests |= parse_manifest(self._whole(package, name, digests))
+        return digests
+
+    def change(self, package: PackageRef) -> Change:
+        """What a package says. Raises DamageError."""
+        try:
+            return parse_lines(self._whole(package, layout.CHANGES, self.manifest(package)))
+        except msgspec.DecodeError as error:
+            raise DamageError(f"{package.name} cannot be understood: {error}.") from error
+
+    def _whole(self, package: PackageRef, name: str, digests: dict[str, str]) -> bytes:
+        return self.deliver(package.name, name, digests.get(name, ""), b"".join)[0]
+
+    def _places(self, package: str, name: str, sha256: str) -> Iterator[FileSource]:
+        # A file keeps its name in a successor, and a copy that is behind has only the old package.
+        packages = [package, *self._successions.predecessors(package)]
+        for storage in self._copies():
+            yield from ((storage, f"{one}/{name}") for one in packages)
+        yield from self._elsewhere(sha256)
+
+    def _render(self, package: str) -> dict[str, Sequence[bytes]]:
+        """The files that follow from each copy's changes.jsonl, which may itself be damaged."""
+        made: dict[str, list[bytes]] = {}
+
+        def keep(name: str, chunks: Iterable[bytes]) -> Written:
+            made.setdefault(name, []).append(content := b"".join(chunks))
+            return Written(len(content), hashlib.sha256(content).hexdigest())
+
+        for change in self._unverified_changes(package):
+            with contextlib.suppress(ValueError):
+                render(change, keep)
+        return dict(made)
+
+    def _unverified_changes(self, package: str) -> Iterator[Change]:
+        """Each copy's own, and what the same purge would make of each copy's predecessor."""
+        for storage in self._copies():
+            with contextlib.suppress(DamageError, StorageError, ValueError, msgspec.DecodeError):
+                yield parse_lines(b"".join(storage.read(f"{package}/{layout.CHANGES}")))
+        for predecessor in itertools.islice(self._successions.predecessors(package), 1):
+            purge = self._successions.purge_of(package)
+            with contextlib.suppress(DamageError):
+                records = self.change(purge).records if purge.name != package else ()
+                for change in self._unverified_changes(predecessor):
+                    yield from possible_redactions(change, records)
+
+
+class _BadSourceError(Exception):
+    """Reading failed, as opposed to whatever the bytes were being given to."""
+
+
+def _watched(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    try:
+        yield from chunks
+    except (DamageError, StorageError) as error:
+        raise _BadSourceError from error

@@ -1,0 +1,94 @@
+"""Compare what lies outside the packages of one copy with the true log."""
+
+from collections.abc import Iterator
+
+from preserve.log import entries
+from preserve.log.entries import RECEIPT
+from preserve.log.identity import ARCHIVE_FILE, README_FILE, is_system_name, readme
+from preserve.log.location import LOCATION_FILE, Location, encode_location, is_sealed
+from preserve.log.reconcile import LogCopy, ReconciledLog
+from preserve.log.survey import CHANGES, DRAFT, PACKAGES, SET_ASIDE, list_packages
+from preserve.model.findings import Finding
+from preserve.preservation.faults import Fault
+from preserve.preservation.rival_history import rival_entries, rival_finding
+
+_TOP = {ARCHIVE_FILE, LOCATION_FILE, README_FILE, entries.LOG, PACKAGES, CHANGES, SET_ASIDE}
+
+
+def last_entry_held(copy: LogCopy, log: ReconciledLog) -> int:
+    """How far along the true log a replica has come, going by its entries and receipts."""
+    receipts = list_packages(copy.storage)[1]
+    named = (one.entry for one in log.entries if not receipts.isdisjoint(one.entry.receipts))
+    return min(len(log.entries), max((0, *copy.numbers, *(entry.number for entry in named))))
+
+
+def log_faults(
+    copy: LogCopy, log: ReconciledLog, last: int, location: Location | None
+) -> Iterator[Fault]:
+    """The faults in the three files at the top, the entries up to `last`, and their receipts."""
+    yield from _differing(copy, ARCHIVE_FILE, log.declaration)
+    should_be = {
+        README_FILE: readme(),
+        LOCATION_FILE: encode_location(location) if location else None,
+    }
+    for name, content in should_be.items():
+        if not is_sealed(found := copy.content(name)):
+            yield Fault("missing" if found is None else "changed", name, content=content)
+    for committed in log.entries[:last]:
+        yield from _differing(copy, entries.entry_name(committed.entry.number), committed.content)
+        for package in committed.entry.receipts:
+            # Where there is a draft mark, the writer has yet to get to the receipt.
+            is_awaited = copy.content(package + RECEIPT) is None and (
+                copy.storage.size(package + DRAFT) is not None
+            )
+            if not is_awaited:
+                yield from _differing(copy, package + RECEIPT, committed.content)
+    for number in copy.numbers:
+        if number > len(log.entries):
+            yield Fault("changed", entries.entry_name(number))
+
+
+def lost_entries(log: ReconciledLog, written_off: set[str]) -> Iterator[Finding]:
+    """The entries of which no copy is left."""
+    for committed in log.entries:
+        name = entries.entry_name(committed.entry.number)
+        if committed.entry.is_gap and name not in written_off:
+            message = (
+                "This entry and its receipt are lost, so what it committed is left out. Connect a "
+                "replica that has it and run 'preserve repair', or else 'repair --write-off'."
+            )
+            yield Finding("entry-lost", name, message, "error")
+
+
+def stray_findings(copy: LogCopy, log: ReconciledLog) -> Iterator[Finding]:
+    """What lies between the packages, and does not count: a rival history, or strangers."""
+    storage, rivals = copy.storage, rival_entries(copy, log)
+    yield from map(rival_finding, rivals)
+    known = {name for one in log.entries for name in (*one.entry.receipts, *one.entry.abandoned)}
+    known.update(name for rival in rivals for name in rival.entry.receipts)
+    found = [child.name for child in storage.children("") if child.name not in _TOP]
+    found += (
+        f"{entries.LOG}/{child.name}"
+        for child in storage.children(entries.LOG)
+        if not entries.entry_number(child.name)
+    )
+    for top in (PACKAGES, CHANGES):
+        for shelf in storage.children(top):
+            above = f"{top}/{shelf.name}"
+            names = [
+                f"{above}/{one.name}" for one in (shelf.is_folder and storage.children(above)) or ()
+            ]
+            drafts = {name.removesuffix(DRAFT) for name in names if name.endswith(DRAFT)}
+            owners = ((name, name.removesuffix(RECEIPT).removesuffix(DRAFT)) for name in names)
+            found += (name for name, owner in owners if owner not in known and owner not in drafts)
+            found += [above] * (not shelf.is_folder)
+    message = "The log does not name this, so it does not count. Nothing deletes it."
+    for name in found:
+        if not is_system_name(name.rpartition("/")[2]):
+            yield Finding("package-unknown", name, message)
+
+
+def _differing(copy: LogCopy, name: str, content: bytes) -> Iterator[Fault]:
+    # A second look, in case a writer was at work during the first.
+    if copy.content(name) != content and (found := LogCopy(copy.storage).content(name)) != content:
+        yield Fault("missing" if found is None else "changed", name, content=content)

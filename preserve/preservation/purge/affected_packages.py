@@ -1,0 +1,160 @@
+"""Go through every package for what is doomed, and note what a purge would leave behind."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterator
+
+from preserve.describe.companions import SNAPSHOTS
+from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import HarvestLookups
+from preserve.index.tombstones import harvested_path, path_digest
+from preserve.log.entries import PackageRef
+from preserve.log.survey import survey
+from preserve.model.changes import (
+    Change,
+    Description,
+    Folder,
+    Item,
+    PurgedFile,
+    Record,
+    Rights,
+    StoredFile,
+    StudyLink,
+    Tombstone,
+    stored_files_in,
+    subject_of,
+)
+from preserve.model.findings import Finding
+from preserve.model.harvested import Harvested
+from preserve.model.preservation_results import PurgeResult
+from preserve.model.redaction import PurgeScope
+from preserve.model.results import OnProgress, Progress
+from preserve.preservation.file_sources import FileSources
+from preserve.preservation.purge.selection import last_path
+
+_BYTES_A_RECORD = 3000  # of METS, provenance and changes
+
+
+class AffectedPackages:
+    """The `packages` to replace, each with its entry's number.
+
+    Every package is read. The catalogue knows where most things lie, and most is not enough here.
+    """
+
+    def __init__(self, doomed: PurgeScope, sources: FileSources) -> None:
+        self.doomed = doomed
+        self.packages: dict[PackageRef, int] = {}
+        self._sources = sources
+        self._seen = 0
+        self._space = 0
+        self._touched: set[str] = set()
+        self._files: dict[str, list[PurgedFile]] = defaultdict(list)
+        self._paths: dict[str, set[str]] = defaultdict(set)
+        self._informants: set[str] = set()
+        self._records: set[str] = set()  # in study databases
+
+    def look(self, catalogue: Catalogue, progress: OnProgress) -> None:
+        """Read the packages that have not been read yet."""
+        if not (self.doomed.subjects or self.doomed.run):
+            return
+        numbers = dict(catalogue.database.execute("SELECT name, number FROM packages"))
+        packages = catalogue.packages("number > ?", self._seen)
+        for done, package in enumerate(packages):
+            progress(Progress("Looking through the packages", done, len(packages)))
+            change = self._sources.change(package)
+            kept = self.doomed.without(change, numbers[package.name])
+            if kept != change:
+                self.packages[package] = numbers[package.name]
+                self._note(change, kept)
+        self._seen = catalogue.head.number
+
+    def tombstones(self, reason: str, ever_public: Container[str]) -> list[Tombstone]:
+        """One for each subject that loses anything."""
+        return [
+            Tombstone(
+                *(subject, reason, tuple(self._files.get(subject, ()))),
+                paths=tuple(sorted(map(path_digest, self._paths.get(subject, ())))),
+                partial=subject not in self.doomed.subjects,
+                public=subject in ever_public,
+            )
+            for subject in sorted(self._touched)
+        ]
+
+    def result(self, catalogue: Catalogue) -> PurgeResult:
+        """What is about to happen."""
+        whole = self._touched & self.doomed.subjects
+        placed = {id_: path for id_ in self._touched if (path := last_path(catalogue, id_))}
+        query = "SELECT 1 FROM versions WHERE item = ?"
+        items = {id_ for id_ in placed if catalogue.column(query, id_)}
+        files = [file for files in self._files.values() for file in files]
+        return PurgeResult(
+            paths=sorted(placed[id_] for id_ in items),
+            items=len(items & whole),
+            folders=len((placed.keys() - items) & whole),
+            harvested=sum(map(HarvestLookups(catalogue).has, whole)),
+            files=len(files),
+            size=sum(file.size for file in files),
+            packages=len(self.packages),
+            space_needed=self._space,
+            findings=list(self._left_behind(catalogue, files)),
+        )
+
+    def _note(self, change: Change, kept: Change) -> None:
+        self._space += sum(file.size for file in stored_files_in(kept.records))
+        self._space += len(kept.records) * _BYTES_A_RECORD
+        staying: dict[str | None, list[Record]] = defaultdict(list)
+        for record in kept.records:
+            staying[subject_of(record)].append(record)
+        for record in change.records:
+            subject = subject_of(record)
+            is_concerned = subject in self.doomed.subjects or subject in self.doomed.innocent
+            if subject and is_concerned and record not in staying[subject]:
+                self._touched.add(subject)
+                self._note_record(subject, record)
+
+    def _note_record(self, subject: str, record: Record) -> None:
+        if isinstance(record, Harvested) and subject in self.doomed.subjects:
+            self._paths[subject].add(harvested_path(record.source, record.identifier))
+        if isinstance(record, StoredFile):
+            self._files[subject].append(PurgedFile(record.id, record.size, record.sha256))
+        elif isinstance(record, StudyLink):
+            self._records.add(f"{record.study}: {record.module} {record.key}")
+        elif subject not in self.doomed.subjects:
+            return
+        elif isinstance(record, Item | Folder):
+            origin = record.origin.path if isinstance(record, Item) else record.origin
+            self._paths[subject] |= {record.path, origin or record.path}
+            if isinstance(record, Item):  # so that ingest still knows its staging root
+                self._paths[subject].add(record.origin.root)
+        elif isinstance(record, Description):
+            self._informants.update(one.file for given in record.terms.values() for one in given)
+            self._informants.add(record.sidecar.path if record.sidecar else "")
+        elif isinstance(record, Rights):
+            self._informants.update(one.file for one in record.statements)
+
+    def _left_behind(self, catalogue: Catalogue, files: list[PurgedFile]) -> Iterator[Finding]:
+        def others(query: str, values: set[str]) -> Iterator[str]:
+            ids = {id_ for value in values for id_ in catalogue.column(query, value)}
+            found = (last_path(catalogue, id_) for id_ in ids - self._touched)
+            return iter(sorted(filter(None, found)))
+
+        also = "It stays, unless you purge it too."
+        query = "SELECT item FROM versions WHERE sha256 = ?"
+        for path in others(query, {file.sha256 for file in files if file.size}):
+            yield Finding("stays", path, f"This item has the same content. {also}")
+        query = " UNION ".join(
+            f"SELECT id FROM {t} WHERE origin = ?1" for t in ("items", "withdrawn")
+        )
+        for path in others(query, self._informants - {""}):
+            yield Finding("stays", path, f"This file describes what is purged. {also}")
+        for record in sorted(self._records):
+            message = "This record in a study database says the same. Change or delete it there."
+            yield Finding("stays", record, message)
+        for item in catalogue.items_within(SNAPSHOTS) if self._records else ():
+            yield Finding("stays", item.path, f"This snapshot may hold such a record. {also}")
+        ledger = catalogue.ledger()
+        found = survey(catalogue.log, ledger)
+        lost = [name for name in ledger.written_off if name in ledger.committed]
+        message = "This package does not count, so it was not looked through. It may hold a copy."
+        yield from (
+            Finding("stays", name, message) for name in found.strangers + found.drafts + lost
+        )

@@ -1,0 +1,237 @@
+"""A purge from end to end: find, ask, write successors, commit, and only then delete."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+
+from msgspec.structs import replace
+
+from preserve.commit.job import Job
+from preserve.commit.run import Proposal, Run, refuse_if_damaged, start_run
+from preserve.graph.triple_store.configured import configured_triple_store
+from preserve.index.cache import forget_indexes
+from preserve.index.database import FILE_NAME
+from preserve.index.oai.writer import open_oai_index
+from preserve.log.cleanup import may_delete
+from preserve.log.entries import PackageRef, Succession
+from preserve.log.survey import survey
+from preserve.log.writer import Disposal
+from preserve.model import amounts, conflict_keys, ids
+from preserve.model.changes import Event, Header, StoredFile, Tombstone, stored_files_in
+from preserve.model.errors import (
+    CancelledError,
+    ConflictError,
+    DamageError,
+    InputError,
+    StorageError,
+    UsageError,
+)
+from preserve.model.findings import Finding
+from preserve.model.preservation_results import PurgeResult
+from preserve.model.redaction import PurgeScope
+from preserve.model.results import Progress
+from preserve.model.text import clean
+from preserve.package import layout
+from preserve.package.seal import seal
+from preserve.preservation.file_sources import FileSources, NoGoodCopyError
+from preserve.preservation.purge import selection
+from preserve.preservation.purge.affected_packages import AffectedPackages
+from preserve.preservation.purge.selection import links_to_purge
+from preserve.preservation.recovery import sources_for
+from preserve.storage.irods.address import is_address, parse_address
+from preserve.system.process_pool import TASKS_FOLDER
+from preserve.system.threads import map_in_threads
+
+
+def purge(
+    job: Job, target: str | int, reason: str, confirm: Callable[[PurgeResult], bool], jobs: int
+) -> PurgeResult:
+    """`target` is an id or a path, or the number of an entry whose run has been undone."""
+    if not (reason := clean(reason)):
+        raise UsageError("Give the reason for the purge with --reason. It stays in the archive.")
+    catalogue = job.catalogue
+    refuse_if_damaged(catalogue, catalogue.damage())
+    with contextlib.nullcontext() if job.dry_run else start_run(catalogue, job.author) as run:
+        work = _Purge(job, target, reason, jobs)
+        result = work.extent.result(catalogue)
+        result.dry_run = job.dry_run
+        if not work.extent.packages:
+            message = "This has been purged, or has nothing that a purge would take."
+            result.findings = [Finding("already-purged", "", message, "note")]
+        elif run:
+            _require_permission(job, work.extent.packages)
+            _require_room(job, result)
+            if not confirm(result):
+                raise CancelledError("Stopped. Nothing was purged.")
+            run.commit("purge", lambda header: work.propose(run, header))
+            run.tidy()
+            result.findings += work.findings
+            result.entries = run.entries
+        if run:
+            result.findings += _unfinished(job) + _left_in_irods(job)
+            forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
+            catalogue.log.storage.delete(TASKS_FOLDER)
+            result.findings += _forget_outside_graph(job)
+    names = ", ".join(one.name for one in catalogue.copies() if one.role == "replica")
+    if names and work.extent.packages:
+        message = f"The replicas ({names}) keep it until the next 'preserve replicate'."
+        result.findings.append(Finding("replicas-behind", "", message))
+    return result
+
+
+class _Purge:
+    def __init__(self, job: Job, target: str | int, reason: str, jobs: int) -> None:
+        self.findings: list[Finding] = []
+        self._job = job
+        self._target = target
+        self._reason = reason
+        self._jobs = jobs
+        self._revision = job.catalogue.last_revision()
+        self._sources: FileSources = sources_for(job.catalogue)
+        self._successors: dict[PackageRef, Succession] = {}
+        self.extent = AffectedPackages(self._doomed(), self._sources)
+        self.extent.look(job.catalogue, job.progress)
+
+    def propose(self, run: Run, header: Header) -> Proposal:
+        """After a lost race, the successors that were already written still serve."""
+        catalogue, extent = self._job.catalogue, self.extent
+        if catalogue.last_revision() != self._revision or self._doomed() != extent.doomed:
+            raise ConflictError(
+                "Another command changed what was to be purged, so nothing was. Run this one again."
+            )
+        extent.look(catalogue, self._job.progress)
+        for package, number in extent.packages.items():
+            if package not in self._successors:
+                self._successors[package] = self._succeed(run, package, number)
+        tombstones = extent.tombstones(self._reason, self._ever_public())
+        subjects = tuple(one.subject for one in tombstones)
+        detail = f"Purged these, by replacing {amounts.count(len(self._successors), 'package')}."
+        event = Event(
+            *(ids.new_urn(), "del", header.time, header.time, "passed", detail, self._reason),
+            used=subjects,
+        )
+        disposal = Disposal(replaced=tuple(self._successors.values()))
+        return Proposal([*tombstones, event], self._reads(tombstones), disposal)
+
+    def _doomed(self) -> PurgeScope:
+        catalogue = self._job.catalogue
+        if isinstance(self._target, int):
+            doomed = selection.of_run(catalogue, self._target)
+        else:
+            doomed = selection.at_path(catalogue, self._target)
+        return replace(doomed, linked=links_to_purge(catalogue, doomed))
+
+    def _ever_public(self) -> set[str]:
+        """Their publications go with them, and harvesters must still be told of the deletion."""
+        catalogue, doomed = self._job.catalogue, self.extent.doomed
+        query = (
+            "SELECT 1 FROM publications WHERE item = ?1 UNION SELECT 1 FROM harvested WHERE id = ?1"
+        )
+        offered = [
+            one for one in (*doomed.subjects, *doomed.innocent) if catalogue.column(query, one)
+        ]
+        if not offered:
+            return set()
+        with catalogue.still(), open_oai_index(catalogue, self._job.progress) as register:
+            return {one for one in offered if register.entry(one)}
+
+    def _reads(self, tombstones: list[Tombstone]) -> set[str]:
+        reads = {conflict_keys.DICTIONARY, conflict_keys.LINKS}
+        for subject in (one.subject for one in tombstones):
+            reads |= {
+                conflict_keys.state(subject),
+                conflict_keys.description(subject),
+                conflict_keys.rights(subject),
+            }
+            if folder := self._job.catalogue.folder(subject):
+                reads.add(conflict_keys.contents(folder.path))
+        return reads
+
+    def _succeed(self, run: Run, package: PackageRef, number: int) -> Succession:
+        storage = self._job.catalogue.log.storage
+        change = self.extent.doomed.without(self._sources.change(package), number)
+        name = run.writer.draft_successor(self._job.catalogue.head, package.name).name
+        files = stored_files_in(change.records)
+        copied = map_in_threads(
+            lambda file: self._copy(package, name, file), files, lambda file: file.size, self._jobs
+        )
+        good = []
+        for done, (file, is_good) in enumerate(copied, 1):
+            self._job.progress(Progress("Rewriting a package", done, len(files)))
+            if is_good:
+                good.append(file)
+            else:
+                message = "This other file is damaged, and stays so. Run 'preserve repair'."
+                self.findings.append(Finding("damaged", file.path, message))
+        successor = PackageRef(name, package.kind, seal(storage, name, change))
+        storage.carry_over(package.name, name)
+        # The old package is about to go, and with it the only other copy of these files.
+        digests = self._sources.manifest(successor)
+        objects = {f"{layout.OBJECTS}/{file.stored}" for file in files}
+        names = digests.keys() - objects | {f"{layout.OBJECTS}/{file.stored}" for file in good}
+        for inside in names:
+            storage.verify(f"{name}/{inside}", digests[inside], uncached=True)
+        return Succession(package.name, name, successor.digest)
+
+    def _copy(self, package: PackageRef, successor: str, file: StoredFile) -> bool:
+        """A file that no copy has right goes over as it is, so as not to hold the purge up."""
+        storage = self._job.catalogue.log.storage
+        target, time = layout.object_name(successor, file.stored), file.modified_ns
+        try:
+            self._sources.deliver(
+                *(package.name, f"{layout.OBJECTS}/{file.stored}", file.sha256),
+                lambda chunks: storage.write(target, chunks, time),
+            )
+        except NoGoodCopyError:
+            try:
+                storage.write(target, storage.read(layout.object_name(package.name, file.stored)))
+            except DamageError:
+                storage.delete(target)
+            return False
+        return True
+
+
+def _forget_outside_graph(job: Job) -> list[Finding]:
+    try:
+        if mirror := configured_triple_store(job.catalogue.log):
+            mirror.clear()
+    except (InputError, StorageError) as error:
+        message = f"{error} It holds what was purged until then: run 'preserve rebuild --graph'."
+        return [Finding("stays", "", message)]
+    return []
+
+
+def _require_permission(job: Job, packages: Iterable[PackageRef]) -> None:
+    storage = job.catalogue.log.storage
+    if closed := [package.name for package in packages if not may_delete(storage, package.name)]:
+        raise StorageError(
+            f"This account may not delete {closed[0]} in the archive at {storage.location}, so "
+            "nothing was purged. Run the purge from the account that stored it, or have that "
+            "account give yours permission to write in the whole archive."
+        )
+
+
+def _unfinished(job: Job) -> list[Finding]:
+    message = (
+        "This package holds what was purged, and could not be deleted. Run the same purge from an "
+        "account that may delete it. If it still stays, run 'preserve repair'."
+    )
+    left = survey(job.catalogue.log, job.catalogue.ledger()).replaced
+    return [Finding("purge-unfinished", name, message, "error") for name in left]
+
+
+def _left_in_irods(job: Job) -> list[Finding]:
+    if not is_address(location := job.catalogue.log.storage.location):
+        return []
+    from preserve.storage.irods.health_checks import left_by_deleting
+
+    return [Finding("stays", "", text) for text in left_by_deleting(parse_address(location))]
+
+
+def _require_room(job: Job, result: PurgeResult) -> None:
+    free = job.catalogue.log.storage.free_space()
+    if free is not None and free < result.space_needed:
+        raise StorageError(
+            f"A purge rewrites the packages concerned before it deletes them. That needs about "
+            f"{amounts.size(result.space_needed)}, and {amounts.size(free)} is free. Nothing was "
+            "purged. Free some space, and try again."
+        )

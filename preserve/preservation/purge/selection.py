@@ -1,0 +1,182 @@
+"""Work out what a path or an undone run stands for."""
+
+from collections.abc import Iterable, Iterator
+
+from preserve.curate.past_runs import run_of, undone_runs
+from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import HarvestLookups
+from preserve.index.history import entry_at, ever_known_as
+from preserve.index.links import LinkLookups
+from preserve.index.lookups import Lookups, within
+from preserve.index.past import entries_touching
+from preserve.index.tombstones import TombstoneLookups
+from preserve.model import ids, paths
+from preserve.model.changes import version_id
+from preserve.model.errors import InputError, NotFoundError, UsageError
+from preserve.model.links import LinkMatch
+from preserve.model.redaction import PurgeScope
+
+
+def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
+    """All that lies at or below a path, and all that lay there when it was withdrawn or undone."""
+    if HarvestLookups(catalogue).has(ark := ids.parse_ark(reference) or ""):
+        return PurgeScope(frozenset([ark]))
+    try:
+        id_ = ever_known_as(catalogue, reference)
+    except NotFoundError:
+        if TombstoneLookups(catalogue).find(
+            ids.parse_ark(reference) or paths.from_typed(reference)
+        ):
+            return PurgeScope(frozenset())
+        # Later changes still speak of what was in a package that has been written off.
+        if catalogue.description(ark) or catalogue.rights(ark):
+            return PurgeScope(frozenset([ark]))
+        raise
+    path = last_path(catalogue, id_)
+    if path is None:
+        raise UsageError("A group cannot be purged by itself. Purge its items, or dissolve it.")
+    if ids.parse_ark(reference) and catalogue.column("SELECT 1 FROM versions WHERE item = ?", id_):
+        return _with_groups(catalogue, [id_])
+    return _with_groups(catalogue, _last_within(catalogue, path))
+
+
+def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
+    """What an undone run brought, as far as nothing has brought it back."""
+    run = run_of(catalogue, entry_at(catalogue, number))
+    undone = undone_runs(catalogue).get(run.token)
+    if undone is None:
+        raise InputError(
+            f"Change {number} has not been undone, so what it brought still counts. Run "
+            f"'preserve undo {number}' first, or purge a path."
+        )
+    whole, files, innocent = [], set(), {}
+    with catalogue.as_of(run.numbers[0] - 1) as before:
+        for subject in run.subjects:
+            is_new = min(entries_touching(catalogue, subject), default=0) >= run.numbers[0]
+            if not is_new:
+                files |= set(_files_brought(catalogue, subject, run.numbers))
+                innocent[subject] = {*_facts(before, subject), *_facts(catalogue, subject)}
+            elif not (
+                _exists(catalogue, subject) or TombstoneLookups(catalogue).withdrawn(subject)
+            ):
+                whole.append(subject)
+    with catalogue.as_of(run.numbers[-1]) as after:
+        brought = {id_: set(_facts(after, id_)) - facts for id_, facts in innocent.items()}
+    span = range(run.numbers[0], undone + 1)
+    subjects = _with_groups(catalogue, whole).subjects
+    return PurgeScope(subjects, run.token, span, frozenset(files), innocent, brought)
+
+
+def last_path(lookups: Lookups, id_: str) -> str | None:
+    """Where an item or a folder is, or last was."""
+    if path := _path(lookups, id_):
+        return path
+    query = (
+        "SELECT path, until FROM past_items WHERE id = ?1 UNION ALL "
+        "SELECT path, until FROM past_folders WHERE id = ?1 ORDER BY until DESC LIMIT 1"
+    )
+    return next(iter(lookups.column(query, id_)), None)
+
+
+def _last_within(lookups: Lookups, path: str) -> Iterator[str]:
+    condition, values = within("path", path)
+    for table in ("items", "folders"):
+        yield from lookups.column(f"SELECT id FROM {table} WHERE {condition}", *values)
+        yield from lookups.column(
+            f"SELECT id FROM past_{table} AS last WHERE {condition} "
+            f"AND id NOT IN (SELECT id FROM {table}) "
+            f"AND until = (SELECT max(until) FROM past_{table} WHERE id = last.id)",
+            *values,
+        )
+
+
+def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> PurgeScope:
+    """A group that never had another member goes too: its title may be their name."""
+    doomed = set(subjects)
+    touched, spared = set[str](), set[str]()
+    query = "SELECT group_id, item FROM members UNION SELECT group_id, item FROM past_members"
+    for group, item in lookups.database.execute(query):
+        (touched if item in doomed else spared).add(group)
+    return PurgeScope(frozenset(doomed | (touched - spared)))
+
+
+def _exists(lookups: Lookups, id_: str) -> bool:
+    if record := HarvestLookups(lookups).record(id_):
+        return not record.deleted
+    return bool(lookups.item(id_) or lookups.folder(id_) or lookups.group(id_))
+
+
+def _files_brought(lookups: Lookups, item: str, numbers: list[int]) -> Iterator[str]:
+    retracted = set(lookups.column("SELECT file FROM retracted WHERE item = ?", item))
+    query = (
+        "SELECT version, min(since) FROM (SELECT version, since FROM versions WHERE item = ?1 "
+        "UNION SELECT version, since FROM past_versions WHERE item = ?1) GROUP BY version"
+    )
+    added = lookups.database.execute(query, (item,))
+    versions = retracted & {version_id(item, one) for one, since in added if since in numbers}
+    yield from versions
+    query = "SELECT id, since FROM conversions WHERE item = ?"
+    for id_, since in lookups.database.execute(query, (item,)):
+        if id_.rpartition(".")[0] in versions or (id_ in retracted and since in numbers):
+            yield id_
+
+
+def _facts(lookups: Lookups, subject: str) -> Iterator[object]:
+    yield last_path(lookups, subject) if isinstance(lookups, Catalogue) else _path(lookups, subject)
+    if description := lookups.description(subject):
+        yield repr(description.sidecar)
+        yield from ((term, one.text) for term, given in description.terms.items() for one in given)
+    if record := HarvestLookups(lookups).record(subject):
+        yield record.digest
+        yield from ((term, one.text) for term, given in record.terms.items() for one in given)
+    if rights := lookups.rights(subject):
+        yield from (*rights.statements, *rights.restrictions)
+
+
+def _path(lookups: Lookups, subject: str) -> str | None:
+    placed = lookups.item(subject) or lookups.folder(subject)
+    return placed.path if placed else None
+
+
+def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
+    """The ids of the matches that no spared value ever had, and the IRIs that only those lead to.
+
+    A heading is among them once no spared match is spelt as its label is.
+    """
+    linked = LinkLookups(lookups)
+
+    def ever(wanted: str, key: str, value: str) -> list[str]:
+        tables = ("links", "past_links")
+        query = " UNION ".join(f"SELECT {wanted} FROM {one} WHERE {key} = ?1" for one in tables)
+        return lookups.column(query, value)
+
+    subjects = (*doomed.subjects, *doomed.brought)
+    theirs = {id_ for subject in subjects for id_ in ever("match_id", "subject", subject)}
+    matches = {
+        match.id: match.target
+        for match in filter(None, map(linked.match, theirs))
+        if all(_loses(doomed, subject, match) for subject in ever("subject", "match_id", match.id))
+    }
+    targets = set()
+    for iri in set(matches.values()):
+        spared = {one.value for one in linked.matches("target = ?", iri) if one.id not in matches}
+        target = linked.target(iri)
+        if not spared or (target and target.kind == "heading" and target.label not in spared):
+            targets.add(iri)
+    return frozenset(matches.keys() | targets)
+
+
+def _loses(doomed: PurgeScope, subject: str, match: LinkMatch) -> bool:
+    if subject in doomed.subjects:
+        return True
+    brought, innocent = (
+        list(_texts(facts.get(subject, set()))) for facts in (doomed.brought, doomed.innocent)
+    )
+    return any(
+        any(part in text for text in brought) and not any(part in text for text in innocent)
+        for part in (match.value, *match.context)
+    )
+
+
+def _texts(facts: set[object]) -> Iterator[str]:
+    return (fact[1] for fact in facts if isinstance(fact, tuple))

@@ -1,0 +1,60 @@
+"""Make the indexes again from the log, and the log from its receipts."""
+
+from preserve.graph.triple_store.configured import configured_triple_store
+from preserve.index.cache import cache_folder, forget_copy
+from preserve.index.catalogue import open_catalogue
+from preserve.log.chain import Log
+from preserve.log.entries import LOG
+from preserve.log.survey import survey
+from preserve.model.findings import Finding
+from preserve.model.preservation_results import RebuildResult
+from preserve.model.results import OnProgress, Progress
+from preserve.preservation.file_repair import FileRepairer
+from preserve.preservation.log_check import log_faults, lost_entries, stray_findings
+from preserve.preservation.recovery import Recovery
+from preserve.storage.protocol import Storage
+
+
+def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> RebuildResult:
+    """It commits nothing: a replica may have later entries, which a new one would contradict."""
+    result = RebuildResult()
+    if log:
+        _rebuild_log(storage, result)
+    progress(Progress("Replaying the log", 0))
+    opened = Log.open(storage)
+    forget_copy(cache_folder(opened))
+    with open_catalogue(opened) as catalogue:
+        result.items, result.entries = catalogue.count_items(""), catalogue.head.number
+        damage = catalogue.damage() + survey(opened, catalogue.ledger()).damage
+        told = {finding.path for finding in result.findings if finding.level == "error"}
+        result.findings += (one for one in dict.fromkeys(damage) if one.path not in told)
+        result.findings += catalogue.losses()
+        if graph and (mirror := configured_triple_store(opened)):
+            mirror.clear()
+            result.findings += mirror.catch_up(catalogue, progress)
+        elif graph:
+            from preserve.index.graph import omissions, open_snapshot
+
+            with open_snapshot(catalogue, progress, bundles=False) as snapshot:
+                result.findings += omissions(snapshot.state)
+    return result
+
+
+def _rebuild_log(storage: Storage, result: RebuildResult) -> None:
+    salvage = Recovery(storage, alone=True)
+    mender = FileRepairer(storage, salvage.sources)
+    faults = log_faults(salvage.own, salvage.log, len(salvage.log.entries), salvage.location)
+    for fault in list(faults):
+        if mender.can_mend(fault):
+            mender.mend(fault)
+            result.mended += 1
+        else:
+            message = (
+                "It is lost. If this copy is to be the primary, run 'preserve replica promote'."
+            )
+            result.findings.append(Finding("unmendable", fault.name, message))
+        if fault.content is None and fault.name.startswith(LOG):
+            message = "This entry is damaged and has no receipt, so it was set aside."
+            result.findings.append(Finding("entry-lost", fault.name, message, "error"))
+    result.findings += lost_entries(salvage.log, salvage.successions.written_off)
+    result.findings += stray_findings(salvage.own, salvage.log)

@@ -1,0 +1,159 @@
+"""Look at each replica, and fall back on what was last seen of one that is out of reach."""
+
+import contextlib
+import threading
+import time
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.index import fixity
+from preserve.index.catalogue import Catalogue
+from preserve.log.chain import Log
+from preserve.log.ledger import Ledger
+from preserve.log.survey import absent_packages, list_packages
+from preserve.model import clock, paths
+from preserve.model.changes import Copy
+from preserve.model.errors import NotFoundError, PreserveError, StorageError
+from preserve.model.preservation_results import ReplicaInfo, ReplicaState
+from preserve.preservation.audit_schedule import last_audit
+from preserve.preservation.copies import compare_logs, connect_copy, read_intact_location
+from preserve.storage import disk_identity, open_storage
+from preserve.storage.irods.address import in_one_zone, is_address
+from preserve.storage.observations import open_observations
+
+PATIENCE_SECONDS = 5.0
+
+
+class LastSeen(Struct, frozen=True):
+    """How a replica stood at a `time`, when our log ended at the entry `head`.
+
+    It held all up to the entry `shared`. One that `is_gone` has since been missed on its `volume`.
+    """
+
+    time: str
+    head: int
+    state: ReplicaState
+    shared: int
+    volume: str
+    on_same_disk: bool
+    is_gone: bool = False
+
+
+# By location, so that a share that hangs ties up one thread however often it is asked.
+_hanging: dict[str, threading.Thread] = {}
+
+
+def replica_statuses(catalogue: Catalogue, wanted: list[Copy] | None = None) -> list[ReplicaInfo]:
+    """Say how each replica stands. One that is slow to answer counts as not connected."""
+    if wanted is None:
+        wanted = [copy for copy in catalogue.copies() if copy.role == "replica"]
+    if not wanted:
+        return []
+    ledger, deadline = catalogue.ledger(), time.monotonic() + PATIENCE_SECONDS
+    seen: dict[str, LastSeen | None] = {}
+
+    def look_at(copy: Copy) -> None:
+        seen[copy.id] = _look(catalogue.log, ledger, copy)
+
+    threads = {
+        copy: threading.Thread(target=look_at, args=[copy], daemon=True)
+        for copy in wanted
+        if not (copy.location in _hanging and _hanging[copy.location].is_alive())
+    }
+    for thread in threads.values():
+        thread.start()
+    for copy, thread in threads.items():
+        thread.join(max(deadline - time.monotonic(), 0))
+        if thread.is_alive():
+            _hanging[copy.location] = thread
+    return [_describe(catalogue, copy, seen.get(copy.id)) for copy in wanted]
+
+
+def _describe(catalogue: Catalogue, copy: Copy, seen: LastSeen | None) -> ReplicaInfo:
+    last = seen or _recall(catalogue.log, copy)
+    copied_at, copied_on = fixity.last_replication(catalogue, copy.id)
+    state, shared = (last.state, last.shared) if last else ("behind", copy.reached)
+    is_gone = bool(last and last.is_gone)
+    if last and not seen:
+        # Another machine may have seen it since, and said so in the log.
+        audit = fixity.last_inspection(catalogue, copy.id)
+        if copied_at > last.head:
+            shared, is_gone = copy.reached, False
+        if audit and audit.number > last.head:
+            state, is_gone = "behind", False
+    lag = fixity.changes_after(catalogue, shared)
+    if state in ("current", "behind"):
+        state = "behind" if lag else "current"
+    on_same_disk = last.on_same_disk if last else None
+    if is_address(copy.location):
+        on_same_disk = in_one_zone(catalogue.log.storage.location, copy.location)
+    return ReplicaInfo(
+        name=copy.name,
+        location=copy.location,
+        state=state if seen else "not connected",
+        lag=lag,
+        reached=shared,
+        last_replicated=copied_on,
+        last_audit=last_audit(catalogue, copy.id),
+        last_state=state,
+        last_seen=last.time if last else "",
+        on_same_disk=on_same_disk,
+        is_gone=is_gone,
+    )
+
+
+def _look(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
+    try:
+        reached = connect_copy(copy, log.identity.id)
+        state, shared = compare_logs(reached, ledger.last, log.entry)
+        folders, receipts, marks = list_packages(reached.storage)
+        held = {name: number for name, number in ledger.committed.items() if number <= shared}
+        absent = absent_packages(reached.storage, held, folders, receipts) - marks
+    except NotFoundError:
+        with contextlib.suppress(PreserveError):
+            _note_if_gone(log, ledger, copy)
+        return None
+    except PreserveError:
+        return None
+    if state in ("current", "behind") and absent.difference(ledger.written_off):
+        state = "damaged"
+    # A package keeps its draft mark in a replica for as long as it lacks a file.
+    shared = min([shared, *(held[name] - 1 for name in marks & held.keys())])
+    here, there = (
+        disk_identity.disk_of(folder) if folder else None
+        for folder in (log.storage.local_folder, reached.storage.local_folder)
+    )
+    on_same_disk = bool(here and there and here.drives & there.drives)
+    volume = there.volume if there else ""
+    seen = LastSeen(clock.now(), ledger.last, state, shared, volume, on_same_disk)
+    _remember(log, copy, seen)
+    return seen
+
+
+def _note_if_gone(log: Log, ledger: Ledger, copy: Copy) -> None:
+    """A replica is not merely unplugged if its own disk or server is there without it."""
+    storage, last = open_storage(paths.to_os(copy.location)), _recall(log, copy)
+    disk = disk_identity.disk_of(storage.local_folder) if storage.local_folder else None
+    if last and last.volume == (disk.volume if disk else "") and not read_intact_location(storage):
+        _remember(log, copy, replace(last, head=ledger.last, is_gone=True))
+
+
+def _remember(log: Log, copy: Copy, seen: LastSeen) -> None:
+    with contextlib.suppress(StorageError), open_observations() as database:
+        row = _key(log, copy), msgspec.json.encode(seen)
+        database.execute("INSERT OR REPLACE INTO last_seen VALUES (?, ?)", row)
+
+
+def _recall(log: Log, copy: Copy) -> LastSeen | None:
+    query = "SELECT record FROM last_seen WHERE replica = ?"
+    with contextlib.suppress(StorageError, msgspec.DecodeError), open_observations() as database:
+        if row := database.execute(query, (_key(log, copy),)).fetchone():
+            return msgspec.json.decode(row[0], type=LastSeen)
+    return None
+
+
+def _key(log: Log, copy: Copy) -> str:
+    """What was seen holds only between the two places that the copies then had."""
+    return "\n".join((copy.id, copy.location, paths.from_os(log.storage.location)))

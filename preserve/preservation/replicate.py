@@ -1,0 +1,409 @@
+"""Bring the replicas up to date, and record that."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.commit.run import Author, Proposal, start_run
+from preserve.index.cache import RUNS, cache_folder, forget_copy
+from preserve.index.catalogue import Catalogue
+from preserve.index.icat import update_avus
+from preserve.log import entries
+from preserve.log.chain import Log
+from preserve.log.cleanup import delete_replaced
+from preserve.log.entries import BOOKKEEPING, RECEIPT, Committed, PackageRef
+from preserve.log.ledger import Successions
+from preserve.log.location import Location, write_location
+from preserve.log.primary import require_primary
+from preserve.log.reconcile import LogCopy
+from preserve.log.survey import DRAFT, list_packages
+from preserve.log.writer import DraftMark
+from preserve.model import clock, conflict_keys, ids
+from preserve.model.changes import Event, Header, StoredFile
+from preserve.model.errors import ConflictError, DamageError, NotFoundError, StorageError
+from preserve.model.findings import Finding, Level
+from preserve.model.preservation_results import ReplicateResult
+from preserve.model.results import FileCounter, OnProgress
+from preserve.package import layout
+from preserve.preservation.copies import (
+    REPLICA_ADVICE,
+    ConnectedCopy,
+    compare_logs,
+    connect_copies,
+    replica_named,
+)
+from preserve.preservation.faults import Fault, FaultKind, FaultReporter
+from preserve.preservation.file_sources import FileSources, NoGoodCopyError, objects_of
+from preserve.preservation.fixity_check import check_file
+from preserve.preservation.replica_status import replica_statuses
+from preserve.storage.protocol import NameTakenError, Storage, read_whole
+from preserve.system.threads import map_in_threads
+
+
+class _PrimaryFaults(Struct):
+    """The files that were bad in the primary: `mended` came from elsewhere, `lacking` did not."""
+
+    mended: list[Fault] = []
+    lacking: list[Fault] = []
+
+
+class _PackageCopier:
+    """From the primary, or wherever else the right bytes are, to one replica."""
+
+    def __init__(
+        self,
+        sources: FileSources,
+        primary: Storage,
+        replica: Storage,
+        jobs: int,
+        on_file: Callable[[int], None],
+    ) -> None:
+        self._sources = sources
+        self._primary = primary
+        self._replica = replica
+        self._jobs = jobs
+        self._on_file = on_file
+
+    def copy(self, package: PackageRef) -> _PrimaryFaults:
+        """Write the files that the replica does not already have right."""
+        digests = self._sources.manifest(package)
+        there = self._replica.files_below(package.name)
+        held = self._held(package, digests)
+        result = _PrimaryFaults()
+
+        def size_of(name: str) -> int:
+            return held[name].size if name in held else 0
+
+        def copy_file(name: str) -> tuple[int | None, bool] | None:
+            if name in there and self._is_right(package, name, digests[name]):
+                return None
+            return self._write(package, name, digests[name], held.get(name))
+
+        written = []
+        for name, outcome in map_in_threads(copy_file, digests, size_of, self._jobs):
+            size, is_from_primary = outcome or (None, True)
+            if size is not None:
+                written.append(name)
+                self._on_file(size)
+            if not is_from_primary:
+                found = check_file(self._primary, f"{package.name}/{name}", digests[name])
+                kind: FaultKind = found if isinstance(found, str) else "unreadable"
+                fault = Fault(kind, name, package, digests[name])
+                (result.lacking if size is None else result.mended).append(fault)
+        if layout.CHANGES not in digests:
+            self._copy_unlisted(package, {*there, *digests})
+        if written or there:
+            self._replica.flush(package.name)
+        read_back = map_in_threads(
+            lambda name: self._is_right(package, name, digests[name]), written, size_of, self._jobs
+        )
+        for name, is_right in read_back:
+            if not is_right:
+                self._replica.delete(f"{package.name}/{name}")
+                raise StorageError(
+                    f"{package.name}/{name} did not read back from {self._replica.location} as it "
+                    "was written. Its disk or cable may be failing: check them, and try again."
+                )
+        return result
+
+    def _write(
+        self, package: PackageRef, name: str, sha256: str, file: StoredFile | None
+    ) -> tuple[int | None, bool]:
+        target, time = f"{package.name}/{name}", file.modified_ns if file else None
+        try:
+            written, place = self._sources.deliver(
+                package.name, name, sha256, lambda chunks: self._replica.write(target, chunks, time)
+            )
+        except NoGoodCopyError:
+            self._replica.delete(target)
+            return None, False
+        return written.size, place == (self._primary, target)
+
+    def _copy_unlisted(self, package: PackageRef, done: set[str]) -> None:
+        """With its manifest lost nothing can be verified, but most of a package is still good."""
+        for name in sorted(self._primary.files_below(package.name).keys() - done):
+            stored = f"{package.name}/{name}"
+            with contextlib.suppress(DamageError):
+                self._replica.replace(stored, self._primary.read(stored))
+
+    def _is_right(self, package: PackageRef, name: str, sha256: str) -> bool:
+        try:
+            self._replica.verify(f"{package.name}/{name}", sha256, uncached=True)
+        except DamageError:
+            return False
+        return True
+
+    def _held(self, package: PackageRef, digests: dict[str, str]) -> dict[str, StoredFile]:
+        with contextlib.suppress(DamageError):
+            if layout.METS in digests:
+                return objects_of(self._sources.change(package))
+        return {}
+
+
+class _ReplicaUpdate:
+    """A package keeps its draft mark in the replica until it is whole there.
+
+    So the next run goes back to one that was stopped, or that lacked a damaged file.
+    """
+
+    def __init__(
+        self, replica: Storage, log: Sequence[Committed], transfer: _PackageCopier
+    ) -> None:
+        self.faults = _PrimaryFaults()
+        self.has_purged = False
+        self.unretired: list[str] = []
+        self._replica = replica
+        self._log = log
+        self._transfer = transfer
+        self._successions = Successions(log)
+        self._folders, self._receipts, self._marks = list_packages(replica)
+        self._whole: set[str] = set()
+        self._batch: list[Committed] = []
+
+    def follow(self, shared: int) -> None:
+        """Copy all that comes after the entries that the two logs share."""
+
+        purges = {
+            one.successor: committed.entry.number
+            for committed in self._log
+            for one in committed.entry.replaced
+        }
+        horizon = 0
+        for committed in self._log:
+            entry = committed.entry
+            for package in map(self._successions.in_force, entry.packages):
+                is_new = entry.number > shared
+                is_due = package.name in self._marks or package.name not in self._folders
+                if is_new or is_due:
+                    self._copy(package)
+                if is_new:
+                    horizon = max(horizon, purges.get(package.name, 0))
+            if entry.number <= shared:
+                self._finish(committed)
+                continue
+            self._batch.append(committed)
+            if entry.number >= horizon:
+                self._publish()
+        self._delete_replaced()
+
+    def _copy(self, package: PackageRef) -> None:
+        if package.name in self._successions.written_off:
+            return
+        if package.name not in self._marks:
+            self._put(package.name + DRAFT, msgspec.json.encode(DraftMark("", clock.now())))
+            self._marks.add(package.name)
+        transferred = self._transfer.copy(package)
+        self.faults.mended += transferred.mended
+        self.faults.lacking += transferred.lacking
+        if not transferred.lacking:
+            self._whole.add(package.name)
+
+    def _publish(self) -> None:
+        # An entry whose package was purged makes sense only with the purge. Their receipts go
+        # first, so that 'rebuild --log' can finish the batch if the primary is lost meanwhile.
+        for committed in self._batch if len(self._batch) > 1 else ():
+            self._write_receipts(committed)
+        for committed in self._batch:
+            name = entries.entry_name(committed.entry.number)
+            if not self._put(name, committed.content):
+                raise DamageError(
+                    f"{name} in the replica is not the primary's. Run 'preserve repair'."
+                )
+            self._finish(committed)
+        self._batch.clear()
+
+    def _finish(self, committed: Committed) -> None:
+        self._write_receipts(committed)
+        for name in self._whole.intersection(committed.entry.receipts):
+            self._replica.delete(name + DRAFT)
+
+    def _write_receipts(self, committed: Committed) -> None:
+        for name in committed.entry.receipts:
+            if name not in self._receipts:
+                self._put(name + RECEIPT, committed.content)
+                self._receipts.add(name)
+
+    def _delete_replaced(self) -> None:
+        successors = self._successions.last_successors()
+        for name in sorted(successors.keys() & (self._folders | self._marks)):
+            self.has_purged = True
+            if not delete_replaced(self._replica, name, successors[name]):
+                self.unretired.append(name)
+
+    def _put(self, name: str, content: bytes) -> bool:
+        """Says whether the name now holds these bytes."""
+        with contextlib.suppress(NameTakenError):
+            self._replica.publish(name, content)
+            return True
+        return read_whole(self._replica, name) == content
+
+
+def replicate(
+    catalogue: Catalogue, names: Sequence[str], jobs: int, author: Author, progress: OnProgress
+) -> ReplicateResult:
+    """To the named replicas, or to all. One that fails does not stop the others."""
+    require_primary(catalogue.log, thorough=True)
+    known = [one for one in catalogue.copies() if one.role == "replica"]
+    chosen = [replica_named(known, name) for name in dict.fromkeys(names)] or known
+    if not chosen:
+        raise NotFoundError(
+            "This archive has no replica. Run 'preserve replica add NAME LOCATION'."
+        )
+    reached, absent = connect_copies(known, catalogue.log.identity.id)
+    work = _Replication(catalogue, reached, jobs, progress)
+    result = work.result
+    for copy in chosen:
+        if copy.name in absent:
+            # Disks that take turns at one mount point cannot all be there.
+            is_off_duty = not names and any(one.copy.location == copy.location for one in reached)
+            level: Level = "warning" if is_off_duty else "error"
+            result.findings.append(Finding("replica-absent", copy.name, absent[copy.name], level))
+    if promoted := [one.copy.name for one in reached if one.is_primary]:
+        # Were this to go on, the two would fight over the other replicas.
+        result.findings += (
+            Finding("replica-promoted", name, REPLICA_ADVICE["promoted"], "error")
+            for name in promoted
+        )
+        reached = []
+    with _alone(catalogue):
+        work.read_log()
+        # What a stopped run left in the primary, which may be on storage that is read-only.
+        with (
+            contextlib.suppress(StorageError, DamageError),
+            start_run(catalogue, author, about_storage=True),
+        ):
+            work.read_log()
+        current = [one for one in reached if one.copy in chosen and work.follow(one)]
+        if work.news:
+            work.record(author)
+            work.read_log()
+            for one in current:
+                work.follow(replace(one, witnesses=LogCopy(one.storage)))
+        for one in current:
+            result.findings += update_avus(catalogue, progress, one.storage)
+    copies = {one.id: one for one in catalogue.copies()}
+    result.replicas = replica_statuses(catalogue, [copies.get(one.id, one) for one in chosen])
+    result.findings = list(dict.fromkeys(result.findings))
+    return result
+
+
+class _Replication:
+    def __init__(
+        self, catalogue: Catalogue, reached: list[ConnectedCopy], jobs: int, progress: OnProgress
+    ) -> None:
+        self.result = ReplicateResult()
+        self.news: dict[str, tuple[int, bool]] = {}  # by id: how far it got, and whether whole
+        self._catalogue = catalogue
+        self._reached = reached
+        self._jobs = jobs
+        self._progress = progress
+        self._started = clock.now()
+        self._log: list[Committed] = []
+
+    def read_log(self) -> None:
+        log = self._catalogue.log
+        self._log += log.after(self._log[-1].head if self._log else log.start)
+        damage = [one for one in self._catalogue.damage() if one.code == "log-damaged"]
+        if damage or not (self._log[-1].is_intact or _has_receipt(log, self._log[-1])):
+            raise DamageError(
+                "The primary's log is damaged, so nothing was copied. Run 'preserve repair'.",
+                tuple(damage),
+            )
+
+    def follow(self, replica: ConnectedCopy) -> bool:
+        """Says whether the replica now has the whole log."""
+        try:
+            state, shared = compare_logs(replica, len(self._log), lambda n: self._log[n - 1])
+            if state in REPLICA_ADVICE:
+                self._fail(f"replica-{state}", replica, REPLICA_ADVICE[state])
+                return False
+            self._copy(replica, shared)
+        except (StorageError, DamageError) as error:
+            self._fail("replica-failed", replica, str(error))
+            return False
+        return True
+
+    def record(self, author: Author) -> None:
+        def propose(header: Header) -> Proposal:
+            proposal = Proposal(reads={conflict_keys.COPIES})
+            for copy in self._catalogue.copies():
+                if copy.id in self.news:
+                    number, is_whole = self.news[copy.id]
+                    event = Event(
+                        *(ids.new_urn(), "rep", min(self._started, header.time), header.time),
+                        "passed" if is_whole else "warning",
+                        f"Copied to the replica {copy.name}, and read back.",
+                        "" if is_whole else "Damaged files were left out.",
+                        used=(copy.id,),
+                    )
+                    proposal.records += (replace(copy, reached=number), event)
+            return proposal
+
+        try:
+            with start_run(self._catalogue, author, about_storage=True) as run:
+                run.commit("replicate", propose)
+            self.result.entries = run.entries
+        except (StorageError, DamageError) as error:
+            message = f"The copying was not recorded in the primary. {error}"
+            self.result.findings.append(Finding("not-recorded", "", message))
+
+    def _copy(self, replica: ConnectedCopy, shared: int) -> None:
+        catalogue, copy, result = self._catalogue, replica.copy, self.result
+        primary = catalogue.log.storage
+        storages = [primary, *(one.storage for one in self._reached)]
+        sources = FileSources(lambda: storages, Successions(self._log))
+        (size,) = catalogue.column("SELECT total(bytes) FROM packages WHERE number > ?", shared)
+        counter = FileCounter(f"Copying to {copy.name}", int(size), self._progress)
+        transfer = _PackageCopier(sources, primary, replica.storage, self._jobs, counter)
+        follower = _ReplicaUpdate(replica.storage, self._log, transfer)
+        try:
+            write_location(replica.storage, Location(copy.id, "replica", tuple(catalogue.copies())))
+            follower.follow(shared)
+        finally:
+            result.files += counter.files
+            result.size += counter.size
+            if follower.has_purged:
+                forget_copy(cache_folder(Log(replica.storage, catalogue.log.identity)))
+        namer, faults = FaultReporter(sources, catalogue), follower.faults
+        elsewhere = "The replica got a good one from elsewhere. Run 'preserve repair'."
+        left_out = f"No copy has it right, so {copy.name} lacks it. Run 'preserve repair'."
+        result.findings += (namer.finding(one, "", elsewhere) for one in faults.mended)
+        result.findings += (namer.finding(one, "", left_out) for one in faults.lacking)
+        kept = (
+            f"{copy.name} keeps this purged package, because the one that replaces it is damaged."
+        )
+        result.findings += (
+            Finding("purge-unfinished", name, kept, "error") for name in follower.unretired
+        )
+        since = self._log[min(shared, copy.reached) :]
+        if any(one.kind not in BOOKKEEPING for new in since for one in new.entry.packages):
+            self.news[copy.id] = len(self._log), not faults.lacking
+
+    def _fail(self, code: str, replica: ConnectedCopy, message: str) -> None:
+        self.result.findings.append(Finding(code, replica.copy.name, message, "error"))
+
+
+def _has_receipt(log: Log, committed: Committed) -> bool:
+    return committed in LogCopy(log.storage).receipts.get(committed.entry.number, ())
+
+
+@contextlib.contextmanager
+def _alone(catalogue: Catalogue) -> Iterator[None]:
+    """Two at once would write the same files."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(os.path.join(catalogue.cache_folder, RUNS, "replicating"))
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise ConflictError(
+            "Another 'preserve replicate' is at work on this archive. Wait for it to end."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

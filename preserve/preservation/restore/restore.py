@@ -1,0 +1,214 @@
+"""A restore from end to end: folders, files, lists, and last the folders' times."""
+
+from collections.abc import Iterator
+from urllib.parse import quote
+
+from msgspec import Struct
+
+from preserve.export.description_table import DescriptionRow, description_table
+from preserve.index.catalogue import Catalogue
+from preserve.index.inheritance import Inheritance
+from preserve.index.lookups import Lookups, StoredConversion, StoredVersion
+from preserve.model import paths
+from preserve.model.changes import Folder
+from preserve.model.findings import Finding
+from preserve.model.results import OnProgress, Progress, RestoreResult
+from preserve.package.dublin_core import dublin_core_xml
+from preserve.preservation.file_sources import FileSources
+from preserve.preservation.recovery import sources_for
+from preserve.preservation.restore.destination import Destination
+from preserve.preservation.restore.file_writer import restore_file, unwritable
+from preserve.storage.durability import Syncer
+from preserve.storage.native import set_time
+from preserve.storage.protocol import Storage
+from preserve.system.csv_output import write_csv
+from preserve.system.output_paths import refuse_inside_archive
+from preserve.system.threads import map_in_threads
+
+METADATA_FOLDER = "preserve-metadata"
+TRUE_NAMES = "preserve-true-names.csv"
+
+
+class RestoreOptions(Struct, frozen=True):
+    """What to restore, where to, and how."""
+
+    scope: str
+    to: str
+    overwrite: bool
+    with_metadata: bool
+    derivatives: bool
+    jobs: int
+
+
+class _FileToRestore(Struct, frozen=True):
+    path: str
+    stored: StoredVersion | StoredConversion
+    target: str
+
+
+def restore(
+    catalogue: Catalogue, lookups: Lookups, asked: RestoreOptions, progress: OnProgress
+) -> RestoreResult:
+    """Write each item in the scope to its path below `to`. `lookups` may be those of the past."""
+    refuse_inside_archive(asked.to, "--to")
+    work = _Restore(catalogue.log.storage, sources_for(catalogue), lookups, asked)
+    work.result.findings += catalogue.damage() + catalogue.losses()
+    folders = work.make_folders()
+    work.write_files(progress)
+    work.write_lists()
+    work.finish(folders)
+    return work.result
+
+
+class _Restore:
+    def __init__(
+        self, storage: Storage, sources: FileSources, lookups: Lookups, asked: RestoreOptions
+    ) -> None:
+        self._sources = sources
+        self._storage = storage
+        self._lookups = lookups
+        self._asked = asked
+        self._scope = asked.scope
+        self._destination = Destination(asked.to)
+        self._syncer = Syncer(self._destination.folder)
+        self._stand_ins: list[tuple[str, str]] = []
+        self._tops: set[str] = set()
+        self.result = RestoreResult(destination=paths.from_os(self._destination.folder))
+
+    def make_folders(self) -> list[tuple[str, Folder]]:
+        """Make the folders, and give those that are now there, with their places."""
+        above = filter(None, map(self._lookups.folder_at, paths.ancestors(self._scope)))
+        made = []
+        for folder in [*reversed(list(above)), *self._lookups.folders_within(self._scope)]:
+            place = self._placed(folder.path, self._destination.place_of_folder(folder.path))
+            try:
+                self._destination.make_folder(place)
+            except OSError as error:
+                self.result.findings.append(unwritable(folder.path, error))
+            else:
+                made.append((place, folder))
+        self.result.folders = len(made)
+        return made
+
+    def write_files(self, progress: OnProgress) -> None:
+        overwrite, jobs = self._asked.overwrite, self._asked.jobs
+        result, sources = self.result, self._sources
+        total = self._lookups.count_items(self._scope), self._lookups.size_within(self._scope)
+        sync_each = not self._syncer.can_sync_everything
+        modes = self._destination.modes
+        outcomes = map_in_threads(
+            lambda one: restore_file(
+                sources, one.path, one.stored, one.target, overwrite, sync_each, modes
+            ),
+            self._deliveries(),
+            lambda one: one.stored.file.size,
+            jobs,
+        )
+        size = 0
+        for done, (delivery, outcome) in enumerate(outcomes, 1):
+            if isinstance(outcome, Finding):
+                self._fail(outcome)
+            elif outcome == "identical":
+                result.identical += 1
+            else:
+                result.restored += 1
+                result.size += delivery.stored.file.size
+                if (source := outcome[0]) is not self._storage:
+                    message = (
+                        f"It could not be read here, so it was restored from {source.location}. "
+                        "Run 'preserve status' to see whether it needs repair."
+                    )
+                    result.findings.append(Finding("read-elsewhere", delivery.path, message))
+            size += delivery.stored.file.size
+            progress(Progress("Restoring", done, max(done, total[0]), size, max(size, total[1])))
+
+    def write_lists(self) -> None:
+        if self._asked.with_metadata:
+            folder = self._free_name(METADATA_FOLDER)
+            try:
+                _write_metadata(self._lookups, self._scope, self._destination, folder)
+                self.result.metadata_folder = folder
+            except OSError as error:
+                self.result.findings.append(unwritable(folder, error))
+        if self._stand_ins:
+            name = self._free_name(TRUE_NAMES)
+            rows = (
+                (paths.printable(place), paths.printable(path), quote(paths.to_bytes(path)))
+                for path, place in self._stand_ins
+            )
+            headings = ("restored as", "true path", "true path, percent-encoded")
+            write_csv(self._destination.native(name), headings, rows)
+            for path, place in self._stand_ins:
+                message = (
+                    f"This name cannot be held here, so it is {paths.printable(place)}. "
+                    f"{name} lists the true names."
+                )
+                self.result.findings.append(Finding("stand-in", path, message))
+
+    def finish(self, folders: list[tuple[str, Folder]]) -> None:
+        for place, folder in folders:
+            set_time(self._destination.native(place), folder.modified_ns)
+        try:
+            self._syncer.sync_everything()
+        except OSError as error:
+            self.result.findings.append(unwritable("", error))
+
+    def _files(self) -> Iterator[tuple[str, StoredVersion | StoredConversion]]:
+        """Derivatives come last, so that one never takes an item's name."""
+        yield from self._lookups.current_within(self._scope)
+        for path, stored in (
+            self._lookups.current_within(self._scope) if self._asked.derivatives else ()
+        ):
+            for one in self._lookups.conversions(stored.file.item):
+                if one.file.version == stored.file.version:
+                    yield f"{path}.{one.file.extension}", one
+
+    def _deliveries(self) -> Iterator[_FileToRestore]:
+        for path, stored in self._files():
+            place = self._placed(path, self._destination.place_of_file(path))
+            try:
+                self._destination.make_folder(paths.parent(place))
+            except OSError as error:
+                self._fail(unwritable(path, error))
+            else:
+                yield _FileToRestore(path, stored, self._destination.native(place))
+
+    def _placed(self, path: str, place: str) -> str:
+        self._tops.add(place.partition("/")[0].lower())
+        if place != path:
+            self._stand_ins.append((path, place))
+        return place
+
+    def _free_name(self, name: str) -> str:
+        """A name for our own lists that nothing restored has."""
+        while name in self._tops:
+            name = "_" + name
+        return name
+
+    def _fail(self, finding: Finding) -> None:
+        self.result.failed += 1
+        self.result.findings.append(finding)
+
+
+def _write_metadata(lookups: Lookups, scope: str, destination: Destination, folder: str) -> None:
+    """Write into `folder`, a path in the destination."""
+    for one in _described(lookups, scope):
+        place = destination.place_of_file(f"{folder}/dublin-core/{one.path}.xml")
+        destination.make_folder(paths.parent(place))
+        with open(destination.native(place), "wb") as file:
+            file.write(dublin_core_xml(one.terms))
+    place = destination.place_of_file(f"{folder}/descriptions.csv")
+    destination.make_folder(paths.parent(place))
+    write_csv(destination.native(place), *description_table(lambda: _described(lookups, scope)))
+
+
+def _described(lookups: Lookups, scope: str) -> Iterator[DescriptionRow]:
+    """Every item, after the folders that have descriptions of their own."""
+    inheritance = Inheritance(lookups)
+    for folder in lookups.folders_within(scope):
+        if (description := lookups.description(folder.id)) and description.terms:
+            terms = inheritance.in_force(folder.path, description.terms)
+            yield DescriptionRow(folder.path, folder.id, None, terms)
+    for path, stored in lookups.current_within(scope):
+        terms = inheritance.terms_of(stored.file.item, path)
+        yield DescriptionRow(path, stored.file.item, stored.file, terms)

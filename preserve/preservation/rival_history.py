@@ -1,0 +1,138 @@
+"""Find and rescue a rival history, which is left when one copy is copied over another.
+
+Both copies made entries with the same numbers. The log has one of each, and the other lives on in
+the receipt beside its package.
+"""
+
+from collections.abc import Iterator
+
+from preserve.index.catalogue import Catalogue
+from preserve.log.entries import RECEIPT, Committed, PackageRef
+from preserve.log.ledger import Successions
+from preserve.log.reconcile import LogCopy, ReconciledLog
+from preserve.log.survey import SET_ASIDE
+from preserve.model import amounts, paths
+from preserve.model.changes import Change, StoredFile, stored_files_in, subject_of
+from preserve.model.errors import DamageError, InputError
+from preserve.model.findings import Finding
+from preserve.package import layout
+from preserve.preservation.file_sources import FileSources
+from preserve.storage.native import lies_in
+from preserve.storage.protocol import Storage
+
+RIVALS = f"{SET_ASIDE}/rival-history"
+
+_NAMED = 3
+
+
+def rival_entries(copy: LogCopy, log: ReconciledLog) -> list[Committed]:
+    """Return the entries of this archive that a copy has receipts of, and the log does not hold."""
+    known = {name for committed in log.entries for name in committed.entry.receipts}
+    receipts = {
+        receipt.content: receipt
+        for _, alike in sorted(copy.receipts.items())
+        for receipt in alike
+        if receipt.is_intact and receipt.entry.archive == log.identity.id
+        if known.isdisjoint(receipt.entry.receipts)
+    }
+    return list(receipts.values())
+
+
+def rival_finding(rival: Committed) -> Finding:
+    """Return the report of one entry of a rival history."""
+    entry = rival.entry
+    message = (
+        f"This {entry.packages[0].kind}, of {entry.time[:10]}, belongs to a rival history: it was "
+        f"change {entry.number} in another copy of the archive, and one copy was copied over the "
+        "other. It does not count. Run 'preserve repair --rescue FOLDER' to get its files back."
+    )
+    return Finding("rival-history", entry.packages[0].name, message, "error")
+
+
+def rescue(catalogue: Catalogue, rivals: list[Committed], to: Storage) -> Iterator[Finding]:
+    """Write a rival history's files in a folder, say what else it changed, and set it aside."""
+    storage = catalogue.log.storage
+    if to.local_folder is None or _overlap(storage, to):
+        raise InputError("Give a folder outside the archive for the files that are rescued.")
+    successions = Successions(rivals)
+    sources = FileSources(lambda: [storage], successions)
+    changes: list[tuple[PackageRef, Change]] = []
+    for rival in rivals:
+        package = successions.in_force(rival.entry.packages[0])
+        try:
+            changes.append((package, sources.change(package)))
+        except DamageError as error:
+            yield Finding("not-rescued", package.name, f"{error} See {RIVALS}.", "error")
+    yield from _write_files(changes, sources, to)
+    for package, change in changes:
+        yield Finding("rival-change", package.name, _describe(catalogue, change))
+    for name in (name for rival in rivals for name in rival.entry.receipts):
+        _set_aside(storage, name)
+
+
+def _write_files(
+    changes: list[tuple[PackageRef, Change]], sources: FileSources, to: Storage
+) -> Iterator[Finding]:
+    """Write the last version at each path. The packages that are set aside keep the others."""
+    latest: dict[str, tuple[PackageRef, StoredFile]] = {
+        file.path: (package, file)
+        for package, change in changes
+        for file in stored_files_in(change.records)
+        if file.stored
+    }
+    written = 0
+    for path, (package, file) in sorted(latest.items()):
+        try:
+            _write_file(sources, package, file, to)
+            written += 1
+        except DamageError as error:
+            yield Finding("not-rescued", path, str(error), "error")
+    if written:
+        folder = paths.from_os(to.location)
+        message = (
+            f"Rescued {amounts.count(written, 'file')}. To store them again, as new and private "
+            f'items, run \'preserve ingest "{folder}" --root "{folder}"\'.'
+        )
+        yield Finding("rescued", folder, message)
+
+
+def _write_file(sources: FileSources, package: PackageRef, file: StoredFile, to: Storage) -> None:
+    if to.size(file.path) is not None:
+        try:
+            to.verify(file.path, file.sha256)
+        except DamageError:
+            raise InputError(
+                f"Another file is already at {file.path} in {to.location}. Give an empty folder."
+            ) from None
+        return
+    sources.deliver(
+        package.name,
+        f"{layout.OBJECTS}/{file.stored}",
+        file.sha256,
+        lambda chunks: to.replace(file.path, chunks, file.modified_ns),
+    )
+
+
+def _describe(catalogue: Catalogue, change: Change) -> str:
+    header = change.header
+    subjects = dict.fromkeys(filter(None, map(subject_of, change.records)))
+    found = (catalogue.item(id_) or catalogue.folder(id_) for id_ in subjects)
+    shared = [subject.path for subject in found if subject]
+    words = f"The rival history had this {header.kind}, by {header.agent} on {header.time[:10]}."
+    if not shared:
+        return words
+    more = f" and {len(shared) - _NAMED:,} more" if len(shared) > _NAMED else ""
+    return f"{words} It changed {', '.join(shared[:_NAMED])}{more}: make that change again."
+
+
+def _overlap(archive: Storage, to: Storage) -> bool:
+    return bool(archive.local_folder and lies_in(to.location, archive.local_folder))
+
+
+def _set_aside(storage: Storage, package: str) -> None:
+    """The receipt goes last, so that a rescue that is stopped is still asked for."""
+    for name in storage.files_below(package):
+        storage.move(f"{package}/{name}", f"{RIVALS}/{package}/{name}")
+    storage.move(package + RECEIPT, f"{RIVALS}/{package}{RECEIPT}")
+    storage.flush(RIVALS)
+    storage.delete(package)

@@ -1,0 +1,287 @@
+"""The one answer to "is my archive safe?", and what to do next."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+
+from msgspec import Struct
+
+from preserve.index import fixity
+from preserve.index.catalogue import Catalogue
+from preserve.index.known_damage import KnownDamage, survey_findings
+from preserve.log.location import read_location
+from preserve.log.primary import why_read_only
+from preserve.model import paths
+from preserve.model.amounts import count
+from preserve.model.findings import Finding
+from preserve.model.preservation_results import AuditInfo, ReplicaInfo
+from preserve.model.safety import Concern, DamagedFile, Verdict
+from preserve.preservation.audit_schedule import RecentPeriod, last_audit
+from preserve.preservation.copies import REPLICA_ADVICE
+from preserve.preservation.replica_status import replica_statuses
+from preserve.storage import open_storage
+from preserve.storage.irods.address import is_address
+
+DUE_DAYS = 90
+_MOST_NAMED = 100
+
+
+class AuditAges(Struct, frozen=True):
+    """Packages, by their last audit: within 30 days, within 90, `earlier`, `never`, or `faulty`.
+
+    The `overdue` were neither stored nor read in the last 90 days.
+    """
+
+    within_30_days: int
+    within_90_days: int
+    earlier: int
+    never: int
+    faulty: int
+    overdue: int
+
+
+class CopyStatus(Struct, frozen=True):
+    """This copy, which has no `replica`, or another. `damaged` names its first damaged files."""
+
+    replica: ReplicaInfo | None
+    last_audit: AuditInfo | None
+    readings: AuditAges
+    damaged: list[DamagedFile]
+
+
+def _copy_status(
+    catalogue: Catalogue, copy: str, replica: ReplicaInfo | None, missing: Iterable[str] = ()
+) -> CopyStatus:
+    """Sum up the copy with this id, given the packages that a listing found `missing` there."""
+    readings = fixity.package_audits(catalogue, copy).values()
+    if replica is None:
+        known = KnownDamage(catalogue, copy, catalogue.log.storage)
+    else:
+        is_away = replica.state == "not connected"
+        storage = None if is_away else open_storage(paths.to_os(replica.location))
+        known = KnownDamage(catalogue, copy, storage, replica.name)
+    audited = (known.audited_in(read.package) for read in readings if read.sound is False)
+    damaged: dict[str, DamagedFile] = {}
+    for files in (itertools.chain.from_iterable(audited), known.noted_in(), known.held_in(missing)):
+        for file in itertools.islice(files, _MOST_NAMED):
+            damaged.setdefault(file.file or file.path, file)
+    audit = replica.last_audit if replica else last_audit(catalogue, copy)
+    return CopyStatus(replica, audit, _by_age(readings), list(damaged.values()))
+
+
+def _by_age(readings: Iterable[fixity.PackageAudit]) -> AuditAges:
+    """The packages of audits and the like need no audit, or none would ever be the last."""
+    month, due = RecentPeriod(timedelta(30)), RecentPeriod(timedelta(DUE_DAYS))
+    counted = [read for read in readings if not read.is_bookkeeping or read.sound is False]
+    times = [read.time for read in counted if read.sound]
+    return AuditAges(
+        within_30_days=sum(time in month for time in times),
+        within_90_days=sum(time in due and time not in month for time in times),
+        earlier=sum(time not in due for time in times),
+        never=sum(read.sound is None for read in counted),
+        faulty=sum(read.sound is False for read in counted),
+        overdue=sum((read.time or read.stored) not in due for read in counted),
+    )
+
+
+READ_ONLY = "read-only"
+
+# Well short of DUE_DAYS, so that a package is read again before its last reading lapses.
+_RENEWAL = "--older-than 60d"
+_ADD_REPLICA = "preserve replica add NAME LOCATION"
+
+
+class SafetyAssessment(Struct, frozen=True):
+    """A verdict with its evidence. `copies` has this copy first, and then its replicas."""
+
+    verdict: Verdict
+    copies: list[CopyStatus]
+    findings: list[Finding]
+
+    @property
+    def replicas(self) -> list[ReplicaInfo]:
+        return [copy.replica for copy in self.copies if copy.replica]
+
+
+def assess_safety(catalogue: Catalogue) -> SafetyAssessment:
+    """Judge whether the archive is safe. The cost grows with the packages, and not the items."""
+    this, refusal = read_location(catalogue.log.storage), why_read_only(catalogue.log)
+    # The replicas that a copy made by hand names are its original's.
+    is_replica = bool(refusal and refusal.code in ("replica", "copy"))
+    findings = survey_findings(catalogue)
+    missing = [finding.path for finding in findings if finding.code == "package-missing"]
+    copies = [_copy_status(catalogue, this.id if this else "", None, missing)]
+    ids = {copy.name: copy.id for copy in catalogue.copies()}
+    for replica in [] if is_replica else replica_statuses(catalogue):
+        copies.append(_copy_status(catalogue, ids[replica.name], replica))
+    damage = list(_damage(copies, findings))
+    risks = [] if is_replica else list(_risks(copies, fixity.count_infected(catalogue)))
+    if refusal and refusal.code != "replica":
+        risks.insert(0, Concern(READ_ONLY, False, "This copy is read-only.", refusal.message))
+    if damage:
+        reason = "Deal with it now, while the other copies and the original files still exist."
+        verdict = Verdict("damaged", "No. Damage has been found.", reason, damage + risks)
+    elif is_replica:
+        reason = "The primary knows its audits, and how far behind it is."
+        verdict = Verdict("replica", "This copy is not the primary.", reason, risks)
+    elif not fixity.holds_anything(catalogue):
+        verdict = Verdict("empty", "It holds nothing yet.", "Ingest a folder to begin.", [])
+    elif risks:
+        to_do = f"{'is' if len(risks) == 1 else 'are'} {count(len(risks), 'thing')} to do"
+        verdict = Verdict("at risk", "Not yet.", f"No damage is known, but there {to_do}.", risks)
+    else:
+        verdict = Verdict("safe", "Yes.", _why_safe(copies), [])
+    return SafetyAssessment(verdict, copies, findings + list(_damage_findings(copies, findings)))
+
+
+def is_second_copy(replica: ReplicaInfo) -> bool:
+    """Say whether a replica is known to lie on another disk, and to be in order."""
+    return replica.on_same_disk is False and not (
+        replica.is_gone or replica.last_state in REPLICA_ADVICE
+    )
+
+
+def _is_proved(copy: CopyStatus) -> bool:
+    """Whether a copy has every change, and all of it was lately read there."""
+    lag = copy.replica.lag if copy.replica else 0
+    return not (lag or copy.readings.never or copy.readings.earlier)
+
+
+def _has_failed_audit(copy: CopyStatus) -> bool:
+    return bool(copy.last_audit and (copy.last_audit.faults or copy.last_audit.faulty))
+
+
+def _damage(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Concern]:
+    mend, repair = "Mend it from another copy.", "preserve repair"
+    if len(copies) == 1:
+        mend = "There is no replica, so mend it from a backup or a folder of the original files."
+        repair += " --from FOLDER"
+    if errors := {finding.path for finding in findings if finding.level == "error"}:
+        problem = f"The archive has {count(len(errors), 'part')} missing or unreadable."
+        yield Concern("storage-damaged", True, problem, mend, repair)
+    for copy in copies:
+        replica = copy.replica
+        remedy = f"Connect its disk. {mend}" if _is_away(copy) else mend
+        if _has_failed_audit(copy):
+            audited = [file for file in copy.damaged if file.found_by == "audit"]
+            problem = f"An audit of {_name(copy)} found damage{_in(audited)}."
+            yield Concern("audit-failed", True, problem, remedy, repair)
+        if met := _met_by_readers(copy, findings):
+            problem = f"Reading {_name(copy)} met damage{_in(met)}."
+            yield Concern("damage-found", True, problem, remedy, repair)
+        if replica and replica.last_state == "damaged":
+            problem = f"The replica {replica.name} has lost packages, or its log is damaged."
+            yield Concern("replica-damaged", True, problem, remedy, repair)
+        elif replica and replica.last_state in REPLICA_ADVICE:
+            problem = f"The replica {replica.name} does not follow this copy."
+            yield Concern(
+                f"replica-{replica.last_state}", True, problem, REPLICA_ADVICE[replica.last_state]
+            )
+
+
+def _in(files: list[DamagedFile]) -> str:
+    return f" in {paths.printable(files[0].path)}{' and more' * (len(files) > 1)}" if files else ""
+
+
+def _met_by_readers(copy: CopyStatus, findings: list[Finding]) -> list[DamagedFile]:
+    """Leave out the records of a package that a finding names already."""
+    told = tuple(f"{finding.path}/" for finding in findings if finding.level == "error")
+    met = (file for file in copy.damaged if file.found_by == "reader")
+    return [file for file in met if file.item or file.replica or not file.path.startswith(told)]
+
+
+def _damage_findings(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Finding]:
+    for copy in copies:
+        replica, where = copy.replica, f"in {_name(copy)}. Run 'preserve repair'."
+        audited = [file.path for file in copy.damaged if file.found_by == "audit"]
+        for path in audited:
+            yield Finding("audit-failed", path, f"An audit found this damaged {where}", "error")
+        if _has_failed_audit(copy) and not audited:
+            name = replica.name if replica else ""
+            yield Finding("audit-failed", name, f"An audit found damage {where}", "error")
+        for file in _met_by_readers(copy, findings):
+            message = f"When this was last read, it was damaged {where}"
+            yield Finding("damage-found", file.path, message, "error")
+        if replica and (state := replica.last_state) in REPLICA_ADVICE:
+            yield Finding(f"replica-{state}", replica.name, REPLICA_ADVICE[state], "error")
+
+
+def _risks(copies: list[CopyStatus], infected: int) -> Iterator[Concern]:
+    yield from _too_few_disks([copy.replica for copy in copies if copy.replica])
+    has_two = any(_is_proved(c) and c.replica and is_second_copy(c.replica) for c in copies)
+    for copy in copies:
+        if copy.replica and copy.replica.is_gone:
+            yield _gone(copy.replica)
+        # Where disks take turns off site, one is always behind.
+        elif not (has_two and _is_away(copy) and not copy.readings.overdue):
+            yield from _work_due(copy)
+    if infected:
+        problem = f"{count(infected, 'file')} failed a virus check."
+        remedy = "The dashboard names each. Withdraw what is infected, so that nobody opens it."
+        yield Concern("virus-found", False, problem, remedy)
+
+
+def _too_few_disks(replicas: list[ReplicaInfo]) -> Iterator[Concern]:
+    if any(replica.on_same_disk is False for replica in replicas):
+        return
+    if unseen := [replica.name for replica in replicas if replica.on_same_disk is None]:
+        problem = f"The replica {unseen[0]} is not connected, and not known to be on another disk."
+        remedy = "Connect it to this machine once, and look again."
+        yield Concern("replica-unseen", False, problem, remedy, "preserve status")
+        return
+    code, problem = "no-replica", "This is the only copy"
+    if replicas:
+        code, problem = "same-disk", "Every replica is on the archive's own disk"
+    remedy = "Add a replica on another disk, or in iRODS."
+    if any(is_address(replica.location) for replica in replicas):
+        problem = "Every replica is in the archive's own iRODS zone, and may be on the same disk"
+        remedy = "Add a replica on a disk, or on another server."
+    problem += ", so one failed disk would lose everything."
+    yield Concern(code, False, problem, remedy, _ADD_REPLICA)
+
+
+def _gone(replica: ReplicaInfo) -> Concern:
+    problem = f"The replica {replica.name} is no longer at {paths.printable(replica.location)}."
+    remedy = "Say where it has moved to, or start it again in an empty folder."
+    command = _ADD_REPLICA.replace("NAME", replica.name)
+    return Concern("replica-gone", False, problem, remedy, command)
+
+
+def _work_due(copy: CopyStatus) -> Iterator[Concern]:
+    replica, read = copy.replica, copy.readings
+    connect = "Connect its disk. " if _is_away(copy) else ""
+    if replica and replica.last_state in REPLICA_ADVICE:
+        return
+    if replica and replica.lag:
+        problem = f"The replica {replica.name} lacks {count(replica.lag, 'change')}."
+        command = f"preserve replicate {replica.name}"
+        yield Concern("replica-behind", False, problem, f"{connect}Copy what is new.", command)
+    remedy = f"{connect}Run an audit, so that any damage is found while it can be mended."
+    which = f"--replica {replica.name} " if replica else ""
+    command = f"preserve audit {which}{_RENEWAL}"
+    if read.earlier:
+        packages = count(read.earlier + read.never, "package")
+        problem = f"No audit of {_name(copy)} in the last {DUE_DAYS} days has read {packages}."
+        yield Concern("audit-overdue", False, problem, remedy, command)
+    elif read.never:
+        problem = f"No audit has read {count(read.never, 'package')} of {_name(copy)}."
+        yield Concern("never-audited", False, problem, remedy, command)
+
+
+def _why_safe(copies: list[CopyStatus]) -> str:
+    reason = (
+        f"Every change is in {sum(map(_is_proved, copies))} copies, on more than one disk. All of "
+        f"it was read in each within the last {DUE_DAYS} days, and no damage is known."
+    )
+    for replica in (copy.replica for copy in copies if copy.replica and _is_away(copy)):
+        lacks = f", and lacks {count(replica.lag, 'change')}" if replica.lag else ""
+        reason += f" The replica {replica.name} is not connected{lacks}. It counts as last seen."
+    return reason
+
+
+def _is_away(copy: CopyStatus) -> bool:
+    return bool(copy.replica and copy.replica.state == "not connected")
+
+
+def _name(copy: CopyStatus) -> str:
+    return f"the replica {copy.replica.name}" if copy.replica else "this copy"

@@ -1,0 +1,225 @@
+"""Gather the dashboard. All that bears on safety is read afresh; only the tally may lag."""
+
+import contextlib
+import os
+import tempfile
+from collections import Counter
+
+import msgspec
+from msgspec import Struct
+
+from preserve.index import fixity
+from preserve.index.cache import cache_failure
+from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.index.graph.whole_graph import unreplayed
+from preserve.index.viewer import Viewer
+from preserve.ingest.corrections.history_check import harm_in_words
+from preserve.log.chain import Log
+from preserve.log.entries import BOOKKEEPING, Head
+from preserve.model.changes import EVENT_TYPES, SchemaChange
+from preserve.model.findings import Finding
+from preserve.model.format_results import FormatHolding
+from preserve.model.safety import Verdict
+from preserve.model.views import CollectionInfo
+from preserve.preservation.safety import CopyStatus, assess_safety
+from preserve.reports.holdings import formats
+from preserve.reports.status import count_collections
+from preserve.storage import open_storage
+from preserve.storage.native import error_reason
+from preserve.system.background import BackgroundTasks
+
+_FILE = "tally-2.json"
+_FEW_FILES = 2000  # which are counted sooner than a process starts
+_FAILURES_LISTED = 20
+_NEW = f"number > ? AND damage = '' AND kind NOT IN {BOOKKEEPING}"
+
+
+class FailedStep(Struct, frozen=True):
+    """A step that failed for one of an item's files, and has not passed since."""
+
+    step: str
+    item: str
+    path: str
+    time: str
+    reason: str
+
+
+class HoldingsSummary(Struct, frozen=True):
+    """As of the entry `number`. `failed` counts all failures by step; `failures` are a few.
+
+    `harms` says what earlier ingests did unasked, and nobody has put right.
+    """
+
+    number: int
+    items: int
+    size: int
+    nonconforming: int
+    collections: list[CollectionInfo]
+    formats: list[FormatHolding]
+    failed: dict[str, int]
+    failures: list[FailedStep]
+    harms: list[str]
+
+
+class _CachedSummary(Struct, frozen=True):
+    head: Head
+    unreplayed: tuple[str, ...]
+    tally: HoldingsSummary
+
+
+def _holdings_summary(
+    catalogue: Catalogue, background: BackgroundTasks
+) -> tuple[HoldingsSummary | None, bool]:
+    """The latest there is, and whether it is out of date, in which case a count has begun."""
+    kept = _read(catalogue)
+    if kept and not catalogue.column(f"SELECT 1 FROM packages WHERE {_NEW}", kept.head.number):
+        return kept.tally, False
+    if catalogue.column("SELECT coalesce(sum(max(files, 1)), 0) FROM packages")[0] <= _FEW_FILES:
+        return _count(catalogue), False
+    if background.finish(_count_at, catalogue.log.storage.location, 0 if kept else 1):
+        kept = _read(catalogue)
+        return (kept.tally, False) if kept else (None, True)
+    return (kept.tally if kept else None), True
+
+
+def _count_at(location: str) -> None:
+    with open_catalogue(Log.open(open_storage(location))) as catalogue:
+        catalogue.begin_snapshot()
+        _count(catalogue)
+
+
+def _count(catalogue: Catalogue) -> HoldingsSummary:
+    collections, nonconforming = count_collections(catalogue)
+    failures = _failures(catalogue)
+    head = catalogue.head
+    counted = HoldingsSummary(
+        number=head.number,
+        items=sum(one.items for one in collections),
+        size=sum(one.size for one in collections),
+        nonconforming=nonconforming,
+        collections=sorted(collections, key=lambda one: -one.size),
+        formats=formats(catalogue),
+        failed=dict(Counter(one.step for one in failures)),
+        failures=failures[:_FAILURES_LISTED],
+        harms=harm_in_words(catalogue),
+    )
+    _write(catalogue, _CachedSummary(head, unreplayed(catalogue, head.number), counted))
+    return counted
+
+
+def _failures(catalogue: Catalogue) -> list[FailedStep]:
+    """Viruses come first, and then the newest."""
+    failures = [
+        FailedStep(
+            EVENT_TYPES.get(event.type, event.type), item.id, item.path, event.time, event.reason
+        )
+        for event in fixity.failed_checks(catalogue)
+        if (item := catalogue.item(event.item))
+    ]
+    return sorted(
+        failures, key=lambda one: (one.step == EVENT_TYPES["vir"], one.time), reverse=True
+    )
+
+
+def _read(catalogue: Catalogue) -> _CachedSummary | None:
+    try:
+        with open(os.path.join(catalogue.cache_folder, _FILE), "rb") as file:
+            kept = msgspec.json.decode(file.read(), type=_CachedSummary)
+    except (OSError, ValueError, msgspec.DecodeError):
+        return None
+    is_sound = (
+        catalogue.log.holds(kept.head)
+        and kept.head.number >= catalogue.last_revision()
+        and kept.unreplayed == unreplayed(catalogue, kept.head.number)
+    )
+    return kept if is_sound else None
+
+
+def _write(catalogue: Catalogue, kept: _CachedSummary) -> None:
+    folder = catalogue.cache_folder
+    try:
+        with tempfile.NamedTemporaryFile(dir=folder, prefix=_FILE, delete=False) as file:
+            file.write(msgspec.json.encode(kept))
+        with contextlib.suppress(FileNotFoundError):  # a purge has just emptied the folder
+            os.replace(file.name, os.path.join(folder, _FILE))
+    except OSError as error:
+        raise cache_failure(folder, error_reason(error)) from error
+
+
+_RUNS_LISTED = 10
+_ENTRIES_SEARCHED = 2000
+_RUNS = """
+    SELECT max(number), max(time), kind, agent, message, sum(files), sum(bytes)
+    FROM packages WHERE run IN (
+        SELECT run FROM packages WHERE number > ? GROUP BY run ORDER BY max(number) DESC LIMIT ?
+    ) GROUP BY run ORDER BY 1 DESC
+"""
+_MONTHS = "SELECT substr(time, 1, 7), sum(bytes) FROM packages GROUP BY 1 ORDER BY 1"
+
+
+class RecentRun(Struct, frozen=True):
+    """One command's work, with its last entry and the files that it stored."""
+
+    number: int
+    time: str
+    kind: str
+    agent: str
+    message: str
+    files: int
+    size: int
+
+
+class DictionaryRevision(Struct, frozen=True):
+    """A version of the dictionary, and how it differs from the one before."""
+
+    version: int
+    time: str
+    agent: str
+    message: str
+    changes: list[SchemaChange]
+
+
+class Overview(Struct, frozen=True, kw_only=True):
+    """`holdings` is null until first counted, and while `is_counting` it is of an earlier entry.
+
+    `stored_by_month` gives the bytes that each month added, all versions included.
+    """
+
+    verdict: Verdict
+    copies: list[CopyStatus]
+    findings: list[Finding]
+    holdings: HoldingsSummary | None
+    is_counting: bool
+    stored_by_month: dict[str, int]
+    entries: int
+    head: str
+    recent: list[RecentRun]
+    dictionaries: list[DictionaryRevision]
+
+
+def overview(catalogue: Catalogue, background: BackgroundTasks) -> Overview:
+    """Its cost grows with the number of packages, and not of items."""
+    head, assessment = catalogue.head, assess_safety(catalogue)
+    counted, is_counting = _holdings_summary(catalogue, background)
+    runs = catalogue.database.execute(_RUNS, (head.number - _ENTRIES_SEARCHED, _RUNS_LISTED))
+    return Overview(
+        verdict=assessment.verdict,
+        copies=assessment.copies,
+        findings=[finding for finding in assessment.findings if finding.level != "note"],
+        holdings=counted,
+        is_counting=is_counting,
+        stored_by_month=dict(catalogue.database.execute(_MONTHS)),
+        entries=head.number,
+        head=head.digest,
+        recent=[RecentRun(*row) for row in runs],
+        dictionaries=_dictionaries(catalogue),
+    )
+
+
+def _dictionaries(catalogue: Catalogue) -> list[DictionaryRevision]:
+    """Newest first."""
+    return [
+        DictionaryRevision(version, entry.time, entry.agent, entry.message, list(one.changes))
+        for version, (number, one) in enumerate(catalogue.dictionaries(), 1)
+        for entry in Viewer(catalogue).log(number)
+    ][::-1]

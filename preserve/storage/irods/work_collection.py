@@ -1,0 +1,135 @@
+"""The back end's own collection in an archive: uploads on their way, claims, locked leftovers."""
+
+import contextlib
+import hashlib
+import os
+import random
+import time
+from collections.abc import Iterator
+
+from irods import keywords
+from irods.api_number import api_number
+from irods.message import FileOpenRequest, ObjCopyRequest, StringStringMap, iRODSMessage
+from irods.models import Collection, DataObject
+from irods.session import iRODSSession
+
+from preserve.model import paths
+from preserve.model.errors import StorageError
+from preserve.storage.irods import objects
+from preserve.storage.irods.errors import ABSENT, TAKEN, ServerRefusedError, ignore_refusal
+from preserve.storage.irods.zone import Zone
+
+NAME = ".preserve-work"
+_LOCKED = "locked-"
+_STALE_SECONDS = 3600
+_CLAIM_SECONDS = 5.0
+_RENAME_DATA_OBJECT = 11
+
+
+class WorkCollection:
+    """A collection of its own, because a move takes its new name before it changes collection."""
+
+    def __init__(self, zone: Zone, path: str) -> None:
+        self.zone = zone
+        self.path = path
+
+    def new_path(self, kind: str = "new-") -> str:
+        return f"{self.path}/{kind}{os.urandom(8).hex()}"
+
+    @contextlib.contextmanager
+    def temporary(self) -> Iterator[str]:
+        """A free path. What is left there afterwards is deleted."""
+        path = self.new_path()
+        try:
+            yield path
+        finally:
+            with contextlib.suppress(StorageError):  # or else by a later `sweep`
+                self.delete_object(path)
+
+    @contextlib.contextmanager
+    def claim(self, path: str) -> Iterator[None]:
+        """Take turns at moving something to a path.
+
+        A move refuses a name that is taken, but two at the same instant can both succeed if their
+        replicas have different numbers. So breaking a claim whose holder is only slow is safe.
+        """
+        claim = f"{self.path}/claim-{hashlib.sha256(path.encode()).hexdigest()[:16]}"
+        holder, deadline = None, 0.0
+        while not self._take(claim):
+            if (now := objects.collection_id(self.zone, claim)) != holder or not deadline:
+                holder, deadline = now, time.monotonic() + _CLAIM_SECONDS
+            elif time.monotonic() > deadline:
+                break
+            time.sleep(random.uniform(0.005, 0.05))
+        try:
+            yield
+        finally:
+            with contextlib.suppress(StorageError):
+                objects.remove_collection(self.zone, claim)
+
+    def move(self, source: str, target: str, replacing: bool = False) -> None:
+        """Unlike the client's own, this never moves into a collection that has the name."""
+        options = {keywords.FORCE_FLAG_KW: ""} if replacing else {}
+        ends = [
+            FileOpenRequest(
+                **dict.fromkeys(("createMode", "openFlags", "offset", "dataSize", "numThreads"), 0),
+                objPath=path,
+                # The server honours the force flag only where it is not told what it is moving.
+                oprType=0 if replacing else _RENAME_DATA_OBJECT,
+                KeyValPair_PI=StringStringMap(options),
+            )
+            for path in (source, target)
+        ]
+        request = ObjCopyRequest(srcDataObjInp_PI=ends[0], destDataObjInp_PI=ends[1])
+
+        def send(session: iRODSSession) -> None:
+            connection, renaming = session.pool.get_connection(), api_number["DATA_OBJ_RENAME_AN"]
+            connection.send(iRODSMessage("RODS_API_REQ", msg=request, int_info=renaming))
+            connection.recv()
+            connection.release()  # after a refusal it is dropped, which rolls back for certain
+
+        # Without its collection a move is left half-done, in a transaction that stays open.
+        if objects.collection_id(self.zone, above := paths.parent(target)) is None:
+            objects.make_collections(self.zone, above)
+        self.zone.call(f"write {target}", send)
+
+    def delete_object(self, path: str) -> None:
+        """Only an administrator can delete one that stays locked, but anyone can move it here."""
+        try:
+            objects.unlink(self.zone, path)
+        except ServerRefusedError:
+            if objects.is_locked(objects.replicas_once_unlocked(self.zone, path)):
+                with ignore_refusal(ABSENT):
+                    self.move(path, self.new_path(_LOCKED))
+            else:
+                objects.unlink(self.zone, path)
+
+    def locked_leftovers(self) -> list[str]:
+        """What could not be deleted."""
+        columns = DataObject.name, DataObject.replica_status
+        return sorted(
+            {
+                f"{self.path}/{name}"
+                for name, status in self.zone.query(columns, Collection.name == self.path)
+                if name.startswith(_LOCKED) and status not in (objects.STALE, objects.GOOD)
+            }
+        )
+
+    def sweep(self) -> None:
+        """Delete what crashes left here, and what has since been unlocked."""
+        columns = DataObject.name, DataObject.modify_time
+        for name, written in self.zone.query(columns, Collection.name == self.path):
+            if name.startswith(_LOCKED) or time.time() - written.timestamp() > _STALE_SECONDS:
+                with contextlib.suppress(ServerRefusedError):
+                    objects.unlink(self.zone, f"{self.path}/{name}")
+        columns = Collection.name, Collection.create_time
+        for claim, made in self.zone.query(columns, Collection.parent_name == self.path):
+            if time.time() - made.timestamp() > _STALE_SECONDS:
+                with contextlib.suppress(ServerRefusedError):
+                    objects.remove_collection(self.zone, claim)
+
+    def _take(self, claim: str) -> bool:
+        with ignore_refusal(TAKEN | ABSENT):
+            objects.create_collection(self.zone, claim)
+            return True
+        return False

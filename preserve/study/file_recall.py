@@ -1,0 +1,178 @@
+"""Take the files of restricted and removed items out of the folders of study databases.
+
+ARK serves its files folder to anyone. Every run passes through `FileRecallHook`, so no verb can forget.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from preserve.index.catalogue import Catalogue
+from preserve.index.inheritance import Inheritance
+from preserve.model.amounts import count
+from preserve.model.changes import (
+    Description,
+    DictionaryVersion,
+    Folder,
+    Item,
+    Record,
+    Retraction,
+    Rights,
+    Tombstone,
+)
+from preserve.model.errors import StorageError
+from preserve.model.findings import Finding
+from preserve.model.paths import from_os
+from preserve.model.restrictions import in_effect
+from preserve.storage.native import error_reason
+from preserve.study.placed_files import PlacedFile, PlacedFiles, list_file, names_in, open_placed
+
+_NAMED = 3
+_OUT_OF_REACH = "Its folder cannot be reached. Connect that disk, and run 'preserve study sync'."
+_REPLACED = "It has been changed there, so it was not deleted. Look at it, and delete it yourself."
+_MAY_BE_OURS = (
+    "The database could not be asked whether the archive put it there. Run 'preserve study sync' "
+    "once the database answers."
+)
+
+
+class FileRecallHook:
+    """The `RunHook` that takes files out."""
+
+    def __init__(self, catalogue: Catalogue, run: str) -> None:
+        self._catalogue = catalogue
+        self._run = run
+        self._is_needed = False
+        # By item: files that this machine cannot vouch for, while the item is still on offer.
+        self._unlisted: dict[str, list[PlacedFile]] = {}
+
+    def before_commit(self, records: Iterable[Record]) -> None:
+        """Note where files lie, before a change that may hide their items or purge their links."""
+        catalogue = self._catalogue
+        if self._is_needed or not any(map(_may_withhold, records)):
+            return
+        dictionary = catalogue.dictionary()
+        if not (dictionary and dictionary.rules.study) and not os.path.exists(list_file(catalogue)):
+            return
+        from preserve.study.files import unlisted_files
+
+        self._is_needed = True
+        inheritance = Inheritance(catalogue)
+        with open_placed(catalogue) as placed:
+            placed.begin_run(self._run)
+            for file in unlisted_files(catalogue, placed):
+                if not _is_withheld(catalogue, inheritance, file.item):
+                    self._unlisted.setdefault(file.item, []).append(file)
+
+    def finish(self, has_changed: bool) -> None:
+        """Take out what must go. Raises StorageError, naming the files, if any stays.
+
+        Files that an earlier run had to leave are tried again. They fail a run that `has_changed`
+        nothing, such as the same command again, but not one that did other work.
+        """
+        if not os.path.exists(list_file(self._catalogue)):
+            return
+        self._catalogue.catch_up()
+        inheritance = Inheritance(self._catalogue)
+        unlisted = [
+            file
+            for item, files in self._unlisted.items()
+            if _is_withheld(self._catalogue, inheritance, item)
+            for file in files
+        ]
+        with open_placed(self._catalogue) as placed:
+            placed.add(file for file in unlisted if file.folder)
+            runs = placed.unfinished_runs()
+            left = _take_out(self._catalogue, placed, only_left=not (runs or self._is_needed))
+            placed.finish_runs(runs)
+        left += (_elsewhere(file) for file in unlisted if not file.folder)
+        if left and (self._is_needed or self._run in runs or not has_changed):
+            raise _files_left(left, "The archive has the change, but " if has_changed else "")
+
+
+def _is_withheld(
+    catalogue: Catalogue, inheritance: Inheritance, item: str, version: int = 0
+) -> bool:
+    """Return whether an item is restricted or gone, or this version of it no longer counts."""
+    found = catalogue.item(item)
+    if found is None or in_effect(inheritance.restrictions_on(item, found.path), inheritance.today):
+        return True
+    return bool(version) and all(v.file.version != version for v in catalogue.versions(item))
+
+
+def _take_out(catalogue: Catalogue, placed: PlacedFiles, only_left: bool) -> list[Finding]:
+    """Delete the listed files that are withheld, and return a finding for each that stays."""
+    inheritance = Inheritance(catalogue)
+    listed = sorted(placed.files(only_left), key=lambda file: file.folder)
+    findings: list[Finding] = []
+    for folder, files in groupby(listed, lambda file: file.folder):
+        due = [f for f in files if _is_withheld(catalogue, inheritance, f.item, f.version)]
+        if due:
+            findings += _take_out_of(catalogue, folder, due, placed)
+    return findings
+
+
+def _files_left(findings: list[Finding], opening: str) -> StorageError:
+    """Return the error that says where files of withheld items still lie."""
+    named = ", ".join(finding.path for finding in findings[:_NAMED])
+    more = f" and {len(findings) - _NAMED:,} more" if len(findings) > _NAMED else ""
+    return StorageError(
+        f"{opening}{count(len(findings), 'file')} of restricted or removed items may still be "
+        f"offered by a study database: {named}{more}. {findings[0].message}",
+        tuple(findings),
+    )
+
+
+def _take_out_of(
+    catalogue: Catalogue, folder: str, due: list[PlacedFile], placed: PlacedFiles
+) -> Iterator[Finding]:
+    if not names_in(folder):
+        from preserve.study.connections import files_folders
+
+        # A folder that is empty, or no longer in use, may have been cleared or moved for good.
+        is_missed = not os.path.isdir(folder) and folder in files_folders(catalogue)
+        placed.add(file._replace(is_left=True) for file in due)
+        yield from (_stays(file, _OUT_OF_REACH) for file in due if is_missed or not file.is_left)
+        return
+    done, left = [], []
+    for file in due:
+        try:
+            if file.size is None and os.path.lexists(file.path):
+                left.append(file)
+                yield _stays(file, _MAY_BE_OURS)
+                continue
+            if os.path.getsize(file.path) == file.size:
+                os.unlink(file.path)
+            else:
+                yield _stays(file, _REPLACED)
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            left.append(file)
+            yield _stays(
+                file, f"It could not be deleted: {error_reason(error)}. Delete it yourself."
+            )
+            continue
+        done.append(file)
+    placed.forget(done)
+    placed.add(file._replace(is_left=True) for file in left)
+
+
+def _stays(file: PlacedFile, why: str) -> Finding:
+    return Finding("study-file-left", from_os(file.path), why, "error")
+
+
+def _elsewhere(file: PlacedFile) -> Finding:
+    why = (
+        "This machine is not connected to that database. Run 'preserve study sync' on one that "
+        "is, which takes out whatever the archive put in its files folder."
+    )
+    return Finding("study-file-left", file.name, why, "error")
+
+
+def _may_withhold(record: Record) -> bool:
+    if isinstance(record, Item | Folder):
+        return record.removed or bool(record.moved_from)
+    if isinstance(record, Description):
+        return "available" in record.terms
+    return isinstance(record, Rights | Retraction | Tombstone | DictionaryVersion)

@@ -1,0 +1,128 @@
+"""Give new items their records, with the previews or addresses that ARK needs to show them."""
+
+from collections.abc import Mapping, Sequence
+
+from preserve.commit.job import Job
+from preserve.describe.conformance import ConformanceError
+from preserve.describe.dictionary.validation import SITE_CODE
+from preserve.index.inheritance import Inheritance
+from preserve.index.viewer import Viewer
+from preserve.model import paths
+from preserve.model.changes import Item
+from preserve.model.findings import Finding
+from preserve.model.results import Progress
+from preserve.model.study_results import StudyResult
+from preserve.model.text import clean, label_key
+from preserve.model.values import in_force
+from preserve.study.ark.encoding import MAX_LABEL_LENGTH, write_text
+from preserve.study.ark.record_edits import NewRecord, enter_records
+from preserve.study.ark.row_writer import RowWriter
+from preserve.study.ark.vocabulary import FRAGMENTS
+from preserve.study.connections import Study
+from preserve.study.files import (
+    address_of,
+    clear_scratch,
+    place_files,
+    prepare_folder,
+    restriction_finding,
+)
+from preserve.study.placed_files import open_placed
+from preserve.study.survey import StudySurvey
+from preserve.study.value_forms import study_form
+
+_NOWHERE = (
+    "ARK cannot show the new records' files. Give 'preserve study connect' --files or "
+    "--file-address, then run this again."
+)
+
+
+def plan_new_records(
+    survey: StudySurvey, references: Sequence[str], to: StudyResult
+) -> dict[str, list[NewRecord]]:
+    """The records to make, by module.
+
+    A derivative gets none beside its master, nor an item whose record was deleted, unless named.
+    """
+    catalogue, entries = survey.catalogue, dict[str, list[NewRecord]]()
+    found = (Viewer(catalogue).find(one) for one in references if one not in ("", ".", "/"))
+    named = {one.id for one in found if isinstance(one, Item)}
+    subtypes = {code: survey.vocabulary.subtypes(code) for code in survey.modules}
+    for item in survey.without_records():
+        path = survey.paths[item]
+        module = survey.module_for(path)
+        if item not in named and (not module or item in survey.links or survey.has_kin(item)):
+            continue
+        try:
+            if module is None:
+                raise ConformanceError('No module\'s "paths" in the dictionary fit it.')
+            entry = _entry(survey, module, item, subtypes[module])
+        except ConformanceError as refusal:
+            to.findings.append(Finding("study-not-created", path, str(refusal), "error"))
+        else:
+            entries.setdefault(module, []).append(entry)
+    connection = survey.study.connection
+    if entries and not (connection.files or connection.file_address):
+        to.findings.append(Finding("study-no-files", survey.study.name, _NOWHERE))
+    return entries
+
+
+def add_records(study: Study, entries: Mapping[str, Sequence[NewRecord]]) -> None:
+    """Enter them. The next survey matches each to its item."""
+    for module, own in entries.items():
+        with RowWriter.holding(study.database, [module], study.connection.login) as pen:
+            enter_records(pen, module, own)
+
+
+def write_our_files(job: Job, survey: StudySurvey, to: StudyResult) -> None:
+    """Write what is missing of the files of the records that we made, now or in an earlier run."""
+    connection, catalogue = survey.study.connection, survey.catalogue
+    if not connection.files:
+        return
+    prepare_folder(catalogue, connection.files)
+    clear_scratch(connection.files)
+    inheritance = Inheritance(catalogue)
+    ours = [
+        (item, file)
+        for item, record in survey.pairs()
+        for file, made_for in record.made_for.items()
+        if made_for == item
+    ]
+    with open_placed(catalogue) as placed:
+        for done, (item, file) in enumerate(ours):
+            job.progress(Progress("Writing previews", done, len(ours)))
+            path = survey.paths[item]
+            outcome = restriction_finding(inheritance, item, path) or place_files(
+                catalogue, placed, item, path, connection.files, file, not connection.file_address
+            )
+            if isinstance(outcome, Finding):
+                to.findings.append(outcome)
+
+
+def _entry(survey: StudySurvey, module: str, item: str, subtypes: Mapping[int, str]) -> NewRecord:
+    path, rules = survey.paths[item], survey.modules[module]
+    name, site = clean(paths.legible(paths.name(path))), rules.site or paths.collection(path)
+    if not (SITE_CODE.fullmatch(site) and site.isascii()):
+        raise ConformanceError(
+            f'"{site}" cannot be a site code. Give the module a "site" in the dictionary.'
+        )
+    if len(write_text(name)) > MAX_LABEL_LENGTH:
+        raise ConformanceError("Its name is too long for ARK. Shorten it with 'preserve move'.")
+    description = survey.catalogue.description(item)
+    terms = in_force(description.terms) if description else {}
+    values = {rules.file_name: ("text", name)} if rules.file_name else {}
+    subtype = next(iter(subtypes), 0)
+    for field, rule in rules.fields.items():
+        given = terms.get(rule.term, ())
+        if rule.kind == "subtype" and subtypes:
+            keys = {label_key(value.text) for value in given}
+            fitting = [id_ for id_, label in subtypes.items() if label_key(label) in keys]
+            if not fitting:
+                raise ConformanceError(
+                    f"Its {rule.term} must be one of: {', '.join(subtypes.values())}."
+                )
+            subtype = fitting[0]
+        elif rule.starts_from_name and rule.kind in FRAGMENTS:
+            for value in [value for value in given if value.source in ("name", "folder")][:1]:
+                values.setdefault(field, (rule.kind, study_form(rule, value.text)))
+    address = address_of(survey.study.connection.file_address, item, path)
+    return NewRecord(item, site, name, address, subtype, values)

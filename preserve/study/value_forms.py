@@ -1,0 +1,98 @@
+"""One value's two forms: as the archive has it, and as a field of a study database can hold it."""
+
+import math
+import re
+from functools import lru_cache
+
+from preserve.describe.conformance import ConformanceError, accept_value
+from preserve.model.dates import parse_date
+from preserve.model.dictionary import Dictionary, FieldRule
+from preserve.model.edtf import is_edtf
+from preserve.model.terms import DATE_TERMS
+from preserve.study.ark.encoding import (
+    MAX_LABEL_LENGTH,
+    read_date,
+    read_number,
+    value_key,
+    write_text,
+)
+
+_DATE = re.compile(
+    r"(?!0000)(\d{4})(?:-(?:(0[1-9]|1[0-2])|2[1-4]|XX)(?:-(?:(\d\d)|XX))?)?[?~%]?"
+    r"(?:T(\d\d:\d\d)(:\d\d)?(?:Z|[+-][\d:]+)?)?",
+    re.ASCII,
+)
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
+_WIDE = re.compile("[\U00010000-\U0010ffff]")
+
+
+def study_form(rule: FieldRule, text: str) -> str:
+    """What the field reads once it is given this value. Raises RefusedError."""
+    if rule.kind == "date":
+        if not (date := _date(text)):
+            raise ConformanceError(f'A date field cannot hold "{text}".')
+        return date
+    if rule.term in DATE_TERMS and rule.kind in ("number", "attribute"):
+        text = _date(text)[:4] or text  # such fields hold years
+    if rule.kind == "number":
+        if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
+            raise ConformanceError(f'A number field cannot hold "{text}".')
+        return read_number(float(text) + 0.0)
+    if rule.kind == "attribute" and len(write_text(text)) > MAX_LABEL_LENGTH:
+        raise ConformanceError(f"An attribute cannot be longer than {MAX_LABEL_LENGTH} characters.")
+    return text
+
+
+def archive_form(rule: FieldRule, there: str, rules: Dictionary) -> str:
+    """The value that a field's text gives to its term. Raises RefusedError."""
+    if rule.term in DATE_TERMS and not _is_edtf(there):
+        there = parse_date(there) or there
+        there += ":00" * bool(re.search(r"T\d\d:\d\d$", there))
+    return accept_value(rule.term, there, rules)
+
+
+def is_held_as(rule: FieldRule, text: str, there: str) -> bool:
+    """Whether writing this value would leave the field as it is."""
+    try:
+        return text == there or value_key(rule.kind, study_form(rule, text)) == value_key(
+            rule.kind, there
+        )
+    except ConformanceError:
+        return False
+
+
+def says_no_more(rule: FieldRule, text: str, there: str, rules: Dictionary) -> bool:
+    """Whether a field's new text is only this value in another form, or in a poorer one."""
+    if is_held_as(rule, text, there) or there in _mangled(text):
+        return True
+    try:
+        meant = archive_form(rule, there, rules)
+    except ConformanceError:
+        return False
+    is_date = rule.kind == "date" or rule.term in DATE_TERMS
+    return meant == text or (is_date and _DATE.fullmatch(text) is not None and _within(text, meant))
+
+
+def _within(precise: str, vague: str) -> bool:
+    return precise.startswith(vague) and precise[len(vague)] in "-T:?~%Z+"
+
+
+def _mangled(text: str) -> list[str]:
+    """What a server with 3-byte characters makes of a text when ARK's own form saves it again."""
+    if text.isascii() or not (wide := _WIDE.search(text)):
+        return []
+    marks = ("", "?", "????", "\ufffd")
+    return [text[: wide.start()].strip(), *(_WIDE.sub(mark, text).strip() for mark in marks)]
+
+
+_is_edtf = lru_cache(maxsize=4096)(is_edtf)
+
+
+@lru_cache(maxsize=4096)
+def _date(text: str) -> str:
+    found = _DATE.fullmatch(text if is_edtf(text) else parse_date(text) or "")
+    if found is None:
+        return ""
+    year, month, day, minute, second = found.groups()
+    day = day if month else None
+    return read_date(f"{year}-{month or '00'}-{day or '00'} {minute or '00:00'}{second or ':00'}")

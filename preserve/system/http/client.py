@@ -1,0 +1,181 @@
+"""Requests to one place that the operator configured: a harvest source, a peer, a link service."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from urllib.request import getproxies, proxy_bypass
+
+import httpx2
+
+from preserve.model.errors import InputError
+from preserve.system.http.addresses import is_loopback, parse_web_address
+from preserve.system.http.transport import (
+    MOST_REDIRECTS,
+    HttpResponse,
+    NoResponseError,
+    RemoteError,
+    network_transport,
+    redact_url,
+    retry_after,
+    send_request,
+)
+
+__all__ = ["HttpClient", "HttpResponse", "RemoteError"]
+
+Form = Mapping[str, str | Sequence[str]]
+
+_TRANSIENT_STATUSES = frozenset({429, 500, 502, 503, 504})
+_LATER = "Check the address, or try again later."
+
+
+@dataclass(frozen=True)
+class HttpClient:
+    """A configured address, which may be private and may hold `user:password@`.
+
+    `seconds` bounds each try, redirects included. A busy server is tried `retries` more times,
+    unless it asks for more than `longest_wait` seconds. Threads may share one.
+    """
+
+    url: str
+    seconds: float = 120
+    most_bytes: int = 100_000_000
+    retries: int = 3
+    longest_wait: float = 600
+    transport: httpx2.BaseTransport | None = None
+    sleep: Callable[[float], object] = time.sleep
+
+    def __post_init__(self) -> None:
+        if parse_web_address(self.url) is None:
+            raise InputError('The address must be one such as "https://example.org/path".')
+
+    def __repr__(self) -> str:
+        return f"Remote({self.address!r})"
+
+    @property
+    def address(self) -> str:
+        """The address as it may be shown or stored: with no password and no query."""
+        return redact_url(httpx2.URL(self.url))
+
+    def get(
+        self,
+        query: Mapping[str, str] | None = None,
+        *,
+        path: str = "",
+        headers: Mapping[str, str] | None = None,
+    ) -> HttpResponse:
+        """GET the address, or an encoded `path` below it. Raises RemoteError unless it is 2xx."""
+        url = httpx2.URL(self.url)
+        if path:
+            above, mark, own_query = url.raw_path.decode().partition("?")
+            below = f"{above.rstrip('/')}/{path.lstrip('/')}{mark}{own_query}"
+            url = url.copy_with(raw_path=below.encode())
+        try:
+            url = url.copy_merge_params(query) if query else url
+        except httpx2.InvalidURL:
+            raise self._error("the request to it would be too long") from None
+        return self._persist(url, None, headers or {})
+
+    def post(self, form: Form, *, headers: Mapping[str, str] | None = None) -> HttpResponse:
+        """POST a form that is safe to send twice. Raises RemoteError unless the answer is 2xx."""
+        return self._persist(httpx2.URL(self.url), form, headers or {})
+
+    def _persist(
+        self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]
+    ) -> HttpResponse:
+        tried = 0
+        while True:
+            wait: float | None = None
+            try:
+                answer = self._follow(url, form, headers)
+            except NoResponseError as failure:
+                if not failure.passing or tried >= self.retries:
+                    raise self._error(str(failure)) from None
+            else:
+                if 200 <= answer.status < 300:
+                    return answer
+                phrase = httpx2.codes.get_reason_phrase(answer.status)
+                reason = f"it answered HTTP {answer.status} {phrase}".rstrip()
+                if answer.status not in _TRANSIENT_STATUSES or tried >= self.retries:
+                    raise self._error(reason, answer=answer)
+                wait = retry_after(answer.headers)
+                if wait is not None and wait > self.longest_wait:
+                    reason += f" and asked to be left alone for {wait:,.0f} seconds"
+                    raise self._error(reason, "Try again later.", answer)
+            self.sleep(min(0.5 * 2**tried, self.longest_wait) if wait is None else wait)
+            tried += 1
+
+    def _follow(
+        self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]
+    ) -> HttpResponse:
+        deadline = time.monotonic() + self.seconds
+        for _ in range(MOST_REDIRECTS):
+            method = "GET" if form is None else "POST"
+            request = httpx2.Request(
+                method, url.copy_with(userinfo=b""), data=form, headers=headers
+            )
+            answer = self._send(request, deadline)
+            if not answer.location:
+                return answer
+            if (onward := parse_web_address(answer.location, url)) is None:
+                raise NoResponseError("it redirects to something that is not a web address")
+            if not _is_same_origin(url, onward):
+                raise self._error(
+                    f"it redirects to {redact_url(onward)}, which is not configured",
+                    "If you trust that address, configure it instead.",
+                    answer,
+                )
+            url, form = onward, None if answer.status == 303 else form
+        raise NoResponseError("it redirects without end")
+
+    def _send(self, request: httpx2.Request, deadline: float) -> HttpResponse:
+        """With any password as Basic, and once more as Digest if the server asks for that."""
+
+        def send() -> HttpResponse:
+            left = max(deadline - time.monotonic(), 0.001)
+            return send_request(
+                self.transport or _transport_for(request.url), request, left, self.most_bytes
+            )
+
+        own = httpx2.URL(self.url)
+        if not own.userinfo:
+            return send()
+        next(httpx2.BasicAuth(own.username, own.password).auth_flow(request))
+        answer = send()
+        if answer.status == 401 and "www-authenticate" not in answer.headers:
+            # Virtuoso gives its challenge only to a request with no password.
+            del request.headers["Authorization"]
+            answer = send()
+        if answer.status != 401:
+            return answer
+        digest = httpx2.DigestAuth(own.username, own.password).auth_flow(request)
+        next(digest)
+        try:
+            digest.send(httpx2.Response(401, headers=answer.headers, request=request))
+        except (StopIteration, httpx2.ProtocolError, NotImplementedError, KeyError, ValueError):
+            return answer
+        return send()
+
+    def _error(
+        self, reason: str, remedy: str = _LATER, answer: HttpResponse | None = None
+    ) -> RemoteError:
+        message = f"{self.address} cannot be used: {reason}. {remedy}"
+        if answer is None:
+            return RemoteError(message, reason)
+        return RemoteError(message, reason, answer.status, answer.body)
+
+
+def _is_same_origin(url: httpx2.URL, onward: httpx2.URL) -> bool:
+    if (url.scheme, onward.scheme) == ("http", "https"):
+        return onward.host == url.host and onward.port in (None, url.port)
+    return (onward.scheme, onward.host, onward.port) == (url.scheme, url.host, url.port)
+
+
+def _transport_for(url: httpx2.URL) -> httpx2.BaseTransport:
+    """The network, through the proxy that this machine is set to use, if any."""
+    proxy = getproxies().get(url.scheme)
+    if not proxy or is_loopback(url.host) or proxy_bypass(url.host):
+        return network_transport()
+    try:
+        return network_transport(proxy if "://" in proxy else f"http://{proxy}")
+    except (ValueError, ImportError, httpx2.InvalidURL):
+        raise NoResponseError(f"the proxy in {url.scheme}_proxy is not an HTTP proxy") from None

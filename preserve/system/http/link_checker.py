@@ -1,0 +1,192 @@
+"""Whether links still lead somewhere. Anyone may write a link, so only public hosts are asked."""
+
+import socket
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import httpx2
+
+from preserve.system.http import addresses, transport
+from preserve.system.http.addresses import (
+    NotPublicError,
+    Resolver,
+    parse_web_address,
+    public_addresses,
+)
+from preserve.system.http.transport import (
+    MOST_REDIRECTS,
+    HttpResponse,
+    NoResponseError,
+    retry_after,
+    send_request,
+)
+
+LinkState = Literal["alive", "moved", "dead", "not checked"]
+
+_NAME_UNKNOWN = "the host's name is not known, or there is no network"
+_MOST_SILENCES = 3
+_LONGEST_WAIT = 30
+
+
+@dataclass(frozen=True)
+class LinkCheck:
+    """What became of a link. `status` is the last HTTP status, or 0 if there was no answer."""
+
+    url: str
+    state: LinkState
+    reason: str = ""
+    moved_to: str = ""
+    status: int = 0
+
+
+class LinkChecker:
+    """Asks each host for one thing at a time, `pause` seconds apart, and `jobs` hosts at once."""
+
+    def __init__(
+        self,
+        *,
+        seconds: float = 15,
+        pause: float = 0.5,
+        jobs: int = 8,
+        resolver: Resolver | None = None,
+        transport: httpx2.BaseTransport | None = None,
+        sleep: Callable[[float], object] = time.sleep,
+    ) -> None:
+        self._seconds, self._pause, self._jobs = seconds, pause, jobs
+        self._resolver, self._transport, self._sleep = resolver, transport, sleep
+        self._turns: dict[str, threading.Lock] = {}
+        self._last: dict[str, float] = {}
+        self._silences: dict[tuple[str, int | None], int] = defaultdict(int)
+        self._witness = ""
+
+    def check_links(
+        self, urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
+    ) -> dict[str, LinkCheck]:
+        """Each distinct link's state, in the order given. `progress` is called from threads.
+
+        A host with no name is dead only if another host answers, which shows a working network.
+        """
+        wanted = list(dict.fromkeys(urls))
+        by_host = defaultdict(list)
+        for url in wanted:
+            by_host[parsed.host if (parsed := parse_web_address(url)) else ""].append(url)
+        found: dict[str, LinkCheck] = {}
+        stopped = threading.Event()
+
+        def check_host(links: list[str]) -> None:
+            for url in links:
+                if not stopped.is_set():
+                    found[url] = self._check(url)
+                    if progress:
+                        progress(found[url])
+
+        with ThreadPoolExecutor(self._jobs) as threads:
+            try:
+                list(threads.map(check_host, by_host.values()))
+            finally:
+                stopped.set()
+        nameless = [url for url in wanted if found[url].reason == _NAME_UNKNOWN]
+        if nameless and self._online():
+            # Asked again between two signs of a network, in case it was away for a while.
+            found |= {url: self._check(url) for url in nameless}
+            if self._online():
+                for url in nameless:
+                    if found[url].reason == _NAME_UNKNOWN:
+                        found[url] = LinkCheck(url, "dead", "the host no longer exists")
+        return {url: found[url] for url in wanted}
+
+    def _online(self) -> bool:
+        return bool(self._witness and self._check(self._witness).status)
+
+    def _check(self, link: str) -> LinkCheck:
+        url = start = parse_web_address(link)
+        home, permanent = start, True
+        for _ in range(MOST_REDIRECTS):
+            if url is None:
+                return LinkCheck(link, "not checked", "it does not lead to an http(s) address")
+            try:
+                answer = self._ask(url)
+            except NotPublicError:
+                return LinkCheck(link, "not checked", f"{url.host} is not a public address")
+            except NoResponseError as failure:
+                return LinkCheck(link, "not checked", str(failure))
+            if not answer.location:
+                self._witness = link
+                result = _check_for_status(link, answer.status)
+                if result.state == "alive" and start and home and _has_moved(start, home):
+                    return replace(result, state="moved", moved_to=str(home))
+                return result
+            url = parse_web_address(answer.location, url)
+            permanent = permanent and answer.status in (301, 308)
+            home = url.copy_with(userinfo=b"") if permanent and url else home
+        # Sites that insist on cookies do this to programs, and work in a browser.
+        return LinkCheck(link, "not checked", "it redirects without end", status=answer.status)
+
+    def _ask(self, url: httpx2.URL) -> HttpResponse:
+        host = url.raw_host.decode()
+        with self._turns.setdefault(host, threading.Lock()):
+            if self._silences[host, url.port] >= _MOST_SILENCES:
+                raise NoResponseError(f"{url.host} has stopped answering")
+            try:
+                checked = public_addresses(host, self._resolver or addresses.resolve)
+            except (OSError, UnicodeError) as error:
+                unknown = getattr(error, "errno", 0) == socket.EAI_NONAME
+                raise NoResponseError(
+                    _NAME_UNKNOWN if unknown else "its name cannot be looked up"
+                ) from None
+            if host in self._last:
+                self._sleep(max(self._last[host] + self._pause - time.monotonic(), 0))
+            self._silences[host, url.port] += 1
+            try:
+                answer = self._connect(url, checked)
+                wait = retry_after(answer.headers) if answer.status in (429, 503) else None
+                if wait is not None and wait <= _LONGEST_WAIT:
+                    self._sleep(wait)
+                    answer = self._connect(url, checked)
+            finally:
+                self._last[host] = time.monotonic()
+            if answer.status not in (429, 503):
+                self._silences[host, url.port] = 0
+            return answer
+
+    def _connect(self, url: httpx2.URL, checked: Iterable[str]) -> HttpResponse:
+        """GET, since many servers answer HEAD wrongly, from the very address that was checked."""
+        failure = NoResponseError("it has no address")
+        for address in {":" in one: one for one in reversed(list(checked))}.values():
+            request = httpx2.Request(
+                "GET",
+                url.copy_with(host=address, userinfo=b""),
+                headers={"Host": url.netloc.decode(), "Accept": "*/*"},
+                extensions={"sni_hostname": url.raw_host.decode()},
+            )
+            try:
+                return send_request(
+                    self._transport or transport.network_transport(), request, self._seconds, None
+                )
+            except NoResponseError as error:
+                failure = error
+        raise failure
+
+
+def _check_for_status(link: str, status: int) -> LinkCheck:
+    if 200 <= status < 300:
+        return LinkCheck(link, "alive", status=status)
+    state: LinkState = "dead" if status in (404, 410) else "not checked"
+    return LinkCheck(link, state, f"it answered HTTP {status}", status=status)
+
+
+def _has_moved(start: httpx2.URL, home: httpx2.URL) -> bool:
+    """Going from http to https is no move: identifiers keep their spelling."""
+    return (start.host, start.port, start.raw_path) != (home.host, home.port, home.raw_path)
+
+
+def check_links(
+    urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
+) -> dict[str, LinkCheck]:
+    """Many links, with the usual limits."""
+    return LinkChecker().check_links(urls, progress)

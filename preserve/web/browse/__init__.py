@@ -1,0 +1,8 @@
+"""Browsing, searching and the items themselves."""
+
+from preserve.web.browse import downloads, images, items, listings
+from preserve.web.route_rules import new_router
+
+router = new_router()
+for part in (listings, items, images, downloads):
+    router.include_router(part.router)

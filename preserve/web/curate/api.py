@@ -1,0 +1,158 @@
+"""Curating, for programs. But for an edit, a change is sent twice: to preview, then to confirm."""
+
+from typing import Annotated
+
+from fastapi import Query, Response, UploadFile
+from msgspec import Struct
+from pydantic import BaseModel, Field
+
+from preserve.curate.edit import Instruction, Verb
+from preserve.curate.edit_form import Revision
+from preserve.model.results import ChangeResult
+from preserve.model.values import Wording
+from preserve.web.curate.confirmation import service_for
+from preserve.web.curate.sheets import SHEET_MEGABYTES, sheet_of
+from preserve.web.openapi import returns
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.curation import ChangeOrPreview, CurationService
+from preserve.web.services.edit_forms import EditForm
+from preserve.web.services.publication import Access, AccessChoice, PublicationService
+from preserve.web.services.sheets import SheetFormat, SheetService
+from preserve.web.visit import ThisVisit
+
+router = new_router()
+
+
+class StrictBody(BaseModel, extra="forbid"):
+    """A misspelt field is refused, and not taken for one that was left out."""
+
+
+class Confirmation(StrictBody):
+    message: str = Field("", description="Why, for the log.")
+    confirm: str = Field("", description="A preview's token. Without one, nothing is changed.")
+
+
+class InLanguage(StrictBody):
+    text: str
+    language: str = ""
+
+
+class TermEdit(StrictBody):
+    was: list[str | InLanguage] = Field(description="Its own values in force, as you read them.")
+    wanted: list[str | InLanguage] = []
+    reset: bool = Field(False, description="Take back all that curators said of it instead.")
+
+
+class Edit(StrictBody):
+    terms: dict[str, TermEdit]
+    message: str = ""
+
+
+class BulkChange(StrictBody):
+    verb: Verb
+    term: str = Field(description="Such as `title` or `title@it`.")
+    values: list[str] = []
+
+
+class BulkEdit(Confirmation):
+    items: list[str] = Field(description="Ids or paths of items, folders or groups.")
+    changes: list[BulkChange]
+
+
+class AccessChange(Confirmation):
+    items: list[str] = Field(description="Ids or paths of items, folders or groups.")
+    access: Access = "public"
+    positions: bool = Field(False, description="Offer originals that hold positions too.")
+    despite_access_rights: bool = Field(False, description="Publish items with accessRights too.")
+    reason: str = Field("", description="For `restrict`: why.")
+    until: str = Field("", description="For `restrict` or `lift`: the last restricted day.")
+    recursive: bool = Field(False, description="For `lift`: those on all in a folder too.")
+
+
+class UploadedSheet(Struct, frozen=True):
+    """The name by which to confirm a sheet, and its preview."""
+
+    upload: str
+    result: ChangeResult
+    confirm: str
+
+
+@router.get("/api/edit/{id:path}", summary="A record's values, with the dictionary's demands")
+@allow("curator")
+@returns(EditForm)
+def read_form(visit: ThisVisit, id: str) -> Response:
+    return visit.json(service_for(visit, CurationService).form(visit.require_id("curator", id)))
+
+
+@router.post("/api/edit/{id:path}", summary="Change some terms; 409 if one is not as it was")
+@allow("curator", megabytes=20)
+@returns(ChangeResult)
+def edit_record(visit: ThisVisit, id: str, edit: Edit) -> Response:
+    revisions = {
+        term: Revision(_wordings(one.was), _wordings(one.wanted), one.reset)
+        for term, one in edit.terms.items()
+    }
+    id = visit.require_id("curator", id)
+    return visit.json(service_for(visit, CurationService).revise(id, revisions, edit.message))
+
+
+@router.post("/api/bulk", summary="Preview or confirm an edit of many items")
+@allow("curator", megabytes=20)
+@returns(ChangeOrPreview)
+def edit_many(visit: ThisVisit, edit: BulkEdit) -> Response:
+    instructions = [Instruction(one.verb, one.term, one.values) for one in edit.changes]
+    desk = service_for(visit, CurationService)
+    return visit.json(desk.edit_all(edit.items, instructions, edit.message, edit.confirm))
+
+
+@router.post(
+    "/api/publish", summary="Preview or confirm publishing, unpublishing, restricting or lifting"
+)
+@allow("curator", megabytes=20)
+@returns(ChangeOrPreview)
+def publish_items(visit: ThisVisit, asked: AccessChange) -> Response:
+    choice = AccessChoice(**asked.model_dump(exclude={"items", "message", "confirm"}))
+    desk = service_for(visit, PublicationService)
+    return visit.json(desk.set_access(asked.items, choice, asked.message, asked.confirm))
+
+
+@router.post("/api/undo/{number}", summary="Preview or confirm an undo")
+@allow("curator")
+@returns(ChangeOrPreview)
+def undo_change(visit: ThisVisit, number: int, asked: Confirmation) -> Response:
+    return visit.json(
+        service_for(visit, CurationService).undo(number, asked.message, asked.confirm)
+    )
+
+
+@router.get("/api/sheet", summary="A spreadsheet of a folder, of some items, or of everything")
+@allow("curator")
+def export_sheet(
+    visit: ThisVisit,
+    path: Annotated[list[str], Query(default_factory=list)],
+    kind: SheetFormat = "xlsx",
+) -> Response:
+    return sheet_of(visit, path, kind)
+
+
+@router.post("/api/sheet", summary="Upload a spreadsheet, and preview its import")
+@allow("curator", megabytes=SHEET_MEGABYTES)
+@returns(UploadedSheet)
+def upload_sheet(visit: ThisVisit, file: UploadFile) -> Response:
+    desk = service_for(visit, SheetService)
+    upload = desk.receive(file.filename or "", file.file)
+    review = desk.import_sheet(upload, "", "")
+    return visit.json(UploadedSheet(upload, review.result, review.confirm))
+
+
+@router.post("/api/sheet/{upload}", summary="Confirm a spreadsheet's import, or preview it again")
+@allow("curator")
+@returns(ChangeOrPreview)
+def import_sheet(visit: ThisVisit, upload: str, asked: Confirmation) -> Response:
+    return visit.json(
+        service_for(visit, SheetService).import_sheet(upload, asked.message, asked.confirm)
+    )
+
+
+def _wordings(given: list[str | InLanguage]) -> list[Wording]:
+    return [Wording(v) if isinstance(v, str) else Wording(v.text, v.language) for v in given]

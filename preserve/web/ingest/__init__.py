@@ -1,0 +1,8 @@
+"""Ingest: from a staging root or an upload, with a preflight, progress and findings."""
+
+from preserve.web.ingest import api, pages
+from preserve.web.route_rules import new_router
+
+router = new_router()
+for part in (pages, api):
+    router.include_router(part.router)

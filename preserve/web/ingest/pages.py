@@ -1,0 +1,178 @@
+"""Choose what to ingest, and follow it to its end."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from fastapi import Form, Query, Response
+from fastapi.responses import StreamingResponse
+
+from preserve.ingest import holds
+from preserve.model import paths
+from preserve.model.errors import ConflictError, PreserveError
+from preserve.model.headings import HEADINGS
+from preserve.system.csv_output import escape_formula
+from preserve.web.curate.confirmation import Text, service_for
+from preserve.web.route_rules import allow, new_router
+from preserve.web.services.curation import CurationService
+from preserve.web.services.transfers.service import TransferService
+from preserve.web.services.transfers.store import TransferStore
+from preserve.web.visit import ThisVisit, Visit
+
+_HEADINGS = HEADINGS | {
+    "archive-left-out": "the archive’s own folders, which were left out",
+    "conflict": "files that someone else changed meanwhile",
+    "dictionary-differs": "a dictionary that is not the archive’s",
+    "dictionary-mistake": "mistakes in the dictionary",
+    "empty-file": "empty files",
+    "no-room": "not enough room",
+    "not-checked": "files that could not be checked",
+    "rights-heading-unknown": "columns about rights that are not understood",
+    "rights-row": "doubtful rows about rights",
+    "sheet-misnamed": "spreadsheets that may be misnamed",
+    "sheet-row-unnamed": "spreadsheet rows that name no file",
+    "sheet-unreadable": "spreadsheets that cannot be read",
+    "special-skipped": "pipes, sockets and devices, which were skipped",
+    "stored-beside": "new items that were given a number",
+    "table-cell-error": "cells that hold an error",
+    "table-empty": "empty spreadsheets",
+    "table-encoding-guessed": "spreadsheets whose encoding was guessed",
+    "table-no-heading": "columns with no heading",
+    "table-worksheet-skipped": "worksheets that were skipped",
+    "upload-broken": "uploads that were cut short",
+    "withdrawn": "files of items that were withdrawn",
+    "worker-died": "files on which the work crashed",
+}
+
+
+def heading(code: str) -> str:
+    """The other codes, such as `wrong-extension`, read well as words."""
+    words = _HEADINGS.get(code) or code.replace("-", " ")
+    return words[:1].upper() + words[1:]
+
+
+router = new_router()
+
+_PAGE = 50
+_FINDINGS_OF_A_KIND = 10
+
+
+def transfer_service(visit: Visit) -> TransferService:
+    """The signed-in person is the agent, within their collections."""
+    visitor, roots = visit.visitor, visit.site.settings.staging
+    return TransferService(visit.archive, roots, visitor.name, visitor.scope_as("curator"))
+
+
+@router.get("/ingest")
+@allow("curator")
+def ingest_page(visit: ThisVisit, root: str = "", folder: str = "") -> Response:
+    reception, staged, fault = transfer_service(visit), None, ""
+    root = root or next(iter(reception.roots), "")
+    try:
+        staged = reception.look_in(root, folder) if root else None
+    except PreserveError as error:
+        if folder or root not in reception.roots:
+            raise
+        fault = str(error)  # one absent disk must not bar the other ways in
+    return visit.page(
+        "ingest/choose.html",
+        roots=reception.roots,
+        root=root,
+        staged=staged,
+        fault=fault,
+        collections=visit.visitor.scope.collections
+        or service_for(visit, CurationService).collections(),
+        transfers=reception.transfers(),
+    )
+
+
+@router.post("/ingest")
+@allow("curator")
+def begin(visit: ThisVisit, root: Text = "", folder: Text = "") -> Response:
+    return visit.redirect(f"/ingest/{transfer_service(visit).begin(root, folder).id}")
+
+
+@router.get("/ingest/{transfer}")
+@allow("curator")
+def transfer_page(
+    visit: ThisVisit, transfer: str, page: Annotated[int, Query(ge=1, le=10**9)] = 1
+) -> Response:
+    reception = transfer_service(visit)
+    dossier = reception.dossier(transfer)
+    found = reception.transfer(transfer)
+    previews = dossier.previews() if found.state == "checked" else iter(())
+    shown = list(itertools.islice(previews, (page - 1) * _PAGE, page * _PAGE + 1))
+    by_kind = itertools.groupby(
+        dossier.findings() if found.findings else (), lambda f: (f.level, f.code)
+    )
+    kinds = [
+        (list(itertools.islice(findings, _FINDINGS_OF_A_KIND)), sum(1 for _ in findings))
+        for _, findings in by_kind
+    ]
+    has_holds = found.result and found.result.held
+    held = {first.code for (first, *_), _ in kinds if has_holds and first.level == "error"}
+    return visit.page(
+        "ingest/transfer.html",
+        transfer=found,
+        received=reception.uploads(transfer).received() if found.state == "receiving" else None,
+        kinds=kinds,
+        heading=heading,
+        can_accept=not held.isdisjoint(holds.ACCEPTABLE),
+        has_taken_paths=holds.PATH_TAKEN in held,
+        has_held_moves=not held.isdisjoint(holds.OF_MOVES - {"values-vanish"}),
+        previews=shown[:_PAGE],
+        page=page,
+        has_more=len(shown) > _PAGE,
+    )
+
+
+@router.post("/ingest/{transfer}")
+@allow("curator")
+def act(
+    visit: ThisVisit,
+    transfer: str,
+    do: Annotated[
+        Literal["check", "accept", "version", "item", "start", "stop", "discard"], Form()
+    ],
+    message: Text = "",
+) -> Response:
+    reception = transfer_service(visit)
+    try:
+        if do == "discard":
+            reception.discard(transfer)
+            visit.tell("That ingest is off the list. The archive and staging are as they were.")
+            return visit.redirect("/ingest")
+        if do == "start":
+            reception.start(transfer, message)
+        elif do == "stop":
+            reception.stop(transfer)
+            visit.tell("It will stop in a moment.")
+        elif do == "check":
+            reception.check(transfer, message=message)
+        else:  # each choice adds to those made before
+            chosen = reception.dossier(transfer).read()
+            if do == "accept":
+                reception.check(transfer, True, chosen.store_as, message)
+            else:
+                reception.check(transfer, chosen.accept_changes, do, message)
+    except ConflictError as error:  # such as a second press of the button
+        visit.tell(str(error), "warning")
+    return visit.redirect(f"/ingest/{transfer}")
+
+
+@router.get("/ingest/{transfer}/findings.csv")
+@allow("curator")
+def findings_report(visit: ThisVisit, transfer: str) -> Response:
+    content = _as_csv(transfer_service(visit).dossier(transfer))
+    headers = {"Content-Disposition": 'attachment; filename="findings.csv"'}
+    return StreamingResponse(content, 200, headers, "text/csv; charset=utf-8")
+
+
+def _as_csv(dossier: TransferStore) -> Iterator[str]:
+    yield "\ufefflevel,code,path,message\r\n"
+    rows = ((f.level, f.code, paths.printable(f.path), f.message) for f in dossier.findings())
+    while some := list(itertools.islice(rows, 1000)):
+        csv.writer(text := io.StringIO()).writerows(map(escape_formula, row) for row in some)
+        yield text.getvalue()

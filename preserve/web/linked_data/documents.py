@@ -1,0 +1,104 @@
+"""Routes that lead from a resource to a document about it, and that give those documents."""
+
+import re
+from typing import cast
+
+from fastapi import Response
+from fastapi.responses import RedirectResponse
+
+from preserve.exchange.linked_data import schema_org
+from preserve.exchange.linked_data.addresses import Kind, Resource
+from preserve.exchange.linked_data.syntaxes import SYNTAXES, serialise_graph
+from preserve.exchange.linked_data.vocabulary import terms_by_section, vocabulary
+from preserve.index.oai import set_specs
+from preserve.model.item_views import GoneView
+from preserve.package.namespaces import PRESERVE
+from preserve.web.http_errors import GoneError, RefusalError, not_found
+from preserve.web.linked_data.page_metadata import addresses_of, head_of, linked_data_service
+from preserve.web.parameters import negotiate, parse_reference
+from preserve.web.route_rules import allow, new_router
+from preserve.web.visit import ThisVisit, Visit
+
+router = new_router()
+
+_VOCABULARY = Resource("vocabulary")
+_OFFERED = {"text/html": "html"} | {one.media_type: ending for ending, one in SYNTAXES.items()}
+# These count only where they are named. Else "text/html;q=0, */*" would lead to HTML.
+_OTHER_NAMES = {
+    "application/xhtml+xml": "html",
+    "application/x-turtle": "ttl",
+    "text/rdf+n3": "n3",
+    "application/xml": "rdf",
+    "application/json": "jsonld",
+}
+_VARY = {"Vary": "Accept"}
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+
+
+@router.api_route("/resource/{name:path}", methods=["GET", "HEAD"])
+@allow("visitor", open_=True)
+def resource(visit: ThisVisit, name: str, after: str = "") -> Response:
+    found, addresses = _located(visit, _read(name.rstrip("/"), after)), addresses_of(visit)
+    accept = ",".join(visit.request.headers.getlist("accept")).lower()
+    offered = _OFFERED | {name: ending for name, ending in _OTHER_NAMES.items() if name in accept}
+    if not (chosen := negotiate(accept, list(offered))):
+        raise RefusalError(406, f"This can be had as {', '.join(_OFFERED)}.", _VARY)
+    if offered[chosen] == "html":
+        return RedirectResponse(addresses.page(found), 303, _VARY)
+    return RedirectResponse(addresses.document(found, offered[chosen]), 303, _VARY)
+
+
+@router.api_route("/data/{name:path}.html", methods=["GET", "HEAD"])
+@allow("visitor")
+def page(visit: ThisVisit, name: str, after: str = "") -> Response:
+    """For what has no page elsewhere. Staff are shown no more than the public."""
+    asked, addresses = _read(name, after), addresses_of(visit)
+    if asked == _VOCABULARY:
+        head, sections = head_of(visit, asked, {}), terms_by_section()
+        return visit.page("linked_data/vocabulary.html", head=head, terms=sections, prefix=PRESERVE)
+    if asked.kind == "item" or (found := linked_data_service(visit).aggregation(asked)) is None:
+        return RedirectResponse(addresses.page(_located(visit, asked)), 303)
+    head = head_of(visit, asked, schema_org.of_aggregation(asked, found.title, addresses))
+    return visit.page("linked_data/aggregation.html", head=head, found=found, addresses=addresses)
+
+
+@router.api_route("/data/{name:path}", methods=["GET", "HEAD"])
+@allow("visitor", open_=True)
+def document(visit: ThisVisit, name: str, after: str = "") -> Response:
+    name, _, extension = name.rpartition(".")
+    asked, addresses = _read(name, after), addresses_of(visit)
+    if extension not in SYNTAXES:
+        raise not_found()
+    if asked == _VOCABULARY:
+        content, rest = serialise_graph(vocabulary(), extension), None
+    elif found := linked_data_service(visit).document(asked, extension):
+        content, rest = found
+    else:
+        return RedirectResponse(addresses.document(_located(visit, asked), extension), 303)
+    links = [f'<{addresses.uri(asked)}>; rel="describes"']
+    links += [f'<{addresses.document(rest, extension)}>; rel="next"'] if rest else []
+    return Response(content, 200, {"Link": ", ".join(links)}, SYNTAXES[extension].media_type)
+
+
+def _read(name: str, after: str) -> Resource:
+    kind, _, key = name.partition("/")
+    if kind in ("item", "group") and key:
+        key = parse_reference(key).id
+    elif kind in ("item", "set") and not key:
+        kind += "s"
+    elif not (
+        (kind == "set" and set_specs.is_spec(key))
+        or (kind == "heading" and _UUID.fullmatch(key))
+        or (kind in ("items", "sets", "vocabulary") and not key)
+    ):
+        raise not_found()
+    return Resource(cast(Kind, kind), key, "" if kind in ("item", "vocabulary") else after)
+
+
+def _located(visit: Visit, asked: Resource) -> Resource:
+    found = asked if asked == _VOCABULARY else linked_data_service(visit).locate(asked)
+    if isinstance(found, GoneView):
+        raise GoneError(found)
+    if found is None:
+        raise not_found()
+    return found

@@ -1,0 +1,58 @@
+"""Review links and merge spellings, as one signed-in curator."""
+
+from collections.abc import Iterator, Sequence
+
+from preserve.api.base import read_catalogue
+from preserve.index.catalogue import Catalogue
+from preserve.linking.review.decide import LinkDecision, decide
+from preserve.linking.review.queue import QueueFilter, QueuePage, ReviewQueue, rules_and_terms
+from preserve.linking.review.sheet import export_candidates, import_decisions
+from preserve.linking.review.spelling_clusters import find_clusters, merge_spellings
+from preserve.model.link_results import Cluster, ClusterKind, ReviewResult
+from preserve.web.services.curation import ChangeOrPreview
+from preserve.web.services.sheets import SheetFormat, SheetService
+
+
+class LinkReviewService(SheetService):
+    """Only spellings are kept in scope. Links cross collections, so routes bar the limited."""
+
+    def questions(self, choice: QueueFilter, size: int, after: str) -> QueuePage:
+        return read_catalogue(
+            self._storage, lambda catalogue: ReviewQueue(catalogue, choice).page(size, after)
+        )
+
+    def rules_and_terms(self) -> tuple[list[str], list[str]]:
+        return read_catalogue(self._storage, rules_and_terms)
+
+    def decide(self, verdicts: Sequence[LinkDecision], message: str) -> ReviewResult:
+        return self._change(lambda job: decide(job, verdicts), self.agent, message)
+
+    def export_candidates(
+        self, choice: QueueFilter, kind: SheetFormat
+    ) -> tuple[str, Iterator[bytes]]:
+        def write(catalogue: Catalogue, file: str) -> str:
+            export_candidates(catalogue, choice, file, overwrite=True)
+            return "links"
+
+        return self._download(kind, write)
+
+    def import_decisions(self, upload: str, message: str, confirm: str) -> ChangeOrPreview:
+        return self._import(upload, import_decisions, message, confirm)
+
+    def clusters(self, kind: ClusterKind, words: str) -> list[Cluster]:
+        return read_catalogue(self._storage, lambda at: find_clusters(at, self.scope, kind, words))
+
+    def merge(
+        self,
+        kind: ClusterKind,
+        variants: Sequence[str],
+        into: str,
+        language: str,
+        message: str,
+        confirm: str,
+    ) -> ChangeOrPreview:
+        return self.review(
+            lambda job: merge_spellings(job, self.scope, kind, variants, into, language),
+            message,
+            confirm,
+        )

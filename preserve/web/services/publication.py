@@ -1,0 +1,111 @@
+"""Publish, restrict and lift, as one signed-in curator."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from msgspec import Struct
+
+from preserve.api.base import read_catalogue
+from preserve.commit.job import Job
+from preserve.curate.publish import ACCESS_RIGHTS, PublishOptions, publish, unpublish
+from preserve.curate.restrict import lift_restrictions, restrict
+from preserve.curate.scope import find_in_scope
+from preserve.index.catalogue import Catalogue
+from preserve.index.inheritance import Inheritance, restricted_within
+from preserve.model import paths
+from preserve.model.changes import Folder, Group, Item
+from preserve.model.errors import InputError, UsageError
+from preserve.model.restrictions import in_effect
+from preserve.model.results import ChangeResult
+from preserve.model.text import clean
+from preserve.web.services.curation import ChangeOrPreview, CurationService
+
+Access = Literal["public", "without-original", "with-original", "private", "restrict", "lift"]
+
+_Where = Literal["above", "here", "within"]
+
+_ORIGINAL = {"public": None, "without-original": False, "with-original": True}
+
+
+class AccessChoice(Struct, frozen=True):
+    """Who is to see some things. The last three belong to a restriction or its lifting."""
+
+    access: Access = "public"
+    positions: bool = False
+    despite_access_rights: bool = False
+    reason: str = ""
+    until: str = ""
+    recursive: bool = False
+
+
+class RestrictionInForce(Struct, frozen=True):
+    """A restriction, with what it is on, and where that `lies` from the things chosen."""
+
+    id: str
+    path: str
+    reason: str
+    until: str
+    lies: _Where
+
+
+class PublicationService(CurationService):
+    def set_access(
+        self, references: Sequence[str], choice: AccessChoice, message: str, confirm: str
+    ) -> ChangeOrPreview:
+        """A preview lists access rights, and the change is refused until they are agreed to."""
+        access, until = choice.access, choice.until or None
+        agreed = choice.despite_access_rights or not confirm
+
+        def command(job: Job) -> ChangeResult:
+            if access == "restrict":
+                if not clean(choice.reason):
+                    raise UsageError("Give the reason for the restriction.")
+                return restrict(job, self._ids(job, references), choice.reason, until)
+            if access == "lift":
+                return lift_restrictions(job, self._ids(job, references), until, choice.recursive)
+            if access == "private":
+                return unpublish(*self._selected(job, references))
+            positions = choice.positions and access == "with-original"
+            options = PublishOptions(_ORIGINAL[access], positions, agreed)
+            return publish(*self._selected(job, references), options)
+
+        try:
+            return self.review(command, message, confirm)
+        except InputError as error:
+            if not any(finding.code == ACCESS_RIGHTS for finding in error.findings):
+                raise
+            message = "Nothing was published: you have not agreed that the access rights allow it."
+            raise InputError(message, error.findings) from None
+
+    def restrictions(self, references: Sequence[str]) -> list[RestrictionInForce]:
+        """Those on these things, on the folders above them, and on what they hold."""
+
+        def find(catalogue: Catalogue) -> list[RestrictionInForce]:
+            chosen = {place.path for place in self._places(catalogue, references)}
+            above = {folder for path in chosen for folder in paths.ancestors(path)}
+            holders = {id_: path for path in above | chosen for id_ in catalogue.ids_at(path)}
+            for folder in filter(catalogue.folder_at, chosen):
+                holders |= restricted_within(catalogue, folder)
+            where: dict[str, _Where] = dict.fromkeys(above, "above")
+            where.update(dict.fromkeys(chosen, "here"))
+            inheritance = Inheritance(catalogue)
+            today = inheritance.today
+            return [
+                RestrictionInForce(id_, path, bar.reason, bar.until, where.get(path, "within"))
+                for id_, path in sorted(holders.items(), key=lambda holder: holder[1])
+                for bar in in_effect(inheritance.own_restrictions(id_), today)
+            ]
+
+        return read_catalogue(self._storage, find)
+
+    def _ids(self, job: Job, references: Sequence[str]) -> list[str]:
+        if not references:
+            raise UsageError("Nothing is selected. Go back, and tick some items first.")
+        return [place.id for place in self._places(job.catalogue, references)]
+
+    def _places(self, catalogue: Catalogue, references: Sequence[str]) -> Iterator[Item | Folder]:
+        for found in (find_in_scope(catalogue, self.scope, reference) for reference in references):
+            if isinstance(found, Group):
+                yield from filter(None, map(catalogue.item, found.members))
+            else:
+                yield found

@@ -1,0 +1,157 @@
+"""The spreadsheet round trip through a browser."""
+
+import contextlib
+import hashlib
+import os
+import secrets
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import BinaryIO, Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from preserve.api.base import read_catalogue
+from preserve.commit.job import Job
+from preserve.curate.scope import ScopedCatalogue, SelectionCatalogue, find_in_scope, selected_items
+from preserve.curate.sheet import columns
+from preserve.curate.sheet.exporter import export_sheet
+from preserve.curate.sheet.importer import import_sheet
+from preserve.describe.supplied.tables import read_tables
+from preserve.index.catalogue import Catalogue
+from preserve.index.pending_uploads import CELLS, SHEETS
+from preserve.model import paths
+from preserve.model.changes import Folder
+from preserve.model.errors import InputError, StorageError, UsageError
+from preserve.model.results import ChangeResult
+from preserve.model.safe_names import SafeNamer
+from preserve.storage.native import CHUNK_BYTES, error_reason
+from preserve.storage.user_folders import data_folder
+from preserve.web.services.curation import ChangeOrPreview, CurationService
+from preserve.web.services.upload_folders import find_upload_folder, uploads_root
+
+SheetFormat = Literal["xlsx", "csv"]
+
+_KEPT_SECONDS = 24 * 3600
+_GONE = "That sheet is no longer on the server. Upload it again."
+
+
+class SheetService(CurationService):
+    """An uploaded sheet waits on the server, between its preview and its import."""
+
+    def export(self, references: Sequence[str], kind: SheetFormat) -> tuple[str, Iterator[bytes]]:
+        """The name and content of a sheet: of one folder, of some items, or with none, of all."""
+        if not self.scope.all_collections and not references:
+            raise UsageError("Choose one of your collections, or a folder in one.")
+
+        def write(catalogue: Catalogue, file: str) -> str:
+            folder, name = "", "archive"
+            if references:
+                found = find_in_scope(catalogue, self.scope, references[0])
+                if isinstance(found, Folder) and len(references) == 1:
+                    folder, name = found.path, paths.legible(paths.name(found.path))
+                else:
+                    items = selected_items(catalogue, self.scope, references)
+                    catalogue, name = SelectionCatalogue(catalogue, items), "selection"
+            export_sheet(catalogue, folder, file, overwrite=True)
+            return name
+
+        return self._download(kind, write)
+
+    def _download(
+        self, kind: SheetFormat, write: Callable[[Catalogue, str], str]
+    ) -> tuple[str, Iterator[bytes]]:
+        """`write` fills a file, and says what to call it."""
+        with contextlib.ExitStack() as stack:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(dir=self._shelf()))
+            file = os.path.join(folder, f"sheet.{kind}")
+            try:
+                name = read_catalogue(self._storage, lambda catalogue: write(catalogue, file))
+            except InputError as error:  # where the server keeps it is of no use to a curator
+                raise InputError(str(error).replace(file, "The sheet"), error.findings) from None
+            return f"{name}.{kind}", _chunks(file, stack.pop_all())
+
+    def receive(self, name: str, content: BinaryIO) -> str:
+        """Keep a sheet, and say by what it is known."""
+        upload = secrets.token_hex(12)
+        place = data_folder(os.path.join(self._shelf(), self._place_name(upload)))
+        plain = SafeNamer().file(paths.name(paths.from_typed(name)).strip(".") or "sheet")
+        try:
+            with open(os.path.join(place, plain), "xb") as kept:
+                shutil.copyfileobj(content, kept, CHUNK_BYTES)
+            _note_cells(kept.name, os.path.join(place, CELLS))
+        except OSError as error:
+            shutil.rmtree(place, ignore_errors=True)
+            raise StorageError(
+                f"The server could not keep the sheet: {error_reason(error)}."
+            ) from error
+        return upload
+
+    def name_of(self, upload: str) -> str:
+        return os.path.basename(self._file(upload))
+
+    def import_sheet(self, upload: str, message: str, confirm: str) -> ChangeOrPreview:
+        def read(job: Job, file: str) -> ChangeResult:
+            if not self.scope.all_collections:
+                job = replace(job, catalogue=ScopedCatalogue(job.catalogue, self.scope))
+            return import_sheet(job, file)
+
+        return self._import(upload, read, message, confirm)
+
+    def _import(
+        self, upload: str, read: Callable[[Job, str], ChangeResult], message: str, confirm: str
+    ) -> ChangeOrPreview:
+        file = self._file(upload)
+        folder = os.path.dirname(file)
+
+        def as_sent(text: str) -> str:
+            return text.replace(paths.from_os(os.path.join(folder, "")), "")
+
+        def command(job: Job) -> ChangeResult:
+            try:
+                result = read(job, file)
+            except InputError as error:
+                shutil.rmtree(folder, ignore_errors=True)
+                raise InputError(as_sent(str(error))) from None
+            result.findings = [
+                replace(one, path=as_sent(one.path), message=as_sent(one.message))
+                for one in result.findings
+            ]
+            return result
+
+        review = self.review(command, message, confirm)
+        if confirm:
+            shutil.rmtree(folder, ignore_errors=True)
+        return review
+
+    def _file(self, upload: str) -> str:
+        place = find_upload_folder(self._shelf(), self._place_name(upload), _GONE)
+        return os.path.join(place, "".join(set(os.listdir(place)) - {CELLS}))
+
+    def _place_name(self, upload: str) -> str:
+        """Only its uploader finds a sheet, though its address stays in a browser's history."""
+        return hashlib.sha256(paths.to_bytes(f"{self.agent}/{upload}")).hexdigest()[:24]
+
+    def _shelf(self) -> str:
+        folder = uploads_root(self._storage, SHEETS)
+        for entry in list(os.scandir(folder)):
+            with contextlib.suppress(FileNotFoundError):
+                if entry.stat().st_mtime < time.time() - _KEPT_SECONDS:
+                    shutil.rmtree(entry.path)
+        return folder
+
+
+def _note_cells(sheet: str, to: str) -> None:
+    with contextlib.suppress(InputError):  # its preview will say why
+        tables = read_tables(sheet, "", columns.is_expected).tables
+        cells = {cell.strip() for table in tables for row in table.rows for cell in row.cells}
+        with open(to, "wb") as file:
+            file.write(msgspec.json.encode(cells))
+
+
+def _chunks(file: str, cleanup: contextlib.ExitStack) -> Iterator[bytes]:
+    with cleanup, open(file, "rb") as opened:
+        while chunk := opened.read(CHUNK_BYTES):
+            yield chunk

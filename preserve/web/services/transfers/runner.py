@@ -1,0 +1,230 @@
+"""The program that checks or ingests one transfer, apart from the server so as not to slow it.
+
+Its order is the first line of its input. It ends at once when that input closes with the server.
+"""
+
+import contextlib
+import hashlib
+import os
+import shutil
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from preserve.api.archive import Archive
+from preserve.api.base import retry_if_cache_corrupt
+from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.index.lookups import Lookups
+from preserve.ingest.archive_import.detection import exports_in, is_export
+from preserve.ingest.dictionary_choice import choose_dictionary
+from preserve.ingest.holds import without_options
+from preserve.ingest.staging.root import Staging, open_staging
+from preserve.ingest.staging.scan import Scan, scan_staging
+from preserve.ingest.staging.source import ScannedStaging
+from preserve.log.chain import Log
+from preserve.model import paths
+from preserve.model.errors import CancelledError, InputError, PreserveError
+from preserve.model.findings import Finding
+from preserve.model.results import IngestResult, OnProgress, Outset, Preview, Progress
+from preserve.model.scope import NO_COLLECTIONS, CollectionScope
+from preserve.web.services.transfers.staging_roots import resolve
+from preserve.web.services.transfers.store import IngestTransfer, TransferState, TransferStore
+
+
+class _ScopedStaging(Staging, frozen=True):
+    """Other collections' files seem to be still in their places, so none is taken to have moved."""
+
+    permitted: CollectionScope = NO_COLLECTIONS
+    strays: frozenset[str] = frozenset()
+
+    def may_hold(self, path: str) -> bool:
+        return not self.permitted.covers(path) or path in self.strays or super().may_hold(path)
+
+
+@contextlib.contextmanager
+def _scan_transfer(
+    catalogue: Catalogue, root: str, folder: str, scope: CollectionScope, progress: OnProgress
+) -> Iterator[ScannedStaging]:
+    """Items' paths start below the root. Raises InputError for what the web must not take in."""
+    storage, place = catalogue.log.storage, resolve(root, folder)
+    with open_staging(place, root, storage, catalogue) as staging:
+        if exports_in(place) or is_export(staging):
+            raise InputError(
+                "This is another archive's export, which brings its own history and its own "
+                "people's names. Take it in on the server, with 'preserve ingest'."
+            )
+        if not scope.all_collections:
+            staging = _limit_to_scope(staging, catalogue, scope)
+        skip = choose_dictionary(staging, catalogue)[0].rules.staging.skip
+        yield ScannedStaging.of(staging, scan_staging(staging, storage, skip, (), progress))
+
+
+def _fingerprint(scan: Scan) -> str:
+    """Differs once any file has been added, removed or edited."""
+    digest = hashlib.sha256()
+    for path in sorted(scan.files.keys() | scan.folders.keys()):
+        digest.update(f"{path}\0{path in scan.files and scan.files[path].signature}\0".encode())
+    return digest.hexdigest()
+
+
+def _keep_folder_dates(scan: Scan, lookups: Lookups) -> None:
+    """A browser does not tell a folder's date, so an upload must not change the archived one."""
+    for path in scan.folders:
+        if known := lookups.folder_at(path):
+            scan.folders[path] = known.modified_ns
+
+
+def _limit_to_scope(staging: Staging, lookups: Lookups, scope: CollectionScope) -> Staging:
+    folder = staging.scope
+    if not scope.covers(folder):
+        raise InputError(f"{paths.printable(folder) or 'This'} is not in your collections.")
+    # Staged in one collection and since moved to another, they still follow their staged files.
+    strays = frozenset(
+        origin
+        for table in ("items", "folders")
+        for origin, path in lookups.database.execute(
+            f"SELECT origin, path FROM {table} WHERE origin NOT IN ('', path)"
+        )
+        if scope.covers(origin) and not scope.covers(path)
+    )
+    for stray in sorted(strays):
+        if paths.is_within(stray, folder) or paths.is_within(folder, stray):
+            raise InputError(
+                f"{paths.printable(stray)} has been moved to a collection that is not yours, and "
+                "an ingest here could change it. Choose a folder without it, or ask a curator of "
+                "the whole archive."
+            )
+    return _ScopedStaging(**asdict(staging), permitted=scope, strays=strays)
+
+
+_TELL_SECONDS = 0.4
+_LEVELS = ("error", "warning", "note")
+_CHANGED = (
+    "The files have changed since the preflight, so nothing was stored. This is a new preflight."
+)
+
+
+class TransferRequest(Struct, frozen=True):
+    """A transfer that is `checking` or `running`, and for whom."""
+
+    archive: str
+    place: str
+    transfer: IngestTransfer
+    scope: CollectionScope
+    agent: str
+
+
+class TransferRunner:
+    """Writes all that happens into the transfer's dossier."""
+
+    def __init__(self, order: TransferRequest) -> None:
+        self._order = order
+        self._archive = Archive(order.archive)
+        self._dossier = TransferStore(order.place)
+        self._transfer = order.transfer
+        self._told = 0.0
+
+    def run(self) -> None:
+        try:
+            retry_if_cache_corrupt(self._work)
+        except CancelledError:
+            self._end("stopped", None, [])
+        except PreserveError as error:
+            self._end("failed", None, list(error.findings), str(error))
+
+    def _work(self) -> None:
+        transfer, scope = self._transfer, self._order.scope
+        root = transfer.root or self._dossier.uploads
+        with (
+            open_catalogue(Log.open(self._archive._storage)) as catalogue,
+            _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as selection,
+        ):
+            if not transfer.root:
+                _keep_folder_dates(selection.scan, catalogue)
+            if transfer.state == "checking":
+                self._check(selection)
+            elif _fingerprint(selection.scan) != transfer.staged:
+                self._transfer = replace(transfer, state="checking", started=False)
+                self._check(selection, _CHANGED)
+            else:
+                self._store(selection)
+
+    def _check(self, selection: ScannedStaging, note: str = "") -> None:
+        self._transfer = replace(self._transfer, staged=_fingerprint(selection.scan))
+        with self._dossier.open_previews() as file:
+
+            def keep(preview: Preview) -> None:
+                file.write(msgspec.json.encode(preview) + b"\n")
+
+            result = self._ingest(selection, keep)
+        self._end("checked", result, result.findings, note)
+
+    def _store(self, selection: ScannedStaging) -> None:
+        result = self._ingest(selection, None)
+        if result.ok and not self._transfer.root:
+            shutil.rmtree(self._dossier.uploads, ignore_errors=True)
+        self._end("done", result, result.findings)
+
+    def _ingest(
+        self, selection: ScannedStaging, show: Callable[[Preview], None] | None
+    ) -> IngestResult:
+        return self._archive.ingest(
+            selection,
+            accept_changes=self._transfer.accept_changes,
+            store_as=self._transfer.store_as,
+            dry_run=show is not None,
+            agent=self._order.agent,
+            message=self._transfer.message,
+            confirm=self._note_outset,
+            on_progress=self._progress,
+            on_preview=show,
+        )
+
+    def _note_outset(self, outset: Outset) -> bool:
+        self._transfer = replace(self._transfer, new_collections=outset.new_collections)
+        return not self._dossier.must_stop
+
+    def _progress(self, progress: Progress) -> None:
+        if time.monotonic() - self._told >= _TELL_SECONDS:
+            self._told = time.monotonic()
+            if self._dossier.must_stop:
+                raise CancelledError("Stopped.")
+            with contextlib.suppress(OSError):  # no reason to give up an ingest
+                self._dossier.write(replace(self._transfer, progress=progress))
+
+    def _end(
+        self,
+        state: TransferState,
+        result: IngestResult | None,
+        findings: list[Finding],
+        note: str = "",
+    ) -> None:
+        findings = sorted(findings, key=lambda one: (_LEVELS.index(one.level), one.code))
+        counts = dict(Counter[str](one.level for one in findings))
+        if result:
+            result = replace(result, findings=[], differences=[], archive="", root="")
+        ended = replace(self._transfer, state=state, result=result, findings=counts, note=note)
+        self._dossier.conclude(ended, map(self._discreet, findings))
+
+    def _discreet(self, finding: Finding) -> Finding:
+        if finding.code == "duplicate" and not self._order.scope.all_collections:
+            return replace(finding, message="Another item has the same content. Both are stored.")
+        return without_options(finding)
+
+
+def _end_with_the_server() -> None:
+    while os.read(0, 1):
+        pass
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    given = msgspec.json.decode(sys.stdin.buffer.readline(), type=TransferRequest)
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    TransferRunner(given).run()

@@ -1,0 +1,206 @@
+"""Begin, check, start, stop and find again one curator's transfers."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+
+import msgspec
+from msgspec.structs import replace
+
+from preserve.api.archive import Archive
+from preserve.api.base import read_catalogue
+from preserve.curate.past_runs import undone_runs
+from preserve.index.catalogue import Catalogue
+from preserve.index.pending_uploads import BUSY, TRANSFERS
+from preserve.model import clock, paths
+from preserve.model.errors import ConflictError, InputError, NotFoundError
+from preserve.model.results import StoreAs
+from preserve.model.scope import CollectionScope
+from preserve.storage.native import error_reason
+from preserve.web.services.transfers.runner import TransferRequest
+from preserve.web.services.transfers.staging_roots import StagedFolder, look_in, resolve
+from preserve.web.services.transfers.store import GONE, IngestTransfer, TransferStore
+from preserve.web.services.transfers.uploads import Uploads
+from preserve.web.services.upload_folders import find_upload_folder, new_upload_folder, uploads_root
+
+_DIED = "The work ended without a word. The server's log may say why."
+
+
+class TransferService:
+    """A curator of some collections sees only their own transfers into those."""
+
+    def __init__(
+        self, archive: Archive, roots: Sequence[str], agent: str, scope: CollectionScope
+    ) -> None:
+        self.roots = roots
+        self._location = archive.location
+        self._storage = archive._storage
+        self._shelf = uploads_root(archive._storage, TRANSFERS)
+        self._agent = agent
+        self._scope = scope
+
+    def look_in(self, root: str, folder: str) -> StagedFolder:
+        return look_in(self._configured(root), folder, self._scope)
+
+    def begin(self, root: str, folder: str) -> IngestTransfer:
+        """With a root, start a staged folder's preflight. With none, wait for files."""
+        folder = folder if root else paths.from_typed(folder.strip())
+        if not self._scope.covers(folder):
+            raise InputError("Choose one of your collections, or a folder in one.")
+        if root:
+            resolve(self._configured(root), folder)
+        elif folder and not (paths.is_plain(folder) and not os.path.splitdrive(folder)[0]):
+            raise InputError(
+                f'"{paths.printable(folder)}" cannot be a folder. Give one like PZ/field/site.'
+            )
+        dossier = TransferStore(new_upload_folder(self._shelf))
+        id_ = os.path.basename(dossier.place)
+        if not root:
+            try:
+                os.makedirs(os.path.join(dossier.uploads, paths.to_os(folder)))
+            except OSError as error:
+                shutil.rmtree(dossier.place)
+                raise InputError(f"That folder cannot be used: {error_reason(error)}.") from error
+        transfer = IngestTransfer(
+            id=id_,
+            owner=self._agent,
+            created=clock.now(),
+            root=root,
+            folder=folder,
+            collections=None if self._scope.all_collections else self._scope.collections,
+            state="interrupted" if root else "receiving",
+        )
+        dossier.write(transfer)
+        return self.check(id_) if root else transfer
+
+    def transfers(self) -> list[IngestTransfer]:
+        """The newest first."""
+        found = []
+        for name in os.listdir(self._shelf):
+            with contextlib.suppress(NotFoundError):
+                found.append(self.dossier(name).read())
+        found.sort(key=lambda transfer: transfer.created, reverse=True)
+        return read_catalogue(
+            self._storage, lambda catalogue: [_in_log(catalogue, one) for one in found]
+        )
+
+    def transfer(self, id_: str) -> IngestTransfer:
+        found = self.dossier(id_).read()
+        if found.state != "done":  # so that following its progress never waits for the catalogue
+            return found
+        return read_catalogue(self._storage, lambda catalogue: _in_log(catalogue, found))
+
+    def dossier(self, id_: str) -> TransferStore:
+        dossier = TransferStore(find_upload_folder(self._shelf, id_, GONE))
+        transfer = dossier.read()
+        is_theirs = transfer.owner == self._agent and self._scope.covers(transfer.folder)
+        if not self._scope.all_collections and not is_theirs:
+            raise NotFoundError(GONE)
+        return dossier
+
+    def uploads(self, id_: str) -> Uploads:
+        return Uploads(self.dossier(id_), self._scope)
+
+    def check(
+        self,
+        id_: str,
+        accept_changes: bool = False,
+        store_as: StoreAs | None = None,
+        message: str = "",
+    ) -> IngestTransfer:
+        """Start a preflight, which writes nothing."""
+        dossier = self.dossier(id_)
+        with contextlib.ExitStack() as hold:
+            transfer = hold.enter_context(dossier.held())
+            if not transfer.root and not os.path.isdir(dossier.uploads):
+                raise ConflictError("The server no longer has these files. Upload them again.")
+            busy = replace(
+                transfer,
+                state="checking",
+                accept_changes=accept_changes,
+                store_as=store_as,
+                started=False,
+            )
+            return self._launch(dossier, busy, message, hold)
+
+    def start(self, id_: str, message: str) -> IngestTransfer:
+        """Ingest the files that the preflight saw. If they have changed, it is done again."""
+        dossier = self.dossier(id_)
+        with contextlib.ExitStack() as hold:
+            transfer = hold.enter_context(dossier.held())
+            is_unfinished = transfer.started and transfer.state != "done"
+            if transfer.state != "checked" and not is_unfinished:
+                raise ConflictError("An ingest starts from a preflight. Check the files first.")
+            busy = replace(transfer, state="running", started=True)
+            return self._launch(dossier, busy, message, hold)
+
+    def stop(self, id_: str) -> None:
+        """What is already committed stays."""
+        self.dossier(id_).ask_to_stop()
+
+    def discard(self, id_: str) -> None:
+        """Forget a transfer, with its uploads. Staging and the archive are not touched."""
+        dossier = self.dossier(id_)
+        with dossier.held():
+            shutil.rmtree(dossier.place, ignore_errors=True)
+
+    def _configured(self, root: str) -> str:
+        if root not in self.roots:
+            raise NotFoundError("That is not one of this server's staging roots.")
+        return root
+
+    def _launch(
+        self,
+        dossier: TransferStore,
+        transfer: IngestTransfer,
+        message: str,
+        hold: contextlib.ExitStack,
+    ) -> IngestTransfer:
+        if transfer.root:
+            self._configured(transfer.root)
+        transfer = replace(transfer, progress=None, result=None, findings={}, note="")
+        transfer = replace(transfer, message=message or transfer.message)
+        dossier.ask_to_stop(False)
+        dossier.write(transfer)
+        # Whoever starts it, it does what its owner's preflight showed.
+        scope = transfer.scope if self._scope.all_collections else self._scope
+        order = TransferRequest(self._location, dossier.place, transfer, scope, self._agent)
+        threading.Thread(
+            target=_run_in_subprocess, args=(order, hold.pop_all()), daemon=True
+        ).start()
+        return transfer
+
+
+def _in_log(catalogue: Catalogue, transfer: IngestTransfer) -> IngestTransfer:
+    """Return a transfer as undone if its run is, wherever that was asked for."""
+    for number in transfer.result.entries[-1:] if transfer.result else ():
+        for run in catalogue.column("SELECT run FROM packages WHERE number = ?", number):
+            if undone_by := undone_runs(catalogue).get(run):
+                return replace(transfer, state="undone", undone_by=undone_by)
+    return transfer
+
+
+def _run_in_subprocess(order: TransferRequest, hold: contextlib.ExitStack) -> None:
+    # -P keeps the current folder, which may be staging, off the import path.
+    command = [sys.executable, "-P", "-m", TransferRequest.__module__]
+    search_path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))
+    environment = os.environ | {"PYTHONPATH": search_path}
+    # In a session of its own, so that Ctrl-C reaches the server alone.
+    with (
+        hold,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, env=environment, start_new_session=True
+        ) as process,
+        contextlib.suppress(NotFoundError),
+    ):
+        assert process.stdin
+        process.stdin.write(msgspec.json.encode(order) + b"\n")
+        process.stdin.flush()
+        process.wait()
+        dossier = TransferStore(order.place)
+        if (transfer := dossier.read()).state in BUSY:
+            dossier.write(replace(transfer, state="failed", note=_DIED))

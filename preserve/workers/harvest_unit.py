@@ -1,0 +1,84 @@
+"""The unit of a harvest: fetch and parse a stretch of one source's list."""
+
+import time
+from collections.abc import Iterator
+
+import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
+from preserve.exchange.harvest.harvester import MOST_CHARACTERS, MOST_RECORDS
+from preserve.exchange.harvest.oai_client import LOOP_MESSAGE, Sleep, fetch_pages
+from preserve.exchange.harvest.pages import HarvestPosition, RecordPage
+from preserve.exchange.harvest.subscriptions import Subscription
+from preserve.model.findings import Finding
+from preserve.storage.protocol import Storage
+from preserve.system.process_pool import Executor, WorkerDiedError
+
+_MOST_SECONDS = 60
+_MOST_IDLE = 3  # stretches in a row with no record that is new
+
+
+class _HarvestRequest(Struct, frozen=True):
+    subscription: Subscription
+    position: HarvestPosition
+
+
+class _PageBatch(Struct, frozen=True):
+    """`onward` is where the list goes on, if it does."""
+
+    pages: list[RecordPage]
+    onward: HarvestPosition | None = None
+
+
+def fetch_on_workers(
+    executor: Executor, subscription: Subscription, position: HarvestPosition, _: Sleep
+) -> Iterator[RecordPage]:
+    """The pages that `fetch_pages` would give."""
+    onward: HarvestPosition | None = position
+    seen: set[str] = set()
+    idle = 0
+    while onward:
+        try:
+            stretch = executor.submit(
+                _fetch, _HarvestRequest(replace(subscription, steps=()), onward)
+            ).result()
+        except WorkerDiedError as error:
+            yield RecordPage(findings=[Finding("harvest-failed", "", str(error), "error")])
+            return
+        yield from stretch.pages
+        known = len(seen)
+        seen.update(one.identifier for page in stretch.pages for one in page.arrivals)
+        idle, onward = 0 if len(seen) > known else idle + 1, stretch.onward
+        if onward and idle == _MOST_IDLE:  # a loop that is longer than any one stretch
+            failure = Finding("harvest-failed", "", LOOP_MESSAGE, "error")
+            yield RecordPage(findings=[failure], position=replace(onward, token="", began=""))
+            return
+
+
+def _fetch(body: _HarvestRequest) -> _PageBatch:
+    pages, records, size, due = [], 0, 0, time.monotonic() + _MOST_SECONDS
+    for page in fetch_pages(body.subscription, body.position, time.sleep):
+        page.arrivals = [replace(one, metadata=None) for one in page.arrivals]
+        pages.append(page)
+        records += len(page.arrivals)
+        size += sum(len(one.received) for one in page.arrivals)
+        is_enough = records >= MOST_RECORDS or size >= MOST_CHARACTERS or time.monotonic() > due
+        if is_enough and page.position and page.position.token:
+            return _PageBatch(pages, page.position)
+    return _PageBatch(pages)
+
+
+FUNCTION = _fetch
+
+
+def pack(body: _HarvestRequest) -> _HarvestRequest:
+    return body
+
+
+def perform(text: str, _: Storage, __: str) -> _PageBatch:
+    return _fetch(msgspec.json.decode(text, type=_HarvestRequest))
+
+
+def take(_: _HarvestRequest, result: bytes, __: str) -> _PageBatch:
+    return msgspec.json.decode(result, type=_PageBatch)

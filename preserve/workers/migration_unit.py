@@ -1,0 +1,91 @@
+"""The unit of a migration: convert and check one file, with the worker's own converter."""
+
+import functools
+import os
+import tempfile
+
+import msgspec
+from msgspec import Struct
+
+from preserve.config.configuration import read_configuration
+from preserve.formats.migration.conversion import (
+    ConversionFailure,
+    ConversionTask,
+    ConvertedFile,
+    convert_file,
+)
+from preserve.formats.migration.targets import ConversionRoute, find_target
+from preserve.index.lookups import StoredVersion
+from preserve.model.errors import InputError
+from preserve.model.software import Software
+from preserve.package.damage_notes import note_damage
+from preserve.package.layout import object_name
+from preserve.storage.native import CHUNK_BYTES
+from preserve.storage.protocol import Storage
+from preserve.workers.task_store import own_scratch
+
+FUNCTION = convert_file
+
+
+class _MigrationRequest(Struct, frozen=True):
+    path: str
+    source: StoredVersion
+    target: str
+    method: str
+    extension: str
+    tool: Software
+    seconds: float | None
+
+
+def pack(task: ConversionTask) -> _MigrationRequest:
+    how = task.route.converter.method, task.route.extension, task.tool
+    return _MigrationRequest(task.path, task.source, task.target, *how, task.seconds)
+
+
+def perform(
+    text: str, archive: Storage, folder: str
+) -> tuple[ConvertedFile | None, ConversionFailure | None]:
+    body = msgspec.json.decode(text, type=_MigrationRequest)
+    route = _route(body.target, body.method, body.extension, body.tool)
+    with tempfile.TemporaryDirectory(dir=own_scratch(), ignore_cleanup_errors=True) as place:
+        where = own_scratch(), os.path.join(place, "task")
+        task = ConversionTask(
+            archive, body.path, body.source, route, body.tool, *where, body.seconds, body.target
+        )
+        outcome = convert_file(task)
+        if not isinstance(outcome, ConvertedFile):
+            return None, outcome
+        with open(task.output, "rb") as output:
+            archive.write(f"{folder}/0", iter(functools.partial(output.read, CHUNK_BYTES), b""))
+        return outcome, None
+
+
+def take(
+    task: ConversionTask, result: bytes, folder: str
+) -> ConvertedFile | ConversionFailure | None:
+    made, failure = msgspec.json.decode(
+        result, type=tuple[ConvertedFile | None, ConversionFailure | None]
+    )
+    if failure and failure.code == "damaged":  # which the worker has noted only on its own machine
+        source = task.source
+        note_damage(
+            task.storage, {object_name(source.package, source.file.stored): source.file.sha256}
+        )
+    if made:
+        os.mkdir(task.folder)
+        with open(task.output, "xb") as output:
+            output.writelines(task.storage.read(f"{folder}/0"))
+    return made or failure
+
+
+@functools.cache
+def _route(target: str, method: str, extension: str, tool: Software) -> ConversionRoute:
+    """The event will name the command's converter, so the worker's must be the same."""
+    for route in find_target(target, read_configuration()).routes:
+        is_alike = (route.converter.method, route.extension) == (method, extension)
+        if is_alike and route.converter.software() == tool:
+            return route
+    raise InputError(
+        f"It does not convert to {target} as this machine does, with {tool.name} {tool.version}. "
+        "Give every worker the same converters, in the same versions."
+    )

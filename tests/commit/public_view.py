@@ -1,0 +1,45 @@
+"""What the public sees of an archive."""
+
+from preserve.api.base import read_catalogue, with_catalogue
+from preserve.commit.run import Author, Proposal, start_run
+from preserve.index.public import PublicProjection
+from preserve.model.changes import Publication
+
+
+def public(archive, day=""):
+    """The public items by path, today or on another day."""
+
+    def look(catalogue):
+        return {item.path: item for item in PublicProjection(catalogue, day).items_within("")}
+
+    return read_catalogue(archive._storage, look)
+
+
+def offered(archive):
+    return [path for path, item in public(archive).items() if item.offered]
+
+
+def said(archive, path, *terms):
+    """The public values of some terms."""
+    shown = public(archive)[path].terms
+    return {term: [value.text for value in shown[term]] for term in terms if term in shown}
+
+
+def shown(result):
+    return {entry.path: entry.what for entry in result.shown}
+
+
+def propose(archive, *records, opens=()):
+    """Commit records, as a verb that knows nothing of the public would."""
+
+    def commit(catalogue):
+        with start_run(catalogue, Author("tester", "")) as run:
+            return run.commit("publish", lambda _: Proposal(list(records), opens=set(opens)))
+
+    return with_catalogue(archive._storage, commit)
+
+
+def publish_unchecked(archive, *paths):
+    """Publish with the originals, in the records that the first release wrote."""
+    items = [archive.show(path) for path in paths]
+    propose(archive, *(Publication(item.id, 1, True) for item in items), opens=["publication"])

@@ -1,0 +1,111 @@
+"""Whatever is done, in whatever order, the public gains only what a way to it announced."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from preserve import PreserveError
+from tests.commit.public_view import public
+from tests.support.deliveries import RIGHTS, embargo, save_by_renaming
+
+FOLDERS = ("A", "A/b", "A/b/c", "A/d", "B/e")
+DAYS = ("", "2075-06-01", "2095-06-01")  # today, and after each embargo below
+WAYS = ("publish", "lift", "reinstate")
+# To undo one of these is to publish, or to lift a withdrawal.
+UNDOING_SHOWS = ("publish", "unpublish", "withdraw", "reinstate")
+
+
+class Curator:
+    def __init__(self, archive, staging, seed):
+        self.archive, self.staging, self.chance = archive, staging, random.Random(seed)
+        self.staged = [f"{folder}/{number}.txt" for number, folder in enumerate(FOLDERS)]
+        for name in self.staged:
+            staging.put(name)
+        self.ingest()
+        self.items = [item.id for item in archive.ls()]
+        self.runs = []  # each with the verb that it was, or that it undid
+        archive.publish(".")
+        archive.restrict("A/b", reason="From the start", until="2090")
+        archive.edit("A/d", set={"available": "2070"})
+
+    def ingest(self):
+        return self.archive.ingest(self.staging, root=self.staging, accept_changes=True)
+
+    def verbs(self):
+        archive, choice = self.archive, self.chance.choice
+        item, folder, year = choice(self.items), choice(FOLDERS), choice(("2070", "2090"))
+        either, word = choice((item, folder)), str(self.chance.random())[2:]
+        inner = choice(("b", "b/c", "d"))
+
+        def staged(name, content):
+            save_by_renaming(self.staging, name, content)
+            return self.ingest()
+
+        def moved_in_staging():
+            at = self.chance.randrange(len(self.staged))
+            self.staging.move(self.staged[at], f"{folder}/{word}.txt")
+            self.staged[at] = f"{folder}/{word}.txt"
+            return self.ingest()
+
+        def mapped():
+            file = self.staging.root.parent / "rules.toml"
+            file.write_text(choice(("", '[mapping.terms]\navailable = "issued"')))
+            return archive.apply_schema(file)
+
+        return {
+            "publish": lambda: archive.publish(either, original=choice((True, False, None))),
+            "unpublish": lambda: archive.unpublish(item),
+            "restrict": lambda: archive.restrict(either, reason=word, until=choice((year, None))),
+            "lift": lambda: archive.restrict(either, lift=True),
+            "date": lambda: archive.edit(either, set={"available": choice((year, "2001"))}),
+            "undate": lambda: archive.edit(folder, **{choice(("remove", "reset")): ["available"]}),
+            "move": lambda: archive.move(item, f"{folder}/{word}.txt"),
+            "move folder": lambda: archive.move(folder, choice(FOLDERS) + choice(("", "/"))),
+            "withdraw": lambda: archive.withdraw(either, reason=word),
+            "reinstate": lambda: archive.withdraw(either, lift=True),
+            "rescan": lambda: staged(choice(self.staged), word),
+            "rename": moved_in_staging,
+            "rights": lambda: staged("A/rights.csv", RIGHTS + embargo(inner, f"{year}-01-01")),
+            "row": lambda: staged("A/metadata.csv", f"file,available\n{inner},{year}"),
+            "schema": mapped,
+        }
+
+    def act(self, name):
+        """The verb that was done or undone, and its result."""
+        if name == "undo" and self.runs:
+            name, number = self.chance.choice(self.runs[-3:])
+            result, may_show = self.archive.undo(number), name in UNDOING_SHOWS
+        elif name == "purge":
+            return False, self.archive.purge(self.chance.choice(self.items), reason="r", jobs=0)
+        else:
+            result, may_show = self.verbs().get(name, self.ingest)(), name in WAYS
+        self.runs += ((name, number) for number in result.entries[-1:])
+        return may_show, result
+
+
+def visible(archive, day):
+    """Each public version, and each public file."""
+    items = public(archive, day).values()
+    return {(item.id, item.version, is_file) for item in items for is_file in {False, item.offered}}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_only_a_way_to_the_public_shows_anything_and_it_says_what(archive, staging, seed):
+    curator, done = Curator(archive, staging, seed), Counter()
+    names = [*curator.verbs(), "move", "undo", "undo", "undo"] * 3 + ["purge"]
+    curator.chance.shuffle(names)
+    after = [visible(archive, day) for day in DAYS]
+    for step, name in enumerate(names):
+        try:
+            may_show, result = curator.act(name)
+            done[name] += 1
+        except PreserveError:  # such as a move of what is withdrawn
+            may_show = False
+        before, after = after, [visible(archive, day) for day in DAYS]
+        gained = [{id_ for id_, *_ in new - old} for old, new in zip(before, after, strict=True)]
+        if may_show:
+            assert gained[0] == {entry.id for entry in result.shown}, names[: step + 1]
+        else:
+            assert not any(gained), names[: step + 1]
+    assert done.total() > len(names) / 2

@@ -1,0 +1,9 @@
+import pytest
+
+from tests.ingest.watch.running import Watches
+
+
+@pytest.fixture
+def watches():
+    with Watches() as started:
+        yield started
