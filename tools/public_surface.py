@@ -20,7 +20,7 @@ import preserve
 from preserve import cli
 from preserve.config.configuration import Configuration
 from preserve.config.sections import WebSettings
-from preserve.model.headings import HEADINGS
+from preserve.model.finding_codes import CODES
 from preserve.web.app import create_app
 
 PROMISED = Path(__file__).resolve().parent.parent / "tests/promises/surface.txt"
@@ -50,7 +50,7 @@ def surface(archive: preserve.Archive) -> set[Promise]:
         *_keys("settings ", Configuration),
         *(("queries", query.name) for query in queries),
         *((f"query {query.name}", each.name) for query in queries for each in query.parameters),
-        *((f"finding {code.split('-')[0]}", code) for code in _finding_codes()),
+        *((f"finding {code.split('-')[0]}", code) for code in CODES),
     }
 
 
@@ -164,29 +164,6 @@ def _schema_keys(
         *schema.get("anyOf", ()),
     ):
         yield from _schema_keys(subject, inner, schemas, above)
-
-
-def _finding_codes() -> set[str]:
-    """Return the codes that have a heading, or that the source spells out as a `code` argument."""
-    files = Path(preserve.__file__).parent.rglob("*.py")
-    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
-    takers = {"Finding", "Concern", "Failure", "UnreadableError", "_RefusedError"}
-    constants = {}
-    for node in nodes:
-        match node:
-            case ast.FunctionDef(args=ast.arguments(args=[_, ast.arg("code"), _, *_])):
-                takers.add(node.name)
-            case ast.Assign([ast.Name(name)], ast.Constant(str(text))) if name.isupper():
-                constants.setdefault(name, []).append(text)
-    codes = set(HEADINGS)
-    for node in nodes:
-        match node:
-            case ast.Call(ast.Name(name) | ast.Attribute(attr=name), [code, _, *_]):
-                if name in takers - {"__init__"}:
-                    codes.update(constants.get(getattr(code, "id", ""), ()))
-                    choices = (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,)
-                    codes.update(each.value for each in choices if isinstance(each, ast.Constant))
-    return codes
 
 
 def main() -> None:

@@ -8,32 +8,12 @@ import click
 import msgspec
 
 from preserve.model import amounts
+from preserve.model.finding_codes import finding_heading
 from preserve.model.findings import Finding
-from preserve.model.headings import HEADINGS
 from preserve.model.paths import printable
 
 _SHOWN_OF_A_KIND = 5
 _LEVELS = {"error": ("Problem", "red"), "warning": ("Warning", "yellow"), "note": ("Note", "blue")}
-_HEADINGS = HEADINGS | {
-    "archive-left-out": "left out",
-    "damaged": "files that are damaged in the archive",
-    "depends": "what later changes depend on",
-    "exists": "different files that are already there",
-    "entry-lost": "log entries that are lost",
-    "file-changed": "stored files that have changed",
-    "file-missing": "stored files that are missing",
-    "file-unexpected": "files that do not belong in their packages",
-    "file-unreadable": "stored files that cannot be read",
-    "head-unexpected": "the log is not the one expected",
-    "not-archived": "files that are not in the archive",
-    "read-elsewhere": "damage that another copy made up for",
-    "sheet-conflict": "cells that someone else has changed too",
-    "sheet-row-unmatched": "rows that match no item",
-    "sheet-value-refused": "values that the dictionary refuses",
-    "stand-in": "names that could not be kept",
-    "stays": "what a purge does not reach",
-    "unmendable": "what cannot be mended",
-}
 
 
 def say(line: str = "") -> None:
@@ -91,7 +71,7 @@ def tell_findings(findings: Iterable[Finding], most: int | None = _SHOWN_OF_A_KI
     for level, code in sorted(kinds, key=lambda kind: -list(_LEVELS).index(kind[0])):
         alike, (word, colour) = kinds[level, code], _LEVELS[level]
         tell()
-        tell(f"{word}: {_HEADINGS.get(code, code.replace('-', ' '))} ({len(alike):,})", colour)
+        tell(f"{word}: {finding_heading(code)} ({len(alike):,})", colour)
         shown = alike[:most]
         for finding, after in zip(shown, [*shown[1:], None], strict=True):
             if finding.path:

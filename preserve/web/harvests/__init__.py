@@ -14,7 +14,7 @@ from preserve.model.harvest_results import (
     counts_in_words,
     schedule_in_words,
 )
-from preserve.model.headings import HEADINGS
+from preserve.model.finding_codes import finding_heading
 from preserve.model.text import clean
 from preserve.web.http_errors import not_found
 from preserve.web.openapi import returns
@@ -84,7 +84,11 @@ def run(visit: ThisVisit, run: str) -> Response:
     if (found := one_report(visit.archive, f"urn:uuid:{run}")) is None:
         raise not_found()
     return visit.page(
-        "harvests/run.html", run=found, counts=COUNTS, headings=HEADINGS, most=MAX_REMARKS
+        "harvests/run.html",
+        run=found,
+        counts=COUNTS,
+        finding_heading=finding_heading,
+        most=MAX_REMARKS,
     )
 
 

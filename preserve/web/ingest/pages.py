@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 from preserve.ingest import holds
 from preserve.model import paths
 from preserve.model.errors import ConflictError, PreserveError
-from preserve.model.headings import HEADINGS
+from preserve.model.finding_codes import finding_heading
 from preserve.system.csv_output import escape_formula
 from preserve.web.curate.confirmation import Text, service_for
 from preserve.web.route_rules import allow, new_router
@@ -20,38 +20,6 @@ from preserve.web.services.curation import CurationService
 from preserve.web.services.transfers.service import TransferService
 from preserve.web.services.transfers.store import TransferStore
 from preserve.web.visit import ThisVisit, Visit
-
-_HEADINGS = HEADINGS | {
-    "archive-left-out": "the archive’s own folders, which were left out",
-    "conflict": "files that someone else changed meanwhile",
-    "dictionary-differs": "a dictionary that is not the archive’s",
-    "dictionary-mistake": "mistakes in the dictionary",
-    "empty-file": "empty files",
-    "no-room": "not enough room",
-    "not-checked": "files that could not be checked",
-    "rights-heading-unknown": "columns about rights that are not understood",
-    "rights-row": "doubtful rows about rights",
-    "sheet-misnamed": "spreadsheets that may be misnamed",
-    "sheet-row-unnamed": "spreadsheet rows that name no file",
-    "sheet-unreadable": "spreadsheets that cannot be read",
-    "special-skipped": "pipes, sockets and devices, which were skipped",
-    "stored-beside": "new items that were given a number",
-    "table-cell-error": "cells that hold an error",
-    "table-empty": "empty spreadsheets",
-    "table-encoding-guessed": "spreadsheets whose encoding was guessed",
-    "table-no-heading": "columns with no heading",
-    "table-worksheet-skipped": "worksheets that were skipped",
-    "upload-broken": "uploads that were cut short",
-    "withdrawn": "files of items that were withdrawn",
-    "worker-died": "files on which the work crashed",
-}
-
-
-def heading(code: str) -> str:
-    """The other codes, such as `wrong-extension`, read well as words."""
-    words = _HEADINGS.get(code) or code.replace("-", " ")
-    return words[:1].upper() + words[1:]
-
 
 router = new_router()
 
@@ -118,7 +86,7 @@ def transfer_page(
         transfer=found,
         received=reception.uploads(transfer).received() if found.state == "receiving" else None,
         kinds=kinds,
-        heading=heading,
+        finding_heading=finding_heading,
         can_accept=not held.isdisjoint(holds.ACCEPTABLE),
         has_taken_paths=holds.PATH_TAKEN in held,
         has_held_moves=not held.isdisjoint(holds.OF_MOVES - {"values-vanish"}),
