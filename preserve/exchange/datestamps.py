@@ -10,7 +10,7 @@ _DATED = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
 
 def read_datestamp(text: str) -> str:
-    """In one of the two forms, though it had an offset or fractions. Empty if it is no date."""
+    """Return a date as a day or a second in UTC, or "" if the text is no date."""
     if not _DATED.match(text):
         return ""
     try:
@@ -25,12 +25,12 @@ def read_datestamp(text: str) -> str:
 
 
 def first_second(datestamp: str) -> str:
-    """The first second that a datestamp covers."""
+    """Return the first second that a datestamp covers."""
     return f"{datestamp}T00:00:00Z" if len(datestamp) == _DAY else datestamp
 
 
 def last_second(datestamp: str) -> str:
-    """The last second that a datestamp covers."""
+    """Return the last second that a datestamp covers."""
     return f"{datestamp}T23:59:59Z" if len(datestamp) == _DAY else datestamp
 
 

@@ -1,4 +1,4 @@
-"""Other people's identifiers and addresses, where a schema takes nothing but a URI."""
+"""Turn other people's identifiers and addresses into URIs that XML schemas accept."""
 
 import re
 from urllib.parse import quote
@@ -13,11 +13,11 @@ _WEB = re.compile(r"https?://[^\s<>\"{}|\\^`/][^\s<>\"{}|\\^`]*")
 
 
 def as_uri(text: str) -> str:
-    """The text itself where a schema would take it, and else with the least escaping that does."""
+    """Return the text with the least escaping that makes it a valid URI."""
     if _URI.fullmatch(text):
         return text
-    mended = _STRAY.sub(lambda stray: quote(stray[0]), text)
-    return mended if _URI.fullmatch(mended) else quote(text, safe="", errors="replace")
+    escaped = _STRAY.sub(lambda stray: quote(stray[0]), text)
+    return escaped if _URI.fullmatch(escaped) else quote(text, safe="", errors="replace")
 
 
 def is_web_address(text: str) -> bool:

@@ -1,1 +1,1 @@
-"""Link records to each other and to the world."""
+"""Link records to each other by shared headings, and to gazetteers and authority files."""

@@ -1,4 +1,4 @@
-"""Link values to a dataset. Each is matched once in each context, however many records have it."""
+"""Link values to a dataset, matching each once in each context however many records have it."""
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Future
@@ -28,35 +28,41 @@ _decode = msgspec.msgpack.Decoder(list[Candidate]).decode
 
 
 class Lookahead:
-    """Its answers are for values with no context. They stay packed until they are wanted."""
+    """In a large run, prepares a local dataset and matches values early, in a second process.
 
-    def __init__(self, rule: LinkRule, holders: ValueIndex, workers: ProcessPool) -> None:
-        self._rule, self._holders, self._workers = rule, holders, workers
-        self._coming: dict[str, tuple[Future[list[bytes]], int]] = {}
+    Its answers are for values with no context. They stay packed until they are wanted.
+    """
+
+    def __init__(self, rule: LinkRule, values: ValueIndex, workers: ProcessPool) -> None:
+        self._rule, self._values, self._workers = rule, values, workers
+        self._pending: dict[str, tuple[Future[list[bytes]], int]] = {}
 
     def start(self, due: set[str], dataset: Software) -> None:
-        """In the order of the records' ids, which is the run's."""
+        """Submit the values in the order of their records' ids, which is the run's order."""
         if len(due) < LEAST_RECORDS:
             return
-        held = ((due.intersection(ids), text) for _, text, ids in self._holders.of(self._rule))
+        held = ((due.intersection(ids), text) for _, text, ids in self._values.of(self._rule))
         firsts = sorted((min(ids), text) for ids, text in held if ids)
         values = list(dict.fromkeys(text for _, text in firsts))
         for start in range(0, len(values), _VALUES_PER_TASK):
             batch = values[start : start + _VALUES_PER_TASK]
             task = self._workers.submit(_match, (self._rule, dataset, batch))
-            self._coming.update((value, (task, at)) for at, value in enumerate(batch))
+            self._pending.update((value, (task, at)) for at, value in enumerate(batch))
 
     def answer(self, question: ValueInContext) -> list[Candidate] | None:
-        """None where the caller must ask, and so meet for itself whatever stopped the worker."""
-        if question.context or question.value not in self._coming:
+        """Return the candidates, or None if the caller must match the value itself.
+
+        That way the caller meets for itself whatever error stopped the worker.
+        """
+        if question.context or question.value not in self._pending:
             return None
-        task, at = self._coming[question.value]
+        task, at = self._pending[question.value]
         try:
             return _decode(task.result()[at])
         except PreserveError:
-            for task, _ in self._coming.values():
+            for task, _ in self._pending.values():
                 task.cancel()
-            self._coming = {}
+            self._pending = {}
             return None
 
 
@@ -81,9 +87,11 @@ _REMEMBERED = 50_000
 class CachedMatcher:
     """A matcher that is not asked the same thing twice."""
 
-    def __init__(self, rule: LinkRule, dataset: Dataset, ahead: Lookahead | None = None) -> None:
+    def __init__(
+        self, rule: LinkRule, dataset: Dataset, lookahead: Lookahead | None = None
+    ) -> None:
         self.matcher = DatasetMatcher(rule, dataset)
-        self._ahead = ahead
+        self._lookahead = lookahead
         self._known: dict[ValueInContext, list[Candidate] | None] = {}
 
     def ask(
@@ -92,19 +100,25 @@ class CachedMatcher:
         if len(self._known) > _REMEMBERED:
             self._known = {}
         known = self._known
-        new = [one for one in dict.fromkeys(questions) if one not in known]
+        new = [question for question in dict.fromkeys(questions) if question not in known]
         # Coordinates name nothing, and must not reach a service.
-        known.update((one, []) for one in new if is_position(one.value))
-        for one in new:
-            if self._ahead and one not in known and (found := self._ahead.answer(one)) is not None:
-                known[one] = found
-        for batch in batches((one for one in new if one not in known), lambda _: 0, _AT_ONCE):
+        known.update((question, []) for question in new if is_position(question.value))
+        for question in new:
+            if (
+                self._lookahead
+                and question not in known
+                and (found := self._lookahead.answer(question)) is not None
+            ):
+                known[question] = found
+        for batch in batches(
+            (question for question in new if question not in known), lambda _: 0, _AT_ONCE
+        ):
             known.update(zip(batch, self.matcher.answer(batch), strict=True))
         return known
 
 
 class DatasetLinker:
-    """What all rules with a dataset have in common: no record's links depend on another's."""
+    """The base of the linkers that use a dataset, where no record's links depend on another's."""
 
     def __init__(self, name: str, rule: LinkRule, dataset: Dataset, basis: str = "") -> None:
         self.dataset = dataset.software
@@ -125,31 +139,31 @@ class DatasetLinker:
 
 
 class ValueLinker(DatasetLinker):
-    """For the whole values of a rule's terms."""
+    """Links the whole values of a rule's terms to a dataset."""
 
-    def __init__(self, name: str, rule: LinkRule, dataset: Dataset, ahead: Lookahead) -> None:
+    def __init__(self, name: str, rule: LinkRule, dataset: Dataset, lookahead: Lookahead) -> None:
         super().__init__(name, rule, dataset)
-        self._ahead = ahead
-        self._asker = CachedMatcher(rule, dataset, ahead)
+        self._lookahead = lookahead
+        self._matcher = CachedMatcher(rule, dataset, lookahead)
 
     def expect(self, due: set[str]) -> None:
-        """These are the records that it will be asked about."""
+        """Start matching in the background the values of the records that are due."""
         if isinstance(self._dataset, LocalDataset):
-            self._ahead.start(due, self.dataset)
+            self._lookahead.start(due, self.dataset)
 
     def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
-        context = self._asker.matcher.context
+        context = self._matcher.matcher.context
         asked = [
             [
-                (term, ValueInContext(text, context(text, one.terms)))
-                for term, text in one.values(self._rule)
+                (term, ValueInContext(text, context(text, record.terms)))
+                for term, text in record.values(self._rule)
             ]
-            for one in records
+            for record in records
         ]
-        distinct = dict.fromkeys(one for questions in asked for one in questions)
-        found = self._asker.ask(question for _, question in distinct)
+        distinct = dict.fromkeys(pair for questions in asked for pair in questions)
+        found = self._matcher.ask(question for _, question in distinct)
         answers = {
             (term, question): self._proposer.answer(term, *question, found[question])
             for term, question in distinct
         }
-        return [[answers[one] for one in questions] for questions in asked]
+        return [[answers[pair] for pair in questions] for questions in asked]

@@ -1,4 +1,4 @@
-"""What people have decided. It outlasts a rule's name, its settings and its dataset's version."""
+"""Apply curators' decisions, which outlast a rule's name, settings and dataset version."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,7 @@ class Decisions:
     def holding(
         self, answer: ValueLinks, record: LinkableRecord, kept: Sequence[LinkMatch]
     ) -> list[LinkMatch]:
-        """Those that the record has `kept`, and those that answer this question.
+        """Return the decisions on a value that the record has `kept`, or that share its context.
 
         A newer dataset may make other values matter. So, failing those, it gets any that were made
         in a context that it has all of.
@@ -45,7 +45,7 @@ class Decisions:
 
 
 def still_holds(decision: LinkMatch, record: LinkableRecord) -> bool:
-    """A record keeps a decision for as long as it has all that the person was shown."""
+    """Whether a record still has all the values that the curator was shown."""
     return decision.fits(record.terms) and all(
         record.says(text, decision.in_text) for text in decision.context
     )
@@ -55,11 +55,14 @@ def is_settled(link: MatchedLink, decisions: Sequence[LinkMatch]) -> bool:
     """Whether a person has decided on this target, or has accepted a rival. Headings have none."""
     match = link.match
     return any(
-        one.target == match.target
+        decision.target == match.target
         or (
-            one.state == "accepted"
+            decision.state == "accepted"
             and link.target.kind != "heading"
-            and (one.rule == match.rule or one.dataset.name == match.dataset.name != INTERNAL)
+            and (
+                decision.rule == match.rule
+                or decision.dataset.name == match.dataset.name != INTERNAL
+            )
         )
-        for one in decisions
+        for decision in decisions
     )

@@ -22,18 +22,18 @@ _SHARED_TEXT = "It is the heading's text, whatever its case, accents and punctua
 
 
 class HeadingLinker:
-    """A heading is used once a second record has it, or may have it in another spelling."""
+    """Links values to a heading once a second record has it, or may have it spelt otherwise."""
 
     basis = dataset = HEADINGS_DATASET
     failure, is_ready = "", True
 
-    def __init__(self, name: str, rule: LinkRule, lookups: Lookups, holders: ValueIndex) -> None:
+    def __init__(self, name: str, rule: LinkRule, lookups: Lookups, values: ValueIndex) -> None:
         self._proposer = MatchBuilder(name, rule, HEADINGS_DATASET)
-        self._name, self._rule, self._lookups, self._holders = name, rule, lookups, holders
+        self._name, self._rule, self._lookups, self._values = name, rule, lookups, values
         self._answer = lru_cache(maxsize=65536)(self._work_out)
 
     def also_affected(self, changed: set[str]) -> set[str]:
-        """The holders of each value whose matches are not those of the last finished pass."""
+        """Return the records of each value whose matches differ from the last finished pass."""
         stored: dict[tuple[str, str], set[tuple[str, str]]] = {}
         decided, unsettled = set(), set()
         query = (
@@ -52,23 +52,23 @@ class HeadingLinker:
         for heading in self._headings:
             for term, text, ids in heading.held:
                 wanted = {
-                    (one.target.iri, "accepted" if one.accepted else "review")
-                    for one in self._candidates.get((term, text), ())
-                    if (term, text, one.target.iri) not in decided
+                    (candidate.target.iri, "accepted" if candidate.accepted else "review")
+                    for candidate in self._candidates.get((term, text), ())
+                    if (term, text, candidate.target.iri) not in decided
                 }
                 if wanted != stored.get((term, text), set()) or (term, text) in unsettled:
                     affected.update(ids)
         return affected
 
     def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
-        return [[self._answer(*one) for one in record.values(self._rule)] for record in records]
+        return [[self._answer(*value) for value in record.values(self._rule)] for record in records]
 
     def _work_out(self, term: str, text: str) -> ValueLinks:
         return self._proposer.answer(term, text, (), self._candidates.get((term, text), ()))
 
     @cached_property
     def _headings(self) -> list[SharedHeading]:
-        return build_headings(self._rule, self._holders.of(self._rule))
+        return build_headings(self._rule, self._values.of(self._rule))
 
     @cached_property
     def _candidates(self) -> dict[tuple[str, str], list[Candidate]]:
@@ -92,7 +92,10 @@ class HeadingLinker:
     def _open_variants(
         self, decisions: Decisions
     ) -> Iterator[tuple[SharedHeading, SharedHeading, Candidate]]:
-        """Which of two spellings is the commoner can change. A decision holds either way round."""
+        """Yield the variant spellings that no decision rules out.
+
+        Which of two is the commoner can change, so a decision holds either way round.
+        """
         for rarer, commoner, candidate in find_variants(self._rule, self._headings):
             there, back = (
                 {

@@ -1,4 +1,4 @@
-"""Headings that may be one, spelt in two ways. Each is compared with only a few others."""
+"""Find pairs of headings that may be two spellings of one, comparing each with only a few."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -26,20 +26,20 @@ _ORDERS: tuple[Callable[[str], object], ...] = (
 def find_variants(
     rule: LinkRule, headings: Sequence[SharedHeading]
 ) -> Iterator[tuple[SharedHeading, SharedHeading, Candidate]]:
-    """The rarer of two, the commoner, and the commoner as a candidate for the rarer's values."""
+    """Yield the rarer heading, the commoner, and the commoner as a candidate for the rarer."""
     found: dict[SharedHeading, dict[SharedHeading, Candidate]] = {}
-    for one, other in _pairs(rule, headings):
-        rarer, commoner = sorted((one, other), key=_standing)
+    for heading, other in _pairs(rule, headings):
+        rarer, commoner = sorted((heading, other), key=_precedence)
         if candidate := _candidate(rule, rarer, commoner):
             found.setdefault(rarer, {})[commoner] = candidate
     for rarer, candidates in found.items():
-        best = sorted(candidates, key=lambda one: (-candidates[one].score, one.target.iri))
+        best = sorted(candidates, key=lambda other: (-candidates[other].score, other.target.iri))
         for commoner in best[:_MOST_CANDIDATES]:
             yield rarer, commoner, candidates[commoner]
 
 
-def _standing(heading: SharedHeading) -> tuple[object, ...]:
-    """A name without dates is asked about its namesakes, and initials about the full name."""
+def _precedence(heading: SharedHeading) -> tuple[object, ...]:
+    """Return a sort key that puts an undated name before its namesakes, and initials first."""
     form = heading.form
     is_dated = heading.has_namesakes and bool(form.born or form.died)
     initials = sum(len(word) == 1 for word in form.key.split()) if heading.read_as == "name" else 0
@@ -64,16 +64,19 @@ def _pairs(
             )
     for first, second in sorted(pairs):
         if _NUMBERS.findall(first) == _NUMBERS.findall(second):
-            both = ((one, other) for one in by_key[first] for other in by_key[second])
+            both = ((heading, other) for heading in by_key[first] for other in by_key[second])
             yield from ((a, b) for a, b in both if a is not b and a.form.agrees_with(b.form))
 
 
-def _may_abbreviate(one: str, other: str) -> bool:
-    return one[0] == other[0] and one.rpartition(" ")[2] == other.rpartition(" ")[2]
+def _may_abbreviate(key: str, other: str) -> bool:
+    return key[0] == other[0] and key.rpartition(" ")[2] == other.rpartition(" ")[2]
 
 
 def _candidate(rule: LinkRule, rarer: SharedHeading, commoner: SharedHeading) -> Candidate | None:
-    """Its evidence never quotes the other spelling, which a purge could then not remove."""
+    """Return the commoner heading as a candidate, if the two are alike enough.
+
+    Its evidence never quotes the other spelling, which a purge could then not remove.
+    """
     score = similarity(rule.measure, rarer.form.key, commoner.form.key)
     accepted = False
     if rarer.form.key == commoner.form.key:
@@ -83,7 +86,7 @@ def _candidate(rule: LinkRule, rarer: SharedHeading, commoner: SharedHeading) ->
             "The names agree, but one gives initials or fewer forenames.",
             max(score, rule.review),
         )
-    elif score >= rule.review and _differ_by_slips(rarer.form.key, commoner.form.key):
+    elif score >= rule.review and _differ_by_typos(rarer.form.key, commoner.form.key):
         why = f"The spellings are {score:.0%} alike ({rule.measure})."
         is_sure = score >= rule.accept and not commoner.has_namesakes
         accepted = is_sure and rule.trusts("near-spelling")
@@ -92,16 +95,19 @@ def _candidate(rule: LinkRule, rarer: SharedHeading, commoner: SharedHeading) ->
     return Candidate(commoner.target, score, (why,), accepted)
 
 
-def _same_person(one: SharedHeading, other: SharedHeading) -> bool:
-    """A body's name with a word left out is another body's."""
-    first, second = (read_name(heading.held[0][1]) for heading in (one, other))
+def _same_person(rarer: SharedHeading, commoner: SharedHeading) -> bool:
+    """Whether two headings may name one person. A body's name less a word is another body's."""
+    first, second = (read_name(heading.held[0][1]) for heading in (rarer, commoner))
     is_personal = first.surname or second.surname or min(map(len, first.words + second.words)) == 1
     return bool(is_personal) and first.qualifier == second.qualifier and same_person(first, second)
 
 
-def _differ_by_slips(one: str, other: str) -> bool:
-    """Long headings score high though a whole word differs, as "French" does from "Spanish"."""
-    mine, theirs = one.split(), other.split()
+def _differ_by_typos(key: str, other: str) -> bool:
+    """Whether the words that differ are alike.
+
+    Long headings score high though a whole word differs, as "French" does from "Spanish".
+    """
+    mine, theirs = key.split(), other.split()
     left = "".join(word for word in mine if word not in theirs)
     right = "".join(word for word in theirs if word not in mine)
     if not (left and right):

@@ -1,4 +1,4 @@
-"""Headings: what the values of several records have in common. Links between records meet there."""
+"""Group the values that records share into headings, without placeholders such as "Untitled"."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -32,7 +32,10 @@ _COUNTER = re.compile(r" ?\d+$")
 
 
 def is_placeholder(value: str, read_as: Reading, term: str) -> bool:
-    """Codes and numbers count only among titles and names: an identifier is meant to be one."""
+    """Whether records share this value by accident, as with "Unknown" or a camera's file name.
+
+    Codes and numbers count only among titles and names: an identifier is meant to be one.
+    """
     key = text_key(value)
     if len(key) < 2 and key.isascii():
         return True
@@ -63,10 +66,11 @@ class SharedHeading:
 
     @cached_property
     def target(self) -> LinkTarget:
-        """It is labelled with its commonest spelling."""
+        """The heading as a link's target, labelled with its commonest spelling."""
         dates = (self.form.born, self.form.died) if self.has_namesakes else (None, None)
         _, label, _ = max(
-            self.held, key=lambda one: (len(one[2]), one[1].isprintable(), len(one[1]), one[1])
+            self.held,
+            key=lambda value: (len(value[2]), value[1].isprintable(), len(value[1]), value[1]),
         )
         iri = stable_id("heading", self.read_as, self.form.key, *dates)
         return LinkTarget(iri, "heading", label)
@@ -75,29 +79,29 @@ class SharedHeading:
 def build_headings(
     rule: LinkRule, held: Iterable[tuple[str, str, list[str]]]
 ) -> list[SharedHeading]:
-    """A heading for every key, shared or not. Life dates that conflict divide one."""
+    """Build a heading for every key, shared or not. Life dates that conflict divide one."""
     by_key: dict[str, dict[NormalForm, list[tuple[str, str, list[str]]]]] = {}
-    for one in held:
-        term, text, _ = one
+    for value in held:
+        term, text, _ = value
         if is_placeholder(text, rule.read_as, term):
             continue
         form = NormalForm.of(text, rule.read_as)
         if form.key:
             form = form if "dates" in rule.conditions else NormalForm(form.key)
-            by_key.setdefault(form.key, {}).setdefault(form, []).append(one)
+            by_key.setdefault(form.key, {}).setdefault(form, []).append(value)
     headings = []
     for forms in by_key.values():
         people = list(_people(forms))
         for form, members in people:
-            values = [one for member in members for one in forms[member]]
+            values = [value for member in members for value in forms[member]]
             headings.append(SharedHeading(rule.read_as, form, len(people) > 1, values))
     return headings
 
 
 def _people(forms: Iterable[NormalForm]) -> Iterator[tuple[NormalForm, list[NormalForm]]]:
-    """A form with fewer dates joins a fuller one, unless it would fit several."""
+    """Group a name's forms by person. One with fewer dates joins the only fuller one that fits."""
     people: dict[NormalForm, list[NormalForm]] = {}
-    for form in sorted(forms, key=lambda one: (-bool(one.born) - bool(one.died), repr(one))):
-        fitting = [one for one in people if one.agrees_with(form)]
+    for form in sorted(forms, key=lambda form: (-bool(form.born) - bool(form.died), repr(form))):
+        fitting = [person for person in people if person.agrees_with(form)]
         people.setdefault(fitting[0] if len(fitting) == 1 else form, []).append(form)
     return iter(people.items())

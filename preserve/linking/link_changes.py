@@ -1,4 +1,4 @@
-"""One package of a link run: the links that some records should have, against those they have."""
+"""Compare the links that the records of one package should have with those that they have."""
 
 import json
 from collections import Counter
@@ -15,7 +15,10 @@ from preserve.model.links import LinkMatch, Links, LinkTarget, MatchedLink
 
 
 class LinkChanges:
-    """Links of rules that are not `in_force` end. `outcomes` says how each question came out."""
+    """The new links, matches and targets of one package.
+
+    Links of rules that are not `in_force` end. `outcomes` says how each question came out.
+    """
 
     def __init__(self, lookups: Lookups, decisions: Decisions, in_force: Collection[str]) -> None:
         self._lookups = lookups
@@ -29,28 +32,30 @@ class LinkChanges:
         self.outcomes: dict[tuple[str, str, str, tuple[str, ...]], str] = {}
 
     def relink(self, record: LinkableRecord, answers: Mapping[str, Sequence[ValueLinks]]) -> None:
-        """`answers` are by rule. The record keeps what it has from the rules that gave none."""
+        """Work out a record's links from `answers`, by rule. It keeps those of the other rules."""
         had = self._linked.match_ids(record.id)
         stored = list(filter(None, map(self._linked.match, had)))
-        decided = [one for one in stored if one.reviewed and still_holds(one, record)]
-        wanted = {one.id for one in decided}
-        made = [one for one in stored if not one.reviewed and one.rule in self._in_force]
-        wanted.update(one.id for one in made if one.rule not in answers)
+        decided = [match for match in stored if match.reviewed and still_holds(match, record)]
+        wanted = {match.id for match in decided}
+        made = [match for match in stored if not match.reviewed and match.rule in self._in_force]
+        wanted.update(match.id for match in made if match.rule not in answers)
         for rule, given in answers.items():
             for answer in given:
                 matches = self._matches(answer, record, decided)
                 self.outcomes[rule, *answer[:3]] = _outcome(answer, matches)
                 if answer.links is None:  # what it had is better than nothing
                     asked = rule, answer.term, answer.value
-                    matches += (one for one in made if (one.rule, one.term, one.value) == asked)
-                wanted.update(one.id for one in matches)
+                    matches += (
+                        match for match in made if (match.rule, match.term, match.value) == asked
+                    )
+                wanted.update(match.id for match in matches)
         if wanted != set(had):
             self.links.append(Links(record.id, tuple(sorted(wanted))))
             self.gained.update(wanted.difference(had))
             self.lost.update(set(had) - wanted)
 
     def targets(self) -> Iterator[LinkTarget]:
-        """Those that are new, or that their dataset now describes otherwise."""
+        """Yield the targets that are new, or that their dataset now describes otherwise."""
         targets = {link.target.iri: link.target for link in self.proposed.values()}
         stored = self._stored("targets", "iri", targets)
         for iri, target in targets.items():
@@ -61,7 +66,7 @@ class LinkChanges:
                 yield from [new] if new != old else []
 
     def matches(self) -> Iterator[LinkMatch]:
-        """Those that are new or changed. One that still holds goes on naming its first dataset."""
+        """Yield the new or changed matches. One that still holds keeps its first dataset."""
         stored = self._stored("matches", "id", self.proposed)
         for id_, link in self.proposed.items():
             old = self._linked.match(id_) if id_ in stored else None
@@ -69,7 +74,7 @@ class LinkChanges:
                 yield link.match
 
     def withdrawals(self, lost: Mapping[str, int]) -> Iterator[LinkMatch]:
-        """The matches that their last records have `lost`."""
+        """Yield as withdrawn the matches that their last records have `lost`."""
         query = "SELECT count(*) FROM (SELECT 1 FROM links WHERE match_id = ? LIMIT ?)"
         for id_ in self.lost.keys() - self.proposed.keys():
             match, losers = self._linked.match(id_), lost[id_]
@@ -86,7 +91,7 @@ class LinkChanges:
     ) -> list[LinkMatch]:
         decisions = self._decisions.holding(answer, record, kept)
         links = [
-            one for one in answer.links or () if not (decisions and is_settled(one, decisions))
+            link for link in answer.links or () if not (decisions and is_settled(link, decisions))
         ]
         self.proposed.update((link.match.id, link) for link in links)
         return [*(link.match for link in links), *decisions]
@@ -100,4 +105,6 @@ def _outcome(answer: ValueLinks, matches: Iterable[LinkMatch]) -> str:
     if answer.links is None:
         return "unanswered"
     states = {match.state for match in matches}
-    return next((one for one in ("review", "accepted", "rejected") if one in states), "unmatched")
+    return next(
+        (state for state in ("review", "accepted", "rejected") if state in states), "unmatched"
+    )

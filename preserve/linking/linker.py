@@ -1,4 +1,4 @@
-"""What a rule makes of a record's values."""
+"""The interface of a linker, which applies one link rule, and the links that it proposes."""
 
 import hashlib
 from collections.abc import Sequence
@@ -26,11 +26,11 @@ class ValueLinks(NamedTuple):
 
 
 class Linker(Protocol):
-    """One rule at work. It loads nothing until it is asked."""
+    """Applies one link rule to records. It loads nothing until it is asked."""
 
     @property
     def basis(self) -> object:
-        """All but the rule and the records that its answers depend on."""
+        """Everything that its answers depend on, apart from the rule and the records."""
 
     @property
     def dataset(self) -> Software: ...
@@ -44,10 +44,10 @@ class Linker(Protocol):
         """False while its dataset has yet to be read into the cache."""
 
     def also_affected(self, changed: set[str]) -> set[str]:
-        """The records whose links may be wrong because other records have changed."""
+        """Return the records whose links may be wrong because other records have changed."""
 
     def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
-        """For each record, an answer for each of its values."""
+        """Return for each record the links proposed for each of its values."""
 
 
 class MatchBuilder(NamedTuple):
@@ -62,7 +62,10 @@ class MatchBuilder(NamedTuple):
     ) -> ValueLinks:
         if found is None:
             return ValueLinks(term, value, context, None)
-        links = (MatchedLink(self._match(term, value, context, one), one.target) for one in found)
+        links = (
+            MatchedLink(self._match(term, value, context, candidate), candidate.target)
+            for candidate in found
+        )
         return ValueLinks(term, value, context, tuple(links))
 
     def _match(
@@ -82,7 +85,7 @@ class MatchBuilder(NamedTuple):
 
 
 def stable_id(*parts: object) -> str:
-    """The same IRI for the same parts. It is what `uuid.uuid5` gives, in a third of the time."""
-    mark = hashlib.sha1(_NAMESPACE + msgspec.json.encode(parts), usedforsecurity=False).hexdigest()
-    variant = "89ab"[int(mark[16], 16) % 4]
-    return f"urn:uuid:{mark[:8]}-{mark[8:12]}-5{mark[13:16]}-{variant}{mark[17:20]}-{mark[20:32]}"
+    """Return the same IRI for the same parts, as `uuid.uuid5` does but in a third of the time."""
+    sha1 = hashlib.sha1(_NAMESPACE + msgspec.json.encode(parts), usedforsecurity=False).hexdigest()
+    variant = "89ab"[int(sha1[16], 16) % 4]
+    return f"urn:uuid:{sha1[:8]}-{sha1[8:12]}-5{sha1[13:16]}-{variant}{sha1[17:20]}-{sha1[20:32]}"

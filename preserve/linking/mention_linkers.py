@@ -24,40 +24,46 @@ _MOST_CANDIDATES = 3
 
 
 class DatasetMentionLinker(DatasetLinker):
-    """A name is accepted only where the record is also catalogued under it."""
+    """Links names in texts to a dataset. It accepts only those that also catalogue the record."""
 
     def __init__(self, name: str, rule: LinkRule, finder: MentionFinder, dataset: Dataset) -> None:
         super().__init__(name, rule, dataset, finder.basis)
         self._finder = finder
         readings: tuple[Reading, ...] = ("place", "name")
-        self._askers = {one: CachedMatcher(replace(rule, read_as=one), dataset) for one in readings}
+        self._matchers = {
+            reading: CachedMatcher(replace(rule, read_as=reading), dataset) for reading in readings
+        }
 
     def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
         asked = [
             list(self._questions(record, found))
             for record, found in zip(records, self._finder.find(records), strict=True)
         ]
-        distinct = dict.fromkeys(one for questions in asked for one in questions)
+        distinct = dict.fromkeys(query for questions in asked for query in questions)
         known = {
-            reading: asker.ask(one[2] for one in distinct if reading_of(one[1]) == reading)
-            for reading, asker in self._askers.items()
+            reading: matcher.ask(query[2] for query in distinct if reading_of(query[1]) == reading)
+            for reading, matcher in self._matchers.items()
         }
-        answers = {one: self._answer(*one, known[reading_of(one[1])][one[2]]) for one in distinct}
-        return [[answers[one] for one in questions] for questions in asked]
+        answers = {
+            query: self._answer(*query, known[reading_of(query[1])][query[2]]) for query in distinct
+        }
+        return [[answers[query] for query in questions] for questions in asked]
 
     def _questions(
         self, record: LinkableRecord, found: Sequence[tuple[str, Mention]]
     ) -> Iterator[tuple[str, Mention, ValueInContext, str]]:
-        """With the value under which the record is catalogued, if there is one."""
+        """Yield what to match for each name, with the value that catalogues it, if any."""
         if not found:
             return
         # "Paris, Texas" is two names, and each tells about the other.
-        places = [Wording(one.text) for _, one in found if one.kind == "place"]
+        places = [Wording(name.text) for _, name in found if name.kind == "place"]
         terms = {**record.terms, "spatial": [*record.terms.get("spatial", ()), *places]}
         for term, mention in found:
             reading = reading_of(mention)
-            context = self._askers[reading].matcher.context(mention.text, terms)
-            own = (one.text for at in _CATALOGUED_IN[reading] for one in record.terms.get(at, ()))
+            context = self._matchers[reading].matcher.context(mention.text, terms)
+            own = (
+                value.text for at in _CATALOGUED_IN[reading] for value in record.terms.get(at, ())
+            )
             same = next(
                 (text for text in own if name_key(text, dates=False) == name_key(mention.text)), ""
             )
@@ -74,16 +80,16 @@ class DatasetMentionLinker(DatasetLinker):
         why = (
             "The record is also catalogued under this name." if same else "Only the text names it."
         )
-        told = found and [
+        explained = found and [
             replace(
-                one,
-                evidence=(*one.evidence, self._finder.evidence(mention), why),
-                accepted=one.accepted and bool(same),
+                candidate,
+                evidence=(*candidate.evidence, self._finder.evidence(mention), why),
+                accepted=candidate.accepted and bool(same),
             )
-            for one in found[: 1 if found[0].accepted else _MOST_CANDIDATES]
+            for candidate in found[: 1 if found[0].accepted else _MOST_CANDIDATES]
         ]
         context = tuple(dict.fromkeys(filter(None, (*question.context, same))))
-        return self._proposer.answer(term, mention.text, context, told)
+        return self._proposer.answer(term, mention.text, context, explained)
 
 
 class HeadingMentionLinker:
@@ -98,15 +104,15 @@ class HeadingMentionLinker:
         rule: LinkRule,
         finder: MentionFinder,
         lookups: Lookups,
-        holders: ValueIndex,
+        values: ValueIndex,
     ) -> None:
         self.basis = HEADINGS_DATASET, finder.basis
         self._name, self._rule, self._finder = name, rule, finder
-        self._lookups, self._holders = lookups, holders
+        self._lookups, self._values = lookups, values
         self._proposer = MatchBuilder(name, rule, HEADINGS_DATASET)
 
     def also_affected(self, changed: set[str]) -> set[str]:
-        """Texts that may mention a name that is new, and those that mention one that has gone."""
+        """Return the records that may mention a new name, or that mention one that has gone."""
         query = (
             "SELECT subject, value, target FROM matches CROSS JOIN links ON match_id = id "
             "WHERE rule = ? AND state = 'review'"
@@ -114,11 +120,11 @@ class HeadingMentionLinker:
         affected = {
             subject
             for subject, value, target in self._lookups.database.execute(query, (self._name,))
-            if target not in (one.target.iri for one in self._named(value))
+            if target not in (heading.target.iri for heading in self._named(value))
         }
         new: dict[str, list[set[str]]] = {}
         for key, headings in self._by_key.items():
-            if any(changed.issuperset(ids) for one in headings for _, _, ids in one.held):
+            if any(changed.issuperset(ids) for heading in headings for _, _, ids in heading.held):
                 new.setdefault(max(key.split(), key=len), []).append(set(key.split()))
         for record in LinkableRecords(self._lookups).all() if new else ():
             for _, text in record.values(self._rule):
@@ -129,13 +135,19 @@ class HeadingMentionLinker:
 
     def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
         return [
-            [self._answer(term, one) for term, one in found if not _is_named_by(record, one)]
+            [
+                self._answer(term, mention)
+                for term, mention in found
+                if not _is_named_by(record, mention)
+            ]
             for record, found in zip(records, self._finder.find(records), strict=True)
         ]
 
     def _answer(self, term: str, mention: Mention) -> ValueLinks:
         evidence = self._finder.evidence(mention), "It is the heading's name."
-        found = [Candidate(one.target, 1, evidence, False) for one in self._named(mention.text)]
+        found = [
+            Candidate(heading.target, 1, evidence, False) for heading in self._named(mention.text)
+        ]
         return self._proposer.answer(term, mention.text, (), found)
 
     def _named(self, text: str) -> Iterable[SharedHeading]:
@@ -144,12 +156,12 @@ class HeadingMentionLinker:
     @cached_property
     def _by_key(self) -> dict[str, list[SharedHeading]]:
         by_key: dict[str, list[SharedHeading]] = {}
-        for heading in build_headings(NAME_RULE, self._holders.of(NAME_RULE)):
+        for heading in build_headings(NAME_RULE, self._values.of(NAME_RULE)):
             by_key.setdefault(heading.form.key, []).append(heading)
         return by_key
 
 
 def _is_named_by(record: LinkableRecord, mention: Mention) -> bool:
-    """Its own creator is linked already."""
+    """Whether the name is the record's own creator or the like, which is linked already."""
     key = name_key(mention.text, dates=False)
     return any(name_key(text, dates=False) == key for _, text in record.values(NAME_RULE))

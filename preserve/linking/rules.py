@@ -1,4 +1,4 @@
-"""The rules of a run: which are in force, which can work here, and what each has yet to see."""
+"""The link rules of a run: which are in force, which can work here, and which records are due."""
 
 import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -41,13 +41,13 @@ class ActiveRule(NamedTuple):
 
 
 def rules_in_force(lookups: Lookups) -> dict[str, LinkRule]:
-    """Those that are switched off too."""
+    """Return the dictionary's link rules by name, even those that are switched off."""
     dictionary = lookups.dictionary()
     return link_rules(dictionary.rules if dictionary else None)
 
 
 def chosen_rules(rules: Mapping[str, LinkRule], names: Sequence[str]) -> dict[str, LinkRule]:
-    """The named ones, or else all that are switched on."""
+    """Return the named rules, or else all that are switched on."""
     for name in names:
         if name not in rules:
             raise UsageError(f'The dictionary has no link rule "{name}". {suggest(name, rules)}')
@@ -63,29 +63,32 @@ def chosen_rules(rules: Mapping[str, LinkRule], names: Sequence[str]) -> dict[st
 def open_rules(
     catalogue: Catalogue, chosen: Mapping[str, LinkRule], by_name: bool
 ) -> Iterator[tuple[list[ActiveRule], list[Finding]]]:
-    """With a finding for each that cannot work here: an error if it was asked for `by_name`."""
+    """Open each rule's dataset, and yield the usable rules with a finding for each other one.
+
+    That is an error if the rule was asked for `by_name`.
+    """
     configuration = read_configuration()
     compared = (rule.terms for rule in chosen.values() if not rule.in_text)
-    holders = ValueIndex(catalogue, {*NAME_TERMS, *(term for terms in compared for term in terms)})
+    values = ValueIndex(catalogue, {*NAME_TERMS, *(term for terms in compared for term in terms)})
     inherited = Inheritance(catalogue).terms
 
     def open_linker(name: str, rule: LinkRule) -> Linker:
         if rule.dataset == INTERNAL and not rule.in_text:
-            return HeadingLinker(name, rule, catalogue, holders)
+            return HeadingLinker(name, rule, catalogue, values)
         model = configuration.linking.names_model
         if rule.dataset == INTERNAL:
             return HeadingMentionLinker(
-                name, rule, MentionFinder(rule, holders, model), catalogue, holders
+                name, rule, MentionFinder(rule, values, model), catalogue, values
             )
         dataset = open_dataset(rule.dataset, configuration, rule, catalogue.cache_folder)
         opened.callback(dataset.close)
         if rule.in_text:
             return DatasetMentionLinker(
-                name, rule, MentionFinder(rule, holders, model, dataset), dataset
+                name, rule, MentionFinder(rule, values, model, dataset), dataset
             )
-        return ValueLinker(name, rule, dataset, Lookahead(rule, holders, workers))
+        return ValueLinker(name, rule, dataset, Lookahead(rule, values, workers))
 
-    working, findings = [], []
+    active, findings = [], []
     with ExitStack() as opened, ProcessPool(1) as workers:
         for name, rule in chosen.items():
             try:
@@ -98,15 +101,15 @@ def open_rules(
                 is_public_only = bool(settings and settings.is_public_only)
                 parts = msgspec.structs.asdict(rule), linker.basis, inherited, is_public_only
                 basis = hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:32]
-                working.append(ActiveRule(name, linker, basis, is_public_only))
-        yield working, findings
+                active.append(ActiveRule(name, linker, basis, is_public_only))
+        yield active, findings
 
 
 RUN_KIND, CHECK_KIND = "link", "link-check"
 
 
 class Backlog:
-    """Of the records in `scope`, or of all."""
+    """Finds the records that each rule has yet to look at, within `scope` if there is one."""
 
     def __init__(self, catalogue: Catalogue, scope: set[str] | None) -> None:
         self._catalogue = catalogue
@@ -123,7 +126,7 @@ class Backlog:
         return self._within(changed | rule.linker.also_affected(changed)) if changed else set()
 
     def left_by_others(self, rules: Collection[str]) -> set[str]:
-        """The records with a link from some other rule, that no person has made their own."""
+        """Return the records that have an unreviewed link from a rule that is not among these."""
         query = (
             "SELECT subject FROM matches CROSS JOIN links ON match_id = id "
             f"WHERE rule NOT IN ({', '.join('?' * len(rules))}) AND NOT {REVIEWED}"
@@ -138,7 +141,7 @@ class Backlog:
         return ids if self._scope is None else ids & self._scope
 
     def _past_link_runs(self, reached: int) -> int:
-        """A run's own entries come after the one that it has reached, and change no value."""
+        """Skip the entries of link runs after `reached`, since they change no value."""
         query = "SELECT min(number) FROM packages WHERE number > ? AND kind NOT IN (?, ?)"
         (first,) = self._catalogue.column(query, reached, RUN_KIND, CHECK_KIND)
         return first - 1 if first else self._catalogue.head.number

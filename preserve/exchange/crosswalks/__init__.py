@@ -1,1 +1,1 @@
-"""The built-in crosswalks, and how any stylesheet is found, sealed off and run."""
+"""The built-in XSLT crosswalks, and the sandbox in which any stylesheet runs."""

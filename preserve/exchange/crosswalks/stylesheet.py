@@ -1,4 +1,4 @@
-"""An XSLT 1.0 stylesheet that can reach no file and no network."""
+"""Find, compile and run XSLT 1.0 stylesheets, which can reach no file and no network."""
 
 import contextlib
 import hashlib
@@ -30,11 +30,11 @@ _SUFFIXES = (".xsl", ".xslt")
 
 
 class TransformError(Exception):
-    """Why a stylesheet made nothing of a record."""
+    """A stylesheet could not transform a record. The message says why."""
 
 
 class Stylesheet:
-    """Compiled from `content`. It may import the built-in ones, as `preserve:NAME`, and no other.
+    """A compiled stylesheet, which may import only the built-in ones, as `preserve:NAME`.
 
     Its top-level variables `version` and `reads` declare its version and its input's namespace.
     """
@@ -56,7 +56,9 @@ class Stylesheet:
             raise self._unusable(str(error) if imports.refused else cause) from None
         trees = [root, *map(etree.fromstring, imports.read)]
         self.parameters = {
-            str(one.get("name")) for tree in trees for one in tree.iterfind(f"{_XSL}param")
+            str(parameter.get("name"))
+            for tree in trees
+            for parameter in tree.iterfind(f"{_XSL}param")
         }
         self.reads = next(filter(None, (_declared(tree, "reads") for tree in trees)), "")
         digest = hashlib.sha256(b"".join([content, *imports.read])).hexdigest()
@@ -70,7 +72,7 @@ class Stylesheet:
         )
 
     def apply(self, record: etree._Element, parameters: Mapping[str, str]) -> etree._Element:
-        """The record transformed. Raises TransformFailed."""
+        """Return the transformed record, or raise TransformError."""
         quoted: dict[str, Any] = {key: etree.XSLT.strparam(v) for key, v in parameters.items()}
         try:
             result = self._xslt(record, **quoted).getroot()
@@ -103,9 +105,9 @@ class _BuiltInOnly(etree.Resolver):
 
 
 def _declared(root: etree._Element, name: str) -> str:
-    for one in root.iterchildren(f"{_XSL}variable", f"{_XSL}param"):
-        if one.get("name") == name:
-            return clean(str(one.get("select") or one.text or "")).strip("'\"")
+    for variable in root.iterchildren(f"{_XSL}variable", f"{_XSL}param"):
+        if variable.get("name") == name:
+            return clean(str(variable.get("select") or variable.text or "")).strip("'\"")
     return ""
 
 
@@ -115,7 +117,7 @@ def _stylesheets_in(*folders: Path) -> dict[str, Path]:
 
 
 def find_stylesheet(name: str) -> Stylesheet:
-    """By its full path, or by its name among the user's own and then the built-in ones."""
+    """Load a stylesheet by its full path, or by name: the user's first, then the built-in."""
     if not os.path.isabs(name):
         own = Path(configuration_file()).parent / "crosswalks"
         known = _stylesheets_in(BUILT_IN, own)
@@ -136,7 +138,10 @@ _MOST_DEATHS = 3
 
 
 class SandboxedStylesheet:
-    """A stylesheet with a limit on its time and memory for each record. Close it after use."""
+    """A stylesheet with limits on its time and memory for each record.
+
+    It runs in another process, since nothing can interrupt one in this. Close it after use.
+    """
 
     def __init__(self, stylesheet: Stylesheet) -> None:
         self._stylesheet = stylesheet
@@ -148,7 +153,10 @@ class SandboxedStylesheet:
         self._stack.close()
 
     def apply(self, record: etree._Element, parameters: Mapping[str, str]) -> etree._Element:
-        """Raises TransformFailed, or InputError when record after record has to be stopped."""
+        """Return the transformed record.
+
+        Raises TransformError, or InputError when record after record has to be stopped.
+        """
         sheet = self._stylesheet
         task = (
             sheet.content,

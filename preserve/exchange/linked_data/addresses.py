@@ -11,7 +11,9 @@ HEADING = "urn:uuid:"
 
 
 class Resource(NamedTuple):
-    """With `after`, it is the rest of an aggregation: all that follows that member."""
+    """Something that has a URI. With `after`, it is the rest of an aggregation: all that follows
+    that member.
+    """
 
     kind: Kind
     key: str = ""
@@ -23,7 +25,7 @@ class Resource(NamedTuple):
 
 
 class Addresses:
-    """`root` is the address of the front page."""
+    """Makes the addresses of resources under `root`, the front page."""
 
     def __init__(self, root: str) -> None:
         self.root = root
@@ -35,7 +37,7 @@ class Addresses:
         return self._address("data", resource, f".{extension}")
 
     def page(self, resource: Resource) -> str:
-        """Items and folders have their pages among the others of the site."""
+        """Return a resource's web page. Items and folders have theirs in the main site."""
         if resource.kind == "item":
             return self.root + resource.key
         is_folder = resource.kind == "set" and resource.key.startswith(f"{set_specs.ITEMS}:")

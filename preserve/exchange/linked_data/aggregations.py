@@ -22,7 +22,10 @@ _LINKED = (
 
 
 class AggregationMember(Struct, frozen=True):
-    """`note` says where it is, or how large. Only a group's members have a `position`."""
+    """One member of an aggregation.
+
+    `note` says where it is, or how large. Only a group's members have a `position`.
+    """
 
     resource: Resource
     title: str
@@ -49,7 +52,10 @@ def title_of(public: PublicItem | PublicRecord) -> str:
 
 
 class Aggregations:
-    """A folder's or a group's own record is private: the public knows each by its members."""
+    """Finds the public members of aggregations.
+
+    A folder's or a group's own record is private: the public knows each by its members.
+    """
 
     def __init__(self, catalogue: Catalogue, register: OaiIndex) -> None:
         ScopedView(catalogue, NO_COLLECTIONS)  # which refuses while damage may hide a restriction
@@ -58,7 +64,7 @@ class Aggregations:
         self.headings = PublicHeadings(catalogue, PublicProjection(catalogue))
 
     def find(self, resource: Resource) -> Aggregation | None:
-        """None alike for what is private and for what does not exist."""
+        """Return an aggregation, or None alike for what is private and what does not exist."""
         if resource.kind == "group":
             return self._group(resource)
         if resource.kind == "heading":
@@ -66,7 +72,7 @@ class Aggregations:
         return self._set(resource) if resource.kind == "set" else self._list(resource)
 
     def exists(self, resource: Resource) -> bool:
-        """Where that is quicker, without listing its members."""
+        """Whether an aggregation is public. Its members are listed only if need be."""
         if resource.kind == "set" and not resource.after:
             return self.register.set(resource.key) is not None
         return resource in (Resource("items"), Resource("sets")) or bool(self.find(resource))
@@ -85,7 +91,7 @@ class Aggregations:
         return found if found.members or not resource.after else None
 
     def _set(self, resource: Resource) -> Aggregation | None:
-        """Its inner sets come first, and then what lies directly in it."""
+        """Return a set: its inner sets first, and then what lies directly in it."""
         _, spec, after = resource
         if (found := self.register.set(spec)) is None:
             return None
@@ -93,7 +99,7 @@ class Aggregations:
         inner = [] if is_past_sets else self.register.sets(after, PAGE + 1, spec)
         entries, direct = [], OaiSelection(spec, directly=True)
         # Looking for direct members passes over all the others, and most outer sets have none.
-        if found.size > sum(one.size for one in self.register.sets(parent=spec)):
+        if found.size > sum(inner_set.size for inner_set in self.register.sets(parent=spec)):
             entries = self.register.page(direct, after if is_past_sets else "", PAGE + 1)
         members = [*map(_of_set, inner), *map(_of_entry, entries)]
         title = _of_set(found).title
@@ -109,7 +115,7 @@ class Aggregations:
         return _paged(resource, "A group", max(entry.datestamp for entry in entries), members)
 
     def _heading(self, resource: Resource) -> Aggregation | None:
-        """It is spelt as a public record has it."""
+        """Return the records that share a heading, which is spelt as a public one has it."""
         iri = HEADING + resource.key
         spelt = (
             (entry, spellings[0])
@@ -124,13 +130,13 @@ class Aggregations:
 
     def _spellings(self, entry: OaiEntry, heading: str) -> list[str]:
         links = self.headings.of(entry.public) if entry.public else ()
-        return [one.value for one in links if one.target.iri == heading]
+        return [link.value for link in links if link.target.iri == heading]
 
     def _public(self, ids: Iterable[str]) -> Iterator[OaiEntry]:
         return (entry for entry in map(self.register.entry, ids) if entry and entry.public)
 
     def _modified(self, spec: str) -> str:
-        """Where nothing was ever public, the list has been empty since the archive was made."""
+        """Return when a set last changed, or the archive's first date if it was never public."""
         if latest := self.register.span(OaiSelection(spec, deleted=True))[1]:
             return latest
         return f"{self.catalogue.column('SELECT time FROM packages WHERE number = 1')[0][:19]}Z"
@@ -153,8 +159,10 @@ def _of_entry(entry: OaiEntry, position: int = 0) -> AggregationMember:
     )
 
 
-def _of_set(one: PublicSet) -> AggregationMember:
-    title = paths.printable(paths.name(one.path)) or one.name
+def _of_set(public_set: PublicSet) -> AggregationMember:
+    title = paths.printable(paths.name(public_set.path)) or public_set.name
     return AggregationMember(
-        Resource("set", one.spec), title, f"{one.spec} · {amounts.count(one.size, 'record')}"
+        Resource("set", public_set.spec),
+        title,
+        f"{public_set.spec} · {amounts.count(public_set.size, 'record')}",
     )

@@ -18,7 +18,7 @@ _AGGREGATED_BY = NamedNode(PREFIXES["ore"] + "isAggregatedBy")
 
 
 class DumpBatch(NamedTuple):
-    """`last` is the key to go on after. It is empty once there is no more."""
+    """Some N-Triples. `last` is the key to go on after, and is empty once there is no more."""
 
     content: bytes
     last: str
@@ -29,12 +29,12 @@ DumpSection: TypeAlias = Callable[[Aggregations, ResourceStatements, str], DumpB
 
 def _sets(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
     sets = aggregations.register.sets(after, BATCH)
-    return _batch(map(statements.of_set, sets), [one.spec for one in sets])
+    return _batch(map(statements.of_set, sets), [public_set.spec for public_set in sets])
 
 
 def _entries(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
     entries = aggregations.register.page(OaiSelection(), after, BATCH)
-    return _batch(map(statements.of_entry, entries), [one.id for one in entries])
+    return _batch(map(statements.of_entry, entries), [entry.id for entry in entries])
 
 
 def _groups(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
@@ -54,9 +54,9 @@ PARTS: tuple[DumpSection, ...] = (_sets, _entries, _groups)
 def _batch(described: Iterable[Iterable[Triple]], keys: list[str]) -> DumpBatch:
     triples = dict.fromkeys(triple for about in described for triple in about)
     inverse = [
-        Triple(one.object, _AGGREGATES, one.subject)
-        for one in triples
-        if one.predicate == _AGGREGATED_BY and isinstance(one.object, NamedNode)
+        Triple(triple.object, _AGGREGATES, triple.subject)
+        for triple in triples
+        if triple.predicate == _AGGREGATED_BY and isinstance(triple.object, NamedNode)
     ]
     content = serialize([*triples, *inverse], format=RdfFormat.N_TRIPLES) or b""
     return DumpBatch(content, keys[-1] if len(keys) == BATCH else "")

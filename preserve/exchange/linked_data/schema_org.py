@@ -40,41 +40,41 @@ _NAMED = {
 
 
 def of_record(public: PublicItem | PublicRecord, addresses: Addresses) -> dict[str, Any]:
-    """An item or a harvested record."""
-    said = _thing(Resource("item", public.id), "CreativeWork", title_of(public), addresses)
-    said["identifier"] = [public.id, *_texts(public, ("identifier",))]
-    said |= {name: _texts(public, terms) for name, terms in _TEXTS.items()}
-    said |= {
+    """Describe an item or a harvested record."""
+    node = _thing(Resource("item", public.id), "CreativeWork", title_of(public), addresses)
+    node["identifier"] = [public.id, *_texts(public, ("identifier",))]
+    node |= {name: _texts(public, terms) for name, terms in _TEXTS.items()}
+    node |= {
         name: [{"name": text} for text in _texts(public, terms)] for name, terms in _NAMED.items()
     }
-    said["spatialCoverage"] = [{"@type": "Place", **one} for one in said["spatialCoverage"]]
-    outside = [one for one in public.links if is_iri(one.target.iri)]
-    said["sameAs"] = [one.target.iri for one in outside if one.relation == "sameAs"]
-    said["mentions"] = [
-        {"@id": one.target.iri, "name": one.target.label}
-        for one in outside
-        if one.relation != "sameAs"
+    node["spatialCoverage"] = [{"@type": "Place", **place} for place in node["spatialCoverage"]]
+    outside = [link for link in public.links if is_iri(link.target.iri)]
+    node["sameAs"] = [link.target.iri for link in outside if link.relation == "sameAs"]
+    node["mentions"] = [
+        {"@id": link.target.iri, "name": link.target.label}
+        for link in outside
+        if link.relation != "sameAs"
     ]
     if isinstance(public, PublicRecord):
         spec = set_specs.source_spec(public.source)
-        said["provider"] = {"@type": "Organization", "name": public.organisation}
+        node["provider"] = {"@type": "Organization", "name": public.organisation}
     else:
         spec, mime = set_specs.folder_spec(paths.parent(public.path)), public.format.mime
-        said |= {
+        node |= {
             "@type": _TYPES.get(mime.partition("/")[0], "MediaObject"),
             "encodingFormat": mime,
             "thumbnailUrl": mime in PICTURED_TYPES and f"{addresses.root}thumbnail/{public.id}",
             "contentUrl": public.offered and f"{addresses.root}file/{public.id}",
         }
-    said["isPartOf"] = {"@id": addresses.uri(Resource("set", spec))}
-    return _tidied(said)
+    node["isPartOf"] = {"@id": addresses.uri(Resource("set", spec))}
+    return _compacted(node)
 
 
 def of_folder(path: str, size: int, addresses: Addresses) -> dict[str, Any]:
     resource, name = Resource("set", set_specs.folder_spec(path)), paths.printable(paths.name(path))
     outer = addresses.uri(Resource("set", set_specs.folder_spec(paths.parent(path))))
-    said = _thing(resource, "Collection", name, addresses)
-    return said | {"collectionSize": size, "isPartOf": {"@id": outer}}
+    node = _thing(resource, "Collection", name, addresses)
+    return node | {"collectionSize": size, "isPartOf": {"@id": outer}}
 
 
 def of_aggregation(resource: Resource, title: str, addresses: Addresses) -> dict[str, Any]:
@@ -83,8 +83,8 @@ def of_aggregation(resource: Resource, title: str, addresses: Addresses) -> dict
 
 def of_archive(name: str, about: str, addresses: Addresses) -> dict[str, Any]:
     root = addresses.root
-    said = {"@context": _CONTEXT, "@id": f"{root}#archive", "@type": "ArchiveOrganization"}
-    return _tidied(said | {"name": name, "description": about, "url": root})
+    node = {"@context": _CONTEXT, "@id": f"{root}#archive", "@type": "ArchiveOrganization"}
+    return _compacted(node | {"name": name, "description": about, "url": root})
 
 
 def of_dump(name: str, addresses: Addresses) -> dict[str, Any]:
@@ -111,13 +111,13 @@ def _thing(resource: Resource, type_: str, name: str, addresses: Addresses) -> d
 
 
 def _texts(public: PublicItem | PublicRecord, terms: tuple[str, ...]) -> list[str]:
-    return list(dict.fromkeys(one.text for term in terms for one in public.terms.get(term, ())))
+    return list(dict.fromkeys(value.text for term in terms for value in public.terms.get(term, ())))
 
 
-def _tidied(said: dict[str, Any]) -> dict[str, Any]:
-    """With nothing that is empty, and no list around a single value."""
+def _compacted(node: dict[str, Any]) -> dict[str, Any]:
+    """Drop empty values, and the list around a single value."""
     return {
         name: value[0] if isinstance(value, list) and len(value) == 1 else value
-        for name, value in said.items()
+        for name, value in node.items()
         if value
     }

@@ -27,7 +27,7 @@ def sitemap_index(register: OaiIndex, addresses: Addresses) -> bytes:
 
 
 def sitemap(register: OaiIndex, addresses: Addresses, kind: str, number: int) -> bytes | None:
-    """One of those that the index names, from 1."""
+    """Return one of the sitemaps that the index names, numbered from 1."""
     listing = _items if kind == "items" else _sets
     urls = listing(register, addresses, (number - 1) * MOST_URLS)
     return _document("urlset", urls) if urls else None
@@ -36,7 +36,7 @@ def sitemap(register: OaiIndex, addresses: Addresses, kind: str, number: int) ->
 def _sets(register: OaiIndex, addresses: Addresses, start: int) -> list[str]:
     pages = [addresses.root + page for page in _FIXED_PAGES]
     sets = register.sets(limit=start + MOST_URLS)
-    pages += (addresses.page(Resource("set", one.spec)) for one in sets)
+    pages += (addresses.page(Resource("set", public_set.spec)) for public_set in sets)
     return [_url(page) for page in pages[start : start + MOST_URLS] if len(page) <= _LONGEST_URL]
 
 

@@ -24,7 +24,10 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 class ResourceStatements:
-    """What records share, such as a folder or a link's target, is described only once."""
+    """Makes the triples about resources.
+
+    What records share, such as a folder or a link's target, is described only once.
+    """
 
     def __init__(self, aggregations: Aggregations, addresses: Addresses) -> None:
         self._catalogue = aggregations.catalogue
@@ -34,7 +37,7 @@ class ResourceStatements:
         self._graph = PublicStatements(PublicProjection(self._catalogue), self._headings)
 
     def of_entry(self, entry: OaiEntry) -> Iterator[Triple]:
-        """A public item or harvested record."""
+        """Describe a public item or harvested record."""
         if (public := entry.public) is None:
             return
         resource, root = Resource("item", entry.id), self._addresses.root
@@ -57,22 +60,29 @@ class ResourceStatements:
             if public.offered:
                 yield _triple(subject, "schema:contentUrl", NamedNode(f"{root}file/{entry.id}"))
 
-    def of_set(self, one: PublicSet) -> Iterator[Triple]:
-        subject = self._node(Resource("set", one.spec))
+    def of_set(self, public_set: PublicSet) -> Iterator[Triple]:
+        subject = self._node(Resource("set", public_set.spec))
         yield _triple(subject, "rdf:type", _term("ore:Aggregation"))
-        yield _triple(subject, "dcterms:identifier", Literal(one.spec))
-        if one.path:
-            yield from self._renamed(turtle(folder_iri(one.path), folder_pairs(one.path)), {})
-            yield _triple(subject, "owl:sameAs", NamedNode(folder_iri(one.path)))
+        yield _triple(subject, "dcterms:identifier", Literal(public_set.spec))
+        if public_set.path:
+            yield from self._renamed(
+                turtle(folder_iri(public_set.path), folder_pairs(public_set.path)), {}
+            )
+            yield _triple(subject, "owl:sameAs", NamedNode(folder_iri(public_set.path)))
         else:
-            yield _triple(subject, "dcterms:title", _text(one.name))
-        if one.source:
-            yield _triple(subject, "preserve:harvestedFrom", NamedNode(source_id(one.source)))
-        if outer := set_specs.lineage(one.spec)[1]:
+            yield _triple(subject, "dcterms:title", _text(public_set.name))
+        if public_set.source:
+            yield _triple(
+                subject, "preserve:harvestedFrom", NamedNode(source_id(public_set.source))
+            )
+        if outer := set_specs.lineage(public_set.spec)[1]:
             yield _triple(subject, "ore:isAggregatedBy", self._node(Resource("set", outer)))
 
     def of_group(self, resource: Resource, members: dict[int, str]) -> Iterator[Triple]:
-        """`members` are ids by position. The order is stated of proxies: it holds only here."""
+        """Describe a group, whose `members` are ids by position.
+
+        The order is stated of proxies, since it holds only in this group.
+        """
         group, before = self._node(resource), None
         if not resource.after:
             yield _triple(group, "rdf:type", _term("preserve:Group"))
@@ -90,7 +100,10 @@ class ResourceStatements:
             before = proxy
 
     def resource_map(self, found: Aggregation, extension: str, creator: str) -> Iterator[Triple]:
-        """A map must name all that is aggregated, so a long list's rest is an aggregation in it."""
+        """Describe an aggregation in an ORE resource map.
+
+        A map must name all that is aggregated, so a long list's rest is an aggregation in it.
+        """
         resource, addresses = found.resource, self._addresses
         subject, document = self._node(resource), NamedNode(addresses.document(resource, extension))
         archive = NamedNode(f"{addresses.root}#archive")
@@ -103,9 +116,9 @@ class ResourceStatements:
         yield _triple(subject, "rdf:type", _term("ore:Aggregation"))
         yield from self._of_aggregation(found)
         yield _triple(subject, "foaf:page", NamedNode(addresses.page(resource)))
-        for one in SYNTAXES:
+        for syntax in SYNTAXES:
             yield _triple(
-                subject, "ore:isDescribedBy", NamedNode(addresses.document(resource, one))
+                subject, "ore:isDescribedBy", NamedNode(addresses.document(resource, syntax))
             )
         for member in found.members:
             yield _triple(subject, "ore:aggregates", self._node(member.resource))
@@ -119,8 +132,8 @@ class ResourceStatements:
         resource, subject = found.resource, self._node(found.resource)
         if resource.after:
             yield _triple(subject, "dcterms:isPartOf", self._node(resource.whole))
-        elif resource.kind == "set" and (one := self._register.set(resource.key)):
-            yield from self.of_set(one)
+        elif resource.kind == "set" and (public_set := self._register.set(resource.key)):
+            yield from self.of_set(public_set)
         elif resource.kind != "group":
             yield _triple(subject, "rdfs:label", _text(found.title))
             if resource.kind == "heading":
@@ -136,11 +149,11 @@ class ResourceStatements:
             path = unquote(node.value.removeprefix(_FOLDER), errors="surrogatepass")
             return self._node(Resource("set", set_specs.folder_spec(path)))
 
-        for one in parse(statements, RdfFormat.TURTLE):
-            subject, value = one.subject, one.object
+        for quad in parse(statements, RdfFormat.TURTLE):
+            subject, value = quad.subject, quad.object
             yield Triple(
                 named(subject) if isinstance(subject, NamedNode) else subject,
-                one.predicate,
+                quad.predicate,
                 named(value) if isinstance(value, NamedNode) else value,
             )
 
@@ -159,5 +172,5 @@ def _term(name: str) -> NamedNode:
 
 
 def _text(text: str) -> Literal:
-    """With the escapes that the public graph gives to what XML cannot hold."""
+    """Make a literal, escaping what XML cannot hold as the public graph does."""
     return Literal(_NOT_IN_XML.sub(lambda match: paths.printable(match[0]), text))

@@ -41,7 +41,7 @@ SYNTAXES = {
 
 
 def prefixed_name(iri: str) -> str:
-    """With a prefix, where it is a plain term of a vocabulary."""
+    """Shorten an IRI with a prefix, where it is a plain term of a known vocabulary."""
     for prefix, namespace in PREFIXES.items():
         if iri.startswith(namespace) and (name := iri[len(namespace) :]).isalnum():
             return f"{prefix}:{name}"
@@ -49,7 +49,7 @@ def prefixed_name(iri: str) -> str:
 
 
 def serialise_graph(triples: Iterable[Triple], extension: str) -> bytes:
-    """Each statement once, and those of one subject together."""
+    """Write each triple once, with those of one subject together."""
     by_subject: dict[object, dict[Triple, None]] = {}
     for triple in triples:
         by_subject.setdefault(triple.subject, {})[triple] = None

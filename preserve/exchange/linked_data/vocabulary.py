@@ -19,7 +19,7 @@ _FACTS = {
 
 
 class VocabularyTerm(Struct, frozen=True):
-    """`facts` give other terms, under a heading such as "Domain"."""
+    """A term of the vocabulary. `facts` give other terms, under a heading such as "Domain"."""
 
     name: str
     comments: list[str]
@@ -29,27 +29,27 @@ class VocabularyTerm(Struct, frozen=True):
 @cache
 def vocabulary() -> tuple[Triple, ...]:
     statements = parse(load_ontology().serialize(format="nt"), RdfFormat.N_TRIPLES)
-    return tuple(sorted((one.triple for one in statements), key=str))
+    return tuple(sorted((statement.triple for statement in statements), key=str))
 
 
 @cache
 def terms_by_section() -> dict[str, list[VocabularyTerm]]:
-    said: dict[str, dict[str, list[str]]] = {}
-    for one in vocabulary():
-        subject, value = one.subject, one.object
+    by_term: dict[str, dict[str, list[str]]] = {}
+    for statement in vocabulary():
+        subject, value = statement.subject, statement.object
         is_term = isinstance(subject, NamedNode) and subject.value != PRESERVE
         if is_term and isinstance(value, NamedNode | Literal):
-            about = said.setdefault(prefixed_name(str(subject)[1:-1]), {})
-            about.setdefault(prefixed_name(one.predicate.value), []).append(
+            about = by_term.setdefault(prefixed_name(str(subject)[1:-1]), {})
+            about.setdefault(prefixed_name(statement.predicate.value), []).append(
                 prefixed_name(value.value)
             )
     sections: dict[str, list[VocabularyTerm]] = {
         name: [] for name in ("Classes", "Properties", "Individuals", "Terms of others")
     }
-    for name in sorted(said, key=str.lower):
-        facts = {label: said[name][key] for key, label in _FACTS.items() if key in said[name]}
-        section = _section(name, " ".join(said[name].get("rdf:type", ())))
-        sections[section].append(VocabularyTerm(name, said[name].get("rdfs:comment", []), facts))
+    for name in sorted(by_term, key=str.lower):
+        facts = {label: by_term[name][key] for key, label in _FACTS.items() if key in by_term[name]}
+        section = _section(name, " ".join(by_term[name].get("rdf:type", ())))
+        sections[section].append(VocabularyTerm(name, by_term[name].get("rdfs:comment", []), facts))
     return sections
 
 

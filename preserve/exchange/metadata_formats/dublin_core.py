@@ -37,7 +37,7 @@ _BROADER = {term: element for element, terms in _REFINEMENTS.items() for term in
 
 
 def element_names(refinements: Collection[str]) -> dict[str, str]:
-    """The element for each term, in a format that has only these beyond the fifteen.
+    """Map each term to its element, in a format with the fifteen elements and `refinements`.
 
     Another is written as the element that it refines, or left out if it refines none.
     """
@@ -53,7 +53,10 @@ _SIMPLE, _QUALIFIED = element_names(()), element_names(TERMS)
 
 
 def values_of(record: PublishedRecord, publisher: Publisher) -> Values:
-    """An item gains its address, its id and its media type, and its name if it has no title."""
+    """Return the values to publish for a record.
+
+    An item gains its address, its id and its media type, and its name if it has no title.
+    """
     if not isinstance(record, PublicItem):
         return record.terms
     values = dict(record.terms)
@@ -67,14 +70,19 @@ def values_of(record: PublishedRecord, publisher: Publisher) -> Values:
 
 
 def elements(values: Values, names: Mapping[str, str]) -> str:
-    """The values of the terms that have a name, as elements."""
+    """Write as elements the values of the terms that are in `names`."""
     return "".join(
-        [text_element(names[term], one) for term in values if term in names for one in values[term]]
+        [
+            text_element(names[term], wording)
+            for term in values
+            if term in names
+            for wording in values[term]
+        ]
     )
 
 
 def text_element(name: str, wording: Wording) -> str:
-    """An element that holds a text, in its language."""
+    """Write an element that holds a text, tagged with its language."""
     if tag := wording.language and language_tag(wording.language):
         return f'<{name} xml:lang="{tag}">{xml(wording.text)}</{name}>'
     return f"<{name}>{xml(wording.text)}</{name}>"

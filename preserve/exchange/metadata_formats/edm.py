@@ -1,4 +1,4 @@
-"""The Europeana Data Model, as providers deliver it."""
+"""Write a record and its links in the Europeana Data Model, as providers deliver it."""
 
 from collections.abc import Iterable
 
@@ -22,8 +22,11 @@ _PROPERTIES = {
 }
 
 
-def references(links: Iterable[PublicLink]) -> str:
-    """Properties of the described object. A name in a text is only related to it."""
+def _link_properties(links: Iterable[PublicLink]) -> str:
+    """Write links as properties, marked as made by a program.
+
+    A name that was found in a text is only a dc:relation.
+    """
     written = (
         f"<{'dc:relation' if link.in_text else _PROPERTIES.get(link.term, 'dc:relation')}"
         f' rdf:resource="{xml(as_uri(link.target.iri))}" edm:wasGeneratedBy="SoftwareAgent"/>'
@@ -32,7 +35,7 @@ def references(links: Iterable[PublicLink]) -> str:
     return "".join(dict.fromkeys(written))
 
 
-def contextual_classes(links: Iterable[PublicLink]) -> str:
+def _contextual_classes(links: Iterable[PublicLink]) -> str:
     return "".join(
         map(_contextual_class, {link.target.iri: link.target for link in links}.values())
     )
@@ -43,7 +46,9 @@ def _contextual_class(target: LinkTarget) -> str:
     if target.kind == "place" and None not in (target.latitude, target.longitude):
         position = element("wgs84_pos:lat", str(target.latitude))
         position += element("wgs84_pos:long", str(target.longitude))
-    labels = [one for one in dict.fromkeys((Wording(target.label), *target.labels)) if one.text]
+    labels = [
+        label for label in dict.fromkeys((Wording(target.label), *target.labels)) if label.text
+    ]
     preferred: dict[str, Wording] = {}  # SKOS allows one in each language
     for label in labels:
         preferred.setdefault(language_tag(label.language).lower(), label)
@@ -76,37 +81,37 @@ _TAGS = element_names(REFINEMENTS)
 def edm(record: PublishedRecord, publisher: Publisher) -> str:
     links = record.links
     if (form := stored_form(record, "edm", f"{{{RDF}}}RDF")) is not None:
-        return as_text(_enriched(form, links))
-    given, about = europeana_fields(record, publisher), xml(publisher.resource(record))
-    shown = filter(None, dict.fromkeys((given.shown_at, given.shown_by, given.picture)))
+        return as_text(_with_links(form, links))
+    fields, about = europeana_fields(record, publisher), xml(publisher.resource(record))
+    shown = filter(None, dict.fromkeys((fields.shown_at, fields.shown_by, fields.picture)))
     return (
-        f'{_ROOT}<edm:ProvidedCHO rdf:about="{about}">{elements(given.values, _TAGS)}'
-        f"{references(links)}<edm:type>{given.type}</edm:type></edm:ProvidedCHO>"
+        f'{_ROOT}<edm:ProvidedCHO rdf:about="{about}">{elements(fields.values, _TAGS)}'
+        f"{_link_properties(links)}<edm:type>{fields.type}</edm:type></edm:ProvidedCHO>"
         + "".join(f'<edm:WebResource rdf:about="{xml(address)}"/>' for address in shown)
-        + contextual_classes(links)
+        + _contextual_classes(links)
         + f'<ore:Aggregation rdf:about="{about}#aggregation">'
         + f'<edm:aggregatedCHO rdf:resource="{about}"/>'
-        + element("edm:dataProvider", given.data_provider)
-        + _pointer("edm:isShownAt", given.shown_at)
-        + _pointer("edm:isShownBy", given.shown_by)
-        + _pointer("edm:object", given.picture)
-        + element("edm:provider", given.provider)
-        + _pointer("edm:rights", given.rights)
+        + element("edm:dataProvider", fields.data_provider)
+        + _resource_element("edm:isShownAt", fields.shown_at)
+        + _resource_element("edm:isShownBy", fields.shown_by)
+        + _resource_element("edm:object", fields.picture)
+        + element("edm:provider", fields.provider)
+        + _resource_element("edm:rights", fields.rights)
         + "</ore:Aggregation></rdf:RDF>"
     )
 
 
-def _pointer(name: str, address: str) -> str:
+def _resource_element(name: str, address: str) -> str:
     return address and f'<{name} rdf:resource="{xml(address)}"/>'
 
 
-def _enriched(form: etree._Element, links: tuple[PublicLink, ...]) -> etree._Element:
-    """What the form already describes is not described again."""
+def _with_links(form: etree._Element, links: tuple[PublicLink, ...]) -> etree._Element:
+    """Add links to a stored EDM record, without repeating the targets that it describes."""
     if links and (described := form.find(f"{{{EDM}}}ProvidedCHO")) is not None:
-        known = {one.get(f"{{{RDF}}}about") for one in form}
+        known = {child.get(f"{{{RDF}}}about") for child in form}
         new = [link for link in links if link.target.iri not in known]
-        described[:0] = _parsed(references(links))
-        form.extend(_parsed(contextual_classes(new)))
+        described[:0] = _parsed(_link_properties(links))
+        form.extend(_parsed(_contextual_classes(new)))
     return form
 
 

@@ -1,4 +1,4 @@
-"""Europeana Semantic Elements 3.4."""
+"""Write a record in Europeana Semantic Elements 3.4."""
 
 from preserve.exchange.metadata_formats.dublin_core import REFINED, element_names, elements
 from preserve.exchange.metadata_formats.europeana import as_text, europeana_fields, stored_form
@@ -15,17 +15,17 @@ _TAGS = element_names((*REFINED, "provenance"))
 def ese(record: PublishedRecord, publisher: Publisher) -> str:
     if (form := stored_form(record, "ese", f"{{{ESE}}}record")) is not None:
         return as_text(form)
-    given = europeana_fields(record, publisher)
+    fields = europeana_fields(record, publisher)
     return (
         f'<ese:record xmlns:ese="{ESE}" xmlns:dc="{DC}" xmlns:dcterms="{DCTERMS}"'
         f' xmlns:xsi="{XSI}" xsi:schemaLocation="{ESE} {ESE_SCHEMA}">'
-        + elements(given.values, _TAGS)
-        + element("ese:object", given.picture)
-        + element("ese:provider", given.provider)
-        + element("ese:type", given.type)
-        + element("ese:rights", given.rights)
-        + element("ese:dataProvider", given.data_provider)
-        + element("ese:isShownBy", given.shown_by)
-        + element("ese:isShownAt", given.shown_at)
+        + elements(fields.values, _TAGS)
+        + element("ese:object", fields.picture)
+        + element("ese:provider", fields.provider)
+        + element("ese:type", fields.type)
+        + element("ese:rights", fields.rights)
+        + element("ese:dataProvider", fields.data_provider)
+        + element("ese:isShownBy", fields.shown_by)
+        + element("ese:isShownAt", fields.shown_at)
         + "</ese:record>"
     )

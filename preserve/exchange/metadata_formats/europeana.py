@@ -1,4 +1,4 @@
-"""What Europeana demands of a record, in ESE and EDM alike, as far as the record tells it."""
+"""What ESE and EDM share: the fields that Europeana requires, and the stored crosswalk results."""
 
 import re
 
@@ -36,7 +36,10 @@ _LICENCE = re.compile(r"CC[ -](BY(?:-NC)?(?:-SA|-ND)?)[ -]([1-4]\.0|2\.5)", re.I
 
 
 class EuropeanaFields(Struct, frozen=True):
-    """`shown_at` is a page, `shown_by` the thing itself, and `picture` a source of thumbnails."""
+    """The fields that Europeana requires of a record.
+
+    `shown_at` is a page, `shown_by` the thing itself, and `picture` a source of thumbnails.
+    """
 
     values: Values
     type: str
@@ -49,7 +52,10 @@ class EuropeanaFields(Struct, frozen=True):
 
 
 def europeana_fields(record: PublishedRecord, publisher: Publisher) -> EuropeanaFields:
-    """The archive's own rights statement and language are never put on another's record."""
+    """Work out the required fields from a record's values and the settings.
+
+    The archive's own rights statement and language are never put on another's record.
+    """
     settings, values = publisher.settings, dict(values_of(record, publisher))
     stated = _type_in(_texts(values, "type", "format"))
     kind = stated or "TEXT"
@@ -87,7 +93,9 @@ def _type_in(texts: list[str]) -> str:
 
 
 def _rights_address(text: str) -> str:
-    """As Europeana spells it. The whole value must name it: "not CC BY 4.0" grants nothing."""
+    """Return the URI of a licence or rights statement as Europeana spells it, or "". The whole
+    value must name it: "not CC BY 4.0" grants nothing.
+    """
     if match := _COMMONS.fullmatch(text):
         return f"http://{match[1]}/"
     if match := _STATEMENT.fullmatch(text):
@@ -98,7 +106,10 @@ def _rights_address(text: str) -> str:
 
 
 def stored_form(record: PublishedRecord, prefix: str, tag: str) -> etree._Element | None:
-    """Its element of this name. Anyone's stylesheet or step may have made it, so it is parsed."""
+    """Return the element `tag` of the XML that a crosswalk made of a harvested record.
+
+    Anyone's stylesheet or step may have made it, so it is parsed and not trusted.
+    """
     if not isinstance(record, PublicRecord) or prefix not in record.forms:
         return None
     parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)

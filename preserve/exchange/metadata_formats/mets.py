@@ -37,7 +37,7 @@ def mets(record: PublishedRecord, publisher: Publisher) -> str:
 
 
 def _files(item: PublicItem, publisher: Publisher, key: str, subject: str) -> tuple[str, str]:
-    """The technical and file sections, and the start of the structural map."""
+    """Write the technical and file sections, and the start of the structural map."""
     file = FileVersion(
         *(item.id, item.version, item.path, "", item.size, item.sha256, item.modified_ns),
         *(item.format, item.technical),

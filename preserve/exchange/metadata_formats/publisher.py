@@ -1,4 +1,4 @@
-"""Who serves a record, and where: all that a format needs beside the record itself."""
+"""The archive's name, settings and addresses, as the metadata formats need them."""
 
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ PublishedRecord: TypeAlias = PublicItem | PublicRecord
 
 
 class Publisher(Struct, frozen=True):
-    """`address` is that of the front page, with its slash."""
+    """The archive that serves a record. `address` is its front page, with the final slash."""
 
     name: str
     address: str
@@ -25,9 +25,9 @@ class Publisher(Struct, frozen=True):
         return f"{self.address}resource/item/{record.id}"
 
     def file(self, item: PublicItem) -> str:
-        """Empty where the original is not offered."""
+        """Return the address of the original, or "" where it is not offered."""
         return f"{self.address}file/{item.id}" if item.offered else ""
 
     def preview(self, item: PublicItem) -> str:
-        """Empty where no picture is made of such a file."""
+        """Return the address of the preview, or "" for a type of file that gets none."""
         return f"{self.address}preview/{item.id}" if item.format.mime in PICTURED_TYPES else ""

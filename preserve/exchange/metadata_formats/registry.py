@@ -1,4 +1,4 @@
-"""The formats on offer. Every public record can be had in each."""
+"""The metadata formats that the provider offers, each for every public record."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,10 @@ from preserve.package.namespaces import METS, SCHEMAS
 
 
 class MetadataFormat(Struct, frozen=True):
-    """`is_faithful` says whether a record that was harvested in it is given back as it is held."""
+    """A metadata format and its writer.
+
+    `is_faithful` says whether a record that was harvested in it is given back as it is held.
+    """
 
     namespace: str
     schema: str

@@ -27,7 +27,7 @@ _VERBS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 _WORD = r"[A-Za-z0-9_.!~*'()-]+"
 _SYNTAX = {"metadataPrefix": re.compile(_WORD), "set": re.compile(f"{_WORD}(:{_WORD})*")}
-_MOST_TOLD = 10
+_MOST_FAULTS = 10
 
 
 class OaiError(Exception):
@@ -40,7 +40,7 @@ class OaiError(Exception):
 
 
 def check_arguments(pairs: Sequence[tuple[str, str]]) -> Arguments:
-    """Raises badVerb or badArgument."""
+    """Return the arguments by name, or raise OaiError with badVerb or badArgument."""
     given, counts = dict(pairs), Counter(name for name, _ in pairs)
     if counts["verb"] != 1 or given["verb"] not in _VERBS:
         raise OaiError("badVerb", f"Give one verb, once: {', '.join(_VERBS)}.")
@@ -63,7 +63,7 @@ def check_arguments(pairs: Sequence[tuple[str, str]]) -> Arguments:
     elif len(given) > 2:
         faults.append(f'Give nothing but the verb with "{TOKEN}".')
     if faults := faults or _faults_of_range(given.get("from"), given.get("until")):
-        raise OaiError("badArgument", *faults[:_MOST_TOLD])
+        raise OaiError("badArgument", *faults[:_MOST_FAULTS])
     return given
 
 

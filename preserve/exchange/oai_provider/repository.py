@@ -15,7 +15,10 @@ _SAMPLE_ZONE = f"{ids.TEST_NAAN}/{'0' * 17}"
 
 
 class Repository:
-    """Without a `namespace`, one is made of the archive's id: the same for every copy and host."""
+    """This archive as an OAI-PMH repository.
+
+    Without a `namespace`, one is made of the archive's id: the same for every copy and host.
+    """
 
     def __init__(self, publisher: Publisher, archive_id: str) -> None:
         self.publisher = publisher
@@ -27,13 +30,16 @@ class Repository:
         return f"oai:{self._namespace}:{id_}"
 
     def id_of(self, identifier: str) -> str:
-        """Empty for another repository's. Those from before the namespace was set still count."""
+        """Return the id in one of our OAI identifiers, or "" for another repository's.
+
+        Those from before the namespace was set still count.
+        """
         scheme, _, rest = identifier.partition(":")
         namespace, _, id_ = rest.partition(":")
         return id_ if scheme == "oai" and namespace in (self._namespace, self._unnamed) else ""
 
     def description(self, earliest: str) -> str:
-        """The content of `Identify`."""
+        """Write the content of the response to `Identify`."""
         sample = self.identifier(f"ark:{_SAMPLE_ZONE}{ids.check_character(_SAMPLE_ZONE)}")
         return (
             element("repositoryName", self.publisher.name)

@@ -1,4 +1,4 @@
-"""From a request's arguments to the whole response."""
+"""Build the response to an OAI-PMH request, with a date that harvesters can rely on."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -26,7 +26,10 @@ def respond(
     register: OaiIndex,
     date: str,
 ) -> bytes:
-    """Every page of a list has the first one's date, so that any may serve as the next `from`."""
+    """Answer one request.
+
+    Every page of a list has the first one's date, so that any may serve as the next `from`.
+    """
     repository = Repository(publisher, catalogue.log.identity.id)
     times = catalogue.column("SELECT time FROM packages WHERE time != '' ORDER BY number LIMIT 1")
     founded = f"{min([*times, date])[:19]}Z"
@@ -34,16 +37,16 @@ def respond(
     try:
         arguments = check_arguments(pairs)
         verb = arguments["verb"]
-        place = (
+        position = (
             read_token(arguments[TOKEN], verb)
             if TOKEN in arguments
             else ListPosition(arguments, date)
         )
-        date = min(date, place.began)
-        content = f"<{verb}>\n{Verbs(register, repository, founded).answer(place)}</{verb}>\n"
+        date = min(date, position.began)
+        content = f"<{verb}>\n{Verbs(register, repository, founded).answer(position)}</{verb}>\n"
     except OaiError as error:
         content = "".join(
-            f'<error code="{error.code}">{xml(one)}</error>\n' for one in error.causes
+            f'<error code="{error.code}">{xml(cause)}</error>\n' for cause in error.causes
         )
     echo = "".join(
         f' {name}="{xml(as_uri(value) if name == "identifier" else value)}"'
@@ -57,15 +60,15 @@ def respond(
     ).encode()
 
 
-# MERGED: What `responseDate` may claim: that every change not yet seen will be dated no earlier.
-#
-# Harvesters use it as their next `from`. An entry's time is taken before the entry can be seen, so
-# the present time is too late while a commit is under way. But a writer marks its draft before it
-# takes that time, and no entry is dated before the one that it follows.
-
-
 class Watermark:
-    """It must be made before the log is read."""
+    """Finds a `responseDate` that no change still unseen will be dated before.
+
+    Harvesters use it as their next `from`. An entry's time is taken before the entry can be seen,
+    so the present time is too late while a commit is under way. But a writer marks its draft
+    before it takes that time, and no entry is dated before the one that it follows.
+
+    Make the watermark before the log is read.
+    """
 
     def __init__(self, storage: Storage, slack_seconds: int) -> None:
         self._now = clock.now()
@@ -74,7 +77,7 @@ class Watermark:
         self._is_quiet = not drafts
 
     def response_date(self, last_entry: str) -> str:
-        """Given the time of the last entry that the response takes into account."""
+        """Return the date to claim, given the time of the last entry that the response covers."""
         on_slow_clocks = clock.stamp(datetime.fromisoformat(self._now) - self._slack)
         safe = max(last_entry, on_slow_clocks) if self._is_quiet or not last_entry else last_entry
         return f"{min(safe, self._now)[:19]}Z"

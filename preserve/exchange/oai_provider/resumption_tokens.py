@@ -26,31 +26,33 @@ class ListPosition(Struct, frozen=True, array_like=True):
     size: _Count = 0
 
 
-def write_token(place: ListPosition) -> str:
-    """It needs no escaping in an address, which many harvesters would forget."""
-    content = msgspec.json.encode(place)
+def write_token(position: ListPosition) -> str:
+    """Encode a position so that it needs no escaping in a URL, which many harvesters forget."""
+    content = msgspec.json.encode(position)
     return base64.urlsafe_b64encode(_checksum(content) + content).decode().rstrip("=")
 
 
 def read_token(token: str, verb: str) -> ListPosition:
-    """Raises badResumptionToken."""
+    """Decode a token, or raise OaiError with badResumptionToken."""
     refusal = OaiError(
         "badResumptionToken", f"This is not a token that {verb} gave. Start the list again."
     )
     try:
-        place = msgspec.json.decode(base64.urlsafe_b64decode(f"{token}==")[4:], type=ListPosition)
-        arguments = check_arguments(list(place.arguments.items()))
+        position = msgspec.json.decode(
+            base64.urlsafe_b64decode(f"{token}==")[4:], type=ListPosition
+        )
+        arguments = check_arguments(list(position.arguments.items()))
     except (ValueError, msgspec.DecodeError, RecursionError, OaiError):
         raise refusal from None
-    is_dated = place.began and first_second(read_datestamp(place.began)) == place.began
+    is_dated = position.began and first_second(read_datestamp(position.began)) == position.began
     if (
-        write_token(place) != token
+        write_token(position) != token
         or not is_dated
         or arguments["verb"] != verb
         or TOKEN in arguments
     ):
         raise refusal
-    return place
+    return position
 
 
 def _checksum(content: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""The content of the answer to each verb."""
+"""Write the content of the response to each verb: sets, headers, records and provenance."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -23,7 +23,7 @@ _PROVENANCE = (
 
 
 def _header(entry: OaiEntry, repository: Repository) -> str:
-    status = ' status="deleted"' * entry.deleted
+    status = ' status="deleted"' if entry.deleted else ""
     return (
         f"<header{status}><identifier>{xml(repository.identifier(entry.id))}</identifier>"
         f"<datestamp>{entry.datestamp}</datestamp>{_set_specs(entry.sets)}</header>"
@@ -41,7 +41,13 @@ def _record(entry: OaiEntry, format_: MetadataFormat, repository: Repository) ->
 
 @lru_cache(maxsize=4096)
 def _set_specs(specs: tuple[str, ...]) -> str:
-    """The protocol lets the innermost imply the rest, but many harvesters do not know that."""
+    """Write every set of a record.
+
+    The innermost implies the rest, but many harvesters do not know that, though the protocol says
+    so.
+
+    The protocol lets the innermost imply the rest, but many harvesters do not know that.
+    """
     return "".join(f"<setSpec>{spec}</setSpec>" for spec in reversed(specs))
 
 
@@ -50,29 +56,29 @@ def _provenance(harvested: PublicRecord, format_: MetadataFormat) -> str:
     is_untouched = not (ours.altered or harvested.tools) and format_.namespace == ours.namespace
     is_as_it_came = is_untouched and format_.is_faithful(harvested)
     opened = _origin(ours, not is_as_it_came) + "".join(
-        _origin(one, one.altered) for one in earlier
+        _origin(origin, origin.altered) for origin in earlier
     )
     return f"{_PROVENANCE}{opened}{'</originDescription>' * len(harvested.origins)}</provenance>"
 
 
 def _origin(origin: OriginDescription, altered: bool) -> str:
-    """It is left open, for the harvest before it."""
+    """Write an originDescription, left open so that the harvest before it can go inside."""
     return (
         f'<originDescription harvestDate="{xml(origin.harvested)}"'
-        f' altered="{"true" if altered else "false"}"><baseURL>{_shared(origin.base_url)}</baseURL>'
+        f' altered="{"true" if altered else "false"}"><baseURL>{_uri(origin.base_url)}</baseURL>'
         f"<identifier>{xml(as_uri(origin.identifier))}</identifier>"
         f"<datestamp>{xml(origin.datestamp or origin.harvested)}</datestamp>"
-        f"<metadataNamespace>{_shared(origin.namespace)}</metadataNamespace>"
+        f"<metadataNamespace>{_uri(origin.namespace)}</metadataNamespace>"
     )
 
 
 @lru_cache(maxsize=256)
-def _shared(address: str) -> str:
+def _uri(address: str) -> str:
     return xml(as_uri(address))
 
 
 class Verbs:
-    """One state of the register. `founded` is the datestamp of the archive's first entry."""
+    """Answers each verb from the OAI index. `founded` is the date of the archive's first entry."""
 
     def __init__(self, register: OaiIndex, repository: Repository, founded: str) -> None:
         self._register = register
@@ -80,25 +86,25 @@ class Verbs:
         self._founded = founded
         self._page_size = repository.publisher.settings.page_size
 
-    def answer(self, place: ListPosition) -> str:
-        """Raises OaiError."""
-        arguments = place.arguments
+    def answer(self, position: ListPosition) -> str:
+        """Write the content of a response, or raise OaiError."""
+        arguments = position.arguments
         match arguments["verb"]:
             case "Identify":
                 return self._repository.description(self._founded)
             case "ListMetadataFormats":
                 return self._formats(arguments.get("identifier"))
             case "ListSets":
-                return self._sets(place)
+                return self._sets(position)
             case "GetRecord":
                 entry = self._entry(arguments["identifier"])
                 return _record(entry, _format(arguments), self._repository)
             case "ListIdentifiers":
                 _format(arguments)
-                return self._list(place, lambda entry: _header(entry, self._repository))
+                return self._list(position, lambda entry: _header(entry, self._repository))
             case _:
                 format_ = _format(arguments)
-                return self._list(place, lambda entry: _record(entry, format_, self._repository))
+                return self._list(position, lambda entry: _record(entry, format_, self._repository))
 
     def _entry(self, identifier: str) -> OaiEntry:
         if entry := self._register.entry(self._repository.id_of(identifier)):
@@ -109,46 +115,53 @@ class Verbs:
         if identifier and self._entry(identifier).deleted:
             raise OaiError("noMetadataFormats", "This record has been deleted.")
         return "".join(
-            f"<metadataFormat><metadataPrefix>{prefix}</metadataPrefix><schema>{one.schema}</schema>"
-            f"<metadataNamespace>{one.namespace}</metadataNamespace></metadataFormat>\n"
-            for prefix, one in FORMATS.items()
+            f"<metadataFormat><metadataPrefix>{prefix}</metadataPrefix><schema>{format_.schema}</schema>"
+            f"<metadataNamespace>{format_.namespace}</metadataNamespace></metadataFormat>\n"
+            for prefix, format_ in FORMATS.items()
         )
 
-    def _sets(self, place: ListPosition) -> str:
-        sets = self._register.sets(place.after, self._page_size + 1)
-        if not sets and place.after:
+    def _sets(self, position: ListPosition) -> str:
+        sets = self._register.sets(position.after, self._page_size + 1)
+        if not sets and position.after:
             raise OaiError("badResumptionToken", "The remaining sets have gone. Start again.")
         if not sets:
             raise OaiError("noSetHierarchy", "There are no sets while nothing is public.")
         written = "".join(
-            f"<set><setSpec>{one.spec}</setSpec><setName>{xml(shown(one.name))}</setName></set>\n"
-            for one in sets[: self._page_size]
+            f"<set><setSpec>{public_set.spec}</setSpec><setName>{xml(shown(public_set.name))}</setName></set>\n"
+            for public_set in sets[: self._page_size]
         )
-        return written + self._token(place, [one.spec for one in sets], self._register.count_sets)
+        return written + self._token(
+            position, [public_set.spec for public_set in sets], self._register.count_sets
+        )
 
-    def _list(self, place: ListPosition, write: Callable[[OaiEntry], str]) -> str:
-        asked = place.arguments.get
-        start, end = first_second(asked("from", "")), last_second(asked("until", ""))
-        selection = OaiSelection(asked("set", ""), start, end, deleted=True)
-        entries = self._register.page(selection, place.after, self._page_size + 1)
+    def _list(self, position: ListPosition, write: Callable[[OaiEntry], str]) -> str:
+        argument = position.arguments.get
+        start, end = first_second(argument("from", "")), last_second(argument("until", ""))
+        selection = OaiSelection(argument("set", ""), start, end, deleted=True)
+        entries = self._register.page(selection, position.after, self._page_size + 1)
         if not entries:
             if selection.spec and not self._register.page(OaiSelection(deleted=True), limit=1):
                 raise OaiError("noSetHierarchy", "There are no sets, since nothing is public yet.")
             raise OaiError("noRecordsMatch", "No record is in this set and range of dates.")
         written = "\n".join(map(write, entries[: self._page_size]))
         keys = [entry.id for entry in entries]
-        return f"{written}\n{self._token(place, keys, lambda: self._register.count(selection))}"
+        return f"{written}\n{self._token(position, keys, lambda: self._register.count(selection))}"
 
-    def _token(self, place: ListPosition, keys: list[str], count: Callable[[], int]) -> str:
-        """`keys` go one beyond the page, so that a token never leads to an empty one."""
-        size, token = place.cursor + len(keys), ""
+    def _token(self, position: ListPosition, keys: list[str], count: Callable[[], int]) -> str:
+        """Write the resumption token, if the list needs one.
+
+        `keys` go one beyond the page, so that a token never leads to an empty one.
+        """
+        size, token = position.cursor + len(keys), ""
         if len(keys) > self._page_size:
-            size = max(size, place.size or count())
-            cursor = place.cursor + self._page_size
-            token = write_token(ListPosition(place.arguments, place.began, keys[-2], cursor, size))
-        elif not place.after:
+            size = max(size, position.size or count())
+            cursor = position.cursor + self._page_size
+            token = write_token(
+                ListPosition(position.arguments, position.began, keys[-2], cursor, size)
+            )
+        elif not position.after:
             return ""
-        counts = f'completeListSize="{size}" cursor="{place.cursor}"'
+        counts = f'completeListSize="{size}" cursor="{position.cursor}"'
         return f"<resumptionToken {counts}>{token}</resumptionToken>\n"
 
 

@@ -1,4 +1,4 @@
-"""One node: what it passes on, how far, and how it keeps a question from going round."""
+"""Send questions to neighbouring nodes, and answer and forward theirs."""
 
 import threading
 import time
@@ -29,10 +29,13 @@ SHARE = 0.75  # of the time that is left: a neighbour must give up on others bef
 _decode = msgspec.json.Decoder(PeerReplies).decode
 
 
-def ask_all(neighbours: dict[str, str], question: PeerQuestion) -> list[PeerReplies]:
-    """Each is told that the others have been asked, so that none asks them again."""
+def _ask_all(neighbours: dict[str, str], question: PeerQuestion) -> list[PeerReplies]:
+    """Ask neighbours all at once, and wait no longer than the question allows.
+
+    Each is told that the others have been asked, so that none asks them again.
+    """
     late = f"it did not answer within {round(question.seconds, 1):g} seconds"
-    found = {name: no_reply(name, late) for name in neighbours}
+    found = {name: _no_reply(name, late) for name in neighbours}
 
     def asking(name: str) -> Callable[[], None]:
         visited = (*question.visited, *(other for other in neighbours if other != name))
@@ -49,7 +52,7 @@ def ask_all(neighbours: dict[str, str], question: PeerQuestion) -> list[PeerRepl
     return list(found.values())
 
 
-def no_reply(name: str, reason: str) -> PeerReplies:
+def _no_reply(name: str, reason: str) -> PeerReplies:
     return PeerReplies([], [UnansweredPeer(name, reason)])
 
 
@@ -68,14 +71,16 @@ def _ask(name: str, address: str, question: PeerQuestion) -> PeerReplies:
         body = remote.get(query, path="api/peers", headers={"Accept": "application/json"}).body
         replies = _decode(body)
     except RemoteError as error:
-        return no_reply(name, error.reason)
+        return _no_reply(name, error.reason)
     except InputError:
-        return no_reply(name, "its address in the configuration is not a web address")
+        return _no_reply(name, "its address in the configuration is not a web address")
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-        return no_reply(name, "its answer is not that of a peer")
+        return _no_reply(name, "its answer is not that of a peer")
     answered = [
-        replace(one, node=name, via="") if one.node in (name, UNNAMED) else replace(one, via=name)
-        for one in replies.answered
+        replace(reply, node=name, via="")
+        if reply.node in (name, UNNAMED)
+        else replace(reply, via=name)
+        for reply in replies.answered
     ]
     return sanitise_replies(replace(replies, answered=answered))
 
@@ -86,13 +91,13 @@ _LEAST_SECONDS = 0.05
 
 
 class Node:
-    """It may be shared between threads."""
+    """This archive among its peers. It may be shared between threads."""
 
     def __init__(self, settings: PeerSettings) -> None:
         self.settings = settings
         self.name = settings.name or UNNAMED
-        self._places = threading.BoundedSemaphore(MOST_AT_ONCE)
-        self._met: OrderedDict[str, int] = OrderedDict()
+        self._slots = threading.BoundedSemaphore(MOST_AT_ONCE)
+        self._seen: OrderedDict[str, int] = OrderedDict()
         self._lock = threading.Lock()
 
     @property
@@ -100,34 +105,39 @@ class Node:
         return bool(self.settings.neighbours)
 
     def ask(self, wanted: PeerQuery, everywhere: bool) -> PeerReplies:
-        """What the others have."""
+        """Ask the other nodes what they have."""
         settings = self.settings
         question = PeerQuestion(
             ids.new_token(), wanted, settings.hops, settings.seconds, (), everywhere
         )
-        self._meet(question)
+        self._remember(question)
         return self._forward(question)
 
-    def answer(self, question: PeerQuestion, look: Callable[[PeerQuery], PeerReply]) -> PeerReplies:
-        """What this node has in public, which `look` finds, and what those beyond it have."""
+    def answer(
+        self, question: PeerQuestion, search: Callable[[PeerQuery], PeerReply]
+    ) -> PeerReplies:
+        """Answer with what `search` finds in public here, and with what the nodes beyond have."""
         start, settings = time.monotonic(), self.settings
         question = replace(question, hops=min(question.hops, settings.hops))
-        if (settings.name and settings.name in question.visited) or not self._meet(question):
+        if (settings.name and settings.name in question.visited) or not self._remember(question):
             return PeerReplies([], [])
-        own = sanitise_replies(PeerReplies([replace(look(question.wanted), node=self.name)], []))
+        own = sanitise_replies(PeerReplies([replace(search(question.wanted), node=self.name)], []))
         if question.hops < 1 or (own.has_records and not question.everywhere):
             return own
         left = min(question.seconds, settings.seconds) - (time.monotonic() - start)
         return merge_replies([own, self._forward(replace(question, seconds=left))])
 
-    def _meet(self, question: PeerQuestion) -> bool:
-        """Whether it is new, or comes by a shorter way than before and so may go further."""
+    def _remember(self, question: PeerQuestion) -> bool:
+        """Note a question, and return whether to answer it.
+
+        That is so if it is new, or comes by a shorter way than before and so may go further.
+        """
         with self._lock:
-            if self._met.get(question.id, -1) >= question.hops:
+            if self._seen.get(question.id, -1) >= question.hops:
                 return False
-            self._met[question.id] = question.hops
-            if len(self._met) > REMEMBERED:
-                self._met.popitem(last=False)
+            self._seen[question.id] = question.hops
+            if len(self._seen) > REMEMBERED:
+                self._seen.popitem(last=False)
             return True
 
     def _forward(self, question: PeerQuestion) -> PeerReplies:
@@ -137,13 +147,13 @@ class Node:
             if name not in question.visited
         }
         if question.seconds < _LEAST_SECONDS:
-            return merge_replies(no_reply(name, "no time was left to ask it") for name in unasked)
-        if not self._places.acquire(blocking=False):
+            return merge_replies(_no_reply(name, "no time was left to ask it") for name in unasked)
+        if not self._slots.acquire(blocking=False):
             return merge_replies(
-                no_reply(name, f"{self.name} was too busy to ask it") for name in unasked
+                _no_reply(name, f"{self.name} was too busy to ask it") for name in unasked
             )
         try:
             onward = replace(question, visited=(self.name, *question.visited))
-            return merge_replies(ask_all(unasked, onward), but=self.name)
+            return merge_replies(_ask_all(unasked, onward), but=self.name)
         finally:
-            self._places.release()
+            self._slots.release()

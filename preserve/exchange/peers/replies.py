@@ -1,4 +1,4 @@
-"""Cut down what a neighbour sent, none of which is trusted, and join it with the others'."""
+"""Sanitise what a neighbour sent, none of which is trusted, and merge it with other replies."""
 
 import re
 from collections.abc import Iterable
@@ -24,34 +24,39 @@ _MOST_FOUND = 10**9
 
 
 def sanitise_replies(replies: PeerReplies) -> PeerReplies:
-    """With limited amounts of plain text, and no address that is not http or https."""
+    """Keep only limited amounts of plain text, and only http and https addresses."""
     return PeerReplies(
-        [_reply(one) for one in replies.answered[:MAX_NODES] if _is_name(one.node)],
+        [_reply(reply) for reply in replies.answered[:MAX_NODES] if _is_name(reply.node)],
         [
-            UnansweredPeer(one.node, _line(one.reason))
-            for one in replies.unanswered[:MAX_NODES]
-            if _is_name(one.node)
+            UnansweredPeer(reply.node, _line(reply.reason))
+            for reply in replies.unanswered[:MAX_NODES]
+            if _is_name(reply.node)
         ],
     )
 
 
 def merge_replies(parts: Iterable[PeerReplies], but: str = "") -> PeerReplies:
-    """Each node once. Its own word goes before another's for it, and an answer before silence."""
+    """Keep one reply for each node: its own before a forwarded one, and any before silence."""
     parts = list(parts)
     answered: dict[str, PeerReply] = {}
-    for reply in sorted((one for part in parts for one in part.answered), key=lambda r: r.via):
+    for reply in sorted(
+        (reply for part in parts for reply in part.answered), key=lambda reply: reply.via
+    ):
         answered.setdefault(reply.node, reply)
-    silent = {one.node: one for part in reversed(parts) for one in part.unanswered}
+    silent = {reply.node: reply for part in reversed(parts) for reply in part.unanswered}
     return PeerReplies(
-        [one for one in answered.values() if one.node != but][:MAX_NODES],
+        [reply for reply in answered.values() if reply.node != but][:MAX_NODES],
         [silent[node] for node in sorted(silent.keys() - answered.keys() - {but})][:MAX_NODES],
     )
 
 
 def _reply(reply: PeerReply) -> PeerReply:
-    records = {one.id: one for one in (_record(r, reply.node) for r in reply.records[:MAX_RECORDS])}
+    records = {
+        record.id: record
+        for record in (_record(sent, reply.node) for sent in reply.records[:MAX_RECORDS])
+    }
     total = min(max(reply.total, len(records)), _MOST_FOUND)
-    via = reply.via * _is_name(reply.via)
+    via = reply.via if _is_name(reply.via) else ""
     return PeerReply(
         reply.node, total, list(records.values()), _address(reply.url), via, reply.gone
     )

@@ -1,1 +1,1 @@
-"""What is done to each record of a source. `chain` is the top."""
+"""The steps that transform, validate, enrich and check each harvested record."""

@@ -1,4 +1,4 @@
-"""A source's steps, from their settings to what they make of one record."""
+"""Set up a source's steps, and apply them in order to one record."""
 
 import hashlib
 from collections.abc import Sequence
@@ -37,18 +37,19 @@ class ChainResult(Struct, frozen=True, gc=False):
 
 
 class StepChain:
-    """Raises InputError unless every step can be set up. Use it in `with`, from one thread.
+    """A source's steps, ready to run. Use it in `with`, from one thread.
 
-    `provider` is the aggregator's name, for ESE and EDM.
+    Raises InputError unless every step can be set up. `provider` is the aggregator's name, for ESE
+    and EDM.
     """
 
     def __init__(self, steps: Sequence[StepSettings] = (), provider: str = "") -> None:
-        names = [one.step for one in steps]
+        names = [settings.step for settings in steps]
         if "enrich" in names and "transform" in names[names.index("enrich") :]:
             raise InputError('Put "enrich" after "transform", which would undo its work.')
         self._settings = steps
-        self._recognition = BuiltInCrosswalks(provider)
-        self._steps = [_set_up(one, provider) for one in steps]
+        self._crosswalks = BuiltInCrosswalks(provider)
+        self._steps = [_set_up(settings, provider) for settings in steps]
 
     def __enter__(self) -> Self:
         return self
@@ -59,18 +60,18 @@ class StepChain:
 
     @cached_property
     def fingerprint(self) -> str:
-        """It changes with the steps, their options, the files they read and the built-in ones.
+        """A digest of the steps, their options, the files they read and the built-in crosswalks.
 
         It is the same wherever those files lie.
         """
         steps = [
             (
-                one.step,
-                one.options,
-                one.argument if isinstance(step, PluginStep) else "",
+                settings.step,
+                settings.options,
+                settings.argument if isinstance(step, PluginStep) else "",
                 step.software,
             )
-            for one, step in zip(self._settings, self._steps, strict=True)
+            for settings, step in zip(self._settings, self._steps, strict=True)
         ]
         digest = hashlib.sha256(msgspec.json.encode(steps, order="sorted"))
         for file in sorted(BUILT_IN.rglob("*.xsl")):
@@ -78,13 +79,15 @@ class StepChain:
         return digest.hexdigest()[:16]
 
     def apply(self, identifier: str, metadata: etree._Element) -> ChainResult:
-        """What becomes of the element inside a record's <metadata>.
+        """Run the steps on the element inside a record's <metadata>.
 
         Raises RecordRefusedError for this record, or InputError if the chain cannot go on at all.
         """
         if not self._steps and metadata.tag == _SIMPLE:
-            return ChainResult({term: tuple(one) for term, one in read_terms(metadata).items()})
-        record = ChainRecord(identifier, metadata, self._recognition.read)
+            return ChainResult(
+                {term: tuple(values) for term, values in read_terms(metadata).items()}
+            )
+        record = ChainRecord(identifier, metadata, self._crosswalks.read)
         for step in self._steps:
             step(record)
         terms = {term: tuple(values) for term, values in record.terms.items() if values}

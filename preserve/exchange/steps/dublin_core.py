@@ -28,7 +28,7 @@ _RESOURCE = f"{RDF}resource"
 
 
 def read_terms(record: etree._Element) -> Terms:
-    """The values of the record, or of the first thing in it that has any. Repeats are left out."""
+    """Return the distinct values of a record, or of the first element in it that has any."""
     if record.tag == f"{RDF}RDF" and record.find(f"{EDM}ProvidedCHO") is not None:
         return _read_edm(record)
     if terms := _read(record, record.get(XML_LANG, ""), {}):
@@ -87,11 +87,16 @@ def _read(
 
 
 def labels_in(record: etree._Element) -> dict[str | None, list[etree._Element]]:
-    """The labels of the agents, places and concepts in an EDM record, by their URIs."""
-    return {one.get(f"{RDF}about"): one.findall(f"{SKOS}prefLabel") for one in record.iterfind("*")}
+    """Return the labels of the agents, places and concepts in an EDM record, by their URIs."""
+    return {
+        resource.get(f"{RDF}about"): resource.findall(f"{SKOS}prefLabel")
+        for resource in record.iterfind("*")
+    }
 
 
 def label_wordings(labels: Iterable[etree._Element]) -> list[Wording]:
-    """What these elements say."""
-    found = (Wording(clean(one.text or ""), language_tag(one.get(XML_LANG, ""))) for one in labels)
+    """Return the texts of these elements, each with its language."""
+    found = (
+        Wording(clean(label.text or ""), language_tag(label.get(XML_LANG, ""))) for label in labels
+    )
     return [wording for wording in found if wording.text]

@@ -21,7 +21,7 @@ _OPTIONS = "add.TERM=VALUE, default.TERM=VALUE, split.TERM=SEPARATOR or normalis
 
 
 class Enrich(HarvestStep):
-    """In this order: `split.TERM`, the table, `normalise`, `default.TERM` and `add.TERM`."""
+    """Applies in turn `split.TERM`, the table, `normalise`, `default.TERM` and `add.TERM`."""
 
     def __init__(self, table: str, options: Mapping[str, str]) -> None:
         if not table and not options:
@@ -50,7 +50,7 @@ class Enrich(HarvestStep):
                 for value in values
                 for part in self._parts(term, value.text)
             )
-            terms[term] = list(dict.fromkeys(one for one in changed if one.text))
+            terms[term] = list(dict.fromkeys(wording for wording in changed if wording.text))
         for term, text in self._by_term["default"].items():
             terms[term] = terms.get(term) or [Wording(text)]
         for term, text in self._by_term["add"].items():
@@ -77,7 +77,7 @@ class Enrich(HarvestStep):
 
 @lru_cache(maxsize=1024)
 def _language_code(text: str) -> str:
-    """The shortest ISO 639 code for a code or an English name, else the text as it is."""
+    """Return the shortest ISO 639 code for a code or an English name, else the text as it is."""
     from pycountry import languages
 
     code, dash, region = text.replace("_", "-").partition("-")

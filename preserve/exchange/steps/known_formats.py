@@ -42,7 +42,7 @@ _IDENTIFIERS = (
 
 
 def records_in(element: etree._Element) -> Iterator[etree._Element]:
-    """The outermost records of a known format, at or below an element."""
+    """Yield the outermost records of a known format, at or below an element."""
     for found in element.iter(*_RECORDS):
         above = found
         while above is not element:
@@ -54,7 +54,7 @@ def records_in(element: etree._Element) -> Iterator[etree._Element]:
 
 
 def split_records(root: etree._Element) -> Iterator[tuple[str, etree._Element]]:
-    """The records of a bare document, each after the identifier it states, which may be empty.
+    """Yield the identifier, which may be empty, and the element of each record in a document.
 
     A document of no known format is one record, which a stylesheet may yet make sense of.
     """

@@ -17,12 +17,15 @@ GROUP = "preserve.steps"
 
 
 def installed_steps() -> dict[str, EntryPoint]:
-    """By name. None is loaded until a source names it."""
+    """Return the plugins' entry points by name. None is loaded until a source names it."""
     return {entry.name: entry for entry in entry_points(group=GROUP)}
 
 
 class PluginStep(HarvestStep):
-    """The entry point takes the argument and options, and gives a function of a StepRecord."""
+    """A step from another package.
+
+    The entry point takes the argument and options, and gives a function of a StepRecord.
+    """
 
     def __init__(self, entry: EntryPoint, argument: str, options: Mapping[str, str]) -> None:
         package, version = (entry.dist.name, entry.dist.version) if entry.dist else ("", "")
@@ -55,12 +58,12 @@ class PluginStep(HarvestStep):
 
 
 def _tidy(terms: dict[str, list[Wording]]) -> None:
-    """What a step leaves is stored for ever, so it is held to what any value must be."""
+    """Check and clean the terms that a plugin left, since they are stored for ever."""
     for term, values in terms.items():
         if not is_term(term):
             raise ValueError(f'"{term}" is not a DCMI term')
         if not isinstance(values, list):
             raise TypeError(f'the values of "{term}" must be a list')
-        given = (Wording(one) if isinstance(one, str) else one for one in values)
+        given = (Wording(value) if isinstance(value, str) else value for value in values)
         tidied = (Wording(clean(text), language_tag(language)) for text, language in given)
-        terms[term] = list(dict.fromkeys(one for one in tidied if one.text))
+        terms[term] = list(dict.fromkeys(value for value in tidied if value.text))

@@ -1,4 +1,4 @@
-"""A record on its way through a chain."""
+"""What every step works with: the record on its way through a chain, and the step's base class."""
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -38,15 +38,15 @@ _NEEDED = {
 
 
 def form_of(record: etree._Element) -> str:
-    """The metadata prefix under which a record is fit to be passed on as it is, if any."""
+    """Return the metadata prefix under which a record can be passed on as it is, or ""."""
     prefix, paths = _NEEDED.get(record.tag, ("", []))
     fit = prefix and all(record.find(path) is not None for path in paths)
     # Proxies belong to the EDM that Europeana keeps, and not to the one that it takes.
     return prefix if fit and record.find(f"{ORE}Proxy") is None else ""
 
 
-def revise_form(form: etree._Element, before: Terms, after: Terms) -> None:
-    """Make in a form the changes that were made to the terms."""
+def _revise_form(form: etree._Element, before: Terms, after: Terms) -> None:
+    """Make in an ESE or EDM document the changes that were made to the terms."""
     holder = form if form.tag == f"{ESE}record" else form.findall(f"{EDM}ProvidedCHO")[0]
     labels = labels_in(form)
     for term in sorted(before.keys() | after.keys()):
@@ -125,29 +125,29 @@ class ChainRecord:
 
     @property
     def has_terms(self) -> bool:
-        """Whether they have been read, which cannot be done before the format is a known one."""
+        """Whether the terms have been read, which needs a known format."""
         return self._terms is not None
 
     def latest(self, namespace: str) -> etree._Element | None:
-        """The last document in a namespace."""
+        """Return the last document in a namespace."""
         for document in reversed(self.documents):
             if (etree.QName(document).namespace or "") == namespace:
                 return document
         return None
 
     def forms(self) -> dict[str, etree._Element]:
-        """Its last ESE and EDM, by metadata prefix, with what steps have done to the terms."""
+        """Return its last ESE and EDM by metadata prefix, with the steps' changes to the terms."""
         terms = self.terms
-        forms = {prefix: one for one in self.documents if (prefix := form_of(one))}
+        forms = {prefix: document for document in self.documents if (prefix := form_of(document))}
         if terms != self._as_read:
             forms = deepcopy(forms)
             for form in forms.values():
-                revise_form(form, self._as_read, terms)
+                _revise_form(form, self._as_read, terms)
         return forms
 
 
 class HarvestStep:
-    """One link of a chain. Its `software` changes whenever its results may."""
+    """One step of a chain. Its `software` changes whenever its results may."""
 
     software: Software
 
@@ -155,11 +155,11 @@ class HarvestStep:
         raise NotImplementedError
 
     def close(self) -> None:
-        """Most steps hold nothing."""
+        """Release what the step holds, which for most is nothing."""
 
 
 def check_options(step: str, options: Mapping[str, str], known: set[str]) -> None:
-    """Raises InputError for an option that a step does not have."""
+    """Raise InputError for an option that a step does not have."""
     for name in options.keys() - known:
         advice = suggest(name, sorted(known)) or "Leave it out."
         raise InputError(f'"{step}" has no option "{name}". {advice}')

@@ -31,28 +31,30 @@ def parse_step(text: str) -> StepSettings:
     try:
         name, *words = splitter
     except ValueError:
-        raise _wrong(text, "it is empty, or a quotation mark is not closed") from None
+        raise _unreadable(text, "it is empty, or a quotation mark is not closed") from None
     if not words and (joined := re.fullmatch(r"([\w-]+)[=:](.+)", name)):
         name, words = joined[1], [joined[2]]
     argument, options = "", {}
     for word in words:
         if option := _OPTION.fullmatch(word):
             if option[1] in options:
-                raise _wrong(text, f'"{option[1]}" is given twice')
-            options[option[1]] = _placed(option[2]) if option[1] == "catalog" else option[2]
+                raise _unreadable(text, f'"{option[1]}" is given twice')
+            options[option[1]] = (
+                _absolute_if_file(option[2]) if option[1] == "catalog" else option[2]
+            )
         elif argument or options:
-            raise _wrong(text, "a path or a value with spaces needs quotation marks")
+            raise _unreadable(text, "a path or a value with spaces needs quotation marks")
         else:
-            argument = _placed(word)
+            argument = _absolute_if_file(word)
     return StepSettings(name, argument, options)
 
 
-def _placed(word: str) -> str:
+def _absolute_if_file(word: str) -> str:
     path = os.path.expanduser(word)
     return os.path.abspath(path) if os.path.isfile(path) else word
 
 
-def _wrong(text: str, cause: str) -> UsageError:
+def _unreadable(text: str, cause: str) -> UsageError:
     return UsageError(
         f'The step "{printable(text)}" cannot be read: {cause}. '
         "Write it like \"transform lido-to-edm provider='Our name'\"."

@@ -24,7 +24,10 @@ from preserve.model.text import clean
 
 
 class Transform(HarvestStep):
-    """Options are the stylesheet's parameters. `provider` is given to any that has that one."""
+    """Applies a stylesheet.
+
+    Options are its parameters, and `provider` is given to any that has that one.
+    """
 
     def __init__(self, name: str, options: Mapping[str, str], provider: str) -> None:
         if not name:
@@ -34,14 +37,14 @@ class Transform(HarvestStep):
         self.software = sheet.software
         usual = {"provider": provider} if provider and "provider" in sheet.parameters else {}
         self._parameters = {name: printable(value) for name, value in {**usual, **options}.items()}
-        self._apart = None if Path(sheet.file).parent == BUILT_IN else SandboxedStylesheet(sheet)
+        self._sandbox = None if Path(sheet.file).parent == BUILT_IN else SandboxedStylesheet(sheet)
 
     def __call__(self, record: ChainRecord) -> None:
         source = record.latest(self._sheet.reads) if self._sheet.reads else record.xml
         try:
             if source is None:
                 raise TransformError(f"it reads {self._sheet.reads}, and this is {record.xml.tag}")
-            result = (self._apart or self._sheet).apply(source, self._parameters)
+            result = (self._sandbox or self._sheet).apply(source, self._parameters)
         except TransformError as failure:
             raise RecordRefusedError(
                 f"The stylesheet {self.software.name} made nothing of it: {failure}."
@@ -50,8 +53,8 @@ class Transform(HarvestStep):
         record.tools.append(self.software)
 
     def close(self) -> None:
-        if self._apart:
-            self._apart.close()
+        if self._sandbox:
+            self._sandbox.close()
 
 
 class BuiltInCrosswalks:
@@ -67,7 +70,7 @@ class BuiltInCrosswalks:
         return self._sheets[name]
 
     def read(self, record: ChainRecord) -> Terms:
-        """Its terms. Any other forms that its format has crosswalks to join its documents."""
+        """Return a record's terms, and add to its documents the other forms that it has."""
         xml = next(records_in(record.xml), record.xml)
         if xml.tag not in CROSSWALKS:
             if (terms := read_terms(xml)) or xml.tag == f"{OAI_DC}dc":

@@ -30,7 +30,7 @@ _ELSEWHERE = re.compile(r"[a-z][a-z0-9+.-]+:|//|\\\\", re.IGNORECASE)
 
 
 class Validate(HarvestStep):
-    """Judges the record's last form in the schema's namespace, or else its last of all."""
+    """Validates the record's last form in the schema's namespace, or else its last of all."""
 
     def __init__(self, file: str, options: Mapping[str, str]) -> None:
         check_options("validate", options, {"on-failure", "catalog"})
@@ -65,7 +65,9 @@ class Validate(HarvestStep):
         if document is None or form_of(document):
             # Making the forms runs the built-in crosswalks, and brings in any enrichment.
             forms = record.forms().values()
-            in_namespace = (one for one in forms if etree.QName(one).namespace == self._namespace)
+            in_namespace = (
+                form for form in forms if etree.QName(form).namespace == self._namespace
+            )
             document = next(in_namespace, record.xml)
         if not self._schema.validate(document):
             first = next(iter(self._schema.error_log)).message  # type: ignore[call-overload]
@@ -120,12 +122,12 @@ def _read_catalog(file: Path) -> tuple[dict[str, Path], dict[str, Path]]:
             printable(f"The catalog {shown} is not well-formed XML ({error.msg}). Correct it.")
         ) from None
     exact = {
-        one.get("name") or one.get("systemId", ""): file.parent / one.get("uri", "")
-        for one in root.iter(f"{_CATALOG}uri", f"{_CATALOG}system")
+        entry.get("name") or entry.get("systemId", ""): file.parent / entry.get("uri", "")
+        for entry in root.iter(f"{_CATALOG}uri", f"{_CATALOG}system")
     }
     rewrites = {
-        start: file.parent / one.get("rewritePrefix", "")
-        for one in root.iter(f"{_CATALOG}rewriteURI", f"{_CATALOG}rewriteSystem")
-        if (start := one.get("uriStartString") or one.get("systemIdStartString"))
+        start: file.parent / entry.get("rewritePrefix", "")
+        for entry in root.iter(f"{_CATALOG}rewriteURI", f"{_CATALOG}rewriteSystem")
+        if (start := entry.get("uriStartString") or entry.get("systemIdStartString"))
     }
     return exact, rewrites

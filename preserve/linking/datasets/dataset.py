@@ -1,4 +1,4 @@
-"""What every dataset answers, whether it is a file or a service."""
+"""The interface of a dataset, whether it is a file or a service."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -43,10 +43,12 @@ class DatasetEntry(Struct, frozen=True, omit_defaults=True, array_like=True, gc=
     compared: tuple[str, ...] = ()
 
     def names(self) -> list[str]:
-        """All that values are compared with, the chief one first."""
+        """Return the names that values are compared with, the chief one first."""
         if self.compared:
             return list(self.compared)
-        return list(dict.fromkeys([self.label, *[one.text for one in self.labels], *self.aliases]))
+        return list(
+            dict.fromkeys([self.label, *[label.text for label in self.labels], *self.aliases])
+        )
 
     def target(self) -> LinkTarget:
         labels = tuple(dict.fromkeys(self.labels))[:MOST_LABELS]
@@ -67,14 +69,14 @@ class NameQuery(NamedTuple):
 
 
 class Dataset(Protocol):
-    """Opened for one rule, whose target type and property it applies."""
+    """A dataset as one rule sees it, with that rule's target type and property applied."""
 
     @property
     def software(self) -> Software:
         """Its name, and a version that changes when its data does."""
 
     def look_up(self, lookups: Sequence[NameQuery]) -> Sequence[Sequence[DatasetEntry] | None]:
-        """For each lookup, the entries that it may mean, namesakes included. They are scored later.
+        """Return for each query the entries that it may mean, unscored and with namesakes.
 
         None says that the dataset could not be asked this time, so the next run asks again.
         """

@@ -17,7 +17,7 @@ PACKED = (".gz", ".bz2", ".zip")
 
 
 def version_of(*paths: str) -> str:
-    """A digest, so that it is the same on every machine that has the same files."""
+    """Return a digest of the files, which is the same on every machine that has them."""
     digest = hashlib.sha256()
     for path in paths:
         try:
@@ -30,15 +30,17 @@ def version_of(*paths: str) -> str:
 
 @contextlib.contextmanager
 def unpacked(path: str) -> Iterator[tuple[str, IO[bytes]]]:
-    """The name and the bytes of the file itself, or of the largest one packed in it."""
+    """Yield the name and the stream of the file itself, or of the largest one packed in it."""
     stem, extension = os.path.splitext(path)
     try:
         if extension.lower() == ".zip":
             with zipfile.ZipFile(path) as packed:
-                members = [one for one in packed.infolist() if one.filename != "readme.txt"]
+                members = [
+                    member for member in packed.infolist() if member.filename != "readme.txt"
+                ]
                 if not members:
                     raise unusable_file(path, "there is nothing in it")
-                member = max(members, key=lambda one: one.file_size)
+                member = max(members, key=lambda member: member.file_size)
                 with packed.open(member) as opened:
                     yield member.filename, opened
         elif extension.lower() in PACKED:

@@ -11,32 +11,32 @@ IndexKeys = set[tuple[int, str]]
 
 
 def file_place(entry: DatasetEntry) -> IndexKeys:
-    """A gazetteer has millions of further names, so only the first is filed backwards."""
+    """Return a place's keys. Only its first name is indexed backwards: there are millions."""
     keys = [text_key(name) for name in entry.names()]
-    filing = {(FORWARDS, one) for key in keys for one in (key, shortened(key))}
+    filing = {(FORWARDS, form) for key in keys for form in (key, shortened(key))}
     filing.add((BACKWARDS, shortened(keys[0])[::-1]))
     return filing
 
 
 def file_term(entry: DatasetEntry) -> IndexKeys:
-    """Under each name as written, and with any dates, qualifier and inversion undone."""
-    filing: IndexKeys = set()
+    """Return keys for each name as written, and with dates, qualifier and inversion undone."""
+    keys: IndexKeys = set()
     for name in entry.names():
         key = text_key(name)
-        filing.update(((FORWARDS, key), (FORWARDS, shortened(key))), _all_ways(key))
+        keys.update(((FORWARDS, key), (FORWARDS, shortened(key))), _all_ways(key))
         if "," in name or "(" in name or name[-1:].isdigit():
-            filing.update(_all_ways(" ".join(read_name(name).words)))
-    return filing
+            keys.update(_all_ways(" ".join(read_name(name).words)))
+    return keys
 
 
 def file_person(entry: DatasetEntry) -> IndexKeys:
-    filing: IndexKeys = set()
+    keys: IndexKeys = set()
     for label in entry.names():
         name = read_name(label)
-        filing.update(((FORWARDS, text_key(label)),), _all_ways(" ".join(name.words)))
+        keys.update(((FORWARDS, text_key(label)),), _all_ways(" ".join(name.words)))
         if len(name.words) > 1:
-            filing.add((BY_SURNAME, f"{name.words[-1]} {name.words[0]}"))
-    return filing
+            keys.add((BY_SURNAME, f"{name.words[-1]} {name.words[0]}"))
+    return keys
 
 
 def by_word(key: str) -> str:

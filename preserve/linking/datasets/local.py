@@ -39,7 +39,7 @@ _decode = msgspec.msgpack.Decoder(DatasetEntry).decode
 
 
 class LocalDataset:
-    """Nothing is read until the first question.
+    """A dataset in an SQLite file in the cache, which is built at the first question.
 
     `recipe` is all that decides what `read` gives, but for the version. The copy of an earlier
     version with the same recipe is deleted.
@@ -50,12 +50,12 @@ class LocalDataset:
         software: Software,
         recipe: object,
         read: Callable[[], Iterable[DatasetEntry]],
-        file: Callable[[DatasetEntry], index_keys.IndexKeys],
+        keys_of: Callable[[DatasetEntry], index_keys.IndexKeys],
     ) -> None:
         self.software = software
         self._read = read
-        self._file = file
-        self._stem = _short_digest((software.name, recipe, file.__name__))
+        self._keys_of = keys_of
+        self._stem = _short_digest((software.name, recipe, keys_of.__name__))
         self._name = f"{self._stem}-{_short_digest((software.version, _LAYOUT))}.sqlite"
         self._database: sqlite3.Connection | None = None
         self._entry = lru_cache(maxsize=16384)(self._read_entry)
@@ -67,7 +67,7 @@ class LocalDataset:
         return os.path.exists(os.path.join(private_folder("datasets"), self._name))
 
     def look_up(self, lookups: Sequence[NameQuery]) -> list[list[DatasetEntry]]:
-        return [[self._entry(number) for number in self._numbers(one)] for one in lookups]
+        return [[self._entry(number) for number in self._numbers(lookup)] for lookup in lookups]
 
     def begins(self, key: str) -> bool:
         """Whether some longer name starts with these words."""
@@ -75,22 +75,22 @@ class LocalDataset:
         return bool(self._column(query, index_keys.FORWARDS, key + " ", key + "!"))
 
     def lookalikes(self, name: str, entry: DatasetEntry) -> int:
-        """How many other entries have a name that is nearly this one, or has it at one end."""
-        key, own = place_key(name), {place_key(one) for one in entry.names()}
+        """Count the other entries with a name that is nearly this one, or has it at one end."""
+        key, own = place_key(name), {place_key(own_name) for own_name in entry.names()}
         found = set()
         for way, step in ((index_keys.FORWARDS, 1), (index_keys.BACKWARDS, -1)):
             sought = key[::step]
             for near in self._column(_AROUND, way, sought, _NEIGHBOURS):
                 is_alike = Indel.normalized_similarity(sought, near) >= _LOOKALIKE
                 if (is_alike or near.startswith(sought + " ")) and near[::step] not in own:
-                    found.update(self._filed(way, near))
+                    found.update(self._indexed(way, near))
         return len(found)
 
     def entries(self) -> Iterator[DatasetEntry]:
-        return (_decode(one) for (one,) in self._open().execute("SELECT record FROM entries"))
+        return (_decode(record) for (record,) in self._open().execute("SELECT record FROM entries"))
 
     def has(self, iri: str) -> bool:
-        return bool(self._filed(index_keys.BY_IRI, iri))
+        return bool(self._indexed(index_keys.BY_IRI, iri))
 
     def close(self) -> None:
         if self._database is not None:
@@ -98,21 +98,21 @@ class LocalDataset:
             self._database = None
 
     def _named(self, key: str) -> list[DatasetEntry]:
-        """The entries that have a name with exactly this text key."""
-        return [self._entry(number) for number in self._filed(index_keys.FORWARDS, key)]
+        """Return the entries that have a name with exactly this text key."""
+        return [self._entry(number) for number in self._indexed(index_keys.FORWARDS, key)]
 
     def _numbers(self, lookup: NameQuery) -> list[int]:
-        keys = [one for key in map(text_key, lookup.spellings) for one in (shortened(key), key)]
+        keys = [form for key in map(text_key, lookup.spellings) for form in (shortened(key), key)]
         keys = list(filter(None, dict.fromkeys(keys)))
-        found = [number for key in keys for number in self._filed(index_keys.FORWARDS, key)]
+        found = [number for key in keys for number in self._indexed(index_keys.FORWARDS, key)]
         if keys and not lookup.exact:
             found = found or self._near(keys[0])
-            if self._file is index_keys.file_person and " " in keys[0]:
+            if self._keys_of is index_keys.file_person and " " in keys[0]:
                 found += self._of_surname(text_key(lookup.spellings[0]).split())
         return list(dict.fromkeys(found))
 
     def _near(self, key: str) -> list[int]:
-        """However large the dataset, only a name's neighbours in sorted order are compared."""
+        """Find near misses, comparing only the names beside this one in sorted order."""
         found = []
         for way, sought in (
             (index_keys.FORWARDS, key),
@@ -126,11 +126,11 @@ class LocalDataset:
                 score_cutoff=_LEAST_LIKENESS,
                 limit=_NEAR_MISSES,
             ):
-                found += self._filed(way, near)
+                found += self._indexed(way, near)
         return found
 
     def _of_surname(self, words: list[str]) -> list[int]:
-        """Those whose first forename fits, as "T." fits "Thomas", whatever stands in between."""
+        """Find people by surname and first forename, where "T." fits "Thomas"."""
         whole, initial = f"{words[-1]} {words[0]}", f"{words[-1]} {words[0][0]}"
         if whole == initial:
             query = "SELECT entry FROM names WHERE way = ? AND key BETWEEN ? AND ? LIMIT ?"
@@ -139,7 +139,7 @@ class LocalDataset:
             query = "SELECT entry FROM names WHERE way = ? AND key IN (?, ?) LIMIT ?"
         return self._column(query, index_keys.BY_SURNAME, initial, whole, _MOST_OF_A_SURNAME)
 
-    def _filed(self, way: int, key: str) -> list[int]:
+    def _indexed(self, way: int, key: str) -> list[int]:
         return self._column("SELECT entry FROM names WHERE way = ? AND key = ?", way, key)
 
     def _read_entry(self, number: int) -> DatasetEntry:
@@ -147,12 +147,12 @@ class LocalDataset:
 
     def _column(self, query: str, *values: object) -> list[Any]:
         try:
-            return [one for (one,) in self._open().execute(query, values)]
+            return [value for (value,) in self._open().execute(query, values)]
         except sqlite3.DatabaseError:  # it is damaged, and only a cache
             self.close()
             with contextlib.suppress(OSError):
                 os.unlink(os.path.join(private_folder("datasets"), self._name))
-            return [one for (one,) in self._open().execute(query, values)]
+            return [value for (value,) in self._open().execute(query, values)]
 
     def _open(self) -> sqlite3.Connection:
         if self._database is None:
@@ -191,7 +191,9 @@ class LocalDataset:
         while batch := list(islice(numbered, 2000)):
             records = [(number, encode(entry)) for number, entry in batch]
             database.executemany("INSERT INTO entries VALUES (?, ?)", records)
-            names = [(way, key, n) for n, entry in batch for way, key in self._file(entry) if key]
+            names = [
+                (way, key, n) for n, entry in batch for way, key in self._keys_of(entry) if key
+            ]
             names += [(index_keys.BY_IRI, entry.iri, number) for number, entry in batch]
             database.executemany("INSERT INTO unsorted VALUES (?, ?, ?)", names)
         database.execute("INSERT INTO names SELECT * FROM unsorted ORDER BY 1, 2, 3")

@@ -1,4 +1,4 @@
-"""A SKOS thesaurus, or any other RDF file whose resources have labels."""
+"""Read a SKOS thesaurus, or any other RDF file whose resources have labels, as a dataset."""
 
 import contextlib
 import os
@@ -32,7 +32,7 @@ _TABLES = tomllib.loads(files(__package__).joinpath("rdf_vocabulary.toml").read_
 
 
 def _expand_name(name: str) -> list[str]:
-    """The IRIs that "skos:Concept", or a full IRI, stands for."""
+    """Return the IRIs that "skos:Concept", or a full IRI, stands for."""
     prefix, _, rest = name.strip("<>").partition(":")
     if prefix in _TABLES["prefixes"]:
         iri = _TABLES["prefixes"][prefix] + rest
@@ -54,8 +54,8 @@ def _meanings(table: str) -> dict[str, str]:
     }
 
 
-PROPERTIES = _meanings("properties")
-KINDS = _meanings("kinds")
+_PROPERTIES = _meanings("properties")
+_KINDS = _meanings("kinds")
 
 
 _MOST_BROADER = 12
@@ -66,7 +66,10 @@ _Facts = defaultdict[str, list[tuple[str, str | None]]]
 
 
 class RdfResources:
-    """The first of `languages` that a resource has a label in names it, or else English."""
+    """Turns a file's statements into entries.
+
+    Each is named in the first of `languages` that it has a label in, or else in English.
+    """
 
     def __init__(
         self,
@@ -75,8 +78,8 @@ class RdfResources:
         languages: Sequence[str],
     ) -> None:
         self._database = database
-        self._kept = {one.lower().split("-")[0] for one in languages}
-        self._order = [*(one.lower() for one in languages), "en", ""]
+        self._kept = {language.lower().split("-")[0] for language in languages}
+        self._order = [*(language.lower() for language in languages), "en", ""]
         self._parent = lru_cache(maxsize=16384)(self._read_parent)
         database.execute("CREATE TABLE facts (subject, meaning, merit, value, language)")
         database.executemany("INSERT INTO facts VALUES (?, ?, ?, ?, ?)", statements)
@@ -87,11 +90,11 @@ class RdfResources:
         for iri, rows in groupby(self._database.execute(query), itemgetter(0)):
             facts = _group_facts(row[1:] for row in rows)
             classes = [value for value, _ in facts["type"]]
-            kinds = {KINDS.get(one) for one in classes}
-            is_wanted = any(one in types for one in classes) if types else "none" not in kinds
+            kinds = {_KINDS.get(class_) for class_ in classes}
+            is_wanted = any(class_ in types for class_ in classes) if types else "none" not in kinds
             is_gone = any(value in ("true", "1") for value, _ in facts["deprecated"])
             if is_wanted and not is_gone and not iri.startswith("_:"):
-                kind: TargetKind = next((one for one in KINDS_IN_ORDER if one in kinds), "thing")
+                kind: TargetKind = next((kind for kind in KINDS_IN_ORDER if kind in kinds), "thing")
                 if entry := self._entry(iri, kind, facts, only_compared):
                     yield entry
 
@@ -103,8 +106,12 @@ class RdfResources:
         if not names or (only_compared and not compared):
             return None
         further = self._wordings(facts["alias"])
-        best = {one.language: one for one in reversed(names)}
-        labels = [one for one in names if best[one.language] is one and self._is_kept(one)]
+        best = {wording.language: wording for wording in reversed(names)}
+        labels = [
+            wording
+            for wording in names
+            if best[wording.language] is wording and self._is_kept(wording)
+        ]
         within = self._within(iri, facts)
         notes = self._wordings(facts["note"])
         born, died = _year(facts["born"]), _year(facts["died"])
@@ -116,21 +123,21 @@ class RdfResources:
             names[0].text,
             kind,
             labels=tuple(labels[:MOST_LABELS]),
-            aliases=tuple(dict.fromkeys(one.text for one in (*names[1:], *further))),
+            aliases=tuple(dict.fromkeys(wording.text for wording in (*names[1:], *further))),
             note="; ".join(filter(None, (life, about, under))),
             born=born,
             died=died,
             within=within,
             latitude=_degrees(facts["latitude"], 90),
             longitude=_degrees(facts["longitude"], 180),
-            compared=tuple(one.text for one in compared),
+            compared=tuple(wording.text for wording in compared),
         )
 
     def _is_kept(self, label: Wording) -> bool:
         return not self._kept or label.language.split("-")[0] in self._kept
 
     def _wordings(self, values: list[tuple[str, str | None]]) -> list[Wording]:
-        """In the order of the languages. SKOS-XL keeps a label's text in a resource of its own."""
+        """Return labels in the order of the languages, following those that SKOS-XL keeps apart."""
         if not values:
             return []
         literals = [
@@ -163,7 +170,7 @@ class RdfResources:
 
     def _read_parent(self, iri: str) -> tuple[list[str], list[str]]:
         facts = self._of(iri)
-        label = [one.text for one in self._wordings(facts["label"])[:1]]
+        label = [wording.text for wording in self._wordings(facts["label"])[:1]]
         return label, [value for value, language in facts["broader"] if language is None]
 
     def _of(self, iri: str) -> _Facts:
@@ -182,7 +189,7 @@ def _year(values: list[tuple[str, str | None]]) -> int | None:
     if not values:
         return None
     found = (_YEAR.match(text.lstrip("+")) for text, language in values if language is not None)
-    return next((int(one[0]) for one in found if one), None)
+    return next((int(year[0]) for year in found if year), None)
 
 
 def _degrees(values: list[tuple[str, str | None]], limit: int) -> float | None:
@@ -199,9 +206,12 @@ _XML = ("owl", "skos", "rdfs")
 
 
 def open_rdf_file(name: str, settings: DatasetSettings, rule: LinkRule) -> LocalDataset:
-    """The target type is a class, or one of "person", "organisation", "place" and "concept"."""
-    if rule.target_type in KINDS.values():
-        types = [iri for iri, kind in KINDS.items() if kind == rule.target_type]
+    """Open an RDF file for a rule.
+
+    The target type is a class, or one of "person", "organisation", "place" and "concept".
+    """
+    if rule.target_type in _KINDS.values():
+        types = [iri for iri, kind in _KINDS.items() if kind == rule.target_type]
     else:
         types = _expand_name(rule.target_type) if rule.target_type else []
     compared = _expand_name(rule.target_property) if rule.target_property else []
@@ -242,8 +252,8 @@ def _entries(
 
 
 def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int, str, str | None]]:
-    """Subject, meaning, its place in the order of merit, value, and a literal's language."""
-    merits = {iri: merit for merit, iri in enumerate(PROPERTIES)}
+    """Yield the subject, meaning, order of merit, value and language of each useful statement."""
+    merits = {iri: merit for merit, iri in enumerate(_PROPERTIES)}
     with unpacked(path) as (name, opened):
         extension = os.path.splitext(name)[1][1:].lower()
         notation = RdfFormat.RDF_XML if extension in _XML else RdfFormat.from_extension(extension)
@@ -260,7 +270,7 @@ def _statements(path: str, compared: list[str]) -> Iterator[tuple[str, str, int,
                 language = (value.language or "") if isinstance(value, Literal) else None
                 if predicate in compared:
                     yield subject, "compared", 0, _text(value), language
-                if (meaning := PROPERTIES.get(predicate)) == "narrower":
+                if (meaning := _PROPERTIES.get(predicate)) == "narrower":
                     yield _text(value), "broader", merits[predicate], subject, None
                 elif meaning:
                     yield subject, meaning, merits[predicate], _text(value), language

@@ -1,4 +1,4 @@
-"""From a rule's `dataset` to the dataset itself."""
+"""Open the dataset that a link rule names."""
 
 from preserve.config.configuration import Configuration, configuration_file
 from preserve.config.sections import DatasetSettings
@@ -11,7 +11,7 @@ from preserve.model.paths import from_os
 def open_dataset(
     name: str, configuration: Configuration, rule: LinkRule, cache_folder: str = ""
 ) -> Dataset:
-    """The dataset of that name, as the rule sees it. "internal" is none. Close it after use.
+    """Open a dataset other than "internal", as the rule sees it. Close it after use.
 
     A service's answers are kept in `cache_folder`, the archive's own, which a purge empties.
     Raises NotFoundError where this machine is not set up for it, and InputError where one of its

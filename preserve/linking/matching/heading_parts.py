@@ -1,4 +1,4 @@
-"""Takes apart headings such as "Virginia--Richmond--History" and "Springfield (Ill.)"."""
+"""Split headings such as "Virginia--Richmond--History" and "Springfield (Ill.)" into parts."""
 
 import re
 import tomllib
@@ -12,8 +12,8 @@ _TOPICS = frozenset(_WORDS["topics"])
 _RANKS: dict[str, list[str]] = _WORDS["ranks"]
 _SPELT_OUT: dict[str, list[str]] = {}
 for _name, _short in _WORDS["abbreviations"].items():
-    for _one in _short:
-        _SPELT_OUT.setdefault(_one, []).append(_name)
+    for _abbreviation in _short:
+        _SPELT_OUT.setdefault(_abbreviation, []).append(_name)
 
 COMMON_WORDS = frozenset(_WORDS["common"])
 VAGUE_WORDS = frozenset(_WORDS["vague"])
@@ -40,19 +40,21 @@ def without_brackets(text: str) -> str:
 
 
 def uninverted(heading: str) -> str:
-    """Makes "Southern California" of "California, Southern". Empty where it has not one comma."""
+    """Turn "California, Southern" into "Southern California". Return "" unless it has one comma."""
     first, *rest = heading.split(",")
     return f"{rest[0].strip()} {first.strip()}" if len(rest) == 1 else ""
 
 
 def readings(text: str) -> list[PlaceReading]:
-    """The ways to read one part of a heading, the most literal first."""
+    """Return the ways to read one part of a heading, the most literal first."""
     text = text.strip(" []?;")
-    asides = [one.strip() for aside in _BRACKETS.findall(text) for one in re.split("[,:]", aside)]
-    ranks = tuple(rank for one in asides for rank in _RANKS.get(text_key(one), ()))
-    regions = tuple(one for one in asides if text_key(one) and text_key(one) not in _RANKS)
+    asides = [
+        piece.strip() for aside in _BRACKETS.findall(text) for piece in re.split("[,:]", aside)
+    ]
+    ranks = tuple(rank for piece in asides for rank in _RANKS.get(text_key(piece), ()))
+    regions = tuple(piece for piece in asides if text_key(piece) and text_key(piece) not in _RANKS)
     bare = without_brackets(text)
-    names = [one.strip() for one in bare.split(",") if text_key(one)]
+    names = [piece.strip() for piece in bare.split(",") if text_key(piece)]
     found = [PlaceReading(text)]
     if names and bare != text:
         found.append(PlaceReading(bare, regions, ranks))
@@ -66,15 +68,15 @@ def readings(text: str) -> list[PlaceReading]:
 
 
 def backwards(text: str) -> list[PlaceReading]:
-    """The reading of "Italy, Basilicata, Metaponto"."""
-    *regions, name = (one.strip() for one in text.split(","))
+    """Read a part that goes from large to small, such as "Italy, Basilicata, Metaponto"."""
+    *regions, name = (piece.strip() for piece in text.split(","))
     return (
         [PlaceReading(name, tuple(regions))] if regions and all(regions) and "(" not in text else []
     )
 
 
 def spelt_out(abbreviation: str) -> list[str]:
-    """The regions that "Ill." or "WA" may stand for."""
+    """Return the regions that "Ill." or "WA" may stand for."""
     return _SPELT_OUT.get(text_key(abbreviation).replace(" ", ""), [])
 
 

@@ -1,4 +1,4 @@
-"""Asks a dataset in batches, and remembers what it said."""
+"""Query a dataset in batches, and remember its answers."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +9,7 @@ _MOST_REMEMBERED = 20_000
 
 
 class LookupCache:
-    """A dataset that `is_local` may be asked at any time. A service is asked only by `fetch`."""
+    """A dataset's answers. One that `is_local` is asked at any time, a service only by `fetch`."""
 
     def __init__(self, dataset: Dataset) -> None:
         self._dataset = dataset
@@ -17,13 +17,13 @@ class LookupCache:
         self.is_local = isinstance(dataset, LocalDataset)
 
     def fetch(self, lookups: Iterable[NameQuery]) -> None:
-        self._found = {one: found for one, found in self._found.items() if found is not None}
+        self._found = {lookup: found for lookup, found in self._found.items() if found is not None}
         self._make_room()
-        if new := [one for one in dict.fromkeys(lookups) if one not in self._found]:
+        if new := [lookup for lookup in dict.fromkeys(lookups) if lookup not in self._found]:
             self._found.update(zip(new, self._dataset.look_up(new), strict=True))
 
     def has_failed(self, lookups: Iterable[NameQuery]) -> bool:
-        return any(self._found[one] is None for one in lookups)
+        return any(self._found[lookup] is None for lookup in lookups)
 
     def find(self, lookup: NameQuery) -> Sequence[DatasetEntry]:
         if lookup not in self._found and self.is_local:

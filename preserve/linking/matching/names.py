@@ -1,4 +1,4 @@
-"""Reads a person's or a body's name as catalogues write it."""
+"""Parse a person's or a body's name as catalogues write it."""
 
 import re
 from functools import lru_cache
@@ -39,7 +39,9 @@ _RUN_OF_INITIALS = re.compile(r"[A-Z]{2,3}")
 
 
 class ParsedName(NamedTuple):
-    """`words` are its keys in the order of speech: forenames, then `surname` if that is known.
+    """The parts of a name.
+
+    `words` are its keys in the order of speech: forenames, then `surname` if that is known.
 
     `fuller` spells out the forenames, `suffix` is such as "jr", and `qualifier` is whatever else
     stood in brackets. `spellings` are the name alone as written, in both orders.
@@ -61,22 +63,22 @@ class ParsedName(NamedTuple):
 
 @lru_cache(maxsize=65536)
 def read_name(value: str) -> ParsedName:
-    """Takes apart "Eliot, T. S. (Thomas Stearns), 1888-1965, author" and "T.S. Eliot"."""
+    """Parse a name such as "Eliot, T. S. (Thomas Stearns), 1888-1965, author" or "T.S. Eliot"."""
     if plain := _PLAIN.fullmatch(value):
         forename, surname = plain[3] or plain[1], plain[2] or plain[1]
         words = text_key(forename), text_key(surname)
         if (
-            all(one.isalpha() and one not in _NO_FORENAMES for one in words)
+            all(word.isalpha() and word not in _NO_FORENAMES for word in words)
             and not forename.isupper()
         ):
             spellings = f"{forename} {surname}", f"{surname}, {forename}"
             return ParsedName(words, int(bool(plain[3])), spellings=spellings)
-    return _take_apart(value)
+    return _parse(value)
 
 
-def _take_apart(value: str) -> ParsedName:
+def _parse(value: str) -> ParsedName:
     text, born, died = _without_dates(" ".join(value.split()))
-    asides = [one for one in _BRACKETS.findall(text) if text_key(one) not in _ROLES]
+    asides = [aside for aside in _BRACKETS.findall(text) if text_key(aside) not in _ROLES]
     text = _BRACKETS.sub("", text) or text
     first, *rest = [part.strip() for part in text.split(",") if text_key(part)] or [""]
     rest = [part for at, part in enumerate(rest) if not _is_addition(part, at)]
@@ -96,9 +98,9 @@ def _take_apart(value: str) -> ParsedName:
     if len(given) + len(family) > 2 and given and given[-1] in _SUFFIXES:
         suffix = given.pop()
     others = list(filter(None, map(text_key, asides)))
-    fuller = next((one for one in others if given and one[:1] == given[0][:1]), "")
+    fuller = next((aside for aside in others if given and aside[:1] == given[0][:1]), "")
     fuller = fuller if any(len(word) == 1 for word in given) or _extends(fuller, given) else ""
-    qualifier = " ".join(one for one in others if one != fuller)
+    qualifier = " ".join(aside for aside in others if aside != fuller)
     return ParsedName(
         (*given, *family),
         len(family),
@@ -144,7 +146,7 @@ def _extends(fuller: str, given: list[str]) -> bool:
 
 
 def _without_stop(text: str) -> str:
-    """A catalogue's closing full stop goes, and an initial's stays."""
+    """Remove a catalogue's closing full stop, but not an initial's."""
     return re.sub(r"(?<=\w\w\w)\.$", "", text.rstrip(" ;:/"))
 
 

@@ -17,24 +17,24 @@ _WEIGHTS = {"continent": 10**11, "country": 10**10, "region": 200_000, "district
 
 @dataclass(slots=True, eq=False)
 class PlaceOption(ScoredEntry):
-    """It is `by_alias` where the value is only one of its other names."""
+    """A place that a value may mean. It is `by_alias` if the value is only another name of it."""
 
     by_alias: bool = False
 
 
 def weight(entry: DatasetEntry) -> int:
-    """How well known it is, as a number of inhabitants."""
+    """Return how well known a place is, as a number of inhabitants."""
     return 10**6 if is_state(entry) else _WEIGHTS.get(entry.rank, entry.population)
 
 
 def in_order(places: Iterable[PlaceOption]) -> list[PlaceOption]:
-    """As a curator sees them: the likelier, the earlier."""
+    """Sort places for a curator, the likeliest first."""
     return sorted(
         places,
-        key=lambda one: (
-            -one.score,
-            -weight(one.entry) / (20 if one.by_alias else 1),
-            one.entry.iri,
+        key=lambda place: (
+            -place.score,
+            -weight(place.entry) / (20 if place.by_alias else 1),
+            place.entry.iri,
         ),
     )
 
@@ -55,16 +55,16 @@ def is_filed_under_its_state(entry: DatasetEntry) -> bool:
 
 
 def rivals(places: list[PlaceOption]) -> list[PlaceOption]:
-    """Those that no other of them overshadows."""
+    """Return the places that no other of them overshadows."""
     if len(places) < 2:
         return places
-    left = [one for one in places if not any(_stands_for(other, one) for other in places)]
-    left = [one for one in left if not any(_outranks(other, one) for other in left)]
+    left = [place for place in places if not any(_stands_for(other, place) for other in places)]
+    left = [place for place in left if not any(_outranks(other, place) for other in left)]
     return left or places
 
 
 def _stands_for(town: PlaceOption, other: PlaceOption) -> bool:
-    """A town stands for the district that is called after it, and for its own station."""
+    """Whether a town stands for the other place: the district called after it, or its station."""
     entry = other.entry
     if town.entry.rank != "town":
         return False
@@ -75,15 +75,15 @@ def _stands_for(town: PlaceOption, other: PlaceOption) -> bool:
     return entry.rank == "feature" and are_near(town.entry, entry)
 
 
-def _outranks(one: PlaceOption, other: PlaceOption) -> bool:
-    mine, theirs = one.entry, other.entry
-    if one is other:
+def _outranks(place: PlaceOption, other: PlaceOption) -> bool:
+    mine, theirs = place.entry, other.entry
+    if place is other:
         return False
     if mine.rank in ("continent", "country") and theirs.rank not in ("continent", "country"):
-        if one.by_alias and not other.by_alias and theirs.population >= _CITY:
+        if place.by_alias and not other.by_alias and theirs.population >= _CITY:
             return False
         return other.by_alias or not is_state(theirs)
-    if one.by_alias:
+    if place.by_alias:
         # New York City, beside its county and its borough.
         is_beside = mine.area.split(".")[:2] == theirs.area.split(".")[:2]
         return other.by_alias and is_beside and mine.population > max(_CITY, theirs.population)

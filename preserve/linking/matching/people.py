@@ -1,4 +1,4 @@
-"""Matches the names of people and bodies, with their life dates."""
+"""Match the names of people and bodies, with their life dates."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,22 +28,25 @@ _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _NO_ONE = re.compile(r"\b(unknown|anonymous|anon|unidentified|various|unbekannt|anonyme?)\b")
 
 
-def same_person(one: ParsedName, other: ParsedName) -> bool:
+def same_person(name: ParsedName, other: ParsedName) -> bool:
     """Whether nothing tells them apart: "Eliot, T. S." may be "Thomas Eliot, 1888-1965"."""
-    gaps = _gaps(one, other.born, other.died)
-    if any(gap > _YEARS_OF_SLACK for gap in gaps) or _are_told_apart(one, other):
+    gaps = _gaps(name, other.born, other.died)
+    if any(gap > _YEARS_OF_SLACK for gap in gaps) or _are_told_apart(name, other):
         return False
-    return one.words == other.words or _forenames_fit(one, other)
+    return name.words == other.words or _forenames_fit(name, other)
 
 
 class NameMatcher:
-    """Dates count twice: those in a name are compared, and a record's own rule out the unborn."""
+    """Matches values to people and bodies.
 
-    def __init__(self, rule: LinkRule, finder: LookupCache) -> None:
+    Dates count twice: those in a name are compared, and a record's own rule out the unborn.
+    """
+
+    def __init__(self, rule: LinkRule, cache: LookupCache) -> None:
         self._rule = rule
-        self._finder = finder
+        self._cache = cache
         self._by_dates = "dates" in rule.conditions
-        self._weighed = lru_cache(maxsize=65536 if finder.is_local else 0)(self._weigh_all)
+        self._scored = lru_cache(maxsize=65536 if cache.is_local else 0)(self._score_all)
 
     def lookups(self, value: str) -> list[NameQuery]:
         name = read_name(value)
@@ -53,39 +56,45 @@ class NameMatcher:
 
     def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         # With a service, each of a photographer's dates would become a question of its own.
-        if not (self._by_dates and self._finder.is_local):
+        if not (self._by_dates and self._cache.is_local):
             return []
-        dates = [one.text for term in _DATE_TERMS for one in terms.get(term, ())]
-        births = [_birth(one) for one in self._weighed(value)] if dates else []
+        dates = [date.text for term in _DATE_TERMS for date in terms.get(term, ())]
+        births = [_birth(option) for option in self._scored(value)] if dates else []
         return dates if max(_years(dates), default=0) < max(births, default=0) + _YOUNGEST else []
 
     def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
         name, years = read_name(value), _years(context)
         options = [
-            ScoredEntry(one.entry, one.score, [*one.reasons], [*one.doubts], kind=one.kind)
-            for one in self._weighed(value)
+            ScoredEntry(
+                option.entry, option.score, [*option.reasons], [*option.doubts], kind=option.kind
+            )
+            for option in self._scored(value)
         ]
         alive = options
         if years:
             latest = max(years)
-            alive = [one for one in options if _birth(one) + _YOUNGEST <= latest]
-        if unborn := [one for one in options if one not in alive]:
-            for one in unborn:
-                one.doubts.append(f"The record is of {latest}; they were born in {_birth(one)}.")
-            for one in alive:
-                one.reasons.append(f"The record is of {latest}, too early for a namesake.")
+            alive = [option for option in options if _birth(option) + _YOUNGEST <= latest]
+        if unborn := [option for option in options if option not in alive]:
+            for option in unborn:
+                option.doubts.append(
+                    f"The record is of {latest}; they were born in {_birth(option)}."
+                )
+            for option in alive:
+                option.reasons.append(f"The record is of {latest}, too early for a namesake.")
         doubt_rivals(self._rivals(name, alive), "names")
         return alive + unborn
 
-    def _weigh_all(self, value: str) -> list[ScoredEntry]:
+    def _score_all(self, value: str) -> list[ScoredEntry]:
         name = read_name(value)
-        entries = [entry for one in self.lookups(value) for entry in self._finder.find(one)]
-        weighed = [one for entry in entries if (one := self._weigh(value, name, entry))]
-        return sorted(weighed, key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
+        entries = [entry for lookup in self.lookups(value) for entry in self._cache.find(lookup)]
+        scored = [option for entry in entries if (option := self._score(value, name, entry))]
+        return sorted(
+            scored, key=lambda option: (-option.score, len(option.doubts), option.entry.iri)
+        )
 
     def _rivals(self, name: ParsedName, options: list[ScoredEntry]) -> list[ScoredEntry]:
-        if dated := [one for one in options if self._dates_agree(name, one.entry)]:
-            options.sort(key=lambda one: one not in dated)
+        if dated := [option for option in options if self._dates_agree(name, option.entry)]:
+            options.sort(key=lambda option: option not in dated)
             return closest(dated)
         return closest(options)
 
@@ -93,7 +102,7 @@ class NameMatcher:
         gaps = _gaps(name, *_life(entry))
         return self._by_dates and bool(gaps) and max(gaps) <= _YEARS_OF_SLACK
 
-    def _weigh(self, value: str, name: ParsedName, entry: DatasetEntry) -> ScoredEntry | None:
+    def _score(self, value: str, name: ParsedName, entry: DatasetEntry) -> ScoredEntry | None:
         measure = self._rule.measure
         score, _, fits, label = max(self._comparisons(name, entry))
         if score < self._rule.review:
@@ -126,7 +135,9 @@ class NameMatcher:
     def _comparisons(
         self, name: ParsedName, entry: DatasetEntry
     ) -> Iterator[tuple[float, bool, bool, str]]:
-        """Score, whether the additions agree, whether it is by forenames that fit, and label."""
+        """Yield for each label: the score, whether additions agree, whether only forenames fit, and
+        it.
+        """
         measure = self._rule.measure
         for label in entry.names():
             other = read_name(label)
@@ -141,7 +152,7 @@ class NameMatcher:
 
 
 def _check_dates(name: ParsedName, option: ScoredEntry) -> bool:
-    """Notes what the dates say. False where they are another person's."""
+    """Add what the life dates say to an option, and return False if they are another person's."""
     born, died = _life(option.entry)
     life = f"{born or ''}\u2013{died or ''}"
     if name.born and died and not 0 <= died - name.born <= _LONGEST_LIFE and not born:
@@ -160,7 +171,7 @@ def _check_dates(name: ParsedName, option: ScoredEntry) -> bool:
 
 
 def _years(dates: Sequence[str]) -> list[int]:
-    return [int(year) for one in dates for year in _YEAR.findall(one)]
+    return [int(year) for date in dates for year in _YEAR.findall(date)]
 
 
 def _birth(option: ScoredEntry) -> int:
@@ -168,7 +179,7 @@ def _birth(option: ScoredEntry) -> int:
 
 
 def _life(entry: DatasetEntry) -> tuple[int | None, int | None]:
-    """Many authority files have the dates only in the label."""
+    """Return the years of birth and death, which many authority files have only in the label."""
     name = read_name(entry.label)
     return entry.born or name.born, entry.died or name.died
 
@@ -184,15 +195,19 @@ def _forms(name: ParsedName) -> list[tuple[str, ...]]:
     return [name.words]
 
 
-def _are_told_apart(one: ParsedName, other: ParsedName) -> bool:
-    pairs = (one.suffix, other.suffix), (one.qualifier, other.qualifier), (one.fuller, other.fuller)
+def _are_told_apart(name: ParsedName, other: ParsedName) -> bool:
+    pairs = (
+        (name.suffix, other.suffix),
+        (name.qualifier, other.qualifier),
+        (name.fuller, other.fuller),
+    )
     return any(mine and theirs and mine != theirs for mine, theirs in pairs)
 
 
-def _forenames_fit(one: ParsedName, other: ParsedName) -> bool:
-    """The surnames are equal, and so are the forenames as far as the shorter name gives them."""
-    mine, theirs = _forms(one)[-1], _forms(other)[-1]
-    length = max(one.surname, other.surname, 1)
+def _forenames_fit(name: ParsedName, other: ParsedName) -> bool:
+    """Whether the surnames are equal, and the forenames as far as the shorter name gives them."""
+    mine, theirs = _forms(name)[-1], _forms(other)[-1]
+    length = max(name.surname, other.surname, 1)
     if min(len(mine), len(theirs)) <= length or mine[-length:] != theirs[-length:]:
         return False
     short, full = sorted((mine[:-length], theirs[:-length]), key=len)
@@ -202,5 +217,5 @@ def _forenames_fit(one: ParsedName, other: ParsedName) -> bool:
     )
 
 
-def _is_short_for(one: str, other: str) -> bool:
-    return one == other or (min(len(one), len(other)) == 1 and one[0] == other[0])
+def _is_short_for(word: str, other: str) -> bool:
+    return word == other or (min(len(word), len(other)) == 1 and word[0] == other[0])

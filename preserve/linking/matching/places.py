@@ -1,4 +1,4 @@
-"""Matches places. A name that several have is settled by the record's other values, or a person."""
+"""Match place names, using the record's other values to choose among namesakes."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -40,53 +40,58 @@ class Clue(NamedTuple):
 
 
 def _supported_by_clues(places: Sequence[PlaceOption], clues: Sequence[Clue]) -> list[PlaceOption]:
-    """Those that the clues speak for. Each is told why."""
+    """Return the places that the clues support, adding the reason to each."""
     leading = rivals(list(places))
-    support = {one: {c.place.text for c in clues if _supports(c, one, leading)} for one in places}
+    support = {
+        place: {clue.place.text for clue in clues if _supports(clue, place, leading)}
+        for place in places
+    }
     # Of "Texas" and "United States", the narrower decides.
     settled = [
-        one for one, mine in support.items() if mine and not any(mine < s for s in support.values())
+        place
+        for place, mine in support.items()
+        if mine and not any(mine < s for s in support.values())
     ]
-    for one in settled:
-        one.reasons.append(f'It fits "{min(support[one])}", also in the record.')
+    for place in settled:
+        place.reasons.append(f'It fits "{min(support[place])}", also in the record.')
         # A record about Canada may well name the other Paris.
-        is_vague = all(_is_wide(c.place) for c in clues if c.place.text in support[one])
-        famous = max(_FAMOUS, 10 * one.entry.population)
+        is_vague = all(_is_wide(clue.place) for clue in clues if clue.place.text in support[place])
+        famous = max(_FAMOUS, 10 * place.entry.population)
         is_dwarfed = any(other.entry.population > famous for other in leading if not other.by_alias)
-        if is_vague and is_dwarfed and one.entry.rank == "town":
-            one.doubts.append("A far larger place elsewhere has this name too.")
+        if is_vague and is_dwarfed and place.entry.rank == "town":
+            place.doubts.append("A far larger place elsewhere has this name too.")
     return settled
 
 
 def _doubt_outside(places: Sequence[PlaceOption], regions: Sequence[Region], source: str) -> None:
-    """Notes the doubts of places that none of the regions speaks for."""
-    for one in places:
-        if not stands_alone(one.entry):
-            one.doubts.append(f'It does not lie in "{regions[0].text}", which {source} names.')
+    """Add a doubt to places that none of the regions holds."""
+    for place in places:
+        if not stands_alone(place.entry):
+            place.doubts.append(f'It does not lie in "{regions[0].text}", which {source} names.')
             continue
         # Lebanon beside Pennsylvania may be the town there. Beside Syria it is the country.
         for region in regions:
-            is_telling = is_state(one.entry) or not _is_wide(region)
+            is_telling = is_state(place.entry) or not _is_wide(region)
             if is_telling and any(region.holds(other.entry) for other in places):
-                one.doubts.append(f'"{region.text}", which {source} names, has a namesake.')
+                place.doubts.append(f'"{region.text}", which {source} names, has a namesake.')
                 break
 
 
 def _is_wide(region: Region) -> bool:
-    return any(one.rank in REGIONS[:2] for one in region.entries)
+    return any(entry.rank in REGIONS[:2] for entry in region.entries)
 
 
 def _supports(clue: Clue, place: PlaceOption, leading: Sequence[PlaceOption]) -> bool:
     entry, others = place.entry, clue.place.entries
     if not others:
         return clue.place.holds(entry)
-    if any(one.iri == entry.iri for one in others):
+    if any(other.iri == entry.iri for other in others):
         # "Paris (France)" says which "Paris" is meant. The same doubt twice says nothing.
         return len(others) == 1 and len(leading) > 1
-    if stands_alone(entry) and len(leading) > 1 and any(lies_in(one, entry) for one in others):
+    if stands_alone(entry) and len(leading) > 1 and any(lies_in(other, entry) for other in others):
         return True  # Georgia, beside Tbilisi
     # "Mexico" beside "United States" is still the country, and not the town in Missouri.
-    if place not in leading and any(stands_alone(one.entry) for one in leading):
+    if place not in leading and any(stands_alone(rival.entry) for rival in leading):
         return False
     return clue.is_region and clue.place.holds(entry)
 
@@ -98,7 +103,10 @@ _EXPECTED = "The rule expects places in"
 
 
 class PlaceMatcher:
-    """A rule that reads values as anything but places is warier: "Reading" is seldom the town."""
+    """Matches values to places.
+
+    A rule that reads values as anything but places is warier: "Reading" is seldom the town.
+    """
 
     def __init__(self, rule: LinkRule, finder: LookupCache, *, is_gazetteer: bool) -> None:
         self._rule = rule
@@ -118,31 +126,31 @@ class PlaceMatcher:
     def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         if not self._by_region:
             return []
-        others = [one.text for term in self._terms for one in terms.get(term, ())]
-        return [one for one in others if one != value and self._clue(one)]
+        others = [other.text for term in self._terms for other in terms.get(term, ())]
+        return [text for text in others if text != value and self._clue(text)]
 
     def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
         if self._is_wary and value[:1].islower():
             return []
         meaning = self._meaning(value)
         places = in_order(
-            PlaceOption(one.entry, one.score, [*one.reasons], [*one.doubts], one.by_alias)
-            for one in meaning.places
-            if self._is_wanted(one, meaning)
+            PlaceOption(place.entry, place.score, [*place.reasons], [*place.doubts], place.by_alias)
+            for place in meaning.places
+            if self._is_wanted(place, meaning)
         )
         best = closest(places)
         settled = self._settle(best, meaning, context) if best and self._by_region else []
         left = rivals(settled or best)
-        for one in left:
-            one.kind = self._kind(one, meaning, best, settled)
-            if text_key(one.entry.label) in VAGUE_WORDS:
-                one.doubts.append("Any country may have a part of this name.")
-            elif not meaning.is_located and (doubt := self._doubt(value, one, left, settled)):
-                one.doubts.append(doubt)
+        for place in left:
+            place.kind = self._kind(place, meaning, best, settled)
+            if text_key(place.entry.label) in VAGUE_WORDS:
+                place.doubts.append("Any country may have a part of this name.")
+            elif not meaning.is_located and (doubt := self._doubt(value, place, left, settled)):
+                place.doubts.append(doubt)
         doubt_rivals(left, "places")
-        others = [one for one in places if one not in left]
-        for one in others:
-            one.doubts.append("Another place of this name fits better.")
+        others = [place for place in places if place not in left]
+        for place in others:
+            place.doubts.append("Another place of this name fits better.")
         if len(left) == 1 and len(best) > 1 and not settled:
             left[0].reasons.append(_preference(left[0].entry))
         elif len(meaning.places) == 1 and left and left[0].score == 1 and not meaning.is_located:
@@ -171,7 +179,7 @@ class PlaceMatcher:
             return "country"
         if not settled:
             return "bare-place"
-        is_expected = any(one.startswith(_EXPECTED) for one in place.reasons)
+        is_expected = any(reason.startswith(_EXPECTED) for reason in place.reasons)
         return "place-by-rule" if is_expected else "place-by-record"
 
     def _is_wanted(self, place: PlaceOption, meaning: HeadingPlaces) -> bool:
@@ -184,30 +192,34 @@ class PlaceMatcher:
     def _settle(
         self, places: list[PlaceOption], meaning: HeadingPlaces, context: Sequence[str]
     ) -> list[PlaceOption]:
-        """Those that the record, or else the rule, speaks for."""
+        """Return the places that the record, or else the rule, supports."""
         clues = [clue for text in context if (clue := self._clue(text))]
         if (settled := _supported_by_clues(places, clues)) or meaning.is_located:
             return settled
-        mine = {one.entry.iri for one in places}
-        named = [one.place for one in clues if one.is_region]
-        if named := [one for one in named if mine.isdisjoint(e.iri for e in one.entries)]:
+        mine = {place.entry.iri for place in places}
+        named = [clue.place for clue in clues if clue.is_region]
+        if named := [
+            region for region in named if mine.isdisjoint(entry.iri for entry in region.entries)
+        ]:
             _doubt_outside(places, named, "the record")
         elif regions := self._expected():
-            leading = [one for one in rivals(places) if stands_alone(one.entry)] or places
-            settled = [one for one in leading if any(r.holds(one.entry) for r in regions)]
-            for one in settled:
-                one.reasons.append(f"{_EXPECTED} {' or '.join(self._rule.within)}.")
+            leading = [place for place in rivals(places) if stands_alone(place.entry)] or places
+            settled = [
+                place for place in leading if any(region.holds(place.entry) for region in regions)
+            ]
+            for place in settled:
+                place.reasons.append(f"{_EXPECTED} {' or '.join(self._rule.within)}.")
             if not settled:
                 _doubt_outside(places, regions, "the rule")
         return settled
 
     def _expected(self) -> list[Region]:
-        """A misspelt region would hold nothing, and so put every place in doubt."""
-        regions = [self._names.region(one) for one in self._rule.within]
-        for one in regions if self._is_gazetteer else ():
-            if not one.entries:
+        """Return the rule's regions. A misspelt one is refused, as it would hold no place."""
+        regions = [self._names.region(name) for name in self._rule.within]
+        for region in regions if self._is_gazetteer else ():
+            if not region.entries:
                 raise InputError(
-                    f'The gazetteer has no region "{one.text}". Correct "within" in the '
+                    f'The gazetteer has no region "{region.text}". Correct "within" in the '
                     "dictionary, and run 'preserve schema apply'."
                 )
         return regions
@@ -215,7 +227,7 @@ class PlaceMatcher:
     def _doubt(
         self, value: str, place: PlaceOption, left: list[PlaceOption], settled: list[PlaceOption]
     ) -> str:
-        """What speaks against a name that does not say where it is."""
+        """Return what speaks against a name that does not say where it is, or ""."""
         entry = place.entry
         is_word = not settled and text_key(value) in COMMON_WORDS
         if self._is_wary and (is_word or not stands_alone(entry)):
@@ -238,16 +250,21 @@ class PlaceMatcher:
     def _read_clue(self, text: str) -> Clue | None:
         if not self._is_gazetteer:
             parts = [
-                one for part in subdivisions(text) if not is_topic(part) for one in readings(part)
+                reading
+                for part in subdivisions(text)
+                if not is_topic(part)
+                for reading in readings(part)
             ]
-            keys = [keys_of(name) for one in parts for name in (one.name, *one.regions)]
+            keys = [keys_of(name) for reading in parts for name in (reading.name, *reading.regions)]
             return Clue(Region(text, frozenset().union(*keys)), is_region=False) if keys else None
         if text[:1].islower() or text_key(text) in VAGUE_WORDS:
             return None
-        found = [one for one in self._meaning(text).places if one.score == 1 and not one.doubts]
-        entries = [one.entry for one in rivals(found)]
+        found = [
+            place for place in self._meaning(text).places if place.score == 1 and not place.doubts
+        ]
+        entries = [place.entry for place in rivals(found)]
         # "Georgia" holds Atlanta or Tbilisi, whichever of the two it is.
-        large = [one for one in entries if stands_alone(one)]
+        large = [entry for entry in entries if stands_alone(entry)]
         is_region = bool(large) or (len(entries) == 1 and entries[0].rank in REGIONS)
         return Clue(Region(text, frozenset(), large or entries), is_region) if entries else None
 

@@ -1,4 +1,4 @@
-"""What lies in what."""
+"""Decide whether one place lies in another."""
 
 import math
 from collections.abc import Sequence
@@ -22,10 +22,10 @@ class Region(NamedTuple):
 
     def holds(self, entry: DatasetEntry) -> bool:
         if entry.area and self.entries:
-            return any(lies_in(entry, one) for one in self.entries)
+            return any(lies_in(entry, region) for region in self.entries)
         named = (
             *entry.within,
-            *(name for one in readings(entry.label)[1:] for name in one.regions),
+            *(name for reading in readings(entry.label)[1:] for name in reading.regions),
         )
         return any(not self.keys.isdisjoint(keys_of(name)) for name in named)
 
@@ -35,7 +35,7 @@ def keys_of(name: str) -> frozenset[str]:
 
 
 def lies_in(entry: DatasetEntry, region: DatasetEntry) -> bool:
-    """A town has no borders here, so what is near a larger one counts as in it."""
+    """Whether a place lies in a region. A town has no borders, so what is near it counts."""
     if region.rank == "continent":
         return region.label in entry.within
     if region.rank not in REGIONS:
@@ -45,10 +45,10 @@ def lies_in(entry: DatasetEntry, region: DatasetEntry) -> bool:
     return entry.area.startswith(region.area + ".")
 
 
-def are_near(one: DatasetEntry, other: DatasetEntry) -> bool:
-    if one.latitude is None or one.longitude is None:
+def are_near(place: DatasetEntry, other: DatasetEntry) -> bool:
+    if place.latitude is None or place.longitude is None:
         return False
     if other.latitude is None or other.longitude is None:
         return False
-    across = (one.longitude - other.longitude) * math.cos(math.radians(one.latitude))
-    return math.hypot(one.latitude - other.latitude, across) * 111 <= _NEAR_KILOMETRES
+    across = (place.longitude - other.longitude) * math.cos(math.radians(place.latitude))
+    return math.hypot(place.latitude - other.latitude, across) * 111 <= _NEAR_KILOMETRES

@@ -1,4 +1,4 @@
-"""The last step of every reading: which candidate, if any, needs no curator."""
+"""Score how alike two keys are, and decide which candidate, if any, needs no curator."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from preserve.model.links import LinkTarget
 
 
 class ValueInContext(NamedTuple):
-    """A value, and what `Matcher.context` kept of its record."""
+    """A value, and what `DatasetMatcher.context` kept of its record."""
 
     value: str
     context: tuple[str, ...] = ()
@@ -48,11 +48,11 @@ class ScoredEntry:
     kind: MatchKind = field(default="near-spelling", kw_only=True)
 
 
-_Kind = TypeVar("_Kind", bound=ScoredEntry)
+_Scored = TypeVar("_Scored", bound=ScoredEntry)
 
 
 def undoubted_best(options: Sequence[ScoredEntry], rule: LinkRule) -> ScoredEntry | None:
-    """The first, if it scores enough and nothing is in doubt."""
+    """Return the first option, if it scores enough and nothing is in doubt."""
     is_sure = options and options[0].score >= rule.accept and not options[0].doubts
     return options[0] if is_sure else None
 
@@ -62,47 +62,47 @@ def to_candidates(options: Sequence[ScoredEntry], rule: LinkRule) -> list[Candid
     if best and rule.trusts(best.kind):
         return [Candidate(best.entry.target(), round(best.score, 3), tuple(best.reasons), True)]
     found: list[Candidate] = []
-    for one in options[:MOST_CANDIDATES]:
-        score = one.score * (_DOUBTED if one.doubts else 1)
+    for option in options[:MOST_CANDIDATES]:
+        score = option.score * (_DOUBTED if option.doubts else 1)
         score = max(min(score, found[-1].score - _STEP) if found else score, 0)
-        doubts = [untrusted(one.kind)] if one is best else one.doubts
-        evidence = (*one.reasons, *doubts)
-        found.append(Candidate(one.entry.target(), round(score, 3), evidence, accepted=False))
+        doubts = [_untrusted_evidence(option.kind)] if option is best else option.doubts
+        evidence = (*option.reasons, *doubts)
+        found.append(Candidate(option.entry.target(), round(score, 3), evidence, accepted=False))
     return found
 
 
-def untrusted(kind: MatchKind) -> str:
+def _untrusted_evidence(kind: MatchKind) -> str:
     """Return the evidence for a match that goes to review only because of its kind."""
     return f'Nothing speaks against it, but a match of the kind "{kind}" needs a person.'
 
 
 def doubt_rivals(rivals: Sequence[ScoredEntry], what: str) -> None:
     if len(rivals) > 1:
-        for one in rivals:
-            one.doubts.append(f"{len(rivals)} {what} fit, and nothing in the record says which.")
+        for option in rivals:
+            option.doubts.append(f"{len(rivals)} {what} fit, and nothing in the record says which.")
 
 
-def closest(options: Sequence[_Kind]) -> list[_Kind]:
-    """Those that score as well as the best, or too nearly to tell. A perfect one stands alone."""
-    best = max((one.score for one in options), default=0)
-    return [one for one in options if one.score >= best - (0 if best == 1 else _MARGIN)]
+def closest(options: Sequence[_Scored]) -> list[_Scored]:
+    """Return the options that score as well as the best, or nearly if it is not perfect."""
+    best = max((option.score for option in options), default=0)
+    return [option for option in options if option.score >= best - (0 if best == 1 else _MARGIN)]
 
 
 _MEASURES: dict[Measure, Callable[[str, str], float]] = {
-    "exact": lambda _one, _other: 0,
+    "exact": lambda _key, _other: 0,
     "levenshtein": Levenshtein.normalized_similarity,
     "jaro-winkler": JaroWinkler.normalized_similarity,
     # Not the ratio of sets, by which "Virginia" is all of "West Virginia".
-    "token": lambda one, other: fuzz.token_sort_ratio(one, other) / 100,
+    "token": lambda key, other: fuzz.token_sort_ratio(key, other) / 100,
 }
 
 
-def similarity(measure: Measure, one: str, other: str) -> float:
-    return 1 if one == other else _MEASURES[measure](one, other)
+def similarity(measure: Measure, key: str, other: str) -> float:
+    return 1 if key == other else _MEASURES[measure](key, other)
 
 
 def similarity_evidence(measure: Measure, written: str, name: str, score: float) -> str:
-    """The evidence of a comparison."""
+    """Describe a comparison in a sentence for the curator."""
     if written == name:
         return f'"{written}" is its name.'
     if score == 1:

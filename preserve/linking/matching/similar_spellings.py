@@ -1,4 +1,4 @@
-"""Which spellings may be of one name. No two are compared unless they share a block."""
+"""Group spellings that may be of one name. No two are compared unless they share a block."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
@@ -43,22 +43,22 @@ class NormalForm(NamedTuple):
 def group_similar(
     weights: Mapping[NormalForm, int], read_as: Reading
 ) -> Iterator[list[NormalForm]]:
-    """Each form once, with the commonest that it is like. Likeness is never followed in a chain."""
+    """Group each form with the commonest that it is like. Likeness is never followed in a chain."""
     forms: dict[str, list[NormalForm]] = {}
     for form in weights:
         forms.setdefault(form.key, []).append(form)
     close: dict[str, set[str]] = {}
-    for one, other in _close_keys(forms, read_as):
-        close.setdefault(one, set()).add(other)
-        close.setdefault(other, set()).add(one)
+    for key, other in _close_keys(forms, read_as):
+        close.setdefault(key, set()).add(other)
+        close.setdefault(other, set()).add(key)
 
     def like(form: NormalForm) -> list[NormalForm]:
         keys = form.key, *sorted(close.get(form.key, ()))
-        return [one for key_ in keys for one in forms[key_] if one.agrees_with(form)]
+        return [other for key in keys for other in forms[key] if other.agrees_with(form)]
 
     def is_in_doubt(form: NormalForm) -> bool:
-        """It could be either of two people."""
-        dated = [one for one in like(form) if one.born or one.died]
+        """Whether it could be either of two people."""
+        dated = [other for other in like(form) if other.born or other.died]
         return not all(a.agrees_with(b) for a, b in combinations(dated, 2))
 
     free = {form for form in weights if not is_in_doubt(form)}
@@ -71,52 +71,55 @@ def group_similar(
 
 
 def _close_keys(keys: Mapping[str, object], read_as: Reading) -> Iterator[tuple[str, str]]:
-    for block in _blocks((_unspaced(one), one) for one in keys):
+    for block in _blocks((_unspaced(key), key) for key in keys):
         yield from combinations(block, 2)
-    slips = _typos({word for one in keys for word in one.split()})
-    for one in keys:
-        words = one.split()
+    typos = _typos({word for key in keys for word in key.split()})
+    for key in keys:
+        words = key.split()
         shortest = _SHORTEST_IN_A_NAME if read_as == "name" and len(words) > 1 else _SHORTEST_WORD
         for at, word in enumerate(words):
-            for slip in slips.get(word, ()) if len(word) >= shortest else ():
-                if (other := " ".join((*words[:at], slip, *words[at + 1 :]))) in keys:
-                    yield one, other
+            for typo in typos.get(word, ()) if len(word) >= shortest else ():
+                if (other := " ".join((*words[:at], typo, *words[at + 1 :]))) in keys:
+                    yield key, other
     if read_as == "name":
         yield from _abbreviations(keys)
 
 
-def _unspaced(key_: str) -> str:
-    """Equal for "de siena" and "desiena", but not for "1 12" and "11 2"."""
-    return key_ if any(map(str.isdigit, key_)) else key_.replace(" ", "")
+def _unspaced(key: str) -> str:
+    """Return a key that is equal for "de siena" and "desiena", but not for "1 12" and "11 2"."""
+    return key if any(map(str.isdigit, key)) else key.replace(" ", "")
 
 
 def _typos(words: Iterable[str]) -> dict[str, set[str]]:
-    """The words one keystroke away from each. Such words are equal once each has lost a letter."""
+    """Return the words one keystroke away from each.
+
+    Such words are equal once each has lost a letter.
+    """
     spelt = (w for w in words if w.isalpha() and 2 < len(w) < _LONGEST_WORD and set(w) - _ROMAN)
     shortened = (
         (short, word)
         for word in spelt
         for short in {word[:at] + word[at + 1 :] for at in range(len(word) + 1)}
     )
-    slips: dict[str, set[str]] = {}
+    typos: dict[str, set[str]] = {}
     for block in _blocks(shortened):
-        for one, other in combinations(block, 2):
-            if OSA.distance(one, other) == 1:
-                slips.setdefault(one, set()).add(other)
-                slips.setdefault(other, set()).add(one)
-    return slips
+        for word, other in combinations(block, 2):
+            if OSA.distance(word, other) == 1:
+                typos.setdefault(word, set()).add(other)
+                typos.setdefault(other, set()).add(word)
+    return typos
 
 
 def _abbreviations(keys: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """A name with initials, and the only one that spells them out."""
-    names = (words for one in keys if len(words := one.split()) > 1)
-    initialled = (("".join(w[0] for w in one[:-1]) + " " + one[-1], " ".join(one)) for one in names)
+    """Pair each name that has initials with the only one that spells them out."""
+    names = (words for key in keys if len(words := key.split()) > 1)
+    initialled = (("".join(w[0] for w in key[:-1]) + " " + key[-1], " ".join(key)) for key in names)
     for block in _blocks(initialled):
-        for short in (one for one in block if min(map(len, one.split()[:-1])) == 1):
-            fuller = [one for one in block if one != short and _spells_out(one, short)]
+        for short in (key for key in block if min(map(len, key.split()[:-1])) == 1):
+            fuller = [key for key in block if key != short and _spells_out(key, short)]
             fullest = max(fuller, key=len, default="")
-            if fullest and all(_spells_out(fullest, one) for one in fuller):
-                yield from ((short, one) for one in fuller)
+            if fullest and all(_spells_out(fullest, key) for key in fuller):
+                yield from ((short, key) for key in fuller)
 
 
 def _spells_out(full: str, short: str) -> bool:
@@ -125,6 +128,6 @@ def _spells_out(full: str, short: str) -> bool:
 
 def _blocks(filed: Iterable[tuple[str, str]]) -> Iterator[list[str]]:
     blocks: dict[str, list[str]] = {}
-    for block, one in filed:
-        blocks.setdefault(block, []).append(one)
+    for block, key in filed:
+        blocks.setdefault(block, []).append(key)
     return (block for block in blocks.values() if len(block) > 1)

@@ -1,4 +1,4 @@
-"""Text without its case, accents and punctuation."""
+"""Reduce text to its words, without case, accents and punctuation."""
 
 import re
 import unicodedata
@@ -21,7 +21,7 @@ _SHORT_WORDS = {"saint": "st", "sankt": "st", "sainte": "ste", "mount": "mt", "f
 
 @lru_cache(maxsize=4096)
 def text_key(text: str) -> str:
-    """Its words, in lower case and unaccented, with a space between them."""
+    """Return a text's words, in lower case and unaccented, with a space between them."""
     if not text.isascii():
         text = "".join(map(_plain, unicodedata.normalize("NFKD", text)))
     elif text.isalnum():
@@ -32,12 +32,12 @@ def text_key(text: str) -> str:
 
 
 def place_key(text: str) -> str:
-    """The same for "Saint Louis" and "St. Louis"."""
+    """Return one key for "Saint Louis" and "St. Louis"."""
     return shortened(text_key(text))
 
 
 def shortened(key: str) -> str:
-    return " ".join([_SHORT_WORDS.get(one, one) for one in key.split()]) if " " in key else key
+    return " ".join([_SHORT_WORDS.get(word, word) for word in key.split()]) if " " in key else key
 
 
 @lru_cache(maxsize=65536)

@@ -1,4 +1,4 @@
-"""Matches subject headings and plain text."""
+"""Match subject headings and plain text."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,11 +21,11 @@ _NUMBER = re.compile(r"\d+|\b[ivx]+[abc]?\b|\b[a-z]\b")
 
 
 class TermMatcher:
-    """A heading is sought whole, and failing that without its last subdivisions."""
+    """Matches a heading whole, and failing that without its last subdivisions."""
 
-    def __init__(self, rule: LinkRule, finder: LookupCache) -> None:
+    def __init__(self, rule: LinkRule, cache: LookupCache) -> None:
         self._rule = rule
-        self._finder = finder
+        self._cache = cache
 
     def lookups(self, value: str) -> list[NameQuery]:
         return [lookup for lookup, _ in self._readings(value)]
@@ -36,21 +36,23 @@ class TermMatcher:
     def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
         found: dict[str, ScoredEntry] = {}
         for lookup, dropped in self._readings(value):
-            options = [self._compare(lookup, entry) for entry in self._finder.find(lookup)]
-            options = [one for one in options if one.score >= self._rule.review]
+            options = [self._compare(lookup, entry) for entry in self._cache.find(lookup)]
+            options = [option for option in options if option.score >= self._rule.review]
             doubt_rivals(closest(options), "entries")
-            is_exact = any(one.score == 1 for one in options)
-            for one in options:
+            is_exact = any(option.score == 1 for option in options)
+            for option in options:
                 if dropped:
-                    self._note_broader(one, dropped)
-                if one.score == 1 or not is_exact:
-                    found[one.entry.iri] = one
+                    self._note_broader(option, dropped)
+                if option.score == 1 or not is_exact:
+                    found[option.entry.iri] = option
             if is_exact:
                 break
-        return sorted(found.values(), key=lambda one: (-one.score, len(one.doubts), one.entry.iri))
+        return sorted(
+            found.values(), key=lambda option: (-option.score, len(option.doubts), option.entry.iri)
+        )
 
     def _readings(self, value: str) -> Iterator[tuple[NameQuery, str]]:
-        """Each with what it leaves out."""
+        """Yield each query to try, with the part of the value that it leaves out."""
         exact = self._rule.measure == "exact"
         if not text_key(value):
             return
@@ -98,7 +100,7 @@ class TermMatcher:
         return {name, without_brackets(name) or name, uninverted(name) or name}
 
     def _note_broader(self, option: ScoredEntry, dropped: str) -> None:
-        """A subdivision narrows a subject, but a qualifier may make it another."""
+        """Note what was left out. A subdivision narrows a subject; a qualifier may change it."""
         is_sure = self._rule.relation == "seeAlso" and not dropped.startswith("(")
         sentence = f'The dataset has this only without "{dropped}".'
         (option.reasons if is_sure else option.doubts).append(sentence)

@@ -25,17 +25,17 @@ DEFAULT_MODEL = "dslim/bert-base-NER"
 def open_recogniser(
     name: RecogniserName, known_names: Iterable[Mention] = (), model: str = "", places: bool = True
 ) -> Recogniser:
-    """`model` is a name on the hub, or a folder.
+    """Open the gazetteer or a model. `model` is a name on the hub, or a folder.
 
     Only the gazetteer reads `known_names`, and GeoNames where `places` are wanted.
     """
     if name == "model":
         return NerModel(model or DEFAULT_MODEL)
-    return Gazetteer(known_names, _places() if places else None)
+    return Gazetteer(known_names, _open_geonames() if places else None)
 
 
-def _places() -> LocalDataset | None:
-    """Without GeoNames, the gazetteer still finds the names that it is given."""
+def _open_geonames() -> LocalDataset | None:
+    """Return GeoNames if it is installed. The gazetteer finds the names it is given without it."""
     try:
         dataset = open_dataset(GEONAMES, read_configuration(), LinkRule(()))
     except NotFoundError:
@@ -56,34 +56,37 @@ NAME_RULE = LinkRule(tuple(NAME_TERMS), read_as="name")
 
 
 class MentionFinder:
-    """A gazetteer knows the archive's own names, and those of a `dataset` that is a file."""
+    """Finds names in records' values.
+
+    A gazetteer knows the archive's own names, and those of a `dataset` that is a file.
+    """
 
     def __init__(
-        self, rule: LinkRule, holders: ValueIndex, model: str, dataset: Dataset | None = None
+        self, rule: LinkRule, values: ValueIndex, model: str, dataset: Dataset | None = None
     ) -> None:
         if rule.in_text == "model" and not importlib.util.find_spec("transformers"):
             raise NotFoundError(
                 f"Finding names with a model needs an extra. {how_to_install('ner')}"
             )
-        self._rule, self._holders, self._model = rule, holders, model
+        self._rule, self._values, self._model = rule, values, model
         self._dataset = dataset
         self.basis = model if rule.in_text == "model" else ""
 
     def find(self, records: Sequence[LinkableRecord]) -> list[list[tuple[str, Mention]]]:
-        """For each record, each term and name once."""
+        """Return each record's distinct pairs of term and name."""
         values = [record.values(self._rule) for record in records]
-        texts = list(dict.fromkeys(text for some in values for _, text in some))
+        texts = list(dict.fromkeys(text for pairs in values for _, text in pairs))
         found = dict(zip(texts, self._recogniser.find(texts), strict=True)) if texts else {}
         return [
             list(
                 {
-                    (term, one): None
-                    for term, text in some
-                    for one in found[text]
-                    if self._is_wanted(one)
+                    (term, mention): None
+                    for term, text in pairs
+                    for mention in found[text]
+                    if self._is_wanted(mention)
                 }
             )
-            for some in values
+            for pairs in values
         ]
 
     def evidence(self, mention: Mention) -> str:
@@ -96,18 +99,18 @@ class MentionFinder:
     @cached_property
     def _recogniser(self) -> Recogniser:
         how, places = self._rule.in_text or "gazetteer", self._rule.read_as != "name"
-        return open_recogniser(how, self._known(), self._model, places=places)
+        return open_recogniser(how, self._known_names(), self._model, places=places)
 
-    def _known(self) -> Iterator[Mention]:
+    def _known_names(self) -> Iterator[Mention]:
         if isinstance(self._dataset, LocalDataset) and self._dataset.software.name != GEONAMES_NAME:
             usual: MentionKind = "place" if self._rule.read_as == "place" else "organisation"
             for entry in self._dataset.entries():
                 kind = _KINDS.get(entry.kind, usual)
-                names = entry.label, *(one.text for one in entry.labels), *entry.aliases
+                names = entry.label, *(label.text for label in entry.labels), *entry.aliases
                 yield from (Mention(name, kind) for name in names)
         if self._rule.read_as != "place":
             yield from (
-                Mention(text, NAME_TERMS[term]) for term, text, _ in self._holders.of(NAME_RULE)
+                Mention(text, NAME_TERMS[term]) for term, text, _ in self._values.of(NAME_RULE)
             )
 
 

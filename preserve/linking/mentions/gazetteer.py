@@ -43,13 +43,13 @@ _SENTENCE_START = re.compile(r"(?:\A|[.!?:;\n])\W*\Z")
 
 
 def runs_on(text: str, end: int) -> bool:
-    """As "Lincoln" does in "Lincoln Memorial"."""
+    """Whether a capitalised word follows, as after "Lincoln" in "Lincoln Memorial"."""
     following = _FOLLOWING.match(text, end)
     return bool(following and following[1].isupper())
 
 
 def continues_a_name(text: str, start: int) -> bool:
-    """As in "George Washington", "Dr. Lincoln" and "the Bank of England"; not in "In Rome"."""
+    """Whether a word ends a longer name, as in "Dr. Lincoln" but not "In Rome"."""
     before = _before(text, start)
     word = _PRECEDING.search(before)
     is_capitalised = word and word[1][0].isupper() and word[1].lower() not in _OPENERS
@@ -65,7 +65,7 @@ def starts_a_sentence(text: str, start: int) -> bool:
 
 
 def is_also_a_word(text: str, name: str) -> bool:
-    """Whether the text has it in small letters too."""
+    """Whether the text has the name in small letters too."""
     return name.lower() in text and name.lower() in re.findall(r"\w+", text)
 
 
@@ -99,7 +99,10 @@ class _NameInfo(NamedTuple):
 
 
 class Gazetteer:
-    """The longest name wins. A listed name beats a town's, and the first listed a later one."""
+    """Finds known names in text.
+
+    The longest name wins. A listed name beats a town's, and the first listed a later one.
+    """
 
     def __init__(self, names: Iterable[Mention], places: LocalDataset | None = None) -> None:
         self.software = Software(
@@ -131,7 +134,7 @@ class Gazetteer:
                     break
 
     def _names_from(self, text: str, first: re.Match[str]) -> list[tuple[int, _NameInfo]]:
-        """Where each name ends that starts with this word."""
+        """Return where each name ends that starts with this word."""
         found, start = [], first.start()
         word: re.Match[str] | None = first
         while word:
@@ -162,7 +165,7 @@ class Gazetteer:
         return known.fame is _Fame.FAIR and not acts  # as someone of that surname would
 
     def _is_before_its_region(self, text: str, end: int) -> bool:
-        """As in "Metaponto, Italy"."""
+        """Whether a well-known place follows a comma, as in "Metaponto, Italy"."""
         following = text.startswith(", ", end) and CAPITALISED.match(text, end + 2)
         names = self._names_from(text, following) if following else ()
         return any(known[:2] == ("place", _Fame.WIDE) for _, known in names)
@@ -173,15 +176,18 @@ class Gazetteer:
         if len(key) < 3 or key in COMMON_WORDS:
             return _NameInfo("place", _Fame.NONE, goes_on)
         entries = places.named(key) if places else ()
-        fame = max((_fame(one, key) for one in entries), default=_Fame.NONE)
-        is_region = any(one.rank in _REGIONS for one in entries)  # which may be a creator too
+        fame = max((_fame(entry, key) for entry in entries), default=_Fame.NONE)
+        is_region = any(entry.rank in _REGIONS for entry in entries)  # which may be a creator too
         if key in self._kinds and not is_region:
             return _NameInfo(self._kinds[key], _Fame.WIDE, goes_on)
         return _NameInfo("place", fame, goes_on)
 
 
 def _fame(place: DatasetEntry, key: str) -> _Fame:
-    """Somewhere, nearly every word and surname is a village's name, or a town's former one."""
+    """Rate how well known a place is by this name.
+
+    Somewhere, nearly every word and surname is a village's name, or a town's former one.
+    """
     is_its_own = key == text_key(place.label)
     if not is_its_own and len(key) < 4:  # an airport's code, mostly
         return _Fame.NONE
@@ -192,7 +198,7 @@ def _fame(place: DatasetEntry, key: str) -> _Fame:
 
 
 def _spellings(name: Mention) -> list[str]:
-    """A heading as prose would have it: without dates or qualifiers, and in both orders."""
+    """Return a heading as prose would have it: without dates or qualifiers, and in both orders."""
     plain = _QUALIFIER.sub("", name.text)
     surname, comma, rest = plain.partition(",")
     if name.kind != "person" or not comma:

@@ -1,4 +1,4 @@
-"""What a recogniser is asked, and what it answers."""
+"""A name in a text, and the interface of the recognisers that find them."""
 
 from collections.abc import Iterable, Iterator
 from typing import Literal, Protocol, TypeAlias
@@ -22,4 +22,4 @@ class Recogniser(Protocol):
     def software(self) -> Software: ...
 
     def find(self, texts: Iterable[str]) -> Iterator[list[Mention]]:
-        """A list for each text, in the order of the texts. It has each name once."""
+        """Yield the distinct names in each text, in the order of the texts."""

@@ -22,7 +22,7 @@ _AT_ONCE = 256
 
 
 class NerModel:
-    """`name` is a model's on the Hugging Face hub, or a folder. No code of the model's is run."""
+    """A model, by its name on the Hugging Face hub or its folder. None of its code is run."""
 
     def __init__(self, name: str) -> None:
         self._pipeline = _load(name)
@@ -39,15 +39,15 @@ class NerModel:
 
     def _mentions(self, text: str) -> list[Mention]:
         mentions = (
-            Mention(text[one["start"] : one["end"]].strip(), _KINDS[one["entity_group"]])
-            for one in (self._pipeline(text) if text.strip() else ())
-            if one["entity_group"] in _KINDS and one["score"] >= _LEAST_SCORE
+            Mention(text[entity["start"] : entity["end"]].strip(), _KINDS[entity["entity_group"]])
+            for entity in (self._pipeline(text) if text.strip() else ())
+            if entity["entity_group"] in _KINDS and entity["score"] >= _LEAST_SCORE
         )
-        return list(dict.fromkeys(one for one in mentions if len(one.text) > 2))
+        return list(dict.fromkeys(mention for mention in mentions if len(mention.text) > 2))
 
 
 def _software(name: str) -> Software:
-    """A folder's path would go into the log, so only its name is given."""
+    """Return the model's name and revision. This goes into the log, so it holds no path."""
     if Path(name).is_dir():
         return Software(Path(name).resolve().name, "local")
     from transformers.utils import cached_file

@@ -1,4 +1,4 @@
-"""From the settings of a service to the dataset. Nothing is contacted until a name is looked up."""
+"""Open a service as a dataset. Nothing is contacted until a name is looked up."""
 
 import msgspec
 
@@ -20,17 +20,17 @@ _PRESETS = {
 def open_service(
     name: str, settings: DatasetSettings, rule: LinkRule, cache_folder: str = ""
 ) -> RemoteDataset:
-    """Its answers are kept in the archive's `cache_folder`, if given. Raises InputError."""
+    """Open a service, keeping its answers in `cache_folder` if given. Raises InputError."""
     try:
         if settings.preset and settings.kind != "sparql":
             raise InputError('A "preset" is for the kind "sparql". Give the "url" instead.')
         url = settings.url or _PRESETS[settings.preset]
         remote = HttpClient(url, settings.seconds, 50_000_000, retries=2, longest_wait=120)
-        paced = ThrottledClient(remote, settings.pause)
-        finder: NameSearch = (
-            SparqlSearch(paced, settings, rule)
+        client = ThrottledClient(remote, settings.pause)
+        search: NameSearch = (
+            SparqlSearch(client, settings, rule)
             if settings.kind == "sparql"
-            else ReconciliationSearch(paced, rule)
+            else ReconciliationSearch(client, rule)
         )
     except InputError as error:
         raise InputError(f'The dataset "{name}" cannot be used. {error}') from None
@@ -38,5 +38,5 @@ def open_service(
     scope = msgspec.json.encode((asked, rule.target_type, rule.target_property, rule.read_as))
     software = Software(name, settings.version or remote.address)
     return RemoteDataset(
-        software, finder, AnswerCache(cache_folder, scope, settings.cache_days), settings.batch
+        software, search, AnswerCache(cache_folder, scope, settings.cache_days), settings.batch
     )

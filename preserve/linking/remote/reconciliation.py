@@ -51,15 +51,15 @@ class _Result(Struct):
 class ReconciliationSearch:
     """Takes the service's candidates, but not its scores, which each service makes differently."""
 
-    def __init__(self, service: ThrottledClient, rule: LinkRule) -> None:
-        self._service, self._rule = service, rule
+    def __init__(self, client: ThrottledClient, rule: LinkRule) -> None:
+        self._client, self._rule = client, rule
 
     @cached_property
     def _manifest(self) -> _Manifest:
-        answer = self._service.ask(None, _JSON)
-        manifest = self._service.read(answer, _Manifest, "a reconciliation service's manifest")
+        answer = self._client.ask(None, _JSON)
+        manifest = self._client.read(answer, _Manifest, "a reconciliation service's manifest")
         if manifest.versions and not {"0.1", "0.2"} & set(manifest.versions):
-            raise self._service.fault("it speaks neither version 0.1 nor 0.2 of the API")
+            raise self._client.fault("it speaks neither version 0.1 nor 0.2 of the API")
         return manifest
 
     def find(self, names: Sequence[str]) -> dict[str, list[DatasetEntry]]:
@@ -72,11 +72,13 @@ class ReconciliationSearch:
                 key: {**self._question(name), "limit": _MOST_CANDIDATES, **typed}
                 for key, name in batch.items()
             }
-            answer = self._service.ask({"queries": msgspec.json.encode(queries).decode()}, _JSON)
-            results = self._service.read(answer, dict[str, _Result], "reconciliation results")
+            answer = self._client.ask({"queries": msgspec.json.encode(queries).decode()}, _JSON)
+            results = self._client.read(answer, dict[str, _Result], "reconciliation results")
             for key, name in batch.items():
                 if (candidates := results.get(key, _Result()).result) is not None:
-                    found[name] = [self._entry(one) for one in candidates if clean(one.name)]
+                    found[name] = [
+                        self._entry(candidate) for candidate in candidates if clean(candidate.name)
+                    ]
         return found
 
     def _question(self, name: str) -> dict[str, object]:
@@ -114,5 +116,5 @@ class ReconciliationSearch:
         else:
             iri = view.replace("{{id}}", encoded) if "{{id}}" in view else ""
         if not (identifier and iri.startswith(("http://", "https://", "urn:")) and is_iri(iri)):
-            raise self._service.fault("its manifest does not say how its identifiers become IRIs")
+            raise self._client.fault("its manifest does not say how its identifiers become IRIs")
         return iri

@@ -20,7 +20,10 @@ CACHE_FILE = "link-services.sqlite"
 
 
 class AnswerCache:
-    """Those to one kind of question, its `scope`, for `days`. With no `folder`, none is kept."""
+    """A service's answers to one kind of question, its `scope`, kept on disk for `days`.
+
+    With no `folder`, none is kept. Losing them only costs the time to ask again.
+    """
 
     def __init__(self, folder: str, scope: bytes, days: float) -> None:
         self._file = os.path.join(folder, CACHE_FILE) if folder and days else ""
@@ -53,7 +56,7 @@ class AnswerCache:
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:
-        """Anew each time, since a purge may delete the file at any moment."""
+        """Open the database anew each time, since a purge may delete the file at any moment."""
         try:
             database = _connect(self._file or ":memory:")
         except sqlite3.Error as error:
@@ -94,7 +97,7 @@ _last_answered: dict[str, float] = {}
 
 
 class ThrottledClient:
-    """A service's address, with a pause between any two requests."""
+    """Sends requests to a service, with a pause between any two."""
 
     def __init__(self, remote: HttpClient, pause: float) -> None:
         self._remote, self._pause = remote, pause
@@ -110,7 +113,7 @@ class ThrottledClient:
             _last_answered[remote.address] = time.monotonic()
 
     def read(self, answer: HttpResponse, shape: type[_T], expected: str) -> _T:
-        """An answer's JSON. Raises RemoteError."""
+        """Decode an answer's JSON, or raise RemoteError."""
         try:
             return msgspec.json.decode(answer.body, type=shape)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
@@ -123,22 +126,24 @@ class ThrottledClient:
 
 class NameSearch(Protocol):
     def find(self, names: Sequence[str]) -> Mapping[str, Sequence[DatasetEntry]]:
-        """What each name may mean. One that is left out was not answered. Raises RemoteError."""
+        """Return what each name may mean, omitting the unanswered. Raises RemoteError."""
 
 
 class RemoteDataset:
-    """A Dataset. `failure` says why the last name that went unanswered did."""
+    """A dataset behind a service. `failure` says why a name last went unanswered."""
 
     def __init__(
-        self, software: Software, finder: NameSearch, answers: AnswerCache, batch: int
+        self, software: Software, search: NameSearch, answers: AnswerCache, batch: int
     ) -> None:
         self.software = software
         self.failure = ""
-        self._finder, self._answers, self._batch = finder, answers, batch
+        self._search, self._answers, self._batch = search, answers, batch
         self._failures = 0
 
     def look_up(self, lookups: Sequence[NameQuery]) -> list[list[DatasetEntry] | None]:
-        spelt = [list(filter(None, map(clean, one.spellings[:_MOST_SPELLINGS]))) for one in lookups]
+        spelt = [
+            list(filter(None, map(clean, lookup.spellings[:_MOST_SPELLINGS]))) for lookup in lookups
+        ]
         names = dict.fromkeys(name for spellings in spelt for name in spellings)
         found = self._answers.known(names)
         new = [name for name in names if name not in found]
@@ -154,7 +159,7 @@ class RemoteDataset:
         if self._failures >= _MOST_FAILURES:
             return {}
         try:
-            found = dict(self._finder.find(names))
+            found = dict(self._search.find(names))
         except RemoteError as error:
             if error.status in _WORTH_HALVING and (half := len(names) // 2):
                 return self._ask(names[:half]) | self._ask(names[half:])

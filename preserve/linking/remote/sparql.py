@@ -30,27 +30,32 @@ _YEAR = re.compile(r"-?\d{1,4}(?!\d)")
 _QUALIFIER = re.compile(r" \(.*\)$")
 
 
-def entry_of(iri: str, facts: Facts, languages: Sequence[str]) -> DatasetEntry:
-    """Labels and notes in the first of the `languages` lead. `facts` has a default for any key."""
+def _entry_of(iri: str, facts: Facts, languages: Sequence[str]) -> DatasetEntry:
+    """Build an entry from the facts about one thing.
+
+    Labels and notes in the first of the `languages` lead. `facts` has a default for any key.
+    """
     order = {language: place for place, language in enumerate(languages)}
 
     def ranked(fact: str) -> list[Wording]:
-        found = {one for one in facts[fact] if one.text}
-        return sorted(found, key=lambda one: (order.get(one.language.lower(), len(order)), one))
+        found = {wording for wording in facts[fact] if wording.text}
+        return sorted(
+            found, key=lambda wording: (order.get(wording.language.lower(), len(order)), wording)
+        )
 
     labels, notes = ranked("label"), ranked("note")
     population = int(_number(facts["population"]) or 0)
     # A town is often an organisation too, and a university a place.
     kinds = ("place", *KINDS_IN_ORDER) if population else KINDS_IN_ORDER
-    kind: TargetKind = next((one for one in kinds if facts[one]), "thing")
-    bare = [_QUALIFIER.sub("", one.text) for one in labels]
-    regions = (one.text for level in "1234" for one in ranked(f"within{level}"))
+    kind: TargetKind = next((kind for kind in kinds if facts[kind]), "thing")
+    bare = [_QUALIFIER.sub("", wording.text) for wording in labels]
+    regions = (wording.text for level in "1234" for wording in ranked(f"within{level}"))
     latitude, longitude = _position(facts)
     return DatasetEntry(
         iri,
         labels[0].text if labels else "",
         kind,
-        tuple(one for one in labels if one.language not in ("", "mul")),
+        tuple(wording for wording in labels if wording.language not in ("", "mul")),
         tuple(text.partition(", ")[0] if kind == "place" else text for text in bare),
         notes[0].text[:LONGEST_NOTE] if notes else "",
         _year(facts["born"]),
@@ -58,25 +63,27 @@ def entry_of(iri: str, facts: Facts, languages: Sequence[str]) -> DatasetEntry:
         tuple(dict.fromkeys(regions)),
         latitude,
         longitude,
-        next((one for one in _RANKS if facts[one]), ""),
+        next((rank for rank in _RANKS if facts[rank]), ""),
         population=population,
     )
 
 
 def _number(values: Sequence[Wording]) -> float | None:
-    return max((float(one.text) for one in values if re.fullmatch(_NUMBER, one.text)), default=None)
+    return max(
+        (float(value.text) for value in values if re.fullmatch(_NUMBER, value.text)), default=None
+    )
 
 
 def _year(values: Sequence[Wording]) -> int | None:
-    """None where the dataset gives several."""
-    years = {int(found[0]) for one in values if (found := _YEAR.match(one.text))}
+    """Return the year, or None where the dataset gives several."""
+    years = {int(found[0]) for value in values if (found := _YEAR.match(value.text))}
     return years.pop() if len(years) == 1 else None
 
 
 def _position(facts: Facts) -> tuple[float | None, float | None]:
     latitude, longitude = _number(facts["latitude"]), _number(facts["longitude"])
-    for one in sorted(facts["point"]):
-        if point := _POINT.fullmatch(one.text):
+    for value in sorted(facts["point"]):
+        if point := _POINT.fullmatch(value.text):
             latitude, longitude = float(point[2]), float(point[1])
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
         return None, None
@@ -114,10 +121,12 @@ class _SelectResponse(Struct):
 class SparqlSearch:
     """Finds names as they are written: no standard query finds near misses quickly."""
 
-    def __init__(self, service: ThrottledClient, settings: DatasetSettings, rule: LinkRule) -> None:
-        self._service, self._preset = service, settings.preset
+    def __init__(self, client: ThrottledClient, settings: DatasetSettings, rule: LinkRule) -> None:
+        self._client, self._preset = client, settings.preset
         self._prefixes = (_QUERIES / "prefixes.rq").read_text("utf-8")
-        self._languages = [language_tag(one).lower() for one in settings.languages or _LANGUAGES]
+        self._languages = [
+            language_tag(language).lower() for language in settings.languages or _LANGUAGES
+        ]
         if not all(self._languages):
             raise InputError('Its "languages" must be codes such as "en" and "pt-BR".')
         self._languages += ["mul"] if self._preset == "wikidata" else []
@@ -184,7 +193,7 @@ class SparqlSearch:
                 if row.keys() >= {"thing", "fact", "value"} and row["thing"].value in facts:
                     value = Wording(clean(row["value"].value), language_tag(row["value"].language))
                     facts[row["thing"].value][row["fact"].value].append(value)
-        return {iri: entry_of(iri, one, self._languages) for iri, one in facts.items()}
+        return {iri: _entry_of(iri, about, self._languages) for iri, about in facts.items()}
 
     def _select(self, purpose: str, variable: str, values: str) -> list[dict[str, _Term]]:
         if not values:
@@ -194,14 +203,12 @@ class SparqlSearch:
             self._parts, values=f"VALUES ?{variable} {{ {values} }}"
         )
         form = {"query": f"{self._prefixes}{query}LIMIT {_MOST_ROWS}"}
-        answer = self._service.ask(form, "application/sparql-results+json")
-        rows = self._service.read(
-            answer, _SelectResponse, "SPARQL results in JSON"
-        ).results.bindings
+        answer = self._client.ask(form, "application/sparql-results+json")
+        rows = self._client.read(answer, _SelectResponse, "SPARQL results in JSON").results.bindings
         # Part of an answer could hide a namesake. Virtuoso admits to one only in its headers.
         most = answer.headers.get("x-sparql-maxrows", "")
         if len(rows) >= _MOST_ROWS or most == str(len(rows)) or "x-sql-state" in answer.headers:
-            raise self._service.fault("it cut its answer short", TOO_LARGE)
+            raise self._client.fault("it cut its answer short", TOO_LARGE)
         return rows
 
 

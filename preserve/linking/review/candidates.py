@@ -24,13 +24,16 @@ _DECIDER = (
 
 
 def question_of(match: LinkMatch) -> Hashable:
-    """Equal for rivals. A value may share several headings, so each is a question of its own."""
+    """Return a key that is equal for rival matches.
+
+    A value may share several headings, so each is a question of its own.
+    """
     alone = match.target if match.dataset.name == INTERNAL else ""
     return match.rule, match.term, match.value, match.context, alone
 
 
 class Candidates:
-    """Questions about the matches of one moment."""
+    """Reads matches as candidates, from one state of the catalogue."""
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
@@ -39,19 +42,19 @@ class Candidates:
         self._of_value = lru_cache(maxsize=256)(self._by_question)
 
     def beside(self, match: LinkMatch) -> list[LinkMatch]:
-        """All that answer the same question, itself included, the best first."""
+        """Return the matches that answer the same question, itself included, the best first."""
         return self._of_value(match.rule, match.term, match.value).get(question_of(match), [])
 
     def other_people(self, match: LinkMatch) -> Iterator[LinkMatch]:
-        """The other headings proposed for its value whose life dates rule its own out."""
+        """Yield the other headings proposed for its value whose life dates rule its own out."""
         if match.dataset.name != INTERNAL:
             return
         questions = self._of_value(match.rule, match.term, match.value).values()
-        for other in (one for matches in questions for one in matches):
+        for other in (rival for matches in questions for rival in matches):
             is_beside = other.dataset.name == INTERNAL and other.context == match.context
             if is_beside and other.id != match.id:
                 mine, theirs = (
-                    NormalForm.of(self.shown(one).label, "name") for one in (match, other)
+                    NormalForm.of(self.shown(rival).label, "name") for rival in (match, other)
                 )
                 if not mine.agrees_with(theirs):
                     yield other
@@ -68,8 +71,8 @@ class Candidates:
         )
 
     def ids_of(self, given: Collection[str]) -> dict[str, str]:
-        """The whole id for each of these that is the code of just one match."""
-        codes = {one.lower(): one for one in given if len(one) == CODE_LENGTH}
+        """Return the whole id for each short code that belongs to just one match."""
+        codes = {code.lower(): code for code in given if len(code) == CODE_LENGTH}
         if not codes:
             return {}
         query = (

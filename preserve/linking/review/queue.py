@@ -25,7 +25,7 @@ _STATES: dict[QuestionState, str] = {
     "all": "state != 'withdrawn'",
 }
 # Grouped as by `question_of`. A question's candidates have the same records, so one is counted.
-_PLACES = (
+_QUESTIONS = (
     "SELECT *, (SELECT count(*) FROM links WHERE match_id = first) FROM ("
     f"SELECT min(id) AS first, value, term, rule, coalesce({_FIELD('context')}, ''), "
     f"CASE WHEN target LIKE 'urn:%' AND {_FIELD('dataset.name')} = '{INTERNAL}' THEN target "
@@ -34,7 +34,7 @@ _PLACES = (
 
 
 class QueueFilter(Struct, frozen=True):
-    """Which questions. All the `words` must be in the value or its context.
+    """Selects questions. All the `words` must be in the value or its context.
 
     A `candidate` chooses its own question, whatever the rest says.
     """
@@ -67,41 +67,44 @@ class _SortKey(NamedTuple):
 
 
 class ReviewQueue:
-    """A question that no record fits any longer is left out."""
+    """The questions that a filter selects, leaving out any that no record fits any longer."""
 
     def __init__(self, catalogue: Catalogue, choice: QueueFilter) -> None:
         if choice.state not in _STATES:
             raise UsageError(f"There is no state {choice.state}. {suggest(choice.state, _STATES)}")
         self._catalogue = catalogue
         self._choice = choice
-        self._census = RecordCounts(catalogue)
+        self._record_counts = RecordCounts(catalogue)
         self._candidates = Candidates(catalogue)
 
     def __iter__(self) -> Iterator[LinkQuestion]:
-        return (self._question(*one) for one in self._order)
+        return (self._question(*row) for row in self._order)
 
     def page(self, size: int, after: str = "") -> QueuePage:
-        """`after` is a candidate, so a page starts right though earlier ones have been decided."""
+        """Return a page of questions.
+
+        `after` is a candidate, so a page starts right though earlier ones have been decided.
+        """
         start, order = 0, self._order
-        for last, _ in self._places("id = ?", after):
-            start = bisect_right(order, last, key=lambda one: one[0])
+        for last, _ in self._sort_keys("id = ?", after):
+            start = bisect_right(order, last, key=lambda row: row[0])
         if start == len(order):  # round again, to those that were skipped
             start = 0
         shown = order[start : start + size]
         onward = shown[-1][1] if start + size < len(order) else ""
-        return QueuePage([self._question(*one) for one in shown], start, len(order), onward)
+        return QueuePage([self._question(*row) for row in shown], start, len(order), onward)
 
     @cached_property
     def _order(self) -> list[tuple[_SortKey, str]]:
         choice = self._choice
         if choice.candidate:
             id_ = self._candidates.ids_of([choice.candidate]).get(choice.candidate)
-            return list(self._places(f"id = ? AND {_STATES['all']}", id_ or choice.candidate))
+            return list(self._sort_keys(f"id = ? AND {_STATES['all']}", id_ or choice.candidate))
         rule, term = self._known("rule", choice.rule), self._known("term", choice.term)
         condition = f"{_STATES[choice.state]} AND ?1 IN ('', rule) AND ?2 IN ('', term)"
         words = search_key(choice.words).split()
-        fitting = (one for one in self._places(condition, rule, term) if one[0].rank)
-        return sorted(one for one in fitting if not words or _has(one[0], words))
+        fitting = (row for row in self._sort_keys(condition, rule, term) if row[0].rank)
+        return sorted(row for row in fitting if not words or _has(row[0], words))
 
     def _known(self, column: str, given: str) -> str:
         name = (column == "term" and find_term(given)) or given
@@ -111,29 +114,29 @@ class ReviewQueue:
             raise NotFoundError(f'No link has the {column} "{given}". {hint}'.strip())
         return name
 
-    def _places(self, condition: str, *values: object) -> Iterator[tuple[_SortKey, str]]:
-        rows = self._catalogue.database.execute(_PLACES.format(condition), values)
+    def _sort_keys(self, condition: str, *values: object) -> Iterator[tuple[_SortKey, str]]:
+        rows = self._catalogue.database.execute(_QUESTIONS.format(condition), values)
         for id_, value, term, rule, context, heading, linked in rows:
-            records = self._census.remaining(rule, id_, linked)
+            records = self._record_counts.remaining(rule, id_, linked)
             yield _SortKey(-records, value, term, rule, context, heading), id_
 
-    def _question(self, place: _SortKey, match_id: str) -> LinkQuestion:
+    def _question(self, key: _SortKey, match_id: str) -> LinkQuestion:
         match = self._candidates.match(match_id)
         assert match
         return LinkQuestion(
-            *(match.rule, match.term, match.value, match.context, match.in_text, -place.rank),
-            self._census.examples(match.rule, match_id),
+            *(match.rule, match.term, match.value, match.context, match.in_text, -key.rank),
+            self._record_counts.examples(match.rule, match_id),
             list(map(self._candidates.shown, self._candidates.beside(match))),
             self._catalogue.head.number,
         )
 
 
 def rules_and_terms(catalogue: Catalogue) -> tuple[list[str], list[str]]:
-    """Those that the queue can be narrowed to."""
+    """Return the rules and the terms that the queue can be narrowed to."""
     pairs = catalogue.database.execute("SELECT DISTINCT rule, term FROM matches").fetchall()
     return sorted({rule for rule, _ in pairs}), sorted({term for _, term in pairs})
 
 
-def _has(place: _SortKey, words: list[str]) -> bool:
-    text = search_key(f"{place.value} {place.context}")
+def _has(key: _SortKey, words: list[str]) -> bool:
+    text = search_key(f"{key.value} {key.context}")
     return all(word in text for word in words)

@@ -26,7 +26,10 @@ _FOLDER_TOUCHED = (
 
 
 class RecordCounts:
-    """Links are right as of their rule's last pass, so only later changes can have ended one."""
+    """Counts the records of matches.
+
+    Links are right as of their rule's last pass, so only later changes can have ended one.
+    """
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
@@ -36,7 +39,7 @@ class RecordCounts:
         self._losses: Counter[str] = Counter()
 
     def remaining(self, rule: str, match_id: str, linked: int) -> int:
-        """Of the `linked` records that had a match when they were last linked."""
+        """Return how many of the `linked` records that had a match still fit it."""
         self._ended_links(rule)
         return linked - self._losses.get(match_id, 0)
 

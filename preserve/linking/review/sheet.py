@@ -1,4 +1,4 @@
-"""Candidates out to a sheet, a row each, and the decisions that were typed there back in."""
+"""Export candidates to a spreadsheet, and import the decisions that were typed there."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
@@ -45,7 +45,7 @@ _LONGEST_CELL = 2000
 
 
 def export_candidates(catalogue: Catalogue, choice: QueueFilter, file: str, overwrite: bool) -> int:
-    """Returns the number of rows."""
+    """Write a row for each candidate, and return the number of rows."""
     is_xlsx = is_workbook(file)
     check_sheet_path(file, overwrite)
     queue, stamp, count = ReviewQueue(catalogue, choice), write_stamp(catalogue), 0
@@ -55,7 +55,7 @@ def export_candidates(catalogue: Catalogue, choice: QueueFilter, file: str, over
         for count, row in enumerate(_rows(queue), 1):
             if is_xlsx and count > MOST_ROWS:
                 raise InputError(f"{file} would be too long for a workbook. Choose a rule or term.")
-            yield [*(_cell(one, is_xlsx) for one in row), stamp]
+            yield [*(_cell(value, is_xlsx) for value in row), stamp]
 
     write_sheet(file, "Candidates", _HEADINGS, rows())
     return count
@@ -64,12 +64,25 @@ def export_candidates(catalogue: Catalogue, choice: QueueFilter, file: str, over
 def _rows(questions: Iterable[LinkQuestion]) -> Iterator[tuple[str | float, ...]]:
     for question in questions:
         context = " | ".join(question.context)
-        examples = " | ".join(one.title for one in question.examples)
-        for one in question.candidates:
+        examples = " | ".join(example.title for example in question.examples)
+        for candidate in question.candidates:
             yield (
-                *(question.value, "", one.label, one.note, round(one.score * 100), one.standing),
-                *(question.records, context, " | ".join(one.evidence), one.target, examples),
-                *(question.term, question.rule, one.id),
+                *(
+                    question.value,
+                    "",
+                    candidate.label,
+                    candidate.note,
+                    round(candidate.score * 100),
+                    candidate.standing,
+                ),
+                *(
+                    question.records,
+                    context,
+                    " | ".join(candidate.evidence),
+                    candidate.target,
+                    examples,
+                ),
+                *(question.term, question.rule, candidate.id),
             )
 
 
@@ -78,12 +91,12 @@ def _cell(value: str | float, is_xlsx: bool) -> str:
 
 
 def import_decisions(job: Job, file: str) -> ReviewResult:
-    """Raises InputError if the file is unusable. Faults in rows are findings."""
+    """Commit a sheet's decisions. Raises InputError if it is unusable; faulty rows are findings."""
     shown = paths.from_os(file)
     found = read_tables(file, shown, lambda heading: heading.lower() in _NAMES)
     # Only two columns are read, in plain letters, and a broken cell there is refused by itself.
     harmless = ("table-cell-error", "table-encoding-guessed")
-    findings = [one for one in found.findings if one.code not in harmless]
+    findings = [finding for finding in found.findings if finding.code not in harmless]
     stamp = functools.cache(lambda cell: read_stamp(cell, job.catalogue))
     usable = [
         table for table in found.tables if _columns(table, _DECISION) and _columns(table, _ID)
@@ -95,7 +108,7 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
             f"{paths.printable(shown)} needs the columns '{_DECISION}' and '{_ID}', and lacks at "
             "least one. Start from 'preserve link export', and keep those two."
         )
-    verdicts: list[LinkDecision] = []
+    decisions: list[LinkDecision] = []
     for table in found.tables:
         if table not in usable:
             message = f"The worksheet '{table.worksheet}' lacks a needed column, and was not read."
@@ -107,14 +120,14 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
                 "one of each."
             )
         findings += unheaded_cells(table, shown)
-        verdicts += _verdicts(table, LinkLookups(job.catalogue), stamp, findings)
-    if not verdicts and not findings:
+        decisions += _decisions(table, LinkLookups(job.catalogue), stamp, findings)
+    if not decisions and not findings:
         message = f"No row has a decision. Type yes or no under '{_DECISION}', and save the sheet."
         findings.append(Finding("review-no-decisions", shown, message))
-    return decide(job, verdicts, findings)
+    return decide(job, decisions, findings)
 
 
-def _verdicts(
+def _decisions(
     table: Table, linked: LinkLookups, stamp: Callable[[str], Stamp | None], findings: list[Finding]
 ) -> Iterator[LinkDecision]:
     (decision,), (id_,) = _columns(table, _DECISION), _columns(table, _ID)
@@ -144,7 +157,10 @@ def _verdicts(
 
 
 def _is_muddled(table: Table, row: TableRow, match: LinkMatch) -> bool:
-    """Judged only by text that no program or encoding would have altered."""
+    """Whether a row's value or target is not that of its id.
+
+    Only text that no program or encoding would have altered is compared.
+    """
     return any(
         text_key(row.cells[column]) not in ("", text_key(text[:_LONGEST_CELL]))
         for name, text in (("value", clean(match.value)), ("target", match.target))

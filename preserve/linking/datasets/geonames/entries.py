@@ -1,4 +1,4 @@
-"""From what GeoNames says of a place to an entry."""
+"""Build a dataset entry from what GeoNames says of a place."""
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -40,18 +40,22 @@ class PlaceEntryBuilder:
         population: int = 0,
         sort: str = "",
     ) -> DatasetEntry:
-        """`sort` says more exactly than the rank what it is."""
+        """Build the entry for a place. `sort` says more exactly than the rank what it is."""
         where, within = self._around(area, rank in ("town", "feature"))
         note = (sort or rank.capitalize()) + where
-        tagged = {name, *(one.text for one in labels)}
-        others = [one for one in dict.fromkeys(aliases) if one not in tagged and _is_name(one)]
+        tagged = {name, *(label.text for label in labels)}
+        others = [
+            alias for alias in dict.fromkeys(aliases) if alias not in tagged and _is_name(alias)
+        ]
         shown = _choose(name, others, MOST_LABELS - len(labels)) if rank == "town" else []
         return DatasetEntry(
             f"https://sws.geonames.org/{number}/",
             name,
             "place",
             labels=(*labels, *map(Wording, shown)),
-            aliases=() if shown is others else tuple(one for one in others if one not in shown),
+            aliases=()
+            if shown is others
+            else tuple(alias for alias in others if alias not in shown),
             note=note + (f"; population {population:,}" if population else ""),
             within=within,
             latitude=position[0],
@@ -62,10 +66,10 @@ class PlaceEntryBuilder:
         )
 
     def _name_around(self, area: str, itself_too: bool) -> tuple[str, tuple[str, ...]]:
-        """The regions around a place, in words for its note and as a list."""
+        """Return the regions around a place, in words for its note and as a list."""
         codes = area.split(".")
         areas = (".".join(codes[:depth]) for depth in range(len(codes) - 1 + itself_too, 0, -1))
-        within = [self._regions[one] for one in areas if one in self._regions]
+        within = [self._regions[outer] for outer in areas if outer in self._regions]
         where = f" in {', '.join(within)}" if within else ""
         return where, (*within, *filter(None, [self._continents.get(codes[0])]))
 
@@ -78,12 +82,12 @@ def _is_name(text: str) -> bool:
 
 
 def _choose(name: str, others: list[str], room: int) -> list[str]:
-    """As many as there is room for: some in every script, and those most like the name first."""
+    """Choose as many names as there is room for: some in every script, the most alike first."""
     if len(others) <= room:
         return others
     scripts: dict[str, list[str]] = {}
-    for one in sorted(others, key=lambda one: JaroWinkler.distance(name, one)):
-        scripts.setdefault(unicodedata.name(one[0], "?").split()[0], []).append(one)
+    for alias in sorted(others, key=lambda alias: JaroWinkler.distance(name, alias)):
+        scripts.setdefault(unicodedata.name(alias[0], "?").split()[0], []).append(alias)
     latin = scripts.pop("LATIN", [])
     first = latin[: room * 2 // 3]
     in_turn = filter(None, chain.from_iterable(zip_longest(*scripts.values())))
