@@ -11,8 +11,8 @@ from benchmarks.measuring import Timings, print_machine, verdict
 from benchmarks.trial import require
 from benchmarks.workspace import option_parser, positive, workspace
 from preserve import Archive
-from preserve.commit.job import Job
-from preserve.commit.run import Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Job, start_run
 from preserve.linking.linker import stable_id
 from preserve.linking.review.decide import LinkDecision
 from preserve.linking.review.queue import QueueFilter

@@ -15,7 +15,7 @@ from preserve.model.results import ChangeResult, Confirm, OnProgress
 from preserve.storage.protocol import Storage
 
 if TYPE_CHECKING:
-    from preserve.commit.job import Job
+    from preserve.commit.run import Job
     from preserve.workers.dispatcher import Dispatcher
 
 _T = TypeVar("_T")
@@ -164,8 +164,7 @@ class ArchiveBase:
         dry_run: bool = False,
         on_progress: OnProgress | None = None,
     ) -> _T:
-        from preserve.commit.job import Job
-        from preserve.commit.run import Author
+        from preserve.commit.run import Author, Job
 
         author, progress = Author.of(agent, message), on_progress or ignore
         return with_catalogue(self._storage, lambda at: work(Job(at, author, dry_run, progress)))

@@ -59,7 +59,7 @@ class FormatMethods(ArchiveBase):
         With `unread`, only those whose reading failed. A published version gains no values unless
         `published` says so. The result counts versions.
         """
-        from preserve.commit.job import Job
+        from preserve.commit.run import Job
         from preserve.formats.reidentify import reidentify
         from preserve.index.fixity import unread_within
 

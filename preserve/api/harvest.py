@@ -24,7 +24,7 @@ from preserve.model.harvest_results import HarvestResult, SourceInfo
 from preserve.model.results import OnProgress
 
 if TYPE_CHECKING:
-    from preserve.commit.job import Job
+    from preserve.commit.run import Job
     from preserve.exchange.harvest.run import HarvestOptions
     from preserve.model.findings import Finding
 

@@ -93,7 +93,7 @@ class Reviewing(ArchiveBase):
 
         With `seen`, a question's, nothing that a person has decided since is overruled.
         """
-        from preserve.commit.job import Job
+        from preserve.commit.run import Job
         from preserve.linking.review.decide import LinkDecision, decide
 
         asked = [(id_, True) for id_ in as_texts(accept)] + [

@@ -3,7 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
-from preserve.commit.run import Author, Proposal, Run, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, Run, start_run
 from preserve.index.catalogue import open_catalogue
 from preserve.log.chain import Log
 from preserve.log.identity import create_archive_files, read_identity

@@ -1,17 +1,22 @@
-"""One command's changes: each is worked out, committed, and redone if it lost a race."""
+"""The one commit path: each change is worked out, checked, and redone if it lost a race.
+
+A command is given a `Job`, starts a `Run` from it, and has that commit one or more `Proposal`s.
+"""
 
 import contextlib
 import getpass
 import os
 import random
 import time
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.commit.hooks import RUN_HOOKS
-from preserve.commit.visibility import CheckedChange, Exposure, check_visibility
+from preserve.commit.proposal import CheckedChange, Proposal, ProposalBuilder
+from preserve.commit.visibility import check_visibility
 from preserve.index.cache import RUNS
 from preserve.index.catalogue import Catalogue
 from preserve.index.clock_check import clock_leap, earliest_next_time
@@ -22,14 +27,29 @@ from preserve.log.primary import require_primary
 from preserve.log.survey import survey
 from preserve.log.writer import Disposal, Draft, Writer
 from preserve.model import clock, ids
-from preserve.model.changes import Change, Event, Header, Record, StoredFile
-from preserve.model.errors import ClockError, ConflictError, DamageError, StorageError
+from preserve.model.changes import (
+    Change,
+    DictionaryVersion,
+    Event,
+    Header,
+    StoredFile,
+)
+from preserve.model.errors import (
+    ClockError,
+    ConflictError,
+    DamageError,
+    NotFoundError,
+    StorageError,
+)
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os, legible
-from preserve.model.results import OnProgress
+from preserve.model.results import ChangeResult, Difference, OnProgress, Progress
 from preserve.model.software import PRESERVE
 from preserve.model.text import clean
 
+_T = TypeVar("_T")
+
+PACKAGE_SUBJECTS = 5000
 # Every lost race is another writer's success, so this many means a stampede.
 _ATTEMPTS = 50
 
@@ -42,50 +62,60 @@ class Author(Struct, frozen=True):
 
     @classmethod
     def of(cls, agent: str | None, message: str) -> "Author":
-        """With the login name where no agent is given."""
+        """Return an author, named by the login name where no agent is given."""
         name = clean(legible(from_os(agent or ""))) or clean(legible(from_os(_login_name())))
         return cls(name, clean(legible(from_os(message))))
 
     def header(self, run: str, kind: str, not_before: str = "") -> Header:
-        """The header of a change made now."""
+        """Return the header of a change made now."""
         now = max(clock.now(), not_before)
         return Header(ids.new_urn(), run, kind, now, self.agent, PRESERVE, self.message)
 
 
-class Proposal(Struct):
-    """The records of a change, and the keys that they were worked out from.
+class Job(Struct, frozen=True):
+    """What a command that changes the archive is given.
 
-    It has a `header` of its own only where it ends an undo, or was first made in another archive.
-    It makes nothing public, except in the ways that it `opens`. Another archive's change may end
-    only the restrictions of the subjects in `may_lift`.
+    `before_attempt` is called with the run's id at each attempt to commit, once the entry that the
+    attempt builds on is fixed, and may raise to stop it. Anything that matters and is committed
+    later makes the attempt lose its race, so that the next one calls it again.
     """
 
-    records: list[Record] = []
-    reads: set[str] = set()
-    disposal: Disposal = Disposal()
-    header: Header | None = None
-    opens: set[Exposure] = set()
-    may_lift: Container[str] = ()
+    catalogue: Catalogue
+    author: Author
+    dry_run: bool = False
+    progress: OnProgress = lambda _: None
+    before_attempt: Callable[[str], None] = lambda _: None
 
-    def checked(self, catalogue: Catalogue, header: Header) -> CheckedChange:
-        """The change as it may be committed, with whatever keeps private things private."""
-        header, lost = self.header or header, self.disposal.written_off
-        return check_visibility(catalogue, header, self.records, self.opens, lost, self.may_lift)
+    def start_run(self) -> "contextlib.AbstractContextManager[Run]":
+        """Start this job's run, which writes nothing if the job is a dry run."""
+        refuse_if_damaged(self.catalogue, self.catalogue.damage())
+        return contextlib.nullcontext(Run(self, None)) if self.dry_run else _writing_run(self)
 
 
 class Run:
-    """A writer, with the catalogue that its changes are worked out from."""
+    """The commits of one command. With no writer it is a dry run, which only checks them."""
 
-    def __init__(
-        self, catalogue: Catalogue, writer: Writer, author: Author, about_storage: bool
-    ) -> None:
+    def __init__(self, job: Job, writer: Writer | None, about_storage: bool = False) -> None:
+        self._job = job
+        self._writer = writer
         self._about_storage = about_storage
-        self.catalogue = catalogue
-        self.writer = writer
+        self.catalogue = job.catalogue
+        self.id = writer.run if writer else ""
         self.entries: list[int] = []
+        self.result = ChangeResult(dry_run=writer is None, entries=self.entries)
         self.findings: list[Finding] = []  # about the AVUs, once the run has ended
-        self._author = author
-        self.hooks = [] if about_storage else [make(catalogue, writer.run) for make in RUN_HOOKS]
+        self.pending_dictionary: DictionaryVersion | None = None  # to use before it is committed
+        has_hooks = writer and not about_storage
+        self.hooks = [make(self.catalogue, self.id) for make in RUN_HOOKS] if has_hooks else []
+
+    @property
+    def writer(self) -> Writer:
+        assert self._writer, "a dry run has no writer"
+        return self._writer
+
+    def draft(self, collection: str) -> Draft | None:
+        """Start a package to copy files into, unless this is a dry run."""
+        return self._writer.draft(self.catalogue.head, collection) if self._writer else None
 
     def commit(
         self, kind: str, propose: Callable[[Header], Proposal], draft: Draft | None = None
@@ -95,14 +125,19 @@ class Run:
         A `draft` is given where files have already been copied into one. The result says what
         the change showed the public, and what had to be kept from it.
         """
+        if self._writer is None:
+            self._job.before_attempt(self.id)
+            header = self._job.author.header(self.id, kind)
+            return self._check(propose(header), header)
         for attempts_left in reversed(range(_ATTEMPTS)):
             self._catch_up()
             not_before = "" if kind == CLOCK else earliest_next_time(self.catalogue)
             base = replace(self.catalogue.head, time=not_before)
-            header = self._author.header(self.writer.run, kind, not_before)
+            self._job.before_attempt(self.id)
+            header = self._job.author.header(self.id, kind, not_before)
             proposal = propose(header)
-            checked = proposal.checked(self.catalogue, header)
-            if draft and not any(isinstance(one, StoredFile) for one in proposal.records):
+            checked = self._check(proposal, header)
+            if draft and not any(isinstance(record, StoredFile) for record in proposal.records):
                 self.writer.discard(draft)
                 draft = None
             if not proposal.records:
@@ -126,6 +161,61 @@ class Run:
                 self.catalogue.catch_up()
                 break
         return checked
+
+    def commit_package(
+        self,
+        kind: str,
+        describing: str,
+        fill: Callable[[ProposalBuilder], None],
+        started: str = "",
+        draft: Draft | None = None,
+    ) -> None:
+        """Commit the proposal that `fill` fills in, and add its tally to `result`.
+
+        After a lost race, `fill` is called again with a new proposal.
+        """
+        tally = ChangeResult()
+
+        def propose(header: Header) -> Proposal:
+            nonlocal tally
+            dictionary = self.pending_dictionary or self.catalogue.dictionary()
+            if dictionary is None:
+                raise NotFoundError("The archive is empty. Start with 'preserve ingest FOLDER'.")
+            proposal = ProposalBuilder(self.catalogue, dictionary, header, describing)
+            fill(proposal)
+            tally = proposal.tally
+            return proposal.finish(started)
+
+        checked = self.commit(kind, propose, draft)
+        self.result.changed += tally.changed
+        self.result.unchanged += tally.unchanged
+        self.result.failed += tally.failed
+        self.result.differences += _net_differences(tally.differences, checked.differences)
+        self.result.findings += tally.findings + checked.findings
+        self.result.shown += checked.shown
+
+    def commit_each(
+        self,
+        kind: str,
+        describing: str,
+        things: Sequence[_T],
+        add: Callable[[ProposalBuilder, _T], None],
+        then: Callable[[ProposalBuilder], None] = lambda _: None,
+    ) -> None:
+        """Have `add` propose each thing's change, and commit them in as many packages as it takes.
+
+        `then` ends each package. No two things may share a subject.
+        """
+        for start in range(0, len(things), PACKAGE_SUBJECTS):
+            if len(things) > PACKAGE_SUBJECTS // 10:
+                self._job.progress(Progress("Working", start, len(things)))
+
+            def fill(proposal: ProposalBuilder, start: int = start) -> None:
+                for thing in things[start : start + PACKAGE_SUBJECTS]:
+                    add(proposal, thing)
+                then(proposal)
+
+            self.commit_package(kind, describing, fill)
 
     def tidy(self) -> None:
         """Finish or clear away what stopped writers left, unless the log is damaged."""
@@ -152,6 +242,16 @@ class Run:
         event = Event(ids.new_urn(), "del", header.time, header.time, "passed", detail)
         return Proposal([event], disposal=Disposal(abandoned=names))
 
+    def _check(self, proposal: Proposal, header: Header) -> CheckedChange:
+        return check_visibility(
+            self.catalogue,
+            proposal.header or header,
+            proposal.records,
+            proposal.opens,
+            proposal.disposal.written_off,
+            proposal.may_lift,
+        )
+
     def _catch_up(self) -> None:
         self.catalogue.catch_up()
         damage = self.catalogue.damage()
@@ -161,7 +261,7 @@ class Run:
 
 
 def refuse_if_damaged(catalogue: Catalogue, damage: list[Finding]) -> None:
-    """With part of the history unknown, a change could give a path a second id."""
+    """Raise DamageError if there is damage, since a change could then give a path a second id."""
     if damage:
         raise DamageError(
             f"The archive at {catalogue.log.storage.location} is damaged, so it takes no changes "
@@ -171,7 +271,7 @@ def refuse_if_damaged(catalogue: Catalogue, damage: list[Finding]) -> None:
 
 
 def refuse_if_clock_leapt(catalogue: Catalogue) -> None:
-    """A wrong date would be stored for good, and would decide which embargoes have ended."""
+    """Raise ClockError after a leap: a wrong date would be stored for good, and end embargoes."""
     if leap := clock_leap(catalogue):
         raise ClockError(f"{leap} If the clock is wrong, set it. Otherwise confirm the date.")
 
@@ -188,25 +288,43 @@ def confirm_clock(catalogue: Catalogue, author: Author) -> list[int]:
     return run.entries
 
 
-@contextlib.contextmanager
 def start_run(
     catalogue: Catalogue,
     author: Author,
     about_storage: bool = False,
     progress: OnProgress = lambda _: None,
-) -> Iterator[Run]:
-    """A run, in an archive that has been tidied.
+) -> contextlib.AbstractContextManager[Run]:
+    """Start a run that writes, once what stopped writers left has been tidied.
 
     One that is only `about_storage`, such as an audit, may commit though a package is damaged.
     In iRODS the AVUs follow at its end, which is all that `progress` is told of.
     """
+    return _writing_run(Job(catalogue, author), about_storage, progress)
+
+
+@contextlib.contextmanager
+def _writing_run(
+    job: Job, about_storage: bool = False, progress: OnProgress = lambda _: None
+) -> Iterator[Run]:
+    catalogue = job.catalogue
     with Writer(catalogue.log, os.path.join(catalogue.cache_folder, RUNS)) as writer:
-        run = Run(catalogue, writer, author, about_storage)
+        run = Run(job, writer, about_storage)
         run.tidy()
         yield run
     run.findings += update_avus(catalogue, progress)
     for hook in run.hooks:
         hook.finish(has_changed=bool(run.entries))
+
+
+def _net_differences(asked: list[Difference], amended: list[Difference]) -> list[Difference]:
+    """Return the differences that remain once the visibility check has amended a change."""
+    if not amended:
+        return asked
+    net = {(difference.id, difference.field): difference for difference in asked}
+    for later in amended:
+        key = later.id, later.field
+        net[key] = replace(net.get(key, later), new=later.new)
+    return [difference for difference in net.values() if difference.old != difference.new]
 
 
 def _login_name() -> str:

@@ -7,9 +7,7 @@ from typing import TypeAlias
 import msgspec
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
-from preserve.commit.run import Author
-from preserve.model.changes import Header
+from preserve.commit.run import Job
 from preserve.model.errors import CancelledError, ConflictError
 from preserve.model.results import ChangeResult, Confirm
 
@@ -65,22 +63,7 @@ def run_as_previewed(job: Job, command: Command, token: str) -> ChangeResult:
         elif not _effects(result) <= _effects(shown):
             raise OutdatedPreviewError(_PART_DONE)
 
-    author = _Checking(job.author.agent, job.author.message, check=check)
-    return command(replace(job, author=author))
-
-
-class _Checking(Author, frozen=True, kw_only=True):
-    """Each attempt at a commit asks for its header once it has fixed the entry that it builds on.
-
-    What is committed before that shows to `check`. What is committed later, and matters, makes
-    the attempt lose its race, and the next one checks again.
-    """
-
-    check: Callable[[str], None]
-
-    def header(self, run: str, kind: str, not_before: str = "") -> Header:
-        self.check(run)
-        return super().header(run, kind, not_before)
+    return command(replace(job, before_attempt=check))
 
 
 def _effects(result: ChangeResult) -> set[tuple[str, str, tuple[str, ...], tuple[str, ...]]]:

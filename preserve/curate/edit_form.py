@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from preserve.commit.job import Curation, Job, curate
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import Job
+from preserve.curate.edit import revised_terms
 from preserve.curate.scope import find_in_scope
 from preserve.describe.conformance import ConformanceError, resolve_term
 from preserve.model import conflict_keys
@@ -59,17 +61,17 @@ def revise(
     """All of it or none. Raises ConflictError or InputError, whose findings have terms as paths."""
     changes = {term: one for term, one in revisions.items() if one.is_change}
 
-    def work(curation: Curation) -> None:
-        subject = find_in_scope(curation.lookups, scope, reference)
-        curation.proposal.reads.add(conflict_keys.state(subject.id))
-        before = curation.before(subject.id)
+    def work(proposal: ProposalBuilder) -> None:
+        subject = find_in_scope(proposal.lookups, scope, reference)
+        proposal.reads.add(conflict_keys.state(subject.id))
+        before = proposal.before(subject.id)
         old = terms = before.terms if before else {}
         faults = []
         for term, revision in changes.items():
             now = wordings(old.get(term, ()))
-            merged = revision.merged(now, term not in curation.dictionary.rules.terms.single)
+            merged = revision.merged(now, term not in proposal.dictionary.rules.terms.single)
             try:
-                terms = _revised(curation, terms, term, merged or revision)
+                terms = _revised(proposal, terms, term, merged or revision)
             except ConformanceError as refusal:
                 faults.append(Finding("value-refused", term, str(refusal), "error"))
             if not merged and not (revision.reset and terms.get(term) == old.get(term)):
@@ -81,22 +83,24 @@ def revise(
             message = "The dictionary does not allow some of this, so nothing was saved."
             raise InputError(message, tuple(faults))
         path = "" if isinstance(subject, Group) else subject.path
-        curation.count(curation.redescribe(subject.id, path, before, terms))
+        proposal.count(proposal.redescribe(subject.id, path, before, terms))
 
-    return curate(job, lambda to: to.commit("edit", "Edited by a curator.", work))
+    with job.start_run() as run:
+        run.commit_package("edit", "Edited by a curator.", work)
+    return run.result
 
 
-def _revised(curation: Curation, terms: Terms, term: str, revision: Revision) -> Terms:
+def _revised(proposal: ProposalBuilder, terms: Terms, term: str, revision: Revision) -> Terms:
     if (known := resolve_term(term, terms)) != (term, ""):
         raise ConformanceError(f'Write the term as "{known[0]}", and give each value its language.')
     if revision.reset:
-        accumulates = term in curation.dictionary.rules.terms.accumulating
+        accumulates = term in proposal.dictionary.rules.terms.accumulating
         reset = terms | {term: without_curator(terms.get(term, ()), accumulates)}
         return {name: values for name, values in reset.items() if values}
     # A value that was left alone stays exactly as it is, whatever a browser made of its spaces.
     held = dict(zip(_tidied(now := wordings(terms.get(term, ()))), now, strict=False))
     wanted = [held.get(one) or _with_language_checked(one) for one in _tidied(revision.wanted)]
-    return curation.revised_terms(terms, {term: wanted})
+    return revised_terms(proposal.dictionary.rules, terms, {term: wanted})
 
 
 def conflict(term: str, revision: Revision, now: list[Wording]) -> Finding:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Job, curate
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Job
+from preserve.curate.edit import revised_terms
 from preserve.describe.conformance import ConformanceError
 from preserve.index.viewer import Viewer
 from preserve.model import conflict_keys, paths
@@ -22,21 +23,23 @@ _CHANGING = "A curator changed a group."
 def create_group(job: Job, title: str, members: Sequence[str]) -> ChangeResult:
     """A new group of these items, and of all the items below these folders, in this order."""
 
-    def work(curation: Curation) -> None:
-        if "/" in title and curation.lookups.spellings(paths.from_typed(title)):
+    def work(proposal: ProposalBuilder) -> None:
+        if "/" in title and proposal.lookups.spellings(paths.from_typed(title)):
             raise UsageError(f"{title} is a path. Give the group's title first, then its members.")
-        id_ = curation.new_id()
+        id_ = proposal.new_id()
         try:
-            terms = curation.revised_terms({}, {"title": [Wording(title)]})
+            terms = revised_terms(proposal.dictionary.rules, {}, {"title": [Wording(title)]})
         except ConformanceError as refusal:
             raise InputError(
                 f"A group needs a title that the dictionary accepts. {refusal}"
             ) from None
-        curation.generated(_MAKING, id_)
-        curation.redescribe(id_, "", None, terms)
-        _record(curation, (), Group(id_, _items(curation, members)))
+        proposal.generated(_MAKING, id_)
+        proposal.redescribe(id_, "", None, terms)
+        _record(proposal, (), Group(id_, _items(proposal, members)))
 
-    return curate(job, lambda to: to.commit("group", _CHANGING, work))
+    with job.start_run() as run:
+        run.commit_package("group", _CHANGING, work)
+    return run.result
 
 
 def change_group(
@@ -44,34 +47,36 @@ def change_group(
 ) -> ChangeResult:
     """Take members out, and put others at the end; one that is already in goes to the end."""
 
-    def work(curation: Curation) -> None:
-        group = Viewer(curation.lookups).find(reference)
+    def work(proposal: ProposalBuilder) -> None:
+        group = Viewer(proposal.lookups).find(reference)
         if not isinstance(group, Group):
             raise UsageError(f"{reference} is not a group. 'preserve group list' gives their ids.")
-        curation.proposal.reads.add(conflict_keys.state(group.id))
-        added = _items(curation, add)
-        leaving = {*added, *_items(curation, remove)}
+        proposal.reads.add(conflict_keys.state(group.id))
+        added = _items(proposal, add)
+        leaving = {*added, *_items(proposal, remove)}
         members = (*(one for one in group.members if one not in leaving), *added)
         if dissolve or members != group.members:
-            curation.used(_DISSOLVING if dissolve else curation.describing, group.id)
-            _record(curation, group.members, replace(group, members=members, removed=dissolve))
+            proposal.used(_DISSOLVING if dissolve else proposal.describing, group.id)
+            _record(proposal, group.members, replace(group, members=members, removed=dissolve))
         else:
-            curation.count(changed=False)
+            proposal.count(changed=False)
 
-    return curate(job, lambda to: to.commit("group", _CHANGING, work))
+    with job.start_run() as run:
+        run.commit_package("group", _CHANGING, work)
+    return run.result
 
 
-def _items(curation: Curation, references: Sequence[str]) -> tuple[str, ...]:
-    viewer = Viewer(curation.lookups)
+def _items(proposal: ProposalBuilder, references: Sequence[str]) -> tuple[str, ...]:
+    viewer = Viewer(proposal.lookups)
     found = dict.fromkeys(item.id for one in references for item in viewer.items_of(one))
-    curation.proposal.reads.update(map(conflict_keys.state, found))
+    proposal.reads.update(map(conflict_keys.state, found))
     return tuple(found)
 
 
-def _record(curation: Curation, before: tuple[str, ...], group: Group) -> None:
-    curation.proposal.records.append(group)
+def _record(proposal: ProposalBuilder, before: tuple[str, ...], group: Group) -> None:
+    proposal.records.append(group)
     after = () if group.removed else group.members
-    curation.note(
-        group.id, "", "members", map(curation.path_of, before), map(curation.path_of, after)
+    proposal.note(
+        group.id, "", "members", map(proposal.path_of, before), map(proposal.path_of, after)
     )
-    curation.count(changed=True)
+    proposal.count(changed=True)

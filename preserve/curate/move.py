@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Job, curate
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Job
 from preserve.curate.placement import derive_again, link_derivatives, make_folders, occupant
 from preserve.curate.subjects import items_named
 from preserve.describe.derived_values import ValueDeriver
@@ -20,19 +20,21 @@ _MOVING = Step("fil", "A curator moved these.")
 def move(job: Job, source: str, destination: str) -> ChangeResult:
     """As `mv` does: to that path, or into it if it is a folder or ends in a slash."""
 
-    def work(curation: Curation) -> None:
-        old = Viewer(curation.lookups).scope(source)
-        new = _new_path(curation, old, destination)
+    def work(proposal: ProposalBuilder) -> None:
+        old = Viewer(proposal.lookups).scope(source)
+        new = _new_path(proposal, old, destination)
         if new == old:
-            curation.count(changed=False)
+            proposal.count(changed=False)
         else:
-            _move(curation, _moved(curation, source, old, new))
+            _move(proposal, _moved(proposal, source, old, new))
 
     # One package, however many items: a tree is never left half-moved.
-    return curate(job, lambda to: to.commit("move", "Described again from the new path.", work))
+    with job.start_run() as run:
+        run.commit_package("move", "Described again from the new path.", work)
+    return run.result
 
 
-def _new_path(curation: Curation, old: str, destination: str) -> str:
+def _new_path(proposal: ProposalBuilder, old: str, destination: str) -> str:
     if not old:
         raise UsageError("Give an item or a folder to move.")
     new = "" if destination == "." else destination.removeprefix("./").strip("/")
@@ -40,11 +42,11 @@ def _new_path(curation: Curation, old: str, destination: str) -> str:
         raise UsageError(
             f'"{destination}" is no path in the archive. Give one like PZ/study/notes.'
         )
-    new = next(iter(curation.lookups.spellings(new)), new)
-    if new != old and (not new or destination.endswith("/") or curation.lookups.folder_at(new)):
+    new = next(iter(proposal.lookups.spellings(new)), new)
+    if new != old and (not new or destination.endswith("/") or proposal.lookups.folder_at(new)):
         new = paths.join(new, paths.name(old))
     elif (
-        curation.lookups.item_at(old) and "." in paths.name(old)[1:] and "." not in paths.name(new)
+        proposal.lookups.item_at(old) and "." in paths.name(old)[1:] and "." not in paths.name(new)
     ):
         raise UsageError(
             f"There is no folder {new}, and as a name it would lose the file's extension. To move "
@@ -55,11 +57,11 @@ def _new_path(curation: Curation, old: str, destination: str) -> str:
     return new
 
 
-def _moved(curation: Curation, source: str, old: str, new: str) -> list[Item | Folder]:
+def _moved(proposal: ProposalBuilder, source: str, old: str, new: str) -> list[Item | Folder]:
     """All that moves, each at its new path."""
-    lookups = curation.lookups
+    lookups = proposal.lookups
     items, notes = items_named(lookups, source, spare_shared=True)
-    curation.tally.findings += notes
+    proposal.tally.findings += notes
     is_one_file = lookups.item(ids.parse_ark(source) or "") is not None
     tree: list[Item | Folder] = [] if is_one_file else [*lookups.folders_within(old)]
     tree += filter(None, map(lookups.item, items))
@@ -77,34 +79,32 @@ def _path_after(path: str, old: str, new: str) -> str:
     return paths.join(paths.parent(new), name)
 
 
-def _move(curation: Curation, moved: list[Item | Folder]) -> None:
+def _move(proposal: ProposalBuilder, moved: list[Item | Folder]) -> None:
     leaving = {one.id for one in moved}
-    blocked = next(filter(None, (occupant(curation, one.path, leaving) for one in moved)), None)
-    if blocked := blocked or make_folders(curation, moved, leaving):
+    blocked = next(filter(None, (occupant(proposal, one.path, leaving) for one in moved)), None)
+    if blocked := blocked or make_folders(proposal, moved, leaving):
         raise InputError(f"There is already something at {blocked}. Choose another destination.")
-    deriver = ValueDeriver(curation.dictionary.rules, curation.header.time[:10])
+    deriver = ValueDeriver(proposal.dictionary.rules, proposal.header.time[:10])
     for record in moved:
-        curation.proposal.reads |= {
+        proposal.reads |= {
             conflict_keys.state(record.id),
             conflict_keys.contents(record.moved_from),
         }
-        curation.used(_MOVING, record.id)
-        curation.note(record.id, record.path, "path", [record.moved_from], [record.path])
-        curation.count(changed=True)
+        proposal.used(_MOVING, record.id)
+        proposal.note(record.id, record.path, "path", [record.moved_from], [record.path])
+        proposal.count(changed=True)
         if isinstance(record, Folder):
             origin = record.origin or record.moved_from
-            curation.proposal.records.append(
-                replace(record, origin="" if origin == record.path else origin)
-            )
+            proposal.records.append(replace(record, origin="" if origin == record.path else origin))
         else:
-            _describe_from_new_path(curation, deriver, record)
-    link_derivatives(curation)
+            _describe_from_new_path(proposal, deriver, record)
+    link_derivatives(proposal)
 
 
-def _describe_from_new_path(curation: Curation, deriver: ValueDeriver, item: Item) -> None:
-    before = curation.before(item.id)
-    item, terms = derive_again(curation, deriver, item, before, before.terms if before else {})
-    curation.proposal.records.append(item)
-    curation.redescribe(item.id, item.path, before, terms)
+def _describe_from_new_path(proposal: ProposalBuilder, deriver: ValueDeriver, item: Item) -> None:
+    before = proposal.before(item.id)
+    item, terms = derive_again(proposal, deriver, item, before, before.terms if before else {})
+    proposal.records.append(item)
+    proposal.redescribe(item.id, item.path, before, terms)
     if item.nonconforming:
-        curation.tally.findings.append(Finding("nonconforming", item.path, item.nonconforming))
+        proposal.tally.findings.append(Finding("nonconforming", item.path, item.nonconforming))

@@ -7,7 +7,8 @@ from typing import ClassVar, Generic, TypeVar
 
 from msgspec.structs import replace
 
-from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import PACKAGE_SUBJECTS, Job, Run
 from preserve.curate.reversal import Shifts
 from preserve.model.errors import ConflictError
 from preserve.model.results import ChangeResult, Progress
@@ -39,18 +40,18 @@ class MultipartReversal(ABC, Generic[_T]):
     def __init__(self, job: Job) -> None:
         self.job = job
 
-    def begin(self, curation: Curation) -> None:
+    def begin(self, proposal: ProposalBuilder) -> None:
         """What the first part does, and every other depends on. It is called for each."""
 
     @abstractmethod
-    def work(self, curation: Curation, part: list[_T], shifts: Shifts) -> dict[str, str]:
+    def work(self, proposal: ProposalBuilder, part: list[_T], shifts: Shifts) -> dict[str, str]:
         """Write a part's records. Returns, by id, why some things cannot be put back."""
 
     @abstractmethod
     def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
         """The error for these and any other obstacles, if there are any."""
 
-    def end(self, curation: Curation) -> None:
+    def end(self, proposal: ProposalBuilder) -> None:
         """What only the last part does."""
 
     def carry_out(self, parts: list[list[_T]]) -> ChangeResult:
@@ -61,9 +62,10 @@ class MultipartReversal(ABC, Generic[_T]):
                 return rehearsal
             del rehearsal  # it may list a million differences
             parts = busy or [[]]
-        result = curate(self.job, partial(self._commit, parts))
-        result.unchanged += unchanged
-        return result
+        with self.job.start_run() as run:
+            self._commit(parts, run)
+        run.result.unchanged += unchanged
+        return run.result
 
     def _rehearse(self, parts: list[list[_T]]) -> tuple[ChangeResult, list[list[_T]], int]:
         """Also gives the parts that have something to do, and the count of the others' subjects."""
@@ -71,37 +73,35 @@ class MultipartReversal(ABC, Generic[_T]):
         blocked: dict[str, str] = {}
         busy, idle = [], []
 
-        def attempt(part: list[_T], curation: Curation) -> None:
-            self.begin(curation)
-            count = len(curation.proposal.records)
-            blocked.update(self.work(curation, part, shifts))
-            if len(curation.proposal.records) > count:
+        def attempt(part: list[_T], proposal: ProposalBuilder) -> None:
+            self.begin(proposal)
+            count = len(proposal.records)
+            blocked.update(self.work(proposal, part, shifts))
+            if len(proposal.records) > count:
                 busy.append(part)
             else:
-                idle.append(curation.tally.unchanged)
+                idle.append(proposal.tally.unchanged)
 
-        def rehearse(curator: Curator) -> None:
+        with replace(self.job, dry_run=True).start_run() as run:
             for part in self._with_progress("Checking", parts):
-                curator.commit(self.KIND, self.DESCRIBING, partial(attempt, part))
-
-        result = curate(replace(self.job, dry_run=True), rehearse)
+                run.commit_package(self.KIND, self.DESCRIBING, partial(attempt, part))
         if error := self.refusal(blocked):
             raise error
-        return result, busy, sum(idle)
+        return run.result, busy, sum(idle)
 
-    def _commit(self, parts: list[list[_T]], curator: Curator) -> None:
-        def attempt(part: list[_T], curation: Curation) -> None:
-            self.begin(curation)
-            if error := self.refusal(self.work(curation, part, {})):
+    def _commit(self, parts: list[list[_T]], run: Run) -> None:
+        def attempt(part: list[_T], proposal: ProposalBuilder) -> None:
+            self.begin(proposal)
+            if error := self.refusal(self.work(proposal, part, {})):
                 if part is parts[0]:
                     raise error
                 message = f"Another command came between, so only a part was done. {error}"
                 raise ConflictError(message, error.findings)
             if part is parts[-1]:
-                self.end(curation)
+                self.end(proposal)
 
         for part in self._with_progress("Working", parts):
-            curator.commit(self.KIND, self.DESCRIBING, partial(attempt, part))
+            run.commit_package(self.KIND, self.DESCRIBING, partial(attempt, part))
 
     def _with_progress(self, stage: str, parts: list[list[_T]]) -> Iterator[list[_T]]:
         done, total = 0, sum(map(len, parts))

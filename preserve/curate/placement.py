@@ -3,8 +3,7 @@
 import time
 from collections.abc import Collection, Iterable
 
-from preserve.commit.job import Curation
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.relationships import Relationships
 from preserve.describe.derived_values import ValueDeriver
 from preserve.model import conflict_keys, paths
@@ -14,42 +13,44 @@ from preserve.model.values import Terms
 _MAKING_FOLDERS = Step("cre", "Made folders for what was moved into them.")
 
 
-def occupant(curation: Curation, path: str, leaving: Collection[str]) -> str | None:
+def occupant(proposal: ProposalBuilder, path: str, leaving: Collection[str]) -> str | None:
     """The path of what is in the way of this one, but for the ids that are `leaving`."""
-    lookups = curation.lookups
-    curation.proposal.reads.add(conflict_keys.path(path))
+    lookups = proposal.lookups
+    proposal.reads.add(conflict_keys.path(path))
     there = lookups.item_at(path) or lookups.folder_at(path)
     return there.path if there and there.id not in leaving else None
 
 
 def make_folders(
-    curation: Curation, placed: Iterable[Item | Folder], leaving: Collection[str]
+    proposal: ProposalBuilder, placed: Iterable[Item | Folder], leaving: Collection[str]
 ) -> str | None:
     """Make the missing folders above these. Returns the path of any file that is in the way."""
     placed = list(placed)
     arriving = {record.path for record in placed if isinstance(record, Folder)}
     for path in sorted({above for one in placed for above in paths.ancestors(one.path)} - arriving):
-        if occupant(curation, path, leaving) is None:
-            folder = Folder(curation.new_id(), path, time.time_ns())
-            curation.proposal.records.append(folder)
-            curation.generated(_MAKING_FOLDERS, folder.id)
-        elif curation.lookups.folder_at(path) is None:
+        if occupant(proposal, path, leaving) is None:
+            folder = Folder(proposal.new_id(), path, time.time_ns())
+            proposal.records.append(folder)
+            proposal.generated(_MAKING_FOLDERS, folder.id)
+        elif proposal.lookups.folder_at(path) is None:
             return path
     return None
 
 
 def derive_again(
-    curation: Curation, deriver: ValueDeriver, item: Item, before: Description | None, terms: Terms
+    proposal: ProposalBuilder,
+    deriver: ValueDeriver,
+    item: Item,
+    before: Description | None,
+    terms: Terms,
 ) -> tuple[Item, Terms]:
     """An item and its `terms`, as the deriver reads its present file."""
-    file = curation.lookups.versions(item.id)[-1].file
+    file = proposal.lookups.versions(item.id)[-1].file
     return deriver.derive(item, file, before.sidecar if before else None, terms)
 
 
-def link_derivatives(curation: Curation) -> None:
+def link_derivatives(proposal: ProposalBuilder) -> None:
     """Tie the items of this change to the masters and derivatives that their names now show."""
-    records = curation.proposal.records
+    records = proposal.records
     items = {record.id: record for record in records if isinstance(record, Item)}
-    records += list(
-        Relationships(curation.lookups, items, {}, curation.proposal.reads).derivations()
-    )
+    records += list(Relationships(proposal.lookups, items, {}, proposal.reads).derivations())

@@ -6,8 +6,8 @@ from functools import cache
 
 from msgspec import Struct
 
-from preserve.commit.job import Curation, Job, curate
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Job
 from preserve.curate.subjects import find_subject, items_named
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
@@ -97,31 +97,33 @@ def publish(job: Job, reference: str, options: PublishOptions) -> ChangeResult:
             tuple(doubts),
         )
 
-    def publish_one(curation: Curation, id_: str) -> None:
+    def publish_one(proposal: ProposalBuilder, id_: str) -> None:
         if item := catalogue.item(id_):
             if skips_asides and is_metadata_file(item.path):
                 # A spreadsheet or a sidecar holds what it says of items that may stay private.
                 message = "It describes other files. To publish it, name it alone."
-                _tell(curation, "not-published", item, message, "note")
+                _tell(proposal, "not-published", item, message, "note")
             elif stored := _version_to_publish(catalogue, id_, options):
-                _publish(job, curation, item, stored, options)
+                _publish(job, proposal, item, stored, options)
 
-    result = curate(job, lambda to: to.commit_each("publish", "", items, publish_one))
-    result.findings += notes + doubts
-    return result
+    with job.start_run() as run:
+        run.commit_each("publish", "", items, publish_one)
+    run.result.findings += notes + doubts
+    return run.result
 
 
 def unpublish(job: Job, reference: str) -> ChangeResult:
     """Make items private again."""
     items, notes = items_named(job.catalogue, reference, spare_shared=True)
 
-    def unpublish_one(curation: Curation, id_: str) -> None:
-        if path := curation.path_of(id_):
-            _record(curation, _UNPUBLISHING, path, Publication(id_, 0))
+    def unpublish_one(proposal: ProposalBuilder, id_: str) -> None:
+        if path := proposal.path_of(id_):
+            _record(proposal, _UNPUBLISHING, path, Publication(id_, 0))
 
-    result = curate(job, lambda to: to.commit_each("unpublish", "", items, unpublish_one))
-    result.findings += notes
-    return result
+    with job.start_run() as run:
+        run.commit_each("unpublish", "", items, unpublish_one)
+    run.result.findings += notes
+    return run.result
 
 
 def _version_to_publish(
@@ -133,10 +135,10 @@ def _version_to_publish(
 
 
 def _publish(
-    job: Job, curation: Curation, item: Item, stored: StoredVersion, options: PublishOptions
+    job: Job, proposal: ProposalBuilder, item: Item, stored: StoredVersion, options: PublishOptions
 ) -> None:
     version = stored.file.version
-    before = curation.lookups.publication(item.id)
+    before = proposal.lookups.publication(item.id)
     if before.version != version:  # each choice is made for one version
         before = Publication(item.id, version)
     original = before.original if options.offers is None else options.offers
@@ -144,21 +146,21 @@ def _publish(
     located = why_located(job.catalogue, stored, search=not was_clear) if original else ""
     if located:
         original = (
-            options.positions or before.positions or curation.dictionary.rules.public.positions
+            options.positions or before.positions or proposal.dictionary.rules.public.positions
         )
         if original:
-            _tell(curation, POSITION_OFFERED, item, f"{located}, which it will give away.")
+            _tell(proposal, POSITION_OFFERED, item, f"{located}, which it will give away.")
         else:
             message = f"{located}, so it is withheld until you choose to offer positions."
-            _tell(curation, POSITION_WITHHELD, item, message)
+            _tell(proposal, POSITION_WITHHELD, item, message)
     positions = original and bool(located)
     publication = Publication(item.id, version, original, positions, True, before.embedded)
-    curation.proposal.opens.add("publication")
-    _record(curation, _PUBLISHING, item.path, publication)
-    bars = curation.inheritance.restrictions_on(item.id, item.path)
-    if reasons := restriction_words(in_effect(bars, curation.inheritance.today)):
+    proposal.opens.add("publication")
+    _record(proposal, _PUBLISHING, item.path, publication)
+    bars = proposal.inheritance.restrictions_on(item.id, item.path)
+    if reasons := restriction_words(in_effect(bars, proposal.inheritance.today)):
         message = f"It stays private while it is restricted: {'; '.join(reasons)}"
-        _tell(curation, RESTRICTED, item, message)
+        _tell(proposal, RESTRICTED, item, message)
 
 
 def _access_rights(
@@ -191,17 +193,17 @@ def _access_rights(
 
 
 def _tell(
-    curation: Curation, code: str, item: Item, message: str, level: Level = "warning"
+    proposal: ProposalBuilder, code: str, item: Item, message: str, level: Level = "warning"
 ) -> None:
-    curation.tally.findings.append(Finding(code, item.path, message, level))
+    proposal.tally.findings.append(Finding(code, item.path, message, level))
 
 
-def _record(curation: Curation, step: Step, path: str, publication: Publication) -> None:
+def _record(proposal: ProposalBuilder, step: Step, path: str, publication: Publication) -> None:
     id_ = publication.item
-    curation.proposal.reads.add(conflict_keys.state(id_))
-    before = curation.lookups.publication(id_)
-    curation.count(publication != before)
+    proposal.reads.add(conflict_keys.state(id_))
+    before = proposal.lookups.publication(id_)
+    proposal.count(publication != before)
     if publication != before:
-        curation.proposal.records.append(publication)
-        curation.used(step, id_)
-        curation.note(id_, path, "published", *map(publication_words, (before, publication)))
+        proposal.records.append(publication)
+        proposal.used(step, id_)
+        proposal.note(id_, path, "published", *map(publication_words, (before, publication)))

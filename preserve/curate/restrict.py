@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Job, curate
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import Job
 from preserve.curate.subjects import companion_note, companions, find_subject
 from preserve.index.inheritance import restricted_within
 from preserve.index.lookups import Lookups
@@ -27,23 +28,24 @@ def restrict(job: Job, references: Sequence[str], reason: str, until: str | None
     asked = Restriction(_reason(reason), _last_day(until))
     subjects, notes = _subjects(job.catalogue, references, spare_shared=True)
 
-    def restrict_one(curation: Curation, id_: str) -> None:
-        if (path := curation.path_of(id_)) is None:
+    def restrict_one(proposal: ProposalBuilder, id_: str) -> None:
+        if (path := proposal.path_of(id_)) is None:
             return
-        before = _rights(curation, id_)
+        before = _rights(proposal, id_)
         longer = [bar for bar in before.restrictions if end_of(bar) > end_of(asked)]
         kept = [bar for bar in before.restrictions if bar.file or bar in longer]
-        curation.count(_record(curation, path, before, [asked, *kept]))
+        proposal.count(_record(proposal, path, before, [asked, *kept]))
         if longer:
             reasons = "; ".join(restriction_words(longer))
             message = f"A longer restriction stays in force until it is lifted: {reasons}"
-            curation.tally.findings.append(Finding("restriction-kept", path, message))
+            proposal.tally.findings.append(Finding("restriction-kept", path, message))
         else:
-            _tell_of_its_end(curation, path, asked.until)
+            _tell_of_its_end(proposal, path, asked.until)
 
-    result = curate(job, lambda to: to.commit_each("restrict", _DESCRIBING, subjects, restrict_one))
-    result.findings += notes
-    return result
+    with job.start_run() as run:
+        run.commit_each("restrict", _DESCRIBING, subjects, restrict_one)
+    run.result.findings += notes
+    return run.result
 
 
 def lift_restrictions(
@@ -67,25 +69,26 @@ def lift_restrictions(
             )
             notes.append(Finding("restricted", folder.path, message))
 
-    def lift_one(curation: Curation, id_: str) -> None:
-        if (path := curation.path_of(id_)) is None:
+    def lift_one(proposal: ProposalBuilder, id_: str) -> None:
+        if (path := proposal.path_of(id_)) is None:
             return
-        curation.proposal.opens.add("restriction")
-        before = _rights(curation, id_)
-        bars = [*before.restrictions, *_end_embargoes(curation, id_, path)]
+        proposal.opens.add("restriction")
+        before = _rights(proposal, id_)
+        bars = [*before.restrictions, *_end_embargoes(proposal, id_, path)]
         shortened = [replace(bar, until=min(end_of(bar), last)) for bar in bars] if last else []
-        is_changed = _record(curation, path, before, shortened)
-        curation.count(is_changed or len(bars) > len(before.restrictions))
+        is_changed = _record(proposal, path, before, shortened)
+        proposal.count(is_changed or len(bars) > len(before.restrictions))
         if bars:
-            _tell_of_its_end(curation, path, last)
+            _tell_of_its_end(proposal, path, last)
         for folder in paths.ancestors(path):
-            if reasons := "; ".join(_restrictions_at(curation, folder, lifting)):
+            if reasons := "; ".join(_restrictions_at(proposal, folder, lifting)):
                 message = f"The folder {paths.printable(folder)} still restricts it: {reasons}"
-                curation.tally.findings.append(Finding("restricted", path, message))
+                proposal.tally.findings.append(Finding("restricted", path, message))
 
-    result = curate(job, lambda to: to.commit_each("restrict", _DESCRIBING, subjects, lift_one))
-    result.findings += notes
-    return result
+    with job.start_run() as run:
+        run.commit_each("restrict", _DESCRIBING, subjects, lift_one)
+    run.result.findings += notes
+    return run.result
 
 
 def _subjects(
@@ -105,47 +108,47 @@ def _subjects(
     return subjects + [item.id for item in others], list(map(companion_note, others))
 
 
-def _rights(curation: Curation, subject: str) -> Rights:
-    curation.proposal.reads |= {conflict_keys.state(subject), conflict_keys.rights(subject)}
-    return curation.lookups.rights(subject) or Rights(subject)
+def _rights(proposal: ProposalBuilder, subject: str) -> Rights:
+    proposal.reads |= {conflict_keys.state(subject), conflict_keys.rights(subject)}
+    return proposal.lookups.rights(subject) or Rights(subject)
 
 
-def _record(curation: Curation, path: str, before: Rights, bars: list[Restriction]) -> bool:
+def _record(proposal: ProposalBuilder, path: str, before: Rights, bars: list[Restriction]) -> bool:
     rights = replace(before, restrictions=tuple(dict.fromkeys(bars)))
     if rights != before:
-        curation.proposal.records.append(rights)
-        curation.used(curation.describing, rights.subject)
+        proposal.records.append(rights)
+        proposal.used(proposal.describing, rights.subject)
         words = (restriction_words(record.restrictions) for record in (before, rights))
-        curation.note(rights.subject, path, "restrictions", *words)
+        proposal.note(rights.subject, path, "restrictions", *words)
     return rights != before
 
 
-def _end_embargoes(curation: Curation, subject: str, path: str) -> list[Restriction]:
+def _end_embargoes(proposal: ProposalBuilder, subject: str, path: str) -> list[Restriction]:
     """Remove a subject's `available` dates that lie in the future, and return their embargoes."""
-    before, today = curation.before(subject), clock.now()[:10]
+    before, today = proposal.before(subject), clock.now()[:10]
     values = before.terms.get(AVAILABLE, ()) if before else ()
     ended = in_effect(embargoes(values), today)
     if before and ended:
         past = wordings([value for value in values if not in_effect(embargoes([value]), today)])
-        accumulates = AVAILABLE in curation.dictionary.rules.terms.accumulating
+        accumulates = AVAILABLE in proposal.dictionary.rules.terms.accumulating
         terms = before.terms | {AVAILABLE: revise_values(values, past, accumulates, pin=False)}
-        curation.redescribe(subject, path, before, terms)
+        proposal.redescribe(subject, path, before, terms)
     return ended
 
 
-def _restrictions_at(curation: Curation, path: str, but: set[str]) -> list[str]:
-    subjects = (id_ for id_ in curation.lookups.ids_at(path) if id_ not in but)
-    bars = (bar for id_ in subjects for bar in curation.inheritance.own_restrictions(id_))
+def _restrictions_at(proposal: ProposalBuilder, path: str, but: set[str]) -> list[str]:
+    subjects = (id_ for id_ in proposal.lookups.ids_at(path) if id_ not in but)
+    bars = (bar for id_ in subjects for bar in proposal.inheritance.own_restrictions(id_))
     return restriction_words(in_effect(bars, clock.now()[:10]))
 
 
-def _tell_of_its_end(curation: Curation, path: str, until: str) -> None:
+def _tell_of_its_end(proposal: ProposalBuilder, path: str, until: str) -> None:
     """Nobody is there when a restriction runs out, so say now what will then show."""
-    if until and (published := len(list(curation.lookups.published_within(path)))):
+    if until and (published := len(list(proposal.lookups.published_within(path)))):
         message = (
             f"After {until}, this no longer keeps {count(published, 'published item')} private."
         )
-        curation.tally.findings.append(Finding("restriction-ends", path, message, "note"))
+        proposal.tally.findings.append(Finding("restriction-ends", path, message, "note"))
 
 
 def _reason(reason: str) -> str:

@@ -6,8 +6,7 @@ from typing import TypeAlias, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.curate.placement import make_folders, occupant
 from preserve.curate.term_mapping import TermMapper
 from preserve.describe.derived_values import DERIVED_SOURCES, ValueDeriver
@@ -48,13 +47,13 @@ class Reversal:
     `renews`, every description is to follow the change's dictionary.
     """
 
-    def __init__(self, curation: Curation, shifts: Shifts, renews: bool = False) -> None:
+    def __init__(self, proposal: ProposalBuilder, shifts: Shifts, renews: bool = False) -> None:
         self.blocked: dict[str, str] = {}
-        self._curation = curation
+        self._proposal = proposal
         self._shifts = shifts
         self._renews = renews
-        self._renamer = TermMapper([version for _, version in curation.lookups.dictionaries()])
-        self._records = curation.proposal.records
+        self._renamer = TermMapper([version for _, version in proposal.lookups.dictionaries()])
+        self._records = proposal.records
         self._targets: list[tuple[SubjectState, SubjectState]] = []  # as it is, and as it is to be
 
     def reverse(self, moments: SubjectStates) -> None:
@@ -63,7 +62,7 @@ class Reversal:
         moments = SubjectStates(
             *map(_without_formats, (moments.before, moments.after, moments.now))
         )
-        self._curation.proposal.reads |= {
+        self._proposal.reads |= {
             conflict_keys.state(id_),
             conflict_keys.description(id_),
             conflict_keys.rights(id_),
@@ -79,14 +78,14 @@ class Reversal:
         leaving |= {now.id: bool(to.path) for now, to in self._targets if to.path != now.path}
         self._keep_folders_in_use()
         placed: list[Item | Folder] = []
-        deriver = ValueDeriver(self._curation.dictionary.rules, self._curation.header.time[:10])
+        deriver = ValueDeriver(self._proposal.dictionary.rules, self._proposal.header.time[:10])
         for now, target in self._targets:
             if isinstance(target.place, Item | Folder) and target.path != now.path:
                 placed.append(target.place)
-                if taken := occupant(self._curation, target.path, leaving):
+                if taken := occupant(self._proposal, target.path, leaving):
                     self.blocked[now.id] = f"something else now lies at {taken}"
             self._write(now, self._derived(deriver, target))
-        if in_the_way := make_folders(self._curation, placed, leaving):
+        if in_the_way := make_folders(self._proposal, placed, leaving):
             self.blocked[placed[0].id] = f"a file now lies at {in_the_way}"
         self._check_members()
 
@@ -134,7 +133,7 @@ class Reversal:
             for term, source in now | before | after
             for value in _back(term, *(one.get((term, source), []) for one in (before, after, now)))
         ]
-        return apply_precedence(offered, self._curation.dictionary.rules.terms.accumulating)
+        return apply_precedence(offered, self._proposal.dictionary.rules.terms.accumulating)
 
     def _with_terms(
         self, state: SubjectState, terms: Terms, sidecar: Sidecar | None
@@ -148,20 +147,20 @@ class Reversal:
         if not isinstance(target.place, Item) or target.description is None:
             return target
         sidecar = target.description.sidecar
-        stored = self._curation.lookups.version(target.id, target.versions[-1].version)
+        stored = self._proposal.lookups.version(target.id, target.versions[-1].version)
         assert stored  # the state's own copy lacks the fields that were read
         item, terms = deriver.derive(target.place, stored.file, sidecar, target.terms)
         return self._with_terms(replace(target, place=item), terms, sidecar)
 
     def _keep_folders_in_use(self) -> None:
         """A folder that the run made stays if something else has been put in it."""
-        lookups, going = self._curation.lookups, self._shifts
+        lookups, going = self._proposal.lookups, self._shifts
         folders = [n for n, (now, _) in enumerate(self._targets) if isinstance(now.place, Folder)]
         for place in sorted(folders, key=lambda n: self._targets[n][0].path, reverse=True):
             now, target = self._targets[place]
             if now.id not in going:
                 continue
-            self._curation.proposal.reads.add(conflict_keys.contents(now.path))
+            self._proposal.reads.add(conflict_keys.contents(now.path))
             below = [
                 one
                 for one in lookups.folders_within(now.path)
@@ -178,20 +177,20 @@ class Reversal:
     def _check_members(self) -> None:
         for now, target in self._targets:
             members = target.place.members if isinstance(target.place, Group) else ()
-            if not all(self._shifts.get(one, self._curation.lookups.item(one)) for one in members):
+            if not all(self._shifts.get(one, self._proposal.lookups.item(one)) for one in members):
                 self.blocked[now.id] = "a member of this group has been taken out since"
 
     def _write(self, now: SubjectState, target: SubjectState) -> None:
-        curation, count = self._curation, len(self._records)
+        proposal, count = self._proposal, len(self._records)
         if target.place is None or now.place is None:
             self._come_or_go(now, target)
         else:
             self._change(now, target)
-        curation.count(len(self._records) > count)
-        found = list(differences(now, target, lambda id_: curation.path_of(id_) or id_))
+        proposal.count(len(self._records) > count)
+        found = list(differences(now, target, lambda id_: proposal.path_of(id_) or id_))
         # Of something that comes or goes whole, its path or its members say enough.
         whole = target.place is None or now.place is None
-        curation.tally.differences += (
+        proposal.tally.differences += (
             one for one in found if not whole or one.field in ("path", "members", "withdrawn")
         )
 
@@ -200,43 +199,43 @@ class Reversal:
         if place := target.place or now.place:
             is_going = target.place is None
             self._records.append(_placed(place, is_going, target.withdrawn))
-            self._curation.used(_TAKING_OUT if is_going else _BRINGING_BACK, now.id)
+            self._proposal.used(_TAKING_OUT if is_going else _BRINGING_BACK, now.id)
             self._records += (
                 replace(link, removed=is_going) for link in (*now.masters, *target.masters)
             )
         if target.place:
-            before = self._curation.before(now.id)
-            self._curation.describe(now.id, before, target.terms, _sidecar(target))
+            before = self._proposal.before(now.id)
+            self._proposal.describe(now.id, before, target.terms, _sidecar(target))
 
     def _change(self, now: SubjectState, target: SubjectState) -> None:
-        curation, id_ = self._curation, now.id
+        proposal, id_ = self._proposal, now.id
         if target.place and target.place != now.place:
             if isinstance(target.place, Item | Folder) and target.path != now.path:
                 self._records.append(replace(target.place, moved_from=now.path))
-                curation.used(_MOVING, id_)
+                proposal.used(_MOVING, id_)
             else:
                 self._records.append(target.place)
-                curation.used(curation.describing, id_)
+                proposal.used(proposal.describing, id_)
         for file in sorted(_files(now) ^ _files(target)):
             lifted = file in _files(target)
             self._records.append(Retraction(id_, file, lifted))
-            curation.used(_BRINGING_BACK if lifted else _TAKING_OUT, file)
+            proposal.used(_BRINGING_BACK if lifted else _TAKING_OUT, file)
         self._records += (
             replace(one, removed=True) for one in _without(now.masters, target.masters)
         )
         self._records += _without(target.masters, now.masters)
         if target.publication != now.publication:
             self._records.append(target.publication)
-            curation.used(_PUBLISHING, id_)
+            proposal.used(_PUBLISHING, id_)
             if target.publication.positions and not now.publication.positions:
                 message = "This offers the original again, and that gives positions away."
-                curation.tally.findings.append(Finding("position-offered", now.path, message))
+                proposal.tally.findings.append(Finding("position-offered", now.path, message))
         if target.rights != now.rights:
             self._records.append(target.rights)
-            curation.used(curation.describing, id_)
-        is_changed = curation.describe(id_, now.description, target.terms, _sidecar(target))
+            proposal.used(proposal.describing, id_)
+        is_changed = proposal.describe(id_, now.description, target.terms, _sidecar(target))
         if self._renews and not is_changed:
-            curation.renew(now.description)
+            proposal.renew(now.description)
 
 
 def _placed(place: Item | Folder | Group, removed: bool, withdrawn: str) -> Item | Folder | Group:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.index.harvests import HarvestLookups
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
@@ -51,12 +50,12 @@ def harvest_and_link_records(written: Iterable[Record]) -> list[HarvestOrLinkRec
 class HarvestAndLinkReversal:
     """`blocked` says why a thing, by its name, cannot be put back."""
 
-    def __init__(self, curation: Curation, before: Lookups, after: Lookups) -> None:
+    def __init__(self, proposal: ProposalBuilder, before: Lookups, after: Lookups) -> None:
         self.blocked: dict[str, str] = {}
-        self._curation = curation
-        self._records = curation.proposal.records
-        self._harvests = [HarvestLookups(one) for one in (before, after, curation.lookups)]
-        self._linked = [LinkLookups(one) for one in (before, after, curation.lookups)]
+        self._proposal = proposal
+        self._records = proposal.records
+        self._harvests = [HarvestLookups(one) for one in (before, after, proposal.lookups)]
+        self._linked = [LinkLookups(one) for one in (before, after, proposal.lookups)]
 
     def reverse(self, things: Iterable[HarvestOrLinkRecord]) -> None:
         backs: dict[type, Callable[[str], None]] = {
@@ -68,7 +67,7 @@ class HarvestAndLinkReversal:
             LinkPass: self._pass,
         }
         for thing in things:
-            self._curation.proposal.reads.update(thing.keys)
+            self._proposal.reads.update(thing.keys)
             backs[thing.kind](thing.name)
 
     def _source(self, name: str) -> None:
@@ -82,7 +81,7 @@ class HarvestAndLinkReversal:
         back = before if now == after else replace(now, **cursor)
         if back != now:
             self._records.append(back)
-            self._curation.note(name, name, "harvested up to", [now.since], [back.since])
+            self._proposal.note(name, name, "harvested up to", [now.since], [back.since])
 
     def _record(self, id_: str) -> None:
         before, after, now = (one.record(id_) for one in self._harvests)
@@ -95,15 +94,15 @@ class HarvestAndLinkReversal:
             self.blocked[now.identifier] = "it has been harvested again since"
             return
         self._records.append(replace(back, version=now.version + 1))
-        self._curation.generated(_RECORDS_BACK, version_id(id_, now.version + 1))
-        self._curation.note(id_, now.identifier, "record", _in_words(now), _in_words(back))
-        self._curation.count(changed=True)
+        self._proposal.generated(_RECORDS_BACK, version_id(id_, now.version + 1))
+        self._proposal.note(id_, now.identifier, "record", _in_words(now), _in_words(back))
+        self._proposal.count(changed=True)
 
     def _target(self, iri: str) -> None:
         before, after, now = (one.target(iri) for one in self._linked)
         if before and before != now == after:
             self._records.append(before)
-            self._curation.took(_LINKS_BACK)
+            self._proposal.took(_LINKS_BACK)
 
     def _match(self, id_: str) -> None:
         before, after, now = (one.match(id_) for one in self._linked)
@@ -116,23 +115,23 @@ class HarvestAndLinkReversal:
             self.blocked[now.value] = "its link has been reviewed or proposed again since"
             return
         self._records.append(back)
-        self._curation.took(_LINKS_BACK)
+        self._proposal.took(_LINKS_BACK)
         target = self._linked[-1].target(now.target)
         link = f"link to {target.label if target and target.label else now.target}"
-        self._curation.note(id_, f"{now.term}: {now.value}", link, [now.state], [back.state])
-        self._curation.count(changed=True)
+        self._proposal.note(id_, f"{now.term}: {now.value}", link, [now.state], [back.state])
+        self._proposal.count(changed=True)
 
     def _links(self, subject: str) -> None:
         before, after, now = (set(one.match_ids(subject)) for one in self._linked)
         if (back := (now - (after - before)) | (before - after)) != now:
             self._records.append(Links(subject, tuple(sorted(back))))
-            self._curation.took(_LINKS_BACK)
+            self._proposal.took(_LINKS_BACK)
 
     def _pass(self, rule: str) -> None:
         before, _, now = (one.last_pass(rule) for one in self._linked)
         if (back := before or LinkPass(rule, 0, "")) != now:
             self._records.append(back)
-            self._curation.took(_LINKS_BACK)
+            self._proposal.took(_LINKS_BACK)
 
 
 def _in_words(record: Harvested) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.curate.past_runs import run_of
 from preserve.index import past
 from preserve.index.catalogue import Catalogue

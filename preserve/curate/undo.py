@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Job
-from preserve.commit.visibility import Exposure
+from preserve.commit.proposal import Exposure, ProposalBuilder
+from preserve.commit.run import Job
 from preserve.curate.multipart import MultipartReversal, split_into_parts
 from preserve.curate.past_runs import PastRun, original_kinds, run_of, undone_runs, written_by
 from preserve.curate.reversal import Reversal, Shifts, SubjectStates
@@ -96,26 +96,26 @@ class _Undoing(MultipartReversal[_Thing]):
         outside = harvest_and_link_records(written_by(self._catalogue, self._run.token))
         return split_into_parts(going, shifting, staying, groups, outside, whole=shifting)
 
-    def begin(self, curation: Curation) -> None:
+    def begin(self, proposal: ProposalBuilder) -> None:
         undone = undone_runs(self._catalogue)
         if (by := undone.get(self._run.token)) is not None:
             raise InputError(f"Change {self._number} was already undone, by change {by}.")
         self._obstacles = []
-        curation.proposal.opens |= self._opens
+        proposal.opens |= self._opens
         if (back := self._rules_back) is None or self._has_brought_back(back):
             return
         if obstacle := self._made_under_the_dictionary(undone):
             self._obstacles.append(obstacle)
             return
-        now = curation.dictionary
+        now = proposal.dictionary
         changes = schema_changes(now.rules, back.rules)
         record_dictionary(
-            curation, DictionaryVersion(ids.new_urn(), back.rules, back.text, now.id, changes)
+            proposal, DictionaryVersion(ids.new_urn(), back.rules, back.text, now.id, changes)
         )
 
-    def work(self, curation: Curation, part: list[_Thing], shifts: Shifts) -> dict[str, str]:
+    def work(self, proposal: ProposalBuilder, part: list[_Thing], shifts: Shifts) -> dict[str, str]:
         now = self._catalogue
-        reversal = Reversal(curation, shifts, renews=self._rules_back is not None)
+        reversal = Reversal(proposal, shifts, renews=self._rules_back is not None)
         with self._around() as (before, after):
             for id_ in (one for one in part if isinstance(one, str)):
                 if id_ in self._others:
@@ -125,7 +125,7 @@ class _Undoing(MultipartReversal[_Thing]):
                         SubjectStates(*(state_of(at, id_) for at in (before, after, now)))
                     )
             reversal.finish()
-            outside = HarvestAndLinkReversal(curation, before, after)
+            outside = HarvestAndLinkReversal(proposal, before, after)
             outside.reverse(one for one in part if isinstance(one, HarvestOrLinkRecord))
         return reversal.blocked | outside.blocked
 
@@ -141,13 +141,13 @@ class _Undoing(MultipartReversal[_Thing]):
             obstacles,
         )
 
-    def end(self, curation: Curation) -> None:
+    def end(self, proposal: ProposalBuilder) -> None:
         """Only now does the run count as undone."""
         if self._catalogue.packages("run = ? AND kind = 'correct'", self._run.token):
-            curation.took(curation.describing)  # it may have changed nothing but what is reported
-        elif not curation.proposal.records:
+            proposal.took(proposal.describing)  # it may have changed nothing but what is reported
+        elif not proposal.records:
             raise InputError(f"Change {self._number} has left nothing that can be undone.")
-        curation.proposal.header = replace(curation.header, undoes=self._run.token)
+        proposal.header = replace(proposal.header, undoes=self._run.token)
 
     @contextlib.contextmanager
     def _around(self) -> Iterator[tuple[Lookups, Lookups]]:

@@ -2,8 +2,8 @@
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Job, curate
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Job
 from preserve.curate.multipart import MultipartReversal, split_into_parts
 from preserve.curate.reversal import Reversal, Shifts, SubjectStates
 from preserve.curate.subjects import find_subject, items_named
@@ -34,25 +34,26 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
     going = set(subjects)
     step = Step("dea", "A curator withdrew these. The bytes stay in their packages.", note=reason)
 
-    def withdraw_one(curation: Curation, id_: str) -> None:
-        lookups = curation.lookups
-        curation.proposal.reads.add(conflict_keys.state(id_))
+    def withdraw_one(proposal: ProposalBuilder, id_: str) -> None:
+        lookups = proposal.lookups
+        proposal.reads.add(conflict_keys.state(id_))
         if (place := lookups.item(id_) or lookups.folder(id_)) is None:
-            return curation.count(changed=False)
+            return proposal.count(changed=False)
         if isinstance(place, Folder):
-            curation.proposal.reads.add(conflict_keys.contents(place.path))
+            proposal.reads.add(conflict_keys.contents(place.path))
             inside = (one.id for one in lookups.items_within(place.path) if one.path != place.path)
             if not going.issuperset(inside):
                 message = "Something was put in this folder meanwhile. Run the same command again."
-                return curation.fail("conflict", place.path, message)
-        curation.proposal.records.append(replace(place, removed=True, withdrawn=reason))
-        curation.used(step, id_)
-        curation.note(id_, place.path, "withdrawn", [], [reason])
-        return curation.count(changed=True)
+                return proposal.fail("conflict", place.path, message)
+        proposal.records.append(replace(place, removed=True, withdrawn=reason))
+        proposal.used(step, id_)
+        proposal.note(id_, place.path, "withdrawn", [], [reason])
+        return proposal.count(changed=True)
 
-    result = curate(job, lambda to: to.commit_each("withdraw", "", subjects, withdraw_one))
-    result.findings += notes
-    return result
+    with job.start_run() as run:
+        run.commit_each("withdraw", "", subjects, withdraw_one)
+    run.result.findings += notes
+    return run.result
 
 
 def reinstate(job: Job, reference: str) -> ChangeResult:
@@ -77,9 +78,11 @@ class _Reinstating(MultipartReversal[Withdrawn]):
         self._reference = reference
         self._withdrawn = withdrawn
 
-    def work(self, curation: Curation, part: list[Withdrawn], shifts: Shifts) -> dict[str, str]:
-        catalogue, reversal = self.job.catalogue, Reversal(curation, shifts)
-        curation.proposal.opens.add("withdrawal")
+    def work(
+        self, proposal: ProposalBuilder, part: list[Withdrawn], shifts: Shifts
+    ) -> dict[str, str]:
+        catalogue, reversal = self.job.catalogue, Reversal(proposal, shifts)
+        proposal.opens.add("withdrawal")
         tombstones = TombstoneLookups(catalogue)
         with catalogue.as_of(0) as past:
             for id_ in (one.id for one in part):

@@ -8,13 +8,8 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import fields, replace
 
-from preserve.commit.run import (
-    Author,
-    Proposal,
-    refuse_if_clock_leapt,
-    refuse_if_damaged,
-    start_run,
-)
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, refuse_if_clock_leapt, refuse_if_damaged, start_run
 from preserve.curate.subjects import items_named
 from preserve.export.archivematica import ArchivematicaLayout
 from preserve.export.bag import BagLayout

@@ -5,8 +5,8 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
 from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import Job
 from preserve.config.configuration import configuration_file, read_configuration
 from preserve.config.sections import ClamSettings
 from preserve.formats.checker import FileChecker, findings_of
@@ -78,7 +78,7 @@ def _count(result: CheckResult, subject: SelectedFile, verdicts: list[CheckVerdi
 
 
 def _note(
-    drafting: ProposalBuilder, _: SelectedFile, file: StoredFile, verdicts: list[CheckVerdict]
+    proposal: ProposalBuilder, _: SelectedFile, file: StoredFile, verdicts: list[CheckVerdict]
 ) -> None:
     for verdict in verdicts:
-        drafting.used(verdict.step, file.id)
+        proposal.used(verdict.step, file.id)

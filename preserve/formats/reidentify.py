@@ -10,8 +10,8 @@ from typing import TypeAlias
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from preserve.commit.job import Curation, Job
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Job
 from preserve.describe.companions import is_sidecar, sidecar_places
 from preserve.describe.derived_values import ValueDeriver
 from preserve.describe.description import replace_sources
@@ -181,58 +181,62 @@ class _Recorder:
         self._deriver: tuple[str, ValueDeriver] | None = None
 
     def note(
-        self, curation: Curation, subject: SelectedFile, file: StoredFile, answer: ReadOutcome
+        self,
+        proposal: ProposalBuilder,
+        subject: SelectedFile,
+        file: StoredFile,
+        answer: ReadOutcome,
     ) -> None:
         assert isinstance(file, FileVersion)
-        curation.proposal.reads.add(conflict_keys.state(file.item))
+        proposal.reads.add(conflict_keys.state(file.item))
         if isinstance(answer, Finding):
-            curation.used(Step("for", IDENTIFYING, "not checked", NO_COPY), file.id)
-            return curation.fail(answer.code, answer.path, subject.saying(answer.message))
+            proposal.used(Step("for", IDENTIFYING, "not checked", NO_COPY), file.id)
+            return proposal.fail(answer.code, answer.path, subject.saying(answer.message))
         found, path = answer.examined, subject.held.path
         identifying, extracting = characterisation_steps(found)
         known = _with_reading(file, found)
         findings = list(_findings(path, file, found))
         if _is_outdated(found.format, file.format):
             identifying = Step("for", IDENTIFYING, "not checked", _OUTDATED, found.format.tool)
-        curation.used(identifying, file.id)
+        proposal.used(identifying, file.id)
         has_values = (known.technical, known.fields) != (file.technical, file.fields)
-        is_published = curation.lookups.publication(file.item).version == file.version
+        is_published = proposal.lookups.publication(file.item).version == file.version
         if (has_values or answer.sidecar) and is_published and not self._may_publish:
             findings.append(Finding("values-held", path, _PUBLISHED, "error"))
             known = replace(file, format=known.format)
         else:
             was_read = file.fields or file.technical != Technical()
             if not was_read or extracting.outcome in ("passed", "warning"):
-                curation.used(extracting, file.id)  # or a failure would mark it as unread
+                proposal.used(extracting, file.id)  # or a failure would mark it as unread
             if has_values or answer.sidecar:
-                self._describe(curation, path, known, answer.sidecar)
+                self._describe(proposal, path, known, answer.sidecar)
         if known != file:
-            _record(curation, path, file, known)
-        curation.tally.findings += (
+            _record(proposal, path, file, known)
+        proposal.tally.findings += (
             replace(finding, message=subject.saying(finding.message)) for finding in findings
         )
         if known == file and any(finding.level == "error" for finding in findings):
-            curation.tally.failed += 1
+            proposal.tally.failed += 1
         else:
-            curation.count(known != file)
+            proposal.count(known != file)
         return None
 
     def _describe(
-        self, curation: Curation, path: str, file: FileVersion, sidecar: Sidecar | None
+        self, proposal: ProposalBuilder, path: str, file: FileVersion, sidecar: Sidecar | None
     ) -> None:
         """Ask only the embedded source again, so that what people have said stays in force."""
-        lookups, dictionary = curation.lookups, curation.dictionary
+        lookups, dictionary = proposal.lookups, proposal.dictionary
         if lookups.versions(file.item)[-1].file.version != file.version:
             return
         if self._deriver is None or self._deriver[0] != dictionary.id:
-            self._deriver = dictionary.id, ValueDeriver(dictionary.rules, curation.header.time[:10])
-        before = curation.before(file.item)
+            self._deriver = dictionary.id, ValueDeriver(dictionary.rules, proposal.header.time[:10])
+        before = proposal.before(file.item)
         sidecar = sidecar or (before.sidecar if before else None)
         offered, findings = self._deriver[1].read_file(path, file, sidecar)
-        curation.tally.findings += findings
+        proposal.tally.findings += findings
         old = before.terms if before else {}
         terms = replace_sources(old, ["embedded"], offered, dictionary.rules.terms.accumulating)
-        curation.redescribe(file.item, path, before, terms, sidecar)
+        proposal.redescribe(file.item, path, before, terms, sidecar)
 
 
 def _with_reading(file: FileVersion, found: Characteristics) -> FileVersion:
@@ -246,14 +250,14 @@ def _with_reading(file: FileVersion, found: Characteristics) -> FileVersion:
     return replace(file, format=format_, technical=technical, fields=file.fields | found.fields)
 
 
-def _record(curation: Curation, path: str, old: FileVersion, new: FileVersion) -> None:
+def _record(proposal: ProposalBuilder, path: str, old: FileVersion, new: FileVersion) -> None:
     record = Identification(new.item, new.version, new.format)
     if (new.technical, new.fields) != (old.technical, old.fields):
         record = replace(record, technical=new.technical, fields=new.fields)
-    curation.proposal.records.append(record)
+    proposal.records.append(record)
     if new.format != old.format:
         difference = format_difference(new.item, path, new.version, old.format, new.format)
-        curation.tally.differences.append(difference)
+        proposal.tally.differences.append(difference)
 
 
 def _findings(path: str, file: FileVersion, found: Characteristics) -> Iterator[Finding]:

@@ -44,7 +44,7 @@ def _retry(
     jobs: int,
     progress: OnProgress,
 ) -> Iterator[Finding]:
-    from preserve.commit.job import Job
+    from preserve.commit.run import Job
     from preserve.formats.reidentify import reidentify
 
     result = reidentify(Job(catalogue, author, False, progress), collection, jobs, only=files)

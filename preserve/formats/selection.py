@@ -8,8 +8,8 @@ from typing import TypeAlias, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
-from preserve.commit.run import refuse_if_damaged
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import PACKAGE_SUBJECTS, Job, refuse_if_damaged
 from preserve.formats.working_copies import CopySource
 from preserve.index.lookups import Lookups, StoredConversion, StoredVersion
 from preserve.index.viewer import Viewer
@@ -40,7 +40,7 @@ class SelectedFile(Struct, frozen=True, gc=False):
         return message if self.is_present else f"In version {self.version}: {message}"
 
 
-RecordOutcome: TypeAlias = Callable[[Curation, SelectedFile, StoredFile, _T], None]
+RecordOutcome: TypeAlias = Callable[[ProposalBuilder, SelectedFile, StoredFile, _T], None]
 
 
 class FileSelection:
@@ -92,12 +92,11 @@ class FileSelection:
     ) -> ChangeResult:
         """Give `note` each outcome, and commit what it makes of them unless this is a dry run."""
 
-        def work(curator: Curator) -> None:
+        with self._job.start_run() as run:
             for started, parcel in _commit_groups(self._reported(stage, outcomes)):
                 for some in batches(parcel, lambda _: 0, PACKAGE_SUBJECTS):
-                    curator.commit(kind, describing, partial(_record_each, some, note), started)
-
-        return curate(self._job, work)
+                    run.commit_package(kind, describing, partial(_record_each, some, note), started)
+        return run.result
 
     def _subjects(self, item: str, path: str) -> Iterator[SelectedFile]:
         versions = self._job.catalogue.versions(item)
@@ -142,11 +141,11 @@ def _commit_groups(outcomes: Iterable[list[_T]]) -> Iterator[tuple[str, list[_T]
 
 
 def _record_each(
-    outcomes: list[tuple[SelectedFile, _T]], note: RecordOutcome[_T], curation: Curation
+    outcomes: list[tuple[SelectedFile, _T]], note: RecordOutcome[_T], proposal: ProposalBuilder
 ) -> None:
     for subject, outcome in outcomes:
-        if file := _current_record(curation.lookups, subject):
-            note(curation, subject, file, outcome)
+        if file := _current_record(proposal.lookups, subject):
+            note(proposal, subject, file, outcome)
 
 
 def _current_record(lookups: Lookups, subject: SelectedFile) -> StoredFile | None:

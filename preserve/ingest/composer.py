@@ -10,9 +10,8 @@ from collections.abc import Collection, Container
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.proposal import Proposal, ProposalBuilder, Step
 from preserve.commit.relationships import Relationships, group_title, missing_companions
-from preserve.commit.run import Proposal
 from preserve.describe.companions import is_metadata_file
 from preserve.describe.conformance import conformance_findings
 from preserve.describe.derived_values import DERIVED_SOURCES, ValueDeriver
@@ -57,10 +56,10 @@ class _Describer:
     """What the supplied files say, within one change."""
 
     def __init__(
-        self, drafting: ProposalBuilder, supplied: SuppliedMetadata, findings: list[Finding]
+        self, proposal: ProposalBuilder, supplied: SuppliedMetadata, findings: list[Finding]
     ) -> None:
         self._findings = findings
-        self._drafting = drafting
+        self._proposal = proposal
         self._supplied = supplied
         self._today = clock.now()[:10]
 
@@ -78,25 +77,25 @@ class _Describer:
 
         Returns the new terms, or None where they are the old ones and so were not recorded.
         """
-        rules = self._drafting.dictionary.rules
+        rules = self._proposal.dictionary.rules
         old = before.terms if before else {}
         offered = [*self._supplied.sheet_values(staged, old), *offered]
         terms = replace_sources(old, ("spreadsheet", *asked), offered, rules.terms.accumulating)
-        return terms if self._drafting.describe(subject, before, terms, sidecar, whole) else None
+        return terms if self._proposal.describe(subject, before, terms, sidecar, whole) else None
 
     def give_rights(self, subject: str, staged: str, is_new: bool) -> bool:
         """Record what rights files say of a staged path, and say whether that is news."""
         if is_new and staged not in self._supplied.rights:
             return False
-        self._drafting.proposal.reads.add(conflict_keys.rights(subject))
-        before = self._drafting.lookups.rights(subject) or Rights(subject)
+        self._proposal.reads.add(conflict_keys.rights(subject))
+        before = self._proposal.lookups.rights(subject) or Rights(subject)
         rights, dropped = self._supplied.sheet_rights(staged, before)
         self._warn("restriction-kept", staged, dropped, _DROPPED)
         if not is_new:  # it may be one that a curator has lifted
             added = not_covered(in_effect(rights.restrictions, self._today), before.restrictions)
             self._warn("restriction-added", staged, added, "adds a restriction")
         if rights != before:
-            self._drafting.proposal.records.append(rights)
+            self._proposal.records.append(rights)
         return rights != before
 
     def _warn(self, code: str, staged: str, restrictions: list[Restriction], what: str) -> None:
@@ -146,9 +145,8 @@ class Composer:
         self._dictionary = dictionary
         self._deriver = ValueDeriver(dictionary.rules, header.time[:10])
         self._inheritance = Inheritance(lookups)
-        self._drafting = ProposalBuilder(lookups, dictionary, header, _DESCRIBING)
-        self._proposal = self._drafting.proposal
-        self._describer = _Describer(self._drafting, intake.supplied, self.tally.findings)
+        self._proposal = ProposalBuilder(lookups, dictionary, header, _DESCRIBING)
+        self._describer = _Describer(self._proposal, intake.supplied, self.tally.findings)
         self._items: dict[str, Item] = {}
         self._files: dict[str, FileVersion] = {}
         self._folders: set[str] = {""}
@@ -180,7 +178,7 @@ class Composer:
         if not is_as_planned or copied.job.name in self._deleted:
             return self._fail(_overtaken(staged.path), copied.job)
         self.seen.append(seen)
-        id_ = known.id if known else self._drafting.new_id()
+        id_ = known.id if known else self._proposal.new_id()
         file = FileVersion(
             item=id_,
             version=self._lookups.next_version(id_) if known else 1,
@@ -236,7 +234,7 @@ class Composer:
             item = Item(move.item.id, move.file.path, origin, moved_from=move.item.path)
             file = self._lookups.versions(item.id)[-1].file
             self._place(item, file, sidecar, move.item)
-            self._drafting.used(self._with_accounts(_MOVING, move.file.path), item.id)
+            self._proposal.used(self._with_accounts(_MOVING, move.file.path), item.id)
             self.tally.moved += 1
             moved = Difference(item.id, item.path, "path", [item.moved_from], [item.path])
             self.tally.differences.append(moved)
@@ -249,7 +247,7 @@ class Composer:
             return
         if folder.removed or self._lookups.folder_at(folder.path) is None:
             self._proposal.records.append(folder)
-            self._drafting.used(_MOVING, folder.id)
+            self._proposal.used(_MOVING, folder.id)
         if not folder.removed and self._lookups.folder_at(folder.path) is None:
             self._folders.add(folder.path)
             self._amend(folder.id, folder.path, folder.path)
@@ -270,12 +268,12 @@ class Composer:
                 clash = Finding("path-clash", path, path_clash_message(above, "file"), "error")
                 self.tally.findings.append(clash)
                 return
-            id_ = known.id if known else self._drafting.new_id()
+            id_ = known.id if known else self._proposal.new_id()
             self._proposal.records.append(
                 Folder(id_, above, time, origin=known.origin if known else "")
             )
             if not known:
-                self._drafting.generated(_TAKING_IN, id_)
+                self._proposal.generated(_TAKING_IN, id_)
                 self._passed_down[above] = self._describer.describe(id_, above, None) or {}
                 self._describer.give_rights(id_, above, is_new=True)
 
@@ -295,12 +293,12 @@ class Composer:
             self.tally.findings += missing_companions(gathering, self._intake.scan.files)
             if len(members) > 1:
                 self._group(gathering.rule, gathering.members[0], members)
-        time = self._drafting.header.time
+        time = self._proposal.header.time
         self._proposal.records += (
             rejection_event(step, files, min(started, time), time)
             for step, files in self._kept_out.items()
         )
-        return self._drafting.finish(started)
+        return self._proposal.finish(started)
 
     def _claim(self, staged: str, sha256: str = "") -> Item | None:
         root = self._intake.staging.root
@@ -335,7 +333,7 @@ class Composer:
             self.tally.findings.append(Finding("nonconforming", staged, item.nonconforming))
         self._items[item.id] = item
         self._proposal.records.append(item)
-        before = self._drafting.before(item.id) if known else None
+        before = self._proposal.before(item.id) if known else None
         sidecar = sidecar or (before.sidecar if before else None)
         offered = [*from_path, *self._embedded(item.path, file, sidecar)]
         terms = self._describer.describe(
@@ -345,7 +343,7 @@ class Composer:
             terms = before.terms if before else {}
         self._describer.give_rights(item.id, staged, is_new=not known)
         if not known:
-            self._drafting.generated(self._with_accounts(_TAKING_IN, staged), item.id)
+            self._proposal.generated(self._with_accounts(_TAKING_IN, staged), item.id)
         if not is_metadata_file(item.path):
             self._check_terms(item.path, terms)
         action: Action = "move" if item.moved_from else "change" if known else "add"
@@ -353,7 +351,7 @@ class Composer:
         self.described.append((preview, terms))
 
     def _amend(self, subject: str, path: str, staged: str, sidecar: Sidecar | None = None) -> None:
-        before = self._drafting.before(subject)
+        before = self._proposal.before(subject)
         if sidecar:
             self._proposal.reads.add(conflict_keys.state(subject))
             offered = self._embedded(path, self._lookups.versions(subject)[-1].file, sidecar)
@@ -393,15 +391,15 @@ class Composer:
 
     def _note_steps(self, file: FileVersion, copied: CopiedFile, examined: Characteristics) -> None:
         id_, job = file.id, copied.job
-        self._drafting.generated(self._with_accounts(_TAKING_IN, job.file.path), id_)
+        self._proposal.generated(self._with_accounts(_TAKING_IN, job.file.path), id_)
         for step in (_HASHING, *characterisation_steps(examined), *copied.checks):
-            self._drafting.used(step, id_)
+            self._proposal.used(step, id_)
         for checksums in dict.fromkeys(one.file for one in job.expected):
-            self._drafting.used(Step("fix", _CHECKING, note=f"As listed in {checksums}."), id_)
+            self._proposal.used(Step("fix", _CHECKING, note=f"As listed in {checksums}."), id_)
         if self._intake.bags:
             for above in (*paths.ancestors(job.file.path), ""):
                 if (valid := self._intake.bags.get(above)) is not None:
-                    self._drafting.used(
+                    self._proposal.used(
                         Step("val", _VALIDATING, "passed" if valid else "failed", above), id_
                     )
 
@@ -417,14 +415,14 @@ class Composer:
     def _group(self, rule: str, lead: str, members: tuple[str, ...]) -> None:
         same_rule = (group for group in self._lookups.groups_of(members[0]) if group.rule == rule)
         known = next((group for group in same_rule if group.members[0] == members[0]), None)
-        id_ = known.id if known else self._drafting.new_id()
+        id_ = known.id if known else self._proposal.new_id()
         self._proposal.reads.add(conflict_keys.state(id_))
         if not known or known.members != members:
             self._proposal.records.append(Group(id_, members, rule))
         if not known:
-            self._drafting.generated(_TAKING_IN, id_)
+            self._proposal.generated(_TAKING_IN, id_)
         offered = group_title(rule, lead)
-        self._describer.describe(id_, "", self._drafting.before(id_), ["name"], offered)
+        self._describer.describe(id_, "", self._proposal.before(id_), ["name"], offered)
 
     def _fail(self, finding: Finding, job: FileJob | None = None) -> None:
         self.tally.failed += 1

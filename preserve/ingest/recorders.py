@@ -5,7 +5,8 @@ from typing import Protocol, TypeAlias
 
 from msgspec.structs import replace
 
-from preserve.commit.run import Author, Proposal, Run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, Run
 from preserve.commit.visibility import check_visibility
 from preserve.index.lookups import Lookups
 from preserve.index.staged_files import note_seen

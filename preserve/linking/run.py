@@ -4,8 +4,8 @@ import gc
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from preserve.commit.job import Job
-from preserve.commit.run import Proposal, Run, refuse_if_damaged, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Job, Run, refuse_if_damaged, start_run
 from preserve.index.catalogue import Catalogue
 from preserve.index.links import LinkLookups
 from preserve.index.public import PublicProjection

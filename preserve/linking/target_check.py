@@ -7,8 +7,8 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
-from preserve.commit.run import Proposal, refuse_if_damaged, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Job, refuse_if_damaged, start_run
 from preserve.config.configuration import read_configuration
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups

@@ -11,7 +11,8 @@ from hashlib import sha256
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.run import Author, Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.icat import audit_avus
 from preserve.index.viewer import Viewer

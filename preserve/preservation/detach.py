@@ -8,7 +8,8 @@ import re
 
 from msgspec.structs import replace
 
-from preserve.commit.run import Author, Proposal, refuse_if_damaged, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, refuse_if_damaged, start_run
 from preserve.index.cache import cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.log import entries

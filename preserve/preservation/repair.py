@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.run import Author, Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, start_run
 from preserve.index.cache import cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.icat import update_avus

@@ -5,7 +5,8 @@ import re
 
 from msgspec.structs import replace
 
-from preserve.commit.run import Author, Proposal, Run, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, Run, start_run
 from preserve.index.catalogue import Catalogue
 from preserve.log.identity import ARCHIVE_FILE, README_FILE, check_empty, read_identity, readme
 from preserve.log.location import Location, write_location

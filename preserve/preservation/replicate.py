@@ -8,7 +8,8 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.run import Author, Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, start_run
 from preserve.index.cache import RUNS, cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import update_avus

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.curate.schema.apply import apply_text
 from preserve.describe.dictionary.validation import STUDY_NAME, STUDY_NAME_RULE
 from preserve.index.viewer import Viewer

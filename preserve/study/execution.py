@@ -9,8 +9,8 @@ from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Curator
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Run
 from preserve.model import conflict_keys, ids
 from preserve.model.changes import StudyLink, SyncedField
 from preserve.model.errors import ConflictError
@@ -28,17 +28,17 @@ _NOTED = "Noted how study records stand."
 
 
 def execute_plans(
-    curator: Curator, study: Study, plans: Sequence[SyncPlan]
+    run: Run, study: Study, plans: Sequence[SyncPlan]
 ) -> tuple[list[SyncPlan], set[str]]:
     """Gives the plans that still held, and those of their writes that a researcher forestalled."""
     token, held, made = ids.new_token(), list[SyncPlan](), rows_made(study.database)
 
-    def begin(curation: Curation) -> None:
-        held[:] = (plan for plan in plans if _begin(curation, plan, token, made))
-        if curation.dictionary.rules.study.get(study.name) != study.rules:
+    def begin(proposal: ProposalBuilder) -> None:
+        held[:] = (plan for plan in plans if _begin(proposal, plan, token, made))
+        if proposal.dictionary.rules.study.get(study.name) != study.rules:
             raise ConflictError("The mapping has just been changed. Run the command again.")
 
-    curator.commit(KIND, _PULLED, begin)
+    run.commit_package(KIND, _PULLED, begin)
     if not (writes := [write for plan in held for write in plan.writes]):
         return held, set()
     with RowWriter.holding(study.database, study.rules.modules, study.connection.login) as pen:
@@ -47,30 +47,30 @@ def execute_plans(
         made_since = rows_made(study.database)
     forestalled = set(map(str, left_out))
 
-    def finish(curation: Curation) -> None:
+    def finish(proposal: ProposalBuilder) -> None:
         for plan in (plan for plan in held if plan.writes):
-            _finish(curation, _begun(plan, token, made), forestalled, made_since)
+            _finish(proposal, _begun(plan, token, made), forestalled, made_since)
 
-    curator.commit(KIND, _PUSHED, finish)
+    run.commit_package(KIND, _PUSHED, finish)
     return held, forestalled
 
 
-def relink(curation: Curation, before: StudyLink | None, link: StudyLink) -> bool:
+def relink(proposal: ProposalBuilder, before: StudyLink | None, link: StudyLink) -> bool:
     """Record a link, unless its item has left the archive or another run has been quicker."""
-    if is_unchanged := _still(curation, link, before):
-        _record(curation, link, Step("mem", _NOTED, study=link.study))
+    if is_unchanged := _still(proposal, link, before):
+        _record(proposal, link, Step("mem", _NOTED, study=link.study))
     return is_unchanged
 
 
-def _still(curation: Curation, link: StudyLink, before: StudyLink | None) -> bool:
-    curation.proposal.reads |= {conflict_keys.study(link.study), conflict_keys.state(link.item)}
-    lookups = curation.lookups
+def _still(proposal: ProposalBuilder, link: StudyLink, before: StudyLink | None) -> bool:
+    proposal.reads |= {conflict_keys.study(link.study), conflict_keys.state(link.item)}
+    lookups = proposal.lookups
     return lookups.item(link.item) is not None and link_of(lookups, link.study, link.item) == before
 
 
-def _record(curation: Curation, link: StudyLink, step: Step) -> None:
-    curation.proposal.records.append(link)
-    curation.used(step, link.item)
+def _record(proposal: ProposalBuilder, link: StudyLink, step: Step) -> None:
+    proposal.records.append(link)
+    proposal.used(step, link.item)
 
 
 def _begun(plan: SyncPlan, token: str, made: int) -> StudyLink:
@@ -79,27 +79,29 @@ def _begun(plan: SyncPlan, token: str, made: int) -> StudyLink:
     return replace(plan.link, awaits=token if plan.writes else "", counted=made)
 
 
-def _begin(curation: Curation, plan: SyncPlan, token: str, made: int) -> bool:
+def _begin(proposal: ProposalBuilder, plan: SyncPlan, token: str, made: int) -> bool:
     link = _begun(plan, token, made)
-    before = curation.before(link.item)
-    if (before.id if before else "") != plan.described or not _still(curation, link, plan.before):
+    before = proposal.before(link.item)
+    if (before.id if before else "") != plan.described or not _still(proposal, link, plan.before):
         return False
     step = Step("mem", _NOTED, study=link.study)
     if plan.terms:
         pulls = (field for field in plan.shown if field.state == "pull")
         people = sorted({person for field in pulls for person in field.editors})
-        step = curation.describing = Step("mem", _PULLED, study=link.study, people=tuple(people))
+        step = proposal.describing = Step("mem", _PULLED, study=link.study, people=tuple(people))
         terms = (before.terms if before else {}) | plan.terms
-        curation.describe(link.item, before, {term: one for term, one in terms.items() if one})
+        proposal.describe(link.item, before, {term: one for term, one in terms.items() if one})
     if link != plan.before:
-        _record(curation, link, step)
+        _record(proposal, link, step)
     if plan.was_sent:
-        curation.used(Step("exp", _PUSHED, study=link.study), link.item)
+        proposal.used(Step("exp", _PUSHED, study=link.study), link.item)
     return True
 
 
-def _finish(curation: Curation, link: StudyLink, forestalled: Collection[str], made: int) -> None:
-    if not _still(curation, link, link):
+def _finish(
+    proposal: ProposalBuilder, link: StudyLink, forestalled: Collection[str], made: int
+) -> None:
+    if not _still(proposal, link, link):
         return
     fields, was_sent = [], False
     for field in link.fields:
@@ -114,4 +116,4 @@ def _finish(curation: Curation, link: StudyLink, forestalled: Collection[str], m
         else Step("mem", _NOTED, study=link.study)
     )
     kept = tuple(one for one in fields if one.values or one.pulled)
-    _record(curation, replace(link, fields=kept, awaits="", counted=made), step)
+    _record(proposal, replace(link, fields=kept, awaits="", counted=made), step)

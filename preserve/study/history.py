@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import PACKAGE_SUBJECTS, Job, Run
 from preserve.index.catalogue import Catalogue
 from preserve.index.history import history
 from preserve.model import amounts
@@ -29,9 +29,7 @@ _CHANGES_SHOWN = 20
 def write_history(job: Job, asked: SyncOptions) -> StudyResult:
     """Only summaries that have changed are written, and nobody else's text is replaced."""
 
-    def work(
-        curator: Curator, study: Study, chosen: dict[str, str] | None, to: StudyResult
-    ) -> None:
+    def work(run: Run, study: Study, chosen: dict[str, str] | None, to: StudyResult) -> None:
         if not any(rules.history for rules in study.rules.modules.values()):
             raise InputError(
                 f'No module of "{study.name}" has a field for the history. In the dictionary, give '
@@ -39,7 +37,7 @@ def write_history(job: Job, asked: SyncOptions) -> StudyResult:
             )
         survey = StudySurvey(job.catalogue, study, chosen)
         for batch in batches(_outdated(job, survey, to), lambda _: 0, PACKAGE_SUBJECTS):
-            left_out = [] if job.dry_run else _write(curator, study, batch)
+            left_out = [] if job.dry_run else _write(run, study, batch)
             for record, write in batch:
                 if write in left_out:
                     message = "Its history field was changed meanwhile. Run the command again."
@@ -98,17 +96,15 @@ def _outdated(
             )
 
 
-def _write(
-    curator: Curator, study: Study, batch: list[tuple[StudyRecord, FieldWrite]]
-) -> list[FieldWrite]:
+def _write(run: Run, study: Study, batch: list[tuple[StudyRecord, FieldWrite]]) -> list[FieldWrite]:
     with RowWriter.holding(study.database, study.rules.modules, study.connection.login) as pen:
         left_out = set_fields(pen, [write for _, write in batch])
     step = Step("exp", "Wrote summaries of provenance to a study database.", study=study.name)
 
-    def record(curation: Curation) -> None:
+    def record(proposal: ProposalBuilder) -> None:
         for one, write in batch:
-            if write not in left_out and curation.lookups.item(one.id):
-                curation.used(step, one.id)
+            if write not in left_out and proposal.lookups.item(one.id):
+                proposal.used(step, one.id)
 
-    curator.commit(KIND, "", record)
+    run.commit_package(KIND, "", record)
     return left_out

@@ -2,7 +2,8 @@
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation, Curator, Job
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import Job, Run
 from preserve.model.changes import StudyLink
 from preserve.model.errors import ConflictError, InputError, NotFoundError, UsageError
 from preserve.model.study_results import StudyRecord, StudyResult
@@ -19,9 +20,7 @@ from preserve.study.sync import SyncOptions, for_each_study
 def link(job: Job, study: str | None, reference: str, module: str, key: str) -> StudyResult:
     """An item that had the record loses it, and keeps its description."""
 
-    def work(
-        curator: Curator, opened: Study, chosen: dict[str, str] | None, to: StudyResult
-    ) -> None:
+    def work(run: Run, opened: Study, chosen: dict[str, str] | None, to: StudyResult) -> None:
         if chosen is None or len(chosen) != 1:
             raise UsageError("A record describes one item. Give that item's path or id.")
         if to.matched:
@@ -48,17 +47,17 @@ def link(job: Job, study: str | None, reference: str, module: str, key: str) -> 
         if any((one.item, one.entered) == (item, record.entered) for one in holders):
             return
 
-        def record_links(curation: Curation) -> None:
+        def record_links(proposal: ProposalBuilder) -> None:
             changes = [
                 (one, replace(one, gone=True, counted=0)) for one in holders if one.item != item
             ]
-            if not all(relink(curation, *pair) for pair in (*changes, (links.get(item), new))):
+            if not all(relink(proposal, *pair) for pair in (*changes, (links.get(item), new))):
                 raise ConflictError(
                     "The record belongs to a withdrawn item, or has just been synced. Nothing was "
                     "changed."
                 )
 
-        curator.commit(KIND, "", record_links)
+        run.commit_package(KIND, "", record_links)
         to.linked = 1
 
     return for_each_study(job, SyncOptions(study, [reference]), work)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.describe.conformance import ConformanceError
 from preserve.describe.dictionary.validation import SITE_CODE
 from preserve.index.inheritance import Inheritance

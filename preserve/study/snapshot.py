@@ -12,7 +12,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.lookups import Lookups, within
 from preserve.ingest.intake import IngestOptions

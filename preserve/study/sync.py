@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import PACKAGE_SUBJECTS, Job, Run
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
 from preserve.model.changes import StudyLink
@@ -52,12 +53,10 @@ def sync(job: Job, asked: SyncOptions) -> StudyResult:
     order = _understood(job.catalogue, asked)
     foreseen: dict[str, Terms] = {}  # what a dry run would have pulled from the databases so far
 
-    def work(
-        curator: Curator, study: Study, chosen: dict[str, str] | None, to: StudyResult
-    ) -> None:
+    def work(run: Run, study: Study, chosen: dict[str, str] | None, to: StudyResult) -> None:
         job.progress(Progress(f"Reading {study.name}", 0))
         survey = StudySurvey(job.catalogue, study, chosen)
-        planner = _planner(survey, order, curator.run_token, foreseen)
+        planner = _planner(survey, order, run.id, foreseen)
         plans, lost = list(planner.plans()), _just_lost(survey)
         older = "" if order.overrules else older_copy_warning(survey, plans)
         if (
@@ -76,7 +75,7 @@ def sync(job: Job, asked: SyncOptions) -> StudyResult:
             else:
                 add_records(study, entries)
                 survey = StudySurvey(job.catalogue, study, chosen)
-                plans = list(_planner(survey, order, curator.run_token, foreseen).plans())
+                plans = list(_planner(survey, order, run.id, foreseen).plans())
         to.matched += sum(1 for _ in survey.pairs())
         promised = {one.path for one in to.findings if one.code == "study-would-create"}
         to.findings += (
@@ -87,10 +86,8 @@ def sync(job: Job, asked: SyncOptions) -> StudyResult:
             for plan in (plan for plan in plans if plan.terms and asked.looks_ahead):
                 foreseen.setdefault(plan.link.item, {}).update(plan.terms)
             return
-        _carry_out(job, curator, survey, plans, to)
-        _mark_gone(
-            curator, study, [link for link in lost if link.item not in survey.matches.records]
-        )
+        _carry_out(job, run, survey, plans, to)
+        _mark_gone(run, study, [link for link in lost if link.item not in survey.matches.records])
         if asked.create:
             write_our_files(job, survey, to)
 
@@ -110,27 +107,25 @@ def status(job: Job, asked: SyncOptions) -> StudyResult:
 def for_each_study(
     job: Job,
     asked: SyncOptions,
-    work: Callable[[Curator, Study, dict[str, str] | None, StudyResult], None],
+    work: Callable[[Run, Study, dict[str, str] | None, StudyResult], None],
 ) -> StudyResult:
     """One of several databases that fails does not hold up the others."""
     catalogue, result = job.catalogue, StudyResult(dry_run=job.dry_run)
     chosen = chosen_items(catalogue, asked.references)
     names = _concerned(catalogue, asked.study, chosen)
-
-    def work_on_each(curator: Curator) -> None:
+    with job.start_run() as run:
         for name in names:
             try:
                 with open_study(catalogue, name) as study, gc_paused():
                     if study.connection.files and not job.dry_run:
-                        _review_files(catalogue, study, curator.run_token)
-                    work(curator, study, chosen, result)
+                        _review_files(catalogue, study, run.id)
+                    work(run, study, chosen, result)
             except PreserveError as error:
                 if len(names) == 1:
                     raise
                 code = "study-stopped" if isinstance(error, CancelledError) else "study-failed"
                 result.findings += (*error.findings, Finding(code, name, str(error), "error"))
-
-    result.entries = curate(job, work_on_each).entries
+    result.entries = run.entries
     return result
 
 
@@ -196,7 +191,7 @@ def _would_create(survey: StudySurvey, items: list[str]) -> list[Finding]:
 
 
 def _carry_out(
-    job: Job, curator: Curator, survey: StudySurvey, plans: list[SyncPlan], to: StudyResult
+    job: Job, run: Run, survey: StudySurvey, plans: list[SyncPlan], to: StudyResult
 ) -> None:
     def has_work(plan: SyncPlan) -> bool:
         return bool(plan.terms or plan.writes) or plan.link != plan.before
@@ -205,20 +200,20 @@ def _carry_out(
     busy, done = list(filter(has_work, plans)), 0
     for batch in batches(busy, lambda _: 0, PACKAGE_SUBJECTS):
         job.progress(Progress(f"Syncing {survey.study.name}", done, len(busy)))
-        held, forestalled = execute_plans(curator, survey.study, batch)
+        held, forestalled = execute_plans(run, survey.study, batch)
         _report(to, survey, held, forestalled)
         passed_over = {plan.path for plan in batch} - {plan.path for plan in held}
         to.findings += (Finding("study-busy", path, _AGAIN) for path in sorted(passed_over))
         done += len(batch)
 
 
-def _mark_gone(curator: Curator, study: Study, lost: Sequence[StudyLink]) -> None:
+def _mark_gone(run: Run, study: Study, lost: Sequence[StudyLink]) -> None:
     made = rows_made(study.database) if lost else 0
 
-    def mark(curation: Curation, link: StudyLink) -> None:
-        relink(curation, link, replace(link, gone=True, counted=made))
+    def mark(proposal: ProposalBuilder, link: StudyLink) -> None:
+        relink(proposal, link, replace(link, gone=True, counted=made))
 
-    curator.commit_each(KIND, "", lost, mark)
+    run.commit_each(KIND, "", lost, mark)
 
 
 def _report(

@@ -1,7 +1,8 @@
 """What the public sees of an archive."""
 
 from preserve.api.base import read_catalogue, with_catalogue
-from preserve.commit.run import Author, Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, start_run
 from preserve.index.public import PublicProjection
 from preserve.model.changes import Publication
 

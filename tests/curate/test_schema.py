@@ -6,7 +6,6 @@ import pytest
 from msgspec.structs import replace
 
 from preserve import InputError, StorageError
-from preserve.commit import job
 from preserve.commit.new_archive import first_dictionary
 from preserve.describe.dictionary import parse_dictionary
 from tests.support import harvested_records
@@ -151,7 +150,7 @@ def test_a_faulty_dictionary_changes_nothing(archive, apply):
 def test_an_application_that_was_stopped_is_finished_by_the_same_command(
     archive, apply, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(job, "PACKAGE_SUBJECTS", 3)
+    monkeypatch.setattr("preserve.commit.run.PACKAGE_SUBJECTS", 3)
     text = (
         FIRST
         + '[codes.sites]\nPZ = "P"\n[mapping.values]\nmedium = { slide = "print", print = "slide" }'

@@ -18,7 +18,8 @@ from msgspec.structs import replace
 
 from preserve import InputError, PreserveError
 from preserve.commit.new_archive import run_in_new_archive
-from preserve.commit.run import Author, Proposal
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author
 from preserve.describe.containers import span
 from preserve.describe.embedded import collector, xml_parsing
 from preserve.describe.supplied import limits

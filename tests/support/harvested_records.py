@@ -5,7 +5,8 @@ import uuid
 from msgspec.structs import replace
 
 from preserve.api.base import read_catalogue
-from preserve.commit.run import Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import start_run
 from preserve.index.links import LinkLookups
 from preserve.model import ids
 from preserve.model.harvested import Harvested, OriginDescription

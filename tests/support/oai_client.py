@@ -3,7 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from preserve.commit.run import Author, Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, start_run
 from preserve.config.configuration import configuration_file
 from preserve.index.catalogue import open_catalogue
 from preserve.log.chain import Log

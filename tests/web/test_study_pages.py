@@ -2,7 +2,7 @@
 
 import pytest
 
-from preserve.study import sync
+from preserve.commit.run import Job
 from tests.study.project import A, B, Project, name_of
 from tests.study.researcher import OMAR, Ark
 from tests.support.web_forms import Page, confirmed, last
@@ -57,15 +57,15 @@ def test_a_value_that_nobody_was_shown_is_never_overwritten(
     ark.write("PZ_1", "short_desc", "Later")
     page = page.press("Copy to")
     assert page.status == 409 and page.tree.findtext(".//del") == "Later"
-    curate = sync.curate
+    start_run = Job.start_run
 
-    def after_the_check(job, work):
+    def after_the_check(job):
         if not job.dry_run:
             researcher = Ark(tmp_path / "study.db")  # this is another thread
             researcher.write("PZ_1", "short_desc", "At the last moment"), researcher.close()
-        return curate(job, work)
+        return start_run(job)
 
-    monkeypatch.setattr(sync, "curate", after_the_check)
+    monkeypatch.setattr(Job, "start_run", after_the_check)
     assert page.press("Copy to").status == 409
     assert both_sides(archive, ark) == (["Ours of PZ_1"], ["At the last moment"])
 

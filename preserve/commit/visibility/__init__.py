@@ -5,22 +5,14 @@ the check adds the records that keep things as private as they were.
 """
 
 from collections.abc import Collection, Container
-from typing import Literal, TypeAlias
 
-from msgspec import Struct
-
+from preserve.commit.proposal import CheckedChange, Exposure
 from preserve.index.lookups import Lookups
 from preserve.model import changes
 from preserve.model.changes import Description, Header, Record
-from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested, HarvestReport
 from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
 from preserve.model.restrictions import AVAILABLE
-from preserve.model.results import Difference, Shown
-
-# The ways to the public: to publish an item, to lift a restriction, to lift a withdrawal, to
-# republish a harvested source, and to adopt a dictionary that shows more of each public item.
-Exposure: TypeAlias = Literal["publication", "restriction", "withdrawal", "source", "values"]
 
 # A new kind of record is checked until it is listed here.
 _HARMLESS = (
@@ -39,16 +31,6 @@ _HARMLESS = (
     Links,
     LinkPass,
 )
-
-
-class CheckedChange(Struct):
-    """The records to commit, the conflict keys that the check read, and what to tell the user."""
-
-    records: list[Record]
-    reads: set[str] = set()
-    shown: list[Shown] = []
-    differences: list[Difference] = []
-    findings: list[Finding] = []
 
 
 def check_visibility(

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
-from preserve.commit.visibility import CheckedChange, Exposure
+from preserve.commit.proposal import CheckedChange, Exposure
 from preserve.index.changed_records import exposed_by_loss
 from preserve.index.clock_check import embargo_day
 from preserve.index.harvests import HarvestLookups

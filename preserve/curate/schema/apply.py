@@ -4,8 +4,8 @@ import itertools
 
 from msgspec.structs import asdict, replace
 
-from preserve.commit.job import Curation, Curator, Job, curate
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import Job, Run
 from preserve.curate.confirmation import confirm_exposure
 from preserve.curate.placement import derive_again, link_derivatives
 from preserve.curate.schema.versions import schema_changes
@@ -19,7 +19,7 @@ from preserve.model import conflict_keys, ids
 from preserve.model.changes import DictionaryVersion, Item
 from preserve.model.errors import ConflictError
 from preserve.model.findings import Finding
-from preserve.model.results import Confirm, SchemaResult
+from preserve.model.results import ChangeResult, Confirm, SchemaResult
 
 _APPLYING = Step("sch", "Applied a new dictionary.")
 _DESCRIBING = "Described again under a new dictionary."
@@ -40,36 +40,32 @@ def apply_text(job: Job, text: str, shown: str, confirm: Confirm | None = None) 
     if old and (old.rules, old.text) == (rules, text):
         new = old
 
-    def record(curation: Curation) -> None:
+    def record(proposal: ProposalBuilder) -> None:
         if catalogue.dictionary() != old:
             raise ConflictError(
                 "Another dictionary has just been applied. Look at it, then try again."
             )
-        curation.proposal.opens.add("values")
-        record_dictionary(curation, new)
+        proposal.opens.add("values")
+        record_dictionary(proposal, new)
 
-    def work(curator: Curator) -> None:
-        curator.dictionary = new
-        if new is not old:
-            curator.commit("schema", "", record)
-        if old and _differ_only_in_links(old, new):
-            return
-        versions = [version for _, version in catalogue.dictionaries()]
-        if not job.dry_run:
-            curator.dictionary = None
-        elif new is not old:
-            versions.append(new)
-        subjects = [folder.id for folder in catalogue.folders_within("")]
-        subjects += (group.id for group in catalogue.groups())
-        subjects += item_ids(catalogue, None)
-        again = _Redescriber(versions)
-        curator.commit_each("schema", _DESCRIBING, subjects, again.redescribe, link_derivatives)
+    def preview(job: Job) -> ChangeResult:
+        with job.start_run() as run:
+            run.commit_package("schema", "", record)
+        return run.result
 
     if old and new is not old:
-        confirm_exposure(
-            job, lambda at: curate(at, lambda to: to.commit("schema", "", record)), confirm
-        )
-    result = curate(job, work)
+        confirm_exposure(job, preview, confirm)
+    with job.start_run() as run:
+        if new is not old:
+            run.pending_dictionary = new
+            run.commit_package("schema", "", record)
+        if not (old and _differ_only_in_links(old, new)):
+            versions = [version for _, version in catalogue.dictionaries()]
+            if job.dry_run and new is not old:
+                versions.append(new)
+            run.pending_dictionary = new if job.dry_run else None
+            _describe_all_again(run, versions)
+    result = run.result
     for name in sorted(old.rules.study.keys() - rules.study.keys()) if old else ():
         message = (
             f"The new dictionary has no [study.{name}], so that database is no longer synced. To "
@@ -80,13 +76,21 @@ def apply_text(job: Job, text: str, shown: str, confirm: Confirm | None = None) 
     return SchemaResult(**asdict(result), version=version, changes=list(changes))
 
 
-def record_dictionary(curation: Curation, dictionary: DictionaryVersion) -> None:
+def record_dictionary(proposal: ProposalBuilder, dictionary: DictionaryVersion) -> None:
     """Put a new version into a change, whose descriptions then follow it."""
-    curation.proposal.records.append(dictionary)
-    curation.generated(_APPLYING, dictionary.id)
+    proposal.records.append(dictionary)
+    proposal.generated(_APPLYING, dictionary.id)
     if dictionary.previous:
-        curation.used(_APPLYING, dictionary.previous)
-    curation.dictionary = dictionary
+        proposal.used(_APPLYING, dictionary.previous)
+    proposal.dictionary = dictionary
+
+
+def _describe_all_again(run: Run, versions: list[DictionaryVersion]) -> None:
+    subjects = [folder.id for folder in run.catalogue.folders_within("")]
+    subjects += (group.id for group in run.catalogue.groups())
+    subjects += item_ids(run.catalogue, None)
+    redescribe = _Redescriber(versions).redescribe
+    run.commit_each("schema", _DESCRIBING, subjects, redescribe, link_derivatives)
 
 
 def _differ_only_in_links(old: DictionaryVersion, new: DictionaryVersion) -> bool:
@@ -103,44 +107,44 @@ class _Redescriber:
         alike = itertools.takewhile(lambda pair: _differ_only_in_links(*pair), steps)
         self._as_good = {earlier.id for _, earlier in alike}
 
-    def redescribe(self, curation: Curation, subject: str) -> None:
-        if curation.dictionary.id != self._latest.id:
+    def redescribe(self, proposal: ProposalBuilder, subject: str) -> None:
+        if proposal.dictionary.id != self._latest.id:
             raise ConflictError(
                 "Another dictionary has been applied meanwhile, and has taken over."
             )
-        if (path := curation.path_of(subject)) is None:
+        if (path := proposal.path_of(subject)) is None:
             return
-        rules = curation.dictionary.rules
-        curation.proposal.reads.add(conflict_keys.state(subject))
-        before = curation.before(subject)
+        rules = proposal.dictionary.rules
+        proposal.reads.add(conflict_keys.state(subject))
+        before = proposal.before(subject)
         terms = self._renamer.terms_now(before)
         is_placed_anew = False
-        if item := curation.lookups.item(subject):
-            self._deriver = self._deriver or ValueDeriver(rules, curation.header.time[:10])
-            now, terms = derive_again(curation, self._deriver, item, before, terms)
+        if item := proposal.lookups.item(subject):
+            self._deriver = self._deriver or ValueDeriver(rules, proposal.header.time[:10])
+            now, terms = derive_again(proposal, self._deriver, item, before, terms)
             if is_placed_anew := now != item:
-                curation.proposal.records.append(now)
-                curation.used(curation.describing, subject)
+                proposal.records.append(now)
+                proposal.used(proposal.describing, subject)
             if now.nonconforming and not item.nonconforming:
-                curation.tally.findings.append(Finding("nonconforming", path, now.nonconforming))
+                proposal.tally.findings.append(Finding("nonconforming", path, now.nonconforming))
         shortfalls = []
         if not is_metadata_file(path):
             # Only items must have the required terms.
-            inherited = curation.inheritance.values(path, terms) if item else rules.terms.required
+            inherited = proposal.inheritance.values(path, terms) if item else rules.terms.required
             shortfalls = list(conformance_findings(path or subject, terms, inherited, rules))
-        curation.tally.findings += shortfalls
-        is_changed = curation.redescribe(subject, path, before, terms)
+        proposal.tally.findings += shortfalls
+        is_changed = proposal.redescribe(subject, path, before, terms)
         if item and self._deriver:
-            is_changed |= _prune_published_values(curation, self._deriver, item)
+            is_changed |= _prune_published_values(proposal, self._deriver, item)
         if before and not (is_changed or shortfalls or before.dictionary in self._as_good):
-            curation.renew(before)
-        curation.count(is_changed or is_placed_anew)
+            proposal.renew(before)
+        proposal.count(is_changed or is_placed_anew)
 
 
-def _prune_published_values(curation: Curation, deriver: ValueDeriver, item: Item) -> bool:
+def _prune_published_values(proposal: ProposalBuilder, deriver: ValueDeriver, item: Item) -> bool:
     """Drop the embedded values of a published version that the rules no longer give, if any."""
-    publication = curation.lookups.publication(item.id)
-    stored = publication.embedded and curation.lookups.version(item.id, publication.version)
+    publication = proposal.lookups.publication(item.id)
+    stored = publication.embedded and proposal.lookups.version(item.id, publication.version)
     if not stored:
         return False
     offered, _ = deriver.read_file(item.path, stored.file, None)
@@ -150,5 +154,5 @@ def _prune_published_values(curation: Curation, deriver: ValueDeriver, item: Ite
         for term, values in publication.embedded.items()
     }
     if kept != publication.embedded:
-        curation.proposal.records.append(replace(publication, embedded=kept))
+        proposal.records.append(replace(publication, embedded=kept))
     return kept != publication.embedded

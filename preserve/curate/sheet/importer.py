@@ -2,7 +2,7 @@
 
 import functools
 
-from preserve.commit.job import Curator, Job, curate
+from preserve.commit.run import Job
 from preserve.curate.sheet import columns
 from preserve.curate.sheet.columns import KeyColumns, value_columns
 from preserve.curate.sheet.encoding import EncodingState
@@ -20,15 +20,14 @@ def import_sheet(job: Job, file: str) -> ChangeResult:
     """Raises InputError if the file is unusable. Faults in rows and cells are findings."""
     shown = paths.from_os(file)
 
-    def work(curator: Curator) -> None:
-        result = curator.result
+    with job.start_run() as run:
+        result = run.result
         tables = _tables(file, shown, result)
         rows = _without_duplicates(_rows(job.catalogue, tables, shown, result), result)
         edited = [row for row in rows if row.cells]
         result.unchanged += len(rows) - len(edited)
-        curator.commit_each("edit", "Edited in a spreadsheet", edited, merge_row)
-
-    return curate(job, work)
+        run.commit_each("edit", "Edited in a spreadsheet", edited, merge_row)
+    return run.result
 
 
 def _tables(file: str, shown: str, result: ChangeResult) -> list[tuple[Table, KeyColumns]]:

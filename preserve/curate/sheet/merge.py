@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from preserve.commit.job import Curation
+from preserve.commit.proposal import ProposalBuilder
+from preserve.curate.edit import revised_terms
 from preserve.curate.sheet.cells import SEPARATOR, read_cell
 from preserve.curate.sheet.columns import TermColumn
 from preserve.curate.sheet.matching import RowMatch
@@ -75,32 +76,32 @@ _THOUSANDS = re.compile(r"[,.\s](?=[0-9]{3}\b)")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})?")
 
 
-def merge_row(curation: Curation, edit: RowEdit) -> None:
+def merge_row(proposal: ProposalBuilder, edit: RowEdit) -> None:
     """Apply each cell that is neither refused nor in conflict."""
     subject = edit.subject
-    curation.proposal.reads.add(conflict_keys.state(subject))
-    if (path := curation.path_of(subject)) is None:
+    proposal.reads.add(conflict_keys.state(subject))
+    if (path := proposal.path_of(subject)) is None:
         message = (
             f"{edit.place} was not imported: this is no longer in the archive. Delete the row."
         )
-        curation.fail("sheet-row-unmatched", edit.path or subject, message)
+        proposal.fail("sheet-row-unmatched", edit.path or subject, message)
         return
-    before = curation.before(subject)
-    merge = _Merge(curation, path or subject, before.terms if before else {})
+    before = proposal.before(subject)
+    merge = _Merge(proposal, path or subject, before.terms if before else {})
     for term in dict.fromkeys(cell.column.term for cell in edit.cells):
         merge.take(term, [cell for cell in edit.cells if cell.column.term == term])
-    changed = curation.redescribe(subject, path, before, merge.terms)
-    curation.tally.failed += merge.failed
+    changed = proposal.redescribe(subject, path, before, merge.terms)
+    proposal.tally.failed += merge.failed
     if changed or not merge.failed:
-        curation.count(changed)
+        proposal.count(changed)
 
 
 class _Merge:
-    def __init__(self, curation: Curation, shown: str, terms: Terms) -> None:
+    def __init__(self, proposal: ProposalBuilder, shown: str, terms: Terms) -> None:
         self.terms = terms
         self.failed = False
-        self._curation = curation
-        self._rules = curation.dictionary.rules
+        self._proposal = proposal
+        self._rules = proposal.dictionary.rules
         self._shown = shown
 
     def take(self, term: str, cells: list[CellEdit]) -> None:
@@ -119,7 +120,7 @@ class _Merge:
         if not taken:
             return
         try:
-            self.terms = self._curation.revised_terms(self.terms, {term: wanted})
+            self.terms = revised_terms(self._rules, self.terms, {term: wanted})
         except ConformanceError as refusal:
             self._say("sheet-value-refused", taken[-1], str(refusal))
 
@@ -171,7 +172,7 @@ class _Merge:
     def _say(self, code: str, cell: CellEdit, message: str) -> None:
         self.failed = True
         finding = Finding(code, self._shown, f"{cell.place}: {message}", "error")
-        self._curation.tally.findings.append(finding)
+        self._proposal.tally.findings.append(finding)
 
 
 def _with_language(values: list[Wording], language: str, texts: list[str]) -> list[Wording]:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 
 from msgspec.structs import asdict, replace
 
-from preserve.commit.run import Proposal, Run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Run
 from preserve.exchange.datestamps import first_second
 from preserve.exchange.harvest.comparison import RecordComparison
 from preserve.exchange.harvest.pages import HarvestPosition, RecordPage, position_of

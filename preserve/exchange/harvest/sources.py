@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
 from preserve.commit.new_archive import (
     commit_first_dictionary,
     first_dictionary,
     run_in_new_archive,
 )
-from preserve.commit.run import Author, Proposal, Run, start_run
-from preserve.commit.visibility import Exposure
+from preserve.commit.proposal import Exposure, Proposal
+from preserve.commit.run import Author, Job, Run, start_run
 from preserve.exchange.harvest.comparison import RecordComparison
 from preserve.exchange.harvest.harvester import Harvester
 from preserve.exchange.harvest.pages import public_address

@@ -10,8 +10,7 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
-from preserve.commit.run import Run, refuse_if_damaged, start_run
+from preserve.commit.run import Job, Run, refuse_if_damaged, start_run
 from preserve.config.configuration import read_configuration
 from preserve.formats.migration.conversion import (
     ConversionFailure,

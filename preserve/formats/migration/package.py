@@ -5,8 +5,8 @@ from functools import partial
 
 from msgspec import Struct
 
-from preserve.commit.proposal import ProposalBuilder, Step
-from preserve.commit.run import Proposal, Run
+from preserve.commit.proposal import Proposal, ProposalBuilder, Step
+from preserve.commit.run import Run
 from preserve.formats.characterisation import identification_step
 from preserve.formats.migration.conversion import ConversionFailure, ConversionTask, ConvertedFile
 from preserve.formats.migration.plan import is_converted
@@ -130,7 +130,7 @@ class MigrationPackage:
         catalogue = self._run.catalogue
         dictionary = catalogue.dictionary()
         assert dictionary
-        drafting = ProposalBuilder(catalogue, dictionary, header, "")
+        proposal = ProposalBuilder(catalogue, dictionary, header, "")
         self._held = [held for held in self._held if self._is_still_wanted(held)]
         self._tally.converted = len(self._held)
         self._tally.failed = sum(failure.outcome == "failed" for _, failure in self._failed)
@@ -138,10 +138,10 @@ class MigrationPackage:
         self._tally.size = sum(held.size for held in self._held)
         self._tally.files, self._tally.findings = [], []
         for held in self._held:
-            self._record(held, drafting)
+            self._record(held, proposal)
         for task, failure in self._failed:
-            self._record_failure(task, failure, drafting)
-        return drafting.finish(self._started)
+            self._record_failure(task, failure, proposal)
+        return proposal.finish(self._started)
 
     def _is_still_wanted(self, held: _DraftedFile) -> bool:
         """Another writer may have converted the file, replaced it or taken it back."""
@@ -157,9 +157,9 @@ class MigrationPackage:
         catalogue.log.storage.delete(object_name(self._draft.name, held.stored))
         return False
 
-    def _record(self, held: _DraftedFile, drafting: ProposalBuilder) -> None:
+    def _record(self, held: _DraftedFile, proposal: ProposalBuilder) -> None:
         task, made, source = held.task, held.made, held.task.source.file
-        item = drafting.lookups.item(source.item)
+        item = proposal.lookups.item(source.item)
         assert item
         conversion = Conversion(
             id=held.id,
@@ -178,16 +178,16 @@ class MigrationPackage:
             technical=made.technical,
             losses=made.losses,
         )
-        drafting.proposal.reads.add(conflict_keys.state(item.id))
-        drafting.proposal.records.append(conversion)
+        proposal.reads.add(conflict_keys.state(item.id))
+        proposal.records.append(conversion)
         losses, verdict = " ".join(made.losses), made.verdict
         method = task.route.converter.method
         migrating = Step("mig", method, "warning" if losses else "passed", losses, task.tool)
-        drafting.used(migrating, source.id)
-        drafting.generated(migrating, held.id)
+        proposal.used(migrating, source.id)
+        proposal.generated(migrating, held.id)
         checking = Step("val", "Compared with the source.", verdict.outcome, verdict.note)
         for step in (_HASHING, identification_step(made.format), checking):
-            drafting.used(step, held.id)
+            proposal.used(step, held.id)
         self._tally.files.append(
             Migrated(
                 item.id, item.path, conversion.path, made.losses, verdict.outcome, verdict.note
@@ -196,13 +196,13 @@ class MigrationPackage:
         self._tally.findings += _findings(item.path, made)
 
     def _record_failure(
-        self, task: ConversionTask, failure: ConversionFailure, drafting: ProposalBuilder
+        self, task: ConversionTask, failure: ConversionFailure, proposal: ProposalBuilder
     ) -> None:
         source, method = task.source.file, task.route.converter.method
         message = f"Not converted. {failure.reason} {failure.remedy}"
         self._tally.findings.append(Finding(failure.code, task.path, message, "error"))
         if not self._known.has(source.id, method, task.tool, failure.outcome):
-            drafting.used(
+            proposal.used(
                 Step("mig", method, failure.outcome, failure.reason, task.tool), source.id
             )
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from preserve.commit.new_archive import commit_first_dictionary, first_dictionary
-from preserve.commit.proposal import ProposalBuilder, Step
-from preserve.commit.run import Proposal, Run
+from preserve.commit.proposal import Proposal, ProposalBuilder, Step
+from preserve.commit.run import Run
 from preserve.ingest.archive_import.admission import Admission
 from preserve.ingest.archive_import.trial_replay import TrialReplay
 from preserve.model import conflict_keys, ids, paths
@@ -77,31 +77,30 @@ def record_arrival(
         is_owed = not catalogue.column("SELECT 1 FROM packages WHERE id = ?", id_)
         dictionary = catalogue.dictionary()
         assert dictionary
-        drafting = ProposalBuilder(
+        proposal = ProposalBuilder(
             catalogue, dictionary, replace(header, id=id_) if is_owed else header, ""
         )
-        drafting.proposal.header = drafting.header
         for subject in sorted(admission.admitted) if is_owed or brought_news else ():
             if rehearsal.kinds[subject] is Item and catalogue.item(subject):
-                drafting.used(arriving, subject)
-                drafting.used(_VALIDATING, subject)
+                proposal.used(arriving, subject)
+                proposal.used(_VALIDATING, subject)
         for step, file in checks:
             if ids.subject_in(file) in admission.admitted:
-                drafting.used(step, file)
-        _make_folders(drafting)
-        return drafting.finish()
+                proposal.used(step, file)
+        _make_folders(proposal)
+        return proposal.finish()
 
     run.commit("import", propose)
 
 
-def _make_folders(drafting: ProposalBuilder) -> None:
-    lookups = drafting.lookups
+def _make_folders(proposal: ProposalBuilder) -> None:
+    lookups = proposal.lookups
     needed = {
         one for path in lookups.column(_WITHOUT_FOLDER) for one in (path, *paths.ancestors(path))
     }
     for path in sorted(needed - {""}):
         if not lookups.folder_at(path) and not lookups.item_at(path):
-            folder = Folder(drafting.new_id(), path, time.time_ns())
-            drafting.proposal.records.append(folder)
-            drafting.proposal.reads.add(conflict_keys.path(path))
-            drafting.generated(_MAKING_FOLDERS, folder.id)
+            folder = Folder(proposal.new_id(), path, time.time_ns())
+            proposal.records.append(folder)
+            proposal.reads.add(conflict_keys.path(path))
+            proposal.generated(_MAKING_FOLDERS, folder.id)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from preserve.commit.run import Proposal, Run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Run
 from preserve.index.lookups import Lookups
 from preserve.index.past import touches
 from preserve.ingest.archive_import.admission import Admission

@@ -8,9 +8,8 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
-from preserve.commit.proposal import Step
-from preserve.commit.run import confirm_clock
+from preserve.commit.proposal import ProposalBuilder, Step
+from preserve.commit.run import PACKAGE_SUBJECTS, Job, Run, confirm_clock
 from preserve.index import past
 from preserve.index.history import entry_at
 from preserve.index.lookups import StoredVersion
@@ -70,14 +69,16 @@ def correct(
     if change is not None:
         run = past.run_of_entry(catalogue, entry_at(catalogue, change))
         chosen = [harm for harm in chosen if harm.run == run]
-    return curate(job, lambda curator: _Correction(job, curator, harms).settle(chosen, intended))
+    with job.start_run() as correcting:
+        _Correction(job, correcting, harms).settle(chosen, intended)
+    return correcting.result
 
 
 class _Correction:
-    def __init__(self, job: Job, curator: Curator, harms: list[Harm]) -> None:
+    def __init__(self, job: Job, run: Run, harms: list[Harm]) -> None:
         self._job = job
         self._catalogue = job.catalogue
-        self._curator = curator
+        self._run = run
         self._unsettled: dict[str, list[Harm]] = defaultdict(list)
         for harm in harms:
             if harm.suspect:
@@ -120,21 +121,21 @@ class _Correction:
                 )
         if not why or harm.kind == "restrictions":
             return True
-        self._curator.result.failed += 1
-        self._curator.result.findings.append(Finding("depends", harm.path, why, "error"))
+        self._run.result.failed += 1
+        self._run.result.findings.append(Finding("depends", harm.path, why, "error"))
         return False
 
     def _in_place(self, harms: list[Harm], intended: bool) -> Iterator[Harm]:
-        def work(batch: list[list[Harm]], curation: Curation) -> None:
+        def work(batch: list[list[Harm]], proposal: ProposalBuilder) -> None:
             for of_subject in batch:
-                (_note_as_intended if intended else _give_back)(curation, of_subject)
-            _review(curation, [first for first, *_ in batch], _INTENDED if intended else _PUT_RIGHT)
+                (_note_as_intended if intended else _give_back)(proposal, of_subject)
+            _review(proposal, [first for first, *_ in batch], _INTENDED if intended else _PUT_RIGHT)
 
         by_subject: dict[str, list[Harm]] = defaultdict(list)
         for harm in harms:
             by_subject[harm.subject].append(harm)
         for batch in batches(by_subject.values(), lambda _: 0, PACKAGE_SUBJECTS):
-            self._curator.commit(KIND, _DESCRIBING, partial(work, batch))
+            self._run.commit_package(KIND, _DESCRIBING, partial(work, batch))
             yield from itertools.chain(*batch)
 
     def _split(self, harms: list[Harm], ingest: BeforeAndAfter) -> Iterator[Harm]:
@@ -161,7 +162,7 @@ class _Correction:
         files: dict[str, list[StoredVersion]],
         ingest: BeforeAndAfter,
     ) -> None:
-        catalogue, draft, namer = self._catalogue, self._curator.draft(collection), SafeNamer()
+        catalogue, draft, namer = self._catalogue, self._run.draft(collection), SafeNamer()
         sources = sources_for(catalogue)
 
         def copy(stored: StoredVersion, path: str, draft: Draft | None) -> FileVersion:
@@ -177,8 +178,8 @@ class _Correction:
             h.subject: [copy(s, h.other_path, draft) for s in files[h.subject]] for h in harms
         }
 
-        def work(curation: Curation) -> None:
-            split = ItemSplitter(curation, ingest)
+        def work(proposal: ProposalBuilder) -> None:
+            split = ItemSplitter(proposal, ingest)
             for harm in harms:
                 item = catalogue.item(harm.subject)
                 if (
@@ -191,41 +192,41 @@ class _Correction:
                     )
                 split.split_item(harm, copies[harm.subject])
             split.finish()
-            _review(curation, harms, _PUT_RIGHT)
+            _review(proposal, harms, _PUT_RIGHT)
 
-        self._curator.commit(KIND, _DESCRIBING, work, draft=draft)
+        self._run.commit_package(KIND, _DESCRIBING, work, draft=draft)
 
 
-def _review(curation: Curation, harms: list[Harm], step: Step) -> None:
+def _review(proposal: ProposalBuilder, harms: list[Harm], step: Step) -> None:
     review = HarmReview(harms[0].kind, harms[0].run)
-    curation.proposal.header = replace(curation.header, reviews=review)
+    proposal.header = replace(proposal.header, reviews=review)
     for harm in harms:
-        curation.used(step, harm.subject)
+        proposal.used(step, harm.subject)
 
 
-def _note_as_intended(curation: Curation, harms: list[Harm]) -> None:
+def _note_as_intended(proposal: ProposalBuilder, harms: list[Harm]) -> None:
     for harm in harms:
-        curation.note(harm.subject, harm.path, "intended", [], [harm.example])
-    curation.count(changed=True)
+        proposal.note(harm.subject, harm.path, "intended", [], [harm.example])
+    proposal.count(changed=True)
 
 
-def _give_back(curation: Curation, harms: list[Harm]) -> None:
+def _give_back(proposal: ProposalBuilder, harms: list[Harm]) -> None:
     """Add what one subject lost to what it has now."""
     id_, path = harms[0].subject, harms[0].path
-    curation.proposal.reads.add(conflict_keys.rights(id_))
-    description = curation.before(id_)
+    proposal.reads.add(conflict_keys.rights(id_))
+    description = proposal.before(id_)
     terms = description.terms if description else {}
-    rights = now = curation.lookups.rights(id_) or Rights(id_)
+    rights = now = proposal.lookups.rights(id_) or Rights(id_)
     for harm in harms:
-        terms = with_values(terms, harm.values, curation.dictionary.rules.terms.accumulating)
+        terms = with_values(terms, harm.values, proposal.dictionary.rules.terms.accumulating)
         rights = Rights(
             id_,
             tuple(dict.fromkeys((*rights.statements, *harm.statements))),
             (*rights.restrictions, *outlasting(harm.restrictions, rights.restrictions)),
         )
     if rights != now:
-        curation.proposal.records.append(rights)
-        curation.used(curation.describing, id_)
+        proposal.records.append(rights)
+        proposal.used(proposal.describing, id_)
         words = (restriction_words(side.restrictions) for side in (now, rights))
-        curation.note(id_, path, "restrictions", *words)
-    curation.count(curation.redescribe(id_, path, description, terms) or rights != now)
+        proposal.note(id_, path, "restrictions", *words)
+    proposal.count(proposal.redescribe(id_, path, description, terms) or rights != now)

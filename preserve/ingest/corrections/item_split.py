@@ -9,8 +9,7 @@ from collections.abc import Iterable, Iterator
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import Curation
-from preserve.commit.proposal import Step
+from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.relationships import Relationships, group_title
 from preserve.curate.placement import make_folders, occupant
 from preserve.curate.term_mapping import TermMapper
@@ -86,13 +85,13 @@ def _was_carried(ingest: BeforeAndAfter, folder: Folder) -> bool:
 class ItemSplitter:
     """The records of one package."""
 
-    def __init__(self, curation: Curation, ingest: BeforeAndAfter) -> None:
-        self._curation = curation
-        self._now = curation.lookups
+    def __init__(self, proposal: ProposalBuilder, ingest: BeforeAndAfter) -> None:
+        self._proposal = proposal
+        self._now = proposal.lookups
         self._ingest = ingest
-        self._records = curation.proposal.records
-        self._rules = curation.dictionary.rules
-        self._deriver = ValueDeriver(self._rules, curation.header.time[:10])
+        self._records = proposal.records
+        self._rules = proposal.dictionary.rules
+        self._deriver = ValueDeriver(self._rules, proposal.header.time[:10])
         self._renamer = TermMapper([version for _, version in self._now.dictionaries()])
         self._items: dict[str, Item] = {}
         self._files: dict[str, FileVersion] = {}
@@ -103,8 +102,8 @@ class ItemSplitter:
 
     def split_item(self, harm: Harm, copies: list[FileVersion]) -> None:
         """`copies` are the other file's versions, as they are stored in this package."""
-        curation, id_ = self._curation, harm.subject
-        curation.proposal.reads |= {
+        proposal, id_ = self._proposal, harm.subject
+        proposal.reads |= {
             conflict_keys.state(id_),
             conflict_keys.description(id_),
             conflict_keys.rights(id_),
@@ -115,16 +114,16 @@ class ItemSplitter:
         if not harm.returned_from:
             self._put_back(before.place, before, latest)
             self._old_folders.update(paths.ancestors(before.path))
-        other = replace(latest.place, id=curation.new_id(), path=self._free_path(latest.path, id_))
+        other = replace(latest.place, id=proposal.new_id(), path=self._free_path(latest.path, id_))
         self._others[id_] = other.id
         for number, copy in enumerate(copies, 1):
             file = replace(copy, item=other.id, version=number, path=other.path)
             self._records.append(file)
-            curation.generated(_MAKING, file.id)
+            proposal.generated(_MAKING, file.id)
         self._files[other.id] = file
         sidecar = _sidecar(latest) if _sidecar(latest) != _sidecar(before) else None
         terms = self._place(other, file, sidecar, self._terms_since(before, latest))
-        curation.describe(other.id, None, terms, sidecar, whole=True)
+        proposal.describe(other.id, None, terms, sidecar, whole=True)
         self._make(other, before, latest)
         if latest.publication.version and latest.publication != before.publication:
             self._ask_to_publish(other.path)
@@ -134,38 +133,38 @@ class ItemSplitter:
         for folder in self._carried_folders():
             self._split_folder(folder)
         placed: list[Item | Folder] = [*self._items.values(), *self._folders.values()]
-        make_folders(self._curation, placed, ())
-        kin = Relationships(self._now, self._items, self._files, self._curation.proposal.reads)
+        make_folders(self._proposal, placed, ())
+        kin = Relationships(self._now, self._items, self._files, self._proposal.reads)
         self._records += kin.derivations()
         self._regroup(kin)
 
     def _put_back(self, item: Item, before: SubjectState, now: SubjectState) -> None:
-        curation, home = self._curation, _home(self._now, self._ingest, item.path)
+        proposal, home = self._proposal, _home(self._now, self._ingest, item.path)
         if home != now.path:
-            curation.used(_MOVING, item.id)
-            curation.note(item.id, home, "path", [now.path], [home])
+            proposal.used(_MOVING, item.id)
+            proposal.note(item.id, home, "path", [now.path], [home])
         item = replace(item, path=home, moved_from="" if home == now.path else now.path)
         own = [file for file in now.versions if file.version <= before.versions[-1].version]
         held: list[StoredFile] = [*now.versions, *now.conversions]
         for file in held:
             if file.version > own[-1].version:
                 self._records.append(Retraction(item.id, file.id))
-                curation.used(_RETRACTING, file.id)
+                proposal.used(_RETRACTING, file.id)
         versions = ([f"version {files[-1].version}"] for files in (now.versions, own))
-        curation.note(item.id, home, "file", *versions)
+        proposal.note(item.id, home, "file", *versions)
         links = {*now.masters, *now.derivatives}.difference(before.masters, before.derivatives)
         self._records += (replace(link, removed=True) for link in sorted(links, key=repr))
         sidecar = _sidecar(before) or (_sidecar(now) and Sidecar("", {}))
         terms = self._place(item, own[-1], sidecar, self._renamer.terms_now(before.description))
-        curation.describe(item.id, now.description, terms, sidecar)
+        proposal.describe(item.id, now.description, terms, sidecar)
         self._give_rights_back(before, now)
         self._narrow_publication(home, before.publication, now.publication)
-        curation.count(changed=True)
+        proposal.count(changed=True)
 
     def _place(self, item: Item, file: FileVersion, sidecar: Sidecar | None, terms: Terms) -> Terms:
         """Record an item, and give its `terms` with what its path and its file say."""
         item, terms = self._deriver.derive(item, file, sidecar, terms)
-        self._curation.proposal.reads.add(conflict_keys.path(item.path))
+        self._proposal.reads.add(conflict_keys.path(item.path))
         self._records.append(item)
         self._items[item.id] = item
         self._paths.add(item.path)
@@ -175,14 +174,14 @@ class ItemSplitter:
         return next(
             candidate
             for candidate in paths.numbered(path)
-            if candidate not in self._paths and not occupant(self._curation, candidate, [leaving])
+            if candidate not in self._paths and not occupant(self._proposal, candidate, [leaving])
         )
 
     def _make(self, other: Item | Folder, before: SubjectState, latest: SubjectState) -> None:
         """Nothing shows which of the two a restriction was meant for, so both keep it."""
-        self._curation.generated(_MAKING, other.id)
-        self._curation.note(other.id, other.path, "path", [], [other.path])
-        self._curation.count(changed=True)
+        self._proposal.generated(_MAKING, other.id)
+        self._proposal.note(other.id, other.path, "path", [], [other.path])
+        self._proposal.count(changed=True)
         statements = (s for s in latest.rights.statements if s not in before.rights.statements)
         rights = Rights(other.id, tuple(statements), latest.rights.restrictions)
         if rights != Rights(other.id):
@@ -193,7 +192,7 @@ class ItemSplitter:
         restrictions = (*kept, *outlasting(before.rights.restrictions, kept))
         if (rights := replace(before.rights, restrictions=restrictions)) != now.rights:
             self._records.append(rights)
-            self._curation.used(self._curation.describing, now.id)
+            self._proposal.used(self._proposal.describing, now.id)
 
     def _narrow_publication(self, path: str, before: Publication, now: Publication) -> None:
         """What was public both then and now stays so. Only a curator shows more."""
@@ -206,14 +205,14 @@ class ItemSplitter:
             both = replace(now, original=original, positions=positions)
         if both != now:
             self._records.append(both)
-            self._curation.used(_PUBLISHING, now.item)
-            self._curation.note(now.item, path, "published", *map(publication_words, (now, both)))
+            self._proposal.used(_PUBLISHING, now.item)
+            self._proposal.note(now.item, path, "published", *map(publication_words, (now, both)))
         if both != before:
             self._ask_to_publish(path)
 
     def _ask_to_publish(self, path: str) -> None:
         message = "It has been public, and a correction shows nothing new. Publish it if you wish."
-        self._curation.tally.findings.append(Finding("not-published", path, message))
+        self._proposal.tally.findings.append(Finding("not-published", path, message))
 
     def _terms_since(self, before: SubjectState, latest: SubjectState) -> Terms:
         """What curators have said since, and all from each spreadsheet that has spoken again."""
@@ -234,24 +233,24 @@ class ItemSplitter:
                 )
 
     def _split_folder(self, folder: Folder) -> None:
-        curation, home = self._curation, _home(self._now, self._ingest, folder.path)
-        if folder.id in self._folders or occupant(curation, home, ()):
+        proposal, home = self._proposal, _home(self._now, self._ingest, folder.path)
+        if folder.id in self._folders or occupant(proposal, home, ()):
             return
-        curation.proposal.reads |= {conflict_keys.state(folder.id), conflict_keys.rights(folder.id)}
+        proposal.reads |= {conflict_keys.state(folder.id), conflict_keys.rights(folder.id)}
         before, now = state_of(self._ingest.before, folder.id), state_of(self._now, folder.id)
         self._folders[folder.id] = back = replace(folder, path=home, moved_from=now.path)
         self._records.append(back)
-        curation.used(_MOVING if now.place else _RETURNING, folder.id)
-        curation.note(folder.id, home, "path", filter(None, [now.path]), [home])
-        curation.count(changed=True)
+        proposal.used(_MOVING if now.place else _RETURNING, folder.id)
+        proposal.note(folder.id, home, "path", filter(None, [now.path]), [home])
+        proposal.count(changed=True)
         if isinstance(now.place, Folder):
             terms = self._renamer.terms_now(before.description)
-            curation.describe(folder.id, curation.before(folder.id), terms)
+            proposal.describe(folder.id, proposal.before(folder.id), terms)
             self._give_rights_back(before, now)
-            other = replace(now.place, id=curation.new_id())
+            other = replace(now.place, id=proposal.new_id())
             self._folders[other.id] = other
             self._records.append(other)
-            curation.describe(other.id, None, self._terms_since(before, now))
+            proposal.describe(other.id, None, self._terms_since(before, now))
             self._make(other, before, now)
 
     def _regroup(self, kin: Relationships) -> None:
@@ -274,7 +273,7 @@ class ItemSplitter:
                 )
                 groups[group.id] = group
         for group in groups.values():
-            self._curation.proposal.reads.add(conflict_keys.state(group.id))
+            self._proposal.reads.add(conflict_keys.state(group.id))
             if group != self._now.group(group.id):
                 self._records.append(group)
 
@@ -282,11 +281,11 @@ class ItemSplitter:
         for group in known:
             if (group.rule, group.members[0]) == (rule, members[0]):
                 return replace(group, members=members)
-        group = Group(self._curation.new_id(), members, rule)
-        self._curation.generated(_MAKING, group.id)
+        group = Group(self._proposal.new_id(), members, rule)
+        self._proposal.generated(_MAKING, group.id)
         lead = self._items.get(members[0]) or self._now.item(members[0])
         assert lead
-        self._curation.describe(group.id, None, apply_precedence(group_title(rule, lead.path), ()))
+        self._proposal.describe(group.id, None, apply_precedence(group_title(rule, lead.path), ()))
         return group
 
 

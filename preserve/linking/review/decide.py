@@ -5,7 +5,8 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.commit.job import PACKAGE_SUBJECTS, Curation, Curator, Job, curate
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import PACKAGE_SUBJECTS, Job
 from preserve.index.lookups import Lookups
 from preserve.linking.review.candidates import Candidates, question_of
 from preserve.linking.review.record_counts import RecordCounts
@@ -44,14 +45,12 @@ def decide(
     result = ReviewResult(findings=list(faults))
     questions = _by_question(job.catalogue, verdicts, result.findings)
     result.failed = sum(finding.level == "error" for finding in result.findings)
-
-    def work(curator: Curator) -> None:
+    with job.start_run() as run:
         for batch in batches(questions, lambda _: 0, PACKAGE_SUBJECTS):
             review = _DecisionBatch(batch)
-            curator.commit("review", "Reviewed by a curator.", review.work)
+            run.commit_package("review", "Reviewed by a curator.", review.work)
             result.records += review.records
-
-    done = curate(job, work)
+    done = run.result
     return replace(
         result,
         changed=done.changed,
@@ -91,9 +90,9 @@ class _DecisionBatch:
         self._wished = {one.candidate: one.accept for some in questions for one in some}
         self.records = 0
 
-    def work(self, curation: Curation) -> None:
-        curation.proposal.reads.add(conflict_keys.LINKS)
-        candidates, census = Candidates(curation.lookups), RecordCounts(curation.lookups)
+    def work(self, proposal: ProposalBuilder) -> None:
+        proposal.reads.add(conflict_keys.LINKS)
+        candidates, census = Candidates(proposal.lookups), RecordCounts(proposal.lookups)
         self.records = 0
         for verdicts in self._questions:
             first = candidates.match(verdicts[0].candidate)
@@ -108,11 +107,11 @@ class _DecisionBatch:
             except _RefusedError as refusal:
                 places = ", ".join(dict.fromkeys(one.place for one in verdicts if one.place))
                 where = f"{places}: {_wording(first)}" if places else _wording(first)
-                curation.fail(refusal.code, where, str(refusal))
+                proposal.fail(refusal.code, where, str(refusal))
                 continue
             for candidate, state in changes:
-                _record(curation, matches[candidate.id], candidate, state)
-            curation.count(bool(changes))
+                _record(proposal, matches[candidate.id], candidate, state)
+            proposal.count(bool(changes))
             self.records += max((census.count(first.rule, one.id) for one, _ in changes), default=0)
 
     def _refuse_two_people(self, candidates: Candidates, match: LinkMatch, seen: int) -> None:
@@ -168,11 +167,11 @@ def _wanted(
 
 
 def _record(
-    curation: Curation, match: LinkMatch, candidate: LinkCandidate, state: MatchState
+    proposal: ProposalBuilder, match: LinkMatch, candidate: LinkCandidate, state: MatchState
 ) -> None:
-    curation.proposal.records.append(replace(match, state=state, reviewed=True))
-    curation.generated(curation.describing, match.id)
-    curation.tally.differences.append(
+    proposal.records.append(replace(match, state=state, reviewed=True))
+    proposal.generated(proposal.describing, match.id)
+    proposal.tally.differences.append(
         Difference(match.id, _wording(match), candidate.named, [candidate.standing], [state])
     )
 

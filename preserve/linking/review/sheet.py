@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Iterator
 
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.curate.sheet.escaping import escape_text, needs_escaping
 from preserve.curate.sheet.stamps import Stamp, read_stamp, write_stamp
 from preserve.curate.sheet.writer import (

@@ -6,7 +6,9 @@ from typing import Any
 
 import msgspec
 
-from preserve.commit.job import Curation, Job, curate
+from preserve.commit.proposal import ProposalBuilder
+from preserve.commit.run import Job
+from preserve.curate.edit import revised_terms
 from preserve.describe.conformance import ConformanceError
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
@@ -112,10 +114,10 @@ def merge_spellings(
         if scope.covers(path) and (found := variants_in(own))
     )
 
-    def merge_one(curation: Curation, subject: str) -> None:
-        path = curation.path_of(subject)
-        curation.proposal.reads.add(conflict_keys.state(subject))
-        if path is None or not scope.covers(path) or not (before := curation.before(subject)):
+    def merge_one(proposal: ProposalBuilder, subject: str) -> None:
+        path = proposal.path_of(subject)
+        proposal.reads.add(conflict_keys.state(subject))
+        if path is None or not scope.covers(path) or not (before := proposal.before(subject)):
             return
         now = {term: wordings(before.terms.get(term, ())) for term in terms}
         wanted = {
@@ -124,16 +126,16 @@ def merge_spellings(
             if not replaced.isdisjoint(values)
         }
         try:
-            revised = curation.revised_terms(before.terms, wanted)
+            revised = revised_terms(proposal.dictionary.rules, before.terms, wanted)
         except ConformanceError as refusal:
-            curation.fail("value-refused", path, str(refusal))
+            proposal.fail("value-refused", path, str(refusal))
         else:
-            curation.count(curation.redescribe(subject, path, before, revised))
+            proposal.count(proposal.redescribe(subject, path, before, revised))
 
     subjects = [id_ for _, id_, _ in holders]
-    result = curate(
-        job, lambda to: to.commit_each("edit", "Merged variant spellings.", subjects, merge_one)
-    )
+    with job.start_run() as run:
+        run.commit_each("edit", "Merged variant spellings.", subjects, merge_one)
+    result = run.result
     absent = replaced.difference(*(found for _, _, found in holders))
     level: Level = "warning" if holders else "error"
     elsewhere = _kinds_of(job, scope, absent) if absent else {}

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 from msgspec.structs import replace
 
-from preserve.commit.job import Job
-from preserve.commit.run import Proposal, Run, refuse_if_damaged, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Job, Run, refuse_if_damaged, start_run
 from preserve.graph.triple_store.configured import configured_triple_store
 from preserve.index.cache import forget_indexes
 from preserve.index.database import FILE_NAME

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from preserve.api.archive import Archive
 from preserve.api.base import ArchiveBase, read_catalogue
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.curate.confirmation import Command, preview, run_as_previewed
 from preserve.curate.edit import Instruction, edit
 from preserve.curate.edit_form import Revision, revise

@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from preserve.api.base import read_catalogue
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.curate.publish import ACCESS_RIGHTS, PublishOptions, publish, unpublish
 from preserve.curate.restrict import lift_restrictions, restrict
 from preserve.curate.scope import find_in_scope

@@ -14,7 +14,7 @@ import msgspec
 from msgspec.structs import replace
 
 from preserve.api.base import read_catalogue
-from preserve.commit.job import Job
+from preserve.commit.run import Job
 from preserve.curate.scope import ScopedCatalogue, SelectionCatalogue, find_in_scope, selected_items
 from preserve.curate.sheet import columns
 from preserve.curate.sheet.exporter import export_sheet

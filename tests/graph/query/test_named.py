@@ -4,7 +4,6 @@ from datetime import date, timedelta
 import pytest
 from rdflib.plugins.sparql.parser import parseQuery
 
-from preserve.commit.job import curate
 from preserve.commit.proposal import Step
 from tests.support.trees import picture, xmp
 
@@ -154,10 +153,14 @@ def test_failed_events_name_the_file_and_the_cause(archive):
     assert ask(archive, "failed-events", "event") == []
     file = archive.show("site/c.txt").id + ".v1"
 
-    def fail(curation):
-        curation.used(Step("fix", "Checked.", "failed", "The digest differs."), file)
+    def fail(proposal):
+        proposal.used(Step("fix", "Checked.", "failed", "The digest differs."), file)
 
-    archive._change(lambda job: curate(job, lambda to: to.commit("audit", "", fail)), None, "")
+    def audit(job):
+        with job.start_run() as run:
+            run.commit_package("audit", "", fail)
+
+    archive._change(audit, None, "")
     assert ask(archive, "failed-events", "event name why") == [
         ("fixity check", "site/c.txt", "The digest differs.")
     ]

@@ -9,7 +9,6 @@ import openpyxl
 import pytest
 from PIL import Image
 
-from preserve.commit import job
 from preserve.web.auth import sessions
 from tests.support.outside import PROJECT
 from tests.support.trees import picture
@@ -80,7 +79,7 @@ def test_a_change_at_the_last_moment_stops_a_confirmed_edit_only_if_it_matters(
 def test_an_edit_of_several_packages_keeps_to_its_preview_too(
     client, archive, monkeypatch, term, status
 ):
-    monkeypatch.setattr(job, "PACKAGE_SUBJECTS", 1)
+    monkeypatch.setattr("preserve.commit.run.PACKAGE_SUBJECTS", 1)
     with at_the_last_moment(monkeypatch, lambda: archive.edit(B, set={term: "Li"})):
         answer = confirmed(client, "/api/bulk", items=[A, B], changes=ADD)
     assert (answer.status_code, "only a part" in answer.text) == (status, status == 409)

@@ -4,7 +4,8 @@ import os
 
 from rdflib import Graph
 
-from preserve.commit.run import Author, Proposal, start_run
+from preserve.commit.proposal import Proposal
+from preserve.commit.run import Author, start_run
 from preserve.index.catalogue import open_catalogue
 from preserve.log.chain import Log
 from preserve.model import ids
