@@ -8,6 +8,7 @@ from preserve.access.link_views import link_views
 from preserve.access.scoped_view import ScopedView
 from preserve.access.timeline import has_lineage
 from preserve.index.browse.reader import BrowseIndex
+from preserve.index.fixity import package_audit
 from preserve.index.known_damage import damage_to_item
 from preserve.index.lookups import StoredVersion
 from preserve.index.public import PublicItem
@@ -135,14 +136,11 @@ def _file_view(file: StoredFile) -> FileView:
 
 def _fixity(view: ScopedView, stored: StoredVersion) -> Fixity:
     here = read_location(view.catalogue.log.storage)
-    query = (
-        "SELECT made, coalesce(inspections.time, ''), sound FROM packages "
-        "LEFT JOIN inspections ON package = name AND copy = ? WHERE name = ?"
-    )
-    values = here.id if here else "", stored.package
-    made, checked, sound = view.catalogue.database.execute(query, values).fetchone()
+    package = view.catalogue.entries.named(stored.package)
+    audit = package_audit(view.catalogue, here.id if here else "", stored.package)
+    assert package and audit  # or else its file would not be in the catalogue
     damaged = damage_to_item(view.catalogue, stored.file.item)
-    return Fixity(made, checked, None if sound is None else bool(sound), damaged)
+    return Fixity(package.made, audit.time, audit.sound, damaged)
 
 
 def record_view(view: ScopedView, finder: BrowseIndex, id_: str) -> RecordView | None:

@@ -20,7 +20,6 @@ from preserve.model.item_views import GoneView
 
 _T = TypeVar("_T")
 _LONGEST_ID = 60
-_TIME = "SELECT min(time) FROM packages WHERE number = ?"
 
 
 def gone(view: ScopedView, id_: str, version: int = 0) -> GoneView | None:
@@ -63,11 +62,7 @@ def _deleted(catalogue: Catalogue, id_: str) -> GoneView | None:
     viewer = HarvestViewer(catalogue)
     if (record := HarvestLookups(catalogue).record(id_)) is None or viewer.is_held(record):
         return None
-    if record.deleted:
-        (number,) = catalogue.column("SELECT since FROM harvested WHERE id = ?", id_)
-    else:
-        (number,) = catalogue.column("SELECT since FROM sources WHERE name = ?", record.source)
-    (time,) = catalogue.column(_TIME, number)
+    time = catalogue.entries.time_of(HarvestLookups(catalogue).removal_entry(record))
     source = viewer.source(record.source)
     reason = f"The source {source.name} {'was removed' if source.removed else 'no longer has it'}."
     return GoneView(id_, "deleted", time[:10], reason)

@@ -5,25 +5,12 @@ from msgspec.structs import replace
 from preserve.access.scoped_view import ScopedView
 from preserve.access.set_views import is_in_scope
 from preserve.index.history import history
+from preserve.index.past import lineage_paths
 from preserve.model.item_views import HistoryStep
 from preserve.model.results import Difference
 
 _NAMING_PATHS = ("path", "members", "derived from", "derivatives")
 _ELSEWHERE = "(in another collection)"
-
-# Every path that an item, its masters and its fellows in a group have ever had.
-_LINKED_PATHS = """
-    WITH grouped AS (
-        SELECT group_id FROM members WHERE item = ?1
-        UNION SELECT group_id FROM past_members WHERE item = ?1
-    ), linked(id) AS (
-        VALUES (?1)
-        UNION SELECT master FROM derivations WHERE item = ?1
-        UNION SELECT master FROM past_derivations WHERE item = ?1
-        UNION SELECT item FROM members WHERE group_id IN grouped
-    )
-    SELECT path FROM items WHERE id IN linked UNION SELECT path FROM past_items WHERE id IN linked
-"""
 
 
 def timeline(view: ScopedView, id_: str) -> list[HistoryStep] | None:
@@ -44,9 +31,7 @@ def has_lineage(view: ScopedView, id_: str) -> bool:
     if view.catalogue.item(id_) is None or not is_in_scope(view, id_):
         return False
     scope = view.scope
-    return scope.all_collections or all(
-        map(scope.covers, view.catalogue.column(_LINKED_PATHS, id_))
-    )
+    return scope.all_collections or all(map(scope.covers, lineage_paths(view.catalogue, id_)))
 
 
 def _within_scope(view: ScopedView, change: Difference) -> Difference:

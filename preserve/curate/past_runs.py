@@ -19,32 +19,33 @@ class PastRun(Struct, frozen=True):
 
 def run_of(catalogue: Catalogue, number: int) -> PastRun:
     """The run that made an entry."""
-    (token, *_) = catalogue.column("SELECT run FROM packages WHERE number = ?", number)
+    token = catalogue.entries.at(number)[0].run
     # Links are no part of their subject's own state.
     own = (record for record in written_by(catalogue, token) if not isinstance(record, Links))
     subjects = dict.fromkeys(filter(None, map(changes.subject_of, own)))
-    numbers = catalogue.column("SELECT number FROM packages WHERE run = ? ORDER BY number", token)
+    numbers = [package.number for package in catalogue.entries.of_run(token)]
     return PastRun(token, numbers, list(subjects))
 
 
 def original_kinds(catalogue: Catalogue, token: str) -> set[str]:
     """The kinds of a run's changes. For an undo, those of the first run in its chain of undos."""
-    packages = "FROM packages WHERE run = ? AND imported = ''"
-    while undone := catalogue.column(f"SELECT undoes {packages} AND undoes != ''", token):
-        token = undone[0]
-    return set(catalogue.column(f"SELECT kind {packages}", token))
+    while True:
+        own = [package for package in catalogue.entries.of_run(token) if not package.imported]
+        token = next((package.undoes for package in own if package.undoes), "")
+        if not token:
+            return {package.kind for package in own}
 
 
 def written_by(catalogue: Catalogue, token: str) -> Iterator[changes.Record]:
-    for package in catalogue.packages("run = ?", token):
-        yield from catalogue.log.change(package).records
+    for package in catalogue.entries.of_run(token):
+        if package.is_in_force:
+            yield from catalogue.log.change(package.ref).records
 
 
 def undone_runs(catalogue: Catalogue) -> dict[str, int]:
     """The runs that stand undone, each with the entry that undid it."""
     undone: dict[str, int] = {}
-    query = "SELECT run, undoes, number FROM packages WHERE undoes != '' ORDER BY number DESC"
-    for run, undoes, number in catalogue.database.execute(query).fetchall():
-        if run not in undone:
-            undone.setdefault(undoes, number)
+    for package in reversed(catalogue.entries.undos()):
+        if package.run not in undone:
+            undone.setdefault(package.undoes, package.number)
     return undone

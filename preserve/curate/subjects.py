@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
 from preserve.model import ids, paths
 from preserve.model.changes import Folder, Group, Item
@@ -20,8 +20,7 @@ def item_ids(lookups: Lookups, found: Item | Folder | Group | None) -> list[str]
     """Of an item, of a group's members, or of the items below a folder, in order."""
     if isinstance(found, Group):
         return [member for member in found.members if lookups.item(member)]
-    condition, values = within("path", found.path if found else "")
-    return lookups.column(f"SELECT id FROM items WHERE {condition} ORDER BY path", *values)
+    return lookups.item_ids_within(found.path if found else "")
 
 
 def items_named(

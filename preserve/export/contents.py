@@ -12,6 +12,7 @@ from preserve.export.history import abridged_history, without_local_paths
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import StoredConversion
+from preserve.index.past import dissolved_groups_of
 from preserve.index.public import PublicProjection
 from preserve.model import ids, paths
 from preserve.model.changes import (
@@ -96,13 +97,6 @@ class ExportContents(Protocol):
         """Count what is private about an item."""
 
 
-# A group that has been dissolved is still part of its members' history.
-_GROUPS = (
-    "SELECT group_id FROM members WHERE item = ?1 UNION SELECT group_id FROM past_members "
-    "WHERE item = ?1 AND group_id NOT IN (SELECT id FROM groups)"
-)
-
-
 class FullContents:
     """The contents of a path. Withdrawn items are no longer there, so they stay behind."""
 
@@ -136,10 +130,12 @@ class FullContents:
 
     def part(self, items: list[str]) -> VolumeContents:
         catalogue = self._catalogue
-        parents, groups = set(), set()
+        parents, groups = set[str](), set[str]()
         for id_ in items:
-            parents.update(catalogue.column("SELECT folder FROM items WHERE id = ?", id_))
-            groups.update(catalogue.column(_GROUPS, id_))
+            if item := catalogue.item(id_):
+                parents.add(paths.parent(item.path))
+            # A group that has been dissolved is still part of its members' history.
+            groups.update(catalogue.group_ids(id_), dissolved_groups_of(catalogue, id_))
         if items[0] == self.items[0]:  # the first volume takes the empty ones too
             parents.update(folder.path for folder in catalogue.folders_within(self._scope))
         above = sorted({one for path in parents for one in (path, *paths.ancestors(path))})

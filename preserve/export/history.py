@@ -6,7 +6,7 @@ from collections.abc import Container, Iterator
 from msgspec.structs import replace
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.past import OWN_TABLES, touches
+from preserve.index.past import entries_about
 from preserve.model import clock
 from preserve.model.changes import (
     Change,
@@ -56,18 +56,15 @@ def abridged_history(
 
 def _candidates(catalogue: Catalogue, subjects: set[str]) -> Iterator[Change]:
     # Ingests are most of the log, and the catalogue knows which ones matter. It keeps no events.
-    tables = OWN_TABLES | {"versions": "item", "derivations": "item"}
-    numbers = {number for _, number in touches(catalogue, subjects, tables)}
-    numbers.update(number for _, number in touches(catalogue, subjects, {"derivations": "master"}))
-    rows = catalogue.database.execute("SELECT name, number, made FROM packages")
-    logged = {name: (number, made) for name, number, made in rows}
-    for package in catalogue.packages():
-        number, made = logged[package.name]
-        if package.kind != "ingest" or number in numbers:
-            change = catalogue.log.change(package)
+    numbers = entries_about(catalogue, subjects)
+    for package in list(catalogue.entries.after(0)):
+        if package.is_in_force and (package.kind != "ingest" or package.number in numbers):
+            change = catalogue.log.change(package.ref)
             # The log stays behind, and with it the time that history shows.
             # An earlier export has already gone out with its own.
-            time = change.header.time if package.kind == "export" else min(made, clock.now())
+            time = (
+                change.header.time if package.kind == "export" else min(package.made, clock.now())
+            )
             yield replace(change, header=replace(change.header, time=time))
 
 

@@ -12,6 +12,7 @@ import msgspec
 
 from preserve.index import database
 from preserve.index.cache import cache_failure, cache_folder, forget_indexes
+from preserve.index.entries import LOST, WRITTEN_OFF
 from preserve.index.lookups import Lookups
 from preserve.index.past import PastLookups
 from preserve.index.pending_uploads import forget_purged
@@ -31,8 +32,7 @@ _SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is 
 NEEDS_VACUUM = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk
 # Ids are random, so each commit writes most pages of a large catalogue's indexes anew.
 _TRANSACTION_SECONDS = 10
-_LOST = "This log entry is lost, and so is its receipt."
-_WRITTEN_OFF = "This was written off as lost. What it held is left out."
+_LARGER_CACHE_KB = 96_000
 
 
 class CorruptCacheError(StorageError):
@@ -58,33 +58,34 @@ class Catalogue(Lookups):
         query = "SELECT name, damage FROM packages WHERE damage NOT IN ('', ?) ORDER BY number"
         return self._log_damage + [
             Finding("package-damaged", name, f"{why} What it holds is left out. {REMEDY}", "error")
-            for name, why in self.database.execute(query, (_WRITTEN_OFF,))
+            for name, why in self.database.execute(query, (WRITTEN_OFF,))
         ]
 
     def losses(self) -> list[Finding]:
         """The packages and entries that were given up for lost."""
         names = self.column("SELECT name FROM written_off ORDER BY name")
-        return [Finding("written-off", name, _WRITTEN_OFF) for name in names]
+        return [Finding("written-off", name, WRITTEN_OFF) for name in names]
 
-    def setbacks(self) -> list[Finding]:
+    def rollbacks(self) -> list[Finding]:
         """Whether this machine or a replica has seen the log go further than it now does."""
         refusal = why_read_only(self.log)
         return [refusal] if refusal and refusal.code == BEHIND else []
 
-    def packages(self, condition: str = "1", *values: object) -> list[PackageRef]:
-        """The packages that meet an SQL condition, in the order of the log."""
+    def packages(self, condition: str = "1", *values: object, after: int = 0) -> list[PackageRef]:
+        """Return the packages in force, of all entries or of those after one, in log order."""
         query = (
-            f"SELECT name, kind, digest FROM packages WHERE digest != '' AND damage != ? "
-            f"AND {condition} ORDER BY number, rowid"
+            "SELECT name, kind, digest FROM packages WHERE digest != '' AND damage != ? "
+            f"AND number > ? AND {condition} ORDER BY number, rowid"
         )
-        return [PackageRef(*row) for row in self.database.execute(query, (_WRITTEN_OFF, *values))]
+        rows = self.database.execute(query, (WRITTEN_OFF, after, *values))
+        return [PackageRef(*row) for row in rows]
 
     def begin_snapshot(self) -> None:
         """From now on, see nothing that other processes replay. For readers only."""
         self.database.execute("BEGIN")
 
     @contextlib.contextmanager
-    def still(self) -> Iterator[None]:
+    def snapshot(self) -> Iterator[None]:
         """The same for a while, unless it is held already."""
         if self.database.in_transaction:
             yield
@@ -94,6 +95,8 @@ class Catalogue(Lookups):
             yield
         finally:
             self.database.rollback()
+
+    still, setbacks = snapshot, rollbacks
 
     @contextlib.contextmanager
     def as_of(self, number: int) -> Iterator[PastLookups]:
@@ -106,6 +109,10 @@ class Catalogue(Lookups):
         """Read the whole file, so that damage in it shows now."""
         if self.column("PRAGMA integrity_check(1)") != ["ok"]:
             raise sqlite3.OperationalError("its integrity check failed")
+
+    def enlarge_page_cache(self) -> None:
+        """Keep more pages in memory, for a run whose every commit touches random ids."""
+        self.database.execute(f"PRAGMA cache_size = -{_LARGER_CACHE_KB}")
 
     def catch_up(self) -> None:
         """Replay the entries that are new, or all of them if the log is not the one replayed."""
@@ -158,13 +165,13 @@ class Catalogue(Lookups):
         if not self.log.holds(self.head):
             return True
         # What has been mended must be replayed in its place, with later changes after it.
-        for package in self.packages("damage != ''"):
+        for package in list(self.entries.packages_where("damage != ''")):
             with contextlib.suppress(DamageError):
-                self.log.change(package)
-                return True
-        for number in self.column("SELECT number FROM packages WHERE damage = ?", _LOST):
-            with contextlib.suppress(DamageError):
-                if (found := self.log.entry(number)) and not found.entry.is_gap:
+                if package.is_in_force:
+                    self.log.change(package.ref)
+                    return True
+                found = self.log.entry(package.number) if package.damage == LOST else None
+                if found and not found.entry.is_gap:
                     return True
         return False
 
@@ -233,12 +240,12 @@ class Catalogue(Lookups):
     def _is_voided_by(self, entry: LogEntry) -> bool:
         names = (*(one.package for one in entry.replaced), *entry.written_off)
         query = "SELECT 1 FROM packages WHERE name = ? AND damage != ?"
-        return any(self.column(query, name, _WRITTEN_OFF) for name in names)
+        return any(self.column(query, name, WRITTEN_OFF) for name in names)
 
     def _apply_package(self, entry: LogEntry, package: PackageRef, is_written_off: bool) -> None:
         from preserve.index.replay import Replay
 
-        damage = _WRITTEN_OFF if is_written_off else _LOST if entry.is_gap else ""
+        damage = WRITTEN_OFF if is_written_off else LOST if entry.is_gap else ""
         said = ("", "", entry.time, "", "", "", 0, 0)
         try:
             change = None if damage else self.log.change(package)
@@ -264,6 +271,14 @@ class Catalogue(Lookups):
         self.database.execute(
             f"INSERT OR REPLACE INTO packages VALUES ({'?, ' * len(row)}?)", (*row, damage)
         )
+
+
+class CatalogueView(Catalogue):
+    """A base for catalogues that share an open one's connection, and change a few answers."""
+
+    def __init__(self, whole: Catalogue) -> None:
+        super().__init__(whole.log, whole.cache_folder, whole.database)
+        self._log_damage = whole._log_damage
 
 
 @contextlib.contextmanager
@@ -296,7 +311,7 @@ def _throw_away(file: str, error: Exception) -> StorageError:
 
 
 @contextlib.contextmanager
-def empty_catalogue() -> Iterator[Lookups]:
-    """The answers of an archive that does not exist yet."""
-    with contextlib.closing(database.connect(":memory:")) as connection:
+def empty_catalogue(file: str = ":memory:") -> Iterator[Lookups]:
+    """Open a catalogue with no log: for an archive that does not exist yet, or a trial replay."""
+    with contextlib.closing(database.connect(file)) as connection:
         yield Lookups(connection)

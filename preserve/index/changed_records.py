@@ -8,7 +8,7 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance, all_last_days
 from preserve.index.links import LinkLookups
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
 from preserve.index.past import touches
 from preserve.model.changes import Description, Folder, Item, Rights
 from preserve.model.errors import DamageError
@@ -25,9 +25,9 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
     inherited = (*Inheritance(catalogue).terms, AVAILABLE)
     passing_down = set(_embargoed(catalogue, *sorted((then, today))))
     subjects, folders, linked = set(passing_down), set[str](), LinkLookups(catalogue)
-    for package in catalogue.packages("number > ? AND damage = ''", number):
+    for package in catalogue.entries.replayed_after(number):
         try:
-            records = catalogue.log.change(package).records
+            records = catalogue.log.change(package.ref).records
         except DamageError:
             return None
         for record in records:
@@ -36,8 +36,7 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
             elif isinstance(record, LinkMatch | LinkTarget):
                 subjects.update(linked.touched_by(record))
             elif isinstance(record, HarvestSource) and _looks_new(catalogue, record, number):
-                query = "SELECT id FROM harvested WHERE source = ?"
-                subjects.update(catalogue.column(query, record.name))
+                subjects.update(HarvestLookups(catalogue).ids_from(record.name))
             elif isinstance(record, Folder) and not _has_stayed(catalogue, record, number):
                 folders.update(filter(None, (record.path, record.moved_from)))
             elif isinstance(record, Rights) or (
@@ -50,8 +49,7 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
     places = (catalogue.folder(id_) or catalogue.item(id_) for id_ in passing_down)
     folders.update(place.path for place in places if place)
     for path in folders:
-        condition, values = within("path", path)
-        subjects.update(catalogue.column(f"SELECT id FROM items WHERE {condition}", *values))
+        subjects.update(catalogue.item_ids_within(path))
     return subjects - {""}
 
 
@@ -93,11 +91,12 @@ def exposed_by_loss(
     """
     numbers, unread = set[int](), set[str]()
     for name in lost:
-        query = "SELECT number, kind, damage FROM packages WHERE name = ?"
-        number, kind, damage = lookups.database.execute(query, (name,)).fetchone() or (0, "", name)
-        numbers.add(number)
-        if damage and kind not in _HARMLESS:
-            unread.add(kind)
+        package = lookups.entries.named(name)
+        numbers.add(package.number if package else 0)
+        if package is None:
+            unread.add("")
+        elif package.damage and package.kind not in _HARMLESS:
+            unread.add(package.kind)
     items = _items_touched(lookups, numbers)
     if unread - {"harvest"}:
         items.update(lookups.column("SELECT item FROM publications WHERE version > 0"))

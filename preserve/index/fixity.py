@@ -2,6 +2,7 @@
 
 import itertools
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import msgspec
@@ -23,6 +24,8 @@ _FILE_EVENTS = """
     FROM file_events
 """
 _SETTLE = "UPDATE file_events SET standing = 0 WHERE standing AND step = ?"
+
+_STORED_NAMES = "SELECT package, json_extract(CAST(record AS TEXT), '$.stored') FROM {}"
 
 
 class PackageAudit(Struct, frozen=True, gc=False):
@@ -193,6 +196,31 @@ def files_in(lookups: Lookups, package: str, sha256: str = "") -> Iterator[Store
         file: StoredFile = msgspec.json.decode(record, type=FileVersion | Conversion)
         if file.stored and sha256 in ("", file.sha256):
             yield file
+
+
+def stored_copies(lookups: Lookups, sha256: str, limit: int) -> list[tuple[str, str]]:
+    """Return the package and the stored name, if any, of some versions with this digest."""
+    query = f"{_STORED_NAMES.format('versions')} WHERE sha256 = ? LIMIT ?"
+    return lookups.database.execute(query, (sha256, limit)).fetchall()
+
+
+def packages_concerning(lookups: Lookups, path: str) -> dict[str, set[str]]:
+    """Return the packages that say anything of what lies at a path, with its files in each."""
+    condition, values = within("path", path)
+    below = f"SELECT id FROM items WHERE {condition} UNION SELECT id FROM folders WHERE {condition}"
+    files: dict[str, set[str]] = defaultdict(set)
+    for table in ("versions", "conversions"):
+        query = f"{_STORED_NAMES.format(table)} WHERE item IN ({below})"
+        for package, stored in lookups.database.execute(query, values * 2):
+            files[package].add(stored)
+    keys = {"items": "id", "folders": "id", "descriptions": "subject", "rights": "subject"}
+    for table, key in (keys | {"publications": "item"}).items():
+        for rows in (table, f"past_{table}"):
+            numbers = f"number IN (SELECT since FROM {rows} WHERE {key} IN ({below}))"
+            for logged in lookups.entries.packages_where(numbers, *values * 2):
+                if logged.is_in_force:
+                    files.setdefault(logged.name, set())
+    return dict(files)
 
 
 def withdrawn_path(lookups: Lookups, item: str) -> str:

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator
+from typing import Literal, TypeAlias
 
 import msgspec
 
@@ -12,6 +13,11 @@ from preserve.model.files import Format
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
 
 HARVESTED_KEYS = 1 << 30  # the first
+
+# What two records may share. "first_identifier" is at the far end of a record's provenance.
+SharedField: TypeAlias = Literal["identifier", "first_identifier", "digest"]
+# The plus keeps SQLite off the index by source, which would read the whole source.
+_IDENTIFIED = "identifier = ? AND +source = ?"
 
 _encode = msgspec.json.encode
 _decode = msgspec.json.Decoder(Harvested).decode
@@ -38,12 +44,70 @@ class HarvestLookups:
         return bool(self._lookups.column("SELECT 1 FROM harvested WHERE id = ?", id_))
 
     def record(self, id_: str) -> Harvested | None:
-        return next(self.records("id = ?", id_), None)
+        return next(self.records_where("id = ?", id_), None)
 
-    def records(self, condition: str, *values: object) -> Iterator[Harvested]:
+    def identified(self, source: str, identifier: str) -> Harvested | None:
+        """Return the record that has an OAI identifier at a source."""
+        return next(self.records_where(_IDENTIFIED, identifier, source), None)
+
+    def record_size(self, source: str, identifier: str) -> int:
+        """Return the length of a record's JSON, or 0 if there is no such record."""
+        query = f"SELECT length(record) FROM harvested WHERE {_IDENTIFIED}"
+        return sum(self._lookups.column(query, identifier, source))
+
+    def duplicate(self, field: SharedField, value: str, source: str) -> tuple[str, str, str] | None:
+        """Return the source, identifier and id of a live record with a value, at another source."""
+        query = (
+            f"SELECT source, identifier, id FROM harvested WHERE {field} = ? AND +source != ? "
+            "AND NOT +deleted LIMIT 1"
+        )
+        return next(self._lookups.database.execute(query, (value, source)), None)
+
+    def ids_from(self, source: str) -> list[str]:
+        return self._lookups.column("SELECT id FROM harvested WHERE source = ?", source)
+
+    def live_identifiers(self, source: str) -> list[str]:
+        """Return the OAI identifiers of a source's records that are not deleted."""
+        query = "SELECT identifier FROM harvested WHERE source = ? AND deleted = 0"
+        return self._lookups.column(query, source)
+
+    def count_live(self, source: str | None = None) -> int:
+        """Count the records that are not deleted, of one source or of all."""
+        query = "SELECT count(*) FROM harvested WHERE deleted = 0"
+        if source is None:
+            return int(self._lookups.column(query)[0])
+        return int(self._lookups.column(f"{query} AND source = ?", source)[0])
+
+    def removal_entry(self, record: Harvested) -> int:
+        """Return the entry that deleted a record, or else the one that removed its source."""
+        if record.deleted:
+            query, key = "SELECT since FROM harvested WHERE id = ?", record.id
+        else:
+            query, key = "SELECT since FROM sources WHERE name = ?", record.source
+        return int(self._lookups.column(query, key)[0])
+
+    def report(self, id_: str) -> HarvestReport | None:
+        records = self._lookups.column("SELECT record FROM harvests WHERE id = ?", id_)
+        return msgspec.json.decode(records[0], type=HarvestReport) if records else None
+
+    def reports(
+        self, source: str | None, limit: int, offset: int, only_public: bool
+    ) -> Iterator[HarvestReport]:
+        """Yield the reports of one source's runs, or of all, the latest first."""
+        query = (
+            "SELECT harvests.record FROM harvests JOIN sources ON name = source "
+            f"WHERE {'?1 IS NULL' if source is None else 'source = ?1'} AND NOT (?2 AND private) "
+            "ORDER BY harvests.since DESC LIMIT ?3 OFFSET ?4"
+        )
+        records = self._lookups.column(query, source, only_public, limit, offset)
+        return (msgspec.json.decode(record, type=HarvestReport) for record in records)
+
+    def records_where(self, condition: str, *values: object) -> Iterator[Harvested]:
         """The records that meet an SQL condition."""
         query = f"SELECT record FROM harvested WHERE {condition}"
         return (_decode(record) for (record,) in self._lookups.database.execute(query, values))
+
+    records = records_where
 
 
 def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number: int) -> None:

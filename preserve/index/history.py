@@ -139,8 +139,6 @@ def _in_words(state: SubjectState, name: Callable[[str], str]) -> dict[str, list
 
 When = int | str | datetime.date
 
-_MADE = "SELECT min(made) FROM packages WHERE number = ?"
-
 
 def entry_at(catalogue: Catalogue, when: When) -> int:
     """A log number as it is; for a day or a month, the last entry up to its end, in UTC."""
@@ -162,13 +160,12 @@ def entry_at(catalogue: Catalogue, when: When) -> int:
             f'"{text}" is neither a log number nor a date. Write a date like 2026-05-31, or '
             "2026-05-31T14:00 in UTC."
         ) from None
-    query = "SELECT max(number) FROM packages WHERE min(time, ?) <= ?"
-    (number,) = catalogue.column(query, clock.now(), time)
-    if number is None:
+    number = catalogue.entries.last_until(time, clock.now())
+    if not number:
         raise NotFoundError(
             f"The archive did not exist yet on {text}. 'preserve log' has the dates."
         )
-    return int(number)
+    return number
 
 
 @contextlib.contextmanager
@@ -286,5 +283,6 @@ def _harvests_of(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
 
 def _entry(catalogue: Catalogue, number: int, changes: list[Difference]) -> HistoryEntry:
     (entry,) = Viewer(catalogue).log(number)
-    (made,) = catalogue.column(_MADE, number)
-    return HistoryEntry(**msgspec.structs.asdict(entry) | {"time": made}, changes=changes)
+    made = min(package.made for package in catalogue.entries.at(number))
+    dated = msgspec.structs.replace(entry, time=made)
+    return HistoryEntry(**msgspec.structs.asdict(dated), changes=changes)

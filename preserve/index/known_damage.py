@@ -48,7 +48,7 @@ _STRANGER = "No log entry or receipt names this folder, so it does not count. No
 def survey_findings(catalogue: Catalogue) -> list[Finding]:
     """Damage that a listing of this copy shows, and packages that lie in it without counting."""
     found = survey(catalogue.log, catalogue.ledger())
-    findings = [*catalogue.damage(), *catalogue.losses(), *catalogue.setbacks(), *found.damage]
+    findings = [*catalogue.damage(), *catalogue.losses(), *catalogue.rollbacks(), *found.damage]
     for name in found.absent:
         findings.append(Finding("package-missing", name, _GONE, "error"))
     for name in found.drafts + found.abandoned:

@@ -2,15 +2,16 @@
 
 import sqlite3
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct
 
+from preserve.index.entries import EntryLookups
 from preserve.log.entries import Head, PackageRef, Succession
 from preserve.log.ledger import Ledger, Successions
-from preserve.model import ids
+from preserve.model import ids, paths
 from preserve.model.changes import (
     Conversion,
     Copy,
@@ -24,10 +25,13 @@ from preserve.model.changes import (
     Origin,
     Publication,
     Rights,
+    StudyLink,
 )
 from preserve.model.values import Value
 
 _T = TypeVar("_T")
+
+_PAGE_ITEMS = 1000
 
 _ITEM = "id, path, root, origin, role, family, nonconforming"
 _CURRENT = "JOIN versions ON versions.item = items.id AND versions.version = items.version"
@@ -39,6 +43,9 @@ NOT_RETRACTED = (
 )
 # Whether a description may have the term `available`. An index in schema.sql has this condition.
 HAS_AVAILABLE = """instr(record, CAST('"available":' AS BLOB))"""
+
+# Whether a column's value is in the first parameter, which `json_list` makes.
+IN_LIST = "IN (SELECT value FROM json_each(?1))"
 
 
 class StoredConversion(Struct, frozen=True):
@@ -64,6 +71,11 @@ def within(column: str, folder: str) -> tuple[str, tuple[str, ...]]:
     return condition, (folder, folder + "0", folder, folder + "/")
 
 
+def json_list(values: Iterable[object]) -> str:
+    """Return the parameter for `IN_LIST`."""
+    return msgspec.json.encode(list(values)).decode()
+
+
 def nfc_if_different(path: str) -> str | None:
     """A path in Unicode form NFC, or None where it already is."""
     return None if unicodedata.is_normalized("NFC", path) else unicodedata.normalize("NFC", path)
@@ -74,6 +86,10 @@ class Lookups:
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self.database = database
+
+    @property
+    def entries(self) -> EntryLookups:
+        return EntryLookups(self.database)
 
     def applied(self) -> Head | None:
         """The last entry that was replayed."""
@@ -130,43 +146,66 @@ class Lookups:
         rows = self.database.execute("SELECT since, record FROM dictionaries ORDER BY version")
         return [(since, msgspec.json.decode(one, type=DictionaryVersion)) for since, one in rows]
 
+    def count_dictionaries(self) -> int:
+        return int(self.column("SELECT count(*) FROM dictionaries")[0])
+
     def roots(self) -> list[str]:
         """The staging roots that files have come from."""
         return self.column("SELECT root FROM roots")
 
     def item(self, id_: str) -> Item | None:
-        return next(self.items("id = ?", id_), None)
+        return next(self.items_where("id = ?", id_), None)
 
     def item_at(self, path: str) -> Item | None:
-        return next(self.items("path = ?", path), None)
+        return next(self.items_where("path = ?", path), None)
 
     def items_from(self, origin: str) -> list[Item]:
         """The items that came from this staged path, under any root."""
-        return list(self.items("origin = ?", origin))
+        return list(self.items_where("origin = ?", origin))
 
     def items_in(self, folder: str) -> dict[str, str]:
         """The ids of the items directly in a folder, by path."""
         return dict(self.database.execute("SELECT path, id FROM items WHERE folder = ?", (folder,)))
 
     def family(self, name: str) -> list[Item]:
-        return list(self.items("family = ? AND family != ''", name))
+        return list(self.items_where("family = ? AND family != ''", name))
 
-    def items(self, condition: str, *values: object) -> Iterator[Item]:
+    def items_where(self, condition: str, *values: object) -> Iterator[Item]:
         """The items that meet an SQL condition."""
         query = f"SELECT {_ITEM} FROM items WHERE {condition}"
         for id_, path, root, origin, role, family, fault in self.database.execute(query, values):
             yield Item(id_, path, Origin(root, origin), "", role, family, fault)
 
+    items = items_where
+
     def items_within(self, folder: str) -> Iterator[Item]:
         """The items at or below a path, in order."""
         condition, values = within("path", folder)
-        return self.items(f"{condition} ORDER BY path", *values)
+        return self.items_where(f"{condition} ORDER BY path", *values)
+
+    def items_in_pages(self, folder: str) -> Iterator[Item]:
+        """Yield the items at or below a path, leaving no query open while the log is replayed."""
+        condition = f"path >= ? AND path < ? ORDER BY path LIMIT {_PAGE_ITEMS}"
+        start, end = folder, folder + "0" if folder else b""  # bytes sort after text
+        while page := list(self.items_where(condition, start, end)):
+            yield from (item for item in page if paths.is_within(item.path, folder))
+            start = page[-1].path + "\x01"
+
+    def item_ids_within(self, folder: str) -> list[str]:
+        """Return the ids of the items at or below a path, in order of path."""
+        condition, values = within("path", folder)
+        return self.column(f"SELECT id FROM items WHERE {condition} ORDER BY path", *values)
+
+    def item_paths_within(self, folder: str) -> Iterator[tuple[str, str]]:
+        """Yield the id and the path of each item with a file at or below a path, in order."""
+        condition, values = within("path", folder)
+        query = f"SELECT id, path FROM items WHERE {condition} AND version > 0 ORDER BY path"
+        return self.database.execute(query, values)
 
     def in_path_order(self, items: list[str]) -> list[str]:
         """Those of these ids that name an item with a file, in order of path."""
-        listed = "id IN (SELECT value FROM json_each(?))"
-        query = f"SELECT id FROM items WHERE {listed} AND version > 0 ORDER BY path"
-        return self.column(query, msgspec.json.encode(items).decode())
+        query = f"SELECT id FROM items WHERE id {IN_LIST} AND version > 0 ORDER BY path"
+        return self.column(query, json_list(items))
 
     def count_items(self, folder: str) -> int:
         """How many items lie at or below a path."""
@@ -192,10 +231,22 @@ class Lookups:
         """An item's content, oldest first, without the versions that were taken back."""
         return self._stored(f"item = ? AND {NOT_RETRACTED} ORDER BY version", item)
 
+    def has_versions(self, id_: str) -> bool:
+        """Return whether an id is or was an item's, and so has a file."""
+        return bool(self.column("SELECT 1 FROM versions WHERE item = ? LIMIT 1", id_))
+
+    def first_entry_of(self, item: str) -> int:
+        """Return the earliest entry that wrote one of an item's versions as it now stands."""
+        return int(self.column("SELECT min(since) FROM versions WHERE item = ?", item)[0])
+
+    def retracted_files(self, item: str) -> list[str]:
+        """Return the ids of an item's versions and conversions that have been taken back."""
+        return self.column("SELECT file FROM retracted WHERE item = ?", item)
+
     def next_version(self, item: str) -> int:
         """A number is never used twice, even if its version was taken back."""
         used = self.column("SELECT version FROM versions WHERE item = ?", item)
-        gone = self.column("SELECT file FROM retracted WHERE item = ?", item)
+        gone = self.retracted_files(item)
         numbers = (file.removeprefix(f"{item}.v").partition(".")[0] for file in gone)
         return 1 + max((*used, *map(int, numbers)), default=0)
 
@@ -232,6 +283,10 @@ class Lookups:
         query = f"SELECT id FROM items {_CURRENT} WHERE sha256 = ? ORDER BY versions.rowid"
         return filter(None, (self.item(id_) for (id_,) in self.database.execute(query, (sha256,))))
 
+    def ids_ever_holding(self, sha256: str) -> list[str]:
+        """Return the ids of the items, present or not, that have a version with these bytes."""
+        return self.column("SELECT item FROM versions WHERE sha256 = ?", sha256)
+
     def has_size(self, size: int) -> bool:
         """Whether any file version has this size."""
         return bool(self.column("SELECT 1 FROM versions WHERE size = ? LIMIT 1", size))
@@ -263,6 +318,10 @@ class Lookups:
         """The folders at or below a path, each before those that it holds."""
         condition, values = within("path", folder)
         return list(self._folders(f"{condition} ORDER BY path", *values))
+
+    def collections(self) -> list[str]:
+        """Return the names of the top folders, in order."""
+        return self.column("SELECT path FROM folders WHERE instr(path, '/') = 0 ORDER BY path")
 
     def spellings(self, path: str) -> list[str]:
         """The paths of items and folders that are this one in any Unicode form."""
@@ -323,6 +382,19 @@ class Lookups:
 
     def group_ids(self, item: str) -> list[str]:
         return self.column("SELECT group_id FROM members WHERE item = ? ORDER BY group_id", item)
+
+    def group_ids_after(self, id_: str, limit: int) -> list[str]:
+        return self.column("SELECT id FROM groups WHERE id > ? ORDER BY id LIMIT ?", id_, limit)
+
+    def study_links(self, study: str) -> dict[str, StudyLink]:
+        """Return every link to a study database, by item. A withdrawn item keeps its link."""
+        decode = msgspec.json.Decoder(StudyLink).decode
+        query = "SELECT item, record FROM study_links WHERE study = ?"
+        return {item: decode(record) for item, record in self.database.execute(query, (study,))}
+
+    def study_link(self, study: str, item: str) -> StudyLink | None:
+        query = "SELECT record FROM study_links WHERE item = ? AND study = ?"
+        return self._record(StudyLink, query, item, study)
 
     def column(self, query: str, *values: object) -> list[Any]:
         """The first column of a query's rows."""

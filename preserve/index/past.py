@@ -6,9 +6,11 @@ from typing import NamedTuple, TypeVar
 
 import msgspec
 
-from preserve.index.lookups import Lookups
+from preserve.index.entries import LoggedPackage
+from preserve.index.lookups import IN_LIST, Lookups, json_list, within
 from preserve.model import paths
-from preserve.model.changes import Description, Rights
+from preserve.model.changes import Description, Rights, StudyLink
+from preserve.model.values import Terms
 
 # Tables whose rows are replaced, with the columns that they are sought by, the subject's first.
 _REPLACED = {
@@ -80,6 +82,13 @@ class PastLookups(Lookups):
         self.database.execute("UPDATE temp.moment SET number = ?", (number,))
 
 
+class PastView(PastLookups):
+    """A base for lookups that share a `PastLookups`' connection, and change a few answers."""
+
+    def __init__(self, whole: PastLookups) -> None:
+        self.database = whole.database
+
+
 def entries_touching(lookups: Lookups, subject: str) -> list[int]:
     """The numbers of the entries that wrote anything about an item, a folder or a group."""
     selects = ["SELECT since FROM conversions WHERE item = ?1"]
@@ -106,13 +115,111 @@ def last_known_as(lookups: Lookups, reference: str) -> str | None:
     return found[0] if found else None
 
 
-def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
-    """The ids of the folders that lay above a removed item or folder, and have changed since."""
+def has_past(lookups: Lookups, id_: str) -> bool:
+    """Return whether an item, a folder or a group with this id was ever changed or removed."""
+    selects = (
+        f"SELECT 1 FROM past_{table} WHERE id = ?1" for table in ("items", "folders", "groups")
+    )
+    return bool(lookups.column(" UNION ".join(selects), id_))
+
+
+def last_former_path(lookups: Lookups, id_: str) -> tuple[str, int] | None:
+    """Return where an item or a folder was before its last change, and the entry of that."""
     query = (
         "SELECT path, until FROM past_items WHERE id = ?1 UNION ALL "
         "SELECT path, until FROM past_folders WHERE id = ?1 ORDER BY until DESC LIMIT 1"
     )
-    path, removal = lookups.database.execute(query, (subject,)).fetchone() or ("", 0)
+    return next(lookups.database.execute(query, (id_,)), None)
+
+
+def ids_last_within(lookups: Lookups, path: str) -> Iterator[str]:
+    """Yield the items and folders that lie at or below a path, or did when they were removed."""
+    condition, values = within("path", path)
+    for table in ("items", "folders"):
+        yield from lookups.column(f"SELECT id FROM {table} WHERE {condition}", *values)
+        yield from lookups.column(
+            f"SELECT id FROM past_{table} AS last WHERE {condition} "
+            f"AND id NOT IN (SELECT id FROM {table}) "
+            f"AND until = (SELECT max(until) FROM past_{table} WHERE id = last.id)",
+            *values,
+        )
+
+
+def folder_paths_ever(lookups: Lookups) -> list[str]:
+    """Return each path that a folder has or had."""
+    return lookups.column("SELECT path FROM folders UNION SELECT path FROM past_folders")
+
+
+def lineage_paths(lookups: Lookups, item: str) -> list[str]:
+    """Return every path that an item, its masters and the members of its groups have ever had."""
+    query = """
+        WITH grouped AS (
+            SELECT group_id FROM members WHERE item = ?1
+            UNION SELECT group_id FROM past_members WHERE item = ?1
+        ), linked(id) AS (
+            VALUES (?1)
+            UNION SELECT master FROM derivations WHERE item = ?1
+            UNION SELECT master FROM past_derivations WHERE item = ?1
+            UNION SELECT item FROM members WHERE group_id IN grouped
+        )
+        SELECT path FROM items WHERE id IN linked
+        UNION SELECT path FROM past_items WHERE id IN linked
+    """
+    return lookups.column(query, item)
+
+
+def memberships_ever(lookups: Lookups) -> Iterator[tuple[str, str]]:
+    """Yield the id of each group with that of each member that it has or had."""
+    query = "SELECT group_id, item FROM members UNION SELECT group_id, item FROM past_members"
+    return lookups.database.execute(query)
+
+
+def dissolved_groups_of(lookups: Lookups, item: str) -> list[str]:
+    """Return the ids of the groups that an item was in and that no longer exist."""
+    is_gone = "group_id NOT IN (SELECT id FROM groups)"
+    return lookups.column(f"SELECT group_id FROM past_members WHERE item = ? AND {is_gone}", item)
+
+
+def versions_added(lookups: Lookups, item: str) -> Iterator[tuple[int, int]]:
+    """Yield each version number of an item with the entry that added it."""
+    query = (
+        "SELECT version, min(since) FROM (SELECT version, since FROM versions WHERE item = ?1 "
+        "UNION SELECT version, since FROM past_versions WHERE item = ?1) GROUP BY version"
+    )
+    return lookups.database.execute(query, (item,))
+
+
+def conversions_added(lookups: Lookups, item: str) -> Iterator[tuple[str, int]]:
+    """Yield the id of each conversion of an item with the entry that added it."""
+    return lookups.database.execute("SELECT id, since FROM conversions WHERE item = ?", (item,))
+
+
+def description_history(lookups: Lookups, subject: str) -> Iterator[Terms]:
+    """Yield a subject's terms after each change, oldest first."""
+    query = (
+        "SELECT record, since FROM past_descriptions WHERE subject = ?1 UNION ALL "
+        "SELECT record, since FROM descriptions WHERE subject = ?1 ORDER BY since"
+    )
+    records = lookups.column(query, subject)
+    return (msgspec.json.decode(record, type=Description).terms for record in records)
+
+
+def study_link_history(lookups: Lookups, study: str, item: str) -> list[tuple[int, str, StudyLink]]:
+    """Return each state of an item's link, oldest first, after the number and time of its entry."""
+    query = (
+        "SELECT since, (SELECT min(made) FROM packages WHERE number = since), record FROM ("
+        "SELECT since, record FROM past_study_links WHERE item = ?1 AND study = ?2 UNION ALL "
+        "SELECT since, record FROM study_links WHERE item = ?1 AND study = ?2) ORDER BY since"
+    )
+    return [
+        (number, time, msgspec.json.decode(record, type=StudyLink))
+        for number, time, record in lookups.database.execute(query, (item, study))
+    ]
+
+
+def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
+    """The ids of the folders that lay above a removed item or folder, and have changed since."""
+    path, removal = last_former_path(lookups, subject) or ("", 0)
     query = "SELECT id FROM past_folders WHERE path = ?1 AND since < ?2 AND until >= ?2"
     return [id_ for above in paths.ancestors(path) for id_ in lookups.column(query, above, removal)]
 
@@ -132,15 +239,20 @@ def touches(
     lookups: Lookups, subjects: Collection[str], tables: dict[str, str] = OWN_TABLES
 ) -> Iterator[tuple[str, int]]:
     """Each subject with the number of each entry that wrote or replaced a row of it."""
-    listed = msgspec.json.encode(list(subjects)).decode()
+    listed = json_list(subjects)
     for table, key in tables.items():
         past = f"past_{table}"
         for source, column in ((table, "since"), (past, "since"), (past, "until")):
             yield from lookups.database.execute(
-                f"SELECT {key}, {column} FROM {source} "
-                f"WHERE {key} IN (SELECT value FROM json_each(?))",
-                (listed,),
+                f"SELECT {key}, {column} FROM {source} WHERE {key} {IN_LIST}", (listed,)
             )
+
+
+def entries_about(lookups: Lookups, subjects: Collection[str]) -> set[int]:
+    """Return the entries that wrote about these subjects, their versions or their derivations."""
+    own = touches(lookups, subjects, OWN_TABLES | {"versions": "item", "derivations": "item"})
+    as_masters = touches(lookups, subjects, {"derivations": "master"})
+    return {number for rows in (own, as_masters) for _, number in rows}
 
 
 _Record = TypeVar("_Record", Description, Rights)
@@ -161,14 +273,6 @@ _RECORD_CHANGES = """
 """
 
 
-class IngestEntry(NamedTuple):
-    """A log entry, with its run and its kind of change."""
-
-    number: int
-    run: str
-    kind: str
-
-
 class ItemChange(NamedTuple):
     """An item's move or new version, in the entry with that number."""
 
@@ -180,20 +284,18 @@ class ItemChange(NamedTuple):
     new_version: int
 
 
-def ingest_entries(lookups: Lookups) -> list[IngestEntry]:
-    """The entries of the kinds that an ingest makes, in order. Curators make moves too."""
-    query = (
-        "SELECT number, run, kind FROM packages WHERE kind IN ('ingest', 'describe', 'move') "
-        "AND imported = '' AND damage = '' ORDER BY number"
+def ingest_entries(lookups: Lookups) -> Iterator[LoggedPackage]:
+    """Yield this archive's packages of the kinds that an ingest makes. Curators make moves too."""
+    return lookups.entries.packages_where(
+        "kind IN ('ingest', 'describe', 'move') AND imported = '' AND damage = ''"
     )
-    return [IngestEntry(*row) for row in lookups.database.execute(query)]
 
 
 def item_changes(lookups: Lookups, entries: Collection[int]) -> Iterator[ItemChange]:
     """The moves in staging that these entries followed, and the versions they added, in order."""
     selects = (_ITEM_CHANGES.format(table=table) for table in ("items", "past_items"))
     query = f"{' UNION ALL '.join(selects)} ORDER BY 1"
-    return map(ItemChange._make, lookups.database.execute(query, (_as_json(entries),)))
+    return map(ItemChange._make, lookups.database.execute(query, (json_list(entries),)))
 
 
 def record_changes(
@@ -203,26 +305,13 @@ def record_changes(
     table, decode = _TABLES[kind], msgspec.json.Decoder(kind).decode
     for newer in (table, f"past_{table}"):
         query = _RECORD_CHANGES.format(table=table, newer=newer)
-        for number, old, new in lookups.database.execute(query, (_as_json(entries),)):
+        for number, old, new in lookups.database.execute(query, (json_list(entries),)):
             yield number, decode(old), decode(new)
 
 
 def run_of_entry(lookups: Lookups, number: int) -> str:
-    """The run that made an entry."""
-    return str(lookups.column("SELECT run FROM packages WHERE number = ?", number)[0])
+    return lookups.entries.at(number)[0].run
 
 
 def entries_of_run(lookups: Lookups, run: str) -> range:
-    """The numbers from a run's first entry to its last."""
-    query = "SELECT min(number), max(number) FROM packages WHERE run = ?"
-    first, last = lookups.database.execute(query, (run,)).fetchone()
-    return range(first, last + 1)
-
-
-def time_stored(lookups: Lookups, package: str) -> str:
-    """When a package was made."""
-    return str(lookups.column("SELECT made FROM packages WHERE name = ?", package)[0])
-
-
-def _as_json(numbers: Collection[int]) -> str:
-    return msgspec.json.encode(list(numbers)).decode()
+    return lookups.entries.span_of_run(run)

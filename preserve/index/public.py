@@ -3,7 +3,7 @@
 It is an allow-list: a new field of a record stays private until it is named here.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups
-from preserve.index.lookups import Lookups, StoredVersion
+from preserve.index.lookups import IN_LIST, Lookups, StoredVersion, json_list
 from preserve.log.primary import why_read_only
 from preserve.model.changes import FileVersion, Item, Publication
 from preserve.model.dictionary import INTERNAL
@@ -87,6 +87,15 @@ def published_file(lookups: Lookups, item: str) -> PublishedFile | None:
     files = [stored.file for stored in lookups.versions(item)] if publication.version else []
     file = next((file for file in files if file.version == publication.version), None)
     return PublishedFile(publication, file, file is files[-1]) if file else None
+
+
+def ever_offered(lookups: Lookups, ids: Iterable[str]) -> set[str]:
+    """Return those of some ids that are harvested records, or items that were ever published."""
+    query = (
+        f"SELECT item FROM publications WHERE item {IN_LIST} "  # unpublishing leaves a row
+        f"UNION ALL SELECT id FROM harvested WHERE id {IN_LIST}"
+    )
+    return set(lookups.column(query, json_list(ids)))
 
 
 def require_available(catalogue: Catalogue) -> None:

@@ -7,12 +7,13 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from preserve.index import database
 from preserve.index.fixity import put_extractions, put_file_events
 from preserve.index.full_text import indexed_words, put_words
 from preserve.index.harvests import put_harvest
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import put_links
-from preserve.index.lookups import NOT_RETRACTED, Lookups, nfc_if_different, within
+from preserve.index.lookups import NOT_RETRACTED, Lookups, nfc_if_different
 from preserve.model import paths
 from preserve.model.changes import (
     Change,
@@ -262,8 +263,7 @@ class Replay:
 
     def _index_words(self, subjects: list[str]) -> None:
         for folder in self._stale_folders:
-            condition, values = within("path", folder)
-            subjects += self._lookups.column(f"SELECT id FROM items WHERE {condition}", *values)
+            subjects += self._lookups.item_ids_within(folder)
         inheritance = Inheritance(self._lookups)
         found = (
             self._execute("SELECT key, id, path FROM items WHERE id = ?", (subject,)).fetchone()
@@ -286,3 +286,9 @@ class Replay:
             return self._terms[item]
         description = self._lookups.description(item)
         return description.terms if description else {}
+
+
+def replay_trial(lookups: Lookups, package: str, change: Change) -> None:
+    """Apply a change to a catalogue that has no log, in a transaction of its own."""
+    with database.writing(lookups.database):
+        Replay(lookups, package, 1).apply(change)

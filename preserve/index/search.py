@@ -38,8 +38,8 @@ def search(lookups: Lookups, query: Sequence[str]) -> Iterator[Hit]:
         values.append(all_of(plain))
     condition = " AND ".join(conditions)
     hits: Iterator[Hit] = itertools.chain(
-        Viewer(lookups).items(condition, *values),
-        HarvestViewer(lookups).records(condition, *values),
+        Viewer(lookups).items_where(condition, *values),
+        HarvestViewer(lookups).records_where(condition, *values),
     )
     return _confirmed(lookups, hits, targets) if targets else hits
 

@@ -3,10 +3,12 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
+import msgspec
 from msgspec import Struct
 
 from preserve.index import database
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import NOT_RETRACTED, Lookups, within
+from preserve.model.changes import FileVersion, Item
 
 _ROWS_AT_ONCE = 50_000
 
@@ -69,11 +71,6 @@ def staged_sources_in(
     return _staged_sources(lookups, root, condition, *values, root)
 
 
-def last_entry_of(lookups: Lookups, run: str) -> int:
-    """Return the number of the last entry that a run committed."""
-    return int(lookups.column("SELECT max(number) FROM packages WHERE run = ?", run)[0])
-
-
 def likely_sheets(lookups: Lookups) -> list[tuple[str, str, str]]:
     """Return the id, path and origin of each item that is named like a sheet, the newest first."""
     query = """
@@ -82,6 +79,45 @@ def likely_sheets(lookups: Lookups) -> list[tuple[str, str, str]]:
         ORDER BY since DESC
     """
     return lookups.database.execute(query).fetchall()
+
+
+def origins_within(lookups: Lookups, folder: str) -> list[str]:
+    """Return the staged paths, at or below a staged folder, that items came from."""
+    condition, values = within("origin", folder)
+    return lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
+
+
+def ids_from(lookups: Lookups, origin: str) -> list[str]:
+    """Return the ids of the items, and of all that is withdrawn, that came from a staged path."""
+    query = (
+        "SELECT id FROM items WHERE origin = ?1 UNION SELECT id FROM withdrawn WHERE origin = ?1"
+    )
+    return lookups.column(query, origin)
+
+
+def moved_from_origin(lookups: Lookups) -> Iterator[tuple[str, str]]:
+    """Yield the staged path and the present one of each item and folder for which they differ."""
+    for table in ("items", "folders"):
+        query = f"SELECT origin, path FROM {table} WHERE origin NOT IN ('', path)"
+        yield from lookups.database.execute(query)
+
+
+def newest_item_from(lookups: Lookups, folder: str, extension: str) -> Item | None:
+    """Return the item that came last from below a staged folder, of those with an extension."""
+    condition, values = within("origin", folder)
+    newest = "(SELECT min(since) FROM versions WHERE item = items.id) DESC, origin DESC"
+    condition += f" AND origin LIKE ? ORDER BY {newest}"
+    return next(lookups.items_where(condition, *values, f"%.{extension}"), None)
+
+
+def undone_versions(lookups: Lookups, size: int) -> Iterator[FileVersion]:
+    """Yield the versions of one size that were stored and taken back, but not withdrawn."""
+    records = lookups.column(
+        "SELECT record FROM versions WHERE size = ? AND item NOT IN (SELECT id FROM withdrawn) "
+        f"AND NOT ({NOT_RETRACTED} AND EXISTS (SELECT 1 FROM items WHERE id = item))",
+        size,
+    )
+    return (msgspec.json.decode(record, type=FileVersion) for record in records)
 
 
 def last_seen(lookups: Lookups, root: str, path: str) -> tuple[str, str] | None:
@@ -128,3 +164,7 @@ def _staged_sources(
         WHERE {condition}
     """
     return (StagedSource(*row) for row in lookups.database.execute(query, (root, *values)))
+
+
+def last_entry_of(lookups: Lookups, run: str) -> int:
+    return lookups.entries.span_of_run(run)[-1]

@@ -60,6 +60,20 @@ class TombstoneLookups:
         condition, values = within("path", path)
         return self._withdrawn(condition, *values)
 
+    def count_withdrawn_items(self, path: str) -> int:
+        """Count the withdrawn items, without folders, that lay at or below a path."""
+        condition, values = within("path", path)
+        is_item = "EXISTS (SELECT 1 FROM versions WHERE item = id)"
+        query = f"SELECT count(*) FROM withdrawn WHERE {is_item} AND {condition}"
+        return int(self._lookups.column(query, *values)[0])
+
+    def is_purged(self, id_: str) -> bool:
+        """Return whether a subject has been purged, wholly or in part."""
+        return bool(self._lookups.column("SELECT 1 FROM tombstones WHERE subject = ?", id_))
+
+    def purged_path_digests(self) -> set[str]:
+        return set(self._lookups.column("SELECT sha256 FROM traces WHERE size IS NULL"))
+
     def purged_with(self, sha256: str) -> list[str]:
         """The subjects that had a purged file or path with this digest, earliest first."""
         query = "SELECT subject FROM traces WHERE sha256 = ? ORDER BY since"
@@ -89,9 +103,8 @@ class TombstoneLookups:
         return TombstoneInfo(found.id, "withdrawn", found.path, found.reason, *entry, digests)
 
     def _entry(self, number: int) -> tuple[int, str, str]:
-        query = "SELECT made, agent FROM packages WHERE number = ?"
-        time, agent = self._lookups.database.execute(query, (number,)).fetchone()
-        return number, time, agent
+        package = self._lookups.entries.at(number)[0]
+        return number, package.made, package.agent
 
     def _withdrawn(self, condition: str, *values: object) -> list[Withdrawn]:
         query = f"SELECT * FROM withdrawn WHERE {condition} ORDER BY since, path"

@@ -1,7 +1,6 @@
 """Put the catalogue's records together as callers see them."""
 
 import itertools
-import sys
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import TypeAlias
@@ -47,7 +46,7 @@ class HarvestViewer:
         """Several sources may use one identifier. Those that still have it hide the others."""
         if (ark := ids.parse_ark(reference)) and (record := self._harvests.record(ark)):
             return [record]
-        found = list(self._harvests.records("identifier = ? ORDER BY key", reference.strip()))
+        found = list(self._harvests.records_where("identifier = ? ORDER BY key", reference.strip()))
         return list(filter(self.is_held, found)) or found[-1:]
 
     def find(self, reference: str) -> Harvested | None:
@@ -62,9 +61,9 @@ class HarvestViewer:
         """Whether it is neither deleted nor of a source that has been removed."""
         return not record.deleted and not self.source(record.source).removed
 
-    def records(self, condition: str, *values: object) -> Iterator[HarvestedInfo]:
+    def records_where(self, condition: str, *values: object) -> Iterator[HarvestedInfo]:
         """Those that are held and meet an SQL condition, in the order of their first harvest."""
-        found = self._harvests.records(f"{condition} ORDER BY key", *values)
+        found = self._harvests.records_where(f"{condition} ORDER BY key", *values)
         return map(self.record, filter(self.is_held, found))
 
     def record(self, record: Harvested) -> HarvestedInfo:
@@ -167,22 +166,26 @@ class Viewer:
     def ls(self, reference: str) -> Iterator[ItemInfo]:
         """The items at or below a path, in order."""
         condition, values = within("path", self.scope(reference))
-        return self.items(condition, *values)
+        return self.items_where(condition, *values)
 
     def log(self, only: int | None = None) -> Iterator[LogEntry]:
         """The entries, oldest first, or the one with this number."""
-        query = (
-            "SELECT number, run, time, kind, agent, message, files, bytes, name, undoes, imported "
-            "FROM packages WHERE number BETWEEN ? AND ? ORDER BY number, rowid"
-        )
-        found = self._lookups.database.execute(query, (only or 0, only or sys.maxsize))
-        for _, group in itertools.groupby(found, lambda row: row[0]):
-            rows = list(group)
-            number, run, time, kind, agent, message, *_, undoes, imported = rows[0]
-            files, size = (sum(row[column] for row in rows) for column in (6, 7))
-            packages = [row[8] for row in rows]
+        entries = self._lookups.entries
+        logged = entries.at(only) if only else entries.after(0)
+        for number, group in itertools.groupby(logged, lambda package: package.number):
+            first, *_ = packages = list(group)
             yield LogEntry(
-                number, run, time, kind, agent, message, files, size, packages, undoes, imported
+                number,
+                run=first.run,
+                time=first.time,
+                kind=first.kind,
+                agent=first.agent,
+                message=first.message,
+                files=sum(package.files for package in packages),
+                size=sum(package.size for package in packages),
+                packages=[package.name for package in packages],
+                undoes=first.undoes,
+                imported=first.imported,
             )
 
     def item(self, item: Item) -> ItemInfo:
@@ -259,10 +262,10 @@ class Viewer:
             id=group.id, metadata=_in_force(values), values=values, rule=group.rule, members=members
         )
 
-    def items(self, condition: str, *values: object) -> Iterator[ItemInfo]:
+    def items_where(self, condition: str, *values: object) -> Iterator[ItemInfo]:
         """Those that meet an SQL condition, in order of path."""
         # An item has no version where the package that holds its file could not be replayed.
-        found = self._lookups.items(f"{condition} AND version > 0 ORDER BY path", *values)
+        found = self._lookups.items_where(f"{condition} AND version > 0 ORDER BY path", *values)
         return map(self.item, found)
 
     def _values(self, subject: str, path: str) -> dict[str, list[SourcedValue]]:

@@ -9,16 +9,13 @@ from preserve.linking.records import LinkableRecord
 from preserve.model.dictionary import INTERNAL
 from preserve.model.links import LinkMatch, MatchedLink
 
-# SQL, of a row of "matches". In a value, the quotes would be escaped.
-REVIEWED = """instr(record, CAST('"reviewed":true' AS BLOB)) > 0"""
-
 
 class Decisions:
     """The reviewed matches of one moment."""
 
     def __init__(self, lookups: Lookups) -> None:
         self._by_value: dict[tuple[str, str], list[LinkMatch]] = {}
-        for match in LinkLookups(lookups).matches(f"{REVIEWED} AND state != 'withdrawn'"):
+        for match in LinkLookups(lookups).reviewed_matches():
             self._by_value.setdefault((match.term, match.value), []).append(match)
 
     def about(self, term: str, value: str) -> Sequence[LinkMatch]:

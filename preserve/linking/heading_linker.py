@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 
+from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.linking.decisions import REVIEWED, Decisions
+from preserve.linking.decisions import Decisions
 from preserve.linking.heading_variants import find_variants
 from preserve.linking.headings import SharedHeading, build_headings
 from preserve.linking.linker import MatchBuilder, ValueLinks
@@ -36,11 +37,7 @@ class HeadingLinker:
         """Return the records of each value whose matches differ from the last finished pass."""
         stored: dict[tuple[str, str], set[tuple[str, str]]] = {}
         decided, unsettled = set(), set()
-        query = (
-            f"SELECT term, value, target, state, {REVIEWED}, "
-            "since > (SELECT since FROM link_passes WHERE rule = ?1) FROM matches WHERE rule = ?1"
-        )
-        rows = self._lookups.database.execute(query, (self._name,))
+        rows = LinkLookups(self._lookups).match_states(self._name)
         for term, value, target, state, reviewed, is_later in rows:
             if reviewed:
                 decided.add((term, value, target))

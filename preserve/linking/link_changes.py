@@ -1,6 +1,5 @@
 """Compare the links that the records of one package should have with those that they have."""
 
-import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
@@ -21,7 +20,7 @@ class LinkChanges:
     """
 
     def __init__(self, lookups: Lookups, decisions: Decisions, in_force: Collection[str]) -> None:
-        self._lookups = lookups
+
         self._linked = LinkLookups(lookups)
         self._decisions = decisions
         self._in_force = in_force
@@ -57,7 +56,7 @@ class LinkChanges:
     def targets(self) -> Iterator[LinkTarget]:
         """Yield the targets that are new, or that their dataset now describes otherwise."""
         targets = {link.target.iri: link.target for link in self.proposed.values()}
-        stored = self._stored("targets", "iri", targets)
+        stored = self._linked.known_targets(targets)
         for iri, target in targets.items():
             if iri not in stored or (old := self._linked.target(iri)) is None:
                 yield target
@@ -67,7 +66,7 @@ class LinkChanges:
 
     def matches(self) -> Iterator[LinkMatch]:
         """Yield the new or changed matches. One that still holds keeps its first dataset."""
-        stored = self._stored("matches", "id", self.proposed)
+        stored = self._linked.known_matches(self.proposed)
         for id_, link in self.proposed.items():
             old = self._linked.match(id_) if id_ in stored else None
             if old is None or not (old.reviewed or _is_alike(old, link.match)):
@@ -75,16 +74,12 @@ class LinkChanges:
 
     def withdrawals(self, lost: Mapping[str, int]) -> Iterator[LinkMatch]:
         """Yield as withdrawn the matches that their last records have `lost`."""
-        query = "SELECT count(*) FROM (SELECT 1 FROM links WHERE match_id = ? LIMIT ?)"
+
         for id_ in self.lost.keys() - self.proposed.keys():
             match, losers = self._linked.match(id_), lost[id_]
             is_open = match and not match.reviewed and match.state != "withdrawn"
-            if match and is_open and self._lookups.column(query, id_, losers + 1)[0] <= losers:
+            if match and is_open and self._linked.count_subjects(id_, losers + 1) <= losers:
                 yield replace(match, state="withdrawn")
-
-    def _stored(self, table: str, key: str, wanted: Iterable[str]) -> set[str]:
-        query = f"SELECT {key} FROM {table} WHERE {key} IN (SELECT value FROM json_each(?))"
-        return set(self._lookups.column(query, json.dumps(list(wanted))))
 
     def _matches(
         self, answer: ValueLinks, record: LinkableRecord, kept: Sequence[LinkMatch]

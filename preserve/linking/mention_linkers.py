@@ -5,6 +5,7 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
+from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.linking.dataset_linker import CachedMatcher, DatasetLinker
 from preserve.linking.datasets.dataset import Dataset
@@ -113,13 +114,10 @@ class HeadingMentionLinker:
 
     def also_affected(self, changed: set[str]) -> set[str]:
         """Return the records that may mention a new name, or that mention one that has gone."""
-        query = (
-            "SELECT subject, value, target FROM matches CROSS JOIN links ON match_id = id "
-            "WHERE rule = ? AND state = 'review'"
-        )
+
         affected = {
             subject
-            for subject, value, target in self._lookups.database.execute(query, (self._name,))
+            for subject, value, target in LinkLookups(self._lookups).links_in_review(self._name)
             if target not in (heading.target.iri for heading in self._named(value))
         }
         new: dict[str, list[set[str]]] = {}

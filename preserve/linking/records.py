@@ -9,14 +9,12 @@ import msgspec
 from msgspec import Struct
 
 from preserve.describe.companions import is_metadata_file
+from preserve.index import scans
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.model.dictionary import LinkRule
 from preserve.model.links import HasText
 from preserve.model.values import Terms, Wording
-
-_ITEMS = "SELECT id, path, record FROM items LEFT JOIN descriptions ON subject = id"
-_HARVESTED = "SELECT id, record FROM harvested WHERE NOT deleted"
 
 
 class LinkableRecord(NamedTuple):
@@ -60,40 +58,21 @@ class LinkableRecords:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
 
-    def ids(self) -> set[str]:
-        """Also of those that have gone and still have links."""
-        query = "SELECT id FROM items UNION ALL SELECT id FROM harvested WHERE NOT deleted"
-        linked = self._lookups.column("SELECT DISTINCT subject FROM links")
-        return {*self._lookups.column(query), *linked}
-
-    def among(self, ids: Collection[str]) -> set[str]:
-        """Those of some ids that are records, or still have links."""
-        query = (
-            "SELECT value FROM json_each(?) WHERE value IN (SELECT id FROM items) "
-            "OR value IN (SELECT id FROM harvested) OR value IN (SELECT subject FROM links)"
-        )
-        return set(self._lookups.column(query, _listed(ids)))
-
     def all(self) -> Iterator[LinkableRecord]:
-        return self._read("1")
+        return self._read(None)
 
     def some(self, ids: Sequence[str]) -> list[LinkableRecord]:
-        chosen = self._read("id IN (SELECT value FROM json_each(?))", _listed(ids))
-        found = {record.id: record for record in chosen}
+        found = {record.id: record for record in self._read(ids)}
         return [found.get(id_) or LinkableRecord(id_, "items", {}) for id_ in ids]
 
-    def _read(self, condition: str, *values: str) -> Iterator[LinkableRecord]:
-        execute = self._lookups.database.execute
-        for id_, path, record in execute(f"{_ITEMS} WHERE {condition}", values):
+    def _read(self, ids: Collection[str] | None) -> Iterator[LinkableRecord]:
+
+        for id_, path, record in scans.item_descriptions(self._lookups, ids):
             if not is_metadata_file(path):
                 own = _decode_description(record).terms if record else {}
                 yield LinkableRecord(id_, "items", self._inheritance.in_force(path, own))
-        for id_, record in execute(f"{_HARVESTED} AND {condition}", values):
+        for id_, record in scans.harvested_descriptions(self._lookups, ids):
             yield LinkableRecord(id_, "harvested", _decode_harvested(record).terms)
-
-
-def _listed(ids: Iterable[str]) -> str:
-    return msgspec.json.encode(list(ids)).decode()
 
 
 class ValueIndex:

@@ -18,12 +18,11 @@ from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.linking.dataset_linker import Lookahead, ValueLinker
 from preserve.linking.datasets.registry import open_dataset
-from preserve.linking.decisions import REVIEWED
 from preserve.linking.heading_linker import HeadingLinker
 from preserve.linking.linker import Linker
 from preserve.linking.mention_linkers import DatasetMentionLinker, HeadingMentionLinker
 from preserve.linking.mentions.finder import NAME_TERMS, MentionFinder
-from preserve.linking.records import LinkableRecords, ValueIndex
+from preserve.linking.records import ValueIndex
 from preserve.model.dictionary import INTERNAL, LinkRule
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding, Level
@@ -127,27 +126,22 @@ class Backlog:
 
     def left_by_others(self, rules: Collection[str]) -> set[str]:
         """Return the records that have an unreviewed link from a rule that is not among these."""
-        query = (
-            "SELECT subject FROM matches CROSS JOIN links ON match_id = id "
-            f"WHERE rule NOT IN ({', '.join('?' * len(rules))}) AND NOT {REVIEWED}"
-        )
-        return self._within(set(self._catalogue.column(query, *rules)))
+        return self._within(LinkLookups(self._catalogue).subjects_of_other_rules(rules))
 
     @cached_property
     def _everything(self) -> set[str]:
-        return LinkableRecords(self._catalogue).ids() if self._scope is None else self._scope
+        return LinkLookups(self._catalogue).linkable_ids() if self._scope is None else self._scope
 
     def _within(self, ids: set[str]) -> set[str]:
         return ids if self._scope is None else ids & self._scope
 
     def _past_link_runs(self, reached: int) -> int:
         """Skip the entries of link runs after `reached`, since they change no value."""
-        query = "SELECT min(number) FROM packages WHERE number > ? AND kind NOT IN (?, ?)"
-        (first,) = self._catalogue.column(query, reached, RUN_KIND, CHECK_KIND)
+        first = self._catalogue.entries.first_after(reached, (RUN_KIND, CHECK_KIND))
         return first - 1 if first else self._catalogue.head.number
 
     def _read_changes(self, number: int) -> set[str] | None:
         # A record whose embargo has ended since may be sent to a service.
-        (then,) = self._catalogue.column("SELECT time FROM packages WHERE number = ?", number)
+        then = self._catalogue.entries.time_of(number)
         changed = changed_since(self._catalogue, number, then[:10], embargo_day(self._catalogue))
-        return changed and LinkableRecords(self._catalogue).among(changed)
+        return changed and LinkLookups(self._catalogue).linkable_among(changed)

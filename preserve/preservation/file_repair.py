@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
+from preserve.index.fixity import stored_copies
 from preserve.index.lookups import Lookups
 from preserve.log.location import LOCATION_FILE
 from preserve.log.survey import SET_ASIDE
@@ -87,11 +88,7 @@ class OriginalFinder:
     def __call__(self, sha256: str) -> Iterator[FileSource]:
         if (file := self.wanted.get(sha256)) is None:
             return
-        query = (
-            "SELECT package, json_extract(CAST(record AS TEXT), '$.stored') FROM versions "
-            "WHERE sha256 = ? LIMIT 20"
-        )
-        for package, stored in self._lookups.database.execute(query, (sha256,)).fetchall():
+        for package, stored in stored_copies(self._lookups, sha256, limit=20):
             yield from ((copy, object_name(package, stored)) for copy in self._copies if stored)
         name = paths.name(file.path)
         yield from sorted(self._by_size[file.size], key=lambda one: paths.name(one[1]) != name)

@@ -1,4 +1,4 @@
-"""Report on the holdings. SQLite counts and sorts, spilling to disk, so memory stays flat."""
+"""Report on the holdings."""
 
 import itertools
 from collections import defaultdict
@@ -9,67 +9,30 @@ from msgspec import Struct
 
 from preserve.describe.companions import is_metadata_file
 from preserve.formats.characterisation import format_doubt
+from preserve.index import scans
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.model.changes import Group
-from preserve.model.files import Format
 from preserve.model.findings import Finding
 from preserve.model.format_results import Duplicates, FormatHolding
 from preserve.model.views import Link
-
-# CROSS JOIN keeps this order: the wide table is read once through, and the narrow one sought in.
-_PRESENT = "versions CROSS JOIN items ON items.id = item AND items.version = versions.version"
-
-_FORMATS = f"""
-    SELECT totals.puid, number, bytes, record FROM (
-        SELECT puid, count(*) AS number, sum(size) AS bytes, max(versions.rowid) AS latest
-        FROM {_PRESENT} GROUP BY puid
-    ) AS totals JOIN versions ON versions.rowid = latest
-    ORDER BY number DESC, totals.puid
-"""
-# The search for text is only a sieve. What passes is decoded.
-_DOUBTFUL = f"""
-    SELECT path, record FROM {_PRESENT}
-    WHERE puid = '' OR instr(record, CAST('"extension_mismatch":true' AS BLOB))
-    ORDER BY puid != '', path
-"""
-_DESCRIBED = """
-    SELECT path, record FROM items LEFT JOIN descriptions ON subject = id
-    WHERE version > 0 ORDER BY path
-"""
-_DUPLICATES = f"""
-    SELECT sha256, size, id, path FROM (
-        SELECT sha256, size, id, path, count(*) OVER (PARTITION BY sha256) AS copies
-        FROM {_PRESENT} WHERE size > 0
-        AND sha256 IN (SELECT sha256 FROM versions GROUP BY sha256 HAVING count(*) > 1)
-    ) WHERE copies > 1 ORDER BY size * (copies - 1) DESC, sha256, path
-"""
-
-
-class _Identified(Struct, gc=False):
-    format: Format
 
 
 class _ValueState(Struct, gc=False):
     overridden: bool = False
 
 
-_format_in = msgspec.json.Decoder(_Identified).decode
-
-
 def formats(lookups: Lookups) -> list[FormatHolding]:
     """The commonest first."""
-    found = []
-    for puid, items, size, record in lookups.database.execute(_FORMATS).fetchall():
-        one = _format_in(record).format
-        found.append(FormatHolding(puid, one.name, one.version, one.mime, items, size))
-    return found
+    return [
+        FormatHolding(format_.puid, format_.name, format_.version, format_.mime, items, size)
+        for format_, items, size in scans.format_totals(lookups)
+    ]
 
 
 def shortcomings(lookups: Lookups) -> Iterator[Finding]:
     """The unidentified, then wrong extensions, then incomplete descriptions; each by path."""
-    for path, record in lookups.database.execute(_DOUBTFUL):
-        found = _format_in(record).format
+    for path, found in scans.doubtful_formats(lookups):
         if found.basis == "not checked":
             message = "The identifier stopped at this file. Run 'preserve identify' on it."
             yield Finding("unidentified", path, message, "note")
@@ -84,7 +47,7 @@ def duplicates(lookups: Lookups) -> Iterator[Duplicates]:
     So is a part of a rule-made group, such as a shapefile, unless the whole group has a double.
     """
     needed = _parts_of_unique_groups(lookups)
-    rows = (row for row in lookups.database.execute(_DUPLICATES) if row[2] not in needed)
+    rows = (row for row in scans.duplicate_files(lookups) if row[2] not in needed)
     for (sha256, size), same in itertools.groupby(rows, lambda row: row[:2]):
         if len(items := [Link(*row[2:]) for row in same]) > 1:
             yield Duplicates(sha256, size, items)
@@ -103,7 +66,7 @@ def _incomplete(lookups: Lookups) -> Iterator[Finding]:
     required = dictionary.rules.terms.required if dictionary else ()
     wanted = tuple(dict.fromkeys(required or ("title",)))
     values_in, inheritance = _reader(wanted), Inheritance(lookups)
-    for path, record in lookups.database.execute(_DESCRIBED):
+    for _, path, record in scans.item_descriptions_by_path(lookups):
         missing = [
             term
             for term, values in zip(wanted, values_in(record or b"{}"), strict=True)

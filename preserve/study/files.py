@@ -21,7 +21,6 @@ from preserve.preservation.restore.file_writer import restore_file
 from preserve.storage.native import lies_in
 from preserve.study.ark.record_edits import our_files
 from preserve.study.connections import Study, connection_to, open_study
-from preserve.study.links import links_to
 from preserve.study.placed_files import PlacedFile, PlacedFiles, names_in
 
 _Registered: TypeAlias = tuple[str, str, str]  # a file's id and name in ARK, and its item
@@ -139,7 +138,7 @@ def unlisted_files(catalogue: Catalogue, placed: PlacedFiles) -> Iterator[Placed
             with open_study(catalogue, name) as study:
                 unseen = list_our_files(catalogue, study, placed)
         except (PreserveError, OSError):
-            links = links_to(catalogue, name).values()
+            links = catalogue.study_links(name).values()
             unseen = [(*file, link.item) for link in links for file in link.files.items()]
         listed = placed.names_in(folder)
         for file_id, file_name, item in unseen:

@@ -8,13 +8,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.conformance import ConformanceError
+from preserve.index.past import description_history
 from preserve.model.changes import StudyLink, SyncedField, SyncedValue
 from preserve.model.dictionary import Dictionary, FieldRule
 from preserve.model.study_results import FieldState, StudyField
 from preserve.model.values import Terms, Value, Wording
 from preserve.study.ark.fields import FieldWrite
 from preserve.study.ark.records import ArkRecord, Cell
-from preserve.study.links import base_of, description_history
+from preserve.study.links import base_of
 from preserve.study.merge import (
     BY_PEOPLE,
     FieldMerge,

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
+from preserve.index.past import study_link_history
 from preserve.model import paths
 from preserve.model.amounts import count
 from preserve.model.changes import Item, StudyLink
@@ -40,7 +41,6 @@ from preserve.study.files import (
     prepare_folder,
     restriction_finding,
 )
-from preserve.study.links import link_history, links_to
 from preserve.study.matching import is_renumbered, is_same_record, name_key, record_key
 from preserve.study.merge import study_text, write_of
 from preserve.study.placed_files import PlacedFiles, open_placed
@@ -112,7 +112,7 @@ def apply_deletions_and_renumbering(
 
 def _lost_since(lookups: Lookups, link: StudyLink, moment: int) -> Iterator[StudyLink]:
     """A link that was changed by hand counts nothing, and says nothing of its old record."""
-    steps = itertools.pairwise(link_history(lookups, link.study, link.item))
+    steps = itertools.pairwise(study_link_history(lookups, link.study, link.item))
     for (_, _, old), (number, _, new) in steps:
         is_lost = not old.gone and (new.gone or not is_same_record(old, new))
         if is_lost and number > moment and new.counted:
@@ -141,7 +141,9 @@ def restore(
     connection = connection_to(catalogue, name) or ConnectionSettings("")
     for folder in filter(None, (to.files, to.settings)):
         prepare_folder(catalogue, folder)
-    mapped = {k: one for k, one in links_to(catalogue, name).items() if one.module in rules.modules}
+    mapped = {
+        k: one for k, one in catalogue.study_links(name).items() if one.module in rules.modules
+    }
     links = [link for link in mapped.values() if not link.gone]
     url, earlier, moment = parse_address(to.url), dict[str, StudyLink](), 0
     with open_database(url, "the database to restore to", create=True) as database:
@@ -154,7 +156,7 @@ def restore(
                 if to.settings:
                     _write_settings(archive, to.settings, result)
             with catalogue.as_of(moment := _moment_of(catalogue, item, manifest)) as past:
-                earlier = links_to(past, name)
+                earlier = past.study_links(name)
         else:
             create_ark_tables(database, _modules_named(rules))
             result.findings.append(Finding("study-no-snapshot", name, _NO_SNAPSHOT))
@@ -205,9 +207,7 @@ def _opened(catalogue: Catalogue, item: Item) -> Iterator[tuple[zipfile.ZipFile,
 
 def _moment_of(catalogue: Catalogue, item: Item, manifest: SnapshotManifest) -> int:
     """The last entry before the snapshot was begun. An imported one knows only its own."""
-    known = catalogue.column("SELECT number FROM packages WHERE id = ?", manifest.after)
-    own = catalogue.column("SELECT min(since) FROM versions WHERE item = ?", item.id)
-    return int((known or own)[0])
+    return catalogue.entries.number_of_change(manifest.after) or catalogue.first_entry_of(item.id)
 
 
 def _modules_named(rules: StudyRules) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from msgspec import Struct
 
+from preserve.index.past import study_link_history
 from preserve.model.amounts import count
 from preserve.model.changes import StudyLink
 from preserve.model.errors import CancelledError
@@ -14,7 +15,6 @@ from preserve.study.ark.records import read_cells
 from preserve.study.ark.row_writer import rows_made, times_of
 from preserve.study.ark.vocabulary import FRAGMENTS
 from preserve.study.connections import display_name
-from preserve.study.links import link_history
 from preserve.study.matching import is_renamed, is_same_record
 from preserve.study.merge import study_text
 from preserve.study.planning import SyncPlan
@@ -64,7 +64,9 @@ def _reversion_of(
 
     now, left = {value_key(kind, text) for text in field.study}, ""
     if added := now - keys(before):
-        for _, time, link in reversed(link_history(survey.catalogue, before.study, before.item)):
+        for _, time, link in reversed(
+            study_link_history(survey.catalogue, before.study, before.item)
+        ):
             if is_same_record(link, before) and keys(link) == now:
                 return _Reversion(plan, added, left[:19])
             left = time

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from preserve.curate.past_runs import undone_runs
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
-from preserve.index.lookups import within
+from preserve.index.past import folder_paths_ever
 from preserve.index.tombstones import TombstoneLookups, path_digest
 from preserve.index.viewer import Viewer
 from preserve.model import globs, paths
@@ -20,7 +20,6 @@ from preserve.study.ark.fields import completed_writes
 from preserve.study.ark.records import ArkRecord, RecordKey, read_records
 from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary
 from preserve.study.connections import Study
-from preserve.study.links import link_of, links_to
 from preserve.study.matching import RecordMatcher, RecordMatches, is_renumbered, name_key, name_keys
 
 _MOST_PATHS_TRIED = 500_000
@@ -69,20 +68,18 @@ class UnmatchedRecords:
         }
 
     def _was_a_folder(self, id_: str) -> bool:
-        return not self._catalogue.column("SELECT 1 FROM versions WHERE item = ? LIMIT 1", id_)
+        return not self._catalogue.has_versions(id_)
 
     @cached_property
     def _purged_paths(self) -> set[str]:
-        return set(self._catalogue.column("SELECT sha256 FROM traces WHERE size IS NULL"))
+        return TombstoneLookups(self._catalogue).purged_path_digests()
 
     @cached_property
     def _folders(self) -> Iterable[str]:
         """A purge keeps only the digest of a path, so a name has to be tried in every folder."""
         if not self._purged_paths:
             return ()
-        known = self._catalogue.column(
-            "SELECT path FROM folders UNION SELECT path FROM past_folders"
-        )
+        known = folder_paths_ever(self._catalogue)
         ours = [one for one in known if any(paths.is_within(one, top) for top in self._collections)]
         return ours if len(ours) * len(self._records) <= _MOST_PATHS_TRIED else ()
 
@@ -178,7 +175,7 @@ class StudySurvey:
     def _match_few(self) -> RecordMatches | None:
         if not self._chosen or len(self._chosen) > _FEW:
             return None
-        links = [link_of(self.catalogue, self.study.name, item) for item in self._chosen]
+        links = [self.catalogue.study_link(self.study.name, item) for item in self._chosen]
         linked = [link for link in links if link and not link.gone and link.module in self.modules]
         if len(linked) < len(links):
             return None
@@ -192,13 +189,11 @@ class StudySurvey:
         return matches
 
     def _match_all(self) -> RecordMatches:
-        execute = self.catalogue.database.execute
-        links = links_to(self.catalogue, self.study.name)
+
+        links = self.catalogue.study_links(self.study.name)
         self._read({item: one for item, one in links.items() if one.module in self.modules}, False)
         for collection in self.study.rules.collections:
-            condition, values = within("path", collection)
-            query = f"SELECT id, path FROM items WHERE {condition} AND version > 0 ORDER BY path"
-            self._known.update(execute(query, values))
+            self._known.update(self.catalogue.item_paths_within(collection))
         moved_out = filter(None, map(self.catalogue.item, self.links.keys() - self._known.keys()))
         self._known.update((item.id, item.path) for item in moved_out)
         chosen = self._known if self._chosen is None else self._chosen

@@ -10,7 +10,7 @@ from preserve.exchange.datestamps import datestamp_of_now, first_second, last_se
 from preserve.exchange.harvest.processor import RecordProcessor
 from preserve.exchange.harvest.records import IncomingRecord, about_in
 from preserve.exchange.harvest.xml_repair import REPAIRS
-from preserve.index.harvests import HarvestLookups
+from preserve.index.harvests import HarvestLookups, SharedField
 from preserve.index.lookups import Lookups
 from preserve.index.tombstones import TombstoneLookups, harvested_path, path_digest
 from preserve.model import ids
@@ -40,7 +40,7 @@ class RecordComparison:
         self, arrival: IncomingRecord, base_url: str, own_url: str, may_be_stale: bool
     ) -> None:
         """Files `may_be_stale`: they come in any order, where a server always gives its latest."""
-        old = self._held(arrival.identifier)
+        old = self._harvests.identified(self._source, arrival.identifier)
         if may_be_stale and old and _is_older(arrival, old):
             self._pass_over(Finding("older-version", arrival.identifier, _STALE, "note"))
         elif arrival.deleted:
@@ -68,14 +68,14 @@ class RecordComparison:
 
     def redo(self, identifier: str) -> None:
         """Run the steps again on a record as it was received."""
-        if (old := self._held(identifier)) and not old.deleted:
+        if (old := self._harvests.identified(self._source, identifier)) and not old.deleted:
             repairs = tuple(note for note in old.notes if note in REPAIRS)
             record = replace(old, version=old.version + 1, notes=repairs)
             self._keep(self._processing.process(record), old)
 
     def drop(self, identifier: str) -> None:
         """Delete a record that its source no longer has, or whose source is removed."""
-        self.delete(self._held(identifier))
+        self.delete(self._harvests.identified(self._source, identifier))
 
     def delete(self, old: Harvested | None, datestamp: str = "") -> None:
         if old is None or old.deleted:
@@ -108,11 +108,6 @@ class RecordComparison:
         self.counts["unchanged"] += 1
         self.findings.append(why)
 
-    def _held(self, identifier: str) -> Harvested | None:
-        # The plus keeps SQLite off the index by source, which would read the whole source.
-        found = self._harvests.records("identifier = ? AND +source = ?", identifier, self._source)
-        return next(found, None)
-
     def _was_purged(self, identifier: str) -> bool:
         if not self._has_tombstones:
             return False
@@ -131,21 +126,19 @@ class RecordComparison:
         return False
 
     def _rivals(self, record: Harvested) -> Iterator[str]:
-        query = (
-            "SELECT source, identifier, id FROM harvested WHERE {} = ? AND +source != ? "
-            "AND NOT +deleted LIMIT 1"
-        )
+
         # A name made from a file's means nothing beyond its own source.
         names = dict.fromkeys(
             one.identifier for one in record.origins if not one.identifier.startswith("file:")
         )
-        for column, value, what in (
+        shared: list[tuple[SharedField, str, str]] = [
             *(("identifier", name, "identifier") for name in names),
             *(("first_identifier", name, "identifier") for name in names),
             ("digest", record.digest, "content"),
-        ):
-            rows = self._lookups.database.execute(query.format(column), (value, record.source))
-            for source, identifier, id_ in rows.fetchall():
+        ]
+        for field, value, what in shared:
+            if duplicate := self._harvests.duplicate(field, value, record.source):
+                source, identifier, id_ = duplicate
                 yield (
                     f'It has the same {what} as {identifier} from the source "{source}" ({id_}). '
                     "Both are kept."

@@ -7,6 +7,7 @@ from typing import Literal
 
 import msgspec
 
+from preserve.index.harvests import HarvestLookups
 from preserve.index.lookups import Lookups
 from preserve.model import clock
 from preserve.model.findings import Finding, Level
@@ -74,22 +75,17 @@ def list_reports(
     lookups: Lookups, source: str | None = None, most: int = -1, skip: int = 0, public: bool = False
 ) -> Iterator[HarvestResult]:
     """The latest first. `public` leaves out private sources, and all findings."""
-    query = (
-        "SELECT harvests.record FROM harvests JOIN sources ON name = source "
-        f"WHERE {'source = ?1' if source is not None else '?1 IS NULL'} AND NOT (?2 AND private) "
-        "ORDER BY harvests.since DESC LIMIT ?3 OFFSET ?4"
-    )
-    for record in lookups.column(query, source, public, most, skip):
+    for record in HarvestLookups(lookups).reports(source, most, skip, only_public=public):
         yield _read(record, public)
 
 
 def find_report(lookups: Lookups, id_: str) -> HarvestResult | None:
-    found = lookups.column("SELECT record FROM harvests WHERE id = ?", id_)
-    return _read(found[0], False) if found else None
+    record = HarvestLookups(lookups).report(id_)
+    return _read(record, False) if record else None
 
 
-def _read(record: bytes, public: bool) -> HarvestResult:
-    fields = msgspec.structs.asdict(msgspec.json.decode(record, type=HarvestReport))
+def _read(record: HarvestReport, public: bool) -> HarvestResult:
+    fields = msgspec.structs.asdict(record)
     remarks = fields.pop("remarks")
     findings = [Finding(one.code, one.identifier, one.message, _level(one.code)) for one in remarks]
     return HarvestResult(**fields, findings=[] if public else findings)

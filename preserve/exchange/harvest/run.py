@@ -18,7 +18,6 @@ from preserve.exchange.harvest.oai_client import Sleep, fetch_pages
 from preserve.exchange.harvest.pages import HarvestPosition, RecordPage
 from preserve.exchange.harvest.processor import open_processor
 from preserve.exchange.harvest.sources import (
-    live_identifiers,
     make_exposed_private,
     source_named,
     start_harvest_run,
@@ -90,7 +89,7 @@ def _harvest(
     lookups: Lookups, subscription: Subscription, into: Harvester, asked: HarvestOptions
 ) -> None:
     if asked.rerun_steps:
-        into.each(live_identifiers(lookups, into.name), RecordComparison.redo)
+        into.each(HarvestLookups(lookups).live_identifiers(into.name), RecordComparison.redo)
     elif asked.full:
         into.take(asked.fetch(subscription, HarvestPosition(), asked.sleep))
         _delete_vanished(lookups, into)
@@ -118,7 +117,7 @@ def _delete_vanished(lookups: Lookups, gathering: Harvester) -> None:
     """Only a whole list shows that a record is absent."""
     if gathering.tally.result().outcome == "failed":
         return
-    held = live_identifiers(lookups, gathering.name)
+    held = HarvestLookups(lookups).live_identifiers(gathering.name)
     vanished = [one for one in held if one not in gathering.seen]
     if vanished and (not gathering.seen or "" in gathering.seen):
         gathering.tally.findings.append(Finding("nothing-deleted", "", _NOT_SWEPT))

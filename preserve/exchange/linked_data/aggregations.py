@@ -8,17 +8,13 @@ from msgspec import Struct
 from preserve.access.scoped_view import ScopedView
 from preserve.exchange.linked_data.addresses import HEADING, Resource
 from preserve.index.catalogue import Catalogue
+from preserve.index.links import LinkLookups
 from preserve.index.oai.reader import OaiEntry, OaiIndex, OaiSelection, PublicSet
 from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
 from preserve.model import amounts, paths
 from preserve.model.scope import NO_COLLECTIONS
 
 PAGE = 500
-
-_LINKED = (
-    "SELECT DISTINCT subject FROM matches JOIN links ON match_id = id "
-    "WHERE target = ? AND state = 'accepted' AND subject > ? ORDER BY subject"
-)
 
 
 class AggregationMember(Struct, frozen=True):
@@ -117,9 +113,10 @@ class Aggregations:
     def _heading(self, resource: Resource) -> Aggregation | None:
         """Return the records that share a heading, which is spelt as a public one has it."""
         iri = HEADING + resource.key
+        linked = LinkLookups(self.catalogue).subjects_linked_to(iri, resource.after)
         spelt = (
             (entry, spellings[0])
-            for entry in self._public(self.catalogue.column(_LINKED, iri, resource.after))
+            for entry in self._public(linked)
             if (spellings := self._spellings(entry, iri))
         )
         if not (found := list(itertools.islice(spelt, PAGE + 1))):
@@ -139,7 +136,7 @@ class Aggregations:
         """Return when a set last changed, or the archive's first date if it was never public."""
         if latest := self.register.span(OaiSelection(spec, deleted=True))[1]:
             return latest
-        return f"{self.catalogue.column('SELECT time FROM packages WHERE number = 1')[0][:19]}Z"
+        return f"{self.catalogue.entries.time_of(1)[:19]}Z"
 
 
 def _paged(

@@ -38,8 +38,7 @@ def _entries(aggregations: Aggregations, statements: ResourceStatements, after: 
 
 
 def _groups(aggregations: Aggregations, statements: ResourceStatements, after: str) -> DumpBatch:
-    query = "SELECT id FROM groups WHERE id > ? ORDER BY id LIMIT ?"
-    ids = aggregations.catalogue.column(query, after, BATCH)
+    ids = aggregations.catalogue.group_ids_after(after, BATCH)
     described = (
         statements.of_group(Resource("group", id_), dict(enumerate(members, 1)))
         for id_ in ids

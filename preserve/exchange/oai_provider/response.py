@@ -31,8 +31,7 @@ def respond(
     Every page of a list has the first one's date, so that any may serve as the next `from`.
     """
     repository = Repository(publisher, catalogue.log.identity.id)
-    times = catalogue.column("SELECT time FROM packages WHERE time != '' ORDER BY number LIMIT 1")
-    founded = f"{min([*times, date])[:19]}Z"
+    founded = f"{min(catalogue.entries.first_time() or date, date)[:19]}Z"
     arguments: Arguments = {}  # which are echoed only if they are legal
     try:
         arguments = check_arguments(pairs)

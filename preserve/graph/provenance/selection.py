@@ -8,7 +8,8 @@ from pyoxigraph import DefaultGraph, NamedNode, Quad, Store
 
 from preserve.graph.provenance.excerpt import Excerpt, attached
 from preserve.graph.provenance.terms import TYPE, term
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
+from preserve.index.past import has_past
 from preserve.index.viewer import Viewer
 from preserve.model import ids
 from preserve.model.changes import Folder, Item
@@ -36,28 +37,22 @@ class ProvenanceSelection(Struct, frozen=True):
 def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
     """What an id or a path names. What was removed still has provenance, under its id."""
     if reference in ("", ".", "/"):
-        return ProvenanceSelection("", "the archive", _within(lookups, "items", ""))
+        return ProvenanceSelection("", "the archive", lookups.item_ids_within(""))
     try:
         found = Viewer(lookups).find(reference)
     except NotFoundError:
         ark = ids.parse_ark(reference) or ""
-        query = " UNION ".join(
-            f"SELECT id FROM past_{table} WHERE id = ?1" for table in ("items", "folders", "groups")
-        )
-        if not lookups.column(query, ark):
+        if not has_past(lookups, ark):
             raise
         return ProvenanceSelection(ark, ark)
     if isinstance(found, Item):
         return ProvenanceSelection(found.id, found.path)
     if isinstance(found, Folder):
-        inside = (_within(lookups, table, found.path) for table in ("items", "folders"))
-        return ProvenanceSelection(found.id, found.path, *inside)
+        folders = [folder.id for folder in lookups.folders_within(found.path)]
+        return ProvenanceSelection(
+            found.id, found.path, lookups.item_ids_within(found.path), folders
+        )
     return ProvenanceSelection(found.id, f"the group {found.id}", found.members)
-
-
-def _within(lookups: Lookups, table: str, path: str) -> list[str]:
-    condition, values = within("path", path)
-    return lookups.column(f"SELECT id FROM {table} WHERE {condition} ORDER BY path", *values)
 
 
 def quads(store: Store, selection: ProvenanceSelection) -> Iterator[Quad]:

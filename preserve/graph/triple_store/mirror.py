@@ -22,7 +22,6 @@ from preserve.index.graph.whole_graph import (
     CurrentStatements,
     WholeGraph,
     packages_after,
-    unreplayed,
 )
 from preserve.log.entries import PackageRef
 from preserve.model import ids
@@ -60,14 +59,14 @@ class TripleStore:
 
     def gaps_if_ready(self, catalogue: Catalogue, number: int) -> list[Finding] | None:
         """What damage leaves out of the store, or None if it has not reached an entry."""
-        with catalogue.still():
+        with catalogue.snapshot():
             mark = self._sound_mark(catalogue)
         is_ready = mark and number <= mark.attached == mark.state.head.number
         return omissions(mark.state) if mark and is_ready else None
 
     def catch_up(self, catalogue: Catalogue, progress: OnProgress) -> list[Finding]:
         """Returns what damage leaves out. After a failure, the next call goes on from there."""
-        with catalogue.still():
+        with catalogue.snapshot():
             if (gaps := self.gaps_if_ready(catalogue, catalogue.head.number)) is not None:
                 return gaps
             with writing(os.path.join(catalogue.cache_folder, "outside-graph"), progress):
@@ -98,7 +97,7 @@ class TripleStore:
             committed = catalogue.log.entry(number)
             head = committed.head if committed else catalogue.head
             state = replace(mark.state, head=head, unloaded=dict(unloaded))
-            state = replace(state, unreplayed=unreplayed(catalogue, number))
+            state = replace(state, unreplayed=catalogue.entries.unreplayed(number))
             return self._put(replace(mark, state=state, subject=""))
 
         def statements(some: list[tuple[int, int, PackageRef]]) -> Iterator[Quad]:
@@ -125,8 +124,8 @@ class TripleStore:
         touched = None
         if mark.attached and mark.state.inherited == present.inherited:
             with contextlib.suppress(DamageError):
-                later = catalogue.packages("number > ? AND damage = ''", mark.attached)
-                changes = map(catalogue.log.change, later)
+                later = catalogue.entries.replayed_after(mark.attached)
+                changes = (catalogue.log.change(package.ref) for package in later)
                 touched = {one for change in changes for one in present.touched_by(change)}
         if touched is None and (mark.attached or not mark.subject):
             mark = self._put(replace(mark, attached=0, subject=""))

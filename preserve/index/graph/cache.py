@@ -17,8 +17,7 @@ from preserve.index.graph.snapshots import (
     open_draft,
     publish,
 )
-from preserve.index.graph.whole_graph import WholeGraph, unreplayed
-from preserve.log.entries import PackageRef
+from preserve.index.graph.whole_graph import WholeGraph
 from preserve.log.survey import REMEDY
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
@@ -41,7 +40,7 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
     Raises SpoiltCacheError, after which another try starts afresh.
     """
     with contextlib.ExitStack() as held:
-        with catalogue.still(), _using_cache(catalogue, graph) as folder:
+        with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
             snapshot = _ready(folder, catalogue, graph, catalogue.head.number, held)
             snapshot = snapshot or _renewed(folder, catalogue, graph, progress, held)
         with _discarded_if_damaged(snapshot):
@@ -52,7 +51,7 @@ def hold_if_ready(
     catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
     """The same, if a store has already reached an entry. It needs the catalogue no further."""
-    with catalogue.still(), _using_cache(catalogue, graph) as folder:
+    with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
         snapshot = _ready(folder, catalogue, graph, number, held)
     held.enter_context(_discarded_if_damaged(snapshot))
     return snapshot
@@ -119,14 +118,12 @@ def is_sound(state: SnapshotState, catalogue: Catalogue) -> bool:
     if state.head.number < catalogue.last_revision():
         return False
     is_ahead = state.head.number > catalogue.head.number
-    if not is_ahead and state.unreplayed != unreplayed(catalogue, state.head.number):
+    if not is_ahead and state.unreplayed != catalogue.entries.unreplayed(state.head.number):
         return False
-    query = "SELECT name, kind, digest FROM packages WHERE name = ?"
-    for name in state.unloaded:
-        for row in catalogue.database.execute(query, (name,)).fetchall():
-            with contextlib.suppress(DamageError):
-                read_bundle(catalogue.log.storage, PackageRef(*row))
-                return False
+    for package in filter(None, map(catalogue.entries.named, state.unloaded)):
+        with contextlib.suppress(DamageError):
+            read_bundle(catalogue.log.storage, package.ref)
+            return False
     return True
 
 

@@ -2,7 +2,6 @@
 
 from typing import ClassVar
 
-import msgspec
 from msgspec import Struct
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store, parse
 
@@ -12,8 +11,13 @@ from preserve.index.changed_records import changed_since
 from preserve.index.graph.loader import TrigLoader
 from preserve.index.graph.snapshots import SnapshotState
 from preserve.index.graph.turtle import RELATIONS, Pair, is_iri, label_pairs, turtle, value_pairs
-from preserve.index.graph.whole_graph import unreplayed
-from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
+from preserve.index.public import (
+    PublicHeadings,
+    PublicItem,
+    PublicProjection,
+    PublicRecord,
+    ever_offered,
+)
 from preserve.model import paths
 from preserve.model.changes import version_id
 from preserve.model.files import Format
@@ -24,7 +28,6 @@ from preserve.package.identifiers import source_id
 from preserve.package.markup import iri, literal, segment, shown
 from preserve.package.namespaces import DCTERMS, PREFIXES, PREMIS, PRESERVE, PRONOM, PROV, SHA256
 
-# MERGED: A public item or harvested record in RDF, made from the public projection and nothing else.
 #
 # It uses the whole graph's own words, so that one query serves for both.
 
@@ -203,7 +206,7 @@ class PublicGraph(Struct, frozen=True):
         store.flush()
         head = catalogue.head
         return SnapshotState(
-            head, unreplayed(catalogue, head.number), {}, (), False, self.day, _basis()
+            head, catalogue.entries.unreplayed(head.number), {}, (), False, self.day, _basis()
         )
 
 
@@ -220,13 +223,7 @@ def _touched(catalogue: Catalogue, before: SnapshotState, day: str) -> set[str] 
         return None
     if (subjects := changed_since(catalogue, number, before.day, day)) is None:
         return None
-    # Unpublishing leaves a row, so those with none were never in the store.
-    listed = "IN (SELECT value FROM json_each(?1))"
-    query = (
-        f"SELECT item FROM publications WHERE item {listed} "
-        f"UNION ALL SELECT id FROM harvested WHERE id {listed}"
-    )
-    return set(catalogue.column(query, msgspec.json.encode(list(subjects)).decode()))
+    return ever_offered(catalogue, subjects)
 
 
 def _fill(

@@ -202,12 +202,6 @@ _REPORT_EVERY = 500
 _Packages: TypeAlias = list[tuple[int, int, PackageRef]]
 
 
-def unreplayed(catalogue: Catalogue, number: int) -> tuple[str, ...]:
-    """The packages, up to an entry, that damage has kept out of the catalogue."""
-    query = "SELECT name FROM packages WHERE damage != '' AND number <= ? ORDER BY number, name"
-    return tuple(catalogue.column(query, number))
-
-
 class WholeGraph(Struct, frozen=True):
     """The whole graph. Its default graph has every package's statements once, and what holds now.
 
@@ -247,17 +241,13 @@ class WholeGraph(Struct, frozen=True):
         store.flush()
         head = catalogue.head
         return SnapshotState(
-            head, unreplayed(catalogue, head.number), unloaded, present.inherited, bundles
+            head, catalogue.entries.unreplayed(head.number), unloaded, present.inherited, bundles
         )
 
 
 def packages_after(catalogue: Catalogue, after: int) -> _Packages:
-    query = (
-        "SELECT number, max(files, 1), name, kind, digest FROM packages "
-        "WHERE number > ? AND damage = '' ORDER BY number, rowid"
-    )
-    rows = catalogue.database.execute(query, (after,))
-    return [(number, files, PackageRef(*named)) for number, files, *named in rows]
+    later = catalogue.entries.replayed_after(after)
+    return [(package.number, max(package.files, 1), package.ref) for package in later]
 
 
 def _load(
@@ -315,3 +305,7 @@ def _attach(
         if done % _REPORT_EVERY == 0:
             progress(Progress("Adding descriptions", done, len(subjects)))
     loader.finish()
+
+
+def unreplayed(catalogue: Catalogue, number: int) -> tuple[str, ...]:
+    return catalogue.entries.unreplayed(number)

@@ -104,7 +104,7 @@ class _StoredName(Struct):
 
 def touched_since(catalogue: Catalogue, number: int) -> set[str] | None:
     """The ids of the items, or None where it may be any."""
-    packages = catalogue.packages("number > ?", number)
+    packages = catalogue.packages(after=number)
     # A purge gives data objects new names, and a repair may have made a lost one afresh.
     if catalogue.last_revision() > number or any(one.kind == "repair" for one in packages):
         return None

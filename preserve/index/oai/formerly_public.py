@@ -72,9 +72,7 @@ class FormerlyPublic:
         numbers = {n for subject in (id_, *known) for n in entries_touching(catalogue, subject)}
         with catalogue.as_of(0) as past:
             for number in sorted(numbers):
-                (time,) = catalogue.column(
-                    "SELECT min(time) FROM packages WHERE number = ?", number
-                )
+                time = catalogue.entries.time_of(number)
                 past.travel(number)
                 group, public = past.group(id_), PublicProjection(past, time[:10])
                 if group and any(map(public.item, known.intersection(group.members))):

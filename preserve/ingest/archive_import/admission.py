@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from msgspec import Struct
 
 from preserve.index.inheritance import Inheritance
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
 from preserve.index.past import touches
 from preserve.index.tombstones import TombstoneLookups
 from preserve.ingest.archive_import import exclusions
@@ -40,7 +40,7 @@ class HistoryComparison(Struct):
 def compare_histories(rehearsal: TrialReplay, lookups: Lookups) -> HistoryComparison:
     found = HistoryComparison()
     known = KnownChanges(lookups)
-    change_of = dict(lookups.database.execute("SELECT number, id FROM packages"))
+    change_of = {package.number: package.id for package in lookups.entries.after(0)}
     for subject, number in touches(lookups, rehearsal.kinds):
         found.here.add(subject)
         if change_of[number] not in rehearsal.last_part:
@@ -77,7 +77,7 @@ def _archives_of_origin(lookups: Lookups, subjects: Collection[str]) -> Iterator
     for subject, number in touches(lookups, subjects):
         first[subject] = min(number, first.get(subject, number))
     for subject, number in first.items():
-        yield subject, lookups.column("SELECT imported FROM packages WHERE number = ?", number)[0]
+        yield subject, lookups.entries.at(number)[0].imported
 
 
 class Admission:
@@ -127,7 +127,7 @@ class Admission:
         """Call it last: a group comes only with a member."""
         for id_, ever in self._rehearsal.members.items():
             members = group.members if (group := self._theirs.group(id_)) else ever
-            if self._is_purged(id_) or self.admitted.isdisjoint(members):
+            if TombstoneLookups(self._here).is_purged(id_) or self.admitted.isdisjoint(members):
                 continue
             if id_ in self.found.ours or id_ in self.found.apart:
                 self._decide(
@@ -161,7 +161,7 @@ class Admission:
         found, id_ = self.found, placed.id
         present = self._here.item(id_) or self._here.folder(id_)
         is_news = id_ in found.news
-        if self._is_purged(id_):
+        if TombstoneLookups(self._here).is_purged(id_):
             return exclusions.SAME if present and not is_news else exclusions.PURGED
         if id_ in found.ours or id_ in found.apart:
             if present is None:
@@ -178,8 +178,7 @@ class Admission:
 
     def _against_updating(self, present: Item | Folder) -> Exclusion | None:
         """What is done to a folder is done to all in it, by inheritance."""
-        condition, values = within("path", present.path)
-        inside = self._here.column(f"SELECT id FROM items WHERE {condition}", *values)
+        inside = self._here.item_ids_within(present.path)
         is_theirs = all(archive for _, archive in _archives_of_origin(self._here, inside))
         return None if is_theirs else exclusions.FOLDER_TAKEN
 
@@ -255,9 +254,6 @@ class Admission:
     def _is_same_file(self, theirs: str, ours: str) -> bool:
         one, other = self._theirs.current(theirs), self._here.current(ours)
         return bool(one and other and one.file.sha256 == other.file.sha256)
-
-    def _is_purged(self, id_: str) -> bool:
-        return bool(self._here.column("SELECT 1 FROM tombstones WHERE subject = ?", id_))
 
     def _in_effect(self, restrictions: tuple[Restriction, ...]) -> bool:
         return bool(in_effect(restrictions, self._today))

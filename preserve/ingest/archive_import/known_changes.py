@@ -105,7 +105,6 @@ class KnownChanges:
         return share
 
     def _catch_up(self) -> None:
-        query = "SELECT number, id, name, kind, digest FROM packages WHERE number > ? ORDER BY 1"
-        for number, id_, *package in self._lookups.database.execute(query, (self._reached,)):
-            self._packages[id_].append(PackageRef(*package))
-            self._reached = number
+        for package in self._lookups.entries.after(self._reached):
+            self._packages[package.id].append(package.ref)
+            self._reached = package.number

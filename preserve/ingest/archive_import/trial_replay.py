@@ -6,10 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from preserve.export.label import HISTORY
-from preserve.index import database
 from preserve.index.cache import scratch_folder
+from preserve.index.catalogue import empty_catalogue
 from preserve.index.lookups import Lookups
-from preserve.index.replay import Replay
+from preserve.index.replay import replay_trial
+from preserve.index.scans import parent_paths, shared_paths
 from preserve.ingest.archive_import.exported_bag import ExportedBag
 from preserve.ingest.archive_import.known_changes import change_identity, record_key
 from preserve.ingest.archive_import.validation import InvalidChangeError
@@ -35,10 +36,6 @@ from preserve.model.results import OnProgress, Progress
 from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES
 
 _OF_AN_ITEM = FileVersion | Conversion | Retraction | Identification
-_CLASHES = (
-    "SELECT path FROM (SELECT path FROM items UNION ALL SELECT path FROM folders) "
-    "GROUP BY path HAVING count(*) > 1 LIMIT 1"
-)
 
 
 class TrialReplay:
@@ -85,8 +82,7 @@ class TrialReplay:
         for record in records:
             self._check(record, made)
         self._check_package([one for one in records if isinstance(one, StoredFile)])
-        with database.writing(self.state.database):
-            Replay(self.state, name, 1).apply(change)
+        replay_trial(self.state, name, change)
         for record in records:
             is_refiled = isinstance(record, Item | Retraction)
             if is_refiled and not self.state.versions(id_ := subject_of(record) or ""):
@@ -94,9 +90,9 @@ class TrialReplay:
 
     def check_outcome(self) -> None:
         """Raises FlawError."""
-        clashes = self.state.column(_CLASHES)
+        clashes = shared_paths(self.state)
         above: set[str] = set()
-        for path in self.state.column("SELECT folder FROM items UNION SELECT path FROM folders"):
+        for path in parent_paths(self.state):
             while path and path not in above:
                 above.add(path)
                 if self.state.item_at(path):
@@ -142,9 +138,9 @@ def replay_on_trial(received: ExportedBag, progress: OnProgress) -> Iterator[Tri
     """Raises InputError for a history that no archive could have had."""
     with (
         scratch_folder() as folder,
-        contextlib.closing(database.connect(os.path.join(folder, "rehearsal"))) as connection,
+        empty_catalogue(os.path.join(folder, "rehearsal")) as lookups,
     ):
-        rehearsal, name = TrialReplay(received, Lookups(connection)), HISTORY
+        rehearsal, name = TrialReplay(received, lookups), HISTORY
         try:
             for name, change in received.changes():
                 progress(Progress("Reading the history", len(rehearsal.kinds)))

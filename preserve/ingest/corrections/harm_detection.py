@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from functools import cache, partial
+from functools import cache
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -141,8 +141,10 @@ class Harm(Struct, frozen=True, gc=False):
 def _reviews(catalogue: Catalogue) -> Iterator[tuple[HarmReview, set[str]]]:
     """Each review that stands, with the ids of what it settled."""
     undone = undone_runs(catalogue)
-    for package in catalogue.packages("kind = ? AND imported = '' AND damage = ''", KIND):
-        change = catalogue.log.change(package)
+    for package in catalogue.entries.of_kind(KIND):
+        if package.imported or package.damage:
+            continue
+        change = catalogue.log.change(package.ref)
         events = (record for record in change.records if isinstance(record, Event))
         if (review := change.header.reviews) and change.header.run not in undone:
             yield review, {id_ for e in events if e.type == REVIEW_EVENT for id_ in e.used}
@@ -173,7 +175,7 @@ class _History:
         entries = overwritten.ingest_entries(catalogue)
         self._entries = {entry.number: entry for entry in entries if entry.run not in undone}
         self._was_unasked = cache(self._read_whether_unasked)
-        self._entries_of = cache(partial(overwritten.entries_of_run, catalogue))
+        self._entries_of = cache(catalogue.entries.span_of_run)
         self._inheritance_after = cache(lambda _: Inheritance(past, ()))
 
     def harms(self) -> Iterator[Harm]:
@@ -202,7 +204,7 @@ class _History:
         return Harm(kind, number, run, subject, place.path, example) if place else None
 
     def _read_whether_unasked(self, run: str) -> bool:
-        package = self._now.packages("run = ? AND damage = ''", run)[0]
+        package = next(p.ref for p in self._now.entries.of_run(run) if not p.damage)
         return self._now.log.change(package).header.software.version.startswith(_UNASKING_RELEASE)
 
     def _move(self, change: ItemChange, left_earlier: list[str]) -> Iterator[Harm]:
@@ -225,9 +227,8 @@ class _History:
             return
         counting = {stored.file.version: stored for stored in self._now.versions(change.id)}
         old, new = counting.get(change.old_version), counting.get(change.new_version)
-        if old and new:
-            stored_at = overwritten.time_stored(self._now, old.package)
-            yield replace(harm, suspect=_looks_unrelated(old.file, new.file, stored_at))
+        if old and new and (package := self._now.entries.named(old.package)):
+            yield replace(harm, suspect=_looks_unrelated(old.file, new.file, package.made))
 
     def _escape(self, change: ItemChange) -> Iterator[Harm]:
         """A move out from under a folder's restriction."""
@@ -287,5 +288,6 @@ def _looks_unrelated(old: FileVersion, new: FileVersion, old_stored_at: str) -> 
 
 def future_dated_entries(catalogue: Catalogue) -> list[tuple[int, str]]:
     """The number and the time of each, unless a later entry has given them a believable one."""
-    query = "SELECT number, time FROM packages WHERE time > ? ORDER BY number"
-    return catalogue.database.execute(query, (clock.now(),)).fetchall()
+    return [
+        (package.number, package.time) for package in catalogue.entries.dated_after(clock.now())
+    ]

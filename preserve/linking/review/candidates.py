@@ -3,8 +3,6 @@
 from collections.abc import Collection, Hashable, Iterator
 from functools import lru_cache
 
-import msgspec
-
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.linking.matching.similar_spellings import NormalForm
@@ -13,14 +11,6 @@ from preserve.model.link_results import LinkCandidate
 from preserve.model.links import LinkMatch
 
 CODE_LENGTH = 12
-
-# An undo may have put a decision back, and it is still that of whoever made it.
-_DECIDER = (
-    "WITH now AS (SELECT since, state FROM matches WHERE id = ?1) "
-    "SELECT agent FROM packages WHERE number IN (SELECT since FROM now UNION SELECT since "
-    "FROM past_matches WHERE id = ?1 AND state = (SELECT state FROM now)) "
-    "ORDER BY kind = 'review' DESC, number DESC LIMIT 1"
-)
 
 
 def question_of(match: LinkMatch) -> Hashable:
@@ -62,12 +52,12 @@ class Candidates:
     def shown(self, match: LinkMatch) -> LinkCandidate:
         target = self._linked.target(match.target)
         label, note = (target.label or match.value, target.note) if target else (match.target, "")
-        (entry,) = self._lookups.column("SELECT since FROM matches WHERE id = ?", match.id)
+        entry = self._linked.entry_of(match.id)
         dataset = f"{match.dataset.name} {match.dataset.version}".strip()
         return LinkCandidate(
             *(match.id, match.target, label, note, match.relation, dataset, match.score),
             *(match.evidence, match.state),
-            *(self._decider(match.id) if match.reviewed else "", entry),
+            *(self._linked.reviewer(match.id) if match.reviewed else "", entry),
         )
 
     def ids_of(self, given: Collection[str]) -> dict[str, str]:
@@ -75,22 +65,15 @@ class Candidates:
         codes = {code.lower(): code for code in given if len(code) == CODE_LENGTH}
         if not codes:
             return {}
-        query = (
-            f"SELECT substr(id, -{CODE_LENGTH}) AS code, id FROM matches WHERE code IN "
-            "(SELECT value FROM json_each(?)) GROUP BY code HAVING count(*) = 1"
-        )
-        rows = self._lookups.database.execute(query, (msgspec.json.encode([*codes]).decode(),))
-        return {codes[code]: id_ for code, id_ in rows}
+        ids = self._linked.match_ids_ending(codes, CODE_LENGTH)
+        return {codes[code]: id_ for code, id_ in ids.items()}
 
     def _by_question(self, rule: str, term: str, value: str) -> dict[Hashable, list[LinkMatch]]:
-        condition = "value = ? AND term = ? AND rule = ? AND state != 'withdrawn'"
+
         found: dict[Hashable, list[LinkMatch]] = {}
-        for match in sorted(self._linked.matches(condition, value, term, rule), key=_order):
+        for match in sorted(self._linked.matches_of(rule, term, value), key=_order):
             found.setdefault(question_of(match), []).append(match)
         return found
-
-    def _decider(self, match_id: str) -> str:
-        return str(self._lookups.column(_DECIDER, match_id)[0])
 
 
 def _order(match: LinkMatch) -> tuple[float, str]:

@@ -3,34 +3,18 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
 from preserve.index.catalogue import Catalogue
+from preserve.index.links import QUESTION_STATES, LinkLookups, QuestionRow
 from preserve.linking.review.candidates import Candidates
 from preserve.linking.review.record_counts import RecordCounts
-from preserve.model.dictionary import INTERNAL
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.link_results import LinkQuestion, QuestionState
 from preserve.model.terms import find_term
 from preserve.model.text import search_key, suggest
-
-_FIELD = "json_extract(CAST(record AS TEXT), '$.{}')".format
-_STATES: dict[QuestionState, str] = {
-    "open": "state = 'review'",
-    "automatic": f"state = 'accepted' AND {_FIELD('reviewed')} IS NOT 1",
-    "accepted": "state = 'accepted'",
-    "rejected": "state = 'rejected'",
-    "all": "state != 'withdrawn'",
-}
-# Grouped as by `question_of`. A question's candidates have the same records, so one is counted.
-_QUESTIONS = (
-    "SELECT *, (SELECT count(*) FROM links WHERE match_id = first) FROM ("
-    f"SELECT min(id) AS first, value, term, rule, coalesce({_FIELD('context')}, ''), "
-    f"CASE WHEN target LIKE 'urn:%' AND {_FIELD('dataset.name')} = '{INTERNAL}' THEN target "
-    "ELSE '' END FROM matches WHERE {} GROUP BY 2, 3, 4, 5, 6)"
-)
 
 
 class QueueFilter(Struct, frozen=True):
@@ -70,9 +54,12 @@ class ReviewQueue:
     """The questions that a filter selects, leaving out any that no record fits any longer."""
 
     def __init__(self, catalogue: Catalogue, choice: QueueFilter) -> None:
-        if choice.state not in _STATES:
-            raise UsageError(f"There is no state {choice.state}. {suggest(choice.state, _STATES)}")
+        if choice.state not in QUESTION_STATES:
+            raise UsageError(
+                f"There is no state {choice.state}. {suggest(choice.state, QUESTION_STATES)}"
+            )
         self._catalogue = catalogue
+        self._links = LinkLookups(catalogue)
         self._choice = choice
         self._record_counts = RecordCounts(catalogue)
         self._candidates = Candidates(catalogue)
@@ -86,7 +73,7 @@ class ReviewQueue:
         `after` is a candidate, so a page starts right though earlier ones have been decided.
         """
         start, order = 0, self._order
-        for last, _ in self._sort_keys("id = ?", after):
+        for last, _ in self._sort_keys(self._links.question_with(after, or_withdrawn=True)):
             start = bisect_right(order, last, key=lambda row: row[0])
         if start == len(order):  # round again, to those that were skipped
             start = 0
@@ -99,23 +86,23 @@ class ReviewQueue:
         choice = self._choice
         if choice.candidate:
             id_ = self._candidates.ids_of([choice.candidate]).get(choice.candidate)
-            return list(self._sort_keys(f"id = ? AND {_STATES['all']}", id_ or choice.candidate))
+            rows = self._links.question_with(id_ or choice.candidate, or_withdrawn=False)
+            return list(self._sort_keys(rows))
         rule, term = self._known("rule", choice.rule), self._known("term", choice.term)
-        condition = f"{_STATES[choice.state]} AND ?1 IN ('', rule) AND ?2 IN ('', term)"
+        rows = self._links.questions(choice.state, rule, term)
         words = search_key(choice.words).split()
-        fitting = (row for row in self._sort_keys(condition, rule, term) if row[0].rank)
+        fitting = (row for row in self._sort_keys(rows) if row[0].rank)
         return sorted(row for row in fitting if not words or _has(row[0], words))
 
-    def _known(self, column: str, given: str) -> str:
+    def _known(self, column: Literal["rule", "term"], given: str) -> str:
         name = (column == "term" and find_term(given)) or given
-        query = f"SELECT 1 FROM matches WHERE {column} = ? LIMIT 1"
-        if given and not self._catalogue.column(query, name):
-            hint = suggest(given, self._catalogue.column(f"SELECT DISTINCT {column} FROM matches"))
+        if given and not self._links.has_match_with(column, name):
+            hint = suggest(given, self._links.distinct(column))
             raise NotFoundError(f'No link has the {column} "{given}". {hint}'.strip())
         return name
 
-    def _sort_keys(self, condition: str, *values: object) -> Iterator[tuple[_SortKey, str]]:
-        rows = self._catalogue.database.execute(_QUESTIONS.format(condition), values)
+    def _sort_keys(self, rows: Iterator[QuestionRow]) -> Iterator[tuple[_SortKey, str]]:
+
         for id_, value, term, rule, context, heading, linked in rows:
             records = self._record_counts.remaining(rule, id_, linked)
             yield _SortKey(-records, value, term, rule, context, heading), id_
@@ -133,7 +120,7 @@ class ReviewQueue:
 
 def rules_and_terms(catalogue: Catalogue) -> tuple[list[str], list[str]]:
     """Return the rules and the terms that the queue can be narrowed to."""
-    pairs = catalogue.database.execute("SELECT DISTINCT rule, term FROM matches").fetchall()
+    pairs = LinkLookups(catalogue).rules_and_terms()
     return sorted({rule for rule, _ in pairs}), sorted({term for _, term in pairs})
 
 

@@ -13,16 +13,6 @@ from preserve.model.link_results import ExampleRecord
 from preserve.model.links import HasText
 
 _EXAMPLES = 3
-# A record that was edited, moved or withdrawn has left a row in the past.
-_TOUCHED = (
-    "SELECT subject FROM past_descriptions WHERE until > ?1 "
-    "UNION SELECT id FROM past_items WHERE until > ?1 "
-    "UNION SELECT id FROM past_harvested WHERE until > ?1"
-)
-_FOLDER_TOUCHED = (
-    "SELECT 1 FROM folders CROSS JOIN descriptions ON subject = id "
-    "WHERE descriptions.since > ? LIMIT 1"
-)
 
 
 class RecordCounts:
@@ -44,15 +34,11 @@ class RecordCounts:
         return linked - self._losses.get(match_id, 0)
 
     def count(self, rule: str, match_id: str) -> int:
-        (linked,) = self._lookups.column("SELECT count(*) FROM links WHERE match_id = ?", match_id)
-        return self.remaining(rule, match_id, linked)
+        return self.remaining(rule, match_id, self._linked.count_subjects(match_id))
 
     def examples(self, rule: str, match_id: str) -> list[ExampleRecord]:
         ended = self._ended_links(rule)
-        rows = self._lookups.database.execute(
-            "SELECT subject FROM links WHERE match_id = ?", (match_id,)
-        )
-        fitting = (id_ for (id_,) in rows if (id_, match_id) not in ended)
+        fitting = (id_ for id_ in self._linked.subjects(match_id) if (id_, match_id) not in ended)
         return [self._example(id_) for id_ in islice(fitting, _EXAMPLES)]
 
     def _example(self, id_: str) -> ExampleRecord:
@@ -70,18 +56,7 @@ class RecordCounts:
 
     def _find_ended(self, rule: str) -> Iterator[tuple[str, str]]:
         reached = last.reached if (last := self._linked.last_pass(rule)) else 0
-        doubtful = f"subject IN ({_TOUCHED})"
-        if self._lookups.column(_FOLDER_TOUCHED, reached):
-            inherited = ", ".join(f"?{at}" for at, _ in enumerate(self._inheritance.terms, 3))
-            of_terms = f"SELECT id FROM matches WHERE term IN ({inherited})"
-            doubtful, terms = f"{doubtful} OR match_id IN ({of_terms})", self._inheritance.terms
-        else:
-            terms = ()
-        rows = self._lookups.database.execute(
-            "SELECT subject, id FROM links CROSS JOIN matches ON id = match_id "
-            f"WHERE ({doubtful}) AND rule = ?2 ORDER BY subject",
-            (reached, rule, *terms),
-        )
+        rows = self._linked.links_in_doubt(rule, reached, self._inheritance.terms)
         for subject, links in groupby(rows, key=lambda row: row[0]):
             _, values = self._described(subject)
             for _, match_id in links:

@@ -1,11 +1,12 @@
 """Go through every package for what is doomed, and note what a purge would leave behind."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
+from preserve.index.staged_files import ids_from
 from preserve.index.tombstones import harvested_path, path_digest
 from preserve.log.entries import PackageRef
 from preserve.log.survey import survey
@@ -56,14 +57,13 @@ class AffectedPackages:
         """Read the packages that have not been read yet."""
         if not (self.doomed.subjects or self.doomed.run):
             return
-        numbers = dict(catalogue.database.execute("SELECT name, number FROM packages"))
-        packages = catalogue.packages("number > ?", self._seen)
+        packages = [p for p in catalogue.entries.after(self._seen) if p.is_in_force]
         for done, package in enumerate(packages):
             progress(Progress("Looking through the packages", done, len(packages)))
-            change = self._sources.change(package)
-            kept = self.doomed.without(change, numbers[package.name])
+            change = self._sources.change(package.ref)
+            kept = self.doomed.without(change, package.number)
             if kept != change:
-                self.packages[package] = numbers[package.name]
+                self.packages[package.ref] = package.number
                 self._note(change, kept)
         self._seen = catalogue.head.number
 
@@ -83,8 +83,7 @@ class AffectedPackages:
         """What is about to happen."""
         whole = self._touched & self.doomed.subjects
         placed = {id_: path for id_ in self._touched if (path := last_path(catalogue, id_))}
-        query = "SELECT 1 FROM versions WHERE item = ?"
-        items = {id_ for id_ in placed if catalogue.column(query, id_)}
+        items = set(filter(catalogue.has_versions, placed))
         files = [file for files in self._files.values() for file in files]
         return PurgeResult(
             paths=sorted(placed[id_] for id_ in items),
@@ -132,19 +131,16 @@ class AffectedPackages:
             self._informants.update(one.file for one in record.statements)
 
     def _left_behind(self, catalogue: Catalogue, files: list[PurgedFile]) -> Iterator[Finding]:
-        def others(query: str, values: set[str]) -> Iterator[str]:
-            ids = {id_ for value in values for id_ in catalogue.column(query, value)}
+        def others(groups: Iterable[list[str]]) -> Iterator[str]:
+            ids = {id_ for group in groups for id_ in group}
             found = (last_path(catalogue, id_) for id_ in ids - self._touched)
             return iter(sorted(filter(None, found)))
 
         also = "It stays, unless you purge it too."
-        query = "SELECT item FROM versions WHERE sha256 = ?"
-        for path in others(query, {file.sha256 for file in files if file.size}):
+        digests = {file.sha256 for file in files if file.size}
+        for path in others(map(catalogue.ids_ever_holding, digests)):
             yield Finding("stays", path, f"This item has the same content. {also}")
-        query = " UNION ".join(
-            f"SELECT id FROM {t} WHERE origin = ?1" for t in ("items", "withdrawn")
-        )
-        for path in others(query, self._informants - {""}):
+        for path in others(ids_from(catalogue, origin) for origin in self._informants - {""}):
             yield Finding("stays", path, f"This file describes what is purged. {also}")
         for record in sorted(self._records):
             message = "This record in a study database says the same. Change or delete it there."

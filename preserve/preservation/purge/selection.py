@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 
 from preserve.curate.past_runs import run_of, undone_runs
+from preserve.index import past
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.history import entry_at, ever_known_as
 from preserve.index.links import LinkLookups
-from preserve.index.lookups import Lookups, within
-from preserve.index.past import entries_touching
+from preserve.index.lookups import Lookups
 from preserve.index.tombstones import TombstoneLookups
 from preserve.model import ids, paths
 from preserve.model.changes import version_id
@@ -35,9 +35,9 @@ def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
     path = last_path(catalogue, id_)
     if path is None:
         raise UsageError("A group cannot be purged by itself. Purge its items, or dissolve it.")
-    if ids.parse_ark(reference) and catalogue.column("SELECT 1 FROM versions WHERE item = ?", id_):
+    if ids.parse_ark(reference) and catalogue.has_versions(id_):
         return _with_groups(catalogue, [id_])
-    return _with_groups(catalogue, _last_within(catalogue, path))
+    return _with_groups(catalogue, past.ids_last_within(catalogue, path))
 
 
 def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
@@ -52,7 +52,7 @@ def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
     whole, files, innocent = [], set(), {}
     with catalogue.as_of(run.numbers[0] - 1) as before:
         for subject in run.subjects:
-            is_new = min(entries_touching(catalogue, subject), default=0) >= run.numbers[0]
+            is_new = min(past.entries_touching(catalogue, subject), default=0) >= run.numbers[0]
             if not is_new:
                 files |= set(_files_brought(catalogue, subject, run.numbers))
                 innocent[subject] = {*_facts(before, subject), *_facts(catalogue, subject)}
@@ -71,31 +71,15 @@ def last_path(lookups: Lookups, id_: str) -> str | None:
     """Where an item or a folder is, or last was."""
     if path := _path(lookups, id_):
         return path
-    query = (
-        "SELECT path, until FROM past_items WHERE id = ?1 UNION ALL "
-        "SELECT path, until FROM past_folders WHERE id = ?1 ORDER BY until DESC LIMIT 1"
-    )
-    return next(iter(lookups.column(query, id_)), None)
-
-
-def _last_within(lookups: Lookups, path: str) -> Iterator[str]:
-    condition, values = within("path", path)
-    for table in ("items", "folders"):
-        yield from lookups.column(f"SELECT id FROM {table} WHERE {condition}", *values)
-        yield from lookups.column(
-            f"SELECT id FROM past_{table} AS last WHERE {condition} "
-            f"AND id NOT IN (SELECT id FROM {table}) "
-            f"AND until = (SELECT max(until) FROM past_{table} WHERE id = last.id)",
-            *values,
-        )
+    former = past.last_former_path(lookups, id_)
+    return former[0] if former else None
 
 
 def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> PurgeScope:
     """A group that never had another member goes too: its title may be their name."""
     doomed = set(subjects)
     touched, spared = set[str](), set[str]()
-    query = "SELECT group_id, item FROM members UNION SELECT group_id, item FROM past_members"
-    for group, item in lookups.database.execute(query):
+    for group, item in past.memberships_ever(lookups):
         (touched if item in doomed else spared).add(group)
     return PurgeScope(frozenset(doomed | (touched - spared)))
 
@@ -107,16 +91,11 @@ def _exists(lookups: Lookups, id_: str) -> bool:
 
 
 def _files_brought(lookups: Lookups, item: str, numbers: list[int]) -> Iterator[str]:
-    retracted = set(lookups.column("SELECT file FROM retracted WHERE item = ?", item))
-    query = (
-        "SELECT version, min(since) FROM (SELECT version, since FROM versions WHERE item = ?1 "
-        "UNION SELECT version, since FROM past_versions WHERE item = ?1) GROUP BY version"
-    )
-    added = lookups.database.execute(query, (item,))
+    retracted = set(lookups.retracted_files(item))
+    added = past.versions_added(lookups, item)
     versions = retracted & {version_id(item, one) for one, since in added if since in numbers}
     yield from versions
-    query = "SELECT id, since FROM conversions WHERE item = ?"
-    for id_, since in lookups.database.execute(query, (item,)):
+    for id_, since in past.conversions_added(lookups, item):
         if id_.rpartition(".")[0] in versions or (id_ in retracted and since in numbers):
             yield id_
 
@@ -145,21 +124,16 @@ def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
     """
     linked = LinkLookups(lookups)
 
-    def ever(wanted: str, key: str, value: str) -> list[str]:
-        tables = ("links", "past_links")
-        query = " UNION ".join(f"SELECT {wanted} FROM {one} WHERE {key} = ?1" for one in tables)
-        return lookups.column(query, value)
-
     subjects = (*doomed.subjects, *doomed.brought)
-    theirs = {id_ for subject in subjects for id_ in ever("match_id", "subject", subject)}
+    theirs = {id_ for subject in subjects for id_ in linked.match_ids_ever(subject)}
     matches = {
         match.id: match.target
         for match in filter(None, map(linked.match, theirs))
-        if all(_loses(doomed, subject, match) for subject in ever("subject", "match_id", match.id))
+        if all(_loses(doomed, subject, match) for subject in linked.subjects_ever(match.id))
     }
     targets = set()
     for iri in set(matches.values()):
-        spared = {one.value for one in linked.matches("target = ?", iri) if one.id not in matches}
+        spared = {one.value for one in linked.matches_to(iri) if one.id not in matches}
         target = linked.target(iri)
         if not spared or (target and target.kind == "heading" and target.label not in spared):
             targets.add(iri)
