@@ -54,10 +54,10 @@ def run_as_previewed(job: Job, command: Command, token: str) -> ChangeResult:
     def check(run: str) -> None:
         nonlocal checked
         since, checked = checked, catalogue.head.number
-        if not catalogue.packages("number > ? AND run != ?", since, run):
+        if not any(p.is_in_force and p.run != run for p in catalogue.entries.after(since)):
             return
         result, found = preview(job, command)
-        if not catalogue.packages("run = ? AND kind != 'cleanup'", run):
+        if not any(p.is_in_force and p.kind != "cleanup" for p in catalogue.entries.of_run(run)):
             if found != token:
                 raise OutdatedPreviewError
         elif not _effects(result) <= _effects(shown):

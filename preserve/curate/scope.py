@@ -8,21 +8,13 @@ from msgspec.structs import replace
 from preserve.commit.run import Job
 from preserve.curate.past_runs import run_of
 from preserve.index import past
-from preserve.index.catalogue import Catalogue
+from preserve.index.catalogue import Catalogue, CatalogueView
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
 from preserve.model import ids, paths
 from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.scope import CollectionScope
-
-
-class CatalogueView(Catalogue):
-    """It shares an open catalogue's connection, and starts with what that knows of damage."""
-
-    def __init__(self, whole: Catalogue) -> None:
-        super().__init__(whole.log, whole.cache_folder, whole.database)
-        self._log_damage = whole._log_damage
 
 
 def find_in_scope(
@@ -41,7 +33,7 @@ def is_run_in_scope(catalogue: Catalogue, scope: CollectionScope, number: int) -
     """Return whether all that a run changed was in scope before it and after it, and is now."""
     if scope.all_collections:
         return True
-    if not catalogue.packages("number = ?", number):
+    if not any(package.is_in_force for package in catalogue.entries.at(number)):
         return False
     run = run_of(catalogue, number)
     if not run.subjects or any(since in run.numbers for since, _ in catalogue.dictionaries()):
@@ -67,9 +59,9 @@ class ScopedCatalogue(CatalogueView):
             yield _ScopedPast(whole, self, self._scope)
 
 
-class _ScopedPast(past.PastLookups):
+class _ScopedPast(past.PastView):
     def __init__(self, whole: past.PastLookups, now: Lookups, scope: CollectionScope) -> None:
-        self.database = whole.database
+        super().__init__(whole)
         self._whole, self._now, self._scope = whole, now, scope
 
     def item(self, id_: str) -> Item | None:

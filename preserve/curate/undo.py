@@ -20,6 +20,7 @@ from preserve.curate.reversal_of_harvests_and_links import (
 )
 from preserve.curate.schema.apply import record_dictionary
 from preserve.curate.schema.versions import schema_changes
+from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.history import entry_at, state_of
 from preserve.index.lookups import Lookups
@@ -48,7 +49,7 @@ def undo(job: Job, number: int) -> ChangeResult:
     """Undo the run that made this entry. Raises ConflictError where later changes depend on it."""
     catalogue = job.catalogue
     run = run_of(catalogue, entry_at(catalogue, number))
-    if catalogue.packages("run = ? AND kind = 'purge'", run.token):
+    if _has_kind(catalogue, run, "purge"):
         raise InputError(f"Change {number} was a purge, and what that destroyed cannot come back.")
     author = replace(job.author, message=job.author.message or f"Undo change {number}.")
     undoing = _Undoing(replace(job, author=author), run, number)
@@ -72,7 +73,7 @@ class _Undoing(MultipartReversal[_Thing]):
         # The rules that the run replaced. An archive's first dictionary stays.
         self._rules_back = earlier[-1] if self._recorded and earlier else None
         # With those, all the other items are read again too.
-        items = catalogue.column("SELECT id FROM items") if self._rules_back else []
+        items = catalogue.item_ids_within("") if self._rules_back else []
         self._others = set(items).difference(run.subjects)
 
     def parts(self) -> list[list[_Thing]]:
@@ -143,7 +144,7 @@ class _Undoing(MultipartReversal[_Thing]):
 
     def end(self, proposal: ProposalBuilder) -> None:
         """Only now does the run count as undone."""
-        if self._catalogue.packages("run = ? AND kind = 'correct'", self._run.token):
+        if _has_kind(self._catalogue, self._run, "correct"):
             proposal.took(proposal.describing)  # it may have changed nothing but what is reported
         elif not proposal.records:
             raise InputError(f"Change {self._number} has left nothing that can be undone.")
@@ -159,14 +160,14 @@ class _Undoing(MultipartReversal[_Thing]):
     def _has_brought_back(self, back: DictionaryVersion) -> bool:
         """Whether an earlier part has, in this run or in one that was stopped."""
         since, now = self._catalogue.dictionaries()[-1]
-        return (now.rules, now.text) == (back.rules, back.text) and bool(
-            self._catalogue.packages("number = ? AND kind = 'undo' AND undoes = ''", since)
+        return (now.rules, now.text) == (back.rules, back.text) and any(
+            package.is_in_force and package.kind == "undo" and not package.undoes
+            for package in self._catalogue.entries.at(since)
         )
 
     def _made_under_the_dictionary(self, undone: dict[str, int]) -> Finding | None:
-        query = "SELECT number, kind, run FROM packages WHERE number > ? ORDER BY number DESC"
-        later = self._catalogue.database.execute(query, self._recorded[:1]).fetchall()
-        for number, kind, token in later:
+        for later in reversed(list(self._catalogue.entries.after(self._recorded[0]))):
+            number, kind, token = later.number, later.kind, later.run
             if kind in _FOLLOW_THE_DICTIONARY and token != self._run.token and token not in undone:
                 message = (
                     f"Change {number} ({kind}) was made under this dictionary. To go back to the "
@@ -190,15 +191,17 @@ class _Undoing(MultipartReversal[_Thing]):
         catalogue, numbers = self._catalogue, self._run.numbers
         undone = undone_runs(catalogue)
         later = [
-            f"{number} ({kind} by {agent})"
+            f"{number} ({package.kind} by {package.agent})"
             for number in entries_touching(catalogue, subject)
             if number > numbers[0] and number not in numbers
-            for token, kind, agent in catalogue.database.execute(
-                "SELECT run, kind, agent FROM packages WHERE number = ? AND kind != 'undo'",
-                (number,),
-            )
-            if token not in undone
+            for package in catalogue.entries.at(number)
+            if package.kind != "undo" and package.run not in undone
         ]
         which = f" See change {', '.join(later[-3:])}." if later else ""
         path = state_of(catalogue, subject).path or subject
         return Finding("depends", path, f"{why[0].upper()}{why[1:]}.{which}", "error")
+
+
+def _has_kind(catalogue: Catalogue, run: PastRun, kind: str) -> bool:
+    packages = catalogue.entries.of_run(run.token)
+    return any(package.is_in_force and package.kind == kind for package in packages)

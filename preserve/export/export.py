@@ -20,8 +20,8 @@ from preserve.export.packing import Form, fill_folder, pack
 from preserve.export.volumes import PayloadFile, VolumeDraft, VolumeLayout, draft_volumes
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.clock_check import earliest_next_time
-from preserve.index.lookups import within
 from preserve.index.public import PublicProjection
+from preserve.index.tombstones import TombstoneLookups
 from preserve.index.viewer import Viewer
 from preserve.model import amounts, conflict_keys, ids, paths
 from preserve.model.changes import Event, Header
@@ -78,9 +78,6 @@ class _ExportRecorder:
 
             run.commit("export", propose)
             return run.entries
-
-
-_IS_ITEM = "EXISTS (SELECT 1 FROM versions WHERE item = id)"
 
 
 class ExportOptions(Struct, frozen=True, kw_only=True):
@@ -166,11 +163,10 @@ class _Export:
         self._destination = destination
         self._parcels: dict[str, VolumeDraft] = {}  # by the name of the volume
         self.layout: VolumeLayout = BagLayout() if asked.layout == "bag" else ArchivematicaLayout()
-        condition, values = within("path", scope)
-        query = f"SELECT count(*) FROM withdrawn WHERE {_IS_ITEM} AND {condition}"
+
         self.result = ExportResult(
             items=len(contents.items),
-            withdrawn=catalogue.column(query, *values)[0],
+            withdrawn=TombstoneLookups(catalogue).count_withdrawn_items(scope),
             private=Disclosure(),
             findings=catalogue.losses(),
             dry_run=asked.dry_run,

@@ -22,7 +22,6 @@ from preserve.system.threads import batches
 
 _T = TypeVar("_T")
 
-_PAGE_ITEMS = 1000
 _LONGEST_SECONDS = 600  # a crash costs what is not committed
 
 
@@ -73,14 +72,8 @@ class FileSelection:
         )
 
     def _all(self) -> Iterator[SelectedFile]:
-        # In pages, because no query may stay open while the catalogue is written.
-        query = f"path >= ? AND path < ? ORDER BY path LIMIT {_PAGE_ITEMS}"
-        start, end = self.scope, self.scope + "0" if self.scope else b""  # bytes sort after text
-        while page := list(self._job.catalogue.items(query, start, end)):
-            for item in page:
-                if paths.is_within(item.path, self.scope):
-                    yield from self._subjects(item.id, item.path)
-            start = page[-1].path + "\x01"
+        for item in self._job.catalogue.items_in_pages(self.scope):
+            yield from self._subjects(item.id, item.path)
 
     def record(
         self,

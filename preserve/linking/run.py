@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from preserve.commit.proposal import Proposal
 from preserve.commit.run import Job, Run, refuse_if_damaged, start_run
 from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import HarvestLookups
 from preserve.index.links import LinkLookups
 from preserve.index.public import PublicProjection
 from preserve.index.viewer import Viewer
@@ -70,16 +71,14 @@ class LinkPackageBuilder:
             self._decisions, self._decided_at = Decisions(catalogue), catalogue.head.number
         records = LinkableRecords(catalogue).some(self._subjects)
         answers = self._answers(records)
-        catalogue.begin_snapshot()  # or each of many small queries would take the lock anew
-        try:
+        with catalogue.snapshot():  # or each of many small queries would take the lock anew
             relinking = LinkChanges(catalogue, self._decisions, self._in_force)
             for record in records:
                 relinking.relink(record, answers[record.id])
             withdrawn = relinking.withdrawals(self._uncommitted_losses + relinking.lost)
             self._package = PackageOutcome(answers, relinking, [*relinking.matches(), *withdrawn])
             changes: list[Record] = [*relinking.targets(), *self._package.matches, *relinking.links]
-        finally:
-            catalogue.database.rollback()
+
         changes += self._passes(is_changing=bool(changes))
         return Proposal(changes + [self._event(header)] * bool(changes), {conflict_keys.LINKS})
 
@@ -124,7 +123,7 @@ class LinkPackageBuilder:
         if is_changing or any(self._due[name] for name in finished):
             yield from (LinkPass(name, self._reached, bases[name]) for name in sorted(finished))
         linked = LinkLookups(self._catalogue)
-        for name in self._catalogue.column("SELECT rule FROM link_passes") if is_changing else ():
+        for name in linked.passed_rules() if is_changing else ():
             basis = last.basis if (last := linked.last_pass(name)) else ""
             is_stale = name not in self._in_force or bases.get(name, basis) != basis
             if basis and is_stale and name not in finished:
@@ -143,7 +142,6 @@ class LinkPackageBuilder:
 
 
 PACKAGE_RECORDS = 5000
-_CACHE_KIB = 96_000
 
 
 @gc_paused()
@@ -178,7 +176,7 @@ def _relink(
     job: Job, run: Run | None, packages: LinkPackageBuilder, subjects: list[str], is_whole: bool
 ) -> None:
     # Matches and links have random ids, so each package touches pages all over their indexes.
-    job.catalogue.database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+    job.catalogue.enlarge_page_cache()
     for start in range(0, len(subjects), PACKAGE_RECORDS):
         job.progress(Progress(packages.stage(), start, len(subjects), unit="record"))
         end = start + PACKAGE_RECORDS
@@ -196,11 +194,15 @@ def _scope(catalogue: Catalogue, reference: str) -> set[str] | None:
     if reference in ("", ".", "/"):
         return None
     if not catalogue.spellings(reference):
-        query = "SELECT id FROM harvested WHERE source = ? OR id = ?"
-        if harvested := catalogue.column(query, reference, ids.parse_ark(reference)):
-            return set(harvested)
+        harvests, ark = HarvestLookups(catalogue), ids.parse_ark(reference)
+        harvested = set(harvests.ids_from(reference))
+        if ark and harvests.has(ark):
+            harvested.add(ark)
+        if harvested:
+            return harvested
     return {item.id for item in Viewer(catalogue).items_of(reference)}
 
 
 def _rules_that_ran(catalogue: Catalogue) -> set[str]:
-    return set(catalogue.column("SELECT rule FROM matches UNION SELECT rule FROM link_passes"))
+    links = LinkLookups(catalogue)
+    return {*links.distinct("rule"), *links.passed_rules()}

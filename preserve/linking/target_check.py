@@ -26,7 +26,6 @@ from preserve.model.results import Progress
 from preserve.system.http.link_checker import LinkCheck, check_links
 
 _HEALTH: dict[str, Literal["", "dead", "moved"]] = {"alive": "", "dead": "dead", "moved": "moved"}
-_IN_USE = "state = 'accepted' AND EXISTS (SELECT 1 FROM links WHERE match_id = id) GROUP BY target"
 
 
 def check_targets(job: Job, offline: bool) -> LinkCheckResult:
@@ -71,7 +70,7 @@ def _targets_in_use(lookups: Lookups) -> dict[LinkRule | None, list[LinkTarget]]
     """By a rule that leads to each, or None where that rule or its dataset has been replaced."""
     linked, rules = LinkLookups(lookups), rules_in_force(lookups)
     by_rule: dict[LinkRule | None, list[LinkTarget]] = {}
-    for match in linked.matches(_IN_USE):
+    for match in linked.matches_in_use():
         if (target := linked.target(match.target)) and target.kind != "heading":
             rule = rules.get(match.rule)
             is_its_own = rule and rule.dataset.casefold() == match.dataset.name.casefold()

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from preserve.commit.proposal import Proposal
 from preserve.commit.run import Author, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.index.fixity import packages_concerning
 from preserve.index.icat import audit_avus
 from preserve.index.viewer import Viewer
 from preserve.log.chain import Log
@@ -197,7 +198,7 @@ class _Audit:
         packages, held = self.salvage.packages(self._last), None
         if scope := Viewer(catalogue).scope(options.path):
             self._subject = Viewer(catalogue).find(options.path).id
-            held = audit_schedule.packages_within(catalogue, scope)
+            held = packages_concerning(catalogue, scope)
             packages = [one for one in packages if one.name in held]
         folders, receipts, _ = list_packages(self._copy.storage)
         suspect = absent_packages(
@@ -246,7 +247,7 @@ class _Audit:
         self.result.findings += (namer.finding(one, where, _REPAIR) for one in self.faults)
         self.result.findings += catalogue.losses() + list(self._unpurged())
         if not (self._unrecordable or self._options.replica):
-            for setback in catalogue.setbacks():
+            for setback in catalogue.rollbacks():
                 self.result.findings.append(replace(setback, level="error"))
                 self._unrecordable = "The log has been shortened."
         self.result.faults = sum(finding.level == "error" for finding in self.result.findings)
@@ -312,9 +313,9 @@ class _Audit:
         )
 
     def _counter(self, catalogue: Catalogue, packages: list[PackageRef]) -> FileCounter:
-        stored = dict(catalogue.database.execute("SELECT name, bytes FROM packages"))
         is_known = not (self._options.quick or self._subject)
-        total = sum(stored.get(one.name, 0) for one in packages) * is_known
+        logged = (catalogue.entries.named(package.name) for package in packages if is_known)
+        total = sum(package.size for package in logged if package)
         return FileCounter("Auditing", total, self._progress)
 
     def _unpurged(self) -> Iterator[Finding]:
@@ -341,14 +342,18 @@ class _Audit:
             header, "fix", "failed", detail, self.faults
         )
         proposal = Proposal([inspection, *records])
-        bundles = dict(catalogue.database.execute("SELECT name, id FROM packages"))
+
         unreached = [one for one in self._inspected if one.not_checked]
         groups: list[tuple[Outcome, list[PackageReport], str]] = [
             ("passed", sound, "had no fault"),
             ("not checked", unreached, "could not be read whole: the storage was out of reach"),
         ]
         for outcome, group, words in (group for group in groups if group[1]):
-            used = [self._subject or bundles.get(member.package.name) for member in group]
+            if self._subject:
+                used = [self._subject]
+            else:
+                logged = (catalogue.entries.named(member.package.name) for member in group)
+                used = [package.id for package in logged if package]
             if self._options.replica:
                 used.append(copy)
             event = Event(

@@ -328,8 +328,7 @@ class _Repair:
     def _is_purged(self, inspected: PackageReport, catalogue: Catalogue) -> bool:
         """Since this repair began, which must not bring it back from a replica."""
         catalogue.catch_up()
-        query = "SELECT 1 FROM replaced WHERE name = ?"
-        return bool(catalogue.column(query, inspected.package.name))
+        return catalogue.entries.is_replaced(inspected.package.name)
 
     def _mend(
         self, patient: _CopyUnderRepair, fault: Fault, mender: FileRepairer, namer: FaultReporter

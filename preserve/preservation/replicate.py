@@ -357,8 +357,8 @@ class _Replication:
         primary = catalogue.log.storage
         storages = [primary, *(one.storage for one in self._reached)]
         sources = FileSources(lambda: storages, Successions(self._log))
-        (size,) = catalogue.column("SELECT total(bytes) FROM packages WHERE number > ?", shared)
-        counter = FileCounter(f"Copying to {copy.name}", int(size), self._progress)
+        size = catalogue.entries.size_after(shared)
+        counter = FileCounter(f"Copying to {copy.name}", size, self._progress)
         transfer = _PackageCopier(sources, primary, replica.storage, self._jobs, counter)
         follower = _ReplicaUpdate(replica.storage, self._log, transfer)
         try:

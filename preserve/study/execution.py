@@ -17,7 +17,7 @@ from preserve.model.errors import ConflictError
 from preserve.study.ark.fields import log_completed_write, set_fields
 from preserve.study.ark.row_writer import RowWriter, rows_made
 from preserve.study.connections import Study
-from preserve.study.links import link_of, write_name
+from preserve.study.links import write_name
 from preserve.study.planning import SyncPlan
 
 KIND = "sync"
@@ -65,7 +65,9 @@ def relink(proposal: ProposalBuilder, before: StudyLink | None, link: StudyLink)
 def _still(proposal: ProposalBuilder, link: StudyLink, before: StudyLink | None) -> bool:
     proposal.reads |= {conflict_keys.study(link.study), conflict_keys.state(link.item)}
     lookups = proposal.lookups
-    return lookups.item(link.item) is not None and link_of(lookups, link.study, link.item) == before
+    return (
+        lookups.item(link.item) is not None and lookups.study_link(link.study, link.item) == before
+    )
 
 
 def _record(proposal: ProposalBuilder, link: StudyLink, step: Step) -> None:

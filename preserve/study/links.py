@@ -1,52 +1,11 @@
 """The recorded links, and the last synced state as it stands after a run that was cut short."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-import msgspec
-
-from preserve.index.lookups import Lookups
-from preserve.model.changes import Description, StudyLink, SyncedField, SyncedValue
-from preserve.model.values import Terms
+from preserve.model.changes import StudyLink, SyncedField, SyncedValue
 from preserve.study.ark.encoding import value_key
 from preserve.study.ark.records import Cell
 from preserve.study.merge import study_text
-
-_decode_link = msgspec.json.Decoder(StudyLink).decode
-
-
-def links_to(lookups: Lookups, study: str) -> dict[str, StudyLink]:
-    """Every link to a database, by item. A withdrawn item keeps its link."""
-    query = "SELECT item, record FROM study_links WHERE study = ?"
-    return {
-        item: _decode_link(record) for item, record in lookups.database.execute(query, (study,))
-    }
-
-
-def link_of(lookups: Lookups, study: str, item: str) -> StudyLink | None:
-    """An item's link to a database."""
-    query = "SELECT record FROM study_links WHERE item = ? AND study = ?"
-    return next(map(_decode_link, lookups.column(query, item, study)), None)
-
-
-def link_history(lookups: Lookups, study: str, item: str) -> list[tuple[int, str, StudyLink]]:
-    """Each state of an item's link, oldest first, after the number and time of its entry."""
-    query = (
-        "SELECT since, (SELECT min(made) FROM packages WHERE number = since), record FROM ("
-        "SELECT since, record FROM past_study_links WHERE item = ?1 AND study = ?2 UNION ALL "
-        "SELECT since, record FROM study_links WHERE item = ?1 AND study = ?2) ORDER BY since"
-    )
-    rows = lookups.database.execute(query, (item, study))
-    return [(number, time, _decode_link(record)) for number, time, record in rows]
-
-
-def description_history(lookups: Lookups, item: str) -> Iterator[Terms]:
-    """An item's terms after each change, oldest first."""
-    query = (
-        "SELECT record, since FROM past_descriptions WHERE subject = ?1 UNION ALL "
-        "SELECT record, since FROM descriptions WHERE subject = ?1 ORDER BY since"
-    )
-    records = lookups.column(query, item)
-    return (msgspec.json.decode(record, type=Description).terms for record in records)
 
 
 def write_name(link: StudyLink, field: str) -> str:

@@ -12,7 +12,6 @@ from preserve.study.ark.records import read_records
 from preserve.study.ark.vocabulary import Vocabulary
 from preserve.study.connections import Study, display_name
 from preserve.study.execution import KIND, relink
-from preserve.study.links import links_to
 from preserve.study.matching import record_key
 from preserve.study.sync import SyncOptions, for_each_study
 
@@ -28,7 +27,7 @@ def link(job: Job, study: str | None, reference: str, module: str, key: str) -> 
         ((item, path),), modules = chosen.items(), opened.rules.modules
         if module not in modules:
             raise NotFoundError(f'No module "{module}" is mapped. {suggest(module, modules)}')
-        links = links_to(job.catalogue, opened.name)
+        links = job.catalogue.study_links(opened.name)
         found = read_records(
             Vocabulary(opened.database), module, modules[module], [key, key.upper()]
         )

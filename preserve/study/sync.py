@@ -22,7 +22,7 @@ from preserve.study.ark.row_writer import rows_made
 from preserve.study.connections import Study, open_study, studies
 from preserve.study.execution import KIND, execute_plans, relink
 from preserve.study.files import list_our_files
-from preserve.study.links import link_of, write_name
+from preserve.study.links import write_name
 from preserve.study.new_records import add_records, plan_new_records, write_our_files
 from preserve.study.placed_files import open_placed
 from preserve.study.planning import SyncPlan, SyncPlanner, SyncPolicy
@@ -142,7 +142,7 @@ def _concerned(catalogue: Catalogue, only: str | None, chosen: dict[str, str] | 
         for name, rules in studies(catalogue, only).items()
         if chosen is None
         or any(paths.is_within(path, top) for path in chosen.values() for top in rules.collections)
-        or any(link_of(catalogue, name, item) for item in chosen)
+        or any(catalogue.study_link(name, item) for item in chosen)
     ]
     if not names:
         raise NotFoundError(

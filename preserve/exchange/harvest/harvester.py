@@ -144,11 +144,11 @@ class Harvester:
             self._tell()  # a step may be slow, and this is where a watch can stop it
 
     def _batches(self, identifiers: Iterable[str]) -> Iterable[list[str]]:
-        query = "SELECT length(record) FROM harvested WHERE identifier = ? AND +source = ?"
+        harvests = HarvestLookups(self._lookups)
         batch, size = [], 0
         for identifier in identifiers:
             batch.append(identifier)
-            size += sum(self._lookups.column(query, identifier, self.name))
+            size += harvests.record_size(self.name, identifier)
             if len(batch) >= MOST_RECORDS or size >= MOST_CHARACTERS:
                 yield batch
                 batch, size = [], 0

@@ -122,7 +122,7 @@ def remove_source(job: Job, name: str, confirm: Callable[[str], bool]) -> Harves
     """Its records become deleted ones, which is how those who harvest us hear of it."""
     catalogue, dry_run = job.catalogue, job.dry_run
     source_named(catalogue, name)
-    records = count(len(live_identifiers(catalogue, name)), "record")
+    records = count(HarvestLookups(catalogue).count_live(name), "record")
     if not dry_run and not confirm(f'This removes "{name}", and deletes its {records}.'):
         raise CancelledError("Nothing was removed.")
     with contextlib.nullcontext() if dry_run else start_run(catalogue, job.author) as run:
@@ -132,7 +132,7 @@ def remove_source(job: Job, name: str, confirm: Callable[[str], bool]) -> Harves
         gathering = Harvester(run, catalogue, name, job.progress)
         # Its place goes first: after a crash, adding it again must fetch what was deleted.
         gathering.amend = {"scope": "", "since": "", "token": "", "began": ""}
-        gathering.each(live_identifiers(catalogue, name), RecordComparison.drop)
+        gathering.each(HarvestLookups(catalogue).live_identifiers(name), RecordComparison.drop)
         gathering.amend["removed"] = True
         return gathering.finish()
 
@@ -148,19 +148,15 @@ def source_named(lookups: Lookups, name: str, or_removed: bool = False) -> Harve
     return source
 
 
-def live_identifiers(lookups: Lookups, name: str) -> list[str]:
-    return lookups.column("SELECT identifier FROM harvested WHERE source = ? AND deleted = 0", name)
-
-
 def _described(lookups: Lookups, source: HarvestSource, asked: Subscription | None) -> SourceInfo:
-    query = "SELECT count(*) FROM harvested WHERE source = ? AND deleted = 0"
+
     is_in_scope = asked is None or asked.scope == source.scope
     info = SourceInfo(
         name=source.name,
         title=source.title,
         url=source.base_url,
         private=source.private,
-        records=lookups.column(query, source.name)[0],
+        records=HarvestLookups(lookups).count_live(source.name),
         since=source.since if is_in_scope else "",
         unfinished=is_in_scope and bool(source.token),
         last=next(list_reports(lookups, source.name, most=1), None),

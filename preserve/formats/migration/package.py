@@ -11,7 +11,6 @@ from preserve.formats.characterisation import identification_step
 from preserve.formats.migration.conversion import ConversionFailure, ConversionTask, ConvertedFile
 from preserve.formats.migration.plan import is_converted
 from preserve.index.catalogue import Catalogue
-from preserve.log.entries import PackageRef
 from preserve.log.writer import Draft
 from preserve.model import clock, conflict_keys, ids
 from preserve.model.changes import Conversion, Event, Header
@@ -37,9 +36,8 @@ class KnownFailures:
     def has(self, version: str, method: str, tool: Software, outcome: str) -> bool:
         """Whether this release of this tool came to this outcome in the same work on a version."""
         catalogue = self._catalogue
-        query = "SELECT name, digest FROM packages WHERE kind = ? AND number > ?"
-        for name, digest in catalogue.database.execute(query, (KIND, self._read_to)).fetchall():
-            for event in catalogue.log.change(PackageRef(name, KIND, digest)).records:
+        for package in catalogue.entries.of_kind(KIND, after=self._read_to):
+            for event in catalogue.log.change(package.ref).records:
                 if isinstance(event, Event) and event.type == "mig" and not event.generated:
                     self._failures.update(
                         (used, event.detail, one, event.outcome)

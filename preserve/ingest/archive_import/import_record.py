@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from preserve.commit.new_archive import commit_first_dictionary, first_dictionary
 from preserve.commit.proposal import Proposal, ProposalBuilder, Step
 from preserve.commit.run import Run
+from preserve.index.scans import parent_paths
 from preserve.ingest.archive_import.admission import Admission
 from preserve.ingest.archive_import.trial_replay import TrialReplay
 from preserve.model import conflict_keys, ids, paths
@@ -18,10 +19,6 @@ from preserve.model.findings import Finding
 
 _VALIDATING = Step("val", "Validated the bag that the files came in.")
 _MAKING_FOLDERS = Step("cre", "Made folders in place of those that could not come.")
-_WITHOUT_FOLDER = (
-    "SELECT DISTINCT folder FROM items WHERE folder NOT IN (SELECT path FROM folders) "
-    "UNION SELECT path FROM folders"
-)
 
 
 def choose_dictionary(rehearsal: TrialReplay) -> tuple[DictionaryVersion, list[Finding]]:
@@ -74,7 +71,7 @@ def record_arrival(
     )
 
     def propose(header: Header) -> Proposal:
-        is_owed = not catalogue.column("SELECT 1 FROM packages WHERE id = ?", id_)
+        is_owed = not catalogue.entries.number_of_change(id_)
         dictionary = catalogue.dictionary()
         assert dictionary
         proposal = ProposalBuilder(
@@ -95,9 +92,7 @@ def record_arrival(
 
 def _make_folders(proposal: ProposalBuilder) -> None:
     lookups = proposal.lookups
-    needed = {
-        one for path in lookups.column(_WITHOUT_FOLDER) for one in (path, *paths.ancestors(path))
-    }
+    needed = {above for path in parent_paths(lookups) for above in (path, *paths.ancestors(path))}
     for path in sorted(needed - {""}):
         if not lookups.folder_at(path) and not lookups.item_at(path):
             folder = Folder(proposal.new_id(), path, time.time_ns())

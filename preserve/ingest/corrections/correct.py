@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import PACKAGE_SUBJECTS, Job, Run, confirm_clock
-from preserve.index import past
 from preserve.index.history import entry_at
 from preserve.index.lookups import StoredVersion
 from preserve.index.viewer import Viewer
@@ -67,7 +66,7 @@ def correct(
         if harm.suspect or harm.path == scope or (intended and kind == "versions")
     ]
     if change is not None:
-        run = past.run_of_entry(catalogue, entry_at(catalogue, change))
+        run = catalogue.entries.at(entry_at(catalogue, change))[0].run
         chosen = [harm for harm in chosen if harm.run == run]
     with job.start_run() as correcting:
         _Correction(job, correcting, harms).settle(chosen, intended)
@@ -105,7 +104,7 @@ class _Correction:
 
     @contextlib.contextmanager
     def _around(self, run: str) -> Iterator[BeforeAndAfter]:
-        numbers, as_of = past.entries_of_run(self._catalogue, run), self._catalogue.as_of
+        numbers, as_of = self._catalogue.entries.span_of_run(run), self._catalogue.as_of
         with as_of(numbers.start - 1) as before, as_of(numbers[-1]) as after:
             yield BeforeAndAfter(before, after)
 

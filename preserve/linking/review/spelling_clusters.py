@@ -10,6 +10,7 @@ from preserve.commit.proposal import ProposalBuilder
 from preserve.commit.run import Job
 from preserve.curate.edit import revised_terms
 from preserve.describe.conformance import ConformanceError
+from preserve.index import scans
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.linking.matching.similar_spellings import NormalForm, group_similar
@@ -61,8 +62,8 @@ def _own_terms(
     some = msgspec.defstruct("Some", [(term, tuple[Value, ...], ()) for term in terms])
     shape: Any = msgspec.defstruct("Described", [("terms", some)])
     decode = msgspec.json.Decoder(shape).decode
-    query = f"SELECT id, path, record FROM {table} LEFT JOIN descriptions ON subject = id"
-    for id_, path, record in lookups.database.execute(query):
+    read = scans.item_descriptions if table == "items" else scans.folder_descriptions
+    for id_, path, record in read(lookups):
         given = msgspec.structs.astuple(decode(record).terms) if record else ()
         yield id_, path, {term: one for term, one in zip(terms, given, strict=False) if one}
 

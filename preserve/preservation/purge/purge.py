@@ -11,6 +11,7 @@ from preserve.graph.triple_store.configured import configured_triple_store
 from preserve.index.cache import forget_indexes
 from preserve.index.database import FILE_NAME
 from preserve.index.oai.writer import open_oai_index
+from preserve.index.public import ever_offered
 from preserve.log.cleanup import may_delete
 from preserve.log.entries import PackageRef, Succession
 from preserve.log.survey import survey
@@ -123,15 +124,10 @@ class _Purge:
     def _ever_public(self) -> set[str]:
         """Their publications go with them, and harvesters must still be told of the deletion."""
         catalogue, doomed = self._job.catalogue, self.extent.doomed
-        query = (
-            "SELECT 1 FROM publications WHERE item = ?1 UNION SELECT 1 FROM harvested WHERE id = ?1"
-        )
-        offered = [
-            one for one in (*doomed.subjects, *doomed.innocent) if catalogue.column(query, one)
-        ]
+        offered = ever_offered(catalogue, (*doomed.subjects, *doomed.innocent))
         if not offered:
             return set()
-        with catalogue.still(), open_oai_index(catalogue, self._job.progress) as register:
+        with catalogue.snapshot(), open_oai_index(catalogue, self._job.progress) as register:
             return {one for one in offered if register.entry(one)}
 
     def _reads(self, tombstones: list[Tombstone]) -> set[str]:

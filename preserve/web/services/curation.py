@@ -50,10 +50,8 @@ class CurationService(ArchiveBase):
 
     def collections(self) -> list[str]:
         """Those in scope that exist."""
-        query = "SELECT path FROM folders WHERE instr(path, '/') = 0 ORDER BY path"
-        return list(
-            filter(self.scope.covers, read_catalogue(self._storage, lambda at: at.column(query)))
-        )
+        names = read_catalogue(self._storage, lambda catalogue: catalogue.collections())
+        return list(filter(self.scope.covers, names))
 
     def form(self, reference: str) -> EditForm:
         return read_catalogue(
