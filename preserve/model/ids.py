@@ -9,8 +9,20 @@ TEST_NAAN = "99999"
 _ALPHABET = "0123456789bcdfghjkmnpqrstvwxz"
 _ORDINAL = {character: number for number, character in enumerate(_ALPHABET)}
 _LENGTH = 17  # 82 bits
-_SUBJECT = re.compile(r"ark:[0-9a-z]+/[0-9a-z]+")
-_ARK = re.compile(r"(?:https?://[^/]+/)?ark:/?([0-9a-z]+)/([0-9a-z-]+)", re.IGNORECASE)
+
+# The one grammar of ARKs. Archives store lower-case letters and digits only: more than they mint,
+# since they import each other's ids, and less than the specification allows in a name.
+_PART = "[0-9a-z]+"
+STORED_ARK = f"ark:{_PART}/{_PART}"
+_STORED = re.compile(STORED_ARK)
+_WRITTEN = re.compile(
+    rf"ark:/*(?P<naan>{_PART})/+(?P<name>{_PART})(?P<qualifier>[./][^?\s]*)?"
+    r"(?:\?\S*)?",  # an inflection, such as ?info
+    re.IGNORECASE | re.ASCII,
+)
+_RESOLVER = re.compile(r"\Ahttps?://\S+?/(?=ark:)", re.IGNORECASE)
+_HYPHENS = re.compile("[-\u2010-\u2015]")
+_REPEATED_SEPARATORS = re.compile("(?<=[./])[./]+")
 
 
 def is_naan(text: str) -> bool:
@@ -19,7 +31,7 @@ def is_naan(text: str) -> bool:
 
 
 def new_ark(naan: str) -> str:
-    """An opaque ARK that ends in its check character."""
+    """Mint an opaque ARK that ends in its check character."""
     number = int.from_bytes(os.urandom(16))
     name = ""
     for _ in range(_LENGTH):
@@ -29,20 +41,42 @@ def new_ark(naan: str) -> str:
 
 
 def check_character(zone: str) -> str:
-    """The NOID check character, which catches one wrong character or two swapped ones."""
+    """Return the NOID check character, which catches one wrong character or two swapped ones."""
     total = sum(place * _ORDINAL.get(character, 0) for place, character in enumerate(zone, 1))
     return _ALPHABET[total % len(_ALPHABET)]
 
 
+def split_ark(text: str) -> tuple[str, str] | None:
+    """Return an ARK as it is stored and its qualifier, such as ".v2", or None for other text.
+
+    It is normalised as the ARK specification says (draft-kunze-ark, "Normalization and Lexical
+    Equivalence"), except that the case of the name is ignored too: no stored name has a capital.
+    """
+    if not (match := _WRITTEN.fullmatch(_RESOLVER.sub("", _HYPHENS.sub("", text.strip())))):
+        return None
+    qualifier = _REPEATED_SEPARATORS.sub("", match["qualifier"] or "").rstrip("./")
+    return _as_stored(match), qualifier.lower()
+
+
 def parse_ark(text: str) -> str | None:
-    """An ARK as it is stored, from any of its spellings; None for other text."""
-    match = _ARK.fullmatch(text.strip())
-    return f"ark:{match[1]}/{match[2].replace('-', '')}".lower() if match else None
+    """Return an ARK as it is stored, or None if the text is no ARK or has a qualifier."""
+    ark, qualifier = split_ark(text) or (None, "")
+    return None if qualifier else ark
+
+
+def find_ark(text: str) -> str | None:
+    """Return the first ARK inside a longer identifier, as it is stored."""
+    match = _WRITTEN.search(_HYPHENS.sub("", text))
+    return _as_stored(match) if match else None
+
+
+def _as_stored(match: re.Match[str]) -> str:
+    return f"ark:{match['naan']}/{match['name']}".lower()
 
 
 def subject_in(id_: str) -> str | None:
-    """The item, folder or group that an id names, or whose file or description it names."""
-    match = _SUBJECT.match(id_)
+    """Return the item, folder or group that an id names, or whose file or description it names."""
+    match = _STORED.match(id_)
     return match[0] if match else None
 
 
@@ -52,15 +86,15 @@ def is_mistyped(ark: str) -> bool:
 
 
 def new_urn() -> str:
-    """An IRI that depends on no host and no archive."""
+    """Return a new IRI that depends on no host and no archive."""
     return uuid.uuid4().urn
 
 
 def new_token() -> str:
-    """A random name, for a run, a commit or a package."""
+    """Return a random name, for a run, a commit or a package."""
     return os.urandom(8).hex()
 
 
 def description_id(subject: str, change: str) -> str:
-    """The id of the description that a change gives to a subject."""
+    """Return the id of the description that a change gives to a subject."""
     return f"{subject}/description/{change.removeprefix('urn:uuid:').replace('-', '')[:16]}"

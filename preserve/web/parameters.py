@@ -8,9 +8,7 @@ from preserve.model import ids
 from preserve.model.text import clean
 from preserve.web.http_errors import RefusalError, not_found
 
-# Text that has been through a word processor has other dashes, and a sentence ends in a full stop.
-_IGNORED = re.compile(r"[-\u2010-\u2015\s]")
-_PARTS = re.compile(r"(ark:/?[^/]+/[^/.]+)(\.v[1-9][0-9]{0,8}(?:\.[0-9a-z]+)?)?(/.*)?")
+_QUALIFIER = re.compile(r"(\.v[1-9][0-9]{0,8}(?:\.[0-9a-z]+)?)?(?:/.*)?")
 
 
 class ArkReference(NamedTuple):
@@ -25,11 +23,14 @@ class ArkReference(NamedTuple):
 
 
 def parse_reference(given: str) -> ArkReference:
-    """What follows a slash names a part of the item's history, and leads to the item."""
-    match = _PARTS.fullmatch(_IGNORED.sub("", given).lower().rstrip("/."))
-    if not match or not (id_ := ids.parse_ark(match[1])):
+    """Read an ARK and its version, ignoring any spaces that wrapped text has put in it.
+
+    What follows a slash names a part of the item's history, and leads to the item.
+    """
+    id_, qualifier = ids.split_ark("".join(given.split())) or ("", "")
+    if not id_ or not (match := _QUALIFIER.fullmatch(qualifier)):
         raise not_found()
-    return ArkReference(id_, match[2] or "")
+    return ArkReference(id_, match[1] or "")
 
 
 MOST_WORDS = 12

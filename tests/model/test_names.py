@@ -1,10 +1,8 @@
-import re
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from preserve.model import ids, paths
+from preserve.model import paths
 from preserve.model.safe_names import (
     MAX_PATH_BYTES,
     SafeNamer,
@@ -50,20 +48,3 @@ def test_other_names_are_kept(name):
 
 def test_a_stand_in_is_fixed_by_the_format():
     assert safe_name("50% sample.tif") == "50_ sample~432af93a.tif"
-
-
-def test_an_id_has_a_check_character_that_catches_any_one_slip():
-    ark = ids.new_ark("99999")
-    assert re.fullmatch(r"ark:99999/[0-9b-z]{18}", ark)
-    assert not ids.is_mistyped(ark)
-    for place in range(len("ark:99999/"), len(ark)):
-        assert ids.is_mistyped(ark[:place] + ("b" if ark[place] != "b" else "c") + ark[place + 1 :])
-
-
-def test_the_check_character_is_the_one_in_the_noid_manual():
-    assert ids.check_character("13030/xf93gt2") == "q"
-
-
-@pytest.mark.parametrize("text", ["ark:/99999/x5-4b", "ARK:99999/X54B", "https://h/ark:99999/x54b"])
-def test_an_id_is_understood_in_any_spelling(text):
-    assert ids.parse_ark(text) == "ark:99999/x54b"

@@ -9,6 +9,7 @@ from preserve.describe.containers.span import TooLargeError
 from preserve.describe.embedded.charsets import decode
 from preserve.describe.embedded.collector import MetadataCollector
 from preserve.model.text import clean
+from preserve.system.safe_xml import SafeXmlParser
 
 Element: TypeAlias = etree._Element
 
@@ -17,34 +18,20 @@ LANGUAGE = "{http://www.w3.org/XML/1998/namespace}lang"
 _MOST_NODES = 150_000
 _DECLARATION = re.compile(r"\A<\?xml\s[^>]*>")
 _CONTROL_REFERENCE = re.compile(r"&#(?:x0*1?[0-9a-fA-F]|0*[12]?[0-9]|0*3[01]);")
-
-
-def _parser(*, recover: bool) -> etree.XMLParser:
-    # Do not add collect_ids=False: with it, libxml2 loads the DTD whatever load_dtd says.
-    return etree.XMLParser(
-        resolve_entities=False,
-        no_network=True,
-        load_dtd=False,
-        remove_comments=True,
-        remove_pis=True,
-        recover=recover,
-    )
-
-
-_STRICT = _parser(recover=False)
-_FORGIVING = _parser(recover=True)
+_STRICT = SafeXmlParser(content_only=True)
+_FORGIVING = SafeXmlParser(content_only=True, recover=True)
 
 
 def parse(data: bytes, reading: MetadataCollector, part: str) -> Element:
     """The root of a document. Stray characters are mended; worse faults are a problem."""
     _check_size(data)
     try:
-        return etree.fromstring(data, _STRICT)
+        return _STRICT.parse(data)
     except etree.XMLSyntaxError:
         text = _CONTROL_REFERENCE.sub(" ", clean(decode(data.replace(b"\0", b" ").strip())))
         data = _DECLARATION.sub("", text).encode()
     try:
-        return etree.fromstring(data, _STRICT)
+        return _STRICT.parse(data)
     except etree.XMLSyntaxError:
         root = parse_fragment(data)
     reading.problem(f"The {part} is not well-formed XML, so some metadata may be missing.")
@@ -54,7 +41,7 @@ def parse(data: bytes, reading: MetadataCollector, part: str) -> Element:
 def parse_fragment(data: bytes) -> Element:
     """The root of as much of a document as there is."""
     _check_size(data)
-    root: Element | None = etree.fromstring(data, _FORGIVING)
+    root: Element | None = _FORGIVING.parse(data)
     if root is None:
         raise ValueError("no XML")
     return root

@@ -20,6 +20,7 @@ from preserve.model.software import Software
 from preserve.model.text import clean, suggest
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
+from preserve.system.safe_xml import SafeXmlParser, parse_xml
 
 BUILT_IN = Path(__file__).parent
 
@@ -42,10 +43,9 @@ class Stylesheet:
     def __init__(self, content: bytes, file: str) -> None:
         self.content, self.file = content, file
         imports = _BuiltInOnly()
-        parser = etree.XMLParser(resolve_entities="internal", no_network=True)  # type: ignore[arg-type]
-        parser.resolvers.add(imports)
+        parser = SafeXmlParser(internal_entities=True, resolver=imports)
         try:
-            root = etree.fromstring(content, parser, base_url=f"{_SCHEME}this")
+            root = parser.parse(content, base_url=f"{_SCHEME}this")
         except etree.XMLSyntaxError as error:
             raise self._unusable(f"it is not well-formed XML by itself ({error.msg})") from None
         try:
@@ -54,7 +54,7 @@ class Stylesheet:
         except (etree.XSLTError, etree.XMLSyntaxError, TransformError) as error:
             cause = f"it is not XSLT 1.0 ({error})"
             raise self._unusable(str(error) if imports.refused else cause) from None
-        trees = [root, *map(etree.fromstring, imports.read)]
+        trees = [root, *map(parse_xml, imports.read)]
         self.parameters = {
             str(parameter.get("name"))
             for tree in trees
@@ -178,7 +178,7 @@ class SandboxedStylesheet:
             ) from None
         self._deaths = 0
         try:
-            return etree.fromstring(result, etree.XMLParser(resolve_entities=False))
+            return parse_xml(result)
         except etree.XMLSyntaxError as error:
             raise TransformError(f"its result is not well-formed XML ({error.msg})") from None
 
@@ -196,5 +196,5 @@ def _compiled(content: bytes, file: str) -> Stylesheet:
 def _transform(task: tuple[bytes, str, bytes, Mapping[str, str], float]) -> bytes:
     content, file, record, parameters, seconds = task
     with time_limit(seconds):
-        root = etree.fromstring(record, etree.XMLParser(resolve_entities=False))
+        root = parse_xml(record)
         return etree.tostring(_compiled(content, file).apply(root, parameters), with_tail=False)

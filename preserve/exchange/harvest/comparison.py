@@ -1,6 +1,5 @@
 """What arrivals mean for the archive as it stands: new, changed, deleted, or nothing."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -17,7 +16,6 @@ from preserve.model import ids
 from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested, OriginDescription
 
-_ARK = re.compile(r"ark:/?[0-9a-z]+/[0-9a-z]+")
 _CAME_BACK = "This is a record of ours that has come back, so it was not taken."
 _PURGED = "Records that were purged were not taken. They can come in only from another source."
 _STALE = "The archive has a later version of this, which stays."
@@ -120,7 +118,7 @@ class RecordComparison:
             if own_url and origin.base_url.rstrip("/") == own_url:
                 return True
         for name in (arrival.identifier, *(origin.identifier for origin in arrival.earlier)):
-            ark = (found := _ARK.search(name)) and ids.parse_ark(found[0])
+            ark = ids.find_ark(name)
             if ark and (self._lookups.item(ark) or self._harvests.record(ark)):
                 return True
         return False

@@ -6,7 +6,7 @@ from lxml import etree
 from msgspec import Struct
 
 from preserve.exchange.datestamps import read_datestamp
-from preserve.exchange.harvest.xml_repair import parse
+from preserve.exchange.harvest.xml_repair import parse_utf8
 from preserve.model.findings import Finding
 from preserve.model.harvested import OriginDescription
 from preserve.model.text import clean
@@ -88,7 +88,7 @@ def is_oai_record(element: etree._Element) -> bool:
 
 def metadata_in(received: str) -> etree._Element:
     """The metadata of a record that was kept."""
-    root = parse(received.encode())
+    root = parse_utf8(received.encode())
     for metadata in root.iterchildren("{*}metadata") if is_oai_record(root) else ():
         for inside in metadata.iterchildren("{*}*"):
             return inside
@@ -97,7 +97,7 @@ def metadata_in(received: str) -> etree._Element:
 
 def about_in(received: str) -> str:
     """The `about` of a record that was kept."""
-    root = parse(received.encode())
+    root = parse_utf8(received.encode())
     again = read_record(root) if is_oai_record(root) else None
     return again.about if isinstance(again, IncomingRecord) else ""
 

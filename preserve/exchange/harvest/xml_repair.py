@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import re
-import threading
 from html.entities import html5
 from xml.sax.saxutils import quoteattr
 
@@ -12,6 +11,7 @@ from msgspec import Struct
 
 from preserve.model.errors import InputError
 from preserve.model.text import clean
+from preserve.system.safe_xml import SafeXmlParser
 
 MOST_BYTES = 128 << 20  # of one response or file, which is parsed in memory
 REPAIRS = (
@@ -54,21 +54,8 @@ class RepairedXml(Struct):
     broken: list[tuple[str, str]] = []
 
 
-class _Parsers(threading.local):
-    """Making one costs as much as parsing a record, and threads cannot share one."""
-
-    def __init__(self) -> None:
-        self.strict = etree.XMLParser(
-            encoding="utf-8", resolve_entities=False, no_network=True, collect_ids=False
-        )
-
-
-_PARSERS = _Parsers()
-
-
-def parse(xml: bytes) -> etree._Element:
-    """Well-formed UTF-8. No entity is expanded, and nothing is fetched."""
-    return etree.fromstring(xml, _PARSERS.strict)
+# Records that share a page may repeat an xml:id.
+parse_utf8 = SafeXmlParser(encoding="utf-8", check_ids=False).parse
 
 
 def read_document(content: bytes) -> RepairedXml:
@@ -76,7 +63,7 @@ def read_document(content: bytes) -> RepairedXml:
     text = _decoded(content)
     if "<!DOCTYPE" not in text:
         with contextlib.suppress(etree.XMLSyntaxError, UnicodeEncodeError):
-            if etree.QName(root := parse(text.encode())).localname.lower() != "html":
+            if etree.QName(root := parse_utf8(text.encode())).localname.lower() != "html":
                 return RepairedXml(root)
     try:
         if start := _RESPONSE.search(text):
@@ -162,7 +149,7 @@ def _parse_with_repairs(text: str) -> tuple[etree._Element, tuple[str, ...]]:
         if (mended := pattern.sub(mend, text)) != text:
             text = mended
             repairs.append(repair)
-    return parse(text.encode()), tuple(repairs)
+    return parse_utf8(text.encode()), tuple(repairs)
 
 
 def _as_windows(stray: re.Match[str]) -> str:

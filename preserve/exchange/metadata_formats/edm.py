@@ -13,6 +13,7 @@ from preserve.model.links import LinkTarget, PublicLink
 from preserve.model.values import Wording
 from preserve.package.markup import element, language_tag, xml
 from preserve.package.namespaces import DCTERMS
+from preserve.system.safe_xml import parse_xml
 
 _CLASSES = {"place": "edm:Place", "person": "edm:Agent", "organisation": "edm:Agent"}
 _PROPERTIES = {
@@ -116,4 +117,4 @@ def _with_links(form: etree._Element, links: tuple[PublicLink, ...]) -> etree._E
 
 
 def _parsed(markup: str) -> list[etree._Element]:
-    return list(etree.fromstring(f"{_ROOT}{markup}</rdf:RDF>"))
+    return list(parse_xml(f"{_ROOT}{markup}</rdf:RDF>"))

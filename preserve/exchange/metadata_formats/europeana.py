@@ -11,6 +11,7 @@ from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publis
 from preserve.exchange.uris import is_web_address
 from preserve.index.public import PublicItem, PublicRecord
 from preserve.model.values import Wording
+from preserve.system.safe_xml import SafeXmlParser
 
 # By the first word of a media type or a DCMI type, or of what cataloguers write for one.
 _TYPES = {
@@ -21,6 +22,7 @@ _TYPES = {
 }  # fmt: skip
 _DCMI_TYPES = {"IMAGE": "Image", "SOUND": "Sound", "VIDEO": "MovingImage", "TEXT": "Text"}
 _FIRST_WORD = re.compile(r"(?:https?://purl\.org/dc/dcmitype/)?(\w*)")
+_PARSER = SafeXmlParser(encoding="utf-8")
 _SUBJECTS = ("subject", "type", "spatial", "temporal")
 
 _COMMONS = re.compile(
@@ -112,9 +114,8 @@ def stored_form(record: PublishedRecord, prefix: str, tag: str) -> etree._Elemen
     """
     if not isinstance(record, PublicRecord) or prefix not in record.forms:
         return None
-    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, no_network=True)
     try:
-        root = etree.fromstring(record.forms[prefix].encode(), parser)
+        root = _PARSER.parse(record.forms[prefix].encode())
     except etree.XMLSyntaxError:
         return None
     has_entities = next(root.iter(etree.Entity), None) is not None

@@ -24,6 +24,7 @@ from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import Software
 from preserve.model.text import clean
+from preserve.system.safe_xml import SafeXmlParser, parse_xml
 
 _CATALOG = "{urn:oasis:names:tc:entity:xmlns:xml:catalog}"
 _ELSEWHERE = re.compile(r"[a-z][a-z0-9+.-]+:|//|\\\\", re.IGNORECASE)
@@ -40,11 +41,9 @@ class Validate(HarvestStep):
         path = Path(file).absolute()
         content = read_bytes(file, from_os(file))
         copies = _LocalCopies(path, options.get("catalog", ""))
-        parser = etree.XMLParser(resolve_entities=False, no_network=True)
-        parser.resolvers.add(copies)
         cause = ""
         try:
-            root = etree.fromstring(content, parser, base_url=path.as_uri())
+            root = SafeXmlParser(resolver=copies).parse(content, base_url=path.as_uri())
             self._schema = etree.XMLSchema(root)
         except (etree.XMLSyntaxError, etree.XMLSchemaParseError) as error:
             cause = f"{str(error).rstrip('.')}. Correct it and try again"
@@ -114,9 +113,7 @@ class _LocalCopies(etree.Resolver):
 def _read_catalog(file: Path) -> tuple[dict[str, Path], dict[str, Path]]:
     shown = from_os(str(file))
     try:
-        root = etree.fromstring(
-            read_bytes(str(file), shown), etree.XMLParser(resolve_entities=False)
-        )
+        root = parse_xml(read_bytes(str(file), shown))
     except etree.XMLSyntaxError as error:
         raise InputError(
             printable(f"The catalog {shown} is not well-formed XML ({error.msg}). Correct it.")

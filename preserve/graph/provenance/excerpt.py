@@ -1,6 +1,5 @@
 """Cut the provenance of some subjects out of the graph, without reading the rest of it."""
 
-import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import TypeAlias
@@ -8,13 +7,12 @@ from typing import TypeAlias
 from pyoxigraph import BlankNode, DefaultGraph, NamedNode, Quad, QuerySolutions, Store, Variable
 
 from preserve.graph.provenance.terms import ACTIVITY, TYPE, term
+from preserve.model.ids import subject_in
 from preserve.package.namespaces import PREFIXES
 
 _Graph: TypeAlias = NamedNode | BlankNode | DefaultGraph
 
 _EVENT = Path(__file__).with_name("event.rq").read_text("utf-8")
-# The IRI of each version, description, placement and so on starts with its subject's id.
-_OWNER = re.compile(r"ark:\w+/\w+")
 # The statements by which events and groups name each of their many objects.
 _LISTS = frozenset(
     map(term, ("prov:used", "role:sou", "role:out", "prov:hadMember", "rel:hsp", "preserve:member"))
@@ -31,8 +29,8 @@ _MOST_REMEMBERED = 100_000
 
 def owner(node: NamedNode) -> str:
     """The id of the item, folder or group that this is or belongs to, if any."""
-    match = _OWNER.match(node.value)
-    return match[0] if match else ""
+    # The IRI of each version, description, placement and so on starts with its subject's id.
+    return subject_in(node.value) or ""
 
 
 def attached(store: Store, node: NamedNode) -> list[Quad]:

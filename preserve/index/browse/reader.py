@@ -96,7 +96,7 @@ FEW_CARDS = 1000  # so few that reading their tags is quicker than trying every 
 _PUBLIC_KEYS = BitMap(range(PUBLIC, 2 * PUBLIC))
 _LISTED = "key IN (SELECT value FROM json_each(?))"
 _CARD = "SELECT card FROM cards WHERE key = ?"
-_ARK = re.compile(r'"?(?:https?://\S+/|oai:\S+:)?(ark:/?\w+/[\w-]+)(?:[./?]\S*)?"?', re.IGNORECASE)
+_OAI_PREFIX = re.compile(r"\Aoai:\S+:(?=ark:)", re.IGNORECASE)
 _decode_card = msgspec.json.Decoder(Card).decode
 
 
@@ -187,8 +187,8 @@ class BrowseIndex:
     def named(self, words: str) -> list[str]:
         """Return the ids that an id, an OAI identifier or a pasted address names, seen or not."""
         named = self._lookups.column("SELECT id FROM harvested WHERE identifier = ?", words.strip())
-        if (match := _ARK.fullmatch(words.strip())) and (id_ := ids.parse_ark(match[1])):
-            named.append(id_)
+        if ark := ids.split_ark(_OAI_PREFIX.sub("", words.strip().strip('"'))):
+            named.append(ark[0])
         return named
 
     def identified(self, words: str) -> BitMap:

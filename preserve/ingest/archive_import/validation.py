@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 
 from preserve.describe.supplied import limits
-from preserve.model import clock, paths
+from preserve.model import clock, ids, paths
 from preserve.model.changes import (
     EVENT_TYPES,
     Change,
@@ -26,7 +26,8 @@ from preserve.model.changes import (
 )
 
 _URN = r"urn:uuid:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
-_ARK = r"ark:[0-9a-z]{1,64}/[0-9a-z]{1,64}"
+_ARK = ids.STORED_ARK
+_LONGEST_ARK = 133
 _VERSION = r"\.v[1-9][0-9]{0,8}"
 _TOKEN = r"[0-9A-Za-z_.+-]{1,200}"
 _FORMS = {
@@ -132,7 +133,7 @@ def _event(event: Event) -> None:
 
 def _form(name: str, *texts: str) -> None:
     for text in texts:
-        if not _FORMS[name].fullmatch(text):
+        if not _FORMS[name].fullmatch(text) or len(ids.subject_in(text) or "") > _LONGEST_ARK:
             raise InvalidChangeError(f"{text[:100]!r} is no {name.removeprefix('optional ')}")
 
 
