@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from preserve.system.process_limits import time_limit
+from preserve.system.process_limits import limit_memory, time_limit
 
 if TYPE_CHECKING:
     import pyvips
@@ -43,11 +43,7 @@ def make_thumbnail(order: ThumbnailRequest) -> bytes:
 @functools.cache
 def _prepare() -> None:
     os.environ["VIPS_CONCURRENCY"] = "1"
-    if sys.platform != "win32":
-        import resource
-
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    limit_memory(MOST_BYTES)
     import pyvips
 
     pyvips.cache_set_max(0)

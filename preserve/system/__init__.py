@@ -1,1 +1,1 @@
-"""TODO: say what this package is for."""
+"""The machine and the network: processes, threads, outside programs, HTTP and output files."""

@@ -8,16 +8,11 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError, Future, wait
 from typing import TypeVar
 
+from preserve.system.process_limits import lower_priority
 from preserve.system.process_pool import ProcessPool
 
 _A = TypeVar("_A")
 _LOG = logging.getLogger("preserve")
-
-
-def lower_priority() -> None:
-    """Let every other process on the machine go before this one."""
-    if hasattr(os, "nice"):
-        os.nice(19)
 
 
 class BackgroundTasks:

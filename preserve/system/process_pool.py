@@ -14,6 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, Self, TypeVar
 
+from preserve.system.child_process import Process, start_module
 from preserve.model.errors import PreserveError
 
 _A = TypeVar("_A")
@@ -47,7 +48,7 @@ class ProcessPool:
         self._isolated = jobs > 0
         self._threads = ThreadPoolExecutor(max(jobs, 1))
         self._own = threading.local()
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._processes: list[Process] = []
         self._lock = threading.Lock()
         self._closed = False
 
@@ -87,27 +88,23 @@ class ProcessPool:
         answer: _R = result
         return answer
 
-    def _start(self) -> "subprocess.Popen[bytes]":
-        # -P keeps the current folder, which may be staging, off the import path.
-        command = [sys.executable, "-P", "-m", "preserve.system.process_limits"]
-        search_path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))
+    def _start(self) -> Process:
         with self._lock:
             if self._closed:
                 raise WorkerDiedError("The workers have been stopped.")
-            process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
+            process = start_module(
+                "preserve.system.pool_worker",
                 stdout=subprocess.PIPE,
                 stderr=None if os.environ.get("PRESERVE_DEBUG") else subprocess.DEVNULL,
                 # One core each: siegfried's runtime would otherwise spread over all of them.
-                env=os.environ | {"PYTHONPATH": search_path, "GOMAXPROCS": "1"},
+                environment={"GOMAXPROCS": "1"},
             )
             self._processes.append(process)
         self._own.process = process
         return process
 
 
-def _reap(process: "subprocess.Popen[bytes]") -> None:
+def _reap(process: Process) -> None:
     for pipe in filter(None, (process.stdin, process.stdout)):
         with contextlib.suppress(OSError):
             pipe.close()

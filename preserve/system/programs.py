@@ -11,6 +11,7 @@ from typing import IO
 
 from msgspec import Struct
 
+from preserve.system.child_process import start_program
 from preserve.model.errors import PreserveError
 from preserve.model.text import clean
 from preserve.system import watchdog
@@ -63,14 +64,7 @@ def temporary_folder(inside: str | None = None) -> "tempfile.TemporaryDirectory[
 def run_program(command: Sequence[str], folder: str, seconds: float) -> ProgramResult:
     """Run it in a folder."""
     with tempfile.TemporaryFile(dir=folder) as out, tempfile.TemporaryFile(dir=folder) as error:
-        with subprocess.Popen(
-            [sys.executable, "-I", "-S", watchdog.__file__, *command],
-            stdin=subprocess.PIPE,
-            stdout=out,
-            stderr=error,
-            cwd=folder,
-            start_new_session=True,  # it must outlive a signal to our group, to end the program
-        ) as process:
+        with start_program(command, stdout=out, stderr=error, folder=folder) as process:
             try:
                 status: int | None = process.wait(seconds)
             except subprocess.TimeoutExpired:

@@ -1,6 +1,7 @@
-"""A program that runs another, and ends it and all that it started when its own input closes.
+"""A script that runs a program, and kills it and all that it started when its own input closes.
 
 That ties an outside program's life to its caller's on every system, however the caller ends.
+It runs without site-packages, so it can import only the standard library.
 """
 
 import contextlib
@@ -10,32 +11,41 @@ import subprocess
 import sys
 import threading
 
+PASS_INPUT, NO_INPUT = "--pass-input", "--no-input"
 
-def _main(command: list[str]) -> int:
+
+def _main(mode: str, command: list[str]) -> int:
+    if mode == PASS_INPUT:  # such a program is kept open, and Ctrl-C is the caller's to act on
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    stdin = subprocess.PIPE if mode == PASS_INPUT else subprocess.DEVNULL
     try:
-        tool = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+        program = subprocess.Popen(command, stdin=stdin, bufsize=0, start_new_session=True)
     except OSError as error:
         sys.stderr.write(f"It could not be started: {error.strerror}")
         return 126
-    threading.Thread(target=_watch, args=(tool,), daemon=True).start()
-    status = tool.wait()
-    _end(tool)
+    threading.Thread(target=_watch_input, args=(program,), daemon=True).start()
+    status = program.wait()
+    _kill_group(program)
     return status if status >= 0 else 128 - status
 
 
-def _watch(tool: "subprocess.Popen[bytes]") -> None:
-    os.read(0, 1)
-    _end(tool)
+def _watch_input(program: "subprocess.Popen[bytes]") -> None:
+    try:
+        while data := os.read(0, 65536):
+            if program.stdin:
+                program.stdin.write(data)
+    finally:
+        _kill_group(program)
 
 
-def _end(tool: "subprocess.Popen[bytes]") -> None:
+def _kill_group(program: "subprocess.Popen[bytes]") -> None:
     if sys.platform == "win32":
-        if tool.poll() is None:
-            subprocess.run(["taskkill", "/T", "/F", "/PID", str(tool.pid)], capture_output=True)
+        if program.poll() is None:
+            subprocess.run(["taskkill", "/T", "/F", "/PID", str(program.pid)], capture_output=True)
     else:
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(tool.pid, signal.SIGKILL)
+            os.killpg(program.pid, signal.SIGKILL)
 
 
 if __name__ == "__main__":
-    sys.exit(_main(sys.argv[1:]))
+    sys.exit(_main(sys.argv[1], sys.argv[2:]))

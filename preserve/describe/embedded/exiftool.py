@@ -12,6 +12,7 @@ import tempfile
 import threading
 from functools import cache
 
+from preserve.system.child_process import Process, start_program
 from preserve.describe.containers.span import Span, UnreadablePartError
 from preserve.describe.embedded import exif
 from preserve.describe.embedded.collector import MetadataCollector
@@ -21,7 +22,6 @@ from preserve.model.text import clean
 
 TIMEOUT = 20.0
 
-_GUARD = os.path.join(os.path.dirname(__file__), "exiftool_guard.py")
 _READY = b"{ready}"
 _LONGEST_ANSWER = 8 * 1024 * 1024
 
@@ -31,7 +31,7 @@ class ExifTool:
 
     def __init__(self, program: str) -> None:
         self._program = program
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: Process | None = None
         self._lock = threading.Lock()
         atexit.register(self.close)
 
@@ -62,12 +62,10 @@ class ExifTool:
 
     def _exchange(self, question: bytes) -> bytes | None:
         if self._process is None:
+            # ExifTool, kept open, would wait for ever on a closed input. The watchdog kills it.
             command = [self._program, "-config", "", "-stay_open", "True", "-@", "-"]
-            self._process = subprocess.Popen(
-                [sys.executable, "-I", "-S", _GUARD, *command],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
+            self._process = start_program(
+                command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, pass_input=True
             )
         assert self._process.stdin and self._process.stdout
         self._process.stdin.write(question)

@@ -32,7 +32,7 @@ from preserve.graph.query.evaluation import Result, SerializedResult, start_quer
 from preserve.graph.query.syntax import QUERY_PREFIXES, RESULT_PREFIXES, names_graphs
 from preserve.model import amounts
 from preserve.model.errors import PreserveError, UsageError
-from preserve.system.background import lower_priority
+from preserve.system.process_limits import limit_memory, lower_priority
 from preserve.system.process_limits import time_limit
 
 if TYPE_CHECKING:
@@ -108,13 +108,7 @@ class _LimitedBuffer(io.BytesIO):
 def confine_and_parse(task: QueryTask) -> bool:
     """Confine this process, and say whether the query needs named graphs. Raises UsageError."""
     lower_priority()
-    if sys.platform == "linux":
-        import resource
-
-        most, (soft, hard) = task.limits.memory_bytes, resource.getrlimit(resource.RLIMIT_DATA)
-        if not 0 <= soft < most:
-            resource.setrlimit(resource.RLIMIT_DATA, (most, hard))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    limit_memory(task.limits.memory_bytes)
     # The server kills it first. This is for a server that has itself been killed.
     with time_limit(task.limits.seconds + _GRACE_SECONDS):
         graphs = _nodes(task.default_graphs + task.named_graphs)

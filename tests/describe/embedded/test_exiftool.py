@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from preserve.system.child_process import start_program
 from preserve.describe.embedded import EmbeddedMetadata, exiftool
 from preserve.describe.embedded.exiftool import LACKING, usable_version
 from preserve.describe.tool_errors import ToolError
@@ -82,7 +83,7 @@ def test_an_exiftool_that_cannot_start_is_no_fault_of_the_file(read, stand_in):
 
 
 def test_exiftool_ends_when_its_input_closes_as_when_the_caller_is_killed():
-    guard = [sys.executable, "-m", "preserve.describe.embedded.exiftool_guard"]
-    command = [*guard, program("exiftool"), "-stay_open", "True", "-@", "-"]
-    # This returns only once no process holds the output open.
-    assert subprocess.run(command, input=b"", capture_output=True, timeout=60).returncode == 0
+    command = [program("exiftool"), "-stay_open", "True", "-@", "-"]
+    with start_program(command, stdout=subprocess.PIPE, stderr=None, pass_input=True) as process:
+        # This returns only once no process holds the output open.
+        assert process.communicate(timeout=60)[0] == b""

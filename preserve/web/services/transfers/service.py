@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
+from preserve.system.child_process import start_module
 from preserve.api.archive import Archive
 from preserve.api.base import read_catalogue
 from preserve.curate.past_runs import undone_runs
@@ -185,16 +186,10 @@ def _in_log(catalogue: Catalogue, transfer: IngestTransfer) -> IngestTransfer:
 
 
 def _run_in_subprocess(order: TransferRequest, hold: contextlib.ExitStack) -> None:
-    # -P keeps the current folder, which may be staging, off the import path.
-    command = [sys.executable, "-P", "-m", TransferRequest.__module__]
-    search_path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))
-    environment = os.environ | {"PYTHONPATH": search_path}
     # In a session of its own, so that Ctrl-C reaches the server alone.
     with (
         hold,
-        subprocess.Popen(
-            command, stdin=subprocess.PIPE, env=environment, start_new_session=True
-        ) as process,
+        start_module(TransferRequest.__module__, own_session=True) as process,
         contextlib.suppress(NotFoundError),
     ):
         assert process.stdin
