@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import os
-import sys
 from typing import TYPE_CHECKING
 
 from msgspec import Struct

@@ -8,14 +8,13 @@ import contextlib
 import os
 import pickle
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, Self, TypeVar
 
-from preserve.system.child_process import Process, start_module
 from preserve.model.errors import PreserveError
+from preserve.system.child_process import Process, start_module
 
 _A = TypeVar("_A")
 _R = TypeVar("_R")

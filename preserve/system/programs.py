@@ -4,17 +4,15 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from typing import IO
 
 from msgspec import Struct
 
-from preserve.system.child_process import start_program
 from preserve.model.errors import PreserveError
 from preserve.model.text import clean
-from preserve.system import watchdog
+from preserve.system.child_process import start_program
 
 _VERSION_SECONDS = 60
 _MOST_BYTES = 4 << 20

@@ -1,1 +1,1 @@
-"""Bounded reading of the structures that formats share, for identifiers and metadata readers."""
+"""Bounded parsers for the container structures that identifiers and metadata readers share."""

@@ -1,4 +1,4 @@
-"""The run of boxes at one level of a JPEG 2000, MP4 or QuickTime file."""
+"""Walk the boxes at one level of a JPEG 2000, MP4 or QuickTime file."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from preserve.describe.containers.span import Span
 
 
 def box_headers(span: Span) -> Iterator[tuple[bytes, int, int, int]]:
-    """Each box's type, offset, header size and stated size. One smaller than its header is last."""
+    """Yield each box's type, offset, header size and stated size, ending at an undersized box."""
     at = 0
     while at + 8 <= span.size:
         size, kind = span.unpack(">I4s", at)

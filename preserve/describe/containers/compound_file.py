@@ -1,4 +1,4 @@
-"""Small streams of an OLE compound file, found by name."""
+"""Read an OLE compound file's sectors and small streams, without loading its allocation table."""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -14,7 +14,10 @@ STREAM, ROOT = 2, 5
 
 
 class Sectors:
-    """`directory` and `mini_table` are first sectors. Streams below `cutoff` use the mini table."""
+    """The sector chains of a compound file.
+
+    `directory` and `mini_table` are first sectors. Streams below `cutoff` use the mini table.
+    """
 
     def __init__(self, span: Span) -> None:
         self._span = span
@@ -29,11 +32,11 @@ class Sectors:
         self._more_tables: int = more_tables
 
     def offset(self, sector: int) -> int:
-        """Where a sector starts in the file."""
+        """Return where a sector starts in the file."""
         return (sector + 1) * self.size
 
     def after(self, sector: int) -> int:
-        """The next sector of the same stream."""
+        """Return the next sector of the same stream."""
         if sector * self.size > self._span.size:  # this also ends a loop in the list of tables
             raise CutOffError
         table, place = divmod(sector, self.size // 4)
@@ -46,7 +49,7 @@ class Sectors:
         return int.from_bytes(entry, "little")
 
     def salvage(self, sector: int, length: int) -> bytes:
-        """Up to `length` bytes of the stream that starts at `sector`, as far as it is intact."""
+        """Return up to `length` bytes of the stream at `sector`, as far as it is intact."""
         content = bytearray()
         while len(content) < length and (piece := self._span.peek(self.offset(sector), self.size)):
             content += piece.ljust(self.size, b"\0")
@@ -64,7 +67,7 @@ _LONGEST_CHAIN = 200_000
 
 
 class CompoundFile:
-    """The streams at the top of a file; embedded documents have their own, further down."""
+    """The top-level streams of a compound file, without those of embedded documents."""
 
     def __init__(self, span: Span) -> None:
         self._span = span
@@ -76,7 +79,7 @@ class CompoundFile:
         self.streams = dict(self._streams(child))
 
     def read(self, name: str, most: int) -> bytes:
-        """The start of a stream; nothing if there is no such stream."""
+        """Return the start of a stream, or no bytes if there is no such stream."""
         start, size = self.streams.get(name, (0, 0))
         if size < self._sectors.cutoff:
             chain, step = _Chain(start, self._next_mini), _MINI_SECTOR
@@ -92,15 +95,15 @@ class CompoundFile:
         return b"".join(pieces)[: min(size, most)]
 
     def _streams(self, top: int) -> Iterator[tuple[str, tuple[int, int]]]:
-        waiting = [top]
+        unvisited = [top]
         seen: set[int] = set()
-        while waiting and len(seen) < _MOST_ENTRIES:
-            number = waiting.pop()
+        while unvisited and len(seen) < _MOST_ENTRIES:
+            number = unvisited.pop()
             if number > _LAST_SECTOR or number in seen:
                 continue
             seen.add(number)
             name, kind, left, right, _, start, size = self._entry(number)
-            waiting += (left, right)
+            unvisited += (left, right)
             if kind == STREAM:
                 yield name, (start, size)
 

@@ -16,7 +16,7 @@ _MOST_ENTRIES = 4096
 
 
 def header(span: Span) -> tuple[str, bool, int]:
-    """The byte order as `struct` writes it, whether this is BigTIFF, and the first offset."""
+    """Return the byte order for `struct`, whether this is BigTIFF, and the first offset."""
     start = span.peek(0, 4)
     order = {b"II": "<", b"MM": ">"}[start[:2]]
     big = start[2:] in (b"+\0", b"\0+")
@@ -50,19 +50,19 @@ class TiffDirectory:
 
     @classmethod
     def first(cls, span: Span) -> "TiffDirectory":
-        """The directory that a TIFF header points to."""
+        """Return the directory that a TIFF header points to."""
         return cls(span, *header(span))
 
     def at(self, offset: int) -> "TiffDirectory":
-        """Another directory of the same file."""
+        """Return the directory at another offset of the same file."""
         return TiffDirectory(self.span, self.order, self._big, offset)
 
     def next_offset(self) -> int:
-        """Where the next directory of the chain is; zero after the last."""
+        """Return the offset of the next directory in the chain, or zero after the last."""
         return self._offset(self.span.peek(self.end, 8 if self._big else 4))
 
     def block(self, tag: int) -> Span:
-        """A tag's value, unread."""
+        """Return a span over a tag's value, without reading it."""
         _, kind, count, inline = self.entries[tag]
         size = count * _TYPES.get(kind, _UNKNOWN)[1]
         if size <= len(inline):
@@ -70,7 +70,7 @@ class TiffDirectory:
         return self.span.within(self._offset(inline), size)
 
     def data(self, tag: int) -> bytes:
-        """The bytes of a text; none if the tag is absent."""
+        """Return the bytes of a text tag, or no bytes if it is absent."""
         if tag not in self.entries:
             return b""
         _, kind, count, inline = self.entries[tag]
@@ -80,7 +80,7 @@ class TiffDirectory:
         return self.span.read(self._offset(inline), min(size, LARGEST_TEXT))
 
     def numbers(self, tag: int, most: int = 64, *, last: bool = False) -> tuple[float, ...]:
-        """The first or `last` values of a tag. A fraction over zero is NaN."""
+        """Return the first or `last` values of a tag. A fraction over zero is NaN."""
         if tag not in self.entries:
             return ()
         _, kind, count, inline = self.entries[tag]
@@ -94,10 +94,13 @@ class TiffDirectory:
         if kind not in _RATIONALS:
             return struct.unpack_from(f"{self.order}{wanted}{code}", data)
         pairs = struct.iter_unpack(f"{self.order}2{code}", data[: wanted * size])
-        return tuple(above / below if below else float("nan") for above, below in pairs)
+        return tuple(
+            numerator / denominator if denominator else float("nan")
+            for numerator, denominator in pairs
+        )
 
     def integer(self, tag: int, default: int = 0) -> int:
-        """A tag's first value, if that is a whole number."""
+        """Return a tag's first value if that is a whole number, or else the default."""
         if tag not in self.entries:
             return default
         _, kind, count, inline = self.entries[tag]

@@ -1,4 +1,4 @@
-"""A stretch of a file that is read in pieces, none of them outside it and none too large."""
+"""Read a range of a file in pieces, none of them outside it and none too large."""
 
 import io
 import os
@@ -13,7 +13,7 @@ LARGEST_TEXT = 256 * 1024
 
 
 class UnreadablePartError(Exception):
-    """A part cannot be read. The message completes the sentence "The XMP …"."""
+    """A part of a file cannot be read. The message completes the sentence "The XMP …"."""
 
 
 class CutOffError(UnreadablePartError):
@@ -31,9 +31,9 @@ class TooLargeError(UnreadablePartError):
 
 
 class Span:
-    """Offsets count from the span's own start.
+    """A range of bytes in a file, with offsets that count from its own start.
 
-    They come from the file and may be wrong: `read` and `unpack` then raise, while `peek` and
+    Offsets come from the file and may be wrong: `read` and `unpack` then raise, while `peek` and
     `number` make do with what is there.
     """
 
@@ -46,16 +46,16 @@ class Span:
 
     @classmethod
     def of(cls, data: bytes) -> "Span":
-        """A span over bytes that are already in memory."""
+        """Return a span over bytes that are already in memory."""
         return cls(io.BytesIO(data), 0, len(data))
 
     @classmethod
     def over(cls, file: BinaryIO) -> "Span":
-        """A span over all of an open file."""
+        """Return a span over all of an open file."""
         return cls(file, 0, file.seek(0, os.SEEK_END))
 
     def read(self, offset: int, size: int) -> bytes:
-        """Exactly these bytes."""
+        """Return exactly these bytes, or raise."""
         if offset < 0 or size < 0 or offset + size > self.size:
             raise CutOffError
         if size > LARGEST_BLOCK:
@@ -64,31 +64,29 @@ class Span:
         return self.file.read(size)
 
     def peek(self, offset: int, size: int) -> bytes:
-        """As many of these bytes as there are."""
+        """Return as many of these bytes as there are."""
         return self.read(offset, min(size, self.size - offset)) if offset < self.size else b""
 
     def number(self, offset: int, size: int, order: ByteOrder = "little") -> int:
-        """The unsigned number in as many of these bytes as there are."""
+        """Return the unsigned number in as many of these bytes as there are."""
         return int.from_bytes(self.peek(offset, size), order)
 
     def tail(self, size: int) -> bytes:
-        """The last bytes."""
         return self.peek(max(0, self.size - size), size)
 
     def whole(self) -> bytes:
-        """All the bytes."""
         return self.read(0, self.size)
 
     def text(self, offset: int = 0) -> bytes:
-        """The bytes of a text: more than a value may hold, so that a cut is still reported."""
+        """Return the bytes of a text: more than a value may hold, so that a cut is reported."""
         return self.peek(offset, LARGEST_TEXT)
 
     def unpack(self, layout: str, offset: int = 0) -> tuple[Any, ...]:
-        """Numbers in a `struct` layout."""
+        """Return the values in a `struct` layout."""
         return struct.unpack(layout, self.read(offset, struct.calcsize(layout)))
 
     def within(self, offset: int, size: int | None = None) -> "Span":
-        """A part of this span, which stops at its end at the latest."""
+        """Return a part of this span, which stops at its end at the latest."""
         if not 0 <= offset <= self.size:
             raise CutOffError
         rest = self.size - offset
@@ -96,7 +94,7 @@ class Span:
 
 
 def inflate(data: bytes, *, bare: bool = False) -> bytes:
-    """Undo zlib compression, or `bare` Deflate, without falling for a bomb."""
+    """Undo zlib compression, or `bare` Deflate, and refuse a decompression bomb."""
     stream = zlib.decompressobj(-zlib.MAX_WBITS if bare else zlib.MAX_WBITS)
     plain = stream.decompress(data, LARGEST_BLOCK + 1)
     if len(plain) > LARGEST_BLOCK:

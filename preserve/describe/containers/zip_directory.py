@@ -1,4 +1,4 @@
-"""A ZIP file's members, one after another or by name.
+"""Read a ZIP file's members, in order or by name.
 
 `zipfile` would make an object for each at once, which a million members do not allow.
 """
@@ -33,7 +33,7 @@ class ZipMember(Struct, frozen=True, gc=False):
 
 
 def members(span: Span) -> Iterator[ZipMember]:
-    """Each member, as far as the directory is intact. Only one block of it is held at a time."""
+    """Yield each member, as far as the directory is intact, holding one block of it at a time."""
     offset, _, _ = _locate(span)
     while offset is not None:
         block, at = span.peek(offset, _BLOCK), 0
@@ -49,13 +49,13 @@ def members(span: Span) -> Iterator[ZipMember]:
 
 
 def content_offset(span: Span, member: ZipMember) -> int:
-    """Where a member's stored bytes start. Raises if its own header is cut off."""
+    """Return where a member's stored bytes start. Raises if its own header is cut off."""
     name_and_extra: int = sum(span.unpack("<HH", member.offset + 26))
     return member.offset + 30 + name_and_extra
 
 
 class ZipDirectory:
-    """Finds members by name, without a look at the others. The directory must fit in one block."""
+    """A ZIP directory that is searched by name, unparsed. It must fit in one block."""
 
     def __init__(self, span: Span) -> None:
         self._span = span
@@ -68,7 +68,7 @@ class ZipDirectory:
         return self._find(name.encode()) >= 0
 
     def read(self, name: str) -> bytes:
-        """A member's content; nothing if there is no such member."""
+        """Return a member's content, or no bytes if there is no such member."""
         at = self._find(name.encode())
         if at < 0:
             return b""
@@ -93,7 +93,7 @@ class ZipDirectory:
 
 
 def _locate(span: Span) -> tuple[int | None, int, bool]:
-    """The directory's offset and size, and whether the records that give them are whole."""
+    """Return the directory's offset and size, and whether the records that give them are whole."""
     tail = span.tail(256)
     if _END not in tail:
         tail = span.tail(_END_SIZE + 0xFFFF)  # a comment follows
@@ -109,14 +109,14 @@ def _locate(span: Span) -> tuple[int | None, int, bool]:
 
 
 def _entry(block: bytes, at: int) -> tuple[ZipMember, int, int]:
-    """The member, where its entry ends but for a comment, and that comment's size."""
+    """Return a member, where its entry ends but for a comment, and that comment's size."""
     flags, method, stored, size, name_size, extra_size, comment_size, offset = _RECORD.unpack_from(
         block, at
     )
     name_end = at + _RECORD.size + name_size
     end, damaged = name_end + extra_size, False
     if _SEE_ZIP64 in (size, stored, offset):
-        wide, is_cut = _wide_numbers(block[name_end:end])
+        wide, is_cut = _zip64_numbers(block[name_end:end])
         damaged = is_cut or len(wide) < (size, stored, offset).count(_SEE_ZIP64)
         rest = iter(wide)
         size, stored, offset = (
@@ -130,8 +130,8 @@ def _entry(block: bytes, at: int) -> tuple[ZipMember, int, int]:
     )
 
 
-def _wide_numbers(extra: bytes) -> tuple[tuple[int, ...], bool]:
-    """The numbers in the ZIP64 extra field, and whether that field is cut off."""
+def _zip64_numbers(extra: bytes) -> tuple[tuple[int, ...], bool]:
+    """Return the numbers in the ZIP64 extra field, and whether that field is cut off."""
     at = 0
     while at + 4 <= len(extra):
         kind, size = struct.unpack_from("<HH", extra, at)

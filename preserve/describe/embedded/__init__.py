@@ -20,19 +20,19 @@ _BUFFER = 16 * 1024
 
 
 def read_embedded(path: str, format: Format) -> EmbeddedMetadata:
-    """All that can be read of the file at an OS path. A bad file gives `problems`, not an error.
+    """Return the metadata of the file at an OS path. A bad file gives `problems`, not an error.
 
     Raises OSError where the file itself cannot be opened or read, and ToolError where its reader
     cannot start.
     """
-    reading = MetadataCollector()
+    collector = MetadataCollector()
     with open(path, "rb", buffering=_BUFFER) as file:
         if reader := choose_reader(file.read(HEAD), path, format):
             read = _load(reader)
-            with reading.part("file's metadata"):
-                read(Span(file, 0, os.fstat(file.fileno()).st_size), reading)
-    reading.hint(digitised=digitised(reading.fields))
-    return reading.finish()
+            with collector.part("file's metadata"):
+                read(Span(file, 0, os.fstat(file.fileno()).st_size), collector)
+    collector.hint(digitised=digitised(collector.fields))
+    return collector.finish()
 
 
 def load_readers() -> None:
@@ -43,7 +43,7 @@ def load_readers() -> None:
 
 @cache
 def _load(reader: str) -> Callable[[Span, MetadataCollector], None]:
-    """Readers are imported on first use, as some bring a large library with them."""
+    """Import a reader on first use, since some bring a large library with them."""
     with starting_tool(f"The {reader.upper()} reader"):
         read: Callable[[Span, MetadataCollector], None] = import_module(f"{__name__}.{reader}").read
         if reader == "pdf":  # a library that fails on a sound file would call every file corrupt

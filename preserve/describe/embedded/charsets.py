@@ -1,10 +1,10 @@
-"""Embedded bytes as text, where the encoding is unstated or not to be trusted."""
+"""Decode embedded text whose encoding is unstated or not to be trusted."""
 
 import codecs
 
 
 def decode(data: bytes, fallback: str = "cp1252") -> str:
-    """UTF-16 after a byte-order mark, else UTF-8 if it is valid, else the fallback.
+    """Decode as UTF-16 after a byte-order mark, else as UTF-8 if valid, else by the fallback.
 
     What follows a NUL is kept only if it is text: devices leave rubbish there.
     """
@@ -21,13 +21,13 @@ def decode(data: bytes, fallback: str = "cp1252") -> str:
 
 
 def decode_wide(data: bytes, encoding: str) -> str:
-    """UTF-16, whatever its padding."""
+    """Decode UTF-16, whatever its padding."""
     text = data[: len(data) & ~1].decode(encoding, "replace")
     return text.rstrip("\0").replace("\0", " ")
 
 
 def code_page(number: int) -> str:
-    """The codec for a Windows code page; Western European for one that is unknown."""
+    """Return the codec for a Windows code page, or Western European for an unknown one."""
     special = {1200: "utf-16-le", 10000: "mac_roman", 10007: "mac_cyrillic", 65001: "utf-8"}
     try:
         return codecs.lookup(special.get(number, f"cp{number}")).name

@@ -1,4 +1,4 @@
-"""What the readers have found in one file so far, kept within the limits on what is stored."""
+"""Collect what the readers find in one file, within the limits on what is stored."""
 
 import errno
 from types import TracebackType
@@ -38,7 +38,7 @@ class EmbeddedMetadata(Struct, frozen=True):
 
 
 class MetadataCollector:
-    """Collects fields, technical metadata and problems."""
+    """The fields, technical metadata and problems found in one file so far."""
 
     def __init__(self) -> None:
         self.fields: Fields = {}
@@ -71,16 +71,16 @@ class MetadataCollector:
         self.fields[name] = (*earlier, text)
 
     def first(self, name: str) -> str:
-        """A field's first value, or the empty string."""
+        """Return a field's first value, or the empty string."""
         return self.fields.get(name, ("",))[0]
 
     def state(self, **technical: object) -> None:
         """Note attributes of `Technical`. The first usable value of each stays."""
-        _note(self._stated, technical)
+        _keep_usable(self._stated, technical)
 
     def hint(self, **technical: object) -> None:
         """Note attributes of `Technical` that count only where none is stated."""
-        _note(self._hinted, technical)
+        _keep_usable(self._hinted, technical)
 
     def problem(self, sentence: str) -> None:
         """Note something that could not be read."""
@@ -91,21 +91,20 @@ class MetadataCollector:
         """Note that the file ends before its content does."""
         self.problem("The file is cut off: it ends before its content does.")
 
-    def part(self, name: str) -> "_Part":
-        """A context in which a parser's failure costs only this part, and becomes a problem."""
-        return _Part(self, name)
+    def part(self, name: str) -> "_PartGuard":
+        """Return a context in which a parser's failure costs only this part, as a problem."""
+        return _PartGuard(self, name)
 
     def finish(self) -> EmbeddedMetadata:
-        """The result."""
         technical = Technical(**(self._hinted | self._stated))
         return EmbeddedMetadata(
             self.fields, technical, tuple(self._problems), self.tool, self.lacking
         )
 
 
-class _Part:
-    def __init__(self, reading: MetadataCollector, name: str) -> None:
-        self._reading = reading
+class _PartGuard:
+    def __init__(self, collector: MetadataCollector, name: str) -> None:
+        self._collector = collector
         self._name = name
 
     def __enter__(self) -> None:
@@ -119,16 +118,16 @@ class _Part:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             return False  # the disk failed; EINVAL is a library's seek to a corrupt offset
         why = str(error) if isinstance(error, UnreadablePartError) else "is corrupt"
-        self._reading.problem(f"The {self._name} {why}, so some metadata may be missing.")
+        self._collector.problem(f"The {self._name} {why}, so some metadata may be missing.")
         return True
 
 
-def _note(noted: dict[str, Any], technical: dict[str, Any]) -> None:
+def _keep_usable(kept: dict[str, Any], technical: dict[str, Any]) -> None:
     for name, value in technical.items():
         if name in _SIGNED:
             if value is not None and abs(value) <= _SIGNED[name]:
-                noted.setdefault(name, round(value, 8))
-        elif value and name not in noted:
+                kept.setdefault(name, round(value, 8))
+        elif value and name not in kept:
             kind = type(value)
             if kind is str:
                 value = clean(value[:LONGEST_NAME])
@@ -139,4 +138,4 @@ def _note(noted: dict[str, Any], technical: dict[str, Any]) -> None:
             elif kind is float:
                 value = round(value, 6)
             if value:
-                noted[name] = value
+                kept[name] = value

@@ -1,4 +1,4 @@
-"""Dates in raw fields: those that are split over two fields, and those that date the file."""
+"""Read dates from raw fields: those split over two fields, and those of the file itself."""
 
 import re
 
@@ -34,7 +34,7 @@ FIRST_DIGITAL_YEAR = "1990"
 
 
 def field_date(fields: Fields, name: str, text: str) -> str | None:
-    """One value of a date field as ISO 8601, with the time or zone that another field holds."""
+    """Return a date field's value as ISO 8601, with the time or zone that another field holds."""
     date = parse_date(text)
     if date and name in _COMPLETED_BY:
         other, between = _COMPLETED_BY[name]
@@ -47,7 +47,7 @@ def field_date(fields: Fields, name: str, text: str) -> str | None:
 
 
 def first_field_date(fields: Fields, names: tuple[str, ...]) -> str:
-    """The date in the first of these fields that has one, or the empty string."""
+    """Return the date in the first of these fields that has one, or the empty string."""
     for name in names:
         if name in fields and (date := field_date(fields, name, fields[name][0])):
             return date
@@ -55,7 +55,7 @@ def first_field_date(fields: Fields, names: tuple[str, ...]) -> str:
 
 
 def digitised(fields: Fields) -> str:
-    """When the file itself was made, as nearly as its fields tell."""
+    """Return when the file itself was made, as nearly as its fields tell."""
     if not fields:
         return ""
     for names in (FILE_MADE, CAPTURED, FILE_SAVED):

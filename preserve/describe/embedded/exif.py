@@ -23,43 +23,43 @@ _EXPOSURE_TIME, _F_NUMBER, _FILE_SOURCE = 33434, 33437, 41728
 UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
+def read(span: Span, collector: MetadataCollector) -> None:
     """Read an EXIF block that another format holds."""
-    with reading.part("EXIF"):
+    with collector.part("EXIF"):
         start = 6 if span.peek(0, 4) == b"Exif" else 0
-        read_directory(TiffDirectory.first(span.within(start)), reading)
+        read_directory(TiffDirectory.first(span.within(start)), collector)
 
 
-def read_directory(main: TiffDirectory, reading: MetadataCollector) -> None:
+def read_directory(main: TiffDirectory, collector: MetadataCollector) -> None:
     """Read a main directory, and the EXIF and GPS directories that it points to."""
-    with reading.part("EXIF"):
-        _read_tags(main, reading)
-        reading.state(orientation=main.integer(_ORIENTATION))
+    with collector.part("EXIF"):
+        _read_tags(main, collector)
+        collector.state(orientation=main.integer(_ORIENTATION))
         across, down = main.numbers(_X_RESOLUTION, 1), main.numbers(_Y_RESOLUTION, 1)
         if across and down and (scale := UNITS_PER_INCH.get(main.integer(_RESOLUTION_UNIT, 2))):
-            reading.state(x_resolution=across[0] * scale, y_resolution=down[0] * scale)
+            collector.state(x_resolution=across[0] * scale, y_resolution=down[0] * scale)
     if offset := main.integer(_EXIF_DIRECTORY):
-        with reading.part("EXIF"):
-            _read_tags(main.at(offset), reading)
+        with collector.part("EXIF"):
+            _read_tags(main.at(offset), collector)
     if offset := main.integer(_GPS_DIRECTORY):
-        with reading.part("GPS position"):
-            read_position(main.at(offset), reading)
+        with collector.part("GPS position"):
+            read_position(main.at(offset), collector)
 
 
 def device(file_source: int, has_exposure: bool) -> str:
-    """The kind of device, from EXIF's FileSource, or else from there being an exposure."""
+    """Return the kind of device, from EXIF's FileSource or else from there being an exposure."""
     if file_source in (1, 2):
         return "scanner"
     return "camera" if file_source == 3 or has_exposure else ""
 
 
-def read_position(gps: TiffDirectory, reading: MetadataCollector) -> None:
+def read_position(gps: TiffDirectory, collector: MetadataCollector) -> None:
     """Read a GPS directory. A receiver with no fix writes zeros, which are no position."""
     latitude, longitude = _degrees(gps, 2, b"S"), _degrees(gps, 4, b"W")
     if abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude or longitude):
-        reading.state(latitude=latitude, longitude=longitude)
+        collector.state(latitude=latitude, longitude=longitude)
         for height in gps.numbers(6, 1):
-            reading.state(altitude=-height if gps.integer(5) == 1 else float(height))
+            collector.state(altitude=-height if gps.integer(5) == 1 else float(height))
 
 
 def _degrees(gps: TiffDirectory, tag: int, negative: bytes) -> float:
@@ -70,18 +70,18 @@ def _degrees(gps: TiffDirectory, tag: int, negative: bytes) -> float:
     return -degrees if gps.data(tag - 1)[:1].upper() == negative else degrees
 
 
-def _read_tags(directory: TiffDirectory, reading: MetadataCollector) -> None:
+def _read_tags(directory: TiffDirectory, collector: MetadataCollector) -> None:
     tags = directory.entries
     for tag in sorted(tags.keys() & _TEXTS.keys()):
         name = _TEXTS[tag]
         try:
-            reading.add(f"exif:{name}", _text(name, directory.data(tag), directory.order))
+            collector.add(f"exif:{name}", _text(name, directory.data(tag), directory.order))
         except CutOffError:
-            reading.problem(f"The EXIF tag {name} is cut off, and could not be read.")
-    reading.state(
-        make=reading.first("exif:Make"),
-        model=reading.first("exif:Model"),
-        software=reading.first("exif:Software"),
+            collector.problem(f"The EXIF tag {name} is cut off, and could not be read.")
+    collector.state(
+        make=collector.first("exif:Make"),
+        model=collector.first("exif:Model"),
+        software=collector.first("exif:Software"),
         device=device(directory.integer(_FILE_SOURCE), _EXPOSURE_TIME in tags or _F_NUMBER in tags),
     )
 
@@ -97,7 +97,7 @@ def _text(name: str, data: bytes, order: str) -> str:
 
 
 def _user_comment(data: bytes, order: str) -> str:
-    """Eight bytes name the encoding. Some cameras keep binary data here."""
+    """Decode a comment, whose first eight bytes name its encoding, unless it is binary data."""
     code, body = data[:8].rstrip(b"\0 ").upper(), data[8:]
     if code == b"UNICODE":
         if body.startswith((b"\xff\xfe", b"\xfe\xff")):

@@ -1,4 +1,4 @@
-"""Formats with no reader here, through ExifTool where it is installed."""
+"""Read formats that have no reader here through ExifTool, where it is installed."""
 
 import atexit
 import contextlib
@@ -7,18 +7,17 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 import threading
 from functools import cache
 
-from preserve.system.child_process import Process, start_program
 from preserve.describe.containers.span import Span, UnreadablePartError
 from preserve.describe.embedded import exif
 from preserve.describe.embedded.collector import MetadataCollector
 from preserve.describe.tool_errors import tool_error
 from preserve.model.software import Software
 from preserve.model.text import clean
+from preserve.system.child_process import Process, start_program
 
 TIMEOUT = 20.0
 
@@ -27,7 +26,7 @@ _LONGEST_ANSWER = 8 * 1024 * 1024
 
 
 class ExifTool:
-    """Starts on the first question, and again after a failure."""
+    """A running ExifTool, started on the first question and again after a failure."""
 
     def __init__(self, program: str) -> None:
         self._program = program
@@ -36,9 +35,9 @@ class ExifTool:
         atexit.register(self.close)
 
     def ask(self, *arguments: bytes) -> bytes:
-        """ExifTool's output for arguments that hold no line break."""
+        """Return ExifTool's output for arguments that hold no line break."""
         with self._lock:
-            timer = threading.Timer(TIMEOUT, self._hang_up)
+            timer = threading.Timer(TIMEOUT, self._close_input)
             timer.daemon = True
             timer.start()
             try:
@@ -53,8 +52,7 @@ class ExifTool:
             return answer
 
     def close(self) -> None:
-        """End ExifTool."""
-        self._hang_up()
+        self._close_input()
         process, self._process = self._process, None
         if process and process.stdout:
             process.stdout.close()
@@ -77,20 +75,20 @@ class ExifTool:
             answer += line
         return None
 
-    def _hang_up(self) -> None:
+    def _close_input(self) -> None:
         if (process := self._process) and process.stdin:
             with contextlib.suppress(OSError):
                 process.stdin.close()
 
 
 def installed() -> ExifTool | None:
-    """This process's ExifTool, if there is one on the PATH."""
+    """Return this process's ExifTool, if there is one on the PATH."""
     return _find(os.environ.get("PATH", ""), os.getpid())
 
 
 @cache
 def _find(search_path: str, process_id: int) -> ExifTool | None:
-    """Cached by process, as a forked child must not share its parent's pipes."""
+    """Look for ExifTool once for each process, since a forked child must not share its pipes."""
     program = shutil.which("exiftool", path=search_path)
     return ExifTool(program) if program else None
 
@@ -137,16 +135,16 @@ _TEXTS = {
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
+def read(span: Span, collector: MetadataCollector) -> None:
     """Read a file, or note that there is no usable ExifTool."""
     tool, version = installed(), usable_version()
     if tool is None or not version:
-        reading.lacking = LACKING
+        collector.lacking = LACKING
         return
     answer = _ask(tool, os.path.abspath(span.file.name))
     # Numbers stay text, so that a title of 1.10 keeps its zero.
     (tags,) = json.loads(answer.decode(errors="replace"), parse_int=str, parse_float=str)
-    reading.tool = Software("ExifTool", version)
+    collector.tool = Software("ExifTool", version)
     found: dict[str, str] = {}
     for key, value in tags.items():
         family, kind, name = _split(key)
@@ -155,11 +153,11 @@ def read(span: Span, reading: MetadataCollector) -> None:
         if _is_descriptive(family, kind, name):
             for text in value if isinstance(value, list) else [value]:
                 if isinstance(text, str) and not text.startswith("(Binary data"):
-                    reading.add(f"exiftool:{name}", text)
-    _read_technical(found, reading)
+                    collector.add(f"exiftool:{name}", text)
+    _read_technical(found, collector)
     complaint = found.get("Error") or found.get("Warning")
     if complaint and not complaint.lower().startswith("[minor]"):
-        reading.problem(f"ExifTool could not read all of the file: {clean(complaint)[:200]}.")
+        collector.problem(f"ExifTool could not read all of the file: {clean(complaint)[:200]}.")
 
 
 def usable_version() -> str:
@@ -169,7 +167,7 @@ def usable_version() -> str:
 
 
 def _split(key: str) -> tuple[str, str, str]:
-    """A tag's family, kind and name. ExifTool leaves out a kind that repeats the family."""
+    """Return a tag's family, kind and name. ExifTool leaves out a kind that repeats the family."""
     groups, _, name = key.rpartition(":")
     return groups.partition(":")[0], groups.rpartition(":")[2], name
 
@@ -187,7 +185,7 @@ def _version(tool: ExifTool) -> str:
 def _ask(tool: ExifTool, path: str) -> bytes:
     if _PLAIN_PATH.fullmatch(path):
         return tool.ask(*_OPTIONS, os.fsencode(path))
-    # Arguments go one to a line, trimmed, so such a name needs a stand-in.
+    # Arguments go one to a line, trimmed, so such a file is given through a link.
     with tempfile.TemporaryDirectory() as folder:
         link = os.path.join(folder, "file")
         os.symlink(path, link)
@@ -200,15 +198,17 @@ def _is_descriptive(family: str, kind: str, name: str) -> bool:
     return kind in _DESCRIPTIVE_GROUPS or bool(_DESCRIPTIVE.search(name))
 
 
-def _read_technical(found: dict[str, str], reading: MetadataCollector) -> None:
+def _read_technical(found: dict[str, str], collector: MetadataCollector) -> None:
     for attribute, names in (_NUMBERS | _MEASURES | _TEXTS).items():
         for text in (found[name] for name in names if name in found):
             if attribute in _TEXTS:
-                reading.state(**{attribute: text})
+                collector.state(**{attribute: text})
             elif _NUMBER.fullmatch(text):
                 number = float(text)
-                reading.state(**{attribute: int(number) if attribute in _NUMBERS else number})
+                collector.state(**{attribute: int(number) if attribute in _NUMBERS else number})
     if found.get("FileType") in ("FLAC", "OPUS"):
-        reading.state(audio_codec=found["FileType"])
+        collector.state(audio_codec=found["FileType"])
     source = found.get("FileSource", "")
-    reading.state(device=exif.device(int(source) if source.isdecimal() else 0, "FNumber" in found))
+    collector.state(
+        device=exif.device(int(source) if source.isdecimal() else 0, "FNumber" in found)
+    )

@@ -1,4 +1,4 @@
-"""How raw fields are named."""
+"""The names of raw embedded fields."""
 
 import re
 
@@ -15,7 +15,7 @@ _LANGUAGE = re.compile(r"[A-Za-z]{2,3}(?:-[A-Za-z0-9]{1,8})*")
 
 
 def in_language(name: str, language: str) -> str:
-    """A field's name for a value in a language; the bare name if that is no real language."""
+    """Return a field's name for a value in a language, or the bare name if that is no language."""
     language = language.strip().replace("_", "-")
     if _LANGUAGE.fullmatch(language) and language.lower() not in ("und", "xxx"):
         return f"{name}@{language}"
@@ -23,5 +23,5 @@ def in_language(name: str, language: str) -> str:
 
 
 def custom(prefix: str, name: str) -> str:
-    """The field for a name of the file's own choosing, which must not seem to end in a language."""
+    """Return the field for a name that the file chose, which must not seem to end in a language."""
     return f"{prefix}:{' '.join(name.replace('@', ' ').split())}"

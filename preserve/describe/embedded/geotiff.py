@@ -13,20 +13,20 @@ _CITATIONS = {3073: "ProjectedCitation", 1026: "Citation", 2049: "GeographicCita
 _USER_DEFINED = 32767
 
 
-def read_directory(directory: TiffDirectory, reading: MetadataCollector) -> None:
+def read_directory(directory: TiffDirectory, collector: MetadataCollector) -> None:
     """Read the tags, if the directory has them."""
     if _KEYS in directory.entries:
-        with reading.part("GeoTIFF data"):
-            _read_keys(directory, reading)
+        with collector.part("GeoTIFF data"):
+            _read_keys(directory, collector)
     if _GDAL in directory.entries:
-        with reading.part("GDAL metadata"):
+        with collector.part("GDAL metadata"):
             data = directory.block(_GDAL).whole().rstrip(b"\0")
-            for item in xml_parsing.parse(data, reading, "GDAL metadata").iter("Item"):
+            for item in xml_parsing.parse(data, collector, "GDAL metadata").iter("Item"):
                 if item.get("sample") is None:  # the others are statistics of one band
-                    reading.add(custom("gdal", item.get("name", "")), item.text or "")
+                    collector.add(custom("gdal", item.get("name", "")), item.text or "")
 
 
-def _read_keys(directory: TiffDirectory, reading: MetadataCollector) -> None:
+def _read_keys(directory: TiffDirectory, collector: MetadataCollector) -> None:
     numbers = [int(number) for number in directory.numbers(_KEYS, 1024)]
     texts = directory.data(_TEXTS)
     codes = {}
@@ -36,13 +36,13 @@ def _read_keys(directory: TiffDirectory, reading: MetadataCollector) -> None:
             codes[key] = value
         elif place == _TEXTS and key in _CITATIONS:
             text = decode(texts[value : value + count]).rstrip("|")
-            reading.add(f"geotiff:{_CITATIONS[key]}", text)
+            collector.add(f"geotiff:{_CITATIONS[key]}", text)
     # A projection of the user's own still names a geographic system, which is not the file's.
     projected = _PROJECTED in codes or codes.get(_MODEL) == _PROJECTED_MODEL
     code = codes.get(_PROJECTED if projected else _GEOGRAPHIC, 0)
     if 0 < code < _USER_DEFINED:
-        reading.state(crs=f"EPSG:{code}")
+        collector.state(crs=f"EPSG:{code}")
     for name in _CITATIONS.values():
         if not (projected and name == "GeographicCitation"):
-            reading.state(crs=reading.first(f"geotiff:{name}"))
-    reading.state(crs="user-defined" if code == _USER_DEFINED else "")
+            collector.state(crs=collector.first(f"geotiff:{name}"))
+    collector.state(crs="user-defined" if code == _USER_DEFINED else "")

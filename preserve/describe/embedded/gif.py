@@ -14,10 +14,9 @@ _XMP_TRAILER = 258
 _LONGEST_WALK = 32 * 1024 * 1024
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
+def read(span: Span, collector: MetadataCollector) -> None:
     width, height, flags = span.unpack("<HHB", 6)
-    reading.state(
+    collector.state(
         width=width,
         height=height,
         bits_per_sample=((flags & 7) + 1,),
@@ -39,15 +38,15 @@ def read(span: Span, reading: MetadataCollector) -> None:
             at = _after_blocks(span, start)
             if label == _COMMENT:
                 blocks = span.read(start, min(at - start, LARGEST_TEXT))
-                reading.add("gif:Comment", decode(_joined(blocks)))
+                collector.add("gif:Comment", decode(_joined(blocks)))
             elif label == _APPLICATION and span.peek(start, len(_XMP)) == _XMP:
                 start += len(_XMP)
-                xmp.read(span.within(start, at - start - _XMP_TRAILER), reading)
+                xmp.read(span.within(start, at - start - _XMP_TRAILER), collector)
             elif label == _APPLICATION and span.peek(start, len(_ICC)) == _ICC:
-                icc.read(Span.of(_joined(span.text(start + len(_ICC))[: at - start])), reading)
+                icc.read(Span.of(_joined(span.text(start + len(_ICC))[: at - start])), collector)
         else:
             raise ValueError("not a block")
-    reading.problem("Only the first 32 MB of the GIF were searched for metadata.")
+    collector.problem("Only the first 32 MB of the GIF were searched for metadata.")
 
 
 def _palette_size(flags: int) -> int:

@@ -9,7 +9,7 @@ from preserve.describe.embedded.collector import MetadataCollector
 _TAG_TABLE = 128
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
+def read(span: Span, collector: MetadataCollector) -> None:
     """Read a profile, or the start of one. A name that lies beyond it is no fault."""
     table = span.peek(_TAG_TABLE + 4, 100 * 12)
     at = table.find(b"desc")
@@ -18,7 +18,7 @@ def read(span: Span, reading: MetadataCollector) -> None:
     offset, size = struct.unpack_from(">II", table, at + 4)
     tag = span.peek(offset, min(size, 4096))
     if tag.startswith(b"desc"):
-        reading.state(colour_profile=decode(tag[12:].partition(b"\0")[0]))
+        collector.state(colour_profile=decode(tag[12:].partition(b"\0")[0]))
     elif tag.startswith(b"mluc") and len(tag) >= 28:
         size, offset = struct.unpack_from(">II", tag, max(tag.find(b"enUS", 16, 400), 16) + 4)
-        reading.state(colour_profile=decode_wide(tag[offset : offset + size], "utf-16-be"))
+        collector.state(colour_profile=decode_wide(tag[offset : offset + size], "utf-16-be"))

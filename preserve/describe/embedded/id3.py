@@ -23,13 +23,13 @@ _UNSYNCHRONISED, _EXTENDED = 0x80, 0x40
 _WITH_LANGUAGE = ("COMM", "USLT")
 
 
-def read_tag(span: Span, reading: MetadataCollector) -> int:
-    """Read the version 2 tag at the start of a span, if there is one. Returns its length."""
+def read_tag(span: Span, collector: MetadataCollector) -> int:
+    """Read the version 2 tag at the start of a span, if any, and return its length."""
     if span.peek(0, 3) != b"ID3":
         return 0
     version, flags, coded_size = span.unpack(">3xBxB4s")
     size = _seven_bit(coded_size)
-    with reading.part("ID3 tag"):
+    with collector.part("ID3 tag"):
         body = span.within(10, size)
         if flags & _UNSYNCHRONISED and version < 4:
             body = Span.of(_resynchronised(body.whole()))
@@ -37,17 +37,17 @@ def read_tag(span: Span, reading: MetadataCollector) -> int:
             length = body.read(0, 4)
             body = body.within(_seven_bit(length) if version == 4 else 4 + int.from_bytes(length))
         for name, data in _frames(body, version):
-            _read_frame(name, data, reading)
+            _read_frame(name, data, collector)
     return 10 + size
 
 
-def read_version_1(span: Span, reading: MetadataCollector) -> int:
-    """Read the version 1 tag at the end of a span, if there is one. Returns its length."""
+def read_version_1(span: Span, collector: MetadataCollector) -> int:
+    """Read the version 1 tag at the end of a span, if any, and return its length."""
     tag = span.tail(128)
     if len(tag) < 128 or not tag.startswith(b"TAG"):
         return 0
     for name, (start, end) in _VERSION_1.items():
-        reading.add(f"id3v1:{name}", decode(tag[start:end].partition(b"\0")[0]))
+        collector.add(f"id3v1:{name}", decode(tag[start:end].partition(b"\0")[0]))
     return 128
 
 
@@ -88,14 +88,14 @@ def _content(frame: Span, version: int, flags: int) -> bytes:
     return inflate(data) if compressed else data
 
 
-def _read_frame(name: str, data: bytes, reading: MetadataCollector) -> None:
+def _read_frame(name: str, data: bytes, collector: MetadataCollector) -> None:
     if not data or name == "WXXX":
         return
     if name == "PRIV":
-        xmp.read(Span.of(data[4:]), reading)
+        xmp.read(Span.of(data[4:]), collector)
         return
     if name[0] == "W":
-        reading.add(f"id3:{name}", decode(data[:LARGEST_TEXT]))
+        collector.add(f"id3:{name}", decode(data[:LARGEST_TEXT]))
         return
     field = f"id3:{name}"
     texts = _texts(data[0], data[4:] if name in _WITH_LANGUAGE else data[1:])
@@ -107,7 +107,7 @@ def _read_frame(name: str, data: bytes, reading: MetadataCollector) -> None:
     if name in _WITH_LANGUAGE:
         field = in_language(field, data[1:4].decode("latin-1").lower())
     for text in texts:
-        reading.add(field, text)
+        collector.add(field, text)
 
 
 def _texts(encoding: int, data: bytes) -> list[str]:

@@ -25,12 +25,11 @@ _CHARACTER_SET = (1, 90)
 _CHARACTER_SETS = {b"\x1b-B": "iso8859_2", b"\x1b-F": "iso8859_7", b"\x1b-L": "iso8859_5"}
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read an IPTC block."""
-    with reading.part("IPTC"):
+def read(span: Span, collector: MetadataCollector) -> None:
+    with collector.part("IPTC"):
         data = span.whole()
-        if data and IPTC_DIGEST not in reading.fields:
-            reading.add(IPTC_DIGEST, hashlib.md5(data, usedforsecurity=False).hexdigest())
+        if data and IPTC_DIGEST not in collector.fields:
+            collector.add(IPTC_DIGEST, hashlib.md5(data, usedforsecurity=False).hexdigest())
         fallback = "cp1252"
         at = 0
         while at + 5 <= len(data) and data[at] == _MARKER:
@@ -45,7 +44,7 @@ def read(span: Span, reading: MetadataCollector) -> None:
             value = data[at : at + min(size, LARGEST_TEXT)]
             at += size
             if record == 2 and dataset in _DATASETS:
-                reading.add(f"iptc:{_DATASETS[dataset]}", decode(value, fallback))
+                collector.add(f"iptc:{_DATASETS[dataset]}", decode(value, fallback))
             elif (record, dataset) == _CHARACTER_SET:
                 fallback = _CHARACTER_SETS.get(value, fallback)
         if data[at:].strip(b"\0") and len(data) - at >= 5:

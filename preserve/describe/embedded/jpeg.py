@@ -21,53 +21,48 @@ _STEP = 1024 * 1024
 _LONGEST_SEARCH = 64 * _STEP
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
+def read(span: Span, collector: MetadataCollector) -> None:
     if span.peek(0, 8) == b"FUJIFILM":
-        read_preview(span.within(*span.unpack(">II", 84)), reading)
-        _read_fujifilm_size(span.within(*span.unpack(">II", 92)), reading)
+        read_segments(span.within(*span.unpack(">II", 84)), collector, is_preview=True)
+        _read_fujifilm_size(span.within(*span.unpack(">II", 92)), collector)
     else:
-        _read_segments(span, reading, is_preview=False)
+        read_segments(span, collector, is_preview=False)
 
 
-def read_preview(span: Span, reading: MetadataCollector) -> None:
-    """Read a raw file's preview, whose size is not the picture's."""
-    _read_segments(span, reading, is_preview=True)
-
-
-def _read_segments(span: Span, reading: MetadataCollector, *, is_preview: bool) -> None:
+def read_segments(span: Span, collector: MetadataCollector, *, is_preview: bool) -> None:
+    """Read a JPEG's header. A raw file's preview gives no size, which is not the picture's."""
     # These three may run on over many segments.
     exif_parts: list[Span] = []
     xmp_parts: list[Span] = []
     resources: list[Span] = []
-    with reading.part("JPEG header"):
+    with collector.part("JPEG header"):
         for marker, segment in _segments(span):
             head = segment.peek(0, 40)
             if marker == _APP1 and head.startswith(_EXIF):
                 exif_parts.append(segment.within(6))
             elif marker == _APP1 and head.startswith(_XMP):
-                xmp.read(segment.within(len(_XMP)), reading)
+                xmp.read(segment.within(len(_XMP)), collector)
             elif marker == _APP1 and head.startswith(_MORE_XMP):
                 xmp_parts.append(segment.within(len(_MORE_XMP) + 40))
             elif marker == _APP13 and head.startswith(_PHOTOSHOP):
                 resources.append(segment.within(len(_PHOTOSHOP)))
             elif marker == _COMMENT:
-                reading.add("jpeg:Comment", decode(segment.whole()))
+                collector.add("jpeg:Comment", decode(segment.whole()))
             elif is_preview:
                 continue
             elif marker == _SCAN:
                 if _lacks_end(span.within(segment.start - span.start)):
-                    reading.cut_off()
+                    collector.cut_off()
             else:
-                _read_technical(marker, segment, head, reading)
+                _read_technical(marker, segment, head, collector)
     for name, parts, read_block in (
         ("EXIF", exif_parts, exif.read),
         ("XMP", xmp_parts, xmp.read),
         ("Photoshop data", resources, photoshop.read_resources),
     ):
         if parts:
-            with reading.part(name):
-                read_block(_joined(parts), reading)
+            with collector.part(name):
+                read_block(_joined(parts), collector)
 
 
 def _segments(span: Span) -> Iterator[tuple[int, Span]]:
@@ -87,10 +82,10 @@ def _segments(span: Span) -> Iterator[tuple[int, Span]]:
     raise ValueError("no picture follows the header")
 
 
-def _read_technical(marker: int, segment: Span, head: bytes, reading: MetadataCollector) -> None:
+def _read_technical(marker: int, segment: Span, head: bytes, collector: MetadataCollector) -> None:
     if marker in _FRAMES:
         bits, height, width, samples = segment.unpack(">BHHB")
-        reading.state(
+        collector.state(
             width=width,
             height=height,
             bits_per_sample=(bits,) * samples,
@@ -100,17 +95,17 @@ def _read_technical(marker: int, segment: Span, head: bytes, reading: MetadataCo
             byte_order="big endian",
         )
         if samples == 3:
-            reading.hint(colour_space="RGB" if head[6:15:3] == b"RGB" else "YCbCr")
+            collector.hint(colour_space="RGB" if head[6:15:3] == b"RGB" else "YCbCr")
         else:
-            reading.state(colour_space={1: "BlackIsZero", 4: "CMYK"}.get(samples))
+            collector.state(colour_space={1: "BlackIsZero", 4: "CMYK"}.get(samples))
     elif marker == _APP0 and head.startswith(b"JFIF\0"):
         unit, across, down = segment.unpack(">BHH", 7)
         if scale := _UNITS_PER_INCH.get(unit):
-            reading.hint(x_resolution=across * scale, y_resolution=down * scale)
+            collector.hint(x_resolution=across * scale, y_resolution=down * scale)
     elif marker == _APP2 and head.startswith(_FIRST_ICC):
-        icc.read(segment.within(len(_FIRST_ICC) + 1), reading)
+        icc.read(segment.within(len(_FIRST_ICC) + 1), collector)
     elif marker == _APP14 and head.startswith(b"Adobe") and head[11:12] == b"\0":
-        reading.hint(colour_space="RGB")  # no colour transform
+        collector.hint(colour_space="RGB")  # no colour transform
 
 
 def _joined(parts: list[Span]) -> Span:
@@ -122,17 +117,17 @@ def _joined(parts: list[Span]) -> Span:
 
 
 def _lacks_end(scan: Span) -> bool:
-    """Phones add data after the end marker, so it is sought where it is not the last thing."""
+    """Return whether the end marker is missing. Phones add data after it, so all is searched."""
     if b"\xff\xd9" in scan.tail(64) or scan.size > _LONGEST_SEARCH:
         return False
     return not any(b"\xff\xd9" in scan.peek(at, _STEP + 1) for at in range(0, scan.size, _STEP))
 
 
-def _read_fujifilm_size(records: Span, reading: MetadataCollector) -> None:
+def _read_fujifilm_size(records: Span, collector: MetadataCollector) -> None:
     at = 4
     for _ in range(min(records.unpack(">I")[0], 256)):
         tag, size = records.unpack(">HH", at)
         if tag == 0x111:  # the cropped picture
             height, width = records.unpack(">HH", at + 4)
-            reading.state(width=width, height=height)
+            collector.state(width=width, height=height)
         at += 4 + size

@@ -20,49 +20,48 @@ _CODESTREAM = b"\xff\x4f\xff\x51"
 _COMMENT, _FIRST_TILE = 0xFF64, 0xFF90
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
-    reading.state(compression="JPEG 2000", sample_format="integer", byte_order="big endian")
+def read(span: Span, collector: MetadataCollector) -> None:
+    collector.state(compression="JPEG 2000", sample_format="integer", byte_order="big endian")
     if span.peek(0, 4) == _CODESTREAM:
-        _read_codestream(span, reading)
+        _read_codestream(span, collector)
         return
     has_picture = False
-    for kind, box in boxes(span, reading):
-        with reading.part("JPEG 2000 header"):
+    for kind, box in boxes(span, collector):
+        with collector.part("JPEG 2000 header"):
             if kind == b"jp2h":
-                _read_header(box, reading)
+                _read_header(box, collector)
             elif kind == b"res ":  # some scanners put it after the header
-                _read_resolution(box, reading)
+                _read_resolution(box, collector)
             elif kind == b"jp2c" and not has_picture:
                 has_picture = True
-                _read_codestream(box, reading)
+                _read_codestream(box, collector)
             elif kind == b"xml " and b"adobe:ns:meta/" in box.peek(0, 512):
-                xmp.read(box, reading)
+                xmp.read(box, collector)
             elif kind == b"uuid" and (uuid := box.peek(0, 16)) in _READERS:
-                _READERS[uuid](box.within(16), reading)
+                _READERS[uuid](box.within(16), collector)
             elif kind == b"uuid" and uuid == _GEOTIFF:
-                geotiff.read_directory(TiffDirectory.first(box.within(16)), reading)
+                geotiff.read_directory(TiffDirectory.first(box.within(16)), collector)
     if not has_picture:
-        reading.cut_off()
+        collector.cut_off()
 
 
-def _read_header(header: Span, reading: MetadataCollector) -> None:
-    for kind, box in boxes(header, reading):
+def _read_header(header: Span, collector: MetadataCollector) -> None:
+    for kind, box in boxes(header, collector):
         if kind == b"ihdr":
             height, width = box.unpack(">II")
-            reading.state(width=width, height=height)
+            collector.state(width=width, height=height)
         elif kind == b"colr" and box.peek(0, 1) == b"\1":
-            reading.state(colour_space=_COLOUR_SPACES.get(box.unpack(">I", 3)[0]))
+            collector.state(colour_space=_COLOUR_SPACES.get(box.unpack(">I", 3)[0]))
         elif kind == b"colr":
-            reading.state(colour_space=_PROFILE_SPACES.get(box.peek(19, 4)))
-            icc.read(box.within(3), reading)
+            collector.state(colour_space=_PROFILE_SPACES.get(box.peek(19, 4)))
+            icc.read(box.within(3), collector)
         elif kind == b"res ":
-            _read_resolution(box, reading)
+            _read_resolution(box, collector)
 
 
-def _read_resolution(box: Span, reading: MetadataCollector) -> None:
-    for grid, numbers in boxes(box, reading):
-        note = reading.state if grid == b"resc" else reading.hint  # capture, or display
+def _read_resolution(box: Span, collector: MetadataCollector) -> None:
+    for grid, numbers in boxes(box, collector):
+        note = collector.state if grid == b"resc" else collector.hint  # capture, or display
         y_above, y_below, x_above, x_below, y_power, x_power = numbers.unpack(">4H2b")
         if x_below and y_below:
             note(
@@ -71,9 +70,9 @@ def _read_resolution(box: Span, reading: MetadataCollector) -> None:
             )
 
 
-def _read_codestream(stream: Span, reading: MetadataCollector) -> None:
+def _read_codestream(stream: Span, collector: MetadataCollector) -> None:
     right, bottom, left, top, samples = stream.unpack(">8x4I16xH")
-    reading.state(
+    collector.state(
         width=right - left,
         height=bottom - top,
         samples_per_pixel=samples,
@@ -85,7 +84,7 @@ def _read_codestream(stream: Span, reading: MetadataCollector) -> None:
         if marker == _FIRST_TILE or marker < 0xFF00:
             break
         if marker == _COMMENT and stream.read(at + 4, 2) == b"\0\1":
-            reading.add("jp2:Comment", decode(stream.read(at + 6, size - 4)))
+            collector.add("jp2:Comment", decode(stream.read(at + 6, size - 4)))
         at += 2 + size
     if b"\xff\xd9" not in stream.tail(1024):
-        reading.cut_off()
+        collector.cut_off()

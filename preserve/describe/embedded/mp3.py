@@ -16,24 +16,23 @@ _KILOBITS_MPEG_2 = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160
 _SEARCH = 16 * 1024
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
-    start = id3.read_tag(span, reading)
-    end = span.size - id3.read_version_1(span, reading)
-    reading.state(software=reading.first("id3:TSSE"))
+def read(span: Span, collector: MetadataCollector) -> None:
+    start = id3.read_tag(span, collector)
+    end = span.size - id3.read_version_1(span, collector)
+    collector.state(software=collector.first("id3:TSSE"))
     if start >= end:
-        reading.cut_off()
+        collector.cut_off()
         return
     sound = span.within(start, end - start)
     head = sound.peek(0, _SEARCH)
     if head.startswith(b"fLaC"):
         return
     for header in _HEADER.finditer(head):
-        if _read_stream(head[header.start() :], sound.size - header.start(), reading):
+        if _read_stream(head[header.start() :], sound.size - header.start(), collector):
             return
 
 
-def _read_stream(frames: bytes, size: int, reading: MetadataCollector) -> bool:
+def _read_stream(frames: bytes, size: int, collector: MetadataCollector) -> bool:
     """Read the stream that starts here, unless the header proves to be a chance likeness."""
     version, layer = frames[1] >> 3 & 3, 4 - (frames[1] >> 1 & 3)
     if frames[2] >> 2 & 3 == 3:
@@ -47,8 +46,8 @@ def _read_stream(frames: bytes, size: int, reading: MetadataCollector) -> bool:
         return False
     count, promised = _totals(frames)
     if promised > size + length:
-        reading.cut_off()
-    reading.state(
+        collector.cut_off()
+    collector.state(
         audio_codec=f"MP{layer}",
         sample_rate=rate,
         channels=1 if frames[3] >> 6 == 3 else 2,
@@ -58,7 +57,7 @@ def _read_stream(frames: bytes, size: int, reading: MetadataCollector) -> bool:
 
 
 def _totals(frames: bytes) -> tuple[int, int]:
-    """The frames and bytes that an encoder's first frame counts; zero where it does not."""
+    """Return the frames and bytes that an encoder's first frame counts, or zeros."""
     if len(frames) >= 56:
         if frames[36:40] == b"VBRI":
             size, count = struct.unpack_from(">II", frames, 46)

@@ -12,85 +12,85 @@ _NOT_DESCRIPTIVE = ("revision", "editing-cycles", "editing-duration")
 _META = "{urn:oasis:names:tc:opendocument:xmlns:meta:1.0}"
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file. Any other ZIP file gives nothing."""
-    with reading.part("ZIP file's directory"):
+def read(span: Span, collector: MetadataCollector) -> None:
+    """Read an office document. Any other ZIP file gives nothing."""
+    with collector.part("ZIP file's directory"):
         try:
             members = ZipDirectory(span)
         except TooLargeError:
             return  # no office document has so many members
         if "[Content_Types].xml" in members:
-            _read_ooxml(members, reading)
+            _read_ooxml(members, collector)
         elif "META-INF/manifest.xml" in members:
-            with reading.part("list of document properties"):
-                _read_opendocument(members, reading)
+            with collector.part("list of document properties"):
+                _read_opendocument(members, collector)
 
 
-def _parse(members: ZipDirectory, name: str, reading: MetadataCollector) -> Element | None:
+def _parse(members: ZipDirectory, name: str, collector: MetadataCollector) -> Element | None:
     data = members.read(name)
-    return xml_parsing.parse(data, reading, "list of document properties") if data else None
+    return xml_parsing.parse(data, collector, "list of document properties") if data else None
 
 
-def _read_ooxml(members: ZipDirectory, reading: MetadataCollector) -> None:
+def _read_ooxml(members: ZipDirectory, collector: MetadataCollector) -> None:
     for usual, relation, read_part in (
         ("docProps/core.xml", "/core-properties", _read_core),
         ("docProps/app.xml", "", _read_app),
         ("docProps/custom.xml", "", _read_custom),
     ):
-        with reading.part("list of document properties"):
+        with collector.part("list of document properties"):
             moved = relation and usual not in members
-            name = _related(members, relation, reading) if moved else usual
-            if name and (root := _parse(members, name, reading)) is not None:
-                read_part(root, reading)
+            name = _related(members, relation, collector) if moved else usual
+            if name and (root := _parse(members, name, collector)) is not None:
+                read_part(root, collector)
 
 
-def _related(members: ZipDirectory, relation: str, reading: MetadataCollector) -> str:
-    root = _parse(members, "_rels/.rels", reading)
+def _related(members: ZipDirectory, relation: str, collector: MetadataCollector) -> str:
+    root = _parse(members, "_rels/.rels", collector)
     for link in () if root is None else root.iter("{*}Relationship"):
         if link.get("Type", "").endswith(relation):
             return link.get("Target", "").lstrip("/")
     return ""
 
 
-def _read_core(root: Element, reading: MetadataCollector) -> None:
+def _read_core(root: Element, collector: MetadataCollector) -> None:
     for element in root.iterchildren("{*}*"):
         if (name := local_name(element)) not in _NOT_DESCRIPTIVE:
             language = element.get(xml_parsing.LANGUAGE, "")
-            reading.add(in_language(f"ooxml:{name}", language), all_text(element))
+            collector.add(in_language(f"ooxml:{name}", language), all_text(element))
 
 
-def _read_app(root: Element, reading: MetadataCollector) -> None:
+def _read_app(root: Element, collector: MetadataCollector) -> None:
     for element in root.iterchildren(*_APP_TEXTS):
-        reading.add(f"ooxml:{local_name(element)}", element.text or "")
+        collector.add(f"ooxml:{local_name(element)}", element.text or "")
     for element in root.iterchildren("{*}Pages", "{*}Slides"):
-        reading.state(pages=_count(element.text))
-    reading.state(software=reading.first("ooxml:Application"))
+        collector.state(pages=_count(element.text))
+    collector.state(software=collector.first("ooxml:Application"))
 
 
-def _read_custom(root: Element, reading: MetadataCollector) -> None:
+def _read_custom(root: Element, collector: MetadataCollector) -> None:
     for element in root.iterchildren("{*}property"):
         if element.find("{*}blob") is None:
-            reading.add(custom("ooxml:custom", element.get("name", "")), all_text(element))
+            collector.add(custom("ooxml:custom", element.get("name", "")), all_text(element))
 
 
-def _read_opendocument(members: ZipDirectory, reading: MetadataCollector) -> None:
+def _read_opendocument(members: ZipDirectory, collector: MetadataCollector) -> None:
     if b"encryption-data" in members.read("META-INF/manifest.xml"):
-        reading.state(encrypted=True)
-        reading.problem("The document is encrypted, and cannot be read without its password.")
+        collector.state(encrypted=True)
+        collector.problem("The document is encrypted, and cannot be read without its password.")
         return
-    root = _parse(members, "meta.xml", reading)
+    root = _parse(members, "meta.xml", collector)
     for element in () if root is None else root.iterfind("{*}meta/{*}*"):
         name = local_name(element)
         if name == "user-defined":
-            reading.add(custom("odf:custom", element.get(f"{_META}name", "")), element.text or "")
+            collector.add(custom("odf:custom", element.get(f"{_META}name", "")), element.text or "")
         elif name == "document-statistic":
-            reading.state(pages=_count(element.get(f"{_META}page-count")))
+            collector.state(pages=_count(element.get(f"{_META}page-count")))
         elif name == "keywords":  # OpenOffice.org 1 wraps them
             for keyword in element:
-                reading.add("odf:keyword", keyword.text or "")
+                collector.add("odf:keyword", keyword.text or "")
         elif name not in _NOT_DESCRIPTIVE:
-            reading.add(f"odf:{name}", element.text or "")
-    reading.state(software=reading.first("odf:generator"))
+            collector.add(f"odf:{name}", element.text or "")
+    collector.state(software=collector.first("odf:generator"))
 
 
 def _count(text: str | None) -> int | None:

@@ -32,18 +32,17 @@ _MOST_PROPERTIES = 1000
 _EXCEL_PASSWORD = b"\x2f\0"
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
+def read(span: Span, collector: MetadataCollector) -> None:
     file = CompoundFile(span)
-    for stream, (names, counter) in _STREAMS.items():
-        with reading.part("list of document properties"):
+    for stream, (names, page_count_key) in _STREAMS.items():
+        with collector.part("list of document properties"):
             data = file.read(stream, _LARGEST_STREAM)
             if data.strip(b"\0"):
-                _read_stream(data, names, counter, reading)
-    reading.state(software=reading.first("ole:Application"))
+                _read_stream(data, names, page_count_key, collector)
+    collector.state(software=collector.first("ole:Application"))
     if _is_encrypted(file):
-        reading.state(encrypted=True)
-        reading.problem("The document is encrypted, and cannot be read without its password.")
+        collector.state(encrypted=True)
+        collector.problem("The document is encrypted, and cannot be read without its password.")
 
 
 def _is_encrypted(file: CompoundFile) -> bool:
@@ -56,7 +55,7 @@ def _is_encrypted(file: CompoundFile) -> bool:
 
 
 def _read_stream(
-    data: bytes, names: dict[int, str], counter: int, reading: MetadataCollector
+    data: bytes, names: dict[int, str], page_count_key: int, collector: MetadataCollector
 ) -> None:
     (sets,) = struct.unpack_from("<I", data, 24)
     for number in range(min(sets, 2)):  # the second set holds the user's own properties
@@ -67,17 +66,19 @@ def _read_stream(
         encoding = code_page(page)
         if number == 0:
             fields = {key: f"ole:{name}" for key, name in names.items()}
-            if counter in places and (pages := _value(section, places[counter], encoding)):
-                reading.state(pages=int(pages))
+            if page_count_key in places and (
+                pages := _value(section, places[page_count_key], encoding)
+            ):
+                collector.state(pages=int(pages))
         else:
-            own = _own_names(section, places[0], encoding) if _DICTIONARY in places else ()
+            own = _custom_names(section, places[0], encoding) if _DICTIONARY in places else ()
             fields = {key: custom("ole:custom", name) for key, name in own if name[:1] != "_"}
         for key, field in fields.items():
             if key in places:
-                reading.add(field, _value(section, places[key], encoding))
+                collector.add(field, _value(section, places[key], encoding))
 
 
-def _own_names(section: bytes, at: int, encoding: str) -> Iterator[tuple[int, str]]:
+def _custom_names(section: bytes, at: int, encoding: str) -> Iterator[tuple[int, str]]:
     width = 2 if encoding == "utf-16-le" else 1
     (count,) = struct.unpack_from("<I", section, at)
     at += 4

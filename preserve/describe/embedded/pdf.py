@@ -30,20 +30,20 @@ pikepdf.settings.set_qpdf_limits(flate_max_memory=LARGEST_BLOCK, png_max_memory=
 logging.getLogger("pikepdf").addHandler(logging.NullHandler())
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file. One that opens without a password is read even if it is encrypted."""
+def read(span: Span, collector: MetadataCollector) -> None:
+    """Read a PDF, even an encrypted one if it opens without a password."""
     tail = span.tail(2048)
     if b"%%EOF" not in tail and b"%%EOF" not in span.tail(LARGEST_TEXT):
-        reading.cut_off()
+        collector.cut_off()
     if span.size > _MOST_OBJECTS and _count_objects(span, tail) > _MOST_OBJECTS:
-        reading.problem(f"The PDF has over {_MOST_OBJECTS:,} objects, too many to read.")
+        collector.problem(f"The PDF has over {_MOST_OBJECTS:,} objects, too many to read.")
         return
     try:
         with _open(span) as document:
-            _read_document(document, reading)
+            _read_document(document, collector)
     except pikepdf.PasswordError:
-        reading.state(encrypted=True)
-        reading.problem("The PDF is encrypted, and cannot be read without its password.")
+        collector.state(encrypted=True)
+        collector.problem("The PDF is encrypted, and cannot be read without its password.")
 
 
 def _open(span: Span) -> pikepdf.Pdf:
@@ -62,34 +62,34 @@ def _count_objects(span: Span, tail: bytes) -> int:
     return max((int(size) for place in places for size in _OBJECT_COUNT.findall(place)), default=0)
 
 
-def _read_document(document: pikepdf.Pdf, reading: MetadataCollector) -> None:
-    reading.state(encrypted=document.is_encrypted)
-    with reading.part("PDF's information dictionary"):
+def _read_document(document: pikepdf.Pdf, collector: MetadataCollector) -> None:
+    collector.state(encrypted=document.is_encrypted)
+    with collector.part("PDF's information dictionary"):
         info = document.trailer.get("/Info")
         if isinstance(info, pikepdf.Dictionary):
             for key, value in info.items():
                 if isinstance(value, pikepdf.String):
-                    reading.add(custom("pdf", key[1:]), _text(bytes(value)[:LARGEST_TEXT]))
-    reading.state(software=reading.first("pdf:Producer") or reading.first("pdf:Creator"))
+                    collector.add(custom("pdf", key[1:]), _text(bytes(value)[:LARGEST_TEXT]))
+    collector.state(software=collector.first("pdf:Producer") or collector.first("pdf:Creator"))
     root = document.Root
-    with reading.part("XMP"):
+    with collector.part("XMP"):
         metadata = root.get("/Metadata")
         if isinstance(metadata, pikepdf.Stream):
-            xmp.read(Span.of(_content(metadata)), reading)
+            xmp.read(Span.of(_content(metadata)), collector)
     if isinstance(language := root.get("/Lang"), pikepdf.String):
-        reading.add("pdf:Lang", _text(bytes(language)[:200]))
-    reading.state(pages=int(root.Pages.Count))
+        collector.add("pdf:Lang", _text(bytes(language)[:200]))
+    collector.state(pages=int(root.Pages.Count))
     if any("file is damaged" in str(warning) for warning in document.get_warnings()):
-        reading.problem("The PDF's structure is damaged, so some metadata may be missing.")
+        collector.problem("The PDF's structure is damaged, so some metadata may be missing.")
 
 
 def _text(data: bytes) -> str:
-    """Many programs write UTF-8 without the mark that the standard asks for."""
+    """Decode a string. Many programs write UTF-8 without the mark that the standard asks for."""
     return decode(data, "pdfdoc_pikepdf")
 
 
 def _content(stream: pikepdf.Object) -> bytes:
-    """A stream is unpacked here, where its size can be bounded."""
+    """Unpack a stream here, and not in qpdf, so that its size is bounded."""
     if int(stream.get("/Length", 0)) > LARGEST_BLOCK:
         raise TooLargeError
     filters = stream.get("/Filter")

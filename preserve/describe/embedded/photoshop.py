@@ -15,10 +15,10 @@ _READERS = {_IPTC: iptc.read, 0x040F: icc.read, 0x0422: exif.read, 0x0424: xmp.r
 _SIGNATURES = (b"8BIM", b"PHUT", b"AgHg", b"DCSR", b"MeSa")
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
+def read(span: Span, collector: MetadataCollector) -> None:
     """Read a PSD or PSB file."""
     version, channels, height, width, depth, mode, palette = span.unpack(">4xH6xHIIHHI")
-    reading.state(
+    collector.state(
         width=width,
         height=height,
         bits_per_sample=(depth,) * channels,
@@ -29,28 +29,28 @@ def read(span: Span, reading: MetadataCollector) -> None:
     )
     at = 30 + palette
     (size,) = span.unpack(">I", at)
-    read_resources(span.within(at + 4, size), reading)
+    read_resources(span.within(at + 4, size), collector)
     at += 4 + size
     (layers,) = span.unpack(">Q" if version == 2 else ">I", at)
     (compression,) = span.unpack(">H", at + layers + (8 if version == 2 else 4))
-    reading.state(compression=_COMPRESSIONS.get(compression))
+    collector.state(compression=_COMPRESSIONS.get(compression))
 
 
-def read_resources(span: Span, reading: MetadataCollector, *, with_iptc: bool = True) -> None:
+def read_resources(span: Span, collector: MetadataCollector, *, with_iptc: bool = True) -> None:
     """Read a run of image resources. A TIFF's own IPTC tag goes before the copy in them."""
-    with reading.part("Photoshop data"):
+    with collector.part("Photoshop data"):
         at = 0
         while span.peek(at, 4) in _SIGNATURES:
             resource, name_length = span.unpack(">HB", at + 4)
             at += 6 + (name_length + 2 & ~1)
             (size,) = span.unpack(">I", at)
             if resource in _READERS and (with_iptc or resource != _IPTC):
-                _READERS[resource](span.within(at + 4, size), reading)
+                _READERS[resource](span.within(at + 4, size), collector)
             elif resource == _IPTC_DIGEST and size == 16:
-                reading.add(IPTC_STORED_DIGEST, span.read(at + 4, size).hex())
+                collector.add(IPTC_STORED_DIGEST, span.read(at + 4, size).hex())
             elif resource == _RESOLUTION:
                 across, down = span.unpack(">I4xI", at + 4)
-                reading.hint(x_resolution=across / 65536, y_resolution=down / 65536)
+                collector.hint(x_resolution=across / 65536, y_resolution=down / 65536)
             if at + 4 + size > span.size:
                 raise CutOffError
             at += 4 + size + size % 2

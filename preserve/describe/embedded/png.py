@@ -18,8 +18,8 @@ _PROFILE = "Raw profile type "
 _TAIL = 128 * 1024
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file. Text may lie before or after the pixels."""
+def read(span: Span, collector: MetadataCollector) -> None:
+    """Read a PNG, whose text may lie before or after the pixels."""
     at = 8
     in_pixels = False
     while at + 12 <= span.size:
@@ -29,17 +29,17 @@ def read(span: Span, reading: MetadataCollector) -> None:
         if not kind.isalpha():
             raise ValueError("not a chunk")
         if kind in _WANTED and at + 8 + size <= span.size:
-            with reading.part(f"PNG chunk {kind.decode()}"):
-                _read_chunk(kind, span.within(at + 8, size), reading)
+            with collector.part(f"PNG chunk {kind.decode()}"):
+                _read_chunk(kind, span.within(at + 8, size), collector)
         at += 12 + size
         if kind == b"IDAT" and not in_pixels:
             in_pixels = True
             at = _last_pixels(span, at)
-    reading.cut_off()
+    collector.cut_off()
 
 
 def _last_pixels(span: Span, at: int) -> int:
-    """Pixel chunks come in one run, so a large file's last is sought from the end."""
+    """Return the offset of a large file's last pixel chunk, sought from the end, or else `at`."""
     start = span.size - _TAIL
     if start > at:
         tail = span.read(start, _TAIL)
@@ -53,11 +53,11 @@ def _last_pixels(span: Span, at: int) -> int:
     return at
 
 
-def _read_chunk(kind: bytes, chunk: Span, reading: MetadataCollector) -> None:
+def _read_chunk(kind: bytes, chunk: Span, collector: MetadataCollector) -> None:
     if kind == b"IHDR":
         width, height, depth, colour_type = chunk.unpack(">IIBB")
         colour_space, samples = _COLOUR_TYPES[colour_type]
-        reading.state(
+        collector.state(
             width=width,
             height=height,
             bits_per_sample=(depth,) * samples,
@@ -70,24 +70,24 @@ def _read_chunk(kind: bytes, chunk: Span, reading: MetadataCollector) -> None:
     elif kind == b"pHYs":
         across, down, in_metres = chunk.unpack(">IIB")
         if in_metres:
-            reading.state(x_resolution=_per_inch(across), y_resolution=_per_inch(down))
+            collector.state(x_resolution=_per_inch(across), y_resolution=_per_inch(down))
     elif kind == b"iCCP":
-        icc.read(Span.of(inflate(chunk.whole().partition(b"\0")[2][1:])), reading)
+        icc.read(Span.of(inflate(chunk.whole().partition(b"\0")[2][1:])), collector)
     elif kind == b"sRGB":
-        reading.hint(colour_profile="sRGB")
+        collector.hint(colour_profile="sRGB")
     elif kind == b"eXIf":
-        exif.read(chunk, reading)
+        exif.read(chunk, collector)
     else:
-        _read_text(kind, chunk.whole(), reading)
+        _read_text(kind, chunk.whole(), collector)
 
 
 def _per_inch(per_metre: int) -> float:
-    """Whole pixels a metre cannot say 300 an inch exactly."""
+    """Convert pixels a metre, rounding where whole ones cannot say 300 an inch exactly."""
     exact = per_metre * 0.0254
     return float(round(exact)) if abs(exact - round(exact)) < 0.0254 else exact
 
 
-def _read_text(kind: bytes, data: bytes, reading: MetadataCollector) -> None:
+def _read_text(kind: bytes, data: bytes, collector: MetadataCollector) -> None:
     name, _, data = data.partition(b"\0")
     keyword, language = name[:80].decode("latin-1"), b""
     if kind == b"zTXt":
@@ -97,25 +97,25 @@ def _read_text(kind: bytes, data: bytes, reading: MetadataCollector) -> None:
         language, _, data = data[2:].split(b"\0", 2)
         data = inflate(data) if compressed else data
     if keyword == "XML:com.adobe.xmp":
-        xmp.read(Span.of(data), reading)
+        xmp.read(Span.of(data), collector)
     elif keyword.startswith(_PROFILE):
-        _read_profile(keyword.removeprefix(_PROFILE).lower(), data, reading)
+        _read_profile(keyword.removeprefix(_PROFILE).lower(), data, collector)
     elif not keyword.startswith("exif:"):  # ImageMagick's copies of EXIF tags, GPS among them
         field = in_language(custom("png", keyword), decode(language[:40]))
-        reading.add(field, decode(data[:LARGEST_TEXT]))
-        reading.hint(software=reading.first("png:Software"))
+        collector.add(field, decode(data[:LARGEST_TEXT]))
+        collector.hint(software=collector.first("png:Software"))
 
 
-def _read_profile(kind: str, data: bytes, reading: MetadataCollector) -> None:
-    """ImageMagick and ExifTool store other formats' blocks as a name, a length and hex digits."""
+def _read_profile(kind: str, data: bytes, collector: MetadataCollector) -> None:
+    """Read another format's block, which ImageMagick and ExifTool store as hex digits."""
     if kind not in ("exif", "app1", "xmp", "iptc", "8bim"):
         return
     block = bytes.fromhex(data.lstrip().split(b"\n", 2)[2].decode())
     if block.startswith(b"8BIM"):
-        photoshop.read_resources(Span.of(block), reading)
+        photoshop.read_resources(Span.of(block), collector)
     elif kind == "iptc":
-        iptc.read(Span.of(block), reading)
+        iptc.read(Span.of(block), collector)
     elif kind == "xmp" or block.startswith(b"http"):
-        xmp.read(Span.of(block[block.find(b"<") :]), reading)
+        xmp.read(Span.of(block[block.find(b"<") :]), collector)
     else:
-        exif.read(Span.of(block), reading)
+        exif.read(Span.of(block), collector)

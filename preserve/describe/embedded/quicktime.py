@@ -1,4 +1,4 @@
-"""MP4, M4A and QuickTime: the movie and its tracks. Canon's CR3 shares the container."""
+"""MP4, M4A, QuickTime and Canon's CR3: the movie, its tracks and its tags."""
 
 import re
 from datetime import datetime, timedelta
@@ -28,71 +28,71 @@ _TECHNICAL = ("make", "model", "software")
 _MOST_KEYS = 1000
 
 
-def read_user_data(user_data: Span, reading: MetadataCollector) -> None:
+def _read_user_data(user_data: Span, collector: MetadataCollector) -> None:
     """Read a `udta` box."""
-    for kind, box in boxes(user_data, reading):
+    for kind, box in boxes(user_data, collector):
         name = kind.decode("latin-1")
         if kind == b"meta":
-            read_meta(box, reading)
+            _read_meta(box, collector)
         elif kind == b"XMP_":
-            xmp.read(box, reading)
+            xmp.read(box, collector)
         elif kind == b"loci" and (name_size := box.text(6).find(b"\0")) >= 0:
             # A place's name and its role come before three fixed-point numbers.
             east, north = (part / 0x10000 for part in box.unpack(">ii", 8 + name_size))
-            reading.state(latitude=round(north, 5), longitude=round(east, 5))
+            collector.state(latitude=round(north, 5), longitude=round(east, 5))
         elif kind in _3GPP_TEXTS and box.size > 6:
-            _add(name, decode(box.text(6)), _language(box.unpack(">H", 4)[0]), reading)
+            _add(name, decode(box.text(6)), _language(box.unpack(">H", 4)[0]), collector)
         elif name.startswith("©") and box.peek(4, 4) == b"data":
-            _read_item(name, box, reading)
+            _read_item(name, box, collector)
         elif name.startswith("©"):
             at = 0
             while at + 4 < box.size:
                 size, language = box.unpack(">HH", at)
                 text = decode(box.peek(at + 4, size), "mac_roman")
                 if name in _NAMES or text.isprintable():  # drones keep binary numbers here
-                    _add(name, text, _language(language), reading)
+                    _add(name, text, _language(language), collector)
                 at += 4 + (size or box.size)
 
 
-def read_meta(meta: Span, reading: MetadataCollector) -> None:
+def _read_meta(meta: Span, collector: MetadataCollector) -> None:
     """Read a `meta` box, which starts with a version in MP4 but not in QuickTime."""
     keys: dict[bytes, str] = {}
-    for kind, box in boxes(meta.within(4) if meta.peek(0, 4) == bytes(4) else meta, reading):
+    for kind, box in boxes(meta.within(4) if meta.peek(0, 4) == bytes(4) else meta, collector):
         if kind == b"keys":
-            listed = zip(range(1, _MOST_KEYS), boxes(box.within(8), reading), strict=False)
+            listed = zip(range(1, _MOST_KEYS), boxes(box.within(8), collector), strict=False)
             for number, (_, key) in listed:
                 keys[number.to_bytes(4)] = decode(key.peek(0, 200))
         elif kind == b"ilst":
-            for code, item in boxes(box, reading):
+            for code, item in boxes(box, collector):
                 name = keys.get(code) or code.decode("latin-1")
-                _read_item(name.removeprefix("com.apple.quicktime."), item, reading)
+                _read_item(name.removeprefix("com.apple.quicktime."), item, collector)
 
 
-def _read_item(name: str, item: Span, reading: MetadataCollector) -> None:
-    for kind, box in boxes(item, reading):
+def _read_item(name: str, item: Span, collector: MetadataCollector) -> None:
+    for kind, box in boxes(item, collector):
         if kind == b"name":
             name = decode(box.peek(4, 200))
         elif kind == b"data" and not name.startswith("iTun"):
             (encoding,) = box.unpack(">I")
             if encoding == _UTF8:
-                _add(name, decode(box.text(8)), "", reading)
+                _add(name, decode(box.text(8)), "", collector)
             elif encoding == _UTF16:
-                _add(name, decode_wide(box.text(8), "utf-16-be"), "", reading)
+                _add(name, decode_wide(box.text(8), "utf-16-be"), "", collector)
 
 
-def _add(name: str, text: str, language: str, reading: MetadataCollector) -> None:
+def _add(name: str, text: str, language: str, collector: MetadataCollector) -> None:
     name = _NAMES.get(name, name)
     if name in ("location.ISO6709", "location") and (position := _POSITION.match(text)):
-        reading.state(latitude=float(position[1]), longitude=float(position[2]))
-        reading.state(altitude=float(position[3]) if position[3] else None)
+        collector.state(latitude=float(position[1]), longitude=float(position[2]))
+        collector.state(altitude=float(position[3]) if position[3] else None)
     elif name != "location.ISO6709":
-        reading.add(in_language(custom("quicktime", name), language), text)
+        collector.add(in_language(custom("quicktime", name), language), text)
         if name in _TECHNICAL:
-            reading.state(**{name: text})
+            collector.state(**{name: text})
 
 
 def _language(code: int) -> str:
-    """Three letters in five bits each. Smaller numbers are the Macintosh's, and say little."""
+    """Decode three letters of five bits each. Smaller numbers are Macintosh codes, left out."""
     return "".join(chr((code >> by & 31) + 0x60) for by in (10, 5, 0)) if code >= 0x400 else ""
 
 
@@ -114,54 +114,53 @@ _EPOCH = datetime(1904, 1, 1)
 _UNIX_EPOCH = 2_082_844_800
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
+def read(span: Span, collector: MetadataCollector) -> None:
     is_raw = span.peek(8, 4) == b"crx "
     has_movie = False
-    for kind, box in boxes(span, reading):
+    for kind, box in boxes(span, collector):
         if kind == b"moov":
             has_movie = True
-            _read_movie(box, reading, is_raw=is_raw)
+            _read_movie(box, collector, is_raw=is_raw)
         elif kind == b"meta":
-            read_meta(box, reading)
+            _read_meta(box, collector)
         elif kind == b"uuid" and box.peek(0, 16) == XMP_UUID:
-            xmp.read(box.within(16), reading)
+            xmp.read(box.within(16), collector)
     if not has_movie:
-        reading.problem("The movie has no header, so it is probably cut off.")
+        collector.problem("The movie has no header, so it is probably cut off.")
 
 
-def _read_movie(movie: Span, reading: MetadataCollector, *, is_raw: bool) -> None:
-    for kind, box in boxes(movie, reading):
-        with reading.part("movie header"):
+def _read_movie(movie: Span, collector: MetadataCollector, *, is_raw: bool) -> None:
+    for kind, box in boxes(movie, collector):
+        with collector.part("movie header"):
             if kind == b"mvhd" and not is_raw:
                 created, duration = _times(box)
-                reading.state(duration=duration)
+                collector.state(duration=duration)
                 if created > _UNIX_EPOCH:
                     # Meant to be UTC, but many cameras write local time, so no zone is claimed.
                     moment = _EPOCH + timedelta(seconds=created)
-                    reading.add("quicktime:CreationTime", moment.isoformat())
+                    collector.add("quicktime:CreationTime", moment.isoformat())
             elif kind == b"trak" and not is_raw:
-                _read_track(box, reading)
+                _read_track(box, collector)
             elif kind == b"udta":
-                read_user_data(box, reading)
+                _read_user_data(box, collector)
             elif kind == b"meta":
-                read_meta(box, reading)
+                _read_meta(box, collector)
             elif kind == b"uuid" and box.peek(0, 16) == _CANON:
-                _read_canon(box.within(16), reading)
+                _read_canon(box.within(16), collector)
 
 
 def _times(header: Span) -> tuple[int, float]:
-    """The creation time and the duration in a movie's or a track's header."""
+    """Return the creation time and the duration in a movie's or a track's header."""
     long = header.read(0, 1) == b"\1"
     created, scale, ticks = header.unpack(">4xQ8xIQ" if long else ">4xI4xII")
     return created, ticks / scale if scale and ticks != 0xFFFFFFFF else 0.0
 
 
-def _read_track(track: Span, reading: MetadataCollector) -> None:
-    media = find_box(track, reading, b"mdia")
-    parts = dict(boxes(media, reading)) if media else {}
-    table = find_box(parts[b"minf"], reading, b"stbl") if b"minf" in parts else None
-    tables = dict(boxes(table, reading)) if table else {}
+def _read_track(track: Span, collector: MetadataCollector) -> None:
+    media = find_box(track, collector, b"mdia")
+    parts = dict(boxes(media, collector)) if media else {}
+    table = find_box(parts[b"minf"], collector, b"stbl") if b"minf" in parts else None
+    tables = dict(boxes(table, collector)) if table else {}
     if b"stsd" not in tables or b"hdlr" not in parts:
         return
     handler = parts[b"hdlr"].peek(8, 4)
@@ -171,16 +170,16 @@ def _read_track(track: Span, reading: MetadataCollector) -> None:
     code = entry.read(4, 4).decode("latin-1").strip()
     codec = _CODECS.get(code, code)
     if handler == b"soun":
-        _read_sound(entry, codec, reading)
+        _read_sound(entry, codec, collector)
         return
     width, height = entry.unpack(">HH", 32)
-    reading.state(video_codec=codec, width=width, height=height)
+    collector.state(video_codec=codec, width=width, height=height)
     _, duration = _times(parts[b"mdhd"])
     if duration and b"stsz" in tables:
-        reading.state(frame_rate=round(tables[b"stsz"].unpack(">I", 8)[0] / duration, 3))
+        collector.state(frame_rate=round(tables[b"stsz"].unpack(">I", 8)[0] / duration, 3))
 
 
-def _read_sound(entry: Span, codec: str, reading: MetadataCollector) -> None:
+def _read_sound(entry: Span, codec: str, collector: MetadataCollector) -> None:
     version, channels, rate = entry.unpack(">H6xH6xH", 16)
     if version == 2:
         rate, channels = entry.unpack(">dI", 40)
@@ -188,11 +187,13 @@ def _read_sound(entry: Span, codec: str, reading: MetadataCollector) -> None:
         codec, channels = _elementary_stream(entry.peek(36, 256), channels)
     elif codec == "ALAC" and (at := entry.peek(36, 128).rfind(b"alac")) >= 0:
         channels, rate = entry.unpack(">B10xI", 36 + at + 17)  # the entry holds 65,535 Hz at most
-    reading.state(audio_codec=codec, channels=channels, sample_rate=int(rate))
+    collector.state(audio_codec=codec, channels=channels, sample_rate=int(rate))
 
 
 def _elementary_stream(data: bytes, channels: int) -> tuple[str, int]:
-    """An MP4's sample entry often says stereo regardless; its stream descriptor knows."""
+    """Return the codec and channels from the stream descriptor, as the entry often just says
+    stereo.
+    """
     match = _DESCRIPTORS.search(data)
     if match is None:
         return "AAC", channels
@@ -202,11 +203,11 @@ def _elementary_stream(data: bytes, channels: int) -> tuple[str, int]:
     return "AAC", layout if 1 <= layout <= 6 else channels
 
 
-def _read_canon(canon: Span, reading: MetadataCollector) -> None:
-    for kind, box in boxes(canon, reading):
+def _read_canon(canon: Span, collector: MetadataCollector) -> None:
+    for kind, box in boxes(canon, collector):
         if kind in (b"CMT1", b"CMT2"):
             directory = TiffDirectory.first(box)
-            exif.read_directory(directory, reading)
-            reading.state(width=directory.integer(256), height=directory.integer(257))
+            exif.read_directory(directory, collector)
+            collector.state(width=directory.integer(256), height=directory.integer(257))
         elif kind == b"CMT4":
-            exif.read_position(TiffDirectory.first(box), reading)
+            exif.read_position(TiffDirectory.first(box), collector)

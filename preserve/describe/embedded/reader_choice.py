@@ -1,4 +1,4 @@
-"""Which reader suits a file, going by its leading bytes."""
+"""Choose the metadata reader for a file by its leading bytes."""
 
 import re
 
@@ -43,7 +43,7 @@ _BY_MIME = {"image/svg+xml": "svg", "audio/mpeg": "mp3", "application/pdf": "pdf
 
 
 def choose_reader(head: bytes, path: str, format: Format) -> str | None:
-    """The name of the reader for a file, or None if it is of no kind that carries metadata."""
+    """Return the name of the reader for a file, or None if its kind carries no metadata."""
     if match := _SIGNATURE.match(head):
         return match.lastgroup
     markup = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")

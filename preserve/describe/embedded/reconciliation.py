@@ -1,4 +1,7 @@
-"""The Metadata Working Group's rules for IPTC and XMP that disagree."""
+"""Reconcile embedded fields that list, repeat or contradict each other's values.
+
+For IPTC and XMP that disagree, these are the rules of the Metadata Working Group.
+"""
 
 import re
 from collections.abc import Iterable
@@ -14,19 +17,19 @@ _IPTC_CUTS = {limit - less for limit in (32, 64, 128, 256, 2000) for less in ran
 
 
 def iptc_is_newer(fields: Fields) -> bool:
-    """Whether a program that knows no XMP has changed the IPTC, leaving its digest stale."""
+    """Return whether a program that knows no XMP changed the IPTC, leaving its digest stale."""
     stored = fields.get(IPTC_STORED_DIGEST)
     return stored is not None and fields.get(IPTC_DIGEST, stored) != stored
 
 
 def iptc_before_xmp(names: tuple[str, ...]) -> tuple[str, ...]:
-    """A list of fields in the order that holds where the IPTC is the newer."""
+    """Reorder a list of fields for a file whose IPTC is newer than its XMP."""
     first = next((at for at, name in enumerate(names) if name.startswith("xmp:")), len(names))
     return (*names[:first], *sorted(names[first:], key=lambda name: not name.startswith("iptc:")))
 
 
 def uncut(value: Value, copies: list[Value]) -> Value:
-    """An IPTC value, or XMP's copy of it where IPTC had to cut it short."""
+    """Return an IPTC value, or XMP's copy of it where IPTC had to cut it short."""
     if _IPTC_CUTS.isdisjoint((len(value.text), len(value.text.encode()))):
         return value
     if any(copy.text == value.text for copy in copies):
@@ -49,7 +52,7 @@ _LISTED = {
 
 
 def split_list(name: str, text: str) -> list[str]:
-    """The values in a field's text. Quotes protect a separator; a comma never splits names."""
+    """Return the values in a field's text. Quotes protect a separator; no comma splits names."""
     if name in _KEYWORD_LISTS:
         separator = ";" if ";" in text else ","
     elif name in _NAME_LISTS and ";" in text:
@@ -70,20 +73,20 @@ _SHORTEST_CUT = 27
 
 
 def normalised_text(texts: Iterable[str]) -> str:
-    """The texts as one, without letter case, accents, spacing and punctuation."""
+    """Return the texts as one, without letter case, accents, spacing and punctuation."""
     return " ".join(_WORD.findall(search_key(" ".join(texts))))
 
 
-def repeats_text(text: str, wordings: Iterable[str]) -> bool:
-    """Whether a text is one of these wordings, or what a field of fixed length left of one."""
+def repeats_text(text: str, normalised: Iterable[str]) -> bool:
+    """Return whether a text is one of these, or what a field of fixed length left of one."""
     own = normalised_text([text])
     if len(text.encode()) < _SHORTEST_CUT:
-        return own in wordings
-    return any(other.startswith(own) for other in wordings)
+        return own in normalised
+    return any(other.startswith(own) for other in normalised)
 
 
 def repeats_date(date: str, other: str) -> bool:
-    """Whether an ISO 8601 date is the other, less precisely or with another zone or none."""
+    """Return whether an ISO 8601 date is the other, less precisely or in another zone or none."""
     zoned, other_zoned = _ZONED.fullmatch(date), _ZONED.fullmatch(other)
     if zoned and other_zoned and zoned[2] != other_zoned[2]:
         try:

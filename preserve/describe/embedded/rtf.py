@@ -23,8 +23,7 @@ _TOKEN = re.compile(
 )
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file."""
+def read(span: Span, collector: MetadataCollector) -> None:
     head = span.peek(0, _HEAD)
     start = head.find(b"{\\info")
     if start < 0:
@@ -33,20 +32,20 @@ def read(span: Span, reading: MetadataCollector) -> None:
     encoding = code_page(int(page[1]) if page else 1252)
     for name, content in _groups(head, start):
         if name in _TEXTS:
-            reading.add(f"rtf:{name.decode()}", _text(content, encoding))
+            collector.add(f"rtf:{name.decode()}", _text(content, encoding))
         elif name in _DATES:
             parts = {key: int(n) for key, n in re.findall(rb"\\([a-z]+)(\d{1,4})", content)}
             year, month, day, hour, minute = (
                 parts.get(key, 0) for key in (b"yr", b"mo", b"dy", b"hr", b"min")
             )
             time = f"T{hour:02}:{minute:02}" if b"hr" in parts or b"min" in parts else ""
-            reading.add(f"rtf:{name.decode()}", f"{year:04}-{month:02}-{day:02}{time}")
+            collector.add(f"rtf:{name.decode()}", f"{year:04}-{month:02}-{day:02}{time}")
         elif name == b"nofpages" and content.strip().isdigit():
-            reading.state(pages=int(content))
+            collector.state(pages=int(content))
 
 
 def _groups(data: bytes, start: int) -> Iterator[tuple[bytes, bytes]]:
-    """The name and content of each group within the one that opens at `start`."""
+    """Yield the name and content of each group within the one that opens at `start`."""
     opened = []
     for brace in _BRACE.finditer(data, start):
         if brace[0] == b"{":

@@ -1,4 +1,4 @@
-"""Whether a file is a scan, and which of its dates tell only when it was scanned."""
+"""Decide whether a file is a scan, and which of its dates tell only when it was scanned."""
 
 from functools import lru_cache
 
@@ -23,7 +23,7 @@ _DIGITISED = ("exif:DateTimeDigitized", "xmp:exif:DateTimeDigitized", "iptc:Digi
 
 
 def is_scan(path: str, fields: Fields, technical: Technical, rules: EmbeddedRules) -> bool:
-    """Whether the file, or the dictionary's `scanners` or `scans`, show an item to be a scan."""
+    """Return whether the file, or the dictionary's `scanners` or `scans`, show it to be a scan."""
     if technical.device == "scanner" or matches(path, rules.scans):
         return True
     if _SOURCE_TYPE in fields and fields[_SOURCE_TYPE][0].endswith(_SCANNED_SOURCES):
@@ -39,7 +39,7 @@ def _has_scanner(devices: tuple[str, ...], scanners: tuple[str, ...]) -> bool:
 
 
 def is_scan_date(name: str, date: str, fields: Fields) -> bool:
-    """Whether a date in a scan's field is the scan's, and not one entered for the original."""
+    """Return whether a date in a scan's field is the scan's, not one entered for the original."""
     if name in FILE_MADE or name in FILE_SAVED:
         return True
     if name in CAPTURED:

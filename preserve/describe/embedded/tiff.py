@@ -26,40 +26,40 @@ _PANASONIC_PREVIEW, _PANASONIC_NOT_RESOLUTION = 46, 282
 _MOST_PAGES = 100_000
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file. Its main image gives the technical metadata, not a preview that comes first."""
+def read(span: Span, collector: MetadataCollector) -> None:
+    """Read a TIFF. Its main image gives the technical metadata, not a preview that comes first."""
     first = TiffDirectory.first(span)
     header = span.peek(0, 10)
-    reading.state(byte_order="little endian" if first.order == "<" else "big endian")
+    collector.state(byte_order="little endian" if first.order == "<" else "big endian")
     is_panasonic = header.startswith(b"IIU")
     if is_panasonic:
         first.entries.pop(_PANASONIC_NOT_RESOLUTION, None)
-    exif.read_directory(first, reading)
+    exif.read_directory(first, collector)
     for tag, read_block in ((_XMP, xmp.read), (_IPTC, iptc.read), (_ICC, icc.read)):
         if tag in first.entries:
-            with reading.part("file's metadata"):
-                read_block(first.block(tag), reading)
+            with collector.part("file's metadata"):
+                read_block(first.block(tag), collector)
     if _PHOTOSHOP in first.entries:
-        with reading.part("Photoshop data"):
+        with collector.part("Photoshop data"):
             photoshop.read_resources(
-                first.block(_PHOTOSHOP), reading, with_iptc=_IPTC not in first.entries
+                first.block(_PHOTOSHOP), collector, with_iptc=_IPTC not in first.entries
             )
-    geotiff.read_directory(first, reading)
+    geotiff.read_directory(first, collector)
     if is_panasonic:
-        _read_panasonic(first, reading)
+        _read_panasonic(first, collector)
         return
-    image = _main_image(first, reading)
-    _read_image(image, reading)
+    image = _main_image(first, collector)
+    _read_image(image, collector)
     if _is_cut_off(image):
-        reading.cut_off()
+        collector.cut_off()
     elif image is first and header[8:] != b"CR":  # a CR2's further directories are not pages
-        with reading.part("list of pages"):
-            reading.state(pages=_count_pages(first, reading))
+        with collector.part("list of pages"):
+            collector.state(pages=_count_pages(first, collector))
 
 
-def _main_image(first: TiffDirectory, reading: MetadataCollector) -> TiffDirectory:
+def _main_image(first: TiffDirectory, collector: MetadataCollector) -> TiffDirectory:
     if first.integer(_SUBFILE_TYPE) & 1 or _WIDTH not in first.entries:
-        with reading.part("main image's directory"):
+        with collector.part("main image's directory"):
             for offset in first.numbers(_SUBDIRECTORIES, 16):
                 image = first.at(int(offset))
                 if not image.integer(_SUBFILE_TYPE) and _WIDTH in image.entries:
@@ -67,10 +67,10 @@ def _main_image(first: TiffDirectory, reading: MetadataCollector) -> TiffDirecto
     return first
 
 
-def _read_image(image: TiffDirectory, reading: MetadataCollector) -> None:
+def _read_image(image: TiffDirectory, collector: MetadataCollector) -> None:
     samples = image.integer(_SAMPLES, 1)
     compression = image.integer(_COMPRESSION, 1)
-    reading.state(
+    collector.state(
         width=image.integer(_WIDTH),
         height=image.integer(_HEIGHT),
         samples_per_pixel=samples,
@@ -79,15 +79,15 @@ def _read_image(image: TiffDirectory, reading: MetadataCollector) -> None:
         compression=_COMPRESSIONS.get(compression) or f"TIFF compression {compression}",
     )
     bits = tuple(map(int, image.numbers(_BITS))) or (1,)
-    reading.state(bits_per_sample=bits * min(samples, 64) if len(bits) == 1 else bits)
+    collector.state(bits_per_sample=bits * min(samples, 64) if len(bits) == 1 else bits)
 
 
-def _read_panasonic(first: TiffDirectory, reading: MetadataCollector) -> None:
-    """RW2 gives the picture as borders on the sensor, and keeps most EXIF in its preview."""
+def _read_panasonic(first: TiffDirectory, collector: MetadataCollector) -> None:
+    """Read an RW2, which gives its size as sensor borders and keeps most EXIF in its preview."""
     top, left, bottom, right = (first.integer(tag) for tag in (4, 5, 6, 7))
-    reading.state(width=right - left, height=bottom - top, bits_per_sample=(first.integer(10),))
+    collector.state(width=right - left, height=bottom - top, bits_per_sample=(first.integer(10),))
     if _PANASONIC_PREVIEW in first.entries:
-        jpeg.read_preview(first.block(_PANASONIC_PREVIEW), reading)
+        jpeg.read_segments(first.block(_PANASONIC_PREVIEW), collector, is_preview=True)
 
 
 def _is_cut_off(image: TiffDirectory) -> bool:
@@ -98,19 +98,19 @@ def _is_cut_off(image: TiffDirectory) -> bool:
     return False
 
 
-def _count_pages(page: TiffDirectory, reading: MetadataCollector) -> int | None:
+def _count_pages(page: TiffDirectory, collector: MetadataCollector) -> int | None:
     pages = 1
     seen: set[int] = set()
     while offset := page.next_offset():
         if offset in seen:
-            reading.problem("The list of pages runs in a circle, so they were not counted.")
+            collector.problem("The list of pages runs in a circle, so they were not counted.")
             return None
         if len(seen) >= _MOST_PAGES:
-            reading.problem(f"The file has over {_MOST_PAGES:,} pages, so they were not counted.")
+            collector.problem(f"The file has over {_MOST_PAGES:,} pages, so they were not counted.")
             return None
         seen.add(offset)
         page = page.at(offset)
         pages += _WIDTH in page.entries and not page.integer(_SUBFILE_TYPE) & _THUMBNAIL_OR_MASK
     if seen and _is_cut_off(page):
-        reading.cut_off()
+        collector.cut_off()
     return pages

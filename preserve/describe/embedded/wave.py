@@ -21,41 +21,41 @@ _EXIF_TEXTS = (b"erel", b"etim", b"ecor", b"emdl")
 _IXML = ("PROJECT", "SCENE", "TAKE", "TAPE", "NOTE", "USER", "LOCATION_NAME")
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
-    """Read a file. Metadata may lie before or after the sound."""
+def read(span: Span, collector: MetadataCollector) -> None:
+    """Read a WAV file, whose metadata may lie before or after the sound."""
     bytes_a_second, sound = 0, None
-    for name, chunk in chunks(span.within(12), reading):
-        with reading.part(f"WAV chunk {name.decode().strip()}"):
+    for name, chunk in chunks(span.within(12), collector):
+        with collector.part(f"WAV chunk {name.decode().strip()}"):
             if name == b"fmt ":
-                bytes_a_second = _read_format(chunk, reading)
+                bytes_a_second = _read_format(chunk, collector)
             elif name == b"data":
                 sound = chunk.size
             elif name == b"LIST":
-                _read_list(chunk, reading)
+                _read_list(chunk, collector)
             elif name == b"bext":
-                _read_bext(chunk, reading)
+                _read_bext(chunk, collector)
             elif name == b"iXML":
-                _read_ixml(chunk, reading)
+                _read_ixml(chunk, collector)
             elif name == b"_PMX":
-                xmp.read(chunk, reading)
+                xmp.read(chunk, collector)
             elif name.lower() == b"id3 ":
-                id3.read_tag(chunk, reading)
+                id3.read_tag(chunk, collector)
     if sound is None:
-        reading.cut_off()
+        collector.cut_off()
     elif bytes_a_second:
-        reading.state(duration=sound / bytes_a_second)
-    reading.state(
-        software=reading.first("riff:ISFT"),
-        make=reading.first("riff:ecor"),
-        model=reading.first("riff:emdl"),
+        collector.state(duration=sound / bytes_a_second)
+    collector.state(
+        software=collector.first("riff:ISFT"),
+        make=collector.first("riff:ecor"),
+        model=collector.first("riff:emdl"),
     )
 
 
-def _read_format(chunk: Span, reading: MetadataCollector) -> int:
+def _read_format(chunk: Span, collector: MetadataCollector) -> int:
     codec, channels, rate, bytes_a_second, bits = chunk.unpack("<HHII2xH")
     if codec == _EXTENSIBLE:
         (codec,) = chunk.unpack("<H", 24)
-    reading.state(
+    collector.state(
         audio_codec=_CODECS.get(codec, f"WAVE format {codec:#06x}"),
         channels=channels,
         sample_rate=rate,
@@ -66,22 +66,22 @@ def _read_format(chunk: Span, reading: MetadataCollector) -> int:
     return int(bytes_a_second)
 
 
-def _read_list(chunk: Span, reading: MetadataCollector) -> None:
+def _read_list(chunk: Span, collector: MetadataCollector) -> None:
     kind = chunk.read(0, 4)
-    for name, value in chunks(chunk.within(4), reading):
+    for name, value in chunks(chunk.within(4), collector):
         if kind == b"INFO" or (kind == b"exif" and name in _EXIF_TEXTS):
-            reading.add(custom("riff", name.decode()), decode(value.text().partition(b"\0")[0]))
+            collector.add(custom("riff", name.decode()), decode(value.text().partition(b"\0")[0]))
         elif kind == b"adtl" and name in (b"labl", b"note"):  # the texts of cue points
-            reading.add(f"riff:{name.decode()}", decode(value.text(4)))
+            collector.add(f"riff:{name.decode()}", decode(value.text(4)))
 
 
-def _read_bext(chunk: Span, reading: MetadataCollector) -> None:
+def _read_bext(chunk: Span, collector: MetadataCollector) -> None:
     for name, (offset, size) in _BEXT.items():
-        reading.add(f"bext:{name}", decode(chunk.read(offset, size).partition(b"\0")[0]))
-    reading.add("bext:CodingHistory", decode(chunk.text(_CODING_HISTORY).partition(b"\0")[0]))
+        collector.add(f"bext:{name}", decode(chunk.read(offset, size).partition(b"\0")[0]))
+    collector.add("bext:CodingHistory", decode(chunk.text(_CODING_HISTORY).partition(b"\0")[0]))
 
 
-def _read_ixml(chunk: Span, reading: MetadataCollector) -> None:
+def _read_ixml(chunk: Span, collector: MetadataCollector) -> None:
     if data := chunk.whole().strip(b"\0 "):
-        for element in xml_parsing.parse(data, reading, "iXML").iter(*_IXML):
-            reading.add(f"ixml:{element.tag}", element.text or "")
+        for element in xml_parsing.parse(data, collector, "iXML").iter(*_IXML):
+            collector.add(f"ixml:{element.tag}", element.text or "")

@@ -12,8 +12,8 @@ _LIBRARIES = re.compile(rb"(?:\A\xef\xbb\xbf|^|\r)[ \t]*mtllib[ \t]+([^\r\n]+)",
 _BETWEEN = re.compile(r'(?:(?<=\.mtl)|(?<=\.mtl"))\s+', re.IGNORECASE)
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
+def read(span: Span, collector: MetadataCollector) -> None:
     """Read the head of a file."""
     for line in _LIBRARIES.findall(span.peek(0, _HEAD)):
         for name in _BETWEEN.split(decode(line).partition(" #")[0].strip()):
-            reading.add("obj:mtllib", name.strip('"'))
+            collector.add("obj:mtllib", name.strip('"'))

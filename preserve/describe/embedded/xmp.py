@@ -55,43 +55,45 @@ _NONE = ("", False)
 _ANCESTORS = (b"<photoshop:DocumentAncestors>", b"</photoshop:DocumentAncestors>")
 
 
-def read(span: Span, reading: MetadataCollector) -> None:
+def read(span: Span, collector: MetadataCollector) -> None:
     """Read a sidecar or a packet."""
-    with reading.part("XMP"):
+    with collector.part("XMP"):
         data = _without_ancestors(span.whole())
         if data.strip(b"\0 \t\r\n"):
-            read_tree(xml_parsing.parse(data, reading, "XMP"), reading)
+            read_tree(xml_parsing.parse(data, collector, "XMP"), collector)
 
 
-def read_tree(root: Element, reading: MetadataCollector) -> None:
+def read_tree(root: Element, collector: MetadataCollector) -> None:
     """Read the RDF in a parsed document."""
     technical: dict[str, str] = {}
     for rdf in root.iter(f"{RDF}RDF"):
         for node in rdf.iterchildren(f"{RDF}Description", "{*}Work"):
-            _read_description(node, reading, technical)
-    _read_technical(technical, reading)
+            _read_description(node, collector, technical)
+    _read_technical(technical, collector)
 
 
 def _without_ancestors(data: bytes) -> bytes:
-    """Photoshop's list of a document's ancestors can grow to megabytes."""
+    """Cut out Photoshop's list of a document's ancestors, which can grow to megabytes."""
     start = data.find(_ANCESTORS[0])
     end = data.find(_ANCESTORS[1], start) if start >= 0 else -1
     return data[:start] + data[end + len(_ANCESTORS[1]) :] if end >= 0 else data
 
 
-def _read_description(node: Element, reading: MetadataCollector, technical: dict[str, str]) -> None:
+def _read_description(
+    node: Element, collector: MetadataCollector, technical: dict[str, str]
+) -> None:
     for tag, text in xml_parsing.attributes(node):
         name, is_technical = _property(tag, None) or _property(tag, _prefix_of(node, tag)) or _NONE
         if is_technical:
             technical[name] = text
         elif name:
-            _add(name, text, "", reading)
+            _add(name, text, "", collector)
     for child in node.iterchildren("{*}*"):
         name, is_technical = _property(child.tag, child.prefix or "ns") or _NONE
         if is_technical:
             technical[name] = child.text or ""
         elif name:
-            _read_value(name, child, reading)
+            _read_value(name, child, collector)
 
 
 def _prefix_of(node: Element, tag: str) -> str:
@@ -100,7 +102,7 @@ def _prefix_of(node: Element, tag: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _property(tag: str, own_prefix: str | None) -> tuple[str, bool] | None:
-    """A property's field name (empty if left out) and whether it is technical metadata.
+    """Return a property's field name (empty if left out) and whether it is technical metadata.
 
     None means that the namespace is unfamiliar, and the file's own prefix is needed.
     """
@@ -116,63 +118,63 @@ def _property(tag: str, own_prefix: str | None) -> tuple[str, bool] | None:
     return _NONE if _LEFT_OUT.fullmatch(name) or _POSITION.search(local) else (f"xmp:{name}", False)
 
 
-def _read_value(name: str, element: Element, reading: MetadataCollector) -> None:
-    """A text, an array's items, or a structure's members as `name/member`."""
+def _read_value(name: str, element: Element, collector: MetadataCollector) -> None:
+    """Read a text, an array's items, or a structure's members as `name/member`."""
     attributes = xml_parsing.attributes(element)
     if not attributes and not len(element):
-        _add(name, element.text or "", "", reading)
+        _add(name, element.text or "", "", collector)
         return
     language = ""
     for tag, text in attributes:
         if tag == xml_parsing.LANGUAGE:
             language = text
         elif tag in (f"{RDF}resource", f"{RDF}value"):
-            _add(name, text, "", reading)
+            _add(name, text, "", collector)
         elif not tag.startswith(RDF) and not _POSITION.search(tag):
-            _add(f"{name}/{tag.rpartition('}')[2]}", text, "", reading)
-    _add(name, element.text or "", language, reading)
+            _add(f"{name}/{tag.rpartition('}')[2]}", text, "", collector)
+    _add(name, element.text or "", language, collector)
     for child in element.iterchildren("{*}*"):
         tag = child.tag
         member = tag.rpartition("}")[2]
         if tag in _ARRAYS:
             for item in child.iterchildren("{*}*"):
-                _read_value(name, item, reading)
+                _read_value(name, item, collector)
         elif tag.startswith(RDF):
-            _read_value(name, child, reading)
+            _read_value(name, child, collector)
         elif member == "Agent":  # how Creative Commons metadata, as in SVG, gives a name
-            _add(name, xml_parsing.all_text(child), "", reading)
+            _add(name, xml_parsing.all_text(child), "", collector)
         elif not _POSITION.search(member):
-            _read_value(f"{name}/{member}", child, reading)
+            _read_value(f"{name}/{member}", child, collector)
 
 
-def _add(name: str, text: str, language: str, reading: MetadataCollector) -> None:
+def _add(name: str, text: str, language: str, collector: MetadataCollector) -> None:
     if text and not text.isspace() and (len(text) < 512 or not _BLOB.match(text)):
-        reading.add(in_language(name, language) if language else name, text)
+        collector.add(in_language(name, language) if language else name, text)
 
 
-def _read_technical(technical: dict[str, str], reading: MetadataCollector) -> None:
-    reading.hint(
-        make=reading.first("xmp:tiff:Make"),
-        model=reading.first("xmp:tiff:Model"),
-        software=reading.first("xmp:xmp:CreatorTool") or reading.first("xmp:tiff:Software"),
+def _read_technical(technical: dict[str, str], collector: MetadataCollector) -> None:
+    collector.hint(
+        make=collector.first("xmp:tiff:Make"),
+        model=collector.first("xmp:tiff:Model"),
+        software=collector.first("xmp:xmp:CreatorTool") or collector.first("xmp:tiff:Software"),
     )
     if not technical:
         return
     source = technical.get("FileSource", "")
-    reading.hint(
+    collector.hint(
         device=exif.device(int(source) if source.isdecimal() else 0, "ExposureTime" in technical)
     )
     unit = _fraction(technical.get("ResolutionUnit", "2"))
     across, down = (_fraction(technical.get(f"{axis}Resolution", "")) for axis in "XY")
     if across and down and (scale := exif.UNITS_PER_INCH.get(int(unit or 0))):
-        reading.hint(x_resolution=across * scale, y_resolution=down * scale)
+        collector.hint(x_resolution=across * scale, y_resolution=down * scale)
     latitude = _degrees(technical.get("GPSLatitude", ""))
     longitude = _degrees(technical.get("GPSLongitude", ""))
     if latitude is not None and longitude is not None and (latitude or longitude):
-        reading.hint(latitude=latitude, longitude=longitude)
+        collector.hint(latitude=latitude, longitude=longitude)
         if (height := _fraction(technical.get("GPSAltitude", ""))) is not None:
             sign = -1 if technical.get("GPSAltitudeRef") == "1" else 1
-            reading.hint(altitude=sign * height)
+            collector.hint(altitude=sign * height)
 
 
 def _fraction(text: str) -> float | None:

@@ -12,7 +12,7 @@ Identifier = Literal["siegfried", "fido"]
 
 
 def identify(path: str, size: int, identifier: Identifier = "siegfried") -> Format:
-    """The format of the file at `path`. Raises OSError where the file cannot be read."""
+    """Return the format of the file at `path`. Raises OSError if it cannot be read."""
     first = siegfried.identify(path, size) if identifier == "siegfried" else None
     if first is None:
         return fido.identify(path)
@@ -24,5 +24,5 @@ def identify(path: str, size: int, identifier: Identifier = "siegfried") -> Form
 
 
 def identifiers_available() -> tuple[Software, ...]:
-    """The identifiers that work on this machine, the preferred one first."""
+    """Return the identifiers that work on this machine, the preferred one first."""
     return tuple(tool for tool in (siegfried.software(), fido.software()) if tool)

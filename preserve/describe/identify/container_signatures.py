@@ -26,7 +26,7 @@ class _SignatureMember(Struct, frozen=True):
 
     def is_in(self, members: Mapping[str, bytes]) -> bool:
         content = members.get(self.path)
-        return content is not None and all(re.search(p, content) for p in self.patterns)
+        return content is not None and all(re.search(pattern, content) for pattern in self.patterns)
 
 
 class _Signature(Struct, frozen=True):
@@ -36,22 +36,22 @@ class _Signature(Struct, frozen=True):
 
 @functools.cache
 def paths(kind: ContainerKind) -> frozenset[str]:
-    """The members that any signature names."""
-    return frozenset(member.path for each in _signatures(kind) for member in each.members)
+    """Return the paths of the members that any signature names."""
+    return frozenset(member.path for signature in _signatures(kind) for member in signature.members)
 
 
 @functools.cache
 def puids() -> frozenset[str]:
-    """The formats that have a container signature."""
-    return frozenset(each.puid for each in _signatures("ZIP") + _signatures("OLE2"))
+    """Return the formats that have a container signature."""
+    return frozenset(signature.puid for signature in _signatures("ZIP") + _signatures("OLE2"))
 
 
 def matches(kind: ContainerKind, members: Mapping[str, bytes]) -> list[str]:
-    """The PUIDs whose signatures the members satisfy."""
+    """Return the PUIDs whose signatures the members satisfy."""
     return [
-        each.puid
-        for each in _signatures(kind)
-        if all(member.is_in(members) for member in each.members)
+        signature.puid
+        for signature in _signatures(kind)
+        if all(member.is_in(members) for member in signature.members)
     ]
 
 
@@ -59,7 +59,10 @@ def matches(kind: ContainerKind, members: Mapping[str, bytes]) -> list[str]:
 def _signatures(kind: ContainerKind) -> tuple[_Signature, ...]:
     release = fido_release.installed()
     root = ElementTree.parse(os.path.join(release.folder, release.containers))
-    by_id = {e.attrib["signatureId"]: e.attrib["Puid"] for e in root.iter("FileFormatMapping")}
+    by_id = {
+        mapping.attrib["signatureId"]: mapping.attrib["Puid"]
+        for mapping in root.iter("FileFormatMapping")
+    }
     return tuple(
         _Signature(by_id[element.attrib["Id"]], tuple(map(_member, element.iter("File"))))
         for element in root.iter("ContainerSignature")
@@ -100,7 +103,7 @@ def _gap(least: str | None, most: str | None) -> bytes:
 
 
 def _translate(sequence: str) -> bytes:
-    """DROID's notation as a regular expression: `'text'`, `0A`, `[22 27]`, `[01-04]`, `[&01]`."""
+    """Turn DROID's notation into a regular expression: `'text'`, `0A`, `[01-04]`, `[&01]`."""
     pattern = b""
     for token in _TOKEN.findall(sequence):
         if not token.startswith("["):

@@ -21,14 +21,16 @@ def identify(path: str) -> Format:
     _, dot, extension = os.path.basename(path).lower().rpartition(".")
     with open(path, "rb") as file:
         source = Span.over(file)
-        found = matcher().foremost(_by_members(source)) or matcher().foremost(_by_bytes(source))
+        found = matcher().highest_priority(_by_members(source)) or matcher().highest_priority(
+            _by_bytes(source)
+        )
     suggested = matcher().by_extension(extension if dot else "")
     if found:
         # Of equals, take one that the extension supports, and then PRONOM's latest record.
         found.sort(key=lambda puid: (puid in suggested, _recency(puid)), reverse=True)
         return _format(found, "signature", suggested)
     # A format that has a signature would have matched by it.
-    guesses = matcher().foremost(puid for puid in suggested if not _has_signature(puid))
+    guesses = matcher().highest_priority(puid for puid in suggested if not _has_signature(puid))
     if len(guesses) == 1:
         return _format(guesses, "extension", suggested)
     return Format(alternatives=tuple(suggested), tool=software())
@@ -49,7 +51,7 @@ def _by_members(source: Span) -> list[str]:
 
 
 def _streams(compound_file: bytes) -> dict[str, bytes]:
-    """The streams that signatures name. They leave out a name's leading control character."""
+    """Return the streams that signatures name, without a name's leading control character."""
     with starting_tool("fido"):
         import olefile
 

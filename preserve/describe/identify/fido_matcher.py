@@ -1,4 +1,4 @@
-"""fido's matcher, shown only the formats that a file's leading bytes leave possible."""
+"""Match files with fido, after narrowing the candidates and making its patterns fast."""
 
 import functools
 import re
@@ -17,13 +17,13 @@ _FLAGS = "(?s)"
 
 
 def leading_bytes(pattern: str) -> bytes:
-    """What a file must start with to match; empty where anything might."""
+    """Return what a file must start with to match, or no bytes if anything might."""
     found = _LEADING.match(pattern)
     return found[1].encode().decode("unicode_escape").encode("latin-1") if found else b""
 
 
 def without_backtracking(pattern: str) -> str:
-    """The pattern, settling for the nearest match after each open gap.
+    """Rewrite a pattern to settle for the nearest match after each open gap.
 
     As shipped, the patterns try every combination of places, which takes minutes or more on
     ordinary JSON, SVG and MP3 files.
@@ -42,21 +42,23 @@ def without_backtracking(pattern: str) -> str:
         return pattern
     if first.startswith(r"\A") and rest[0].startswith(".*"):
         first = f"(?>{first})"
-    return _FLAGS + first + "".join(map(_settled, rest))
+    return _FLAGS + first + "".join(map(_atomic_group, rest))
 
 
-def _settled(piece: str) -> str:
+def _atomic_group(piece: str) -> str:
     # `re` rules a piece out much faster with a greedy gap than with a lazy one.
     is_there = f"(?=.*{piece[3:]})" if piece.startswith(".*?") else ""
     return f"{is_there}(?>{piece})"
 
 
 def _is_open(gap: re.Match[str], pattern: str) -> bool:
-    """Whether the gap has no limit, or is the wide one between each of a run of audio frames."""
+    """Return whether a gap has no limit, or is the wide one between audio frames."""
     return not gap[2] or (int(gap[2]) - int(gap[1]) > 500 and pattern.count(gap[0]) > 1)
 
 
 class FidoMatcher:
+    """fido's matcher, shown only the formats that a file's leading bytes leave possible."""
+
     def __init__(self) -> None:
         from fido.fido import Fido
 
@@ -82,8 +84,8 @@ class FidoMatcher:
     def by_extension(self, extension: str) -> list[str]:
         return self._by_extension.get(extension, []) if extension else []
 
-    def foremost(self, puids: Iterable[str]) -> list[str]:
-        """The known formats among `puids` that no other of them has priority over."""
+    def highest_priority(self, puids: Iterable[str]) -> list[str]:
+        """Return the known formats among `puids` that no other of them has priority over."""
         known = [puid for puid in dict.fromkeys(puids) if puid in self.records]
         outranks = self._fido.puid_has_priority_over_map
         return [puid for puid in known if not any(puid in outranks[other] for other in known)]

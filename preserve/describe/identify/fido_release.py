@@ -1,4 +1,4 @@
-"""Which fido is installed and where its signatures are, found without loading its matcher."""
+"""Find the installed fido's version and signature files, without loading its matcher."""
 
 import functools
 import os

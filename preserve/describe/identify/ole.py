@@ -26,7 +26,7 @@ _STREAM_BYTES = 256 << 10
 
 
 def reduce(source: Span) -> bytes | None:
-    """The smaller file, or None where the directory is unreadable or too long to keep."""
+    """Return the smaller file, or None if the directory is unreadable or too long to keep."""
     shift = source.number(30, 2)
     if shift not in (9, 12) or source.size < 3 << shift:
         return None
@@ -63,7 +63,7 @@ class _Writer:
         self._table: list[int] = []
 
     def add(self, content: bytes) -> int:
-        """Append a stream, and give its first sector."""
+        """Append a stream, and return its first sector."""
         if not content:
             return _END
         first = len(self._table)

@@ -20,7 +20,7 @@ _SUBSECTION = re.compile(rb"\s*(\d{1,10}) +(\d{1,10})\s+")
 
 
 def number(text: bytes, key: bytes) -> int | None:
-    """The number after `/key`, or the first in its array. For a reference, the object's."""
+    """Return the number after `/key`, the first in its array, or a reference's object number."""
     found = re.search(rb"/" + key + rb"[\s\[]+(\d{1,18})", text)
     return int(found[1]) if found else None
 
@@ -33,27 +33,27 @@ def _numbers(text: bytes, key: bytes) -> list[int]:
 class PdfObjects:
     def __init__(self, source: Span) -> None:
         self._source = source
-        self._room = _MOST_INFLATED
+        self._inflate_budget = _MOST_INFLATED
         self._sections: list[_Section] = []
         # The trailers, newest first.
         self.trailer = b""
         tail = source.peek(max(source.size - 2048, 0), 2048)
-        waiting = [int(at) for at in re.findall(rb"startxref\s+(\d{1,18})", tail)[-1:]]
-        while waiting and len(self._sections) < _MOST_SECTIONS:
-            offset = waiting.pop()
+        unvisited = [int(at) for at in re.findall(rb"startxref\s+(\d{1,18})", tail)[-1:]]
+        while unvisited and len(self._sections) < _MOST_SECTIONS:
+            offset = unvisited.pop()
             is_table = source.peek(offset, 16).lstrip().startswith(b"xref")
-            section, trailer = self._table(offset) if is_table else self._packed_table(offset)
+            section, trailer = self._xref_table(offset) if is_table else self._xref_stream(offset)
             self._sections.append(section)
             self.trailer += trailer
-            waiting += filter(None, (number(trailer, b"Prev"), number(trailer, b"XRefStm")))
+            unvisited += filter(None, (number(trailer, b"Prev"), number(trailer, b"XRefStm")))
 
     def offset(self, object_number: int | None) -> int | None:
-        """Where the object starts, unless it is missing or lies within an object stream."""
+        """Return where an object starts, unless it is missing or lies in an object stream."""
         kind, place, _ = self._entry(object_number)
         return place if kind == 1 else None
 
     def text(self, object_number: int | None) -> bytes:
-        """The object as it is written, short of any stream; empty if it is missing."""
+        """Return an object as it is written, without any stream. A missing one is empty."""
         kind, place, index = self._entry(object_number)
         if kind == 1:
             return self._text_at(place)
@@ -88,7 +88,7 @@ class PdfObjects:
         except zlib.error:
             return b""
 
-    def _table(self, offset: int) -> tuple[_Section, bytes]:
+    def _xref_table(self, offset: int) -> tuple[_Section, bytes]:
         offset += self._source.peek(offset, 16).index(b"xref") + 4
         runs: list[tuple[range, int]] = []
         while len(runs) < _MOST_SUBSECTIONS and (
@@ -108,8 +108,7 @@ class PdfObjects:
 
         return section, self._text_at(offset)
 
-    def _packed_table(self, offset: int) -> tuple[_Section, bytes]:
-        """A cross-reference stream."""
+    def _xref_stream(self, offset: int) -> tuple[_Section, bytes]:
         text = self._text_at(offset)
         widths = _numbers(text, b"W")
         if len(widths) != 3 or not 0 < sum(widths) <= 24:
@@ -117,8 +116,8 @@ class PdfObjects:
         index = _numbers(text, b"Index") or [0, number(text, b"Size") or 0]
         predicted = (number(text, b"Predictor") or 1) >= 10
         row_size = sum(widths) + predicted
-        rows = self._inflate(offset, min(sum(index[1::2]) * row_size + 4096, self._room))
-        self._room -= len(rows)
+        rows = self._inflate(offset, min(sum(index[1::2]) * row_size + 4096, self._inflate_budget))
+        self._inflate_budget -= len(rows)
 
         def section(wanted: int) -> _Entry | None:
             before = 0
@@ -138,6 +137,6 @@ class PdfObjects:
 
 
 def _unpredict(rows: bytes, row_size: int) -> bytes:
-    """The last row, where each row is plain (filter 0) or adds to the one above (filter 2)."""
+    """Return the last row, where each is plain (filter 0) or adds to the one above (filter 2)."""
     start = max(rows[::row_size].rfind(0), 0) * row_size
     return bytes(sum(rows[start + column :: row_size]) % 256 for column in range(1, row_size))

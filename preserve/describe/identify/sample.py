@@ -1,4 +1,4 @@
-"""Decide which files are scanned whole, and make a small container in place of a large one."""
+"""Cut a file down to a sample that is identified as the whole would be, but much faster."""
 
 from preserve.describe.containers import compound_file, ifd, zip_directory
 from preserve.describe.containers.span import Span, UnreadablePartError
@@ -23,7 +23,7 @@ def is_scanned_whole(source: Span) -> bool:
 
 
 def container(source: Span) -> bytes | None:
-    """A ZIP or OLE file with the start of each telling member, if the source is a sound one."""
+    """Return a ZIP or OLE file with the start of each identifying member, if the source is sound."""
     start = source.peek(0, 8)
     if start.startswith(zip_directory.MAGIC):
         members = zip_members.read(source)
@@ -39,7 +39,7 @@ MIDDLE = 4 << 20
 
 
 def excerpt(source: Span) -> bytes:
-    """The head, the landmarks in their order, and the tail. A short file comes back whole."""
+    """Return a file's head, its signature regions and its tail, or a short file whole."""
     tail = source.size - TAIL
     if tail <= HEAD:
         return source.whole()
@@ -65,7 +65,10 @@ _MOST_PIECES = 4096
 
 
 def without_pixels(source: Span) -> bytes | None:
-    """All of a sound TIFF, JPEG or PNG but its first run of pixel data; None for other files."""
+    """Return a sound TIFF, JPEG or PNG without its first run of pixel data, or else None.
+
+    siegfried's time goes by the byte, and pixels say nothing of the format.
+    """
     try:
         start, end = _pixel_run(source)
     except (UnreadablePartError, ValueError, OverflowError):
@@ -76,7 +79,7 @@ def without_pixels(source: Span) -> bytes | None:
 
 
 def is_tiff(content: bytes) -> bool:
-    """Whether these bytes start as a classic TIFF."""
+    """Return whether these bytes start as a classic TIFF."""
     return content.startswith((b"II*\0", b"MM\0*"))
 
 
@@ -90,7 +93,7 @@ def _pixel_run(source: Span) -> tuple[int, int]:
 
 
 def _tiff_run(source: Span) -> tuple[int, int]:
-    """The strips or tiles of the first image, as far as they follow each other."""
+    """Return the range of the first image's strips or tiles, as far as they follow each other."""
     directory = ifd.TiffDirectory.first(source)
     tags = _TILES if _TILES[0] in directory.entries else _STRIPS
     offsets, lengths = (directory.numbers(tag, _MOST_PIECES) for tag in tags)
@@ -103,7 +106,7 @@ def _tiff_run(source: Span) -> tuple[int, int]:
 
 
 def _jpeg_run(source: Span) -> tuple[int, int]:
-    """From the first scan to the first end marker, which the scans themselves cannot hold."""
+    """Return the range from the first scan to the first end marker, which no scan can hold."""
     offset = 2
     for _ in range(_MOST_PIECES):
         lead, marker, length = source.unpack(">BBH", offset)

@@ -1,4 +1,4 @@
-"""Ask siegfried about a file, or about a stand-in for it, and turn its report into a Format."""
+"""Ask siegfried about a file, or about a sample of it, and turn its report into a Format."""
 
 import contextlib
 import functools
@@ -22,7 +22,7 @@ _PUID = re.compile(r"(?:x-)?fmt/\d+")
 
 @functools.cache
 def software() -> Software | None:
-    """siegfried's versions, or None where it is not installed. Raises ToolError."""
+    """Return siegfried's versions, or None if it is not installed. Raises ToolError."""
     with starting_tool("siegfried"):
         try:
             import pygfried
@@ -34,7 +34,7 @@ def software() -> Software | None:
 
 
 def identify(path: str, size: int) -> Format | None:
-    """siegfried's answer, or None where it is not installed or could not look."""
+    """Return siegfried's answer, or None if it is not installed or could not scan the file."""
     if software() is None:
         return None
     matches = _matches(path, size)
@@ -42,7 +42,7 @@ def identify(path: str, size: int) -> Format | None:
 
 
 def _matches(path: str, size: int) -> "list[Match]":
-    if size <= sample.TINY and _can_pass(path):
+    if size <= sample.TINY and _is_safe_path(path):
         return _scan(path)
     with open(path, "rb") as file:
         source = Span.over(file)
@@ -56,7 +56,7 @@ def _matches(path: str, size: int) -> "list[Match]":
             ):
                 return matches
         if sample.is_scanned_whole(source):
-            return _scan(path) if _can_pass(path) else _scan_as(path, source.whole())
+            return _scan(path) if _is_safe_path(path) else _scan_as(path, source.whole())
         if container := sample.container(source):
             matches = _scan_as(path, container)
             if matches and "container " in matches[0]["basis"]:
@@ -64,8 +64,8 @@ def _matches(path: str, size: int) -> "list[Match]":
         return _scan_as(path, excerpt(source))
 
 
-def _can_pass(path: str) -> bool:
-    """Whether the path survives pygfried, which sends it as UTF-8 and gets it back in JSON."""
+def _is_safe_path(path: str) -> bool:
+    """Return whether a path survives pygfried, which sends it as UTF-8 and returns it in JSON."""
     return path.isprintable() and os.fsencode(path) == path.encode()
 
 
@@ -87,7 +87,7 @@ def _scan_as(path: str, content: bytes) -> "list[Match]":
         try:
             with open(descriptor, "wb") as file:
                 file.write(content)
-            return _scan(copy) if _can_pass(copy) else []
+            return _scan(copy) if _is_safe_path(copy) else []
         finally:
             with contextlib.suppress(OSError):
                 os.unlink(copy)

@@ -1,4 +1,4 @@
-"""Follow a file's structure to the places between its ends that signatures look at."""
+"""Follow a file's structure to the regions between its ends that format signatures look at."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,6 +15,7 @@ _MOST_LEVELS = 16
 
 
 def _pdf_regions(source: Span) -> list[tuple[int, int]]:
+    """Find the objects that make a PDF a PDF/A, /X or /E, a portfolio or Illustrator artwork."""
     objects = PdfObjects(source)
     root = number(objects.trailer, b"Root")
     catalogue = objects.text(root)
@@ -35,7 +36,7 @@ def _pdf_stream(source: Span, offset: int) -> list[tuple[int, int]]:
 
 
 def _illustrator_objects(objects: PdfObjects, catalogue: bytes) -> list[int | None]:
-    """The private data that Illustrator hangs on the first page."""
+    """Return the objects of private data that Illustrator attaches to the first page."""
     page = objects.text(number(catalogue, b"Pages"))
     for _ in range(_MOST_LEVELS):
         if kid := number(page, b"Kids"):
@@ -45,7 +46,7 @@ def _illustrator_objects(objects: PdfObjects, catalogue: bytes) -> list[int | No
     return [private, number(parts, b"AIMetaData"), number(parts, b"AIPrivateData1")]
 
 
-_MOST = 256
+_MOST_REGIONS = 256
 _MOST_TAGS = 512
 _WINDOW = 1 << 10
 _MOVIE_WINDOW = 64 << 10
@@ -57,15 +58,15 @@ _MAKE, _MODEL, _MAKER_NOTE = 271, 272, 37500
 
 
 def find(source: Span) -> list[tuple[int, int]]:
-    """Where each landmark starts, and its length."""
+    """Return the offset and length of each region."""
     start = source.peek(0, 1024)
     if walk := _walk_for(start):
-        return list(islice(walk(source), _MOST))
+        return list(islice(walk(source), _MOST_REGIONS))
     return _pdf_regions(source) if b"%PDF-" in start else []
 
 
 def are_complete(source: Span) -> bool:
-    """Whether the ends and the landmarks are all that this kind of file is identified by."""
+    """Return whether this kind of file is identified by its ends and these regions alone."""
     start = source.peek(0, 8)
     # A JPEG's signatures lie in its first segments and its last bytes.
     return start.startswith(b"\xff\xd8\xff") or _walk_for(start) is not None
@@ -82,16 +83,16 @@ def _walk_for(start: bytes) -> Callable[[Span], Iterator[tuple[int, int]]] | Non
 
 
 def _tiff_directories(source: Span) -> Iterator[tuple[int, int]]:
-    """Each image directory, and the values in it that name the camera."""
+    """Yield each image directory, and the values in it that name the camera."""
     try:
         layout, big, first = ifd.header(source)
     except CutOffError:
         return
     order: ByteOrder = "little" if layout == "<" else "big"
     word = 8 if big else 4
-    waiting, seen = [first], {0}
-    while waiting:
-        offset = waiting.pop()
+    unvisited, seen = [first], {0}
+    while unvisited:
+        offset = unvisited.pop()
         if offset in seen:
             continue
         seen.add(offset)
@@ -100,16 +101,16 @@ def _tiff_directories(source: Span) -> Iterator[tuple[int, int]]:
         except CutOffError:
             continue
         yield offset, directory.end - offset + word
-        waiting.append(directory.next_offset())
+        unvisited.append(directory.next_offset())
         for tag, _, values, inline in directory.entries.values():
             target = int.from_bytes(inline, order)
             if tag in (_MAKE, _MODEL, _MAKER_NOTE) and values > word:
                 yield target, min(values, _WINDOW)
             elif tag in (_SUB_DIRECTORIES, _EXIF_DIRECTORY) and values == 1:
-                waiting.append(target)
+                unvisited.append(target)
             elif tag == _SUB_DIRECTORIES:
                 places = range(target, target + min(values, 16) * word, word)
-                waiting.extend(source.number(place, word, order) for place in places)
+                unvisited.extend(source.number(place, word, order) for place in places)
 
 
 def _riff_chunks(source: Span) -> Iterator[tuple[int, int]]:
@@ -123,7 +124,7 @@ def _riff_chunks(source: Span) -> Iterator[tuple[int, int]]:
 
 
 def _png_chunks(source: Span) -> Iterator[tuple[int, int]]:
-    """The chunks before the pixels; those after them are in the tail."""
+    """Yield the chunks before the pixels. Those after them are in the file's tail."""
     offset = 8
     while source.peek(offset + 4, 4) not in (b"IDAT", b""):
         yield offset, _WINDOW
@@ -132,7 +133,7 @@ def _png_chunks(source: Span) -> Iterator[tuple[int, int]]:
 
 
 def _boxes(source: Span) -> Iterator[tuple[int, int]]:
-    """The top-level boxes of MP4, QuickTime and JPEG 2000."""
+    """Yield the top-level boxes of MP4, QuickTime and JPEG 2000."""
     with suppress(CutOffError):
         for kind, offset, _, _ in box_headers(source):
             yield offset, _MOVIE_WINDOW if kind == b"moov" else _WINDOW

@@ -1,4 +1,4 @@
-"""Keep the names and first bytes of a ZIP's telling members, whatever its size."""
+"""Keep the names and first bytes of the ZIP members that identify a format."""
 
 import heapq
 import io
@@ -26,7 +26,7 @@ _LONGEST_NAME = 1024
 
 
 def read(source: Span) -> dict[str, bytes]:
-    """Each kept member's first bytes, in the ZIP's order. Empty if there is no directory."""
+    """Return each kept member's first bytes, in the ZIP's order. No directory gives none."""
     named = container_signatures.paths("ZIP")
     kept = heapq.nsmallest(
         _NAMES_KEPT,

@@ -7,7 +7,6 @@ import contextlib
 import io
 import itertools
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal
 from xml.parsers import expat
@@ -32,8 +31,7 @@ from preserve.graph.query.evaluation import Result, SerializedResult, start_quer
 from preserve.graph.query.syntax import QUERY_PREFIXES, RESULT_PREFIXES, names_graphs
 from preserve.model import amounts
 from preserve.model.errors import PreserveError, UsageError
-from preserve.system.process_limits import limit_memory, lower_priority
-from preserve.system.process_limits import time_limit
+from preserve.system.process_limits import limit_memory, lower_priority, time_limit
 
 if TYPE_CHECKING:
     from preserve.graph.triple_store.mirror import TripleStore

@@ -4,10 +4,10 @@ import sys
 
 import pytest
 
-from preserve.system.child_process import start_program
 from preserve.describe.embedded import EmbeddedMetadata, exiftool
 from preserve.describe.embedded.exiftool import LACKING, usable_version
 from preserve.describe.tool_errors import ToolError
+from preserve.system.child_process import start_program
 from tests.describe.embedded.samples import jpeg, read_file
 from tests.support.outside import program
 

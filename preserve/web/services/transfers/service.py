@@ -3,15 +3,12 @@
 import contextlib
 import os
 import shutil
-import subprocess
-import sys
 import threading
 from collections.abc import Sequence
 
 import msgspec
 from msgspec.structs import replace
 
-from preserve.system.child_process import start_module
 from preserve.api.archive import Archive
 from preserve.api.base import read_catalogue
 from preserve.curate.past_runs import undone_runs
@@ -22,6 +19,7 @@ from preserve.model.errors import ConflictError, InputError, NotFoundError
 from preserve.model.results import StoreAs
 from preserve.model.scope import CollectionScope
 from preserve.storage.native import error_reason
+from preserve.system.child_process import start_module
 from preserve.web.services.transfers.runner import TransferRequest
 from preserve.web.services.transfers.staging_roots import StagedFolder, look_in, resolve
 from preserve.web.services.transfers.store import GONE, IngestTransfer, TransferStore
