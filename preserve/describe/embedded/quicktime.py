@@ -191,9 +191,7 @@ def _read_sound(entry: Span, codec: str, collector: MetadataCollector) -> None:
 
 
 def _elementary_stream(data: bytes, channels: int) -> tuple[str, int]:
-    """Return the codec and channels from the stream descriptor, as the entry often just says
-    stereo.
-    """
+    """Return the codec and channels from the descriptor, since the entry often says stereo."""
     match = _DESCRIPTORS.search(data)
     if match is None:
         return "AAC", channels

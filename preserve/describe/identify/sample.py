@@ -39,7 +39,7 @@ MIDDLE = 4 << 20
 
 
 def excerpt(source: Span) -> bytes:
-    """Return a file's head, its signature regions and its tail, or a short file whole."""
+    """Return a file's head, signature regions and tail, or a short file whole."""
     tail = source.size - TAIL
     if tail <= HEAD:
         return source.whole()
