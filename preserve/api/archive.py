@@ -134,7 +134,7 @@ class Archive(
         """
         from preserve.commit.run import Author
         from preserve.ingest.intake import IngestOptions
-        from preserve.ingest.pipeline import IngestCallbacks, ingest
+        from preserve.ingest.pipeline import ingest
 
         if identifier not in ("siegfried", "fido"):
             raise UsageError(f'The identifier must be "siegfried" or "fido", not "{identifier}".')
@@ -149,12 +149,14 @@ class Archive(
             dry_run=dry_run,
             jobs=as_jobs(jobs),
             identifier=identifier,
+            confirm=confirm or agree,
+            on_progress=on_progress or ignore,
+            on_preview=on_preview or ignore,
         )
         author = Author.of(agent, message)
-        audience = IngestCallbacks(confirm or agree, on_progress or ignore, on_preview or ignore)
         with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
-            asked = as_folder(folder), replace(options, elsewhere=elsewhere), author, audience
-            return retry_if_cache_corrupt(lambda: ingest(self._storage, *asked))
+            source, options = as_folder(folder), replace(options, remote_workers=elsewhere)
+            return retry_if_cache_corrupt(lambda: ingest(self._storage, source, options, author))
 
     def compare(
         self,

@@ -10,6 +10,7 @@ from preserve.api.base import ArchiveBase, StrPath, as_folder, as_jobs, as_refer
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.results import Check, IngestResult, Progress
 from preserve.model.watch_results import WatchResult
+from preserve.api.base import retry_if_cache_corrupt
 
 if TYPE_CHECKING:
     from preserve.api.archive import Archive
@@ -40,6 +41,9 @@ class IngestMethods(ArchiveBase):
         """
         from preserve.commit.run import Author
         from preserve.exchange.harvest.schedule import HarvestSchedule
+        from preserve.ingest.intake import IngestOptions
+        from preserve.ingest.pipeline import ingest
+        from preserve.ingest.staging.source import ScannedStaging
         from preserve.ingest.watch.state import WatchOptions
         from preserve.ingest.watch.watcher import open_inbox, watch
 
@@ -53,14 +57,10 @@ class IngestMethods(ArchiveBase):
 
         archive = cast("Archive", self)
 
-        def ingest(selection: str, uploader: str | None, remark: str) -> IngestResult:
-            return archive.ingest(
-                selection,
-                jobs=workers,
-                agent=uploader,
-                message=f"{message} {remark}".strip(),
-                on_progress=on_progress,
-            )
+        def ingest_batch(batch: ScannedStaging, uploader: str | None, remark: str) -> IngestResult:
+            options = IngestOptions(jobs=workers, on_progress=on_progress)
+            author = Author.of(uploader, f"{message} {remark}".strip())
+            return retry_if_cache_corrupt(lambda: ingest(self._storage, batch, options, author))
 
         schedule = HarvestSchedule(self._storage, Author.of(agent, message), archive._harvest)
 
@@ -77,7 +77,7 @@ class IngestMethods(ArchiveBase):
             settle=inbox.settle if settle is None else settle,
             sweep=inbox.sweep if sweep is None else sweep,
             agent=agent,
-            ingest=ingest,
+            ingest=ingest_batch,
         )
         return scheduled(watch(self._storage, inbox, asked, schedule, once, stopping))
 

@@ -3,15 +3,73 @@
 from collections.abc import Iterator
 
 from preserve.commit.proposal import Step
-from preserve.ingest.file_jobs import Characteristics, ReadDepth
+
 from preserve.model import amounts, ids
 from preserve.model.changes import Event
 from preserve.model.files import Format
 from preserve.model.findings import Finding
+import os
+from enum import IntEnum
+from typing import TYPE_CHECKING
+from msgspec import Struct
+from msgspec.structs import replace
+from preserve.model.changes import Sidecar
+from preserve.model.errors import UsageError
+from preserve.model.files import Fields, Technical
+from preserve.model.software import Software
+
+if TYPE_CHECKING:
+    from preserve.describe.embedded import EmbeddedMetadata
 
 IDENTIFYING = "Identified formats against PRONOM."
 _READING = "Read technical and embedded metadata."
 _STOPPED = "hung or crashed on this file"
+NOT_CHECKED = Format(basis="not checked")
+
+
+class ReadDepth(IntEnum):
+    """How much is asked of a file. Less is asked of one that has hung or crashed a worker."""
+
+    COPY = 0
+    IDENTIFY = 1
+    READ = 2
+
+
+class Characteristics(Struct, frozen=True):
+    """What a file is. `problems` are what could not be read of its metadata.
+
+    `lacking` says which reader is missing, if none was installed for it.
+    """
+
+    sha256: str
+    head_crc32: int | None
+    format: Format
+    technical: Technical = Technical()
+    fields: Fields = {}
+    problems: tuple[str, ...] = ()
+    reader: Software | None = None
+    sidecar: Sidecar | None = None
+    depth: ReadDepth = ReadDepth.READ
+    lacking: str = ""
+
+    def with_embedded(self, own: "EmbeddedMetadata") -> "Characteristics":
+        """Return this with what was read inside the file."""
+        return replace(
+            self,
+            technical=own.technical,
+            fields=own.fields,
+            problems=own.problems,
+            reader=own.tool,
+            lacking=own.lacking,
+        )
+
+
+def reader_seconds() -> float:
+    """How long identifying one file and reading its metadata may take."""
+    setting = os.environ.get("PRESERVE_READER_SECONDS", "60")
+    if not setting.replace(".", "", 1).isdecimal() or not 0 < float(setting) < 1e6:
+        raise UsageError(f'PRESERVE_READER_SECONDS must be a number of seconds, not "{setting}".')
+    return float(setting)
 
 
 def characterisation_steps(examined: Characteristics) -> tuple[Step, Step]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from preserve.describe.identify import Identifier, identify
 from preserve.describe.tool_errors import ToolError, starting_tool, tool_error
-from preserve.ingest.file_jobs import reader_seconds
+from preserve.formats.characterisation import reader_seconds
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 

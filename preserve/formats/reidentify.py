@@ -24,7 +24,12 @@ from preserve.formats.verdicts import NO_COPY
 from preserve.formats.working_copies import CopySource, fetch_verified
 from preserve.index.catalogue import Catalogue
 from preserve.index.fixity import is_unread
-from preserve.ingest.file_jobs import NOT_CHECKED, Characteristics, ReadDepth, reader_seconds
+from preserve.formats.characterisation import (
+    NOT_CHECKED,
+    Characteristics,
+    ReadDepth,
+    reader_seconds,
+)
 from preserve.model import conflict_keys, paths
 from preserve.model.changes import FileVersion, Identification, Sidecar, StoredFile
 from preserve.model.files import Format, Technical

@@ -22,7 +22,8 @@ from preserve.index.staged_files import (
 )
 from preserve.ingest.staging.file_identity import created_ns, creation_info, disk_id
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile, is_gone
+from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import clock, paths
 from preserve.model.changes import Item
 
@@ -142,9 +143,8 @@ class EditDetector:
 
     def _others(self, old: StagedSource, folder: str, deep: bool) -> tuple[int, int]:
         stayed, left = self._count(folder, deep, old.run)
-        return stayed, left - (
-            not is_metadata_file(old.origin)
-        )  # the file itself was counted as left
+        # The file itself was counted among those that left, unless it is a metadata file.
+        return stayed, left if is_metadata_file(old.origin) else left - 1
 
     def _count_neighbours(self, folder: str, deep: bool, run: str) -> tuple[int, int]:
         """Count those that stayed and those that left, among the files stored up to a run."""

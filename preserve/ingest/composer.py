@@ -23,7 +23,8 @@ from preserve.formats.characterisation import (
 )
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
-from preserve.ingest.file_jobs import Characteristics, FileJob
+from preserve.ingest.file_jobs import FileJob
+from preserve.formats.characterisation import Characteristics
 from preserve.ingest.intake import Intake
 from preserve.ingest.moves import Move
 from preserve.ingest.plan import IncomingFile, path_clash_message

@@ -13,14 +13,8 @@ from preserve.describe.companions import is_sidecar
 from preserve.formats.reader_pool import ReaderPool
 from preserve.index.inheritance import Inheritance
 from preserve.ingest.composer import Composer, CopiedFile
-from preserve.ingest.file_jobs import (
-    Characteristics,
-    FileBatch,
-    FileJob,
-    FileJobRunner,
-    PendingBatches,
-    reader_seconds,
-)
+from preserve.ingest.file_jobs import FileBatch, FileJob, FileJobRunner, PendingBatches
+from preserve.formats.characterisation import Characteristics, reader_seconds
 from preserve.ingest.intake import IngestOptions, Intake
 from preserve.ingest.moves import Move
 from preserve.ingest.plan import IncomingFile
@@ -35,6 +29,7 @@ from preserve.package.layout import PACKAGE_BYTES, object_name
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
 from preserve.system.threads import batches
+from preserve.ingest.staging.root import Staging
 
 if TYPE_CHECKING:
     from preserve.ingest.checks import IngestChecks
@@ -55,27 +50,24 @@ class _PendingPackage(Struct, frozen=True):
     started: str
 
 
-def execute_plan(
-    intake: Intake,
-    recorder: Recorder,
-    storage: Storage,
-    options: IngestOptions,
-    progress: OnProgress,
-) -> None:
+def execute_plan(intake: Intake, recorder: Recorder) -> None:
     """Do all that the plan says. Workers start only if there is something to read."""
-    pattern = FileBatch(intake.staging, storage, options.identifier, reader_seconds(), [])
+    options, staging = intake.options, intake.staging
+    # Workers are told only where the files are: they may be unable to import a caller's subclass.
+    location = Staging(staging.root, staging.top, staging.scope, spool=staging.spool)
+    template = FileBatch(location, intake.storage, options.identifier, reader_seconds(), [])
     # Checks have workers of their own, so that they do not queue behind the next package.
     with (
-        ReaderPool(options.jobs, options.identifier) as workers,
+        ReaderPool(options.jobs, options.identifier) as readers,
         ProcessPool(options.jobs) as checkers,
     ):
-        gate = _gate(storage, checkers) if intake.plan.arrivals else None
-        stays_here = intake.staging.is_unpacked  # in this machine's own cache
-        examiner = FileJobRunner(workers if stays_here else options.elsewhere or workers, pattern)
-        _PlanExecution(intake, recorder, examiner, gate, progress).carry_out()
+        checks = _configured_checks(intake.storage, checkers) if intake.plan.arrivals else None
+        # An unpacked bag lies in this machine's cache, where no other machine can read it.
+        workers = readers if staging.is_unpacked else options.remote_workers or readers
+        _PlanExecution(intake, recorder, FileJobRunner(workers, template), checks).run()
 
 
-def _gate(storage: Storage, workers: ProcessPool) -> "IngestChecks | None":
+def _configured_checks(storage: Storage, workers: ProcessPool) -> "IngestChecks | None":
     configured = read_configuration()
     if not any(one and one.at_ingest for one in (configured.clamav, *configured.validators)):
         return None
@@ -93,16 +85,15 @@ class _PlanExecution:
         recorder: Recorder,
         examiner: FileJobRunner,
         gate: "IngestChecks | None",
-        progress: OnProgress,
     ) -> None:
         self._intake = intake
         self._recorder = recorder
         self._examiner = examiner
         self._gate = gate
-        self._progress = progress
+        self._progress = intake.options.on_progress
         self._empty_folders = self._new_empty_folders()
 
-    def carry_out(self) -> None:
+    def run(self) -> None:
         # A sidecar or a sheet shows that it changed only until it is stored, so it applies first.
         self._amend(self._sidecars_news(), with_sidecars=True)
         self._follow_moves()

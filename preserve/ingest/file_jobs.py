@@ -12,9 +12,8 @@ from msgspec.structs import replace
 from preserve.describe.identify import Identifier, identify
 from preserve.ingest.staging import staged_file
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.staging.staged_file import StagedFileError
-from preserve.ingest.supplied_metadata import ExpectedDigest
 from preserve.model.changes import Sidecar
 from preserve.model.errors import UsageError
 from preserve.model.files import Fields, Format, Technical
@@ -24,39 +23,20 @@ from preserve.storage.protocol import Storage
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import Executor, PendingResult, WorkerDiedError
 from preserve.system.threads import batches
-
-if TYPE_CHECKING:
-    from preserve.describe.embedded import EmbeddedMetadata
+from preserve.formats.characterisation import NOT_CHECKED, Characteristics, ReadDepth
 
 
-def check_digests(
-    path: str, expected: Sequence[ExpectedDigest], found: Mapping[str, str]
-) -> Finding | None:
-    """Why a file fails its supplied checksums, if it does."""
-    for one in expected:
-        place = f"line {one.line} of {one.file}"
-        if not one.digest:
-            message = f"Its checksum on {place} is malformed. Correct that line, and try again."
-            return Finding("checksum-malformed", path, message, "error")
-        if found[one.algorithm] != one.digest:
-            message = (
-                f"Its {one.algorithm} checksum is {found[one.algorithm]}, but {place} says "
-                f"{one.digest}. It has changed since that list was made: fetch a good copy, or "
-                "correct the list."
-            )
-            return Finding("checksum-mismatch", path, message, "error")
-    return None
+# A machine that kills every worker would otherwise store every file without its metadata.
+_DEATHS_IN_A_ROW = 30
 
 
-NOT_CHECKED = Format(basis="not checked")
+class ExpectedDigest(Struct, frozen=True, gc=False):
+    """A digest that a checksum list gives for a file; empty where its line is malformed."""
 
-
-class ReadDepth(IntEnum):
-    """How much is asked of a file. Less is asked of one that has hung or crashed a worker."""
-
-    COPY = 0
-    IDENTIFY = 1
-    READ = 2
+    algorithm: str
+    digest: str
+    file: str
+    line: int
 
 
 class FileJob(Struct, frozen=True):
@@ -79,43 +59,6 @@ class FileBatch(Struct, frozen=True):
     jobs: list[FileJob]
 
 
-class Characteristics(Struct, frozen=True):
-    """What a file is. `problems` are what could not be read of its metadata.
-
-    `lacking` says which reader is missing, if none was installed for it.
-    """
-
-    sha256: str
-    head_crc32: int | None
-    format: Format
-    technical: Technical = Technical()
-    fields: Fields = {}
-    problems: tuple[str, ...] = ()
-    reader: Software | None = None
-    sidecar: Sidecar | None = None
-    depth: ReadDepth = ReadDepth.READ
-    lacking: str = ""
-
-    def with_embedded(self, own: "EmbeddedMetadata") -> "Characteristics":
-        """Return this with what was read inside the file."""
-        return replace(
-            self,
-            technical=own.technical,
-            fields=own.fields,
-            problems=own.problems,
-            reader=own.tool,
-            lacking=own.lacking,
-        )
-
-
-def reader_seconds() -> float:
-    """How long identifying one file and reading its metadata may take."""
-    setting = os.environ.get("PRESERVE_READER_SECONDS", "60")
-    if not setting.replace(".", "", 1).isdecimal() or not 0 < float(setting) < 1e6:
-        raise UsageError(f'PRESERVE_READER_SECONDS must be a number of seconds, not "{setting}".')
-    return float(setting)
-
-
 def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
     """Each file's result, or why it failed. A failure of the storage is raised."""
     outcomes: list[Characteristics | Finding] = []
@@ -125,6 +68,25 @@ def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
         except StagedFileError as error:
             outcomes.append(error.finding)
     return outcomes
+
+
+def check_digests(
+    path: str, expected: Sequence[ExpectedDigest], found: Mapping[str, str]
+) -> Finding | None:
+    """Why a file fails its supplied checksums, if it does."""
+    for one in expected:
+        place = f"line {one.line} of {one.file}"
+        if not one.digest:
+            message = f"Its checksum on {place} is malformed. Correct that line, and try again."
+            return Finding("checksum-malformed", path, message, "error")
+        if found[one.algorithm] != one.digest:
+            message = (
+                f"Its {one.algorithm} checksum is {found[one.algorithm]}, but {place} says "
+                f"{one.digest}. It has changed since that list was made: fetch a good copy, or "
+                "correct the list."
+            )
+            return Finding("checksum-mismatch", path, message, "error")
+    return None
 
 
 def _characterise(job: FileJob, batch: FileBatch) -> Characteristics | Finding:
@@ -177,9 +139,6 @@ def _read_sidecar(path: str, staging: Staging) -> Sidecar | None:
 
 
 PendingBatches = list[tuple[list[FileJob], PendingResult[list[Characteristics | Finding]]]]
-
-# A machine that kills every worker would otherwise store every file without its metadata.
-_DEATHS_IN_A_ROW = 30
 
 
 class FileJobRunner:

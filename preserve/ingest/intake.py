@@ -14,7 +14,8 @@ from preserve.ingest.losses import MANY_ITEMS, Loss, loss_finding, lost_values
 from preserve.ingest.plan import IngestPlan, IngestPlanner
 from preserve.ingest.row_targets import RowTargets
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile
+from preserve.ingest.staging.scan import Scan
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.staging.staged_file import StagedFileError, digests
 from preserve.ingest.supplied_metadata import SuppliedMetadata
 from preserve.model import amounts, paths
@@ -26,20 +27,34 @@ from preserve.model.results import OnProgress, StoreAs
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import Executor
 from preserve.system.threads import map_in_threads
+from collections.abc import Callable
+from preserve.model.changes import DictionaryVersion
+from preserve.model.errors import StorageError
+from preserve.model.results import IngestResult, Outset, Preview
+
+
+# A file's share of METS, provenance, changes and manifest, and the unused end of its last block.
+OVERHEAD_BYTES = 16_000
 
 
 class IngestOptions(Struct, frozen=True, kw_only=True):
-    """What was asked of an ingest."""
+    """What was asked of an ingest, and whom it asks and tells.
 
-    root: str | None
-    exclude: tuple[str, ...]
-    accept_changes: bool
-    rehash: bool
-    dry_run: bool
+    `confirm` is asked before anything is written. A dry run gives `on_preview` each file.
+    """
+
     jobs: int
-    identifier: Identifier
+    on_progress: OnProgress
+    root: str | None = None
+    exclude: tuple[str, ...] = ()
+    accept_changes: bool = False
     store_as: StoreAs | None = None
-    elsewhere: Executor | None = None
+    rehash: bool = False
+    dry_run: bool = False
+    identifier: Identifier = "siegfried"
+    remote_workers: Executor | None = None
+    confirm: Callable[[Outset], bool] = lambda _: True
+    on_preview: Callable[[Preview], None] = lambda _: None
 
 
 class Intake:
@@ -51,40 +66,42 @@ class Intake:
         scan: Scan,
         lookups: Lookups,
         storage: Storage,
-        rules: Dictionary,
+        dictionary: DictionaryVersion,
         options: IngestOptions,
-        progress: OnProgress,
     ) -> None:
         self.staging = staging
         self.scan = scan
+        self.lookups = lookups
+        self.storage = storage
+        self.dictionary = dictionary
+        self.options = options
         self.findings = list(scan.findings)
         self.bags: dict[str, bool] = {}  # those that were validated, and whether they are valid
-        self._lookups = lookups
         if staging.is_bag:
             self._refuse_if_invalid()
         planner = IngestPlanner(
             staging,
             scan,
             lookups,
-            rules,
+            dictionary.rules,
             accept_changes=options.accept_changes,
             store_as=options.store_as,
             rehash=options.rehash,
         )
-        self.plan: IngestPlan = planner.plan(options.jobs, progress)
+        self.plan: IngestPlan = planner.plan(options.jobs, options.on_progress)
         # What is held back may be a sheet, which other files must then wait for.
         while True:
-            self._read_supplied(storage, rules)
+            self._read_supplied()
             if not (
-                self._hold_unreadable(planner, options)
+                self._hold_unreadable(planner)
                 or self._hold_waiting(planner)
-                or self._hold_losses(planner, options)
+                or self._hold_losses(planner)
             ):
                 break
         self.arriving = {arrival.file.path for arrival in self.plan.arrivals}
         withheld = self.plan.held | self.plan.failed
         self._sidecars = {p[:-4]: p for p in scan.files if is_sidecar(p) and p not in withheld}
-        self._check_archived_files(options.jobs)
+        self._check_archived_files()
         self._validate_deeper_bags()
         self.findings += self.plan.findings + self.supplied.findings
 
@@ -98,14 +115,16 @@ class Intake:
             return ""
         return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
 
-    def _read_supplied(self, storage: Storage, rules: Dictionary) -> None:
-        plan, lookups = self.plan, self._lookups
+    def _read_supplied(self) -> None:
+        plan, lookups = self.plan, self.lookups
         self.moved = {move.item.origin.path: move.file.path for move in plan.moves}
         self.moved |= {new.moved_from: new.path for new in plan.folder_moves if new.moved_from}
         targets = RowTargets(self.staging, self.scan, lookups, self.moved)
-        self.supplied = SuppliedMetadata(self.staging, self.scan, targets, plan, rules)
+        self.supplied = SuppliedMetadata(
+            self.staging, self.scan, targets, plan, self.dictionary.rules
+        )
         self.supplied.gather()
-        self.supplied.gather_archived(lookups, storage)
+        self.supplied.gather_archived(lookups, self.storage)
         # By edited sheet, the staged path of each subject that it has described.
         self.described_before = {
             sheet: {
@@ -116,13 +135,13 @@ class Intake:
             for sheet in sorted(self.supplied.edited)
         }
 
-    def _hold_unreadable(self, planner: IngestPlanner, options: IngestOptions) -> bool:
+    def _hold_unreadable(self, planner: IngestPlanner) -> bool:
         """Hold the sheets that cannot be read and are not yet stored, and say whether any were."""
-        if options.accept_changes or not (causes := self.supplied.unreadable):
+        if self.options.accept_changes or not (causes := self.supplied.unreadable):
             return False
         unstored = causes.keys() & planner.incoming()
         above = causes.keys() - self.scan.files.keys()
-        unstored |= {sheet for sheet in above if not self.item_for(sheet, self._lookups)}
+        unstored |= {sheet for sheet in above if not self.item_for(sheet, self.lookups)}
         planner.hold({sheet: (holds.UNREADABLE_SHEET, causes[sheet]) for sheet in unstored})
         return bool(unstored)
 
@@ -146,7 +165,7 @@ class Intake:
         planner.hold(reasons)
         return bool(reasons)
 
-    def _hold_losses(self, planner: IngestPlanner, options: IngestOptions) -> bool:
+    def _hold_losses(self, planner: IngestPlanner) -> bool:
         """Name what edited sheets take away, hold those that take much, and say whether any did."""
         losses = {sheet: dict(self._losses(sheet)) for sheet in self.described_before}
         in_all, reasons, findings = sum(map(len, losses.values())), {}, {}
@@ -158,7 +177,7 @@ class Intake:
             # A deleted row cannot be told from a sheet that was cut short.
             is_cut = not all(self.supplied.speaks_of(sheet, staged) for staged in lost)
             is_bulk = len(lost) >= max(2, described / 2) or in_all >= MANY_ITEMS
-            if lost and (is_cut or is_bulk) and not options.accept_changes:
+            if lost and (is_cut or is_bulk) and not self.options.accept_changes:
                 why = (
                     f"As it now is, this sheet would take values from {len(lost):,} of the "
                     f"{described:,} that it describes. Make sure that it has not been cut short, "
@@ -171,7 +190,7 @@ class Intake:
         return bool(reasons)
 
     def _losses(self, sheet: str) -> Iterator[tuple[str, Loss]]:
-        lookups, supplied = self._lookups, self.supplied
+        lookups, supplied = self.lookups, self.supplied
         for subject, staged in self.described_before[sheet].items():
             if (item := self.item_for(staged, lookups)) and item.id != subject:
                 continue  # its path stands for a later item
@@ -208,7 +227,7 @@ class Intake:
         self.bags[bag] = not faults
         return faults
 
-    def _check_archived_files(self, jobs: int) -> None:
+    def _check_archived_files(self) -> None:
         """Files on their way in are checked as they are copied; a new list also checks the rest."""
         passed_over = self.plan.held | self.plan.failed
         files: Iterable[StagedFile] = (
@@ -217,7 +236,7 @@ class Intake:
             if path in self.scan.files and path not in self.arriving and path not in passed_over
             if any(one.file in self.arriving for one in expected)
         )
-        checked = map_in_threads(self._check, files, lambda file: file.size, jobs)
+        checked = map_in_threads(self._check, files, lambda file: file.size, self.options.jobs)
         self.findings += (finding for _, finding in checked if finding)
 
     def _check(self, file: StagedFile) -> Finding | None:
@@ -237,3 +256,17 @@ def invalid_bag_error(shown: str, faults: list[Finding]) -> InputError:
         "a good copy. To keep it as it is, ingest the folder that holds it.",
         tuple(faults),
     )
+
+
+def check_space(result: IngestResult) -> None:
+    """Raise StorageError if the files do not fit on the disk. A dry run gets a finding instead."""
+    if result.space_free is None or result.space_needed <= result.space_free:
+        return
+    message = (
+        f"There is not enough room: this needs about {amounts.size(result.space_needed)}, and the "
+        f"disk of {result.archive} would be full after {amounts.size(result.space_free)}. Free "
+        "some space, or ingest one folder at a time."
+    )
+    if not result.dry_run:
+        raise StorageError(message)
+    result.findings.append(Finding("no-room", "", message, "error"))

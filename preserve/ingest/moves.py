@@ -11,7 +11,8 @@ from preserve.index.staged_files import StagedSource, staged_source_of, staged_s
 from preserve.ingest.change_detection import came_from
 from preserve.ingest.staging.file_identity import created_ns, disk_id
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile, is_gone
+from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import clock, paths
 from preserve.model.changes import Folder, Item
 

@@ -1,4 +1,4 @@
-"""An ingest from end to end: look, plan, ask, then store."""
+"""An ingest from end to end: scan, plan, ask, then store."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -18,8 +18,9 @@ from preserve.ingest.dictionary_choice import choose_dictionary
 from preserve.ingest.execution import execute_plan
 from preserve.ingest.intake import IngestOptions, Intake
 from preserve.ingest.recorders import Committer, Previewer
-from preserve.ingest.staging.root import Staging, is_known_root, open_staging
-from preserve.ingest.staging.scan import scan_staging
+from preserve.ingest.staging.root import Staging, is_known_root
+from preserve.ingest.staging.source import open_staging
+from preserve.ingest.staging.source import scan_staging
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant, read_identity
 from preserve.log.primary import require_primary
@@ -28,139 +29,121 @@ from preserve.model.errors import CancelledError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, OnProgress, Outset, Preview
 from preserve.storage.protocol import Storage
-
-if TYPE_CHECKING:
-    from preserve.ingest.archive_import.importer import Importer
-
-# A file's share of METS, provenance, changes and manifest, and the unused end of its last block.
-OVERHEAD_BYTES = 16_000
-
-
-class IngestCallbacks(Struct, frozen=True):
-    """Those who are asked before anything is written, and told as it goes."""
-
-    confirm: Callable[[Outset], bool]
-    progress: OnProgress
-    preview: Callable[[Preview], None]
+from contextlib import AbstractContextManager
+from preserve.ingest.intake import OVERHEAD_BYTES, check_space
+from preserve.ingest.staging.source import ScannedStaging
+from preserve.ingest.staging.scan import Scan
+from preserve.model.changes import DictionaryVersion
 
 
 def ingest(
-    storage: Storage, folder: str, options: IngestOptions, author: Author, audience: IngestCallbacks
+    storage: Storage, source: str | ScannedStaging, options: IngestOptions, author: Author
 ) -> IngestResult:
-    """Take in all that is new or changed in a folder, creating the archive if there is none.
+    """Take in all that is new or changed in staging, creating the archive if there is none.
 
-    Another archive's export keeps its ids and its history.
+    Another archive's export is imported instead, and keeps its ids and its history.
     """
-    if volumes := exports_in(folder):
-        return _take_exports(storage, volumes, options, author, audience)
-    with _opened(storage, folder, options.root) as (staging, lookups):
+    if isinstance(source, str) and (volumes := exports_in(source)):
+        return _import(storage, [_open(storage, bag, None) for bag in volumes], options, author)
+    with _open(storage, source, options.root) as (staging, lookups):
         if is_export(staging):
-            work = _import(storage, options, author, audience)
-            work.take(staging, lookups)
-            return work.result()
+            return _import(storage, [contextlib.nullcontext((staging, lookups))], options, author)
         dictionary, findings = choose_dictionary(staging, lookups)
-        skip = dictionary.rules.staging.skip
-        scan = scan_staging(staging, storage, skip, options.exclude, audience.progress)
-        rules = dictionary.rules
-        intake = Intake(staging, scan, lookups, storage, rules, options, audience.progress)
+        scan = _scan(storage, source, staging, dictionary, options)
+        intake = Intake(staging, scan, lookups, storage, dictionary, options)
+        result = _planned_result(intake, findings)
         if not options.dry_run:
             note_cleared(lookups, staging.root, intake.plan.cleared)
-        result = _result_so_far(intake, storage, findings, options.dry_run)
         if not scan.files:
-            message = "There is nothing to ingest here: no files, or only ones that are skipped."
-            result.findings.append(Finding("nothing-to-ingest", staging.scope, message))
             return result
-        if not audience.confirm(_outset(intake, storage, lookups)):
+        if not options.confirm(_outset(intake)):
             raise CancelledError("Stopped. Nothing was written.")
         if options.dry_run:
-            if shortage := space_shortage(result):
-                result.findings.append(Finding("no-room", "", shortage, "error"))
-            recorder = Previewer(intake, lookups, dictionary, result, audience.preview)
-            execute_plan(intake, recorder, storage, options, audience.progress)
-            return result
-        if isinstance(lookups, Catalogue):
-            if intake.plan.arrivals:  # storing files takes long enough to ask servers too
-                require_primary(lookups.log, thorough=True)
-            collections = [path for path in scan.folders if "/" not in path]
-            result.findings += retry_unread(
-                lookups, collections, author, options.jobs, audience.progress
-            )
-        with run_in_new_archive(storage, author) as run:
-            result.space_free = storage.free_space()  # leftovers may just have been cleared
-            if shortage := space_shortage(result):
-                raise StorageError(shortage)
-            commit_first_dictionary(run, dictionary)
-            execute_plan(
-                intake, Committer(intake, run, result), storage, options, audience.progress
-            )
-            remember_files(run.catalogue, staging, scan.files, intake.plan.seen)
-            result.entries = run.entries
+            _preview(intake, result)
+        else:
+            _store(intake, result, author)
         return result
 
 
-def _take_exports(
-    storage: Storage,
-    volumes: list[str],
-    options: IngestOptions,
-    author: Author,
-    audience: IngestCallbacks,
-) -> IngestResult:
-    work = _import(storage, options, author, audience)
-    for volume in volumes:
-        with _opened(storage, volume, None) as (staging, lookups):
-            work.take(staging, lookups)
-    return work.result()
-
-
-def _import(
-    storage: Storage, options: IngestOptions, author: Author, audience: IngestCallbacks
-) -> "Importer":
-    from preserve.ingest.archive_import.importer import Importer
-
-    return Importer(storage, options, author, audience)
-
-
 @contextlib.contextmanager
-def _opened(storage: Storage, folder: str, root: str | None) -> Iterator[tuple[Staging, Lookups]]:
+def _open(
+    storage: Storage, source: str | ScannedStaging, root: str | None
+) -> Iterator[tuple[Staging, Lookups]]:
+    """Open staging and the catalogue, which is empty if there is no archive yet."""
     with (
-        _as_it_stands(storage) as lookups,
-        open_staging(folder, root, storage, lookups) as staging,
+        _open_catalogue(storage) as lookups,
+        open_staging(source, root, storage, lookups)
+        if isinstance(source, str)
+        else contextlib.nullcontext(source.staging) as staging,
     ):
         if isinstance(lookups, Catalogue):
             refuse_if_damaged(lookups, lookups.damage())
         yield staging, lookups
 
 
-def _as_it_stands(storage: Storage) -> contextlib.AbstractContextManager[Lookups]:
+def _open_catalogue(storage: Storage) -> AbstractContextManager[Lookups]:
+    """Open the archive's catalogue, or an empty one where an archive has yet to be created."""
     if identity := read_identity(storage):
         return open_catalogue(Log(storage, identity))
     check_vacant(storage)
     return empty_catalogue()
 
 
-def _result_so_far(
-    intake: Intake, storage: Storage, findings: list[Finding], dry_run: bool
+def _import(
+    storage: Storage,
+    bags: list[AbstractContextManager[tuple[Staging, Lookups]]],
+    options: IngestOptions,
+    author: Author,
 ) -> IngestResult:
-    plan = intake.plan
+    from preserve.ingest.archive_import.importer import Importer
+
+    importer = Importer(storage, options, author)
+    for bag in bags:
+        with bag as (staging, lookups):
+            importer.import_bag(staging, lookups)
+    return importer.result()
+
+
+def _scan(
+    storage: Storage,
+    source: str | ScannedStaging,
+    staging: Staging,
+    dictionary: DictionaryVersion,
+    options: IngestOptions,
+) -> Scan:
+    if isinstance(source, ScannedStaging):
+        return source.scan
+    skip = dictionary.rules.staging.skip
+    return scan_staging(staging, storage, skip, options.exclude, options.on_progress)
+
+
+def _planned_result(intake: Intake, findings: list[Finding]) -> IngestResult:
+    """Return the counts and findings that are known before any file is stored."""
+    plan, scan = intake.plan, intake.scan
+    findings = findings + intake.findings
+    if not scan.files:
+        message = "There is nothing to ingest here: no files, or only ones that are skipped."
+        findings.append(Finding("nothing-to-ingest", intake.staging.scope, message))
     return IngestResult(
         unchanged=plan.unchanged,
-        skipped=len(intake.scan.skipped),
+        skipped=len(scan.skipped),
         held=len(plan.held),
-        failed=len(plan.failed) + len(intake.scan.unreadable),
-        findings=findings + intake.findings,
+        failed=len(plan.failed) + len(scan.unreadable),
+        findings=findings,
         space_needed=sum(arrival.file.size + OVERHEAD_BYTES for arrival in plan.arrivals),
-        space_free=storage.free_space(),
-        dry_run=dry_run,
-        archive=paths.from_os(storage.location),
+        space_free=intake.storage.free_space(),
+        dry_run=intake.options.dry_run,
+        archive=paths.from_os(intake.storage.location),
         root=intake.staging.root,
     )
 
 
-def _outset(intake: Intake, storage: Storage, lookups: Lookups) -> Outset:
+def _outset(intake: Intake) -> Outset:
+    """Return what the caller is asked to confirm."""
+    lookups, arrivals = intake.lookups, intake.plan.arrivals
     collections = sorted(path for path in intake.scan.folders if "/" not in path)
-    arrivals = intake.plan.arrivals
     return Outset(
-        archive=paths.from_os(storage.location),
+        archive=paths.from_os(intake.storage.location),
         root=intake.staging.root,
         collections=collections,
         new_archive=not isinstance(lookups, Catalogue),
@@ -171,12 +154,24 @@ def _outset(intake: Intake, storage: Storage, lookups: Lookups) -> Outset:
     )
 
 
-def space_shortage(result: IngestResult) -> str:
-    """The lack of it in words, if there is any."""
-    if result.space_free is None or result.space_needed <= result.space_free:
-        return ""
-    return (
-        f"There is not enough room: this needs about {amounts.size(result.space_needed)}, and the "
-        f"disk of {result.archive} would be full after {amounts.size(result.space_free)}. Free "
-        "some space, or ingest one folder at a time."
-    )
+def _preview(intake: Intake, result: IngestResult) -> None:
+    check_space(result)
+    execute_plan(intake, Previewer(intake, result))
+
+
+def _store(intake: Intake, result: IngestResult, author: Author) -> None:
+    lookups, options = intake.lookups, intake.options
+    if isinstance(lookups, Catalogue):
+        if intake.plan.arrivals:  # storing files takes long enough to ask servers too
+            require_primary(lookups.log, thorough=True)
+        collections = [path for path in intake.scan.folders if "/" not in path]
+        result.findings += retry_unread(
+            lookups, collections, author, options.jobs, options.on_progress
+        )
+    with run_in_new_archive(intake.storage, author) as run:
+        result.space_free = intake.storage.free_space()  # leftovers may just have been cleared
+        check_space(result)
+        commit_first_dictionary(run, intake.dictionary)
+        execute_plan(intake, Committer(intake, run, result))
+        remember_files(run.catalogue, intake.staging, intake.scan.files, intake.plan.seen)
+        result.entries = run.entries

@@ -16,7 +16,8 @@ from preserve.ingest.holds import STORE_ANEW
 from preserve.ingest.losses import MANY_ITEMS, MoveLosses, describe_loss, loss_finding
 from preserve.ingest.moves import Move, MoveFinder, follow_folders, reason_to_confirm_move
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile, folders_above, is_gone
+from preserve.ingest.staging.scan import Scan, folders_above, is_gone
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.staging.staged_file import LARGE_BYTES, StagedFileError, digests, head_crc32
 from preserve.model import amounts, paths
 from preserve.model.changes import Folder, Item

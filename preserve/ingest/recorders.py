@@ -81,33 +81,24 @@ class Previewer:
 
     stage = "Reading"
 
-    def __init__(
-        self,
-        intake: Intake,
-        lookups: Lookups,
-        dictionary: DictionaryVersion,
-        result: IngestResult,
-        show: Callable[[Preview], None],
-    ) -> None:
-        self.lookups = lookups
+    def __init__(self, intake: Intake, result: IngestResult) -> None:
+        self.lookups = intake.lookups
         self._intake = intake
-        self._dictionary = dictionary
         self._result = result
-        self._show = show
 
     def draft(self, collection: str) -> None:
         return None
 
     def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
         header = Author("", "").header("", kind)
-        composer = Composer(self._intake, self.lookups, self._dictionary, header, ())
+        composer = Composer(self._intake, self.lookups, self._intake.dictionary, header, ())
         fill(composer)
         records = composer.finish(header.time).records
         self._result.findings += check_visibility(self.lookups, header, records, ()).findings
         _add(self._result, composer.tally)
         for preview, terms in composer.described:
             texts = {term: [v.text for v in values] for term, values in in_force(terms).items()}
-            self._show(replace(preview, metadata=texts))
+            self._intake.options.on_preview(replace(preview, metadata=texts))
 
 
 def _take_out(storage: Storage, draft: Draft, names: set[str]) -> None:

@@ -32,15 +32,7 @@ from preserve.model.restrictions import AVAILABLE, embargoes, in_effect
 from preserve.model.values import Terms, Value
 from preserve.package.read import read_content
 from preserve.storage.protocol import Storage
-
-
-class ExpectedDigest(Struct, frozen=True, gc=False):
-    """A digest that a checksum list gives for a file; empty where its line is malformed."""
-
-    algorithm: str
-    digest: str
-    file: str
-    line: int
+from preserve.ingest.file_jobs import ExpectedDigest
 
 
 class _SuppliedRow(Struct, frozen=True):

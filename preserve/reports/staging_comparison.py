@@ -13,8 +13,11 @@ from preserve.index.staged_files import last_seen
 from preserve.index.tombstones import TombstoneLookups
 from preserve.ingest.change_detection import staged_item
 from preserve.ingest.moves import MoveFinder
-from preserve.ingest.staging.root import Staging, open_staging
-from preserve.ingest.staging.scan import Scan, StagedFile, scan_staging
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.source import open_staging
+from preserve.ingest.staging.scan import Scan
+from preserve.ingest.staging.source import scan_staging
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.staging.staged_file import StagedFileError, digests
 from preserve.log.entries import PackageRef
 from preserve.model import globs, paths

@@ -16,7 +16,7 @@ from preserve.commit.run import Job
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.lookups import Lookups, within
 from preserve.ingest.intake import IngestOptions
-from preserve.ingest.pipeline import IngestCallbacks, ingest
+from preserve.ingest.pipeline import ingest
 from preserve.model import clock
 from preserve.model.changes import Item
 from preserve.model.errors import InputError, PreserveError, StorageError, UsageError
@@ -180,17 +180,8 @@ def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
         last = last_snapshot(catalogue, name)
         if last and 2 * os.path.getsize(file) < catalogue.size_within(last.path):
             result.findings.append(Finding("study-snapshot-smaller", result.path, _SMALLER))
-        options = IngestOptions(
-            root=root,
-            exclude=(),
-            accept_changes=False,
-            rehash=False,
-            dry_run=False,
-            jobs=0,
-            identifier="siegfried",
-        )
-        audience = IngestCallbacks(lambda _: True, job.progress, lambda _: None)
-        ingested = ingest(catalogue.log.storage, root, options, job.author, audience)
+        options = IngestOptions(root=root, jobs=0, on_progress=job.progress)
+        ingested = ingest(catalogue.log.storage, root, options, job.author)
     if ingested.added != 1:
         raise StorageError("The snapshot could not be stored.", tuple(ingested.findings))
     result.entries = ingested.entries

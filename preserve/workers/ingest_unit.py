@@ -7,7 +7,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.identify import Identifier
-from preserve.ingest.file_jobs import Characteristics, FileBatch, FileJob, characterise_batch
+from preserve.ingest.file_jobs import FileBatch, FileJob, characterise_batch
+from preserve.formats.characterisation import Characteristics
 from preserve.ingest.staging.root import Staging
 from preserve.model import paths
 from preserve.model.errors import InputError

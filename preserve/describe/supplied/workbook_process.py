@@ -34,7 +34,7 @@ def read_workbook_sandboxed(data: bytes, shown: str) -> list[Worksheet]:
     search_path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))
     with contextlib.suppress(subprocess.SubprocessError):
         done = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", "preserve.describe.supplied.workbooks"],
             input=msgspec.msgpack.encode((data, shown)),
             capture_output=True,
             timeout=limits.WORKBOOK_SECONDS,
@@ -51,38 +51,3 @@ def read_workbook_sandboxed(data: bytes, shown: str) -> list[Worksheet]:
         f"{paths.printable(shown)} takes too much memory or time to read. Press Ctrl+End in each "
         "worksheet and delete what lies outside the table, or save the table as CSV."
     )
-
-
-def _read(data: bytes, shown: str) -> list[Worksheet]:
-    from preserve.describe.supplied.workbooks import read_workbook
-
-    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as parts:
-        if sum(part.file_size for part in parts.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
-            raise too_large(shown, f"{amounts.size(limits.WORKBOOK_UNPACKED_BYTES)} once unpacked")
-    sheets = read_workbook(data, shown)
-    rows = [row for sheet in sheets for row in sheet.cells]
-    if sum(map(len, rows)) > limits.MOST_CELLS:
-        raise too_large(shown, f"{limits.MOST_CELLS:,} cells")
-    if sum(sum(map(len, row)) for row in rows) > limits.LIST_BYTES:
-        raise too_large(shown, f"{limits.LIST_BYTES:,} characters")
-    return sheets
-
-
-def _main() -> None:
-    if sys.platform == "linux":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        if not 0 <= soft < limits.WORKBOOK_MEMORY_BYTES:
-            resource.setrlimit(resource.RLIMIT_AS, (limits.WORKBOOK_MEMORY_BYTES, hard))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    answer: list[Worksheet] | str
-    try:
-        answer = _read(*msgspec.msgpack.decode(sys.stdin.buffer.read()))
-    except InputError as error:
-        answer = str(error)
-    sys.stdout.buffer.write(msgspec.msgpack.encode(answer))
-
-
-if __name__ == "__main__":
-    _main()

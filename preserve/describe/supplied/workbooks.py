@@ -1,4 +1,7 @@
-"""Read the cells of an Excel or OpenDocument workbook as the text that a person saw."""
+"""Read the cells of an Excel or OpenDocument workbook as the text that a person saw.
+
+This module runs as a program, in the process that `workbook_process` starts.
+"""
 
 import datetime
 import io
@@ -15,10 +18,20 @@ from preserve.describe.supplied import limits
 from preserve.describe.supplied.workbook_process import Worksheet
 from preserve.model import paths
 from preserve.model.errors import InputError
+import contextlib
+import sys
+import msgspec
+from preserve.describe.supplied.text import too_large
+from preserve.model import amounts
 
 _BUILT_IN = {"2": "0.00", "9": "0%", "10": "0.00%", "17": "mmm-yy"}
 _TEXT = ("s", "inlineStr")
 _REFERENCE = re.compile(r"([A-Z]+)(\d+)")
+
+
+_DIGITS = re.compile(r"(0+)(?:\.(0+))?(%?)")
+_LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
+_AS_EXCEL_ROUNDS = Context(prec=400, rounding=ROUND_HALF_UP)
 
 
 class CellFormats(Struct, frozen=True):
@@ -33,78 +46,21 @@ class CellFormats(Struct, frozen=True):
     area: int = 0
 
 
-def read_cell_formats(data: bytes) -> dict[str, CellFormats]:
-    """The formats by worksheet name; none for a workbook of another kind."""
-    if not data.startswith(b"PK"):
-        return {}
-    with zipfile.ZipFile(io.BytesIO(data)) as package:
-        parts = set(package.namelist())
-        if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts:
-            return {}
-        codes = _style_codes(_parse(package, "xl/styles.xml")) if "xl/styles.xml" in parts else {}
-        targets = {
-            link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/")
-            for link in _parse(package, "xl/_rels/workbook.xml.rels")
-        }
-        formats = {}
-        for sheet in _parse(package, "xl/workbook.xml").iter("{*}sheet"):
-            link_id = next((v for k, v in sheet.items() if str(k).endswith("}id")), "")
-            if (part := f"xl/{targets.get(str(link_id))}") in parts:
-                with package.open(part) as stream:
-                    formats[sheet.get("name", "")] = _read_worksheet_formats(stream, codes)
-        return formats
-
-
-def _parse(package: zipfile.ZipFile, part: str) -> etree._Element:
-    parser = etree.XMLParser(resolve_entities=False, no_network=True)
-    return etree.fromstring(package.read(part), parser)
-
-
-def _style_codes(styles: etree._Element) -> dict[str, str]:
-    by_id = _BUILT_IN | {
-        custom.get("numFmtId", ""): custom.get("formatCode", "")
-        for custom in styles.iterfind("{*}numFmts/{*}numFmt")
-    }
-    return {
-        str(index): by_id.get(style.get("numFmtId", ""), "")
-        for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-    }
-
-
-def _read_worksheet_formats(stream: IO[bytes], style_codes: dict[str, str]) -> CellFormats:
-    codes = {}
-    broken = []
-    height = width = 0
-    for _, row in etree.iterparse(stream, tag="{*}row", resolve_entities=False):
-        cells = [cell for cell in row.iterchildren("{*}c") if len(cell)]
-        for cell in cells:
-            # Text has no number format and no error, so only its place can matter.
-            if cell.get("t") in _TEXT and cell is not cells[-1]:
-                continue
-            if (reference := _REFERENCE.fullmatch(cell.get("r", ""))) is None:
-                continue
-            number, column = int(reference[2]), 0
-            for letter in reference[1]:
-                column = column * 26 + ord(letter) - 64
-            height, width = max(height, number), max(width, column)
-            if code := style_codes.get(cell.get("s", "0")):
-                codes[number - 1, column - 1] = code
-            if cell.get("t") == "e" or _lacks_result(cell):
-                broken.append(reference[0])
-        row.clear()
-    return CellFormats(codes, tuple(broken), height * width)
-
-
-def _lacks_result(cell: etree._Element) -> bool:
-    return cell[0].tag.endswith("}f") and cell.get("t") != "str" and not cell.findtext("{*}v")
-
-
-_DIGITS = re.compile(r"(0+)(?:\.(0+))?(%?)")
-_LITERALS = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
-_AS_EXCEL_ROUNDS = Context(prec=400, rounding=ROUND_HALF_UP)
-
-
 def read_workbook(data: bytes, shown: str) -> list[Worksheet]:
+    """Return the worksheets in their order. Raises InputError, also for one beyond the limits."""
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as parts:
+        if sum(part.file_size for part in parts.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
+            raise too_large(shown, f"{amounts.size(limits.WORKBOOK_UNPACKED_BYTES)} once unpacked")
+    sheets = _read_cells(data, shown)
+    rows = [row for sheet in sheets for row in sheet.cells]
+    if sum(map(len, rows)) > limits.MOST_CELLS:
+        raise too_large(shown, f"{limits.MOST_CELLS:,} cells")
+    if sum(sum(map(len, row)) for row in rows) > limits.LIST_BYTES:
+        raise too_large(shown, f"{limits.LIST_BYTES:,} characters")
+    return sheets
+
+
+def _read_cells(data: bytes, shown: str) -> list[Worksheet]:
     """The worksheets in their order. The kind of workbook is told from its content."""
     name = paths.printable(shown)
     try:
@@ -189,3 +145,89 @@ def _date(cell: datetime.date, code: str) -> str:
     if cell.time() == datetime.time() or ("d" in shown and "h" not in shown):
         return cell.date().isoformat()
     return (cell + datetime.timedelta(milliseconds=500)).isoformat(timespec="seconds")
+
+
+def read_cell_formats(data: bytes) -> dict[str, CellFormats]:
+    """The formats by worksheet name; none for a workbook of another kind."""
+    if not data.startswith(b"PK"):
+        return {}
+    with zipfile.ZipFile(io.BytesIO(data)) as package:
+        parts = set(package.namelist())
+        if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts:
+            return {}
+        codes = _style_codes(_parse(package, "xl/styles.xml")) if "xl/styles.xml" in parts else {}
+        targets = {
+            link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/")
+            for link in _parse(package, "xl/_rels/workbook.xml.rels")
+        }
+        formats = {}
+        for sheet in _parse(package, "xl/workbook.xml").iter("{*}sheet"):
+            link_id = next((v for k, v in sheet.items() if str(k).endswith("}id")), "")
+            if (part := f"xl/{targets.get(str(link_id))}") in parts:
+                with package.open(part) as stream:
+                    formats[sheet.get("name", "")] = _read_worksheet_formats(stream, codes)
+        return formats
+
+
+def _parse(package: zipfile.ZipFile, part: str) -> etree._Element:
+    parser = etree.XMLParser(resolve_entities=False, no_network=True)
+    return etree.fromstring(package.read(part), parser)
+
+
+def _style_codes(styles: etree._Element) -> dict[str, str]:
+    by_id = _BUILT_IN | {
+        custom.get("numFmtId", ""): custom.get("formatCode", "")
+        for custom in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    return {
+        str(index): by_id.get(style.get("numFmtId", ""), "")
+        for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+    }
+
+
+def _read_worksheet_formats(stream: IO[bytes], style_codes: dict[str, str]) -> CellFormats:
+    codes = {}
+    broken = []
+    height = width = 0
+    for _, row in etree.iterparse(stream, tag="{*}row", resolve_entities=False):
+        cells = [cell for cell in row.iterchildren("{*}c") if len(cell)]
+        for cell in cells:
+            # Text has no number format and no error, so only its place can matter.
+            if cell.get("t") in _TEXT and cell is not cells[-1]:
+                continue
+            if (reference := _REFERENCE.fullmatch(cell.get("r", ""))) is None:
+                continue
+            number, column = int(reference[2]), 0
+            for letter in reference[1]:
+                column = column * 26 + ord(letter) - 64
+            height, width = max(height, number), max(width, column)
+            if code := style_codes.get(cell.get("s", "0")):
+                codes[number - 1, column - 1] = code
+            if cell.get("t") == "e" or _lacks_result(cell):
+                broken.append(reference[0])
+        row.clear()
+    return CellFormats(codes, tuple(broken), height * width)
+
+
+def _lacks_result(cell: etree._Element) -> bool:
+    return cell[0].tag.endswith("}f") and cell.get("t") != "str" and not cell.findtext("{*}v")
+
+
+def _main() -> None:
+    if sys.platform == "linux":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if not 0 <= soft < limits.WORKBOOK_MEMORY_BYTES:
+            resource.setrlimit(resource.RLIMIT_AS, (limits.WORKBOOK_MEMORY_BYTES, hard))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    answer: list[Worksheet] | str
+    try:
+        answer = read_workbook(*msgspec.msgpack.decode(sys.stdin.buffer.read()))
+    except InputError as error:
+        answer = str(error)
+    sys.stdout.buffer.write(msgspec.msgpack.encode(answer))
+
+
+if __name__ == "__main__":
+    _main()

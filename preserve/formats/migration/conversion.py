@@ -19,7 +19,7 @@ from preserve.formats.migration.converter import (
 )
 from preserve.formats.migration.targets import ConversionRoute
 from preserve.index.lookups import StoredVersion
-from preserve.ingest.file_jobs import reader_seconds
+from preserve.formats.characterisation import reader_seconds
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.files import Format, Technical
 from preserve.model.software import Software

@@ -15,8 +15,6 @@ def is_export(staging: Staging) -> bool:
 
 def exports_in(folder: str) -> list[str]:
     """The exports in a folder that holds nothing else. Raises InputError for an unfinished one."""
-    if type(folder) is not str:  # a watcher's selection has been scanned already
-        return []
     try:
         names = os.listdir(folder)
     except (OSError, ValueError):

@@ -23,7 +23,7 @@ from preserve.ingest.archive_import.import_record import (
 from preserve.ingest.archive_import.replay import Replayer
 from preserve.ingest.archive_import.trial_replay import TrialReplay, replay_on_trial
 from preserve.ingest.intake import IngestOptions
-from preserve.ingest.pipeline import OVERHEAD_BYTES, IngestCallbacks, space_shortage
+from preserve.ingest.intake import OVERHEAD_BYTES, check_space
 from preserve.ingest.staging.root import Staging
 from preserve.model import paths
 from preserve.model.changes import Item, StoredFile
@@ -37,6 +37,122 @@ from preserve.system.process_pool import ProcessPool
 _COUNTS: dict[Action, str] = {
     "add": "added", "change": "changed", "move": "moved", "describe": "described",
 }  # fmt: skip
+
+
+_IF_HIT = "Its item was kept out. Do not open it, and tell the sender."
+_IF_INVALID = "It is stored as it is."
+_IMPORTED = (
+    "The items keep the sender's ids and history. Whatever the sender published is private here "
+    "until you publish it."
+)
+_SUMMED = (
+    "added", "changed", "moved", "unchanged", "skipped", "held", "failed", "described", "size",
+    "space_needed", "entries", "findings",
+)  # fmt: skip
+
+
+class Importer:
+    """One command's imports, which may be of several volumes."""
+
+    def __init__(self, storage: Storage, options: IngestOptions, author: Author) -> None:
+        if options.exclude:
+            raise UsageError("An export is taken in whole, so --exclude cannot be used with one.")
+        self._storage = storage
+        self._options = options
+        self._author = author
+        self._labels: list[ExportLabel] = []
+        self._result = IngestResult(
+            dry_run=options.dry_run, archive=paths.from_os(storage.location)
+        )
+
+    def import_bag(self, staging: Staging, lookups: Lookups) -> None:
+        """Take in one exported bag. `lookups` are those of the archive as it stands."""
+        self._options.on_progress(Progress("Validating the bag", 0))
+        received = ExportedBag(staging.native(staging.scope), staging.scope or staging.root)
+        self._labels.append(received.label)
+        self._result.root = staging.root
+        with replay_on_trial(received, self._options.on_progress) as rehearsal:
+            result = self._take(rehearsal, lookups)
+        self._result.space_free = result.space_free
+        for name in _SUMMED:
+            setattr(self._result, name, getattr(self._result, name) + getattr(result, name))
+
+    def result(self) -> IngestResult:
+        if self._result.added:
+            self._result.findings.append(Finding("imported", "", _IMPORTED, "note"))
+        self._result.findings += _other_volumes(self._labels)
+        return self._result
+
+    def _take(self, rehearsal: TrialReplay, lookups: Lookups) -> IngestResult:
+        options = self._options
+        result = IngestResult(
+            findings=rehearsal.received.findings,
+            archive=self._result.archive,
+            dry_run=options.dry_run,
+        )
+        since = head.number if (head := lookups.applied()) else 0
+        found = compare_histories(rehearsal, lookups)
+        admission = Admission(rehearsal, found, lookups, options.accept_changes)
+        screening = _Screening()
+        if not options.dry_run:
+            files = _files_to_copy(rehearsal, admission, lookups)
+            screening = _screen(rehearsal.received, files, options.jobs)
+        admission.bar(screening.barred)
+        admission.admit_groups()
+        sizes = [file.size for file in _files_to_copy(rehearsal, admission, lookups)]
+        result.size, result.space_free = sum(sizes), self._storage.free_space()
+        result.space_needed = result.size + len(sizes) * OVERHEAD_BYTES
+        if not options.confirm(self._outset(rehearsal, lookups, sizes)):
+            raise CancelledError("Stopped. Nothing more was written.")
+        _count_items(
+            result, rehearsal, admission, lookups, options.on_preview if options.dry_run else None
+        )
+        result.findings += screening.findings
+        check_space(result)
+        if options.dry_run or not admission.admitted:
+            return result
+        reached = Progress("Storing", 0, len(sizes), 0, result.size)
+
+        def stored(file: StoredFile) -> None:
+            nonlocal reached
+            reached = replace(reached, files=reached.files + 1, size=reached.size + file.size)
+            options.on_progress(reached)
+
+        with run_in_new_archive(self._storage, self._author) as run:
+            if not run.catalogue.dictionary():
+                dictionary, findings = choose_dictionary(rehearsal)
+                record_dictionary(run, dictionary, rehearsal)
+                result.findings += findings
+            before = len(run.entries)
+            replayer = Replayer(rehearsal, admission, run, since, options.jobs)
+            result.findings += replayer.replay(stored)
+            record_arrival(run, rehearsal, admission, screening.steps, len(run.entries) > before)
+            result.entries = run.entries
+        return result
+
+    def _outset(self, rehearsal: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:
+        collections = rehearsal.state.column("SELECT path FROM folders WHERE path NOT LIKE '%/%'")
+        return Outset(
+            archive=self._result.archive,
+            root=self._result.root,
+            collections=sorted(collections),
+            new_archive=not isinstance(lookups, Catalogue),
+            new_root=False,
+            new_collections=sorted(name for name in collections if not lookups.folder_at(name)),
+            files=len(sizes),
+            size=sum(sizes),
+        )
+
+
+def _other_volumes(labels: list[ExportLabel]) -> Iterable[Finding]:
+    for id_, volumes in dict.fromkeys((label.id, label.volumes) for label in labels):
+        taken = sorted({label.volume for label in labels if label.id == id_})
+        if len(taken) < volumes:
+            message = (
+                f"This was volume {', '.join(map(str, taken))} of {volumes}. Ingest the others "
+                "too, in any order."
+            )
+            yield Finding("more-volumes", "", message, "note")
 
 
 def _files_to_copy(
@@ -99,10 +215,6 @@ def _preview(item: Item, theirs: Lookups, here: Lookups) -> Preview:
     return Preview(item.path, action, texts, new.file.size, new.file.format, before)
 
 
-_IF_HIT = "Its item was kept out. Do not open it, and tell the sender."
-_IF_INVALID = "It is stored as it is."
-
-
 class _Screening(Struct):
     """The items that must stay out, each step with the id of its file, and other remarks."""
 
@@ -134,119 +246,3 @@ def _screen(received: ExportedBag, files: Iterable[StoredFile], jobs: int) -> _S
                     found.steps += ((verdict.step, file.id) for verdict in verdicts)
                     found.findings += (replace(one, level="warning") for one in findings)
     return found
-
-
-_IMPORTED = (
-    "The items keep the sender's ids and history. Whatever the sender published is private here "
-    "until you publish it."
-)
-_SUMMED = (
-    "added", "changed", "moved", "unchanged", "skipped", "held", "failed", "described", "size",
-    "space_needed", "entries", "findings",
-)  # fmt: skip
-
-
-class Importer:
-    """One command's imports, which may be of several volumes."""
-
-    def __init__(
-        self, storage: Storage, options: IngestOptions, author: Author, audience: IngestCallbacks
-    ) -> None:
-        if options.exclude:
-            raise UsageError("An export is taken in whole, so --exclude cannot be used with one.")
-        self._storage = storage
-        self._options = options
-        self._author = author
-        self._audience = audience
-        self._labels: list[ExportLabel] = []
-        self._result = IngestResult(
-            dry_run=options.dry_run, archive=paths.from_os(storage.location)
-        )
-
-    def take(self, staging: Staging, lookups: Lookups) -> None:
-        """Take in one exported bag. `lookups` are those of the archive as it stands."""
-        self._audience.progress(Progress("Validating the bag", 0))
-        received = ExportedBag(staging.native(staging.scope), staging.scope or staging.root)
-        self._labels.append(received.label)
-        self._result.root = staging.root
-        with replay_on_trial(received, self._audience.progress) as rehearsal:
-            result = self._take(rehearsal, lookups)
-        self._result.space_free = result.space_free
-        for name in _SUMMED:
-            setattr(self._result, name, getattr(self._result, name) + getattr(result, name))
-
-    def result(self) -> IngestResult:
-        if self._result.added:
-            self._result.findings.append(Finding("imported", "", _IMPORTED, "note"))
-        self._result.findings += _other_volumes(self._labels)
-        return self._result
-
-    def _take(self, rehearsal: TrialReplay, lookups: Lookups) -> IngestResult:
-        options, audience = self._options, self._audience
-        result = IngestResult(findings=rehearsal.received.findings, archive=self._result.archive)
-        since = head.number if (head := lookups.applied()) else 0
-        found = compare_histories(rehearsal, lookups)
-        admission = Admission(rehearsal, found, lookups, options.accept_changes)
-        screening = _Screening()
-        if not options.dry_run:
-            files = _files_to_copy(rehearsal, admission, lookups)
-            screening = _screen(rehearsal.received, files, options.jobs)
-        admission.bar(screening.barred)
-        admission.admit_groups()
-        sizes = [file.size for file in _files_to_copy(rehearsal, admission, lookups)]
-        result.size, result.space_free = sum(sizes), self._storage.free_space()
-        result.space_needed = result.size + len(sizes) * OVERHEAD_BYTES
-        if not audience.confirm(self._outset(rehearsal, lookups, sizes)):
-            raise CancelledError("Stopped. Nothing more was written.")
-        _count_items(
-            result, rehearsal, admission, lookups, audience.preview if options.dry_run else None
-        )
-        result.findings += screening.findings
-        if lack := space_shortage(result):
-            if not options.dry_run:
-                raise StorageError(lack)
-            result.findings.append(Finding("no-room", "", lack, "error"))
-        if options.dry_run or not admission.admitted:
-            return result
-        reached = Progress("Storing", 0, len(sizes), 0, result.size)
-
-        def stored(file: StoredFile) -> None:
-            nonlocal reached
-            reached = replace(reached, files=reached.files + 1, size=reached.size + file.size)
-            audience.progress(reached)
-
-        with run_in_new_archive(self._storage, self._author) as run:
-            if not run.catalogue.dictionary():
-                dictionary, findings = choose_dictionary(rehearsal)
-                record_dictionary(run, dictionary, rehearsal)
-                result.findings += findings
-            before = len(run.entries)
-            replayer = Replayer(rehearsal, admission, run, since, options.jobs)
-            result.findings += replayer.replay(stored)
-            record_arrival(run, rehearsal, admission, screening.steps, len(run.entries) > before)
-            result.entries = run.entries
-        return result
-
-    def _outset(self, rehearsal: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:
-        collections = rehearsal.state.column("SELECT path FROM folders WHERE path NOT LIKE '%/%'")
-        return Outset(
-            archive=self._result.archive,
-            root=self._result.root,
-            collections=sorted(collections),
-            new_archive=not isinstance(lookups, Catalogue),
-            new_root=False,
-            new_collections=sorted(name for name in collections if not lookups.folder_at(name)),
-            files=len(sizes),
-            size=sum(sizes),
-        )
-
-
-def _other_volumes(labels: list[ExportLabel]) -> Iterable[Finding]:
-    for id_, volumes in dict.fromkeys((label.id, label.volumes) for label in labels):
-        taken = sorted({label.volume for label in labels if label.id == id_})
-        if len(taken) < volumes:
-            message = (
-                f"This was volume {', '.join(map(str, taken))} of {volumes}. Ingest the others "
-                "too, in any order."
-            )
-            yield Finding("more-volumes", "", message, "note")

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile
 
 # From Linux's statx(2): its constants, and the mask, inode, birth and modification time it fills.
 _AT_FDCWD, _AT_SYMLINK_NOFOLLOW = -100, 0x100

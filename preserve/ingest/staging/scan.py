@@ -17,27 +17,12 @@ from preserve.model.results import OnProgress, Progress
 from preserve.storage.native import error_reason, native_path
 from preserve.storage.protocol import Storage
 from preserve.storage.user_folders import data_root
+from preserve.ingest.staging.staged_file import StagedFile
 
 _E = TypeVar("_E")
 
 
-class StagedFile(Struct, frozen=True, gc=False):
-    """A regular file as the scan saw it."""
-
-    path: str
-    size: int
-    modified_ns: int
-    changed_ns: int
-    inode: int
-
-    @classmethod
-    def of(cls, path: str, status: os.stat_result) -> Self:
-        return cls(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
-
-    @property
-    def signature(self) -> str:
-        """Differs after any edit, also one that puts the date back."""
-        return f"{self.size} {self.modified_ns} {self.changed_ns} {self.inode}"
+_JUNCTION = 0xA0000003  # the reparse tag of Windows' other kind of link
 
 
 class Scan(Struct):
@@ -51,25 +36,6 @@ class Scan(Struct):
     left_out: set[str] = set()  # files and folders that are there, and were not listed
     held: dict[str, str] = {}  # files that an earlier ingest of this watch kept out, and why
     findings: list[Finding] = []
-
-
-def scan_staging(
-    staging: Staging,
-    storage: Storage,
-    skip: tuple[str, ...],
-    exclude: tuple[str, ...],
-    progress: OnProgress,
-    only: str = "",
-) -> Scan:
-    """Walk the staged tree, or `only` one folder of it. No link is followed, no file opened."""
-    if staging.selection is not None:
-        return staging.selection.scan
-    if staging.spool:
-        from preserve.ingest.staging.irods.collection import CollectionScanner
-
-        return CollectionScanner(staging, storage, skip, exclude, only).walk(progress)
-
-    return FolderScanner(staging, storage, skip, exclude, only).walk(progress)
 
 
 def is_gone(path: str, staging: Staging, scan: Scan) -> bool:
@@ -171,9 +137,6 @@ class StagingScanner(ABC, Generic[_E]):
 def sidecar_paths(file: str) -> list[str]:
     """Where the sidecar of a file that is given alone is looked for, in order."""
     return [f"{place}.{ending}" for place in sidecar_places(file) for ending in ("xmp", "XMP")]
-
-
-_JUNCTION = 0xA0000003  # the reparse tag of Windows' other kind of link
 
 
 class FolderScanner(StagingScanner[os.DirEntry[str]]):

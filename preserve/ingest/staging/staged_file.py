@@ -10,11 +10,13 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from preserve.ingest.staging.scan import StagedFile
+
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.storage.native import BINARY, CHUNK_BYTES, error_reason
+from typing import Self
+from msgspec import Struct
 
 HEAD_BYTES = 64 << 10
 LARGE_BYTES = 1 << 20  # below this, reading a file twice costs next to nothing
@@ -22,6 +24,25 @@ LARGE_BYTES = 1 << 20  # below this, reading a file twice costs next to nothing
 # A link or a pipe may have taken the file's place since the scan.
 _FLAGS = os.O_RDONLY | BINARY | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 _AGAIN = "run the same command again."
+
+
+class StagedFile(Struct, frozen=True, gc=False):
+    """A regular file as the scan saw it."""
+
+    path: str
+    size: int
+    modified_ns: int
+    changed_ns: int
+    inode: int
+
+    @classmethod
+    def of(cls, path: str, status: os.stat_result) -> Self:
+        return cls(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+
+    @property
+    def signature(self) -> str:
+        """Differs after any edit, also one that puts the date back."""
+        return f"{self.size} {self.modified_ns} {self.changed_ns} {self.inode}"
 
 
 class StagedFileError(InputError):
@@ -89,8 +110,8 @@ def failing_as_unreadable(file: StagedFile) -> Iterator[None]:
         raise StagedFileError(
             "unreadable",
             file.path,
-            f"This file could not be read: {error_reason(error)}. Close any program that has it open, "
-            f"check that you may read it, and {_AGAIN}",
+            f"This file could not be read: {error_reason(error)}. Close any program that has it "
+            f"open, check that you may read it, and {_AGAIN}",
         ) from error
 
 

@@ -8,7 +8,7 @@ from preserve.index.lookups import NOT_RETRACTED, Lookups
 from preserve.index.staged_files import last_seen, note_cleared, note_seen
 from preserve.ingest.change_detection import StagedChanges, remember_files, staged_item
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model.changes import FileVersion
 
 

@@ -56,7 +56,7 @@ def select_batch(
         left_out=scan.left_out | later,
         held={path: code for path, code in held.items() if path not in files},
     )
-    return ScannedStaging.of(replace(staging, scope=area), part)
+    return ScannedStaging(replace(staging, scope=area), part)
 
 
 def _area(folder: str, inbox: str, standing: ArchiveStatus) -> str:

@@ -8,7 +8,7 @@ from typing import Protocol
 from msgspec import Struct
 
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import paths
 from preserve.model.findings import Finding
 from preserve.model.watch_results import Upload

@@ -10,7 +10,9 @@ from preserve.describe.companions import DICTIONARY_FILE, supplied_kind
 from preserve.ingest.holds import WAITING
 from preserve.ingest.moves import common_folder
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile, is_gone, scan_staging
+from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.ingest.staging.source import scan_staging
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.watch.archive_status import ArchiveStatus
 from preserve.ingest.watch.batches import batch_folders, select_batch
 from preserve.ingest.watch.inbox import UploadMark

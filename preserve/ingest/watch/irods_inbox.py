@@ -18,7 +18,7 @@ from preserve.ingest.staging.irods.listing import (
     rows_within,
 )
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.watch.inbox import UploadMark
 from preserve.model import paths
 from preserve.model.errors import UsageError

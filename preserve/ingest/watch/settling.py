@@ -12,7 +12,8 @@ from msgspec import Struct
 
 from preserve.describe.companions import TRANSFER_FOLDER, is_metadata_file
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile
+from preserve.ingest.staging.scan import Scan
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.staging.staged_file import StagedFileError, read_staged
 from preserve.ingest.watch.archive_status import ArchiveStatus
 from preserve.model import globs, paths

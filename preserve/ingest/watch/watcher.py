@@ -8,7 +8,8 @@ from collections.abc import Generator, Iterator
 
 from preserve.index.catalogue import empty_catalogue
 from preserve.ingest.dictionary_choice import choose_dictionary
-from preserve.ingest.staging.root import Staging, open_staging
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.source import open_staging
 from preserve.ingest.watch.archive_status import ArchiveStatus
 from preserve.ingest.watch.batches import batch_folders
 from preserve.ingest.watch.inbox import FolderInbox, Inbox, UploadMark

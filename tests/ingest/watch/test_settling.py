@@ -4,7 +4,8 @@ import pytest
 
 from preserve.index.catalogue import empty_catalogue
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, StagedFile
+from preserve.ingest.staging.scan import Scan
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.watch.archive_status import ArchiveStatus
 from preserve.ingest.watch.settling import PendingFile, SettleTracker, TransferFolders
 from preserve.model import paths

@@ -11,7 +11,7 @@ from irods.column import In, Like
 from irods.helpers import xml_mode
 from irods.models import Collection, DataObject
 
-from preserve.ingest.staging.scan import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import paths
 from preserve.storage.irods import objects
 from preserve.storage.irods.address import IrodsAddress

@@ -24,8 +24,10 @@ from preserve.index.lookups import Lookups
 from preserve.ingest.archive_import.detection import exports_in, is_export
 from preserve.ingest.dictionary_choice import choose_dictionary
 from preserve.ingest.holds import without_options
-from preserve.ingest.staging.root import Staging, open_staging
-from preserve.ingest.staging.scan import Scan, scan_staging
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.source import open_staging
+from preserve.ingest.staging.scan import Scan
+from preserve.ingest.staging.source import scan_staging
 from preserve.ingest.staging.source import ScannedStaging
 from preserve.log.chain import Log
 from preserve.model import paths
@@ -35,6 +37,11 @@ from preserve.model.results import IngestResult, OnProgress, Outset, Preview, Pr
 from preserve.model.scope import NO_COLLECTIONS, CollectionScope
 from preserve.web.services.transfers.staging_roots import resolve
 from preserve.web.services.transfers.store import IngestTransfer, TransferState, TransferStore
+from preserve.api.base import as_jobs, ignore
+from preserve.commit.run import Author
+from preserve.ingest.intake import IngestOptions
+from preserve.ingest.pipeline import ingest
+from preserve.storage import open_storage
 
 
 class _ScopedStaging(Staging, frozen=True):
@@ -62,7 +69,7 @@ def _scan_transfer(
         if not scope.all_collections:
             staging = _limit_to_scope(staging, catalogue, scope)
         skip = choose_dictionary(staging, catalogue)[0].rules.staging.skip
-        yield ScannedStaging.of(staging, scan_staging(staging, storage, skip, (), progress))
+        yield ScannedStaging(staging, scan_staging(staging, storage, skip, (), progress))
 
 
 def _fingerprint(scan: Scan) -> str:
@@ -125,7 +132,7 @@ class TransferRunner:
 
     def __init__(self, order: TransferRequest) -> None:
         self._order = order
-        self._archive = Archive(order.archive)
+        self._storage = open_storage(order.archive)
         self._dossier = TransferStore(order.place)
         self._transfer = order.transfer
         self._told = 0.0
@@ -142,7 +149,7 @@ class TransferRunner:
         transfer, scope = self._transfer, self._order.scope
         root = transfer.root or self._dossier.uploads
         with (
-            open_catalogue(Log.open(self._archive._storage)) as catalogue,
+            open_catalogue(Log.open(self._storage)) as catalogue,
             _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as selection,
         ):
             if not transfer.root:
@@ -174,17 +181,17 @@ class TransferRunner:
     def _ingest(
         self, selection: ScannedStaging, show: Callable[[Preview], None] | None
     ) -> IngestResult:
-        return self._archive.ingest(
-            selection,
+        options = IngestOptions(
+            jobs=as_jobs(None),
             accept_changes=self._transfer.accept_changes,
             store_as=self._transfer.store_as,
             dry_run=show is not None,
-            agent=self._order.agent,
-            message=self._transfer.message,
             confirm=self._note_outset,
             on_progress=self._progress,
-            on_preview=show,
+            on_preview=show or ignore,
         )
+        author = Author.of(self._order.agent, self._transfer.message)
+        return retry_if_cache_corrupt(lambda: ingest(self._storage, selection, options, author))
 
     def _note_outset(self, outset: Outset) -> bool:
         self._transfer = replace(self._transfer, new_collections=outset.new_collections)
