@@ -3,76 +3,62 @@
 import io
 import os
 import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from typing import cast
 
 import click
 
-from preserve.cli import (
-    audit,
-    check,
-    completion,
-    curate,
-    export,
-    harvest,
-    ingest,
-    irods,
-    link,
-    migrate,
-    provenance,
-    query,
-    replica,
-    restore,
-    schema,
-    search,
-    serve,
-    sheet,
-    status,
-    study,
-    user,
-    watch,
-    withdraw,
-    worker,
-)
 from preserve.cli.options import archive_option, json_option
 from preserve.cli.output import show_error, tell
 from preserve.model.errors import PreserveError, UsageError
 from preserve.model.software import VERSION
 
 _SECTIONS = {
-    "Take in": (ingest.init, ingest.ingest, ingest.compare, watch.watch, ingest.doctor),
-    "Look": (search.ls, search.search, search.show, status.status, serve.serve, user.user),
-    "Curate": (
-        curate.edit,
-        curate.group,
-        sheet.sheet,
-        curate.move,
-        curate.publish,
-        curate.unpublish,
-        curate.restrict,
-        curate.undo,
-        curate.correct,
-        migrate.migrate,
-        schema.schema,
-    ),
-    "Ask": (search.log, search.history, query.query, provenance.provenance),
+    "Take in": "init ingest compare watch doctor",
+    "Look": "ls search show status serve user",
+    "Curate": "edit group sheet move publish unpublish restrict undo correct migrate schema",
+    "Ask": "log history query provenance",
     "Keep safe": (
-        restore.restore,
-        audit.audit,
-        replica.replica,
-        replica.replicate,
-        audit.repair,
-        audit.rebuild,
-        check.check,
-        check.identify,
-        export.export,
-        withdraw.withdraw,
-        withdraw.purge,
+        "restore audit replica replicate repair rebuild check identify export withdraw purge"
     ),
-    "Connect": (irods.irods, study.study, harvest.harvest, link.link, worker.worker),
-    "Set up": (completion.dictionary, completion.completion),
+    "Connect": "irods study harvest link worker",
+    "Set up": "dictionary completion",
+}
+_NAMES = [name for names in _SECTIONS.values() for name in names.split()]
+# A command lies in the module of its own name, unless it is listed here.
+_MODULES = {
+    **dict.fromkeys(("edit", "group", "move", "undo", "correct"), "curate"),
+    **dict.fromkeys(("unpublish", "restrict"), "publish"),
+    **dict.fromkeys(("repair", "rebuild"), "audit"),
+    "dictionary": "schema",
+    "doctor": "status",
+    "history": "log",
+    "identify": "check",
+    "init": "ingest",
+    "ls": "search",
+    "purge": "withdraw",
+    "replicate": "replica",
 }
 
 
-class _Commands(click.Group):
+class _LazyCommands(Mapping[str, click.Command]):
+    """The commands by name. Each is imported when it is looked up, to keep start-up short."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if name not in _NAMES:
+            raise KeyError(name)
+        module = import_module(f"preserve.cli.{_MODULES.get(name, name)}")
+        return cast(click.Command, getattr(module, name))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_NAMES)
+
+    def __len__(self) -> int:
+        return len(_NAMES)
+
+
+class _MainGroup(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         return super().parse_args(ctx, [*args[1:], "--help"] if args[:1] == ["help"] else args)
 
@@ -85,17 +71,18 @@ class _Commands(click.Group):
             sys.exit(1)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, commands in _SECTIONS.items():
+        for title, names in _SECTIONS.items():
             with formatter.section(title):
                 formatter.write_dl(
-                    [(f"{one.name:<10}", one.get_short_help_str(66)) for one in commands]
+                    (f"{name:<10}", self.commands[name].get_short_help_str(66))
+                    for name in names.split()
                 )
 
 
 @click.group(
     "preserve",
-    cls=_Commands,
-    commands=[command for commands in _SECTIONS.values() for command in commands],
+    cls=_MainGroup,
+    commands=_LazyCommands(),
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with: preserve ingest FOLDER --dry-run",
 )

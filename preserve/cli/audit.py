@@ -8,16 +8,15 @@ from preserve.cli.options import (
     author_options,
     can_ask,
     common_options,
-    complete_path,
     current_archive,
     distributed_option,
     is_set,
     jobs_option,
+    optional_path_argument,
     report_option,
 )
-from preserve.cli.output import say
+from preserve.cli.output import say, say_counts
 from preserve.cli.runner import run_verb
-from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count, size
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ _NOT_CHECKED = 3
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option("--replica", metavar="NAME", help="Check this replica instead.")
 @click.option("--all-copies", is_flag=True, help="Check this copy and every connected replica.")
 @click.option("--quick", is_flag=True, help="Check only the presence and size of items' files.")
@@ -114,7 +113,8 @@ def repair(**options: Any) -> None:
 def _say_repair(result: "RepairResult") -> None:
     copies = count(len(result.locations), "copy", "copies")
     if result.mended or result.unmendable or result.written_off:
-        say(f"Checked {copies}{', and changed nothing: this was a dry run' * result.dry_run}.")
+        dry_run = ", and changed nothing: this was a dry run" if result.dry_run else ""
+        say(f"Checked {copies}{dry_run}.")
     elif result.ok:
         say(f"Checked {copies}, and found nothing to mend.")
     else:

@@ -7,21 +7,20 @@ import click
 from preserve.cli.options import (
     author_options,
     common_options,
-    complete_path,
     current_archive,
     jobs_option,
+    optional_path_argument,
     report_option,
 )
-from preserve.cli.output import say, say_table
+from preserve.cli.output import say, say_counts, say_table
 from preserve.cli.runner import run_verb, say_each_difference
-from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count
 from preserve.model.format_results import CheckResult
 from preserve.model.results import ChangeResult
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option("--only", type=click.Choice(["viruses", "formats"]), help="Run one kind of check.")
 @click.option("--dry-run", is_flag=True, help="Check the files, but record nothing.")
 @jobs_option
@@ -38,7 +37,7 @@ def check(path: str | None, **options: Any) -> None:
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option("--unread", is_flag=True, help="Read only the files whose reading has failed.")
 @click.option("--published", is_flag=True, help="Let published files gain values, in public.")
 @click.option("--dry-run", is_flag=True, help="Show all that differs; record nothing.")
@@ -58,9 +57,12 @@ def _say_check(result: CheckResult) -> None:
     say(f"Checked {count(result.files, 'file')}.")
     say_table(
         [
-            (name, f"{one.passed:,} passed, {one.failed:,} failed, {one.not_checked:,} not checked")
-            for name, one in (("Viruses", result.viruses), ("Formats", result.formats))
-            if one
+            (
+                name,
+                f"{outcomes.passed:,} passed, {outcomes.failed:,} failed, {outcomes.not_checked:,} not checked",
+            )
+            for name, outcomes in (("Viruses", result.viruses), ("Formats", result.formats))
+            if outcomes
         ],
         "  ",
     )
@@ -71,7 +73,7 @@ def _say_check(result: CheckResult) -> None:
 
 
 def _say_identification(result: ChangeResult) -> None:
-    say_each_difference(result, lambda one: one.id)
+    say_each_difference(result)
     say(f"Identified {count(result.changed + result.unchanged, 'file')}.")
     say_counts(
         (result.changed, "with another answer"),

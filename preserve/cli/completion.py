@@ -1,19 +1,8 @@
-"""Commands that print something to start from: the built-in dictionary, a completion script."""
+"""The command that prints a shell's completion script."""
 
 import click
 
 from preserve.cli.output import say_encoded
-
-
-@click.command()
-def dictionary() -> None:
-    """Print the built-in dictionary, with its comments.
-
-    To change it: preserve dictionary > STAGING/dictionary.toml
-    """
-    from preserve.describe.dictionary import built_in_text
-
-    say_encoded(built_in_text().encode())
 
 
 @click.command()

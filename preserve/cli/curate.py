@@ -1,19 +1,24 @@
-"""Commands that curate: edit, group, move, publish, unpublish, restrict, undo."""
+"""Commands that curate: edit, group, move, undo and correct."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
-from preserve.cli.options import can_ask, common_options, complete_path, current_archive, is_set
-from preserve.cli.output import say, say_json, tell_findings
-from preserve.cli.runner import ask_on_a_terminal, change_options, run_change
-from preserve.cli.search import archive_for_reading
+from preserve.cli.options import (
+    change_options,
+    common_options,
+    complete_path,
+    current_archive,
+    optional_path_argument,
+    path_argument,
+)
+from preserve.cli.output import say_result
+from preserve.cli.runner import archive_for_reading, ask_on_a_terminal, run_change
 from preserve.model.amounts import count
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-_path = click.argument("path", shell_complete=complete_path)
 _members = click.argument("items", nargs=-1, required=True, shell_complete=complete_path)
 
 
@@ -35,7 +40,7 @@ def _pairs(flag: str, metavar: str, help_: str) -> Callable[[_F], _F]:
 
 
 @click.command()
-@_path
+@path_argument
 @_pairs("--set", "TERM=VALUE", "Replace a term's values. Repeat it for several.")
 @_pairs("--add", "TERM=VALUE", "Add a value.")
 @_pairs("--remove", "TERM[=VALUE]", "Remove one value, or all of a term's.")
@@ -97,12 +102,9 @@ def dissolve_group(group: str, **options: Any) -> None:
 def list_groups() -> None:
     """List the groups, with their ids."""
     with archive_for_reading() as archive:
-        for one in archive.groups():
-            if is_set("json"):
-                say_json(one)
-            else:
-                title = " | ".join(one.metadata.get("title", ()))
-                say(f"{one.id}  {count(len(one.members), 'item'):>11}  {title}")
+        for group in archive.groups():
+            title = " | ".join(group.metadata.get("title", ()))
+            say_result(group, f"{group.id}  {count(len(group.members), 'item'):>11}  {title}")
 
 
 @click.command()
@@ -118,64 +120,6 @@ def move(source: str, destination: str, **options: Any) -> None:
 
 
 @click.command()
-@_path
-@click.option("--original/--no-original", default=None, help="Offer the original file too, or not.")
-@click.option("--positions", is_flag=True, help="Offer originals, even if they hold positions.")
-@click.option("--despite-access-rights", is_flag=True, help="Publish items with accessRights too.")
-@click.option("--renew", is_flag=True, help="Publish again only what is published, as it is.")
-@change_options
-def publish(path: str, **options: Any) -> None:
-    """Make an item public, or all in a folder or group.
-
-    This names its present version: later content stays private until it is published too.
-    """
-    options["despite_access_rights"] |= is_set("yes")
-    if can_ask() and not options["dry_run"]:
-        options |= _publishing_answers(path, options)
-    run_change(current_archive().publish, path, **options, confirm=ask_on_a_terminal())
-
-
-def _publishing_answers(path: str, options: dict[str, Any]) -> dict[str, bool]:
-    """Ask about access rights and positions, where the items have any."""
-    from preserve.curate.publish import ACCESS_RIGHTS, POSITION_WITHHELD
-
-    choices = {name: options[name] for name in ("original", "positions", "renew")}
-    planned = current_archive().publish(path, **choices, despite_access_rights=True, dry_run=True)
-    answers = {}
-    for option, code, question in (
-        ("despite_access_rights", ACCESS_RIGHTS, "Do these access rights allow publication?"),
-        ("positions", POSITION_WITHHELD, "Offer these originals, with their positions?"),
-    ):
-        found = [finding for finding in planned.findings if finding.code == code]
-        if found and not options[option] and (option != "positions" or options["original"]):
-            tell_findings(found)
-            is_needed = code == ACCESS_RIGHTS
-            answers[option] = click.confirm(question, default=False, abort=is_needed, err=True)
-    return answers
-
-
-@click.command()
-@_path
-@change_options
-def unpublish(path: str, **options: Any) -> None:
-    """Make an item private again, or all in a folder or group."""
-    run_change(current_archive().unpublish, path, **options)
-
-
-@click.command()
-@_path
-@click.option("--reason", default="", metavar="TEXT", help="Why. Default: the --message.")
-@click.option("--until", metavar="DATE", help="Its last day. Default: none.")
-@click.option("--lift", is_flag=True, help="End its restrictions: now, or after --until.")
-@click.option("--recursive", is_flag=True, help="With --lift: those on all in the folder too.")
-@change_options
-def restrict(path: str, reason: str, **options: Any) -> None:
-    """Keep an item or a folder private, whatever is published."""
-    options["reason"] = reason or options["message"]
-    run_change(current_archive().restrict, path, **options, confirm=ask_on_a_terminal())
-
-
-@click.command()
 @click.argument("number", type=int)
 @change_options
 def undo(number: int, **options: Any) -> None:
@@ -188,7 +132,7 @@ def undo(number: int, **options: Any) -> None:
 
 @click.command()
 @click.argument("harm", type=click.Choice(["moves", "versions", "restrictions", "values", "dates"]))
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option(
     "--change", type=int, metavar="NUMBER", help="Only what the ingest of this entry did."
 )

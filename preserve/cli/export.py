@@ -8,21 +8,19 @@ from preserve.cli.options import (
     author_options,
     can_ask,
     common_options,
-    complete_path,
     current_archive,
     jobs_option,
+    path_argument,
     report_option,
 )
-from preserve.cli.output import check_report_place, say, tell, tell_findings
-from preserve.cli.progress import ProgressBar
-from preserve.cli.runner import conclude
-from preserve.cli.summaries import say_counts
+from preserve.cli.output import say, say_counts, tell
+from preserve.cli.runner import run_verb
 from preserve.model.amounts import count, size
 from preserve.model.export_results import ExportResult, disclosure_words
 
 
 @click.command()
-@click.argument("path", shell_complete=complete_path)
+@path_argument
 @click.option("--to", required=True, type=click.Path(), metavar="DIR", help="Where to write.")
 @click.option("--recipient", default="", metavar="NAME", help="Who gets it. Default: DIR.")
 @click.option("--published-only", is_flag=True, help="Hand over only what the public may see.")
@@ -44,21 +42,13 @@ from preserve.model.export_results import ExportResult, disclosure_words
 @report_option
 @author_options
 @common_options
-def export(path: str, report: str | None, **options: Any) -> None:
+def export(path: str, **options: Any) -> None:
     """Hand an item, a folder or a collection to another repository.
 
     DIR becomes a bag with the files, their descriptions and their history. Volumes, zips and
     tars go inside DIR. 'preserve ingest' takes any of them into another archive.
     """
-    check_report_place(report)
-    with ProgressBar() as bar:
-
-        def confirm(planned: ExportResult) -> bool:
-            bar.clear()
-            return _agrees_to(planned)
-
-        result = current_archive().export(path, **options, confirm=confirm, on_progress=bar)
-    conclude(result, _say_export, report)
+    run_verb(current_archive().export, _say_export, path, **options, confirm=_agrees_to)
 
 
 def _agrees_to(planned: ExportResult) -> bool:
@@ -72,7 +62,6 @@ def _agrees_to(planned: ExportResult) -> bool:
 
 
 def _say_export(result: ExportResult) -> None:
-    tell_findings(result.findings)
     if result.dry_run:
         say("This was a dry run: nothing was written.")
     verb = "Would export" if result.dry_run else "Exported and verified"

@@ -2,8 +2,7 @@
 
 import itertools
 import sys
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -15,9 +14,10 @@ from preserve.cli.options import (
     distributed_option,
     is_set,
     report_option,
+    stacked,
 )
 from preserve.cli.output import (
-    check_report_place,
+    check_report_path,
     say,
     say_json,
     say_table,
@@ -36,92 +36,25 @@ from preserve.model.harvest_results import (
     schedule_in_words,
 )
 
-
-def say_added(source: SourceInfo) -> None:
-    say(f'The source "{source.name}" is {source.url}')
-    say_table([row for row in _settings(source) if row[1]], "  ")
-    if source.private:
-        say("Its records stay private. To republish them, add it again with --public.")
-    else:
-        say("Its records will be republished. To keep them in, add it again with --private.")
-    if source.since or source.unfinished:
-        say("It carries on from where the archive had got to.")
-    say(f"Next: preserve harvest run {source.name}")
-
-
-def say_sources(sources: list[SourceInfo]) -> None:
-    if not sources:
-        tell("There are no sources. Add one with: preserve harvest add NAME URL")
-    for source in sources:
-        standing = "private" if source.private else "republished"
-        say(f"{source.name}: {count(source.records, 'record')}, {standing}")
-        elsewhere = " (not harvested from this machine)" * (not source.connected)
-        last = source.last
-        rows = [
-            ("Title", source.title),
-            ("Address", source.url + elsewhere if source.url else "none: imported from files"),
-            *_settings(source),
-            ("Last run", f"{when(last.ended)}, {_outcome(last)}" if last else "never"),
-            ("Next run", "goes on with an unfinished list" * source.unfinished),
-        ]
-        say_table([row for row in rows if row[1]], "  ")
-
-
-def say_run(result: HarvestResult, before: str = "") -> None:
-    dry_run = " This was a dry run: nothing was written." * result.dry_run
-    say(f"{before}{result.source}: {_outcome(result)}.{dry_run}")
-
-
-def say_reports(results: list[HarvestResult]) -> None:
-    """The findings are those of the last of them."""
-    if not results:
-        tell("Nothing has been harvested yet.")
-    for result in results:
-        say_run(result, f"{when(result.ended)}  ")
-    if results and results[-1].findings:
-        tell(f"The latest run, of {results[-1].source}, found:")
-        tell_findings(results[-1].findings)
-
-
-def _outcome(result: HarvestResult) -> str:
-    return "not completed; " * (result.outcome == "failed") + counts_in_words(result)
-
-
-def _settings(source: SourceInfo) -> list[tuple[str, str]]:
-    return [
-        ("Format", source.format),
-        ("Sets", ", ".join(source.sets)),
-        ("From", source.from_date),
-        ("Until", source.until_date),
-        ("Steps", "\n".join(source.steps)),
-        ("Under a watch", schedule_in_words(source.every) if source.connected else ""),
-    ]
-
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-
 _dry_run = click.option("--dry-run", is_flag=True, help="Count what would change; change nothing.")
 
 
-def _describing(command: _F) -> _F:
-    for option in (
-        click.option(
-            "--step",
-            "steps",
-            multiple=True,
-            metavar="STEP",
-            help="Such as 'transform my.xsl', 'validate my.xsd' or 'check-links'. May be repeated.",
-        ),
-        click.option(
-            "--private/--public",
-            default=None,
-            help="Whether its records are kept from the public. Default: as before, else public "
-            "unless the address holds a password.",
-        ),
-        click.option("--title", metavar="TEXT", help="The organisation that the records are from."),
-    ):
-        command = option(command)
-    return command
+_source_options = stacked(
+    click.option("--title", metavar="TEXT", help="The organisation that the records are from."),
+    click.option(
+        "--private/--public",
+        default=None,
+        help="Whether its records are kept from the public. Default: as before, else public "
+        "unless the address holds a password.",
+    ),
+    click.option(
+        "--step",
+        "steps",
+        multiple=True,
+        metavar="STEP",
+        help="Such as 'transform my.xsl', 'validate my.xsd' or 'check-links'. May be repeated.",
+    ),
+)
 
 
 @click.group()
@@ -143,7 +76,7 @@ def harvest() -> None:
     metavar="PERIOD",
     help="How often a watch harvests it: 30m, 6h, 2w or never. Default: 1d.",
 )
-@_describing
+@_source_options
 @author_options
 @common_options
 def add(name: str, url: str, **options: Any) -> None:
@@ -185,7 +118,7 @@ def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
 
     A run that was stopped goes on where it was. A source that fails stops no other.
     """
-    check_report_place(report)
+    check_report_path(report)
     with ProgressBar() as bar:
 
         def show(result: HarvestResult) -> None:
@@ -204,7 +137,7 @@ def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
 @harvest.command("import")
 @click.argument("files", nargs=-1, required=True, type=click.Path(readable=False))
 @click.option("--name", default="import", metavar="NAME", help="Their source. Default: import.")
-@_describing
+@_source_options
 @_dry_run
 @report_option
 @author_options
@@ -221,7 +154,7 @@ def import_(files: tuple[str, ...], **options: Any) -> None:
         say_run(result)
         if result.added and not result.dry_run:
             sources = archive.harvest_list()
-            if any(one.name == result.source and not one.private for one in sources):
+            if any(source.name == result.source and not source.private for source in sources):
                 tell("These records are public. To keep them in, run this again with --private.")
 
     run_verb(archive.harvest_import, summarise, files, **options)
@@ -254,7 +187,7 @@ def remove(name: str, **options: Any) -> None:
 @common_options
 def reports(name: str | None, last: int, report: str | None) -> None:
     """Show what the latest runs found, of one source or of all."""
-    check_report_place(report)
+    check_report_path(report)
     results = list(itertools.islice(current_archive().harvest_reports(name), last))[::-1]
     if is_set("json"):
         for result in results:
@@ -262,3 +195,64 @@ def reports(name: str | None, last: int, report: str | None) -> None:
     else:
         say_reports(results)
     write_report(report, [finding for result in results for finding in result.findings])
+
+
+def say_added(source: SourceInfo) -> None:
+    say(f'The source "{source.name}" is {source.url}')
+    say_table([row for row in _settings(source) if row[1]], "  ")
+    if source.private:
+        say("Its records stay private. To republish them, add it again with --public.")
+    else:
+        say("Its records will be republished. To keep them in, add it again with --private.")
+    if source.since or source.unfinished:
+        say("It carries on from where the archive had got to.")
+    say(f"Next: preserve harvest run {source.name}")
+
+
+def say_sources(sources: list[SourceInfo]) -> None:
+    if not sources:
+        tell("There are no sources. Add one with: preserve harvest add NAME URL")
+    for source in sources:
+        standing = "private" if source.private else "republished"
+        say(f"{source.name}: {count(source.records, 'record')}, {standing}")
+        elsewhere = "" if source.connected else " (not harvested from this machine)"
+        last = source.last
+        rows = [
+            ("Title", source.title),
+            ("Address", source.url + elsewhere if source.url else "none: imported from files"),
+            *_settings(source),
+            ("Last run", f"{when(last.ended)}, {_outcome(last)}" if last else "never"),
+            ("Next run", "goes on with an unfinished list" if source.unfinished else ""),
+        ]
+        say_table([row for row in rows if row[1]], "  ")
+
+
+def say_run(result: HarvestResult, before: str = "") -> None:
+    dry_run = " This was a dry run: nothing was written." if result.dry_run else ""
+    say(f"{before}{result.source}: {_outcome(result)}.{dry_run}")
+
+
+def say_reports(results: list[HarvestResult]) -> None:
+    """Print a line for each run, and the findings of the last."""
+    if not results:
+        tell("Nothing has been harvested yet.")
+    for result in results:
+        say_run(result, f"{when(result.ended)}  ")
+    if results and results[-1].findings:
+        tell(f"The latest run, of {results[-1].source}, found:")
+        tell_findings(results[-1].findings)
+
+
+def _outcome(result: HarvestResult) -> str:
+    return ("not completed; " if result.outcome == "failed" else "") + counts_in_words(result)
+
+
+def _settings(source: SourceInfo) -> list[tuple[str, str]]:
+    return [
+        ("Format", source.format),
+        ("Sets", ", ".join(source.sets)),
+        ("From", source.from_date),
+        ("Until", source.until_date),
+        ("Steps", "\n".join(source.steps)),
+        ("Under a watch", schedule_in_words(source.every) if source.connected else ""),
+    ]

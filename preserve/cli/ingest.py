@@ -1,4 +1,4 @@
-"""Commands that take files in: init, ingest, compare, doctor."""
+"""Commands that take files in: init and ingest."""
 
 import contextlib
 import sys
@@ -6,7 +6,6 @@ from typing import IO, Any
 
 import click
 
-from preserve.cli import summaries
 from preserve.cli.options import (
     author_options,
     can_ask,
@@ -18,83 +17,27 @@ from preserve.cli.options import (
     report_option,
 )
 from preserve.cli.output import (
-    check_report_place,
+    check_report_path,
     encode_json,
     say,
+    say_counts,
     say_encoded,
-    say_json,
-    say_table,
+    say_result,
     tell,
+    tell_findings,
     write_report,
 )
 from preserve.cli.progress import ProgressBar
-from preserve.cli.runner import conclude
-from preserve.model import amounts, ids
+from preserve.model import ids
+from preserve.model.amounts import count, size
 from preserve.model.paths import from_os
-from preserve.model.results import CompareResult, IngestResult, Outset, Preview
+from preserve.model.results import IngestResult, Outset, Preview
+
+_COLLECTIONS_SHOWN = 12
+_DIFFERENCES_SHOWN = 10
 
 
-class PreviewPrinter(contextlib.ExitStack):
-    """Prints previews as they come; for JSON, keeps them on disk until the counts are known."""
-
-    def __init__(self, as_json: bool, bar: ProgressBar) -> None:
-        super().__init__()
-        self._as_json = as_json
-        self._bar = bar
-        self._kept: IO[bytes] | None = None
-
-    def add(self, preview: Preview) -> None:
-        """Take one preview."""
-        if self._as_json:
-            self._keep(encode_json(preview))
-            return
-        self._bar.clear()
-        detail = f"from {preview.moved_from}" if preview.moved_from else ""
-        if preview.format and not detail:
-            detail = f"{amounts.size(preview.size)}, {preview.format.name or 'unknown format'}"
-        say(f"{preview.action:<8}  {preview.path}" + (f"  ({detail})" if detail else ""))
-        for term, texts in preview.metadata.items():
-            say(f"{'':<12}{term}: {' | '.join(texts)}")
-
-    def say_json(self, result: IngestResult) -> None:
-        """The result as one object, with a dry run's previews as `files`."""
-        say_encoded(encode_json(result)[:-1] + (b',"files":[' if result.dry_run else b""))
-        if self._kept:
-            self._kept.seek(0)
-            while chunk := self._kept.read(1 << 20):
-                say_encoded(chunk)
-        say_encoded(b"]}\n" if result.dry_run else b"}\n")
-
-    def _keep(self, encoded: bytes) -> None:
-        if self._kept is None:
-            import tempfile
-
-            self._kept = self.enter_context(tempfile.SpooledTemporaryFile(16 << 20))  # noqa: SIM115
-        else:
-            self._kept.write(b",")
-        self._kept.write(encoded)
-
-
-def ask_how_to_store(result: IngestResult) -> str | None:
-    """Ask on a terminal what the files at paths that were used before should become."""
-    from preserve.ingest.holds import OF_MOVES, PATH_TAKEN
-
-    taken = sum(finding.code == PATH_TAKEN for finding in result.findings)
-    # The answer "item" would also decide on moves, which this question is not about.
-    has_moves = any(finding.code in OF_MOVES for finding in result.findings)
-    if not (taken and result.held) or has_moves or is_set("json") or not can_ask():
-        return None
-    answer: str = click.prompt(
-        f"The archive has other content at the path of {amounts.count(taken, 'file')}. Store each "
-        "as a new item, as a new version of the archived one, or decide later?",
-        type=click.Choice(["item", "version", "later"]),
-        default="later",
-        err=True,
-    )
-    return None if answer == "later" else answer
-
-
-class _Staged(click.Path):
+class _StagedPath(click.Path):
     """A path that exists, or an iRODS address."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
@@ -103,7 +46,7 @@ class _Staged(click.Path):
         return value if is_address(value) else super().convert(value, param, ctx)
 
 
-STAGED = _Staged(exists=True, readable=False)
+STAGED = _StagedPath(exists=True, readable=False)
 staged_argument = click.argument("folder", type=STAGED)
 root_option = click.option(
     "--root", type=click.Path(), metavar="DIR", help="The folder that items' paths start below."
@@ -125,10 +68,10 @@ def init(**options: Any) -> None:
     """
     archive = current_archive()
     created, location = archive.init(**options), from_os(archive.location)
-    if is_set("json"):
-        say_json({"archive": location, "created": created})
-    else:
-        say(f"{'Created an' if created else 'There is already an'} archive at {location}.")
+    say_result(
+        {"archive": location, "created": created},
+        f"{'Created an' if created else 'There is already an'} archive at {location}.",
+    )
 
 
 @click.command()
@@ -160,10 +103,10 @@ def ingest(folder: str, report: str | None, **options: Any) -> None:
     FOLDER may also be one file, a bag in a zip or tar, or irods://HOST/ZONE/PATH. Nothing in it
     is ever changed. The archive is created if there is none.
     """
-    check_report_place(report)
+    check_report_path(report)
     result = _ingest(folder, options)
     findings = result.findings
-    if not options["dry_run"] and (store_as := ask_how_to_store(result)):
+    if not options["dry_run"] and (store_as := _ask_how_to_store(result)):
         result = _ingest(folder, options | {"store_as": store_as})
         findings = [finding for finding in findings if finding.level != "error"] + result.findings
     write_report(report, list(dict.fromkeys(findings)))
@@ -171,21 +114,21 @@ def ingest(folder: str, report: str | None, **options: Any) -> None:
 
 
 def _ingest(folder: str, options: dict[str, Any]) -> IngestResult:
-    with ProgressBar() as bar, PreviewPrinter(is_set("json"), bar) as preflight:
+    with ProgressBar() as bar, PreviewPrinter(is_set("json"), bar) as previews:
 
         def confirm(outset: Outset) -> bool:
             bar.clear()
-            summaries.tell_outset(outset)
+            _tell_outset(outset)
             return options["dry_run"] or _agrees_to(outset)
 
         result = current_archive().ingest(
-            folder, **options, confirm=confirm, on_progress=bar, on_preview=preflight.add
+            folder, **options, confirm=confirm, on_progress=bar, on_preview=previews.add
         )
         bar.clear()
         if is_set("json"):
-            preflight.say_json(result)
+            previews.say_json(result)
         else:
-            summaries.say_ingest(result)
+            _say_ingest(result)
     return result
 
 
@@ -196,52 +139,118 @@ def _agrees_to(outset: Outset) -> bool:
     return True
 
 
-@click.command()
-@staged_argument
-@click.option("--list", "list_all", is_flag=True, help="List every file with its state.")
-@click.option(
-    "--quick", is_flag=True, help="Trust sizes and dates, and read as little as possible."
-)
-@root_option
-@exclude_option
-@jobs_option
-@report_option
-@common_options
-def compare(folder: str, list_all: bool, report: str | None, **options: Any) -> None:
-    """Say which staged files are archived, and whether the folder can be cleared.
+class PreviewPrinter(contextlib.ExitStack):
+    """Prints previews as they come; for JSON, keeps them on disk until the counts are known."""
 
-    It reads the staged file, the archived one and a replica's. Exit status 0 means that all are
-    archived and no damage is known. The last line says whether two copies would remain.
-    """
-    check_report_place(report)
-    with ProgressBar() as bar:
-        result = current_archive().compare(folder, **options, on_progress=bar)
+    def __init__(self, as_json: bool, bar: ProgressBar) -> None:
+        super().__init__()
+        self._as_json = as_json
+        self._bar = bar
+        self._kept: IO[bytes] | None = None
 
-    def describe(result: CompareResult) -> None:
-        for file in result.files if list_all else ():
-            say(f"{file.state:<11}  {file.path}")
-        summaries.say_compare(result)
+    def add(self, preview: Preview) -> None:
+        """Print one preview, or keep it for the JSON."""
+        if self._as_json:
+            self._keep(encode_json(preview))
+            return
+        self._bar.clear()
+        detail = f"from {preview.moved_from}" if preview.moved_from else ""
+        if preview.format and not detail:
+            detail = f"{size(preview.size)}, {preview.format.name or 'unknown format'}"
+        say(f"{preview.action:<8}  {preview.path}" + (f"  ({detail})" if detail else ""))
+        for term, texts in preview.metadata.items():
+            say(f"{'':<12}{term}: {' | '.join(texts)}")
 
-    conclude(result, describe, report)
+    def say_json(self, result: IngestResult) -> None:
+        """Print the result as one object, with a dry run's previews as `files`."""
+        say_encoded(encode_json(result)[:-1] + (b',"files":[' if result.dry_run else b""))
+        if self._kept:
+            self._kept.seek(0)
+            while chunk := self._kept.read(1 << 20):
+                say_encoded(chunk)
+        say_encoded(b"]}\n" if result.dry_run else b"}\n")
+
+    def _keep(self, encoded: bytes) -> None:
+        if self._kept is None:
+            import tempfile
+
+            self._kept = self.enter_context(tempfile.SpooledTemporaryFile(16 << 20))  # noqa: SIM115
+        else:
+            self._kept.write(b",")
+        self._kept.write(encoded)
 
 
-@click.command()
-@click.option(
-    "--staging",
-    metavar="ADDRESS",
-    help="Also prove that the rules mark uploads to this collection.",
-)
-@common_options
-def doctor(staging: str | None) -> None:
-    """Check this machine and the archive, and explain what is amiss."""
-    archive = current_archive()
-    of_rules = [] if staging is None else archive.check_rules(staging)
-    checks = archive.doctor() + of_rules
-    failed = any(check.outcome == "failed" for check in checks)
-    if is_set("json"):
-        say_json({"ok": not failed, "checks": checks})
+def _ask_how_to_store(result: IngestResult) -> str | None:
+    """Ask on a terminal what the files at paths that were used before should become."""
+    from preserve.ingest.holds import OF_MOVES, PATH_TAKEN
+
+    taken = sum(finding.code == PATH_TAKEN for finding in result.findings)
+    # The answer "item" would also decide on moves, which this question is not about.
+    has_moves = any(finding.code in OF_MOVES for finding in result.findings)
+    if not (taken and result.held) or has_moves or is_set("json") or not can_ask():
+        return None
+    answer: str = click.prompt(
+        f"The archive has other content at the path of {count(taken, 'file')}. Store each "
+        "as a new item, as a new version of the archived one, or decide later?",
+        type=click.Choice(["item", "version", "later"]),
+        default="later",
+        err=True,
+    )
+    return None if answer == "later" else answer
+
+
+def _tell_outset(outset: Outset) -> None:
+    """Say where the files are about to go."""
+
+    def marked(name: str, is_new: bool) -> str:
+        return f"{name} (new)" if is_new else name
+
+    names = sorted(outset.collections, key=lambda name: name not in outset.new_collections)
+    shown = [marked(name, name in outset.new_collections) for name in names[:_COLLECTIONS_SHOWN]]
+    more = f", and {len(names) - len(shown):,} more" if len(names) > len(shown) else ""
+    tell(f"Archive:      {marked(outset.archive, outset.new_archive)}")
+    tell(f"Staging root: {marked(outset.root, outset.new_root)}")
+    tell(f"Collections:  {', '.join(shown) or 'none'}{more}")
+    if outset.files:
+        tell(f"To store:     {count(outset.files, 'file')}, {size(outset.size)}")
+
+
+def _say_ingest(result: IngestResult) -> None:
+    tell_findings(result.findings)
+    stored = result.added + result.changed
+    if result.dry_run:
+        say("This was a dry run: nothing was written.")
+    if stored:
+        verb = "Would store" if result.dry_run else "Stored"
+        say(f"{verb} {count(stored, 'file')} ({size(result.size)}).")
+    elif not (result.unchanged or result.moved or result.held or result.failed):
+        say("Nothing to ingest.")
+    elif result.entries or result.moved or result.described or not result.ok:
+        say("No file would be stored." if result.dry_run else "No file was stored.")
     else:
-        say_table([(check.outcome, check.name, check.detail) for check in checks])
-        if failed:
-            tell("Something needs attention: see the lines marked failed.", "red")
-    sys.exit(1 if failed else 0)
+        say("Nothing has changed: the archive already has all of this.")
+    say_counts(
+        (result.added, "new"),
+        (result.changed, "edited, and kept as a new version beside the old"),
+        (result.moved, "moved or renamed"),
+        (result.unchanged, "already in the archive"),
+        (result.described, "only described again"),
+        (result.skipped, "skipped (system files, links, excluded, or as noted above)"),
+        (result.held, "held back"),
+        (result.failed, "failed"),
+        (result.nonconforming, "outside the naming convention, and taken all the same"),
+    )
+    for difference in () if result.dry_run else result.differences[:_DIFFERENCES_SHOWN]:
+        was = (
+            f"was {difference.old[0]}"
+            if difference.field == "path"
+            else f"is now at {difference.new[0]}"
+        )
+        say(f"{difference.path} {was}.")
+    if len(result.differences) > _DIFFERENCES_SHOWN and not result.dry_run:
+        say(f"And {len(result.differences) - _DIFFERENCES_SHOWN:,} more. --json lists them all.")
+    if result.dry_run and stored:
+        free = "an unknown amount" if result.space_free is None else size(result.space_free)
+        say(f"Room: it needs about {size(result.space_needed)}, and {free} is free.")
+    if not result.ok:
+        say("Not everything is in order: see the problems above.")

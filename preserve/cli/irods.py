@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from preserve.cli.options import common_options, current_archive, is_set, json_option
-from preserve.cli.output import say, say_encoded, say_json, tell_findings
-from preserve.cli.progress import ProgressBar
+from preserve.cli.output import say, say_encoded, say_json, say_result, tell_findings
+from preserve.cli.runner import call_with_progress
 from preserve.model import amounts
 
 
@@ -58,20 +58,17 @@ def login(address: str | None, **options: Any) -> None:
     from preserve.api.archive import Archive
 
     done = (Archive(address) if address else current_archive()).irods_login(_password, **options)
-    if is_set("json"):
-        say_json(done)
-    else:
-        say(
-            f"Signed in as {done.user} on {done.server}, with the settings in {done.settings_file}."
-        )
+    say_result(
+        done,
+        f"Signed in as {done.user} on {done.server}, with the settings in {done.settings_file}.",
+    )
 
 
 @irods.command()
 @common_options
 def reindex() -> None:
     """Rebuild the AVUs that describe the archive's items."""
-    with ProgressBar() as bar:
-        result = current_archive().irods_reindex(on_progress=bar)
+    result = call_with_progress(current_archive().irods_reindex)
     if is_set("json"):
         say_json(result)
     else:

@@ -2,34 +2,22 @@
 
 from collections.abc import Callable
 from itertools import islice
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from preserve.cli.options import (
     author_options,
+    change_options,
     common_options,
-    complete_path,
     current_archive,
     is_set,
+    optional_path_argument,
     report_option,
+    stacked,
 )
-from preserve.cli.output import (
-    check_report_place,
-    say,
-    say_json,
-    say_table,
-    tell,
-    tell_findings,
-)
-from preserve.cli.runner import (
-    change_options,
-    conclude,
-    run_change,
-    run_verb,
-    say_each_difference,
-    say_outcome,
-)
+from preserve.cli.output import check_report_path, say, say_json, say_table, tell, tell_findings
+from preserve.cli.runner import conclude, run_change, run_verb, say_each_difference, say_outcome
 from preserve.cli.sheet import agrees_to_replace, refuse_report_over, sheet_file_options
 from preserve.model.amounts import count
 from preserve.model.link_results import LinkCheckResult, LinkResult, ProposedLink, RuleSummary
@@ -38,11 +26,21 @@ from preserve.model.paths import from_os
 if TYPE_CHECKING:
     from preserve.model.link_results import ClusterKind, LinkQuestion, ReviewResult
 
-_F = TypeVar("_F", bound=Callable[..., Any])
 
 _STATES = ("open", "automatic", "accepted", "rejected", "all")
 _SHOWN = 20
 _NO_QUESTION = "No question fits. 'preserve link run' finds candidates, and --state all lists more."
+_DRY_RUN = "This was a dry run: nothing was written."
+_ALWAYS_SHOWN = ("records", "accepted", "review", "unmatched")
+_COLUMNS = {
+    "records": "Records",
+    "accepted": "Accepted",
+    "review": "For review",
+    "unmatched": "Unmatched",
+    "rejected": "Rejected",
+    "unanswered": "No answer",
+    "withdrawn": "Withdrawn",
+}
 
 _kind_option = click.option(
     "--kind",
@@ -52,24 +50,26 @@ _kind_option = click.option(
 )
 
 
-def _choosing(command: _F) -> _F:
-    for option in (
-        click.option("--term", default="", metavar="TERM", help="Only values of this term."),
-        click.option("--rule", default="", metavar="NAME", help="Only this rule's candidates."),
-        click.option(
-            "--state",
-            type=click.Choice(_STATES),
-            default="open",
-            help="Default: open. What a rule accepted and no person has checked is automatic.",
-        ),
-        click.argument("words", nargs=-1),
-    ):
-        command = option(command)
-    return command
+_filter_options = stacked(
+    click.argument("words", nargs=-1),
+    click.option(
+        "--state",
+        type=click.Choice(_STATES),
+        default="open",
+        help="Default: open. What a rule accepted and no person has checked is automatic.",
+    ),
+    click.option("--rule", default="", metavar="NAME", help="Only this rule's candidates."),
+    click.option("--term", default="", metavar="TERM", help="Only values of this term."),
+)
 
 
-@click.command()
-@_choosing
+@click.group()
+def link() -> None:
+    """Link records to each other and to the world, and review the links."""
+
+
+@link.command()
+@_filter_options
 @click.option(
     "--limit",
     type=click.IntRange(min=1),
@@ -106,19 +106,22 @@ def _say_question(question: "LinkQuestion") -> None:
     )
     if question.context:
         say(f"  with {'; '.join(question.context)}")
-    say(f"  as in {'; '.join(one.title for one in question.examples)}")
+    say(f"  as in {'; '.join(example.title for example in question.examples)}")
     rows = [
         (
-            *(one.id[-CODE_LENGTH:], f"{one.score:4.0%}"),
-            "\n".join((f"{one.named}: {one.standing}", one.target, *one.evidence)),
+            candidate.id[-CODE_LENGTH:],
+            f"{candidate.score:4.0%}",
+            "\n".join(
+                (f"{candidate.named}: {candidate.standing}", candidate.target, *candidate.evidence)
+            ),
         )
-        for one in question.candidates
+        for candidate in question.candidates
     ]
     say_table(rows, "  ")
     say()
 
 
-@click.command()
+@link.command()
 @click.argument("codes", nargs=-1, required=True)
 @change_options
 def accept(codes: tuple[str, ...], **options: Any) -> None:
@@ -129,7 +132,7 @@ def accept(codes: tuple[str, ...], **options: Any) -> None:
     _decide(current_archive().decide_links, accept=codes, **options)
 
 
-@click.command()
+@link.command()
 @click.argument("codes", nargs=-1, required=True)
 @change_options
 def reject(codes: tuple[str, ...], **options: Any) -> None:
@@ -140,8 +143,8 @@ def reject(codes: tuple[str, ...], **options: Any) -> None:
     _decide(current_archive().decide_links, reject=codes, **options)
 
 
-@click.command()
-@_choosing
+@link.command()
+@_filter_options
 @sheet_file_options
 @common_options
 def export(words: tuple[str, ...], to: str, overwrite: bool, **choice: Any) -> None:
@@ -160,7 +163,7 @@ def export(words: tuple[str, ...], to: str, overwrite: bool, **choice: Any) -> N
             tell(_NO_QUESTION)
 
 
-@click.command("import")
+@link.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, readable=False))
 @change_options
 def import_(file: str, **options: Any) -> None:
@@ -174,11 +177,11 @@ def import_(file: str, **options: Any) -> None:
 
 
 def _decide(method: "Callable[..., ReviewResult]", report: str | None, **options: Any) -> None:
-    check_report_place(report)
+    check_report_path(report)
     result = method(**options)
 
     def describe(result: "ReviewResult") -> None:
-        say_each_difference(result, lambda one: one.path)
+        say_each_difference(result, by_path=True)
         tell_findings(result.findings, most=None)
         what = f"{count(result.changed, 'question')}, for {count(result.records, 'record')}"
         say_outcome(result, what, "decide", "Decided")
@@ -186,7 +189,7 @@ def _decide(method: "Callable[..., ReviewResult]", report: str | None, **options
     conclude(result, describe, report)
 
 
-@click.command()
+@link.command()
 @click.argument("words", nargs=-1)
 @_kind_option
 @common_options
@@ -199,7 +202,7 @@ def clusters(words: tuple[str, ...], kind: "ClusterKind") -> None:
             continue
         language = f", in the language {cluster.language}" if cluster.language else ""
         say(("Close spellings" if cluster.close else "The same words") + language)
-        say_table([(f"{one.items:>7,}", one.text) for one in cluster.spellings])
+        say_table([(f"{spelling.items:>7,}", spelling.text) for spelling in cluster.spellings])
         say()
     if not is_set("json"):
         how = f"preserve link merge VARIANT... --into SPELLING --kind {kind}"
@@ -211,7 +214,7 @@ def clusters(words: tuple[str, ...], kind: "ClusterKind") -> None:
         tell(f"Merge with: {how}" if found else f"{none} Another --kind may have some.")
 
 
-@click.command()
+@link.command()
 @click.argument("variants", nargs=-1, required=True)
 @click.option("--into", required=True, metavar="SPELLING", help="The spelling to keep.")
 @_kind_option
@@ -224,29 +227,8 @@ def merge(variants: tuple[str, ...], **options: Any) -> None:
     run_change(current_archive().merge_spellings, variants, **options)
 
 
-COMMANDS: tuple[click.Command, ...] = (review, accept, reject, export, import_, clusters, merge)
-
-
-_DRY_RUN = "This was a dry run: nothing was written."
-_ALWAYS_SHOWN = ("records", "accepted", "review", "unmatched")
-_COLUMNS = {
-    "records": "Records",
-    "accepted": "Accepted",
-    "review": "For review",
-    "unmatched": "Unmatched",
-    "rejected": "Rejected",
-    "unanswered": "No answer",
-    "withdrawn": "Withdrawn",
-}
-
-
-@click.group(commands=list(COMMANDS))
-def link() -> None:
-    """Link records to each other and to the world, and review the links."""
-
-
 @link.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option(
     "--rule", "rules", multiple=True, metavar="NAME", help="Only this rule. May be repeated."
 )
@@ -307,19 +289,23 @@ def _row(rule: RuleSummary, columns: list[str]) -> list[str]:
     return [rule.rule, *(f"{getattr(rule, c):,}".rjust(len(_COLUMNS[c])) for c in columns)]
 
 
-def _say_proposed(one: ProposedLink) -> None:
-    context = f" with {'; '.join(one.context)}" if one.context else ""
-    records = f" in {count(one.records, 'record')}" if one.records else ""
-    say(f"{one.rule}: {one.term} “{one.value}”{context}{records}")
-    named = f"{one.label} ({one.note})" if one.note else one.label
-    where = f"heading “{named}”" if one.target.startswith("urn:uuid:") else f"{named} {one.target}"
-    say(f"  {one.state} {one.score:.2f}  {where}")
-    if one.evidence and one.state != "withdrawn":
-        say(f"  {' '.join(one.evidence)}")
+def _say_proposed(proposed: ProposedLink) -> None:
+    context = f" with {'; '.join(proposed.context)}" if proposed.context else ""
+    records = f" in {count(proposed.records, 'record')}" if proposed.records else ""
+    say(f"{proposed.rule}: {proposed.term} “{proposed.value}”{context}{records}")
+    named = f"{proposed.label} ({proposed.note})" if proposed.note else proposed.label
+    where = (
+        f"heading “{named}”"
+        if proposed.target.startswith("urn:uuid:")
+        else f"{named} {proposed.target}"
+    )
+    say(f"  {proposed.state} {proposed.score:.2f}  {where}")
+    if proposed.evidence and proposed.state != "withdrawn":
+        say(f"  {' '.join(proposed.evidence)}")
 
 
 def _say_check(result: LinkCheckResult) -> None:
     say(
         f"Targets: {result.alive:,} alive, {result.moved:,} moved, {result.dead:,} dead, "
-        f"{result.not_checked:,} not checked." + f" {_DRY_RUN}" * result.dry_run
+        f"{result.not_checked:,} not checked." + (f" {_DRY_RUN}" if result.dry_run else "")
     )

@@ -7,21 +7,20 @@ import click
 from preserve.cli.options import (
     author_options,
     common_options,
-    complete_path,
     current_archive,
     distributed_option,
     jobs_option,
+    path_argument,
     report_option,
 )
-from preserve.cli.output import say
+from preserve.cli.output import say, say_counts
 from preserve.cli.runner import run_verb
-from preserve.cli.summaries import say_counts
 from preserve.model.amounts import count, size
 from preserve.model.format_results import MigrateResult
 
 
 @click.command()
-@click.argument("path", shell_complete=complete_path)
+@path_argument
 @click.option(
     "--to",
     required=True,

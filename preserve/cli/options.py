@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -15,13 +15,50 @@ if TYPE_CHECKING:
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
+def is_set(flag: str) -> bool:
+    """Return whether a shared flag, `json` or `yes`, was given."""
+    return bool(click.get_current_context().meta.get(f"preserve.{flag}"))
+
+
+def can_ask() -> bool:
+    """Return whether there is a person to ask, who has not already said --yes."""
+    is_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
+    return is_terminal and not is_set("yes")
+
+
+def current_archive(context: click.Context | None = None) -> "Archive":
+    """Return the archive that this call names."""
+    from preserve.api.archive import Archive
+
+    return Archive((context or click.get_current_context()).meta.get("preserve.archive"))
+
+
+def complete_path(context: click.Context, _: click.Parameter, start: str) -> list[str]:
+    """Return the paths in the archive that start so, for shell completion."""
+    try:
+        return current_archive(context)._completions(start)
+    except PreserveError:
+        return []
+
+
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[_F], _F]:
+    """Return one decorator that does what these do when they are written in this order."""
+
+    def decorate(command: _F) -> _F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
 def _remember(context: click.Context, option: click.Parameter, value: object) -> None:
     if value:
         context.meta[f"preserve.{option.name}"] = value
 
 
 def _shared(*names: str, **settings: Any) -> Callable[[_F], _F]:
-    """An option that may stand before or after the command's name."""
+    """Return an option that may stand before or after the command's name."""
     return click.option(*names, expose_value=False, is_eager=True, callback=_remember, **settings)
 
 
@@ -46,24 +83,15 @@ report_option = click.option(
 )
 
 
-def common_options(command: _F) -> _F:
-    """--archive and --json."""
-    return archive_option(json_option(command))
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Show each difference; change nothing."
+)
+path_argument = click.argument("path", shell_complete=complete_path)
+optional_path_argument = click.argument("path", required=False, shell_complete=complete_path)
+common_options = stacked(archive_option, json_option)
 
 
-def author_options(command: _F) -> _F:
-    """What every command that changes the archive takes."""
-    command = cast(_F, _minding_the_clock(command))
-    for option in (
-        _shared("--yes", "-y", is_flag=True, help="Answer yes to any question."),
-        click.option("--agent", metavar="NAME", help="Who makes the change. Default: login name."),
-        click.option("--message", "-m", default="", metavar="TEXT", help="Why, for the log."),
-    ):
-        command = option(command)
-    return command
-
-
-def _minding_the_clock(command: Callable[..., object]) -> Callable[..., object]:
+def _with_clock_check(command: Callable[..., object]) -> Callable[..., object]:
     """Ask about a leap of the clock first, so that no long run is stopped by it."""
 
     @functools.wraps(command)
@@ -95,32 +123,10 @@ def _ask_about_the_clock(agent: str | None) -> None:
             archive.confirm_clock(agent=agent)
 
 
-def is_set(flag: str) -> bool:
-    """Whether a shared flag, `json` or `yes`, was given."""
-    return bool(click.get_current_context().meta.get(f"preserve.{flag}"))
-
-
-def can_ask() -> bool:
-    """Whether there is a person to ask, who has not already said --yes."""
-    is_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
-    return is_terminal and not is_set("yes")
-
-
-def current_archive(context: click.Context | None = None) -> "Archive":
-    """The archive that this call names."""
-    from preserve.api.archive import Archive
-
-    return Archive((context or click.get_current_context()).meta.get("preserve.archive"))
-
-
-def complete_path(context: click.Context, _: click.Parameter, start: str) -> list[str]:
-    """Shell completion of the paths in the archive."""
-    try:
-        return current_archive(context)._completions(start)
-    except PreserveError:
-        return []
-
-
-dry_run_option = click.option(
-    "--dry-run", is_flag=True, help="Show each difference; change nothing."
+author_options = stacked(
+    click.option("--message", "-m", default="", metavar="TEXT", help="Why, for the log."),
+    click.option("--agent", metavar="NAME", help="Who makes the change. Default: login name."),
+    _shared("--yes", "-y", is_flag=True, help="Answer yes to any question."),
+    _with_clock_check,
 )
+change_options = stacked(dry_run_option, report_option, author_options, common_options)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import click
 import msgspec
 
+from preserve.cli.options import is_set
 from preserve.model import amounts
 from preserve.model.finding_codes import finding_heading
 from preserve.model.findings import Finding
@@ -17,29 +18,38 @@ _LEVELS = {"error": ("Problem", "red"), "warning": ("Warning", "yellow"), "note"
 
 
 def say(line: str = "") -> None:
-    """One line of the result. Nothing in it can steer the terminal."""
+    """Print one line of the result. Nothing in it can steer the terminal."""
     sys.stdout.write(printable(line) + "\n")
 
 
 def tell(line: str = "", colour: str | None = None) -> None:
-    """One line of a message."""
+    """Print one line of a message, to standard error."""
     sys.stdout.flush()
     click.secho(printable(line), err=True, fg=None if os.environ.get("NO_COLOR") else colour)
 
 
 def say_json(result: object) -> None:
-    """One JSON object on one line, in UTF-8 whatever the terminal's encoding."""
+    """Print one JSON object on one line, in UTF-8 whatever the terminal's encoding."""
     say_encoded(encode_json(result) + b"\n")
 
 
+def say_result(result: object, *lines: str) -> None:
+    """Print a result as JSON if --json was given, and otherwise these lines."""
+    if is_set("json"):
+        say_json(result)
+    else:
+        for line in lines:
+            say(line)
+
+
 def say_encoded(content: bytes) -> None:
-    """Bytes of the result."""
+    """Write bytes of the result as they are."""
     sys.stdout.flush()
     sys.stdout.buffer.write(content)
 
 
 def encode_json(result: object) -> bytes:
-    """JSON that stays on one line also for readers that break lines at Unicode's separators."""
+    """Return JSON that stays on one line, even where Unicode's separators break lines."""
     encoded = msgspec.json.encode(result)
     if not encoded.isascii():
         for separator in "\x85\u2028\u2029":
@@ -48,12 +58,12 @@ def encode_json(result: object) -> bytes:
 
 
 def when(time: str) -> str:
-    """A stored time, to the second."""
+    """Format a stored time, to the second."""
     return f"{time[:10]} {time[11:19]} UTC" if time else "unknown"
 
 
 def say_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
-    """Rows in columns. A cell with line breaks goes on below itself if it is the last."""
+    """Print rows in columns. A last cell with line breaks goes on below itself."""
     widths = [max(len(printable(cell)) for cell in column) for column in zip(*rows, strict=True)]
     for *cells, last in rows:
         padded = (printable(cell).ljust(width) for cell, width in zip(cells, widths, strict=False))
@@ -63,8 +73,16 @@ def say_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
             start = " " * len(start)
 
 
+def say_counts(*counts: tuple[int, str]) -> None:
+    """Print each count that is not zero, aligned, with its words."""
+    width = max(len(f"{number:,}") for number, _ in counts)
+    for number, words in counts:
+        if number:
+            say(f"  {number:>{width},} {words}")
+
+
 def tell_findings(findings: Iterable[Finding], most: int | None = _SHOWN_OF_A_KIND) -> None:
-    """Findings by kind, the gravest last, where the eye ends up."""
+    """Print findings by kind, the gravest last, where the eye ends up."""
     kinds: dict[tuple[str, str], list[Finding]] = {}
     for finding in findings:
         kinds.setdefault((finding.level, finding.code), []).append(finding)
@@ -84,7 +102,7 @@ def tell_findings(findings: Iterable[Finding], most: int | None = _SHOWN_OF_A_KI
         tell()
 
 
-def check_report_place(report: str | None) -> None:
+def check_report_path(report: str | None) -> None:
     """Refuse a report that cannot be written before the work, not after it."""
     if report:
         from preserve.system import csv_output
@@ -102,7 +120,7 @@ def write_report(report: str | None, findings: Sequence[Finding]) -> None:
 
 
 def show_error(error: Exception) -> None:
-    """An error, after all the faults behind it."""
+    """Print an error, after all the findings behind it."""
     tell_findings(getattr(error, "findings", ()), most=None)
     message = str(error)
     if isinstance(error, OSError):

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from preserve.cli.options import archive_option, complete_path
+from preserve.cli.options import archive_option, optional_path_argument
 from preserve.cli.output import tell, tell_findings
 from preserve.cli.progress import ProgressBar
-from preserve.cli.search import archive_for_reading
+from preserve.cli.runner import archive_for_reading
 from preserve.model.results import Progress
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _BY_ENDING: "dict[str, ProvenanceFormat]" = {
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option(
     "--format", type=click.Choice(FORMATS), help="Default: as FILE's name ends, or turtle."
 )

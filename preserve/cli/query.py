@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def _complete_name(_context: click.Context, _: click.Parameter, start: str) -> list[str]:
     from preserve.graph.query.named_queries import named_queries
 
-    return [one.name for one in named_queries() if one.name.startswith(start)]
+    return [named.name for named in named_queries() if named.name.startswith(start)]
 
 
 @click.command()
@@ -88,8 +88,11 @@ def _say_named(as_json: bool) -> None:
             continue
         say(f"{named.name}: {named.summary}")
         rows = [
-            (f"{one.name}=" if one.required else f"[{one.name}=]", one.meaning)
-            for one in named.parameters
+            (
+                f"{parameter.name}=" if parameter.required else f"[{parameter.name}=]",
+                parameter.meaning,
+            )
+            for parameter in named.parameters
         ]
         say_table(rows, indent="    ")
 

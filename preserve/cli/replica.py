@@ -14,7 +14,7 @@ from preserve.cli.options import (
     jobs_option,
     report_option,
 )
-from preserve.cli.output import say, say_json, say_table, tell, tell_findings, when
+from preserve.cli.output import say, say_json, say_result, say_table, tell, tell_findings, when
 from preserve.cli.runner import run_verb
 from preserve.model.amounts import count, size
 from preserve.model.errors import CancelledError
@@ -40,14 +40,13 @@ def add(name: str, location: str, **options: Any) -> None:
     same NAME when a replica has moved.
     """
     archive = current_archive()
-    before = {one.name: one for one in archive.replicas()}.get(name)
+    before = {info.name: info for info in archive.replicas()}.get(name)
     added = archive.add_replica(name, location, **options)
     if before and added.lag > before.lag + 1:
         tell(f"This replaces the replica at {before.location}, which purges no longer reach.")
-    if is_set("json"):
-        say_json(added)
-    else:
-        say(f"Added the replica {added.name}, at {added.location}. Now run 'preserve replicate'.")
+    say_result(
+        added, f"Added the replica {added.name}, at {added.location}. Now run 'preserve replicate'."
+    )
 
 
 @replica.command("list")
@@ -55,10 +54,10 @@ def add(name: str, location: str, **options: Any) -> None:
 def list_() -> None:
     """List the replicas, with each one's lag and last audit."""
     replicas = current_archive().replicas()
-    for one in replicas if is_set("json") else ():
-        say_json(one)
+    for info in replicas if is_set("json") else ():
+        say_json(info)
     if not is_set("json"):
-        say_table([(one.name, replica_words(one)) for one in replicas])
+        say_table([(info.name, replica_words(info)) for info in replicas])
         if not replicas:
             tell("There are no replicas. Add one with 'preserve replica add NAME LOCATION'.")
 
@@ -70,10 +69,10 @@ def list_() -> None:
 def remove(name: str, **options: Any) -> None:
     """Stop keeping a replica. Its files stay where they are."""
     location = current_archive().remove_replica(name, **options)
-    if is_set("json"):
-        say_json({"name": name, "location": location})
-    else:
-        say(f"{name} is no longer kept up. Its files stay at {location}, where no purge reaches.")
+    say_result(
+        {"name": name, "location": location},
+        f"{name} is no longer kept up. Its files stay at {location}, where no purge reaches.",
+    )
 
 
 @replica.command()
@@ -110,10 +109,10 @@ def detach(**options: Any) -> None:
     if can_ask() and not click.confirm(question, err=True):
         raise CancelledError("Stopped. Nothing was changed.")
     id_ = archive.detach(**options)
-    if is_set("json"):
-        say_json({"location": archive.location, "id": id_})
-    else:
-        say(f"{archive.location} is an archive of its own, with no replicas or study databases.")
+    say_result(
+        {"location": archive.location, "id": id_},
+        f"{archive.location} is an archive of its own, with no replicas or study databases.",
+    )
 
 
 @click.command()
@@ -135,18 +134,18 @@ def _say_replicated(result: "ReplicateResult") -> None:
         say(f"Copied and read back {count(result.files, 'file')} ({size(result.size)}).")
     elif result.ok:
         say("There was nothing new to copy.")
-    say_table([(one.name, _state(one)) for one in result.replicas], "  ")
+    say_table([(info.name, _state(info)) for info in result.replicas], "  ")
     if not result.ok:
         say("Not every replica is in order: see the problems above.")
 
 
-def replica_words(one: "ReplicaInfo") -> str:
-    """Where a replica is and how it stands, on three lines."""
-    return f"{one.location}\n{_state(one)}\n{audit_words(one.last_audit)}"
+def replica_words(info: "ReplicaInfo") -> str:
+    """Return three lines that say where a replica is and what state it is in."""
+    return f"{info.location}\n{_state(info)}\n{audit_words(info.last_audit)}"
 
 
 def audit_words(audit: "AuditInfo | None") -> str:
-    """When a copy was last audited, and with what outcome."""
+    """Say when a copy was last audited, and with what outcome."""
     if audit is None:
         return "never audited"
     words = f"{'checked for sizes' if audit.quick else 'audited'} on {when(audit.time)}: "
@@ -158,10 +157,10 @@ def audit_words(audit: "AuditInfo | None") -> str:
     return words
 
 
-def _state(one: "ReplicaInfo") -> str:
-    lag = f"{count(one.lag, 'change')} behind"
+def _state(info: "ReplicaInfo") -> str:
+    lag = f"{count(info.lag, 'change')} behind"
     words = {"current": "up to date", "behind": lag, "not connected": f"not connected, {lag}"}
-    if one.state == "not connected" and (one.is_gone or one.last_state not in words):
-        return "not found" if one.is_gone else f"not connected; {one.last_state} when last seen"
-    copied = f"; last copied on {when(one.last_replicated)}" if one.last_replicated else ""
-    return words.get(one.state, one.state) + copied
+    if info.state == "not connected" and (info.is_gone or info.last_state not in words):
+        return "not found" if info.is_gone else f"not connected; {info.last_state} when last seen"
+    copied = f"; last copied on {when(info.last_replicated)}" if info.last_replicated else ""
+    return words.get(info.state, info.state) + copied

@@ -1,23 +1,25 @@
-"""Commands that get files back."""
+"""The restore command."""
 
 from typing import Any
 
 import click
 
-from preserve.cli import summaries
 from preserve.cli.options import (
     as_of_option,
     common_options,
-    complete_path,
     current_archive,
     jobs_option,
+    optional_path_argument,
     report_option,
 )
+from preserve.cli.output import say, say_counts
 from preserve.cli.runner import run_verb
+from preserve.model.amounts import count, size
+from preserve.model.results import RestoreResult
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option("--to", required=True, type=click.Path(), metavar="DIR", help="Where to write.")
 @click.option("--overwrite", is_flag=True, help="Replace files there that differ.")
 @click.option("--with-metadata", is_flag=True, help="Add a spreadsheet and Dublin Core XML.")
@@ -31,4 +33,14 @@ def restore(path: str | None, **options: Any) -> None:
 
     Each item goes to DIR/<its path>. A damaged file is named and left out.
     """
-    run_verb(current_archive().restore, summaries.say_restore, path, **options)
+    run_verb(current_archive().restore, _say_restore, path, **options)
+
+
+def _say_restore(result: RestoreResult) -> None:
+    written = f"{count(result.restored, 'file')} ({size(result.size)})"
+    say(f"Restored and verified {written} in {result.destination}.")
+    say_counts((result.identical, "already there, and identical"), (result.failed, "not restored"))
+    if result.metadata_folder:
+        say(f"Descriptions are in its folder {result.metadata_folder}.")
+    if not result.ok:
+        say("The restore is not complete: see the problems above.")

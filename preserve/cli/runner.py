@@ -1,51 +1,83 @@
-"""Run a long verb with a progress bar, and end as its result says."""
+"""Call a method of `Archive` for a command, print its result, and exit as that says."""
 
+import contextlib
 import sys
-from collections.abc import Callable, Iterable
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
 from preserve.cli.options import (
-    author_options,
     can_ask,
-    common_options,
-    dry_run_option,
+    current_archive,
     is_set,
-    report_option,
 )
-from preserve.cli.output import check_report_place, say, say_json, tell, tell_findings, write_report
+from preserve.cli.output import check_report_path, say, say_json, tell, tell_findings, write_report
 from preserve.cli.progress import ProgressBar
 from preserve.model.amounts import count
-from preserve.model.errors import UsageError
+from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.restrictions import shown_words
 from preserve.model.results import ChangeResult, Confirm, Difference, Result
 
+if TYPE_CHECKING:
+    from preserve.api.archive import Archive
+
+_T = TypeVar("_T")
+_C = TypeVar("_C", bound=ChangeResult)
 _R = TypeVar("_R", bound=Result)
+
+
+_SHOWN = 20
 
 
 def _status(result: Result) -> int:
     return 0 if result.ok else 1
 
 
+@contextlib.contextmanager
+def archive_for_reading() -> Iterator["Archive"]:
+    """Yield the archive, and fail afterwards if damage has left the answer incomplete."""
+    archive = current_archive()
+    try:
+        yield archive
+    except NotFoundError:
+        with contextlib.suppress(NotFoundError):
+            tell_findings(archive.gaps(), most=None)
+        raise
+    if gaps := archive.gaps():
+        tell_findings(gaps, most=None)
+        sys.exit(1)
+
+
+def call_with_progress(method: Callable[..., _T], *arguments: Any, **options: Any) -> _T:
+    """Call a method of `Archive` with a progress bar, which is cleared before any `confirm`."""
+    with ProgressBar() as bar:
+        if ask := options.get("confirm"):
+
+            def confirm(question: object) -> bool:
+                bar.clear()
+                return bool(ask(question))
+
+            options["confirm"] = confirm
+        return method(*arguments, **options, on_progress=bar)
+
+
 def run_verb(
     method: Callable[..., _R],
     summarise: Callable[[_R], None],
     *arguments: Any,
+    report: str | None = None,
     status_of: Callable[[_R], int] = _status,
     **options: Any,
-) -> None:
-    """Of the `options`, `report` is for the findings, and the rest are the method's."""
-    report = options.pop("report", None)
-    check_report_place(report)
-    with ProgressBar() as bar:
-        result = method(*arguments, **options, on_progress=bar)
+) -> NoReturn:
+    """Call a method of `Archive`, print its findings and then its summary, and exit."""
 
     def describe(result: _R) -> None:
         tell_findings(result.findings)
         summarise(result)
 
-    conclude(result, describe, report, status_of)
+    check_report_path(report)
+    conclude(call_with_progress(method, *arguments, **options), describe, report, status_of)
 
 
 def conclude(
@@ -63,38 +95,21 @@ def conclude(
     sys.exit(status_of(result))
 
 
-_F = TypeVar("_F", bound=Callable[..., Any])
+def run_change(
+    method: Callable[..., _C],
+    *arguments: Any,
+    report: str | None = None,
+    introduce: Callable[[_C], None] = lambda _: None,
+    **options: Any,
+) -> NoReturn:
+    """Call a method of `Archive` that changes records, print its differences, and exit.
 
-_SHOWN = 20
-
-
-def change_options(command: _F) -> _F:
-    """The options of a command that `run_change` runs."""
-    return dry_run_option(report_option(author_options(common_options(command))))
-
-
-def run_change(method: Callable[..., ChangeResult], *arguments: Any, **options: Any) -> None:
-    """Call a method of `Archive`, render its result, and exit.
-
-    Of the `options`, `report` is for the findings, and `introduce` says what precedes the rest.
-    A `confirm` is called with the progress bar cleared.
+    `introduce` prints what precedes them.
     """
-    report = options.pop("report", None)
-    introduce = options.pop("introduce", lambda _: None)
-    check_report_place(report)
-    with ProgressBar() as bar:
-        if ask := options.get("confirm"):
 
-            def confirm(planned: ChangeResult) -> bool:
-                bar.clear()
-                return bool(ask(planned))
-
-            options["confirm"] = confirm
-        result = method(*arguments, **options, on_progress=bar)
-
-    def describe(result: ChangeResult) -> None:
+    def describe(result: _C) -> None:
         introduce(result)
-        say_each_difference(result, lambda one: one.id)
+        say_each_difference(result)
         tell_findings(result.findings)
         if result.shown:
             _list_shown(
@@ -102,11 +117,12 @@ def run_change(method: Callable[..., ChangeResult], *arguments: Any, **options: 
             )
         say_outcome(result, count(result.changed, "record"), "change", "Changed")
 
-    conclude(result, describe, report)
+    check_report_path(report)
+    conclude(call_with_progress(method, *arguments, **options), describe, report)
 
 
 def ask_on_a_terminal() -> Confirm | None:
-    """The question before a command whose very purpose is to make things public."""
+    """Return a `confirm` for a command whose purpose is to make things public."""
     return require_agreement if can_ask() else None
 
 
@@ -129,21 +145,22 @@ def _list_shown(result: ChangeResult, write: Callable[[str], None], start: str) 
         write(f"  and {rest:,} more. With --dry-run and --json, all are listed.")
 
 
-def say_each_difference(result: ChangeResult, subject_of: Callable[[Difference], str]) -> None:
-    """Under their subjects. Only a dry run shows them all."""
+def say_each_difference(result: ChangeResult, by_path: bool = False) -> None:
+    """Print the differences under their subjects. Only a dry run shows them all."""
     shown = result.differences if result.dry_run else result.differences[:_SHOWN]
-    subject = None
+    previous = None
     for difference in shown:
-        if subject_of(difference) != subject:
+        subject = difference.path if by_path else difference.id
+        if subject != previous:
             say(difference.path or difference.id)
-        subject = subject_of(difference)
+        previous = subject
         say_differences([difference], "  ")
     if rest := len(result.differences) - len(shown):
         say(f"and {count(rest, 'more difference')}.")
 
 
 def say_outcome(result: ChangeResult, what: str, do: str, done: str) -> None:
-    """The last line: what was done, or would be."""
+    """Print the last line, which says what was done, or would be."""
     others = [(result.unchanged, "already so"), (result.failed, "failed")]
     aside = ", ".join(f"{number:,} {words}" for number, words in others if number)
     what += f" ({aside})" if aside else ""
@@ -156,7 +173,11 @@ def say_outcome(result: ChangeResult, what: str, do: str, done: str) -> None:
 
 
 def say_differences(differences: Iterable[Difference], indent: str) -> None:
-    """One line for each: old, then new."""
-    for one in differences:
-        old, new = (" | ".join(texts) or "(none)" for texts in (one.old, one.new))
-        say(f"{indent}{one.field}: {old} -> {new}" if one.old else f"{indent}{one.field}: + {new}")
+    """Print a line for each difference: the old values, then the new."""
+    for difference in differences:
+        old, new = (" | ".join(texts) or "(none)" for texts in (difference.old, difference.new))
+        say(
+            f"{indent}{difference.field}: {old} -> {new}"
+            if difference.old
+            else f"{indent}{difference.field}: + {new}"
+        )

@@ -1,14 +1,14 @@
-"""Commands for the dictionary: schema show, diff, apply and history."""
+"""Commands for the dictionary: `dictionary`, and `schema` with show, diff, apply and history."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import click
 
-from preserve.cli.options import common_options, current_archive, is_set
+from preserve.cli.log import say_entry
+from preserve.cli.options import change_options, common_options, current_archive, is_set
 from preserve.cli.output import say, say_encoded, say_json
-from preserve.cli.runner import change_options, require_agreement, run_change
-from preserve.cli.search import say_entry
+from preserve.cli.runner import require_agreement, run_change
 from preserve.model.changes import SchemaChange
 from preserve.model.results import SchemaResult
 
@@ -39,8 +39,7 @@ def diff(old: str | None, new: str | None) -> None:
 
     With neither, show what the last version changed.
     """
-    both = (int(one) if one and one.isascii() and one.isdecimal() else one for one in (old, new))
-    changes = current_archive().schema_diff(*both)
+    changes = current_archive().schema_diff(_version_or_file(old), _version_or_file(new))
     if is_set("json"):
         say_json({"changes": changes})
     elif changes:
@@ -82,7 +81,22 @@ def history() -> None:
             _say_changes(version.changes, "         ")
 
 
+def _version_or_file(given: str | None) -> int | str | None:
+    return int(given) if given and given.isascii() and given.isdecimal() else given
+
+
 def _say_changes(changes: Iterable[SchemaChange], indent: str) -> None:
     for change in changes:
         what = " -> ".join(filter(None, (change.old, change.new)))
         say(f"{indent}{change.kind:<10}  {change.action:<10}  {change.setting}: {what}")
+
+
+@click.command()
+def dictionary() -> None:
+    """Print the built-in dictionary, with its comments.
+
+    To change it: preserve dictionary > STAGING/dictionary.toml
+    """
+    from preserve.describe.dictionary import built_in_text
+
+    say_encoded(built_in_text().encode())

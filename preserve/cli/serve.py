@@ -5,8 +5,8 @@ import sys
 
 import click
 
-from preserve.cli.options import common_options, current_archive, is_set
-from preserve.cli.output import say, say_json, tell
+from preserve.cli.options import common_options, current_archive
+from preserve.cli.output import say_result, tell
 from preserve.cli.progress import ProgressBar
 from preserve.model.errors import NotFoundError
 
@@ -46,11 +46,11 @@ def serve(port: int) -> None:
             f"Harvesters of {server.address}oai are given no address to write to. "
             f'Set "admin_email" under [publishing] in {configuration_file()}.'
         )
-    if is_set("json"):
-        say_json({"url": server.address, "sign_in": server.sign_in_link()})
-    else:
-        say(f"Serving {archive.location} at {server.address}")
-        say(f"Sign in, once and within an hour: {server.sign_in_link()}")
+    say_result(
+        {"url": server.address, "sign_in": server.sign_in_link()},
+        f"Serving {archive.location} at {server.address}",
+        f"Sign in, once and within an hour: {server.sign_in_link()}",
+    )
     sys.stdout.flush()
     with contextlib.suppress(KeyboardInterrupt):
         server.run()

@@ -1,34 +1,34 @@
 """The spreadsheet round trip: sheet export and sheet import."""
 
 import os
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-from preserve.cli.options import can_ask, common_options, complete_path, current_archive, is_set
-from preserve.cli.output import say, say_json
-from preserve.cli.runner import change_options, run_change
+from preserve.cli.options import (
+    can_ask,
+    change_options,
+    common_options,
+    current_archive,
+    optional_path_argument,
+    stacked,
+)
+from preserve.cli.output import say_result
+from preserve.cli.runner import run_change
 from preserve.model.amounts import count
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.paths import from_os
 
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-
-def sheet_file_options(command: _F) -> _F:
-    """--to and --overwrite."""
-    to = click.option(
+sheet_file_options = stacked(
+    click.option(
         "--to",
         required=True,
         type=click.Path(dir_okay=False, readable=False),
         metavar="FILE",
         help="The sheet to write: a name ending in .xlsx or .csv.",
-    )
-    overwrite = click.option(
-        "--overwrite", "--yes", "-y", is_flag=True, help="Replace FILE if it is there."
-    )
-    return to(overwrite(command))
+    ),
+    click.option("--overwrite", "--yes", "-y", is_flag=True, help="Replace FILE if it is there."),
+)
 
 
 @click.group()
@@ -38,7 +38,7 @@ def sheet() -> None:
 
 
 @sheet.command("export")
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @sheet_file_options
 @common_options
 def export(path: str | None, to: str, overwrite: bool) -> None:
@@ -48,11 +48,11 @@ def export(path: str | None, to: str, overwrite: bool) -> None:
     """
     overwrite = overwrite or agrees_to_replace(to)
     rows = current_archive().export_sheet(path, to=to, overwrite=overwrite)
-    if is_set("json"):
-        say_json({"file": from_os(to), "rows": rows})
-    else:
-        say(f"Wrote {count(rows, 'row')} to {from_os(to)}.")
-        say("Edit it, then see what would change: preserve sheet import FILE --dry-run")
+    say_result(
+        {"file": from_os(to), "rows": rows},
+        f"Wrote {count(rows, 'row')} to {from_os(to)}.",
+        "Edit it, then see what would change: preserve sheet import FILE --dry-run",
+    )
 
 
 def agrees_to_replace(file: str) -> bool:

@@ -1,14 +1,20 @@
-"""One item, folder, group or harvested record, laid out for reading."""
+"""The show command, which lays out one item, folder, group or harvested record for reading."""
 
 from collections.abc import Iterator, Sequence
 
+import click
 import msgspec
 
-from preserve.cli.output import say, say_table, when
+from preserve.cli.options import as_of_option, common_options, complete_path, is_set
+from preserve.cli.output import say, say_json, say_table, when
+from preserve.cli.runner import archive_for_reading
+from preserve.cli.search import peers_option, query_peers
 from preserve.model.amounts import count, size
 from preserve.model.changes import Publication
+from preserve.model.errors import NotFoundError
 from preserve.model.files import Format, Technical
-from preserve.model.peers import RemoteRecord
+from preserve.model.ids import parse_ark
+from preserve.model.peers import PeerQuery, RemoteRecord, is_identifier
 from preserve.model.restrictions import publication_words, restriction_words
 from preserve.model.values import Wording
 from preserve.model.views import (
@@ -36,12 +42,49 @@ _UNITS = {
 }
 
 
-def say_record(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo) -> None:
-    """All that `show` knows."""
+@click.command()
+@click.argument("item", shell_complete=complete_path)
+@as_of_option
+@peers_option
+@common_options
+def show(item: str, as_of: str | None, peers: bool | None) -> None:
+    """Show an item, folder, group or harvested record in full.
+
+    ITEM is an id, a path, or a harvested record's OAI identifier.
+    """
+    if as_of and peers:
+        raise click.UsageError("Peers know only the present. Leave out --as-of or --peers.")
+    with archive_for_reading() as archive:
+        try:
+            found = archive.show(item, as_of=as_of)
+        except NotFoundError:
+            if as_of or not _show_at_peers(item, peers, is_found=False):
+                raise
+        else:
+            (say_json if is_set("json") else _say_record)(found)
+            if peers:
+                _show_at_peers(item if is_identifier(item) else found.id, peers, is_found=True)
+
+
+def _show_at_peers(reference: str, choice: bool | None, is_found: bool) -> bool:
+    """Print the peers' records of an id, and say if there were any. No path is sent."""
+    if not is_identifier(reference):
+        return False
+    replies = query_peers(PeerQuery(identifier=parse_ark(reference) or reference), choice, is_found)
+    records = [record for reply in replies.answered for record in reply.records] if replies else []
+    for place, record in enumerate(records):
+        if is_set("json"):
+            say_json(record)
+        else:
+            _say_remote(record, first=not (place or is_found))
+    return bool(records)
+
+
+def _say_record(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo) -> None:
     if isinstance(record, TombstoneInfo):
         by = f"{when(record.time)}, by {record.agent}, in change {record.number}"
         rows = [("id", record.id), (record.state, by), ("reason", record.reason)]
-        rows += (("sha256", one) for one in record.digests)
+        rows += (("sha256", digest) for digest in record.digests)
         _section(f"Tombstone of {record.path or record.id}", rows, first=True)
         return
     if isinstance(record, HarvestedInfo):
@@ -66,14 +109,16 @@ def say_record(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | Tombs
         _section("Technical", list(_technical(record.technical)))
         _section("Related", list(_related(record)))
         versions = [
-            (str(one.version), f"{when(one.modified)}  {size(one.size)}  {one.sha256[:12]}")
-            for one in record.versions
+            (
+                str(version.version),
+                f"{when(version.modified)}  {size(version.size)}  {version.sha256[:12]}",
+            )
+            for version in record.versions
         ]
         _section("Versions", versions if len(versions) > 1 else [])
 
 
-def say_remote(record: RemoteRecord, first: bool) -> None:
-    """What a peer said of an identifier."""
+def _say_remote(record: RemoteRecord, first: bool) -> None:
     rows = [("id", record.id), ("address", record.url), ("harvested from", record.source)]
     _section(f"At the peer {record.node}", [row for row in rows if row[1]], first)
     _section("Description", list(_texts(record.metadata)))
@@ -111,7 +156,8 @@ def _links(links: list[ValueLink]) -> _Rows:
         named = f"{link.label} ({link.note})" if link.note else link.label
         target = "a shared value" if link.kind == "heading" else f"{named} <{link.target}>"
         marks = (
-            "waiting for review" if link.state == "review" else "reviewed" * link.reviewed,
+            "waiting for review" if link.state == "review" else "",
+            "reviewed" if link.reviewed and link.state != "review" else "",
             f"moved to {link.moved_to}" if link.moved_to else link.health,
             f"score {link.score:.2f}, rule {link.rule}",
             f"{link.dataset.name} {link.dataset.version}".strip() if link.dataset else "",
@@ -184,10 +230,17 @@ def _source(value: SourcedValue) -> str:
 
 def _rights(record: ItemInfo | FolderInfo) -> _Rows:
     yield from (("restricted", words) for words in restriction_words(record.restrictions))
-    for one in record.rights:
-        grants = (f"{grant.act}: {grant.restriction or 'not stated'}" for grant in one.grants)
-        said = (one.status, one.jurisdiction, one.terms, one.citation, one.note, *grants)
-        yield one.basis, "; ".join(filter(None, said))
+    for statement in record.rights:
+        grants = (f"{grant.act}: {grant.restriction or 'not stated'}" for grant in statement.grants)
+        said = (
+            statement.status,
+            statement.jurisdiction,
+            statement.terms,
+            statement.citation,
+            statement.note,
+            *grants,
+        )
+        yield statement.basis, "; ".join(filter(None, said))
 
 
 def _technical(technical: Technical) -> _Rows:
@@ -205,13 +258,16 @@ def _related(item: ItemInfo) -> _Rows:
     if item.role:
         yield "role", item.role
     yield from (("derived from", link.path) for link in item.derived_from)
-    for one in item.derivatives:
-        if isinstance(one, ConversionInfo):
-            made = f"from version {one.version} by {one.tool.name} {one.tool.version}"
-            yield "derivative", f"{one.path}  ({one.format.name}, {size(one.size)}, {made})"
-            yield from (("", f"  {loss}") for loss in one.losses)
+    for derivative in item.derivatives:
+        if isinstance(derivative, ConversionInfo):
+            made = f"from version {derivative.version} by {derivative.tool.name} {derivative.tool.version}"
+            yield (
+                "derivative",
+                f"{derivative.path}  ({derivative.format.name}, {size(derivative.size)}, {made})",
+            )
+            yield from (("", f"  {loss}") for loss in derivative.losses)
         else:
-            yield "derivative", one.path
+            yield "derivative", derivative.path
     for group in item.groups:
         title = next(iter(group.metadata.get("title", ())), "")
         yield (

@@ -1,4 +1,4 @@
-"""The status command."""
+"""Commands that report on the archive: status and doctor."""
 
 import itertools
 import sys
@@ -10,7 +10,7 @@ import click
 
 from preserve.cli.options import common_options, current_archive, is_set, report_option
 from preserve.cli.output import (
-    check_report_place,
+    check_report_path,
     encode_json,
     say,
     say_encoded,
@@ -21,12 +21,12 @@ from preserve.cli.output import (
     when,
 )
 from preserve.cli.replica import audit_words, replica_words
-from preserve.cli.search import archive_for_reading
-from preserve.cli.summaries import say_verdict
+from preserve.cli.runner import archive_for_reading
 from preserve.model.amounts import count, size
 from preserve.model.findings import Finding
 from preserve.model.format_results import Duplicates, FormatHolding
 from preserve.model.paths import printable
+from preserve.model.safety import Verdict
 
 if TYPE_CHECKING:
     from preserve.api.archive import Archive
@@ -39,85 +39,6 @@ _SHORTCOMINGS = {
     "wrong-extension": ("mismatched", "Extension mismatches"),
     "term-missing": ("incomplete", "Incomplete descriptions"),
 }
-
-
-def say_formats(archive: "Archive", report: str | None) -> None:
-    """`status --formats`."""
-    from preserve.system.csv_output import write_findings
-
-    check_report_place(report)
-    (_formats_in_json if is_set("json") else _formats_in_words)(
-        archive.formats(), archive.shortcomings()
-    )
-    if report:
-        write_findings(report, archive.shortcomings())
-        tell(f"Wrote the whole list to {report}.")
-
-
-def say_duplicates(archive: "Archive", report: str | None) -> None:
-    """`status --duplicates`."""
-    from preserve.system.csv_output import write_csv
-
-    check_report_place(report)
-    if is_set("json"):
-        for same in archive.duplicates():
-            say_json(same)
-    else:
-        _duplicates_in_words(archive.duplicates())
-    if report:
-        write_csv(report, ("sha256", "size", "id", "path"), _rows(archive.duplicates()))
-        tell(f"Wrote the whole list to {report}.")
-
-
-def _formats_in_json(holdings: list[FormatHolding], findings: Iterator[Finding]) -> None:
-    counts: Counter[str] = Counter()
-    say_encoded(b'{"formats":%b,"findings":[' % encode_json(holdings))
-    while some := list(itertools.islice(findings, 1000)):
-        say_encoded(b"," * bool(counts) + encode_json(some)[1:-1])
-        counts.update(finding.code for finding in some)
-    totals = {key: counts[code] for code, (key, _) in _SHORTCOMINGS.items()}
-    say_encoded(b"],%b\n" % encode_json(totals)[1:])
-
-
-def _formats_in_words(holdings: list[FormatHolding], findings: Iterable[Finding]) -> None:
-    rows = [("Items", "Size", "PUID", "Format")]
-    for one in holdings:
-        name = f"{one.name} {one.version}" if one.puid else "Unidentified"
-        rows.append((f"{one.items:,}", size(one.size), one.puid or "-", name))
-    width = max(len(row[0]) for row in rows)
-    say_table([(items.rjust(width), bytes_.rjust(9), *rest) for items, bytes_, *rest in rows])
-    counts: Counter[str] = Counter()
-    shown: list[Finding] = []
-    for finding in findings:
-        counts[finding.code] += 1
-        if counts[finding.code] <= _SHOWN:
-            shown.append(finding)
-    for code, (_, heading) in _SHORTCOMINGS.items():
-        say()
-        say(f"{heading}: {count(counts[code], 'item') if counts[code] else 'none'}")
-        say_table([(one.path, one.message) for one in shown if one.code == code], "  ")
-        if counts[code] > _SHOWN:
-            say(f"  and {counts[code] - _SHOWN:,} more. For the whole list, add --report FILE.")
-
-
-def _duplicates_in_words(duplicates: Iterable[Duplicates]) -> None:
-    extra = room = 0
-    for same in duplicates:
-        say(f"{len(same.items):,} items of {size(same.size)}, sha256 {same.sha256[:12]}")
-        for item in same.items:
-            say(f"  {item.path}")
-        extra += len(same.items) - 1
-        room += same.size * (len(same.items) - 1)
-    if extra:
-        say(f"In all, {count(extra, 'extra copy', 'extra copies')} ({size(room)}).")
-    else:
-        say("No two items have the same content.")
-
-
-def _rows(duplicates: Iterable[Duplicates]) -> Iterator[tuple[str, ...]]:
-    for same in duplicates:
-        for item in same.items:
-            yield same.sha256, str(same.size), item.id, printable(item.path)
 
 
 @click.command()
@@ -147,10 +68,13 @@ def status(formats: bool, duplicates: bool, report: str | None) -> None:
 
 
 def _holdings(state: "Status") -> Iterator[tuple[str, str]]:
-    yield "Archive", state.location + " (a replica: read-only)" * (state.role == "replica")
+    yield "Archive", state.location + (" (a replica: read-only)" if state.role == "replica" else "")
     yield "Holdings", f"{count(state.items, 'item')}, {size(state.size)}"
-    for one in state.collections:
-        yield f"  {one.name or '(no folder)'}", f"{count(one.items, 'item')}, {size(one.size)}"
+    for collection in state.collections:
+        yield (
+            f"  {collection.name or '(no folder)'}",
+            f"{count(collection.items, 'item')}, {size(collection.size)}",
+        )
     yield "Nonconforming", count(state.nonconforming, "item")
     if state.withdrawn:
         yield "Withdrawn", count(state.withdrawn, "item")
@@ -166,7 +90,121 @@ def _safety(state: "Status") -> Iterator[tuple[str, str]]:
     yield "Log", f"{entries}, the last on {when(state.last_change)}" if state.entries else "empty"
     yield "Head digest", state.head
     yield "Fixity", audit_words(state.last_audit)
-    for one in state.replicas:
-        yield f"Replica {one.name}", replica_words(one)
+    for replica in state.replicas:
+        yield f"Replica {replica.name}", replica_words(replica)
     if state.role == "primary" and not state.replicas:
         yield "Replicas", "none"
+
+
+def say_verdict(verdict: Verdict) -> None:
+    """Say whether the archive is safe, and what to do next."""
+    say("")
+    say(f"Is the archive safe? {verdict.answer} [{verdict.state}]")
+    say(verdict.reason)
+    for number, concern in enumerate(verdict.concerns, 1):
+        say(f"  {number}. {concern.problem} {concern.remedy}")
+        if concern.command:
+            say(f"       {concern.command}")
+
+
+@click.command()
+@click.option(
+    "--staging",
+    metavar="ADDRESS",
+    help="Also prove that the rules mark uploads to this collection.",
+)
+@common_options
+def doctor(staging: str | None) -> None:
+    """Check this machine and the archive, and explain what is amiss."""
+    archive = current_archive()
+    of_rules = [] if staging is None else archive.check_rules(staging)
+    checks = archive.doctor() + of_rules
+    failed = any(check.outcome == "failed" for check in checks)
+    if is_set("json"):
+        say_json({"ok": not failed, "checks": checks})
+    else:
+        say_table([(check.outcome, check.name, check.detail) for check in checks])
+        if failed:
+            tell("Something needs attention: see the lines marked failed.", "red")
+    sys.exit(1 if failed else 0)
+
+
+def say_formats(archive: "Archive", report: str | None) -> None:
+    """Print `status --formats` as it comes, however long it is."""
+    from preserve.system.csv_output import write_findings
+
+    check_report_path(report)
+    (_formats_in_json if is_set("json") else _formats_in_words)(
+        archive.formats(), archive.shortcomings()
+    )
+    if report:
+        write_findings(report, archive.shortcomings())
+        tell(f"Wrote the whole list to {report}.")
+
+
+def say_duplicates(archive: "Archive", report: str | None) -> None:
+    """Print `status --duplicates` as it comes, however long it is."""
+    from preserve.system.csv_output import write_csv
+
+    check_report_path(report)
+    if is_set("json"):
+        for same in archive.duplicates():
+            say_json(same)
+    else:
+        _duplicates_in_words(archive.duplicates())
+    if report:
+        write_csv(report, ("sha256", "size", "id", "path"), _rows(archive.duplicates()))
+        tell(f"Wrote the whole list to {report}.")
+
+
+def _formats_in_json(holdings: list[FormatHolding], findings: Iterator[Finding]) -> None:
+    counts: Counter[str] = Counter()
+    say_encoded(b'{"formats":%b,"findings":[' % encode_json(holdings))
+    while some := list(itertools.islice(findings, 1000)):
+        say_encoded((b"," if counts else b"") + encode_json(some)[1:-1])
+        counts.update(finding.code for finding in some)
+    totals = {key: counts[code] for code, (key, _) in _SHORTCOMINGS.items()}
+    say_encoded(b"],%b\n" % encode_json(totals)[1:])
+
+
+def _formats_in_words(holdings: list[FormatHolding], findings: Iterable[Finding]) -> None:
+    rows = [("Items", "Size", "PUID", "Format")]
+    for holding in holdings:
+        name = f"{holding.name} {holding.version}" if holding.puid else "Unidentified"
+        rows.append((f"{holding.items:,}", size(holding.size), holding.puid or "-", name))
+    width = max(len(row[0]) for row in rows)
+    say_table([(items.rjust(width), bytes_.rjust(9), *rest) for items, bytes_, *rest in rows])
+    counts: Counter[str] = Counter()
+    shown: list[Finding] = []
+    for finding in findings:
+        counts[finding.code] += 1
+        if counts[finding.code] <= _SHOWN:
+            shown.append(finding)
+    for code, (_, heading) in _SHORTCOMINGS.items():
+        say()
+        say(f"{heading}: {count(counts[code], 'item') if counts[code] else 'none'}")
+        say_table(
+            [(finding.path, finding.message) for finding in shown if finding.code == code], "  "
+        )
+        if counts[code] > _SHOWN:
+            say(f"  and {counts[code] - _SHOWN:,} more. For the whole list, add --report FILE.")
+
+
+def _duplicates_in_words(duplicates: Iterable[Duplicates]) -> None:
+    extra = room = 0
+    for same in duplicates:
+        say(f"{len(same.items):,} items of {size(same.size)}, sha256 {same.sha256[:12]}")
+        for item in same.items:
+            say(f"  {item.path}")
+        extra += len(same.items) - 1
+        room += same.size * (len(same.items) - 1)
+    if extra:
+        say(f"In all, {count(extra, 'extra copy', 'extra copies')} ({size(room)}).")
+    else:
+        say("No two items have the same content.")
+
+
+def _rows(duplicates: Iterable[Duplicates]) -> Iterator[tuple[str, ...]]:
+    for same in duplicates:
+        for item in same.items:
+            yield same.sha256, str(same.size), item.id, printable(item.path)

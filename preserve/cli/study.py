@@ -2,30 +2,32 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from preserve.cli.options import (
     author_options,
     can_ask,
+    change_options,
     common_options,
     complete_path,
     current_archive,
     is_set,
     report_option,
+    stacked,
 )
 from preserve.cli.output import (
-    check_report_place,
+    check_report_path,
     say,
     say_json,
+    say_result,
     say_table,
     tell,
     tell_findings,
     write_report,
 )
-from preserve.cli.progress import ProgressBar
-from preserve.cli.runner import change_options
+from preserve.cli.runner import call_with_progress
 from preserve.model.amounts import count
 from preserve.model.results import Result
 from preserve.model.study_results import (
@@ -42,8 +44,201 @@ _UNFINISHED = ("study-value-refused", "study-busy")
 _ARROWS = {"same": "=", "pull": "<-", "push": "->", "conflict": "!!", "refused": "x", "apart": "/"}
 
 
+_FOLDER = click.Path(file_okay=False, readable=False)
+_study = click.option("--study", metavar="NAME", help="Only this database. Default: all.")
+_terms = click.option(
+    "--term",
+    "terms",
+    multiple=True,
+    metavar="TERM",
+    help="Only this term or field. May be repeated.",
+)
+_force = click.option("--force", is_flag=True, help="Overwrite the other side's changes too.")
+
+
+_item_options = stacked(click.argument("items", nargs=-1, shell_complete=complete_path), _study)
+
+
+def _run(
+    method: Callable[..., Any],
+    render: Callable[[Any], None],
+    *arguments: Any,
+    report: str | None = None,
+    **options: Any,
+) -> None:
+    """Call a method, print each of its results, and exit."""
+    check_report_path(report)
+    answer = call_with_progress(method, *arguments, **options)
+    results: list[Result] = answer if isinstance(answer, list) else [answer]
+    for result in results:
+        if is_set("json"):
+            say_json(result)
+        else:
+            tell_findings(result.findings)
+            render(result)
+    write_report(report, [finding for result in results for finding in result.findings])
+    sys.exit(0 if all(result.ok for result in results) else 1)
+
+
+def _ask(question: str, unasked: bool = False) -> Callable[[str], bool]:
+    """Return a `confirm` that asks this question, and answers `unasked` without a terminal."""
+
+    def confirm(text: str) -> bool:
+        if not can_ask():
+            return is_set("yes") or unasked
+        for line in text.splitlines():
+            tell(line)
+        return click.confirm(question, default=unasked, err=True)
+
+    return confirm
+
+
+@click.group()
+@common_options
+def study() -> None:
+    """Sync both ways with the researchers' study databases."""
+
+
+@study.command()
+@click.argument("url")
+@common_options
+def init(url: str) -> None:
+    """Make a study database: a new SQLite file, or the tables in an empty MySQL database."""
+    tables = current_archive().init_study(url)
+    say_result(
+        {"tables": tables},
+        f"Made {tables} tables. Next: preserve study connect NAME URL --collection COLLECTION",
+    )
+
+
+@study.command()
+@click.argument("name")
+@click.argument("url")
+@click.option(
+    "--collection",
+    "collections",
+    multiple=True,
+    metavar="PATH",
+    help="What it describes. May be repeated.",
+)
+@click.option("--login", metavar="USER", help="The ARK user who signs what is written.")
+@click.option("--files", type=_FOLDER, metavar="FOLDER", help="ARK's data/files folder.")
+@click.option(
+    "--file-address", metavar="PATTERN", help="Give new records this address, with {id} or {path}."
+)
+@click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
+@change_options
+def connect(name: str, url: str, **options: Any) -> None:
+    """Connect a database, and propose the mapping of its fields to Dublin Core.
+
+    URL is an SQLite file, or mysql://USER@HOST/DATABASE with the password in
+    PRESERVE_STUDY_PASSWORD. Both are kept on this machine only.
+    """
+    confirm = _ask("Add this mapping to the dictionary?", unasked=True)
+    _run(current_archive().connect_study, say_connection, name, url, confirm=confirm, **options)
+
+
+@study.command()
+@_item_options
+@report_option
+@common_options
+def status(items: tuple[str, ...], **options: Any) -> None:
+    """Show what differs between the two sides; for one item, every term."""
+    _run(current_archive().study_status, say_status, items, **options)
+
+
+@study.command()
+@_item_options
+@_terms
+@change_options
+def sync(items: tuple[str, ...], **options: Any) -> None:
+    """Let each side's changes flow to the other. A change on both is left as a conflict."""
+    _run(current_archive().sync_study, say_sync, items, confirm=_ask("Go on?"), **options)
+
+
+@study.command()
+@_item_options
+@_terms
+@click.option("--create", is_flag=True, help="Add records for the items that have none.")
+@_force
+@change_options
+def push(items: tuple[str, ...], **options: Any) -> None:
+    """Send the archive's changes to the database."""
+    _run(
+        current_archive().sync_study, say_sync, items, way="push", confirm=_ask("Go on?"), **options
+    )
+
+
+@study.command()
+@_item_options
+@_terms
+@_force
+@change_options
+def pull(items: tuple[str, ...], **options: Any) -> None:
+    """Take the database's changes into the archive."""
+    _run(
+        current_archive().sync_study, say_sync, items, way="pull", confirm=_ask("Go on?"), **options
+    )
+
+
+@study.command()
+@_item_options
+@click.option(
+    "--keep", required=True, type=click.Choice(["archive", "study"]), help="The side that is right."
+)
+@_terms
+@change_options
+def resolve(items: tuple[str, ...], **options: Any) -> None:
+    """End the conflicts of some items. For all items, give a dot."""
+    if not items:
+        raise click.UsageError("Name the items or folders whose conflicts are to end.")
+    _run(current_archive().resolve_study, say_sync, items, confirm=_ask("Go on?"), **options)
+
+
+@study.command()
+@click.argument("item", shell_complete=complete_path)
+@click.argument("module")
+@click.argument("key")
+@_study
+@author_options
+@common_options
+def link(item: str, module: str, key: str, **options: Any) -> None:
+    """Say which record is an item's, such as: sph PZ_12."""
+    _run(current_archive().link_study, say_link, item, module, key, **options)
+
+
+@study.command()
+@_item_options
+@change_options
+def history(items: tuple[str, ...], **options: Any) -> None:
+    """Write a summary of each item's provenance into its record."""
+    _run(current_archive().write_study_history, say_sync, items, **options)
+
+
+@study.command()
+@click.argument("name", required=False)
+@click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
+@author_options
+@common_options
+def snapshot(name: str | None, **options: Any) -> None:
+    """Keep all of a database's research tables in the archive. Default: every database."""
+    _run(current_archive().snapshot_study, say_copy, name, **options)
+
+
+@study.command()
+@click.argument("name")
+@click.option("--to", required=True, metavar="URL", help="An empty database, or a new SQLite file.")
+@click.option("--files", type=_FOLDER, metavar="FOLDER", help="Write the files and previews here.")
+@click.option("--settings", type=_FOLDER, metavar="FOLDER", help="Write ARK's field settings here.")
+@report_option
+@common_options
+def restore(name: str, **options: Any) -> None:
+    """Build a database again, from its last snapshot and what was synced since."""
+    _run(current_archive().restore_study, say_copy, name, **options)
+
+
 def say_connection(result: StudyConnection) -> None:
-    """The mapping that was proposed, and what to do next."""
+    """Print the mapping that was proposed, and what to do next."""
     for line in result.mapping.splitlines():
         say(line)
     if result.dry_run:
@@ -57,7 +252,7 @@ def say_connection(result: StudyConnection) -> None:
 
 
 def say_status(result: StudyResult) -> None:
-    """Both sides, term by term."""
+    """Print both sides, term by term."""
     _say_records(result.records, with_notes=True)
     waiting = f"{count(result.pulled, 'field')} to pull, {result.pushed:,} to push"
     conflicts = count(result.conflicts, "conflict")
@@ -65,7 +260,7 @@ def say_status(result: StudyResult) -> None:
 
 
 def say_sync(result: StudyResult) -> None:
-    """What went which way."""
+    """Print what was copied in each direction."""
     shown = result.records if result.dry_run else result.records[:_SHOWN]
     _say_records(shown, with_notes=False)  # the findings have said them
     if rest := len(result.records) - len(shown):
@@ -78,7 +273,7 @@ def say_sync(result: StudyResult) -> None:
     )
     done = ", ".join(f"{count(number, noun)} {verb}" for number, noun, verb in numbers if number)
     left = f" {count(result.conflicts, 'conflict')} left untouched." if result.conflicts else ""
-    is_stuck = not result.ok or any(one.code in _UNFINISHED for one in result.findings)
+    is_stuck = not result.ok or any(finding.code in _UNFINISHED for finding in result.findings)
     if result.dry_run:
         say(f"There would be {done or ('no change' if is_stuck else 'nothing to do')}.{left}")
         say("This was a dry run: nothing was written.")
@@ -87,13 +282,12 @@ def say_sync(result: StudyResult) -> None:
 
 
 def say_link(result: StudyResult) -> None:
-    """The pair."""
-    for one in result.records:
-        say(f"{one.path} is {one.record} in {one.study}. Next: preserve study sync")
+    for record in result.records:
+        say(f"{record.path} is {record.record} in {record.study}. Next: preserve study sync")
 
 
 def say_copy(result: StudyCopy) -> None:
-    """A snapshot that was taken, or a database that was restored."""
+    """Describe a snapshot that was taken, or a database that was restored."""
     size = f"{count(result.tables, 'table')}, {count(result.rows, 'row')}"
     size += f", {count(len(result.settings), 'settings file')}" if result.settings else ""
     if result.entries:
@@ -130,196 +324,3 @@ def _rows(field: StudyField, with_others: bool) -> Iterator[tuple[str, str, str,
     yield from (("", line, "", "", "") for line in here[1:])
     if field.state == "conflict":
         yield "", "", "", "", f"Last synced: {' | '.join(field.synced) or '(never)'}"
-
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-
-_FOLDER = click.Path(file_okay=False, readable=False)
-_study = click.option("--study", metavar="NAME", help="Only this database. Default: all.")
-_terms = click.option(
-    "--term",
-    "terms",
-    multiple=True,
-    metavar="TERM",
-    help="Only this term or field. May be repeated.",
-)
-_force = click.option("--force", is_flag=True, help="Overwrite the other side's changes too.")
-
-
-def _choosing(command: _F) -> _F:
-    return click.argument("items", nargs=-1, shell_complete=complete_path)(_study(command))
-
-
-def _run(
-    method: Callable[..., Any], render: Callable[[Any], None], *arguments: Any, **options: Any
-) -> None:
-    """Call a method, render each result, and exit. A `question` follows what is to be confirmed."""
-    report = options.pop("report", None)
-    check_report_place(report)
-    with ProgressBar() as bar:
-        if question := options.pop("question", None):
-            options["confirm"] = _asker(question, options.pop("unasked", False), bar)
-        answer = method(*arguments, **options, on_progress=bar)
-    results: list[Result] = answer if isinstance(answer, list) else [answer]
-    for result in results:
-        if is_set("json"):
-            say_json(result)
-        else:
-            tell_findings(result.findings)
-            render(result)
-    write_report(report, [finding for result in results for finding in result.findings])
-    sys.exit(0 if all(result.ok for result in results) else 1)
-
-
-def _asker(question: str, unasked: bool, bar: ProgressBar) -> Callable[[str], bool]:
-    """`unasked` is the answer where there is no terminal."""
-
-    def confirm(text: str) -> bool:
-        if not can_ask():
-            return is_set("yes") or unasked
-        bar.clear()
-        for line in text.splitlines():
-            tell(line)
-        return click.confirm(question, default=unasked, err=True)
-
-    return confirm
-
-
-@click.group()
-@common_options
-def study() -> None:
-    """Sync both ways with the researchers' study databases."""
-
-
-@study.command()
-@click.argument("url")
-@common_options
-def init(url: str) -> None:
-    """Make a study database: a new SQLite file, or the tables in an empty MySQL database."""
-    tables = current_archive().init_study(url)
-    if is_set("json"):
-        say_json({"tables": tables})
-    else:
-        say(f"Made {tables} tables. Next: preserve study connect NAME URL --collection COLLECTION")
-
-
-@study.command()
-@click.argument("name")
-@click.argument("url")
-@click.option(
-    "--collection",
-    "collections",
-    multiple=True,
-    metavar="PATH",
-    help="What it describes. May be repeated.",
-)
-@click.option("--login", metavar="USER", help="The ARK user who signs what is written.")
-@click.option("--files", type=_FOLDER, metavar="FOLDER", help="ARK's data/files folder.")
-@click.option(
-    "--file-address", metavar="PATTERN", help="Give new records this address, with {id} or {path}."
-)
-@click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
-@change_options
-def connect(name: str, url: str, **options: Any) -> None:
-    """Connect a database, and propose the mapping of its fields to Dublin Core.
-
-    URL is an SQLite file, or mysql://USER@HOST/DATABASE with the password in
-    PRESERVE_STUDY_PASSWORD. Both are kept on this machine only.
-    """
-    asking = {"question": "Add this mapping to the dictionary?", "unasked": True}
-    _run(current_archive().connect_study, say_connection, name, url, **asking, **options)
-
-
-@study.command()
-@_choosing
-@report_option
-@common_options
-def status(items: tuple[str, ...], **options: Any) -> None:
-    """Show what differs between the two sides; for one item, every term."""
-    _run(current_archive().study_status, say_status, items, **options)
-
-
-@study.command()
-@_choosing
-@_terms
-@change_options
-def sync(items: tuple[str, ...], **options: Any) -> None:
-    """Let each side's changes flow to the other. A change on both is left as a conflict."""
-    _run(current_archive().sync_study, say_sync, items, question="Go on?", **options)
-
-
-@study.command()
-@_choosing
-@_terms
-@click.option("--create", is_flag=True, help="Add records for the items that have none.")
-@_force
-@change_options
-def push(items: tuple[str, ...], **options: Any) -> None:
-    """Send the archive's changes to the database."""
-    _run(current_archive().sync_study, say_sync, items, way="push", question="Go on?", **options)
-
-
-@study.command()
-@_choosing
-@_terms
-@_force
-@change_options
-def pull(items: tuple[str, ...], **options: Any) -> None:
-    """Take the database's changes into the archive."""
-    _run(current_archive().sync_study, say_sync, items, way="pull", question="Go on?", **options)
-
-
-@study.command()
-@_choosing
-@click.option(
-    "--keep", required=True, type=click.Choice(["archive", "study"]), help="The side that is right."
-)
-@_terms
-@change_options
-def resolve(items: tuple[str, ...], **options: Any) -> None:
-    """End the conflicts of some items. For all items, give a dot."""
-    if not items:
-        raise click.UsageError("Name the items or folders whose conflicts are to end.")
-    _run(current_archive().resolve_study, say_sync, items, question="Go on?", **options)
-
-
-@study.command()
-@click.argument("item", shell_complete=complete_path)
-@click.argument("module")
-@click.argument("key")
-@_study
-@author_options
-@common_options
-def link(item: str, module: str, key: str, **options: Any) -> None:
-    """Say which record is an item's, such as: sph PZ_12."""
-    _run(current_archive().link_study, say_link, item, module, key, **options)
-
-
-@study.command()
-@_choosing
-@change_options
-def history(items: tuple[str, ...], **options: Any) -> None:
-    """Write a summary of each item's provenance into its record."""
-    _run(current_archive().write_study_history, say_sync, items, **options)
-
-
-@study.command()
-@click.argument("name", required=False)
-@click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
-@author_options
-@common_options
-def snapshot(name: str | None, **options: Any) -> None:
-    """Keep all of a database's research tables in the archive. Default: every database."""
-    _run(current_archive().snapshot_study, say_copy, name, **options)
-
-
-@study.command()
-@click.argument("name")
-@click.option("--to", required=True, metavar="URL", help="An empty database, or a new SQLite file.")
-@click.option("--files", type=_FOLDER, metavar="FOLDER", help="Write the files and previews here.")
-@click.option("--settings", type=_FOLDER, metavar="FOLDER", help="Write ARK's field settings here.")
-@report_option
-@common_options
-def restore(name: str, **options: Any) -> None:
-    """Build a database again, from its last snapshot and what was synced since."""
-    _run(current_archive().restore_study, say_copy, name, **options)

@@ -8,7 +8,7 @@ import click
 import msgspec
 
 from preserve.cli.options import can_ask, common_options, current_archive, is_set
-from preserve.cli.output import say, say_json, say_table, tell
+from preserve.cli.output import say_json, say_result, say_table, tell
 from preserve.model.errors import UsageError
 from preserve.model.paths import from_os, legible
 from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
@@ -60,7 +60,7 @@ def add(
     accounts = _accounts()
     scope = _scope(collections, all_collections) or _confirm_all_collections(name)
     password, is_made_up = _password(password_stdin)
-    _show(accounts.add(name, role, scope, password), password * is_made_up)
+    _show(accounts.add(name, role, scope, password), password if is_made_up else "")
 
 
 @user.command("set")
@@ -86,7 +86,7 @@ def change(
     is_asked = new_password or password_stdin
     password, is_made_up = _password(password_stdin) if is_asked else ("", False)
     account = accounts.change(name, role, scope, password if is_asked else None)
-    _show(account, password * is_made_up)
+    _show(account, password if is_made_up else "")
 
 
 @user.command()
@@ -95,7 +95,7 @@ def change(
 def remove(name: str) -> None:
     """Remove an account, with its sessions and tokens."""
     _accounts().remove(name)
-    _say({"removed": name}, f"{name} can no longer sign in.")
+    say_result({"removed": name}, f"{name} can no longer sign in.")
 
 
 @user.command("list")
@@ -109,12 +109,12 @@ def list_() -> None:
     elif accounts:
         rows = [
             (
-                one.name,
-                one.role,
-                str(one.visitor.scope),
-                ", ".join(token.label for token in one.tokens),
+                account.name,
+                account.role,
+                str(account.visitor.scope),
+                ", ".join(token.label for token in account.tokens),
             )
-            for one in accounts
+            for account in accounts
         ]
         say_table([("Name", "Role", "Where", "Tokens"), *rows])
     else:
@@ -130,10 +130,10 @@ def token(name: str, label: str, revoke: bool) -> None:
     """Make an API token that acts as an account. It is shown only once."""
     if revoke:
         _accounts().revoke_token(name, label)
-        _say({"revoked": label}, f'The token "{label}" no longer works.')
+        say_result({"revoked": label}, f'The token "{label}" no longer works.')
     else:
         made = _accounts().new_token(name, label)
-        _say({"token": made}, made)
+        say_result({"token": made}, made)
 
 
 def _accounts() -> "Accounts":
@@ -158,7 +158,7 @@ def _confirm_all_collections(name: str) -> CollectionScope:
 
 
 def _password(from_input: bool) -> tuple[str, bool]:
-    """With whether it was made up."""
+    """Return a password, and whether it was made up."""
     if from_input:
         return sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n"), False
     if can_ask():
@@ -176,17 +176,9 @@ def _show(account: "WebAccount", password: str) -> None:
     text = f"{account.name}: {account.role} in {account.visitor.scope}."
     if password:
         text += f"\nPassword, which is not shown again: {password}"
-    _say(_facts(account) | ({"password": password} if password else {}), text)
+    say_result(_facts(account) | ({"password": password} if password else {}), *text.splitlines())
 
 
 def _facts(account: "WebAccount") -> dict[str, object]:
     tokens = [token.label for token in account.tokens]
     return msgspec.structs.asdict(account.visitor) | {"tokens": tokens}
-
-
-def _say(result: object, text: str) -> None:
-    if is_set("json"):
-        say_json(result)
-    else:
-        for line in text.splitlines():
-            say(line)

@@ -7,15 +7,16 @@ import click
 from preserve.cli.options import (
     author_options,
     can_ask,
+    change_options,
     common_options,
-    complete_path,
     current_archive,
     is_set,
     jobs_option,
+    optional_path_argument,
     report_option,
 )
-from preserve.cli.output import say, say_json, tell, tell_findings, when
-from preserve.cli.runner import ask_on_a_terminal, change_options, run_change, run_verb
+from preserve.cli.output import say, say_result, tell, tell_findings, when
+from preserve.cli.runner import ask_on_a_terminal, run_change, run_verb
 from preserve.model.amounts import count, size
 from preserve.model.errors import UsageError
 
@@ -26,7 +27,7 @@ _SHOWN = 20
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option("--reason", default="", metavar="TEXT", help="Why. It goes on the tombstone.")
 @click.option("--lift", is_flag=True, help="Bring back what was withdrawn at or below PATH.")
 @click.option("--list", "list_all", is_flag=True, help="List what is withdrawn.")
@@ -41,15 +42,15 @@ def withdraw(path: str | None, list_all: bool, **options: Any) -> None:
     if path is not None:
         options["reason"] = options["reason"] or options["message"]
         run_change(current_archive().withdraw, path, **options, confirm=ask_on_a_terminal())
-    for one in current_archive().withdrawn():
-        if is_set("json"):
-            say_json(one)
-        else:
-            say(f"{one.id}  {when(one.time)[:10]}  {one.path}  ({one.reason})")
+    for tombstone in current_archive().withdrawn():
+        say_result(
+            tombstone,
+            f"{tombstone.id}  {when(tombstone.time)[:10]}  {tombstone.path}  ({tombstone.reason})",
+        )
 
 
 @click.command()
-@click.argument("path", required=False, shell_complete=complete_path)
+@optional_path_argument
 @click.option("--reason", default="", metavar="TEXT", help="Why. It stays in the archive.")
 @click.option("--run", type=int, metavar="NUMBER", help="What this undone change brought instead.")
 @click.option("--dry-run", is_flag=True, help="List what would be destroyed; change nothing.")
@@ -72,13 +73,16 @@ def _confirm(plan: "PurgeResult") -> bool:
         return True
     if not can_ask():
         raise UsageError(
-            f"This would destroy {_what(plan)} for good. To see them, add --dry-run. To go ahead, "
+            f"This would destroy {_amount_in_words(plan)} for good. To see them, add --dry-run. To go ahead, "
             "add --yes."
         )
     for path in plan.paths[:_SHOWN]:
         tell(f"  {path}")
     tell_findings(plan.findings)
-    tell(f"This destroys {_what(plan)}, with all their history. It cannot be undone.", "red")
+    tell(
+        f"This destroys {_amount_in_words(plan)}, with all their history. It cannot be undone.",
+        "red",
+    )
     return bool(
         click.prompt('To go ahead, type "purge"', "", show_default=False, err=True) == "purge"
     )
@@ -88,21 +92,19 @@ def _say_purge(result: "PurgeResult") -> None:
     if result.dry_run:
         for path in result.paths:
             say(path)
-        say(f"Would purge {_what(result)}. This was a dry run: nothing was changed.")
+        say(f"Would purge {_amount_in_words(result)}. This was a dry run: nothing was changed.")
     elif result.entries:
-        say(f"Purged {_what(result)}.")
+        say(f"Purged {_amount_in_words(result)}.")
         say("Staged originals, exports, restored copies and backups are yours to delete.")
     else:
         say("Nothing more was purged. If an earlier purge had been stopped, it is now finished.")
 
 
-def _what(result: "PurgeResult") -> str:
+def _amount_in_words(result: "PurgeResult") -> str:
     others = len(result.paths) - result.items
-    parts = [
-        *[count(result.items, "item")] * bool(result.items),
-        *[count(result.folders, "folder")] * bool(result.folders),
-        *[count(result.harvested, "harvested record")] * bool(result.harvested),
-        *[f"what the change had brought to {count(others, 'item')}"] * bool(others),
-    ]
-    files = f" ({count(result.files, 'file')}, {size(result.size)})" * bool(result.files)
+    numbers = {"item": result.items, "folder": result.folders, "harvested record": result.harvested}
+    parts = [count(number, noun) for noun, number in numbers.items() if number]
+    if others:
+        parts.append(f"what the change had brought to {count(others, 'item')}")
+    files = f" ({count(result.files, 'file')}, {size(result.size)})" if result.files else ""
     return (", ".join(parts) or "what the change had brought") + files

@@ -6,7 +6,8 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
-from preserve.cli import curate, runner
+from preserve.cli import publish as publish_module
+from preserve.cli import runner
 from tests.support.outside import PROJECT
 
 GPX, NOTE = "PZ/walk.gpx", "PZ/note.txt"
@@ -18,9 +19,11 @@ def publish(archive, staging, monkeypatch):
     archive.ingest(staging, root=staging)
     archive.edit(NOTE, set={"accessRights": "Ask the family"})
     monkeypatch.setenv("PRESERVE_ARCHIVE", archive.location)
-    for module in (runner, curate):
+    for module in (runner, publish_module):
         monkeypatch.setattr(module, "can_ask", lambda: True)
-    return lambda answers: CliRunner().invoke(curate.publish, ["PZ", "--original"], answers).output
+    return lambda answers: (
+        CliRunner().invoke(publish_module.publish, ["PZ", "--original"], answers).output
+    )
 
 
 @pytest.mark.parametrize(

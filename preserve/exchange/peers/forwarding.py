@@ -1,10 +1,8 @@
-"""What the command line and the web interface ask of peers. It is no part of the public API."""
+"""Decide whether a query is forwarded to the peers, for the command line and the web interface."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from preserve.api.base import as_reference
-from preserve.index.full_text import one_line, read_query
+from preserve.index.full_text import read_query
 from preserve.model.errors import UsageError
 from preserve.model.peers import MAX_QUESTION_LENGTH, PeerQuery, PeerReplies
 
@@ -12,13 +10,8 @@ if TYPE_CHECKING:
     from preserve.exchange.peers.node import Node
 
 
-def wanted_words(words: Sequence[str]) -> PeerQuery:
-    """A search as the command line was given it."""
-    return PeerQuery(words=one_line([as_reference(word) for word in words]))
-
-
 def open_node() -> "Node":
-    """This node, as the local configuration has it. Raises InputError."""
+    """Return this node, as the local configuration has it. Raises InputError."""
     from preserve.config.configuration import read_configuration
     from preserve.exchange.peers.node import Node
 
@@ -26,7 +19,7 @@ def open_node() -> "Node":
 
 
 def ask_peers(wanted: PeerQuery, insist: bool) -> PeerReplies | None:
-    """None where they are not asked. To `insist` is to ask all, whatever any of them has."""
+    """Ask the peers, or return None if they are not to be asked. To `insist` is to ask all."""
     from preserve.config.configuration import configuration_file, read_configuration
 
     if read_configuration().peers.neighbours:  # else the HTTP client need not be loaded
@@ -37,7 +30,7 @@ def ask_peers(wanted: PeerQuery, insist: bool) -> PeerReplies | None:
 
 
 def forward(node: "Node", wanted: PeerQuery, insist: bool) -> PeerReplies | None:
-    """Our paths mean nothing elsewhere, so a search for one leaves only on demand."""
+    """Forward a query, or return None. A search for a path leaves only if we `insist`."""
     if not node.has_neighbours:
         return None
     is_too_long = len(wanted.words or wanted.identifier) > MAX_QUESTION_LENGTH
@@ -45,7 +38,9 @@ def forward(node: "Node", wanted: PeerQuery, insist: bool) -> PeerReplies | None
         raise UsageError(
             f"Peers take at most {MAX_QUESTION_LENGTH} characters. Shorten the search."
         )
-    names_a_path = wanted.words and any("path" in one.columns for one in read_query([wanted.words]))
+    names_a_path = wanted.words and any(
+        "path" in clause.columns for clause in read_query([wanted.words])
+    )
     if not insist and (is_too_long or names_a_path or not node.settings.automatic):
         return None
     return node.ask(wanted, everywhere=insist)
