@@ -59,10 +59,10 @@ def _say_check(result: CheckResult) -> None:
         [
             (
                 name,
-                f"{outcomes.passed:,} passed, {outcomes.failed:,} failed, {outcomes.not_checked:,} not checked",
+                f"{tally.passed:,} passed, {tally.failed:,} failed, {tally.not_checked:,} not checked",
             )
-            for name, outcomes in (("Viruses", result.viruses), ("Formats", result.formats))
-            if outcomes
+            for name, tally in (("Viruses", result.viruses), ("Formats", result.formats))
+            if tally
         ],
         "  ",
     )

@@ -54,9 +54,10 @@ def add(name: str, location: str, **options: Any) -> None:
 def list_() -> None:
     """List the replicas, with each one's lag and last audit."""
     replicas = current_archive().replicas()
-    for info in replicas if is_set("json") else ():
-        say_json(info)
-    if not is_set("json"):
+    if is_set("json"):
+        for info in replicas:
+            say_json(info)
+    else:
         say_table([(info.name, replica_words(info)) for info in replicas])
         if not replicas:
             tell("There are no replicas. Add one with 'preserve replica add NAME LOCATION'.")

@@ -260,11 +260,10 @@ def _related(item: ItemInfo) -> _Rows:
     yield from (("derived from", link.path) for link in item.derived_from)
     for derivative in item.derivatives:
         if isinstance(derivative, ConversionInfo):
-            made = f"from version {derivative.version} by {derivative.tool.name} {derivative.tool.version}"
-            yield (
-                "derivative",
-                f"{derivative.path}  ({derivative.format.name}, {size(derivative.size)}, {made})",
-            )
+            tool = derivative.tool
+            made = f"from version {derivative.version} by {tool.name} {tool.version}"
+            facts = f"{derivative.format.name}, {size(derivative.size)}, {made}"
+            yield "derivative", f"{derivative.path}  ({facts})"
             yield from (("", f"  {loss}") for loss in derivative.losses)
         else:
             yield "derivative", derivative.path

@@ -73,14 +73,14 @@ def _confirm(plan: "PurgeResult") -> bool:
         return True
     if not can_ask():
         raise UsageError(
-            f"This would destroy {_amount_in_words(plan)} for good. To see them, add --dry-run. To go ahead, "
+            f"This would destroy {_extent(plan)} for good. To see them, add --dry-run. To go ahead, "
             "add --yes."
         )
     for path in plan.paths[:_SHOWN]:
         tell(f"  {path}")
     tell_findings(plan.findings)
     tell(
-        f"This destroys {_amount_in_words(plan)}, with all their history. It cannot be undone.",
+        f"This destroys {_extent(plan)}, with all their history. It cannot be undone.",
         "red",
     )
     return bool(
@@ -92,15 +92,15 @@ def _say_purge(result: "PurgeResult") -> None:
     if result.dry_run:
         for path in result.paths:
             say(path)
-        say(f"Would purge {_amount_in_words(result)}. This was a dry run: nothing was changed.")
+        say(f"Would purge {_extent(result)}. This was a dry run: nothing was changed.")
     elif result.entries:
-        say(f"Purged {_amount_in_words(result)}.")
+        say(f"Purged {_extent(result)}.")
         say("Staged originals, exports, restored copies and backups are yours to delete.")
     else:
         say("Nothing more was purged. If an earlier purge had been stopped, it is now finished.")
 
 
-def _amount_in_words(result: "PurgeResult") -> str:
+def _extent(result: "PurgeResult") -> str:
     others = len(result.paths) - result.items
     numbers = {"item": result.items, "folder": result.folders, "harvested record": result.harvested}
     parts = [count(number, noun) for noun, number in numbers.items() if number]
