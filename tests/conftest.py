@@ -14,14 +14,24 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
-def _own_settings(tmp_path_factory, monkeypatch):
-    """No test reads or writes the user's cache, configuration or archive."""
-    home = tmp_path_factory.mktemp("home")
+def use_folders_in(home, monkeypatch):
     monkeypatch.setenv("PRESERVE_CACHE", str(home / "cache"))
     monkeypatch.setenv("PRESERVE_CONFIG", str(home / "config"))
     for name in ("PRESERVE_ARCHIVE", "PRESERVE_DATA", "PRESERVE_DEBUG"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_settings_for_shared_fixtures(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        use_folders_in(tmp_path_factory.mktemp("home"), monkeypatch)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _own_settings(tmp_path_factory, monkeypatch):
+    """No test reads or writes the user's cache, configuration or archive."""
+    use_folders_in(tmp_path_factory.mktemp("home"), monkeypatch)
 
 
 class QuickArchive(Archive):

@@ -69,7 +69,7 @@ class TestMoves:
         assert archive.move("PZ/field/site", "PZ/study").changed == 4
         assert archive.show("PZ/study/site").id == id_
         assert archive.ingest(staging).entries == []
-        staging.put("PZ/metadata.csv", "file,title\nfield/site,Renamed")
+        staging.put("PZ/metadata.csv", "file,title\nfield/site,Renamed\nfield/site/a.txt,First")
         archive.ingest(staging)
         assert archive.show(id_).metadata["title"] == ["Renamed"]
         archive.restore(to=tmp_path / "out")

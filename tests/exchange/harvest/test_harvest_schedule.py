@@ -25,7 +25,9 @@ def test_a_harvest_dated_in_the_future_does_not_put_off_the_next(archive, museum
     archive.harvest_add("daily", museum.url)
     with monkeypatch.context() as patch:
         patch.setattr("preserve.model.clock.now", lambda: "2999-01-01T00:00:00.000000Z")
+        archive.confirm_clock()
         assert [one.harvest.added for one in archive.watch(once=True)] == [1]
+    archive.confirm_clock()
     museum.delete("oai:museum:0")
     assert [one.harvest.deleted for one in archive.watch(once=True)] == [1]
 
