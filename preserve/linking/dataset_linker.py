@@ -25,6 +25,8 @@ LEAST_RECORDS = 10_000
 _VALUES_PER_TASK = 1000
 
 _decode = msgspec.msgpack.Decoder(list[Candidate]).decode
+_AT_ONCE = 1000
+_REMEMBERED = 50_000
 
 
 class Lookahead:
@@ -80,17 +82,14 @@ def _matcher(rule: LinkRule, wanted: Software) -> DatasetMatcher:
     return DatasetMatcher(rule, dataset)
 
 
-_AT_ONCE = 1000
-_REMEMBERED = 50_000
-
-
 class CachedMatcher:
     """A matcher that is not asked the same thing twice."""
 
     def __init__(
         self, rule: LinkRule, dataset: Dataset, lookahead: Lookahead | None = None
     ) -> None:
-        self.matcher = DatasetMatcher(rule, dataset)
+        self._matcher = DatasetMatcher(rule, dataset)
+        self.context = self._matcher.context
         self._lookahead = lookahead
         self._known: dict[ValueInContext, list[Candidate] | None] = {}
 
@@ -100,20 +99,18 @@ class CachedMatcher:
         if len(self._known) > _REMEMBERED:
             self._known = {}
         known = self._known
-        new = [question for question in dict.fromkeys(questions) if question not in known]
-        # Coordinates name nothing, and must not reach a service.
-        known.update((question, []) for question in new if is_position(question.value))
-        for question in new:
-            if (
-                self._lookahead
-                and question not in known
-                and (found := self._lookahead.answer(question)) is not None
-            ):
+        new = []
+        for question in dict.fromkeys(questions):
+            if question in known:
+                continue
+            if is_position(question.value):  # it names nothing, and must not reach a service
+                known[question] = []
+            elif self._lookahead and (found := self._lookahead.answer(question)) is not None:
                 known[question] = found
-        for batch in batches(
-            (question for question in new if question not in known), lambda _: 0, _AT_ONCE
-        ):
-            known.update(zip(batch, self.matcher.answer(batch), strict=True))
+            else:
+                new.append(question)
+        for batch in batches(new, lambda _: 0, _AT_ONCE):
+            known.update(zip(batch, self._matcher.answer(batch), strict=True))
         return known
 
 
@@ -124,7 +121,7 @@ class DatasetLinker:
         self.dataset = dataset.software
         self.basis = self.dataset, MATCHER_VERSION, basis
         self._rule, self._dataset = rule, dataset
-        self._proposer = MatchBuilder(name, rule, self.dataset)
+        self._builder = MatchBuilder(name, rule, self.dataset)
 
     @property
     def failure(self) -> str:
@@ -152,7 +149,7 @@ class ValueLinker(DatasetLinker):
             self._lookahead.start(due, self.dataset)
 
     def answer(self, records: Sequence[LinkableRecord]) -> list[list[ValueLinks]]:
-        context = self._matcher.matcher.context
+        context = self._matcher.context
         asked = [
             [
                 (term, ValueInContext(text, context(text, record.terms)))
@@ -163,7 +160,7 @@ class ValueLinker(DatasetLinker):
         distinct = dict.fromkeys(pair for questions in asked for pair in questions)
         found = self._matcher.ask(question for _, question in distinct)
         answers = {
-            (term, question): self._proposer.answer(term, *question, found[question])
+            (term, question): self._builder.answer(term, *question, found[question])
             for term, question in distinct
         }
         return [[answers[pair] for pair in questions] for questions in asked]

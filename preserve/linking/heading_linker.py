@@ -29,7 +29,7 @@ class HeadingLinker:
     failure, is_ready = "", True
 
     def __init__(self, name: str, rule: LinkRule, lookups: Lookups, values: ValueIndex) -> None:
-        self._proposer = MatchBuilder(name, rule, HEADINGS_DATASET)
+        self._builder = MatchBuilder(name, rule, HEADINGS_DATASET)
         self._name, self._rule, self._lookups, self._values = name, rule, lookups, values
         self._answer = lru_cache(maxsize=65536)(self._work_out)
 
@@ -61,7 +61,7 @@ class HeadingLinker:
         return [[self._answer(*value) for value in record.values(self._rule)] for record in records]
 
     def _work_out(self, term: str, text: str) -> ValueLinks:
-        return self._proposer.answer(term, text, (), self._candidates.get((term, text), ()))
+        return self._builder.answer(term, text, (), self._candidates.get((term, text), ()))
 
     @cached_property
     def _headings(self) -> list[SharedHeading]:

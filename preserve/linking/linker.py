@@ -74,7 +74,11 @@ class MatchBuilder(NamedTuple):
         target = found.target.iri
         return LinkMatch(
             stable_id("match", self.name, term, value, context, target),
-            *(self.name, term, value, target, self.rule.relation),
+            rule=self.name,
+            term=term,
+            value=value,
+            target=target,
+            relation=self.rule.relation,
             state="accepted" if found.accepted else "review",
             score=round(float(found.score), 4),
             dataset=self.dataset,

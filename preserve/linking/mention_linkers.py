@@ -61,7 +61,7 @@ class DatasetMentionLinker(DatasetLinker):
         terms = {**record.terms, "spatial": [*record.terms.get("spatial", ()), *places]}
         for term, mention in found:
             reading = reading_of(mention)
-            context = self._matchers[reading].matcher.context(mention.text, terms)
+            context = self._matchers[reading].context(mention.text, terms)
             own = (
                 value.text for at in _CATALOGUED_IN[reading] for value in record.terms.get(at, ())
             )
@@ -90,7 +90,7 @@ class DatasetMentionLinker(DatasetLinker):
             for candidate in found[: 1 if found[0].accepted else _MOST_CANDIDATES]
         ]
         context = tuple(dict.fromkeys(filter(None, (*question.context, same))))
-        return self._proposer.answer(term, mention.text, context, explained)
+        return self._builder.answer(term, mention.text, context, explained)
 
 
 class HeadingMentionLinker:
@@ -110,7 +110,7 @@ class HeadingMentionLinker:
         self.basis = HEADINGS_DATASET, finder.basis
         self._name, self._rule, self._finder = name, rule, finder
         self._lookups, self._values = lookups, values
-        self._proposer = MatchBuilder(name, rule, HEADINGS_DATASET)
+        self._builder = MatchBuilder(name, rule, HEADINGS_DATASET)
 
     def also_affected(self, changed: set[str]) -> set[str]:
         """Return the records that may mention a new name, or that mention one that has gone."""
@@ -124,7 +124,7 @@ class HeadingMentionLinker:
         for key, headings in self._by_key.items():
             if any(changed.issuperset(ids) for heading in headings for _, _, ids in heading.held):
                 new.setdefault(max(key.split(), key=len), []).append(set(key.split()))
-        for record in LinkableRecords(self._lookups).all() if new else ():
+        for record in LinkableRecords(self._lookups).read() if new else ():
             for _, text in record.values(self._rule):
                 words = set(text_key(text).split())
                 if any(name <= words for word in words & new.keys() for name in new[word]):
@@ -146,7 +146,7 @@ class HeadingMentionLinker:
         found = [
             Candidate(heading.target, 1, evidence, False) for heading in self._named(mention.text)
         ]
-        return self._proposer.answer(term, mention.text, (), found)
+        return self._builder.answer(term, mention.text, (), found)
 
     def _named(self, text: str) -> Iterable[SharedHeading]:
         return self._by_key.get(name_key(text, dates=False), ())

@@ -18,23 +18,23 @@ from preserve.model.values import Terms, Wording
 
 
 class LinkableRecord(NamedTuple):
-    """A record. One that has gone has no terms."""
+    """An item or a harvested record. One that has gone has no terms."""
 
     id: str
     kind: Literal["items", "harvested"]
     terms: Mapping[str, Sequence[HasText]]
 
     def values(self, rule: LinkRule) -> list[tuple[str, str]]:
-        """Each term and text that a rule applies to, once."""
+        """Return each term and text that a rule applies to, once."""
         if rule.records not in ("both", self.kind):
             return []
-        said = ((term, one.text) for term in rule.terms for one in self.terms.get(term, ()))
-        return list(dict.fromkeys(said))
+        pairs = ((term, value.text) for term in rule.terms for value in self.terms.get(term, ()))
+        return list(dict.fromkeys(pairs))
 
     def says(self, text: str, in_text: bool) -> bool:
         """Whether this is one of its values, or `in_text`, a part of one."""
-        texts = (one.text for values in self.terms.values() for one in values)
-        return any(text in one for one in texts) if in_text else text in texts
+        texts = (value.text for values in self.terms.values() for value in values)
+        return any(text in whole for whole in texts) if in_text else text in texts
 
 
 class _Description(Struct):
@@ -42,7 +42,7 @@ class _Description(Struct):
 
 
 class _Harvested(Struct):
-    """Without its XML, which is most of it."""
+    """A harvested record without its XML, which is most of it."""
 
     terms: dict[str, tuple[Wording, ...]] = {}
 
@@ -52,21 +52,17 @@ _decode_harvested = msgspec.json.Decoder(_Harvested).decode
 
 
 class LinkableRecords:
-    """The records of one moment."""
+    """Reads the records from one state of the catalogue."""
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
 
-    def all(self) -> Iterator[LinkableRecord]:
-        return self._read(None)
-
-    def some(self, ids: Sequence[str]) -> list[LinkableRecord]:
-        found = {record.id: record for record in self._read(ids)}
+    def by_ids(self, ids: Sequence[str]) -> list[LinkableRecord]:
+        found = {record.id: record for record in self.read(ids)}
         return [found.get(id_) or LinkableRecord(id_, "items", {}) for id_ in ids]
 
-    def _read(self, ids: Collection[str] | None) -> Iterator[LinkableRecord]:
-
+    def read(self, ids: Collection[str] | None = None) -> Iterator[LinkableRecord]:
         for id_, path, record in scans.item_descriptions(self._lookups, ids):
             if not is_metadata_file(path):
                 own = _decode_description(record).terms if record else {}
@@ -76,14 +72,17 @@ class LinkableRecords:
 
 
 class ValueIndex:
-    """For the values of `terms`."""
+    """Says which records hold each value of `terms`.
+
+    The archive is read once for all rules, and only if need be.
+    """
 
     def __init__(self, lookups: Lookups, terms: Iterable[str]) -> None:
         self._lookups = lookups
         self._terms = frozenset(terms)
 
     def of(self, rule: LinkRule) -> Iterator[tuple[str, str, list[str]]]:
-        """Each term and text that a rule applies to, with the ids of the records that have it."""
+        """Yield each term and text that a rule applies to, with the ids of its records."""
         for term in dict.fromkeys(rule.terms):
             items, harvested = (
                 self._held[kind, term] if rule.records in ("both", kind) else {}
@@ -95,9 +94,9 @@ class ValueIndex:
     @cached_property
     def _held(self) -> dict[tuple[str, str], dict[str, list[str]]]:
         held: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
-        for id_, kind, terms in LinkableRecords(self._lookups).all():
+        for id_, kind, terms in LinkableRecords(self._lookups).read():
             for term in self._terms.intersection(terms):
                 texts = held[kind, term]
-                for text in {one.text for one in terms[term]}:
+                for text in {value.text for value in terms[term]}:
                     texts.setdefault(text, []).append(id_)
         return held

@@ -29,6 +29,8 @@ from preserve.model.findings import Finding, Level
 from preserve.model.text import suggest
 from preserve.system.process_pool import ProcessPool
 
+RUN_KIND, CHECK_KIND = "link", "link-check"
+
 
 class ActiveRule(NamedTuple):
     """A rule with its dataset open. `basis` changes with all that would change its answers."""
@@ -62,9 +64,9 @@ def chosen_rules(rules: Mapping[str, LinkRule], names: Sequence[str]) -> dict[st
 def open_rules(
     catalogue: Catalogue, chosen: Mapping[str, LinkRule], by_name: bool
 ) -> Iterator[tuple[list[ActiveRule], list[Finding]]]:
-    """Open each rule's dataset, and yield the usable rules with a finding for each other one.
+    """Open the rules' datasets, and yield the usable rules and a finding for each of the rest.
 
-    That is an error if the rule was asked for `by_name`.
+    A missing dataset is a warning, or an error if its rule was asked for `by_name`.
     """
     configuration = read_configuration()
     compared = (rule.terms for rule in chosen.values() if not rule.in_text)
@@ -72,20 +74,18 @@ def open_rules(
     inherited = Inheritance(catalogue).terms
 
     def open_linker(name: str, rule: LinkRule) -> Linker:
-        if rule.dataset == INTERNAL and not rule.in_text:
-            return HeadingLinker(name, rule, catalogue, values)
-        model = configuration.linking.names_model
-        if rule.dataset == INTERNAL:
-            return HeadingMentionLinker(
-                name, rule, MentionFinder(rule, values, model), catalogue, values
-            )
-        dataset = open_dataset(rule.dataset, configuration, rule, catalogue.cache_folder)
-        opened.callback(dataset.close)
+        dataset = None
+        if rule.dataset != INTERNAL:
+            dataset = open_dataset(rule.dataset, configuration, rule, catalogue.cache_folder)
+            opened.callback(dataset.close)
         if rule.in_text:
-            return DatasetMentionLinker(
-                name, rule, MentionFinder(rule, values, model, dataset), dataset
-            )
-        return ValueLinker(name, rule, dataset, Lookahead(rule, values, workers))
+            finder = MentionFinder(rule, values, configuration.linking.names_model, dataset)
+            if dataset:
+                return DatasetMentionLinker(name, rule, finder, dataset)
+            return HeadingMentionLinker(name, rule, finder, catalogue, values)
+        if dataset:
+            return ValueLinker(name, rule, dataset, Lookahead(rule, values, workers))
+        return HeadingLinker(name, rule, catalogue, values)
 
     active, findings = [], []
     with ExitStack() as opened, ProcessPool(1) as workers:
@@ -102,9 +102,6 @@ def open_rules(
                 basis = hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:32]
                 active.append(ActiveRule(name, linker, basis, is_public_only))
         yield active, findings
-
-
-RUN_KIND, CHECK_KIND = "link", "link-check"
 
 
 class Backlog:

@@ -18,22 +18,22 @@ class PackageOutcome(NamedTuple):
     """The `answers` by record and rule, what came of them, and the `matches` that are written."""
 
     answers: Mapping[str, Mapping[str, Sequence[ValueLinks]]]
-    relinking: LinkChanges
+    link_changes: LinkChanges
     matches: list[LinkMatch]
 
 
 class LinkRunSummary:
-    """Only a dry run lists the matches themselves."""
+    """Adds up the packages of a run. Only a dry run lists the matches themselves."""
 
     def __init__(
         self,
         chosen: Mapping[str, LinkRule],
-        working: Sequence[ActiveRule],
+        active: Sequence[ActiveRule],
         findings: list[Finding],
         dry_run: bool,
     ) -> None:
-        self._linkers = {rule.name: rule.linker for rule in working}
-        versions = {name: one.dataset.version for name, one in self._linkers.items()}
+        self._linkers = {rule.name: rule.linker for rule in active}
+        versions = {name: linker.dataset.version for name, linker in self._linkers.items()}
         self._result = LinkResult(findings=findings, dry_run=dry_run)
         self._rules = {
             name: RuleSummary(
@@ -47,7 +47,7 @@ class LinkRunSummary:
         self._counted: set[int] = set()  # hashes, since there may be millions
         self._proposed: dict[str, ProposedLink] = {}
 
-    def keep_back(self, rule: str) -> None:
+    def note_private(self, rule: str) -> None:
         """Note that a rule's service is not asked about a private record."""
         message = (
             "Private records were left out, since their values would be sent to a service. They "
@@ -59,13 +59,13 @@ class LinkRunSummary:
 
     def add(self, package: PackageOutcome, linked: LinkLookups) -> None:
         self._result.records += len(package.answers)
-        self._result.changed += len(package.relinking.links)
+        self._result.changed += len(package.link_changes.links)
         for by_rule in package.answers.values():
             for rule, answers in by_rule.items():
                 self._rules[rule].records += bool(answers)
-        for question, outcome in package.relinking.outcomes.items():
-            if (mark := hash(question)) not in self._counted:
-                self._counted.add(mark)
+        for question, outcome in package.link_changes.outcomes.items():
+            if (question_hash := hash(question)) not in self._counted:
+                self._counted.add(question_hash)
                 summary = self._rules[question[0]]
                 setattr(summary, outcome, getattr(summary, outcome) + 1)
         for match in package.matches:
@@ -76,13 +76,13 @@ class LinkRunSummary:
             self._list(package, linked)
 
     def skip(self, rule: str, why: str) -> None:
-        """The other rules go on without this one."""
+        """Note that a rule has failed, and that the others go on without it."""
         self._rules[rule].skipped = True
         self._result.findings.append(Finding("rule-skipped", rule, why, "error"))
 
     def unanswered(self, package: PackageOutcome) -> set[str]:
-        """The rules whose dataset has left a question open, up to and in this package."""
-        outcomes = package.relinking.outcomes.items()
+        """Return the rules whose dataset has left a question open, up to and in this package."""
+        outcomes = package.link_changes.outcomes.items()
         now = {rule for (rule, *_), outcome in outcomes if outcome == "unanswered"}
         return now | {name for name, summary in self._rules.items() if summary.unanswered}
 
@@ -90,9 +90,10 @@ class LinkRunSummary:
         result = self._result
         result.entries, result.rules = entries, list(self._rules.values())
         result.proposed = sorted(
-            self._proposed.values(), key=lambda one: (one.rule, one.value, one.context, -one.score)
+            self._proposed.values(),
+            key=lambda link: (link.rule, link.value, link.context, -link.score),
         )
-        for summary in (one for one in result.rules if one.unanswered):
+        for summary in (rule for rule in result.rules if rule.unanswered):
             values = count(summary.unanswered, "value")
             sentences = (
                 f'The dataset "{summary.dataset}" gave no answer for {values}.',
@@ -104,9 +105,9 @@ class LinkRunSummary:
         return result
 
     def _list(self, package: PackageOutcome, linked: LinkLookups) -> None:
-        proposed, gained = package.relinking.proposed, package.relinking.gained
+        proposed, gained = package.link_changes.proposed, package.link_changes.gained
         spreading = (link.match for id_, link in proposed.items() if id_ in gained)
-        for id_, match in {one.id: one for one in (*spreading, *package.matches)}.items():
+        for id_, match in {match.id: match for match in (*spreading, *package.matches)}.items():
             target = proposed[id_].target if id_ in proposed else linked.target(match.target)
             earlier = self._proposed[id_].records if id_ in self._proposed else 0
             self._proposed[id_] = ProposedLink(

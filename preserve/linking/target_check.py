@@ -29,19 +29,19 @@ _HEALTH: dict[str, Literal["", "dead", "moved"]] = {"alive": "", "dead": "dead",
 
 
 def check_targets(job: Job, offline: bool) -> LinkCheckResult:
-    """Each address is asked once. What could not be checked keeps its earlier health."""
+    """Check each target once. One that could not be checked keeps its earlier health."""
     catalogue = job.catalogue
     refuse_if_damaged(catalogue, catalogue.damage())
     result = LinkCheckResult(dry_run=job.dry_run)
     by_rule = _targets_in_use(catalogue)
-    targets = {one.iri: one for some in by_rule.values() for one in some}
-    checks = {one.url: one for one in _in_local_datasets(by_rule, result.findings)}
+    targets = {target.iri: target for targets in by_rule.values() for target in targets}
+    checks = {check.url: check for check in _in_local_datasets(by_rule, result.findings)}
     if not offline:
         # A name such as a URN is no address, so its dataset has the last word.
         settled = {
-            iri for iri, one in checks.items() if one.state == "dead" or not _is_address(iri)
+            iri for iri, check in checks.items() if check.state == "dead" or not _is_address(iri)
         }
-        checks |= _ask(job, [iri for iri in targets if iri not in settled])
+        checks |= _check_online(job, [iri for iri in targets if iri not in settled])
     for iri, target in sorted(targets.items()):
         if iri not in checks:
             checks[iri] = LinkCheck(iri, "not checked", "its dataset cannot be read offline")
@@ -49,13 +49,13 @@ def check_targets(job: Job, offline: bool) -> LinkCheckResult:
             # That a dataset still lists it says nothing of its address.
             checks[iri] = LinkCheck(iri, "not checked", f"it was {target.health} at the last check")
         _count(result, target, checks[iri])
-    known = [one for one in checks.values() if one.state != "not checked"]
+    known = [check for check in checks.values() if check.state != "not checked"]
     if known and not job.dry_run:
-        result.entries = _record(job, known, result)
+        result.entries = _commit_health(job, known, result)
     return result
 
 
-def _ask(job: Job, iris: list[str]) -> dict[str, LinkCheck]:
+def _check_online(job: Job, iris: list[str]) -> dict[str, LinkCheck]:
     done = count(1)
     return check_links(
         iris, lambda _: job.progress(Progress("Checking", next(done), len(iris), unit="link"))
@@ -67,7 +67,10 @@ def _is_address(iri: str) -> bool:
 
 
 def _targets_in_use(lookups: Lookups) -> dict[LinkRule | None, list[LinkTarget]]:
-    """By a rule that leads to each, or None where that rule or its dataset has been replaced."""
+    """Return the accepted targets by a rule that leads to each.
+
+    The key is None where that rule or its dataset has been replaced.
+    """
     linked, rules = LinkLookups(lookups), rules_in_force(lookups)
     by_rule: dict[LinkRule | None, list[LinkTarget]] = {}
     for match in linked.matches_in_use():
@@ -90,7 +93,7 @@ def _in_local_datasets(
                 if not isinstance(dataset, LocalDataset):
                     continue
                 gone = f"version {dataset.software.version} of {name} no longer has it"
-                for iri in (one.iri for one in targets):
+                for iri in (target.iri for target in targets):
                     yield (
                         LinkCheck(iri, "alive")
                         if dataset.has(iri)
@@ -121,8 +124,8 @@ def _count(result: LinkCheckResult, target: LinkTarget, found: LinkCheck) -> Non
     result.findings.append(Finding(code, f"{target.label} {target.iri}", message, level))
 
 
-def _record(job: Job, known: Sequence[LinkCheck], result: LinkCheckResult) -> list[int]:
-    """Only targets whose health has changed are written again."""
+def _commit_health(job: Job, known: Sequence[LinkCheck], result: LinkCheckResult) -> list[int]:
+    """Commit the check, and the targets whose health has changed."""
     outcome: Outcome = "failed" if result.dead else "warning" if result.targets else "passed"
     found = (
         f"{result.alive} alive, {result.moved} moved, {result.dead} dead, "
@@ -131,10 +134,10 @@ def _record(job: Job, known: Sequence[LinkCheck], result: LinkCheckResult) -> li
 
     def propose(header: Header) -> Proposal:
         linked, records = LinkLookups(job.catalogue), list[Record]()
-        for one in known:
-            health, target = _HEALTH[one.state], linked.target(one.url)
-            if target and (target.health, target.moved_to) != (health, one.moved_to):
-                records.append(replace(target, health=health, moved_to=one.moved_to))
+        for check in known:
+            health, target = _HEALTH[check.state], linked.target(check.url)
+            if target and (target.health, target.moved_to) != (health, check.moved_to):
+                records.append(replace(target, health=health, moved_to=check.moved_to))
         times = header.time, header.time
         event = Event(ids.new_urn(), "val", *times, outcome, "Checked the targets of links.", found)
         return Proposal([*records, event], {conflict_keys.LINKS})

@@ -55,3 +55,8 @@ parse_xml = SafeXmlParser().parse
 def iter_elements(stream: IO[bytes], tag: str) -> Iterator[etree._Element]:
     """Yield each element with this tag as soon as it has been read, for a large document."""
     return (element for _, element in etree.iterparse(stream, tag=tag, **_SAFE))
+
+
+def as_text(element: etree._Element) -> str:
+    """Return an element as XML, without the text that follows it."""
+    return etree.tostring(element, encoding="unicode", with_tail=False)

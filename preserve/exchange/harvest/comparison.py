@@ -1,4 +1,4 @@
-"""What arrivals mean for the archive as it stands: new, changed, deleted, or nothing."""
+"""Decide whether each incoming record is new, changed, deleted or unchanged."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -22,54 +22,58 @@ _STALE = "The archive has a later version of this, which stays."
 
 
 class RecordComparison:
-    """The records of one package, with their counts and findings."""
+    """Builds the records of one harvest package, with their counts and findings."""
 
-    def __init__(self, lookups: Lookups, source: str, processing: RecordProcessor) -> None:
+    def __init__(self, lookups: Lookups, source: str, processor: RecordProcessor) -> None:
         self._lookups, self._harvests = lookups, HarvestLookups(lookups)
-        self._source, self._processing, self._now = source, processing, datestamp_of_now()
+        self._source, self._processor, self._now = source, processor, datestamp_of_now()
         self._naan = lookups.naan()
         self._has_tombstones = TombstoneLookups(lookups).exist
-        self._has_rivals = any(one.name != source for one in self._harvests.sources())
+        self._has_other_sources = any(other.name != source for other in self._harvests.sources())
         self.records: list[Harvested] = []
         self.counts: Counter[str] = Counter()
         self.findings: list[Finding] = []
 
-    def take(
-        self, arrival: IncomingRecord, base_url: str, own_url: str, may_be_stale: bool
+    def compare(
+        self, incoming: IncomingRecord, base_url: str, own_url: str, may_be_stale: bool
     ) -> None:
-        """Files `may_be_stale`: they come in any order, where a server always gives its latest."""
-        old = self._harvests.identified(self._source, arrival.identifier)
-        if may_be_stale and old and _is_older(arrival, old):
-            self._pass_over(Finding("older-version", arrival.identifier, _STALE, "note"))
-        elif arrival.deleted:
-            self.delete(old, arrival.datestamp)
-        elif old is None and self._was_purged(arrival.identifier):
-            self._pass_over(Finding("purged", "", _PURGED))
-        elif self._is_ours(arrival, own_url):
-            self._pass_over(Finding("came-back", arrival.identifier, _CAME_BACK, "note"))
-        elif old and _is_same(arrival, old) and self._processing.is_current(old):
+        """Compare an incoming record with the stored one, and note any change.
+
+        Files `may_be_stale`: they come in any order, whereas a server always gives its latest.
+        """
+        old = self._harvests.identified(self._source, incoming.identifier)
+        if may_be_stale and old and _is_older(incoming, old):
+            self._skip(Finding("older-version", incoming.identifier, _STALE, "note"))
+        elif incoming.deleted:
+            self.delete(old, incoming.datestamp)
+        elif old is None and self._was_purged(incoming.identifier):
+            self._skip(Finding("purged", "", _PURGED))
+        elif self._is_ours(incoming, own_url):
+            self._skip(Finding("came-back", incoming.identifier, _CAME_BACK, "note"))
+        elif old and _is_same(incoming, old) and self._processor.is_current(old):
             self.counts["unchanged"] += 1
         else:
-            ours = OriginDescription(
-                *(base_url, arrival.identifier, arrival.datestamp or self._now),
-                *(arrival.namespace, self._now),
-            )
+            identifier, datestamp = incoming.identifier, incoming.datestamp or self._now
+            ours = OriginDescription(base_url, identifier, datestamp, incoming.namespace, self._now)
             record = Harvested(
-                old.id if old else ids.new_ark(self._naan),
-                *(old.version + 1 if old else 1, self._source, arrival.identifier),
-                *((ours, *arrival.earlier), arrival.sets),
-                received=arrival.received,
-                digest=arrival.digest,
-                notes=arrival.repairs,
+                id=old.id if old else ids.new_ark(self._naan),
+                version=old.version + 1 if old else 1,
+                source=self._source,
+                identifier=identifier,
+                origins=(ours, *incoming.earlier),
+                sets=incoming.sets,
+                received=incoming.received,
+                digest=incoming.digest,
+                notes=incoming.repairs,
             )
-            self._keep(self._processing.process(record, arrival.metadata), old)
+            self._keep(self._processor.process(record, incoming.metadata), old)
 
-    def redo(self, identifier: str) -> None:
+    def reprocess(self, identifier: str) -> None:
         """Run the steps again on a record as it was received."""
         if (old := self._harvests.identified(self._source, identifier)) and not old.deleted:
             repairs = tuple(note for note in old.notes if note in REPAIRS)
             record = replace(old, version=old.version + 1, notes=repairs)
-            self._keep(self._processing.process(record), old)
+            self._keep(self._processor.process(record), old)
 
     def drop(self, identifier: str) -> None:
         """Delete a record that its source no longer has, or whose source is removed."""
@@ -82,8 +86,8 @@ class RecordComparison:
         origins = old.origins
         if origins and datestamp:
             origins = (replace(origins[0], datestamp=datestamp, harvested=self._now), *origins[1:])
-        name = old.id, old.version + 1, old.source, old.identifier
-        self.records.append(Harvested(*name, origins, old.sets, deleted=True))
+        stub = Harvested(old.id, old.version + 1, old.source, old.identifier, origins, old.sets)
+        self.records.append(replace(stub, deleted=True))
         self.counts["deleted"] += 1
 
     def _keep(self, record: Harvested | Finding, old: Harvested | None) -> None:
@@ -98,11 +102,11 @@ class RecordComparison:
             for note in record.notes:
                 code = "record-repaired" if note in REPAIRS else "step-note"
                 self.findings.append(Finding(code, record.identifier, note))
-            if self._has_rivals and (rival := next(self._rivals(record), None)):
+            if self._has_other_sources and (conflict := next(self._conflicts(record), None)):
                 self.counts["conflicting"] += 1
-                self.findings.append(Finding("record-conflict", record.identifier, rival))
+                self.findings.append(Finding("record-conflict", record.identifier, conflict))
 
-    def _pass_over(self, why: Finding) -> None:
+    def _skip(self, why: Finding) -> None:
         self.counts["unchanged"] += 1
         self.findings.append(why)
 
@@ -112,22 +116,27 @@ class RecordComparison:
         digest = path_digest(harvested_path(self._source, identifier))
         return bool(TombstoneLookups(self._lookups).purged_with(digest))
 
-    def _is_ours(self, arrival: IncomingRecord, own_url: str) -> bool:
-        """Our identifiers hold an ARK, which stays the same under every address that we have."""
-        for origin in arrival.earlier:
+    def _is_ours(self, incoming: IncomingRecord, own_url: str) -> bool:
+        """Whether a record began in this archive.
+
+        Our identifiers hold an ARK, which stays the same under every address that we have.
+        """
+        for origin in incoming.earlier:
             if own_url and origin.base_url.rstrip("/") == own_url:
                 return True
-        for name in (arrival.identifier, *(origin.identifier for origin in arrival.earlier)):
+        for name in (incoming.identifier, *(origin.identifier for origin in incoming.earlier)):
             ark = ids.find_ark(name)
             if ark and (self._lookups.item(ark) or self._harvests.record(ark)):
                 return True
         return False
 
-    def _rivals(self, record: Harvested) -> Iterator[str]:
+    def _conflicts(self, record: Harvested) -> Iterator[str]:
 
         # A name made from a file's means nothing beyond its own source.
         names = dict.fromkeys(
-            one.identifier for one in record.origins if not one.identifier.startswith("file:")
+            origin.identifier
+            for origin in record.origins
+            if not origin.identifier.startswith("file:")
         )
         shared: list[tuple[SharedField, str, str]] = [
             *(("identifier", name, "identifier") for name in names),
@@ -143,19 +152,22 @@ class RecordComparison:
                 )
 
 
-def _is_older(arrival: IncomingRecord, old: Harvested) -> bool:
+def _is_older(incoming: IncomingRecord, old: Harvested) -> bool:
     held = old.origins[0].datestamp if old.origins else ""
-    return bool(arrival.datestamp) and last_second(arrival.datestamp) < first_second(held)
+    return bool(incoming.datestamp) and last_second(incoming.datestamp) < first_second(held)
 
 
-def _is_same(arrival: IncomingRecord, old: Harvested) -> bool:
-    """A new date alone is no change, or a ring of harvesters would never come to rest."""
-    if old.deleted or old.digest != arrival.digest:
+def _is_same(incoming: IncomingRecord, old: Harvested) -> bool:
+    """Whether a record is unchanged.
+
+    A new date alone is no change, or a ring of harvesters would never come to rest.
+    """
+    if old.deleted or old.digest != incoming.digest:
         return False
-    return old.received == arrival.received or (
-        set(old.sets) == set(arrival.sets)
-        and _route(old.origins[1:]) == _route(arrival.earlier)
-        and about_in(old.received) == arrival.about
+    return old.received == incoming.received or (
+        set(old.sets) == set(incoming.sets)
+        and _route(old.origins[1:]) == _route(incoming.earlier)
+        and about_in(old.received) == incoming.about
     )
 
 

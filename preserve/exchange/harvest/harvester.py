@@ -35,9 +35,9 @@ _REPEATED = (
 
 
 class Harvester:
-    """One run's work on one source. With no `run` it is a dry run.
+    """Compares and commits the records of one source. With no `run` it is a dry run.
 
-    `amend` holds the fields of the source that are to change with the next package.
+    `source_changes` holds the fields of the source that are to change with the next package.
     """
 
     def __init__(
@@ -52,96 +52,103 @@ class Harvester:
         self._run, self._lookups, self.name = run, lookups, name
         self._progress = progress
         self._own_url, self._from_files = own_url, from_files
-        self._found = self._source()
-        self._waiting: dict[str, tuple[IncomingRecord, str]] = {}
+        self._committed_source = self._source()
+        self._queued: dict[str, tuple[IncomingRecord, str]] = {}
         self._size, self._due = 0, time.monotonic() + _MOST_SECONDS
         self._compared: set[str] = set()
         self._imported: dict[str, tuple[str, str]] = {}  # the date and digest of each from files
-        self.processing = RecordProcessor(StepChain())
-        self.amend: dict[str, object] = {}
+        self.processor = RecordProcessor(StepChain())
+        self.source_changes: dict[str, object] = {}
         self.tally = HarvestTally(name, dry_run=run is None)
         self.seen: set[str] = set()
 
     @property
     def position(self) -> HarvestPosition:
-        """As it was last committed."""
-        return position_of(self._found)
+        """How far the source had been read at the last commit."""
+        return position_of(self._committed_source)
 
-    def take(self, pages: Iterable[RecordPage]) -> None:
-        """The last of the pages' records wait for `finish`, to share a package with the report."""
+    def add_pages(self, pages: Iterable[RecordPage]) -> None:
+        """Queue the pages' records, and commit whenever the queue is full or due.
+
+        The last of them wait for `finish`, to share a package with the report.
+        """
         for page in pages:
             self.tally.findings += page.findings
-            failures = [one.path for one in page.findings if one.code == "record-unusable"]
+            failures = [
+                finding.path for finding in page.findings if finding.code == "record-unusable"
+            ]
             self.tally.counts["failed"] += len(set(filter(None, failures)) - self.seen)
             self.tally.counts["failed"] += failures.count("")
             self.seen.update(failures)
-            if page.title and not self._found.title:
-                self.amend.setdefault("title", page.title)
-            for arrival in page.arrivals:
+            if page.title and not self._committed_source.title:
+                self.source_changes.setdefault("title", page.title)
+            for incoming in page.arrivals:
                 if self._is_full():
                     self.flush()
-                self._wait(arrival, page.base_url)
+                self._enqueue(incoming, page.base_url)
             if page.position:
-                self.amend |= asdict(page.position)
-            self._tell()
+                self.source_changes |= asdict(page.position)
+            self._report_progress()
             if self._is_full() or time.monotonic() >= self._due:
                 self.flush()
 
     def flush(self) -> None:
-        self._commit(self._compare_waiting)
+        self._commit(self._compare_queued)
 
-    def each(self, identifiers: Iterable[str], do: Callable[[RecordComparison, str], None]) -> None:
-        """Do one thing to each of the records that are held."""
+    def apply_to(
+        self, identifiers: Iterable[str], action: Callable[[RecordComparison, str], None]
+    ) -> None:
+        """Apply an action to each of these stored records, and commit in batches."""
         self.flush()
         for batch in self._batches(identifiers):
 
             def work(comparison: RecordComparison, batch: list[str] = batch) -> None:
                 for identifier in batch:
                     self.seen.add(identifier)
-                    do(comparison, identifier)
-                    self._tell()
+                    action(comparison, identifier)
+                    self._report_progress()
 
             self._commit(work)
 
     def finish(self) -> HarvestResult:
         """Commit the rest, with the report."""
-        self._commit(self._compare_waiting, is_last=True)
+        self._commit(self._compare_queued, is_last=True)
         return self.tally.result()
 
     def give_up(self, why: Finding) -> HarvestResult:
         """Commit only the report. The next run fetches again what was waiting."""
-        self._waiting, self.amend = {}, {}
+        self._queued, self.source_changes = {}, {}
         self.tally.findings.append(why)
         return self.finish()
 
-    def _tell(self) -> None:
+    def _report_progress(self) -> None:
         self._progress(Progress(self.name, len(self.seen), unit="record"))
 
     def _is_full(self) -> bool:
-        return len(self._waiting) >= MOST_RECORDS or self._size >= MOST_CHARACTERS
+        return len(self._queued) >= MOST_RECORDS or self._size >= MOST_CHARACTERS
 
-    def _wait(self, arrival: IncomingRecord, base_url: str) -> None:
-        self.seen.add(arrival.identifier)
+    def _enqueue(self, incoming: IncomingRecord, base_url: str) -> None:
+        self.seen.add(incoming.identifier)
         if self._from_files:
-            date = first_second(arrival.datestamp)
-            twin_date, digest = self._imported.get(arrival.identifier, (date, arrival.digest))
+            date = first_second(incoming.datestamp)
+            twin_date, digest = self._imported.get(incoming.identifier, (date, incoming.digest))
             if twin_date > date:
                 return
-            if twin_date == date and digest != arrival.digest:
-                repeated = Finding("identifier-repeated", arrival.identifier, _REPEATED, "error")
+            if twin_date == date and digest != incoming.digest:
+                repeated = Finding("identifier-repeated", incoming.identifier, _REPEATED, "error")
                 self.tally.findings.append(repeated)
                 self.tally.counts["failed"] += 1
-            self._imported[arrival.identifier] = date, arrival.digest
-        self._waiting[arrival.identifier] = arrival, base_url
-        self._size += len(arrival.received)
+            self._imported[incoming.identifier] = date, incoming.digest
+        self._queued[incoming.identifier] = incoming, base_url
+        self._size += len(incoming.received)
 
-    def _compare_waiting(self, comparison: RecordComparison) -> None:
-        for identifier, (arrival, base_url) in self._waiting.items():
+    def _compare_queued(self, comparison: RecordComparison) -> None:
+        for identifier, (incoming, base_url) in self._queued.items():
             unchanged = comparison.counts["unchanged"]
-            comparison.take(arrival, base_url, self._own_url, self._from_files)
+            comparison.compare(incoming, base_url, self._own_url, self._from_files)
             if identifier in self._compared:  # it is in two sets, or the list began again
                 comparison.counts["unchanged"] = unchanged
-            self._tell()  # a step may be slow, and this is where a watch can stop it
+            self._report_progress()  # a step may be slow, and this is where a watch can stop it
 
     def _batches(self, identifiers: Iterable[str]) -> Iterable[list[str]]:
         harvests = HarvestLookups(self._lookups)
@@ -160,12 +167,12 @@ class Harvester:
 
         def propose(header: Header | None) -> Proposal:
             nonlocal tally
-            source = self._unmoved_source()
+            source = self._source_unless_changed()
             started = clock.now()
-            comparison = RecordComparison(self._lookups, self.name, self.processing)
+            comparison = RecordComparison(self._lookups, self.name, self.processor)
             work(comparison)
             tally = self.tally.plus(comparison.counts, comparison.findings)
-            amended = replace(source, **self.amend)
+            amended = replace(source, **self.source_changes)
             if not (is_last or comparison.records or amended != source):
                 return Proposal()
             event = _event(tally, comparison, started, is_last)
@@ -174,26 +181,32 @@ class Harvester:
                 tally.id, tally.ended = event.id, event.ended
                 records.append(tally.report())
             proposal = Proposal(records, {conflict_keys.source(self.name), conflict_keys.SETTINGS})
-            if self.amend.get("private") is False:
+            if self.source_changes.get("private") is False:
                 proposal.opens.add("source")
             return proposal
 
         if self._run:
             with gc_paused():
                 self._run.commit("harvest", propose)
-            self._found, self.amend = replace(self._found, **self.amend), {}
+            self._committed_source, self.source_changes = (
+                replace(self._committed_source, **self.source_changes),
+                {},
+            )
         else:
             propose(None)
         self.tally = tally
-        self._compared.update(self._waiting)
-        self._waiting, self._size, self._due = {}, 0, time.monotonic() + _MOST_SECONDS
+        self._compared.update(self._queued)
+        self._queued, self._size, self._due = {}, 0, time.monotonic() + _MOST_SECONDS
 
     def _source(self) -> HarvestSource:
         return HarvestLookups(self._lookups).source(self.name) or HarvestSource(self.name)
 
-    def _unmoved_source(self) -> HarvestSource:
-        """What we fetched may be older than what another run has committed since."""
-        source, found = self._source(), self._found
+    def _source_unless_changed(self) -> HarvestSource:
+        """Return the source, or raise ConflictError if another run has moved it on.
+
+        What we fetched may be older than what that run has committed.
+        """
+        source, found = self._source(), self._committed_source
         if source.removed > found.removed or (
             not self._from_files and position_of(source) != self.position
         ):
@@ -207,10 +220,13 @@ class Harvester:
 def _event(tally: HarvestTally, comparison: RecordComparison, started: str, is_last: bool) -> Event:
     result = tally.result()
     return Event(
-        *(ids.new_urn(), "ing", tally.started if is_last else started, clock.now()),
-        result.outcome if is_last else "passed",
-        f'Harvest of "{tally.source}".',
-        counts_in_words(result) if is_last else "",
-        tools=tuple(dict.fromkeys(tool for one in comparison.records for tool in one.tools)),
-        generated=tuple(version_id(one.id, one.version) for one in comparison.records),
+        id=ids.new_urn(),
+        type="ing",
+        started=tally.started if is_last else started,
+        ended=clock.now(),
+        outcome=result.outcome if is_last else "passed",
+        detail=f'Harvest of "{tally.source}".',
+        outcome_detail=counts_in_words(result) if is_last else "",
+        tools=tuple(dict.fromkeys(tool for record in comparison.records for tool in record.tools)),
+        generated=tuple(version_id(record.id, record.version) for record in comparison.records),
     )

@@ -1,4 +1,4 @@
-"""Fetch and parse one source's pages. Nothing here opens the archive."""
+"""Fetch and parse one source's pages over OAI-PMH. Nothing here opens the archive."""
 
 from collections.abc import Callable, Iterator
 from urllib.parse import parse_qsl, quote_plus, unquote, urlsplit
@@ -25,6 +25,23 @@ Sleep = Callable[[float], object]
 _SECONDS = 300  # some repositories take minutes over a page
 _RETRIES = 5
 _PAUSES = (0.5, 2.0)  # a garbled page is often a passing fault behind a proxy
+_MOST_RESTARTS = 3
+_MOST_REPEATS = 3  # pages in a row with only records that we have had
+_MOST_EMPTY = 200  # a repository that filters its pages may send a run of empty ones
+_ADVICE = {
+    "cannotDisseminateFormat": "Add the source again with a --format that it offers.",
+    "noSetHierarchy": "Add the source again without --set.",
+    "badResumptionToken": "Its tokens expire before the list ends. Harvest it by --set or --from.",
+}
+# The protocol has one answer for an empty set and for a misspelt one.
+_EMPTY_SET = (
+    "The repository gave no records for this set. Check it against the setSpec values that its "
+    "address gives with ?verb=ListSets."
+)
+LOOP_MESSAGE = (
+    "Its list goes round in a loop, so the run stopped. What came before is kept. Tell its "
+    "operator, or harvest it in parts by --set or --from."
+)
 
 
 class NotOaiError(RemoteError):
@@ -32,7 +49,7 @@ class NotOaiError(RemoteError):
 
 
 class OaiEndpoint:
-    """Waits as `Retry-After` asks, through `sleep`."""
+    """Sends requests to a repository, and waits through `sleep` as `Retry-After` asks."""
 
     def __init__(self, url: str, sleep: Sleep) -> None:
         self._remote = HttpClient(url, _SECONDS, MOST_BYTES, _RETRIES, sleep=sleep)
@@ -40,11 +57,13 @@ class OaiEndpoint:
         self.address = self._remote.address
         parts = urlsplit(url)
         given = (unquote(parts.password or ""), *(value for _, value in parse_qsl(parts.query)))
-        self._secrets = {form for one in given if len(one) > 3 for form in (one, quote_plus(one))}
+        self._secrets = {
+            form for secret in given if len(secret) > 3 for form in (secret, quote_plus(secret))
+        }
 
-    def ask(self, verb: str, arguments: dict[str, str], insist: bool = True) -> OaiResponse:
-        """The answer, which may be one of the protocol's refusals. Raises RemoteError."""
-        for pause in _PAUSES if insist else ():
+    def ask(self, verb: str, arguments: dict[str, str], retry: bool = True) -> OaiResponse:
+        """Return the response, which may be one of the protocol's errors. Raises RemoteError."""
+        for pause in _PAUSES if retry else ():
             try:
                 return self._ask(verb, arguments)
             except NotOaiError:
@@ -80,29 +99,12 @@ class OaiEndpoint:
         return response
 
     def _without_secrets(self, words: str) -> str:
-        """A server may quote the request that it refuses, and its words go into the report."""
+        """Hide passwords and keys: a server may quote the request, and its words go into the
+        report.
+        """
         for secret in self._secrets:
             words = words.replace(secret, "…")
         return words
-
-
-_MOST_RESTARTS = 3
-_MOST_REPEATS = 3  # pages in a row with only records that we have had
-_MOST_EMPTY = 200  # a repository that filters its pages may send a run of empty ones
-_ADVICE = {
-    "cannotDisseminateFormat": "Add the source again with a --format that it offers.",
-    "noSetHierarchy": "Add the source again without --set.",
-    "badResumptionToken": "Its tokens expire before the list ends. Harvest it by --set or --from.",
-}
-# The protocol has one answer for an empty set and for a misspelt one.
-_EMPTY_SET = (
-    "The repository gave no records for this set. Check it against the setSpec values that its "
-    "address gives with ?verb=ListSets."
-)
-LOOP_MESSAGE = (
-    "Its list goes round in a loop, so the run stopped. What came before is kept. Tell its "
-    "operator, or harvest it in parts by --set or --from."
-)
 
 
 class _ListAbortedError(Exception):
@@ -112,7 +114,7 @@ class _ListAbortedError(Exception):
 def fetch_pages(
     subscription: Subscription, position: HarvestPosition, sleep: Sleep
 ) -> Iterator[RecordPage]:
-    """What has changed since `position`. If the list is not finished, the last page says why."""
+    """Yield what has changed since `position`. If the list breaks off, the last page says why."""
     if position.scope != subscription.scope:
         position = HarvestPosition(subscription.scope)
     listing = _ListReader(OaiEndpoint(subscription.url, sleep), subscription, position)
@@ -126,7 +128,7 @@ def fetch_pages(
 
 
 class _ListReader:
-    """One list for each set. A position's token is the set, a space, and the server's token."""
+    """Reads a list for each set. A position's token is the set, a space and the server's."""
 
     def __init__(
         self, endpoint: OaiEndpoint, subscription: Subscription, position: HarvestPosition
@@ -153,15 +155,22 @@ class _ListReader:
                     since = self._began or self._position.since
                     page.position = HarvestPosition(self._position.scope, since)
                 if following:
-                    live |= {a.identifier: a.datestamp for a in page.arrivals if not a.deleted}
+                    live |= {
+                        record.identifier: record.datestamp
+                        for record in page.arrivals
+                        if not record.deleted
+                    }
                 yield page
             self._live |= live
             token = ""
 
     def _identify(self) -> str:
-        """Its name. Every repository takes days, so one that cannot identify itself gets those."""
+        """Return the repository's name, and note whether it takes dates to the second.
+
+        Every repository takes days, so one that cannot identify itself gets those.
+        """
         try:
-            response = self._endpoint.ask("Identify", {}, insist=False)
+            response = self._endpoint.ask("Identify", {}, retry=False)
         except RemoteError as error:
             if error.status in (0, 401, 429, 503):
                 raise
@@ -170,26 +179,28 @@ class _ListReader:
         return response.page.title
 
     def _without_moves(self, page: RecordPage) -> RecordPage:
-        """A record that moved between two of our sets may be called deleted in the one it left."""
+        """Drop the deletions of records that only moved from one of our sets to another."""
         live = self._live
         page.arrivals = [
-            one
-            for one in page.arrivals
+            record
+            for record in page.arrivals
             if not (
-                one.deleted and one.identifier in live and one.datestamp <= live[one.identifier]
+                record.deleted
+                and record.identifier in live
+                and record.datestamp <= live[record.identifier]
             )
         ]
         return page
 
     def _list(self, spec: str, token: str) -> Iterator[OaiResponse]:
-        restarts, circuit, is_kept_token = 0, _LoopDetector(), bool(token)
+        restarts, loops, is_kept_token = 0, _LoopDetector(), bool(token)
         while True:
             response = self._resume(token, is_kept_token) if token else self._start(spec)
             is_kept_token = False
             if response is None:
                 if restarts == _MOST_RESTARTS:
                     raise _ListAbortedError(_ADVICE["badResumptionToken"])
-                restarts, circuit, token = restarts + 1, _LoopDetector(), ""
+                restarts, loops, token = restarts + 1, _LoopDetector(), ""
                 continue
             if response.error and response.error[0] != NO_RECORDS:
                 code, words = response.error
@@ -206,7 +217,7 @@ class _ListReader:
                 is_whole = not (self._position.since or self._subscription.from_date)
                 if spec and is_whole and response.error:
                     response.page.findings.append(Finding("empty-set", spec, _EMPTY_SET))
-            is_loop = circuit.closes(response)
+            is_loop = loops.is_loop(response)
             yield response
             if not (token := response.token):
                 return
@@ -214,7 +225,10 @@ class _ListReader:
                 raise _ListAbortedError(LOOP_MESSAGE)
 
     def _resume(self, token: str, is_kept: bool) -> OaiResponse | None:
-        """None if the token has expired. Servers have many ways to say so of an old one."""
+        """Return the next page, or None if the token has expired.
+
+        Servers have many ways to say so of an old token.
+        """
         try:
             response = self._endpoint.ask("ListRecords", {"resumptionToken": token})
         except RemoteError as error:
@@ -226,14 +240,14 @@ class _ListReader:
         return response
 
     def _start(self, spec: str) -> OaiResponse:
-        asked = self._subscription
-        start = max(first_second(asked.from_date), first_second(self._position.since))
-        dates = {"from": start, "until": last_second(asked.until_date)}
+        subscription = self._subscription
+        start = max(first_second(subscription.from_date), first_second(self._position.since))
+        dates = {"from": start, "until": last_second(subscription.until_date)}
         if dates["until"] and start > dates["until"]:
             return OaiResponse(RecordPage(), "", "ListRecords")
         if not self._has_seconds:
             dates = {name: day_of(date) for name, date in dates.items()}
-        arguments = {"metadataPrefix": asked.format, "set": spec, **dates}
+        arguments = {"metadataPrefix": subscription.format, "set": spec, **dates}
         response = self._endpoint.ask("ListRecords", {n: v for n, v in arguments.items() if v})
         is_refused = response.error and response.error[0] == "badArgument"
         if is_refused and self._has_seconds and any(dates.values()):
@@ -243,17 +257,17 @@ class _ListReader:
 
 
 class _LoopDetector:
-    """Tells a loop by its records: tokens may be ever new, or rightly the same on every page."""
+    """Detects a loop by its records: tokens may be ever new, or rightly the same on every page."""
 
     def __init__(self) -> None:
         self._identifiers: set[str] = set()
         self._tokens: set[str] = set()
         self._repeats = self._empty = 0
 
-    def closes(self, response: OaiResponse) -> bool:
+    def is_loop(self, response: OaiResponse) -> bool:
         page, known = response.page, len(self._identifiers)
-        self._identifiers.update(one.identifier for one in page.arrivals)
-        self._identifiers.update(one.path for one in page.findings if one.path)
+        self._identifiers.update(record.identifier for record in page.arrivals)
+        self._identifiers.update(finding.path for finding in page.findings if finding.path)
         is_old_token = response.token in self._tokens
         self._tokens.add(response.token)
         if len(self._identifiers) > known:

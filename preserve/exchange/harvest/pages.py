@@ -29,7 +29,10 @@ def position_of(source: HarvestSource) -> HarvestPosition:
 
 
 class RecordPage(Struct):
-    """Once its records are committed, the source has been read as far as `position`."""
+    """The records of one response or file.
+
+    Once they are committed, the source has been read as far as `position`.
+    """
 
     base_url: str = ""
     arrivals: list[IncomingRecord] = []
@@ -39,7 +42,7 @@ class RecordPage(Struct):
 
 
 class OaiResponse(Struct):
-    """`answers` is the verb, and `error` the code and the words of a refusal."""
+    """A parsed response. `answers` is the verb, and `error` the code and words of a refusal."""
 
     page: RecordPage
     date: str
@@ -54,7 +57,7 @@ def is_response(document: RepairedXml) -> bool:
 
 
 def read_response(document: RepairedXml) -> OaiResponse:
-    """Any verb's response."""
+    """Read the response to any verb."""
     root = document.root
     parts = {etree.QName(part).localname: part for part in root.iterchildren("{*}*")}
     verb = next((name for name in parts if name not in ("responseDate", "request", "error")), "")
@@ -86,7 +89,7 @@ def add_record(page: RecordPage, read: IncomingRecord | Finding) -> None:
 
 
 def public_address(url: str) -> str:
-    """Without a user, a password or a query, which may hold a key."""
+    """Return a URL without its user, its password and its query, which may hold a key."""
     try:
         parts = urlsplit(url)
     except ValueError:

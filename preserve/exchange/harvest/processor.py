@@ -20,21 +20,27 @@ _ONLY_LOOK = ("validate", "check-links")
 
 
 class RecordProcessor:
-    """A record's last tool names the whole chain, so that a change to any step shows."""
+    """Runs a source's steps on its records.
+
+    A record's last tool names the whole chain, so that a change to any step shows.
+    """
 
     def __init__(self, chain: StepChain, steps: Sequence[StepSettings] = ()) -> None:
         self._chain, self._has_steps = chain, bool(steps)
-        self._only_looks = all(one.step in _ONLY_LOOK for one in steps)
-        self._mark = Software("chain of steps", chain.fingerprint)
+        self._only_looks = all(settings.step in _ONLY_LOOK for settings in steps)
+        self._chain_tool = Software("chain of steps", chain.fingerprint)
 
     def is_current(self, record: Harvested) -> bool:
         """Whether the steps would make the same of it again."""
-        return self._mark in record.tools or not (record.tools or self._has_steps)
+        return self._chain_tool in record.tools or not (record.tools or self._has_steps)
 
     def process(
         self, record: Harvested, parsed: etree._Element | None = None
     ) -> Harvested | Finding:
-        """With its terms and forms, or why it is refused. Its notes so far are its repairs."""
+        """Return the record with its terms and forms, or a finding that says why it is refused.
+
+        The notes that it comes with are its repairs.
+        """
         if parsed is None or self._has_steps:  # a step gets a copy, which it may change
             parsed = metadata_in(record.received)
         try:
@@ -49,14 +55,14 @@ class RecordProcessor:
             origins=(replace(ours, altered=is_altered), *earlier),
             terms=made.terms,
             forms=made.forms,
-            tools=(*made.tools, self._mark) if made.tools or self._has_steps else (),
+            tools=(*made.tools, self._chain_tool) if made.tools or self._has_steps else (),
             notes=record.notes + made.notes,
         )
 
 
 @contextlib.contextmanager
 def open_processor(steps: Sequence[StepSettings] = ()) -> Iterator[RecordProcessor]:
-    """Raises InputError unless every step can be set up."""
+    """Set up the steps, and close them afterwards. Raises InputError if one cannot be set up."""
     configuration = read_configuration()
     with StepChain(steps, configuration.publishing.provider or configuration.web.name) as chain:
         yield RecordProcessor(chain, steps)

@@ -1,4 +1,4 @@
-"""One record as it arrived, with nothing of the archive in them."""
+"""Read one incoming record from its XML. Nothing here opens the archive."""
 
 import hashlib
 
@@ -11,6 +11,7 @@ from preserve.model.findings import Finding
 from preserve.model.harvested import OriginDescription
 from preserve.model.text import clean
 from preserve.package.namespaces import XSI
+from preserve.system.safe_xml import as_text
 
 _MOST_CHARACTERS = 8 << 20
 _LONGEST_IDENTIFIER = 2000
@@ -19,7 +20,9 @@ _SCHEMA_LOCATION = f"{{{XSI}}}schemaLocation"
 
 
 class IncomingRecord(Struct, frozen=True, gc=False):
-    """`earlier` are the harvests that its provenance tells of, the latest first.
+    """A record as its source gave it.
+
+    `earlier` are the harvests that its provenance tells of, the latest first.
 
     `digest` is of its metadata, and `about` of what else is said of it, such as its rights.
     `metadata` only saves parsing `received` again, and may be left out.
@@ -39,7 +42,7 @@ class IncomingRecord(Struct, frozen=True, gc=False):
 
 
 def read_record(record: etree._Element, repairs: tuple[str, ...] = ()) -> IncomingRecord | Finding:
-    """An OAI-PMH `<record>`. Servers get its namespace wrong, so that is not looked at."""
+    """Read an OAI-PMH `<record>`, whatever its namespace: servers get that wrong."""
     identifier, datestamp, sets, is_deleted = "", "", {}, False
     metadata = None
     abouts: list[etree._Element] = []
@@ -63,22 +66,30 @@ def read_record(record: etree._Element, repairs: tuple[str, ...] = ()) -> Incomi
         return IncomingRecord(identifier, datestamp, sets=tuple(sets), deleted=True)
     if metadata is None:
         return unusable_record(identifier, "It has no metadata, and is not marked as deleted.")
-    earlier = next((_origins(one) for one in abouts if _name(one) == "provenance"), ())
-    others = [one for one in abouts if _name(one) != "provenance"]
-    return _within_limits(
-        IncomingRecord(
-            *(identifier, datestamp, _as_text(record), _namespace(metadata), digest_of(metadata)),
-            *(digest_of(*others) if others else "", tuple(sets), earlier, repairs, metadata),
-        )
+    earlier = next((_origins(about) for about in abouts if _name(about) == "provenance"), ())
+    others = [about for about in abouts if _name(about) != "provenance"]
+    incoming = IncomingRecord(
+        identifier=identifier,
+        datestamp=datestamp,
+        received=as_text(record),
+        namespace=_namespace(metadata),
+        digest=digest_of(metadata),
+        about=digest_of(*others) if others else "",
+        sets=tuple(sets),
+        earlier=earlier,
+        repairs=repairs,
+        metadata=metadata,
     )
+    return _within_limits(incoming)
 
 
 def read_bare(
     metadata: etree._Element, name: str, repairs: tuple[str, ...]
 ) -> IncomingRecord | Finding:
-    """A record that has no header."""
-    content = _as_text(metadata), _namespace(metadata), digest_of(metadata)
-    return _within_limits(IncomingRecord(name, "", *content, repairs=repairs, metadata=metadata))
+    """Read a record that has no OAI-PMH header."""
+    received, namespace, digest = as_text(metadata), _namespace(metadata), digest_of(metadata)
+    bare = IncomingRecord(name, "", received, namespace, digest, repairs=repairs, metadata=metadata)
+    return _within_limits(bare)
 
 
 def is_oai_record(element: etree._Element) -> bool:
@@ -87,7 +98,7 @@ def is_oai_record(element: etree._Element) -> bool:
 
 
 def metadata_in(received: str) -> etree._Element:
-    """The metadata of a record that was kept."""
+    """Return the metadata element of a stored record."""
     root = parse_utf8(received.encode())
     for metadata in root.iterchildren("{*}metadata") if is_oai_record(root) else ():
         for inside in metadata.iterchildren("{*}*"):
@@ -96,14 +107,14 @@ def metadata_in(received: str) -> etree._Element:
 
 
 def about_in(received: str) -> str:
-    """The `about` of a record that was kept."""
+    """Return the digest of the `<about>` elements of a stored record."""
     root = parse_utf8(received.encode())
     again = read_record(root) if is_oai_record(root) else None
     return again.about if isinstance(again, IncomingRecord) else ""
 
 
 def digest_of(*elements: etree._Element) -> str:
-    """The same for the same content, whatever its prefixes, indentation and comments."""
+    """Return a digest of XML content that ignores prefixes, indentation and comments."""
     parts: list[str] = []
     for element in elements:
         for node in element.iter():
@@ -125,30 +136,33 @@ def unusable_record(identifier: str, why: str) -> Finding:
     return Finding("record-unusable", identifier[:200], message, "error")
 
 
-def _within_limits(arrival: IncomingRecord) -> IncomingRecord | Finding:
-    if len(arrival.identifier) > _LONGEST_IDENTIFIER:
-        return unusable_record(arrival.identifier, "Its identifier is too long.")
-    if len(arrival.received) > _MOST_CHARACTERS:
+def _within_limits(incoming: IncomingRecord) -> IncomingRecord | Finding:
+    if len(incoming.identifier) > _LONGEST_IDENTIFIER:
+        return unusable_record(incoming.identifier, "Its identifier is too long.")
+    if len(incoming.received) > _MOST_CHARACTERS:
         return unusable_record(
-            arrival.identifier, f"It is larger than {_MOST_CHARACTERS >> 20} MiB."
+            incoming.identifier, f"It is larger than {_MOST_CHARACTERS >> 20} MiB."
         )
-    if len(arrival.earlier) > _MOST_HARVESTS:
+    if len(incoming.earlier) > _MOST_HARVESTS:
         return unusable_record(
-            arrival.identifier, "It has been harvested round and round in a ring."
+            incoming.identifier, "It has been harvested round and round in a ring."
         )
-    return arrival
+    return incoming
 
 
 def _origins(provenance: etree._Element) -> tuple[OriginDescription, ...]:
     origins = []
     for origin in provenance.iter("{*}originDescription"):
-        said = {_name(one): clean(one.text or "") for one in origin.iterchildren("{*}*")}
-        datestamp = read_datestamp(said.get("datestamp", ""))
+        fields = {_name(child): clean(child.text or "") for child in origin.iterchildren("{*}*")}
+        datestamp = read_datestamp(fields.get("datestamp", ""))
         harvested = read_datestamp(origin.get("harvestDate", "").strip())
         origins.append(
             OriginDescription(
-                *(said.get("baseURL", ""), said.get("identifier", ""), datestamp or harvested),
-                *(said.get("metadataNamespace", ""), harvested or datestamp),
+                base_url=fields.get("baseURL", ""),
+                identifier=fields.get("identifier", ""),
+                datestamp=datestamp or harvested,
+                namespace=fields.get("metadataNamespace", ""),
+                harvested=harvested or datestamp,
                 altered=origin.get("altered", "").strip().lower() in ("true", "1"),
             )
         )
@@ -162,7 +176,3 @@ def _name(element: etree._Element) -> str:
 
 def _namespace(element: etree._Element) -> str:
     return str(element.tag).rpartition("}")[0][1:]
-
-
-def _as_text(element: etree._Element) -> str:
-    return etree.tostring(element, encoding="unicode", with_tail=False)

@@ -1,9 +1,9 @@
-"""The report of a run: as it grows, as it is kept, and as it is read back."""
+"""Build the report of a harvest, and read stored reports back."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -26,6 +26,8 @@ _NOTES = ("came-back", "older-version", "list-restarted")
 
 @dataclass
 class HarvestTally:
+    """The counts and findings of a harvest so far."""
+
     source: str
     dry_run: bool = False
     started: str = field(default_factory=clock.now)
@@ -38,43 +40,34 @@ class HarvestTally:
         return replace(self, counts=self.counts + counts, findings=self.findings + findings)
 
     def result(self) -> HarvestResult:
-        return HarvestResult(
-            id="" if self.dry_run else self.id,
-            source=self.source,
-            started=self.started,
-            ended=self.ended,
-            outcome=self._outcome(),
-            findings=list(dict.fromkeys(self.findings)),
-            dry_run=self.dry_run,
-            **{name: self.counts[name] for name in COUNTS},
-        )
+        findings = list(dict.fromkeys(self.findings))
+        id_ = "" if self.dry_run else self.id
+        return HarvestResult(id=id_, findings=findings, dry_run=self.dry_run, **self._summary())
 
     def report(self) -> HarvestReport:
         kept: dict[str, list[HarvestRemark]] = {}
         for finding in dict.fromkeys(self.findings):
             if len(alike := kept.setdefault(finding.code, [])) < MAX_REMARKS:
                 alike.append(HarvestRemark(finding.code, finding.path, finding.message))
-        return HarvestReport(
-            id=self.id,
-            source=self.source,
-            started=self.started,
-            ended=self.ended,
-            outcome=self._outcome(),
-            remarks=tuple(remark for alike in kept.values() for remark in alike),
-            **{name: self.counts[name] for name in COUNTS},
-        )
+        remarks = tuple(remark for alike in kept.values() for remark in alike)
+        return HarvestReport(id=self.id, remarks=remarks, **self._summary())
+
+    def _summary(self) -> dict[str, Any]:
+        """Return the fields that the result and the stored report share."""
+        run = {"source": self.source, "started": self.started, "ended": self.ended}
+        return {**run, "outcome": self._outcome(), **{name: self.counts[name] for name in COUNTS}}
 
     def _outcome(self) -> Literal["passed", "warning", "failed"]:
-        """A run that got to its end has not failed, whatever became of some records."""
-        if any(one.code in ("harvest-failed", "file-unusable") for one in self.findings):
+        """Return the outcome. A run that got to its end has not failed, even if records have."""
+        if any(finding.code in ("harvest-failed", "file-unusable") for finding in self.findings):
             return "failed"
-        return "warning" if any(one.level != "note" for one in self.findings) else "passed"
+        return "warning" if any(finding.level != "note" for finding in self.findings) else "passed"
 
 
 def list_reports(
     lookups: Lookups, source: str | None = None, most: int = -1, skip: int = 0, public: bool = False
 ) -> Iterator[HarvestResult]:
-    """The latest first. `public` leaves out private sources, and all findings."""
+    """Yield reports, the latest first. `public` leaves out private sources, and all findings."""
     for record in HarvestLookups(lookups).reports(source, most, skip, only_public=public):
         yield _read(record, public)
 
@@ -87,7 +80,10 @@ def find_report(lookups: Lookups, id_: str) -> HarvestResult | None:
 def _read(record: HarvestReport, public: bool) -> HarvestResult:
     fields = msgspec.structs.asdict(record)
     remarks = fields.pop("remarks")
-    findings = [Finding(one.code, one.identifier, one.message, _level(one.code)) for one in remarks]
+    findings = [
+        Finding(remark.code, remark.identifier, remark.message, _level(remark.code))
+        for remark in remarks
+    ]
     return HarvestResult(**fields, findings=[] if public else findings)
 
 

@@ -1,4 +1,4 @@
-"""Harvest one source, from its repository or from files."""
+"""Run one harvest, from a source's repository or from files."""
 
 import contextlib
 import itertools
@@ -35,14 +35,14 @@ from preserve.model.harvest_results import HarvestResult
 from preserve.model.results import OnProgress
 from preserve.storage.protocol import Storage
 
-_NOT_SWEPT = (
+_NOTHING_DELETED = (
     "The list was empty, or had records with no identifier, so nothing was deleted for being "
     "absent. If the source is gone, use 'preserve harvest remove'."
 )
 
 
 class HarvestOptions(Struct, frozen=True):
-    """`full` reads the whole list, and `rerun_steps` none of it."""
+    """How to harvest. `full` reads the whole list, and `rerun_steps` none of it."""
 
     author: Author
     progress: OnProgress
@@ -54,11 +54,15 @@ class HarvestOptions(Struct, frozen=True):
 
 
 def choose_sources(catalogue: Catalogue, names: Sequence[str]) -> list[str]:
-    """Those that are named, or all that this machine has an address for. Raises NotFoundError."""
+    """Return the named sources, or all with an address on this machine. Raises NotFoundError."""
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id)
     for name in names:
         _subscription(catalogue, name)
-    known = [one.name for one in HarvestLookups(catalogue).sources() if one.name in subscriptions]
+    known = [
+        source.name
+        for source in HarvestLookups(catalogue).sources()
+        if source.name in subscriptions
+    ]
     if not (names or known):
         raise NotFoundError(
             "This machine has no source to harvest for this archive. Add one with: preserve "
@@ -67,67 +71,72 @@ def choose_sources(catalogue: Catalogue, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names or known))
 
 
-def harvest_source(catalogue: Catalogue, name: str, asked: HarvestOptions) -> HarvestResult:
-    """One source's whole run. Whatever is wrong with that source alone is in the result."""
+def harvest_source(catalogue: Catalogue, name: str, options: HarvestOptions) -> HarvestResult:
+    """Harvest one source. Whatever is wrong with that source alone is in the result."""
     try:
-        with _source_lock(catalogue, name), _writing(catalogue, asked) as run:
+        with _source_lock(catalogue, name), _writing(catalogue, options) as run:
             subscription = _subscription(catalogue, name)
             made_private = make_exposed_private(run) if run else []
-            gathering = Harvester(run, catalogue, name, asked.progress, own_url())
-            gathering.tally.findings += (one for one in made_private if one.path == name)
+            harvester = Harvester(run, catalogue, name, options.progress, own_url())
+            harvester.tally.findings += (
+                finding for finding in made_private if finding.path == name
+            )
             try:
-                with open_processor(subscription.steps) as gathering.processing:
-                    _harvest(catalogue, subscription, gathering, asked)
-                    return gathering.finish()
+                with open_processor(subscription.steps) as harvester.processor:
+                    _harvest(catalogue, subscription, harvester, options)
+                    return harvester.finish()
             except InputError as error:
-                return gathering.give_up(_failure(error))
+                return harvester.give_up(_failure(error))
     except (ConflictError, NotFoundError) as error:
         return HarvestResult(source=name, outcome="failed", findings=[_failure(error)])
 
 
 def _harvest(
-    lookups: Lookups, subscription: Subscription, into: Harvester, asked: HarvestOptions
+    lookups: Lookups, subscription: Subscription, harvester: Harvester, options: HarvestOptions
 ) -> None:
-    if asked.rerun_steps:
-        into.each(HarvestLookups(lookups).live_identifiers(into.name), RecordComparison.redo)
-    elif asked.full:
-        into.take(asked.fetch(subscription, HarvestPosition(), asked.sleep))
-        _delete_vanished(lookups, into)
+    if options.rerun_steps:
+        harvester.apply_to(
+            HarvestLookups(lookups).live_identifiers(harvester.name), RecordComparison.reprocess
+        )
+    elif options.full:
+        harvester.add_pages(options.fetch(subscription, HarvestPosition(), options.sleep))
+        _delete_vanished(lookups, harvester)
     else:
-        into.take(asked.fetch(subscription, into.position, asked.sleep))
+        harvester.add_pages(options.fetch(subscription, harvester.position, options.sleep))
 
 
 def _subscription(catalogue: Catalogue, name: str) -> Subscription:
     source = source_named(catalogue, name)
     if subscription := SUBSCRIPTIONS.of(catalogue.log.identity.id).get(name):
         return subscription
+    former = f" (it was {source.base_url})" if source.base_url else ""
     raise NotFoundError(
         f'This machine has no address for the source "{name}". Give it one with: preserve harvest '
-        f"add {name} URL" + f" (it was {source.base_url})" * bool(source.base_url)
+        f"add {name} URL{former}"
     )
 
 
 def own_url() -> str:
-    """Where others harvest us, if that is configured."""
+    """Return the address at which others harvest us, if that is configured."""
     url = read_configuration().web.url
     return url and f"{url.rstrip('/')}/oai"
 
 
-def _delete_vanished(lookups: Lookups, gathering: Harvester) -> None:
-    """Only a whole list shows that a record is absent."""
-    if gathering.tally.result().outcome == "failed":
+def _delete_vanished(lookups: Lookups, harvester: Harvester) -> None:
+    """Delete the stored records that a complete list no longer has."""
+    if harvester.tally.result().outcome == "failed":
         return
-    held = HarvestLookups(lookups).live_identifiers(gathering.name)
-    vanished = [one for one in held if one not in gathering.seen]
-    if vanished and (not gathering.seen or "" in gathering.seen):
-        gathering.tally.findings.append(Finding("nothing-deleted", "", _NOT_SWEPT))
+    held = HarvestLookups(lookups).live_identifiers(harvester.name)
+    vanished = [identifier for identifier in held if identifier not in harvester.seen]
+    if vanished and (not harvester.seen or "" in harvester.seen):
+        harvester.tally.findings.append(Finding("nothing-deleted", "", _NOTHING_DELETED))
     else:
-        gathering.each(vanished, RecordComparison.drop)
+        harvester.apply_to(vanished, RecordComparison.drop)
 
 
 @contextlib.contextmanager
 def _source_lock(catalogue: Catalogue, name: str) -> Iterator[None]:
-    """So that a command and a watch do not fetch the same list at once."""
+    """Lock a source, so that a command and a watch do not fetch the same list at once."""
     lock = FileLock(os.path.join(catalogue.cache_folder, f"harvest-{name.encode().hex()}.lock"))
     try:
         lock.acquire(blocking=False)
@@ -140,9 +149,9 @@ def _source_lock(catalogue: Catalogue, name: str) -> Iterator[None]:
 
 
 def _writing(
-    catalogue: Catalogue, asked: HarvestOptions
+    catalogue: Catalogue, options: HarvestOptions
 ) -> contextlib.AbstractContextManager[Run | None]:
-    return contextlib.nullcontext() if asked.dry_run else start_run(catalogue, asked.author)
+    return contextlib.nullcontext() if options.dry_run else start_run(catalogue, options.author)
 
 
 def _failure(error: Exception) -> Finding:
@@ -154,23 +163,26 @@ def import_files(
     places: Sequence[str],
     name: str,
     steps: tuple[StepSettings, ...],
-    amend: dict[str, object],
-    asked: HarvestOptions,
+    source_changes: dict[str, object],
+    options: HarvestOptions,
 ) -> HarvestResult:
-    """With no `steps`, those of the source are followed, if this machine harvests it."""
+    """Take records from files as if they had been harvested.
+
+    With no `steps`, those of the source are followed, if this machine harvests it.
+    """
     identity = read_identity(storage)
     subscription = SUBSCRIPTIONS.of(identity.id).get(name) if identity else None
-    with open_processor(steps or (subscription.steps if subscription else ())) as processing:
-        pages, url = _unless_useless(read_files(find_files(places))), own_url()
-        with _opened(storage, identity is not None, asked) as (run, lookups):
-            gathering = Harvester(run, lookups, name, asked.progress, url, from_files=True)
-            gathering.processing, gathering.amend = processing, dict(amend)
-            gathering.take(pages)
-            return gathering.finish()
+    with open_processor(steps or (subscription.steps if subscription else ())) as processor:
+        pages, url = _require_records(read_files(find_files(places))), own_url()
+        with _open_for_import(storage, identity is not None, options) as (run, lookups):
+            harvester = Harvester(run, lookups, name, options.progress, url, from_files=True)
+            harvester.processor, harvester.source_changes = processor, dict(source_changes)
+            harvester.add_pages(pages)
+            return harvester.finish()
 
 
-def _unless_useless(pages: Iterator[RecordPage]) -> Iterator[RecordPage]:
-    """Files that hold nothing of use make no archive and no source."""
+def _require_records(pages: Iterator[RecordPage]) -> Iterator[RecordPage]:
+    """Raise InputError if no file is usable, before an archive or a source is made."""
     first = []
     for page in pages:
         first.append(page)
@@ -182,12 +194,12 @@ def _unless_useless(pages: Iterator[RecordPage]) -> Iterator[RecordPage]:
 
 
 @contextlib.contextmanager
-def _opened(
-    storage: Storage, exists: bool, asked: HarvestOptions
+def _open_for_import(
+    storage: Storage, exists: bool, options: HarvestOptions
 ) -> Iterator[tuple[Run | None, Lookups]]:
-    if asked.dry_run:
+    if options.dry_run:
         with open_catalogue(Log.open(storage)) if exists else empty_catalogue() as lookups:
             yield None, lookups
     else:
-        with start_harvest_run(storage, asked.author) as run:
+        with start_harvest_run(storage, options.author) as run:
             yield run, run.catalogue

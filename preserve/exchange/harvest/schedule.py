@@ -25,14 +25,17 @@ from preserve.model.watch_results import WatchResult
 from preserve.storage.protocol import Storage
 
 _AT_ONCE = 4
-_LOOK = 5.0  # seconds, so that a source that is added meanwhile is soon seen
-_REST = 0.5
-_RETRY = 3600
-_PARTING = 2.0  # a run that is waiting for a server is left behind: it will commit nothing
+_CHECK_SECONDS = 5.0  # seconds, so that a source that is added meanwhile is soon seen
+_REST_SECONDS = 0.5
+_RETRY_SECONDS = 3600
+_SHUTDOWN_SECONDS = 2.0  # a run that is waiting for a server is left behind: it will commit nothing
 
 
 class HarvestSchedule:
-    """Each run has a thread of its own, so that a silent server holds up nothing else."""
+    """Starts each harvest when it is due.
+
+    Each has a thread of its own, so that a silent server holds up nothing else.
+    """
 
     def __init__(
         self,
@@ -42,18 +45,18 @@ class HarvestSchedule:
     ) -> None:
         self._storage, self._harvest = storage, harvest
         self._closed = threading.Event()
-        self._asked = HarvestOptions(author, lambda _: self._sleep(0), sleep=self._sleep)
+        self._options = HarvestOptions(author, lambda _: self._sleep(0), sleep=self._sleep)
         self._running: dict[str, threading.Thread] = {}
         self._ended: queue.SimpleQueue[tuple[str, HarvestResult]] = queue.SimpleQueue()
         self._last: dict[str, tuple[float, bool]] = {}  # also of runs that left no report
-        self._next_look, self._trouble = 0.0, ""
+        self._next_check, self._last_error = 0.0, ""
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closed.set()
-        end = time.monotonic() + _PARTING
+        end = time.monotonic() + _SHUTDOWN_SECONDS
         for thread in self._running.values():
             thread.join(max(end - time.monotonic(), 0))
 
@@ -61,16 +64,18 @@ class HarvestSchedule:
         """Report the runs that have ended, and start those that are due. It never waits."""
         while not self._ended.empty():
             yield self._reported(*self._ended.get())
-            self._next_look = 0
-        if time.monotonic() >= self._next_look:
+            self._next_check = 0
+        if time.monotonic() >= self._next_check:
             waits = yield from self._waits()
             for name in sorted(waits, key=waits.__getitem__):
                 if waits[name] <= 0 and len(self._running) < _AT_ONCE:
                     self._start(name)
-            self._next_look = time.monotonic() + min([_LOOK, *(w for w in waits.values() if w > 0)])
+            self._next_check = time.monotonic() + min(
+                [_CHECK_SECONDS, *(w for w in waits.values() if w > 0)]
+            )
 
     def rest(self) -> float:
-        return _REST
+        return _REST_SECONDS
 
     def once(self, stop: threading.Event) -> Iterator[WatchResult]:
         """Run each source that is due now, and wait for it."""
@@ -83,7 +88,7 @@ class HarvestSchedule:
                 yield self._reported(*self._ended.get(timeout=0.1))
 
     def alone(self, once: bool, stop: threading.Event) -> Iterator[WatchResult]:
-        """The watch of a node that has no staging."""
+        """Run the schedule as the whole watch, on a node that has no staging."""
         if not self._subscriptions():
             raise UsageError(
                 "There is nothing to watch. Name a staging folder, or add a source to harvest "
@@ -92,38 +97,44 @@ class HarvestSchedule:
         yield from self.once(stop) if once else run_until_stopped(self, stop)
 
     def _subscriptions(self) -> dict[str, Subscription]:
-        """Those that have a schedule."""
+        """Return the subscriptions that have a schedule."""
         identity = read_identity(self._storage)
         known = SUBSCRIPTIONS.of(identity.id) if identity else {}
-        return {name: one for name, one in known.items() if one.every}
+        return {name: subscription for name, subscription in known.items() if subscription.every}
 
     def _waits(self) -> Generator[WatchResult, None, dict[str, float]]:
-        """The seconds until each idle source is due. Trouble is told once, and stops no ingest."""
+        """Return the seconds until each idle source is due.
+
+        An error is reported once, and stops no ingest.
+        """
         try:
-            waits, self._trouble = dict(self._each_wait()), ""
+            waits, self._last_error = dict(self._each_wait()), ""
         except (PreserveError, OSError) as error:
-            if self._trouble != error_message(error):
-                self._trouble = error_message(error)
-                yield findings_result(Finding("harvest-paused", "", self._trouble, "error"))
+            if self._last_error != error_message(error):
+                self._last_error = error_message(error)
+                yield findings_result(Finding("harvest-paused", "", self._last_error, "error"))
             return {}
         return waits
 
     def _each_wait(self) -> Iterator[tuple[str, float]]:
-        idle = {n: one for n, one in self._subscriptions().items() if n not in self._running}
-        if not idle:
+        subscriptions = self._subscriptions()
+        if not (idle := subscriptions.keys() - self._running.keys()):
             return
         with open_catalogue(Log.open(self._storage)) as catalogue:
             for source in HarvestLookups(catalogue).sources():
-                if (asked := idle.get(source.name)) is None:
+                if source.name not in idle:
                     continue
+                subscription = subscriptions[source.name]
                 ended, has_failed = self._last.get(source.name, (0.0, False))
                 last = next(list_reports(catalogue, source.name, most=1), None)
                 # A source that is now asked for something else has nothing to wait for.
-                if last and (last.outcome == "failed" or source.scope == asked.scope):
+                if last and (last.outcome == "failed" or source.scope == subscription.scope):
                     kept = datetime.fromisoformat(last.ended).timestamp(), last.outcome == "failed"
                     if kept[0] <= time.time() + clock.SKEW.total_seconds():
                         ended, has_failed = max((ended, has_failed), kept)
-                period = min(asked.every, _RETRY) if has_failed else asked.every
+                period = (
+                    min(subscription.every, _RETRY_SECONDS) if has_failed else subscription.every
+                )
                 yield source.name, ended + period - time.time()
 
     def _start(self, name: str) -> None:
@@ -133,7 +144,7 @@ class HarvestSchedule:
     def _run(self, name: str) -> None:
         why, result = "The run broke off.", None
         try:
-            result = self._harvest(name, self._asked)
+            result = self._harvest(name, self._options)
         except (PreserveError, OSError) as error:
             why = error_message(error)
         finally:

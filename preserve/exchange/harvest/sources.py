@@ -38,7 +38,7 @@ _MADE_PRIVATE = (
 
 @contextlib.contextmanager
 def start_harvest_run(storage: Storage, author: Author) -> Iterator[Run]:
-    """A run in an archive that may be new, and may never have an item."""
+    """Start a run in an archive that may be new, and may never have an item."""
     with run_in_new_archive(storage, author) as run:
         if not run.catalogue.dictionary():
             from preserve.describe.dictionary import parse_dictionary
@@ -48,25 +48,31 @@ def start_harvest_run(storage: Storage, author: Author) -> Iterator[Run]:
 
 
 def source_changes(title: str | None, private: bool | None) -> dict[str, object]:
-    """What is not given stays as it was, so that a private source is never published by a slip."""
+    """Return the fields of a source that are to change.
+
+    What is not given stays as it was, so that a private source is never published by a slip.
+    """
     given = {"title": title and " ".join(clean(title).split()), "private": private}
     return {"removed": False} | {name: value for name, value in given.items() if value is not None}
 
 
 def add_source(
-    run: Run, name: str, subscription: Subscription, amend: dict[str, object]
+    run: Run, name: str, subscription: Subscription, changes: dict[str, object]
 ) -> SourceInfo:
-    """Nobody is contacted. A source that is already there carries on from where it was."""
+    """Add a source or change its settings, without contacting it.
+
+    A source that is already there carries on from where it was.
+    """
     catalogue = run.catalogue
 
     def propose(header: Header) -> Proposal:
         old = HarvestLookups(catalogue).source(name)
         new = replace(
-            old or HarvestSource(name), base_url=public_address(subscription.url), **amend
+            old or HarvestSource(name), base_url=public_address(subscription.url), **changes
         )
         if new.private or not subscription.has_password:
             new = replace(new, public_despite_password=False)
-        elif amend.get("private") is False:
+        elif changes.get("private") is False:
             new = replace(new, public_despite_password=True)
         elif not (old and old.public_despite_password and old.base_url == new.base_url):
             new = replace(new, private=True, public_despite_password=False)
@@ -74,13 +80,13 @@ def add_source(
             return Proposal()
         detail = f'{"Changed" if old and not old.removed else "Added"} the source "{name}".'
         event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
-        opens: set[Exposure] = {"source"} if amend.get("private") is False else set()
+        opens: set[Exposure] = {"source"} if changes.get("private") is False else set()
         return Proposal([new, event], {conflict_keys.source(name)}, opens=opens)
 
     run.commit("harvest", propose)
     with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
         subscriptions[name] = subscription
-    return _described(catalogue, source_named(catalogue, name), subscription)
+    return _source_info(catalogue, source_named(catalogue, name), subscription)
 
 
 def exposed_sources(catalogue: Catalogue) -> list[HarvestSource]:
@@ -88,25 +94,32 @@ def exposed_sources(catalogue: Catalogue) -> list[HarvestSource]:
 
     Release 0.1 added them so, and only this machine's configuration shows which they are.
     """
-    public = [one for one in HarvestLookups(catalogue).sources() if not one.private]
+    public = [source for source in HarvestLookups(catalogue).sources() if not source.private]
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id) if public else {}
     locked = {name for name, subscription in subscriptions.items() if subscription.has_password}
-    return [one for one in public if one.name in locked and not one.public_despite_password]
+    return [
+        source for source in public if source.name in locked and not source.public_despite_password
+    ]
 
 
 def make_exposed_private(run: Run) -> list[Finding]:
-    """Commit it, so that those who have harvested the records are told to delete them."""
+    """Make the exposed sources private.
+
+    It is committed, so that those who have harvested the records are told to delete them.
+    """
     findings: list[Finding] = []
 
     def propose(header: Header) -> Proposal:
         exposed = exposed_sources(run.catalogue)
-        findings[:] = (Finding("kept-private", one.name, _MADE_PRIVATE) for one in exposed)
+        findings[:] = (Finding("kept-private", source.name, _MADE_PRIVATE) for source in exposed)
         if not exposed:
             return Proposal()
         detail = "Made private the sources that need a password."
         event = Event(ids.new_urn(), "mem", header.time, header.time, "passed", detail)
-        records = [replace(one, private=True) for one in exposed]
-        return Proposal([*records, event], {conflict_keys.source(one.name) for one in exposed})
+        records = [replace(source, private=True) for source in exposed]
+        return Proposal(
+            [*records, event], {conflict_keys.source(source.name) for source in exposed}
+        )
 
     run.commit("harvest", propose)
     return findings
@@ -115,11 +128,11 @@ def make_exposed_private(run: Run) -> list[Finding]:
 def list_sources(catalogue: Catalogue) -> list[SourceInfo]:
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id)
     sources = HarvestLookups(catalogue).sources()
-    return [_described(catalogue, one, subscriptions.get(one.name)) for one in sources]
+    return [_source_info(catalogue, source, subscriptions.get(source.name)) for source in sources]
 
 
 def remove_source(job: Job, name: str, confirm: Callable[[str], bool]) -> HarvestResult:
-    """Its records become deleted ones, which is how those who harvest us hear of it."""
+    """Remove a source. Its records become deleted ones, so that our harvesters hear of it."""
     catalogue, dry_run = job.catalogue, job.dry_run
     source_named(catalogue, name)
     records = count(HarvestLookups(catalogue).count_live(name), "record")
@@ -129,28 +142,30 @@ def remove_source(job: Job, name: str, confirm: Callable[[str], bool]) -> Harves
         if run:
             with SUBSCRIPTIONS.changing(catalogue.log.identity.id) as subscriptions:
                 subscriptions.pop(name, None)
-        gathering = Harvester(run, catalogue, name, job.progress)
+        harvester = Harvester(run, catalogue, name, job.progress)
         # Its place goes first: after a crash, adding it again must fetch what was deleted.
-        gathering.amend = {"scope": "", "since": "", "token": "", "began": ""}
-        gathering.each(HarvestLookups(catalogue).live_identifiers(name), RecordComparison.drop)
-        gathering.amend["removed"] = True
-        return gathering.finish()
+        harvester.source_changes = {"scope": "", "since": "", "token": "", "began": ""}
+        harvester.apply_to(HarvestLookups(catalogue).live_identifiers(name), RecordComparison.drop)
+        harvester.source_changes["removed"] = True
+        return harvester.finish()
 
 
 def source_named(lookups: Lookups, name: str, or_removed: bool = False) -> HarvestSource:
-    """Raises NotFoundError."""
+    """Return the source of this name, or raise NotFoundError."""
     source = HarvestLookups(lookups).source(name)
     if source is None or (source.removed and not or_removed):
-        hint = suggest(name, [one.name for one in HarvestLookups(lookups).sources()])
+        hint = suggest(name, [source.name for source in HarvestLookups(lookups).sources()])
         raise NotFoundError(
             f'There is no source "{name}". ' + (hint or "See: preserve harvest list")
         )
     return source
 
 
-def _described(lookups: Lookups, source: HarvestSource, asked: Subscription | None) -> SourceInfo:
+def _source_info(
+    lookups: Lookups, source: HarvestSource, subscription: Subscription | None
+) -> SourceInfo:
 
-    is_in_scope = asked is None or asked.scope == source.scope
+    is_in_scope = subscription is None or subscription.scope == source.scope
     info = SourceInfo(
         name=source.name,
         title=source.title,
@@ -161,9 +176,9 @@ def _described(lookups: Lookups, source: HarvestSource, asked: Subscription | No
         unfinished=is_in_scope and bool(source.token),
         last=next(list_reports(lookups, source.name, most=1), None),
     )
-    if asked is None:
+    if subscription is None:
         return info
     settings = {
-        n: getattr(asked, n) for n in ("format", "sets", "from_date", "until_date", "every")
+        n: getattr(subscription, n) for n in ("format", "sets", "from_date", "until_date", "every")
     }
-    return replace(info, connected=True, steps=tuple(map(str, asked.steps)), **settings)
+    return replace(info, connected=True, steps=tuple(map(str, subscription.steps)), **settings)

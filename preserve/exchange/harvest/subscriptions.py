@@ -24,7 +24,10 @@ _ARGUMENTS = ("verb", "identifier", "resumptionToken", *_OPTIONS)
 
 
 class Subscription(Struct, frozen=True, omit_defaults=True):
-    """`url` may hold a password. `every` is in seconds, and 0 for never."""
+    """How this machine harvests a source.
+
+    `url` may hold a password. `every` is in seconds, and 0 for never.
+    """
 
     url: str
     format: str = "oai_dc"
@@ -42,9 +45,9 @@ class Subscription(Struct, frozen=True, omit_defaults=True):
 
     @property
     def scope(self) -> str:
-        """What a place in the list belongs to: another request starts from the beginning."""
-        asked = public_address(self.url), self.format, self.sets, self.from_date, self.until_date
-        return hashlib.sha256(msgspec.json.encode(asked)).hexdigest()[:16]
+        """A digest of the request. A position holds only within one scope."""
+        request = public_address(self.url), self.format, self.sets, self.from_date, self.until_date
+        return hashlib.sha256(msgspec.json.encode(request)).hexdigest()[:16]
 
 
 SUBSCRIPTIONS = SavedSettings(
@@ -64,7 +67,7 @@ def parse_subscription(
     sets: tuple[str, ...],
     steps: tuple[str, ...],
 ) -> Subscription:
-    """A subscription from what a user typed. Raises UsageError, or InputError for a step."""
+    """Make a subscription of what a user typed. Raises UsageError, or InputError for a step."""
     from preserve.system.http.addresses import parse_web_address
 
     if (address := parse_web_address(url.strip())) is None:
@@ -83,14 +86,13 @@ def parse_subscription(
     chain = tuple(map(parse_step, steps))
     with open_processor(chain):  # a wrong step is refused now, and not at night under a watch
         pass
-    return Subscription(
-        *(str(address), format, tuple(sorted(set(sets))), *_read_dates(from_date, until_date)),
-        *(_read_period(every), chain),
-    )
+    start, end = _read_dates(from_date, until_date)
+    specs = tuple(sorted(set(sets)))
+    return Subscription(str(address), format, specs, start, end, _read_period(every), chain)
 
 
 def check_name(name: str) -> None:
-    """A name is also part of a set's name and of an address."""
+    """Raise UsageError unless a source's name can be part of a set's name and of an address."""
     if not _NAME.fullmatch(name):
         raise UsageError(
             f'"{name}" cannot be the name of a source. Use up to 64 letters, digits, hyphens, dots '
@@ -111,7 +113,7 @@ def _read_dates(from_date: str, until_date: str) -> tuple[str, str]:
 
 
 def _read_period(text: str) -> int:
-    """In seconds."""
+    """Return a period such as "6h" in seconds."""
     text = text.strip().lower()
     if text in _NAMED_PERIODS:
         return _NAMED_PERIODS[text]

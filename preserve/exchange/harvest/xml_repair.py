@@ -1,4 +1,4 @@
-"""Parse the XML that real servers send: mend what can be mended, and say what was."""
+"""Parse the XML that real servers send: repair what can be repaired, and say what was."""
 
 import codecs
 import contextlib
@@ -44,22 +44,26 @@ _AMPERSAND = re.compile(
     r"(?:#([0-9]{1,9});|#x([0-9A-Fa-f]{1,8});|(\w{1,32};))?",
     re.DOTALL,
 )
+# Records that share a page may repeat an xml:id.
+parse_utf8 = SafeXmlParser(encoding="utf-8", check_ids=False).parse
 
 
 class RepairedXml(Struct):
-    """`repairs` are by element, and `broken` has the identifier and fault of each lost record."""
+    """A parsed document and what was done to it.
+
+    `repairs` are by element, and `broken` has the identifier and fault of each lost record.
+    """
 
     root: etree._Element
     repairs: dict[etree._Element, tuple[str, ...]] = {}
     broken: list[tuple[str, str]] = []
 
 
-# Records that share a page may repeat an xml:id.
-parse_utf8 = SafeXmlParser(encoding="utf-8", check_ids=False).parse
-
-
 def read_document(content: bytes) -> RepairedXml:
-    """Raises InputError, whose message goes on from "it", where nothing can be made of it."""
+    """Parse a response or a file, with repairs if it needs them.
+
+    Raises InputError, whose message goes on from "it", where nothing can be made of it.
+    """
     text = _decoded(content)
     if "<!DOCTYPE" not in text:
         with contextlib.suppress(etree.XMLSyntaxError, UnicodeEncodeError):
@@ -75,7 +79,7 @@ def read_document(content: bytes) -> RepairedXml:
 
 
 def _decoded(content: bytes) -> str:
-    """Bytes that are not UTF-8, where they should be, stay as surrogates."""
+    """Decode a document. Bytes that are not UTF-8, where they should be, stay as surrogates."""
     for mark, encoding in _BOMS:
         if content.startswith(mark):
             return content.decode(encoding, "replace")
@@ -103,14 +107,17 @@ def _start_of_root(text: str) -> int:
 
 
 def _element_at(text: str, start: int) -> str:
-    """Without the junk before and after it."""
+    """Return the element that begins at `start`, without the junk before and after it."""
     name = _NAME.match(text, start + 1)
     end = text.rfind(f"</{name[0] if name else ''}")
     return text[start : text.find(">", end) + 1 or None] if end > start else text[start:]
 
 
 def _record_by_record(text: str) -> RepairedXml:
-    """So that a repair is noted on the record that needed it, and a broken one is lost alone."""
+    """Parse each record of a response on its own.
+
+    A repair is then noted on the record that needed it, and a broken one is lost alone.
+    """
     starts = list(_RECORD.finditer(text))
     if not starts:
         return RepairedXml(_parse_with_repairs(text)[0])
@@ -120,7 +127,9 @@ def _record_by_record(text: str) -> RepairedXml:
     document = RepairedXml(
         _parse_with_repairs(f"{text[: starts[0].start()]}<?place {_PLACE}?>{text[end:]}")[0]
     )
-    places = (one for one in document.root.iter(etree.PI) if one.text == _PLACE)
+    places = (
+        instruction for instruction in document.root.iter(etree.PI) if instruction.text == _PLACE
+    )
     if (place := next(places, None)) is None or (holder := place.getparent()) is None:
         return document
     namespaces = "".join(
@@ -144,10 +153,10 @@ def _record_by_record(text: str) -> RepairedXml:
 
 def _parse_with_repairs(text: str) -> tuple[etree._Element, tuple[str, ...]]:
     repairs = []
-    mends = (_STRAY_BYTE, _as_windows), (_ILLEGAL, lambda _: " "), (_AMPERSAND, _as_reference)
-    for (pattern, mend), repair in zip(mends, REPAIRS, strict=True):
-        if (mended := pattern.sub(mend, text)) != text:
-            text = mended
+    fixes = (_STRAY_BYTE, _as_windows), (_ILLEGAL, lambda _: " "), (_AMPERSAND, _as_reference)
+    for (pattern, fix), repair in zip(fixes, REPAIRS, strict=True):
+        if (fixed := pattern.sub(fix, text)) != text:
+            text = fixed
             repairs.append(repair)
     return parse_utf8(text.encode()), tuple(repairs)
 
@@ -167,5 +176,5 @@ def _as_reference(found: re.Match[str]) -> str:
 
 
 def _fault(error: etree.XMLSyntaxError) -> str:
-    """Without its line, which is not the line in what was sent."""
+    """Return the parser's message without its line, which is not the line in what was sent."""
     return clean(re.sub(r",? line \d+(, column \d+)?", "", str(error.msg)))[:200]

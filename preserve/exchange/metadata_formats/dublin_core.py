@@ -34,6 +34,7 @@ _REFINEMENTS = {
     ),
 }  # fmt: skip
 _BROADER = {term: element for element, terms in _REFINEMENTS.items() for term in terms}
+REFINED = frozenset(_BROADER)
 
 
 def element_names(refinements: Collection[str]) -> dict[str, str]:
@@ -48,7 +49,6 @@ def element_names(refinements: Collection[str]) -> dict[str, str]:
     )
 
 
-REFINED = frozenset(_BROADER)
 _SIMPLE, _QUALIFIED = element_names(()), element_names(TERMS)
 
 

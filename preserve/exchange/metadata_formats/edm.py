@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from lxml import etree
 
 from preserve.exchange.metadata_formats.dublin_core import element_names, elements, text_element
-from preserve.exchange.metadata_formats.europeana import as_text, europeana_fields, stored_form
+from preserve.exchange.metadata_formats.europeana import europeana_fields, stored_form
 from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
 from preserve.exchange.namespaces import DC, EDM, ORE, RDF, SKOS
 from preserve.exchange.uris import as_uri
@@ -13,7 +13,7 @@ from preserve.model.links import LinkTarget, PublicLink
 from preserve.model.values import Wording
 from preserve.package.markup import element, language_tag, xml
 from preserve.package.namespaces import DCTERMS
-from preserve.system.safe_xml import parse_xml
+from preserve.system.safe_xml import as_text, parse_xml
 
 _CLASSES = {"place": "edm:Place", "person": "edm:Agent", "organisation": "edm:Agent"}
 _PROPERTIES = {
@@ -21,6 +21,20 @@ _PROPERTIES = {
     **{term: f"dc:{term}" for term in ("coverage", "type", "format")},
     **{term: f"dcterms:{term}" for term in ("spatial", "temporal", "medium")},
 }
+EDM_SCHEMA = "http://www.europeana.eu/schemas/edm/EDM.xsd"
+# It has no xsi:schemaLocation, which is not allowed in RDF/XML.
+_ROOT = (
+    f'<rdf:RDF xmlns:rdf="{RDF}" xmlns:edm="{EDM}" xmlns:dc="{DC}" xmlns:dcterms="{DCTERMS}"'
+    f' xmlns:ore="{ORE}" xmlns:skos="{SKOS}"'
+    ' xmlns:wgs84_pos="http://www.w3.org/2003/01/geo/wgs84_pos#">'
+)
+REFINEMENTS = (
+    "alternative", "conformsTo", "created", "extent", "hasFormat", "hasPart", "hasVersion",
+    "isFormatOf", "isPartOf", "isReferencedBy", "isReplacedBy", "isRequiredBy", "issued",
+    "isVersionOf", "medium", "provenance", "references", "replaces", "requires", "spatial",
+    "tableOfContents", "temporal",
+)  # fmt: skip
+_TAGS = element_names(REFINEMENTS)
 
 
 def _link_properties(links: Iterable[PublicLink]) -> str:
@@ -60,23 +74,6 @@ def _contextual_class(target: LinkTarget) -> str:
         + "".join(text_element("skos:altLabel", label) for label in others)
         + f"{element('skos:note', target.note)}</{name}>"
     )
-
-
-EDM_SCHEMA = "http://www.europeana.eu/schemas/edm/EDM.xsd"
-
-# It has no xsi:schemaLocation, which is not allowed in RDF/XML.
-_ROOT = (
-    f'<rdf:RDF xmlns:rdf="{RDF}" xmlns:edm="{EDM}" xmlns:dc="{DC}" xmlns:dcterms="{DCTERMS}"'
-    f' xmlns:ore="{ORE}" xmlns:skos="{SKOS}"'
-    ' xmlns:wgs84_pos="http://www.w3.org/2003/01/geo/wgs84_pos#">'
-)
-REFINEMENTS = (
-    "alternative", "conformsTo", "created", "extent", "hasFormat", "hasPart", "hasVersion",
-    "isFormatOf", "isPartOf", "isReferencedBy", "isReplacedBy", "isRequiredBy", "issued",
-    "isVersionOf", "medium", "provenance", "references", "replaces", "requires", "spatial",
-    "tableOfContents", "temporal",
-)  # fmt: skip
-_TAGS = element_names(REFINEMENTS)
 
 
 def edm(record: PublishedRecord, publisher: Publisher) -> str:

@@ -1,11 +1,12 @@
 """Write a record in Europeana Semantic Elements 3.4."""
 
 from preserve.exchange.metadata_formats.dublin_core import REFINED, element_names, elements
-from preserve.exchange.metadata_formats.europeana import as_text, europeana_fields, stored_form
+from preserve.exchange.metadata_formats.europeana import europeana_fields, stored_form
 from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
 from preserve.exchange.namespaces import DC, ESE
 from preserve.package.markup import element
 from preserve.package.namespaces import DCTERMS, XSI
+from preserve.system.safe_xml import as_text
 
 ESE_SCHEMA = "http://www.europeana.eu/schemas/ese/ESE-V3.4.xsd"
 

@@ -70,7 +70,7 @@ def europeana_fields(record: PublishedRecord, publisher: Publisher) -> Europeana
             values, kind, rights or NOT_EVALUATED, provider, record.organisation, page
         )
     mime = record.format.mime
-    known = _type_in([mime]) or stated or "TEXT" * (mime == "application/pdf")
+    known = _type_in([mime]) or stated or ("TEXT" if mime == "application/pdf" else "")
     kind = known or kind
     if values.keys().isdisjoint(_SUBJECTS):
         values["type"] = (Wording(_DCMI_TYPES.get(known, "Dataset"), "en"),)
@@ -78,9 +78,13 @@ def europeana_fields(record: PublishedRecord, publisher: Publisher) -> Europeana
         values.setdefault("language", (Wording(settings.language),))
     picture = publisher.preview(record)
     return EuropeanaFields(
-        *(values, kind, rights or settings.rights or NOT_EVALUATED, provider),
-        *(settings.data_provider or publisher.name, publisher.page(record)),
-        shown_by=publisher.file(record) or picture * (kind == "IMAGE"),
+        values=values,
+        type=kind,
+        rights=rights or settings.rights or NOT_EVALUATED,
+        provider=provider,
+        data_provider=settings.data_provider or publisher.name,
+        shown_at=publisher.page(record),
+        shown_by=publisher.file(record) or (picture if kind == "IMAGE" else ""),
         picture=picture,
     )
 
@@ -104,7 +108,7 @@ def _rights_address(text: str) -> str:
         return f"http://rightsstatements.org/vocab/{match[1]}/"
     if match := _LICENCE.fullmatch(text):
         return f"http://creativecommons.org/licenses/{match[1].lower()}/{match[2]}/"
-    return "http://creativecommons.org/publicdomain/zero/1.0/" * (text in ("CC0", "CC0 1.0"))
+    return "http://creativecommons.org/publicdomain/zero/1.0/" if text in ("CC0", "CC0 1.0") else ""
 
 
 def stored_form(record: PublishedRecord, prefix: str, tag: str) -> etree._Element | None:
@@ -120,7 +124,3 @@ def stored_form(record: PublishedRecord, prefix: str, tag: str) -> etree._Elemen
         return None
     has_entities = next(root.iter(etree.Entity), None) is not None
     return None if has_entities else next(root.iter(tag), None)
-
-
-def as_text(form: etree._Element) -> str:
-    return etree.tostring(form, encoding="unicode", with_tail=False)

@@ -39,8 +39,15 @@ def mets(record: PublishedRecord, publisher: Publisher) -> str:
 def _files(item: PublicItem, publisher: Publisher, key: str, subject: str) -> tuple[str, str]:
     """Write the technical and file sections, and the start of the structural map."""
     file = FileVersion(
-        *(item.id, item.version, item.path, "", item.size, item.sha256, item.modified_ns),
-        *(item.format, item.technical),
+        item=item.id,
+        version=item.version,
+        path=item.path,
+        stored="",
+        size=item.size,
+        sha256=item.sha256,
+        modified_ns=item.modified_ns,
+        format=item.format,
+        technical=item.technical,
     )
     mime = item.format.mime and f' MIMETYPE="{xml(item.format.mime)}"'
     sections = (

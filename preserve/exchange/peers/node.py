@@ -27,6 +27,9 @@ MOST_BYTES = 2_000_000
 SHARE = 0.75  # of the time that is left: a neighbour must give up on others before we do on it
 
 _decode = msgspec.json.Decoder(PeerReplies).decode
+MOST_AT_ONCE = 12  # each keeps one of the server's 40 threads waiting
+REMEMBERED = 10_000
+_LEAST_SECONDS = 0.05
 
 
 def _ask_all(neighbours: dict[str, str], question: PeerQuestion) -> list[PeerReplies]:
@@ -83,11 +86,6 @@ def _ask(name: str, address: str, question: PeerQuestion) -> PeerReplies:
         for reply in replies.answered
     ]
     return sanitise_replies(replace(replies, answered=answered))
-
-
-MOST_AT_ONCE = 12  # each keeps one of the server's 40 threads waiting
-REMEMBERED = 10_000
-_LEAST_SECONDS = 0.05
 
 
 class Node:

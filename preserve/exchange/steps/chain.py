@@ -23,6 +23,7 @@ from preserve.model.errors import InputError
 from preserve.model.software import Software
 from preserve.model.text import suggest
 from preserve.model.values import Wording
+from preserve.system.safe_xml import as_text
 
 _SIMPLE = f"{OAI_DC}dc"
 
@@ -91,10 +92,7 @@ class StepChain:
         for step in self._steps:
             step(record)
         terms = {term: tuple(values) for term, values in record.terms.items() if values}
-        forms = {
-            prefix: etree.tostring(form, encoding="unicode", with_tail=False)
-            for prefix, form in record.forms().items()
-        }
+        forms = {prefix: as_text(form) for prefix, form in record.forms().items()}
         tools, notes = dict.fromkeys(record.tools), dict.fromkeys(record.notes)
         return ChainResult(terms, forms, tuple(tools), tuple(notes))
 

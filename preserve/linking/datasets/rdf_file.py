@@ -29,6 +29,11 @@ from preserve.model.software import Software
 from preserve.model.values import Wording
 
 _TABLES = tomllib.loads(files(__package__).joinpath("rdf_vocabulary.toml").read_text("utf-8"))
+_MOST_BROADER = 12
+_LONGEST_NOTE = 200
+_YEAR = re.compile(r"-?\d{3,4}")
+_Facts = defaultdict[str, list[tuple[str, str | None]]]
+_XML = ("owl", "skos", "rdfs")
 
 
 def _expand_name(name: str) -> list[str]:
@@ -56,13 +61,6 @@ def _meanings(table: str) -> dict[str, str]:
 
 _PROPERTIES = _meanings("properties")
 _KINDS = _meanings("kinds")
-
-
-_MOST_BROADER = 12
-_LONGEST_NOTE = 200
-_YEAR = re.compile(r"-?\d{3,4}")
-
-_Facts = defaultdict[str, list[tuple[str, str | None]]]
 
 
 class RdfResources:
@@ -200,9 +198,6 @@ def _degrees(values: list[tuple[str, str | None]], limit: int) -> float | None:
     except ValueError:
         return None
     return degrees if abs(degrees) <= limit else None
-
-
-_XML = ("owl", "skos", "rdfs")
 
 
 def open_rdf_file(name: str, settings: DatasetSettings, rule: LinkRule) -> LocalDataset:

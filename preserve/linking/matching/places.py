@@ -30,6 +30,10 @@ from preserve.model.errors import InputError
 from preserve.model.links import HasText
 
 _FAMOUS = 500_000
+_PLACE_TERMS = ("spatial", "coverage")
+_WELL_KNOWN = 15_000
+_CROWD = 2
+_EXPECTED = "The rule expects places in"
 
 
 class Clue(NamedTuple):
@@ -94,12 +98,6 @@ def _supports(clue: Clue, place: PlaceOption, leading: Sequence[PlaceOption]) ->
     if place not in leading and any(stands_alone(rival.entry) for rival in leading):
         return False
     return clue.is_region and clue.place.holds(entry)
-
-
-_PLACE_TERMS = ("spatial", "coverage")
-_WELL_KNOWN = 15_000
-_CROWD = 2
-_EXPECTED = "The rule expects places in"
 
 
 class PlaceMatcher:

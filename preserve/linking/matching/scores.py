@@ -12,6 +12,19 @@ from preserve.linking.datasets.dataset import DatasetEntry
 from preserve.model.dictionary import LinkRule, MatchKind, Measure
 from preserve.model.links import LinkTarget
 
+MOST_CANDIDATES = 8
+_DOUBTED = 0.9
+_MARGIN = 0.03
+# Each later candidate scores a little less, so that sorting by score keeps the order.
+_STEP = 0.002
+_MEASURES: dict[Measure, Callable[[str, str], float]] = {
+    "exact": lambda _key, _other: 0,
+    "levenshtein": Levenshtein.normalized_similarity,
+    "jaro-winkler": JaroWinkler.normalized_similarity,
+    # Not the ratio of sets, by which "Virginia" is all of "West Virginia".
+    "token": lambda key, other: fuzz.token_sort_ratio(key, other) / 100,
+}
+
 
 class ValueInContext(NamedTuple):
     """A value, and what `DatasetMatcher.context` kept of its record."""
@@ -27,14 +40,6 @@ class Candidate(Struct, frozen=True):
     score: float
     evidence: tuple[str, ...]
     accepted: bool
-
-
-MOST_CANDIDATES = 8
-
-_DOUBTED = 0.9
-_MARGIN = 0.03
-# Each later candidate scores a little less, so that sorting by score keeps the order.
-_STEP = 0.002
 
 
 @dataclass(slots=True, eq=False)
@@ -86,15 +91,6 @@ def closest(options: Sequence[_Scored]) -> list[_Scored]:
     """Return the options that score as well as the best, or nearly if it is not perfect."""
     best = max((option.score for option in options), default=0)
     return [option for option in options if option.score >= best - (0 if best == 1 else _MARGIN)]
-
-
-_MEASURES: dict[Measure, Callable[[str, str], float]] = {
-    "exact": lambda _key, _other: 0,
-    "levenshtein": Levenshtein.normalized_similarity,
-    "jaro-winkler": JaroWinkler.normalized_similarity,
-    # Not the ratio of sets, by which "Virginia" is all of "West Virginia".
-    "token": lambda key, other: fuzz.token_sort_ratio(key, other) / 100,
-}
 
 
 def similarity(measure: Measure, key: str, other: str) -> float:

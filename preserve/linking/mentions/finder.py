@@ -20,6 +20,13 @@ from preserve.model.software import how_to_install
 
 RecogniserName: TypeAlias = Literal["gazetteer", "model"]
 DEFAULT_MODEL = "dslim/bert-base-NER"
+NAME_TERMS: dict[str, MentionKind] = {
+    "creator": "person",
+    "contributor": "person",
+    "publisher": "organisation",
+}
+_KINDS: dict[str, MentionKind] = {kind: kind for kind in get_args(MentionKind)}
+NAME_RULE = LinkRule(tuple(NAME_TERMS), read_as="name")
 
 
 def open_recogniser(
@@ -44,15 +51,6 @@ def _open_geonames() -> LocalDataset | None:
         return dataset
     dataset.close()
     return None
-
-
-NAME_TERMS: dict[str, MentionKind] = {
-    "creator": "person",
-    "contributor": "person",
-    "publisher": "organisation",
-}
-_KINDS: dict[str, MentionKind] = {kind: kind for kind in get_args(MentionKind)}
-NAME_RULE = LinkRule(tuple(NAME_TERMS), read_as="name")
 
 
 class MentionFinder:

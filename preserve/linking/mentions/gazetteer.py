@@ -40,6 +40,11 @@ _PRECEDING = re.compile(r"(\w+)(?:[ -]| (?:de|van|von|da|di|la) )\Z")
 _BODY_OF = re.compile(r"\b(?:[A-Z]|Mrs?|Ms|Dr|Fr|St|Rev|Prof|Gen|Capt)\. ?\Z|\w\W+[A-Z]\w+ of \Z")
 _CUE = re.compile(r"\b(?:in|at|near|from|bei|nach|presso|à|près de|town of|village of) \Z", re.I)
 _SENTENCE_START = re.compile(r"(?:\A|[.!?:;\n])\W*\Z")
+_LARGE_TOWN = 50_000
+_CITY = 500_000  # whose other names, such as "Wien" and "Moskau", are as well known as its own
+_REGIONS = ("continent", "country", "region")
+_QUALIFIER = re.compile(r"\s*[(\[].*?[)\]]|,[^,]*\d.*")  # "(Firm)", ", 1809-1865"
+_key = lru_cache(maxsize=1 << 16)(text_key)
 
 
 def runs_on(text: str, end: int) -> bool:
@@ -71,14 +76,6 @@ def is_also_a_word(text: str, name: str) -> bool:
 
 def _before(text: str, start: int) -> str:
     return text[max(0, start - _REACH) : start]
-
-
-_LARGE_TOWN = 50_000
-_CITY = 500_000  # whose other names, such as "Wien" and "Moskau", are as well known as its own
-_REGIONS = ("continent", "country", "region")
-_QUALIFIER = re.compile(r"\s*[(\[].*?[)\]]|,[^,]*\d.*")  # "(Firm)", ", 1809-1865"
-
-_key = lru_cache(maxsize=1 << 16)(text_key)
 
 
 class _Fame(IntEnum):
@@ -143,9 +140,8 @@ class Gazetteer:
                 found.append((word.end("stem"), known))
             if word["possessive"]:
                 known = self._known(_key(text[start : word.end()]))
-                found += [(word.end(), known)] * bool(
-                    known.fame and " " in text[start : word.end()]
-                )
+                if known.fame and " " in text[start : word.end()]:
+                    found.append((word.end(), known))
             word = NEXT_WORD.match(text, word.end()) if known.goes_on else None
         return found
 

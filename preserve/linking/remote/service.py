@@ -17,6 +17,14 @@ from preserve.model.text import clean
 from preserve.system.http.client import HttpClient, HttpResponse, RemoteError
 
 CACHE_FILE = "link-services.sqlite"
+_T = TypeVar("_T")
+TOO_LARGE = 413
+_MOST_SPELLINGS = 4
+_MOST_FAILURES = 3
+# Statuses that one name, or the size of the batch, may have caused.
+_WORTH_HALVING = (400, TOO_LARGE, 414)
+# When each address last answered. Several rules may use one service.
+_last_answered: dict[str, float] = {}
 
 
 class AnswerCache:
@@ -81,19 +89,6 @@ def _connect(file: str) -> sqlite3.Connection:
         database.executescript((files(__package__) / "answers.sql").read_text("utf-8"))
         unless_it_works.pop_all()
     return database
-
-
-_T = TypeVar("_T")
-
-TOO_LARGE = 413
-
-_MOST_SPELLINGS = 4
-_MOST_FAILURES = 3
-# Statuses that one name, or the size of the batch, may have caused.
-_WORTH_HALVING = (400, TOO_LARGE, 414)
-
-# When each address last answered. Several rules may use one service.
-_last_answered: dict[str, float] = {}
 
 
 class ThrottledClient:

@@ -28,6 +28,18 @@ _NUMBER = r"-?\d{1,12}(?:\.\d+)?(?:[eE]-?\d)?"
 _POINT = re.compile(rf"Point\(({_NUMBER}) ({_NUMBER})\)", re.IGNORECASE)
 _YEAR = re.compile(r"-?\d{1,4}(?!\d)")
 _QUALIFIER = re.compile(r" \(.*\)$")
+_QUERIES = files(__package__) / "queries"
+_LANGUAGES = ("en", "fr", "de", "es", "it")
+_MOST_ROWS = 10_000
+_DESCRIBED_AT_ONCE = 100
+# The properties that hold names, and the path to a type, unless a rule says otherwise.
+_USUAL = {
+    "": ("rdfs:label|skos:prefLabel|skos:altLabel|foaf:name|schema:name|gn:name", "a"),
+    "dbpedia": ("rdfs:label|foaf:name", "a"),
+    "wikidata": ("rdfs:label|skos:altLabel", "wdt:P31/wdt:P279*"),
+}
+# What a value can be in an encyclopaedia, where a town shares its name with films and ships.
+_KINDS = {"place": ("place",), "name": ("person", "organisation")}
 
 
 def _entry_of(iri: str, facts: Facts, languages: Sequence[str]) -> DatasetEntry:
@@ -88,20 +100,6 @@ def _position(facts: Facts) -> tuple[float | None, float | None]:
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
         return None, None
     return latitude, longitude
-
-
-_QUERIES = files(__package__) / "queries"
-_LANGUAGES = ("en", "fr", "de", "es", "it")
-_MOST_ROWS = 10_000
-_DESCRIBED_AT_ONCE = 100
-# The properties that hold names, and the path to a type, unless a rule says otherwise.
-_USUAL = {
-    "": ("rdfs:label|skos:prefLabel|skos:altLabel|foaf:name|schema:name|gn:name", "a"),
-    "dbpedia": ("rdfs:label|foaf:name", "a"),
-    "wikidata": ("rdfs:label|skos:altLabel", "wdt:P31/wdt:P279*"),
-}
-# What a value can be in an encyclopaedia, where a town shares its name with films and ships.
-_KINDS = {"place": ("place",), "name": ("person", "organisation")}
 
 
 class _Term(Struct):

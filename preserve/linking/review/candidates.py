@@ -55,9 +55,17 @@ class Candidates:
         entry = self._linked.entry_of(match.id)
         dataset = f"{match.dataset.name} {match.dataset.version}".strip()
         return LinkCandidate(
-            *(match.id, match.target, label, note, match.relation, dataset, match.score),
-            *(match.evidence, match.state),
-            *(self._linked.reviewer(match.id) if match.reviewed else "", entry),
+            id=match.id,
+            target=match.target,
+            label=label,
+            note=note,
+            relation=match.relation,
+            dataset=dataset,
+            score=match.score,
+            evidence=match.evidence,
+            state=match.state,
+            decided_by=self._linked.reviewer(match.id) if match.reviewed else "",
+            entry=entry,
         )
 
     def ids_of(self, given: Collection[str]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Commit a person's verdicts. One record decides for all that share a value and its context."""
+"""Commit a curator's decisions. Each holds for all records that share a value and its context."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
@@ -39,11 +39,11 @@ class _RefusedError(Exception):
 
 
 def decide(
-    job: Job, verdicts: Sequence[LinkDecision], faults: Iterable[Finding] = ()
+    job: Job, decisions: Sequence[LinkDecision], faults: Iterable[Finding] = ()
 ) -> ReviewResult:
-    """One run. A question that cannot be decided is a finding, and the others go ahead."""
+    """Commit decisions in one run. One that is refused is a finding, and the others go ahead."""
     result = ReviewResult(findings=list(faults))
-    questions = _by_question(job.catalogue, verdicts, result.findings)
+    questions = _by_question(job.catalogue, decisions, result.findings)
     result.failed = sum(finding.level == "error" for finding in result.findings)
     with job.start_run() as run:
         for batch in batches(questions, lambda _: 0, PACKAGE_SUBJECTS):
@@ -64,58 +64,64 @@ def decide(
 
 
 def _by_question(
-    lookups: Lookups, verdicts: Sequence[LinkDecision], findings: list[Finding]
+    lookups: Lookups, decisions: Sequence[LinkDecision], findings: list[Finding]
 ) -> list[list[LinkDecision]]:
     candidates = Candidates(lookups)
-    whole = candidates.ids_of([verdict.candidate for verdict in verdicts])
+    whole = candidates.ids_of([decision.candidate for decision in decisions])
     questions: dict[Hashable, list[LinkDecision]] = {}
-    for verdict in verdicts:
-        if match := candidates.match(whole.get(verdict.candidate, verdict.candidate)):
-            verdicts_there = questions.setdefault(question_of(match), [])
-            verdicts_there.append(replace(verdict, candidate=match.id))
+    for decision in decisions:
+        if match := candidates.match(whole.get(decision.candidate, decision.candidate)):
+            same_question = questions.setdefault(question_of(match), [])
+            same_question.append(replace(decision, candidate=match.id))
         else:
             message = (
-                f'This archive has no candidate "{verdict.candidate[:80]}". Take its id from '
+                f'This archive has no candidate "{decision.candidate[:80]}". Take its id from '
                 "'preserve link review' or a new sheet."
             )
-            findings.append(Finding("review-candidate-unknown", verdict.place, message, "error"))
+            findings.append(Finding("review-candidate-unknown", decision.place, message, "error"))
     return list(questions.values())
 
 
 class _DecisionBatch:
-    """The verdicts on some questions. After a lost race they are weighed again."""
+    """The decisions of one package. After a lost race they are checked again."""
 
     def __init__(self, questions: list[list[LinkDecision]]) -> None:
         self._questions = questions
-        self._wished = {one.candidate: one.accept for some in questions for one in some}
+        self._wished = {
+            decision.candidate: decision.accept for question in questions for decision in question
+        }
         self.records = 0
 
     def work(self, proposal: ProposalBuilder) -> None:
         proposal.reads.add(conflict_keys.LINKS)
-        candidates, census = Candidates(proposal.lookups), RecordCounts(proposal.lookups)
+        candidates, record_counts = Candidates(proposal.lookups), RecordCounts(proposal.lookups)
         self.records = 0
-        for verdicts in self._questions:
-            first = candidates.match(verdicts[0].candidate)
+        for decisions in self._questions:
+            first = candidates.match(decisions[0].candidate)
             if first is None:  # purged meanwhile
                 continue
             matches = {match.id: match for match in candidates.beside(first)}
             shown = list(map(candidates.shown, matches.values()))
             try:
-                changes = list(_changes(shown, verdicts))
+                changes = list(_changes(shown, decisions))
                 if any(state == "accepted" for _, state in changes):
-                    self._refuse_two_people(candidates, first, verdicts[0].seen)
+                    self._refuse_two_people(candidates, first, decisions[0].seen)
             except _RefusedError as refusal:
-                places = ", ".join(dict.fromkeys(one.place for one in verdicts if one.place))
+                places = ", ".join(dict.fromkeys(made.place for made in decisions if made.place))
                 where = f"{places}: {_wording(first)}" if places else _wording(first)
                 proposal.fail(refusal.code, where, str(refusal))
                 continue
             for candidate, state in changes:
                 _record(proposal, matches[candidate.id], candidate, state)
             proposal.count(bool(changes))
-            self.records += max((census.count(first.rule, one.id) for one, _ in changes), default=0)
+            counts = (record_counts.count(first.rule, changed.id) for changed, _ in changes)
+            self.records += max(counts, default=0)
 
     def _refuse_two_people(self, candidates: Candidates, match: LinkMatch, seen: int) -> None:
-        """Each heading is a question of its own, so nothing else keeps namesakes apart."""
+        """Refuse to accept two namesakes for one value.
+
+        Each heading is a question of its own, so nothing else keeps them apart.
+        """
         for other in map(candidates.shown, candidates.other_people(match)):
             is_accepted = other.state == "accepted"
             stands = is_accepted and other.decided_by and other.entry > seen
@@ -128,31 +134,33 @@ class _DecisionBatch:
 
 
 def _changes(
-    candidates: list[LinkCandidate], verdicts: list[LinkDecision]
+    candidates: list[LinkCandidate], decisions: list[LinkDecision]
 ) -> Iterator[tuple[LinkCandidate, MatchState]]:
-    wanted = _wanted({one.id: one for one in candidates}, verdicts)
-    seen = min(verdict.seen for verdict in verdicts)
-    for one in (one for one in candidates if one.id in wanted):
-        if one.decided_by and one.state == wanted[one.id]:
+    wanted = _wanted({candidate.id: candidate for candidate in candidates}, decisions)
+    seen = min(decision.seen for decision in decisions)
+    for candidate in candidates:
+        state = wanted.get(candidate.id)
+        if state is None or (candidate.decided_by and candidate.state == state):
             continue
-        if one.decided_by and one.entry > seen:
+        if candidate.decided_by and candidate.entry > seen:
             raise _RefusedError(
                 STALE,
-                f"{one.decided_by} has meanwhile {one.state} {one.named}, in change {one.entry}, "
-                "and that stands. To overrule it, decide on a fresh page or sheet.",
+                f"{candidate.decided_by} has meanwhile {candidate.state} {candidate.named}, in "
+                f"change {candidate.entry}, and that stands. To overrule it, decide on a fresh "
+                "page or sheet.",
             )
-        yield one, wanted[one.id]
+        yield candidate, state
 
 
 def _wanted(
-    candidates: dict[str, LinkCandidate], verdicts: list[LinkDecision]
+    candidates: dict[str, LinkCandidate], decisions: list[LinkDecision]
 ) -> dict[str, MatchState]:
-    """The states that were asked for, with the rivals of what is accepted rejected."""
+    """Return the states that were asked for, with the rivals of what is accepted rejected."""
     wanted: dict[str, MatchState] = {}
-    for verdict in verdicts:
-        state: MatchState = "accepted" if verdict.accept else "rejected"
-        if (candidate := candidates.get(verdict.candidate)) is None:
-            if verdict.accept:
+    for decision in decisions:
+        state: MatchState = "accepted" if decision.accept else "rejected"
+        if (candidate := candidates.get(decision.candidate)) is None:
+            if decision.accept:
                 message = "Its rule no longer proposes this candidate. Look at the question again."
                 raise _RefusedError("review-candidate-withdrawn", message)
         elif wanted.setdefault(candidate.id, state) != state:

@@ -111,10 +111,15 @@ class ReviewQueue:
         match = self._candidates.match(match_id)
         assert match
         return LinkQuestion(
-            *(match.rule, match.term, match.value, match.context, match.in_text, -key.rank),
-            self._record_counts.examples(match.rule, match_id),
-            list(map(self._candidates.shown, self._candidates.beside(match))),
-            self._catalogue.head.number,
+            rule=match.rule,
+            term=match.term,
+            value=match.value,
+            context=match.context,
+            in_text=match.in_text,
+            records=-key.rank,
+            examples=self._record_counts.examples(match.rule, match_id),
+            candidates=list(map(self._candidates.shown, self._candidates.beside(match))),
+            seen=self._catalogue.head.number,
         )
 
 

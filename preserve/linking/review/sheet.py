@@ -67,22 +67,20 @@ def _rows(questions: Iterable[LinkQuestion]) -> Iterator[tuple[str | float, ...]
         examples = " | ".join(example.title for example in question.examples)
         for candidate in question.candidates:
             yield (
-                *(
-                    question.value,
-                    "",
-                    candidate.label,
-                    candidate.note,
-                    round(candidate.score * 100),
-                    candidate.standing,
-                ),
-                *(
-                    question.records,
-                    context,
-                    " | ".join(candidate.evidence),
-                    candidate.target,
-                    examples,
-                ),
-                *(question.term, question.rule, candidate.id),
+                question.value,
+                "",
+                candidate.label,
+                candidate.note,
+                round(candidate.score * 100),
+                candidate.standing,
+                question.records,
+                context,
+                " | ".join(candidate.evidence),
+                candidate.target,
+                examples,
+                question.term,
+                question.rule,
+                candidate.id,
             )
 
 

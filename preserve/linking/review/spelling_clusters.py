@@ -1,7 +1,8 @@
-"""Clusters of variant spellings among the values of our own items."""
+"""Find clusters of variant spellings among our own items' values, and merge them."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -32,7 +33,7 @@ TERMS: dict[ClusterKind, tuple[str, ...]] = {
 _READ_AS: dict[ClusterKind, Reading] = {"names": "name", "subjects": "subject", "places": "place"}
 
 
-def terms_of(kind: ClusterKind) -> tuple[str, ...]:
+def _terms_of(kind: ClusterKind) -> tuple[str, ...]:
     if kind not in TERMS:
         raise UsageError(f"There are no clusters of {kind}. {suggest(kind, TERMS)}")
     return TERMS[kind]
@@ -41,31 +42,37 @@ def terms_of(kind: ClusterKind) -> tuple[str, ...]:
 def find_clusters(
     lookups: Lookups, scope: CollectionScope, kind: ClusterKind, words: str = ""
 ) -> list[Cluster]:
-    """Those of most items first. All the `words` must be among a cluster's spellings."""
+    """Return the clusters, largest first. All the `words` must be among a cluster's spellings."""
     by_language: dict[str, dict[str, int]] = {}
-    for (text, language), count in _counted(lookups, scope, terms_of(kind)).items():
+    for (text, language), count in _counted(lookups, scope, _terms_of(kind)).items():
         by_language.setdefault(language, {})[text] = count
     sought = search_key(words).split()
     found = (
         cluster
         for language, counts in by_language.items()
         for cluster in _clustered(kind, language, counts)
-        if all(any(w in search_key(one.text) for one in cluster.spellings) for w in sought)
+        if all(
+            any(word in search_key(spelling.text) for spelling in cluster.spellings)
+            for word in sought
+        )
     )
-    return sorted(found, key=lambda c: (-sum(s.items for s in c.spellings), c.spellings[0].text))
+    return sorted(
+        found, key=lambda cluster: (-_items(cluster.spellings), cluster.spellings[0].text)
+    )
 
 
 def _own_terms(
     lookups: Lookups, table: str, terms: tuple[str, ...]
 ) -> Iterator[tuple[str, str, Terms]]:
-    """The id, the path and just these terms of every item or folder. The rest is not decoded."""
+    """Yield the id, the path and these terms of every item or folder, decoding nothing else."""
     some = msgspec.defstruct("Some", [(term, tuple[Value, ...], ()) for term in terms])
     shape: Any = msgspec.defstruct("Described", [("terms", some)])
     decode = msgspec.json.Decoder(shape).decode
     read = scans.item_descriptions if table == "items" else scans.folder_descriptions
     for id_, path, record in read(lookups):
         given = msgspec.structs.astuple(decode(record).terms) if record else ()
-        yield id_, path, {term: one for term, one in zip(terms, given, strict=False) if one}
+        own = {term: values for term, values in zip(terms, given, strict=False) if values}
+        yield id_, path, own
 
 
 def _counted(lookups: Lookups, scope: CollectionScope, terms: tuple[str, ...]) -> Counter[Wording]:
@@ -73,9 +80,13 @@ def _counted(lookups: Lookups, scope: CollectionScope, terms: tuple[str, ...]) -
     counts: Counter[Wording] = Counter()
     for _, path, own in _own_terms(lookups, "items", terms):
         if scope.covers(path):
-            values = inheritance.in_force(path, own).values()
-            counts.update({Wording(one.text, one.language) for some in values for one in some})
+            values = chain.from_iterable(inheritance.in_force(path, own).values())
+            counts.update({Wording(value.text, value.language) for value in values})
     return counts
+
+
+def _items(spellings: list[Spelling]) -> int:
+    return sum(spelling.items for spelling in spellings)
 
 
 def _clustered(kind: ClusterKind, language: str, counts: Mapping[str, int]) -> Iterator[Cluster]:
@@ -83,11 +94,11 @@ def _clustered(kind: ClusterKind, language: str, counts: Mapping[str, int]) -> I
     for text, count in counts.items():
         if (form := NormalForm.of(text, _READ_AS[kind])).key:
             spellings.setdefault(form, []).append(Spelling(text, count))
-    weights = {form: sum(one.items for one in some) for form, some in spellings.items()}
+    weights = {form: _items(same) for form, same in spellings.items()}
     for forms in group_similar(weights, _READ_AS[kind]):
-        members = [one for form in forms for one in spellings[form]]
+        members = [spelling for form in forms for spelling in spellings[form]]
         if len(members) > 1:
-            members.sort(key=lambda one: (-one.items, -len(one.text), one.text))
+            members.sort(key=lambda spelling: (-spelling.items, -len(spelling.text), spelling.text))
             yield Cluster(kind, language, members, len({form.key for form in forms}) > 1)
 
 
@@ -99,14 +110,19 @@ def merge_spellings(
     into: str,
     language: str,
 ) -> ChangeResult:
-    """A value that items inherit is changed in their folder, so they go on inheriting it."""
-    terms, kept = terms_of(kind), Wording(clean(into), language)
+    """Replace variant spellings by one, as an ordinary edit.
+
+    A value that items inherit is changed in their folder, so they go on inheriting it.
+    """
+    terms, kept = _terms_of(kind), Wording(clean(into), language)
     replaced = {Wording(clean(text), language) for text in variants} - {kept}
     if not kept.text or not replaced:
         raise UsageError("Give the spelling to keep, and at least one other to merge into it.")
 
     def variants_in(own: Terms) -> set[Wording]:
-        return replaced.intersection(one for t in terms for one in wordings(own.get(t, ())))
+        return replaced.intersection(
+            wording for term in terms for wording in wordings(own.get(term, ()))
+        )
 
     holders = sorted(
         (path, id_, found)
@@ -122,7 +138,7 @@ def merge_spellings(
             return
         now = {term: wordings(before.terms.get(term, ())) for term in terms}
         wanted = {
-            term: [kept if one in replaced else one for one in values]
+            term: [kept if wording in replaced else wording for wording in values]
             for term, values in now.items()
             if not replaced.isdisjoint(values)
         }
@@ -140,22 +156,22 @@ def merge_spellings(
     absent = replaced.difference(*(found for _, _, found in holders))
     level: Level = "warning" if holders else "error"
     elsewhere = _kinds_of(job, scope, absent) if absent else {}
-    for one in sorted(absent):
+    for wording in sorted(absent):
         advice = "Check its letters and language."
-        if one in elsewhere:
-            advice = f"It is among the {elsewhere[one]}: choose that kind."
+        if wording in elsewhere:
+            advice = f"It is among the {elsewhere[wording]}: choose that kind."
         message = f"No item or folder has this among its {kind}. {advice}"
-        result.findings.append(Finding("spelling-absent", str(one), message, level))
+        result.findings.append(Finding("spelling-absent", str(wording), message, level))
     return result
 
 
 def _kinds_of(job: Job, scope: CollectionScope, sought: set[Wording]) -> dict[Wording, ClusterKind]:
     kinds = {term: kind for kind, terms in TERMS.items() for term in terms}
     return {
-        one: kinds[term]
+        wording: kinds[term]
         for table in ("folders", "items")
         for _, path, own in _own_terms(job.catalogue, table, tuple(kinds))
         if scope.covers(path)
         for term, values in own.items()
-        for one in sought.intersection(wordings(values))
+        for wording in sought.intersection(wordings(values))
     }
