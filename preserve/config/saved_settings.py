@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 import msgspec
 from filelock import FileLock
 
+from preserve.storage.atomic import write_atomically
 from preserve.config.configuration import configuration_file
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
@@ -37,12 +38,8 @@ class SavedSettings(Generic[_T]):
         with FileLock(f"{file}.lock"):
             known = self._read()
             yield known.setdefault(archive, {})
-            descriptor, temporary = tempfile.mkstemp(dir=os.path.dirname(file))  # with mode 600
-            with open(descriptor, "wb") as opened:
-                opened.write(msgspec.json.format(msgspec.json.encode(known)) + b"\n")
-                opened.flush()
-                sync_descriptor(descriptor)
-            os.replace(temporary, file)
+            content = msgspec.json.format(msgspec.json.encode(known)) + b"\n"
+            write_atomically(file, content, sync=True, private=True)
 
     def _file(self) -> str:
         return os.path.join(os.path.dirname(configuration_file()), self.file_name)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from preserve.storage.atomic import write_atomically
 from preserve.model.errors import StorageError
 from preserve.storage.user_folders import data_folder, data_folder_error, data_root
 
@@ -117,9 +118,8 @@ def _clean_transfer(place: Path, lookups: "Lookups") -> None:
     elif record and (purged or record["state"] != "receiving"):
         kept = {key: record.get(key) for key in _NAMES_NO_FILE}
         note = _CHECK_AGAIN + _COPIES_DELETED if purged else _CHECK_AGAIN
-        partial = place / f"{os.urandom(4).hex()}.partial"
-        partial.write_bytes(msgspec.json.encode(kept | {"state": "receiving", "note": note}))
-        partial.replace(place / RECORD)
+        content = msgspec.json.encode(kept | {"state": "receiving", "note": note})
+        write_atomically(place / RECORD, content, sync=True)
 
 
 def _is_purged(file: Path, lookups: "Lookups") -> bool:

@@ -12,6 +12,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.storage.atomic import write_atomically
 from preserve.log.entries import Head
 from preserve.model import paths
 from preserve.model.errors import NotFoundError
@@ -47,15 +48,10 @@ def recall(archive: str) -> KnownArchive | None:
 def remember(known: KnownArchive) -> None:
     """Store what is known. A machine with no data folder to write in must still read archives."""
     file = _file_of(known.archive)
-    temporary = file.with_suffix(f".{os.urandom(6).hex()}")
     with contextlib.suppress(OSError):
         os.makedirs(data_root(), mode=0o700, exist_ok=True)
         file.parent.mkdir(mode=0o700, exist_ok=True)
-        try:
-            temporary.write_bytes(msgspec.json.encode(known))
-            os.replace(temporary, file)
-        finally:
-            temporary.unlink(missing_ok=True)
+        write_atomically(file, msgspec.json.encode(known), sync=True)
 
 
 def refuse_if_known(storage: Storage) -> None:

@@ -8,6 +8,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
+from preserve.model.toml_writer import toml_lines
 from preserve.model.changes import Copy
 from preserve.storage.protocol import Storage, read_whole
 
@@ -61,11 +62,11 @@ def read_location(storage: Storage) -> Location | None:
 
 def encode_location(location: Location) -> bytes:
     """The file's content."""
-    text = _table(id=location.id, role=location.role)
+    text = toml_lines(id=location.id, role=location.role)
     if location.places:
-        text += _table(places=location.places)
+        text += toml_lines(places=location.places)
     for one in location.copies:
-        said = _table(id=one.id, name=one.name, location=one.location, role=one.role)
+        said = toml_lines(id=one.id, name=one.name, location=one.location, role=one.role)
         text += f"\n[[copies]]\n{said}"
     return sealed(text.encode())
 
@@ -75,8 +76,3 @@ def write_location(storage: Storage, location: Location) -> None:
     content = encode_location(location)
     if read_whole(storage, LOCATION_FILE) != content:
         storage.replace(LOCATION_FILE, [content])
-
-
-def _table(**texts: str | tuple[str, ...]) -> str:
-    lines = (f"{key} = {json.dumps(text, ensure_ascii=False)}\n" for key, text in texts.items())
-    return "".join(lines).replace("\x7f", "\\u007f")

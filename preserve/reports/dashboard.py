@@ -8,6 +8,7 @@ from collections import Counter
 import msgspec
 from msgspec import Struct
 
+from preserve.storage.atomic import write_atomically
 from preserve.index import fixity
 from preserve.index.cache import cache_failure
 from preserve.index.catalogue import Catalogue, open_catalogue
@@ -138,10 +139,9 @@ def _read(catalogue: Catalogue) -> _CachedSummary | None:
 def _write(catalogue: Catalogue, kept: _CachedSummary) -> None:
     folder = catalogue.cache_folder
     try:
-        with tempfile.NamedTemporaryFile(dir=folder, prefix=_FILE, delete=False) as file:
-            file.write(msgspec.json.encode(kept))
         with contextlib.suppress(FileNotFoundError):  # a purge has just emptied the folder
-            os.replace(file.name, os.path.join(folder, _FILE))
+            content = msgspec.json.encode(kept)
+            write_atomically(os.path.join(folder, _FILE), content, sync=False, private=True)
     except OSError as error:
         raise cache_failure(folder, error_reason(error)) from error
 

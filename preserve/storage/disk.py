@@ -9,6 +9,7 @@ import stat
 import time
 from collections.abc import Iterable, Iterator
 
+from preserve.storage.atomic import temporary_file
 from preserve.model import paths
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.results import Check
@@ -147,10 +148,7 @@ class DiskStorage:
                 descriptor = self._modes(name).create(path, _CREATE)
             except FileNotFoundError:
                 descriptor = self._make_folders_above(name).create(path, _CREATE)
-            try:
-                size = durability.write_chunks(descriptor, digested())
-            finally:
-                os.close(descriptor)
+            size = durability.write_and_close(descriptor, digested(), sync=False)
         if modified_ns is not None:
             set_time(path, modified_ns)
         return Written(size, digest.hexdigest())
@@ -258,6 +256,7 @@ class DiskStorage:
             ):
                 os.unlink(second)
                 atomic = not is_claimed and exclusive_rename.rename_if_free(first, second)
+                os.unlink(second if atomic else first)
         except StorageError as error:
             return Check("writing", "warning", str(error))
         except OSError as error:
@@ -347,20 +346,11 @@ class DiskStorage:
             self._syncer = durability.Syncer(top)
         return self._syncer
 
-    @contextlib.contextmanager
-    def _temporary(self, chunks: Iterable[bytes], modes: Modes) -> Iterator[str]:
+    def _temporary(
+        self, chunks: Iterable[bytes], modes: Modes
+    ) -> contextlib.AbstractContextManager[str]:
         path = self._path(_TEMPORARY + os.urandom(8).hex())
-        descriptor = modes.create(path, _CREATE | os.O_EXCL)
-        try:
-            try:
-                durability.write_chunks(descriptor, chunks)
-                durability.sync_descriptor(descriptor)
-            finally:
-                os.close(descriptor)
-            yield path
-        finally:
-            with contextlib.suppress(OSError):
-                os.unlink(path)
+        return temporary_file(path, chunks, modes, sync=True)
 
     def _sync_folders_above(self, name: str) -> None:
         for folder in (*paths.ancestors(name), ""):

@@ -69,6 +69,17 @@ def write_chunks(descriptor: int, chunks: Iterable[bytes]) -> int:
     return size
 
 
+def write_and_close(descriptor: int, chunks: Iterable[bytes], *, sync: bool) -> int:
+    """Write all the chunks to an open file, close it whatever happens, and return their size."""
+    try:
+        size = write_chunks(descriptor, chunks)
+        if sync:
+            sync_descriptor(descriptor)
+        return size
+    finally:
+        os.close(descriptor)
+
+
 def drop_cached(descriptor: int) -> None:
     """Have a synced file read from its disk next time. Only Linux can be asked to."""
     if sys.platform == "linux":

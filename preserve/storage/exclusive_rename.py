@@ -104,11 +104,7 @@ class WriterClaim:
     def _take(self, modes: Modes) -> None:
         """Of two machines that claim at once, the one on the first line wins."""
         descriptor = modes.create(self._file, os.O_WRONLY | os.O_CREAT | os.O_APPEND | BINARY)
-        try:
-            durability.write_chunks(descriptor, [f"{_this_machine()}\n".encode()])
-            durability.sync_descriptor(descriptor)
-        finally:
-            os.close(descriptor)
+        durability.write_and_close(descriptor, [f"{_this_machine()}\n".encode()], sync=True)
         time.sleep(SETTLING_SECONDS)
         self.honour()
 

@@ -65,6 +65,7 @@ class Modes(Struct, frozen=True):
 
 
 BY_UMASK = Modes(_OPEN)
+OWNER_ONLY = Modes(stat.S_IRWXU)
 
 
 def make_closed_folder(path: str) -> None:

@@ -2,6 +2,7 @@
 
 import os
 
+from preserve.storage.permissions import OWNER_ONLY
 from preserve.model.errors import StorageError
 from preserve.storage.native import error_reason
 from preserve.storage.permissions import Modes, make_closed_folder
@@ -52,4 +53,4 @@ def make_private_folder(root: str, folder: str) -> None:
     """Make a folder for this user alone, below a root that a group may share."""
     if not os.path.isdir(folder):
         make_closed_folder(root)
-        Modes(0o700).make_folders(folder)
+        OWNER_ONLY.make_folders(folder)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from preserve.storage.atomic import replacing
 from preserve.model import ids
 from preserve.model.errors import InputError, UsageError
 from preserve.system.csv_output import cannot_write, fill_csv
@@ -91,21 +92,11 @@ def check_sheet_path(file: str, overwrite: bool) -> None:
 def write_sheet(
     file: str, title: str, headings: Sequence[SheetHeading], rows: Iterable[Sequence[str]]
 ) -> None:
-    with _replacing(file) as partial:
-        if is_workbook(file):
-            fill_xlsx(partial, title, headings, rows)
-        else:
-            fill_csv(partial, [heading.text for heading in headings], rows, quote_all=True)
-
-
-@contextlib.contextmanager
-def _replacing(file: str) -> Iterator[str]:
-    partial = os.path.join(os.path.dirname(file), f".{ids.new_token()}.partial")
     try:
-        yield partial
-        os.replace(partial, file)
+        with replacing(file) as partial:
+            if is_workbook(file):
+                fill_xlsx(partial, title, headings, rows)
+            else:
+                fill_csv(partial, [heading.text for heading in headings], rows, quote_all=True)
     except OSError as error:
         raise cannot_write(file, error) from error
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(partial)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from pyoxigraph import Quad, Store
 
+from preserve.storage import atomic
 from preserve.graph.provenance.jsonld import write_jsonld
 from preserve.graph.provenance.picture.lineage import draw_lineage
 from preserve.graph.provenance.selection import ProvenanceSelection, merged, quads, select
@@ -90,16 +91,11 @@ def replacing(file: str) -> Iterator[BinaryIO]:
             with open(file, "wb") as out:  # a pipe or a device must not be replaced
                 yield out
             return
-        temporary = os.path.join(os.path.dirname(real), f".preserve-{ids.new_token()}")
-        try:
-            with open(temporary, "xb") as out:
+        with atomic.replacing(real) as partial:
+            with open(partial, "xb") as out:
                 yield out
             with contextlib.suppress(FileNotFoundError):
-                os.chmod(temporary, os.stat(real).st_mode)
-            os.replace(temporary, real)
-        finally:
-            with contextlib.suppress(OSError):
-                os.unlink(temporary)
+                os.chmod(partial, os.stat(real).st_mode)
     except OSError as error:
         raise InputError(
             f"Could not write {file}: {error_reason(error)}. Put that right, or choose another file."

@@ -16,6 +16,7 @@ import msgspec
 from msgspec import Struct
 from pyoxigraph import Store
 
+from preserve.storage.atomic import write_atomically
 from preserve.log.entries import Head
 
 _STATE = "state.json"
@@ -128,10 +129,8 @@ def open_draft(folder: str) -> Store:
 
 def publish(folder: str, state: SnapshotState) -> None:
     """Make a draft, whose store is closed, the newest snapshot."""
-    file = os.path.join(folder, _STATE)
-    with open(f"{file}.new", "wb") as opened:
-        opened.write(msgspec.json.encode(_Seal(state, _fingerprints(folder))))
-    os.replace(f"{file}.new", file)
+    seal = msgspec.json.encode(_Seal(state, _fingerprints(folder)))
+    write_atomically(os.path.join(folder, _STATE), seal, sync=False)
 
 
 def _hold(folder: str, held: contextlib.ExitStack) -> Snapshot | None:

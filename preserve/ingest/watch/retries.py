@@ -12,6 +12,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.storage.atomic import write_atomically
 from preserve.ingest.holds import HELD, WAITING
 from preserve.model import paths
 from preserve.model.findings import Finding
@@ -94,9 +95,7 @@ class RetrySchedule:
 
     def save(self) -> None:
         if self._all != self._saved:
-            with open(f"{self._file}.new", "wb") as new:
-                new.write(msgspec.json.encode(self._all))
-            os.replace(f"{self._file}.new", self._file)
+            write_atomically(self._file, msgspec.json.encode(self._all), sync=False)
             self._saved = dict(self._all)
 
 

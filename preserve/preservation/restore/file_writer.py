@@ -8,6 +8,7 @@ import stat
 from collections.abc import Iterable
 from typing import Literal
 
+from preserve.storage.atomic import temporary_file
 from preserve.index.lookups import StoredConversion, StoredVersion
 from preserve.model.changes import StoredFile
 from preserve.model.errors import StorageError
@@ -82,20 +83,9 @@ def _write(
     chunks: Iterable[bytes], file: StoredFile, target: str, replace: bool, sync: bool, modes: Modes
 ) -> None:
     temporary = os.path.join(os.path.dirname(target), TEMPORARY + os.urandom(6).hex())
-    descriptor = modes.create(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY)
-    try:
-        try:
-            durability.write_chunks(descriptor, chunks)
-            if sync or replace:
-                durability.sync_descriptor(descriptor)
-        finally:
-            os.close(descriptor)
+    with temporary_file(temporary, chunks, modes, sync=sync or replace):
         set_time(temporary, file.modified_ns)
         if replace:
             os.replace(temporary, target)
         elif not exclusive_rename.rename_if_free(temporary, target):
             exclusive_rename.check_then_rename(temporary, target)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            os.unlink(temporary)
-        raise

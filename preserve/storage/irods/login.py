@@ -17,6 +17,7 @@ from irods.password_obfuscation import encode
 from irods.session import iRODSSession
 from msgspec.structs import replace
 
+from preserve.storage.atomic import write_atomically
 from preserve.model.errors import UsageError
 from preserve.model.paths import from_os
 from preserve.storage.irods import account as accounts
@@ -287,10 +288,7 @@ def _no_transcript() -> Iterator[None]:
 def _store(file: str, content: bytes) -> None:
     try:
         os.makedirs(os.path.dirname(file) or ".", mode=0o700, exist_ok=True)
-        descriptor, temporary = tempfile.mkstemp(dir=os.path.dirname(file) or ".")  # mode 600
-        with open(descriptor, "wb") as opened:
-            opened.write(content)
-        os.replace(temporary, file)
+        write_atomically(file, content, sync=True, private=True)
     except OSError as error:
         raise SignInError(
             f"The password is right, but {from_os(file)} cannot be written: {error_reason(error)}."

@@ -16,6 +16,7 @@ from filelock import FileLock
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.storage.atomic import write_atomically
 from preserve.config.configuration import configuration_file
 from preserve.model import clock, paths
 from preserve.model.errors import InputError, NotFoundError, UsageError
@@ -158,17 +159,12 @@ class Accounts:
 
     @contextlib.contextmanager
     def _changing(self) -> Iterator[dict[str, WebAccount]]:
-        folder = os.path.dirname(self._file)
-        os.makedirs(folder, mode=0o700, exist_ok=True)
+        os.makedirs(os.path.dirname(self._file), mode=0o700, exist_ok=True)
         with FileLock(f"{self._file}.lock"):
             known = self._read()
             yield known.setdefault(self._archive, {})
-            descriptor, temporary = tempfile.mkstemp(dir=folder)  # with mode 600
-            with open(descriptor, "wb") as opened:
-                opened.write(msgspec.json.format(msgspec.json.encode(known)) + b"\n")
-                opened.flush()
-                sync_descriptor(descriptor)
-            os.replace(temporary, self._file)
+            content = msgspec.json.format(msgspec.json.encode(known)) + b"\n"
+            write_atomically(self._file, content, sync=True, private=True)
 
     def _read(self) -> _ByArchive:
         try:

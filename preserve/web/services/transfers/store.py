@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from msgspec import Struct
 from msgspec.structs import replace
 
+from preserve.storage.atomic import replacing
 from preserve.index.pending_uploads import BUSY, FINDINGS, PREVIEWS, RECORD, UPLOADS
 from preserve.model.errors import ConflictError, NotFoundError
 from preserve.model.findings import Finding
@@ -133,9 +134,5 @@ class TransferStore:
             yield from map(msgspec.json.Decoder(kind).decode, file)
 
     def _replace(self, name: str, lines: Iterable[object]) -> None:
-        partial = os.path.join(self.place, f"{secrets.token_hex(4)}.partial")
-        with open(partial, "wb") as file:
+        with replacing(os.path.join(self.place, name)) as partial, open(partial, "wb") as file:
             file.writelines(msgspec.json.encode(line) + b"\n" for line in lines)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, os.path.join(self.place, name))
