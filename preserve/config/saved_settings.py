@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -10,11 +9,10 @@ from typing import Generic, TypeVar
 import msgspec
 from filelock import FileLock
 
-from preserve.storage.atomic import write_atomically
 from preserve.config.configuration import configuration_file
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
-from preserve.storage.durability import sync_descriptor
+from preserve.storage.atomic import write_atomically
 
 _T = TypeVar("_T")
 

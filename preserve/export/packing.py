@@ -49,10 +49,7 @@ def fill_folder(
     def copy(cargo: PayloadFile) -> None:
         target = native_path(top, cargo.place)
         descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o666)
-        try:
-            durability.write_chunks(descriptor, _content(storage, cargo))
-        finally:
-            os.close(descriptor)
+        durability.write_and_close(descriptor, _content(storage, cargo), sync=False)
         set_time(target, cargo.modified_ns)
 
     for cargo, _ in map_in_threads(copy, parcel.cargo.values(), lambda one: one.size, jobs):

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from preserve.storage.atomic import write_atomically
 from preserve.model.errors import StorageError
+from preserve.storage.atomic import write_atomically
 from preserve.storage.user_folders import data_folder, data_folder_error, data_root
 
 if TYPE_CHECKING:

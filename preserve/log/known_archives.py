@@ -12,10 +12,10 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.storage.atomic import write_atomically
 from preserve.log.entries import Head
 from preserve.model import paths
 from preserve.model.errors import NotFoundError
+from preserve.storage.atomic import write_atomically
 from preserve.storage.protocol import Storage
 from preserve.storage.user_folders import data_root
 
@@ -51,7 +51,8 @@ def remember(known: KnownArchive) -> None:
     with contextlib.suppress(OSError):
         os.makedirs(data_root(), mode=0o700, exist_ok=True)
         file.parent.mkdir(mode=0o700, exist_ok=True)
-        write_atomically(file, msgspec.json.encode(known), sync=True)
+        # Every commit comes this way, and a file that a power cut has spoilt reads as unknown.
+        write_atomically(file, msgspec.json.encode(known), sync=False)
 
 
 def refuse_if_known(storage: Storage) -> None:

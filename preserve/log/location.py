@@ -1,15 +1,14 @@
 """location.toml: which copy of an archive this is, and where the others lie."""
 
 import hashlib
-import json
 import tomllib
 from typing import Literal
 
 import msgspec
 from msgspec import Struct
 
-from preserve.model.toml_writer import toml_lines
 from preserve.model.changes import Copy
+from preserve.model.toml_writer import toml_lines
 from preserve.storage.protocol import Storage, read_whole
 
 _MARK = b"\n# SHA-256 of all before this line: "

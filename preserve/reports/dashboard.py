@@ -2,13 +2,11 @@
 
 import contextlib
 import os
-import tempfile
 from collections import Counter
 
 import msgspec
 from msgspec import Struct
 
-from preserve.storage.atomic import write_atomically
 from preserve.index import fixity
 from preserve.index.cache import cache_failure
 from preserve.index.catalogue import Catalogue, open_catalogue
@@ -26,6 +24,7 @@ from preserve.preservation.safety import CopyStatus, assess_safety
 from preserve.reports.holdings import formats
 from preserve.reports.status import count_collections
 from preserve.storage import open_storage
+from preserve.storage.atomic import write_atomically
 from preserve.storage.native import error_reason
 from preserve.system.background import BackgroundTasks
 

@@ -9,11 +9,11 @@ import stat
 import time
 from collections.abc import Iterable, Iterator
 
-from preserve.storage.atomic import temporary_file
 from preserve.model import paths
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.results import Check
 from preserve.storage import durability, exclusive_rename, permissions
+from preserve.storage.atomic import temporary_file
 from preserve.storage.exclusive_rename import WriterClaim
 from preserve.storage.native import (
     BINARY,
@@ -371,8 +371,8 @@ class DiskStorage:
             )
         return OutOfReachError(
             f"Could not {verb} {name or 'the top folder'} in the archive at {self._root}: "
-            f"{error_reason(error)}. All that was committed is safe. Check that this is a folder, that "
-            f"its disk is connected and that you may {verb} there, then run the same command "
+            f"{error_reason(error)}. All that was committed is safe. Check that this is a folder, "
+            f"that its disk is connected and that you may {verb} there, then run the same command "
             "again.",
             error_reason(error),
         )

@@ -2,10 +2,9 @@
 
 import os
 
-from preserve.storage.permissions import OWNER_ONLY
 from preserve.model.errors import StorageError
 from preserve.storage.native import error_reason
-from preserve.storage.permissions import Modes, make_closed_folder
+from preserve.storage.permissions import OWNER_ONLY, make_closed_folder
 
 
 def configuration_root() -> str:
@@ -44,8 +43,9 @@ def data_folder(name: str) -> str:
 def data_folder_error(folder: str, error: OSError) -> StorageError:
     """The error for a data folder that cannot be used."""
     return StorageError(
-        f"Could not use the data folder {folder}: {error_reason(error)}. The archive itself is safe. "
-        "Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try again."
+        f"Could not use the data folder {folder}: {error_reason(error)}. The archive itself is "
+        "safe. Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try "
+        "again."
     )
 
 

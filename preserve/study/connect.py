@@ -1,8 +1,6 @@
 """Make a study database, and connect one to the archive."""
 
-import json
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 
 from msgspec import Struct
@@ -16,6 +14,7 @@ from preserve.model.errors import CancelledError, InputError, NotFoundError, Usa
 from preserve.model.findings import Finding
 from preserve.model.study_results import StudyConnection
 from preserve.model.text import suggest
+from preserve.model.toml_writer import toml_key, toml_value
 from preserve.study.ark.database import (
     PASSWORD_VARIABLE,
     StudyDatabase,
@@ -46,7 +45,7 @@ def propose_mapping(database: StudyDatabase, name: str, collections: Sequence[st
     """TOML. Fields that no default fits, and modules that are not photographs, are comments."""
     vocabulary, modules = Vocabulary(database), modules_in(database)
     in_use = _fields_in_use(database)
-    lines = [f"[study.{name}]", f"collections = {_toml(list(collections))}"]
+    lines = [f"[study.{name}]", f"collections = {toml_value(list(collections))}"]
     for code in (code for code in modules if code != "abk"):
         used = in_use.get(code, {})
         is_photographs = code.endswith("ph") or code == "pho" or used.keys() & _FILE_NAMES
@@ -73,9 +72,9 @@ def _module(
     file_name = next((name for name in _FILE_NAMES if used.get(name) == "text"), "")
     yield f"[{heading}]"
     others = _OBJECT_PATHS if _SITE_PHOTOGRAPHS in modules else _SITE_PATHS + _OBJECT_PATHS
-    yield f"paths = {_toml(_SITE_PATHS if is_site else others)}"
+    yield f"paths = {toml_value(_SITE_PATHS if is_site else others)}"
     if file_name:
-        yield f"file_name = {_toml(file_name)}"
+        yield f"file_name = {toml_value(file_name)}"
     yield 'history = "archive_history"'
     yield f"[{heading}.fields]"
     yield _field(file_name or "filename", "text" if file_name else "file", "identifier")
@@ -89,7 +88,7 @@ def _module(
     finds = [one for one in _FINDS if one in modules and one != code]
     yield from (_field(find, "link", "isPartOf") for find in finds)
     if _CONTEXTS in modules and code != _CONTEXTS:
-        yield _field(_CONTEXTS, "link", "relation", f", via = {_toml(finds)}" * bool(finds))
+        yield _field(_CONTEXTS, "link", "relation", f", via = {toml_value(finds)}" * bool(finds))
     for name, kind in used.items():
         if name not in (*terms, *finds, _CONTEXTS, file_name, "archive_history", "abk"):
             yield (
@@ -122,12 +121,7 @@ def _fields_in_use(database: StudyDatabase) -> dict[str, dict[str, str]]:
 
 
 def _field(name: str, kind: str, term: str, more: str = "") -> str:
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
-    return f'{key} = {{ kind = "{kind}", term = "{term}"{more} }}'
-
-
-def _toml(value: str | list[str]) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return f'{toml_key(name)} = {{ kind = "{kind}", term = "{term}"{more} }}'
 
 
 class ConnectOptions(Struct, frozen=True):

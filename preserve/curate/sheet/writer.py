@@ -1,17 +1,15 @@
 """Put a sheet where its user asked for it: whole or not at all, and over nothing by accident."""
 
-import contextlib
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from preserve.storage.atomic import replacing
-from preserve.model import ids
 from preserve.model.errors import InputError, UsageError
+from preserve.storage.atomic import replacing
 from preserve.system.csv_output import cannot_write, fill_csv
 from preserve.system.output_paths import refuse_inside_archive
 

@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from pyoxigraph import Quad, Store
 
-from preserve.storage import atomic
 from preserve.graph.provenance.jsonld import write_jsonld
 from preserve.graph.provenance.picture.lineage import draw_lineage
 from preserve.graph.provenance.selection import ProvenanceSelection, merged, quads, select
 from preserve.graph.provenance.trig import write_trig
 from preserve.index.catalogue import Catalogue
 from preserve.index.graph import omissions, open_snapshot
-from preserve.model import ids
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
 from preserve.package.namespaces import PRESERVE
+from preserve.storage import atomic
 from preserve.storage.native import error_reason
 from preserve.system.output_paths import refuse_overwriting
 
@@ -98,5 +97,6 @@ def replacing(file: str) -> Iterator[BinaryIO]:
                 os.chmod(partial, os.stat(real).st_mode)
     except OSError as error:
         raise InputError(
-            f"Could not write {file}: {error_reason(error)}. Put that right, or choose another file."
+            f"Could not write {file}: {error_reason(error)}. Put that right, or choose another "
+            "file."
         ) from error

@@ -16,8 +16,8 @@ import msgspec
 from msgspec import Struct
 from pyoxigraph import Store
 
-from preserve.storage.atomic import write_atomically
 from preserve.log.entries import Head
+from preserve.storage.atomic import write_atomically
 
 _STATE = "state.json"
 _READERS = "readers.lock"

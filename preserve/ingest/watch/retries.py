@@ -4,7 +4,6 @@ They are kept in the cache, so that a restart or the next `--once` does not try 
 """
 
 import contextlib
-import os
 import time
 from collections.abc import Callable, Iterator
 
@@ -12,11 +11,11 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.storage.atomic import write_atomically
 from preserve.ingest.holds import HELD, WAITING
 from preserve.model import paths
 from preserve.model.findings import Finding
 from preserve.model.watch_results import Upload, UploadState
+from preserve.storage.atomic import write_atomically
 
 FIRST_PAUSE = 15.0
 _LONGEST_PAUSE = 3600.0

@@ -19,6 +19,7 @@ from preserve.linking.datasets import index_keys
 from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
 from preserve.linking.matching.spelling import place_key, shortened, text_key
 from preserve.model.software import Software
+from preserve.storage.durability import sync_file
 
 # Raise it when entries are read or filed in another way.
 _LAYOUT = 2
@@ -176,8 +177,7 @@ class LocalDataset:
             draft = os.path.join(scratch, "dataset")
             with contextlib.closing(sqlite3.connect(draft)) as database:
                 self._fill(database)
-            with open(draft, "rb+") as written:
-                os.fsync(written.fileno())
+            sync_file(draft)
             os.replace(draft, path)
         for other in os.scandir(os.path.dirname(path)):
             if other.name.startswith(self._stem + "-") and other.name != self._name:

@@ -1,6 +1,5 @@
 """Write one file, which gets its name only once its bytes have proved right."""
 
-import contextlib
 import errno
 import hashlib
 import os
@@ -8,7 +7,6 @@ import stat
 from collections.abc import Iterable
 from typing import Literal
 
-from preserve.storage.atomic import temporary_file
 from preserve.index.lookups import StoredConversion, StoredVersion
 from preserve.model.changes import StoredFile
 from preserve.model.errors import StorageError
@@ -16,8 +14,9 @@ from preserve.model.findings import Finding
 from preserve.package.layout import OBJECTS
 from preserve.preservation.file_sources import FileSource, FileSources, NoGoodCopyError
 from preserve.preservation.restore.destination import TEMPORARY
-from preserve.storage import durability, exclusive_rename
-from preserve.storage.native import BINARY, error_reason, set_time
+from preserve.storage import exclusive_rename
+from preserve.storage.atomic import temporary_file
+from preserve.storage.native import error_reason, set_time
 from preserve.storage.permissions import BY_UMASK, Modes
 
 
@@ -67,7 +66,10 @@ def unwritable(path: str, error: OSError) -> Finding:
             "The disk that is being restored to is full. The files there so far are whole. "
             "Free some space, then run the same command again."
         ) from error
-    message = f"Could not be written: {error_reason(error)}. Put that right, or restore to another folder."
+    message = (
+        f"Could not be written: {error_reason(error)}. Put that right, or restore to another "
+        "folder."
+    )
     return Finding("unwritable", path, message, "error")
 
 

@@ -5,7 +5,6 @@ import logging
 import os
 import socket
 import ssl
-import tempfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,9 +16,9 @@ from irods.password_obfuscation import encode
 from irods.session import iRODSSession
 from msgspec.structs import replace
 
-from preserve.storage.atomic import write_atomically
 from preserve.model.errors import UsageError
 from preserve.model.paths import from_os
+from preserve.storage.atomic import write_atomically
 from preserve.storage.irods import account as accounts
 from preserve.storage.irods.account import IrodsAccount, IrodsEnvironment, Policy, SignInError
 from preserve.storage.irods.address import IrodsAddress

@@ -5,7 +5,6 @@ import functools
 import hashlib
 import os
 import secrets
-import tempfile
 import unicodedata
 from collections.abc import Iterable, Iterator
 
@@ -16,13 +15,12 @@ from filelock import FileLock
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.storage.atomic import write_atomically
 from preserve.config.configuration import configuration_file
 from preserve.model import clock, paths
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.scope import CollectionScope
 from preserve.model.text import suggest
-from preserve.storage.durability import sync_descriptor
+from preserve.storage.atomic import write_atomically
 from preserve.web.auth.roles import Role, Visitor
 
 FILE_NAME = "accounts.json"

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import secrets
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, Literal, TypeVar
 
@@ -11,12 +10,12 @@ from filelock import FileLock, Timeout
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.storage.atomic import replacing
 from preserve.index.pending_uploads import BUSY, FINDINGS, PREVIEWS, RECORD, UPLOADS
 from preserve.model.errors import ConflictError, NotFoundError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, Preview, Progress, StoreAs
 from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
+from preserve.storage.atomic import replacing
 
 _T = TypeVar("_T")
 
