@@ -1,17 +1,18 @@
-"""How every method of `Archive` reaches the catalogue: afresh, and again if it was spoilt."""
+"""What all methods of `Archive` share: opening the catalogue, and checking their arguments."""
 
 import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from datetime import date
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from preserve.commit.hooks import RUN_HOOKS, RunHook
 from preserve.index.catalogue import Catalogue, CorruptCacheError, open_catalogue
 from preserve.log.chain import Log
 from preserve.model import paths
 from preserve.model.errors import UsageError
-from preserve.model.results import ChangeResult, Confirm, OnProgress
+from preserve.model.results import Confirm, OnProgress
 from preserve.storage.protocol import Storage
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ RUN_HOOKS.append(_recall_study_files)
 
 
 def retry_if_cache_corrupt(work: Callable[[], _T]) -> _T:
-    """A damaged catalogue is thrown away when it is met, so a second try rebuilds it."""
+    """Do the work, and once more if it meets a corrupt catalogue, which is then rebuilt."""
     try:
         return work()
     except CorruptCacheError:
@@ -41,7 +42,7 @@ def retry_if_cache_corrupt(work: Callable[[], _T]) -> _T:
 
 
 def with_catalogue(storage: Storage, work: Callable[[Catalogue], _T]) -> _T:
-    """Work that may commit, and so needs a catalogue that moves on with the log."""
+    """Do work that may commit, with a catalogue that moves on with the log."""
 
     def attempt() -> _T:
         with open_catalogue(Log.open(storage)) as catalogue:
@@ -51,7 +52,7 @@ def with_catalogue(storage: Storage, work: Callable[[Catalogue], _T]) -> _T:
 
 
 def read_catalogue(storage: Storage, question: Callable[[Catalogue], _T]) -> _T:
-    """One answer, from one state of the archive."""
+    """Return an answer from one snapshot of the archive."""
     (answer,) = stream_catalogue(storage, lambda catalogue: iter([question(catalogue)]))
     return answer
 
@@ -59,7 +60,7 @@ def read_catalogue(storage: Storage, question: Callable[[Catalogue], _T]) -> _T:
 def stream_catalogue(
     storage: Storage, question: Callable[[Catalogue], Iterator[_T]]
 ) -> Iterator[_T]:
-    """Many answers, as they are needed. A wrong question is refused now, not at the first one."""
+    """Yield answers from one snapshot, as they are needed. A wrong question is refused at once."""
     answers = _answers(storage, question)
     return itertools.chain(list(itertools.islice(answers, 1)), answers)
 
@@ -80,13 +81,17 @@ def _answers(storage: Storage, question: Callable[[Catalogue], Iterator[_T]]) ->
 
 
 def as_reference(given: StrPath | None) -> str:
-    """An id or an item path as a caller gave it. Bytes that are not UTF-8 may be in either form."""
+    """Return an id or an item path as text. Bytes that are not UTF-8 may be in either form."""
     text = "" if given is None else os.fspath(given)
-    return paths.from_os(text) if any("\ud800" <= one <= "\udfff" for one in text) else text
+    return (
+        paths.from_os(text)
+        if any("\ud800" <= character <= "\udfff" for character in text)
+        else text
+    )
 
 
 def as_target(given: StrPath | None) -> str:
-    """What a change is to act on. Blank text, as from an unset variable, never means everything."""
+    """Return what a change is to act on. Blank text, as from an unset variable, is refused."""
     reference = as_reference(given)
     if not reference.strip().strip("/\\"):
         raise UsageError(
@@ -97,29 +102,49 @@ def as_target(given: StrPath | None) -> str:
 
 
 def as_optional_target(given: StrPath | None) -> str:
-    """The same, for a verb that acts on the whole archive when it is given no path at all."""
+    """Return what a change is to act on, or "" for the whole archive if no path is given."""
     return "" if given is None else as_target(given)
 
 
 def as_folder(given: StrPath) -> str:
-    """A folder on disk for a change to use. Blank text never means the working folder."""
+    """Return a folder on disk for a change to use. Blank text never means the working folder."""
     if not (folder := os.fspath(given)).strip():
         raise UsageError('The path is empty, so nothing was done. Give a folder, or "." for this.')
     return folder
 
 
 def as_targets(given: StrPath | Iterable[StrPath]) -> tuple[str, ...]:
-    """What a change is to act on, for one or several."""
     return tuple(map(as_target, as_references(given)))
 
 
 def as_references(given: StrPath | Iterable[StrPath]) -> tuple[str, ...]:
-    """Ids or paths, for one or several."""
-    return tuple(map(as_reference, [given] if isinstance(given, str | os.PathLike) else given))
+    return tuple(map(as_reference, as_paths(given)))
+
+
+def as_texts(given: str | Iterable[str]) -> list[str]:
+    """Return one value or several as text. Whole numbers and dates are accepted too."""
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    texts = [str(value) if isinstance(value, int | date) else value for value in values]
+    if not all(isinstance(text, str) for text in texts):
+        raise UsageError(f"{given!r} is not text, a whole number or a date, or a list of those.")
+    return [paths.legible(as_reference(text)) for text in texts]
+
+
+def as_text(given: str) -> str:
+    return as_texts(given)[0]
+
+
+def as_paths(given: StrPath | Iterable[StrPath]) -> list[StrPath]:
+    """Return one path or several as a list."""
+    return [given] if isinstance(given, str | os.PathLike) else list(given)
+
+
+def as_optional_path(given: StrPath | None) -> str | None:
+    return None if given is None else os.fspath(given)
 
 
 def as_jobs(jobs: int | None, distributed: bool = False) -> int:
-    """How many things to do at once: by default one a core, up to what a disk can feed."""
+    """Return how many things to do at once: by default one a core, up to what a disk can feed."""
     if jobs is None and distributed:
         return 16
     if jobs is None:
@@ -131,11 +156,11 @@ def as_jobs(jobs: int | None, distributed: bool = False) -> int:
 
 
 def ignore(_: object) -> None:
-    """The callback of a caller who does not want to know."""
+    """Do nothing, in place of a callback that was not given."""
 
 
 def agree(_: object) -> bool:
-    """The answer of a caller who does not want to be asked."""
+    """Say yes, in place of a `confirm` that was not given."""
     return True
 
 
@@ -145,7 +170,7 @@ class ArchiveBase:
     _storage: Storage
 
     @contextlib.contextmanager
-    def _elsewhere(
+    def _remote_workers(
         self, distributed: bool, on_progress: OnProgress | None
     ) -> "Iterator[Dispatcher | None]":
         if not distributed:
@@ -156,33 +181,32 @@ class ArchiveBase:
         with Dispatcher(self._storage, on_progress or ignore) as dispatcher:
             yield dispatcher
 
+    def _read(self, question: Callable[[Catalogue], _T]) -> _T:
+        return read_catalogue(self._storage, question)
+
+    def _stream(self, question: Callable[[Catalogue], Iterator[_T]]) -> Iterator[_T]:
+        return stream_catalogue(self._storage, question)
+
     def _change(
         self,
-        work: "Callable[[Job], _T]",
+        command: "Callable[[Job], _T]",
         agent: str | None,
         message: str,
         dry_run: bool = False,
         on_progress: OnProgress | None = None,
+        confirm: Confirm | None = None,
     ) -> _T:
+        """Give a command its job. `confirm` is first told what it would show the public."""
         from preserve.commit.run import Author, Job
 
-        author, progress = Author.of(agent, message), on_progress or ignore
-        return with_catalogue(self._storage, lambda at: work(Job(at, author, dry_run, progress)))
+        author = Author.of(agent, message)
 
-    def _confirmed_change(
-        self,
-        work: "Callable[[Job], ChangeResult]",
-        confirm: Confirm | None,
-        agent: str | None,
-        message: str,
-        dry_run: bool,
-        on_progress: OnProgress | None,
-    ) -> ChangeResult:
-        """Make a change that may show the public something, which `confirm` is told first."""
-        from preserve.curate.confirmation import confirm_exposure
+        def run(catalogue: Catalogue) -> _T:
+            job = Job(catalogue, author, dry_run, on_progress or ignore)
+            if confirm:
+                from preserve.curate.confirmation import Command, confirm_exposure
 
-        def announced(job: "Job") -> ChangeResult:
-            confirm_exposure(job, work, confirm)
-            return work(job)
+                confirm_exposure(job, cast(Command, command), confirm)
+            return command(job)
 
-        return self._change(announced, agent, message, dry_run, on_progress)
+        return with_catalogue(self._storage, run)

@@ -1,8 +1,8 @@
-"""The methods of `Archive` that curate: edit, group, move, publish, restrict and undo."""
+"""The methods of `Archive` that curate records, exchange sheets and change the dictionary."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import date
+from functools import partial
 from typing import TypeAlias, get_args
 
 from preserve.api.base import (
@@ -11,13 +11,12 @@ from preserve.api.base import (
     as_reference,
     as_target,
     as_targets,
-    read_catalogue,
-    stream_catalogue,
+    as_text,
+    as_texts,
 )
 from preserve.index.viewer import Viewer
 from preserve.model.changes import HarmKind, SchemaChange
 from preserve.model.errors import UsageError
-from preserve.model.paths import legible
 from preserve.model.results import ChangeResult, Confirm, OnProgress, SchemaResult
 from preserve.model.views import GroupInfo, SchemaVersion
 
@@ -25,7 +24,7 @@ Values: TypeAlias = Mapping[str, str | Iterable[str]]
 
 
 class CurateMethods(ArchiveBase):
-    """Each makes one run, which `undo` takes back. With `dry_run`, nothing is written.
+    """Curating. Each change is one run, which `undo` takes back. A `dry_run` writes nothing.
 
     A change that would show the public something first tells any `confirm` what, in `shown`.
     """
@@ -58,10 +57,10 @@ class CurateMethods(ArchiveBase):
             *(Instruction("set", term, as_texts(texts)) for term, texts in (set or {}).items()),
             *(Instruction("add", term, as_texts(texts)) for term, texts in (add or {}).items()),
         ]
-        return self._change(
-            lambda job: edit(job, as_target(path), instructions, recursive),
-            *(agent, message, dry_run, on_progress),
+        command = partial(
+            edit, reference=as_target(path), instructions=instructions, recursive=recursive
         )
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def create_group(
         self,
@@ -76,10 +75,8 @@ class CurateMethods(ArchiveBase):
         """Make an ordered group. Its id is that of the result's differences."""
         from preserve.curate.group import create_group
 
-        asked = as_texts(title)[0], as_targets(members)
-        return self._change(
-            lambda job: create_group(job, *asked), agent, message, dry_run, on_progress
-        )
+        command = partial(create_group, title=as_text(title), members=as_targets(members))
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def change_group(
         self,
@@ -96,16 +93,15 @@ class CurateMethods(ArchiveBase):
         """Put items at the end of a group, take them out, or dissolve it."""
         from preserve.curate.group import change_group
 
-        asked = as_target(group), as_targets(add), as_targets(remove), dissolve
-        return self._change(
-            lambda job: change_group(job, *asked), agent, message, dry_run, on_progress
+        reference, added, removed = as_target(group), as_targets(add), as_targets(remove)
+        command = partial(
+            change_group, reference=reference, add=added, remove=removed, dissolve=dissolve
         )
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def groups(self) -> Iterator[GroupInfo]:
-        """Every group."""
-        return stream_catalogue(
-            self._storage, lambda lookups: map(Viewer(lookups).group, lookups.groups())
-        )
+        """Yield every group."""
+        return self._stream(lambda lookups: map(Viewer(lookups).group, lookups.groups()))
 
     def move(
         self,
@@ -120,8 +116,8 @@ class CurateMethods(ArchiveBase):
         """Move an item or a folder to a path, or into a folder."""
         from preserve.curate.move import move
 
-        asked = as_target(source), as_target(destination)
-        return self._change(lambda job: move(job, *asked), agent, message, dry_run, on_progress)
+        command = partial(move, source=as_target(source), destination=as_target(destination))
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def publish(
         self,
@@ -145,16 +141,9 @@ class CurateMethods(ArchiveBase):
         """
         from preserve.curate.publish import PublishOptions, publish
 
-        reference = as_target(path)
         options = PublishOptions(original, positions, despite_access_rights, renew)
-        return self._confirmed_change(
-            lambda job: publish(job, reference, options),
-            confirm,
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+        command = partial(publish, reference=as_target(path), options=options)
+        return self._change(command, agent, message, dry_run, on_progress, confirm)
 
     def unpublish(
         self,
@@ -168,8 +157,8 @@ class CurateMethods(ArchiveBase):
         """Make an item private again, or each in a folder or group."""
         from preserve.curate.publish import unpublish
 
-        asked = as_target(path)
-        return self._change(lambda job: unpublish(job, asked), agent, message, dry_run, on_progress)
+        command = partial(unpublish, reference=as_target(path))
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def restrict(
         self,
@@ -192,24 +181,15 @@ class CurateMethods(ArchiveBase):
         """
         from preserve.curate.restrict import lift_restrictions, restrict
 
-        references, why = [as_target(path)], as_texts(reason)[0]
+        references, why = [as_target(path)], as_text(reason)
         last_day = None if until is None else str(until)
-        if not lift:
-            return self._change(
-                lambda job: restrict(job, references, why, last_day),
-                agent,
-                message,
-                dry_run,
-                on_progress,
+        if lift:
+            command = partial(
+                lift_restrictions, references=references, until=last_day, recursive=recursive
             )
-        return self._confirmed_change(
-            lambda job: lift_restrictions(job, references, last_day, recursive),
-            confirm,
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+            return self._change(command, agent, message, dry_run, on_progress, confirm)
+        command = partial(restrict, references=references, reason=why, until=last_day)
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def undo(
         self,
@@ -224,9 +204,8 @@ class CurateMethods(ArchiveBase):
         """Take back the whole run that made a log entry."""
         from preserve.curate.undo import undo
 
-        return self._confirmed_change(
-            lambda job: undo(job, number), confirm, agent, message, dry_run, on_progress
-        )
+        command = partial(undo, number=number)
+        return self._change(command, agent, message, dry_run, on_progress, confirm)
 
     def correct(
         self,
@@ -254,26 +233,13 @@ class CurateMethods(ArchiveBase):
             on_progress,
         )
 
-
-def as_texts(given: str | Iterable[str]) -> list[str]:
-    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    texts = [str(one) if isinstance(one, int | date) else one for one in values]
-    if not all(isinstance(text, str) for text in texts):
-        raise UsageError(f"{given!r} is not text, a whole number or a date, or a list of those.")
-    return [legible(as_reference(text)) for text in texts]
-
-
-class Sheets(ArchiveBase):
-    """Descriptions out to a CSV or XLSX file, and its edits back in."""
-
     def export_sheet(
         self, path: StrPath | None = None, *, to: StrPath, overwrite: bool = False
     ) -> int:
         """Write a row for each folder and item at or below a path. Returns how many."""
         from preserve.curate.sheet.exporter import export_sheet
 
-        return read_catalogue(
-            self._storage,
+        return self._read(
             lambda catalogue: export_sheet(
                 catalogue, Viewer(catalogue).scope(as_reference(path)), os.fspath(to), overwrite
             ),
@@ -291,25 +257,20 @@ class Sheets(ArchiveBase):
         """Apply the cells that were edited. One that someone else has changed too is an error."""
         from preserve.curate.sheet.importer import import_sheet
 
-        return self._change(
-            lambda job: import_sheet(job, os.fspath(file)), agent, message, dry_run, on_progress
-        )
-
-
-class Schemas(ArchiveBase):
-    """Versions of the dictionary count from 1."""
+        command = partial(import_sheet, file=os.fspath(file))
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def schema(self, version: int | None = None) -> SchemaVersion:
-        """One version of the dictionary; by default, the one in force."""
+        """Return a version of the dictionary, counting from 1; by default, the one in force."""
         from preserve.curate.schema.versions import schema_version
 
-        return read_catalogue(self._storage, lambda catalogue: schema_version(catalogue, version))
+        return self._read(lambda catalogue: schema_version(catalogue, version))
 
     def schema_history(self) -> list[SchemaVersion]:
-        """Every version, oldest first."""
+        """Return every version of the dictionary, oldest first."""
         from preserve.curate.schema.versions import schema_history
 
-        return read_catalogue(self._storage, schema_history)
+        return self._read(schema_history)
 
     def schema_diff(
         self, old: int | StrPath | None = None, new: int | StrPath | None = None
@@ -317,8 +278,8 @@ class Schemas(ArchiveBase):
         """Compare two versions or files, one with the version in force, or else the last two."""
         from preserve.curate.schema.versions import schema_diff
 
-        both = [os.fspath(one) if isinstance(one, os.PathLike) else one for one in (old, new)]
-        return read_catalogue(self._storage, lambda catalogue: schema_diff(catalogue, *both))
+        first, second = (os.fspath(v) if isinstance(v, os.PathLike) else v for v in (old, new))
+        return self._read(lambda catalogue: schema_diff(catalogue, first, second))
 
     def apply_schema(
         self,
@@ -336,7 +297,5 @@ class Schemas(ArchiveBase):
         """
         from preserve.curate.schema.apply import apply_schema
 
-        asked = os.fspath(file)
-        return self._change(
-            lambda job: apply_schema(job, asked, confirm), agent, message, dry_run, on_progress
-        )
+        command = partial(apply_schema, file=os.fspath(file), confirm=confirm)
+        return self._change(command, agent, message, dry_run, on_progress)

@@ -1,4 +1,4 @@
-"""The methods of `Archive` that hand a collection to another repository."""
+"""The method of `Archive` that exports a collection to another repository."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -11,7 +11,6 @@ from preserve.api.base import (
     as_jobs,
     as_target,
     ignore,
-    read_catalogue,
 )
 from preserve.model.errors import UsageError
 from preserve.model.export_results import ExportResult
@@ -19,7 +18,7 @@ from preserve.model.results import OnProgress
 
 
 class ExportMethods(ArchiveBase):
-    """Exports. `ingest` takes one in."""
+    """Exporting. `ingest` takes an export into another archive."""
 
     def export(
         self,
@@ -51,7 +50,7 @@ class ExportMethods(ArchiveBase):
             raise UsageError(f'The layout must be "bag" or "archivematica", not "{layout}".')
         if format not in ("folder", "zip", "tar"):
             raise UsageError(f'The format must be "folder", "zip" or "tar", not "{format}".')
-        asked = ExportOptions(
+        options = ExportOptions(
             reference=as_target(path),
             to=as_folder(to),
             recipient=recipient.strip(),
@@ -63,7 +62,6 @@ class ExportMethods(ArchiveBase):
             jobs=as_jobs(jobs),
         )
         author, agrees = Author.of(agent, message), confirm or agree
-        return read_catalogue(
-            self._storage,
-            lambda catalogue: export(catalogue, asked, author, agrees, on_progress or ignore),
+        return self._read(
+            lambda catalogue: export(catalogue, options, author, agrees, on_progress or ignore),
         )

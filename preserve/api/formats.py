@@ -1,4 +1,4 @@
-"""The methods of `Archive` that check and report on stored files."""
+"""The methods of `Archive` that check, identify and migrate stored files, and report on them."""
 
 from collections.abc import Iterable, Iterator
 from typing import Literal
@@ -9,8 +9,6 @@ from preserve.api.base import (
     as_jobs,
     as_optional_target,
     as_target,
-    read_catalogue,
-    stream_catalogue,
 )
 from preserve.model.findings import Finding
 from preserve.model.format_results import CheckResult, Duplicates, FormatHolding, MigrateResult
@@ -18,8 +16,6 @@ from preserve.model.results import ChangeResult, OnProgress
 
 
 class FormatMethods(ArchiveBase):
-    """Virus checks, validation, identification, and reports on the holdings."""
-
     def check(
         self,
         path: StrPath | None = None,
@@ -39,7 +35,10 @@ class FormatMethods(ArchiveBase):
 
         return self._change(
             lambda job: check(job, as_optional_target(path), only, as_jobs(jobs)),
-            *(agent, message, dry_run, on_progress),
+            agent,
+            message,
+            dry_run,
+            on_progress,
         )
 
     def identify(
@@ -70,26 +69,22 @@ class FormatMethods(ArchiveBase):
         return self._change(work, agent, message, dry_run, on_progress)
 
     def formats(self) -> list[FormatHolding]:
-        """How many items have each format, the commonest first."""
+        """Return how many items have each format, the commonest first."""
         from preserve.reports.holdings import formats
 
-        return read_catalogue(self._storage, formats)
+        return self._read(formats)
 
     def shortcomings(self) -> Iterator[Finding]:
-        """Each item that is `unidentified`, has a `wrong-extension`, or has a `term-missing`."""
+        """Yield each item that is `unidentified`, or has a `wrong-extension` or `term-missing`."""
         from preserve.reports.holdings import shortcomings
 
-        return stream_catalogue(self._storage, shortcomings)
+        return self._stream(shortcomings)
 
     def duplicates(self) -> Iterator[Duplicates]:
-        """The items that have the same content, those that take up the most room first."""
+        """Yield the items that have the same content, those that take most room first."""
         from preserve.reports.holdings import duplicates
 
-        return stream_catalogue(self._storage, duplicates)
-
-
-class Migrating(ArchiveBase):
-    """Format migration."""
+        return self._stream(duplicates)
 
     def migrate(
         self,
@@ -114,8 +109,12 @@ class Migrating(ArchiveBase):
 
         given = [from_puid] if isinstance(from_puid, str) else from_puid
         puids = [puid.strip().lower() for puid in given]
-        asked = as_target(path), to, puids, as_jobs(jobs, distributed)
-        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
+        reference, at_once = as_target(path), as_jobs(jobs, distributed)
+        with self._remote_workers(distributed and not dry_run, on_progress) as workers:
             return self._change(
-                lambda job: migrate(job, *asked, elsewhere), agent, message, dry_run, on_progress
+                lambda job: migrate(job, reference, to, puids, at_once, workers),
+                agent,
+                message,
+                dry_run,
+                on_progress,
             )

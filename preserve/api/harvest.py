@@ -9,12 +9,11 @@ from preserve.api.base import (
     ArchiveBase,
     StrPath,
     agree,
+    as_paths,
     as_reference,
     as_references,
     ignore,
-    read_catalogue,
     retry_if_cache_corrupt,
-    stream_catalogue,
     with_catalogue,
 )
 from preserve.index.catalogue import Catalogue
@@ -58,11 +57,12 @@ class HarvestMethods(ArchiveBase):
         from preserve.exchange.harvest import sources, subscriptions
 
         subscriptions.check_name(as_reference(name))
-        dates = (
-            one if isinstance(one, str) else one.isoformat() for one in (from_date, until_date)
-        )
         subscription = subscriptions.parse_subscription(
-            *map(as_reference, (url, format, *dates, every)),
+            as_reference(url),
+            as_reference(format),
+            from_date=_as_date(from_date),
+            until_date=_as_date(until_date),
+            every=as_reference(every),
             sets=as_references(sets),
             steps=as_references(steps),
         )
@@ -75,10 +75,10 @@ class HarvestMethods(ArchiveBase):
         return retry_if_cache_corrupt(work)
 
     def harvest_list(self) -> list[SourceInfo]:
-        """The sources, by name."""
+        """Return the sources, in order of name."""
         from preserve.exchange.harvest.sources import list_sources
 
-        return read_catalogue(self._storage, list_sources)
+        return self._read(list_sources)
 
     def harvest_run(
         self,
@@ -102,19 +102,17 @@ class HarvestMethods(ArchiveBase):
 
         if full and rerun_steps:
             raise UsageError("Give --full or --rerun-steps, and not both.")
-        asked = HarvestOptions(
+        options = HarvestOptions(
             Author.of(agent, message), on_progress or ignore, full, rerun_steps, dry_run
         )
-        chosen = read_catalogue(
-            self._storage, lambda found: choose_sources(found, as_references(names))
-        )
+        chosen = self._read(lambda catalogue: choose_sources(catalogue, as_references(names)))
         results = []
-        with self._elsewhere(distributed and not dry_run, on_progress) as elsewhere:
-            runs: Iterable[HarvestResult] = (self._harvest(name, asked) for name in chosen)
-            if elsewhere:
+        with self._remote_workers(distributed and not dry_run, on_progress) as workers:
+            runs: Iterable[HarvestResult] = (self._harvest(name, options) for name in chosen)
+            if workers:
                 from preserve.workers.parallel_harvest import harvest_in_parallel
 
-                runs = harvest_in_parallel(elsewhere, self._harvest, chosen, asked)
+                runs = harvest_in_parallel(workers, self._harvest, chosen, options)
             for result in runs:
                 results.append(result)
                 (on_result or ignore)(result)
@@ -141,13 +139,12 @@ class HarvestMethods(ArchiveBase):
         from preserve.exchange.steps.settings import parse_step
 
         check_name(as_reference(name))
-        given: Iterable[StrPath] = [files] if isinstance(files, str | os.PathLike) else files
-        places = [os.fspath(place) for place in given]
+        places = [os.fspath(file) for file in as_paths(files)]
         amend = source_changes(title and as_reference(title), private)
         chain = tuple(map(parse_step, as_references(steps)))
-        asked = HarvestOptions(Author.of(agent, message), on_progress or ignore, dry_run=dry_run)
+        options = HarvestOptions(Author.of(agent, message), on_progress or ignore, dry_run=dry_run)
         return retry_if_cache_corrupt(
-            lambda: import_files(self._storage, places, name, chain, amend, asked)
+            lambda: import_files(self._storage, places, name, chain, amend, options)
         )
 
     def harvest_remove(
@@ -172,7 +169,7 @@ class HarvestMethods(ArchiveBase):
         )
 
     def harvest_reports(self, name: str | None = None) -> Iterator[HarvestResult]:
-        """The reports of one source's runs, or of all, the latest first."""
+        """Yield the reports of one source's runs, or of all, the latest first."""
         from preserve.exchange.harvest.reports import list_reports
         from preserve.exchange.harvest.sources import source_named
 
@@ -181,10 +178,10 @@ class HarvestMethods(ArchiveBase):
                 return list_reports(catalogue)
             return list_reports(catalogue, source_named(catalogue, as_reference(name), True).name)
 
-        return stream_catalogue(self._storage, answers)
+        return self._stream(answers)
 
     def _make_exposed_sources_private(self) -> "list[Finding]":
-        """Before anything is served. It commits only for a source that release 0.1 added."""
+        """Make private any source with a password that release 0.1 added, before it is served."""
         from preserve.commit.run import start_run
         from preserve.exchange.harvest.sources import exposed_sources, make_exposed_private
         from preserve.exchange.harvest.subscriptions import SUBSCRIPTIONS
@@ -193,7 +190,7 @@ class HarvestMethods(ArchiveBase):
             subscriptions = SUBSCRIPTIONS.of(Log.open(self._storage).identity.id)
         except NotFoundError:
             return []
-        if not any(one.has_password for one in subscriptions.values()):
+        if not any(subscription.has_password for subscription in subscriptions.values()):
             return []
 
         def work(job: "Job") -> "list[Finding]":
@@ -204,9 +201,13 @@ class HarvestMethods(ArchiveBase):
 
         return self._change(work, None, "")
 
-    def _harvest(self, name: str, asked: "HarvestOptions") -> HarvestResult:
+    def _harvest(self, name: str, options: "HarvestOptions") -> HarvestResult:
         from preserve.exchange.harvest.run import harvest_source
 
         return with_catalogue(
-            self._storage, lambda catalogue: harvest_source(catalogue, name, asked)
+            self._storage, lambda catalogue: harvest_source(catalogue, name, options)
         )
+
+
+def _as_date(given: str | date) -> str:
+    return as_reference(given) if isinstance(given, str) else given.isoformat()

@@ -1,23 +1,127 @@
-"""The methods of `Archive` that ingest uploads as they come."""
+"""The methods of `Archive` that take files in: init, ingest, compare and watch."""
 
 import math
 import os
 import threading
-from collections.abc import Generator, Iterable, Iterator
-from typing import TYPE_CHECKING, cast
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Literal
 
-from preserve.api.base import ArchiveBase, StrPath, as_folder, as_jobs, as_references
+from msgspec.structs import replace
+
+from preserve.api.base import (
+    StrPath,
+    agree,
+    as_folder,
+    as_jobs,
+    as_optional_path,
+    as_references,
+    ignore,
+    retry_if_cache_corrupt,
+)
+from preserve.api.harvest import HarvestMethods
+from preserve.model import ids
 from preserve.model.errors import CancelledError, UsageError
-from preserve.model.results import Check, IngestResult, Progress
+from preserve.model.results import (
+    CompareResult,
+    IngestResult,
+    OnProgress,
+    Outset,
+    Preview,
+    Progress,
+)
 from preserve.model.watch_results import WatchResult
-from preserve.api.base import retry_if_cache_corrupt
-
-if TYPE_CHECKING:
-    from preserve.api.archive import Archive
 
 
-class IngestMethods(ArchiveBase):
-    """Watching a folder or an iRODS collection, and the rules that mark uploads there."""
+class IngestMethods(HarvestMethods):
+    """Taking files in, once or as they arrive. A watch harvests too, hence the base class."""
+
+    def init(
+        self,
+        *,
+        naan: str = ids.TEST_NAAN,
+        dictionary: StrPath | None = None,
+        agent: str | None = None,
+        message: str = "",
+    ) -> bool:
+        """Create the archive. Returns False if it was already there."""
+        from preserve.commit.new_archive import init
+        from preserve.commit.run import Author
+
+        file = as_optional_path(dictionary)
+        return retry_if_cache_corrupt(
+            lambda: init(self._storage, Author.of(agent, message), naan, file)
+        )
+
+    def ingest(
+        self,
+        folder: StrPath,
+        *,
+        root: StrPath | None = None,
+        exclude: Iterable[str] = (),
+        accept_changes: bool = False,
+        store_as: Literal["version", "item"] | None = None,
+        rehash: bool = False,
+        dry_run: bool = False,
+        jobs: int | None = None,
+        distributed: bool = False,
+        identifier: Literal["siegfried", "fido"] = "siegfried",
+        agent: str | None = None,
+        message: str = "",
+        confirm: Callable[[Outset], bool] | None = None,
+        on_progress: OnProgress | None = None,
+        on_preview: Callable[[Preview], None] | None = None,
+    ) -> IngestResult:
+        """Take in what is new or changed in a folder, a file or a bag.
+
+        `confirm` is asked before anything is written. A dry run gives `on_preview` each file
+        that would go in. With `jobs=0` no worker process is used, so nothing stops a reader
+        that hangs. `store_as` decides on other content at a path that was used before.
+        """
+        from preserve.commit.run import Author
+        from preserve.ingest.intake import IngestOptions
+        from preserve.ingest.pipeline import ingest
+
+        if identifier not in ("siegfried", "fido"):
+            raise UsageError(f'The identifier must be "siegfried" or "fido", not "{identifier}".')
+        if store_as not in (None, "version", "item"):
+            raise UsageError(f'store_as must be "version" or "item", not "{store_as}".')
+        options = IngestOptions(
+            root=as_optional_path(root),
+            exclude=as_references(exclude),
+            accept_changes=accept_changes,
+            store_as=store_as,
+            rehash=rehash,
+            dry_run=dry_run,
+            jobs=as_jobs(jobs),
+            identifier=identifier,
+            confirm=confirm or agree,
+            on_progress=on_progress or ignore,
+            on_preview=on_preview or ignore,
+        )
+        author = Author.of(agent, message)
+        with self._remote_workers(distributed and not dry_run, on_progress) as workers:
+            source, options = as_folder(folder), replace(options, remote_workers=workers)
+            return retry_if_cache_corrupt(lambda: ingest(self._storage, source, options, author))
+
+    def compare(
+        self,
+        folder: StrPath,
+        *,
+        root: StrPath | None = None,
+        exclude: Iterable[str] = (),
+        quick: bool = False,
+        jobs: int | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> CompareResult:
+        """Say which staged files are safely archived, by reading both copies unless `quick`."""
+        from preserve.reports.staging_comparison import compare
+
+        source, top, globs = os.fspath(folder), as_optional_path(root), as_references(exclude)
+        return self._read(
+            lambda catalogue: compare(
+                catalogue, source, top, globs, quick, as_jobs(jobs), on_progress or ignore
+            ),
+        )
 
     def watch(
         self,
@@ -47,7 +151,7 @@ class IngestMethods(ArchiveBase):
         from preserve.ingest.watch.state import WatchOptions
         from preserve.ingest.watch.watcher import open_inbox, watch
 
-        if not all(one is None or (math.isfinite(one) and one >= 0) for one in (settle, sweep)):
+        if not all(span is None or (math.isfinite(span) and span >= 0) for span in (settle, sweep)):
             raise UsageError("--settle and --sweep take a number of seconds, 0 or more.")
         stopping, workers = stop or threading.Event(), as_jobs(jobs)
 
@@ -55,14 +159,12 @@ class IngestMethods(ArchiveBase):
             if stopping.is_set():
                 raise CancelledError("Stopped.")
 
-        archive = cast("Archive", self)
-
         def ingest_batch(batch: ScannedStaging, uploader: str | None, remark: str) -> IngestResult:
             options = IngestOptions(jobs=workers, on_progress=on_progress)
             author = Author.of(uploader, f"{message} {remark}".strip())
             return retry_if_cache_corrupt(lambda: ingest(self._storage, batch, options, author))
 
-        schedule = HarvestSchedule(self._storage, Author.of(agent, message), archive._harvest)
+        schedule = HarvestSchedule(self._storage, Author.of(agent, message), self._harvest)
 
         def scheduled(results: Iterator[WatchResult]) -> Generator[WatchResult, None, None]:
             with schedule:
@@ -71,27 +173,12 @@ class IngestMethods(ArchiveBase):
         if folder is None:
             return scheduled(schedule.alone(once, stopping))
         inbox = open_inbox(as_folder(folder), self._storage)
-        asked = WatchOptions(
-            root=None if root is None else os.fspath(root),
+        options = WatchOptions(
+            root=as_optional_path(root),
             exclude=as_references(exclude),
             settle=inbox.settle if settle is None else settle,
             sweep=inbox.sweep if sweep is None else sweep,
             agent=agent,
             ingest=ingest_batch,
         )
-        return scheduled(watch(self._storage, inbox, asked, schedule, once, stopping))
-
-    def irods_rules(self, staging: str, *, account: str | None = None) -> str:
-        """The rule file that marks uploads to a collection, headed by the steps to install it.
-
-        `account` is the iRODS user who will watch: by default the one who is signed in.
-        """
-        from preserve.ingest.watch.irods_rules import write_rules
-
-        return write_rules(staging, account)
-
-    def check_rules(self, staging: str) -> list[Check]:
-        """Upload to a collection in each way, see whether the rules mark it, and clear up."""
-        from preserve.ingest.watch.irods_rules_check import check_rules
-
-        return check_rules(staging)
+        return scheduled(watch(self._storage, inbox, options, schedule, once, stopping))

@@ -1,4 +1,4 @@
-"""The methods of `Archive` that only an archive in iRODS has."""
+"""The methods of `Archive` for iRODS: signing in, AVUs, and the rules that mark uploads."""
 
 import os
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from preserve.api.base import ArchiveBase, StrPath, ignore, with_catalogue
 from preserve.index.catalogue import Catalogue
 from preserve.model.errors import UsageError
 from preserve.model.paths import from_os
-from preserve.model.results import Login, OnProgress, ReindexResult
+from preserve.model.results import Check, Login, OnProgress, ReindexResult
 from preserve.storage.irods.address import IrodsAddress, is_address, parse_address
 
 
@@ -47,6 +47,21 @@ class IrodsMethods(ArchiveBase):
             return indexer.catch_up(everything=True)
 
         return with_catalogue(self._storage, work)
+
+    def irods_rules(self, staging: str, *, account: str | None = None) -> str:
+        """Return the rule file that marks uploads to a collection, and how to install it.
+
+        `account` is the iRODS user who will watch: by default the one who is signed in.
+        """
+        from preserve.ingest.watch.irods_rules import write_rules
+
+        return write_rules(staging, account)
+
+    def check_rules(self, staging: str) -> list[Check]:
+        """Upload to a collection in each way, see whether the rules mark it, and clear up."""
+        from preserve.ingest.watch.irods_rules_check import check_rules
+
+        return check_rules(staging)
 
     def _address(self) -> IrodsAddress:
         if not is_address(location := self._storage.location):

@@ -1,4 +1,4 @@
-"""The methods of `Archive` that make and check links."""
+"""The methods of `Archive` that make, check and review links, and merge spellings."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -7,10 +7,9 @@ from preserve.api.base import (
     ArchiveBase,
     StrPath,
     as_optional_target,
-    read_catalogue,
-    stream_catalogue,
+    as_text,
+    as_texts,
 )
-from preserve.api.curate import as_texts
 from preserve.model.link_results import (
     Cluster,
     ClusterKind,
@@ -25,7 +24,7 @@ from preserve.model.scope import ALL_COLLECTIONS
 
 
 class LinkMethods(ArchiveBase):
-    """Links follow the dictionary's rules, and never change a value."""
+    """Linking. Links follow the dictionary's rules, and never change a value."""
 
     def link(
         self,
@@ -40,10 +39,8 @@ class LinkMethods(ArchiveBase):
         """Link what is new or changed: in all records, below a path, or in a harvested source."""
         from preserve.linking.run import run_link_rules
 
-        reference, names = (
-            as_optional_target(path),
-            [rules] if isinstance(rules, str) else list(rules),
-        )
+        reference = as_optional_target(path)
+        names = [rules] if isinstance(rules, str) else list(rules)
         return self._change(
             lambda job: run_link_rules(job, reference, names), agent, message, dry_run, on_progress
         )
@@ -64,20 +61,14 @@ class LinkMethods(ArchiveBase):
             lambda job: check_targets(job, offline), agent, message, dry_run, on_progress
         )
 
-
-class Reviewing(ArchiveBase):
-    """Each change makes one run, which `undo` takes back."""
-
     def link_questions(
         self, words: str = "", *, state: QuestionState = "open", rule: str = "", term: str = ""
     ) -> Iterator[LinkQuestion]:
-        """Values with their candidates, those of most records first."""
+        """Yield values with their link candidates, those of most records first."""
         from preserve.linking.review.queue import QueueFilter, ReviewQueue
 
-        choice = QueueFilter(state, *as_texts([rule, term, words]))
-        return stream_catalogue(
-            self._storage, lambda catalogue: iter(ReviewQueue(catalogue, choice))
-        )
+        choice = QueueFilter(state, as_text(rule), as_text(term), as_text(words))
+        return self._stream(lambda catalogue: iter(ReviewQueue(catalogue, choice)))
 
     def decide_links(
         self,
@@ -96,13 +87,12 @@ class Reviewing(ArchiveBase):
         from preserve.commit.run import Job
         from preserve.linking.review.decide import LinkDecision, decide
 
-        asked = [(id_, True) for id_ in as_texts(accept)] + [
-            (id_, False) for id_ in as_texts(reject)
-        ]
+        verdicts = [(id_, True) for id_ in as_texts(accept)]
+        verdicts += [(id_, False) for id_ in as_texts(reject)]
 
         def work(job: Job) -> ReviewResult:
             entry = job.catalogue.head.number if seen is None else seen
-            return decide(job, [LinkDecision(*one, entry) for one in asked])
+            return decide(job, [LinkDecision(id_, accepted, entry) for id_, accepted in verdicts])
 
         return self._change(work, agent, message, dry_run)
 
@@ -120,8 +110,10 @@ class Reviewing(ArchiveBase):
         from preserve.linking.review.queue import QueueFilter
         from preserve.linking.review.sheet import export_candidates
 
-        asked = QueueFilter(state, *as_texts([rule, term, words])), os.fspath(to), overwrite
-        return read_catalogue(self._storage, lambda catalogue: export_candidates(catalogue, *asked))
+        choice = QueueFilter(state, as_text(rule), as_text(term), as_text(words))
+        return self._read(
+            lambda catalogue: export_candidates(catalogue, choice, os.fspath(to), overwrite)
+        )
 
     def import_link_sheet(
         self, file: StrPath, *, dry_run: bool = False, agent: str | None = None, message: str = ""
@@ -134,11 +126,11 @@ class Reviewing(ArchiveBase):
         )
 
     def clusters(self, words: str = "", *, kind: ClusterKind = "names") -> list[Cluster]:
-        """Variant spellings among the items' values."""
+        """Return the clusters of variant spellings among the items' values."""
         from preserve.linking.review.spelling_clusters import find_clusters
 
-        return read_catalogue(
-            self._storage, lambda at: find_clusters(at, ALL_COLLECTIONS, kind, *as_texts(words))
+        return self._read(
+            lambda catalogue: find_clusters(catalogue, ALL_COLLECTIONS, kind, as_text(words))
         )
 
     def merge_spellings(
@@ -156,9 +148,9 @@ class Reviewing(ArchiveBase):
         """Edit every item and folder that has one of these values, to have `into` in its place."""
         from preserve.linking.review.spelling_clusters import merge_spellings
 
-        asked = kind, as_texts(variants), as_texts(into)[0], as_texts(language)[0]
+        spellings, kept, tag = as_texts(variants), as_text(into), as_text(language)
         return self._change(
-            lambda job: merge_spellings(job, ALL_COLLECTIONS, *asked),
+            lambda job: merge_spellings(job, ALL_COLLECTIONS, kind, spellings, kept, tag),
             agent,
             message,
             dry_run,

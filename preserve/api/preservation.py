@@ -1,8 +1,8 @@
-"""The methods of `Archive` that keep it safe, and that take things out of it."""
+"""The methods of `Archive` that restore, audit, replicate, repair, withdraw and purge."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
-from datetime import timedelta
+from datetime import date, timedelta
+from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -14,15 +14,17 @@ from preserve.api.base import (
     as_folder,
     as_jobs,
     as_optional_target,
+    as_paths,
+    as_reference,
     as_target,
     ignore,
     read_catalogue,
     retry_if_cache_corrupt,
-    stream_catalogue,
 )
 from preserve.index.catalogue import Catalogue
 from preserve.index.clock_check import ClockLeap, clock_leap
 from preserve.index.tombstones import TombstoneLookups
+from preserve.index.viewer import Viewer
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant
 from preserve.log.primary import PrimaryCheck, why_read_only
@@ -36,7 +38,7 @@ from preserve.model.preservation_results import (
     ReplicaInfo,
     ReplicateResult,
 )
-from preserve.model.results import ChangeResult, Confirm, OnProgress
+from preserve.model.results import ChangeResult, Confirm, OnProgress, RestoreResult
 from preserve.model.views import TombstoneInfo
 from preserve.storage import open_storage
 
@@ -57,12 +59,9 @@ def write_obstacles(archive: ArchiveBase) -> WriteObstacles:
     """Say beforehand what would stop a change. Other trouble is left for the change to report."""
 
     def look(catalogue: Catalogue) -> WriteObstacles:
-        refusal = why_read_only(catalogue.log)
-        return (
-            WriteObstacles(refusal.message)
-            if refusal
-            else WriteObstacles(leap=clock_leap(catalogue))
-        )
+        if refusal := why_read_only(catalogue.log):
+            return WriteObstacles(refusal.message)
+        return WriteObstacles(leap=clock_leap(catalogue))
 
     try:
         return read_catalogue(archive._storage, look)
@@ -71,7 +70,37 @@ def write_obstacles(archive: ArchiveBase) -> WriteObstacles:
 
 
 class PreservationMethods(ArchiveBase):
-    """Audits, replicas, repair, withdrawal and purging."""
+    def restore(
+        self,
+        path: StrPath | None = None,
+        *,
+        to: StrPath,
+        overwrite: bool = False,
+        with_metadata: bool = False,
+        derivatives: bool = False,
+        as_of: int | str | date | None = None,
+        jobs: int | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> RestoreResult:
+        """Write an item, a folder or everything to `to/<path>`, verifying each file."""
+        from preserve.index.history import lookups_as_of
+        from preserve.preservation.recovery import open_recovered_catalogue
+        from preserve.preservation.restore.restore import RestoreOptions, restore
+
+        def work() -> RestoreResult:
+            with (
+                open_recovered_catalogue(self._storage) as (catalogue, bypassed),
+                lookups_as_of(catalogue, as_reference(path), as_of) as (lookups, reference),
+            ):
+                scope = Viewer(lookups).scope(reference)
+                options = RestoreOptions(
+                    scope, as_folder(to), overwrite, with_metadata, derivatives, as_jobs(jobs)
+                )
+                result = restore(catalogue, lookups, options, on_progress or ignore)
+            result.findings += bypassed
+            return result
+
+        return retry_if_cache_corrupt(work)
 
     def audit(
         self,
@@ -107,9 +136,9 @@ class PreservationMethods(ArchiveBase):
             jobs=as_jobs(jobs, distributed),
         )
         author = Author.of(agent, message)
-        with self._elsewhere(distributed, on_progress) as elsewhere:
-            asked = replace(options, elsewhere=elsewhere), author, on_progress or ignore
-            return retry_if_cache_corrupt(lambda: audit(self._storage, *asked))
+        with self._remote_workers(distributed, on_progress) as workers:
+            options, progress = replace(options, elsewhere=workers), on_progress or ignore
+            return retry_if_cache_corrupt(lambda: audit(self._storage, options, author, progress))
 
     def add_replica(
         self, name: str, location: StrPath, *, agent: str | None = None, message: str = ""
@@ -131,10 +160,10 @@ class PreservationMethods(ArchiveBase):
         )
 
     def replicas(self) -> list[ReplicaInfo]:
-        """How each replica stands."""
+        """Return the state of each replica."""
         from preserve.preservation.replica_status import replica_statuses
 
-        return read_catalogue(self._storage, replica_statuses)
+        return self._read(replica_statuses)
 
     def promote(self, *, agent: str | None = None, message: str = "") -> list[Finding]:
         """Make this copy the primary. Returns what its keeper should know.
@@ -144,9 +173,9 @@ class PreservationMethods(ArchiveBase):
         from preserve.commit.run import Author
         from preserve.preservation.promotion import promote
 
-        standing = PrimaryCheck(Log.open(self._storage))
-        is_copy = standing.refusal is not None and standing.refusal.code == "copy"
-        if is_copy and any(standing.is_behind(rival) for rival in standing.rivals):
+        primacy = PrimaryCheck(Log.open(self._storage))
+        is_copy = primacy.refusal is not None and primacy.refusal.code == "copy"
+        if is_copy and any(primacy.is_behind(rival) for rival in primacy.rivals):
             self.repair(quick=True, catch_up=True, agent=agent)
         return retry_if_cache_corrupt(lambda: promote(self._storage, Author.of(agent, message)))
 
@@ -179,7 +208,10 @@ class PreservationMethods(ArchiveBase):
 
         return self._change(
             lambda job: replicate(job.catalogue, names, as_jobs(jobs), job.author, job.progress),
-            *(agent, message, False, on_progress),
+            agent,
+            message,
+            False,
+            on_progress,
         )
 
     def repair(
@@ -206,9 +238,7 @@ class PreservationMethods(ArchiveBase):
         from preserve.preservation.repair import RepairOptions, repair
 
         options = RepairOptions(
-            lenders=list(
-                map(open_storage, [sources] if isinstance(sources, str | os.PathLike) else sources)
-            ),
+            lenders=list(map(open_storage, as_paths(sources))),
             quick=quick,
             catch_up=catch_up,
             write_off=write_off,
@@ -247,19 +277,15 @@ class PreservationMethods(ArchiveBase):
         from preserve.curate.withdraw import reinstate, withdraw
 
         reference = as_target(path)
-        return self._confirmed_change(
-            lambda job: reinstate(job, reference) if lift else withdraw(job, reference, reason),
-            confirm if lift else None,
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+        if lift:
+            command = partial(reinstate, reference=reference)
+            return self._change(command, agent, message, dry_run, on_progress, confirm)
+        command = partial(withdraw, reference=reference, reason=reason)
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def withdrawn(self) -> Iterator[TombstoneInfo]:
-        """The items and folders that are withdrawn, earliest first."""
-        return stream_catalogue(
-            self._storage,
+        """Yield the items and folders that are withdrawn, earliest first."""
+        return self._stream(
             lambda lookups: map(
                 TombstoneLookups(lookups).describe, TombstoneLookups(lookups).withdrawn_within("")
             ),
@@ -287,5 +313,8 @@ class PreservationMethods(ArchiveBase):
         target = reference if run is None else run
         return self._change(
             lambda job: purge(job, target, reason, confirm or agree, as_jobs(jobs)),
-            *(agent, message, dry_run, on_progress),
+            agent,
+            message,
+            dry_run,
+            on_progress,
         )

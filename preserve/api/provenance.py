@@ -1,4 +1,4 @@
-"""The methods of `Archive` that export provenance."""
+"""The methods of `Archive` that export and query the provenance graph."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -9,7 +9,6 @@ from preserve.api.base import (
     StrPath,
     as_reference,
     ignore,
-    read_catalogue,
     retry_if_cache_corrupt,
 )
 from preserve.index.catalogue import open_catalogue
@@ -31,18 +30,14 @@ ProvenanceFormat: TypeAlias = Literal[
 
 
 class ProvenanceMethods(ArchiveBase):
-    """Provenance for other programs, and for the eye."""
-
     def provenance(
         self, path: StrPath | None = None, *, on_progress: OnProgress | None = None
     ) -> "Dataset":
-        """The provenance of an item, a folder, a group or everything, a named graph a bundle."""
+        """Return the provenance of an item, folder, group or all, with a graph for each bundle."""
         from preserve.graph.provenance.export import provenance_dataset
 
         reference, progress = as_reference(path), on_progress or ignore
-        return read_catalogue(
-            self._storage, lambda catalogue: provenance_dataset(catalogue, reference, progress)
-        )
+        return self._read(lambda catalogue: provenance_dataset(catalogue, reference, progress))
 
     def write_provenance(
         self,
@@ -52,7 +47,7 @@ class ProvenanceMethods(ArchiveBase):
         to: StrPath | BinaryIO,
         on_progress: OnProgress | None = None,
     ) -> list[Finding]:
-        """Write the same to a binary stream, or to a file, which is replaced only on success.
+        """Write provenance to a binary stream, or to a file, which is replaced only on success.
 
         Returns a finding for each package whose provenance is damaged, and so left out.
         """
@@ -76,10 +71,6 @@ class ProvenanceMethods(ArchiveBase):
         if isinstance(to, str | os.PathLike):
             return retry_if_cache_corrupt(lambda: write_file(os.fspath(to)))
         return write(to)  # no second try: what a stream has been given cannot be taken back
-
-
-class Querying(ArchiveBase):
-    """Questions to the provenance graph."""
 
     def query(
         self,
@@ -109,7 +100,7 @@ class Querying(ArchiveBase):
         return as_result(answer)
 
     def named_queries(self) -> list[NamedQuery]:
-        """The queries that `run_query` knows by name, with their parameters."""
+        """Return the queries that `query` knows by name, with their parameters."""
         from preserve.graph.query.named_queries import named_queries
 
         return named_queries()
@@ -117,13 +108,11 @@ class Querying(ArchiveBase):
     def _answer(
         self, given: StrPath, parameters: Mapping[str, object], progress: OnProgress
     ) -> "tuple[SerializedResult, list[Finding]]":
-        """`run_query` without rdflib, which takes longer to import than most queries take to run."""
+        """Run a query without rdflib, which takes longer to import than most queries to run."""
         from preserve.graph.query.trusted import run_query
 
         values = {
             name: as_reference(value) if isinstance(value, str | os.PathLike) else value
             for name, value in parameters.items()
         }
-        return read_catalogue(
-            self._storage, lambda catalogue: run_query(catalogue, given, values, progress)
-        )
+        return self._read(lambda catalogue: run_query(catalogue, given, values, progress))

@@ -7,12 +7,12 @@ from typing import Literal, TypeAlias
 from preserve.api.base import (
     ArchiveBase,
     StrPath,
+    as_optional_path,
     as_reference,
     as_references,
     as_target,
     as_targets,
     ignore,
-    read_catalogue,
 )
 from preserve.model.errors import UsageError
 from preserve.model.results import OnProgress
@@ -22,7 +22,7 @@ Items: TypeAlias = StrPath | Iterable[StrPath]
 
 
 class StudyMethods(ArchiveBase):
-    """`items` are items, folders or groups, and `study` a database's name; by default, all."""
+    """Study sync. `items` are items, folders or groups, and `study` a name; by default, all."""
 
     def init_study(self, url: StrPath) -> int:
         """Give an empty database, or a new SQLite file, ARK's tables. Returns how many."""
@@ -53,22 +53,26 @@ class StudyMethods(ArchiveBase):
         """
         from preserve.study.connect import ConnectOptions, connect
 
-        folders = _folder(files), _folder(settings)
-        told = ConnectOptions(
-            os.fspath(url), as_targets(collections), login, *folders, file_address
+        options = ConnectOptions(
+            url=os.fspath(url),
+            collections=as_targets(collections),
+            login=login,
+            files=as_optional_path(files),
+            settings=as_optional_path(settings),
+            file_address=file_address,
         )
         return self._change(
-            lambda job: connect(job, name, told, confirm), agent, message, dry_run, on_progress
+            lambda job: connect(job, name, options, confirm), agent, message, dry_run, on_progress
         )
 
     def study_status(
         self, items: Items = (), *, study: str | None = None, on_progress: OnProgress | None = None
     ) -> StudyResult:
-        """Every field that differs, with each conflict; for one item, all its fields."""
+        """Return every field that differs, with each conflict; for one item, all its fields."""
         from preserve.study.sync import SyncOptions, status
 
-        asked = SyncOptions(study, as_references(items))
-        return self._change(lambda job: status(job, asked), None, "", True, on_progress)
+        options = SyncOptions(study, as_references(items))
+        return self._change(lambda job: status(job, options), None, "", True, on_progress)
 
     def sync_study(
         self,
@@ -99,9 +103,9 @@ class StudyMethods(ArchiveBase):
             )
         if create and way == "pull":
             raise UsageError("A pull makes no records.")
-        order = SyncPolicy(way, as_references(terms), "all" if force else "")
-        asked = SyncOptions(study, as_targets(items), order, create, confirm)
-        return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
+        policy = SyncPolicy(way, as_references(terms), "all" if force else "")
+        options = SyncOptions(study, as_targets(items), policy, create, confirm)
+        return self._change(lambda job: sync(job, options), agent, message, dry_run, on_progress)
 
     def resolve_study(
         self,
@@ -122,11 +126,11 @@ class StudyMethods(ArchiveBase):
 
         if keep not in ("archive", "study"):
             raise UsageError(f'The side to keep is "archive" or "study", not "{keep}".')
-        order = SyncPolicy(
+        policy = SyncPolicy(
             "push" if keep == "archive" else "pull", as_references(terms), "conflicts"
         )
-        asked = SyncOptions(study, as_targets(items), order, confirm=confirm)
-        return self._change(lambda job: sync(job, asked), agent, message, dry_run, on_progress)
+        options = SyncOptions(study, as_targets(items), policy, confirm=confirm)
+        return self._change(lambda job: sync(job, options), agent, message, dry_run, on_progress)
 
     def link_study(
         self,
@@ -142,8 +146,10 @@ class StudyMethods(ArchiveBase):
         """Say which record is an item's, such as `sph` and `PZ_12`. The next sync merges them."""
         from preserve.study.manual_link import link
 
-        asked = study, as_target(item), module, as_reference(key)
-        return self._change(lambda job: link(job, *asked), agent, message, False, on_progress)
+        reference, key = as_target(item), as_reference(key)
+        return self._change(
+            lambda job: link(job, study, reference, module, key), agent, message, False, on_progress
+        )
 
     def write_study_history(
         self,
@@ -159,9 +165,9 @@ class StudyMethods(ArchiveBase):
         from preserve.study.history import write_history
         from preserve.study.sync import SyncOptions
 
-        asked = SyncOptions(study, as_targets(items))
+        options = SyncOptions(study, as_targets(items))
         return self._change(
-            lambda job: write_history(job, asked), agent, message, dry_run, on_progress
+            lambda job: write_history(job, options), agent, message, dry_run, on_progress
         )
 
     def snapshot_study(
@@ -176,7 +182,7 @@ class StudyMethods(ArchiveBase):
         """Keep all the research tables of a database, or of each, as an item."""
         from preserve.study.snapshot import snapshots
 
-        folder = _folder(settings)
+        folder = as_optional_path(settings)
         return self._change(
             lambda job: snapshots(job, name, folder), agent, message, False, on_progress
         )
@@ -193,11 +199,7 @@ class StudyMethods(ArchiveBase):
         """Build a database in an empty one, from its last snapshot and what was synced since."""
         from preserve.study.restore import StudyRestoreTargets, restore
 
-        places = StudyRestoreTargets(os.fspath(to), _folder(files), _folder(settings))
-        return read_catalogue(
-            self._storage, lambda catalogue: restore(catalogue, name, places, on_progress or ignore)
+        places = StudyRestoreTargets(
+            os.fspath(to), as_optional_path(files), as_optional_path(settings)
         )
-
-
-def _folder(given: StrPath | None) -> str | None:
-    return None if given is None else os.fspath(given)
+        return self._read(lambda catalogue: restore(catalogue, name, places, on_progress or ignore))

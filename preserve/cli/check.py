@@ -55,17 +55,12 @@ def identify(path: str | None, **options: Any) -> None:
 
 def _say_check(result: CheckResult) -> None:
     say(f"Checked {count(result.files, 'file')}.")
-    say_table(
-        [
-            (
-                name,
-                f"{tally.passed:,} passed, {tally.failed:,} failed, {tally.not_checked:,} not checked",
-            )
-            for name, tally in (("Viruses", result.viruses), ("Formats", result.formats))
-            if tally
-        ],
-        "  ",
-    )
+    rows = [
+        (name, f"{sums.passed:,} passed, {sums.failed:,} failed, {sums.not_checked:,} not checked")
+        for name, sums in (("Viruses", result.viruses), ("Formats", result.formats))
+        if sums
+    ]
+    say_table(rows, "  ")
     if result.skipped:
         say(f"No validator is for the other {count(result.skipped, 'file')}.")
     if result.dry_run:

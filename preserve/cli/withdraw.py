@@ -73,8 +73,8 @@ def _confirm(plan: "PurgeResult") -> bool:
         return True
     if not can_ask():
         raise UsageError(
-            f"This would destroy {_extent(plan)} for good. To see them, add --dry-run. To go ahead, "
-            "add --yes."
+            f"This would destroy {_extent(plan)} for good. To see them, add --dry-run. "
+            "To go ahead, add --yes."
         )
     for path in plan.paths[:_SHOWN]:
         tell(f"  {path}")
