@@ -42,11 +42,13 @@ _UNFINISHED_PURGE = (
     "that may delete it, and then 'preserve replicate'."
 )
 _GONE = f"This package is gone. {REMEDY}"
-_STRANGER = "No log entry or receipt names this folder, so it does not count. Nothing deletes it."
+_UNKNOWN_FOLDER = (
+    "No log entry or receipt names this folder, so it does not count. Nothing deletes it."
+)
 
 
 def survey_findings(catalogue: Catalogue) -> list[Finding]:
-    """Damage that a listing of this copy shows, and packages that lie in it without counting."""
+    """Return the damage that a listing of this copy shows, and the packages that do not count."""
     found = survey(catalogue.log, catalogue.ledger())
     findings = [*catalogue.damage(), *catalogue.losses(), *catalogue.rollbacks(), *found.damage]
     for name in found.absent:
@@ -54,7 +56,7 @@ def survey_findings(catalogue: Catalogue) -> list[Finding]:
     for name in found.drafts + found.abandoned:
         findings.append(Finding("package-unfinished", name, _UNFINISHED, "note"))
     findings += (Finding("purge-unfinished", name, _UNFINISHED_PURGE) for name in found.replaced)
-    findings += (Finding("package-unknown", name, _STRANGER) for name in found.strangers)
+    findings += (Finding("package-unknown", name, _UNKNOWN_FOLDER) for name in found.strangers)
     if read_intact_location(catalogue.log.storage) is None:
         message = "This file is lost or altered. Run 'preserve repair'."
         findings.append(Finding("file-changed", LOCATION_FILE, message, "error"))
@@ -91,7 +93,7 @@ class KnownDamage:
         self._replica = replica
 
     def audited_in(self, package: str) -> Iterator[DamagedFile]:
-        """Give the files that an audit found damaged in a package, or else the package itself."""
+        """Yield the files that an audit found damaged in a package, or else the package itself."""
         reading = fixity.package_audit(self._catalogue, self._copy, package)
         if reading and reading.sound is False:
             failures = fixity.audit_failures(self._catalogue, self._copy, package)
@@ -101,7 +103,7 @@ class KnownDamage:
                 yield DamagedFile(package, "", "", self._replica, reading.time, "audit")
 
     def noted_in(self, package: str | None = None) -> Iterator[DamagedFile]:
-        """Give what readers on this machine found damaged, in one package or anywhere."""
+        """Yield what readers on this machine found damaged, in one package or anywhere."""
         for noted in self._notes(package):
             if (note := self._confirm(noted, self._storage) if self._storage else noted) is None:
                 continue
@@ -116,13 +118,16 @@ class KnownDamage:
                 yield DamagedFile(path, "", "", self._replica, note.time, "reader")
 
     def held_in(self, missing: Iterable[str]) -> Iterator[DamagedFile]:
-        """Give the items' files of packages that are gone."""
+        """Yield the items' files in packages that are gone."""
         files = (fixity.files_in(self._catalogue, package) for package in missing)
         for file in itertools.chain.from_iterable(files):
             yield self._of_item(file.item, file.id, file.path, clock.now(), "listing")
 
     def _notes(self, package: str | None) -> list[DamageNote]:
-        """A copy that was made by hand has the id of its original, and so has one that moved."""
+        """Return this copy's notes.
+
+        A copy made by hand has its original's id, as has one that moved.
+        """
         here = self._storage and paths.from_os(self._storage.location)
         return [
             note
@@ -132,15 +137,15 @@ class KnownDamage:
 
     def _confirm(self, note: DamageNote, storage: Storage) -> DamageNote | None:
         """Read a file again if it may have been mended, and return its note if it was not."""
-        heir = self._successors.get(note.package)  # to which a purge has carried the file over
-        package = heir.name if heir else note.package
-        has_moved = heir or note.location != paths.from_os(storage.location)
+        successor = self._successors.get(note.package)  # to which a purge has carried the file over
+        package = successor.name if successor else note.package
+        has_moved = successor or note.location != paths.from_os(storage.location)
         reading = fixity.package_audit(self._catalogue, self._copy, package)
         is_in_doubt = has_moved or _is_sound_since(reading, note) or note.time not in RecentPeriod()
         if note.is_of_an_item and not is_in_doubt:  # whereas the archive's own files are small
             return note
         file = self._file_of(note, package)
-        if file or not (heir or note.is_of_an_item):
+        if file or not (successor or note.is_of_an_item):
             name = object_name(package, file.stored) if file else paths.join(package, note.name)
             checked = check_file(storage, name, note.sha256)
             if isinstance(checked, NotChecked):

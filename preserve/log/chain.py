@@ -24,7 +24,7 @@ class Log:
 
     @classmethod
     def open(cls, storage: Storage) -> "Log":
-        """The log of an archive that exists."""
+        """Open the log of an existing archive."""
         identity = read_identity(storage)
         if identity is None and storage.local_folder:
             above = os.path.dirname(storage.local_folder)
@@ -47,13 +47,13 @@ class Log:
         return Head(0, self.identity.digest)
 
     def entry(self, number: int) -> Committed | None:
-        """One entry, unchecked against the others."""
+        """Return one entry, without checking it against the others."""
         name = entries.entry_name(number)
         content = read_whole(self.storage, name)
         return None if content is None else entries.parse_entry(name, content)
 
     def holds(self, head: Head) -> bool:
-        """Whether this log passes through that place."""
+        """Return whether this log passes through that place."""
         if head.number == 0:
             return head == self.start
         content = read_whole(self.storage, entries.entry_name(head.number))
@@ -65,7 +65,7 @@ class Log:
             return False
 
     def after(self, head: Head) -> Iterator[Committed]:
-        """The entries that follow a place. Raises DamageError where the chain is broken."""
+        """Yield the entries that follow a place. Raises DamageError where the chain is broken."""
         while committed := self.entry(head.number + 1):
             entry = committed.entry
             if entry.number != head.number + 1 or entry.previous != head.digest:
@@ -78,7 +78,7 @@ class Log:
             head = committed.head
 
     def numbers(self) -> list[int]:
-        """The numbers of the entries that are there, in order."""
+        """Return the numbers of the entries that are there, in order."""
         found = (entries.entry_number(child.name) for child in self.storage.children(entries.LOG))
         return sorted(number for number in found if number is not None)
 
@@ -105,5 +105,5 @@ class Log:
         return committed.head if committed and is_sound else None
 
     def change(self, package: PackageRef) -> Change:
-        """What a committed package says. Raises DamageError."""
+        """Return the change that a committed package records. Raises DamageError."""
         return read_change(self.storage, package.name, package.digest)

@@ -41,7 +41,7 @@ def finish_commits(writer: Writer, found: PackageSurvey, ledger: Ledger) -> None
 
 
 def may_delete(storage: Storage, package: str) -> bool:
-    """Whether this account may delete a package, and what was set aside from it."""
+    """Return whether this account may delete a package, and what was set aside from it."""
     return storage.may_delete(package) and storage.may_delete(f"{SET_ASIDE}/{package}")
 
 
@@ -75,7 +75,7 @@ def delete_package(storage: Storage, name: str) -> None:
 
 
 def dead_drafts(writer: Writer, found: PackageSurvey) -> tuple[str, ...]:
-    """The drafts whose writers have stopped."""
+    """Return the drafts whose writers have stopped."""
     return tuple(name for name in found.drafts if _is_dead(writer, name))
 
 

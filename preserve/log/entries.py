@@ -71,7 +71,10 @@ class LogEntry(Struct, frozen=True, omit_defaults=True):
     @property
     def receipts(self) -> list[str]:
         """The packages that have a copy of this entry beside them."""
-        return [*(one.name for one in self.packages), *(one.successor for one in self.replaced)]
+        return [
+            *(package.name for package in self.packages),
+            *(old.successor for old in self.replaced),
+        ]
 
 
 class Head(Struct, frozen=True):
@@ -96,7 +99,9 @@ class Committed(Struct, frozen=True):
 
     @property
     def is_intact(self) -> bool:
-        """Whether it vouches for itself, which tells two differing copies of the last one apart."""
+        """Whether the entry matches its own check, which tells differing copies of the last one
+        apart.
+        """
         return is_intact(self.content)
 
 
@@ -105,29 +110,29 @@ class _Requirements(Struct):
 
 
 def digest_of(content: bytes) -> str:
-    """A digest that names its algorithm."""
+    """Return a digest that names its algorithm."""
     return f"sha256:{hashlib.sha256(content).hexdigest()}"
 
 
 def entry_name(number: int) -> str:
-    """The storage name of an entry."""
+    """Return the storage name of an entry."""
     return f"{LOG}/{number:08}.json"
 
 
 def entry_number(file_name: str) -> int | None:
-    """The number in the name of a file in the log's folder, if it is an entry."""
+    """Return the number in the name of a file in the log's folder, if it is an entry."""
     match = _ENTRY_NAME.fullmatch(file_name)
     return int(match[1]) if match else None
 
 
 def encode_entry(entry: LogEntry) -> Committed:
-    """An entry as it will be stored."""
+    """Return an entry with the bytes that will be stored."""
     content = msgspec.json.format(msgspec.json.encode(entry), indent=1)
     return parse_entry(entry_name(entry.number), _with_check(content.removesuffix(b"\n}")))
 
 
 def is_intact(content: bytes) -> bool:
-    """Whether an entry's bytes match the check at their end."""
+    """Return whether an entry's bytes match the check at their end."""
     before, mark, _ = content.rpartition(_CHECK)
     return bool(mark) and content == _with_check(before)
 

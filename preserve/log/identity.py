@@ -35,7 +35,7 @@ class Identity(Struct, frozen=True):
 
 
 def read_identity(storage: Storage) -> Identity | None:
-    """Which archive this is, or None where there is none."""
+    """Return which archive this is, or None where there is none."""
     content = read_whole(storage, ARCHIVE_FILE)
     if content is None and _has_log(storage):
         content = read_whole(storage, ARCHIVE_FILE)  # another writer may just have created both
@@ -47,8 +47,11 @@ def read_identity(storage: Storage) -> Identity | None:
 
 
 def parse_identity(storage: Storage, content: bytes) -> Identity:
-    """What the content of archive.toml says."""
-    table = _parse(storage, ARCHIVE_FILE, content)
+    """Parse the content of archive.toml."""
+    try:
+        table = tomllib.loads(content.decode())
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise _damaged(storage, str(error)) from error
     version, identifier = table.get("format"), table.get("id")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise UnsupportedError(
@@ -56,12 +59,12 @@ def parse_identity(storage: Storage, content: bytes) -> Identity:
             f"this release of preserve reads ({FORMAT_VERSION}). Upgrade preserve."
         )
     if version != FORMAT_VERSION or not isinstance(identifier, str):
-        raise _damaged(storage, ARCHIVE_FILE, "it lacks the format version or the id")
+        raise _damaged(storage, "it lacks the format version or the id")
     return Identity(identifier, FORMAT_VERSION, digest_of(content))
 
 
 def is_system_name(name: str) -> bool:
-    """Whether an operating system puts this in folders by itself."""
+    """Return whether an operating system puts this name in folders by itself."""
     return bool(_SYSTEM_NAMES.fullmatch(name))
 
 
@@ -84,7 +87,10 @@ def check_empty(storage: Storage, how: str) -> None:
 
 
 def create_archive_files(storage: Storage) -> None:
-    """Write whichever of the three files is not there yet. Racing founders agree on one id."""
+    """Write whichever of the three top-level files is not there yet.
+
+    Racing writers agree on one id.
+    """
     check_vacant(storage)
     place = paths.from_os(storage.location)
     contents = {
@@ -98,12 +104,12 @@ def create_archive_files(storage: Storage) -> None:
 
 
 def encode_identity(id_: str) -> bytes:
-    """The content of archive.toml."""
+    """Return the content of archive.toml."""
     return f'format = {FORMAT_VERSION}\nid = "{id_}"\n'.encode()
 
 
 def readme() -> bytes:
-    """The content of README.txt."""
+    """Return the content of README.txt."""
     from importlib.resources import files
 
     return sealed(files("preserve.log").joinpath(README_FILE).read_bytes())
@@ -114,12 +120,7 @@ def _has_log(storage: Storage) -> bool:
     return "changes" in names and not names.isdisjoint((LOG, "packages"))
 
 
-def _parse(storage: Storage, name: str, content: bytes) -> dict[str, object]:
-    try:
-        return tomllib.loads(content.decode())
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise _damaged(storage, name, str(error)) from error
-
-
-def _damaged(storage: Storage, name: str, why: str) -> DamageError:
-    return DamageError(f"{name} in the archive at {storage.location} is damaged: {why}. {_REMEDY}")
+def _damaged(storage: Storage, why: str) -> DamageError:
+    return DamageError(
+        f"{ARCHIVE_FILE} in the archive at {storage.location} is damaged: {why}. {_REMEDY}"
+    )

@@ -8,7 +8,7 @@ from preserve.log.entries import Committed, PackageRef, Succession
 
 
 class Ledger(Struct, frozen=True):
-    """What the log says up to entry `last`.
+    """Which packages count, according to the log up to entry `last`.
 
     `committed` gives each package that counts the entry that its receipt is a copy of, and
     `replaced` gives each that a purge replaced its last successor.
@@ -22,7 +22,7 @@ class Ledger(Struct, frozen=True):
 
 
 class Successions:
-    """What some entries say of the packages that earlier ones committed."""
+    """Which packages some entries have replaced by a purge, or written off."""
 
     def __init__(self, entries: Iterable[Committed]) -> None:
         self.replaced: dict[str, Succession] = {}
@@ -30,8 +30,8 @@ class Successions:
         self._predecessors: dict[str, str] = {}
         self._purges: dict[str, PackageRef] = {}
         for committed in entries:
-            for one in committed.entry.replaced:
-                self.add(one, committed.entry.packages[0])
+            for succession in committed.entry.replaced:
+                self.add(succession, committed.entry.packages[0])
             self.written_off.update(committed.entry.written_off)
 
     def add(self, succession: Succession, purge: PackageRef) -> None:
@@ -41,7 +41,7 @@ class Successions:
         self._predecessors[succession.successor] = succession.package
 
     def in_force(self, package: PackageRef) -> PackageRef:
-        """A package, or its last successor."""
+        """Return a package's last successor, or the package itself if it has none."""
         for _ in self.replaced:  # and no further, should a forged log go round in a circle
             if (found := self.replaced.get(package.name)) is None:
                 break
@@ -49,15 +49,15 @@ class Successions:
         return package
 
     def purge_of(self, successor: str) -> PackageRef:
-        """The package with the tombstones of what a successor was made without."""
+        """Return the package with the tombstones of what a successor was made without."""
         return self.in_force(self._purges[successor])
 
     def last_successors(self) -> dict[str, PackageRef]:
-        """For each package that was replaced."""
+        """Return the last successor of each package that was replaced."""
         return {name: self.in_force(PackageRef(name, "", "")) for name in self.replaced}
 
     def predecessors(self, name: str) -> Iterator[str]:
-        """The packages that this one has replaced, latest first."""
+        """Yield the packages that this one has replaced, latest first."""
         for _ in self.replaced:
             if not (name := self._predecessors.get(name, "")):
                 return

@@ -70,7 +70,11 @@ def originals_beside(log: Log, seconds: float) -> list[OtherCopy]:
         lister.join(seconds)
     head = log.trusted_head(log.last_number())
     seen = find_copies(log, list(older), seconds)[0]
-    return [one for one in seen if one.location.role == "primary" and head and one.log.holds(head)]
+    return [
+        other
+        for other in seen
+        if other.location.role == "primary" and head and other.log.holds(head)
+    ]
 
 
 def file_identity(storage: Storage) -> tuple[int, int] | None:

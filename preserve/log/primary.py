@@ -45,12 +45,12 @@ def why_read_only(log: Log) -> Finding | None:
 
 def require_primary(log: Log, thorough: bool = False) -> Location:
     """Raise ReadOnlyError unless this copy may act for the archive, and remember that it does."""
-    standing = PrimaryCheck(log, thorough)
-    if standing.refusal:
-        raise ReadOnlyError(standing.refusal.message)
-    assert standing.location
-    _remember_here(log, standing.location, recall(log.identity.id))
-    return standing.location
+    check = PrimaryCheck(log, thorough)
+    if check.refusal:
+        raise ReadOnlyError(check.refusal.message)
+    assert check.location
+    _remember_here(log, check.location, recall(log.identity.id))
+    return check.location
 
 
 def record_place(log: Log, location: Location) -> None:
@@ -78,7 +78,7 @@ def start_afresh(log: Log) -> None:
 
 
 class PrimaryCheck:
-    """How a copy stands to the others that can be seen, and to what this machine remembers.
+    """Whether a copy is the primary, judged by the other copies and by this machine's memory.
 
     `rivals` are primaries with a better claim, `further` the replicas that have entries which
     this copy lacks, and `lacks` is the furthest such entry that this machine has ever seen.
@@ -97,7 +97,7 @@ class PrimaryCheck:
         self.refusal = self._refusal()
 
     def is_behind(self, other: OtherCopy) -> bool:
-        """Whether another copy has an entry that this one lacks."""
+        """Return whether another copy has an entry that this one lacks."""
         return other.head is not None and _lacks(self._log, other.head)
 
     def _refusal(self) -> Finding | None:
@@ -118,7 +118,7 @@ class PrimaryCheck:
                 "lost, run 'preserve replica promote' on this one."
             )
             return Finding("replica", "", message, "note")
-        self._look_around(self.location)
+        self._compare_with_others(self.location)
         for rival in self.rivals:
             if rival.location.id != self.location.id:
                 message = (
@@ -140,7 +140,7 @@ class PrimaryCheck:
             return Finding("copy", "", message)
         return self._behind() if self.lacks else None
 
-    def _look_around(self, location: Location) -> None:
+    def _compare_with_others(self, location: Location) -> None:
         log, known = self._log, self._known
         # Signing in to a server takes longer than an edit, so one is asked only about a folder
         # that is new to this machine, as a backup that was put back is.
@@ -177,13 +177,15 @@ class PrimaryCheck:
         self.lacks = max(heads, key=lambda head: head.number, default=None)
         if slow or self.further or (known and known.silent != silent):
             # Unplugging the replica must not make this copy look whole again.
-            known = recall(log.identity.id) or _first_sight(log)
+            known = recall(log.identity.id) or _new_record(log)
             silent |= dict.fromkeys(slow, now)
             self._known = replace(known, head=self.lacks or known.head, silent=silent)
             remember(self._known)
 
     def _is_outranked_by(self, other: OtherCopy, recorded: Sequence[str]) -> bool:
-        """Of two primaries, the original is the one whose own place was recorded later."""
+        """Return whether another primary is the original: the one whose own place was recorded
+        later.
+        """
         theirs = other.location.known_places
         is_twin = self.location is not None and other.location.id == self.location.id
         if other.location.role != "primary" or (is_twin and not set(recorded) <= set(theirs)):
@@ -191,7 +193,10 @@ class PrimaryCheck:
         return self._here not in recorded or _rank(other.place, theirs) > _rank(self._here, theirs)
 
     def _is_original_away(self, known: KnownArchive) -> bool:
-        """An original that was moved has left its disk behind. One that is unplugged has not."""
+        """Return whether the original's disk is unplugged.
+
+        One that was moved has left its disk behind.
+        """
         if known.place == self._here or not known.disk or _is_same_file(self._log, known):
             return False
         disk = paths.to_os(known.disk)
@@ -213,14 +218,17 @@ class PrimaryCheck:
 
 
 def _lacks(log: Log, head: Head) -> bool:
-    """An entry that is there and damaged is a matter for repair, and no sign of an old backup."""
+    """Return whether a log lacks an entry.
+
+    A damaged one needs repair, and is no sign of an old backup.
+    """
     if log.holds(head):
         return False
     return log.storage.size(entry_name(head.number)) is None or bool(log.trusted_head(head.number))
 
 
 def _has_passed(log: Log, head: Head) -> bool:
-    """Whether a log has an entry, or has since given it up on some other machine."""
+    """Return whether a log has an entry, or has since given it up on some other machine."""
     if log.holds(head):
         return True
     with contextlib.suppress(DamageError):
@@ -237,7 +245,7 @@ def _remember_here(
     log: Log, location: Location, known: KnownArchive | None, head: Head | None = None
 ) -> None:
     here = _place(log)
-    now = known or _first_sight(log)
+    now = known or _new_record(log)
     if (now.place, now.file) != (here, file := file_identity(log.storage)):
         now = replace(now, place=here, disk=mount_point(log.storage), file=file)
     if head and _has_passed(log, now.head):
@@ -254,7 +262,7 @@ def _replicas_of(location: Location) -> frozenset[str]:
     return frozenset(copy.location for copy in location.copies if copy.role == "replica")
 
 
-def _first_sight(log: Log) -> KnownArchive:
+def _new_record(log: Log) -> KnownArchive:
     storage = log.storage
     return KnownArchive(
         log.identity.id, _place(log), mount_point(storage), file_identity(storage), log.start
@@ -262,7 +270,11 @@ def _first_sight(log: Log) -> KnownArchive:
 
 
 def _is_same_file(log: Log, known: KnownArchive) -> bool:
-    """Some disks number their files anew when they are mounted, and chmod sets a change time."""
+    """Return whether archive.toml has the inode or the change time that is remembered.
+
+    Either is enough: some disks number their files anew when they are mounted, and chmod sets a
+    change time.
+    """
     file = file_identity(log.storage)
     return bool(file and known.file and (file[0] == known.file[0] or file[1] == known.file[1]))
 

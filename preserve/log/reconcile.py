@@ -1,4 +1,4 @@
-"""Work out the true log from damaged copies of it."""
+"""Work out the true log from damaged copies of it, using their entries and receipts."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,10 @@ from preserve.storage.protocol import Storage
 
 
 class LogCopy:
-    """Each file is read when it is first asked for, and any of them may be damaged."""
+    """All that one copy holds of the log: its entries, and the receipts that repeat them.
+
+    Each file is read when it is first asked for, and any of them may be damaged.
+    """
 
     def __init__(self, storage: Storage) -> None:
         self.storage = storage
@@ -23,13 +26,13 @@ class LogCopy:
 
     @cached_property
     def numbers(self) -> list[int]:
-        """The entries that have a file."""
+        """The numbers of the entries that have a file."""
         found = (entries.entry_number(child.name) for child in self.storage.children(entries.LOG))
         return sorted(number for number in found if number)
 
     @cached_property
     def receipts(self) -> dict[int, list[Committed]]:
-        """Those that can be understood, by the number that they claim."""
+        """The receipts that can be understood, by the entry number that they claim."""
         found = defaultdict(list)
         for package in sorted(list_packages(self.storage)[1]):
             if receipt := self._parsed(package + RECEIPT):
@@ -37,7 +40,7 @@ class LogCopy:
         return dict(found)
 
     def content(self, name: str) -> bytes | None:
-        """A file's bytes; None where it is missing or its disk cannot read it."""
+        """Return a file's bytes, or None if it is missing or its disk cannot read it."""
         if name not in self._read:
             try:
                 self._read[name] = b"".join(self.storage.read(name))
@@ -46,23 +49,25 @@ class LogCopy:
         return self._read[name]
 
     def entry(self, number: int) -> Committed | None:
-        """What the log's own file says."""
+        """Return an entry as its file in the log has it, ignoring receipts."""
         found = self._parsed(entries.entry_name(number))
         return found if found and found.entry.number == number else None
 
     def credible(self, number: int) -> Iterator[Committed]:
-        """The versions of an entry that vouch for themselves, or that two files agree on."""
+        """Yield the versions of an entry that match their own check, or that two files agree on."""
         logged = self.entry(number)
         if logged and (logged.is_intact or logged in self.receipts.get(number, ())):
             yield logged
-        yield from (one for one in self.receipts.get(number, ()) if one.is_intact)
+        yield from (receipt for receipt in self.receipts.get(number, ()) if receipt.is_intact)
 
     def with_digest(self, number: int, digest: str) -> Committed | None:
-        """The very entry that a later one names."""
+        """Return the version of an entry that has this digest, from the log or from a receipt."""
         if (logged := self.entry(number)) and entries.digest_of(logged.content) == digest:
             return logged
         receipts = self.receipts.get(number, ())
-        return next((one for one in receipts if entries.digest_of(one.content) == digest), None)
+        return next(
+            (receipt for receipt in receipts if entries.digest_of(receipt.content) == digest), None
+        )
 
     def _parsed(self, name: str) -> Committed | None:
         content = self.content(name)
@@ -88,7 +93,7 @@ class ReconciledLog(Struct, frozen=True):
 
 
 def reconcile(own: LogCopy, others: Sequence[LogCopy], ahead: Sequence[LogCopy]) -> ReconciledLog:
-    """The longest log that agrees with what one copy still has.
+    """Return the longest log that agrees with what one copy still has.
 
     The `others` supply entries that it has lost. Those that may be `ahead` can also continue it.
     """
@@ -111,10 +116,10 @@ def reconcile(own: LogCopy, others: Sequence[LogCopy], ahead: Sequence[LogCopy])
 
 
 def _credible(own: LogCopy) -> dict[int, Committed]:
-    """One version of each entry, ignoring receipts from another archive or another history."""
+    """Choose one version of each entry, ignoring receipts from another archive or history."""
     numbers = sorted({*own.numbers, *own.receipts})
     versions = {number: list(own.credible(number)) for number in numbers}
-    archives = Counter(one.entry.archive for found in versions.values() for one in found)
+    archives = Counter(version.entry.archive for found in versions.values() for version in found)
     declared = own.content(ARCHIVE_FILE) or b""
     archive = max(archives, key=lambda id_: (id_.encode() in declared, archives[id_]), default="")
     credible: dict[int, Committed] = {}
@@ -123,13 +128,17 @@ def _credible(own: LogCopy) -> dict[int, Committed]:
         before = credible.get(number - 1)
         # An entry that lies in the log and in a receipt is not doubted on a later receipt's word.
         is_firm = before is not None and versions[number - 1].count(before) > 1
-        for one in sorted(found, key=lambda one: (one.entry.is_gap, -found.count(one))):
-            contradicts = is_firm and before and one.entry.previous != before.head.digest
-            is_stray = one != own.entry(number) and (contradicts or one.entry.previous in strays)
-            if one.entry.archive == archive and not is_stray:
-                credible.setdefault(number, one)
-            if one != credible.get(number):
-                strays.add(entries.digest_of(one.content))
+        for version in sorted(
+            found, key=lambda version: (version.entry.is_gap, -found.count(version))
+        ):
+            contradicts = is_firm and before and version.entry.previous != before.head.digest
+            is_stray = version != own.entry(number) and (
+                contradicts or version.entry.previous in strays
+            )
+            if version.entry.archive == archive and not is_stray:
+                credible.setdefault(number, version)
+            if version != credible.get(number):
+                strays.add(entries.digest_of(version.content))
     return credible
 
 
@@ -172,7 +181,14 @@ def _with_gaps_marked(
         if found is None:
             after = chosen.get(number + 1)
             mark = LogEntry(
-                *(number, "", "", time, previous, (), (entries.LOSS,), identity.id),
+                number=number,
+                commit="",
+                run="",
+                time=time,
+                previous=previous,
+                packages=(),
+                features=(entries.LOSS,),
+                archive=identity.id,
                 stands_for=after.entry.previous if after else "",
             )
             found = entries.encode_entry(mark)
@@ -183,9 +199,9 @@ def _with_gaps_marked(
 def _following(number: int, head: str, copies: Sequence[LogCopy]) -> Committed | None:
     # Reading all the receipts of a copy that has nothing more would be slow, and for nothing.
     versions = (
-        one
+        version
         for copy in copies
         if not copy.numbers or copy.numbers[-1] >= number
-        for one in copy.credible(number)
+        for version in copy.credible(number)
     )
-    return next((one for one in versions if one.entry.previous == head), None)
+    return next((version for version in versions if version.entry.previous == head), None)

@@ -36,9 +36,9 @@ class PackageSurvey(Struct, frozen=True):
 
 
 def survey(log: Log, ledger: Ledger) -> PackageSurvey:
-    """Take stock. Other writers may be at work meanwhile."""
+    """Compare the storage's packages with the ledger. Other writers may be at work meanwhile."""
     folders, receipts, marks = list_packages(log.storage)
-    found = PackageSurvey(_holes(log, ledger.last), [], [], [], [], [], [], [])
+    found = PackageSurvey(_missing_entry(log, ledger.last), [], [], [], [], [], [], [])
     committed = set(ledger.committed)
     absent = absent_packages(log.storage, committed, folders, receipts)
     found.absent.extend(sorted(absent.difference(ledger.written_off)))
@@ -64,12 +64,12 @@ def survey(log: Log, ledger: Ledger) -> PackageSurvey:
 
 
 def list_packages(storage: Storage) -> tuple[set[str], set[str], set[str]]:
-    """The packages that have a folder, a receipt and a draft mark."""
+    """Return the packages that have a folder, those with a receipt, and those with a draft mark."""
     folders, receipts, marks = set(), set(), set()
     for top in (PACKAGES, CHANGES):
-        for shelf in (child.name for child in storage.children(top) if child.is_folder):
-            for child in storage.children(f"{top}/{shelf}"):
-                name = f"{top}/{shelf}/{child.name}"
+        for parent in (child.name for child in storage.children(top) if child.is_folder):
+            for child in storage.children(f"{top}/{parent}"):
+                name = f"{top}/{parent}/{child.name}"
                 if child.name.startswith("."):
                     continue  # a file manager's own
                 if child.is_folder:
@@ -84,7 +84,9 @@ def list_packages(storage: Storage) -> tuple[set[str], set[str], set[str]]:
 def absent_packages(
     storage: Storage, wanted: Iterable[str], folders: set[str], receipts: set[str]
 ) -> set[str]:
-    """The wanted packages that have no folder, or have lost both their receipt and their files."""
+    """Return the wanted packages that have no folder, or have lost both their receipt and their
+    files.
+    """
     return {
         name
         for name in wanted
@@ -93,7 +95,7 @@ def absent_packages(
     }
 
 
-def _holes(log: Log, last: int) -> list[Finding]:
+def _missing_entry(log: Log, last: int) -> list[Finding]:
     present = set(log.numbers())
     # A listing can miss an entry that was being added, so look again before calling it lost.
     for number in range(1, max(last, *present, 0) + 1):
@@ -105,7 +107,7 @@ def _holes(log: Log, last: int) -> list[Finding]:
 
 
 def check_receipt(log: Log, package: str) -> list[Finding]:
-    """Whether the log holds the very entry that a package's receipt is a copy of."""
+    """Return a finding unless the log holds the very entry that a package's receipt repeats."""
     name = package + RECEIPT
     content = read_whole(log.storage, name)
     if content is None:

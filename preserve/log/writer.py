@@ -49,7 +49,8 @@ class Disposal(Struct, frozen=True):
 
     @property
     def features(self) -> tuple[str, ...]:
-        return (entries.PURGE,) * bool(self.replaced) + (entries.LOSS,) * bool(self.written_off)
+        needed = {entries.PURGE: self.replaced, entries.LOSS: self.written_off}
+        return tuple(feature for feature, packages in needed.items() if packages)
 
 
 class AbandonedError(StorageError):
@@ -57,14 +58,16 @@ class AbandonedError(StorageError):
 
 
 def run_lock(folder: str, run: str) -> "BaseFileLock":
-    """The lock that a run holds while it lives, so that this machine can tell when it has died."""
+    """Return the lock that a run holds while it lives, so that this machine can tell when it has
+    died.
+    """
     from filelock import FileLock
 
     return FileLock(os.path.join(folder, f"{run}.lock"), thread_local=False)
 
 
 class Writer:
-    """One run's commits. On leaving, it deletes the drafts that it knows to be uncommitted."""
+    """Makes one run's commits. On leaving, it deletes drafts known to be uncommitted."""
 
     def __init__(self, log: Log, lock_folder: str) -> None:
         self.log = log
@@ -73,7 +76,7 @@ class Writer:
         self._lock: BaseFileLock | None = None
         self._uncommitted: set[str] = set()
         self._marked: set[str] = set()
-        self._shelves: SafeNamer | None = None
+        self._collection_names: SafeNamer | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -90,14 +93,16 @@ class Writer:
         """Start a package: for files of a collection, or with None for a change without files."""
         self._start()
         now = clock.now()
-        shelf = f"{CHANGES}/{now[:7]}" if collection is None else self._shelf(collection)
-        return self._mark(f"{shelf}/{now[:10].replace('-', '')}-{ids.new_token()}", head)
+        parent = (
+            f"{CHANGES}/{now[:7]}" if collection is None else self._collection_folder(collection)
+        )
+        return self._mark(f"{parent}/{now[:10].replace('-', '')}-{ids.new_token()}", head)
 
     def draft_successor(self, head: Head, package: str) -> Draft:
         """Start a package that is to replace another. Its name shows which, to a shell script."""
         self._start()
-        shelf, _, name = package.rpartition("/")
-        return self._mark(f"{shelf}/{name.partition('.')[0]}.{ids.new_token()}", head)
+        parent, _, name = package.rpartition("/")
+        return self._mark(f"{parent}/{name.partition('.')[0]}.{ids.new_token()}", head)
 
     def _mark(self, name: str, head: Head) -> Draft:
         self._uncommitted.add(name)
@@ -131,11 +136,11 @@ class Writer:
         digest = seal(self.log.storage, draft.name, change)
         package = PackageRef(draft.name, change.header.kind, digest)
         commit = ids.new_token()
-        ours = {draft.name, *(one.successor for one in disposal.replaced)}
+        ours = {draft.name, *(succession.successor for succession in disposal.replaced)}
         head = min(draft.since, base, key=lambda place: place.number)
         while True:
             missed = list(self.log.after(head))
-            self._check_missed([one.entry for one in missed], ours, base, reads, disposal)
+            self._check_missed([later.entry for later in missed], ours, base, reads, disposal)
             head = missed[-1].head if missed else head
             if not self.log.holds(head) or head.number < base.number:
                 raise DamageError(
@@ -146,7 +151,12 @@ class Writer:
             record_place(self.log, require_primary(self.log))
             time = max(clock.now(), head.time if head.number > base.number else base.time)
             entry = LogEntry(
-                *(head.number + 1, commit, self.run, time, head.digest, (package,)),
+                number=head.number + 1,
+                commit=commit,
+                run=self.run,
+                time=time,
+                previous=head.digest,
+                packages=(package,),
                 features=disposal.features,
                 archive=self.log.identity.id,
                 **msgspec.structs.asdict(disposal),
@@ -195,7 +205,7 @@ class Writer:
         )
 
     def _publish(self, committed: Committed, ours: set[str]) -> bool:
-        """Try for one number, and say whether it is ours."""
+        """Try to publish an entry under its number, and return whether this writer won it."""
         name = entries.entry_name(committed.entry.number)
         # From here the packages may be committed, whatever is raised, so they must not be deleted.
         self._uncommitted -= ours
@@ -236,13 +246,13 @@ class Writer:
             if not self._marked:
                 os.unlink(self._lock.lock_file)
 
-    def _shelf(self, collection: str) -> str:
-        if self._shelves is None:
-            self._shelves = SafeNamer()
+    def _collection_folder(self, collection: str) -> str:
+        if self._collection_names is None:
+            self._collection_names = SafeNamer()
             for child in self.log.storage.children(PACKAGES):
                 if is_portable(child.name):
-                    self._shelves.folder(child.name)
-        return f"{PACKAGES}/{self._shelves.folder(collection or _NO_COLLECTION)}"
+                    self._collection_names.folder(child.name)
+        return f"{PACKAGES}/{self._collection_names.folder(collection or _NO_COLLECTION)}"
 
     def _delete(self, name: str) -> None:
         self.log.storage.delete(name)

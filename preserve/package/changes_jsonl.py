@@ -19,7 +19,7 @@ class _AnyRecord(msgspec.Struct):
 
 
 def line_chunks(change: Change) -> Iterator[bytes]:
-    """The header's line, then one for each record."""
+    """Yield the header's line, and then one for each record."""
     yield _ENCODER.encode_lines([change.header])
     for start in range(0, len(change.records), _LINES_A_CHUNK):
         yield _ENCODER.encode_lines(change.records[start : start + _LINES_A_CHUNK])

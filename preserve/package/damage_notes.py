@@ -91,18 +91,18 @@ def damage_notes(copy: str, package: str | None = None) -> list[DamageNote]:
 
 
 def has_notes(package: str) -> bool:
-    """Say whether damage is noted in this package, in any copy."""
-    with contextlib.suppress(StorageError), open_observations() as database:
-        query = "SELECT 1 FROM damage WHERE package = ?"
-        return database.execute(query, (package,)).fetchone() is not None
-    return False
+    """Return whether damage is noted in this package, in any copy."""
+    return _any_note("package = ?", package)
 
 
 def is_noted(name: str) -> bool:
-    """Say whether damage is noted of this stored file, in any copy."""
+    """Return whether damage is noted of this stored file, in any copy."""
+    return _any_note("package = ? AND name = ?", *_split(name))
+
+
+def _any_note(condition: str, *values: str) -> bool:
     with contextlib.suppress(StorageError), open_observations() as database:
-        query = "SELECT 1 FROM damage WHERE package = ? AND name = ?"
-        return database.execute(query, _split(name)).fetchone() is not None
+        return bool(database.execute(f"SELECT 1 FROM damage WHERE {condition}", values).fetchone())
     return False
 
 
@@ -119,14 +119,17 @@ def _split(name: str) -> tuple[str, str]:
 
 
 def _is_committed(storage: Storage, package: str) -> bool:
-    """A draft lacks its receipt, and so does a package that a replica has yet to be given."""
+    """Return whether a package has its receipt.
+
+    A draft, or one that is still being replicated, has not.
+    """
     with contextlib.suppress(StorageError, DamageError):
         return not package or storage.size(f"{package}.receipt.json") is not None
     return False
 
 
 def _copy_id(storage: Storage) -> str:
-    """Disks may take turns at one place, so a location alone does not tell the copy."""
+    """Return a copy's id. Disks may take turns at one place, so a location alone does not tell."""
     with contextlib.suppress(StorageError, DamageError):
         if found := _COPY_ID.search(read_whole(storage, "location.toml") or b""):
             return found[1].decode()

@@ -9,7 +9,10 @@ _TAGS = {term: (f"<dcterms:{term}", f"</dcterms:{term}>\n") for term in TERMS}
 
 
 def dublin_core_xml(terms: Terms) -> bytes:
-    """A stand-alone document. Its schema has no place for a column that is not a DCMI term."""
+    """Return a stand-alone XML document.
+
+    Its schema has no place for a column that is not a DCMI term.
+    """
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         f'<qualifieddc xmlns:dcterms="{DCTERMS}" xmlns:xsi="{XSI}"'
@@ -19,7 +22,7 @@ def dublin_core_xml(terms: Terms) -> bytes:
 
 
 def value_elements(terms: Terms) -> tuple[str, str]:
-    """The `dcterms:` elements, and a `column` element for each value under another heading."""
+    """Return the `dcterms:` elements, and `column` elements for values under other headings."""
     elements = columns = ""
     for term, values in terms.items():
         tags = _TAGS.get(term)

@@ -7,28 +7,30 @@ from preserve.package.namespaces import PERSON, PRESERVE, SOFTWARE
 
 
 def person_id(name: str) -> str:
-    """The same name is the same person, in any archive."""
+    """Return a person's IRI. The same name is the same person, in any archive."""
     return PERSON + segment(name)
 
 
 def software_id(software: Software) -> str:
-    """Each version of a program, with each version of its signatures, is an agent of its own."""
+    """Return a program's IRI. Each version of it or of its signatures is another agent."""
     program = f"{SOFTWARE}{segment(software.name)}/{segment(software.version)}"
     return f"{program}/{segment(software.signatures)}" if software.signatures else program
 
 
 def source_id(name: str) -> str:
-    """The same name is the same source of harvested records, wherever it moves."""
+    """Return the IRI of a source of harvested records, which keeps it wherever it moves."""
     return f"{PRESERVE}source/{segment(name)}"
 
 
 def state_id(subject: str, aspect: str, header: Header) -> str:
-    """The state, such as a `placement` or `rights`, that one change gives to a subject."""
+    """Return the IRI of the state, such as `placement` or `rights`, that one change gives a
+    subject.
+    """
     return f"{subject}#{aspect}-{_mark(header.id)}"
 
 
 def decision_id(match: str, change: str) -> str:
-    """The decision that the change with this id makes about a match."""
+    """Return the IRI of the decision that the change with this id makes about a match."""
     return f"{match}#decision-{_mark(change)}"
 
 

@@ -14,5 +14,5 @@ OBJECTS = "data/objects"
 
 
 def object_name(package: str, stored: str) -> str:
-    """The storage name of an item's file."""
+    """Return the storage name of an item's file."""
     return f"{package}/{OBJECTS}/{stored}"

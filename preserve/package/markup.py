@@ -37,7 +37,7 @@ _LANGUAGE = re.compile(
 
 
 def xml(text: str) -> str:
-    """Text for an element or a double-quoted attribute."""
+    """Escape text for an element or a double-quoted attribute."""
     if "&" in text or "<" in text or ">" in text or '"' in text or not text.isprintable():
         return _XML_SPECIAL.sub(_xml_escape, text)
     return text
@@ -48,22 +48,22 @@ def _xml_escape(match: re.Match[str]) -> str:
 
 
 def shown(path: str) -> str:
-    """A path with escapes for its control characters and stray bytes. Most have none."""
+    """Escape a path's control characters and stray bytes. Most paths have none."""
     return path if path.isprintable() else printable(path)
 
 
 def element(name: str, text: str) -> str:
-    """An XML element that holds text, or nothing where there is no text."""
+    """Return an XML element that holds text, or nothing where there is no text."""
     return f"<{name}>{xml(text)}</{name}>" if text else ""
 
 
 def container(name: str, markup: str) -> str:
-    """An XML element around markup, or nothing where there is no markup."""
+    """Return an XML element around markup, or nothing where there is no markup."""
     return f"<{name}>{markup}</{name}>" if markup else ""
 
 
 def literal(text: str) -> str:
-    """A TriG string, with its quotes."""
+    """Return a TriG string, with its quotes."""
     if '"' in text or "\\" in text or not text.isprintable():
         text = _TRIG_SPECIAL.sub(_trig_escape, text)
     return f'"{text}"'
@@ -74,33 +74,33 @@ def _trig_escape(match: re.Match[str]) -> str:
 
 
 def iri(identifier: str) -> str:
-    """An id as a TriG IRI. Ids are minted and never typed, so a strange one is refused."""
+    """Return an id as a TriG IRI. Ids are minted and never typed, so a strange one is refused."""
     if not _IRI_CHARACTERS.fullmatch(identifier):
         raise ValueError(f"the id {identifier!r} is not an IRI")
     return f"<{identifier}>"
 
 
 def iris(identifiers: Sequence[str]) -> str:
-    """One or more ids as a TriG object list, checked at one go."""
+    """Return one or more ids as a TriG object list, checked at one go."""
     if not _IRI_CHARACTERS.fullmatch("".join(identifiers)):
         return ",\n".join(map(iri, identifiers))
     return "<" + ">,\n<".join(identifiers) + ">"
 
 
 def segment(text: str) -> str:
-    """Any text as one segment of an IRI."""
+    """Percent-encode any text as one segment of an IRI."""
     return quote(text, safe="", errors="surrogatepass")
 
 
 @lru_cache(maxsize=256)
 def language_tag(language: str) -> str:
-    """A language as XML and RDF can state it, or the empty string where they cannot."""
+    """Return a language as XML and RDF can state it, or the empty string where they cannot."""
     tag = language.replace("_", "-")
     return tag if _LANGUAGE.fullmatch(tag) else ""
 
 
 def utf8_chunks(pieces: Iterable[str]) -> Iterator[bytes]:
-    """Many small pieces of a document as a few large ones."""
+    """Join many small pieces of a document into a few large ones, in UTF-8."""
     held: list[bytes] = []
     size = 0
     for piece in pieces:

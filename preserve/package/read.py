@@ -14,7 +14,7 @@ from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 
 def verified(storage: Storage, name: str, sha256: str, size: int | None = None) -> Iterator[bytes]:
-    """Give a stored file's chunks, and no more than `size` bytes if that is given.
+    """Yield a stored file's chunks, and no more than `size` bytes if that is given.
 
     If they were not the right bytes, it notes the damage and raises DamageError after the last.
     """
@@ -32,14 +32,14 @@ def verified(storage: Storage, name: str, sha256: str, size: int | None = None) 
 
 
 def read_content(storage: Storage, package: str, file: StoredFile) -> Iterator[bytes]:
-    """An item's file, as `verified` gives it."""
+    """Yield the chunks of an item's file, checked as `verified` checks them."""
     if not file.stored:
         raise MissingError("This version stayed in the archive that the item was exported from.")
     return verified(storage, layout.object_name(package, file.stored), file.sha256)
 
 
 def read_manifest(storage: Storage, package: str, digest: str) -> dict[str, str]:
-    """The SHA-256 of every file in a package by its name there, from the package's own digest."""
+    """Return the SHA-256 of every file in a package, by name, given the package's digest."""
     digests = {layout.TAG_MANIFEST: digest.removeprefix("sha256:")}
     for manifest in (layout.TAG_MANIFEST, layout.MANIFEST):
         content = b"".join(verified(storage, f"{package}/{manifest}", digests.get(manifest, "")))
@@ -48,13 +48,13 @@ def read_manifest(storage: Storage, package: str, digest: str) -> dict[str, str]
 
 
 def parse_manifest(content: bytes) -> dict[str, str]:
-    """The SHA-256 of each file that one of our own manifests lists, by name."""
+    """Return the SHA-256 of each file that one of our own manifests lists, by name."""
     lines = (line.partition("  ") for line in content.decode().split("\n")[:-1])
     return {name: sha256 for sha256, _, name in lines}
 
 
 def read_change(storage: Storage, package: str, digest: str) -> Change:
-    """The change that a package records."""
+    """Return the change that a package records."""
     name = f"{package}/{layout.CHANGES}"
     sha256 = read_manifest(storage, package, digest).get(layout.CHANGES, "")
     try:

@@ -12,7 +12,7 @@ _FIELDS = (
 
 
 def statements(rights: Rights) -> Iterator[RightsStatement]:
-    """The statements, then each restriction as a policy that disallows publication."""
+    """Yield the statements, then each restriction as a policy that disallows publication."""
     yield from rights.statements
     for restriction in rights.restrictions:
         bar = Grant("publish", "disallow", end=restriction.until or "open")
@@ -20,12 +20,12 @@ def statements(rights: Rights) -> Iterator[RightsStatement]:
 
 
 def is_prohibition(grant: Grant) -> bool:
-    """Whether a grant bars its act. One that only sets a condition allows it."""
+    """Return whether a grant bars its act. One that only sets a condition allows it."""
     return grant.restriction.casefold() == "disallow"
 
 
 def notes(statement: RightsStatement, placed: Collection[str]) -> Iterator[str]:
-    """The statement's note, then a note for each field that has no place of its own."""
+    """Yield the statement's note, then a note for each field that has no place of its own."""
     if statement.note:
         yield statement.note
     for field in _FIELDS:

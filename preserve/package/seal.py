@@ -33,7 +33,7 @@ def seal(storage: Storage, package: str, change: Change) -> str:
 
 
 def render(change: Change, write: Put) -> str:
-    """Give each file that follows from a change to `write`. Returns the package's digest."""
+    """Pass each file that follows from a change to `write`, and return the package's digest."""
 
     def put(name: str, chunks: Iterable[bytes]) -> tuple[str, Written]:
         return name, write(name, chunks)

@@ -1,1 +1,1 @@
-"""Keep the archive safe: audits, replicas and repair."""
+"""Keep the archive safe: audit it, replicate it, repair it, restore files from it and purge it."""

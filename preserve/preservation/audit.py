@@ -1,7 +1,8 @@
-"""Read one copy of the archive again, say what is amiss, and record that it was done."""
+"""Verify the fixity of the archive or of a replica, report what is wrong, and record the audit."""
 
 import contextlib
 import itertools
+import math
 import re
 import time
 from collections.abc import Iterable, Iterator
@@ -62,7 +63,7 @@ _SUMMED = (
 
 
 class AuditOptions(Struct, frozen=True, kw_only=True):
-    """What was asked of an audit."""
+    """Which copies and packages an audit reads, and how thoroughly."""
 
     path: str
     replica: str | None
@@ -82,31 +83,31 @@ def audit(
     """Audit one copy, or all that are connected."""
     if options.all_copies and options.replica:
         raise UsageError("Audit either one replica or all the copies, but not both.")
-    expected, salvage = _digest(options.expect_head), Recovery(storage)
+    expected, recovery = _parse_head_digest(options.expect_head), Recovery(storage)
     if options.all_copies:
-        return _audit_all(salvage, options, expected, author, progress)
-    return _audit_copy(salvage, options, expected, author, progress)
+        return _audit_all(recovery, options, expected, author, progress)
+    return _audit_copy(recovery, options, expected, author, progress)
 
 
 def note_damage_to_log(storage: Storage) -> None:
     """Read this copy's log again, so that the verdict knows of any damage in it."""
-    salvage = Recovery(storage, alone=True)
-    faults = log_faults(salvage.own, salvage.log, len(salvage.log.entries), salvage.location)
-    _note(storage, filter(_breaks_the_log, faults))
+    recovery = Recovery(storage, alone=True)
+    faults = log_faults(recovery.own, recovery.log, len(recovery.log.entries), recovery.location)
+    _note_faults(storage, filter(_breaks_the_log, faults))
 
 
-def _note(storage: Storage, faults: Iterable[Fault]) -> None:
+def _note_faults(storage: Storage, faults: Iterable[Fault]) -> None:
     known = {fault.name: fault.content for fault in faults if fault.content}
     note_damage(storage, {name: sha256(text).hexdigest() for name, text in known.items()})
 
 
 def _audit_all(
-    salvage: Recovery, options: AuditOptions, expected: str, author: Author, progress: OnProgress
+    recovery: Recovery, options: AuditOptions, expected: str, author: Author, progress: OnProgress
 ) -> AuditResult:
-    """Each copy gets an equal share of what is left of the budget."""
-    is_primary = salvage.location is None or salvage.location.role == "primary"
+    """Audit every connected copy, giving each an equal share of the time that is left."""
+    is_primary = recovery.location is None or recovery.is_primary
     names = [
-        other.copy.name for other in salvage.others if is_primary and other.copy.role == "replica"
+        other.copy.name for other in recovery.others if is_primary and other.copy.role == "replica"
     ]
     started = time.monotonic()
 
@@ -115,13 +116,16 @@ def _audit_all(
         share = options.budget and max(options.budget - spent, timedelta()) / copies_left
         return replace(options, replica=name, budget=share)
 
-    total = _audit_copy(salvage, options_for(None, len(names) + 1), expected, author, progress)
-    for name, why in salvage.absent.items():
+    total = _audit_copy(recovery, options_for(None, len(names) + 1), expected, author, progress)
+    for name, why in recovery.absent.items():
         total.findings.append(Finding("replica-absent", name, f"It was not checked. {why}"))
     for done, name in enumerate(names):
         try:
-            asked = options_for(name, len(names) - done)
-            _add(total, _audit_copy(Recovery(salvage.storage), asked, "", author, progress))
+            replica_options = options_for(name, len(names) - done)
+            _add_result(
+                total,
+                _audit_copy(Recovery(recovery.storage), replica_options, "", author, progress),
+            )
         except DamageError as error:
             total.findings.append(Finding("replica-diverged", name, str(error), "error"))
             total.faults += 1
@@ -131,56 +135,59 @@ def _audit_all(
     return total
 
 
-def _add(total: AuditResult, part: AuditResult) -> None:
+def _add_result(total: AuditResult, part: AuditResult) -> None:
     for field in _SUMMED:
         setattr(total, field, getattr(total, field) + getattr(part, field))
     total.recorded |= part.recorded
 
 
 def _audit_copy(
-    salvage: Recovery, options: AuditOptions, expected: str, author: Author, progress: OnProgress
+    recovery: Recovery, options: AuditOptions, expected: str, author: Author, progress: OnProgress
 ) -> AuditResult:
-    """The log and the files at the top are always checked, and then the packages that are due."""
-    storage = salvage.storage
-    work = _Audit(salvage, options, progress)
-    work.check_log(expected)
-    is_readable = options.replica or not any(map(_breaks_the_log, work.faults))
-    opened = open_catalogue(Log.open(storage)) if is_readable else work.salvage.catalogue()
+    """Audit one copy: always its log and top-level files, and then the packages that are due."""
+    storage = recovery.storage
+    auditor = _Audit(recovery, options, progress)
+    auditor.check_log(expected)
+    is_readable = options.replica or not any(map(_breaks_the_log, auditor.faults))
+    opened = open_catalogue(Log.open(storage)) if is_readable else auditor.recovery.catalogue()
     with opened as catalogue:
-        work.check_packages(catalogue)
-        work.report(catalogue)
-        work.record(catalogue, author)
-        work.note_log_faults()
-        work.journal.close()
+        auditor.check_packages(catalogue)
+        auditor.report(catalogue)
+        auditor.record(catalogue, author)
+        auditor.note_log_faults()
+        auditor.journal.close()
         if options.replica:  # which is how it counts once its disk is unplugged
-            replica_statuses(catalogue, [replica_named(salvage.copies, options.replica)])
-    return work.result
+            replica_statuses(catalogue, [replica_named(recovery.copies, options.replica)])
+    return auditor.result
 
 
 class _Audit:
-    def __init__(self, salvage: Recovery, options: AuditOptions, progress: OnProgress) -> None:
-        self.salvage = salvage
+    def __init__(self, recovery: Recovery, options: AuditOptions, progress: OnProgress) -> None:
+        self.recovery = recovery
         self.faults: list[Fault] = []
         self._options = options
         self._progress = progress
-        self._started = clock.now(), time.monotonic()
+        self._started_at, self._started = clock.now(), time.monotonic()
         self._copy, self._location = self._target()
         is_primary = self._location is None or self._location.role == "primary"
         self._last = (
-            len(salvage.log.entries) if is_primary else last_entry_held(self._copy, salvage.log)
+            len(recovery.log.entries) if is_primary else last_entry_held(self._copy, recovery.log)
         )
-        self._inspected: list[PackageReport] = []
+        self._reports: list[PackageReport] = []
         self._subject = ""
-        self._unrecordable = ""
+        self._why_not_recorded = ""
         place = paths.from_os(self._copy.storage.location)
         self.result = AuditResult(location=place, locations=[place], quick=options.quick)
 
     def check_log(self, expected: str) -> None:
-        log, result = self.salvage.log, self.result
+        log, result = self.recovery.log, self.result
         self.faults += log_faults(self._copy, log, self._last, self._location)
-        result.findings += lost_entries(log, self.salvage.successions.written_off)
+        result.findings += lost_entries(log, self.recovery.successions.written_off)
         result.findings += stray_findings(self._copy, log)
-        heads = [log.identity.digest, *(one.head.digest for one in log.entries[: self._last])]
+        heads = [
+            log.identity.digest,
+            *(committed.head.digest for committed in log.entries[: self._last]),
+        ]
         result.head = heads[-1]
         if expected and not any(head.startswith(expected) for head in heads):
             message = (
@@ -188,18 +195,18 @@ class _Audit:
                 "this is another archive. Change nothing here until you have compared a replica."
             )
             result.findings.append(Finding("head-unexpected", LOG, message, "error"))
-            self._unrecordable = "The log is not the one that was expected."
+            self._why_not_recorded = "The log is not the one that was expected."
         if not self._options.replica and any(map(_breaks_the_log, self.faults)):
-            self._unrecordable = "The log is damaged, or lacks entries that a replica has."
+            self._why_not_recorded = "The log is damaged, or lacks entries that a replica has."
 
     def check_packages(self, catalogue: Catalogue) -> None:
         options, result = self._options, self.result
         copy = self._location.id if self._location else ""
-        packages, held = self.salvage.packages(self._last), None
+        packages, in_scope = self.recovery.packages(self._last), None
         if scope := Viewer(catalogue).scope(options.path):
             self._subject = Viewer(catalogue).find(options.path).id
-            held = packages_concerning(catalogue, scope)
-            packages = [one for one in packages if one.name in held]
+            in_scope = packages_concerning(catalogue, scope)
+            packages = [package for package in packages if package.name in in_scope]
         folders, receipts, _ = list_packages(self._copy.storage)
         suspect = absent_packages(
             self._copy.storage, (ref.name for ref in packages), folders, receipts
@@ -210,69 +217,74 @@ class _Audit:
         kind = f"{copy} {self._subject} {options.quick}"
         self.journal = AuditJournal(catalogue.cache_folder, kind, options.restart)
         done = self.journal.done - suspect
-        resumed = [one for one in due if one.name in done]
-        self._inspected += (PackageReport(one, not (held or options.quick)) for one in resumed)
-        due = [one for one in due if one.name not in done]
-        asked = (
-            PackageRequest(one, options.quick, held and held[one.name])
-            for one in self._in_time(due)
+        resumed = [package for package in due if package.name in done]
+        self._reports += (
+            PackageReport(package, not (in_scope or options.quick)) for package in resumed
+        )
+        due = [package for package in due if package.name not in done]
+        requests = (
+            PackageRequest(package, options.quick, in_scope and in_scope[package.name])
+            for package in self._within_budget(due)
         )
         on_file = self._counter(catalogue, due)
-        for inspected in check_packages(
+        for report in check_packages(
             self._copy.storage,
-            self.salvage.sources,
-            asked,
+            self.recovery.sources,
+            requests,
             options.jobs,
             on_file,
             options.elsewhere,
         ):
-            self._inspected.append(inspected)
+            self._reports.append(report)
             result.packages += 1
-            result.files += inspected.files
-            result.size += inspected.size
-            if not (inspected.faults or inspected.not_checked):
-                self.journal.add(inspected.package.name)
+            result.files += report.files
+            result.size += report.size
+            if not (report.faults or report.not_checked):
+                self.journal.add(report.package.name)
         result.resumed, result.remaining = len(resumed), len(due) - result.packages
-        seen = {one.package.name: held and held[one.package.name] for one in self._inspected}
+        seen = {
+            report.package.name: in_scope and in_scope[report.package.name]
+            for report in self._reports
+        }
         result.findings += audit_avus(catalogue, self._copy.storage, self._last, seen)
 
     def report(self, catalogue: Catalogue) -> None:
         # A purge may have deleted some packages while they were being read.
         catalogue.catch_up()
         gone = catalogue.ledger().replaced
-        self._inspected = [one for one in self._inspected if one.package.name not in gone]
-        self.faults += (fault for one in self._inspected for fault in one.faults)
-        namer = FaultReporter(self.salvage.sources, catalogue)
+        self._reports = [report for report in self._reports if report.package.name not in gone]
+        self.faults += (fault for report in self._reports for fault in report.faults)
+        reporter = FaultReporter(self.recovery.sources, catalogue)
         where = f" in the replica {self._options.replica}" if self._options.replica else ""
-        self.result.findings += (namer.finding(one, where, _REPAIR) for one in self.faults)
-        self.result.findings += catalogue.losses() + list(self._unpurged())
-        if not (self._unrecordable or self._options.replica):
-            for setback in catalogue.rollbacks():
-                self.result.findings.append(replace(setback, level="error"))
-                self._unrecordable = "The log has been shortened."
+        self.result.findings += (reporter.finding(fault, where, _REPAIR) for fault in self.faults)
+        self.result.findings += catalogue.losses() + list(self._unfinished_purge())
+        if not (self._why_not_recorded or self._options.replica):
+            for rollback in catalogue.rollbacks():
+                self.result.findings.append(replace(rollback, level="error"))
+                self._why_not_recorded = "The log has been shortened."
         self.result.faults = sum(finding.level == "error" for finding in self.result.findings)
-        for inspected in self._inspected:
-            self.result.not_checked += len(inspected.not_checked)
-            self.result.findings += unchecked_findings(inspected, namer, where)
+        for report in self._reports:
+            self.result.not_checked += len(report.not_checked)
+            self.result.findings += unchecked_findings(report, reporter, where)
             self.result.findings += (
-                Finding("system-file", f"{inspected.package.name}/{name}", _SYSTEM_FILE, "note")
-                for name in inspected.system_files
+                Finding("system-file", f"{report.package.name}/{name}", _SYSTEM_FILE, "note")
+                for name in report.system_files
             )
 
     def note_log_faults(self) -> None:
-        """What the log could not be told about itself must count all the same."""
+        """Note the faults on this machine if the audit could not be recorded in the log."""
         storage, faults = self._copy.storage, self.faults
         with contextlib.suppress(StorageError):
             earlier = damage_notes(self._location.id if self._location else "", package="")
             forget_damage(storage, [note.name for note in earlier])
         if not self.result.recorded:
-            _note(storage, faults)
+            _note_faults(storage, faults)
 
     def record(self, catalogue: Catalogue, author: Author) -> None:
         last = audit_schedule.last_audit(catalogue, self._location.id) if self._location else None
-        if not (self._inspected or self.faults or (last and last.faults)):
+        if not (self._reports or self.faults or (last and last.faults)):
             return
-        if not self._unrecordable:
+        if not self._why_not_recorded:
             try:
                 with start_run(catalogue, author, about_storage=True) as run:
                     run.commit("audit", lambda header: self._propose(catalogue, header))
@@ -281,36 +293,34 @@ class _Audit:
                     self.result.head = catalogue.head.digest
                 return
             except (StorageError, DamageError) as error:
-                self._unrecordable = str(error)
-        message = f"This audit recorded nothing. {self._unrecordable}"
+                self._why_not_recorded = str(error)
+        message = f"This audit recorded nothing. {self._why_not_recorded}"
         self.result.findings.append(Finding("not-recorded", "", message))
 
     def _target(self) -> tuple[LogCopy, Location | None]:
-        salvage = self.salvage
+        recovery = self.recovery
         if self._options.replica is None:
-            return salvage.own, salvage.location
-        copy = replica_named(salvage.copies, self._options.replica)
-        if salvage.location and copy.id == salvage.location.id:
-            return salvage.own, salvage.location
-        if copy.name in salvage.absent:
+            return recovery.own, recovery.location
+        copy = replica_named(recovery.copies, self._options.replica)
+        if recovery.location and copy.id == recovery.location.id:
+            return recovery.own, recovery.location
+        if copy.name in recovery.absent:
             raise NotFoundError(
-                f"The replica {copy.name} was not read. {salvage.absent[copy.name]}"
+                f"The replica {copy.name} was not read. {recovery.absent[copy.name]}"
             )
-        (reached,) = (one for one in salvage.others if one.copy == copy)
-        if state := divergence(reached, salvage.log.entries):
+        (reached,) = (other for other in recovery.others if other.copy == copy)
+        if state := divergence(reached, recovery.log.entries):
             raise DamageError(f"The replica {copy.name} was not read. {REPLICA_ADVICE[state]}")
-        return reached.witnesses, Location(copy.id, "replica", tuple(salvage.copies))
+        return reached.log_copy, Location(copy.id, "replica", tuple(recovery.copies))
 
-    def _in_time(self, packages: list[PackageRef]) -> Iterator[PackageRef]:
-        """A package that is begun is finished, and one always is, or a large one never would be."""
+    def _within_budget(self, packages: list[PackageRef]) -> Iterator[PackageRef]:
+        """Yield packages until the budget is spent, but always one, or a large one would never be
+        read.
+        """
         budget = self._options.budget
+        deadline = math.inf if budget is None else self._started + budget.total_seconds()
         yield from packages[:1]
-        yield from itertools.takewhile(
-            lambda _: (
-                budget is None or time.monotonic() - self._started[1] < budget.total_seconds()
-            ),
-            packages[1:],
-        )
+        yield from itertools.takewhile(lambda _: time.monotonic() < deadline, packages[1:])
 
     def _counter(self, catalogue: Catalogue, packages: list[PackageRef]) -> FileCounter:
         is_known = not (self._options.quick or self._subject)
@@ -318,9 +328,9 @@ class _Audit:
         total = sum(package.size for package in logged if package)
         return FileCounter("Auditing", total, self._progress)
 
-    def _unpurged(self) -> Iterator[Finding]:
-        then = Successions(self.salvage.log.entries[: self._last]).replaced
-        if self.salvage.successions.replaced.keys() - then.keys():
+    def _unfinished_purge(self) -> Iterator[Finding]:
+        then = Successions(self.recovery.log.entries[: self._last]).replaced
+        if self.recovery.successions.replaced.keys() - then.keys():
             message = (
                 "This copy still holds what has since been purged. The packages concerned were "
                 "not read. Run 'preserve replicate'."
@@ -330,20 +340,22 @@ class _Audit:
     def _propose(self, catalogue: Catalogue, header: Header) -> Proposal:
         assert self._location  # or else the run could not have started
         copy, quick = self._location.id, self._options.quick
-        sound = [one for one in self._inspected if not (one.faults or one.not_checked)]
+        sound = [report for report in self._reports if not (report.faults or report.not_checked)]
         inspection = Inspection(
-            *(copy, self.result.faults, quick),
-            sound=tuple(one.package.name for one in sound if one.whole),
-            faulty=tuple(one.package.name for one in self._inspected if one.faults),
+            copy,
+            self.result.faults,
+            quick,
+            sound=tuple(report.package.name for report in sound if report.whole),
+            faulty=tuple(report.package.name for report in self._reports if report.faults),
         )
         how = "the presence and size" if quick else "the SHA-256"
         detail = f"Checked {how} of stored files, in {self._options.replica or 'the primary copy'}."
-        records = FaultReporter(self.salvage.sources).events(
+        records = FaultReporter(self.recovery.sources).events(
             header, "fix", "failed", detail, self.faults
         )
         proposal = Proposal([inspection, *records])
 
-        unreached = [one for one in self._inspected if one.not_checked]
+        unreached = [report for report in self._reports if report.not_checked]
         groups: list[tuple[Outcome, list[PackageReport], str]] = [
             ("passed", sound, "had no fault"),
             ("not checked", unreached, "could not be read whole: the storage was out of reach"),
@@ -359,7 +371,7 @@ class _Audit:
             event = Event(
                 id=ids.new_urn(),
                 type="fix",
-                started=min(self._started[0], header.time),
+                started=min(self._started_at, header.time),
                 ended=header.time,
                 outcome=outcome,
                 detail=detail,
@@ -374,7 +386,7 @@ def _breaks_the_log(fault: Fault) -> bool:
     return fault.name == ARCHIVE_FILE or (not fault.package and fault.name.startswith(f"{LOG}/"))
 
 
-def _digest(given: str | None) -> str:
+def _parse_head_digest(given: str | None) -> str:
     if given is None:
         return ""
     if match := re.fullmatch(r"(?:sha256:)?([0-9a-f]{16,64})", given.strip().lower()):

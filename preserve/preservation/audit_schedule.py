@@ -1,4 +1,4 @@
-"""Which packages an audit reads, and in what order."""
+"""Decide which packages an audit reads and in what order, and let a stopped audit resume."""
 
 import contextlib
 import hashlib
@@ -27,10 +27,11 @@ _DURATION = re.compile(
     r"(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?|y|years?)"
 )
 _FOR_EVER = timedelta(days=500 * 365)
+_JOURNAL_SECONDS = 7 * 24 * 3600  # how long a stopped audit can be resumed
 
 
 def parse_duration(given: str | timedelta) -> timedelta:
-    """A length of time, as `90d` or `2h`."""
+    """Parse a length of time such as `90d` or `2h`."""
     if isinstance(given, timedelta):
         return given
     if match := _DURATION.fullmatch(given.strip().lower()):
@@ -59,12 +60,15 @@ def due_packages(
     older_than: timedelta | None,
     suspect: Container[str],
 ) -> list[PackageRef]:
-    """Put the `suspect` first and then the longest unchecked, leaving out the recently sound."""
+    """Return the packages to read: the `suspect` first, then the longest unchecked.
+
+    Those that were found sound more recently than `older_than` are left out.
+    """
     past = RecentPeriod()
     checked = {
         name: time
-        for name, reading in fixity.package_audits(lookups, copy).items()
-        if name not in suspect and (time := _last_sound(reading)) in past
+        for name, audit in fixity.package_audits(lookups, copy).items()
+        if name not in suspect and (time := _last_sound(audit)) in past
     }
     if older_than is not None:
         recent = RecentPeriod(older_than)
@@ -72,39 +76,43 @@ def due_packages(
     return sorted(packages, key=lambda ref: (ref.name not in suspect, checked.get(ref.name, "")))
 
 
-def _last_sound(reading: fixity.PackageAudit) -> str:
-    """An audit's own package counts as read when written, or each would make work for the next."""
-    if reading.sound is None and reading.is_bookkeeping:
-        return reading.stored
-    return reading.time if reading.sound else ""
+def _last_sound(audit: fixity.PackageAudit) -> str:
+    """Return when a package was last known to be sound.
+
+    An audit's own package counts as read when it was written, or each audit would make work for the
+    next.
+    """
+    if audit.sound is None and audit.is_bookkeeping:
+        return audit.stored
+    return audit.time if audit.sound else ""
 
 
 def last_audit(lookups: Lookups, copy: str) -> AuditInfo | None:
-    """How well a copy is known to be."""
+    """Return a summary of the audits of the copy with this id, if it has had any."""
     if (last := fixity.last_inspection(lookups, copy)) is None:
         return None
-    readings = fixity.package_audits(lookups, copy).values()
+    audits = fixity.package_audits(lookups, copy).values()
     return AuditInfo(
         time=last.time,
         quick=last.quick,
         faults=last.faults,
-        faulty=sum(read.sound is False for read in readings),
-        unchecked=sum(read.sound is None and not read.is_bookkeeping for read in readings),
-        oldest=min((read.time for read in readings if read.sound), default=""),
+        faulty=sum(audit.sound is False for audit in audits),
+        unchecked=sum(audit.sound is None and not audit.is_bookkeeping for audit in audits),
+        oldest=min((audit.time for audit in audits if audit.sound), default=""),
     )
 
 
 def faulty_packages(lookups: Lookups, copy: str) -> set[str]:
-    """The packages in which the last audit, or a reader on this machine, found damage."""
-    readings = fixity.package_audits(lookups, copy)
-    faulty = {name for name, reading in readings.items() if reading.sound is False}
+    """Return the packages in which the last audit, or a reader on this machine, found damage."""
+    audits = fixity.package_audits(lookups, copy)
+    faulty = {name for name, audit in audits.items() if audit.sound is False}
     with contextlib.suppress(StorageError):  # which the verdict reports
-        faulty |= {note.package for note in damage_notes(copy)} & readings.keys()
+        faulty |= {note.package for note in damage_notes(copy)} & audits.keys()
     return faulty
 
 
 def packages_within(catalogue: Catalogue, scope: str) -> dict[str, set[str]]:
-    """The packages that say anything of what lies at a path, with its files that each holds."""
+    """Return the packages that say anything about a path, each with its stored files below it."""
     condition, values = within("path", scope)
     below = f"SELECT id FROM items WHERE {condition} UNION SELECT id FROM folders WHERE {condition}"
     held: dict[str, set[str]] = defaultdict(set)
@@ -123,17 +131,17 @@ def packages_within(catalogue: Catalogue, scope: str) -> dict[str, set[str]]:
     return dict(held)
 
 
-_GOOD_FOR_SECONDS = 7 * 24 * 3600
-
-
 class AuditJournal:
-    """One file in the cache for each kind of audit: its copy, its path and its depth."""
+    """The packages that a stopped audit had found sound, so that the next can skip them.
+
+    There is one file in the cache for each kind of audit: its copy, its path and its depth.
+    """
 
     def __init__(self, folder: str, kind: str, restart: bool) -> None:
         self._file = Path(folder, "audit-" + hashlib.sha256(kind.encode()).hexdigest()[:16])
         try:
             started, *lines, _ = self._file.read_text("utf-8").split("\n")
-            is_recent = 0 <= time.time() - float(started) < _GOOD_FOR_SECONDS
+            is_recent = 0 <= time.time() - float(started) < _JOURNAL_SECONDS
         except (OSError, ValueError):
             lines, is_recent = [], False
         self.done = set(lines) if is_recent and not restart else set()
@@ -145,7 +153,7 @@ class AuditJournal:
         self._write("a", package + "\n")
 
     def close(self) -> None:
-        """The audit has come to its end."""
+        """Delete the journal, because the audit has finished."""
         self._file.unlink(missing_ok=True)
 
     def _write(self, mode: str, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Find the other copies of an archive, and tell how each stands to this one."""
+"""Connect to the other copies of an archive, and compare each one's log with this one's."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
@@ -20,19 +20,19 @@ REPLICA = "replica"  # a kind of change
 
 
 class ConnectedCopy(Struct, frozen=True):
-    """A copy that is there. It `is_primary` by its own account."""
+    """A copy that could be opened. `is_primary` is what its own location.toml says."""
 
     copy: Copy
-    witnesses: LogCopy
+    log_copy: LogCopy
     is_primary: bool
 
     @property
     def storage(self) -> Storage:
-        return self.witnesses.storage
+        return self.log_copy.storage
 
 
 def read_intact_location(storage: Storage) -> Location | None:
-    """What location.toml says, unless that is damaged."""
+    """Return what location.toml says, unless that is damaged."""
     try:
         return read_location(storage) if is_sealed(read_whole(storage, LOCATION_FILE)) else None
     except DamageError:
@@ -42,20 +42,22 @@ def read_intact_location(storage: Storage) -> Location | None:
 def known_copies(
     storage: Storage, log: Iterable[Committed], change: Callable[[PackageRef], Change]
 ) -> list[Copy]:
-    """The copies that the log names, or where that is damaged, location.toml."""
+    """Return the copies that the log names or, where that is damaged, that location.toml does."""
     location = read_intact_location(storage)
-    copies = {one.id: one for one in location.copies} if location else {}
-    for package in (one for committed in log for one in committed.entry.packages):
+    copies = {copy.id: copy for copy in location.copies} if location else {}
+    for package in (package for committed in log for package in committed.entry.packages):
         if package.kind in (REPLICA, PROMOTE, ACCEPT_LOSS):
             with contextlib.suppress(DamageError):
                 records = change(package).records
-                copies |= {one.id: one for one in records if isinstance(one, Copy)}
-    return sorted((one for one in copies.values() if not one.removed), key=lambda one: one.name)
+                copies |= {copy.id: copy for copy in records if isinstance(copy, Copy)}
+    return sorted(
+        (copy for copy in copies.values() if not copy.removed), key=lambda copy: copy.name
+    )
 
 
 def replica_named(copies: Iterable[Copy], name: str) -> Copy:
-    """The replica with this name."""
-    replicas = {one.name: one for one in copies if one.role == "replica"}
+    """Return the replica with this name, or raise NotFoundError."""
+    replicas = {copy.name: copy for copy in copies if copy.role == "replica"}
     if name not in replicas:
         known = f"There are: {', '.join(replicas)}." if replicas else "This archive has none."
         raise NotFoundError(f"There is no replica called {name}. {known}")
@@ -63,15 +65,15 @@ def replica_named(copies: Iterable[Copy], name: str) -> Copy:
 
 
 def connect_copy(copy: Copy, archive: str) -> ConnectedCopy:
-    """Open a copy of the archive with this id. Raises PreserveError where it is not to be had."""
-    witnesses = LogCopy(open_storage(paths.to_os(copy.location)))
-    location = read_intact_location(witnesses.storage)
+    """Open a copy of the archive with this id. Raises PreserveError if it cannot be reached."""
+    log_copy = LogCopy(open_storage(paths.to_os(copy.location)))
+    location = read_intact_location(log_copy.storage)
     if location and location.id == copy.id:
-        return ConnectedCopy(copy, witnesses, location.role == "primary")
-    first = witnesses.entry(1)
-    declares = archive.encode() in (witnesses.content(ARCHIVE_FILE) or b"")
+        return ConnectedCopy(copy, log_copy, location.role == "primary")
+    first = log_copy.entry(1)
+    declares = archive.encode() in (log_copy.content(ARCHIVE_FILE) or b"")
     if location is None and (declares or (first and first.entry.archive == archive)):
-        return ConnectedCopy(copy, witnesses, copy.role == "primary")
+        return ConnectedCopy(copy, log_copy, copy.role == "primary")
     what = "Something else lies" if location else "Nothing of it is"
     raise NotFoundError(
         f"{what} at {copy.location}. Connect its disk. If it has moved or is lost, run "
@@ -82,7 +84,7 @@ def connect_copy(copy: Copy, archive: str) -> ConnectedCopy:
 def connect_copies(
     copies: Iterable[Copy], archive: str
 ) -> tuple[list[ConnectedCopy], dict[str, str]]:
-    """Those that are there, and by name, why each other is not."""
+    """Return the copies that can be reached and, by name, why each of the others cannot."""
     reached, absent = [], {}
     for copy in copies:
         try:
@@ -95,11 +97,11 @@ def connect_copies(
 def compare_logs(
     reached: ConnectedCopy, last: int, entry: Callable[[int], Committed | None]
 ) -> tuple[ReplicaState, int]:
-    """How a replica's log stands to ours, which ends at `last`, and how many entries they share."""
-    numbers = reached.witnesses.numbers
+    """Return a replica's state, and how many entries it shares with our log of `last` entries."""
+    numbers = reached.log_copy.numbers
     unbroken = sum(place == number for place, number in enumerate(numbers, 1))
     shared = min(unbroken, last)
-    theirs, ours = reached.witnesses.entry(shared), entry(shared) if shared else None
+    theirs, ours = reached.log_copy.entry(shared), entry(shared) if shared else None
     if reached.is_primary:
         return "promoted", shared
     if shared and (theirs and theirs.head.digest) != (ours and ours.head.digest):
@@ -110,16 +112,16 @@ def compare_logs(
 
 
 def _has_diverged(reached: ConnectedCopy, log: Sequence[Committed]) -> bool:
-    """Whether the last sound entry that a copy and this log both have is another."""
-    for number in reversed(reached.witnesses.numbers):
-        theirs = reached.witnesses.entry(number)
+    """Return whether a copy and this log differ in the last sound entry that both have."""
+    for number in reversed(reached.log_copy.numbers):
+        theirs = reached.log_copy.entry(number)
         if number <= len(log) and theirs and theirs.is_intact and not theirs.entry.is_gap:
             return not log[number - 1].entry.is_gap and theirs != log[number - 1]
     return False
 
 
 def divergence(reached: ConnectedCopy, log: Sequence[Committed]) -> ReplicaState | None:
-    """Why a copy no longer follows this log, if it does not."""
+    """Return why a copy no longer follows this log, or None if it does."""
     if reached.is_primary:
         return "promoted"
     return "diverged" if _has_diverged(reached, log) else None

@@ -58,7 +58,7 @@ def _refuse_unless_a_sound_copy(log: Log) -> None:
 
 
 def _rewrite_log(log: Log, archive: str) -> None:
-    """Give the entries another archive's id. They need not all have the same one beforehand."""
+    """Rewrite every entry with another archive's id. A stopped run may have left a mixture."""
     declaration = encode_identity(archive)
     previous = entries.digest_of(declaration)
     for number in log.numbers():

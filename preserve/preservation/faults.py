@@ -1,4 +1,4 @@
-"""A stored file that is not as it should be, and how to tell people and the log about it."""
+"""Describe stored files that are changed, missing, unreadable or unexpected."""
 
 import contextlib
 import itertools
@@ -28,7 +28,7 @@ _WORDS: dict[FaultKind, str] = {
 
 
 class Fault(Struct, frozen=True):
-    """A file, by its `name` in a package or else in the archive, and what it should be.
+    """A damaged file, by its `name` in a package or else in the archive, and what it should hold.
 
     That is known by its `sha256` in a package, and as `content` outside one.
     """
@@ -41,12 +41,12 @@ class Fault(Struct, frozen=True):
 
     @property
     def stored(self) -> str:
-        """Its name in the storage."""
+        """The file's name in the storage."""
         return f"{self.package.name}/{self.name}" if self.package else self.name
 
 
 class FaultReporter:
-    """Finds whose file a fault is in."""
+    """Turns faults into findings and events that name the items concerned."""
 
     def __init__(self, sources: FileSources, lookups: Lookups | None = None) -> None:
         self._sources = sources
@@ -54,16 +54,16 @@ class FaultReporter:
         self._records = lru_cache(maxsize=1)(self._read)
 
     def file(self, fault: Fault) -> StoredFile | None:
-        """The record of an item's file."""
+        """Return the record of the item's file that a fault is in, if it is in one."""
         return self._records(fault.package)[1].get(fault.name) if fault.package else None
 
     def path(self, package: PackageRef, name: str) -> str:
-        """The path of the item that a file in a package belongs to, or else its stored name."""
+        """Return the path of the item that a packaged file belongs to, or else its stored name."""
         file = self._records(package)[1].get(name)
         return self._path_of(file) if file else f"{package.name}/{name}".rstrip("/")
 
     def finding(self, fault: Fault, where: str, advice: str) -> Finding:
-        """`where` names the copy, in words that can follow what is wrong."""
+        """Return the finding for a fault. `where` names the copy, such as " in the replica usb"."""
         what = f"{_WORDS[fault.kind]}{where}. {advice}"
         if (file := self.file(fault)) is None:
             return Finding(f"file-{fault.kind}", fault.stored, f"This {what}", "error")
@@ -73,7 +73,7 @@ class FaultReporter:
     def events(
         self, header: Header, type_: str, outcome: Outcome, detail: str, faults: Iterable[Fault]
     ) -> Iterator[Event]:
-        """One for each kind of fault in each package. Items' files are named by id alone."""
+        """Yield an event for each kind of fault in each package, naming files by id alone."""
 
         def key(fault: Fault) -> tuple[str, str]:
             return fault.package.name if fault.package else "", fault.kind
@@ -83,14 +83,12 @@ class FaultReporter:
             package = alike[0].package
             bundle = self._records(package)[0] if package else ""
             files = [file.id for file in map(self.file, alike) if file]
-            own = (one.name for one in alike if one.kind != "unexpected")
-            listed = ", ".join(one for one in own if not one.startswith(layout.OBJECTS))
+            own = (fault.name for fault in alike if fault.kind != "unexpected")
+            listed = ", ".join(inside for inside in own if not inside.startswith(layout.OBJECTS))
             note = f"{amounts.count(len(alike), 'file')} {kind}"
-            note += f" in {name}" * bool(name) + f": {listed}" * bool(listed)
-            yield Event(
-                *(ids.new_urn(), type_, header.time, header.time, outcome, detail, note),
-                used=(*filter(None, [bundle]), *files),
-            )
+            note += (f" in {name}" if name else "") + (f": {listed}" if listed else "")
+            used, time = (*filter(None, [bundle]), *files), header.time
+            yield Event(ids.new_urn(), type_, time, time, outcome, detail, note, used=used)
 
     def _path_of(self, file: StoredFile) -> str:
         item = self._lookups.item(file.item) if self._lookups else None

@@ -1,4 +1,4 @@
-"""Put one file right, keeping the bad bytes."""
+"""Replace one damaged file with a good copy of it, and set the bad bytes aside."""
 
 import contextlib
 from collections import defaultdict
@@ -20,21 +20,21 @@ from preserve.storage.protocol import NameTakenError, Storage
 
 
 class FileRepairer:
-    """Mends the files of one copy."""
+    """Repairs the files of one copy."""
 
     def __init__(self, storage: Storage, sources: FileSources) -> None:
         self._storage = storage
         self._sources = sources
-        self._occasion = f"{clock.now()[:10].replace('-', '')}-{ids.new_token()[:8]}"
+        self._folder_name = f"{clock.now()[:10].replace('-', '')}-{ids.new_token()[:8]}"
 
     def can_mend(self, fault: Fault) -> bool:
-        """Whether what should be there is to be had. It may be that nothing should."""
+        """Return whether the right content can be found, or the file should simply not be there."""
         if fault.package is None:
             return fault.content is not None or fault.name != LOCATION_FILE
         return not fault.sha256 or self._sources.has(fault.package.name, fault.name, fault.sha256)
 
     def mend(self, fault: Fault, modified_ns: int | None = None) -> None:
-        """Raises DamageError or StorageError, leaving the file as it was."""
+        """Repair a file. Raises DamageError or StorageError, leaving the file as it was."""
         storage, name = self._storage, fault.stored
         if fault.content is None and not fault.sha256:
             self._set_aside(fault)
@@ -47,7 +47,9 @@ class FileRepairer:
             storage.delete(name)  # an empty folder may have taken its name
         if fault.package:
             self._sources.deliver(
-                *(fault.package.name, fault.name, fault.sha256),
+                fault.package.name,
+                fault.name,
+                fault.sha256,
                 lambda chunks: storage.replace(name, chunks, modified_ns),
             )
             storage.verify(name, fault.sha256, uncached=True)
@@ -58,7 +60,9 @@ class FileRepairer:
         forget_damage(storage, [name])
 
     def _publish(self, name: str, content: bytes) -> None:
-        """A writer may be taking the name of a lost last entry, and must not be overwritten."""
+        """Write a missing file, without overwriting a writer that has just taken a lost entry's
+        name.
+        """
         try:
             self._storage.publish(name, content)
         except NameTakenError:
@@ -69,13 +73,16 @@ class FileRepairer:
 
     def _set_aside(self, fault: Fault) -> None:
         # Below the package's name, so that a purge of the package finds them.
-        folder = f"{SET_ASIDE}/{fault.package.name if fault.package else 'log'}/{self._occasion}"
+        folder = f"{SET_ASIDE}/{fault.package.name if fault.package else 'log'}/{self._folder_name}"
         self._storage.replace(f"{folder}/{fault.name}", self._storage.read(fault.stored))
         self._storage.carry_over(fault.stored, f"{folder}/{fault.name}")
 
 
 class OriginalFinder:
-    """Call it with a digest, once `wanted` has that digest's record."""
+    """Finds other places that may hold an item's bytes: its duplicates, and folders of originals.
+
+    Call it with a digest, once `wanted` has that digest's record.
+    """
 
     def __init__(
         self, lookups: Lookups, copies: Sequence[Storage], folders: Sequence[Storage]
@@ -91,7 +98,9 @@ class OriginalFinder:
         for package, stored in stored_copies(self._lookups, sha256, limit=20):
             yield from ((copy, object_name(package, stored)) for copy in self._copies if stored)
         name = paths.name(file.path)
-        yield from sorted(self._by_size[file.size], key=lambda one: paths.name(one[1]) != name)
+        yield from sorted(
+            self._by_size[file.size], key=lambda source: paths.name(source[1]) != name
+        )
 
     @cached_property
     def _by_size(self) -> dict[int, list[FileSource]]:

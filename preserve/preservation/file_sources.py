@@ -37,12 +37,12 @@ class NoGoodCopyError(DamageError):
 
 
 def objects_of(change: Change) -> dict[str, StoredFile]:
-    """The items' files that a package holds, by their names in it."""
+    """Return the items' files that a package holds, by their names in it."""
     return {f"{layout.OBJECTS}/{file.stored}": file for file in stored_files_in(change.records)}
 
 
 class FileSources:
-    """Tries each copy in turn. Only bytes that match their digest ever come out.
+    """Reads stored files from the first copy whose bytes match their digest.
 
     `copies` is called at each need, so that far ones are reached only when the first has failed.
     `elsewhere` gives other places where a digest's bytes may lie.
@@ -60,20 +60,21 @@ class FileSources:
         self._rendered = lru_cache(maxsize=1)(self._render)
 
     def also(self, elsewhere: Callable[[str], Iterable[FileSource]]) -> "FileSources":
-        """These sources, and then some more."""
+        """Return these sources, followed by some more."""
         return FileSources(self._copies, self._successions, elsewhere)
 
     def deliver(
         self, package: str, name: str, sha256: str, take: Callable[[Iterator[bytes]], _T]
     ) -> tuple[_T, FileSource | None]:
-        """Give a file to `take`, again after each bad try, and say where the good one lay.
+        """Pass a file's chunks to `take`, again after each bad copy, and return its result and the
+        source.
 
         That is None for a file that was made again from the package's records.
         """
         causes = []
         for storage, there in self._places(package, name, sha256):
             try:
-                return take(_watched(verified(storage, there, sha256))), (storage, there)
+                return take(_blame_source(verified(storage, there, sha256))), (storage, there)
             except _BadSourceError as error:
                 causes.append(error.__cause__)
         if not name.startswith(f"{layout.OBJECTS}/"):
@@ -83,8 +84,14 @@ class FileSources:
         out_of_reach = causes[0] if causes and isinstance(causes[0], StorageError) else None
         raise NoGoodCopyError(f"No copy has {package}/{name} as it was recorded.", out_of_reach)
 
+    def deliver_file(
+        self, package: str, file: StoredFile, take: Callable[[Iterator[bytes]], _T]
+    ) -> tuple[_T, FileSource | None]:
+        """Pass an item's file to `take`, as `deliver` does."""
+        return self.deliver(package, f"{layout.OBJECTS}/{file.stored}", file.sha256, take)
+
     def has(self, package: str, name: str, sha256: str) -> bool:
-        """Whether `deliver` would succeed."""
+        """Return whether any source has the right bytes of a file."""
         try:
             self.deliver(package, name, sha256, lambda chunks: sum(map(len, chunks)))
         except NoGoodCopyError:
@@ -92,32 +99,34 @@ class FileSources:
         return True
 
     def manifest(self, package: PackageRef) -> dict[str, str]:
-        """The SHA-256 of each of a package's files, as far as its manifests can be had."""
+        """Return the SHA-256 of each of a package's files, as far as its manifests can be read."""
         digests = {layout.TAG_MANIFEST: package.digest.removeprefix("sha256:")}
         with contextlib.suppress(NoGoodCopyError):
             for name in (layout.TAG_MANIFEST, layout.MANIFEST):
-                digests |= parse_manifest(self._whole(package, name, digests))
+                digests |= parse_manifest(self._read_whole(package, name, digests))
         return digests
 
     def change(self, package: PackageRef) -> Change:
-        """What a package says. Raises DamageError."""
+        """Return the change that a package records. Raises DamageError."""
         try:
-            return parse_lines(self._whole(package, layout.CHANGES, self.manifest(package)))
+            return parse_lines(self._read_whole(package, layout.CHANGES, self.manifest(package)))
         except msgspec.DecodeError as error:
             raise DamageError(f"{package.name} cannot be understood: {error}.") from error
 
-    def _whole(self, package: PackageRef, name: str, digests: dict[str, str]) -> bytes:
+    def _read_whole(self, package: PackageRef, name: str, digests: dict[str, str]) -> bytes:
         return self.deliver(package.name, name, digests.get(name, ""), b"".join)[0]
 
     def _places(self, package: str, name: str, sha256: str) -> Iterator[FileSource]:
         # A file keeps its name in a successor, and a copy that is behind has only the old package.
         packages = [package, *self._successions.predecessors(package)]
         for storage in self._copies():
-            yield from ((storage, f"{one}/{name}") for one in packages)
+            yield from ((storage, f"{folder}/{name}") for folder in packages)
         yield from self._elsewhere(sha256)
 
     def _render(self, package: str) -> dict[str, Sequence[bytes]]:
-        """The files that follow from each copy's changes.jsonl, which may itself be damaged."""
+        """Regenerate a package's metadata files from each copy's changes.jsonl, which may be
+        damaged.
+        """
         made: dict[str, list[bytes]] = {}
 
         def keep(name: str, chunks: Iterable[bytes]) -> Written:
@@ -130,7 +139,7 @@ class FileSources:
         return dict(made)
 
     def _unverified_changes(self, package: str) -> Iterator[Change]:
-        """Each copy's own, and what the same purge would make of each copy's predecessor."""
+        """Yield each copy's change, and what the same purge would make of its predecessor."""
         for storage in self._copies():
             with contextlib.suppress(DamageError, StorageError, ValueError, msgspec.DecodeError):
                 yield parse_lines(b"".join(storage.read(f"{package}/{layout.CHANGES}")))
@@ -146,7 +155,7 @@ class _BadSourceError(Exception):
     """Reading failed, as opposed to whatever the bytes were being given to."""
 
 
-def _watched(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _blame_source(chunks: Iterator[bytes]) -> Iterator[bytes]:
     try:
         yield from chunks
     except (DamageError, StorageError) as error:

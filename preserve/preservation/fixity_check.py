@@ -25,7 +25,7 @@ _OBJECTS = layout.OBJECTS + "/"
 
 
 class PackageReport(Struct):
-    """What one package came to. It is `whole` if every file that it should have was hashed.
+    """The result of checking one package, which is `whole` if all its files were hashed.
 
     `not_checked` says why, for each name that was out of reach; the empty name is the package.
     `system_files` are those that a file manager has left in it.
@@ -41,7 +41,7 @@ class PackageReport(Struct):
 
 
 class PackageRequest(Struct, frozen=True):
-    """A package, and which of the items' files in it to look at, by their stored names.
+    """A package to check and, in `only`, the stored names of the items' files to check in it.
 
     A `quick` look takes their presence and size on trust for their content.
     """
@@ -52,7 +52,7 @@ class PackageRequest(Struct, frozen=True):
 
 
 class _FileToHash(Struct, frozen=True, gc=False):
-    inspected: PackageReport
+    report: PackageReport
     name: str
     sha256: str
     size: int
@@ -78,9 +78,9 @@ class NotChecked(Struct, frozen=True):
 FixityOutcome: TypeAlias = FaultKind | NotChecked | None
 
 
-def check_batch(asked: FixityBatch) -> list[FixityOutcome]:
-    """What is wrong with each file, if anything."""
-    return [check_file(asked.storage, *file) for file in asked.files]
+def check_batch(batch: FixityBatch) -> list[FixityOutcome]:
+    """Return what is wrong with each file of a batch, if anything."""
+    return [check_file(batch.storage, *file) for file in batch.files]
 
 
 def check_file(storage: Storage, name: str, sha256: str) -> FixityOutcome:
@@ -101,82 +101,85 @@ def check_file(storage: Storage, name: str, sha256: str) -> FixityOutcome:
 def check_packages(
     storage: Storage,
     sources: FileSources,
-    asked: Iterable[PackageRequest],
+    requests: Iterable[PackageRequest],
     jobs: int,
     on_file: Callable[[int], None],
     elsewhere: Executor | None = None,
 ) -> Iterator[PackageReport]:
-    """Each package in turn. The next is started while the last files of one are being read."""
+    """Yield a report for each package. The next is started while the last files of one are read."""
 
-    def verifying(batch: list[_FileToHash]) -> FixityBatch:
-        files = [(f"{one.inspected.package.name}/{one.name}", one.sha256) for one in batch]
+    def as_batch(batch: list[_FileToHash]) -> FixityBatch:
+        files = [(f"{file.report.package.name}/{file.name}", file.sha256) for file in batch]
         return FixityBatch(storage, files)
 
-    readings = (reading for one in asked for reading in _readings(storage, sources, one))
-    parts = batches(readings, lambda reading: reading.size)
-    done = map_in_order(check_batch, ((part, verifying(part)) for part in parts), jobs, elsewhere)
+    pending = (file for request in requests for file in _files_to_hash(storage, sources, request))
+    parts = batches(pending, lambda file: file.size)
+    done = map_in_order(check_batch, ((part, as_batch(part)) for part in parts), jobs, elsewhere)
     verified = (pair for part, kinds in done for pair in zip(part, kinds, strict=True))
-    for inspected, group in itertools.groupby(verified, lambda pair: pair[0].inspected):
+    for report, group in itertools.groupby(verified, lambda pair: pair[0].report):
         sound = []
-        for reading, checked in group:
-            on_file(reading.size)
+        for file, checked in group:
+            on_file(file.size)
             if isinstance(checked, NotChecked):
-                inspected.not_checked[reading.name] = checked.reason
-                inspected.whole = False
+                report.not_checked[file.name] = checked.reason
+                report.whole = False
                 continue
-            inspected.files += 1
-            inspected.size += reading.size
+            report.files += 1
+            report.size += file.size
             if checked:
-                fault = Fault(checked, reading.name, inspected.package, reading.sha256)
-                inspected.faults.append(fault)
+                fault = Fault(checked, file.name, report.package, file.sha256)
+                report.faults.append(fault)
             else:
-                sound.append(f"{inspected.package.name}/{reading.name}")
-        if has_notes(inspected.package.name):
+                sound.append(f"{report.package.name}/{file.name}")
+        if has_notes(report.package.name):
             forget_damage(storage, sound)
-        note_damage(storage, {fault.stored: fault.sha256 for fault in inspected.faults})
-        yield inspected
+        note_damage(storage, {fault.stored: fault.sha256 for fault in report.faults})
+        yield report
 
 
 def unchecked_findings(
-    inspected: PackageReport, namer: FaultReporter, where: str
+    report: PackageReport, reporter: FaultReporter, where: str
 ) -> Iterator[Finding]:
-    """Say what was out of reach in a package. `where` names the copy, as for a fault."""
-    for name, reason in inspected.not_checked.items():
+    """Yield a finding for each file that was out of reach. `where` names the copy."""
+    for name, reason in report.not_checked.items():
         message = f"This was not checked{where}: {reason}. Put that right, and run this again."
-        yield Finding(NOT_CHECKED, namer.path(inspected.package, name), message, "error")
+        yield Finding(NOT_CHECKED, reporter.path(report.package, name), message, "error")
 
 
-def _readings(
-    storage: Storage, sources: FileSources, asked: PackageRequest
+def _files_to_hash(
+    storage: Storage, sources: FileSources, request: PackageRequest
 ) -> Iterator[_FileToHash]:
-    """The files to hash, of which there is always one. Other faults are noted on the way."""
-    package = asked.package
+    """Yield the files to hash, of which there is always one, and note other faults on the way."""
+    package = request.package
     digests = sources.manifest(package)
     is_listed = layout.CHANGES in digests
-    inspected = PackageReport(package, whole=is_listed and not asked.quick)
+    report = PackageReport(package, whole=is_listed and not request.quick)
     try:
         sizes = storage.files_below(package.name)
     except StorageError as error:
-        sizes, inspected.whole = {}, False
-        inspected.not_checked[""] = NotChecked.because(error).reason
-    for name in _extra(sizes, digests) if is_listed else ():
+        sizes, report.whole = {}, False
+        report.not_checked[""] = NotChecked.because(error).reason
+    for name in _unlisted(sizes, digests) if is_listed else ():
         if any(map(is_system_name, name.split("/"))):
-            inspected.system_files.append(name)
+            report.system_files.append(name)
         else:
-            inspected.faults.append(Fault("unexpected", name, package))
-    recorded = _recorded_sizes(sources, package) if asked.quick else {}
+            report.faults.append(Fault("unexpected", name, package))
+    recorded = _recorded_sizes(sources, package) if request.quick else {}
     for name, sha256 in digests.items():
         stored = name.removeprefix(_OBJECTS)
-        if asked.only is not None and stored != name and stored not in asked.only:
-            inspected.whole = False
+        if request.only is not None and stored != name and stored not in request.only:
+            report.whole = False
         elif name in sizes and sizes[name] == recorded.get(name):
-            inspected.files += 1
+            report.files += 1
         else:
-            yield _FileToHash(inspected, name, sha256, sizes.get(name, 0))
+            yield _FileToHash(report, name, sha256, sizes.get(name, 0))
 
 
-def _extra(found: Iterable[str], listed: dict[str, str]) -> Iterator[str]:
-    """Some file systems list a name in another case or Unicode form than it was written in."""
+def _unlisted(found: Iterable[str], listed: dict[str, str]) -> Iterator[str]:
+    """Yield the files that the manifests do not list.
+
+    Some file systems list a name in another case or Unicode form than it was written in.
+    """
 
     def folded(name: str) -> str:
         return unicodedata.normalize("NFC", name).casefold()

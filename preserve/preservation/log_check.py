@@ -1,4 +1,4 @@
-"""Compare what lies outside the packages of one copy with the true log."""
+"""Check a copy's log entries, receipts and top-level files against the reconciled log."""
 
 from collections.abc import Iterator
 
@@ -16,16 +16,20 @@ _TOP = {ARCHIVE_FILE, LOCATION_FILE, README_FILE, entries.LOG, PACKAGES, CHANGES
 
 
 def last_entry_held(copy: LogCopy, log: ReconciledLog) -> int:
-    """How far along the true log a replica has come, going by its entries and receipts."""
+    """Return the number of the last entry that a copy has, or has a receipt of."""
     receipts = list_packages(copy.storage)[1]
-    named = (one.entry for one in log.entries if not receipts.isdisjoint(one.entry.receipts))
+    named = (
+        committed.entry
+        for committed in log.entries
+        if not receipts.isdisjoint(committed.entry.receipts)
+    )
     return min(len(log.entries), max((0, *copy.numbers, *(entry.number for entry in named))))
 
 
 def log_faults(
     copy: LogCopy, log: ReconciledLog, last: int, location: Location | None
 ) -> Iterator[Fault]:
-    """The faults in the three files at the top, the entries up to `last`, and their receipts."""
+    """Yield the faults in the top-level files, the entries up to `last`, and their receipts."""
     yield from _differing(copy, ARCHIVE_FILE, log.declaration)
     should_be = {
         README_FILE: readme(),
@@ -49,7 +53,7 @@ def log_faults(
 
 
 def lost_entries(log: ReconciledLog, written_off: set[str]) -> Iterator[Finding]:
-    """The entries of which no copy is left."""
+    """Yield a finding for each entry of which no copy is left."""
     for committed in log.entries:
         name = entries.entry_name(committed.entry.number)
         if committed.entry.is_gap and name not in written_off:
@@ -61,10 +65,14 @@ def lost_entries(log: ReconciledLog, written_off: set[str]) -> Iterator[Finding]
 
 
 def stray_findings(copy: LogCopy, log: ReconciledLog) -> Iterator[Finding]:
-    """What lies between the packages, and does not count: a rival history, or strangers."""
+    """Yield a finding for all that the log does not name: a rival history, or unknown files."""
     storage, rivals = copy.storage, rival_entries(copy, log)
     yield from map(rival_finding, rivals)
-    known = {name for one in log.entries for name in (*one.entry.receipts, *one.entry.abandoned)}
+    known = {
+        name
+        for committed in log.entries
+        for name in (*committed.entry.receipts, *committed.entry.abandoned)
+    }
     known.update(name for rival in rivals for name in rival.entry.receipts)
     found = [child.name for child in storage.children("") if child.name not in _TOP]
     found += (
@@ -73,15 +81,15 @@ def stray_findings(copy: LogCopy, log: ReconciledLog) -> Iterator[Finding]:
         if not entries.entry_number(child.name)
     )
     for top in (PACKAGES, CHANGES):
-        for shelf in storage.children(top):
-            above = f"{top}/{shelf.name}"
-            names = [
-                f"{above}/{one.name}" for one in (shelf.is_folder and storage.children(above)) or ()
-            ]
+        for parent in storage.children(top):
+            above = f"{top}/{parent.name}"
+            if not parent.is_folder:
+                found.append(above)
+                continue
+            names = [f"{above}/{child.name}" for child in storage.children(above)]
             drafts = {name.removesuffix(DRAFT) for name in names if name.endswith(DRAFT)}
             owners = ((name, name.removesuffix(RECEIPT).removesuffix(DRAFT)) for name in names)
             found += (name for name, owner in owners if owner not in known and owner not in drafts)
-            found += [above] * (not shelf.is_folder)
     message = "The log does not name this, so it does not count. Nothing deletes it."
     for name in found:
         if not is_system_name(name.rpartition("/")[2]):

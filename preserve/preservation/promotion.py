@@ -23,29 +23,29 @@ _PATIENCE_SECONDS = 30
 
 
 def promote(storage: Storage, author: Author) -> list[Finding]:
-    """Make this copy the primary, and any other primary read-only. Return what to know of that."""
+    """Make this copy the primary and any other primary read-only, and return the findings."""
     log = Log.open(storage)
-    standing = PrimaryCheck(log, thorough=True)
-    salvage = Recovery(storage, [rival.log.storage for rival in standing.rivals])
-    was, here = salvage.location, paths.from_os(storage.location)
-    is_copy = standing.refusal is not None and standing.refusal.code == "copy"
-    id_ = was.id if was and not is_copy else ids.new_urn()
-    old = [copy for copy in salvage.copies if copy.role == "primary" and copy.id != id_]
-    if was and was.role != "replica" and not (old or is_copy or standing.rivals):
+    check = PrimaryCheck(log, thorough=True)
+    recovery = Recovery(storage, [rival.log.storage for rival in check.rivals])
+    former, here = recovery.location, paths.from_os(storage.location)
+    is_copy = check.refusal is not None and check.refusal.code == "copy"
+    id_ = former.id if former and not is_copy else ids.new_urn()
+    old = [copy for copy in recovery.copies if copy.role == "primary" and copy.id != id_]
+    if former and former.role != "replica" and not (old or is_copy or check.rivals):
         require_primary(log)
         return [Finding("already-primary", "", "This copy was already the primary.", "note")]
     with open_catalogue(log) as catalogue:
         _refuse_damaged_log(catalogue)
-        if missing := len(salvage.log.entries) - catalogue.head.number:
+        if missing := len(recovery.log.entries) - catalogue.head.number:
             raise DamageError(
                 f"This copy lacks the last {missing:,} of the log's entries, which can still be "
                 "had. Run 'preserve repair --catch-up' in this copy, and then promote it."
             )
-        places = was.places if was else ()
-        this = Location(id_, "primary", tuple(salvage.copies), places).at(here)
-        findings = [_demote(other, this) for other in _other_primaries(log, this)]
-        write_location(storage, this)
-        findings += _go_on(catalogue, author, PROMOTE, "Promoted this copy to be the primary.")
+        places = former.places if former else ()
+        own = Location(id_, "primary", tuple(recovery.copies), places).at(here)
+        findings = [_demote(other, own) for other in _other_primaries(log, own)]
+        write_location(storage, own)
+        findings += _take_over(catalogue, author, PROMOTE, "Promoted this copy to be the primary.")
         return findings + catalogue.damage()
 
 
@@ -56,18 +56,18 @@ def accept_loss(storage: Storage, author: Author) -> list[Finding]:
         if refusal is None or refusal.code != BEHIND:
             return []
         _refuse_damaged_log(catalogue)
-        return _go_on(catalogue, author, ACCEPT_LOSS, "Went on without later changes.")
+        return _take_over(catalogue, author, ACCEPT_LOSS, "Went on without later changes.")
 
 
 def _refuse_damaged_log(catalogue: Catalogue) -> None:
-    """Refuse beforehand what would keep the entry from being committed."""
+    """Raise now for any damage that would keep the entry from being committed."""
     damage = [finding for finding in catalogue.damage() if finding.code != "package-damaged"]
     refuse_if_damaged(catalogue, damage or survey(catalogue.log, catalogue.ledger()).damage)
 
 
-def _other_primaries(log: Log, this: Location) -> list[OtherCopy]:
+def _other_primaries(log: Log, own: Location) -> list[OtherCopy]:
     known = recall(log.identity.id)
-    places = {*this.places, *(copy.location for copy in this.copies)}
+    places = {*own.places, *(copy.location for copy in own.copies)}
     places |= {known.place} if known else set()
     seen, _ = find_copies(log, sorted(places), _PATIENCE_SECONDS)
     return [other for other in seen if other.location.role == "primary"]
@@ -89,25 +89,25 @@ def _demote(other: OtherCopy, new: Location) -> Finding:
     return Finding("old-primary", other.place, message, "note")
 
 
-def _go_on(catalogue: Catalogue, author: Author, kind: str, detail: str) -> list[Finding]:
+def _take_over(catalogue: Catalogue, author: Author, kind: str, detail: str) -> list[Finding]:
     """Commit an entry that gives up all other primaries, and the replicas of another history."""
     log = catalogue.log
-    standing, this = PrimaryCheck(log, thorough=True), read_intact_location(log.storage)
-    assert this
-    further = {other.location.id for other in standing.further} - {this.id}
+    check, own = PrimaryCheck(log, thorough=True), read_intact_location(log.storage)
+    assert own
+    further = {other.location.id for other in check.further} - {own.id}
     given_up = [
         copy
         for copy in catalogue.copies()
-        if copy.id in further or (copy.role == "primary" and copy.id != this.id)
+        if copy.id in further or (copy.role == "primary" and copy.id != own.id)
     ]
     staying = [copy for copy in catalogue.copies() if copy not in given_up]
     write_location(
-        log.storage, replace(this.at(paths.from_os(log.storage.location)), copies=tuple(staying))
+        log.storage, replace(own.at(paths.from_os(log.storage.location)), copies=tuple(staying))
     )
     start_afresh(log)
-    findings = [_loss(standing.lacks)] if standing.lacks else []
-    if standing.lacks:
-        detail += f" Another history, up to its change {standing.lacks.number}, was given up."
+    findings = [_loss_finding(check.lacks)] if check.lacks else []
+    if check.lacks:
+        detail += f" Another history, up to its change {check.lacks.number}, was given up."
     with start_run(catalogue, author, about_storage=True) as run:
         record_copies(run, "rec", detail, [replace(copy, removed=True) for copy in given_up], kind)
     message = (
@@ -119,7 +119,7 @@ def _go_on(catalogue: Catalogue, author: Author, kind: str, detail: str) -> list
     ]
 
 
-def _loss(last: Head) -> Finding:
+def _loss_finding(last: Head) -> Finding:
     message = (
         f"This copy goes on without some changes, of which the last was number {last.number}, of "
         f"{last.time[:10]}. Make again any that matter, above all a restriction, a withdrawal or "

@@ -16,7 +16,10 @@ from preserve.storage.protocol import Storage
 
 
 def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> RebuildResult:
-    """It commits nothing: a replica may have later entries, which a new one would contradict."""
+    """Rebuild the catalogue and, if asked, the log and the graph.
+
+    It commits nothing: a replica may have later entries, which a new one would contradict.
+    """
     result = RebuildResult()
     if log:
         _rebuild_log(storage, result)
@@ -26,8 +29,10 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
     with open_catalogue(opened) as catalogue:
         result.items, result.entries = catalogue.count_items(""), catalogue.head.number
         damage = catalogue.damage() + survey(opened, catalogue.ledger()).damage
-        told = {finding.path for finding in result.findings if finding.level == "error"}
-        result.findings += (one for one in dict.fromkeys(damage) if one.path not in told)
+        reported = {finding.path for finding in result.findings if finding.level == "error"}
+        result.findings += (
+            finding for finding in dict.fromkeys(damage) if finding.path not in reported
+        )
         result.findings += catalogue.losses()
         if graph and (mirror := configured_triple_store(opened)):
             mirror.clear()
@@ -41,12 +46,12 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
 
 
 def _rebuild_log(storage: Storage, result: RebuildResult) -> None:
-    salvage = Recovery(storage, alone=True)
-    mender = FileRepairer(storage, salvage.sources)
-    faults = log_faults(salvage.own, salvage.log, len(salvage.log.entries), salvage.location)
+    recovery = Recovery(storage, alone=True)
+    repairer = FileRepairer(storage, recovery.sources)
+    faults = log_faults(recovery.own, recovery.log, len(recovery.log.entries), recovery.location)
     for fault in list(faults):
-        if mender.can_mend(fault):
-            mender.mend(fault)
+        if repairer.can_mend(fault):
+            repairer.mend(fault)
             result.mended += 1
         else:
             message = (
@@ -56,5 +61,5 @@ def _rebuild_log(storage: Storage, result: RebuildResult) -> None:
         if fault.content is None and fault.name.startswith(LOG):
             message = "This entry is damaged and has no receipt, so it was set aside."
             result.findings.append(Finding("entry-lost", fault.name, message, "error"))
-    result.findings += lost_entries(salvage.log, salvage.successions.written_off)
-    result.findings += stray_findings(salvage.own, salvage.log)
+    result.findings += lost_entries(recovery.log, recovery.successions.written_off)
+    result.findings += stray_findings(recovery.own, recovery.log)

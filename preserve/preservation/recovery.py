@@ -1,4 +1,4 @@
-"""The archive as all its copies together know it, however damaged each is."""
+"""Read a damaged archive by combining what all its reachable copies still hold."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ from preserve.storage.protocol import Storage
 
 
 class Recovery:
-    """One copy, the true log, and the other copies that can be reached.
+    """One copy, the other copies that can be reached, and the log reconciled from them all.
 
     `lenders` are places to read from that are not known as copies. With `alone`, none is reached.
     """
@@ -35,24 +35,24 @@ class Recovery:
     ) -> None:
         self.storage = storage
         self.own = LogCopy(storage)
-        self._lenders = [LogCopy(one) for one in lenders]
+        self._lenders = [LogCopy(lender) for lender in lenders]
         self.others: list[ConnectedCopy] = []
         self.absent: dict[str, str] = {}
         self.is_superseded = False
-        self._settle()
+        self._reconcile()
         if not alone:
-            wanted = (one for one in self.copies if not self._is_this(one))
+            wanted = (copy for copy in self.copies if not self._is_this_copy(copy))
             self.others, self.absent = connect_copies(wanted, self.log.identity.id)
         if self.others:
-            self._settle()
+            self._reconcile()
 
     @cached_property
     def location(self) -> Location | None:
-        """What location.toml says, or should. None where nothing shows which copy this is."""
+        """What location.toml says, or should say. It is None if nothing identifies this copy."""
         if found := read_intact_location(self.storage):
             return found
         for copy in self.copies:
-            if self._is_this(copy):
+            if self._is_this_copy(copy):
                 return Location(copy.id, copy.role, tuple(self.copies))
         return None if self.copies else Location(ids.new_urn(), "primary")
 
@@ -62,35 +62,39 @@ class Recovery:
         return self.location is not None and self.location.role == "primary"
 
     def packages(self, last: int | None = None) -> list[PackageRef]:
-        """Those that count in a copy whose log ends at this entry, unless since purged or lost."""
+        """Return the packages that a copy should hold if its log ends at entry `last`.
+
+        Those that have since been purged or written off are left out.
+        """
         log = self.log.entries[:last]
         then, now = Successions(log), self.successions
-        packages = (then.in_force(one) for entry in log for one in entry.entry.packages)
+        packages = (then.in_force(package) for entry in log for package in entry.entry.packages)
         gone = now.replaced.keys() | now.written_off
         return [package for package in packages if package.name not in gone]
 
-    @contextlib.contextmanager
-    def catalogue(self) -> Iterator[Catalogue]:
-        """An index of the true log, apart from that of the damaged one."""
-        with open_catalogue(_RecoveredLog(self.storage, self.log, self.sources)) as catalogue:
-            yield catalogue
+    def catalogue(self) -> contextlib.AbstractContextManager[Catalogue]:
+        """Open a catalogue of the reconciled log, separate from that of the damaged one."""
+        return open_catalogue(_RecoveredLog(self.storage, self.log, self.sources))
 
-    def _settle(self) -> None:
-        others = [*(one.witnesses for one in self.others), *self._lenders]
+    def _reconcile(self) -> None:
+        others = [*(other.log_copy for other in self.others), *self._lenders]
         # A promoted copy has a history of its own, which a primary must not take for its own end.
         location = read_intact_location(self.storage)
         is_primary = location is None or location.role == "primary"
-        ahead = [one.witnesses for one in self.others if not (one.is_primary and is_primary)]
+        ahead = [other.log_copy for other in self.others if not (other.is_primary and is_primary)]
         self.log = reconcile(self.own, others, [*ahead, *self._lenders])
         if is_primary and self.others:
             self._stop_at_promotion()
         self.successions = Successions(self.log.entries)
-        storages = [self.storage, *(one.storage for one in others)]
+        storages = [self.storage, *(other.storage for other in others)]
         self.sources = FileSources(lambda: storages, self.successions)
         self.copies = known_copies(self.storage, self.log.entries, self.sources.change)
 
     def _stop_at_promotion(self) -> None:
-        """Another replica may have followed the promoted copy, and so have its history too."""
+        """Cut the log before a promotion that this copy lacks.
+
+        Another replica may have followed the promoted copy, and so have its history too.
+        """
         last = max(self.own.numbers[-1:] + list(self.own.receipts), default=0)
         for place, committed in enumerate(self.log.entries[last:], last):
             if any(package.kind == PROMOTE for package in committed.entry.packages):
@@ -98,7 +102,7 @@ class Recovery:
                 del self.log.entries[place:]
                 return
 
-    def _is_this(self, copy: Copy) -> bool:
+    def _is_this_copy(self, copy: Copy) -> bool:
         if location := read_intact_location(self.storage):
             return copy.id == location.id
         head = (self.own.content(LOCATION_FILE) or b"").partition(b"\n")[0]
@@ -125,14 +129,14 @@ class _RecoveredLog(Log):
 
 
 def sources_for(catalogue: Catalogue) -> FileSources:
-    """This copy first. The others are looked for only when it has failed."""
+    """Return file sources that try this copy first, and connect to others only if it fails."""
     log, known = catalogue.log, catalogue.copies()
 
     @cache
     def others() -> list[Storage]:
         this = read_intact_location(log.storage)
-        wanted = (one for one in known if not this or one.id != this.id)
-        return [one.storage for one in connect_copies(wanted, log.identity.id)[0]]
+        wanted = (copy for copy in known if not this or copy.id != this.id)
+        return [other.storage for other in connect_copies(wanted, log.identity.id)[0]]
 
     def copies() -> Iterator[Storage]:
         yield log.storage
@@ -143,7 +147,8 @@ def sources_for(catalogue: Catalogue) -> FileSources:
 
 @contextlib.contextmanager
 def open_recovered_catalogue(storage: Storage) -> Iterator[tuple[Catalogue, list[Finding]]]:
-    """The catalogue or, where damage leaves that short, one made from receipts and replicas too.
+    """Open the catalogue or, if damage leaves it incomplete, one made from receipts and replicas
+    too.
 
     The findings are of the damage that this has got round.
     """
@@ -158,11 +163,5 @@ def open_recovered_catalogue(storage: Storage) -> Iterator[tuple[Catalogue, list
         left = {finding.path for finding in catalogue.damage()}
         catalogue.begin_snapshot()
         message = "This is damaged, and was read from elsewhere. Run 'preserve repair'."
-        yield (
-            catalogue,
-            [
-                Finding("read-elsewhere", one.path, message)
-                for one in damage
-                if one.path not in left
-            ],
-        )
+        bypassed = (finding.path for finding in damage if finding.path not in left)
+        yield catalogue, [Finding("read-elsewhere", path, message) for path in bypassed]

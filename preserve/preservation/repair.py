@@ -1,4 +1,4 @@
-"""Mend the archive and its replicas from whichever place has the recorded bytes."""
+"""Repair the archive and its replicas from whichever place has the recorded bytes."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -45,45 +45,8 @@ from preserve.preservation.fixity_check import (
 from preserve.preservation.log_check import last_entry_held, log_faults, lost_entries
 from preserve.preservation.promotion import accept_loss
 from preserve.preservation.recovery import Recovery
-from preserve.preservation.rival_history import rescue, rival_entries, rival_finding
+from preserve.preservation.rival_history import first_few, rescue, rival_entries, rival_finding
 from preserve.storage.protocol import Storage
-
-# MERGED: Undo a divergence in which one side has nothing but audits and the like.
-#
-# A backup comes to that if it is audited while nothing shows that it is behind.
-
-
-def _bookkeeping_forks(salvage: Recovery) -> Iterator[tuple[Storage, list[Committed]]]:
-    """Each copy that can give way and lose nothing, with the entries that it must give up."""
-    log = salvage.log.entries
-    for other in salvage.others:
-        if divergence(other, log) != "diverged":
-            continue
-        theirs = [other.witnesses.entry(number) for number in other.witnesses.numbers]
-        fork = next(n for n, (a, b) in enumerate(zip(theirs, log, strict=False)) if a != b)
-        their_tail = [one for one in theirs[fork:] if one and one.is_intact]
-        if not fork or len(their_tail) < len(theirs) - fork:
-            continue
-        if all(committed.entry.is_bookkeeping for committed in their_tail):
-            yield other.storage, their_tail
-        elif all(committed.entry.is_bookkeeping for committed in log[fork:]):
-            yield salvage.storage, log[fork:]
-            return  # the others are judged against the log as it then is
-
-
-def _set_fork_aside(storage: Storage, tail: list[Committed], mender: FileRepairer) -> None:
-    """Set entries aside with their packages, last first, so that the log is whole at every step."""
-    known = recall(tail[0].entry.archive)
-    if known and known.head in [committed.head for committed in tail]:
-        remember(replace(known, head=Head(tail[0].entry.number - 1, tail[0].entry.previous)))
-    for committed in reversed(tail):
-        (package,) = committed.entry.receipts
-        files = (f"{package}/{name}" for name in storage.files_below(package))
-        for name in (package + RECEIPT, entry_name(committed.entry.number), *files):
-            if storage.size(name) is not None:
-                mender.mend(Fault("unexpected", name))
-        storage.delete(package)
-
 
 _NO_GOOD_COPY = (
     "No copy that is connected has it right. If you have the original file or another copy of "
@@ -102,7 +65,7 @@ _WHICH_COPY = "If this copy is to be the primary, run 'preserve replica promote'
 
 
 class RepairOptions(Struct, frozen=True, kw_only=True):
-    """What was asked of a repair.
+    """Where a repair looks for good files, and what it may do.
 
     `lenders` are other copies, or folders of original files. `rescue` is where the files of a
     rival history go. `confirm` is asked before a purge that another copy has is made here too.
@@ -123,10 +86,10 @@ class _CopyUnderRepair(Struct):
     """A copy, how far its log should go, and what came of its repair."""
 
     name: str
-    witnesses: LogCopy
+    log_copy: LogCopy
     location: Location | None
     last: int
-    inspected: list[PackageReport] = []
+    reports: list[PackageReport] = []
     was_faulty: bool = False
     mended: list[Fault] = []
     unmended: list[Fault] = []
@@ -139,36 +102,36 @@ class _CopyUnderRepair(Struct):
 def repair(
     storage: Storage, options: RepairOptions, author: Author, progress: OnProgress
 ) -> RepairResult:
-    """The primary mends itself and its replicas. Any other copy mends only itself."""
+    """Repair this copy and, if it is the primary, its replicas too."""
     for lender in options.lenders:
         if not lender.children(""):
             raise NotFoundError(f"There is nothing in {lender.location}. Check it, and its disk.")
-    archives = [one for one in options.lenders if one.size(ARCHIVE_FILE) is not None]
+    archives = [lender for lender in options.lenders if lender.size(ARCHIVE_FILE) is not None]
     is_accepted = options.accept_loss and not options.dry_run
     # A rival history blocks every entry until it has been rescued.
     findings = accept_loss(storage, author) if is_accepted and not options.rescue else []
-    standing = PrimaryCheck(Log(storage, Recovery(storage, archives, alone=True).log.identity))
-    if standing.location and standing.location.role == "detaching":
+    check = PrimaryCheck(Log(storage, Recovery(storage, archives, alone=True).log.identity))
+    if check.location and check.location.role == "detaching":
         require_primary(Log.open(storage))
-    is_copy = standing.refusal is not None and standing.refusal.code in ("copy", "superseded")
+    is_copy = check.refusal is not None and check.refusal.code in ("copy", "superseded")
     if is_copy and options.catch_up:
-        archives += (rival.log.storage for rival in standing.rivals)
-    elif standing.location and not is_copy:
-        listed = {copy.location for copy in standing.location.copies}
+        archives += (rival.log.storage for rival in check.rivals)
+    elif check.location and not is_copy:
+        listed = {copy.location for copy in check.location.copies}
         archives += (
             other.log.storage
-            for other in standing.further
+            for other in check.further
             if other.place not in listed and other.location.role == "replica"
         )
-    salvage = Recovery(storage, archives)
-    if options.write_off and salvage.absent:
+    recovery = Recovery(storage, archives)
+    if options.write_off and recovery.absent:
         raise InputError(
-            f"The replica {min(salvage.absent)} is not connected, and may have what is lost. "
+            f"The replica {min(recovery.absent)} is not connected, and may have what is lost. "
             "Connect it, or give it up with 'preserve replica remove', before writing anything off."
         )
-    is_primary = salvage.is_primary and not is_copy
+    is_primary = recovery.is_primary and not is_copy
     while forks := [
-        fork for fork in _bookkeeping_forks(salvage) if is_primary or fork[0] is storage
+        fork for fork in _bookkeeping_forks(recovery) if is_primary or fork[0] is storage
     ]:
         findings += (
             Finding("joined", paths.from_os(copy.location), _JOINED, "note") for copy, _ in forks
@@ -176,129 +139,140 @@ def repair(
         if options.dry_run:
             break
         for copy, tail in forks:
-            _set_fork_aside(copy, tail, FileRepairer(copy, salvage.sources))
-            forget_copy(cache_folder(Log(copy, salvage.log.identity)))
-        salvage = Recovery(storage, archives)
-    work = _Repair(salvage, options, progress)
-    work.result.findings += findings
-    patients = list(work.patients(is_primary))
-    work.ask_about_purges(patients[0].last)
-    log = [list(log_faults(one.witnesses, salvage.log, one.last, one.location)) for one in patients]
-    with salvage.catalogue() if log[0] else open_catalogue(Log.open(storage)) as catalogue:
-        for patient, faults in zip(patients, log, strict=True):
-            work.treat(patient, faults, catalogue)
-    work.deal_with_rivals()
+            _set_fork_aside(copy, tail, FileRepairer(copy, recovery.sources))
+            forget_copy(cache_folder(Log(copy, recovery.log.identity)))
+        recovery = Recovery(storage, archives)
+    job = _Repair(recovery, options, progress)
+    job.result.findings += findings
+    targets = list(job.targets(is_primary))
+    job.ask_about_purges(targets[0].last)
+    log = [
+        list(log_faults(target.log_copy, recovery.log, target.last, target.location))
+        for target in targets
+    ]
+    with recovery.catalogue() if log[0] else open_catalogue(Log.open(storage)) as catalogue:
+        for target, faults in zip(targets, log, strict=True):
+            job.repair_copy(target, faults, catalogue)
+    job.handle_rival_history()
     if is_accepted and options.rescue:
-        work.result.findings += accept_loss(storage, author)
+        job.result.findings += accept_loss(storage, author)
     if not options.dry_run:
-        work.record(patients, author)
-    work.sum_up(patients)
-    return work.result
+        job.record(targets, author)
+    job.sum_up(targets)
+    return job.result
 
 
 class _Repair:
-    def __init__(self, salvage: Recovery, options: RepairOptions, progress: OnProgress) -> None:
+    def __init__(self, recovery: Recovery, options: RepairOptions, progress: OnProgress) -> None:
         self.result = RepairResult(dry_run=options.dry_run)
-        self._salvage = salvage
+        self._recovery = recovery
         self._options = options
         self._progress = progress
-        self._written_off = list(_lost(salvage)) if options.write_off else []
+        self._written_off = list(_lost(recovery)) if options.write_off else []
 
-    def patients(self, is_primary: bool) -> Iterator[_CopyUnderRepair]:
-        salvage, findings = self._salvage, self.result.findings
-        is_whole = salvage.is_primary or self._options.catch_up
-        last = len(salvage.log.entries) if is_whole else last_entry_held(salvage.own, salvage.log)
-        yield _CopyUnderRepair("", salvage.own, salvage.location, last)
-        for name, why in salvage.absent.items():
+    def targets(self, is_primary: bool) -> Iterator[_CopyUnderRepair]:
+        recovery, findings = self._recovery, self.result.findings
+        is_whole = recovery.is_primary or self._options.catch_up
+        last = (
+            len(recovery.log.entries) if is_whole else last_entry_held(recovery.own, recovery.log)
+        )
+        yield _CopyUnderRepair("", recovery.own, recovery.location, last)
+        for name, why in recovery.absent.items():
             findings.append(Finding("replica-absent", name, f"It was not used. {why}"))
-        if salvage.is_superseded:
+        if recovery.is_superseded:
             findings.append(Finding("superseded", "", _SUPERSEDED, "error"))
         purged = (
-            salvage.successions.replaced.keys() & list_packages(salvage.storage)[0]
+            recovery.successions.replaced.keys() & list_packages(recovery.storage)[0]
             if is_whole
             else ()
         )
         findings += (Finding("purged", name, _PURGED) for name in sorted(purged))
-        for other in salvage.others if is_primary and not salvage.is_superseded else ():
-            if state := divergence(other, salvage.log.entries):
+        for other in recovery.others if is_primary and not recovery.is_superseded else ():
+            if state := divergence(other, recovery.log.entries):
                 findings.append(
                     Finding(f"replica-{state}", other.copy.name, REPLICA_ADVICE[state], "error")
                 )
             else:
-                location = Location(other.copy.id, "replica", tuple(salvage.copies))
-                last = last_entry_held(other.witnesses, salvage.log)
-                yield _CopyUnderRepair(other.copy.name, other.witnesses, location, last)
+                location = Location(other.copy.id, "replica", tuple(recovery.copies))
+                last = last_entry_held(other.log_copy, recovery.log)
+                yield _CopyUnderRepair(other.copy.name, other.log_copy, location, last)
 
     def ask_about_purges(self, last: int) -> None:
-        """Catching up destroys what another copy has purged, and that copy may have been wrong."""
-        salvage, confirm = self._salvage, self._options.confirm
-        lacking = salvage.log.entries[last_entry_held(salvage.own, salvage.log) : last]
+        """Ask before catching up destroys what another copy has purged, which may have been a
+        mistake.
+        """
+        recovery, confirm = self._recovery, self._options.confirm
+        lacking = recovery.log.entries[last_entry_held(recovery.own, recovery.log) : last]
         purges = [committed for committed in lacking if committed.entry.replaced]
         if not purges:
             return
-        with open_catalogue(Log(salvage.storage, salvage.log.identity)) as catalogue:
-            told = " ".join(_describe_purge(purge, salvage, catalogue) for purge in purges)
+        with open_catalogue(Log(recovery.storage, recovery.log.identity)) as catalogue:
+            told = " ".join(_describe_purge(purge, recovery, catalogue) for purge in purges)
         if self._options.dry_run:
             self.result.findings.append(Finding("purge-elsewhere", "", told))
         elif not (confirm and confirm(f"{told} Destroy the same in this copy?")):
-            command = "preserve repair" + " --catch-up" * self._options.catch_up
+            command = "preserve repair --catch-up" if self._options.catch_up else "preserve repair"
             raise CancelledError(
                 f"{told} Nothing was mended, since catching up would destroy the same in this "
                 f"copy. If that is right, run '{command} --yes'. To keep the files, and go "
                 "on without the other copy's changes, run 'preserve repair --accept-loss'."
             )
 
-    def deal_with_rivals(self) -> None:
-        salvage, to = self._salvage, self._options.rescue
-        rivals = rival_entries(LogCopy(salvage.storage), salvage.log)
+    def handle_rival_history(self) -> None:
+        recovery, to = self._recovery, self._options.rescue
+        rivals = rival_entries(LogCopy(recovery.storage), recovery.log)
         if rivals and to and not self._options.dry_run:
-            with open_catalogue(Log.open(salvage.storage)) as catalogue:
+            with open_catalogue(Log.open(recovery.storage)) as catalogue:
                 self.result.findings += rescue(catalogue, rivals, to)
         else:
             self.result.findings += map(rival_finding, rivals)
 
-    def treat(self, patient: _CopyUnderRepair, log: list[Fault], catalogue: Catalogue) -> None:
-        """Packages come before the entries that name them."""
-        salvage, options, storage = self._salvage, self._options, patient.witnesses.storage
-        copies = [salvage.storage, *(one.storage for one in salvage.others)]
+    def repair_copy(self, target: _CopyUnderRepair, log: list[Fault], catalogue: Catalogue) -> None:
+        """Repair one copy: its packages first, and then the entries that name them."""
+        recovery, options, storage = self._recovery, self._options, target.log_copy.storage
+        copies = [recovery.storage, *(other.storage for other in recovery.others)]
         originals = OriginalFinder(catalogue, copies, options.lenders)
-        mender = FileRepairer(storage, salvage.sources.also(originals))
-        namer = FaultReporter(salvage.sources, catalogue)
-        copy = patient.location.id if patient.location else ""
+        repairer = FileRepairer(storage, recovery.sources.also(originals))
+        reporter = FaultReporter(recovery.sources, catalogue)
+        copy = target.location.id if target.location else ""
         suspect, audit = faulty_packages(catalogue, copy), last_audit(catalogue, copy)
-        patient.was_faulty = bool(suspect or (audit and audit.faults))
+        target.was_faulty = bool(suspect or (audit and audit.faults))
         asked = (
             PackageRequest(package, options.quick and package.name not in suspect)
-            for package in salvage.packages(patient.last)
+            for package in recovery.packages(target.last)
             if package.name not in self._written_off
         )
-        counter = FileCounter(f"Checking {patient.name or 'this copy'}", 0, self._progress)
-        for inspected in check_packages(storage, salvage.sources, asked, options.jobs, counter):
-            patient.inspected.append(inspected)
-            self.result.findings += unchecked_findings(inspected, namer, patient.where)
-            if inspected.faults and not self._is_purged(inspected, catalogue):
-                for fault in inspected.faults:
-                    if file := namer.file(fault):
+        counter = FileCounter(f"Checking {target.name or 'this copy'}", 0, self._progress)
+        for report in check_packages(storage, recovery.sources, asked, options.jobs, counter):
+            target.reports.append(report)
+            self.result.findings += unchecked_findings(report, reporter, target.where)
+            if report.faults and not self._is_purged(report, catalogue):
+                for fault in report.faults:
+                    if file := reporter.file(fault):
                         originals.wanted[fault.sha256] = file
-                    self._mend(patient, fault, mender, namer)
+                    self._mend(target, fault, repairer, reporter)
         for fault in log:
-            self._mend(patient, fault, mender, namer)
+            self._mend(target, fault, repairer, reporter)
 
-    def record(self, patients: list[_CopyUnderRepair], author: Author) -> None:
-        is_news = any(one.mended or one.was_faulty != bool(one.unmended) for one in patients)
-        is_news = is_news or any(one.code in ("joined", "purged") for one in self.result.findings)
-        if not (is_news or self._written_off):
+    def record(self, targets: list[_CopyUnderRepair], author: Author) -> None:
+        has_changed = any(
+            target.mended or target.was_faulty != bool(target.unmended) for target in targets
+        )
+        has_changed = has_changed or any(
+            finding.code in ("joined", "purged") for finding in self.result.findings
+        )
+        if not (has_changed or self._written_off):
             return
         try:
             with (
-                open_catalogue(Log.open(self._salvage.storage)) as catalogue,
+                open_catalogue(Log.open(self._recovery.storage)) as catalogue,
                 start_run(catalogue, author, about_storage=True) as run,
             ):
-                checked = run.commit("repair", lambda header: self._propose(patients, header))
+                checked = run.commit("repair", lambda header: self._propose(targets, header))
                 self.result.findings += checked.findings
-                for one in patients[1:]:
-                    if one.mended:  # a data object that was lost comes back without its AVUs
-                        copy = one.witnesses.storage
+                for target in targets[1:]:
+                    if target.mended:  # a data object that was lost comes back without its AVUs
+                        copy = target.log_copy.storage
                         self.result.findings += update_avus(catalogue, self._progress, copy)
             self.result.entries = run.entries
         except PreserveError as error:
@@ -307,62 +281,66 @@ class _Repair:
             message = f"This repair was not recorded in the log. {error}"
             self.result.findings.append(Finding("not-recorded", "", message))
 
-    def sum_up(self, patients: list[_CopyUnderRepair]) -> None:
-        result, salvage = self.result, self._salvage
+    def sum_up(self, targets: list[_CopyUnderRepair]) -> None:
+        result, recovery = self.result, self._recovery
         lost = list(
-            lost_entries(salvage.log, salvage.successions.written_off | set(self._written_off))
+            lost_entries(recovery.log, recovery.successions.written_off | set(self._written_off))
         )
         result.findings += lost
-        refusal = why_read_only(Log(salvage.storage, salvage.log.identity))
+        refusal = why_read_only(Log(recovery.storage, recovery.log.identity))
         told = {finding.code for finding in result.findings} | {"replica", "location-lost"}
-        if refusal and refusal.code not in told and not (result.dry_run or salvage.is_superseded):
+        if refusal and refusal.code not in told and not (result.dry_run or recovery.is_superseded):
             way_out = _ACCEPT_LOSS if refusal.code == BEHIND else ""
             result.findings.append(replace(refusal, message=refusal.message + way_out))
         message = "Writing this off gives it up for lost. What is left stays, but does not count."
         result.findings += (Finding("written-off", name, message) for name in self._written_off)
-        result.locations = [paths.from_os(one.witnesses.storage.location) for one in patients]
-        result.mended = sum(len(one.mended) for one in patients)
-        result.unmendable = len(lost) + sum(len(one.unmended) for one in patients)
+        result.locations = [paths.from_os(target.log_copy.storage.location) for target in targets]
+        result.mended = sum(len(target.mended) for target in targets)
+        result.unmendable = len(lost) + sum(len(target.unmended) for target in targets)
         result.written_off = len(self._written_off)
 
-    def _is_purged(self, inspected: PackageReport, catalogue: Catalogue) -> bool:
-        """Since this repair began, which must not bring it back from a replica."""
+    def _is_purged(self, report: PackageReport, catalogue: Catalogue) -> bool:
+        """Return whether a package was purged since this repair began, and so must stay away."""
         catalogue.catch_up()
-        return catalogue.entries.is_replaced(inspected.package.name)
+        return catalogue.entries.is_replaced(report.package.name)
 
     def _mend(
-        self, patient: _CopyUnderRepair, fault: Fault, mender: FileRepairer, namer: FaultReporter
+        self,
+        target: _CopyUnderRepair,
+        fault: Fault,
+        repairer: FileRepairer,
+        reporter: FaultReporter,
     ) -> None:
         trouble = ""
         try:
-            if not mender.can_mend(fault):
+            if not repairer.can_mend(fault):
                 trouble = _WHICH_COPY if fault.stored == LOCATION_FILE else _NO_GOOD_COPY
             elif not self._options.dry_run:
-                file = namer.file(fault)
-                mender.mend(fault, file.modified_ns if file else None)
+                file = reporter.file(fault)
+                repairer.mend(fault, file.modified_ns if file else None)
         except (DamageError, StorageError) as error:
             trouble = str(error)
         done = "set aside" if fault.kind == "unexpected" else "mended"
         outcome = f"It {'would be' if self._options.dry_run else 'has been'} {done}."
-        found = namer.finding(fault, patient.where, trouble or outcome)
-        (patient.unmended if trouble else patient.mended).append(fault)
+        found = reporter.finding(fault, target.where, trouble or outcome)
+        (target.unmended if trouble else target.mended).append(fault)
         code = "unmendable" if trouble else "mendable" if self._options.dry_run else "mended"
         level = "note" if code == "mended" else found.level
         self.result.findings.append(Finding(code, found.path, found.message, level))
 
-    def _propose(self, patients: list[_CopyUnderRepair], header: Header) -> Proposal:
-        namer, proposal = FaultReporter(self._salvage.sources), Proposal()
-        for patient in patients:
-            detail = f"Repaired {patient.name or 'the primary copy'} from the recorded digests."
-            proposal.records += namer.events(header, "rec", "passed", detail, patient.mended)
-            proposal.records += namer.events(header, "rec", "failed", detail, patient.unmended)
-            faulty = dict.fromkeys(one.package.name for one in patient.unmended if one.package)
-            read = (one.package.name for one in patient.inspected if one.whole)
+    def _propose(self, targets: list[_CopyUnderRepair], header: Header) -> Proposal:
+        reporter, proposal = FaultReporter(self._recovery.sources), Proposal()
+        for target in targets:
+            detail = f"Repaired {target.name or 'the primary copy'} from the recorded digests."
+            proposal.records += reporter.events(header, "rec", "passed", detail, target.mended)
+            proposal.records += reporter.events(header, "rec", "failed", detail, target.unmended)
+            faulty = dict.fromkeys(fault.package.name for fault in target.unmended if fault.package)
+            read = (report.package.name for report in target.reports if report.whole)
             sound = tuple(name for name in read if name not in faulty)
-            if patient.location:
-                faults, quick = len(patient.unmended), self._options.quick
+            if target.location:
+                faults, quick = len(target.unmended), self._options.quick
                 proposal.records.append(
-                    Inspection(patient.location.id, faults, quick, sound, tuple(faulty))
+                    Inspection(target.location.id, faults, quick, sound, tuple(faulty))
                 )
         if self._written_off:
             detail = "Gave up for lost: " + ", ".join(self._written_off)
@@ -372,27 +350,63 @@ class _Repair:
         return proposal
 
 
-def _describe_purge(purge: Committed, salvage: Recovery, catalogue: Catalogue) -> str:
+def _describe_purge(purge: Committed, recovery: Recovery, catalogue: Catalogue) -> str:
     entry = purge.entry
     words = f"Another copy has a purge that this one lacks: change {entry.number}"
     try:
-        change = salvage.sources.change(salvage.successions.in_force(entry.packages[0]))
+        change = recovery.sources.change(recovery.successions.in_force(entry.packages[0]))
     except DamageError:
         return f"{words}, of {entry.time[:10]}."
     tombstones = [record for record in change.records if isinstance(record, Tombstone)]
     items = (catalogue.item(tombstone.subject) for tombstone in tombstones)
     here = sorted(item.path for item in items if item)
-    more = f" and {len(here) - 3:,} more" if len(here) > 3 else ""
-    what = f" It destroyed {', '.join(here[:3])}{more}." if here else ""
+    what = f" It destroyed {first_few(here)}." if here else ""
     why = f', for the reason "{tombstones[0].reason}"' if tombstones else ""
     return f"{words}, by {change.header.agent} on {entry.time[:10]}{why}.{what}"
 
 
-def _lost(salvage: Recovery) -> Iterator[str]:
-    """The entries and packages whose records no copy has."""
-    yield from (one.path for one in lost_entries(salvage.log, salvage.successions.written_off))
-    for package in salvage.packages():
+def _lost(recovery: Recovery) -> Iterator[str]:
+    """Yield the entries and packages whose records no copy has."""
+    yield from (
+        finding.path for finding in lost_entries(recovery.log, recovery.successions.written_off)
+    )
+    for package in recovery.packages():
         try:
-            salvage.sources.change(package)
+            recovery.sources.change(package)
         except DamageError:
             yield package.name
+
+
+def _bookkeeping_forks(recovery: Recovery) -> Iterator[tuple[Storage, list[Committed]]]:
+    """Yield each diverged copy whose own entries are only audits and the like, with those entries.
+
+    A backup comes to that if it is audited while nothing shows that it is behind.
+    """
+    log = recovery.log.entries
+    for other in recovery.others:
+        if divergence(other, log) != "diverged":
+            continue
+        theirs = [other.log_copy.entry(number) for number in other.log_copy.numbers]
+        fork = next(n for n, (a, b) in enumerate(zip(theirs, log, strict=False)) if a != b)
+        their_tail = [committed for committed in theirs[fork:] if committed and committed.is_intact]
+        if not fork or len(their_tail) < len(theirs) - fork:
+            continue
+        if all(committed.entry.is_bookkeeping for committed in their_tail):
+            yield other.storage, their_tail
+        elif all(committed.entry.is_bookkeeping for committed in log[fork:]):
+            yield recovery.storage, log[fork:]
+            return  # the others are judged against the log as it then is
+
+
+def _set_fork_aside(storage: Storage, tail: list[Committed], repairer: FileRepairer) -> None:
+    """Set entries aside with their packages, last first, so that the log is whole at every step."""
+    known = recall(tail[0].entry.archive)
+    if known and known.head in [committed.head for committed in tail]:
+        remember(replace(known, head=Head(tail[0].entry.number - 1, tail[0].entry.previous)))
+    for committed in reversed(tail):
+        (package,) = committed.entry.receipts
+        files = (f"{package}/{name}" for name in storage.files_below(package))
+        for name in (package + RECEIPT, entry_name(committed.entry.number), *files):
+            if storage.size(name) is not None:
+                repairer.mend(Fault("unexpected", name))
+        storage.delete(package)

@@ -1,4 +1,4 @@
-"""Look at each replica, and fall back on what was last seen of one that is out of reach."""
+"""Find out whether each replica is up to date, or recall how an unreachable one was last seen."""
 
 import contextlib
 import threading
@@ -27,7 +27,7 @@ PATIENCE_SECONDS = 5.0
 
 
 class LastSeen(Struct, frozen=True):
-    """How a replica stood at a `time`, when our log ended at the entry `head`.
+    """A replica's state at a `time`, when our log ended at the entry `head`.
 
     It held all up to the entry `shared`. One that `is_gone` has since been missed on its `volume`.
     """
@@ -46,7 +46,7 @@ _hanging: dict[str, threading.Thread] = {}
 
 
 def replica_statuses(catalogue: Catalogue, wanted: list[Copy] | None = None) -> list[ReplicaInfo]:
-    """Say how each replica stands. One that is slow to answer counts as not connected."""
+    """Return the status of each replica. One that is slow to answer counts as not connected."""
     if wanted is None:
         wanted = [copy for copy in catalogue.copies() if copy.role == "replica"]
     if not wanted:
@@ -55,7 +55,7 @@ def replica_statuses(catalogue: Catalogue, wanted: list[Copy] | None = None) -> 
     seen: dict[str, LastSeen | None] = {}
 
     def look_at(copy: Copy) -> None:
-        seen[copy.id] = _look(catalogue.log, ledger, copy)
+        seen[copy.id] = _observe(catalogue.log, ledger, copy)
 
     threads = {
         copy: threading.Thread(target=look_at, args=[copy], daemon=True)
@@ -104,7 +104,7 @@ def _describe(catalogue: Catalogue, copy: Copy, seen: LastSeen | None) -> Replic
     )
 
 
-def _look(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
+def _observe(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
     try:
         reached = connect_copy(copy, log.identity.id)
         state, shared = compare_logs(reached, ledger.last, log.entry)
@@ -133,7 +133,9 @@ def _look(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
 
 
 def _note_if_gone(log: Log, ledger: Ledger, copy: Copy) -> None:
-    """A replica is not merely unplugged if its own disk or server is there without it."""
+    """Note that a replica is gone, and not merely unplugged, if its disk or server is there without
+    it.
+    """
     storage, last = open_storage(paths.to_os(copy.location)), _recall(log, copy)
     disk = disk_identity.disk_of(storage.local_folder) if storage.local_folder else None
     if last and last.volume == (disk.volume if disk else "") and not read_intact_location(storage):
@@ -155,5 +157,5 @@ def _recall(log: Log, copy: Copy) -> LastSeen | None:
 
 
 def _key(log: Log, copy: Copy) -> str:
-    """What was seen holds only between the two places that the copies then had."""
+    """Return the key of an observation, which holds only while both copies stay where they were."""
     return "\n".join((copy.id, copy.location, paths.from_os(log.storage.location)))

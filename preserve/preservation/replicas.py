@@ -1,4 +1,4 @@
-"""Add, list and remove replicas."""
+"""Add and remove replicas."""
 
 import contextlib
 import re
@@ -27,7 +27,7 @@ _PRIMARY = "primary"
 
 
 def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Author) -> ReplicaInfo:
-    """Start a replica in an empty place, or take on a copy of this archive that lies there."""
+    """Start a replica in an empty place, or register a copy of this archive that lies there."""
     own = catalogue.log.storage
     if not _NAME.fullmatch(name) or name == _PRIMARY:
         raise UsageError(
@@ -40,8 +40,8 @@ def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Autho
     with start_run(catalogue, author, about_storage=True) as run:
         known = catalogue.copies()
         id_ = _existing_id(catalogue, storage, this) or ids.new_urn()
-        namesake = next((one for one in known if one.name == name and one.id != id_), None)
-        if namesake and namesake.location != place and _is_there(namesake, catalogue):
+        namesake = next((other for other in known if other.name == name and other.id != id_), None)
+        if namesake and namesake.location != place and _is_connected(namesake, catalogue):
             raise InputError(
                 f"There is already a replica called {name}, at {namesake.location}. Choose "
                 f"another name, or first run 'preserve replica remove {name}'."
@@ -53,13 +53,13 @@ def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Autho
         write_location(storage, Location(id_, "replica"))
         with contextlib.suppress(NameTakenError):
             storage.publish(README_FILE, readme())
-        changed = [*(replace(one, removed=True) for one in gone), copy]
+        changed = [*(replace(old, removed=True) for old in gone), copy]
         record_copies(run, "cre", f"Added the replica {name}.", changed)
     return replica_statuses(catalogue, [copy])[0]
 
 
 def remove_replica(catalogue: Catalogue, name: str, author: Author) -> str:
-    """Stop keeping a replica. Returns where it lies, untouched."""
+    """Stop keeping a replica up to date, and return its location. Its files are left alone."""
     with start_run(catalogue, author, about_storage=True) as run:
         copy = copies.replica_named(catalogue.copies(), name)
         record_copies(run, "dea", f"Gave up the replica {name}.", [replace(copy, removed=True)])
@@ -69,16 +69,18 @@ def remove_replica(catalogue: Catalogue, name: str, author: Author) -> str:
 def record_copies(
     run: Run, type_: str, detail: str, changed: list[Copy], kind: str = REPLICA
 ) -> None:
-    """Commit some copies, with the primary's own present place, and note them beside the log."""
+    """Commit changed copies, with the primary's present place, and list them in location.toml."""
     storage, this = run.catalogue.log.storage, require_primary(run.catalogue.log)
     primary = Copy(this.id, _PRIMARY, paths.from_os(storage.location), "primary")
 
     def propose(header: Header) -> Proposal:
-        known = [replace(one, reached=0) for one in run.catalogue.copies()]
-        news = [one for one in (*changed, primary) if one not in known]
-        used = tuple(dict.fromkeys(one.id for one in news))
+        known = [replace(copy, reached=0) for copy in run.catalogue.copies()]
+        unrecorded = [copy for copy in (*changed, primary) if copy not in known]
+        used = tuple(dict.fromkeys(copy.id for copy in unrecorded))
         event = Event(ids.new_urn(), type_, header.time, header.time, "passed", detail, used=used)
-        return Proposal([*news, event] if news or kind != REPLICA else [], {conflict_keys.COPIES})
+        return Proposal(
+            [*unrecorded, event] if unrecorded or kind != REPLICA else [], {conflict_keys.COPIES}
+        )
 
     run.commit(kind, propose)
     known = tuple(run.catalogue.copies())
@@ -86,20 +88,20 @@ def record_copies(
 
 
 def _refuse_overlap(own: Storage, other: Storage) -> None:
-    one, two = own.location, other.location
+    ours, theirs = own.location, other.location
     if own.local_folder and other.local_folder:
-        overlap = lies_in(one, two) or lies_in(two, one)
+        overlap = lies_in(ours, theirs) or lies_in(theirs, ours)
     else:
-        overlap = f"{one}/".startswith(f"{two}/") or f"{two}/".startswith(f"{one}/")
+        overlap = f"{ours}/".startswith(f"{theirs}/") or f"{theirs}/".startswith(f"{ours}/")
     if overlap:
         raise UsageError(
-            f"A replica at {two} would overlap the archive at {one}. Give a folder of its own, on "
-            "another disk if you can."
+            f"A replica at {theirs} would overlap the archive at {ours}. Give a folder of its "
+            "own, on another disk if you can."
         )
 
 
 def _existing_id(catalogue: Catalogue, storage: Storage, this: Location) -> str:
-    """The id of the copy that lies in a place, if it has one. Refuses anything else there."""
+    """Return the id of the copy that lies in a place, if any. Anything else there is refused."""
     identity = read_identity(storage)
     if identity is None:
         check_empty(storage, "as the replica's location")
@@ -119,12 +121,12 @@ def _existing_id(catalogue: Catalogue, storage: Storage, this: Location) -> str:
     if location is None or location.id == this.id:
         return ""
     # A copy that was made of a replica by hand has that one's id.
-    twin = next((one for one in catalogue.copies() if one.id == location.id), None)
+    twin = next((copy for copy in catalogue.copies() if copy.id == location.id), None)
     is_twin = (
-        twin and twin.location != paths.from_os(storage.location) and _is_there(twin, catalogue)
+        twin and twin.location != paths.from_os(storage.location) and _is_connected(twin, catalogue)
     )
     return "" if is_twin else location.id
 
 
-def _is_there(copy: Copy, catalogue: Catalogue) -> bool:
+def _is_connected(copy: Copy, catalogue: Catalogue) -> bool:
     return bool(copies.connect_copies([copy], catalogue.log.identity.id)[0])

@@ -1,11 +1,10 @@
-"""Bring the replicas up to date, and record that."""
+"""Copy new packages and log entries to the replicas, read them back, and record that."""
 
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 
 import msgspec
-from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.commit.proposal import Proposal
@@ -45,15 +44,182 @@ from preserve.storage.protocol import NameTakenError, Storage, read_whole
 from preserve.system.threads import map_in_threads
 
 
-class _PrimaryFaults(Struct):
-    """The files that were bad in the primary: `mended` came from elsewhere, `lacking` did not."""
+def replicate(
+    catalogue: Catalogue, names: Sequence[str], jobs: int, author: Author, progress: OnProgress
+) -> ReplicateResult:
+    """Bring the named replicas up to date, or all. One that fails does not stop the others."""
+    require_primary(catalogue.log, thorough=True)
+    known = [copy for copy in catalogue.copies() if copy.role == "replica"]
+    chosen = [replica_named(known, name) for name in dict.fromkeys(names)] or known
+    if not chosen:
+        raise NotFoundError(
+            "This archive has no replica. Run 'preserve replica add NAME LOCATION'."
+        )
+    reached, absent = connect_copies(known, catalogue.log.identity.id)
+    replication = _Replication(catalogue, reached, jobs, progress)
+    result = replication.result
+    for copy in chosen:
+        if copy.name in absent:
+            # Disks that take turns at one mount point cannot all be there.
+            is_off_duty = not names and any(
+                replica.copy.location == copy.location for replica in reached
+            )
+            level: Level = "warning" if is_off_duty else "error"
+            result.findings.append(Finding("replica-absent", copy.name, absent[copy.name], level))
+    if promoted := [replica.copy.name for replica in reached if replica.is_primary]:
+        # Were this to go on, the two would fight over the other replicas.
+        result.findings += (
+            Finding("replica-promoted", name, REPLICA_ADVICE["promoted"], "error")
+            for name in promoted
+        )
+        reached = []
+    with _replication_lock(catalogue):
+        replication.read_log()
+        # What a stopped run left in the primary, which may be on storage that is read-only.
+        with (
+            contextlib.suppress(StorageError, DamageError),
+            start_run(catalogue, author, about_storage=True),
+        ):
+            replication.read_log()
+        current = [
+            replica for replica in reached if replica.copy in chosen and replication.update(replica)
+        ]
+        if replication.copied:
+            replication.record(author)
+            replication.read_log()
+            for replica in current:
+                replication.update(replace(replica, log_copy=LogCopy(replica.storage)))
+        for replica in current:
+            result.findings += update_avus(catalogue, progress, replica.storage)
+    copies = {copy.id: copy for copy in catalogue.copies()}
+    result.replicas = replica_statuses(catalogue, [copies.get(copy.id, copy) for copy in chosen])
+    result.findings = list(dict.fromkeys(result.findings))
+    return result
 
-    mended: list[Fault] = []
-    lacking: list[Fault] = []
+
+class _Replication:
+    def __init__(
+        self, catalogue: Catalogue, reached: list[ConnectedCopy], jobs: int, progress: OnProgress
+    ) -> None:
+        self.result = ReplicateResult()
+        self.copied: dict[str, tuple[int, bool]] = {}  # by id: how far it got, and whether whole
+        self._catalogue = catalogue
+        self._reached = reached
+        self._jobs = jobs
+        self._progress = progress
+        self._started = clock.now()
+        self._log: list[Committed] = []
+
+    def read_log(self) -> None:
+        log = self._catalogue.log
+        self._log += log.after(self._log[-1].head if self._log else log.start)
+        damage = [finding for finding in self._catalogue.damage() if finding.code == "log-damaged"]
+        if damage or not (self._log[-1].is_intact or _has_receipt(log, self._log[-1])):
+            raise DamageError(
+                "The primary's log is damaged, so nothing was copied. Run 'preserve repair'.",
+                tuple(damage),
+            )
+
+    def update(self, replica: ConnectedCopy) -> bool:
+        """Update a replica, and return whether it now has the whole log."""
+        try:
+            state, shared = compare_logs(replica, len(self._log), lambda n: self._log[n - 1])
+            if state in REPLICA_ADVICE:
+                self._fail(f"replica-{state}", replica, REPLICA_ADVICE[state])
+                return False
+            self._copy(replica, shared)
+        except (StorageError, DamageError) as error:
+            self._fail("replica-failed", replica, str(error))
+            return False
+        return True
+
+    def record(self, author: Author) -> None:
+        def propose(header: Header) -> Proposal:
+            proposal = Proposal(reads={conflict_keys.COPIES})
+            for copy in self._catalogue.copies():
+                if copy.id in self.copied:
+                    number, is_whole = self.copied[copy.id]
+                    event = Event(
+                        id=ids.new_urn(),
+                        type="rep",
+                        started=min(self._started, header.time),
+                        ended=header.time,
+                        outcome="passed" if is_whole else "warning",
+                        detail=f"Copied to the replica {copy.name}, and read back.",
+                        outcome_detail="" if is_whole else "Damaged files were left out.",
+                        used=(copy.id,),
+                    )
+                    proposal.records += (replace(copy, reached=number), event)
+            return proposal
+
+        try:
+            with start_run(self._catalogue, author, about_storage=True) as run:
+                run.commit("replicate", propose)
+            self.result.entries = run.entries
+        except (StorageError, DamageError) as error:
+            message = f"The copying was not recorded in the primary. {error}"
+            self.result.findings.append(Finding("not-recorded", "", message))
+
+    def _copy(self, replica: ConnectedCopy, shared: int) -> None:
+        catalogue, copy, result = self._catalogue, replica.copy, self.result
+        primary = catalogue.log.storage
+        storages = [primary, *(other.storage for other in self._reached)]
+        sources = FileSources(lambda: storages, Successions(self._log))
+        size = catalogue.entries.size_after(shared)
+        counter = FileCounter(f"Copying to {copy.name}", size, self._progress)
+        copier = _PackageCopier(sources, primary, replica.storage, self._jobs, counter)
+        updater = _ReplicaUpdate(replica.storage, self._log, copier)
+        try:
+            write_location(replica.storage, Location(copy.id, "replica", tuple(catalogue.copies())))
+            updater.update(shared)
+        finally:
+            result.files += counter.files
+            result.size += counter.size
+            if updater.has_purged:
+                forget_copy(cache_folder(Log(replica.storage, catalogue.log.identity)))
+        reporter = FaultReporter(sources, catalogue)
+        elsewhere = "The replica got a good one from elsewhere. Run 'preserve repair'."
+        left_out = f"No copy has it right, so {copy.name} lacks it. Run 'preserve repair'."
+        result.findings += (reporter.finding(fault, "", elsewhere) for fault in copier.mended)
+        result.findings += (reporter.finding(fault, "", left_out) for fault in copier.lacking)
+        kept = (
+            f"{copy.name} keeps this purged package, because the one that replaces it is damaged."
+        )
+        result.findings += (
+            Finding("purge-unfinished", name, kept, "error") for name in updater.undeleted
+        )
+        since = self._log[min(shared, copy.reached) :]
+        if any(package.kind not in BOOKKEEPING for new in since for package in new.entry.packages):
+            self.copied[copy.id] = len(self._log), not copier.lacking
+
+    def _fail(self, code: str, replica: ConnectedCopy, message: str) -> None:
+        self.result.findings.append(Finding(code, replica.copy.name, message, "error"))
+
+
+def _has_receipt(log: Log, committed: Committed) -> bool:
+    return committed in LogCopy(log.storage).receipts.get(committed.entry.number, ())
+
+
+@contextlib.contextmanager
+def _replication_lock(catalogue: Catalogue) -> Iterator[None]:
+    """Hold the replication lock, since two runs at once would write the same files."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(os.path.join(catalogue.cache_folder, RUNS, "replicating"))
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise ConflictError(
+            "Another 'preserve replicate' is at work on this archive. Wait for it to end."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class _PackageCopier:
-    """From the primary, or wherever else the right bytes are, to one replica."""
+    """Copies packages to one replica, from the primary or wherever else the right bytes are."""
 
     def __init__(
         self,
@@ -68,13 +234,16 @@ class _PackageCopier:
         self._replica = replica
         self._jobs = jobs
         self._on_file = on_file
+        # The files that were bad in the primary, and did or did not come from elsewhere.
+        self.mended: list[Fault] = []
+        self.lacking: list[Fault] = []
 
-    def copy(self, package: PackageRef) -> _PrimaryFaults:
-        """Write the files that the replica does not already have right."""
+    def copy(self, package: PackageRef) -> bool:
+        """Write the files that the replica lacks, and return whether the package is now whole."""
         digests = self._sources.manifest(package)
         there = self._replica.files_below(package.name)
         held = self._held(package, digests)
-        result = _PrimaryFaults()
+        lacked_before = len(self.lacking)
 
         def size_of(name: str) -> int:
             return held[name].size if name in held else 0
@@ -94,7 +263,7 @@ class _PackageCopier:
                 found = check_file(self._primary, f"{package.name}/{name}", digests[name])
                 kind: FaultKind = found if isinstance(found, str) else "unreadable"
                 fault = Fault(kind, name, package, digests[name])
-                (result.lacking if size is None else result.mended).append(fault)
+                (self.lacking if size is None else self.mended).append(fault)
         if layout.CHANGES not in digests:
             self._copy_unlisted(package, {*there, *digests})
         if written or there:
@@ -109,7 +278,7 @@ class _PackageCopier:
                     f"{package.name}/{name} did not read back from {self._replica.location} as it "
                     "was written. Its disk or cable may be failing: check them, and try again."
                 )
-        return result
+        return len(self.lacking) == lacked_before
 
     def _write(
         self, package: PackageRef, name: str, sha256: str, file: StoredFile | None
@@ -125,7 +294,10 @@ class _PackageCopier:
         return written.size, place == (self._primary, target)
 
     def _copy_unlisted(self, package: PackageRef, done: set[str]) -> None:
-        """With its manifest lost nothing can be verified, but most of a package is still good."""
+        """Copy a package whose manifest is lost.
+
+        Nothing can be verified, but most of it is still good.
+        """
         for name in sorted(self._primary.files_below(package.name).keys() - done):
             stored = f"{package.name}/{name}"
             with contextlib.suppress(DamageError):
@@ -146,34 +318,33 @@ class _PackageCopier:
 
 
 class _ReplicaUpdate:
-    """A package keeps its draft mark in the replica until it is whole there.
+    """Brings one replica up to the primary's log: packages first, and then their entries.
+
+    A package keeps its draft mark in the replica until it is whole there.
 
     So the next run goes back to one that was stopped, or that lacked a damaged file.
     """
 
-    def __init__(
-        self, replica: Storage, log: Sequence[Committed], transfer: _PackageCopier
-    ) -> None:
-        self.faults = _PrimaryFaults()
+    def __init__(self, replica: Storage, log: Sequence[Committed], copier: _PackageCopier) -> None:
         self.has_purged = False
-        self.unretired: list[str] = []
+        self.undeleted: list[str] = []
         self._replica = replica
         self._log = log
-        self._transfer = transfer
+        self._copier = copier
         self._successions = Successions(log)
         self._folders, self._receipts, self._marks = list_packages(replica)
         self._whole: set[str] = set()
         self._batch: list[Committed] = []
 
-    def follow(self, shared: int) -> None:
+    def update(self, shared: int) -> None:
         """Copy all that comes after the entries that the two logs share."""
 
         purges = {
-            one.successor: committed.entry.number
+            succession.successor: committed.entry.number
             for committed in self._log
-            for one in committed.entry.replaced
+            for succession in committed.entry.replaced
         }
-        horizon = 0
+        last_purge = 0
         for committed in self._log:
             entry = committed.entry
             for package in map(self._successions.in_force, entry.packages):
@@ -182,12 +353,12 @@ class _ReplicaUpdate:
                 if is_new or is_due:
                     self._copy(package)
                 if is_new:
-                    horizon = max(horizon, purges.get(package.name, 0))
+                    last_purge = max(last_purge, purges.get(package.name, 0))
             if entry.number <= shared:
                 self._finish(committed)
                 continue
             self._batch.append(committed)
-            if entry.number >= horizon:
+            if entry.number >= last_purge:
                 self._publish()
         self._delete_replaced()
 
@@ -197,10 +368,7 @@ class _ReplicaUpdate:
         if package.name not in self._marks:
             self._put(package.name + DRAFT, msgspec.json.encode(DraftMark("", clock.now())))
             self._marks.add(package.name)
-        transferred = self._transfer.copy(package)
-        self.faults.mended += transferred.mended
-        self.faults.lacking += transferred.lacking
-        if not transferred.lacking:
+        if self._copier.copy(package):
             self._whole.add(package.name)
 
     def _publish(self) -> None:
@@ -233,178 +401,11 @@ class _ReplicaUpdate:
         for name in sorted(successors.keys() & (self._folders | self._marks)):
             self.has_purged = True
             if not delete_replaced(self._replica, name, successors[name]):
-                self.unretired.append(name)
+                self.undeleted.append(name)
 
     def _put(self, name: str, content: bytes) -> bool:
-        """Says whether the name now holds these bytes."""
+        """Publish a file, and return whether its name now holds these bytes."""
         with contextlib.suppress(NameTakenError):
             self._replica.publish(name, content)
             return True
         return read_whole(self._replica, name) == content
-
-
-def replicate(
-    catalogue: Catalogue, names: Sequence[str], jobs: int, author: Author, progress: OnProgress
-) -> ReplicateResult:
-    """To the named replicas, or to all. One that fails does not stop the others."""
-    require_primary(catalogue.log, thorough=True)
-    known = [one for one in catalogue.copies() if one.role == "replica"]
-    chosen = [replica_named(known, name) for name in dict.fromkeys(names)] or known
-    if not chosen:
-        raise NotFoundError(
-            "This archive has no replica. Run 'preserve replica add NAME LOCATION'."
-        )
-    reached, absent = connect_copies(known, catalogue.log.identity.id)
-    work = _Replication(catalogue, reached, jobs, progress)
-    result = work.result
-    for copy in chosen:
-        if copy.name in absent:
-            # Disks that take turns at one mount point cannot all be there.
-            is_off_duty = not names and any(one.copy.location == copy.location for one in reached)
-            level: Level = "warning" if is_off_duty else "error"
-            result.findings.append(Finding("replica-absent", copy.name, absent[copy.name], level))
-    if promoted := [one.copy.name for one in reached if one.is_primary]:
-        # Were this to go on, the two would fight over the other replicas.
-        result.findings += (
-            Finding("replica-promoted", name, REPLICA_ADVICE["promoted"], "error")
-            for name in promoted
-        )
-        reached = []
-    with _alone(catalogue):
-        work.read_log()
-        # What a stopped run left in the primary, which may be on storage that is read-only.
-        with (
-            contextlib.suppress(StorageError, DamageError),
-            start_run(catalogue, author, about_storage=True),
-        ):
-            work.read_log()
-        current = [one for one in reached if one.copy in chosen and work.follow(one)]
-        if work.news:
-            work.record(author)
-            work.read_log()
-            for one in current:
-                work.follow(replace(one, witnesses=LogCopy(one.storage)))
-        for one in current:
-            result.findings += update_avus(catalogue, progress, one.storage)
-    copies = {one.id: one for one in catalogue.copies()}
-    result.replicas = replica_statuses(catalogue, [copies.get(one.id, one) for one in chosen])
-    result.findings = list(dict.fromkeys(result.findings))
-    return result
-
-
-class _Replication:
-    def __init__(
-        self, catalogue: Catalogue, reached: list[ConnectedCopy], jobs: int, progress: OnProgress
-    ) -> None:
-        self.result = ReplicateResult()
-        self.news: dict[str, tuple[int, bool]] = {}  # by id: how far it got, and whether whole
-        self._catalogue = catalogue
-        self._reached = reached
-        self._jobs = jobs
-        self._progress = progress
-        self._started = clock.now()
-        self._log: list[Committed] = []
-
-    def read_log(self) -> None:
-        log = self._catalogue.log
-        self._log += log.after(self._log[-1].head if self._log else log.start)
-        damage = [one for one in self._catalogue.damage() if one.code == "log-damaged"]
-        if damage or not (self._log[-1].is_intact or _has_receipt(log, self._log[-1])):
-            raise DamageError(
-                "The primary's log is damaged, so nothing was copied. Run 'preserve repair'.",
-                tuple(damage),
-            )
-
-    def follow(self, replica: ConnectedCopy) -> bool:
-        """Says whether the replica now has the whole log."""
-        try:
-            state, shared = compare_logs(replica, len(self._log), lambda n: self._log[n - 1])
-            if state in REPLICA_ADVICE:
-                self._fail(f"replica-{state}", replica, REPLICA_ADVICE[state])
-                return False
-            self._copy(replica, shared)
-        except (StorageError, DamageError) as error:
-            self._fail("replica-failed", replica, str(error))
-            return False
-        return True
-
-    def record(self, author: Author) -> None:
-        def propose(header: Header) -> Proposal:
-            proposal = Proposal(reads={conflict_keys.COPIES})
-            for copy in self._catalogue.copies():
-                if copy.id in self.news:
-                    number, is_whole = self.news[copy.id]
-                    event = Event(
-                        *(ids.new_urn(), "rep", min(self._started, header.time), header.time),
-                        "passed" if is_whole else "warning",
-                        f"Copied to the replica {copy.name}, and read back.",
-                        "" if is_whole else "Damaged files were left out.",
-                        used=(copy.id,),
-                    )
-                    proposal.records += (replace(copy, reached=number), event)
-            return proposal
-
-        try:
-            with start_run(self._catalogue, author, about_storage=True) as run:
-                run.commit("replicate", propose)
-            self.result.entries = run.entries
-        except (StorageError, DamageError) as error:
-            message = f"The copying was not recorded in the primary. {error}"
-            self.result.findings.append(Finding("not-recorded", "", message))
-
-    def _copy(self, replica: ConnectedCopy, shared: int) -> None:
-        catalogue, copy, result = self._catalogue, replica.copy, self.result
-        primary = catalogue.log.storage
-        storages = [primary, *(one.storage for one in self._reached)]
-        sources = FileSources(lambda: storages, Successions(self._log))
-        size = catalogue.entries.size_after(shared)
-        counter = FileCounter(f"Copying to {copy.name}", size, self._progress)
-        transfer = _PackageCopier(sources, primary, replica.storage, self._jobs, counter)
-        follower = _ReplicaUpdate(replica.storage, self._log, transfer)
-        try:
-            write_location(replica.storage, Location(copy.id, "replica", tuple(catalogue.copies())))
-            follower.follow(shared)
-        finally:
-            result.files += counter.files
-            result.size += counter.size
-            if follower.has_purged:
-                forget_copy(cache_folder(Log(replica.storage, catalogue.log.identity)))
-        namer, faults = FaultReporter(sources, catalogue), follower.faults
-        elsewhere = "The replica got a good one from elsewhere. Run 'preserve repair'."
-        left_out = f"No copy has it right, so {copy.name} lacks it. Run 'preserve repair'."
-        result.findings += (namer.finding(one, "", elsewhere) for one in faults.mended)
-        result.findings += (namer.finding(one, "", left_out) for one in faults.lacking)
-        kept = (
-            f"{copy.name} keeps this purged package, because the one that replaces it is damaged."
-        )
-        result.findings += (
-            Finding("purge-unfinished", name, kept, "error") for name in follower.unretired
-        )
-        since = self._log[min(shared, copy.reached) :]
-        if any(one.kind not in BOOKKEEPING for new in since for one in new.entry.packages):
-            self.news[copy.id] = len(self._log), not faults.lacking
-
-    def _fail(self, code: str, replica: ConnectedCopy, message: str) -> None:
-        self.result.findings.append(Finding(code, replica.copy.name, message, "error"))
-
-
-def _has_receipt(log: Log, committed: Committed) -> bool:
-    return committed in LogCopy(log.storage).receipts.get(committed.entry.number, ())
-
-
-@contextlib.contextmanager
-def _alone(catalogue: Catalogue) -> Iterator[None]:
-    """Two at once would write the same files."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(os.path.join(catalogue.cache_folder, RUNS, "replicating"))
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise ConflictError(
-            "Another 'preserve replicate' is at work on this archive. Wait for it to end."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()

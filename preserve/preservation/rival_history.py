@@ -15,14 +15,11 @@ from preserve.model import amounts, paths
 from preserve.model.changes import Change, StoredFile, stored_files_in, subject_of
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding
-from preserve.package import layout
 from preserve.preservation.file_sources import FileSources
 from preserve.storage.native import lies_in
 from preserve.storage.protocol import Storage
 
 RIVALS = f"{SET_ASIDE}/rival-history"
-
-_NAMED = 3
 
 
 def rival_entries(copy: LogCopy, log: ReconciledLog) -> list[Committed]:
@@ -52,7 +49,9 @@ def rival_finding(rival: Committed) -> Finding:
 def rescue(catalogue: Catalogue, rivals: list[Committed], to: Storage) -> Iterator[Finding]:
     """Write a rival history's files in a folder, say what else it changed, and set it aside."""
     storage = catalogue.log.storage
-    if to.local_folder is None or _overlap(storage, to):
+    if to.local_folder is None or (
+        storage.local_folder and lies_in(to.location, storage.local_folder)
+    ):
         raise InputError("Give a folder outside the archive for the files that are rescued.")
     successions = Successions(rivals)
     sources = FileSources(lambda: [storage], successions)
@@ -105,11 +104,8 @@ def _write_file(sources: FileSources, package: PackageRef, file: StoredFile, to:
                 f"Another file is already at {file.path} in {to.location}. Give an empty folder."
             ) from None
         return
-    sources.deliver(
-        package.name,
-        f"{layout.OBJECTS}/{file.stored}",
-        file.sha256,
-        lambda chunks: to.replace(file.path, chunks, file.modified_ns),
+    sources.deliver_file(
+        package.name, file, lambda data: to.replace(file.path, data, file.modified_ns)
     )
 
 
@@ -121,16 +117,20 @@ def _describe(catalogue: Catalogue, change: Change) -> str:
     words = f"The rival history had this {header.kind}, by {header.agent} on {header.time[:10]}."
     if not shared:
         return words
-    more = f" and {len(shared) - _NAMED:,} more" if len(shared) > _NAMED else ""
-    return f"{words} It changed {', '.join(shared[:_NAMED])}{more}: make that change again."
+    return f"{words} It changed {first_few(shared)}: make that change again."
 
 
-def _overlap(archive: Storage, to: Storage) -> bool:
-    return bool(archive.local_folder and lies_in(to.location, archive.local_folder))
+def first_few(names: list[str]) -> str:
+    """Return the first three names, and how many more there are."""
+    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    return ", ".join(names[:3]) + more
 
 
 def _set_aside(storage: Storage, package: str) -> None:
-    """The receipt goes last, so that a rescue that is stopped is still asked for."""
+    """Move a package out of the log.
+
+    Its receipt goes last, so that a stopped rescue is asked for again.
+    """
     for name in storage.files_below(package):
         storage.move(f"{package}/{name}", f"{RIVALS}/{package}/{name}")
     storage.move(package + RECEIPT, f"{RIVALS}/{package}{RECEIPT}")

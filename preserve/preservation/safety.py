@@ -1,4 +1,4 @@
-"""The one answer to "is my archive safe?", and what to do next."""
+"""Judge whether the archive is safe, from its audits and replicas, and say what to do next."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -27,7 +27,8 @@ _MOST_NAMED = 100
 
 
 class AuditAges(Struct, frozen=True):
-    """Packages, by their last audit: within 30 days, within 90, `earlier`, `never`, or `faulty`.
+    """Counts of packages by their last audit: within 30 days, within 90, `earlier`, `never` or
+    `faulty`.
 
     The `overdue` were neither stored nor read in the last 90 days.
     """
@@ -41,7 +42,10 @@ class AuditAges(Struct, frozen=True):
 
 
 class CopyStatus(Struct, frozen=True):
-    """This copy, which has no `replica`, or another. `damaged` names its first damaged files."""
+    """The audits and damage of a `replica`, or of this copy.
+
+    `damaged` names its first damaged files.
+    """
 
     replica: ReplicaInfo | None
     last_audit: AuditInfo | None
@@ -70,7 +74,7 @@ def _copy_status(
 
 
 def _by_age(readings: Iterable[fixity.PackageAudit]) -> AuditAges:
-    """The packages of audits and the like need no audit, or none would ever be the last."""
+    """Count packages by their last audit. Audits' own need none, or there would be no end."""
     month, due = RecentPeriod(timedelta(30)), RecentPeriod(timedelta(DUE_DAYS))
     counted = [read for read in readings if not read.is_bookkeeping or read.sound is False]
     times = [read.time for read in counted if read.sound]
@@ -114,7 +118,7 @@ def assess_safety(catalogue: Catalogue) -> SafetyAssessment:
     ids = {copy.name: copy.id for copy in catalogue.copies()}
     for replica in [] if is_replica else replica_statuses(catalogue):
         copies.append(_copy_status(catalogue, ids[replica.name], replica))
-    damage = list(_damage(copies, findings))
+    damage = list(_damage_concerns(copies, findings))
     risks = [] if is_replica else list(_risks(copies, fixity.count_infected(catalogue)))
     if refusal and refusal.code != "replica":
         risks.insert(0, Concern(READ_ONLY, False, "This copy is read-only.", refusal.message))
@@ -141,8 +145,8 @@ def is_second_copy(replica: ReplicaInfo) -> bool:
     )
 
 
-def _is_proved(copy: CopyStatus) -> bool:
-    """Whether a copy has every change, and all of it was lately read there."""
+def _is_verified(copy: CopyStatus) -> bool:
+    """Return whether a copy has every change, and all of it was recently read there."""
     lag = copy.replica.lag if copy.replica else 0
     return not (lag or copy.readings.never or copy.readings.earlier)
 
@@ -151,7 +155,7 @@ def _has_failed_audit(copy: CopyStatus) -> bool:
     return bool(copy.last_audit and (copy.last_audit.faults or copy.last_audit.faulty))
 
 
-def _damage(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Concern]:
+def _damage_concerns(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Concern]:
     mend, repair = "Mend it from another copy.", "preserve repair"
     if len(copies) == 1:
         mend = "There is no replica, so mend it from a backup or a folder of the original files."
@@ -161,13 +165,13 @@ def _damage(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Conce
         yield Concern("storage-damaged", True, problem, mend, repair)
     for copy in copies:
         replica = copy.replica
-        remedy = f"Connect its disk. {mend}" if _is_away(copy) else mend
+        remedy = f"Connect its disk. {mend}" if _is_disconnected(copy) else mend
         if _has_failed_audit(copy):
             audited = [file for file in copy.damaged if file.found_by == "audit"]
-            problem = f"An audit of {_name(copy)} found damage{_in(audited)}."
+            problem = f"An audit of {_copy_name(copy)} found damage{_in_files(audited)}."
             yield Concern("audit-failed", True, problem, remedy, repair)
         if met := _met_by_readers(copy, findings):
-            problem = f"Reading {_name(copy)} met damage{_in(met)}."
+            problem = f"Reading {_copy_name(copy)} met damage{_in_files(met)}."
             yield Concern("damage-found", True, problem, remedy, repair)
         if replica and replica.last_state == "damaged":
             problem = f"The replica {replica.name} has lost packages, or its log is damaged."
@@ -179,12 +183,13 @@ def _damage(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Conce
             )
 
 
-def _in(files: list[DamagedFile]) -> str:
-    return f" in {paths.printable(files[0].path)}{' and more' * (len(files) > 1)}" if files else ""
+def _in_files(files: list[DamagedFile]) -> str:
+    more = " and more" if len(files) > 1 else ""
+    return f" in {paths.printable(files[0].path)}{more}" if files else ""
 
 
 def _met_by_readers(copy: CopyStatus, findings: list[Finding]) -> list[DamagedFile]:
-    """Leave out the records of a package that a finding names already."""
+    """Return the damage that readers met, less the packages that a finding already names."""
     told = tuple(f"{finding.path}/" for finding in findings if finding.level == "error")
     met = (file for file in copy.damaged if file.found_by == "reader")
     return [file for file in met if file.item or file.replica or not file.path.startswith(told)]
@@ -192,7 +197,7 @@ def _met_by_readers(copy: CopyStatus, findings: list[Finding]) -> list[DamagedFi
 
 def _damage_findings(copies: list[CopyStatus], findings: list[Finding]) -> Iterator[Finding]:
     for copy in copies:
-        replica, where = copy.replica, f"in {_name(copy)}. Run 'preserve repair'."
+        replica, where = copy.replica, f"in {_copy_name(copy)}. Run 'preserve repair'."
         audited = [file.path for file in copy.damaged if file.found_by == "audit"]
         for path in audited:
             yield Finding("audit-failed", path, f"An audit found this damaged {where}", "error")
@@ -208,12 +213,14 @@ def _damage_findings(copies: list[CopyStatus], findings: list[Finding]) -> Itera
 
 def _risks(copies: list[CopyStatus], infected: int) -> Iterator[Concern]:
     yield from _too_few_disks([copy.replica for copy in copies if copy.replica])
-    has_two = any(_is_proved(c) and c.replica and is_second_copy(c.replica) for c in copies)
+    has_two = any(
+        _is_verified(copy) and copy.replica and is_second_copy(copy.replica) for copy in copies
+    )
     for copy in copies:
         if copy.replica and copy.replica.is_gone:
-            yield _gone(copy.replica)
+            yield _gone_concern(copy.replica)
         # Where disks take turns off site, one is always behind.
-        elif not (has_two and _is_away(copy) and not copy.readings.overdue):
+        elif not (has_two and _is_disconnected(copy) and not copy.readings.overdue):
             yield from _work_due(copy)
     if infected:
         problem = f"{count(infected, 'file')} failed a virus check."
@@ -240,7 +247,7 @@ def _too_few_disks(replicas: list[ReplicaInfo]) -> Iterator[Concern]:
     yield Concern(code, False, problem, remedy, _ADD_REPLICA)
 
 
-def _gone(replica: ReplicaInfo) -> Concern:
+def _gone_concern(replica: ReplicaInfo) -> Concern:
     problem = f"The replica {replica.name} is no longer at {paths.printable(replica.location)}."
     remedy = "Say where it has moved to, or start it again in an empty folder."
     command = _ADD_REPLICA.replace("NAME", replica.name)
@@ -249,7 +256,7 @@ def _gone(replica: ReplicaInfo) -> Concern:
 
 def _work_due(copy: CopyStatus) -> Iterator[Concern]:
     replica, read = copy.replica, copy.readings
-    connect = "Connect its disk. " if _is_away(copy) else ""
+    connect = "Connect its disk. " if _is_disconnected(copy) else ""
     if replica and replica.last_state in REPLICA_ADVICE:
         return
     if replica and replica.lag:
@@ -261,27 +268,27 @@ def _work_due(copy: CopyStatus) -> Iterator[Concern]:
     command = f"preserve audit {which}{_RENEWAL}"
     if read.earlier:
         packages = count(read.earlier + read.never, "package")
-        problem = f"No audit of {_name(copy)} in the last {DUE_DAYS} days has read {packages}."
+        problem = f"No audit of {_copy_name(copy)} in the last {DUE_DAYS} days has read {packages}."
         yield Concern("audit-overdue", False, problem, remedy, command)
     elif read.never:
-        problem = f"No audit has read {count(read.never, 'package')} of {_name(copy)}."
+        problem = f"No audit has read {count(read.never, 'package')} of {_copy_name(copy)}."
         yield Concern("never-audited", False, problem, remedy, command)
 
 
 def _why_safe(copies: list[CopyStatus]) -> str:
     reason = (
-        f"Every change is in {sum(map(_is_proved, copies))} copies, on more than one disk. All of "
-        f"it was read in each within the last {DUE_DAYS} days, and no damage is known."
+        f"Every change is in {sum(map(_is_verified, copies))} copies, on more than one disk. "
+        f"All of it was read in each within the last {DUE_DAYS} days, and no damage is known."
     )
-    for replica in (copy.replica for copy in copies if copy.replica and _is_away(copy)):
+    for replica in (copy.replica for copy in copies if copy.replica and _is_disconnected(copy)):
         lacks = f", and lacks {count(replica.lag, 'change')}" if replica.lag else ""
         reason += f" The replica {replica.name} is not connected{lacks}. It counts as last seen."
     return reason
 
 
-def _is_away(copy: CopyStatus) -> bool:
+def _is_disconnected(copy: CopyStatus) -> bool:
     return bool(copy.replica and copy.replica.state == "not connected")
 
 
-def _name(copy: CopyStatus) -> str:
+def _copy_name(copy: CopyStatus) -> str:
     return f"the replica {copy.replica.name}" if copy.replica else "this copy"

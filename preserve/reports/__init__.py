@@ -1,1 +1,1 @@
-"""Whether an archive is safe, and what it holds: all that the dashboard shows."""
+"""Report on an archive without changing it: its status, its holdings and its health."""

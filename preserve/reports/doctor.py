@@ -23,7 +23,7 @@ _LITTLE_ROOM = 1_000_000_000
 
 
 def doctor(storage: Storage) -> list[Check]:
-    """Every check. None changes the archive."""
+    """Run every check of this machine and this archive. None changes the archive."""
     return [
         *check_readers(),
         *check_converters(),

@@ -23,7 +23,7 @@ class _ValueState(Struct, gc=False):
 
 
 def formats(lookups: Lookups) -> list[FormatHolding]:
-    """The commonest first."""
+    """Return the number and size of the items in each format, the commonest first."""
     return [
         FormatHolding(format_.puid, format_.name, format_.version, format_.mime, items, size)
         for format_, items, size in scans.format_totals(lookups)
@@ -31,7 +31,7 @@ def formats(lookups: Lookups) -> list[FormatHolding]:
 
 
 def shortcomings(lookups: Lookups) -> Iterator[Finding]:
-    """The unidentified, then wrong extensions, then incomplete descriptions; each by path."""
+    """Yield unidentified files, then wrong extensions, then incomplete descriptions, by path."""
     for path, found in scans.doubtful_formats(lookups):
         if found.basis == "not checked":
             message = "The identifier stopped at this file. Run 'preserve identify' on it."
@@ -42,7 +42,7 @@ def shortcomings(lookups: Lookups) -> Iterator[Finding]:
 
 
 def duplicates(lookups: Lookups) -> Iterator[Duplicates]:
-    """Those that take up the most room first. Empty files are left out.
+    """Yield the items that have the same content, largest waste first. Empty files are left out.
 
     So is a part of a rule-made group, such as a shapefile, unless the whole group has a double.
     """
@@ -65,7 +65,7 @@ def _incomplete(lookups: Lookups) -> Iterator[Finding]:
     dictionary = lookups.dictionary()
     required = dictionary.rules.terms.required if dictionary else ()
     wanted = tuple(dict.fromkeys(required or ("title",)))
-    values_in, inheritance = _reader(wanted), Inheritance(lookups)
+    values_in, inheritance = _terms_decoder(wanted), Inheritance(lookups)
     for _, path, record in scans.item_descriptions_by_path(lookups):
         missing = [
             term
@@ -79,8 +79,10 @@ def _incomplete(lookups: Lookups) -> Iterator[Finding]:
             yield Finding("term-missing", path, f"{words} {', '.join(missing)}.", "note")
 
 
-def _reader(terms: tuple[str, ...]) -> Callable[[bytes], tuple[tuple[_ValueState, ...], ...]]:
-    """Decodes these terms of a description, and skips the rest, which is most of it."""
+def _terms_decoder(
+    terms: tuple[str, ...],
+) -> Callable[[bytes], tuple[tuple[_ValueState, ...], ...]]:
+    """Return a decoder of these terms of a description. It skips the rest, which is most of it."""
     names = {f"term{n}": term for n, term in enumerate(terms)}
     some = msgspec.defstruct(
         "Some", [(n, tuple[_ValueState, ...], ()) for n in names], rename=names

@@ -15,7 +15,7 @@ _COLLECTIONS = """
 
 
 def status(catalogue: Catalogue) -> Status:
-    """The holdings, the head of the log, and the verdict on whether they are safe."""
+    """Return the holdings, the head of the log, and the verdict on whether they are safe."""
     log, head = catalogue.log, catalogue.head
     collections, nonconforming = count_collections(catalogue)
     query = "SELECT count(*), coalesce(sum(bytes), 0) FROM packages"
@@ -26,8 +26,8 @@ def status(catalogue: Catalogue) -> Status:
         id=log.identity.id,
         location=paths.from_os(log.storage.location),
         format_version=log.identity.format,
-        items=sum(one.items for one in collections),
-        size=sum(one.size for one in collections),
+        items=sum(collection.items for collection in collections),
+        size=sum(collection.size for collection in collections),
         stored_size=stored_size,
         nonconforming=nonconforming,
         collections=collections,
@@ -47,6 +47,6 @@ def status(catalogue: Catalogue) -> Status:
 
 
 def count_collections(catalogue: Catalogue) -> tuple[list[CollectionInfo], int]:
-    """The collections by name, and how many of their items break the naming convention."""
+    """Return the collections by name, and how many of their items break the naming convention."""
     rows = catalogue.database.execute(_COLLECTIONS).fetchall()
     return [CollectionInfo(*row[:3]) for row in rows], sum(row[3] for row in rows)

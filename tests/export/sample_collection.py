@@ -62,7 +62,7 @@ def facts(archive, path="PZ"):
     def portable(value):
         if isinstance(value, dict):
             local = ("package", "stored", "published", "public")
-            return {key: portable(one) for key, one in value.items() if key not in local}
+            return {key: portable(inner) for key, inner in value.items() if key not in local}
         return list(map(portable, value)) if isinstance(value, list | tuple) else value
 
     return [portable(msgspec.to_builtins(item)) for item in archive.ls(path)]

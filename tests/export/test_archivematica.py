@@ -21,7 +21,7 @@ def test_the_transfer_has_the_shape_of_archivematicas_own(send):
     assert names == {"metadata.csv", "rights.csv", "checksum.sha256"}
     assert names <= {path.name for path in (theirs / "metadata").iterdir()}
     assert table(ours / "metadata/rights.csv")[0] == table(theirs / "metadata/rights.csv")[0]
-    mine, sample = (table(one / "metadata/metadata.csv")[0] for one in (ours, theirs))
+    mine, sample = (table(side / "metadata/metadata.csv")[0] for side in (ours, theirs))
     assert mine[0] == sample[0]
     assert {heading for heading in mine if heading.startswith("dc.")} <= set(sample)
 

@@ -58,7 +58,7 @@ def test_its_mets_is_valid_and_leads_to_each_file_with_its_present_values(send, 
     for document in data.rglob("*.xml"):
         judges.assert_valid_mets(document)
     mets = [judges.parse_xml((data / name).read_bytes()) for name in ("METS.xml", "METS-2.xml")]
-    places = [unquote(href) for one in mets for href in judges.find(one, "//@xlink:href")]
+    places = [unquote(href) for document in mets for href in judges.find(document, "//@xlink:href")]
     assert sorted(data / place for place in places) == sorted(
         path for path in data.glob("objects/**/*") if path.is_file()
     )
@@ -125,7 +125,9 @@ def test_a_packed_bag_is_one_that_outside_tools_unpack(send, tmp_path, form):
 def test_volumes_keep_to_their_size_and_share_out_every_item(sender, tmp_path, form):
     result = sender.export("PZ", to=tmp_path / "out", format=form, volume_size="450kB")
     assert len(result.volumes) > 1 and result.findings == []
-    assert sorted((tmp_path / "out").iterdir()) == [Path(one.location) for one in result.volumes]
+    assert sorted((tmp_path / "out").iterdir()) == [
+        Path(volume.location) for volume in result.volumes
+    ]
     assert sum(volume.items for volume in result.volumes) == 8
     for volume in result.volumes:
         assert size_of(Path(volume.location)) <= volume.size <= 450_000

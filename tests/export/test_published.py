@@ -83,7 +83,7 @@ def test_a_later_version_stays_private_with_its_embedded_values(archive, staging
 def test_a_position_inside_an_offered_original_is_pointed_out(published, tmp_path):
     published.publish(PHOTO, positions=True)
     private = published.export("PZ", to=tmp_path / "out", published_only=True).private
-    assert {key: one for key, one in msgspec.to_builtins(private).items() if one} == {
+    assert {key: count for key, count in msgspec.to_builtins(private).items() if count} == {
         "positions": 1
     }
 

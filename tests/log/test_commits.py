@@ -69,7 +69,7 @@ def test_a_fault_at_any_write_loses_nothing_and_the_rerun_finishes(
             break
         if os.path.exists(Path(trial.location, "archive.toml")):
             between = {digest for digest, _, _ in state(trial).values()}
-            assert between in [{digest for digest, _, _ in one.values()} for one in (old, new)]
+            assert between in [{digest for digest, _, _ in side.values()} for side in (old, new)]
             assert trial.restore(to=tmp_path / f"out-{at}").ok
         assert trial.ingest(staging).ok
         assert state(trial) == new
@@ -143,7 +143,9 @@ class TestTheLoserOfARace:
         assert counts(loser.ingest(staging / "PZ/study/y")) == {"added": 1, "unchanged": 1}
         changes = "".join((bag / "data/changes.jsonl").read_text() for bag in bags_in(archive))
         folders = [r for r in map(json.loads, changes.splitlines()) if r["record"] == "folder"]
-        assert len({one["id"] for one in folders}) == len({one["path"] for one in folders})
+        assert len({folder["id"] for folder in folders}) == len(
+            {folder["path"] for folder in folders}
+        )
         assert_judged_well(archive)
 
     def test_reports_other_content_at_its_path(self, archive, staging, tmp_path):

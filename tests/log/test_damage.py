@@ -65,7 +65,9 @@ def test_a_lost_entry_shows_and_its_receipt_puts_it_back(archive, staging, root,
     assert "log-damaged" in codes(archive.status())
     assert archive.gaps() or paths_in(archive) == [A, B]
     assert_takes_no_changes(archive, staging)
-    (receipt,) = (one for one in root.rglob("*.receipt.json") if one.read_bytes() == content)
+    (receipt,) = (
+        receipt for receipt in root.rglob("*.receipt.json") if receipt.read_bytes() == content
+    )
     shutil.copy(receipt, entry)
     assert archive.gaps() == [] and archive.ingest(staging).added == 1
     assert_sound(archive)

@@ -76,7 +76,7 @@ class Keeper:
 
     def check(self):
         for copy in self.others:
-            for verb in (lambda one=copy: one.purge("AB", reason="Practice"), copy.replicate):
+            for verb in (lambda bound=copy: bound.purge("AB", reason="Practice"), copy.replicate):
                 with pytest.raises(PreserveError):
                     verb()
         assert paths_in(self.primary) == sorted(self.files)

@@ -52,7 +52,7 @@ def archive(archive, staging):
 
 
 def traces(*copies):
-    return holders_of("zebedee", os.environ["PRESERVE_CACHE"], *(one.location for one in copies))
+    return holders_of("zebedee", os.environ["PRESERVE_CACHE"], *(copy.location for copy in copies))
 
 
 def others(archive):
@@ -158,7 +158,10 @@ def test_what_it_cannot_reach_is_named(archive, staging):
     archive.ingest(staging)
     before = snapshot(archive.location)
     result = archive.purge(DOOMED, reason="A court order", dry_run=True)
-    assert [one.path for one in result.findings] == ["AB/study/x/twin.tif", "PZ/metadata.csv"]
+    assert [finding.path for finding in result.findings] == [
+        "AB/study/x/twin.tif",
+        "PZ/metadata.csv",
+    ]
     assert snapshot(archive.location) == before
 
 
@@ -291,7 +294,7 @@ class TestUndoneRuns:
         assert archive.ingest(staging).skipped == 2
         staging.put(B, "another edit")
         archive.ingest(staging)
-        assert [one.version for one in archive.show(B).versions] == [1, 3]
+        assert [version.version for version in archive.show(B).versions] == [1, 3]
         judges.assert_valid_provenance(sorted(Path(archive.location).rglob("provenance.trig")))
 
     @pytest.mark.parametrize(

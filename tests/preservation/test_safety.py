@@ -197,7 +197,7 @@ def test_a_replica_that_does_not_answer_is_not_waited_for_twice(archive, replica
         asked.append(True)
         answer.wait()
 
-    monkeypatch.setattr(replica_status, "_look", hang)
+    monkeypatch.setattr(replica_status, "_observe", hang)
     monkeypatch.setattr(replica_status, "PATIENCE_SECONDS", 0.05)
     assert (said(archive), archive.replicas()[0].state) == (("safe", []), "not connected")
     answer.set()

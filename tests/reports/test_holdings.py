@@ -32,18 +32,24 @@ def held(archive, staging):
 
 
 def found(archive, code):
-    return {one.path: one.message for one in archive.shortcomings() if one.code == code}
+    return {
+        finding.path: finding.message for finding in archive.shortcomings() if finding.code == code
+    }
 
 
 def test_formats_count_only_present_content(held):
     items = list(held.ls())
     formats = held.formats()
-    assert {one.puid: (one.items, one.size) for one in formats} == {
+    assert {holding.puid: (holding.items, holding.size) for holding in formats} == {
         puid: (len(sizes), sum(sizes))
         for puid in {item.format.puid for item in items}
         for sizes in [[item.size for item in items if item.format.puid == puid]]
     }
-    assert [(one.puid, one.items) for one in formats] == [("x-fmt/111", 5), ("fmt/353", 3), ("", 1)]
+    assert [(holding.puid, holding.items) for holding in formats] == [
+        ("x-fmt/111", 5),
+        ("fmt/353", 3),
+        ("", 1),
+    ]
     assert (formats[1].name, formats[1].mime) == ("Tagged Image File Format", "image/tiff")
     assert list(found(held, "unidentified")) == ["B/noise.qqq"]
     assert list(found(held, "wrong-extension")) == ["A/=twin.jpg"]

@@ -1,4 +1,4 @@
-"""Put harm of one kind right, or record that it was intended. Either way it is then settled."""
+"""Correct harm of one kind, or record that it was intended. Either way it is then settled."""
 
 import contextlib
 import itertools
@@ -84,14 +84,18 @@ class _Correction:
                 self._unsettled[harm.subject].append(harm)
 
     def settle(self, harms: list[Harm], intended: bool) -> None:
-        """Run by run, the latest first."""
+        """Correct or accept the harms, run by run, the latest first."""
         by_run: dict[str, list[Harm]] = defaultdict(list)
         for harm in harms:
             by_run[harm.run].append(harm)
         done = 0
         for run, of_run in by_run.items():
-            with self._around(run) as ingest:
-                ready = of_run if intended else [h for h in of_run if self._is_ready(h, ingest)]
+            with self._before_and_after(run) as ingest:
+                ready = (
+                    of_run
+                    if intended
+                    else [harm for harm in of_run if self._is_ready(harm, ingest)]
+                )
                 if intended or not of_run[0].joined_two_files:
                     settled = self._in_place(ready, intended)
                 else:
@@ -103,13 +107,16 @@ class _Correction:
                     self._job.progress(Progress("Working", done, len(harms)))
 
     @contextlib.contextmanager
-    def _around(self, run: str) -> Iterator[BeforeAndAfter]:
+    def _before_and_after(self, run: str) -> Iterator[BeforeAndAfter]:
         numbers, as_of = self._catalogue.entries.span_of_run(run), self._catalogue.as_of
         with as_of(numbers.start - 1) as before, as_of(numbers[-1]) as after:
             yield BeforeAndAfter(before, after)
 
     def _is_ready(self, harm: Harm, ingest: BeforeAndAfter) -> bool:
-        """Later harm comes first, as it decides whose the values are. Restrictions never wait."""
+        """Return whether a harm can be corrected now, and report it if not.
+
+        Later harm comes first, as it decides whose the values are. Restrictions never wait.
+        """
         why = obstacle(self._catalogue, ingest, harm) if harm.joined_two_files else ""
         for later in self._unsettled[harm.subject]:
             is_in_the_way = harm.joined_two_files or later.joined_two_files
@@ -138,7 +145,7 @@ class _Correction:
             yield from itertools.chain(*batch)
 
     def _split(self, harms: list[Harm], ingest: BeforeAndAfter) -> Iterator[Harm]:
-        """A package of files belongs to one collection, and has a largest size."""
+        """Separate joined files, in packages of one collection and of limited size."""
         files = {harm.subject: other_files(self._catalogue, ingest, harm) for harm in harms}
 
         def collection(harm: Harm) -> str:
@@ -169,12 +176,12 @@ class _Correction:
             if draft:
                 target = layout.object_name(draft.name, file.stored)
                 write = partial(catalogue.log.storage.write, target, modified_ns=file.modified_ns)
-                name = f"{layout.OBJECTS}/{stored.file.stored}"
-                sources.deliver(stored.package, name, file.sha256, write)
+                sources.deliver_file(stored.package, stored.file, write)
             return file
 
         copies = {
-            h.subject: [copy(s, h.other_path, draft) for s in files[h.subject]] for h in harms
+            harm.subject: [copy(stored, harm.other_path, draft) for stored in files[harm.subject]]
+            for harm in harms
         }
 
         def work(proposal: ProposalBuilder) -> None:

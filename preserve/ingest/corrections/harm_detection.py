@@ -1,4 +1,4 @@
-"""Read the history for what ingests did unasked, and that nobody has settled since."""
+"""Search the history for what ingests did unasked, and for entries dated in the future."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -29,79 +29,6 @@ from preserve.model.changes import (
 from preserve.model.restrictions import in_effect, restriction_words
 from preserve.model.values import Terms, Value, apply_precedence, in_force
 
-
-def lost_values(old: Terms, new: Terms, is_same_file: bool) -> Terms:
-    """The values in force that went with nothing from their source to replace them.
-
-    Embedded values belong to their file, so a new version of it loses none.
-    """
-    lost: Terms = {}
-    for term, values in old.items():
-        left = new.get(term, ())
-        if left == values:
-            continue
-        sources, texts = {(v.source, v.file) for v in left}, {value.text for value in left}
-        gone = tuple(
-            value
-            for value in values
-            if not value.overridden and (is_same_file or value.source != "embedded")
-            if (value.source, value.file) not in sources and value.text not in texts
-        )
-        if gone:
-            lost[term] = gone
-    return lost
-
-
-def with_values(terms: Terms, lost: Terms, accumulating: Collection[str]) -> Terms:
-    """A description with those lost values that would be in force and are not there again.
-
-    A spreadsheet's value comes back as it was. Any other becomes a curator's, or the next reading
-    of the path and the file would drop it.
-    """
-    terms = dict(terms)
-    for term, values in lost.items():
-        now = terms.get(term, ())
-        missing = lost_values({term: values}, terms, is_same_file=True).get(term, ())
-        trial = in_force(_settled(term, (*now, *missing), accumulating)).get(term, ())
-        back = [
-            value
-            if value.source == "spreadsheet"
-            else Value(value.text, "curator", language=value.language)
-            for value in missing
-            if value in trial
-        ]
-        if back:
-            terms |= _settled(term, (*now, *back), accumulating)
-    return terms
-
-
-def _settled(term: str, values: Iterable[Value], accumulating: Collection[str]) -> Terms:
-    nearest_first = sorted(values, key=lambda value: nearest_sheet_first(value.file))
-    return apply_precedence(
-        ((term, replace(v, overridden=False)) for v in nearest_first), accumulating
-    )
-
-
-def outlasting(
-    these: Iterable[Restriction], those: Iterable[Restriction]
-) -> tuple[Restriction, ...]:
-    """Of `these` restrictions, the ones that end later than all of `those`."""
-    last = max(map(_end, those), default="")
-    return tuple(restriction for restriction in these if _end(restriction) > last)
-
-
-def _end(restriction: Restriction) -> str:
-    return restriction.until or "never"  # which sorts after every date
-
-
-def lost_statements(
-    old: Iterable[RightsStatement], new: Iterable[RightsStatement]
-) -> tuple[RightsStatement, ...]:
-    """The rights statements that went with nothing from their file to replace them."""
-    files = {statement.file for statement in new}
-    return tuple(statement for statement in old if statement.file not in files)
-
-
 KIND = "correct"
 REVIEW_EVENT = "val"
 
@@ -130,7 +57,7 @@ class Harm(Struct, frozen=True, gc=False):
 
     @property
     def other_path(self) -> str:
-        """Where the other of two joined files belongs."""
+        """The path at which the other of two joined files belongs."""
         return self.returned_from or self.path
 
     @property
@@ -139,7 +66,7 @@ class Harm(Struct, frozen=True, gc=False):
 
 
 def _reviews(catalogue: Catalogue) -> Iterator[tuple[HarmReview, set[str]]]:
-    """Each review that stands, with the ids of what it settled."""
+    """Yield each review that has not been undone, with the ids of what it settled."""
     undone = undone_runs(catalogue)
     for package in catalogue.entries.of_kind(KIND):
         if package.imported or package.damage:
@@ -147,25 +74,34 @@ def _reviews(catalogue: Catalogue) -> Iterator[tuple[HarmReview, set[str]]]:
         change = catalogue.log.change(package.ref)
         events = (record for record in change.records if isinstance(record, Event))
         if (review := change.header.reviews) and change.header.run not in undone:
-            yield review, {id_ for e in events if e.type == REVIEW_EVENT for id_ in e.used}
+            yield (
+                review,
+                {id_ for event in events if event.type == REVIEW_EVENT for id_ in event.used},
+            )
 
 
 def find_harms(catalogue: Catalogue) -> list[Harm]:
-    """All that is unsettled, the latest first."""
+    """Return all harm that has not been settled, the latest first."""
     settled: dict[HarmReview, set[str]] = defaultdict(set)
     for review, subjects in _reviews(catalogue):
         settled[review] |= subjects
     with catalogue.as_of(0) as past:
         found = _History(catalogue, past).harms()
-        harms = [h for h in found if h.subject not in settled.get(HarmReview(h.kind, h.run), ())]
+        harms = [
+            harm
+            for harm in found
+            if harm.subject not in settled.get(HarmReview(harm.kind, harm.run), ())
+        ]
     # Separating two files also gives the first its values back.
-    joined = {(h.run, h.subject) for h in harms if h.joined_two_files and h.suspect}
-    harms = [h for h in harms if h.kind != "values" or (h.run, h.subject) not in joined]
+    joined = {(harm.run, harm.subject) for harm in harms if harm.joined_two_files and harm.suspect}
+    harms = [
+        harm for harm in harms if harm.kind != "values" or (harm.run, harm.subject) not in joined
+    ]
     return sorted(harms, key=lambda harm: (-harm.number, harm.path))
 
 
 class _History:
-    """Only rows that an ingest replaced are read, so items that never changed cost nothing."""
+    """Finds harm in the rows that ingests replaced, so items that never changed cost nothing."""
 
     def __init__(self, catalogue: Catalogue, past: PastLookups) -> None:
         self._now = catalogue
@@ -189,14 +125,14 @@ class _History:
                 yield from self._new_version(change)
             else:
                 yield from self._move(change, left[change.id])
-                yield from self._escape(change)
+                yield from self._left_restricted_folder(change)
                 left[change.id].append(change.old_path)
         for number, old, new in overwritten.record_changes(self._now, Rights, entries):
             yield from self._rights(number, old, new)
         yield from self._values(entries, new_files)
 
     def _harm(self, kind: HarmKind, number: int, subject: str, example: str) -> Harm | None:
-        """None for what was asked for, and for a subject that has gone."""
+        """Return a harm, or None if the change was asked for or its subject has gone."""
         run = self._entries[number].run
         if not self._was_unasked(run):
             return None
@@ -204,7 +140,7 @@ class _History:
         return Harm(kind, number, run, subject, place.path, example) if place else None
 
     def _read_whether_unasked(self, run: str) -> bool:
-        package = next(p.ref for p in self._now.entries.of_run(run) if not p.damage)
+        package = next(row.ref for row in self._now.entries.of_run(run) if not row.damage)
         return self._now.log.change(package).header.software.version.startswith(_UNASKING_RELEASE)
 
     def _move(self, change: ItemChange, left_earlier: list[str]) -> Iterator[Harm]:
@@ -230,8 +166,8 @@ class _History:
         if old and new and (package := self._now.entries.named(old.package)):
             yield replace(harm, suspect=_looks_unrelated(old.file, new.file, package.made))
 
-    def _escape(self, change: ItemChange) -> Iterator[Harm]:
-        """A move out from under a folder's restriction."""
+    def _left_restricted_folder(self, change: ItemChange) -> Iterator[Harm]:
+        """Yield the harm of a move out from under a folder's restriction."""
         run = self._entries_of(self._entries[change.number].run)
         if lost := outlasting(
             self._inherited(run.start - 1, change.old_path),
@@ -277,7 +213,10 @@ class _History:
 
 
 def _looks_unrelated(old: FileVersion, new: FileVersion, old_stored_at: str) -> bool:
-    """An edit is made after the file was stored, and keeps its type, its camera and its moment."""
+    """Return whether a new version looks like another file.
+
+    An edit is made after the file was stored, and keeps its type, its camera and its moment.
+    """
     facts = [
         (file.format.mime, file.technical.make, file.technical.model, file.technical.digitised)
         for file in (old, new)
@@ -287,7 +226,82 @@ def _looks_unrelated(old: FileVersion, new: FileVersion, old_stored_at: str) -> 
 
 
 def future_dated_entries(catalogue: Catalogue) -> list[tuple[int, str]]:
-    """The number and the time of each, unless a later entry has given them a believable one."""
+    """Return the number and time of each entry that is still dated in the future."""
     return [
         (package.number, package.time) for package in catalogue.entries.dated_after(clock.now())
     ]
+
+
+def lost_values(old: Terms, new: Terms, is_same_file: bool) -> Terms:
+    """Return the values in force that went with nothing from their source to replace them.
+
+    Embedded values belong to their file, so a new version of it loses none.
+    """
+    lost: Terms = {}
+    for term, values in old.items():
+        left = new.get(term, ())
+        if left == values:
+            continue
+        sources, texts = (
+            {(value.source, value.file) for value in left},
+            {value.text for value in left},
+        )
+        gone = tuple(
+            value
+            for value in values
+            if not value.overridden and (is_same_file or value.source != "embedded")
+            if (value.source, value.file) not in sources and value.text not in texts
+        )
+        if gone:
+            lost[term] = gone
+    return lost
+
+
+def with_values(terms: Terms, lost: Terms, accumulating: Collection[str]) -> Terms:
+    """Return a description with those lost values that would be in force and are not there again.
+
+    A spreadsheet's value comes back as it was. Any other becomes a curator's, or the next reading
+    of the path and the file would drop it.
+    """
+    terms = dict(terms)
+    for term, values in lost.items():
+        now = terms.get(term, ())
+        missing = lost_values({term: values}, terms, is_same_file=True).get(term, ())
+        trial = in_force(_settled(term, (*now, *missing), accumulating)).get(term, ())
+        back = [
+            value
+            if value.source == "spreadsheet"
+            else Value(value.text, "curator", language=value.language)
+            for value in missing
+            if value in trial
+        ]
+        if back:
+            terms |= _settled(term, (*now, *back), accumulating)
+    return terms
+
+
+def _settled(term: str, values: Iterable[Value], accumulating: Collection[str]) -> Terms:
+    nearest_first = sorted(values, key=lambda value: nearest_sheet_first(value.file))
+    return apply_precedence(
+        ((term, replace(value, overridden=False)) for value in nearest_first), accumulating
+    )
+
+
+def outlasting(
+    these: Iterable[Restriction], those: Iterable[Restriction]
+) -> tuple[Restriction, ...]:
+    """Return those of `these` restrictions that end later than all of `those`."""
+    last = max(map(_end, those), default="")
+    return tuple(restriction for restriction in these if _end(restriction) > last)
+
+
+def _end(restriction: Restriction) -> str:
+    return restriction.until or "never"  # which sorts after every date
+
+
+def lost_statements(
+    old: Iterable[RightsStatement], new: Iterable[RightsStatement]
+) -> tuple[RightsStatement, ...]:
+    """Return the rights statements that went with nothing from their file to replace them."""
+    files = {statement.file for statement in new}
+    return tuple(statement for statement in old if statement.file not in files)

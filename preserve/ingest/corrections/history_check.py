@@ -1,4 +1,4 @@
-"""Tell of the harm in an archive's history, with the command that puts each right."""
+"""Report the harm in an archive's history, with the command that corrects each kind."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ _WORDS: dict[HarmKind, tuple[str, str]] = {
 
 
 def check_history(catalogue: Catalogue) -> list[Check]:
-    """A check for each ingest that did harm, in an order in which the commands can be run."""
+    """Return a check for each harmful ingest, in an order in which the commands can be run."""
     harms = find_harms(catalogue)
     checks = [
         *_check_dates(catalogue),
@@ -39,7 +39,7 @@ def check_history(catalogue: Catalogue) -> list[Check]:
 
 
 def harm_in_words(catalogue: Catalogue) -> list[str]:
-    """What each harmful ingest did, without the remedy."""
+    """Return a sentence on what each harmful ingest did, without the remedy."""
     checks = _check_ingests([harm for harm in find_harms(catalogue) if harm.suspect])
     return [check.detail.partition("\n")[0] for check in checks]
 

@@ -48,7 +48,9 @@ class BeforeAndAfter(Struct, frozen=True):
 
 
 def other_files(now: Lookups, ingest: BeforeAndAfter, harm: Harm) -> list[StoredVersion]:
-    """The versions that belong to the other file: the one that the ingest met, and later ones."""
+    """Return the versions that belong to the other file: the one that the ingest met, and later
+    ones.
+    """
     met = ingest.after.versions(harm.subject)[-1].file.version
     later = [] if harm.returned_from else now.versions(harm.subject)
     first = now.version(harm.subject, met)
@@ -56,34 +58,36 @@ def other_files(now: Lookups, ingest: BeforeAndAfter, harm: Harm) -> list[Stored
 
 
 def obstacle(now: Lookups, ingest: BeforeAndAfter, harm: Harm) -> str:
-    """Why an item cannot go back, if it cannot."""
+    """Return why an item cannot go back to what it was, or the empty string if it can."""
     before = state_of(ingest.before, harm.subject)
     if now.versions(harm.subject)[0].file.version > before.versions[-1].version:
         return "Its earlier content has since been taken back."
-    home = _home(now, ingest, before.path)
+    home = _present_path(now, ingest, before.path)
     there = now.item_at(home) or now.folder_at(home)
     if there and there.id != harm.subject and not harm.returned_from:
         return f"Something else lies at {home}. Move that away, and run this again."
     return ""
 
 
-def _home(now: Lookups, ingest: BeforeAndAfter, path: str) -> str:
-    """Where a path from before the ingest lies now, since its folder may have been renamed."""
+def _present_path(now: Lookups, ingest: BeforeAndAfter, path: str) -> str:
+    """Return where a path from before the ingest lies now, after any renaming of folders."""
     if not (parent := paths.parent(path)):
         return path
     folder = ingest.before.folder_at(parent)
-    present = folder and not _was_carried(ingest, folder) and now.folder(folder.id)
-    return paths.join(present.path if present else _home(now, ingest, parent), paths.name(path))
+    present = folder and not _was_moved(ingest, folder) and now.folder(folder.id)
+    return paths.join(
+        present.path if present else _present_path(now, ingest, parent), paths.name(path)
+    )
 
 
-def _was_carried(ingest: BeforeAndAfter, folder: Folder) -> bool:
-    """Whether the ingest moved this folder, or removed it."""
+def _was_moved(ingest: BeforeAndAfter, folder: Folder) -> bool:
+    """Return whether the ingest moved or removed this folder."""
     after = ingest.after.folder(folder.id)
     return after is None or after.path != folder.path
 
 
 class ItemSplitter:
-    """The records of one package."""
+    """Builds the records of one package that separates joined files."""
 
     def __init__(self, proposal: ProposalBuilder, ingest: BeforeAndAfter) -> None:
         self._proposal = proposal
@@ -101,7 +105,9 @@ class ItemSplitter:
         self._others: dict[str, str] = {}  # the new item's id, by the old one's
 
     def split_item(self, harm: Harm, copies: list[FileVersion]) -> None:
-        """`copies` are the other file's versions, as they are stored in this package."""
+        """Put an item back, and make a new one of `copies`, the other file's versions in this
+        package.
+        """
         proposal, id_ = self._proposal, harm.subject
         proposal.reads |= {
             conflict_keys.state(id_),
@@ -130,16 +136,16 @@ class ItemSplitter:
 
     def finish(self) -> None:
         """Add the folders, the groups and the derivations."""
-        for folder in self._carried_folders():
+        for folder in self._moved_folders():
             self._split_folder(folder)
         placed: list[Item | Folder] = [*self._items.values(), *self._folders.values()]
         make_folders(self._proposal, placed, ())
-        kin = Relationships(self._now, self._items, self._files, self._proposal.reads)
-        self._records += kin.derivations()
-        self._regroup(kin)
+        relationships = Relationships(self._now, self._items, self._files, self._proposal.reads)
+        self._records += relationships.derivations()
+        self._regroup(relationships)
 
     def _put_back(self, item: Item, before: SubjectState, now: SubjectState) -> None:
-        proposal, home = self._proposal, _home(self._now, self._ingest, item.path)
+        proposal, home = self._proposal, _present_path(self._now, self._ingest, item.path)
         if home != now.path:
             proposal.used(_MOVING, item.id)
             proposal.note(item.id, home, "path", [now.path], [home])
@@ -162,7 +168,7 @@ class ItemSplitter:
         proposal.count(changed=True)
 
     def _place(self, item: Item, file: FileVersion, sidecar: Sidecar | None, terms: Terms) -> Terms:
-        """Record an item, and give its `terms` with what its path and its file say."""
+        """Record an item, and return its `terms` with what its path and its file say."""
         item, terms = self._deriver.derive(item, file, sidecar, terms)
         self._proposal.reads.add(conflict_keys.path(item.path))
         self._records.append(item)
@@ -178,11 +184,16 @@ class ItemSplitter:
         )
 
     def _make(self, other: Item | Folder, before: SubjectState, latest: SubjectState) -> None:
-        """Nothing shows which of the two a restriction was meant for, so both keep it."""
+        """Record the making of the other item or folder.
+
+        Nothing shows which of the two a restriction was meant for, so both keep it.
+        """
         self._proposal.generated(_MAKING, other.id)
         self._proposal.note(other.id, other.path, "path", [], [other.path])
         self._proposal.count(changed=True)
-        statements = (s for s in latest.rights.statements if s not in before.rights.statements)
+        statements = (
+            new for new in latest.rights.statements if new not in before.rights.statements
+        )
         rights = Rights(other.id, tuple(statements), latest.rights.restrictions)
         if rights != Rights(other.id):
             self._records.append(rights)
@@ -195,14 +206,11 @@ class ItemSplitter:
             self._proposal.used(self._proposal.describing, now.id)
 
     def _narrow_publication(self, path: str, before: Publication, now: Publication) -> None:
-        """What was public both then and now stays so. Only a curator shows more."""
+        """Keep public only what was public both then and now. Only a curator shows more."""
         both = Publication(now.item, 0)
         if before.version == now.version:
-            original, positions = (
-                now.original and before.original,
-                now.positions and before.positions,
-            )
-            both = replace(now, original=original, positions=positions)
+            original = now.original and before.original
+            both = replace(now, original=original, positions=now.positions and before.positions)
         if both != now:
             self._records.append(both)
             self._proposal.used(_PUBLISHING, now.item)
@@ -215,25 +223,29 @@ class ItemSplitter:
         self._proposal.tally.findings.append(Finding("not-published", path, message))
 
     def _terms_since(self, before: SubjectState, latest: SubjectState) -> Terms:
-        """What curators have said since, and all from each spreadsheet that has spoken again."""
-        old, new = (_said(self._renamer.terms_now(s.description)) for s in (before, latest))
-        fresh = [said for said in new if said not in old]
+        """Return what curators have entered since, and all values of each spreadsheet that gave new
+        ones.
+        """
+        old, new = (
+            _entered_values(self._renamer.terms_now(s.description)) for s in (before, latest)
+        )
+        fresh = [pair for pair in new if pair not in old]
         sheets = {value.file for _, value in fresh if value.source == "spreadsheet"}
-        since = (said for said in new if said in fresh or said[1].file in sheets)
+        since = (pair for pair in new if pair in fresh or pair[1].file in sheets)
         return apply_precedence(since, self._rules.terms.accumulating)
 
-    def _carried_folders(self) -> Iterator[Folder]:
-        """Those that held the items and that the ingest moved or removed, with their empty ones."""
+    def _moved_folders(self) -> Iterator[Folder]:
+        """Yield the items' folders that the ingest moved or removed, and empty ones in them."""
         before = self._ingest.before
         for path in sorted(self._old_folders):
-            if (folder := before.folder_at(path)) and _was_carried(self._ingest, folder):
+            if (folder := before.folder_at(path)) and _was_moved(self._ingest, folder):
                 yield folder
                 yield from (
                     f for f in before.folders_within(path) if not before.count_items(f.path)
                 )
 
     def _split_folder(self, folder: Folder) -> None:
-        proposal, home = self._proposal, _home(self._now, self._ingest, folder.path)
+        proposal, home = self._proposal, _present_path(self._now, self._ingest, folder.path)
         if folder.id in self._folders or occupant(proposal, home, ()):
             return
         proposal.reads |= {conflict_keys.state(folder.id), conflict_keys.rights(folder.id)}
@@ -253,8 +265,8 @@ class ItemSplitter:
             proposal.describe(other.id, None, self._terms_since(before, now))
             self._make(other, before, now)
 
-    def _regroup(self, kin: Relationships) -> None:
-        """The new item takes the old one's place in groups that it joined since."""
+    def _regroup(self, relationships: Relationships) -> None:
+        """Put the new item in the old one's place in the groups that it has joined since."""
         joined = {
             group.id: group
             for id_ in self._others
@@ -262,14 +274,16 @@ class ItemSplitter:
             if group.id not in self._ingest.before.group_ids(id_)
         }
         groups = {
-            id_: replace(group, members=tuple(self._others.get(m, m) for m in group.members))
+            id_: replace(
+                group, members=tuple(self._others.get(member, member) for member in group.members)
+            )
             for id_, group in joined.items()
         }
-        for gathering, members in kin.gatherings(self._deriver.groups):
+        for gathering, members in relationships.gatherings(self._deriver.groups):
             if len(members) > 1:
                 known = (*groups.values(), *self._now.groups_of(members[0]))
                 group = self._gathered(
-                    gathering.rule, members, (groups.get(g.id, g) for g in known)
+                    gathering.rule, members, (groups.get(group.id, group) for group in known)
                 )
                 groups[group.id] = group
         for group in groups.values():
@@ -293,8 +307,8 @@ def _sidecar(state: SubjectState) -> Sidecar | None:
     return state.description.sidecar if state.description else None
 
 
-def _said(terms: Terms) -> list[tuple[str, Value]]:
-    """The values that people gave, whether or not they are in force."""
+def _entered_values(terms: Terms) -> list[tuple[str, Value]]:
+    """Return the values that people gave, whether or not they are in force."""
     return [
         (term, replace(value, overridden=False))
         for term, values in terms.items()

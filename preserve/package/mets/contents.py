@@ -56,7 +56,7 @@ class MetsContents:
         self.makers = {made: e.id for e in self.events if e.type == "mig" for made in e.generated}
 
     def links(self, subject: str) -> str:
-        """The attributes that lead from a subject's `div` to its description and its rights."""
+        """Return the attributes that link a subject's `div` to its description and rights."""
         described, rights = self.dmd_ids.get(subject), self.rights_ids.get(subject)
         links = f' DMDID="{described}"' if described else ""
         return f'{links} ADMID="{rights}"' if rights else links

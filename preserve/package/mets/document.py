@@ -1,4 +1,4 @@
-"""The METS document: its header, its metadata sections and its list of files."""
+"""Write the METS document: its header, metadata sections, list of files and structural maps."""
 
 import re
 from collections import defaultdict
@@ -22,7 +22,7 @@ from preserve.package.mets.premis import (
 
 
 def structural_maps(contents: MetsContents) -> Iterator[str]:
-    """Every `structMap`. The metadata sections must have been written first."""
+    """Yield every `structMap`. The metadata sections must have been written first."""
     yield from _folders(contents)
     yield from _groups(contents)
     yield from _elsewhere(contents)
@@ -74,7 +74,7 @@ def _groups(contents: MetsContents) -> Iterator[str]:
 
 
 def _elsewhere(contents: MetsContents) -> Iterator[str]:
-    """A `div` for each subject of this change that the other maps do not show."""
+    """Yield a `div` for each subject of this change that the other maps do not show."""
     mapped = {file.item for file in contents.versions}
     mapped.update(group.id for group in contents.groups)
     mapped.update(folder.id for folder in contents.folders if not folder.removed)
@@ -106,7 +106,7 @@ _END = "</xmlData></mdWrap>"
 
 
 def mets_chunks(change: Change) -> Iterator[bytes]:
-    """`METS.xml` for a change, in UTF-8. The same change always gives the same bytes."""
+    """Yield `METS.xml` for a change, in UTF-8. The same change always gives the same bytes."""
     return utf8_chunks(_document(MetsContents(change)))
 
 

@@ -28,7 +28,7 @@ _LARGEST = 1e12  # beyond any true measure, and within what validators hold as a
 
 
 def mix(file: StoredFile) -> str:
-    """The `mix` element of a still image, or nothing for any other file."""
+    """Return the `mix` element of a still image, or nothing for any other file."""
     image = file.technical
     if not (image.width and image.height) or image.video_codec or image.duration:
         return ""
@@ -94,7 +94,7 @@ def _capture(image: Technical) -> str:
 
 @lru_cache(maxsize=128)
 def _device(device: str, make: str, model: str) -> tuple[str, str]:
-    """A whole `ScannerCapture`, and the start of a `DigitalCameraCapture`'s content."""
+    """Return a whole `ScannerCapture`, and the start of a `DigitalCameraCapture`'s content."""
     if device == "scanner":
         name = container("ScannerModel", element("scannerModelName", model))
         return container("ScannerCapture", element("scannerManufacturer", make) + name), ""

@@ -1,4 +1,4 @@
-"""PREMIS objects: files, and the items, folders and groups that they belong to."""
+"""Write PREMIS XML: objects, events, agents and rights."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -28,13 +28,13 @@ from preserve.package.rights_statements import is_prohibition, notes, statements
 
 
 def identifier(name: str, value: str, rest: str = "") -> str:
-    """A `<name>Identifier` element. Every id is an IRI; `rest` is markup that follows it."""
+    """Return a `<name>Identifier` element. Every id is an IRI; `rest` is markup that follows it."""
     tag = name + "Identifier"
     return f"<{tag}><{tag}Type>URI</{tag}Type><{tag}Value>{xml(value)}</{tag}Value>{rest}</{tag}>"
 
 
 def around_identifier(name: str, rest: str = "") -> tuple[str, str]:
-    """The markup before and after an id, for where there is one for each file."""
+    """Return the markup before and after an id, for where there is one for each file."""
     before, _, after = identifier(name, "{id}", rest).partition("{id}")
     return before, after
 
@@ -45,7 +45,7 @@ _ENCRYPTED = "<inhibitors><inhibitorType>encryption</inhibitorType></inhibitors>
 
 
 def file_object(file: StoredFile, contents: MetsContents) -> str:
-    """The object for a file version or a conversion that this package holds."""
+    """Return the object for a file version or a conversion that this package holds."""
     file_id, technical = file.id, file.technical
     related = _relationship("structural", "represents", file.item)
     if isinstance(file, Conversion):
@@ -85,7 +85,7 @@ def _converted_from(file: Conversion, event: str) -> str:
 
 
 def other_objects(contents: MetsContents) -> Iterator[str]:
-    """The intellectual entities, and the derivatives that lie in other packages."""
+    """Yield the intellectual entities, and the derivatives that lie in other packages."""
     for folder in contents.folders:
         yield _object(folder.id, _original_name(folder.origin or folder.path))
     for item in contents.items:
@@ -150,7 +150,7 @@ def _format(found: Format, losses: tuple[str, ...]) -> str:
 
 
 def _properties(technical: Technical) -> str:
-    """The technical metadata for which MIX has no place."""
+    """Return the technical metadata for which MIX has no place."""
     moving = bool(technical.video_codec or technical.duration)
     return _stated(
         technical.pages,
@@ -192,7 +192,7 @@ _LINKS_AT_ONCE = 500
 
 
 def event_pieces(event: Event, header: Header) -> Iterator[str]:
-    """One event, with its agents and all that it used and generated."""
+    """Yield one event, with its agents and all that it used and generated."""
     type_iri = PRESERVE + "SchemaChange" if event.type == "sch" else EVENT_TYPE + event.type
     time = event.started if event.started == event.ended else f"{event.started}/{event.ended}"
     note = container("eventOutcomeDetail", element("eventOutcomeDetailNote", event.outcome_detail))
@@ -214,7 +214,7 @@ def event_pieces(event: Event, header: Header) -> Iterator[str]:
 
 
 def agents(header: Header, events: Sequence[Event]) -> Iterator[str]:
-    """The person, and each program once."""
+    """Yield the person, and each program once."""
     yield _agent(person_id(header.agent), header.agent, "person")
     tools = (tool for event in events for tool in event.tools)
     for software in dict.fromkeys((header.software, *tools)):
@@ -250,7 +250,7 @@ _UNKNOWN = "unknown"  # for what the schema requires and the depositor did not s
 
 
 def premis_rights(rights: Rights, header: Header) -> str:
-    """A `rights` element, which must hold at least one statement."""
+    """Return a `rights` element, which must hold at least one statement."""
     rights_id = state_id(rights.subject, "rights", header)
     written = "".join(
         f"<rightsStatement>{identifier('rightsStatement', f'{rights_id}-{number}')}"

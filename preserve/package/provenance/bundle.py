@@ -1,4 +1,4 @@
-"""The bundle: what it says of itself, then of each record in turn."""
+"""Write a change as a PROV bundle: what it says of itself, and then of each record in turn."""
 
 from collections.abc import Iterator
 from typing import assert_never
@@ -40,7 +40,7 @@ from preserve.package.provenance.states import States
 
 
 def trig_chunks(change: Change) -> Iterator[bytes]:
-    """`provenance.trig` for a change, in UTF-8. The same change always gives the same bytes.
+    """Yield `provenance.trig` for a change, in UTF-8. The same change always gives the same bytes.
 
     Raises ValueError for a change that PROV cannot hold: an id that is not an IRI, or an entity
     that two events generated.
@@ -59,7 +59,9 @@ def _bundle(change: Change) -> Iterator[str]:
     new = generated_once(events)
 
     yield _head(header)
-    tools = (tool for one in change.records if type(one) is Harvested for tool in one.tools)
+    tools = (
+        tool for record in change.records if type(record) is Harvested for tool in record.tools
+    )
     yield from agents(header, events, tools)
     yield from databases(change.records)
     yield from entities.formats(

@@ -31,7 +31,7 @@ class ValueProperties(dict[_Key, str]):
         return name
 
     def definitions(self) -> Iterator[str]:
-        """What each property stands for."""
+        """Yield what each property stands for."""
         for (term, source, field, file, overridden, removed), name in self.items():
             yield (
                 f"{name} a prov:Entity, preserve:ValueProperty; preserve:term {_term(term)};"
@@ -45,7 +45,7 @@ class ValueProperties(dict[_Key, str]):
 
 
 def description(record: Description, properties: ValueProperties) -> str:
-    """A description version, with all its values and the terms that it empties."""
+    """Return a description version, with all its values and the terms that it empties."""
     said = (
         f"{iri(record.id)} a prov:Entity, preserve:Description;"
         f" preserve:describes {iri(record.subject)}"

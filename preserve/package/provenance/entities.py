@@ -1,4 +1,6 @@
-"""Items, folders, groups, file versions and dictionary versions as PROV entities."""
+"""Write items, folders, groups, files, dictionaries, harvested records and matches as PROV
+entities.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -28,12 +30,10 @@ _INTELLECTUAL = "a prov:Entity, premis:Object, premis:IntellectualEntity"
 
 
 def item(record: Item) -> str:
-    """An item and its path."""
     return f"{iri(record.id)} {_INTELLECTUAL}; preserve:hadPath {path(record.path)} .\n"
 
 
 def folder(record: Folder) -> str:
-    """A folder and its path."""
     origin = record.origin and f"; premis:originalName {path(record.origin)}"
     return (
         f"{iri(record.id)} {_INTELLECTUAL}, preserve:Folder;"
@@ -42,7 +42,7 @@ def folder(record: Folder) -> str:
 
 
 def group(record: Group) -> str:
-    """A group and its members. Their order is not in the graph."""
+    """Return a group and its members. Their order is not in the graph."""
     said = f"{iri(record.id)} {_INTELLECTUAL}, prov:Collection, preserve:Group"
     if record.members:
         members = iris(record.members)
@@ -51,19 +51,19 @@ def group(record: Group) -> str:
 
 
 def copy(record: Copy) -> str:
-    """A copy of the archive. Where it lies is not in the graph."""
+    """Return a copy of the archive. Where it lies is not in the graph."""
     return f"{iri(record.id)} a prov:Entity, preserve:Copy; rdfs:label {literal(record.name)} .\n"
 
 
 def file_version(record: FileVersion) -> str:
-    """A file version, and the one that it replaces."""
+    """Return a file version, and the one that it replaces."""
     if record.version == 1:
         return held_file(record)
     return held_file(record) + revision(record.id, version_id(record.item, record.version - 1))
 
 
 def held_file(record: StoredFile) -> str:
-    """A file, its item, its fixity and its format."""
+    """Return a file, its item, its fixity and its format."""
     owner, fixity = iri(record.item), iri(SHA256 + record.sha256)
     return (
         f"{iri(record.id)} a prov:Entity, premis:Object, premis:File;"
@@ -76,7 +76,7 @@ def held_file(record: StoredFile) -> str:
 
 @lru_cache(maxsize=512)
 def identified_as(found: Format) -> str:
-    """A format, with any doubts about it."""
+    """Return a format, with any doubts about it."""
     said = f"dcterms:format {format_iri(found.puid)}"
     if found.basis != "signature":
         said += f"; preserve:formatBasis {literal(found.basis)}"
@@ -86,7 +86,7 @@ def identified_as(found: Format) -> str:
 
 
 def formats(identified: Iterable[Format]) -> Iterator[str]:
-    """Each format that the files have, once."""
+    """Yield each format that the files have, once."""
     distinct = ((found.puid, found.name, found.version, found.mime) for found in identified)
     for puid, name, version, mime in dict.fromkeys(distinct):
         said = f"{format_iri(puid)} a prov:Entity, dcterms:FileFormat"
@@ -99,12 +99,12 @@ def formats(identified: Iterable[Format]) -> Iterator[str]:
 
 
 def format_iri(puid: str) -> str:
-    """The IRI of a format, or of the lack of one."""
+    """Return the IRI of a format, or of the lack of one."""
     return iri(PRONOM + quote(puid, errors="surrogatepass")) if puid else "preserve:unidentified"
 
 
 def derivation(record: Derivation, derivative_is_new: bool) -> str:
-    """That one file version was made from another."""
+    """Return the statements that one file version was made from another."""
     derivative = iri(version_id(record.item, record.version))
     master_id = version_id(record.master, record.master_version)
     master = iri(master_id)
@@ -120,7 +120,7 @@ def derivation(record: Derivation, derivative_is_new: bool) -> str:
 
 
 def dictionary_version(record: DictionaryVersion) -> str:
-    """A dictionary version, as a plan, and how it differs. Its rules stay in `changes.jsonl`."""
+    """Return a dictionary version and how it differs. Its rules stay in `changes.jsonl`."""
     name = iri(record.id)
     said = f"{name} a prov:Entity, prov:Plan, preserve:Dictionary .\n"
     for number, change in enumerate(record.changes, 1):
@@ -146,7 +146,10 @@ def harvest_source(record: HarvestSource) -> str:
 
 
 def harvested_record(record: Harvested, header: Header) -> str:
-    """One version. Its event says that it generated `<id>.v<version>`."""
+    """Return one version of a harvested record.
+
+    Its XML stays in `changes.jsonl`. Its event says that it generated `<id>.v<version>`.
+    """
     name, version = iri(record.id), iri(version_id(record.id, record.version))
     said = (
         f"{name} a prov:Entity, preserve:HarvestedRecord;"
@@ -161,22 +164,25 @@ def harvested_record(record: Harvested, header: Header) -> str:
         said += f"; preserve:baseURL {literal(origin.base_url)}"
         said += f"; preserve:datestamp {literal(origin.datestamp)}"
     said += "".join(f"; preserve:madeWith {iri(software_id(tool))}" for tool in record.tools)
-    return f"{said}{'; preserve:removed true' * record.deleted} .\n"
+    return f"{said}{'; preserve:removed true' if record.deleted else ''} .\n"
 
 
 def harvest_report(record: HarvestReport) -> str:
-    """The counts, said of the run's event."""
+    """Return the counts of a harvest, as statements about its event."""
     counts = "; ".join(f"preserve:{name}Records {getattr(record, name)}" for name in _COUNTS)
     return f"{iri(record.id)} preserve:harvestedFrom {iri(source_id(record.source))}; {counts} .\n"
 
 
 def link_match(record: LinkMatch, header: Header) -> str:
-    """The rule, the dataset's version and the person are said of the decision."""
+    """Return a match and the decision about it, which names the dataset's version and the person.
+
+    Only the index says which links hold now.
+    """
     name, decision = iri(record.id), iri(decision_id(record.id, header.id))
     dataset = record.dataset
     version = iri(f"{PRESERVE}dataset/{segment(dataset.name)}/{segment(dataset.version)}")
-    evidence = "".join(f";\n preserve:evidence {literal(one)}" for one in record.evidence)
-    context = "".join(f";\n preserve:context {literal(one)}" for one in record.context)
+    evidence = "".join(f";\n preserve:evidence {literal(text)}" for text in record.evidence)
+    context = "".join(f";\n preserve:context {literal(text)}" for text in record.context)
     return (
         f"{version} a prov:Entity, preserve:DatasetVersion; rdfs:label {literal(dataset.name)};"
         f" premis:version {literal(dataset.version)} .\n"

@@ -1,4 +1,4 @@
-"""Events as PROV activities, and their agents."""
+"""Write events as PROV activities, with their agents and the study databases that they used."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -11,12 +11,12 @@ from preserve.package.provenance.statements import moment, optional
 
 
 def database_iri(name: str) -> str:
-    """The same name is the same database, wherever it is moved."""
+    """Return a study database's IRI, which is made from its name and never from its address."""
     return iri(f"{PRESERVE}study/{segment(name)}")
 
 
 def databases(records: Iterable[Record]) -> Iterator[str]:
-    """Each database that these records name, once."""
+    """Yield each study database that these records name, once."""
     names = (record.study for record in records if isinstance(record, Event | StudyLink))
     for name in dict.fromkeys(filter(None, names)):
         yield (
@@ -35,7 +35,7 @@ _OUTCOMES = {
 
 
 def agents(header: Header, events: Sequence[Event], others: Iterable[Software]) -> Iterator[str]:
-    """Each person and each program once."""
+    """Yield each person and each program once."""
     people = (person for event in events for person in event.people)
     for person in dict.fromkeys((header.agent, *people)):
         yield (
@@ -53,7 +53,7 @@ def agents(header: Header, events: Sequence[Event], others: Iterable[Software]) 
 
 
 def event_pieces(event: Event, header: Header) -> Iterator[str]:
-    """One event, with its agents, its plan and all that it used and generated."""
+    """Yield one event, with its agents, its plan and all that it used and generated."""
     name = iri(event.id)
     yield (
         f"{name} a prov:Activity, premis:Event, {_TYPES[event.type]};"
@@ -93,7 +93,7 @@ def _associations(event: Event, header: Header) -> Iterator[str]:
 
 
 def generated_once(events: Sequence[Event]) -> set[str]:
-    """All that the events generated. Refuses a second generation, which nothing could take back."""
+    """Return all that the events generated. A second generation would be final, so it raises."""
     seen: set[str] = set()
     for event in events:
         if twice := seen.intersection(event.generated):

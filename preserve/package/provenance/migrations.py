@@ -18,7 +18,7 @@ class Migrations:
         self._described: dict[str, Format] = {}
 
     def conversion(self, record: Conversion) -> Iterator[str]:
-        """A conversion, and its pair of bundles if it is the first to have them."""
+        """Yield a conversion, and its pair of bundles if it is the first to have them."""
         name, source = iri(record.id), iri(version_id(record.item, record.version))
         losses = "".join(f"; preserve:loss {literal(loss)}" for loss in record.losses)
         yield entities.held_file(record)
@@ -34,7 +34,7 @@ class Migrations:
             yield f"{name} preserve:formatBundle {iri(f'{self._pairs[key]}-after')} .\n"
 
     def graphs(self) -> Iterator[str]:
-        """Each format bundle's own named graph. These follow the change's."""
+        """Yield each format bundle's own named graph. These follow the change's."""
         for bundle, found in self._described.items():
             yield f"\n{iri(bundle)} {{\n{''.join(entities.formats([found]))}}}\n"
 

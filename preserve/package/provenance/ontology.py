@@ -8,12 +8,12 @@ if TYPE_CHECKING:
 
 
 def load_ontology() -> "Graph":
-    """The classes and properties that join PROV-O and PREMIS."""
+    """Return the classes and properties that join PROV-O and PREMIS."""
     return _load("preserve.ttl")
 
 
 def load_shapes() -> "Graph":
-    """The SHACL shapes that a bundle, and any union of bundles, conforms to."""
+    """Return the SHACL shapes that a bundle, and any union of bundles, conforms to."""
     return _load("shapes.ttl")
 
 

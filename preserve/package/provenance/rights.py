@@ -20,7 +20,7 @@ _PLACED = ("jurisdiction", "start", "end", "terms", "citation")
 
 
 def rights_version(rights: Rights, header: Header, states: States) -> Iterator[str]:
-    """All the rights that one change gives to a subject, which may be none."""
+    """Yield all the rights that one change gives to a subject, which may be none."""
     version_id = state_id(rights.subject, "rights", header)
     yield (
         f"{iri(version_id)} a prov:Entity, preserve:Rights;"

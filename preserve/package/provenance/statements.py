@@ -4,27 +4,27 @@ from preserve.package.markup import iri, literal, shown
 
 
 def optional(predicate: str, text: str) -> str:
-    """A further statement about the subject in hand, or nothing where there is no text."""
+    """Return a further statement about the subject in hand, or nothing where there is no text."""
     return f"; {predicate} {literal(text)}" if text else ""
 
 
 def flag(value: bool) -> str:
-    """A boolean as a literal."""
+    """Return a boolean as a literal."""
     return "true" if value else "false"
 
 
 def path(text: str) -> str:
-    """A path as a literal."""
+    """Return a path as a literal."""
     return literal(shown(text))
 
 
 def moment(time: str) -> str:
-    """A stored time as a literal."""
+    """Return a stored time as a literal."""
     return f"{literal(time)}^^xsd:dateTime"
 
 
 def revision(later: str, earlier: str) -> str:
-    """That one version replaces another, in each form that some reader depends on."""
+    """Return the statements that one version replaces another, in every form that readers need."""
     before, node = iri(earlier), iri(f"{later}#revision")
     return (
         f"{iri(later)} prov:wasRevisionOf {before}; prov:wasDerivedFrom {before};"

@@ -1,4 +1,4 @@
-"""Go through every package for what is doomed, and note what a purge would leave behind."""
+"""Find the packages that a purge must replace, and what it would leave behind."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
@@ -36,7 +36,7 @@ _BYTES_A_RECORD = 3000  # of METS, provenance and changes
 
 
 class AffectedPackages:
-    """The `packages` to replace, each with its entry's number.
+    """The `packages` that a purge must replace, each with its entry's number.
 
     Every package is read. The catalogue knows where most things lie, and most is not enough here.
     """
@@ -50,14 +50,14 @@ class AffectedPackages:
         self._touched: set[str] = set()
         self._files: dict[str, list[PurgedFile]] = defaultdict(list)
         self._paths: dict[str, set[str]] = defaultdict(set)
-        self._informants: set[str] = set()
-        self._records: set[str] = set()  # in study databases
+        self._describing_files: set[str] = set()
+        self._study_records: set[str] = set()  # in study databases
 
-    def look(self, catalogue: Catalogue, progress: OnProgress) -> None:
+    def scan(self, catalogue: Catalogue, progress: OnProgress) -> None:
         """Read the packages that have not been read yet."""
         if not (self.doomed.subjects or self.doomed.run):
             return
-        packages = [p for p in catalogue.entries.after(self._seen) if p.is_in_force]
+        packages = [row for row in catalogue.entries.after(self._seen) if row.is_in_force]
         for done, package in enumerate(packages):
             progress(Progress("Looking through the packages", done, len(packages)))
             change = self._sources.change(package.ref)
@@ -68,10 +68,12 @@ class AffectedPackages:
         self._seen = catalogue.head.number
 
     def tombstones(self, reason: str, ever_public: Container[str]) -> list[Tombstone]:
-        """One for each subject that loses anything."""
+        """Return a tombstone for each subject that loses anything."""
         return [
             Tombstone(
-                *(subject, reason, tuple(self._files.get(subject, ()))),
+                subject,
+                reason,
+                files=tuple(self._files.get(subject, ())),
                 paths=tuple(sorted(map(path_digest, self._paths.get(subject, ())))),
                 partial=subject not in self.doomed.subjects,
                 public=subject in ever_public,
@@ -80,7 +82,7 @@ class AffectedPackages:
         ]
 
     def result(self, catalogue: Catalogue) -> PurgeResult:
-        """What is about to happen."""
+        """Return a summary of what the purge will destroy."""
         whole = self._touched & self.doomed.subjects
         placed = {id_: path for id_ in self._touched if (path := last_path(catalogue, id_))}
         items = set(filter(catalogue.has_versions, placed))
@@ -116,7 +118,7 @@ class AffectedPackages:
         if isinstance(record, StoredFile):
             self._files[subject].append(PurgedFile(record.id, record.size, record.sha256))
         elif isinstance(record, StudyLink):
-            self._records.add(f"{record.study}: {record.module} {record.key}")
+            self._study_records.add(f"{record.study}: {record.module} {record.key}")
         elif subject not in self.doomed.subjects:
             return
         elif isinstance(record, Item | Folder):
@@ -125,10 +127,12 @@ class AffectedPackages:
             if isinstance(record, Item):  # so that ingest still knows its staging root
                 self._paths[subject].add(record.origin.root)
         elif isinstance(record, Description):
-            self._informants.update(one.file for given in record.terms.values() for one in given)
-            self._informants.add(record.sidecar.path if record.sidecar else "")
+            self._describing_files.update(
+                value.file for given in record.terms.values() for value in given
+            )
+            self._describing_files.add(record.sidecar.path if record.sidecar else "")
         elif isinstance(record, Rights):
-            self._informants.update(one.file for one in record.statements)
+            self._describing_files.update(statement.file for statement in record.statements)
 
     def _left_behind(self, catalogue: Catalogue, files: list[PurgedFile]) -> Iterator[Finding]:
         def others(groups: Iterable[list[str]]) -> Iterator[str]:
@@ -140,12 +144,12 @@ class AffectedPackages:
         digests = {file.sha256 for file in files if file.size}
         for path in others(map(catalogue.ids_ever_holding, digests)):
             yield Finding("stays", path, f"This item has the same content. {also}")
-        for path in others(ids_from(catalogue, origin) for origin in self._informants - {""}):
+        for path in others(ids_from(catalogue, origin) for origin in self._describing_files - {""}):
             yield Finding("stays", path, f"This file describes what is purged. {also}")
-        for record in sorted(self._records):
+        for record in sorted(self._study_records):
             message = "This record in a study database says the same. Change or delete it there."
             yield Finding("stays", record, message)
-        for item in catalogue.items_within(SNAPSHOTS) if self._records else ():
+        for item in catalogue.items_within(SNAPSHOTS) if self._study_records else ():
             yield Finding("stays", item.path, f"This snapshot may hold such a record. {also}")
         ledger = catalogue.ledger()
         found = survey(catalogue.log, ledger)

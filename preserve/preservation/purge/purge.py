@@ -46,20 +46,20 @@ from preserve.system.threads import map_in_threads
 def purge(
     job: Job, target: str | int, reason: str, confirm: Callable[[PurgeResult], bool], jobs: int
 ) -> PurgeResult:
-    """`target` is an id or a path, or the number of an entry whose run has been undone."""
+    """Destroy what `target` names: an id, a path, or the number of an undone entry."""
     if not (reason := clean(reason)):
         raise UsageError("Give the reason for the purge with --reason. It stays in the archive.")
     catalogue = job.catalogue
     refuse_if_damaged(catalogue, catalogue.damage())
     with contextlib.nullcontext() if job.dry_run else start_run(catalogue, job.author) as run:
         work = _Purge(job, target, reason, jobs)
-        result = work.extent.result(catalogue)
+        result = work.affected.result(catalogue)
         result.dry_run = job.dry_run
-        if not work.extent.packages:
+        if not work.affected.packages:
             message = "This has been purged, or has nothing that a purge would take."
             result.findings = [Finding("already-purged", "", message, "note")]
         elif run:
-            _require_permission(job, work.extent.packages)
+            _require_permission(job, work.affected.packages)
             _require_room(job, result)
             if not confirm(result):
                 raise CancelledError("Stopped. Nothing was purged.")
@@ -72,8 +72,8 @@ def purge(
             forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
             catalogue.log.storage.delete(TASKS_FOLDER)
             result.findings += _forget_outside_graph(job)
-    names = ", ".join(one.name for one in catalogue.copies() if one.role == "replica")
-    if names and work.extent.packages:
+    names = ", ".join(copy.name for copy in catalogue.copies() if copy.role == "replica")
+    if names and work.affected.packages:
         message = f"The replicas ({names}) keep it until the next 'preserve replicate'."
         result.findings.append(Finding("replicas-behind", "", message))
     return result
@@ -89,27 +89,28 @@ class _Purge:
         self._revision = job.catalogue.last_revision()
         self._sources: FileSources = sources_for(job.catalogue)
         self._successors: dict[PackageRef, Succession] = {}
-        self.extent = AffectedPackages(self._doomed(), self._sources)
-        self.extent.look(job.catalogue, job.progress)
+        self.affected = AffectedPackages(self._doomed(), self._sources)
+        self.affected.scan(job.catalogue, job.progress)
 
     def propose(self, run: Run, header: Header) -> Proposal:
-        """After a lost race, the successors that were already written still serve."""
-        catalogue, extent = self._job.catalogue, self.extent
-        if catalogue.last_revision() != self._revision or self._doomed() != extent.doomed:
+        """Write the successors and return the tombstones.
+
+        After a lost race, written successors are kept.
+        """
+        catalogue, affected = self._job.catalogue, self.affected
+        if catalogue.last_revision() != self._revision or self._doomed() != affected.doomed:
             raise ConflictError(
                 "Another command changed what was to be purged, so nothing was. Run this one again."
             )
-        extent.look(catalogue, self._job.progress)
-        for package, number in extent.packages.items():
+        affected.scan(catalogue, self._job.progress)
+        for package, number in affected.packages.items():
             if package not in self._successors:
-                self._successors[package] = self._succeed(run, package, number)
-        tombstones = extent.tombstones(self._reason, self._ever_public())
-        subjects = tuple(one.subject for one in tombstones)
+                self._successors[package] = self._write_successor(run, package, number)
+        tombstones = affected.tombstones(self._reason, self._ever_public())
+        subjects = tuple(tombstone.subject for tombstone in tombstones)
         detail = f"Purged these, by replacing {amounts.count(len(self._successors), 'package')}."
-        event = Event(
-            *(ids.new_urn(), "del", header.time, header.time, "passed", detail, self._reason),
-            used=subjects,
-        )
+        time, reason = header.time, self._reason
+        event = Event(ids.new_urn(), "del", time, time, "passed", detail, reason, used=subjects)
         disposal = Disposal(replaced=tuple(self._successors.values()))
         return Proposal([*tombstones, event], self._reads(tombstones), disposal)
 
@@ -122,17 +123,19 @@ class _Purge:
         return replace(doomed, linked=links_to_purge(catalogue, doomed))
 
     def _ever_public(self) -> set[str]:
-        """Their publications go with them, and harvesters must still be told of the deletion."""
-        catalogue, doomed = self._job.catalogue, self.extent.doomed
+        """Return the subjects that were ever public, since harvesters must be told of their
+        deletion.
+        """
+        catalogue, doomed = self._job.catalogue, self.affected.doomed
         offered = ever_offered(catalogue, (*doomed.subjects, *doomed.innocent))
         if not offered:
             return set()
         with catalogue.snapshot(), open_oai_index(catalogue, self._job.progress) as register:
-            return {one for one in offered if register.entry(one)}
+            return {id_ for id_ in offered if register.entry(id_)}
 
     def _reads(self, tombstones: list[Tombstone]) -> set[str]:
         reads = {conflict_keys.DICTIONARY, conflict_keys.LINKS}
-        for subject in (one.subject for one in tombstones):
+        for subject in (tombstone.subject for tombstone in tombstones):
             reads |= {
                 conflict_keys.state(subject),
                 conflict_keys.description(subject),
@@ -142,9 +145,9 @@ class _Purge:
                 reads.add(conflict_keys.contents(folder.path))
         return reads
 
-    def _succeed(self, run: Run, package: PackageRef, number: int) -> Succession:
+    def _write_successor(self, run: Run, package: PackageRef, number: int) -> Succession:
         storage = self._job.catalogue.log.storage
-        change = self.extent.doomed.without(self._sources.change(package), number)
+        change = self.affected.doomed.without(self._sources.change(package), number)
         name = run.writer.draft_successor(self._job.catalogue.head, package.name).name
         files = stored_files_in(change.records)
         copied = map_in_threads(
@@ -169,13 +172,15 @@ class _Purge:
         return Succession(package.name, name, successor.digest)
 
     def _copy(self, package: PackageRef, successor: str, file: StoredFile) -> bool:
-        """A file that no copy has right goes over as it is, so as not to hold the purge up."""
+        """Copy a file to a successor, and return whether it is sound.
+
+        One that no copy has right goes over as it is, so as not to hold the purge up.
+        """
         storage = self._job.catalogue.log.storage
         target, time = layout.object_name(successor, file.stored), file.modified_ns
         try:
-            self._sources.deliver(
-                *(package.name, f"{layout.OBJECTS}/{file.stored}", file.sha256),
-                lambda chunks: storage.write(target, chunks, time),
+            self._sources.deliver_file(
+                package.name, file, lambda data: storage.write(target, data, time)
             )
         except NoGoodCopyError:
             try:

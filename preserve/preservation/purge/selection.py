@@ -1,4 +1,4 @@
-"""Work out what a path or an undone run stands for."""
+"""Work out what the purge of a path, or of an undone run, must destroy."""
 
 from collections.abc import Iterable, Iterator
 
@@ -18,7 +18,9 @@ from preserve.model.redaction import PurgeScope
 
 
 def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
-    """All that lies at or below a path, and all that lay there when it was withdrawn or undone."""
+    """Select all that lies at or below a path, and all that lay there when it was withdrawn or
+    undone.
+    """
     if HarvestLookups(catalogue).has(ark := ids.parse_ark(reference) or ""):
         return PurgeScope(frozenset([ark]))
     try:
@@ -41,7 +43,7 @@ def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
 
 
 def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
-    """What an undone run brought, as far as nothing has brought it back."""
+    """Select what an undone run brought, as far as nothing has brought it back."""
     run = run_of(catalogue, entry_at(catalogue, number))
     undone = undone_runs(catalogue).get(run.token)
     if undone is None:
@@ -68,7 +70,7 @@ def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
 
 
 def last_path(lookups: Lookups, id_: str) -> str | None:
-    """Where an item or a folder is, or last was."""
+    """Return where an item or a folder is, or last was."""
     if path := _path(lookups, id_):
         return path
     former = past.last_former_path(lookups, id_)
@@ -76,7 +78,9 @@ def last_path(lookups: Lookups, id_: str) -> str | None:
 
 
 def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> PurgeScope:
-    """A group that never had another member goes too: its title may be their name."""
+    """Select the subjects, and each group that never had another member: its title may be their
+    name.
+    """
     doomed = set(subjects)
     touched, spared = set[str](), set[str]()
     for group, item in past.memberships_ever(lookups):
@@ -93,7 +97,9 @@ def _exists(lookups: Lookups, id_: str) -> bool:
 def _files_brought(lookups: Lookups, item: str, numbers: list[int]) -> Iterator[str]:
     retracted = set(lookups.retracted_files(item))
     added = past.versions_added(lookups, item)
-    versions = retracted & {version_id(item, one) for one, since in added if since in numbers}
+    versions = retracted & {
+        version_id(item, version) for version, since in added if since in numbers
+    }
     yield from versions
     for id_, since in past.conversions_added(lookups, item):
         if id_.rpartition(".")[0] in versions or (id_ in retracted and since in numbers):
@@ -104,10 +110,12 @@ def _facts(lookups: Lookups, subject: str) -> Iterator[object]:
     yield last_path(lookups, subject) if isinstance(lookups, Catalogue) else _path(lookups, subject)
     if description := lookups.description(subject):
         yield repr(description.sidecar)
-        yield from ((term, one.text) for term, given in description.terms.items() for one in given)
+        yield from (
+            (term, value.text) for term, given in description.terms.items() for value in given
+        )
     if record := HarvestLookups(lookups).record(subject):
         yield record.digest
-        yield from ((term, one.text) for term, given in record.terms.items() for one in given)
+        yield from ((term, value.text) for term, given in record.terms.items() for value in given)
     if rights := lookups.rights(subject):
         yield from (*rights.statements, *rights.restrictions)
 
@@ -118,7 +126,8 @@ def _path(lookups: Lookups, subject: str) -> str | None:
 
 
 def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
-    """The ids of the matches that no spared value ever had, and the IRIs that only those lead to.
+    """Return the ids of the matches that no spared value ever had, and the IRIs that only those
+    lead to.
 
     A heading is among them once no spared match is spelt as its label is.
     """
@@ -133,7 +142,7 @@ def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
     }
     targets = set()
     for iri in set(matches.values()):
-        spared = {one.value for one in linked.matches_to(iri) if one.id not in matches}
+        spared = {match.value for match in linked.matches_to(iri) if match.id not in matches}
         target = linked.target(iri)
         if not spared or (target and target.kind == "heading" and target.label not in spared):
             targets.add(iri)

@@ -28,7 +28,7 @@ class NameLimits(Struct, frozen=True):
     path_bytes: int = 32_000
 
     def holds(self, name: str) -> bool:
-        """Whether a name can be created as it is."""
+        """Return whether a name can be created as it is."""
         raw = paths.to_bytes(name)
         if self.text_only and raw.decode(errors="ignore").encode() != raw:
             return False
@@ -37,14 +37,14 @@ class NameLimits(Struct, frozen=True):
         return len(raw) <= self.name_bytes
 
     def key(self, name: str) -> str:
-        """What is left of a name when it is compared."""
+        """Return the form in which the file system compares a name."""
         if self.folds_case:
             return collision_key(name)
         return unicodedata.normalize("NFC", name) if self.folds_unicode else name
 
 
 def probe_limits(folder: str) -> NameLimits:
-    """Find out by trying."""
+    """Find out what names a folder's file system can hold, by creating files in it."""
     stem = TEMPORARY + os.urandom(4).hex()
 
     def found_as(created: str, sought: str) -> bool:
@@ -76,7 +76,7 @@ def probe_limits(folder: str) -> NameLimits:
 
 
 class Destination:
-    """Places below one folder. Nothing is ever written outside it, or through a link."""
+    """Maps archive paths to places below one folder, and never outside it or through a link."""
 
     def __init__(self, folder: str) -> None:
         self.folder = os.path.realpath(folder)
@@ -85,7 +85,8 @@ class Destination:
             os.listdir(native_path(self.folder))
         except OSError as error:
             raise InputError(
-                f"Could not use {folder} as a folder: {error_reason(error)}. Give another with --to."
+                f"Could not use {folder} as a folder: {error_reason(error)}. "
+"Give another with --to."
             ) from error
         self.modes = Modes.closed_in(native_path(self.folder))
         limits = probe_limits(self.folder)
@@ -93,15 +94,15 @@ class Destination:
         self._made = {""}
 
     def native(self, place: str) -> str:
-        """The system's name for a place."""
+        """Return the operating system's name for a place."""
         return native_path(self.folder, place)
 
     def place_of_folder(self, path: str) -> str:
-        """Where a folder goes: its own path, unless that cannot be held."""
+        """Return where a folder goes: at its own path, unless the file system cannot hold that."""
         return self._namer.folder(_checked(path))
 
     def place_of_file(self, path: str) -> str:
-        """Where a file goes. Ask once for each, after all the folders."""
+        """Return where a file goes. Ask once for each, after all the folders."""
         return self._namer.file(_checked(path))
 
     def make_folder(self, place: str) -> None:

@@ -47,11 +47,11 @@ class _FileToRestore(Struct, frozen=True):
 
 
 def restore(
-    catalogue: Catalogue, lookups: Lookups, asked: RestoreOptions, progress: OnProgress
+    catalogue: Catalogue, lookups: Lookups, options: RestoreOptions, progress: OnProgress
 ) -> RestoreResult:
     """Write each item in the scope to its path below `to`. `lookups` may be those of the past."""
-    refuse_inside_archive(asked.to, "--to")
-    work = _Restore(catalogue.log.storage, sources_for(catalogue), lookups, asked)
+    refuse_inside_archive(options.to, "--to")
+    work = _Restore(catalogue.log.storage, sources_for(catalogue), lookups, options)
     work.result.findings += catalogue.damage() + catalogue.losses()
     folders = work.make_folders()
     work.write_files(progress)
@@ -62,21 +62,21 @@ def restore(
 
 class _Restore:
     def __init__(
-        self, storage: Storage, sources: FileSources, lookups: Lookups, asked: RestoreOptions
+        self, storage: Storage, sources: FileSources, lookups: Lookups, options: RestoreOptions
     ) -> None:
         self._sources = sources
         self._storage = storage
         self._lookups = lookups
-        self._asked = asked
-        self._scope = asked.scope
-        self._destination = Destination(asked.to)
+        self._options = options
+        self._scope = options.scope
+        self._destination = Destination(options.to)
         self._syncer = Syncer(self._destination.folder)
-        self._stand_ins: list[tuple[str, str]] = []
-        self._tops: set[str] = set()
+        self._renamed: list[tuple[str, str]] = []
+        self._top_names: set[str] = set()
         self.result = RestoreResult(destination=paths.from_os(self._destination.folder))
 
     def make_folders(self) -> list[tuple[str, Folder]]:
-        """Make the folders, and give those that are now there, with their places."""
+        """Make the folders, and return those that are now there, with their places."""
         above = filter(None, map(self._lookups.folder_at, paths.ancestors(self._scope)))
         made = []
         for folder in [*reversed(list(above)), *self._lookups.folders_within(self._scope)]:
@@ -91,54 +91,54 @@ class _Restore:
         return made
 
     def write_files(self, progress: OnProgress) -> None:
-        overwrite, jobs = self._asked.overwrite, self._asked.jobs
+        overwrite, jobs = self._options.overwrite, self._options.jobs
         result, sources = self.result, self._sources
         total = self._lookups.count_items(self._scope), self._lookups.size_within(self._scope)
         sync_each = not self._syncer.can_sync_everything
         modes = self._destination.modes
         outcomes = map_in_threads(
-            lambda one: restore_file(
-                sources, one.path, one.stored, one.target, overwrite, sync_each, modes
+            lambda file: restore_file(
+                sources, file.path, file.stored, file.target, overwrite, sync_each, modes
             ),
-            self._deliveries(),
-            lambda one: one.stored.file.size,
+            self._files_to_restore(),
+            lambda file: file.stored.file.size,
             jobs,
         )
         size = 0
-        for done, (delivery, outcome) in enumerate(outcomes, 1):
+        for done, (file, outcome) in enumerate(outcomes, 1):
             if isinstance(outcome, Finding):
                 self._fail(outcome)
             elif outcome == "identical":
                 result.identical += 1
             else:
                 result.restored += 1
-                result.size += delivery.stored.file.size
+                result.size += file.stored.file.size
                 if (source := outcome[0]) is not self._storage:
                     message = (
                         f"It could not be read here, so it was restored from {source.location}. "
                         "Run 'preserve status' to see whether it needs repair."
                     )
-                    result.findings.append(Finding("read-elsewhere", delivery.path, message))
-            size += delivery.stored.file.size
+                    result.findings.append(Finding("read-elsewhere", file.path, message))
+            size += file.stored.file.size
             progress(Progress("Restoring", done, max(done, total[0]), size, max(size, total[1])))
 
     def write_lists(self) -> None:
-        if self._asked.with_metadata:
+        if self._options.with_metadata:
             folder = self._free_name(METADATA_FOLDER)
             try:
                 _write_metadata(self._lookups, self._scope, self._destination, folder)
                 self.result.metadata_folder = folder
             except OSError as error:
                 self.result.findings.append(unwritable(folder, error))
-        if self._stand_ins:
+        if self._renamed:
             name = self._free_name(TRUE_NAMES)
             rows = (
                 (paths.printable(place), paths.printable(path), quote(paths.to_bytes(path)))
-                for path, place in self._stand_ins
+                for path, place in self._renamed
             )
             headings = ("restored as", "true path", "true path, percent-encoded")
             write_csv(self._destination.native(name), headings, rows)
-            for path, place in self._stand_ins:
+            for path, place in self._renamed:
                 message = (
                     f"This name cannot be held here, so it is {paths.printable(place)}. "
                     f"{name} lists the true names."
@@ -154,16 +154,16 @@ class _Restore:
             self.result.findings.append(unwritable("", error))
 
     def _files(self) -> Iterator[tuple[str, StoredVersion | StoredConversion]]:
-        """Derivatives come last, so that one never takes an item's name."""
+        """Yield the files to restore. Derivatives come last, so that none takes an item's name."""
         yield from self._lookups.current_within(self._scope)
-        for path, stored in (
-            self._lookups.current_within(self._scope) if self._asked.derivatives else ()
-        ):
-            for one in self._lookups.conversions(stored.file.item):
-                if one.file.version == stored.file.version:
-                    yield f"{path}.{one.file.extension}", one
+        if not self._options.derivatives:
+            return
+        for path, stored in self._lookups.current_within(self._scope):
+            for converted in self._lookups.conversions(stored.file.item):
+                if converted.file.version == stored.file.version:
+                    yield f"{path}.{converted.file.extension}", converted
 
-    def _deliveries(self) -> Iterator[_FileToRestore]:
+    def _files_to_restore(self) -> Iterator[_FileToRestore]:
         for path, stored in self._files():
             place = self._placed(path, self._destination.place_of_file(path))
             try:
@@ -174,14 +174,14 @@ class _Restore:
                 yield _FileToRestore(path, stored, self._destination.native(place))
 
     def _placed(self, path: str, place: str) -> str:
-        self._tops.add(place.partition("/")[0].lower())
+        self._top_names.add(place.partition("/")[0].lower())
         if place != path:
-            self._stand_ins.append((path, place))
+            self._renamed.append((path, place))
         return place
 
     def _free_name(self, name: str) -> str:
-        """A name for our own lists that nothing restored has."""
-        while name in self._tops:
+        """Return a name for one of our own lists that nothing restored has."""
+        while name in self._top_names:
             name = "_" + name
         return name
 
@@ -191,19 +191,21 @@ class _Restore:
 
 
 def _write_metadata(lookups: Lookups, scope: str, destination: Destination, folder: str) -> None:
-    """Write into `folder`, a path in the destination."""
-    for one in _described(lookups, scope):
-        place = destination.place_of_file(f"{folder}/dublin-core/{one.path}.xml")
+    """Write Dublin Core XML for each item, and one spreadsheet, in a destination's `folder`."""
+    for row in _description_rows(lookups, scope):
+        place = destination.place_of_file(f"{folder}/dublin-core/{row.path}.xml")
         destination.make_folder(paths.parent(place))
         with open(destination.native(place), "wb") as file:
-            file.write(dublin_core_xml(one.terms))
+            file.write(dublin_core_xml(row.terms))
     place = destination.place_of_file(f"{folder}/descriptions.csv")
     destination.make_folder(paths.parent(place))
-    write_csv(destination.native(place), *description_table(lambda: _described(lookups, scope)))
+    write_csv(
+        destination.native(place), *description_table(lambda: _description_rows(lookups, scope))
+    )
 
 
-def _described(lookups: Lookups, scope: str) -> Iterator[DescriptionRow]:
-    """Every item, after the folders that have descriptions of their own."""
+def _description_rows(lookups: Lookups, scope: str) -> Iterator[DescriptionRow]:
+    """Yield a row for each folder that has a description of its own, and then for every item."""
     inheritance = Inheritance(lookups)
     for folder in lookups.folders_within(scope):
         if (description := lookups.description(folder.id)) and description.terms:

@@ -29,7 +29,7 @@ from tests.support.trees import (
 
 
 def states(archive):
-    return [(one.name, one.state, one.lag) for one in archive.status().replicas]
+    return [(info.name, info.state, info.lag) for info in archive.status().replicas]
 
 
 def test_a_replica_is_the_whole_archive_and_opens_alone_read_only(
