@@ -11,7 +11,7 @@ from preserve.model.links import LinkMatch, MatchedLink
 
 
 class Decisions:
-    """The reviewed matches of one moment."""
+    """The matches that curators have decided on, in one state of the catalogue."""
 
     def __init__(self, lookups: Lookups) -> None:
         self._by_value: dict[tuple[str, str], list[LinkMatch]] = {}

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from urllib.parse import quote
 
+from msgspec.structs import replace
+
 from preserve.exchange.harvest.pages import (
     NO_RECORDS,
     RecordPage,
@@ -157,7 +159,7 @@ def _read(name: str, content: bytes, prefixes: dict[str, str]) -> RecordPage:
     except InputError as error:
         return _refused(name, str(error))
     page.base_url = page.base_url or _as_address(name)
-    page.findings = [Finding(f.code, f.path or name, f.message, f.level) for f in page.findings]
+    page.findings = [replace(finding, path=finding.path or name) for finding in page.findings]
     return page
 
 

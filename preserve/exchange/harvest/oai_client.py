@@ -248,7 +248,8 @@ class _ListReader:
         if not self._has_seconds:
             dates = {name: day_of(date) for name, date in dates.items()}
         arguments = {"metadataPrefix": subscription.format, "set": spec, **dates}
-        response = self._endpoint.ask("ListRecords", {n: v for n, v in arguments.items() if v})
+        given = {name: value for name, value in arguments.items() if value}
+        response = self._endpoint.ask("ListRecords", given)
         is_refused = response.error and response.error[0] == "badArgument"
         if is_refused and self._has_seconds and any(dates.values()):
             self._has_seconds = False  # it claims more than it can do

@@ -70,9 +70,8 @@ class HarvestSchedule:
             for name in sorted(waits, key=waits.__getitem__):
                 if waits[name] <= 0 and len(self._running) < _AT_ONCE:
                     self._start(name)
-            self._next_check = time.monotonic() + min(
-                [_CHECK_SECONDS, *(w for w in waits.values() if w > 0)]
-            )
+            coming = (wait for wait in waits.values() if wait > 0)
+            self._next_check = time.monotonic() + min([_CHECK_SECONDS, *coming])
 
     def rest(self) -> float:
         return _REST_SECONDS

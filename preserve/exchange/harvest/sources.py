@@ -178,7 +178,6 @@ def _source_info(
     )
     if subscription is None:
         return info
-    settings = {
-        n: getattr(subscription, n) for n in ("format", "sets", "from_date", "until_date", "every")
-    }
+    shown = "format", "sets", "from_date", "until_date", "every"
+    settings = {name: getattr(subscription, name) for name in shown}
     return replace(info, connected=True, steps=tuple(map(str, subscription.steps)), **settings)

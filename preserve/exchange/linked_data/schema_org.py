@@ -1,4 +1,4 @@
-"""What a page tells search engines of its subject, in schema.org's terms."""
+"""Describe a page's subject to search engines, as JSON-LD in schema.org's terms."""
 
 from typing import Any
 

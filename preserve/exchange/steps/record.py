@@ -31,7 +31,7 @@ _NEEDED = {
         "edm",
         [
             f"{EDM}ProvidedCHO/{EDM}type",
-            *(f"{ORE}Aggregation/{EDM}{n}" for n in ("provider", "rights")),
+            *(f"{ORE}Aggregation/{EDM}{name}" for name in ("provider", "rights")),
         ],
     ),
 }
@@ -83,7 +83,7 @@ class StepRecord(Protocol):
 
     @property
     def xml(self) -> etree._Element:
-        """As the last transformation left it. Assign a new element to have the terms read anew."""
+        """The XML as the last transformation left it. Assign to it to have the terms read anew."""
 
     @xml.setter
     def xml(self, element: etree._Element) -> None: ...

@@ -1,1 +1,1 @@
-"""From a value and its context to scored candidates, with the evidence for each."""
+"""Match a value, in its context, to scored candidates with the evidence for each."""

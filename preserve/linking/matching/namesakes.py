@@ -1,4 +1,5 @@
-"""Which places of one name are real rivals. Size can raise a doubt, but never settles one."""
+"""Decide which places of one name are real rivals. Size can raise a doubt, but never settles one.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -54,7 +54,7 @@ def _supported_by_clues(places: Sequence[PlaceOption], clues: Sequence[Clue]) ->
     settled = [
         place
         for place, mine in support.items()
-        if mine and not any(mine < s for s in support.values())
+        if mine and not any(mine < theirs for theirs in support.values())
     ]
     for place in settled:
         place.reasons.append(f'It fits "{min(support[place])}", also in the record.')

@@ -34,7 +34,7 @@ class ValueInContext(NamedTuple):
 
 
 class Candidate(Struct, frozen=True):
-    """What a value may mean. One that is not `accepted` is for review. `score` is from 0 to 1."""
+    """A target that a value may mean, scored from 0 to 1. It is `accepted`, or for review."""
 
     target: LinkTarget
     score: float

@@ -18,7 +18,7 @@ _ROMAN = frozenset("ivx")
 
 
 class NormalForm(NamedTuple):
-    """What spellings have in common that surely say the same. Headings' ids are made from it."""
+    """The key and life dates that equivalent spellings share. Headings' ids are made from it."""
 
     key: str
     born: int | None = None
@@ -35,7 +35,9 @@ class NormalForm(NamedTuple):
         """Whether no life date tells the two apart."""
         pairs = (self.born, other.born), (self.died, other.died)
         lives = (self.born, other.died), (other.born, self.died)
-        return all(not (a and b) or a == b for a, b in pairs) and all(
+        if any(mine and theirs and mine != theirs for mine, theirs in pairs):
+            return False
+        return all(
             not (born and died) or 0 < died - born < 120 for born, died in lives if self != other
         )
 
@@ -95,7 +97,7 @@ def _typos(words: Iterable[str]) -> dict[str, set[str]]:
 
     Such words are equal once each has lost a letter.
     """
-    spelt = (w for w in words if w.isalpha() and 2 < len(w) < _LONGEST_WORD and set(w) - _ROMAN)
+    spelt = (word for word in words if word.isalpha() and 2 < len(word) < _LONGEST_WORD and set(word) - _ROMAN)
     shortened = (
         (short, word)
         for word in spelt
@@ -112,18 +114,19 @@ def _typos(words: Iterable[str]) -> dict[str, set[str]]:
 
 def _abbreviations(keys: Iterable[str]) -> Iterator[tuple[str, str]]:
     """Pair each name that has initials with the only one that spells them out."""
-    names = (words for key in keys if len(words := key.split()) > 1)
-    initialled = (("".join(w[0] for w in key[:-1]) + " " + key[-1], " ".join(key)) for key in names)
+    names = (words for name in keys if len(words := name.split()) > 1)
+    initialled = (("".join(word[0] for word in name[:-1]) + " " + name[-1], " ".join(name)) for name in names)
     for block in _blocks(initialled):
-        for short in (key for key in block if min(map(len, key.split()[:-1])) == 1):
-            fuller = [key for key in block if key != short and _spells_out(key, short)]
-            fullest = max(fuller, key=len, default="")
-            if fullest and all(_spells_out(fullest, key) for key in fuller):
-                yield from ((short, key) for key in fuller)
+        for short in (name for name in block if min(map(len, name.split()[:-1])) == 1):
+            fuller = [name for name in block if name != short and _spells_out(name, short)]
+            fullest = max(fuller, name=len, default="")
+            if fullest and all(_spells_out(fullest, name) for name in fuller):
+                yield from ((short, name) for name in fuller)
 
 
 def _spells_out(full: str, short: str) -> bool:
-    return all(b in (a, a[0]) for a, b in zip(full.split(), short.split(), strict=True))
+    pairs = zip(full.split(), short.split(), strict=True)
+    return all(given in (word, word[0]) for word, given in pairs)
 
 
 def _blocks(filed: Iterable[tuple[str, str]]) -> Iterator[list[str]]:

@@ -75,15 +75,9 @@ class MentionFinder:
         values = [record.values(self._rule) for record in records]
         texts = list(dict.fromkeys(text for pairs in values for _, text in pairs))
         found = dict(zip(texts, self._recogniser.find(texts), strict=True)) if texts else {}
+        wanted = {text: list(filter(self._is_wanted, names)) for text, names in found.items()}
         return [
-            list(
-                {
-                    (term, mention): None
-                    for term, text in pairs
-                    for mention in found[text]
-                    if self._is_wanted(mention)
-                }
-            )
+            list(dict.fromkeys((term, name) for term, text in pairs for name in wanted[text]))
             for pairs in values
         ]
 

@@ -79,7 +79,7 @@ def _before(text: str, start: int) -> str:
 
 
 class _Fame(IntEnum):
-    """The less known a name is, the more the words around it must vouch for it."""
+    """How well known a name is. The less so, the more the words around it must vouch for it."""
 
     NONE = 0
     SLIGHT = 1

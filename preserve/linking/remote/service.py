@@ -1,4 +1,4 @@
-"""What all services share: batches, a pace, a cache, and giving up for this run."""
+"""A dataset behind a web service, with batches, throttling, a cache and a limit on failures."""
 
 import contextlib
 import hashlib

@@ -30,7 +30,7 @@ def schema(prefix):
 def found(form, name):
     """The text or URI of each element of that name."""
     elements = etree.fromstring(form).iter(f"{{*}}{name}")
-    return [one.text or one.values()[0] for one in elements]
+    return [element.text or element.values()[0] for element in elements]
 
 
 def test_every_corpus_record_gives_valid_dublin_core_with_a_title():
@@ -42,7 +42,9 @@ def test_every_corpus_record_gives_valid_dublin_core_with_a_title():
         for f in (corpus / kind).iterdir()
     )
     sheets = {tag: find_stylesheet(names[0]) for tag, names in CROSSWALKS.items()}
-    results = [sheets[one.tag].apply(one, {}) for file in files for one in records(file).values()]
+    results = [
+        sheets[record.tag].apply(record, {}) for file in files for record in records(file).values()
+    ]
     assert len(results) == 210
     for result in results:
         assert_valid_dublin_core(etree.tostring(result))
@@ -193,6 +195,6 @@ def test_marc_loses_its_punctuation_and_its_private_notes():
 
 def test_each_record_of_a_file_is_transformed_alone():
     wrap = f"<wrap>{LIDO}{LIDO.replace('Cratere', 'Anfora')}</wrap>"
-    first, second = (through(one) for _, one in split_records(etree.fromstring(wrap)))
+    first, second = (through(record) for _, record in split_records(etree.fromstring(wrap)))
     assert texts(second)["title"] == ["Anfora & coperchio @it"]
     assert "Anfora" not in str(first) and "Cratere" not in str(second)

@@ -106,4 +106,4 @@ def test_the_fingerprint_follows_content_and_options_but_not_the_folder(tmp_path
     edited = stylesheet(tmp_path / "c" / "s.xsl", "y", top)
     assert chain(first).fingerprint == chain(moved).fingerprint
     others = [chain(), chain(first), chain(edited), chain(f"{first} p=1")]
-    assert len({one.fingerprint for one in others}) == 4
+    assert len({chain.fingerprint for chain in others}) == 4

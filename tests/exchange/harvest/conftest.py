@@ -22,7 +22,7 @@ def kept(archive):
         records = read_catalogue(
             of._storage, lambda catalogue: list(HarvestLookups(catalogue).records("1"))
         )
-        return {one.identifier: one for one in records if source in (None, one.source)}
+        return {record.identifier: record for record in records if source in (None, record.source)}
 
     return read
 

@@ -21,7 +21,7 @@ def nodes(archive, tmp_path):
     archive.publish("Finds")
     with contextlib.ExitStack() as stack:
         archives = archive, Archive(tmp_path / "region"), Archive(tmp_path / "nation")
-        sites = [stack.enter_context(Website(one)) for one in archives]
+        sites = [stack.enter_context(Website(archive)) for archive in archives]
         for upstream, site in itertools.pairwise(sites):
             site.archive.harvest_add("upstream", f"{upstream.url}/oai")
         yield sites
@@ -38,7 +38,7 @@ def served(site):
 
 def test_an_update_a_deletion_and_the_nested_provenance_reach_the_last_of_three(nodes):
     first, second, last = nodes
-    assert [one.added for one in pass_on(second, last)] == [1, 1]
+    assert [result.added for result in pass_on(second, last)] == [1, 1]
     record = served(last)
     outer = etree.fromstring(record.raw).find("{*}about/{*}provenance/{*}originDescription")
     assert [
@@ -47,19 +47,19 @@ def test_an_update_a_deletion_and_the_nested_provenance_reach_the_last_of_three(
     ] == [(f"{site.url}/oai", served(site).header.identifier) for site in (second, first)]
 
     first.archive.edit("Finds/vase.txt", set={"title": "Amphora"})
-    assert [one.updated for one in pass_on(second, last)] == [1, 1]
+    assert [result.updated for result in pass_on(second, last)] == [1, 1]
     assert served(last).metadata["title"] == ["Amphora"]
 
     first.archive.unpublish("Finds")
-    assert [one.deleted for one in pass_on(second, last)] == [1, 1]
+    assert [result.deleted for result in pass_on(second, last)] == [1, 1]
     assert served(last).deleted and served(last).header.identifier == record.header.identifier
 
 
 def test_a_ring_comes_to_rest_and_a_removal_goes_round_it(nodes):
     first, second, last = nodes
     first.archive.harvest_add("upstream", f"{last.url}/oai")
-    assert [one.added for one in pass_on(second, last, first)] == [1, 1, 0]
-    assert [one.added + one.updated for one in pass_on(second, last, first)] == [0, 0, 0]
+    assert [result.added for result in pass_on(second, last, first)] == [1, 1, 0]
+    assert [result.added + result.updated for result in pass_on(second, last, first)] == [0, 0, 0]
     second.archive.harvest_remove("upstream")
-    assert [one.deleted for one in pass_on(last, first)] == [1, 0]
+    assert [result.deleted for result in pass_on(last, first)] == [1, 0]
     assert not served(first).deleted

@@ -16,19 +16,19 @@ def test_every_record_of_the_real_responses_is_kept_as_received(archive, kept):
     folder = shared("corpus/records/oai-pmh")
     result = archive.harvest_import(folder)
     sent = {
-        one.findtext("{*}header/{*}identifier", "").strip(): one
+        element.findtext("{*}header/{*}identifier", "").strip(): element
         for file in folder.rglob("*.xml")
-        for one in etree.parse(file).iterfind("{*}*/{*}record")
-        if one.find("{*}metadata") is not None
+        for element in etree.parse(file).iterfind("{*}*/{*}record")
+        if element.find("{*}metadata") is not None
     }
     sent.pop("", None)
     held = kept()
     assert result.added == len(sent) > 800
-    for identifier, one in held.items():
-        assert one.terms, identifier
+    for identifier, harvested in held.items():
+        assert harvested.terms, identifier
         if not identifier.startswith("oai:test.example.com"):  # which has several of each
             canonical = etree.canonicalize(etree.tostring(sent[identifier], encoding="unicode"))
-            assert etree.canonicalize(one.received) == canonical
+            assert etree.canonicalize(harvested.received) == canonical
     assert archive.harvest_import(folder).updated == 0
 
 
@@ -57,7 +57,9 @@ def test_a_repair_is_noted_on_the_record_that_needed_it(take, kept, sent, title)
     assert mended.terms["title"][0].text == title
     assert mended.notes and mended.origins[0].altered
     assert not sound.notes and not sound.origins[0].altered
-    assert {(one.code, one.path) for one in result.findings} == {("record-repaired", "oai:a:2")}
+    assert {(finding.code, finding.path) for finding in result.findings} == {
+        ("record-repaired", "oai:a:2")
+    }
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_bad_records_are_left_out_alone(take, counts):
     strange = record("strange", metadata="<thing/>")
     result = take(broken, VASE, record("empty", metadata=""), strange, record("", title="A"))
     assert counts(result) == {"added": 1, "failed": 4}
-    assert {"broken", "empty", "strange"} < {one.path for one in result.findings}
+    assert {"broken", "empty", "strange"} < {finding.path for finding in result.findings}
     assert (result.ok, result.outcome) == (False, "warning")
 
 
@@ -90,7 +92,7 @@ def test_entities_are_never_expanded(take, kept, tmp_path):
     doctype = f'<!DOCTYPE x [<!ENTITY e SYSTEM "{secret.as_uri()}"><!ENTITY i "inner">]>\n'
     for xml in response(record("a", title="@")), "\n" + dublin_core(title="@", identifier="b"):
         take(xml.replace("\n", doctype).replace("@", "&e;&i;").encode())
-    assert [one.terms["title"][0].text for one in kept().values()] == ["&e;&i;"] * 2
+    assert [record.terms["title"][0].text for record in kept().values()] == ["&e;&i;"] * 2
 
 
 @pytest.mark.parametrize(
@@ -121,7 +123,7 @@ def test_a_zip_gives_the_latest_version_in_whatever_order(archive, tmp_path, tak
         packed.writestr("__MACOSX/._1.xml", "\0")
     result = archive.harvest_import(file)
     assert counts(result) == {"added": 2}
-    assert [one.path for one in result.findings] == [f"{file}/4.xml"]
+    assert [finding.path for finding in result.findings] == [f"{file}/4.xml"]
     assert counts(take(record("a", title="Old"))) == {"unchanged": 1}
     assert kept()["a"].terms["title"][0].text == "New"
 
@@ -202,9 +204,9 @@ def test_each_package_is_bounded_and_explains_itself(take, tmp_path, monkeypatch
     sizes = []
     for file in (tmp_path / "archive").rglob("changes.jsonl"):
         lines = [json.loads(line) for line in file.read_text().splitlines()]
-        if versions := [f"{one['id']}.v1" for one in lines if "received" in one]:
-            assert [one["generated"] for one in lines if "generated" in one] == [versions]
-            assert [one["name"] for one in lines if "name" in one] == ["import"]
+        if versions := [f"{line['id']}.v1" for line in lines if "received" in line]:
+            assert [line["generated"] for line in lines if "generated" in line] == [versions]
+            assert [line["name"] for line in lines if "name" in line] == ["import"]
             sizes.append(len(versions))
     assert sorted(sizes) == [1, 2, 2]
 
@@ -232,7 +234,7 @@ def test_files_of_one_name_in_different_folders_are_different_records(
     assert counts(archive.harvest_import(file)) == {"added": 2}
     assert counts(archive.harvest_import(tmp_path / "unpacked")) == {"unchanged": 2}
     assert counts(archive.harvest_import(sorted(tmp_path.rglob("dc.xml")))) == {"unchanged": 2}
-    assert not any("smith" in repr(one.origins) for one in kept().values())
+    assert not any("smith" in repr(record.origins) for record in kept().values())
 
 
 @pytest.mark.parametrize("in_a_package", [1, 5000])
@@ -242,7 +244,9 @@ def test_a_record_that_gives_way_to_another_of_its_identifier_has_failed(
     monkeypatch.setattr(harvester, "MOST_RECORDS", in_a_package)
     result = take(VASE, VASE, record("other", title="Cup"), record("oai:a:1", title="Jug"))
     assert (result.failed, result.ok) == (1, False)
-    assert [(one.code, one.path) for one in result.findings] == [("identifier-repeated", "oai:a:1")]
+    assert [(finding.code, finding.path) for finding in result.findings] == [
+        ("identifier-repeated", "oai:a:1")
+    ]
     assert kept()["oai:a:1"].terms["title"][0].text == "Jug"
 
 

@@ -34,7 +34,9 @@ def identifiers(pages):
 
 
 def failure(pages):
-    (finding,) = [one for page in pages for one in page.findings if one.level == "error"]
+    (finding,) = [
+        finding for page in pages for finding in page.findings if finding.level == "error"
+    ]
     return finding.message
 
 
@@ -51,7 +53,7 @@ def test_a_second_run_takes_only_what_changed_and_keeps_our_ids(archive, museum,
     assert changed.origins[0].base_url == museum.url
     assert (gone.id, gone.deleted, gone.received) == (before["oai:museum:2"].id, True, "")
     assert counts(run()) == {}
-    assert [one.added for one in archive.harvest_reports("museum")] == [0, 1, 5]
+    assert [result.added for result in archive.harvest_reports("museum")] == [0, 1, 5]
     (source,) = archive.harvest_list()
     assert (source.title, source.records) == ("City Museum", 5)
 
@@ -124,7 +126,7 @@ def test_an_expired_token_begins_the_list_again(museum, run, counts, expired):
     museum.meddle = lambda asked: asked.get("resumptionToken") == "4|||" and faults and faults.pop()
     result = run()
     assert counts(result) == {"added": 5}
-    assert [one.code for one in result.findings] == ["list-restarted"]
+    assert [finding.code for finding in result.findings] == ["list-restarted"]
 
 
 def test_tokens_that_always_expire_end_the_run(museum):
@@ -205,7 +207,7 @@ def test_a_full_run_deletes_what_vanished_but_only_after_a_whole_list(museum, ru
     museum.meddle = lambda asked: "resumptionToken" in asked and ERROR_PAGE
     assert counts(run(full=True)) == {"unchanged": 2}
     museum.meddle = lambda asked: refusal("noRecordsMatch")
-    assert [one.code for one in run(full=True).findings] == ["nothing-deleted"]
+    assert [finding.code for finding in run(full=True).findings] == ["nothing-deleted"]
     museum.meddle = lambda asked: None
     assert counts(run(full=True, dry_run=True)) == {"deleted": 1, "unchanged": 4}
     assert counts(run(full=True)) == {"deleted": 1, "unchanged": 4}
@@ -243,14 +245,14 @@ def test_removing_deletes_the_records_and_adding_again_brings_back_the_same_ids(
     archive, museum, run, kept, counts
 ):
     run()
-    ids = {one.id for one in kept().values()}
+    ids = {record.id for record in kept().values()}
     with pytest.raises(CancelledError):
         archive.harvest_remove("museum", confirm=lambda text: "5 records" not in text)
     assert counts(archive.harvest_remove("museum")) == {"deleted": 5}
-    assert archive.harvest_list() == [] and all(one.deleted for one in kept().values())
+    assert archive.harvest_list() == [] and all(record.deleted for record in kept().values())
     archive.harvest_add("museum", museum.url)
     assert counts(run()) == {"added": 5}
-    assert {one.id for one in kept().values()} == ids
+    assert {record.id for record in kept().values()} == ids
 
 
 def test_a_run_stops_if_its_source_is_removed_meanwhile(archive, museum, run, kept):
@@ -318,7 +320,7 @@ def test_a_set_that_gives_nothing_is_named_but_a_quiet_one_is_not(archive, museu
     archive.harvest_add("museum", museum.url, sets=["coins", "vasse"])
     (first,) = archive.harvest_run()
     assert (first.added, first.ok) == (1, True)
-    assert [(one.code, one.path) for one in first.findings] == [("empty-set", "vasse")]
+    assert [(finding.code, finding.path) for finding in first.findings] == [("empty-set", "vasse")]
     assert archive.harvest_run()[0].findings == []
 
 

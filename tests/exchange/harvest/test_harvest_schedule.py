@@ -14,9 +14,9 @@ def test_a_node_with_no_staging_harvests_what_is_due(archive, museum):
     with pytest.raises(UsageError, match="nothing to watch"):
         list(archive.watch(once=True))
     archive.harvest_add("daily", museum.url)
-    assert [(one.harvest.source, one.harvest.added) for one in archive.watch(once=True)] == [
-        ("daily", 1)
-    ]
+    assert [
+        (report.harvest.source, report.harvest.added) for report in archive.watch(once=True)
+    ] == [("daily", 1)]
     assert list(archive.watch(once=True)) == []
 
 
@@ -26,10 +26,10 @@ def test_a_harvest_dated_in_the_future_does_not_put_off_the_next(archive, museum
     with monkeypatch.context() as patch:
         patch.setattr("preserve.model.clock.now", lambda: "2999-01-01T00:00:00.000000Z")
         archive.confirm_clock()
-        assert [one.harvest.added for one in archive.watch(once=True)] == [1]
+        assert [report.harvest.added for report in archive.watch(once=True)] == [1]
     archive.confirm_clock()
     museum.delete("oai:museum:0")
-    assert [one.harvest.deleted for one in archive.watch(once=True)] == [1]
+    assert [report.harvest.deleted for report in archive.watch(once=True)] == [1]
 
 
 def test_a_watch_harvests_again_when_the_period_is_over(archive, museum):

@@ -24,7 +24,9 @@ PLACE = LinkTarget(
 
 
 def ese_fields(page):
-    return {etree.QName(one).localname: one.text for one in at(page, "//ese:record/ese:*")}
+    return {
+        etree.QName(element).localname: element.text for element in at(page, "//ese:record/ese:*")
+    }
 
 
 def test_no_format_tells_anything_private_even_to_a_signed_in_admin(web, archive, staging):
@@ -44,7 +46,9 @@ def test_no_format_tells_anything_private_even_to_a_signed_in_admin(web, archive
     queries = [f"ListRecords&metadataPrefix={prefix}" for prefix in FORMATS]
     admin = web.client("admin")
     answers = [admin.get(f"/oai?verb={query}").content for query in (*queries, "ListSets")]
-    assert [len(at(judged(one), "//o:metadata")) for one in answers] == [4] * len(FORMATS) + [0]
+    assert [len(at(judged(answer), "//o:metadata")) for answer in answers] == [4] * len(FORMATS) + [
+        0
+    ]
     said = b"".join(answers).decode().lower()
     ids = held.private, held.restricted, held.other_private, held.group, unseen.id
     secrets = *web_holdings.SECRETS, *ids, held.private_folder, "pz:study", str(staging.root)
@@ -128,12 +132,12 @@ def test_provenance_is_nested_and_says_whether_this_format_alters_the_record(web
     commit(archive, HarvestSource("museum"), plain, enriched)
     page = client.record(plain.id)
     (ours,) = at(page, "//o:about/from:provenance/from:originDescription")
-    assert [one.text for one in ours[:4]] == [
+    assert [element.text for element in ours[:4]] == [
         *("https://museum.example/oai", "oai:museum.example:1", "2030-01-02", OAI_DC)
     ]
     assert ours.get("harvestDate") == "2030-05-06T07:08:09Z"
     assert at(ours, "from:originDescription/from:identifier/text()") == ["oai:first.example:9"]
-    assert [one.text for one in at(page, "//o:metadata/*/*")] == ["Krater"]
+    assert [element.text for element in at(page, "//o:metadata/*/*")] == ["Krater"]
     for prefix in FORMATS:
         altered = at(client.record(plain.id, prefix), "//@altered")
         assert altered == ["false" if prefix == "oai_dc" else "true", "true"]
@@ -180,7 +184,9 @@ def test_edm_has_links_as_enrichment_beside_the_curators_own_values(web, archive
     commit(archive, PLACE, concept, person, heading, *matches, links(id_, *matches), kind="link")
     (rdf,) = at(Client(web).record(id_, "edm"), "//rdf:RDF")
     marked = at(rdf, "edm:ProvidedCHO/*[@edm:wasGeneratedBy='SoftwareAgent']")
-    assert {etree.QName(one).localname: at(one, "string(@rdf:resource)") for one in marked} == {
+    assert {
+        etree.QName(element).localname: at(element, "string(@rdf:resource)") for element in marked
+    } == {
         "spatial": PLACE.iri,
         "subject": concept.iri,
         "relation": person.iri,
@@ -193,5 +199,5 @@ def test_edm_has_links_as_enrichment_beside_the_curators_own_values(web, archive
     document = etree.tostring(rdf)
     triples = pyoxigraph.parse(document, pyoxigraph.RdfFormat.RDF_XML)
     giara = pyoxigraph.Literal("giara", language="it")
-    assert [one.subject.value for one in triples if one.object == giara] == [concept.iri]
+    assert [triple.subject.value for triple in triples if triple.object == giara] == [concept.iri]
     assert heading.iri.encode() not in document

@@ -68,7 +68,7 @@ def test_each_wrong_request_gets_its_error_by_get_and_by_post(web, archive, stag
     ids = {"live": live, "deleted": deleted, "private": archive.show("A/private.txt").id}
     named = {name: client.identifier(id_) for name, id_ in ids.items()}
     for code, queries in WRONG.items():
-        for query in (one.format(**named) for one in queries):
+        for query in (template.format(**named) for template in queries):
             for sent in (client.http.get(f"/oai?{query}"), client.http.post("/oai", content=query)):
                 page = judged(sent.content)
                 assert (sent.status_code, error_of(page)) == (200, code), query
@@ -84,7 +84,9 @@ def test_the_base_url_answers_with_a_slash_after_it_too(web):
 
 def test_an_empty_archive_with_no_configuration_answers_every_verb(web):
     client = Client(web)
-    said = {etree.QName(one).localname: one.text for one in client.ask("Identify").iter()}
+    said = {
+        etree.QName(element).localname: element.text for element in client.ask("Identify").iter()
+    }
     assert (said["baseURL"], said["deletedRecord"]) == ("http://127.0.0.1/oai", "persistent")
     assert said["adminEmail"].endswith(".invalid")
     assert said["earliestDatestamp"] <= said["responseDate"]
@@ -114,7 +116,10 @@ def test_a_list_that_ends_on_a_page_boundary_ends_with_an_empty_token(web, stock
         arguments = {} if verb == "ListSets" else {"metadataPrefix": "oai_dc"}
         pages = list(client.pages(verb, **arguments))
         tokens = [at(page, "//o:resumptionToken")[0] for page in pages]
-        told = [(one.get("cursor"), one.get("completeListSize"), bool(one.text)) for one in tokens]
+        told = [
+            (token.get("cursor"), token.get("completeListSize"), bool(token.text))
+            for token in tokens
+        ]
         assert told == [("0", "4", True), ("2", "4", False)]
         if arguments:
             assert [id_ for page in pages for id_, _ in headers(page)] == sorted(ids)
@@ -163,7 +168,7 @@ def test_sets_are_the_public_folders_and_organisations_whatever_their_names(web,
     commit(archive, HarvestSource("museum", title="Museo & Co"), record)
     commit(archive, HarvestSource("quiet", private=True), harvested("quiet"))
     client = Client(web)
-    sets = {one[1].text: one[0].text for one in at(client.ask("ListSets"), "//o:set")}
+    sets = {element[1].text: element[0].text for element in at(client.ask("ListSets"), "//o:set")}
     assert {name: set(client.listed(set=spec)) for name, spec in sets.items()} == {
         "The archive's own items": {odd, plain},
         "Città & <co>": {odd},
@@ -191,8 +196,8 @@ def test_any_identifier_can_be_written_where_a_uri_must_stand(parts):
 
 
 def test_an_ordinary_identifier_is_passed_on_as_it_is():
-    for one in ("oai:a.example:x/1 2", "https://a.example:8080/é?a=%20#b", "1234", "urn:x:a@b"):
-        assert as_uri(one) == one
+    for uri in ("oai:a.example:x/1 2", "https://a.example:8080/é?a=%20#b", "1234", "urn:x:a@b"):
+        assert as_uri(uri) == uri
 
 
 def test_identifiers_stay_when_the_address_changes_and_resolve_after_a_namespace_is_set(
@@ -245,12 +250,12 @@ def test_sickle_harvests_a_real_server(web, archive, stock, method, monkeypatch)
     with contextlib.closing(Client(web, page_size=2, namespace="example.org").http):
         sickle = Sickle(f"{web.url}/oai", http_method=method)
     assert sickle.Identify().protocolVersion == "2.0"
-    assert [one.setSpec for one in sickle.ListSets()] == ["items", "items:A"]
-    for prefix in (one.metadataPrefix for one in sickle.ListMetadataFormats()):
+    assert [oai_set.setSpec for oai_set in sickle.ListSets()] == ["items", "items:A"]
+    for prefix in (format_.metadataPrefix for format_ in sickle.ListMetadataFormats()):
         records = list(sickle.ListRecords(metadataPrefix=prefix, set="items:A"))
-        titles = sorted(one.metadata["title"][0] for one in records if not one.deleted)
+        titles = sorted(record.metadata["title"][0] for record in records if not record.deleted)
         assert titles == ["1.txt", "2.txt", "3.txt", "4.txt"]
-        assert [one.header.identifier for one in records if one.deleted] == [
+        assert [record.header.identifier for record in records if record.deleted] == [
             f"oai:example.org:{gone}"
         ]
     assert len(list(sickle.ListIdentifiers(metadataPrefix="oai_dc"))) == 5

@@ -148,7 +148,9 @@ def test_enrichment_splits_replaces_normalises_and_supplies(tmp_path):
 def test_a_replaced_value_is_replaced_in_ese_and_edm_too(tmp_path):
     (tmp_path / "t.csv").write_text('term,from,to\ncreator,"Pittore, 440 B.C.-",Anonimo\n')
     for form in through(LIDO, f"enrich '{tmp_path}/t.csv'").forms.values():
-        assert [one.text for one in etree.fromstring(form).iter("{*}creator")] == ["Anonimo"]
+        assert [element.text for element in etree.fromstring(form).iter("{*}creator")] == [
+            "Anonimo"
+        ]
 
 
 def test_links_are_checked_once_and_only_a_dead_one_can_refuse_a_record(monkeypatch):

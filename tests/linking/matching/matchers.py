@@ -33,5 +33,5 @@ def ask(matcher, value, **terms):
 
 def verdict(candidates):
     """The end of the accepted IRI, or the list of those for review."""
-    names = [one.target.iri.rstrip("/").rpartition("/")[2] for one in candidates]
+    names = [candidate.target.iri.rstrip("/").rpartition("/")[2] for candidate in candidates]
     return names[0] if candidates and candidates[0].accepted else names

@@ -102,13 +102,13 @@ def test_keys_ignore_how_a_value_is_written_but_not_what_it_says():
 
 
 def test_any_text_can_be_read_as_a_name_or_a_heading(authority):
-    matchers = [authority(one) for one in ("name", "subject", "text", "place")]
+    matchers = [authority(reading) for reading in ("name", "subject", "text", "place")]
     pieces = st.sampled_from(["Twain", "M.", "Jr", "Sir", ", ", "(", ")", " ", "1835-", "--", "ed"])
 
     @settings(max_examples=150, derandomize=True, deadline=None)
     @given(st.lists(pieces | st.text(max_size=2), max_size=7).map("".join))
     def check(value):
         for matcher in matchers:
-            assert all(one.evidence for one in ask(matcher, value, created=[value]))
+            assert all(candidate.evidence for candidate in ask(matcher, value, created=[value]))
 
     check()

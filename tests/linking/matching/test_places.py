@@ -124,7 +124,7 @@ def test_a_subject_is_not_taken_for_a_place_on_one_word(gazetteer):
 
 def test_a_village_with_a_common_sort_of_name_needs_its_region(tmp_path):
     names = "Waldburg", "Walburg", "Waldburg Ost"
-    villages = "".join(f"{n}|{one}|PPL|FR.01|0|0|900|\n" for n, one in enumerate(names, 1))
+    villages = "".join(f"{n}|{name}|PPL|FR.01|0|0|900|\n" for n, name in enumerate(names, 1))
     matcher = matcher_of("geonames", write_dump(tmp_path, PLACES + villages), read_as="place")
     assert verdict(ask(matcher, "Waldburg")) == ["1"]
     assert verdict(ask(matcher, "Waldburg", spatial=["France"])) == "1"
@@ -140,9 +140,10 @@ class Service:
     def look_up(self, lookups):
         self.requests += 1
         towns = [
-            DatasetEntry(f"x:/{one}", "Springfield", within=(one,)) for one in ("Illinois", "Ohio")
+            DatasetEntry(f"x:/{state}", "Springfield", within=(state,))
+            for state in ("Illinois", "Ohio")
         ]
-        found = [towns if "Springfield" in one.spellings else [] for one in lookups]
+        found = [towns if "Springfield" in lookup.spellings else [] for lookup in lookups]
         return [None] * len(lookups) if self.is_down else found
 
 
@@ -172,7 +173,7 @@ def test_any_text_gets_an_answer_with_at_most_one_accepted(gazetteer):
     def check(value, other):
         for matcher in matchers:
             found = ask(matcher, value, spatial=[other])
-            assert len(found) == 1 or not any(one.accepted for one in found)
-            assert all(0 <= one.score <= 1 and one.evidence for one in found)
+            assert len(found) == 1 or not any(candidate.accepted for candidate in found)
+            assert all(0 <= candidate.score <= 1 and candidate.evidence for candidate in found)
 
     check()

@@ -62,7 +62,9 @@ def reconciliation(entities, **manifest):
             return 413
         found = {
             key: [
-                one | {"score": 1} for one in entities if query["query"].split()[0] in one["name"]
+                entity | {"score": 1}
+                for entity in entities
+                if query["query"].split()[0] in entity["name"]
             ]
             for key, query in queries.items()
         }

@@ -58,7 +58,7 @@ def test_dbpedia_gives_the_namesakes_on_its_disambiguation_pages():
     with serving(sparql("dbpedia")) as server:
         (found,) = ask(opened(server, preset="dbpedia", rule={"read_as": "place"}), "Paris")
         (anything,) = ask(opened(server, preset="dbpedia"), "Paris")
-    assert [(one.label, "Paris" in one.aliases, one.within) for one in found] == [
+    assert [(entry.label, "Paris" in entry.aliases, entry.within) for entry in found] == [
         ("Paris", True, ("France",)),
         ("Paris, Texas", True, ("Texas",)),
         ("Paris Basin", False, ()),
@@ -103,7 +103,7 @@ def test_a_reconciliation_service_gives_iris_dates_and_regions_in_batches_of_its
         names = opened(server, "reconciliation", rule={"read_as": "name", "target_type": "T"})
         twains, *nobody = ask(names, "Mark Twain|Twain, Mark", '"}', "Nobody", "None")
         ((paris,),) = ask(opened(server, "reconciliation", rule={"read_as": "place"}), "Paris")
-    assert [(one.iri, one.kind, one.born) for one in twains] == [
+    assert [(entry.iri, entry.kind, entry.born) for entry in twains] == [
         ("http://a.example/id/1%20a", "person", 1835),
         ("http://b.example/2", "person", 1901),
         ("http://a.example/id/3", "organisation", None),

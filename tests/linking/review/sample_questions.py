@@ -64,8 +64,8 @@ def propose(archive, staging):
 def standings(archive):
     """By note, of the candidates that a person has decided."""
     return {
-        one.note: one.standing
+        candidate.note: candidate.standing
         for question in archive.link_questions(state="all")
-        for one in question.candidates
-        if one.decided_by
+        for candidate in question.candidates
+        if candidate.decided_by
     }

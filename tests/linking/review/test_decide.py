@@ -11,7 +11,9 @@ from tests.support.web_forms import at_the_last_moment, last
 
 
 def queue(archive, *words, **choice):
-    return [(one.value, one.records) for one in archive.link_questions(*words, **choice)]
+    return [
+        (question.value, question.records) for question in archive.link_questions(*words, **choice)
+    ]
 
 
 def codes(result):
@@ -21,8 +23,8 @@ def codes(result):
 def test_the_queue_starts_with_the_question_of_most_records_and_can_be_narrowed(asked):
     assert queue(asked) == [("Paris", 4), ("Springfield", 2), (AWKWARD, 1)]
     paris = next(asked.link_questions())
-    assert [one.note for one in paris.candidates] == ["France", "Texas", "Ontario"]
-    titles = {one.title for one in paris.examples}  # which three depends on random ids
+    assert [candidate.note for candidate in paris.candidates] == ["France", "Texas", "Ontario"]
+    titles = {example.title for example in paris.examples}  # which three depends on random ids
     assert len(titles) == 3 and titles < {"View a", "View b", "View c", "A postcard"}
     assert queue(asked, "LODZ") == [(AWKWARD, 1)]
     assert queue(asked, state="automatic", rule="places", term="dcterms:spatial") == [
@@ -38,7 +40,7 @@ def test_a_record_that_lost_its_value_stops_counting_before_the_next_run(asked):
     asked.edit("CV/f.txt", remove="spatial")
     asked.withdraw("CV/c.txt", reason="Not ours.")
     assert queue(asked) == [("Paris", 2), ("Springfield", 2)]
-    titles = {one.title for one in next(asked.link_questions()).examples}
+    titles = {example.title for example in next(asked.link_questions()).examples}
     assert titles == {"Still in Paris", "A postcard"}
 
 
@@ -94,6 +96,8 @@ def test_a_near_spelling_is_no_rival_of_a_values_own_heading(asked):
     links = Links(asked.show("PZ/a.txt").id, (own.id, near.id))
     commit(asked, *(LinkTarget(iri, "heading", "") for iri in iris), own, near, links, kind="link")
     (question,) = asked.link_questions(rule="titles")
-    assert [(one.id, one.label) for one in question.candidates] == [(near.id, "View a")]
+    assert [(candidate.id, candidate.label) for candidate in question.candidates] == [
+        (near.id, "View a")
+    ]
     asked.decide_links(accept=near.id)
     assert queue(asked, state="accepted", rule="titles") == [("View a", 1)] * 2

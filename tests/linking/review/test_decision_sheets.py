@@ -50,7 +50,7 @@ def test_every_bad_row_is_named_and_the_good_ones_go_in(asked, tmp_path):
 
     typed = {"France": "yes", "Texas": "y", "Illinois": "maybe", "Poland": "REJECT"}
     result = asked.import_link_sheet(filled(asked, tmp_path / "s.csv", typed, spoil), agent="Ann")
-    assert [(one.path, one.code) for one in result.findings] == [
+    assert [(finding.path, finding.code) for finding in result.findings] == [
         ("Row 5", "review-decision-unknown"),
         ("Row 8", "review-candidate-unknown"),
         ("Row 9", "review-row-muddled"),
@@ -67,7 +67,9 @@ def test_only_a_sheet_that_showed_a_decision_overrules_it(asked, tmp_path):
         asked, tmp_path / "cut.csv", {"Ohio": "yes"}, lambda rows: [rows[4] | {"exported": ""}]
     )
     for sheet in (old, unstamped):
-        assert [one.code for one in asked.import_link_sheet(sheet).findings] == ["review-stale"]
+        assert [finding.code for finding in asked.import_link_sheet(sheet).findings] == [
+            "review-stale"
+        ]
     asked.import_link_sheet(filled(asked, tmp_path / "new.csv", {"Ohio": "yes"}), agent="Bob")
     assert standings(asked)["Ohio"] == "accepted by Bob"
 

@@ -48,10 +48,10 @@ def test_a_name_cannot_be_accepted_for_two_people(archive, tmp_path):
     elder, younger = "Smith, John, 1580-1631", "Smith, John, 1938-1994"
     held.add({"creator": "John Smith"}, {"creator": elder}, {"creator": younger})
     archive.link()
-    ids = {one.target.label: one.match.id for one in held.links(0)}
+    ids = {link.target.label: link.match.id for link in held.links(0)}
 
     both = archive.decide_links(accept=list(ids.values()))
-    assert {one.code for one in both.findings} == {"review-contradiction"}
+    assert {finding.code for finding in both.findings} == {"review-contradiction"}
     assert held.states(0) == {elder: "review", younger: "review"}
     assert archive.decide_links(accept=[ids[elder]]).ok
     assert not archive.decide_links(accept=[ids[younger]]).ok

@@ -45,7 +45,9 @@ def test_spellings_of_one_name_gather_and_namesakes_stay_apart(read_as, clusters
 
 def listed(archive, *words, **options):
     found = archive.clusters(*words, **options)
-    return [[(one.text, one.items) for one in cluster.spellings] for cluster in found]
+    return [
+        [(spelling.text, spelling.items) for spelling in cluster.spellings] for cluster in found
+    ]
 
 
 def test_a_merge_is_an_edit_that_outlasts_a_reingest_and_can_be_undone(archive, staging):
@@ -67,9 +69,9 @@ def test_a_merge_is_an_edit_that_outlasts_a_reingest_and_can_be_undone(archive, 
     result = archive.merge_spellings(**merging)
     assert last(archive).kind == "edit"
     assert archive.ingest(staging, root=staging, rehash=True).entries == []
-    subjects = [sorted(archive.show(f"PZ/{one}.jpg").metadata["subject"]) for one in "ab"]
+    subjects = [sorted(archive.show(f"PZ/{name}.jpg").metadata["subject"]) for name in "ab"]
     assert subjects == [["Potery", "Pottery", "wall"], ["Pottery"]]
-    assert theirs not in [one.id for one in result.differences]
+    assert theirs not in [difference.id for difference in result.differences]
     assert listed(archive, kind="subjects") == []
     archive.undo(result.entries[0])
     assert listed(archive, kind="subjects") == before
@@ -83,7 +85,7 @@ def test_values_that_are_inherited_or_come_from_a_path_are_merged_too(archive, s
     archive.edit("CV/c.txt", set={"creator": "Mark Twain"})
     assert listed(archive) == [[("Twain, Mark", 2), ("Mark Twain", 1)]]
     result = archive.merge_spellings("Twain, Mark", into="Mark Twain")
-    assert [one.path for one in result.differences] == ["PZ"]
+    assert [difference.path for difference in result.differences] == ["PZ"]
     assert archive.show(JAR).metadata["rightsHolder"] == ["Mark Twain"]
 
     site, *others = archive.show(JAR).metadata["spatial"]

@@ -29,7 +29,7 @@ WARES_RULE = (
 
 def only_rules(*names):
     """A dictionary in which the other built-in rules are switched off."""
-    return "".join(f"[links.{one}]\nenabled = false\n" for one in BUILT_IN if one not in names)
+    return "".join(f"[links.{name}]\nenabled = false\n" for name in BUILT_IN if name not in names)
 
 
 class Catalogued:
@@ -85,10 +85,10 @@ class Catalogued:
     def states(self, number):
         """By the last part of a target's address, or a heading's label."""
         return {
-            one.target.label
-            if one.target.kind == "heading"
-            else one.target.iri.rstrip("/").rpartition("/")[2]: one.match.state
-            for one in self.links(number)
+            link.target.label
+            if link.target.kind == "heading"
+            else link.target.iri.rstrip("/").rpartition("/")[2]: link.match.state
+            for link in self.links(number)
         }
 
     def together(self):
@@ -117,16 +117,18 @@ class Catalogued:
 def assert_links_judged_well(archive):
     """The made-up harvests have no events, so only the packages of linking are judged."""
     assert_sound(archive)
-    names = [name for one in archive.log() if one.kind.startswith("link") for name in one.packages]
+    names = [
+        name for entry in archive.log() if entry.kind.startswith("link") for name in entry.packages
+    ]
     bags = [Path(archive.location, name) for name in names]
     for bag in bags:
         judges.assert_renderings_agree(bag)
-    others = [name for one in archive.log() if one.kind == "schema" for name in one.packages]
+    others = [name for entry in archive.log() if entry.kind == "schema" for name in entry.packages]
     bags += (Path(archive.location, name) for name in others)
     judges.assert_valid_provenance([bag / "data/provenance.trig" for bag in bags])
     assert names
 
 
 def summary(result, rule):
-    (found,) = (one for one in result.rules if one.rule == rule)
+    (found,) = (summary for summary in result.rules if summary.rule == rule)
     return found

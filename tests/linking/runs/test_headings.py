@@ -20,7 +20,9 @@ def test_a_shared_value_makes_one_match_and_a_link_for_each_record(held):
     result = held.archive.link()
     assert (result.records, result.changed) == (301, 300)
     assert (summary(result, "subjects").accepted, summary(result, "subjects").unmatched) == (1, 1)
-    counts = [held.rows(f"SELECT count(*) FROM {one}") for one in ("targets", "matches", "links")]
+    counts = [
+        held.rows(f"SELECT count(*) FROM {table}") for table in ("targets", "matches", "links")
+    ]
     assert counts == [[(1,)], [(1,)], [(300,)]]
 
 
@@ -83,7 +85,7 @@ def test_a_near_spelling_goes_to_review(held, term, common, rare, asked):
     held.archive.link()
     assert held.together() == [[0, 1]]
     assert held.states(2) == ({common: "review"} if asked else {})
-    assert not any(common in line for one in held.links(2) for line in one.match.evidence)
+    assert not any(common in line for link in held.links(2) for line in link.match.evidence)
 
 
 def test_a_rejected_spelling_is_not_asked_again_the_other_way_round(held):

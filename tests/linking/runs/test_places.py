@@ -22,17 +22,17 @@ def test_the_built_in_rules_link_places_by_their_context_and_remember_by_it(held
     result = archive.link()
     assert result.findings == [] and summary(result, "places").accepted >= 4
     assert held.states(0)[TEXAS] == held.states(1)[FRANCE] == "accepted"
-    assert [(one.match.rule, one.target.label) for one in held.links(2)] == [
+    assert [(link.match.rule, link.target.label) for link in held.links(2)] == [
         ("place-subjects", "Virginia")
     ]
     told, catalogued = (
-        [(one.match.value, one.match.state) for one in held.links(n) if one.match.in_text]
+        [(link.match.value, link.match.state) for link in held.links(n) if link.match.in_text]
         for n in (3, 4)
     )
     assert (told, catalogued) == ([("Besançon", "review")], [("Besançon", "accepted")])
 
     archive.decide_links(
-        reject=[one.match.id for one in held.links(0) if one.match.value == "Paris"]
+        reject=[link.match.id for link in held.links(0) if link.match.value == "Paris"]
     )
     held.add({"spatial": ["Paris", "Texas"]}, {"spatial": ["Paris", "France"]})
     archive.link()
@@ -57,7 +57,7 @@ def test_only_the_measured_kinds_are_accepted_until_a_rule_trusts_more(held, arc
     held.configure(f'[datasets.geonames]\nkind = "geonames"\nfile = "{dump}"\n')
     held.follow("")
     places = ("Paris (Texas)", "Italy", "Metaponto", "Parigi (France)")
-    held.add(*({"spatial": one} for one in places), {"subject": "United States--Virginia"})
+    held.add(*({"spatial": place} for place in places), {"subject": "United States--Virginia"})
 
     def states():
         archive.link()

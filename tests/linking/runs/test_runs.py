@@ -26,7 +26,7 @@ def wares(held):
 
 
 def match_id(held, number, name):
-    return next(one.match.id for one in held.links(number) if one.target.iri.endswith(name))
+    return next(link.match.id for link in held.links(number) if link.target.iri.endswith(name))
 
 
 def test_a_dry_run_shows_what_the_run_then_does(wares, archive):
@@ -34,9 +34,9 @@ def test_a_dry_run_shows_what_the_run_then_does(wares, archive):
     before = snapshot(archive.location)
     preview = archive.link(dry_run=True)
     assert snapshot(archive.location) == before
-    shown = [(one.value, one.state, one.records) for one in preview.proposed]
+    shown = [(link.value, link.state, link.records) for link in preview.proposed]
     assert shown == [("Jar", "review", 1), ("Jar", "review", 1), ("black gloss", "accepted", 2)]
-    assert all(one.evidence and one.score > 0.8 for one in preview.proposed)
+    assert all(link.evidence and link.score > 0.8 for link in preview.proposed)
     result = archive.link()
     assert (result.rules, result.changed) == (preview.rules, preview.changed)
     counted = summary(result, "wares")
@@ -51,13 +51,13 @@ def test_a_run_asks_only_about_what_has_changed(wares, archive, monkeypatch):
         DatasetMatcher, "answer", lambda *call: asked.extend(call[1]) or answer(*call)
     )
     archive.link()
-    assert sorted(one.value for one in asked) == ["Jar", "black gloss"]
+    assert sorted(question.value for question in asked) == ["Jar", "black gloss"]
     asked.clear()
     again = archive.link()
     assert (again.records, again.entries, asked) == (0, [], [])
     wares.change(0, medium="Bronze")
     assert archive.link().records == 1
-    assert [one.value for one in asked] == ["Bronze"]
+    assert [question.value for question in asked] == ["Bronze"]
     assert (wares.states(0), wares.states(1)) == ({}, {"black": "accepted"})
 
 
@@ -205,7 +205,7 @@ def test_a_run_that_is_stopped_is_finished_by_the_next(wares, archive, tmp_path,
             break
     assert_sound(trial)
     assert len(outcomes) > 3 and len(outcomes[0]) == 7
-    assert all(one == outcomes[0] for one in outcomes)
+    assert all(outcome == outcomes[0] for outcome in outcomes)
 
 
 def test_many_small_runs_end_where_one_whole_run_does(wares, archive, monkeypatch):
@@ -244,9 +244,9 @@ def test_the_command_shows_evidence_and_a_line_for_each_rule(wares, command):
     assert "wares: medium “black gloss” in 1 record\n  accepted 1.00  Black gloss" in shown
     assert "Would change the links of 2 of 2 records" in shown
     (result,) = command("link", "run", "--rule", "wares", "--json").objects()
-    assert [(one["rule"], one["accepted"], one["review"]) for one in result["rules"]] == [
-        ("wares", 1, 1)
-    ]
+    assert [
+        (summary["rule"], summary["accepted"], summary["review"]) for summary in result["rules"]
+    ] == [("wares", 1, 1)]
 
 
 def test_a_dataset_that_cannot_be_read_stops_only_its_own_rule(wares, archive, tmp_path):

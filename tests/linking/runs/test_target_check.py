@@ -33,8 +33,10 @@ def linked(held, web):
 
 
 def health(held):
-    targets = (one.target for n in range(4) for one in held.links(n) if one.match.rule == "wares")
-    return [(one.health, one.moved_to) for one in targets]
+    targets = (
+        link.target for n in range(4) for link in held.links(n) if link.match.rule == "wares"
+    )
+    return [(target.health, target.moved_to) for target in targets]
 
 
 def test_alive_moved_dead_and_not_checked_are_kept_apart(linked, archive, web):
@@ -48,7 +50,7 @@ def test_alive_moved_dead_and_not_checked_are_kept_apart(linked, archive, web):
     assert (result.alive, result.moved, result.dead, result.not_checked) == (1, 1, 1, 1)
     assert codes(result) == ["target-dead", "target-moved", "target-not-checked"]
     assert not result.ok
-    assert sorted(web.asked) == sorted(f"terms.example/{one}" for one in (*NAMES, "basin"))
+    assert sorted(web.asked) == sorted(f"terms.example/{name}" for name in (*NAMES, "basin"))
     assert health(linked) == [("", ""), ("moved", f"{WARES}basin"), ("dead", ""), ("", "")]
     assert archive.link().entries == []
     assert_links_judged_well(archive)
