@@ -97,7 +97,11 @@ def _typos(words: Iterable[str]) -> dict[str, set[str]]:
 
     Such words are equal once each has lost a letter.
     """
-    spelt = (word for word in words if word.isalpha() and 2 < len(word) < _LONGEST_WORD and set(word) - _ROMAN)
+    spelt = (
+        word
+        for word in words
+        if word.isalpha() and 2 < len(word) < _LONGEST_WORD and set(word) - _ROMAN
+    )
     shortened = (
         (short, word)
         for word in spelt
@@ -115,7 +119,9 @@ def _typos(words: Iterable[str]) -> dict[str, set[str]]:
 def _abbreviations(keys: Iterable[str]) -> Iterator[tuple[str, str]]:
     """Pair each name that has initials with the only one that spells them out."""
     names = (words for name in keys if len(words := name.split()) > 1)
-    initialled = (("".join(word[0] for word in name[:-1]) + " " + name[-1], " ".join(name)) for name in names)
+    initialled = (
+        ("".join(word[0] for word in name[:-1]) + " " + name[-1], " ".join(name)) for name in names
+    )
     for block in _blocks(initialled):
         for short in (name for name in block if min(map(len, name.split()[:-1])) == 1):
             fuller = [name for name in block if name != short and _spells_out(name, short)]
