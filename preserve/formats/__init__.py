@@ -1,1 +1,1 @@
-"""Look into stored files: for viruses, for validity, and for their formats once more."""
+"""File formats: identify stored files, scan them for viruses, validate them and migrate them."""

@@ -1,4 +1,4 @@
-"""Check stored files on demand."""
+"""Scan stored files for viruses and validate their formats, for `preserve check`."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -36,13 +36,15 @@ def check(job: Job, reference: str, only: Only | None, jobs: int) -> CheckResult
     )
 
     def outcomes(workers: ProcessPool) -> Iterator[list[tuple[SelectedFile, list[CheckVerdict]]]]:
-        for batch in checker.check(selection, lambda subject: subject.held, workers):
-            for subject, verdicts in batch:
-                _count(result, subject, verdicts)
+        for batch in checker.check(selection, lambda selected: selected.source, workers):
+            for selected, verdicts in batch:
+                _count(result, selected, verdicts)
             yield batch
 
     with ProcessPool(jobs) as workers:
-        result.entries = selection.record("check", "Checking", outcomes(workers), _note).entries
+        result.entries = selection.record(
+            "check", "Checking", outcomes(workers), _record_verdicts
+        ).entries
     return result
 
 
@@ -61,23 +63,23 @@ def _checker(storage: Storage, only: Only | None) -> FileChecker:
     return FileChecker(storage, clamav, configured.validators)
 
 
-def _count(result: CheckResult, subject: SelectedFile, verdicts: list[CheckVerdict]) -> None:
+def _count(result: CheckResult, selected: SelectedFile, verdicts: list[CheckVerdict]) -> None:
     result.files += bool(verdicts)
     result.skipped += not verdicts
     for type_, tally in (("vir", result.viruses), ("val", result.formats)):
-        # Of several validators, the gravest word counts.
-        said = {one.step.outcome for one in verdicts if one.step.type == type_}
-        if tally and said:
-            tally.failed += "failed" in said
-            tally.not_checked += "failed" not in said and "not checked" in said
-            tally.passed += said == {"passed"}
+        # Of several validators, the worst outcome counts.
+        outcomes = {verdict.step.outcome for verdict in verdicts if verdict.step.type == type_}
+        if tally and outcomes:
+            tally.failed += "failed" in outcomes
+            tally.not_checked += "failed" not in outcomes and "not checked" in outcomes
+            tally.passed += outcomes == {"passed"}
     result.findings += (
-        replace(finding, message=subject.saying(finding.message))
-        for finding in findings_of(subject.held.path, verdicts, _IF_HIT, _IF_INVALID)
+        replace(finding, message=selected.with_version(finding.message))
+        for finding in findings_of(selected.source.path, verdicts, _IF_HIT, _IF_INVALID)
     )
 
 
-def _note(
+def _record_verdicts(
     proposal: ProposalBuilder, _: SelectedFile, file: StoredFile, verdicts: list[CheckVerdict]
 ) -> None:
     for verdict in verdicts:

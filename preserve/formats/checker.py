@@ -30,7 +30,7 @@ _INFECTED = "It was not opened, because ClamAV found something in it."
 
 
 class FileChecker:
-    """Some checks whose programs are installed. Raises MissingProgramError."""
+    """The virus scanner and the validators, all installed. Raises MissingProgramError."""
 
     def __init__(
         self, storage: Storage, clamav: ClamSettings | None, templates: Iterable[ValidatorTemplate]
@@ -40,46 +40,52 @@ class FileChecker:
         self.validators = [Validator.find(template) for template in templates]
 
     def check(
-        self, things: Iterable[_T], held: Callable[[_T], CopySource], workers: ProcessPool
+        self, items: Iterable[_T], source_of: Callable[[_T], CopySource], workers: ProcessPool
     ) -> Iterator[list[tuple[_T, list[CheckVerdict]]]]:
-        """Batches of things, in order, each with the verdicts on its file: the scanner's first."""
+        """Yield batches of items in order, each with its file's verdicts, the scanner's first."""
         shares = self.scanner.settings.processes if self.scanner else 1
         limits = _SCAN_FILES * shares if self.scanner else _VALIDATION_FILES, _BATCH_BYTES * shares
-        for batch in batches(things, lambda thing: self._room_for(held(thing)), *limits):
+        for batch in batches(items, lambda item: self._copy_size(source_of(item)), *limits):
             with temporary_folder() as folder:
-                verdicts = self._check_batch(list(map(held, batch)), folder, workers)
+                verdicts = self._check_batch(list(map(source_of, batch)), folder, workers)
             yield list(zip(batch, verdicts, strict=True))
 
-    def _scans(self, held: CopySource) -> bool:
-        return self.scanner is not None and held.size <= self.scanner.most_bytes
+    def _scans(self, source: CopySource) -> bool:
+        return self.scanner is not None and source.size <= self.scanner.most_bytes
 
-    def _needs_copy(self, held: CopySource) -> bool:
-        return self._scans(held) or any(one.takes(held) for one in self.validators)
+    def _needs_copy(self, source: CopySource) -> bool:
+        return self._scans(source) or any(validator.takes(source) for validator in self.validators)
 
-    def _room_for(self, held: CopySource) -> int:
-        return held.size if self._needs_copy(held) else 0
+    def _copy_size(self, source: CopySource) -> int:
+        return source.size if self._needs_copy(source) else 0
 
     def _check_batch(
         self, files: list[CopySource], folder: str, workers: ProcessPool
     ) -> list[list[CheckVerdict]]:
-        names = [copy_name(n, extension_of(held.path)) for n, held in enumerate(files)]
-        wanted = [(h, name) for h, name in zip(files, names, strict=True) if self._needs_copy(h)]
+        names = [copy_name(n, extension_of(source.path)) for n, source in enumerate(files)]
+        wanted = [
+            (source, name)
+            for source, name in zip(files, names, strict=True)
+            if self._needs_copy(source)
+        ]
         fetching = [
-            workers.submit(_fetch, (self._storage, folder, some))
-            for some in batches(wanted, lambda pair: pair[0].size)
+            workers.submit(_fetch, (self._storage, folder, batch))
+            for batch in batches(wanted, lambda pair: pair[0].size)
         ]
         faults = {name: fault for task in fetching for name, fault in task.result()}
-        copied = [name for held, name in wanted if self._scans(held) and name not in faults]
+        copied = [name for source, name in wanted if self._scans(source) and name not in faults]
         scanned = self._scan(folder, copied, workers)
         verdicts: list[list[CheckVerdict]] = [[] for _ in files]
         validating = []
-        for held, name, found in zip(files, names, verdicts, strict=True):
+        for source, name, found in zip(files, names, verdicts, strict=True):
             fault = faults.get(name)
-            if self.scanner and not self._scans(held):
+            if self.scanner and not self._scans(source):
                 found.append(self.scanner.too_large())
             elif self.scanner:
                 found.append(_not_copied("vir", SCANNING, fault) if fault else scanned[name])
-            for validator in (one for one in self.validators if one.takes(held)):
+            for validator in (
+                validator for validator in self.validators if validator.takes(source)
+            ):
                 if fault:
                     found.append(_not_copied("val", VALIDATING, fault))
                 elif found and found[0].is_hit:
@@ -109,7 +115,7 @@ class FileChecker:
 def findings_of(
     path: str, verdicts: Sequence[CheckVerdict], if_hit: str, if_invalid: str
 ) -> list[Finding]:
-    """What staff should hear of one file. The last two are the sentences that end a failure's."""
+    """Return one file's findings. `if_hit` and `if_invalid` end the messages of failures."""
     found = []
     for verdict in verdicts:
         step = verdict.step
@@ -134,14 +140,7 @@ def _not_copied(type_: str, detail: str, fault: Finding) -> CheckVerdict:
 def _fetch(task: tuple[Storage, str, list[tuple[CopySource, str]]]) -> list[tuple[str, Finding]]:
     storage, folder, files = task
     faults = (
-        (name, fetch_verified(storage, held, os.path.join(folder, name))) for held, name in files
+        (name, fetch_verified(storage, source, os.path.join(folder, name)))
+        for source, name in files
     )
     return [(name, fault) for name, fault in faults if fault]
-
-
-def _scan(task: tuple[VirusScanner, str, list[str], str]) -> list[CheckVerdict]:
-    return task[0].scan(*task[1:])
-
-
-def _validate(task: tuple[Validator, str, str]) -> CheckVerdict:
-    return task[0].validate(*task[1:])

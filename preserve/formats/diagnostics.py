@@ -1,4 +1,4 @@
-"""Say which checks work on this machine."""
+"""Find out which identifiers, readers, checks and converters work here, for `preserve doctor`."""
 
 from collections.abc import Iterator
 
@@ -18,6 +18,13 @@ from preserve.model.errors import InputError
 from preserve.model.results import Check
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 from preserve.system.programs import MissingProgramError, temporary_folder
+
+_TARGETS_BY_PROGRAM = {
+    "libvips": ("tiff", "png", "jpeg"),
+    "LibreOffice": ("pdfa",),
+    "FFmpeg": ("wav", "flac", "mp3", "mkv", "mp4"),
+}
+_MISSING_PARTS = {"LibreOffice": office.missing_parts, "FFmpeg": audio_video.missing_parts}
 
 
 def check_readers() -> Iterator[Check]:
@@ -56,7 +63,7 @@ def _check_tool(name: str) -> Check:
 
 
 def check_checkers() -> Iterator[Check]:
-    """One check for ClamAV, and one for each validator. What is configured must work."""
+    """Yield a check for ClamAV, and one for each validator. What is configured must work."""
     try:
         configured = read_configuration()
     except InputError:
@@ -72,7 +79,7 @@ def check_checkers() -> Iterator[Check]:
 def _check_clamav(settings: ClamSettings) -> Check:
     try:
         with temporary_folder() as folder:
-            tool = VirusScanner.find(settings).try_out(folder)
+            tool = VirusScanner.find(settings).load_signatures(folder)
     except MissingProgramError as error:
         return Check("ClamAV", "failed", str(error))
     detail = f"Version {tool.version}, with {tool.signatures}, {_when(settings.at_ingest)}."
@@ -93,16 +100,8 @@ def _when(at_ingest: bool) -> str:
     return "at ingest and on demand" if at_ingest else "on demand"
 
 
-_TARGETS_BY_PROGRAM = {
-    "libvips": ("tiff", "png", "jpeg"),
-    "LibreOffice": ("pdfa",),
-    "FFmpeg": ("wav", "flac", "mp3", "mkv", "mp4"),
-}
-_MISSING_PARTS = {"LibreOffice": office.missing_parts, "FFmpeg": audio_video.missing_parts}
-
-
 def check_converters() -> Iterator[Check]:
-    """One check for each converter. Only a fault in the local configuration is a failure."""
+    """Yield a check for each converter. Only a fault in the configuration is a failure."""
     for name, targets in _TARGETS_BY_PROGRAM.items():
         yield _check_converter(
             name, BUILT_IN[targets[0]].converter, ", ".join(targets), "not checked"

@@ -1,4 +1,4 @@
-"""Go through the stored files below a path, and commit what is found as the work goes on."""
+"""Select the stored files below a path, and commit what is found of them as the work goes on."""
 
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -26,16 +26,16 @@ _LONGEST_SECONDS = 600  # a crash costs what is not committed
 
 
 class SelectedFile(Struct, frozen=True, gc=False):
-    """A version or a derivative of an item. `is_present` where it is, or is of, the latest."""
+    """A version or a derivative of an item. `is_present` if it belongs to the latest version."""
 
     id: str
     item: str
     version: int
     is_present: bool
-    held: CopySource
+    source: CopySource
 
-    def saying(self, message: str) -> str:
-        """A message that cannot be taken for one about the present version."""
+    def with_version(self, message: str) -> str:
+        """Return a message with the file's version in front, unless that is the latest."""
         return message if self.is_present else f"In version {self.version}: {message}"
 
 
@@ -43,7 +43,7 @@ RecordOutcome: TypeAlias = Callable[[ProposalBuilder, SelectedFile, StoredFile, 
 
 
 class FileSelection:
-    """The files that count, of the items at or below a path. Raises NotFoundError.
+    """The stored files of the items at or below a path. Raises NotFoundError.
 
     `only` has the ids of the files that are wanted, if not all are.
     """
@@ -64,16 +64,16 @@ class FileSelection:
             return self._all()
         items = map(self._job.catalogue.item, {id_.rpartition(".v")[0] for id_ in self._only})
         return (
-            subject
+            selected
             for item in sorted(filter(None, items), key=lambda item: item.path)
             if paths.is_within(item.path, self.scope)
-            for subject in self._subjects(item.id, item.path)
-            if subject.id in self._only
+            for selected in self._files_of(item.id, item.path)
+            if selected.id in self._only
         )
 
     def _all(self) -> Iterator[SelectedFile]:
         for item in self._job.catalogue.items_in_pages(self.scope):
-            yield from self._subjects(item.id, item.path)
+            yield from self._files_of(item.id, item.path)
 
     def record(
         self,
@@ -86,23 +86,23 @@ class FileSelection:
         """Give `note` each outcome, and commit what it makes of them unless this is a dry run."""
 
         with self._job.start_run() as run:
-            for started, parcel in _commit_groups(self._reported(stage, outcomes)):
-                for some in batches(parcel, lambda _: 0, PACKAGE_SUBJECTS):
-                    run.commit_package(kind, describing, partial(_record_each, some, note), started)
+            for started, group in _commit_groups(self._with_progress(stage, outcomes)):
+                for part in batches(group, lambda _: 0, PACKAGE_SUBJECTS):
+                    run.commit_package(kind, describing, partial(_record_each, part, note), started)
         return run.result
 
-    def _subjects(self, item: str, path: str) -> Iterator[SelectedFile]:
+    def _files_of(self, item: str, path: str) -> Iterator[SelectedFile]:
         versions = self._job.catalogue.versions(item)
-        made = self._job.catalogue.conversions(item) if self._derivatives else []
-        files: list[StoredVersion | StoredConversion] = [*versions, *made]
-        for one in (one for one in files if one.file.stored):
-            file, name = one.file, object_name(one.package, one.file.stored)
+        derivatives = self._job.catalogue.conversions(item) if self._derivatives else []
+        files: list[StoredVersion | StoredConversion] = [*versions, *derivatives]
+        for stored in (stored for stored in files if stored.file.stored):
+            file, name = stored.file, object_name(stored.package, stored.file.stored)
             is_present = bool(versions) and file.version == versions[-1].file.version
             shown = path if isinstance(file, FileVersion) else f"{path}.{file.extension}"
-            held = CopySource(shown, name, file.size, file.sha256, file.format)
-            yield SelectedFile(file.id, item, file.version, is_present, held)
+            source = CopySource(shown, name, file.size, file.sha256, file.format)
+            yield SelectedFile(file.id, item, file.version, is_present, source)
 
-    def _reported(
+    def _with_progress(
         self, stage: str, outcomes: Iterable[list[tuple[SelectedFile, _T]]]
     ) -> Iterator[list[tuple[SelectedFile, _T]]]:
         lookups = self._job.catalogue
@@ -113,38 +113,40 @@ class FileSelection:
         last = ""
         for batch in outcomes:
             yield batch
-            for subject, _ in batch:
-                if subject.is_present and subject.item != last:
-                    done = replace(done, files=done.files + 1, size=done.size + subject.held.size)
-                    last = subject.item
+            for selected, _ in batch:
+                if selected.is_present and selected.item != last:
+                    done = replace(
+                        done, files=done.files + 1, size=done.size + selected.source.size
+                    )
+                    last = selected.item
             self._job.progress(done)
 
 
 def _commit_groups(outcomes: Iterable[list[_T]]) -> Iterator[tuple[str, list[_T]]]:
-    """What to commit together, and when the work on it started."""
-    parcel: list[_T] = []
+    """Yield the outcomes to commit together, and when the work on them started."""
+    group: list[_T] = []
     started, due = clock.now(), time.monotonic() + _LONGEST_SECONDS
     for batch in outcomes:
-        parcel += batch
+        group += batch
         is_late = time.monotonic() > due
-        if is_late or len(parcel) + len(batch) > PACKAGE_SUBJECTS:  # no room for another such
-            yield started, parcel
-            parcel, started, due = [], clock.now(), time.monotonic() + _LONGEST_SECONDS
-    yield started, parcel
+        if is_late or len(group) + len(batch) > PACKAGE_SUBJECTS:  # no room for another such
+            yield started, group
+            group, started, due = [], clock.now(), time.monotonic() + _LONGEST_SECONDS
+    yield started, group
 
 
 def _record_each(
     outcomes: list[tuple[SelectedFile, _T]], note: RecordOutcome[_T], proposal: ProposalBuilder
 ) -> None:
-    for subject, outcome in outcomes:
-        if file := _current_record(proposal.lookups, subject):
-            note(proposal, subject, file, outcome)
+    for selected, outcome in outcomes:
+        if file := _current_record(proposal.lookups, selected):
+            note(proposal, selected, file, outcome)
 
 
-def _current_record(lookups: Lookups, subject: SelectedFile) -> StoredFile | None:
-    """Another writer may have taken the file back, or purged it."""
+def _current_record(lookups: Lookups, selected: SelectedFile) -> StoredFile | None:
+    """Return a file's record, or None if another writer has since undone or purged it."""
     files: list[StoredVersion | StoredConversion] = [
-        *lookups.versions(subject.item),
-        *lookups.conversions(subject.item),
+        *lookups.versions(selected.item),
+        *lookups.conversions(selected.item),
     ]
-    return next((one.file for one in files if one.file.id == subject.id), None)
+    return next((stored.file for stored in files if stored.file.id == selected.id), None)

@@ -46,47 +46,53 @@ class Validator(Struct, frozen=True):
 
     @classmethod
     def find(cls, template: ValidatorTemplate) -> "Validator":
-        """Raises MissingProgramError."""
-        program, asking = _find(template.command[0]), template.version_command
-        version = version_of([_find(asking[0]), *asking[1:]]) if asking else "unknown"
+        """Find a validator's program and its version. Raises MissingProgramError."""
+        program, version_command = _find(template.command[0]), template.version_command
+        version = (
+            version_of([_find(version_command[0]), *version_command[1:]])
+            if version_command
+            else "unknown"
+        )
         return cls(template, program, Software(from_os(os.path.basename(program)), version))
 
-    def takes(self, held: CopySource) -> bool:
-        return matches_format(self.template.formats, held.format, held.path)
+    def takes(self, source: CopySource) -> bool:
+        return matches_format(self.template.formats, source.format, source.path)
 
     def validate(self, folder: str, name: str) -> CheckVerdict:
-        """The verdict on one copy."""
+        """Return the verdict on one working copy."""
         place = os.path.join(folder, name)
-        arguments = (one.replace("{input}", place) for one in self.template.command[1:])
-        said = run_program([self.program, *arguments], folder, self.template.seconds)
+        arguments = (argument.replace("{input}", place) for argument in self.template.command[1:])
+        result = run_program([self.program, *arguments], folder, self.template.seconds)
         return CheckVerdict(
-            Step("val", VALIDATING, *self._judge(redact_paths(said, folder)), self.tool)
+            Step("val", VALIDATING, *self._judge(redact_paths(result, folder)), self.tool)
         )
 
-    def _judge(self, said: ProgramResult) -> tuple[Outcome, str]:
-        template, text = self.template, _squeezed(f"{said.out}\n{said.error}")
+    def _judge(self, result: ProgramResult) -> tuple[Outcome, str]:
+        template, text = self.template, _single_spaced(f"{result.out}\n{result.error}")
         has_warned, is_damage = self._warnings_in(text)
-        if not has_warned and said.status not in (0, *(template.failed_status or _OWN_STATUSES)):
-            return "not checked", said.failure
-        words = quote_last_lines(said.error or "\n".join(_COMPLAINT.findall(said.out)) or said.out)
-        if template.not_checked_text and _squeezed(template.not_checked_text) in text:
-            return "not checked", f"{self.tool.name} could not judge it{_squeezed(words)}"
+        if not has_warned and result.status not in (0, *(template.failed_status or _OWN_STATUSES)):
+            return "not checked", result.failure
+        words = quote_last_lines(
+            result.error or "\n".join(_COMPLAINT.findall(result.out)) or result.out
+        )
+        if template.not_checked_text and _single_spaced(template.not_checked_text) in text:
+            return "not checked", f"{self.tool.name} could not judge it{_single_spaced(words)}"
         if has_warned and not (is_damage or template.strict):
-            return "passed", f"{self.tool.name} passes it, with warnings{_squeezed(words)}"
-        if said.status or _squeezed(template.passed_text) not in text:
-            return "failed", f"{self.tool.name} finds it not valid{_squeezed(words)}"
+            return "passed", f"{self.tool.name} passes it, with warnings{_single_spaced(words)}"
+        if result.status or _single_spaced(template.passed_text) not in text:
+            return "failed", f"{self.tool.name} finds it not valid{_single_spaced(words)}"
         return "passed", ""
 
     def _warnings_in(self, text: str) -> tuple[bool, bool]:
-        """Whether the program found no more than warnings, and whether those tell of damage."""
+        """Return whether the program found only warnings, and whether those tell of damage."""
         patterns = _WARNING_WORDS.get(self.tool.name.lower().removesuffix(".exe"))
         if not patterns:
             return False, False
         return bool(re.search(patterns[0], text)), bool(re.search(patterns[1], text))
 
 
-def _squeezed(text: str) -> str:
-    """Programs pad their columns with spaces."""
+def _single_spaced(text: str) -> str:
+    """Undo the padding that programs put in their columns."""
     return " ".join(text.split())
 
 

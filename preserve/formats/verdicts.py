@@ -1,4 +1,4 @@
-"""What one check made of one file: a step for the record, and a finding for staff."""
+"""The verdict of one check on one file, and how its working copy is named and hidden in messages."""
 
 import os
 import re
@@ -18,7 +18,7 @@ _COPY = re.compile(r"(?:file:/*)?copy-\d+(?:\.[a-z0-9]{1,10})?")
 
 
 class CheckVerdict(Struct, frozen=True):
-    """There is a `fault` where the check broke down, and did not merely leave the file out."""
+    """A check's step for the record, with a `fault` if it broke down and did not merely skip."""
 
     step: Step
     fault: Finding | None = None
@@ -29,19 +29,19 @@ class CheckVerdict(Struct, frozen=True):
 
 
 def copy_name(number: int, extension: str) -> str:
-    """A name that says nothing of the item, and that no program takes for an option."""
+    """Return a name that says nothing of the item, and that no program takes for an option."""
     return f"copy-{number}" + f".{extension}" * bool(re.fullmatch(r"[a-z0-9]{1,10}", extension))
 
 
-def redact_paths(said: ProgramResult, folder: str) -> ProgramResult:
-    """A program's words with `FILE` for a copy's path, so that like faults read alike."""
+def redact_paths(result: ProgramResult, folder: str) -> ProgramResult:
+    """Replace each copy's path in a program's output by `FILE`, so that like faults read alike."""
     spellings = {folder, os.path.realpath(folder)}
-    spellings |= {one.replace(os.sep, "/") for one in spellings}
-    spellings |= {quote(one, errors="surrogateescape") for one in spellings}
-    spellings |= {os.fsencode(one).decode(errors="replace") for one in spellings}
+    spellings |= {spelling.replace(os.sep, "/") for spelling in spellings}
+    spellings |= {quote(spelling, errors="surrogateescape") for spelling in spellings}
+    spellings |= {os.fsencode(spelling).decode(errors="replace") for spelling in spellings}
     places = "|".join(map(re.escape, sorted(spellings, key=len, reverse=True)))
 
-    def scrub(text: str) -> str:
+    def redact(text: str) -> str:
         return _COPY.sub("FILE", re.sub(rf"(?:{places})[/\\]?", "", text))
 
-    return replace(said, out=scrub(said.out), error=scrub(said.error))
+    return replace(result, out=redact(result.out), error=redact(result.error))

@@ -43,14 +43,14 @@ class VirusScanner(Struct, frozen=True):
 
     @classmethod
     def find(cls, settings: ClamSettings) -> "VirusScanner":
-        """Raises MissingProgramError."""
+        """Find clamscan and its version. Raises MissingProgramError."""
         program = find_program(
             [settings.program],
             f"The virus check needs the program {settings.program}, which was not found. Install "
             f"ClamAV, or change [clamav] in {from_os(configuration_file())}.",
         )
-        words = version_output([program, *_database(settings), "--version"])
-        found = re.search(r"ClamAV ([^\s/]+)(?:/(\d+))?", words)
+        output = version_output([program, *_database(settings), "--version"])
+        found = re.search(r"ClamAV ([^\s/]+)(?:/(\d+))?", output)
         if not found:
             raise MissingProgramError(
                 f"{from_os(program)} is not ClamAV. Correct {from_os(configuration_file())}."
@@ -63,30 +63,30 @@ class VirusScanner(Struct, frozen=True):
         return self.settings.megabytes * 1_000_000
 
     def too_large(self) -> CheckVerdict:
-        """For a file above the limit, which is never handed over."""
+        """Return the verdict on a file above the limit, which is never scanned."""
         note = f"It is larger than the {amounts.size(self.most_bytes)} that ClamAV scans."
         return CheckVerdict(Step("vir", SCANNING, "not checked", note, self.tool))
 
     def scan(self, folder: str, names: Sequence[str], label: str) -> list[CheckVerdict]:
-        """A verdict on each copy. Raises MissingProgramError if ClamAV can scan nothing at all.
+        """Return a verdict on each copy. Raises MissingProgramError if ClamAV scans nothing.
 
         Calls that share a folder differ in their `label`.
         """
         verdicts: list[CheckVerdict] = []
         while rest := names[len(verdicts) :]:
-            tool, answers, said = self._call(folder, rest, label)
+            tool, answers, result = self._call(folder, rest, label)
             for name in rest:
                 if name in answers:
                     verdicts.append(_verdict(answers[name], tool))
                     continue
                 # It takes the files in order, so this is the one that stopped it or was left out.
-                why = replace(said, out="").failure or "clamscan gave no answer."
+                why = replace(result, out="").failure or "clamscan gave no answer."
                 verdicts.append(_scan_fault(why, tool))
                 if answers.keys().isdisjoint(names[len(verdicts) :]):
                     break
         return verdicts
 
-    def try_out(self, folder: str) -> Software:
+    def load_signatures(self, folder: str) -> Software:
         """Load the signatures, and say which they are. Raises MissingProgramError."""
         return self._call(folder, (), "0")[0]
 
@@ -105,22 +105,22 @@ class VirusScanner(Struct, frozen=True):
             *(f"--max-filesize={self.most_bytes}", f"--max-scansize={self.most_bytes}"),
             f"--max-scantime={max(round(self.settings.seconds * 1000), 1)}",
         ]
-        said = run_program(command, folder, self._patience(folder, names))
-        answers = dict(_ANSWER.findall(said.out))
-        known = re.search(r"^Known viruses: (\d+)", said.out, re.MULTILINE)
-        said = redact_paths(said, folder)
+        result = run_program(command, folder, self._time_limit(folder, names))
+        answers = dict(_ANSWER.findall(result.out))
+        known = re.search(r"^Known viruses: (\d+)", result.out, re.MULTILINE)
+        result = redact_paths(result, folder)
         if answers.get(first) != "OK" or (known and not int(known[1])):
             raise MissingProgramError(
-                f"ClamAV cannot scan. {replace(said, out='').failure or 'It has no signatures.'} "
+                f"ClamAV cannot scan. {replace(result, out='').failure or 'It has no signatures.'} "
                 "Check that the machine has 2 GB of memory to spare, and fetch signatures with "
                 f"'freshclam' or change [clamav] in {from_os(configuration_file())}."
             )
         counted = amounts.count(int(known[1]), "signature") if known else ""
         signatures = ", ".join(filter(None, (self.tool.signatures, counted)))
-        return replace(self.tool, signatures=signatures), answers, said
+        return replace(self.tool, signatures=signatures), answers, result
 
-    def _patience(self, folder: str, names: Sequence[str]) -> float:
-        """ClamAV keeps each file's time limit itself. This one is for when it hangs."""
+    def _time_limit(self, folder: str, names: Sequence[str]) -> float:
+        """Return the seconds after which ClamAV has hung. It keeps each file's limit itself."""
         size = sum(os.path.getsize(os.path.join(folder, name)) for name in names)
         return round(2 * self.settings.seconds + len(names) + size / _SLOWEST_BYTES_A_SECOND, 1)
 
@@ -130,19 +130,19 @@ def _database(settings: ClamSettings) -> list[str]:
 
 
 def _verdict(answer: str, tool: Software) -> CheckVerdict:
-    def judged(outcome: Outcome, note: str = "") -> CheckVerdict:
+    def verdict(outcome: Outcome, note: str = "") -> CheckVerdict:
         return CheckVerdict(Step("vir", SCANNING, outcome, note, tool))
 
     if answer in ("OK", "Empty file"):
-        return judged("passed")
+        return verdict("passed")
     if not answer.endswith(" FOUND"):
         return _scan_fault(f"ClamAV could not scan it{quote_last_lines(answer)}", tool)
     signature = clean(answer.removesuffix(" FOUND"))
     if signature.startswith(_ENCRYPTED):
-        return judged("not checked", "ClamAV cannot see into what is encrypted.")
+        return verdict("not checked", "ClamAV cannot see into what is encrypted.")
     if signature.startswith(_TOO_LARGE):
-        return judged("not checked", f"ClamAV scanned only part of it ({signature}).")
-    return judged("failed", f"ClamAV found {signature}.")
+        return verdict("not checked", f"ClamAV scanned only part of it ({signature}).")
+    return verdict("failed", f"ClamAV found {signature}.")
 
 
 def _scan_fault(why: str, tool: Software) -> CheckVerdict:

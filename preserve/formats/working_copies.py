@@ -1,4 +1,4 @@
-"""Outside programs are given verified copies of stored files, in the temporary folder."""
+"""Make verified copies of stored files in the temporary folder, for outside programs to read."""
 
 import contextlib
 import os
@@ -23,11 +23,11 @@ class CopySource(Struct, frozen=True, gc=False):
     format: Format
 
 
-def fetch_verified(storage: Storage, held: CopySource, place: str) -> Finding | None:
+def fetch_verified(storage: Storage, source: CopySource, place: str) -> Finding | None:
     """Copy exactly the recorded bytes to a new file, or else leave none and say why."""
     try:
         with open(place, "xb") as copy:
-            copy.writelines(verified(storage, held.name, held.sha256))
+            copy.writelines(verified(storage, source.name, source.sha256))
         return None
     except DamageError as error:
         code, message = "damaged", f"{error} Run 'preserve audit'."
@@ -41,4 +41,4 @@ def fetch_verified(storage: Storage, held: CopySource, place: str) -> Finding | 
         )
     with contextlib.suppress(OSError):
         os.unlink(place)
-    return Finding(code, held.path, message, "error")
+    return Finding(code, source.path, message, "error")

@@ -23,13 +23,13 @@ class BackgroundTasks:
         self._is_stopped = False
 
     def finish(self, work: Callable[[_A], None], argument: _A, seconds: float) -> bool:
-        """Start it unless it is running. False if it goes on; it raises what the work raised."""
+        """Start a task unless it is running, and return whether it ended within `seconds`."""
         task = work, argument
         with self._lock:
             if task not in self._running or self._running[task][1].done():
-                workers = ProcessPool(1)
-                self._running[task] = started = workers, workers.submit(_run_at_low_priority, task)
-                threading.Thread(target=self._see_out, args=started, daemon=True).start()
+                pool = ProcessPool(1)
+                self._running[task] = started = pool, pool.submit(_run_at_low_priority, task)
+                threading.Thread(target=self._close_when_done, args=started, daemon=True).start()
             _, future = self._running[task]
         if is_done := bool(wait([future], seconds).done):
             future.result()
@@ -39,11 +39,11 @@ class BackgroundTasks:
         """End what is running. A cache that is left half made is never used."""
         self._is_stopped = True
         with self._lock:
-            for workers, _ in self._running.values():
-                workers.__exit__()
+            for pool, _ in self._running.values():
+                pool.__exit__()
 
-    def _see_out(self, workers: ProcessPool, future: "Future[None]") -> None:
-        with workers, contextlib.suppress(CancelledError):
+    def _close_when_done(self, pool: ProcessPool, future: "Future[None]") -> None:
+        with pool, contextlib.suppress(CancelledError):
             if (error := future.exception()) and not self._is_stopped:
                 _LOG.error("A cache could not be brought up to date: %s", error)
 

@@ -14,7 +14,7 @@ _REPORT_HEADINGS = ("level", "code", "path", "message")
 
 
 def write_csv(file: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """UTF-8 with the mark that Excel needs. Raises InputError."""
+    """Write a table as UTF-8, with the byte-order mark that Excel needs. Raises InputError."""
     try:
         fill_csv(file, headings, rows)
     except OSError as error:
@@ -24,7 +24,7 @@ def write_csv(file: str, headings: Sequence[str], rows: Iterable[Sequence[str]])
 def fill_csv(
     file: str, headings: Sequence[str], rows: Iterable[Sequence[str]], quote_all: bool = False
 ) -> None:
-    """Raises OSError. With `quote_all`, a program that also splits at `;` keeps each cell whole."""
+    """Write a table as `write_csv` does, but raise OSError."""
     with open(file, "w", encoding="utf-8-sig", errors="backslashreplace", newline="") as opened:
         # LibreOffice may take the mark for letters, and then a quote after it for text.
         csv.writer(opened).writerow(map(escape_formula, headings))
@@ -33,15 +33,18 @@ def fill_csv(
 
 
 def cannot_write(file: str, error: OSError) -> InputError:
-    """The error for a table that could not be written."""
+    """Return the error for a table that could not be written."""
     return InputError(
         f"Could not write {file}: {error_reason(error)}. Close it if it is open, or choose another."
     )
 
 
 def write_findings(file: str, findings: Iterable[Finding]) -> None:
-    """One row for each finding."""
-    rows = ((one.level, one.code, paths.printable(one.path), one.message) for one in findings)
+    """Write a report with one row for each finding."""
+    rows = (
+        (finding.level, finding.code, paths.printable(finding.path), finding.message)
+        for finding in findings
+    )
     write_csv(file, _REPORT_HEADINGS, rows)
 
 
@@ -54,6 +57,6 @@ def check_report_path(file: str) -> None:
 
 
 def escape_formula(cell: str) -> str:
-    """A cell that no spreadsheet program takes for a formula."""
+    """Return a cell's text so that no spreadsheet program takes it for a formula."""
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
     return "'" + cell if is_formula else cell

@@ -1,4 +1,4 @@
-"""Keep what commands write for their users from landing on anything that matters."""
+"""Refuse output paths that lie in an archive, or would overwrite something else."""
 
 import os
 from collections.abc import Callable
@@ -10,18 +10,20 @@ from preserve.model.errors import InputError, UsageError
 _START_BYTES = 65536
 
 
-def refuse_inside_archive(place: str, flag: str) -> None:
-    """Refuse a place in any archive or replica."""
-    folder = os.path.realpath(place)
+def refuse_inside_archive(path: str, flag: str) -> None:
+    """Refuse a path in any archive or replica."""
+    folder = os.path.realpath(path)
     while True:
-        if all(os.path.isfile(os.path.join(folder, one)) for one in (ARCHIVE_FILE, LOCATION_FILE)):
-            raise UsageError(f"{place} is inside the archive. Give a place outside it with {flag}.")
+        if all(
+            os.path.isfile(os.path.join(folder, name)) for name in (ARCHIVE_FILE, LOCATION_FILE)
+        ):
+            raise UsageError(f"{path} is inside the archive. Give a place outside it with {flag}.")
         if folder == (folder := os.path.dirname(folder)):
             return
 
 
 def refuse_overwriting(file: str, flag: str, is_ours: Callable[[bytes], bool]) -> None:
-    """Refuse a place in an archive, or a file whose start does not show it to be such an output."""
+    """Refuse a path in an archive, or a file whose start shows it to be no earlier output."""
     refuse_inside_archive(file, flag)
     if os.path.isfile(file):
         with open(file, "rb") as opened:

@@ -41,12 +41,12 @@ class Executor(Protocol):
 
 
 class ProcessPool:
-    """Runs module-level functions in `jobs` processes, or with none, in this one."""
+    """Runs module-level functions in `jobs` processes, or in this one if `jobs` is 0."""
 
     def __init__(self, jobs: int) -> None:
         self._isolated = jobs > 0
         self._threads = ThreadPoolExecutor(max(jobs, 1))
-        self._own = threading.local()
+        self._thread_state = threading.local()
         self._processes: list[Process] = []
         self._lock = threading.Lock()
         self._closed = False
@@ -71,14 +71,14 @@ class ProcessPool:
         return self._threads.submit(function, argument)
 
     def _call(self, function: Callable[[_A], _R], argument: _A) -> _R:
-        process = getattr(self._own, "process", None) or self._start()
+        process = getattr(self._thread_state, "process", None) or self._start()
         assert process.stdin and process.stdout
         try:
             pickle.dump((function, argument), process.stdin)
             process.stdin.flush()
             error, result = pickle.load(process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            self._own.process = None
+            self._thread_state.process = None
             process.kill()
             _reap(process)
             raise WorkerDiedError(f"A worker ended with status {process.returncode}.") from None
@@ -99,7 +99,7 @@ class ProcessPool:
                 environment={"GOMAXPROCS": "1"},
             )
             self._processes.append(process)
-        self._own.process = process
+        self._thread_state.process = process
         return process
 
 

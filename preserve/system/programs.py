@@ -34,18 +34,18 @@ class ProgramResult(Struct, frozen=True):
 
     @property
     def failure(self) -> str:
-        """A sentence, unless it succeeded."""
+        """A sentence on how the program failed, or nothing if it succeeded."""
         if self.status is None:
             return (
                 f"{self.name} was stopped at the time limit of {self.seconds:g} s, which the "
                 'setting "seconds" in the local configuration can raise.'
             )
-        words = quote_last_lines(self.error or self.out)
-        return f"{self.name} failed with status {self.status}{words}" if self.status else ""
+        quotation = quote_last_lines(self.error or self.out)
+        return f"{self.name} failed with status {self.status}{quotation}" if self.status else ""
 
 
 def find_program(names: Sequence[str], missing: str) -> str:
-    """The full path of the first that is installed. Raises MissingProgramError."""
+    """Return the full path of the first that is installed. Raises MissingProgramError."""
     for name in names:
         found = shutil.which(name)
         # A relative answer lies in the current folder, which may be staging.
@@ -55,12 +55,12 @@ def find_program(names: Sequence[str], missing: str) -> str:
 
 
 def temporary_folder(inside: str | None = None) -> "tempfile.TemporaryDirectory[str]":
-    """A folder for a program to work in, which only this user can read."""
+    """Make a folder for a program to work in, which only this user can read."""
     return tempfile.TemporaryDirectory(prefix="preserve-", dir=inside, ignore_cleanup_errors=True)
 
 
 def run_program(command: Sequence[str], folder: str, seconds: float) -> ProgramResult:
-    """Run it in a folder."""
+    """Run a program in a folder, and kill it and its children after `seconds`."""
     with tempfile.TemporaryFile(dir=folder) as out, tempfile.TemporaryFile(dir=folder) as error:
         with start_program(command, stdout=out, stderr=error, folder=folder) as process:
             try:
@@ -68,34 +68,34 @@ def run_program(command: Sequence[str], folder: str, seconds: float) -> ProgramR
             except subprocess.TimeoutExpired:
                 status = None
         return ProgramResult(
-            os.path.basename(command[0]), seconds, status, _end_of(out), _end_of(error)
+            os.path.basename(command[0]), seconds, status, _read_tail(out), _read_tail(error)
         )
 
 
 def version_output(command: Sequence[str]) -> str:
-    """All that a command prints of its version. Raises MissingProgramError."""
+    """Return all that a command prints of its version. Raises MissingProgramError."""
     with temporary_folder() as folder:
-        said = run_program(command, folder, _VERSION_SECONDS)
-    if said.failure:
+        result = run_program(command, folder, _VERSION_SECONDS)
+    if result.failure:
         raise MissingProgramError(
-            f"{command[0]} did not give its version. {said.failure} Check that it runs."
+            f"{command[0]} did not give its version. {result.failure} Check that it runs."
         )
-    return f"{said.out}\n{said.error}"
+    return f"{result.out}\n{result.error}"
 
 
 def version_of(command: Sequence[str]) -> str:
-    """The first version number that a command prints. Raises MissingProgramError."""
+    """Return the first version number that a command prints. Raises MissingProgramError."""
     found = re.search(r"(?i)version (\S*\d\S*)|(\d+\.\d[\w.+~-]*)", version_output(command))
     return clean(found[1] or found[2]).rstrip(".,") if found else "unknown"
 
 
 def quote_last_lines(text: str) -> str:
-    """The end of a sentence that quotes a program's last lines, less its memory addresses."""
+    """Return a program's last lines, less memory addresses, as the end of a sentence."""
     lines = (clean(re.sub(r"\[[^\]]* @ \w+\] ", "", line)).rstrip(".") for line in text.split("\n"))
     last = list(dict.fromkeys(filter(None, lines)))[-_LINES_QUOTED:]
     return f": {'; '.join(last)[-400:]}." if last else "."
 
 
-def _end_of(file: IO[bytes]) -> str:
+def _read_tail(file: IO[bytes]) -> str:
     file.seek(max(0, file.seek(0, os.SEEK_END) - _MOST_BYTES))
     return file.read().decode(errors="replace")

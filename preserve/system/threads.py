@@ -1,4 +1,4 @@
-"""Spread reading and hashing, which need no lock on Python, over threads."""
+"""Cut work into batches, and spread reading and hashing, which release the GIL, over threads."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
-    from preserve.system.process_pool import Executor, PendingResult
+    from preserve.system.process_pool import Executor
 
 _A = TypeVar("_A")
 _K = TypeVar("_K")
@@ -17,34 +17,48 @@ _BATCH_BYTES = 16 << 20
 
 
 def batches(
-    things: Iterable[_A],
+    items: Iterable[_A],
     size_of: Callable[[_A], int],
     most: int = _BATCH_FILES,
     most_bytes: int = _BATCH_BYTES,
 ) -> Iterator[list[_A]]:
-    """Runs of things within both limits. One that is too large by itself goes alone."""
+    """Yield lists of items within both limits. An item that is too large by itself goes alone."""
     batch: list[_A] = []
     size = 0
-    for thing in things:
-        if batch and (len(batch) == most or size + size_of(thing) > most_bytes):
+    for item in items:
+        if batch and (len(batch) == most or size + size_of(item) > most_bytes):
             yield batch
             batch, size = [], 0
-        batch.append(thing)
-        size += size_of(thing)
+        batch.append(item)
+        size += size_of(item)
     if batch:
         yield batch
 
 
+def read_ahead(items: Iterable[_A], count: int) -> Iterator[_A]:
+    """Yield each item only once `count` more have been drawn, or the rest have run out.
+
+    Where drawing an item submits a task, this keeps workers busy and bounds the tasks in flight.
+    """
+    drawn: deque[_A] = deque()
+    for item in items:
+        drawn.append(item)
+        if len(drawn) > count:
+            yield drawn.popleft()
+    while drawn:
+        yield drawn.popleft()
+
+
 def map_in_threads(
-    work: Callable[[_A], _R], things: Iterable[_A], size_of: Callable[[_A], int], jobs: int
+    work: Callable[[_A], _R], items: Iterable[_A], size_of: Callable[[_A], int], jobs: int
 ) -> Iterator[tuple[_A, _R]]:
-    """Each thing with its result, in order, with only a few in hand at a time."""
+    """Yield each item with its result, in order, with only a few in flight at a time."""
 
     def work_on(batch: list[_A]) -> list[tuple[_A, _R]]:
-        return [(thing, work(thing)) for thing in batch]
+        return [(item, work(item)) for item in batch]
 
     for _, done in map_in_order(
-        work_on, ((None, batch) for batch in batches(things, size_of)), jobs
+        work_on, ((None, batch) for batch in batches(items, size_of)), jobs
     ):
         yield from done
 
@@ -55,17 +69,12 @@ def map_in_order(
     jobs: int,
     elsewhere: "Executor | None" = None,
 ) -> Iterator[tuple[_K, _R]]:
-    """Each task's key with its result. Threads do the work, unless it is done `elsewhere`."""
+    """Yield each task's key with its result, from threads or else the executor `elsewhere`."""
     threads = ThreadPoolExecutor(max(jobs, 1))
     executor: Executor = elsewhere or threads
-    running: deque[tuple[_K, PendingResult[_R]]] = deque()
     try:
-        for key, argument in tasks:
-            running.append((key, executor.submit(work, argument)))
-            if len(running) > 4 * jobs:
-                key, ticket = running.popleft()
-                yield key, ticket.result()
-        for key, ticket in running:
-            yield key, ticket.result()
+        submitted = ((key, executor.submit(work, argument)) for key, argument in tasks)
+        for key, pending in read_ahead(submitted, 4 * jobs):
+            yield key, pending.result()
     finally:
         threads.shutdown(cancel_futures=True)

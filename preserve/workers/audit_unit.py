@@ -16,8 +16,8 @@ class _AuditRequest(Struct, frozen=True):
     files: list[tuple[str, str]]
 
 
-def pack(asked: FixityBatch) -> _AuditRequest:
-    return _AuditRequest(asked.storage.location, asked.files)
+def pack(request: FixityBatch) -> _AuditRequest:
+    return _AuditRequest(request.storage.location, request.files)
 
 
 def perform(text: str, archive: Storage, _: str) -> list[FixityOutcome]:

@@ -29,7 +29,7 @@ _FAILURES = (OSError, AMQPError, KombuError)
 
 
 def worker_settings() -> WorkerSettings:
-    """Raises UsageError where no broker is named."""
+    """Return the configured settings. Raises UsageError if no broker is named."""
     if settings := read_configuration().workers:
         return settings
     raise UsageError(
@@ -39,7 +39,7 @@ def worker_settings() -> WorkerSettings:
 
 
 def application(settings: WorkerSettings) -> Any:
-    """A message is JSON, survives the broker's restart, and is acknowledged once it is done."""
+    """Return the Celery app. Messages are JSON, durable, and acknowledged once they are done."""
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         del os.environ[name]  # they are some other program's, and would win
     app = Celery("preserve", broker=settings.broker, set_as_current=False)
@@ -66,7 +66,7 @@ def application(settings: WorkerSettings) -> Any:
 
 
 class Broker:
-    """Threads may share it. Once it has answered, an outage is waited out."""
+    """A connection that threads may share. Once the broker has answered, an outage is waited out."""
 
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings
@@ -82,20 +82,20 @@ class Broker:
         self._app.close()
 
     def send(self, message: dict[str, object]) -> None:
-        """It is on the broker's disk when this returns."""
-        self._persist(
+        """Send a message, which is on the broker's disk when this returns."""
+        self._with_reconnects(
             lambda: self._app.send_task(TASK, [message], connection=self._connection, argsrepr="")
         )
 
-    def look(self) -> tuple[int, int]:
-        """How many tasks are waiting, and how many workers listen."""
+    def queue_state(self) -> tuple[int, int]:
+        """Return how many tasks are waiting, and how many workers listen."""
         queue = self._app.amqp.queues[self._settings.queue]
-        _, waiting, workers = self._persist(
+        _, waiting, workers = self._with_reconnects(
             lambda: queue(self._connection.default_channel).queue_declare()
         )
         return waiting, workers
 
-    def _persist(self, call: Callable[[], _R]) -> _R:
+    def _with_reconnects(self, call: Callable[[], _R]) -> _R:
         with self._lock:
             deadline = time.monotonic() + self._patience
             while True:

@@ -1,4 +1,4 @@
-"""The command's side: send tasks, wait for their results, and clear up."""
+"""Send a command's tasks to the workers, wait for their results, and clear up."""
 
 import contextlib
 import functools
@@ -28,7 +28,7 @@ from preserve.workers.units import TaskMessage, unit_for
 _A = TypeVar("_A")
 _R = TypeVar("_R")
 
-_LOOK_SECONDS = 2.0
+_POLL_SECONDS = 2.0
 _MOST_SENDINGS = 5
 _STALE = timedelta(days=7)
 _SAFE = "All that was committed is safe."
@@ -44,42 +44,42 @@ class Dispatcher:
     def __init__(self, storage: Storage, progress: OnProgress) -> None:
         self._settings = worker_settings()
         self._progress = progress
-        self._room = TaskStore(storage, f"{clock.now()[:10]}-{ids.new_token()}")
-        self._alive = _lock(self._room.run)
+        self._store = TaskStore(storage, f"{clock.now()[:10]}-{ids.new_token()}")
+        self._run_lock = _lock(self._store.run)
         self._numbers = itertools.count(1)
-        self._opening = threading.Lock()
+        self._submit_lock = threading.Lock()
         self._stopped = threading.Event()
 
     def __enter__(self) -> Self:
         self._broker = Broker(self._settings)
-        self._broker.look()
+        self._broker.queue_state()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.stop()
         self._broker.close()
-        if self._alive.is_locked:
+        if self._run_lock.is_locked:
             with contextlib.suppress(StorageError, OSError):  # or else the next such command does
-                self._room.clear()
-                os.unlink(self._alive.lock_file)
-            self._alive.release()
+                self._store.clear()
+                os.unlink(self._run_lock.lock_file)
+            self._run_lock.release()
 
     def stop(self) -> None:
-        """Every thread that waits for a result gets CancelledError."""
+        """Make every thread that waits for a result raise CancelledError."""
         self._stopped.set()
 
     def submit(self, function: Callable[[_A], _R], argument: _A) -> _PendingTask[_R]:
-        """A result's files are put in their place by whoever waits for it."""
-        with self._opening:
+        """Send a task. Its files are put in their place by whoever waits for the result."""
+        with self._submit_lock:
             task = next(self._numbers)
             if task == 1:  # and no sooner, for an ingest may first have to make the archive
-                _delete_stale_runs(self._room.storage)
-                self._alive.acquire()
-                self._room.open()
+                _delete_stale_runs(self._store.storage)
+                self._run_lock.acquire()
+                self._store.open()
         name, unit = unit_for(function)
         body = msgspec.json.encode(unit.pack(argument)).decode()
         message = TaskMessage(
-            VERSION, self._room.storage.location, self._room.run, task, name, body
+            VERSION, self._store.storage.location, self._store.run, task, name, body
         )
         send = functools.partial(self._broker.send, msgspec.to_builtins(message))
         send()
@@ -89,27 +89,27 @@ class Dispatcher:
             if outcome.error:
                 raise outcome.failure()
             taken: _R = unit.take(argument, bytes(outcome.result), outcome.folder)
-            self._room.forget(task, outcome)
+            self._store.forget(task, outcome)
             return taken
 
         return _PendingTask(result)
 
     def _wait(self, task: int, send: Callable[[], None]) -> TaskOutcome:
         pause, sendings, was_lost = 0.005, 1, False
-        looked = heard = time.monotonic()
+        polled = heard = time.monotonic()
         while True:
-            deliveries, outcome = self._room.state(task)
+            deliveries, outcome = self._store.state(task)
             if outcome:
                 return outcome
             if deliveries > MOST_DELIVERIES:
                 raise WorkerDiedError(
                     f"One task was given to a worker {MOST_DELIVERIES} times, and none finished it."
                 )
-            if time.monotonic() > looked + _LOOK_SECONDS * sendings:
-                waiting, workers = self._broker.look()
-                looked = time.monotonic()
-                heard = looked if workers else heard
-                self._require_workers(looked - heard)
+            if time.monotonic() > polled + _POLL_SECONDS * sendings:
+                waiting, workers = self._broker.queue_state()
+                polled = time.monotonic()
+                heard = polled if workers else heard
+                self._require_workers(polled - heard)
                 # Twice running, since a worker may have just taken it.
                 is_lost = not (deliveries or waiting)
                 if is_lost and was_lost:
@@ -134,7 +134,7 @@ class Dispatcher:
         if sendings > _MOST_SENDINGS:
             raise PreserveError(
                 f"Workers take the tasks and start none. {_SAFE} See their messages: each must be "
-                f"able to write to the archive, as {self._room.storage.location}."
+                f"able to write to the archive, as {self._store.storage.location}."
             )
 
 

@@ -1,4 +1,4 @@
-"""The unit of a harvest: fetch and parse a stretch of one source's list."""
+"""The unit of a harvest: fetch and parse some pages of one source's list."""
 
 import time
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from preserve.storage.protocol import Storage
 from preserve.system.process_pool import Executor, WorkerDiedError
 
 _MOST_SECONDS = 60
-_MOST_IDLE = 3  # stretches in a row with no record that is new
+_MOST_IDLE = 3  # batches in a row with no record that is new
 
 
 class _HarvestRequest(Struct, frozen=True):
@@ -25,7 +25,7 @@ class _HarvestRequest(Struct, frozen=True):
 
 
 class _PageBatch(Struct, frozen=True):
-    """`onward` is where the list goes on, if it does."""
+    """Some pages of a list, and where it goes on, if it does."""
 
     pages: list[RecordPage]
     onward: HarvestPosition | None = None
@@ -34,23 +34,23 @@ class _PageBatch(Struct, frozen=True):
 def fetch_on_workers(
     executor: Executor, subscription: Subscription, position: HarvestPosition, _: Sleep
 ) -> Iterator[RecordPage]:
-    """The pages that `fetch_pages` would give."""
+    """Yield the pages that `fetch_pages` would, fetched by workers."""
     onward: HarvestPosition | None = position
     seen: set[str] = set()
     idle = 0
     while onward:
         try:
-            stretch = executor.submit(
+            batch = executor.submit(
                 _fetch, _HarvestRequest(replace(subscription, steps=()), onward)
             ).result()
         except WorkerDiedError as error:
             yield RecordPage(findings=[Finding("harvest-failed", "", str(error), "error")])
             return
-        yield from stretch.pages
+        yield from batch.pages
         known = len(seen)
-        seen.update(one.identifier for page in stretch.pages for one in page.arrivals)
-        idle, onward = 0 if len(seen) > known else idle + 1, stretch.onward
-        if onward and idle == _MOST_IDLE:  # a loop that is longer than any one stretch
+        seen.update(record.identifier for page in batch.pages for record in page.arrivals)
+        idle, onward = 0 if len(seen) > known else idle + 1, batch.onward
+        if onward and idle == _MOST_IDLE:  # a loop that is longer than any one batch
             failure = Finding("harvest-failed", "", LOOP_MESSAGE, "error")
             yield RecordPage(findings=[failure], position=replace(onward, token="", began=""))
             return
@@ -59,10 +59,10 @@ def fetch_on_workers(
 def _fetch(body: _HarvestRequest) -> _PageBatch:
     pages, records, size, due = [], 0, 0, time.monotonic() + _MOST_SECONDS
     for page in fetch_pages(body.subscription, body.position, time.sleep):
-        page.arrivals = [replace(one, metadata=None) for one in page.arrivals]
+        page.arrivals = [replace(record, metadata=None) for record in page.arrivals]
         pages.append(page)
         records += len(page.arrivals)
-        size += sum(len(one.received) for one in page.arrivals)
+        size += sum(len(record.received) for record in page.arrivals)
         is_enough = records >= MOST_RECORDS or size >= MOST_CHARACTERS or time.monotonic() > due
         if is_enough and page.position and page.position.token:
             return _PageBatch(pages, page.position)

@@ -63,7 +63,7 @@ def perform(
 def take(
     task: ConversionTask, result: bytes, folder: str
 ) -> ConvertedFile | ConversionFailure | None:
-    made, failure = msgspec.json.decode(
+    converted, failure = msgspec.json.decode(
         result, type=tuple[ConvertedFile | None, ConversionFailure | None]
     )
     if failure and failure.code == "damaged":  # which the worker has noted only on its own machine
@@ -71,16 +71,16 @@ def take(
         note_damage(
             task.storage, {object_name(source.package, source.file.stored): source.file.sha256}
         )
-    if made:
+    if converted:
         os.mkdir(task.folder)
         with open(task.output, "xb") as output:
             output.writelines(task.storage.read(f"{folder}/0"))
-    return made or failure
+    return converted or failure
 
 
 @functools.cache
 def _route(target: str, method: str, extension: str, tool: Software) -> ConversionRoute:
-    """The event will name the command's converter, so the worker's must be the same."""
+    """Return the worker's converter, which must equal the command's: the event will name that."""
     for route in find_target(target, read_configuration()).routes:
         is_alike = (route.converter.method, route.extension) == (method, extension)
         if is_alike and route.converter.software() == tool:

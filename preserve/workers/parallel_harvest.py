@@ -20,20 +20,20 @@ def harvest_in_parallel(
     dispatcher: Dispatcher,
     harvest: Callable[[str, HarvestOptions], HarvestResult],
     names: Sequence[str],
-    asked: HarvestOptions,
+    options: HarvestOptions,
 ) -> Iterator[HarvestResult]:
-    """Their results, in order. Progress is of all of them together."""
+    """Yield each source's result, in order, and report the progress of all together."""
     counts: dict[str, int] = {}
 
-    def tell(progress: Progress) -> None:
-        with telling:
+    def report(progress: Progress) -> None:
+        with lock:
             counts[progress.stage] = progress.files
-            asked.progress(Progress("Harvesting", sum(counts.values()), unit=progress.unit))
+            options.progress(Progress("Harvesting", sum(counts.values()), unit=progress.unit))
 
-    telling = threading.Lock()
-    each = replace(asked, fetch=partial(fetch_on_workers, dispatcher), progress=tell)
+    lock = threading.Lock()
+    worker_options = replace(options, fetch=partial(fetch_on_workers, dispatcher), progress=report)
     with ThreadPoolExecutor(_AT_ONCE) as threads:
         try:
-            yield from threads.map(lambda name: harvest(name, each), names)
+            yield from threads.map(lambda name: harvest(name, worker_options), names)
         finally:
             dispatcher.stop()

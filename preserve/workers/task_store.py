@@ -22,6 +22,8 @@ _OPEN = "open"
 _RESULT = "result.json"
 _DELIVERY = "delivery-"
 
+_HELD = contextlib.ExitStack()
+
 
 class TaskOutcome(Struct, frozen=True):
     """A task's `result`, or the class and the message of its `error`. `folder` has its files."""
@@ -38,7 +40,7 @@ class TaskOutcome(Struct, frozen=True):
 
 
 class TaskStore:
-    """One command's part."""
+    """The deliveries and results of one command's tasks."""
 
     def __init__(self, storage: Storage, run: str) -> None:
         self.storage = storage
@@ -49,7 +51,7 @@ class TaskStore:
         self.storage.publish(f"{self._top}/{_OPEN}", b"")
 
     def is_open(self) -> bool:
-        """Whether the command still waits. A listing sees past a network share's cache."""
+        """Return whether the command still waits. A listing sees past a network share's cache."""
         return any(child.name == _OPEN for child in self.storage.children(self._top))
 
     def clear(self) -> None:
@@ -68,27 +70,24 @@ class TaskStore:
         return f"{self._top}/{task}/files-{number}" if number <= MOST_DELIVERIES else None
 
     def finish(self, task: int, outcome: TaskOutcome) -> None:
-        """The first delivery to get here wins."""
+        """Store a task's outcome, unless another delivery was first."""
         with contextlib.suppress(NameTakenError):
             self.storage.publish(f"{self._top}/{task}/{_RESULT}", msgspec.json.encode(outcome))
 
     def state(self, task: int) -> tuple[int, TaskOutcome | None]:
-        """How often a task has been delivered, and what came of it."""
+        """Return how often a task has been delivered, and its outcome if it has one."""
         names = [child.name for child in self.storage.children(f"{self._top}/{task}")]
         content = _RESULT in names and read_whole(self.storage, f"{self._top}/{task}/{_RESULT}")
         outcome = msgspec.json.decode(content, type=TaskOutcome) if content else None
         return sum(name.startswith(_DELIVERY) for name in names), outcome
 
     def forget(self, task: int, outcome: TaskOutcome) -> None:
-        """The count stays while another delivery may be writing, so that no folder is shared."""
+        """Delete a task's files, but keep its count while another delivery may be writing."""
         deliveries, _ = self.state(task)
         self.storage.delete(outcome.folder if deliveries > 1 else f"{self._top}/{task}")
 
 
-_HELD = contextlib.ExitStack()
-
-
 @functools.cache
 def own_scratch() -> str:
-    """It lasts as long as this process, and the next user of the cache then deletes it."""
+    """Return this worker's temporary folder. The cache's next user deletes it once we end."""
     return _HELD.enter_context(scratch_folder())

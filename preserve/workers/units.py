@@ -21,19 +21,19 @@ class TaskMessage(Struct, frozen=True):
 
 
 class WorkUnit(Protocol):
-    """A module. `FUNCTION` is what the action would run on its own machine."""
+    """A module that runs one kind of task on a worker. `FUNCTION` is what would run locally."""
 
     @property
     def FUNCTION(self) -> Callable[[Any], Any]: ...
 
     def pack(self, argument: Any, /) -> object:
-        """The function's argument, as a message's body."""
+        """Return the function's argument as a message's body."""
 
     def perform(self, body: str, archive: Storage, folder: str, /) -> object:
-        """On a worker. Any file that it makes goes in `folder`."""
+        """Do the task on a worker. Any file that it makes goes in `folder`."""
 
     def take(self, argument: Any, result: bytes, folder: str, /) -> Any:
-        """What the function would have returned, with its files where it would have put them."""
+        """Return what the function would have, with its files where it would have put them."""
 
 
 UNITS: dict[str, WorkUnit] = {

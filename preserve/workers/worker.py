@@ -1,4 +1,4 @@
-"""The worker's side: take a message, do its unit in a child process, and leave the result."""
+"""Run `preserve worker`: take a message, do its unit in a child process, and store the result."""
 
 import functools
 import logging
@@ -29,7 +29,7 @@ def serve(jobs: int, on_ready: Callable[[str], None]) -> None:
     settings = worker_settings()
     broker = Broker(settings)
     try:
-        broker.look()  # a wrong address is refused now, and not tried for ever
+        broker.queue_state()  # a wrong address is refused now, and not tried for ever
     finally:
         broker.close()
     from celery import signals
@@ -53,25 +53,25 @@ def serve(jobs: int, on_ready: Callable[[str], None]) -> None:
 
 
 def deliver(sent: Any) -> None:
-    """One delivery of one message."""
+    """Handle one delivery of one message."""
     from celery.exceptions import Reject
 
     try:
         message = msgspec.convert(sent, TaskMessage)
-        room = TaskStore(_storage(message.archive), message.run)
-        if not room.is_open():
-            if not room.storage.children(""):
+        store = TaskStore(_storage(message.archive), message.run)
+        if not store.is_open():
+            if not store.storage.children(""):
                 _LOG.error("There is no archive at %s. Mount it there.", message.archive)
             return
-        folder = room.begin(message.task)
+        folder = store.begin(message.task)
     except (msgspec.ValidationError, PreserveError) as error:
         _LOG.error("A task could not be started: %s", error)
         return  # its command sends it again, a few times
     if folder:
         try:
-            room.finish(message.task, _outcome(message, room.storage, folder))
-            if not room.is_open():
-                room.clear()
+            store.finish(message.task, _outcome(message, store.storage, folder))
+            if not store.is_open():
+                store.clear()
         except StorageError as error:
             _LOG.error("A task's result could not be stored: %s", error)
             raise Reject(str(error), requeue=True) from None
@@ -79,7 +79,7 @@ def deliver(sent: Any) -> None:
 
 @functools.cache
 def _child() -> ProcessPool:
-    """A reader that hangs or crashes then costs a task, as it does on one machine."""
+    """Return the child process, so that a reader that hangs or crashes costs only one task."""
     return ReaderPool(1)
 
 
@@ -98,8 +98,8 @@ def _outcome(message: TaskMessage, storage: Storage, folder: str) -> TaskOutcome
     return TaskOutcome(host, folder, Raw(result))
 
 
-def _perform(asked: tuple[TaskMessage, Storage, str]) -> bytes:
-    message, storage, folder = asked
+def _perform(request: tuple[TaskMessage, Storage, str]) -> bytes:
+    message, storage, folder = request
     if message.release != VERSION:
         raise UnsupportedError(
             f"It has preserve {VERSION}, and this machine {message.release}. Install the same."

@@ -12,6 +12,11 @@ HEADER_SLOTS = 109
 ENTRY_SIZE = 128
 STREAM, ROOT = 2, 5
 
+_LAST_SECTOR = 0xFFFFFFFA  # numbers above it mean "none" or "the end"
+_MINI_SECTOR = 64
+_MOST_ENTRIES = 10_000
+_LONGEST_CHAIN = 200_000
+
 
 class Sectors:
     """The sector chains of a compound file.
@@ -58,12 +63,6 @@ class Sectors:
             except CutOffError:
                 break
         return bytes(content[:length])
-
-
-_LAST_SECTOR = 0xFFFFFFFA  # numbers above it mean "none" or "the end"
-_MINI_SECTOR = 64
-_MOST_ENTRIES = 10_000
-_LONGEST_CHAIN = 200_000
 
 
 class CompoundFile:

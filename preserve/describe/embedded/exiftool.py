@@ -24,75 +24,6 @@ TIMEOUT = 20.0
 _READY = b"{ready}"
 _LONGEST_ANSWER = 8 * 1024 * 1024
 
-
-class ExifTool:
-    """A running ExifTool, started on the first question and again after a failure."""
-
-    def __init__(self, program: str) -> None:
-        self._program = program
-        self._process: Process | None = None
-        self._lock = threading.Lock()
-        atexit.register(self.close)
-
-    def ask(self, *arguments: bytes) -> bytes:
-        """Return ExifTool's output for arguments that hold no line break."""
-        with self._lock:
-            timer = threading.Timer(TIMEOUT, self._close_input)
-            timer.daemon = True
-            timer.start()
-            try:
-                answer = self._exchange(b"\n".join([*arguments, b"-execute\n"]))
-            except OSError:
-                answer = None
-            finally:
-                timer.cancel()
-            if answer is None:
-                self.close()
-                raise UnreadablePartError("made ExifTool fail or take too long")
-            return answer
-
-    def close(self) -> None:
-        self._close_input()
-        process, self._process = self._process, None
-        if process and process.stdout:
-            process.stdout.close()
-            process.wait()
-
-    def _exchange(self, question: bytes) -> bytes | None:
-        if self._process is None:
-            # ExifTool, kept open, would wait for ever on a closed input. The watchdog kills it.
-            command = [self._program, "-config", "", "-stay_open", "True", "-@", "-"]
-            self._process = start_program(
-                command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, pass_input=True
-            )
-        assert self._process.stdin and self._process.stdout
-        self._process.stdin.write(question)
-        self._process.stdin.flush()
-        answer = bytearray()
-        while line := self._process.stdout.readline(_LONGEST_ANSWER - len(answer)):
-            if line.rstrip() == _READY:
-                return bytes(answer)
-            answer += line
-        return None
-
-    def _close_input(self) -> None:
-        if (process := self._process) and process.stdin:
-            with contextlib.suppress(OSError):
-                process.stdin.close()
-
-
-def installed() -> ExifTool | None:
-    """Return this process's ExifTool, if there is one on the PATH."""
-    return _find(os.environ.get("PATH", ""), os.getpid())
-
-
-@cache
-def _find(search_path: str, process_id: int) -> ExifTool | None:
-    """Look for ExifTool once for each process, since a forked child must not share its pipes."""
-    program = shutil.which("exiftool", path=search_path)
-    return ExifTool(program) if program else None
-
-
 # Older releases could be made to run code by a file's content or name.
 _OLDEST = (12, 38)
 LACKING = (
@@ -164,6 +95,74 @@ def usable_version() -> str:
     """Return ExifTool's version, or nothing if it is missing or too old. Raises ToolError."""
     tool = installed()
     return _version(tool) if tool else ""
+
+
+class ExifTool:
+    """A running ExifTool, started on the first question and again after a failure."""
+
+    def __init__(self, program: str) -> None:
+        self._program = program
+        self._process: Process | None = None
+        self._lock = threading.Lock()
+        atexit.register(self.close)
+
+    def ask(self, *arguments: bytes) -> bytes:
+        """Return ExifTool's output for arguments that hold no line break."""
+        with self._lock:
+            timer = threading.Timer(TIMEOUT, self._close_input)
+            timer.daemon = True
+            timer.start()
+            try:
+                answer = self._exchange(b"\n".join([*arguments, b"-execute\n"]))
+            except OSError:
+                answer = None
+            finally:
+                timer.cancel()
+            if answer is None:
+                self.close()
+                raise UnreadablePartError("made ExifTool fail or take too long")
+            return answer
+
+    def close(self) -> None:
+        self._close_input()
+        process, self._process = self._process, None
+        if process and process.stdout:
+            process.stdout.close()
+            process.wait()
+
+    def _exchange(self, question: bytes) -> bytes | None:
+        if self._process is None:
+            # ExifTool, kept open, would wait for ever on a closed input. The watchdog kills it.
+            command = [self._program, "-config", "", "-stay_open", "True", "-@", "-"]
+            self._process = start_program(
+                command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, pass_input=True
+            )
+        assert self._process.stdin and self._process.stdout
+        self._process.stdin.write(question)
+        self._process.stdin.flush()
+        answer = bytearray()
+        while line := self._process.stdout.readline(_LONGEST_ANSWER - len(answer)):
+            if line.rstrip() == _READY:
+                return bytes(answer)
+            answer += line
+        return None
+
+    def _close_input(self) -> None:
+        if (process := self._process) and process.stdin:
+            with contextlib.suppress(OSError):
+                process.stdin.close()
+
+
+def installed() -> ExifTool | None:
+    """Return this process's ExifTool, if there is one on the PATH."""
+    return _find(os.environ.get("PATH", ""), os.getpid())
+
+
+@cache
+def _find(search_path: str, process_id: int) -> ExifTool | None:
+    """Look for ExifTool once for each process, since a forked child must not share its pipes."""
+    program = shutil.which("exiftool", path=search_path)
+    return ExifTool(program) if program else None
 
 
 def _split(key: str) -> tuple[str, str, str]:

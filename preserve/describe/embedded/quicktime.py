@@ -27,6 +27,38 @@ _POSITION = re.compile(r"([+-]\d\d?(?:\.\d+)?)([+-]\d{1,3}(?:\.\d+)?)([+-]\d+(?:
 _TECHNICAL = ("make", "model", "software")
 _MOST_KEYS = 1000
 
+_CODECS = {
+    "avc1": "H.264", "avc3": "H.264", "hvc1": "H.265", "hev1": "H.265", "av01": "AV1",
+    "vp09": "VP9", "mp4v": "MPEG-4 Visual", "jpeg": "Motion JPEG", "mjp2": "Motion JPEG 2000",
+    "apco": "ProRes 422 Proxy", "apcs": "ProRes 422 LT", "apcn": "ProRes 422",
+    "apch": "ProRes 422 HQ", "ap4h": "ProRes 4444", "dvc": "DV", "dvcp": "DV", "mp4a": "AAC",
+    "alac": "ALAC", "fLaC": "FLAC", "ac-3": "AC-3", ".mp3": "MP3", "lpcm": "PCM", "ipcm": "PCM",
+    "sowt": "PCM", "twos": "PCM", "in24": "PCM", "in32": "PCM", "fl32": "PCM",
+}  # fmt: skip
+_DESCRIPTORS = re.compile(
+    rb"esds.{4}\x03\x80{0,3}.{3}\0\x04\x80{0,3}.(?P<type>.).{12}(?:\x05\x80{0,3}.(?P<setup>..))?",
+    re.DOTALL,
+)
+_MP3_OBJECT_TYPES = (b"\x69", b"\x6b")
+_CANON = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
+_EPOCH = datetime(1904, 1, 1)
+_UNIX_EPOCH = 2_082_844_800
+
+
+def read(span: Span, collector: MetadataCollector) -> None:
+    is_raw = span.peek(8, 4) == b"crx "
+    has_movie = False
+    for kind, box in boxes(span, collector):
+        if kind == b"moov":
+            has_movie = True
+            _read_movie(box, collector, is_raw=is_raw)
+        elif kind == b"meta":
+            _read_meta(box, collector)
+        elif kind == b"uuid" and box.peek(0, 16) == XMP_UUID:
+            xmp.read(box.within(16), collector)
+    if not has_movie:
+        collector.problem("The movie has no header, so it is probably cut off.")
+
 
 def _read_user_data(user_data: Span, collector: MetadataCollector) -> None:
     """Read a `udta` box."""
@@ -94,39 +126,6 @@ def _add(name: str, text: str, language: str, collector: MetadataCollector) -> N
 def _language(code: int) -> str:
     """Decode three letters of five bits each. Smaller numbers are Macintosh codes, left out."""
     return "".join(chr((code >> by & 31) + 0x60) for by in (10, 5, 0)) if code >= 0x400 else ""
-
-
-_CODECS = {
-    "avc1": "H.264", "avc3": "H.264", "hvc1": "H.265", "hev1": "H.265", "av01": "AV1",
-    "vp09": "VP9", "mp4v": "MPEG-4 Visual", "jpeg": "Motion JPEG", "mjp2": "Motion JPEG 2000",
-    "apco": "ProRes 422 Proxy", "apcs": "ProRes 422 LT", "apcn": "ProRes 422",
-    "apch": "ProRes 422 HQ", "ap4h": "ProRes 4444", "dvc": "DV", "dvcp": "DV", "mp4a": "AAC",
-    "alac": "ALAC", "fLaC": "FLAC", "ac-3": "AC-3", ".mp3": "MP3", "lpcm": "PCM", "ipcm": "PCM",
-    "sowt": "PCM", "twos": "PCM", "in24": "PCM", "in32": "PCM", "fl32": "PCM",
-}  # fmt: skip
-_DESCRIPTORS = re.compile(
-    rb"esds.{4}\x03\x80{0,3}.{3}\0\x04\x80{0,3}.(?P<type>.).{12}(?:\x05\x80{0,3}.(?P<setup>..))?",
-    re.DOTALL,
-)
-_MP3_OBJECT_TYPES = (b"\x69", b"\x6b")
-_CANON = bytes.fromhex("85c0b687820f11e08111f4ce462b6a48")
-_EPOCH = datetime(1904, 1, 1)
-_UNIX_EPOCH = 2_082_844_800
-
-
-def read(span: Span, collector: MetadataCollector) -> None:
-    is_raw = span.peek(8, 4) == b"crx "
-    has_movie = False
-    for kind, box in boxes(span, collector):
-        if kind == b"moov":
-            has_movie = True
-            _read_movie(box, collector, is_raw=is_raw)
-        elif kind == b"meta":
-            _read_meta(box, collector)
-        elif kind == b"uuid" and box.peek(0, 16) == XMP_UUID:
-            xmp.read(box.within(16), collector)
-    if not has_movie:
-        collector.problem("The movie has no header, so it is probably cut off.")
 
 
 def _read_movie(movie: Span, collector: MetadataCollector, *, is_raw: bool) -> None:

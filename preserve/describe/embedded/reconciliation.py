@@ -15,6 +15,24 @@ from preserve.model.values import Value
 # The lengths in bytes at which IPTC cuts its texts; a cut may fall within a character.
 _IPTC_CUTS = {limit - less for limit in (32, 64, 128, 256, 2000) for less in range(3)}
 
+_KEYWORD_LISTS = frozenset({
+    "exif:XPKeywords", "xmp:pdf:Keywords", "pdf:Keywords", "ooxml:keywords", "ole:Keywords",
+    "rtf:keywords", "png:Keywords", "riff:IKEY", "quicktime:keywords", "exiftool:Keywords",
+})  # fmt: skip
+_NAME_LISTS = frozenset({
+    "exif:Artist", "exif:XPAuthor", "xmp:tiff:Artist", "pdf:Author", "ooxml:creator",
+    "ole:Author", "riff:IART",
+})  # fmt: skip
+_LISTED = {
+    separator: re.compile(rf'\s*(?:"((?:[^"]|"")*)"\s*(?={separator}|$)|([^{separator}]+))')
+    for separator in ";,"
+}
+
+_WORD = re.compile(r"[^\s.,;:!?'\"‘’“”()\[\]_–—-]+")
+_ZONED = re.compile(r"(.+T[\d:]+)(Z|[+-][\d:]+)")
+# No format cuts a text shorter: ID3v1 has 28 bytes for a comment, and the last may be a space.
+_SHORTEST_CUT = 27
+
 
 def iptc_is_newer(fields: Fields) -> bool:
     """Return whether a program that knows no XMP changed the IPTC, leaving its digest stale."""
@@ -37,20 +55,6 @@ def uncut(value: Value, copies: list[Value]) -> Value:
     return next((copy for copy in copies if copy.text.startswith(value.text)), value)
 
 
-_KEYWORD_LISTS = frozenset({
-    "exif:XPKeywords", "xmp:pdf:Keywords", "pdf:Keywords", "ooxml:keywords", "ole:Keywords",
-    "rtf:keywords", "png:Keywords", "riff:IKEY", "quicktime:keywords", "exiftool:Keywords",
-})  # fmt: skip
-_NAME_LISTS = frozenset({
-    "exif:Artist", "exif:XPAuthor", "xmp:tiff:Artist", "pdf:Author", "ooxml:creator",
-    "ole:Author", "riff:IART",
-})  # fmt: skip
-_LISTED = {
-    separator: re.compile(rf'\s*(?:"((?:[^"]|"")*)"\s*(?={separator}|$)|([^{separator}]+))')
-    for separator in ";,"
-}
-
-
 def split_list(name: str, text: str) -> list[str]:
     """Return the values in a field's text. Quotes protect a separator; no comma splits names."""
     if name in _KEYWORD_LISTS:
@@ -64,12 +68,6 @@ def split_list(name: str, text: str) -> list[str]:
         for quoted, bare in _LISTED[separator].findall(text)
     )
     return [part for part in parts if part]
-
-
-_WORD = re.compile(r"[^\s.,;:!?'\"‘’“”()\[\]_–—-]+")
-_ZONED = re.compile(r"(.+T[\d:]+)(Z|[+-][\d:]+)")
-# No format cuts a text shorter: ID3v1 has 28 bytes for a comment, and the last may be a space.
-_SHORTEST_CUT = 27
 
 
 def normalised_text(texts: Iterable[str]) -> str:

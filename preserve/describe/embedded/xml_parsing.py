@@ -22,8 +22,8 @@ _STRICT = SafeXmlParser(content_only=True)
 _FORGIVING = SafeXmlParser(content_only=True, recover=True)
 
 
-def parse(data: bytes, reading: MetadataCollector, part: str) -> Element:
-    """The root of a document. Stray characters are mended; worse faults are a problem."""
+def parse(data: bytes, collector: MetadataCollector, part: str) -> Element:
+    """Return a document's root. Stray characters are repaired, and worse faults are a problem."""
     _check_size(data)
     try:
         return _STRICT.parse(data)
@@ -34,12 +34,12 @@ def parse(data: bytes, reading: MetadataCollector, part: str) -> Element:
         return _STRICT.parse(data)
     except etree.XMLSyntaxError:
         root = parse_fragment(data)
-    reading.problem(f"The {part} is not well-formed XML, so some metadata may be missing.")
+    collector.problem(f"The {part} is not well-formed XML, so some metadata may be missing.")
     return root
 
 
 def parse_fragment(data: bytes) -> Element:
-    """The root of as much of a document as there is."""
+    """Return the root of as much of a document as there is."""
     _check_size(data)
     root: Element | None = _FORGIVING.parse(data)
     if root is None:
@@ -53,16 +53,16 @@ def _check_size(data: bytes) -> None:
 
 
 def local_name(element: Element) -> str:
-    """An element's name without its namespace; empty for an entity."""
+    """Return an element's name without its namespace, or nothing for an entity."""
     tag: object = element.tag
     return tag.rpartition("}")[2] if isinstance(tag, str) else ""
 
 
 def attributes(element: Element) -> list[tuple[str, str]]:
-    """An element's attributes, by qualified name."""
+    """Return an element's attributes, by qualified name."""
     return cast("list[tuple[str, str]]", element.items())
 
 
 def all_text(element: Element) -> str:
-    """The text in an element and below it."""
+    """Return the text in an element and below it."""
     return "".join(map(str, element.itertext())) if len(element) else element.text or ""

@@ -12,6 +12,20 @@ SMALL = 1 << 20
 # siegfried maps the file into memory, so this is also what a scan can add to the process.
 MEDIUM = 16 << 20
 
+# Signatures reach up to 152,388 bytes from the start and 131,072 from the end. With more
+# than that kept at each end, nothing from the middle can land where such a signature looks.
+HEAD = 152 << 10
+TAIL = 129 << 10
+MIDDLE = 4 << 20
+
+# Cutting moves a TIFF's later tags nearer to its start, where signatures with a fixed reach might
+# see what they would not in the file. So any answer but this one is asked again of the whole.
+PLAIN_TIFF = "fmt/353"
+
+_MARGIN = 512  # of pixels kept at each end of the cut
+_STRIPS, _TILES = (273, 279), (324, 325)
+_MOST_PIECES = 4096
+
 
 def is_scanned_whole(source: Span) -> bool:
     if source.size > MEDIUM:
@@ -23,19 +37,12 @@ def is_scanned_whole(source: Span) -> bool:
 
 
 def container(source: Span) -> bytes | None:
-    """Return a ZIP or OLE file with the start of each identifying member, if the source is sound."""
+    """Return a sound ZIP or OLE file cut to the start of each identifying member, or None."""
     start = source.peek(0, 8)
     if start.startswith(zip_directory.MAGIC):
         members = zip_members.read(source)
         return zip_members.pack(members) if members else None
     return ole.reduce(source) if start == compound_file.MAGIC else None
-
-
-# Signatures reach up to 152,388 bytes from the start and 131,072 from the end. With more
-# than that kept at each end, nothing from the middle can land where such a signature looks.
-HEAD = 152 << 10
-TAIL = 129 << 10
-MIDDLE = 4 << 20
 
 
 def excerpt(source: Span) -> bytes:
@@ -53,15 +60,6 @@ def excerpt(source: Span) -> bytes:
             reached, room = end, room - (end - start)
     pieces.append(source.peek(tail, TAIL))
     return b"".join(pieces)
-
-
-# Cutting moves a TIFF's later tags nearer to its start, where signatures with a fixed reach might
-# see what they would not in the file. So any answer but this one is asked again of the whole.
-PLAIN_TIFF = "fmt/353"
-
-_MARGIN = 512  # of pixels kept at each end of the cut
-_STRIPS, _TILES = (273, 279), (324, 325)
-_MOST_PIECES = 4096
 
 
 def without_pixels(source: Span) -> bytes | None:

@@ -1,4 +1,4 @@
-"""Audio and video, through ffmpeg."""
+"""Convert audio and video through ffmpeg: choose the tracks, encode them and compare the result."""
 
 from collections.abc import Iterator
 
@@ -48,70 +48,6 @@ _MAY_BE_FLOATING = ("pcm_", "wavpack")
 _FLAC_HOLDS = {"pcm_u8": "s16", "pcm_s16le": "s16", "pcm_s24le": "s32"}
 _MATROSKA_SUBTITLES = ("subrip", "ass", "ssa", "webvtt", "dvd_subtitle", "hdmv_pgs_subtitle")
 
-
-class Recipe(Struct, frozen=True):
-    """The tracks to keep, and ffmpeg's options. `is_lossless` promises the same samples."""
-
-    streams: list[MediaStream]
-    options: list[str]
-    is_lossless: bool
-
-
-def recipe_for(target: str, source: ProbeResult) -> Recipe:
-    """Raises NotTakenError for sound where pictures are wanted, and the other way round."""
-    video, audio = source.of_kind("video"), source.of_kind("audio")
-    if bool(video) != (target in VIDEO_TARGETS) or not video + audio:
-        raise UnsupportedInputError(target)
-    streams = video + audio if video else audio[:1]
-    options, is_lossless = _OPTIONS[target].split(), target in ("wav", "flac", "mkv")
-    if target == "flac":
-        is_lossless = pcm_for(audio[0]) in _FLAC_HOLDS
-        options += ["-sample_fmt", _FLAC_HOLDS.get(pcm_for(audio[0]), "s32")]
-        options += [] if is_lossless else ["-bits_per_raw_sample", "24"]
-    elif is_lossless:
-        for number, stream in enumerate(audio if video else audio[:1]):
-            options += [f"-c:a:{number}", pcm_for(stream)]
-    if target == "mkv":
-        options += _keeping_full_range(video)
-        subtitles = source.of_kind("subtitle")
-        kept = [one for one in subtitles if one.codec_name in (*_MATROSKA_SUBTITLES, "mov_text")]
-        for number, stream in enumerate(kept):
-            options += [f"-c:s:{number}", "srt" if stream.codec_name == "mov_text" else "copy"]
-        streams += kept
-    if source.format.format_name == "ogg" and not video:  # Ogg keeps its tags with the track
-        options += ["-map_metadata", f"0:s:{audio[0].index}"]
-    tracks = [word for stream in streams for word in ("-map", f"0:{stream.index}")]
-    return Recipe(streams, tracks + options, is_lossless)
-
-
-def pcm_for(stream: MediaStream) -> str:
-    """The PCM that holds a track's samples. A lossy codec has no depth, and gets 16 bits."""
-    samples = stream.sample_fmt.removesuffix("p")
-    if samples in ("flt", "dbl") and not stream.codec_name.startswith(_MAY_BE_FLOATING):
-        return "pcm_s24le" if stream.codec_name.startswith("dsd") else "pcm_s16le"
-    if samples == "s32" and 0 < (stream.bits_per_raw_sample or stream.bits_per_sample) <= 24:
-        return "pcm_s24le"
-    return f"pcm_{_PCM.get(samples, 's32le')}"
-
-
-def left_out(source: ProbeResult, kept: list[MediaStream]) -> list[str]:
-    """The loss of the other tracks, if there are any."""
-    kinds = [stream.kind for stream in source.streams if stream not in kept]
-    counted = [amounts.count(kinds.count(kind), f"{kind} track") for kind in dict.fromkeys(kinds)]
-    return [f"Left out: {', '.join(counted)}."] if counted else []
-
-
-def _keeping_full_range(video: list[MediaStream]) -> list[str]:
-    """FFV1 lacks the full-range pixel formats, and ffmpeg would squeeze their values to fit."""
-    options = []
-    for number, stream in enumerate(video):
-        if stream.pix_fmt.startswith("yuvj"):
-            plain = stream.pix_fmt.replace("yuvj", "yuv")
-            options += [f"-filter:v:{number}", f"scale=in_range=pc:out_range=pc,format={plain}"]
-            options += [f"-color_range:v:{number}", "pc"]
-    return options
-
-
 _EITHER = ("video/*", "application/mp4", "application/mxf", "application/ogg", "*/vnd.*-asf")
 _NO_RECORDINGS = ("*midi", "*mpegurl", "audio/x-scpls", "audio/x?-mod", "audio/xm")
 _SOUNDS = frozenset({
@@ -130,7 +66,7 @@ _HOUSEKEEPING = (
 
 
 class AudioVideoConverter(Struct, frozen=True):
-    """Sound goes to the targets for sound, and moving pictures to the others."""
+    """Converts sound to the audio targets, and moving pictures to the video ones."""
 
     target: str
 
@@ -153,39 +89,39 @@ class AudioVideoConverter(Struct, frozen=True):
         ffmpeg.program("ffprobe")
         return Software("FFmpeg", version_of([ffmpeg.program("ffmpeg"), "-version"]))
 
-    def convert(self, work: ConversionJob) -> list[str]:
-        source = ffmpeg.probe(work, work.input)
-        recipe = recipe_for(self.target, source)
+    def convert(self, job: ConversionJob) -> list[str]:
+        source = ffmpeg.probe(job, job.input)
+        recipe = _recipe_for(self.target, source)
         if absent := ffmpeg.missing_encoders(ENCODERS.get(self.target, ())):
             raise MissingPartError(f"This build of FFmpeg has no encoder {absent[0]}.")
         decoded = (stream.codec_name for stream in recipe.streams if stream.kind != "subtitle")
         if absent := ffmpeg.missing_decoders(decoded):
             raise MissingPartError(f"This build of FFmpeg has no decoder for {absent[0]}.")
-        frames = ffmpeg.every_frame(work) if self.target == "mkv" else []
-        said = ffmpeg.ffmpeg(work, work.input, *recipe.options, *frames, f"file:{work.output}")
-        losses = left_out(source, recipe.streams)
-        if said.error.strip():  # ffmpeg covers up what it cannot decode, and carries on
+        frames = ffmpeg.every_frame(job) if self.target == "mkv" else []
+        encoding = ffmpeg.ffmpeg(job, job.input, *recipe.options, *frames, f"file:{job.output}")
+        losses = _tracks_lost(source, recipe.streams)
+        if encoding.error.strip():  # ffmpeg covers up what it cannot decode, and carries on
             losses.append(
-                f"Part of the source may not have been read{quote_last_lines(said.error)}"
+                f"Part of the source may not have been read{quote_last_lines(encoding.error)}"
             )
         if self.target == "flac" and not recipe.is_lossless:
             losses.append("The samples are reduced to 24-bit whole numbers.")
         return losses
 
-    def check(self, work: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
-        source, made = ffmpeg.probe(work, work.input), ffmpeg.probe(work, work.output)
-        recipe = recipe_for(self.target, source)
+    def check(self, job: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
+        source, output = ffmpeg.probe(job, job.input), ffmpeg.probe(job, job.output)
+        recipe = _recipe_for(self.target, source)
         old = [stream for stream in recipe.streams if stream.kind != "subtitle"]
-        new = made.of_kind("video", "audio")
+        new = output.of_kind("video", "audio")
         if [stream.kind for stream in old] != [stream.kind for stream in new]:
             raise ConversionError("The result lacks a track of its source.")
-        losses = [*_reductions(old, new), *_tags_lost(work, source, made)]
+        losses = [*_reductions(old, new), *_tags_lost(job, source, output)]
         same = []
-        if seconds := ffmpeg.duration(work, work.input, source, old):
-            check_duration(seconds, ffmpeg.duration(work, work.output, made, new))
+        if seconds := ffmpeg.duration(job, job.input, source, old):
+            check_duration(seconds, ffmpeg.duration(job, job.output, output, new))
             same.append("duration")
         if recipe.is_lossless:
-            if _digests(work, work.input, old, old) == _digests(work, work.output, new, old):
+            if _digests(job, job.input, old, old) == _digests(job, job.output, new, old):
                 same.append("decoded samples")
             elif changed := [
                 (a, b) for a, b in zip(old, new, strict=True) if a.pix_fmt != b.pix_fmt
@@ -214,18 +150,85 @@ def missing_parts() -> list[str]:
     return [*encoders, *(f"the decoder for {name}" for name in decoders)]
 
 
+class _Recipe(Struct, frozen=True):
+    """The tracks to keep, and ffmpeg's options. `is_lossless` promises the same samples."""
+
+    streams: list[MediaStream]
+    options: list[str]
+    is_lossless: bool
+
+
+def _recipe_for(target: str, source: ProbeResult) -> _Recipe:
+    """Choose tracks and options. Raises UnsupportedInputError for a target of the wrong kind."""
+    video, audio = source.of_kind("video"), source.of_kind("audio")
+    if bool(video) != (target in VIDEO_TARGETS) or not video + audio:
+        raise UnsupportedInputError(target)
+    streams = video + audio if video else audio[:1]
+    options, is_lossless = _OPTIONS[target].split(), target in ("wav", "flac", "mkv")
+    if target == "flac":
+        is_lossless = _pcm_for(audio[0]) in _FLAC_HOLDS
+        options += ["-sample_fmt", _FLAC_HOLDS.get(_pcm_for(audio[0]), "s32")]
+        options += [] if is_lossless else ["-bits_per_raw_sample", "24"]
+    elif is_lossless:
+        for number, stream in enumerate(audio if video else audio[:1]):
+            options += [f"-c:a:{number}", _pcm_for(stream)]
+    if target == "mkv":
+        options += _keeping_full_range(video)
+        subtitles = source.of_kind("subtitle")
+        kept = [
+            stream
+            for stream in subtitles
+            if stream.codec_name in (*_MATROSKA_SUBTITLES, "mov_text")
+        ]
+        for number, stream in enumerate(kept):
+            options += [f"-c:s:{number}", "srt" if stream.codec_name == "mov_text" else "copy"]
+        streams += kept
+    if source.format.format_name == "ogg" and not video:  # Ogg keeps its tags with the track
+        options += ["-map_metadata", f"0:s:{audio[0].index}"]
+    tracks = [word for stream in streams for word in ("-map", f"0:{stream.index}")]
+    return _Recipe(streams, tracks + options, is_lossless)
+
+
+def _pcm_for(stream: MediaStream) -> str:
+    """Return the PCM codec for a track's samples. A lossy codec has no depth, and gets 16 bits."""
+    samples = stream.sample_fmt.removesuffix("p")
+    if samples in ("flt", "dbl") and not stream.codec_name.startswith(_MAY_BE_FLOATING):
+        return "pcm_s24le" if stream.codec_name.startswith("dsd") else "pcm_s16le"
+    if samples == "s32" and 0 < (stream.bits_per_raw_sample or stream.bits_per_sample) <= 24:
+        return "pcm_s24le"
+    return f"pcm_{_PCM.get(samples, 's32le')}"
+
+
+def _tracks_lost(source: ProbeResult, kept: list[MediaStream]) -> list[str]:
+    """Return a sentence on the tracks that are not kept, if there are any."""
+    kinds = [stream.kind for stream in source.streams if stream not in kept]
+    counted = [amounts.count(kinds.count(kind), f"{kind} track") for kind in dict.fromkeys(kinds)]
+    return [f"Left out: {', '.join(counted)}."] if counted else []
+
+
+def _keeping_full_range(video: list[MediaStream]) -> list[str]:
+    """Return options that keep full-range pixel values, which ffmpeg would squeeze for FFV1."""
+    options = []
+    for number, stream in enumerate(video):
+        if stream.pix_fmt.startswith("yuvj"):
+            plain = stream.pix_fmt.replace("yuvj", "yuv")
+            options += [f"-filter:v:{number}", f"scale=in_range=pc:out_range=pc,format={plain}"]
+            options += [f"-color_range:v:{number}", "pc"]
+    return options
+
+
 def _digests(
-    work: ConversionJob, file: str, streams: list[MediaStream], like: list[MediaStream]
+    job: ConversionJob, file: str, streams: list[MediaStream], like: list[MediaStream]
 ) -> str:
-    """A digest of each track, decoded into the form that the source's track has."""
-    options = ffmpeg.every_frame(work)
+    """Return a digest of each track, decoded into the form that the source's track has."""
+    options = ffmpeg.every_frame(job)
     for number, (stream, model) in enumerate(zip(streams, like, strict=True)):
         options += ["-map", f"0:{stream.index}"]
         if stream.kind == "audio":
-            options += [f"-c:{number}", pcm_for(model)]
+            options += [f"-c:{number}", _pcm_for(model)]
         else:
             options += [f"-pix_fmt:{number}", model.pix_fmt]
-    return ffmpeg.ffmpeg(work, file, *options, "-f", "streamhash", "-").out
+    return ffmpeg.ffmpeg(job, file, *options, "-f", "streamhash", "-").out
 
 
 def _reductions(old: list[MediaStream], new: list[MediaStream]) -> Iterator[str]:
@@ -239,12 +242,12 @@ def _reductions(old: list[MediaStream], new: list[MediaStream]) -> Iterator[str]
             yield f"The depth is reduced from {depths} bits."
 
 
-def _tags_lost(work: ConversionJob, source: ProbeResult, made: ProbeResult) -> tuple[str, ...]:
+def _tags_lost(job: ConversionJob, source: ProbeResult, output: ProbeResult) -> tuple[str, ...]:
     def tags(found: ProbeResult) -> list[tuple[str, str]]:
         tables = (found.format.tags, *(stream.tags for stream in found.of_kind("audio", "video")))
         return [(name, text.strip()) for table in tables for name, text in table.items()]
 
-    kept = {"", "und", *(text for _, text in tags(made))}
+    kept = {"", "und", *(text for _, text in tags(output))}
     lost = [n for n, text in tags(source) if text not in kept and n.lower() not in _HOUSEKEEPING]
-    unseen = [name for name in work.source.fields if name.startswith(("ixml:", "xmp:"))]
+    unseen = [name for name in job.source.fields if name.startswith(("ixml:", "xmp:"))]
     return fields_lost(lost + unseen)

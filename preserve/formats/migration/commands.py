@@ -42,35 +42,40 @@ class CommandConverter(Struct, frozen=True):
 
     def software(self) -> Software:
         self._find(self.template.command[0])
-        if not (asking := self.template.version_command):
+        if not (version_command := self.template.version_command):
             return Software(self.name, "unknown")
-        return Software(self.name, version_of([self._find(asking[0]), *asking[1:]]))
+        return Software(
+            self.name, version_of([self._find(version_command[0]), *version_command[1:]])
+        )
 
-    def convert(self, work: ConversionJob) -> list[str]:
+    def convert(self, job: ConversionJob) -> list[str]:
         program, *arguments = self.template.command
-        places = {"{input}": work.input, "{output}": work.output}
-        filled = [re.sub(r"\{(?:in|out)put\}", lambda at: places[at[0]], one) for one in arguments]
-        run_converter([self._find(program), *filled], work.folder, work.seconds)
+        places = {"{input}": job.input, "{output}": job.output}
+        filled = [
+            re.sub(r"\{(?:in|out)put\}", lambda at: places[at[0]], argument)
+            for argument in arguments
+        ]
+        run_converter([self._find(program), *filled], job.folder, job.seconds)
         return []
 
-    def check(self, work: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
-        old, new, asked = work.source.technical, result.technical, self.template.compare
+    def check(self, job: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
+        old, new, compared = job.source.technical, result.technical, self.template.compare
         if result.problems:
             raise ConversionError(f"The result is faulty. {' '.join(result.problems)}")
         same = []
-        if "size" in asked and old.width and old.height and new.width and new.height:
+        if "size" in compared and old.width and old.height and new.width and new.height:
             # A converter may turn a picture upright.
             if (old.width, old.height) != (new.height, new.width):
                 converter.check_size((old.width, old.height), (new.width, new.height))
             same.append("size in pixels")
-        if "pages" in asked and old.pages and new.pages:
+        if "pages" in compared and old.pages and new.pages:
             converter.check_pages(old.pages, new.pages)
             same.append("number of pages")
-        if "duration" in asked and old.duration and new.duration:
+        if "duration" in compared and old.duration and new.duration:
             converter.check_duration(old.duration, new.duration)
             same.append("duration")
-        if "pixels" in asked:
-            compare_pixels(work)
+        if "pixels" in compared:
+            compare_pixels(job)
             same.append("pixels")
         if not same:
             return ConversionVerdict(

@@ -1,4 +1,4 @@
-"""What a migration asks of a converter."""
+"""The protocol of a converter, and the comparisons of a result with its source that all share."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, Protocol
@@ -11,6 +11,10 @@ from preserve.model.errors import PreserveError
 from preserve.model.files import Technical
 from preserve.model.software import Software
 from preserve.system.programs import ProgramResult, run_program
+
+_NAMES_SHOWN = 8
+_SECONDS_OF_PADDING = 0.25  # encoders fill their last frame
+_SHARE_OF_DRIFT = 0.002
 
 
 class ConversionError(PreserveError):
@@ -56,56 +60,53 @@ class Converter(Protocol):
         """What it does, as a sentence for the migration event."""
 
     def takes(self, path: str, file: FileVersion) -> bool:
-        """Whether it converts such a file, going by what the catalogue knows."""
+        """Return whether it converts such a file, going by what the catalogue knows."""
 
     def software(self) -> Software:
-        """Its program and version. Raises MissingProgramError."""
+        """Return its program and version. Raises MissingProgramError."""
 
-    def convert(self, work: ConversionJob) -> list[str]:
+    def convert(self, job: ConversionJob) -> list[str]:
         """Write the output, and say what it could not hold.
 
         Raises ConversionError or MissingPartError.
         """
 
-    def check(self, work: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
+    def check(self, job: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
         """Compare the output with the input. Raises ConversionError where it is wrong."""
 
 
 def run_converter(command: Sequence[str], folder: str, seconds: float) -> ProgramResult:
     """Run a program in a folder. Raises ConversionError if it fails or takes too long."""
-    said = run_program(command, folder, seconds)
-    if said.failure:
-        raise ConversionError(said.failure)
-    return said
-
-
-_NAMES_SHOWN = 8
-_SECONDS_OF_PADDING = 0.25  # encoders fill their last frame
-_SHARE_OF_DRIFT = 0.002
+    result = run_program(command, folder, seconds)
+    if result.failure:
+        raise ConversionError(result.failure)
+    return result
 
 
 def check_duration(source: float, result: float) -> None:
-    """Raises ConversionError unless two recordings are as long as each other."""
+    """Raise ConversionError unless two recordings are as long as each other."""
     if abs(source - result) > _SECONDS_OF_PADDING + _SHARE_OF_DRIFT * source:
         raise ConversionError(f"The result lasts {result:.2f} s, but its source {source:.2f} s.")
 
 
 def check_pages(source: int, result: int) -> None:
-    """Raises ConversionError unless the numbers of pages agree."""
+    """Raise ConversionError unless the numbers of pages agree."""
     if source != result:
         raise ConversionError(f"The source has {source:,} pages, but the result {result:,}.")
 
 
 def check_size(source: tuple[int, int], result: tuple[int, int]) -> None:
-    """Raises ConversionError unless the sizes in pixels agree."""
+    """Raise ConversionError unless the sizes in pixels agree."""
     if source != result:
         sizes = [f"{width} × {height}" for width, height in (result, source)]
         raise ConversionError("The result is {} pixels, but its source {}.".format(*sizes))
 
 
 def resolution_lost(source: Technical, result: Technical) -> tuple[str, ...]:
-    """The loss of the resolution, if the result states none or another."""
-    old, new = ([one.x_resolution or 0, one.y_resolution or 0] for one in (source, result))
+    """Return a sentence on the loss of the resolution, if the result states none or another."""
+    old, new = (
+        [technical.x_resolution or 0, technical.y_resolution or 0] for technical in (source, result)
+    )
     # JPEG holds whole numbers, and a converter may turn a picture upright.
     if not all(old) or all(abs(a - b) <= 1 for a, b in zip(sorted(old), sorted(new), strict=True)):
         return ()
@@ -113,7 +114,7 @@ def resolution_lost(source: Technical, result: Technical) -> tuple[str, ...]:
 
 
 def fields_lost(names: Iterable[str]) -> tuple[str, ...]:
-    """The loss of these embedded fields, if there are any."""
+    """Return a sentence on the loss of these embedded fields, if there are any."""
     listed = sorted(set(names))
     more = f" and {len(listed) - _NAMES_SHOWN} more" if len(listed) > _NAMES_SHOWN else ""
     shown = ", ".join(listed[:_NAMES_SHOWN])

@@ -58,7 +58,7 @@ class ProbeResult(Struct):
 
 
 def program(name: str) -> str:
-    """Raises MissingProgramError."""
+    """Return the path of one of FFmpeg's programs. Raises MissingProgramError."""
     return find_program(
         [name],
         f"Converting audio and video needs {name}, which was not found. Install FFmpeg from "
@@ -78,41 +78,48 @@ def missing_decoders(codecs: Iterable[str]) -> list[str]:
     return [name for name in dict.fromkeys(codecs) if name in unread]
 
 
-def probe(work: ConversionJob, file: str) -> ProbeResult:
-    """Raises ConversionError for a file that is no recording."""
-    asked = ["-v", "warning", "-of", "json", "-show_format", "-show_streams", *_opening(file)]
-    said = run_converter([program("ffprobe"), *asked], work.folder, work.seconds)
+def probe(job: ConversionJob, file: str) -> ProbeResult:
+    """Return a file's container and tracks. Raises ConversionError if it is no recording."""
+    options = [
+        "-v",
+        "warning",
+        "-of",
+        "json",
+        "-show_format",
+        "-show_streams",
+        *_input_options(file),
+    ]
+    result = run_converter([program("ffprobe"), *options], job.folder, job.seconds)
     try:
-        found = msgspec.json.decode(said.out, type=ProbeResult, strict=False)
+        found = msgspec.json.decode(result.out, type=ProbeResult, strict=False)
     except msgspec.DecodeError as error:
         raise ConversionError(f"ffprobe's answer cannot be understood: {error}.") from None
-    found.is_estimate = "Estimating duration" in said.error
+    found.is_estimate = "Estimating duration" in result.error
     return found
 
 
-def ffmpeg(work: ConversionJob, file: str, *arguments: str) -> ProgramResult:
-    """Run ffmpeg on a file."""
-    command = [program("ffmpeg"), "-nostdin", "-v", "error", *_opening(file), *arguments]
-    return run_converter(command, work.folder, work.seconds)
+def ffmpeg(job: ConversionJob, file: str, *arguments: str) -> ProgramResult:
+    command = [program("ffmpeg"), "-nostdin", "-v", "error", *_input_options(file), *arguments]
+    return run_converter(command, job.folder, job.seconds)
 
 
-def every_frame(work: ConversionJob) -> list[str]:
-    """The option that neither drops nor repeats frames. It was renamed in version 5.1."""
-    version = re.match(r"n?(\d+)\.(\d+)", work.tool.version)
+def every_frame(job: ConversionJob) -> list[str]:
+    """Return the option that neither drops nor repeats frames. It was renamed in version 5.1."""
+    version = re.match(r"n?(\d+)\.(\d+)", job.tool.version)
     is_old = version and (int(version[1]), int(version[2])) < (5, 1)
     return ["-vsync" if is_old else "-fps_mode", "passthrough"]
 
 
 def duration(
-    work: ConversionJob, file: str, found: ProbeResult, streams: list[MediaStream]
+    job: ConversionJob, file: str, found: ProbeResult, streams: list[MediaStream]
 ) -> float:
-    """How long these tracks last; zero where that cannot be told."""
+    """Return how long these tracks last, or zero if that cannot be told."""
     if not found.is_estimate:
         stated = [stream.duration for stream in streams]
         if seconds := max(stated) if all(stated) else found.format.duration:
             return seconds
     tracks = [word for stream in streams for word in ("-map", f"0:{stream.index}")]
-    progress = ffmpeg(work, file, *tracks, "-progress", "pipe:1", "-f", "null", "-").out
+    progress = ffmpeg(job, file, *tracks, "-progress", "pipe:1", "-f", "null", "-").out
     return max(map(int, re.findall(r"out_time_us=(\d+)", progress)), default=0) / 1e6
 
 
@@ -121,5 +128,5 @@ def _listing(path: str, option: str) -> str:
     return version_output([path, "-hide_banner", option])
 
 
-def _opening(file: str) -> list[str]:
+def _input_options(file: str) -> list[str]:
     return ["-protocol_whitelist", "file", "-format_whitelist", _CONTAINERS, "-i", f"file:{file}"]

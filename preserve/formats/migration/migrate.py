@@ -1,11 +1,10 @@
 """Migrate the items below a path: plan, convert in workers, and commit a package at a time."""
 
-import itertools
 import os
 import re
 import shutil
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import TypeAlias
 
 from msgspec.structs import replace
@@ -28,8 +27,9 @@ from preserve.model.errors import UsageError
 from preserve.model.findings import Finding
 from preserve.model.format_results import Migrated, MigrateResult
 from preserve.model.results import OnProgress, Progress
-from preserve.system.process_pool import Executor, PendingResult, WorkerDiedError
+from preserve.system.process_pool import Executor, WorkerDiedError
 from preserve.system.programs import temporary_folder
+from preserve.system.threads import read_ahead
 
 _Attempted: TypeAlias = tuple[ConversionTask, ConvertedFile | ConversionFailure | None]
 
@@ -51,7 +51,7 @@ def migrate(
     result = MigrateResult(target=target.name, dry_run=job.dry_run)
     scope = Viewer(catalogue).scope(reference)
     pending = plan_migration(catalogue, scope, target, frozenset(puids), result)
-    tools = {route: route.converter.software() for route in {one.route for one in pending}}
+    tools = {route: route.converter.software() for route in {entry.route for entry in pending}}
     if job.dry_run:
         result.converted = len(pending)
         result.files = [Migrated(p.item, p.path, f"{p.path}.{p.route.extension}") for p in pending]
@@ -63,22 +63,24 @@ def migrate(
         ):
             tasks = (
                 ConversionTask(
-                    *(catalogue.log.storage, one.path, source, one.route, tools[one.route]),
-                    *(scratch, os.path.join(scratch, str(number))),
-                    one.route.seconds or configuration.migrate.seconds,
-                    target.name,
+                    storage=catalogue.log.storage,
+                    path=entry.path,
+                    source=source,
+                    route=entry.route,
+                    tool=tools[entry.route],
+                    scratch=scratch,
+                    folder=os.path.join(scratch, str(number)),
+                    seconds=entry.route.seconds or configuration.migrate.seconds,
+                    target=target.name,
                 )
-                for number, one in enumerate(pending)
-                if (source := catalogue.current(one.item))
+                for number, entry in enumerate(pending)
+                if (source := catalogue.current(entry.item))
             )
-            attempts = _attempts(tasks, elsewhere or workers, jobs)
-            _record(run, _reported(attempts, pending, job.progress), result)
+            attempts = _convert_all(tasks, elsewhere or workers, jobs)
+            _record(run, _with_progress(attempts, pending, job.progress), result)
             result.entries = run.entries
-    if (
-        result.skipped
-        and result.ok
-        and not (result.converted or result.unchanged or result.in_format)
-    ):
+    has_candidates = result.converted or result.unchanged or result.in_format
+    if result.skipped and result.ok and not has_candidates:
         result.findings.append(_nothing_taken(scope, target.name, puids))
     return result
 
@@ -101,20 +103,12 @@ def _nothing_taken(scope: str, target: str, puids: Sequence[str]) -> Finding:
     return Finding("nothing-to-convert", scope, message)
 
 
-def _attempts(
+def _convert_all(
     tasks: Iterable[ConversionTask], workers: Executor, jobs: int
 ) -> Iterator[_Attempted]:
-    """Each task's outcome, in order. Only a few have files in the temporary folder at a time."""
-    running: deque[
-        tuple[ConversionTask, PendingResult[ConvertedFile | ConversionFailure | None]]
-    ] = deque()
-    waiting = iter(tasks)
-    while True:
-        for task in itertools.islice(waiting, 2 * jobs + 1 - len(running)):
-            running.append((task, workers.submit(convert_file, task)))
-        if not running:
-            return
-        task, future = running.popleft()
+    """Yield each task's outcome in order, with few files in the temporary folder at a time."""
+    submitted = ((task, workers.submit(convert_file, task)) for task in tasks)
+    for task, future in read_ahead(submitted, 2 * jobs):
         try:
             outcome = future.result()
         except WorkerDiedError:
@@ -125,10 +119,10 @@ def _attempts(
         shutil.rmtree(task.folder, ignore_errors=True)
 
 
-def _reported(
+def _with_progress(
     attempts: Iterable[_Attempted], pending: list[PendingConversion], progress: OnProgress
 ) -> Iterator[_Attempted]:
-    done = Progress("Converting", 0, len(pending), 0, sum(one.size for one in pending))
+    done = Progress("Converting", 0, len(pending), 0, sum(entry.size for entry in pending))
     progress(done)
     for task, outcome in attempts:
         yield task, outcome
@@ -138,17 +132,17 @@ def _reported(
 
 def _record(run: Run, attempts: Iterable[_Attempted], result: MigrateResult) -> None:
     known = KnownFailures(run.catalogue)
-    for collection, group in itertools.groupby(attempts, lambda one: paths.collection(one[0].path)):
-        parcel = MigrationPackage(run, result.target, collection, known)
+    for collection, group in groupby(attempts, lambda pair: paths.collection(pair[0].path)):
+        package = MigrationPackage(run, result.target, collection, known)
         for task, outcome in group:
             size = os.path.getsize(task.output) if isinstance(outcome, ConvertedFile) else 0
-            if parcel.is_due or not parcel.has_room(size):
-                parcel.commit(result)
-                parcel = MigrationPackage(run, result.target, collection, known)
+            if package.is_due or not package.has_room(size):
+                package.commit(result)
+                package = MigrationPackage(run, result.target, collection, known)
             if isinstance(outcome, ConvertedFile):
-                parcel.add(task, outcome)
+                package.add(task, outcome)
             elif outcome:
-                parcel.fail(task, outcome)
+                package.fail(task, outcome)
             else:
                 result.skipped += 1
-        parcel.commit(result)
+        package.commit(result)

@@ -1,4 +1,4 @@
-"""Office documents to PDF/A, through LibreOffice."""
+"""Convert office documents to PDF/A, through LibreOffice."""
 
 import contextlib
 import os
@@ -59,7 +59,7 @@ _SETTINGS = "registrymodifications.xcu"
 
 
 class OfficeConverter(Struct, frozen=True):
-    """Each worker has a profile of its own, so the user's is never read or locked."""
+    """Runs LibreOffice with a profile for each worker, so the user's is never read or locked."""
 
     @property
     def method(self) -> str:
@@ -71,36 +71,36 @@ class OfficeConverter(Struct, frozen=True):
     def software(self) -> Software:
         return Software("LibreOffice", version_of([find_program(_NAMES, _MISSING), "--version"]))
 
-    def convert(self, work: ConversionJob) -> list[str]:
-        if work.source.technical.encrypted:
+    def convert(self, job: ConversionJob) -> list[str]:
+        if job.source.technical.encrypted:
             raise ConversionError("It is locked with a password.")
-        if work.source.format.basis != "signature":
+        if job.source.format.basis != "signature":
             # LibreOffice would print its bytes as if they were plain text.
             raise ConversionError("Only its name says that it is a document: it may be damaged.")
         # Without the right part, Writer may print the file's bytes as text.
-        if (part := _part_for(work.input, work.source.format)) in missing_parts():
+        if (part := _part_for(job.input, job.source.format)) in missing_parts():
             raise MissingPartError(f"LibreOffice is installed without {part}.")
-        profile, made = Path(work.scratch, f"office-{os.getpid()}"), Path(work.folder, "made")
+        profile, outdir = Path(job.scratch, f"office-{os.getpid()}"), Path(job.folder, "made")
         (profile / "user").mkdir(parents=True, exist_ok=True)
         settings = resources.files(__package__).joinpath(_SETTINGS).read_bytes()
         (profile / "user" / _SETTINGS).write_bytes(settings)
         command = [
             *(find_program(_NAMES, _MISSING), f"-env:UserInstallation={profile.as_uri()}"),
             *("--headless", "--norestore", "--nolockcheck", "--convert-to", "pdf"),
-            *("--outdir", str(made), work.input),
+            *("--outdir", str(outdir), job.input),
         ]
         try:
-            run_converter(command, work.folder, work.seconds)
+            run_converter(command, job.folder, job.seconds)
         except ConversionError:
             shutil.rmtree(profile, ignore_errors=True)  # it may be half-written
             raise
-        if not (made / "input.pdf").exists():
+        if not (outdir / "input.pdf").exists():
             raise ConversionError("LibreOffice cannot open it: it may be damaged or locked.")
-        (made / "input.pdf").rename(work.output)
-        return list(_lost_from_cells(work.output)) if part == "Calc" else []
+        (outdir / "input.pdf").rename(job.output)
+        return list(_lost_from_cells(job.output)) if part == "Calc" else []
 
-    def check(self, work: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
-        stated, pages = work.source.technical.pages, result.technical.pages
+    def check(self, job: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
+        stated, pages = job.source.technical.pages, result.technical.pages
         if not pages or result.problems:
             raise ConversionError("The result has no pages that can be read.")
         if not stated:

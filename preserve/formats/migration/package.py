@@ -1,4 +1,4 @@
-"""One package of a migration: its files go in as they come, and it is then committed."""
+"""Gather a migration's derivatives and failures into a package, and commit it."""
 
 import time
 from functools import partial
@@ -24,30 +24,6 @@ from preserve.storage.native import CHUNK_BYTES
 
 KIND = "migrate"
 
-
-class KnownFailures:
-    """Reads earlier migrations only once something has failed, and each of them only once."""
-
-    def __init__(self, catalogue: Catalogue) -> None:
-        self._catalogue = catalogue
-        self._read_to = 0
-        self._failures: set[tuple[str, str, Software, str]] = set()
-
-    def has(self, version: str, method: str, tool: Software, outcome: str) -> bool:
-        """Whether this release of this tool came to this outcome in the same work on a version."""
-        catalogue = self._catalogue
-        for package in catalogue.entries.of_kind(KIND, after=self._read_to):
-            for event in catalogue.log.change(package.ref).records:
-                if isinstance(event, Event) and event.type == "mig" and not event.generated:
-                    self._failures.update(
-                        (used, event.detail, one, event.outcome)
-                        for used in event.used
-                        for one in event.tools
-                    )
-        self._read_to = catalogue.head.number
-        return (version, method, tool, outcome) in self._failures
-
-
 _LONGEST_SECONDS = 600  # conversions are slow, and a crash costs those that are not committed
 _HASHING = Step("mes", "Calculated SHA-256 digests of the derivatives.")
 _TALLIES = (
@@ -55,11 +31,34 @@ _TALLIES = (
 )  # fmt: skip
 
 
+class KnownFailures:
+    """The failed migrations in the log, read when first needed, so that a rerun repeats none."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._catalogue = catalogue
+        self._read_to = 0
+        self._failures: set[tuple[str, str, Software, str]] = set()
+
+    def has(self, version: str, method: str, tool: Software, outcome: str) -> bool:
+        """Return whether this release of this tool had this outcome in the same work on a version."""
+        catalogue = self._catalogue
+        for package in catalogue.entries.of_kind(KIND, after=self._read_to):
+            for event in catalogue.log.change(package.ref).records:
+                if isinstance(event, Event) and event.type == "mig" and not event.generated:
+                    self._failures.update(
+                        (used, event.detail, tool_used, event.outcome)
+                        for used in event.used
+                        for tool_used in event.tools
+                    )
+        self._read_to = catalogue.head.number
+        return (version, method, tool, outcome) in self._failures
+
+
 class _DraftedFile(Struct, frozen=True):
     """A result that is in the draft."""
 
     task: ConversionTask
-    made: ConvertedFile
+    converted: ConvertedFile
     id: str
     stored: str
     size: int
@@ -67,7 +66,7 @@ class _DraftedFile(Struct, frozen=True):
 
 
 class MigrationPackage:
-    """Nothing is written until there is a result or a new failure."""
+    """One package of a migration. Nothing is written until there is a result or a new failure."""
 
     def __init__(self, run: Run, target: str, collection: str, known: KnownFailures) -> None:
         self._run = run
@@ -78,22 +77,22 @@ class MigrationPackage:
         self._due = time.monotonic() + _LONGEST_SECONDS
         self._namer = SafeNamer()
         self._draft: Draft | None = None
-        self._held: list[_DraftedFile] = []
+        self._drafted: list[_DraftedFile] = []
         self._failed: list[tuple[ConversionTask, ConversionFailure]] = []
         self._size = 0
         self._tally = MigrateResult(target=target)
 
     def has_room(self, size: int) -> bool:
-        """Whether one more result may go in. A file that is too large by itself goes alone."""
-        return not self._held or self._size + size <= PACKAGE_BYTES
+        """Return whether one more result fits. A file that is too large by itself goes alone."""
+        return not self._drafted or self._size + size <= PACKAGE_BYTES
 
     @property
     def is_due(self) -> bool:
         """Whether it should be committed now."""
-        is_full = len(self._held) + len(self._failed) >= PACKAGE_FILES
+        is_full = len(self._drafted) + len(self._failed) >= PACKAGE_FILES
         return is_full or time.monotonic() > self._due
 
-    def add(self, task: ConversionTask, made: ConvertedFile) -> None:
+    def add(self, task: ConversionTask, converted: ConvertedFile) -> None:
         """Copy a result into the package."""
         catalogue = self._run.catalogue
         self._draft = self._draft or self._run.writer.draft(catalogue.head, self._collection)
@@ -103,13 +102,13 @@ class MigrationPackage:
             written = catalogue.log.storage.write(
                 object_name(self._draft.name, stored), chunks, now
             )
-        if written.sha256 != made.sha256:
+        if written.sha256 != converted.sha256:
             raise StorageError(
                 f"The derivative of {task.path} changed in the temporary folder after it was "
                 "checked. Set TMPDIR to a sound disk, and run the same command again."
             )
         id_ = f"{task.source.file.id}.{self._target}-{ids.new_token()[:8]}"
-        self._held.append(_DraftedFile(task, made, id_, stored, written.size, now))
+        self._drafted.append(_DraftedFile(task, converted, id_, stored, written.size, now))
         self._size += written.size
 
     def fail(self, task: ConversionTask, failure: ConversionFailure) -> None:
@@ -118,7 +117,7 @@ class MigrationPackage:
 
     def commit(self, result: MigrateResult) -> None:
         """Commit, and add what came of it to the result."""
-        if not self._held and not self._failed:
+        if not self._drafted and not self._failed:
             return
         self._run.commit(KIND, self._propose, self._draft)
         for count in _TALLIES:
@@ -129,69 +128,69 @@ class MigrationPackage:
         dictionary = catalogue.dictionary()
         assert dictionary
         proposal = ProposalBuilder(catalogue, dictionary, header, "")
-        self._held = [held for held in self._held if self._is_still_wanted(held)]
-        self._tally.converted = len(self._held)
+        self._drafted = [drafted for drafted in self._drafted if self._is_still_wanted(drafted)]
+        self._tally.converted = len(self._drafted)
         self._tally.failed = sum(failure.outcome == "failed" for _, failure in self._failed)
         self._tally.not_checked = len(self._failed) - self._tally.failed
-        self._tally.size = sum(held.size for held in self._held)
+        self._tally.size = sum(drafted.size for drafted in self._drafted)
         self._tally.files, self._tally.findings = [], []
-        for held in self._held:
-            self._record(held, proposal)
+        for drafted in self._drafted:
+            self._record(drafted, proposal)
         for task, failure in self._failed:
             self._record_failure(task, failure, proposal)
         return proposal.finish(self._started)
 
-    def _is_still_wanted(self, held: _DraftedFile) -> bool:
-        """Another writer may have converted the file, replaced it or taken it back."""
-        catalogue, source = self._run.catalogue, held.task.source.file
-        counts = any(one.file.id == source.id for one in catalogue.versions(source.item))
-        if not counts or not catalogue.item(source.item):
+    def _is_still_wanted(self, drafted: _DraftedFile) -> bool:
+        """Drop a result whose source another writer has converted, replaced or undone."""
+        catalogue, source = self._run.catalogue, drafted.task.source.file
+        is_current = any(stored.file.id == source.id for stored in catalogue.versions(source.item))
+        if not is_current or not catalogue.item(source.item):
             self._tally.skipped += 1
         elif is_converted(catalogue, source.item, source.version, self._target):
             self._tally.unchanged += 1
         else:
             return True
         assert self._draft
-        catalogue.log.storage.delete(object_name(self._draft.name, held.stored))
+        catalogue.log.storage.delete(object_name(self._draft.name, drafted.stored))
         return False
 
-    def _record(self, held: _DraftedFile, proposal: ProposalBuilder) -> None:
-        task, made, source = held.task, held.made, held.task.source.file
+    def _record(self, drafted: _DraftedFile, proposal: ProposalBuilder) -> None:
+        task, converted, source = drafted.task, drafted.converted, drafted.task.source.file
         item = proposal.lookups.item(source.item)
         assert item
         conversion = Conversion(
-            id=held.id,
+            id=drafted.id,
             item=item.id,
             version=source.version,
             target=self._target,
             extension=task.route.extension,
             path=f"{item.path}.{task.route.extension}",
-            stored=held.stored,
-            size=held.size,
-            sha256=made.sha256,
-            modified_ns=held.modified_ns,
-            format=made.format,
+            stored=drafted.stored,
+            size=drafted.size,
+            sha256=converted.sha256,
+            modified_ns=drafted.modified_ns,
+            format=converted.format,
             source_format=source.format,
             tool=task.tool,
-            technical=made.technical,
-            losses=made.losses,
+            technical=converted.technical,
+            losses=converted.losses,
         )
         proposal.reads.add(conflict_keys.state(item.id))
         proposal.records.append(conversion)
-        losses, verdict = " ".join(made.losses), made.verdict
+        losses, verdict = " ".join(converted.losses), converted.verdict
         method = task.route.converter.method
         migrating = Step("mig", method, "warning" if losses else "passed", losses, task.tool)
         proposal.used(migrating, source.id)
-        proposal.generated(migrating, held.id)
+        proposal.generated(migrating, drafted.id)
         checking = Step("val", "Compared with the source.", verdict.outcome, verdict.note)
-        for step in (_HASHING, identification_step(made.format), checking):
-            proposal.used(step, held.id)
+        for step in (_HASHING, identification_step(converted.format), checking):
+            proposal.used(step, drafted.id)
         self._tally.files.append(
             Migrated(
-                item.id, item.path, conversion.path, made.losses, verdict.outcome, verdict.note
+                item.id, item.path, conversion.path, converted.losses, verdict.outcome, verdict.note
             )
         )
-        self._tally.findings += _findings(item.path, made)
+        self._tally.findings += _findings(item.path, converted)
 
     def _record_failure(
         self, task: ConversionTask, failure: ConversionFailure, proposal: ProposalBuilder
@@ -205,13 +204,15 @@ class MigrationPackage:
             )
 
 
-def _findings(path: str, made: ConvertedFile) -> list[Finding]:
+def _findings(path: str, converted: ConvertedFile) -> list[Finding]:
     found = []
-    if made.losses:
-        message = f"{' '.join(made.losses)} The original keeps everything."
+    if converted.losses:
+        message = f"{' '.join(converted.losses)} The original keeps everything."
         found.append(Finding("not-carried-over", path, message))
-    if made.verdict.outcome == "warning":
-        found.append(Finding("result-differs", path, f"{made.verdict.note} Look at the result."))
-    elif made.verdict.outcome == "not checked":
-        found.append(Finding("not-checked", path, made.verdict.note, "note"))
+    if converted.verdict.outcome == "warning":
+        found.append(
+            Finding("result-differs", path, f"{converted.verdict.note} Look at the result.")
+        )
+    elif converted.verdict.outcome == "not checked":
+        found.append(Finding("not-checked", path, converted.verdict.note, "note"))
     return found

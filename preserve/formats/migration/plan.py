@@ -21,9 +21,9 @@ class PendingConversion(Struct, frozen=True):
 
 
 def is_converted(lookups: Lookups, item: str, version: int, target: str) -> bool:
-    """Whether a version has a derivative in this format that was not taken back."""
-    made = (one.file for one in lookups.conversions(item))
-    return any((file.version, file.target) == (version, target) for file in made)
+    """Return whether a version has a derivative in this format that was not undone."""
+    derivatives = (stored.file for stored in lookups.conversions(item))
+    return any((file.version, file.target) == (version, target) for file in derivatives)
 
 
 def plan_migration(
@@ -33,7 +33,7 @@ def plan_migration(
     puids: Collection[str],
     result: MigrateResult,
 ) -> list[PendingConversion]:
-    """What to convert, by collection. The rest is counted in the result."""
+    """Return the items to convert, by collection, and count the rest in the result."""
     pending = []
     for path, stored in lookups.current_within(scope):
         file = stored.file
@@ -47,7 +47,7 @@ def plan_migration(
             result.in_format += 1
         else:
             result.skipped += 1
-    return sorted(pending, key=lambda one: paths.collection(one.path))
+    return sorted(pending, key=lambda entry: paths.collection(entry.path))
 
 
 def _route_for(path: str, file: FileVersion, target: TargetFormat) -> ConversionRoute | None:

@@ -27,7 +27,7 @@ class ConversionRoute(Struct, frozen=True):
     codec: str = ""  # where the container alone does not make the format
 
     def is_met_by(self, file: FileVersion) -> bool:
-        """Whether a file is already what this would make of it."""
+        """Return whether a file is already what this would make of it."""
         has_codec = self.codec in file.technical.video_codec.lower()
         return has_codec and matches_format(self.formats, file.format)
 
@@ -59,29 +59,29 @@ BUILT_IN = {
 
 
 def find_target(asked: str, configuration: Configuration) -> TargetFormat:
-    """Configured converters come before the built-in one. Raises UsageError."""
+    """Return a format's routes, with the configured before the built-in. Raises UsageError."""
     name = _canonical_name(asked.strip().lower().removeprefix("."))
-    own = BUILT_IN.get(name)
+    built_in = BUILT_IN.get(name)
     routes = [
         ConversionRoute(
             CommandConverter(template),
-            template.extension or (own.extension if own else name),
-            template.produces or (own.formats if own else ()),
+            template.extension or (built_in.extension if built_in else name),
+            template.produces or (built_in.formats if built_in else ()),
             template.seconds,
-            own.codec if own else "",
+            built_in.codec if built_in else "",
         )
         for template in configuration.converters
         if _canonical_name(template.to) == name
     ]
-    if not routes and not own:
+    if not routes and not built_in:
         known = dict.fromkeys(
-            [*BUILT_IN, *(_canonical_name(one.to) for one in configuration.converters)]
+            [*BUILT_IN, *(_canonical_name(template.to) for template in configuration.converters)]
         )
         raise UsageError(
             f'There is no converter to "{asked}". Choose one of {", ".join(known)}, or add a '
             f"converter to {from_os(configuration_file())}."
         )
-    return TargetFormat(name, (*routes, own) if own else tuple(routes))
+    return TargetFormat(name, (*routes, built_in) if built_in else tuple(routes))
 
 
 def _canonical_name(name: str) -> str:

@@ -1,1 +1,1 @@
-"""The one HTTP client: `client` for places that the operator configured, `links` for the rest."""
+"""The one HTTP client: `client` for configured addresses, and `link_checker` for all others."""

@@ -1,4 +1,4 @@
-"""Which addresses are on the web, and which of those are public."""
+"""Parse web addresses, and tell public hosts from private ones."""
 
 import re
 import socket
@@ -24,7 +24,7 @@ class NotPublicError(Exception):
 
 
 def parse_web_address(text: str, base: httpx2.URL | None = None) -> httpx2.URL | None:
-    """The http or https address that this is, or None."""
+    """Return the http or https address in a text, or None if it is not one."""
     try:
         url = base.join(text) if base else httpx2.URL(text)
         usable = url.scheme in ("http", "https") and url.host and 0 < (url.port or 80) < 65536
@@ -34,13 +34,13 @@ def parse_web_address(text: str, base: httpx2.URL | None = None) -> httpx2.URL |
 
 
 def resolve(host: str) -> Sequence[str]:
-    """The machine's own resolver. Raises socket.gaierror."""
+    """Look a host up with the machine's own resolver. Raises socket.gaierror."""
     found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
-    return list(dict.fromkeys(str(one[4][0]) for one in found))
+    return list(dict.fromkeys(str(entry[4][0]) for entry in found))
 
 
 def is_loopback(host: str) -> bool:
-    """Whether a host is plainly this machine."""
+    """Return whether a host is plainly this machine."""
     try:
         return ip_address(host).is_loopback
     except ValueError:
@@ -48,7 +48,7 @@ def is_loopback(host: str) -> bool:
 
 
 def public_addresses(host: str, resolver: Resolver) -> Sequence[str]:
-    """A host's addresses, if every one is public. Raises NotPublic, or what the resolver does."""
+    """Return a host's addresses if all are public. Raises NotPublicError, or a resolver's error."""
     name = host.lower().rstrip(".")
     if ":" in name or _NUMBER.fullmatch(name.rpartition(".")[2]):
         # Spellings such as 0x7f.1 mean different things to different resolvers, and fail below.
@@ -71,4 +71,8 @@ def _is_public(text: str) -> bool:
         address = IPv4Address(int(address) & 0xFFFFFFFF)
     if "%" in text or (address.version == 6 and address not in _GLOBAL_UNICAST):
         return False
-    return address.is_global and not address.is_multicast and not any(address in n for n in _NEVER)
+    return (
+        address.is_global
+        and not address.is_multicast
+        and not any(address in network for network in _NEVER)
+    )

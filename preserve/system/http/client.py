@@ -30,7 +30,7 @@ _LATER = "Check the address, or try again later."
 
 @dataclass(frozen=True)
 class HttpClient:
-    """A configured address, which may be private and may hold `user:password@`.
+    """The client for one configured address, which may be private and may hold `user:password@`.
 
     `seconds` bounds each try, redirects included. A busy server is tried `retries` more times,
     unless it asks for more than `longest_wait` seconds. Threads may share one.
@@ -73,38 +73,38 @@ class HttpClient:
             url = url.copy_merge_params(query) if query else url
         except httpx2.InvalidURL:
             raise self._error("the request to it would be too long") from None
-        return self._persist(url, None, headers or {})
+        return self._request_with_retries(url, None, headers or {})
 
     def post(self, form: Form, *, headers: Mapping[str, str] | None = None) -> HttpResponse:
         """POST a form that is safe to send twice. Raises RemoteError unless the answer is 2xx."""
-        return self._persist(httpx2.URL(self.url), form, headers or {})
+        return self._request_with_retries(httpx2.URL(self.url), form, headers or {})
 
-    def _persist(
+    def _request_with_retries(
         self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]
     ) -> HttpResponse:
         tried = 0
         while True:
             wait: float | None = None
             try:
-                answer = self._follow(url, form, headers)
+                response = self._follow_redirects(url, form, headers)
             except NoResponseError as failure:
-                if not failure.passing or tried >= self.retries:
+                if not failure.is_transient or tried >= self.retries:
                     raise self._error(str(failure)) from None
             else:
-                if 200 <= answer.status < 300:
-                    return answer
-                phrase = httpx2.codes.get_reason_phrase(answer.status)
-                reason = f"it answered HTTP {answer.status} {phrase}".rstrip()
-                if answer.status not in _TRANSIENT_STATUSES or tried >= self.retries:
-                    raise self._error(reason, answer=answer)
-                wait = retry_after(answer.headers)
+                if 200 <= response.status < 300:
+                    return response
+                phrase = httpx2.codes.get_reason_phrase(response.status)
+                reason = f"it answered HTTP {response.status} {phrase}".rstrip()
+                if response.status not in _TRANSIENT_STATUSES or tried >= self.retries:
+                    raise self._error(reason, response=response)
+                wait = retry_after(response.headers)
                 if wait is not None and wait > self.longest_wait:
                     reason += f" and asked to be left alone for {wait:,.0f} seconds"
-                    raise self._error(reason, "Try again later.", answer)
+                    raise self._error(reason, "Try again later.", response)
             self.sleep(min(0.5 * 2**tried, self.longest_wait) if wait is None else wait)
             tried += 1
 
-    def _follow(
+    def _follow_redirects(
         self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]
     ) -> HttpResponse:
         deadline = time.monotonic() + self.seconds
@@ -113,22 +113,22 @@ class HttpClient:
             request = httpx2.Request(
                 method, url.copy_with(userinfo=b""), data=form, headers=headers
             )
-            answer = self._send(request, deadline)
-            if not answer.location:
-                return answer
-            if (onward := parse_web_address(answer.location, url)) is None:
+            response = self._send(request, deadline)
+            if not response.location:
+                return response
+            if (target := parse_web_address(response.location, url)) is None:
                 raise NoResponseError("it redirects to something that is not a web address")
-            if not _is_same_origin(url, onward):
+            if not _is_same_origin(url, target):
                 raise self._error(
-                    f"it redirects to {redact_url(onward)}, which is not configured",
+                    f"it redirects to {redact_url(target)}, which is not configured",
                     "If you trust that address, configure it instead.",
-                    answer,
+                    response,
                 )
-            url, form = onward, None if answer.status == 303 else form
+            url, form = target, None if response.status == 303 else form
         raise NoResponseError("it redirects without end")
 
     def _send(self, request: httpx2.Request, deadline: float) -> HttpResponse:
-        """With any password as Basic, and once more as Digest if the server asks for that."""
+        """Send with any password as Basic, and once more as Digest if the server asks for that."""
 
         def send() -> HttpResponse:
             left = max(deadline - time.monotonic(), 0.001)
@@ -136,42 +136,42 @@ class HttpClient:
                 self.transport or _transport_for(request.url), request, left, self.most_bytes
             )
 
-        own = httpx2.URL(self.url)
-        if not own.userinfo:
+        configured = httpx2.URL(self.url)
+        if not configured.userinfo:
             return send()
-        next(httpx2.BasicAuth(own.username, own.password).auth_flow(request))
-        answer = send()
-        if answer.status == 401 and "www-authenticate" not in answer.headers:
+        next(httpx2.BasicAuth(configured.username, configured.password).auth_flow(request))
+        response = send()
+        if response.status == 401 and "www-authenticate" not in response.headers:
             # Virtuoso gives its challenge only to a request with no password.
             del request.headers["Authorization"]
-            answer = send()
-        if answer.status != 401:
-            return answer
-        digest = httpx2.DigestAuth(own.username, own.password).auth_flow(request)
+            response = send()
+        if response.status != 401:
+            return response
+        digest = httpx2.DigestAuth(configured.username, configured.password).auth_flow(request)
         next(digest)
         try:
-            digest.send(httpx2.Response(401, headers=answer.headers, request=request))
+            digest.send(httpx2.Response(401, headers=response.headers, request=request))
         except (StopIteration, httpx2.ProtocolError, NotImplementedError, KeyError, ValueError):
-            return answer
+            return response
         return send()
 
     def _error(
-        self, reason: str, remedy: str = _LATER, answer: HttpResponse | None = None
+        self, reason: str, remedy: str = _LATER, response: HttpResponse | None = None
     ) -> RemoteError:
         message = f"{self.address} cannot be used: {reason}. {remedy}"
-        if answer is None:
+        if response is None:
             return RemoteError(message, reason)
-        return RemoteError(message, reason, answer.status, answer.body)
+        return RemoteError(message, reason, response.status, response.body)
 
 
-def _is_same_origin(url: httpx2.URL, onward: httpx2.URL) -> bool:
-    if (url.scheme, onward.scheme) == ("http", "https"):
-        return onward.host == url.host and onward.port in (None, url.port)
-    return (onward.scheme, onward.host, onward.port) == (url.scheme, url.host, url.port)
+def _is_same_origin(url: httpx2.URL, target: httpx2.URL) -> bool:
+    if (url.scheme, target.scheme) == ("http", "https"):
+        return target.host == url.host and target.port in (None, url.port)
+    return (target.scheme, target.host, target.port) == (url.scheme, url.host, url.port)
 
 
 def _transport_for(url: httpx2.URL) -> httpx2.BaseTransport:
-    """The network, through the proxy that this machine is set to use, if any."""
+    """Return the transport for an address, through this machine's proxy if it has one."""
     proxy = getproxies().get(url.scheme)
     if not proxy or is_loopback(url.host) or proxy_bypass(url.host):
         return network_transport()

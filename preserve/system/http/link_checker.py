@@ -1,4 +1,4 @@
-"""Whether links still lead somewhere. Anyone may write a link, so only public hosts are asked."""
+"""Check whether links still work. Anyone may write a link, so only public hosts are asked."""
 
 import socket
 import threading
@@ -29,13 +29,13 @@ from preserve.system.http.transport import (
 LinkState = Literal["alive", "moved", "dead", "not checked"]
 
 _NAME_UNKNOWN = "the host's name is not known, or there is no network"
-_MOST_SILENCES = 3
+_MOST_FAILURES = 3
 _LONGEST_WAIT = 30
 
 
 @dataclass(frozen=True)
 class LinkCheck:
-    """What became of a link. `status` is the last HTTP status, or 0 if there was no answer."""
+    """A link's state. `status` is the last HTTP status, or 0 if there was no response."""
 
     url: str
     state: LinkState
@@ -59,15 +59,15 @@ class LinkChecker:
     ) -> None:
         self._seconds, self._pause, self._jobs = seconds, pause, jobs
         self._resolver, self._transport, self._sleep = resolver, transport, sleep
-        self._turns: dict[str, threading.Lock] = {}
-        self._last: dict[str, float] = {}
-        self._silences: dict[tuple[str, int | None], int] = defaultdict(int)
-        self._witness = ""
+        self._host_locks: dict[str, threading.Lock] = {}
+        self._last_asked: dict[str, float] = {}
+        self._failures_in_a_row: dict[tuple[str, int | None], int] = defaultdict(int)
+        self._answered_link = ""
 
     def check_links(
         self, urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
     ) -> dict[str, LinkCheck]:
-        """Each distinct link's state, in the order given. `progress` is called from threads.
+        """Return each distinct link's state, in order. `progress` is called from threads.
 
         A host with no name is dead only if another host answers, which shows a working network.
         """
@@ -90,18 +90,18 @@ class LinkChecker:
                 list(threads.map(check_host, by_host.values()))
             finally:
                 stopped.set()
-        nameless = [url for url in wanted if found[url].reason == _NAME_UNKNOWN]
-        if nameless and self._online():
+        unresolved = [url for url in wanted if found[url].reason == _NAME_UNKNOWN]
+        if unresolved and self._is_online():
             # Asked again between two signs of a network, in case it was away for a while.
-            found |= {url: self._check(url) for url in nameless}
-            if self._online():
-                for url in nameless:
+            found |= {url: self._check(url) for url in unresolved}
+            if self._is_online():
+                for url in unresolved:
                     if found[url].reason == _NAME_UNKNOWN:
                         found[url] = LinkCheck(url, "dead", "the host no longer exists")
         return {url: found[url] for url in wanted}
 
-    def _online(self) -> bool:
-        return bool(self._witness and self._check(self._witness).status)
+    def _is_online(self) -> bool:
+        return bool(self._answered_link and self._check(self._answered_link).status)
 
     def _check(self, link: str) -> LinkCheck:
         url = start = parse_web_address(link)
@@ -110,27 +110,27 @@ class LinkChecker:
             if url is None:
                 return LinkCheck(link, "not checked", "it does not lead to an http(s) address")
             try:
-                answer = self._ask(url)
+                response = self._ask(url)
             except NotPublicError:
                 return LinkCheck(link, "not checked", f"{url.host} is not a public address")
             except NoResponseError as failure:
                 return LinkCheck(link, "not checked", str(failure))
-            if not answer.location:
-                self._witness = link
-                result = _check_for_status(link, answer.status)
+            if not response.location:
+                self._answered_link = link
+                result = _check_for_status(link, response.status)
                 if result.state == "alive" and start and home and _has_moved(start, home):
                     return replace(result, state="moved", moved_to=str(home))
                 return result
-            url = parse_web_address(answer.location, url)
-            permanent = permanent and answer.status in (301, 308)
+            url = parse_web_address(response.location, url)
+            permanent = permanent and response.status in (301, 308)
             home = url.copy_with(userinfo=b"") if permanent and url else home
         # Sites that insist on cookies do this to programs, and work in a browser.
-        return LinkCheck(link, "not checked", "it redirects without end", status=answer.status)
+        return LinkCheck(link, "not checked", "it redirects without end", status=response.status)
 
     def _ask(self, url: httpx2.URL) -> HttpResponse:
         host = url.raw_host.decode()
-        with self._turns.setdefault(host, threading.Lock()):
-            if self._silences[host, url.port] >= _MOST_SILENCES:
+        with self._host_locks.setdefault(host, threading.Lock()):
+            if self._failures_in_a_row[host, url.port] >= _MOST_FAILURES:
                 raise NoResponseError(f"{url.host} has stopped answering")
             try:
                 checked = public_addresses(host, self._resolver or addresses.resolve)
@@ -139,25 +139,25 @@ class LinkChecker:
                 raise NoResponseError(
                     _NAME_UNKNOWN if unknown else "its name cannot be looked up"
                 ) from None
-            if host in self._last:
-                self._sleep(max(self._last[host] + self._pause - time.monotonic(), 0))
-            self._silences[host, url.port] += 1
+            if host in self._last_asked:
+                self._sleep(max(self._last_asked[host] + self._pause - time.monotonic(), 0))
+            self._failures_in_a_row[host, url.port] += 1
             try:
-                answer = self._connect(url, checked)
-                wait = retry_after(answer.headers) if answer.status in (429, 503) else None
+                response = self._connect(url, checked)
+                wait = retry_after(response.headers) if response.status in (429, 503) else None
                 if wait is not None and wait <= _LONGEST_WAIT:
                     self._sleep(wait)
-                    answer = self._connect(url, checked)
+                    response = self._connect(url, checked)
             finally:
-                self._last[host] = time.monotonic()
-            if answer.status not in (429, 503):
-                self._silences[host, url.port] = 0
-            return answer
+                self._last_asked[host] = time.monotonic()
+            if response.status not in (429, 503):
+                self._failures_in_a_row[host, url.port] = 0
+            return response
 
     def _connect(self, url: httpx2.URL, checked: Iterable[str]) -> HttpResponse:
-        """GET, since many servers answer HEAD wrongly, from the very address that was checked."""
+        """GET from the very IP address that was checked. Many servers answer HEAD wrongly."""
         failure = NoResponseError("it has no address")
-        for address in {":" in one: one for one in reversed(list(checked))}.values():
+        for address in {":" in ip: ip for ip in reversed(list(checked))}.values():
             request = httpx2.Request(
                 "GET",
                 url.copy_with(host=address, userinfo=b""),
@@ -181,12 +181,12 @@ def _check_for_status(link: str, status: int) -> LinkCheck:
 
 
 def _has_moved(start: httpx2.URL, home: httpx2.URL) -> bool:
-    """Going from http to https is no move: identifiers keep their spelling."""
+    """Return whether a link moved. From http to https is no move: identifiers keep their scheme."""
     return (start.host, start.port, start.raw_path) != (home.host, home.port, home.raw_path)
 
 
 def check_links(
     urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
 ) -> dict[str, LinkCheck]:
-    """Many links, with the usual limits."""
+    """Check many links, with the default limits."""
     return LinkChecker().check_links(urls, progress)

@@ -1,4 +1,4 @@
-"""One request and its answer, within a time and a size. No redirect is followed here."""
+"""Send one request and read its response, within a time and a size, and follow no redirect."""
 
 import socket
 import threading
@@ -34,11 +34,11 @@ class RemoteError(PreserveError):
 
 
 class NoResponseError(Exception):
-    """Why an exchange broke off, and whether trying again might help."""
+    """A request got no whole response. `is_transient` says that trying again might help."""
 
-    def __init__(self, reason: str, passing: bool = False) -> None:
+    def __init__(self, reason: str, is_transient: bool = False) -> None:
         super().__init__(reason)
-        self.passing = passing
+        self.is_transient = is_transient
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ class HttpResponse:
 
 @cache
 def network_transport(proxy: str | None = None) -> httpx2.BaseTransport:
-    """The real transport. It keeps no connection, so that each has one name and one deadline."""
+    """Return the real transport, which reuses no connection: each has one host and deadline."""
     limits = httpx2.Limits(max_connections=None, max_keepalive_connections=0)
     return httpx2.HTTPTransport(limits=limits, proxy=proxy)
 
 
 def redact_url(url: httpx2.URL) -> str:
-    """An address without the parts that may hold a password or a key."""
+    """Return an address without the parts that may hold a password or a key."""
     return f"{url.scheme}://{url.netloc.decode()}{url.raw_path.decode().partition('?')[0]}"
 
 
@@ -88,13 +88,13 @@ def send_request(
     except httpx2.TimeoutException:
         raise late from None
     except httpx2.DecodingError:
-        raise NoResponseError("its compressed answer is damaged", passing=True) from None
+        raise NoResponseError("its compressed answer is damaged", is_transient=True) from None
     except (httpx2.HTTPError, OSError, UnicodeError) as error:
         if time.monotonic() >= deadline:
             raise late from None
         if isinstance(error, httpx2.ConnectError | UnicodeError):
             raise NoResponseError(f"it cannot be reached ({error})") from None
-        raise NoResponseError("the connection broke", passing=True) from None
+        raise NoResponseError("the connection broke", is_transient=True) from None
     # A body that ends with the connection looks whole when it has been cut off.
     if time.monotonic() >= deadline:
         raise late
@@ -127,9 +127,9 @@ def _shut_down_after(request: httpx2.Request, seconds: float) -> Iterator[None]:
 
     def shut() -> None:
         over.set()
-        for one in sockets:
+        for connection in sockets:
             with suppress(OSError):
-                one.shutdown(socket.SHUT_RDWR)
+                connection.shutdown(socket.SHUT_RDWR)
 
     request.extensions["trace"] = trace
     timer = threading.Timer(seconds, shut)
@@ -140,16 +140,16 @@ def _shut_down_after(request: httpx2.Request, seconds: float) -> Iterator[None]:
     finally:
         timer.cancel()
         timer.join()
-        for one in sockets:
-            one.close()
+        for connection in sockets:
+            connection.close()
 
 
 def retry_after(headers: Mapping[str, str]) -> float | None:
-    """The seconds that `Retry-After` asks for, or None where it is absent or unreadable."""
-    asked = headers.get("retry-after", "").strip()
-    if asked.isascii() and asked.isdigit():
-        return float(asked)
-    if (until := _parse_http_date(asked)) is None:
+    """Return the seconds that `Retry-After` asks for, or None if it is absent or unreadable."""
+    header = headers.get("retry-after", "").strip()
+    if header.isascii() and header.isdigit():
+        return float(header)
+    if (until := _parse_http_date(header)) is None:
         return None
     # By the server's own clock, which may differ from ours.
     now = _parse_http_date(headers.get("date", "")) or datetime.now(UTC)

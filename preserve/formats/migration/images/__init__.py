@@ -1,4 +1,4 @@
-"""Images to TIFF, PNG or JPEG. libvips is loaded only once there is an image to convert."""
+"""Convert images to TIFF, PNG or JPEG. libvips is loaded only once there is an image to convert."""
 
 import contextlib
 import struct
@@ -35,7 +35,7 @@ _RAW = ("image/dng", ".3fr", ".arw", ".cr2", ".dng", ".erf", ".iiq", ".nef", ".n
 
 
 class ImageConverter(Struct, frozen=True):
-    """libvips streams the pixels, and the description is carried over block by block."""
+    """Streams the pixels through libvips, and carries the metadata over block by block."""
 
     target: str
 
@@ -63,34 +63,34 @@ class ImageConverter(Struct, frozen=True):
             ) from None
         return Software("libvips", ".".join(str(pyvips.version(part)) for part in range(3)))
 
-    def convert(self, work: ConversionJob) -> list[str]:
+    def convert(self, job: ConversionJob) -> list[str]:
         from preserve.formats.migration.images.encoder import write
 
-        with _decoding(work):
-            return write(work, self.target)
+        with _decoding(job):
+            return write(job, self.target)
 
-    def check(self, work: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
+    def check(self, job: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
         from preserve.formats.migration.images.comparison import check
 
-        with _decoding(work):
-            return check(work, self.target, result)
+        with _decoding(job):
+            return check(job, self.target, result)
 
 
-def compare_pixels(work: ConversionJob) -> None:
-    """Raises ConversionError unless every page of the output has the input's pixels."""
+def compare_pixels(job: ConversionJob) -> None:
+    """Raise ConversionError unless every page of the output has the input's pixels."""
     ImageConverter("tiff").software()
     from preserve.formats.migration.images.comparison import check_same_pixels
 
-    with _decoding(work):
-        check_same_pixels(work)
+    with _decoding(job):
+        check_same_pixels(job)
 
 
 @contextlib.contextmanager
-def _decoding(work: ConversionJob) -> Iterator[None]:
+def _decoding(job: ConversionJob) -> Iterator[None]:
     import pyvips
 
     try:
-        with time_limit(work.seconds):
+        with time_limit(job.seconds):
             yield
     except pyvips.Error as error:
         words = quote_last_lines(error.detail or error.message)

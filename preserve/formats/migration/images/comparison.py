@@ -23,10 +23,10 @@ from preserve.system.programs import quote_last_lines
 _PROFILE = "icc-profile-data"
 
 
-def check(work: ConversionJob, target: str, result: EmbeddedMetadata) -> ConversionVerdict:
-    """Pixels where the target holds them all, and else the size. Raises ConversionError."""
+def check(job: ConversionJob, target: str, result: EmbeddedMetadata) -> ConversionVerdict:
+    """Compare the pixels if the target holds them all, or else the size. Raises ConversionError."""
     losses, is_exact = [], target != "jpeg"
-    with open(work.input, "rb") as source, open(work.output, "rb") as output:
+    with open(job.input, "rb") as source, open(job.output, "rb") as output:
         old, new = ImagePages(source), ImagePages(output)
         check_pages(old.count if target == "tiff" else 1, new.count)
         for before, after in zip(old, new, strict=False):
@@ -38,13 +38,13 @@ def check(work: ConversionJob, target: str, result: EmbeddedMetadata) -> Convers
             else:
                 _check_pixels(wanted, after.image)
             # A grey PNG may name sRGB, for which there is no grey profile.
-            stated = work.source.technical.colour_profile not in ("", "sRGB")
+            stated = job.source.technical.colour_profile not in ("", "sRGB")
             has_profile = before.field(_PROFILE) or stated
             if has_profile and not after.field(_PROFILE):
                 losses.append("The colour profile is not carried over.")
         faults = old.faults()
-    losses += _not_stated_alike(work.source, result)
-    if is_exact and (depth := _depth_lost(work.source, result)):
+    losses += _metadata_lost(job.source, result)
+    if is_exact and (depth := _depth_lost(job.source, result)):
         raise ConversionError(
             f"The built-in decoder reads only {depth} bits of its depth. A converter in the local "
             "configuration could keep them all."
@@ -62,9 +62,9 @@ def check(work: ConversionJob, target: str, result: EmbeddedMetadata) -> Convers
     return ConversionVerdict("passed", note, tuple(losses))
 
 
-def check_same_pixels(work: ConversionJob) -> None:
-    """For another program's result. Raises ConversionError."""
-    with open(work.input, "rb") as source, open(work.output, "rb") as output:
+def check_same_pixels(job: ConversionJob) -> None:
+    """Compare the pixels of another program's result. Raises ConversionError."""
+    with open(job.input, "rb") as source, open(job.output, "rb") as output:
         old, new = ImagePages(source), ImagePages(output)
         check_pages(old.count, new.count)
         for before, after in zip(old, new, strict=True):
@@ -83,14 +83,14 @@ def _check_pixels(wanted: pyvips.Image, made: pyvips.Image) -> None:
 
 
 def _depth_lost(source: FileVersion, result: EmbeddedMetadata) -> int:
-    """The depth that is left, if it is less. This also shows what a decoder cut in silence."""
+    """Return the result's depth if it is less than the source's, even by a decoder's silent cut."""
     old = max(source.technical.bits_per_sample, default=0)
     new = max(result.technical.bits_per_sample, default=0)
     return new if 0 < new < old else 0
 
 
-def _not_stated_alike(source: FileVersion, result: EmbeddedMetadata) -> Iterator[str]:
-    """What our own readers find in the source, and not in the result."""
+def _metadata_lost(source: FileVersion, result: EmbeddedMetadata) -> Iterator[str]:
+    """Yield a sentence for all that our own readers find in the source and not in the result."""
     old, new = source.technical, result.technical
     if depth := _depth_lost(source, result):
         yield f"The depth is reduced to {depth} bits."

@@ -1,4 +1,4 @@
-"""The pages of an image file, decoded by libvips or, for formats that it lacks, by Pillow."""
+"""Decode the pages of an image file with libvips or, for formats that it lacks, with Pillow."""
 
 import os
 import re
@@ -51,7 +51,7 @@ class ImagePage(Struct, frozen=True):
     resolution: tuple[float, float] | None = None
 
     def field(self, name: str) -> bytes:
-        """A block of metadata, if libvips found it."""
+        """Return a block of metadata, if libvips found it."""
         return bytes(self.image.get(name)) if self.image.get_typeof(name) else b""
 
     @property
@@ -92,7 +92,7 @@ class ImagePages:
                 yield ImagePage(self._load(page=number) if number else self._load())
 
     def faults(self) -> str:
-        """What the JPEG decoder complains of and then covers up, such as corrupt pixel data."""
+        """Return what the JPEG decoder warns of and then covers up, such as corrupt pixel data."""
         if self.loader == "jpegload":
             try:
                 pyvips.Image.jpegload(self._path, shrink=8, fail_on="warning").avg()
@@ -127,7 +127,7 @@ class ImagePages:
 
 
 def _by_pillow(path: str, number: int) -> tuple[ImagePage, int]:
-    """One frame, and how many there are."""
+    """Return one frame as Pillow decodes it, and the number of frames."""
     from PIL import Image
 
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
@@ -159,5 +159,5 @@ def _by_pillow(path: str, number: int) -> tuple[ImagePage, int]:
     if profile := opened.info.get("icc_profile"):
         image.set_type(pyvips.GValue.blob_type, "icc-profile-data", profile)
     # A BMP counts whole pixels a metre, so 300 to the inch reads as 299.999.
-    across, down = (round(float(one), 2) for one in opened.info.get("dpi", (0, 0)))
+    across, down = (round(float(dpi), 2) for dpi in opened.info.get("dpi", (0, 0)))
     return ImagePage(image, resolution=(across, down) if across > 0 and down > 0 else None), count

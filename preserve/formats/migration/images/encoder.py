@@ -1,4 +1,4 @@
-"""Write an image in the target format: first its pixels, then its description."""
+"""Write an image as TIFF, PNG or JPEG: first its pixels, then its metadata."""
 
 import os
 import shutil
@@ -28,29 +28,91 @@ _SUBFILE_TYPE, _STRIP_OFFSETS, _STRIP_SIZES, _PAGE_NUMBER = 254, 273, 279, 297
 # What libvips writes of the pixels and their colour profile. The rest is the source's.
 _STRUCTURE = (256, 257, 258, 259, 262, 266, 277, 278, 284, 293, 317, 332, 338, 339, 34675)
 
+_APP0, _APP1, _APP13, _COMMENT = 0xE0, 0xE1, 0xED, 0xFE
+_LARGEST_SEGMENT = 65_533
 
-def _save_tiff_page(page: ImagePage, path: str, keeping: dict[str, str]) -> None:
-    """The pixels and the colour profile alone."""
+_INCH = 0.0254
+
+_JPEG_QUALITY = 92
+
+
+def write(job: ConversionJob, target: str) -> list[str]:
+    """Write the output, and return what the target could not hold."""
+    with open(job.input, "rb") as file:
+        pages = ImagePages(file)
+        losses = _write_all(pages, job) if target == "tiff" else _write_first(pages, job, target)
+    if pages.has_mask:
+        losses.append("The separate transparency mask is left out.")
+    if pages.count > 1 and pages.loader != "tiffload":
+        losses.append("The animation is lost.")
+    if job.source.format.mime == "image/vnd.adobe.photoshop":
+        losses.append("Any layers are merged.")
+    return losses
+
+
+def _profile(image: pyvips.Image, job: ConversionJob) -> dict[str, str]:
+    """Return the options that save only the colour profile. A PNG may merely name sRGB."""
+    is_named = job.source.technical.colour_profile == "sRGB" and image.bands > 2
+    is_missing = is_named and not image.get_typeof("icc-profile-data")
+    return {"keep": "icc", "profile": "srgb"} if is_missing else {"keep": "icc"}
+
+
+def _write_all(pages: ImagePages, job: ConversionJob) -> list[str]:
+    saved = []
+    for number, page in enumerate(pages):
+        path = os.path.join(job.folder, f"page-{number}")
+        _save_tiff_page(page, path, _profile(page.image, job))
+        saved.append((path, gather_metadata(page, job, is_first=number == 0)))
+    _join_tiff_pages(saved, job.output)
+    return [loss for _, described in saved for loss in described.losses]
+
+
+def _write_first(pages: ImagePages, job: ConversionJob, target: str) -> list[str]:
+    page, path = next(iter(pages)), os.path.join(job.folder, "page")
+    image, losses = reduce_for_target(page.image, target)
+    if target == "jpeg":
+        image.jpegsave(path, Q=_JPEG_QUALITY, **_profile(image, job))
+    else:
+        depth = 1 if page.is_bilevel else 16 if image.format == "ushort" else 8
+        image.pngsave(
+            path, bitdepth=depth, filter="none" if depth == 1 else "up", **_profile(image, job)
+        )
+    described = gather_metadata(page, job, is_first=True)
+    with open(path, "rb") as plain, open(job.output, "wb") as output:
+        if target == "jpeg":
+            _copy_jpeg(plain, output, described, is_cmyk=image.interpretation == "cmyk")
+        else:
+            _copy_png(plain, output, described)
+    os.unlink(path)
+    if pages.count > 1:
+        losses.append(f"Only the first of {pages.count:,} pages is kept; TIFF would hold all.")
+    if described.geotiff:
+        losses.append("The GeoTIFF tags that place it on the map are left out.")
+    return losses + described.losses
+
+
+def _save_tiff_page(page: ImagePage, path: str, profile_options: dict[str, str]) -> None:
+    """Save one page's pixels and colour profile, without other metadata."""
     image = page.image
     options: dict[str, object] = {"compression": "lzw"}
     if page.is_bilevel:
         options = {"compression": "ccittfax4", "bitdepth": 1, "miniswhite": True}
     elif image.format not in ("uchar", "ushort"):
         options["predictor"] = "none"
-    image.tiffsave(path, bigtiff=True, page_height=image.height, **keeping, **options)
+    image.tiffsave(path, bigtiff=True, page_height=image.height, **profile_options, **options)
 
 
 def _join_tiff_pages(pages: list[tuple[str, ImageMetadata]], output: str) -> None:
-    """BigTIFF only where a classic one could not hold them. The pages' files are used up."""
+    """Join pages into one TIFF, or a BigTIFF if need be, and delete their own files."""
     big = sum(os.path.getsize(path) for path, _ in pages) > LARGEST_CLASSIC
     with open(output, "wb") as joined:
         joined.write(b"II+\0\x08\0\0\0" + bytes(8) if big else b"II*\0" + bytes(4))
         link = 8 if big else 4
-        for number, (path, said) in enumerate(pages):
+        for number, (path, described) in enumerate(pages):
             with open(path, "rb") as file:
                 written = _copy_pixels(
                     TiffDirectory.first(Span.over(file)), joined, big
-                ) | _tiff_tags(said)
+                ) | _tiff_tags(described)
             os.unlink(path)
             if 1 < len(pages) < 2**16:
                 written[_SUBFILE_TYPE] = tiff_tags.numbers(tiff_tags.LONG, 2)
@@ -80,135 +142,77 @@ def _copy_pixels(page: TiffDirectory, joined: BinaryIO, big: bool) -> Tags:
     return tiff_tags.read_tags(page, _STRUCTURE) | strips
 
 
-def _tiff_tags(said: ImageMetadata) -> Tags:
-    found = said.exif_with_texts(with_comment=True) | said.geotiff | said.resolution_tags()
+def _tiff_tags(described: ImageMetadata) -> Tags:
+    found = (
+        described.exif_with_texts(with_comment=True)
+        | described.geotiff
+        | described.resolution_tags()
+    )
     for number, kind, data in (
-        (metadata.XMP, tiff_tags.BYTE, said.xmp),
-        (metadata.IPTC, tiff_tags.UNDEFINED, said.iptc),
-        (metadata.PHOTOSHOP, tiff_tags.BYTE, said.photoshop),
+        (metadata.XMP, tiff_tags.BYTE, described.xmp),
+        (metadata.IPTC, tiff_tags.UNDEFINED, described.iptc),
+        (metadata.PHOTOSHOP, tiff_tags.BYTE, described.photoshop),
     ):
         if data:
             found[number] = tiff_tags.block(kind, data)
     return found
 
 
-_APP0, _APP1, _APP13, _COMMENT = 0xE0, 0xE1, 0xED, 0xFE
-_LARGEST_SEGMENT = 65_533
-
-
-def _copy_jpeg(plain: BinaryIO, output: BinaryIO, said: ImageMetadata, is_cmyk: bool) -> None:
-    """Copy a JPEG, with the description first. A block that no segment can hold is left out."""
+def _copy_jpeg(plain: BinaryIO, output: BinaryIO, described: ImageMetadata, is_cmyk: bool) -> None:
+    """Copy a JPEG, with the metadata first. A block that no segment can hold is left out."""
     output.write(plain.read(2))
     marker, size = struct.unpack(">xBH", plain.read(4))
     plain.seek(4 + size if marker == _APP0 else 2)
-    for marker, data in _jpeg_segments(said, is_cmyk):
+    for marker, data in _jpeg_segments(described, is_cmyk):
         if len(data) <= _LARGEST_SEGMENT:
             output.write(struct.pack(">BBH", 0xFF, marker, len(data) + 2) + data)
     shutil.copyfileobj(plain, output)
 
 
-def _jpeg_segments(said: ImageMetadata, is_cmyk: bool) -> Iterator[tuple[int, bytes]]:
-    exif = said.exif_with_texts(with_comment=False)
+def _jpeg_segments(described: ImageMetadata, is_cmyk: bool) -> Iterator[tuple[int, bytes]]:
+    exif = described.exif_with_texts(with_comment=False)
     if not is_cmyk:  # JFIF means grey or YCbCr
-        across, down = (min(max(round(one), 1), 65_535) for one in said.resolution or (1, 1))
-        yield _APP0, b"JFIF\0\1\2" + struct.pack(">BHHH", bool(said.resolution), across, down, 0)
-    if exif or (is_cmyk and said.resolution):
-        yield _APP1, b"Exif\0\0" + exif_bytes(exif | said.resolution_tags())
-    if said.xmp:
-        yield _APP1, b"http://ns.adobe.com/xap/1.0/\0" + said.xmp.rstrip(b"\0")
-    resources, room = said.resources(), _LARGEST_SEGMENT - len(PHOTOSHOP_MARK)
+        across, down = (min(max(round(dpi), 1), 65_535) for dpi in described.resolution or (1, 1))
+        yield (
+            _APP0,
+            b"JFIF\0\1\2" + struct.pack(">BHHH", bool(described.resolution), across, down, 0),
+        )
+    if exif or (is_cmyk and described.resolution):
+        yield _APP1, b"Exif\0\0" + exif_bytes(exif | described.resolution_tags())
+    if described.xmp:
+        yield _APP1, b"http://ns.adobe.com/xap/1.0/\0" + described.xmp.rstrip(b"\0")
+    resources, room = described.resources(), _LARGEST_SEGMENT - len(PHOTOSHOP_MARK)
     for at in range(0, len(resources), room):
         yield _APP13, PHOTOSHOP_MARK + resources[at : at + room]
-    if comment := said.texts.get("Comment"):
+    if comment := described.texts.get("Comment"):
         yield _COMMENT, comment.encode()
 
 
-_INCH = 0.0254
-
-
-def _copy_png(plain: BinaryIO, output: BinaryIO, said: ImageMetadata) -> None:
-    """Copy a PNG, with the description before its pixels."""
+def _copy_png(plain: BinaryIO, output: BinaryIO, described: ImageMetadata) -> None:
+    """Copy a PNG, with the metadata before its pixels."""
     output.write(plain.read(8))
     while (head := plain.read(8))[4:] != b"IDAT":
         rest = plain.read(struct.unpack(">I4x", head)[0] + 4)
         if head[4:] != b"pHYs":  # libvips makes one up where the source has none
             output.write(head + rest)
-    for kind, data in _png_chunks(said):
+    for kind, data in _png_chunks(described):
         output.write(struct.pack(">I4s", len(data), kind) + data)
         output.write(struct.pack(">I", zlib.crc32(kind + data)))
     output.write(head)
     shutil.copyfileobj(plain, output)
 
 
-def _png_chunks(said: ImageMetadata) -> Iterator[tuple[bytes, bytes]]:
-    if said.resolution:
-        across, down = (min(round(one / _INCH), 2**31 - 1) for one in said.resolution)
+def _png_chunks(described: ImageMetadata) -> Iterator[tuple[bytes, bytes]]:
+    if described.resolution:
+        across, down = (min(round(dpi / _INCH), 2**31 - 1) for dpi in described.resolution)
         yield b"pHYs", struct.pack(">IIB", across, down, 1)
-    if said.exif:
-        yield b"eXIf", exif_bytes(said.exif)
-    if said.xmp:
-        yield b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + said.xmp.rstrip(b"\0")
-    if resources := said.resources():
+    if described.exif:
+        yield b"eXIf", exif_bytes(described.exif)
+    if described.xmp:
+        yield b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + described.xmp.rstrip(b"\0")
+    if resources := described.resources():
         # PNG has no chunk for IPTC. This is how ImageMagick and ExifTool store it.
         text = f"\niptc\n{len(resources):8}\n" + resources.hex("\n", -36) + "\n"
         yield b"zTXt", b"Raw profile type iptc\0\0" + zlib.compress(text.encode())
-    for keyword, text in said.texts.items():
+    for keyword, text in described.texts.items():
         yield b"iTXt", keyword.encode("latin-1", "replace")[:79] + bytes(5) + text.encode()
-
-
-_JPEG_QUALITY = 92
-
-
-def write(work: ConversionJob, target: str) -> list[str]:
-    """Returns what the target could not hold."""
-    with open(work.input, "rb") as file:
-        pages = ImagePages(file)
-        losses = _write_all(pages, work) if target == "tiff" else _write_first(pages, work, target)
-    if pages.has_mask:
-        losses.append("The separate transparency mask is left out.")
-    if pages.count > 1 and pages.loader != "tiffload":
-        losses.append("The animation is lost.")
-    if work.source.format.mime == "image/vnd.adobe.photoshop":
-        losses.append("Any layers are merged.")
-    return losses
-
-
-def _profile(image: pyvips.Image, work: ConversionJob) -> dict[str, str]:
-    """The options that save the colour profile and nothing else. A PNG may only name sRGB."""
-    is_named = work.source.technical.colour_profile == "sRGB" and image.bands > 2
-    is_missing = is_named and not image.get_typeof("icc-profile-data")
-    return {"keep": "icc", "profile": "srgb"} if is_missing else {"keep": "icc"}
-
-
-def _write_all(pages: ImagePages, work: ConversionJob) -> list[str]:
-    saved = []
-    for number, page in enumerate(pages):
-        path = os.path.join(work.folder, f"page-{number}")
-        _save_tiff_page(page, path, _profile(page.image, work))
-        saved.append((path, gather_metadata(page, work, is_first=number == 0)))
-    _join_tiff_pages(saved, work.output)
-    return [loss for _, said in saved for loss in said.losses]
-
-
-def _write_first(pages: ImagePages, work: ConversionJob, target: str) -> list[str]:
-    page, path = next(iter(pages)), os.path.join(work.folder, "page")
-    image, losses = reduce_for_target(page.image, target)
-    if target == "jpeg":
-        image.jpegsave(path, Q=_JPEG_QUALITY, **_profile(image, work))
-    else:
-        depth = 1 if page.is_bilevel else 16 if image.format == "ushort" else 8
-        image.pngsave(
-            path, bitdepth=depth, filter="none" if depth == 1 else "up", **_profile(image, work)
-        )
-    said = gather_metadata(page, work, is_first=True)
-    with open(path, "rb") as plain, open(work.output, "wb") as output:
-        if target == "jpeg":
-            _copy_jpeg(plain, output, said, is_cmyk=image.interpretation == "cmyk")
-        else:
-            _copy_png(plain, output, said)
-    os.unlink(path)
-    if pages.count > 1:
-        losses.append(f"Only the first of {pages.count:,} pages is kept; TIFF would hold all.")
-    if said.geotiff:
-        losses.append("The GeoTIFF tags that place it on the map are left out.")
-    return losses + said.losses

@@ -1,4 +1,4 @@
-"""Gather what a page says of itself, in the blocks that TIFF, PNG and JPEG can all hold."""
+"""Gather a page's metadata, in the blocks that TIFF, PNG and JPEG can all hold."""
 
 import contextlib
 import mmap
@@ -40,7 +40,7 @@ _DAMAGE = (UnreadablePartError, ValueError, LookupError, struct.error, zlib.erro
 
 
 class ImageMetadata(Struct):
-    """`texts` are PNG's keywords and other formats' comments. `resolution` is per inch."""
+    """A page's metadata. `texts` are PNG's keywords or comments; `resolution` is per inch."""
 
     exif: Tags = {}
     geotiff: Tags = {}
@@ -52,7 +52,7 @@ class ImageMetadata(Struct):
     losses: list[str] = []
 
     def exif_with_texts(self, with_comment: bool) -> Tags:
-        """For the formats that have no keywords."""
+        """Return the EXIF tags with the texts among them, for formats that have no keywords."""
         merged: Tags = {
             _TAGS_FOR_TEXTS[name]: tiff_tags.block(tiff_tags.ASCII, text.encode() + b"\0")
             for name, text in self.texts.items()
@@ -66,7 +66,7 @@ class ImageMetadata(Struct):
         return merged
 
     def resolution_tags(self) -> Tags:
-        """TIFF and EXIF require a resolution. Unit 1 says that it is unknown."""
+        """Return the resolution tags that TIFF and EXIF require. Unit 1 means unknown."""
         across, down = self.resolution or (1, 1)
         return {
             X_RESOLUTION: tiff_tags.fraction(across),
@@ -75,34 +75,34 @@ class ImageMetadata(Struct):
         }
 
     def resources(self) -> bytes:
-        """Photoshop's resources, with the IPTC among them, as JPEG holds it."""
+        """Return Photoshop's resources with the IPTC among them, as JPEG holds it."""
         if not self.iptc or _resource(self.photoshop, _IPTC_RESOURCE):
             return self.photoshop
         head = struct.pack(">4sHHI", b"8BIM", _IPTC_RESOURCE, 0, len(self.iptc))
         return head + self.iptc + bytes(len(self.iptc) % 2) + self.photoshop
 
 
-def gather_metadata(page: ImagePage, work: ConversionJob, is_first: bool) -> ImageMetadata:
-    """A part that is damaged is left out. The check then names the fields that it held."""
+def gather_metadata(page: ImagePage, job: ConversionJob, is_first: bool) -> ImageMetadata:
+    """Return a page's metadata without its damaged parts, whose fields the comparison names."""
     found = ImageMetadata(xmp=page.field("xmp-data"))
     with contextlib.suppress(*_DAMAGE):
         if page.directory:
             _read_tiff(page.directory, found)
         else:
-            _read_blocks(page, work.input, found)
+            _read_blocks(page, job.input, found)
     found.iptc = found.iptc or _resource(found.photoshop, _IPTC_RESOURCE)
     if page.image.get_typeof("heif-primary"):  # its pixels come already turned
         found.exif.pop(ORIENTATION, None)
     if not page.directory:
-        found.resolution = _stated_resolution(work) or found.resolution or page.resolution
+        found.resolution = _stated_resolution(job) or found.resolution or page.resolution
     if is_first:
-        _add_what_was_read_at_ingest(work, found)
+        _add_what_was_read_at_ingest(job, found)
     return found
 
 
-def _stated_resolution(work: ConversionJob) -> tuple[float, float] | None:
-    """Read from the file, since the reading at ingest may have failed or known less."""
-    stated = read_embedded(work.input, work.source.format).technical
+def _stated_resolution(job: ConversionJob) -> tuple[float, float] | None:
+    """Read the resolution anew, since the reading at ingest may have failed or known less."""
+    stated = read_embedded(job.input, job.source.format).technical
     if stated.x_resolution and stated.y_resolution:
         return stated.x_resolution, stated.y_resolution
     return None
@@ -132,7 +132,9 @@ def _read_blocks(page: ImagePage, path: str, found: ImageMetadata) -> None:
         if span.peek(0, 4) == b"8BPS":
             at = 30 + span.number(26, 4, "big")
             resources = span.read(at + 4, span.number(at, 4, "big"))
-            exif, iptc = (_resource(resources, one) for one in (_EXIF_RESOURCE, _IPTC_RESOURCE))
+            exif, iptc = (
+                _resource(resources, number) for number in (_EXIF_RESOURCE, _IPTC_RESOURCE)
+            )
             found.xmp = _resource(resources, _XMP_RESOURCE)
         elif span.peek(0, 4) == b"\x89PNG":
             blocks = _png_blocks(span)
@@ -150,7 +152,7 @@ def _read_blocks(page: ImagePage, path: str, found: ImageMetadata) -> None:
 
 
 def _png_blocks(span: Span) -> dict[bytes, bytes]:
-    """libvips misses what follows the pixels, and the blocks that are stored as hex digits."""
+    """Return the blocks that libvips misses: those after the pixels, and those in hex digits."""
     blocks, at = {}, 8
     with contextlib.suppress(*_DAMAGE):
         while (head := span.unpack(">I4s", at))[1] != b"IEND":
@@ -178,8 +180,8 @@ def _read_exif(main: TiffDirectory, found: ImageMetadata) -> None:
                 found.exif[pointer] = inner
 
 
-def _add_what_was_read_at_ingest(work: ConversionJob, found: ImageMetadata) -> None:
-    fields = work.source.fields
+def _add_what_was_read_at_ingest(job: ConversionJob, found: ImageMetadata) -> None:
+    fields = job.source.fields
     for name, values in fields.items():
         prefix, _, keyword = name.partition("@")[0].partition(":")
         if prefix in ("png", "jpeg", "gif", "jp2"):
@@ -187,7 +189,7 @@ def _add_what_was_read_at_ingest(work: ConversionJob, found: ImageMetadata) -> N
     if not found.xmp and any(name.startswith("xmp:") for name in fields):
         # XMP is made to be found by scanning, in a format that one does not know.
         with (
-            open(work.input, "rb") as file,
+            open(job.input, "rb") as file,
             mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as whole,
         ):
             start = whole.find(b"<x:xmpmeta")

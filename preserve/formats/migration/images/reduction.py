@@ -9,7 +9,7 @@ _GREY_OR_RGB = ("b-w", "grey16", "srgb", "rgb", "rgb16", "scrgb", "multiband")
 
 
 def reduce_for_target(image: pyvips.Image, target: str) -> tuple[pyvips.Image, list[str]]:
-    """The pixels to write. They are the source's own unless there are losses."""
+    """Return the pixels to write and the losses. With no losses, they are the source's own."""
     losses: list[str] = []
     if target == "tiff":
         return image, losses
@@ -48,7 +48,7 @@ def _in_srgb(image: pyvips.Image) -> pyvips.Image:
 
 
 def _scaled(image: pyvips.Image) -> pyvips.Image:
-    """From black for the least value to white for the greatest, unless all lie from 0 to 1."""
+    """Scale the least value to black and the greatest to white, unless all lie from 0 to 1."""
     kept = pyvips.Image.new_temp_file("%s.v")  # its pixels are needed twice
     image.write(kept)
     finite = ((kept - kept) == 0).ifthenelse(kept, 0)

@@ -1,4 +1,4 @@
-"""Lift tags out of TIFF directories, and write them into new ones. EXIF is made of these too."""
+"""Read tags from TIFF directories, and write them into new ones. EXIF is made of these too."""
 
 import struct
 from collections.abc import Collection
@@ -30,23 +30,25 @@ Tags: TypeAlias = dict[int, "TiffTag | Tags"]
 
 
 def numbers(kind: int, *values: int) -> TiffTag:
-    """A tag of whole numbers."""
+    """Return a tag of whole numbers."""
     return TiffTag(kind, len(values), struct.pack(f"<{len(values)}{_CODES[kind]}", *values))
 
 
 def fraction(value: float) -> TiffTag:
-    """A tag of one positive number."""
-    below = 1 if value == round(value) or value > 400_000 else 10_000
-    return TiffTag(RATIONAL, 1, struct.pack("<II", min(round(value * below), 2**32 - 1), below))
+    """Return a tag of one positive number."""
+    denominator = 1 if value == round(value) or value > 400_000 else 10_000
+    return TiffTag(
+        RATIONAL, 1, struct.pack("<II", min(round(value * denominator), 2**32 - 1), denominator)
+    )
 
 
 def block(kind: int, data: bytes) -> TiffTag:
-    """A tag of bytes."""
+    """Return a tag of bytes."""
     return TiffTag(kind, len(data), data)
 
 
 def read_tags(directory: TiffDirectory, wanted: Collection[int] | None = None) -> Tags:
-    """The tags of a directory that can be read: all, or the wanted ones."""
+    """Return the readable tags of a directory: all, or the wanted ones."""
     tags: Tags = {}
     for number, (_, kind, count, _) in directory.entries.items():
         if kind not in _WIDTHS or (wanted is not None and number not in wanted):
@@ -66,7 +68,7 @@ def read_tags(directory: TiffDirectory, wanted: Collection[int] | None = None) -
 
 
 def directory_bytes(tags: Tags, at: int, big: bool = False) -> tuple[bytes, int]:
-    """A directory and its values, to be written at offset `at`; and where its next link lies."""
+    """Return a directory and its values for offset `at`, and the offset of its next link."""
     counter, pointer, width = ("<Q", "Q", 8) if big else ("<H", "I", 4)
     table = bytearray(struct.pack(counter, len(tags)))
     link = at + len(table) + len(tags) * (4 + 2 * width)
@@ -85,7 +87,7 @@ def directory_bytes(tags: Tags, at: int, big: bool = False) -> tuple[bytes, int]
 
 
 def exif_bytes(tags: Tags) -> bytes:
-    """An EXIF block, as JPEG and PNG hold it."""
+    """Return an EXIF block, as JPEG and PNG hold it."""
     return b"II*\0\x08\0\0\0" + directory_bytes(tags, 8)[0]
 
 
