@@ -1,21 +1,19 @@
-"""What examining a file showed, as the outcomes of its events and as findings."""
+"""A file's characteristics (its format and embedded metadata), and their events and findings."""
 
-from collections.abc import Iterator
-
-from preserve.commit.proposal import Step
-
-from preserve.model import amounts, ids
-from preserve.model.changes import Event
-from preserve.model.files import Format
-from preserve.model.findings import Finding
 import os
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import TYPE_CHECKING
+
 from msgspec import Struct
 from msgspec.structs import replace
-from preserve.model.changes import Sidecar
+
+from preserve.commit.proposal import Step
+from preserve.model import amounts, ids
+from preserve.model.changes import Event, Sidecar
 from preserve.model.errors import UsageError
-from preserve.model.files import Fields, Technical
+from preserve.model.files import Fields, Format, Technical
+from preserve.model.findings import Finding
 from preserve.model.software import Software
 
 if TYPE_CHECKING:
@@ -36,7 +34,7 @@ class ReadDepth(IntEnum):
 
 
 class Characteristics(Struct, frozen=True):
-    """What a file is. `problems` are what could not be read of its metadata.
+    """A file's digest, format and metadata. `problems` are what could not be read of that.
 
     `lacking` says which reader is missing, if none was installed for it.
     """
@@ -52,41 +50,41 @@ class Characteristics(Struct, frozen=True):
     depth: ReadDepth = ReadDepth.READ
     lacking: str = ""
 
-    def with_embedded(self, own: "EmbeddedMetadata") -> "Characteristics":
+    def with_embedded(self, embedded: "EmbeddedMetadata") -> "Characteristics":
         """Return this with what was read inside the file."""
         return replace(
             self,
-            technical=own.technical,
-            fields=own.fields,
-            problems=own.problems,
-            reader=own.tool,
-            lacking=own.lacking,
+            technical=embedded.technical,
+            fields=embedded.fields,
+            problems=embedded.problems,
+            reader=embedded.tool,
+            lacking=embedded.lacking,
         )
 
 
 def reader_seconds() -> float:
-    """How long identifying one file and reading its metadata may take."""
+    """Return how long identifying one file and reading its metadata may take."""
     setting = os.environ.get("PRESERVE_READER_SECONDS", "60")
     if not setting.replace(".", "", 1).isdecimal() or not 0 < float(setting) < 1e6:
         raise UsageError(f'PRESERVE_READER_SECONDS must be a number of seconds, not "{setting}".')
     return float(setting)
 
 
-def characterisation_steps(examined: Characteristics) -> tuple[Step, Step]:
-    """How identification and extraction went."""
-    identified = identification_step(examined.format)
-    if examined.depth < ReadDepth.READ:
+def characterisation_steps(found: Characteristics) -> tuple[Step, Step]:
+    """Return the steps that record a file's identification and the reading of its metadata."""
+    identified = identification_step(found.format)
+    if found.depth < ReadDepth.READ:
         return identified, Step("mee", _READING, "failed", f"The reader {_STOPPED}.")
-    if examined.lacking:
-        return identified, Step("mee", _READING, "not checked", examined.lacking)
-    problems = " ".join(examined.problems)
+    if found.lacking:
+        return identified, Step("mee", _READING, "not checked", found.lacking)
+    problems = " ".join(found.problems)
     return identified, Step(
-        "mee", _READING, "warning" if problems else "passed", problems, examined.reader
+        "mee", _READING, "warning" if problems else "passed", problems, found.reader
     )
 
 
 def identification_step(format_: Format) -> Step:
-    """How an identification went."""
+    """Return the step that records an identification."""
     if format_.basis == "not checked":
         return Step("for", IDENTIFYING, "not checked", f"The identifier {_STOPPED}.")
     if doubt := format_doubt(format_):
@@ -95,7 +93,7 @@ def identification_step(format_: Format) -> Step:
 
 
 def rejection_event(check: Step, files: int, started: str, ended: str) -> Event:
-    """That a check kept files out. They have no ids, and a purge could not find their paths."""
+    """Return the event of a check that kept files out, without paths, which no purge could find."""
     note = f"{check.note} Kept out {amounts.count(files, 'file')}."
     tools = (check.tool,) if check.tool else ()
     return Event(
@@ -103,25 +101,25 @@ def rejection_event(check: Step, files: int, started: str, ended: str) -> Event:
     )
 
 
-def characterisation_findings(path: str, size: int, examined: Characteristics) -> Iterator[Finding]:
-    """What staff should hear of a file that is stored all the same."""
-    if examined.depth < ReadDepth.READ:
-        lost = "its metadata" if examined.depth else "its format and metadata"
+def characterisation_findings(path: str, size: int, found: Characteristics) -> Iterator[Finding]:
+    """Yield the findings about a file that is stored in spite of them."""
+    if found.depth < ReadDepth.READ:
+        lost = "its metadata" if found.depth else "its format and metadata"
         message = f"A reader {_STOPPED}. It is stored whole, without {lost}."
         yield Finding("metadata-unreadable", path, message)
-    elif examined.problems:
-        message = f"{' '.join(examined.problems)} The file is stored as it is."
+    elif found.problems:
+        message = f"{' '.join(found.problems)} The file is stored as it is."
         yield Finding("metadata-unreadable", path, message)
-    elif examined.lacking:
-        yield Finding("metadata-unread", path, examined.lacking, "note")
+    elif found.lacking:
+        yield Finding("metadata-unread", path, found.lacking, "note")
     if size == 0:
         yield Finding("empty-file", path, "This file is empty. It is stored as it is.", "note")
-    elif examined.depth and (doubt := format_doubt(examined.format)) and doubt[0]:
+    elif found.depth and (doubt := format_doubt(found.format)) and doubt[0]:
         yield Finding(doubt[0], path, f"{doubt[1]} It is stored as it is.", "note")
 
 
 def format_doubt(format_: Format) -> tuple[str, str] | None:
-    """A finding's code, where the doubt is worth one, and the doubt in words."""
+    """Return any doubt about a format, in words, after its finding's code if it is worth one."""
     if not format_.puid:
         return "unidentified", "No known format matches this file."
     if format_.extension_mismatch and format_.basis == "signature":

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from operator import call
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -20,6 +22,7 @@ from preserve.system.programs import temporary_folder
 from preserve.system.threads import batches
 
 _T = TypeVar("_T")
+_Copy = tuple[CopySource, str]  # a file, and the name of its working copy
 
 # Each clamscan gets enough to make the loading of its signatures worth while.
 _SCAN_FILES = 5000
@@ -44,8 +47,9 @@ class FileChecker:
     ) -> Iterator[list[tuple[_T, list[CheckVerdict]]]]:
         """Yield batches of items in order, each with its file's verdicts, the scanner's first."""
         shares = self.scanner.settings.processes if self.scanner else 1
-        limits = _SCAN_FILES * shares if self.scanner else _VALIDATION_FILES, _BATCH_BYTES * shares
-        for batch in batches(items, lambda item: self._copy_size(source_of(item)), *limits):
+        most = _SCAN_FILES * shares if self.scanner else _VALIDATION_FILES
+        room = _BATCH_BYTES * shares
+        for batch in batches(items, lambda item: self._copy_size(source_of(item)), most, room):
             with temporary_folder() as folder:
                 verdicts = self._check_batch(list(map(source_of, batch)), folder, workers)
             yield list(zip(batch, verdicts, strict=True))
@@ -53,8 +57,11 @@ class FileChecker:
     def _scans(self, source: CopySource) -> bool:
         return self.scanner is not None and source.size <= self.scanner.most_bytes
 
+    def _validators_for(self, source: CopySource) -> list[Validator]:
+        return [validator for validator in self.validators if validator.takes(source)]
+
     def _needs_copy(self, source: CopySource) -> bool:
-        return self._scans(source) or any(validator.takes(source) for validator in self.validators)
+        return self._scans(source) or bool(self._validators_for(source))
 
     def _copy_size(self, source: CopySource) -> int:
         return source.size if self._needs_copy(source) else 0
@@ -62,17 +69,15 @@ class FileChecker:
     def _check_batch(
         self, files: list[CopySource], folder: str, workers: ProcessPool
     ) -> list[list[CheckVerdict]]:
-        names = [copy_name(n, extension_of(source.path)) for n, source in enumerate(files)]
-        wanted = [
-            (source, name)
-            for source, name in zip(files, names, strict=True)
-            if self._needs_copy(source)
+        names = [
+            copy_name(f"copy-{n}", extension_of(source.path)) for n, source in enumerate(files)
         ]
+        wanted = [copy for copy in zip(files, names, strict=True) if self._needs_copy(copy[0])]
         fetching = [
-            workers.submit(_fetch, (self._storage, folder, batch))
+            workers.submit(call, partial(_fetch, self._storage, folder, batch))
             for batch in batches(wanted, lambda pair: pair[0].size)
         ]
-        faults = {name: fault for task in fetching for name, fault in task.result()}
+        faults = {name: fault for task in fetching for name, fault in task.result().items()}
         copied = [name for source, name in wanted if self._scans(source) and name not in faults]
         scanned = self._scan(folder, copied, workers)
         verdicts: list[list[CheckVerdict]] = [[] for _ in files]
@@ -83,15 +88,14 @@ class FileChecker:
                 found.append(self.scanner.too_large())
             elif self.scanner:
                 found.append(_not_copied("vir", SCANNING, fault) if fault else scanned[name])
-            for validator in (
-                validator for validator in self.validators if validator.takes(source)
-            ):
+            for validator in self._validators_for(source):
                 if fault:
                     found.append(_not_copied("val", VALIDATING, fault))
                 elif found and found[0].is_hit:
                     found.append(CheckVerdict(Step("val", VALIDATING, "not checked", _INFECTED)))
                 else:
-                    validating.append((found, workers.submit(_validate, (validator, folder, name))))
+                    validate = partial(validator.validate, folder, name)
+                    validating.append((found, workers.submit(call, validate)))
         for found, task in validating:
             found.append(task.result())
         return verdicts
@@ -102,7 +106,7 @@ class FileChecker:
         count = self.scanner.settings.processes
         shares = [names[n::count] for n in range(min(count, len(names)))]
         scanning = [
-            workers.submit(_scan, (self.scanner, folder, share, str(n)))
+            workers.submit(call, partial(self.scanner.scan, folder, share, str(n)))
             for n, share in enumerate(shares)
         ]
         return {
@@ -137,10 +141,10 @@ def _not_copied(type_: str, detail: str, fault: Finding) -> CheckVerdict:
     return CheckVerdict(Step(type_, detail, "not checked", NO_COPY), fault)
 
 
-def _fetch(task: tuple[Storage, str, list[tuple[CopySource, str]]]) -> list[tuple[str, Finding]]:
-    storage, folder, files = task
-    faults = (
-        (name, fetch_verified(storage, source, os.path.join(folder, name)))
-        for source, name in files
-    )
-    return [(name, fault) for name, fault in faults if fault]
+def _fetch(storage: Storage, folder: str, copies: list[_Copy]) -> dict[str, Finding]:
+    """Make working copies, and return the fault of each that failed, by its name."""
+    faults = {}
+    for source, name in copies:
+        if fault := fetch_verified(storage, source, os.path.join(folder, name)):
+            faults[name] = fault
+    return faults

@@ -16,7 +16,7 @@ _R = TypeVar("_R")
 
 
 class ReaderPool(ProcessPool):
-    """Workers whose tools are tried on a sound sample whenever a task kills one.
+    """A pool whose tools are tried on a sound sample whenever a task kills a process.
 
     A task raises ToolError if the sample does no better, and otherwise WorkerDiedError.
     """

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import deque
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import Future
 from typing import TypeAlias
@@ -17,19 +16,20 @@ from preserve.describe.derived_values import ValueDeriver
 from preserve.describe.description import replace_sources
 from preserve.describe.embedded import read_embedded
 from preserve.describe.identify import identify
-from preserve.formats.characterisation import IDENTIFYING, characterisation_steps
+from preserve.formats.characterisation import (
+    IDENTIFYING,
+    NOT_CHECKED,
+    Characteristics,
+    ReadDepth,
+    characterisation_steps,
+    reader_seconds,
+)
 from preserve.formats.reader_pool import ReaderPool
 from preserve.formats.selection import FileSelection, SelectedFile
 from preserve.formats.verdicts import NO_COPY
 from preserve.formats.working_copies import CopySource, fetch_verified
 from preserve.index.catalogue import Catalogue
 from preserve.index.fixity import is_unread
-from preserve.formats.characterisation import (
-    NOT_CHECKED,
-    Characteristics,
-    ReadDepth,
-    reader_seconds,
-)
 from preserve.model import conflict_keys, paths
 from preserve.model.changes import FileVersion, Identification, Sidecar, StoredFile
 from preserve.model.files import Format, Technical
@@ -42,13 +42,21 @@ from preserve.storage.protocol import Storage
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 from preserve.system.programs import temporary_folder
-from preserve.system.threads import batches
+from preserve.system.threads import batches, read_ahead
+
+_DESCRIBING = "Described from embedded metadata that was read again."
+_OUTDATED = "The recorded format comes from newer signatures than answered here, so it stays."
+_PUBLISHED = (
+    "This version is published, so the public would see the embedded values that were found in "
+    "it. They were not recorded. Look at them with 'preserve identify --published --dry-run', and "
+    "leave out --dry-run to record them."
+)
 
 
 class Rereading(Struct, frozen=True):
-    """What a file is, and what a sidecar says that its description lacks."""
+    """A file's characteristics, and the sidecar's fields if its description lacks them."""
 
-    examined: Characteristics
+    characteristics: Characteristics
     sidecar: Sidecar | None = None
 
 
@@ -61,102 +69,6 @@ class _ReadTask(Struct, frozen=True):
     seconds: float
     files: list[tuple[CopySource, CopySource | None]]  # each with its sidecar, if that is wanted
     depth: ReadDepth
-
-
-def read_again(
-    catalogue: Catalogue, selection: Iterable[SelectedFile], workers: ProcessPool, jobs: int
-) -> Iterator[list[tuple[SelectedFile, ReadOutcome]]]:
-    """Yield batches of files with their answers. Less is asked of one that kills its worker."""
-    seconds = reader_seconds()
-
-    def submit(subjects: list[SelectedFile], depth: ReadDepth) -> Future[list[ReadOutcome]]:
-        files = [(subject.held, _unread_sidecar(catalogue, subject)) for subject in subjects]
-        return workers.submit(
-            _read_batch, _ReadTask(catalogue.log.storage, scratch, seconds, files, depth)
-        )
-
-    def alone(subject: SelectedFile) -> ReadOutcome:
-        for depth in (ReadDepth.READ, ReadDepth.IDENTIFY):
-            try:
-                return submit([subject], depth).result()[0]
-            except WorkerDiedError:
-                continue
-        return Rereading(
-            Characteristics(subject.held.sha256, None, NOT_CHECKED, depth=ReadDepth.COPY)
-        )
-
-    def collect(
-        subjects: list[SelectedFile], task: Future[list[ReadOutcome]]
-    ) -> list[tuple[SelectedFile, ReadOutcome]]:
-        try:
-            return list(zip(subjects, task.result(), strict=True))
-        except WorkerDiedError:
-            return [(subject, alone(subject)) for subject in subjects]
-
-    running: deque[tuple[list[SelectedFile], Future[list[ReadOutcome]]]] = deque()
-    with temporary_folder() as scratch:
-        for batch in batches(selection, lambda subject: subject.held.size):
-            running.append((batch, submit(batch, ReadDepth.READ)))
-            if len(running) > 2 * jobs:
-                yield collect(*running.popleft())
-        while running:
-            yield collect(*running.popleft())
-
-
-def _unread_sidecar(catalogue: Catalogue, subject: SelectedFile) -> CopySource | None:
-    """A sidecar is read together with its file, so one failure costs the values of both."""
-    path = subject.held.path
-    if is_sidecar(path) or not subject.is_present:
-        return None
-    if not is_unread(catalogue, subject.item, subject.version):
-        return None
-    names = (place + ending for place in sidecar_places(path) for ending in (".xmp", ".XMP"))
-    item = next(filter(None, map(catalogue.item_at, names)), None)
-    description = catalogue.description(subject.item)
-    is_read = description and description.sidecar and description.sidecar.fields
-    if item is None or is_read or (stored := catalogue.current(item.id)) is None:
-        return None
-    file = stored.file
-    name = object_name(stored.package, file.stored)
-    return CopySource(item.path, name, file.size, file.sha256, file.format)
-
-
-def _read_batch(task: _ReadTask) -> list[ReadOutcome]:
-    answers: list[ReadOutcome] = []
-    with temporary_folder(task.scratch) as folder:
-        for held, sidecar in task.files:
-            found = _characterise(held, task, folder)
-            if isinstance(found, Finding):
-                answers.append(found)
-                continue
-            beside = sidecar and _characterise(sidecar, task, folder)
-            if sidecar and isinstance(beside, Characteristics) and beside.fields:
-                answers.append(Rereading(found, Sidecar(sidecar.path, beside.fields)))
-            else:
-                answers.append(Rereading(found))
-    return answers
-
-
-def _characterise(held: CopySource, task: _ReadTask, folder: str) -> Characteristics | Finding:
-    name = paths.name(held.path)  # its extension is part of the evidence
-    place = os.path.join(folder, paths.to_os(name if is_portable(name) else safe_name(name)))
-    if fault := fetch_verified(task.storage, held, place):
-        return fault
-    with time_limit(task.seconds):
-        found = Characteristics(held.sha256, None, identify(place, held.size), depth=task.depth)
-        if task.depth == ReadDepth.READ:
-            found = found.with_embedded(read_embedded(place, found.format))
-    os.unlink(place)
-    return found
-
-
-_DESCRIBING = "Described from embedded metadata that was read again."
-_OUTDATED = "The recorded format comes from newer signatures than answered here, so it stays."
-_PUBLISHED = (
-    "This version is published, so the public would see the embedded values that were found in "
-    "it. They were not recorded. Look at them with 'preserve identify --published --dry-run', and "
-    "leave out --dry-run to record them."
-)
 
 
 def reidentify(
@@ -173,9 +85,90 @@ def reidentify(
     """
     selection = FileSelection(job, reference, derivatives=False, only=only)
     with ReaderPool(jobs) as workers:
-        answers = read_again(job.catalogue, selection, workers, jobs)
+        outcomes = _read_again(job.catalogue, selection, workers, jobs)
         recorder = _Recorder(published)
-        return selection.record("identify", "Identifying", answers, recorder.note, _DESCRIBING)
+        return selection.record("identify", "Identifying", outcomes, recorder.note, _DESCRIBING)
+
+
+def _read_again(
+    catalogue: Catalogue, selection: Iterable[SelectedFile], workers: ProcessPool, jobs: int
+) -> Iterator[list[tuple[SelectedFile, ReadOutcome]]]:
+    """Yield batches of files with their outcomes. Less is asked of one that kills its worker."""
+    seconds = reader_seconds()
+
+    def submit(batch: list[SelectedFile], depth: ReadDepth) -> Future[list[ReadOutcome]]:
+        files = [(selected.source, _unread_sidecar(catalogue, selected)) for selected in batch]
+        task = _ReadTask(catalogue.log.storage, scratch, seconds, files, depth)
+        return workers.submit(_read_batch, task)
+
+    def read_alone(selected: SelectedFile) -> ReadOutcome:
+        for depth in (ReadDepth.READ, ReadDepth.IDENTIFY):
+            try:
+                return submit([selected], depth).result()[0]
+            except WorkerDiedError:
+                continue
+        return Rereading(
+            Characteristics(selected.source.sha256, None, NOT_CHECKED, depth=ReadDepth.COPY)
+        )
+
+    with temporary_folder() as scratch:
+        submitted = (
+            (batch, submit(batch, ReadDepth.READ))
+            for batch in batches(selection, lambda selected: selected.source.size)
+        )
+        for batch, future in read_ahead(submitted, 2 * jobs):
+            try:
+                outcomes = future.result()
+            except WorkerDiedError:
+                outcomes = list(map(read_alone, batch))
+            yield list(zip(batch, outcomes, strict=True))
+
+
+def _unread_sidecar(catalogue: Catalogue, selected: SelectedFile) -> CopySource | None:
+    """Return an unread file's sidecar: they are read together, so one failure costs both."""
+    path = selected.source.path
+    if is_sidecar(path) or not selected.is_present:
+        return None
+    if not is_unread(catalogue, selected.item, selected.version):
+        return None
+    names = (place + ending for place in sidecar_places(path) for ending in (".xmp", ".XMP"))
+    item = next(filter(None, map(catalogue.item_at, names)), None)
+    description = catalogue.description(selected.item)
+    is_read = description and description.sidecar and description.sidecar.fields
+    if item is None or is_read or (stored := catalogue.current(item.id)) is None:
+        return None
+    file = stored.file
+    name = object_name(stored.package, file.stored)
+    return CopySource(item.path, name, file.size, file.sha256, file.format)
+
+
+def _read_batch(task: _ReadTask) -> list[ReadOutcome]:
+    outcomes: list[ReadOutcome] = []
+    with temporary_folder(task.scratch) as folder:
+        for source, sidecar in task.files:
+            found = _characterise(source, task, folder)
+            if isinstance(found, Finding):
+                outcomes.append(found)
+                continue
+            sidecar_found = sidecar and _characterise(sidecar, task, folder)
+            if sidecar and isinstance(sidecar_found, Characteristics) and sidecar_found.fields:
+                outcomes.append(Rereading(found, Sidecar(sidecar.path, sidecar_found.fields)))
+            else:
+                outcomes.append(Rereading(found))
+    return outcomes
+
+
+def _characterise(source: CopySource, task: _ReadTask, folder: str) -> Characteristics | Finding:
+    name = paths.name(source.path)  # its extension is part of the evidence
+    place = os.path.join(folder, paths.to_os(name if is_portable(name) else safe_name(name)))
+    if fault := fetch_verified(task.storage, source, place):
+        return fault
+    with time_limit(task.seconds):
+        found = Characteristics(source.sha256, None, identify(place, source.size), depth=task.depth)
+        if task.depth == ReadDepth.READ:
+            found = found.with_embedded(read_embedded(place, found.format))
+    os.unlink(place)
+    return found
 
 
 class _Recorder:
@@ -188,16 +181,16 @@ class _Recorder:
     def note(
         self,
         proposal: ProposalBuilder,
-        subject: SelectedFile,
+        selected: SelectedFile,
         file: StoredFile,
-        answer: ReadOutcome,
+        outcome: ReadOutcome,
     ) -> None:
         assert isinstance(file, FileVersion)
         proposal.reads.add(conflict_keys.state(file.item))
-        if isinstance(answer, Finding):
+        if isinstance(outcome, Finding):
             proposal.used(Step("for", IDENTIFYING, "not checked", NO_COPY), file.id)
-            return proposal.fail(answer.code, answer.path, subject.saying(answer.message))
-        found, path = answer.examined, subject.held.path
+            return proposal.fail(outcome.code, outcome.path, selected.with_version(outcome.message))
+        found, path = outcome.characteristics, selected.source.path
         identifying, extracting = characterisation_steps(found)
         known = _with_reading(file, found)
         findings = list(_findings(path, file, found))
@@ -206,19 +199,19 @@ class _Recorder:
         proposal.used(identifying, file.id)
         has_values = (known.technical, known.fields) != (file.technical, file.fields)
         is_published = proposal.lookups.publication(file.item).version == file.version
-        if (has_values or answer.sidecar) and is_published and not self._may_publish:
+        if (has_values or outcome.sidecar) and is_published and not self._may_publish:
             findings.append(Finding("values-held", path, _PUBLISHED, "error"))
             known = replace(file, format=known.format)
         else:
             was_read = file.fields or file.technical != Technical()
             if not was_read or extracting.outcome in ("passed", "warning"):
                 proposal.used(extracting, file.id)  # or a failure would mark it as unread
-            if has_values or answer.sidecar:
-                self._describe(proposal, path, known, answer.sidecar)
+            if has_values or outcome.sidecar:
+                self._describe(proposal, path, known, outcome.sidecar)
         if known != file:
             _record(proposal, path, file, known)
         proposal.tally.findings += (
-            replace(finding, message=subject.saying(finding.message)) for finding in findings
+            replace(finding, message=selected.with_version(finding.message)) for finding in findings
         )
         if known == file and any(finding.level == "error" for finding in findings):
             proposal.tally.failed += 1
@@ -250,7 +243,9 @@ def _with_reading(file: FileVersion, found: Characteristics) -> FileVersion:
     if is_answer and _differs(found.format, format_):
         format_ = found.format
     unstated = asdict(Technical())
-    stated = {k: value for k, value in asdict(found.technical).items() if value != unstated[k]}
+    stated = {
+        name: value for name, value in asdict(found.technical).items() if value != unstated[name]
+    }
     technical = replace(file.technical, **stated)
     return replace(file, format=format_, technical=technical, fields=file.fields | found.fields)
 
@@ -281,10 +276,10 @@ def _differs(answer: Format, recorded: Format) -> bool:
 
 
 def _is_outdated(answer: Format, recorded: Format) -> bool:
-    """A machine that lags behind must not take back what another has learnt."""
-    return 0 < _release(answer) < _release(recorded) and _differs(answer, recorded)
+    """Return whether an answer comes from older signatures, and so must not replace the record."""
+    return 0 < _pronom_release(answer) < _pronom_release(recorded) and _differs(answer, recorded)
 
 
-def _release(found: Format) -> int:
+def _pronom_release(found: Format) -> int:
     number = re.search(r"PRONOM v(\d+)", found.tool.signatures if found.tool else "")
     return int(number[1]) if number else 0

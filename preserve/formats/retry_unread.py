@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from preserve.commit.run import Author
+from preserve.commit.run import Author, Job
 from preserve.describe.tool_errors import ToolError
 from preserve.index.catalogue import Catalogue
 from preserve.index.fixity import UnreadVersion, unread_within
@@ -25,29 +25,22 @@ def retry_unread(
 
     Published versions wait for a person, since the public would see their values.
     """
+    job = Job(catalogue, author, dry_run=False, progress=progress)
     findings: list[Finding] = []
     for collection in collections:
         try:
             unread = unread_within(catalogue, collection)
             if due := frozenset(file.id for file in unread if _is_due(catalogue, file)):
-                findings += _retry(catalogue, collection, due, author, jobs, progress)
+                findings += _retry(job, collection, due, jobs)
         except ToolError as error:  # the files that are staged may not need that tool
             findings.append(Finding("metadata-unread", collection, str(error)))
     return findings
 
 
-def _retry(
-    catalogue: Catalogue,
-    collection: str,
-    files: frozenset[str],
-    author: Author,
-    jobs: int,
-    progress: OnProgress,
-) -> Iterator[Finding]:
-    from preserve.commit.run import Job
+def _retry(job: Job, collection: str, files: frozenset[str], jobs: int) -> Iterator[Finding]:
     from preserve.formats.reidentify import reidentify
 
-    result = reidentify(Job(catalogue, author, False, progress), collection, jobs, only=files)
+    result = reidentify(job, collection, jobs, only=files)
     for finding in result.findings:
         if finding.level == "error":
             yield Finding("metadata-unread", finding.path, finding.message)

@@ -60,20 +60,17 @@ class FileSelection:
             require_primary(job.catalogue.log)
 
     def __iter__(self) -> Iterator[SelectedFile]:
-        if self._only is None:
-            return self._all()
-        items = map(self._job.catalogue.item, {id_.rpartition(".v")[0] for id_ in self._only})
-        return (
-            selected
-            for item in sorted(filter(None, items), key=lambda item: item.path)
-            if paths.is_within(item.path, self.scope)
-            for selected in self._files_of(item.id, item.path)
-            if selected.id in self._only
-        )
-
-    def _all(self) -> Iterator[SelectedFile]:
-        for item in self._job.catalogue.items_in_pages(self.scope):
-            yield from self._files_of(item.id, item.path)
+        catalogue, only = self._job.catalogue, self._only
+        if only is None:
+            items = catalogue.items_in_pages(self.scope)
+        else:
+            found = filter(None, map(catalogue.item, {id_.rpartition(".v")[0] for id_ in only}))
+            within = (item for item in found if paths.is_within(item.path, self.scope))
+            items = iter(sorted(within, key=lambda item: item.path))
+        for item in items:
+            for selected in self._files_of(item.id, item.path):
+                if only is None or selected.id in only:
+                    yield selected
 
     def record(
         self,
@@ -84,7 +81,6 @@ class FileSelection:
         describing: str = "",
     ) -> ChangeResult:
         """Give `note` each outcome, and commit what it makes of them unless this is a dry run."""
-
         with self._job.start_run() as run:
             for started, group in _commit_groups(self._with_progress(stage, outcomes)):
                 for part in batches(group, lambda _: 0, PACKAGE_SUBJECTS):
@@ -95,7 +91,7 @@ class FileSelection:
         versions = self._job.catalogue.versions(item)
         derivatives = self._job.catalogue.conversions(item) if self._derivatives else []
         files: list[StoredVersion | StoredConversion] = [*versions, *derivatives]
-        for stored in (stored for stored in files if stored.file.stored):
+        for stored in filter(lambda stored: stored.file.stored, files):
             file, name = stored.file, object_name(stored.package, stored.file.stored)
             is_present = bool(versions) and file.version == versions[-1].file.version
             shown = path if isinstance(file, FileVersion) else f"{path}.{file.extension}"

@@ -1,4 +1,4 @@
-"""The verdict of one check on one file, and how its working copy is named and hidden in messages."""
+"""The verdict of one check on one file, and how its working copy is named in messages."""
 
 import os
 import re
@@ -28,9 +28,9 @@ class CheckVerdict(Struct, frozen=True):
         return (self.step.type, self.step.outcome) == ("vir", "failed")
 
 
-def copy_name(number: int, extension: str) -> str:
+def copy_name(stem: str, extension: str) -> str:
     """Return a name that says nothing of the item, and that no program takes for an option."""
-    return f"copy-{number}" + f".{extension}" * bool(re.fullmatch(r"[a-z0-9]{1,10}", extension))
+    return f"{stem}.{extension}" if re.fullmatch(r"[a-z0-9]{1,10}", extension) else stem
 
 
 def redact_paths(result: ProgramResult, folder: str) -> ProgramResult:

@@ -99,10 +99,15 @@ class VirusScanner(Struct, frozen=True):
             with open(os.path.join(folder, name), "w", encoding="ascii") as file:
                 file.writelines(f"{line}\n" for line in lines)
         command = [
-            *(self.program, *_database(self.settings), f"--file-list={listing}"),
-            *("--alert-exceeds-max", "--alert-encrypted", f"--tempdir={folder}"),
+            self.program,
+            *_database(self.settings),
+            f"--file-list={listing}",
+            "--alert-exceeds-max",
+            "--alert-encrypted",
+            f"--tempdir={folder}",
             # With the second above the first, a member of a ZIP is cut short without a word.
-            *(f"--max-filesize={self.most_bytes}", f"--max-scansize={self.most_bytes}"),
+            f"--max-filesize={self.most_bytes}",
+            f"--max-scansize={self.most_bytes}",
             f"--max-scantime={max(round(self.settings.seconds * 1000), 1)}",
         ]
         result = run_program(command, folder, self._time_limit(folder, names))

@@ -36,8 +36,8 @@ def fetch_verified(storage: Storage, source: CopySource, place: str) -> Finding 
     except OSError as error:
         code = "not-checked"
         message = (
-            f"The temporary folder failed: {error_reason(error)}. Free some space there, or set TMPDIR "
-            "to another folder, and run the same command again."
+            f"The temporary folder failed: {error_reason(error)}. Free some space there, or set "
+            "TMPDIR to another folder, and run the same command again."
         )
     with contextlib.suppress(OSError):
         os.unlink(place)

@@ -23,7 +23,10 @@ class BackgroundTasks:
         self._is_stopped = False
 
     def finish(self, work: Callable[[_A], None], argument: _A, seconds: float) -> bool:
-        """Start a task unless it is running, and return whether it ended within `seconds`."""
+        """Start a task unless it is running, and return whether it ended within `seconds`.
+
+        It raises what the work raised.
+        """
         task = work, argument
         with self._lock:
             if task not in self._running or self._running[task][1].done():
@@ -40,7 +43,7 @@ class BackgroundTasks:
         self._is_stopped = True
         with self._lock:
             for pool, _ in self._running.values():
-                pool.__exit__()
+                pool.close()
 
     def _close_when_done(self, pool: ProcessPool, future: "Future[None]") -> None:
         with pool, contextlib.suppress(CancelledError):

@@ -24,7 +24,10 @@ def write_csv(file: str, headings: Sequence[str], rows: Iterable[Sequence[str]])
 def fill_csv(
     file: str, headings: Sequence[str], rows: Iterable[Sequence[str]], quote_all: bool = False
 ) -> None:
-    """Write a table as `write_csv` does, but raise OSError."""
+    """Write a table as `write_csv` does, but raise OSError.
+
+    With `quote_all`, a program that also splits at `;` keeps each cell whole.
+    """
     with open(file, "w", encoding="utf-8-sig", errors="backslashreplace", newline="") as opened:
         # LibreOffice may take the mark for letters, and then a quote after it for text.
         csv.writer(opened).writerow(map(escape_formula, headings))

@@ -66,7 +66,7 @@ def application(settings: WorkerSettings) -> Any:
 
 
 class Broker:
-    """A connection that threads may share. Once the broker has answered, an outage is waited out."""
+    """A connection that threads may share. After a first answer, an outage is waited out."""
 
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings

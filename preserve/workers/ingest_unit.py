@@ -7,8 +7,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.identify import Identifier
-from preserve.ingest.file_jobs import FileBatch, FileJob, characterise_batch
 from preserve.formats.characterisation import Characteristics
+from preserve.ingest.file_jobs import FileBatch, FileJob, characterise_batch
 from preserve.ingest.staging.root import Staging
 from preserve.model import paths
 from preserve.model.errors import InputError
@@ -46,15 +46,17 @@ def perform(text: str, archive: Storage, folder: str) -> list[tuple[object, obje
     )
     if archive.children(folder):
         archive.flush(folder)  # the command's own flush does not reach this machine's buffers
-    return [(None, one) if isinstance(one, Finding) else (one, None) for one in outcomes]
+    return [
+        (None, outcome) if isinstance(outcome, Finding) else (outcome, None) for outcome in outcomes
+    ]
 
 
 def take(batch: FileBatch, result: bytes, folder: str) -> list[Characteristics | Finding]:
     pairs = msgspec.json.decode(result, type=list[tuple[Characteristics | None, Finding | None]])
-    for number, (job, (examined, _)) in enumerate(zip(batch.jobs, pairs, strict=True)):
-        if job.name and examined:
+    for number, (job, (found, _)) in enumerate(zip(batch.jobs, pairs, strict=True)):
+        if job.name and found:
             batch.storage.move(f"{folder}/{number}", job.name)
-    return [one for pair in pairs for one in pair if one]
+    return [outcome for pair in pairs for outcome in pair if outcome]
 
 
 def _staging(body: _IngestRequest) -> Staging:

@@ -38,8 +38,10 @@ class _MigrationRequest(Struct, frozen=True):
 
 
 def pack(task: ConversionTask) -> _MigrationRequest:
-    how = task.route.converter.method, task.route.extension, task.tool
-    return _MigrationRequest(task.path, task.source, task.target, *how, task.seconds)
+    method, extension = task.route.converter.method, task.route.extension
+    return _MigrationRequest(
+        task.path, task.source, task.target, method, extension, task.tool, task.seconds
+    )
 
 
 def perform(
@@ -48,9 +50,16 @@ def perform(
     body = msgspec.json.decode(text, type=_MigrationRequest)
     route = _route(body.target, body.method, body.extension, body.tool)
     with tempfile.TemporaryDirectory(dir=own_scratch(), ignore_cleanup_errors=True) as place:
-        where = own_scratch(), os.path.join(place, "task")
         task = ConversionTask(
-            archive, body.path, body.source, route, body.tool, *where, body.seconds, body.target
+            storage=archive,
+            path=body.path,
+            source=body.source,
+            route=route,
+            tool=body.tool,
+            scratch=own_scratch(),
+            folder=os.path.join(place, "task"),
+            seconds=body.seconds,
+            target=body.target,
         )
         outcome = convert_file(task)
         if not isinstance(outcome, ConvertedFile):

@@ -3,20 +3,17 @@
 A few bytes can ask calamine for any amount of memory, and Rust aborts where it gets none.
 """
 
-import contextlib
-import io
-import os
 import subprocess
-import sys
-import zipfile
 
 import msgspec
 from msgspec import Struct
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.text import too_large
-from preserve.model import amounts, paths
+from preserve.model import paths
 from preserve.model.errors import InputError
+from preserve.system.child_process import start_module
+
+_READER = "preserve.describe.supplied.workbooks"
 
 
 class Worksheet(Struct, frozen=True):
@@ -29,21 +26,17 @@ class Worksheet(Struct, frozen=True):
 
 
 def read_workbook_sandboxed(data: bytes, shown: str) -> list[Worksheet]:
-    """The worksheets in their order. Raises InputError."""
-    # -P keeps the current folder, which may be staging, off the import path.
-    search_path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))
-    with contextlib.suppress(subprocess.SubprocessError):
-        done = subprocess.run(
-            [sys.executable, "-P", "-m", "preserve.describe.supplied.workbooks"],
-            input=msgspec.msgpack.encode((data, shown)),
-            capture_output=True,
-            timeout=limits.WORKBOOK_SECONDS,
-            env=os.environ | {"PYTHONPATH": search_path},
-            check=True,
-        )
-        answer: list[Worksheet] | str = msgspec.msgpack.decode(
-            done.stdout, type=list[Worksheet] | str
-        )
+    """Return a workbook's worksheets in their order. Raises InputError."""
+    request = msgspec.msgpack.encode((data, shown))
+    with start_module(_READER, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            output, _ = process.communicate(request, limits.WORKBOOK_SECONDS)
+        except subprocess.TimeoutExpired:
+            output = b""
+        finally:
+            process.kill()
+    if output and process.returncode == 0:
+        answer: list[Worksheet] | str = msgspec.msgpack.decode(output, type=list[Worksheet] | str)
         if isinstance(answer, str):
             raise InputError(answer)
         return answer

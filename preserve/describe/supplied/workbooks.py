@@ -3,26 +3,26 @@
 This module runs as a program, in the process that `workbook_process` starts.
 """
 
+import contextlib
 import datetime
 import io
 import re
+import sys
 import zipfile
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import IO
 
+import msgspec
 from lxml import etree
 from msgspec import Struct
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetVisibleEnum
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.workbook_process import Worksheet
-from preserve.model import paths
-from preserve.model.errors import InputError
-import contextlib
-import sys
-import msgspec
 from preserve.describe.supplied.text import too_large
-from preserve.model import amounts
+from preserve.describe.supplied.workbook_process import Worksheet
+from preserve.model import amounts, paths
+from preserve.model.errors import InputError
+from preserve.system.process_limits import limit_memory
 
 _BUILT_IN = {"2": "0.00", "9": "0%", "10": "0.00%", "17": "mmm-yy"}
 _TEXT = ("s", "inlineStr")
@@ -214,13 +214,7 @@ def _lacks_result(cell: etree._Element) -> bool:
 
 
 def _main() -> None:
-    if sys.platform == "linux":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        if not 0 <= soft < limits.WORKBOOK_MEMORY_BYTES:
-            resource.setrlimit(resource.RLIMIT_AS, (limits.WORKBOOK_MEMORY_BYTES, hard))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    limit_memory(limits.WORKBOOK_MEMORY_BYTES, address_space=True)
     answer: list[Worksheet] | str
     try:
         answer = read_workbook(*msgspec.msgpack.decode(sys.stdin.buffer.read()))

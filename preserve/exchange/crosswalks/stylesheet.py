@@ -1,10 +1,8 @@
 """Find, compile and run XSLT 1.0 stylesheets, which can reach no file and no network."""
 
-import contextlib
 import hashlib
 import os
 import re
-import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -18,7 +16,7 @@ from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import Software
 from preserve.model.text import clean, suggest
-from preserve.system.process_limits import time_limit
+from preserve.system.process_limits import limit_memory, time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 from preserve.system.safe_xml import SafeXmlParser, parse_xml
 
@@ -145,12 +143,11 @@ class SandboxedStylesheet:
 
     def __init__(self, stylesheet: Stylesheet) -> None:
         self._stylesheet = stylesheet
-        self._stack = contextlib.ExitStack()
-        self._workers = self._stack.enter_context(ProcessPool(1))
+        self._workers = ProcessPool(1)
         self._deaths = 0
 
     def close(self) -> None:
-        self._stack.close()
+        self._workers.close()
 
     def apply(self, record: etree._Element, parameters: Mapping[str, str]) -> etree._Element:
         """Return the transformed record.
@@ -185,11 +182,7 @@ class SandboxedStylesheet:
 
 @cache
 def _compiled(content: bytes, file: str) -> Stylesheet:
-    if sys.platform != "win32":
-        import resource
-
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    limit_memory(_MOST_MEMORY, address_space=True)
     return Stylesheet(content, file)
 
 

@@ -2,13 +2,13 @@
 
 import hashlib
 import os
-import re
 from typing import Literal
 
 from msgspec import Struct
 
 from preserve.describe.embedded import read_embedded
 from preserve.describe.identify import identify
+from preserve.formats.characterisation import reader_seconds
 from preserve.formats.format_patterns import extension_of, format_label, matches_format
 from preserve.formats.migration.converter import (
     ConversionError,
@@ -18,8 +18,8 @@ from preserve.formats.migration.converter import (
     UnsupportedInputError,
 )
 from preserve.formats.migration.targets import ConversionRoute
+from preserve.formats.verdicts import copy_name
 from preserve.index.lookups import StoredVersion
-from preserve.formats.characterisation import reader_seconds
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.files import Format, Technical
 from preserve.model.software import Software
@@ -33,7 +33,7 @@ _SLOWEST_BYTES_A_SECOND = 50_000
 
 
 class ConversionTask(Struct, frozen=True):
-    """`folder` is the task's own, inside the run's `scratch`."""
+    """One file to convert. `folder` is the task's own, inside the run's `scratch`."""
 
     storage: Storage
     path: str
@@ -70,10 +70,9 @@ class ConversionFailure(Struct, frozen=True):
 
 
 def convert_file(task: ConversionTask) -> ConvertedFile | ConversionFailure | None:
-    """None for a file that turns out to be of another kind."""
+    """Convert and check one file. Return None if it turns out to be of another kind."""
     try:
-        work = _fetch(task)
-        return _convert(work, task.route)
+        return _convert(_fetch(task), task.route)
     except UnsupportedInputError:
         return None
     except ConversionError as error:
@@ -82,9 +81,8 @@ def convert_file(task: ConversionTask) -> ConvertedFile | ConversionFailure | No
         remedy = "The file was not checked. Run the same command again once that is installed."
         return ConversionFailure("converter-incomplete", str(error), remedy, "not checked")
     except DamageError as error:
-        return ConversionFailure(
-            "damaged", str(error), "Take this file from another copy of the archive."
-        )
+        remedy = "Take this file from another copy of the archive."
+        return ConversionFailure("damaged", str(error), remedy)
     except StorageError as error:
         return ConversionFailure("unreadable", str(error), outcome="not checked")
     except OSError as error:
@@ -95,9 +93,7 @@ def convert_file(task: ConversionTask) -> ConvertedFile | ConversionFailure | No
 
 def _fetch(task: ConversionTask) -> ConversionJob:
     file = task.source.file
-    extension = extension_of(task.path)
-    name = f"input.{extension}" if re.fullmatch(r"[a-z0-9]{1,10}", extension) else "input"
-    place = os.path.join(task.folder, name)
+    place = os.path.join(task.folder, copy_name("input", extension_of(task.path)))
     os.mkdir(task.folder)
     with open(place, "xb") as copy:
         copy.writelines(read_content(task.storage, task.source.package, file))
@@ -105,23 +101,24 @@ def _fetch(task: ConversionTask) -> ConversionJob:
     return ConversionJob(file, task.folder, place, task.output, task.scratch, seconds, task.tool)
 
 
-def _convert(work: ConversionJob, route: ConversionRoute) -> ConvertedFile:
-    losses = route.converter.convert(work)
-    if not os.path.isfile(work.output) or not (size := os.path.getsize(work.output)):
-        raise ConversionError(f"{work.tool.name} reported no fault, but made no file.")
+def _convert(job: ConversionJob, route: ConversionRoute) -> ConvertedFile:
+    losses = route.converter.convert(job)
+    if not os.path.isfile(job.output) or not (size := os.path.getsize(job.output)):
+        raise ConversionError(f"{job.tool.name} reported no fault, but made no file.")
     with time_limit(reader_seconds()):
-        format_ = identify(work.output, size)
-        embedded = read_embedded(work.output, format_)
+        format_ = identify(job.output, size)
+        embedded = read_embedded(job.output, format_)
     _check_format(format_, route)
-    verdict = route.converter.check(work, embedded)
-    with open(work.output, "rb") as output:
+    verdict = route.converter.check(job, embedded)
+    with open(job.output, "rb") as output:
         sha256 = hashlib.file_digest(output, "sha256").hexdigest()
     all_losses = tuple(dict.fromkeys((*losses, *verdict.losses)))
     return ConvertedFile(sha256, format_, embedded.technical, all_losses, verdict)
 
 
 def _check_format(found: Format, route: ConversionRoute) -> None:
-    if found.extension_mismatch if not route.formats else not matches_format(route.formats, found):
+    fits = matches_format(route.formats, found) if route.formats else not found.extension_mismatch
+    if not fits:
         raise ConversionError(
             f"The result is {format_label(found)}, not the format that was wanted."
         )

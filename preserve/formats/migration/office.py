@@ -84,11 +84,9 @@ class OfficeConverter(Struct, frozen=True):
         (profile / "user").mkdir(parents=True, exist_ok=True)
         settings = resources.files(__package__).joinpath(_SETTINGS).read_bytes()
         (profile / "user" / _SETTINGS).write_bytes(settings)
-        command = [
-            *(find_program(_NAMES, _MISSING), f"-env:UserInstallation={profile.as_uri()}"),
-            *("--headless", "--norestore", "--nolockcheck", "--convert-to", "pdf"),
-            *("--outdir", str(outdir), job.input),
-        ]
+        command = [find_program(_NAMES, _MISSING), f"-env:UserInstallation={profile.as_uri()}"]
+        command += ["--headless", "--norestore", "--nolockcheck", "--convert-to", "pdf"]
+        command += ["--outdir", str(outdir), job.input]
         try:
             run_converter(command, job.folder, job.seconds)
         except ConversionError:

@@ -32,7 +32,7 @@ _TALLIES = (
 
 
 class KnownFailures:
-    """The failed migrations in the log, read when first needed, so that a rerun repeats none."""
+    """The failed migrations in the log, read on first need, so that a rerun adds none."""
 
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
@@ -40,7 +40,7 @@ class KnownFailures:
         self._failures: set[tuple[str, str, Software, str]] = set()
 
     def has(self, version: str, method: str, tool: Software, outcome: str) -> bool:
-        """Return whether this release of this tool had this outcome in the same work on a version."""
+        """Return whether this release of a tool had this outcome in the same work on a version."""
         catalogue = self._catalogue
         for package in catalogue.entries.of_kind(KIND, after=self._read_to):
             for event in catalogue.log.change(package.ref).records:
@@ -66,7 +66,7 @@ class _DraftedFile(Struct, frozen=True):
 
 
 class MigrationPackage:
-    """One package of a migration. Nothing is written until there is a result or a new failure."""
+    """One package of a migration, written only once there is a result or a new failure."""
 
     def __init__(self, run: Run, target: str, collection: str, known: KnownFailures) -> None:
         self._run = run

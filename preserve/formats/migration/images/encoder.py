@@ -110,9 +110,8 @@ def _join_tiff_pages(pages: list[tuple[str, ImageMetadata]], output: str) -> Non
         link = 8 if big else 4
         for number, (path, described) in enumerate(pages):
             with open(path, "rb") as file:
-                written = _copy_pixels(
-                    TiffDirectory.first(Span.over(file)), joined, big
-                ) | _tiff_tags(described)
+                page = TiffDirectory.first(Span.over(file))
+                written = _copy_pixels(page, joined, big) | _tiff_tags(described)
             os.unlink(path)
             if 1 < len(pages) < 2**16:
                 written[_SUBFILE_TYPE] = tiff_tags.numbers(tiff_tags.LONG, 2)
