@@ -192,7 +192,10 @@ class LocalDataset:
             records = [(number, encode(entry)) for number, entry in batch]
             database.executemany("INSERT INTO entries VALUES (?, ?)", records)
             names = [
-                (way, key, n) for n, entry in batch for way, key in self._keys_of(entry) if key
+                (way, key, number)
+                for number, entry in batch
+                for way, key in self._keys_of(entry)
+                if key
             ]
             names += [(index_keys.BY_IRI, entry.iri, number) for number, entry in batch]
             database.executemany("INSERT INTO unsorted VALUES (?, ?, ?)", names)

@@ -125,7 +125,7 @@ def _abbreviations(keys: Iterable[str]) -> Iterator[tuple[str, str]]:
     for block in _blocks(initialled):
         for short in (name for name in block if min(map(len, name.split()[:-1])) == 1):
             fuller = [name for name in block if name != short and _spells_out(name, short)]
-            fullest = max(fuller, name=len, default="")
+            fullest = max(fuller, key=len, default="")
             if fullest and all(_spells_out(fullest, name) for name in fuller):
                 yield from ((short, name) for name in fuller)
 
