@@ -48,7 +48,7 @@ def fetch_on_workers(
             return
         yield from batch.pages
         known = len(seen)
-        seen.update(record.identifier for page in batch.pages for record in page.arrivals)
+        seen.update(record.identifier for page in batch.pages for record in page.records)
         idle, onward = 0 if len(seen) > known else idle + 1, batch.onward
         if onward and idle == _MOST_IDLE:  # a loop that is longer than any one batch
             failure = Finding("harvest-failed", "", LOOP_MESSAGE, "error")
@@ -59,10 +59,10 @@ def fetch_on_workers(
 def _fetch(body: _HarvestRequest) -> _PageBatch:
     pages, records, size, due = [], 0, 0, time.monotonic() + _MOST_SECONDS
     for page in fetch_pages(body.subscription, body.position, time.sleep):
-        page.arrivals = [replace(record, metadata=None) for record in page.arrivals]
+        page.records = [replace(record, metadata=None) for record in page.records]
         pages.append(page)
-        records += len(page.arrivals)
-        size += sum(len(record.received) for record in page.arrivals)
+        records += len(page.records)
+        size += sum(len(record.received) for record in page.records)
         is_enough = records >= MOST_RECORDS or size >= MOST_CHARACTERS or time.monotonic() > due
         if is_enough and page.position and page.position.token:
             return _PageBatch(pages, page.position)

@@ -1,9 +1,13 @@
 import io
+import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from lxml import etree
 
+import preserve
+from preserve.system import safe_xml
 from preserve.system.safe_xml import SafeXmlParser, iter_elements, parse_xml
 
 PARSERS = {
@@ -42,3 +46,10 @@ def test_a_parser_has_its_options_in_every_thread():
     repeated = b'<a><b xml:id="x"/><b xml:id="x"/></a>'
     with ThreadPoolExecutor(2) as threads:
         assert list(map(len, threads.map(PARSERS["unchecked ids"], [repeated] * 4))) == [2] * 4
+
+
+def test_no_other_module_parses_with_lxml():
+    parsing = re.compile(r"etree\.(XMLParser|XMLPullParser|XML|fromstring|iterparse|parse)\b")
+    sources = Path(preserve.__file__).parent.rglob("*.py")
+    found = [file for file in sources if parsing.search(file.read_text("utf-8"))]
+    assert found == [Path(safe_xml.__file__)]

@@ -23,6 +23,7 @@ from preserve.describe.supplied.workbook_process import Worksheet
 from preserve.model import amounts, paths
 from preserve.model.errors import InputError
 from preserve.system.process_limits import limit_memory
+from preserve.system.safe_xml import iter_elements, parse_xml
 
 _BUILT_IN = {"2": "0.00", "9": "0%", "10": "0.00%", "17": "mmm-yy"}
 _TEXT = ("s", "inlineStr")
@@ -170,8 +171,7 @@ def read_cell_formats(data: bytes) -> dict[str, CellFormats]:
 
 
 def _parse(package: zipfile.ZipFile, part: str) -> etree._Element:
-    parser = etree.XMLParser(resolve_entities=False, no_network=True)
-    return etree.fromstring(package.read(part), parser)
+    return parse_xml(package.read(part))
 
 
 def _style_codes(styles: etree._Element) -> dict[str, str]:
@@ -189,7 +189,7 @@ def _read_worksheet_formats(stream: IO[bytes], style_codes: dict[str, str]) -> C
     codes = {}
     broken = []
     height = width = 0
-    for _, row in etree.iterparse(stream, tag="{*}row", resolve_entities=False):
+    for row in iter_elements(stream, "{*}row"):
         cells = [cell for cell in row.iterchildren("{*}c") if len(cell)]
         for cell in cells:
             # Text has no number format and no error, so only its place can matter.

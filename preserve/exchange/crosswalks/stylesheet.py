@@ -26,6 +26,9 @@ _XSL = "{http://www.w3.org/1999/XSL/Transform}"
 _SCHEME = "preserve:"
 _NO_ACCESS = etree.XSLTAccessControl.DENY_ALL  # type: ignore[attr-defined]
 _SUFFIXES = (".xsl", ".xslt")
+SECONDS = 20.0
+_MOST_MEMORY = 2 << 30
+_MOST_DEATHS = 3
 
 
 class TransformError(Exception):
@@ -127,12 +130,6 @@ def find_stylesheet(name: str) -> Stylesheet:
             )
         name = str(known[stem])
     return Stylesheet(read_bytes(name, from_os(name)), name)
-
-
-SECONDS = 20.0
-
-_MOST_MEMORY = 2 << 30
-_MOST_DEATHS = 3
 
 
 class SandboxedStylesheet:

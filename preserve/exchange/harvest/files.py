@@ -181,7 +181,7 @@ def _bare_records(name: str, document: RepairedXml, prefix: str) -> RecordPage:
     for number, (stated, record) in enumerate(split_records(root), 1):
         identifier = stated or f"{_as_address(name)}#{prefix}{number}"
         add_record(page, read_bare(record, identifier, document.repairs.get(root, ())))
-    if not page.arrivals and not page.findings:
+    if not page.records and not page.findings:
         raise InputError("holds no records")
     return page
 

@@ -82,7 +82,7 @@ class Harvester:
             self.seen.update(failures)
             if page.title and not self._committed_source.title:
                 self.source_changes.setdefault("title", page.title)
-            for incoming in page.arrivals:
+            for incoming in page.records:
                 if self._is_full():
                     self.flush()
                 self._enqueue(incoming, page.base_url)

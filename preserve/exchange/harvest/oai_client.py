@@ -157,7 +157,7 @@ class _ListReader:
                 if following:
                     live |= {
                         record.identifier: record.datestamp
-                        for record in page.arrivals
+                        for record in page.records
                         if not record.deleted
                     }
                 yield page
@@ -181,9 +181,9 @@ class _ListReader:
     def _without_moves(self, page: RecordPage) -> RecordPage:
         """Drop the deletions of records that only moved from one of our sets to another."""
         live = self._live
-        page.arrivals = [
+        page.records = [
             record
-            for record in page.arrivals
+            for record in page.records
             if not (
                 record.deleted
                 and record.identifier in live
@@ -267,13 +267,13 @@ class _LoopDetector:
 
     def is_loop(self, response: OaiResponse) -> bool:
         page, known = response.page, len(self._identifiers)
-        self._identifiers.update(record.identifier for record in page.arrivals)
+        self._identifiers.update(record.identifier for record in page.records)
         self._identifiers.update(finding.path for finding in page.findings if finding.path)
         is_old_token = response.token in self._tokens
         self._tokens.add(response.token)
         if len(self._identifiers) > known:
             self._repeats = self._empty = 0
             return False
-        self._repeats += bool(page.arrivals)
+        self._repeats += bool(page.records)
         self._empty += 1
         return is_old_token or self._repeats >= _MOST_REPEATS or self._empty >= _MOST_EMPTY

@@ -35,7 +35,7 @@ class RecordPage(Struct):
     """
 
     base_url: str = ""
-    arrivals: list[IncomingRecord] = []
+    records: list[IncomingRecord] = []
     findings: list[Finding] = []
     position: HarvestPosition | None = None
     title: str = ""
@@ -83,7 +83,7 @@ def add_records(page: RecordPage, records: list[etree._Element], document: Repai
 
 def add_record(page: RecordPage, read: IncomingRecord | Finding) -> None:
     if isinstance(read, IncomingRecord):
-        page.arrivals.append(read)
+        page.records.append(read)
     else:
         page.findings.append(read)
 

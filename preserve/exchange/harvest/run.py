@@ -186,7 +186,7 @@ def _require_records(pages: Iterator[RecordPage]) -> Iterator[RecordPage]:
     first = []
     for page in pages:
         first.append(page)
-        if page.arrivals:
+        if page.records:
             return itertools.chain(first, pages)
     if findings := tuple(finding for page in first for finding in page.findings):
         raise InputError("There is no record to import, so nothing was changed.", findings)

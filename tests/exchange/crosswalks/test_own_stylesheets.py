@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from lxml import etree
 
-from preserve.exchange.crosswalks import stylesheet as apart
+from preserve.exchange.crosswalks import stylesheet as stylesheets
 from preserve.exchange.steps.record import RecordRefusedError
 from preserve.model.errors import InputError
 from tests.support.steps import LIDO, chain, oai_dc, stylesheet, texts, through
@@ -77,7 +77,7 @@ def test_nothing_can_be_read_or_written_while_it_runs(tmp_path, outside):
 
 
 def test_a_stylesheet_that_never_ends_costs_one_record_and_then_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(apart, "_MOST_DEATHS", 2)
+    monkeypatch.setattr(stylesheets, "_MOST_DEATHS", 2)
     half = """<xsl:call-template name="t"><xsl:with-param name="n" select="$n - 1"/>
         </xsl:call-template>"""
     top = f"""<xsl:template name="t"><xsl:param name="n" select="/n"/>
@@ -85,7 +85,7 @@ def test_a_stylesheet_that_never_ends_costs_one_record_and_then_the_run(tmp_path
     with chain(stylesheet(tmp_path / "a.xsl", 'x<xsl:call-template name="t"/>', top)) as built:
 
         def apply(depth, seconds):
-            monkeypatch.setattr(apart, "SECONDS", seconds)
+            monkeypatch.setattr(stylesheets, "SECONDS", seconds)
             return built.apply("one", etree.fromstring(f"<n>{depth}</n>"))
 
         with pytest.raises(RecordRefusedError, match="did not finish"):

@@ -30,7 +30,7 @@ def pages(museum, sleep=lambda _: None, **asked):
 
 
 def identifiers(pages):
-    return [record.identifier for page in pages for record in page.arrivals]
+    return [record.identifier for page in pages for record in page.records]
 
 
 def failure(pages):
