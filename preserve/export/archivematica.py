@@ -1,4 +1,4 @@
-"""A volume as a standard transfer for Archivematica."""
+"""Lay a volume out as a standard transfer for Archivematica."""
 
 import csv
 import re
@@ -21,70 +21,82 @@ _SIGNED_NUMBER = re.compile(r"[-+]\d+(?:[.,]\d+)?")
 
 
 class ArchivematicaLayout:
-    """Archivematica makes its own METS and derivatives, so this has neither."""
+    """A transfer with no METS and no derivatives, since Archivematica makes its own."""
 
     objects = "objects"
     last = "objects"
 
-    def describe(self, parcel: VolumeDraft) -> list[Finding]:
-        parcel.load(derivatives=False)
-        write_documents(parcel, _DOCUMENTS)
-        lines = (f"{one.sha256}  {one.place}\n".encode() for one in parcel.cargo.values())
-        parcel.write("metadata/checksum.sha256", lines)
-        columns = term_columns(one.terms for one in description_rows(parcel))
+    def describe(self, volume: VolumeDraft) -> list[Finding]:
+        volume.load(derivatives=False)
+        write_documents(volume, _DOCUMENTS)
+        lines = (f"{file.sha256}  {file.place}\n".encode() for file in volume.payload.values())
+        volume.write("metadata/checksum.sha256", lines)
+        columns = term_columns(row.terms for row in description_rows(volume))
         rows = (
-            [f"objects/{one.place}", one.id, *term_cells(one.terms, columns)]
-            for one in description_rows(parcel)
-            if one.place
+            [f"objects/{row.place}", row.id, *term_cells(row.terms, columns)]
+            for row in description_rows(volume)
+            if row.place
         )
         headings = ["filename", "dc.identifier", *(_heading(term) for term, _ in columns)]
-        findings = _write_table(parcel, "metadata/metadata.csv", headings, rows)
-        if any(_rights(parcel)):
-            findings += _write_table(parcel, "metadata/rights.csv", COLUMNS, _rights(parcel))
+        findings = _write_table(volume, "metadata/metadata.csv", headings, rows)
+        if any(_rights(volume)):
+            findings += _write_table(volume, "metadata/rights.csv", COLUMNS, _rights(volume))
         return findings
 
-    def finish(self, parcel: VolumeDraft, label: ExportLabel) -> None:
-        parcel.write(f"{_DOCUMENTS}/README.txt", [readme(label, "transfer.txt")])
+    def finish(self, volume: VolumeDraft, label: ExportLabel) -> None:
+        volume.write(f"{_DOCUMENTS}/README.txt", [readme(label, "transfer.txt")])
 
 
 def _heading(term: str) -> str:
-    """Archivematica makes an XML element of each heading."""
+    """Return a term's column heading, of which Archivematica makes an XML element."""
     if is_term(term):
         return f"dc.{term}" if term in ELEMENTS else f"dcterms.{term}"
-    name = "".join(one if f"_{one}".isidentifier() and one.isalnum() else "_" for one in term)
+    name = "".join(char if f"_{char}".isidentifier() and char.isalnum() else "_" for char in term)
     return name if name[:1].isalpha() else f"column_{name}"
 
 
-def _rights(parcel: VolumeDraft) -> Iterator[list[str]]:
-    """Archivematica takes rights for files only, so each file gets its folders' too."""
-    today = parcel.contents.handover.header.time[:10]
-    folders = {one.place.path: one for one in parcel.part.folders if isinstance(one.place, Folder)}
-    for holding in parcel.holdings():
-        above = filter(None, map(folders.get, paths.ancestors(holding.file.path)))
-        entities = [holding.entity, *above]
+def _rights(volume: VolumeDraft) -> Iterator[list[str]]:
+    """Yield the rows of rights.csv. It takes only files, so each gets its folders' rights too."""
+    today = volume.contents.handover.header.time[:10]
+    folders = {
+        entity.place.path: entity
+        for entity in volume.members.folders
+        if isinstance(entity.place, Folder)
+    }
+    for item in volume.items():
+        above = filter(None, map(folders.get, paths.ancestors(item.file.path)))
+        entities = [item.entity, *above]
         rights = [entity.rights for entity in entities if entity.rights]
-        statements = [statement for one in rights for statement in one.statements]
-        bars = [bar for one in rights for bar in one.restrictions]
-        bars += embargoes(value for one in entities for value in one.terms.get(AVAILABLE, ()))
-        if bars := in_effect(bars, today):
+        statements = [statement for record in rights for statement in record.statements]
+        restrictions = [restriction for record in rights for restriction in record.restrictions]
+        restrictions += embargoes(
+            value for entity in entities for value in entity.terms.get(AVAILABLE, ())
+        )
+        if restrictions := in_effect(restrictions, today):
             # First, because Archivematica keeps only the first row for each basis and act.
-            statements.insert(0, _prohibition(bars))
+            statements.insert(0, _prohibition(restrictions))
         for statement in statements:
-            yield from rights_rows(f"objects/{parcel.place_of(holding.file)}", statement)
+            yield from rights_rows(f"objects/{volume.place_of(item.file)}", statement)
 
 
-def _prohibition(bars: list[Restriction]) -> RightsStatement:
-    end = max(bar.until for bar in bars) if all(bar.until for bar in bars) else "open"
-    reasons = "; ".join(dict.fromkeys(bar.reason for bar in bars))
+def _prohibition(restrictions: list[Restriction]) -> RightsStatement:
+    end = (
+        max(restriction.until for restriction in restrictions)
+        if all(restriction.until for restriction in restrictions)
+        else "open"
+    )
+    reasons = "; ".join(dict.fromkeys(restriction.reason for restriction in restrictions))
     return RightsStatement("policy", grants=(Grant("disseminate", "Disallow", "", end, reasons),))
 
 
 def _write_table(
-    parcel: VolumeDraft, name: str, headings: Sequence[str], rows: Iterable[list[str]]
+    volume: VolumeDraft, name: str, headings: Sequence[str], rows: Iterable[list[str]]
 ) -> list[Finding]:
-    """With no byte-order mark, which Archivematica would take for part of the first heading."""
+    """Write CSV with no byte-order mark, which Archivematica would take for part of the first
+    heading.
+    """
     marked = 0
-    with open(parcel.native(name), "w", encoding="utf-8", newline="") as file:
+    with open(volume.native(name), "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(headings)
         for row in rows:

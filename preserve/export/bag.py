@@ -1,4 +1,4 @@
-"""A volume as a BagIt 1.0 bag, which another archive can take in with its history."""
+"""Lay a volume out as a BagIt 1.0 bag, which another archive can take in with its history."""
 
 import hashlib
 import itertools
@@ -22,60 +22,62 @@ from preserve.package.layout import PACKAGE_FILES
 from preserve.package.mets import mets_chunks
 from preserve.system.threads import batches
 
-_DECLARATION = b"BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"
-
 
 class BagLayout:
-    """The default layout."""
+    """A bag with files, derivatives, METS and history. It is the default layout."""
 
     objects = layout.OBJECTS
     last = layout.BAGIT
 
-    def describe(self, parcel: VolumeDraft) -> list[Finding]:
+    def describe(self, volume: VolumeDraft) -> list[Finding]:
         def write_change(number: int, change: Change) -> None:
-            parcel.write(f"{HISTORY}/{number:06}.jsonl", line_chunks(change))
+            volume.write(f"{HISTORY}/{number:06}.jsonl", line_chunks(change))
             if any(isinstance(record, StoredFile) for record in change.records):
-                parcel.write(f"{HISTORY}/{number:06}.xml", mets_chunks(change))
+                volume.write(f"{HISTORY}/{number:06}.xml", mets_chunks(change))
 
-        parcel.load(derivatives=True)
-        write_documents(parcel, "data", write_change)
-        for number, items in enumerate(batches(parcel.part.items, lambda _: 0, PACKAGE_FILES), 1):
+        volume.load(derivatives=True)
+        write_documents(volume, "data", write_change)
+        for number, items in enumerate(
+            batches(volume.members.items, lambda _: 0, PACKAGE_FILES), 1
+        ):
             name = layout.METS if number == 1 else f"data/METS-{number}.xml"
-            present = Change(parcel.contents.handover.header, tuple(_present(parcel, items)))
-            parcel.write(name, mets_chunks(present))
+            present = Change(
+                volume.contents.handover.header, tuple(_current_records(volume, items))
+            )
+            volume.write(name, mets_chunks(present))
         return []
 
-    def finish(self, parcel: VolumeDraft, label: ExportLabel) -> None:
-        parcel.write(LABEL, [msgspec.json.format(msgspec.json.encode(label), indent=1), b"\n"])
-        parcel.write("data/README.txt", [readme(label, "bag.txt")])
-        documents = parcel.documents()
-        cargo = parcel.cargo.values()
-        size = sum(one.size for one in cargo)
-        size += sum(os.path.getsize(parcel.native(name)) for name in documents)
-        content = (f"{one.sha256}  {self.objects}/{one.place}\n".encode() for one in cargo)
-        parcel.write(layout.MANIFEST, itertools.chain(content, _listed(parcel, documents)))
-        parcel.write(layout.BAG_INFO, [_bag_info(label, size, len(cargo) + len(documents))])
-        parcel.write(layout.BAGIT, [_DECLARATION])
+    def finish(self, volume: VolumeDraft, label: ExportLabel) -> None:
+        volume.write(LABEL, [msgspec.json.format(msgspec.json.encode(label), indent=1), b"\n"])
+        volume.write("data/README.txt", [readme(label, "bag.txt")])
+        documents = volume.documents()
+        payload = volume.payload.values()
+        size = sum(file.size for file in payload)
+        size += sum(os.path.getsize(volume.native(name)) for name in documents)
+        content = (f"{file.sha256}  {self.objects}/{file.place}\n".encode() for file in payload)
+        volume.write(layout.MANIFEST, itertools.chain(content, _manifest_lines(volume, documents)))
+        volume.write(layout.BAG_INFO, [_bag_info(label, size, len(payload) + len(documents))])
+        volume.write(layout.BAGIT, [layout.DECLARATION])
         tags = [layout.BAG_INFO, layout.BAGIT, layout.MANIFEST]
-        parcel.write(layout.TAG_MANIFEST, _listed(parcel, tags))
+        volume.write(layout.TAG_MANIFEST, _manifest_lines(volume, tags))
 
 
-def _present(parcel: VolumeDraft, items: list[str]) -> Iterator[Record]:
-    """Some items as they now are, in the form of a change, with their folders and groups."""
-    is_first, these, above = items[0] == parcel.part.items[0], set(items), set[str]()
-    for holding in map(parcel.contents.holding, items):
-        yield from _records(holding.entity)
-        files: list[StoredFile] = [holding.file, *(one.file for one in holding.conversions)]
-        yield from (replace(file, stored=parcel.place_of(file)) for file in files)
-        yield from holding.masters
-        above.update(paths.ancestors(holding.file.path))
-    for one in parcel.part.folders:
-        if isinstance(one.place, Folder) and (is_first or one.place.path in above):
-            yield from _records(one)
-    for one in parcel.part.groups:
-        if isinstance(one.place, Group) and not these.isdisjoint(one.place.members):
-            yield from _records(one)
-    for record in parcel.contents.handover.records:
+def _current_records(volume: VolumeDraft, items: list[str]) -> Iterator[Record]:
+    """Yield the records of some items as they now are, with their folders and groups."""
+    is_first, these, above = items[0] == volume.members.items[0], set(items), set[str]()
+    for item in map(volume.contents.item, items):
+        yield from _records(item.entity)
+        files: list[StoredFile] = [item.file, *(converted.file for converted in item.conversions)]
+        yield from (replace(file, stored=volume.place_of(file)) for file in files)
+        yield from item.masters
+        above.update(paths.ancestors(item.file.path))
+    for entity in volume.members.folders:
+        if isinstance(entity.place, Folder) and (is_first or entity.place.path in above):
+            yield from _records(entity)
+    for entity in volume.members.groups:
+        if isinstance(entity.place, Group) and not these.isdisjoint(entity.place.members):
+            yield from _records(entity)
+    for record in volume.contents.handover.records:
         if isinstance(record, Event):
             yield replace(record, used=tuple(items))
 
@@ -84,9 +86,9 @@ def _records(entity: Entity) -> Iterator[Record]:
     return filter(None, (entity.place, entity.description, entity.rights))
 
 
-def _listed(parcel: VolumeDraft, names: list[str]) -> Iterator[bytes]:
+def _manifest_lines(volume: VolumeDraft, names: list[str]) -> Iterator[bytes]:
     for name in names:
-        with open(parcel.native(name), "rb") as file:
+        with open(volume.native(name), "rb") as file:
             yield f"{hashlib.file_digest(file, 'sha256').hexdigest()}  {name}\n".encode()
 
 
@@ -99,4 +101,4 @@ def _bag_info(label: ExportLabel, size: int, files: int) -> bytes:
         "External-Description": "An export from an archive. data/README.txt explains it.",
         "Payload-Oxum": f"{size}.{files}",
     }
-    return "".join(f"{name}: {value}\n" for name, value in tags.items()).encode()
+    return layout.encode_tags(tags)

@@ -1,5 +1,6 @@
-"""What goes out. It is either all that is known of some items, or only their public side."""
+"""Choose what an export holds: all that is known of some items, or only what is public."""
 
+import itertools
 import uuid
 from collections.abc import Iterator
 from typing import Protocol
@@ -37,6 +38,8 @@ from preserve.model.values import Terms, Value
 from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES
 from preserve.system.threads import batches
 
+_MAKING = "Made a copy of what is public. Its earlier history stayed behind."
+
 
 class Entity(Struct, frozen=True):
     """An item, a folder or a group as it now is. Its description has what it inherits too."""
@@ -51,7 +54,7 @@ class Entity(Struct, frozen=True):
 
 
 class ExportedItem(Struct, frozen=True):
-    """An item and its files. `package` is empty where the bytes are not to go."""
+    """An item and its files. `package` is empty if the file itself is not exported."""
 
     entity: Entity
     file: FileVersion
@@ -62,7 +65,7 @@ class ExportedItem(Struct, frozen=True):
     @property
     def size(self) -> int:
         own = self.file.size if self.package else 0
-        return own + sum(one.file.size for one in self.conversions)
+        return own + sum(converted.file.size for converted in self.conversions)
 
 
 class VolumeContents(Struct, frozen=True):
@@ -74,31 +77,34 @@ class VolumeContents(Struct, frozen=True):
 
     @property
     def subjects(self) -> set[str]:
-        return {*self.items, *(one.place.id for one in (*self.folders, *self.groups))}
+        return {*self.items, *(entity.place.id for entity in (*self.folders, *self.groups))}
 
 
 class ExportContents(Protocol):
-    """`handover` is the change that says what this export is, to its recipient."""
+    """The source of an export's records. `handover` is the change that describes the export."""
 
     items: list[str]
     handover: Change
     dictionary: DictionaryVersion | None
 
-    def holding(self, id_: str) -> ExportedItem:
-        """An item, whose file has the path that the item has now."""
+    def item(self, id_: str) -> ExportedItem:
+        """Return an item, whose file has the path that the item has now."""
 
-    def part(self, items: list[str]) -> VolumeContents:
-        """Some of the items, and all that belongs with them."""
+    def for_volume(self, items: list[str]) -> VolumeContents:
+        """Return some of the items, with the folders and groups that belong with them."""
 
-    def history(self, part: VolumeContents) -> Iterator[Change]:
-        """The changes that lead to a part, oldest first. No file in them has a `stored` name."""
+    def history(self, members: VolumeContents) -> Iterator[Change]:
+        """Yield the changes that lead to a volume, oldest first.
 
-    def disclose(self, holding: ExportedItem, private: Disclosure) -> None:
+        No file in them has a `stored` name.
+        """
+
+    def disclose(self, item: ExportedItem, private: Disclosure) -> None:
         """Count what is private about an item."""
 
 
 class FullContents:
-    """The contents of a path. Withdrawn items are no longer there, so they stay behind."""
+    """Items with all that the archive knows of them. Withdrawn items are left out."""
 
     def __init__(
         self, catalogue: Catalogue, scope: str, items: list[str], header: Header, event: Event
@@ -111,14 +117,17 @@ class FullContents:
         self._inheritance = Inheritance(catalogue)
         self._exported = set(self.items)
 
-    def holding(self, id_: str) -> ExportedItem:
+    def item(self, id_: str) -> ExportedItem:
         catalogue = self._catalogue
         item, stored = catalogue.item(id_), catalogue.current(id_)
         assert item and stored
         conversions = (
-            replace(one, file=replace(one.file, path=f"{item.path}.{one.file.extension}"))
-            for one in catalogue.conversions(id_)
-            if one.file.version == stored.file.version and one.file.stored
+            replace(
+                converted,
+                file=replace(converted.file, path=f"{item.path}.{converted.file.extension}"),
+            )
+            for converted in catalogue.conversions(id_)
+            if converted.file.version == stored.file.version and converted.file.stored
         )
         return ExportedItem(
             self._entity(item, item.path),
@@ -128,7 +137,7 @@ class FullContents:
             tuple(link for link in catalogue.masters(id_) if link.master in self._exported),
         )
 
-    def part(self, items: list[str]) -> VolumeContents:
+    def for_volume(self, items: list[str]) -> VolumeContents:
         catalogue = self._catalogue
         parents, groups = set[str](), set[str]()
         for id_ in items:
@@ -138,7 +147,9 @@ class FullContents:
             groups.update(catalogue.group_ids(id_), dissolved_groups_of(catalogue, id_))
         if items[0] == self.items[0]:  # the first volume takes the empty ones too
             parents.update(folder.path for folder in catalogue.folders_within(self._scope))
-        above = sorted({one for path in parents for one in (path, *paths.ancestors(path))})
+        above = sorted(
+            {ancestor for path in parents for ancestor in (path, *paths.ancestors(path))}
+        )
         folders = filter(None, map(catalogue.folder_at, above))
         return VolumeContents(
             items,
@@ -146,14 +157,14 @@ class FullContents:
             [self._group(id_) for id_ in sorted(groups)],
         )
 
-    def history(self, part: VolumeContents) -> Iterator[Change]:
-        return abridged_history(self._catalogue, part.subjects, self._exported, self.handover)
+    def history(self, members: VolumeContents) -> Iterator[Change]:
+        return abridged_history(self._catalogue, members.subjects, self._exported, self.handover)
 
-    def disclose(self, holding: ExportedItem, private: Disclosure) -> None:
-        file = holding.file
+    def disclose(self, item: ExportedItem, private: Disclosure) -> None:
+        file = item.file
         publication = self._catalogue.publication(file.item)
-        bars = self._inheritance.restrictions_on(file.item, file.path)
-        if in_effect(bars, self.handover.header.time[:10]):
+        restrictions = self._inheritance.restrictions_on(file.item, file.path)
+        if in_effect(restrictions, self.handover.header.time[:10]):
             private.restricted += 1
         elif not publication.version:
             private.unpublished += 1
@@ -178,11 +189,12 @@ class FullContents:
         return Entity(place, own and replace(own, terms=terms), self._catalogue.rights(place.id))
 
 
-_MAKING = "Made a copy of what is public. Its earlier history stayed behind."
-
-
 class PublicContents:
-    """The public contents of a path. Their history is one step: the making of this copy."""
+    """Items as the public sees them.
+
+    Nothing of an item comes from anywhere but its projection. Their history is one step: the
+    making of this copy.
+    """
 
     def __init__(self, catalogue: Catalogue, items: list[str], header: Header) -> None:
         self._public = PublicProjection(catalogue)
@@ -193,11 +205,11 @@ class PublicContents:
         self._archive = catalogue.log.identity.id
         self._follows = rules.id if (rules := catalogue.dictionary()) else ""
 
-    def holding(self, id_: str) -> ExportedItem:
+    def item(self, id_: str) -> ExportedItem:
         item, original = self._public.item(id_), self._public.original(id_)
         assert item
         terms = {
-            term: tuple(Value(one.text, "curator", language=one.language) for one in values)
+            term: tuple(Value(value.text, "curator", language=value.language) for value in values)
             for term, values in item.terms.items()
         }
         description_id = ids.description_id(id_, self.handover.header.id)
@@ -207,42 +219,51 @@ class PublicContents:
         )
         stored = original.file.stored if original else ""
         file = FileVersion(
-            *(id_, item.version, item.path, stored, item.size, item.sha256, item.modified_ns),
+            item=id_,
+            version=item.version,
+            path=item.path,
+            stored=stored,
+            size=item.size,
+            sha256=item.sha256,
+            modified_ns=item.modified_ns,
             format=item.format,
             technical=item.technical,
         )
         return ExportedItem(entity, file, original.package if original else "")
 
-    def part(self, items: list[str]) -> VolumeContents:
-        above = {one for id_ in items for one in paths.ancestors(self.holding(id_).file.path)}
+    def for_volume(self, items: list[str]) -> VolumeContents:
+        above = {path for id_ in items for path in paths.ancestors(self.item(id_).file.path)}
         folders = filter(None, map(self._catalogue.folder_at, sorted(above)))
         return VolumeContents(
             items, [Entity(Folder(f.id, f.path, f.modified_ns)) for f in folders], []
         )
 
-    def history(self, part: VolumeContents) -> Iterator[Change]:
-        if folders := [one.place for one in part.folders]:
+    def history(self, members: VolumeContents) -> Iterator[Change]:
+        if folders := [entity.place for entity in members.folders]:
             yield self._making("folders", [*folders])
-        holdings = map(self.holding, part.items)
-        for batch in batches(holdings, lambda one: one.size, PACKAGE_FILES, PACKAGE_BYTES):
-            said = ((one.entity.place, one.file, one.entity.description) for one in batch)
-            yield self._making(batch[0].file.item, [one for all_ in said for one in all_ if one])
+        items = map(self.item, members.items)
+        for batch in batches(items, lambda item: item.size, PACKAGE_FILES, PACKAGE_BYTES):
+            each = ((item.entity.place, item.file, item.entity.description) for item in batch)
+            yield self._making(batch[0].file.item, list(filter(None, itertools.chain(*each))))
 
-    def disclose(self, holding: ExportedItem, private: Disclosure) -> None:
+    def disclose(self, item: ExportedItem, private: Disclosure) -> None:
         # Someone chose to offer these, but a recipient may pass them on further.
-        private.positions += self._catalogue.publication(holding.file.item).positions
+        private.positions += self._catalogue.publication(item.file.item).positions
 
     def _making(self, name: str, records: list[Record]) -> Change:
-        """The same name gives the same change in every volume."""
+        """Return the change that makes these records.
+
+        The same name gives the same change in every volume.
+        """
         header = self.handover.header
         id_ = uuid.uuid5(uuid.UUID(header.id), name)
         made = tuple(
-            one.id for one in records if isinstance(one, Item | Folder | FileVersion | Description)
+            record.id
+            for record in records
+            if isinstance(record, Item | Folder | FileVersion | Description)
         )
-        event = Event(
-            *(uuid.uuid5(id_, "event").urn, "ipc", header.time, header.time, "passed", _MAKING),
-            generated=made,
-        )
+        event_id, time = uuid.uuid5(id_, "event").urn, header.time
+        event = Event(event_id, "ipc", time, time, "passed", _MAKING, generated=made)
         return Change(
             replace(header, id=id_.urn, imported=self._archive),
             (*(without_local_paths(record, self._archive) for record in records), event),

@@ -1,4 +1,4 @@
-"""Descriptions as a table to hand over, with a column for each value."""
+"""Lay descriptions out as a table, with a column for each value."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -23,24 +23,31 @@ class DescriptionRow(Struct, frozen=True):
 def description_table(
     described: Callable[[], Iterable[DescriptionRow]], with_places: bool = False
 ) -> tuple[list[str], Iterator[list[str]]]:
-    """Headings and rows. `described` is gone through twice, so that no rows are held."""
-    columns = term_columns(one.terms for one in described())
-    headings = ["path", "id", "size", "sha256", "puid", *["place in objects"] * with_places]
-    headings += term_headings(columns)
-    rows = (
-        [
-            *(paths.printable(one.path), one.id),
-            *((str(f.size), f.sha256, f.format.puid) if (f := one.file) else ("", "", "")),
-            *[one.place] * with_places,
-            *term_cells(one.terms, columns),
-        ]
-        for one in described()
-    )
-    return headings, rows
+    """Return the headings and rows.
+
+    `described` is called twice, so that no rows are held in memory.
+    """
+    columns = term_columns(row.terms for row in described())
+    headings = [
+        "path",
+        "id",
+        "size",
+        "sha256",
+        "puid",
+        *(["place in objects"] if with_places else []),
+    ]
+
+    def cells(row: DescriptionRow) -> list[str]:
+        file = row.file
+        facts = (str(file.size), file.sha256, file.format.puid) if file else ("", "", "")
+        place = [row.place] if with_places else []
+        return [paths.printable(row.path), row.id, *facts, *place, *term_cells(row.terms, columns)]
+
+    return headings + term_headings(columns), map(cells, described())
 
 
 def term_columns(descriptions: Iterable[Terms]) -> list[tuple[str, int]]:
-    """A column for each value of each term, as many as the fullest description needs."""
+    """Return a column for each value of each term, as many as the fullest description needs."""
     widths: dict[str, int] = {}
     for terms in descriptions:
         for term, values in terms.items():
@@ -54,5 +61,5 @@ def term_headings(columns: list[tuple[str, int]]) -> list[str]:
 
 
 def term_cells(terms: Terms, columns: list[tuple[str, int]]) -> list[str]:
-    """One description's text for each column."""
+    """Return one description's text for each column."""
     return [terms[term][at].text if at < len(terms.get(term, ())) else "" for term, at in columns]

@@ -1,4 +1,4 @@
-"""The hidden folder in which an export is made. Nothing leaves it until all of it is whole."""
+"""Build an export in a hidden folder, and move it to its destination only when it is complete."""
 
 import contextlib
 import os
@@ -16,7 +16,7 @@ from preserve.system.output_paths import refuse_inside_archive
 
 
 def check_destination(to: str, must_be_empty: bool) -> str:
-    """The real name of a folder that can take an export."""
+    """Return the real name of a folder that can take an export, or refuse it."""
     folder = os.path.realpath(to)
     if not to:
         raise UsageError("Give a folder with --to.")
@@ -33,7 +33,7 @@ def check_destination(to: str, must_be_empty: bool) -> str:
 
 @contextlib.contextmanager
 def working_folder(destination: str, dry_run: bool, is_public: bool) -> Iterator[str]:
-    """An empty folder on the destination's disk; for a dry run, in the cache."""
+    """Yield an empty folder on the destination's disk or, for a dry run, in the cache."""
     try:
         if dry_run:
             with scratch_folder() as folder:
@@ -43,8 +43,8 @@ def working_folder(destination: str, dry_run: bool, is_public: bool) -> Iterator
                 yield folder
     except OSError as error:
         raise StorageError(
-            f"Could not write the export for {destination}: {error_reason(error)}. Put that right, or "
-            "give another folder with --to, and run the same command again."
+            f"Could not write the export for {destination}: {error_reason(error)}. Put that "
+            "right, or give another folder with --to, and run the same command again."
         ) from error
 
 

@@ -1,4 +1,4 @@
-"""What every layout says of a volume: its descriptions, provenance, dictionary and README."""
+"""Write the documents that every layout has: descriptions, provenance, dictionary and README."""
 
 import textwrap
 from collections.abc import Callable, Iterator
@@ -17,43 +17,43 @@ from preserve.system.csv_output import fill_csv
 
 
 def write_documents(
-    parcel: VolumeDraft, folder: str, also: Callable[[int, Change], None] = lambda *_: None
+    volume: VolumeDraft, folder: str, also: Callable[[int, Change], None] = lambda *_: None
 ) -> None:
-    """Write them in a folder of the parcel. `also` is given each change, with its number."""
-    table = description_table(lambda: description_rows(parcel), with_places=True)
-    fill_csv(parcel.native(f"{folder}/descriptions.csv"), *table)
+    """Write the documents in a volume's folder. `also` is given each change, with its number."""
+    table = description_table(lambda: description_rows(volume), with_places=True)
+    fill_csv(volume.native(f"{folder}/descriptions.csv"), *table)
     people: set[str] = set()
-    with parcel.writing(f"{folder}/provenance.trig") as provenance:
-        for number, change in enumerate(parcel.contents.history(parcel.part), 1):
+    with open(volume.native(f"{folder}/provenance.trig"), "wb") as provenance:
+        for number, change in enumerate(volume.contents.history(volume.members), 1):
             provenance.writelines(trig_chunks(change))
             also(number, change)
             people.add(change.header.agent)
-    if dictionary := parcel.contents.dictionary:
+    if dictionary := volume.contents.dictionary:
         from preserve.describe.dictionary import built_in_text
 
-        parcel.write(f"{folder}/dictionary.toml", [dictionary.text.encode()])
-        parcel.write(f"{folder}/built-in-dictionary.toml", [built_in_text().encode()])
-        parcel.private.changes, parcel.private.people = number, sorted(people)
+        volume.write(f"{folder}/dictionary.toml", [dictionary.text.encode()])
+        volume.write(f"{folder}/built-in-dictionary.toml", [built_in_text().encode()])
+        volume.private.changes, volume.private.people = number, sorted(people)
 
 
-def description_rows(parcel: VolumeDraft) -> Iterator[DescriptionRow]:
-    """Every item, after the folders that have descriptions."""
-    for one in parcel.part.folders:
-        if one.terms and isinstance(folder := one.place, Folder):
+def description_rows(volume: VolumeDraft) -> Iterator[DescriptionRow]:
+    """Yield a row for each folder that has a description, and then for every item."""
+    for entity in volume.members.folders:
+        if entity.terms and isinstance(folder := entity.place, Folder):
             yield DescriptionRow(
-                folder.path, folder.id, None, one.terms, parcel.folders[folder.path]
+                folder.path, folder.id, None, entity.terms, volume.folders[folder.path]
             )
-    for holding in parcel.holdings():
-        file = holding.file
-        yield DescriptionRow(
-            file.path, file.item, file, holding.entity.terms, parcel.place_of(file)
-        )
+    for item in volume.items():
+        file = item.file
+        yield DescriptionRow(file.path, file.item, file, item.entity.terms, volume.place_of(file))
 
 
 def readme(label: ExportLabel, template: str) -> bytes:
-    """What a volume is, what is private in it, and what its parts are."""
+    """Return the README, which says what a volume is, what is private in it, and what its parts
+    are.
+    """
     people = label.private.people
-    private = replace(label.private, people=people[:20] + ["and others"] * (len(people) > 20))
+    private = replace(label.private, people=[*people[:20], "and others"] if people[20:] else people)
     lines = disclosure_words(private) or ["Nothing."]
     text = files(__package__).joinpath(template).read_text("utf-8")
     return text.format(

@@ -40,8 +40,192 @@ from preserve.storage.durability import Syncer
 from preserve.storage.native import native_path, nearest_existing
 
 
+class ExportOptions(Struct, frozen=True, kw_only=True):
+    """What to export, where to, and how."""
+
+    reference: str
+    to: str
+    recipient: str
+    layout: Literal["bag", "archivematica"]
+    form: Form
+    published_only: bool
+    volume_size: int | None
+    dry_run: bool
+    jobs: int
+
+    @property
+    def is_the_folder(self) -> bool:
+        """Whether the export is the destination folder itself, rather than lying in it."""
+        return self.form == "folder" and self.volume_size is None
+
+
+def export(
+    catalogue: Catalogue,
+    options: ExportOptions,
+    author: Author,
+    confirm: Callable[[ExportResult], bool],
+    progress: OnProgress,
+) -> ExportResult:
+    """Export one state of the archive, of which the catalogue must hold a snapshot."""
+    refuse_if_damaged(catalogue, catalogue.damage())
+    scope = Viewer(catalogue).scope(options.reference)
+    items, notes = items_named(catalogue, options.reference)
+    destination = check_destination(options.to, options.is_the_folder)
+    recorder = _ExportRecorder(
+        catalogue, author, options.recipient or destination, options.published_only
+    )
+    contents: ExportContents = (
+        PublicContents(catalogue, items, recorder.header)
+        if options.published_only
+        else FullContents(catalogue, scope, items, recorder.header, recorder.event)
+    )
+    if not contents.items:
+        where = paths.printable(scope) or "the archive"
+        raise NotFoundError(
+            f"There is nothing public in {where} to export. Publish it first, or leave out "
+            "--published-only."
+            if items
+            else f"There is no item in {where} to export."
+        )
+    work = _Export(catalogue, scope, options, contents, destination)
+    result = work.result
+    result.not_public = len(items) - len(contents.items)
+    result.findings += notes
+    result.recipient = recorder.recipient
+    if not options.dry_run:
+        recorder.check_writable()
+    with working_folder(destination, options.dry_run, options.published_only) as workdir:
+        work.describe(workdir, progress)
+        if options.dry_run:
+            return result
+        if not confirm(result):
+            raise CancelledError("Stopped. Nothing was exported.")
+        finished = work.copy(workdir, progress)
+        # First, so that a crash can leave a log that says too much, but never too little.
+        result.entries = recorder.record(contents.items)
+        move_into_place(finished, destination, work.layout.last, options.published_only)
+    return result
+
+
+class _Export:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        scope: str,
+        options: ExportOptions,
+        contents: ExportContents,
+        destination: str,
+    ) -> None:
+        self._log = catalogue.log
+        self._scope = scope
+        self._options = options
+        self._contents = contents
+        self._destination = destination
+        self._drafts: dict[str, VolumeDraft] = {}  # by the name of the volume
+        self.layout: VolumeLayout = (
+            BagLayout() if options.layout == "bag" else ArchivematicaLayout()
+        )
+        self.result = ExportResult(
+            items=len(contents.items),
+            withdrawn=TombstoneLookups(catalogue).count_withdrawn_items(scope),
+            private=Disclosure(),
+            findings=catalogue.losses(),
+            dry_run=options.dry_run,
+        )
+
+    def describe(self, workdir: str, progress: OnProgress) -> None:
+        """Write everything but the files, and fill in the result with what the export will be."""
+        result, options = self.result, self._options
+        described = list(
+            draft_volumes(self._contents, self.layout, options.volume_size, workdir, progress)
+        )
+        for number, (draft, findings) in enumerate(described, 1):
+            label = self._label(draft, number, len(described))
+            name = self._name(label)
+            place = (
+                self._destination if options.is_the_folder else native_path(self._destination, name)
+            )
+            if not options.is_the_folder and os.path.lexists(place):
+                raise InputError(f"{place} is already there. Move it, or give another folder.")
+            self._drafts[name] = draft
+            result.volumes.append(Volume(paths.from_os(place), label.items, draft.size()))
+            result.files += len(draft.payload)
+            result.size += sum(file.size for file in draft.payload.values())
+            result.findings += findings
+            _add_disclosure(result.private, draft.private)
+            self.layout.finish(draft, label)
+        if lacking := sum(draft.without_file for draft in self._drafts.values()):
+            message = (
+                f"The original of {amounts.count(lacking, 'public item')} is not offered, so only "
+                "the description goes. To offer it: preserve publish PATH --original (and "
+                "--positions, if it holds any)"
+            )
+            result.findings.append(Finding("not-offered", self._scope, message))
+        self._check_room()
+
+    def copy(self, workdir: str, progress: OnProgress) -> str:
+        """Complete every volume durably, and return the folder that holds what to deliver."""
+        storage, options = self._log.storage, self._options
+        finished, syncer = os.path.join(workdir, "finished"), Syncer(workdir)
+        os.mkdir(finished)
+        reached = Progress("Exporting", 0, self.result.files, 0, self.result.size)
+
+        def done(file: PayloadFile) -> None:
+            nonlocal reached
+            reached = replace(reached, files=reached.files + 1, size=reached.size + file.size)
+            progress(reached)
+
+        for name, draft in self._drafts.items():
+            volume = native_path(finished, name)
+            if options.form == "folder":
+                fill_folder(storage, draft, options.jobs, done)
+                os.rename(draft.folder, volume)
+            else:
+                pack(storage, draft, volume, done)
+                shutil.rmtree(draft.folder)
+        syncer.sync_tree(finished)
+        return volume if options.is_the_folder else finished
+
+    def _label(self, draft: VolumeDraft, number: int, count: int) -> ExportLabel:
+        header = self._contents.handover.header
+        return ExportLabel(
+            format=FORMAT,
+            id=header.id,
+            archive=self._log.identity.id,
+            time=header.time,
+            path=self._scope,
+            volume=number,
+            volumes=count,
+            items=len(draft.members.items),
+            published_only=self._options.published_only,
+            private=draft.private,
+        )
+
+    def _name(self, label: ExportLabel) -> str:
+        stem = SafeNamer().file(paths.name(self._scope)[:40].lstrip(".") or "archive")
+        name = f"{stem}-{label.time[:10]}"
+        if self._options.volume_size:
+            name += f"-{label.volume:0{len(str(label.volumes))}}-of-{label.volumes}"
+        return name if self._options.form == "folder" else f"{name}.{self._options.form}"
+
+    def _check_room(self) -> None:
+        needed = sum(volume.size for volume in self.result.volumes)
+        free = shutil.disk_usage(nearest_existing(self._destination)).free
+        if needed > free:
+            message = (
+                f"There is not enough room: this needs about {amounts.size(needed)}, and the disk "
+                f"of {self._destination} has {amounts.size(free)} free. Give another with --to."
+            )
+            if not self._options.dry_run:
+                raise StorageError(message)
+            self.result.findings.append(Finding("no-room", "", message, "error"))
+
+
 class _ExportRecorder:
-    """The `header` and `event` are made first, because the export holds them too."""
+    """Records in the archive what was handed to whom.
+
+    The `header` and `event` are made first, because the export holds them too.
+    """
 
     def __init__(
         self, catalogue: Catalogue, author: Author, recipient: str, published_only: bool
@@ -80,189 +264,12 @@ class _ExportRecorder:
             return run.entries
 
 
-class ExportOptions(Struct, frozen=True, kw_only=True):
-    """What to export, where to, and how."""
+def _add_disclosure(total: Disclosure, added: Disclosure) -> None:
+    """Add a volume's disclosure to the total.
 
-    reference: str
-    to: str
-    recipient: str
-    layout: Literal["bag", "archivematica"]
-    form: Form
-    published_only: bool
-    volume_size: int | None
-    dry_run: bool
-    jobs: int
-
-    @property
-    def is_the_folder(self) -> bool:
-        """Whether the export is the destination itself, and does not lie in it."""
-        return self.form == "folder" and self.volume_size is None
-
-
-def export(
-    catalogue: Catalogue,
-    asked: ExportOptions,
-    author: Author,
-    confirm: Callable[[ExportResult], bool],
-    progress: OnProgress,
-) -> ExportResult:
-    """Export one state of the archive, which the catalogue must be holding still."""
-    refuse_if_damaged(catalogue, catalogue.damage())
-    scope = Viewer(catalogue).scope(asked.reference)
-    items, notes = items_named(catalogue, asked.reference)
-    destination = check_destination(asked.to, asked.is_the_folder)
-    logbook = _ExportRecorder(
-        catalogue, author, asked.recipient or destination, asked.published_only
-    )
-    contents: ExportContents = (
-        PublicContents(catalogue, items, logbook.header)
-        if asked.published_only
-        else FullContents(catalogue, scope, items, logbook.header, logbook.event)
-    )
-    if not contents.items:
-        where = paths.printable(scope) or "the archive"
-        raise NotFoundError(
-            f"There is nothing public in {where} to export. Publish it first, or leave out "
-            "--published-only."
-            if items
-            else f"There is no item in {where} to export."
-        )
-    work = _Export(catalogue, scope, asked, contents, destination)
-    result = work.result
-    result.not_public = len(items) - len(contents.items)
-    result.findings += notes
-    result.recipient = logbook.recipient
-    if not asked.dry_run:
-        logbook.check_writable()
-    with working_folder(destination, asked.dry_run, asked.published_only) as bench:
-        work.describe(bench, progress)
-        if asked.dry_run:
-            return result
-        if not confirm(result):
-            raise CancelledError("Stopped. Nothing was exported.")
-        finished = work.copy(bench, progress)
-        # First, so that a crash can leave a log that says too much, but never too little.
-        result.entries = logbook.record(contents.items)
-        move_into_place(finished, destination, work.layout.last, asked.published_only)
-    return result
-
-
-class _Export:
-    def __init__(
-        self,
-        catalogue: Catalogue,
-        scope: str,
-        asked: ExportOptions,
-        contents: ExportContents,
-        destination: str,
-    ) -> None:
-        self._log = catalogue.log
-        self._scope = scope
-        self._asked = asked
-        self._contents = contents
-        self._destination = destination
-        self._parcels: dict[str, VolumeDraft] = {}  # by the name of the volume
-        self.layout: VolumeLayout = BagLayout() if asked.layout == "bag" else ArchivematicaLayout()
-
-        self.result = ExportResult(
-            items=len(contents.items),
-            withdrawn=TombstoneLookups(catalogue).count_withdrawn_items(scope),
-            private=Disclosure(),
-            findings=catalogue.losses(),
-            dry_run=asked.dry_run,
-        )
-
-    def describe(self, bench: str, progress: OnProgress) -> None:
-        """Write all but the files, and say what the export will be."""
-        result, asked = self.result, self._asked
-        described = list(
-            draft_volumes(self._contents, self.layout, asked.volume_size, bench, progress)
-        )
-        for number, (parcel, findings) in enumerate(described, 1):
-            label = self._label(parcel, number, len(described))
-            name = self._name(label)
-            place = (
-                self._destination if asked.is_the_folder else native_path(self._destination, name)
-            )
-            if not asked.is_the_folder and os.path.lexists(place):
-                raise InputError(f"{place} is already there. Move it, or give another folder.")
-            self._parcels[name] = parcel
-            result.volumes.append(Volume(paths.from_os(place), label.items, parcel.size()))
-            result.files += len(parcel.cargo)
-            result.size += sum(cargo.size for cargo in parcel.cargo.values())
-            result.findings += findings
-            _add(result.private, parcel.private)
-            self.layout.finish(parcel, label)
-        if lacking := sum(parcel.without_file for parcel in self._parcels.values()):
-            message = (
-                f"The original of {amounts.count(lacking, 'public item')} is not offered, so only "
-                "the description goes. To offer it: preserve publish PATH --original (and "
-                "--positions, if it holds any)"
-            )
-            result.findings.append(Finding("not-offered", self._scope, message))
-        self._check_room()
-
-    def copy(self, bench: str, progress: OnProgress) -> str:
-        """Complete every volume, durably. Returns the folder that holds what is to be delivered."""
-        storage, objects, asked = self._log.storage, self.layout.objects, self._asked
-        finished, syncer = os.path.join(bench, "finished"), Syncer(bench)
-        os.mkdir(finished)
-        reached = Progress("Exporting", 0, self.result.files, 0, self.result.size)
-
-        def done(cargo: PayloadFile) -> None:
-            nonlocal reached
-            reached = replace(reached, files=reached.files + 1, size=reached.size + cargo.size)
-            progress(reached)
-
-        for name, parcel in self._parcels.items():
-            volume = native_path(finished, name)
-            if asked.form == "folder":
-                fill_folder(storage, parcel, objects, asked.jobs, done)
-                os.rename(parcel.folder, volume)
-            else:
-                pack(storage, parcel, objects, volume, done)
-                shutil.rmtree(parcel.folder)
-        syncer.sync_tree(finished)
-        return volume if asked.is_the_folder else finished
-
-    def _label(self, parcel: VolumeDraft, number: int, count: int) -> ExportLabel:
-        header = self._contents.handover.header
-        return ExportLabel(
-            format=FORMAT,
-            id=header.id,
-            archive=self._log.identity.id,
-            time=header.time,
-            path=self._scope,
-            volume=number,
-            volumes=count,
-            items=len(parcel.part.items),
-            published_only=self._asked.published_only,
-            private=parcel.private,
-        )
-
-    def _name(self, label: ExportLabel) -> str:
-        stem = SafeNamer().file(paths.name(self._scope)[:40].lstrip(".") or "archive")
-        name = f"{stem}-{label.time[:10]}"
-        if self._asked.volume_size:
-            name += f"-{label.volume:0{len(str(label.volumes))}}-of-{label.volumes}"
-        return name if self._asked.form == "folder" else f"{name}.{self._asked.form}"
-
-    def _check_room(self) -> None:
-        needed = sum(volume.size for volume in self.result.volumes)
-        free = shutil.disk_usage(nearest_existing(self._destination)).free
-        if needed > free:
-            message = (
-                f"There is not enough room: this needs about {amounts.size(needed)}, and the disk "
-                f"of {self._destination} has {amounts.size(free)} free. Give another with --to."
-            )
-            if not self._asked.dry_run:
-                raise StorageError(message)
-            self.result.findings.append(Finding("no-room", "", message, "error"))
-
-
-def _add(total: Disclosure, one: Disclosure) -> None:
-    """Volumes share most of their changes, so the longest history stands for all."""
+    Volumes share most changes, so the longest history counts.
+    """
     for name in {field.name for field in fields(Disclosure)} - {"changes", "people"}:
-        setattr(total, name, getattr(total, name) + getattr(one, name))
-    total.changes = max(total.changes, one.changes)
-    total.people = sorted({*total.people, *one.people})
+        setattr(total, name, getattr(total, name) + getattr(added, name))
+    total.changes = max(total.changes, added.changes)
+    total.people = sorted({*total.people, *added.people})

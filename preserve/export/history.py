@@ -1,4 +1,4 @@
-"""The log's changes, cut down to what they say of the subjects of one volume."""
+"""Cut the log's changes down to what they say about the subjects of one volume."""
 
 import itertools
 from collections.abc import Container, Iterator
@@ -41,15 +41,17 @@ PORTABLE = (
 def abridged_history(
     catalogue: Catalogue, subjects: set[str], exported: Container[str], handover: Change
 ) -> Iterator[Change]:
-    """Every dictionary, and all that was done to the subjects, ending with their handover.
+    """Yield every dictionary, and all that was done to the subjects, ending with their handover.
 
     A group or a derivation may also name `exported` items that are in other volumes.
     """
-    cut = _RecordFilter(subjects, exported)
+    record_filter = _RecordFilter(subjects, exported)
     archive = catalogue.log.identity.id
     for change in itertools.chain(_candidates(catalogue, subjects), [handover]):
         made_in = change.header.imported or archive
-        kept = [kept for record in change.records for kept in cut.records(record, made_in)]
+        kept = [
+            kept for record in change.records for kept in record_filter.records(record, made_in)
+        ]
         if kept:
             yield Change(replace(change.header, imported=made_in), tuple(kept))
 
@@ -79,23 +81,27 @@ class _RecordFilter:
             self._dictionaries.add(record.id)
             yield record
         elif isinstance(record, Event):
-            used, made = (tuple(filter(self._goes, ids)) for ids in (record.used, record.generated))
+            used, made = (
+                tuple(filter(self._is_exported, ids)) for ids in (record.used, record.generated)
+            )
             if used or made:
                 yield replace(record, used=used, generated=made)
         elif isinstance(record, Group | Derivation):
             ends = (record.id,) if isinstance(record, Group) else (record.item, record.master)
             if not self._subjects.isdisjoint(ends):
-                yield from abridged([record], lambda id_: self._goes(id_) or id_ in self._exported)
+                yield from abridged(
+                    [record], lambda id_: self._is_exported(id_) or id_ in self._exported
+                )
         elif isinstance(record, (*PORTABLE, Publication)):
-            for kept in abridged([record], self._goes):
+            for kept in abridged([record], self._is_exported):
                 yield without_local_paths(kept, made_in)
 
-    def _goes(self, id_: str) -> bool:
+    def _is_exported(self, id_: str) -> bool:
         return subject_in(id_) in self._subjects or id_ in self._dictionaries
 
 
 def without_local_paths(record: Record, made_in: str) -> Record:
-    """A record with no word of one machine's folders: its staging roots, or names in a package.
+    """Return a record without one machine's folders: its staging roots, or names in a package.
 
     Another archive would take such a root for one of its own, and match its staging against it.
     """

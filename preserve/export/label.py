@@ -1,4 +1,4 @@
-"""The names inside an exported bag, and the label by which an ingest knows it for one."""
+"""The names inside an exported bag, and the label by which an ingest recognises one."""
 
 from msgspec import Struct
 
@@ -11,7 +11,10 @@ UNFINISHED = ".preserve-unfinished-export"
 
 
 class ExportLabel(Struct, frozen=True, kw_only=True):
-    """`id` is shared by all the volumes of one export, and `archive` is the sender's id."""
+    """What a volume says of itself.
+
+    `id` is shared by one export's volumes; `archive` is the sender.
+    """
 
     format: int
     id: str

@@ -1,4 +1,4 @@
-"""Join a parcel's documents and its files in a folder, a zip or a tar, verifying each file."""
+"""Pack a volume's documents and files into a folder, a zip or a tar, verifying each file."""
 
 import contextlib
 import os
@@ -30,67 +30,68 @@ class _Packer(Protocol):
     def add_folder(self, name: str) -> None: ...
 
     def add(self, name: str, size: int, seconds: int, chunks: Iterable[bytes], text: bool) -> None:
-        """`text` is worth compressing. Content seldom is, and it would take many times as long."""
+        """Add a file, compressed if it is `text`.
+
+        Other content gains little, and would take far longer.
+        """
 
 
 def fill_folder(
     storage: Storage,
-    parcel: VolumeDraft,
-    objects: str,
+    volume: VolumeDraft,
     jobs: int,
     done: Callable[[PayloadFile], None],
 ) -> None:
     """Copy the files in beside the documents."""
-    top = native_path(parcel.folder, objects)
-    above = {paths.parent(one.place) for one in parcel.cargo.values()}
-    for place in above.union(parcel.folders.values(), [""]):
+    top = native_path(volume.folder, volume.objects)
+    above = {paths.parent(file.place) for file in volume.payload.values()}
+    for place in above.union(volume.folders.values(), [""]):
         os.makedirs(native_path(top, place), exist_ok=True)
 
-    def copy(cargo: PayloadFile) -> None:
-        target = native_path(top, cargo.place)
+    def copy(file: PayloadFile) -> None:
+        target = native_path(top, file.place)
         descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL | BINARY, 0o666)
-        durability.write_and_close(descriptor, _content(storage, cargo), sync=False)
-        set_time(target, cargo.modified_ns)
+        durability.write_and_close(descriptor, _content(storage, file), sync=False)
+        set_time(target, file.modified_ns)
 
-    for cargo, _ in map_in_threads(copy, parcel.cargo.values(), lambda one: one.size, jobs):
-        done(cargo)
+    for file, _ in map_in_threads(copy, volume.payload.values(), lambda file: file.size, jobs):
+        done(file)
 
 
 def pack(
     storage: Storage,
-    parcel: VolumeDraft,
-    objects: str,
-    file: str,
+    volume: VolumeDraft,
+    target: str,
     done: Callable[[PayloadFile], None],
 ) -> None:
-    """Write a zip or a tar, by the extension of `file`, with one top folder of the same name."""
-    top, extension = paths.split_extension(paths.from_os(os.path.basename(file)))
-    with open(file, "xb") as out, (_zip if extension == "zip" else _tar)(out) as packer:
+    """Write a zip or a tar, by the extension of `target`, with one top folder of the same name."""
+    top, extension = paths.split_extension(paths.from_os(os.path.basename(target)))
+    with open(target, "xb") as out, (_zip if extension == "zip" else _tar)(out) as packer:
         # The top first: even a file that is cut off then shows that it was a bag.
-        for name in sorted(parcel.documents(), key=lambda name: name.count("/")):
-            with open(parcel.native(name), "rb") as document:
+        for name in sorted(volume.documents(), key=lambda name: name.count("/")):
+            with open(volume.native(name), "rb") as document:
                 status = os.fstat(document.fileno())
                 chunks = iter(lambda: document.read(CHUNK_BYTES), b"")
                 packer.add(f"{top}/{name}", status.st_size, int(status.st_mtime), chunks, True)
-        for place in sorted({"", *parcel.folders.values()}):
-            packer.add_folder(paths.join(f"{top}/{objects}", place))
-        for cargo in parcel.cargo.values():
-            name, seconds = f"{top}/{objects}/{cargo.place}", cargo.modified_ns // 10**9
-            packer.add(name, cargo.size, seconds, _content(storage, cargo), False)
-            done(cargo)
+        for place in sorted({"", *volume.folders.values()}):
+            packer.add_folder(paths.join(f"{top}/{volume.objects}", place))
+        for file in volume.payload.values():
+            name, seconds = f"{top}/{volume.objects}/{file.place}", file.modified_ns // 10**9
+            packer.add(name, file.size, seconds, _content(storage, file), False)
+            done(file)
 
 
-def _content(storage: Storage, cargo: PayloadFile) -> Iterator[bytes]:
-    name = object_name(cargo.package, cargo.stored)
+def _content(storage: Storage, file: PayloadFile) -> Iterator[bytes]:
+    name = object_name(file.package, file.stored)
     try:
-        if not cargo.stored:
+        if not file.stored:
             raise DamageError("Its bytes never came from the archive that it was exported from.")
-        yield from verified(storage, name, cargo.sha256, cargo.size)
+        yield from verified(storage, name, file.sha256, file.size)
     except DamageError as error:
         raise DamageError(
-            f"{paths.printable(cargo.path)} is damaged, so nothing was exported. Run 'preserve "
+            f"{paths.printable(file.path)} is damaged, so nothing was exported. Run 'preserve "
             "repair'. If it cannot be mended, withdraw that item to export the rest.",
-            (Finding("damaged", cargo.path, str(error), "error"),),
+            (Finding("damaged", file.path, str(error), "error"),),
         ) from error
 
 
@@ -117,7 +118,7 @@ class _Zip:
 
 
 class _Tar:
-    """tarfile would stop reading at the stated size, before the digest has been compared."""
+    """Writes a tar by hand, since tarfile would stop reading before the digest is compared."""
 
     def __init__(self, out: BinaryIO) -> None:
         self._out = out

@@ -1,6 +1,5 @@
-"""Share the items out among volumes, by measuring what each one really takes."""
+"""Divide an export into volumes, by drafting each one and measuring what it really takes."""
 
-import contextlib
 import itertools
 import os
 import re
@@ -8,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from typing import BinaryIO, Protocol
+from typing import Protocol
 
 from msgspec import Struct
 
@@ -28,6 +27,9 @@ _NAME_COPIES, _ENTRY_BYTES = 3, 4096
 _TAG_BYTES = 8 * 4096  # the label, the README and the bag's own files
 _TAR_RECORD = 10240
 
+_SIZE = re.compile(r"\s*([0-9]{1,18}(?:\.[0-9]+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+_FIRST_GUESS = 20_000  # bytes of metadata for each item
+
 
 class PayloadFile(Struct, frozen=True, gc=False):
     """A stored file, and its place below `objects`."""
@@ -42,63 +44,64 @@ class PayloadFile(Struct, frozen=True, gc=False):
 
 
 class VolumeDraft:
-    """`cargo` is by file id. `folders` gives each folder's place."""
+    """One volume before it is packed: its documents, in a folder, and the files that will join
+    them.
 
-    def __init__(self, contents: ExportContents, part: VolumeContents, folder: str) -> None:
+    `payload` is by file id, and `folders` gives each folder's place.
+    """
+
+    def __init__(
+        self, contents: ExportContents, members: VolumeContents, folder: str, objects: str
+    ) -> None:
         self.contents = contents
-        self.part = part
+        self.members = members
         self.folder = folder
+        self.objects = objects  # the folder in it that the files go to
         self.private = Disclosure()
-        self.cargo: dict[str, PayloadFile] = {}
+        self.payload: dict[str, PayloadFile] = {}
         self.without_file = 0
-        namer = SafeNamer()
+        self._namer = SafeNamer()
         self.folders = {
-            one.place.path: namer.folder(one.place.path)
-            for one in part.folders
-            if isinstance(one.place, Folder)
+            entity.place.path: self._namer.folder(entity.place.path)
+            for entity in members.folders
+            if isinstance(entity.place, Folder)
         }
-        self._namer = namer
 
     def load(self, derivatives: bool) -> None:
         """Give each file its place. Derivatives come last, so that none takes an item's name."""
         derived = []
-        for holding in self.holdings():
-            self.contents.disclose(holding, self.private)
-            if holding.package:
-                self._load(holding.package, holding.file)
+        for item in self.items():
+            self.contents.disclose(item, self.private)
+            if item.package:
+                self._load(item.package, item.file)
             else:
                 self.without_file += 1
-            if derivatives and holding.conversions:
-                derived.append(holding.file.item)
+            if derivatives and item.conversions:
+                derived.append(item.file.item)
         for id_ in derived:
-            for one in self.contents.holding(id_).conversions:
-                self._load(one.package, one.file)
+            for converted in self.contents.item(id_).conversions:
+                self._load(converted.package, converted.file)
         del self._namer
 
-    def holdings(self) -> Iterator[ExportedItem]:
-        return map(self.contents.holding, self.part.items)
+    def items(self) -> Iterator[ExportedItem]:
+        return map(self.contents.item, self.members.items)
 
     def place_of(self, file: StoredFile) -> str:
-        """Where a file goes; nowhere if it stays behind."""
-        return cargo.place if (cargo := self.cargo.get(file.id)) else ""
+        """Return a file's place below `objects`, or the empty string if it is not exported."""
+        return loaded.place if (loaded := self.payload.get(file.id)) else ""
 
     def native(self, name: str) -> str:
-        """The system's name for a document, whose folder is made."""
+        """Return the operating system's name for a document, and make its folder."""
         file = native_path(self.folder, name)
         os.makedirs(os.path.dirname(file), exist_ok=True)
         return file
 
-    @contextlib.contextmanager
-    def writing(self, name: str) -> Iterator[BinaryIO]:
-        with open(self.native(name), "wb") as file:
-            yield file
-
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
-        with self.writing(name) as file:
+        with open(self.native(name), "wb") as file:
             file.writelines(chunks)
 
     def documents(self) -> list[str]:
-        """The names of those written so far."""
+        """Return the names of the documents written so far."""
         return sorted(
             os.path.relpath(os.path.join(folder, name), self.folder).replace(os.sep, "/")
             for folder, _, names in os.walk(self.folder)
@@ -106,12 +109,16 @@ class VolumeDraft:
         )
 
     def size(self) -> int:
-        """What the finished volume will take, at most."""
+        """Return the most that the finished volume will take."""
         documents = {name: os.path.getsize(self.native(name)) for name in self.documents()}
-        names = (*documents, *self.folders.values(), *(one.place for one in self.cargo.values()))
+        names = (
+            *documents,
+            *self.folders.values(),
+            *(file.place for file in self.payload.values()),
+        )
         return (
             sum(documents.values())
-            + sum(one.size for one in self.cargo.values())
+            + sum(file.size for file in self.payload.values())
             + sum(_ENTRY_BYTES + _NAME_COPIES * len(name.encode()) for name in names)
             + _TAG_BYTES
             + _TAR_RECORD
@@ -121,31 +128,26 @@ class VolumeDraft:
         # Most of these are the same text, which is then held once.
         names = map(sys.intern, (self._namer.file(file.path), file.path, package, file.stored))
         place, path, package, stored = names
-        self.cargo[file.id] = PayloadFile(
-            *(place, path, package, stored),
-            *(file.size, file.sha256, file.modified_ns),
+        self.payload[file.id] = PayloadFile(
+            place, path, package, stored, file.size, file.sha256, file.modified_ns
         )
 
 
-_SIZE = re.compile(r"\s*([0-9]{1,18}(?:\.[0-9]+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
-_FIRST_GUESS = 20_000  # bytes of metadata for each item
-
-
 class VolumeLayout(Protocol):
-    """`objects` is the folder of the files, and `last` the name that completes a volume."""
+    """How a volume is laid out. `objects` is the folder of the files; `last` completes a volume."""
 
     objects: str
     last: str
 
-    def describe(self, parcel: VolumeDraft) -> list[Finding]:
-        """Load a parcel, and write all the documents that grow with it."""
+    def describe(self, volume: VolumeDraft) -> list[Finding]:
+        """Load a volume, and write all the documents that grow with it."""
 
-    def finish(self, parcel: VolumeDraft, label: ExportLabel) -> None:
-        """Write those that tell which volume it is."""
+    def finish(self, volume: VolumeDraft, label: ExportLabel) -> None:
+        """Write the documents that tell which volume it is."""
 
 
 def parse_size(given: int | str) -> int:
-    """Bytes, from a number of them or from text such as `25GB` or `4.3 GiB`."""
+    """Return a size in bytes, from a number or from text such as `25GB` or `4.3 GiB`."""
     match = _SIZE.fullmatch(str(given))
     power = "kmgt".index(match[2].lower()) + 1 if match and match[2] else 0
     if match and (size := int(Decimal(match[1]) * (1024 if match[3] else 1000) ** power)):
@@ -156,38 +158,41 @@ def parse_size(given: int | str) -> int:
 def draft_volumes(
     contents: ExportContents,
     layout: VolumeLayout,
-    most: int | None,
+    max_size: int | None,
     folder: str,
     progress: OnProgress,
 ) -> Iterator[tuple[VolumeDraft, list[Finding]]]:
-    """Each described in a folder of its own. An item that is too large for any goes alone."""
-    items, start, each = contents.items, 0, _FIRST_GUESS
-    sizes = [contents.holding(id_).size for id_ in items] if most else []
+    """Yield the volumes, each in a folder of its own. An item too large for any goes alone."""
+    items, start, overhead = contents.items, 0, _FIRST_GUESS
+    sizes = [contents.item(id_).size for id_ in items] if max_size else []
     while start < len(items):
         progress(Progress("Describing", start, len(items)))
-        end = _end_within(most, sizes, start, each) if most else len(items)
+        end = _end_within(max_size, sizes, start, overhead) if max_size else len(items)
         while True:
-            parcel = VolumeDraft(
-                contents, contents.part(items[start:end]), os.path.join(folder, str(start))
+            members = contents.for_volume(items[start:end])
+            volume = VolumeDraft(
+                contents, members, os.path.join(folder, str(start)), layout.objects
             )
-            findings = layout.describe(parcel)
-            if most is None:
+            findings = layout.describe(volume)
+            if max_size is None:
                 break
-            size = parcel.size()
-            if size > most and end == start + 1:
-                findings.append(_too_large(contents.holding(items[start]).file.path, size))
-            if size <= most or end == start + 1:
+            size = volume.size()
+            if size > max_size and end == start + 1:
+                findings.append(_too_large(contents.item(items[start]).file.path, size))
+            if size <= max_size or end == start + 1:
                 break
-            shutil.rmtree(parcel.folder)
-            each = (size - sum(sizes[start:end])) // (end - start) * 21 // 20
-            end = min(end - 1, _end_within(most, sizes, start, each))
-        yield parcel, findings
+            shutil.rmtree(volume.folder)
+            overhead = (size - sum(sizes[start:end])) // (end - start) * 21 // 20
+            end = min(end - 1, _end_within(max_size, sizes, start, overhead))
+        yield volume, findings
         start = end
 
 
-def _end_within(most: int, sizes: list[int], start: int, each: int) -> int:
-    totals = itertools.accumulate(size + each for size in itertools.islice(sizes, start, None))
-    return start + max(1, sum(1 for _ in itertools.takewhile(lambda total: total <= most, totals)))
+def _end_within(max_size: int, sizes: list[int], start: int, overhead: int) -> int:
+    totals = itertools.accumulate(size + overhead for size in itertools.islice(sizes, start, None))
+    return start + max(
+        1, sum(1 for _ in itertools.takewhile(lambda total: total <= max_size, totals))
+    )
 
 
 def _too_large(path: str, size: int) -> Finding:

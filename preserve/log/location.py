@@ -11,20 +11,9 @@ from preserve.model.changes import Copy
 from preserve.model.toml_writer import toml_lines
 from preserve.storage.protocol import Storage, read_whole
 
-_MARK = b"\n# SHA-256 of all before this line: "
-
-
-def sealed(content: bytes) -> bytes:
-    """Text that ends in a line break, with a blank line and its digest after it."""
-    return content + _MARK + hashlib.sha256(content + b"\n").hexdigest().encode() + b"\n"
-
-
-def is_sealed(content: bytes | None) -> bool:
-    """Whether a file is as `sealed` left it."""
-    return content is not None and content == sealed(content.rpartition(_MARK)[0])
-
-
 LOCATION_FILE = "location.toml"
+
+_MARK = b"\n# SHA-256 of all before this line: "
 
 
 class Location(Struct, frozen=True):
@@ -45,13 +34,13 @@ class Location(Struct, frozen=True):
         return self.places or tuple(copy.location for copy in self.copies if copy.role == "primary")
 
     def at(self, place: str) -> "Location":
-        """Return the same, with this as the latest place."""
+        """Return this location with `place` as the latest of its places."""
         earlier = (other for other in self.known_places if other != place)
         return msgspec.structs.replace(self, places=(*earlier, place))
 
 
 def read_location(storage: Storage) -> Location | None:
-    """None where the file is lost or cannot be understood."""
+    """Return what location.toml says, or None if it is lost or cannot be understood."""
     try:
         table = tomllib.loads((read_whole(storage, LOCATION_FILE) or b"").decode())
         return msgspec.convert(table, Location)
@@ -60,18 +49,31 @@ def read_location(storage: Storage) -> Location | None:
 
 
 def encode_location(location: Location) -> bytes:
-    """The file's content."""
+    """Return the content of location.toml."""
     text = toml_lines(id=location.id, role=location.role)
     if location.places:
         text += toml_lines(places=location.places)
-    for one in location.copies:
-        said = toml_lines(id=one.id, name=one.name, location=one.location, role=one.role)
+    for copy in location.copies:
+        said = toml_lines(id=copy.id, name=copy.name, location=copy.location, role=copy.role)
         text += f"\n[[copies]]\n{said}"
     return sealed(text.encode())
 
 
 def write_location(storage: Storage, location: Location) -> None:
-    """Replace the file, unless it already says this."""
+    """Replace location.toml, unless it already says this."""
     content = encode_location(location)
     if read_whole(storage, LOCATION_FILE) != content:
         storage.replace(LOCATION_FILE, [content])
+
+
+def sealed(content: bytes) -> bytes:
+    """Append a digest to text that ends in a line break, so that damage to it shows.
+
+    This is for the files that no log entry covers.
+    """
+    return content + _MARK + hashlib.sha256(content + b"\n").hexdigest().encode() + b"\n"
+
+
+def is_sealed(content: bytes | None) -> bool:
+    """Return whether a file is as `sealed` left it."""
+    return content is not None and content == sealed(content.rpartition(_MARK)[0])

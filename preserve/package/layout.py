@@ -12,7 +12,14 @@ PROVENANCE = "data/provenance.trig"
 METS = "data/METS.xml"
 OBJECTS = "data/objects"
 
+DECLARATION = b"BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"  # all of bagit.txt
+
 
 def object_name(package: str, stored: str) -> str:
     """Return the storage name of an item's file."""
     return f"{package}/{OBJECTS}/{stored}"
+
+
+def encode_tags(tags: dict[str, str]) -> bytes:
+    """Return the content of a bag-info.txt with these labels and values."""
+    return "".join(f"{label}: {value}\n" for label, value in tags.items()).encode()

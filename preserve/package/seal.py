@@ -10,7 +10,6 @@ from preserve.package.mets import mets_chunks
 from preserve.package.provenance import trig_chunks
 from preserve.storage.protocol import Storage, Written
 
-_DECLARATION = b"BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"
 _EXPLANATION = (
     "One change to an archive kept by preserve. data/changes.jsonl records it, one JSON object a "
     "line, and data/provenance.trig says the same in PROV-O and PREMIS."
@@ -49,7 +48,7 @@ def render(change: Change, write: Put) -> str:
     payload.append(put(layout.CHANGES, line_chunks(change)))
     tags = [
         put(layout.BAG_INFO, [_bag_info(change.header, payload, holds_files)]),
-        put(layout.BAGIT, [_DECLARATION]),
+        put(layout.BAGIT, [layout.DECLARATION]),
         put(layout.MANIFEST, [_manifest(payload)]),
     ]
     _, tag_manifest = put(layout.TAG_MANIFEST, [_manifest(tags)])
@@ -69,4 +68,4 @@ def _bag_info(header: Header, payload: list[tuple[str, Written]], holds_files: b
         "External-Identifier": header.id,
         "Payload-Oxum": f"{sum(written.size for _, written in payload)}.{len(payload)}",
     }
-    return "".join(f"{label}: {value}\n" for label, value in tags.items()).encode()
+    return layout.encode_tags(tags)

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import msgspec
 from msgspec.structs import replace
@@ -200,22 +200,17 @@ def _has_receipt(log: Log, committed: Committed) -> bool:
     return committed in LogCopy(log.storage).receipts.get(committed.entry.number, ())
 
 
-@contextlib.contextmanager
-def _replication_lock(catalogue: Catalogue) -> Iterator[None]:
+def _replication_lock(catalogue: Catalogue) -> contextlib.AbstractContextManager[object]:
     """Hold the replication lock, since two runs at once would write the same files."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(os.path.join(catalogue.cache_folder, RUNS, "replicating"))
     try:
-        lock.acquire(blocking=False)
+        return lock.acquire(blocking=False)
     except Timeout:
         raise ConflictError(
             "Another 'preserve replicate' is at work on this archive. Wait for it to end."
         ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class _PackageCopier:

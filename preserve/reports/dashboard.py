@@ -1,4 +1,4 @@
-"""Gather the dashboard. All that bears on safety is read afresh; only the tally may lag."""
+"""Gather the dashboard's figures. Those on safety are read afresh, and slow counts are cached."""
 
 import contextlib
 import os
@@ -28,9 +28,18 @@ from preserve.storage.atomic import write_atomically
 from preserve.storage.native import error_reason
 from preserve.system.background import BackgroundTasks
 
-_FILE = "tally-2.json"
+_CACHE_FILE = "tally-2.json"
 _FEW_FILES = 2000  # which are counted sooner than a process starts
 _FAILURES_LISTED = 20
+_RUNS_LISTED = 10
+_ENTRIES_SEARCHED = 2000
+_RUNS = """
+    SELECT max(number), max(time), kind, agent, message, sum(files), sum(bytes)
+    FROM packages WHERE run IN (
+        SELECT run FROM packages WHERE number > ? GROUP BY run ORDER BY max(number) DESC LIMIT ?
+    ) GROUP BY run ORDER BY 1 DESC
+"""
+_MONTHS = "SELECT substr(time, 1, 7), sum(bytes) FROM packages GROUP BY 1 ORDER BY 1"
 _NEW = f"number > ? AND damage = '' AND kind NOT IN {BOOKKEEPING}"
 
 
@@ -45,7 +54,9 @@ class FailedStep(Struct, frozen=True):
 
 
 class HoldingsSummary(Struct, frozen=True):
-    """As of the entry `number`. `failed` counts all failures by step; `failures` are a few.
+    """The holdings as of entry `number`.
+
+    `failed` counts all failures by step; `failures` are a few.
 
     `harms` says what earlier ingests did unasked, and nobody has put right.
     """
@@ -65,95 +76,6 @@ class _CachedSummary(Struct, frozen=True):
     head: Head
     unreplayed: tuple[str, ...]
     tally: HoldingsSummary
-
-
-def _holdings_summary(
-    catalogue: Catalogue, background: BackgroundTasks
-) -> tuple[HoldingsSummary | None, bool]:
-    """The latest there is, and whether it is out of date, in which case a count has begun."""
-    kept = _read(catalogue)
-    if kept and not catalogue.column(f"SELECT 1 FROM packages WHERE {_NEW}", kept.head.number):
-        return kept.tally, False
-    if catalogue.column("SELECT coalesce(sum(max(files, 1)), 0) FROM packages")[0] <= _FEW_FILES:
-        return _count(catalogue), False
-    if background.finish(_count_at, catalogue.log.storage.location, 0 if kept else 1):
-        kept = _read(catalogue)
-        return (kept.tally, False) if kept else (None, True)
-    return (kept.tally if kept else None), True
-
-
-def _count_at(location: str) -> None:
-    with open_catalogue(Log.open(open_storage(location))) as catalogue:
-        catalogue.begin_snapshot()
-        _count(catalogue)
-
-
-def _count(catalogue: Catalogue) -> HoldingsSummary:
-    collections, nonconforming = count_collections(catalogue)
-    failures = _failures(catalogue)
-    head = catalogue.head
-    counted = HoldingsSummary(
-        number=head.number,
-        items=sum(one.items for one in collections),
-        size=sum(one.size for one in collections),
-        nonconforming=nonconforming,
-        collections=sorted(collections, key=lambda one: -one.size),
-        formats=formats(catalogue),
-        failed=dict(Counter(one.step for one in failures)),
-        failures=failures[:_FAILURES_LISTED],
-        harms=harm_in_words(catalogue),
-    )
-    _write(catalogue, _CachedSummary(head, unreplayed(catalogue, head.number), counted))
-    return counted
-
-
-def _failures(catalogue: Catalogue) -> list[FailedStep]:
-    """Viruses come first, and then the newest."""
-    failures = [
-        FailedStep(
-            EVENT_TYPES.get(event.type, event.type), item.id, item.path, event.time, event.reason
-        )
-        for event in fixity.failed_checks(catalogue)
-        if (item := catalogue.item(event.item))
-    ]
-    return sorted(
-        failures, key=lambda one: (one.step == EVENT_TYPES["vir"], one.time), reverse=True
-    )
-
-
-def _read(catalogue: Catalogue) -> _CachedSummary | None:
-    try:
-        with open(os.path.join(catalogue.cache_folder, _FILE), "rb") as file:
-            kept = msgspec.json.decode(file.read(), type=_CachedSummary)
-    except (OSError, ValueError, msgspec.DecodeError):
-        return None
-    is_sound = (
-        catalogue.log.holds(kept.head)
-        and kept.head.number >= catalogue.last_revision()
-        and kept.unreplayed == unreplayed(catalogue, kept.head.number)
-    )
-    return kept if is_sound else None
-
-
-def _write(catalogue: Catalogue, kept: _CachedSummary) -> None:
-    folder = catalogue.cache_folder
-    try:
-        with contextlib.suppress(FileNotFoundError):  # a purge has just emptied the folder
-            content = msgspec.json.encode(kept)
-            write_atomically(os.path.join(folder, _FILE), content, sync=False, private=True)
-    except OSError as error:
-        raise cache_failure(folder, error_reason(error)) from error
-
-
-_RUNS_LISTED = 10
-_ENTRIES_SEARCHED = 2000
-_RUNS = """
-    SELECT max(number), max(time), kind, agent, message, sum(files), sum(bytes)
-    FROM packages WHERE run IN (
-        SELECT run FROM packages WHERE number > ? GROUP BY run ORDER BY max(number) DESC LIMIT ?
-    ) GROUP BY run ORDER BY 1 DESC
-"""
-_MONTHS = "SELECT substr(time, 1, 7), sum(bytes) FROM packages GROUP BY 1 ORDER BY 1"
 
 
 class RecentRun(Struct, frozen=True):
@@ -179,7 +101,9 @@ class DictionaryRevision(Struct, frozen=True):
 
 
 class Overview(Struct, frozen=True, kw_only=True):
-    """`holdings` is null until first counted, and while `is_counting` it is of an earlier entry.
+    """All that the dashboard shows.
+
+    `holdings` is null until first counted, and while `is_counting` it is of an earlier entry.
 
     `stored_by_month` gives the bytes that each month added, all versions included.
     """
@@ -197,7 +121,7 @@ class Overview(Struct, frozen=True, kw_only=True):
 
 
 def overview(catalogue: Catalogue, background: BackgroundTasks) -> Overview:
-    """Its cost grows with the number of packages, and not of items."""
+    """Gather the dashboard. The cost grows with the number of packages, and not of items."""
     head, assessment = catalogue.head, assess_safety(catalogue)
     counted, is_counting = _holdings_summary(catalogue, background)
     runs = catalogue.database.execute(_RUNS, (head.number - _ENTRIES_SEARCHED, _RUNS_LISTED))
@@ -216,9 +140,91 @@ def overview(catalogue: Catalogue, background: BackgroundTasks) -> Overview:
 
 
 def _dictionaries(catalogue: Catalogue) -> list[DictionaryRevision]:
-    """Newest first."""
+    """Return the versions of the dictionary, newest first."""
     return [
-        DictionaryRevision(version, entry.time, entry.agent, entry.message, list(one.changes))
-        for version, (number, one) in enumerate(catalogue.dictionaries(), 1)
+        DictionaryRevision(
+            version, entry.time, entry.agent, entry.message, list(dictionary.changes)
+        )
+        for version, (number, dictionary) in enumerate(catalogue.dictionaries(), 1)
         for entry in Viewer(catalogue).log(number)
     ][::-1]
+
+
+def _holdings_summary(
+    catalogue: Catalogue, background: BackgroundTasks
+) -> tuple[HoldingsSummary | None, bool]:
+    """Return the latest summary, and whether it is out of date, in which case a count has begun."""
+    cached = _read_cache(catalogue)
+    if cached and not catalogue.column(f"SELECT 1 FROM packages WHERE {_NEW}", cached.head.number):
+        return cached.tally, False
+    if catalogue.column("SELECT coalesce(sum(max(files, 1)), 0) FROM packages")[0] <= _FEW_FILES:
+        return _count(catalogue), False
+    if background.finish(_count_at, catalogue.log.storage.location, 0 if cached else 1):
+        cached = _read_cache(catalogue)
+        return (cached.tally, False) if cached else (None, True)
+    return (cached.tally if cached else None), True
+
+
+def _count_at(location: str) -> None:
+    with open_catalogue(Log.open(open_storage(location))) as catalogue:
+        catalogue.begin_snapshot()
+        _count(catalogue)
+
+
+def _count(catalogue: Catalogue) -> HoldingsSummary:
+    collections, nonconforming = count_collections(catalogue)
+    failures = _failures(catalogue)
+    head = catalogue.head
+    counted = HoldingsSummary(
+        number=head.number,
+        items=sum(collection.items for collection in collections),
+        size=sum(collection.size for collection in collections),
+        nonconforming=nonconforming,
+        collections=sorted(collections, key=lambda collection: -collection.size),
+        formats=formats(catalogue),
+        failed=dict(Counter(failure.step for failure in failures)),
+        failures=failures[:_FAILURES_LISTED],
+        harms=harm_in_words(catalogue),
+    )
+    _write_cache(catalogue, _CachedSummary(head, unreplayed(catalogue, head.number), counted))
+    return counted
+
+
+def _failures(catalogue: Catalogue) -> list[FailedStep]:
+    """Return the failed steps: viruses first, and then the newest."""
+    failures = [
+        FailedStep(
+            EVENT_TYPES.get(event.type, event.type), item.id, item.path, event.time, event.reason
+        )
+        for event in fixity.failed_checks(catalogue)
+        if (item := catalogue.item(event.item))
+    ]
+    return sorted(
+        failures,
+        key=lambda failure: (failure.step == EVENT_TYPES["vir"], failure.time),
+        reverse=True,
+    )
+
+
+def _read_cache(catalogue: Catalogue) -> _CachedSummary | None:
+    try:
+        with open(os.path.join(catalogue.cache_folder, _CACHE_FILE), "rb") as file:
+            cached = msgspec.json.decode(file.read(), type=_CachedSummary)
+    except (OSError, ValueError, msgspec.DecodeError):
+        return None
+    is_sound = (
+        catalogue.log.holds(cached.head)
+        and cached.head.number >= catalogue.last_revision()
+        and cached.unreplayed == unreplayed(catalogue, cached.head.number)
+    )
+    return cached if is_sound else None
+
+
+def _write_cache(catalogue: Catalogue, cached: _CachedSummary) -> None:
+    folder = catalogue.cache_folder
+    try:
+        with contextlib.suppress(FileNotFoundError):  # a purge has just emptied the folder
+            content = msgspec.json.encode(cached)
+            write_atomically(os.path.join(folder, _CACHE_FILE), content, sync=False, private=True)
+    except OSError as error:
+        raise cache_failure(folder, error_reason(error)) from error

@@ -86,7 +86,7 @@ class Destination:
         except OSError as error:
             raise InputError(
                 f"Could not use {folder} as a folder: {error_reason(error)}. "
-"Give another with --to."
+                "Give another with --to."
             ) from error
         self.modes = Modes.closed_in(native_path(self.folder))
         limits = probe_limits(self.folder)

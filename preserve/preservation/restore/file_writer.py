@@ -11,7 +11,6 @@ from preserve.index.lookups import StoredConversion, StoredVersion
 from preserve.model.changes import StoredFile
 from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
-from preserve.package.layout import OBJECTS
 from preserve.preservation.file_sources import FileSource, FileSources, NoGoodCopyError
 from preserve.preservation.restore.destination import TEMPORARY
 from preserve.storage import exclusive_rename
@@ -44,9 +43,8 @@ def restore_file(
         if exists and not overwrite:
             message = "A different file is already there. To replace it, add --overwrite."
             return Finding("exists", path, message, "error")
-        _, place = sources.deliver(
-            *(stored.package, f"{OBJECTS}/{file.stored}", file.sha256),
-            lambda chunks: _write(chunks, file, target, exists, sync, modes),
+        _, place = sources.deliver_file(
+            stored.package, file, lambda chunks: _write(chunks, file, target, exists, sync, modes)
         )
     except NoGoodCopyError as error:
         if error.out_of_reach:
@@ -60,7 +58,7 @@ def restore_file(
 
 
 def unwritable(path: str, error: OSError) -> Finding:
-    """The finding for a place that cannot be written. A full disk stops the whole restore."""
+    """Return the finding for a place that cannot be written. A full disk stops the restore."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         raise StorageError(
             "The disk that is being restored to is full. The files there so far are whole. "
