@@ -1,1 +1,1 @@
-"""Take staged files into the archive."""
+"""Take staged files into the archive. `pipeline.py` is the place to start reading."""

@@ -6,7 +6,7 @@ for an edit or a move without evidence, and a shared name or shared bytes are no
 
 import functools
 import os
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 
 from preserve.describe.companions import is_metadata_file, supplied_kind
 from preserve.describe.description import sheet_base
@@ -23,9 +23,11 @@ from preserve.index.staged_files import (
 from preserve.ingest.staging.file_identity import created_ns, creation_info, disk_id
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan, is_gone
-from preserve.ingest.staging.staged_file import StagedFile
+from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, digests
 from preserve.model import clock, paths
 from preserve.model.changes import Item
+from preserve.model.findings import Finding
+from preserve.system.threads import map_in_threads
 
 _DATE_PRECISION_NS = 2 * 10**9  # FAT's, the coarsest
 
@@ -33,8 +35,8 @@ _DATE_PRECISION_NS = 2 * 10**9  # FAT's, the coarsest
 class StagedChanges:
     """Which archived files of one folder lie in staging unchanged, and which have gone.
 
-    `changed` are the other staged files. `cleared` is the news, by path, that a file has gone or
-    is back. `unseen` has the digests of the unchanged files that this machine has yet to remember.
+    `changed` are the other staged files. `cleared` is True for a path that has gone, and False for
+    one that is back. `unseen` has the digests of unchanged files that are not yet in the cache.
     """
 
     def __init__(
@@ -66,12 +68,26 @@ class StagedChanges:
 def remember_files(
     lookups: Lookups, staging: Staging, files: Mapping[str, StagedFile], sha256s: Mapping[str, str]
 ) -> None:
-    """Have this machine remember how the staged files with these digests look."""
+    """Note in the cache the size, times and identity of the staged files with these digests."""
     rows = (
         (path, files[path].signature, sha256, disk_id(staging, files[path]))
         for path, sha256 in sha256s.items()
     )
     note_seen(lookups, staging.root, rows)
+
+
+def hash_staged_files(
+    staging: Staging, files: list[StagedFile], jobs: int
+) -> Iterator[tuple[StagedFile, str | Finding]]:
+    """Yield each file with its SHA-256, or with the reason that it could not be read."""
+
+    def sha256(file: StagedFile) -> str | Finding:
+        try:
+            return digests(staging.native(file.path), file, ["sha256"])["sha256"]
+        except StagedFileError as error:
+            return error.finding
+
+    return map_in_threads(sha256, files, lambda file: file.size, jobs)
 
 
 def _is_untouched(old: StagedSource, file: StagedFile) -> bool:
@@ -82,7 +98,7 @@ def _is_untouched(old: StagedSource, file: StagedFile) -> bool:
 
 
 class EditDetector:
-    """Tells an edit from other content at the same path. `renamed` items have a new name."""
+    """Tells an edit from other content at the same path. `renamed` has ids of renamed items."""
 
     def __init__(
         self, lookups: Lookups, staging: Staging, scan: Scan, renamed: Container[str]
@@ -91,7 +107,7 @@ class EditDetector:
         self._staging = staging
         self._scan = scan
         self._renamed = renamed
-        self._neighbours = functools.lru_cache(64)(self._look_at_neighbours)
+        self._neighbours = functools.lru_cache(64)(self._list_neighbours)
         self._count = functools.lru_cache(1024)(self._count_neighbours)
 
     def is_edit(self, item: Item, file: StagedFile) -> bool:
@@ -110,7 +126,7 @@ class EditDetector:
         return self._neighbours_stayed(old)
 
     def _was_copied_in(self, file: StagedFile) -> bool:
-        """Whether a file is dated before it came to this disk, as one that was saved here is not."""
+        """Whether a file was copied here: its date is earlier than its creation on this disk."""
         created = created_ns(disk_id(self._staging, file))
         return created is not None and created - file.modified_ns > _DATE_PRECISION_NS
 
@@ -135,13 +151,13 @@ class EditDetector:
         collection, unless its own folder was made anew.
         """
         folder = sheet_base(old.origin) if supplied_kind(old.origin) else paths.parent(old.origin)
-        stayed, left = self._others(old, folder, deep=False)
+        stayed, left = self._count_others(old, folder, deep=False)
         while folder and not stayed + left:
-            stayed, left = self._others(old, folder, deep=True)
+            stayed, left = self._count_others(old, folder, deep=True)
             folder = paths.parent(folder) if self._is_older(folder, old) else ""
         return stayed > left
 
-    def _others(self, old: StagedSource, folder: str, deep: bool) -> tuple[int, int]:
+    def _count_others(self, old: StagedSource, folder: str, deep: bool) -> tuple[int, int]:
         stayed, left = self._count(folder, deep, old.run)
         # The file itself was counted among those that left, unless it is a metadata file.
         return stayed, left if is_metadata_file(old.origin) else left - 1
@@ -152,7 +168,7 @@ class EditDetector:
         earlier = [stayed for entry, stayed in self._neighbours(folder, deep) if entry <= last]
         return sum(earlier), len(earlier) - sum(earlier)
 
-    def _look_at_neighbours(self, folder: str, deep: bool) -> list[tuple[int, bool]]:
+    def _list_neighbours(self, folder: str, deep: bool) -> list[tuple[int, bool]]:
         return [
             (old.first_entry, old.item in self._renamed or self._has_stayed(old))
             for old in staged_sources_in(self._lookups, self._staging.root, folder, deep)
@@ -162,10 +178,10 @@ class EditDetector:
         ]
 
     def _has_stayed(self, old: StagedSource) -> bool:
-        file = self._scan.files.get(old.origin) or self._outside_the_scan(old.origin)
+        file = self._scan.files.get(old.origin) or self._stat_outside_scan(old.origin)
         return file is not None and self._is_same_file(old, file)
 
-    def _outside_the_scan(self, path: str) -> StagedFile | None:
+    def _stat_outside_scan(self, path: str) -> StagedFile | None:
         if is_gone(path, self._staging, self._scan):
             return None
         if self._staging.spool:

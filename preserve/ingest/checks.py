@@ -1,15 +1,15 @@
-"""Check the files that an ingest has copied into a package, before that is committed."""
+"""Scan and validate the files that an ingest has copied into a package, before it is committed."""
 
 from collections.abc import Iterator
 
 from msgspec.structs import replace
 
 from preserve.config.configuration import Configuration
+from preserve.formats.characterisation import Characteristics
 from preserve.formats.checker import FileChecker, findings_of
 from preserve.formats.verdicts import CheckVerdict
 from preserve.formats.working_copies import CopySource
 from preserve.ingest.composer import CopiedFile
-from preserve.formats.characterisation import Characteristics
 from preserve.model.results import OnProgress, Progress
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
@@ -22,38 +22,45 @@ _IF_FAULT = "It was kept out, because it could not be checked."
 class IngestChecks:
     """The checks that are switched on for ingest. Raises MissingProgramError."""
 
-    def __init__(self, storage: Storage, configured: Configuration, workers: ProcessPool) -> None:
-        self._checker = FileChecker(storage, *configured.checks_at_ingest())
+    def __init__(
+        self, storage: Storage, configuration: Configuration, workers: ProcessPool
+    ) -> None:
+        self._checker = FileChecker(storage, *configuration.checks_at_ingest())
         self._workers = workers
 
-    def pass_through(self, copies: list[CopiedFile], progress: OnProgress) -> list[CopiedFile]:
-        """The same copies with their checks. Those that must stay out have a finding as outcome."""
-        sound = [(n, held) for n, copy in enumerate(copies) for held in _held(copy)]
-        done = Progress("Checking", 0, len(sound), 0, sum(held.size for _, held in sound))
+    def apply(self, copies: list[CopiedFile], progress: OnProgress) -> list[CopiedFile]:
+        """Return the copies with their checks. A rejected one has a finding as its outcome."""
+        readable = [
+            (index, source) for index, copy in enumerate(copies) for source in _copy_source(copy)
+        ]
+        done = Progress("Checking", 0, len(readable), 0, sum(source.size for _, source in readable))
         progress(done)
         checked = list(copies)
-        for batch in self._checker.check(sound, lambda pair: pair[1], self._workers):
-            for (n, held), verdicts in batch:
-                checked[n] = _judged(copies[n], held.path, verdicts)
-                done = replace(done, files=done.files + 1, size=done.size + held.size)
+        for batch in self._checker.check(readable, lambda pair: pair[1], self._workers):
+            for (index, source), verdicts in batch:
+                checked[index] = _with_verdicts(copies[index], source.path, verdicts)
+                done = replace(done, files=done.files + 1, size=done.size + source.size)
             progress(done)
         return checked
 
 
-def _held(copy: CopiedFile) -> Iterator[CopySource]:
+def _copy_source(copy: CopiedFile) -> Iterator[CopySource]:
     if isinstance(found := copy.outcome, Characteristics):
         file = copy.arrival.file
         yield CopySource(file.path, copy.job.name, file.size, found.sha256, found.format)
 
 
-def _judged(copy: CopiedFile, path: str, verdicts: list[CheckVerdict]) -> CopiedFile:
+def _with_verdicts(copy: CopiedFile, path: str, verdicts: list[CheckVerdict]) -> CopiedFile:
     findings = findings_of(path, verdicts, _IF_HIT, _IF_INVALID)
     if verdicts and verdicts[0].is_hit:
         return replace(copy, outcome=findings[0], checks=(verdicts[0].step,))
-    if fault := next((one.fault for one in verdicts if one.fault), None):
+    if fault := next((verdict.fault for verdict in verdicts if verdict.fault), None):
         # The draft's name for it is no use to staff, and neither is an audit.
         why = "Its copy in the archive did not read back. Run the same command again."
         message = f"{_IF_FAULT} {why if fault.code == 'damaged' else fault.message}"
         return replace(copy, outcome=replace(fault, code="not-checked", path=path, message=message))
-    warnings = tuple(replace(f, level="warning") if f.level == "error" else f for f in findings)
-    return replace(copy, checks=tuple(one.step for one in verdicts), findings=warnings)
+    warnings = tuple(
+        replace(finding, level="warning") if finding.level == "error" else finding
+        for finding in findings
+    )
+    return replace(copy, checks=tuple(verdict.step for verdict in verdicts), findings=warnings)

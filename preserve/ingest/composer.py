@@ -1,11 +1,11 @@
-"""Turn examined files, moves and amendments into the records of one change.
+"""Turn copied files, moves and amendments into the records of one change.
 
 A composer works from the catalogue as it stands at that moment, and checks again what the plan
 assumed, so that composing anew is all it takes to recover from a lost race.
 """
 
 from collections import Counter
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Iterable
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -17,6 +17,7 @@ from preserve.describe.conformance import conformance_findings
 from preserve.describe.derived_values import DERIVED_SOURCES, ValueDeriver
 from preserve.describe.description import TermValues, replace_sources
 from preserve.formats.characterisation import (
+    Characteristics,
     characterisation_findings,
     characterisation_steps,
     rejection_event,
@@ -24,13 +25,11 @@ from preserve.formats.characterisation import (
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.ingest.file_jobs import FileJob
-from preserve.formats.characterisation import Characteristics
 from preserve.ingest.intake import Intake
 from preserve.ingest.moves import Move
 from preserve.ingest.plan import IncomingFile, path_clash_message
 from preserve.ingest.rights_merge import not_covered
 from preserve.ingest.staging.file_identity import disk_id
-from preserve.ingest.supplied_metadata import SuppliedMetadata
 from preserve.model import clock, conflict_keys, paths
 from preserve.model.changes import (
     Description,
@@ -50,72 +49,19 @@ from preserve.model.restrictions import in_effect, restriction_words
 from preserve.model.results import Action, Difference, IngestResult, Preview
 from preserve.model.values import Source, Terms, in_force
 
+_INGESTION = Step("ing", "Took in files and folders from staging.")
+_DIGEST_CALCULATION = Step("mes", "Calculated SHA-256 while copying.")
+_FILENAME_CHANGE = Step("fil", "Followed a renaming in staging.")
+_FIXITY_CHECK = "Compared the files with the checksums that came with them."
+_BAG_VALIDATION = "Validated the bag that the files came in."
+_DESCRIPTION = "Described from names, folders, spreadsheets and embedded metadata."
+
+
 _DROPPED = "has dropped or shortened a restriction, which stays until a curator lifts it"
 
 
-class _Describer:
-    """What the supplied files say, within one change."""
-
-    def __init__(
-        self, proposal: ProposalBuilder, supplied: SuppliedMetadata, findings: list[Finding]
-    ) -> None:
-        self._findings = findings
-        self._proposal = proposal
-        self._supplied = supplied
-        self._today = clock.now()[:10]
-
-    def describe(
-        self,
-        subject: str,
-        staged: str,
-        before: Description | None,
-        asked: Collection[Source] = (),
-        offered: TermValues = (),
-        sidecar: Sidecar | None = None,
-        whole: bool = False,
-    ) -> Terms | None:
-        """Record what the sheets say of a staged path, with what the `asked` sources have offered.
-
-        Returns the new terms, or None where they are the old ones and so were not recorded.
-        """
-        rules = self._proposal.dictionary.rules
-        old = before.terms if before else {}
-        offered = [*self._supplied.sheet_values(staged, old), *offered]
-        terms = replace_sources(old, ("spreadsheet", *asked), offered, rules.terms.accumulating)
-        return terms if self._proposal.describe(subject, before, terms, sidecar, whole) else None
-
-    def give_rights(self, subject: str, staged: str, is_new: bool) -> bool:
-        """Record what rights files say of a staged path, and say whether that is news."""
-        if is_new and staged not in self._supplied.rights:
-            return False
-        self._proposal.reads.add(conflict_keys.rights(subject))
-        before = self._proposal.lookups.rights(subject) or Rights(subject)
-        rights, dropped = self._supplied.sheet_rights(staged, before)
-        self._warn("restriction-kept", staged, dropped, _DROPPED)
-        if not is_new:  # it may be one that a curator has lifted
-            added = not_covered(in_effect(rights.restrictions, self._today), before.restrictions)
-            self._warn("restriction-added", staged, added, "adds a restriction")
-        if rights != before:
-            self._proposal.records.append(rights)
-        return rights != before
-
-    def _warn(self, code: str, staged: str, restrictions: list[Restriction], what: str) -> None:
-        if restrictions:
-            sheet, reasons = restrictions[0].file, "; ".join(restriction_words(restrictions))
-            message = f"{paths.printable(sheet)} {what}: {reasons}"
-            self._findings.append(Finding(code, staged, message))
-
-
-_TAKING_IN = Step("ing", "Took in files and folders from staging.")
-_HASHING = Step("mes", "Calculated SHA-256 while copying.")
-_MOVING = Step("fil", "Followed a renaming in staging.")
-_CHECKING = "Compared the files with the checksums that came with them."
-_VALIDATING = "Validated the bag that the files came in."
-_DESCRIBING = "Described from names, folders, spreadsheets and embedded metadata."
-
-
 class CopiedFile(Struct, frozen=True):
-    """An arrival, its place in the package, what the worker found, and how any checks went."""
+    """An incoming file with its name in the package, its characteristics and its checks."""
 
     arrival: IncomingFile
     stored: str
@@ -126,7 +72,7 @@ class CopiedFile(Struct, frozen=True):
 
 
 class Composer:
-    """One change, with the counts and findings that hold if it is committed."""
+    """Builds one change, with the counts and findings that hold if it is committed."""
 
     def __init__(
         self,
@@ -146,27 +92,65 @@ class Composer:
         self._dictionary = dictionary
         self._deriver = ValueDeriver(dictionary.rules, header.time[:10])
         self._inheritance = Inheritance(lookups)
-        self._proposal = ProposalBuilder(lookups, dictionary, header, _DESCRIBING)
-        self._describer = _Describer(self._proposal, intake.supplied, self.tally.findings)
+        self._proposal = ProposalBuilder(lookups, dictionary, header, _DESCRIPTION)
+        self._today = clock.now()[:10]
         self._items: dict[str, Item] = {}
         self._files: dict[str, FileVersion] = {}
         self._folders: set[str] = {""}
         self._passed_down: dict[str, Terms] = {}
-        self._first_with: dict[str, str] = {}
-        self._kept_out: Counter[Step] = Counter()
+        self._first_path_by_digest: dict[str, str] = {}
+        self._rejected: Counter[Step] = Counter()
 
-    def add_file(self, copied: CopiedFile) -> None:
-        """A new item, or a new version of one."""
-        arrival, examined = copied.arrival, copied.outcome
+    def add(self, copies: Iterable[CopiedFile], folders: Iterable[str]) -> None:
+        """Add copied files, and staged folders that hold no files."""
+        for copied in copies:
+            self._add_file(copied)
+        for folder in folders:
+            self._add_folder(folder)
+
+    def move(self, moves: list[Move], folders: list[Folder], sidecars: dict[str, Sidecar]) -> None:
+        """Move items, and move or remove the folders that they leave."""
+        for folder in folders:
+            self._move_folder(folder)
+        for move in moves:
+            self._move_item(move, sidecars.get(move.file.path))
+
+    def amend(self, staged_paths: list[str], sidecars: dict[str, Sidecar]) -> None:
+        """Apply what sheets or sidecars now say of items and folders that are already archived."""
+        for staged in staged_paths:
+            if item := self._intake.item_for(staged, self._lookups):
+                self._amend(item.id, item.path, staged, sidecars.get(staged))
+            elif staged not in self._folders:
+                for folder in self._lookups.folders_from(staged):
+                    self._amend(folder.id, folder.path, staged)
+
+    def finish(self, started: str) -> Proposal:
+        """Return the whole change, with its groups, derivations and events."""
+        relationships = Relationships(self._lookups, self._items, self._files, self._proposal.reads)
+        self._proposal.records += relationships.derivations()
+        for file_group, members in relationships.gatherings(self._deriver.groups):
+            self.tally.findings += missing_companions(file_group, self._intake.scan.files)
+            if len(members) > 1:
+                self._record_group(file_group.rule, file_group.members[0], members)
+        time = self._proposal.header.time
+        self._proposal.records += (
+            rejection_event(step, files, min(started, time), time)
+            for step, files in self._rejected.items()
+        )
+        return self._proposal.finish(started)
+
+    def _add_file(self, copied: CopiedFile) -> None:
+        """Record a new item, or a new version of one."""
+        arrival, characteristics = copied.arrival, copied.outcome
         staged = arrival.file
-        if isinstance(examined, Finding):
-            self._kept_out.update(copied.checks)
-            return self._fail(examined, copied.job)
-        known = self._claim(staged.path, examined.sha256)
+        if isinstance(characteristics, Finding):
+            self._rejected.update(copied.checks)
+            return self._fail(characteristics, copied.job)
+        known = self._item_at_staged_path(staged.path, characteristics.sha256)
         current = self._lookups.versions(known.id)[-1].file if known else None
         identity = disk_id(self._intake.staging, staged)
-        seen = staged.path, staged.signature, examined.sha256, identity
-        is_stored = current and current.sha256 == examined.sha256
+        seen = staged.path, staged.signature, characteristics.sha256, identity
+        is_stored = current and current.sha256 == characteristics.sha256
         if known and is_stored and arrival.place in ("", known.path):
             self.seen.append(seen)
             self.tally.unchanged += 1  # another ingest got there first
@@ -177,7 +161,7 @@ class Composer:
         found = (current.item, current.version) if current else ("", 0)
         is_as_planned = found == (arrival.item, arrival.version) and (known or self._is_free(path))
         if not is_as_planned or copied.job.name in self._deleted:
-            return self._fail(_overtaken(staged.path), copied.job)
+            return self._fail(_conflict_finding(staged.path), copied.job)
         self.seen.append(seen)
         id_ = known.id if known else self._proposal.new_id()
         file = FileVersion(
@@ -186,24 +170,20 @@ class Composer:
             path=path,
             stored=copied.stored,
             size=staged.size,
-            sha256=examined.sha256,
+            sha256=characteristics.sha256,
             modified_ns=staged.modified_ns,
-            format=examined.format,
-            technical=examined.technical,
-            fields=examined.fields,
-            head_crc32=examined.head_crc32,
+            format=characteristics.format,
+            technical=characteristics.technical,
+            fields=characteristics.fields,
+            head_crc32=characteristics.head_crc32,
             disk_id=identity,
         )
         self._files[id_] = file
-        self._place(
-            Item(id_, path, Origin(self._intake.staging.root, staged.path)),
-            file,
-            examined.sidecar,
-            known,
-        )
+        item = Item(id_, path, Origin(self._intake.staging.root, staged.path))
+        self._record_item(item, file, characteristics.sidecar, known)
         self._proposal.records.append(file)
-        self._note_steps(file, copied, examined)
-        self.tally.findings += characterisation_findings(staged.path, staged.size, examined)
+        self._note_steps(file, copied, characteristics)
+        self.tally.findings += characterisation_findings(staged.path, staged.size, characteristics)
         self.tally.findings += copied.findings
         self._note_duplicate(file)
         if arrival.place and path != staged.path:
@@ -212,15 +192,15 @@ class Composer:
         self.tally.size += staged.size
         if current:
             self.tally.changed += 1
-            old, new = ([f"version {one.version}"] for one in (current, file))
+            old, new = [f"version {current.version}"], [f"version {file.version}"]
             self.tally.differences.append(Difference(id_, path, "file", old, new))
         else:
             self.tally.added += 1
         return None
 
-    def move_item(self, move: Move, sidecar: Sidecar | None) -> None:
-        """The same item at its new path, described again from there."""
-        there = self._claim(move.file.path)
+    def _move_item(self, move: Move, sidecar: Sidecar | None) -> None:
+        """Record an item at its new path, and describe it again from there."""
+        there = self._item_at_staged_path(move.file.path)
         self._proposal.reads.add(conflict_keys.state(move.item.id))
         if there and there.id == move.item.id:
             self.tally.unchanged += 1
@@ -229,32 +209,32 @@ class Composer:
             or self._lookups.item(move.item.id) != move.item
             or not self._is_free(move.file.path)
         ):
-            self._fail(_overtaken(move.file.path))
+            self._fail(_conflict_finding(move.file.path))
         else:
             origin = Origin(self._intake.staging.root, move.file.path)
             item = Item(move.item.id, move.file.path, origin, moved_from=move.item.path)
             file = self._lookups.versions(item.id)[-1].file
-            self._place(item, file, sidecar, move.item)
-            self._proposal.used(self._with_accounts(_MOVING, move.file.path), item.id)
+            self._record_item(item, file, sidecar, move.item)
+            self._proposal.used(self._with_accounts(_FILENAME_CHANGE, move.file.path), item.id)
             self.tally.moved += 1
             moved = Difference(item.id, item.path, "path", [item.moved_from], [item.path])
             self.tally.differences.append(moved)
 
-    def move_folder(self, folder: Folder) -> None:
-        """The same folder at its new path, or its removal."""
+    def _move_folder(self, folder: Folder) -> None:
+        """Record a folder at its new path, or its removal."""
         self._proposal.reads |= {conflict_keys.state(folder.id), conflict_keys.path(folder.path)}
         now = self._lookups.folder(folder.id)
         if now is None or now.path != (folder.moved_from or folder.path):
             return
         if folder.removed or self._lookups.folder_at(folder.path) is None:
             self._proposal.records.append(folder)
-            self._proposal.used(_MOVING, folder.id)
+            self._proposal.used(_FILENAME_CHANGE, folder.id)
         if not folder.removed and self._lookups.folder_at(folder.path) is None:
             self._folders.add(folder.path)
             self._amend(folder.id, folder.path, folder.path)
 
-    def add_folder(self, path: str) -> None:
-        """A staged folder and those above it, where they are new or their times have changed."""
+    def _add_folder(self, path: str) -> None:
+        """Record a staged folder and those above it, if they are new or have new times."""
         for above in reversed((path, *paths.ancestors(path))):
             time = self._intake.scan.folders.get(above)
             if above in self._folders or time is None:
@@ -274,34 +254,12 @@ class Composer:
                 Folder(id_, above, time, origin=known.origin if known else "")
             )
             if not known:
-                self._proposal.generated(_TAKING_IN, id_)
-                self._passed_down[above] = self._describer.describe(id_, above, None) or {}
-                self._describer.give_rights(id_, above, is_new=True)
+                self._proposal.generated(_INGESTION, id_)
+                self._passed_down[above] = self._describe(id_, above, None) or {}
+                self._apply_rights(id_, above, is_new=True)
 
-    def amend(self, staged: str, sidecar: Sidecar | None) -> None:
-        """What sheets or a sidecar now say of an item or a folder that is already archived."""
-        if item := self._intake.item_for(staged, self._lookups):
-            self._amend(item.id, item.path, staged, sidecar)
-        elif staged not in self._folders:
-            for folder in self._lookups.folders_from(staged):
-                self._amend(folder.id, folder.path, staged)
-
-    def finish(self, started: str) -> Proposal:
-        """The whole change, with its groups, derivations and events."""
-        kin = Relationships(self._lookups, self._items, self._files, self._proposal.reads)
-        self._proposal.records += kin.derivations()
-        for gathering, members in kin.gatherings(self._deriver.groups):
-            self.tally.findings += missing_companions(gathering, self._intake.scan.files)
-            if len(members) > 1:
-                self._group(gathering.rule, gathering.members[0], members)
-        time = self._proposal.header.time
-        self._proposal.records += (
-            rejection_event(step, files, min(started, time), time)
-            for step, files in self._kept_out.items()
-        )
-        return self._proposal.finish(started)
-
-    def _claim(self, staged: str, sha256: str = "") -> Item | None:
+    def _item_at_staged_path(self, staged: str, sha256: str = "") -> Item | None:
+        """Return the item that a staged path stands for, and make the change depend on that."""
         root = self._intake.staging.root
         self._proposal.reads |= {conflict_keys.path(staged), conflict_keys.origin(root, staged)}
         item = self._intake.item_for(staged, self._lookups, sha256)
@@ -317,17 +275,13 @@ class Composer:
         is_blocked = any(lookups.item_at(above) and not lookups.folder_at(above) for above in new)
         return not (is_blocked or lookups.item_at(path) or lookups.folder_at(path))
 
-    def _place(
-        self,
-        item: Item,
-        file: FileVersion,
-        sidecar: Sidecar | None,
-        known: Item | None,
+    def _record_item(
+        self, item: Item, file: FileVersion, sidecar: Sidecar | None, known: Item | None
     ) -> None:
         """Record where an item is, and describe it from its path and its file."""
         staged = item.origin.path
         if item.path == staged or not known:
-            self.add_folder(paths.parent(staged))
+            self._add_folder(paths.parent(staged))
         item, from_path = self._deriver.read_path(item)
         if item.nonconforming:
             self.tally.nonconforming += 1
@@ -336,15 +290,15 @@ class Composer:
         self._proposal.records.append(item)
         before = self._proposal.before(item.id) if known else None
         sidecar = sidecar or (before.sidecar if before else None)
-        offered = [*from_path, *self._embedded(item.path, file, sidecar)]
-        terms = self._describer.describe(
+        offered = [*from_path, *self._embedded_values(item.path, file, sidecar)]
+        terms = self._describe(
             item.id, staged, before, DERIVED_SOURCES, offered, sidecar, whole=item.id in self._files
         )
         if terms is None:
             terms = before.terms if before else {}
-        self._describer.give_rights(item.id, staged, is_new=not known)
+        self._apply_rights(item.id, staged, is_new=not known)
         if not known:
-            self._proposal.generated(self._with_accounts(_TAKING_IN, staged), item.id)
+            self._proposal.generated(self._with_accounts(_INGESTION, staged), item.id)
         if not is_metadata_file(item.path):
             self._check_terms(item.path, terms)
         action: Action = "move" if item.moved_from else "change" if known else "add"
@@ -355,18 +309,59 @@ class Composer:
         before = self._proposal.before(subject)
         if sidecar:
             self._proposal.reads.add(conflict_keys.state(subject))
-            offered = self._embedded(path, self._lookups.versions(subject)[-1].file, sidecar)
-            terms = self._describer.describe(
-                subject, staged, before, ["embedded"], offered, sidecar
-            )
+            offered = self._embedded_values(path, self._lookups.versions(subject)[-1].file, sidecar)
+            terms = self._describe(subject, staged, before, ["embedded"], offered, sidecar)
         else:
-            terms = self._describer.describe(subject, staged, before)
-        if self._describer.give_rights(subject, staged, is_new=False) or terms is not None:
+            terms = self._describe(subject, staged, before)
+        if self._apply_rights(subject, staged, is_new=False) or terms is not None:
             self.tally.described += 1
             terms = (before.terms if before else {}) if terms is None else terms
             self.described.append((Preview(staged, "describe", {}), terms))
 
-    def _embedded(self, path: str, file: FileVersion, sidecar: Sidecar | None) -> TermValues:
+    def _describe(
+        self,
+        subject: str,
+        staged: str,
+        before: Description | None,
+        sources: Collection[Source] = (),
+        offered: TermValues = (),
+        sidecar: Sidecar | None = None,
+        whole: bool = False,
+    ) -> Terms | None:
+        """Describe a subject again from the sheets, and from what `sources` have `offered`.
+
+        Returns the new terms, or None where they are the old ones and so were not recorded.
+        """
+        rules = self._dictionary.rules
+        old = before.terms if before else {}
+        offered = [*self._intake.supplied.sheet_values(staged, old), *offered]
+        terms = replace_sources(old, ("spreadsheet", *sources), offered, rules.terms.accumulating)
+        return terms if self._proposal.describe(subject, before, terms, sidecar, whole) else None
+
+    def _apply_rights(self, subject: str, staged: str, is_new: bool) -> bool:
+        """Record what rights files say of a staged path, and return whether that is a change."""
+        if is_new and staged not in self._intake.supplied.rights:
+            return False
+        self._proposal.reads.add(conflict_keys.rights(subject))
+        before = self._lookups.rights(subject) or Rights(subject)
+        rights, dropped = self._intake.supplied.sheet_rights(staged, before)
+        self._warn_of_restrictions("restriction-kept", staged, dropped, _DROPPED)
+        if not is_new:  # it may be one that a curator has lifted
+            added = not_covered(in_effect(rights.restrictions, self._today), before.restrictions)
+            self._warn_of_restrictions("restriction-added", staged, added, "adds a restriction")
+        if rights != before:
+            self._proposal.records.append(rights)
+        return rights != before
+
+    def _warn_of_restrictions(
+        self, code: str, staged: str, restrictions: list[Restriction], what: str
+    ) -> None:
+        if restrictions:
+            sheet, reasons = restrictions[0].file, "; ".join(restriction_words(restrictions))
+            message = f"{paths.printable(sheet)} {what}: {reasons}"
+            self.tally.findings.append(Finding(code, staged, message))
+
+    def _embedded_values(self, path: str, file: FileVersion, sidecar: Sidecar | None) -> TermValues:
         values, findings = self._deriver.read_file(path, file, sidecar)
         self.tally.findings += findings
         return values
@@ -377,43 +372,45 @@ class Composer:
         if rules.terms.required:
             inherited |= self._inheritance.values(path, {}).keys()
             for above in paths.ancestors(path):
-                inherited |= (
-                    in_force(self._passed_down.get(above, {})).keys() & self._inheritance.terms
-                )
+                passed_down = in_force(self._passed_down.get(above, {}))
+                inherited |= passed_down.keys() & self._inheritance.terms
         self.tally.findings += conformance_findings(path, terms, inherited, rules)
 
     def _with_accounts(self, step: Step, staged: str) -> Step:
-        """Add those whom iRODS vouches for, since an agent's name may be anyone's word."""
+        """Add to a step the accounts that iRODS vouches for, since anyone can claim a name."""
         if not (spool := self._intake.staging.spool):
             return step
         owner, reader = people = spool.listing.accounts(self._intake.scan.files[staged])
         note = f"In iRODS it belonged to {owner}, and was read by {reader}."
         return replace(step, note=note, people=tuple(dict.fromkeys(people)))
 
-    def _note_steps(self, file: FileVersion, copied: CopiedFile, examined: Characteristics) -> None:
+    def _note_steps(
+        self, file: FileVersion, copied: CopiedFile, characteristics: Characteristics
+    ) -> None:
         id_, job = file.id, copied.job
-        self._proposal.generated(self._with_accounts(_TAKING_IN, job.file.path), id_)
-        for step in (_HASHING, *characterisation_steps(examined), *copied.checks):
+        self._proposal.generated(self._with_accounts(_INGESTION, job.file.path), id_)
+        for step in (_DIGEST_CALCULATION, *characterisation_steps(characteristics), *copied.checks):
             self._proposal.used(step, id_)
-        for checksums in dict.fromkeys(one.file for one in job.expected):
-            self._proposal.used(Step("fix", _CHECKING, note=f"As listed in {checksums}."), id_)
+        for checksums in dict.fromkeys(expected.file for expected in job.expected):
+            self._proposal.used(Step("fix", _FIXITY_CHECK, note=f"As listed in {checksums}."), id_)
         if self._intake.bags:
             for above in (*paths.ancestors(job.file.path), ""):
                 if (valid := self._intake.bags.get(above)) is not None:
-                    self._proposal.used(
-                        Step("val", _VALIDATING, "passed" if valid else "failed", above), id_
-                    )
+                    step = Step("val", _BAG_VALIDATION, "passed" if valid else "failed", above)
+                    self._proposal.used(step, id_)
 
     def _note_duplicate(self, file: FileVersion) -> None:
         if not file.size or not file.sha256:
             return
-        twins = (item.path for item in self._lookups.items_holding(file.sha256))
-        first = next(twins, None) or self._first_with.setdefault(file.sha256, file.path)
+        duplicates = (item.path for item in self._lookups.items_holding(file.sha256))
+        first = next(duplicates, None) or self._first_path_by_digest.setdefault(
+            file.sha256, file.path
+        )
         if first != file.path:
             message = f"It has the same content as {paths.printable(first)}. Both are stored."
             self.tally.findings.append(Finding("duplicate", file.path, message, "note"))
 
-    def _group(self, rule: str, lead: str, members: tuple[str, ...]) -> None:
+    def _record_group(self, rule: str, lead: str, members: tuple[str, ...]) -> None:
         same_rule = (group for group in self._lookups.groups_of(members[0]) if group.rule == rule)
         known = next((group for group in same_rule if group.members[0] == members[0]), None)
         id_ = known.id if known else self._proposal.new_id()
@@ -421,9 +418,9 @@ class Composer:
         if not known or known.members != members:
             self._proposal.records.append(Group(id_, members, rule))
         if not known:
-            self._proposal.generated(_TAKING_IN, id_)
+            self._proposal.generated(_INGESTION, id_)
         offered = group_title(rule, lead)
-        self._describer.describe(id_, "", self._proposal.before(id_), ["name"], offered)
+        self._describe(id_, "", self._proposal.before(id_), ["name"], offered)
 
     def _fail(self, finding: Finding, job: FileJob | None = None) -> None:
         self.tally.failed += 1
@@ -432,6 +429,6 @@ class Composer:
             self.unwanted.append(job)
 
 
-def _overtaken(path: str) -> Finding:
+def _conflict_finding(path: str) -> Finding:
     message = "Another command changed this path in the archive meanwhile. Run this one again."
     return Finding("conflict", path, message, "error")

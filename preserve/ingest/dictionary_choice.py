@@ -17,7 +17,7 @@ from preserve.model.findings import Finding
 def choose_dictionary(
     staging: Staging, lookups: Lookups
 ) -> tuple[DictionaryVersion, list[Finding]]:
-    """The archive's own; for a new archive, the staged one or else the built-in one."""
+    """Return the archive's dictionary, or for a new archive the staged or the built-in one."""
     own = lookups.dictionary()
     file = staging.native(DICTIONARY_FILE)
     is_staged = os.path.isfile(file)
@@ -39,7 +39,9 @@ def choose_dictionary(
         if staged == replace(own.rules, links=link_rules(own.rules)):
             return own, []
     except InputError as error:
-        findings += (Finding(one.code, DICTIONARY_FILE, one.message) for one in error.findings)
+        findings += (
+            Finding(mistake.code, DICTIONARY_FILE, mistake.message) for mistake in error.findings
+        )
     message = (
         "This differs from the archive's dictionary, which is the one that was followed. To change "
         f"the archive's, run: preserve schema apply {paths.printable(paths.from_os(file))}"

@@ -1,33 +1,26 @@
-"""A worker's task: copy and hash staged files, identify them, and read their embedded metadata."""
+"""Copy, hash and characterise staged files in worker processes."""
 
 import hashlib
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from enum import IntEnum
-from typing import TYPE_CHECKING
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.identify import Identifier, identify
+from preserve.formats.characterisation import NOT_CHECKED, Characteristics, ReadDepth
 from preserve.ingest.staging import staged_file
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.staged_file import StagedFile
-from preserve.ingest.staging.staged_file import StagedFileError
+from preserve.ingest.staging.staged_file import StagedFile, StagedFileError
 from preserve.model.changes import Sidecar
-from preserve.model.errors import UsageError
-from preserve.model.files import Fields, Format, Technical
+from preserve.model.files import Format
 from preserve.model.findings import Finding
-from preserve.model.software import Software
 from preserve.storage.protocol import Storage
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import Executor, PendingResult, WorkerDiedError
 from preserve.system.threads import batches
-from preserve.formats.characterisation import NOT_CHECKED, Characteristics, ReadDepth
-
 
 # A machine that kills every worker would otherwise store every file without its metadata.
-_DEATHS_IN_A_ROW = 30
+_MOST_DEATHS_IN_A_ROW = 30
 
 
 class ExpectedDigest(Struct, frozen=True, gc=False):
@@ -40,7 +33,7 @@ class ExpectedDigest(Struct, frozen=True, gc=False):
 
 
 class FileJob(Struct, frozen=True):
-    """One file, and the storage name to copy it to, which is empty where it is only looked at."""
+    """A file to read, and the storage `name` to copy it to. With no name, it is not copied."""
 
     file: StagedFile
     name: str = ""
@@ -59,8 +52,56 @@ class FileBatch(Struct, frozen=True):
     jobs: list[FileJob]
 
 
+PendingBatches = list[tuple[list[FileJob], PendingResult[list[Characteristics | Finding]]]]
+
+
+class FileJobRunner:
+    """Hands jobs to workers in batches, and gets an outcome even for one that kills its worker."""
+
+    def __init__(self, workers: Executor, template: FileBatch) -> None:
+        self._workers = workers
+        self._template = template
+        self._deaths = 0
+
+    def start(self, jobs: list[FileJob]) -> PendingBatches:
+        """Queue jobs, to be collected later."""
+        return [(batch, self._submit(batch)) for batch in batches(jobs, lambda job: job.file.size)]
+
+    def collect(
+        self, pending: PendingBatches
+    ) -> Iterator[tuple[FileJob, Characteristics | Finding]]:
+        """Yield each job with its outcome, in order."""
+        for jobs, future in pending:
+            try:
+                outcomes = future.result()
+            except WorkerDiedError:
+                outcomes = [self._retry_alone(job) for job in jobs]
+            yield from zip(jobs, outcomes, strict=True)
+
+    def _submit(self, jobs: list[FileJob]) -> PendingResult[list[Characteristics | Finding]]:
+        return self._workers.submit(characterise_batch, replace(self._template, jobs=jobs))
+
+    def _retry_alone(self, job: FileJob) -> Characteristics | Finding:
+        """Run one job by itself, and ask less of it each time that its worker dies."""
+        for depth in reversed(ReadDepth):
+            try:
+                (outcome,) = self._submit([replace(job, depth=depth)]).result()
+            except WorkerDiedError as error:
+                self._deaths += 1
+                if self._deaths > _MOST_DEATHS_IN_A_ROW:
+                    raise WorkerDiedError(
+                        f"Worker processes keep dying. {error} All that was committed is safe. "
+                        "Check that the machine has memory to spare, and run 'preserve doctor'."
+                    ) from error
+            else:
+                self._deaths = 0
+                return outcome
+        message = "The process that copied this file died three times. Run the same command again."
+        return Finding("worker-died", job.file.path, message, "error")
+
+
 def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
-    """Each file's result, or why it failed. A failure of the storage is raised."""
+    """Return each file's characteristics, or why it failed. Storage errors are raised."""
     outcomes: list[Characteristics | Finding] = []
     for job in batch.jobs:
         try:
@@ -68,25 +109,6 @@ def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
         except StagedFileError as error:
             outcomes.append(error.finding)
     return outcomes
-
-
-def check_digests(
-    path: str, expected: Sequence[ExpectedDigest], found: Mapping[str, str]
-) -> Finding | None:
-    """Why a file fails its supplied checksums, if it does."""
-    for one in expected:
-        place = f"line {one.line} of {one.file}"
-        if not one.digest:
-            message = f"Its checksum on {place} is malformed. Correct that line, and try again."
-            return Finding("checksum-malformed", path, message, "error")
-        if found[one.algorithm] != one.digest:
-            message = (
-                f"Its {one.algorithm} checksum is {found[one.algorithm]}, but {place} says "
-                f"{one.digest}. It has changed since that list was made: fetch a good copy, or "
-                "correct the list."
-            )
-            return Finding("checksum-mismatch", path, message, "error")
-    return None
 
 
 def _characterise(job: FileJob, batch: FileBatch) -> Characteristics | Finding:
@@ -100,18 +122,20 @@ def _characterise(job: FileJob, batch: FileBatch) -> Characteristics | Finding:
     sha256, head = found.get("sha256", ""), staged_file.head_crc32(native, file)
     with time_limit(batch.seconds), staged_file.failing_as_unreadable(file):
         format_ = identify(native, file.size, batch.identifier) if job.depth else NOT_CHECKED
-        examined = Characteristics(sha256, head, format_, depth=job.depth)
+        characteristics = Characteristics(sha256, head, format_, depth=job.depth)
         if job.depth == ReadDepth.READ:
-            examined = examined.with_embedded(read_embedded(native, format_))
+            characteristics = characteristics.with_embedded(read_embedded(native, format_))
             if job.sidecar:
-                examined = replace(examined, sidecar=_read_sidecar(job.sidecar, batch.staging))
+                characteristics = replace(
+                    characteristics, sidecar=_read_sidecar(job.sidecar, batch.staging)
+                )
     staged_file.check_unchanged(native, file)
-    return examined
+    return characteristics
 
 
 def _copy(job: FileJob, native: str, storage: Storage) -> dict[str, str]:
-    """Copy the file if that is asked, and give the digests that were taken on the way."""
-    algorithms = {one.algorithm for one in job.expected}
+    """Copy the file if the job asks for that, and return the digests taken on the way."""
+    algorithms = {checksum.algorithm for checksum in job.expected}
     if not job.name and algorithms:
         return staged_file.digests(native, job.file, algorithms)
     if not job.name:
@@ -126,7 +150,7 @@ def _copy(job: FileJob, native: str, storage: Storage) -> dict[str, str]:
             yield chunk
 
     written = storage.write(job.name, chunks(), job.file.modified_ns)
-    return {"sha256": written.sha256} | {name: one.hexdigest() for name, one in others.items()}
+    return {"sha256": written.sha256} | {name: hash_.hexdigest() for name, hash_ in others.items()}
 
 
 def _read_sidecar(path: str, staging: Staging) -> Sidecar | None:
@@ -138,48 +162,20 @@ def _read_sidecar(path: str, staging: Staging) -> Sidecar | None:
         return None  # the sidecar fails in its own turn, and is applied when it goes in
 
 
-PendingBatches = list[tuple[list[FileJob], PendingResult[list[Characteristics | Finding]]]]
-
-
-class FileJobRunner:
-    """Runs jobs in batches like `pattern`."""
-
-    def __init__(self, workers: Executor, pattern: FileBatch) -> None:
-        self._workers = workers
-        self._pattern = pattern
-        self._deaths = 0
-
-    def start(self, jobs: list[FileJob]) -> PendingBatches:
-        """Queue jobs, to be collected later."""
-        return [(batch, self._submit(batch)) for batch in batches(jobs, lambda job: job.file.size)]
-
-    def collect(
-        self, pending: PendingBatches
-    ) -> Iterator[tuple[FileJob, Characteristics | Finding]]:
-        """Each job with its outcome, in order."""
-        for jobs, future in pending:
-            try:
-                outcomes = future.result()
-            except WorkerDiedError:
-                outcomes = [self._alone(job) for job in jobs]
-            yield from zip(jobs, outcomes, strict=True)
-
-    def _submit(self, jobs: list[FileJob]) -> PendingResult[list[Characteristics | Finding]]:
-        return self._workers.submit(characterise_batch, replace(self._pattern, jobs=jobs))
-
-    def _alone(self, job: FileJob) -> Characteristics | Finding:
-        for depth in reversed(ReadDepth):
-            try:
-                (outcome,) = self._submit([replace(job, depth=depth)]).result()
-            except WorkerDiedError as error:
-                self._deaths += 1
-                if self._deaths > _DEATHS_IN_A_ROW:
-                    raise WorkerDiedError(
-                        f"Worker processes keep dying. {error} All that was committed is safe. "
-                        "Check that the machine has memory to spare, and run 'preserve doctor'."
-                    ) from error
-            else:
-                self._deaths = 0
-                return outcome
-        message = "The process that copied this file died three times. Run the same command again."
-        return Finding("worker-died", job.file.path, message, "error")
+def check_digests(
+    path: str, expected: Sequence[ExpectedDigest], found: Mapping[str, str]
+) -> Finding | None:
+    """Return the finding for a file that fails its supplied checksums, or None."""
+    for checksum in expected:
+        place = f"line {checksum.line} of {checksum.file}"
+        if not checksum.digest:
+            message = f"Its checksum on {place} is malformed. Correct that line, and try again."
+            return Finding("checksum-malformed", path, message, "error")
+        if found[checksum.algorithm] != checksum.digest:
+            message = (
+                f"Its {checksum.algorithm} checksum is {found[checksum.algorithm]}, but {place} "
+                f"says {checksum.digest}. It has changed since that list was made: fetch a good "
+                "copy, or correct the list."
+            )
+            return Finding("checksum-mismatch", path, message, "error")
+    return None

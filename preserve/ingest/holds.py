@@ -44,6 +44,6 @@ def hold_message(code: str, why: str) -> str:
 
 
 def without_options(finding: Finding) -> Finding:
-    """Return a finding for a page that offers the choices itself."""
+    """Return a finding without its command-line options, for a page that has buttons."""
     remedy = _REMEDIES.get(finding.code, STORE_ANEW)
     return replace(finding, message=finding.message.removesuffix(remedy).rstrip())

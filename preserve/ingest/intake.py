@@ -1,6 +1,6 @@
-"""All that is known of one ingest before anything is written."""
+"""The options of an ingest, and all that it finds out before anything is written."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from msgspec import Struct
 
@@ -15,26 +15,24 @@ from preserve.ingest.plan import IngestPlan, IngestPlanner
 from preserve.ingest.row_targets import RowTargets
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan
-from preserve.ingest.staging.staged_file import StagedFile
-from preserve.ingest.staging.staged_file import StagedFileError, digests
+from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, digests
 from preserve.ingest.supplied_metadata import SuppliedMetadata
 from preserve.model import amounts, paths
-from preserve.model.changes import Item
-from preserve.model.dictionary import Dictionary
-from preserve.model.errors import InputError
+from preserve.model.changes import DictionaryVersion, Item
+from preserve.model.errors import InputError, StorageError
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress, StoreAs
+from preserve.model.results import IngestResult, OnProgress, Outset, Preview, StoreAs
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import Executor
 from preserve.system.threads import map_in_threads
-from collections.abc import Callable
-from preserve.model.changes import DictionaryVersion
-from preserve.model.errors import StorageError
-from preserve.model.results import IngestResult, Outset, Preview
-
 
 # A file's share of METS, provenance, changes and manifest, and the unused end of its last block.
 OVERHEAD_BYTES = 16_000
+
+_SUMMED = (
+    "added", "changed", "moved", "unchanged", "skipped", "held", "failed", "nonconforming",
+    "described", "size", "space_needed",
+)  # fmt: skip
 
 
 class IngestOptions(Struct, frozen=True, kw_only=True):
@@ -77,8 +75,8 @@ class Intake:
         self.options = options
         self.findings = list(scan.findings)
         self.bags: dict[str, bool] = {}  # those that were validated, and whether they are valid
-        if staging.is_bag:
-            self._refuse_if_invalid()
+        if staging.is_bag and (faults := self._validate(staging.scope)):
+            raise invalid_bag_error(staging.scope or staging.root, faults)
         planner = IngestPlanner(
             staging,
             scan,
@@ -100,7 +98,9 @@ class Intake:
                 break
         self.arriving = {arrival.file.path for arrival in self.plan.arrivals}
         withheld = self.plan.held | self.plan.failed
-        self._sidecars = {p[:-4]: p for p in scan.files if is_sidecar(p) and p not in withheld}
+        self._sidecars = {
+            path[:-4]: path for path in scan.files if is_sidecar(path) and path not in withheld
+        }
         self._check_archived_files()
         self._validate_deeper_bags()
         self.findings += self.plan.findings + self.supplied.findings
@@ -110,7 +110,7 @@ class Intake:
         return staged_item(lookups, self.staging.root, staged, sha256 or self.plan.seen.get(staged))
 
     def sidecar_of(self, path: str) -> str:
-        """The staged sidecar of a file, if it has one."""
+        """Return the path of a file's staged sidecar, or "" if it has none."""
         if not self._sidecars or is_sidecar(path):
             return ""
         return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
@@ -166,17 +166,17 @@ class Intake:
         return bool(reasons)
 
     def _hold_losses(self, planner: IngestPlanner) -> bool:
-        """Name what edited sheets take away, hold those that take much, and say whether any did."""
+        """Report what edited sheets remove, hold those that remove much, and say if any did."""
         losses = {sheet: dict(self._losses(sheet)) for sheet in self.described_before}
-        in_all, reasons, findings = sum(map(len, losses.values())), {}, {}
+        total, reasons, findings = sum(map(len, losses.values())), {}, {}
         for sheet, lost in losses.items():
             described, shown = len(self.described_before[sheet]), paths.printable(sheet)
             findings[sheet] = [
                 loss_finding(path, loss, f"the change to {shown}") for path, loss in lost.items()
             ]
             # A deleted row cannot be told from a sheet that was cut short.
-            is_cut = not all(self.supplied.speaks_of(sheet, staged) for staged in lost)
-            is_bulk = len(lost) >= max(2, described / 2) or in_all >= MANY_ITEMS
+            is_cut = not all(self.supplied.has_row_for(sheet, staged) for staged in lost)
+            is_bulk = len(lost) >= max(2, described / 2) or total >= MANY_ITEMS
             if lost and (is_cut or is_bulk) and not self.options.accept_changes:
                 why = (
                     f"As it now is, this sheet would take values from {len(lost):,} of the "
@@ -194,8 +194,13 @@ class Intake:
         for subject, staged in self.described_before[sheet].items():
             if (item := self.item_for(staged, lookups)) and item.id != subject:
                 continue  # its path stands for a later item
-            terms = said.terms if (said := lookups.description(subject)) else {}
-            given = [(t, v) for t, values in terms.items() for v in values if v.file == sheet]
+            terms = description.terms if (description := lookups.description(subject)) else {}
+            given = [
+                (term, value)
+                for term, values in terms.items()
+                for value in values
+                if value.file == sheet
+            ]
             loss = lost_values(given, supplied.sheet_values(staged, terms))
             if rights := lookups.rights(subject):
                 left = {new.basis for new in supplied.sheet_rights(staged, rights)[0].statements}
@@ -204,15 +209,10 @@ class Intake:
             if loss:
                 yield staged, loss
 
-    def _refuse_if_invalid(self) -> None:
-        scope = self.staging.scope
-        if faults := self._validate(scope):
-            raise invalid_bag_error(scope or self.staging.root, faults)
-
     def _validate_deeper_bags(self) -> None:
-        if unjudged := set(self.scan.bags) - self.bags.keys():
+        if unvalidated := set(self.scan.bags) - self.bags.keys():
             touched = {above for path in self.arriving for above in (*paths.ancestors(path), "")}
-            for bag in sorted(unjudged & touched):
+            for bag in sorted(unvalidated & touched):
                 self.findings += (
                     Finding(fault.code, fault.path, f"{fault.message} The bag is kept as it is.")
                     for fault in self._validate(bag)
@@ -228,28 +228,35 @@ class Intake:
         return faults
 
     def _check_archived_files(self) -> None:
-        """Files on their way in are checked as they are copied; a new list also checks the rest."""
-        passed_over = self.plan.held | self.plan.failed
+        """Check the files that are already archived against any new checksum list.
+
+        Incoming files are checked as they are copied.
+        """
+        withheld = self.plan.held | self.plan.failed
         files: Iterable[StagedFile] = (
             self.scan.files[path]
             for path, expected in self.supplied.checksums.items()
-            if path in self.scan.files and path not in self.arriving and path not in passed_over
-            if any(one.file in self.arriving for one in expected)
+            if path in self.scan.files and path not in self.arriving and path not in withheld
+            if any(checksum.file in self.arriving for checksum in expected)
         )
-        checked = map_in_threads(self._check, files, lambda file: file.size, self.options.jobs)
+        checked = map_in_threads(
+            self._check_checksums, files, lambda file: file.size, self.options.jobs
+        )
         self.findings += (finding for _, finding in checked if finding)
 
-    def _check(self, file: StagedFile) -> Finding | None:
+    def _check_checksums(self, file: StagedFile) -> Finding | None:
         expected = self.supplied.checksums[file.path]
         try:
-            found = digests(self.staging.native(file.path), file, {e.algorithm for e in expected})
+            found = digests(
+                self.staging.native(file.path), file, {checksum.algorithm for checksum in expected}
+            )
         except StagedFileError as error:
             return error.finding
         return check_digests(file.path, expected, found)
 
 
 def invalid_bag_error(shown: str, faults: list[Finding]) -> InputError:
-    """The refusal of a bag that was named."""
+    """Return the error that refuses an invalid bag which was given as the thing to ingest."""
     return InputError(
         f"The bag {paths.printable(shown)} is not valid: it has "
         f"{amounts.count(len(faults), 'fault')}. Nothing was ingested. Ask its sender for "
@@ -270,3 +277,12 @@ def check_space(result: IngestResult) -> None:
     if not result.dry_run:
         raise StorageError(message)
     result.findings.append(Finding("no-room", "", message, "error"))
+
+
+def add_to_result(result: IngestResult, part: IngestResult) -> None:
+    """Add the counts and lists of one part of an ingest to those of the whole."""
+    for name in _SUMMED:
+        setattr(result, name, getattr(result, name) + getattr(part, name))
+    result.entries += part.entries
+    result.findings += part.findings
+    result.differences += part.differences

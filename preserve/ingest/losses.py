@@ -32,7 +32,7 @@ def lost_values(before: Iterable[tuple[str, Value]], after: Iterable[tuple[str, 
 
 
 def describe_loss(loss: Loss) -> str:
-    """Return each term with the values that it loses."""
+    """Return in words each term with the values that it loses."""
     return "; ".join(f"{term}: {' | '.join(texts)}" for term, texts in loss.items())
 
 
@@ -42,7 +42,7 @@ def loss_finding(path: str, loss: Loss, cause: str) -> Finding:
 
 
 class MoveLosses:
-    """What items leave behind when they move. `folders` are those that move along with them."""
+    """Works out what items lose when they move. `folders` are those that move with them."""
 
     def __init__(self, lookups: Lookups, rules: Dictionary, folders: Iterable[Folder]) -> None:
         self._lookups = lookups

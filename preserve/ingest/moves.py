@@ -17,7 +17,7 @@ from preserve.model import clock, paths
 from preserve.model.changes import Folder, Item
 
 # A folder went whole if this share of its files did. The rest may have been edited or deleted.
-_WHOLE = 0.9
+_WHOLE_FOLDER_SHARE = 0.9
 _FILES_TO_FIND_A_FOLDER_BY = 10
 # Fewer copies than this are simply new, which costs less than a question.
 _COPIES_WORTH_ASKING = 10
@@ -36,8 +36,8 @@ class Move(Struct, frozen=True):
     is_copy: bool = False
 
     @property
-    def together(self) -> str:
-        """The same for all the moves that are followed together or not at all."""
+    def move_group(self) -> str:
+        """A key that is shared by the moves that are followed together or not at all."""
         return self.folder or self.item.origin.path
 
 
@@ -53,20 +53,20 @@ class MoveFinder:
         self._sha256s = sha256s
         self._moves: dict[str, Move] = {}  # by item
         self._unmatched: dict[str, StagedFile] = {}
-        self._gone_tops = {"": ""}
+        self._highest_gone = {"": ""}
 
-    def find(self, strangers: list[StagedFile]) -> list[Move]:
+    def find(self, unknown: list[StagedFile]) -> list[Move]:
         """Return the moves of the same file on disk, and those of a whole folder."""
-        self._unmatched = {file.path: file for file in strangers}
+        self._unmatched = {file.path: file for file in unknown}
         by_content = defaultdict(list)
-        for file in strangers:
+        for file in unknown:
             sha256 = self._sha256s.get(file.path)
             if sha256 and (sha256 in by_content or any(self._lookups.items_holding(sha256))):
                 by_content[sha256].append(file)
-        doubtful = set()
+        gone_folders = set()
         for sha256, files in by_content.items():
-            doubtful |= self._pair_by_identity(sha256, files)
-        for folder in sorted(doubtful - {""}):
+            gone_folders |= self._pair_by_identity(sha256, files)
+        for folder in sorted(gone_folders - {""}):
             self._pair_folder(folder, by_content)
         return sorted(self._moves.values(), key=lambda move: move.file.path)
 
@@ -84,7 +84,7 @@ class MoveFinder:
             if file and (file.size or paths.name(file.path) == paths.name(item.origin.path)):
                 self._pair(item, file)
             elif came_from(item, staging.root, lookups):
-                left_over.add(self._gone_top(paths.parent(item.origin.path)))
+                left_over.add(self._highest_gone_folder(paths.parent(item.origin.path)))
         return left_over
 
     def _pair_folder(self, gone: str, by_content: Mapping[str, list[StagedFile]]) -> None:
@@ -106,8 +106,8 @@ class MoveFinder:
         place = places.most_common(1)[0][0]
         found = {old: place + old.origin[start:] for old in members}
         found = {old: path for old, path in found.items() if self._is_alike(old, path)}
-        newcomers = sum(paths.is_within(path, place) for path in self._unmatched)
-        if len(found) < max(2, _WHOLE * len(members), newcomers / 2):
+        unmatched = sum(paths.is_within(path, place) for path in self._unmatched)
+        if len(found) < max(2, _WHOLE_FOLDER_SHARE * len(members), unmatched / 2):
             return
         pairs = [
             (item, old, self._unmatched[path])
@@ -144,16 +144,16 @@ class MoveFinder:
         return not is_as_seen and clock.from_ns(file.changed_ns) > old.stored
 
     def _pair(self, item: Item, file: StagedFile, is_copy: bool = False) -> None:
-        folder = self._gone_top(paths.parent(item.origin.path))
+        folder = self._highest_gone_folder(paths.parent(item.origin.path))
         self._moves[item.id] = Move(item, file, folder, is_copy)
         del self._unmatched[file.path]
 
-    def _gone_top(self, folder: str) -> str:
-        if folder not in self._gone_tops:
+    def _highest_gone_folder(self, folder: str) -> str:
+        if folder not in self._highest_gone:
             is_there = not is_gone(folder, self._staging, self._scan)
-            top = "" if is_there else self._gone_top(paths.parent(folder)) or folder
-            self._gone_tops[folder] = top
-        return self._gone_tops[folder]
+            top = "" if is_there else self._highest_gone_folder(paths.parent(folder)) or folder
+            self._highest_gone[folder] = top
+        return self._highest_gone[folder]
 
 
 def reason_to_confirm_move(placed: Item | Folder, path: str, lookups: Lookups) -> str:
@@ -180,7 +180,7 @@ def common_folder(folders: Iterable[str]) -> str:
 def follow_folders(
     moves: list[Move], staging: Staging, scan: Scan, lookups: Lookups
 ) -> list[Folder]:
-    """Folders that are gone from staging and that the moves empty: moved along, or removed."""
+    """Return the folders that the moves empty and that have left staging, moved or removed."""
     leaving: Counter[str] = Counter()
     went_to: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for move in moves:
@@ -192,7 +192,7 @@ def follow_folders(
     records: dict[str, Folder] = {}
     taken: set[str] = set()
 
-    def carry(folder: Folder, new: str) -> None:
+    def move_along(folder: Folder, new: str) -> None:
         if folder.path not in records and new not in taken and lookups.folder_at(new) is None:
             taken.add(new)
             time = scan.folders.get(new, folder.modified_ns)
@@ -207,12 +207,12 @@ def follow_folders(
         ):
             continue
         for new, _ in went_to[old].most_common(1):
-            carry(folder, new)
-        empty = [one for one in lookups.folders_within(old) if one.path not in leaving]
+            move_along(folder, new)
+        empty = [child for child in lookups.folders_within(old) if child.path not in leaving]
         if old in records:
-            for one in empty:
-                carry(one, records[old].path + one.path.removeprefix(old))
-        elif all(one.path in records for one in empty) and not (
+            for child in empty:
+                move_along(child, records[old].path + child.path.removeprefix(old))
+        elif all(child.path in records for child in empty) and not (
             lookups.description(folder.id) or lookups.rights(folder.id)
         ):
             records[old] = replace(folder, removed=True)

@@ -1,10 +1,8 @@
 """An ingest from end to end: scan, plan, ask, then store."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
-
-from msgspec import Struct
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 
 from preserve.commit.new_archive import commit_first_dictionary, run_in_new_archive
 from preserve.commit.run import Author, refuse_if_damaged
@@ -16,24 +14,20 @@ from preserve.ingest.archive_import.detection import exports_in, is_export
 from preserve.ingest.change_detection import remember_files
 from preserve.ingest.dictionary_choice import choose_dictionary
 from preserve.ingest.execution import execute_plan
-from preserve.ingest.intake import IngestOptions, Intake
+from preserve.ingest.intake import OVERHEAD_BYTES, IngestOptions, Intake, check_space
 from preserve.ingest.recorders import Committer, Previewer
 from preserve.ingest.staging.root import Staging, is_known_root
-from preserve.ingest.staging.source import open_staging
-from preserve.ingest.staging.source import scan_staging
+from preserve.ingest.staging.scan import Scan
+from preserve.ingest.staging.source import ScannedStaging, open_staging, scan_staging
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant, read_identity
 from preserve.log.primary import require_primary
-from preserve.model import amounts, paths
-from preserve.model.errors import CancelledError, StorageError
-from preserve.model.findings import Finding
-from preserve.model.results import IngestResult, OnProgress, Outset, Preview
-from preserve.storage.protocol import Storage
-from contextlib import AbstractContextManager
-from preserve.ingest.intake import OVERHEAD_BYTES, check_space
-from preserve.ingest.staging.source import ScannedStaging
-from preserve.ingest.staging.scan import Scan
+from preserve.model import paths
 from preserve.model.changes import DictionaryVersion
+from preserve.model.errors import CancelledError
+from preserve.model.findings import Finding
+from preserve.model.results import IngestResult, Outset
+from preserve.storage.protocol import Storage
 
 
 def ingest(
@@ -162,7 +156,8 @@ def _preview(intake: Intake, result: IngestResult) -> None:
 def _store(intake: Intake, result: IngestResult, author: Author) -> None:
     lookups, options = intake.lookups, intake.options
     if isinstance(lookups, Catalogue):
-        if intake.plan.arrivals:  # storing files takes long enough to ask servers too
+        # Storing files takes long enough to ask servers too. An empty log has no primary yet.
+        if intake.plan.arrivals and lookups.head.number:
             require_primary(lookups.log, thorough=True)
         collections = [path for path in intake.scan.folders if "/" not in path]
         result.findings += retry_unread(

@@ -11,103 +11,34 @@ from preserve.index.lookups import Lookups
 from preserve.index.staged_files import last_seen
 from preserve.index.tombstones import TombstoneLookups, path_digest
 from preserve.ingest import holds
-from preserve.ingest.change_detection import EditDetector, StagedChanges, staged_item
-from preserve.ingest.holds import STORE_ANEW
+from preserve.ingest.change_detection import (
+    EditDetector,
+    StagedChanges,
+    hash_staged_files,
+    staged_item,
+)
 from preserve.ingest.losses import MANY_ITEMS, MoveLosses, describe_loss, loss_finding
 from preserve.ingest.moves import Move, MoveFinder, follow_folders, reason_to_confirm_move
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan, folders_above, is_gone
-from preserve.ingest.staging.staged_file import StagedFile
-from preserve.ingest.staging.staged_file import LARGE_BYTES, StagedFileError, digests, head_crc32
+from preserve.ingest.staging.staged_file import (
+    LARGE_BYTES,
+    StagedFile,
+    StagedFileError,
+    head_crc32,
+)
 from preserve.model import amounts, paths
 from preserve.model.changes import Folder, Item
 from preserve.model.dictionary import Dictionary
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress, Progress, StoreAs
-from preserve.system.threads import map_in_threads
+from preserve.model.results import FileCounter, OnProgress, StoreAs
 
-_SKIPPED = f"It was skipped, and can be taken out of staging. {STORE_ANEW}"
-
-
-def _tombstone_finding(
-    lookups: Lookups, file: StagedFile, sha256: str | None, item: str, accepted: bool
-) -> Finding | None:
-    """What speaks against storing a file, as a new item or as a version of this one."""
-    outcome = "It is stored again, since the changes were accepted." if accepted else _SKIPPED
-    tombstones = TombstoneLookups(lookups)
-    purged = set(tombstones.purged_with(sha256)) if sha256 else set()
-    here = {item, *tombstones.purged_with(path_digest(file.path))}
-    # Under another name it is the same thing, unless these bytes are nothing or are held anyway.
-    is_unique = bool(sha256 and file.size and not next(lookups.items_holding(sha256), None))
-    if purged & here or (purged and is_unique):
-        return Finding("purged", file.path, f"This content was purged. {outcome}")
-    if item:
-        return None
-    withdrawn = tombstones.withdrawn_from(file.path)
-    if withdrawn is None and sha256 and is_unique:
-        withdrawn = tombstones.withdrawn_with(sha256)
-    if withdrawn is None:
-        return None
-    message = f"This is withdrawn, as {withdrawn.id}, and lifting that brings it back. {outcome}"
-    return Finding("withdrawn", file.path, message)
-
-
-def _skip_removed_folders(lookups: Lookups, scan: Scan, arriving: Iterable[str]) -> None:
-    """Take out of a scan the withdrawn and purged folders that nothing new goes into."""
-    tombstones = TombstoneLookups(lookups)
-    needed = {above for path in arriving for above in paths.ancestors(path)}
-    for path in sorted(scan.folders, reverse=True):
-        is_gone = tombstones.withdrawn_from(path) or tombstones.purged_with(path_digest(path))
-        if is_gone and path not in needed and not lookups.folder_at(path):
-            del scan.folders[path]
-        else:
-            needed.update(paths.ancestors(path))
-
-
-def _with_companions(
-    staged: Collection[str], scan: Scan, rules: GroupRules
-) -> Iterator[tuple[str, ...]]:
-    """Yield each file alone, or with the other staged parts of its group, the lead first."""
-    alone = set(staged)
-    folders = {paths.parent(path) for path in alone if rules.concerns(path)}
-    neighbours = defaultdict(list)
-    for path in scan.files if folders else ():
-        if (folder := paths.parent(path)) in folders:
-            neighbours[folder].append(path)
-    for files in neighbours.values():
-        for gathering in rules.gather(files, lambda _: {}):
-            if not alone.isdisjoint(gathering.members):
-                alone.difference_update(gathering.members)
-                yield gathering.members
-    yield from ((path,) for path in sorted(alone))
-
-
-def _free_paths(parts: Sequence[str], scan: Scan, lookups: Lookups, given: set[str]) -> list[str]:
-    """Return the parts' own paths if all are free, or else those with one number, as `a (2).shp`.
-
-    The paths are added to `given`, and so are not given again.
-    """
-
-    def is_taken(place: str) -> bool:
-        is_staged = place not in parts and (place in scan.files or place in scan.folders)
-        return is_staged or place in given or bool(lookups.spellings(place))
-
-    end = len(_without_extension(parts[0]))
-    for lead in paths.numbered(parts[0]):
-        places = [lead] + [_without_extension(lead) + path[end:] for path in parts[1:]]
-        if not any(map(is_taken, places)):
-            break
-    given.update(places)
-    return places
-
-
-def _without_extension(path: str) -> str:
-    return paths.join(paths.parent(path), paths.split_extension(paths.name(path))[0])
+_SKIPPED = f"It was skipped, and can be taken out of staging. {holds.STORE_ANEW}"
 
 
 # So many edits at once look like ransomware, or like the wrong folder.
-_MANY_FILES = 100
-_MANY_IN = 10
+_MASS_CHANGE_FILES = 100
+_MASS_CHANGE_ONE_IN = 10
 
 _TAKEN = (
     "The archive has other content at this path, and nothing shows that this is the same file, "
@@ -136,7 +67,7 @@ class IncomingFile(Struct, frozen=True, gc=False):
 
 
 class IngestPlan(Struct):
-    """What is to be done.
+    """What an ingest is to store, move and hold back.
 
     `reused` are the arrivals at paths that were cleared in between. The cache should remember the
     digests in `seen`, and the paths that were `cleared`.
@@ -177,41 +108,41 @@ class IngestPlanner:
         self._rehash = rehash
         self._plan = IngestPlan()
         self._tombstones = TombstoneLookups(lookups)
-        self._heeds_tombstones = self._tombstones.exist
+        self._has_tombstones = self._tombstones.exist
 
     def plan(self, jobs: int, progress: OnProgress) -> IngestPlan:
-        """The plan for the whole scan."""
+        """Return the plan for the whole scan."""
         plan, lookups = self._plan, self._lookups
-        open_files = self._without_unchanged()
-        sha256s = self._digests(open_files, jobs, progress)
-        strangers: list[StagedFile] = []
+        candidates = self._possibly_changed_files()
+        sha256s = self._digests(candidates, jobs, progress)
+        unknown: list[StagedFile] = []
         changed: list[tuple[StagedFile, Item]] = []
-        for file in open_files:
+        for file in candidates:
             if file.path in plan.failed:
                 continue
             sha256 = sha256s.get(file.path)
             if (item := staged_item(lookups, self._staging.root, file.path, sha256)) is None:
-                strangers.append(file)
+                unknown.append(file)
             elif sha256 and (stored := lookups.current(item.id)) and stored.file.sha256 == sha256:
                 plan.unchanged += 1
             else:
                 changed.append((file, item))
-        plan.moves = MoveFinder(self._staging, self._scan, lookups, sha256s).find(strangers)
+        plan.moves = MoveFinder(self._staging, self._scan, lookups, sha256s).find(unknown)
         moved = {move.file.path for move in plan.moves}
-        plan.arrivals = [IncomingFile(file) for file in strangers if file.path not in moved]
-        self._judge_changed(changed, sha256s)
-        self._judge_moves()
-        plan.arrivals = self._unbarred(plan.arrivals, sha256s)
+        plan.arrivals = [IncomingFile(file) for file in unknown if file.path not in moved]
+        self._plan_changed_files(changed, sha256s)
+        self._review_moves()
+        plan.arrivals = self._without_removed(plan.arrivals, sha256s)
         self._hold_clashes()
         self._hold_mass_change()
         self._wait_for_earlier_moves()
-        if self._heeds_tombstones:
+        if self._has_tombstones:
             _skip_removed_folders(lookups, self._scan, self.incoming())
         plan.arrivals.sort(key=lambda arrival: arrival.file.path)
         return plan
 
     def incoming(self) -> Iterator[str]:
-        """The staged paths of the files that are still to be stored or moved."""
+        """Yield the staged paths of the files that are still to be stored or moved."""
         yield from (arrival.file.path for arrival in self._plan.arrivals)
         yield from (move.file.path for move in self._plan.moves)
 
@@ -224,23 +155,20 @@ class IngestPlanner:
         plan = self._plan
         if not reasons:
             return
-        stopped = {move.together for move in plan.moves if move.file.path in reasons}
-        moves = [move for move in plan.moves if move.together in stopped]
+        stopped = {move.move_group for move in plan.moves if move.file.path in reasons}
+        moves = [move for move in plan.moves if move.move_group in stopped]
         left = folders_above(move.item.path for move in moves)
         kept_free = {folder.path for folder in plan.folder_moves if folder.moved_from in left}
         waiting = [move.file.path for move in moves] + self._leave_out(kept_free)
-        messages: dict[tuple[str, str], str] = {}  # one string for a million files
-        for path, reason in (dict.fromkeys(waiting, _WAITS_FOR_FOLDER) | reasons).items():
-            message = messages.get(reason) or messages.setdefault(
-                reason, holds.hold_message(*reason)
-            )
+        message_for = functools.cache(holds.hold_message)  # one string for a million files
+        for path, (code, why) in (dict.fromkeys(waiting, _WAITS_FOR_FOLDER) | reasons).items():
             plan.held.add(path)
-            plan.findings.append(Finding(reason[0], path, message, "error"))
+            plan.findings.append(Finding(code, path, message_for(code, why), "error"))
         plan.arrivals = [arrival for arrival in plan.arrivals if arrival.file.path not in plan.held]
         if any(move.file.path in plan.held for move in plan.moves):
-            self._keep_moves([move for move in plan.moves if move.file.path not in plan.held])
+            self._set_moves([move for move in plan.moves if move.file.path not in plan.held])
 
-    def _keep_moves(self, moves: list[Move]) -> None:
+    def _set_moves(self, moves: list[Move]) -> None:
         self._plan.moves = moves
         self._plan.folder_moves = follow_folders(moves, self._staging, self._scan, self._lookups)
 
@@ -257,10 +185,10 @@ class IngestPlanner:
         self._scan.left_out |= folders
         return list(filter(is_inside, self.incoming()))
 
-    def _judge_changed(
+    def _plan_changed_files(
         self, changed: list[tuple[StagedFile, Item]], sha256s: dict[str, str]
     ) -> None:
-        """Sort the files that differ from the item at their path."""
+        """Make a version, a new item or a hold of each file that differs from its item."""
         plan, reasons, taken = self._plan, {}, []
         renamed = {
             move.item.id
@@ -272,13 +200,13 @@ class IngestPlanner:
             plan.seen.pop(file.path, None)  # what was seen there before is still evidence
             *older, current = (stored.file for stored in self._lookups.versions(item.id))
             version = IncomingFile(file, item.id, current.version)
-            again = [old.version for old in older if old.sha256 == sha256s.get(file.path)]
+            same_versions = [old.version for old in older if old.sha256 == sha256s.get(file.path)]
             is_edit = edits.is_edit(item, file)
             if not is_edit:
                 plan.reused.add(file.path)
                 plan.cleared[file.path] = True
-            if again and not self._accept_changes:
-                why = f"This is version {again[-1]} again, and the archive has a newer one."
+            if same_versions and not self._accept_changes:
+                why = f"This is version {same_versions[-1]} again, and the archive has a newer one."
                 reasons[file.path] = "older-version", why
             elif is_edit or self._store_as == "version":
                 plan.arrivals.append(version)
@@ -309,12 +237,12 @@ class IngestPlanner:
                     arrivals[path] = IncomingFile(self._scan.files[path], place=place)
         plan.arrivals = list(arrivals.values())
 
-    def _judge_moves(self) -> None:
-        """A drag in a file manager must not end an embargo, or change what nobody asked to."""
+    def _review_moves(self) -> None:
+        """Hold the moves that need consent: a drag in a file manager must not end an embargo."""
         plan = self._plan
         if not plan.moves:
             return
-        self._keep_moves(plan.moves)
+        self._set_moves(plan.moves)
         losses = MoveLosses(self._lookups, self._rules, plan.folder_moves)
         lost = {move.file.path: loss for move in plan.moves if (loss := losses.values(move))}
         reasons = {}
@@ -338,11 +266,11 @@ class IngestPlanner:
             elif loses and (move.folder or len(lost) >= MANY_ITEMS):
                 reasons[path] = "values-vanish", f"{was}, and its new path says less.{loses}"
         if self._store_as == "item" and not self._accept_changes:
-            stopped = {move.together for move in plan.moves if move.file.path in reasons}
+            stopped = {move.move_group for move in plan.moves if move.file.path in reasons}
             plan.arrivals += (
-                IncomingFile(move.file) for move in plan.moves if move.together in stopped
+                IncomingFile(move.file) for move in plan.moves if move.move_group in stopped
             )
-            self._keep_moves([move for move in plan.moves if move.together not in stopped])
+            self._set_moves([move for move in plan.moves if move.move_group not in stopped])
         elif not self._accept_changes:
             self.hold(reasons)
         for move in plan.moves:
@@ -350,7 +278,7 @@ class IngestPlanner:
                 plan.findings.append(loss_finding(path, lost[path], "its move"))
 
     def _hold_clashes(self) -> None:
-        """A path means one thing: a file cannot take a folder's, nor a folder a file's."""
+        """Hold the files that would make one path both a file and a folder."""
         plan, lookups = self._plan, self._lookups
         new = [arrival.file.path for arrival in plan.arrivals if not arrival.item]
         new += (move.file.path for move in plan.moves)
@@ -373,8 +301,14 @@ class IngestPlanner:
 
     def _hold_mass_change(self) -> None:
         plan, staged = self._plan, len(self._scan.files)
-        edits = [a.file.path for a in plan.arrivals if a.item and a.file.path not in plan.reused]
-        if self._accept_changes or len(edits) <= _MANY_FILES or len(edits) * _MANY_IN < staged:
+        edits = [
+            new.file.path for new in plan.arrivals if new.item and new.file.path not in plan.reused
+        ]
+        if (
+            self._accept_changes
+            or len(edits) <= _MASS_CHANGE_FILES
+            or len(edits) * _MASS_CHANGE_ONE_IN < staged
+        ):
             return
         why = (
             f"{len(edits):,} of {amounts.count(staged, 'file')} have changed at once. Open a few, "
@@ -388,57 +322,55 @@ class IngestPlanner:
         new = {folder for folder in folders_above(moved) if not self._lookups.folders_from(folder)}
         self.hold(dict.fromkeys(self._leave_out(new), _WAITS_FOR_FOLDER))
 
-    def _unbarred(
+    def _without_removed(
         self, arrivals: list[IncomingFile], sha256s: dict[str, str]
     ) -> list[IncomingFile]:
-        """The others count from now on as skipped, so that nothing is read from them either."""
-        barred = set()
-        for one in arrivals if self._heeds_tombstones else ():
-            path = one.file.path
+        """Drop withdrawn and purged files. They count as skipped, so nothing reads them."""
+        removed = set()
+        for arrival in arrivals if self._has_tombstones else ():
+            path = arrival.file.path
             if finding := _tombstone_finding(
-                self._lookups, one.file, sha256s.get(path), one.item, self._accept_changes
+                self._lookups, arrival.file, sha256s.get(path), arrival.item, self._accept_changes
             ):
                 self._plan.findings.append(finding)
                 if not self._accept_changes:
-                    barred.add(path)
+                    removed.add(path)
                     self._plan.seen.pop(path, None)
                     self._scan.skipped.append(self._scan.files.pop(path).path)
-        return [one for one in arrivals if one.file.path not in barred]
+        return [arrival for arrival in arrivals if arrival.file.path not in removed]
 
-    def _without_unchanged(self) -> list[StagedFile]:
+    def _possibly_changed_files(self) -> list[StagedFile]:
         plan, scan, staging = self._plan, self._scan, self._staging
         has_left = functools.partial(is_gone, staging=staging, scan=scan)
-        presence = StagedChanges(self._lookups, staging, staging.scope, scan.files, has_left)
-        plan.cleared = presence.cleared
+        changes = StagedChanges(self._lookups, staging, staging.scope, scan.files, has_left)
+        plan.cleared = changes.cleared
         if self._rehash:
             return list(scan.files.values())
-        plan.seen = presence.unseen
-        plan.unchanged = len(scan.files) - len(presence.changed)
-        return list(presence.changed.values())
+        plan.seen = changes.unseen
+        plan.unchanged = len(scan.files) - len(changes.changed)
+        return list(changes.changed.values())
 
     def _digests(self, files: list[StagedFile], jobs: int, progress: OnProgress) -> dict[str, str]:
-        """The digests of the files that may be bytes which the archive already has."""
+        """Return the digests of the files whose content the archive may already have."""
         sha256s: dict[str, str] = {}
-        doubts = []
+        to_hash = []
         for file in files:
-            may_be_purged = self._heeds_tombstones and self._tombstones.has_purged_size(file.size)
+            may_be_purged = self._has_tombstones and self._tombstones.has_purged_size(file.size)
             if not (may_be_purged or self._lookups.has_size(file.size)):
                 continue
             seen = None if self._rehash else last_seen(self._lookups, self._staging.root, file.path)
             if seen and seen[0] == file.signature:
                 sha256s[file.path] = seen[1]
             elif may_be_purged or file.size < LARGE_BYTES or self._starts_like_a_stored_file(file):
-                doubts.append(file)
-        size, total = 0, sum(file.size for file in doubts)
-        hashed = map_in_threads(self._hash, doubts, lambda file: file.size, jobs)
-        for done, (file, outcome) in enumerate(hashed, 1):
+                to_hash.append(file)
+        count = FileCounter("Comparing", sum(file.size for file in to_hash), progress, len(to_hash))
+        for file, outcome in hash_staged_files(self._staging, to_hash, jobs):
             if isinstance(outcome, Finding):
                 self._plan.failed.add(file.path)
                 self._plan.findings.append(outcome)
             else:
                 sha256s[file.path] = self._plan.seen[file.path] = outcome
-            size += file.size
-            progress(Progress("Comparing", done, len(doubts), size, total))
+            count(file.size)
         return sha256s
 
     def _starts_like_a_stored_file(self, file: StagedFile) -> bool:
@@ -448,12 +380,6 @@ class IngestPlanner:
             return True  # hashing it reports why
         return head is None or self._lookups.has_head(file.size, head)
 
-    def _hash(self, file: StagedFile) -> str | Finding:
-        try:
-            return digests(self._staging.native(file.path), file, ["sha256"])["sha256"]
-        except StagedFileError as error:
-            return error.finding
-
 
 def path_clash_message(path: str, archived: str) -> str:
     """Say that a staged path is that of an `archived` file or folder, and what to do about it."""
@@ -461,3 +387,79 @@ def path_clash_message(path: str, archived: str) -> str:
         f"The archive has a {archived} called {paths.printable(path)}, and a path cannot be both a "
         f"file and a folder. Rename it in staging, or move the archived {archived}."
     )
+
+
+def _tombstone_finding(
+    lookups: Lookups, file: StagedFile, sha256: str | None, item: str, accepted: bool
+) -> Finding | None:
+    """Return a finding if a file, new or a version of `item`, was purged or withdrawn."""
+    outcome = "It is stored again, since the changes were accepted." if accepted else _SKIPPED
+    tombstones = TombstoneLookups(lookups)
+    purged = set(tombstones.purged_with(sha256)) if sha256 else set()
+    here = {item, *tombstones.purged_with(path_digest(file.path))}
+    # Under another name it is the same thing, unless these bytes are nothing or are held anyway.
+    is_unique = bool(sha256 and file.size and not next(lookups.items_holding(sha256), None))
+    if purged & here or (purged and is_unique):
+        return Finding("purged", file.path, f"This content was purged. {outcome}")
+    if item:
+        return None
+    withdrawn = tombstones.withdrawn_from(file.path)
+    if withdrawn is None and sha256 and is_unique:
+        withdrawn = tombstones.withdrawn_with(sha256)
+    if withdrawn is None:
+        return None
+    message = f"This is withdrawn, as {withdrawn.id}, and lifting that brings it back. {outcome}"
+    return Finding("withdrawn", file.path, message)
+
+
+def _skip_removed_folders(lookups: Lookups, scan: Scan, arriving: Iterable[str]) -> None:
+    """Take out of a scan the withdrawn and purged folders that nothing new goes into."""
+    tombstones = TombstoneLookups(lookups)
+    needed = {above for path in arriving for above in paths.ancestors(path)}
+    for path in sorted(scan.folders, reverse=True):
+        is_removed = tombstones.withdrawn_from(path) or tombstones.purged_with(path_digest(path))
+        if is_removed and path not in needed and not lookups.folder_at(path):
+            del scan.folders[path]
+        else:
+            needed.update(paths.ancestors(path))
+
+
+def _with_companions(
+    staged: Collection[str], scan: Scan, rules: GroupRules
+) -> Iterator[tuple[str, ...]]:
+    """Yield each file alone, or with the other staged parts of its group, the lead first."""
+    alone = set(staged)
+    folders = {paths.parent(path) for path in alone if rules.concerns(path)}
+    neighbours = defaultdict(list)
+    for path in scan.files if folders else ():
+        if (folder := paths.parent(path)) in folders:
+            neighbours[folder].append(path)
+    for files in neighbours.values():
+        for group in rules.gather(files, lambda _: {}):
+            if not alone.isdisjoint(group.members):
+                alone.difference_update(group.members)
+                yield group.members
+    yield from ((path,) for path in sorted(alone))
+
+
+def _free_paths(parts: Sequence[str], scan: Scan, lookups: Lookups, given: set[str]) -> list[str]:
+    """Return the parts' own paths if all are free, or else those with one number, as `a (2).shp`.
+
+    The paths are added to `given`, and so are not given again.
+    """
+
+    def is_taken(place: str) -> bool:
+        is_staged = place not in parts and (place in scan.files or place in scan.folders)
+        return is_staged or place in given or bool(lookups.spellings(place))
+
+    end = len(_without_extension(parts[0]))
+    for lead in paths.numbered(parts[0]):
+        places = [lead] + [_without_extension(lead) + path[end:] for path in parts[1:]]
+        if not any(map(is_taken, places)):
+            break
+    given.update(places)
+    return places
+
+
+def _without_extension(path: str) -> str:
+    return paths.join(paths.parent(path), paths.split_extension(paths.name(path))[0])

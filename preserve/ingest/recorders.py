@@ -1,4 +1,4 @@
-"""Where composed changes go: into the archive, or for a dry run, before the user's eyes."""
+"""Record an ingest's changes: commit them, or in a dry run only show them."""
 
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
@@ -11,19 +11,17 @@ from preserve.commit.visibility import check_visibility
 from preserve.index.lookups import Lookups
 from preserve.index.staged_files import note_seen
 from preserve.ingest.composer import Composer
-from preserve.ingest.intake import Intake
+from preserve.ingest.intake import Intake, add_to_result
 from preserve.log.writer import Draft
 from preserve.model import paths
-from preserve.model.changes import DictionaryVersion, Header
+from preserve.model.changes import Header
 from preserve.model.garbage_collection import gc_paused
-from preserve.model.results import IngestResult, Preview
+from preserve.model.results import IngestResult
 from preserve.model.values import in_force
 from preserve.package.layout import OBJECTS
 from preserve.storage.protocol import Storage
 
 Fill: TypeAlias = Callable[[Composer], None]
-
-_COUNTS = ("added", "changed", "moved", "unchanged", "failed", "nonconforming", "described")
 
 
 class Recorder(Protocol):
@@ -36,7 +34,7 @@ class Recorder(Protocol):
         """The archive as it stands."""
 
     def draft(self, collection: str) -> Draft | None:
-        """A package to copy files into, unless nothing is to be copied."""
+        """Return a package to copy files into, or None if nothing is to be copied."""
 
     def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
         """Take the change that `fill` puts into a composer. It may be called more than once."""
@@ -66,14 +64,14 @@ class Committer:
             composers[:] = [Composer(self._intake, self.lookups, dictionary, header, deleted)]
             fill(composers[0])
             if draft and (unwanted := {job.name for job in composers[0].unwanted}):
-                _take_out(self.lookups.log.storage, draft, unwanted)
+                _delete_copies(self.lookups.log.storage, draft, unwanted)
                 deleted.update(unwanted)
             return composers[0].finish(started or header.time)
 
         with gc_paused():
             self._result.findings += self._run.commit(kind, propose, draft).findings
         note_seen(self.lookups, self._intake.staging.root, composers[0].seen)
-        _add(self._result, composers[0].tally)
+        add_to_result(self._result, composers[0].tally)
 
 
 class Previewer:
@@ -95,13 +93,15 @@ class Previewer:
         fill(composer)
         records = composer.finish(header.time).records
         self._result.findings += check_visibility(self.lookups, header, records, ()).findings
-        _add(self._result, composer.tally)
+        add_to_result(self._result, composer.tally)
         for preview, terms in composer.described:
-            texts = {term: [v.text for v in values] for term, values in in_force(terms).items()}
+            texts = {
+                term: [value.text for value in values] for term, values in in_force(terms).items()
+            }
             self._intake.options.on_preview(replace(preview, metadata=texts))
 
 
-def _take_out(storage: Storage, draft: Draft, names: set[str]) -> None:
+def _delete_copies(storage: Storage, draft: Draft, names: set[str]) -> None:
     """Delete copies, and the folders that only they were in, which would give their paths away."""
     for name in sorted(names):
         storage.delete(name)
@@ -109,10 +109,3 @@ def _take_out(storage: Storage, draft: Draft, names: set[str]) -> None:
     for folder in sorted(above, reverse=True):
         if paths.is_within(folder, f"{draft.name}/{OBJECTS}") and not storage.children(folder):
             storage.delete(folder)
-
-
-def _add(result: IngestResult, tally: IngestResult) -> None:
-    for count in (*_COUNTS, "size"):
-        setattr(result, count, getattr(result, count) + getattr(tally, count))
-    result.findings += tally.findings
-    result.differences += tally.differences

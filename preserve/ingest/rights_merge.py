@@ -1,4 +1,4 @@
-"""Join what rights sheets say to a subject's rights. No restriction is ever lifted or shortened."""
+"""Merge what rights sheets say into a subject's rights. No restriction is lifted or shortened."""
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
@@ -16,7 +16,7 @@ _T = TypeVar("_T", RightsStatement, Restriction)
 def not_covered(
     restrictions: Iterable[Restriction], by: Iterable[Restriction]
 ) -> list[Restriction]:
-    """Return the restrictions that outlast all the others."""
+    """Return the `restrictions` that end later than all of those in `by`."""
     end = end_of(*by)
     return [restriction for restriction in restrictions if end_of(restriction) > end]
 
@@ -37,31 +37,37 @@ def merge_rights(
     curator, and stays so unless another file has taken the item's place. `renamed` has the new
     names of the sheets that have moved.
     """
-    speaking = {statement.file for statement, _ in rows}
+    sheets = {statement.file for statement, _ in rows}
 
-    def follow(records: Iterable[_T]) -> list[_T]:
+    def with_new_sheet_names(records: Iterable[_T]) -> list[_T]:
         return [
             replace(record, file=renamed[record.file])
-            if renamed.get(record.file) in speaking
+            if renamed.get(record.file) in sheets
             else record
             for record in records
         ]
 
-    statements, restrictions = follow(before.statements), follow(before.restrictions)
-    asked = [
-        bar
-        for statement, bar in rows
-        if bar and (bar in restrictions or statement not in statements or is_other_file)
+    statements, restrictions = (
+        with_new_sheet_names(before.statements),
+        with_new_sheet_names(before.restrictions),
+    )
+    requested = [
+        restriction
+        for statement, restriction in rows
+        if restriction
+        and (restriction in restrictions or statement not in statements or is_other_file)
     ]
-    untouched = [
-        old for old in restrictions if old.file not in speaking and old.file not in replaced
-    ]
+    untouched = [old for old in restrictions if old.file not in sheets and old.file not in replaced]
     dropped = [
         old
         for old in in_effect(restrictions, today)
-        if old not in untouched and not_covered([old], _of_sheet(asked, old.file))
+        if old not in untouched and not_covered([old], _of_sheet(requested, old.file))
     ]
-    asked = [bar for bar in asked if not_covered([bar], _of_sheet(dropped, bar.file))]
+    requested = [
+        restriction
+        for restriction in requested
+        if not_covered([restriction], _of_sheet(dropped, restriction.file))
+    ]
     stated = [statement for statement, _ in rows]
     restated = {(statement.file, statement.basis) for statement in stated}
     kept = [
@@ -73,13 +79,15 @@ def merge_rights(
         or not (old.file in replaced or (old.file, old.basis) in restated)
     ]
     rights = Rights(
-        before.subject, _by_sheet(kept + stated), _by_sheet(untouched + dropped + asked)
+        before.subject, _by_sheet(kept + stated), _by_sheet(untouched + dropped + requested)
     )
     is_same = {*rights.statements, *rights.restrictions} == {
         *before.statements,
         *before.restrictions,
     }
-    wanted = [bar for _, bar in rows if bar]  # a curator may have shortened one of these
+    wanted = [
+        restriction for _, restriction in rows if restriction
+    ]  # a curator may have shortened one of these
     return before if is_same else rights, not_covered(dropped, wanted)
 
 

@@ -1,4 +1,4 @@
-"""Find the file or folder that a row or a line means by what was typed."""
+"""Find the file or folder that a row of a sheet, or a line of a checksum list, names."""
 
 import bisect
 import posixpath
@@ -28,7 +28,7 @@ def _loose(path: str) -> str:
 
 
 def rough_name(path: str) -> str:
-    """What is left of a name whose folder, extension, accents or encoding a sheet has wrong."""
+    """Return a name without its folder, extension and accents, which a sheet may get wrong."""
     stem = paths.split_extension(paths.name(path.strip().replace("\\", "/")))[0]
     return re.sub(r"[^a-z0-9]", "", _nfc(stem).lower())
 
@@ -41,15 +41,15 @@ class _PathIndex:
         self._paths = sorted(found, key=lambda path: hash(key(path)))
         self._hashes = array("q", map(hash, map(key, self._paths)))
 
-    def like(self, path: str) -> list[str]:
+    def find_similar(self, path: str) -> list[str]:
         wanted = self._key(path)
         start = bisect.bisect_left(self._hashes, hash(wanted))
         end = bisect.bisect_right(self._hashes, hash(wanted), start)
-        return [one for one in self._paths[start:end] if self._key(one) == wanted]
+        return [found for found in self._paths[start:end] if self._key(found) == wanted]
 
 
 class RowTargets:
-    """The staged paths, and those that files had before they were cleared away or moved."""
+    """Matches typed names to staged paths, and to those that were cleared or moved."""
 
     def __init__(
         self, staging: Staging, scan: Scan, lookups: Lookups, moved: dict[str, str]
@@ -61,28 +61,28 @@ class RowTargets:
         self._cleared = lru_cache(1)(self._index_cleared)
 
     def find(self, typed: str, supplied: str) -> str | None:
-        """The staged path that a supplied file means, where exactly one fits."""
-        readings = list(_candidate_paths(typed, supplied))
-        for path in readings:
+        """Return the staged path that a name in a supplied file means, if exactly one fits."""
+        candidates = list(_candidate_paths(typed, supplied))
+        for path in candidates:
             if path in self._scan.files or path in self._scan.folders:
                 return path
-        for path in readings:
+        for path in candidates:
             if archived := self._archived(path):
                 return archived
         for index in self._loose_indexes(sheet_base(supplied)):
-            for path in readings:
-                if len(found := index.like(path)) == 1:
+            for path in candidates:
+                if len(found := index.find_similar(path)) == 1:
                     return found[0]
         return None
 
     def may_mean_scope(self, typed: str, supplied: str) -> bool:
-        """Whether a row that matches nothing is this ingest's business."""
+        """Whether a row that matches nothing may be about a path in this ingest's scope."""
         scope = _loose(self._staging.scope)
         candidates = (supplied, *_candidate_paths(typed, supplied))
         return any(paths.is_within(_loose(path), scope) for path in candidates)
 
     def staged_path(self, subject: str) -> str | None:
-        """Where an archived item or folder lies in staging, or last lay."""
+        """Return where an archived item or folder lies in staging, or last lay."""
         if item := self._lookups.item(subject):
             return self.moved.get(item.origin.path, item.origin.path)
         folder = self._lookups.folder(subject)
@@ -110,7 +110,7 @@ class RowTargets:
         return self.staged_path(formerly[0]) if len(formerly) == 1 else None
 
     def _loose_indexes(self, base: str) -> Iterator[_PathIndex]:
-        """What is staged, and then what once was: a row must not lose its file to a clearing."""
+        """Yield indexes of staged paths, then of cleared ones, which rows may still name."""
         yield from self._staged
         yield from self._cleared(base)
 
@@ -121,7 +121,7 @@ class RowTargets:
     def _index_cleared(self, base: str) -> list[_PathIndex]:
         condition, values = within("origin", base)
         origins = self._lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
-        return _indexes({self.moved.get(one, one) for one in origins})
+        return _indexes({self.moved.get(origin, origin) for origin in origins})
 
 
 def _indexes(found: Collection[str]) -> list[_PathIndex]:
@@ -129,7 +129,7 @@ def _indexes(found: Collection[str]) -> list[_PathIndex]:
 
 
 def _candidate_paths(typed: str, supplied: str) -> Iterator[str]:
-    """The staged paths that typed text could be, likeliest first."""
+    """Yield the staged paths that typed text could mean, likeliest first."""
     base, own = sheet_base(supplied), paths.parent(supplied)
     folders = [base, *(paths.join(base, name) for name in _PAYLOAD_FOLDERS), own, ""]
     if paths.name(supplied).lower().startswith("checksum."):

@@ -17,6 +17,7 @@ from preserve.describe.description import apply_mapping, merge_sheet_values, she
 from preserve.index.cache import scratch_folder
 from preserve.index.lookups import Lookups, StoredVersion
 from preserve.index.staged_files import likely_sheets
+from preserve.ingest.file_jobs import ExpectedDigest
 from preserve.ingest.holds import UNREADABLE_SHEET
 from preserve.ingest.plan import IngestPlan
 from preserve.ingest.rights_merge import RightsEntry, merge_rights
@@ -32,7 +33,6 @@ from preserve.model.restrictions import AVAILABLE, embargoes, in_effect
 from preserve.model.values import Terms, Value
 from preserve.package.read import read_content
 from preserve.storage.protocol import Storage
-from preserve.ingest.file_jobs import ExpectedDigest
 
 
 class _SuppliedRow(Struct, frozen=True):
@@ -44,12 +44,14 @@ class _SuppliedRow(Struct, frozen=True):
     rights: RightsEntry | None = None
 
     def restricts(self, today: str) -> bool:
-        bars = embargoes(value for term, value in self.values if term == AVAILABLE)
-        return bool(in_effect(filter(None, self.rights[1:]) if self.rights else bars, today))
+        restrictions = embargoes(value for term, value in self.values if term == AVAILABLE)
+        return bool(
+            in_effect(filter(None, self.rights[1:]) if self.rights else restrictions, today)
+        )
 
 
 class SuppliedMetadata:
-    """All that the supplied files say.
+    """The values, rights and checksums that supplied files give each staged path.
 
     A row adds or replaces values. Only a sheet that has been `edited` since the last ingest also
     takes away what it has stopped saying, and only from what is still in staging. `awaited` has
@@ -87,14 +89,18 @@ class SuppliedMetadata:
         read = set()
         for path in sorted([*scan.files, *outside]):
             if looks_like_a_sheet(path):
-                self.findings.append(_misnamed(path))
+                self.findings.append(_misnamed_finding(path))
             if (kind := supplied_kind(path)) and is_in_scope(sheet_base(path), self._staging.scope):
                 self._staged.add(path)
                 if path in withheld:
-                    self._await(path, kind)
+                    self._note_awaited(path, kind)
                 elif self._apply(path, kind):
                     read.add(path)
-        self.edited = {a.file.path for a in plan.arrivals if a.item and a.file.path in read}
+        self.edited = {
+            arrival.file.path
+            for arrival in plan.arrivals
+            if arrival.item and arrival.file.path in read
+        }
         self.edited -= plan.reused
 
     def gather_archived(self, lookups: Lookups, storage: Storage) -> None:
@@ -114,15 +120,17 @@ class SuppliedMetadata:
 
     def sheet_values(self, staged: str, before: Terms) -> list[tuple[str, Value]]:
         """Return the spreadsheet values that a staged path is to have."""
-        said = self.values.get(staged, ())
-        if not (said or before):
+        rows = self.values.get(staged, ())
+        if not (rows or before):
             return []
-        offered = apply_mapping(said, self._mapping)
-        return merge_sheet_values(before, offered, self._replaced(staged), self._targets.moved)
+        offered = apply_mapping(rows, self._mapping)
+        return merge_sheet_values(
+            before, offered, self._replaced_sheets(staged), self._targets.moved
+        )
 
     def sheet_rights(self, staged: str, before: Rights) -> tuple[Rights, list[Restriction]]:
         """Return the rights that a staged path is to have, and the restrictions kept unasked."""
-        rows, replaced = self.rights.get(staged, ()), self._replaced(staged)
+        rows, replaced = self.rights.get(staged, ()), self._replaced_sheets(staged)
         if not (rows or replaced):
             return before, []
         return merge_rights(
@@ -134,18 +142,18 @@ class SuppliedMetadata:
             renamed=self._targets.moved,
         )
 
-    def speaks_of(self, sheet: str, staged: str) -> bool:
+    def has_row_for(self, sheet: str, staged: str) -> bool:
         """Whether a sheet has a row for a staged path."""
         return staged in self._named[sheet]
 
-    def _replaced(self, staged: str) -> Collection[str]:
+    def _replaced_sheets(self, staged: str) -> Collection[str]:
         is_there = (
             self.edited and staged not in self._plan.reused and self._targets.is_whole(staged)
         )
         return self.edited if is_there else ()
 
     def _apply(self, path: str, kind: re.Match[str]) -> bool:
-        """Take what a staged file says, and return whether it could be read."""
+        """Apply a staged sheet or checksum list, and return whether it could be read."""
         try:
             if kind["digest"]:
                 self._read_checksums(path, kind["digest"].lower())
@@ -164,11 +172,13 @@ class SuppliedMetadata:
         for row in rows:
             if target := self._target(row.target, path, row.place, "row-unmatched"):
                 self._named[path].add(target)
-                self._take(target, row)
+                self._add_row(target, row)
             elif row.restricts(self._today) and not self._targets.find(row.target, path):
                 unmatched[rough_name(row.target)] = row
         for file in (arrival.file.path for arrival in self._plan.arrivals) if unmatched else ():
-            is_unnamed = paths.is_within(file, sheet_base(path)) and not self.speaks_of(path, file)
+            is_unnamed = paths.is_within(file, sheet_base(path)) and not self.has_row_for(
+                path, file
+            )
             if (
                 is_unnamed
                 and not is_metadata_file(file)
@@ -198,17 +208,17 @@ class SuppliedMetadata:
         fresh = {path for path, _ in found if path in new and (name, path) not in self._given}
         for path, row in found:
             if path and path in fresh:
-                self._take(path, row)
+                self._add_row(path, row)
                 self._given.add((name, path))
 
-    def _take(self, target: str, row: _SuppliedRow) -> None:
+    def _add_row(self, target: str, row: _SuppliedRow) -> None:
         if row.rights:
             self.rights[target].append(row.rights)
         else:
             self.values[target] += row.values
 
-    def _await(self, path: str, kind: re.Match[str]) -> None:
-        """Note whom a withheld file speaks of: all in its folder, if it cannot be read."""
+    def _note_awaited(self, path: str, kind: re.Match[str]) -> None:
+        """Note the paths that a withheld file names: all in its folder, if it cannot be read."""
         from preserve.describe.supplied.checksums import read_checksums
 
         try:
@@ -233,7 +243,9 @@ class SuppliedMetadata:
                     continue
                 try:
                     with os.scandir(native) as entries:
-                        names = [e.name for e in entries if e.is_file(follow_symlinks=False)]
+                        names = [
+                            entry.name for entry in entries if entry.is_file(follow_symlinks=False)
+                        ]
                 except OSError:
                     continue  # most have no such folder
                 found = (paths.join(folder, paths.from_os(name)) for name in names)
@@ -262,7 +274,7 @@ class SuppliedMetadata:
             if target := bad.name and self._targets.find(bad.name, path):
                 self.checksums[target].append(ExpectedDigest(algorithm, "", path, bad.line))
         base, own = sheet_base(path), paths.parent(path)
-        files = {f for f in self._scan.files if paths.is_within(f, base)}
+        files = {file for file in self._scan.files if paths.is_within(file, base)}
         files = covered | {file for file in files if not paths.is_within(file, own)}
         if unlisted := len(files) - len(covered):
             message = (
@@ -272,7 +284,7 @@ class SuppliedMetadata:
             self.findings.append(Finding("checksum-partial", path, message))
 
     def _target(self, typed: str, supplied: str, place: str, code: str) -> str | None:
-        """What a row means, if that is within this ingest."""
+        """Return the path that a row means, if it is in scope. Report a row that matches none."""
         target, scope = self._targets.find(typed, supplied), self._staging.scope
         if target is None and self._targets.may_mean_scope(typed, supplied):
             message = (
@@ -283,7 +295,7 @@ class SuppliedMetadata:
         return target if target and is_in_scope(target, scope) else None
 
 
-def _misnamed(path: str) -> Finding:
+def _misnamed_finding(path: str) -> Finding:
     if paths.name(path).lower().startswith("rights"):
         message = "It restricts nothing. To have it applied, save it as metadata/rights.csv."
         return Finding("sheet-misnamed", path, message)

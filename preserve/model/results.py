@@ -197,8 +197,9 @@ class RestoreResult(Result, kw_only=True):
 class FileCounter:
     """Call it with the size of each file that is done. A `total` of 0 bytes is an unknown one."""
 
-    def __init__(self, stage: str, total: int, progress: OnProgress) -> None:
+    def __init__(self, stage: str, total: int, progress: OnProgress, total_files: int = 0) -> None:
         self._stage = stage
+        self._total_files = total_files
         self._total = total
         self._progress = progress
         self.files = self.size = 0
@@ -207,7 +208,7 @@ class FileCounter:
         self.files += 1
         self.size += size
         total = self._total and max(self._total, self.size)
-        self._progress(Progress(self._stage, self.files, 0, self.size, total))
+        self._progress(Progress(self._stage, self.files, self._total_files, self.size, total))
 
 
 class Check(Struct, frozen=True):

@@ -1,7 +1,7 @@
 """Say which staged files are archived, and whether the folder can be cleared."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta
 
 from msgspec import Struct
@@ -11,14 +11,12 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import StoredVersion
 from preserve.index.staged_files import last_seen
 from preserve.index.tombstones import TombstoneLookups
-from preserve.ingest.change_detection import staged_item
+from preserve.ingest.change_detection import hash_staged_files, staged_item
 from preserve.ingest.moves import MoveFinder
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.source import open_staging
 from preserve.ingest.staging.scan import Scan
-from preserve.ingest.staging.source import scan_staging
+from preserve.ingest.staging.source import open_staging, scan_staging
 from preserve.ingest.staging.staged_file import StagedFile
-from preserve.ingest.staging.staged_file import StagedFileError, digests
 from preserve.log.entries import PackageRef
 from preserve.model import globs, paths
 from preserve.model.amounts import count
@@ -47,10 +45,56 @@ _SKIPPED = (
     "This is not in the archive, because an ingest skips the name {name}. To keep it, rename or "
     "move it and ingest again. If it is not wanted, delete it."
 )
+_DAMAGED = (
+    "Keep this file: it is good, and the archive's copy or its record of it is not. Run "
+    "'preserve repair'."
+)
+_EXCLUDED = "This was excluded, so it was not compared. Keep it, unless it is not wanted."
+# Clearing the folder would take these with it, though nothing has failed.
+_PREVENTS_CLEARING = ("archive-left-out", "excluded", "not-primary", "one-copy")
 
 _FOLDER_SETTINGS = (".ds_store", "thumbs.db", "desktop.ini")
 _OFFICE_LOCK = re.compile(r"~\$.*\.(do[ct]|xl|p[op][st]|rtf|od)\w*")
 _OFFICE_LOCK_BYTES = 512  # it holds only the name of whoever has the document open
+
+
+def compare(
+    catalogue: Catalogue,
+    folder: str,
+    root: str | None,
+    exclude: tuple[str, ...],
+    quick: bool,
+    jobs: int,
+    progress: OnProgress,
+) -> CompareResult:
+    """Compare staged files with the archive and a replica, by reading them unless `quick`."""
+    storage = catalogue.log.storage
+    with open_staging(folder, root, storage, catalogue) as staging:
+        # What an ingest skips would be deleted with the rest, so nothing is skipped here.
+        scan = scan_staging(staging, storage, (), exclude, progress)
+        matches = list(_FileMatcher(catalogue, staging, scan).matches(quick, jobs, progress))
+    copies = _CopyChecker(catalogue, staging.scope, quick, jobs, progress)
+    faults = copies.faults_here([match.stored for match in matches if match.stored])
+    matches = [_with_fault(match, faults) for match in matches]
+    one_copy = len(copies.only_here([match.stored for match in matches if match.stored]))
+    note_damage_to_log(storage)
+    verdict = assess_safety(catalogue).verdict
+
+    files = [Compared(match.path, match.state, match.item) for match in matches]
+    files += (Compared(path, "skipped") for path in scan.skipped)
+    files += (Compared(path, "unreadable") for path in scan.unreadable)
+    result = CompareResult(verified=not quick, root=staging.root, verdict=verdict)
+    result.files, result.one_copy = sorted(files, key=lambda file: file.path), one_copy
+    for field in (file.state.replace(" ", "_") for file in files):
+        setattr(result, field, getattr(result, field) + 1)
+    result.findings = [
+        *_scan_findings(scan),
+        *dict.fromkeys(match.finding for match in matches if match.finding),
+        *_archive_findings(verdict, one_copy),
+    ]
+    is_prevented = any(finding.code in _PREVENTS_CLEARING for finding in result.findings)
+    result.clearable = result.ok and not (quick or is_prevented)
+    return result
 
 
 class _FileMatch(Struct, frozen=True, gc=False):
@@ -64,7 +108,7 @@ class _FileMatch(Struct, frozen=True, gc=False):
 
 
 class _FileMatcher:
-    """Matches by path, or by the evidence on which an ingest follows a move.
+    """Finds each staged file's archived version: by path, or as an ingest follows a move.
 
     The same bytes under another name are not enough: a shapefile needs its own `.prj`.
     """
@@ -79,29 +123,32 @@ class _FileMatcher:
         self._sha256s: dict[str, str] = {}
 
     def matches(self, quick: bool, jobs: int, progress: OnProgress) -> Iterator[_FileMatch]:
-        """Give a match for every file of the scan."""
+        """Yield a match for every file of the scan."""
         files = self._scan.files.values()
         if quick:
-            self._sha256s = {file.path: known for file in files if (known := self._trusted(file))}
+            self._sha256s = {
+                file.path: known for file in files if (known := self._assumed_digest(file))
+            }
         unreadable = self._hash([file for file in files if self._needs_hash(file)], jobs, progress)
-        strangers = []
+        unknown = []
         for file in files:
             if finding := unreadable.get(file.path):
                 yield _FileMatch(file.path, "unreadable", finding=finding)
             elif match := self._by_path(file):
                 yield match
             else:
-                strangers.append(file)
+                unknown.append(file)
         finder = MoveFinder(self._staging, self._scan, self._catalogue, self._sha256s)
-        moved = {move.file.path: move for move in finder.find(strangers)}
-        for file in strangers:
+        moved = {move.file.path: move for move in finder.find(unknown)}
+        for file in unknown:
             if move := moved.get(file.path):
-                note = Finding("renamed", move.together, _RENAMED, "note")
+                note = Finding("renamed", move.move_group, _RENAMED, "note")
                 yield self._version_of(move.item.id, file, note)
             else:
                 yield self._unarchived(file)
 
-    def _trusted(self, file: StagedFile) -> str:
+    def _assumed_digest(self, file: StagedFile) -> str:
+        """Return the digest that a file's size and times suggest, or "" if they suggest none."""
         root = self._staging.root
         if seen := last_seen(self._catalogue, root, file.path):
             return seen[1] if seen[0] == file.signature else ""
@@ -117,19 +164,12 @@ class _FileMatcher:
 
     def _hash(self, files: list[StagedFile], jobs: int, progress: OnProgress) -> dict[str, Finding]:
         """Keep the digest of each file, and return why any could not be read."""
-
-        def read(file: StagedFile) -> str | Finding:
-            try:
-                return digests(self._staging.native(file.path), file, ["sha256"])["sha256"]
-            except StagedFileError as error:
-                return Finding("unreadable", file.path, error.finding.message, "error")
-
         unreadable = {}
         count = FileCounter("Reading staged files", sum(file.size for file in files), progress)
-        for file, outcome in map_in_threads(read, files, lambda file: file.size, jobs):
+        for file, outcome in hash_staged_files(self._staging, files, jobs):
             count(file.size)
             if isinstance(outcome, Finding):
-                unreadable[file.path] = outcome
+                unreadable[file.path] = Finding("unreadable", file.path, outcome.message, "error")
             else:
                 self._sha256s[file.path] = outcome
         return unreadable
@@ -171,98 +211,6 @@ def _is_clutter(file: StagedFile) -> bool:
     return name in _FOLDER_SETTINGS or bool(is_lock)
 
 
-def check_records(storage: Storage, packages: Iterable[PackageRef]) -> dict[str, FixityOutcome]:
-    """Say what is wrong with each package's records, which a warm catalogue never reads again."""
-    return {package.name: _check_records(storage, package) for package in packages}
-
-
-def check_versions(
-    storage: Storage, versions: Iterable[StoredVersion], quick: bool, jobs: int, count: FileCounter
-) -> Iterator[tuple[StoredVersion, FixityOutcome]]:
-    """Say what is wrong with each stored file. If `quick`, the right size is enough."""
-
-    def check(stored: StoredVersion) -> FixityOutcome:
-        name = object_name(stored.package, stored.file.stored)
-        if quick and _has_size(storage, name, stored.file.size):
-            return None
-        return _check(storage, name, stored.file.sha256)
-
-    for stored, checked in map_in_threads(check, versions, lambda stored: stored.file.size, jobs):
-        count(stored.file.size)
-        yield stored, checked
-
-
-def _check_records(storage: Storage, package: PackageRef) -> FixityOutcome:
-    try:
-        sha256 = read_manifest(storage, package.name, package.digest).get(CHANGES, "")
-    except DamageError:
-        return "unreadable"
-    except StorageError as error:
-        return NotChecked.because(error)
-    return _check(storage, f"{package.name}/{CHANGES}", sha256)
-
-
-def _check(storage: Storage, name: str, sha256: str) -> FixityOutcome:
-    if isinstance(checked := check_file(storage, name, sha256), str):
-        note_damage(storage, {name: sha256})
-    return checked
-
-
-def _has_size(storage: Storage, name: str, size: int) -> bool:
-    try:
-        return storage.size(name) == size
-    except (DamageError, StorageError):
-        return False  # and reading it will tell why
-
-
-_DAMAGED = (
-    "Keep this file: it is good, and the archive's copy or its record of it is not. Run "
-    "'preserve repair'."
-)
-_EXCLUDED = "This was excluded, so it was not compared. Keep it, unless it is not wanted."
-# Clearing the folder would take these with it, though nothing has failed.
-_IN_THE_WAY = ("archive-left-out", "excluded", "not-primary", "one-copy")
-
-
-def compare(
-    catalogue: Catalogue,
-    folder: str,
-    root: str | None,
-    exclude: tuple[str, ...],
-    quick: bool,
-    jobs: int,
-    progress: OnProgress,
-) -> CompareResult:
-    """Read the staged bytes and those in two copies; or, if `quick`, trust sizes and times."""
-    storage = catalogue.log.storage
-    with open_staging(folder, root, storage, catalogue) as staging:
-        # What an ingest skips would be deleted with the rest, so nothing is skipped here.
-        scan = scan_staging(staging, storage, (), exclude, progress)
-        matches = list(_FileMatcher(catalogue, staging, scan).matches(quick, jobs, progress))
-    copies = _CopyChecker(catalogue, staging.scope, quick, jobs, progress)
-    faults = copies.faults_here([match.stored for match in matches if match.stored])
-    matches = [_with_fault(match, faults) for match in matches]
-    one_copy = len(copies.only_here([match.stored for match in matches if match.stored]))
-    note_damage_to_log(storage)
-    verdict = assess_safety(catalogue).verdict
-
-    files = [Compared(match.path, match.state, match.item) for match in matches]
-    files += (Compared(path, "skipped") for path in scan.skipped)
-    files += (Compared(path, "unreadable") for path in scan.unreadable)
-    result = CompareResult(verified=not quick, root=staging.root, verdict=verdict)
-    result.files, result.one_copy = sorted(files, key=lambda file: file.path), one_copy
-    for field in (file.state.replace(" ", "_") for file in files):
-        setattr(result, field, getattr(result, field) + 1)
-    result.findings = [
-        *_scan_findings(scan),
-        *dict.fromkeys(match.finding for match in matches if match.finding),
-        *_archive_findings(verdict, one_copy),
-    ]
-    is_in_the_way = any(finding.code in _IN_THE_WAY for finding in result.findings)
-    result.clearable = result.ok and not (quick or is_in_the_way)
-    return result
-
-
 class _CopyChecker:
     """Checks the archived files of one staged folder, here and in the replicas."""
 
@@ -276,11 +224,11 @@ class _CopyChecker:
         self._progress = progress
 
     def faults_here(self, versions: list[StoredVersion]) -> dict[tuple[str, str], FixityOutcome]:
-        """Say what is wrong in this copy, by package and stored name."""
+        """Return what is wrong in this copy, by package and stored name."""
         # Damage to the records of a later change counts through the verdict.
         later = packages_within(self._catalogue, self._scope).keys() - _packages(versions)
         storage = self._catalogue.log.storage
-        check_records(storage, (ref for ref in self._catalogue.packages() if ref.name in later))
+        self._check_packages(storage, later)
         return self._faults(storage, versions, "Reading the archive")
 
     def only_here(self, versions: list[StoredVersion]) -> list[StoredVersion]:
@@ -294,28 +242,45 @@ class _CopyChecker:
                 storage = open_storage(paths.to_os(replica.location))
                 there = [stored for stored in versions if stored.package in held]
                 faults = self._faults(storage, there, f"Reading {replica.name}")
-            versions = [v for v in versions if v.package not in held or _key(v) in faults]
+            versions = [
+                stored
+                for stored in versions
+                if stored.package not in held or _key(stored) in faults
+            ]
         return versions
 
     def _lately_audited(self, replica: ReplicaInfo) -> set[str]:
         (copy,) = (copy.id for copy in self._catalogue.copies() if copy.name == replica.name)
-        readings, due = (
-            fixity.package_audits(self._catalogue, copy),
-            RecentPeriod(timedelta(DUE_DAYS)),
-        )
-        return {name for name, read in readings.items() if read.sound and read.time in due}
+        audits = fixity.package_audits(self._catalogue, copy)
+        recent = RecentPeriod(timedelta(DUE_DAYS))
+        return {name for name, audit in audits.items() if audit.sound and audit.time in recent}
 
     def _faults(
         self, storage: Storage, versions: list[StoredVersion], stage: str
     ) -> dict[tuple[str, str], FixityOutcome]:
-        names = _packages(versions)
-        records = check_records(storage, (r for r in self._catalogue.packages() if r.name in names))
-        counter = FileCounter(stage, sum(stored.file.size for stored in versions), self._progress)
-        return {
-            _key(stored): fault
-            for stored, own in check_versions(storage, versions, self._quick, self._jobs, counter)
-            if (fault := own or records.get(stored.package))
-        }
+        """Check stored files and the records of them. If `quick`, the right size is enough."""
+
+        def check(stored: StoredVersion) -> FixityOutcome:
+            name = object_name(stored.package, stored.file.stored)
+            if self._quick and _has_size(storage, name, stored.file.size):
+                return None
+            return _check(storage, name, stored.file.sha256)
+
+        records = self._check_packages(storage, _packages(versions))
+        faults: dict[tuple[str, str], FixityOutcome] = {}
+        count = FileCounter(stage, sum(stored.file.size for stored in versions), self._progress)
+        for stored, own in map_in_threads(
+            check, versions, lambda stored: stored.file.size, self._jobs
+        ):
+            count(stored.file.size)
+            if fault := own or records.get(stored.package):
+                faults[_key(stored)] = fault
+        return faults
+
+    def _check_packages(self, storage: Storage, names: set[str]) -> dict[str, FixityOutcome]:
+        """Check each package's records, which a catalogue that is up to date never reads again."""
+        packages = (package for package in self._catalogue.packages() if package.name in names)
+        return {package.name: _check_records(storage, package) for package in packages}
 
 
 def _key(stored: StoredVersion) -> tuple[str, str]:
@@ -347,7 +312,9 @@ def _archive_findings(verdict: Verdict, one_copy: int) -> Iterator[Finding]:
     if verdict.state == "damaged":
         message = "The archive is damaged. Clear nothing until 'preserve status' shows it mended."
         yield Finding("archive-damaged", "", message, "error")
-    elif verdict.state == "replica" or any(c.code == READ_ONLY for c in verdict.concerns):
+    elif verdict.state == "replica" or any(
+        concern.code == READ_ONLY for concern in verdict.concerns
+    ):
         yield Finding("not-primary", "", "This copy is not the primary. Compare with that one.")
     elif one_copy:
         message = (
@@ -356,3 +323,26 @@ def _archive_findings(verdict: Verdict, one_copy: int) -> Iterator[Finding]:
             "and run 'preserve replicate'."
         )
         yield Finding("one-copy", "", message)
+
+
+def _check_records(storage: Storage, package: PackageRef) -> FixityOutcome:
+    try:
+        sha256 = read_manifest(storage, package.name, package.digest).get(CHANGES, "")
+    except DamageError:
+        return "unreadable"
+    except StorageError as error:
+        return NotChecked.because(error)
+    return _check(storage, f"{package.name}/{CHANGES}", sha256)
+
+
+def _check(storage: Storage, name: str, sha256: str) -> FixityOutcome:
+    if isinstance(checked := check_file(storage, name, sha256), str):
+        note_damage(storage, {name: sha256})
+    return checked
+
+
+def _has_size(storage: Storage, name: str, size: int) -> bool:
+    try:
+        return storage.size(name) == size
+    except (DamageError, StorageError):
+        return False  # and reading it will tell why

@@ -1,1 +1,1 @@
-"""Take in another archive's export, with its ids and its history."""
+"""Import another archive's export, with its ids and its history."""

@@ -14,7 +14,7 @@ def is_export(staging: Staging) -> bool:
 
 
 def exports_in(folder: str) -> list[str]:
-    """The exports in a folder that holds nothing else. Raises InputError for an unfinished one."""
+    """Return the exports in a folder that holds nothing else. Raises InputError if unfinished."""
     try:
         names = os.listdir(folder)
     except (OSError, ValueError):

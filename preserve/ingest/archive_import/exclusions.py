@@ -10,7 +10,7 @@ _AGAIN = "then run the same command again."
 
 
 class Exclusion(Struct, frozen=True):
-    """Why a subject is left out, and how an item is then counted. With no `code`, it is no news."""
+    """Why a subject is left out, and how an item then counts. No `code` means no finding."""
 
     count: Literal["unchanged", "skipped", "held", "failed"]
     code: str = ""

@@ -1,4 +1,4 @@
-"""An exported bag that has proved whole. All that it says is still a stranger's word."""
+"""Read an exported bag. It is validated as a bag, but what it says is not yet trusted."""
 
 import re
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ class _LabelVersion(Struct):
 
 
 class ExportedBag:
-    """Files are found by their digests, so no name in the history is ever opened."""
+    """An export on disk. Files are found by digest, so no name in its history is ever opened."""
 
     def __init__(self, folder: str, shown: str) -> None:
         self.shown = paths.printable(shown)
@@ -41,7 +41,9 @@ class ExportedBag:
         self.storage = DiskStorage(folder)
         self._documents: dict[str, str] = {}
         self._objects: dict[str, str] = {}
-        for manifest in (one for one in manifests if one.is_payload and one.algorithm == "sha256"):
+        for manifest in manifests:
+            if not manifest.is_payload or manifest.algorithm != "sha256":
+                continue
             for name, (sha256,) in manifest.digests.items():
                 if paths.is_within(name, OBJECTS):
                     self._objects[sha256] = name
@@ -54,7 +56,8 @@ class ExportedBag:
             raise self.refusal(HISTORY, "it holds no changes")
 
     def changes(self) -> Iterator[tuple[str, Change]]:
-        """Each with its file's name, oldest first, without what could steer this archive.
+        """Yield each change with its file name, oldest first, without what could steer this
+        archive.
 
         That includes its publications: what is public here is for this archive's staff to say.
         """
@@ -74,15 +77,15 @@ class ExportedBag:
             yield name, change
 
     def name_of(self, file: StoredFile) -> str:
-        """Where the bag has a file's bytes, if it has."""
+        """Return the name of a file's bytes in the bag, or "" if they are not there."""
         return self._objects.get(file.sha256, "")
 
     def content(self, file: StoredFile) -> Iterator[bytes]:
-        """A file's bytes, verified again."""
+        """Yield a file's bytes, verifying them again."""
         return self._verified(self.name_of(file), file.sha256)
 
     def refusal(self, name: str, why: str) -> InputError:
-        """The error for an export that cannot be trusted."""
+        """Return the error for an export that cannot be trusted."""
         return InputError(
             f"The export {self.shown} cannot be taken in, because of {name}: "
             f"{paths.printable(why[:300])}. Nothing was ingested. Ask its sender to export it "

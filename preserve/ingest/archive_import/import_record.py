@@ -1,4 +1,4 @@
-"""This archive's own changes about an import: a first dictionary, and that the export arrived."""
+"""Commit this archive's own record of an import: a first dictionary, and the export's arrival."""
 
 import time
 import uuid
@@ -17,16 +17,16 @@ from preserve.model.changes import DictionaryVersion, Event, Folder, Header, Ite
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 
-_VALIDATING = Step("val", "Validated the bag that the files came in.")
-_MAKING_FOLDERS = Step("cre", "Made folders in place of those that could not come.")
+_BAG_VALIDATION = Step("val", "Validated the bag that the files came in.")
+_FOLDER_CREATION = Step("cre", "Made folders in place of those that could not come.")
 
 
-def choose_dictionary(rehearsal: TrialReplay) -> tuple[DictionaryVersion, list[Finding]]:
-    """For an archive that has none: the export's, read as a staged one is; else the built-in."""
+def choose_dictionary(trial: TrialReplay) -> tuple[DictionaryVersion, list[Finding]]:
+    """Return a new archive's dictionary: the export's if it is valid, else the built-in one."""
     from preserve.describe.dictionary import parse_dictionary
 
     findings = []
-    if theirs := rehearsal.state.dictionary():
+    if theirs := trial.state.dictionary():
         try:
             rules = parse_dictionary(theirs.text)
         except (InputError, RecursionError):
@@ -38,9 +38,9 @@ def choose_dictionary(rehearsal: TrialReplay) -> tuple[DictionaryVersion, list[F
     return first_dictionary(parse_dictionary(""), ""), findings
 
 
-def record_dictionary(run: Run, dictionary: DictionaryVersion, rehearsal: TrialReplay) -> None:
-    """The sender's version keeps its id, since the descriptions that follow it name that."""
-    if dictionary.id not in rehearsal.dictionaries:
+def record_dictionary(run: Run, dictionary: DictionaryVersion, trial: TrialReplay) -> None:
+    """Commit the first dictionary. The sender's keeps its id, which its descriptions name."""
+    if dictionary.id not in trial.dictionaries:
         commit_first_dictionary(run, dictionary)
         return
 
@@ -56,15 +56,18 @@ def record_dictionary(run: Run, dictionary: DictionaryVersion, rehearsal: TrialR
 
 def record_arrival(
     run: Run,
-    rehearsal: TrialReplay,
+    trial: TrialReplay,
     admission: Admission,
     checks: Iterable[tuple[Step, str]],
-    brought_news: bool,
+    brought_changes: bool,
 ) -> None:
-    """Its id follows from the export's, so that a rerun knows whether it is still owed."""
-    catalogue, label = run.catalogue, rehearsal.received.label
+    """Commit the events of an import.
+
+    The change's id follows from the export's, so a second run knows whether it is still owed.
+    """
+    catalogue, label = run.catalogue, trial.bag.label
     id_ = uuid.uuid5(uuid.UUID(label.id), f"{catalogue.log.identity.id} {label.volume}").urn
-    arriving = Step(
+    ingestion = Step(
         "ing",
         f"Took in volume {label.volume} of {label.volumes} of the export {label.id} from the "
         f"archive {label.archive}.",
@@ -77,10 +80,10 @@ def record_arrival(
         proposal = ProposalBuilder(
             catalogue, dictionary, replace(header, id=id_) if is_owed else header, ""
         )
-        for subject in sorted(admission.admitted) if is_owed or brought_news else ():
-            if rehearsal.kinds[subject] is Item and catalogue.item(subject):
-                proposal.used(arriving, subject)
-                proposal.used(_VALIDATING, subject)
+        for subject in sorted(admission.admitted) if is_owed or brought_changes else ():
+            if trial.kinds[subject] is Item and catalogue.item(subject):
+                proposal.used(ingestion, subject)
+                proposal.used(_BAG_VALIDATION, subject)
         for step, file in checks:
             if ids.subject_in(file) in admission.admitted:
                 proposal.used(step, file)
@@ -98,4 +101,4 @@ def _make_folders(proposal: ProposalBuilder) -> None:
             folder = Folder(proposal.new_id(), path, time.time_ns())
             proposal.records.append(folder)
             proposal.reads.add(conflict_keys.path(path))
-            proposal.generated(_MAKING_FOLDERS, folder.id)
+            proposal.generated(_FOLDER_CREATION, folder.id)

@@ -1,4 +1,4 @@
-"""An import from end to end: validate, rehearse, compare, admit, ask, then replay."""
+"""An import from end to end: validate, replay on trial, admit, ask, then commit."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -12,7 +12,7 @@ from preserve.config.configuration import read_configuration
 from preserve.export.label import ExportLabel
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups
-from preserve.ingest.archive_import.admission import Admission, compare_histories
+from preserve.ingest.archive_import.admission import Admission
 from preserve.ingest.archive_import.exclusions import Exclusion
 from preserve.ingest.archive_import.exported_bag import ExportedBag
 from preserve.ingest.archive_import.import_record import (
@@ -22,14 +22,13 @@ from preserve.ingest.archive_import.import_record import (
 )
 from preserve.ingest.archive_import.replay import Replayer
 from preserve.ingest.archive_import.trial_replay import TrialReplay, replay_on_trial
-from preserve.ingest.intake import IngestOptions
-from preserve.ingest.intake import OVERHEAD_BYTES, check_space
+from preserve.ingest.intake import OVERHEAD_BYTES, IngestOptions, add_to_result, check_space
 from preserve.ingest.staging.root import Staging
 from preserve.model import paths
 from preserve.model.changes import Item, StoredFile
-from preserve.model.errors import CancelledError, StorageError, UsageError
+from preserve.model.errors import CancelledError, UsageError
 from preserve.model.findings import Finding, Level
-from preserve.model.results import Action, IngestResult, Outset, Preview, Progress
+from preserve.model.results import Action, FileCounter, IngestResult, Outset, Preview, Progress
 from preserve.model.values import in_force
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
@@ -45,14 +44,10 @@ _IMPORTED = (
     "The items keep the sender's ids and history. Whatever the sender published is private here "
     "until you publish it."
 )
-_SUMMED = (
-    "added", "changed", "moved", "unchanged", "skipped", "held", "failed", "described", "size",
-    "space_needed", "entries", "findings",
-)  # fmt: skip
 
 
 class Importer:
-    """One command's imports, which may be of several volumes."""
+    """Imports the volumes of one command, and adds up their results."""
 
     def __init__(self, storage: Storage, options: IngestOptions, author: Author) -> None:
         if options.exclude:
@@ -66,16 +61,15 @@ class Importer:
         )
 
     def import_bag(self, staging: Staging, lookups: Lookups) -> None:
-        """Take in one exported bag. `lookups` are those of the archive as it stands."""
+        """Import one exported bag. `lookups` are those of the archive as it stands."""
         self._options.on_progress(Progress("Validating the bag", 0))
-        received = ExportedBag(staging.native(staging.scope), staging.scope or staging.root)
-        self._labels.append(received.label)
+        bag = ExportedBag(staging.native(staging.scope), staging.scope or staging.root)
+        self._labels.append(bag.label)
         self._result.root = staging.root
-        with replay_on_trial(received, self._options.on_progress) as rehearsal:
-            result = self._take(rehearsal, lookups)
+        with replay_on_trial(bag, self._options.on_progress) as trial:
+            result = self._import_history(trial, lookups)
         self._result.space_free = result.space_free
-        for name in _SUMMED:
-            setattr(self._result, name, getattr(self._result, name) + getattr(result, name))
+        add_to_result(self._result, result)
 
     def result(self) -> IngestResult:
         if self._result.added:
@@ -83,55 +77,48 @@ class Importer:
         self._result.findings += _other_volumes(self._labels)
         return self._result
 
-    def _take(self, rehearsal: TrialReplay, lookups: Lookups) -> IngestResult:
+    def _import_history(self, trial: TrialReplay, lookups: Lookups) -> IngestResult:
         options = self._options
         result = IngestResult(
-            findings=rehearsal.received.findings,
+            findings=trial.bag.findings,
             archive=self._result.archive,
             dry_run=options.dry_run,
         )
         since = head.number if (head := lookups.applied()) else 0
-        found = compare_histories(rehearsal, lookups)
-        admission = Admission(rehearsal, found, lookups, options.accept_changes)
+        admission = Admission(trial, lookups, options.accept_changes)
         screening = _Screening()
         if not options.dry_run:
-            files = _files_to_copy(rehearsal, admission, lookups)
-            screening = _screen(rehearsal.received, files, options.jobs)
-        admission.bar(screening.barred)
+            files = _files_to_copy(trial, admission, lookups)
+            screening = _screen(trial.bag, files, options.jobs)
+        admission.exclude(screening.excluded)
         admission.admit_groups()
-        sizes = [file.size for file in _files_to_copy(rehearsal, admission, lookups)]
+        sizes = [file.size for file in _files_to_copy(trial, admission, lookups)]
         result.size, result.space_free = sum(sizes), self._storage.free_space()
         result.space_needed = result.size + len(sizes) * OVERHEAD_BYTES
-        if not options.confirm(self._outset(rehearsal, lookups, sizes)):
+        if not options.confirm(self._outset(trial, lookups, sizes)):
             raise CancelledError("Stopped. Nothing more was written.")
         _count_items(
-            result, rehearsal, admission, lookups, options.on_preview if options.dry_run else None
+            result, trial, admission, lookups, options.on_preview if options.dry_run else None
         )
         result.findings += screening.findings
         check_space(result)
         if options.dry_run or not admission.admitted:
             return result
-        reached = Progress("Storing", 0, len(sizes), 0, result.size)
-
-        def stored(file: StoredFile) -> None:
-            nonlocal reached
-            reached = replace(reached, files=reached.files + 1, size=reached.size + file.size)
-            options.on_progress(reached)
-
+        count = FileCounter("Storing", result.size, options.on_progress, len(sizes))
         with run_in_new_archive(self._storage, self._author) as run:
             if not run.catalogue.dictionary():
-                dictionary, findings = choose_dictionary(rehearsal)
-                record_dictionary(run, dictionary, rehearsal)
+                dictionary, findings = choose_dictionary(trial)
+                record_dictionary(run, dictionary, trial)
                 result.findings += findings
             before = len(run.entries)
-            replayer = Replayer(rehearsal, admission, run, since, options.jobs)
-            result.findings += replayer.replay(stored)
-            record_arrival(run, rehearsal, admission, screening.steps, len(run.entries) > before)
+            replayer = Replayer(trial, admission, run, since, options.jobs)
+            result.findings += replayer.replay(count)
+            record_arrival(run, trial, admission, screening.steps, len(run.entries) > before)
             result.entries = run.entries
         return result
 
-    def _outset(self, rehearsal: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:
-        collections = rehearsal.state.column("SELECT path FROM folders WHERE path NOT LIKE '%/%'")
+    def _outset(self, trial: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:
+        collections = trial.state.column("SELECT path FROM folders WHERE path NOT LIKE '%/%'")
         return Outset(
             archive=self._result.archive,
             root=self._result.root,
@@ -155,47 +142,45 @@ def _other_volumes(labels: list[ExportLabel]) -> Iterable[Finding]:
             yield Finding("more-volumes", "", message, "note")
 
 
-def _files_to_copy(
-    rehearsal: TrialReplay, admission: Admission, here: Lookups
-) -> Iterator[StoredFile]:
-    """The files whose bytes this archive lacks."""
-    for item in rehearsal.state.items_within(""):
+def _files_to_copy(trial: TrialReplay, admission: Admission, here: Lookups) -> Iterator[StoredFile]:
+    """Yield the admitted files whose bytes this archive lacks."""
+    for item in trial.state.items_within(""):
         if item.id in admission.admitted:
             held: list[StoredFile] = []
-            if item.id in admission.found.here:
-                held += (one.file for one in here.versions(item.id))
-                held += (one.file for one in here.conversions(item.id))
+            if item.id in admission.comparison.here:
+                held += (stored.file for stored in here.versions(item.id))
+                held += (stored.file for stored in here.conversions(item.id))
             there = {file.id for file in held if file.stored}
-            yield from (file for file in rehearsal.files_of(item.id) if file.id not in there)
+            yield from (file for file in trial.files_of(item.id) if file.id not in there)
 
 
 def _count_items(
     result: IngestResult,
-    rehearsal: TrialReplay,
+    trial: TrialReplay,
     admission: Admission,
     here: Lookups,
     preview: Callable[[Preview], None] | None,
 ) -> None:
     """Count each item once, and say why anything is left out."""
     for placed in admission.placed():
-        bar = admission.barred.get(placed.id)
-        if bar and bar.code:
-            is_error = bar.count in ("held", "failed") and isinstance(placed, Item)
+        exclusion = admission.excluded.get(placed.id)
+        if exclusion and exclusion.code:
+            is_error = exclusion.count in ("held", "failed") and isinstance(placed, Item)
             level: Level = "error" if is_error else "warning"
-            result.findings.append(Finding(bar.code, placed.path, bar.message, level))
+            result.findings.append(Finding(exclusion.code, placed.path, exclusion.message, level))
         if not isinstance(placed, Item):
             continue
-        if bar or placed.id not in admission.found.news:
-            _count(result, bar.count if bar else "unchanged")
+        if exclusion or placed.id not in admission.comparison.updated:
+            _count(result, exclusion.count if exclusion else "unchanged")
             continue
-        planned = _preview(placed, rehearsal.state, here)
+        planned = _preview(placed, trial.state, here)
         _count(result, _COUNTS[planned.action])
         result.unchanged += planned.action == "describe"
         if preview:
             preview(planned)
-    for group in rehearsal.state.groups():
-        if (bar := admission.barred.get(group.id)) and bar.code:
-            result.findings.append(Finding(bar.code, group.id, bar.message))
+    for group in trial.state.groups():
+        if (exclusion := admission.excluded.get(group.id)) and exclusion.code:
+            result.findings.append(Finding(exclusion.code, group.id, exclusion.message))
 
 
 def _count(result: IngestResult, name: str) -> None:
@@ -209,40 +194,42 @@ def _preview(item: Item, theirs: Lookups, here: Lookups) -> Preview:
     if old and present:
         is_moved = present.path != item.path
         action = "change" if old.file.id != new.file.id else "move" if is_moved else "describe"
-    terms = in_force(said.terms) if (said := theirs.description(item.id)) else {}
+    terms = in_force(description.terms) if (description := theirs.description(item.id)) else {}
     texts = {term: [value.text for value in values] for term, values in terms.items()}
     before = present.path if present and action == "move" else ""
     return Preview(item.path, action, texts, new.file.size, new.file.format, before)
 
 
 class _Screening(Struct):
-    """The items that must stay out, each step with the id of its file, and other remarks."""
+    """The outcome of the checks: excluded items, each step with its file's id, and findings."""
 
-    barred: dict[str, Exclusion] = {}
+    excluded: dict[str, Exclusion] = {}
     steps: list[tuple[Step, str]] = []
     findings: list[Finding] = []
 
 
-def _screen(received: ExportedBag, files: Iterable[StoredFile], jobs: int) -> _Screening:
-    """They are checked in the bag, before any of their history is committed."""
-    found = _Screening()
+def _screen(bag: ExportedBag, files: Iterable[StoredFile], jobs: int) -> _Screening:
+    """Run this machine's ingest checks on the files in the bag, before anything is committed."""
+    screening = _Screening()
     clamav, templates = read_configuration().checks_at_ingest()
     if not clamav and not templates:
-        return found
+        return screening
     from preserve.formats.checker import FileChecker, findings_of
     from preserve.formats.working_copies import CopySource
 
-    def held(file: StoredFile) -> CopySource:
-        return CopySource(file.path, received.name_of(file), file.size, file.sha256, file.format)
+    def copy_source(file: StoredFile) -> CopySource:
+        return CopySource(file.path, bag.name_of(file), file.size, file.sha256, file.format)
 
     with ProcessPool(jobs) as workers:
-        for batch in FileChecker(received.storage, clamav, templates).check(files, held, workers):
+        for batch in FileChecker(bag.storage, clamav, templates).check(files, copy_source, workers):
             for file, verdicts in batch:
                 findings = findings_of(file.path, verdicts, _IF_HIT, _IF_INVALID)
                 if any(verdict.is_hit or verdict.fault for verdict in verdicts):
                     reason = next(finding for finding in findings if finding.level == "error")
-                    found.barred[file.item] = Exclusion("failed", reason.code, reason.message)
+                    screening.excluded[file.item] = Exclusion("failed", reason.code, reason.message)
                 else:
-                    found.steps += ((verdict.step, file.id) for verdict in verdicts)
-                    found.findings += (replace(one, level="warning") for one in findings)
-    return found
+                    screening.steps += ((verdict.step, file.id) for verdict in verdicts)
+                    screening.findings += (
+                        replace(finding, level="warning") for finding in findings
+                    )
+    return screening

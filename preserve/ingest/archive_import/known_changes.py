@@ -1,4 +1,4 @@
-"""What this archive already has of a change, so that nothing is taken in twice."""
+"""Find what this archive already has of a change, so that nothing is imported twice."""
 
 from collections import defaultdict
 from typing import TypeAlias
@@ -45,7 +45,7 @@ SUBJECT_RECORDS = (
 
 
 def record_key(record: Record) -> RecordKey:
-    """What a record is about. Its path is no part of that: it may have got a stand-in here."""
+    """Return what identifies a record in its change. Not its path, which may differ here."""
     match record:
         case FileVersion() | Conversion():
             detail = f"{record.id} {record.sha256}"
@@ -63,7 +63,7 @@ def record_key(record: Record) -> RecordKey:
 
 
 def change_identity(header: Header) -> tuple[str, ...]:
-    """What all the parts of one change have in common."""
+    """Return what all the parts of one change have in common."""
     return header.agent, header.run, header.kind
 
 
@@ -89,20 +89,22 @@ class KnownChanges:
         self._packages: dict[str, list[PackageRef]] = defaultdict(list)
         self._reached = 0
 
-    def share_of(self, change: str) -> KnownPart:
-        share, catalogue = KnownPart(), self._lookups
+    def part_of(self, change: str) -> KnownPart:
+        known_part, catalogue = KnownPart(), self._lookups
         if not isinstance(catalogue, Catalogue):
-            return share
+            return known_part
         self._catch_up()
-        for said in map(catalogue.log.change, self._packages.get(change, ())):
-            share.header = said.header
-            for record in said.records:
-                share.keys.add(record_key(record))
+        for logged in map(catalogue.log.change, self._packages.get(change, ())):
+            known_part.header = logged.header
+            for record in logged.records:
+                known_part.keys.add(record_key(record))
                 if isinstance(record, StoredFile) and record.stored:
-                    share.with_bytes.add(record.id)
+                    known_part.with_bytes.add(record.id)
                 elif isinstance(record, Event):
-                    share.named.setdefault(record.id, set()).update(record.used, record.generated)
-        return share
+                    known_part.named.setdefault(record.id, set()).update(
+                        record.used, record.generated
+                    )
+        return known_part
 
     def _catch_up(self) -> None:
         for package in self._lookups.entries.after(self._reached):

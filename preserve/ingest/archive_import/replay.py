@@ -1,6 +1,6 @@
-"""Commit an export's changes one by one, each under its own header. A second run picks up."""
+"""Commit an export's changes one by one, each under its own header. A second run resumes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from msgspec.structs import replace
 
@@ -30,107 +30,48 @@ from preserve.model.changes import (
 from preserve.model.errors import ConflictError
 from preserve.model.findings import Finding
 from preserve.model.ids import subject_in
+from preserve.model.results import FileCounter
 from preserve.model.safe_names import SafeNamer, safe_name
 from preserve.package.layout import object_name
 from preserve.system.threads import map_in_threads
 
 
-class _Delta:
-    """One change's new records. A file among them has a `stored` name if its bytes are to come."""
-
-    def __init__(
-        self, rehearsal: TrialReplay, admission: Admission, lookups: Lookups, share: KnownPart
-    ) -> None:
-        self._rehearsal = rehearsal
-        self._admission = admission
-        self._lookups = lookups
-        self._share = share
-        self._namer = SafeNamer()
-
-    def records(self, name: str, change: Change) -> Iterator[Record]:
-        admission = self._admission
-        for record in change.records:
-            is_new = record_key(record) not in self._share.keys
-            if isinstance(record, Event):
-                yield from self._event(record)
-            elif isinstance(record, DictionaryVersion):
-                yield from [replace(record, foreign=True)] * is_new
-            elif isinstance(record, Derivation):
-                ends = record.item, record.master
-                if is_new and not admission.admitted.isdisjoint(ends):
-                    yield from [record] * all(map(admission.may_link, ends))
-            elif subject_of(record) not in admission.admitted:
-                continue
-            elif isinstance(record, Group):
-                yield from self._group(
-                    record, is_new, self._rehearsal.last_placed[record.id] == name
-                )
-            elif isinstance(record, StoredFile) and self._lacks_bytes(record):
-                yield replace(record, stored=self._namer.file(record.path))
-            elif is_new:
-                yield record
-
-    def _lacks_bytes(self, file: StoredFile) -> bool:
-        wanted = (one.id for one in self._rehearsal.files_of(file.item))
-        return file.id not in self._share.with_bytes and file.id in wanted
-
-    def _group(self, group: Group, is_new: bool, is_last: bool) -> Iterator[Group]:
-        """Its members may come in several volumes, or with several collections."""
-        present = self._lookups.group(group.id)
-        before = present.members if present else ()
-        unknown = (one for one in before if one not in self._rehearsal.members[group.id])
-        members = (*filter(self._admission.may_link, group.members), *unknown)
-        if is_new or (is_last and present and not set(members) <= set(before)):
-            yield replace(group, members=members)
-
-    def _event(self, event: Event) -> Iterator[Event]:
-        named = self._share.named.get(event.id, set())
-
-        def is_new(id_: str) -> bool:
-            is_theirs = subject_in(id_) in self._admission.admitted
-            return id_ not in named and (is_theirs or id_ in self._rehearsal.dictionaries)
-
-        used, made = (tuple(filter(is_new, ids)) for ids in (event.used, event.generated))
-        if used or made:
-            yield replace(event, used=used, generated=made)
-
-
 class Replayer:
-    """`since` is the last entry that the admission knew of."""
+    """Commits the admitted changes. `since` is the last log entry that the admission saw."""
 
     def __init__(
-        self, rehearsal: TrialReplay, admission: Admission, run: Run, since: int, jobs: int
+        self, trial: TrialReplay, admission: Admission, run: Run, since: int, jobs: int
     ) -> None:
-        self._rehearsal = rehearsal
+        self._trial = trial
         self._admission = admission
         self._run = run
         self._catalogue = run.catalogue
         self._since = since
         self._jobs = jobs
 
-    def replay(self, stored: Callable[[StoredFile], None]) -> list[Finding]:
+    def replay(self, count: FileCounter) -> list[Finding]:
         """Commit each change that is new here, and return what had to be kept private."""
         known, findings = KnownChanges(self._catalogue), []
-        for name, change in self._rehearsal.received.changes():
-            share = known.share_of(change.header.id)
-            news = _Delta(self._rehearsal, self._admission, self._catalogue, share)
-            if not share.is_ours and (records := list(news.records(name, change))):
-                draft = self._copy(stored_files_in(records), stored)
-                findings += self._commit(name, share.header or change.header, records, draft)
+        for name, change in self._trial.bag.changes():
+            known_part = known.part_of(change.header.id)
+            delta = _Delta(self._trial, self._admission, self._catalogue, known_part)
+            if not known_part.is_ours and (records := list(delta.records(name, change))):
+                draft = self._copy(stored_files_in(records), count)
+                findings += self._commit(name, known_part.header or change.header, records, draft)
         return list(dict.fromkeys(findings))
 
-    def _copy(self, files: list[StoredFile], stored: Callable[[StoredFile], None]) -> Draft | None:
+    def _copy(self, files: list[StoredFile], count: FileCounter) -> Draft | None:
         if not files:
             return None
         draft = self._run.writer.draft(self._catalogue.head, paths.collection(files[0].path))
-        storage, received = self._catalogue.log.storage, self._rehearsal.received
+        storage, bag = self._catalogue.log.storage, self._trial.bag
 
         def copy(file: StoredFile) -> None:
             name = object_name(draft.name, file.stored)
-            storage.write(name, received.content(file), file.modified_ns)
+            storage.write(name, bag.content(file), file.modified_ns)
 
         for file, _ in map_in_threads(copy, files, lambda file: file.size, self._jobs):
-            stored(file)
+            count(file.size)
         return draft
 
     def _commit(
@@ -144,7 +85,7 @@ class Replayer:
                 for id_ in subjects
                 for key in (conflict_keys.state, conflict_keys.description, conflict_keys.rights)
             }
-            placed = self._placed(name, records, reads)
+            placed = self._with_free_paths(name, records, reads)
             return Proposal(placed, reads, header=header, may_lift=self._admission.unrestricted)
 
         return self._run.commit(header.kind, propose, draft).findings
@@ -155,26 +96,89 @@ class Replayer:
         if others := set(later) - set(self._run.entries):
             is_purged = catalogue.last_revision() > self._since
             if is_purged or any(number in others for _, number in touches(catalogue, subjects)):
-                raise _overtaken("what the export brings")
+                raise _conflict_error("what the export brings")
 
-    def _placed(self, name: str, records: list[Record], reads: set[str]) -> list[Record]:
-        """A path never has two ids, so a former path that is taken here gets a stand-in."""
-        placed = [one for one in records if isinstance(one, Item | Folder)]
-        places = _PathAllocator(self._catalogue, {one.id for one in placed}, reads)
-        last = self._rehearsal.last_placed
+    def _with_free_paths(self, name: str, records: list[Record], reads: set[str]) -> list[Record]:
+        """Give a safe name to each former path that is taken here: no path has two ids."""
+        placed = [record for record in records if isinstance(record, Item | Folder)]
+        places = _PathAllocator(self._catalogue, {record.id for record in placed}, reads)
+        last = self._trial.last_placed
         moved: dict[str, Record] = {}
-        for one in sorted(placed, key=lambda one: (last[one.id] != name, one.path)):
-            if not one.removed and (path := places.claim(one)) != one.path:
-                if last[one.id] == name:
-                    raise _overtaken(paths.printable(one.path))
-                moved[one.id] = replace(one, path=path)
+        for record in sorted(placed, key=lambda record: (last[record.id] != name, record.path)):
+            if not record.removed and (path := places.claim(record)) != record.path:
+                if last[record.id] == name:
+                    raise _conflict_error(paths.printable(record.path))
+                moved[record.id] = replace(record, path=path)
         return [
-            moved.get(one.id, one) if isinstance(one, Item | Folder) else one for one in records
+            moved.get(record.id, record) if isinstance(record, Item | Folder) else record
+            for record in records
         ]
 
 
+class _Delta:
+    """Cuts one change down to the records that are admitted and not yet here."""
+
+    def __init__(
+        self, trial: TrialReplay, admission: Admission, lookups: Lookups, known_part: KnownPart
+    ) -> None:
+        self._trial = trial
+        self._admission = admission
+        self._lookups = lookups
+        self._known_part = known_part
+        self._namer = SafeNamer()
+
+    def records(self, name: str, change: Change) -> Iterator[Record]:
+        """Yield the new records. A file has a `stored` name if its bytes are to be copied."""
+        admission = self._admission
+        for record in change.records:
+            is_new = record_key(record) not in self._known_part.keys
+            if isinstance(record, Event):
+                yield from self._event(record)
+            elif isinstance(record, DictionaryVersion):
+                if is_new:
+                    yield replace(record, foreign=True)
+            elif isinstance(record, Derivation):
+                ends = record.item, record.master
+                is_wanted = is_new and not admission.admitted.isdisjoint(ends)
+                if is_wanted and all(map(admission.may_link, ends)):
+                    yield record
+            elif subject_of(record) not in admission.admitted:
+                continue
+            elif isinstance(record, Group):
+                is_last = self._trial.last_placed[record.id] == name
+                yield from self._group(record, is_new, is_last)
+            elif isinstance(record, StoredFile) and self._lacks_bytes(record):
+                yield replace(record, stored=self._namer.file(record.path))
+            elif is_new:
+                yield record
+
+    def _lacks_bytes(self, file: StoredFile) -> bool:
+        wanted = (stored.id for stored in self._trial.files_of(file.item))
+        return file.id not in self._known_part.with_bytes and file.id in wanted
+
+    def _group(self, group: Group, is_new: bool, is_last: bool) -> Iterator[Group]:
+        """Yield a group with the members known so far, which may come in several volumes."""
+        present = self._lookups.group(group.id)
+        before = present.members if present else ()
+        unknown = (member for member in before if member not in self._trial.members[group.id])
+        members = (*filter(self._admission.may_link, group.members), *unknown)
+        if is_new or (is_last and present and not set(members) <= set(before)):
+            yield replace(group, members=members)
+
+    def _event(self, event: Event) -> Iterator[Event]:
+        named = self._known_part.named.get(event.id, set())
+
+        def is_new(id_: str) -> bool:
+            is_theirs = subject_in(id_) in self._admission.admitted
+            return id_ not in named and (is_theirs or id_ in self._trial.dictionaries)
+
+        used, made = (tuple(filter(is_new, ids)) for ids in (event.used, event.generated))
+        if used or made:
+            yield replace(event, used=used, generated=made)
+
+
 class _PathAllocator:
-    """The paths that are free once the subjects of one change have left theirs."""
+    """Hands out the paths that are free once the subjects of one change have left theirs."""
 
     def __init__(self, lookups: Lookups, leaving: set[str], reads: set[str]) -> None:
         self._lookups = lookups
@@ -186,12 +190,12 @@ class _PathAllocator:
     def claim(self, placed: Item | Folder) -> str:
         for above in reversed(list(paths.ancestors(placed.path))):
             if above not in self._folders:
-                self._folders[above] = self._free(above, (Item,))
-        path = self._free(placed.path, (Item, Folder))
+                self._folders[above] = self._free_path(above, (Item,))
+        path = self._free_path(placed.path, (Item, Folder))
         self._claimed[path] = placed
         return path
 
-    def _free(self, wanted: str, obstacles: tuple[type, ...]) -> str:
+    def _free_path(self, wanted: str, obstacles: tuple[type, ...]) -> str:
         folder, name = self._folders[paths.parent(wanted)], paths.name(wanted)
         path, attempt = paths.join(folder, name), 0
         while isinstance(self._holder(path), obstacles):
@@ -206,7 +210,7 @@ class _PathAllocator:
         )
 
 
-def _overtaken(what: str) -> ConflictError:
+def _conflict_error(what: str) -> ConflictError:
     return ConflictError(
         f"Another change has touched {what} meanwhile. All that was taken in is safe. Run the "
         "same command again."

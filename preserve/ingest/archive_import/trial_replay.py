@@ -39,10 +39,10 @@ _OF_AN_ITEM = FileVersion | Conversion | Retraction | Identification
 
 
 class TrialReplay:
-    """`state` is the export's outcome. Changes are known by the names of their files."""
+    """An export replayed into the scratch catalogue `state`. Changes go by their file names."""
 
-    def __init__(self, received: ExportedBag, state: Lookups) -> None:
-        self.received = received
+    def __init__(self, bag: ExportedBag, state: Lookups) -> None:
+        self.bag = bag
         self.state = state
         self.kinds: dict[str, type[Record]] = {}
         self.last_placed: dict[str, str] = {}  # by subject
@@ -53,19 +53,19 @@ class TrialReplay:
         self._headers: dict[str, tuple[str, ...]] = {}
 
     def files_of(self, item: str) -> list[StoredFile]:
-        """An item's present file and what was made from it, where the bag has their bytes."""
+        """Return an item's current file and its conversions, if the bag has their bytes."""
         stored = self.state.current(item)
         if stored is None:
             return []
-        made = (one.file for one in self.state.conversions(item))
+        made = (stored.file for stored in self.state.conversions(item))
         files: list[StoredFile] = [
             stored.file,
-            *(f for f in made if f.version == stored.file.version),
+            *(file for file in made if file.version == stored.file.version),
         ]
-        return [file for file in files if self.received.name_of(file)]
+        return [file for file in files if self.bag.name_of(file)]
 
     def apply(self, name: str, change: Change) -> None:
-        """Raises FlawError."""
+        """Check one change and replay it. Raises InvalidChangeError."""
         header, records = change.header, change.records
         if self._headers.setdefault(header.id, change_identity(header)) != change_identity(header):
             raise InvalidChangeError("another change has its id")
@@ -78,10 +78,10 @@ class TrialReplay:
                 if self.kinds.setdefault(record.id, type(record)) is not type(record):
                     raise InvalidChangeError(f"{record.id} is the id of two kinds of thing")
                 self.last_placed[record.id] = name
-        made = {id_ for one in records if isinstance(one, Event) for id_ in one.generated}
+        made = {id_ for record in records if isinstance(record, Event) for id_ in record.generated}
         for record in records:
             self._check(record, made)
-        self._check_package([one for one in records if isinstance(one, StoredFile)])
+        self._check_package([record for record in records if isinstance(record, StoredFile)])
         replay_trial(self.state, name, change)
         for record in records:
             is_refiled = isinstance(record, Item | Retraction)
@@ -89,7 +89,7 @@ class TrialReplay:
                 raise InvalidChangeError(f"it leaves the item {id_} with no file")
 
     def check_outcome(self) -> None:
-        """Raises FlawError."""
+        """Raise InvalidChangeError if two subjects end up with one path."""
         clashes = shared_paths(self.state)
         above: set[str] = set()
         for path in parent_paths(self.state):
@@ -120,13 +120,13 @@ class TrialReplay:
     def _recorded(self, file: StoredFile) -> StoredFile | None:
         if isinstance(file, FileVersion):
             return stored.file if (stored := self.state.version(file.item, file.version)) else None
-        made = (one.file for one in self.state.conversions(file.item))
-        return next((one for one in made if one.id == file.id), None)
+        made = (stored.file for stored in self.state.conversions(file.item))
+        return next((conversion for conversion in made if conversion.id == file.id), None)
 
     def _check_package(self, files: list[StoredFile]) -> None:
-        names = [(file, name) for file in files if (name := self.received.name_of(file))]
+        names = [(file, name) for file in files if (name := self.bag.name_of(file))]
         for file, name in names:
-            if self.received.storage.size(name) != file.size:
+            if self.bag.storage.size(name) != file.size:
                 raise InvalidChangeError(f"it gives the wrong size for {name}")
         size = sum(file.size for file, _ in names)
         if len(files) > PACKAGE_FILES or (len(names) > 1 and size > PACKAGE_BYTES):
@@ -134,19 +134,19 @@ class TrialReplay:
 
 
 @contextlib.contextmanager
-def replay_on_trial(received: ExportedBag, progress: OnProgress) -> Iterator[TrialReplay]:
-    """Raises InputError for a history that no archive could have had."""
+def replay_on_trial(bag: ExportedBag, progress: OnProgress) -> Iterator[TrialReplay]:
+    """Replay an export in a scratch catalogue. Raises InputError for an impossible history."""
     with (
         scratch_folder() as folder,
         empty_catalogue(os.path.join(folder, "rehearsal")) as lookups,
     ):
-        rehearsal, name = TrialReplay(received, lookups), HISTORY
+        trial, name = TrialReplay(bag, lookups), HISTORY
         try:
-            for name, change in received.changes():
-                progress(Progress("Reading the history", len(rehearsal.kinds)))
-                rehearsal.apply(name, change)
+            for name, change in bag.changes():
+                progress(Progress("Reading the history", len(trial.kinds)))
+                trial.apply(name, change)
             name = HISTORY
-            rehearsal.check_outcome()
+            trial.check_outcome()
         except InvalidChangeError as error:
-            raise received.refusal(name, str(error)) from error
-        yield rehearsal
+            raise bag.refusal(name, str(error)) from error
+        yield trial

@@ -1,4 +1,4 @@
-"""Check each record of a stranger's change, so that it can only make a sound package."""
+"""Validate each record of an imported change, so that it can only make a sound package."""
 
 import re
 from datetime import datetime
@@ -49,7 +49,7 @@ _FORMS = {
 
 
 class InvalidChangeError(Exception):
-    """What is wrong, as the end of a sentence."""
+    """An imported change is invalid. The message is worded as the end of a sentence."""
 
 
 def is_urn(text: str) -> bool:
@@ -57,97 +57,101 @@ def is_urn(text: str) -> bool:
 
 
 def validate_change(change: Change) -> None:
-    """Raises FlawError."""
-    _header(change.header)
+    """Raise InvalidChangeError for a malformed id, path, number or time in a change."""
+    _check_header(change.header)
     for record in change.records:
         if (subject := subject_of(record)) is not None:
-            _form("ARK", subject)
-        _record(record)
-    made = [id_ for one in change.records if isinstance(one, Event) for id_ in one.generated]
+            _check_form("ARK", subject)
+        _check_record(record)
+    made = [
+        id_ for record in change.records if isinstance(record, Event) for id_ in record.generated
+    ]
     if len(set(made)) < len(made):
         raise InvalidChangeError("it says of one thing that it was made twice")
 
 
-def _header(header: Header) -> None:
-    _form("id", header.id, header.imported)
-    _form("run", header.run, header.undoes or header.run)
-    _form("kind of change", header.kind)
-    _time(header.time)
+def _check_header(header: Header) -> None:
+    _check_form("id", header.id, header.imported)
+    _check_form("run", header.run, header.undoes or header.run)
+    _check_form("kind of change", header.kind)
+    _parse_time(header.time)
     program = header.software.name + header.software.version
     if not program.isprintable() or len(program) > 200:  # it is a line of bag-info.txt
         raise InvalidChangeError(f"{program[:100]!r} is no program")
 
 
-def _record(record: Record) -> None:
+def _check_record(record: Record) -> None:
     match record:
         case DictionaryVersion():
-            _form("id", record.id)
-            _form("optional id", record.previous)
+            _check_form("id", record.id)
+            _check_form("optional id", record.previous)
         case Item():
-            _path(record.path, record.origin.path, record.moved_from or record.path)
+            _check_paths(record.path, record.origin.path, record.moved_from or record.path)
         case Folder():
-            _path(record.path, record.origin or record.path, record.moved_from or record.path)
+            _check_paths(
+                record.path, record.origin or record.path, record.moved_from or record.path
+            )
         case FileVersion() | Conversion():
-            _file(record)
+            _check_file(record)
         case Retraction():
-            _extends("file id", record.file, record.item)
+            _check_extends("file id", record.file, record.item)
         case Identification():
-            _number("version", record.version, 1, 10**9)
+            _check_range("version", record.version, 1, 10**9)
         case Description():
             for id_ in (record.id, record.previous or record.id):
-                _extends("description id", id_, record.subject)
-            _form("optional id", record.dictionary)
+                _check_extends("description id", id_, record.subject)
+            _check_form("optional id", record.dictionary)
         case Derivation():
-            _form("ARK", record.master)
+            _check_form("ARK", record.master)
             for version in (record.version, record.master_version):
-                _number("version", version, 1, 10**9)
+                _check_range("version", version, 1, 10**9)
         case Group():
-            _form("ARK", *record.members)
+            _check_form("ARK", *record.members)
             if len(set(record.members)) < len(record.members):
                 raise InvalidChangeError(f"the group {record.id} has a member twice")
         case Event():
-            _event(record)
+            _check_event(record)
 
 
-def _file(file: StoredFile) -> None:
-    _number("version", file.version, 1, 10**9)
-    _number("size", file.size, 0, 2**60)
-    _form("checksum", file.sha256)
-    _path(file.path)
+def _check_file(file: StoredFile) -> None:
+    _check_range("version", file.version, 1, 10**9)
+    _check_range("size", file.size, 0, 2**60)
+    _check_form("checksum", file.sha256)
+    _check_paths(file.path)
     if isinstance(file, Conversion):
-        _extends("conversion id", file.id, f"{file.item}.v{file.version}")
-        _form("extension", file.extension)
+        _check_extends("conversion id", file.id, f"{file.item}.v{file.version}")
+        _check_form("extension", file.extension)
     else:
-        _number("checksum", file.head_crc32 or 0, 0, 2**32)
+        _check_range("checksum", file.head_crc32 or 0, 0, 2**32)
 
 
-def _event(event: Event) -> None:
-    _form("id", event.id)
-    _form("optional id", event.plan)
-    _form("reference", *event.used, *event.generated)
+def _check_event(event: Event) -> None:
+    _check_form("id", event.id)
+    _check_form("optional id", event.plan)
+    _check_form("reference", *event.used, *event.generated)
     if event.type not in EVENT_TYPES:
         raise InvalidChangeError(f"{event.type!r} is no type of event")
-    if _time(event.started) > _time(event.ended):
+    if _parse_time(event.started) > _parse_time(event.ended):
         raise InvalidChangeError(f"the event {event.id} ends before it starts")
 
 
-def _form(name: str, *texts: str) -> None:
+def _check_form(name: str, *texts: str) -> None:
     for text in texts:
         if not _FORMS[name].fullmatch(text) or len(ids.subject_in(text) or "") > _LONGEST_ARK:
             raise InvalidChangeError(f"{text[:100]!r} is no {name.removeprefix('optional ')}")
 
 
-def _extends(name: str, text: str, start: str) -> None:
+def _check_extends(name: str, text: str, start: str) -> None:
     if not (text.startswith(start) and _FORMS[name].fullmatch(text, len(start))):
         raise InvalidChangeError(f"{text[:100]!r} is no {name} of {start}")
 
 
-def _number(name: str, number: int, least: int, limit: int) -> None:
+def _check_range(name: str, number: int, least: int, limit: int) -> None:
     if not least <= number < limit:
         raise InvalidChangeError(f"it has an impossible {name}")
 
 
-def _path(*texts: str) -> None:
+def _check_paths(*texts: str) -> None:
     for path in texts:
         if len(path) > limits.LONGEST_PATH or path.count("/") > limits.MOST_LEVELS:
             raise InvalidChangeError(f"the path {path[:100]!r}… is too long")
@@ -157,7 +161,7 @@ def _path(*texts: str) -> None:
             raise InvalidChangeError(f"{path[:100]!r} is no path inside an archive")
 
 
-def _time(text: str) -> datetime:
+def _parse_time(text: str) -> datetime:
     try:
         moment = datetime.fromisoformat(text)
         if clock.stamp(moment) != text:

@@ -1,1 +1,1 @@
-"""The staging side: where its root is, what lies in it, and how its files are read."""
+"""Open staging, find its root, list what lies in it, and read its files safely."""

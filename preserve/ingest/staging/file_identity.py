@@ -33,10 +33,10 @@ def disk_id(staging: Staging, file: StagedFile) -> str:
     """Return the identity of the file that was scanned, or "" if there is none to be had."""
     if staging.spool:
         return str(file.inode)  # iRODS never uses an object's id again
-    birth = creation_info(staging, file.path)
+    creation = creation_info(staging, file.path)
     # A listing on Windows gives no inode.
-    if birth and birth.modified_ns == file.modified_ns and file.inode in (0, birth.inode):
-        return f"{birth.inode} {birth.created_ns}"
+    if creation and creation.modified_ns == file.modified_ns and file.inode in (0, creation.inode):
+        return f"{creation.inode} {creation.created_ns}"
     return ""
 
 
@@ -48,8 +48,8 @@ def created_ns(disk_id: str) -> int | None:
 
 def creation_info(staging: Staging, path: str) -> CreationInfo | None:
     """Ask the file system about a staged path. Many network shares have no answer."""
-    birth = None if staging.spool else _ask_system(staging.native(path))
-    return birth if birth and birth.inode and birth.created_ns > 0 else None
+    creation = None if staging.spool else _ask_system(staging.native(path))
+    return creation if creation and creation.inode and creation.created_ns > 0 else None
 
 
 def _ask_system(native: str) -> CreationInfo | None:

@@ -1,4 +1,4 @@
-"""From the argument that was typed to a staging root, and a part of it to take."""
+"""Staging, and the rules that find its root, which are the same on a disk and in iRODS."""
 
 import contextlib
 import os
@@ -7,19 +7,15 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from preserve.describe.companions import DICTIONARY_FILE, TRANSFER_FOLDER
 from preserve.describe.naming_convention import NamingConvention
-from preserve.describe.supplied.bags import is_bag
 from preserve.index.cache import scratch_folder
 from preserve.index.lookups import Lookups
 from preserve.index.tombstones import TombstoneLookups, path_digest
 from preserve.model import paths
-from preserve.model.errors import InputError, NotFoundError, UsageError
-from preserve.storage.irods.address import is_address
-from preserve.storage.native import lies_in, native_path
-from preserve.storage.protocol import Storage
+from preserve.model.errors import InputError, UsageError
+from preserve.storage.native import native_path
 
 if TYPE_CHECKING:
     from preserve.ingest.staging.irods.spool import Spool
@@ -29,10 +25,10 @@ PACKED_EXTENSIONS = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".tbz2", ".xz", ".tx
 
 
 class Staging(Struct, frozen=True):
-    """`scope`, a path below the folder `top`. Items record `root` as their origin.
+    """An opened staging area: `scope` is the part to ingest, a path below the local folder `top`.
 
-    The two differ for a zip or tar, which is its own root and is unpacked in a temporary folder,
-    and for iRODS, whose files pass through a `spool` there.
+    Items record `root` as their origin. It differs from `top` for a zip or tar, which is unpacked
+    in a temporary folder, and for iRODS, whose files pass through a `spool` in one.
     """
 
     root: str
@@ -46,14 +42,14 @@ class Staging(Struct, frozen=True):
         return self.spool is None and self.root != paths.from_os(self.top)
 
     def native(self, path: str) -> str:
-        """The system's name for a staged path, to be used at once.
+        """Return a local file name for a staged path, to be used at once.
 
-        From iRODS it is downloaded first, which may raise UnreadableError.
+        From iRODS it is downloaded first, which may raise StagedFileError.
         """
         return self.spool.fetch(path, self.scope) if self.spool else native_path(self.top, path)
 
     def may_hold(self, path: str) -> bool:
-        """False only where it is certain that nothing lies at a staged path."""
+        """Whether something may lie at a staged path. In doubt, the answer is yes."""
         if self.spool:
             return self.spool.listing.holds(path)
         try:
@@ -67,13 +63,13 @@ class FolderTree(Protocol):
     """A tree of places, each known by its absolute name."""
 
     def above(self, place: str) -> str | None:
-        """The folder that holds a place, unless it is the top."""
+        """Return the folder that holds a place, or None for the top."""
 
     def name(self, place: str) -> str:
-        """A place's own name, as in an item's path."""
+        """Return a place's own name, as in an item's path."""
 
     def as_root(self, place: str) -> str | None:
-        """What items from here would record as their root; None if it is no folder."""
+        """Return what items from here would record as their root, or None for a file."""
 
     def has_file(self, folder: str, name: str) -> bool: ...
 
@@ -81,8 +77,6 @@ class FolderTree(Protocol):
 
 
 class LocalFolderTree:
-    """This machine's folders."""
-
     def above(self, place: str) -> str | None:
         return None if os.path.dirname(place) == place else os.path.dirname(place)
 
@@ -98,7 +92,9 @@ class LocalFolderTree:
     def subfolders(self, folder: str) -> list[str]:
         try:
             with os.scandir(folder) as entries:
-                return sorted(one.path for one in entries if one.is_dir(follow_symlinks=False))
+                return sorted(
+                    entry.path for entry in entries if entry.is_dir(follow_symlinks=False)
+                )
         except OSError:
             return []  # the scan reports it
 
@@ -106,7 +102,7 @@ class LocalFolderTree:
 def find_root(
     folders: FolderTree, place: str, lookups: Lookups, *, is_bag: bool, is_inbox: bool
 ) -> str:
-    """The folder that items' paths start below."""
+    """Return the staging root: the folder, at or above a place, that items' paths start below."""
     upwards = [place]
     while above := folders.above(upwards[-1]):
         upwards.append(above)
@@ -130,13 +126,13 @@ def is_known_root(root: str, lookups: Lookups) -> bool:
 def _height_by_convention(
     folders: FolderTree, upwards: list[str], lookups: Lookups, look_below: bool
 ) -> int | None:
-    """How far above the argument the root lies, where folders of a closed level show it."""
+    """Return how many levels up the root lies, if folders of a closed level show that."""
     from preserve.describe.dictionary import parse_dictionary
 
     stored = lookups.dictionary()
     rules = stored.rules if stored else parse_dictionary("")
     depth_of = NamingConvention(rules).anchor_depth
-    deepest = max((n for n, tier in enumerate(rules.folders) if tier.closed), default=-1)
+    deepest = max((depth for depth, tier in enumerate(rules.folders) if tier.closed), default=-1)
     votes: Counter[int] = Counter()
     level = upwards[:1] if look_below else []
     for below in range(deepest + 1):
@@ -156,8 +152,7 @@ def _height_by_convention(
 
 @contextlib.contextmanager
 def unpacked_bag(file: str, root: str) -> Iterator[Staging | None]:
-    """The bag in a zip or tar, if it holds one."""
-
+    """Unpack a zip or tar in a temporary folder and yield it, or None if it holds no bag."""
     from preserve.describe.supplied.packed_bags import holds_bag, unpack_bag
 
     if not holds_bag(file):

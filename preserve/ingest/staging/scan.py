@@ -1,23 +1,23 @@
-"""What is staged: the files to take, and those that are left out."""
+"""List what is staged: the files to ingest, and those that are left out."""
 
 import os
 import stat
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Generic, Self, TypeVar
+from typing import Generic, TypeVar
 
 from msgspec import Struct
 
 from preserve.describe.companions import sidecar_places
 from preserve.index.cache import cache_root
 from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import globs, paths
 from preserve.model.findings import Finding, Level
 from preserve.model.results import OnProgress, Progress
 from preserve.storage.native import error_reason, native_path
 from preserve.storage.protocol import Storage
 from preserve.storage.user_folders import data_root
-from preserve.ingest.staging.staged_file import StagedFile
 
 _E = TypeVar("_E")
 
@@ -55,7 +55,7 @@ def folders_above(staged: Iterable[str]) -> set[str]:
 
 
 class StagingScanner(ABC, Generic[_E]):
-    """What is taken and what is left out, whatever kind of entries a folder has."""
+    """Walks staging and decides what is left out. Subclasses list the folders."""
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class StagingScanner(ABC, Generic[_E]):
 
     @abstractmethod
     def _entries(self, folder: str) -> Mapping[str, _E]:
-        """What a folder holds, by name."""
+        """Return what a folder holds, by name."""
 
     @abstractmethod
     def _take(self, path: str, entry: _E, in_bag: bool) -> None:
@@ -95,7 +95,7 @@ class StagingScanner(ABC, Generic[_E]):
 
     @abstractmethod
     def _files_at(self, path: str, entry: _E) -> Iterable[str]:
-        """The path of a file, or those of all the files below a folder."""
+        """Yield the path of a file, or those of all the files below a folder."""
 
     def _list(self, folder: str, in_bag: bool) -> None:
         entries = self._entries(folder)
@@ -135,12 +135,12 @@ class StagingScanner(ABC, Generic[_E]):
 
 
 def sidecar_paths(file: str) -> list[str]:
-    """Where the sidecar of a file that is given alone is looked for, in order."""
+    """Return where to look for the sidecar of a file that is ingested alone, in order."""
     return [f"{place}.{ending}" for place in sidecar_places(file) for ending in ("xmp", "XMP")]
 
 
 class FolderScanner(StagingScanner[os.DirEntry[str]]):
-    """The scanner of local and network folders."""
+    """Scans a local or network folder, at the cost of one stat for each file."""
 
     def _start(self) -> None:
         own = {

@@ -1,4 +1,4 @@
-"""Read a staged file without touching it, and be sure that it held still."""
+"""A staged file, and how to read it without changing it and be sure that nobody else did."""
 
 import contextlib
 import errno
@@ -8,15 +8,14 @@ import stat
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
+from msgspec import Struct
 
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.storage.native import BINARY, CHUNK_BYTES, error_reason
-from typing import Self
-from msgspec import Struct
 
 HEAD_BYTES = 64 << 10
 LARGE_BYTES = 1 << 20  # below this, reading a file twice costs next to nothing
@@ -41,7 +40,7 @@ class StagedFile(Struct, frozen=True, gc=False):
 
     @property
     def signature(self) -> str:
-        """Differs after any edit, also one that puts the date back."""
+        """A text that differs after any edit, even one that puts the date back."""
         return f"{self.size} {self.modified_ns} {self.changed_ns} {self.inode}"
 
 
@@ -57,7 +56,7 @@ class StagedFileError(InputError):
 
 
 def read_staged(native: str, file: StagedFile) -> Iterator[bytes]:
-    """The file's chunks. Raises UnreadableError, at the latest after the last one."""
+    """Yield a file's chunks. Raises StagedFileError, at the latest after the last one."""
     with failing_as_unreadable(file):
         descriptor = os.open(native, _FLAGS)
         try:
@@ -78,13 +77,13 @@ def read_staged(native: str, file: StagedFile) -> Iterator[bytes]:
 
 
 def check_unchanged(native: str, file: StagedFile) -> None:
-    """Raise UnreadableError unless the path still looks as the scan saw it."""
+    """Raise StagedFileError unless the path still looks as the scan saw it."""
     with failing_as_unreadable(file):
         _check_same(file, os.lstat(native))
 
 
 def digests(native: str, file: StagedFile, algorithms: Iterable[str]) -> dict[str, str]:
-    """Digests of a staged file, in one read."""
+    """Return the digests of a staged file, from one read."""
     hashes = {name: hashlib.new(name, usedforsecurity=False) for name in algorithms}
     for chunk in read_staged(native, file):
         for running in hashes.values():
@@ -93,7 +92,7 @@ def digests(native: str, file: StagedFile, algorithms: Iterable[str]) -> dict[st
 
 
 def head_crc32(native: str, file: StagedFile) -> int | None:
-    """The checksum of a large file's start; None for a small file."""
+    """Return the checksum of a large file's start, or None for a small file."""
     if file.size < LARGE_BYTES:
         return None
     with failing_as_unreadable(file), open(os.open(native, _FLAGS), "rb") as opened:
@@ -103,7 +102,7 @@ def head_crc32(native: str, file: StagedFile) -> int | None:
 
 @contextlib.contextmanager
 def failing_as_unreadable(file: StagedFile) -> Iterator[None]:
-    """Blame the staged file for an OSError."""
+    """Turn an OSError into a StagedFileError about this file."""
     try:
         yield
     except OSError as error:
@@ -122,13 +121,12 @@ def _check_same(file: StagedFile, status: os.stat_result) -> None:
 
 
 def changed_error(path: str) -> StagedFileError:
-    """The error for a file that did not hold still."""
     message = f"This file changed while it was being read. When it is finished, {_AGAIN}"
     return StagedFileError("changed-while-read", path, message)
 
 
 def _check_unlocked(file: StagedFile, descriptor: int) -> None:
-    """Windows refuses to read a locked file. Elsewhere one has to ask."""
+    """Raise if another program has locked the file. Windows refuses such a read itself."""
     if sys.platform == "win32":
         return
     import fcntl

@@ -4,9 +4,9 @@ import pytest
 
 from preserve import PreserveError
 from preserve.formats import reidentify
+from preserve.formats.characterisation import ReadDepth
 from preserve.ingest import file_jobs
 from preserve.ingest.file_jobs import characterise_batch
-from preserve.formats.characterisation import ReadDepth
 from preserve.system.process_pool import WorkerDiedError
 from tests.support.outside import program
 from tests.support.trees import assert_judged_well, codes, forget_cache, paths_in, picture, xmp

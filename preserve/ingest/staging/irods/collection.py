@@ -1,4 +1,4 @@
-"""From an irods:// address to a staging root, and a part of it to take."""
+"""Open and scan staging that lies in an iRODS collection."""
 
 import contextlib
 from collections import defaultdict
@@ -23,12 +23,15 @@ from preserve.storage.irods.account import DEFAULT_PORT, require_account
 from preserve.storage.irods.address import IrodsAddress, is_address, parse_address
 from preserve.storage.protocol import Storage
 
+PROBE_PREFIX = ".preserve-probe-"  # the collection in which `doctor` tries the rules
+_Entry = StagedObject | int  # a data object, or a collection's time
+
 
 @contextlib.contextmanager
 def open_collection(
     argument: str, root: str | None, storage: Storage, lookups: Lookups, is_inbox: bool
 ) -> Iterator[Staging]:
-    """The staging that an address means."""
+    """Open the staging that an irods:// address names."""
     place = canonical_address(argument)
     here = CollectionListing(place)
     is_folder = here.folder_time("") is not None
@@ -62,14 +65,14 @@ def open_collection(
 
 
 def canonical_address(location: str) -> IrodsAddress:
-    """An address in one spelling, whether or not its port was given, so that origins match."""
+    """Return an address in one spelling, with or without its port, so that origins match."""
     address = parse_address(location)
     port = require_account(address).environment.port
     return IrodsAddress(address.host, None if port == DEFAULT_PORT else port, address.path)
 
 
 def archive_path(storage: Storage, staging: IrodsAddress) -> str:
-    """Where the archive is, if it is on the same server."""
+    """Return the archive's collection if it is on the same server as staging, or else ""."""
     if not is_address(storage.location):
         return ""
     archive = canonical_address(storage.location)
@@ -117,13 +120,8 @@ class _CollectionTree:
         return sorted(map(listing.logical, listing.folders_in("")))
 
 
-PROBE_PREFIX = ".preserve-probe-"  # the collection in which `doctor` tries the rules
-
-_Entry = StagedObject | int  # a data object, or a collection's time
-
-
 class CollectionScanner(StagingScanner[_Entry]):
-    """The scanner of staging in iRODS."""
+    """Scans a collection with two queries, however much it holds."""
 
     def _start(self) -> None:
         spool, scope = self._staging.spool, self._staging.scope
@@ -135,10 +133,10 @@ class CollectionScanner(StagingScanner[_Entry]):
         found: dict[str, _Entry] = dict(listing.folders_within(self._only))
         if found:
             found |= listing.objects_within(self._only)
-        elif self._only == scope and (alone := listing.find(scope)[0]):
+        elif self._only == scope and (single := listing.find(scope)[0]):
             sidecars = filter(None, (listing.find(path)[0] for path in sidecar_paths(scope)))
-            found = {one.path: one for one in (alone, next(sidecars, alone))}
-        spool.start_afresh()
+            found = {staged.path: staged for staged in (single, next(sidecars, single))}
+        spool.clear()
         above = {path: listing.folder_time(path) or 0 for path in paths.ancestors(self._only)}
         self._tree: dict[str, dict[str, _Entry]] = defaultdict(dict)
         for path, entry in (above | found).items():

@@ -1,4 +1,4 @@
-"""What the iCAT says of the data objects and collections below a staging root."""
+"""List the data objects and collections below a staging root, by querying the iCAT."""
 
 import re
 from collections import defaultdict
@@ -22,48 +22,11 @@ from preserve.system.threads import batches
 Row = tuple[Any, ...]
 
 
-def exact_rows(zone: Zone, columns: Sequence[Any], *conditions: Any) -> list[Row]:
-    """The rows of a query whose first column is an id.
-
-    The client's usual parser turns a carriage return into a line break. Its other one is ten
-    times slower, so only the rows that may need it go through that.
-    """
-    rows = objects.rows(zone, columns, *conditions)
-    doubtful = {row[0] for row in rows if any(type(one) is str and "\n" in one for one in row)}
-    if doubtful:
-        rows = [row for row in rows if row[0] not in doubtful]
-        with xml_mode("QUASI_XML"):
-            for ids in batches(map(str, doubtful), len, most=50):
-                rows += zone.query(columns, *conditions, In(columns[0], ids))
-    return rows
-
-
-def rows_within(zone: Zone, collection: str, columns: Sequence[Any], *conditions: Any) -> list[Row]:
-    """The rows about a collection and all below it. The second column is `Collection.name`."""
-    # A pattern must not hold a quote, after which the server may take the rest for more conditions.
-    pattern = re.sub(r"[\\%_]", r"\\\g<0>", collection).replace("'", "_") + "%"
-    rows = exact_rows(zone, columns, Like(Collection.name, pattern), *conditions)
-    return [row for row in rows if paths.is_within(row[1], collection)]
-
-
-def relative_path(collection: str, logical: str) -> str:
-    """The item path of an iRODS path, from a collection on."""
-    rest = logical[len(collection) + 1 :]
-    return rest if rest.isascii() else paths.from_bytes(rest.encode())
-
-
-def logical_path(collection: str, path: str) -> str:
-    """The iRODS path of an item path below a collection."""
-    return paths.join(collection, paths.to_bytes(path).decode(errors="replace"))
-
-
 SECOND_NS = 1_000_000_000
-
 _OBJECT = (
-    *(DataObject.id, Collection.name, DataObject.name),
-    *(DataObject.replica_status, DataObject.size, DataObject.modify_time),
-    *(DataObject.owner_name, DataObject.owner_zone),
-)
+    DataObject.id, Collection.name, DataObject.name, DataObject.replica_status, DataObject.size,
+    DataObject.modify_time, DataObject.owner_name, DataObject.owner_zone,
+)  # fmt: skip
 _FOLDER = (Collection.id, Collection.name, Collection.modify_time)
 
 
@@ -78,7 +41,7 @@ class StagedObject(StagedFile, frozen=True, gc=False):
 
 
 class CollectionListing:
-    """Paths are relative to `root`."""
+    """Queries one collection. All paths are relative to `root`."""
 
     def __init__(self, root: IrodsAddress) -> None:
         self.root = root
@@ -88,7 +51,8 @@ class CollectionListing:
         return zone_at(self.root)
 
     def logical(self, path: str) -> str:
-        return logical_path(self.root.path, path)
+        """Return the iRODS path of a staged path."""
+        return paths.join(self.root.path, paths.to_bytes(path).decode(errors="replace"))
 
     def objects_within(self, folder: str) -> dict[str, StagedObject]:
         return self._objects(rows_within(self.zone, self.logical(folder), _OBJECT))
@@ -98,7 +62,7 @@ class CollectionListing:
         return self._objects(rows)
 
     def find(self, path: str) -> tuple[StagedObject | None, list[IrodsReplica]]:
-        """The data object at a path, and its good replicas."""
+        """Return the data object at a path, if there is one, and its good replicas."""
         columns = (*_OBJECT, DataObject.replica_number, DataObject.checksum)
         rows = exact_rows(self.zone, columns, *at(self.logical(path)))
         good = [
@@ -107,7 +71,7 @@ class CollectionListing:
         return self._objects(rows).get(path), sorted(good, key=lambda replica: replica.number)
 
     def folders_within(self, folder: str) -> dict[str, int]:
-        """The time of a collection and of each below it."""
+        """Return the modification time of a collection and of each one below it."""
         return self._folders(rows_within(self.zone, self.logical(folder), _FOLDER))
 
     def folders_in(self, folder: str) -> dict[str, int]:
@@ -115,7 +79,7 @@ class CollectionListing:
         return self._folders(rows)
 
     def folder_time(self, folder: str) -> int | None:
-        """None where there is no such collection, or none that this user may see."""
+        """Return a collection's time, or None if it is missing or hidden from this user."""
         rows = exact_rows(self.zone, _FOLDER, Collection.name == self.logical(folder))
         return self._folders(rows).get(folder)
 
@@ -146,10 +110,45 @@ class CollectionListing:
         id_, _, _, status, size, time, owner, zone = first[:8]
         is_locked = any(row[3] not in (STALE, GOOD) for row in replicas)
         return StagedObject(
-            *(path, size, _ns(time), _ns(time), id_, self.root.short_name(f"{owner}#{zone}")),
-            "locked" if is_locked else "good" if status == GOOD else "stale",
+            path,
+            size,
+            modified_ns=_ns(time),
+            changed_ns=_ns(time),
+            inode=id_,
+            owner=self.root.short_name(f"{owner}#{zone}"),
+            state="locked" if is_locked else "good" if status == GOOD else "stale",
         )
 
 
 def _ns(time: datetime) -> int:
     return int(time.timestamp()) * SECOND_NS
+
+
+def exact_rows(zone: Zone, columns: Sequence[Any], *conditions: Any) -> list[Row]:
+    """Return the rows of a query whose first column is an id, with names exactly as stored.
+
+    The client's usual parser turns a carriage return into a line break. Its other one is ten
+    times slower, so only the rows that may need it go through that.
+    """
+    rows = objects.rows(zone, columns, *conditions)
+    doubtful = {row[0] for row in rows if any(type(cell) is str and "\n" in cell for cell in row)}
+    if doubtful:
+        rows = [row for row in rows if row[0] not in doubtful]
+        with xml_mode("QUASI_XML"):
+            for ids in batches(map(str, doubtful), len, most=50):
+                rows += zone.query(columns, *conditions, In(columns[0], ids))
+    return rows
+
+
+def rows_within(zone: Zone, collection: str, columns: Sequence[Any], *conditions: Any) -> list[Row]:
+    """Return the rows about a collection and all below it. Column two is `Collection.name`."""
+    # A pattern must not hold a quote, after which the server may take the rest for more conditions.
+    pattern = re.sub(r"[\\%_]", r"\\\g<0>", collection).replace("'", "_") + "%"
+    rows = exact_rows(zone, columns, Like(Collection.name, pattern), *conditions)
+    return [row for row in rows if paths.is_within(row[1], collection)]
+
+
+def relative_path(collection: str, logical: str) -> str:
+    """Return an iRODS path as an item path, relative to a collection."""
+    rest = logical[len(collection) + 1 :]
+    return rest if rest.isascii() else paths.from_bytes(rest.encode())

@@ -34,6 +34,146 @@ from preserve.storage.native import error_reason, native_path
 _CLOCKS_DIFFER_BY = 3600
 
 
+KEPT_BYTES = 1_000_000_000  # what planning has read is likely to be copied next
+_WORKER_KEPT_BYTES = 32 << 20
+_ENTRY_OVERHEAD_BYTES = 16_000
+_MAIN = "main"
+
+
+class Spool:
+    """One process's downloads in the folder `top`. Threads may share it."""
+
+    def __init__(
+        self, root: IrodsAddress, top: str, part: str, kept: int, listed_at: float
+    ) -> None:
+        self.listing = CollectionListing(root)
+        self._top = top
+        self._part = part
+        self._kept = kept
+        self.listed_at = listed_at
+        self._sizes: dict[str, int] = {}  # by path, the least recently used first
+        self._total = 0
+        self._in_use: WeakKeyDictionary[threading.Thread, list[str]] = WeakKeyDictionary()
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return worker_spool, (self.listing.root, self._top, self.listed_at)
+
+    def clear(self) -> None:
+        """Drop all downloads, which may be older than the listing that was just made."""
+        with self._lock:
+            self.listed_at = time.time()
+            for path in list(self._sizes):
+                self._drop(path)
+
+    def fetch(self, path: str, scope: str) -> str:
+        """Return a local copy of a staged path, valid until this thread asks for another.
+
+        A folder holds its supplied files, or everything if it is a bag within `scope`.
+        """
+        target = self._local_name(path, self._part)
+        if self._claim(path):
+            return target
+        try:
+            self._fill(path, target, scope)
+        except BaseException as error:
+            shutil.rmtree(os.path.dirname(target), ignore_errors=True)
+            if isinstance(error, ServerRefusedError):
+                raise StagedFileError("unreadable", path, str(error)) from error
+            raise
+        return target
+
+    def _fill(self, path: str, target: str, scope: str) -> None:
+        os.makedirs(os.path.dirname(target), exist_ok=True)
+        if _link(self._local_name(path, _MAIN), target):
+            return self._keep(path, os.path.getsize(target))
+        staged, replicas = self.listing.find(path)
+        if staged:
+            download(self.listing, staged, replicas, target, self.listed_at)
+            return self._keep(path, staged.size)
+        inside = self.listing.objects_in(path)
+        folders = self.listing.folders_in(path)
+        if paths.is_within(path, scope) and marks_a_bag([*map(paths.name, (*inside, *folders))]):
+            inside, folders = self.listing.objects_within(path), self.listing.folders_within(path)
+        else:
+            inside, folders = (
+                {child: staged for child, staged in inside.items() if supplied_kind(child)},
+                {},
+            )
+        return self._fill_folder(path, target, list(folders), list(inside.values()))
+
+    def _fill_folder(
+        self, path: str, target: str, folders: list[str], objects: list[StagedObject]
+    ) -> None:
+        size = sum(staged.size for staged in objects)
+        if size > shutil.disk_usage(self._top).free:
+            raise _no_room_error(path, size)
+        for folder in {*folders, *(paths.parent(staged.path) for staged in objects)}:
+            os.makedirs(native_path(target, folder[len(path) :].lstrip("/")), exist_ok=True)
+        for staged in objects:
+            # One that cannot be read is missing here, and fails in its own turn.
+            with contextlib.suppress(StagedFileError):
+                source = self.fetch(staged.path, staged.path)
+                place = native_path(target, staged.path[len(path) :].lstrip("/"))
+                if not _link(source, place):
+                    shutil.copy2(source, place)
+        self._claim(path)
+        self._keep(path, size)
+
+    def _local_name(self, path: str, part: str) -> str:
+        """Return a name in a folder of its own, since this disk may take two names for one."""
+        name = paths.name(path) or "root"
+        if sys.platform == "win32" and not suits_windows(name):
+            name = safe_name(name)
+        own = hashlib.sha256(path.encode()).hexdigest()[:24]
+        return native_path(self._top, f"{part}/{own}/{name}")
+
+    def _claim(self, path: str) -> bool:
+        """Make room by dropping what is not in use, and say whether this path is still here."""
+        with self._lock:
+            thread = threading.current_thread()
+            neighbour = self._in_use.get(thread, [])[:1] if is_sidecar(path) else []
+            self._in_use[thread] = [*neighbour, path]
+            if is_here := path in self._sizes:
+                self._sizes[path] = self._sizes.pop(path)
+            busy = {name for user, used in self._in_use.items() if user.is_alive() for name in used}
+            while self._total > self._kept:
+                if (idle := next((name for name in self._sizes if name not in busy), None)) is None:
+                    break
+                self._drop(idle)
+            return is_here
+
+    def _keep(self, path: str, size: int) -> None:
+        with self._lock:
+            self._sizes[path] = size + _ENTRY_OVERHEAD_BYTES
+            self._total += self._sizes[path]
+
+    def _drop(self, path: str) -> None:
+        self._total -= self._sizes.pop(path)
+        shutil.rmtree(os.path.dirname(self._local_name(path, self._part)), ignore_errors=True)
+
+
+@contextlib.contextmanager
+def open_spool(root: IrodsAddress) -> Iterator[tuple[str, Spool]]:
+    """Yield a new temporary folder and its spool."""
+    with scratch_folder() as top:
+        kept = min(KEPT_BYTES, shutil.disk_usage(top).free // 10)
+        yield top, Spool(root, top, _MAIN, kept, 0)
+
+
+@functools.lru_cache(maxsize=1)
+def worker_spool(root: IrodsAddress, top: str, listed_at: float) -> Spool:
+    return Spool(root, top, str(os.getpid()), _WORKER_KEPT_BYTES, listed_at)
+
+
+def _link(source: str, target: str) -> bool:
+    try:
+        os.link(source, target)
+    except OSError:
+        return False
+    return True
+
+
 def download(
     listing: CollectionListing,
     staged: StagedObject,
@@ -54,7 +194,7 @@ def download(
         fault = _copy(listing, staged, replica, target)
         now, replicas_now = listing.find(staged.path)
         # A checksum that has only just been added is no change.
-        sums = {one.number: replica.checksum and one.checksum for one in replicas_now}
+        sums = {other.number: replica.checksum and other.checksum for other in replicas_now}
         if now != staged or sums.get(replica.number) != replica.checksum:
             raise changed_error(staged.path)
         if fault is None:
@@ -64,7 +204,7 @@ def download(
 
 
 def unfinished_upload_error(staged: StagedObject) -> StagedFileError:
-    """The error for an object that is locked, or has no good replica."""
+    """Return the error for an object that is locked, or has no good replica."""
     if staged.state == "locked":
         message = (
             "This file is still being uploaded. Try again when that is finished. If nobody is "
@@ -76,7 +216,6 @@ def unfinished_upload_error(staged: StagedObject) -> StagedFileError:
 
 
 def _no_room_error(path: str, size: int) -> StagedFileError:
-    """The error for a file or a bag that does not fit in the cache folder."""
     message = (
         f"This has to pass through the cache folder, which has no room for {amounts.size(size)}. "
         "Free some space there, or set PRESERVE_CACHE to a folder on a larger disk."
@@ -112,140 +251,3 @@ def _copy(
         "Upload it again, and tell the zone's administrator."
     )
     return StagedFileError("checksum-mismatch", staged.path, message)
-
-
-KEPT_BYTES = 1_000_000_000  # what planning has read is likely to be copied next
-_KEPT_BY_A_WORKER = 32 << 20
-_BYTES_AN_ENTRY = 16_000
-_MAIN = "main"
-
-
-class Spool:
-    """One process's part of the folder `top`. Threads may share it."""
-
-    def __init__(
-        self, root: IrodsAddress, top: str, part: str, kept: int, listed_at: float
-    ) -> None:
-        self.listing = CollectionListing(root)
-        self._top = top
-        self._part = part
-        self._kept = kept
-        self.listed_at = listed_at
-        self._sizes: dict[str, int] = {}  # by path, the least recently used first
-        self._total = 0
-        self._in_use: WeakKeyDictionary[threading.Thread, list[str]] = WeakKeyDictionary()
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return worker_spool, (self.listing.root, self._top, self.listed_at)
-
-    def start_afresh(self) -> None:
-        """Staging has just been listed, and what was downloaded before may be older."""
-        with self._lock:
-            self.listed_at = time.time()
-            for path in list(self._sizes):
-                self._drop(path)
-
-    def fetch(self, path: str, scope: str) -> str:
-        """The local name of a staged path, good until this thread asks for another file.
-
-        A folder holds its supplied files, or everything if it is a bag within `scope`.
-        """
-        target = self._place(path, self._part)
-        if self._claim(path):
-            return target
-        try:
-            self._fill(path, target, scope)
-        except BaseException as error:
-            shutil.rmtree(os.path.dirname(target), ignore_errors=True)
-            if isinstance(error, ServerRefusedError):
-                raise StagedFileError("unreadable", path, str(error)) from error
-            raise
-        return target
-
-    def _fill(self, path: str, target: str, scope: str) -> None:
-        os.makedirs(os.path.dirname(target), exist_ok=True)
-        if _link(self._place(path, _MAIN), target):
-            return self._keep(path, os.path.getsize(target))
-        staged, replicas = self.listing.find(path)
-        if staged:
-            download(self.listing, staged, replicas, target, self.listed_at)
-            return self._keep(path, staged.size)
-        inside = self.listing.objects_in(path)
-        folders = self.listing.folders_in(path)
-        if paths.is_within(path, scope) and marks_a_bag([*map(paths.name, (*inside, *folders))]):
-            inside, folders = self.listing.objects_within(path), self.listing.folders_within(path)
-        else:
-            inside, folders = {p: one for p, one in inside.items() if supplied_kind(p)}, {}
-        return self._fill_folder(path, target, list(folders), list(inside.values()))
-
-    def _fill_folder(
-        self, path: str, target: str, folders: list[str], objects: list[StagedObject]
-    ) -> None:
-        size = sum(one.size for one in objects)
-        if size > shutil.disk_usage(self._top).free:
-            raise _no_room_error(path, size)
-        for folder in {*folders, *(paths.parent(one.path) for one in objects)}:
-            os.makedirs(native_path(target, folder[len(path) :].lstrip("/")), exist_ok=True)
-        for one in objects:
-            # One that cannot be read is missing here, and fails in its own turn.
-            with contextlib.suppress(StagedFileError):
-                source = self.fetch(one.path, one.path)
-                place = native_path(target, one.path[len(path) :].lstrip("/"))
-                if not _link(source, place):
-                    shutil.copy2(source, place)
-        self._claim(path)
-        self._keep(path, size)
-
-    def _place(self, path: str, part: str) -> str:
-        """Each has its own folder, since this disk may take two names for the same one."""
-        name = paths.name(path) or "root"
-        if sys.platform == "win32" and not suits_windows(name):
-            name = safe_name(name)
-        own = hashlib.sha256(path.encode()).hexdigest()[:24]
-        return native_path(self._top, f"{part}/{own}/{name}")
-
-    def _claim(self, path: str) -> bool:
-        """Make room by dropping what is not in use, and say whether this path is still here."""
-        with self._lock:
-            thread = threading.current_thread()
-            neighbour = self._in_use.get(thread, [])[:1] if is_sidecar(path) else []
-            self._in_use[thread] = [*neighbour, path]
-            if is_here := path in self._sizes:
-                self._sizes[path] = self._sizes.pop(path)
-            busy = {one for user, used in self._in_use.items() if user.is_alive() for one in used}
-            while self._total > self._kept:
-                if (idle := next((one for one in self._sizes if one not in busy), None)) is None:
-                    break
-                self._drop(idle)
-            return is_here
-
-    def _keep(self, path: str, size: int) -> None:
-        with self._lock:
-            self._sizes[path] = size + _BYTES_AN_ENTRY
-            self._total += self._sizes[path]
-
-    def _drop(self, path: str) -> None:
-        self._total -= self._sizes.pop(path)
-        shutil.rmtree(os.path.dirname(self._place(path, self._part)), ignore_errors=True)
-
-
-@contextlib.contextmanager
-def open_spool(root: IrodsAddress) -> Iterator[tuple[str, Spool]]:
-    """A new folder and its spool."""
-    with scratch_folder() as top:
-        kept = min(KEPT_BYTES, shutil.disk_usage(top).free // 10)
-        yield top, Spool(root, top, _MAIN, kept, 0)
-
-
-@functools.lru_cache(maxsize=1)
-def worker_spool(root: IrodsAddress, top: str, listed_at: float) -> Spool:
-    return Spool(root, top, str(os.getpid()), _KEPT_BY_A_WORKER, listed_at)
-
-
-def _link(source: str, target: str) -> bool:
-    try:
-        os.link(source, target)
-    except OSError:
-        return False
-    return True
