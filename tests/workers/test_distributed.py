@@ -133,8 +133,8 @@ def test_an_ingest_stores_what_a_local_one_does(archive, staging, command, tmp_p
     local = type(archive)(tmp_path / "local")
     local.ingest(staging, root=staging)
     here, there = (
-        [(i.path, i.sha256, i.format, i.technical, i.metadata) for i in one.ls()]
-        for one in (local, archive)
+        [(i.path, i.sha256, i.format, i.technical, i.metadata) for i in copy.ls()]
+        for copy in (local, archive)
     )
     assert there == here
     archive.restore(to=tmp_path / "back")
@@ -171,7 +171,7 @@ def test_an_audit_names_the_damaged_file_and_takes_no_absent_copy_for_damage(
     archive.replicate()
     assert archive.audit(replica="usb", distributed=True).ok
     damage(archive, next(Path(archive.location).glob("packages/*/*/data/objects/AB/a.txt")))
-    assert [one.path for one in archive.audit(distributed=True).findings] == ["AB/a.txt"]
+    assert [finding.path for finding in archive.audit(distributed=True).findings] == ["AB/a.txt"]
     send = Broker.send
 
     def unmounted(self, message):
@@ -197,7 +197,7 @@ def test_a_task_that_always_kills_its_worker_is_reported(archive, staging, tmp_p
     archive.ingest(staging, root=staging)
     result = archive.migrate("AB", to="copy", distributed=True)
     assert (result.converted, result.failed) == (1, 1)
-    assert [one.path for one in result.findings if one.level == "error"] == ["AB/a.txt"]
+    assert [finding.path for finding in result.findings if finding.level == "error"] == ["AB/a.txt"]
     assert (tmp_path / "tries").read_text().split() == ["tried"] * 3
 
 
@@ -219,7 +219,7 @@ def test_sources_are_harvested_in_stretches(archive, staging, tmp_path, sent):
         gateway.harvest_add("dead", f"http://127.0.0.1:{free_ports(1)[0]}/oai")
         gateway.harvest_add("museum", f"{web.url}/oai")
         results = gateway.harvest_run(distributed=True)
-    assert [(one.source, one.outcome, one.added) for one in results] == [
+    assert [(result.source, result.outcome, result.added) for result in results] == [
         ("dead", "failed", 0),
         ("museum", "passed", 3),
     ]
@@ -242,7 +242,9 @@ def test_staging_and_the_archive_may_be_in_irods(scratch, configuration, tmp_pat
         archive.restore(to=tmp_path / "back")
         assert {name: (tmp_path / "back" / name).read_bytes() for name in files} == files
         scratch.put(stored_name(archive, "AB/7.txt"), b"8")
-        assert [one.path for one in archive.audit(distributed=True).findings] == ["AB/7.txt"]
+        assert [finding.path for finding in archive.audit(distributed=True).findings] == [
+            "AB/7.txt"
+        ]
     assert not scratch.session.collections.get(
         f"{scratch.path}/archive/{TASKS_FOLDER}"
     ).subcollections

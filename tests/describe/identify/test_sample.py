@@ -36,7 +36,7 @@ class Counted(io.FileIO):
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_a_stand_in_gets_the_answer_of_a_whole_scan_and_leaves_nothing(tmp_path, scratch, name):
+def test_a_sample_gets_the_answer_of_a_whole_scan_and_leaves_nothing(tmp_path, scratch, name):
     build, puid = KINDS[name]
     build(tmp_path / name, BULK)
     found = answer(tmp_path / name)
@@ -54,7 +54,7 @@ def test_little_of_a_large_file_is_read(tmp_path, name):
         assert file.bytes_read < 8 << 20
 
 
-def test_stand_ins_agree_with_whole_scans_of_real_files():
+def test_samples_agree_with_whole_scans_of_real_files():
     paths = [path for path in shared("corpus/formats").rglob("*") if path.is_file()]
     assert paths
     assert [path.name for path in paths if answer(path) != whole_scan(path)] == []

@@ -71,7 +71,7 @@ def recorded(archive):
         names = [package for entry in archive.log() for package in entry.packages]
         files = (Path(archive.location, name, "data/changes.jsonl") for name in names)
         lines = [json.loads(line) for file in files for line in file.read_bytes().splitlines()]
-        return [one for one in lines if (having | {"record": record}).items() <= one.items()]
+        return [line for line in lines if (having | {"record": record}).items() <= line.items()]
 
     return read
 

@@ -4,6 +4,7 @@ import pytest
 
 from preserve import Format, InputError, NotFoundError, Software
 from preserve.formats import reidentify, selection
+from preserve.index import lookups
 from preserve.ingest import file_jobs
 from tests.support.faults import Interrupted, through
 from tests.support.outside import shared
@@ -39,9 +40,11 @@ def test_only_an_answer_that_differs_is_recorded_but_every_file_gets_an_event(da
     assert result.differences[1].old == ["version 1, unidentified"]
     assert result.differences[1].new[0].startswith("version 1, fmt/2065 TOML")
     changed = [before[path].id for path in (NOTES, "A/settings.toml")]
-    assert [one["item"] for one in recorded("identification")] == changed
-    events = [one for one in recorded("event", type="for") if one["tools"][0]["name"] != "fido"]
-    assert sorted(id_ for one in events for id_ in one["used"]) == sorted(
+    assert [record["item"] for record in recorded("identification")] == changed
+    events = [
+        event for event in recorded("event", type="for") if event["tools"][0]["name"] != "fido"
+    ]
+    assert sorted(id_ for event in events for id_ in event["used"]) == sorted(
         f"{item.id}.v1" for item in before.values()
     )
     assert dated.identify(jobs=0).changed == 0 and len(recorded("identification")) == 2
@@ -74,9 +77,9 @@ def test_a_corrected_extension_counts_for_every_version(archive, staging):
         staging.put("A/scan.jpg", picture(colour=colour))
         archive.ingest(staging, root=staging)
     archive.move("A/scan.jpg", "A/scan.tif")
-    assert [one.code for one in archive.shortcomings()].count("wrong-extension") == 1
+    assert [finding.code for finding in archive.shortcomings()].count("wrong-extension") == 1
     assert archive.identify("A/scan.tif", jobs=0).changed == 2
-    assert "wrong-extension" not in [one.code for one in archive.shortcomings()]
+    assert "wrong-extension" not in [finding.code for finding in archive.shortcomings()]
 
 
 def test_older_signatures_do_not_replace_newer(archive, staging, monkeypatch, outcomes):
@@ -114,7 +117,7 @@ def test_a_long_run_commits_as_it_goes_and_keeps_to_its_folder(archive, staging,
     for path in ("A.b/x.txt", "A0/x.txt", *(f"A/{number}.txt" for number in range(7))):
         staging.put(path)
     archive.ingest(staging, root=staging)
-    monkeypatch.setattr(selection, "_PAGE_ITEMS", 2)
+    monkeypatch.setattr(lookups, "_PAGE_ITEMS", 2)
     monkeypatch.setattr(selection, "PACKAGE_SUBJECTS", 3)
     told = []
     result = archive.identify("A", jobs=0, on_progress=told.append)
@@ -134,7 +137,7 @@ def test_undo_finds_nothing_to_take_back(dated):
 def test_history_shows_a_changed_format(dated):
     dated.identify(jobs=0)
     ingested, identified = dated.history("A/settings.toml")
-    assert "format" not in [one.field for one in ingested.changes]
+    assert "format" not in [change.field for change in ingested.changes]
     (change,) = identified.changes
     assert (identified.kind, change.field) == ("identify", "format")
     assert change.old == ["version 1, unidentified"] and "fmt/2065" in change.new[0]

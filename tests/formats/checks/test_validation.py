@@ -132,7 +132,7 @@ def test_a_missing_validator_stops_an_ingest(archive, staging, configure):
     with pytest.raises(PreserveError, match="no-such-validator, which was not found"):
         archive.ingest(staging, root=staging)
     assert list(archive.ls()) == []
-    assert [one.outcome for one in check_checkers()] == ["not checked", "failed"]
+    assert [check.outcome for check in check_checkers()] == ["not checked", "failed"]
 
 
 @pytest.mark.parametrize(
@@ -163,6 +163,6 @@ def test_the_examples_in_the_manual_run(command, validators, clamav, tmp_path):
         assert words in printed
     (result,) = command("check", "CV", "--only", "viruses", "--json").objects()
     assert result["viruses"] == {"passed": 4, "failed": 0, "not_checked": 0}
-    assert [(one.name, one.outcome) for one in check_checkers()] == [
+    assert [(check.name, check.outcome) for check in check_checkers()] == [
         (name, "passed") for name in ("ClamAV", "qpdf", "exiftool")
     ]

@@ -38,7 +38,9 @@ def zipped(*members):
 
 def of_checks(result):
     kinds = ("virus-found", "not-scanned", "not-checked", "damaged")
-    return sorted((one.path, one.code) for one in result.findings if one.code in kinds)
+    return sorted(
+        (finding.path, finding.code) for finding in result.findings if finding.code in kinds
+    )
 
 
 def test_a_hit_keeps_the_file_and_its_path_out_and_the_rest_goes_in(
@@ -168,7 +170,7 @@ def test_nothing_goes_in_while_clamav_cannot_scan(
     staging.put("A/a.txt")
     with pytest.raises(PreserveError, match=words):
         archive.ingest(staging, root=staging)
-    assert paths_in(archive) == [] and [one.outcome for one in check_checkers()] == ["failed"]
+    assert paths_in(archive) == [] and [check.outcome for check in check_checkers()] == ["failed"]
     assert_sound(archive)
 
 
@@ -210,4 +212,6 @@ def test_with_nothing_configured_ingest_loads_no_checks_and_check_says_what_to_d
     subprocess.run([sys.executable, "-c", script, archive.location, staging], check=True)
     with pytest.raises(InputError, match=r"Add \[clamav\] or \[\[validators\]\] to .*config.toml"):
         archive.check()
-    assert [(one.name, one.outcome) for one in check_checkers()] == [("ClamAV", "not checked")]
+    assert [(check.name, check.outcome) for check in check_checkers()] == [
+        ("ClamAV", "not checked")
+    ]

@@ -36,7 +36,7 @@ def recorded(archive):
         packages = [p for entry in archive.log() if entry.kind == "migrate" for p in entry.packages]
         files = (Path(archive.location, package, "data/changes.jsonl") for package in packages)
         lines = [json.loads(line) for file in files for line in file.read_bytes().splitlines()]
-        return [one for one in lines if (having | {"record": record}).items() <= one.items()]
+        return [line for line in lines if (having | {"record": record}).items() <= line.items()]
 
     return read
 

@@ -32,7 +32,7 @@ def test_lossless_sound_keeps_its_depth_samples_and_title(
     assert result.findings == [] and "decoded samples" in result.files[0].check
     made = derivative(f"a.{source}.{to}")
     assert probe(made)["format"]["tags"]["title"] == "Talk"
-    samples = [ffmpeg("-i", one, "-f", "s32le", "-") for one in (staging / f"a.{source}", made)]
+    samples = [ffmpeg("-i", path, "-f", "s32le", "-") for path in (staging / f"a.{source}", made)]
     assert samples[0] == samples[1]
 
 
@@ -88,7 +88,7 @@ def test_a_missing_codec_is_named_and_not_blamed_on_the_file(
     script.write_text(f'#!/bin/sh\n"{program("ffmpeg")}" "$@" | sed \'{without}\'\n')
     script.chmod(0o755)
     monkeypatch.setenv("PATH", str(script.parent), prepend=os.pathsep)
-    (check,) = (one for one in check_converters() if one.name == "FFmpeg")
+    (check,) = (check for check in check_converters() if check.name == "FFmpeg")
     assert "lacks the encoder libx264 (for mp4), the decoder for mpeg4." in check.detail
     for to, words in (("mp4", "no encoder libx264"), ("mkv", "no decoder for mpeg4")):
         assert words in only(migrated(to), "converter-incomplete").message

@@ -139,7 +139,7 @@ def test_the_description_profile_resolution_and_orientation_are_kept(
         assert "ExifTool:Warning" not in read
         info = Image.open(file).info
         assert info["icc_profile"] == PROFILE
-        assert [round(one) for one in info["dpi"]] == [300, 600]
+        assert [round(number) for number in info["dpi"]] == [300, 600]
 
 
 def test_png_keywords_find_a_place_or_are_named_and_no_resolution_is_made_up(
@@ -179,7 +179,7 @@ def test_the_resolution_is_kept_wherever_the_source_states_it(staging, migrated,
     assert "resolution" not in str(migrated(to).findings)
     for name in sources:
         dpi = Image.open(derivative(f"A/{name}.{EXTENSIONS[to]}")).info["dpi"]
-        assert [float(one) for one in dpi] == pytest.approx([300, 300], abs=0.01), name
+        assert [float(number) for number in dpi] == pytest.approx([300, 300], abs=0.01), name
 
 
 def test_a_result_with_other_pixels_is_not_kept(staging, migrated, recorded, monkeypatch):

@@ -38,7 +38,7 @@ def test_a_migration_records_the_derivative_and_each_step(archive, staging, migr
     assert (event["used"], event["generated"]) == ([source], [made["id"]])
     assert event["tools"] == [made["tool"]] and made["tool"]["version"].startswith("8.")
     checks = recorded("event", used=[made["id"]], outcome="passed")
-    assert sorted(one["type"] for one in checks) == ["for", "mes", "val"]
+    assert sorted(record["type"] for record in checks) == ["for", "mes", "val"]
     assert stored_file(archive, "A/plan.png").read_bytes() == original
     assert_judged_well(archive)
 
@@ -58,7 +58,7 @@ def test_a_new_version_is_converted(archive, staging, migrated, recorded):
     migrated("tiff")
     staging.put("A/a.png", picture("PNG", colour=7, dpi=(300, 300)))
     assert counts(migrated("tiff")) == {"converted": 1}
-    assert [one["version"] for one in recorded("conversion")] == [1, 2]
+    assert [record["version"] for record in recorded("conversion")] == [1, 2]
 
 
 def test_from_selects_by_format(archive, staging, migrated):
@@ -122,7 +122,7 @@ def test_two_racing_migrations_give_one_conversion(archive, staging, recorded):
     storage = Interrupted(archive.location, lambda: archive.migrate("A/a.png", to="tiff", jobs=0))
     result = through(archive, storage).migrate("A", to="tiff", jobs=0)
     assert counts(result) == {"converted": 1, "unchanged": 1}
-    assert [one["path"] for one in recorded("conversion")] == ["A/a.png.tif", "A/b.png.tif"]
+    assert [record["path"] for record in recorded("conversion")] == ["A/a.png.tif", "A/b.png.tif"]
     assert_sound(archive)
 
 

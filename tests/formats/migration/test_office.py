@@ -110,7 +110,7 @@ def test_a_missing_part_is_named_and_not_blamed_on_the_file(
     soffice.write_text(f'#!/bin/sh\nexec "{program("soffice")}" "$@"\n')
     soffice.chmod(0o755)
     monkeypatch.setenv("PATH", str(soffice.parent), prepend=os.pathsep)
-    (check,) = (one for one in check_converters() if one.name == "LibreOffice")
+    (check,) = (check for check in check_converters() if check.name == "LibreOffice")
     assert check.outcome == "not checked" and "It lacks Calc, Impress." in check.detail
     result = migrated("pdfa")
     assert (result.not_checked, result.failed, result.ok) == (1, 0, False)

@@ -73,7 +73,7 @@ def test_links_are_alive_moved_dead_or_not_checked():
         "secure": "alive", "missing": "dead",
     }  # fmt: skip
     found = web.checker().check_links(f"http://a.example/{path}" for path in expected)
-    assert [one.state for one in found.values()] == list(expected.values())
+    assert [check.state for check in found.values()] == list(expected.values())
     assert found["http://a.example/moved"].moved_to == "http://b.example/new"
 
 
@@ -82,15 +82,15 @@ def test_an_unknown_host_is_dead_only_when_the_network_is_seen_to_work():
     links = ["http://gone.example/", "http://a.example/"]
     web = MadeUpWeb({"a.example/": httpx2.Response(200)})
     web.names["gone.example"] = unknown
-    assert [one.state for one in web.checker().check_links(links).values()] == ["dead", "alive"]
+    assert [check.state for check in web.checker().check_links(links).values()] == ["dead", "alive"]
     web.names["a.example"] = unknown
-    assert {one.state for one in web.checker().check_links(links).values()} == {"not checked"}
+    assert {check.state for check in web.checker().check_links(links).values()} == {"not checked"}
 
 
 def test_a_host_is_asked_once_for_a_link_with_pauses_and_left_alone_when_it_is_busy():
     busy = httpx2.Response(429, headers={"Retry-After": "3600"})
     web = MadeUpWeb({f"a.example/{n}": busy for n in range(9)})
     found = web.checker(pause=100).check_links([f"http://a.example/{n // 2}" for n in range(18)])
-    assert {one.state for one in found.values()} == {"not checked"}
+    assert {check.state for check in found.values()} == {"not checked"}
     assert web.asked == ["a.example/0", "a.example/1", "a.example/2"]
     assert len(web.waits) == 2 and min(web.waits) > 50
