@@ -25,7 +25,9 @@ def cache_root() -> str:
 
 def cache_folder(log: Log) -> str:
     """Made if need be. Copies of one archive may differ, so each has its own."""
-    folder = private_folder(f"{_mark(log.identity.id)}-{_mark(log.storage.location)}{log.view}")
+    folder = private_folder(
+        f"{_short_digest(log.identity.id)}-{_short_digest(log.storage.location)}{log.view}"
+    )
     move_out_of_cache(folder)
     return folder
 
@@ -48,18 +50,19 @@ def forget_copy(folder: str, keep: str = "") -> None:
     for entry in list(os.scandir(folder)):
         if entry.name != RUNS and not (keep and entry.name.startswith(keep)):
             with contextlib.suppress(FileNotFoundError):
-                _remove_tree(entry.path) if entry.is_dir(follow_symlinks=False) else os.unlink(
-                    entry
-                )
+                if entry.is_dir(follow_symlinks=False):
+                    _remove_tree(entry.path)
+                else:
+                    os.unlink(entry)
 
 
 def _remove_tree(folder: str) -> None:
     """A running server may be writing in it, and under another name it is out of its reach."""
     import shutil
 
-    doomed = os.path.join(os.path.dirname(folder), f"doomed-{os.urandom(6).hex()}")
-    os.rename(folder, doomed)
-    shutil.rmtree(doomed)
+    renamed = os.path.join(os.path.dirname(folder), f"doomed-{os.urandom(6).hex()}")
+    os.rename(folder, renamed)
+    shutil.rmtree(renamed)
 
 
 @contextlib.contextmanager
@@ -70,8 +73,8 @@ def scratch_folder() -> Iterator[str]:
 
     from filelock import FileLock
 
-    with _swept() as shelf:
-        top = tempfile.mkdtemp(dir=shelf)
+    with _clean_scratch_root() as root:
+        top = tempfile.mkdtemp(dir=root)
         in_use = FileLock(os.path.join(top, "lock"), thread_local=False)
         in_use.acquire()
     try:
@@ -84,27 +87,27 @@ def scratch_folder() -> Iterator[str]:
 
 def forget_scratch() -> None:
     """Delete the scratch folders that killed processes have left."""
-    with _swept():
+    with _clean_scratch_root():
         pass
 
 
 @contextlib.contextmanager
-def _swept() -> Iterator[str]:
+def _clean_scratch_root() -> Iterator[str]:
     import shutil
 
     from filelock import FileLock, Timeout
 
-    shelf = private_folder("scratch")
-    with FileLock(os.path.join(shelf, "lock")):
-        for entry in [entry for entry in os.scandir(shelf) if entry.is_dir()]:
+    root = private_folder("scratch")
+    with FileLock(os.path.join(root, "lock")):
+        for entry in [entry for entry in os.scandir(root) if entry.is_dir()]:
             with contextlib.suppress(Timeout, OSError):
                 with FileLock(os.path.join(entry.path, "lock"), timeout=0):
                     pass
                 shutil.rmtree(entry.path, ignore_errors=True)
-        yield shelf
+        yield root
 
 
-def _mark(text: str) -> str:
+def _short_digest(text: str) -> str:
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
 
 

@@ -12,7 +12,7 @@ import msgspec
 
 from preserve.index import database
 from preserve.index.cache import cache_failure, cache_folder, forget_indexes
-from preserve.index.entries import LOST, WRITTEN_OFF
+from preserve.index.entries import LOST, WRITTEN_OFF, LoggedPackage
 from preserve.index.lookups import Lookups
 from preserve.index.past import PastLookups
 from preserve.index.pending_uploads import forget_purged
@@ -118,16 +118,16 @@ class Catalogue(Lookups):
         """Replay the entries that are new, or all of them if the log is not the one replayed."""
         if self._is_stale():
             with database.writing(self.database):
-                self._remember_a_lost_end()
+                self._note_truncated_log()
                 if self._is_stale():
                     database.empty(self.database)
-        self._scrub()
+        self._vacuum_if_due()
         first_look = self.applied() is None
         while not self._replay():
-            self._scrub()
+            self._vacuum_if_due()
         forget_purged(self.cache_folder, self)
         is_suspect = first_look or os.path.exists(os.path.join(self.cache_folder, _SUSPECT))
-        if is_suspect and not self.log.view:  # which has allowed for the receipts
+        if is_suspect and not self.log.view:  # a view has allowed for the receipts already
             self._look_for_lost_entries()
 
     def _replay(self) -> bool:
@@ -140,13 +140,13 @@ class Catalogue(Lookups):
             message = f"{error} Later changes are left out. {LOG_REMEDY}"
             self._log_damage.append(Finding("log-damaged", LOG, message, "error"))
         successions = Successions(new)
-        waiting = deque(new)
+        pending = deque(new)
         with database.large_page_cache(self.database) if len(new) > 1 else contextlib.nullcontext():
-            while waiting:
+            while pending:
                 with database.writing(self.database), gc_paused():
                     due = time.monotonic() + _TRANSACTION_SECONDS
-                    while waiting and time.monotonic() < due:
-                        if not self._apply(waiting.popleft(), successions):
+                    while pending and time.monotonic() < due:
+                        if not self._apply(pending.popleft(), successions):
                             return False
         # An audit that is lost with a backup is no loss to stop for.
         changes = [committed for committed in new if not committed.entry.is_bookkeeping]
@@ -154,7 +154,7 @@ class Catalogue(Lookups):
             note_head(self.log, changes[-1].head)
         return True
 
-    def _remember_a_lost_end(self) -> None:
+    def _note_truncated_log(self) -> None:
         """The catalogue may be all that shows it, where the data folder is new."""
         head = self.head
         is_lost = head.number and self.log.storage.size(entry_name(head.number)) is None
@@ -164,7 +164,7 @@ class Catalogue(Lookups):
     def _is_stale(self) -> bool:
         if not self.log.holds(self.head):
             return True
-        # What has been mended must be replayed in its place, with later changes after it.
+        # What has been repaired must be replayed in its place, with later changes after it.
         for package in list(self.entries.packages_where("damage != ''")):
             with contextlib.suppress(DamageError):
                 if package.is_in_force:
@@ -175,12 +175,12 @@ class Catalogue(Lookups):
                     return True
         return False
 
-    def _empty_for_good(self) -> None:
-        # The mark outlives a crash, so that the next command goes on to scrub.
+    def _empty_and_mark_for_vacuum(self) -> None:
+        # The mark outlives a crash, so that the next command goes on to vacuum.
         open(os.path.join(self.cache_folder, NEEDS_VACUUM), "wb").close()
         database.empty(self.database)
 
-    def _scrub(self) -> None:
+    def _vacuum_if_due(self) -> None:
         mark = os.path.join(self.cache_folder, NEEDS_VACUUM)
         if os.path.exists(mark) and not self.database.in_transaction:
             try:
@@ -210,7 +210,7 @@ class Catalogue(Lookups):
         if "" < entry.time < before.time:
             self._redate(entry.time)
         if self._is_voided_by(entry):
-            self._empty_for_good()
+            self._empty_and_mark_for_vacuum()
             return False
         for package in entry.packages or [PackageRef(entry_name(entry.number), "lost", "")]:
             package = successions.in_force(package)
@@ -219,7 +219,7 @@ class Catalogue(Lookups):
         execute_many("INSERT OR IGNORE INTO abandoned VALUES (?)", zip(entry.abandoned))
         execute_many(
             "INSERT OR REPLACE INTO replaced VALUES (?, ?, ?)",
-            ((one.package, one.successor, entry.number) for one in entry.replaced),
+            ((purged.package, purged.successor, entry.number) for purged in entry.replaced),
         )
         execute_many(
             "INSERT OR REPLACE INTO written_off VALUES (?, ?)",
@@ -238,39 +238,37 @@ class Catalogue(Lookups):
         execute("UPDATE packages SET time = ?1, made = min(made, ?1) WHERE time > ?1", (time,))
 
     def _is_voided_by(self, entry: LogEntry) -> bool:
-        names = (*(one.package for one in entry.replaced), *entry.written_off)
-        query = "SELECT 1 FROM packages WHERE name = ? AND damage != ?"
-        return any(self.column(query, name, WRITTEN_OFF) for name in names)
+        names = (*(purged.package for purged in entry.replaced), *entry.written_off)
+        packages = filter(None, map(self.entries.named, names))
+        return any(package.damage != WRITTEN_OFF for package in packages)
 
     def _apply_package(self, entry: LogEntry, package: PackageRef, is_written_off: bool) -> None:
         from preserve.index.replay import Replay
 
         damage = WRITTEN_OFF if is_written_off else LOST if entry.is_gap else ""
-        said = ("", "", entry.time, "", "", "", 0, 0)
         try:
             change = None if damage else self.log.change(package)
         except DamageError as error:
             change, damage = None, str(error)
+        row = LoggedPackage(
+            package.name, entry.number, package.digest, entry.run, entry.time, package.kind
+        )._replace(made=entry.time, damage=damage)
         if change:
             Replay(self, package.name, entry.number).apply(change)
             header, sizes = change.header, [file.size for file in stored_files_in(change.records)]
-            made = min(header.time, entry.time) if header.imported else entry.time
-            # In the archive that it came from, an imported change took back a run of that one.
-            undoes = "" if header.imported else header.undoes
-            who = header.agent, header.message, undoes
-            said = (header.id, header.imported, made, *who, len(sizes), sum(sizes))
-        row = (
-            package.name,
-            entry.number,
-            package.digest,
-            entry.run,
-            entry.time,
-            package.kind,
-            *said,
-        )
-        self.database.execute(
-            f"INSERT OR REPLACE INTO packages VALUES ({'?, ' * len(row)}?)", (*row, damage)
-        )
+            row = row._replace(
+                id=header.id,
+                imported=header.imported,
+                made=min(header.time, entry.time) if header.imported else entry.time,
+                agent=header.agent,
+                message=header.message,
+                # In the archive that it came from, an imported change took back a run of that one.
+                undoes="" if header.imported else header.undoes,
+                files=len(sizes),
+                size=sum(sizes),
+            )
+        marks = ", ".join("?" * len(row))
+        self.database.execute(f"INSERT OR REPLACE INTO packages VALUES ({marks})", row)
 
 
 class CatalogueView(Catalogue):

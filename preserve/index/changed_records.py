@@ -1,6 +1,6 @@
 """Which items and harvested records may look different since an entry and a day."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import msgspec
 
@@ -10,47 +10,95 @@ from preserve.index.inheritance import Inheritance, all_last_days
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.index.past import touches
-from preserve.model.changes import Description, Folder, Item, Rights
+from preserve.model.changes import (
+    Description,
+    FileVersion,
+    Folder,
+    Identification,
+    Item,
+    Record,
+    Retraction,
+    Rights,
+)
 from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested, HarvestSource
 from preserve.model.links import LinkMatch, LinkTarget
 from preserve.model.restrictions import AVAILABLE
 
+# Kinds of change that never make anything private.
+_HARMLESS = ("init", "audit", "replicate", "export", "check", "migrate", "link", "group", "cleanup")
+_OF_ITEMS = {"items": "id", "publications": "item", "retracted": "item"}
+_PASSED_DOWN = {"descriptions": "subject", "rights": "subject"}
 
-def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> set[str] | None:
-    """Their ids, perhaps among others, or None if a package cannot be read.
 
-    What a new dictionary or a purge does to all items is the caller's to notice.
+def subjects_since(
+    catalogue: Catalogue, number: int, touched_by: Callable[[Record], Iterable[str]]
+) -> set[str] | None:
+    """Return the ids that the records after an entry touch, or None if a package cannot be read.
+
+    Every index that follows the log finds its work this way, with its own `touched_by`.
     """
-    inherited = (*Inheritance(catalogue).terms, AVAILABLE)
-    passing_down = set(_embargoed(catalogue, *sorted((then, today))))
-    subjects, folders, linked = set(passing_down), set[str](), LinkLookups(catalogue)
+    subjects: set[str] = set()
     for package in catalogue.entries.replayed_after(number):
         try:
             records = catalogue.log.change(package.ref).records
         except DamageError:
             return None
         for record in records:
-            if isinstance(record, Item | Harvested):
-                subjects.add(record.id)
-            elif isinstance(record, LinkMatch | LinkTarget):
-                subjects.update(linked.touched_by(record))
-            elif isinstance(record, HarvestSource) and _looks_new(catalogue, record, number):
-                subjects.update(HarvestLookups(catalogue).ids_from(record.name))
-            elif isinstance(record, Folder) and not _has_stayed(catalogue, record, number):
-                folders.update(filter(None, (record.path, record.moved_from)))
-            elif isinstance(record, Rights) or (
-                isinstance(record, Description) and not record.terms.keys().isdisjoint(inherited)
-            ):
-                passing_down.add(record.subject)
-            # By field and not by kind, so that a new kind of record is never missed.
-            subjects.update(getattr(record, key, "") for key in ("item", "subject"))
+            subjects.update(touched_by(record))
+    return subjects
+
+
+def content_touched_by(
+    lookups: Lookups, inherited: Collection[str], record: Record
+) -> Iterator[str]:
+    """Yield the subjects whose path, file or values, own or inherited, a record may alter."""
+    if isinstance(record, Item):
+        yield record.id
+    elif isinstance(record, FileVersion | Retraction | Identification):
+        yield record.item
+    elif isinstance(record, Description):
+        yield record.subject
+        is_passed_down = not record.terms.keys().isdisjoint(inherited)
+        if is_passed_down and (folder := lookups.folder(record.subject)):
+            yield from lookups.item_ids_within(folder.path)
+            yield from (below.id for below in lookups.folders_within(folder.path))
+
+
+def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> set[str] | None:
+    """Return the items and harvested records that may look different since an entry and a day.
+
+    Other ids may be among them. The answer is None if a package cannot be read. What a new
+    dictionary or a purge does to all items is the caller's to notice.
+    """
+    inherited = (*Inheritance(catalogue).terms, AVAILABLE)
+    embargoed = set(_embargoed(catalogue, *sorted((then, today))))
+    passing_down, folders, links = set(embargoed), set[str](), LinkLookups(catalogue)
+
+    def touched_by(record: Record) -> Iterator[str]:
+        if isinstance(record, Item | Harvested):
+            yield record.id
+        elif isinstance(record, LinkMatch | LinkTarget):
+            yield from links.touched_by(record)
+        elif isinstance(record, HarvestSource) and _looks_new(catalogue, record, number):
+            yield from HarvestLookups(catalogue).ids_from(record.name)
+        elif isinstance(record, Folder) and not _has_stayed(catalogue, record, number):
+            folders.update(filter(None, (record.path, record.moved_from)))
+        elif isinstance(record, Rights) or (
+            isinstance(record, Description) and not record.terms.keys().isdisjoint(inherited)
+        ):
+            passing_down.add(record.subject)
+        # By field and not by kind, so that a new kind of record is never missed.
+        yield from (getattr(record, key, "") for key in ("item", "subject"))
+
+    if (subjects := subjects_since(catalogue, number, touched_by)) is None:
+        return None
     # An item passes its restrictions to a folder that has the same path.
     places = (catalogue.folder(id_) or catalogue.item(id_) for id_ in passing_down)
     folders.update(place.path for place in places if place)
     for path in folders:
         subjects.update(catalogue.item_ids_within(path))
-    return subjects - {""}
+    return (subjects | embargoed) - {""}
 
 
 def _has_stayed(catalogue: Catalogue, folder: Folder, number: int) -> bool:
@@ -73,12 +121,6 @@ def _embargoed(catalogue: Catalogue, first: str, last: str) -> Iterator[str]:
     """The subjects with a restriction that ends between two days."""
     if first != last:
         yield from (subject for subject, day in all_last_days(catalogue) if first <= day <= last)
-
-
-# Kinds of change that never make anything private.
-_HARMLESS = ("init", "audit", "replicate", "export", "check", "migrate", "link", "group", "cleanup")
-_OF_ITEMS = {"items": "id", "publications": "item", "retracted": "item"}
-_PASSED_DOWN = {"descriptions": "subject", "rights": "subject"}
 
 
 def exposed_by_loss(

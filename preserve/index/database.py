@@ -8,14 +8,14 @@ import zlib
 from collections.abc import Iterator
 
 from preserve.index import past
-from preserve.index.full_text import COLUMNS
+from preserve.index.full_text import QUOTED_COLUMNS
 
 # Another process may be rebuilding a large catalogue, some seconds to a transaction.
-_PATIENCE_SECONDS = 600
-_CACHE_KB, _ROOMY_CACHE_KB = 16_000, 256_000
+PATIENCE_SECONDS = 600
+_CACHE_KB, _LARGE_CACHE_KB = 16_000, 256_000
 
 with open(os.path.join(os.path.dirname(__file__), "schema.sql"), encoding="utf-8") as _file:
-    _SCHEMA = _file.read().replace("({columns}", "(" + ", ".join(f'"{name}"' for name in COLUMNS))
+    _SCHEMA = _file.read().replace("({columns}", "(" + QUOTED_COLUMNS)
 _SCHEMA += past.SCHEMA
 
 # Releases whose schemas differ keep separate files, so none meets a layout that it does not know.
@@ -25,16 +25,16 @@ FILE_NAME = f"catalogue-{zlib.crc32(_SCHEMA.encode()):08x}.sqlite"
 def connect(file: str) -> sqlite3.Connection:
     """Open a catalogue, making its tables if it is new."""
     database = sqlite3.connect(
-        file, timeout=_PATIENCE_SECONDS, isolation_level=None, check_same_thread=False
+        file, timeout=PATIENCE_SECONDS, isolation_level=None, check_same_thread=False
     )
     try:
         database.execute("PRAGMA synchronous = NORMAL")
         database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
         database.execute("PRAGMA recursive_triggers = ON")  # so that REPLACE keeps the past too
-        if not _has_tables(database):
+        if not has_tables(database):
             _use_write_ahead_log(database)
             with writing(database):
-                if not _has_tables(database):
+                if not has_tables(database):
                     _create(database)
     except BaseException:
         database.close()
@@ -57,7 +57,7 @@ def writing(database: sqlite3.Connection) -> Iterator[None]:
 @contextlib.contextmanager
 def large_page_cache(database: sqlite3.Connection) -> Iterator[None]:
     """For a while, let the indexes of a million items stay in memory."""
-    database.execute(f"PRAGMA cache_size = -{_ROOMY_CACHE_KB}")
+    database.execute(f"PRAGMA cache_size = -{_LARGE_CACHE_KB}")
     try:
         yield
     finally:
@@ -86,7 +86,7 @@ def vacuum(database: sqlite3.Connection) -> bool:
             raise
         return False
     finally:
-        database.execute(f"PRAGMA busy_timeout = {_PATIENCE_SECONDS * 1000}")
+        database.execute(f"PRAGMA busy_timeout = {PATIENCE_SECONDS * 1000}")
 
 
 def is_damage(error: sqlite3.Error) -> bool:
@@ -104,7 +104,7 @@ def remove(file: str) -> None:
             os.unlink(file + suffix)
 
 
-def _has_tables(database: sqlite3.Connection) -> bool:
+def has_tables(database: sqlite3.Connection) -> bool:
     return bool(database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0])
 
 

@@ -24,15 +24,15 @@ class LoggedPackage(NamedTuple):
     run: str
     time: str
     kind: str
-    id: str
-    imported: str
-    made: str
-    agent: str
-    message: str
-    undoes: str
-    files: int
-    size: int
-    damage: str
+    id: str = ""
+    imported: str = ""
+    made: str = ""
+    agent: str = ""
+    message: str = ""
+    undoes: str = ""
+    files: int = 0
+    size: int = 0
+    damage: str = ""
 
     @property
     def ref(self) -> PackageRef:

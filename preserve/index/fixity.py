@@ -26,6 +26,8 @@ _FILE_EVENTS = """
 _SETTLE = "UPDATE file_events SET standing = 0 WHERE standing AND step = ?"
 
 _STORED_NAMES = "SELECT package, json_extract(CAST(record AS TEXT), '$.stored') FROM {}"
+# An extraction that ExifTool gave up on is stored as a warning, like one of a corrupt file.
+_EXIFTOOL_FAILED = "made ExifTool fail"
 
 
 class PackageAudit(Struct, frozen=True, gc=False):
@@ -63,6 +65,36 @@ class FileEvent(Struct, frozen=True):
     time: str
 
 
+class UnreadVersion(Struct, frozen=True):
+    """A version that a reader has failed on `failures` times: 0 if its reader was missing."""
+
+    id: str
+    item: str
+    version: int
+    path: str
+    failures: int
+
+
+def put_extractions(database: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """Replay the outcomes of a change's metadata extractions."""
+    for event in events:
+        if event.type != "mee":
+            continue
+        has_failed = event.outcome == "failed" or _EXIFTOOL_FAILED in event.outcome_detail
+        files = [file.rpartition(".v") for file in event.used]
+        if has_failed or event.outcome == "not checked":
+            database.executemany(
+                "INSERT INTO unread VALUES (?1, ?2, ?3) "
+                "ON CONFLICT DO UPDATE SET failures = failures + ?3",
+                ((item, version, has_failed) for item, _, version in files),
+            )
+        elif database.execute("SELECT 1 FROM unread LIMIT 1").fetchone():
+            database.executemany(
+                "DELETE FROM unread WHERE item = ? AND version = ?",
+                ((item, version) for item, _, version in files),
+            )
+
+
 def put_file_events(database: sqlite3.Connection, change: Change, number: int) -> None:
     """Replay the failures and repairs of a change, and end the failures that it puts right."""
     for event, copy in _events_by_copy(change):
@@ -72,10 +104,18 @@ def put_file_events(database: sqlite3.Connection, change: Change, number: int) -
         if event.outcome != "not checked" and _has_standing(database, step):
             database.executemany(f"{_SETTLE} AND file = ?", ((step, id_) for id_ in event.used))
         if is_failure or event.type == "rec":
-            said = event.type, event.outcome, copy, event.outcome_detail, step, is_failure, number
+            columns = (
+                event.type,
+                event.outcome,
+                copy,
+                event.outcome_detail,
+                step,
+                is_failure,
+                number,
+            )
             database.executemany(
                 "INSERT INTO file_events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                _event_rows(database, event, said),
+                _event_rows(database, event, columns),
             )
     for record in change.records:
         if isinstance(record, Inspection) and _has_standing(database, record.copy):
@@ -87,7 +127,9 @@ def _events_by_copy(change: Change) -> Iterator[tuple[Event, str | None]]:
     events = [record for record in change.records if isinstance(record, Event)]
     if change.header.kind not in BOOKKEEPING:
         # Of two validators in one change, the one that objects has the last word.
-        yield from ((event, None) for event in sorted(events, key=lambda e: e.outcome == "failed"))
+        yield from (
+            (event, None) for event in sorted(events, key=lambda event: event.outcome == "failed")
+        )
         return
     # An audit has one inspection. A repair has one for each copy, after that copy's events.
     copy = next((record.copy for record in change.records if isinstance(record, Inspection)), "")
@@ -104,14 +146,14 @@ def _has_standing(database: sqlite3.Connection, step: str) -> bool:
 
 
 def _event_rows(
-    database: sqlite3.Connection, event: Event, said: tuple[object, ...]
+    database: sqlite3.Connection, event: Event, columns: tuple[object, ...]
 ) -> list[tuple[object, ...]]:
     query = (
         "SELECT package FROM versions WHERE item = ?1 AND item || '.v' || version = ?2 "
         "UNION ALL SELECT package FROM conversions WHERE item = ?1 AND id = ?2"
     )
     return [
-        (item, file, package, *said)
+        (item, file, package, *columns)
         for file in event.used
         if (item := ids.subject_in(file))
         for (package,) in database.execute(query, (item, file))
@@ -239,40 +281,6 @@ def _package_audit(
 def _file_events(lookups: Lookups, condition: str, *values: object) -> list[FileEvent]:
     rows = lookups.database.execute(f"{_FILE_EVENTS} {condition}", values)
     return [FileEvent(*row) for row in rows]
-
-
-# An extraction that ExifTool gave up on is stored as a warning, like one of a corrupt file.
-_EXIFTOOL_FAILED = "made ExifTool fail"
-
-
-class UnreadVersion(Struct, frozen=True):
-    """A version that a reader has failed on `failures` times: 0 if its reader was missing."""
-
-    id: str
-    item: str
-    version: int
-    path: str
-    failures: int
-
-
-def put_extractions(database: sqlite3.Connection, events: Iterable[Event]) -> None:
-    """Replay the outcomes of a change's metadata extractions."""
-    for event in events:
-        if event.type != "mee":
-            continue
-        has_failed = event.outcome == "failed" or _EXIFTOOL_FAILED in event.outcome_detail
-        files = [file.rpartition(".v") for file in event.used]
-        if has_failed or event.outcome == "not checked":
-            database.executemany(
-                "INSERT INTO unread VALUES (?1, ?2, ?3) "
-                "ON CONFLICT DO UPDATE SET failures = failures + ?3",
-                ((item, version, has_failed) for item, _, version in files),
-            )
-        elif database.execute("SELECT 1 FROM unread LIMIT 1").fetchone():
-            database.executemany(
-                "DELETE FROM unread WHERE item = ? AND version = ?",
-                ((item, version) for item, _, version in files),
-            )
 
 
 def is_unread(lookups: Lookups, item: str, version: int) -> bool:

@@ -13,7 +13,7 @@ from preserve.model.terms import TERMS, find_term, is_term
 from preserve.model.text import search_key
 
 _OWN_COLUMNS = ("path", "puid", "other")
-COLUMNS = (*_OWN_COLUMNS, *TERMS)
+QUOTED_COLUMNS = ", ".join(f'"{name}"' for name in (*_OWN_COLUMNS, *TERMS))
 
 # A search for a broad term also looks in the terms that refine it.
 _REFINEMENTS = {
@@ -72,7 +72,8 @@ def read_query(query: Sequence[str]) -> list[Clause]:
 
 def one_line(query: Sequence[str]) -> str:
     """A command's arguments as they would be typed into a search box."""
-    return paths.legible(" ".join(part + '"' * (part.count('"') % 2) for part in _requoted(query)))
+    closed = (f'{part}"' if part.count('"') % 2 else part for part in _requoted(query))
+    return paths.legible(" ".join(closed))
 
 
 def _requoted(query: Sequence[str]) -> Iterator[str]:
@@ -80,7 +81,8 @@ def _requoted(query: Sequence[str]) -> Iterator[str]:
         label, colon, rest = part.partition(":")
         # The shell has removed the quotes from title:"red figure".
         if len(query) > 1 and colon and _columns(label) and not re.search('[":]', rest):
-            part = f'{label}:"{rest.rstrip("*")}"{"*" * rest.endswith("*")}'
+            star = "*" if rest.endswith("*") else ""
+            part = f'{label}:"{rest.rstrip("*")}"{star}'
         yield part.replace("\0", " ")
 
 

@@ -36,6 +36,8 @@ from preserve.model.results import Difference
 from preserve.model.values import Terms, wordings
 from preserve.model.views import HistoryEntry, ItemInfo
 
+When = int | str | datetime.date
+
 
 class SubjectState(Struct, frozen=True):
     """An item, a folder or a group. `place` is None before it came and after it went."""
@@ -68,13 +70,16 @@ def state_of(lookups: Lookups, id_: str) -> SubjectState:
         reason = "".join(lookups.column("SELECT reason FROM withdrawn WHERE id = ?", id_))
         return SubjectState(id_, None, None, Rights(id_), Publication(id_, 0), withdrawn=reason)
     return SubjectState(
-        *(id_, place, lookups.description(id_), lookups.rights(id_) or Rights(id_)),
+        id_,
+        place,
+        lookups.description(id_),
+        lookups.rights(id_) or Rights(id_),
         lookups.publication(id_),
-        tuple(stored.file for stored in lookups.versions(id_)),
-        tuple(converted.file for converted in lookups.conversions(id_)),
-        tuple(lookups.masters(id_)),
-        tuple(lookups.derivatives(id_)),
-        tuple(lookups.group_ids(id_)),
+        versions=tuple(stored.file for stored in lookups.versions(id_)),
+        conversions=tuple(stored.file for stored in lookups.conversions(id_)),
+        masters=tuple(lookups.masters(id_)),
+        derivatives=tuple(lookups.derivatives(id_)),
+        groups=tuple(lookups.group_ids(id_)),
     )
 
 
@@ -84,10 +89,10 @@ def differences(
     """What changed, in words. `name` says what to call another item."""
     before, after = _in_words(old, name), _in_words(new, name)
     if old.withdrawn != new.withdrawn:  # all else is hidden or shown, and not changed
-        before, after = ({"withdrawn": [one.withdrawn] * bool(one.withdrawn)} for one in (old, new))
-    for field in before | after:
-        if (was := before.get(field, [])) != (now := after.get(field, [])):
-            yield Difference(new.id, new.path or old.path, field, was, now)
+        before, after = (
+            {"withdrawn": [state.withdrawn] if state.withdrawn else []} for state in (old, new)
+        )
+    yield from _changed_fields(new.id, new.path or old.path, before, after)
     formats = {file.version: file.format for file in old.versions}
     for file in new.versions:
         if (earlier := formats.get(file.version, file.format)) != file.format:
@@ -96,19 +101,25 @@ def differences(
 
 def harvest_differences(old: Harvested | None, new: Harvested) -> Iterator[Difference]:
     """What a harvest changed in a record, in words."""
-    before, after = _harvest_in_words(old) if old else {}, _harvest_in_words(new)
+    before = _harvest_in_words(old) if old else {}
+    return _changed_fields(new.id, "", before, _harvest_in_words(new))
+
+
+def _changed_fields(
+    id_: str, path: str, before: dict[str, list[str]], after: dict[str, list[str]]
+) -> Iterator[Difference]:
     for field in before | after:
-        if (was := before.get(field, [])) != (now := after.get(field, [])):
-            yield Difference(new.id, "", field, was, now)
+        if (old := before.get(field, [])) != (new := after.get(field, [])):
+            yield Difference(id_, path, field, old, new)
 
 
 def _harvest_in_words(record: Harvested) -> dict[str, list[str]]:
     return {
         "record": ["deleted" if record.deleted else f"version {record.version}"],
-        "datestamp": [one.datestamp for one in record.origins[:1]],
+        "datestamp": [origin.datestamp for origin in record.origins[:1]],
         **{term: list(map(str, values)) for term, values in record.terms.items()},
         "sets": list(record.sets),
-        "made with": [f"{one.name} {one.version}" for one in record.tools],
+        "made with": [f"{tool.name} {tool.version}" for tool in record.tools],
     }
 
 
@@ -126,18 +137,17 @@ def _in_words(state: SubjectState, name: Callable[[str], str]) -> dict[str, list
         "derived from": sorted(name(link.master) for link in state.masters),
         "derivatives": [
             *sorted(name(link.item) for link in state.derivatives),
-            *(f"{one.target} of version {one.version}" for one in state.conversions),
+            *(f"{file.target} of version {file.version}" for file in state.conversions),
         ],
         "published": publication_words(state.publication),
         "restrictions": restriction_words(state.rights.restrictions),
         "rights statements": [
-            " ".join(filter(None, (one.basis, one.status, one.terms, one.note)))
-            for one in state.rights.statements
+            " ".join(
+                filter(None, (statement.basis, statement.status, statement.terms, statement.note))
+            )
+            for statement in state.rights.statements
         ],
     }
-
-
-When = int | str | datetime.date
 
 
 def entry_at(catalogue: Catalogue, when: When) -> int:
@@ -244,12 +254,15 @@ def _history(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
             return item.path if item else other
 
         before, events = state_of(past, id_), events_of(catalogue, id_)
-        for number in sorted({*entries_touching(catalogue, id_), *(e.number for e in events)}):
+        numbers = {*entries_touching(catalogue, id_), *(event.number for event in events)}
+        for number in sorted(numbers):
             past.travel(number)
             after = state_of(past, id_)
             changes = list(differences(before, after, name))
             changes += (
-                _event_in_words(catalogue, e, after.path) for e in events if e.number == number
+                _event_in_words(catalogue, event, after.path)
+                for event in events
+                if event.number == number
             )
             # A folder's time changes with every file that is put in it, which is no news.
             if changes or after.terms != before.terms:

@@ -19,6 +19,7 @@ RIGHTS_TERMS = frozenset(("rights", "license", "rightsHolder", "accessRights"))
 
 # For each term: the folder that gives it, and all that folder's values in force.
 _Inherited: TypeAlias = dict[str, tuple[str, Terms]]
+_decode = msgspec.json.Decoder(Description | Rights).decode
 
 
 class Inheritance:
@@ -55,14 +56,14 @@ class Inheritance:
         inherited = self._values_in(paths.parent(path))
         if not inherited:
             return {}
-        said = {term for term in own if term not in self._rights_terms}
+        own_terms = {term for term in own if term not in self._rights_terms}
         for term in self._rights_terms.intersection(own):
             by_people = [value for value in own[term] if value.source != "embedded"]
             if not all(value.overridden for value in by_people):
-                said |= self._rights_terms
+                own_terms |= self._rights_terms
             elif by_people:  # a curator's removal bars this term alone
-                said.add(term)
-        return {term: found for term, found in inherited.items() if term not in said}
+                own_terms.add(term)
+        return {term: found for term, found in inherited.items() if term not in own_terms}
 
     def in_force(self, path: str, own: Terms) -> Terms:
         """Its own values that are in force, and those that it inherits."""
@@ -80,7 +81,7 @@ class Inheritance:
         """Its own restrictions, and then those of the folders above it."""
         # Where a file and a folder share a path, a restriction on either covers both.
         here = dict.fromkeys((subject, *self._lookups.ids_at(path)))
-        own = (bar for id_ in here for bar in self.own_restrictions(id_))
+        own = (restriction for id_ in here for restriction in self.own_restrictions(id_))
         return (*own, *self.restrictions(path))
 
     def restrictions(self, path: str) -> tuple[Restriction, ...]:
@@ -110,22 +111,23 @@ class Inheritance:
     def _collect_restrictions(self, path: str) -> tuple[Restriction, ...]:
         above = (path, *paths.ancestors(path))
         subjects = (id_ for folder in above for id_ in self._lookups.ids_at(folder))
-        return tuple(bar for id_ in subjects for bar in self.own_restrictions(id_))
+        return tuple(restriction for id_ in subjects for restriction in self.own_restrictions(id_))
 
 
 def _outranked(value: Value) -> Value:
     return replace(value, overridden=True) if value.source == "embedded" else value
 
 
-_decode = msgspec.json.Decoder(Description | Rights).decode
-
-
 def last_days(record: bytes) -> list[str]:
     """The last day of each restriction in a stored rights record or description."""
     found = _decode(record)
     if isinstance(found, Rights):
-        return [bar.until for bar in found.restrictions if bar.until]
-    return [bar.until for bar in embargoes(found.terms.get(AVAILABLE, ())) if bar.until]
+        return [restriction.until for restriction in found.restrictions if restriction.until]
+    return [
+        restriction.until
+        for restriction in embargoes(found.terms.get(AVAILABLE, ()))
+        if restriction.until
+    ]
 
 
 def all_last_days(lookups: Lookups, with_past: bool = False) -> Iterator[tuple[str, str]]:

@@ -60,7 +60,7 @@ class LinkLookups:
         matches = filter(None, map(self.match, self.match_ids(subject)))
         return [
             MatchedLink(match, target if target.label else replace(target, label=match.value))
-            for match in sorted(matches, key=lambda one: (one.term, one.value, -one.score))
+            for match in sorted(matches, key=lambda match: (match.term, match.value, -match.score))
             if match.state != "withdrawn"
             and match.fits(terms)
             and (target := self.target(match.target))
@@ -177,7 +177,7 @@ class LinkLookups:
         return self._questions(condition, rule, term)
 
     def question_with(self, match_id: str, or_withdrawn: bool) -> Iterator[QuestionRow]:
-        """Yield the review question that a match is a candidate of, if there is one."""
+        """Yield the review question that a match is a candidate of, if there is record."""
         return self._questions("id = ? AND (? OR state != 'withdrawn')", match_id, or_withdrawn)
 
     def count_subjects(self, match_id: str, limit: int | None = None) -> int:
@@ -276,14 +276,22 @@ class LinkLookups:
 
 def put_links(database: sqlite3.Connection, records: Iterable[Record], number: int) -> None:
     """Replay those of a change's records that belong to linking."""
-    linking = [one for one in records if isinstance(one, Links | LinkMatch | LinkTarget | LinkPass)]
+    linking = [
+        record
+        for record in records
+        if isinstance(record, Links | LinkMatch | LinkTarget | LinkPass)
+    ]
     if not linking:
         return
-    _put_targets(database, [one for one in linking if isinstance(one, LinkTarget)], number)
-    _put_matches(database, {one.id: one for one in linking if isinstance(one, LinkMatch)}, number)
-    listed = {one.subject: one.matches for one in linking if isinstance(one, Links)}
+    _put_targets(database, [record for record in linking if isinstance(record, LinkTarget)], number)
+    _put_matches(
+        database, {record.id: record for record in linking if isinstance(record, LinkMatch)}, number
+    )
+    listed = {record.subject: record.matches for record in linking if isinstance(record, Links)}
     _put_subjects(database, listed, number)
-    passes = ((one.rule, _encode(one), number) for one in linking if isinstance(one, LinkPass))
+    passes = (
+        (record.rule, _encode(record), number) for record in linking if isinstance(record, LinkPass)
+    )
     database.executemany("INSERT OR REPLACE INTO link_passes VALUES (?, ?, ?)", passes)
 
 
@@ -295,8 +303,17 @@ def _put_matches(
     database.executemany(
         "INSERT INTO matches VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         (
-            (one.id, one.rule, one.term, one.value, one.target, one.state, _encode(one), number)
-            for one in matches.values()
+            (
+                id_,
+                match.rule,
+                match.term,
+                match.value,
+                match.target,
+                match.state,
+                _encode(match),
+                number,
+            )
+            for id_, match in matches.items()
         ),
     )
 
@@ -320,7 +337,7 @@ def _put_targets(database: sqlite3.Connection, targets: Sequence[LinkTarget], nu
             (target.iri, _encode(target), number),
         ).fetchone()
         if target.kind != "heading":  # whose label is some record's value, and may be private
-            labels[key] = fold("\n".join((target.label, *(one.text for one in target.labels))))
+            labels[key] = fold("\n".join((target.label, *(label.text for label in target.labels))))
     # Together and in order, or the full-text index would be flushed after each.
     database.executemany(
         "INSERT OR REPLACE INTO labels (rowid, names) VALUES (?, ?)", sorted(labels.items())
@@ -330,7 +347,7 @@ def _put_targets(database: sqlite3.Connection, targets: Sequence[LinkTarget], nu
 def value_links(links: Iterable[MatchedLink]) -> list[ValueLink]:
     """The accepted ones and then the candidates, each once though several rules made it."""
     shown: dict[tuple[str, str, str], ValueLink] = {}
-    for link in sorted(links, key=lambda one: one.match.state):
+    for link in sorted(links, key=lambda link: link.match.state):
         match, target = link.match, link.target
         if match.state in ("accepted", "review"):
             whole = replace(

@@ -129,7 +129,7 @@ class Lookups:
         """The primary and the replicas, by name. There are none before a replica is added."""
         records = self.column("SELECT record FROM copies")
         copies = (msgspec.json.decode(record, type=Copy) for record in records)
-        return sorted((one for one in copies if not one.removed), key=lambda one: one.name)
+        return sorted((copy for copy in copies if not copy.removed), key=lambda copy: copy.name)
 
     def naan(self) -> str:
         """The authority number for new ids."""
@@ -144,10 +144,15 @@ class Lookups:
     def dictionaries(self) -> list[tuple[int, DictionaryVersion]]:
         """Every version, oldest first, with the entry that recorded it."""
         rows = self.database.execute("SELECT since, record FROM dictionaries ORDER BY version")
-        return [(since, msgspec.json.decode(one, type=DictionaryVersion)) for since, one in rows]
+        return [
+            (since, msgspec.json.decode(record, type=DictionaryVersion)) for since, record in rows
+        ]
 
     def count_dictionaries(self) -> int:
         return int(self.column("SELECT count(*) FROM dictionaries")[0])
+
+    def has_dictionary_after(self, number: int) -> bool:
+        return bool(self.column("SELECT 1 FROM dictionaries WHERE since > ?", number))
 
     def roots(self) -> list[str]:
         """The staging roots that files have come from."""
@@ -336,7 +341,9 @@ class Lookups:
     def names_starting(self, start: str) -> list[str]:
         """The paths in one folder that start this way. A folder's ends in a slash."""
         above = start.rpartition("/")[0]
-        folders = [f"{one.path}/" for one in self.folders_within(above) if one.path != above]
+        folders = [
+            f"{folder.path}/" for folder in self.folders_within(above) if folder.path != above
+        ]
         inside = [path for path in folders if path[:-1].rpartition("/")[0] == above]
         return sorted(path for path in (*inside, *self.items_in(above)) if path.startswith(start))
 

@@ -41,9 +41,32 @@ _ONLY_GROW = ("conversions", "dictionaries")
 
 _APPLYING = "(SELECT coalesce(max(number), 0) + 1 FROM head)"
 _MOMENT = "(SELECT number FROM temp.moment)"
+# A subject's place, content, description and rights: tables, each with its subject's column.
+_OWN_TABLES = {
+    "items": "id",
+    "folders": "id",
+    "groups": "id",
+    "descriptions": "subject",
+    "rights": "subject",
+    "retracted": "item",
+}
+_RECORD_TABLES = {Description: "descriptions", Rights: "rights"}
+# A curator's move has the same kind as an ingest's, but leaves the item's origin as it was.
+_ITEM_CHANGES = """
+    SELECT old.until, old.id, old.path, new.path, old.version, new.version
+    FROM past_items AS old CROSS JOIN {table} AS new ON new.id = old.id AND new.since = old.until
+    WHERE old.until IN (SELECT value FROM json_each(?1))
+    AND (new.origin != old.origin AND new.path != old.path OR new.version > old.version)
+"""
+_RECORD_CHANGES = """
+    SELECT old.until, old.record, new.record FROM past_{table} AS old
+    CROSS JOIN {newer} AS new ON new.subject = old.subject AND new.since = old.until
+    WHERE old.until IN (SELECT value FROM json_each(?1))
+"""
+_Record = TypeVar("_Record", Description, Rights)
 
 
-def _keeping(table: str) -> str:
+def _past_table_schema(table: str) -> str:
     copy = f"INSERT INTO past_{table} SELECT *, {_APPLYING} FROM {table} WHERE rowid = old.rowid"
     statements = [
         f"CREATE TABLE past_{table} AS SELECT *, 0 AS until FROM {table}",
@@ -57,7 +80,7 @@ def _keeping(table: str) -> str:
     return "".join(f"{statement};\n" for statement in statements)
 
 
-SCHEMA = "".join(map(_keeping, _KEPT))
+SCHEMA = "".join(map(_past_table_schema, _KEPT))
 
 
 class PastLookups(Lookups):
@@ -92,15 +115,12 @@ class PastView(PastLookups):
 def entries_touching(lookups: Lookups, subject: str) -> list[int]:
     """The numbers of the entries that wrote anything about an item, a folder or a group."""
     selects = ["SELECT since FROM conversions WHERE item = ?1"]
-    for table, (key, *_) in _REPLACED.items():
+    keys = [(table, columns[0]) for table, columns in _REPLACED.items()]
+    for table, key in (*keys, ("derivations", "master")):
         selects.append(f"SELECT since FROM {table} WHERE {key} = ?1")
         selects += (
             f"SELECT {end} FROM past_{table} WHERE {key} = ?1" for end in ("since", "until")
         )
-    selects.append("SELECT since FROM derivations WHERE master = ?1")
-    selects += (
-        f"SELECT {end} FROM past_derivations WHERE master = ?1" for end in ("since", "until")
-    )
     return sorted(lookups.column(" UNION ".join(selects), subject))
 
 
@@ -224,19 +244,8 @@ def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
     return [id_ for above in paths.ancestors(path) for id_ in lookups.column(query, above, removal)]
 
 
-# A subject's place, content, description and rights: tables, each with its subject's column.
-OWN_TABLES = {
-    "items": "id",
-    "folders": "id",
-    "groups": "id",
-    "descriptions": "subject",
-    "rights": "subject",
-    "retracted": "item",
-}
-
-
 def touches(
-    lookups: Lookups, subjects: Collection[str], tables: dict[str, str] = OWN_TABLES
+    lookups: Lookups, subjects: Collection[str], tables: dict[str, str] = _OWN_TABLES
 ) -> Iterator[tuple[str, int]]:
     """Each subject with the number of each entry that wrote or replaced a row of it."""
     listed = json_list(subjects)
@@ -250,27 +259,9 @@ def touches(
 
 def entries_about(lookups: Lookups, subjects: Collection[str]) -> set[int]:
     """Return the entries that wrote about these subjects, their versions or their derivations."""
-    own = touches(lookups, subjects, OWN_TABLES | {"versions": "item", "derivations": "item"})
+    own = touches(lookups, subjects, _OWN_TABLES | {"versions": "item", "derivations": "item"})
     as_masters = touches(lookups, subjects, {"derivations": "master"})
     return {number for rows in (own, as_masters) for _, number in rows}
-
-
-_Record = TypeVar("_Record", Description, Rights)
-
-_TABLES = {Description: "descriptions", Rights: "rights"}
-
-# A curator's move has the same kind as an ingest's, but leaves the item's origin as it was.
-_ITEM_CHANGES = """
-    SELECT old.until, old.id, old.path, new.path, old.version, new.version
-    FROM past_items AS old CROSS JOIN {table} AS new ON new.id = old.id AND new.since = old.until
-    WHERE old.until IN (SELECT value FROM json_each(?1))
-    AND (new.origin != old.origin AND new.path != old.path OR new.version > old.version)
-"""
-_RECORD_CHANGES = """
-    SELECT old.until, old.record, new.record FROM past_{table} AS old
-    CROSS JOIN {newer} AS new ON new.subject = old.subject AND new.since = old.until
-    WHERE old.until IN (SELECT value FROM json_each(?1))
-"""
 
 
 class ItemChange(NamedTuple):
@@ -302,7 +293,7 @@ def record_changes(
     lookups: Lookups, kind: type[_Record], entries: Collection[int]
 ) -> Iterator[tuple[int, _Record, _Record]]:
     """The descriptions or rights that these entries replaced: the entry, the old and the new."""
-    table, decode = _TABLES[kind], msgspec.json.Decoder(kind).decode
+    table, decode = _RECORD_TABLES[kind], msgspec.json.Decoder(kind).decode
     for newer in (table, f"past_{table}"):
         query = _RECORD_CHANGES.format(table=table, newer=newer)
         for number, old, new in lookups.database.execute(query, (json_list(entries),)):

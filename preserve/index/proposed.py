@@ -29,7 +29,7 @@ class ProposedLookups(Lookups):
         self._now = now
         self._dictionary: DictionaryVersion | None = None
         self._places: dict[str, Item | Folder | None] = {}
-        self._arrivals = defaultdict[str, list[str]](list)  # ids by path
+        self._ids_by_path = defaultdict[str, list[str]](list)  # ids by path
         self._terms: dict[str, Terms] = {}
         self._rights: dict[str, Rights] = {}
         self._publications: dict[str, Publication] = {}
@@ -42,7 +42,7 @@ class ProposedLookups(Lookups):
         if isinstance(record, Item | Folder):
             self._places[record.id] = None if record.removed else record
             if not record.removed:
-                self._arrivals[record.path].append(record.id)
+                self._ids_by_path[record.path].append(record.id)
         elif isinstance(record, Description):
             self._terms[record.subject] = record.terms
         elif isinstance(record, FileVersion | Retraction | Identification):
@@ -69,7 +69,7 @@ class ProposedLookups(Lookups):
 
     def ids_at(self, path: str) -> list[str]:
         staying = [id_ for id_ in self._now.ids_at(path) if id_ not in self._places]
-        return staying + self._arrivals.get(path, [])
+        return staying + self._ids_by_path.get(path, [])
 
     def folder_at(self, path: str) -> Folder | None:
         return next(filter(None, map(self.folder, self.ids_at(path))), None)
@@ -79,11 +79,13 @@ class ProposedLookups(Lookups):
         if subject not in self._terms:
             return before
         terms = (before.terms if before else {}) | self._terms[subject]
-        return Description("", subject, "", {term: said for term, said in terms.items() if said})
+        return Description(
+            "", subject, "", {term: values for term, values in terms.items() if values}
+        )
 
     def available(self, subject: str) -> tuple[Value, ...]:
-        said = self._terms.get(subject, {})
-        return said[AVAILABLE] if AVAILABLE in said else self._now.available(subject)
+        values = self._terms.get(subject, {})
+        return values[AVAILABLE] if AVAILABLE in values else self._now.available(subject)
 
     def rights(self, subject: str) -> Rights | None:
         return self._rights.get(subject) or self._now.rights(subject)
@@ -92,16 +94,16 @@ class ProposedLookups(Lookups):
         return self._publications.get(item) or self._now.publication(item)
 
     def versions(self, item: str) -> list[StoredVersion]:
-        counting = {stored.file.version: stored for stored in self._now.versions(item)}
+        versions = {stored.file.version: stored for stored in self._now.versions(item)}
         for record in self._files.get(item, ()):
             if isinstance(record, FileVersion):
-                counting[record.version] = StoredVersion("", record)
+                versions[record.version] = StoredVersion("", record)
             elif isinstance(record, Identification):
-                if stored := counting.get(record.version):
+                if stored := versions.get(record.version):
                     file = record.applied_to(stored.file)
-                    counting[record.version] = StoredVersion(stored.package, file)
+                    versions[record.version] = StoredVersion(stored.package, file)
             elif (number := record.file.removeprefix(f"{item}.v")).isdigit():  # not a conversion
-                counting.pop(int(number), None)
+                versions.pop(int(number), None)
                 if record.lifted and (stored := self._now.version(item, int(number))):
-                    counting[int(number)] = stored
-        return [counting[version] for version in sorted(counting)]
+                    versions[int(number)] = stored
+        return [versions[version] for version in sorted(versions)]

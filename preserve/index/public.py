@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -37,6 +36,20 @@ _TECHNICAL: tuple[str, ...] = (
 )  # fmt: skip
 _POSITION: tuple[str, ...] = ("latitude", "longitude", "altitude")
 _PLACES = ("spatial", "coverage")
+# Those that cannot be public are left out here, since a heading may have 50,000 of them.
+_HOLDERS = """
+SELECT subject, match_id FROM matches CROSS JOIN links ON match_id = matches.id
+WHERE target = ? AND state = 'accepted' AND (
+    EXISTS (SELECT 1 FROM publications WHERE item = subject AND version > 0)
+    OR EXISTS (SELECT 1 FROM harvested JOIN sources ON name = source
+               WHERE harvested.id = subject AND NOT deleted AND NOT private))
+"""
+_MATCHES = "SELECT match_id FROM {} WHERE subject IN (SELECT value FROM json_each(?1))"
+_HEADINGS_HELD = f"""
+SELECT DISTINCT target FROM matches WHERE id IN (
+    {_MATCHES.format("links")} UNION {_MATCHES.format("past_links")} AND until > ?2
+) AND json_extract(CAST(record AS TEXT), '$.dataset.name') = '{INTERNAL}'
+"""
 
 
 class PublicItem(Struct, frozen=True):
@@ -141,9 +154,15 @@ class PublicProjection:
         if not record or record.deleted or not source or source.private or source.removed:
             return None
         return PublicRecord(
-            *(record.id, source.name, source.title or source.name, record.identifier),
-            *(record.origins, record.terms, record.forms, record.tools),
-            self._links(id_, record.terms),
+            id=record.id,
+            source=source.name,
+            organisation=source.title or source.name,
+            identifier=record.identifier,
+            origins=record.origins,
+            terms=record.terms,
+            forms=record.forms,
+            tools=record.tools,
+            links=self._links(id_, record.terms),
         )
 
     def items_within(self, folder: str) -> Iterator[PublicItem]:
@@ -166,10 +185,19 @@ class PublicProjection:
             return None
         file, terms = published.file, self._terms(item, published)
         return PublicItem(
-            *(item.id, item.path, file.version, file.size, file.sha256, file.modified_ns),
-            replace(file.format, tool=None),
-            Technical(**{name: getattr(file.technical, name) for name in self._technical}),
-            *(terms, published.is_offered, self._links(item.id, terms)),
+            id=item.id,
+            path=item.path,
+            version=file.version,
+            size=file.size,
+            sha256=file.sha256,
+            modified_ns=file.modified_ns,
+            format=replace(file.format, tool=None),
+            technical=Technical(
+                **{name: getattr(file.technical, name) for name in self._technical}
+            ),
+            terms=terms,
+            offered=published.is_offered,
+            links=self._links(item.id, terms),
         )
 
     def _links(self, id_: str, terms: dict[str, tuple[Wording, ...]]) -> tuple[PublicLink, ...]:
@@ -219,22 +247,6 @@ class PublicProjection:
 # A heading with one public record would show that a private one has the same value.
 
 
-# Those that cannot be public are left out here, since a heading may have 50,000 of them.
-_HOLDERS = """
-SELECT subject, match_id FROM matches CROSS JOIN links ON match_id = matches.id
-WHERE target = ? AND state = 'accepted' AND (
-    EXISTS (SELECT 1 FROM publications WHERE item = subject AND version > 0)
-    OR EXISTS (SELECT 1 FROM harvested JOIN sources ON name = source
-               WHERE harvested.id = subject AND NOT deleted AND NOT private))
-"""
-_MATCHES = "SELECT match_id FROM {} WHERE subject IN (SELECT value FROM json_each(?1))"
-_HEADINGS_HELD = f"""
-SELECT DISTINCT target FROM matches WHERE id IN (
-    {_MATCHES.format("links")} UNION {_MATCHES.format("past_links")} AND until > ?2
-) AND json_extract(CAST(record AS TEXT), '$.dataset.name') = '{INTERNAL}'
-"""
-
-
 class PublicHeadings:
     """Of one state of the archive, on one day."""
 
@@ -244,10 +256,10 @@ class PublicHeadings:
         self._linked = LinkLookups(lookups)
         self._is_shown = lru_cache(maxsize=65536)(lambda iri: self._unshared_holders(iri) is None)
 
-    def of(self, side: PublicItem | PublicRecord) -> tuple[PublicLink, ...]:
+    def of(self, projection: PublicItem | PublicRecord) -> tuple[PublicLink, ...]:
         """Return a record's links to headings, each spelt as this record has it."""
         links: dict[tuple[str, str, str], PublicLink] = {}
-        for link in self._linked.of(side.id, side.terms):
+        for link in self._linked.of(projection.id, projection.terms):
             match, iri = link.match, link.target.iri
             if link.target.kind == "heading" and match.state == "accepted" and self._is_shown(iri):
                 target = LinkTarget(iri, "heading", match.value)
@@ -257,8 +269,8 @@ class PublicHeadings:
 
     def also_changed(self, changed: Collection[str], since: int) -> set[str]:
         """Return the records whose headings may come or go with those changed since an entry."""
-        ids = msgspec.json.encode(list(changed)).decode()
-        headings = self._lookups.column(_HEADINGS_HELD, ids, since)
+
+        headings = self._lookups.column(_HEADINGS_HELD, json_list(changed), since)
         return {id_ for iri in headings for id_ in self._unshared_holders(iri, changed) or ()}
 
     def _unshared_holders(self, iri: str, without: Collection[str] = ()) -> set[str] | None:
@@ -276,6 +288,12 @@ class PublicHeadings:
 
     def _holders(self, iri: str, without: Collection[str]) -> Iterator[tuple[str, bool]]:
         for id_, match_id in self._lookups.database.execute(_HOLDERS, (iri,)):
-            side = None if id_ in without else self._public.item(id_) or self._public.record(id_)
-            if side and (match := self._linked.match(match_id)) and match.fits(side.terms):
+            projection = (
+                None if id_ in without else self._public.item(id_) or self._public.record(id_)
+            )
+            if (
+                projection
+                and (match := self._linked.match(match_id))
+                and match.fits(projection.terms)
+            ):
                 yield id_, match.score == 1

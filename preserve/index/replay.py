@@ -88,10 +88,10 @@ class Replay:
             self._put_group(group)
         for derivation in records[Derivation]:
             self._put_derivation(derivation)
-        for one in records[Conversion]:
-            self._put("conversions", (one.item, one.id, self._package, _encode(one)))
-        for one in records[Publication]:
-            self._put("publications", (one.item, one.version, _encode(one)))
+        for file in records[Conversion]:
+            self._put("conversions", (file.item, file.id, self._package, _encode(file)))
+        for published in records[Publication]:
+            self._put("publications", (published.item, published.version, _encode(published)))
         for retraction in records[Retraction]:
             self._put_retraction(retraction)
         for tombstone in records[Tombstone]:
@@ -100,12 +100,13 @@ class Replay:
             self._put("copies", (copy.id, _encode(copy)))
         for inspection in records[Inspection]:
             self._put_inspection(inspection, change.header.time)
-        self._put("study_links", *((to.item, to.study, _encode(to)) for to in records[StudyLink]))
+        for link in records[StudyLink]:
+            self._put("study_links", (link.item, link.study, _encode(link)))
         put_file_events(self._lookups.database, change, self._number)
         put_harvest(self._lookups.database, change.records, self._number)
         put_links(self._lookups.database, change.records, self._number)
         placed = [item.id for item in records[Item]]
-        refiled = [one.item for one in (*records[FileVersion], *records[Retraction])]
+        refiled = [record.item for record in (*records[FileVersion], *records[Retraction])]
         self._choose_versions({*placed, *refiled})
         self._index_words([*placed, *refiled, *self._terms, *self._formats])
 
@@ -141,9 +142,16 @@ class Replay:
             "origin = ?6, role = ?7, family = ?8, nonconforming = ?9, since = ?10",
             (
                 (
-                    *(item.id, item.path, paths.parent(item.path), nfc_if_different(item.path)),
-                    *(item.origin.root, item.origin.path, item.role, item.family),
-                    *(item.nonconforming, self._number),
+                    item.id,
+                    item.path,
+                    paths.parent(item.path),
+                    nfc_if_different(item.path),
+                    item.origin.root,
+                    item.origin.path,
+                    item.role,
+                    item.family,
+                    item.nonconforming,
+                    self._number,
                 )
                 for item in items
                 if not item.removed
@@ -155,11 +163,15 @@ class Replay:
 
     def _put_withdrawals(self, placed: list[Item | Folder]) -> None:
         if self._lookups.column("SELECT 1 FROM withdrawn LIMIT 1"):
-            self._execute_many("DELETE FROM withdrawn WHERE id = ?", ((one.id,) for one in placed))
-        for one in placed:
-            if one.withdrawn:
-                origin = one.origin.path if isinstance(one, Item) else one.origin or one.path
-                self._put("withdrawn", (one.id, one.path, origin, one.withdrawn))
+            self._execute_many(
+                "DELETE FROM withdrawn WHERE id = ?", ((place.id,) for place in placed)
+            )
+        for place in placed:
+            if place.withdrawn:
+                origin = (
+                    place.origin.path if isinstance(place, Item) else place.origin or place.path
+                )
+                self._put("withdrawn", (place.id, place.path, origin, place.withdrawn))
 
     def _put_tombstone(self, tombstone: Tombstone) -> None:
         subject = tombstone.subject
@@ -192,8 +204,15 @@ class Replay:
     def _put_versions(self, files: list[FileVersion]) -> None:
         rows = (
             (
-                *(file.item, file.version, self._package, file.size, file.sha256),
-                *(str(file.modified_ns), file.head_crc32, file.format.puid, _encode(file)),
+                file.item,
+                file.version,
+                self._package,
+                file.size,
+                file.sha256,
+                str(file.modified_ns),
+                file.head_crc32,
+                file.format.puid,
+                _encode(file),
             )
             for file in files
         )
@@ -220,27 +239,32 @@ class Replay:
 
     def _put_descriptions(self, descriptions: list[Description]) -> None:
         inherited = set(Inheritance(self._lookups).terms) if descriptions else set()
-        for said in descriptions:
-            before = self._lookups.description(said.subject)
-            terms = (before.terms if before else {}) | said.terms
+        for description in descriptions:
+            before = self._lookups.description(description.subject)
+            terms = (before.terms if before else {}) | description.terms
             terms = {term: values for term, values in terms.items() if values}
-            sidecar = said.sidecar or (before.sidecar if before else None)
-            whole = _encode(replace(said, terms=terms, sidecar=sidecar))
-            self._put("descriptions", (said.subject, whole))
-            self._terms[said.subject] = terms
+            sidecar = description.sidecar or (before.sidecar if before else None)
+            whole = _encode(replace(description, terms=terms, sidecar=sidecar))
+            self._put("descriptions", (description.subject, whole))
+            self._terms[description.subject] = terms
             sheets = {
-                v.file for values in terms.values() for v in values if v.source == "spreadsheet"
+                value.file
+                for values in terms.values()
+                for value in values
+                if value.source == "spreadsheet"
             }
             if sheets or before:
-                self._note_sheets(said.subject, "description", sheets)
-            if not inherited.isdisjoint(said.terms) and (
-                folder := self._lookups.folder(said.subject)
+                self._note_sheets(description.subject, "description", sheets)
+            if not inherited.isdisjoint(description.terms) and (
+                folder := self._lookups.folder(description.subject)
             ):
                 self._stale_folders.append(folder.path)
 
     def _put_rights(self, rights: Rights) -> None:
         self._put("rights", (rights.subject, _encode(rights)))
-        self._note_sheets(rights.subject, "rights", {one.file for one in rights.statements})
+        self._note_sheets(
+            rights.subject, "rights", {statement.file for statement in rights.statements}
+        )
 
     def _note_sheets(self, subject: str, gave: str, sheets: set[str]) -> None:
         self._execute("DELETE FROM sheet_uses WHERE subject = ? AND gave = ?", (subject, gave))

@@ -56,7 +56,11 @@ def _confirmed(
     }
     for hit in hits:
         (key,) = lookups.column(_KEY, hit.id)
-        supplied = [_labels(hit, one, targets[one]) for one in targets if key not in worded[one]]
+        supplied = [
+            _labels(hit, clause, iris)
+            for clause, iris in targets.items()
+            if key not in worded[clause]
+        ]
         if all(supplied):
             yield replace(hit, found_by=sorted(set().union(*supplied)))
 

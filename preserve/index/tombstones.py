@@ -92,9 +92,8 @@ class TombstoneLookups:
                 tombstone = msgspec.json.decode(record, type=Tombstone)
                 if not tombstone.partial:
                     digests = [file.sha256 for file in tombstone.files]
-                    return TombstoneInfo(
-                        *(subject, "purged", "", tombstone.reason, *self._entry(since), digests)
-                    )
+                    entry = self._entry(since)
+                    return TombstoneInfo(subject, "purged", "", tombstone.reason, *entry, digests)
         return None
 
     def describe(self, found: Withdrawn) -> TombstoneInfo:

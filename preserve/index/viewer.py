@@ -8,7 +8,7 @@ from typing import TypeAlias
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups, value_links
-from preserve.index.lookups import Lookups, StoredConversion, within
+from preserve.index.lookups import Lookups, StoredConversion, StoredVersion, within
 from preserve.index.past import last_known_as
 from preserve.index.tombstones import TombstoneLookups
 from preserve.model import clock, ids, paths
@@ -33,6 +33,11 @@ from preserve.model.views import (
     VersionInfo,
 )
 
+SubjectInfo: TypeAlias = ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo
+
+
+_ORDER = {term: place for place, term in enumerate(TERMS)}
+
 
 class HarvestViewer:
     """Harvested records, found by our id or by their source's identifier."""
@@ -53,7 +58,7 @@ class HarvestViewer:
         """Raises UsageError where it could be any of several."""
         found = self.named(reference)
         if len(found) > 1:
-            choices = ", ".join(f"{one.id} from {one.source}" for one in found)
+            choices = ", ".join(f"{record.id} from {record.source}" for record in found)
             raise UsageError(f"Several sources have {reference}. Give one of these ids: {choices}.")
         return found[0] if found else None
 
@@ -70,7 +75,9 @@ class HarvestViewer:
         source, is_held = self.source(record.source), self.is_held(record)
         return HarvestedInfo(
             id=record.id,
-            metadata={term: [one.text for one in given] for term, given in record.terms.items()},
+            metadata={
+                term: [value.text for value in given] for term, given in record.terms.items()
+            },
             source=source.name,
             organisation=source.title or source.name,
             identifier=record.identifier,
@@ -88,11 +95,6 @@ class HarvestViewer:
     def _source(self, name: str) -> HarvestSource:
         # The package that named it may be damaged.
         return self._harvests.source(name) or HarvestSource(name, private=True)
-
-
-SubjectInfo: TypeAlias = ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | TombstoneInfo
-
-_ORDER = {term: place for place, term in enumerate(TERMS)}
 
 
 class Viewer:
@@ -204,7 +206,10 @@ class Viewer:
             if stored.file.version == published.version
         )
         in_force = (
-            {term: [one for one in given if not one.overridden] for term, given in values.items()}
+            {
+                term: [value for value in given if not value.overridden]
+                for term, given in values.items()
+            }
             if self._linked.match_ids(item.id)
             else {}
         )
@@ -219,19 +224,13 @@ class Viewer:
             technical=file.technical,
             embedded=file.fields,
             modified=clock.from_ns(file.modified_ns),
-            versions=[
-                VersionInfo(
-                    *(one.file.version, one.file.size, one.file.sha256),
-                    *(clock.from_ns(one.file.modified_ns), one.package, one.file.stored),
-                )
-                for one in versions
-            ],
+            versions=list(map(_version, versions)),
             nonconforming=item.nonconforming,
             role=item.role,
-            derived_from=self._links(sorted(one.master for one in lookups.masters(item.id))),
+            derived_from=self._links(sorted(link.master for link in lookups.masters(item.id))),
             derivatives=[
-                *self._links([one.item for one in lookups.derivatives(item.id)]),
-                *(_conversion(item, one) for one in lookups.conversions(item.id)),
+                *self._links([link.item for link in lookups.derivatives(item.id)]),
+                *(_conversion(item, stored) for stored in lookups.conversions(item.id)),
             ],
             published=PublicationInfo(published.version, offered) if published.version else None,
             public=bool(published.version) and not in_effect(restrictions, self._inheritance.today),
@@ -284,7 +283,9 @@ class Viewer:
 
     def _hint(self, path: str) -> str:
         if gone := self._tombstone(path):
-            lift = " 'preserve withdraw --lift' brings it back." * (gone.state == "withdrawn")
+            lift = (
+                " 'preserve withdraw --lift' brings it back." if gone.state == "withdrawn" else ""
+            )
             return f"It was {gone.state} by change {gone.number} ({gone.reason}).{lift}"
         for subject in self._lookups.formerly_at(path):
             if moved := self._lookups.item(subject) or self._lookups.folder(subject):
@@ -311,16 +312,31 @@ def _sourced(value: Value, folder: str) -> SourcedValue:
     )
 
 
+def _version(stored: StoredVersion) -> VersionInfo:
+    file, modified = stored.file, clock.from_ns(stored.file.modified_ns)
+    return VersionInfo(file.version, file.size, file.sha256, modified, stored.package, file.stored)
+
+
 def _conversion(item: Item, converted: StoredConversion) -> ConversionInfo:
     file = converted.file
     return ConversionInfo(
-        *(file.id, f"{item.path}.{file.extension}", file.version, file.target, file.size),
-        *(file.sha256, file.format, file.tool, list(file.losses)),
+        file.id,
+        f"{item.path}.{file.extension}",
+        file.version,
+        file.target,
+        file.size,
+        file.sha256,
+        file.format,
+        file.tool,
+        list(file.losses),
         package=converted.package,
         stored=file.stored,
     )
 
 
 def _in_force(values: dict[str, list[SourcedValue]]) -> dict[str, list[str]]:
-    texts = {term: [v.text for v in given if not v.overridden] for term, given in values.items()}
+    texts = {
+        term: [value.text for value in given if not value.overridden]
+        for term, given in values.items()
+    }
     return {term: given for term, given in texts.items() if given}

@@ -63,7 +63,9 @@ class CardMaker:
 
     def __init__(self, lookups: Lookups, day: str) -> None:
         self._lookups = lookups
-        self._public = PublicProjection(lookups, day, for_staff=True)  # a View keeps the gate
+        self._public = PublicProjection(
+            lookups, day, for_staff=True
+        )  # the caller checks availability
         self.headings = PublicHeadings(lookups, self._public)
         self._inheritance = Inheritance(lookups)
         self._linked = LinkLookups(lookups)
@@ -83,8 +85,10 @@ class CardMaker:
         card, tags = self._item(id_, path, file.format, file.size, terms, access)
         yield IndexedCard(key, path, card, _with_links(tags, self._accepted(id_, terms)), {})
         if public:
-            made = self._item(id_, public.path, public.format, public.size, public.terms, access)
-            yield _public(key, public.path, *made, public, public.format, self.headings)
+            card, tags = self._item(
+                id_, public.path, public.format, public.size, public.terms, access
+            )
+            yield self._public_card(IndexedCard(key, public.path, card, tags, {}), public)
 
     def of_record(self, key: int, record: Harvested) -> Iterator[IndexedCard]:
         if not self._harvests.is_held(record):
@@ -97,8 +101,16 @@ class CardMaker:
             key, place, card, _with_links(tags, self._accepted(record.id, record.terms)), {}
         )
         if public:
-            made = self._record(public, public.organisation, access)
-            yield _public(key, place, *made, public, Format(), self.headings)
+            card, tags = self._record(public, public.organisation, access)
+            yield self._public_card(IndexedCard(key, place, card, tags, {}), public)
+
+    def _public_card(self, bare: IndexedCard, public: PublicItem | PublicRecord) -> IndexedCard:
+        """Give a card its public key, and the links and the words that the public may see."""
+        links = public.links + self.headings.of(public)
+        tags = _with_links(bare.tags, ((link.term, link.target) for link in links))
+        format_ = public.format if isinstance(public, PublicItem) else Format()
+        words = indexed_words(bare.card.path, format_, public.terms)
+        return IndexedCard(bare.key + PUBLIC, bare.place, bare.card, tags, words)
 
     def _item(
         self, id_: str, path: str, format_: Format, size: int, terms: _Terms, access: Access
@@ -106,7 +118,9 @@ class CardMaker:
         title = terms["title"][0].text if "title" in terms else paths.printable(paths.name(path))
         kind, is_pictured = format_.name or "Unknown format", format_.mime in PICTURED_TYPES
         date, tags = _described(terms, self._tagged | self._tagged_if_own)
-        tags += [OWN, ("format", kind), ("access", access), *[PICTURED] * is_pictured]
+        tags += [OWN, ("format", kind), ("access", access)]
+        if is_pictured:
+            tags.append(PICTURED)
         tags += map(folder_tag, paths.ancestors(path))
         return Card(id_, path, title, date, kind, size, is_pictured, access), tags
 
@@ -114,16 +128,18 @@ class CardMaker:
         self, record: Harvested | PublicRecord, organisation: str, access: Access
     ) -> tuple[Card, list[Tag]]:
         terms = record.terms
-        title = next((one.text for one in terms.get("title", ())), record.identifier)
+        title = next((value.text for value in terms.get("title", ())), record.identifier)
         date, tags = _described(terms, self._tagged)
         tags += [("source", record.source), ("access", access)]
-        tags += (("place", one.text) for one in terms.get("coverage", ()) if is_place(one.text))
+        tags += (
+            ("place", value.text) for value in terms.get("coverage", ()) if is_place(value.text)
+        )
         origin = record.source, organisation
         return Card(record.id, "", title, date, "", 0, False, access, "harvested", *origin), tags
 
     def _accepted(self, id_: str, terms: _Terms) -> _Links:
         links = self._linked.of(id_, terms)
-        return [(one.match.term, one.target) for one in links if one.match.state == "accepted"]
+        return [(link.match.term, link.target) for link in links if link.match.state == "accepted"]
 
 
 def is_place(coverage: str) -> bool:
@@ -133,11 +149,13 @@ def is_place(coverage: str) -> bool:
 
 def _described(terms: _Terms, tagged: dict[str, str]) -> tuple[str, list[Tag]]:
     """A card's date, and the tags that its values give it."""
-    dates = next(([one.text for one in terms[term]] for term in _DATES if terms.get(term)), [""])
+    dates = next(
+        ([value.text for value in terms[term]] for term in _DATES if terms.get(term)), [""]
+    )
     years = [text[:4] for text in dates if text[:4].isdecimal() and is_edtf(text)]
     tags = [ANY, *(("year", year) for year in years)]
     for facet, term in tagged.items():
-        tags += ((facet, one.text) for one in terms.get(term, ()))
+        tags += ((facet, value.text) for value in terms.get(term, ()))
     return years[0] if years else dates[0], tags
 
 
@@ -147,19 +165,3 @@ def _with_links(tags: list[Tag], links: _Links) -> list[Tag]:
         if target.kind != "heading":  # which has no labels to be found by
             tags.append((link_kind(term), target.iri))
     return list(dict.fromkeys(tags))
-
-
-def _public(
-    key: int,
-    place: str,
-    card: Card,
-    tags: list[Tag],
-    public: PublicItem | PublicRecord,
-    format_: Format,
-    headings: PublicHeadings,
-) -> IndexedCard:
-    links = public.links + headings.of(public)
-    tags = _with_links(tags, ((one.term, one.target) for one in links))
-    return IndexedCard(
-        key + PUBLIC, place, card, tags, indexed_words(card.path, format_, public.terms)
-    )

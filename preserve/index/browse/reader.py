@@ -16,7 +16,7 @@ from preserve.index.browse.cards import ANY, OWN, PICTURED, PUBLIC, Tag, folder_
 from preserve.index.browse.writer import decode_tags, tagged
 from preserve.index.full_text import Clause, all_of, read_query
 from preserve.index.links import LinkLookups
-from preserve.index.lookups import Lookups
+from preserve.index.lookups import IN_LIST, Lookups, json_list
 from preserve.index.search import labelled
 from preserve.model import ids, paths
 from preserve.model.browsing import (
@@ -37,6 +37,12 @@ _WORDED = "SELECT json_group_array(rowid) FROM words WHERE words MATCH ?"
 _LINKED = (
     "SELECT keys FROM json_each(?) AS iri CROSS JOIN tags ON kind = ? AND tags.value = iri.value"
 )
+MOST_VALUES = 30
+FOLDERS_A_PAGE = 60
+FEW_CARDS = 1000  # so few that reading their tags is quicker than trying every tag's bitmap
+_PUBLIC_KEYS = BitMap(range(PUBLIC, 2 * PUBLIC))
+_CARD = "SELECT card FROM cards WHERE key = ?"
+_decode_card = msgspec.json.Decoder(Card).decode
 
 
 class WordSearch:
@@ -51,10 +57,12 @@ class WordSearch:
         if not scope.all_collections:
             self._indexes.append(cards)
         clauses = read_query([words])
-        self._targets = {one: found for one in clauses if (found := labelled(lookups, one))}
-        self._worded = {one: self._having(str(one)) for one in self._targets}
+        self._targets = {
+            clause: found for clause in clauses if (found := labelled(lookups, clause))
+        }
+        self._worded = {clause: self._having(str(clause)) for clause in self._targets}
         met = [keys | self._linking(clause) for clause, keys in self._worded.items()]
-        if plain := [one for one in clauses if one not in self._targets]:
+        if plain := [clause for clause in clauses if clause not in self._targets]:
             met.append(self._having(all_of(plain)))
         self.keys = BitMap.intersection(*met)
 
@@ -67,9 +75,9 @@ class WordSearch:
         targets = (
             self._linked.target(iri)
             for kind, iri in decode_tags(tags)
-            if any(iri in self._targets[one] and kind in _kinds(one) for one in lacking)
+            if any(iri in self._targets[clause] and kind in _kinds(clause) for clause in lacking)
         )
-        return tuple(sorted({one.label for one in targets if one}))
+        return tuple(sorted({target.label for target in targets if target}))
 
     def _having(self, expression: str) -> BitMap:
         found = BitMap()
@@ -89,15 +97,7 @@ def _kinds(clause: Clause) -> list[str]:
     return list(map(link_kind, clause.columns)) or [LINK]
 
 
-MOST_VALUES = 30
-FOLDERS_A_PAGE = 60
-FEW_CARDS = 1000  # so few that reading their tags is quicker than trying every tag's bitmap
-
-_PUBLIC_KEYS = BitMap(range(PUBLIC, 2 * PUBLIC))
-_LISTED = "key IN (SELECT value FROM json_each(?))"
-_CARD = "SELECT card FROM cards WHERE key = ?"
 _OAI_PREFIX = re.compile(r"\Aoai:\S+:(?=ark:)", re.IGNORECASE)
-_decode_card = msgspec.json.Decoder(Card).decode
 
 
 class BrowseIndex:
@@ -117,12 +117,12 @@ class BrowseIndex:
         found = self.below(inquiry.folder)
         for facet, value in inquiry.chosen:
             found &= self._tagged((_kind(facet), value))
-        sought = None
+        search = None
         if inquiry.words.strip():
-            sought = WordSearch(self._cards, self._lookups, self._scope, inquiry.words)
-            found &= sought.keys | self.identified(inquiry.words)
+            search = WordSearch(self._cards, self._lookups, self._scope, inquiry.words)
+            found &= search.keys | self.identified(inquiry.words)
         skip, facets = (inquiry.page - 1) * inquiry.per_page, self._facets(found)
-        sources = {one.value for one in facets["source"]}
+        sources = {source.value for source in facets["source"]}
         sources.update(value for facet, value in inquiry.chosen if facet == "source")
         folders = list(self._subfolders(inquiry.folder, found))
         first_folder = (inquiry.folder_page - 1) * FOLDERS_A_PAGE
@@ -131,7 +131,7 @@ class BrowseIndex:
             total=len(found),
             page=inquiry.page,
             pages=max(1, math.ceil(len(found) / inquiry.per_page)),
-            items=self._page(found, skip, inquiry.per_page, sought),
+            items=self._page(found, skip, inquiry.per_page, search),
             facets=facets,
             folders=[
                 Subfolder(path, len(keys), self._cover(keys & pictured))
@@ -139,13 +139,15 @@ class BrowseIndex:
             ],
             folder_pages=max(1, math.ceil(len(folders) / FOLDERS_A_PAGE)),
             harvested=len(found - self._tagged(OWN)),
-            names={one: name for one in sorted(sources) if (name := self._organisation(one))},
+            names={
+                source: name for source in sorted(sources) if (name := self._organisation(source))
+            },
         )
 
     def summary(self, folder: Subfolder) -> CollectionSummary:
         keys = self.below(folder.path)
         places = [
-            one.value for one in self._commonest("place", keys, 3) if one.value != folder.path
+            place.value for place in self._commonest("place", keys, 3) if place.value != folder.path
         ]
         return CollectionSummary(
             folder.path, folder.items, folder.cover, places[:2], self._span(keys)
@@ -154,12 +156,15 @@ class BrowseIndex:
     def organisations(self) -> list[Organisation]:
         """The sources that have the most records."""
         records = self._visible - self._tagged(OWN)
+        sources = self._commonest("source", records) if records else []
         return [
             Organisation(
-                *(one.value, self._organisation(one.value), one.items),
-                self._span(records & self._tagged(("source", one.value))),
+                source.value,
+                self._organisation(source.value),
+                source.items,
+                self._span(records & self._tagged(("source", source.value))),
             )
-            for one in (self._commonest("source", records) if records else ())
+            for source in sources
         ]
 
     def linked_to(self, target: str) -> BitMap:
@@ -197,7 +202,7 @@ class BrowseIndex:
         if named and (folder := self._lookups.folder(named[-1])):
             return self.below(folder.path)
         query = "SELECT key FROM cards WHERE id = ?"
-        found = (key for one in named for (key,) in self._cards.execute(query, (one,)))
+        found = (key for id_ in named for (key,) in self._cards.execute(query, (id_,)))
         return self._visible & BitMap(found)
 
     def _organisation(self, source: str) -> str:
@@ -211,35 +216,37 @@ class BrowseIndex:
         return sorted({year for end in ends for year, _ in end})
 
     def _page(
-        self, found: BitMap, skip: int, size: int, sought: WordSearch | None = None
+        self, found: BitMap, skip: int, size: int, search: WordSearch | None = None
     ) -> list[Card]:
         page: list[int] = []
-        for (shelf,) in self._cards.execute("SELECT keys FROM shelves ORDER BY first"):
-            here = found & BitMap.deserialize(shelf)
+        for (block,) in self._cards.execute("SELECT keys FROM blocks ORDER BY first"):
+            here = found & BitMap.deserialize(block)
             if len(here) > skip:
-                query = f"SELECT key FROM cards WHERE {_LISTED} ORDER BY path LIMIT ? OFFSET ?"
-                rows = self._cards.execute(query, (_listed(here), size - len(page), skip))
+                query = f"SELECT key FROM cards WHERE key {IN_LIST} ORDER BY path LIMIT ? OFFSET ?"
+                rows = self._cards.execute(query, (json_list(here), size - len(page), skip))
                 page += (key for (key,) in rows)
                 if len(page) == min(size, len(found)):
                     break
             skip = max(0, skip - len(here))
-        query = f"SELECT key, card FROM cards WHERE {_LISTED} ORDER BY path"
+        query = f"SELECT key, card FROM cards WHERE key {IN_LIST} ORDER BY path"
         return [
-            replace(_decode_card(card), found_by=sought.found_by(key) if sought else ())
-            for key, card in self._cards.execute(query, (_listed(page),))
+            replace(_decode_card(card), found_by=search.found_by(key) if search else ())
+            for key, card in self._cards.execute(query, (json_list(page),))
         ]
 
     def _facets(self, found: BitMap) -> dict[str, list[FacetValue]]:
         facets = self._counted(found)
-        if [one.value for one in facets["source"]] == [OWN_SOURCE]:  # so there is no choice
+        if [source.value for source in facets["source"]] == [OWN_SOURCE]:  # so there is no choice
             facets["source"] = []
         return facets
 
     def _counted(self, found: BitMap) -> dict[str, list[FacetValue]]:
-        facets = [one for one in FACETS if one != "access" or self._scope != NO_COLLECTIONS]
+        facets = [facet for facet in FACETS if facet != "access" or self._scope != NO_COLLECTIONS]
         if len(found) > FEW_CARDS:
             return {facet: self._commonest(_kind(facet), found) for facet in facets}
-        rows = self._cards.execute(f"SELECT tags FROM cards WHERE {_LISTED}", (_listed(found),))
+        rows = self._cards.execute(
+            f"SELECT tags FROM cards WHERE key {IN_LIST}", (json_list(found),)
+        )
         counts = Counter(itertools.chain.from_iterable(decode_tags(tags) for (tags,) in rows))
         values: dict[str, list[FacetValue]] = {_kind(facet): [] for facet in facets}
         for (kind, value), count in sorted(counts.items(), key=lambda pair: (-pair[1], pair[0])):
@@ -276,7 +283,3 @@ class BrowseIndex:
 
 def _kind(facet: str) -> str:
     return "/" if facet == "collection" else facet
-
-
-def _listed(keys: BitMap | list[int]) -> str:
-    return msgspec.json.encode(list(keys)).decode()

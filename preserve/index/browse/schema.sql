@@ -24,8 +24,8 @@ CREATE TABLE IF NOT EXISTS tags (
 );
 CREATE INDEX IF NOT EXISTS tags_by_count ON tags (kind, count DESC, value);
 
--- The cards from one path up to the next shelf's. Paging steps over whole shelves.
-CREATE TABLE IF NOT EXISTS shelves (first TEXT PRIMARY KEY, keys BLOB NOT NULL);
+-- Blocks of cards, each from one path up to the next block's. Paging steps over whole blocks.
+CREATE TABLE IF NOT EXISTS blocks (first TEXT PRIMARY KEY, keys BLOB NOT NULL);
 
 -- The public's words. Staff search the catalogue's.
 CREATE VIRTUAL TABLE IF NOT EXISTS words USING fts5({columns}, columnsize = 0);

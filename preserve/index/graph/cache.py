@@ -41,8 +41,8 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
     """
     with contextlib.ExitStack() as held:
         with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
-            snapshot = _ready(folder, catalogue, graph, catalogue.head.number, held)
-            snapshot = snapshot or _renewed(folder, catalogue, graph, progress, held)
+            snapshot = _hold_current(folder, catalogue, graph, catalogue.head.number, held)
+            snapshot = snapshot or _hold_renewed(folder, catalogue, graph, progress, held)
         with _discarded_if_damaged(snapshot):
             yield snapshot
 
@@ -52,7 +52,7 @@ def hold_if_ready(
 ) -> Snapshot | None:
     """The same, if a store has already reached an entry. It needs the catalogue no further."""
     with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
-        snapshot = _ready(folder, catalogue, graph, number, held)
+        snapshot = _hold_current(folder, catalogue, graph, number, held)
     held.enter_context(_discarded_if_damaged(snapshot))
     return snapshot
 
@@ -65,7 +65,7 @@ def omissions(state: SnapshotState) -> list[Finding]:
     ]
 
 
-def _ready(
+def _hold_current(
     folder: str, catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
     with contextlib.ExitStack() as trial:
@@ -76,7 +76,7 @@ def _ready(
     return None
 
 
-def _renewed(
+def _hold_renewed(
     folder: str,
     catalogue: Catalogue,
     graph: Graph,

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pyoxigraph import RdfFormat, Store
+from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, parse
 
 from preserve.log.entries import PackageRef
 from preserve.model.errors import DamageError
@@ -14,6 +14,8 @@ from preserve.storage.protocol import Storage
 
 BATCH_BYTES = 12_000_000  # Oxigraph needs about twenty times as much memory
 _BULK_BYTES = 200_000  # below this, a transaction is quicker than writing new files
+_GRAPH_START = re.compile(rb"^(<[^<>\s]+>) \{$", re.MULTILINE)
+_STATEMENT_END = b" .\n"  # no literal holds a line break
 
 
 class TrigLoader:
@@ -21,25 +23,21 @@ class TrigLoader:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._waiting: list[bytes] = []
+        self._pending: list[bytes] = []
         self._size = 0
 
     def add(self, trig: bytes) -> None:
-        self._waiting.append(trig)
+        self._pending.append(trig)
         self._size += len(trig)
         if self._size > BATCH_BYTES:
             self.finish()
 
     def finish(self) -> None:
-        if self._waiting:
-            batch = b"".join(self._waiting)
-            self._waiting, self._size = [], 0
+        if self._pending:
+            batch = b"".join(self._pending)
+            self._pending, self._size = [], 0
             load = self._store.bulk_load if len(batch) > _BULK_BYTES else self._store.load
             load(batch, RdfFormat.TRIG, lenient=True)  # the writer has checked each IRI
-
-
-_OPENING = re.compile(rb"^(<[^<>\s]+>) \{$", re.MULTILINE)
-_STATEMENT_END = b" .\n"  # no literal holds a line break
 
 
 def read_bundle(storage: Storage, package: PackageRef) -> bytes:
@@ -47,7 +45,7 @@ def read_bundle(storage: Storage, package: PackageRef) -> bytes:
     sha256 = read_manifest(storage, package.name, package.digest).get(layout.PROVENANCE, "")
     name = f"{package.name}/{layout.PROVENANCE}"
     bundle = b"".join(verified(storage, name, sha256))
-    if not _OPENING.search(bundle):
+    if not _GRAPH_START.search(bundle):
         raise DamageError(f"{name} cannot be understood: it names no graph.")
     return bundle
 
@@ -69,5 +67,24 @@ def for_default_graph(bundle: bytes, number: int) -> bytes:
     Oxigraph's own union of graphs would repeat a statement for each bundle that makes it.
     """
     # The change's own graph comes first; a migration's format bundles follow it.
-    numbered = _OPENING.sub(rb"{ \1 <%slogNumber> %d ." % (PRESERVE.encode(), number), bundle, 1)
-    return _OPENING.sub(b"{", numbered)
+    numbered = _GRAPH_START.sub(
+        rb"{ \1 <%slogNumber> %d ." % (PRESERVE.encode(), number), bundle, 1
+    )
+    return _GRAPH_START.sub(b"{", numbered)
+
+
+def remove_outdated(
+    store: Store, subject: str, now: bytes, predicates: tuple[str, ...] = ("",)
+) -> tuple[set[Quad], bytes]:
+    """Remove a subject's statements that are not in `now`, of those with such predicates.
+
+    Return the statements that were removed, and the Turtle of those that the store still lacks.
+    """
+    quads = store.quads_for_pattern(NamedNode(subject), None, None, DefaultGraph())
+    stored = {quad for quad in quads if quad.predicate.value.startswith(predicates)}
+    if not stored:
+        return set(), now
+    wanted = set(parse(now, RdfFormat.TURTLE, lenient=True))
+    for quad in (outdated := stored - wanted):
+        store.remove(quad)
+    return outdated, "".join(f"{quad} .\n" for quad in wanted - stored).encode()

@@ -1,14 +1,18 @@
-"""The public graph: a store of its own, so that no query can reach what is private."""
+"""The public graph: a store of its own, so that no query can reach what is private.
+
+It is made from the public projection and nothing else, in the whole graph's own vocabulary, so
+that one query serves for both.
+"""
 
 from typing import ClassVar
 
 from msgspec import Struct
-from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store, parse
+from pyoxigraph import DefaultGraph, NamedNode, Store
 
 from preserve.index import database
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed_records import changed_since
-from preserve.index.graph.loader import TrigLoader
+from preserve.index.graph.loader import TrigLoader, remove_outdated
 from preserve.index.graph.snapshots import SnapshotState
 from preserve.index.graph.turtle import RELATIONS, Pair, is_iri, label_pairs, turtle, value_pairs
 from preserve.index.public import (
@@ -36,6 +40,7 @@ CURRENT_FILE = PRESERVE + "currentFile"
 
 _TYPE = PREFIXES["rdf"] + "type"
 _COLLECTION = "http://purl.org/dc/dcmitype/Collection"
+_REPORT_EVERY = 500
 
 
 class PublicStatements:
@@ -44,26 +49,29 @@ class PublicStatements:
     def __init__(self, public: PublicProjection, headings: PublicHeadings) -> None:
         self._public = public
         self._headings = headings
-        self._given: set[str] = set()
+        self._emitted: set[str] = set()
 
     def about(self, id_: str) -> dict[str, bytes]:
         """An item or a harvested record with all that it leads to; nothing unless it is public."""
         if item := self._public.item(id_):
-            said, links = self._held(item), item.links + self._headings.of(item)
+            statements, links = self._item_statements(item), item.links + self._headings.of(item)
         elif record := self._public.record(id_):
-            said, links = self._harvested(record), record.links + self._headings.of(record)
+            statements, links = (
+                self._record_statements(record),
+                record.links + self._headings.of(record),
+            )
         else:
             return {}
         for link in links:
             if is_iri(link.target.iri):
-                said[id_].append((RELATIONS[link.relation], f"<{link.target.iri}>"))
-                if link.target.iri not in said and self._is_new(link.target.iri):
-                    said[link.target.iri] = label_pairs(link.target)
-        return {subject: turtle(subject, pairs) for subject, pairs in said.items()}
+                statements[id_].append((RELATIONS[link.relation], f"<{link.target.iri}>"))
+                if link.target.iri not in statements and self._is_new(link.target.iri):
+                    statements[link.target.iri] = label_pairs(link.target)
+        return {subject: turtle(subject, pairs) for subject, pairs in statements.items()}
 
-    def _harvested(self, record: PublicRecord) -> dict[str, list[Pair]]:
+    def _record_statements(self, record: PublicRecord) -> dict[str, list[Pair]]:
         source = source_id(record.source)
-        said = {
+        statements = {
             record.id: [
                 (_TYPE, f"<{PRESERVE}HarvestedRecord>"),
                 (PRESERVE + "harvestedFrom", f"<{source}>"),
@@ -73,30 +81,32 @@ class PublicStatements:
         }
         if self._is_new(source):
             label = PREFIXES["rdfs"] + "label", literal(record.organisation)
-            said[source] = [(_TYPE, f"<{PRESERVE}HarvestSource>"), label]
+            statements[source] = [(_TYPE, f"<{PRESERVE}HarvestSource>"), label]
         # OAI's provenance container has no form in RDF, so each harvest is a derivation.
         later = record.id
         for number, origin in enumerate(record.origins, 1):
             earlier = f"{record.id}#origin-{number}"
             for how in ("wasDerivedFrom", "wasRevisionOf" if origin.altered else "wasQuotedFrom"):
-                said[later].append((PROV + how, iri(earlier)))
-            said[earlier], later = _origin(origin), earlier
+                statements[later].append((PROV + how, iri(earlier)))
+            statements[earlier], later = _origin_pairs(origin), earlier
         for number, tool in enumerate(record.tools, 1):
-            said[record.id].append((PROV + "wasAttributedTo", iri(f"{record.id}#tool-{number}")))
-            said[f"{record.id}#tool-{number}"] = [
+            statements[record.id].append(
+                (PROV + "wasAttributedTo", iri(f"{record.id}#tool-{number}"))
+            )
+            statements[f"{record.id}#tool-{number}"] = [
                 (_TYPE, f"<{PROV}SoftwareAgent>"),
                 (PREFIXES["rdfs"] + "label", literal(tool.name)),
                 (PREMIS + "version", literal(tool.version)),
             ]
-        return said
+        return statements
 
-    def _held(self, item: PublicItem) -> dict[str, list[Pair]]:
+    def _item_statements(self, item: PublicItem) -> dict[str, list[Pair]]:
         found = item.format
         format_ = PRONOM + _segments(found.puid)
         format_ = format_ if found.puid else PRESERVE + "unidentified"
         file, fixity = version_id(item.id, item.version), SHA256 + item.sha256
-        said = {
-            item.id: self._item(item, file, format_),
+        statements = {
+            item.id: self._item_pairs(item, file, format_),
             file: [
                 (_TYPE, f"<{PREMIS}File>"),
                 (PROV + "specializationOf", iri(item.id)),
@@ -107,29 +117,29 @@ class PublicStatements:
             fixity: [(PREFIXES["rdf"] + "value", literal(item.sha256))],
         }
         if self._is_new(format_):
-            said[format_] = _format(found)
+            statements[format_] = _format_pairs(found)
         for path in paths.ancestors(item.path):
             if not self._is_new(path):
                 break
-            said[folder_iri(path)] = folder_pairs(path)
-        return said
+            statements[folder_iri(path)] = folder_pairs(path)
+        return statements
 
-    def _item(self, item: PublicItem, file: str, format_: str) -> list[Pair]:
+    def _item_pairs(self, item: PublicItem, file: str, format_: str) -> list[Pair]:
         return [
             (_TYPE, f"<{PREMIS}IntellectualEntity>"),
             (CURRENT_FILE, iri(file)),
             (PRESERVE + "currentFormat", f"<{format_}>"),
-            *_place(item.path),
+            *_path_pairs(item.path),
             *value_pairs(item.terms),
         ]
 
     def _is_new(self, name: str) -> bool:
-        is_new = name not in self._given
-        self._given.add(name)
+        is_new = name not in self._emitted
+        self._emitted.add(name)
         return is_new
 
 
-def _origin(origin: OriginDescription) -> list[Pair]:
+def _origin_pairs(origin: OriginDescription) -> list[Pair]:
     texts = {
         "identifier": origin.identifier,
         "modified": origin.datestamp,
@@ -157,17 +167,17 @@ def folder_iri(path: str) -> str:
 
 def folder_pairs(path: str) -> list[Pair]:
     title = literal(shown(paths.name(path)))
-    return [(_TYPE, f"<{_COLLECTION}>"), (DCTERMS + "title", title), *_place(path)]
+    return [(_TYPE, f"<{_COLLECTION}>"), (DCTERMS + "title", title), *_path_pairs(path)]
 
 
-def _place(path: str) -> list[Pair]:
-    said = [(PRESERVE + "path", literal(shown(path)))]
+def _path_pairs(path: str) -> list[Pair]:
+    statements = [(PRESERVE + "path", literal(shown(path)))]
     if above := paths.parent(path):
-        said.append((DCTERMS + "isPartOf", f"<{folder_iri(above)}>"))
-    return said
+        statements.append((DCTERMS + "isPartOf", f"<{folder_iri(above)}>"))
+    return statements
 
 
-def _format(found: Format) -> list[Pair]:
+def _format_pairs(found: Format) -> list[Pair]:
     texts = {
         PRESERVE + "puid": found.puid,
         PREFIXES["rdfs"] + "label": found.name,
@@ -176,9 +186,6 @@ def _format(found: Format) -> list[Pair]:
     }
     known = [(predicate, literal(text)) for predicate, text in texts.items() if text and found.puid]
     return [(_TYPE, f"<{DCTERMS}FileFormat>"), *known]
-
-
-_REPORT_EVERY = 500
 
 
 class PublicGraph(Struct, frozen=True):
@@ -218,8 +225,7 @@ def _basis() -> str:
 def _touched(catalogue: Catalogue, before: SnapshotState, day: str) -> set[str] | None:
     """The items that may look different now, or None if any may."""
     number = before.head.number
-    has_new_rules = catalogue.column("SELECT 1 FROM dictionaries WHERE since > ?", number)
-    if has_new_rules or before.release != _basis():
+    if catalogue.has_dictionary_after(number) or before.release != _basis():
         return None
     if (subjects := changed_since(catalogue, number, before.day, day)) is None:
         return None
@@ -243,28 +249,21 @@ def _fill(
 
 
 def _amend(store: Store, statements: PublicStatements, items: set[str]) -> None:
+    unlinked: set[NamedNode] = set()
+
+    def replace(subject: str, now: bytes) -> bytes:
+        removed, lacking = remove_outdated(store, subject, now)
+        unlinked.update(quad.object for quad in removed if isinstance(quad.object, NamedNode))
+        return lacking
+
     loader = TrigLoader(store)
-    loosened: set[NamedNode] = set()
     for item in sorted(items):
         for subject, now in ({item: b""} | statements.about(item)).items():
-            loader.add(_replace(store, NamedNode(subject), now, loosened))
+            loader.add(replace(subject, now))
     loader.finish()
     # A file, a format, a folder, a source or a target is public only while something leads to it.
-    while loosened:
-        node = loosened.pop()
+    while unlinked:
+        node = unlinked.pop()
         is_item = any(store.quads_for_pattern(node, NamedNode(CURRENT_FILE), None, DefaultGraph()))
         if not is_item and not any(store.quads_for_pattern(None, None, node, DefaultGraph())):
-            _replace(store, node, b"", loosened)
-
-
-def _replace(store: Store, subject: NamedNode, now: bytes, loosened: set[NamedNode]) -> bytes:
-    """Remove what no longer holds, noting what that led to. Returns what the store still lacks."""
-    held = set(store.quads_for_pattern(subject, None, None, DefaultGraph()))
-    if not held:
-        return now
-    wanted = set(parse(now, RdfFormat.TURTLE, lenient=True))
-    for quad in held - wanted:
-        store.remove(quad)
-        if isinstance(quad.object, NamedNode):
-            loosened.add(quad.object)
-    return "".join(f"{quad} .\n" for quad in wanted - held).encode()
+            replace(node.value, b"")

@@ -54,5 +54,5 @@ def label_pairs(target: LinkTarget) -> list[Pair]:
 
 
 def turtle(subject: str, pairs: Sequence[Pair]) -> bytes:
-    said = ";".join(f"<{predicate}> {value}" for predicate, value in pairs)
-    return f"<{subject}> {said} .\n".encode() if said else b""
+    body = ";".join(f"<{predicate}> {value}" for predicate, value in pairs)
+    return f"<{subject}> {body} .\n".encode() if body else b""

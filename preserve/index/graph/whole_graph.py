@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
-from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store, parse
+from pyoxigraph import DefaultGraph, NamedNode, Store
 
 from preserve.index.catalogue import Catalogue
+from preserve.index.changed_records import content_touched_by, subjects_since
 from preserve.index.graph.loader import (
     BATCH_BYTES,
     TrigLoader,
     for_default_graph,
     pieces,
     read_bundle,
+    remove_outdated,
 )
 from preserve.index.graph.snapshots import SnapshotState
 from preserve.index.graph.turtle import (
@@ -28,18 +30,13 @@ from preserve.index.graph.turtle import (
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
 from preserve.log.entries import PackageRef
 from preserve.model.changes import (
-    Change,
     Conversion,
-    Description,
-    FileVersion,
     Folder,
     Group,
-    Identification,
-    Item,
-    Retraction,
+    Record,
     version_id,
 )
 from preserve.model.errors import DamageError
@@ -54,6 +51,9 @@ from preserve.package.provenance.entities import format_iri
 
 _PATH = PRESERVE + "path"
 _UNIDENTIFIED = f"<{PRESERVE}unidentified>"
+_REPORT_EVERY = 500
+# Each with its entry's number, and its weight in a progress bar.
+_Packages: TypeAlias = list[tuple[int, int, PackageRef]]
 _PREDICATES: tuple[str, ...] = (_PATH, PRESERVE + "current", PRESERVE + "inherits", DCTERMS, COLUMN)
 _PREDICATES += (ENRICHED_LABEL, *RELATIONS.values())
 
@@ -65,7 +65,7 @@ class CurrentStatements:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
         self._harvests = HarvestLookups(lookups)
-        self._linked = LinkLookups(lookups)
+        self._link_lookups = LinkLookups(lookups)
         self.inherited = tuple(self._inheritance.terms)
 
     def subjects(self) -> list[str]:
@@ -76,22 +76,20 @@ class CurrentStatements:
         found += filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
         return found
 
-    def touched_by(self, change: Change) -> Iterator[str]:
-        """The ids of all whose statements a change may have altered."""
-        for record in change.records:
-            if isinstance(record, Item | Folder | Group | Harvested):
-                yield record.id
-            elif isinstance(record, LinkMatch | Links):
-                yield from self._linked.touched_by(record)
-                yield from [record.id] if isinstance(record, LinkMatch) else []
-            elif isinstance(record, LinkTarget):
-                yield from filter(is_iri, [record.iri])
-            elif isinstance(record, FileVersion | Conversion | Retraction | Identification):
-                yield record.item
-            elif isinstance(record, Description):
-                yield record.subject
-                if not record.terms.keys().isdisjoint(self.inherited):
-                    yield from self._below(record.subject)
+    def touched_by(self, record: Record) -> Iterator[str]:
+        """Yield the ids of all whose statements a record may have altered."""
+        if isinstance(record, Folder | Group | Harvested):
+            yield record.id
+        elif isinstance(record, LinkMatch):
+            yield from (record.id, *self._link_lookups.subjects(record.id))
+        elif isinstance(record, Links):
+            yield record.subject
+        elif isinstance(record, LinkTarget):
+            yield from filter(is_iri, [record.iri])
+        elif isinstance(record, Conversion):
+            yield record.item
+        else:
+            yield from content_touched_by(self._lookups, self.inherited, record)
 
     def dictionaries(self) -> bytes:
         """The number of each dictionary version."""
@@ -101,18 +99,18 @@ class CurrentStatements:
 
     def about(self, subject: str) -> bytes:
         """Turtle; none for what has been removed."""
-        return turtle(subject, [*self._pairs(subject)] or [*self._outside_pairs(subject)])
+        return turtle(subject, [*self._pairs(subject)] or [*self._harvest_and_link_pairs(subject)])
 
-    def _outside_pairs(self, subject: str) -> Iterator[Pair]:
+    def _harvest_and_link_pairs(self, subject: str) -> Iterator[Pair]:
         if (record := self._harvests.record(subject)) and not record.deleted:
             yield PRESERVE + "currentVersion", iri(version_id(subject, record.version))
             yield from value_pairs(record.terms)
             yield from self._links(subject, record.terms)
-        elif target := self._linked.target(subject):
+        elif target := self._link_lookups.target(subject):
             yield from label_pairs(target)
             if target.health:
                 yield PRESERVE + "currentHealth", literal(target.health)
-        elif match := self._linked.match(subject):
+        elif match := self._link_lookups.match(subject):
             query = (
                 "SELECT id FROM packages WHERE number = (SELECT since FROM matches WHERE id = ?)"
             )
@@ -122,7 +120,7 @@ class CurrentStatements:
                 yield PRESERVE + "currentTarget", f"<{match.target}>"
 
     def _links(self, subject: str, terms: Mapping[str, Sequence[HasText]]) -> Iterator[Pair]:
-        for match in (link.match for link in self._linked.of(subject, terms)):
+        for match in (link.match for link in self._link_lookups.of(subject, terms)):
             yield PRESERVE + "currentMatch", iri(match.id)
             if match.state == "accepted" and is_iri(match.target):
                 yield RELATIONS[match.relation], f"<{match.target}>"
@@ -138,9 +136,9 @@ class CurrentStatements:
             if version:
                 yield PRESERVE + "currentFile", iri(version_id(subject, version))
                 yield PRESERVE + "currentFormat", format_iri(puid) if puid else _UNIDENTIFIED
-            for made in lookups.conversions(subject):
-                if made.file.version == version:
-                    yield PRESERVE + "currentConversion", iri(made.file.id)
+            for conversion in lookups.conversions(subject):
+                if conversion.file.version == version:
+                    yield PRESERVE + "currentConversion", iri(conversion.file.id)
         elif folder := lookups.folder(subject):
             path = folder.path
         elif group := lookups.group(subject):
@@ -165,41 +163,13 @@ class CurrentStatements:
         yield from value_pairs(terms)
         yield from self._links(subject, terms)
 
-    def _below(self, subject: str) -> Iterator[str]:
-        if folder := self._lookups.folder(subject):
-            condition, values = within("path", folder.path)
-            for table in ("items", "folders"):
-                query = f"SELECT id FROM {table} WHERE {condition}"
-                yield from self._lookups.column(query, *values)
 
-
-def subjects_in(store: Store) -> Iterator[str]:
+def _subjects_in(store: Store) -> Iterator[str]:
     """The ids of every item, folder and group that the store has heard of."""
     kind = NamedNode(PREMIS + "IntellectualEntity")
     for quad in store.quads_for_pattern(None, None, kind, DefaultGraph()):
         if isinstance(quad.subject, NamedNode):
             yield quad.subject.value
-
-
-def remove_outdated(store: Store, subject: str, now: bytes) -> bytes:
-    """Remove what no longer holds of a subject. Returns what of `now` the store still lacks."""
-    held = {
-        quad
-        for quad in store.quads_for_pattern(NamedNode(subject), None, None, DefaultGraph())
-        if quad.predicate.value.startswith(_PREDICATES)
-    }
-    if not held:
-        return now
-    wanted = set(parse(now, RdfFormat.TURTLE, lenient=True))
-    for quad in held - wanted:
-        store.remove(quad)
-    return "".join(f"{quad} .\n" for quad in wanted - held).encode()
-
-
-_REPORT_EVERY = 500
-
-# Each with its entry's number, and its weight in a progress bar.
-_Packages: TypeAlias = list[tuple[int, int, PackageRef]]
 
 
 class WholeGraph(Struct, frozen=True):
@@ -224,14 +194,16 @@ class WholeGraph(Struct, frozen=True):
         new = packages_after(catalogue, before.head.number if before else 0)
         unloaded = dict(before.unloaded) if before else {}
         unloaded |= _load(store, catalogue, new, "Loading provenance", for_default_graph, progress)
-        present = CurrentStatements(catalogue)
+        current = CurrentStatements(catalogue)
         if before:
-            subjects = _touched(store, catalogue, present, [package for *_, package in new])
-            if before.inherited != present.inherited:
-                subjects.update(present.subjects())
-            _attach(store, present, sorted(subjects), progress, replacing=True)
+            subjects = subjects_since(catalogue, before.head.number, current.touched_by)
+            if subjects is None:  # a package was damaged after its replay, and may touch anything
+                subjects = {*current.subjects(), *_subjects_in(store)}
+            if before.inherited != current.inherited:
+                subjects.update(current.subjects())
+            _add_current(store, current, sorted(subjects), progress, replacing=True)
         else:
-            _attach(store, present, present.subjects(), progress, replacing=False)
+            _add_current(store, current, current.subjects(), progress, replacing=False)
             progress(Progress("Compacting the graph", 0))
             store.optimize()  # or else RocksDB does it while some later query waits
         had_bundles = bool(before and before.bundles)
@@ -241,7 +213,7 @@ class WholeGraph(Struct, frozen=True):
         store.flush()
         head = catalogue.head
         return SnapshotState(
-            head, catalogue.entries.unreplayed(head.number), unloaded, present.inherited, bundles
+            head, catalogue.entries.unreplayed(head.number), unloaded, current.inherited, bundles
         )
 
 
@@ -278,30 +250,20 @@ def _load(
     return unloaded
 
 
-def _touched(
-    store: Store, catalogue: Catalogue, present: CurrentStatements, packages: list[PackageRef]
-) -> set[str]:
-    subjects: set[str] = set()
-    try:
-        for package in packages:
-            subjects.update(present.touched_by(catalogue.log.change(package)))
-    except DamageError:  # since the catalogue replayed it, so it may have touched anything
-        subjects.update(present.subjects(), subjects_in(store))
-    return subjects
-
-
-def _attach(
+def _add_current(
     store: Store,
-    present: CurrentStatements,
+    current: CurrentStatements,
     subjects: list[str],
     progress: OnProgress,
     replacing: bool,
 ) -> None:
     loader = TrigLoader(store)
-    loader.add(present.dictionaries())
+    loader.add(current.dictionaries())
     for done, subject in enumerate(subjects, 1):
-        now = present.about(subject)
-        loader.add(remove_outdated(store, subject, now) if replacing else now)
+        now = current.about(subject)
+        if replacing:
+            _, now = remove_outdated(store, subject, now, _PREDICATES)
+        loader.add(now)
         if done % _REPORT_EVERY == 0:
             progress(Progress("Adding descriptions", done, len(subjects)))
     loader.finish()

@@ -9,8 +9,6 @@ from preserve.model.results import Check, OnProgress
 from preserve.storage.irods.address import is_address
 from preserve.storage.protocol import Storage
 
-REMEDY = "The next change to the archive tries again, and so does 'preserve irods reindex'."
-
 
 def update_avus(
     catalogue: Catalogue, progress: OnProgress = lambda _: None, copy: Storage | None = None
@@ -22,7 +20,7 @@ def update_avus(
     storage = copy or catalogue.log.storage
     if not is_address(storage.location):
         return []
-    from preserve.index.icat.writer import AvuWriter
+    from preserve.index.icat.writer import REMEDY, AvuWriter
 
     try:
         return AvuWriter(catalogue, storage, progress).catch_up(everything=False).findings
@@ -51,7 +49,7 @@ def check_avus(catalogue: Catalogue) -> list[Check]:
     """For `doctor`: whether the AVUs have reached the log. Nothing for an archive on a disk."""
     if not is_address(catalogue.log.storage.location):
         return []
-    from preserve.index.icat.writer import AvuWatermark
+    from preserve.index.icat.writer import REMEDY, AvuWatermark
 
     reached, head = AvuWatermark(catalogue.log).reached, catalogue.head
     if reached.number >= head.number:

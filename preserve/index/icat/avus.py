@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import msgspec
@@ -11,11 +12,11 @@ from irods.models import DataObjectMeta
 from msgspec import Struct
 
 from preserve.index.catalogue import Catalogue
+from preserve.index.changed_records import content_touched_by, subjects_since
 from preserve.index.inheritance import Inheritance
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
 from preserve.model import paths
-from preserve.model.changes import Description, FileVersion, Identification, Item, Retraction
-from preserve.model.errors import DamageError
+from preserve.model.changes import FileVersion, Item
 from preserve.model.findings import Finding
 from preserve.model.terms import is_term
 from preserve.package.layout import OBJECTS
@@ -26,16 +27,19 @@ from preserve.storage.irods.zone import Zone, zone_at
 from preserve.storage.protocol import Storage
 
 CUT = "…[cut]"
+_BEHIND = "The AVUs were not checked, since this replica is behind. Run 'preserve replicate'."
 # The limit is 2,700 characters, but in more bytes than this a value fails, or cannot be read back.
 _MOST_BYTES = 2600
 # XML, in which the server answers, cannot carry these.
 _UNREADABLE = re.compile("\r\n?|[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _TECHNICAL = (
-    *("width", "height", "colour_space", "make", "model"),
-    *("latitude", "longitude", "pages", "duration"),
-)
+    "width", "height", "colour_space", "make", "model",
+    "latitude", "longitude", "pages", "duration",
+)  # fmt: skip
 
 Pairs: TypeAlias = frozenset[tuple[str, str]]
+# By name in their package: the item and the version that each file is.
+Files: TypeAlias = dict[str, tuple[str, int]]
 
 
 class ItemAvus:
@@ -50,8 +54,8 @@ class ItemAvus:
         item, stored = self._lookups.item(id_), self._lookups.current(id_)
         if not item or not stored or stored.file.version != version:
             return frozenset()
-        said = (*self._description(item), *_facts(item, stored.file))
-        return frozenset((name, _fitted(value)) for name, value in said if value.strip())
+        avus = (*self._description(item), *_facts(item, stored.file))
+        return frozenset((name, _fitted(value)) for name, value in avus if value.strip())
 
     def _description(self, item: Item) -> Iterator[tuple[str, str]]:
         terms = self._inheritance.terms_of(item.id, item.path)
@@ -65,13 +69,13 @@ def read_attributes(
 ) -> defaultdict[str, set[tuple[str, str]]]:
     """Our attributes and values on these data objects, or on all, by name below a collection."""
     columns, ours = (DataObjectMeta.name, DataObjectMeta.value), DataObjectMeta.units == AVU_UNIT
-    had: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
+    actual: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
     if names is None:
         for name, attribute, value in objects.rows_below(zone, collection, columns, ours):
-            had[name].add((attribute, value))
+            actual[name].add((attribute, value))
     for name in names or ():
-        had[name] = set(objects.rows(zone, columns, *objects.at(f"{collection}/{name}"), ours))
-    return had
+        actual[name] = set(objects.rows(zone, columns, *objects.at(f"{collection}/{name}"), ours))
+    return actual
 
 
 def _facts(item: Item, file: FileVersion) -> Iterator[tuple[str, str]]:
@@ -94,40 +98,21 @@ def _fitted(value: str) -> str:
     return encoded[: _MOST_BYTES - len(CUT.encode())].decode(errors="ignore") + CUT
 
 
-# By name in their package: the item and the version that each file is.
-Files: TypeAlias = dict[str, tuple[str, int]]
-
-
 class _StoredName(Struct):
     stored: str = ""
 
 
 def touched_since(catalogue: Catalogue, number: int) -> set[str] | None:
     """The ids of the items, or None where it may be any."""
-    packages = catalogue.packages(after=number)
+
     # A purge gives data objects new names, and a repair may have made a lost one afresh.
-    if catalogue.last_revision() > number or any(one.kind == "repair" for one in packages):
+    if catalogue.last_revision() > number or catalogue.entries.of_kind("repair", after=number):
         return None
     inherited = Inheritance(catalogue).terms
-    before = [one for since, one in catalogue.dictionaries() if since <= number]
+    before = [version for since, version in catalogue.dictionaries() if since <= number]
     if not before or before[-1].rules.terms.inherited != inherited:
         return None
-    items: set[str] = set()
-    try:
-        for record in (one for ref in packages for one in catalogue.log.change(ref).records):
-            if isinstance(record, Item):
-                items.add(record.id)
-            elif isinstance(record, FileVersion | Retraction | Identification):
-                items.add(record.item)
-            elif isinstance(record, Description):
-                items.add(record.subject)
-                is_passed_down = not record.terms.keys().isdisjoint(inherited)
-                if is_passed_down and (folder := catalogue.folder(record.subject)):
-                    below, values = within("path", folder.path)
-                    items.update(catalogue.column(f"SELECT id FROM items WHERE {below}", *values))
-    except DamageError:
-        return None
-    return items
+    return subjects_since(catalogue, number, partial(content_touched_by, catalogue, inherited))
 
 
 def versions_of(catalogue: Catalogue, items: set[str] | None) -> dict[str, list[int]]:
@@ -154,9 +139,6 @@ def files_in(catalogue: Catalogue, rows: list[int]) -> Files:
     return files
 
 
-_BEHIND = "The AVUs were not checked, since this replica is behind. Run 'preserve replicate'."
-
-
 def differing_avus(
     catalogue: Catalogue, copy: Storage, reached: int, packages: Mapping[str, Container[str] | None]
 ) -> Iterator[Finding]:
@@ -171,25 +153,26 @@ def differing_avus(
     attributes, versions = ItemAvus(catalogue), versions_of(catalogue, None)
     for package in sorted(packages.keys() & versions.keys()):
         files, only = files_in(catalogue, versions[package]), packages[package]
-        had = read_attributes(zone_at(address), f"{address.path}/{package}")
+        actual = read_attributes(zone_at(address), f"{address.path}/{package}")
         # One that is missing or hidden is the concern of the fixity check.
         for name in sorted(files.keys() & copy.files_below(package).keys()):
             id_, version = files[name]
             if id_ in changed or not (only is None or name.removeprefix(f"{OBJECTS}/") in only):
                 continue
-            if (wanted := attributes.of(id_, version)) != had[name]:
+            if (wanted := attributes.of(id_, version)) != actual[name]:
                 item = catalogue.item(id_)
-                message = f"On {package}/{name}, {_differences(frozenset(had[name]), wanted)}."
+                message = f"On {package}/{name}, {_differences(frozenset(actual[name]), wanted)}."
                 yield Finding("avus-differ", item.path if item else id_, f"{message} {remedy}")
 
 
-def _differences(had: Pairs, wanted: Pairs) -> str:
+def _differences(actual: Pairs, wanted: Pairs) -> str:
     return "; ".join(
-        f"{attribute} is {_values(had, attribute)} in iRODS, "
+        f"{attribute} is {_values(actual, attribute)} in iRODS, "
         f"but {_values(wanted, attribute)} in the archive"
-        for attribute in sorted({attribute for attribute, _ in had ^ wanted})
+        for attribute in sorted({attribute for attribute, _ in actual ^ wanted})
     )
 
 
 def _values(pairs: Pairs, attribute: str) -> str:
-    return " and ".join(sorted(f'"{v}"' for name, v in pairs if name == attribute)) or "absent"
+    quoted = sorted(f'"{value}"' for name, value in pairs if name == attribute)
+    return " and ".join(quoted) or "absent"

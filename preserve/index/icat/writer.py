@@ -6,7 +6,6 @@ from irods.meta import AVUOperation, iRODSMeta
 from irods.models import Collection, CollectionMeta, DataObject
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.icat import REMEDY
 from preserve.index.icat.avus import (
     ItemAvus,
     Pairs,
@@ -28,7 +27,11 @@ from preserve.storage.irods.errors import ABSENT, ErrorCode, ServerRefusedError,
 from preserve.storage.irods.zone import zone_at
 from preserve.storage.protocol import Storage
 
+REMEDY = "The next change to the archive tries again, and so does 'preserve irods reindex'."
 _ATTRIBUTE = "preserve:indexed"
+_CONNECTIONS = 4
+_BATCH = 200
+_FEW = 20  # up to this many objects of a package are asked about one by one
 
 
 class AvuWatermark:
@@ -44,24 +47,24 @@ class AvuWatermark:
             CollectionMeta.units == AVU_UNIT,
         )
         self._values = {value for (value,) in rows}
-        places = (_place(value, log) for value in self._values)
+        places = (_parse_head(value, log) for value in self._values)
         self.reached = min(places, key=lambda place: place.number, default=log.start)
 
     def hold(self, place: Head) -> None:
         """Say that all after this place is in doubt, whatever another writer has said meanwhile."""
-        step = AVUOperation("add", iRODSMeta(_ATTRIBUTE, _value(place), AVU_UNIT))
+        step = AVUOperation("add", iRODSMeta(_ATTRIBUTE, _format_head(place), AVU_UNIT))
         self._zone.call(
             f"describe {self._path}",
             lambda session: session.metadata.apply_atomic_operations(Collection, self._path, step),
         )
-        self._values.add(_value(place))
+        self._values.add(_format_head(place))
 
     def advance(self, place: Head) -> None:
         """Put this mark in place of those that were there at the start."""
         self.hold(place)
-        for value in self._values - {_value(place)}:
+        for value in self._values - {_format_head(place)}:
             self._remove(iRODSMeta(_ATTRIBUTE, value, AVU_UNIT))
-        self._values, self.reached = {_value(place)}, place
+        self._values, self.reached = {_format_head(place)}, place
 
     def _remove(self, avu: iRODSMeta) -> None:
         with ignore_refusal({*ABSENT, ErrorCode.CAT_SUCCESS_BUT_WITH_NO_INFO}):
@@ -71,21 +74,16 @@ class AvuWatermark:
             )
 
 
-def _value(place: Head) -> str:
+def _format_head(place: Head) -> str:
     return f"{place.number} {place.digest}"
 
 
-def _place(value: str, log: Log) -> Head:
+def _parse_head(value: str, log: Log) -> Head:
     """A mark of another log says nothing of this one."""
     number, _, digest = value.partition(" ")
     if number.isascii() and number.isdecimal() and log.holds(place := Head(int(number), digest)):
         return place
     return log.start
-
-
-_CONNECTIONS = 4
-_BATCH = 200
-_FEW = 20  # up to this many objects of a package are asked about one by one
 
 
 class AvuWriter:
@@ -97,8 +95,8 @@ class AvuWriter:
         self._log = Log(storage, catalogue.log.identity)
         self._zone, self._root = zone_at(address), address.path
         self._progress = progress
-        self._marks = AvuWatermark(self._log)
-        self._start = self._marks.reached
+        self._watermark = AvuWatermark(self._log)
+        self._start = self._watermark.reached
         self._result = ReindexResult()
         self._was_refused = False
 
@@ -111,32 +109,32 @@ class AvuWriter:
         while (head := catalogue.head).number > place.number:
             if catalogue.damage():
                 raise DamageError("The archive is damaged, so not every description is known.")
-            self._cover(touched_since(catalogue, place.number))
+            self._update_items(touched_since(catalogue, place.number))
             place = head
             catalogue.catch_up()
         if place != self._start and not self._was_refused:
-            self._marks.advance(self._held(place))
+            self._watermark.advance(self._reached_in_copy(place))
         return self._result
 
-    def _held(self, place: Head) -> Head:
+    def _reached_in_copy(self, place: Head) -> Head:
         """A replica may be behind the catalogue, and what it lacks is still to do."""
         if self._log.holds(place):
             return place
         last = self._log.entry(max(self._log.numbers(), default=0))
         return last.head if last and last.head.number < place.number else self._start
 
-    def _cover(self, items: set[str] | None) -> None:
+    def _update_items(self, items: set[str] | None) -> None:
         catalogue = self._catalogue
         versions = versions_of(catalogue, items)
         if not versions and items is not None:
             return
-        there = list_packages(self._log.storage)[0]
+        in_copy = list_packages(self._log.storage)[0]
         if items is None:  # such as one that was written off
-            versions |= {name: [] for name in there - versions.keys() if "packages/" in name}
+            versions |= {name: [] for name in in_copy - versions.keys() if "packages/" in name}
         attributes = ItemAvus(catalogue)
         done, total = 0, sum(map(len, versions.values()))
         with ThreadPoolExecutor(_CONNECTIONS) as threads:
-            for package in sorted(versions.keys() & there):
+            for package in sorted(versions.keys() & in_copy):
                 files = files_in(catalogue, versions[package])
                 few = files if items is not None and len(files) <= _FEW else None
                 had = read_attributes(self._zone, f"{self._root}/{package}", few)
@@ -163,7 +161,7 @@ class AvuWriter:
 
         self._result.items += sum(map(bool, wanted.values()))
         if changed := [name for name, pairs in wanted.items() if pairs != had[name]]:
-            self._marks.hold(self._start)
+            self._watermark.hold(self._start)
             findings = list(filter(None, threads.map(amend, changed)))
             self._result.changed += len(changed) - len(findings)
             self._result.findings += findings

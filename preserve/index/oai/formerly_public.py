@@ -18,16 +18,16 @@ _GROUP_RECORDS = (
 class FormerlyPublic:
     """Each answer is None alike for what was never public and for what never existed."""
 
-    def __init__(self, catalogue: Catalogue, register: OaiIndex) -> None:
+    def __init__(self, catalogue: Catalogue, oai_index: OaiIndex) -> None:
         self._catalogue = catalogue
-        self._register = register
+        self._oai_index = oai_index
 
     def gone(self, id_: str, version: int = 0) -> GoneView | None:
         """Return what may be said of an id, or of one version of it, that is no longer public.
 
         It does not tell unpublishing, a restriction, a withdrawal and a purge apart.
         """
-        if (entry := self._register.entry(id_)) is None:
+        if (entry := self._oai_index.entry(id_)) is None:
             return (
                 GoneView(id_) if self._has_folder_gone(id_) or self._has_group_gone(id_) else None
             )
@@ -35,27 +35,27 @@ class FormerlyPublic:
             return GoneView(id_, date=entry.datestamp[:10])
         public = entry.public
         is_another = isinstance(public, PublicItem) and public.version != version
-        if is_another and self._register.had_version(id_, version):
+        if is_another and self._oai_index.had_version(id_, version):
             return GoneView(id_, "replaced", version=version)
         return None
 
     def gone_set(self, spec: str) -> GoneView | None:
         """The same for a folder or a harvested source, by the spec of its set."""
-        had_members = self._register.id_at(OaiSelection(spec, deleted=True), 0) is not None
-        return GoneView("") if had_members and not self._register.set(spec) else None
+        had_members = self._oai_index.id_at(OaiSelection(spec, deleted=True), 0) is not None
+        return GoneView("") if had_members and not self._oai_index.set(spec) else None
 
     def moved_to(self, path: str) -> str | None:
         """Return where the folder that the public last saw at a path is, if it is public there."""
-        id_ = self._register.last_folder(set_specs.folder_spec(path))
+        id_ = self._oai_index.last_folder(set_specs.folder_spec(path))
         return self._public_path(id_) if id_ else None
 
     def _public_path(self, folder_id: str) -> str | None:
         folder = self._catalogue.folder(folder_id)
-        is_public = folder and self._register.set(set_specs.folder_spec(folder.path))
+        is_public = folder and self._oai_index.set(set_specs.folder_spec(folder.path))
         return folder.path if folder and is_public else None
 
     def _has_folder_gone(self, id_: str) -> bool:
-        return self._register.had_folder(id_) and not self._public_path(id_)
+        return self._oai_index.had_folder(id_) and not self._public_path(id_)
 
     def _has_group_gone(self, id_: str) -> bool:
         """A group is public while one of its members is."""
@@ -63,13 +63,15 @@ class FormerlyPublic:
         records = catalogue.column(_GROUP_RECORDS, id_)
         groups = (msgspec.json.decode(record, type=Group) for record in records)
         members = {member for group in groups for member in group.members}
-        if not (known := set(filter(self._register.entry, members))):
+        if not (known := set(filter(self._oai_index.entry, members))):
             return False
         if (group := catalogue.group(id_)) and any(
             map(PublicProjection(catalogue).item, group.members)
         ):
             return False
-        numbers = {n for subject in (id_, *known) for n in entries_touching(catalogue, subject)}
+        numbers = {
+            number for subject in (id_, *known) for number in entries_touching(catalogue, subject)
+        }
         with catalogue.as_of(0) as past:
             for number in sorted(numbers):
                 time = catalogue.entries.time_of(number)

@@ -155,21 +155,24 @@ class OaiIndex:
 
     def _members(self, selection: OaiSelection, after: str = "") -> tuple[str, dict[str, object]]:
         select = "SELECT id, datestamp, gone FROM members WHERE id > :after"
-        select += " AND datestamp >= :start" * bool(selection.start)
-        select += " AND datestamp <= :end" * bool(selection.end)
-        select += " AND NOT gone" * (not selection.deleted)
+        if selection.start:
+            select += " AND datestamp >= :start"
+        if selection.end:
+            select += " AND datestamp <= :end"
+        if not selection.deleted:
+            select += " AND NOT gone"
         if selection.directly:
             select += " AND (SELECT spec FROM entries WHERE id = members.id) = :spec"
         select += " AND set_key = (SELECT key FROM sets WHERE spec = {})"
         query = select.format(":spec")
-        if selection.deleted and self._hears_of_purges(selection):
+        if selection.deleted and self._lists_purged(selection):
             query += " UNION ALL " + select.format(":purged")
         return query, msgspec.structs.asdict(selection) | {
             "after": after,
             "purged": set_specs.PURGED,
         }
 
-    def _hears_of_purges(self, selection: OaiSelection) -> bool:
+    def _lists_purged(self, selection: OaiSelection) -> bool:
         """A purge erases where an item lay, and perhaps the set itself, so every set is told."""
         return set_specs.is_spec(selection.spec) and bool(
             selection.start

@@ -1,4 +1,4 @@
--- The register. It follows from the log and the calendar, and holds nothing that is private now
+-- The OAI index. It follows from the log and the calendar, and holds nothing that is private now
 -- but the ids of deleted records and folders, and the specs of their sets.
 
 CREATE TABLE IF NOT EXISTS state (

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from preserve.index.inheritance import all_last_days, last_days
-from preserve.index.lookups import HAS_AVAILABLE, Lookups
+from preserve.index.lookups import HAS_AVAILABLE, IN_LIST, Lookups, json_list
 from preserve.model import paths
 from preserve.model.changes import Tombstone
 from preserve.model.harvested import HarvestSource
@@ -40,7 +40,7 @@ class Moment(NamedTuple):
     datestamp: str
 
 
-class _Turns(NamedTuple):
+class _ChangePoints(NamedTuple):
     """Numbers of entries, and the last days of restrictions."""
 
     numbers: set[int]
@@ -56,8 +56,8 @@ class PublicTimeline:
         query = "SELECT DISTINCT number, time FROM packages WHERE number > ? ORDER BY number"
         self._times: dict[int, str] = dict(lookups.database.execute(query, (number,)))
         self._of_rules = _changes(
-            (since, (one.rules.terms.inherited, one.rules.public.positions))
-            for since, one in lookups.dictionaries()
+            (since, (version.rules.terms.inherited, version.rules.public.positions))
+            for since, version in lookups.dictionaries()
         )
         self._above = cache(self._of_folder)
         self._source = cache(self._of_source)
@@ -69,10 +69,10 @@ class PublicTimeline:
         by_number, found = defaultdict[int, list[str]](list), defaultdict[Moment, list[str]](list)
         ordered = sorted(ids)
         for start in range(0, len(ordered), _BATCH):
-            for id_, turns in self._of_subjects(ordered[start : start + _BATCH]):
-                for number in turns.numbers:
+            for id_, points in self._of_subjects(ordered[start : start + _BATCH]):
+                for number in points.numbers:
                     by_number[number].append(id_)
-                for last_day in turns.last_days:
+                for last_day in points.last_days:
                     if self._day <= last_day < self._today:
                         found[self._lifting(last_day)].append(id_)
         for number in by_number.keys() & self._times.keys():
@@ -94,37 +94,37 @@ class PublicTimeline:
         earlier = bisect.bisect_left(list(self._times.values()), day)
         return Moment(self._number + earlier, day, f"{day}T00:00:00Z")
 
-    def _of_subjects(self, ids: list[str]) -> Iterator[tuple[str, _Turns]]:
+    def _of_subjects(self, ids: list[str]) -> Iterator[tuple[str, _ChangePoints]]:
         first: dict[str, int] = {}  # nothing before an item's first publication matters
         for id_, since, _, version in self._rows("publications", "item", ids, "version"):
             if version:
                 first[id_] = min(since, first.get(id_, since))
         items = list(first)
-        turns = {id_: _Turns(set(self._of_rules), set()) for id_ in items}
+        points = {id_: _ChangePoints(set(self._of_rules), set()) for id_ in items}
         for table, key in _OWN.items():
             for id_, since, until, _ in self._rows(table, key, items):
-                turns[id_].numbers.update((since, until))
+                points[id_].numbers.update((since, until))
         for id_, last_day in self._last_days(items):
-            turns[id_].last_days.add(last_day)
+            points[id_].last_days.add(last_day)
         places = self._rows("items", "id", items, "path")
         also_folders = {row[0] for row in self._rows("folders", "path", [row[3] for row in places])}
         for id_, _, _, path in places:
             above = self._above(path if path in also_folders else paths.parent(path))
-            turns[id_].numbers.update(above.numbers)
-            turns[id_].last_days.update(above.last_days)
+            points[id_].numbers.update(above.numbers)
+            points[id_].last_days.update(above.last_days)
         for id_, since, until, source in self._rows("harvested", "id", ids, "source"):
             first[id_] = min(since, first.get(id_, since))
-            numbers = turns.setdefault(id_, _Turns(set(), set())).numbers
+            numbers = points.setdefault(id_, _ChangePoints(set(), set())).numbers
             numbers.update((since, until), self._source(source))
-        for id_, since, until, match in self._rows("links", "subject", list(turns), "match_id"):
-            turns[id_].numbers.update((since, until), self._match(match))
-        for id_, (numbers, days) in turns.items():
-            yield id_, _Turns({number for number in numbers if number >= first[id_]}, days)
+        for id_, since, until, match in self._rows("links", "subject", list(points), "match_id"):
+            points[id_].numbers.update((since, until), self._match(match))
+        for id_, (numbers, days) in points.items():
+            yield id_, _ChangePoints({number for number in numbers if number >= first[id_]}, days)
 
-    def _of_folder(self, path: str) -> _Turns:
+    def _of_folder(self, path: str) -> _ChangePoints:
         """When what a folder passes down may have changed, with all that it is passed."""
         if not path:
-            return _Turns(set(), set())
+            return _ChangePoints(set(), set())
         above = self._above(paths.parent(path))
         numbers = set(above.numbers)
         stays = defaultdict[str, set[int]](set)
@@ -134,7 +134,9 @@ class PublicTimeline:
         for table in ("descriptions", "rights"):
             for id_, since, until, _ in self._rows(table, "subject", list(stays)):
                 numbers.update((since, until), stays[id_])
-        return _Turns(numbers, above.last_days | {day for _, day in self._last_days(list(stays))})
+        return _ChangePoints(
+            numbers, above.last_days | {day for _, day in self._last_days(list(stays))}
+        )
 
     def _last_days(self, subjects: list[str]) -> Iterator[tuple[str, str]]:
         """Each subject with the last day of each restriction that it has or had."""
@@ -146,7 +148,9 @@ class PublicTimeline:
         """Most harvests move a source's place in its list, and nothing more."""
         rows = sorted(self._rows("sources", "name", [name], "record"))
         sources = ((row[1], msgspec.json.decode(row[3], type=HarvestSource)) for row in rows)
-        return _changes((since, (one.title, one.private, one.removed)) for since, one in sources)
+        return _changes(
+            (since, (source.title, source.private, source.removed)) for since, source in sources
+        )
 
     def _of_match(self, id_: str) -> set[int]:
         rows = self._rows("matches", "id", [id_], "target")
@@ -155,13 +159,13 @@ class PublicTimeline:
 
     def _rows(self, table: str, key: str, wanted: list[str], column: str = "0") -> list[Any]:
         """The key, since, until and one column of rows past and present. These last until 0."""
-        where = f"WHERE {key} IN (SELECT value FROM json_each(?1))"
+        where = f"WHERE {key} {IN_LIST}"
         query = (
             f"SELECT {key}, since, 0, {column} FROM {table} {where} UNION ALL "
             f"SELECT {key}, since, until, {column} FROM past_{table} {where}"
         )
-        keys = msgspec.json.encode(wanted).decode()
-        return self._lookups.database.execute(query, (keys,)).fetchall()
+
+        return self._lookups.database.execute(query, (json_list(wanted),)).fetchall()
 
 
 def embargo_ended(lookups: Lookups, first: str, last: str) -> bool:

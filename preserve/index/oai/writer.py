@@ -2,31 +2,35 @@
 
 import contextlib
 import sqlite3
-import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 
-from preserve.index import database
 from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.changed_records import changed_since
-from preserve.index.clock_check import embargo_day
-from preserve.index.derived import connect, derived_file, removed_if_corrupt
+from preserve.index.derived import (
+    Watermark,
+    open_derived,
+)
 from preserve.index.lookups import Lookups
 from preserve.index.oai import set_specs
 from preserve.index.oai.reader import OaiIndex
 from preserve.index.oai.timeline import Moment, PublicTimeline, embargo_ended
 from preserve.index.past import PastLookups
 from preserve.index.public import PublicItem, PublicProjection, PublicRecord, require_available
-from preserve.log.entries import Head
 from preserve.model import paths
 from preserve.model.results import OnProgress, Progress
-from preserve.model.software import VERSION
 
 _encode = msgspec.json.Encoder().encode
+_SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
+_EVER_OFFERED = (
+    "SELECT item FROM publications UNION SELECT item FROM past_publications "
+    "UNION SELECT id FROM harvested UNION SELECT id FROM past_harvested"
+)
+_REPORT_EVERY = 1000
 
 
 class OaiWriter:
@@ -39,16 +43,16 @@ class OaiWriter:
         self._titles: dict[str, str] = {}
 
     def note(
-        self, id_: str, public: PublicItem | PublicRecord | None, datestamp: str, anew: bool
+        self, id_: str, public: PublicItem | PublicRecord | None, datestamp: str, is_forced: bool
     ) -> None:
-        """Where the public record is as it was, the datestamp stays, unless it is filed `anew`."""
+        """Where the public record is as it was, the datestamp stays, unless it is filed `is_forced`."""
         query = "SELECT kind, spec, public FROM entries WHERE id = ?"
         before = self._database.execute(query, (id_,)).fetchone()
         kind, spec, old = before or ("purged", set_specs.PURGED, None)
         new = _encode(public) if public else None
-        if new == old and not anew:
+        if new == old and not is_forced:
             return
-        were_in = set_specs.lineage(spec) if old else ()
+        old_sets = set_specs.lineage(spec) if old else ()
         if before and kind == "purged":  # in part, as it turns out
             purged = self._key(set_specs.PURGED), id_
             self._database.execute("DELETE FROM members WHERE set_key = ? AND id = ?", purged)
@@ -61,18 +65,18 @@ class OaiWriter:
             self._titles[spec] = public.organisation
         row = id_, kind, datestamp, spec, new
         self._database.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?)", row)
-        are_in = set_specs.lineage(spec) if new else ()
+        new_sets = set_specs.lineage(spec) if new else ()
         self._database.executemany(
             "INSERT OR REPLACE INTO members VALUES (?, ?, ?, ?)",
             [
-                (self._key(one), id_, datestamp, one not in are_in)
-                for one in {*were_in, *set_specs.lineage(spec)}
+                (self._key(set_spec), id_, datestamp, set_spec not in new_sets)
+                for set_spec in {*old_sets, *set_specs.lineage(spec)}
             ],
         )
-        for one in were_in:
-            self._growth[one] -= 1
-        for one in are_in:
-            self._growth[one] += 1
+        for set_spec in old_sets:
+            self._growth[set_spec] -= 1
+        for set_spec in new_sets:
+            self._growth[set_spec] += 1
 
     def note_folders(self, lookups: Lookups, holding: Iterable[str]) -> None:
         """Record which folders were at these paths, which held public items, and above them."""
@@ -100,95 +104,50 @@ class OaiWriter:
         return self._keys[spec]
 
 
-_SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
-_FILE_NAME = f"register-{zlib.crc32(_SCHEMA.encode()):08x}.sqlite"
-_EVER_OFFERED = (
-    "SELECT item FROM publications UNION SELECT item FROM past_publications "
-    "UNION SELECT id FROM harvested UNION SELECT id FROM past_harvested"
-)
-_REPORT_EVERY = 1000
-
-
-class _State(NamedTuple):
-    number: int = 0
-    digest: str = ""
-    day: str = ""
-    basis: bytes = b""
-
-
 @contextlib.contextmanager
 def open_oai_index(catalogue: Catalogue, progress: OnProgress) -> Iterator[OaiIndex]:
     """The catalogue must be held still. Raises SpoiltCacheError, after which a try may succeed."""
     require_available(catalogue)
-    file = derived_file(catalogue, _FILE_NAME)
-    with (
-        removed_if_corrupt(catalogue, file),
-        contextlib.closing(connect(file, _SCHEMA)) as register,
-    ):
-        if not _serves(catalogue, _state_of(register)):
-            register.execute("PRAGMA cache_size = -64000")
-            with database.writing(register):
-                if not _serves(catalogue, before := _state_of(register)):
-                    _catch_up(register, catalogue, before, progress)
-        register.execute("BEGIN")
-        if not _state_of(register).basis:
-            raise sqlite3.OperationalError("its register was deleted")
-        yield OaiIndex(register)
-
-
-def _wanted(catalogue: Catalogue) -> _State:
     fields = PublicItem.__struct_fields__, PublicRecord.__struct_fields__
-    basis = msgspec.json.encode((VERSION, database.FILE_NAME, fields))
-    return _State(catalogue.head.number, catalogue.head.digest, embargo_day(catalogue), basis)
+    catch_up = partial(_catch_up, catalogue, progress)
+    with open_derived(catalogue, "register", _SCHEMA, fields, catch_up) as index:
+        yield OaiIndex(index)
 
 
-def _state_of(register: sqlite3.Connection) -> _State:
-    return _State(*register.execute("SELECT * FROM state").fetchone() or ())
-
-
-def _serves(catalogue: Catalogue, state: _State) -> bool:
-    """Another request may have seen a later entry, and that will do as well."""
-    wanted = _wanted(catalogue)
-    is_later = state.number > wanted.number and state.day == wanted.day
-    return state == wanted or (is_later and catalogue.log.holds(Head(state.number, state.digest)))
-
-
-def _changed(catalogue: Catalogue, before: _State, wanted: _State) -> set[str] | None:
+def _changed(catalogue: Catalogue, before: Watermark, wanted: Watermark) -> set[str] | None:
     """The ids to look at, or None where the register must be made again."""
-    if before.basis != wanted.basis or not 0 < before.number <= wanted.number:
-        return None
-    if not catalogue.log.holds(Head(before.number, before.digest)):
+    if not before.leads_to(wanted, catalogue.log):
         return None
     last = catalogue.log.entry(before.number)
-    query = "SELECT 1 FROM packages WHERE number = ? AND time != ?"
-    if last and catalogue.column(query, before.number, last.entry.time):
+    if last and catalogue.entries.time_of(before.number) != last.entry.time:
         return None  # a clock that was ahead gave its datestamps
     # An entry of yesterday can arrive today, and a clock can be put back.
-    times = catalogue.column("SELECT time FROM packages WHERE number = ?", before.number + 1)
-    if embargo_ended(catalogue, min((wanted.day, *times))[:10], before.day):
+    next_time = catalogue.entries.time_of(before.number + 1) or wanted.day
+    if embargo_ended(catalogue, min(wanted.day, next_time)[:10], before.day):
         return None
-    if catalogue.column("SELECT 1 FROM dictionaries WHERE since > ?", before.number):
+    if catalogue.has_dictionary_after(before.number):
         return set(catalogue.column(_EVER_OFFERED))
     return changed_since(catalogue, before.number, before.day, wanted.day)
 
 
 def _catch_up(
-    register: sqlite3.Connection, catalogue: Catalogue, before: _State, progress: OnProgress
+    catalogue: Catalogue,
+    progress: OnProgress,
+    index: sqlite3.Connection,
+    before: Watermark,
+    wanted: Watermark,
 ) -> None:
-    wanted = _wanted(catalogue)
     if (changed := _changed(catalogue, before, wanted)) is None:
         for table in ("entries", "sets", "members", "versions", "folders"):
-            register.execute(f"DELETE FROM {table}")
-        before, changed = _State(), set(catalogue.column(_EVER_OFFERED))
+            index.execute(f"DELETE FROM {table}")
+        before, changed = Watermark(), set(catalogue.column(_EVER_OFFERED))
     timeline = PublicTimeline(catalogue, before.number, before.day, wanted.day)
-    with _the_past(catalogue) as past:
-        _go_through(past, timeline, changed, OaiWriter(register), progress)
-    register.execute("DELETE FROM state")
-    register.execute("INSERT INTO state VALUES (?, ?, ?, ?)", wanted)
+    with _open_past(catalogue) as past:
+        _write_moments(past, timeline, changed, OaiWriter(index), progress)
 
 
 @contextlib.contextmanager
-def _the_past(catalogue: Catalogue) -> Iterator[PastLookups]:
+def _open_past(catalogue: Catalogue) -> Iterator[PastLookups]:
     """It has a connection of its own, which must see the same history."""
     with catalogue.as_of(0) as past:
         past.database.execute("BEGIN")
@@ -198,11 +157,11 @@ def _the_past(catalogue: Catalogue) -> Iterator[PastLookups]:
         yield past
 
 
-def _go_through(
+def _write_moments(
     past: PastLookups,
     timeline: PublicTimeline,
     changed: set[str],
-    filing: OaiWriter,
+    writer: OaiWriter,
     progress: OnProgress,
 ) -> None:
     moments = timeline.of(changed)
@@ -210,17 +169,17 @@ def _go_through(
     done, total = 0, sum(map(len, moments.values()))
     for moment in sorted({*moments, *purged}):
         past.travel(moment.number)
-        public, anew = PublicProjection(past, moment.day), purged.get(moment, set())
+        public, is_forced = PublicProjection(past, moment.day), purged.get(moment, set())
         folders = set()
-        for id_ in (*moments.get(moment, ()), *anew):
+        for id_ in (*moments.get(moment, ()), *is_forced):
             if item := public.item(id_):
                 folders.add(paths.parent(item.path))
-            filing.note(id_, item or public.record(id_), moment.datestamp, id_ in anew)
+            writer.note(id_, item or public.record(id_), moment.datestamp, id_ in is_forced)
             if done % _REPORT_EVERY == 0 and done < total:
                 progress(Progress("Listing what is public", done, total))
             done += 1
-        filing.note_folders(past, folders)
-    filing.finish()
+        writer.note_folders(past, folders)
+    writer.finish()
 
 
 def _purged(past: PastLookups, timeline: PublicTimeline) -> dict[Moment, set[str]]:

@@ -11,7 +11,7 @@ from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, parse
 
 from preserve.api.base import ignore, read_catalogue
 from preserve.index.catalogue import open_catalogue
-from preserve.index.graph import omissions, open_snapshot
+from preserve.index.graph.cache import omissions, open_snapshot
 from preserve.index.graph.loader import for_default_graph, pieces
 from preserve.log.chain import Log
 from preserve.package.namespaces import DCTERMS, PRESERVE
@@ -243,7 +243,7 @@ LOAD = """
 import os, sys
 from preserve import Archive
 from preserve.api.base import ask
-from preserve.index.graph import open_snapshot
+from preserve.index.graph.cache import open_snapshot
 
 def report(progress):
     if sys.argv[2:] and progress.stage == "Loading bundles":

@@ -71,7 +71,7 @@ def assert_agrees(client, items, chance):
 def test_pages_and_counts_stay_right_through_every_kind_of_change(
     web, archive, staging, monkeypatch, few
 ):
-    monkeypatch.setattr(writer, "SHELF_CARDS", 3)
+    monkeypatch.setattr(writer, "BLOCK_CARDS", 3)
     monkeypatch.setattr(finder, "FEW_CARDS", few)
     monkeypatch.setattr(finder, "MOST_VALUES", 3)
     chance = random.Random(few)
