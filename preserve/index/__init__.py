@@ -1,1 +1,1 @@
-"""Caches that are replayed from the log."""
+"""The indexes: disposable caches of the log, and the only place where the catalogue is queried."""

@@ -15,7 +15,7 @@ RUNS = "runs"
 
 
 def cache_root() -> str:
-    """The folder that holds the caches of all archives."""
+    """Return the folder that holds the caches of all archives."""
     if chosen := os.environ.get("PRESERVE_CACHE"):
         return os.path.realpath(os.path.expanduser(chosen))
     from platformdirs import user_cache_dir
@@ -24,7 +24,10 @@ def cache_root() -> str:
 
 
 def cache_folder(log: Log) -> str:
-    """Made if need be. Copies of one archive may differ, so each has its own."""
+    """Return the cache folder of one copy of an archive, making it if need be.
+
+    Copies may differ, so each has its own.
+    """
     folder = private_folder(
         f"{_short_digest(log.identity.id)}-{_short_digest(log.storage.location)}{log.view}"
     )
@@ -45,7 +48,7 @@ def forget_indexes(folder: str, keep: str = "") -> None:
 
 
 def forget_copy(folder: str, keep: str = "") -> None:
-    """The same, for one cache folder alone."""
+    """Delete the indexes in one cache folder, as `forget_indexes` does."""
     move_out_of_cache(folder)
     for entry in list(os.scandir(folder)):
         if entry.name != RUNS and not (keep and entry.name.startswith(keep)):
@@ -57,7 +60,7 @@ def forget_copy(folder: str, keep: str = "") -> None:
 
 
 def _remove_tree(folder: str) -> None:
-    """A running server may be writing in it, and under another name it is out of its reach."""
+    """Delete a folder, renaming it first so that a running server cannot write in it."""
     import shutil
 
     renamed = os.path.join(os.path.dirname(folder), f"doomed-{os.urandom(6).hex()}")
@@ -67,7 +70,7 @@ def _remove_tree(folder: str) -> None:
 
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[str]:
-    """An empty private folder, which the next user deletes should this process be killed."""
+    """Yield an empty private folder, which the next user deletes should this process be killed."""
     import shutil
     import tempfile
 
@@ -112,7 +115,7 @@ def _short_digest(text: str) -> str:
 
 
 def private_folder(name: str) -> str:
-    """A folder in the cache that only this user can read: indexes hold private descriptions."""
+    """Make a cache folder that only this user can read: indexes hold private descriptions."""
     folder = os.path.join(cache_root(), name)
     try:
         make_private_folder(cache_root(), folder)
@@ -122,7 +125,7 @@ def private_folder(name: str) -> str:
 
 
 def cache_failure(folder: str, why: str) -> StorageError:
-    """The error for a cache that cannot be used."""
+    """Return the error for a cache that cannot be used."""
     return StorageError(
         f"Could not use the cache folder {folder}: {why}. The archive itself is safe. Free some "
         "space there, or set PRESERVE_CACHE to a folder on a local disk, and try again."

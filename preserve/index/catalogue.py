@@ -54,7 +54,7 @@ class Catalogue(Lookups):
         return self.applied() or self.log.start
 
     def damage(self) -> list[Finding]:
-        """What keeps the catalogue from knowing the whole archive."""
+        """Return the damage that keeps the catalogue from knowing the whole archive."""
         query = "SELECT name, damage FROM packages WHERE damage NOT IN ('', ?) ORDER BY number"
         return self._log_damage + [
             Finding("package-damaged", name, f"{why} What it holds is left out. {REMEDY}", "error")
@@ -62,12 +62,12 @@ class Catalogue(Lookups):
         ]
 
     def losses(self) -> list[Finding]:
-        """The packages and entries that were given up for lost."""
+        """Return the packages and entries that were given up for lost."""
         names = self.column("SELECT name FROM written_off ORDER BY name")
         return [Finding("written-off", name, WRITTEN_OFF) for name in names]
 
     def rollbacks(self) -> list[Finding]:
-        """Whether this machine or a replica has seen the log go further than it now does."""
+        """Return a finding if this machine or a replica has seen a longer log."""
         refusal = why_read_only(self.log)
         return [refusal] if refusal and refusal.code == BEHIND else []
 
@@ -81,12 +81,12 @@ class Catalogue(Lookups):
         return [PackageRef(*row) for row in rows]
 
     def begin_snapshot(self) -> None:
-        """From now on, see nothing that other processes replay. For readers only."""
+        """Start a read transaction, which sees nothing that other processes replay later."""
         self.database.execute("BEGIN")
 
     @contextlib.contextmanager
     def snapshot(self) -> Iterator[None]:
-        """The same for a while, unless it is held already."""
+        """Hold a read transaction for a block, unless one is open already."""
         if self.database.in_transaction:
             yield
             return
@@ -100,7 +100,7 @@ class Catalogue(Lookups):
 
     @contextlib.contextmanager
     def as_of(self, number: int) -> Iterator[PastLookups]:
-        """The same questions, asked of the archive as it stood after an entry."""
+        """Open lookups of the archive as it stood after an entry."""
         file = os.path.join(self.cache_folder, database.FILE_NAME)
         with contextlib.closing(database.connect(file)) as connection:
             yield PastLookups(connection, number)
@@ -131,7 +131,10 @@ class Catalogue(Lookups):
             self._look_for_lost_entries()
 
     def _replay(self) -> bool:
-        """False if an entry has voided what was replayed before, which is now thrown away."""
+        """Apply the new entries.
+
+        Return False if one has voided what was replayed before, which is now thrown away.
+        """
         self._log_damage = []
         new: list[Committed] = []
         try:
@@ -155,7 +158,10 @@ class Catalogue(Lookups):
         return True
 
     def _note_truncated_log(self) -> None:
-        """The catalogue may be all that shows it, where the data folder is new."""
+        """Record that the log has lost its end.
+
+        Where the data folder is new, only the catalogue shows that.
+        """
         head = self.head
         is_lost = head.number and self.log.storage.size(entry_name(head.number)) is None
         if is_lost and not self.log.view and recall(self.log.identity.id) is None:
@@ -191,7 +197,7 @@ class Catalogue(Lookups):
                 raise cache_failure(self.cache_folder, error_reason(error)) from error
 
     def _look_for_lost_entries(self) -> None:
-        """A log that has lost its end looks whole. Only the receipts show it."""
+        """Check the receipts, since a log that has lost its end looks whole."""
         lost = survey(self.log, self.ledger()).damage
         self._log_damage += lost
         suspect = os.path.join(self.cache_folder, _SUSPECT)
@@ -230,7 +236,10 @@ class Catalogue(Lookups):
         return True
 
     def _redate(self, time: str) -> None:
-        """No earlier entry can be later than this one. An audit counts as old as it could be."""
+        """Move back all times that are later than a new entry's.
+
+        An audit counts as old as it could be.
+        """
         execute = self.database.execute
         (earliest,) = self.column("SELECT max(time) FROM packages WHERE time <= ?", time)
         for table in ("audits", "inspections"):
@@ -281,7 +290,10 @@ class CatalogueView(Catalogue):
 
 @contextlib.contextmanager
 def open_catalogue(log: Log) -> Iterator[Catalogue]:
-    """The catalogue, up to date. Raises SpoiltCacheError, after which another try starts afresh."""
+    """Open the catalogue, up to date.
+
+    Raises CorruptCacheError, after which another try starts afresh.
+    """
     folder = cache_folder(log)
     file = os.path.join(folder, database.FILE_NAME)
     try:

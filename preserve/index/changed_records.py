@@ -1,4 +1,4 @@
-"""Which items and harvested records may look different since an entry and a day."""
+"""Find which records some log entries concern, so that an index need redo only those."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 
@@ -102,13 +102,16 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
 
 
 def _has_stayed(catalogue: Catalogue, folder: Folder, number: int) -> bool:
-    """Most ingests give a folder a new time, and nothing more."""
+    """Return whether a folder is where it was after an entry. Most ingests only change its time."""
     query = "SELECT 1 FROM past_folders WHERE id = ? AND path = ? AND since <= ?3 AND until > ?3"
     return not folder.removed and bool(catalogue.column(query, folder.id, folder.path, number))
 
 
 def _looks_new(catalogue: Catalogue, source: HarvestSource, number: int) -> bool:
-    """Most harvests move a source's place in its list, and nothing more."""
+    """Return whether a source looks different since an entry.
+
+    Most harvests only move its place in its list.
+    """
     query = "SELECT record FROM past_sources WHERE name = ? AND since <= ?2 AND until > ?2"
     records = catalogue.column(query, source.name, number)
     return any(
@@ -118,7 +121,7 @@ def _looks_new(catalogue: Catalogue, source: HarvestSource, number: int) -> bool
 
 
 def _embargoed(catalogue: Catalogue, first: str, last: str) -> Iterator[str]:
-    """The subjects with a restriction that ends between two days."""
+    """Yield the subjects with a restriction that ends between two days."""
     if first != last:
         yield from (subject for subject, day in all_last_days(catalogue) if first <= day <= last)
 
@@ -126,10 +129,10 @@ def _embargoed(catalogue: Catalogue, first: str, last: str) -> Iterator[str]:
 def exposed_by_loss(
     lookups: Lookups, lost: Collection[str]
 ) -> tuple[list[str], list[HarvestSource]]:
-    """The ids of the published items, and the public sources, that lost packages may concern.
+    """Return the published items' ids, and the public sources, that lost packages may concern.
 
-    A catalogue that replayed a package before it was lost knows which they are. Otherwise only
-    the kind of change is known, and that may concern all of them.
+    A catalogue that replayed a package before it was lost knows which they are. Otherwise only the
+    kind of change is known, and that may concern all of them.
     """
     numbers, unread = set[int](), set[str]()
     for name in lost:

@@ -44,7 +44,7 @@ def connect(file: str) -> sqlite3.Connection:
 
 @contextlib.contextmanager
 def writing(database: sqlite3.Connection) -> Iterator[None]:
-    """A transaction that waits for other writers."""
+    """Hold a write transaction, waiting for other writers."""
     database.execute("BEGIN IMMEDIATE")
     try:
         yield
@@ -56,7 +56,7 @@ def writing(database: sqlite3.Connection) -> Iterator[None]:
 
 @contextlib.contextmanager
 def large_page_cache(database: sqlite3.Connection) -> Iterator[None]:
-    """For a while, let the indexes of a million items stay in memory."""
+    """Enlarge the page cache for a block, so that the indexes of a million items stay in memory."""
     database.execute(f"PRAGMA cache_size = -{_LARGE_CACHE_KB}")
     try:
         yield
@@ -76,7 +76,10 @@ def empty(database: sqlite3.Connection) -> None:
 
 
 def vacuum(database: sqlite3.Connection) -> bool:
-    """Leave no deleted row in the files. False if a reader is still using some."""
+    """Rewrite the files so that no deleted row is left.
+
+    Return False if a reader is still using some.
+    """
     database.execute("PRAGMA busy_timeout = 2000")
     try:
         database.execute("VACUUM")
@@ -90,7 +93,7 @@ def vacuum(database: sqlite3.Connection) -> bool:
 
 
 def is_damage(error: sqlite3.Error) -> bool:
-    """Whether an error means that the file is spoilt, and not that its disk is full or busy."""
+    """Return whether an error means a corrupt file, and not a full or busy disk."""
     code = getattr(error, "sqlite_errorcode", None)
     if code is None:  # raised by Python itself, for text that is no longer UTF-8
         return isinstance(error, sqlite3.OperationalError)
@@ -98,7 +101,7 @@ def is_damage(error: sqlite3.Error) -> bool:
 
 
 def remove(file: str) -> None:
-    """Delete a spoilt catalogue."""
+    """Delete a corrupt catalogue."""
     for suffix in ("-wal", "-shm", ""):
         with contextlib.suppress(FileNotFoundError):
             os.unlink(file + suffix)

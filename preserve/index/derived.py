@@ -84,7 +84,7 @@ def open_derived(
 
 
 def derived_file(catalogue: Catalogue, kind: str) -> str:
-    """Each purge starts new files, and earlier ones are deleted.
+    """Return the path of a derived file. Each purge starts new files, and earlier ones are deleted.
 
     What a slow request puts back just after a purge is thus never read, and does not stay.
     """
@@ -97,7 +97,7 @@ def derived_file(catalogue: Catalogue, kind: str) -> str:
 
 
 def is_awaiting_vacuum(folder: str) -> bool:
-    """Whether a recent purge is still waiting for the catalogue's readers to finish."""
+    """Return whether a recent purge is still waiting for the catalogue's readers to finish."""
     try:
         return time.time() < os.path.getmtime(os.path.join(folder, NEEDS_VACUUM)) + _VACUUM_SECONDS
     except FileNotFoundError:
@@ -105,7 +105,7 @@ def is_awaiting_vacuum(folder: str) -> bool:
 
 
 def connect(file: str, schema: str) -> sqlite3.Connection:
-    """The schema must be one that can be run twice."""
+    """Open a derived file, making its tables if it is new. The schema must be safe to run twice."""
     connection = sqlite3.connect(file, database.PATIENCE_SECONDS, isolation_level=None)
     try:
         if not database.has_tables(connection):
@@ -118,7 +118,7 @@ def connect(file: str, schema: str) -> sqlite3.Connection:
 
 @contextlib.contextmanager
 def _removed_if_corrupt(catalogue: Catalogue, file: str) -> Iterator[None]:
-    """Raises SpoiltCacheError, after which another try may succeed."""
+    """Delete a file that proves corrupt, and raise CorruptCacheError for any SQLite failure."""
     try:
         yield
     except (sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError) as error:

@@ -1,4 +1,4 @@
-"""What the catalogue knows of audits, repairs and failed checks."""
+"""What the catalogue knows of audits, repairs, failed checks and unread metadata."""
 
 import itertools
 import sqlite3
@@ -161,27 +161,27 @@ def _event_rows(
 
 
 def package_audits(lookups: Lookups, copy: str) -> dict[str, PackageAudit]:
-    """Give the last reading in a copy of each package that counts, by the package's name."""
+    """Return the last audit in a copy of each package in force, by the package's name."""
     return {
         row[0]: _package_audit(*row) for row in lookups.database.execute(_PACKAGE_AUDITS, (copy,))
     }
 
 
 def package_audit(lookups: Lookups, copy: str, package: str) -> PackageAudit | None:
-    """Give the last reading of one package in a copy."""
+    """Return the last audit of one package in a copy."""
     row = lookups.database.execute(f"{_PACKAGE_AUDITS} AND name = ?", (copy, package)).fetchone()
     return _package_audit(*row) if row else None
 
 
 def last_inspection(lookups: Lookups, copy: str) -> LastInspection | None:
-    """Give the last audit or repair of a copy."""
+    """Return the last audit or repair of a copy."""
     query = "SELECT time, quick, faults, since FROM audits WHERE copy = ?"
     row = lookups.database.execute(query, (copy,)).fetchone()
     return LastInspection(row[0], bool(row[1]), row[2], row[3]) if row else None
 
 
 def last_replication(lookups: Lookups, copy: str) -> tuple[int, str]:
-    """Give the entry that last recorded copying to a replica, with its time."""
+    """Return the entry that last recorded copying to a replica, with its time."""
     query = (
         "SELECT number, time FROM packages JOIN copies ON number = since "
         "WHERE copies.id = ? AND kind = 'replicate'"
@@ -225,7 +225,7 @@ def count_infected(lookups: Lookups) -> int:
 
 
 def files_in(lookups: Lookups, package: str, sha256: str = "") -> Iterator[StoredFile]:
-    """Give the items' files that a package holds, or only those with this digest."""
+    """Yield the items' files that a package holds, or only those with this digest."""
     # The plus keeps SQLite to the index of digests, which is by far the narrower.
     condition = "+package = :package AND sha256 = :sha256" if sha256 else "package = :package"
     values = {"package": package, "sha256": sha256}
@@ -266,7 +266,7 @@ def packages_concerning(lookups: Lookups, path: str) -> dict[str, set[str]]:
 
 
 def withdrawn_path(lookups: Lookups, item: str) -> str:
-    """Give the path that a withdrawn item had, or nothing for any other."""
+    """Return the path that a withdrawn item had, or nothing for any other."""
     return "".join(lookups.column("SELECT path FROM withdrawn WHERE id = ?", item))
 
 

@@ -41,7 +41,7 @@ class Clause(NamedTuple):
 def indexed_words(
     path: str, format_: Format, terms: Mapping[str, Sequence[HasText]]
 ) -> dict[str, str]:
-    """An item's text, by column."""
+    """Return an item's text, by column."""
     texts = {"path": [paths.legible(path)], "puid": [format_.puid]}
     texts["format"] = [format_.name, format_.mime, format_.puid]
     for term, values in terms.items():
@@ -53,7 +53,10 @@ def indexed_words(
 
 
 def put_words(database: sqlite3.Connection, key: int, words: dict[str, str]) -> None:
-    """FTS5 starts a new segment whenever a key is lower than the last, so give them in order."""
+    """Index a record's text.
+
+    Give keys in order: FTS5 starts a new segment whenever one is lower than the last.
+    """
     columns = ", ".join(f'"{column}"' for column in words)
     database.execute(
         f"INSERT OR REPLACE INTO words (rowid, {columns}) VALUES (?{', ?' * len(words)})",
@@ -62,7 +65,7 @@ def put_words(database: sqlite3.Connection, key: int, words: dict[str, str]) -> 
 
 
 def read_query(query: Sequence[str]) -> list[Clause]:
-    """What typed words demand. Nothing typed is read as FTS5's syntax."""
+    """Parse typed words into clauses. Nothing typed is read as FTS5's syntax."""
     clauses = [_clause(match) for part in _requoted(query) for match in _CLAUSE.finditer(part)]
     if not clauses:
         raise UsageError("Give some words to search for, such as: amphora temporal:1974")
@@ -71,7 +74,7 @@ def read_query(query: Sequence[str]) -> list[Clause]:
 
 
 def one_line(query: Sequence[str]) -> str:
-    """A command's arguments as they would be typed into a search box."""
+    """Return a command's arguments as they would be typed into a search box."""
     closed = (f'{part}"' if part.count('"') % 2 else part for part in _requoted(query))
     return paths.legible(" ".join(closed))
 
@@ -87,7 +90,7 @@ def _requoted(query: Sequence[str]) -> Iterator[str]:
 
 
 def all_of(clauses: Iterable[Clause]) -> str:
-    """The FTS5 query for what meets every clause."""
+    """Return the FTS5 query for what meets every clause."""
     return " AND ".join(map(str, clauses))
 
 
@@ -112,6 +115,6 @@ def _columns(label: str) -> tuple[str, ...]:
 
 
 def fold(text: str) -> str:
-    """Text as the full-text indexes hold it."""
+    """Return text as the full-text indexes hold it."""
     key = search_key(text)
     return key if key.isascii() else _UNSPACED.sub(r" \1 ", key)

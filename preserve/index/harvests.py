@@ -30,12 +30,12 @@ class HarvestLookups:
         self._lookups = lookups
 
     def source(self, name: str) -> HarvestSource | None:
-        """Also one that has been removed."""
+        """Return a source by name, even one that has been removed."""
         found = self._lookups.column("SELECT record FROM sources WHERE name = ?", name)
         return msgspec.json.decode(found[0], type=HarvestSource) if found else None
 
     def sources(self) -> list[HarvestSource]:
-        """Those that have not been removed, by name."""
+        """Return the sources that have not been removed, by name."""
         records = self._lookups.column("SELECT record FROM sources ORDER BY name")
         sources = (msgspec.json.decode(record, type=HarvestSource) for record in records)
         return [source for source in sources if not source.removed]
@@ -103,7 +103,7 @@ class HarvestLookups:
         return (msgspec.json.decode(record, type=HarvestReport) for record in records)
 
     def records_where(self, condition: str, *values: object) -> Iterator[Harvested]:
-        """The records that meet an SQL condition."""
+        """Yield the records that meet an SQL condition."""
         query = f"SELECT record FROM harvested WHERE {condition}"
         return (_decode(record) for (record,) in self._lookups.database.execute(query, values))
 
@@ -130,7 +130,10 @@ def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number:
 
 
 def _put_record(database: sqlite3.Connection, record: Harvested, number: int) -> int:
-    """OR FAIL, and no subquery or RETURNING, spare SQLite a journal for each statement."""
+    """Write a record and return its key.
+
+    OR FAIL, and no subquery or RETURNING, spare SQLite a journal for each statement.
+    """
     first = record.origins[-1].identifier if record.origins else record.identifier
     state = first, record.version, record.digest, record.deleted, number, _encode(record)
     if row := database.execute("SELECT key FROM harvested WHERE id = ?", (record.id,)).fetchone():

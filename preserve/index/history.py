@@ -1,4 +1,4 @@
-"""All that is true of a subject at one moment, and how two such moments differ."""
+"""A subject's history: its state at any entry or date, and each change to it in words."""
 
 import contextlib
 import datetime
@@ -40,7 +40,10 @@ When = int | str | datetime.date
 
 
 class SubjectState(Struct, frozen=True):
-    """An item, a folder or a group. `place` is None before it came and after it went."""
+    """All that is true of an item, a folder or a group at one moment.
+
+    `place` is None before it came and after it went.
+    """
 
     id: str
     place: Item | Folder | Group | None
@@ -64,7 +67,7 @@ class SubjectState(Struct, frozen=True):
 
 
 def state_of(lookups: Lookups, id_: str) -> SubjectState:
-    """A subject as these lookups see it."""
+    """Return a subject's state as these lookups see it."""
     place = lookups.item(id_) or lookups.folder(id_) or lookups.group(id_)
     if place is None:
         reason = "".join(lookups.column("SELECT reason FROM withdrawn WHERE id = ?", id_))
@@ -86,7 +89,7 @@ def state_of(lookups: Lookups, id_: str) -> SubjectState:
 def differences(
     old: SubjectState, new: SubjectState, name: Callable[[str], str]
 ) -> Iterator[Difference]:
-    """What changed, in words. `name` says what to call another item."""
+    """Yield what changed, in words. `name` says what to call another item."""
     before, after = _in_words(old, name), _in_words(new, name)
     if old.withdrawn != new.withdrawn:  # all else is hidden or shown, and not changed
         before, after = (
@@ -100,7 +103,7 @@ def differences(
 
 
 def harvest_differences(old: Harvested | None, new: Harvested) -> Iterator[Difference]:
-    """What a harvest changed in a record, in words."""
+    """Yield what a harvest changed in a record, in words."""
     before = _harvest_in_words(old) if old else {}
     return _changed_fields(new.id, "", before, _harvest_in_words(new))
 
@@ -151,7 +154,10 @@ def _in_words(state: SubjectState, name: Callable[[str], str]) -> dict[str, list
 
 
 def entry_at(catalogue: Catalogue, when: When) -> int:
-    """A log number as it is; for a day or a month, the last entry up to its end, in UTC."""
+    """Return the entry that a log number or a date means.
+
+    For a day or a month, it is the last up to its end, in UTC.
+    """
     text, last = str(when).strip(), catalogue.head.number
     if text.isascii() and text.isdecimal():
         if not 1 <= int(text) <= last:
@@ -182,7 +188,7 @@ def entry_at(catalogue: Catalogue, when: When) -> int:
 def lookups_as_of(
     catalogue: Catalogue, reference: str, when: When | None
 ) -> Iterator[tuple[Lookups, str]]:
-    """The archive at that time, and what names the subject there: a path of then, or of now."""
+    """Open the archive at a time, and resolve a path of then or of now to a reference there."""
     if when is None:
         yield catalogue, reference
         return
@@ -200,7 +206,7 @@ def lookups_as_of(
 
 
 def show(catalogue: Catalogue, reference: str, when: When | None) -> SubjectInfo:
-    """What a reference names, now or at that time."""
+    """Return what a reference names, now or at that time."""
     try:
         with lookups_as_of(catalogue, reference, when) as (lookups, then):
             shown = Viewer(lookups).show(then)
@@ -224,7 +230,7 @@ def _not_there(reference: str, number: int) -> NotFoundError:
 
 
 def ever_known_as(catalogue: Catalogue, reference: str) -> str:
-    """The id of what has this id or path, or else last had it."""
+    """Return the id of what has this id or path, or else last had it."""
     try:
         return Viewer(catalogue).find(reference).id
     except NotFoundError:
@@ -234,7 +240,7 @@ def ever_known_as(catalogue: Catalogue, reference: str) -> str:
 
 
 def history(catalogue: Catalogue, reference: str) -> Iterator[HistoryEntry]:
-    """Each change to an item, a folder, a group or a harvested record, oldest first.
+    """Yield each change to an item, a folder, a group or a harvested record, oldest first.
 
     An item's failed checks and repairs count as changes.
     """
@@ -271,7 +277,7 @@ def _history(catalogue: Catalogue, id_: str) -> Iterator[HistoryEntry]:
 
 
 def _event_in_words(catalogue: Catalogue, event: FileEvent, path: str) -> Difference:
-    """Tell of a failed step or a repair as if it were a value that was added."""
+    """Describe a failed step or a repair as if it were a value that was added."""
     version, _, derivative = event.file.removeprefix(f"{event.item}.v").partition(".")
     what = f"a derivative of version {version}" if derivative else f"version {version}"
     replicas = {copy.id: copy.name for copy in catalogue.copies() if copy.role == "replica"}

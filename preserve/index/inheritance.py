@@ -1,4 +1,4 @@
-"""What items take from the folders above them: values and restrictions."""
+"""The values and restrictions that items inherit from folders, and when embargoes end."""
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
@@ -44,7 +44,7 @@ class Inheritance:
         return self._given_day or embargo_day(self._lookups)
 
     def own(self, path: str, own: Terms) -> Terms:
-        """Its own values, with embedded rights overridden where a folder above states rights."""
+        """Return a subject's own values, with embedded rights overridden by a folder's rights."""
         stated = self._rights_terms.intersection(self._values_in(paths.parent(path)))
         if stated <= {"accessRights"}:  # which says nothing of who owns a work
             return own
@@ -52,7 +52,7 @@ class Inheritance:
         return own | {term: tuple(map(_outranked, own[term])) for term in outranked}
 
     def values(self, path: str, own: Terms) -> _Inherited:
-        """For each term that it inherits: the nearest folder that gives it, and its terms."""
+        """Return, by inherited term, the nearest folder that gives it and that folder's terms."""
         inherited = self._values_in(paths.parent(path))
         if not inherited:
             return {}
@@ -66,30 +66,30 @@ class Inheritance:
         return {term: found for term, found in inherited.items() if term not in own_terms}
 
     def in_force(self, path: str, own: Terms) -> Terms:
-        """Its own values that are in force, and those that it inherits."""
+        """Return a subject's own values that are in force, and those that it inherits."""
         terms = in_force(self.own(path, own))
         for term, (_, given) in self.values(path, own).items():
             terms[term] = given[term]
         return terms
 
     def terms_of(self, subject: str, path: str) -> Terms:
-        """All the values in force of what lies at a path."""
+        """Return all the values in force of what lies at a path."""
         description = self._lookups.description(subject)
         return self.in_force(path, description.terms if description else {})
 
     def restrictions_on(self, subject: str, path: str) -> tuple[Restriction, ...]:
-        """Its own restrictions, and then those of the folders above it."""
+        """Return a subject's own restrictions, and then those of the folders above it."""
         # Where a file and a folder share a path, a restriction on either covers both.
         here = dict.fromkeys((subject, *self._lookups.ids_at(path)))
         own = (restriction for id_ in here for restriction in self.own_restrictions(id_))
         return (*own, *self.restrictions(path))
 
     def restrictions(self, path: str) -> tuple[Restriction, ...]:
-        """The restrictions on all the folders above a path."""
+        """Return the restrictions on all the folders above a path."""
         return self._restrictions_in(paths.parent(path))
 
     def own_restrictions(self, subject: str) -> list[Restriction]:
-        """Those recorded for a subject, and the embargo of an `available` date in the future."""
+        """Return a subject's recorded restrictions, and the embargo of a future `available` date."""
         rights = self._lookups.rights(subject)
         available = self._lookups.available(subject)
         future = in_effect(embargoes(available), self.today) if available else ()
@@ -119,7 +119,7 @@ def _outranked(value: Value) -> Value:
 
 
 def last_days(record: bytes) -> list[str]:
-    """The last day of each restriction in a stored rights record or description."""
+    """Return the last day of each restriction in a stored rights record or description."""
     found = _decode(record)
     if isinstance(found, Rights):
         return [restriction.until for restriction in found.restrictions if restriction.until]
@@ -131,7 +131,7 @@ def last_days(record: bytes) -> list[str]:
 
 
 def all_last_days(lookups: Lookups, with_past: bool = False) -> Iterator[tuple[str, str]]:
-    """Each subject with the last day of each of its restrictions."""
+    """Yield each subject with the last day of each of its restrictions."""
     for prefix in ("", "past_") if with_past else ("",):
         query = (
             f"SELECT subject, record FROM {prefix}rights UNION ALL "
@@ -142,7 +142,7 @@ def all_last_days(lookups: Lookups, with_past: bool = False) -> Iterator[tuple[s
 
 
 def restricted_within(lookups: Lookups, folder: str) -> dict[str, str]:
-    """The paths, by id, of what lies at or below a path and has a restriction of its own today."""
+    """Return the paths, by id, of all at or below a path that has its own restriction today."""
     condition, values = within("path", folder)
     embargoed = f"SELECT subject FROM descriptions WHERE {HAS_AVAILABLE}"
     selects = (

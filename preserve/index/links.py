@@ -56,7 +56,7 @@ class LinkLookups:
         return self._lookups.column(query, subject)
 
     def of(self, subject: str, terms: Mapping[str, Sequence[HasText]]) -> list[MatchedLink]:
-        """A record's links, in any state but withdrawn, given its values in force."""
+        """Return a record's links, in any state but withdrawn, given its values in force."""
         matches = filter(None, map(self.match, self.match_ids(subject)))
         return [
             MatchedLink(match, target if target.label else replace(target, label=match.value))
@@ -72,7 +72,7 @@ class LinkLookups:
         return (subject for (subject,) in self._lookups.database.execute(query, (match_id,)))
 
     def touched_by(self, record: Record) -> list[str]:
-        """The ids of all whose links a record of a change may have altered."""
+        """Return the ids of all whose links a record of a change may have altered."""
         if isinstance(record, LinkTarget):
             query = "SELECT subject FROM matches JOIN links ON match_id = id WHERE target = ?"
             return self._lookups.column(query, record.iri)
@@ -345,7 +345,7 @@ def _put_targets(database: sqlite3.Connection, targets: Sequence[LinkTarget], nu
 
 
 def value_links(links: Iterable[MatchedLink]) -> list[ValueLink]:
-    """The accepted ones and then the candidates, each once though several rules made it."""
+    """Return links for display: accepted ones, then candidates, each once whatever its rules."""
     shown: dict[tuple[str, str, str], ValueLink] = {}
     for link in sorted(links, key=lambda link: link.match.state):
         match, target = link.match, link.target
@@ -366,7 +366,10 @@ def value_links(links: Iterable[MatchedLink]) -> list[ValueLink]:
 
 
 def bare_link(link: LinkMatch | PublicLink, target: LinkTarget) -> ValueLink:
-    """With nothing of how it was made. A heading is spelt as this record has it."""
+    """Return a link for display, with nothing of how it was made.
+
+    A heading is spelt as this record has it.
+    """
     label, note = (link.value, "") if target.kind == "heading" else (target.label, target.note)
     return ValueLink(
         link.term, link.value, target.iri, target.kind, label, note, link.relation, link.in_text

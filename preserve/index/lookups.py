@@ -63,7 +63,7 @@ class StoredVersion(Struct, frozen=True):
 
 
 def within(column: str, folder: str) -> tuple[str, tuple[str, ...]]:
-    """An SQL condition, with its values, for a path that is this one or lies below it."""
+    """Return an SQL condition, with its values, for a path that is this one or lies below it."""
     if not folder:
         return "1", ()
     # "0" is the character after "/". The one range lets an index give the rows in order.
@@ -77,7 +77,7 @@ def json_list(values: Iterable[object]) -> str:
 
 
 def nfc_if_different(path: str) -> str | None:
-    """A path in Unicode form NFC, or None where it already is."""
+    """Return a path in Unicode form NFC, or None where it already is."""
     return None if unicodedata.is_normalized("NFC", path) else unicodedata.normalize("NFC", path)
 
 
@@ -92,12 +92,12 @@ class Lookups:
         return EntryLookups(self.database)
 
     def applied(self) -> Head | None:
-        """The last entry that was replayed."""
+        """Return the last entry that was replayed."""
         row = self.database.execute("SELECT number, digest, time FROM head").fetchone()
         return Head(*row) if row else None
 
     def ledger(self) -> Ledger:
-        """The packages that the replayed entries name."""
+        """Return the packages that the replayed entries name."""
         query = "SELECT name, number FROM packages WHERE digest != ''"
         committed = dict(self.database.execute(query))
         for successor, number in self.database.execute("SELECT successor, number FROM replaced"):
@@ -109,7 +109,7 @@ class Lookups:
         return Ledger(head.number if head else 0, committed, abandoned, replaced, lost)
 
     def successions(self) -> Successions:
-        """Which packages purges have replaced. Only the last of each line has its digest."""
+        """Return which packages purges have replaced. Only the last of each line has its digest."""
         found = Successions(())
         query = (
             "SELECT replaced.name, successor, coalesce(heir.digest, ''), purge.name, purge.digest "
@@ -121,28 +121,28 @@ class Lookups:
         return found
 
     def last_revision(self) -> int:
-        """The last entry that changed what earlier ones mean: a purge or a writing off."""
+        """Return the last entry that changed what earlier ones mean: a purge or a writing off."""
         query = "SELECT max(number) FROM replaced UNION SELECT max(number) FROM written_off"
         return max(number or 0 for number in self.column(query))
 
     def copies(self) -> list[Copy]:
-        """The primary and the replicas, by name. There are none before a replica is added."""
+        """Return the primary and the replicas, by name, or none before a replica is added."""
         records = self.column("SELECT record FROM copies")
         copies = (msgspec.json.decode(record, type=Copy) for record in records)
         return sorted((copy for copy in copies if not copy.removed), key=lambda copy: copy.name)
 
     def naan(self) -> str:
-        """The authority number for new ids."""
+        """Return the authority number for new ids."""
         found = self.column("SELECT naan FROM settings ORDER BY number DESC LIMIT 1")
         return found[0] if found else ids.TEST_NAAN
 
     def dictionary(self) -> DictionaryVersion | None:
-        """The dictionary in force; a new archive has none before its first ingest."""
+        """Return the dictionary in force; a new archive has none before its first ingest."""
         query = "SELECT record FROM dictionaries ORDER BY version DESC LIMIT 1"
         return self._record(DictionaryVersion, query)
 
     def dictionaries(self) -> list[tuple[int, DictionaryVersion]]:
-        """Every version, oldest first, with the entry that recorded it."""
+        """Return every version of the dictionary, oldest first, with the entry that recorded it."""
         rows = self.database.execute("SELECT since, record FROM dictionaries ORDER BY version")
         return [
             (since, msgspec.json.decode(record, type=DictionaryVersion)) for since, record in rows
@@ -155,7 +155,7 @@ class Lookups:
         return bool(self.column("SELECT 1 FROM dictionaries WHERE since > ?", number))
 
     def roots(self) -> list[str]:
-        """The staging roots that files have come from."""
+        """Return the staging roots that files have come from."""
         return self.column("SELECT root FROM roots")
 
     def item(self, id_: str) -> Item | None:
@@ -165,18 +165,18 @@ class Lookups:
         return next(self.items_where("path = ?", path), None)
 
     def items_from(self, origin: str) -> list[Item]:
-        """The items that came from this staged path, under any root."""
+        """Return the items that came from this staged path, under any root."""
         return list(self.items_where("origin = ?", origin))
 
     def items_in(self, folder: str) -> dict[str, str]:
-        """The ids of the items directly in a folder, by path."""
+        """Return the ids of the items directly in a folder, by path."""
         return dict(self.database.execute("SELECT path, id FROM items WHERE folder = ?", (folder,)))
 
     def family(self, name: str) -> list[Item]:
         return list(self.items_where("family = ? AND family != ''", name))
 
     def items_where(self, condition: str, *values: object) -> Iterator[Item]:
-        """The items that meet an SQL condition."""
+        """Yield the items that meet an SQL condition."""
         query = f"SELECT {_ITEM} FROM items WHERE {condition}"
         for id_, path, root, origin, role, family, fault in self.database.execute(query, values):
             yield Item(id_, path, Origin(root, origin), "", role, family, fault)
@@ -184,7 +184,7 @@ class Lookups:
     items = items_where
 
     def items_within(self, folder: str) -> Iterator[Item]:
-        """The items at or below a path, in order."""
+        """Yield the items at or below a path, in order."""
         condition, values = within("path", folder)
         return self.items_where(f"{condition} ORDER BY path", *values)
 
@@ -208,32 +208,32 @@ class Lookups:
         return self.database.execute(query, values)
 
     def in_path_order(self, items: list[str]) -> list[str]:
-        """Those of these ids that name an item with a file, in order of path."""
+        """Return those of some ids that name an item with a file, in order of path."""
         query = f"SELECT id FROM items WHERE id {IN_LIST} AND version > 0 ORDER BY path"
         return self.column(query, json_list(items))
 
     def count_items(self, folder: str) -> int:
-        """How many items lie at or below a path."""
+        """Count the items at or below a path."""
         condition, values = within("path", folder)
         return int(self.column(f"SELECT count(*) FROM items WHERE {condition}", *values)[0])
 
     def current(self, item: str) -> StoredVersion | None:
-        """An item's present content."""
+        """Return an item's present content."""
         return next((stored for _, stored in self._current("id = ?", item)), None)
 
     def current_within(self, folder: str) -> Iterator[tuple[str, StoredVersion]]:
-        """The path and present content of each item at or below a path, in order."""
+        """Yield the path and present content of each item at or below a path, in order."""
         condition, values = within("path", folder)
         return self._current(f"{condition} ORDER BY path", *values)
 
     def size_within(self, folder: str) -> int:
-        """The bytes of present content at or below a path."""
+        """Return the bytes of present content at or below a path."""
         condition, values = within("path", folder)
         query = f"SELECT coalesce(sum(current_size), 0) FROM items WHERE {condition}"
         return int(self.column(query, *values)[0])
 
     def versions(self, item: str) -> list[StoredVersion]:
-        """An item's content, oldest first, without the versions that were taken back."""
+        """Return an item's content, oldest first, without the versions that were taken back."""
         return self._stored(f"item = ? AND {NOT_RETRACTED} ORDER BY version", item)
 
     def has_versions(self, id_: str) -> bool:
@@ -249,18 +249,21 @@ class Lookups:
         return self.column("SELECT file FROM retracted WHERE item = ?", item)
 
     def next_version(self, item: str) -> int:
-        """A number is never used twice, even if its version was taken back."""
+        """Return the number for an item's next version.
+
+        None is used twice, even if it was taken back.
+        """
         used = self.column("SELECT version FROM versions WHERE item = ?", item)
         gone = self.retracted_files(item)
         numbers = (file.removeprefix(f"{item}.v").partition(".")[0] for file in gone)
         return 1 + max((*used, *map(int, numbers)), default=0)
 
     def version(self, item: str, version: int) -> StoredVersion | None:
-        """One version of an item's content, whether or not it counts."""
+        """Return one version of an item's content, even if it was taken back."""
         return next(iter(self._stored("item = ? AND version = ?", item, version)), None)
 
     def conversions(self, item: str) -> list[StoredConversion]:
-        """What migrations have made of an item's versions, oldest first."""
+        """Return what migrations have made of an item's versions, oldest first."""
         query = (
             "SELECT package, record FROM conversions WHERE item = ?1 AND id NOT IN "
             "(SELECT file FROM retracted WHERE item = ?1) ORDER BY since, id"
@@ -275,7 +278,7 @@ class Lookups:
         return self._record(Publication, query, item) or Publication(item, 0)
 
     def published_within(self, folder: str) -> Iterator[str]:
-        """The ids of the published items at or below a path, in order, restricted or not."""
+        """Yield the ids of the published items at or below a path, in order, restricted or not."""
         condition, values = within("path", folder)
         query = (
             "SELECT id FROM items CROSS JOIN publications ON item = id "
@@ -284,7 +287,7 @@ class Lookups:
         return (id_ for (id_,) in self.database.execute(query, values))
 
     def items_holding(self, sha256: str) -> Iterator[Item]:
-        """The items whose present content is these bytes, oldest first."""
+        """Yield the items whose present content is these bytes, oldest first."""
         query = f"SELECT id FROM items {_CURRENT} WHERE sha256 = ? ORDER BY versions.rowid"
         return filter(None, (self.item(id_) for (id_,) in self.database.execute(query, (sha256,))))
 
@@ -293,11 +296,11 @@ class Lookups:
         return self.column("SELECT item FROM versions WHERE sha256 = ?", sha256)
 
     def has_size(self, size: int) -> bool:
-        """Whether any file version has this size."""
+        """Return whether any file version has this size."""
         return bool(self.column("SELECT 1 FROM versions WHERE size = ? LIMIT 1", size))
 
     def has_head(self, size: int, head_crc32: int) -> bool:
-        """Whether any file version has this size and starts this way."""
+        """Return whether any file version has this size and starts this way."""
         query = "SELECT 1 FROM versions WHERE size = ? AND head_crc32 = ? LIMIT 1"
         return bool(self.column(query, size, head_crc32))
 
@@ -308,19 +311,19 @@ class Lookups:
         return next(self._folders("path = ?", path), None)
 
     def ids_at(self, path: str) -> list[str]:
-        """The id of the item or the folder at a path. An archive may have one of each there."""
+        """Return the ids of the item and the folder at a path, where there may be one of each."""
         query = (
             "SELECT id FROM items WHERE path = ?1 UNION ALL SELECT id FROM folders WHERE path = ?1"
         )
         return self.column(query, path)
 
     def folders_from(self, staged: str) -> list[Folder]:
-        """The folders that a staged one became: the one at its path, and any moved from there."""
+        """Return the folders that a staged one became: the one at its path, and any moved away."""
         here = [folder for folder in self._folders("path = ?", staged) if not folder.origin]
         return here + list(self._folders("origin = ? AND origin != ''", staged))
 
     def folders_within(self, folder: str) -> list[Folder]:
-        """The folders at or below a path, each before those that it holds."""
+        """Return the folders at or below a path, each before those that it holds."""
         condition, values = within("path", folder)
         return list(self._folders(f"{condition} ORDER BY path", *values))
 
@@ -329,7 +332,7 @@ class Lookups:
         return self.column("SELECT path FROM folders WHERE instr(path, '/') = 0 ORDER BY path")
 
     def spellings(self, path: str) -> list[str]:
-        """The paths of items and folders that are this one in any Unicode form."""
+        """Return the paths of items and folders that are this one in any Unicode form."""
         nfc = unicodedata.normalize("NFC", path)
         found = self.column(
             "SELECT path FROM items WHERE path = ?1 OR nfc = ?1 "
@@ -339,7 +342,7 @@ class Lookups:
         return [path] if path in found else found
 
     def names_starting(self, start: str) -> list[str]:
-        """The paths in one folder that start this way. A folder's ends in a slash."""
+        """Return the paths in one folder that start this way. A folder's ends in a slash."""
         above = start.rpartition("/")[0]
         folders = [
             f"{folder.path}/" for folder in self.folders_within(above) if folder.path != above
@@ -348,16 +351,16 @@ class Lookups:
         return sorted(path for path in (*inside, *self.items_in(above)) if path.startswith(start))
 
     def formerly_at(self, path: str) -> list[str]:
-        """The ids of what has moved away from a path."""
+        """Return the ids of what has moved away from a path."""
         return self.column("SELECT subject FROM former_paths WHERE path = ?", path)
 
     def description(self, subject: str) -> Description | None:
-        """The latest description, holding all the subject's terms."""
+        """Return the latest description, holding all the subject's terms."""
         query = "SELECT record FROM descriptions WHERE subject = ?"
         return self._record(Description, query, subject)
 
     def available(self, subject: str) -> tuple[Value, ...]:
-        """A subject's own values of `available`. Few have any, so the rest are not decoded."""
+        """Return a subject's own values of `available`. Few have any, so few are decoded."""
         query = f"SELECT record FROM descriptions WHERE subject = ? AND {HAS_AVAILABLE}"
         description = self._record(Description, query, subject)
         return description.terms.get("available", ()) if description else ()
@@ -366,15 +369,15 @@ class Lookups:
         return self._record(Rights, "SELECT record FROM rights WHERE subject = ?", subject)
 
     def described_by(self, sheet: str) -> list[str]:
-        """The ids of all that has values or rights from a spreadsheet."""
+        """Return the ids of all that has values or rights from a spreadsheet."""
         return self.column("SELECT DISTINCT subject FROM sheet_uses WHERE sheet = ?", sheet)
 
     def masters(self, item: str) -> list[Derivation]:
-        """What an item was made from."""
+        """Return what an item was made from."""
         return self._derivations("item", item)
 
     def derivatives(self, item: str) -> list[Derivation]:
-        """What was made from an item."""
+        """Return what was made from an item."""
         return self._derivations("master", item)
 
     def group(self, id_: str) -> Group | None:
@@ -404,7 +407,7 @@ class Lookups:
         return self._record(StudyLink, query, item, study)
 
     def column(self, query: str, *values: object) -> list[Any]:
-        """The first column of a query's rows."""
+        """Return the first column of a query's rows."""
         return [row[0] for row in self.database.execute(query, values)]
 
     def _record(self, kind: type[_T], query: str, *values: object) -> _T | None:

@@ -1,4 +1,4 @@
-"""Time travel: the rows that entries replaced are kept, and views put them back."""
+"""Ask about the past. The rows that entries replaced are kept, and views put them back."""
 
 import sqlite3
 from collections.abc import Collection, Iterator
@@ -101,7 +101,7 @@ class PastLookups(Lookups):
             database.execute(f"CREATE TEMP VIEW {table} AS {rows}")
 
     def travel(self, number: int) -> None:
-        """From now on, answer as of after this entry."""
+        """Answer from now on as of after this entry."""
         self.database.execute("UPDATE temp.moment SET number = ?", (number,))
 
 
@@ -113,7 +113,7 @@ class PastView(PastLookups):
 
 
 def entries_touching(lookups: Lookups, subject: str) -> list[int]:
-    """The numbers of the entries that wrote anything about an item, a folder or a group."""
+    """Return the numbers of the entries that wrote anything about an item, a folder or a group."""
     selects = ["SELECT since FROM conversions WHERE item = ?1"]
     keys = [(table, columns[0]) for table, columns in _REPLACED.items()]
     for table, key in (*keys, ("derivations", "master")):
@@ -125,7 +125,7 @@ def entries_touching(lookups: Lookups, subject: str) -> list[int]:
 
 
 def last_known_as(lookups: Lookups, reference: str) -> str | None:
-    """The id of what last had this id or path, among the things that have gone or moved."""
+    """Return the id of what last had this id or path, among the things that have gone or moved."""
     found = lookups.column(
         "SELECT id, until FROM past_items WHERE id = ?1 OR path = ?1 UNION ALL "
         "SELECT id, until FROM past_folders WHERE id = ?1 OR path = ?1 UNION ALL "
@@ -238,7 +238,7 @@ def study_link_history(lookups: Lookups, study: str, item: str) -> list[tuple[in
 
 
 def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
-    """The ids of the folders that lay above a removed item or folder, and have changed since."""
+    """Return the folders that lay above a removed item or folder, and have changed since."""
     path, removal = last_former_path(lookups, subject) or ("", 0)
     query = "SELECT id FROM past_folders WHERE path = ?1 AND since < ?2 AND until >= ?2"
     return [id_ for above in paths.ancestors(path) for id_ in lookups.column(query, above, removal)]
@@ -247,7 +247,7 @@ def folders_when_removed(lookups: Lookups, subject: str) -> list[str]:
 def touches(
     lookups: Lookups, subjects: Collection[str], tables: dict[str, str] = _OWN_TABLES
 ) -> Iterator[tuple[str, int]]:
-    """Each subject with the number of each entry that wrote or replaced a row of it."""
+    """Yield each subject with the number of each entry that wrote or replaced a row of it."""
     listed = json_list(subjects)
     for table, key in tables.items():
         past = f"past_{table}"
@@ -283,7 +283,7 @@ def ingest_entries(lookups: Lookups) -> Iterator[LoggedPackage]:
 
 
 def item_changes(lookups: Lookups, entries: Collection[int]) -> Iterator[ItemChange]:
-    """The moves in staging that these entries followed, and the versions they added, in order."""
+    """Yield, in order, the moves in staging that these entries followed, and their new versions."""
     selects = (_ITEM_CHANGES.format(table=table) for table in ("items", "past_items"))
     query = f"{' UNION ALL '.join(selects)} ORDER BY 1"
     return map(ItemChange._make, lookups.database.execute(query, (json_list(entries),)))
@@ -292,7 +292,7 @@ def item_changes(lookups: Lookups, entries: Collection[int]) -> Iterator[ItemCha
 def record_changes(
     lookups: Lookups, kind: type[_Record], entries: Collection[int]
 ) -> Iterator[tuple[int, _Record, _Record]]:
-    """The descriptions or rights that these entries replaced: the entry, the old and the new."""
+    """Yield the descriptions or rights that these entries replaced: entry, old and new."""
     table, decode = _RECORD_TABLES[kind], msgspec.json.Decoder(kind).decode
     for newer in (table, f"past_{table}"):
         query = _RECORD_CHANGES.format(table=table, newer=newer)

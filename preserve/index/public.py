@@ -95,7 +95,7 @@ class PublishedFile(NamedTuple):
 
 
 def published_file(lookups: Lookups, item: str) -> PublishedFile | None:
-    """None where the item is not published, or its published version has been taken back."""
+    """Return an item's published version, or None if it has none or that was taken back."""
     publication = lookups.publication(item)
     files = [stored.file for stored in lookups.versions(item)] if publication.version else []
     file = next((file for file in files if file.version == publication.version), None)
@@ -112,7 +112,7 @@ def ever_offered(lookups: Lookups, ids: Iterable[str]) -> set[str]:
 
 
 def require_available(catalogue: Catalogue) -> None:
-    """The gate of every public output. Raises UnavailableError if a change may be missing."""
+    """Raise UnavailableError if a change may be missing. Every public output passes here."""
     if findings := catalogue.damage():
         raise UnavailableError(
             "Part of the log cannot be read, and it may hold a restriction, so the public is given "
@@ -143,12 +143,12 @@ class PublicProjection:
         self._accumulating = dictionary.rules.terms.accumulating if dictionary else ()
 
     def item(self, id_: str) -> PublicItem | None:
-        """None alike for what is private and for what does not exist."""
+        """Return an item's public view, or None alike for one that is private or unknown."""
         item = self._lookups.item(id_)
         return self._project(item) if item else None
 
     def record(self, id_: str) -> PublicRecord | None:
-        """None alike for a harvested record that is deleted, private or unknown."""
+        """Return a harvested record's public view, or None alike if deleted, private or unknown."""
         record = self._harvests.record(id_)
         source = record and self._source(record.source)
         if not record or record.deleted or not source or source.private or source.removed:
@@ -166,16 +166,16 @@ class PublicProjection:
         )
 
     def items_within(self, folder: str) -> Iterator[PublicItem]:
-        """The public items at or below a path, in order."""
+        """Yield the public items at or below a path, in order."""
         return filter(None, map(self._project, self._lookups.items_within(folder)))
 
     def original(self, id_: str) -> StoredVersion | None:
-        """Where an offered file lies. Only its bytes are public, and not this record."""
+        """Return where an offered file lies. Only its bytes are public, and not this record."""
         item = self.item(id_)
         return self._lookups.version(id_, item.version) if item and item.offered else None
 
     def file_of(self, item: Item) -> PublishedFile | None:
-        """The version that the public sees of an item, if any. It costs less than `item`."""
+        """Return the version that the public sees of an item, if any. It costs less than `item`."""
         published = published_file(self._lookups, item.id)
         restrictions = self._inheritance.restrictions_on(item.id, item.path) if published else ()
         return None if in_effect(restrictions, self._inheritance.today) else published
@@ -201,7 +201,10 @@ class PublicProjection:
         )
 
     def _links(self, id_: str, terms: dict[str, tuple[Wording, ...]]) -> tuple[PublicLink, ...]:
-        """Those that lead outside. Headings depend on other records: see `PublicHeadings`."""
+        """Return the public links that lead outside.
+
+        Headings depend on other records: see `PublicHeadings`.
+        """
         links: dict[tuple[str, str, str], PublicLink] = {}
         for link in self._linked.of(id_, terms):
             match, target = link.match, link.target
@@ -230,7 +233,7 @@ class PublicProjection:
         return {term: values for term, values in shown.items() if values}
 
     def _as_published(self, present: Terms, published: PublishedFile) -> Terms:
-        """The description with the published version's embedded values in place of the latest."""
+        """Return the description with the published version's embedded values, not the latest."""
         offered = [
             (term, value)
             for term, values in present.items()
@@ -242,13 +245,13 @@ class PublicProjection:
         return apply_precedence(offered, self._accumulating)
 
 
-# MERGED: The headings that the public may see: those that two public records share.
-#
-# A heading with one public record would show that a private one has the same value.
 
 
 class PublicHeadings:
-    """Of one state of the archive, on one day."""
+    """The headings that the public may see on one day: those that two public records share.
+
+    A heading with one public record would show that a private one has the same value.
+    """
 
     def __init__(self, lookups: Lookups, public: PublicProjection) -> None:
         self._lookups = lookups
@@ -274,7 +277,7 @@ class PublicHeadings:
         return {id_ for iri in headings for id_ in self._unshared_holders(iri, changed) or ()}
 
     def _unshared_holders(self, iri: str, without: Collection[str] = ()) -> set[str] | None:
-        """A heading's public records, or None as soon as they are enough to show it.
+        """Return a heading's public records, or None as soon as they are enough to show it.
 
         Its id is made from its own spelling, so one of them must have that, and not a variant.
         """

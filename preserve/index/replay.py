@@ -51,7 +51,7 @@ _CHOOSE_VERSION = f"""
 
 
 class Replay:
-    """One package's records going into the catalogue, inside the caller's transaction."""
+    """Writes one package's records to the catalogue, inside the caller's transaction."""
 
     def __init__(self, lookups: Lookups, package: str, number: int) -> None:
         self._lookups = lookups
@@ -227,7 +227,7 @@ class Replay:
             self._put("retracted", key)
 
     def _choose_versions(self, items: set[str]) -> None:
-        """An item's present content is its highest version that counts."""
+        """Set each item's present content to its highest version that was not taken back."""
         self._execute_many(_CHOOSE_VERSION, ((item, self._number) for item in items))
 
     def _put_derivation(self, link: Derivation) -> None:

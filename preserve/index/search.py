@@ -23,12 +23,12 @@ _KEY = "SELECT key FROM items WHERE id = ?1 UNION ALL SELECT key FROM harvested 
 
 
 def labelled(lookups: Lookups, clause: Clause) -> set[str]:
-    """The targets of links that have a label with a clause's words."""
+    """Return the targets of links that have a label with a clause's words."""
     return set(lookups.column(_LABELLED, clause.phrase))
 
 
 def search(lookups: Lookups, query: Sequence[str]) -> Iterator[Hit]:
-    """The items that meet every clause, in order of path, and then the harvested records."""
+    """Yield the items that meet every clause, in order of path, and then the harvested records."""
     clauses = read_query(query)
     targets = {clause: found for clause in clauses if (found := labelled(lookups, clause))}
     conditions = [f"(key IN ({_WORDED}) OR id IN ({_LINKED}))"] * len(targets)
@@ -47,7 +47,7 @@ def search(lookups: Lookups, query: Sequence[str]) -> Iterator[Hit]:
 def _confirmed(
     lookups: Lookups, hits: Iterator[Hit], targets: dict[Clause, set[str]]
 ) -> Iterator[Hit]:
-    """The table of links lags behind edits, so each hit's links in force have the last word."""
+    """Yield the hits that their links in force confirm: the table of links lags behind edits."""
     from pyroaring import BitMap
 
     worded = {

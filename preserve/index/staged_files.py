@@ -121,7 +121,7 @@ def undone_versions(lookups: Lookups, size: int) -> Iterator[FileVersion]:
 
 
 def last_seen(lookups: Lookups, root: str, path: str) -> tuple[str, str] | None:
-    """A staged path's signature when it was last read, and the digest that it had."""
+    """Return a staged path's signature when it was last read, and the digest that it had."""
     query = "SELECT signature, sha256 FROM seen WHERE root = ? AND path = ?"
     row = lookups.database.execute(query, (root, path)).fetchone()
     return (row[0], row[1]) if row else None

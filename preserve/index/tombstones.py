@@ -22,17 +22,20 @@ class Withdrawn(Struct, frozen=True):
 
 
 def path_digest(path: str) -> str:
-    """What a purge keeps of a path: enough to know it again, and not to read it."""
+    """Return what a purge keeps of a path: enough to know it again, and not to read it."""
     return hashlib.sha256(paths.to_bytes(path)).hexdigest()
 
 
 def harvested_path(source: str, identifier: str) -> str:
-    """What stands for a harvested record's path. No item's starts with a slash."""
+    """Return what stands for a harvested record's path. No item's starts with a slash."""
     return f"/{source}/{identifier}"
 
 
 class TombstoneLookups:
-    """`exist` says whether there are any, which in most archives saves every other question."""
+    """Questions about what is withdrawn or purged.
+
+    `exist` says whether there is any, which in most archives saves every other question.
+    """
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
@@ -43,20 +46,23 @@ class TombstoneLookups:
         return bool(self._lookups.column(query))
 
     def withdrawn(self, reference: str) -> Withdrawn | None:
-        """By id or path. Of several that had one path, the last."""
+        """Return what is withdrawn with an id or a path.
+
+        Of several that had one path, it is the last.
+        """
         return next(reversed(self._withdrawn("id = ?1 OR path = ?1", reference)), None)
 
     def withdrawn_from(self, staged: str) -> Withdrawn | None:
-        """What came from a staged path, or lay at it."""
+        """Return the withdrawn item or folder that came from a staged path, or lay at it."""
         return next(reversed(self._withdrawn("origin = ?1 OR path = ?1", staged)), None)
 
     def withdrawn_with(self, sha256: str) -> Withdrawn | None:
-        """An item that has a version with these bytes."""
+        """Return a withdrawn item that has a version with these bytes."""
         condition = "id IN (SELECT item FROM versions WHERE sha256 = ?)"
         return next(iter(self._withdrawn(condition, sha256)), None)
 
     def withdrawn_within(self, path: str) -> list[Withdrawn]:
-        """All at or below a path, earliest first."""
+        """Return all that is withdrawn at or below a path, earliest first."""
         condition, values = within("path", path)
         return self._withdrawn(condition, *values)
 
@@ -75,7 +81,7 @@ class TombstoneLookups:
         return set(self._lookups.column("SELECT sha256 FROM traces WHERE size IS NULL"))
 
     def purged_with(self, sha256: str) -> list[str]:
-        """The subjects that had a purged file or path with this digest, earliest first."""
+        """Return the subjects that had a purged file or path with this digest, earliest first."""
         query = "SELECT subject FROM traces WHERE sha256 = ? ORDER BY since"
         return self._lookups.column(query, sha256)
 
@@ -83,7 +89,7 @@ class TombstoneLookups:
         return bool(self._lookups.column("SELECT 1 FROM traces WHERE size = ? LIMIT 1", size))
 
     def find(self, reference: str) -> TombstoneInfo | None:
-        """What stands in the place of an id or a path."""
+        """Return the tombstone of an id or a path."""
         if found := self.withdrawn(reference):
             return self.describe(found)
         query = "SELECT record, since FROM tombstones WHERE subject = ?"

@@ -48,14 +48,20 @@ class HarvestViewer:
         self.source = lru_cache(maxsize=4096)(self._source)
 
     def named(self, reference: str) -> list[Harvested]:
-        """Several sources may use one identifier. Those that still have it hide the others."""
+        """Return the records that an id or an identifier names.
+
+        Of several sources, those that still have it hide the others.
+        """
         if (ark := ids.parse_ark(reference)) and (record := self._harvests.record(ark)):
             return [record]
         found = list(self._harvests.records_where("identifier = ? ORDER BY key", reference.strip()))
         return list(filter(self.is_held, found)) or found[-1:]
 
     def find(self, reference: str) -> Harvested | None:
-        """Raises UsageError where it could be any of several."""
+        """Return the one record that a reference names.
+
+        Raises UsageError where it could be any of several.
+        """
         found = self.named(reference)
         if len(found) > 1:
             choices = ", ".join(f"{record.id} from {record.source}" for record in found)
@@ -63,11 +69,11 @@ class HarvestViewer:
         return found[0] if found else None
 
     def is_held(self, record: Harvested) -> bool:
-        """Whether it is neither deleted nor of a source that has been removed."""
+        """Return whether a record is neither deleted nor of a source that has been removed."""
         return not record.deleted and not self.source(record.source).removed
 
     def records_where(self, condition: str, *values: object) -> Iterator[HarvestedInfo]:
-        """Those that are held and meet an SQL condition, in the order of their first harvest."""
+        """Yield the held records that meet an SQL condition, in order of first harvest."""
         found = self._harvests.records_where(f"{condition} ORDER BY key", *values)
         return map(self.record, filter(self.is_held, found))
 
@@ -109,7 +115,7 @@ class Viewer:
         return LinkLookups(self._lookups)
 
     def find(self, reference: str) -> Item | Folder | Group:
-        """What an id or a path names. Raises NotFoundError."""
+        """Return what an id or a path names. Raises NotFoundError."""
         lookups = self._lookups
         if ark := ids.parse_ark(reference):
             if found := lookups.item(ark) or lookups.folder(ark) or lookups.group(ark):
@@ -136,7 +142,7 @@ class Viewer:
         raise NotFoundError(f"There is no {reference} in the archive. {self._hint(tidied)}")
 
     def scope(self, reference: str) -> str:
-        """The path that an item's or a folder's id or path names; for none, the whole archive."""
+        """Return the path of an item or a folder, or the empty one of the whole archive."""
         if reference in ("", ".", "/"):
             return ""
         found = self.find(reference)
@@ -145,13 +151,13 @@ class Viewer:
         return found.path
 
     def items_of(self, reference: str) -> list[Item]:
-        """An item, the items below a folder, or the members of a group."""
+        """Return an item, the items below a folder, or the members of a group."""
         if ids.parse_ark(reference) and isinstance(found := self.find(reference), Group):
             return list(filter(None, map(self._lookups.item, found.members)))
         return list(self._lookups.items_within(self.scope(reference)))
 
     def show(self, reference: str) -> SubjectInfo:
-        """All that is known of what an id, a path or an OAI identifier names, or its tombstone."""
+        """Return all about what an id, a path or an OAI identifier names, or its tombstone."""
         try:
             found = self.find(reference)
         except NotFoundError:
@@ -166,12 +172,12 @@ class Viewer:
         return self.folder(found) if isinstance(found, Folder) else self.group(found)
 
     def ls(self, reference: str) -> Iterator[ItemInfo]:
-        """The items at or below a path, in order."""
+        """Yield the items at or below a path, in order."""
         condition, values = within("path", self.scope(reference))
         return self.items_where(condition, *values)
 
     def log(self, only: int | None = None) -> Iterator[LogEntry]:
-        """The entries, oldest first, or the one with this number."""
+        """Yield the entries, oldest first, or the one with this number."""
         entries = self._lookups.entries
         logged = entries.at(only) if only else entries.after(0)
         for number, group in itertools.groupby(logged, lambda package: package.number):
@@ -262,7 +268,7 @@ class Viewer:
         )
 
     def items_where(self, condition: str, *values: object) -> Iterator[ItemInfo]:
-        """Those that meet an SQL condition, in order of path."""
+        """Yield the items that meet an SQL condition, in order of path."""
         # An item has no version where the package that holds its file could not be replayed.
         found = self._lookups.items_where(f"{condition} AND version > 0 ORDER BY path", *values)
         return map(self.item, found)

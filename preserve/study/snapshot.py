@@ -14,7 +14,8 @@ from msgspec import Struct
 
 from preserve.commit.run import Job
 from preserve.describe.companions import SNAPSHOTS
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
+from preserve.index.staged_files import newest_item_from
 from preserve.ingest.intake import IngestOptions
 from preserve.ingest.pipeline import ingest
 from preserve.model import clock
@@ -153,7 +154,7 @@ def snapshots(job: Job, only: str | None, settings: str | None) -> list[StudyCop
 def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
     """One zip file, so that a snapshot is in the archive whole or not at all."""
     catalogue, taken = job.catalogue, clock.now()
-    (after,) = catalogue.column("SELECT id FROM packages ORDER BY number DESC, rowid DESC LIMIT 1")
+    after = catalogue.entries.at(catalogue.head.number)[-1].id
     result = StudyCopy(
         study=name, path=f"{SNAPSHOTS}/{name}/{name}-{re.sub('[-:.]', '', taken)}.zip"
     )
@@ -190,8 +191,4 @@ def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
 
 def last_snapshot(lookups: Lookups, name: str) -> Item | None:
     """The newest that is still in the archive, wherever it has been moved."""
-    condition, values = within("origin", f"{SNAPSHOTS}/{name}")
-    newest = "(SELECT min(since) FROM versions WHERE item = items.id) DESC, origin DESC"
-    return next(
-        lookups.items(f"{condition} AND origin LIKE '%.zip' ORDER BY {newest}", *values), None
-    )
+    return newest_item_from(lookups, f"{SNAPSHOTS}/{name}", "zip")

@@ -31,7 +31,7 @@ def krater(archive, staging):
 
 
 def found(archive, *words):
-    return [(one.path or one.identifier, *one.found_by) for one in archive.search(*words)]
+    return [(hit.path or hit.identifier, *hit.found_by) for hit in archive.search(*words)]
 
 
 def test_the_commands_give_harvested_records_after_items_and_tell_them_apart(
@@ -61,7 +61,7 @@ def test_a_record_has_a_history_and_is_no_longer_found_once_it_is_deleted(archiv
     assert archive.show(krater.identifier, as_of=first + 1).metadata == {"title": ["Bowl"]}
     with pytest.raises(NotFoundError, match="was not in the archive after change 1"):
         archive.show(krater.id, as_of=1)
-    steps = [{one.field: one.new for one in step.changes} for step in archive.history(krater.id)]
+    steps = [{change.field: change.new for change in step.changes} for step in archive.history(krater.id)]
     assert [step["record"] for step in steps] == [["version 1"], ["version 2"], ["deleted"]]
     assert steps[1]["title"] == ["Bowl"]
 
@@ -106,7 +106,7 @@ def test_the_labels_of_accepted_links_count_as_words_while_the_value_stays(archi
     assert found(archive, "coverage:neapel") == [(JAR, "Naples")]
     for words in (["title:neapel"], ["neapel", "krater"], ["spelling"]):
         assert found(archive, *words) == []
-    assert [one.state for one in archive.show(krater.id).links] == ["review"]
+    assert [link.state for link in archive.show(krater.id).links] == ["review"]
 
     commit(archive, replace(match, state="accepted"), kind="review")
     archive.edit(JAR, set={"title": "Jar of Naples"})

@@ -43,12 +43,12 @@ class IndexedCard(Struct, frozen=True, gc=False):
 
 
 def folder_tag(path: str) -> Tag:
-    """What all items below a folder have. Its kind is shared with the folders beside it."""
+    """Return the tag of all items below a folder. Its kind is shared with sibling folders."""
     return (f"/{paths.parent(path)}", paths.name(path)) if path else ANY
 
 
 def link_kind(term: str) -> str:
-    """The kind of the tags of the links of one term's values."""
+    """Return the kind of the tags of the links of one term's values."""
     return f"{LINK} {term}"
 
 
@@ -59,7 +59,7 @@ def phase_term(lookups: Lookups) -> str:
 
 
 class CardMaker:
-    """The cards of one state of the archive, on one day."""
+    """Makes the cards of one state of the archive, on one day."""
 
     def __init__(self, lookups: Lookups, day: str) -> None:
         self._lookups = lookups
@@ -143,12 +143,15 @@ class CardMaker:
 
 
 def is_place(coverage: str) -> bool:
-    """Simple Dublin Core has one term for places and times, and times mostly have digits."""
+    """Return whether a value of `coverage` is a place.
+
+    The term also holds times, which mostly have digits.
+    """
     return not any(map(str.isdecimal, coverage))
 
 
 def _described(terms: _Terms, tagged: dict[str, str]) -> tuple[str, list[Tag]]:
-    """A card's date, and the tags that its values give it."""
+    """Return a card's date, and the tags that its values give it."""
     dates = next(
         ([value.text for value in terms[term]] for term in _DATES if terms.get(term)), [""]
     )

@@ -1,4 +1,4 @@
-"""Find, count and page through cards. Every answer is cut down to one person's sight first."""
+"""Search, count and page through the browse index. Every answer is limited to one access scope."""
 
 import bisect
 import itertools
@@ -46,7 +46,10 @@ _decode_card = msgspec.json.Decoder(Card).decode
 
 
 class WordSearch:
-    """One search. Its `keys` are not yet cut down to what is in sight."""
+    """One full-text search, in cards' own words and their links' labels.
+
+    Its `keys` are not yet limited to a scope.
+    """
 
     def __init__(
         self, cards: sqlite3.Connection, lookups: Lookups, scope: CollectionScope, words: str
@@ -67,7 +70,7 @@ class WordSearch:
         self.keys = BitMap.intersection(*met)
 
     def found_by(self, key: int) -> tuple[str, ...]:
-        """The names of the targets that gave a card a word which it lacks."""
+        """Return the names of the targets that gave a card a word which it lacks."""
         lacking = [clause for clause, keys in self._worded.items() if key not in keys]
         if not lacking:
             return ()
@@ -101,7 +104,7 @@ _OAI_PREFIX = re.compile(r"\Aoai:\S+:(?=ark:)", re.IGNORECASE)
 
 
 class BrowseIndex:
-    """`_visible` has at most one of each item's two cards."""
+    """The browse index as one access scope sees it, with at most one of each item's two cards."""
 
     def __init__(self, cards: sqlite3.Connection, lookups: Lookups, scope: CollectionScope) -> None:
         self._cards = cards
@@ -154,7 +157,7 @@ class BrowseIndex:
         )
 
     def organisations(self) -> list[Organisation]:
-        """The sources that have the most records."""
+        """Return the sources that have the most records."""
         records = self._visible - self._tagged(OWN)
         sources = self._commonest("source", records) if records else []
         return [
@@ -171,7 +174,7 @@ class BrowseIndex:
         return self._visible & self._tagged((LINK, target))
 
     def first(self, keys: BitMap) -> Card | None:
-        """The card of the oldest of these."""
+        """Return the oldest of some cards."""
         rows = self._cards.execute(_CARD, (keys.min(),)) if keys else ()
         return next((_decode_card(card) for (card,) in rows), None)
 
@@ -183,7 +186,7 @@ class BrowseIndex:
         return next((_decode_card(card) for key, card in rows if key in self._visible), None)
 
     def sharing(self, relation: str, collection: str, most: int) -> list[Card]:
-        """The first items of a collection that are related to one thing, such as a find."""
+        """Return the first items of a collection that are related to one thing, such as a find."""
         return self._page(self.below(collection) & self._tagged(("relation", relation)), 0, most)
 
     def _tagged(self, tag: Tag) -> BitMap:
@@ -197,7 +200,7 @@ class BrowseIndex:
         return named
 
     def identified(self, words: str) -> BitMap:
-        """The cards of what is so named, or of all in such a folder."""
+        """Return the cards of what an id or an address names, or of all in such a folder."""
         named = self.named(words)
         if named and (folder := self._lookups.folder(named[-1])):
             return self.below(folder.path)
@@ -206,12 +209,12 @@ class BrowseIndex:
         return self._visible & BitMap(found)
 
     def _organisation(self, source: str) -> str:
-        """From a card in sight, so that nothing is learnt of a private source."""
+        """Return a source's name from a visible card, so that a private source stays unknown."""
         card = self.first(self._visible & self._tagged(("source", source)))
         return card.organisation if card else ""
 
     def _span(self, keys: BitMap) -> list[str]:
-        """The first and the last year."""
+        """Return the first and the last year of some cards."""
         ends = (itertools.islice(self._shared("year", keys, way), 1) for way in ("ASC", "DESC"))
         return sorted({year for end in ends for year, _ in end})
 
@@ -255,7 +258,10 @@ class BrowseIndex:
         return {facet: values[_kind(facet)] for facet in facets}
 
     def _commonest(self, kind: str, found: BitMap, wanted: int = 0) -> list[FacetValue]:
-        """Tags are tried by their count in all the archive, until none left could be among them."""
+        """Return the commonest tags of one kind among some cards.
+
+        Tags are tried by their count in all the archive, until none left could be among them.
+        """
         best: list[tuple[int, str]] = []
         wanted = wanted or MOST_VALUES
         query = "SELECT count, value, keys FROM tags WHERE kind = ? ORDER BY count DESC, value"

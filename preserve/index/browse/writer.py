@@ -1,4 +1,4 @@
-"""Open the index, once it has caught up with the catalogue and with the calendar."""
+"""Bring the browse index up to date with the catalogue and the calendar."""
 
 import bisect
 import itertools
@@ -90,13 +90,13 @@ def _catch_up(
 
 
 def tagged(database: sqlite3.Connection, tag: Tag) -> BitMap:
-    """The keys of the cards that have a tag."""
+    """Return the keys of the cards that have a tag."""
     row = database.execute("SELECT keys FROM tags WHERE kind = ? AND value = ?", tag).fetchone()
     return BitMap.deserialize(row[0]) if row else BitMap()
 
 
 class CardWriter:
-    """Take out what is old, put in what is new, and then `finish`."""
+    """Removes and adds cards inside the caller's transaction. Call `finish` at the end."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
@@ -150,7 +150,7 @@ class CardWriter:
         self._stale_blocks.add(bisect.bisect_right(self._block_starts, path) - 1)
 
     def _rewrite_block(self, first: str, *following: str) -> None:
-        """List a block's cards afresh, and start another each time that it is full."""
+        """List a block's cards afresh, and start another block each time that one is full."""
         execute, ends = self._database.execute, (first, *following)
         in_block = "FROM cards WHERE path >= ?" + (" AND path < ?" if following else "")
         (count,) = execute(f"SELECT count(*) {in_block}", ends).fetchone()

@@ -1,4 +1,4 @@
-"""Open a graph: it catches up on use, and rebuilds itself when it must."""
+"""Open a graph's newest snapshot, catching up or rebuilding it when it must."""
 
 import contextlib
 import os
@@ -29,15 +29,15 @@ Graph: TypeAlias = WholeGraph | PublicGraph
 def open_snapshot(
     catalogue: Catalogue, progress: OnProgress, bundles: bool
 ) -> contextlib.AbstractContextManager[Snapshot]:
-    """The whole graph, as `open_graph` gives it."""
+    """Open the whole graph, as `open_graph` does."""
     return open_graph(catalogue, WholeGraph(bundles), progress)
 
 
 @contextlib.contextmanager
 def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iterator[Snapshot]:
-    """A read-only store that is at least as far on as the catalogue, and does not change.
+    """Open a read-only store that is at least as far on as the catalogue, and does not change.
 
-    Raises SpoiltCacheError, after which another try starts afresh.
+    Raises CorruptCacheError, after which another try starts afresh.
     """
     with contextlib.ExitStack() as held:
         with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
@@ -50,7 +50,10 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
 def hold_if_ready(
     catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
-    """The same, if a store has already reached an entry. It needs the catalogue no further."""
+    """Hold a snapshot that has already reached an entry, if there is one.
+
+    It needs the catalogue no further.
+    """
     with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
         snapshot = _hold_current(folder, catalogue, graph, number, held)
     held.enter_context(_discarded_if_damaged(snapshot))
@@ -58,7 +61,7 @@ def hold_if_ready(
 
 
 def omissions(state: SnapshotState) -> list[Finding]:
-    """A finding for each package that is in the catalogue and not in a snapshot."""
+    """Return a finding for each package that is in the catalogue and not in a snapshot."""
     return [
         Finding("package-damaged", name, f"{why} Its provenance is left out. {REMEDY}", "error")
         for name, why in state.unloaded.items()
@@ -112,7 +115,7 @@ def _suffices(state: SnapshotState, graph: Graph, number: int) -> bool:
 
 
 def is_sound(state: SnapshotState, catalogue: Catalogue) -> bool:
-    """Whether it was made from this log, and nothing that it had to do without is mended."""
+    """Return whether a snapshot is of this log, and nothing that it omits has been repaired."""
     if not catalogue.log.holds(state.head):
         return False
     if state.head.number < catalogue.last_revision():
@@ -138,7 +141,7 @@ def _using_cache(catalogue: Catalogue, graph: Graph) -> Iterator[str]:
 
 @contextlib.contextmanager
 def writing(folder: str, progress: OnProgress) -> Iterator[None]:
-    """Be this machine's one writer of a graph."""
+    """Take the lock of this machine's one writer of a graph."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(os.path.join(folder, "writer.lock"))
@@ -155,7 +158,7 @@ def writing(folder: str, progress: OnProgress) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _discarded_if_damaged(snapshot: Snapshot | None) -> Iterator[None]:
-    """Damage inside a table shows only when that part of it is read."""
+    """Discard a snapshot that proves damaged, which shows only when that part of it is read."""
     try:
         yield
     except (OSError, RuntimeError) as error:

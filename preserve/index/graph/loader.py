@@ -1,4 +1,4 @@
-"""Put TriG into a store in batches, so that memory stays flat and files stay few."""
+"""Read packages' provenance, and write statements to a store in batches that keep memory flat."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _STATEMENT_END = b" .\n"  # no literal holds a line break
 
 
 class TrigLoader:
-    """Takes whole TriG documents or statements. They are in the store after `finish`."""
+    """Loads whole TriG documents or statements in batches. They are in the store after `finish`."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -41,7 +41,7 @@ class TrigLoader:
 
 
 def read_bundle(storage: Storage, package: PackageRef) -> bytes:
-    """A package's `provenance.trig`. Raises DamageError."""
+    """Return a package's `provenance.trig`, verified by its digest. Raises DamageError."""
     sha256 = read_manifest(storage, package.name, package.digest).get(layout.PROVENANCE, "")
     name = f"{package.name}/{layout.PROVENANCE}"
     bundle = b"".join(verified(storage, name, sha256))
@@ -51,7 +51,7 @@ def read_bundle(storage: Storage, package: PackageRef) -> bytes:
 
 
 def pieces(trig: bytes, size: int) -> Iterator[bytes]:
-    """Whole documents of about a size, that together say the same as a bundle in either form."""
+    """Split a bundle, in either form, into whole documents of about a size."""
     start = trig.index(b"{") + 1
     head, end = trig[:start], trig.find(b"\n}\n")
     while (cut := trig.find(_STATEMENT_END, start + size, end)) > 0:
@@ -62,7 +62,7 @@ def pieces(trig: bytes, size: int) -> Iterator[bytes]:
 
 
 def for_default_graph(bundle: bytes, number: int) -> bytes:
-    """The same statements with no graph name, and the number of the entry that committed them.
+    """Return a bundle's statements with no graph name, and with their entry's number.
 
     Oxigraph's own union of graphs would repeat a statement for each bundle that makes it.
     """

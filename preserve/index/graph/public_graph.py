@@ -44,7 +44,7 @@ _REPORT_EVERY = 500
 
 
 class PublicStatements:
-    """Turtle, by subject. What items share, their formats and folders, is given only once."""
+    """Writes public records as Turtle, by subject, and shared formats and folders only once."""
 
     def __init__(self, public: PublicProjection, headings: PublicHeadings) -> None:
         self._public = public
@@ -52,7 +52,7 @@ class PublicStatements:
         self._emitted: set[str] = set()
 
     def about(self, id_: str) -> dict[str, bytes]:
-        """An item or a harvested record with all that it leads to; nothing unless it is public."""
+        """Return a public item or harvested record with all that it leads to, or else nothing."""
         if item := self._public.item(id_):
             statements, links = self._item_statements(item), item.links + self._headings.of(item)
         elif record := self._public.record(id_):
@@ -189,7 +189,7 @@ def _format_pairs(found: Format) -> list[Pair]:
 
 
 class PublicGraph(Struct, frozen=True):
-    """What the public may see on one day. An embargo ends with no entry in the log."""
+    """The graph of what the public may see on one day. An embargo ends with no entry in the log."""
 
     FOLDER: ClassVar = "public-graph-1"
 
@@ -201,7 +201,7 @@ class PublicGraph(Struct, frozen=True):
     def catch_up(
         self, store: Store, catalogue: Catalogue, before: SnapshotState | None, progress: OnProgress
     ) -> SnapshotState:
-        """Bring a store up to date. The catalogue must be held still."""
+        """Bring a store up to date. The catalogue must be in a snapshot."""
         public = PublicProjection(catalogue, self.day)
         headings = PublicHeadings(catalogue, public)
         statements = PublicStatements(public, headings)
@@ -218,12 +218,12 @@ class PublicGraph(Struct, frozen=True):
 
 
 def _basis() -> str:
-    """A store that was made by other rules is made again."""
+    """Return the release and the schema. A store that was made by others is made again."""
     return f"{VERSION} {database.FILE_NAME}"
 
 
 def _touched(catalogue: Catalogue, before: SnapshotState, day: str) -> set[str] | None:
-    """The items that may look different now, or None if any may."""
+    """Return the items that may look different now, or None if any may."""
     number = before.head.number
     if catalogue.has_dictionary_after(number) or before.release != _basis():
         return None

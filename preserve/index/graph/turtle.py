@@ -21,12 +21,12 @@ ENRICHED_LABEL = PRESERVE + "enrichedLabel"
 
 
 def term_iri(term: str) -> str:
-    """The property for a DCMI term, or for a spreadsheet's own heading."""
+    """Return the property for a DCMI term, or for a spreadsheet's own heading."""
     return DCTERMS + term if is_term(term) else COLUMN + segment(term)
 
 
 def tagged(text: str, language: str) -> str:
-    """A value as a literal, with its language where RDF can state that."""
+    """Return a value as a literal, with its language where RDF can state that."""
     tag = language and language_tag(language)
     return literal(text) + (tag and f"@{tag.lower()}")
 
@@ -39,7 +39,10 @@ def value_pairs(terms: Mapping[str, Sequence[Value | Wording]]) -> Iterator[Pair
 
 
 def is_iri(text: str) -> bool:
-    """A target is named by someone else, and one bad name must not spoil a graph."""
+    """Return whether text is a valid IRI.
+
+    Others name our targets, and one bad name must not spoil a graph.
+    """
     try:
         NamedNode(text)
     except ValueError:
@@ -48,7 +51,7 @@ def is_iri(text: str) -> bool:
 
 
 def label_pairs(target: LinkTarget) -> list[Pair]:
-    """None for a heading, whose label is some record's value."""
+    """Return a target's labels. A heading has none, since its label is some record's value."""
     labels = () if target.kind == "heading" else (Wording(target.label), *target.labels)
     return [(ENRICHED_LABEL, tagged(*label)) for label in labels if label.text]
 

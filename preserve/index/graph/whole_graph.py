@@ -1,4 +1,4 @@
-"""Bring a store from one place in the log to the place that the catalogue has reached."""
+"""The whole graph: every package's provenance, and the statements that hold now."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import ClassVar, TypeAlias
@@ -48,6 +48,7 @@ from preserve.package.identifiers import decision_id
 from preserve.package.markup import iri, literal, shown
 from preserve.package.namespaces import COLUMN, DCTERMS, PREMIS, PRESERVE
 from preserve.package.provenance.entities import format_iri
+from preserve.model.changes import Change
 
 _PATH = PRESERVE + "path"
 _UNIDENTIFIED = f"<{PRESERVE}unidentified>"
@@ -59,7 +60,10 @@ _PREDICATES += (ENRICHED_LABEL, *RELATIONS.values())
 
 
 class CurrentStatements:
-    """The statements about each subject, match and target, from one state of the catalogue."""
+    """The statements that hold now about each subject, match and target.
+
+    A later change could make them false, so no package has them.
+    """
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
@@ -69,14 +73,14 @@ class CurrentStatements:
         self.inherited = tuple(self._inheritance.terms)
 
     def subjects(self) -> list[str]:
-        """The ids of all that there is, in the order in which the catalogue's file holds them."""
+        """Return every id, in the order in which the catalogue's file holds them."""
         found: list[str] = []
         for table in ("items", "folders", "groups", "harvested", "matches"):
             found += self._lookups.column(f"SELECT id FROM {table} NOT INDEXED")
         found += filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
         return found
 
-    def touched_by(self, record: Record) -> Iterator[str]:
+    def affected_by(self, record: Record) -> Iterator[str]:
         """Yield the ids of all whose statements a record may have altered."""
         if isinstance(record, Folder | Group | Harvested):
             yield record.id
@@ -91,14 +95,17 @@ class CurrentStatements:
         else:
             yield from content_touched_by(self._lookups, self.inherited, record)
 
+    def touched_by(self, change: Change) -> Iterator[str]:
+        return (id_ for record in change.records for id_ in self.affected_by(record))
+
     def dictionaries(self) -> bytes:
-        """The number of each dictionary version."""
+        """Return Turtle that numbers each dictionary version."""
         ids = self._lookups.column("SELECT id FROM dictionaries ORDER BY version")
         lines = (f"{iri(id_)} <{PRESERVE}versionNumber> {n} .\n" for n, id_ in enumerate(ids, 1))
         return "".join(lines).encode()
 
     def about(self, subject: str) -> bytes:
-        """Turtle; none for what has been removed."""
+        """Return a subject's Turtle, which is empty for one that has been removed."""
         return turtle(subject, [*self._pairs(subject)] or [*self._harvest_and_link_pairs(subject)])
 
     def _harvest_and_link_pairs(self, subject: str) -> Iterator[Pair]:
@@ -165,7 +172,7 @@ class CurrentStatements:
 
 
 def _subjects_in(store: Store) -> Iterator[str]:
-    """The ids of every item, folder and group that the store has heard of."""
+    """Yield the ids of every item, folder and group that the store has heard of."""
     kind = NamedNode(PREMIS + "IntellectualEntity")
     for quad in store.quads_for_pattern(None, None, kind, DefaultGraph()):
         if isinstance(quad.subject, NamedNode):
@@ -190,13 +197,13 @@ class WholeGraph(Struct, frozen=True):
     def catch_up(
         self, store: Store, catalogue: Catalogue, before: SnapshotState | None, progress: OnProgress
     ) -> SnapshotState:
-        """Load what is new since `before`, or everything. The catalogue must be held still."""
+        """Load what is new since `before`, or everything. The catalogue must be in a snapshot."""
         new = packages_after(catalogue, before.head.number if before else 0)
         unloaded = dict(before.unloaded) if before else {}
         unloaded |= _load(store, catalogue, new, "Loading provenance", for_default_graph, progress)
         current = CurrentStatements(catalogue)
         if before:
-            subjects = subjects_since(catalogue, before.head.number, current.touched_by)
+            subjects = subjects_since(catalogue, before.head.number, current.affected_by)
             if subjects is None:  # a package was damaged after its replay, and may touch anything
                 subjects = {*current.subjects(), *_subjects_in(store)}
             if before.inherited != current.inherited:
@@ -230,7 +237,7 @@ def _load(
     shape: Callable[[bytes, int], bytes],
     progress: OnProgress,
 ) -> dict[str, str]:
-    """Returns why each package that had to be left out was."""
+    """Load packages' provenance, and return the reason for each that had to be left out."""
     unloaded = {}
     loader = TrigLoader(store)
     done, total = 0, sum(files for _, files, _ in packages)

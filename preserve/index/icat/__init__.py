@@ -46,7 +46,10 @@ def audit_avus(
 
 
 def check_avus(catalogue: Catalogue) -> list[Check]:
-    """For `doctor`: whether the AVUs have reached the log. Nothing for an archive on a disk."""
+    """Check, for `doctor`, whether the AVUs have reached the log.
+
+    An archive on a disk has no such check.
+    """
     if not is_address(catalogue.log.storage.location):
         return []
     from preserve.index.icat.writer import REMEDY, AvuWatermark

@@ -1,4 +1,4 @@
-"""Which AVUs an item should have, and which its data object has."""
+"""Work out which AVUs an item should have, and compare them with those of its data object."""
 
 import itertools
 import re
@@ -50,7 +50,7 @@ class ItemAvus:
         self._inheritance = Inheritance(lookups)
 
     def of(self, id_: str, version: int) -> Pairs:
-        """None for a version that is not the present one of a present item."""
+        """Return a version's AVUs. Only the present version of a present item has any."""
         item, stored = self._lookups.item(id_), self._lookups.current(id_)
         if not item or not stored or stored.file.version != version:
             return frozenset()
@@ -67,7 +67,7 @@ class ItemAvus:
 def read_attributes(
     zone: Zone, collection: str, names: Iterable[str] | None = None
 ) -> defaultdict[str, set[tuple[str, str]]]:
-    """Our attributes and values on these data objects, or on all, by name below a collection."""
+    """Read our AVUs on some data objects, or on all, by name below a collection."""
     columns, ours = (DataObjectMeta.name, DataObjectMeta.value), DataObjectMeta.units == AVU_UNIT
     actual: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
     if names is None:
@@ -103,7 +103,7 @@ class _StoredName(Struct):
 
 
 def touched_since(catalogue: Catalogue, number: int) -> set[str] | None:
-    """The ids of the items, or None where it may be any."""
+    """Return the ids whose AVUs later entries may have changed, or None where it may be any."""
 
     # A purge gives data objects new names, and a repair may have made a lost one afresh.
     if catalogue.last_revision() > number or catalogue.entries.of_kind("repair", after=number):
@@ -116,7 +116,7 @@ def touched_since(catalogue: Catalogue, number: int) -> set[str] | None:
 
 
 def versions_of(catalogue: Catalogue, items: set[str] | None) -> dict[str, list[int]]:
-    """By package, the rows of every version of these items, or of all."""
+    """Return the rows of every version of these items, or of all, by package."""
     query, run = "SELECT package, rowid FROM versions", catalogue.database.execute
     rows: Iterator[tuple[str, int]] = (
         run(query)
@@ -142,7 +142,10 @@ def files_in(catalogue: Catalogue, rows: list[int]) -> Files:
 def differing_avus(
     catalogue: Catalogue, copy: Storage, reached: int, packages: Mapping[str, Container[str] | None]
 ) -> Iterator[Finding]:
-    """A finding for each object, in a copy that has `reached` an entry. Raises StorageError."""
+    """Yield a finding for each object with wrong AVUs, in a copy that has `reached` an entry.
+
+    Raises StorageError.
+    """
     address = parse_address(copy.location)
     # A replica rightly has older values for what has changed since it was last brought up to date.
     changed = touched_since(catalogue, reached) if reached < catalogue.head.number else set()

@@ -1,4 +1,4 @@
-"""Compare the AVUs that data objects have with those that they should, and write the difference."""
+"""Write the AVUs that data objects lack, and keep in iRODS how far that has got."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -35,7 +35,10 @@ _FEW = 20  # up to this many objects of a package are asked about one by one
 
 
 class AvuWatermark:
-    """AVUs on the archive's collection, each a place in the log. The earliest one counts."""
+    """How far the AVUs have got, kept on the archive's collection for any machine to go on from.
+
+    Of several, the earliest counts.
+    """
 
     def __init__(self, log: Log) -> None:
         address = parse_address(log.storage.location)
@@ -79,7 +82,7 @@ def _format_head(place: Head) -> str:
 
 
 def _parse_head(value: str, log: Log) -> Head:
-    """A mark of another log says nothing of this one."""
+    """Return the place in the log that a mark names. A mark of another log counts as the start."""
     number, _, digest = value.partition(" ")
     if number.isascii() and number.isdecimal() and log.holds(place := Head(int(number), digest)):
         return place
@@ -87,7 +90,10 @@ def _parse_head(value: str, log: Log) -> Head:
 
 
 class AvuWriter:
-    """For one copy in iRODS. The catalogue may be that of another copy of the same archive."""
+    """Writes the AVUs of one copy in iRODS.
+
+    The catalogue may be that of another copy of the same archive.
+    """
 
     def __init__(self, catalogue: Catalogue, storage: Storage, progress: OnProgress) -> None:
         address = parse_address(storage.location)
@@ -101,7 +107,10 @@ class AvuWriter:
         self._was_refused = False
 
     def catch_up(self, everything: bool) -> ReindexResult:
-        """Raises StorageError or DamageError, leaving a mark from which to go on."""
+        """Bring the AVUs up to date.
+
+        Raises StorageError or DamageError, leaving a mark from which to go on.
+        """
         catalogue = self._catalogue
         place = self._start = self._log.start if everything else self._start
         catalogue.catch_up()
@@ -117,7 +126,10 @@ class AvuWriter:
         return self._result
 
     def _reached_in_copy(self, place: Head) -> Head:
-        """A replica may be behind the catalogue, and what it lacks is still to do."""
+        """Return how much of a place in the log this copy holds.
+
+        What a replica lacks is still to do.
+        """
         if self._log.holds(place):
             return place
         last = self._log.entry(max(self._log.numbers(), default=0))

@@ -1,1 +1,1 @@
-"""The register: all that is or ever was public, with the time of its last public change."""
+"""The index of all that is or was public, for OAI-PMH, Linked Data and sitemaps."""

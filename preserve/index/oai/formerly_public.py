@@ -16,7 +16,10 @@ _GROUP_RECORDS = (
 
 
 class FormerlyPublic:
-    """Each answer is None alike for what was never public and for what never existed."""
+    """Says what has stopped being public.
+
+    Each answer is None alike for what was never public and for what never existed.
+    """
 
     def __init__(self, catalogue: Catalogue, oai_index: OaiIndex) -> None:
         self._catalogue = catalogue
@@ -40,7 +43,7 @@ class FormerlyPublic:
         return None
 
     def gone_set(self, spec: str) -> GoneView | None:
-        """The same for a folder or a harvested source, by the spec of its set."""
+        """Return what may be said of a folder's or a source's set that is no longer public."""
         had_members = self._oai_index.id_at(OaiSelection(spec, deleted=True), 0) is not None
         return GoneView("") if had_members and not self._oai_index.set(spec) else None
 
@@ -58,7 +61,10 @@ class FormerlyPublic:
         return self._oai_index.had_folder(id_) and not self._public_path(id_)
 
     def _has_group_gone(self, id_: str) -> bool:
-        """A group is public while one of its members is."""
+        """Return whether a group was public and is not now.
+
+        It is public while one of its members is.
+        """
         catalogue = self._catalogue
         records = catalogue.column(_GROUP_RECORDS, id_)
         groups = (msgspec.json.decode(record, type=Group) for record in records)

@@ -1,4 +1,4 @@
-"""Ask the register."""
+"""Read the OAI index: its entries, page by page, and its sets."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -66,13 +66,13 @@ class OaiSelection(Struct, frozen=True):
 
 
 class OaiIndex:
-    """One state of the register. Datestamps are UTC to the second: `2026-01-31T09:30:00Z`."""
+    """One state of the OAI index. Datestamps are UTC to the second: `2026-01-31T09:30:00Z`."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._execute = database.execute
 
     def entry(self, id_: str) -> OaiEntry | None:
-        """None alike for what was never public and for what does not exist."""
+        """Return an id's entry, or None alike for what was never public or never existed."""
         row = self._execute("SELECT * FROM entries WHERE id = ?", (id_,)).fetchone()
         return self._entry(*row) if row else None
 
@@ -92,7 +92,7 @@ class OaiIndex:
         return str(row[0]) if row else None
 
     def page(self, selection: OaiSelection, after: str = "", limit: int = _BATCH) -> list[OaiEntry]:
-        """The first entries whose ids come after one, in the order of ids."""
+        """Return the first entries whose ids come after one, in the order of ids."""
         members, values = self._members(selection, after)
         rows = self._execute(
             "SELECT id, kind, listed.datestamp, spec, public, gone "
@@ -108,21 +108,21 @@ class OaiIndex:
         ]
 
     def entries(self, selection: OaiSelection) -> Iterator[OaiEntry]:
-        """All of them, a page at a time."""
+        """Yield all the entries of a selection, reading a page at a time."""
         after = ""
         while page := self.page(selection, after):
             yield from page
             after = page[-1].id
 
     def id_at(self, selection: OaiSelection, offset: int) -> str | None:
-        """The id at a place in a list, from 0. It leads from a page's number to its `after`."""
+        """Return the id at a place in a list, from 0, to turn a page's number into its `after`."""
         members, values = self._members(selection)
         query = f"{members} ORDER BY id LIMIT 1 OFFSET :offset"
         row = self._execute(query, values | {"offset": offset}).fetchone()
         return str(row[0]) if row else None
 
     def datestamps(self, selection: OaiSelection, offset: int, limit: int) -> list[tuple[str, str]]:
-        """Ids and their datestamps from a place in a list, without the cost of their records."""
+        """Return ids and their datestamps from a place in a list, without their records."""
         members, values = self._members(selection)
         query = f"{members} ORDER BY id LIMIT :limit OFFSET :offset"
         rows = self._execute(query, values | {"offset": offset, "limit": limit})
@@ -133,18 +133,18 @@ class OaiIndex:
         return int(self._execute(f"SELECT count(*) FROM ({members})", values).fetchone()[0])
 
     def span(self, selection: OaiSelection) -> tuple[str, str]:
-        """The earliest and the latest datestamp, which are empty where there is no entry."""
+        """Return the earliest and the latest datestamp, which are empty where there is no entry."""
         members, values = self._members(selection)
         query = f"SELECT min(datestamp), max(datestamp) FROM ({members})"
         first, last = self._execute(query, values).fetchone()
         return first or "", last or ""
 
     def set(self, spec: str) -> PublicSet | None:
-        """None alike for a set that is private and for one that does not exist."""
+        """Return a set, or None alike for one that is private and for one that does not exist."""
         return next(iter(self._sets("spec = ?", spec)), None)
 
     def sets(self, after: str = "", limit: int = -1, parent: str | None = None) -> list[PublicSet]:
-        """The first sets whose specs come after one: of all, or of those directly in a set."""
+        """Return the first sets after a spec: of all, or of those directly in a set."""
         if parent is None:
             return self._sets("spec > ? ORDER BY spec LIMIT ?", after, limit)
         return self._sets("parent = ? AND spec > ? ORDER BY spec LIMIT ?", parent, after, limit)
@@ -173,7 +173,10 @@ class OaiIndex:
         }
 
     def _lists_purged(self, selection: OaiSelection) -> bool:
-        """A purge erases where an item lay, and perhaps the set itself, so every set is told."""
+        """Return whether a list includes purged records.
+
+        A purge erases where an item lay, and perhaps the set itself, so every set does.
+        """
         return set_specs.is_spec(selection.spec) and bool(
             selection.start
             or self._execute("SELECT 1 FROM sets WHERE spec = ?", (selection.spec,)).fetchone()

@@ -18,7 +18,7 @@ _SPEC = re.compile(rf"{ITEMS}(:[\w.~-]+)*|{HARVESTED}(:[\w.~-]+)?", re.ASCII)
 
 @lru_cache(maxsize=4096)
 def folder_spec(path: str) -> str:
-    """The root's is that of all the archive's own items."""
+    """Return the spec of a folder's set. The root's is that of all the archive's own items."""
     return ":".join((ITEMS, *map(_escaped, path.split("/")))) if path else ITEMS
 
 
@@ -27,19 +27,22 @@ def source_spec(name: str) -> str:
 
 
 def is_spec(text: str) -> bool:
-    """Whether a set of ours could have this spec."""
+    """Return whether a set of ours could have this spec."""
     return bool(_SPEC.fullmatch(text))
 
 
 def named_by(spec: str) -> str:
-    """The path of the folder, or the name of the source. Empty for the two outermost sets."""
+    """Return the folder's path or the source's name in a spec.
+
+    It is empty for the two outermost sets.
+    """
     below = spec.partition(":")[2].replace(":", "/").replace("~", "%")
     return paths.from_bytes(unquote_to_bytes(below))
 
 
 @lru_cache(maxsize=4096)
 def lineage(spec: str) -> tuple[str, ...]:
-    """A set and those that hold it, innermost first, down to the empty spec, which is all."""
+    """Return a set and those that hold it, innermost first, down to the empty spec of all."""
     return (spec, *lineage(spec.rpartition(":")[0])) if spec else ("",)
 
 

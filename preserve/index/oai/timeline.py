@@ -41,7 +41,7 @@ class Moment(NamedTuple):
 
 
 class _ChangePoints(NamedTuple):
-    """Numbers of entries, and the last days of restrictions."""
+    """When a record may have changed: the numbers of entries, and the last days of restrictions."""
 
     numbers: set[int]
     last_days: set[str]
@@ -65,7 +65,7 @@ class PublicTimeline:
         self._lifting = cache(self._after_embargo)
 
     def of(self, ids: Iterable[str]) -> dict[Moment, list[str]]:
-        """For each moment, those of the ids that it may have changed."""
+        """Return, for each moment, those of the ids that it may have changed."""
         by_number, found = defaultdict[int, list[str]](list), defaultdict[Moment, list[str]](list)
         ordered = sorted(ids)
         for start in range(0, len(ordered), _BATCH):
@@ -80,7 +80,10 @@ class PublicTimeline:
         return found
 
     def at(self, number: int) -> Moment:
-        """A writer's wrong clock must not end an embargo, so no day is later than today."""
+        """Return an entry's moment.
+
+        A writer's wrong clock must not end an embargo, so no day is later than today.
+        """
         time = self._times[number]
         return Moment(number, min(time[:10], self._today), f"{time[:19]}Z")
 
@@ -122,7 +125,7 @@ class PublicTimeline:
             yield id_, _ChangePoints({number for number in numbers if number >= first[id_]}, days)
 
     def _of_folder(self, path: str) -> _ChangePoints:
-        """When what a folder passes down may have changed, with all that it is passed."""
+        """Return when what a folder passes down, or is passed, may have changed."""
         if not path:
             return _ChangePoints(set(), set())
         above = self._above(paths.parent(path))
@@ -139,13 +142,16 @@ class PublicTimeline:
         )
 
     def _last_days(self, subjects: list[str]) -> Iterator[tuple[str, str]]:
-        """Each subject with the last day of each restriction that it has or had."""
+        """Yield each subject with the last day of each restriction that it has or had."""
         rows = self._rows("rights", "subject", subjects, "record")
         rows += self._rows("descriptions", "subject", subjects, f"iif({HAS_AVAILABLE}, record, 0)")
         return ((id_, day) for id_, _, _, record in rows if record for day in last_days(record))
 
     def _of_source(self, name: str) -> set[int]:
-        """Most harvests move a source's place in its list, and nothing more."""
+        """Return the entries that changed how a source looks.
+
+        Most harvests only move its place in its list.
+        """
         rows = sorted(self._rows("sources", "name", [name], "record"))
         sources = ((row[1], msgspec.json.decode(row[3], type=HarvestSource)) for row in rows)
         return _changes(
@@ -158,7 +164,10 @@ class PublicTimeline:
         return {number for _, since, until, _ in rows for number in (since, until)}
 
     def _rows(self, table: str, key: str, wanted: list[str], column: str = "0") -> list[Any]:
-        """The key, since, until and one column of rows past and present. These last until 0."""
+        """Return the key, since, until and one column of past and present rows.
+
+        Present ones have `until` 0.
+        """
         where = f"WHERE {key} {IN_LIST}"
         query = (
             f"SELECT {key}, since, 0, {column} FROM {table} {where} UNION ALL "
@@ -169,11 +178,11 @@ class PublicTimeline:
 
 
 def embargo_ended(lookups: Lookups, first: str, last: str) -> bool:
-    """Whether a restriction, past or present, holds on one day and not on a later one."""
+    """Return whether a restriction, past or present, holds on one day and not on a later one."""
     ends = all_last_days(lookups, with_past=True) if first < last else ()
     return any(first <= day < last for _, day in ends)
 
 
 def _changes(states: Iterable[tuple[int, object]]) -> set[int]:
-    """The entries that began a state unlike the one before."""
+    """Return the entries that began a state unlike the one before."""
     return {next(run)[0] for _, run in itertools.groupby(states, key=lambda state: state[1])}

@@ -1,4 +1,4 @@
-"""Open the register, once it has caught up with the catalogue and with the calendar."""
+"""Bring the OAI index up to date with the catalogue and the calendar."""
 
 import contextlib
 import sqlite3
@@ -34,7 +34,10 @@ _REPORT_EVERY = 1000
 
 
 class OaiWriter:
-    """One catching up, inside the caller's transaction. Each id's moments must come in order."""
+    """Writes what the public could see, inside the caller's transaction.
+
+    Each id's moments must come in order.
+    """
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
@@ -45,7 +48,10 @@ class OaiWriter:
     def note(
         self, id_: str, public: PublicItem | PublicRecord | None, datestamp: str, is_forced: bool
     ) -> None:
-        """Where the public record is as it was, the datestamp stays, unless it is filed `is_forced`."""
+        """Record an id's public record at a moment.
+
+        If that is as it was, the datestamp stays, unless `is_forced`.
+        """
         query = "SELECT kind, spec, public FROM entries WHERE id = ?"
         before = self._database.execute(query, (id_,)).fetchone()
         kind, spec, old = before or ("purged", set_specs.PURGED, None)
@@ -106,7 +112,7 @@ class OaiWriter:
 
 @contextlib.contextmanager
 def open_oai_index(catalogue: Catalogue, progress: OnProgress) -> Iterator[OaiIndex]:
-    """The catalogue must be held still. Raises SpoiltCacheError, after which a try may succeed."""
+    """Open the OAI index, up to date, on the terms of `open_derived`."""
     require_available(catalogue)
     fields = PublicItem.__struct_fields__, PublicRecord.__struct_fields__
     catch_up = partial(_catch_up, catalogue, progress)
@@ -115,7 +121,7 @@ def open_oai_index(catalogue: Catalogue, progress: OnProgress) -> Iterator[OaiIn
 
 
 def _changed(catalogue: Catalogue, before: Watermark, wanted: Watermark) -> set[str] | None:
-    """The ids to look at, or None where the register must be made again."""
+    """Return the ids to look at, or None where the index must be made again."""
     if not before.leads_to(wanted, catalogue.log):
         return None
     last = catalogue.log.entry(before.number)
@@ -148,7 +154,10 @@ def _catch_up(
 
 @contextlib.contextmanager
 def _open_past(catalogue: Catalogue) -> Iterator[PastLookups]:
-    """It has a connection of its own, which must see the same history."""
+    """Open lookups of the past.
+
+    They have a connection of their own, which must see the same history.
+    """
     with catalogue.as_of(0) as past:
         past.database.execute("BEGIN")
         reached = head.number if (head := past.applied()) else 0
@@ -183,7 +192,7 @@ def _write_moments(
 
 
 def _purged(past: PastLookups, timeline: PublicTimeline) -> dict[Moment, set[str]]:
-    """A purge takes values out of history too, so those who may hold them are told again."""
+    """Return the ids to stamp anew at each purge, since harvesters may hold purged values."""
     found = defaultdict[Moment, set[str]](set)
     for moment, tombstone in timeline.purges():
         past.travel(moment.number)

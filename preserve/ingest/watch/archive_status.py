@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 
-import msgspec
-
-from preserve.index.lookups import NOT_RETRACTED, Lookups
-from preserve.index.staged_files import last_seen, note_cleared, note_seen
+from preserve.index.lookups import Lookups
+from preserve.index.staged_files import last_seen, note_cleared, note_seen, undone_versions
 from preserve.ingest.change_detection import StagedChanges, remember_files, staged_item
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.staged_file import StagedFile
-from preserve.model.changes import FileVersion
 
 
 class ArchiveStatus:
@@ -46,13 +43,7 @@ class ArchiveStatus:
     def was_taken_back(self, file: StagedFile) -> bool:
         """Whether this very file went in once, and that was undone."""
         if file.size not in self._taken_back:
-            records = self._lookups.column(
-                "SELECT record FROM versions WHERE size = ? "
-                "AND item NOT IN (SELECT id FROM withdrawn) "
-                f"AND NOT ({NOT_RETRACTED} AND EXISTS (SELECT 1 FROM items WHERE id = item))",
-                file.size,
-            )
-            versions = (msgspec.json.decode(record, type=FileVersion) for record in records)
+            versions = undone_versions(self._lookups, file.size)
             self._taken_back[file.size] = {(one.path, one.modified_ns) for one in versions}
         return (file.path, file.modified_ns) in self._taken_back[file.size]
 

@@ -155,7 +155,7 @@ def test_loading_reports_its_progress(archive):
     reports = []
     with open_catalogue(Log.open(archive._storage)) as catalogue:  # noqa: SIM117
         with open_snapshot(catalogue, reports.append, bundles=True):
-            last = [one for one in reports if one.stage == "Loading provenance"][-1]
+            last = [report for report in reports if report.stage == "Loading provenance"][-1]
     assert last.files == last.total_files >= 3
 
 
@@ -276,7 +276,7 @@ def test_a_process_that_dies_in_mid_load_leaves_nothing_wrong(archive):
 def test_several_processes_can_open_it_at_once(archive):
     with ThreadPoolExecutor(4) as threads:
         done = list(threads.map(load, [archive] * 4))
-    assert [(one.stdout.strip(), one.stderr) for one in done] == [
+    assert [(process.stdout.strip(), process.stderr) for process in done] == [
         (str(len(quads(archive))), "")
     ] * 4
 
@@ -295,7 +295,7 @@ def quads_of_trig(trig):
 
 
 def test_every_graph_of_a_package_goes_into_the_default_graph_with_one_log_number(bundles):
-    assert max(len({quad.graph_name for quad in quads_of_trig(one)}) for one in bundles) > 1
+    assert max(len({quad.graph_name for quad in quads_of_trig(bundle)}) for bundle in bundles) > 1
     for bundle in bundles:
         merged = quads_of_trig(for_default_graph(bundle, 7))
         assert {quad.graph_name for quad in merged} == {DefaultGraph()}

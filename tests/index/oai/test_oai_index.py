@@ -1,4 +1,4 @@
-"""The register follows from the log alone, however seldom it is asked."""
+"""The oai_index follows from the log alone, however seldom it is asked."""
 
 import contextlib
 import random
@@ -34,13 +34,13 @@ class Life:
         for number, folder in enumerate(FOLDERS):
             staging.put(f"{folder}/{number}.txt")
         archive.ingest(staging, root=staging)
-        self.items = [archive.show(f"{one}/{n}.txt").id for n, one in enumerate(FOLDERS)]
+        self.items = [archive.show(f"{folder}/{n}.txt").id for n, folder in enumerate(FOLDERS)]
         self.records = [harvested(), harvested()]
         self.seen, self.flag, self.taken = {}, False, Counter()
         archive.edit("A", set={"spatial": "Metaponto"}, recursive=True)
         archive.edit("A/b", set={"audience": "Schools"})
         linked = match("spatial", "Metaponto", PLACE)
-        subjects = (*self.items, *(one.id for one in self.records))
+        subjects = (*self.items, *(record.id for record in self.records))
         commit(
             archive, HarvestSource("museum"), PLACE, linked, *(links(s, linked) for s in subjects)
         )
@@ -103,7 +103,7 @@ class Life:
     def watch(self, datestamp):
         def look(catalogue):
             public = PublicProjection(catalogue)
-            for id_ in (*self.items, *(one.id for one in self.records)):
+            for id_ in (*self.items, *(record.id for record in self.records)):
                 now = public.item(id_) or public.record(id_)
                 if now != self.seen.get(id_, ("", None))[1]:
                     self.seen[id_] = (datestamp, now)
@@ -112,17 +112,17 @@ class Life:
 
 
 def contents(archive):
-    def read(_, register):
-        lists = {spec: register.page(OaiSelection(spec, deleted=True)) for spec in SPECS}
-        for one in register.sets():
-            assert one.size == register.count(OaiSelection(one.spec))
-        return lists, register.sets()
+    def read(_, oai_index):
+        lists = {spec: oai_index.page(OaiSelection(spec, deleted=True)) for spec in SPECS}
+        for public_set in oai_index.sets():
+            assert public_set.size == oai_index.count(OaiSelection(public_set.spec))
+        return lists, oai_index.sets()
 
     return ask_oai_index(archive, read)
 
 
 def forget_the_register():
-    (file,) = Path(cache_root()).rglob("*register*")
+    (file,) = Path(cache_root()).rglob("*oai_index*")
     file.unlink()
 
 
@@ -134,7 +134,7 @@ def test_following_and_rebuilding_agree_with_watching(archive, staging, monkeypa
     for name in names:
         life.step(name)
         if life.chance.random() < 0.5:
-            told = {one.id: (one.datestamp, one.public) for one in contents(archive)[0][""]}
+            told = {entry.id: (entry.datestamp, entry.public) for entry in contents(archive)[0][""]}
             assert told == life.seen, name
     followed = contents(archive)
     assert len({datestamp for datestamp, _ in life.seen.values()}) > 1
@@ -156,4 +156,4 @@ def test_an_entry_of_yesterday_that_arrives_after_an_embargo_ended_is_put_in_its
     held_clock.move(hours=-13)
     archive.edit("A/1.txt", set={"title": "Just before midnight"})
     held_clock.move(hours=13)
-    assert [one.datestamp for one in contents(archive)[0][""]] == ["2031-03-02T00:00:00Z"]
+    assert [entry.datestamp for entry in contents(archive)[0][""]] == ["2031-03-02T00:00:00Z"]

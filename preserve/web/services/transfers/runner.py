@@ -21,6 +21,7 @@ from preserve.api.archive import Archive
 from preserve.api.base import retry_if_cache_corrupt
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.lookups import Lookups
+from preserve.index.staged_files import moved_from_origin
 from preserve.ingest.archive_import.detection import exports_in, is_export
 from preserve.ingest.dictionary_choice import choose_dictionary
 from preserve.ingest.holds import without_options
@@ -94,10 +95,7 @@ def _limit_to_scope(staging: Staging, lookups: Lookups, scope: CollectionScope) 
     # Staged in one collection and since moved to another, they still follow their staged files.
     strays = frozenset(
         origin
-        for table in ("items", "folders")
-        for origin, path in lookups.database.execute(
-            f"SELECT origin, path FROM {table} WHERE origin NOT IN ('', path)"
-        )
+        for origin, path in moved_from_origin(lookups)
         if scope.covers(origin) and not scope.covers(path)
     )
     for stray in sorted(strays):

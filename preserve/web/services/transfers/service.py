@@ -177,8 +177,8 @@ class TransferService:
 def _in_log(catalogue: Catalogue, transfer: IngestTransfer) -> IngestTransfer:
     """Return a transfer as undone if its run is, wherever that was asked for."""
     for number in transfer.result.entries[-1:] if transfer.result else ():
-        for run in catalogue.column("SELECT run FROM packages WHERE number = ?", number):
-            if undone_by := undone_runs(catalogue).get(run):
+        for package in catalogue.entries.at(number):
+            if undone_by := undone_runs(catalogue).get(package.run):
                 return replace(transfer, state="undone", undone_by=undone_by)
     return transfer
 
