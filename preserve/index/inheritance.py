@@ -89,7 +89,7 @@ class Inheritance:
         return self._restrictions_in(paths.parent(path))
 
     def own_restrictions(self, subject: str) -> list[Restriction]:
-        """Return a subject's recorded restrictions, and the embargo of a future `available` date."""
+        """Return a subject's recorded restrictions, and any embargo by its `available` date."""
         rights = self._lookups.rights(subject)
         available = self._lookups.available(subject)
         future = in_effect(embargoes(available), self.today) if available else ()

@@ -177,7 +177,7 @@ class LinkLookups:
         return self._questions(condition, rule, term)
 
     def question_with(self, match_id: str, or_withdrawn: bool) -> Iterator[QuestionRow]:
-        """Yield the review question that a match is a candidate of, if there is record."""
+        """Yield the review question that a match is a candidate of, if there is one."""
         return self._questions("id = ? AND (? OR state != 'withdrawn')", match_id, or_withdrawn)
 
     def count_subjects(self, match_id: str, limit: int | None = None) -> int:

@@ -245,8 +245,6 @@ class PublicProjection:
         return apply_precedence(offered, self._accumulating)
 
 
-
-
 class PublicHeadings:
     """The headings that the public may see on one day: those that two public records share.
 

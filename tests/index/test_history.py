@@ -33,7 +33,9 @@ def test_history_has_old_and_new_values(archive, states):
     assert [(entry.number, entry.kind) for entry in entries] == [
         (3, "ingest"), (4, "edit"), (5, "ingest"), (7, "move"), (8, "edit"),
     ]  # fmt: skip
-    changes = [{change.field: (change.old, change.new) for change in entry.changes} for entry in entries]
+    changes = [
+        {change.field: (change.old, change.new) for change in entry.changes} for entry in entries
+    ]
     assert changes[0]["subject"] == ([], ["site"])
     assert (entries[1].agent, entries[1].message) == ("Ana", "From the diary")
     assert list(changes[2]) == ["file"]

@@ -61,7 +61,9 @@ def test_a_record_has_a_history_and_is_no_longer_found_once_it_is_deleted(archiv
     assert archive.show(krater.identifier, as_of=first + 1).metadata == {"title": ["Bowl"]}
     with pytest.raises(NotFoundError, match="was not in the archive after change 1"):
         archive.show(krater.id, as_of=1)
-    steps = [{change.field: change.new for change in step.changes} for step in archive.history(krater.id)]
+    steps = [
+        {change.field: change.new for change in step.changes} for step in archive.history(krater.id)
+    ]
     assert [step["record"] for step in steps] == [["version 1"], ["version 2"], ["deleted"]]
     assert steps[1]["title"] == ["Bowl"]
 

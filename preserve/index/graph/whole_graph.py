@@ -33,6 +33,7 @@ from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.log.entries import PackageRef
 from preserve.model.changes import (
+    Change,
     Conversion,
     Folder,
     Group,
@@ -48,7 +49,6 @@ from preserve.package.identifiers import decision_id
 from preserve.package.markup import iri, literal, shown
 from preserve.package.namespaces import COLUMN, DCTERMS, PREMIS, PRESERVE
 from preserve.package.provenance.entities import format_iri
-from preserve.model.changes import Change
 
 _PATH = PRESERVE + "path"
 _UNIDENTIFIED = f"<{PRESERVE}unidentified>"

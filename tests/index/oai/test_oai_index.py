@@ -121,8 +121,8 @@ def contents(archive):
     return ask_oai_index(archive, read)
 
 
-def forget_the_register():
-    (file,) = Path(cache_root()).rglob("*oai_index*")
+def forget_the_oai_index():
+    (file,) = Path(cache_root()).rglob("*register*")
     file.unlink()
 
 
@@ -138,7 +138,7 @@ def test_following_and_rebuilding_agree_with_watching(archive, staging, monkeypa
             assert told == life.seen, name
     followed = contents(archive)
     assert len({datestamp for datestamp, _ in life.seen.values()}) > 1
-    forget_the_register()
+    forget_the_oai_index()
     with ThreadPoolExecutor(3) as requests:
         assert list(requests.map(contents, [archive] * 3)) == [followed] * 3
 

@@ -17,32 +17,28 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from preserve.api.archive import Archive
-from preserve.api.base import retry_if_cache_corrupt
+from preserve.api.base import as_jobs, ignore, retry_if_cache_corrupt
+from preserve.commit.run import Author
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.lookups import Lookups
 from preserve.index.staged_files import moved_from_origin
 from preserve.ingest.archive_import.detection import exports_in, is_export
 from preserve.ingest.dictionary_choice import choose_dictionary
 from preserve.ingest.holds import without_options
+from preserve.ingest.intake import IngestOptions
+from preserve.ingest.pipeline import ingest
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.source import open_staging
 from preserve.ingest.staging.scan import Scan
-from preserve.ingest.staging.source import scan_staging
-from preserve.ingest.staging.source import ScannedStaging
+from preserve.ingest.staging.source import ScannedStaging, open_staging, scan_staging
 from preserve.log.chain import Log
 from preserve.model import paths
 from preserve.model.errors import CancelledError, InputError, PreserveError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, OnProgress, Outset, Preview, Progress
 from preserve.model.scope import NO_COLLECTIONS, CollectionScope
+from preserve.storage import open_storage
 from preserve.web.services.transfers.staging_roots import resolve
 from preserve.web.services.transfers.store import IngestTransfer, TransferState, TransferStore
-from preserve.api.base import as_jobs, ignore
-from preserve.commit.run import Author
-from preserve.ingest.intake import IngestOptions
-from preserve.ingest.pipeline import ingest
-from preserve.storage import open_storage
 
 
 class _ScopedStaging(Staging, frozen=True):
