@@ -32,7 +32,10 @@ _COPIES_DELETED = " Those that were copies of it have been deleted."
 
 
 def waiting_folder(cache_folder: str, kind: str) -> str:
-    """One for all copies of an archive, so that it is found again after a move or a promotion."""
+    """Return the folder for uploads of one kind.
+
+    All copies of an archive share it, so it is found again after a move or a promotion.
+    """
     return data_folder(os.path.join(_name(cache_folder), kind))
 
 
@@ -55,11 +58,11 @@ def forget_purged(cache_folder: str, lookups: "Lookups") -> None:
         if os.path.exists(done):
             return
         try:
-            for place in top.glob(f"{TRANSFERS}/*/"):
-                _clean_transfer(place, lookups)
-            for place in top.glob(f"{SHEETS}/*/"):
-                if not _is_about_other_things(place / CELLS, lookups):
-                    _remove(place)
+            for folder in top.glob(f"{TRANSFERS}/*/"):
+                _clean_transfer(folder, lookups)
+            for folder in top.glob(f"{SHEETS}/*/"):
+                if not _is_about_other_things(folder / CELLS, lookups):
+                    _remove(folder)
         except OSError as error:
             raise data_folder_error(str(top), error) from error
         with contextlib.suppress(StorageError, OSError):  # or else it is done again
@@ -72,7 +75,10 @@ def _name(cache_folder: str) -> str:
 
 
 def _move_all(source: str, target: str) -> None:
-    """Across disks a move is a copy, which gets its name only when it is whole."""
+    """Move a folder's contents.
+
+    Across disks a move is a copy, which gets its name only when it is whole.
+    """
     import shutil
 
     from filelock import FileLock
@@ -82,22 +88,25 @@ def _move_all(source: str, target: str) -> None:
     with FileLock(f"{target}.lock"):
         if not os.path.isdir(source):
             return
-        for place in list(Path(source).iterdir()):
-            if not os.path.exists(final := os.path.join(target, place.name)):
+        for folder in list(Path(source).iterdir()):
+            if not os.path.exists(final := os.path.join(target, folder.name)):
                 try:
-                    place.rename(final)
+                    folder.rename(final)
                 except OSError:
                     _remove(partial := Path(f"{final}.partial"))
-                    shutil.copytree(place, partial)
+                    shutil.copytree(folder, partial)
                     Syncer(target).sync_tree(str(partial))
                     partial.rename(final)
         sync_folder(target)
         shutil.rmtree(source)
 
 
-def _clean_transfer(place: Path, lookups: "Lookups") -> None:
-    """Any report may name what was purged. Other uploaded files stay, to be checked again."""
-    uploads = place / UPLOADS
+def _clean_transfer(folder: Path, lookups: "Lookups") -> None:
+    """Delete a transfer's purged files and its reports, which may name them.
+
+    Other files stay, to be checked again.
+    """
+    uploads = folder / UPLOADS
     files = [file for file in uploads.rglob("*") if file.is_file()]
     purged = [file for file in files if _is_purged(file, lookups)]
     for file in purged:
@@ -105,21 +114,21 @@ def _clean_transfer(place: Path, lookups: "Lookups") -> None:
         with contextlib.suppress(OSError):
             os.removedirs(file.parent)
     for name in (FINDINGS, PREVIEWS):
-        (place / name).unlink(missing_ok=True)
-    for partial in place.glob("*.partial"):  # which a server that was killed leaves behind
+        (folder / name).unlink(missing_ok=True)
+    for partial in folder.glob("*.partial"):  # which a server that was killed leaves behind
         with contextlib.suppress(FileNotFoundError):
             if time.time() - partial.stat().st_mtime > _STALLED_SECONDS:
                 partial.unlink()
-    record: dict[str, Any] = _read(place / RECORD) or {}
+    record: dict[str, Any] = _read(folder / RECORD) or {}
     if record.get("state") in BUSY:
         return
     if not uploads.is_dir():
-        _remove(place)
+        _remove(folder)
     elif record and (purged or record["state"] != "receiving"):
         kept = {key: record.get(key) for key in _NAMES_NO_FILE}
         note = _CHECK_AGAIN + _COPIES_DELETED if purged else _CHECK_AGAIN
         content = msgspec.json.encode(kept | {"state": "receiving", "note": note})
-        write_atomically(place / RECORD, content, sync=True)
+        write_atomically(folder / RECORD, content, sync=True)
 
 
 def _is_purged(file: Path, lookups: "Lookups") -> bool:
@@ -134,7 +143,7 @@ def _is_purged(file: Path, lookups: "Lookups") -> bool:
 
 
 def _is_about_other_things(cells_file: Path, lookups: "Lookups") -> bool:
-    """Whether a sheet evidently names items, and none that is purged."""
+    """Return whether a sheet evidently names items, and none that is purged."""
     from preserve.index.tombstones import TombstoneLookups, path_digest
 
     cells: list[str] = _read(cells_file) or []
@@ -151,8 +160,8 @@ def _read(file: Path) -> Any:
     return None
 
 
-def _remove(place: Path) -> None:
+def _remove(folder: Path) -> None:
     import shutil
 
     with contextlib.suppress(FileNotFoundError):
-        shutil.rmtree(place)
+        shutil.rmtree(folder)

@@ -13,7 +13,7 @@ from preserve.graph.provenance.picture.lineage import draw_lineage
 from preserve.graph.provenance.selection import ProvenanceSelection, merged, quads, select
 from preserve.graph.provenance.trig import write_trig
 from preserve.index.catalogue import Catalogue
-from preserve.index.graph import omissions, open_snapshot
+from preserve.index.graph.cache import omissions, open_snapshot
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress

@@ -43,7 +43,7 @@ class SnapshotState(Struct, frozen=True):
     release: str = ""
 
 
-class _Seal(Struct, frozen=True):
+class _StateFile(Struct, frozen=True):
     state: SnapshotState
     files: dict[str, int]
 
@@ -61,7 +61,7 @@ class Snapshot(Struct, frozen=True):
         return _store_folder(self.folder)
 
     def discard(self) -> None:
-        """Keep anyone from using it again."""
+        """Keep anyone from using this snapshot again."""
         _unpublish(self.folder)
 
 
@@ -74,17 +74,17 @@ class Snapshots:
 
     @contextlib.contextmanager
     def newest(self) -> Iterator[Snapshot | None]:
-        """The newest snapshot that is whole, if any. It is not deleted while it is held."""
+        """Hold the newest snapshot that is whole, if any. It is not deleted while it is held."""
         for number in reversed(self._numbers()):
             with contextlib.ExitStack() as held:
-                if snapshot := _hold(self._place(number), held):
+                if snapshot := _hold(self._folder_of(number), held):
                     yield snapshot
                     return
         yield None
 
     def draft(self, base: Snapshot | None) -> str:
-        """A new folder, empty or with a copy of a store. Only one process at a time may ask."""
-        folder = self._place(max(self._numbers(), default=0) + 1)
+        """Make a new folder, empty or with a copy of a store. Only one process at a time may ask."""
+        folder = self._folder_of(max(self._numbers(), default=0) + 1)
         os.mkdir(folder)
         self.sweep(keep=(folder, base.folder if base else ""))
         if base:
@@ -98,7 +98,7 @@ class Snapshots:
 
     def sweep(self, keep: tuple[str, ...]) -> None:
         """Delete the other snapshots, but for those that are being read."""
-        for folder in map(self._place, self._numbers()):
+        for folder in map(self._folder_of, self._numbers()):
             if folder in keep:
                 continue
             try:
@@ -113,24 +113,24 @@ class Snapshots:
     def _numbers(self) -> list[int]:
         return sorted(int(name) for name in os.listdir(self._folder) if name.isdecimal())
 
-    def _place(self, number: int) -> str:
+    def _folder_of(self, number: int) -> str:
         return os.path.join(self._folder, str(number))
 
 
 def is_damage(error: Exception) -> bool:
-    """Whether Oxigraph met a spoilt store. It has no exception of its own for that."""
+    """Return whether Oxigraph met a corrupt store. It has no exception of its own for that."""
     return bool(_DAMAGE.search(str(error)))
 
 
 def open_draft(folder: str) -> Store:
-    """A draft's store, for writing. It closes when the last reference to it goes."""
+    """Open a draft's store for writing. It closes when the last reference to it goes."""
     return Store(_store_folder(folder))
 
 
 def publish(folder: str, state: SnapshotState) -> None:
     """Make a draft, whose store is closed, the newest snapshot."""
-    seal = msgspec.json.encode(_Seal(state, _fingerprints(folder)))
-    write_atomically(os.path.join(folder, _STATE), seal, sync=False)
+    recorded = msgspec.json.encode(_StateFile(state, _fingerprints(folder)))
+    write_atomically(os.path.join(folder, _STATE), recorded, sync=False)
 
 
 def _hold(folder: str, held: contextlib.ExitStack) -> Snapshot | None:
@@ -142,16 +142,16 @@ def _hold(folder: str, held: contextlib.ExitStack) -> Snapshot | None:
         readers.execute("BEGIN")
         readers.execute("SELECT count(*) FROM sqlite_master").fetchall()
         with open(file, "rb") as opened:
-            seal = msgspec.json.decode(opened.read(), type=_Seal)
-        if seal.files != _fingerprints(folder):
+            recorded = msgspec.json.decode(opened.read(), type=_StateFile)
+        if recorded.files != _fingerprints(folder):
             return None
-        return Snapshot(folder, seal.state, Store.read_only(_store_folder(folder)))
+        return Snapshot(folder, recorded.state, Store.read_only(_store_folder(folder)))
     except (OSError, RuntimeError, ValueError, msgspec.DecodeError, sqlite3.Error):
         return None
 
 
 def _readers(folder: str, patience: float) -> sqlite3.Connection:
-    """An empty database, for SQLite's shared lock: it is portable, and ends with its process."""
+    """Open an empty database, for SQLite's shared lock: it is portable, and ends with its process."""
     file = os.path.join(folder, _READERS)
     return sqlite3.connect(file, timeout=patience, isolation_level=None, check_same_thread=False)
 
@@ -166,7 +166,10 @@ def _store_folder(folder: str) -> str:
 
 
 def _fingerprints(folder: str) -> dict[str, int]:
-    """RocksDB takes a manifest that has lost its end for an earlier state, and says nothing."""
+    """Return a size or a checksum for each file of a store.
+
+    RocksDB silently takes a truncated manifest for an earlier state.
+    """
     found = {}
     for entry in list(os.scandir(_store_folder(folder))):
         if entry.name.endswith(_TABLE):

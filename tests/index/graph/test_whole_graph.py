@@ -242,7 +242,7 @@ def test_a_reader_keeps_its_state_while_others_catch_up_and_then_it_is_deleted(a
 LOAD = """
 import os, sys
 from preserve import Archive
-from preserve.api.base import ask
+from preserve.api.base import read_catalogue
 from preserve.index.graph.cache import open_snapshot
 
 def report(progress):
@@ -254,7 +254,7 @@ def count(catalogue):
         store = snapshot.store
         return len(store)
 
-print(ask(Archive(sys.argv[1])._storage, count))
+print(read_catalogue(Archive(sys.argv[1])._storage, count))
 """
 
 
