@@ -1,1 +1,1 @@
-"""Items, values, changes, events and the dictionary. No I/O."""
+"""The records, values, dictionary and result types that every other package uses, with no I/O."""

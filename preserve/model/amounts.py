@@ -2,12 +2,12 @@
 
 
 def count(number: int, noun: str, plural: str = "") -> str:
-    """`1 file`, `2,000 files`."""
+    """Return a number with its noun: `1 file`, `2,000 files`."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def size(byte_count: int) -> str:
-    """A size in decimal units, as disks are sold."""
+    """Return a size in decimal units, as disks are sold."""
     if byte_count < 1000:
         return count(byte_count, "byte")
     amount = byte_count / 1000

@@ -1,4 +1,4 @@
-"""What is asked and answered when people look through an archive."""
+"""The queries and result pages of browsing and searching on the web."""
 
 from typing import Literal
 
@@ -14,7 +14,7 @@ Access = Literal["published", "private", "restricted"]
 
 
 class BrowseQuery(Struct, frozen=True):
-    """The items below `folder` that have all the `words`, and each facet's `chosen` value."""
+    """A request for the items below `folder` that have all the `words` and `chosen` facets."""
 
     words: str = ""
     folder: str = ""
@@ -51,7 +51,7 @@ class FacetValue(Struct, frozen=True):
 
 
 class Subfolder(Struct, frozen=True):
-    """`cover` is the id of an item in it that has a picture."""
+    """A folder in a list. `cover` is the id of an item in it that has a picture."""
 
     path: str
     items: int
@@ -77,7 +77,7 @@ class BrowsePage(Struct, frozen=True):
 
 
 class CollectionSummary(Subfolder, frozen=True):
-    """With the commonest places of its items, and the first and last of their years."""
+    """A top folder, with its items' commonest places and their first and last years."""
 
     places: list[str]
     years: list[str]
@@ -93,7 +93,7 @@ class Organisation(Struct, frozen=True):
 
 
 class FrontPage(Struct, frozen=True):
-    """What an archive holds, at a glance."""
+    """What the front page shows of an archive's holdings."""
 
     listing: BrowsePage
     collections: list[CollectionSummary]

@@ -48,7 +48,7 @@ HarmKind = Literal["moves", "versions", "restrictions", "values", "dates"]
 
 
 class HarmReview(Struct, frozen=True, omit_defaults=True):
-    """One kind of `harm` that the ingest `run` did."""
+    """The kind of `harm`, done by the ingest `run`, that a correction has reviewed."""
 
     harm: HarmKind
     run: str = ""
@@ -173,7 +173,7 @@ class FileVersion(Line, frozen=True, tag="file"):
 
 
 def version_id(item: str, version: int) -> str:
-    """The id and IRI of one version of an item's content."""
+    """Return the id and IRI of one version of an item's content."""
     return f"{item}.v{version}"
 
 
@@ -202,7 +202,7 @@ class Conversion(Line, frozen=True, tag="conversion"):
 
 
 class Retraction(Line, frozen=True, tag="retraction"):
-    """A file version or a conversion of an item no longer counts; or, `lifted`, counts again."""
+    """A record that a file version or conversion no longer counts or, if `lifted`, does again."""
 
     item: str
     file: str
@@ -270,7 +270,7 @@ class Description(Line, frozen=True, tag="description"):
 
 
 class Derivation(Line, frozen=True, tag="derivation"):
-    """One file version was made from another."""
+    """A record that one file version was made from another."""
 
     item: str
     version: int
@@ -338,7 +338,7 @@ class Rights(Line, frozen=True, tag="rights"):
 
 
 class PurgedFile(Struct, frozen=True):
-    """All that stays of a purged file."""
+    """The id, size and digest that stay on record of a purged file."""
 
     id: str
     size: int
@@ -386,7 +386,9 @@ class Inspection(Line, frozen=True, tag="inspection"):
 
 
 class SyncedValue(Struct, frozen=True, omit_defaults=True, gc=False):
-    """A value that both sides had. `there` is the study database's form, if that is another.
+    """A value that the archive and a study database both had.
+
+    `there` is the database's form, if that is another.
 
     A text with tags has its `markup` as it is stored there, and one that is not plain English the
     language that it is `filed` under.
@@ -437,7 +439,7 @@ class StudyLink(Line, frozen=True, tag="study"):
 
 
 class Event(Line, frozen=True, tag="event"):
-    """One step, over all that it treated alike.
+    """A PREMIS event: one step, over all that it treated alike.
 
     `type` is a key of EVENT_TYPES. `used` and `generated` hold the ids of items, folders, groups,
     file versions, descriptions and dictionary versions. The change's person and software are its
@@ -494,7 +496,7 @@ StoredFile: TypeAlias = FileVersion | Conversion
 
 
 def subject_of(record: Record) -> str | None:
-    """The id of the item, folder, group or harvested record that a record is about."""
+    """Return the id of the item, folder, group or harvested record that a record is about."""
     if isinstance(record, Item | Folder | Group | Harvested):
         return record.id
     if isinstance(record, Description | Rights | Tombstone | Links):
@@ -503,12 +505,12 @@ def subject_of(record: Record) -> str | None:
 
 
 def stored_files_in(records: Iterable[Record]) -> list[StoredFile]:
-    """The records whose bytes lie in their package."""
+    """Return the records whose bytes lie in their package."""
     return [record for record in records if isinstance(record, StoredFile) and record.stored]
 
 
 class Change(Struct, frozen=True):
-    """All that one package says."""
+    """The header and records of one package."""
 
     header: Header
     records: tuple[Record, ...]

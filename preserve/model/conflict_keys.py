@@ -12,52 +12,52 @@ PUBLICATIONS = "publications"
 
 
 def path(at: str) -> str:
-    """What lies at a path."""
+    """Return the key for what lies at a path."""
     return f"path:{at}"
 
 
 def origin(root: str, at: str) -> str:
-    """Which item came from a staged path."""
+    """Return the key for which item came from a staged path."""
     return f"origin:{root}\0{at}"
 
 
 def contents(folder: str) -> str:
-    """What lies directly in a folder."""
+    """Return the key for what lies directly in a folder."""
     return f"contents:{folder}"
 
 
 def family(name: str) -> str:
-    """A master and its derivatives."""
+    """Return the key for a master and its derivatives."""
     return f"family:{name}"
 
 
 def state(subject: str) -> str:
-    """The place, content, publication or members of an item, a folder or a group."""
+    """Return the key for the place, content, publication or members of a subject."""
     return f"state:{subject}"
 
 
 def description(subject: str) -> str:
-    """The description of a subject."""
+    """Return the key for the description of a subject."""
     return f"description:{subject}"
 
 
 def rights(subject: str) -> str:
-    """The rights statements and restrictions of a subject."""
+    """Return the key for the rights statements and restrictions of a subject."""
     return f"rights:{subject}"
 
 
 def study(name: str) -> str:
-    """The links to a study database, with their last synced state."""
+    """Return the key for the links to a study database, with their last synced state."""
     return f"study:{name}"
 
 
 def source(name: str) -> str:
-    """A harvested source's state, and all its records."""
+    """Return the key for a harvested source's state, and all its records."""
     return f"source:{name}"
 
 
 def written(records: Iterable[changes.Record]) -> Iterator[str]:
-    """The keys that these records write."""
+    """Yield the keys that these records write."""
     for record in records:
         match record:
             case changes.Settings():

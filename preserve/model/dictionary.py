@@ -22,7 +22,8 @@ TRUSTED_KINDS: tuple[MatchKind, ...] = ("located-place", "country")
 
 
 class LinkRule(Struct, frozen=True, omit_defaults=True):
-    """Links the values of `terms` to a dataset: "internal", "geonames" or a configured one.
+    """One of a dictionary's `[links.NAME]`, which links the values of `terms` to a dataset:
+    "internal", "geonames" or a configured one.
 
     Only targets of `target_type` count, and values are compared with their `target_property`;
     either may be left to the dataset. A score that reaches `accept` makes a link if nothing is in
@@ -70,7 +71,7 @@ class TermRules(Struct, frozen=True, omit_defaults=True):
 
 
 class RenameRules(Struct, frozen=True, omit_defaults=True):
-    """From old to new: `terms` renames terms, and `values` renames the values of a (new) term."""
+    """Renamings from old to new: of `terms`, and of the `values` of a (new) term."""
 
     terms: dict[str, str] = {}
     values: dict[str, dict[str, str]] = {}
@@ -114,7 +115,7 @@ class NamePattern(Struct, frozen=True, omit_defaults=True):
 
 
 class NamingRules(Struct, frozen=True, omit_defaults=True):
-    """What holds for all name patterns."""
+    """The settings that hold for all name patterns."""
 
     required_for: tuple[str, ...] = ()
     century_starts: int = 1940

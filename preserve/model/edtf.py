@@ -1,4 +1,4 @@
-"""Whether text is a date in the Extended Date/Time Format (levels 0 and 1, and sets of them).
+"""Check dates in the Extended Date/Time Format (levels 0 and 1, and sets of them).
 
 The libraries for this take longer to import than an edit may take.
 """
@@ -20,7 +20,7 @@ _OPEN = ("", "..")
 
 
 def is_edtf(text: str) -> bool:
-    """Whether this is a possible date, time, interval or set."""
+    """Return whether text is a possible date, time, interval or set."""
     if timed := _TIME.fullmatch(text):
         return _span(timed[1]) is not None
     if text[:1] + text[-1:] in ("[]", "{}"):
@@ -30,13 +30,13 @@ def is_edtf(text: str) -> bool:
 
 
 def first_day(text: str) -> str | None:
-    """The first day that a date, a time or an interval can mean, if it has a four-digit year."""
+    """Return the first day that a date, time or interval can mean, given a four-digit year."""
     span = _span(re.split("[/T]", text)[0])
     return "{:04}-{:02}-{:02}".format(*span[0]) if span and 0 < span[0][0] <= 9999 else None
 
 
 def last_day(text: str) -> str | None:
-    """The last day of a plain year, month or day."""
+    """Return the last day of a plain year, month or day."""
     span = _span(text) if re.fullmatch(r"\d{4}(-(0\d|1[0-2])(-\d\d)?)?", text, re.ASCII) else None
     return "{:04}-{:02}-{:02}".format(*span[1]) if span else None
 
@@ -50,7 +50,7 @@ def _is_date_or_range(ends: list[str], open_ends: tuple[str, ...]) -> bool:
 
 
 def _span(text: str) -> tuple[tuple[int, int, int], tuple[int, int, int]] | None:
-    """The earliest and the latest day that a date can mean."""
+    """Return the earliest and the latest day that a date can mean."""
     match = _DATE.fullmatch(text)
     if match is None or match["year"] == "-0000":
         return None

@@ -32,7 +32,7 @@ class Volume(Struct, frozen=True):
 
 
 class ExportResult(Result, kw_only=True):
-    """`files` and `size` are of the content that went, derivatives included.
+    """What an export wrote. `files` and `size` are of the content, derivatives included.
 
     `withdrawn` and `not_public` count the items that stayed behind.
     """
@@ -50,7 +50,7 @@ class ExportResult(Result, kw_only=True):
 
 
 def disclosure_words(private: Disclosure) -> list[str]:
-    """A line for each kind of private material that there is."""
+    """Return a line for each kind of private material that an export holds."""
     history = (
         f"{count(private.changes, 'change')} by {', '.join(private.people)}, with their "
         "messages, earlier and overridden values, former paths and all embedded metadata"

@@ -1,4 +1,4 @@
-"""What a command noticed: collected, never raised."""
+"""Findings: the faults and notes that a command collects, rather than raises."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""What the reports on holdings, and the checks of stored files, say."""
+"""The results of format reports, duplicate reports, format and virus checks, and migrations."""
 
 from msgspec import Struct, field
 
@@ -7,7 +7,7 @@ from preserve.model.files import Format
 from preserve.model.results import Difference, Result
 from preserve.model.views import Link
 
-_BASES = {
+_BASIS_WORDS = {
     "text": "known only as text",
     "extension": "known by its extension only",
     "not checked": "not checked",
@@ -42,7 +42,7 @@ class Outcomes(Struct):
 
 
 class CheckResult(Result, kw_only=True):
-    """`viruses` and `formats` are None where that check was not run.
+    """The outcomes of the checks of `viruses` and `formats`, each None if it was not run.
 
     `files` counts versions and derivatives, but for the `skipped`, which no check is for.
     """
@@ -56,18 +56,18 @@ class CheckResult(Result, kw_only=True):
 
 
 def format_difference(item: str, path: str, version: int, old: Format, new: Format) -> Difference:
-    """That a version of an item is now taken to have another format."""
-    was, now = ([f"version {version}, {_in_words(one)}"] for one in (old, new))
+    """Return the difference for a version of an item that is now identified otherwise."""
+    was, now = ([f"version {version}, {_format_in_words(identified)}"] for identified in (old, new))
     return Difference(item, path, "format", was, now)
 
 
-def _in_words(found: Format) -> str:
+def _format_in_words(found: Format) -> str:
     name = " ".join(filter(None, (found.puid, found.name, found.version))) or "unidentified"
     number = len(found.alternatives)
     others = " or ".join(found.alternatives) if number <= 3 else f"one of {number} formats"
     doubts = (
         found.mime,
-        _BASES.get(found.basis),
+        _BASIS_WORDS.get(found.basis),
         "wrong extension" if found.extension_mismatch else "",
         others and f"perhaps {others}",
     )
@@ -89,7 +89,7 @@ class Migrated(Struct, frozen=True):
 
 
 class MigrateResult(Result, kw_only=True):
-    """Each item is counted once, from `converted` to `failed`.
+    """What a migration did. Each item is counted once, from `converted` to `failed`.
 
     The `unchanged` have been converted before, and those `in_format` need no conversion. The
     `skipped` were not selected, or no converter for the target takes them. Those `not_checked`

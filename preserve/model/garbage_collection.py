@@ -1,4 +1,4 @@
-"""Rest Python's collector during work that makes millions of objects with no cycles."""
+"""Pause Python's garbage collector during work that makes millions of objects with no cycles."""
 
 import contextlib
 import gc
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def gc_paused() -> Iterator[None]:
-    """It would keep walking them, and free none."""
+    """Switch the collector off for a block, where it would keep walking objects and free none."""
     if was_on := gc.isenabled():  # else another thread's, which may be about to switch it on
         gc.disable()
     try:

@@ -11,5 +11,5 @@ def _compiled(globs: tuple[str, ...]) -> re.Pattern[str]:
 
 
 def matches(text: str, globs: tuple[str, ...]) -> bool:
-    """Whether any glob matches the whole text. `*` also matches `/`."""
+    """Return whether any glob matches the whole text. `*` also matches `/`."""
     return bool(globs) and _compiled(globs).match(text) is not None

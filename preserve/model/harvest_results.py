@@ -56,12 +56,12 @@ class SourceInfo(Struct, frozen=True, kw_only=True):
 
 
 def counts_in_words(result: HarvestResult) -> str:
-    """All the counts of a run, in one line."""
+    """Return all the counts of a harvest, in one line."""
     return ", ".join(f"{getattr(result, name):,} {name}" for name in COUNTS)
 
 
 def schedule_in_words(every: int) -> str:
-    """A schedule."""
+    """Return an interval in seconds as words, such as "every 2 days"."""
     if not every:
         return "never"
     unit = next(unit for unit, seconds in PERIODS.items() if every % seconds == 0)

@@ -67,7 +67,7 @@ class Harvested(Line, frozen=True, tag="harvested"):
 
 
 class HarvestRemark(Struct, frozen=True, omit_defaults=True):
-    """What went wrong with one record, or with no `identifier`, with the run."""
+    """What went wrong with one record or, where there is no `identifier`, with the run."""
 
     code: str
     identifier: str

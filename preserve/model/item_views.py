@@ -24,7 +24,7 @@ class RelatedItems(Struct, frozen=True):
 
 
 class LinkView(ValueLink, frozen=True):
-    """With the target's `labels`, and how many `others` in sight are linked to it too."""
+    """A value's link, with its target's `labels` and how many visible `others` share it."""
 
     labels: tuple[Wording, ...] = ()
     others: int = 0
@@ -54,7 +54,7 @@ class Fixity(Struct, frozen=True):
 
 
 class StaffView(Struct, frozen=True, kw_only=True):
-    """What the public never sees. `position_offered` is of the published original."""
+    """What only staff see of an item. `position_offered` is of the published original."""
 
     values: dict[str, list[SourcedValue]]
     embedded: Fields
@@ -71,7 +71,7 @@ class StaffView(Struct, frozen=True, kw_only=True):
 
 
 class ItemView(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
-    """`offered` says that this person may have the file."""
+    """An item as one person may see it. `offered` says that this person may have the file."""
 
     card: Card
     version: int

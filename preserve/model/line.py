@@ -1,7 +1,7 @@
-"""What all lines of `changes.jsonl` have in common."""
+"""The base class of every line of `changes.jsonl`."""
 
 from msgspec import Struct
 
 
 class Line(Struct, frozen=True, omit_defaults=True, tag_field="record"):
-    """A subclass gives its `tag`, which is the line's `record`."""
+    """One line of `changes.jsonl`. A subclass gives its `tag`, which is the line's `record`."""

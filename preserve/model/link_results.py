@@ -1,4 +1,4 @@
-"""What a link run and a link check report."""
+"""The results of link runs, link checks, and reviews of links and spellings."""
 
 from typing import Literal, TypeAlias
 
@@ -66,7 +66,10 @@ class CheckedTarget(Struct, frozen=True):
 
 
 class LinkCheckResult(Result, kw_only=True):
-    """Each target of an accepted link is counted once. `targets` lists all but those `alive`."""
+    """What a check of link targets found.
+
+    Each target of an accepted link is counted once, and `targets` lists all but those `alive`.
+    """
 
     alive: int = 0
     moved: int = 0
@@ -101,12 +104,12 @@ class LinkCandidate(Struct, frozen=True):
 
     @property
     def named(self) -> str:
-        """Its label, told from its namesakes."""
+        """The target's label, with the note that tells it from its namesakes."""
         return f"{self.label} ({self.note})" if self.note else self.label
 
     @property
     def standing(self) -> str:
-        """Its state in words."""
+        """The candidate's state in words."""
         by = self.decided_by or "its rule"
         return "open" if self.state == "review" else f"{self.state} by {by}"
 
@@ -138,7 +141,9 @@ class LinkQuestion(Struct, frozen=True):
 
 
 class ReviewResult(ChangeResult, kw_only=True):
-    """Its counts are of questions, and `records` is how many share those that were changed.
+    """What a review of links changed.
+
+    Its counts are of questions, and `records` is how many share those that were changed.
 
     A difference is a candidate's: `path` is its question, and `field` its target.
     """

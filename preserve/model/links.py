@@ -39,7 +39,7 @@ class LinkTarget(Line, frozen=True, tag="target"):
 
 
 class LinkMatch(Line, frozen=True, tag="match"):
-    """That a value of a term, among the other values in `context`, means a target or does not.
+    """A record that a term's value, among the values in `context`, means a target or does not.
 
     One that is `in_text` is a name within a longer value. `dataset` is the target's, with its
     version. It is `reviewed` where a person gave it its state, which no rule then changes, and
@@ -61,8 +61,8 @@ class LinkMatch(Line, frozen=True, tag="match"):
     reviewed: bool = False
 
     def fits(self, terms: Mapping[str, Sequence[HasText]]) -> bool:
-        """Whether a record still has the value. An edit thus ends a link at once."""
-        texts = (one.text for one in terms.get(self.term, ()))
+        """Return whether a record still has the value. An edit thus ends a link at once."""
+        texts = (value.text for value in terms.get(self.term, ()))
         return any(self.value in text for text in texts) if self.in_text else self.value in texts
 
 
@@ -74,7 +74,10 @@ class Links(Line, frozen=True, tag="links"):
 
 
 class LinkPass(Line, frozen=True, tag="linked"):
-    """A rule has seen all up to an entry. `basis` stands for its settings and its dataset."""
+    """A record that a rule has seen all up to an entry.
+
+    `basis` stands for its settings and its dataset.
+    """
 
     rule: str
     reached: int

@@ -19,7 +19,7 @@ _SHORT_ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
 
 
 def from_bytes(name: bytes) -> str:
-    """The path that stands for these bytes."""
+    """Return the path that stands for these bytes."""
     return _NEEDS_RAW.sub(
         lambda match: "".join(
             chr(0xEF00 + byte) for byte in match[0].encode("utf-8", "surrogateescape")
@@ -29,23 +29,23 @@ def from_bytes(name: bytes) -> str:
 
 
 def to_bytes(path: str) -> bytes:
-    """The true bytes of a path."""
+    """Return the true bytes of a path."""
     escaped = _RAW_BYTE.sub(lambda match: chr(ord(match[0]) - 0xEF00 + 0xDC00), path)
     return escaped.encode("utf-8", "surrogateescape")
 
 
 def from_os(name: str) -> str:
-    """The path for a name that the operating system gave."""
+    """Return the path for a name that the operating system gave."""
     return name if name.isascii() else from_bytes(os.fsencode(name))
 
 
 def to_os(path: str) -> str:
-    """The name to give the operating system. Raises UnicodeError where it can hold no such name."""
+    """Return the operating system's name for a path. Raises UnicodeError if it has none."""
     return path if path.isascii() else os.fsdecode(to_bytes(path))
 
 
 def printable(text: str) -> str:
-    """A path or other text on one line, with escapes for all that a terminal or XML would spoil."""
+    """Return text on one line, with escapes for all that a terminal or XML would spoil."""
     return _UNPRINTABLE.sub(_escape, text)
 
 
@@ -57,40 +57,40 @@ def _escape(match: re.Match[str]) -> str:
 
 
 def legible(path: str) -> str:
-    """A name as words, for a value or for search: stray bytes are read as Windows-1252."""
+    """Return a name as words, for a value or for search. Stray bytes are read as Windows-1252."""
     return _RAW_BYTE.sub(
         lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"), path
     )
 
 
 def from_typed(typed: str) -> str:
-    """A path as people type it, in the form that is stored."""
+    """Return the stored form of a path that someone typed."""
     return typed.replace("\\", "/").removeprefix("./").strip("/")
 
 
 def parent(path: str) -> str:
-    """The folder that holds a path; the root is the empty string."""
+    """Return the folder that holds a path. The root is the empty string."""
     return path.rpartition("/")[0]
 
 
 def name(path: str) -> str:
-    """The last part of a path."""
+    """Return the last part of a path."""
     return path.rpartition("/")[2]
 
 
 def join(folder: str, below: str) -> str:
-    """A path below a folder. Either may be empty."""
+    """Return a path below a folder. Either may be empty."""
     return f"{folder}/{below}" if folder and below else folder or below
 
 
 def split_extension(file_name: str) -> tuple[str, str]:
-    """A name's stem, and its extension without the dot. A dot file is all stem."""
+    """Return a name's stem, and its extension without the dot. A dot file is all stem."""
     stem, _, extension = file_name.rpartition(".")
     return (stem, extension) if stem else (file_name, "")
 
 
 def numbered(path: str) -> Iterator[str]:
-    """A file's path, and then those for its namesakes: `a.txt`, `a (2).txt`, `a (3).txt`."""
+    """Yield a file's path, and then those for its namesakes: `a.txt`, `a (2).txt`, `a (3).txt`."""
     yield path
     stem, extension = split_extension(name(path))
     for number in itertools.count(2):
@@ -98,22 +98,22 @@ def numbered(path: str) -> Iterator[str]:
 
 
 def collection(path: str) -> str:
-    """The top folder above a file, or the empty string for a file in the root."""
+    """Return the top folder above a file, or the empty string for a file in the root."""
     top, slash, _ = path.partition("/")
     return top if slash else ""
 
 
 def ancestors(path: str) -> Iterator[str]:
-    """The folders above a path, nearest first, without the root."""
+    """Yield the folders above a path, nearest first, without the root."""
     while path := parent(path):
         yield path
 
 
 def is_within(path: str, folder: str) -> bool:
-    """Whether a path is this folder or lies below it."""
+    """Return whether a path is this folder or lies below it."""
     return not folder or path == folder or path.startswith(folder + "/")
 
 
 def is_plain(path: str) -> bool:
-    """Whether a path stays below the folder that it is joined to."""
+    """Return whether a path stays below the folder that it is joined to."""
     return "\x00" not in path and all(part not in ("", ".", "..") for part in path.split("/"))

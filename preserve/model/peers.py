@@ -1,4 +1,4 @@
-"""What nodes ask of each other, and what comes back."""
+"""The questions that peer nodes ask of each other, and their replies."""
 
 import re
 
@@ -18,14 +18,14 @@ _OAI_IDENTIFIER = re.compile(r"(oai:|urn:|https?://)\S+")
 
 
 class PeerQuery(Struct, frozen=True):
-    """Either the words of a search, or an identifier."""
+    """What is sought from peers: either the words of a search, or an identifier."""
 
     words: str = ""
     identifier: str = ""
 
 
 class PeerQuestion(Struct, frozen=True):
-    """What is wanted, on its way. It keeps its `id` from node to node.
+    """A query as it is passed from node to node, always under the same `id`.
 
     It may be passed on `hops` more times, but not to the nodes in `visited`, and must be answered
     within `seconds`. A node that has an answer passes it on only if it is for `everywhere`.
@@ -79,7 +79,7 @@ class UnansweredPeer(Struct, frozen=True):
 
 
 class PeerReplies(Struct, frozen=True, tag="peers", tag_field="kind"):
-    """All that came of a question, with each node at most once."""
+    """All the replies to a question, with each node at most once."""
 
     answered: list[PeerReply]
     unanswered: list[UnansweredPeer]
@@ -95,7 +95,7 @@ class PeerReplies(Struct, frozen=True, tag="peers", tag_field="kind"):
 
 
 def is_identifier(reference: str) -> bool:
-    """Whether this is a sound ARK or looks like an OAI identifier, and so is no path."""
+    """Return whether text is a sound ARK or looks like an OAI identifier, and so is no path."""
     if ark := ids.parse_ark(reference):
         return not ids.is_mistyped(ark)
     return _OAI_IDENTIFIER.fullmatch(reference) is not None

@@ -1,4 +1,4 @@
-"""Know coordinates in a place's text, and the files that hold some. They lead looters to sites."""
+"""Recognise coordinates in text, and the files that hold some. They lead looters to sites."""
 
 import re
 from typing import Literal, TypeAlias
@@ -6,7 +6,9 @@ from typing import Literal, TypeAlias
 from preserve.model import paths
 from preserve.model.changes import FileVersion, Publication
 
-Container: TypeAlias = Literal["movie", "picture", "text", "zip", "tar", "table", "document", "office"]
+Container: TypeAlias = Literal[
+    "movie", "picture", "text", "zip", "tar", "table", "document", "office"
+]
 
 # Formats that exist to hold positions. A shapefile's table and projection go with its shapes.
 _GEOGRAPHIC = frozenset((
@@ -50,17 +52,17 @@ _POSITION = r"""(?ix)
 
 
 def is_position(text: str) -> bool:
-    """Whether this holds coordinates in one of their usual forms."""
+    """Return whether text holds coordinates in one of their usual forms."""
     return re.search(_POSITION, text) is not None
 
 
 def has_geographic_name(path: str) -> bool:
-    """Whether a path has the extension of a format that exists to hold positions."""
+    """Return whether a path has the extension of a format that exists to hold positions."""
     return _extension(path) in _GEOGRAPHIC or path.lower().endswith((".shp.xml", ".aux.xml"))
 
 
 def is_located(file: FileVersion) -> bool:
-    """Whether a file's name, format or technical metadata show that it holds positions."""
+    """Return whether a file's name, format or technical metadata show that it holds positions."""
     return (
         file.technical.latitude is not None
         or bool(file.technical.crs)
@@ -70,20 +72,20 @@ def is_located(file: FileVersion) -> bool:
 
 
 def container_of(file: FileVersion) -> Container | None:
-    """The kind of a file whose bytes must be searched to know whether it holds positions."""
+    """Return the kind of a file whose bytes must be searched for positions, or else None."""
     if _extension(file.path) in _PHOTOGRAPHS and file.technical.width is not None:
         return None  # ingest has read it
     return container_named(file.path) or _CONTAINER_OF.get(file.format.mime)
 
 
 def container_named(path: str) -> Container | None:
-    """The same, where only its name is known."""
+    """Return the kind of container that a file is, where only its name is known."""
     extension = _extension(path)
     return "picture" if extension in _PHOTOGRAPHS else _CONTAINER_OF.get(extension)
 
 
 def is_offered(publication: Publication, file: FileVersion) -> bool:
-    """Whether the public may download this file, which is the published version."""
+    """Return whether the public may download a file that is the published version."""
     if not publication.original or publication.positions:
         return publication.original
     is_in_doubt = not publication.checked and container_of(file) in _OFTEN_LOCATED

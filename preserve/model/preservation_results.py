@@ -47,7 +47,7 @@ class ReplicaInfo(Struct, frozen=True, kw_only=True):
 
 
 class AuditResult(Result, kw_only=True):
-    """What was read, and how many `faults` it had.
+    """What an audit read, and how many `faults` it found.
 
     Of the other packages, `not_due` were checked recently enough, `resumed` by a stopped audit
     that this one finished, and `remaining` did not fit in the budget. `not_checked` counts the

@@ -1,7 +1,7 @@
-"""What a purge takes out, and a change as it is without that."""
+"""Take subjects out of a change's records, as an export of part of an archive or a purge must."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from itertools import chain
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -31,7 +31,7 @@ from preserve.model.links import LinkMatch, Links, LinkTarget
 
 
 def abridged(records: Iterable[Record], wanted: Callable[[str], bool]) -> Iterator[Record]:
-    """The records, with no word of any id that is not wanted.
+    """Yield the records, without any mention of an id that is not wanted.
 
     `wanted` is asked of subjects, and of the ids of their files and descriptions. What is about
     no subject, such as a dictionary, stays.
@@ -54,11 +54,8 @@ def abridged(records: Iterable[Record], wanted: Callable[[str], bool]) -> Iterat
             yield record
 
 
-_T = TypeVar("_T")
-
-
 class PurgeScope(Struct, frozen=True):
-    """Whole `subjects`, and what an undone `run` brought to others.
+    """What a purge takes out: whole `subjects`, and what an undone `run` brought to others.
 
     That is some `files`, and within the entries `span`, all that a subject's `innocent` set lacks:
     the values, paths, sidecars and rights that it had before the run or has now. An undo leaves a
@@ -75,20 +72,18 @@ class PurgeScope(Struct, frozen=True):
     linked: frozenset[str] = frozenset()
 
     def without(self, change: Change, number: int) -> Change:
-        """The change that entry `number` committed, as its successor will have it."""
+        """Return the change of entry `number` as the purge rewrites it."""
         tombstones = [record for record in change.records if isinstance(record, Tombstone)]
         others = (record for record in change.records if not isinstance(record, Tombstone))
-        records = list(abridged(others, self._is_spared))
+        records = abridged(others, self._is_spared)
         if number in self.span:
-            records = [kept for record in records for kept in self._stripped(record)]
+            records = chain.from_iterable(map(self._without_what_the_run_brought, records))
         if self.brought and number >= self.span.start:
-            records = [
-                self._unsynced(one) if isinstance(one, StudyLink) else one for one in records
-            ]
-        records = [kept for record in records for kept in self._without_files(record)]
+            records = map(self._without_synced_values, records)
+        records = chain.from_iterable(map(self._without_files, records))
         if self.linked:
-            records = [kept for record in records for kept in self._unlinked(record)]
-        kept = (*tombstones, *records) if tombstones else tuple(records)
+            records = chain.from_iterable(map(self._without_links, records))
+        kept = (*tombstones, *records)
         is_emptied = any(map(subject_of, change.records)) and not any(map(subject_of, kept))
         header = change.header
         if is_emptied or header.run == self.run:
@@ -107,47 +102,49 @@ class PurgeScope(Struct, frozen=True):
         elif not (isinstance(record, Retraction) and record.file in self.files):
             yield record
 
-    def _unlinked(self, record: Record) -> Iterator[Record]:
+    def _without_links(self, record: Record) -> Iterator[Record]:
         if isinstance(record, Links):
-            yield Links(
-                record.subject, tuple(one for one in record.matches if one not in self.linked)
-            )
+            matches = tuple(id_ for id_ in record.matches if id_ not in self.linked)
+            yield Links(record.subject, matches)
         elif isinstance(record, LinkTarget) and record.iri in self.linked:
             if record.kind == "heading":  # which other spellings may still lead to
                 yield LinkTarget(record.iri, record.kind, "")
         elif not (isinstance(record, LinkMatch) and record.id in self.linked):
             yield record
 
-    def _unsynced(self, link: StudyLink) -> StudyLink:
+    def _without_synced_values(self, link: Record) -> Record:
+        if not isinstance(link, StudyLink):
+            return link
         brought = self.brought.get(link.item, ())
 
         def rest(term: str, values: tuple[SyncedValue, ...]) -> tuple[SyncedValue, ...]:
-            return tuple(one for one in values if (term, one.text) not in brought)
+            return tuple(value for value in values if (term, value.text) not in brought)
 
         fields = (
             replace(
-                one,
-                values=rest(one.term, one.values),
-                sending=one.sending and rest(one.term, one.sending),
+                field,
+                values=rest(field.term, field.values),
+                sending=field.sending and rest(field.term, field.sending),
             )
-            for one in link.fields
+            for field in link.fields
         )
         return replace(link, fields=tuple(fields))
 
-    def _stripped(self, record: Record) -> Iterator[Record]:
+    def _without_what_the_run_brought(self, record: Record) -> Iterator[Record]:
         innocent = self.innocent.get(subject_of(record) or "")
         if innocent is None:
             yield record
         elif isinstance(record, Description):
             terms = {
-                term: tuple(one for one in values if (term, one.text) in innocent)
+                term: tuple(value for value in values if (term, value.text) in innocent)
                 for term, values in record.terms.items()
             }
             sidecar = record.sidecar if repr(record.sidecar) in innocent else None
             yield replace(record, terms=terms, sidecar=sidecar)
         elif isinstance(record, Rights):
-            statements = _among(record.statements, innocent)
-            yield Rights(record.subject, statements, _among(record.restrictions, innocent))
+            statements = tuple(filter(innocent.__contains__, record.statements))
+            restrictions = tuple(filter(innocent.__contains__, record.restrictions))
+            yield Rights(record.subject, statements, restrictions)
         elif isinstance(record, Harvested) and record.digest not in innocent:
             yield Harvested(
                 record.id, record.version, record.source, record.identifier, deleted=True
@@ -159,17 +156,15 @@ class PurgeScope(Struct, frozen=True):
 
 
 def possible_redactions(change: Change, purge: Iterable[Record]) -> Iterator[Change]:
-    """What a purge with these records may have made of a change. Only a digest can tell.
+    """Yield what a purge with these records may have made of a change.
+
+    Only a digest can tell which it was.
 
     The values that an undone run had brought are not on record, nor are the matches of purged
     values, so those are not taken out.
     """
     tombstones = [record for record in purge if isinstance(record, Tombstone)]
-    subjects = frozenset(one.subject for one in tombstones if not one.partial)
-    files = frozenset(file.id for one in tombstones for file in one.files)
+    subjects = frozenset(tombstone.subject for tombstone in tombstones if not tombstone.partial)
+    files = frozenset(file.id for tombstone in tombstones for file in tombstone.files)
     for run in ("", change.header.run):
         yield PurgeScope(subjects, run, files=files).without(change, 0)
-
-
-def _among(things: tuple[_T, ...], innocent: set[object]) -> tuple[_T, ...]:
-    return tuple(one for one in things if one in innocent)

@@ -1,4 +1,4 @@
-"""Whether an item may be seen by the public."""
+"""Restrictions and embargoes: which are in effect, and how they and publications are worded."""
 
 import re
 from collections import Counter
@@ -19,18 +19,22 @@ _YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)", re.ASCII)
 
 
 def in_effect(restrictions: Iterable[Restriction], today: str) -> list[Restriction]:
-    """Those that have not run out. One holds to the end of its last day, in UTC."""
-    return [bar for bar in restrictions if today <= end_of(bar)]
+    """Return the restrictions that have not run out. Each holds through its last day, in UTC."""
+    return [restriction for restriction in restrictions if today <= end_of(restriction)]
 
 
 def end_of(*restrictions: Restriction) -> str:
-    """The last day on which any of these holds, as text that sorts. With none, it is empty."""
-    return max((bar.until or _NEVER for bar in restrictions), default="")
+    """Return the last day on which any restriction holds, as text that sorts, or "" for none."""
+    return max((restriction.until or _NEVER for restriction in restrictions), default="")
 
 
 def embargoes(available: Iterable[Value]) -> list[Restriction]:
-    """The restrictions, past or present, that the values of the term `available` amount to."""
-    return [bar for value in available if not value.overridden and (bar := _embargo(value.text))]
+    """Return the restrictions, past or present, that the values of `available` amount to."""
+    return [
+        restriction
+        for value in available
+        if not value.overridden and (restriction := _embargo(value.text))
+    ]
 
 
 @lru_cache(maxsize=1024)
@@ -49,7 +53,7 @@ def _embargo(available: str) -> Restriction | None:
 
 
 def publication_words(publication: Publication) -> list[str]:
-    """A publication for a list of differences: nothing where there is none."""
+    """Describe a publication for a list of differences. An unpublished item gives no line."""
     offered = "with the original file" if publication.original else "without the original file"
     if publication.positions:
         offered += " and its positions"
@@ -57,12 +61,15 @@ def publication_words(publication: Publication) -> list[str]:
 
 
 def restriction_words(restrictions: Iterable[Restriction]) -> list[str]:
-    """Each restriction's reason and end."""
-    return [bar.reason + (f" (until {bar.until})" if bar.until else "") for bar in restrictions]
+    """Return each restriction's reason and end."""
+    return [
+        restriction.reason + (f" (until {restriction.until})" if restriction.until else "")
+        for restriction in restrictions
+    ]
 
 
 def shown_words(shown: Sequence[Shown]) -> str:
-    """What the public gains, as the object of a sentence: "3 items and 1 original file"."""
+    """Describe what the public gains, as a sentence's object: "3 items and 1 original file"."""
     kinds = Counter(entry.what for entry in shown)
     both = kinds["item and original"]
     amounts = (

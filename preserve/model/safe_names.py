@@ -1,4 +1,4 @@
-"""The one rule that gives a stand-in to a name that some storage or bag tool could not hold."""
+"""Give a safe name to a file or folder whose own some storage or bag tool could not hold."""
 
 import hashlib
 import re
@@ -10,7 +10,7 @@ from preserve.model import paths
 MAX_NAME_BYTES = 255
 # iRODS and macOS stop near 1,024 bytes, and the archive's own prefix counts.
 MAX_PATH_BYTES = 700
-_MAX_STAND_IN_BYTES = 100
+_MAX_SAFE_NAME_BYTES = 100
 
 _WINDOWS_CHARACTERS = r'\x00-\x1f<>:"\\|?*'
 _DEVICE = r"(?i:^(?:con|prn|aux|nul|conin\$|conout\$|(?:com|lpt)[0-9¹²³]) *(?:\.|$))"
@@ -23,24 +23,24 @@ _EXTENSION = re.compile(r"[A-Za-z0-9]{1,10}")
 
 
 def is_portable(name: str) -> bool:
-    """Whether every storage and bag tool can hold this name."""
+    """Return whether every storage and bag tool can hold a name."""
     return not _NOT_PORTABLE.search(name) and len(name.encode()) <= MAX_NAME_BYTES
 
 
 def suits_windows(name: str) -> bool:
-    """Whether Windows and its file systems can hold this name."""
+    """Return whether Windows and its file systems can hold a name."""
     return not _NOT_FOR_WINDOWS.search(name)
 
 
 def collision_key(name: str) -> str:
-    """What is left of a name on a file system that is blind to case and Unicode form."""
+    """Return what is left of a name on a file system that is blind to case and Unicode form."""
     if name.isascii():
         return name.lower()
     return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).upper().casefold())
 
 
 def safe_name(name: str, attempt: int = 0) -> str:
-    """A portable name that resembles this one: `stem~1a2b3c4d.ext`."""
+    """Return a portable name that resembles this one: `stem~1a2b3c4d.ext`."""
     stem, extension = paths.split_extension(name)
     if not _EXTENSION.fullmatch(extension):
         stem, extension = name, ""
@@ -50,7 +50,7 @@ def safe_name(name: str, attempt: int = 0) -> str:
 
 
 class SafeNamer:
-    """Gives each true path its own place in one tree. The first of two twins keeps its name."""
+    """Gives each true path a safe path in one tree. Of names that collide, the first stays."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class SafeNamer:
         self._taken: set[tuple[str, str]] = set()
 
     def folder(self, path: str) -> str:
-        """The place of a folder; the same at every call."""
+        """Return the safe path of a folder, which is the same at every call."""
         missing = []
         above = path
         while above not in self._folders:
@@ -76,11 +76,11 @@ class SafeNamer:
         return self._folders[path]
 
     def file(self, path: str) -> str:
-        """A place that nothing else has been given."""
+        """Return a safe path for a file, which nothing else has been given."""
         above = paths.parent(path)
         name = paths.name(path)
         folder = self.folder(above)
-        length = len(folder.encode()) + 1 + max(len(name.encode()), _MAX_STAND_IN_BYTES)
+        length = len(folder.encode()) + 1 + max(len(name.encode()), _MAX_SAFE_NAME_BYTES)
         if length > self._max_path_bytes:
             # Start again at the top, in a folder that stands for the whole path so far.
             folder = self.folder(f"deep~{hashlib.sha256(paths.to_bytes(above)).hexdigest()[:16]}")

@@ -1,4 +1,4 @@
-"""The answer to whether an archive is safe."""
+"""The verdict on whether an archive is safe, with its concerns and damaged files."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""The programs that act on files, this one included."""
+"""The programs that act on files, and this one's version and optional parts."""
 
 from msgspec import Struct
 
@@ -17,5 +17,8 @@ PRESERVE = Software("preserve", VERSION)
 
 
 def how_to_install(extra: str) -> str:
-    """Ends without a full stop, which would be copied with the command."""
+    """Return how to install an optional part. With no release on PyPI, pip needs a clone.
+
+    It ends without a full stop, which would be copied with the command.
+    """
     return f'In a clone of preserve, run: pip install ".[{extra}]"'

@@ -41,7 +41,9 @@ class StudyRecord(Struct, frozen=True, gc=False):
 
 
 class StudyResult(Result, kw_only=True):
-    """`records` has the fields that differed; in the status of one item, all of them.
+    """What a sync did.
+
+    `records` has the fields that differed or, in the status of one item, all of them.
 
     `matched` counts the items that have a record, `linked` those that first got one, and `created`
     the records that were made. `pulled`, `pushed` and `conflicts` count fields.
@@ -59,7 +61,10 @@ class StudyResult(Result, kw_only=True):
 
 
 class StudyConnection(Result, kw_only=True):
-    """The `mapping` that was proposed, as TOML. There is none where the dictionary had one."""
+    """The result of connecting a database.
+
+    `mapping` is the TOML that was proposed, and is empty where the dictionary had one.
+    """
 
     study: str
     mapping: str = ""

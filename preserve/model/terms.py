@@ -26,12 +26,14 @@ _PREFIX = re.compile(r"(?:dc|dct|dcterms)\s*[.:_ ]")
 
 
 def is_term(name: str) -> bool:
-    """Whether this is a DCMI term as DCMI spells it, and not a spreadsheet's own heading."""
+    """Return whether a name is a DCMI term as DCMI spells it, and not a sheet's own heading."""
     return _BY_SPELLING.get(name.lower()) == name
 
 
 def find_term(spelling: str) -> str | None:
-    """The term meant by `Title`, `dc.title`, `dcterms:isPartOf`, `Is Part Of`, `dc.date.issued`."""
+    """Return the term meant by a spelling such as `Title`, `dc.title`, `dcterms:isPartOf`, `Is Part
+    Of` or `dc.date.issued`.
+    """
     bare = spelling.strip().lower()
     if prefix := _PREFIX.match(bare):
         bare = bare[prefix.end() :]

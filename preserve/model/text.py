@@ -15,19 +15,19 @@ _PLAIN_LETTERS = str.maketrans(
 
 
 def clean(text: str) -> str:
-    """Trimmed NFC text with plain line breaks and no control characters: always valid in XML."""
+    """Return trimmed NFC text with plain line breaks and no control characters, valid in XML."""
     if not text.isprintable():
         text = _UNREADABLE.sub("", _BREAKS.sub("\n", text))
     return unicodedata.normalize("NFC", text).strip()
 
 
 def label_key(label: str) -> str:
-    """A label or code without its letter case, Unicode form and stray spaces."""
+    """Return a label or code without its letter case, Unicode form and stray spaces."""
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())
 
 
 def search_key(text: str) -> str:
-    """Text without its letter case and accents."""
+    """Return text without its letter case and accents."""
     if text.isascii():
         return text.lower()
     bare = _MARKS.sub("", unicodedata.normalize("NFKD", text).casefold())
@@ -35,7 +35,7 @@ def search_key(text: str) -> str:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The closest choice as a question, or else all of them if they are few."""
+    """Return a hint that names the closest choice, or else all of them if they are few."""
     import difflib
 
     by_lower = {choice.lower(): choice for choice in choices}

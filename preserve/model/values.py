@@ -1,4 +1,4 @@
-"""Descriptive values, each with its source, and the rule that says which are in force."""
+"""Descriptive values with their sources: which are in force, and how a curator changes them."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
@@ -45,44 +45,50 @@ def apply_precedence(offered: Iterable[tuple[str, Value]], accumulating: Collect
     by_term: dict[str, list[Value]] = {}
     for term, value in offered:
         by_term.setdefault(term, []).append(value)
-    return {term: _settle_term(values, term in accumulating) for term, values in by_term.items()}
+    return {term: _rank_term(values, term in accumulating) for term, values in by_term.items()}
 
 
-def _settle_term(values: list[Value], accumulates: bool) -> tuple[Value, ...]:
+def _rank_term(values: list[Value], accumulates: bool) -> tuple[Value, ...]:
     if len(values) == 1 and not (values[0].overridden or values[0].removed):
         return (values[0],)
     values.sort(key=lambda value: _RANK[value.source])
     top = next((_RANK[value.source] for value in values if not (value.removed and value.text)), 0)
     barred = {(label_key(value.text), value.language) for value in values if value.removed}
     sheet = next((value.file for value in values if value.source == "spreadsheet"), "")
-    settled: list[Value] = []
-    said: dict[tuple[str, str], int] = {}
+    ranked: list[Value] = []
+    rank_in_force: dict[tuple[str, str], int] = {}
     for value in values:
         rank = _RANK[value.source]
         key = (label_key(value.text), value.language)
         farther_sheet = value.source == "spreadsheet" and value.file != sheet
         lost = farther_sheet or value.runner_up or value.removed
         lost = lost or (rank > 0 and bool(barred) and not barred.isdisjoint((key, ("", ""))))
-        if said.get(key) == rank and not lost:
+        if rank_in_force.get(key) == rank and not lost:
             continue
-        overridden = key in said or lost or (rank > top and not accumulates)
+        overridden = key in rank_in_force or lost or (rank > top and not accumulates)
         if not overridden:
-            said[key] = rank
-        settled.append(
+            rank_in_force[key] = rank
+        ranked.append(
             value if value.overridden == overridden else replace(value, overridden=overridden)
         )
-    return tuple(settled)
+    return tuple(ranked)
 
 
 def from_source(terms: Terms, source: Source) -> Terms:
-    """The values that one source gave, whether or not they are in force."""
-    kept = {term: tuple(v for v in values if v.source == source) for term, values in terms.items()}
+    """Return the values that one source gave, whether or not they are in force."""
+    kept = {
+        term: tuple(value for value in values if value.source == source)
+        for term, values in terms.items()
+    }
     return {term: values for term, values in kept.items() if values}
 
 
 def in_force(terms: Terms) -> Terms:
-    """The values that no higher source overrides."""
-    kept = {term: tuple(v for v in values if not v.overridden) for term, values in terms.items()}
+    """Return the values that no higher source overrides."""
+    kept = {
+        term: tuple(value for value in values if not value.overridden)
+        for term, values in terms.items()
+    }
     return {term: values for term, values in kept.items() if values}
 
 
@@ -97,19 +103,19 @@ class Wording(NamedTuple):
 
     @property
     def key(self) -> tuple[str, str]:
-        """Wordings with one key count as one value."""
+        """The key by which wordings count as one value."""
         return label_key(self.text), self.language
 
 
 def wordings(values: Sequence[Value]) -> list[Wording]:
-    """The values that are in force."""
+    """Return the text and language of each value that is in force."""
     return [Wording(value.text, value.language) for value in values if not value.overridden]
 
 
 def revise_values(
     values: Sequence[Value], wanted: Sequence[Wording], accumulates: bool, pin: bool
 ) -> tuple[Value, ...]:
-    """A term's values once just the `wanted` ones are in force.
+    """Return a term's values, changed so that just the `wanted` ones are in force.
 
     In an accumulating term, a wanted value that another source gives stays that source's, and so
     follows it, unless the curator asks to `pin` it. The curator's own come first.
@@ -119,28 +125,30 @@ def revise_values(
         return tuple(values)
     lower = [value for value in values if value.source != "curator"]
     if not wanted:
-        return _settled([Value("", "curator", removed=True), *lower], accumulates)
+        return _with_precedence([Value("", "curator", removed=True), *lower], accumulates)
     # A value that came from a study database goes on saying so.
-    had = {
+    curated = {
         Wording(value.text, value.language): value
         for value in values
         if value.source == "curator" and not value.overridden
     }
     if not accumulates:
-        return _settled([*(had.get(one) or _curated(one) for one in wanted), *lower], accumulates)
+        typed = (curated.get(wording) or _curated(wording) for wording in wanted)
+        return _with_precedence([*typed, *lower], accumulates)
     keys = {wording.key for wording in wanted}
-    bars = [value for value in values if value.removed and _key(value) not in keys]
-    given = wordings(_settled([*bars, *lower], accumulates))
-    bars += (_curated(wording, removed=True) for wording in given if wording.key not in keys)
+    removals = [value for value in values if value.removed and _key(value) not in keys]
+    given = wordings(_with_precedence([*removals, *lower], accumulates))
+    removals += (_curated(wording, removed=True) for wording in given if wording.key not in keys)
     own = {_key(value) for value in values if value.source == "curator" and not value.removed}
     pin = pin or sorted(wanted) == sorted(now)  # only the order is new
-    mine = [one for one in wanted if pin or one not in given or one.key in own]
-    return _settled([*(had.get(one) or _curated(one) for one in mine), *bars, *lower], accumulates)
+    pinned = [wording for wording in wanted if pin or wording not in given or wording.key in own]
+    typed = (curated.get(wording) or _curated(wording) for wording in pinned)
+    return _with_precedence([*typed, *removals, *lower], accumulates)
 
 
 def without_curator(values: Sequence[Value], accumulates: bool) -> tuple[Value, ...]:
-    """A term's values as if no curator had spoken."""
-    return _settled([value for value in values if value.source != "curator"], accumulates)
+    """Return a term's values without those that a curator gave or barred."""
+    return _with_precedence([value for value in values if value.source != "curator"], accumulates)
 
 
 def _curated(wording: Wording, removed: bool = False) -> Value:
@@ -151,7 +159,7 @@ def _key(value: Value) -> tuple[str, str]:
     return Wording(value.text, value.language).key
 
 
-def _settled(values: list[Value], accumulates: bool) -> tuple[Value, ...]:
+def _with_precedence(values: list[Value], accumulates: bool) -> tuple[Value, ...]:
     return apply_precedence((("", value) for value in values), [""] if accumulates else []).get(
         "", ()
     )

@@ -31,7 +31,7 @@ class SourcedValue(Struct, frozen=True):
 
 
 class Link(Struct, frozen=True):
-    """Another item."""
+    """A reference to another item."""
 
     id: str
     path: str

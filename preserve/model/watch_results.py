@@ -20,7 +20,10 @@ class Upload(Struct, frozen=True, gc=False):
 
 
 class WatchResult(IngestResult, kw_only=True):
-    """One batch of one agent's files, or with no `files`, a `harvest` or only findings."""
+    """What a watch did with one batch of one agent's files.
+
+    With no `files`, it reports a `harvest` or only findings.
+    """
 
     time: str = ""
     agent: str = ""

@@ -1,4 +1,4 @@
-"""Bytes by name."""
+"""Keep an archive's bytes by name, on a disk or in iRODS, and write local files safely."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from preserve.storage.protocol import Storage
 
 
 def open_storage(location: str | os.PathLike[str]) -> Storage:
-    """The storage at an address. Nothing is read or created yet."""
+    """Return the storage at a folder or an iRODS address. Nothing is read or created yet."""
     location = os.fspath(location)
     if is_address(location):
         from preserve.storage.irods.storage import IrodsStorage

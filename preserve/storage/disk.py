@@ -33,10 +33,10 @@ from preserve.storage.protocol import (
     Written,
 )
 
-_OWN = ".preserve-"  # names of this back end's own, in the top folder
-_TEMPORARY = _OWN + "new-"
+_INTERNAL_PREFIX = ".preserve-"  # this back end's own files in the top folder
+_TEMPORARY_PREFIX = _INTERNAL_PREFIX + "new-"
 _STALE_SECONDS = 3600
-_UNUSED = re.compile(r"\.|lost\+found$")  # what an empty folder or disk may hold
+_HARMLESS_NAME = re.compile(r"\.|lost\+found$")  # what an empty folder or disk may hold
 _BAD_MEDIUM = (errno.EIO, errno.EBADMSG)
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | BINARY
 _CLOUD_FOLDER = re.compile(
@@ -92,10 +92,10 @@ class DiskStorage:
                 raise DamageError(
                     f"{name} cannot be read from its disk: {error_reason(error)}."
                 ) from error
-            raise self._failure("read", name, error) from error
+            raise self._storage_error("read", name, error) from error
 
     def size(self, name: str) -> int | None:
-        with self._reporting("read", name):
+        with self._translating_errors("read", name):
             try:
                 path = self._path(name)
                 return None if os.path.isdir(path) else os.stat(path).st_size
@@ -104,7 +104,7 @@ class DiskStorage:
                 return None
 
     def children(self, folder: str) -> list[Child]:
-        with self._reporting("list", folder):
+        with self._translating_errors("list", folder):
             try:
                 with os.scandir(self._path(folder)) as entries:
                     found = [Child(paths.from_os(entry.name), entry.is_dir()) for entry in entries]
@@ -112,12 +112,12 @@ class DiskStorage:
                 self._require_connected(folder)
                 return []
         found.sort(key=lambda child: child.name)
-        return [child for child in found if folder or not child.name.startswith(_OWN)]
+        return [child for child in found if folder or not child.name.startswith(_INTERNAL_PREFIX)]
 
     def files_below(self, folder: str) -> dict[str, int]:
         found: dict[str, int] = {}
         folders = [("", self._path(folder))]
-        with self._reporting("list", folder):
+        with self._translating_errors("list", folder):
             for above, path in folders:
                 with (
                     contextlib.suppress(FileNotFoundError, NotADirectoryError),
@@ -127,7 +127,7 @@ class DiskStorage:
                         name = above + paths.from_os(entry.name)
                         if entry.is_dir(follow_symlinks=False):
                             folders.append((name + "/", entry.path))
-                        elif folder or not name.startswith(_OWN):
+                        elif folder or not name.startswith(_INTERNAL_PREFIX):
                             with contextlib.suppress(FileNotFoundError):
                                 found[name] = entry.stat(follow_symlinks=False).st_size
         if not found:
@@ -143,7 +143,7 @@ class DiskStorage:
                 digest.update(chunk)
                 yield chunk
 
-        with self._reporting("write", name):
+        with self._translating_errors("write", name):
             try:
                 descriptor = self._modes(name).create(path, _CREATE)
             except FileNotFoundError:
@@ -154,14 +154,14 @@ class DiskStorage:
         return Written(size, digest.hexdigest())
 
     def flush(self, folder: str) -> None:
-        with self._reporting("write", folder):
-            self._prepare().sync_tree(self._path(folder))
+        with self._translating_errors("write", folder):
+            self._prepare_syncer().sync_tree(self._path(folder))
             self._sync_folders_above(folder)
 
     def publish(self, name: str, content: bytes) -> None:
-        with self._reporting("write", name):
+        with self._translating_errors("write", name):
             modes = self._make_folders_above(name)
-            self._prepare()
+            self._prepare_syncer()
             with self._temporary([content], modes) as temporary:
                 try:
                     self._claim.rename_if_free(temporary, self._path(name), modes)
@@ -172,10 +172,10 @@ class DiskStorage:
                     self._sync_folders_above(name)
 
     def replace(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> None:
-        with self._reporting("write", name):
+        with self._translating_errors("write", name):
             self._claim.honour()
             modes, target = self._modes(name), self._path(name)
-            self._prepare()
+            self._prepare_syncer()
             with self._temporary(chunks, modes) as temporary:
                 permissions.copy(target, temporary)
                 if modified_ns is not None:
@@ -185,7 +185,7 @@ class DiskStorage:
             self._sync_folders_above(name)
 
     def move(self, name: str, to: str) -> None:
-        with self._reporting("write", to):
+        with self._translating_errors("write", to):
             source, target = self._path(name), self._path(to)
             self._make_folders_above(to)
             os.rename(source, target)
@@ -204,7 +204,7 @@ class DiskStorage:
         if not paths.is_plain(name):
             raise DamageError(f"{name!r} is not a name inside the archive at {self._root}.")
         path = self._path(name)
-        with self._reporting("delete", name):
+        with self._translating_errors("delete", name):
             self._claim.honour()
             # Two writers may be clearing the same leftover.
             while os.path.isdir(path) and not os.path.islink(path):
@@ -281,7 +281,8 @@ class DiskStorage:
         return native_path(self._root, name)
 
     def _require_connected(self, name: str) -> None:
-        """A disk that is unplugged leaves no folder, or an empty one, and all seems to be missing.
+        """Raise OutOfReachError if the disk has been unplugged, which leaves no folder or an empty
+        one, so that all seems to be missing.
 
         By a name at the top a caller asks whether there is an archive at all. It is told that there
         is none, and may go on to make one.
@@ -301,7 +302,7 @@ class DiskStorage:
             )
 
     def _disk_answers(self) -> bool:
-        """A bad sector spoils one file, but a disk that has been pulled out fails for all."""
+        """Return whether any file can be read, which tells a bad sector from a pulled-out disk."""
         with contextlib.suppress(OSError), os.scandir(self._path("")) as entries:
             for entry in entries:
                 with contextlib.suppress(OSError), open(entry, "rb", buffering=0) as file:
@@ -311,13 +312,16 @@ class DiskStorage:
         return False
 
     def _modes(self, name: str) -> Modes:
-        """Before the first write, make the top folder, or close the empty one that was given."""
+        """Return the permissions for new files.
+
+        The first call makes the top folder, or makes private the empty one that was given.
+        """
         if self._known_modes is None:
             self._require_connected(name)
             top = self._path("")
             existing, made = nearest_existing(self._root), self._root
             is_open = existing == made and os.stat(top).st_mode & stat.S_IRWXO
-            if is_open and all(map(_UNUSED.match, os.listdir(top))):
+            if is_open and all(map(_HARMLESS_NAME.match, os.listdir(top))):
                 permissions.make_private(top, like=top)
             permissions.make_closed_folder(top)
             while made != existing:
@@ -333,15 +337,15 @@ class DiskStorage:
             modes.make_folders(folder)
         return modes
 
-    def _prepare(self) -> durability.Syncer:
-        """Before the first durable write, clear what crashes left in the top folder."""
+    def _prepare_syncer(self) -> durability.Syncer:
+        """Return the syncer. The first call clears what crashes left in the top folder."""
         if self._syncer is None:
             top = self._path("")
             for name in os.listdir(top):
                 with contextlib.suppress(OSError):
                     path = os.path.join(top, name)
                     stale = time.time() - os.stat(path).st_mtime > _STALE_SECONDS
-                    if stale and name.startswith(_TEMPORARY):
+                    if stale and name.startswith(_TEMPORARY_PREFIX):
                         os.unlink(path)
             self._syncer = durability.Syncer(top)
         return self._syncer
@@ -349,7 +353,7 @@ class DiskStorage:
     def _temporary(
         self, chunks: Iterable[bytes], modes: Modes
     ) -> contextlib.AbstractContextManager[str]:
-        path = self._path(_TEMPORARY + os.urandom(8).hex())
+        path = self._path(_TEMPORARY_PREFIX + os.urandom(8).hex())
         return temporary_file(path, chunks, modes, sync=True)
 
     def _sync_folders_above(self, name: str) -> None:
@@ -357,13 +361,13 @@ class DiskStorage:
             durability.sync_folder(self._path(folder))
 
     @contextlib.contextmanager
-    def _reporting(self, verb: str, name: str) -> Iterator[None]:
+    def _translating_errors(self, verb: str, name: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise self._failure(verb, name, error) from error
+            raise self._storage_error(verb, name, error) from error
 
-    def _failure(self, verb: str, name: str, error: OSError) -> StorageError:
+    def _storage_error(self, verb: str, name: str, error: OSError) -> StorageError:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             return StorageError(
                 f"The disk that holds the archive at {self._root} is full. All that was committed "

@@ -11,7 +11,7 @@ from msgspec import Struct
 from preserve.storage.native import nearest_existing
 
 _BLOCK_DEVICES = Path("/sys/dev/block")
-_IOCTL_STORAGE_GET_DEVICE_NUMBER = 0x2D1080
+_GET_DEVICE_NUMBER = 0x2D1080  # IOCTL_STORAGE_GET_DEVICE_NUMBER
 
 
 class Disk(Struct, frozen=True):
@@ -43,7 +43,7 @@ def _block_device(device: int) -> Path:
 
 
 def _drives(device: Path) -> set[str]:
-    """Linux says which drives are behind a partition, or a logical or encrypted volume."""
+    """Return the drives behind a Linux partition, or a logical or encrypted volume."""
     device = device.resolve()
     if (device / "partition").exists():
         device = device.parent
@@ -61,7 +61,10 @@ def _mount_source(top: str) -> str:
 
 
 def _source_drives(source: str) -> set[str]:
-    """The volumes of APFS, Btrfs and ZFS have numbers of their own, though they share a drive."""
+    """Return the drives behind a mount source.
+
+    The volumes of APFS, Btrfs and ZFS have device numbers of their own, though they share a drive.
+    """
     if mac := re.match(r"/dev/(disk[0-9]+)", source):
         return {mac[1]}
     if source.startswith("/dev/") and os.path.exists(source):
@@ -80,11 +83,10 @@ def _windows_drives(top: str) -> list[str]:
 
         with contextlib.suppress(OSError):
             handle = _winapi.CreateFile(rf"\\.\{letter[0]}", 0, 3, 0, _winapi.OPEN_EXISTING, 0, 0)
-            answer, size = (wintypes.DWORD * 3)(), wintypes.DWORD()  # type, drive and partition
-            if ctypes.windll.kernel32.DeviceIoControl(
-                *(wintypes.HANDLE(handle), _IOCTL_STORAGE_GET_DEVICE_NUMBER, None, 0),
-                *(byref(answer), ctypes.sizeof(answer), byref(size), None),
-            ):
-                drives.append(f"drive {answer[0]} {answer[1]}")
+            number, got = (wintypes.DWORD * 3)(), wintypes.DWORD()  # type, drive and partition
+            control, device = ctypes.windll.kernel32.DeviceIoControl, wintypes.HANDLE(handle)
+            size = ctypes.sizeof(number)
+            if control(device, _GET_DEVICE_NUMBER, None, 0, byref(number), size, byref(got), None):
+                drives.append(f"drive {number[0]} {number[1]}")
             _winapi.CloseHandle(handle)
     return drives

@@ -1,4 +1,4 @@
-"""Getting written files onto the disk itself, on each operating system."""
+"""Sync written files to the disk itself, on each operating system."""
 
 import contextlib
 import errno
@@ -54,7 +54,7 @@ def sync_file(file: str) -> None:
 
 
 def write_chunks(descriptor: int, chunks: Iterable[bytes]) -> int:
-    """Write all of them, letting the disk work while more are read. Returns their size."""
+    """Write all the chunks and return their size, letting the disk work while more are read."""
     size = handed_over = 0
     for chunk in chunks:
         done = os.write(descriptor, chunk)
@@ -88,7 +88,7 @@ def drop_cached(descriptor: int) -> None:
 
 
 def file_system_type(folder: str) -> str:
-    """The kind of file system that holds a folder, where Linux tells."""
+    """Return the kind of file system that holds a folder, or "" unless Linux tells."""
     if sys.platform != "linux":
         return ""
     try:

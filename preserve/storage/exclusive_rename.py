@@ -1,4 +1,4 @@
-"""Giving a finished file its name only if that name is free."""
+"""Rename a finished file only if its new name is free, even where writers race."""
 
 import errno
 import os
@@ -14,6 +14,11 @@ _UNSUPPORTED = {errno.EPERM, errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errn
 _AT_FDCWD = -100
 _RENAME_NOREPLACE = 1  # Linux
 _RENAME_EXCL = 4  # macOS
+
+_CLAIM = ".preserve-writing-machine"
+_LOCK = ".preserve-lock"
+# How long a new claimant waits for other clients to finish a write, and to see the claim.
+SETTLING_SECONDS = 5.0
 
 
 def rename_if_free(source: str, target: str) -> bool:
@@ -54,20 +59,12 @@ def check_then_rename(source: str, target: str) -> None:
     os.rename(source, target)
 
 
-# MERGED: The claim by which one machine becomes the only one that writes in a folder.
-#
-# A machine needs it where it cannot take a name atomically. Other clients of the same share may be
-# able to, but the claimant could overwrite what they publish, so they honour the claim too.
-
-
-_CLAIM = ".preserve-writing-machine"
-_LOCK = ".preserve-lock"
-# For a write that another client has begun to end, and for its view of the folder to catch up.
-SETTLING_SECONDS = 5.0
-
-
 class WriterClaim:
-    """One folder's claim, which may not have been taken."""
+    """The claim by which one machine becomes the only one that writes in a folder.
+
+    A machine needs it where it cannot take a name atomically. Other clients of the same share may
+    be able to, but the claimant could overwrite what they publish, so they honour the claim too.
+    """
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
@@ -102,7 +99,7 @@ class WriterClaim:
             check_then_rename(source, target)
 
     def _take(self, modes: Modes) -> None:
-        """Of two machines that claim at once, the one on the first line wins."""
+        """Take the claim. Of two machines that do so at once, the one on the first line wins."""
         descriptor = modes.create(self._file, os.O_WRONLY | os.O_CREAT | os.O_APPEND | BINARY)
         durability.write_and_close(descriptor, [f"{_this_machine()}\n".encode()], sync=True)
         time.sleep(SETTLING_SECONDS)

@@ -25,7 +25,7 @@ class Modes(Struct, frozen=True):
 
     @classmethod
     def below(cls, top: str) -> "Modes":
-        """Those who are shut out of the top folder are given nothing inside it."""
+        """Return the modes that give nothing inside a folder to those who are shut out of it."""
         mode = os.stat(top).st_mode
         classes = (bits for bits in (stat.S_IRWXG, stat.S_IRWXO) if mode & bits)
         is_shared = mode & _GROUP_WORKS_HERE == _GROUP_WORKS_HERE
@@ -33,7 +33,7 @@ class Modes(Struct, frozen=True):
 
     @classmethod
     def closed_in(cls, parent: str) -> "Modes":
-        """For something private in a folder that may itself be open."""
+        """Return the modes for something private in a folder that may itself be open."""
         return cls(_closed_mode(parent))
 
     def make_folder(self, path: str) -> None:
@@ -109,7 +109,7 @@ def copy(source: str, target: str) -> None:
 
 
 def is_open_to_all(folder: str) -> bool:
-    """Whether every user of this machine can get into an absolute folder."""
+    """Return whether every user of this machine can get into an absolute folder."""
     if sys.platform == "win32" or not os.stat(folder).st_mode & stat.S_IXOTH:
         return False
     parent = os.path.dirname(folder)
@@ -117,7 +117,7 @@ def is_open_to_all(folder: str) -> bool:
 
 
 def may_remove_tree(top: str) -> bool:
-    """Whether this user may take a folder out of its parent, and empty every folder in it."""
+    """Return whether this user may take a folder out of its parent, and empty all below it."""
     unreadable: list[OSError] = []
     below = [folder for folder, _, _ in os.walk(top, onerror=unreadable.append)]
     folders = os.path.dirname(top), *below
@@ -125,7 +125,10 @@ def may_remove_tree(top: str) -> bool:
 
 
 def _closed_mode(parent: str) -> int:
-    """A group shares a folder that is set-group-id, or that it may write in, unlike /tmp."""
+    """Return the mode that shuts out all but the owner and a group that shares `parent`.
+
+    A group shares a folder that is set-group-id, or that it may write in, unlike /tmp.
+    """
     if sys.platform == "win32":
         return _OPEN
     mode = os.stat(parent).st_mode

@@ -1,4 +1,4 @@
-"""What an archive asks of the place that keeps it."""
+"""The `Storage` protocol that every back end implements, and its errors."""
 
 from collections.abc import Iterable, Iterator
 from typing import Protocol
@@ -50,7 +50,7 @@ class Child(Struct, frozen=True, gc=False):
 
 
 class Storage(Protocol):
-    """Bytes by name.
+    """A place that keeps an archive's bytes by name.
 
     Names are relative, joined with `/`, and portable (see `model.standins`). Folders come into
     being as they are needed. An instance can be pickled for a worker and shared between threads.
@@ -69,20 +69,20 @@ class Storage(Protocol):
         """The folder that it occupies on this machine, so that staging and restores avoid it."""
 
     def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
-        """The content, in chunks. Raises MissingError.
+        """Yield a file's content in chunks. Raises MissingError.
 
         Storage that keeps a file several times prefers one that has this digest. It is still for
         the caller to check what it gets.
         """
 
     def size(self, name: str) -> int | None:
-        """The size of a file, or None where there is none."""
+        """Return the size of a file, or None where there is none."""
 
     def children(self, folder: str) -> list[Child]:
-        """What a folder holds, by name; nothing where there is no such folder."""
+        """Return what a folder holds, in order of name. A missing folder holds nothing."""
 
     def files_below(self, folder: str) -> dict[str, int]:
-        """The size of each file at any depth, by its name from that folder on."""
+        """Return the size of each file at any depth, by its name from that folder on."""
 
     def verify(self, name: str, sha256: str, uncached: bool = False) -> None:
         """Hash a file where it lies. Raises MissingError, or MismatchError for other bytes.
@@ -124,20 +124,20 @@ class Storage(Protocol):
         """
 
     def may_delete(self, folder: str) -> bool:
-        """Whether permissions let this account delete a folder with all below it, if it exists."""
+        """Return whether permissions let this account delete a folder and all below it, if any."""
 
     def delete(self, name: str) -> None:
         """Remove a file, or a folder with all below it. It need not exist."""
 
     def free_space(self) -> int | None:
-        """The bytes that can still be written, where that can be known."""
+        """Return how many bytes can still be written, where that can be known."""
 
     def probe(self) -> list[Check]:
         """Try what committing depends on, leaving nothing behind."""
 
 
 def read_whole(storage: Storage, name: str) -> bytes | None:
-    """A small file's content, or None where there is none."""
+    """Return a small file's content, or None where there is none."""
     try:
         return b"".join(storage.read(name))
     except MissingError:

@@ -8,7 +8,7 @@ from preserve.storage.permissions import OWNER_ONLY, make_closed_folder
 
 
 def configuration_root() -> str:
-    """The folder of `config.toml`, the web accounts and the iRODS logins."""
+    """Return the folder of `config.toml`, the web accounts and the iRODS logins."""
     if not (folder := os.environ.get("PRESERVE_CONFIG")):
         from platformdirs import user_config_dir
 
@@ -17,7 +17,7 @@ def configuration_root() -> str:
 
 
 def data_root() -> str:
-    """The folder for what this machine must remember and could not make again."""
+    """Return the folder for what this machine must remember and could not make again."""
     if folder := os.environ.get("PRESERVE_DATA"):
         return os.path.realpath(os.path.expanduser(folder))
     if os.environ.get("PRESERVE_CONFIG"):
@@ -31,7 +31,7 @@ def data_root() -> str:
 
 
 def data_folder(name: str) -> str:
-    """A folder in the data folder that only this user can read. It is made if need be."""
+    """Return a folder in the data folder that only this user can read, making it if need be."""
     folder = os.path.join(data_root(), name)
     try:
         make_private_folder(data_root(), folder)
@@ -41,7 +41,7 @@ def data_folder(name: str) -> str:
 
 
 def data_folder_error(folder: str, error: OSError) -> StorageError:
-    """The error for a data folder that cannot be used."""
+    """Return the error for a data folder that cannot be used."""
     return StorageError(
         f"Could not use the data folder {folder}: {error_reason(error)}. The archive itself is "
         "safe. Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try "

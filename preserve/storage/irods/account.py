@@ -1,4 +1,4 @@
-"""Who signs in to a server, and how: from irods_environment.json and .irodsA."""
+"""The iRODS account for a server, read from irods_environment.json and .irodsA."""
 
 import glob
 import os
@@ -52,7 +52,10 @@ class IrodsEnvironment(
 
 
 class IrodsAccount(Struct, frozen=True):
-    """Settings, and the files that hold them and the password. It never holds the password."""
+    """An account's settings, and the files that hold them and the password.
+
+    It never holds the password itself.
+    """
 
     environment: IrodsEnvironment
     file: str
@@ -72,7 +75,7 @@ class IrodsAccount(Struct, frozen=True):
         return f"'preserve irods login irods://{self.server}/{zone} --user {user}'"
 
     def password(self) -> str:
-        """The password, or with PAM the one that the server gave in its place."""
+        """Read the stored password, which with PAM is one that the server gave in its place."""
         from irods.password_obfuscation import decode
 
         try:
@@ -91,12 +94,12 @@ class IrodsAccount(Struct, frozen=True):
 
 
 def logins_folder() -> str:
-    """Where `preserve irods login` keeps a folder for each server."""
+    """Return where `preserve irods login` keeps a folder for each server."""
     return os.path.join(configuration_root(), "irods")
 
 
 def icommands_account() -> IrodsAccount | None:
-    """The account that the icommands would use."""
+    """Return the account that the icommands would use."""
     file = os.environ.get("IRODS_ENVIRONMENT_FILE") or f"~/.irods/{ENVIRONMENT_FILE}"
     file = os.path.abspath(os.path.expanduser(file))
     if not (environment := _read_environment(file)):
@@ -106,13 +109,13 @@ def icommands_account() -> IrodsAccount | None:
 
 
 def find_account(address: IrodsAddress) -> IrodsAccount | None:
-    """The account that names this very server. An address may come from anyone's archive."""
-    if (users := icommands_account()) and _names(users.environment, address):
-        return users
+    """Return the account for exactly this server, since an address may come from anyone."""
+    if (icommands := icommands_account()) and _is_for(icommands.environment, address):
+        return icommands
     for file in sorted(
         glob.glob(os.path.join(glob.escape(logins_folder()), "*", ENVIRONMENT_FILE))
     ):
-        if (environment := _read_environment(file)) and _names(environment, address):
+        if (environment := _read_environment(file)) and _is_for(environment, address):
             return IrodsAccount(
                 environment, file, os.path.join(os.path.dirname(file), PASSWORD_FILE)
             )
@@ -120,11 +123,11 @@ def find_account(address: IrodsAddress) -> IrodsAccount | None:
 
 
 def require_account(address: IrodsAddress) -> IrodsAccount:
-    """Raises SignInError where there is none."""
+    """Return the account for a server, or raise SignInError."""
     if account := find_account(address):
         return account
-    users = icommands_account()
-    other = f" {from_os(users.file)} is for {users.server}." if users else ""
+    icommands = icommands_account()
+    other = f" {from_os(icommands.file)} is for {icommands.server}." if icommands else ""
     raise SignInError(
         f"You are not signed in to the iRODS server {address.server}.{other} If you trust "
         f"{address.server}, run 'preserve irods login irods://{address.server}/{address.zone} "
@@ -132,7 +135,7 @@ def require_account(address: IrodsAddress) -> IrodsAccount:
     )
 
 
-def _names(environment: IrodsEnvironment, address: IrodsAddress) -> bool:
+def _is_for(environment: IrodsEnvironment, address: IrodsAddress) -> bool:
     return environment.host.lower() == address.host and address.port in (None, environment.port)
 
 

@@ -1,4 +1,4 @@
-"""Give what takes another's place in iRODS that one's permissions, AVUs and resources."""
+"""Copy permissions, AVUs and resources to a data object or collection that replaces another."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ _COLLECTION_AVU = CollectionMeta.name, CollectionMeta.value, CollectionMeta.unit
 
 
 class AttributeCopier:
-    """From an old data object to a new one, or from all below one collection to its namesakes.
+    """Copies attributes from an old data object or tree of collections to its new namesakes.
 
     Only what differs is written, so it can be done again. Our own AVUs describe an item's present
     file, and go along only `with_ours`.
@@ -46,18 +46,18 @@ class AttributeCopier:
         self._with_ours = with_ours
         self._is_tree = objects.collection_id(zone, old) is not None
 
-    def carry(self) -> None:
-        """Permissions come first, since they may be keeping something private."""
-        for path, had, has in self._differing(DataObject, DataAccess.user_id, DataAccess.name):
-            self._set_permissions(path, had, has)
-        self._carry_object_avus()
-        for path, had, has in self._differing(DataObject, DataObject.resc_hier):
-            for resource in sorted(_resources(had) - _resources(has)):
+    def copy(self) -> None:
+        """Copy all the attributes, permissions first, as those may keep something private."""
+        for path, old, new in self._differing(DataObject, DataAccess.user_id, DataAccess.name):
+            self._set_permissions(path, old, new)
+        self._copy_object_avus()
+        for path, old, new in self._differing(DataObject, DataObject.resc_hier):
+            for resource in sorted(_resources(old) - _resources(new)):
                 self._replicate(path, resource)
         if self._is_tree:
-            self._carry_collections()
+            self._copy_collection_attributes()
 
-    def _carry_object_avus(self) -> None:
+    def _copy_object_avus(self) -> None:
         try:
             differing = list(self._differing(DataObject, *_OBJECT_AVU))
         except ServerRefusedError as error:
@@ -70,28 +70,28 @@ class AttributeCopier:
                     avus = self._zone.query(_OBJECT_AVU, *objects.at(self._old + name))
                     if objects.replicas(self._zone, self._new + name):
                         differing.append((self._new + name, set(avus), set()))
-        for path, had, has in differing:
-            self._add_avus(DataObject, path, had - has)
+        for path, old, new in differing:
+            self._add_avus(DataObject, path, old - new)
 
-    def _carry_collections(self) -> None:
+    def _copy_collection_attributes(self) -> None:
         access = CollectionAccess.user_id, CollectionAccess.name
-        for path, had, has in self._differing(Collection, *_COLLECTION_AVU):
-            self._add_avus(Collection, path, had - has)
-        for path, had, has in self._differing(Collection, Collection.inheritance):
-            if (inherits := ("1",) in had) != (("1",) in has):
+        for path, old, new in self._differing(Collection, *_COLLECTION_AVU):
+            self._add_avus(Collection, path, old - new)
+        for path, old, new in self._differing(Collection, Collection.inheritance):
+            if (inherits := ("1",) in old) != (("1",) in new):
                 self._grant(iRODSAccess("inherit" if inherits else "noinherit", path))
-        for path, had, has in self._differing(Collection, *access):
-            self._set_permissions(path, had, has)
+        for path, old, new in self._differing(Collection, *access):
+            self._set_permissions(path, old, new)
 
     def _differing(self, model: Any, *columns: Any) -> Iterator[tuple[str, _Rows, _Rows]]:
-        """The path of each new one that lacks some rows of the old or has others, with both."""
-        had, has = self._rows(model, self._old, *columns), self._rows(model, self._new, *columns)
-        for name in sorted(had.keys() & self._rows(model, self._new).keys()):
-            if had[name] != has[name]:
-                yield self._new + name, had[name], has[name]
+        """Yield each new path whose rows differ from its old namesake's, with both sets of rows."""
+        old, new = self._rows(model, self._old, *columns), self._rows(model, self._new, *columns)
+        for name in sorted(old.keys() & self._rows(model, self._new).keys()):
+            if old[name] != new[name]:
+                yield self._new + name, old[name], new[name]
 
     def _rows(self, model: Any, top: str, *columns: Any) -> dict[str, _Rows]:
-        """By what follows `top` in the path of a data object or a collection."""
+        """Return the rows of data objects or collections, by what follows `top` in their paths."""
         naming = (Collection.name, DataObject.name) if model is DataObject else (Collection.name,)
         where = [objects.in_tree(top)] if self._is_tree else objects.at(top)
         with xml_mode("QUASI_XML"):  # other people's values may hold anything
@@ -103,11 +103,11 @@ class AttributeCopier:
                 found[path[len(top) :]].add(row[len(naming) :])
         return found
 
-    def _set_permissions(self, path: str, had: _Rows, has: _Rows) -> None:
-        levels = {user: "null" for user, _ in has - had} | dict(sorted(had - has))
+    def _set_permissions(self, path: str, old: _Rows, new: _Rows) -> None:
+        levels = {user: "null" for user, _ in new - old} | dict(sorted(old - new))
         me = self._access.user_id
         # An account that gives up its own access cannot take it back, or clear up after a failure.
-        if not self._access.allows_deleting(had):
+        if not self._access.allows_deleting(old):
             levels.pop(me, None)
         for user in sorted(levels, key=lambda user: user == me):
             for name, zone in self._zone.query([User.name, User.zone], User.id == user):
@@ -132,11 +132,11 @@ class AttributeCopier:
     def _replicate(self, path: str, resource: str) -> None:
         size = max((replica.size for replica in objects.replicas(self._zone, path)), default=0)
 
-        def copy(session: iRODSSession) -> None:
+        def replicate(session: iRODSSession) -> None:
             allow_for_hashing(session, 2 * size)
             session.data_objects.replicate(path, resource)
 
-        self._zone.call(f"replicate {path} to {resource}", copy)
+        self._zone.call(f"replicate {path} to {resource}", replicate)
 
 
 def _resources(hierarchies: _Rows) -> set[str]:

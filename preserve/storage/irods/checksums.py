@@ -39,7 +39,7 @@ class Digests:
 
     @property
     def checksum(self) -> str | None:
-        """As the server would write it, or None for a scheme that only it knows."""
+        """The checksum as the server would write it, or None for a scheme that only it knows."""
         if self._scheme not in _ALGORITHMS:
             return None
         digest = self._running[_ALGORITHMS[self._scheme]].digest()
@@ -47,7 +47,7 @@ class Digests:
 
 
 def scheme_of(checksum: str) -> str:
-    """Its prefix. MD5 has none."""
+    """Return a checksum's prefix, which names its scheme. MD5 has none."""
     return checksum[: checksum.find(":") + 1]
 
 
@@ -60,7 +60,7 @@ def as_checksum(sha256: str) -> str:
 
 
 def stored_checksum(zone: Zone, path: str, replica: IrodsReplica) -> str:
-    """A replica that has none is given one. One that is there is never touched."""
+    """Return a replica's checksum. The server computes one only if there is none."""
 
     def compute(session: iRODSSession) -> str:
         allow_for_hashing(session, replica.size)
@@ -75,6 +75,6 @@ def record_equivalent(zone: Zone, path: str, checksum: str, sha256: str) -> None
 
 
 def equivalents(zone: Zone, path: str) -> dict[str, str]:
-    """The SHA-256 that each of an object's other checksums was found to stand for."""
+    """Return the SHA-256 that each of an object's other checksums was found to stand for."""
     columns = DataObjectMeta.value, DataObjectMeta.units
     return dict(zone.query(columns, *objects.at(path), DataObjectMeta.name == EQUIVALENT))

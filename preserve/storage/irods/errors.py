@@ -74,7 +74,7 @@ DENIED = {
     ErrorCode.USER_ACCESS_DENIED,
     ErrorCode.CAT_NO_ACCESS_PERMISSION,
 }
-_MEANINGS = {
+_MEANINGS: dict[int, str] = {
     **dict.fromkeys(ABSENT, "it, or the collection above it, is not there"),
     **dict.fromkeys(TAKEN, "something else has that name"),
     **dict.fromkeys(LOCKED, "it is locked, or its resource is down"),
@@ -109,7 +109,7 @@ def ignore_refusal(codes: Container[int]) -> Iterator[None]:
 
 
 def code_of(error: BaseException) -> int | None:
-    """The server's code in an exception of the client's, if that is what it is."""
+    """Return the server's error code in an exception of the client's, or None."""
     if isinstance(error, exception.iRODSException):
         return int(getattr(error, "code", 0))
     if isinstance(error, exception.DoesNotExist):
@@ -121,16 +121,16 @@ def code_of(error: BaseException) -> int | None:
 
 
 def refusal(full_code: int, doing: str, server: str) -> ServerRefusedError:
-    """`doing` completes 'Could not…'."""
+    """Return the error for a server's code. `doing` completes the sentence 'Could not…'."""
     errno = -full_code % 1000
     code = full_code + errno
     known = exception.get_exception_class_by_code(code) if code else None
     name = (
-        {one.value: one.name for one in ErrorCode}.get(code)
+        {member.value: member.name for member in ErrorCode}.get(code)
         or (known and known.__name__)
         or "error"
     )
-    meaning = {int(one): words for one, words in _MEANINGS.items()}.get(code)
+    meaning = _MEANINGS.get(code)
     meaning = meaning or (f"the server says '{os.strerror(errno)}'" if errno else "it was refused")
     error = ServerRefusedError(
         f"Could not {doing} on the iRODS server {server}: {meaning} ({name}, {full_code}). All "

@@ -22,7 +22,10 @@ READ, UPDATE, CREATE = 0, 1, 1 | 64 | 512
 
 
 class ReplicaHandle:
-    """After any failure it is closed. Unless `close` succeeds, what it wrote is marked stale."""
+    """An open replica, which any failure closes.
+
+    Unless `close` succeeds, what it wrote is marked stale.
+    """
 
     def __init__(self, zone: Zone, path: str, mode: int, options: dict[str, str]) -> None:
         self._zone = zone
@@ -40,45 +43,45 @@ class ReplicaHandle:
         )
         self._session = zone.borrow()
         self._is_open = True
-        with self._using(is_sound_if_refused=True) as connection:
+        with self._connection(is_sound_if_refused=True) as connection:
             opening = api_number["DATA_OBJ_OPEN_AN"]
             connection.send(iRODSMessage("RODS_API_REQ", msg=request, int_info=opening))
             self._descriptor = connection.recv().int_info
 
     def read(self, offset: int, size: int) -> bytes:
-        with self._using() as connection:
+        with self._connection() as connection:
             self._seek(connection, offset)
             data = bytes(connection.read_file(self._descriptor, buffer=bytearray(size)) or b"")
         self._offset += len(data)
         return data
 
     def write(self, offset: int, data: bytes) -> None:
-        with self._using() as connection:
+        with self._connection() as connection:
             self._seek(connection, offset)
             connection.write_file(self._descriptor, data)
         self._offset += len(data)
 
-    def invitation(self) -> dict[str, str]:
-        """The options with which other handles may write to this same replica."""
-        with self._using() as connection:
+    def sharing_options(self) -> dict[str, str]:
+        """Return the options with which other handles may write to this same replica."""
+        with self._connection() as connection:
             token, hierarchy = self._as_file(connection).replica_access_info()
         return {keywords.REPLICA_TOKEN_KW: token, keywords.RESC_HIER_STR_KW: hierarchy}
 
-    def leave(self) -> None:
-        """Close a handle that was invited, leaving it to the first one to finish the replica."""
-        with self._using() as connection:
+    def close_shared(self) -> None:
+        """Close an additional writer, leaving it to the first handle to finish the replica."""
+        with self._connection() as connection:
             self._as_file(connection)._close_replica()
-        self._end(is_sound=True)
+        self._release(is_sound=True)
 
     def close(self, size: int = 0) -> None:
-        """`size` is how much the server may have to hash before it answers."""
+        """Finish the replica. `size` is how much the server may have to hash before it answers."""
         allow_for_hashing(self._session, size)
-        with self._using(is_sound_if_refused=True) as connection:
+        with self._connection(is_sound_if_refused=True) as connection:
             connection.close_file(self._descriptor)
-        self._end(is_sound=True)
+        self._release(is_sound=True)
 
     def abandon(self) -> None:
-        self._end(is_sound=False)
+        self._release(is_sound=False)
 
     def _seek(self, connection: Any, offset: int) -> None:
         if offset != self._offset:
@@ -90,15 +93,18 @@ class ReplicaHandle:
         return file
 
     @contextlib.contextmanager
-    def _using(self, is_sound_if_refused: bool = False) -> Iterator[Any]:
+    def _connection(self, is_sound_if_refused: bool = False) -> Iterator[Any]:
         try:
-            with self._zone.reporting(self._doing), self._session.pool.get_connection() as held:
-                yield held
+            with (
+                self._zone.reporting(self._doing),
+                self._session.pool.get_connection() as connection,
+            ):
+                yield connection
         except BaseException as error:
-            self._end(is_sound_if_refused and isinstance(error, ServerRefusedError))
+            self._release(is_sound_if_refused and isinstance(error, ServerRefusedError))
             raise
 
-    def _end(self, is_sound: bool) -> None:
+    def _release(self, is_sound: bool) -> None:
         if self._is_open:
             self._is_open = False
             self._zone.give_back(self._session, is_sound)

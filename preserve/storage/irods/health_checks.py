@@ -21,11 +21,11 @@ from preserve.storage.protocol import NameTakenError
 
 
 def probe(address: IrodsAddress) -> Iterator[Check]:
-    """The checks, up to the first that fails."""
+    """Yield the checks, up to the first that fails."""
     step = "iRODS sign-in"
     try:
-        zone = Zone(zone_at(address).account, address.zone)  # with nothing taken for granted
-        version, tls = zone.call("sign in", _connection)
+        zone = Zone(zone_at(address).account, address.zone)  # a new one, with nothing cached
+        version, tls = zone.call("sign in", _server_and_tls_versions)
         account = zone.account
         yield Check(
             step,
@@ -41,7 +41,7 @@ def probe(address: IrodsAddress) -> Iterator[Check]:
         yield Check(step, "failed", str(error))
 
 
-def _connection(session: iRODSSession) -> tuple[str, str]:
+def _server_and_tls_versions(session: iRODSSession) -> tuple[str, str]:
     with session.pool.get_connection() as connection:
         tls = connection.socket.version() if hasattr(connection.socket, "version") else ""
         return ".".join(map(str, connection.server_version)), tls
@@ -69,7 +69,7 @@ def _check_tls(account: IrodsAccount, tls: str) -> Check:
 
 def _check_writing(zone: Zone, archive: str) -> Iterator[Check]:
     places = (archive, *paths.ancestors(archive))
-    place = next((one for one in places if objects.collection_id(zone, one)), None)
+    place = next((path for path in places if objects.collection_id(zone, path)), None)
     if place is None:
         raise StorageError(
             f"{zone.account.user} may see no collection at or above {archive}. Check the address, "
@@ -95,34 +95,34 @@ def _check_writing(zone: Zone, archive: str) -> Iterator[Check]:
             objects.remove_collection(zone, trial)
 
 
-def _check_commit(room: WorkCollection, path: str) -> Iterator[Check]:
-    writing.publish(room, path, b"1")
+def _check_commit(work: WorkCollection, path: str) -> Iterator[Check]:
+    writing.publish(work, path, b"1")
     with contextlib.suppress(NameTakenError):
-        writing.publish(room, path, b"2")
-    if b"".join(StoredObject(room.zone, path, path).read()) != b"1":
+        writing.publish(work, path, b"2")
+    if b"".join(StoredObject(work.zone, path, path).read()) != b"1":
         raise StorageError("This zone lets a move replace a data object, so commits are not safe.")
     yield Check("writing", "passed", "Commits are atomic here: several writers are safe.")
-    scheme = checksums.scheme_name(learn_scheme(room))
+    scheme = checksums.scheme_name(learn_scheme(work))
     yield Check("iRODS checksums", "passed", f"The server checks each upload with {scheme}.")
 
 
 def left_by_deleting(address: IrodsAddress) -> Iterator[str]:
-    """Say what only the zone's administrator can remove, of that which has been deleted."""
+    """Yield a note on each remnant of a deletion that only the zone's administrator can remove."""
     yield (
         "The values of deleted AVUs, such as titles, stay in the database of iRODS until the "
         "zone's administrator runs 'iadmin rum'. Ask for that."
     )
-    room = WorkCollection(zone_at(address), f"{address.path}/{work_collection.NAME}")
-    yield from (check.detail for check in _check_leftovers(room))
+    work = WorkCollection(zone_at(address), f"{address.path}/{work_collection.NAME}")
+    yield from (check.detail for check in _check_leftovers(work))
 
 
-def _check_leftovers(room: WorkCollection) -> Iterator[Check]:
-    if locked := room.locked_leftovers():
+def _check_leftovers(work: WorkCollection) -> Iterator[Check]:
+    if locked := work.locked_leftovers():
         yield Check(
             "iRODS locks",
             "warning",
             f"A server that stopped left {amounts.count(len(locked), 'data object')} locked in "
-            f"{room.path}. They block nothing, but hold parts of files and cannot be deleted "
+            f"{work.path}. They block nothing, but hold parts of files and cannot be deleted "
             "until the zone's administrator runs, for each: iadmin modrepl logical_path "
             f"{locked[0]} replica_number 0 DATA_REPL_STATUS 0",
         )

@@ -1,4 +1,4 @@
-"""Sign in once with a password, and keep what later commands need, as iinit does."""
+"""Sign in to iRODS, with TLS where the settings ask for it, and store a login as iinit does."""
 
 import contextlib
 import logging
@@ -27,8 +27,9 @@ from preserve.storage.native import error_reason
 
 ANSWER_SECONDS = 120
 _CONNECT_SECONDS = 20
+_PAM_HOURS = 24  # unasked, a zone gives its shortest login, which may be two minutes
 # The client can only require or refuse TLS, so the policies between try one and then the other.
-_TRIES: dict[Policy | None, tuple[Policy, ...]] = {
+_POLICIES_TO_TRY: dict[Policy | None, tuple[Policy, ...]] = {
     "CS_NEG_REQUIRE": ("CS_NEG_REQUIRE",),
     "CS_NEG_DONT_CARE": ("CS_NEG_REQUIRE", "CS_NEG_REFUSE"),
     None: ("CS_NEG_REFUSE", "CS_NEG_REQUIRE"),
@@ -46,28 +47,62 @@ class LoginLengthError(SignInError):
     """The zone does not allow a PAM login of that many hours."""
 
 
-class _CloseAwareSocket:
-    """A socket that says when it was closed. The client would go on reading from it for ever."""
+def account_for(
+    address: IrodsAddress, user: str | None, pam: bool, tls: bool, ca_file: str, resource: str
+) -> IrodsAccount:
+    """Return the account that a login is for. The icommands' settings are never changed."""
+    known = accounts.find_account(address)
+    if not known and not user:
+        raise UsageError(f"Give your user name on {address.server} with --user.")
+    changes: dict[str, object] = {}
+    if user:
+        name, _, zone = user.partition("#")
+        changes = {"user_name": name} | ({"zone_name": zone} if zone else {})
+    if pam and not (known and known.environment.uses_pam):
+        changes["authentication_scheme"] = "pam_password"
+    if pam or tls or ca_file:
+        changes["client_server_policy"] = "CS_NEG_REQUIRE"
+    if ca_file:
+        changes["ssl_ca_certificate_file"] = os.path.abspath(ca_file)
+    if resource:
+        changes["default_resource"] = resource
+    if known and known == accounts.icommands_account():
+        if replace(known.environment, **changes) != known.environment:
+            raise UsageError(
+                f"{from_os(known.file)} already says how to sign in to {known.server}, and the "
+                "options differ from it. Leave them out, or change that file."
+            )
+        return known
+    port = known.environment.port if known else address.port or accounts.DEFAULT_PORT
+    settings = (
+        known.environment if known else IrodsEnvironment(address.host, port, "", address.zone)
+    )
+    folder = os.path.join(accounts.logins_folder(), f"{address.host.replace(':', '-')}_{port}")
+    files = (
+        os.path.join(folder, name) for name in (accounts.ENVIRONMENT_FILE, accounts.PASSWORD_FILE)
+    )
+    return IrodsAccount(replace(settings, **changes), *files)
 
-    def __init__(self, plain: socket.socket) -> None:
-        self._plain = plain
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._plain, name)
-
-    def recv_into(self, buffer: memoryview, size: int, _flags: int = 0) -> int:
-        if count := self._plain.recv_into(buffer, size):
-            return count
-        raise ConnectionResetError
+def log_in(account: IrodsAccount, password: str, hours: int | None) -> None:
+    """Store a login if the server accepts it. A PAM password itself is never stored."""
+    if not password or not password.isprintable():
+        raise UsageError("The password is empty, or holds a control character.")
+    with _no_debug_logging():
+        kept = _pam_token(account, password, hours) if account.environment.uses_pam else password
+        disconnect(sign_in(account, kept))
+    _store(account.password_file, encode(kept).encode())
+    if account != accounts.icommands_account():
+        _store(account.file, msgspec.json.format(msgspec.json.encode(account.environment)) + b"\n")
 
 
 def sign_in(account: IrodsAccount, password: str | None = None) -> iRODSSession:
-    """A session that holds one connection. Raises SignInError or UnreachableError.
+    """Return a session with one signed-in connection. Raises SignInError or UnreachableError.
 
     After a PAM login, the stored password is one that the native scheme takes.
     """
     password = account.password() if password is None else password
-    for policy in _TRIES[account.environment.client_server_policy]:
+    for policy in _POLICIES_TO_TRY[account.environment.client_server_policy]:
         session = new_session(account, policy, "native", password)
         if connect(session, account):
             return session
@@ -75,7 +110,7 @@ def sign_in(account: IrodsAccount, password: str | None = None) -> iRODSSession:
 
 
 def new_session(account: IrodsAccount, policy: Policy, scheme: str, password: str) -> iRODSSession:
-    """A session that has yet to connect."""
+    """Return a session that has yet to connect."""
     settings = account.environment
     optional: dict[str, object] = {}
     if settings.default_resource:
@@ -123,13 +158,13 @@ def connect(session: iRODSSession, account: IrodsAccount) -> bool:
     except Exception as error:  # noqa: BLE001 - the client parses whatever answers at that port
         if "negotiation failure" in str(error):
             return False
-        raise _failure(error, account) from None
+        raise _sign_in_error(error, account) from None
     session.connection_timeout = ANSWER_SECONDS
     return True
 
 
 def no_common_policy(account: IrodsAccount, tried: Policy) -> SignInError:
-    """Why `connect` gave False."""
+    """Return the error for a server that disagrees with the settings on TLS."""
     if tried == "CS_NEG_REQUIRE":
         return SignInError(
             f"The iRODS server {account.server} does not offer TLS, which this sign-in requires, "
@@ -153,7 +188,22 @@ def disconnect(session: iRODSSession) -> None:
         connection.release(destroy=True)
 
 
-def _failure(error: Exception, account: IrodsAccount) -> Exception:
+class _CloseAwareSocket:
+    """A socket that says when it was closed. The client would go on reading from it for ever."""
+
+    def __init__(self, plain: socket.socket) -> None:
+        self._plain = plain
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._plain, name)
+
+    def recv_into(self, buffer: memoryview, size: int, _flags: int = 0) -> int:
+        if count := self._plain.recv_into(buffer, size):
+            return count
+        raise ConnectionResetError
+
+
+def _sign_in_error(error: Exception, account: IrodsAccount) -> Exception:
     if (code := code_of(error)) is not None:
         refused = refusal(code, f"sign in as {account.user}", account.server)
         if refused.code == ErrorCode.PAM_AUTH_PASSWORD_INVALID_TTL:
@@ -168,13 +218,13 @@ def _failure(error: Exception, account: IrodsAccount) -> Exception:
             f"The iRODS server {account.server} did not accept {account.user}: the user name, the "
             f"zone or the password is wrong{lapsed}. Run iinit or {account.login_command}."
         )
-    below = error if isinstance(error, OSError) else error.__context__
-    if isinstance(below, ssl.SSLError):
-        why = f"TLS could not be started ({below.reason or below})"
-    elif isinstance(below, socket.gaierror):
+    cause = error if isinstance(error, OSError) else error.__context__
+    if isinstance(cause, ssl.SSLError):
+        why = f"TLS could not be started ({cause.reason or cause})"
+    elif isinstance(cause, socket.gaierror):
         why = "no host has that name"
-    elif isinstance(below, OSError) and (below.errno or isinstance(below, TimeoutError)):
-        why = error_reason(below)
+    elif isinstance(cause, OSError) and (cause.errno or isinstance(cause, TimeoutError)):
+        why = error_reason(cause)
     else:
         why = "it hung up, or what answers there is not iRODS"
     return UnreachableError(
@@ -203,62 +253,10 @@ def _tls_context(account: IrodsAccount) -> ssl.SSLContext:
     return context
 
 
-_HOURS = 24  # unasked, a zone gives its shortest login, which may be two minutes
-
-
-def account_for(
-    address: IrodsAddress, user: str | None, pam: bool, tls: bool, ca_file: str, resource: str
-) -> IrodsAccount:
-    """The account that a login is for. The icommands' own settings are used, never changed."""
-    known = accounts.find_account(address)
-    if not known and not user:
-        raise UsageError(f"Give your user name on {address.server} with --user.")
-    changes: dict[str, object] = {}
-    if user:
-        name, _, zone = user.partition("#")
-        changes = {"user_name": name} | ({"zone_name": zone} if zone else {})
-    if pam and not (known and known.environment.uses_pam):
-        changes["authentication_scheme"] = "pam_password"
-    if pam or tls or ca_file:
-        changes["client_server_policy"] = "CS_NEG_REQUIRE"
-    if ca_file:
-        changes["ssl_ca_certificate_file"] = os.path.abspath(ca_file)
-    if resource:
-        changes["default_resource"] = resource
-    if known and known == accounts.icommands_account():
-        if replace(known.environment, **changes) != known.environment:
-            raise UsageError(
-                f"{from_os(known.file)} already says how to sign in to {known.server}, and the "
-                "options differ from it. Leave them out, or change that file."
-            )
-        return known
-    port = known.environment.port if known else address.port or accounts.DEFAULT_PORT
-    settings = (
-        known.environment if known else IrodsEnvironment(address.host, port, "", address.zone)
-    )
-    folder = os.path.join(accounts.logins_folder(), f"{address.host.replace(':', '-')}_{port}")
-    files = (
-        os.path.join(folder, name) for name in (accounts.ENVIRONMENT_FILE, accounts.PASSWORD_FILE)
-    )
-    return IrodsAccount(replace(settings, **changes), *files)
-
-
-def log_in(account: IrodsAccount, password: str, hours: int | None) -> None:
-    """Nothing is stored unless the server accepts it. A PAM password itself never is."""
-    if not password or not password.isprintable():
-        raise UsageError("The password is empty, or holds a control character.")
-    with _no_transcript():
-        kept = _pam_token(account, password, hours) if account.environment.uses_pam else password
-        disconnect(sign_in(account, kept))
-    _store(account.password_file, encode(kept).encode())
-    if account != accounts.icommands_account():
-        _store(account.file, msgspec.json.format(msgspec.json.encode(account.environment)) + b"\n")
-
-
 def _pam_token(account: IrodsAccount, password: str, hours: int | None) -> str:
     if hours is None:
         with contextlib.suppress(LoginLengthError):
-            return _pam_token(account, password, _HOURS)
+            return _pam_token(account, password, _PAM_HOURS)
     session = new_session(account, "CS_NEG_REQUIRE", "pam_password", password)
     token: list[str] = []
     session.pool.account.store_pw = token  # where a server before 4.3 leaves it
@@ -274,8 +272,8 @@ def _pam_token(account: IrodsAccount, password: str, hours: int | None) -> str:
 
 
 @contextlib.contextmanager
-def _no_transcript() -> Iterator[None]:
-    """At the level DEBUG, the client logs every message, a PAM password included."""
+def _no_debug_logging() -> Iterator[None]:
+    """Silence the level DEBUG, at which the client logs even a PAM password."""
     before = logging.root.manager.disable
     logging.disable(max(before, logging.DEBUG))
     try:

@@ -22,6 +22,8 @@ STALE, GOOD = "0", "1"  # every other status is a lock
 # The server takes a moment to unlock what a dropped connection was writing.
 UNLOCK_SECONDS = 5.0
 
+_MAY_DELETE = ("own", "delete_object")
+
 
 class IrodsReplica(Struct, frozen=True, gc=False):
     """What the iCAT says of one replica. `hierarchy` names its resources, the root first."""
@@ -34,7 +36,7 @@ class IrodsReplica(Struct, frozen=True, gc=False):
 
 
 def rows(zone: Zone, columns: Sequence[Any], *conditions: Any) -> list[tuple[Any, ...]]:
-    """A query that survives a stranger's control characters, with a slower parser if it must."""
+    """Run a query, with a slower parser if other people's names hold control characters."""
     try:
         return zone.query(columns, *conditions)
     except ParseError:
@@ -43,19 +45,19 @@ def rows(zone: Zone, columns: Sequence[Any], *conditions: Any) -> list[tuple[Any
 
 
 def at(path: str) -> tuple[Any, Any]:
-    """The conditions for one data object."""
+    """Return the query conditions for one data object."""
     return Collection.name == paths.parent(path), DataObject.name == paths.name(path)
 
 
 def in_tree(collection: str) -> Any:
-    """The condition for a collection and all below it. It also lets longer names through."""
+    """Return the query condition for a collection and all below it. Longer names match too."""
     return Like(Collection.name, re.sub(r"[\\%_]", r"\\\g<0>", collection) + "%")
 
 
 def rows_below(
     zone: Zone, collection: str, columns: Sequence[Any], *conditions: Any
 ) -> list[tuple[Any, ...]]:
-    """For the data objects at any depth: the name from that collection on, then these columns."""
+    """Return a row for each data object at any depth: its relative name, then these columns."""
     pattern = in_tree(collection)
     found = rows(zone, (Collection.name, DataObject.name, *columns), pattern, *conditions)
     return [
@@ -66,10 +68,13 @@ def rows_below(
 
 
 def replicas(zone: Zone, path: str) -> list[IrodsReplica]:
-    """The good ones first; none where there is no such data object."""
+    """Return a data object's replicas, the good ones first, or none if it does not exist."""
     columns = (
-        *(DataObject.replica_number, DataObject.replica_status, DataObject.size),
-        *(DataObject.checksum, DataObject.resc_hier),
+        DataObject.replica_number,
+        DataObject.replica_status,
+        DataObject.size,
+        DataObject.checksum,
+        DataObject.resc_hier,
     )
     found = [
         IrodsReplica(number, status, size, checksum or "", hierarchy)
@@ -79,7 +84,7 @@ def replicas(zone: Zone, path: str) -> list[IrodsReplica]:
 
 
 def replicas_once_unlocked(zone: Zone, path: str) -> list[IrodsReplica]:
-    """The same, after giving a lock a moment to go."""
+    """Return a data object's replicas, after giving a lock a moment to go."""
     deadline = time.monotonic() + UNLOCK_SECONDS
     while is_locked(found := replicas(zone, path)) and time.monotonic() < deadline:
         time.sleep(0.1)
@@ -91,7 +96,7 @@ def is_locked(found: list[IrodsReplica]) -> bool:
 
 
 def is_hidden(zone: Zone, path: str, model: Any = DataObject) -> bool:
-    """Whether a data object or collection that no query shows is there all the same.
+    """Return whether a data object or collection that no query shows is there all the same.
 
     Only a call that needs permission tells the two apart. This one removes an AVU that none has.
     """
@@ -100,7 +105,7 @@ def is_hidden(zone: Zone, path: str, model: Any = DataObject) -> bool:
 
     def is_absent(path: str) -> bool:
         try:
-            zone.call(f"look for {path}", lambda s: s.metadata.remove(model, path, avu))
+            zone.call(f"look for {path}", lambda session: session.metadata.remove(model, path, avu))
         except ServerRefusedError as error:
             return error.code in ABSENT
         return False
@@ -110,17 +115,20 @@ def is_hidden(zone: Zone, path: str, model: Any = DataObject) -> bool:
 
 
 def collection_id(zone: Zone, path: str) -> int | None:
-    """None where there is no such collection, or none that this user may see."""
+    """Return a collection's id, or None where there is none that this user may see."""
     return next((id_ for (id_,) in zone.query([Collection.id], Collection.name == path)), None)
 
 
 def create_collection(zone: Zone, path: str) -> None:
-    """One new collection. Of several writers, all but one are refused with a code in TAKEN."""
+    """Make one collection. Of several writers, all but one are refused with a code in TAKEN."""
     zone.call(f"make {path}", lambda session: session.collections.create(path, recurse=False))
 
 
 def make_collections(zone: Zone, path: str) -> None:
-    """One at a time: the server's own recursion fails when writers share a missing parent."""
+    """Make a collection and those above it, one at a time.
+
+    The server's own recursion fails when writers share a missing parent.
+    """
     try:
         create_collection(zone, path)
     except ServerRefusedError as error:
@@ -144,11 +152,8 @@ def remove_collection(zone: Zone, path: str) -> None:
         zone.call(f"delete {path}", lambda session: session.collections.remove(path, force=True))
 
 
-_MAY_DELETE = ("own", "delete_object")
-
-
 class AccountRights:
-    """An access list is pairs of a user's or a group's id and a level."""
+    """What the signed-in account may do, by access lists of (user or group id, level)."""
 
     def __init__(self, zone: Zone) -> None:
         self._zone = zone
@@ -162,7 +167,7 @@ class AccountRights:
         return any(not holders.isdisjoint(ids) for ids in self._memberships)
 
     def may_delete(self, collection: str) -> bool:
-        """Whether it may delete a collection and all that it can see there, or there is none."""
+        """Return whether it may delete a collection, if any, and all that it can see there."""
         zone, below = self._zone, in_tree(collection)
         if collection_id(zone, collection) is None:
             return not is_hidden(zone, collection, Collection)

@@ -26,8 +26,8 @@ from preserve.storage.irods.objects import GOOD, IrodsReplica
 from preserve.storage.irods.zone import Zone, allow_for_hashing
 from preserve.storage.protocol import MismatchError, MissingError, OutOfReachError
 
-_ROTTEN = {ErrorCode.USER_CHKSUM_MISMATCH, ErrorCode.USER_FILE_SIZE_MISMATCH}
-_OF_VAULT = {
+_MISMATCH_CODES = {ErrorCode.USER_CHKSUM_MISMATCH, ErrorCode.USER_FILE_SIZE_MISMATCH}
+_VAULT_CODES = {
     ErrorCode.UNIX_FILE_OPEN_ERR,
     ErrorCode.UNIX_FILE_READ_ERR,
     ErrorCode.UNIX_FILE_STAT_ERR,
@@ -43,21 +43,22 @@ class StoredObject:
         self._name = name
         self._replicas = objects.replicas_once_unlocked(zone, path)
         if not self._replicas:
-            raise self._missing()
+            raise self._missing_error()
         if objects.is_locked(self._replicas):
             raise DamageError(f"{name} is locked in iRODS, by a write that has not finished.")
 
     def read(self, sha256: str = "") -> Iterator[bytes]:
-        """The server checks nothing on a read, so it is first asked which replica is sound.
+        """Yield the content of a sound replica, as far as the server can tell which that is.
 
-        Its own checksum may have been taken anew after rot, so a recorded digest counts for more.
+        The server checks nothing on a read, so it is asked first. Its own checksum may have been
+        taken anew after rot, so a recorded digest counts for more.
         """
         if len(self._replicas) == 1:
             return self.download(self._replicas[0])
         unreachable = None
         for replica in self._replicas:
             try:
-                self._verify(replica, sha256) if sha256 else self._have_checked(replica)
+                self._verify(replica, sha256) if sha256 else self._verify_on_server(replica)
             except ServerRefusedError as error:
                 unreachable = error
             except DamageError:
@@ -69,7 +70,7 @@ class StoredObject:
         return self.download(self._replicas[0])
 
     def verify(self, sha256: str) -> None:
-        """Every replica must be these bytes, and one must be marked good.
+        """Check that every replica has this digest, and that one is marked good.
 
         Damage in one replica is told before the RefusedError of another that is out of reach.
         """
@@ -82,21 +83,23 @@ class StoredObject:
             except ServerRefusedError as error:
                 unreachable = error
         if len(faults) == len(self._replicas):
-            raise next((one for one in faults if not isinstance(one, MissingError)), faults[0])
+            raise next(
+                (fault for fault in faults if not isinstance(fault, MissingError)), faults[0]
+            )
         if faults or self._replicas[0].status != GOOD:
             raise MismatchError(self._name)
         if unreachable:
             raise unreachable
 
     def download(self, replica: IrodsReplica) -> Iterator[bytes]:
-        """One replica's chunks. After a broken connection it goes on where it was."""
+        """Yield one replica's chunks, resuming after a broken connection."""
         zone, offset, pauses = self._zone, 0, self._zone.pauses()
         wanted = min(BLOCK_BYTES, replica.size + 1)
         while True:
             handle = None
             try:
-                with self._blaming_the_vault():
-                    handle = ReplicaHandle(zone, self._path, READ, _only(replica))
+                with self._translating_vault_errors():
+                    handle = ReplicaHandle(zone, self._path, READ, _replica_options(replica))
                     while data := handle.read(offset, wanted):
                         offset, pauses = offset + len(data), zone.pauses()
                         yield data
@@ -112,7 +115,7 @@ class StoredObject:
 
     def _verify(self, replica: IrodsReplica, sha256: str) -> None:
         checksum = ""
-        with ignore_refusal(DENIED), self._blaming_the_vault():
+        with ignore_refusal(DENIED), self._translating_vault_errors():
             checksum = checksums.stored_checksum(self._zone, self._path, replica)
         if checksums.scheme_of(checksum) == checksums.SHA256:
             is_right: bool | None = sha256 != "" and checksum == checksums.as_checksum(sha256)
@@ -122,10 +125,8 @@ class StoredObject:
         if is_right is False:
             raise MismatchError(self._name)
         if is_right:
-            with ignore_refusal(
-                {ErrorCode.USER_HASH_TYPE_MISMATCH}
-            ):  # the zone has since changed its scheme
-                return self._have_checked(replica)
+            with ignore_refusal({ErrorCode.USER_HASH_TYPE_MISMATCH}):  # the zone has a new scheme
+                return self._verify_on_server(replica)
         # Another client put it there, and nothing ties the server's checksum to ours.
         digest = hashlib.sha256()
         for chunk in self.download(replica):
@@ -134,41 +135,41 @@ class StoredObject:
             raise MismatchError(self._name)
         return None
 
-    def _have_checked(self, replica: IrodsReplica) -> None:
-        """The server hashes a replica, and compares that with the checksum that it has stored."""
+    def _verify_on_server(self, replica: IrodsReplica) -> None:
+        """Have the server hash a replica, and compare that with the checksum that it has stored."""
 
         def check(session: iRODSSession) -> list[int]:
             allow_for_hashing(session, replica.size)
-            said = RErrorStack()
-            options = _only(replica) | {keywords.VERIFY_CHKSUM_KW: ""}
+            stack = RErrorStack()
+            options = _replica_options(replica) | {keywords.VERIFY_CHKSUM_KW: ""}
             try:
-                session.data_objects.chksum(self._path, r_error=said, **options)
+                session.data_objects.chksum(self._path, r_error=stack, **options)
             except Server_Checksum_Warning as warning:
-                return [one["error_code"] for one in warning.response if one["error_code"]]
-            return [one.status for one in said if one.status]
+                return [entry["error_code"] for entry in warning.response if entry["error_code"]]
+            return [entry.status for entry in stack if entry.status]
 
         doing = f"verify {self._path}"
-        with self._blaming_the_vault():
+        with self._translating_vault_errors():
             if codes := self._zone.call(doing, check):
-                if _ROTTEN.intersection(codes):
+                if _MISMATCH_CODES.intersection(codes):
                     raise MismatchError(self._name)
                 raise refusal(codes[0], doing, self._zone.account.server)
 
     @contextlib.contextmanager
-    def _blaming_the_vault(self) -> Iterator[None]:
+    def _translating_vault_errors(self) -> Iterator[None]:
         try:
             yield
         except ServerRefusedError as error:
-            if error.code in ABSENT or (error.code in _OF_VAULT and error.errno == errno.ENOENT):
-                raise self._missing() from error
-            if error.code in _OF_VAULT and error.errno == errno.EIO:
+            if error.code in ABSENT or (error.code in _VAULT_CODES and error.errno == errno.ENOENT):
+                raise self._missing_error() from error
+            if error.code in _VAULT_CODES and error.errno == errno.EIO:
                 raise DamageError(f"{self._name} cannot be read from its iRODS vault.") from error
             # One that is deleted while it is being opened gives any of several codes.
             if not objects.replicas(self._zone, self._path):
-                raise self._missing() from error
+                raise self._missing_error() from error
             raise
 
-    def _missing(self) -> MissingError | OutOfReachError:
+    def _missing_error(self) -> MissingError | OutOfReachError:
         zone, path = self._zone, self._path
         # Asked again, since it may also have been put there a moment ago.
         if objects.is_hidden(zone, path) and not objects.replicas(zone, path):
@@ -180,5 +181,5 @@ class StoredObject:
         return MissingError(f"{self._name} is missing from iRODS, where it was {self._path}.")
 
 
-def _only(replica: IrodsReplica) -> dict[str, str]:
+def _replica_options(replica: IrodsReplica) -> dict[str, str]:
     return {keywords.REPL_NUM_KW: str(replica.number)}

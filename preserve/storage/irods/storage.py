@@ -19,7 +19,7 @@ from preserve.storage.irods.writing import upload
 from preserve.storage.irods.zone import Zone, zone_at
 from preserve.storage.protocol import Child, Written
 
-_OWN = ".preserve-"
+_INTERNAL_PREFIX = ".preserve-"
 _DELETE_TRIES = 5
 
 
@@ -27,10 +27,10 @@ class IrodsStorage:
     """The storage protocol in iRODS. A data object's time is that of its upload."""
 
     def __init__(
-        self, address: IrodsAddress, learnt: tuple[bool, str | None] = (False, None)
+        self, address: IrodsAddress, zone_state: tuple[bool, str | None] = (False, None)
     ) -> None:
         self._address = address
-        self._learnt = learnt
+        self._zone_state = zone_state
         self._connections: Zone | None = None
         self._is_swept = False
 
@@ -38,7 +38,7 @@ class IrodsStorage:
         zone = self._connections
         return type(self), (
             self._address,
-            (zone.has_answered, zone.scheme) if zone else self._learnt,
+            (zone.has_answered, zone.scheme) if zone else self._zone_state,
         )
 
     @property
@@ -56,7 +56,9 @@ class IrodsStorage:
         StoredObject(self._zone, self._path(name), name).verify(sha256)
 
     def size(self, name: str) -> int | None:
-        return next((one.size for one in objects.replicas(self._zone, self._path(name))), None)
+        return next(
+            (replica.size for replica in objects.replicas(self._zone, self._path(name))), None
+        )
 
     def children(self, folder: str) -> list[Child]:
         zone, path = self._zone, self._path(folder)
@@ -65,51 +67,52 @@ class IrodsStorage:
         found = [Child(name, False) for (name,) in files]
         found += (Child(paths.name(below), True) for (below,) in folders)
         found.sort(key=lambda child: child.name)
-        return [child for child in found if folder or not child.name.startswith(_OWN)]
+        return [child for child in found if folder or not child.name.startswith(_INTERNAL_PREFIX)]
 
     def files_below(self, folder: str) -> dict[str, int]:
         columns = DataObject.replica_status, DataObject.size
         found = objects.rows_below(self._zone, self._path(folder), columns)
         found.sort(key=lambda row: row[1] == objects.GOOD)  # a good replica has the last word
-        return {name: size for name, _, size in found if folder or not name.startswith(_OWN)}
+        return {
+            name: size for name, _, size in found if folder or not name.startswith(_INTERNAL_PREFIX)
+        }
 
     def write(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> Written:
-        path = self._path(name)
-        return upload(self._room, path, chunks)
+        return upload(self._work, self._path(name), chunks)
 
     def flush(self, folder: str) -> None:
-        """A write that has returned is closed and registered. iRODS offers no more than that."""
+        """Do nothing: a finished write is closed and registered, and iRODS offers no more."""
 
     def publish(self, name: str, content: bytes) -> None:
         path = self._path(name)
-        writing.publish(self._swept_room(), path, content)
+        writing.publish(self._swept_work(), path, content)
 
     def replace(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> None:
         path = self._path(name)
-        writing.replace(self._swept_room(), path, chunks)
+        writing.replace(self._swept_work(), path, chunks)
 
     def move(self, name: str, to: str) -> None:
-        writing.move_into_place(self._room, self._path(name), self._path(to), replacing=False)
+        writing.move_into_place(self._work, self._path(name), self._path(to), replacing=False)
 
     def carry_over(self, name: str, to: str) -> None:
-        AttributeCopier(self._zone, self._path(name), self._path(to), with_ours=False).carry()
+        AttributeCopier(self._zone, self._path(name), self._path(to), with_ours=False).copy()
 
     def may_delete(self, folder: str) -> bool:
         return AccountRights(self._zone).may_delete(self._path(folder))
 
     def delete(self, name: str) -> None:
-        path, room = self._path(name or "."), self._room
+        path, work = self._path(name or "."), self._work
         for tries_left in reversed(range(_DELETE_TRIES)):
-            if objects.collection_id(room.zone, path) is None:
-                return room.delete_object(path)
+            if objects.collection_id(work.zone, path) is None:
+                return work.delete_object(path)
             try:
-                return objects.remove_collection(room.zone, path)
+                return objects.remove_collection(work.zone, path)
             except ServerRefusedError:
                 # Something in it is locked, or another writer is clearing the same leftover.
                 if not tries_left:
                     raise
-                for (below,) in objects.rows_below(room.zone, path, ()):
-                    room.delete_object(f"{path}/{below}")
+                for (below,) in objects.rows_below(work.zone, path, ()):
+                    work.delete_object(f"{path}/{below}")
         return None
 
     def free_space(self) -> None:
@@ -124,21 +127,21 @@ class IrodsStorage:
     def _zone(self) -> Zone:
         if self._connections is None:
             zone = zone_at(self._address)
-            has_answered, scheme = self._learnt
+            has_answered, scheme = self._zone_state
             zone.has_answered |= has_answered
             zone.scheme = scheme if zone.scheme is None else zone.scheme
             self._connections = zone
         return self._connections
 
     @property
-    def _room(self) -> WorkCollection:
+    def _work(self) -> WorkCollection:
         return WorkCollection(self._zone, self._path(work_collection.NAME))
 
-    def _swept_room(self) -> WorkCollection:
+    def _swept_work(self) -> WorkCollection:
         if not self._is_swept:
-            self._room.sweep()
+            self._work.sweep()
             self._is_swept = True
-        return self._room
+        return self._work
 
     def _path(self, name: str) -> str:
         if name and not paths.is_plain(name):

@@ -27,7 +27,10 @@ _RENAME_DATA_OBJECT = 11
 
 
 class WorkCollection:
-    """A collection of its own, because a move takes its new name before it changes collection."""
+    """Where uploads wait for their names.
+
+    It is a separate collection, because a move takes its new name before it changes collection.
+    """
 
     def __init__(self, zone: Zone, path: str) -> None:
         self.zone = zone
@@ -38,7 +41,7 @@ class WorkCollection:
 
     @contextlib.contextmanager
     def temporary(self) -> Iterator[str]:
-        """A free path. What is left there afterwards is deleted."""
+        """Yield a free path, and delete whatever is left there afterwards."""
         path = self.new_path()
         try:
             yield path
@@ -68,7 +71,7 @@ class WorkCollection:
                 objects.remove_collection(self.zone, claim)
 
     def move(self, source: str, target: str, replacing: bool = False) -> None:
-        """Unlike the client's own, this never moves into a collection that has the name."""
+        """Move a data object. Unlike the client, never move it into a collection of that name."""
         options = {keywords.FORCE_FLAG_KW: ""} if replacing else {}
         ends = [
             FileOpenRequest(
@@ -94,7 +97,7 @@ class WorkCollection:
         self.zone.call(f"write {target}", send)
 
     def delete_object(self, path: str) -> None:
-        """Only an administrator can delete one that stays locked, but anyone can move it here."""
+        """Delete a data object, or move it here if it stays locked and needs an administrator."""
         try:
             objects.unlink(self.zone, path)
         except ServerRefusedError:
@@ -105,7 +108,7 @@ class WorkCollection:
                 objects.unlink(self.zone, path)
 
     def locked_leftovers(self) -> list[str]:
-        """What could not be deleted."""
+        """Return the paths of the locked data objects that could not be deleted."""
         columns = DataObject.name, DataObject.replica_status
         return sorted(
             {

@@ -1,4 +1,4 @@
-"""Signed-in sessions with one server, lent to one user at a time, and calls that are retried."""
+"""A pool of signed-in sessions with one iRODS server, and calls that are retried."""
 
 import contextlib
 import functools
@@ -47,9 +47,9 @@ class Zone:
         # The prefix of the checksums that it will make, once an upload has shown that.
         self.scheme: str | None = None
         self._idle: list[iRODSSession] = []
-        self._young: dict[iRODSSession, threading.Timer] = {}
+        self._retirement_timers: dict[iRODSSession, threading.Timer] = {}
         self._lock = threading.Lock()
-        weakref.finalize(self, _hang_up_all, self._idle)
+        weakref.finalize(self, _disconnect_all, self._idle)
 
     def call(self, doing: str, work: Callable[[iRODSSession], _T]) -> _T:
         """Do something that is safe to repeat, again with back-off if the connection breaks."""
@@ -61,7 +61,7 @@ class Zone:
         return self.retry(once)
 
     def retry(self, work: Callable[[], _T]) -> _T:
-        """The same, for work that finds its own sessions."""
+        """Run work that finds its own sessions, again with back-off if the connection breaks."""
         pauses = self.pauses()
         while True:
             try:
@@ -70,7 +70,7 @@ class Zone:
                 self.wait(pauses, error)
 
     def query(self, columns: Sequence[Any], *conditions: Any) -> list[tuple[Any, ...]]:
-        """All the distinct rows of a general query."""
+        """Return all the distinct rows of a general query."""
 
         def rows(session: iRODSSession) -> list[tuple[Any, ...]]:
             query = session.query(*columns).filter(*conditions).limit(_ROWS_A_PAGE)
@@ -81,7 +81,7 @@ class Zone:
 
     @contextlib.contextmanager
     def session(self, doing: str) -> Iterator[iRODSSession]:
-        """A session for one try. It is dropped if the block leaves a data object open."""
+        """Lend a session for one try. It is dropped if the block leaves a data object open."""
         session = self.borrow()
         is_sound = False
         try:
@@ -96,13 +96,15 @@ class Zone:
             self.give_back(session, is_sound)
 
     def borrow(self) -> iRODSSession:
-        """A session to keep over several calls, until `give_back`."""
+        """Return a session to keep over several calls, until `give_back`."""
         with self._lock:
             if self._idle:
                 return self._idle.pop()
         session = sign_in(self.account)
         self.has_answered = True
-        timer = self._young[session] = threading.Timer(_LIFE_SECONDS, self._retire, (session,))
+        timer = self._retirement_timers[session] = threading.Timer(
+            _LIFE_SECONDS, self._retire, (session,)
+        )
         timer.daemon = True
         if not self.account.environment.uses_pam:  # whose password may run out in mid-command
             timer.start()
@@ -112,7 +114,7 @@ class Zone:
         if is_sound and len(session.pool.idle) == 1 and not session.pool.active:
             session.connection_timeout = ANSWER_SECONDS
             with self._lock:
-                if session in self._young:
+                if session in self._retirement_timers:
                     return self._idle.append(session)
         self._retire(session)
         return disconnect(session)
@@ -137,7 +139,7 @@ class Zone:
             raise refusal(code, doing, self.account.server) from error
 
     def pauses(self) -> Iterator[float]:
-        """How long to wait before each new try, until patience runs out."""
+        """Yield how long to wait before each new try, until the time for retrying runs out."""
         deadline, pause = time.monotonic() + patience(), _FIRST_PAUSE
         yield 0  # most often it is only an idle connection that was closed
         while (left := deadline - time.monotonic()) > 0:
@@ -157,9 +159,9 @@ class Zone:
             self._retire(session)
 
     def _retire(self, session: iRODSSession) -> None:
-        """Never lend it again. One that is in use is ended when it is given back."""
+        """Stop lending a session. One that is in use is ended when it is given back."""
         with self._lock:
-            if timer := self._young.pop(session, None):
+            if timer := self._retirement_timers.pop(session, None):
                 timer.cancel()
             if session not in self._idle:
                 return
@@ -168,12 +170,12 @@ class Zone:
 
 
 def zone_at(address: IrodsAddress) -> Zone:
-    """This process's connections to the server of an address. Raises SignInError."""
+    """Return this process's connections to the server of an address. Raises SignInError."""
     account = require_account(address)
     own = account.environment.zone_name
     if own != address.zone and own.lower() == address.zone.lower():
         raise UsageError(f'In {address}, write the zone as "{own}": capitals count in iRODS.')
-    return _shared(account, address.zone, os.getpid())
+    return _shared_zone(account, address.zone, os.getpid())
 
 
 def allow_for_hashing(session: iRODSSession, size: int) -> None:
@@ -182,7 +184,7 @@ def allow_for_hashing(session: iRODSSession, size: int) -> None:
 
 
 def patience() -> float:
-    """For how many seconds a server that has gone away is tried again."""
+    """Return for how many seconds a server that has gone away is tried again."""
     setting = os.environ.get(_PATIENCE, "120")
     if not setting.replace(".", "", 1).isdecimal():
         raise UsageError(f'{_PATIENCE} must be a number of seconds, not "{setting}".')
@@ -190,10 +192,10 @@ def patience() -> float:
 
 
 @functools.lru_cache(maxsize=4)
-def _shared(account: IrodsAccount, name: str, _process: int) -> Zone:
+def _shared_zone(account: IrodsAccount, name: str, _process: int) -> Zone:
     return Zone(account, name)
 
 
-def _hang_up_all(sessions: list[iRODSSession]) -> None:
+def _disconnect_all(sessions: list[iRODSSession]) -> None:
     while sessions:
         disconnect(sessions.pop())

@@ -67,14 +67,14 @@ def test_rot_is_found_though_someone_has_forced_a_new_checksum(top, scratch):
 def test_one_bad_replica_is_reported_read_around_and_replaced(top, scratch, number, left):
     top.write("f", [b"right"])
     faults.add_replica(scratch, "f")
-    resources = {one.resource_name for one in scratch.replicas("f")}
+    resources = {replica.resource_name for replica in scratch.replicas("f")}
     faults.change_vault(scratch, "f", left, number)
     with pytest.raises(MismatchError):
         top.verify("f", sha256(b"right"))
     assert read_whole(top, "f") == b"right"
     top.replace("f", top.read("f"))
     top.verify("f", sha256(b"right"))
-    assert {(one.resource_name, one.status) for one in scratch.replicas("f")} == {
+    assert {(replica.resource_name, replica.status) for replica in scratch.replicas("f")} == {
         (resource, "1") for resource in resources
     }
 
@@ -162,7 +162,7 @@ def test_a_strangers_odd_name_does_not_stop_a_listing(top, scratch):
 def test_a_dead_publishers_claim_is_broken(top, monkeypatch):
     monkeypatch.setattr(work_collection, "_CLAIM_SECONDS", 0.2)
     top.publish("first", b"")
-    with top._room.claim(top._path("log/1")):
+    with top._work.claim(top._path("log/1")):
         top.publish("log/1", b"mine")
     assert read_whole(top, "log/1") == b"mine"
 
@@ -192,5 +192,5 @@ def test_racing_moves_take_turns(on_stand_in):
     storage = open_storage(on_stand_in.address)
     with ThreadPoolExecutor(4) as threads:
         tries = [threads.submit(storage.publish, "entry", b"x") for _ in range(4)]
-    assert sum(one.exception() is None for one in tries) == 1
+    assert sum(attempt.exception() is None for attempt in tries) == 1
     assert most == [1] * 4
