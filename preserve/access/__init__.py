@@ -1,1 +1,1 @@
-"""Show and hand over what one person may see of an archive."""
+"""Show and deliver what one person may see of an archive: items, previews, downloads and zips."""

@@ -10,45 +10,53 @@ from preserve.storage.native import CHUNK_BYTES, native_path
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 
-def read_verified(storage: Storage, held: Download) -> Iterator[bytes]:
-    """The last chunk waits for the checksum, so that a damaged file never arrives complete."""
-    waiting = b""
-    for chunk in verified(storage, held.name, held.sha256, held.size):
-        if waiting:
-            yield waiting
-        waiting = chunk
-    yield waiting
+def read_verified(storage: Storage, download: Download) -> Iterator[bytes]:
+    """Yield a file's bytes.
+
+    The last chunk waits for the checksum, so a damaged file never arrives complete.
+    """
+    last_chunk = b""
+    for chunk in verified(storage, download.name, download.sha256, download.size):
+        if last_chunk:
+            yield last_chunk
+        last_chunk = chunk
+    yield last_chunk
 
 
 def read_range(
-    storage: Storage, held: Download, start: int, end: int, resumes: bool
+    storage: Storage, download: Download, start: int, end: int, resumes: bool
 ) -> Iterator[bytes]:
-    """The bytes from `start` up to `end`, which may be the rest of a download that `resumes`."""
-    if (start, end) == (0, held.size):
-        yield from read_verified(storage, held)
+    """Yield the bytes from `start` up to `end`, perhaps the rest of a download that `resumes`."""
+    if (start, end) == (0, download.size):
+        yield from read_verified(storage, download)
         return
-    if resumes or is_noted(held.name):  # or a second try would complete a damaged file
-        deque(read_verified(storage, held), maxlen=0)
-    if (size := storage.size(held.name)) != held.size:
-        note_damage(storage, {held.name: held.sha256})
-        raise MissingError(f"{held.name} is missing.") if size is None else MismatchError(held.name)
-    at, chunks = _from_about(storage, held, start)
+    if resumes or is_noted(download.name):  # or a second try would complete a damaged file
+        deque(read_verified(storage, download), maxlen=0)
+    if (size := storage.size(download.name)) != download.size:
+        note_damage(storage, {download.name: download.sha256})
+        raise (
+            MissingError(f"{download.name} is missing.")
+            if size is None
+            else MismatchError(download.name)
+        )
+    position, chunks = _read_from(storage, download, start)
     for chunk in chunks:
-        if wanted := chunk[max(0, start - at) : end - at]:
+        if wanted := chunk[max(0, start - position) : end - position]:
             yield wanted
-        if (at := at + len(chunk)) >= end:
+        if (position := position + len(chunk)) >= end:
             return
 
 
 def local_file(storage: Storage, name: str) -> str | None:
-    """Where a stored file can be opened in place, if anywhere."""
+    """Return the path at which a stored file can be opened in place, if there is one."""
     folder = storage.local_folder
     return native_path(folder, name) if folder and storage.size(name) is not None else None
 
 
-def _from_about(storage: Storage, held: Download, start: int) -> tuple[int, Iterator[bytes]]:
-    if (file := local_file(storage, held.name)) is None:
-        return 0, storage.read(held.name, held.sha256)
+def _read_from(storage: Storage, download: Download, start: int) -> tuple[int, Iterator[bytes]]:
+    """Return an offset at or before `start`, and the chunks from there on."""
+    if (file := local_file(storage, download.name)) is None:
+        return 0, storage.read(download.name, download.sha256)
 
     def chunks() -> Iterator[bytes]:
         with open(file, "rb", buffering=0) as opened:

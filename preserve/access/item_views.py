@@ -1,13 +1,16 @@
-"""Put together the page of an item."""
+"""Resolve an id to what one person may see of it: an item, a record, a folder or a group."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.access.link_views import link_views
+from preserve.access.missing_ids import correct_mistyped, gone
 from preserve.access.scoped_view import ScopedView
+from preserve.access.set_views import folder_view, group_view
 from preserve.access.timeline import has_lineage
-from preserve.index.browse.reader import BrowseIndex
 from preserve.index.fixity import package_audit
 from preserve.index.known_damage import damage_to_item
 from preserve.index.lookups import StoredVersion
@@ -21,10 +24,12 @@ from preserve.model.harvested import Harvested
 from preserve.model.item_views import (
     FileView,
     Fixity,
+    GoneView,
     HarvestStaffView,
     ItemView,
     RecordView,
     RelatedItems,
+    SetView,
     StaffView,
 )
 from preserve.model.views import ItemInfo, SourcedValue
@@ -32,52 +37,81 @@ from preserve.model.views import ItemInfo, SourcedValue
 MOST_RELATED = 12
 
 
-def item_view(view: ScopedView, finder: BrowseIndex, id_: str, version: int = 0) -> ItemView | None:
-    """Of one version, or else of the present one. The public has only the published one."""
-    side, card = view.side(id_), finder.card(id_)
-    if side is None or card is None:
-        return None
-    if isinstance(side, Item):
-        return _for_staff(view, finder, side, card, version)
-    if version not in (0, side.version):
-        return None
-    metadata = {term: [one.text for one in values] for term, values in side.terms.items()}
-    return ItemView(
-        card=card,
-        version=side.version,
-        size=side.size,
-        sha256=side.sha256,
-        format=side.format,
-        technical=side.technical,
-        metadata=metadata,
-        offered=side.offered,
-        related=list(_sharing(finder, side, metadata)),
-        links=link_views(view, finder, side),
+class UnknownId(Struct, frozen=True):
+    """An id that leads nowhere. `meant` is one that does, and differs by a typo."""
+
+    meant: str | None
+
+
+Resolved: TypeAlias = ItemView | RecordView | SetView | GoneView | UnknownId
+
+
+def resolve_id(view: ScopedView, id_: str, version: int = 0) -> Resolved:
+    """Return what an id names. What is hidden is as unknown as what does not exist."""
+    folder = view.catalogue.folder(id_)
+    if folder and not view.scope.covers(folder.path) and view.index.below(folder.path):
+        return SetView(id_, folder.path, {}, [], [])
+    return (
+        _item_view(view, id_, version)
+        or (None if version else _record_view(view, id_))
+        or folder_view(view, folder)
+        or group_view(view, id_)
+        or gone(view, id_, version)
+        or UnknownId(correct_mistyped(view, id_))
     )
 
 
-def _for_staff(
-    view: ScopedView, finder: BrowseIndex, item: Item, card: Card, version: int
-) -> ItemView | None:
+def resolve_oai_identifier(view: ScopedView, identifier: str) -> str | None:
+    """Return the id of a record that has this OAI identifier, or that had it and has gone."""
+    if card := view.index.first(view.index.identified(identifier)):
+        return card.id
+    return next((id_ for id_ in view.index.named(identifier) if gone(view, id_)), None)
+
+
+def _item_view(view: ScopedView, id_: str, version: int = 0) -> ItemView | None:
+    """Describe one version of an item, or the present one. The public gets the published one."""
+    item, card = view.item(id_), view.index.card(id_)
+    if item is None or card is None:
+        return None
+    if isinstance(item, Item):
+        return _for_staff(view, item, card, version)
+    if version not in (0, item.version):
+        return None
+    metadata = {term: [value.text for value in values] for term, values in item.terms.items()}
+    return ItemView(
+        card=card,
+        version=item.version,
+        size=item.size,
+        sha256=item.sha256,
+        format=item.format,
+        technical=item.technical,
+        metadata=metadata,
+        offered=item.offered,
+        related=list(_sharing_a_relation(view, item, metadata)),
+        links=link_views(view, item),
+    )
+
+
+def _for_staff(view: ScopedView, item: Item, card: Card, version: int) -> ItemView | None:
     catalogue = view.catalogue
-    versions = {one.file.version: one for one in catalogue.versions(item.id)}
+    versions = {stored.file.version: stored for stored in catalogue.versions(item.id)}
     if (stored := versions.get(version or max(versions))) is None:
         return None
     info, file, dictionary = Viewer(catalogue).item(item), stored.file, catalogue.dictionary()
     studies = dictionary.rules.study.values() if dictionary else ()
     staff = StaffView(
-        values={term: [_shown(view, one) for one in given] for term, given in info.values.items()},
+        values={term: _without_hidden_files(view, values) for term, values in info.values.items()},
         embedded=file.fields,
-        versions=[_file_view(one.file) for one in versions.values()],
-        conversions=[_file_view(one.file) for one in catalogue.conversions(item.id)],
+        versions=[_file_view(stored.file) for stored in versions.values()],
+        conversions=[_file_view(stored.file) for stored in catalogue.conversions(item.id)],
         published=info.published,
         position_offered=catalogue.publication(item.id).positions,
-        rights=[replace(one, file="") for one in info.rights],
-        restrictions=[replace(one, file="") for one in info.restrictions],
+        rights=[replace(statement, file="") for statement in info.rights],
+        restrictions=[replace(restriction, file="") for restriction in info.restrictions],
         nonconforming=info.nonconforming,
         fixity=_fixity(view, stored),
         has_lineage=has_lineage(view, item.id),
-        has_study=any(paths.collection(item.path) in one.collections for one in studies),
+        has_study=any(paths.collection(item.path) in study.collections for study in studies),
     )
     return ItemView(
         card=card,
@@ -88,45 +122,44 @@ def _for_staff(
         technical=file.technical,
         metadata=info.metadata,
         offered=True,
-        related=[*_relationships(view, finder, info), *_sharing(finder, item, info.metadata)],
-        links=link_views(view, finder, item),
+        related=[*_relationships(view, info), *_sharing_a_relation(view, item, info.metadata)],
+        links=link_views(view, item),
         staff=staff,
     )
 
 
-def _relationships(view: ScopedView, finder: BrowseIndex, info: ItemInfo) -> Iterator[RelatedItems]:
-    made_from_it = [one.item for one in view.catalogue.derivatives(info.id)]
-    kin = [
-        RelatedItems("Made from", _cards(view, finder, [one.id for one in info.derived_from])),
-        RelatedItems("Made from this", _cards(view, finder, made_from_it)),
+def _relationships(view: ScopedView, info: ItemInfo) -> Iterator[RelatedItems]:
+    masters = [master.id for master in info.derived_from]
+    derivatives = [derivation.item for derivation in view.catalogue.derivatives(info.id)]
+    sections = [
+        RelatedItems("Made from", _cards(view, masters)),
+        RelatedItems("Made from this", _cards(view, derivatives)),
     ]
     for group in info.groups:
         if all(view.scope.covers(member.path) for member in group.members):
             others = [member.id for member in group.members if member.id != info.id]
             title = "".join(group.metadata.get("title", ())[:1]) or group.rule or "untitled"
-            kin.append(
-                RelatedItems(f"In the group “{title}”", _cards(view, finder, others), group.id)
-            )
-    return (one for one in kin if one.items)
+            sections.append(RelatedItems(f"In the group “{title}”", _cards(view, others), group.id))
+    return (section for section in sections if section.items)
 
 
-def _sharing(
-    finder: BrowseIndex, item: Item | PublicItem, metadata: dict[str, list[str]]
+def _sharing_a_relation(
+    view: ScopedView, item: Item | PublicItem, metadata: dict[str, list[str]]
 ) -> Iterator[RelatedItems]:
     for relation in metadata.get("relation", [])[:3]:
-        found = finder.sharing(relation, paths.collection(item.path), MOST_RELATED + 1)
+        found = view.index.sharing(relation, paths.collection(item.path), MOST_RELATED + 1)
         if others := [card for card in found if card.id != item.id]:
             yield RelatedItems(f"Also related to {relation}", others[:MOST_RELATED])
 
 
-def _cards(view: ScopedView, finder: BrowseIndex, items: list[str]) -> list[Card]:
-    """How an item is linked to others is no part of its public side."""
-    cards = filter(None, map(finder.card, items[:MOST_RELATED]))
+def _cards(view: ScopedView, items: list[str]) -> list[Card]:
+    """Return the cards of those items that are in scope. Relationships are never public."""
+    cards = filter(None, map(view.index.card, items[:MOST_RELATED]))
     return [card for card in cards if view.scope.covers(card.path)]
 
 
-def _shown(view: ScopedView, value: SourcedValue) -> SourcedValue:
-    return value if view.scope.covers(value.file) else replace(value, file="")
+def _without_hidden_files(view: ScopedView, values: list[SourcedValue]) -> list[SourcedValue]:
+    return [value if view.scope.covers(value.file) else replace(value, file="") for value in values]
 
 
 def _file_view(file: StoredFile) -> FileView:
@@ -143,18 +176,20 @@ def _fixity(view: ScopedView, stored: StoredVersion) -> Fixity:
     return Fixity(package.made, audit.time, audit.sound, damaged)
 
 
-def record_view(view: ScopedView, finder: BrowseIndex, id_: str) -> RecordView | None:
-    side, card = view.record(id_), finder.card(id_)
-    if side is None or card is None:
+def _record_view(view: ScopedView, id_: str) -> RecordView | None:
+    record, card = view.record(id_), view.index.card(id_)
+    if record is None or card is None:
         return None
     return RecordView(
         card=card,
-        identifier=side.identifier,
-        metadata={term: [one.text for one in values] for term, values in side.terms.items()},
-        origins=list(side.origins),
-        tools=list(side.tools),
-        links=link_views(view, finder, side),
-        staff=HarvestStaffView(side.version, list(side.sets), list(side.notes), side.received)
-        if isinstance(side, Harvested)
+        identifier=record.identifier,
+        metadata={term: [value.text for value in values] for term, values in record.terms.items()},
+        origins=list(record.origins),
+        tools=list(record.tools),
+        links=link_views(view, record),
+        staff=HarvestStaffView(
+            record.version, list(record.sets), list(record.notes), record.received
+        )
+        if isinstance(record, Harvested)
         else None,
     )

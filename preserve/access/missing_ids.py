@@ -1,5 +1,6 @@
-"""What can be said of an id that leads to nothing: that it has gone, or was mistyped."""
+"""Explain an id that leads to nothing: it has gone, or was mistyped."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from string import ascii_lowercase, digits
 from typing import TypeVar
@@ -31,7 +32,7 @@ def gone(view: ScopedView, id_: str, version: int = 0) -> GoneView | None:
         return deleted
     if is_in_scope(view, id_) or (view.scope.all_collections and view.record(id_)):
         return None
-    return _ask_register(view, lambda former: former.gone(id_, version))
+    return _ask_oai_index(view, lambda former: former.gone(id_, version))
 
 
 def former_folder(view: ScopedView, path: str) -> str | GoneView | None:
@@ -43,14 +44,14 @@ def former_folder(view: ScopedView, path: str) -> str | GoneView | None:
         if TombstoneLookups(view.catalogue).find(id_):
             return gone(view, id_)
     spec = set_specs.folder_spec(path)
-    return _ask_register(view, lambda former: former.moved_to(path) or former.gone_set(spec))
+    return _ask_oai_index(view, lambda former: former.moved_to(path) or former.gone_set(spec))
 
 
-def _ask_register(view: ScopedView, question: Callable[[FormerlyPublic], _T]) -> _T | None:
-    """Staff of all collections may look on while the register is closed to the public."""
+def _ask_oai_index(view: ScopedView, question: Callable[[FormerlyPublic], _T]) -> _T | None:
+    """Ask what was once public. Staff of all collections get None if damage closes the index."""
     try:
-        with open_oai_index(view.catalogue, lambda _: None) as register:
-            return question(FormerlyPublic(view.catalogue, register))
+        with open_oai_index(view.catalogue, lambda _: None) as index:
+            return question(FormerlyPublic(view.catalogue, index))
     except DamageError:
         if view.scope.all_collections:
             return None
@@ -58,7 +59,7 @@ def _ask_register(view: ScopedView, question: Callable[[FormerlyPublic], _T]) ->
 
 
 def _deleted(catalogue: Catalogue, id_: str) -> GoneView | None:
-    """Of a harvested record that its source deleted, or whose source was removed."""
+    """Describe a harvested record that its source deleted, or whose source was removed."""
     viewer = HarvestViewer(catalogue)
     if (record := HarvestLookups(catalogue).record(id_)) is None or viewer.is_held(record):
         return None
@@ -69,15 +70,15 @@ def _deleted(catalogue: Catalogue, id_: str) -> GoneView | None:
 
 
 def correct_mistyped(view: ScopedView, id_: str) -> str | None:
-    """An item that this person may see, whose id is one slip away from this one."""
+    """Return the id of something that this person may see, and that differs by one typo."""
     if len(id_) > _LONGEST_ID or not ids.is_mistyped(id_):
         return None
-    sound = (one for one in _single_typos(id_) if not ids.is_mistyped(one))
-    return next((one for one in sound if view.side(one) or view.record(one)), None)
+    well_formed = itertools.filterfalse(ids.is_mistyped, _single_typos(id_))
+    return next(filter(view.item_or_record, well_formed), None)
 
 
 def _single_typos(id_: str) -> Iterator[str]:
-    for at in range(len("ark:"), len(id_)):
-        before, here, after = id_[:at], id_[at], id_[at + 1 :]
+    for position in range(len("ark:"), len(id_)):
+        before, here, after = id_[:position], id_[position], id_[position + 1 :]
         yield from (before + other + after for other in digits + ascii_lowercase)
         yield before + after[:1] + here + after[1:]

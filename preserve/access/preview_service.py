@@ -1,4 +1,4 @@
-"""Have previews drawn, and keep them in an album under the digest of what they show."""
+"""Have thumbnails and previews made by workers, and cache them by their source's digest."""
 
 import contextlib
 import os
@@ -17,6 +17,8 @@ from preserve.index.derived import connect
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 
+JOBS = 2
+CACHE_NAME = "previews.sqlite"
 MOST_CACHE_BYTES = 2_000_000_000
 _RETRY_SECONDS = 3600
 _SCHEMA = "CREATE TABLE IF NOT EXISTS previews (name TEXT PRIMARY KEY, drawn REAL, jpeg BLOB);"
@@ -27,82 +29,78 @@ _USED = """
 
 
 def _read_cached(file: str, name: str) -> bytes | None:
-    """No bytes for a file that lately could not be drawn, and None if it is still to try."""
+    """Return a cached JPEG, no bytes if making one failed lately, or None if it is still to try."""
     query = "SELECT jpeg FROM previews WHERE name = ? AND (jpeg != x'' OR drawn > ?)"
-    with contextlib.suppress(sqlite3.Error), _open_cache(file) as album:
-        for (jpeg,) in album.execute(query, (name, time.time() - _RETRY_SECONDS)).fetchall():
+    with contextlib.suppress(sqlite3.Error), _open_cache(file) as connection:
+        for (jpeg,) in connection.execute(query, (name, time.time() - _RETRY_SECONDS)).fetchall():
             return bytes(jpeg)
     return None
 
 
 def _write_cached(file: str, name: str, jpeg: bytes) -> None:
-    """The oldest make room."""
+    """Cache a JPEG, evicting the oldest to make room. A failure to do so is harmless."""
     oldest = "DELETE FROM previews WHERE rowid = (SELECT min(rowid) FROM previews)"
-    with contextlib.suppress(sqlite3.Error), _open_cache(file) as album:
-        album.execute("PRAGMA synchronous = OFF")
-        with database.writing(album):
-            while album.execute(_USED).fetchone()[0] + len(jpeg) > MOST_CACHE_BYTES:
-                if not album.execute(oldest).rowcount:
+    with contextlib.suppress(sqlite3.Error), _open_cache(file) as connection:
+        connection.execute("PRAGMA synchronous = OFF")
+        with database.writing(connection):
+            while connection.execute(_USED).fetchone()[0] + len(jpeg) > MOST_CACHE_BYTES:
+                if not connection.execute(oldest).rowcount:
                     break
-            album.execute("REPLACE INTO previews VALUES (?, ?, ?)", (name, time.time(), jpeg))
+            connection.execute("REPLACE INTO previews VALUES (?, ?, ?)", (name, time.time(), jpeg))
 
 
 @contextlib.contextmanager
 def _open_cache(file: str) -> Iterator[sqlite3.Connection]:
     try:
-        with contextlib.closing(connect(file, _SCHEMA)) as album:
-            yield album
+        with contextlib.closing(connect(file, _SCHEMA)) as connection:
+            yield connection
     except sqlite3.Error as error:
         if database.is_damage(error):
             database.remove(file)
         raise
 
 
-JOBS = 2
-
-
 class PreviewService(contextlib.ExitStack):
-    """Its workers start with the first preview, and end when it is closed."""
+    """Makes and caches previews. Its workers start with the first, and end when it is closed."""
 
     def __init__(self, storage: Storage) -> None:
         super().__init__()
         self._storage = storage
         self._workers = self.enter_context(ProcessPool(JOBS))
 
-    def ready(self, album: str, held: Download, side: int) -> bytes | None:
-        """What `preview` would give, or None where that needs drawing."""
-        return _read_cached(album, _cache_key(held, side)) if held.is_pictured else b""
+    def cached(self, cache_file: str, download: Download, side: int) -> bytes | None:
+        """Return what `preview` would, or None if the preview is still to be made."""
+        return _read_cached(cache_file, _cache_key(download, side)) if download.is_pictured else b""
 
-    def preview(self, album: str, held: Download, side: int) -> bytes:
-        """A JPEG, or no bytes. Raises DamageError where the stored file cannot be read."""
-        if (jpeg := self.ready(album, held, side)) is not None:
+    def preview(self, cache_file: str, download: Download, side: int) -> bytes:
+        """Return a JPEG, or no bytes. Raises DamageError if the stored file cannot be read."""
+        if (jpeg := self.cached(cache_file, download, side)) is not None:
             return jpeg
-        with self._at_hand(album, held) as file:
+        with self._local_copy(cache_file, download) as file:
+            request = ThumbnailRequest(file, download.mime, side)
             try:
-                jpeg = self._workers.submit(
-                    make_thumbnail, ThumbnailRequest(file, held.mime, side)
-                ).result()
+                jpeg = self._workers.submit(make_thumbnail, request).result()
             except WorkerDiedError:
                 jpeg = b""
-        _write_cached(album, _cache_key(held, side), jpeg)
+        _write_cached(cache_file, _cache_key(download, side), jpeg)
         return jpeg
 
     @contextlib.contextmanager
-    def _at_hand(self, album: str, held: Download) -> Iterator[str]:
-        if file := local_file(self._storage, held.name):
+    def _local_copy(self, cache_file: str, download: Download) -> Iterator[str]:
+        if file := local_file(self._storage, download.name):
             # A picture drawn from damaged bytes would be kept as the true one's preview.
-            deque(read_verified(self._storage, held), maxlen=0)
+            deque(read_verified(self._storage, download), maxlen=0)
             yield file
             return
-        folder, prefix = os.path.split(album)
+        folder, prefix = os.path.split(cache_file)
         descriptor, file = tempfile.mkstemp(prefix=prefix, dir=folder)
         try:
             with open(descriptor, "wb") as copy:
-                copy.writelines(read_verified(self._storage, held))
+                copy.writelines(read_verified(self._storage, download))
             yield file
         finally:
             Path(file).unlink(missing_ok=True)
 
 
-def _cache_key(held: Download, side: int) -> str:
-    return f"{held.sha256}-{side}"
+def _cache_key(download: Download, side: int) -> str:
+    return f"{download.sha256}-{side}"

@@ -1,16 +1,21 @@
-"""Decide whether someone gets an item's private side, its public one, or neither."""
+"""Decide whether someone gets an item's full record, its public projection, or neither."""
 
+import contextlib
+from functools import cached_property
 from typing import TypeAlias
 
 from msgspec import Struct
 
 from preserve.index.browse.cards import PICTURED_TYPES
+from preserve.index.browse.reader import BrowseIndex
+from preserve.index.browse.writer import open_browse_index
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
+from preserve.index.lookups import StoredConversion, StoredVersion
 from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
 from preserve.index.viewer import HarvestViewer
-from preserve.model.changes import Item, StoredFile, version_id
+from preserve.model.changes import Item, version_id
 from preserve.model.harvested import Harvested
 from preserve.model.scope import CollectionScope
 from preserve.model.values import Terms, Value
@@ -20,7 +25,7 @@ Projection: TypeAlias = Item | PublicItem | Harvested | PublicRecord
 
 
 class Download(Struct, frozen=True):
-    """Stored bytes, with the `path` that they go by. One that is not `offered` is only shown."""
+    """A stored file, with the `path` that it goes by. One that is not `offered` is only shown."""
 
     id: str
     path: str
@@ -35,60 +40,72 @@ class Download(Struct, frozen=True):
         return self.mime in PICTURED_TYPES
 
 
-class ScopedView:
+class ScopedView(contextlib.ExitStack):
     """One state of the archive, as someone with this scope may see it."""
 
     def __init__(self, catalogue: Catalogue, scope: CollectionScope) -> None:
+        super().__init__()
         self.catalogue = catalogue
         self.scope = scope
         self._public = PublicProjection(catalogue, for_staff=scope.all_collections)
         self.headings = PublicHeadings(catalogue, self._public)
         self._inheritance = Inheritance(catalogue)
 
-    def side(self, id_: str) -> Item | PublicItem | None:
-        """None alike for what is hidden and for what does not exist."""
+    @cached_property
+    def index(self) -> BrowseIndex:
+        """The browse index, which opens at first use and closes with the view."""
+        cards = self.enter_context(open_browse_index(self.catalogue, lambda _: None))
+        return BrowseIndex(cards, self.catalogue, self.scope)
+
+    def item(self, id_: str) -> Item | PublicItem | None:
+        """Return an item as this scope sees it, or None whether it is hidden or absent."""
         item = self.catalogue.item(id_)
         if item and self.scope.covers(item.path):
             return item if self.catalogue.current(id_) else None
         return self._public.item(id_)
 
     def record(self, id_: str) -> Harvested | PublicRecord | None:
-        """The same for a harvested record, which lies in nobody's collections."""
+        """Return a harvested record, or None. Only staff of all collections see a private one."""
         if not self.scope.all_collections:
             return self._public.record(id_)
         record = HarvestLookups(self.catalogue).record(id_)
         return record if record and HarvestViewer(self.catalogue).is_held(record) else None
 
-    def terms(self, side: Projection) -> Terms:
-        """The values in force."""
-        if not isinstance(side, Item):
-            return {
-                term: tuple(Value(one.text, "curator", language=one.language) for one in values)
-                for term, values in side.terms.items()
-            }
-        return self._inheritance.terms_of(side.id, side.path)
+    def item_or_record(self, id_: str) -> Projection | None:
+        return self.item(id_) or self.record(id_)
 
-    def held(self, id_: str, qualifier: str = "") -> Download | None:
-        """An item's file; with a qualifier such as `.v2`, that version or conversion."""
-        if (side := self.side(id_)) is None:
+    def terms(self, projection: Projection) -> Terms:
+        """Return the values in force."""
+        if not isinstance(projection, Item):
+            return {
+                term: tuple(
+                    Value(value.text, "curator", language=value.language) for value in values
+                )
+                for term, values in projection.terms.items()
+            }
+        return self._inheritance.terms_of(projection.id, projection.path)
+
+    def download(self, id_: str, qualifier: str = "") -> Download | None:
+        """Return an item's file, or with a qualifier such as `.v2`, that version or conversion."""
+        if (item := self.item(id_)) is None:
             return None
         wanted, versions = id_ + qualifier, self.catalogue.versions(id_)
-        if isinstance(side, PublicItem):
-            if qualifier and wanted != version_id(id_, side.version):
+        if isinstance(item, PublicItem):
+            if qualifier and wanted != version_id(id_, item.version):
                 return None
-            (one,) = (one for one in versions if one.file.version == side.version)
-            return _download(side.path, one.package, one.file, side.offered)
-        for one in reversed(versions):
-            if not qualifier or one.file.id == wanted:
-                return _download(side.path, one.package, one.file, True)
-        for made in self.catalogue.conversions(id_):
-            if made.file.id.replace("-", "") == wanted:  # as in any ARK, hyphens do not count
-                return _download(
-                    f"{side.path}.{made.file.extension}", made.package, made.file, True
-                )
+            (published,) = (stored for stored in versions if stored.file.version == item.version)
+            return _download(item.path, published, item.offered)
+        for stored in reversed(versions):
+            if not qualifier or stored.file.id == wanted:
+                return _download(item.path, stored)
+        for conversion in self.catalogue.conversions(id_):
+            if conversion.file.id.replace("-", "") == wanted:  # an ARK's hyphens do not count
+                return _download(f"{item.path}.{conversion.file.extension}", conversion)
         return None
 
 
-def _download(path: str, package: str, file: StoredFile, offered: bool) -> Download:
-    name = object_name(package, file.stored)
+def _download(
+    path: str, stored: StoredVersion | StoredConversion, offered: bool = True
+) -> Download:
+    file, name = stored.file, object_name(stored.package, stored.file.stored)
     return Download(file.id, path, name, file.size, file.sha256, file.format.mime, offered)

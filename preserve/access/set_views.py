@@ -1,9 +1,8 @@
-"""The own records of folders and groups, which only staff see."""
+"""Describe folders and groups, whose own records only staff see."""
 
 from msgspec.structs import replace
 
 from preserve.access.scoped_view import ScopedView
-from preserve.index.browse.reader import BrowseIndex
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
@@ -12,16 +11,16 @@ from preserve.model.item_views import SetView
 
 
 def paths_of(lookups: Lookups, id_: str) -> list[str]:
-    """Where an item or a folder lies, or a group's members do. Empty for an unknown id."""
+    """Return the path of an item or a folder, or those of a group's members. Empty if unknown."""
     if found := lookups.item(id_) or lookups.folder(id_):
         return [found.path]
     group = lookups.group(id_)
     members = filter(None, map(lookups.item, group.members if group else ()))
-    return [member.path for member in members] or [""] * bool(group)
+    return [member.path for member in members] or ([""] if group else [])
 
 
 def is_in_scope(view: ScopedView, id_: str) -> bool:
-    """Whether something exists, and lies wholly in this person's collections."""
+    """Return whether a subject exists, and lies wholly in this person's collections."""
     found = paths_of(view.catalogue, id_)
     return bool(found) and all(map(view.scope.covers, found))
 
@@ -31,15 +30,14 @@ def folder_view(view: ScopedView, folder: Folder | None) -> SetView | None:
         return None
     inheritance = Inheritance(view.catalogue)
     terms = inheritance.terms_of(folder.id, folder.path)
-    restrictions = inheritance.restrictions_on(folder.id, folder.path)
-    metadata = {term: [one.text for one in values] for term, values in terms.items()}
-    return SetView(
-        folder.id, folder.path, metadata, [replace(r, file="") for r in restrictions], []
-    )
+    in_force = inheritance.restrictions_on(folder.id, folder.path)
+    restrictions = [replace(restriction, file="") for restriction in in_force]
+    metadata = {term: [value.text for value in values] for term, values in terms.items()}
+    return SetView(folder.id, folder.path, metadata, restrictions, [])
 
 
-def group_view(view: ScopedView, finder: BrowseIndex, id_: str) -> SetView | None:
+def group_view(view: ScopedView, id_: str) -> SetView | None:
     if (group := view.catalogue.group(id_)) is None or not is_in_scope(view, id_):
         return None
-    members = list(filter(None, map(finder.card, group.members)))
+    members = list(filter(None, map(view.index.card, group.members)))
     return SetView(id_, "", Viewer(view.catalogue).group(group).metadata, [], members)

@@ -1,4 +1,4 @@
-"""A subject's past, which only staff see, and they only as far as their own collections go."""
+"""Give a subject's history, which only staff see, and only within their own collections."""
 
 from msgspec.structs import replace
 
@@ -14,27 +14,34 @@ _ELSEWHERE = "(in another collection)"
 
 
 def timeline(view: ScopedView, id_: str) -> list[HistoryStep] | None:
-    """Newest first."""
+    """Return the changes to a subject, newest first, or None if this person may not see them."""
     if not (is_in_scope(view, id_) or (view.scope.all_collections and view.record(id_))):
         return None
     return [
         HistoryStep(
-            *(entry.number, entry.time, entry.kind, entry.agent, entry.message),
-            [_within_scope(view, change) for change in entry.changes],
+            number=entry.number,
+            time=entry.time,
+            kind=entry.kind,
+            agent=entry.agent,
+            message=entry.message,
+            changes=[_redact(view, change) for change in entry.changes],
         )
         for entry in reversed(list(history(view.catalogue, id_)))
     ]
 
 
 def has_lineage(view: ScopedView, id_: str) -> bool:
-    """The picture cannot be cut down, so it is for those who may see all that it could name."""
+    """Return whether this person may see an item's lineage picture.
+
+    It cannot be redacted, so they must be allowed all that it could name.
+    """
     if view.catalogue.item(id_) is None or not is_in_scope(view, id_):
         return False
     scope = view.scope
     return scope.all_collections or all(map(scope.covers, lineage_paths(view.catalogue, id_)))
 
 
-def _within_scope(view: ScopedView, change: Difference) -> Difference:
+def _redact(view: ScopedView, change: Difference) -> Difference:
     def shown(text: str) -> str:
         is_conversion = "/" not in text and " of version " in text
         return text if view.scope.covers(text) or is_conversion else _ELSEWHERE
@@ -42,7 +49,7 @@ def _within_scope(view: ScopedView, change: Difference) -> Difference:
     change = replace(change, path=change.path and shown(change.path))
     if change.field == "groups":
         old, new = (
-            [one if is_in_scope(view, one) else _ELSEWHERE for one in ids]
+            [group if is_in_scope(view, group) else _ELSEWHERE for group in ids]
             for ids in (change.old, change.new)
         )
         return change if view.scope.all_collections else replace(change, old=old, new=new)

@@ -1,4 +1,4 @@
-"""A selection as a zip that is made as it is sent: files, Dublin Core, a table and checksums."""
+"""Stream selected items as a zip, with their Dublin Core, a table and checksums."""
 
 import csv
 import hashlib
@@ -29,7 +29,7 @@ _NOT_OFFERED = "Its original file is not offered, so the zip has only its descri
 
 class ZipItem(Struct, frozen=True):
     id: str
-    held: Download
+    download: Download
     terms: Terms
 
 
@@ -51,10 +51,10 @@ class ZipContents(Struct, frozen=True):
 def plan_zip(view: ScopedView, chosen: Iterable[str]) -> ZipContents:
     contents = ZipContents([], [])
     for id_ in chosen:
-        if (side := view.side(id_)) and (held := view.held(id_)):
-            contents.items.append(ZipItem(id_, held, view.terms(side)))
-            if not held.offered:
-                contents.omissions.append(ZipOmission(id_, held.path, _NOT_OFFERED))
+        if (item := view.item(id_)) and (download := view.download(id_)):
+            contents.items.append(ZipItem(id_, download, view.terms(item)))
+            if not download.offered:
+                contents.omissions.append(ZipOmission(id_, download.path, _NOT_OFFERED))
         else:
             contents.omissions.append(ZipOmission(id_, "", _why_absent(view, id_)))
     return contents
@@ -99,18 +99,18 @@ def stream_zip(storage: Storage, contents: ZipContents) -> Iterator[bytes]:
 
 
 def _members(storage: Storage, contents: ZipContents) -> Iterator[tuple[str, int, Iterable[bytes]]]:
-    namer, columns = SafeNamer(), term_columns(one.terms for one in contents.items)
+    namer, columns = SafeNamer(), term_columns(item.terms for item in contents.items)
     rows = [("path", "id", "size", "sha256", "file", *term_headings(columns))]
-    for one in contents.items:
-        held, record = one.held, dublin_core_xml(one.terms)
-        place = namer.file(f"files/{held.path}") if held.offered else ""
-        if place:
-            yield place, held.size, read_verified(storage, held)
-        yield namer.file(f"dublin-core/{held.path}.xml"), len(record), [record]
-        cells = paths.printable(held.path), one.id, str(held.size), held.sha256, place
-        rows.append((*cells, *term_cells(one.terms, columns)))
+    for item in contents.items:
+        download, record = item.download, dublin_core_xml(item.terms)
+        name = namer.file(f"files/{download.path}") if download.offered else ""
+        if name:
+            yield name, download.size, read_verified(storage, download)
+        yield namer.file(f"dublin-core/{download.path}.xml"), len(record), [record]
+        cells = paths.printable(download.path), item.id, str(download.size), download.sha256, name
+        rows.append((*cells, *term_cells(item.terms, columns)))
     yield _table("descriptions.csv", rows)
-    if lacking := [(paths.printable(o.path), o.id, o.reason) for o in contents.omissions]:
+    if lacking := [(paths.printable(gap.path), gap.id, gap.reason) for gap in contents.omissions]:
         yield _table("not-included.csv", [("path", "id", "reason"), *lacking])
 
 

@@ -27,8 +27,7 @@ def serve(port: int) -> None:
     from preserve.config.configuration import configuration_file, read_configuration
     from preserve.web.app import create_app
     from preserve.web.server import Server
-    from preserve.web.services.browse import archive_id, catch_up
-    from preserve.web.services.indexes import has_published
+    from preserve.web.services.indexes import archive_id, catch_up, has_published
 
     archive = current_archive()
     try:

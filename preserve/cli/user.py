@@ -138,7 +138,7 @@ def token(name: str, label: str, revoke: bool) -> None:
 
 def _accounts() -> "Accounts":
     from preserve.web.auth.accounts import Accounts
-    from preserve.web.services.browse import archive_id
+    from preserve.web.services.indexes import archive_id
 
     return Accounts(archive_id(current_archive()))
 

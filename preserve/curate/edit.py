@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from preserve.commit.proposal import ProposalBuilder
 from preserve.commit.run import Job
-from preserve.curate.subjects import find_subject, item_ids
+from preserve.curate.subjects import ReferenceOrItems, find_subject, item_ids
 from preserve.describe.conformance import ConformanceError, accept_value, check_count, resolve_term
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
@@ -40,12 +40,14 @@ class _TermEdit(Struct, frozen=True):
 
 
 def edit(
-    job: Job, reference: str, instructions: list[Instruction], recursive: bool
+    job: Job, reference: ReferenceOrItems, instructions: list[Instruction], recursive: bool
 ) -> ChangeResult:
     """Carry out the instructions, in order, on each subject."""
     if not instructions:
         raise UsageError("Say what to change, with --set, --add, --remove or --reset.")
-    if recursive:
+    if isinstance(reference, list):
+        subjects = [item.id for item in reference]
+    elif recursive:
         subjects = item_ids(job.catalogue, find_subject(job.catalogue, reference))
     else:
         subjects = [Viewer(job.catalogue).find(reference).id]

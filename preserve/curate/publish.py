@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import Job
-from preserve.curate.subjects import find_subject, items_named
+from preserve.curate.subjects import ReferenceOrItems, find_subject, items_named
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups, StoredVersion
@@ -78,12 +78,12 @@ class PublishOptions(Struct, frozen=True):
         return True if self.positions and self.original is None else self.original
 
 
-def publish(job: Job, reference: str, options: PublishOptions) -> ChangeResult:
+def publish(job: Job, reference: ReferenceOrItems, options: PublishOptions) -> ChangeResult:
     """Make each item's present version public. Raises InputError to ask about access rights."""
     catalogue = job.catalogue
     items, notes = items_named(catalogue, reference)
-    is_named_alone = len(items) == 1 and isinstance(
-        find_subject(catalogue, reference), Item | Group
+    is_named_alone = len(items) == 1 and (
+        isinstance(reference, list) or isinstance(find_subject(catalogue, reference), Item | Group)
     )
     if options.renew:
         items = [id_ for id_ in items if catalogue.publication(id_).version]
@@ -112,7 +112,7 @@ def publish(job: Job, reference: str, options: PublishOptions) -> ChangeResult:
     return run.result
 
 
-def unpublish(job: Job, reference: str) -> ChangeResult:
+def unpublish(job: Job, reference: ReferenceOrItems) -> ChangeResult:
     """Make items private again."""
     items, notes = items_named(job.catalogue, reference, spare_shared=True)
 

@@ -3,15 +3,12 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 
-from msgspec.structs import replace
-
-from preserve.commit.run import Job
 from preserve.curate.past_runs import run_of
 from preserve.index import past
 from preserve.index.catalogue import Catalogue, CatalogueView
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
-from preserve.model import ids, paths
+from preserve.model import paths
 from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.scope import CollectionScope
@@ -118,35 +115,3 @@ def selected_items(
         within = [found] if isinstance(found, Item) else Viewer(catalogue).items_of(found.id)
         items |= {item.id: item for item in within}
     return list(items.values())
-
-
-def with_selection(job: Job, items: Sequence[Item]) -> tuple[Job, str]:
-    """A job in which an id names these items, so that one run of any command covers them all."""
-    group = Group(ids.new_ark(ids.TEST_NAAN), tuple(item.id for item in items))
-    return replace(job, catalogue=_WithGroup(job.catalogue, group)), group.id
-
-
-class _WithGroup(CatalogueView):
-    def __init__(self, whole: Catalogue, selection: Group) -> None:
-        super().__init__(whole)
-        self._selection = selection
-
-    def group(self, id_: str) -> Group | None:
-        return self._selection if id_ == self._selection.id else super().group(id_)
-
-
-class SelectionCatalogue(CatalogueView):
-    """A catalogue that lists nothing but some items, to make a sheet of."""
-
-    def __init__(self, whole: Catalogue, items: Sequence[Item]) -> None:
-        super().__init__(whole)
-        self._items = sorted(items, key=lambda item: item.path)
-
-    def items_within(self, folder: str) -> Iterator[Item]:
-        return iter(self._items)
-
-    def count_items(self, folder: str) -> int:
-        return len(self._items)
-
-    def folders_within(self, folder: str) -> list[Folder]:
-        return []

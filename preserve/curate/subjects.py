@@ -1,6 +1,7 @@
 """The items that a command works on, by id alone, since they may be all that the archive has."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
@@ -9,6 +10,8 @@ from preserve.model.changes import Folder, Group, Item
 from preserve.model.findings import Finding
 
 EVERYTHING = "."
+
+ReferenceOrItems: TypeAlias = str | list[Item]  # an id or a path, or items ticked in a listing
 
 
 def find_subject(lookups: Lookups, reference: str) -> Item | Folder | Group | None:
@@ -24,20 +27,23 @@ def item_ids(lookups: Lookups, found: Item | Folder | Group | None) -> list[str]
 
 
 def items_named(
-    lookups: Lookups, reference: str, *, spare_shared: bool = False
+    lookups: Lookups, reference: ReferenceOrItems, *, spare_shared: bool = False
 ) -> tuple[list[str], list[Finding]]:
     """The ids of the items that a reference means, with the other parts of any that has parts.
 
     The findings name the parts that were added. See `companions` for `spare_shared`.
     """
-    found = find_subject(lookups, reference)
-    items = item_ids(lookups, found)
-    if isinstance(found, Item | Folder) and ids.parse_ark(reference):
-        # A file and a folder can share a path. An id tells them apart.
-        twins = set(lookups.ids_at(found.path))
-        items = [found.id] if isinstance(found, Item) else [i for i in items if i not in twins]
-    if found is None or isinstance(found, Folder):
-        return items, []
+    if isinstance(reference, list):
+        items = [item.id for item in reference]
+    else:
+        found = find_subject(lookups, reference)
+        items = item_ids(lookups, found)
+        if isinstance(found, Item | Folder) and ids.parse_ark(reference):
+            # A file and a folder can share a path. An id tells them apart.
+            twins = set(lookups.ids_at(found.path))
+            items = [found.id] if isinstance(found, Item) else [i for i in items if i not in twins]
+        if found is None or isinstance(found, Folder):
+            return items, []
     others = companions(lookups, items, spare_shared=spare_shared)
     return items + [item.id for item in others], list(map(companion_note, others))
 

@@ -1,1 +1,1 @@
-"""TODO: say what this package is for."""
+"""Query and export the archive's RDF graph. `preserve.index.graph` builds it from the log."""

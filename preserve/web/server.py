@@ -13,8 +13,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from preserve.model.errors import PreserveError, StorageError
 from preserve.web.rendering import TEMPLATES
-from preserve.web.services.browse import catch_up
-from preserve.web.services.indexes import has_published
+from preserve.web.services.indexes import catch_up, has_published
 from preserve.web.site import Site
 
 _HOST = "127.0.0.1"
@@ -23,7 +22,7 @@ _FOLLOW_SECONDS = 5
 
 class _Connection(h11.Connection):
     def next_event(self) -> Any:
-        """ASGI cannot tell `ark:…?` from `ark:…`, so the bare question mark is spelt out here."""
+        """Rewrite `ark:…?` as `ark:…?info`, since ASGI cannot tell a bare `?` from none."""
         event = super().next_event()
         if isinstance(event, h11.Request):
             path, mark, query = event.target.partition(b"?")
@@ -44,7 +43,7 @@ class _Protocol(H11Protocol):
 
 
 class Server:
-    """It listens from the moment that it is made, and answers once it is `run`."""
+    """The HTTP server. It listens from the moment that it is made, and answers once it is `run`."""
 
     def __init__(self, app: FastAPI, port: int) -> None:
         self._site: Site = app.state.site
@@ -76,17 +75,17 @@ class Server:
 
     @property
     def address(self) -> str:
-        """Where a browser finds it."""
+        """The address at which a browser finds the site."""
         return (self._site.origin or self.origin) + self._site.link("/")
 
     def sign_in_link(self) -> str:
         return f"{self.address}sign-in/{self._site.sessions.new_link()}"
 
     def run(self) -> None:
-        """Until it is stopped or interrupted."""
+        """Serve until stopped or interrupted."""
         ended = threading.Event()
         threading.Thread(target=self._follow_the_log, args=(ended,), daemon=True).start()
-        with self._site.studio:
+        with self._site.previews:
             try:
                 self._uvicorn.run([self._socket])
             finally:
@@ -96,7 +95,10 @@ class Server:
         self._uvicorn.should_exit = True
 
     def _follow_the_log(self, ended: threading.Event) -> None:
-        """A request would catch up by itself, and report any failure. This spares it the wait."""
+        """Keep the indexes up to date.
+
+        This only spares a request the wait: it would catch up by itself, and report any failure.
+        """
         while not ended.wait(_FOLLOW_SECONDS):
             with contextlib.suppress(PreserveError):
                 catch_up(self._site.archive)

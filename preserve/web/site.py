@@ -1,24 +1,26 @@
-"""What one running server holds: its archive, its settings and its people."""
+"""What one running server holds: its archive, settings, accounts and sessions."""
 
 from urllib.parse import quote, urlencode, urlsplit
 
+from preserve.access.preview_service import PreviewService
 from preserve.api.archive import Archive
 from preserve.config.sections import WebSettings
 from preserve.exchange.peers.forwarding import open_node
 from preserve.web.auth.accounts import Accounts
 from preserve.web.auth.sessions import Sessions
-from preserve.web.services.browse import archive_id, open_studio
+from preserve.web.services.indexes import archive_id
 
 
 class Site:
-    """`base` is the sub-path that it is served under, with no slash at the end."""
+    """One server's state. `base` is the sub-path that it is served under, with no final slash."""
 
     def __init__(self, archive: Archive, settings: WebSettings) -> None:
         self.archive = archive
+        self.storage = archive._storage
         self.settings = settings
         self.accounts = Accounts(archive_id(archive))
         self.sessions = Sessions()
-        self.studio = open_studio(archive)
+        self.previews = PreviewService(self.storage)
         self.node = open_node()
         address = urlsplit(settings.url)
         self.base = address.path.rstrip("/")
@@ -29,7 +31,11 @@ class Site:
         self.origin = f"{address.scheme}://{netloc}" if settings.url else ""
 
     def link(self, path: str, /, **query: object) -> str:
-        """The address of one of our pages. Empty parameters are left out, and lists repeat."""
+        """Return the address of one of our pages.
+
+        Empty parameters are left out, and lists repeat.
+        """
         given = {name: value for name, value in query.items() if value not in (None, "")}
         search = urlencode(given, doseq=True)
-        return f"{self.base}/{quote(path.lstrip('/'), safe='/:')}{'?' * bool(search)}{search}"
+        address = f"{self.base}/{quote(path.lstrip('/'), safe='/:')}"
+        return f"{address}?{search}" if search else address

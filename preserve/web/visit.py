@@ -1,27 +1,36 @@
-"""One request as a route sees it: who asks, of which archive, and how to answer."""
+"""The context of one request: who asks, of which archive, and how to answer."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, TypeVar
 from urllib.parse import quote, unquote
 
 import msgspec
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
+from preserve.access.missing_ids import gone
+from preserve.access.scoped_view import ScopedView
+from preserve.access.set_views import paths_of
+from preserve.api.base import read_catalogue
 from preserve.api.preservation import WriteObstacles, write_obstacles
+from preserve.index.catalogue import Catalogue
 from preserve.model import ids
+from preserve.model.scope import NO_COLLECTIONS
 from preserve.web.auth.roles import ANONYMOUS, Role, Visitor
 from preserve.web.auth.sessions import Session
 from preserve.web.http_errors import GoneError, RefusalError, forbidden, not_found
 from preserve.web.rendering import TEMPLATES
-from preserve.web.services.browse import BrowseService, paths_of
+from preserve.web.services.indexes import read_indexes
 from preserve.web.site import Site
+
+_T = TypeVar("_T")
 
 FOR_STAFF = "signed_in"  # a parameter of an address that must not be answered as for the public
 
 
 class Visit:
-    """Anonymous until `recognise` has been called."""
+    """One request, as a route sees it. Its visitor is anonymous until `recognise` is called."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -65,15 +74,20 @@ class Visit:
     def csrf(self) -> str:
         return self.session.csrf if self.session else ""
 
-    @property
-    def browser(self) -> BrowseService:
-        """The archive as this visitor may see it."""
-        return BrowseService(self.archive, self.visitor.scope_as("reader"))
-
     @cached_property
     def obstacles(self) -> WriteObstacles:
         """What would stop a change, which every page tells staff."""
         return write_obstacles(self.archive)
+
+    def read(self, question: Callable[[ScopedView], _T], *, as_public: bool = False) -> _T:
+        """Answer a question from one state of the archive, as this visitor may see it."""
+        scope = NO_COLLECTIONS if as_public else self.visitor.scope_as("reader")
+
+        def in_scope(catalogue: Catalogue) -> _T:
+            with ScopedView(catalogue, scope) as view:
+                return question(view)
+
+        return read_indexes(self.archive, in_scope)
 
     def recognise(self) -> None:
         """Find the visitor by their API token, or else by their cookie."""
@@ -97,10 +111,15 @@ class Visit:
             raise forbidden() if not path or self.visitor.may("reader", path) else not_found()
 
     def require_id(self, role: Role, given: str) -> str:
-        """The same for an item, a folder, or all members of a group. Gives the id as stored."""
-        id_ = ids.parse_ark(given)
-        if not id_ or not (paths := paths_of(self.archive, id_)):
-            raise self.no_item([id_]) if id_ else not_found()
+        """Refuse anyone without this role at an item, a folder or all of a group.
+
+        Return the id as stored.
+        """
+        if not (id_ := ids.parse_ark(given)):
+            raise not_found()
+        paths = read_catalogue(self.site.storage, lambda catalogue: paths_of(catalogue, id_))
+        if not paths:
+            raise self.no_item([id_])
         if not all(self.visitor.may("reader", path) for path in paths):
             raise not_found()
         for path in paths:
@@ -109,19 +128,19 @@ class Visit:
 
     def absent(self, id_: str, version: int = 0) -> RefusalError:
         """Return the refusal of an id that leads to nothing: it has gone, or is not found."""
-        gone = self.browser.gone(id_, version)
-        return GoneError(gone) if gone else not_found()
+        fate = self.read(lambda view: gone(view, id_, version))
+        return GoneError(fate) if fate else not_found()
 
     def no_item(self, given: list[str]) -> RefusalError:
-        """The refusal of ids that are not all those of items in sight."""
-        if not self.browser.has_harvested(given):
+        """Return the refusal of ids that are not all those of visible items."""
+        if not self.read(lambda view: any(map(view.record, given))):
             return not_found()
         return RefusalError(
             400, "A harvested record has no file here, and only its source can change it."
         )
 
     def address(self, path: str, /, **query: object) -> str:
-        """A link with its scheme and host."""
+        """Return a link with its scheme and host."""
         origin = self.site.origin or f"http://{self.request.headers['host']}"
         return origin + self.site.link(path, **query)
 
@@ -157,7 +176,7 @@ class Visit:
 
 
 def visit_of(request: Request) -> Visit:
-    """There is one for each request."""
+    """Return a request's Visit, which is made at first use."""
     if "preserve.visit" not in request.scope:
         request.scope["preserve.visit"] = Visit(request)
     visit: Visit = request.scope["preserve.visit"]

@@ -38,7 +38,7 @@ class Website(contextlib.ExitStack):
     def app(self):
         self.archive.init()
         app = create_app(self.archive, WebSettings(**self.settings))
-        self.enter_context(app.state.site.studio)
+        self.enter_context(app.state.site.previews)
         return app
 
     @property

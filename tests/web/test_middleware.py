@@ -5,7 +5,7 @@ import re
 import httpx2
 import pytest
 
-from preserve.web.services.browse import BrowseService
+from preserve.web.browse import listings
 from tests.support.website import PASSWORD
 
 LINK = {"Sec-Fetch-Mode": "navigate", "Sec-Fetch-Dest": "document"}
@@ -74,7 +74,7 @@ def test_a_proxy_may_strip_the_sub_path_and_cannot_change_the_links(web, held):
 
 
 def test_a_crash_says_nothing_and_still_has_the_headers(web, monkeypatch):
-    monkeypatch.setattr(BrowseService, "front", lambda *_: {}["hush"])
+    monkeypatch.setattr(listings, "front_page", lambda *_: {}["hush"])
     response = httpx2.get(web.url, trust_env=False)
     assert (response.status_code, "hush" in response.text) == (500, False)
     assert response.headers["cache-control"] == "no-store"

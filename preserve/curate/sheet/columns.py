@@ -12,6 +12,7 @@ from preserve.describe.conformance import ConformanceError, resolve_term
 from preserve.describe.supplied.headings import file_heading_rank, heading_term
 from preserve.describe.supplied.tables import Table
 from preserve.index.lookups import Lookups
+from preserve.model.changes import Item
 from preserve.model.findings import Finding
 from preserve.model.terms import TERMS, is_term
 from preserve.model.text import label_key
@@ -81,11 +82,15 @@ def terms_of(lookups: Lookups, subject: str) -> Terms:
     return description.terms if description else {}
 
 
-def described(lookups: Lookups, scope: str) -> Iterator[tuple[str, str, Terms]]:
-    """The id, path and own values of each folder and item at or below a path, in order."""
-    folders = ((one.path, one.id) for one in lookups.folders_within(scope))
-    items = ((one.path, one.id) for one in lookups.items_within(scope))
-    for path, id_ in heapq.merge(folders, items):
+def described(lookups: Lookups, scope: str | list[Item]) -> Iterator[tuple[str, str, Terms]]:
+    """Yield the id, path and own values of some items, or of all at or below a path, in order."""
+    rows: Iterable[tuple[str, str]]
+    if isinstance(scope, list):
+        rows = sorted((item.path, item.id) for item in scope)
+    else:
+        folders = ((folder.path, folder.id) for folder in lookups.folders_within(scope))
+        rows = heapq.merge(folders, ((item.path, item.id) for item in lookups.items_within(scope)))
+    for path, id_ in rows:
         yield id_, path, terms_of(lookups, id_)
 
 

@@ -16,6 +16,7 @@ from preserve.curate.sheet.writer import (
 )
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
+from preserve.model.changes import Item
 from preserve.model.dictionary import TermRules
 from preserve.model.errors import DamageError, InputError
 from preserve.model.terms import DATE_TERMS
@@ -28,7 +29,7 @@ _STAMP = SheetHeading(
 )
 
 
-def export_sheet(catalogue: Catalogue, scope: str, file: str, overwrite: bool) -> int:
+def export_sheet(catalogue: Catalogue, scope: str | list[Item], file: str, overwrite: bool) -> int:
     """Returns the number of rows. The file appears whole or not at all."""
     is_xlsx = is_workbook(file)
     check_sheet_path(file, overwrite)
@@ -36,7 +37,10 @@ def export_sheet(catalogue: Catalogue, scope: str, file: str, overwrite: bool) -
         raise DamageError(
             "The archive is damaged, so a sheet would lack values. Mend it first.", tuple(damage)
         )
-    count = catalogue.count_items(scope) + len(catalogue.folders_within(scope))
+    if isinstance(scope, list):
+        count = len(scope)
+    else:
+        count = catalogue.count_items(scope) + len(catalogue.folders_within(scope))
     if is_xlsx and count > MOST_ROWS:
         raise InputError(
             f"{file} would have {count:,} rows, more than a workbook holds. Export one collection "
@@ -52,7 +56,7 @@ def export_sheet(catalogue: Catalogue, scope: str, file: str, overwrite: bool) -
 
 
 def _rows(
-    catalogue: Catalogue, scope: str, layout: list[TermColumn], is_xlsx: bool
+    catalogue: Catalogue, scope: str | list[Item], layout: list[TermColumn], is_xlsx: bool
 ) -> Iterator[list[str]]:
     # The stamp is last, so that a row which has lost or gained a cell shows it.
     stamp = write_stamp(catalogue)

@@ -1,12 +1,13 @@
 """Write one graph in each of the syntaxes of RDF."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
-from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Triple, serialize
+from pyoxigraph import RdfFormat, Triple, serialize
 
 from preserve.exchange.namespaces import EDM, ORE
+from preserve.graph.provenance.jsonld import node_object
 from preserve.package import namespaces
 
 PREFIXES = {
@@ -53,34 +54,10 @@ def serialise_graph(triples: Iterable[Triple], extension: str) -> bytes:
     by_subject: dict[object, dict[Triple, None]] = {}
     for triple in triples:
         by_subject.setdefault(triple.subject, {})[triple] = None
-    if extension == "jsonld":  # Oxigraph writes no context
-        graph = [_node(list(about)) for about in by_subject.values()]
+    if extension == "jsonld":
+        graph = [node_object(node, about, prefixed_name) for node, about in by_subject.items()]
         return msgspec.json.format(msgspec.json.encode({"@context": PREFIXES, "@graph": graph}))
     ordered = (triple for about in by_subject.values() for triple in about)
     document = serialize(ordered, format=SYNTAXES[extension].format, prefixes=PREFIXES) or b""
     # An XML parser would take a bare carriage return for a line feed.
     return document.replace(b"\r", b"&#13;") if extension == "rdf" else document
-
-
-def _node(about: list[Triple]) -> dict[str, Any]:
-    node: dict[str, Any] = {"@id": _id(about[0].subject)}
-    for triple in about:
-        name, value = prefixed_name(triple.predicate.value), triple.object
-        if name == "rdf:type" and isinstance(value, NamedNode):
-            node.setdefault("@type", []).append(prefixed_name(value.value))
-        else:
-            node.setdefault(name, []).append(_value(value))
-    return node
-
-
-def _id(node: NamedNode | BlankNode | Triple) -> str:
-    return node.value if isinstance(node, NamedNode) else str(node)
-
-
-def _value(value: NamedNode | BlankNode | Literal | Triple) -> str | dict[str, str]:
-    if not isinstance(value, Literal):
-        return {"@id": _id(value)}
-    if value.language:
-        return {"@value": value.value, "@language": value.language}
-    datatype = prefixed_name(value.datatype.value)
-    return value.value if datatype == "xsd:string" else {"@value": value.value, "@type": datatype}

@@ -28,20 +28,20 @@ _MOST_REMEMBERED = 100_000
 
 
 def owner(node: NamedNode) -> str:
-    """The id of the item, folder or group that this is or belongs to, if any."""
+    """Return the id of the item, folder or group that a node is or belongs to, or ""."""
     # The IRI of each version, description, placement and so on starts with its subject's id.
     return subject_in(node.value) or ""
 
 
-def attached(store: Store, node: NamedNode) -> list[Quad]:
-    """What the index says of something and no bundle does: its present path and values, say."""
+def unbundled_statements(store: Store, node: NamedNode) -> list[Quad]:
+    """Return what the index says of a node and no bundle does, such as its present path."""
     quads = list(store.quads_for_pattern(node, None, None))
     bundled = {quad.triple for quad in quads if isinstance(quad.graph_name, NamedNode)}
     return [quad for quad in quads if quad.triple not in bundled]
 
 
 class Excerpt:
-    """Gives the statements about one subject after another, and what they share only once.
+    """Extracts the statements about one subject after another, giving shared ones only once.
 
     It reads the bundles, or if `merged` only the default graph.
     """
@@ -53,38 +53,43 @@ class Excerpt:
         self._shared: set[tuple[NamedNode, _Graph]] = set()
 
     def about(self, subject: str) -> set[Quad]:
-        """A subject's statements in every bundle, and all that they need to be understood."""
+        """Return a subject's statements in every bundle, with the context that explains them."""
         if len(self._shared) > _MOST_REMEMBERED:
             self._shared.clear()  # to say something twice does no harm
         start = NamedNode(subject)
         found: set[Quad] = set()
-        seen, waiting = {start}, [*attached(self._store, start), *self._part(start, subject)]
-        waiting += self._store.quads_for_pattern(None, _CURRENT_MEMBER, start)
-        while waiting:
-            quad = waiting.pop()
+        seen, pending = (
+            {start},
+            [*unbundled_statements(self._store, start), *self._part(start, subject)],
+        )
+        pending += self._store.quads_for_pattern(None, _CURRENT_MEMBER, start)
+        while pending:
+            quad = pending.pop()
             graph = quad.graph_name
             if quad in found:
                 continue
             found.add(quad)
             if not self._reads(quad):
                 continue
-            for node in _leads(quad):
-                whose = owner(node)
-                if node in seen or (whose != subject and whose in self._subjects):
+            for node in _nodes_to_follow(quad):
+                owner_id = owner(node)
+                if node in seen or (owner_id != subject and owner_id in self._subjects):
                     continue
-                if whose not in (node.value, ""):
+                if owner_id not in (node.value, ""):
                     seen.add(node)
-                    waiting += self._part(node, subject)
+                    pending += self._part(node, subject)
                 elif (node, graph) not in self._shared:
                     self._shared.add((node, graph))
-                    waiting += self._identity(node, graph) if whose else self._context(node, graph)
+                    pending += (
+                        self._identity(node, graph) if owner_id else self._context(node, graph)
+                    )
         return found
 
     def _reads(self, quad: Quad) -> bool:
         return isinstance(quad.graph_name, DefaultGraph) == self._merged
 
     def _part(self, node: NamedNode, subject: str) -> Iterator[Quad]:
-        """All about a part of the subject or a master's version, but not what derives from it."""
+        """Yield all about a part of the subject or a master's version, but not its derivatives."""
         is_own = owner(node) == subject
         for quad in self._store.quads_for_pattern(node, None, None):
             if self._reads(quad) and (is_own or quad.predicate not in _LISTS):
@@ -96,14 +101,16 @@ class Excerpt:
                     yield quad
 
     def _identity(self, node: NamedNode, graph: _Graph) -> list[Quad]:
-        """Just what another item or a group is."""
-        home = self._home(node, graph)
+        """Return only the statements that say what another item or a group is."""
+        home = self._defining_graph(node, graph)
         about = self._store.quads_for_pattern
-        return [quad for one in _IDENTITY if home for quad in about(node, one, None, home)]
+        return [
+            quad for predicate in _IDENTITY if home for quad in about(node, predicate, None, home)
+        ]
 
     def _context(self, node: NamedNode, graph: _Graph) -> list[Quad]:
-        """An event, an agent, a plan, a format or a bundle."""
-        home = self._home(node, graph) or graph
+        """Return the statements about an event, an agent, a plan, a format or a bundle."""
+        home = self._defining_graph(node, graph) or graph
         if Quad(node, TYPE, ACTIVITY, home) in self._store:
             rows = self._store.query(
                 _EVENT,
@@ -120,19 +127,19 @@ class Excerpt:
         if _FORMAT_BUNDLE in types:
             quads += self._store.quads_for_pattern(None, None, None, node)
         if any(kind in types for kind in _NUMBERED):
-            quads += attached(self._store, node)
+            quads += unbundled_statements(self._store, node)
         return quads
 
-    def _home(self, node: NamedNode, graph: _Graph) -> _Graph | None:
-        """The bundle that says what a thing is: the one that mentions it, if that does."""
-        for where in (graph, None):
-            for quad in self._store.quads_for_pattern(node, TYPE, None, where):
+    def _defining_graph(self, node: NamedNode, graph: _Graph) -> _Graph | None:
+        """Return the bundle that gives a node's type, preferring the one that mentions it."""
+        for candidate in (graph, None):
+            for quad in self._store.quads_for_pattern(node, TYPE, None, candidate):
                 if self._reads(quad):
                     return quad.graph_name
         return None
 
 
-def _leads(quad: Quad) -> list[NamedNode]:
+def _nodes_to_follow(quad: Quad) -> list[NamedNode]:
     nodes = [quad.subject, quad.predicate, quad.graph_name]
     if quad.predicate not in _NOT_FOLLOWED and isinstance(quad.object, NamedNode):
         nodes.append(quad.object)

@@ -1,4 +1,4 @@
-"""Statements as PROV-N, PROV-JSON or PROV-XML, written by `prov`."""
+"""Write statements as PROV-N, PROV-JSON or PROV-XML, with the `prov` library."""
 
 from collections.abc import Iterator, Sequence
 from typing import BinaryIO
@@ -15,7 +15,7 @@ _ELEMENTS = (ENTITY, ACTIVITY, term("prov:Agent"))
 
 
 def write_notation(quads: Sequence[Quad], format: str, out: BinaryIO) -> None:
-    """One PROV document, with a bundle for each named graph."""
+    """Write one PROV document, with a bundle for each named graph."""
     document = ProvDocument()
     dataset = as_dataset([*quads, *_declarations(quads)])
     dataset.default_union = False
@@ -26,7 +26,7 @@ def write_notation(quads: Sequence[Quad], format: str, out: BinaryIO) -> None:
 
 
 def _declarations(quads: Sequence[Quad]) -> Iterator[Quad]:
-    """`prov` drops the attributes of a thing unless the same bundle says what that thing is."""
+    """Yield a type for each subject that has none in its bundle, or `prov` drops its attributes."""
     types = [quad for quad in quads if quad.predicate == TYPE]
     typed = {(quad.subject, quad.graph_name) for quad in types}
     kinds = {quad.subject: quad.object for quad in types if quad.object in _ELEMENTS}

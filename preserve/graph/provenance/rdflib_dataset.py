@@ -1,4 +1,4 @@
-"""Statements as an rdflib dataset."""
+"""Convert Oxigraph's quads to an rdflib dataset."""
 
 from collections.abc import Iterable
 
@@ -10,17 +10,17 @@ from preserve.package.namespaces import PREFIXES
 
 
 def as_dataset(quads: Iterable[pyoxigraph.Quad]) -> Dataset:
-    """Each bundle is a named graph. A query with no GRAPH clause sees them all."""
+    """Return a dataset with a named graph for each bundle. A query without GRAPH sees them all."""
     dataset = Dataset(default_union=True)
-    for name, space in PREFIXES.items():
-        dataset.bind(name, space, replace=True)
+    for name, namespace in PREFIXES.items():
+        dataset.bind(name, namespace, replace=True)
     graphs = {}
     for quad in quads:
-        where = quad.graph_name
-        if where not in graphs:
-            is_named = isinstance(where, pyoxigraph.NamedNode)
-            graphs[where] = dataset.graph(_node(where)) if is_named else dataset.default_graph
-        graphs[where].add((_node(quad.subject), _node(quad.predicate), _node(quad.object)))
+        graph = quad.graph_name
+        if graph not in graphs:
+            is_named = isinstance(graph, pyoxigraph.NamedNode)
+            graphs[graph] = dataset.graph(_node(graph)) if is_named else dataset.default_graph
+        graphs[graph].add((_node(quad.subject), _node(quad.predicate), _node(quad.object)))
     return dataset
 
 

@@ -1,4 +1,4 @@
-"""What an export is about, and its statements in the order of writing."""
+"""Select the subjects of a provenance export, and give their statements in order."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from msgspec import Struct
 from pyoxigraph import DefaultGraph, NamedNode, Quad, Store
 
-from preserve.graph.provenance.excerpt import Excerpt, attached
+from preserve.graph.provenance.excerpt import Excerpt, unbundled_statements
 from preserve.graph.provenance.terms import TYPE, term
 from preserve.index.lookups import Lookups
 from preserve.index.past import has_past
@@ -35,7 +35,7 @@ class ProvenanceSelection(Struct, frozen=True):
 
 
 def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
-    """What an id or a path names. What was removed still has provenance, under its id."""
+    """Select what an id or a path names. A removed subject still has provenance, under its id."""
     if reference in ("", ".", "/"):
         return ProvenanceSelection("", "the archive", lookups.item_ids_within(""))
     try:
@@ -56,21 +56,21 @@ def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
 
 
 def quads(store: Store, selection: ProvenanceSelection) -> Iterator[Quad]:
-    """Each bundle's statements in its own graph, and what holds now in the default graph."""
+    """Return each bundle's statements in its own graph, and current values in the default graph."""
     if not selection.id:
         return _everything(store)
     return itertools.chain.from_iterable(
-        sorted(batch, key=lambda quad: (str(quad.graph_name), _place(quad)))
+        sorted(batch, key=lambda quad: (str(quad.graph_name), _sort_key(quad)))
         for batch in _excerpts(store, selection)
     )
 
 
 def merged(store: Store, selection: ProvenanceSelection) -> Iterable[Quad]:
-    """The same statements, all in the default graph."""
+    """Return the statements of a selection, all in the default graph."""
     if not selection.id:
         return store.quads_for_pattern(None, None, None, DefaultGraph())
     return itertools.chain.from_iterable(
-        sorted({Quad(quad.subject, quad.predicate, quad.object) for quad in batch}, key=_place)
+        sorted({Quad(quad.subject, quad.predicate, quad.object) for quad in batch}, key=_sort_key)
         for batch in _excerpts(store, selection)
     )
 
@@ -86,10 +86,10 @@ def _everything(store: Store) -> Iterator[Quad]:
     for kind in _ANNOTATED:
         for quad in store.quads_for_pattern(None, TYPE, kind, DefaultGraph()):
             if isinstance(quad.subject, NamedNode):
-                yield from attached(store, quad.subject)
+                yield from unbundled_statements(store, quad.subject)
     for graph in store.named_graphs():
         yield from store.quads_for_pattern(None, None, None, graph)
 
 
-def _place(quad: Quad) -> tuple[str, bool, str, str]:
+def _sort_key(quad: Quad) -> tuple[str, bool, str, str]:
     return str(quad.subject)[:-1], quad.predicate != TYPE, quad.predicate.value, str(quad.object)

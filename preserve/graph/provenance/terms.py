@@ -1,4 +1,4 @@
-"""The RDF terms that an export looks for."""
+"""The RDF terms that provenance exports use, and their prefixed names."""
 
 import re
 from functools import lru_cache
@@ -9,7 +9,7 @@ from preserve.package.namespaces import PREFIXES
 
 
 def term(name: str) -> NamedNode:
-    """The IRI of a name such as `prov:used`."""
+    """Return the IRI of a name such as `prov:used`."""
     prefix, _, local = name.partition(":")
     return NamedNode(PREFIXES[prefix] + local)
 
@@ -22,18 +22,21 @@ STRING = term("xsd:string")
 
 # JSON-LD takes a term as a prefix only if its IRI ends in a delimiter.
 VOCABULARIES = {
-    name: space
-    for name, space in PREFIXES.items()
-    if space.endswith("#") or space.startswith("http://")
+    name: namespace
+    for name, namespace in PREFIXES.items()
+    if namespace.endswith("#") or namespace.startswith("http://")
 }
-_PREFIX_OF = {space: name for name, space in VOCABULARIES.items()}
+_PREFIX_OF = {namespace: name for name, namespace in VOCABULARIES.items()}
 # Nothing that needs an escape: rdflib cannot read a name that ends in an escaped dot.
 _PLAIN = re.compile(r"(.*[/#])([A-Za-z][\w-]*)", re.ASCII)
 
 
 @lru_cache(maxsize=4096)
 def short_name(iri: str) -> str:
-    """Such as `prov:used`, or none."""
+    """Return a prefixed name such as `prov:used`, or "" for an IRI that has none.
+
+    Ids have none, so that they can be searched for and copied whole.
+    """
     match = _PLAIN.fullmatch(iri)
     prefix = match and _PREFIX_OF.get(match[1])
     return f"{prefix}:{match[2]}" if match and prefix else ""

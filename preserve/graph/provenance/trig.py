@@ -1,4 +1,4 @@
-"""Statements as TriG, streamed. With no named graph, that is Turtle."""
+"""Stream statements as TriG, which is Turtle if there is no named graph."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -11,19 +11,19 @@ from preserve.package.markup import literal, utf8_chunks
 
 
 def write_trig(quads: Iterable[Quad], out: BinaryIO) -> None:
-    """One paragraph for each run of statements about the same thing, inside its bundle."""
+    """Write one paragraph for each run of statements about a subject, inside its bundle."""
     for chunk in utf8_chunks(_pieces(quads)):
         out.write(chunk)
 
 
 def _pieces(quads: Iterable[Quad]) -> Iterator[str]:
-    yield from (f"@prefix {name}: <{space}> .\n" for name, space in VOCABULARIES.items())
-    for graph, inside in itertools.groupby(quads, lambda quad: quad.graph_name):
+    yield from (f"@prefix {name}: <{namespace}> .\n" for name, namespace in VOCABULARIES.items())
+    for graph, graph_quads in itertools.groupby(quads, lambda quad: quad.graph_name):
         if isinstance(graph, NamedNode):
             yield f"\n{graph} {{"
-        for subject, about in itertools.groupby(inside, lambda quad: quad.subject):
+        for subject, subject_quads in itertools.groupby(graph_quads, lambda quad: quad.subject):
             before, last = f"\n{_term(subject)}\n    ", None
-            for quad in about:
+            for quad in subject_quads:
                 if (predicate := quad.predicate) == last:
                     yield f", {_term(quad.object)}"
                 else:

@@ -26,26 +26,26 @@ class BoundQuery(Struct, frozen=True):
 
 
 def bind(text: str, values: Mapping[str, Term]) -> BoundQuery:
-    """A query that is known to parse, with these variables bound throughout."""
+    """Bind these variables throughout a query, which must be known to parse."""
     if not values:
         return BoundQuery(text, {}, {})
     prefixes: dict[str, str] = {}
     functions: dict[NamedNode, Callable[[], Term]] = {}
     lines = {}
     for number, (name, value) in enumerate(values.items()):
-        mark = f"bound-parameter-{number}"
+        label = f"bound-parameter-{number}"
         if isinstance(value, NamedNode):
-            prefixes[mark] = value.value
-            lines[name] = f" VALUES ?{name} {{ {mark}: }} "
+            prefixes[label] = value.value
+            lines[name] = f" VALUES ?{name} {{ {label}: }} "
         else:
-            functions[NamedNode(PRESERVE + mark)] = _constant(value)
-            lines[name] = f" BIND (<{PRESERVE}{mark}>() AS ?{name}) "
+            functions[NamedNode(PRESERVE + label)] = _constant(value)
+            lines[name] = f" BIND (<{PRESERVE}{label}>() AS ?{name}) "
     return BoundQuery(bound_with(text, lines), prefixes, functions)
 
 
 def bound_with(text: str, lines: Mapping[str, str]) -> str:
-    """A query with each variable's line at the start of every group that needs it."""
-    text = _in_full(text)
+    """Return a query with each variable's line at the start of every group that needs it."""
+    text = _expand_short_form(text)
     for offset, names in sorted(_groups(tokens(text), set(lines)), reverse=True):
         text = text[:offset] + "".join(lines[name] for name in names) + text[offset:]
     return text
@@ -55,45 +55,45 @@ def _constant(value: Term) -> Callable[[], Term]:
     return lambda: value
 
 
-def _in_full(text: str) -> str:
-    """The two short forms have no group that could hold a binding."""
-    found = tokens(text)
-    spelled = [token.text for token in found]
+def _expand_short_form(text: str) -> str:
+    """Expand a DESCRIBE without WHERE, or a CONSTRUCT WHERE, so that a group can hold bindings."""
+    lexed = tokens(text)
+    spelled = [token.text for token in lexed]
     if "{" not in spelled:
         return f"{text}\nWHERE {{ }}"
     opening = spelled.index("{")
     if "CONSTRUCT" in spelled[: opening - 1]:
-        verb = found[spelled.index("CONSTRUCT")]
-        template = text[found[opening].start : found[spelled.index("}")].end]
+        verb = lexed[spelled.index("CONSTRUCT")]
+        template = text[lexed[opening].start : lexed[spelled.index("}")].end]
         return f"{text[: verb.end]} {template} {text[verb.end :]}"
     return text
 
 
-def _groups(found: list[SparqlToken], names: set[str]) -> list[tuple[int, list[str]]]:
-    """Where each group's patterns start, with the parameters to bind there."""
+def _groups(lexed: list[SparqlToken], names: set[str]) -> list[tuple[int, list[str]]]:
+    """Return where each group's patterns start, with the parameters to bind there."""
     groups = []
     opened: list[int] = []
-    for end, token in enumerate(found):
+    for end, token in enumerate(lexed):
         if token.text == "{":
             opened.append(end)
         elif token.text == "}" and opened:
             start = opened.pop()
-            if _holds_patterns(found, start):
+            if _holds_patterns(lexed, start):
                 # The group of a WHERE clause also serves the SELECT or template before it.
-                scope = found[
-                    opened[-1] if opened and _is_select(found, opened[-1]) else start : end
+                scope = lexed[
+                    opened[-1] if opened and _is_select(lexed, opened[-1]) else start : end
                 ]
-                used = {one.text[1:] for one in scope if one.kind == "variable"}
-                groups.append((found[start].end, sorted(names & used if opened else names)))
+                used = {inner.text[1:] for inner in scope if inner.kind == "variable"}
+                groups.append((lexed[start].end, sorted(names & used if opened else names)))
     return groups
 
 
-def _holds_patterns(found: list[SparqlToken], start: int) -> bool:
+def _holds_patterns(lexed: list[SparqlToken], start: int) -> bool:
     before = start - 1
-    while before > 0 and (found[before].kind == "variable" or found[before].text in ("(", ")")):
+    while before > 0 and (lexed[before].kind == "variable" or lexed[before].text in ("(", ")")):
         before -= 1
-    return found[before].text not in ("VALUES", "CONSTRUCT") and not _is_select(found, start)
+    return lexed[before].text not in ("VALUES", "CONSTRUCT") and not _is_select(lexed, start)
 
 
-def _is_select(found: list[SparqlToken], start: int) -> bool:
-    return found[start + 1].text == "SELECT"
+def _is_select(lexed: list[SparqlToken], start: int) -> bool:
+    return lexed[start + 1].text == "SELECT"

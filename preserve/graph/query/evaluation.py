@@ -15,16 +15,15 @@ from pyoxigraph import (
     serialize,
 )
 
-from preserve.graph.query import syntax
 from preserve.graph.query.binding import Term, bind
-from preserve.graph.query.syntax import QUERY_PREFIXES
+from preserve.graph.query.syntax import QUERY_PREFIXES, check_syntax
 from preserve.model.errors import UsageError
 
 Result: TypeAlias = QuerySolutions | QueryBoolean | QueryTriples | list[Triple]
 
 
 class SerializedResult(NamedTuple):
-    """`content` is in the SPARQL 1.1 JSON results format, or for `triples`, N-Triples."""
+    """A query's result, in the SPARQL 1.1 JSON results format or, for `triples`, N-Triples."""
 
     form: Literal["rows", "boolean", "triples"]
     content: bytes
@@ -38,13 +37,13 @@ def start_query(
     default: list[NamedNode] | None = None,
     named: list[NamedNode] | None = None,
 ) -> QuerySolutions | QueryBoolean | QueryTriples:
-    """Raises UsageError for a query that is refused, and Oxigraph's own errors for the store."""
-    syntax.check_syntax(text, QUERY_PREFIXES, base)
+    """Check, bind and start a query. Raises UsageError, or Oxigraph's own errors for the store."""
+    check_syntax(text, QUERY_PREFIXES, base)
     bound = bind(text, values)
     prefixes = QUERY_PREFIXES | bound.prefixes
     if values:
         try:
-            syntax.check_syntax(bound.text, prefixes, base)
+            check_syntax(bound.text, prefixes, base)
         except UsageError:
             raise UsageError(
                 "The query gives a parameter a value of its own, or has no place to bind one. "
@@ -61,7 +60,7 @@ def start_query(
 
 
 def evaluate(store: Store, text: str, values: dict[str, Term]) -> SerializedResult:
-    """The whole answer. It raises what `start_query` does."""
+    """Run a query to its end. It raises what `start_query` does."""
     return serialize_result(start_query(store, text, values))
 
 
@@ -78,6 +77,6 @@ def serialize_result(result: Result) -> SerializedResult:
 
 
 def evaluate_at(request: tuple[str, str, dict[str, Term]]) -> SerializedResult:
-    """The same, on the store in a folder."""
+    """Run a query on the store in a folder, as a worker's task."""
     folder, text, values = request
     return evaluate(Store.read_only(folder), text, values)

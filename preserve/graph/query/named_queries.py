@@ -1,4 +1,4 @@
-"""Queries with their declared parameters: those that ship in `preserve/queries`, and others."""
+"""Find a query and its declared parameters: by name in `preserve/queries`, in a file or as text."""
 
 import os
 import re
@@ -15,18 +15,18 @@ _SUFFIXES = (".rq", ".sparql")
 
 
 def named_queries() -> list[NamedQuery]:
-    """All that ship with the program, by name."""
+    """Return all the queries that ship with the program, sorted by name."""
     return [_shipped(name) for name in _names()]
 
 
 def public_queries() -> list[NamedQuery]:
-    """Those for the public graph, which has no provenance."""
+    """Return the named queries for the public graph, which has no provenance."""
     own = [_shipped(name, _PUBLIC) for name in _names(_PUBLIC)]
     return sorted([*own, _shipped("files-by-format")], key=lambda query: query.name)
 
 
 def find_query(given: str | os.PathLike[str]) -> NamedQuery:
-    """The query that a name, a file or SPARQL itself stands for. Only the first has a `name`."""
+    """Return the query that a name, a file or SPARQL text gives. Only the first has a `name`."""
     text = os.fspath(given)
     if isinstance(given, str) and (name := text.lower().replace("_", "-")) in _names():
         return _shipped(name)

@@ -25,7 +25,10 @@ _KIND_BY_NAME = {"item": "item", "term": "term", "from": "start", "to": "end"}
 
 
 def as_terms(query: NamedQuery, given: Mapping[str, object], lookups: Lookups) -> dict[str, Term]:
-    """Raises UsageError for a parameter that is missing, unknown or malformed."""
+    """Convert parameters to RDF terms.
+
+    Raises UsageError if one is missing, unknown or malformed.
+    """
     declared = {parameter.name: parameter for parameter in query.parameters}
     known = declared if query.name else variables(query.text)
     for name in given:
@@ -65,7 +68,7 @@ def _kind(name: str, value: object) -> str:
 
 def _item(text: str, lookups: Lookups) -> NamedNode:
     ark = ids.parse_ark(text)
-    # Also if its ingest was undone.
+    # An id is accepted even if its ingest was undone.
     if ark and (lookups.next_version(ark) > 1 or HarvestLookups(lookups).has(ark)):
         return NamedNode(ark)
     return NamedNode(Viewer(lookups).find(text).id)

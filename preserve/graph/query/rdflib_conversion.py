@@ -1,4 +1,4 @@
-"""Between Oxigraph and rdflib, which is what the Python API speaks."""
+"""Convert between Oxigraph's values and rdflib's, which the Python API uses."""
 
 import io
 
@@ -12,17 +12,17 @@ from preserve.model.errors import UsageError
 
 
 def as_result(answer: SerializedResult) -> Result | rdflib.Graph:
-    """A Graph for triples; otherwise a Result."""
+    """Return an rdflib Graph for triples, and otherwise an rdflib Result."""
     if answer.form != "triples":
         return Result.parse(io.BytesIO(answer.content), format="json")
     graph = rdflib.Graph()
-    for name, space in RESULT_PREFIXES.items():
-        graph.bind(name, space, replace=True)
+    for name, namespace in RESULT_PREFIXES.items():
+        graph.bind(name, namespace, replace=True)
     return graph.parse(data=answer.content, format="nt")
 
 
 def as_parameter(value: object) -> object:
-    """An rdflib term as the same term for Oxigraph. Other values pass through."""
+    """Convert an rdflib term to Oxigraph's. Other values pass through."""
     try:
         if isinstance(value, rdflib.URIRef):
             return pyoxigraph.NamedNode(str(value))

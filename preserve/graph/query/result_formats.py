@@ -1,4 +1,4 @@
-"""An answer as rows of text, as CSV, as JSON results or as Turtle."""
+"""Write a query's result as rows of text, CSV, JSON results or Turtle."""
 
 import io
 import re
@@ -17,12 +17,13 @@ from preserve.system.csv_output import escape_formula
 _TRIPLE = ("subject", "predicate", "object")
 # The longest namespace first, since some start with others. These read best as they are.
 _SHORT = sorted(
-    ((space, name) for name, space in RESULT_PREFIXES.items() if name != "uuid"), reverse=True
+    ((namespace, name) for name, namespace in RESULT_PREFIXES.items() if name != "uuid"),
+    reverse=True,
 )
 
 
 def rows(answer: SerializedResult, short: bool) -> Iterator[list[str]]:
-    """The headings, then each row. With `short`, IRIs take the usual prefixes."""
+    """Yield the headings, then each row. With `short`, IRIs take the usual prefixes."""
     if answer.form == "triples":
         yield list(_TRIPLE)
         for quad in pyoxigraph.parse(answer.content, RdfFormat.N_TRIPLES):
@@ -38,7 +39,7 @@ def rows(answer: SerializedResult, short: bool) -> Iterator[list[str]]:
 
 
 def csv(answer: SerializedResult, for_terminal: bool) -> bytes:
-    """SPARQL's CSV results, but that no cell can be taken for a formula."""
+    """Return SPARQL's CSV results, with cells escaped so that none is taken for a formula."""
 
     def cell(text: str) -> str:
         text = escape_formula(printable(text) if for_terminal else text)
@@ -50,7 +51,7 @@ def csv(answer: SerializedResult, for_terminal: bool) -> bytes:
 
 
 def json_results(answer: SerializedResult) -> object:
-    """The SPARQL 1.1 JSON results format. Triples are rows of subject, predicate and object."""
+    """Return SPARQL 1.1 JSON results. Triples are rows of subject, predicate and object."""
     if answer.form != "triples":
         return msgspec.Raw(answer.content)
     bindings = [
@@ -61,7 +62,7 @@ def json_results(answer: SerializedResult) -> object:
 
 
 def turtle(answer: SerializedResult) -> bytes:
-    """An answer that is triples, subject by subject."""
+    """Return a result of triples as Turtle, grouped by subject."""
     lines = b"".join(sorted(answer.content.splitlines(keepends=True)))
     written = io.BytesIO()
     write_trig(pyoxigraph.parse(lines, RdfFormat.N_TRIPLES), written)
@@ -74,9 +75,9 @@ def _text(term: object, short: bool) -> str:
     if not isinstance(term, NamedNode):
         return "" if term is None else str(term)
     iri = term.value
-    for space, name in _SHORT if short else ():
-        if iri.startswith(space):
-            return f"{name}:{iri.removeprefix(space)}"
+    for namespace, name in _SHORT if short else ():
+        if iri.startswith(namespace):
+            return f"{name}:{iri.removeprefix(namespace)}"
     return iri
 
 
@@ -85,8 +86,8 @@ def _binding(term: object) -> dict[str, str]:
         return {"type": "bnode", "value": term.value}
     if not isinstance(term, pyoxigraph.Literal):
         return {"type": "uri", "value": _text(term, short=False)}
-    said = {"type": "literal", "value": term.value}
+    binding = {"type": "literal", "value": term.value}
     if term.language:
-        return said | {"xml:lang": term.language}
+        return binding | {"xml:lang": term.language}
     is_plain = term.datatype.value == RESULT_PREFIXES["xsd"] + "string"
-    return said if is_plain else said | {"datatype": term.datatype.value}
+    return binding if is_plain else binding | {"datatype": term.datatype.value}

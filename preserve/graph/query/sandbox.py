@@ -1,4 +1,4 @@
-"""What a served query does in its own process, where it can be killed. This imports little.
+"""Run an untrusted query inside a worker process, which can be killed. This imports little.
 
 Even parsing is done here, since a few kilobytes can keep a parser busy for hours.
 """
@@ -25,10 +25,9 @@ from pyoxigraph import (
     serialize,
 )
 
-from preserve.graph.query import syntax
 from preserve.graph.query.binding import Term
 from preserve.graph.query.evaluation import Result, SerializedResult, start_query
-from preserve.graph.query.syntax import QUERY_PREFIXES, RESULT_PREFIXES, names_graphs
+from preserve.graph.query.syntax import QUERY_PREFIXES, RESULT_PREFIXES, check_syntax, names_graphs
 from preserve.model import amounts
 from preserve.model.errors import PreserveError, UsageError
 from preserve.system.process_limits import limit_memory, lower_priority, time_limit
@@ -66,7 +65,7 @@ _ROWS_SHOWN = 500
 
 
 class QueryTask(Struct, frozen=True):
-    """A query. `rows_as` and `triples_as` are media types, and empty where none is acceptable.
+    """A query to run. `rows_as` and `triples_as` are media types, empty if none is acceptable.
 
     With `presented_as`, the answer in the default types is turned into that.
     """
@@ -110,38 +109,37 @@ def confine_and_parse(task: QueryTask) -> bool:
     # The server kills it first. This is for a server that has itself been killed.
     with time_limit(task.limits.seconds + _GRACE_SECONDS):
         graphs = _nodes(task.default_graphs + task.named_graphs)
-        syntax.check_syntax(task.text, QUERY_PREFIXES, task.base)
+        check_syntax(task.text, QUERY_PREFIXES, task.base)
         return bool(graphs) or names_graphs(task.text)
 
 
 def run_on_snapshot(request: tuple[QueryTask, str, dict[str, Term]]) -> tuple[str, str, bytes]:
-    """The form, the media type and all of the answer from the store in a folder."""
+    """Query the store in a folder, and return the result's form, media type and content."""
     task, folder, values = request
     with time_limit(task.limits.seconds + _GRACE_SECONDS):
         store, default, named = _dataset(_open(folder), task)
-        return _served(start_query(store, task.text, values, task.base, default, named), task)
+        return _serialize(start_query(store, task.text, values, task.base, default, named), task)
 
 
 def run_on_triple_store(
     request: "tuple[QueryTask, TripleStore, dict[str, Term]]",
 ) -> tuple[str, str, bytes]:
-    """The same, from the store that the configuration names."""
-    task, mirror, values = request
+    """Query the triple store, and return the result's form, media type and content."""
+    task, store, values = request
     with time_limit(task.limits.seconds + _GRACE_SECONDS):
-        return _served(mirror.ask(task.text, values, task.base), task)
+        return _serialize(store.ask(task.text, values, task.base), task)
 
 
-def _served(result: Result, task: QueryTask) -> tuple[str, str, bytes]:
-    media_type = task.triples_as if isinstance(result, QueryTriples | list) else task.rows_as
+def _serialize(result: Result, task: QueryTask) -> tuple[str, str, bytes]:
+    is_graph = isinstance(result, QueryTriples | list)
+    media_type = task.triples_as if is_graph else task.rows_as
     if not media_type:
-        kinds = (
-            "RDF, such as Turtle" if isinstance(result, QueryTriples | list) else "SPARQL results"
-        )
+        kinds = "RDF, such as Turtle" if is_graph else "SPARQL results"
         raise NotAcceptableError(f"This query's answer can only be given as {kinds}.")
     output = _LimitedBuffer(task.limits.answer_bytes)
     if isinstance(result, QueryTriples | list):
         written_as = RdfFormat.from_media_type(media_type)
-        serialize(_each_once(result), output, written_as, prefixes=RESULT_PREFIXES)
+        serialize(_distinct(result), output, written_as, prefixes=RESULT_PREFIXES)
         answer = SerializedResult("triples", output.getvalue())
     else:
         result.serialize(output, QueryResultsFormat.from_media_type(media_type))
@@ -193,13 +191,16 @@ def _dataset(
         return (store, default, named) if default or named else (store, None, None)
     # Oxigraph's own union would repeat a statement for each graph that has it.
     merged, union = Store(), NamedNode("urn:x-preserve:union")
-    for source, target in (*zip(default, itertools.repeat(union)), *((one, one) for one in named)):
+    for source, target in (
+        *zip(default, itertools.repeat(union)),
+        *((graph, graph) for graph in named),
+    ):
         quads = store.quads_for_pattern(None, None, None, source)
         merged.extend(Quad(quad.subject, quad.predicate, quad.object, target) for quad in quads)
     return merged, [union], named
 
 
-def _each_once(triples: Iterable[Triple]) -> Iterator[Triple]:
+def _distinct(triples: Iterable[Triple]) -> Iterator[Triple]:
     seen = set()
     for triple in triples:
         if triple not in seen:
@@ -208,7 +209,7 @@ def _each_once(triples: Iterable[Triple]) -> Iterator[Triple]:
 
 
 def _require_well_formed(document: bytes) -> None:
-    """XML cannot hold every character or every property, and Oxigraph writes them regardless."""
+    """Refuse malformed XML, which Oxigraph writes for some characters and properties."""
     with contextlib.suppress(expat.ExpatError):
         expat.ParserCreate(namespace_separator=" ").Parse(document, True)
         return

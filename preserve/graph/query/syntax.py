@@ -1,4 +1,4 @@
-"""Refuse a query that is malformed, would write, or would reach another host."""
+"""Tokenise SPARQL, and refuse a query that is malformed, writes or reaches another host."""
 
 import contextlib
 import itertools
@@ -26,7 +26,7 @@ _TOKEN = re.compile(
 
 
 class SparqlToken(NamedTuple):
-    """`kind` is string, iri, variable, name (with a prefix), word (in upper case) or mark."""
+    """A token. `kind` is string, iri, variable, name (prefixed), word (upper case) or mark."""
 
     kind: str
     text: str
@@ -35,21 +35,26 @@ class SparqlToken(NamedTuple):
 
 
 def tokens(text: str) -> list[SparqlToken]:
-    """A query's tokens. Comments, numbers and operators are left out."""
+    """Return a query's tokens. Comments, numbers and operators are left out."""
     return [
-        SparqlToken(kind, found[0].upper() if kind == "word" else found[0], *found.span())
-        for found in _TOKEN.finditer(text)
-        if (kind := found.lastgroup) and kind != "comment"
+        SparqlToken(kind, match[0].upper() if kind == "word" else match[0], *match.span())
+        for match in _TOKEN.finditer(text)
+        if (kind := match.lastgroup) and kind != "comment"
     ]
 
 
 def variables(text: str) -> set[str]:
-    """The names of a query's variables."""
+    """Return the names of a query's variables."""
     return {token.text[1:] for token in tokens(text) if token.kind == "variable"}
 
 
+def declared_prefixes(lexed: list[SparqlToken]) -> set[str]:
+    pairs = itertools.pairwise(lexed)
+    return {name.text[:-1] for keyword, name in pairs if keyword.text == "PREFIX"}
+
+
 def names_graphs(text: str) -> bool:
-    """Whether a query may need the named graphs."""
+    """Return whether a query may need the named graphs."""
     # SPARQL needs no space after a keyword, so one may be only the start of a token.
     words = (token.text.upper() for token in tokens(text) if token.kind in ("word", "name"))
     return any(word.startswith(("GRAPH", "FROM")) for word in words)
@@ -61,9 +66,9 @@ _REASON = re.compile(r"(?:^|, )([A-Z]\w* [A-Za-z][^,\[]{12,})")
 
 
 def check_syntax(text: str, prefixes: Mapping[str, str], base: str | None = None) -> None:
-    """Raises UsageError. Nothing is read or contacted."""
+    """Raise UsageError unless a query is valid and read-only. Nothing is read or contacted."""
     # Oxigraph cannot switch SERVICE off, and only its own parser knows where that is a keyword.
-    # A copy with every such word misspelt still parses just if none of them was.
+    # A copy with every such word misspelt parses only if none of them was the keyword.
     copy = re.sub(r"(?i)(servi)(c)(e)", _misspell, text)
     try:
         with contextlib.suppress(RuntimeError):  # it parsed; the real run reports the rest
@@ -87,12 +92,12 @@ def _explain(text: str, complaint: str, prefixes: Mapping[str, str]) -> str:
         )
     if any(_is_service(token) for token in found):
         return "SERVICE is refused: a query reads this archive only. Take that clause out."
-    declared = {b.text[:-1] for a, b in itertools.pairwise(found) if a.text == "PREFIX"}
+    declared = declared_prefixes(found)
     for token in found:
         prefix = token.text.partition(":")[0]
         if token.kind == "name" and prefix not in {*prefixes, *declared, "_"}:
             hint = suggest(prefix, prefixes) or f"Declare it with PREFIX {prefix}: <...>."
-            return f'The prefix "{prefix}:" is unknown, {_place(text, token.start)}. {hint}'
+            return f'The prefix "{prefix}:" is unknown, {_position(text, token.start)}. {hint}'
     fault = _FAULT.match(complaint)
     if not fault:
         return f"The query is not valid SPARQL: {complaint}. Correct it."
@@ -102,14 +107,14 @@ def _explain(text: str, complaint: str, prefixes: Mapping[str, str]) -> str:
     offset = sum(len(line) + 1 for line in lines[: int(fault[1]) - 1]) + int(fault[2]) - 1
     if re.fullmatch(r"[A-Z_\d]+(, [A-Z_\d]+)*", fault[3]):
         offset -= len(fault[3].partition(",")[0])  # the parser read that far ahead for a keyword
-    return f"The query has a syntax error {_place(text, max(offset, 0))}. Correct it there."
+    return f"The query has a syntax error {_position(text, max(offset, 0))}. Correct it there."
 
 
 def _is_service(token: SparqlToken) -> bool:
     return token.kind in ("word", "name") and token.text.upper().startswith("SERVICE")
 
 
-def _place(text: str, offset: int) -> str:
+def _position(text: str, offset: int) -> str:
     line, column = text.count("\n", 0, offset) + 1, offset - text.rfind("\n", 0, offset)
     if rest := " ".join(text[offset : offset + 200].split())[:30]:
         return f'at line {line}, column {column}, near "{rest}"'
@@ -117,6 +122,7 @@ def _place(text: str, offset: int) -> str:
     return f'at line {line}, column {column}, at or shortly before its end, "{before}"'
 
 
+# The prefixes that a query may use without declaring them.
 # Descriptions use DCMI Terms only, so `dc` names them too, as it does in RDFa.
 QUERY_PREFIXES = {
     "dcterms": DCTERMS,

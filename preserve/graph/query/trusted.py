@@ -1,4 +1,4 @@
-"""Answer a query: find it, read its parameters, open the graph, and run it."""
+"""Run a query for the command line or the Python API, with no limits of time or size."""
 
 import os
 import re
@@ -29,25 +29,25 @@ def run_query(
     parameters: Mapping[str, object],
     progress: OnProgress,
 ) -> tuple[SerializedResult, list[Finding]]:
-    """The answer, and any damage that leaves something out of it."""
-    found = find_query(given)
-    if re.search("[\ud800-\udfff]", found.text):
+    """Return a query's result, and any damage that leaves something out of it."""
+    query = find_query(given)
+    if re.search("[\ud800-\udfff]", query.text):
         raise UsageError("The query holds bytes that are not UTF-8. Retype it.")
-    values = as_terms(found, parameters, catalogue)
-    bundles = names_graphs(found.text)
-    if not bundles and (mirror := configured_triple_store(catalogue.log)):
-        gaps = mirror.catch_up(catalogue, progress)
-        return serialize_result(mirror.ask(found.text, values)), catalogue.damage() + gaps
+    values = as_terms(query, parameters, catalogue)
+    bundles = names_graphs(query.text)
+    if not bundles and (triple_store := configured_triple_store(catalogue.log)):
+        gaps = triple_store.catch_up(catalogue, progress)
+        return serialize_result(triple_store.ask(query.text, values)), catalogue.damage() + gaps
     with open_snapshot(catalogue, progress, bundles) as snapshot:
-        if found.name:
-            answer = evaluate(snapshot.store, found.text, values)
+        if query.name:
+            answer = evaluate(snapshot.store, query.text, values)
         else:
-            answer = _evaluate_in_worker(snapshot, found.text, values)
+            answer = _evaluate_in_worker(snapshot, query.text, values)
         return answer, catalogue.damage() + omissions(snapshot.state)
 
 
 def _evaluate_in_worker(snapshot: Snapshot, text: str, values: dict[str, Term]) -> SerializedResult:
-    """Oxigraph cannot be interrupted, and a query can crash it or use up the memory."""
+    """Run a query in another process, as Oxigraph cannot be interrupted and can crash."""
     from preserve.system.process_pool import ProcessPool, WorkerDiedError
 
     try:

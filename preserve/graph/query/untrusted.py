@@ -1,4 +1,4 @@
-"""Answer a query for someone who is not trusted: wholly and within limits, or not at all."""
+"""Run a query for a web visitor: completely and within limits, or not at all."""
 
 import contextlib
 import threading
@@ -43,11 +43,11 @@ _A = TypeVar("_A")
 _R = TypeVar("_R")
 
 _LOADING_SECONDS = 20
-_GLANCE_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 
 
 class ServedResult(Struct, frozen=True):
-    """A whole answer, but for what damage leaves out (`gaps`)."""
+    """A result, which is complete except for what damage leaves out (`gaps`)."""
 
     form: str
     media_type: str
@@ -58,7 +58,10 @@ class ServedResult(Struct, frozen=True):
 def parameter_values(
     storage: Storage, query: NamedQuery, given: Mapping[str, str], is_public: bool
 ) -> dict[str, Term]:
-    """The public's are read without the catalogue, whose refusals would tell what it holds."""
+    """Convert parameters to terms.
+
+    The public's get no catalogue, whose errors reveal its contents.
+    """
     with empty_catalogue() if is_public else open_catalogue(Log.open(storage)) as lookups:
         return as_terms(query, given, lookups)
 
@@ -69,20 +72,23 @@ def run_untrusted(
     values: dict[str, Term],
     is_public: bool,
     background: BackgroundTasks,
-    unwanted: threading.Event,
+    cancelled: threading.Event,
 ) -> ServedResult:
-    """It stops once it is `unwanted`. Raises UsageError, SpoiltCacheError and those of `limits`."""
-    with contextlib.ExitStack() as held, ProcessPool(1) as workers:
-        worker = _TimedWorker(workers, task.limits, unwanted)
+    """Run a query in a sandboxed worker, until it ends or `cancelled` is set.
+
+    Raises UsageError, CorruptCacheError and the errors of `sandbox`.
+    """
+    with contextlib.ExitStack() as stack, ProcessPool(1) as workers:
+        worker = _TimedWorker(workers, task.limits, cancelled)
         bundles = worker.call(confine_and_parse, task)
-        if not (is_public or bundles) and (mirror := configured_triple_store(Log.open(storage))):
-            left_out, gaps = _when_ready(storage, None, background, mirror.gaps_if_ready)
+        if not (is_public or bundles) and (store := configured_triple_store(Log.open(storage))):
+            left_out, gaps = _when_ready(storage, None, background, store.gaps_if_ready)
             return ServedResult(
-                *worker.call(run_on_triple_store, (task, mirror, values)), gaps + left_out
+                *worker.call(run_on_triple_store, (task, store, values)), gaps + left_out
             )
         graph = PublicGraph(_embargo_day(storage)) if is_public else WholeGraph(bundles)
         snapshot, gaps = _when_ready(
-            storage, graph, background, lambda now, number: hold_if_ready(now, graph, number, held)
+            storage, graph, background, lambda now, number: hold_if_ready(now, graph, number, stack)
         )
         gaps += omissions(snapshot.state)
         return ServedResult(
@@ -99,18 +105,18 @@ class _TimedWorker:
     """A worker with one allowance of time for all its tasks. Leaving `ProcessPool` kills it."""
 
     def __init__(
-        self, workers: ProcessPool, limits: QueryLimits, unwanted: threading.Event
+        self, workers: ProcessPool, limits: QueryLimits, cancelled: threading.Event
     ) -> None:
         self._workers = workers
         self._limits = limits
-        self._unwanted = unwanted
+        self._cancelled = cancelled
         self._left = limits.seconds
 
     def call(self, function: Callable[[_A], _R], argument: _A) -> _R:
         deadline = time.monotonic() + self._left
         future = self._workers.submit(function, argument)
-        while not wait([future], _GLANCE_SECONDS).done:
-            if self._unwanted.is_set():
+        while not wait([future], _POLL_SECONDS).done:
+            if self._cancelled.is_set():
                 raise CancelledError("The query was stopped: nobody is waiting for it.")
             if time.monotonic() > deadline:
                 raise QueryTimeoutError(
@@ -137,10 +143,10 @@ def _when_ready(
     background: BackgroundTasks,
     if_ready: Callable[[Catalogue, int], _R | None],
 ) -> tuple[_R, list[Finding]]:
-    """Wait until a store, or with None the outside one, knows all that was committed before now."""
+    """Wait until a graph, or with None the triple store, has all that was committed before now."""
     deadline, number, has_failed = time.monotonic() + _LOADING_SECONDS, None, False
     while True:
-        # The catalogue is not held while waiting, which would keep a purge from scrubbing it.
+        # The catalogue is not held while waiting, which would keep a purge from vacuuming it.
         with open_catalogue(Log.open(storage)) as catalogue:
             if isinstance(graph, PublicGraph):
                 require_available(catalogue)
@@ -166,5 +172,5 @@ def _load(request: tuple[str, Graph | None]) -> None:
         if graph:
             with open_graph(catalogue, graph, lambda _: None):
                 pass
-        elif mirror := configured_triple_store(catalogue.log):
-            mirror.catch_up(catalogue, lambda _: None)
+        elif store := configured_triple_store(catalogue.log):
+            store.catch_up(catalogue, lambda _: None)

@@ -1,1 +1,1 @@
-"""The graph in any SPARQL 1.1 store, where the local configuration names one."""
+"""Keep and query the graph in an external SPARQL 1.1 store, if the configuration names one."""

@@ -1,4 +1,4 @@
-"""Whether there is a store. Without one, nothing that speaks HTTP is loaded."""
+"""Find the configured triple store. Without one, the HTTP client is never imported."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 
 def configured_triple_store(log: Log) -> "TripleStore | None":
-    """A replica or other copy, whose log may lag behind, keeps its own graph."""
+    """Return the triple store, or None if there is none or this copy is not the primary."""
+    # A replica's log may lag behind, so it keeps a graph of its own.
     settings = read_configuration().graph
     if settings is None or log.view or why_read_only(log):
         return None

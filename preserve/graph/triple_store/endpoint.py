@@ -1,4 +1,4 @@
-"""Speak the SPARQL 1.1 protocol to the configured store, and take no partial answer for whole."""
+"""Speak the SPARQL 1.1 protocol to the triple store, and refuse partial answers."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -22,15 +22,15 @@ _BEFORE_U = re.compile(r"\\\\([uU])|\\.")
 
 
 def as_sparql(term: object) -> str:
-    """An RDF term or statement, as every SPARQL parser reads it alike."""
+    """Write an RDF term or statement so that every SPARQL parser reads it alike."""
     text = str(term)
     if "\\\\" not in text:
         return text
-    return _BEFORE_U.sub(lambda at: rf"\\\u{ord(at[1]):04X}" if at[1] else at[0], text)
+    return _BEFORE_U.sub(lambda match: rf"\\\u{ord(match[1]):04X}" if match[1] else match[0], text)
 
 
 class StoreEndpoint:
-    """Every request may be sent twice, to the same effect."""
+    """The query and update addresses of a triple store. Every request is safe to send twice."""
 
     def __init__(self, settings: GraphSettings) -> None:
         limits = settings.seconds, _MOST_BYTES
@@ -40,7 +40,7 @@ class StoreEndpoint:
         self.address = self._queries.address
 
     def query(self, text: str, graphs: Sequence[str], accept: str) -> HttpResponse:
-        """Raises UsageError where the store refuses the query, and otherwise StorageError."""
+        """Send a query. Raises UsageError if the store refuses it, and otherwise StorageError."""
         form: dict[str, str | Sequence[str]] = {"query": text, "default-graph-uri": graphs}
         try:
             answer = self._queries.post(form, headers={"Accept": accept})
@@ -48,7 +48,7 @@ class StoreEndpoint:
             if error.status in (400, 500):
                 raise UsageError(
                     f"The graph store at {self.address} could not run the query: "
-                    f"{_complaint(error)} Rewrite it in a way that this store takes."
+                    f"{_quote_response(error)} Rewrite it in a way that this store takes."
                 ) from None
             raise self._failure(error) from None
         if "x-sql-state" in answer.headers:  # Virtuoso ran out of time, and says 200
@@ -78,12 +78,12 @@ class StoreEndpoint:
         self.update(f"CLEAR SILENT GRAPH <{graph}>")
 
     def _failure(self, error: RemoteError) -> StorageError:
-        said = f" {_complaint(error)}" if error.body else ""
+        detail = f" {_quote_response(error)}" if error.body else ""
         return StorageError(
-            f"The graph store at {self.address} cannot be used: {error.reason}.{said} {_REMEDY}"
+            f"The graph store at {self.address} cannot be used: {error.reason}.{detail} {_REMEDY}"
         )
 
 
-def _complaint(error: RemoteError) -> str:
+def _quote_response(error: RemoteError) -> str:
     first = error.body.decode(errors="replace").strip().partition("\n")[0]
     return f'"{clean(first)[:300]}".'

@@ -1,4 +1,7 @@
-"""Keep the store in step with the log. It holds its own mark, so any machine can go on."""
+"""Keep the triple store in step with the log.
+
+The store holds its own watermark, so any machine can continue the work.
+"""
 
 import contextlib
 import os
@@ -13,7 +16,7 @@ from preserve.config.sections import GraphSettings
 from preserve.graph.query.binding import Term
 from preserve.graph.query.evaluation import Result
 from preserve.graph.triple_store.endpoint import StoreEndpoint
-from preserve.graph.triple_store.queries import query_store, rows
+from preserve.graph.triple_store.queries import fetch_solutions, query_store
 from preserve.index.catalogue import Catalogue
 from preserve.index.graph.cache import is_sound, omissions, writing
 from preserve.index.graph.loader import for_default_graph, read_bundle
@@ -37,10 +40,10 @@ _MARK_EVERY = 5000  # files or subjects
 
 
 class _Watermark(Struct, frozen=True):
-    """The bundles up to `state.head` are in, and what held at the entry `attached`.
+    """How far the store has come: the bundles up to `state.head`, the values up to `attached`.
 
-    Where that is behind, the subjects of later changes have been brought up to the head as far as
-    `subject`, in the order of their ids. `layout` is the release's way of putting things.
+    If that is behind, the subjects of later changes have been brought up to the head as far as
+    `subject`, in the order of their ids. `layout` is the version of the graph's layout.
     """
 
     layout: str
@@ -50,7 +53,7 @@ class _Watermark(Struct, frozen=True):
 
 
 class TripleStore:
-    """An archive's three graphs in the store: all bundles, what holds now, and the mark."""
+    """An archive's three graphs in the store: all bundles, current values and the watermark."""
 
     def __init__(self, settings: GraphSettings, archive: str) -> None:
         self.graphs = f"{archive}#provenance", f"{archive}#present"
@@ -58,26 +61,31 @@ class TripleStore:
         self._endpoint = StoreEndpoint(settings)
 
     def gaps_if_ready(self, catalogue: Catalogue, number: int) -> list[Finding] | None:
-        """What damage leaves out of the store, or None if it has not reached an entry."""
+        """Return what damage leaves out, or None if the store has not reached entry `number`."""
         with catalogue.snapshot():
-            mark = self._sound_mark(catalogue)
+            mark = self._read_watermark(catalogue)
         is_ready = mark and number <= mark.attached == mark.state.head.number
         return omissions(mark.state) if mark and is_ready else None
 
     def catch_up(self, catalogue: Catalogue, progress: OnProgress) -> list[Finding]:
-        """Returns what damage leaves out. After a failure, the next call goes on from there."""
+        """Load what the store lacks, and return what damage leaves out.
+
+        It resumes after a failure.
+        """
         with catalogue.snapshot():
             if (gaps := self.gaps_if_ready(catalogue, catalogue.head.number)) is not None:
                 return gaps
             with writing(os.path.join(catalogue.cache_folder, "outside-graph"), progress):
-                mark = self._sound_mark(catalogue)
+                mark = self._read_watermark(catalogue)
                 if mark is None:
                     self.clear()
                     mark = _Watermark(
                         WholeGraph.FOLDER, SnapshotState(catalogue.log.start, (), {}, (), False)
                     )
                 if mark.state.head.number <= catalogue.head.number:
-                    mark = self._attach(catalogue, self._load(catalogue, mark, progress), progress)
+                    mark = self._load_current_values(
+                        catalogue, self._load_bundles(catalogue, mark, progress), progress
+                    )
                 return omissions(mark.state)
 
     def ask(self, text: str, values: Mapping[str, Term], base: str | None = None) -> Result:
@@ -85,11 +93,16 @@ class TripleStore:
         return query_store(self._endpoint, self.graphs, text, values, base)
 
     def clear(self) -> None:
-        """The mark goes first, so that a half-emptied store is never taken for whole."""
+        """Empty the graphs.
+
+        The watermark goes first, so a half-emptied store never seems complete.
+        """
         for graph in (self._marks, *self.graphs):
             self._endpoint.clear(graph)
 
-    def _load(self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress) -> _Watermark:
+    def _load_bundles(
+        self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress
+    ) -> _Watermark:
         packages = packages_after(catalogue, mark.state.head.number)
         unloaded = dict(mark.state.unloaded)
 
@@ -98,10 +111,10 @@ class TripleStore:
             head = committed.head if committed else catalogue.head
             state = replace(mark.state, head=head, unloaded=dict(unloaded))
             state = replace(state, unreplayed=catalogue.entries.unreplayed(number))
-            return self._put(replace(mark, state=state, subject=""))
+            return self._write_watermark(replace(mark, state=state, subject=""))
 
-        def statements(some: list[tuple[int, int, PackageRef]]) -> Iterator[Quad]:
-            for number, _, package in some:
+        def statements(batch: list[tuple[int, int, PackageRef]]) -> Iterator[Quad]:
+            for number, _, package in batch:
                 try:
                     bundle = read_bundle(catalogue.log.storage, package)
                 except DamageError as error:
@@ -111,43 +124,48 @@ class TripleStore:
                     yield from parse(trig, RdfFormat.TRIG, lenient=True)
 
         done, total = 0, sum(files for _, files, _ in packages)
-        for some in batches(packages, lambda one: one[1], _MARK_EVERY, _MARK_EVERY):
+        for batch in batches(packages, lambda package: package[1], _MARK_EVERY, _MARK_EVERY):
             progress(Progress("Loading provenance", done, total))
-            self._endpoint.insert(self.graphs[0], statements(some))
-            done += sum(files for _, files, _ in some)
+            self._endpoint.insert(self.graphs[0], statements(batch))
+            done += sum(files for _, files, _ in batch)
             if done < total:
-                reached(some[-1][0])
+                reached(batch[-1][0])
         return mark if mark.state.head == catalogue.head else reached(catalogue.head.number)
 
-    def _attach(self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress) -> _Watermark:
+    def _load_current_values(
+        self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress
+    ) -> _Watermark:
         present, graph = CurrentStatements(catalogue), self.graphs[1]
         touched = None
         if mark.attached and mark.state.inherited == present.inherited:
             with contextlib.suppress(DamageError):
                 later = catalogue.entries.replayed_after(mark.attached)
                 changes = (catalogue.log.change(package.ref) for package in later)
-                touched = {one for change in changes for one in present.touched_by(change)}
+                touched = {subject for change in changes for subject in present.touched_by(change)}
         if touched is None and (mark.attached or not mark.subject):
-            mark = self._put(replace(mark, attached=0, subject=""))
+            mark = self._write_watermark(replace(mark, attached=0, subject=""))
             self._endpoint.clear(graph)
         subjects = present.subjects() if touched is None else touched
         left = sorted(subject for subject in subjects if subject > mark.subject)
         self._endpoint.insert(graph, parse(present.dictionaries(), RdfFormat.TURTLE))
         for start in range(0, len(left), _SUBJECTS):
             progress(Progress("Adding descriptions", start, len(left)))
-            some = left[start : start + _SUBJECTS]
+            batch = left[start : start + _SUBJECTS]
             if start and start % _MARK_EVERY == 0:
-                self._put(replace(mark, subject=left[start - 1]))
+                self._write_watermark(replace(mark, subject=left[start - 1]))
             if touched is not None:
-                self._endpoint.delete_about(graph, some)
-            turtle = b"".join(map(present.about, some))
+                self._endpoint.delete_about(graph, batch)
+            turtle = b"".join(map(present.about, batch))
             self._endpoint.insert(graph, parse(turtle, RdfFormat.TURTLE, lenient=True))
         state = replace(mark.state, inherited=present.inherited)
-        return self._put(_Watermark(mark.layout, state, state.head.number))
+        return self._write_watermark(_Watermark(mark.layout, state, state.head.number))
 
-    def _sound_mark(self, catalogue: Catalogue) -> _Watermark | None:
-        """Of several, which a broken-off update leaves, the one that claims least."""
-        found = rows(self._endpoint, "SELECT ?mark { ?s ?p ?mark }", [self._marks])
+    def _read_watermark(self, catalogue: Catalogue) -> _Watermark | None:
+        """Return the usable watermark, if any.
+
+        If an interrupted update left several, take the lowest.
+        """
+        found = fetch_solutions(self._endpoint, "SELECT ?mark { ?s ?p ?mark }", [self._marks])
         try:
             marks = [
                 msgspec.json.decode(row["mark"]["value"], type=_Watermark) for row in found.bindings
@@ -158,8 +176,8 @@ class TripleStore:
         is_usable = mark and mark.layout == WholeGraph.FOLDER and is_sound(mark.state, catalogue)
         return mark if is_usable else None
 
-    def _put(self, mark: _Watermark) -> _Watermark:
-        """In before the old ones go out, since not every store makes one request atomic."""
+    def _write_watermark(self, mark: _Watermark) -> _Watermark:
+        """Insert a watermark, then delete the others: not every store makes a request atomic."""
         name = NamedNode(f"{self._marks}-{ids.new_token()}")
         value = Literal(msgspec.json.encode(mark).decode())
         self._endpoint.insert(self._marks, [Quad(name, _VALUE, value)])

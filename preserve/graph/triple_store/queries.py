@@ -1,6 +1,5 @@
-"""Put a query to the store, and give its whole answer in the form that Oxigraph would."""
+"""Query the triple store, and return the complete result in the form that Oxigraph would."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 
 import msgspec
@@ -17,7 +16,7 @@ from pyoxigraph import (
 
 from preserve.graph.query.binding import Term, bound_with
 from preserve.graph.query.evaluation import start_query
-from preserve.graph.query.syntax import QUERY_PREFIXES, tokens, variables
+from preserve.graph.query.syntax import QUERY_PREFIXES, declared_prefixes, tokens, variables
 from preserve.graph.triple_store.endpoint import StoreEndpoint, as_sparql
 from preserve.model.errors import StorageError, UsageError
 
@@ -44,7 +43,7 @@ def query_store(
     values: Mapping[str, Term],
     base: str | None = None,
 ) -> QuerySolutions | QueryBoolean | list[Triple]:
-    """Only what Oxigraph would run is sent, so a store's own extensions are out of reach."""
+    """Run a query on the store. Oxigraph checks it first, which bars a store's own extensions."""
     try:
         shape = start_query(Store(), text, dict(values), base)
     except RuntimeError as error:
@@ -54,28 +53,28 @@ def query_store(
     if isinstance(shape, QueryTriples):
         return _triples(endpoint, graphs, text)
     if isinstance(shape, QuerySolutions):
-        return _solutions(endpoint, graphs, text, [one.value for one in shape.variables])
-    is_so = _decoded(endpoint, endpoint.query(text, graphs, _JSON).body).boolean
-    document = {"head": {}, "boolean": bool(is_so)}
+        return _solutions(endpoint, graphs, text, [variable.value for variable in shape.variables])
+    boolean = _decoded(endpoint, endpoint.query(text, graphs, _JSON).body).boolean
+    document = {"head": {}, "boolean": bool(boolean)}
     return parse_query_results(msgspec.json.encode(document), QueryResultsFormat.JSON)
 
 
 def _solutions(
     endpoint: StoreEndpoint, graphs: Sequence[str], text: str, names: list[str]
 ) -> QuerySolutions:
-    document = {"head": {"vars": names}, "results": rows(endpoint, text, graphs)}
+    document = {"head": {"vars": names}, "results": fetch_solutions(endpoint, text, graphs)}
     try:
         found = parse_query_results(msgspec.json.encode(document), QueryResultsFormat.JSON)
     except SyntaxError as error:
-        raise _garbled(endpoint) from error
+        raise _malformed_response(endpoint) from error
     assert isinstance(found, QuerySolutions)
     return found
 
 
-def rows(endpoint: StoreEndpoint, text: str, graphs: Sequence[str]) -> Solutions:
-    """All the solutions, in pages where the store gives only so many at a time."""
+def fetch_solutions(endpoint: StoreEndpoint, text: str, graphs: Sequence[str]) -> Solutions:
+    """Fetch all of a query's solutions, in pages if the store limits their number."""
     found, page = Solutions(), text
-    at = next(token.start for token in tokens(text) if token.text in _FORMS)
+    start = next(token.start for token in tokens(text) if token.text in _FORMS)
     while True:
         answer = endpoint.query(page, graphs, _JSON)
         bindings = _decoded(endpoint, answer.body).results.bindings
@@ -88,18 +87,25 @@ def rows(endpoint: StoreEndpoint, text: str, graphs: Sequence[str]) -> Solutions
         if not is_cut:
             return found
         limits = f"LIMIT {len(bindings)} OFFSET {len(found.bindings)}"
-        page = f"{text[:at]} SELECT * {{ {{ {text[at:]}\n}} }} {limits}"
+        page = f"{text[:start]} SELECT * {{ {{ {text[start:]}\n}} }} {limits}"
 
 
 def _triples(endpoint: StoreEndpoint, graphs: Sequence[str], text: str) -> list[Triple]:
-    """The store gives only the solutions: Virtuoso cuts a graph short, and does not say so."""
-    found = tokens(text)
-    at = next(n for n, token in enumerate(found) if token.text in _FORMS)
-    is_template = found[at].text == "CONSTRUCT"
+    """Build the triples of a CONSTRUCT or DESCRIBE here, from solutions that the store gives.
+
+    Virtuoso cuts a graph short, and does not say so.
+    """
+    lexed = tokens(text)
+    form_index = next(index for index, token in enumerate(lexed) if token.text in _FORMS)
+    is_template = lexed[form_index].text == "CONSTRUCT"
     ends = ("}",) if is_template else ("WHERE", "{")
-    end = next(token for token in found[at:] if token.text in ends)
+    end = next(token for token in lexed[form_index:] if token.text in ends)
     cut = end.end if is_template else end.start
-    prologue, head, where = text[: found[at].start], text[found[at].end : cut], text[cut:]
+    prologue, head, where = (
+        text[: lexed[form_index].start],
+        text[lexed[form_index].end : cut],
+        text[cut:],
+    )
     names = sorted(variables(head if is_template or head.strip() != "*" else where)) or ["none"]
     listed = " ".join(f"?{name}" for name in names)
     solutions = _solutions(endpoint, graphs, f"{prologue} SELECT {listed} {where}", names)
@@ -109,38 +115,39 @@ def _triples(endpoint: StoreEndpoint, graphs: Sequence[str], text: str) -> list[
     )
     values = f"{{ VALUES ({listed}) {{ {table} }} }}"
     if is_template:
-        return _triples_of(f"{prologue} CONSTRUCT {head} {values}")
-    described = [t.text for t in tokens(head) if t.kind in ("iri", "name")]
+        return _construct_locally(f"{prologue} CONSTRUCT {head} {values}")
+    described = [token.text for token in tokens(head) if token.kind in ("iri", "name")]
     described += (f"?{name}" for name in names)
-    marks = " ".join(f"{one} a <urn:described> ." for one in described)
-    subjects = _triples_of(f"{prologue} CONSTRUCT {{ {marks} }} {values}")
-    about = f"VALUES ?s {{ {' '.join({str(one.subject) for one in subjects})} }} ?s ?p ?o"
-    return _triples(endpoint, graphs, f"CONSTRUCT {{ ?s ?p ?o }} {{ {about} }}") if subjects else []
+    marks = " ".join(f"{node} a <urn:described> ." for node in described)
+    subjects = _construct_locally(f"{prologue} CONSTRUCT {{ {marks} }} {values}")
+    pattern = f"VALUES ?s {{ {' '.join({str(triple.subject) for triple in subjects})} }} ?s ?p ?o"
+    construct = f"CONSTRUCT {{ ?s ?p ?o }} {{ {pattern} }}"
+    return _triples(endpoint, graphs, construct) if subjects else []
 
 
-def _triples_of(query: str) -> list[Triple]:
-    made = Store().query(query)
-    assert isinstance(made, QueryTriples)
-    return list(made)
+def _construct_locally(query: str) -> list[Triple]:
+    triples = Store().query(query)
+    assert isinstance(triples, QueryTriples)
+    return list(triples)
 
 
 def _prologue(text: str, base: str | None) -> str:
-    """The prefixes that a query may use without declaring them."""
-    found = tokens(text)
-    used = {token.text.partition(":")[0] for token in found if token.kind == "name"}
-    used -= {b.text[:-1] for a, b in itertools.pairwise(found) if a.text == "PREFIX"}
+    """Return declarations of the base, and of the built-in prefixes that a query uses."""
+    lexed = tokens(text)
+    used = {token.text.partition(":")[0] for token in lexed if token.kind == "name"}
+    used -= declared_prefixes(lexed)
     declared = (f"PREFIX {name}: <{iri}> " for name, iri in QUERY_PREFIXES.items() if name in used)
-    return f"BASE <{base}> " * bool(base) + "".join(declared)
+    return (f"BASE <{base}> " if base else "") + "".join(declared)
 
 
 def _decoded(endpoint: StoreEndpoint, body: bytes) -> _StoreResponse:
     try:
         return msgspec.json.decode(body, type=_StoreResponse)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise _garbled(endpoint) from error
+        raise _malformed_response(endpoint) from error
 
 
-def _garbled(endpoint: StoreEndpoint) -> StorageError:
+def _malformed_response(endpoint: StoreEndpoint) -> StorageError:
     return StorageError(
         f"{endpoint.address} does not answer as a SPARQL 1.1 store does. Check the address under "
         "[graph] in the local configuration."

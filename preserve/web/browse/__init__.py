@@ -1,4 +1,4 @@
-"""Browsing, searching and the items themselves."""
+"""Routes for browsing and searching, and for items, their previews and their downloads."""
 
 from preserve.web.browse import downloads, images, items, listings
 from preserve.web.route_rules import new_router

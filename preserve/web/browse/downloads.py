@@ -1,4 +1,4 @@
-"""Routes that hand over files, Dublin Core and zips. No browser runs any of it as our page."""
+"""Routes that deliver files, Dublin Core and zips. No browser runs any of it as our page."""
 
 import contextlib
 import itertools
@@ -12,11 +12,14 @@ from urllib.parse import quote
 from fastapi import Body, Form, Response
 from fastapi.responses import StreamingResponse
 
-from preserve.access.scoped_view import Download
-from preserve.access.zip_download import ZipContents
+from preserve.access.downloads import read_range, read_verified
+from preserve.access.missing_ids import gone
+from preserve.access.scoped_view import Download, ScopedView
+from preserve.access.zip_download import ZipContents, plan_zip, stream_zip
 from preserve.model import paths
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
+from preserve.package.dublin_core import dublin_core_xml
 from preserve.web.http_errors import RefusalError
 from preserve.web.parameters import parse_reference
 from preserve.web.route_rules import allow, new_router
@@ -32,25 +35,25 @@ _FOR_THE_PUBLIC = "Please tell the archive’s staff, who may be able to mend it
 
 
 def _verify_before_sending(visit: Visit, files: Iterable[Download]) -> None:
-    """A browser does not say why a download broke off, so its files are read through first."""
+    """Verify files before a browser gets them, since it does not say why a download broke off."""
     if "text/html" not in visit.request.headers.get("accept", ""):
         return
     left = CHECKED_FIRST
-    for held in files:
-        if held.size <= left:
-            left -= held.size
-            with _explained(visit, held.path):
-                deque(visit.browser.read(held, 0, held.size), maxlen=0)
+    for download in files:
+        if download.size <= left:
+            left -= download.size
+            with _explaining_damage(visit, download.path):
+                deque(read_verified(visit.site.storage, download), maxlen=0)
 
 
 def _read_first_chunk(visit: Visit, path: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """The same chunks, with the first already read. A zip has no `path`."""
-    with _explained(visit, path):
+    """Read the first chunk now, while an error can still get a page. A zip has no `path`."""
+    with _explaining_damage(visit, path):
         return itertools.chain(list(itertools.islice(chunks, 1)), chunks)
 
 
 @contextlib.contextmanager
-def _explained(visit: Visit, path: str) -> Iterator[None]:
+def _explaining_damage(visit: Visit, path: str) -> Iterator[None]:
     try:
         yield
     except DamageError as error:
@@ -87,28 +90,27 @@ _Ids = Annotated[list[str], Form(default_factory=list)]
 @allow("visitor")
 def file(visit: ThisVisit, id: str) -> Response:
     """The public gets the published version, where its original is offered."""
-    request, browser = visit.request, visit.browser
-    asked = parse_reference(id)
-    held, _ = browser.held(*asked)
-    if held is None:
-        raise visit.absent(asked.id, asked.version)
-    if not held.offered:
+    request, reference = visit.request, parse_reference(id)
+    download = visit.read(lambda view: view.download(reference.id, reference.qualifier))
+    if download is None:
+        raise visit.absent(reference.id, reference.version)
+    if not download.offered:
         raise RefusalError(403, "This item can be seen, but its file is not offered.")
-    tag = f'"{held.sha256}"'
-    headers = _attachment(paths.name(held.path)) | {"ETag": tag, "Accept-Ranges": "bytes"}
+    tag = f'"{download.sha256}"'
+    headers = _attachment(paths.name(download.path)) | {"ETag": tag, "Accept-Ranges": "bytes"}
     is_same = request.headers.get("if-range", tag) == tag
-    span = _span(request.headers.get("range", "") * is_same, held.size)
-    start, end = span or (0, held.size)
+    span = _parse_range(request.headers.get("range", ""), download.size) if is_same else None
+    start, end = span or (0, download.size)
     headers["Content-Length"] = str(end - start)
     if span:
-        headers["Content-Range"] = f"bytes {start}-{end - 1}/{held.size}"
+        headers["Content-Range"] = f"bytes {start}-{end - 1}/{download.size}"
     is_head = request.method == "HEAD"
     if not (is_head or span):
-        _verify_before_sending(visit, [held])
+        _verify_before_sending(visit, [download])
     resumes = "if-range" in request.headers or "if-match" in request.headers
-    content = browser.read(held, start, end, resumes)
-    chunks = iter([b""]) if is_head else _read_first_chunk(visit, held.path, content)
-    kind = held.mime if held.mime in _HARMLESS else "application/octet-stream"
+    content = read_range(visit.site.storage, download, start, end, resumes)
+    chunks = iter([b""]) if is_head else _read_first_chunk(visit, download.path, content)
+    kind = download.mime if download.mime in _HARMLESS else "application/octet-stream"
     return StreamingResponse(chunks, 206 if span else 200, headers, kind)
 
 
@@ -117,7 +119,12 @@ def file(visit: ThisVisit, id: str) -> Response:
 @allow("visitor")
 def dublin_core(visit: ThisVisit, id: str) -> Response:
     item = parse_reference(id).id
-    if (record := visit.browser.dublin_core(item)) is None:
+
+    def write(view: ScopedView) -> bytes | None:
+        subject = view.item_or_record(item)
+        return dublin_core_xml(view.terms(subject)) if subject else None
+
+    if (record := visit.read(write)) is None:
         raise visit.absent(item)
     return Response(record, 200, _attachment(f"{paths.name(item)}.xml"), "application/xml")
 
@@ -125,9 +132,9 @@ def dublin_core(visit: ThisVisit, id: str) -> Response:
 @router.post("/zip")
 @allow("visitor", changes=False)
 def zip_of_form(visit: ThisVisit, item: _Ids, without: _Ids) -> Response:
-    """A zip that would lack a file is sent only once that file is among those to do `without`."""
+    """Send a zip, once every file that it would lack is among those to do `without`."""
     chosen = _chosen(item)
-    contents = visit.browser.select(chosen)
+    contents = visit.read(lambda view: plan_zip(view, chosen))
     if contents.items and all(omission.id in without for omission in contents.omissions):
         return _zip(visit, contents)
     return visit.page("browse/zip.html", 409, chosen=chosen, contents=contents)
@@ -140,12 +147,14 @@ def zip_of_json(visit: ThisVisit, items: Annotated[list[str], Body(embed=True)])
 
     If any item cannot be seen, there is no zip, and a finding for each says why.
     """
-    contents = visit.browser.select(_chosen(items))
+    chosen = _chosen(items)
+    contents = visit.read(lambda view: plan_zip(view, chosen))
     if absent := [omission for omission in contents.omissions if not omission.path]:
-        findings = [Finding("not-available", one.id, one.reason, "error") for one in absent]
+        findings = [Finding("not-available", gap.id, gap.reason, "error") for gap in absent]
         message = "Some of these items are not available. Ask again without them."
         ids = [omission.id for omission in absent]
-        status = 410 if all(map(visit.browser.gone, ids)) else visit.no_item(ids).status
+        have_gone = visit.read(lambda view: all(gone(view, id_) for id_ in ids))
+        status = 410 if have_gone else visit.no_item(ids).status
         return visit.json({"error": message, "findings": findings}, status)
     return _zip(visit, contents)
 
@@ -157,8 +166,10 @@ def _chosen(items: list[str]) -> list[str]:
 
 
 def _zip(visit: Visit, contents: ZipContents) -> Response:
-    _verify_before_sending(visit, (item.held for item in contents.items if item.held.offered))
-    chunks = _read_first_chunk(visit, "", visit.browser.zipped(contents))
+    _verify_before_sending(
+        visit, (item.download for item in contents.items if item.download.offered)
+    )
+    chunks = _read_first_chunk(visit, "", stream_zip(visit.site.storage, contents))
     return StreamingResponse(chunks, 200, _attachment("selection.zip"), "application/zip")
 
 
@@ -169,8 +180,8 @@ def _attachment(name: str) -> dict[str, str]:
     return INERT | {"Content-Disposition": disposition}
 
 
-def _span(header: str, size: int) -> tuple[int, int] | None:
-    """One range. HTTP lets a server ignore several, and one that makes no sense."""
+def _parse_range(header: str, size: int) -> tuple[int, int] | None:
+    """Return the one range that is asked for. HTTP lets a server ignore several, or a bad one."""
     first, last = match.groups() if (match := _RANGE.fullmatch(header.strip())) else ("", "")
     if not (first or last) or (first and last and int(last) < int(first)):
         return None

@@ -7,7 +7,10 @@ from anyio import CapacityLimiter, to_thread
 from anyio.lowlevel import RunVar
 from fastapi import Response
 
-from preserve.access.preview_service import JOBS
+from preserve.access.preview_service import CACHE_NAME, JOBS
+from preserve.access.scoped_view import Download, ScopedView
+from preserve.access.timeline import has_lineage
+from preserve.index.derived import derived_file
 from preserve.model.errors import DamageError
 from preserve.web.browse.downloads import INERT
 from preserve.web.parameters import parse_reference
@@ -24,7 +27,7 @@ _QUEUES = RunVar[dict[str, CapacityLimiter]]("queues")
 
 
 def _queue(name: str) -> CapacityLimiter:
-    """Slow work waits here, and not in the threads that pages need."""
+    """Return a limiter for slow work, so that it does not take the threads that pages need."""
     queues = _QUEUES.get(None) or {}
     _QUEUES.set(queues)
     return queues.setdefault(name, CapacityLimiter(JOBS))
@@ -43,21 +46,27 @@ async def preview(visit: ThisVisit, id: str) -> Response:
 
 
 async def _picture(visit: Visit, id_: str, side: int) -> Response:
-    asked = parse_reference(id_)
-    held, album = await to_thread.run_sync(visit.browser.held, *asked)
-    if held is None:
-        raise await to_thread.run_sync(visit.absent, asked.id, asked.version)
+    reference = parse_reference(id_)
+
+    def find(view: ScopedView) -> tuple[Download | None, str]:
+        return view.download(reference.id, reference.qualifier), derived_file(
+            view.catalogue, CACHE_NAME
+        )
+
+    download, cache_file = await to_thread.run_sync(visit.read, find)
+    if download is None:
+        raise await to_thread.run_sync(visit.absent, reference.id, reference.version)
     # A browser may keep it, but must ask each time: it may have been unpublished meanwhile.
-    tag = f'"{held.sha256[:32]}-{side}"'
+    tag = f'"{download.sha256[:32]}-{side}"'
     headers = {"ETag": tag, "Cache-Control": "private, no-cache", "Vary": "Cookie, Authorization"}
     if tag in visit.request.headers.get("if-none-match", ""):
         return Response(None, 304, headers)
-    studio = visit.site.studio
-    content = await to_thread.run_sync(studio.ready, album, held, side)
+    previews = visit.site.previews
+    content = await to_thread.run_sync(previews.cached, cache_file, download, side)
     if content is None:
         with contextlib.suppress(DamageError):  # which audits and downloads report
             content = await to_thread.run_sync(
-                studio.preview, album, held, side, limiter=_queue("previews")
+                previews.preview, cache_file, download, side, limiter=_queue("previews")
             )
     if not content:
         return Response(static_files()["browse/no-picture.svg"][0], 200, INERT, "image/svg+xml")
@@ -67,11 +76,11 @@ async def _picture(visit: Visit, id_: str, side: int) -> Response:
 @router.get("/lineage/{id:path}")
 @allow("reader")
 async def lineage(visit: ThisVisit, id: str) -> Response:
-    item, drawn = parse_reference(id).id, io.BytesIO()
-    if not await to_thread.run_sync(visit.browser.has_lineage, item):
+    item, svg = parse_reference(id).id, io.BytesIO()
+    if not await to_thread.run_sync(visit.read, lambda view: has_lineage(view, item)):
         raise await to_thread.run_sync(visit.absent, item)
     await to_thread.run_sync(
-        lambda: visit.archive.write_provenance(item, format="svg", to=drawn),
+        lambda: visit.archive.write_provenance(item, format="svg", to=svg),
         limiter=_queue("lineage"),
     )
-    return Response(drawn.getvalue(), 200, INERT, "image/svg+xml")
+    return Response(svg.getvalue(), 200, INERT, "image/svg+xml")

@@ -7,17 +7,20 @@ from fastapi.responses import PlainTextResponse
 from msgspec.structs import asdict
 from starlette.convertors import PathConvertor, register_url_convertor
 
+from preserve.access.item_views import Resolved, UnknownId, resolve_id, resolve_oai_identifier
+from preserve.access.scoped_view import ScopedView
+from preserve.access.timeline import timeline
 from preserve.model import ids, paths
 from preserve.model.files import Technical
 from preserve.model.item_views import GoneView, HistoryStep, ItemView, RecordView, SetView
 from preserve.model.peers import PeerQuery, PeerReplies
 from preserve.web.browse.downloads import PLAYABLE
 from preserve.web.http_errors import GoneError, RefusalError, not_found
+from preserve.web.linked_data.page_metadata import head_of_record
 from preserve.web.openapi import returns
 from preserve.web.parameters import ArkReference, parse_reference
-from preserve.web.peers.routes import Peers, forward_to_peers
+from preserve.web.peers import Peers, forward_to_peers
 from preserve.web.route_rules import allow, new_router
-from preserve.web.services.browse import UnknownId
 from preserve.web.visit import ThisVisit, Visit
 
 _LABELS = {"crs": "Coordinate system", "digitised": "File made"}
@@ -29,8 +32,8 @@ _PAIRS = {
 }
 
 
-def technical_facts(technical: Technical) -> list[tuple[str, str]]:
-    """A label and a text for all that is stated."""
+def _technical_facts(technical: Technical) -> list[tuple[str, str]]:
+    """Return a label and a text for each technical property that a file states."""
     stated, facts = asdict(technical), []
     for label, (first, second, form) in _PAIRS.items():
         if None not in (stated[first], stated[second]):
@@ -73,38 +76,46 @@ Id = Annotated[str, Path(description="An ARK, with `.v2` after it for one versio
 @router.api_route("/{id:ark}", methods=["GET", "HEAD"])
 @allow("visitor")
 def resolve(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
-    asked = parse_reference(id)
-    found = visit.browser.resolve(asked.id, asked.version)
-    if isinstance(found, UnknownId) and ids.is_mistyped(asked.id):
+    reference = parse_reference(id)
+    wants_brief_record = visit.request.scope["query_string"] in (b"info", b"?", b"%3F")
+
+    def read_page(view: ScopedView) -> tuple[Resolved, dict[str, object]]:
+        found = resolve_id(view, reference.id, reference.version)
+        if wants_brief_record or not isinstance(found, ItemView | RecordView):
+            return found, {}
+        steps = found.staff and timeline(view, reference.id)
+        return found, {"steps": steps, "head": head_of_record(visit, view.catalogue, found.card.id)}
+
+    found, extras = visit.read(read_page)
+    if isinstance(found, UnknownId) and ids.is_mistyped(reference.id):
         return visit.page("browse/mistyped.html", 404, hint=_MISTYPED, meant=found.meant)
     if isinstance(found, UnknownId):
-        return _elsewhere(visit, asked.id, peers)
+        return _page_from_peers(visit, reference.id, peers)
     if isinstance(found, GoneView):
         raise GoneError(found)
-    if visit.request.scope["query_string"] in (b"info", b"?", b"%3F"):
-        return PlainTextResponse(_brief_record(visit, asked, found))
+    if wants_brief_record:
+        return PlainTextResponse(_brief_record(visit, reference, found))
     if isinstance(found, SetView) and found.path:
         return visit.redirect(f"/browse/{found.path}")
     if isinstance(found, SetView):
         return visit.page("browse/group.html", group=found)
     if isinstance(found, RecordView):
-        steps = found.staff and visit.browser.timeline(asked.id)
-        return visit.page("browse/record.html", record=found, steps=steps)
+        return visit.page("browse/record.html", record=found, **extras)
     return visit.page(
         "browse/item.html",
         item=found,
-        file=asked.id + f".v{found.version}" * bool(asked.version),
-        technical=technical_facts(found.technical),
+        file=f"{reference.id}.v{found.version}" if reference.version else reference.id,
+        technical=_technical_facts(found.technical),
         player=found.offered and PLAYABLE.get(found.format.mime),
-        steps=found.staff and visit.browser.timeline(asked.id),
+        **extras,
     )
 
 
 @router.get("/{id:oai}")
 @allow("visitor")
 def resolve_oai(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
-    ours = visit.browser.identify(id)
-    return visit.redirect(ours) if ours else _elsewhere(visit, id, peers)
+    local_id = visit.read(lambda view: resolve_oai_identifier(view, id))
+    return visit.redirect(local_id) if local_id else _page_from_peers(visit, id, peers)
 
 
 @router.get("/api/items/{id:path}", summary="An item, a folder, a group or a harvested record")
@@ -116,15 +127,15 @@ def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
     An OAI identifier will do for an ARK. What only other archives have is of the kind `peers`.
     """
     if id.startswith("oai:"):
-        if (ours := visit.browser.identify(id)) is None:
-            return _elsewhere_json(visit, id, peers)
-        id = ours
-    asked = parse_reference(id)
-    found = visit.browser.resolve(asked.id, asked.version)
-    if isinstance(found, UnknownId) and ids.is_mistyped(asked.id):
+        if (local_id := visit.read(lambda view: resolve_oai_identifier(view, id))) is None:
+            return _json_from_peers(visit, id, peers)
+        id = local_id
+    reference = parse_reference(id)
+    found = visit.read(lambda view: resolve_id(view, reference.id, reference.version))
+    if isinstance(found, UnknownId) and ids.is_mistyped(reference.id):
         raise RefusalError(404, _MISTYPED)
     if isinstance(found, UnknownId):
-        return _elsewhere_json(visit, asked.id, peers)
+        return _json_from_peers(visit, reference.id, peers)
     if isinstance(found, GoneView):
         raise GoneError(found)
     return visit.json(found)
@@ -136,13 +147,13 @@ def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
 def history_json(visit: ThisVisit, id: Id) -> Response:
     """Newest first."""
     id_ = parse_reference(id).id
-    if (steps := visit.browser.timeline(id_)) is None:
+    if (steps := visit.read(lambda view: timeline(view, id_))) is None:
         raise visit.absent(id_)
     return visit.json(steps)
 
 
-def _elsewhere(visit: Visit, identifier: str, peers: Peers) -> Response:
-    """The page of an identifier that is unknown here, or that must seem so."""
+def _page_from_peers(visit: Visit, identifier: str, peers: Peers) -> Response:
+    """Show what peers know of an identifier that is unknown here, or must seem so."""
     if not visit.site.node.has_neighbours:
         raise not_found()
     replies = forward_to_peers(visit, PeerQuery(identifier=identifier), peers)
@@ -152,16 +163,15 @@ def _elsewhere(visit: Visit, identifier: str, peers: Peers) -> Response:
     return visit.page("peers/identifier.html", status, replies=replies)
 
 
-def _elsewhere_json(visit: Visit, identifier: str, peers: Peers) -> Response:
+def _json_from_peers(visit: Visit, identifier: str, peers: Peers) -> Response:
     replies = forward_to_peers(visit, PeerQuery(identifier=identifier), peers)
     if replies and replies.has_records:
         return visit.json(replies)
     if replies and replies.gone_from:
         raise _gone_elsewhere(replies)
-    silent = ", ".join(one.node for one in replies.unanswered) if replies else ""
-    raise (
-        RefusalError(404, f"{not_found()} No answer came from {silent}.") if silent else not_found()
-    )
+    if replies and (silent := ", ".join(peer.node for peer in replies.unanswered)):
+        raise RefusalError(404, f"{not_found()} No answer came from {silent}.")
+    raise not_found()
 
 
 def _gone_elsewhere(replies: PeerReplies) -> RefusalError:
@@ -169,9 +179,11 @@ def _gone_elsewhere(replies: PeerReplies) -> RefusalError:
     return RefusalError(410, message, heading="This is no longer public")
 
 
-def _brief_record(visit: Visit, asked: ArkReference, found: ItemView | RecordView | SetView) -> str:
-    """An Electronic Resource Citation, and the promise that goes with the id."""
-    settings, id_ = visit.site.settings, asked.id + asked.qualifier
+def _brief_record(
+    visit: Visit, reference: ArkReference, found: ItemView | RecordView | SetView
+) -> str:
+    """Return an Electronic Resource Citation, with the id's persistence statement."""
+    settings, id_ = visit.site.settings, reference.id + reference.qualifier
     if not isinstance(found, SetView):
         title, date = found.card.title, found.card.date
     else:
@@ -180,14 +192,14 @@ def _brief_record(visit: Visit, asked: ArkReference, found: ItemView | RecordVie
     if id_.startswith(f"ark:{ids.TEST_NAAN}/"):
         promise += f" {_FOR_TESTING}"
 
-    def section(name: str, *said: str) -> list[str]:
-        labelled = zip(("who", "what", "when", "where"), said, strict=True)
+    def section(name: str, *answers: str) -> list[str]:
+        labelled = zip(("who", "what", "when", "where"), answers, strict=True)
         return [f"{name}:", *(f"{label}: {text or '(:unav)'}" for label, text in labelled)]
 
     creators = "; ".join(found.metadata.get("creator", ()))
     lines = [
         *section("erc", creators, title, date, visit.address(id_)),
-        *(f"dcterms.{term}: {one}" for term, texts in found.metadata.items() for one in texts),
+        *(f"dcterms.{term}: {text}" for term, texts in found.metadata.items() for text in texts),
         *section("erc-support", settings.name, promise, "", visit.address("/")),
     ]
     return "".join(f"{' '.join(line.split())}\n" for line in lines)

@@ -7,17 +7,23 @@ from msgspec.structs import asdict, replace
 from pydantic import BaseModel, Field
 from starlette.convertors import PathConvertor, register_url_convertor
 
+from preserve.access.listings import front_page, list_folder
+from preserve.access.missing_ids import former_folder
 from preserve.model import paths
 from preserve.model.browsing import FACETS, LINK, OWN_SOURCE, BrowsePage, BrowseQuery
 from preserve.model.item_views import SetView
 from preserve.model.peers import PeerQuery
 from preserve.web.http_errors import GoneError, not_found
+from preserve.web.linked_data.page_metadata import head_of_folder
 from preserve.web.openapi import returns
 from preserve.web.parameters import search_words
-from preserve.web.peers.routes import Peers, forward_to_peers
+from preserve.web.peers import Peers, forward_to_peers
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
 
+router = new_router()
+
+_FRONT_PAGE_ITEMS = 10
 _Chosen = Annotated[list[str], Field(max_length=10, description="Values that items must all have.")]
 
 
@@ -43,7 +49,7 @@ class ListingParameters(BaseModel):
     def chosen(self) -> tuple[tuple[str, str], ...]:
         return tuple((facet, value) for facet in (*FACETS, LINK) for value in getattr(self, facet))
 
-    def inquiry(self, folder: str = "") -> BrowseQuery:
+    def as_query(self, folder: str = "") -> BrowseQuery:
         words = search_words(self.q)
         return BrowseQuery(words, folder, self.chosen, self.page, self.per_page, self.folder_page)
 
@@ -51,27 +57,25 @@ class ListingParameters(BaseModel):
 class PageParameters(ListingParameters):
     view: Literal["grid", "table"] = "grid"
 
-    def but(self, **changes: object) -> dict[str, Any]:
-        """The parameters with some changed. Any other change leads back to the first page."""
-        anew: dict[str, object] = {"page": 1, "folder_page": 1}
+    def with_changes(self, **changes: object) -> dict[str, Any]:
+        """Return the parameters with some changed.
+
+        Any change but of page leads to the first page.
+        """
+        reset: dict[str, object] = {"page": 1, "folder_page": 1}
         if self.peers == "yes":  # which was said of one search, and not of the next
-            anew["peers"] = "auto"
-        changed = self.model_copy(update=anew | changes)
+            reset["peers"] = "auto"
+        changed = self.model_copy(update=reset | changes)
         return changed.model_dump(exclude_defaults=True)
 
     def toggled(self, facet: str, value: str) -> dict[str, Any]:
         values = getattr(self, facet)
-        others = [one for one in values if one != value]
-        return self.but(**{facet: others if value in values else [*others, value]})
+        others = [other for other in values if other != value]
+        return self.with_changes(**{facet: others if value in values else [*others, value]})
 
 
 _ApiQuery = Annotated[ListingParameters, Query()]
 _PageQuery = Annotated[PageParameters, Query()]
-
-
-router = new_router()
-
-_ON_THE_FRONT = 10
 
 
 class _AnyPath(PathConvertor):
@@ -84,91 +88,105 @@ register_url_convertor("any_path", _AnyPath())
 @router.api_route("/", methods=["GET", "HEAD"])
 @allow("visitor")
 def front(visit: ThisVisit) -> Response:
-    holdings = visit.browser.front(BrowseQuery(per_page=_ON_THE_FRONT))
-    return visit.page("browse/front.html", **asdict(holdings))
+    holdings = visit.read(lambda view: front_page(view, BrowseQuery(per_page=_FRONT_PAGE_ITEMS)))
+    return visit.page("browse/front.html", head=head_of_folder(visit, ""), **asdict(holdings))
 
 
 @router.get("/search")
 @allow("visitor")
-def search(visit: ThisVisit, asked: _PageQuery) -> Response:
-    return _page(visit, "browse/search.html", "/search", "", asked, _search(visit, asked), None)
+def search(visit: ThisVisit, parameters: _PageQuery) -> Response:
+    return _page(
+        visit,
+        "search",
+        "/search",
+        parameters,
+        listing=_search(visit, parameters),
+        folder=None,
+        path="",
+    )
 
 
 @router.get("/browse/{path:any_path}")
 @allow("visitor")
-def browse(visit: ThisVisit, path: str, asked: _PageQuery) -> Response:
+def browse(visit: ThisVisit, path: str, parameters: _PageQuery) -> Response:
     path = path.strip("/")
-    if (found := _listing(visit, path, asked)) is None:
+    if (found := _listing(visit, path, parameters)) is None:
         return _to_moved_folder(visit, "/browse", path)
-    return _page(visit, "browse/folder.html", f"/browse/{path}", path, asked, *found)
+    (listing, folder), head = found, head_of_folder(visit, path)
+    return _page(
+        visit,
+        "folder",
+        f"/browse/{path}",
+        parameters,
+        listing=listing,
+        folder=folder,
+        path=path,
+        head=head,
+    )
 
 
 @router.get("/api/search", summary="Search items and harvested records, with facets")
 @allow("visitor")
 @returns(BrowsePage)
-def search_json(visit: ThisVisit, asked: _ApiQuery) -> Response:
+def search_json(visit: ThisVisit, parameters: _ApiQuery) -> Response:
     """`folders` are the collections that hold any of what was found.
 
     `peers` is what other archives have, or null if none was asked.
     """
-    return visit.json(_search(visit, asked))
+    return visit.json(_search(visit, parameters))
 
 
 @router.get("/api/browse/{path:any_path}", summary="List the items below a folder, with facets")
 @allow("visitor")
 @returns(BrowsePage)
-def browse_json(visit: ThisVisit, path: str, asked: _ApiQuery) -> Response:
+def browse_json(visit: ThisVisit, path: str, parameters: _ApiQuery) -> Response:
     """`folders` are those directly in it. Items come in order of path."""
     path = path.strip("/")
-    found = _listing(visit, path, asked)
+    found = _listing(visit, path, parameters)
     return visit.json(found[0]) if found else _to_moved_folder(visit, "/api/browse", path)
 
 
 def _listing(
-    visit: Visit, path: str, asked: ListingParameters
+    visit: Visit, path: str, parameters: ListingParameters
 ) -> tuple[BrowsePage, SetView | None] | None:
     if path and not paths.is_plain(path):
         raise not_found()
-    return visit.browser.listing(asked.inquiry(path))
+    query = parameters.as_query(path)
+    return visit.read(lambda view: list_folder(view, query))
 
 
 def _to_moved_folder(visit: Visit, route: str, path: str) -> Response:
-    """The redirect is not permanent, since another folder may take the path."""
-    found = visit.browser.former_folder(path)
+    """Redirect to where a folder went, but not permanently, since another may take its path."""
+    found = visit.read(lambda view: former_folder(view, path))
     if not isinstance(found, str):
         raise GoneError(found) if found else not_found()
     given = visit.request.query_params
     return visit.redirect(f"{route}/{found}", **{name: given.getlist(name) for name in given})
 
 
-def _search(visit: Visit, asked: ListingParameters) -> BrowsePage:
-    """Facets are not forwarded, so a search that has any counts as answered."""
-    found_here, words = _listing(visit, "", asked), asked.inquiry().words
+def _search(visit: Visit, parameters: ListingParameters) -> BrowsePage:
+    """Search here and at the peers.
+
+    Facets are not forwarded, so a search with any stays here unless the visitor insists.
+    """
+    found_here, words = _listing(visit, "", parameters), parameters.as_query().words
     assert found_here  # the root is always there
     listing = found_here[0]
-    is_answered = bool(listing.total or asked.chosen)
-    found = (
-        forward_to_peers(visit, PeerQuery(words=words), asked.peers, is_answered) if words else None
-    )
-    return replace(listing, peers=found)
+    if not words:
+        return listing
+    is_answered = bool(listing.total or parameters.chosen)
+    replies = forward_to_peers(visit, PeerQuery(words=words), parameters.peers, is_answered)
+    return replace(listing, peers=replies)
 
 
 def _page(
-    visit: Visit,
-    template: str,
-    address: str,
-    path: str,
-    asked: PageParameters,
-    listing: BrowsePage,
-    folder: SetView | None,
+    visit: Visit, name: str, address: str, parameters: PageParameters, **values: object
 ) -> Response:
     return visit.page(
-        template,
-        listing=listing,
-        folder=folder,
-        path=path,
+        f"browse/{name}.html",
         address=address,
-        asked=asked,
+        parameters=parameters,
         own_source=OWN_SOURCE,
         has_peers=visit.site.node.has_neighbours,
+        **values,
     )

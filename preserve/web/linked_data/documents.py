@@ -22,7 +22,9 @@ from preserve.web.visit import ThisVisit, Visit
 router = new_router()
 
 _VOCABULARY = Resource("vocabulary")
-_OFFERED = {"text/html": "html"} | {one.media_type: ending for ending, one in SYNTAXES.items()}
+_OFFERED = {"text/html": "html"} | {
+    syntax.media_type: ending for ending, syntax in SYNTAXES.items()
+}
 # These count only where they are named. Else "text/html;q=0, */*" would lead to HTML.
 _OTHER_NAMES = {
     "application/xhtml+xml": "html",
@@ -38,7 +40,7 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 @router.api_route("/resource/{name:path}", methods=["GET", "HEAD"])
 @allow("visitor", open_=True)
 def resource(visit: ThisVisit, name: str, after: str = "") -> Response:
-    found, addresses = _located(visit, _read(name.rstrip("/"), after)), addresses_of(visit)
+    found, addresses = _locate(visit, _parse_resource(name.rstrip("/"), after)), addresses_of(visit)
     accept = ",".join(visit.request.headers.getlist("accept")).lower()
     offered = _OFFERED | {name: ending for name, ending in _OTHER_NAMES.items() if name in accept}
     if not (chosen := negotiate(accept, list(offered))):
@@ -51,14 +53,17 @@ def resource(visit: ThisVisit, name: str, after: str = "") -> Response:
 @router.api_route("/data/{name:path}.html", methods=["GET", "HEAD"])
 @allow("visitor")
 def page(visit: ThisVisit, name: str, after: str = "") -> Response:
-    """For what has no page elsewhere. Staff are shown no more than the public."""
-    asked, addresses = _read(name, after), addresses_of(visit)
-    if asked == _VOCABULARY:
-        head, sections = head_of(visit, asked, {}), terms_by_section()
+    """Show a resource that has no page elsewhere. Staff are shown no more than the public."""
+    requested, addresses = _parse_resource(name, after), addresses_of(visit)
+    if requested == _VOCABULARY:
+        head, sections = head_of(visit, requested, {}), terms_by_section()
         return visit.page("linked_data/vocabulary.html", head=head, terms=sections, prefix=PRESERVE)
-    if asked.kind == "item" or (found := linked_data_service(visit).aggregation(asked)) is None:
-        return RedirectResponse(addresses.page(_located(visit, asked)), 303)
-    head = head_of(visit, asked, schema_org.of_aggregation(asked, found.title, addresses))
+    if (
+        requested.kind == "item"
+        or (found := linked_data_service(visit).aggregation(requested)) is None
+    ):
+        return RedirectResponse(addresses.page(_locate(visit, requested)), 303)
+    head = head_of(visit, requested, schema_org.of_aggregation(requested, found.title, addresses))
     return visit.page("linked_data/aggregation.html", head=head, found=found, addresses=addresses)
 
 
@@ -66,21 +71,21 @@ def page(visit: ThisVisit, name: str, after: str = "") -> Response:
 @allow("visitor", open_=True)
 def document(visit: ThisVisit, name: str, after: str = "") -> Response:
     name, _, extension = name.rpartition(".")
-    asked, addresses = _read(name, after), addresses_of(visit)
+    requested, addresses = _parse_resource(name, after), addresses_of(visit)
     if extension not in SYNTAXES:
         raise not_found()
-    if asked == _VOCABULARY:
+    if requested == _VOCABULARY:
         content, rest = serialise_graph(vocabulary(), extension), None
-    elif found := linked_data_service(visit).document(asked, extension):
+    elif found := linked_data_service(visit).document(requested, extension):
         content, rest = found
     else:
-        return RedirectResponse(addresses.document(_located(visit, asked), extension), 303)
-    links = [f'<{addresses.uri(asked)}>; rel="describes"']
+        return RedirectResponse(addresses.document(_locate(visit, requested), extension), 303)
+    links = [f'<{addresses.uri(requested)}>; rel="describes"']
     links += [f'<{addresses.document(rest, extension)}>; rel="next"'] if rest else []
     return Response(content, 200, {"Link": ", ".join(links)}, SYNTAXES[extension].media_type)
 
 
-def _read(name: str, after: str) -> Resource:
+def _parse_resource(name: str, after: str) -> Resource:
     kind, _, key = name.partition("/")
     if kind in ("item", "group") and key:
         key = parse_reference(key).id
@@ -95,8 +100,8 @@ def _read(name: str, after: str) -> Resource:
     return Resource(cast(Kind, kind), key, "" if kind in ("item", "vocabulary") else after)
 
 
-def _located(visit: Visit, asked: Resource) -> Resource:
-    found = asked if asked == _VOCABULARY else linked_data_service(visit).locate(asked)
+def _locate(visit: Visit, requested: Resource) -> Resource:
+    found = requested if requested == _VOCABULARY else linked_data_service(visit).locate(requested)
     if isinstance(found, GoneView):
         raise GoneError(found)
     if found is None:

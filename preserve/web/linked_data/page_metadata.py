@@ -1,11 +1,13 @@
-"""What a page's head says of its subject. It is the same for everyone, or is not there at all."""
+"""Give the Linked Data in a page's head. It is the same for everyone, or is not there at all."""
 
 from typing import Any, NamedTuple
 
 from preserve.exchange.linked_data import schema_org
 from preserve.exchange.linked_data.addresses import Addresses, Resource
 from preserve.exchange.linked_data.syntaxes import SYNTAXES, Syntax
+from preserve.index.catalogue import Catalogue
 from preserve.index.oai import set_specs
+from preserve.index.public import PublicProjection
 from preserve.model.errors import DamageError
 from preserve.web.services.linked_data import LinkedDataService
 from preserve.web.visit import Visit
@@ -28,23 +30,30 @@ def linked_data_service(visit: Visit) -> LinkedDataService:
 
 def head_of(visit: Visit, resource: Resource, schema: dict[str, Any]) -> PageMetadata:
     document = addresses_of(visit).document
-    return PageMetadata(
-        schema, {document(resource, one): syntax for one, syntax in SYNTAXES.items()}
-    )
+    alternates = {document(resource, extension): syntax for extension, syntax in SYNTAXES.items()}
+    return PageMetadata(schema, alternates)
 
 
-def linked_data_of(visit: Visit, id_: str, folder: str) -> PageMetadata | None:
-    """Of an item or a harvested record, else of a folder, else of the archive."""
-    settings, resources = visit.site.settings, linked_data_service(visit)
+def head_of_record(visit: Visit, catalogue: Catalogue, id_: str) -> PageMetadata | None:
+    """Return the metadata of an item or a harvested record, if it is public."""
     try:
-        if id_:
-            resource, schema = Resource("item", id_), resources.schema_of_record(id_)
-        elif folder:
-            resource = Resource("set", set_specs.folder_spec(folder))
-            schema = resources.schema_of_folder(folder)
-        else:
-            resource = Resource("sets")
-            schema = schema_org.of_archive(settings.name, settings.about, addresses_of(visit))
+        public = PublicProjection(catalogue)
+        record = public.item(id_) or public.record(id_)
     except DamageError:  # staff still get their page
         return None
-    return head_of(visit, resource, schema) if schema else None
+    if record is None:
+        return None
+    return head_of(visit, Resource("item", id_), schema_org.of_record(record, addresses_of(visit)))
+
+
+def head_of_folder(visit: Visit, path: str) -> PageMetadata | None:
+    """Return the metadata of a folder that has public items, or with no path, of the archive."""
+    if not path:
+        settings = visit.site.settings
+        archive = schema_org.of_archive(settings.name, settings.about, addresses_of(visit))
+        return head_of(visit, Resource("sets"), archive)
+    try:
+        schema = linked_data_service(visit).schema_of_folder(path)
+    except DamageError:  # staff still get their page
+        return None
+    return head_of(visit, Resource("set", set_specs.folder_spec(path)), schema) if schema else None

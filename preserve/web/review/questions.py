@@ -14,7 +14,7 @@ from preserve.model.errors import UsageError
 from preserve.model.link_results import QuestionState, ReviewResult
 from preserve.web.curate.confirmation import Text, service_for
 from preserve.web.route_rules import allow, new_router
-from preserve.web.services.browse import archive_id
+from preserve.web.services.indexes import archive_id
 from preserve.web.services.link_review import LinkReviewService
 from preserve.web.visit import ThisVisit, Visit
 

@@ -10,7 +10,8 @@ from preserve.commit.run import Job
 from preserve.curate.confirmation import Command, preview, run_as_previewed
 from preserve.curate.edit import Instruction, edit
 from preserve.curate.edit_form import Revision, revise
-from preserve.curate.scope import find_in_scope, is_run_in_scope, selected_items, with_selection
+from preserve.curate.scope import find_in_scope, is_run_in_scope, selected_items
+from preserve.curate.subjects import ReferenceOrItems
 from preserve.curate.undo import undo
 from preserve.index.catalogue import Catalogue
 from preserve.index.viewer import Viewer
@@ -85,7 +86,7 @@ class CurationService(ArchiveBase):
                 raise UsageError(f"Give a value for {one.term}, or choose to remove its values.")
 
         def command(job: Job) -> ChangeResult:
-            return edit(*self._selected(job, references), instructions, recursive=True)
+            return edit(job, self._selected(job, references), instructions, recursive=True)
 
         return self.review(command, message, confirm)
 
@@ -108,12 +109,12 @@ class CurationService(ArchiveBase):
 
         return self._change(work, self.agent, message)
 
-    def _selected(self, job: Job, references: Sequence[str]) -> tuple[Job, str]:
+    def _selected(self, job: Job, references: Sequence[str]) -> ReferenceOrItems:
         if len(references) == 1:
             found = find_in_scope(job.catalogue, self.scope, references[0])
             if isinstance(found, Folder):
-                return job, found.id
-        return with_selection(job, selected_items(job.catalogue, self.scope, references))
+                return found.id
+        return selected_items(job.catalogue, self.scope, references)
 
     def _entry(self, catalogue: Catalogue, number: int) -> LogEntry:
         if 1 <= number <= catalogue.head.number and is_run_in_scope(catalogue, self.scope, number):

@@ -1,4 +1,4 @@
-"""What Linked Data asks of an archive. It is no part of the public API."""
+"""Answer the Linked Data routes from the OAI index."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,18 +10,16 @@ from preserve.exchange.linked_data.addresses import Addresses, Resource
 from preserve.exchange.linked_data.aggregations import Aggregation, Aggregations
 from preserve.exchange.linked_data.statements import ResourceStatements
 from preserve.exchange.linked_data.syntaxes import serialise_graph
-from preserve.index.catalogue import Catalogue
 from preserve.index.oai import set_specs
 from preserve.index.oai.formerly_public import FormerlyPublic
-from preserve.index.public import PublicProjection
 from preserve.model.item_views import GoneView
-from preserve.web.services.indexes import ask_after_vacuum, ask_oai_index
+from preserve.web.services.indexes import ask_oai_index
 
 _T = TypeVar("_T")
 
 
 class LinkedDataService:
-    """The public side of an archive, under one address. None stands for private and unknown."""
+    """An archive's public records, under one address. None stands for private and unknown alike."""
 
     def __init__(self, archive: Archive, addresses: Addresses, name: str) -> None:
         self._archive = archive
@@ -29,18 +27,18 @@ class LinkedDataService:
         self._name = name
 
     def locate(self, resource: Resource) -> Resource | GoneView | None:
-        """A folder's or a group's ARK leads to its aggregation, and a moved set to its place."""
+        """Return where a resource now is. A folder's or a group's ARK leads to its aggregation."""
 
         def work(aggregations: Aggregations) -> Resource | GoneView | None:
-            meant, former = resource, FormerlyPublic(aggregations.catalogue, aggregations.register)
+            target, former = resource, FormerlyPublic(aggregations.catalogue, aggregations.register)
             if resource.kind == "item":
                 if aggregations.register.entry(resource.key):
                     return former.gone(resource.key) or resource
                 folder = aggregations.catalogue.folder(resource.key)
-                meant = Resource("group", resource.key)
-                meant = Resource("set", set_specs.folder_spec(folder.path)) if folder else meant
-            if aggregations.exists(meant):
-                return meant
+                target = Resource("group", resource.key)
+                target = Resource("set", set_specs.folder_spec(folder.path)) if folder else target
+            if aggregations.exists(target):
+                return target
             if resource.kind != "set":
                 return former.gone(resource.key)
             is_folder = resource.key.startswith(set_specs.ITEMS) and not resource.after
@@ -54,7 +52,7 @@ class LinkedDataService:
         return self._ask(lambda aggregations: aggregations.find(resource))
 
     def document(self, resource: Resource, extension: str) -> tuple[bytes, Resource | None] | None:
-        """The RDF about a resource, and the rest of it where it is an aggregation that goes on."""
+        """Return the RDF about a resource, and an aggregation's next page if it has one."""
 
         def work(aggregations: Aggregations) -> tuple[bytes, Resource | None] | None:
             statements = ResourceStatements(aggregations, self._addresses)
@@ -71,7 +69,10 @@ class LinkedDataService:
         return self._ask(work)
 
     def dump(self) -> Iterator[bytes]:
-        """Each batch is a question of its own, so a slow reader holds nothing open."""
+        """Yield the dump in batches.
+
+        Each is read on its own, so a slow client holds nothing open.
+        """
 
         def work(part: dump.DumpSection, after: str, aggregations: Aggregations) -> dump.DumpBatch:
             return part(aggregations, ResourceStatements(aggregations, self._addresses), after)
@@ -84,21 +85,21 @@ class LinkedDataService:
                 yield batch.content
 
     def sitemap_index(self) -> bytes:
-        return self._ask(lambda one: sitemap.sitemap_index(one.register, self._addresses))
+        return self._ask(
+            lambda aggregations: sitemap.sitemap_index(aggregations.register, self._addresses)
+        )
 
     def sitemap(self, kind: str, number: int) -> bytes | None:
-        return self._ask(lambda one: sitemap.sitemap(one.register, self._addresses, kind, number))
-
-    def schema_of_record(self, id_: str) -> dict[str, Any] | None:
-        def work(catalogue: Catalogue) -> dict[str, Any] | None:
-            public = PublicProjection(catalogue)
-            found = public.item(id_) or public.record(id_)
-            return schema_org.of_record(found, self._addresses) if found else None
-
-        return ask_after_vacuum(self._archive._storage, work)
+        return self._ask(
+            lambda aggregations: sitemap.sitemap(
+                aggregations.register, self._addresses, kind, number
+            )
+        )
 
     def schema_of_folder(self, path: str) -> dict[str, Any] | None:
-        found = self._ask(lambda one: one.register.set(set_specs.folder_spec(path)))
+        found = self._ask(
+            lambda aggregations: aggregations.register.set(set_specs.folder_spec(path))
+        )
         return schema_org.of_folder(path, found.size, self._addresses) if found else None
 
     def _ask(self, question: Callable[[Aggregations], _T]) -> _T:

@@ -64,10 +64,10 @@ class PublicationService(CurationService):
             if access == "lift":
                 return lift_restrictions(job, self._ids(job, references), until, choice.recursive)
             if access == "private":
-                return unpublish(*self._selected(job, references))
+                return unpublish(job, self._selected(job, references))
             positions = choice.positions and access == "with-original"
             options = PublishOptions(_ORIGINAL[access], positions, agreed)
-            return publish(*self._selected(job, references), options)
+            return publish(job, self._selected(job, references), options)
 
         try:
             return self.review(command, message, confirm)

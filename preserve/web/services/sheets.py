@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from preserve.api.base import read_catalogue
 from preserve.commit.run import Job
-from preserve.curate.scope import ScopedCatalogue, SelectionCatalogue, find_in_scope, selected_items
+from preserve.curate.scope import ScopedCatalogue, find_in_scope, selected_items
 from preserve.curate.sheet import columns
 from preserve.curate.sheet.exporter import export_sheet
 from preserve.curate.sheet.importer import import_sheet
@@ -23,7 +23,7 @@ from preserve.describe.supplied.tables import read_tables
 from preserve.index.catalogue import Catalogue
 from preserve.index.pending_uploads import CELLS, SHEETS
 from preserve.model import paths
-from preserve.model.changes import Folder
+from preserve.model.changes import Folder, Item
 from preserve.model.errors import InputError, StorageError, UsageError
 from preserve.model.results import ChangeResult
 from preserve.model.safe_names import SafeNamer
@@ -47,15 +47,15 @@ class SheetService(CurationService):
             raise UsageError("Choose one of your collections, or a folder in one.")
 
         def write(catalogue: Catalogue, file: str) -> str:
-            folder, name = "", "archive"
+            rows: str | list[Item] = ""
+            name = "archive"
             if references:
                 found = find_in_scope(catalogue, self.scope, references[0])
                 if isinstance(found, Folder) and len(references) == 1:
-                    folder, name = found.path, paths.legible(paths.name(found.path))
+                    rows, name = found.path, paths.legible(paths.name(found.path))
                 else:
-                    items = selected_items(catalogue, self.scope, references)
-                    catalogue, name = SelectionCatalogue(catalogue, items), "selection"
-            export_sheet(catalogue, folder, file, overwrite=True)
+                    rows, name = selected_items(catalogue, self.scope, references), "selection"
+            export_sheet(catalogue, rows, file, overwrite=True)
             return name
 
         return self._download(kind, write)

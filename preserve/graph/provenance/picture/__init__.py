@@ -1,1 +1,1 @@
-"""The lineage picture: what it shows, where each part goes, and its SVG."""
+"""Draw the lineage of an item, a folder or a group as an SVG picture."""

@@ -1,4 +1,4 @@
-"""PROV's shapes, arrows and text as SVG. With no ids, styles or scripts, any page can hold it."""
+"""Draw PROV's shapes, arrows and text as SVG, with no ids, styles or scripts to upset a page."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -16,12 +16,15 @@ _BOLD = 1.16
 
 
 def text_width(text: str, size: float, bold: bool = False) -> float:
-    """The room that a line needs, in pixels."""
+    """Estimate a line's width in pixels.
+
+    The font is unknown, so allow for DejaVu Sans, a wide one.
+    """
     return sum(map(_ems, text)) * size * (_BOLD if bold else 1)
 
 
 def fit_text(text: str, room: float, size: float, bold: bool = False) -> str:
-    """The text, or its start and its end with an ellipsis between. Names differ at both."""
+    """Shorten text to a width by an ellipsis in its middle, since names differ at both ends."""
     ems = room / size / (_BOLD if bold else 1)
     if _fitting(text, ems) == len(text):
         return text
@@ -66,7 +69,7 @@ _TIP = 8  # the length of an arrowhead, and the height of an agent's roof
 
 
 class Box(Struct, frozen=True):
-    """A shape, by its left side and the height of its middle."""
+    """A shape's place and size. `middle` is the y coordinate of its centre."""
 
     kind: Kind
     left: float
@@ -83,7 +86,7 @@ class Box(Struct, frozen=True):
         return self.middle + self.height / 2
 
     def side(self, which: Literal["left", "right"], offset: float = 0) -> Point:
-        """The point of the outline that lies this far below the middle."""
+        """Return the point of the outline that lies `offset` below the middle."""
         reach = self.width / 2
         if self.kind == "entity":
             reach *= (1 - (2 * offset / self.height) ** 2) ** 0.5
@@ -92,18 +95,18 @@ class Box(Struct, frozen=True):
 
 
 class Canvas:
-    """Collects what is drawn."""
+    """An SVG document under construction."""
 
     def __init__(self) -> None:
         self._parts: list[str] = []
 
     def shape(self, box: Box, lines: Sequence[str], failed: bool = False) -> None:
-        """A shape and its lines, shortened to fit. Its tooltip has them whole."""
+        """Draw a shape and its lines, shortened to fit. Its tooltip has them whole."""
         paint = f'fill="{_FILLS[box.kind]}" stroke="{_FAILED if failed else _OUTLINES[box.kind]}"'
         paint += ' stroke-width="3"' if failed else ""
-        whole = xml("\n".join(map(printable, lines)))
+        tooltip = xml("\n".join(map(printable, lines)))
         self._parts.append(
-            f'<g class="{box.kind}"><title>{whole}</title><{_outline(box)} {paint}/>'
+            f'<g class="{box.kind}"><title>{tooltip}</title><{_outline(box)} {paint}/>'
         )
         for number, line in enumerate(lines):
             offset = (number - (len(lines) - 1) / 2) * LINE_HEIGHT
@@ -116,7 +119,7 @@ class Canvas:
         self._parts.append("</g>")
 
     def arrow(self, relation: str, points: Sequence[Point], label: Point | None) -> None:
-        """Level and upright strokes with a head at the last point. `label` is where that starts."""
+        """Draw an arrow of horizontal and vertical strokes. `label` is where its label starts."""
         colour = _EDGES.get(relation, _EDGE)
         *_, (from_x, from_y), (x, y) = points
         across, down = (x > from_x) - (x < from_x), (y > from_y) - (y < from_y)
@@ -141,7 +144,7 @@ class Canvas:
         anchor: Literal["start", "middle"] = "start",
         colour: str = "#111111",
     ) -> None:
-        """One line, on a baseline."""
+        """Draw one line of text, with its baseline at the point `at`."""
         weight = ' font-weight="bold"' if bold else ""
         self._parts.append(
             f'<text x="{at[0]:.1f}" y="{at[1]:.1f}" font-size="{size}" text-anchor="{anchor}" '
@@ -149,11 +152,11 @@ class Canvas:
         )
 
     def rule(self, y: float, left: float, right: float) -> None:
-        """A faint line between panels."""
+        """Draw a faint line between panels."""
         self._parts.append(f'<path d="M{left:.1f} {y:.1f}H{right:.1f}" stroke="#CCCCCC"/>')
 
     def svg(self, title: str, width: float, height: float) -> bytes:
-        """The document, in UTF-8."""
+        """Return the document, in UTF-8."""
         size = f'width="{width:.0f}" height="{height:.0f}"'
         head = (
             f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width:.0f} {height:.0f}"'

@@ -56,17 +56,17 @@ _Lanes: TypeAlias = dict[str, int]
 
 
 def draw(title: str, notes: Sequence[str], panels: Sequence[Panel]) -> bytes:
-    """The picture as SVG."""
-    lanes = [(_lanes(_link_spans(one)), _lanes(_use_spans(one))) for one in panels]
+    """Lay out the panels, and return the picture as SVG."""
+    lanes = [(_lanes(_link_spans(panel)), _lanes(_use_spans(panel))) for panel in panels]
     left, between = (
         max((lane + 1 for pair in lanes for lane in pair[side].values()), default=0)
         for side in (0, 1)
     )
-    sheet = _Drawing(left, between)
-    sheet.heading(title, notes)
+    drawing = _Drawing(left, between)
+    drawing.heading(title, notes)
     for panel, (link_lanes, use_lanes) in zip(panels, lanes, strict=True):
-        sheet.panel(panel, link_lanes, use_lanes)
-    return sheet.canvas.svg(title, sheet.right + _MARGIN, sheet.y + _MARGIN)
+        drawing.panel(panel, link_lanes, use_lanes)
+    return drawing.canvas.svg(title, drawing.right + _MARGIN, drawing.y + _MARGIN)
 
 
 class _Drawing:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
 from pyoxigraph import Store
 
 from preserve.graph.provenance.excerpt import Excerpt
@@ -26,7 +27,7 @@ _STATES = {
 
 
 def draw_lineage(store: Store, selection: ProvenanceSelection) -> bytes:
-    """The lineage of one item in full, or of the first few in a folder, a group or the archive."""
+    """Draw one item's lineage in full, or that of the first few in a folder, group or archive."""
     shown, notes = selection.items[:MOST_ITEMS], []
     if rest := len(selection.items) - len(shown):
         notes.append(f"The first {len(shown)} items are shown; left out: {count(rest, 'item')}.")
@@ -59,34 +60,36 @@ class _Lineage:
         ]
         shown = {row.id for row in entities}
         rows = [
-            EntityRow(
-                row.id, row.lines, tuple(self._steps(row.id, shown)), _among(row.links, shown)
+            replace(
+                row, steps=tuple(self._steps(row.id, shown)), links=_links_among(row.links, shown)
             )
             for row in entities
         ]
-        missing = ", ".join(count(n, f"earlier {what}") for what, n in self._left_out.items())
+        missing = ", ".join(count(n, f"earlier {noun}") for noun, n in self._left_out.items())
         heading = captions.path_of(facts, subject) if self._in_brief else ""
         return Panel(heading, tuple(rows), missing and f"Left out: {missing}.")
 
-    def _latest(self, rows: list[EntityRow], what: str) -> list[EntityRow]:
-        kept = self._bounded([row.id for row in rows], what)
+    def _latest(self, rows: list[EntityRow], noun: str) -> list[EntityRow]:
+        kept = self._bounded([row.id for row in rows], noun)
         return [row for row in rows if row.id in kept]
 
-    def _bounded(self, things: list[str], what: str) -> list[str]:
-        if len(things) > self._most:
-            self._left_out[what] = self._left_out.get(what, 0) + len(things) - self._most
-        return sorted(things, key=self._facts.order)[-self._most :]
+    def _bounded(self, nodes: list[str], noun: str) -> list[str]:
+        if len(nodes) > self._most:
+            self._left_out[noun] = self._left_out.get(noun, 0) + len(nodes) - self._most
+        return sorted(nodes, key=self._facts.order)[-self._most :]
 
     def _files(self) -> list[EntityRow]:
         facts, rows = self._facts, []
         for file in sorted(facts.every("premis:File"), key=facts.order):
-            links = [("wasRevisionOf", one) for one in facts.all(file, "prov:wasRevisionOf")]
+            links = [
+                ("wasRevisionOf", earlier) for earlier in facts.all(file, "prov:wasRevisionOf")
+            ]
             for source in facts.all(file, "prov:wasDerivedFrom"):
                 if ("wasRevisionOf", source) not in links:
                     links.append(
-                        ("wasDerivedFrom", facts.one(source, "prov:alternateOf") or source)
+                        ("wasDerivedFrom", facts.first(source, "prov:alternateOf") or source)
                     )
-            links.append(("specializationOf", facts.one(file, "prov:specializationOf")))
+            links.append(("specializationOf", facts.first(file, "prov:specializationOf")))
             rows.append(
                 EntityRow(file, captions.of_file(facts, file, self._subject), (), tuple(links))
             )
@@ -95,30 +98,36 @@ class _Lineage:
     def _descriptions(self) -> list[EntityRow]:
         facts, rows = self._facts, []
         versions = sorted(facts.having("preserve:describes", self._subject), key=facts.order)
-        for number, one in enumerate(versions, 1):
+        for number, version in enumerate(versions, 1):
             links = (
-                ("wasRevisionOf", facts.one(one, "prov:wasRevisionOf")),
+                ("wasRevisionOf", facts.first(version, "prov:wasRevisionOf")),
                 ("describes", self._subject),
             )
-            rows.append(EntityRow(one, captions.of_description(facts, one, number), (), links))
+            rows.append(
+                EntityRow(version, captions.of_description(facts, version, number), (), links)
+            )
         return rows
 
     def _states(self) -> list[EntityRow]:
         facts, rows = self._facts, []
         for kind, relation in _STATES.items():
             for state in facts.every(f"preserve:{kind}"):
-                if (of := facts.one(state, f"preserve:{relation}")).startswith(self._subject):
+                if (of := facts.first(state, f"preserve:{relation}")).startswith(self._subject):
                     lines = captions.of_state(facts, state, kind)
                     rows.append(EntityRow(state, lines, (), ((relation, of),)))
         return sorted(rows, key=lambda row: facts.order(row.id))
 
     def _steps(self, entity: str, shown: set[str]) -> Iterator[Activity]:
-        """The event that generated an entity, then those that used it and generated nothing."""
+        """Yield the event that generated an entity, then those that only used it."""
         facts = self._facts
-        if maker := facts.one(entity, "prov:wasGeneratedBy"):
+        if maker := facts.first(entity, "prov:wasGeneratedBy"):
             # An event may serve many files, so only what this one came from counts as used.
             sources = facts.all(entity, "prov:wasDerivedFrom")
-            used = (one for one in facts.all(maker, "prov:used") if one in sources and one in shown)
+            used = (
+                source
+                for source in facts.all(maker, "prov:used")
+                if source in sources and source in shown
+            )
             yield self._step(maker, True, tuple(used))
         in_full = entity.startswith(self._subject) and not self._in_brief
         checks = [
@@ -135,8 +144,13 @@ class _Lineage:
         return Activity(lines, agents, generated, used, failed)
 
 
-def _among(links: tuple[tuple[str, str], ...], shown: set[str]) -> tuple[tuple[str, str], ...]:
-    """The links that lead somewhere. Of a chain of versions, only the first points to its item."""
+def _links_among(
+    links: tuple[tuple[str, str], ...], shown: set[str]
+) -> tuple[tuple[str, str], ...]:
+    """Return the links to rows that are shown.
+
+    Of several versions, only the first links to its item.
+    """
     kept = [(relation, target) for relation, target in links if target in shown]
     whole = kept[-1][1] if kept and kept[-1][0] in ("specializationOf", "describes") else ""
     is_chained = whole and any(target.startswith(whole) for _, target in kept[:-1])

@@ -1,4 +1,4 @@
-"""One subject's statements, arranged for reading."""
+"""Index one subject's statements, to look them up by subject or by value."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from preserve.graph.provenance.terms import term
 
 
 class StatementIndex:
-    """Things are given as IRIs, and properties and classes by names such as `prov:used`."""
+    """Statements, with nodes as IRIs, and properties and classes as names such as `prov:used`."""
 
     def __init__(self, quads: Iterable[Quad]) -> None:
         self._objects: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
@@ -20,36 +20,37 @@ class StatementIndex:
                 self._objects[quad.subject.value][quad.predicate.value].add(quad.object.value)
                 self._subjects[quad.predicate.value, quad.object.value].add(quad.subject.value)
 
-    def all(self, thing: str, name: str) -> list[str]:
-        """The values of a property."""
-        return sorted(self._objects[thing].get(term(name).value, ()))
+    def all(self, node: str, name: str) -> list[str]:
+        """Return the values of a node's property."""
+        return sorted(self._objects[node].get(term(name).value, ()))
 
-    def one(self, thing: str, *names: str) -> str:
-        """The first value at the end of a path of properties, or none."""
+    def first(self, node: str, *names: str) -> str:
+        """Return the first value at the end of a path of properties, or ""."""
         for name in names:
-            thing = next(iter(self.all(thing, name)), "")
-        return thing
+            node = next(iter(self.all(node, name)), "")
+        return node
 
-    def pairs(self, thing: str) -> list[tuple[str, str]]:
-        """Each property's IRI with each of its values."""
-        return sorted((key, one) for key, given in self._objects[thing].items() for one in given)
+    def pairs(self, node: str) -> list[tuple[str, str]]:
+        """Return each of a node's properties, as an IRI, with each of its values."""
+        return sorted(
+            (key, value) for key, values in self._objects[node].items() for value in values
+        )
 
     def having(self, name: str, value: str) -> list[str]:
-        """The things of which a property has this value."""
+        """Return the nodes whose property has this value."""
         return sorted(self._subjects[term(name).value, value])
 
     def every(self, kind: str) -> list[str]:
-        """The members of a class."""
+        """Return the members of a class."""
         return self.having("rdf:type", term(kind).value)
 
-    def is_a(self, thing: str, kind: str) -> bool:
-        """Whether something is a member of a class."""
-        return term(kind).value in self.all(thing, "rdf:type")
+    def is_a(self, node: str, kind: str) -> bool:
+        return term(kind).value in self.all(node, "rdf:type")
 
-    def order(self, thing: str) -> tuple[int, float, str, str]:
-        """A key that sorts events, and what they generated, as the log does."""
-        event = self.one(thing, "prov:wasGeneratedBy") or thing
-        number = self.one(event, "preserve:change", "preserve:logNumber")
-        time = self.one(event, "prov:startedAtTime")
+    def order(self, node: str) -> tuple[int, float, str, str]:
+        """Return a key that sorts events, and what they generated, as the log does."""
+        event = self.first(node, "prov:wasGeneratedBy") or node
+        number = self.first(event, "preserve:change", "preserve:logNumber")
+        time = self.first(event, "prov:startedAtTime")
         seconds = datetime.fromisoformat(time).timestamp() if time else 0
-        return int(number or 0), seconds, self.one(event, "rdfs:label"), thing
+        return int(number or 0), seconds, self.first(event, "rdfs:label"), node

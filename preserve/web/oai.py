@@ -1,4 +1,4 @@
-"""The OAI-PMH provider."""
+"""The route of the OAI-PMH provider."""
 
 from urllib.parse import parse_qsl
 
@@ -8,8 +8,13 @@ from fastapi import Response
 from preserve.config.configuration import read_configuration
 from preserve.config.sections import WebSettings
 from preserve.exchange.metadata_formats.publisher import Publisher
+from preserve.exchange.oai_provider.arguments import TOKEN
+from preserve.exchange.oai_provider.response import Watermark, respond
+from preserve.index.catalogue import Catalogue
+from preserve.index.oai.reader import OaiIndex
+from preserve.model import clock
 from preserve.web.route_rules import allow, new_router
-from preserve.web.services.indexes import answer_oai
+from preserve.web.services.indexes import ask_oai_index
 from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
@@ -19,12 +24,25 @@ router = new_router()
 @router.api_route("/oai/", methods=["GET", "HEAD", "POST"])  # as base URLs are often typed
 @allow("visitor", open_=True)
 async def oai(visit: ThisVisit) -> Response:
-    """A POST has its arguments in its body, though some harvesters put them in the address."""
+    """Answer a harvester. A POST has its arguments in its body, or sometimes in its address."""
     request = visit.request
     encoded = b"&".join((request.scope["query_string"], await request.body()))
     pairs = parse_qsl(encoded.decode(errors="replace").strip(), keep_blank_values=True)
-    document = await to_thread.run_sync(answer_oai, visit.archive, pairs, _publisher(visit))
+    document = await to_thread.run_sync(_respond, visit, pairs, _publisher(visit))
     return Response(document, media_type="text/xml")
+
+
+def _respond(visit: Visit, pairs: list[tuple[str, str]], publisher: Publisher) -> bytes:
+    is_resumed = any(name == TOKEN for name, _ in pairs)  # and so dated already
+    watermark = (
+        None if is_resumed else Watermark(visit.site.storage, publisher.settings.clock_slack)
+    )
+
+    def work(catalogue: Catalogue, index: OaiIndex) -> bytes:
+        date = watermark.response_date(catalogue.head.time) if watermark else f"{clock.now()[:19]}Z"
+        return respond(pairs, publisher, catalogue, index, date)
+
+    return ask_oai_index(visit.archive, work)
 
 
 def _publisher(visit: Visit) -> Publisher:
