@@ -92,9 +92,7 @@ def _prohibition(restrictions: list[Restriction]) -> RightsStatement:
 def _write_table(
     volume: VolumeDraft, name: str, headings: Sequence[str], rows: Iterable[list[str]]
 ) -> list[Finding]:
-    """Write CSV with no byte-order mark, which Archivematica would take for part of the first
-    heading.
-    """
+    """Write CSV with no byte-order mark, which Archivematica would read as part of a heading."""
     marked = 0
     with open(volume.native(name), "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

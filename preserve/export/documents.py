@@ -49,9 +49,7 @@ def description_rows(volume: VolumeDraft) -> Iterator[DescriptionRow]:
 
 
 def readme(label: ExportLabel, template: str) -> bytes:
-    """Return the README, which says what a volume is, what is private in it, and what its parts
-    are.
-    """
+    """Return the README, which says what a volume is, what it holds and what is private in it."""
     people = label.private.people
     private = replace(label.private, people=[*people[:20], "and others"] if people[20:] else people)
     lines = disclosure_words(private) or ["Nothing."]

@@ -44,8 +44,7 @@ class PayloadFile(Struct, frozen=True, gc=False):
 
 
 class VolumeDraft:
-    """One volume before it is packed: its documents, in a folder, and the files that will join
-    them.
+    """One volume before it is packed: a folder of documents, and the files that will join them.
 
     `payload` is by file id, and `folders` gives each folder's place.
     """

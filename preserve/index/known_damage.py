@@ -12,10 +12,11 @@ from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import StoredConversion, StoredVersion
 from preserve.log.entries import PackageRef
-from preserve.log.location import LOCATION_FILE, read_location
+from preserve.log.location import LOCATION_FILE, read_intact_location, read_location
 from preserve.log.survey import REMEDY, survey
 from preserve.model import clock, paths
 from preserve.model.changes import StoredFile
+from preserve.model.clock import RecentPeriod
 from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.model.safety import DamagedFile, FoundBy
@@ -27,9 +28,7 @@ from preserve.package.damage_notes import (
     noted_name,
 )
 from preserve.package.layout import OBJECTS, TAG_MANIFEST, object_name
-from preserve.preservation.audit_schedule import RecentPeriod
-from preserve.preservation.copies import read_intact_location
-from preserve.preservation.fixity_check import NotChecked, check_file
+from preserve.package.read import NotChecked, check_file
 from preserve.storage.protocol import Storage
 
 _UNFINISHED = (

@@ -13,7 +13,7 @@ from preserve.log.writer import DraftMark, Writer, run_lock
 from preserve.model import clock
 from preserve.model.errors import DamageError, StorageError
 from preserve.package.layout import CHANGES
-from preserve.package.read import read_manifest
+from preserve.package.read import is_sound, read_manifest
 from preserve.storage.protocol import Storage, read_whole
 
 # A run on another machine cannot be asked whether it lives. Taking a live one for dead costs it
@@ -48,19 +48,13 @@ def may_delete(storage: Storage, package: str) -> bool:
 def delete_replaced(storage: Storage, name: str, successor: PackageRef) -> bool:
     """Delete a package that a purge has replaced, unless its successor still needs it."""
 
-    def has(package: str, file: str, sha256: str) -> bool:
-        try:
-            storage.verify(f"{package}/{file}", sha256)
-        except DamageError:
-            return False
-        return True
-
     try:
         digests = read_manifest(storage, successor.name, successor.digest)
     except DamageError:
         return False
     for file, sha256 in digests.items():
-        if not has(successor.name, file, sha256) and (file == CHANGES or has(name, file, sha256)):
+        is_carried_over = is_sound(storage, f"{successor.name}/{file}", sha256)
+        if not is_carried_over and (file == CHANGES or is_sound(storage, f"{name}/{file}", sha256)):
             return False
     storage.carry_over(name, successor.name)
     delete_package(storage, name)

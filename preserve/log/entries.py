@@ -99,9 +99,7 @@ class Committed(Struct, frozen=True):
 
     @property
     def is_intact(self) -> bool:
-        """Whether the entry matches its own check, which tells differing copies of the last one
-        apart.
-        """
+        """Whether the entry matches its own check, which settles a disputed last entry."""
         return is_intact(self.content)
 
 

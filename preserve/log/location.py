@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from preserve.model.changes import Copy
+from preserve.model.errors import DamageError
 from preserve.model.toml_writer import toml_lines
 from preserve.storage.protocol import Storage, read_whole
 
@@ -45,6 +46,14 @@ def read_location(storage: Storage) -> Location | None:
         table = tomllib.loads((read_whole(storage, LOCATION_FILE) or b"").decode())
         return msgspec.convert(table, Location)
     except (UnicodeDecodeError, tomllib.TOMLDecodeError, msgspec.ValidationError):
+        return None
+
+
+def read_intact_location(storage: Storage) -> Location | None:
+    """Return what location.toml says, unless that is damaged."""
+    try:
+        return read_location(storage) if is_sealed(read_whole(storage, LOCATION_FILE)) else None
+    except DamageError:
         return None
 
 

@@ -4,8 +4,9 @@ import contextlib
 import os
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TypeVar
 
 from msgspec import Struct
 
@@ -19,6 +20,8 @@ from preserve.storage import open_storage
 from preserve.storage.irods.address import is_address, parse_address
 from preserve.storage.protocol import Storage
 
+_T = TypeVar("_T")
+
 
 class OtherCopy(Struct, frozen=True):
     """Another copy of the archive. `head` is None where its last entry cannot be trusted."""
@@ -27,6 +30,22 @@ class OtherCopy(Struct, frozen=True):
     log: Log
     location: Location
     head: Head | None
+
+
+def call_with_timeout(
+    function: Callable[[_T], None], arguments: Iterable[_T], seconds: float
+) -> dict[_T, threading.Thread]:
+    """Call a function on all the arguments at once, and return the calls that outlast the time.
+
+    Nothing interrupts a call on a share that is away, so each is left to a thread of its own.
+    """
+    threads = {key: threading.Thread(target=function, args=[key], daemon=True) for key in arguments}
+    for thread in threads.values():
+        thread.start()
+    deadline = time.monotonic() + seconds
+    for thread in threads.values():
+        thread.join(max(deadline - time.monotonic(), 0))
+    return {key: thread for key, thread in threads.items() if thread.is_alive()}
 
 
 def find_copies(
@@ -40,15 +59,9 @@ def find_copies(
             if sighting := _copy_at(log, place):
                 found[place] = sighting
 
-    # Nothing interrupts a call on a share that is away, so each is left to a thread of its own.
-    threads = {place: threading.Thread(target=look, args=[place], daemon=True) for place in places}
-    for thread in threads.values():
-        thread.start()
-    deadline = time.monotonic() + seconds
-    for thread in threads.values():
-        thread.join(max(deadline - time.monotonic(), 0))
-    silent = [place for place, thread in threads.items() if thread.is_alive()]
-    return [found[place] for place in threads if place in found], silent
+    places = dict.fromkeys(places)
+    silent = list(call_with_timeout(look, places, seconds))
+    return [found[place] for place in places if place in found], silent
 
 
 def originals_beside(log: Log, seconds: float) -> list[OtherCopy]:
@@ -58,16 +71,14 @@ def originals_beside(log: Log, seconds: float) -> list[OtherCopy]:
     """
     ours, older = file_identity(log.storage), list[str]()
 
-    def list_older(folder: str, born: int) -> None:
+    def list_older(born: int) -> None:
         with contextlib.suppress(OSError):
-            for path in Path(folder).parent.glob(f"*/{ARCHIVE_FILE}"):
+            for path in Path(log.storage.local_folder or "").parent.glob(f"*/{ARCHIVE_FILE}"):
                 if path.stat().st_ctime_ns < born:
                     older.append(paths.from_os(str(path.parent)))
 
     if ours:
-        arguments = log.storage.local_folder, ours[1]
-        (lister := threading.Thread(target=list_older, args=arguments, daemon=True)).start()
-        lister.join(seconds)
+        call_with_timeout(list_older, [ours[1]], seconds)
     head = log.trusted_head(log.last_number())
     seen = find_copies(log, list(older), seconds)[0]
     return [

@@ -183,9 +183,7 @@ class PrimaryCheck:
             remember(self._known)
 
     def _is_outranked_by(self, other: OtherCopy, recorded: Sequence[str]) -> bool:
-        """Return whether another primary is the original: the one whose own place was recorded
-        later.
-        """
+        """Return whether another primary is the original, whose place was recorded later."""
         theirs = other.location.known_places
         is_twin = self.location is not None and other.location.id == self.location.id
         if other.location.role != "primary" or (is_twin and not set(recorded) <= set(theirs)):

@@ -84,9 +84,7 @@ def list_packages(storage: Storage) -> tuple[set[str], set[str], set[str]]:
 def absent_packages(
     storage: Storage, wanted: Iterable[str], folders: set[str], receipts: set[str]
 ) -> set[str]:
-    """Return the wanted packages that have no folder, or have lost both their receipt and their
-    files.
-    """
+    """Return the wanted packages that lack their folder, or both their receipt and their files."""
     return {
         name
         for name in wanted

@@ -58,9 +58,7 @@ class AbandonedError(StorageError):
 
 
 def run_lock(folder: str, run: str) -> "BaseFileLock":
-    """Return the lock that a run holds while it lives, so that this machine can tell when it has
-    died.
-    """
+    """Return the lock that a run holds while it lives, so that its death can be detected."""
     from filelock import FileLock
 
     return FileLock(os.path.join(folder, f"{run}.lock"), thread_local=False)

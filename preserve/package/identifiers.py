@@ -23,9 +23,7 @@ def source_id(name: str) -> str:
 
 
 def state_id(subject: str, aspect: str, header: Header) -> str:
-    """Return the IRI of the state, such as `placement` or `rights`, that one change gives a
-    subject.
-    """
+    """Return the IRI of the state, such as `placement`, that one change gives a subject."""
     return f"{subject}#{aspect}-{_mark(header.id)}"
 
 

@@ -2,15 +2,55 @@
 
 import hashlib
 from collections.abc import Iterator
+from typing import Literal, Self, TypeAlias
 
 import msgspec
 
 from preserve.model.changes import Change, StoredFile
-from preserve.model.errors import DamageError
+from preserve.model.errors import DamageError, StorageError
 from preserve.package import layout
 from preserve.package.changes_jsonl import parse_lines
 from preserve.package.damage_notes import noting_damage
-from preserve.storage.protocol import MismatchError, MissingError, Storage
+from preserve.storage.protocol import MismatchError, MissingError, OutOfReachError, Storage
+
+FaultKind = Literal["changed", "missing", "unreadable", "unexpected"]
+
+
+class NotChecked(msgspec.Struct, frozen=True):
+    """A file was out of reach, which says nothing about the file."""
+
+    reason: str
+
+    @classmethod
+    def because(cls, error: StorageError) -> Self:
+        return cls(error.reason if isinstance(error, OutOfReachError) else str(error).rstrip("."))
+
+
+FixityOutcome: TypeAlias = FaultKind | NotChecked | None
+
+
+def check_file(storage: Storage, name: str, sha256: str) -> FixityOutcome:
+    """Hash a stored file, and return what is wrong with it, if anything."""
+    try:
+        storage.verify(name, sha256)
+    except MissingError:
+        return "missing"
+    except MismatchError:
+        return "changed"
+    except DamageError:
+        return "unreadable"
+    except StorageError as error:
+        return NotChecked.because(error)
+    return None
+
+
+def is_sound(storage: Storage, name: str, sha256: str, uncached: bool = False) -> bool:
+    """Return whether a stored file has this digest. Raises StorageError if it is out of reach."""
+    try:
+        storage.verify(name, sha256, uncached=uncached)
+    except DamageError:
+        return False
+    return True
 
 
 def verified(storage: Storage, name: str, sha256: str, size: int | None = None) -> Iterator[bytes]:

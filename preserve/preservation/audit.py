@@ -47,6 +47,7 @@ from preserve.preservation.log_check import (
     last_entry_held,
     log_faults,
     lost_entries,
+    own_log_faults,
     stray_findings,
 )
 from preserve.preservation.recovery import Recovery
@@ -92,8 +93,7 @@ def audit(
 def note_damage_to_log(storage: Storage) -> None:
     """Read this copy's log again, so that the verdict knows of any damage in it."""
     recovery = Recovery(storage, alone=True)
-    faults = log_faults(recovery.own, recovery.log, len(recovery.log.entries), recovery.location)
-    _note_faults(storage, filter(_breaks_the_log, faults))
+    _note_faults(storage, filter(_breaks_the_log, own_log_faults(recovery)))
 
 
 def _note_faults(storage: Storage, faults: Iterable[Fault]) -> None:
@@ -182,7 +182,7 @@ class _Audit:
     def check_log(self, expected: str) -> None:
         log, result = self.recovery.log, self.result
         self.faults += log_faults(self._copy, log, self._last, self._location)
-        result.findings += lost_entries(log, self.recovery.successions.written_off)
+        result.findings += lost_entries(self.recovery)
         result.findings += stray_findings(self._copy, log)
         heads = [
             log.identity.digest,
@@ -200,17 +200,15 @@ class _Audit:
             self._why_not_recorded = "The log is damaged, or lacks entries that a replica has."
 
     def check_packages(self, catalogue: Catalogue) -> None:
-        options, result = self._options, self.result
+        options, result, storage = self._options, self.result, self._copy.storage
         copy = self._location.id if self._location else ""
         packages, in_scope = self.recovery.packages(self._last), None
         if scope := Viewer(catalogue).scope(options.path):
             self._subject = Viewer(catalogue).find(options.path).id
             in_scope = packages_concerning(catalogue, scope)
             packages = [package for package in packages if package.name in in_scope]
-        folders, receipts, _ = list_packages(self._copy.storage)
-        suspect = absent_packages(
-            self._copy.storage, (ref.name for ref in packages), folders, receipts
-        )
+        folders, receipts, _ = list_packages(storage)
+        suspect = absent_packages(storage, (ref.name for ref in packages), folders, receipts)
         suspect |= audit_schedule.faulty_packages(catalogue, copy)
         due = audit_schedule.due_packages(catalogue, copy, packages, options.older_than, suspect)
         result.not_due = len(packages) - len(due)
@@ -218,22 +216,16 @@ class _Audit:
         self.journal = AuditJournal(catalogue.cache_folder, kind, options.restart)
         done = self.journal.done - suspect
         resumed = [package for package in due if package.name in done]
-        self._reports += (
-            PackageReport(package, not (in_scope or options.quick)) for package in resumed
-        )
+        is_whole = not (in_scope or options.quick)
+        self._reports += (PackageReport(package, is_whole) for package in resumed)
         due = [package for package in due if package.name not in done]
         requests = (
             PackageRequest(package, options.quick, in_scope and in_scope[package.name])
             for package in self._within_budget(due)
         )
-        on_file = self._counter(catalogue, due)
+        on_file, sources = self._counter(catalogue, due), self.recovery.sources
         for report in check_packages(
-            self._copy.storage,
-            self.recovery.sources,
-            requests,
-            options.jobs,
-            on_file,
-            options.elsewhere,
+            storage, sources, requests, options.jobs, on_file, options.elsewhere
         ):
             self._reports.append(report)
             result.packages += 1
@@ -242,11 +234,9 @@ class _Audit:
             if not (report.faults or report.not_checked):
                 self.journal.add(report.package.name)
         result.resumed, result.remaining = len(resumed), len(due) - result.packages
-        seen = {
-            report.package.name: in_scope and in_scope[report.package.name]
-            for report in self._reports
-        }
-        result.findings += audit_avus(catalogue, self._copy.storage, self._last, seen)
+        names = (report.package.name for report in self._reports)
+        seen = {name: in_scope and in_scope[name] for name in names}
+        result.findings += audit_avus(catalogue, storage, self._last, seen)
 
     def report(self, catalogue: Catalogue) -> None:
         # A purge may have deleted some packages while they were being read.
@@ -308,15 +298,13 @@ class _Audit:
             raise NotFoundError(
                 f"The replica {copy.name} was not read. {recovery.absent[copy.name]}"
             )
-        (reached,) = (other for other in recovery.others if other.copy == copy)
-        if state := divergence(reached, recovery.log.entries):
+        (replica,) = (other for other in recovery.others if other.copy == copy)
+        if state := divergence(replica, recovery.log.entries):
             raise DamageError(f"The replica {copy.name} was not read. {REPLICA_ADVICE[state]}")
-        return reached.log_copy, Location(copy.id, "replica", tuple(recovery.copies))
+        return replica.log_copy, Location(copy.id, "replica", tuple(recovery.copies))
 
     def _within_budget(self, packages: list[PackageRef]) -> Iterator[PackageRef]:
-        """Yield packages until the budget is spent, but always one, or a large one would never be
-        read.
-        """
+        """Yield packages until the budget is spent, but at least one, however large it is."""
         budget = self._options.budget
         deadline = math.inf if budget is None else self._started + budget.total_seconds()
         yield from packages[:1]

@@ -7,7 +7,7 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Container
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 from preserve.index import fixity
@@ -15,7 +15,7 @@ from preserve.index.cache import cache_failure
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups, within
 from preserve.log.entries import PackageRef
-from preserve.model import clock
+from preserve.model.clock import RecentPeriod
 from preserve.model.errors import StorageError, UsageError
 from preserve.model.preservation_results import AuditInfo
 from preserve.package.damage_notes import damage_notes
@@ -26,7 +26,6 @@ _DURATION = re.compile(
     r"([0-9]{1,7}(?:\.[0-9]+)?) ?"
     r"(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?|y|years?)"
 )
-_FOR_EVER = timedelta(days=500 * 365)
 _JOURNAL_SECONDS = 7 * 24 * 3600  # how long a stopped audit can be resumed
 
 
@@ -40,17 +39,6 @@ def parse_duration(given: str | timedelta) -> timedelta:
         f'"{given}" is not a length of time. Write a number and a unit, such as 45s, 30m, 2h, 90d, '
         "6w or 1y."
     )
-
-
-class RecentPeriod:
-    """The stretch of time that leads up to now. A stored time in the future lies outside it."""
-
-    def __init__(self, length: timedelta = _FOR_EVER) -> None:
-        now = datetime.fromisoformat(clock.now())
-        self._start, self._end = clock.stamp(now - length), clock.stamp(now + clock.SKEW)
-
-    def __contains__(self, time: str) -> bool:
-        return self._start <= time <= self._end
 
 
 def due_packages(

@@ -7,14 +7,16 @@ from msgspec import Struct
 
 from preserve.log.entries import ACCEPT_LOSS, PROMOTE, Committed, PackageRef
 from preserve.log.identity import ARCHIVE_FILE
-from preserve.log.location import LOCATION_FILE, Location, is_sealed, read_location
+from preserve.log.location import (
+    read_intact_location,
+)
 from preserve.log.reconcile import LogCopy
 from preserve.model import paths
 from preserve.model.changes import Change, Copy
 from preserve.model.errors import DamageError, NotFoundError, PreserveError
 from preserve.model.preservation_results import ReplicaState
 from preserve.storage import open_storage
-from preserve.storage.protocol import Storage, read_whole
+from preserve.storage.protocol import Storage
 
 REPLICA = "replica"  # a kind of change
 
@@ -29,14 +31,6 @@ class ConnectedCopy(Struct, frozen=True):
     @property
     def storage(self) -> Storage:
         return self.log_copy.storage
-
-
-def read_intact_location(storage: Storage) -> Location | None:
-    """Return what location.toml says, unless that is damaged."""
-    try:
-        return read_location(storage) if is_sealed(read_whole(storage, LOCATION_FILE)) else None
-    except DamageError:
-        return None
 
 
 def known_copies(
@@ -85,24 +79,24 @@ def connect_copies(
     copies: Iterable[Copy], archive: str
 ) -> tuple[list[ConnectedCopy], dict[str, str]]:
     """Return the copies that can be reached and, by name, why each of the others cannot."""
-    reached, absent = [], {}
+    connected, absent = [], {}
     for copy in copies:
         try:
-            reached.append(connect_copy(copy, archive))
+            connected.append(connect_copy(copy, archive))
         except PreserveError as error:
             absent[copy.name] = str(error)
-    return reached, absent
+    return connected, absent
 
 
 def compare_logs(
-    reached: ConnectedCopy, last: int, entry: Callable[[int], Committed | None]
+    other: ConnectedCopy, last: int, entry: Callable[[int], Committed | None]
 ) -> tuple[ReplicaState, int]:
     """Return a replica's state, and how many entries it shares with our log of `last` entries."""
-    numbers = reached.log_copy.numbers
+    numbers = other.log_copy.numbers
     unbroken = sum(place == number for place, number in enumerate(numbers, 1))
     shared = min(unbroken, last)
-    theirs, ours = reached.log_copy.entry(shared), entry(shared) if shared else None
-    if reached.is_primary:
+    theirs, ours = other.log_copy.entry(shared), entry(shared) if shared else None
+    if other.is_primary:
         return "promoted", shared
     if shared and (theirs and theirs.head.digest) != (ours and ours.head.digest):
         return ("diverged" if theirs and theirs.is_intact else "damaged"), shared
@@ -111,20 +105,20 @@ def compare_logs(
     return ("ahead" if unbroken > last else "current" if shared == last else "behind"), shared
 
 
-def _has_diverged(reached: ConnectedCopy, log: Sequence[Committed]) -> bool:
+def _has_diverged(other: ConnectedCopy, log: Sequence[Committed]) -> bool:
     """Return whether a copy and this log differ in the last sound entry that both have."""
-    for number in reversed(reached.log_copy.numbers):
-        theirs = reached.log_copy.entry(number)
+    for number in reversed(other.log_copy.numbers):
+        theirs = other.log_copy.entry(number)
         if number <= len(log) and theirs and theirs.is_intact and not theirs.entry.is_gap:
             return not log[number - 1].entry.is_gap and theirs != log[number - 1]
     return False
 
 
-def divergence(reached: ConnectedCopy, log: Sequence[Committed]) -> ReplicaState | None:
+def divergence(other: ConnectedCopy, log: Sequence[Committed]) -> ReplicaState | None:
     """Return why a copy no longer follows this log, or None if it does."""
-    if reached.is_primary:
+    if other.is_primary:
         return "promoted"
-    return "diverged" if _has_diverged(reached, log) else None
+    return "diverged" if _has_diverged(other, log) else None
 
 
 REPLICA_ADVICE: dict[ReplicaState, str] = {

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Literal
 
 from msgspec import Struct
 
@@ -15,9 +14,8 @@ from preserve.model.changes import Event, Header, Outcome, StoredFile
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
 from preserve.package import layout
+from preserve.package.read import FaultKind
 from preserve.preservation.file_sources import FileSources, objects_of
-
-FaultKind = Literal["changed", "missing", "unreadable", "unexpected"]
 
 _WORDS: dict[FaultKind, str] = {
     "changed": "no longer matches its recorded checksum",

@@ -60,9 +60,7 @@ class FileRepairer:
         forget_damage(storage, [name])
 
     def _publish(self, name: str, content: bytes) -> None:
-        """Write a missing file, without overwriting a writer that has just taken a lost entry's
-        name.
-        """
+        """Write a missing file, unless a writer has just taken a lost last entry's name."""
         try:
             self._storage.publish(name, content)
         except NameTakenError:

@@ -66,10 +66,9 @@ class FileSources:
     def deliver(
         self, package: str, name: str, sha256: str, take: Callable[[Iterator[bytes]], _T]
     ) -> tuple[_T, FileSource | None]:
-        """Pass a file's chunks to `take`, again after each bad copy, and return its result and the
-        source.
+        """Pass a file's chunks to `take`, retrying bad copies, and return its result and source.
 
-        That is None for a file that was made again from the package's records.
+        The source is None for a file that was made again from the package's records.
         """
         causes = []
         for storage, there in self._places(package, name, sha256):
@@ -124,9 +123,7 @@ class FileSources:
         yield from self._elsewhere(sha256)
 
     def _render(self, package: str) -> dict[str, Sequence[bytes]]:
-        """Regenerate a package's metadata files from each copy's changes.jsonl, which may be
-        damaged.
-        """
+        """Regenerate a package's metadata from each copy's changes.jsonl, damaged or not."""
         made: dict[str, list[bytes]] = {}
 
         def keep(name: str, chunks: Iterable[bytes]) -> Written:

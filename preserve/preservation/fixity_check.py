@@ -3,7 +3,6 @@
 import itertools
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator
-from typing import Self, TypeAlias
 
 from msgspec import Struct
 
@@ -13,9 +12,10 @@ from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.package import layout
 from preserve.package.damage_notes import forget_damage, has_notes, note_damage
-from preserve.preservation.faults import Fault, FaultKind, FaultReporter
+from preserve.package.read import FixityOutcome, NotChecked, check_file
+from preserve.preservation.faults import Fault, FaultReporter
 from preserve.preservation.file_sources import FileSources, objects_of
-from preserve.storage.protocol import MismatchError, MissingError, OutOfReachError, Storage
+from preserve.storage.protocol import Storage
 from preserve.system.process_pool import Executor
 from preserve.system.threads import batches, map_in_order
 
@@ -65,37 +65,9 @@ class FixityBatch(Struct, frozen=True):
     files: list[tuple[str, str]]
 
 
-class NotChecked(Struct, frozen=True):
-    """A file was out of reach, which says nothing about the file."""
-
-    reason: str
-
-    @classmethod
-    def because(cls, error: StorageError) -> Self:
-        return cls(error.reason if isinstance(error, OutOfReachError) else str(error).rstrip("."))
-
-
-FixityOutcome: TypeAlias = FaultKind | NotChecked | None
-
-
 def check_batch(batch: FixityBatch) -> list[FixityOutcome]:
     """Return what is wrong with each file of a batch, if anything."""
     return [check_file(batch.storage, *file) for file in batch.files]
-
-
-def check_file(storage: Storage, name: str, sha256: str) -> FixityOutcome:
-    """Hash a stored file, and say what is wrong with it, if anything."""
-    try:
-        storage.verify(name, sha256)
-    except MissingError:
-        return "missing"
-    except MismatchError:
-        return "changed"
-    except DamageError:
-        return "unreadable"
-    except StorageError as error:
-        return NotChecked.because(error)
-    return None
 
 
 def check_packages(

@@ -10,6 +10,7 @@ from preserve.log.reconcile import LogCopy, ReconciledLog
 from preserve.log.survey import CHANGES, DRAFT, PACKAGES, SET_ASIDE, list_packages
 from preserve.model.findings import Finding
 from preserve.preservation.faults import Fault
+from preserve.preservation.recovery import Recovery
 from preserve.preservation.rival_history import rival_entries, rival_finding
 
 _TOP = {ARCHIVE_FILE, LOCATION_FILE, README_FILE, entries.LOG, PACKAGES, CHANGES, SET_ASIDE}
@@ -52,11 +53,16 @@ def log_faults(
             yield Fault("changed", entries.entry_name(number))
 
 
-def lost_entries(log: ReconciledLog, written_off: set[str]) -> Iterator[Finding]:
+def own_log_faults(recovery: Recovery) -> Iterator[Fault]:
+    """Yield the faults in this copy's own log, which should have every entry."""
+    return log_faults(recovery.own, recovery.log, len(recovery.log.entries), recovery.location)
+
+
+def lost_entries(recovery: Recovery) -> Iterator[Finding]:
     """Yield a finding for each entry of which no copy is left."""
-    for committed in log.entries:
+    for committed in recovery.log.entries:
         name = entries.entry_name(committed.entry.number)
-        if committed.entry.is_gap and name not in written_off:
+        if committed.entry.is_gap and name not in recovery.successions.written_off:
             message = (
                 "This entry and its receipt are lost, so what it committed is left out. Connect a "
                 "replica that has it and run 'preserve repair', or else 'repair --write-off'."

@@ -7,14 +7,13 @@ from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.log.chain import Log
 from preserve.log.entries import ACCEPT_LOSS, LOG, PROMOTE, Head
 from preserve.log.known_archives import recall
-from preserve.log.location import Location, write_location
+from preserve.log.location import Location, read_intact_location, write_location
 from preserve.log.other_copies import OtherCopy, find_copies
 from preserve.log.primary import BEHIND, PrimaryCheck, require_primary, start_afresh
 from preserve.log.survey import survey
 from preserve.model import ids, paths
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
-from preserve.preservation.copies import read_intact_location
 from preserve.preservation.recovery import Recovery
 from preserve.preservation.replicas import record_copies
 from preserve.storage.protocol import Storage

@@ -10,7 +10,7 @@ from preserve.model.findings import Finding
 from preserve.model.preservation_results import RebuildResult
 from preserve.model.results import OnProgress, Progress
 from preserve.preservation.file_repair import FileRepairer
-from preserve.preservation.log_check import log_faults, lost_entries, stray_findings
+from preserve.preservation.log_check import lost_entries, own_log_faults, stray_findings
 from preserve.preservation.recovery import Recovery
 from preserve.storage.protocol import Storage
 
@@ -48,8 +48,7 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
 def _rebuild_log(storage: Storage, result: RebuildResult) -> None:
     recovery = Recovery(storage, alone=True)
     repairer = FileRepairer(storage, recovery.sources)
-    faults = log_faults(recovery.own, recovery.log, len(recovery.log.entries), recovery.location)
-    for fault in list(faults):
+    for fault in list(own_log_faults(recovery)):
         if repairer.can_mend(fault):
             repairer.mend(fault)
             result.mended += 1
@@ -61,5 +60,5 @@ def _rebuild_log(storage: Storage, result: RebuildResult) -> None:
         if fault.content is None and fault.name.startswith(LOG):
             message = "This entry is damaged and has no receipt, so it was set aside."
             result.findings.append(Finding("entry-lost", fault.name, message, "error"))
-    result.findings += lost_entries(recovery.log, recovery.successions.written_off)
+    result.findings += lost_entries(recovery)
     result.findings += stray_findings(recovery.own, recovery.log)

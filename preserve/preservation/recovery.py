@@ -8,18 +8,13 @@ from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.log.chain import Log
 from preserve.log.entries import PROMOTE, Committed, Head, PackageRef
 from preserve.log.ledger import Successions
-from preserve.log.location import LOCATION_FILE, Location
+from preserve.log.location import LOCATION_FILE, Location, read_intact_location
 from preserve.log.reconcile import LogCopy, ReconciledLog, reconcile
 from preserve.model import ids, paths
 from preserve.model.changes import Change, Copy
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
-from preserve.preservation.copies import (
-    ConnectedCopy,
-    connect_copies,
-    known_copies,
-    read_intact_location,
-)
+from preserve.preservation.copies import ConnectedCopy, connect_copies, known_copies
 from preserve.preservation.file_sources import FileSources
 from preserve.storage.protocol import Storage
 
@@ -147,8 +142,7 @@ def sources_for(catalogue: Catalogue) -> FileSources:
 
 @contextlib.contextmanager
 def open_recovered_catalogue(storage: Storage) -> Iterator[tuple[Catalogue, list[Finding]]]:
-    """Open the catalogue or, if damage leaves it incomplete, one made from receipts and replicas
-    too.
+    """Open the catalogue or, if it is damaged, one made from receipts and replicas too.
 
     The findings are of the damage that this has got round.
     """

@@ -130,9 +130,7 @@ def repair(
             "Connect it, or give it up with 'preserve replica remove', before writing anything off."
         )
     is_primary = recovery.is_primary and not is_copy
-    while forks := [
-        fork for fork in _bookkeeping_forks(recovery) if is_primary or fork[0] is storage
-    ]:
+    while forks := list(_bookkeeping_forks(recovery, is_primary)):
         findings += (
             Finding("joined", paths.from_os(copy.location), _JOINED, "note") for copy, _ in forks
         )
@@ -142,24 +140,24 @@ def repair(
             _set_fork_aside(copy, tail, FileRepairer(copy, recovery.sources))
             forget_copy(cache_folder(Log(copy, recovery.log.identity)))
         recovery = Recovery(storage, archives)
-    job = _Repair(recovery, options, progress)
-    job.result.findings += findings
-    targets = list(job.targets(is_primary))
-    job.ask_about_purges(targets[0].last)
+    work = _Repair(recovery, options, progress)
+    work.result.findings += findings
+    targets = list(work.targets(is_primary))
+    work.ask_about_purges(targets[0].last)
     log = [
         list(log_faults(target.log_copy, recovery.log, target.last, target.location))
         for target in targets
     ]
     with recovery.catalogue() if log[0] else open_catalogue(Log.open(storage)) as catalogue:
         for target, faults in zip(targets, log, strict=True):
-            job.repair_copy(target, faults, catalogue)
-    job.handle_rival_history()
+            work.repair_copy(target, faults, catalogue)
+    work.handle_rival_history()
     if is_accepted and options.rescue:
-        job.result.findings += accept_loss(storage, author)
+        work.result.findings += accept_loss(storage, author)
     if not options.dry_run:
-        job.record(targets, author)
-    job.sum_up(targets)
-    return job.result
+        work.record(targets, author)
+    work.sum_up(targets)
+    return work.result
 
 
 class _Repair:
@@ -181,12 +179,9 @@ class _Repair:
             findings.append(Finding("replica-absent", name, f"It was not used. {why}"))
         if recovery.is_superseded:
             findings.append(Finding("superseded", "", _SUPERSEDED, "error"))
-        purged = (
-            recovery.successions.replaced.keys() & list_packages(recovery.storage)[0]
-            if is_whole
-            else ()
-        )
-        findings += (Finding("purged", name, _PURGED) for name in sorted(purged))
+        if is_whole:
+            purged = recovery.successions.replaced.keys() & list_packages(recovery.storage)[0]
+            findings += (Finding("purged", name, _PURGED) for name in sorted(purged))
         for other in recovery.others if is_primary and not recovery.is_superseded else ():
             if state := divergence(other, recovery.log.entries):
                 findings.append(
@@ -198,9 +193,7 @@ class _Repair:
                 yield _CopyUnderRepair(other.copy.name, other.log_copy, location, last)
 
     def ask_about_purges(self, last: int) -> None:
-        """Ask before catching up destroys what another copy has purged, which may have been a
-        mistake.
-        """
+        """Ask before catching up repeats another copy's purge, which may have been a mistake."""
         recovery, confirm = self._recovery, self._options.confirm
         lacking = recovery.log.entries[last_entry_held(recovery.own, recovery.log) : last]
         purges = [committed for committed in lacking if committed.entry.replaced]
@@ -237,13 +230,13 @@ class _Repair:
         copy = target.location.id if target.location else ""
         suspect, audit = faulty_packages(catalogue, copy), last_audit(catalogue, copy)
         target.was_faulty = bool(suspect or (audit and audit.faults))
-        asked = (
+        requests = (
             PackageRequest(package, options.quick and package.name not in suspect)
             for package in recovery.packages(target.last)
             if package.name not in self._written_off
         )
         counter = FileCounter(f"Checking {target.name or 'this copy'}", 0, self._progress)
-        for report in check_packages(storage, recovery.sources, asked, options.jobs, counter):
+        for report in check_packages(storage, recovery.sources, requests, options.jobs, counter):
             target.reports.append(report)
             self.result.findings += unchecked_findings(report, reporter, target.where)
             if report.faults and not self._is_purged(report, catalogue):
@@ -255,13 +248,9 @@ class _Repair:
             self._mend(target, fault, repairer, reporter)
 
     def record(self, targets: list[_CopyUnderRepair], author: Author) -> None:
-        has_changed = any(
-            target.mended or target.was_faulty != bool(target.unmended) for target in targets
-        )
-        has_changed = has_changed or any(
-            finding.code in ("joined", "purged") for finding in self.result.findings
-        )
-        if not (has_changed or self._written_off):
+        has_changed = any(copy.mended or copy.was_faulty != bool(copy.unmended) for copy in targets)
+        codes = {finding.code for finding in self.result.findings}
+        if not (has_changed or codes & {"joined", "purged"} or self._written_off):
             return
         try:
             with (
@@ -283,9 +272,7 @@ class _Repair:
 
     def sum_up(self, targets: list[_CopyUnderRepair]) -> None:
         result, recovery = self.result, self._recovery
-        lost = list(
-            lost_entries(recovery.log, recovery.successions.written_off | set(self._written_off))
-        )
+        lost = [entry for entry in lost_entries(recovery) if entry.path not in self._written_off]
         result.findings += lost
         refusal = why_read_only(Log(recovery.storage, recovery.log.identity))
         told = {finding.code for finding in result.findings} | {"replica", "location-lost"}
@@ -367,9 +354,7 @@ def _describe_purge(purge: Committed, recovery: Recovery, catalogue: Catalogue) 
 
 def _lost(recovery: Recovery) -> Iterator[str]:
     """Yield the entries and packages whose records no copy has."""
-    yield from (
-        finding.path for finding in lost_entries(recovery.log, recovery.successions.written_off)
-    )
+    yield from (finding.path for finding in lost_entries(recovery))
     for package in recovery.packages():
         try:
             recovery.sources.change(package)
@@ -377,7 +362,9 @@ def _lost(recovery: Recovery) -> Iterator[str]:
             yield package.name
 
 
-def _bookkeeping_forks(recovery: Recovery) -> Iterator[tuple[Storage, list[Committed]]]:
+def _bookkeeping_forks(
+    recovery: Recovery, is_primary: bool
+) -> Iterator[tuple[Storage, list[Committed]]]:
     """Yield each diverged copy whose own entries are only audits and the like, with those entries.
 
     A backup comes to that if it is audited while nothing shows that it is behind.
@@ -392,7 +379,8 @@ def _bookkeeping_forks(recovery: Recovery) -> Iterator[tuple[Storage, list[Commi
         if not fork or len(their_tail) < len(theirs) - fork:
             continue
         if all(committed.entry.is_bookkeeping for committed in their_tail):
-            yield other.storage, their_tail
+            if is_primary:  # no other copy may change a replica
+                yield other.storage, their_tail
         elif all(committed.entry.is_bookkeeping for committed in log[fork:]):
             yield recovery.storage, log[fork:]
             return  # the others are judged against the log as it then is

@@ -2,7 +2,6 @@
 
 import contextlib
 import threading
-import time
 
 import msgspec
 from msgspec import Struct
@@ -12,13 +11,15 @@ from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
 from preserve.log.chain import Log
 from preserve.log.ledger import Ledger
+from preserve.log.location import read_intact_location
+from preserve.log.other_copies import call_with_timeout
 from preserve.log.survey import absent_packages, list_packages
 from preserve.model import clock, paths
 from preserve.model.changes import Copy
 from preserve.model.errors import NotFoundError, PreserveError, StorageError
 from preserve.model.preservation_results import ReplicaInfo, ReplicaState
 from preserve.preservation.audit_schedule import last_audit
-from preserve.preservation.copies import compare_logs, connect_copy, read_intact_location
+from preserve.preservation.copies import compare_logs, connect_copy
 from preserve.storage import disk_identity, open_storage
 from preserve.storage.irods.address import in_one_zone, is_address
 from preserve.storage.observations import open_observations
@@ -51,23 +52,16 @@ def replica_statuses(catalogue: Catalogue, wanted: list[Copy] | None = None) -> 
         wanted = [copy for copy in catalogue.copies() if copy.role == "replica"]
     if not wanted:
         return []
-    ledger, deadline = catalogue.ledger(), time.monotonic() + PATIENCE_SECONDS
+    ledger = catalogue.ledger()
     seen: dict[str, LastSeen | None] = {}
 
     def look_at(copy: Copy) -> None:
         seen[copy.id] = _observe(catalogue.log, ledger, copy)
 
-    threads = {
-        copy: threading.Thread(target=look_at, args=[copy], daemon=True)
-        for copy in wanted
-        if not (copy.location in _hanging and _hanging[copy.location].is_alive())
-    }
-    for thread in threads.values():
-        thread.start()
-    for copy, thread in threads.items():
-        thread.join(max(deadline - time.monotonic(), 0))
-        if thread.is_alive():
-            _hanging[copy.location] = thread
+    stuck = {location for location, thread in list(_hanging.items()) if thread.is_alive()}
+    free = (copy for copy in wanted if copy.location not in stuck)
+    for copy, thread in call_with_timeout(look_at, free, PATIENCE_SECONDS).items():
+        _hanging[copy.location] = thread
     return [_describe(catalogue, copy, seen.get(copy.id)) for copy in wanted]
 
 
@@ -106,11 +100,11 @@ def _describe(catalogue: Catalogue, copy: Copy, seen: LastSeen | None) -> Replic
 
 def _observe(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
     try:
-        reached = connect_copy(copy, log.identity.id)
-        state, shared = compare_logs(reached, ledger.last, log.entry)
-        folders, receipts, marks = list_packages(reached.storage)
+        replica = connect_copy(copy, log.identity.id)
+        state, shared = compare_logs(replica, ledger.last, log.entry)
+        folders, receipts, marks = list_packages(replica.storage)
         held = {name: number for name, number in ledger.committed.items() if number <= shared}
-        absent = absent_packages(reached.storage, held, folders, receipts) - marks
+        absent = absent_packages(replica.storage, held, folders, receipts) - marks
     except NotFoundError:
         with contextlib.suppress(PreserveError):
             _note_if_gone(log, ledger, copy)
@@ -123,7 +117,7 @@ def _observe(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
     shared = min([shared, *(held[name] - 1 for name in marks & held.keys())])
     here, there = (
         disk_identity.disk_of(folder) if folder else None
-        for folder in (log.storage.local_folder, reached.storage.local_folder)
+        for folder in (log.storage.local_folder, replica.storage.local_folder)
     )
     on_same_disk = bool(here and there and here.drives & there.drives)
     volume = there.volume if there else ""
@@ -133,9 +127,7 @@ def _observe(log: Log, ledger: Ledger, copy: Copy) -> LastSeen | None:
 
 
 def _note_if_gone(log: Log, ledger: Ledger, copy: Copy) -> None:
-    """Note that a replica is gone, and not merely unplugged, if its disk or server is there without
-    it.
-    """
+    """Note a replica as gone, not just unplugged, if its disk or server is there without it."""
     storage, last = open_storage(paths.to_os(copy.location)), _recall(log, copy)
     disk = disk_identity.disk_of(storage.local_folder) if storage.local_folder else None
     if last and last.volume == (disk.volume if disk else "") and not read_intact_location(storage):

@@ -29,6 +29,7 @@ from preserve.model.findings import Finding, Level
 from preserve.model.preservation_results import ReplicateResult
 from preserve.model.results import FileCounter, OnProgress
 from preserve.package import layout
+from preserve.package.read import FaultKind, check_file, is_sound
 from preserve.preservation.copies import (
     REPLICA_ADVICE,
     ConnectedCopy,
@@ -36,9 +37,8 @@ from preserve.preservation.copies import (
     connect_copies,
     replica_named,
 )
-from preserve.preservation.faults import Fault, FaultKind, FaultReporter
+from preserve.preservation.faults import Fault, FaultReporter
 from preserve.preservation.file_sources import FileSources, NoGoodCopyError, objects_of
-from preserve.preservation.fixity_check import check_file
 from preserve.preservation.replica_status import replica_statuses
 from preserve.storage.protocol import NameTakenError, Storage, read_whole
 from preserve.system.threads import map_in_threads
@@ -55,24 +55,22 @@ def replicate(
         raise NotFoundError(
             "This archive has no replica. Run 'preserve replica add NAME LOCATION'."
         )
-    reached, absent = connect_copies(known, catalogue.log.identity.id)
-    replication = _Replication(catalogue, reached, jobs, progress)
-    result = replication.result
+    connected, absent = connect_copies(known, catalogue.log.identity.id)
+    replication = _Replication(catalogue, connected, jobs, progress)
+    result, occupied = replication.result, {replica.copy.location for replica in connected}
     for copy in chosen:
         if copy.name in absent:
             # Disks that take turns at one mount point cannot all be there.
-            is_off_duty = not names and any(
-                replica.copy.location == copy.location for replica in reached
-            )
+            is_off_duty = not names and copy.location in occupied
             level: Level = "warning" if is_off_duty else "error"
             result.findings.append(Finding("replica-absent", copy.name, absent[copy.name], level))
-    if promoted := [replica.copy.name for replica in reached if replica.is_primary]:
+    if promoted := [replica.copy.name for replica in connected if replica.is_primary]:
         # Were this to go on, the two would fight over the other replicas.
         result.findings += (
             Finding("replica-promoted", name, REPLICA_ADVICE["promoted"], "error")
             for name in promoted
         )
-        reached = []
+        connected = []
     with _replication_lock(catalogue):
         replication.read_log()
         # What a stopped run left in the primary, which may be on storage that is read-only.
@@ -81,9 +79,8 @@ def replicate(
             start_run(catalogue, author, about_storage=True),
         ):
             replication.read_log()
-        current = [
-            replica for replica in reached if replica.copy in chosen and replication.update(replica)
-        ]
+        wanted = (replica for replica in connected if replica.copy in chosen)
+        current = list(filter(replication.update, wanted))
         if replication.copied:
             replication.record(author)
             replication.read_log()
@@ -99,12 +96,12 @@ def replicate(
 
 class _Replication:
     def __init__(
-        self, catalogue: Catalogue, reached: list[ConnectedCopy], jobs: int, progress: OnProgress
+        self, catalogue: Catalogue, connected: list[ConnectedCopy], jobs: int, progress: OnProgress
     ) -> None:
         self.result = ReplicateResult()
         self.copied: dict[str, tuple[int, bool]] = {}  # by id: how far it got, and whether whole
         self._catalogue = catalogue
-        self._reached = reached
+        self._connected = connected
         self._jobs = jobs
         self._progress = progress
         self._started = clock.now()
@@ -114,7 +111,10 @@ class _Replication:
         log = self._catalogue.log
         self._log += log.after(self._log[-1].head if self._log else log.start)
         damage = [finding for finding in self._catalogue.damage() if finding.code == "log-damaged"]
-        if damage or not (self._log[-1].is_intact or _has_receipt(log, self._log[-1])):
+        last = self._log[-1]
+        if damage or not (
+            last.is_intact or last in LogCopy(log.storage).credible(last.entry.number)
+        ):
             raise DamageError(
                 "The primary's log is damaged, so nothing was copied. Run 'preserve repair'.",
                 tuple(damage),
@@ -163,7 +163,7 @@ class _Replication:
     def _copy(self, replica: ConnectedCopy, shared: int) -> None:
         catalogue, copy, result = self._catalogue, replica.copy, self.result
         primary = catalogue.log.storage
-        storages = [primary, *(other.storage for other in self._reached)]
+        storages = [primary, *(other.storage for other in self._connected)]
         sources = FileSources(lambda: storages, Successions(self._log))
         size = catalogue.entries.size_after(shared)
         counter = FileCounter(f"Copying to {copy.name}", size, self._progress)
@@ -194,10 +194,6 @@ class _Replication:
 
     def _fail(self, code: str, replica: ConnectedCopy, message: str) -> None:
         self.result.findings.append(Finding(code, replica.copy.name, message, "error"))
-
-
-def _has_receipt(log: Log, committed: Committed) -> bool:
-    return committed in LogCopy(log.storage).receipts.get(committed.entry.number, ())
 
 
 def _replication_lock(catalogue: Catalogue) -> contextlib.AbstractContextManager[object]:
@@ -243,8 +239,11 @@ class _PackageCopier:
         def size_of(name: str) -> int:
             return held[name].size if name in held else 0
 
+        def is_right(name: str) -> bool:
+            return is_sound(self._replica, f"{package.name}/{name}", digests[name], uncached=True)
+
         def copy_file(name: str) -> tuple[int | None, bool] | None:
-            if name in there and self._is_right(package, name, digests[name]):
+            if name in there and is_right(name):
                 return None
             return self._write(package, name, digests[name], held.get(name))
 
@@ -263,11 +262,8 @@ class _PackageCopier:
             self._copy_unlisted(package, {*there, *digests})
         if written or there:
             self._replica.flush(package.name)
-        read_back = map_in_threads(
-            lambda name: self._is_right(package, name, digests[name]), written, size_of, self._jobs
-        )
-        for name, is_right in read_back:
-            if not is_right:
+        for name, has_read_back in map_in_threads(is_right, written, size_of, self._jobs):
+            if not has_read_back:
                 self._replica.delete(f"{package.name}/{name}")
                 raise StorageError(
                     f"{package.name}/{name} did not read back from {self._replica.location} as it "
@@ -298,13 +294,6 @@ class _PackageCopier:
             with contextlib.suppress(DamageError):
                 self._replica.replace(stored, self._primary.read(stored))
 
-    def _is_right(self, package: PackageRef, name: str, sha256: str) -> bool:
-        try:
-            self._replica.verify(f"{package.name}/{name}", sha256, uncached=True)
-        except DamageError:
-            return False
-        return True
-
     def _held(self, package: PackageRef, digests: dict[str, str]) -> dict[str, StoredFile]:
         with contextlib.suppress(DamageError):
             if layout.METS in digests:
@@ -315,9 +304,8 @@ class _PackageCopier:
 class _ReplicaUpdate:
     """Brings one replica up to the primary's log: packages first, and then their entries.
 
-    A package keeps its draft mark in the replica until it is whole there.
-
-    So the next run goes back to one that was stopped, or that lacked a damaged file.
+    A package keeps its draft mark in the replica until it is whole there, so the next run goes back
+    to one that was stopped, or that lacked a damaged file.
     """
 
     def __init__(self, replica: Storage, log: Sequence[Committed], copier: _PackageCopier) -> None:
@@ -333,7 +321,6 @@ class _ReplicaUpdate:
 
     def update(self, shared: int) -> None:
         """Copy all that comes after the entries that the two logs share."""
-
         purges = {
             succession.successor: committed.entry.number
             for committed in self._log

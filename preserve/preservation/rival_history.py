@@ -15,6 +15,7 @@ from preserve.model import amounts, paths
 from preserve.model.changes import Change, StoredFile, stored_files_in, subject_of
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding
+from preserve.package.read import is_sound
 from preserve.preservation.file_sources import FileSources
 from preserve.storage.native import lies_in
 from preserve.storage.protocol import Storage
@@ -96,17 +97,14 @@ def _write_files(
 
 
 def _write_file(sources: FileSources, package: PackageRef, file: StoredFile, to: Storage) -> None:
-    if to.size(file.path) is not None:
-        try:
-            to.verify(file.path, file.sha256)
-        except DamageError:
-            raise InputError(
-                f"Another file is already at {file.path} in {to.location}. Give an empty folder."
-            ) from None
-        return
-    sources.deliver_file(
-        package.name, file, lambda data: to.replace(file.path, data, file.modified_ns)
-    )
+    if to.size(file.path) is None:
+        sources.deliver_file(
+            package.name, file, lambda data: to.replace(file.path, data, file.modified_ns)
+        )
+    elif not is_sound(to, file.path, file.sha256):
+        raise InputError(
+            f"Another file is already at {file.path} in {to.location}. Give an empty folder."
+        )
 
 
 def _describe(catalogue: Catalogue, change: Change) -> str:

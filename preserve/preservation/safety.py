@@ -13,10 +13,11 @@ from preserve.log.location import read_location
 from preserve.log.primary import why_read_only
 from preserve.model import paths
 from preserve.model.amounts import count
+from preserve.model.clock import RecentPeriod
 from preserve.model.findings import Finding
 from preserve.model.preservation_results import AuditInfo, ReplicaInfo
 from preserve.model.safety import Concern, DamagedFile, Verdict
-from preserve.preservation.audit_schedule import RecentPeriod, last_audit
+from preserve.preservation.audit_schedule import last_audit
 from preserve.preservation.copies import REPLICA_ADVICE
 from preserve.preservation.replica_status import replica_statuses
 from preserve.storage import open_storage
@@ -27,8 +28,7 @@ _MOST_NAMED = 100
 
 
 class AuditAges(Struct, frozen=True):
-    """Counts of packages by their last audit: within 30 days, within 90, `earlier`, `never` or
-    `faulty`.
+    """Counts of packages by the age of their last audit, or as `never` audited or `faulty`.
 
     The `overdue` were neither stored nor read in the last 90 days.
     """

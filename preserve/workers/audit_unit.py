@@ -4,7 +4,8 @@ import msgspec
 from msgspec import Struct
 
 from preserve.model.errors import InputError
-from preserve.preservation.fixity_check import FixityBatch, FixityOutcome, check_batch
+from preserve.package.read import FixityOutcome
+from preserve.preservation.fixity_check import FixityBatch, check_batch
 from preserve.storage import open_storage
 from preserve.storage.protocol import Storage
 

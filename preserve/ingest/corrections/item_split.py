@@ -48,9 +48,7 @@ class BeforeAndAfter(Struct, frozen=True):
 
 
 def other_files(now: Lookups, ingest: BeforeAndAfter, harm: Harm) -> list[StoredVersion]:
-    """Return the versions that belong to the other file: the one that the ingest met, and later
-    ones.
-    """
+    """Return the other file's versions: the one that the ingest met, and later ones."""
     met = ingest.after.versions(harm.subject)[-1].file.version
     later = [] if harm.returned_from else now.versions(harm.subject)
     first = now.version(harm.subject, met)
@@ -105,9 +103,7 @@ class ItemSplitter:
         self._others: dict[str, str] = {}  # the new item's id, by the old one's
 
     def split_item(self, harm: Harm, copies: list[FileVersion]) -> None:
-        """Put an item back, and make a new one of `copies`, the other file's versions in this
-        package.
-        """
+        """Put an item back, and make a new one of `copies`, the other file's versions."""
         proposal, id_ = self._proposal, harm.subject
         proposal.reads |= {
             conflict_keys.state(id_),
@@ -223,9 +219,7 @@ class ItemSplitter:
         self._proposal.tally.findings.append(Finding("not-published", path, message))
 
     def _terms_since(self, before: SubjectState, latest: SubjectState) -> Terms:
-        """Return what curators have entered since, and all values of each spreadsheet that gave new
-        ones.
-        """
+        """Return what curators entered since, and all from each spreadsheet with new values."""
         old, new = (
             _entered_values(self._renamer.terms_now(s.description)) for s in (before, latest)
         )

@@ -1,6 +1,4 @@
-"""Write items, folders, groups, files, dictionaries, harvested records and matches as PROV
-entities.
-"""
+"""Write items, folders, groups, files and other records as PROV entities."""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache

@@ -123,9 +123,7 @@ class _Purge:
         return replace(doomed, linked=links_to_purge(catalogue, doomed))
 
     def _ever_public(self) -> set[str]:
-        """Return the subjects that were ever public, since harvesters must be told of their
-        deletion.
-        """
+        """Return the subjects that were ever public, whose deletion harvesters must be told of."""
         catalogue, doomed = self._job.catalogue, self.affected.doomed
         offered = ever_offered(catalogue, (*doomed.subjects, *doomed.innocent))
         if not offered:

@@ -18,9 +18,7 @@ from preserve.model.redaction import PurgeScope
 
 
 def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
-    """Select all that lies at or below a path, and all that lay there when it was withdrawn or
-    undone.
-    """
+    """Select all at or below a path, including what was withdrawn or undone there."""
     if HarvestLookups(catalogue).has(ark := ids.parse_ark(reference) or ""):
         return PurgeScope(frozenset([ark]))
     try:
@@ -78,9 +76,7 @@ def last_path(lookups: Lookups, id_: str) -> str | None:
 
 
 def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> PurgeScope:
-    """Select the subjects, and each group that never had another member: its title may be their
-    name.
-    """
+    """Select the subjects, and groups that never had other members: a title may name them."""
     doomed = set(subjects)
     touched, spared = set[str](), set[str]()
     for group, item in past.memberships_ever(lookups):
@@ -126,8 +122,7 @@ def _path(lookups: Lookups, subject: str) -> str | None:
 
 
 def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
-    """Return the ids of the matches that no spared value ever had, and the IRIs that only those
-    lead to.
+    """Return the ids of the matches that no spared value ever had, and IRIs only they lead to.
 
     A heading is among them once no spared match is spelt as its label is.
     """
