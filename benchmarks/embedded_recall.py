@@ -21,7 +21,8 @@ from unittest import mock
 import msgspec
 
 from preserve.describe.embedded import read_embedded
-from preserve.describe.embedded_mapping import embedded_values, is_scan
+from preserve.describe.embedded.scans import is_scan
+from preserve.describe.embedded_mapping import embedded_values
 from preserve.model.dictionary import EmbeddedRules
 from preserve.model.files import Format
 from preserve.model.globs import matches

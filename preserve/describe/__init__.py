@@ -1,1 +1,1 @@
-"""From a staged file to its format and its values."""
+"""Work out a file's format and its descriptive values, from its content, name and sidecars."""

@@ -1,4 +1,4 @@
-"""Which files belong with which: sidecars, supplied lists, and the parts of a group."""
+"""Recognise companion files: sidecars, supplied sheets and lists, and the parts of a group."""
 
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -26,7 +26,7 @@ _ENDINGS = (".csv", ".xlsx", ".md5", ".sha1", ".sha256", ".sha512")
 
 
 class FileGroup(Struct, frozen=True):
-    """The paths that a rule gathers, lead first, and the names of the files that it misses."""
+    """The paths that a group rule finds, lead first, and the names of the missing parts."""
 
     rule: str
     members: tuple[str, ...]
@@ -34,7 +34,7 @@ class FileGroup(Struct, frozen=True):
 
 
 def supplied_kind(path: str) -> re.Match[str] | None:
-    """For a `sheet`, a `rights` file or a list of some `digest`: a match with that group set."""
+    """Match the name of a supplied file, with one of the groups `sheet`, `rights` or `digest`."""
     return _SUPPLIED.search(path) if path[-7:].lower().endswith(_ENDINGS) else None
 
 
@@ -57,16 +57,20 @@ def is_sidecar(path: str) -> bool:
 
 
 def sidecar_places(path: str) -> tuple[str, str]:
-    """Where a file's sidecar may lie, without `.xmp`: `a.tif.xmp` comes before `a.xmp`."""
+    """Return where a file's sidecar may lie, without `.xmp`: `a.tif.xmp` comes before `a.xmp`."""
     stem = paths.split_extension(paths.name(path))[0]
     return path, paths.join(paths.parent(path), stem)
 
 
 class GroupRules:
-    """A dictionary's group rules."""
+    """Finds groups of files, such as a shapefile's parts, by a dictionary's rules."""
 
     def __init__(self, dictionary: Dictionary) -> None:
-        self._rules = {name: _dotted(rule) for name, rule in dictionary.groups.items() if rule.lead}
+        self._rules = {
+            name: _with_dotted_endings(rule)
+            for name, rule in dictionary.groups.items()
+            if rule.lead
+        }
         rules = self._rules.values()
         self._leads = tuple(ending for rule in rules for ending in rule.lead)
         self._companions = tuple(end for rule in rules for end in rule.required + rule.optional)
@@ -82,21 +86,21 @@ class GroupRules:
     def gather(
         self, neighbours: Collection[str], fields_of: Callable[[str], Fields]
     ) -> Iterator[FileGroup]:
-        """The groups among the files of one folder, whole or not."""
+        """Yield the groups among the files of one folder, complete or not."""
         by_name = {paths.name(path).lower(): path for path in sorted(neighbours, reverse=True)}
         in_order = sorted(by_name)
         for name, rule in self._rules.items():
-            telling = rule.lead + rule.required[:1]
-            for lower in (one for one in in_order if one.endswith(telling)):
+            endings = rule.lead + rule.required[:1]
+            for lower in (key for key in in_order if key.endswith(endings)):
                 path = by_name[lower]
                 stem = paths.split_extension(paths.name(path))[0]
                 if lower.endswith(rule.lead):
                     needed = [stem + ending for ending in rule.required]
-                    needed += _named(fields_of(path), rule.named_in) if rule.named_in else []
+                    needed += _named_files(fields_of(path), rule.named_in) if rule.named_in else []
                     wanted = needed + [stem + ending for ending in rule.optional]
                     found = (by_name.get(file_name.lower()) for file_name in wanted)
                     members = tuple(dict.fromkeys([path, *filter(None, found)]))
-                    missing = tuple(one for one in needed if one.lower() not in by_name)
+                    missing = tuple(part for part in needed if part.lower() not in by_name)
                     if len(members) > 1 or missing:
                         yield FileGroup(name, members, missing)
                 # Only the first required part gives a lost lead away: a .dbf alone is just a table.
@@ -106,13 +110,13 @@ class GroupRules:
                     yield FileGroup(name, (path,), (stem + rule.lead[0],))
 
 
-def _named(fields: Fields, field: str) -> list[str]:
-    """The files in its own folder that a lead file names."""
+def _named_files(fields: Fields, field: str) -> list[str]:
+    """Return the files in its own folder that a lead file names."""
     names = (name.replace("\\", "/").removeprefix("./") for name in fields.get(field, ()))
     return [name for name in names if "/" not in name]
 
 
-def _dotted(rule: GroupRule) -> GroupRule:
+def _with_dotted_endings(rule: GroupRule) -> GroupRule:
     lead, required, optional = (
         tuple("." + ending.lower().lstrip("*.") for ending in endings)
         for endings in (rule.lead, rule.required, rule.optional)

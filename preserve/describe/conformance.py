@@ -1,4 +1,4 @@
-"""Hold terms and values to the dictionary."""
+"""Check terms and values against the dictionary."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -15,16 +15,18 @@ _LANGUAGE = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8})*")
 
 
 class ConformanceError(ValueError):
-    """The dictionary does not allow this. The message is for the curator."""
+    """The dictionary does not allow a term or a value. The message is for the curator."""
 
 
 def resolve_term(spelling: str, headings: Collection[str] = ()) -> tuple[str, str]:
-    """The term and language that `Title` or `title@it` means, or one of a subject's `headings`."""
+    """Return the term and language that `Title` or `title@it` means, or one of `headings`."""
     if clean(spelling) in headings:
         return clean(spelling), ""
     name, at, language = clean(spelling).rpartition("@")
     name, language = (name, language) if at else (language, "")
-    term = find_term(name) or next((h for h in headings if label_key(h) == label_key(name)), None)
+    term = find_term(name) or next(
+        (heading for heading in headings if label_key(heading) == label_key(name)), None
+    )
     if term is None:
         hint = suggest(name, [*TERMS, *headings]) or 'Use one such as "title" or "description".'
         raise ConformanceError(f'"{name}" is not a Dublin Core term. {hint}')
@@ -36,7 +38,7 @@ def resolve_term(spelling: str, headings: Collection[str] = ()) -> tuple[str, st
 
 
 def accept_value(term: str, text: str, rules: Dictionary) -> str:
-    """A curator's new value, spelt as its code list spells it. Raises RefusedError."""
+    """Return a curator's new value as its code list spells it. Raises ConformanceError."""
     text = clean(text)
     if not text:
         raise ConformanceError(f"The value for {term} is empty. To take values away, use --remove.")
@@ -47,11 +49,11 @@ def accept_value(term: str, text: str, rules: Dictionary) -> str:
         hint = "Write it like 1974, 1974-05-06, 1974~ (about), 197X or 1974/1977."
         hint = f'Did you mean "{meant}"?' if meant and is_edtf(meant) else hint
         raise ConformanceError(f'{term} takes a date in EDTF, which "{text}" is not. {hint}')
-    return _listed(term, text, rules)
+    return _conforming_text(term, text, rules)
 
 
 def check_count(term: str, count: int, rules: Dictionary) -> None:
-    """Refuse several values where one is the most."""
+    """Raise ConformanceError for several values of a term that allows only one."""
     if count > 1 and term in rules.terms.single:
         raise ConformanceError(f"The dictionary allows one {term} only, not {count}.")
 
@@ -59,38 +61,38 @@ def check_count(term: str, count: int, rules: Dictionary) -> None:
 def conformance_findings(
     path: str, terms: Terms, inherited: Collection[str], rules: Dictionary
 ) -> Iterator[Finding]:
-    """How a description falls short of the dictionary."""
-    demands = rules.terms
-    limits = demands.allowed or demands.single or demands.deprecated
-    if not (limits or demands.required or demands.codes or demands.patterns):
+    """Yield the ways in which a description falls short of the dictionary."""
+    term_rules = rules.terms
+    limits = term_rules.allowed or term_rules.single or term_rules.deprecated
+    if not (limits or term_rules.required or term_rules.codes or term_rules.patterns):
         return
     own = in_force(terms)
     have = own.keys() | (set(inherited) - terms.keys())
-    if missing := ", ".join(term for term in demands.required if term not in have):
+    if missing := ", ".join(term for term in term_rules.required if term not in have):
         yield Finding("term-missing", path, f"The dictionary requires {missing}.")
     for term, values in own.items():
         try:
             check_count(term, len(values), rules)
             for value in values:
-                _listed(term, value.text, rules)
-        except ConformanceError as refusal:
-            yield Finding("value-nonconforming", path, str(refusal))
+                _conforming_text(term, value.text, rules)
+        except ConformanceError as error:
+            yield Finding("value-nonconforming", path, str(error))
 
 
-def _listed(term: str, text: str, rules: Dictionary) -> str:
-    demands = rules.terms
-    if demands.allowed and is_term(term) and term not in demands.allowed:
-        hint = suggest(term, demands.allowed)
+def _conforming_text(term: str, text: str, rules: Dictionary) -> str:
+    term_rules = rules.terms
+    if term_rules.allowed and is_term(term) and term not in term_rules.allowed:
+        hint = suggest(term, term_rules.allowed)
         raise ConformanceError(f"The dictionary does not allow the term {term}. {hint}")
-    if term in demands.deprecated:
+    if term in term_rules.deprecated:
         successor = rules.mapping.terms.get(term)
         hint = f" Use {successor}." if successor else ""
         raise ConformanceError(f"The dictionary has deprecated the term {term}.{hint}")
-    if (regex := demands.patterns.get(term)) and not re.fullmatch(regex, text):
+    if (regex := term_rules.patterns.get(term)) and not re.fullmatch(regex, text):
         raise ConformanceError(
             f'"{text}" does not fit the dictionary\'s pattern for {term}: {regex}'
         )
-    if (name := demands.codes.get(term)) is None:
+    if (name := term_rules.codes.get(term)) is None:
         return text
     retired = set(map(label_key, rules.deprecated_codes.get(name, ())))
     words = [

@@ -1,4 +1,4 @@
-"""What a dictionary makes of an item's path and of its file's stored fields. No file is read."""
+"""Derive an item's values from its path and its stored fields. No file is read."""
 
 from msgspec.structs import replace
 
@@ -15,7 +15,7 @@ DERIVED_SOURCES: tuple[Source, ...] = ("name", "folder", "embedded")
 
 
 class ValueDeriver:
-    """A date of creation after `today` is impossible."""
+    """Derives values by one dictionary. A date of creation after `today` is impossible."""
 
     def __init__(self, rules: Dictionary, today: str) -> None:
         self.groups = GroupRules(rules)
@@ -26,7 +26,7 @@ class ValueDeriver:
     def derive(
         self, item: Item, file: FileVersion, sidecar: Sidecar | None, terms: Terms
     ) -> tuple[Item, Terms]:
-        """An item and its `terms`, with what its path and its stored fields give read afresh."""
+        """Return an item and its `terms`, with the derived values worked out again."""
         item, from_path = self.read_path(item)
         offered = [*from_path, *self.read_file(item.path, file, sidecar)[0]]
         return item, replace_sources(
@@ -34,22 +34,22 @@ class ValueDeriver:
         )
 
     def read_path(self, item: Item) -> tuple[Item, TermValues]:
-        """The item with the role, family and nonconformity of its path, and that path's values."""
-        reading = self._convention.read(item.path)
-        aside = is_metadata_file(item.path)
-        has_kin = not aside and not self.groups.is_companion(item.path)
+        """Return the item with its path's role, family and nonconformity, and the path's values."""
+        from_name = self._convention.read(item.path)
+        is_metadata = is_metadata_file(item.path)
+        has_family = not is_metadata and not self.groups.is_companion(item.path)
         item = replace(
             item,
-            role=reading.role if has_kin else "",
-            family=reading.family if has_kin else "",
-            nonconforming="" if aside else reading.problem,
+            role=from_name.role if has_family else "",
+            family=from_name.family if has_family else "",
+            nonconforming="" if is_metadata else from_name.problem,
         )
-        return item, apply_mapping(reading.values, self._rules.mapping)
+        return item, apply_mapping(from_name.values, self._rules.mapping)
 
     def read_file(
         self, path: str, file: FileVersion, sidecar: Sidecar | None
     ) -> tuple[TermValues, tuple[Finding, ...]]:
-        """The values of a file's fields and its sidecar's, and what was wrong with them."""
+        """Return the values of a file's fields and its sidecar's, and the findings about them."""
         found = embedded_values(
             path, file.fields, file.technical, sidecar, self._rules.embedded, today=self._today
         )

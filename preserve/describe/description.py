@@ -1,4 +1,4 @@
-"""Join what the sources say into one description, leaving alone the sources not asked again."""
+"""Merge the values from several sources into one description."""
 
 from collections.abc import Collection, Iterable
 from typing import TypeAlias
@@ -15,18 +15,18 @@ TermValues: TypeAlias = Iterable[tuple[str, Value]]
 
 
 def sheet_base(sheet: str) -> str:
-    """The folder that a supplied file speaks for: its own, or for a transfer's, the one above."""
+    """Return the folder that a supplied file applies to: its own, or the one above `metadata`."""
     folder = paths.parent(sheet)
     return paths.parent(folder) if paths.name(folder).lower() == TRANSFER_FOLDER else folder
 
 
 def nearest_sheet_first(sheet: str) -> tuple[int, int, str]:
-    """Sorts the sheets above a file with the nearest first."""
+    """Return a sort key that puts the nearest of the sheets above a file first."""
     return -len(sheet_base(sheet)), len(paths.parent(sheet)), sheet
 
 
 def apply_mapping(offered: TermValues, mapping: RenameRules) -> TermValues:
-    """Values under their new terms and names. One that is mapped to nothing is dropped."""
+    """Return values under their mapped terms and texts. One mapped to nothing is dropped."""
     if not mapping.terms and not mapping.values:
         return offered
     result = []
@@ -41,15 +41,15 @@ def apply_mapping(offered: TermValues, mapping: RenameRules) -> TermValues:
 
 
 def merge_sheet_values(
-    before: Terms, said: TermValues, replaced: Collection[str], renamed: dict[str, str]
+    before: Terms, new_values: TermValues, replaced: Collection[str], renamed: dict[str, str]
 ) -> list[tuple[str, Value]]:
     """Return all spreadsheet values, nearest first.
 
     A sheet's earlier values stay, but for the terms that it gives again, or unless it is one of
     those `replaced`. `renamed` has the new names of the sheets that have moved.
     """
-    said = list(said)
-    given = {(term, value.file) for term, value in said}
+    new_values = list(new_values)
+    given = {(term, value.file) for term, value in new_values}
     kept = [
         (term, value)
         for term, values in before.items()
@@ -57,17 +57,17 @@ def merge_sheet_values(
         if value.source == "spreadsheet" and value.file not in replaced
         if (term, renamed.get(value.file, value.file)) not in given
     ]
-    return sorted([*kept, *said], key=lambda offer: nearest_sheet_first(offer[1].file))
+    return sorted([*kept, *new_values], key=lambda offer: nearest_sheet_first(offer[1].file))
 
 
 def replace_sources(
-    before: Terms, asked: Collection[Source], offered: TermValues, accumulating: Collection[str]
+    before: Terms, sources: Collection[Source], offered: TermValues, accumulating: Collection[str]
 ) -> Terms:
-    """The description once the sources that were `asked` have said what is `offered`."""
+    """Return a description in which the values from `sources` are replaced by those `offered`."""
     kept = [
         (term, value)
         for term, values in before.items()
         for value in values
-        if value.source not in asked
+        if value.source not in sources
     ]
     return apply_precedence([*kept, *offered], accumulating)

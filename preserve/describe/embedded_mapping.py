@@ -1,4 +1,4 @@
-"""Embedded fields to Dublin Core values, by the dictionary's rules. Pure, and light to import."""
+"""Map embedded fields to Dublin Core values, by the dictionary's rules. It is light to import."""
 
 import datetime
 from collections.abc import Iterator
@@ -26,8 +26,6 @@ from preserve.model.globs import matches
 from preserve.model.terms import DATE_TERMS
 from preserve.model.values import Value
 
-__all__ = ["FIELD_PREFIXES", "EmbeddedValues", "embedded_values", "is_known_field", "is_scan"]
-
 _NO_SUCH_YEAR = "2100"
 _TITLES = ("title", "alternative")
 
@@ -54,7 +52,7 @@ def embedded_values(
     *,
     today: str = "",
 ) -> EmbeddedValues:
-    """The values that an item's own fields and its sidecar's give.
+    """Return the values that an item's own fields and its sidecar's give.
 
     A term takes the first of its fields that says anything; a field marked `+` starts a further
     list, whose values are added. What the other fields say differently follows all of those, as
@@ -66,7 +64,7 @@ def embedded_values(
 
 
 class _CachedRules:
-    """The dictionary's rules, with the answers that files of one origin share."""
+    """The dictionary's rules, with cached answers that files of one origin share."""
 
     def __init__(self, rules: EmbeddedRules) -> None:
         self.rules = rules
@@ -74,14 +72,14 @@ class _CachedRules:
         self.lists = lru_cache(maxsize=256)(self._lists)
 
     def _lists(self, present: tuple[str, ...]) -> list[tuple[str, tuple[str, ...]]]:
-        """Each term's lists of fields, cut down to those at hand. Titles precede alternatives."""
-        at_hand = _variants(present)
+        """Return each term's lists of fields, cut to those present. Titles precede alternatives."""
+        variants = _variants(present)
         lists: list[tuple[str, list[str]]] = []
         for term in sorted(self.rules.fields, key=lambda term: term == "alternative"):
             for place, entry in enumerate(self.rules.fields[term]):
                 if place == 0 or entry.startswith("+"):
                     lists.append((term, []))
-                if (name := entry.removeprefix("+")) in at_hand:
+                if (name := entry.removeprefix("+")) in variants:
                     lists[-1][1].append(name)
         return [(term, tuple(names)) for term, names in lists if names]
 
@@ -89,18 +87,18 @@ class _CachedRules:
 _latest = _CachedRules(EmbeddedRules())
 
 
-def _prepared(rules: EmbeddedRules) -> _CachedRules:
-    """Rules hold a dict and so cannot key a cache; a run uses one set throughout."""
+def _cached_rules(rules: EmbeddedRules) -> _CachedRules:
+    """Return the cache for these rules. They cannot be hashed, but a run uses only one set."""
     global _latest
-    prepared = _latest
-    if prepared.rules is not rules:
-        prepared = _latest = _CachedRules(rules)
-    return prepared
+    cached = _latest
+    if cached.rules is not rules:
+        cached = _latest = _CachedRules(rules)
+    return cached
 
 
 @lru_cache(maxsize=256)
 def _variants(names: tuple[str, ...]) -> dict[str, list[str]]:
-    """For each bare field name, the names that it has in its several languages."""
+    """Return, for each bare field name, the names that it has in its several languages."""
     variants: dict[str, list[str]] = {}
     for name in names:
         variants.setdefault(name.partition("@")[0], []).append(name)
@@ -118,7 +116,7 @@ class _FieldSource:
 
 
 class _FieldMapper:
-    """One item's fields on their way to values."""
+    """Maps the fields of one item and its sidecar to values."""
 
     def __init__(
         self,
@@ -131,7 +129,7 @@ class _FieldMapper:
     ) -> None:
         self._path = path
         self._technical = technical
-        self._rules = _prepared(rules)
+        self._rules = _cached_rules(rules)
         self._today = today
         self._sources = [_FieldSource(fields, "")]
         self._all_fields = fields
@@ -144,7 +142,7 @@ class _FieldMapper:
         values: dict[tuple[str, str, str], tuple[str, Value]] = {}
         contested = []
         for term, names in self._rules.lists(tuple(self._all_fields)):
-            best = self._best(term, names)
+            best = self._preferred_values(term, names)
             if best and (len(names) > 1 or len(self._sources) > 1):
                 contested.append((term, names, best))
             for value in best:
@@ -154,14 +152,14 @@ class _FieldMapper:
         findings = tuple(self._findings.values())
         shown = list(values.values())
         for term, names, best in contested:
-            for rivals in self._rivals(term, names, best):
-                shown += [(term, value) for value in _differing(term, rivals, best, shown)]
+            for others in self._other_values(term, names, best):
+                shown += [(term, value) for value in _differing(term, others, best, shown)]
         return EmbeddedValues(tuple(shown), findings)
 
-    def _rivals(
+    def _other_values(
         self, term: str, names: tuple[str, ...], best: list[Value]
     ) -> Iterator[list[Value]]:
-        """The values of each field of a list, unless they are the best ones to the letter."""
+        """Yield the values of each field that lost, unless they equal the preferred ones."""
         texts = [value.text for value in best]
         for source in self._sources:
             for name in names:
@@ -171,18 +169,18 @@ class _FieldMapper:
                     if values and [value.text for value in values] != texts:
                         yield values
 
-    def _best(self, term: str, names: tuple[str, ...]) -> list[Value]:
+    def _preferred_values(self, term: str, names: tuple[str, ...]) -> list[Value]:
         for source in self._sources:
             ordered = reconciliation.iptc_before_xmp(names) if source.iptc_is_newer else names
             for name in ordered:
                 if name in source.variants and (values := self._values(term, name, source)):
-                    return self._fuller(term, values, names, source)
+                    return self._completed_from_xmp(term, values, names, source)
         return []
 
-    def _fuller(
+    def _completed_from_xmp(
         self, term: str, values: list[Value], names: tuple[str, ...], source: _FieldSource
     ) -> list[Value]:
-        """XMP's copy of the same values, where EXIF or IPTC had no room for all of them."""
+        """Return XMP's copy of the same values, if EXIF or IPTC had no room for all of them."""
         field = values[0].field
         if term in DATE_TERMS or not field.startswith(("exif:", "iptc:")):
             return values
@@ -194,7 +192,9 @@ class _FieldMapper:
                 copies = self._values(term, name, source)
                 if field.startswith("iptc:"):
                     values = [reconciliation.uncut(value, copies) for value in values]
-                if translated and {v.text for v in values} <= {copy.text for copy in copies}:
+                if translated and {value.text for value in values} <= {
+                    copy.text for copy in copies
+                }:
                     return copies
         return values
 
@@ -228,14 +228,14 @@ class _FieldMapper:
         if date is None:
             fault = date_fault(text)
             if fault == "impossible":
-                self._find("impossible-date", name, text, "is no possible date", source)
+                self._report("impossible-date", name, text, "is no possible date", source)
             elif fault == "unclear":
-                self._find("unclear-date", name, text, "cannot be read as one date", source)
+                self._report("unclear-date", name, text, "cannot be read as one date", source)
             return None
         if self._rules.is_filler(date):
             return None
         if term == "created" and self._is_in_future(date):
-            self._find("impossible-date", name, text, "lies in the future", source)
+            self._report("impossible-date", name, text, "lies in the future", source)
             return None
         if term in ("created", "date") and self._is_scan_date(name, date):
             return None
@@ -249,11 +249,10 @@ class _FieldMapper:
 
     def _is_scan_date(self, name: str, date: str) -> bool:
         fields = self._all_fields
-        return is_scan(self._path, fields, self._technical, self._rules.rules) and is_scan_date(
-            name, date, fields
-        )
+        is_scanned = is_scan(self._path, fields, self._technical, self._rules.rules)
+        return is_scanned and is_scan_date(name, date, fields)
 
-    def _find(self, code: str, name: str, text: str, why: str, source: _FieldSource) -> None:
+    def _report(self, code: str, name: str, text: str, why: str, source: _FieldSource) -> None:
         place = f"{name} of {source.file}" if source.file else name
         message = (
             f'"{text[:60]}" in the embedded field {place} {why}, and was left out. '
@@ -263,21 +262,27 @@ class _FieldMapper:
 
 
 def _differing(
-    term: str, rivals: list[Value], best: list[Value], shown: list[tuple[str, Value]]
+    term: str, others: list[Value], best: list[Value], shown: list[tuple[str, Value]]
 ) -> list[Value]:
-    """Those of a losing field's values that say something not yet shown, as overridden."""
+    """Return, as overridden, the values of a losing field that say something new."""
     terms = _TITLES if term in _TITLES else (term,)
-    said = [value.text for other, value in shown if other in terms]
+    shown_texts = [value.text for other, value in shown if other in terms]
     if term in DATE_TERMS:
-        new = [v for v in rivals if not any(repeats_date(v.text, date) for date in said)]
-    elif normalised_text(v.text for v in rivals) == normalised_text(v.text for v in best):
+        new = [
+            value
+            for value in others
+            if not any(repeats_date(value.text, date) for date in shown_texts)
+        ]
+    elif normalised_text(value.text for value in others) == normalised_text(
+        value.text for value in best
+    ):
         new = []  # one field joins a list that the other keeps apart
     else:
-        wordings = {normalised_text([text]) for text in said}
-        new = [value for value in rivals if not repeats_text(value.text, wordings)]
+        wordings = {normalised_text([text]) for text in shown_texts}
+        new = [value for value in others if not repeats_text(value.text, wordings)]
     return [replace(value, overridden=True, runner_up=True) for value in dict.fromkeys(new)]
 
 
 def _day_after(day: str) -> str:
-    """It is already tomorrow in some time zone."""
+    """Return the next day, which has already begun in some time zone."""
     return (datetime.date.fromisoformat(day) + datetime.timedelta(days=1)).isoformat()

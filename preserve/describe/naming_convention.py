@@ -1,4 +1,4 @@
-"""What a file's name and folders say, under a dictionary's naming convention."""
+"""Read values from a file's name and folders, by a dictionary's naming convention."""
 
 import datetime
 import re
@@ -26,63 +26,7 @@ _KINDS = {
 _FLAGS = re.IGNORECASE | re.DOTALL
 
 
-class _Piece(Struct, frozen=True):
-    regex: str
-    wanted: str
-
-
-class CompiledPattern:
-    """A compiled name pattern. Raises ValueError, in an archivist's words, for a faulty one."""
-
-    def __init__(self, pattern: str, parts: Mapping[str, NamePart]) -> None:
-        self.parts: list[str] = []
-        self._rules = parts
-        self._pieces = [self._piece(text) for text in _PIECE.findall(pattern)]
-        try:
-            self._regex = re.compile("".join(piece.regex for piece in self._pieces), _FLAGS)
-        except re.error as error:
-            raise ValueError(f"the regex of one of its parts is faulty ({error.msg})") from error
-
-    def match(self, stem: str) -> dict[str, str] | None:
-        """The text of each part, empty for one that is left out."""
-        match = self._regex.fullmatch(stem)
-        if match is None:
-            return None
-        return {part: match[f"part{n}"] or "" for n, part in enumerate(self.parts)}
-
-    def misfit(self, stem: str) -> tuple[int, str]:
-        """How far a name that does not match was right, and what went wrong there."""
-        regex, reached = "", 0
-        for piece in self._pieces:
-            regex += piece.regex
-            match = re.match(regex, stem, _FLAGS)
-            if match is None:
-                where = f'after "{stem[:reached]}"' if reached else "at the start"
-                found = f'"{stem[reached:]}"' if stem[reached:] else "nothing"
-                return reached, f"{where} it needs {piece.wanted}, but has {found}"
-            reached = match.end()
-        return reached, f'it should end after "{stem[:reached]}"'
-
-    def _piece(self, text: str) -> _Piece:
-        if text in "{}[]":
-            raise ValueError(f'a "{text}" has no partner, or brackets lie inside brackets')
-        if text.startswith("["):
-            inside = "".join(self._piece(piece).regex for piece in _PIECE.findall(text[1:-1]))
-            return _Piece(f"(?:{inside})?", "")
-        if not text.startswith("{"):
-            return _Piece(re.escape(text), f'"{text}"')
-        name = text[1:-1]
-        if not name or name in self.parts:
-            raise ValueError(f"each part needs a name of its own, and {text} has none")
-        rule = self._rules.get(name, NamePart())
-        regex, words = _KINDS[rule.kind]
-        self.parts.append(name)
-        wanted = f"the {name}" if rule.regex else f"the {name} ({words})"
-        return _Piece(f"(?P<part{len(self.parts) - 1}>{rule.regex or regex})", wanted)
-
-
 FILE_PARTS = ("filename", "stem", "extension")
-
 _Words: TypeAlias = dict[str, tuple[str, ...]]  # what each part or folder level gives
 _ANY_TEXT = NamePart()
 
@@ -115,7 +59,7 @@ class NamingConvention:
         self._folder = lru_cache(maxsize=1024)(self._read_folder)
 
     def read(self, path: str) -> PathValues:
-        """All that a path says."""
+        """Return all that a path's folders and file name say."""
         folder, words = self._folder(paths.parent(path))
         name = self.read_name(path, words)
         required = name.problem and globs.matches(path, self._rules.naming.required_for)
@@ -123,14 +67,14 @@ class NamingConvention:
         return PathValues(name.values + folder.values, name.role, name.family, " ".join(problems))
 
     def anchor_depth(self, folder_name: str) -> int | None:
-        """How many folders lie above one of this name, if a closed level lists it."""
+        """Return how many folders lie above one of this name, if a closed level lists it."""
         for depth, tier in enumerate(self._rules.folders):
             if tier.closed and label_key(folder_name) in self._codes.get(tier.codes, {}):
                 return depth
         return None
 
     def read_name(self, path: str, folder_words: _Words) -> PathValues:
-        """What the file's own name says."""
+        """Return what the file's own name says."""
         file_name = clean(paths.legible(paths.name(path)))
         stem, extension = paths.split_extension(file_name)
         stem = stem.strip()
@@ -140,21 +84,24 @@ class NamingConvention:
                 continue
             try:
                 words = {part: self._read_part(part, text) for part, text in found.items()}
-            except _NonconformingError as misfit:
-                problem = problem or f"In the name, {misfit}."
+            except _NonconformingError as mismatch:
+                problem = problem or f"In the name, {mismatch}."
                 continue
             words |= {"filename": (file_name,), "stem": (stem,), "extension": (extension,)}
-            return PathValues(_fill(rule, folder_words | words), *self._kinship(path, rule, found))
+            return PathValues(
+                _pattern_values(rule, folder_words | words),
+                *self._role_and_family(path, rule, found),
+            )
         return PathValues(problem=problem or self._why_no_pattern(stem))
 
     def _why_no_pattern(self, stem: str) -> str:
         if not self._patterns:
             return ""
-        misfits = [(*pattern.misfit(stem), rule) for rule, pattern in self._patterns]
-        _, why, rule = max(misfits, key=lambda misfit: misfit[0])
+        mismatches = [(*pattern.mismatch(stem), rule) for rule, pattern in self._patterns]
+        _, why, rule = max(mismatches, key=lambda mismatch: mismatch[0])
         return f"The name is not like {rule.example or rule.pattern}: {why}."
 
-    def _kinship(
+    def _role_and_family(
         self, path: str, rule: NamePattern, found: dict[str, str]
     ) -> tuple[Literal["", "master", "derivative"], str]:
         naming = self._rules.naming
@@ -177,8 +124,8 @@ class NamingConvention:
                 tier.name: self._read_label(tier.name, label, tier)
                 for tier, label in zip(tiers, labels, strict=False)
             }
-        except _NonconformingError as misfit:
-            return PathValues(problem=f"The folders are not {shape}file: {misfit}."), {}
+        except _NonconformingError as mismatch:
+            return PathValues(problem=f"The folders are not {shape}file: {mismatch}."), {}
         problem = ""
         if missing:
             problem = f"The folders are not {shape}file: there is no {missing[0].name} folder."
@@ -226,12 +173,67 @@ class NamingConvention:
         return (text,) if text else ()
 
 
+class _Piece(Struct, frozen=True):
+    regex: str
+    wanted: str
+
+
+class CompiledPattern:
+    """A name pattern such as `{site}{year}[_{find}]`. Raises ValueError for a faulty one."""
+
+    def __init__(self, pattern: str, parts: Mapping[str, NamePart]) -> None:
+        self.parts: list[str] = []
+        self._rules = parts
+        self._pieces = [self._piece(text) for text in _PIECE.findall(pattern)]
+        try:
+            self._regex = re.compile("".join(piece.regex for piece in self._pieces), _FLAGS)
+        except re.error as error:
+            raise ValueError(f"the regex of one of its parts is faulty ({error.msg})") from error
+
+    def match(self, stem: str) -> dict[str, str] | None:
+        """Return the text of each part, which is empty for one that is left out, or None."""
+        match = self._regex.fullmatch(stem)
+        if match is None:
+            return None
+        return {part: match[f"part{index}"] or "" for index, part in enumerate(self.parts)}
+
+    def mismatch(self, stem: str) -> tuple[int, str]:
+        """Return how many characters of a name fit the pattern, and what went wrong there."""
+        regex, reached = "", 0
+        for piece in self._pieces:
+            regex += piece.regex
+            match = re.match(regex, stem, _FLAGS)
+            if match is None:
+                where = f'after "{stem[:reached]}"' if reached else "at the start"
+                found = f'"{stem[reached:]}"' if stem[reached:] else "nothing"
+                return reached, f"{where} it needs {piece.wanted}, but has {found}"
+            reached = match.end()
+        return reached, f'it should end after "{stem[:reached]}"'
+
+    def _piece(self, text: str) -> _Piece:
+        if text in "{}[]":
+            raise ValueError(f'a "{text}" has no partner, or brackets lie inside brackets')
+        if text.startswith("["):
+            inside = "".join(self._piece(piece).regex for piece in _PIECE.findall(text[1:-1]))
+            return _Piece(f"(?:{inside})?", "")
+        if not text.startswith("{"):
+            return _Piece(re.escape(text), f'"{text}"')
+        name = text[1:-1]
+        if not name or name in self.parts:
+            raise ValueError(f"each part needs a name of its own, and {text} has none")
+        rule = self._rules.get(name, NamePart())
+        regex, words = _KINDS[rule.kind]
+        self.parts.append(name)
+        wanted = f"the {name}" if rule.regex else f"the {name} ({words})"
+        return _Piece(f"(?P<part{len(self.parts) - 1}>{rule.regex or regex})", wanted)
+
+
 def as_list(written: str | tuple[str, ...]) -> tuple[str, ...]:
-    """A setting that may be one text or several."""
+    """Return a setting that may be one text or several as a tuple of texts."""
     return tuple(filter(None, map(clean, (written,) if isinstance(written, str) else written)))
 
 
-def _fill(rule: NamePattern, words: _Words) -> tuple[tuple[str, Value], ...]:
+def _pattern_values(rule: NamePattern, words: _Words) -> tuple[tuple[str, Value], ...]:
     return tuple(
         (term, Value(text, "name", rule.name))
         for term, templates in rule.values.items()
@@ -242,7 +244,11 @@ def _fill(rule: NamePattern, words: _Words) -> tuple[tuple[str, Value], ...]:
 
 
 def _expand(template: str, words: _Words) -> tuple[str, ...]:
-    """A part alone gives all its words; within other text, its first. An absent one, nothing."""
+    """Fill in a template.
+
+    A part alone gives all its words, and within other text its first. If a part is absent, there is
+    no result.
+    """
     pieces = PLACEHOLDER.split(template)
     if len(pieces) == 3 and not pieces[0] and not pieces[2]:
         return words.get(pieces[1], ())

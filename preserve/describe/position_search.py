@@ -67,7 +67,7 @@ def _in_movie(span: Span) -> bool:
 
 
 def _in_picture(span: Span) -> bool:
-    """This finds the photographs inside a PDF too, which keep their EXIF."""
+    """Search a picture, or a PDF, whose photographs keep their EXIF."""
     with mmap.mmap(span.file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         if _IN_PICTURE.search(content):
             return True

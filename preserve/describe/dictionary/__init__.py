@@ -22,18 +22,18 @@ _REPLACED_WHOLE = ("parts", "groups")  # a rule of these is never mixed with the
 
 @cache
 def built_in_text() -> str:
-    """The built-in dictionary, with its comments."""
+    """Return the built-in dictionary, with its comments."""
     folder = files("preserve.describe").joinpath("defaults")
     return "\n".join(folder.joinpath(name).read_text("utf-8") for name in _BUILT_IN)
 
 
 def link_rules(rules: Dictionary | None) -> dict[str, LinkRule]:
-    """The built-in ones stand in where there is no dictionary, or it is from before linking."""
+    """Return a dictionary's link rules, or the built-in ones if it has none."""
     return rules.links if rules and rules.links else parse_dictionary("").links
 
 
 def read_dictionary_text(file: str) -> str:
-    """A dictionary's text, however it was saved. Raises InputError."""
+    """Return a dictionary file's text, however it was saved. Raises InputError."""
     from preserve.describe.supplied.limits import TAG_BYTES
     from preserve.describe.supplied.text import decode_typed
 
@@ -54,13 +54,13 @@ def read_dictionary_text(file: str) -> str:
 
 
 def parse_dictionary(text: str, shown: str = DICTIONARY_FILE) -> Dictionary:
-    """The whole rules that result from this text. Raises InputError."""
+    """Return the rules that result from laying this text over the built-in. Raises InputError."""
     try:
         written = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise _refusal(shown, [_syntax_mistake(text, error)]) from None
+        raise _dictionary_error(shown, [_syntax_mistake(text, error)]) from None
     except RecursionError:
-        raise _refusal(shown, ["Its brackets are nested far too deeply."]) from None
+        raise _dictionary_error(shown, ["Its brackets are nested far too deeply."]) from None
     whole = _overlay(tomllib.loads(built_in_text()), written)
     # A change to a built-in link rule need not repeat the settings that a rule requires.
     mistakes = check_types(written | {"links": whole["links"]})
@@ -69,8 +69,10 @@ def parse_dictionary(text: str, shown: str = DICTIONARY_FILE) -> Dictionary:
         mistakes = check_consistency(rules, written)
         if not mistakes:
             return rules
-    placed = sorted(((line_of(text, one.keys), one) for one in mistakes), key=lambda at: at[0])
-    raise _refusal(shown, [_worded(line, mistake) for line, mistake in placed])
+    placed = sorted(
+        ((line_of(text, mistake.keys), mistake) for mistake in mistakes), key=lambda at: at[0]
+    )
+    raise _dictionary_error(shown, [_mistake_message(line, mistake) for line, mistake in placed])
 
 
 def _overlay(base: dict[str, Any], written: dict[str, Any], whole: bool = False) -> dict[str, Any]:
@@ -98,11 +100,11 @@ def _syntax_mistake(text: str, error: tomllib.TOMLDecodeError) -> str:
     return f"Line {number}: this is not valid TOML ({what}): {lines[number - 1].strip()} — {hint}"
 
 
-def _worded(line: int, mistake: Mistake) -> str:
+def _mistake_message(line: int, mistake: Mistake) -> str:
     return f"Line {line}, {format_key_path(mistake.keys)}: {mistake.message}"
 
 
-def _refusal(shown: str, messages: list[str]) -> InputError:
+def _dictionary_error(shown: str, messages: list[str]) -> InputError:
     return InputError(
         f"The dictionary {shown} has {amounts.count(len(messages), 'mistake')}. "
         "Nothing was changed. Correct it and try again.",

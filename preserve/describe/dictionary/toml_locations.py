@@ -1,4 +1,4 @@
-"""Where in a TOML file a setting is written."""
+"""Find where in a TOML file a setting is written."""
 
 import tomllib
 from typing import Any, TypeAlias
@@ -16,7 +16,7 @@ class Mistake(Struct, frozen=True):
 
 
 def format_key_path(keys: KeyPath) -> str:
-    """`folders[2].term`, counting from one as people do."""
+    """Return keys as `folders[2].term`, counting from one as people do."""
     spelt = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
     return spelt.removeprefix(".")
 
@@ -32,9 +32,9 @@ def is_written(table: Any, keys: KeyPath) -> bool:
 
 
 def line_of(text: str, keys: KeyPath) -> int:
-    """The line on which a setting starts, or the closest table around it that is written.
+    """Return the line on which a setting starts, or else that of the closest table around it.
 
-    The TOML parser keeps no positions, so this finds the shortest opening that has the setting.
+    The TOML parser keeps no positions, so this finds the fewest first lines that have the setting.
     """
     whole = tomllib.loads(text)
     while not is_written(whole, keys):
@@ -43,15 +43,15 @@ def line_of(text: str, keys: KeyPath) -> int:
     without, having = 0, len(lines)
     while having - without > 1:
         middle = (without + having) // 2
-        if is_written(_opening(lines, middle), keys):
+        if is_written(_parse_start(lines, middle), keys):
             having = middle
         else:
             without = middle
     return having
 
 
-def _opening(lines: list[str], count: int) -> dict[str, Any]:
-    """The first lines, parsed; with more where they end inside a list or a long text."""
+def _parse_start(lines: list[str], count: int) -> dict[str, Any]:
+    """Parse the first lines, and more of them if they end inside a list or a long text."""
     while True:
         try:
             return tomllib.loads("\n".join(lines[:count]))

@@ -1,4 +1,4 @@
-"""What a bag's folder really holds, and the faults found in it so far.
+"""List what a bag's folder really holds, and collect the faults that are found in it.
 
 Only files in this listing are ever opened, so no manifest can lead outside the bag.
 """

@@ -1,4 +1,4 @@
-"""Read a bag's manifests and its `fetch.txt`, and find the file that each line means."""
+"""Read a bag's tag files: `bagit.txt`, `bag-info.txt`, `fetch.txt` and the manifests."""
 
 import codecs
 import hashlib
@@ -18,6 +18,14 @@ _INFO_FILES = ("bag-info.txt", "package-info.txt")
 _DECLARATION = re.compile(r"BagIt-Version:[ \t]\S+ *\nTag-File-Character-Encoding:[ \t]\S+ *")
 _SMALLER = "Ask the sender for smaller bags."
 _OXUM = re.compile(r"Payload-Oxum\s*:(.*)", re.IGNORECASE)
+_MANIFEST = re.compile(r"(tag)?manifest-([\w-]+)\.txt")
+_ENTRY = re.compile(r"[ \t]*([^ \t]+)[ \t]+(\*?)(.+)")
+_FETCH = re.compile(r"[ \t]*[A-Za-z][\w+.-]*:\S+[ \t]+(?:-|\d+)[ \t]+(.+)")
+_ROOTED = re.compile(r"[/\\~]|[A-Za-z]:|%\w+%[/\\]")
+# The SHAKE digests have no fixed length.
+_ALGORITHMS = {
+    name.replace("_", ""): name for name in bagit.CHECKSUM_ALGOS if not name.startswith("shake")
+}
 
 
 class Declaration(Struct, frozen=True):
@@ -53,7 +61,7 @@ class _TagsOnly(bagit.Bag):  # type: ignore[misc]
 
 
 def read_declaration(bag: BagListing) -> Declaration:
-    """The bag's version and encoding, with every fault in `bagit.txt` recorded."""
+    """Return the bag's version and encoding, and record every fault in `bagit.txt`."""
     if "bagit.txt" not in bag.sizes:
         if "bagit.txt" not in bag.others:
             bag.fault("bagit.txt", f"This file, which every bag must have, is missing. {ASK_AGAIN}")
@@ -92,7 +100,7 @@ def _is_text_encoding(name: str) -> bool:
 def read_lines(
     bag: BagListing, path: str, encoding: str, keep_mark: bool = False
 ) -> list[tuple[int, str]]:
-    """A tag file's numbered lines, without blank ones. Stray bytes are kept, as in a path."""
+    """Return a tag file's numbered lines, without blank ones. Stray bytes stay, as in a path."""
     if _is_too_large(bag, path):
         return []
     try:
@@ -152,14 +160,6 @@ def check_information(bag: BagListing, declaration: Declaration) -> None:
             )
 
 
-_MANIFEST = re.compile(r"(tag)?manifest-([\w-]+)\.txt")
-_ENTRY = re.compile(r"[ \t]*([^ \t]+)[ \t]+(\*?)(.+)")
-_FETCH = re.compile(r"[ \t]*[A-Za-z][\w+.-]*:\S+[ \t]+(?:-|\d+)[ \t]+(.+)")
-_ROOTED = re.compile(r"[/\\~]|[A-Za-z]:|%\w+%[/\\]")
-# The SHAKE digests have no fixed length.
-_ALGORITHMS = {a.replace("_", ""): a for a in bagit.CHECKSUM_ALGOS if not a.startswith("shake")}
-
-
 class BagManifest(Struct, frozen=True):
     """The digests that a manifest gives for each file that is there. A malformed one is empty."""
 
@@ -177,7 +177,7 @@ class ManifestReader:
         self._declaration = declaration
         self._present = bag.sizes.keys() | bag.others
         self._by_form = {bagit.normalize_unicode(path): path for path in sorted(self._present)}
-        self._holes: set[str] = set()
+        self._unfetched: set[str] = set()
 
     def check_fetch_list(self) -> None:
         """Check `fetch.txt`. Nothing is fetched, so each file that it names must be there."""
@@ -191,8 +191,8 @@ class ManifestReader:
             # Before 1.0, a leading slash here meant the top of the bag.
             written = entry[1] if self._declaration.is_rfc else re.sub("^/(?=data/)", "", entry[1])
             path = self._find(written)
-            if self._is_in_place(path, "fetch.txt", number, True) and path not in self._present:
-                self._holes.add(path)
+            if self._check_path(path, "fetch.txt", number, True) and path not in self._present:
+                self._unfetched.add(path)
                 self._bag.fault(
                     path,
                     "This file is not in the bag: fetch.txt only says where to get it, and nothing "
@@ -200,7 +200,7 @@ class ManifestReader:
                 )
 
     def read_manifests(self) -> list[BagManifest]:
-        """Every payload manifest and tag manifest whose algorithm is known."""
+        """Return every payload manifest and tag manifest whose algorithm is known."""
         manifests = []
         for path in self._bag.sizes:
             if (named := _MANIFEST.fullmatch(path)) is None:
@@ -219,7 +219,7 @@ class ManifestReader:
         length = hashlib.new(algorithm, usedforsecurity=False).digest_size * 2
         digests: dict[str, set[str]] = {}
         seen: set[str] = set()
-        habits: dict[str, None] = {}
+        irregularities: dict[str, None] = {}
         for number, line in read_lines(self._bag, manifest, self._declaration.encoding):
             if line.startswith("#"):
                 continue
@@ -232,23 +232,23 @@ class ManifestReader:
             if entry is None:
                 continue
             written, path = entry[3], self._find(entry[3])
-            if not self._is_in_place(path, manifest, number, is_payload):
+            if not self._check_path(path, manifest, number, is_payload):
                 continue
             if not digest and path not in self._present:
                 continue
-            habits |= dict.fromkeys(_habits(entry[2], written, path))
+            irregularities |= dict.fromkeys(_irregularities(entry[2], written, path))
             if path in digests:
-                self._listed_twice(path, manifest, digest in digests[path], written in seen)
+                self._report_duplicate(path, manifest, digest in digests[path], written in seen)
             seen.add(written)
             digests.setdefault(path, set()).add(digest)
-        for habit in habits:
-            message = f"It has names with {habit}, which other bag tools may refuse."
+        for irregularity in irregularities:
+            message = f"It has names with {irregularity}, which other bag tools may refuse."
             self._bag.warn(manifest, f"{message} They were understood; nothing needs doing.")
         self._report_missing(manifest, digests)
         return BagManifest(manifest, algorithm, is_payload, digests)
 
     def _find(self, written: str) -> str:
-        """The file that a line means, or else the path where it should have been."""
+        """Return the file that a line means, or else the path where it should have been."""
         name = re.sub(r"^(?:\./)+", "", written)
         decoded = re.sub("%(?:0[AaDd]|25)", lambda code: unquote(code[0]), name)
         # Many tools encode line breaks and leave the percent sign alone, whatever their version.
@@ -266,7 +266,7 @@ class ManifestReader:
                 return found
         return spellings[0]
 
-    def _is_in_place(self, path: str, source: str, number: int, is_payload: bool) -> bool:
+    def _check_path(self, path: str, source: str, number: int, is_payload: bool) -> bool:
         leaves = _ROOTED.match(path) or not paths.is_plain(path.replace("\\", "/"))
         if leaves and path not in self._present:
             where = "is not a path inside the bag"
@@ -278,7 +278,7 @@ class ManifestReader:
         self._bag.fault(source, message)
         return False
 
-    def _listed_twice(self, path: str, manifest: str, agree: bool, same_spelling: bool) -> None:
+    def _report_duplicate(self, path: str, manifest: str, agree: bool, same_spelling: bool) -> None:
         if not agree:
             self._bag.fault(path, f"{manifest} gives it two different checksums. {ASK_AGAIN}")
         elif same_spelling and self._declaration.is_rfc:
@@ -295,15 +295,15 @@ class ManifestReader:
             if twin and digests[twin] == digests[path]:
                 message = f"{manifest} lists it twice, in different letter case; that is harmless."
                 self._bag.warn(twin, message)
-            elif path not in self._holes:
+            elif path not in self._unfetched:
                 self._bag.fault(path, f"{manifest} lists this file, but it is missing. {ASK_AGAIN}")
             del digests[path]
 
 
-def _habits(star: str, written: str, path: str) -> list[str]:
+def _irregularities(star: str, written: str, path: str) -> list[str]:
     found = {
         "a '*' in front": bool(star),
         "'./' in front": written.startswith("./"),
         "'\\' between folders": "\\" in written and "\\" not in path,
     }
-    return [habit for habit, is_there in found.items() if is_there]
+    return [irregularity for irregularity, is_there in found.items() if is_there]

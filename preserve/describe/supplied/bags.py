@@ -36,12 +36,12 @@ def is_bag(folder: str) -> bool:
 
 
 def validate_bag(folder: str, shown: str) -> tuple[Finding, ...]:
-    """Every fault in a bag of version 0.93 to 1.0. It is valid if none has the level `error`."""
+    """Return the findings on a bag of version 0.93 to 1.0. It is valid if none is an error."""
     return read_bag(folder, shown)[0]
 
 
 def read_bag(folder: str, shown: str) -> tuple[tuple[Finding, ...], list[BagManifest]]:
-    """The same, and the manifests, which name only regular files that are in the bag."""
+    """Validate a bag, and also return its manifests, which name only regular files in it."""
     from preserve.describe.supplied.bag_tag_files import (
         ManifestReader,
         check_information,
@@ -84,7 +84,10 @@ def _check_payload_is_listed(bag: BagListing, manifests: list[BagManifest], in_e
 def _check_fixity(bag: BagListing, path: str, manifests: list[BagManifest]) -> None:
     if not manifests:
         return
-    hashes = {m.algorithm: hashlib.new(m.algorithm, usedforsecurity=False) for m in manifests}
+    hashes = {
+        manifest.algorithm: hashlib.new(manifest.algorithm, usedforsecurity=False)
+        for manifest in manifests
+    }
     try:
         with bag.open(path) as stream:
             while block := stream.read(_BLOCK):
@@ -94,7 +97,9 @@ def _check_fixity(bag: BagListing, path: str, manifests: list[BagManifest]) -> N
         bag.unreadable(path, error)
         return
     differing = [
-        m.path for m in manifests if m.digests[path] - {"", hashes[m.algorithm].hexdigest()}
+        manifest.path
+        for manifest in manifests
+        if manifest.digests[path] - {"", hashes[manifest.algorithm].hexdigest()}
     ]
     if differing:
         bag.fault(

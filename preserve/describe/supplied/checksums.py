@@ -1,4 +1,4 @@
-"""Read a list of checksums, as md5sum, shasum, BSD's md5, OpenSSL and their kin write it."""
+"""Read a list of checksums, as md5sum, shasum, BSD's md5, OpenSSL and similar tools write it."""
 
 import hashlib
 import re
@@ -72,18 +72,18 @@ def read_checksums(file: str, shown: str, algorithm: str) -> ChecksumList:
 
 
 def _split(text: str, algorithm: str) -> tuple[str, str]:
-    """A line's file name as far as it can be told, and its digest only if the line is sound."""
+    """Return a line's file name as far as it can be told, and its digest if the line is valid."""
     length = hashlib.new(algorithm, usedforsecurity=False).digest_size * 2
 
-    def sound(digest: str) -> str:
+    def valid(digest: str) -> str:
         return digest.lower() if len(digest) == length and _HEX.fullmatch(digest) else ""
 
     plain = _PLAIN.fullmatch(text)
-    if plain and sound(plain["digest"]):
-        return plain["name"], sound(plain["digest"])
+    if plain and valid(plain["digest"]):
+        return plain["name"], valid(plain["digest"])
     if tagged := _TAGGED.fullmatch(text):
         tag = tagged["tag"].lower().replace("sha2-", "sha").replace("-", "")
-        return tagged["name"], sound(tagged["digest"]) if tag == algorithm.lower() else ""
+        return tagged["name"], valid(tagged["digest"]) if tag == algorithm.lower() else ""
     if digest := _DIGEST.search(text):
         beside = text[digest.end() :].strip(' \t,;:="*') or text[: digest.start()]
         return beside.strip(' \t,;:="*'), ""

@@ -1,4 +1,4 @@
-"""What a spreadsheet's heading means: the file's name, a term in a language, or its own thing."""
+"""Interpret a spreadsheet's headings: the column of file names, and terms with their languages."""
 
 import re
 from difflib import get_close_matches
@@ -26,28 +26,28 @@ class HeadingTerm(Struct, frozen=True):
 
 
 def file_heading_rank(heading: str) -> int | None:
-    """How surely a heading is that of the file-name column: 0 is surest, None is not at all."""
+    """Rank a heading as that of the file names: 0 is the surest, and None is not one at all."""
     key = re.sub(r"[\s_.:*-]", "", heading).lower()
     return _FILE_HEADINGS.index(key) if key in _FILE_HEADINGS else None
 
 
 @lru_cache(maxsize=1024)
 def heading_term(heading: str) -> HeadingTerm | None:
-    """The meaning of `Title`, `subject 2`, `title@it` or `dc.title[it].1`; None if not a term."""
+    """Return the term that `Title`, `subject 2`, `title@it` or `dc.title[it].1` means, if any."""
     bare = heading.rstrip(" *:")
     if term := find_term(bare):
         return HeadingTerm(term)
-    if (tagged := _LANGUAGE.fullmatch(bare)) and (meaning := heading_term(tagged[1])):
+    if (tagged := _LANGUAGE.fullmatch(bare)) and (found := heading_term(tagged[1])):
         primary, *rest = re.split("[-_]", tagged[2] or tagged[3] or tagged[4] or "")
         subtags = (subtag.upper() if len(subtag) == 2 else subtag for subtag in rest)
-        return HeadingTerm(meaning.term, "-".join((primary.lower(), *subtags)))
+        return HeadingTerm(found.term, "-".join((primary.lower(), *subtags)))
     if (repeat := _REPEAT.fullmatch(bare)) and not repeat[1][-1].isdigit():
         return heading_term(repeat[1])
     return None
 
 
 def nearest_term(heading: str) -> str | None:
-    """The term that an unknown heading may be a misspelling of."""
+    """Return the term that an unknown heading may be a misspelling of."""
     bare = re.sub(r"^(?:dcterms|dct|dc)[.:_ ]|[@\[].*|[\s_-]", "", heading.lower())
     close = get_close_matches(bare, _BY_LOWER, n=1, cutoff=0.8)
     return _BY_LOWER[close[0]] if close else None

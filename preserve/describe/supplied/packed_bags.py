@@ -52,7 +52,7 @@ def starts_with(file: str, path: str) -> bool:
     """Whether a zip or tar has this path among its first members, inside its top folder."""
     if os.path.isfile(file):
         with suppress(*_UNREADABLE), open_members(file) as members:
-            names = (_tidy(member.name) for member in islice(members, _FIRST_MEMBERS))
+            names = (_normalise(member.name) for member in islice(members, _FIRST_MEMBERS))
             return any(name.partition("/")[2] == path for name in names)
     return False
 
@@ -72,7 +72,7 @@ def unpack_bag(file: str, into: str) -> str:
                     f"{shown} holds no bag. Unpack it yourself, and ingest the folder."
                 )
             _refuse_unsafe(members, shown)
-            placed = _place(members, top)
+            placed = _paths_in_bag(members, top)
             name = paths.to_os(top) or _EXTENSION.sub("", os.path.basename(file)).rstrip(". ")
             os.makedirs(into, exist_ok=True)
             _check_room(placed, into, shown)
@@ -101,24 +101,24 @@ def unpack_bag(file: str, into: str) -> str:
         ) from error
 
 
-def _tidy(name: str) -> str:
+def _normalise(name: str) -> str:
     return "/".join(part for part in name.split("/") if part not in ("", "."))
 
 
-def _is_packing(path: str) -> bool:
+def _is_macos_litter(path: str) -> bool:
     """Whether macOS put this at the top while packing."""
     top = path.partition("/")[0]
     return top in ("__MACOSX", ".DS_Store") or top.startswith("._")
 
 
-def _leaves(name: str) -> bool:
+def _leaves_the_bag(name: str) -> bool:
     return bool(_ROOTED.match(name)) or "\x00" in name or ".." in re.split(r"[/\\]", name)
 
 
 def _bag_folder(names: Iterable[str]) -> str | None:
-    """The top folder that is the bag: empty if the bag lies at the top, None if there is none."""
-    tidied = (_tidy(name) for name in names if not _leaves(name))
-    split = [path.split("/", 2) for path in tidied if path and not _is_packing(path)]
+    """Return the top folder that is the bag, "" if the bag lies at the top, or None."""
+    normalised = (_normalise(name) for name in names if not _leaves_the_bag(name))
+    split = [path.split("/", 2) for path in normalised if path and not _is_macos_litter(path)]
     tops = {parts[0] for parts in split}
     if marks_a_bag(tops):
         return ""
@@ -132,14 +132,14 @@ def _refuse_unsafe(members: list[PackedMember], shown: str) -> None:
         raise InputError(
             f"{shown} is protected by a password. Unpack it yourself, and ingest the folder."
         )
-    files = Counter(_tidy(member.name) for member in members if member.kind != "folder")
-    folders = {"", *(_tidy(member.name) for member in members if member.kind == "folder")}
-    parents = {paths.parent(_tidy(member.name)) for member in members}
+    files = Counter(_normalise(member.name) for member in members if member.kind != "folder")
+    folders = {"", *(_normalise(member.name) for member in members if member.kind == "folder")}
+    parents = {paths.parent(_normalise(member.name)) for member in members}
     folders.update(above for parent in parents for above in (parent, *paths.ancestors(parent)))
     faults = {}
     for member in members:
-        path = _tidy(member.name)
-        if _leaves(member.name):
+        path = _normalise(member.name)
+        if _leaves_the_bag(member.name):
             faults[member.name] = "would land outside the bag"
         elif member.kind in ("link", "device"):
             faults[member.name] = "is a link" if member.kind == "link" else "is a device or a pipe"
@@ -158,11 +158,11 @@ def _refuse_unsafe(members: list[PackedMember], shown: str) -> None:
         )
 
 
-def _place(members: list[PackedMember], top: str) -> dict[str, PackedMember]:
-    """The bag's members by their paths inside it, in stored order."""
+def _paths_in_bag(members: list[PackedMember], top: str) -> dict[str, PackedMember]:
+    """Return the bag's members by their paths inside it, in stored order."""
     placed = {}
     for member in members:
-        path = _tidy(member.name)
+        path = _normalise(member.name)
         # A bag that lies at the top may list a file that only looks like packing.
         if paths.is_within(path, top) and not paths.is_within(path, "__MACOSX"):
             placed[path.removeprefix(top).removeprefix("/")] = member

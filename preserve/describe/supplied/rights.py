@@ -26,7 +26,7 @@ _BASES["licence"] = "license"
 _DISSEMINATION = re.compile(r"dis+em+inat|publi[sc]|distribut|display|access")
 _OTHER_ACTS = re.compile(r"\b(?:replicat|migrat|modif|delet|use\b)")  # the rest of PREMIS's list
 _ALLOWS = ("", "allow", "allowed")
-_BARS = ("disallow", "disallowed", "conditional")
+_RESTRICTS = ("disallow", "disallowed", "conditional")
 _PERIOD = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])(?:-(\d\d)(?:T[^/]*)?)?)?")
 
 
@@ -51,38 +51,42 @@ def read_rights(file: str, shown: str) -> RightsSheet:
     found = read_tables(file, shown, lambda heading: bool(_column(heading)))
     rows: list[RightsRow] = []
     findings = list(found.findings)
-    for table in [t for t in found.tables if "file" in map(_column, t.headings)] or found.tables:
+    with_files = [table for table in found.tables if "file" in map(_column, table.headings)]
+    for table in with_files or found.tables:
         columns = [_column(heading) for heading in table.headings]
         findings += _check_columns(table, columns, shown)
         for row in table.rows:
             target = row.cells[columns.index("file")]
             texts = [clean(cell) for cell in row.cells]
             if not target.strip():
-                doubts = ["names no file, so it was not used. Type the name, or delete the row."]
+                warnings = ["names no file, so it was not used. Type the name, or delete the row."]
             elif sum(map(bool, texts)) == 1:
-                doubts = ["states no rights, so it was not used. Fill it in, or delete it."]
+                warnings = ["states no rights, so it was not used. Fill it in, or delete it."]
             else:
                 cells = dict.fromkeys(COLUMNS, "") | dict(zip(columns, texts, strict=True))
-                restriction, doubts = _restriction(cells, texts, shown)
+                restriction, warnings = _restriction(cells, texts, shown)
                 rows.append(RightsRow(row.number, target, _statement(cells, shown), restriction))
-                doubts += _basis_doubts(cells["basis"])
-            findings += (Finding("rights-row", shown, f"{table.place(row)} {d}") for d in doubts)
+                warnings += _basis_warnings(cells["basis"])
+            findings += (
+                Finding("rights-row", shown, f"{table.place(row)} {warning}")
+                for warning in warnings
+            )
     return RightsSheet(tuple(rows), tuple(findings))
 
 
 def rights_rows(target: str, statement: RightsStatement) -> Iterator[list[str]]:
-    """A statement as rows of a rights file, one for each act, in the order of COLUMNS."""
+    """Yield a statement as rows of a rights file, one for each act, in the order of COLUMNS."""
     for grant in statement.grants or (Grant(""),):
         word = _keyword(grant.restriction)
         # Archivematica refuses the whole file for any other word.
         known = word if word in ("", "conditional") else "allow" if word in _ALLOWS else "disallow"
         yield [
-            *(target, statement.basis, statement.status, statement.determined),
-            *(statement.jurisdiction, statement.start, statement.end, statement.terms),
-            *(statement.citation, statement.note),
-            *(grant.act, known.capitalize(), grant.start, grant.end, grant.note),
-            *(statement.document_type, statement.document_value, statement.document_role),
-        ]
+            target, statement.basis, statement.status, statement.determined,
+            statement.jurisdiction, statement.start, statement.end, statement.terms,
+            statement.citation, statement.note,
+            grant.act, known.capitalize(), grant.start, grant.end, grant.note,
+            statement.document_type, statement.document_value, statement.document_role,
+        ]  # fmt: skip
 
 
 def _column(heading: str) -> str:
@@ -141,7 +145,7 @@ def _statement(cells: dict[str, str], shown: str) -> RightsStatement:
     )
 
 
-def _basis_doubts(basis: str) -> list[str]:
+def _basis_warnings(basis: str) -> list[str]:
     if _keyword(basis) in _BASES:
         return []
     said = f"has the unknown basis '{basis}'" if basis else "has no basis"
@@ -153,9 +157,11 @@ def _basis_doubts(basis: str) -> list[str]:
 def _restriction(
     cells: dict[str, str], texts: list[str], shown: str
 ) -> tuple[Restriction | None, list[str]]:
-    """The bar on publication that a row asks for, and the doubts about it."""
+    """Return the restriction on publication that a row asks for, and the warnings about it."""
     act, word = _keyword(cells["grant_act"]), _keyword(cells["grant_restriction"])
-    if word not in (*_BARS, "allow", "allowed") and any(_keyword(t) in _BARS for t in texts):
+    if word not in (*_RESTRICTS, "allow", "allowed") and any(
+        _keyword(text) in _RESTRICTS for text in texts
+    ):
         return Restriction("A rights statement restricts its use", file=shown), [
             "has a restriction outside the column 'grant_restriction', so publication is barred "
             "with no end. Check that every cell is under the right heading."
@@ -163,21 +169,21 @@ def _restriction(
     is_other_act = act and not _DISSEMINATION.search(act)
     if word in _ALLOWS or (is_other_act and _OTHER_ACTS.search(act)):
         return None, []
-    doubts = []
+    warnings = []
     if is_other_act:
-        doubts.append(
+        warnings.append(
             f"limits the unknown act '{cells['grant_act']}', so publication is barred. Use "
             "disseminate, replicate, migrate, modify, use or delete."
         )
-    if word not in _BARS:
-        doubts.append(
+    if word not in _RESTRICTS:
+        warnings.append(
             f"has the unknown restriction '{cells['grant_restriction']}', so publication is "
             "barred. Use Allow, Disallow or Conditional."
         )
     end = _date(cells["grant_end_date"])
     until = _last_day(end)
     if not until and end not in ("", "open"):
-        doubts.append(
+        warnings.append(
             f"has the end date '{end}', which is not certain, so the restriction has no end. "
             "Write the date as year-month-day, such as 2030-12-31."
         )
@@ -186,7 +192,7 @@ def _restriction(
         reason += f" ({basis})"
     if note := cells["grant_note"] or cells["note"]:
         reason += f": {note}"
-    return Restriction(reason, until, shown), doubts
+    return Restriction(reason, until, shown), warnings
 
 
 def _keyword(text: str) -> str:
@@ -198,7 +204,7 @@ def _date(text: str) -> str:
 
 
 def _last_day(date: str) -> str:
-    """The last day of an ISO year, month or day; empty for anything else."""
+    """Return the last day of an ISO year, month or day, or "" for anything else."""
     period = _PERIOD.fullmatch(date)
     if period is None or period[1] == "0000":
         return ""

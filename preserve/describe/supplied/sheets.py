@@ -80,7 +80,7 @@ def _holds_names(table: Table, column: int) -> bool:
 
 
 def _file_column(table: Table) -> int:
-    """The first column, unless a heading shows that the names are in another."""
+    """Return the column of file names: the first, unless a heading shows another."""
     ranks = {
         column: rank
         for column, heading in enumerate(table.headings)
@@ -98,15 +98,15 @@ def _any_names(table: Table, columns: dict[int, int]) -> bool:
 
 
 def _read_table(table: Table, shown: str) -> MetadataSheet:
-    named_in = _file_column(table)
-    _check_header(table, named_in, shown)
+    file_column = _file_column(table)
+    _check_header(table, file_column, shown)
     columns = [
         (column, heading, meaning or HeadingTerm(heading))
         for column, heading in enumerate(table.headings)
         # A first column called `identifier` both names the file and gives a value.
-        if (meaning := heading_term(heading)) or (heading and column != named_in)
+        if (meaning := heading_term(heading)) or (heading and column != file_column)
     ]
-    findings = [*_near_misses(table, shown), *unheaded_cells(table, shown, but=named_in)]
+    findings = [*_misspelt_headings(table, shown), *unheaded_cells(table, shown, but=file_column)]
     rows = []
     for row in table.rows:
         values = tuple(
@@ -115,12 +115,12 @@ def _read_table(table: Table, shown: str) -> MetadataSheet:
             if (text := clean(row.cells[column]))
         )
         findings += _bad_dates(values, table.place(row), shown)
-        if row.cells[named_in].strip():
-            rows.append(SheetRow(row.number, row.cells[named_in], values, table.worksheet))
+        if row.cells[file_column].strip():
+            rows.append(SheetRow(row.number, row.cells[file_column], values, table.worksheet))
         elif values:
             message = (
                 f"{table.place(row)} names no file, so it was not used. Type the file's name in "
-                f"column {table.letters[named_in]}, or delete the row."
+                f"column {table.letters[file_column]}, or delete the row."
             )
             findings.append(Finding("sheet-row-unnamed", shown, message))
     return MetadataSheet(tuple(rows), tuple(findings))
@@ -138,8 +138,8 @@ def _bad_dates(values: Iterable[tuple[str, Value]], place: str, shown: str) -> I
             yield Finding(f"{fault}-date", shown, message)
 
 
-def _check_header(table: Table, named_in: int, shown: str) -> None:
-    name, heading = paths.printable(shown), table.headings[named_in]
+def _check_header(table: Table, file_column: int, shown: str) -> None:
+    name, heading = paths.printable(shown), table.headings[file_column]
     if _FILE_NAME.fullmatch(heading) and not _is_expected(heading):
         raise InputError(
             f"{name} has no row of headings: it starts with the file '{heading}'. Add a first row "
@@ -152,7 +152,7 @@ def _check_header(table: Table, named_in: int, shown: str) -> None:
         )
 
 
-def _near_misses(table: Table, shown: str) -> list[Finding]:
+def _misspelt_headings(table: Table, shown: str) -> list[Finding]:
     return [
         Finding(
             "sheet-heading-unknown",

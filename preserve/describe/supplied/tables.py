@@ -9,92 +9,17 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.limits import MOST_COLUMNS
 from preserve.describe.supplied.text import check_lines, decode_with_guess, read_bytes, too_large
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.text import clean
 
-# MERGED: Cut CSV text into cells.
-#
-# The standard library's reader either stops at a harmless stray quote or lets an unclosed one
-# swallow later rows, and its limit on a cell's size is shared by the whole process.
-
-
 _LINE_END = re.compile(r"\r\r\n|\r\n|\r|\n")
-
-
-class UnclosedQuoteError(ValueError):
-    """A quotation mark opens a cell in row `number`, and nothing closes it properly."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(number)
-        self.number = number
-
-
-class WideRowError(ValueError):
-    """The row with this number has more cells than any spreadsheet."""
-
-
-def split_rows(text: str, separator: str) -> Iterator[list[str]]:
-    """Every row, blank ones too, so that counting them gives a spreadsheet's row numbers."""
-    mark = re.escape(separator)
-    ends = rf"(?=[{mark}\r\n]|\Z)"
-    cell_pattern = re.compile(
-        rf' *"(?P<doubled>[^"]*(?:""[^"]*)*)" *{ends}'
-        rf'| *"(?P<escaped>[^"\r\n]*(?:\\"[^"\r\n]*)+)" *{ends}'
-        # A cell may start with a quoted word, as in: "Red" ware.
-        rf'|(?P<plain>(?:(?! *")| *"[^"{mark}\r\n]*")[^{mark}\r\n]*)'
-    )
-    position, number = 0, 1
-    while position < len(text):
-        start = position
-        cells = []
-        while True:
-            match = cell_pattern.match(text, position)
-            if match is None:
-                raise UnclosedQuoteError(number)
-            cells.append(_unquote(match))
-            position = match.end()
-            if not text.startswith(separator, position):
-                break
-            position += 1
-            if len(cells) == MOST_COLUMNS:
-                raise WideRowError(number)
-        if _swallowed_rows(text[start:position], separator, len(cells)):
-            raise UnclosedQuoteError(number)
-        yield cells
-        number += 1
-        if line_end := _LINE_END.match(text, position):
-            position = line_end.end()
-
-
-def _unquote(match: re.Match[str]) -> str:
-    if match["doubled"] is not None:
-        return match["doubled"].replace('""', '"')
-    if match["escaped"] is not None:
-        return match["escaped"].replace('\\"', '"')
-    return match["plain"]
-
-
-def _swallowed_rows(row: str, separator: str, width: int) -> bool:
-    """Whether a later inch or ditto mark closed the quote: a line inside is a file's own row."""
-    if "\n" not in row and "\r" not in row:
-        return False
-    if row.startswith(("ark:", '"ark:')):  # an exported sheet's rows start with an id, not a file
-        return False
-    first, *later = _LINE_END.split(row)
-    mark = re.escape(separator)
-    starts_with_file = re.compile(rf'[^"{mark}]+\.[A-Za-z]\w{{1,4}}{mark}(?! )')
-    return first.count(separator) >= width - 1 and any(
-        starts_with_file.match(line) and line.count(separator) >= width - 1 for line in later
-    )
 
 
 # Whether a heading is one that the caller expects. It tells the header from a title above it.
 HeadingTest: TypeAlias = Callable[[str], bool]
-
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_A_TABLE = re.compile(r"\s*(?:<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", re.IGNORECASE)
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\ufffd]")
@@ -125,7 +50,7 @@ class Table(Struct, frozen=True):
     broken: frozenset[str] = frozenset()
 
     def place(self, row: TableRow) -> str:
-        """A row in words, for the start of a message."""
+        """Return a row's number in words, for the start of a message."""
         return f"Row {row.number}{self.of_worksheet}"
 
     @property
@@ -156,7 +81,9 @@ def _read_workbook(data: bytes, shown: str, expected: HeadingTest) -> Tables:
     from preserve.describe.supplied.workbook_process import read_workbook_sandboxed
 
     filled = [
-        sheet for sheet in read_workbook_sandboxed(data, shown) if any(map(_filled, sheet.cells))
+        sheet
+        for sheet in read_workbook_sandboxed(data, shown)
+        if any(map(_count_filled, sheet.cells))
     ]
     tables, findings = [], []
     for sheet in filled:
@@ -166,7 +93,7 @@ def _read_workbook(data: bytes, shown: str, expected: HeadingTest) -> Tables:
             )
             findings.append(Finding("table-worksheet-skipped", shown, message, "note"))
             continue
-        table = _shape(sheet.name if len(filled) > 1 else "", sheet.cells, expected, shown)
+        table = _build_table(sheet.name if len(filled) > 1 else "", sheet.cells, expected, shown)
         tables.append(replace(table, broken=frozenset(sheet.broken)))
         if sheet.broken:
             message = (
@@ -199,7 +126,9 @@ def _read_csv(data: bytes, shown: str, expected: HeadingTest) -> Tables:
             raise _too_many_cells(shown)
     try:
         if not stated:
-            separator = max(_SEPARATORS, key=lambda separator: _fit(text, separator, expected))
+            separator = max(
+                _SEPARATORS, key=lambda separator: _separator_score(text, separator, expected)
+            )
         cells = list(split_rows(text, separator))
     except WideRowError as error:
         raise too_large(shown, f"{limits.MOST_COLUMNS:,} columns in row {error}") from error
@@ -216,15 +145,17 @@ def _read_csv(data: bytes, shown: str, expected: HeadingTest) -> Tables:
             "the letters outside A to Z; if they are wrong, save it as CSV UTF-8."
         )
         findings.append(Finding("table-encoding-guessed", shown, message))
-    tables = (_shape("", cells, expected, shown),) if any(map(_filled, cells)) else ()
+    tables = (_build_table("", cells, expected, shown),) if any(map(_count_filled, cells)) else ()
     return Tables(tables, tuple(findings))
 
 
-def _fit(text: str, separator: str, expected: HeadingTest) -> tuple[int, bool, int, int]:
-    """How well a separator explains the top of a file. Greater is better."""
+def _separator_score(
+    text: str, separator: str, expected: HeadingTest
+) -> tuple[int, bool, int, int]:
+    """Score how well a separator explains the top of a file. Greater is better."""
     top: list[list[str]] = []
     try:
-        for cells in islice(filter(_filled, split_rows(text, separator)), _HEADER_WITHIN):
+        for cells in islice(filter(_count_filled, split_rows(text, separator)), _HEADER_WITHIN):
             top.append(cells)
     except UnclosedQuoteError:
         pass
@@ -235,15 +166,15 @@ def _fit(text: str, separator: str, expected: HeadingTest) -> tuple[int, bool, i
         return 0, False, 0, 0
     header = top[_find_header(top, expected)]
     alike = sum(len(cells) == len(header) for cells in top)
-    return _known(header, expected), len(header) > 1, alike, len(header)
+    return _count_expected(header, expected), len(header) > 1, alike, len(header)
 
 
 def _find_header(top: Sequence[Sequence[str]], expected: HeadingTest) -> int:
-    """The row with most expected headings, or else the first that is about as wide as the table."""
-    known = [_known(cells, expected) for cells in top]
+    """Return the row with most expected headings, or else the first about as wide as the table."""
+    known = [_count_expected(cells, expected) for cells in top]
     if max(known) > 1:
         return known.index(max(known))
-    widths = [_filled(cells) for cells in top]
+    widths = [_count_filled(cells) for cells in top]
     wide = [
         index
         for index, cells in enumerate(top)
@@ -253,11 +184,11 @@ def _find_header(top: Sequence[Sequence[str]], expected: HeadingTest) -> int:
     return wide[0] if wide else 0
 
 
-def _known(cells: Sequence[str], expected: HeadingTest) -> int:
+def _count_expected(cells: Sequence[str], expected: HeadingTest) -> int:
     return sum(expected(_heading(cell)) for cell in set(cells) if 0 < len(cell) < 100)
 
 
-def _filled(cells: Sequence[str]) -> int:
+def _count_filled(cells: Sequence[str]) -> int:
     return sum(1 for cell in cells if cell and not cell.isspace())
 
 
@@ -265,11 +196,13 @@ def _heading(cell: str) -> str:
     return " ".join(clean(cell).removeprefix(_GARBLED_MARK).replace("\u200b", "").split())
 
 
-def _shape(worksheet: str, cells: list[list[str]], expected: HeadingTest, shown: str) -> Table:
+def _build_table(
+    worksheet: str, cells: list[list[str]], expected: HeadingTest, shown: str
+) -> Table:
     for number, row in enumerate(cells, 1):
         if max(map(len, row), default=0) > limits.LONGEST_CELL:
             raise too_large(shown, f"{limits.LONGEST_CELL:,} characters in a cell of row {number}")
-    numbered = [(number, row) for number, row in enumerate(cells, 1) if _filled(row)]
+    numbered = [(number, row) for number, row in enumerate(cells, 1) if _count_filled(row)]
     start = _find_header([row for _, row in numbered[:_HEADER_WITHIN]], expected)
     header = numbered[start][1]
     # Joined exports repeat their header, sometimes with a byte-order mark in front.
@@ -305,7 +238,7 @@ def _letters(column: int) -> str:
 
 
 def unheaded_cells(table: Table, shown: str, but: int = -1) -> list[Finding]:
-    """A finding for each column, other than `but`, that has text and no heading."""
+    """Return a finding for each column, other than `but`, that has text and no heading."""
     findings = []
     for column, heading in enumerate(table.headings):
         if heading or column == but:
@@ -320,3 +253,74 @@ def unheaded_cells(table: Table, shown: str, but: int = -1) -> list[Finding]:
         )
         findings.append(Finding("table-no-heading", shown, message))
     return findings
+
+
+class UnclosedQuoteError(ValueError):
+    """A quotation mark opens a cell in row `number`, and nothing closes it properly."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+class WideRowError(ValueError):
+    """The row with this number has more cells than any spreadsheet."""
+
+
+def split_rows(text: str, separator: str) -> Iterator[list[str]]:
+    """Yield the rows of CSV text, blank ones too, so that they count as in a spreadsheet.
+
+    The standard library's reader either stops at a harmless stray quote or lets an unclosed one
+    swallow later rows, and its limit on a cell's size is shared by the whole process.
+    """
+    mark = re.escape(separator)
+    ends = rf"(?=[{mark}\r\n]|\Z)"
+    cell_pattern = re.compile(
+        rf' *"(?P<doubled>[^"]*(?:""[^"]*)*)" *{ends}'
+        rf'| *"(?P<escaped>[^"\r\n]*(?:\\"[^"\r\n]*)+)" *{ends}'
+        # A cell may start with a quoted word, as in: "Red" ware.
+        rf'|(?P<plain>(?:(?! *")| *"[^"{mark}\r\n]*")[^{mark}\r\n]*)'
+    )
+    position, number = 0, 1
+    while position < len(text):
+        start = position
+        cells = []
+        while True:
+            match = cell_pattern.match(text, position)
+            if match is None:
+                raise UnclosedQuoteError(number)
+            cells.append(_unquote(match))
+            position = match.end()
+            if not text.startswith(separator, position):
+                break
+            position += 1
+            if len(cells) == limits.MOST_COLUMNS:
+                raise WideRowError(number)
+        if _swallowed_rows(text[start:position], separator, len(cells)):
+            raise UnclosedQuoteError(number)
+        yield cells
+        number += 1
+        if line_end := _LINE_END.match(text, position):
+            position = line_end.end()
+
+
+def _unquote(match: re.Match[str]) -> str:
+    if match["doubled"] is not None:
+        return match["doubled"].replace('""', '"')
+    if match["escaped"] is not None:
+        return match["escaped"].replace('\\"', '"')
+    return match["plain"]
+
+
+def _swallowed_rows(row: str, separator: str, width: int) -> bool:
+    """Whether a later inch or ditto mark closed the quote: a line inside is a file's own row."""
+    if "\n" not in row and "\r" not in row:
+        return False
+    if row.startswith(("ark:", '"ark:')):  # an exported sheet's rows start with an id, not a file
+        return False
+    first, *later = _LINE_END.split(row)
+    mark = re.escape(separator)
+    starts_with_file = re.compile(rf'[^"{mark}]+\.[A-Za-z]\w{{1,4}}{mark}(?! )')
+    return first.count(separator) >= width - 1 and any(
+        starts_with_file.match(line) and line.count(separator) >= width - 1 for line in later
+    )

@@ -62,7 +62,7 @@ def read_workbook(data: bytes, shown: str) -> list[Worksheet]:
 
 
 def _read_cells(data: bytes, shown: str) -> list[Worksheet]:
-    """The worksheets in their order. The kind of workbook is told from its content."""
+    """Return the worksheets in their order. The kind of workbook is told from its content."""
     name = paths.printable(shown)
     try:
         formats = read_cell_formats(data)
@@ -98,7 +98,7 @@ def _read_cells(data: bytes, shown: str) -> list[Worksheet]:
 def _read_worksheet(sheet: CalamineSheet, formats: CellFormats, hidden: bool) -> Worksheet:
     cells = [
         [
-            cell if isinstance(cell, str) else _as_seen(cell, formats.codes.get((y, x), ""))
+            cell if isinstance(cell, str) else _displayed_text(cell, formats.codes.get((y, x), ""))
             for x, cell in enumerate(row)
         ]
         for y, row in enumerate(sheet.to_python(skip_empty_area=False))
@@ -111,7 +111,7 @@ def _read_worksheet(sheet: CalamineSheet, formats: CellFormats, hidden: bool) ->
     return Worksheet(sheet.name, cells, hidden, formats.broken)
 
 
-def _as_seen(cell: object, code: str) -> str:
+def _displayed_text(cell: object, code: str) -> str:
     if isinstance(cell, bool):
         return "TRUE" if cell else "FALSE"
     if isinstance(cell, int | float):
@@ -137,7 +137,7 @@ def _number(cell: float, code: str) -> str:
 
 
 def _date(cell: datetime.date, code: str) -> str:
-    """ISO 8601, no more exact than what was shown: Excel stores `May 1974` as the 1st of May."""
+    """Return ISO 8601, no more exact than was shown: Excel stores `May 1974` as the 1st of May."""
     shown = set(_LITERALS.sub("", code).lower())
     if "y" in shown and not shown & {"d", "h"}:
         return cell.isoformat()[: 7 if "m" in shown else 4]
@@ -149,7 +149,7 @@ def _date(cell: datetime.date, code: str) -> str:
 
 
 def read_cell_formats(data: bytes) -> dict[str, CellFormats]:
-    """The formats by worksheet name; none for a workbook of another kind."""
+    """Return by worksheet the formats of an XLSX file, which calamine does not give."""
     if not data.startswith(b"PK"):
         return {}
     with zipfile.ZipFile(io.BytesIO(data)) as package:
@@ -163,7 +163,9 @@ def read_cell_formats(data: bytes) -> dict[str, CellFormats]:
         }
         formats = {}
         for sheet in _parse(package, "xl/workbook.xml").iter("{*}sheet"):
-            link_id = next((v for k, v in sheet.items() if str(k).endswith("}id")), "")
+            link_id = next(
+                (value for name, value in sheet.items() if str(name).endswith("}id")), ""
+            )
             if (part := f"xl/{targets.get(str(link_id))}") in parts:
                 with package.open(part) as stream:
                     formats[sheet.get("name", "")] = _read_worksheet_formats(stream, codes)

@@ -1,4 +1,4 @@
-"""The members of a zip or tar file, seen alike, with their true names and times."""
+"""List the members of a zip or tar file, with their true names and times, within size limits."""
 
 import bz2
 import contextlib
@@ -33,16 +33,37 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
 _ZIP_ENTRY = b"PK\x01\x02"
 
 
+# What the standard library's readers raise for damaged data, besides OSError.
+DAMAGE_ERRORS = (
+    zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, struct.error, EOFError,
+    ValueError, OverflowError, RecursionError, MemoryError,
+)  # fmt: skip
+Kind = Literal["file", "folder", "link", "device"]
+_ZIP_HEADER = b"PK\x03\x04"
+_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
+_NTFS_TIMES, _UNIX_TIMES, _UNICODE_NAME = 0x000A, 0x5455, 0x7075
+_UNIX = 3
+_ENOUGH_NAMES, _START_OF_A_NAME = 100_000, 600  # to tell whether it was a bag
+_TICKS_BEFORE_1970 = 116_444_736_000_000_000
+
+
 class UnpackLimitError(Exception):
     """A zip or a tar is beyond a limit. The message goes on from the file's name."""
 
 
-def _too_many_members() -> UnpackLimitError:
-    return UnpackLimitError(f"has more than {limits.MOST_MEMBERS:,} members")
+class PackedMember(Struct, frozen=True):
+    """One entry. `name` is as stored, in the form of an item path, and may be unsafe."""
+
+    name: str
+    kind: Kind
+    size: int
+    mtime_ns: int
+    open: Callable[[], IO[bytes] | None]
+    encrypted: bool = False
 
 
 class _LimitedStream(io.BufferedIOBase):
-    """A stream that can be told how much more may be read from it."""
+    """A stream with a cap on reads, since zipfile and tarfile read a header whole at any size."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
@@ -79,60 +100,11 @@ class _LimitedStream(io.BufferedIOBase):
         return True
 
 
-@contextlib.contextmanager
-def _open_limited(file: str) -> Iterator[_LimitedStream]:
-    """A file's bytes, without any gzip, bzip2 or xz around them."""
-    with open(file, "rb") as raw:
-        start = raw.read(4096)
-        raw.seek(0)
-        if start.startswith(_XZ):
-            _check_xz_memory(start)
-        opener = next((one for mark, one in _OPENERS.items() if start.startswith(mark)), None)
-        with opener(raw) if opener else contextlib.nullcontext(raw) as stream:
-            yield _LimitedStream(stream)
-
-
-def _check_xz_memory(start: bytes) -> None:
-    try:
-        lzma.LZMADecompressor(memlimit=limits.XZ_MEMORY_BYTES).decompress(start, 1)
-    except lzma.LZMAError as error:
-        if "limit" in str(error):
-            needs = amounts.size(limits.XZ_MEMORY_BYTES)
-            raise UnpackLimitError(f"needs more than {needs} of memory to unpack") from error
-
-
-# What the standard library's readers raise for damaged data, besides OSError.
-DAMAGE_ERRORS = (
-    zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, struct.error, EOFError,
-    ValueError, OverflowError, RecursionError, MemoryError,
-)  # fmt: skip
-
-Kind = Literal["file", "folder", "link", "device"]
-
-_ZIP_HEADER = b"PK\x03\x04"
-_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
-_NTFS_TIMES, _UNIX_TIMES, _UNICODE_NAME = 0x000A, 0x5455, 0x7075
-_UNIX = 3
-_ENOUGH_NAMES, _START_OF_A_NAME = 100_000, 600  # to tell whether it was a bag
-_TICKS_BEFORE_1970 = 116_444_736_000_000_000
-
-
-class PackedMember(Struct, frozen=True):
-    """One entry. `name` is as stored, in the form of an item path, and may be unsafe."""
-
-    name: str
-    kind: Kind
-    size: int
-    mtime_ns: int
-    open: Callable[[], IO[bytes] | None]
-    encrypted: bool = False
-
-
 @contextmanager
 def open_members(file: str) -> Iterator[Iterator[PackedMember]]:
-    """A file's members in stored order.
+    """Yield an iterator over a file's members, in stored order.
 
-    Damage, or a LimitError, is raised once those before it have been given.
+    Damage, or an UnpackLimitError, is raised once those before it have been given.
     """
     most = max(limits.FREE_EXPANSION_BYTES, os.path.getsize(file) * limits.MOST_EXPANSION)
     with _open_limited(file) as stream:
@@ -168,10 +140,10 @@ def _limited(members: Iterator[PackedMember], most_bytes: int) -> Iterator[Packe
         yield member
         # Before the next header is sought, which in a tar means unpacking this member.
         if (size := size + max(member.size, 0)) > most_bytes:
-            raise _expands(most_bytes)
+            raise _expansion_error(most_bytes)
 
 
-def _expands(most_bytes: int) -> UnpackLimitError:
+def _expansion_error(most_bytes: int) -> UnpackLimitError:
     return UnpackLimitError(
         f"unpacks to more than {amounts.size(most_bytes)}, and to over {limits.MOST_EXPANSION} "
         "times its own size"
@@ -179,7 +151,7 @@ def _expands(most_bytes: int) -> UnpackLimitError:
 
 
 def names_in_cut_zip(file: str) -> list[str]:
-    """The names in a zip file that has lost the index at its end; none for any other file."""
+    """Return the names in a zip file that has lost the index at its end."""
     if not _is_zip(file):
         return []
     names: list[str] = []
@@ -225,7 +197,7 @@ def _tar_members(
             partial(tar.extractfile, info),
         )
         if tar.offset > most_bytes + limits.MOST_MEMBERS * 4 * tarfile.BLOCKSIZE:
-            raise _expands(most_bytes)
+            raise _expansion_error(most_bytes)
     # tarfile takes a cut or spoilt header for the end, and does not read up to gzip's checksum.
     stream.seek(tar.offset)
     if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
@@ -296,3 +268,29 @@ def _zip_time(info: zipfile.ZipInfo, extras: dict[int, bytes]) -> int:
     if len(unix) >= 5 and unix[0] & 1:
         return int.from_bytes(unix[1:5], "little", signed=info.date_time[0] < 2038) * 10**9
     return int(time.mktime((*info.date_time, 0, 0, -1))) * 10**9  # Plain zip times are local.
+
+
+def _too_many_members() -> UnpackLimitError:
+    return UnpackLimitError(f"has more than {limits.MOST_MEMBERS:,} members")
+
+
+@contextlib.contextmanager
+def _open_limited(file: str) -> Iterator[_LimitedStream]:
+    """Open a file's bytes, without any gzip, bzip2 or xz around them."""
+    with open(file, "rb") as raw:
+        start = raw.read(4096)
+        raw.seek(0)
+        if start.startswith(_XZ):
+            _check_xz_memory(start)
+        opener = next((open_ for mark, open_ in _OPENERS.items() if start.startswith(mark)), None)
+        with opener(raw) if opener else contextlib.nullcontext(raw) as stream:
+            yield _LimitedStream(stream)
+
+
+def _check_xz_memory(start: bytes) -> None:
+    try:
+        lzma.LZMADecompressor(memlimit=limits.XZ_MEMORY_BYTES).decompress(start, 1)
+    except lzma.LZMAError as error:
+        if "limit" in str(error):
+            needs = amounts.size(limits.XZ_MEMORY_BYTES)
+            raise UnpackLimitError(f"needs more than {needs} of memory to unpack") from error

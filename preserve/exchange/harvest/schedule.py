@@ -60,7 +60,7 @@ class HarvestSchedule:
         for thread in self._running.values():
             thread.join(max(end - time.monotonic(), 0))
 
-    def turn(self) -> Iterator[WatchResult]:
+    def run_due(self) -> Iterator[WatchResult]:
         """Report the runs that have ended, and start those that are due. It never waits."""
         while not self._ended.empty():
             yield self._reported(*self._ended.get())
@@ -73,10 +73,10 @@ class HarvestSchedule:
             coming = (wait for wait in waits.values() if wait > 0)
             self._next_check = time.monotonic() + min([_CHECK_SECONDS, *coming])
 
-    def rest(self) -> float:
+    def seconds_until_due(self) -> float:
         return _REST_SECONDS
 
-    def once(self, stop: threading.Event) -> Iterator[WatchResult]:
+    def run_once(self, stop: threading.Event) -> Iterator[WatchResult]:
         """Run each source that is due now, and wait for it."""
         waits = yield from self._waits()
         due = [name for name, wait in waits.items() if wait <= 0]
@@ -93,7 +93,7 @@ class HarvestSchedule:
                 "There is nothing to watch. Name a staging folder, or add a source to harvest "
                 "with: preserve harvest add NAME URL"
             )
-        yield from self.once(stop) if once else run_until_stopped(self, stop)
+        yield from self.run_once(stop) if once else run_until_stopped([self], stop)
 
     def _subscriptions(self) -> dict[str, Subscription]:
         """Return the subscriptions that have a schedule."""

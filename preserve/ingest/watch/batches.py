@@ -17,11 +17,13 @@ _FEW_FILES = 20
 _FEW_AREAS = 3
 
 
-def batch_folders(staged: Collection[str], inbox: str, standing: ArchiveStatus) -> list[str]:
-    """The smallest folders that hold these paths and all that may belong with them."""
-    found_set = {_area(folder, inbox, standing) for folder in set(map(paths.parent, staged))}
-    found = sorted(found_set)
-    outer = [area for area in found if found_set.isdisjoint(paths.ancestors(area))]
+def batch_folders(staged: Collection[str], inbox: str, status: ArchiveStatus) -> list[str]:
+    """Return the smallest folders that hold these paths and all that may belong with them."""
+    folders = {
+        _enclosing_folder(folder, inbox, status) for folder in set(map(paths.parent, staged))
+    }
+    found = sorted(folders)
+    outer = [area for area in found if folders.isdisjoint(paths.ancestors(area))]
     if len(staged) <= _FEW_FILES and len(outer) <= _FEW_AREAS and "" not in found:
         return outer
     return [common_folder(found)] if found else []
@@ -35,7 +37,7 @@ def select_batch(
     archived: Container[str],
     held: dict[str, str],
 ) -> ScannedStaging:
-    """Other new files are left out, with their folders, as if they had not arrived yet.
+    """Return a scan of one batch and its archived neighbours, as if nothing else had arrived.
 
     `held` has the codes of the files that earlier batches kept out, which this one may wait for.
     """
@@ -59,13 +61,13 @@ def select_batch(
     return ScannedStaging(replace(staging, scope=area), part)
 
 
-def _area(folder: str, inbox: str, standing: ArchiveStatus) -> str:
+def _enclosing_folder(folder: str, inbox: str, status: ArchiveStatus) -> str:
     area = folder
     for above in (folder, *paths.ancestors(folder)):
         if above == inbox or not paths.is_within(above, inbox):
             break
         if paths.name(above).lower() in TRANSFER_SUBFOLDERS:
             area = paths.parent(above)
-        elif standing.is_new_folder(above):
+        elif status.is_new_folder(above):
             area = above
     return area

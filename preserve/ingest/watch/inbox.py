@@ -1,9 +1,8 @@
-"""The place that is watched, as far as a folder and a collection differ."""
+"""The place that is watched, with what differs between a folder and an iRODS collection."""
 
 import os
 import sys
 from collections.abc import Callable
-from typing import Protocol
 
 from msgspec import Struct
 
@@ -15,7 +14,7 @@ from preserve.model.watch_results import Upload
 
 
 class UploadMark(Struct, frozen=True):
-    """A rule's word that a file or a folder has landed. Each landing has its own `token`."""
+    """An iRODS rule's note that a file or a folder has arrived. Each has its own `token`."""
 
     path: str  # from the watched folder on, where all other paths start at the staging root
     is_folder: bool
@@ -25,23 +24,29 @@ class UploadMark(Struct, frozen=True):
     noticed: float  # by this machine's steady clock
 
 
-class Inbox(Protocol):
-    """A folder or a collection that things are dropped in."""
+class Inbox:
+    """A folder or a collection that files are dropped in.
+
+    As it stands, it has no marks and writes no outcomes. Only an inbox in iRODS does.
+    """
 
     location: str
     settle: float  # the defaults, in seconds
     sweep: float
 
     def marks(self) -> set[UploadMark]:
-        """What has landed and has no outcome yet."""
+        """Return the marks of the uploads that have no outcome yet."""
+        return set()
 
     def owner(self, staging: Staging, file: StagedFile) -> str:
-        """Whose a file is; empty where that is not known."""
+        """Return the user who owns a file, or "" if that is not known."""
+        raise NotImplementedError
 
     def lacks_outcome(self, staging: Staging, path: str, signature: str, state: str) -> bool:
-        """Whether a staged file should be told of this state."""
+        """Whether this state has yet to be written on a staged file."""
+        return False
 
-    def tell(
+    def queue_outcome(
         self, staging: Staging, upload: Upload, signature: str, mark: UploadMark | None
     ) -> None:
         """Queue an outcome, to be written in place of a mark."""
@@ -49,11 +54,12 @@ class Inbox(Protocol):
     def unmark(self, staging: Staging, folder: str, mark: UploadMark) -> None:
         """Queue the removal of a folder's mark."""
 
-    def flush(self, goes_on: Callable[[], bool]) -> list[Finding]:
-        """Write what is queued for as long as asked; report what could not be."""
+    def flush(self, has_time: Callable[[], bool]) -> list[Finding]:
+        """Write what is queued while there is time, and report what could not be written."""
+        return []
 
 
-class FolderInbox:
+class FolderInbox(Inbox):
     """A local or network folder. Nothing marks its files, and nothing is written in it."""
 
     settle = 5.0
@@ -61,9 +67,6 @@ class FolderInbox:
 
     def __init__(self, folder: str) -> None:
         self.location = os.path.realpath(folder) if folder else ""
-
-    def marks(self) -> set[UploadMark]:
-        return set()
 
     def owner(self, staging: Staging, file: StagedFile) -> str:
         if sys.platform == "win32":
@@ -74,17 +77,3 @@ class FolderInbox:
             return paths.from_os(pwd.getpwuid(os.lstat(staging.native(file.path)).st_uid).pw_name)
         except (KeyError, OSError):
             return ""
-
-    def lacks_outcome(self, staging: Staging, path: str, signature: str, state: str) -> bool:
-        return False
-
-    def tell(
-        self, staging: Staging, upload: Upload, signature: str, mark: UploadMark | None
-    ) -> None:
-        pass
-
-    def unmark(self, staging: Staging, folder: str, mark: UploadMark) -> None:
-        pass
-
-    def flush(self, goes_on: Callable[[], bool]) -> list[Finding]:
-        return []

@@ -1,4 +1,4 @@
-"""The rule file for one staging collection, from `rules/`."""
+"""Write the iRODS rule file for one staging collection, from the template in `rules/`."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ _USER = re.compile(r"[\w.@][\w.@-]{0,62}(#[\w.-]{1,63})?", re.ASCII)
 
 
 def write_rules(staging: str, account: str | None) -> str:
-    """The rules, with the steps to install them as comments on top. No server is contacted."""
+    """Return the rules, with the steps to install them as comments. No server is contacted."""
     if not is_address(staging) and not staging.startswith("/"):
         raise UsageError(
             f'"{paths.printable(staging)}" is no collection. Write irods://HOST/ZONE/PATH or '
@@ -43,7 +43,7 @@ def write_rules(staging: str, account: str | None) -> str:
 
 
 def _literal(text: str) -> str:
-    """Text as a string of the rule language, in which `*` and `$` would name variables."""
+    """Quote text for the rule language, in which `*` and `$` would name variables."""
     return '"' + re.sub(r'[\\"*$]', r"\\\g<0>", text) + '"'
 
 

@@ -82,7 +82,7 @@ def _try_each_way(zone: Zone, probe: str) -> Iterator[tuple[str, bool]]:
         marks = find_marks(zone, probe)
         for mark in marks:  # it would travel with a renaming
             remove_mark(zone, mark)
-        return any(_is_by(zone, mark) for mark in marks if mark.logical == logical)
+        return any(_is_by_this_user(zone, mark) for mark in marks if mark.logical == logical)
 
     def put(session: iRODSSession) -> None:
         with session.data_objects.open(first, "w") as file:
@@ -99,5 +99,5 @@ def _try_each_way(zone: Zone, probe: str) -> Iterator[tuple[str, bool]]:
     yield "renamed folder", is_marked(f"{probe}/moved", move_folder)
 
 
-def _is_by(zone: Zone, mark: MarkAvu) -> bool:
+def _is_by_this_user(zone: Zone, mark: MarkAvu) -> bool:
     return mark.unit.startswith(f"{zone.account.user} ")

@@ -1,4 +1,4 @@
-"""Give a source of work its turns until told to stop, through any trouble that may pass."""
+"""The main loop of a watch, which goes on through errors that may pass."""
 
 import threading
 from collections.abc import Iterator
@@ -15,42 +15,24 @@ _LONGEST_PAUSE = 60.0
 
 
 class WorkSource(Protocol):
-    """Something that brings work from time to time."""
+    """Something that has work from time to time: an inbox, or the schedule of harvests."""
 
-    def turn(self) -> Iterator[WatchResult]:
-        """Do what is due now."""
+    def run_due(self) -> Iterator[WatchResult]:
+        """Do what is due now, or start it in the background and report what has ended."""
 
-    def rest(self) -> float:
-        """The seconds until more may be due."""
+    def seconds_until_due(self) -> float: ...
 
-
-class BackgroundWork(WorkSource, Protocol):
-    """Work that goes on in the background, and whose turns only start it and report it."""
-
-    def once(self, stop: threading.Event) -> Iterator[WatchResult]:
+    def run_once(self, stop: threading.Event) -> Iterator[WatchResult]:
         """Do what is due now, and wait for it."""
 
 
-class CombinedWork:
-    """Several sources as one."""
-
-    def __init__(self, *sources: WorkSource) -> None:
-        self._sources = sources
-
-    def turn(self) -> Iterator[WatchResult]:
-        for source in self._sources:
-            yield from source.turn()
-
-    def rest(self) -> float:
-        return min(source.rest() for source in self._sources)
-
-
-def run_until_stopped(source: WorkSource, stop: threading.Event) -> Iterator[WatchResult]:
-    """A failure is reported once, and tried again ever more slowly until it has passed."""
+def run_until_stopped(sources: list[WorkSource], stop: threading.Event) -> Iterator[WatchResult]:
+    """Do what is due until `stop` is set. An error is reported once, and retried with backoff."""
     trouble, pause = "", _FIRST_PAUSE
     while not stop.is_set():
         try:
-            yield from source.turn()
+            for source in sources:
+                yield from source.run_due()
         except CancelledError:
             return
         except (PreserveError, OSError) as error:
@@ -62,20 +44,17 @@ def run_until_stopped(source: WorkSource, stop: threading.Event) -> Iterator[Wat
             pause = min(2 * pause, _LONGEST_PAUSE)
         else:
             if trouble:
-                yield findings_result(
-                    Finding("watch-resumed", "", "The trouble has passed.", "note")
-                )
+                message = "The trouble has passed."
+                yield findings_result(Finding("watch-resumed", "", message, "note"))
             trouble, pause = "", _FIRST_PAUSE
-            stop.wait(source.rest())
+            stop.wait(min(source.seconds_until_due() for source in sources))
 
 
 def findings_result(*findings: Finding) -> WatchResult:
-    """A result that holds only findings."""
     return WatchResult(time=clock.now(), findings=list(findings))
 
 
 def error_message(error: PreserveError | OSError) -> str:
-    """An error as a sentence or two."""
     if isinstance(error, OSError):
         return f"{error.filename or 'A file'} could not be used: {error_reason(error)}."
     return str(error)

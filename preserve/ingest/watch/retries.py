@@ -20,7 +20,7 @@ from preserve.storage.atomic import write_atomically
 FIRST_PAUSE = 15.0
 _LONGEST_PAUSE = 3600.0
 _FINAL = ("virus-found",)  # each refusal is an entry in the log
-_PASSING = (WAITING, "path-clash")  # holds whose cause lies in another file
+_TEMPORARY = (WAITING, "path-clash")  # holds whose cause lies in another file
 
 
 class FailedAttempt(Struct, frozen=True):
@@ -46,7 +46,7 @@ class FailedAttempt(Struct, frozen=True):
 
 
 class RetrySchedule:
-    """By staged path."""
+    """The last failed attempt for each staged path, kept in a file."""
 
     def __init__(self, file: str) -> None:
         self._file = file
@@ -62,35 +62,34 @@ class RetrySchedule:
         return iter(self._all.values())
 
     def of(self, path: str, signature: str) -> FailedAttempt | None:
-        """A file that has changed since has a clean slate."""
-        setback = self._all.get(path)
-        return setback if setback and setback.signature == signature else None
+        """Return a file's last failure, unless the file has changed since."""
+        failure = self._all.get(path)
+        return failure if failure and failure.signature == signature else None
 
     def add(
         self, finding: Finding, signature: str, uploader: str, was_tried: bool
     ) -> FailedAttempt:
-        """One that was not tried is a matter of the listing, which is done again anyway."""
+        """Record a failure. One that was not tried needs no retry: each listing finds it again."""
         before = self.of(finding.path, signature)
         # Only a person can decide on a hold, and a smaller batch must not slip past the guard.
-        is_final = finding.code in _FINAL or (_is_held(finding) and finding.code not in _PASSING)
+        is_final = finding.code in _FINAL or (_is_held(finding) and finding.code not in _TEMPORARY)
         again = was_tried and not is_final
         tries = before.tries + 1 if before else 1
-        self._all[finding.path] = FailedAttempt(
-            signature, finding, uploader, again, tries, time.time()
-        )
-        return self._all[finding.path]
+        failure = FailedAttempt(signature, finding, uploader, again, tries, time.time())
+        self._all[finding.path] = failure
+        return failure
 
-    def bring_forward(self, folder: str, code_start: str) -> None:
+    def retry_now(self, folder: str, code_start: str) -> None:
         """Try some failures again at once, since their cause may have gone."""
-        for path, one in self._all.items():
-            if paths.is_within(path, folder) and one.finding.code.startswith(code_start):
-                self._all[path] = replace(one, last_try=0)
+        for path, failure in self._all.items():
+            if paths.is_within(path, folder) and failure.finding.code.startswith(code_start):
+                self._all[path] = replace(failure, last_try=0)
 
     def drop(self, is_over: Callable[[str, FailedAttempt], bool]) -> None:
-        """Forget the setbacks that are over, and try the files that may have waited for them."""
-        over = [path for path, setback in self._all.items() if is_over(path, setback)]
+        """Forget the failures that are over, and retry the files that may have waited for them."""
+        over = [path for path, failure in self._all.items() if is_over(path, failure)]
         if {self._all.pop(path).finding.code for path in over} - {WAITING}:
-            self.bring_forward("", WAITING)
+            self.retry_now("", WAITING)
 
     def save(self) -> None:
         if self._all != self._saved:

@@ -1,4 +1,4 @@
-"""What one watch is asked to do, and what it carries from one look to the next."""
+"""A watch's options, and the state that it carries from one pass to the next."""
 
 import contextlib
 import hashlib
@@ -27,7 +27,11 @@ _FINDINGS_REMEMBERED = 100_000
 
 
 class WatchOptions(Struct, frozen=True, kw_only=True):
-    """`ingest` takes a selection, an agent and a remark to record. `agent` stands for everyone."""
+    """What was asked of a watch.
+
+    `ingest` takes a batch, an agent and a remark to record, and `agent` replaces the names of all
+    uploaders.
+    """
 
     root: str | None
     exclude: tuple[str, ...]
@@ -38,21 +42,21 @@ class WatchOptions(Struct, frozen=True, kw_only=True):
 
 
 class WatchState:
-    """Nothing here is needed to finish the job: a new watch works it out again."""
+    """What a watch remembers. None of it is essential: a new watch works it out again."""
 
     def __init__(
-        self, storage: Storage, inbox: Inbox, asked: WatchOptions, setbacks: RetrySchedule
+        self, storage: Storage, inbox: Inbox, options: WatchOptions, retries: RetrySchedule
     ) -> None:
         self.storage = storage
         self.inbox = inbox
-        self.asked = asked
-        self.setbacks = setbacks
-        self.settling = SettleTracker(asked.settle)
+        self.options = options
+        self.retries = retries
+        self.settling = SettleTracker(options.settle)
         self._has_archive = False
-        self._said: set[Finding] = set()
+        self._reported: set[Finding] = set()
 
     def lookups(self) -> contextlib.AbstractContextManager[Lookups]:
-        """The archive as it stands. One that has gone is waited for, and not made anew."""
+        """Open the catalogue. An archive that has gone is waited for, and not created again."""
         if identity := read_identity(self.storage):
             self._has_archive = True
             return open_catalogue(Log(self.storage, identity))
@@ -62,18 +66,18 @@ class WatchState:
         check_vacant(self.storage)
         return empty_catalogue()
 
-    def news(self, findings: Iterable[Finding]) -> list[Finding]:
-        """Those that have not been reported before."""
-        if len(self._said) > _FINDINGS_REMEMBERED:
-            self._said.clear()
-        new = [finding for finding in dict.fromkeys(findings) if finding not in self._said]
-        self._said.update(new)
+    def unreported(self, findings: Iterable[Finding]) -> list[Finding]:
+        """Return the findings that were not reported before, and note them as reported."""
+        if len(self._reported) > _FINDINGS_REMEMBERED:
+            self._reported.clear()
+        new = [finding for finding in dict.fromkeys(findings) if finding not in self._reported]
+        self._reported.update(new)
         return new
 
 
 @contextlib.contextmanager
-def open_watch_state(storage: Storage, inbox: Inbox, asked: WatchOptions) -> Iterator[WatchState]:
-    """One watch at a time has it. Watches on other machines race safely, as ingests do."""
+def open_watch_state(storage: Storage, inbox: Inbox, options: WatchOptions) -> Iterator[WatchState]:
+    """Lock an inbox's state. Watches on other machines race safely, as ingests do."""
     name = hashlib.sha256(os.fsencode(f"{storage.location}\0{inbox.location}")).hexdigest()[:16]
     file = os.path.join(private_folder("watches"), name)
     lock = FileLock(f"{file}.lock", timeout=0, thread_local=False)
@@ -85,6 +89,6 @@ def open_watch_state(storage: Storage, inbox: Inbox, asked: WatchOptions) -> Ite
             "archive. Leave it to that one, or stop it first."
         ) from None
     try:
-        yield WatchState(storage, inbox, asked, RetrySchedule(f"{file}.json"))
+        yield WatchState(storage, inbox, options, RetrySchedule(f"{file}.json"))
     finally:
         lock.release()

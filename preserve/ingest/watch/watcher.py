@@ -1,4 +1,4 @@
-"""When to look at an inbox, and at how much of it."""
+"""Watch an inbox: decide when to list it, and how much of it."""
 
 import contextlib
 import os
@@ -14,12 +14,7 @@ from preserve.ingest.watch.archive_status import ArchiveStatus
 from preserve.ingest.watch.batches import batch_folders
 from preserve.ingest.watch.inbox import FolderInbox, Inbox, UploadMark
 from preserve.ingest.watch.inbox_pass import InboxPass
-from preserve.ingest.watch.loop import (
-    BackgroundWork,
-    CombinedWork,
-    findings_result,
-    run_until_stopped,
-)
+from preserve.ingest.watch.loop import WorkSource, findings_result, run_until_stopped
 from preserve.ingest.watch.state import WatchOptions, WatchState, open_watch_state
 from preserve.model import paths
 from preserve.model.errors import CancelledError, NotFoundError
@@ -28,9 +23,9 @@ from preserve.model.watch_results import WatchResult
 from preserve.storage.irods.address import is_address
 from preserve.storage.protocol import Storage
 
-_POLL = 0.5
-_RESTS_TO_A_SWEEP = 10  # so that a large inbox is not listed all the time
-_WRITING_OUTCOMES = 1.0  # seconds at a stretch, after which new uploads come first
+_POLL_SECONDS = 0.5
+_SWEEP_PAUSE_FACTOR = 10  # so that a large inbox is not listed all the time
+_OUTCOME_SECONDS = 1.0  # seconds at a stretch, after which new uploads come first
 _ARRIVING = "This is still arriving, or waits for what it belongs with. A later run takes it."
 _OPEN = (
     "This is open for writing, and a later run takes it once it is closed. If nobody is uploading "
@@ -39,7 +34,7 @@ _OPEN = (
 
 
 def open_inbox(folder: str, storage: Storage) -> Inbox:
-    """A folder or a collection."""
+    """Return the inbox for a folder or an iRODS collection."""
     if not is_address(folder):
         if os.path.isfile(folder):
             raise NotFoundError(
@@ -55,113 +50,116 @@ def open_inbox(folder: str, storage: Storage) -> Inbox:
 def watch(
     storage: Storage,
     inbox: Inbox,
-    asked: WatchOptions,
-    errands: BackgroundWork,
+    options: WatchOptions,
+    harvests: WorkSource,
     once: bool,
     stop: threading.Event,
 ) -> Generator[WatchResult, None, None]:
     """Ingest what has arrived, and unless `once`, go on until `stop` is set."""
     # A wrong name is refused now. Later, it is a folder that has gone away for a while.
     with (
-        empty_catalogue() as none,
-        open_staging(inbox.location, asked.root, storage, none, is_inbox=True),
+        empty_catalogue() as lookups,
+        open_staging(inbox.location, options.root, storage, lookups, is_inbox=True),
     ):
         pass
-    with open_watch_state(storage, inbox, asked) as memory, contextlib.suppress(CancelledError):
-        watcher = Watcher(memory)
+    with open_watch_state(storage, inbox, options) as state, contextlib.suppress(CancelledError):
+        watcher = Watcher(state)
         if once:
-            yield from watcher.once(stop)
-            yield from errands.once(stop)
+            yield from watcher.run_once(stop)
+            yield from harvests.run_once(stop)
         else:
-            yield from run_until_stopped(CombinedWork(errands, watcher), stop)
+            yield from run_until_stopped([harvests, watcher], stop)
 
 
 class Watcher:
-    """Looks where a rule has left a mark or a file is waiting, and now and then everywhere."""
+    """Lists the folders with a mark or a waiting file, and from time to time the whole inbox."""
 
-    def __init__(self, memory: WatchState) -> None:
-        self._memory = memory
+    def __init__(self, state: WatchState) -> None:
+        self._state = state
         self._root = ""
-        self._looked_at: set[UploadMark] = set()
-        self._next_sweep = self._next_look = self._polling = 0.0
+        self._handled_marks: set[UploadMark] = set()
+        self._next_sweep = self._next_pass = self._polling = 0.0
 
-    def turn(self) -> Iterator[WatchResult]:
-        memory, began = self._memory, time.monotonic()
-        marks = memory.inbox.marks()
+    def run_due(self) -> Iterator[WatchResult]:
+        state, began = self._state, time.monotonic()
+        marks = state.inbox.marks()
         now = time.monotonic()
         self._polling = now - began
-        is_ripe = any(now - mark.noticed >= memory.asked.settle for mark in marks - self._looked_at)
-        is_waiting = memory.settling.waiting or any(one.is_due for one in memory.setbacks)
-        if now >= self._next_sweep or is_ripe or (is_waiting and now >= self._next_look):
-            yield from self._look(marks, everywhere=now >= self._next_sweep, hurry=False)
-        yield from self._write_outcomes(_WRITING_OUTCOMES)
+        has_settled = any(
+            now - mark.noticed >= state.options.settle for mark in marks - self._handled_marks
+        )
+        is_waiting = state.settling.waiting or any(failure.is_due for failure in state.retries)
+        if now >= self._next_sweep or has_settled or (is_waiting and now >= self._next_pass):
+            yield from self._run_passes(marks, everywhere=now >= self._next_sweep, hurry=False)
+        yield from self._write_outcomes(_OUTCOME_SECONDS)
 
-    def rest(self) -> float:
-        due = min(self._next_sweep, self._next_look if self._memory.settling.waiting else 1e99)
-        return max(min(_POLL, due - time.monotonic()), 3 * self._polling, 0.01)
+    def seconds_until_due(self) -> float:
+        due = min(self._next_sweep, self._next_pass if self._state.settling.waiting else 1e99)
+        return max(min(_POLL_SECONDS, due - time.monotonic()), 3 * self._polling, 0.01)
 
-    def once(self, stop: threading.Event) -> Iterator[WatchResult]:
-        """Look, give what is new the time to show that it is still, and take that."""
-        memory = self._memory
-        yield from self._look(memory.inbox.marks(), everywhere=True, hurry=True)
-        if memory.settling.waiting and not stop.wait(memory.asked.settle):
-            yield from self._look(memory.inbox.marks(), everywhere=False, hurry=True)
+    def run_once(self, stop: threading.Event) -> Iterator[WatchResult]:
+        """List the inbox, give new files the time to settle, and ingest those that do."""
+        state = self._state
+        yield from self._run_passes(state.inbox.marks(), everywhere=True, hurry=True)
+        if state.settling.waiting and not stop.wait(state.options.settle):
+            yield from self._run_passes(state.inbox.marks(), everywhere=False, hurry=True)
         yield from self._write_outcomes(float("inf"))
         left = [
             # iRODS does not say since when, so one run cannot tell a crash from a slow upload.
             Finding("uploading", path, _OPEN)
-            if one.is_open
+            if pending.is_open
             else Finding("still-arriving", path, _ARRIVING, "note")
-            for path, one in memory.settling.waiting.items()
+            for path, pending in state.settling.waiting.items()
         ]
-        if findings := memory.news(one.finding for one in memory.setbacks) + left:
+        if findings := state.unreported(failure.finding for failure in state.retries) + left:
             yield findings_result(*findings)
 
-    def _look(self, marks: set[UploadMark], everywhere: bool, hurry: bool) -> Iterator[WatchResult]:
-        memory, asked, spent = self._memory, self._memory.asked, 0.0
+    def _run_passes(
+        self, marks: set[UploadMark], everywhere: bool, hurry: bool
+    ) -> Iterator[WatchResult]:
+        state, options, spent = self._state, self._state.options, 0.0
         with contextlib.ExitStack() as stack:
-            with memory.lookups() as lookups:
+            with state.lookups() as lookups:
                 staging = stack.enter_context(
                     open_staging(
-                        memory.inbox.location, asked.root, memory.storage, lookups, is_inbox=True
+                        state.inbox.location, options.root, state.storage, lookups, is_inbox=True
                     )
                 )
                 if staging.root != self._root:
                     self._root, everywhere = staging.root, True
-                    memory.settling.waiting.clear()
-                skip = (
-                    lookups.dictionary() or choose_dictionary(staging, lookups)[0]
-                ).rules.staging.skip
+                    state.settling.waiting.clear()
+                dictionary = lookups.dictionary() or choose_dictionary(staging, lookups)[0]
+                skip = dictionary.rules.staging.skip
                 areas = [staging.scope]
                 if not everywhere:
-                    standing = ArchiveStatus(lookups, staging)
+                    status = ArchiveStatus(lookups, staging)
                     areas = batch_folders(
-                        self._of_interest(staging, marks), staging.scope, standing
+                        self._paths_to_check(staging, marks), staging.scope, status
                     )
             for area in areas:
-                look = InboxPass(memory, staging, marks, area, skip, hurry)
-                spent += look.seconds
-                for result in look.take_in():
-                    yield from self._write_outcomes(_WRITING_OUTCOMES)
+                inbox_pass = InboxPass(state, staging, marks, area, skip, hurry)
+                spent += inbox_pass.seconds
+                for result in inbox_pass.ingest_ready():
+                    yield from self._write_outcomes(_OUTCOME_SECONDS)
                     yield result
-        self._looked_at = marks
+        self._handled_marks = marks
         now = time.monotonic()
         if everywhere:
-            self._next_sweep = now + max(asked.sweep, _RESTS_TO_A_SWEEP * spent)
-        self._next_look = now + max(memory.settling.pause(now), spent)
+            self._next_sweep = now + max(options.sweep, _SWEEP_PAUSE_FACTOR * spent)
+        self._next_pass = now + max(state.settling.pause(now), spent)
 
-    def _of_interest(self, staging: Staging, marks: set[UploadMark]) -> set[str]:
-        memory = self._memory
+    def _paths_to_check(self, staging: Staging, marks: set[UploadMark]) -> set[str]:
+        state = self._state
         marked = {
             # All that a folder holds has landed with it.
             paths.join(staging.scope, paths.join(mark.path, "*" if mark.is_folder else ""))
-            for mark in marks - self._looked_at
+            for mark in marks - self._handled_marks
         }
-        due = {one.finding.path for one in memory.setbacks if one.is_due}
-        return marked | due | memory.settling.waiting.keys()
+        due = {failure.finding.path for failure in state.retries if failure.is_due}
+        return marked | due | state.settling.waiting.keys()
 
     def _write_outcomes(self, seconds: float) -> Iterator[WatchResult]:
         end = time.monotonic() + seconds
-        refused = self._memory.inbox.flush(lambda: time.monotonic() < end)
-        if findings := self._memory.news(refused):
+        refused = self._state.inbox.flush(lambda: time.monotonic() < end)
+        if findings := self._state.unreported(refused):
             yield findings_result(*findings)
