@@ -14,7 +14,6 @@ from preserve.index.lookups import Lookups
 from preserve.index.staged_files import (
     StagedSource,
     known_from,
-    last_entry_of,
     last_seen,
     note_seen,
     staged_source_of,
@@ -164,7 +163,7 @@ class EditDetector:
 
     def _count_neighbours(self, folder: str, deep: bool, run: str) -> tuple[int, int]:
         """Count those that stayed and those that left, among the files stored up to a run."""
-        last = last_entry_of(self._lookups, run)
+        last = self._lookups.entries.span_of_run(run)[-1]
         earlier = [stayed for entry, stayed in self._neighbours(folder, deep) if entry <= last]
         return sum(earlier), len(earlier) - sum(earlier)
 

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cached_property, lru_cache
 
 from preserve.describe.description import sheet_base
-from preserve.index.lookups import Lookups, within
-from preserve.index.staged_files import known_from
+from preserve.index.lookups import Lookups
+from preserve.index.staged_files import known_from, origins_within
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan, is_gone
 from preserve.model import paths
@@ -119,8 +119,7 @@ class RowTargets:
         return _indexes([*self._scan.files, *self._scan.folders])
 
     def _index_cleared(self, base: str) -> list[_PathIndex]:
-        condition, values = within("origin", base)
-        origins = self._lookups.column(f"SELECT origin FROM items WHERE {condition}", *values)
+        origins = origins_within(self._lookups, base)
         return _indexes({self.moved.get(origin, origin) for origin in origins})
 
 

@@ -7,14 +7,13 @@ from collections import Counter
 import msgspec
 from msgspec import Struct
 
-from preserve.index import fixity
+from preserve.index import fixity, scans
 from preserve.index.cache import cache_failure
 from preserve.index.catalogue import Catalogue, open_catalogue
-from preserve.index.graph.whole_graph import unreplayed
 from preserve.index.viewer import Viewer
 from preserve.ingest.corrections.history_check import harm_in_words
 from preserve.log.chain import Log
-from preserve.log.entries import BOOKKEEPING, Head
+from preserve.log.entries import Head
 from preserve.model.changes import EVENT_TYPES, SchemaChange
 from preserve.model.findings import Finding
 from preserve.model.format_results import FormatHolding
@@ -22,7 +21,6 @@ from preserve.model.safety import Verdict
 from preserve.model.views import CollectionInfo
 from preserve.preservation.safety import CopyStatus, assess_safety
 from preserve.reports.holdings import formats
-from preserve.reports.status import count_collections
 from preserve.storage import open_storage
 from preserve.storage.atomic import write_atomically
 from preserve.storage.native import error_reason
@@ -33,14 +31,6 @@ _FEW_FILES = 2000  # which are counted sooner than a process starts
 _FAILURES_LISTED = 20
 _RUNS_LISTED = 10
 _ENTRIES_SEARCHED = 2000
-_RUNS = """
-    SELECT max(number), max(time), kind, agent, message, sum(files), sum(bytes)
-    FROM packages WHERE run IN (
-        SELECT run FROM packages WHERE number > ? GROUP BY run ORDER BY max(number) DESC LIMIT ?
-    ) GROUP BY run ORDER BY 1 DESC
-"""
-_MONTHS = "SELECT substr(time, 1, 7), sum(bytes) FROM packages GROUP BY 1 ORDER BY 1"
-_NEW = f"number > ? AND damage = '' AND kind NOT IN {BOOKKEEPING}"
 
 
 class FailedStep(Struct, frozen=True):
@@ -124,14 +114,14 @@ def overview(catalogue: Catalogue, background: BackgroundTasks) -> Overview:
     """Gather the dashboard. The cost grows with the number of packages, and not of items."""
     head, assessment = catalogue.head, assess_safety(catalogue)
     counted, is_counting = _holdings_summary(catalogue, background)
-    runs = catalogue.database.execute(_RUNS, (head.number - _ENTRIES_SEARCHED, _RUNS_LISTED))
+    runs = scans.recent_runs(catalogue, head.number - _ENTRIES_SEARCHED, _RUNS_LISTED)
     return Overview(
         verdict=assessment.verdict,
         copies=assessment.copies,
         findings=[finding for finding in assessment.findings if finding.level != "note"],
         holdings=counted,
         is_counting=is_counting,
-        stored_by_month=dict(catalogue.database.execute(_MONTHS)),
+        stored_by_month=scans.stored_by_month(catalogue),
         entries=head.number,
         head=head.digest,
         recent=[RecentRun(*row) for row in runs],
@@ -155,9 +145,10 @@ def _holdings_summary(
 ) -> tuple[HoldingsSummary | None, bool]:
     """Return the latest summary, and whether it is out of date, in which case a count has begun."""
     cached = _read_cache(catalogue)
-    if cached and not catalogue.column(f"SELECT 1 FROM packages WHERE {_NEW}", cached.head.number):
+    if cached and not catalogue.entries.has_changes_after(cached.head.number):
         return cached.tally, False
-    if catalogue.column("SELECT coalesce(sum(max(files, 1)), 0) FROM packages")[0] <= _FEW_FILES:
+    _, files, _ = scans.package_totals(catalogue)
+    if files <= _FEW_FILES:
         return _count(catalogue), False
     if background.finish(_count_at, catalogue.log.storage.location, 0 if cached else 1):
         cached = _read_cache(catalogue)
@@ -172,7 +163,7 @@ def _count_at(location: str) -> None:
 
 
 def _count(catalogue: Catalogue) -> HoldingsSummary:
-    collections, nonconforming = count_collections(catalogue)
+    collections, nonconforming = scans.count_collections(catalogue)
     failures = _failures(catalogue)
     head = catalogue.head
     counted = HoldingsSummary(
@@ -186,7 +177,9 @@ def _count(catalogue: Catalogue) -> HoldingsSummary:
         failures=failures[:_FAILURES_LISTED],
         harms=harm_in_words(catalogue),
     )
-    _write_cache(catalogue, _CachedSummary(head, unreplayed(catalogue, head.number), counted))
+    _write_cache(
+        catalogue, _CachedSummary(head, catalogue.entries.unreplayed(head.number), counted)
+    )
     return counted
 
 
@@ -215,7 +208,7 @@ def _read_cache(catalogue: Catalogue) -> _CachedSummary | None:
     is_sound = (
         catalogue.log.holds(cached.head)
         and cached.head.number >= catalogue.last_revision()
-        and cached.unreplayed == unreplayed(catalogue, cached.head.number)
+        and cached.unreplayed == catalogue.entries.unreplayed(cached.head.number)
     )
     return cached if is_sound else None
 

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from preserve.index import fixity
 from preserve.index.catalogue import Catalogue
+from preserve.index.fixity import packages_concerning
 from preserve.index.lookups import StoredVersion
 from preserve.index.staged_files import last_seen
 from preserve.index.tombstones import TombstoneLookups
@@ -29,7 +30,7 @@ from preserve.package.damage_notes import note_damage
 from preserve.package.layout import CHANGES, object_name
 from preserve.package.read import read_manifest
 from preserve.preservation.audit import note_damage_to_log
-from preserve.preservation.audit_schedule import RecentPeriod, packages_within
+from preserve.preservation.audit_schedule import RecentPeriod
 from preserve.preservation.fixity_check import NOT_CHECKED, FixityOutcome, NotChecked, check_file
 from preserve.preservation.replica_status import replica_statuses
 from preserve.preservation.safety import DUE_DAYS, READ_ONLY, assess_safety, is_second_copy
@@ -226,7 +227,7 @@ class _CopyChecker:
     def faults_here(self, versions: list[StoredVersion]) -> dict[tuple[str, str], FixityOutcome]:
         """Return what is wrong in this copy, by package and stored name."""
         # Damage to the records of a later change counts through the verdict.
-        later = packages_within(self._catalogue, self._scope).keys() - _packages(versions)
+        later = packages_concerning(self._catalogue, self._scope).keys() - _packages(versions)
         storage = self._catalogue.log.storage
         self._check_packages(storage, later)
         return self._faults(storage, versions, "Reading the archive")
@@ -234,7 +235,8 @@ class _CopyChecker:
     def only_here(self, versions: list[StoredVersion]) -> list[StoredVersion]:
         """Return the versions that are not shown to be sound in a replica on another disk."""
         for replica in filter(is_second_copy, replica_statuses(self._catalogue)):
-            held = {ref.name for ref in self._catalogue.packages("number <= ?", replica.reached)}
+            logged = self._catalogue.entries.after(0)
+            held = {p.name for p in logged if p.is_in_force and p.number <= replica.reached}
             faults = {}
             if replica.state == "not connected":
                 held &= self._lately_audited(replica)

@@ -1,25 +1,20 @@
 """An archive at a glance."""
 
 from preserve.index.catalogue import Catalogue
+from preserve.index.harvests import HarvestLookups
+from preserve.index.scans import count_collections, package_totals
+from preserve.index.tombstones import TombstoneLookups
 from preserve.log.location import read_location
 from preserve.model import paths
-from preserve.model.views import CollectionInfo, Status
+from preserve.model.views import Status
 from preserve.preservation.safety import assess_safety
-
-_WITHDRAWN = "SELECT count(*) FROM withdrawn WHERE id IN (SELECT item FROM versions)"
-_COLLECTIONS = """
-    SELECT substr(path, 1, max(instr(path, '/') - 1, 0)) AS name, count(*), sum(current_size),
-        sum(nonconforming != '')
-    FROM items WHERE version GROUP BY name ORDER BY name
-"""
 
 
 def status(catalogue: Catalogue) -> Status:
     """Return the holdings, the head of the log, and the verdict on whether they are safe."""
     log, head = catalogue.log, catalogue.head
     collections, nonconforming = count_collections(catalogue)
-    query = "SELECT count(*), coalesce(sum(bytes), 0) FROM packages"
-    packages, stored_size = catalogue.database.execute(query).fetchone()
+    packages, _, stored_size = package_totals(catalogue)
     this = read_location(log.storage)
     assessment = assess_safety(catalogue)
     return Status(
@@ -35,18 +30,12 @@ def status(catalogue: Catalogue) -> Status:
         entries=head.number,
         head=head.digest,
         last_change=head.time,
-        dictionary_version=catalogue.column("SELECT count(*) FROM dictionaries")[0],
+        dictionary_version=catalogue.count_dictionaries(),
         role=this.role if this else "",
-        withdrawn=catalogue.column(_WITHDRAWN)[0],
-        harvested=catalogue.column("SELECT count(*) FROM harvested WHERE NOT deleted")[0],
+        withdrawn=TombstoneLookups(catalogue).count_withdrawn_items(""),
+        harvested=HarvestLookups(catalogue).count_live(),
         last_audit=assessment.copies[0].last_audit,
         replicas=assessment.replicas,
         findings=assessment.findings,
         verdict=assessment.verdict,
     )
-
-
-def count_collections(catalogue: Catalogue) -> tuple[list[CollectionInfo], int]:
-    """Return the collections by name, and how many of their items break the naming convention."""
-    rows = catalogue.database.execute(_COLLECTIONS).fetchall()
-    return [CollectionInfo(*row[:3]) for row in rows], sum(row[3] for row in rows)

@@ -118,11 +118,11 @@ class Importer:
         return result
 
     def _outset(self, trial: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:
-        collections = trial.state.column("SELECT path FROM folders WHERE path NOT LIKE '%/%'")
+        collections = trial.state.collections()
         return Outset(
             archive=self._result.archive,
             root=self._result.root,
-            collections=sorted(collections),
+            collections=collections,
             new_archive=not isinstance(lookups, Catalogue),
             new_root=False,
             new_collections=sorted(name for name in collections if not lookups.folder_at(name)),
