@@ -71,14 +71,13 @@ class Catalogue(Lookups):
         refusal = why_read_only(self.log)
         return [refusal] if refusal and refusal.code == BEHIND else []
 
-    def packages(self, condition: str = "1", *values: object, after: int = 0) -> list[PackageRef]:
+    def packages(self, after: int = 0) -> list[PackageRef]:
         """Return the packages in force, of all entries or of those after one, in log order."""
         query = (
             "SELECT name, kind, digest FROM packages WHERE digest != '' AND damage != ? "
-            f"AND number > ? AND {condition} ORDER BY number, rowid"
+            "AND number > ? ORDER BY number, rowid"
         )
-        rows = self.database.execute(query, (WRITTEN_OFF, after, *values))
-        return [PackageRef(*row) for row in rows]
+        return [PackageRef(*row) for row in self.database.execute(query, (WRITTEN_OFF, after))]
 
     def begin_snapshot(self) -> None:
         """Start a read transaction, which sees nothing that other processes replay later."""
@@ -95,8 +94,6 @@ class Catalogue(Lookups):
             yield
         finally:
             self.database.rollback()
-
-    still, setbacks = snapshot, rollbacks
 
     @contextlib.contextmanager
     def as_of(self, number: int) -> Iterator[PastLookups]:

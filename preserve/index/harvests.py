@@ -107,8 +107,6 @@ class HarvestLookups:
         query = f"SELECT record FROM harvested WHERE {condition}"
         return (_decode(record) for (record,) in self._lookups.database.execute(query, values))
 
-    records = records_where
-
 
 def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number: int) -> None:
     """Replay those of a change's records that belong to a harvest."""

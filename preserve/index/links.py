@@ -71,14 +71,12 @@ class LinkLookups:
         query = "SELECT subject FROM links WHERE match_id = ?"
         return (subject for (subject,) in self._lookups.database.execute(query, (match_id,)))
 
-    def touched_by(self, record: Record) -> list[str]:
-        """Return the ids of all whose links a record of a change may have altered."""
-        if isinstance(record, LinkTarget):
-            query = "SELECT subject FROM matches JOIN links ON match_id = id WHERE target = ?"
-            return self._lookups.column(query, record.iri)
+    def touched_by(self, record: LinkMatch | LinkTarget) -> Iterable[str]:
+        """Return the ids of all whose links a new state of a match or a target may alter."""
         if isinstance(record, LinkMatch):
-            return list(self.subjects(record.id))
-        return [record.subject] if isinstance(record, Links) else []
+            return self.subjects(record.id)
+        query = "SELECT subject FROM matches JOIN links ON match_id = id WHERE target = ?"
+        return self._lookups.column(query, record.iri)
 
     def last_pass(self, rule: str) -> LinkPass | None:
         found = self._lookups.column("SELECT record FROM link_passes WHERE rule = ?", rule)
@@ -263,8 +261,6 @@ class LinkLookups:
             f"SELECT record FROM matches WHERE {condition}", values
         )
         return (_decode_match(record) for (record,) in rows)
-
-    matches = _matches
 
     def _match(self, id_: str) -> LinkMatch | None:
         return next(self._matches("id = ?", id_), None)

@@ -181,8 +181,6 @@ class Lookups:
         for id_, path, root, origin, role, family, fault in self.database.execute(query, values):
             yield Item(id_, path, Origin(root, origin), "", role, family, fault)
 
-    items = items_where
-
     def items_within(self, folder: str) -> Iterator[Item]:
         """Yield the items at or below a path, in order."""
         condition, values = within("path", folder)

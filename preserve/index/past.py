@@ -298,11 +298,3 @@ def record_changes(
         query = _RECORD_CHANGES.format(table=table, newer=newer)
         for number, old, new in lookups.database.execute(query, (json_list(entries),)):
             yield number, decode(old), decode(new)
-
-
-def run_of_entry(lookups: Lookups, number: int) -> str:
-    return lookups.entries.at(number)[0].run
-
-
-def entries_of_run(lookups: Lookups, run: str) -> range:
-    return lookups.entries.span_of_run(run)

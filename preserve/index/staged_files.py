@@ -164,7 +164,3 @@ def _staged_sources(
         WHERE {condition}
     """
     return (StagedSource(*row) for row in lookups.database.execute(query, (root, *values)))
-
-
-def last_entry_of(lookups: Lookups, run: str) -> int:
-    return lookups.entries.span_of_run(run)[-1]

@@ -83,7 +83,7 @@ class Snapshots:
         yield None
 
     def draft(self, base: Snapshot | None) -> str:
-        """Make a new folder, empty or with a copy of a store. Only one process at a time may ask."""
+        """Make a new folder, empty or with a copy of a store. One process at a time may ask."""
         folder = self._folder_of(max(self._numbers(), default=0) + 1)
         os.mkdir(folder)
         self.sweep(keep=(folder, base.folder if base else ""))
@@ -151,7 +151,7 @@ def _hold(folder: str, held: contextlib.ExitStack) -> Snapshot | None:
 
 
 def _readers(folder: str, patience: float) -> sqlite3.Connection:
-    """Open an empty database, for SQLite's shared lock: it is portable, and ends with its process."""
+    """Open an empty database, whose shared lock is portable and ends with its process."""
     file = os.path.join(folder, _READERS)
     return sqlite3.connect(file, timeout=patience, isolation_level=None, check_same_thread=False)
 

@@ -274,7 +274,3 @@ def _add_current(
         if done % _REPORT_EVERY == 0:
             progress(Progress("Adding descriptions", done, len(subjects)))
     loader.finish()
-
-
-def unreplayed(catalogue: Catalogue, number: int) -> tuple[str, ...]:
-    return catalogue.entries.unreplayed(number)
