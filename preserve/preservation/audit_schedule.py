@@ -5,15 +5,13 @@ import hashlib
 import os
 import re
 import time
-from collections import defaultdict
 from collections.abc import Container
 from datetime import timedelta
 from pathlib import Path
 
 from preserve.index import fixity
 from preserve.index.cache import cache_failure
-from preserve.index.catalogue import Catalogue
-from preserve.index.lookups import Lookups, within
+from preserve.index.lookups import Lookups
 from preserve.log.entries import PackageRef
 from preserve.model.clock import RecentPeriod
 from preserve.model.errors import StorageError, UsageError
@@ -97,26 +95,6 @@ def faulty_packages(lookups: Lookups, copy: str) -> set[str]:
     with contextlib.suppress(StorageError):  # which the verdict reports
         faulty |= {note.package for note in damage_notes(copy)} & audits.keys()
     return faulty
-
-
-def packages_within(catalogue: Catalogue, scope: str) -> dict[str, set[str]]:
-    """Return the packages that say anything about a path, each with its stored files below it."""
-    condition, values = within("path", scope)
-    below = f"SELECT id FROM items WHERE {condition} UNION SELECT id FROM folders WHERE {condition}"
-    held: dict[str, set[str]] = defaultdict(set)
-    for table in ("versions", "conversions"):
-        query = f"SELECT package, json_extract(CAST(record AS TEXT), '$.stored') FROM {table}"
-        for package, stored in catalogue.database.execute(
-            f"{query} WHERE item IN ({below})", values * 2
-        ):
-            held[package].add(stored)
-    keys = {"items": "id", "folders": "id", "descriptions": "subject", "rights": "subject"}
-    for table, key in (keys | {"publications": "item"}).items():
-        for rows in (table, f"past_{table}"):
-            numbers = f"number IN (SELECT since FROM {rows} WHERE {key} IN ({below}))"
-            for package in catalogue.packages(numbers, *values * 2):
-                held.setdefault(package.name, set())
-    return dict(held)
 
 
 class AuditJournal:

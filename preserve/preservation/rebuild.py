@@ -38,7 +38,7 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
             mirror.clear()
             result.findings += mirror.catch_up(catalogue, progress)
         elif graph:
-            from preserve.index.graph import omissions, open_snapshot
+            from preserve.index.graph.cache import omissions, open_snapshot
 
             with open_snapshot(catalogue, progress, bundles=False) as snapshot:
                 result.findings += omissions(snapshot.state)

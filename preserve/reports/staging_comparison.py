@@ -21,6 +21,7 @@ from preserve.ingest.staging.staged_file import StagedFile
 from preserve.log.entries import PackageRef
 from preserve.model import globs, paths
 from preserve.model.amounts import count
+from preserve.model.clock import RecentPeriod
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.preservation_results import ReplicaInfo
@@ -28,10 +29,9 @@ from preserve.model.results import Compared, CompareResult, FileCounter, FileSta
 from preserve.model.safety import Verdict
 from preserve.package.damage_notes import note_damage
 from preserve.package.layout import CHANGES, object_name
-from preserve.package.read import read_manifest
+from preserve.package.read import FixityOutcome, NotChecked, check_file, read_manifest
 from preserve.preservation.audit import note_damage_to_log
-from preserve.preservation.audit_schedule import RecentPeriod
-from preserve.preservation.fixity_check import NOT_CHECKED, FixityOutcome, NotChecked, check_file
+from preserve.preservation.fixity_check import NOT_CHECKED
 from preserve.preservation.replica_status import replica_statuses
 from preserve.preservation.safety import DUE_DAYS, READ_ONLY, assess_safety, is_second_copy
 from preserve.storage import open_storage

@@ -16,7 +16,7 @@ from preserve.graph.query.parameters import as_terms
 from preserve.graph.query.syntax import names_graphs
 from preserve.graph.triple_store.configured import configured_triple_store
 from preserve.index.catalogue import Catalogue
-from preserve.index.graph import omissions, open_snapshot
+from preserve.index.graph.cache import omissions, open_snapshot
 from preserve.index.graph.snapshots import Snapshot, is_damage
 from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding

@@ -3,7 +3,6 @@
 The store holds its own watermark, so any machine can continue the work.
 """
 
-import contextlib
 import os
 from collections.abc import Iterator, Mapping
 
@@ -18,6 +17,7 @@ from preserve.graph.query.evaluation import Result
 from preserve.graph.triple_store.endpoint import StoreEndpoint
 from preserve.graph.triple_store.queries import fetch_solutions, query_store
 from preserve.index.catalogue import Catalogue
+from preserve.index.changed_records import subjects_since
 from preserve.index.graph.cache import is_sound, omissions, writing
 from preserve.index.graph.loader import for_default_graph, read_bundle
 from preserve.index.graph.snapshots import SnapshotState
@@ -138,10 +138,7 @@ class TripleStore:
         present, graph = CurrentStatements(catalogue), self.graphs[1]
         touched = None
         if mark.attached and mark.state.inherited == present.inherited:
-            with contextlib.suppress(DamageError):
-                later = catalogue.entries.replayed_after(mark.attached)
-                changes = (catalogue.log.change(package.ref) for package in later)
-                touched = {subject for change in changes for subject in present.touched_by(change)}
+            touched = subjects_since(catalogue, mark.attached, present.touched_by)
         if touched is None and (mark.attached or not mark.subject):
             mark = self._write_watermark(replace(mark, attached=0, subject=""))
             self._endpoint.clear(graph)

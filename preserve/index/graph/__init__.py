@@ -1,5 +1,1 @@
-"""The graph: all provenance and the present descriptions, cached in Oxigraph."""
-
-from preserve.index.graph.cache import omissions, open_snapshot
-
-__all__ = ["omissions", "open_snapshot"]
+"""The RDF graphs, kept in Oxigraph: all provenance and descriptions, and the public part."""

@@ -33,7 +33,6 @@ from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.log.entries import PackageRef
 from preserve.model.changes import (
-    Change,
     Conversion,
     Folder,
     Group,
@@ -80,7 +79,7 @@ class CurrentStatements:
         found += filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
         return found
 
-    def affected_by(self, record: Record) -> Iterator[str]:
+    def touched_by(self, record: Record) -> Iterator[str]:
         """Yield the ids of all whose statements a record may have altered."""
         if isinstance(record, Folder | Group | Harvested):
             yield record.id
@@ -94,9 +93,6 @@ class CurrentStatements:
             yield record.item
         else:
             yield from content_touched_by(self._lookups, self.inherited, record)
-
-    def touched_by(self, change: Change) -> Iterator[str]:
-        return (id_ for record in change.records for id_ in self.affected_by(record))
 
     def dictionaries(self) -> bytes:
         """Return Turtle that numbers each dictionary version."""
@@ -203,7 +199,7 @@ class WholeGraph(Struct, frozen=True):
         unloaded |= _load(store, catalogue, new, "Loading provenance", for_default_graph, progress)
         current = CurrentStatements(catalogue)
         if before:
-            subjects = subjects_since(catalogue, before.head.number, current.affected_by)
+            subjects = subjects_since(catalogue, before.head.number, current.touched_by)
             if subjects is None:  # a package was damaged after its replay, and may touch anything
                 subjects = {*current.subjects(), *_subjects_in(store)}
             if before.inherited != current.inherited:
