@@ -55,7 +55,7 @@ def survey_findings(catalogue: Catalogue) -> list[Finding]:
     for name in found.drafts + found.abandoned:
         findings.append(Finding("package-unfinished", name, _UNFINISHED, "note"))
     findings += (Finding("purge-unfinished", name, _UNFINISHED_PURGE) for name in found.replaced)
-    findings += (Finding("package-unknown", name, _UNKNOWN_FOLDER) for name in found.strangers)
+    findings += (Finding("package-unknown", name, _UNKNOWN_FOLDER) for name in found.unknown)
     if read_intact_location(catalogue.log.storage) is None:
         message = "This file is lost or altered. Run 'preserve repair'."
         findings.append(Finding("file-changed", LOCATION_FILE, message, "error"))
@@ -93,22 +93,22 @@ class KnownDamage:
 
     def audited_in(self, package: str) -> Iterator[DamagedFile]:
         """Yield the files that an audit found damaged in a package, or else the package itself."""
-        reading = fixity.package_audit(self._catalogue, self._copy, package)
-        if reading and reading.sound is False:
+        audit = fixity.package_audit(self._catalogue, self._copy, package)
+        if audit and audit.sound is False:
             failures = fixity.audit_failures(self._catalogue, self._copy, package)
             for failure in failures:
                 yield self._of_item(failure.item, failure.file, package, failure.time, "audit")
             if not failures:
-                yield DamagedFile(package, "", "", self._replica, reading.time, "audit")
+                yield DamagedFile(package, "", "", self._replica, audit.time, "audit")
 
     def noted_in(self, package: str | None = None) -> Iterator[DamagedFile]:
         """Yield what readers on this machine found damaged, in one package or anywhere."""
         for noted in self._notes(package):
             if (note := self._confirm(noted, self._storage) if self._storage else noted) is None:
                 continue
-            reading = fixity.package_audit(self._catalogue, self._copy, note.package)
-            is_mended = self._storage is None and _is_sound_since(reading, note)
-            if is_mended or (note.package and not reading):
+            audit = fixity.package_audit(self._catalogue, self._copy, note.package)
+            is_mended = self._storage is None and _is_sound_since(audit, note)
+            if is_mended or (note.package and not audit):
                 continue
             if file := self._file_of(note, note.package):
                 yield self._of_item(file.item, file.id, file.path, note.time, "reader")
@@ -139,8 +139,8 @@ class KnownDamage:
         successor = self._successors.get(note.package)  # to which a purge has carried the file over
         package = successor.name if successor else note.package
         has_moved = successor or note.location != paths.from_os(storage.location)
-        reading = fixity.package_audit(self._catalogue, self._copy, package)
-        is_in_doubt = has_moved or _is_sound_since(reading, note) or note.time not in RecentPeriod()
+        audit = fixity.package_audit(self._catalogue, self._copy, package)
+        is_in_doubt = has_moved or _is_sound_since(audit, note) or note.time not in RecentPeriod()
         if note.is_of_an_item and not is_in_doubt:  # whereas the archive's own files are small
             return note
         file = self._file_of(note, package)
@@ -173,5 +173,5 @@ class KnownDamage:
         return DamagedFile(path, item, file, self._replica, time, how)
 
 
-def _is_sound_since(reading: fixity.PackageAudit | None, note: DamageNote) -> bool:
-    return bool(reading and reading.sound and reading.time > note.time)
+def _is_sound_since(audit: fixity.PackageAudit | None, note: DamageNote) -> bool:
+    return bool(audit and audit.sound and audit.time > note.time)

@@ -1,1 +1,1 @@
-"""Open an archive, commit to its log and replay it."""
+"""The archive's log: open it, read it, commit to it and reconcile damaged copies of it."""

@@ -63,8 +63,8 @@ def encode_location(location: Location) -> bytes:
     if location.places:
         text += toml_lines(places=location.places)
     for copy in location.copies:
-        said = toml_lines(id=copy.id, name=copy.name, location=copy.location, role=copy.role)
-        text += f"\n[[copies]]\n{said}"
+        table = toml_lines(id=copy.id, name=copy.name, location=copy.location, role=copy.role)
+        text += f"\n[[copies]]\n{table}"
     return sealed(text.encode())
 
 

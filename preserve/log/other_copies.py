@@ -56,8 +56,8 @@ def find_copies(
 
     def look(place: str) -> None:
         with contextlib.suppress(PreserveError, OSError):
-            if sighting := _copy_at(log, place):
-                found[place] = sighting
+            if other := _copy_at(log, place):
+                found[place] = other
 
     places = dict.fromkeys(places)
     silent = list(call_with_timeout(look, places, seconds))
@@ -71,10 +71,10 @@ def originals_beside(log: Log, seconds: float) -> list[OtherCopy]:
     """
     ours, older = file_identity(log.storage), list[str]()
 
-    def list_older(born: int) -> None:
+    def list_older(changed_ns: int) -> None:
         with contextlib.suppress(OSError):
             for path in Path(log.storage.local_folder or "").parent.glob(f"*/{ARCHIVE_FILE}"):
-                if path.stat().st_ctime_ns < born:
+                if path.stat().st_ctime_ns < changed_ns:
                     older.append(paths.from_os(str(path.parent)))
 
     if ours:

@@ -32,7 +32,7 @@ class PackageSurvey(Struct, frozen=True):
     drafts: list[str]  # being written, or left by a writer that stopped
     abandoned: list[str]  # given up by an entry, and not yet deleted
     replaced: list[str]  # replaced by a purge, and not yet deleted
-    strangers: list[str]  # no entry, no receipt and no draft mark
+    unknown: list[str]  # no entry, no receipt and no draft mark
 
 
 def survey(log: Log, ledger: Ledger) -> PackageSurvey:
@@ -59,7 +59,7 @@ def survey(log: Log, ledger: Ledger) -> PackageSurvey:
         elif name in marks:
             found.drafts.append(name)
         else:
-            found.strangers.append(name)
+            found.unknown.append(name)
     return found
 
 

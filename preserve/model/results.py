@@ -195,7 +195,7 @@ class RestoreResult(Result, kw_only=True):
 
 
 class FileCounter:
-    """Call it with the size of each file that is done. A `total` of 0 bytes is an unknown one."""
+    """Reports progress when called with each finished file's size. A `total` of 0 is unknown."""
 
     def __init__(self, stage: str, total: int, progress: OnProgress, total_files: int = 0) -> None:
         self._stage = stage

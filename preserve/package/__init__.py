@@ -1,1 +1,1 @@
-"""Write and read one bag."""
+"""Write and read one package: a BagIt bag with its records, METS and provenance."""

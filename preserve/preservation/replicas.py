@@ -9,7 +9,7 @@ from preserve.commit.proposal import Proposal
 from preserve.commit.run import Author, Run, start_run
 from preserve.index.catalogue import Catalogue
 from preserve.log.identity import ARCHIVE_FILE, README_FILE, check_empty, read_identity, readme
-from preserve.log.location import Location, write_location
+from preserve.log.location import Location, read_intact_location, write_location
 from preserve.log.primary import require_primary
 from preserve.log.reconcile import LogCopy
 from preserve.model import conflict_keys, ids, paths
@@ -35,11 +35,11 @@ def add_replica(catalogue: Catalogue, name: str, storage: Storage, author: Autho
             "give the name before the location."
         )
     _refuse_overlap(own, storage)
-    this = require_primary(catalogue.log)
+    own_location = require_primary(catalogue.log)
     place = paths.from_os(storage.location)
     with start_run(catalogue, author, about_storage=True) as run:
         known = catalogue.copies()
-        id_ = _existing_id(catalogue, storage, this) or ids.new_urn()
+        id_ = _existing_id(catalogue, storage, own_location) or ids.new_urn()
         namesake = next((other for other in known if other.name == name and other.id != id_), None)
         if namesake and namesake.location != place and _is_connected(namesake, catalogue):
             raise InputError(
@@ -70,8 +70,8 @@ def record_copies(
     run: Run, type_: str, detail: str, changed: list[Copy], kind: str = REPLICA
 ) -> None:
     """Commit changed copies, with the primary's present place, and list them in location.toml."""
-    storage, this = run.catalogue.log.storage, require_primary(run.catalogue.log)
-    primary = Copy(this.id, _PRIMARY, paths.from_os(storage.location), "primary")
+    storage, own_location = run.catalogue.log.storage, require_primary(run.catalogue.log)
+    primary = Copy(own_location.id, _PRIMARY, paths.from_os(storage.location), "primary")
 
     def propose(header: Header) -> Proposal:
         known = [replace(copy, reached=0) for copy in run.catalogue.copies()]
@@ -84,7 +84,7 @@ def record_copies(
 
     run.commit(kind, propose)
     known = tuple(run.catalogue.copies())
-    write_location(storage, replace(this.at(primary.location), copies=known))
+    write_location(storage, replace(own_location.at(primary.location), copies=known))
 
 
 def _refuse_overlap(own: Storage, other: Storage) -> None:
@@ -100,7 +100,7 @@ def _refuse_overlap(own: Storage, other: Storage) -> None:
         )
 
 
-def _existing_id(catalogue: Catalogue, storage: Storage, this: Location) -> str:
+def _existing_id(catalogue: Catalogue, storage: Storage, own_location: Location) -> str:
     """Return the id of the copy that lies in a place, if any. Anything else there is refused."""
     identity = read_identity(storage)
     if identity is None:
@@ -117,8 +117,8 @@ def _existing_id(catalogue: Catalogue, storage: Storage, this: Location) -> str:
             f"The copy at {storage.location} holds changes that this one lacks, so it cannot be "
             "its replica. Compare the two with 'preserve log', and give a new or empty folder."
         )
-    location = copies.read_intact_location(storage)
-    if location is None or location.id == this.id:
+    location = read_intact_location(storage)
+    if location is None or location.id == own_location.id:
         return ""
     # A copy that was made of a replica by hand has that one's id.
     twin = next((copy for copy in catalogue.copies() if copy.id == location.id), None)

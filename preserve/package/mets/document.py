@@ -23,12 +23,12 @@ from preserve.package.mets.premis import (
 
 def structural_maps(contents: MetsContents) -> Iterator[str]:
     """Yield every `structMap`. The metadata sections must have been written first."""
-    yield from _folders(contents)
-    yield from _groups(contents)
-    yield from _elsewhere(contents)
+    yield from _folder_map(contents)
+    yield from _group_map(contents)
+    yield from _held_elsewhere_map(contents)
 
 
-def _folders(contents: MetsContents) -> Iterator[str]:
+def _folder_map(contents: MetsContents) -> Iterator[str]:
     folder_ids = {folder.path: folder.id for folder in contents.folders if not folder.removed}
     files: dict[str, list[tuple[str, int, str, str]]] = defaultdict(list)
     for number, file in enumerate(contents.files, 1):
@@ -57,7 +57,7 @@ def _folders(contents: MetsContents) -> Iterator[str]:
     yield "</div>\n" * len(opened) + "</div>\n</structMap>\n"
 
 
-def _groups(contents: MetsContents) -> Iterator[str]:
+def _group_map(contents: MetsContents) -> Iterator[str]:
     if not contents.groups:
         return
     numbers = {file.item: number for number, file in enumerate(contents.versions, 1)}
@@ -73,7 +73,7 @@ def _groups(contents: MetsContents) -> Iterator[str]:
     yield "</div>\n</structMap>\n"
 
 
-def _elsewhere(contents: MetsContents) -> Iterator[str]:
+def _held_elsewhere_map(contents: MetsContents) -> Iterator[str]:
     """Yield a `div` for each subject of this change that the other maps do not show."""
     mapped = {file.item for file in contents.versions}
     mapped.update(group.id for group in contents.groups)

@@ -24,8 +24,8 @@ class ValueProperties(dict[_Key, str]):
 
     def __missing__(self, key: _Key) -> str:
         term, source, _, _, overridden, removed = key
-        standing = "removed" if removed else "overridden" if overridden else "in-force"
-        spelled = "/".join((*map(segment, key[:4]), standing))
+        state = "removed" if removed else "overridden" if overridden else "in-force"
+        spelled = "/".join((*map(segment, key[:4]), state))
         digest = sha256(spelled.encode()).hexdigest()[:16]
         name = self[key] = f"value:{term if is_term(term) else 'column'}-{source}-{digest}"
         return name
@@ -46,25 +46,25 @@ class ValueProperties(dict[_Key, str]):
 
 def description(record: Description, properties: ValueProperties) -> str:
     """Return a description version, with all its values and the terms that it empties."""
-    said = (
+    trig = (
         f"{iri(record.id)} a prov:Entity, preserve:Description;"
         f" preserve:describes {iri(record.subject)}"
     )
     if record.dictionary:
-        said += f"; preserve:follows {iri(record.dictionary)}"
+        trig += f"; preserve:follows {iri(record.dictionary)}"
     after = revision(record.id, record.previous) if record.previous else ""
     for term in record.restated:
-        said += f"; preserve:restates {_term(term)}"
+        trig += f"; preserve:restates {_term(term)}"
     for term, values in record.terms.items():
         if not values:
-            said += f";\n preserve:clears {_term(term)}"
+            trig += f";\n preserve:clears {_term(term)}"
             after += "" if is_term(term) else _column(term)
         for value in values:
             key = term, value.source, value.field, value.file, value.overridden, value.removed
-            said += f";\n {properties[key]} {literal(value.text)}"
+            trig += f";\n {properties[key]} {literal(value.text)}"
             if value.language and (tag := language_tag(value.language)):
-                said += f"@{tag}"
-    return f"{said} .\n{after}"
+                trig += f"@{tag}"
+    return f"{trig} .\n{after}"
 
 
 def _term(term: str) -> str:

@@ -41,11 +41,11 @@ def folder(record: Folder) -> str:
 
 def group(record: Group) -> str:
     """Return a group and its members. Their order is not in the graph."""
-    said = f"{iri(record.id)} {_INTELLECTUAL}, prov:Collection, preserve:Group"
+    trig = f"{iri(record.id)} {_INTELLECTUAL}, prov:Collection, preserve:Group"
     if record.members:
         members = iris(record.members)
-        said += f";\n prov:hadMember {members};\n rel:hsp {members}"
-    return f"{said}{optional('preserve:rule', record.rule)} .\n"
+        trig += f";\n prov:hadMember {members};\n rel:hsp {members}"
+    return f"{trig}{optional('preserve:rule', record.rule)} .\n"
 
 
 def copy(record: Copy) -> str:
@@ -75,25 +75,25 @@ def held_file(record: StoredFile) -> str:
 @lru_cache(maxsize=512)
 def identified_as(found: Format) -> str:
     """Return a format, with any doubts about it."""
-    said = f"dcterms:format {format_iri(found.puid)}"
+    trig = f"dcterms:format {format_iri(found.puid)}"
     if found.basis != "signature":
-        said += f"; preserve:formatBasis {literal(found.basis)}"
+        trig += f"; preserve:formatBasis {literal(found.basis)}"
     for puid in found.alternatives:
-        said += f"; preserve:possibleFormat {format_iri(puid)}"
-    return said + "; preserve:extensionMismatch true" if found.extension_mismatch else said
+        trig += f"; preserve:possibleFormat {format_iri(puid)}"
+    return trig + "; preserve:extensionMismatch true" if found.extension_mismatch else trig
 
 
 def formats(identified: Iterable[Format]) -> Iterator[str]:
     """Yield each format that the files have, once."""
     distinct = ((found.puid, found.name, found.version, found.mime) for found in identified)
     for puid, name, version, mime in dict.fromkeys(distinct):
-        said = f"{format_iri(puid)} a prov:Entity, dcterms:FileFormat"
+        trig = f"{format_iri(puid)} a prov:Entity, dcterms:FileFormat"
         if puid:
-            said += (
+            trig += (
                 f"; preserve:puid {literal(puid)}{optional('rdfs:label', name)}"
                 f"{optional('premis:version', version)}{optional('preserve:mediaType', mime)}"
             )
-        yield f"{said} .\n"
+        yield f"{trig} .\n"
 
 
 def format_iri(puid: str) -> str:
@@ -120,17 +120,17 @@ def derivation(record: Derivation, derivative_is_new: bool) -> str:
 def dictionary_version(record: DictionaryVersion) -> str:
     """Return a dictionary version and how it differs. Its rules stay in `changes.jsonl`."""
     name = iri(record.id)
-    said = f"{name} a prov:Entity, prov:Plan, preserve:Dictionary .\n"
+    trig = f"{name} a prov:Entity, prov:Plan, preserve:Dictionary .\n"
     for number, change in enumerate(record.changes, 1):
         node = iri(f"{record.id}#difference-{number}")
-        said += (
+        trig += (
             f"{name} preserve:difference {node} .\n"
             f"{node} a prov:Entity, preserve:Difference;"
             f" preserve:changeKind {literal(change.kind)};"
             f" preserve:action {literal(change.action)}; preserve:setting {literal(change.setting)}"
             f"{optional('preserve:old', change.old)}{optional('preserve:new', change.new)} .\n"
         )
-    return said + revision(record.id, record.previous) if record.previous else said
+    return trig + revision(record.id, record.previous) if record.previous else trig
 
 
 _COUNTS = ("added", "updated", "deleted", "unchanged", "conflicting", "failed")
@@ -149,7 +149,7 @@ def harvested_record(record: Harvested, header: Header) -> str:
     Its XML stays in `changes.jsonl`. Its event says that it generated `<id>.v<version>`.
     """
     name, version = iri(record.id), iri(version_id(record.id, record.version))
-    said = (
+    trig = (
         f"{name} a prov:Entity, preserve:HarvestedRecord;"
         f" preserve:harvestedFrom {iri(source_id(record.source))};"
         f" preserve:oaiIdentifier {literal(record.identifier)} .\n"
@@ -157,12 +157,12 @@ def harvested_record(record: Harvested, header: Header) -> str:
         f" preserve:change {iri(header.id)}"
     )
     if record.version > 1:
-        said += f"; prov:wasDerivedFrom {iri(version_id(record.id, record.version - 1))}"
+        trig += f"; prov:wasDerivedFrom {iri(version_id(record.id, record.version - 1))}"
     for origin in record.origins[:1]:
-        said += f"; preserve:baseURL {literal(origin.base_url)}"
-        said += f"; preserve:datestamp {literal(origin.datestamp)}"
-    said += "".join(f"; preserve:madeWith {iri(software_id(tool))}" for tool in record.tools)
-    return f"{said}{'; preserve:removed true' if record.deleted else ''} .\n"
+        trig += f"; preserve:baseURL {literal(origin.base_url)}"
+        trig += f"; preserve:datestamp {literal(origin.datestamp)}"
+    trig += "".join(f"; preserve:madeWith {iri(software_id(tool))}" for tool in record.tools)
+    return f"{trig}{'; preserve:removed true' if record.deleted else ''} .\n"
 
 
 def harvest_report(record: HarvestReport) -> str:

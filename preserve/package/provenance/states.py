@@ -40,49 +40,49 @@ class States:
         """Return where an item or a folder went, if it moved, was removed or came back."""
         if not (record.moved_from or record.removed or self._user(record.id, "rec")):
             return ""
-        said = f"preserve:places {iri(record.id)}"
+        trig = f"preserve:places {iri(record.id)}"
         if record.moved_from or record.removed:
-            said += f"; preserve:movedFrom {path(record.moved_from or record.path)}"
+            trig += f"; preserve:movedFrom {path(record.moved_from or record.path)}"
         if not record.removed:
-            said += f"; preserve:movedTo {path(record.path)}"
-        return self._state(record.id, "Placement", said, "dea" if record.removed else "rec", "fil")
+            trig += f"; preserve:movedTo {path(record.path)}"
+        return self._state(record.id, "Placement", trig, "dea" if record.removed else "rec", "fil")
 
     def membership(self, record: Group) -> str:
         """Return the members that an earlier group has from now on."""
-        said = f"preserve:membershipOf {iri(record.id)}; preserve:removed {flag(record.removed)}"
+        trig = f"preserve:membershipOf {iri(record.id)}; preserve:removed {flag(record.removed)}"
         if record.members and not record.removed:
-            said += f";\n preserve:member {iris(record.members)}"
-        return self._state(record.id, "Membership", said, "dea" if record.removed else "rec", "mem")
+            trig += f";\n preserve:member {iris(record.members)}"
+        return self._state(record.id, "Membership", trig, "dea" if record.removed else "rec", "mem")
 
     def retraction(self, record: Retraction) -> str:
         """Return the state in which a file no longer counts, or counts again."""
-        said = f"preserve:retracts {iri(record.file)}; preserve:lifted {flag(record.lifted)}"
-        return self._state(record.file, "Retraction", said, "rec" if record.lifted else "dea")
+        trig = f"preserve:retracts {iri(record.file)}; preserve:lifted {flag(record.lifted)}"
+        return self._state(record.file, "Retraction", trig, "rec" if record.lifted else "dea")
 
     def publication(self, record: Publication) -> str:
         """Return which version of an item is public, if any."""
-        said = f"preserve:publicationOf {iri(record.item)}"
+        trig = f"preserve:publicationOf {iri(record.item)}"
         if record.version:
-            said += (
+            trig += (
                 f"; preserve:publishes {iri(version_id(record.item, record.version))}"
                 f"; preserve:offersOriginal {flag(record.original)}"
             )
-        return self._state(record.item, "Publication", said, "dis")
+        return self._state(record.item, "Publication", trig, "dis")
 
     def identification(self, record: Identification) -> str:
         """Return the format that a file version is now taken to have."""
         file = version_id(record.item, record.version)
-        said = f"preserve:identifies {iri(file)}; {identified_as(record.format)}"
-        return self._state(file, "Identification", said, "for")
+        trig = f"preserve:identifies {iri(file)}; {identified_as(record.format)}"
+        return self._state(file, "Identification", trig, "for")
 
     def tombstone(self, record: Tombstone) -> str:
         """Return what was purged. Other bundles may name these ids, so each stays an entity."""
         purged = [file.id for file in record.files] + ([] if record.partial else [record.subject])
-        said = f"preserve:tombstoneOf {iri(record.subject)}; premis:note {literal(record.reason)}"
-        said += "".join(f";\n preserve:purges {iri(id_)}" for id_ in purged)
-        said += "".join(f';\n preserve:purgedDigest "{file.sha256}"' for file in record.files)
+        trig = f"preserve:tombstoneOf {iri(record.subject)}; premis:note {literal(record.reason)}"
+        trig += "".join(f";\n preserve:purges {iri(id_)}" for id_ in purged)
+        trig += "".join(f';\n preserve:purgedDigest "{file.sha256}"' for file in record.files)
         entities = "".join(f"{iri(id_)} a prov:Entity .\n" for id_ in purged)
-        return self._state(record.subject, "Tombstone", said, "del") + entities
+        return self._state(record.subject, "Tombstone", trig, "del") + entities
 
     def study_link(self, record: StudyLink) -> str:
         """Return which study record an item is synced with.
@@ -118,11 +118,11 @@ class States:
                 return f"{name} prov:wasGeneratedBy {event} .\n{event} role:out {name} .\n"
         return ""
 
-    def _state(self, subject: str, kind: str, said: str, *event_types: str) -> str:
+    def _state(self, subject: str, kind: str, trig: str, *event_types: str) -> str:
         state = state_id(subject, kind.lower(), self._header)
         return (
             f"{iri(state)} a prov:Entity, preserve:{kind};"
-            f" preserve:change {iri(self._header.id)};\n {said} .\n"
+            f" preserve:change {iri(self._header.id)};\n {trig} .\n"
             f"{self.generation(state, subject, *event_types)}"
         )
 

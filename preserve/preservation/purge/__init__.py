@@ -1,1 +1,1 @@
-"""Destroy what must not be kept, and leave the log whole."""
+"""Purge what must not be kept, by replacing the packages that hold it."""

@@ -41,8 +41,8 @@ class AffectedPackages:
     Every package is read. The catalogue knows where most things lie, and most is not enough here.
     """
 
-    def __init__(self, doomed: PurgeScope, sources: FileSources) -> None:
-        self.doomed = doomed
+    def __init__(self, scope: PurgeScope, sources: FileSources) -> None:
+        self.scope = scope
         self.packages: dict[PackageRef, int] = {}
         self._sources = sources
         self._seen = 0
@@ -55,13 +55,13 @@ class AffectedPackages:
 
     def scan(self, catalogue: Catalogue, progress: OnProgress) -> None:
         """Read the packages that have not been read yet."""
-        if not (self.doomed.subjects or self.doomed.run):
+        if not (self.scope.subjects or self.scope.run):
             return
         packages = [row for row in catalogue.entries.after(self._seen) if row.is_in_force]
         for done, package in enumerate(packages):
             progress(Progress("Looking through the packages", done, len(packages)))
             change = self._sources.change(package.ref)
-            kept = self.doomed.without(change, package.number)
+            kept = self.scope.without(change, package.number)
             if kept != change:
                 self.packages[package.ref] = package.number
                 self._note(change, kept)
@@ -75,7 +75,7 @@ class AffectedPackages:
                 reason,
                 files=tuple(self._files.get(subject, ())),
                 paths=tuple(sorted(map(path_digest, self._paths.get(subject, ())))),
-                partial=subject not in self.doomed.subjects,
+                partial=subject not in self.scope.subjects,
                 public=subject in ever_public,
             )
             for subject in sorted(self._touched)
@@ -83,7 +83,7 @@ class AffectedPackages:
 
     def result(self, catalogue: Catalogue) -> PurgeResult:
         """Return a summary of what the purge will destroy."""
-        whole = self._touched & self.doomed.subjects
+        whole = self._touched & self.scope.subjects
         placed = {id_: path for id_ in self._touched if (path := last_path(catalogue, id_))}
         items = set(filter(catalogue.has_versions, placed))
         files = [file for files in self._files.values() for file in files]
@@ -107,19 +107,19 @@ class AffectedPackages:
             staying[subject_of(record)].append(record)
         for record in change.records:
             subject = subject_of(record)
-            is_concerned = subject in self.doomed.subjects or subject in self.doomed.innocent
+            is_concerned = subject in self.scope.subjects or subject in self.scope.innocent
             if subject and is_concerned and record not in staying[subject]:
                 self._touched.add(subject)
                 self._note_record(subject, record)
 
     def _note_record(self, subject: str, record: Record) -> None:
-        if isinstance(record, Harvested) and subject in self.doomed.subjects:
+        if isinstance(record, Harvested) and subject in self.scope.subjects:
             self._paths[subject].add(harvested_path(record.source, record.identifier))
         if isinstance(record, StoredFile):
             self._files[subject].append(PurgedFile(record.id, record.size, record.sha256))
         elif isinstance(record, StudyLink):
             self._study_records.add(f"{record.study}: {record.module} {record.key}")
-        elif subject not in self.doomed.subjects:
+        elif subject not in self.scope.subjects:
             return
         elif isinstance(record, Item | Folder):
             origin = record.origin.path if isinstance(record, Item) else record.origin
@@ -155,6 +155,4 @@ class AffectedPackages:
         found = survey(catalogue.log, ledger)
         lost = [name for name in ledger.written_off if name in ledger.committed]
         message = "This package does not count, so it was not looked through. It may hold a copy."
-        yield from (
-            Finding("stays", name, message) for name in found.strangers + found.drafts + lost
-        )
+        yield from (Finding("stays", name, message) for name in found.unknown + found.drafts + lost)

@@ -89,7 +89,7 @@ class _Purge:
         self._revision = job.catalogue.last_revision()
         self._sources: FileSources = sources_for(job.catalogue)
         self._successors: dict[PackageRef, Succession] = {}
-        self.affected = AffectedPackages(self._doomed(), self._sources)
+        self.affected = AffectedPackages(self._select(), self._sources)
         self.affected.scan(job.catalogue, job.progress)
 
     def propose(self, run: Run, header: Header) -> Proposal:
@@ -98,7 +98,7 @@ class _Purge:
         After a lost race, written successors are kept.
         """
         catalogue, affected = self._job.catalogue, self.affected
-        if catalogue.last_revision() != self._revision or self._doomed() != affected.doomed:
+        if catalogue.last_revision() != self._revision or self._select() != affected.scope:
             raise ConflictError(
                 "Another command changed what was to be purged, so nothing was. Run this one again."
             )
@@ -114,22 +114,22 @@ class _Purge:
         disposal = Disposal(replaced=tuple(self._successors.values()))
         return Proposal([*tombstones, event], self._reads(tombstones), disposal)
 
-    def _doomed(self) -> PurgeScope:
+    def _select(self) -> PurgeScope:
         catalogue = self._job.catalogue
         if isinstance(self._target, int):
-            doomed = selection.of_run(catalogue, self._target)
+            scope = selection.of_run(catalogue, self._target)
         else:
-            doomed = selection.at_path(catalogue, self._target)
-        return replace(doomed, linked=links_to_purge(catalogue, doomed))
+            scope = selection.at_path(catalogue, self._target)
+        return replace(scope, linked=links_to_purge(catalogue, scope))
 
     def _ever_public(self) -> set[str]:
         """Return the subjects that were ever public, whose deletion harvesters must be told of."""
-        catalogue, doomed = self._job.catalogue, self.affected.doomed
-        offered = ever_offered(catalogue, (*doomed.subjects, *doomed.innocent))
+        catalogue, scope = self._job.catalogue, self.affected.scope
+        offered = ever_offered(catalogue, (*scope.subjects, *scope.innocent))
         if not offered:
             return set()
-        with catalogue.snapshot(), open_oai_index(catalogue, self._job.progress) as register:
-            return {id_ for id_ in offered if register.entry(id_)}
+        with catalogue.snapshot(), open_oai_index(catalogue, self._job.progress) as oai_index:
+            return {id_ for id_ in offered if oai_index.entry(id_)}
 
     def _reads(self, tombstones: list[Tombstone]) -> set[str]:
         reads = {conflict_keys.DICTIONARY, conflict_keys.LINKS}
@@ -145,7 +145,7 @@ class _Purge:
 
     def _write_successor(self, run: Run, package: PackageRef, number: int) -> Succession:
         storage = self._job.catalogue.log.storage
-        change = self.affected.doomed.without(self._sources.change(package), number)
+        change = self.affected.scope.without(self._sources.change(package), number)
         name = run.writer.draft_successor(self._job.catalogue.head, package.name).name
         files = stored_files_in(change.records)
         copied = map_in_threads(

@@ -77,11 +77,11 @@ def last_path(lookups: Lookups, id_: str) -> str | None:
 
 def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> PurgeScope:
     """Select the subjects, and groups that never had other members: a title may name them."""
-    doomed = set(subjects)
+    selected = set(subjects)
     touched, spared = set[str](), set[str]()
     for group, item in past.memberships_ever(lookups):
-        (touched if item in doomed else spared).add(group)
-    return PurgeScope(frozenset(doomed | (touched - spared)))
+        (touched if item in selected else spared).add(group)
+    return PurgeScope(frozenset(selected | (touched - spared)))
 
 
 def _exists(lookups: Lookups, id_: str) -> bool:
@@ -121,19 +121,19 @@ def _path(lookups: Lookups, subject: str) -> str | None:
     return placed.path if placed else None
 
 
-def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
+def links_to_purge(lookups: Lookups, scope: PurgeScope) -> frozenset[str]:
     """Return the ids of the matches that no spared value ever had, and IRIs only they lead to.
 
     A heading is among them once no spared match is spelt as its label is.
     """
     linked = LinkLookups(lookups)
 
-    subjects = (*doomed.subjects, *doomed.brought)
+    subjects = (*scope.subjects, *scope.brought)
     theirs = {id_ for subject in subjects for id_ in linked.match_ids_ever(subject)}
     matches = {
         match.id: match.target
         for match in filter(None, map(linked.match, theirs))
-        if all(_loses(doomed, subject, match) for subject in linked.subjects_ever(match.id))
+        if all(_loses(scope, subject, match) for subject in linked.subjects_ever(match.id))
     }
     targets = set()
     for iri in set(matches.values()):
@@ -144,11 +144,11 @@ def links_to_purge(lookups: Lookups, doomed: PurgeScope) -> frozenset[str]:
     return frozenset(matches.keys() | targets)
 
 
-def _loses(doomed: PurgeScope, subject: str, match: LinkMatch) -> bool:
-    if subject in doomed.subjects:
+def _loses(scope: PurgeScope, subject: str, match: LinkMatch) -> bool:
+    if subject in scope.subjects:
         return True
     brought, innocent = (
-        list(_texts(facts.get(subject, set()))) for facts in (doomed.brought, doomed.innocent)
+        list(_texts(facts.get(subject, set()))) for facts in (scope.brought, scope.innocent)
     )
     return any(
         any(part in text for text in brought) and not any(part in text for text in innocent)

@@ -1,1 +1,1 @@
-"""Give files back exactly as they came."""
+"""Restore stored files to a folder, exactly as they came."""
