@@ -46,9 +46,8 @@ class FailedStep(Struct, frozen=True):
 class HoldingsSummary(Struct, frozen=True):
     """The holdings as of entry `number`.
 
-    `failed` counts all failures by step; `failures` are a few.
-
-    `harms` says what earlier ingests did unasked, and nobody has put right.
+    `failed` counts all failures by step; `failures` are a few. `harms` says what earlier ingests
+    did unasked, and nobody has put right.
     """
 
     number: int
@@ -94,7 +93,6 @@ class Overview(Struct, frozen=True, kw_only=True):
     """All that the dashboard shows.
 
     `holdings` is null until first counted, and while `is_counting` it is of an earlier entry.
-
     `stored_by_month` gives the bytes that each month added, all versions included.
     """
 
