@@ -98,7 +98,9 @@ def test_a_file_that_cannot_be_a_dictionary_is_refused_in_plain_words(
 ):
     with pytest.raises(InputError) as raised:
         archive.init(dictionary=staging.put("dictionary.toml", text))
-    assert words in " ".join([str(raised.value), *(one.message for one in raised.value.findings)])
+    assert words in " ".join(
+        [str(raised.value), *(finding.message for finding in raised.value.findings)]
+    )
 
 
 def test_a_change_to_a_built_in_link_rule_keeps_its_other_settings():

@@ -242,7 +242,9 @@ def test_embedded_text_and_dates_end_up_readable_or_absent(archive, staging):
     photograph("emoji", "Pot 🏺".encode(), "0000:00:00 00:00:00")
     photograph("filler", "OLYMPUS DIGITAL CAMERA   ", "2004:13:45 07:08:09")
     result = archive.ingest(staging)
-    found = [(one.metadata.get("description"), one.metadata.get("created")) for one in archive.ls()]
+    found = [
+        (item.metadata.get("description"), item.metadata.get("created")) for item in archive.ls()
+    ]
     assert found == [(["Pot 🏺"], None), (None, None), (["Città"], ["2004-05-06T07:08:09"])]
     assert only(result, "impossible-date").path.endswith("filler.jpg")
     assert_judged_well(archive)

@@ -34,7 +34,7 @@ def test_the_sample_goes_in_described_and_comes_back_exactly(archive, tmp_path):
     before = snapshot(SAMPLE)
     result = archive.ingest(SAMPLE, jobs=2)
     assert counts(result) == {"added": len(files_of(SAMPLE))}
-    assert [(one.code, one.path) for one in result.findings] == [
+    assert [(finding.code, finding.path) for finding in result.findings] == [
         ("nonconforming", "PZ/field/site/bw/IMG_0042.JPG")
     ]
     item = archive.show(MASTER)
@@ -119,7 +119,7 @@ def test_the_user_is_told_what_is_new_and_may_say_no(archive, staging):
     archive.ingest(staging)
     staging.put("AB/study/x/f.txt")
     archive.ingest(staging, confirm=lambda outset: not asked.append(outset))
-    assert [(one.new_archive, one.new_root, one.new_collections) for one in asked] == [
+    assert [(outset.new_archive, outset.new_root, outset.new_collections) for outset in asked] == [
         (True, True, ["PZ"]),
         (False, False, ["AB"]),
     ]
@@ -160,7 +160,9 @@ class TestDryRun:
         staging.put("PZ/metadata.csv", f"file,title\n{MASTER},North wall\nlost.tif,Lost")
         previews = {}
         result = archive.ingest(
-            staging, dry_run=True, on_preview=lambda one: previews.update({one.path: one})
+            staging,
+            dry_run=True,
+            on_preview=lambda preview: previews.update({preview.path: preview}),
         )
         assert not os.path.exists(archive.location)
         assert not os.path.exists(os.environ["PRESERVE_CACHE"])
@@ -182,7 +184,7 @@ class TestDryRun:
         previews = []
         result = archive.ingest(staging, dry_run=True, on_preview=previews.append)
         assert counts(result) == {"changed": 1, "moved": 1, "unchanged": 1}
-        assert sorted(one.action for one in previews) == ["change", "move"]
+        assert sorted(preview.action for preview in previews) == ["change", "move"]
         assert snapshot(archive.location) == before
 
     def test_it_says_when_there_is_no_room(self, archive, staging, monkeypatch):
@@ -212,7 +214,7 @@ def test_log_entries_hold_no_paths_or_free_text(archive, staging):
     for entry in Path(archive.location, "log").iterdir():
         assert "secret" not in entry.read_text().lower()
         assert json.loads(entry.read_text())["previous"].startswith("sha256:")
-    assert {(one.agent, one.message) for one in archive.log()} == {
+    assert {(entry.agent, entry.message) for entry in archive.log()} == {
         ("Secret Agent", "a secret reason")
     }
 

@@ -208,7 +208,9 @@ class TestHeldBack:
 def test_what_moved_or_changed_is_named(ingested, staging):
     staging.put(A, "edited")
     staging.move(B, "PZ/field/site/c.txt")
-    assert [(one.path, one.old, one.new) for one in ingested.ingest(staging).differences] == [
+    assert [
+        (change.path, change.old, change.new) for change in ingested.ingest(staging).differences
+    ] == [
         ("PZ/field/site/c.txt", [B], ["PZ/field/site/c.txt"]),
         (A, ["version 1"], ["version 2"]),
     ]

@@ -223,11 +223,11 @@ class TestTransfers:
         )
         archive.ingest(transfer)
         a = archive.show("T/objects/a.txt")
-        assert ([one.basis for one in a.rights], a.restrictions) == (["copyright"], [])
+        assert ([statement.basis for statement in a.rights], a.restrictions) == (["copyright"], [])
         assert (a.metadata["title"], title(archive, "T/objects/sub")) == (["A"], ["A folder"])
-        assert [one.until for one in archive.show("T/objects/sub/b.txt").restrictions] == [
-            "2090-01-01"
-        ]
+        assert [
+            restriction.until for restriction in archive.show("T/objects/sub/b.txt").restrictions
+        ] == ["2090-01-01"]
         assert archive.ingest(transfer).entries == []
         staging.put("T/metadata/rights.csv", heading + rows)
         assert only(archive.ingest(transfer), "restriction-kept").path == "T/objects/sub"
@@ -278,7 +278,9 @@ class TestBags:
         staging.put("in/B/data/extra.txt")
         with pytest.raises(InputError, match="not valid") as raised:
             archive.ingest(bag)
-        assert {"B/data/a.txt", "B/data/extra.txt"} <= {one.path for one in raised.value.findings}
+        assert {"B/data/a.txt", "B/data/extra.txt"} <= {
+            finding.path for finding in raised.value.findings
+        }
         assert not os.path.exists(archive.location)
 
     def test_an_invalid_one_deeper_in_a_tree_is_kept_with_a_finding(self, archive, staging, bag):

@@ -138,7 +138,7 @@ def replay_on_trial(bag: ExportedBag, progress: OnProgress) -> Iterator[TrialRep
     """Replay an export in a scratch catalogue. Raises InputError for an impossible history."""
     with (
         scratch_folder() as folder,
-        empty_catalogue(os.path.join(folder, "rehearsal")) as lookups,
+        empty_catalogue(os.path.join(folder, "trial")) as lookups,
     ):
         trial, name = TrialReplay(bag, lookups), HISTORY
         try:

@@ -1,4 +1,4 @@
-"""How staged files stand with the archive, without reading them."""
+"""Tell which staged files are archived, without reading them."""
 
 from collections.abc import Callable
 
@@ -10,47 +10,47 @@ from preserve.ingest.staging.staged_file import StagedFile
 
 
 class ArchiveStatus:
-    """The answers for one staging root."""
+    """Answers questions about the files below one staging root."""
 
     def __init__(self, lookups: Lookups, staging: Staging) -> None:
         self._lookups = lookups
         self._staging = staging
         self._root = staging.root
-        self._taken_back: dict[int, set[tuple[str, int]]] = {}  # by size
+        self._undone: dict[int, set[tuple[str, int]]] = {}  # by size
 
     def archived(
         self, files: dict[str, StagedFile], folder: str, has_left: Callable[[str], bool]
     ) -> set[str]:
         """Return those of a folder's files that the archive has, and note which have left."""
-        presence = StagedChanges(self._lookups, self._staging, folder, files, has_left)
-        remember_files(self._lookups, self._staging, files, presence.unseen)
-        note_cleared(self._lookups, self._root, presence.cleared)
+        changes = StagedChanges(self._lookups, self._staging, folder, files, has_left)
+        remember_files(self._lookups, self._staging, files, changes.unseen)
+        note_cleared(self._lookups, self._root, changes.cleared)
         # The rest may be the same as items that came from another root.
-        others = presence.changed
-        return {path for path in files if path not in others or self._holder(others[path])}
+        others = changes.changed
+        return {path for path in files if path not in others or self._item_holding(others[path])}
 
     def item_of(self, file: StagedFile) -> str:
-        """The id of the item that an archived file is."""
-        if holder := self._holder(file):
+        """Return the id of an archived file's item."""
+        if holder := self._item_holding(file):
             return holder
         item = staged_item(self._lookups, self._root, file.path)
         return item.id if item else ""
 
-    def distrust(self, files: list[StagedFile]) -> None:
+    def force_reread(self, files: list[StagedFile]) -> None:
         """Have these files read again, though they look as they did."""
         note_seen(self._lookups, self._root, ((file.path, "", "", "") for file in files))
 
-    def was_taken_back(self, file: StagedFile) -> bool:
+    def was_undone(self, file: StagedFile) -> bool:
         """Whether this very file went in once, and that was undone."""
-        if file.size not in self._taken_back:
+        if file.size not in self._undone:
             versions = undone_versions(self._lookups, file.size)
-            self._taken_back[file.size] = {(one.path, one.modified_ns) for one in versions}
-        return (file.path, file.modified_ns) in self._taken_back[file.size]
+            self._undone[file.size] = {(version.path, version.modified_ns) for version in versions}
+        return (file.path, file.modified_ns) in self._undone[file.size]
 
     def is_new_folder(self, folder: str) -> bool:
         return not self._lookups.folders_from(folder)
 
-    def _holder(self, file: StagedFile) -> str:
+    def _item_holding(self, file: StagedFile) -> str:
         seen = last_seen(self._lookups, self._root, file.path)
         if seen is None or seen[0] != file.signature:
             return ""

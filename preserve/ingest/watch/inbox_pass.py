@@ -123,7 +123,7 @@ class InboxPass:
         refused = []
         for path in ready:
             fault = self._faults.get(path)
-            if fault is None and status.was_taken_back(self._scan.files[path]):
+            if fault is None and status.was_undone(self._scan.files[path]):
                 fault = Finding("taken-back", path, _TAKEN_BACK)
             if fault:
                 refused.append(self._outcomes.fail(fault, was_tried=False))
@@ -223,7 +223,7 @@ class _FileOutcomes:
             for path, mark in self._marks.items()
             if path in archived and mark.second > (file := scan.files[path]).modified_ns / 1e9 + 1
         ]
-        status.distrust(backdated)
+        status.force_reread(backdated)
         archived -= {file.path for file in backdated}
         for path in archived:
             file = scan.files[path]

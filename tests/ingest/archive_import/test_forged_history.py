@@ -198,9 +198,11 @@ def test_a_newer_export_asks_for_a_newer_release(send, recipient):
 
 def leaves(value):
     """Each container and key that holds something plain."""
-    for key, one in value.items() if isinstance(value, dict) else enumerate(value):
+    for key, member in value.items() if isinstance(value, dict) else enumerate(value):
         if key not in ("record", "rules"):
-            yield from leaves(one) if isinstance(one, dict | list) and one else [(value, key)]
+            yield from (
+                leaves(member) if isinstance(member, dict | list) and member else [(value, key)]
+            )
 
 
 def is_let_through(record, header):
@@ -219,7 +221,7 @@ def is_let_through(record, header):
 )
 def test_whatever_a_record_may_say_makes_a_sound_archive(send, recipient, tmp_path, text, number):
     def spoil(history):
-        for header, record in ((change[0], one) for change in history for one in change):
+        for header, record in ((change[0], line) for change in history for line in change):
             for holder, key in list(leaves(record)):
                 old = holder[key]
                 # These must agree between records, which other tests see to.

@@ -111,7 +111,7 @@ def test_a_later_export_brings_only_what_is_new(send, sender, recipient, staging
     sender.ingest(staging.put("PZ/field/site/new.txt"))
     result = recipient.ingest(send())
     assert counts(result) == {"added": 1, "changed": 1, "moved": 1, "unchanged": 6, "described": 1}
-    assert result.size == sum(sender.show(one).size for one in (MASTER, "PZ/field/site/new.txt"))
+    assert result.size == sum(sender.show(path).size for path in (MASTER, "PZ/field/site/new.txt"))
     assert recipient.show(MASTER).published.version == 2
     assert recipient.ingest(first).entries == []
     assert_same(recipient, sender)
@@ -178,8 +178,11 @@ def test_taken_paths_are_reported_and_come_once_they_are_free(send, sender, reci
     own, bag = facts(recipient), send()
     result = recipient.ingest(bag)
     assert counts(result) == {"added": 5, "failed": 2, "unchanged": 1}
-    assert {one.path for one in result.findings if one.level == "error"} == {PHOTO, NOTES}
-    assert "PZ" in {one.path for one in result.findings if one.code == "folder-kept"}
+    assert {finding.path for finding in result.findings if finding.level == "error"} == {
+        PHOTO,
+        NOTES,
+    }
+    assert "PZ" in {finding.path for finding in result.findings if finding.code == "folder-kept"}
     assert all(item in facts(recipient) for item in own)
     assert len(list(recipient.schema_history())) == 1
     recipient.move(PHOTO, "PZ/mine.jpg")
@@ -259,7 +262,7 @@ def test_imported_items_live_on_like_any_others(send, sender, senders_staging, r
     third.ingest(send(archive=recipient))
     assert_same(third, recipient)
     assert past(third, EDITED) == past(recipient, EDITED)
-    assert {one.imported for one in third.history(EDITED)} == {
+    assert {entry.imported for entry in third.history(EDITED)} == {
         sender.status().id, recipient.status().id,
     }  # fmt: skip
     assert_judged_well(third)
@@ -300,7 +303,7 @@ def test_a_stop_at_any_write_is_finished_by_running_it_again(archive, staging, t
         assert len(list(Path(recipient.location).glob("packages/*/*/data/objects/PZ/*/*"))) == 1
         if not storage.struck:
             break
-    assert at > 40 and all(one == kinds[-1] for one in kinds)
+    assert at > 40 and all(kind == kinds[-1] for kind in kinds)
 
 
 def test_an_edit_made_meanwhile_is_not_overwritten(send, sender, recipient):

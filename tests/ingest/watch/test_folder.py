@@ -32,7 +32,9 @@ def test_what_is_dropped_in_is_described_and_stored_and_left_as_it_was(archive, 
     before = snapshot(staging)
     batch = running.next_batch()
     item = archive.show(SCAN)
-    assert [(one.path, one.state, one.item) for one in batch.files] == [(SCAN, "archived", item.id)]
+    assert [(upload.path, upload.state, upload.item) for upload in batch.files] == [
+        (SCAN, "archived", item.id)
+    ]
     assert item.metadata["temporal"] == ["1974"]
     assert batch.agent == list(archive.log())[-1].agent == getpass.getuser()
     staging.put("PZ/field/notes.txt")
@@ -80,7 +82,9 @@ def test_a_growing_file_is_left_until_it_is_still_and_holds_up_no_other(
     assert states(results) == {"A/done.txt": "archived"}
     assert codes_of(results[-1:]) == ["still-arriving"] and results[-1].ok
     assert states(once(archive, staging, settle=0.05)) == {"A/growing.txt": "archived"}
-    assert [one.size for one in archive.show("A/growing.txt").versions] == [len("first more more")]
+    assert [version.size for version in archive.show("A/growing.txt").versions] == [
+        len("first more more")
+    ]
 
 
 def test_a_file_that_changes_as_it_is_read_is_no_failure_and_goes_in_later(archive, staging):
