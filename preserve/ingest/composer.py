@@ -27,7 +27,7 @@ from preserve.index.lookups import Lookups
 from preserve.ingest.file_jobs import FileJob
 from preserve.ingest.intake import Intake
 from preserve.ingest.moves import Move
-from preserve.ingest.plan import IncomingFile, path_clash_message
+from preserve.ingest.plan import PlannedFile, path_clash_message
 from preserve.ingest.rights_merge import not_covered
 from preserve.ingest.staging.file_identity import disk_id
 from preserve.model import clock, conflict_keys, paths
@@ -63,7 +63,7 @@ _DROPPED = "has dropped or shortened a restriction, which stays until a curator 
 class CopiedFile(Struct, frozen=True):
     """An incoming file with its name in the package, its characteristics and its checks."""
 
-    arrival: IncomingFile
+    arrival: PlannedFile
     stored: str
     job: FileJob
     outcome: Characteristics | Finding

@@ -17,7 +17,7 @@ from preserve.ingest.composer import Composer, CopiedFile
 from preserve.ingest.file_jobs import FileBatch, FileJob, FileJobRunner, PendingBatches
 from preserve.ingest.intake import Intake
 from preserve.ingest.moves import Move
-from preserve.ingest.plan import IncomingFile
+from preserve.ingest.plan import PlannedFile
 from preserve.ingest.recorders import Recorder
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.supplied_metadata import is_in_scope
@@ -43,7 +43,7 @@ FILES_PER_PACKAGE = 2000
 class _PendingPackage(Struct, frozen=True):
     """One package's files, on their way through the workers."""
 
-    arrivals: list[IncomingFile]
+    arrivals: list[PlannedFile]
     stored_names: list[str]
     draft: Draft | None
     pending: PendingBatches
@@ -139,7 +139,7 @@ class _PlanExecution:
             fill = partial(Composer.add, copies=copies, folders=folders)
             self._recorder.record("ingest", fill, package.draft, package.started)
 
-    def _start_package(self, arrivals: list[IncomingFile]) -> _PendingPackage:
+    def _start_package(self, arrivals: list[PlannedFile]) -> _PendingPackage:
         intake, namer = self._intake, SafeNamer()
         draft = self._recorder.draft(_collection(arrivals[0]))
         stored_names = [namer.file(arrival.place or arrival.file.path) for arrival in arrivals]
@@ -219,11 +219,11 @@ class _PlanExecution:
         return by_collection
 
 
-def _collection(arrival: IncomingFile) -> str:
+def _collection(arrival: PlannedFile) -> str:
     return sys.intern(paths.collection(arrival.file.path))  # a million may be held, to sort by
 
 
-def _size(arrival: IncomingFile) -> int:
+def _size(arrival: PlannedFile) -> int:
     return arrival.file.size
 
 

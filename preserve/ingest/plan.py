@@ -54,7 +54,7 @@ _WAITS_FOR_FOLDER = (
 )
 
 
-class IncomingFile(Struct, frozen=True, gc=False):
+class PlannedFile(Struct, frozen=True, gc=False):
     """A file to store: a new item, or the version after `version` of `item`.
 
     A new item has a `place` in the archive where its staged path already stood for another.
@@ -73,7 +73,7 @@ class IngestPlan(Struct):
     digests in `seen`, and the paths that were `cleared`.
     """
 
-    arrivals: list[IncomingFile] = []
+    arrivals: list[PlannedFile] = []
     moves: list[Move] = []
     folder_moves: list[Folder] = []
     reused: set[str] = set()
@@ -129,7 +129,7 @@ class IngestPlanner:
                 changed.append((file, item))
         plan.moves = MoveFinder(self._staging, self._scan, lookups, sha256s).find(unknown)
         moved = {move.file.path for move in plan.moves}
-        plan.arrivals = [IncomingFile(file) for file in unknown if file.path not in moved]
+        plan.arrivals = [PlannedFile(file) for file in unknown if file.path not in moved]
         self._plan_changed_files(changed, sha256s)
         self._review_moves()
         plan.arrivals = self._without_removed(plan.arrivals, sha256s)
@@ -199,7 +199,7 @@ class IngestPlanner:
         for file, item in changed:
             plan.seen.pop(file.path, None)  # what was seen there before is still evidence
             *older, current = (stored.file for stored in self._lookups.versions(item.id))
-            version = IncomingFile(file, item.id, current.version)
+            version = PlannedFile(file, item.id, current.version)
             same_versions = [old.version for old in older if old.sha256 == sha256s.get(file.path)]
             is_edit = edits.is_edit(item, file)
             if not is_edit:
@@ -234,7 +234,7 @@ class IngestPlanner:
                 if path not in settled:
                     plan.unchanged -= path not in changed and path not in arrivals
                     plan.reused.add(path)
-                    arrivals[path] = IncomingFile(self._scan.files[path], place=place)
+                    arrivals[path] = PlannedFile(self._scan.files[path], place=place)
         plan.arrivals = list(arrivals.values())
 
     def _review_moves(self) -> None:
@@ -268,7 +268,7 @@ class IngestPlanner:
         if self._store_as == "item" and not self._accept_changes:
             stopped = {move.move_group for move in plan.moves if move.file.path in reasons}
             plan.arrivals += (
-                IncomingFile(move.file) for move in plan.moves if move.move_group in stopped
+                PlannedFile(move.file) for move in plan.moves if move.move_group in stopped
             )
             self._set_moves([move for move in plan.moves if move.move_group not in stopped])
         elif not self._accept_changes:
@@ -323,8 +323,8 @@ class IngestPlanner:
         self.hold(dict.fromkeys(self._leave_out(new), _WAITS_FOR_FOLDER))
 
     def _without_removed(
-        self, arrivals: list[IncomingFile], sha256s: dict[str, str]
-    ) -> list[IncomingFile]:
+        self, arrivals: list[PlannedFile], sha256s: dict[str, str]
+    ) -> list[PlannedFile]:
         """Drop withdrawn and purged files. They count as skipped, so nothing reads them."""
         removed = set()
         for arrival in arrivals if self._has_tombstones else ():
