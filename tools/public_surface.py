@@ -116,7 +116,7 @@ def _commands(command: click.Command, name: str) -> Iterator[Promise]:
 def _printed_keys(callback: object) -> Iterator[str]:
     """Yield the JSON keys of a command that prints a dictionary and not an exported class."""
     for call in ast.walk(ast.parse(inspect.getsource(callback))):
-        if isinstance(call, ast.Call) and ast.unparse(call.func) == "say_json":
+        if isinstance(call, ast.Call) and ast.unparse(call.func) in ("say_json", "say_result"):
             for printed in (node for node in ast.walk(call) if isinstance(node, ast.Dict)):
                 yield from (key.value for key in printed.keys if isinstance(key, ast.Constant))
 

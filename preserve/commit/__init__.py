@@ -1,1 +1,1 @@
-"""TODO: say what this package is for."""
+"""Committing: work a change out, check what it would show the public, and write it to the log."""

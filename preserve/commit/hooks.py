@@ -1,4 +1,4 @@
-"""What the layers above `actions` do in every run. It is apart from `run`, which loads slowly."""
+"""Let higher layers take part in every run. This is apart from `run`, which loads slowly."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -15,5 +15,5 @@ class RunHook(Protocol):
     def finish(self, has_changed: bool) -> None: ...
 
 
-# Each makes a hook from the catalogue and the run's id. `api.access` fills the list.
+# Each makes a hook from the catalogue and the run's id. `api.base` fills the list.
 RUN_HOOKS: list[Callable[[Catalogue, str], RunHook]] = []

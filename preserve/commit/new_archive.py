@@ -48,7 +48,7 @@ def init(storage: Storage, author: Author, naan: str, dictionary: str | None) ->
 def run_in_new_archive(
     storage: Storage, author: Author, naan: str = ids.TEST_NAAN
 ) -> Iterator[Run]:
-    """A run in an archive, which is first made, or finished, if need be."""
+    """Start a run in an archive, which is first made, or finished, if need be."""
     if read_identity(storage) is None:
         create_archive_files(storage)
     with open_catalogue(Log.open(storage)) as catalogue, start_run(catalogue, author) as run:
@@ -67,7 +67,6 @@ def run_in_new_archive(
 
 
 def first_dictionary(rules: Dictionary, text: str) -> DictionaryVersion:
-    """The first version of an archive's dictionary."""
     return DictionaryVersion(ids.new_urn(), rules, text)
 
 

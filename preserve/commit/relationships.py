@@ -29,24 +29,24 @@ class Relationships:
         self._reads = reads
 
     def derivations(self) -> Iterator[Derivation]:
-        """The links that these items make possible, and that are not yet recorded."""
+        """Yield the master links that these items make possible and that are not yet recorded."""
         families = defaultdict(list)
         for item in self._items.values():
             if item.family:
                 families[item.family].append(item)
         for name, members in families.items():
             self._reads.add(conflict_keys.family(name))
-            members += (one for one in self._lookups.family(name) if one.id not in self._items)
+            members += (item for item in self._lookups.family(name) if item.id not in self._items)
             masters = [member for member in members if member.role == "master"]
-            for derivative in (one for one in members if one.role == "derivative"):
+            for derivative in (item for item in members if item.role == "derivative"):
                 master = _nearest(masters, derivative)
-                linked = {one.master for one in self._lookups.masters(derivative.id)}
+                linked = {link.master for link in self._lookups.masters(derivative.id)}
                 if master and (master.id not in linked or derivative.id in self._files):
-                    versions = self._file(derivative.id).version, self._file(master.id).version
-                    yield Derivation(derivative.id, versions[0], master.id, versions[1])
+                    made, source = self._file(derivative.id), self._file(master.id)
+                    yield Derivation(derivative.id, made.version, master.id, source.version)
 
     def gatherings(self, rules: GroupRules) -> Iterator[tuple[FileGroup, tuple[str, ...]]]:
-        """The groups that these items are in, each with its members' ids."""
+        """Yield the groups that these items are in, each with its members' ids."""
         by_folder: dict[str, dict[str, str]] = defaultdict(dict)
         for item in self._items.values():
             by_folder[paths.parent(item.path)][item.path] = item.id
@@ -58,35 +58,35 @@ class Relationships:
             def fields_of(path: str, ids: Mapping[str, str] = ids) -> Fields:
                 return self._file(ids[path]).fields
 
-            for gathering in rules.gather(ids, fields_of):
-                if not arriving.keys().isdisjoint(gathering.members):
-                    yield gathering, tuple(ids[path] for path in gathering.members)
+            for group in rules.gather(ids, fields_of):
+                if not arriving.keys().isdisjoint(group.members):
+                    yield group, tuple(ids[path] for path in group.members)
 
     def _file(self, item: str) -> FileVersion:
         return self._files.get(item) or self._lookups.versions(item)[-1].file
 
 
 def group_title(rule: str, lead: str) -> list[tuple[str, Value]]:
-    """The title that the path of its first member gives a group, if it gives one."""
+    """Return the title that the path of its first member gives a group, if any."""
     title = clean(paths.legible(paths.split_extension(paths.name(lead))[0]))
     return [("title", Value(title, "name", rule))] if title else []
 
 
-def missing_companions(gathering: FileGroup, staged: Container[str]) -> Iterator[Finding]:
-    """What a group lacks. A part that is staged may simply be in the next package."""
-    lead = gathering.members[0]
-    for name in gathering.missing:
+def missing_companions(group: FileGroup, staged: Container[str]) -> Iterator[Finding]:
+    """Yield a finding for each part that a group lacks. A staged one may be in the next package."""
+    lead = group.members[0]
+    for name in group.missing:
         stem, extension = paths.split_extension(paths.join(paths.parent(lead), name))
         if f"{stem}.{extension}" not in staged and f"{stem}.{extension.upper()}" not in staged:
             message = (
-                f"This {gathering.rule} is incomplete without {paths.printable(name)}. "
+                f"This {group.rule} is incomplete without {paths.printable(name)}. "
                 "Put that file beside it, and ingest again."
             )
             yield Finding("missing-companion", lead, message)
 
 
 def _nearest(masters: list[Item], derivative: Item) -> Item | None:
-    """The one master in the same folder, else the only one; of two formats, the same one."""
+    """Return the one master in the same folder, else the only one; of two formats, the same one."""
     folder = paths.parent(derivative.path)
     extension = paths.split_extension(derivative.path.lower())[1]
     near = [master for master in masters if paths.parent(master.path) == folder] or masters

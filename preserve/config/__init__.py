@@ -1,1 +1,1 @@
-"""Sections of the local configuration, each in the module of its feature."""
+"""This machine's configuration file, and the settings that commands save beside it."""

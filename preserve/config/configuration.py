@@ -1,6 +1,6 @@
 """The local configuration: all that must never come from an archive or from staging.
 
-A feature keeps its section in `settings/`, and adds it as a field of `Configuration`.
+A feature defines its section in `sections.py`, and adds it as a field of `Configuration`.
 """
 
 import os
@@ -66,18 +66,18 @@ class Configuration(Section, frozen=True):
     datasets: dict[str, DatasetSettings] = {}
 
     def checks_at_ingest(self) -> tuple[ClamSettings | None, list[ValidatorTemplate]]:
-        """The virus check and the validators that are switched on for ingest."""
+        """Return the virus check and the validators that are switched on for ingest."""
         clamav = self.clamav if self.clamav and self.clamav.at_ingest else None
         return clamav, [template for template in self.validators if template.at_ingest]
 
 
 def configuration_file() -> str:
-    """Where the configuration is, or would be."""
+    """Return the path of the configuration file, whether or not it exists."""
     return os.path.join(configuration_root(), FILE_NAME)
 
 
 def read_configuration() -> Configuration:
-    """The configuration, which is empty where there is no file. Raises InputError."""
+    """Return the configuration, which is empty where there is no file. Raises InputError."""
     file = configuration_file()
     try:
         with open(file, encoding="utf-8-sig") as opened:
@@ -92,14 +92,14 @@ def read_configuration() -> Configuration:
     except tomllib.TOMLDecodeError as error:
         mistake = f"it is not valid TOML: {error}"
     except msgspec.ValidationError as error:
-        mistake = _placed(text, str(error))
+        mistake = _in_plain_words(text, str(error))
     raise InputError(
         f"The configuration {from_os(file)} cannot be used: {mistake}. Correct it and try again."
     )
 
 
-def _placed(text: str, complaint: str) -> str:
-    """msgspec's complaint in plain words, after its line and setting."""
+def _in_plain_words(text: str, complaint: str) -> str:
+    """Return msgspec's complaint in plain words, after its line and setting."""
     what, _, where = complaint.partition(" - at `$")
     keys: KeyPath = tuple(name or int(n) for name, n in re.findall(r"\.(\w+)|\[(\d+)\]", where))
     if choices := what.startswith("Invalid enum value") and _choices(keys):
@@ -114,10 +114,10 @@ def _placed(text: str, complaint: str) -> str:
 
 
 def _choices(keys: KeyPath) -> list[str]:
-    """What a setting with fixed values may be, in quotes."""
+    """Return the values that a setting may have, in quotes."""
     kind: Any = msgspec.inspect.type_info(Configuration)
     for key in (key for key in keys if isinstance(key, str)):
-        kind = next(one.type for one in kind.fields if one.encode_name == key)
+        kind = next(field.type for field in kind.fields if field.encode_name == key)
         kind = getattr(kind, "types", [kind])[0]  # of a section that may be left out
         kind = getattr(kind, "item_type", getattr(kind, "value_type", kind))
     return [f'"{value}"' for value in kind.values if value]

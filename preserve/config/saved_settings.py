@@ -1,4 +1,4 @@
-"""What commands keep beside the configuration, for each archive, in a file for its owner alone."""
+"""Settings that commands save for each archive, in a file that only its owner can read."""
 
 import contextlib
 import os
@@ -30,7 +30,7 @@ class SavedSettings(Generic[_T]):
 
     @contextlib.contextmanager
     def changing(self, archive: str) -> Iterator[dict[str, _T]]:
-        """An archive's values, which are written back."""
+        """Yield an archive's values under a lock, and then write them back."""
         file = self._file()
         os.makedirs(os.path.dirname(file), mode=0o700, exist_ok=True)
         with FileLock(f"{file}.lock"):

@@ -1,4 +1,4 @@
-"""What all sections have in common."""
+"""The sections of the configuration file, and the checks on their settings."""
 
 import os
 import re
@@ -13,11 +13,11 @@ Seconds = Annotated[float, Meta(gt=0, le=1_000_000)]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
-    """Its `__post_init__` may raise ValueError with a sentence for the user."""
+    """A table in the file. `__post_init__` may raise ValueError with a sentence for the user."""
 
 
 def check_programs(*programs: str) -> None:
-    """A relative path could lead into staging, and a placeholder to a stored file."""
+    """Refuse a relative path, which could lead into staging, or a placeholder for a stored file."""
     for program in programs:
         if "{" in program or (os.path.dirname(program) and not os.path.isabs(program)):
             raise ValueError(f'give the program "{program}" by its bare name or its full path')
@@ -135,7 +135,9 @@ _PUBLISHING_FORMS = {
 
 
 class PublishingSettings(Section, frozen=True):
-    """`namespace` is part of every OAI identifier. `provider`, `data_provider`, `rights` and
+    """`[publishing]`: what harvesters and aggregators are told.
+
+    `namespace` is part of every OAI identifier. `provider`, `data_provider`, `rights` and
     `language` fill in what Europeana demands. `clock_slack` is how many seconds the clock of
     another machine that writes to the archive may be behind."""
 
@@ -160,8 +162,9 @@ _PEER_ADDRESS = re.compile(r"https?://[^\s/?#]+(/[^\s?#]*)?", re.IGNORECASE)
 
 
 class PeerSettings(Section, frozen=True):
-    """`name` is this node's, and `neighbours` has the address of each other one by its name.
+    """`[peers]`: the nodes that searches and identifiers are forwarded to.
 
+    `name` is this node's, and `neighbours` has the address of each other one by its name.
     Unless it is `automatic`, what cannot be answered here is forwarded only when someone says so.
     """
 
@@ -174,7 +177,7 @@ class PeerSettings(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.neighbours and not self.name:
             raise ValueError('give this node a "name", which its neighbours know it by')
-        for name in (*[self.name] * bool(self.name), *self.neighbours):
+        for name in [self.name, *self.neighbours] if self.name else []:
             if not re.fullmatch(NODE_NAME, name):
                 raise ValueError(
                     f'the name "{name}" must be up to 63 letters, digits, dots and hyphens'
@@ -192,8 +195,9 @@ class PeerSettings(Section, frozen=True):
 
 
 class GraphSettings(Section, frozen=True):
-    """`store` takes queries, and updates too unless they go to `update`.
+    """`[graph]`: a SPARQL 1.1 store that holds the graph in Oxigraph's place.
 
+    `store` takes queries, and updates too unless they go to `update`.
     `batch` is the number of statements in one update. Virtuoso refuses a few thousand.
     """
 
@@ -209,13 +213,20 @@ class GraphSettings(Section, frozen=True):
 
 
 class LinkingSettings(Section, frozen=True):
-    """`names_model` is the hub name or the folder of the model that finds names in text."""
+    """`[linking]`: `names_model` is the hub name or the folder of the model that finds names in
+    text.
+
+    A dictionary may not name it, since it is code or a file.
+    """
 
     names_model: str = ""
 
 
 class WorkerSettings(Section, frozen=True):
-    """`patience` is how long a command waits for a broker or a worker that has gone."""
+    """`[workers]`: the broker through which `--distributed` reaches `preserve worker`.
+
+    A command waits `patience` seconds for a broker or a worker that has gone.
+    """
 
     broker: str
     queue: str = "preserve"
@@ -231,7 +242,7 @@ class WorkerSettings(Section, frozen=True):
 
 
 class DatasetSettings(Section, frozen=True):
-    """A `file` on this machine, or a service at a `url`.
+    """`[datasets.NAME]`: what records may be linked to, in a local `file` or at a `url`.
 
     For "geonames", `file` is a dump, and `regions` and `alternate_names` are the lists published
     beside it. `languages` are those in which labels are kept. A service is sent `batch` names at

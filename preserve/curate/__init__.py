@@ -1,1 +1,1 @@
-"""What curators do to descriptions, places, groups and publication."""
+"""What curators do: edit, group, move, publish, restrict, withdraw and undo."""

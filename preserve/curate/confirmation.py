@@ -1,4 +1,4 @@
-"""Show a change, and later make just that change or none."""
+"""Preview a change, and once it is confirmed make just that change or none."""
 
 import hashlib
 from collections.abc import Callable
@@ -33,18 +33,18 @@ def confirm_exposure(job: Job, command: Command, confirm: Confirm | None) -> Non
 
 
 def preview_token(*shown: object) -> str:
-    """A name for what a preview showed."""
+    """Return a digest of what a preview showed."""
     return hashlib.sha256(msgspec.json.encode(shown, order="sorted")).hexdigest()[:32]
 
 
 def preview(job: Job, command: Command) -> tuple[ChangeResult, str]:
-    """What a command would do, and the token that confirms it."""
+    """Return what a command would do, and the token that confirms it."""
     result = command(replace(job, dry_run=True))
     return result, preview_token(_effects(result), result.findings, result.shown)
 
 
 def run_as_previewed(job: Job, command: Command, token: str) -> ChangeResult:
-    """Run a command. Raises OutdatedError rather than commit what its preview did not show."""
+    """Run a command, but raise OutdatedPreviewError rather than commit what was not previewed."""
     catalogue = job.catalogue
     checked = catalogue.head.number
     shown, found = preview(job, command)
@@ -69,6 +69,6 @@ def run_as_previewed(job: Job, command: Command, token: str) -> ChangeResult:
 def _effects(result: ChangeResult) -> set[tuple[str, str, tuple[str, ...], tuple[str, ...]]]:
     # A folder that a command makes has another id each time.
     return {
-        (one.path or one.id, one.field, tuple(one.old), tuple(one.new))
-        for one in result.differences
+        (change.path or change.id, change.field, tuple(change.old), tuple(change.new))
+        for change in result.differences
     }

@@ -58,8 +58,8 @@ class Revision(Struct, frozen=True):
 def revise(
     job: Job, scope: CollectionScope, reference: str, revisions: Mapping[str, Revision]
 ) -> ChangeResult:
-    """All of it or none. Raises ConflictError or InputError, whose findings have terms as paths."""
-    changes = {term: one for term, one in revisions.items() if one.is_change}
+    """Save all the revisions or none. Raises ConflictError or InputError, with a finding a term."""
+    changes = {term: revision for term, revision in revisions.items() if revision.is_change}
 
     def work(proposal: ProposalBuilder) -> None:
         subject = find_in_scope(proposal.lookups, scope, reference)
@@ -99,13 +99,15 @@ def _revised(proposal: ProposalBuilder, terms: Terms, term: str, revision: Revis
         return {name: values for name, values in reset.items() if values}
     # A value that was left alone stays exactly as it is, whatever a browser made of its spaces.
     held = dict(zip(_tidied(now := wordings(terms.get(term, ()))), now, strict=False))
-    wanted = [held.get(one) or _with_language_checked(one) for one in _tidied(revision.wanted)]
+    wanted = [
+        held.get(value) or _with_language_checked(value) for value in _tidied(revision.wanted)
+    ]
     return revised_terms(proposal.dictionary.rules, terms, {term: wanted})
 
 
 def conflict(term: str, revision: Revision, now: list[Wording]) -> Finding:
     """Describe another's change to a term, which came before this revision of it."""
-    was, has = (" | ".join(map(str, one)) or "empty" for one in (revision.was, now))
+    was, has = (" | ".join(map(str, values)) or "empty" for values in (revision.was, now))
     return Finding(STALE, term, f"It was “{was}” when you began, and is now “{has}”.", "error")
 
 
@@ -116,5 +118,5 @@ def _with_language_checked(wording: Wording) -> Wording:
 
 
 def _tidied(given: list[Wording]) -> list[Wording]:
-    cleaned = (Wording(clean(one.text), clean(one.language)) for one in given)
-    return [one for one in cleaned if one.text]
+    cleaned = (Wording(clean(value.text), clean(value.language)) for value in given)
+    return [value for value in cleaned if value.text]

@@ -21,7 +21,7 @@ _CHANGING = "A curator changed a group."
 
 
 def create_group(job: Job, title: str, members: Sequence[str]) -> ChangeResult:
-    """A new group of these items, and of all the items below these folders, in this order."""
+    """Make a group of these items, and of all the items below these folders, in this order."""
 
     def work(proposal: ProposalBuilder) -> None:
         if "/" in title and proposal.lookups.spellings(paths.from_typed(title)):
@@ -54,7 +54,7 @@ def change_group(
         proposal.reads.add(conflict_keys.state(group.id))
         added = _items(proposal, add)
         leaving = {*added, *_items(proposal, remove)}
-        members = (*(one for one in group.members if one not in leaving), *added)
+        members = (*(id_ for id_ in group.members if id_ not in leaving), *added)
         if dissolve or members != group.members:
             proposal.used(_DISSOLVING if dissolve else proposal.describing, group.id)
             _record(proposal, group.members, replace(group, members=members, removed=dissolve))
@@ -68,7 +68,7 @@ def change_group(
 
 def _items(proposal: ProposalBuilder, references: Sequence[str]) -> tuple[str, ...]:
     viewer = Viewer(proposal.lookups)
-    found = dict.fromkeys(item.id for one in references for item in viewer.items_of(one))
+    found = dict.fromkeys(item.id for given in references for item in viewer.items_of(given))
     proposal.reads.update(map(conflict_keys.state, found))
     return tuple(found)
 

@@ -18,7 +18,7 @@ _MOVING = Step("fil", "A curator moved these.")
 
 
 def move(job: Job, source: str, destination: str) -> ChangeResult:
-    """As `mv` does: to that path, or into it if it is a folder or ends in a slash."""
+    """Move as `mv` does: to the destination, or into it if it is a folder or ends in a slash."""
 
     def work(proposal: ProposalBuilder) -> None:
         old = Viewer(proposal.lookups).scope(source)
@@ -58,21 +58,24 @@ def _new_path(proposal: ProposalBuilder, old: str, destination: str) -> str:
 
 
 def _moved(proposal: ProposalBuilder, source: str, old: str, new: str) -> list[Item | Folder]:
-    """All that moves, each at its new path."""
+    """Return all that moves, each at its new path."""
     lookups = proposal.lookups
     items, notes = items_named(lookups, source, spare_shared=True)
     proposal.tally.findings += notes
     is_one_file = lookups.item(ids.parse_ark(source) or "") is not None
     tree: list[Item | Folder] = [] if is_one_file else [*lookups.folders_within(old)]
     tree += filter(None, map(lookups.item, items))
-    return [replace(one, path=_path_after(one.path, old, new), moved_from=one.path) for one in tree]
+    return [
+        replace(place, path=_path_after(place.path, old, new), moved_from=place.path)
+        for place in tree
+    ]
 
 
 def _path_after(path: str, old: str, new: str) -> str:
     if paths.is_within(path, old):
         return new + path[len(old) :]
     # Another part of the file's group. Parts find each other by their common stem.
-    old_stem, new_stem = (paths.split_extension(paths.name(one))[0] for one in (old, new))
+    old_stem, new_stem = (paths.split_extension(paths.name(file))[0] for file in (old, new))
     name = paths.name(path)
     if name.lower().startswith(f"{old_stem.lower()}."):
         name = new_stem + name[len(old_stem) :]
@@ -80,8 +83,8 @@ def _path_after(path: str, old: str, new: str) -> str:
 
 
 def _move(proposal: ProposalBuilder, moved: list[Item | Folder]) -> None:
-    leaving = {one.id for one in moved}
-    blocked = next(filter(None, (occupant(proposal, one.path, leaving) for one in moved)), None)
+    leaving = {place.id for place in moved}
+    blocked = next(filter(None, (occupant(proposal, place.path, leaving) for place in moved)), None)
     if blocked := blocked or make_folders(proposal, moved, leaving):
         raise InputError(f"There is already something at {blocked}. Choose another destination.")
     deriver = ValueDeriver(proposal.dictionary.rules, proposal.header.time[:10])

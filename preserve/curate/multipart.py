@@ -1,4 +1,4 @@
-"""Put subjects back in several packages, where one would fill the memory."""
+"""Undo or reinstate in several packages, where one would fill the memory."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -18,9 +18,9 @@ _T = TypeVar("_T")
 
 
 def split_into_parts(*kinds: Sequence[_T], whole: Sequence[_T] = ()) -> list[list[_T]]:
-    """One part if all fit in one. Else the kinds in order, none mixed, and `whole` not cut."""
+    """Return one part if all fit. Else keep the kinds apart, in order, with `whole` uncut."""
     if sum(map(len, kinds)) <= PACKAGE_SUBJECTS:
-        return [[one for kind in kinds for one in kind]]
+        return [[thing for kind in kinds for thing in kind]]
     parts: list[list[_T]] = []
     for kind in filter(None, kinds):
         parts += [list(kind)] if kind is whole else batches(kind, lambda _: 0, PACKAGE_SUBJECTS)
@@ -28,7 +28,7 @@ def split_into_parts(*kinds: Sequence[_T], whole: Sequence[_T] = ()) -> list[lis
 
 
 class MultipartReversal(ABC, Generic[_T]):
-    """Several parts are rehearsed first, so that a refusal comes before anything is written.
+    """A reversal in parts. Several get a dry run first, so that a refusal precedes any writing.
 
     A part that has been done must find nothing to do, for then the same command finishes a run
     that was stopped.
@@ -41,7 +41,7 @@ class MultipartReversal(ABC, Generic[_T]):
         self.job = job
 
     def begin(self, proposal: ProposalBuilder) -> None:
-        """What the first part does, and every other depends on. It is called for each."""
+        """Propose what every part depends on. It is called for each, and acts in the first."""
 
     @abstractmethod
     def work(self, proposal: ProposalBuilder, part: list[_T], shifts: Shifts) -> dict[str, str]:
@@ -49,26 +49,26 @@ class MultipartReversal(ABC, Generic[_T]):
 
     @abstractmethod
     def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
-        """The error for these and any other obstacles, if there are any."""
+        """Return the error for these and any other obstacles, if there are any."""
 
     def end(self, proposal: ProposalBuilder) -> None:
-        """What only the last part does."""
+        """Propose what belongs only in the last part."""
 
-    def carry_out(self, parts: list[list[_T]]) -> ChangeResult:
+    def execute(self, parts: list[list[_T]]) -> ChangeResult:
         unchanged = 0
         if len(parts) > 1:
-            rehearsal, busy, unchanged = self._rehearse(parts)
+            trial, busy, unchanged = self._dry_run(parts)
             if self.job.dry_run and busy:
-                return rehearsal
-            del rehearsal  # it may list a million differences
+                return trial
+            del trial  # it may list a million differences
             parts = busy or [[]]
         with self.job.start_run() as run:
             self._commit(parts, run)
         run.result.unchanged += unchanged
         return run.result
 
-    def _rehearse(self, parts: list[list[_T]]) -> tuple[ChangeResult, list[list[_T]], int]:
-        """Also gives the parts that have something to do, and the count of the others' subjects."""
+    def _dry_run(self, parts: list[list[_T]]) -> tuple[ChangeResult, list[list[_T]], int]:
+        """Return the result, the parts with work to do, and the others' count of subjects."""
         shifts: Shifts = {}
         blocked: dict[str, str] = {}
         busy, idle = [], []

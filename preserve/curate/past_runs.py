@@ -18,7 +18,7 @@ class PastRun(Struct, frozen=True):
 
 
 def run_of(catalogue: Catalogue, number: int) -> PastRun:
-    """The run that made an entry."""
+    """Return the run that made an entry."""
     token = catalogue.entries.at(number)[0].run
     # Links are no part of their subject's own state.
     own = (record for record in written_by(catalogue, token) if not isinstance(record, Links))
@@ -28,7 +28,7 @@ def run_of(catalogue: Catalogue, number: int) -> PastRun:
 
 
 def original_kinds(catalogue: Catalogue, token: str) -> set[str]:
-    """The kinds of a run's changes. For an undo, those of the first run in its chain of undos."""
+    """Return the kinds of a run's changes; for an undo, those of the first run in its chain."""
     while True:
         own = [package for package in catalogue.entries.of_run(token) if not package.imported]
         token = next((package.undoes for package in own if package.undoes), "")
@@ -43,7 +43,7 @@ def written_by(catalogue: Catalogue, token: str) -> Iterator[changes.Record]:
 
 
 def undone_runs(catalogue: Catalogue) -> dict[str, int]:
-    """The runs that stand undone, each with the entry that undid it."""
+    """Return the runs that stand undone, each with the entry that undid it."""
     undone: dict[str, int] = {}
     for package in reversed(catalogue.entries.undos()):
         if package.run not in undone:

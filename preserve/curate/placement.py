@@ -14,7 +14,7 @@ _MAKING_FOLDERS = Step("cre", "Made folders for what was moved into them.")
 
 
 def occupant(proposal: ProposalBuilder, path: str, leaving: Collection[str]) -> str | None:
-    """The path of what is in the way of this one, but for the ids that are `leaving`."""
+    """Return the path of what is in the way of this one, ignoring the ids that are `leaving`."""
     lookups = proposal.lookups
     proposal.reads.add(conflict_keys.path(path))
     there = lookups.item_at(path) or lookups.folder_at(path)
@@ -27,7 +27,9 @@ def make_folders(
     """Make the missing folders above these. Returns the path of any file that is in the way."""
     placed = list(placed)
     arriving = {record.path for record in placed if isinstance(record, Folder)}
-    for path in sorted({above for one in placed for above in paths.ancestors(one.path)} - arriving):
+    for path in sorted(
+        {above for place in placed for above in paths.ancestors(place.path)} - arriving
+    ):
         if occupant(proposal, path, leaving) is None:
             folder = Folder(proposal.new_id(), path, time.time_ns())
             proposal.records.append(folder)
@@ -44,7 +46,7 @@ def derive_again(
     before: Description | None,
     terms: Terms,
 ) -> tuple[Item, Terms]:
-    """An item and its `terms`, as the deriver reads its present file."""
+    """Return an item and its `terms` as the deriver reads them from its path and present file."""
     file = proposal.lookups.versions(item.id)[-1].file
     return deriver.derive(item, file, before.sidecar if before else None, terms)
 

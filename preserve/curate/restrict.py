@@ -1,4 +1,4 @@
-"""Bar items, or folders and all below them, from the public; and lift those bars."""
+"""Restrict items, or folders and all below them, from the public; and lift restrictions."""
 
 from collections.abc import Sequence
 
@@ -32,15 +32,23 @@ def restrict(job: Job, references: Sequence[str], reason: str, until: str | None
         if (path := proposal.path_of(id_)) is None:
             return
         before = _rights(proposal, id_)
-        longer = [bar for bar in before.restrictions if end_of(bar) > end_of(asked)]
-        kept = [bar for bar in before.restrictions if bar.file or bar in longer]
+        longer = [
+            restriction
+            for restriction in before.restrictions
+            if end_of(restriction) > end_of(asked)
+        ]
+        kept = [
+            restriction
+            for restriction in before.restrictions
+            if restriction.file or restriction in longer
+        ]
         proposal.count(_record(proposal, path, before, [asked, *kept]))
         if longer:
             reasons = "; ".join(restriction_words(longer))
             message = f"A longer restriction stays in force until it is lifted: {reasons}"
             proposal.tally.findings.append(Finding("restriction-kept", path, message))
         else:
-            _tell_of_its_end(proposal, path, asked.until)
+            _note_expiry(proposal, path, asked.until)
 
     with job.start_run() as run:
         run.commit_each("restrict", _DESCRIBING, subjects, restrict_one)
@@ -74,12 +82,19 @@ def lift_restrictions(
             return
         proposal.opens.add("restriction")
         before = _rights(proposal, id_)
-        bars = [*before.restrictions, *_end_embargoes(proposal, id_, path)]
-        shortened = [replace(bar, until=min(end_of(bar), last)) for bar in bars] if last else []
+        restrictions = [*before.restrictions, *_end_embargoes(proposal, id_, path)]
+        shortened = (
+            [
+                replace(restriction, until=min(end_of(restriction), last))
+                for restriction in restrictions
+            ]
+            if last
+            else []
+        )
         is_changed = _record(proposal, path, before, shortened)
-        proposal.count(is_changed or len(bars) > len(before.restrictions))
-        if bars:
-            _tell_of_its_end(proposal, path, last)
+        proposal.count(is_changed or len(restrictions) > len(before.restrictions))
+        if restrictions:
+            _note_expiry(proposal, path, last)
         for folder in paths.ancestors(path):
             if reasons := "; ".join(_restrictions_at(proposal, folder, lifting)):
                 message = f"The folder {paths.printable(folder)} still restricts it: {reasons}"
@@ -94,7 +109,7 @@ def lift_restrictions(
 def _subjects(
     lookups: Lookups, references: Sequence[str], spare_shared: bool
 ) -> tuple[list[str], list[Finding]]:
-    """The ids of the items and folders, with the other parts of any item, and notes of those."""
+    """Return the ids to work on, with the other parts of any item, and a note for each part."""
     places: list[str] = []
     for found in (find_subject(lookups, reference) for reference in references):
         if isinstance(found, Group):
@@ -113,8 +128,10 @@ def _rights(proposal: ProposalBuilder, subject: str) -> Rights:
     return proposal.lookups.rights(subject) or Rights(subject)
 
 
-def _record(proposal: ProposalBuilder, path: str, before: Rights, bars: list[Restriction]) -> bool:
-    rights = replace(before, restrictions=tuple(dict.fromkeys(bars)))
+def _record(
+    proposal: ProposalBuilder, path: str, before: Rights, restrictions: list[Restriction]
+) -> bool:
+    rights = replace(before, restrictions=tuple(dict.fromkeys(restrictions)))
     if rights != before:
         proposal.records.append(rights)
         proposal.used(proposal.describing, rights.subject)
@@ -138,12 +155,16 @@ def _end_embargoes(proposal: ProposalBuilder, subject: str, path: str) -> list[R
 
 def _restrictions_at(proposal: ProposalBuilder, path: str, but: set[str]) -> list[str]:
     subjects = (id_ for id_ in proposal.lookups.ids_at(path) if id_ not in but)
-    bars = (bar for id_ in subjects for bar in proposal.inheritance.own_restrictions(id_))
-    return restriction_words(in_effect(bars, clock.now()[:10]))
+    restrictions = (
+        restriction
+        for id_ in subjects
+        for restriction in proposal.inheritance.own_restrictions(id_)
+    )
+    return restriction_words(in_effect(restrictions, clock.now()[:10]))
 
 
-def _tell_of_its_end(proposal: ProposalBuilder, path: str, until: str) -> None:
-    """Nobody is there when a restriction runs out, so say now what will then show."""
+def _note_expiry(proposal: ProposalBuilder, path: str, until: str) -> None:
+    """Say now what will show when a restriction runs out, since nobody is there then."""
     if until and (published := len(list(proposal.lookups.published_within(path)))):
         message = (
             f"After {until}, this no longer keeps {count(published, 'published item')} private."

@@ -41,9 +41,9 @@ class _DependedOnError(Exception):
 
 
 class Reversal:
-    """`blocked` says, by id, why a subject cannot be put back.
+    """The reversal of some subjects. `blocked` says, by id, why one cannot be put back.
 
-    `shifts` are those of earlier parts that were only rehearsed, and it adds its own. If it
+    `shifts` are those of earlier parts that had only a dry run, and it adds its own. If it
     `renews`, every description is to follow the change's dictionary.
     """
 
@@ -56,19 +56,17 @@ class Reversal:
         self._records = proposal.records
         self._targets: list[tuple[SubjectState, SubjectState]] = []  # as it is, and as it is to be
 
-    def reverse(self, moments: SubjectStates) -> None:
+    def reverse(self, states: SubjectStates) -> None:
         """Work out what one subject is to become."""
-        id_ = moments.now.id
-        moments = SubjectStates(
-            *map(_without_formats, (moments.before, moments.after, moments.now))
-        )
+        id_ = states.now.id
+        states = SubjectStates(*map(_without_formats, (states.before, states.after, states.now)))
         self._proposal.reads |= {
             conflict_keys.state(id_),
             conflict_keys.description(id_),
             conflict_keys.rights(id_),
         }
         try:
-            self._targets.append((moments.now, self._target(moments)))
+            self._targets.append((states.now, self._target(states)))
         except _DependedOnError as error:
             self.blocked[id_] = str(error)
 
@@ -89,8 +87,8 @@ class Reversal:
             self.blocked[placed[0].id] = f"a file now lies at {in_the_way}"
         self._check_members()
 
-    def _target(self, moments: SubjectStates) -> SubjectState:
-        before, after, now = moments.before, moments.after, moments.now
+    def _target(self, states: SubjectStates) -> SubjectState:
+        before, after, now = states.before, states.after, states.now
         if _place(before) == _place(after) is None or _place(before) == _place(now) is None:
             return now
         if before.place is None:
@@ -105,33 +103,33 @@ class Reversal:
             )
         if after.place is None:
             return now  # it has already been brought back
-        back = _back("place", _place(before), _place(after), _place(now))
+        back = _reverted("place", _place(before), _place(after), _place(now))
         target = replace(
             now,
             place=now.place if back == _place(now) else before.place,
-            rights=_back("rights", before.rights, after.rights, now.rights),
-            publication=_publication_back(moments),
-            versions=_back("content", before.versions, after.versions, now.versions),
+            rights=_reverted("rights", before.rights, after.rights, now.rights),
+            publication=_publication_back(states),
+            versions=_reverted("content", before.versions, after.versions, now.versions),
             conversions=_set_back(before.conversions, after.conversions, now.conversions),
-            masters=_back("master", before.masters, after.masters, now.masters),
+            masters=_reverted("master", before.masters, after.masters, now.masters),
         )
         counting = {file.version for file in target.versions} | {0}
         if not counting >= {
             target.publication.version,
-            *(one.version for one in target.conversions),
+            *(conversion.version for conversion in target.conversions),
         }:
             raise _DependedOnError("this version has since been published or migrated")
-        return self._with_terms(target, self._terms_back(moments), _sidecar_back(moments))
+        return self._with_terms(target, self._terms_back(states), _sidecar_back(states))
 
-    def _terms_back(self, moments: SubjectStates) -> Terms:
-        """Each source of each term goes back by itself, so that others' later work stays."""
-        before, after, now = (
-            _layers(state) for state in (moments.before, moments.after, moments.now)
-        )
+    def _terms_back(self, states: SubjectStates) -> Terms:
+        """Revert each source of each term by itself, so that others' later work stays."""
+        before, after, now = (_layers(state) for state in (states.before, states.after, states.now))
         offered = [
             (term, value)
             for term, source in now | before | after
-            for value in _back(term, *(one.get((term, source), []) for one in (before, after, now)))
+            for value in _reverted(
+                term, *(layers.get((term, source), []) for layers in (before, after, now))
+            )
         ]
         return apply_precedence(offered, self._proposal.dictionary.rules.terms.accumulating)
 
@@ -143,7 +141,7 @@ class Reversal:
         return replace(state, description=replace(state.description, terms=terms, sidecar=sidecar))
 
     def _derived(self, deriver: ValueDeriver, target: SubjectState) -> SubjectState:
-        """What a path and a file say is not put back, but read again by the rules of today."""
+        """Read again, by today's rules, what a path and a file say, instead of putting it back."""
         if not isinstance(target.place, Item) or target.description is None:
             return target
         sidecar = target.description.sidecar
@@ -153,7 +151,7 @@ class Reversal:
         return self._with_terms(replace(target, place=item), terms, sidecar)
 
     def _keep_folders_in_use(self) -> None:
-        """A folder that the run made stays if something else has been put in it."""
+        """Keep a folder that the run made if something else has been put in it."""
         lookups, going = self._proposal.lookups, self._shifts
         folders = [n for n, (now, _) in enumerate(self._targets) if isinstance(now.place, Folder)]
         for place in sorted(folders, key=lambda n: self._targets[n][0].path, reverse=True):
@@ -162,12 +160,12 @@ class Reversal:
                 continue
             self._proposal.reads.add(conflict_keys.contents(now.path))
             below = [
-                one
-                for one in lookups.folders_within(now.path)
-                if paths.parent(one.path) == now.path
+                folder
+                for folder in lookups.folders_within(now.path)
+                if paths.parent(folder.path) == now.path
             ]
-            held = [*lookups.items_in(now.path).values(), *(one.id for one in below)]
-            if all(one in going for one in held):
+            held = [*lookups.items_in(now.path).values(), *(folder.id for folder in below)]
+            if all(id_ in going for id_ in held):
                 continue
             if target.place is not None:
                 self.blocked[now.id] = "other things have been put in this folder since"
@@ -177,13 +175,13 @@ class Reversal:
     def _check_members(self) -> None:
         for now, target in self._targets:
             members = target.place.members if isinstance(target.place, Group) else ()
-            if not all(self._shifts.get(one, self._proposal.lookups.item(one)) for one in members):
+            if not all(self._shifts.get(id_, self._proposal.lookups.item(id_)) for id_ in members):
                 self.blocked[now.id] = "a member of this group has been taken out since"
 
     def _write(self, now: SubjectState, target: SubjectState) -> None:
         proposal, count = self._proposal, len(self._records)
         if target.place is None or now.place is None:
-            self._come_or_go(now, target)
+            self._remove_or_restore(now, target)
         else:
             self._change(now, target)
         proposal.count(len(self._records) > count)
@@ -191,11 +189,13 @@ class Reversal:
         # Of something that comes or goes whole, its path or its members say enough.
         whole = target.place is None or now.place is None
         proposal.tally.differences += (
-            one for one in found if not whole or one.field in ("path", "members", "withdrawn")
+            change
+            for change in found
+            if not whole or change.field in ("path", "members", "withdrawn")
         )
 
-    def _come_or_go(self, now: SubjectState, target: SubjectState) -> None:
-        """Its description, rights and files stay recorded, so they come back with it."""
+    def _remove_or_restore(self, now: SubjectState, target: SubjectState) -> None:
+        """Take a subject out or bring it back. Its description, rights and files stay recorded."""
         if place := target.place or now.place:
             is_going = target.place is None
             self._records.append(_placed(place, is_going, target.withdrawn))
@@ -221,7 +221,7 @@ class Reversal:
             self._records.append(Retraction(id_, file, lifted))
             proposal.used(_BRINGING_BACK if lifted else _TAKING_OUT, file)
         self._records += (
-            replace(one, removed=True) for one in _without(now.masters, target.masters)
+            replace(link, removed=True) for link in _without(now.masters, target.masters)
         )
         self._records += _without(target.masters, now.masters)
         if target.publication != now.publication:
@@ -244,8 +244,8 @@ def _placed(place: Item | Folder | Group, removed: bool, withdrawn: str) -> Item
     return replace(place, removed=removed, withdrawn=withdrawn)
 
 
-def _back(what: str, before: _T, after: _T, now: _T) -> _T:
-    """What one facet is to be: as before, unless the run never changed it."""
+def _reverted(what: str, before: _T, after: _T, now: _T) -> _T:
+    """Return what one facet is to be: as before, unless the run never changed it."""
     if before == after:
         return now
     if now not in (before, after):
@@ -253,11 +253,11 @@ def _back(what: str, before: _T, after: _T, now: _T) -> _T:
     return before
 
 
-def _publication_back(moments: SubjectStates) -> Publication:
-    """The embedded values that a publication keeps are nobody's decision, so they bar no undo."""
-    before, now = moments.before.publication, moments.now.publication
-    decided = [replace(one, embedded={}) for one in (before, moments.after.publication, now)]
-    return now if _back("publication", *decided) == decided[-1] else before
+def _publication_back(states: SubjectStates) -> Publication:
+    """Revert a publication. Its embedded values are nobody's decision, so they bar no undo."""
+    before, now = states.before.publication, states.now.publication
+    decided = [replace(state, embedded={}) for state in (before, states.after.publication, now)]
+    return now if _reverted("publication", *decided) == decided[-1] else before
 
 
 def _set_back(before: tuple[_T, ...], after: tuple[_T, ...], now: tuple[_T, ...]) -> tuple[_T, ...]:
@@ -267,11 +267,11 @@ def _set_back(before: tuple[_T, ...], after: tuple[_T, ...], now: tuple[_T, ...]
 
 def _without(these: Iterable[_T], those: Iterable[_T]) -> list[_T]:
     others = list(those)
-    return [one for one in these if one not in others]
+    return [value for value in these if value not in others]
 
 
 def _without_formats(state: SubjectState) -> SubjectState:
-    """What was read in a file is not decided: it is never put back, nor stands in the way."""
+    """Drop what was read in the files, which is never put back and never stands in the way."""
     unread = (replace(v, format=Format(), technical=Technical(), fields={}) for v in state.versions)
     return replace(state, versions=tuple(unread))
 
@@ -281,20 +281,20 @@ def _files(state: SubjectState) -> set[str]:
 
 
 def _place(state: SubjectState) -> object:
-    """What counts of where a subject is: not a folder's time, nor what an item's name says."""
+    """Return what counts of where a subject is: not a folder's time, nor what a name says."""
     if isinstance(state.place, Item):
         return state.place.path, state.place.origin
     return state.place.path if isinstance(state.place, Folder) else state.place
 
 
 def _decided(state: SubjectState) -> object:
-    """All that is true of a subject itself, without what follows from the dictionary."""
+    """Return all that is true of a subject itself, without what follows from the dictionary."""
     rest = replace(state, place=None, description=None, derivatives=())
     return _place(state), _layers(state), rest
 
 
 def _layers(state: SubjectState) -> dict[tuple[str, str], list[Value]]:
-    """The values that cannot be derived again, by term and source."""
+    """Return the values that cannot be derived again, by term and source."""
     layers: dict[tuple[str, str], list[Value]] = {}
     for term, values in state.terms.items():
         for value in values:
@@ -307,10 +307,10 @@ def _sidecar(state: SubjectState) -> Sidecar | None:
     return state.description.sidecar if state.description else None
 
 
-def _sidecar_back(moments: SubjectStates) -> Sidecar | None:
+def _sidecar_back(states: SubjectStates) -> Sidecar | None:
     none = Sidecar("", {})  # a description without a sidecar would keep the last one
     before, after, now = (
-        _sidecar(one) or none for one in (moments.before, moments.after, moments.now)
+        _sidecar(state) or none for state in (states.before, states.after, states.now)
     )
-    back = _back("sidecar", before, after, now)
+    back = _reverted("sidecar", before, after, now)
     return None if back == now == none else back

@@ -28,7 +28,7 @@ _NAMED_BY: dict[type, str] = {
 
 
 class HarvestOrLinkRecord(Struct, frozen=True, gc=False):
-    """A thing that a run wrote, by its kind of record, with the keys that taking it back reads."""
+    """Something that a run wrote, by kind and name, with the keys that reversing it reads."""
 
     kind: type
     name: str
@@ -36,7 +36,7 @@ class HarvestOrLinkRecord(Struct, frozen=True, gc=False):
 
 
 def harvest_and_link_records(written: Iterable[Record]) -> list[HarvestOrLinkRecord]:
-    """Each once. Sources come last, since a record's source says whether it is private."""
+    """List each record once. Sources come last, since they say if their records are private."""
     found: dict[type, dict[str, HarvestOrLinkRecord]] = {kind: {} for kind in reversed(_NAMED_BY)}
     for record in written:
         if (kind := type(record)) in found:
@@ -48,14 +48,14 @@ def harvest_and_link_records(written: Iterable[Record]) -> list[HarvestOrLinkRec
 
 
 class HarvestAndLinkReversal:
-    """`blocked` says why a thing, by its name, cannot be put back."""
+    """The reversal of such records. `blocked` says, by name, why one cannot be put back."""
 
     def __init__(self, proposal: ProposalBuilder, before: Lookups, after: Lookups) -> None:
         self.blocked: dict[str, str] = {}
         self._proposal = proposal
         self._records = proposal.records
-        self._harvests = [HarvestLookups(one) for one in (before, after, proposal.lookups)]
-        self._linked = [LinkLookups(one) for one in (before, after, proposal.lookups)]
+        self._harvests = [HarvestLookups(lookups) for lookups in (before, after, proposal.lookups)]
+        self._linked = [LinkLookups(lookups) for lookups in (before, after, proposal.lookups)]
 
     def reverse(self, things: Iterable[HarvestOrLinkRecord]) -> None:
         backs: dict[type, Callable[[str], None]] = {
@@ -71,8 +71,8 @@ class HarvestAndLinkReversal:
             backs[thing.kind](thing.name)
 
     def _source(self, name: str) -> None:
-        """Its place in the list always goes back, so that the next run asks for these again."""
-        before, after, now = (one.source(name) for one in self._harvests)
+        """Revert a source. Its cursor always goes back, so the next run fetches these again."""
+        before, after, now = (lookups.source(name) for lookups in self._harvests)
         if now is None:
             return
         if before is None:
@@ -84,7 +84,7 @@ class HarvestAndLinkReversal:
             self._proposal.note(name, name, "harvested up to", [now.since], [back.since])
 
     def _record(self, id_: str) -> None:
-        before, after, now = (one.record(id_) for one in self._harvests)
+        before, after, now = (lookups.record(id_) for lookups in self._harvests)
         if after is None or now is None:
             return
         back = before or Harvested(id_, 0, now.source, now.identifier, now.origins, deleted=True)
@@ -99,13 +99,13 @@ class HarvestAndLinkReversal:
         self._proposal.count(changed=True)
 
     def _target(self, iri: str) -> None:
-        before, after, now = (one.target(iri) for one in self._linked)
+        before, after, now = (lookups.target(iri) for lookups in self._linked)
         if before and before != now == after:
             self._records.append(before)
             self._proposal.took(_LINKS_BACK)
 
     def _match(self, id_: str) -> None:
-        before, after, now = (one.match(id_) for one in self._linked)
+        before, after, now = (lookups.match(id_) for lookups in self._linked)
         if after is None or now is None:
             return
         back = before or replace(after, state="withdrawn", reviewed=False)
@@ -122,13 +122,13 @@ class HarvestAndLinkReversal:
         self._proposal.count(changed=True)
 
     def _links(self, subject: str) -> None:
-        before, after, now = (set(one.match_ids(subject)) for one in self._linked)
+        before, after, now = (set(lookups.match_ids(subject)) for lookups in self._linked)
         if (back := (now - (after - before)) | (before - after)) != now:
             self._records.append(Links(subject, tuple(sorted(back))))
             self._proposal.took(_LINKS_BACK)
 
     def _pass(self, rule: str) -> None:
-        before, _, now = (one.last_pass(rule) for one in self._linked)
+        before, _, now = (lookups.last_pass(rule) for lookups in self._linked)
         if (back := before or LinkPass(rule, 0, "")) != now:
             self._records.append(back)
             self._proposal.took(_LINKS_BACK)

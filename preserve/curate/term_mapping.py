@@ -10,7 +10,7 @@ from preserve.model.values import Terms, Value, apply_precedence
 
 
 def new_mapping(old: RenameRules, new: RenameRules) -> RenameRules:
-    """The lines of a mapping table that the one before did not have."""
+    """Return the lines of a mapping table that the one before did not have."""
     values = {
         term: {was: now for was, now in table.items() if old.values.get(term, {}).get(was) != now}
         for term, table in new.values.items()
@@ -20,7 +20,7 @@ def new_mapping(old: RenameRules, new: RenameRules) -> RenameRules:
 
 
 class TermMapper:
-    """Each line of a table is applied to stored values once: by the version that brought it."""
+    """Applies each line of a mapping table to stored values once, in its own version."""
 
     def __init__(self, versions: Sequence[DictionaryVersion]) -> None:
         pairs = itertools.pairwise(version.rules.mapping for version in versions)
@@ -30,7 +30,7 @@ class TermMapper:
         self._accumulating = versions[-1].rules.terms.accumulating
 
     def terms_now(self, description: Description | None) -> Terms:
-        """A description's terms under the last version."""
+        """Return a description's terms under the last version."""
         if description is None:
             return {}
         offered = [(term, value) for term, values in description.terms.items() for value in values]
@@ -42,7 +42,7 @@ class TermMapper:
 def _barred_by_name(
     offered: list[tuple[str, Value]], table: RenameRules
 ) -> list[tuple[str, Value]]:
-    """That a term was emptied must not empty the one that it joins, so bar just its own values."""
+    """Bar an emptied term's values by name, so that it does not empty the term that it joins."""
     emptied = {term for term, v in offered if v.removed and not v.text and term in table.terms}
     bars = [
         (term, Value(value.text, "curator", language=value.language, removed=True))

@@ -52,11 +52,11 @@ def undo(job: Job, number: int) -> ChangeResult:
     if _has_kind(catalogue, run, "purge"):
         raise InputError(f"Change {number} was a purge, and what that destroyed cannot come back.")
     author = replace(job.author, message=job.author.message or f"Undo change {number}.")
-    undoing = _Undoing(replace(job, author=author), run, number)
-    return undoing.carry_out(undoing.parts())
+    undoing = _Undo(replace(job, author=author), run, number)
+    return undoing.execute(undoing.parts())
 
 
-class _Undoing(MultipartReversal[_Thing]):
+class _Undo(MultipartReversal[_Thing]):
     KIND = "undo"
     DESCRIBING = "Took back a run."
 
@@ -69,7 +69,7 @@ class _Undoing(MultipartReversal[_Thing]):
         self._opens = {opening for kind, opening in _OPENS.items() if kind in kinds}
         versions = catalogue.dictionaries()
         self._recorded = [since for since, _ in versions if since in run.numbers]
-        earlier = [one for since, one in versions if since < run.numbers[0]]
+        earlier = [version for since, version in versions if since < run.numbers[0]]
         # The rules that the run replaced. An archive's first dictionary stays.
         self._rules_back = earlier[-1] if self._recorded and earlier else None
         # With those, all the other items are read again too.
@@ -77,19 +77,21 @@ class _Undoing(MultipartReversal[_Thing]):
         self._others = set(items).difference(run.subjects)
 
     def parts(self) -> list[list[_Thing]]:
-        """Paths are freed before they are taken, and a folder is there while anything is in it."""
+        """Return the parts in an order that frees paths before they are taken, and keeps folders
+        while anything is in them.
+        """
         going, shifting, staying, groups = (list[_Thing]() for _ in range(4))
         with self._around() as (before, after):
             for id_ in itertools.filterfalse(
                 HarvestLookups(self._catalogue).has, self._run.subjects
             ):
                 places = [at.item(id_) or at.folder(id_) for at in (before, after, self._catalogue)]
-                was, became, is_now = (one.path if one else "" for one in places)
+                was, became, is_now = (place.path if place else "" for place in places)
                 if not any(places):
                     groups.append(id_)
                 elif was in (became, is_now):
                     staying.append(id_)
-                elif (was and is_now) or not any(isinstance(one, Item) for one in places):
+                elif (was and is_now) or not any(isinstance(place, Item) for place in places):
                     shifting.append(id_)
                 else:
                     (going if is_now else staying).append(id_)
@@ -118,20 +120,21 @@ class _Undoing(MultipartReversal[_Thing]):
         now = self._catalogue
         reversal = Reversal(proposal, shifts, renews=self._rules_back is not None)
         with self._around() as (before, after):
-            for id_ in (one for one in part if isinstance(one, str)):
+            for id_ in (thing for thing in part if isinstance(thing, str)):
                 if id_ in self._others:
-                    reversal.reverse(SubjectStates(*[state_of(now, id_)] * 3))
+                    state = state_of(now, id_)
+                    reversal.reverse(SubjectStates(state, state, state))
                 else:
                     reversal.reverse(
                         SubjectStates(*(state_of(at, id_) for at in (before, after, now)))
                     )
             reversal.finish()
             outside = HarvestAndLinkReversal(proposal, before, after)
-            outside.reverse(one for one in part if isinstance(one, HarvestOrLinkRecord))
+            outside.reverse(thing for thing in part if isinstance(thing, HarvestOrLinkRecord))
         return reversal.blocked | outside.blocked
 
     def refusal(self, blocked: dict[str, str]) -> ConflictError | None:
-        blocked = blocked | self._entangled
+        blocked = blocked | self._interleaved
         shown = itertools.islice(blocked.items(), _REASONS_SHOWN)
         if not (obstacles := (*self._obstacles, *itertools.starmap(self._obstacle, shown))):
             return None
@@ -143,7 +146,7 @@ class _Undoing(MultipartReversal[_Thing]):
         )
 
     def end(self, proposal: ProposalBuilder) -> None:
-        """Only now does the run count as undone."""
+        """Mark the run as undone, which only the last part may do."""
         if _has_kind(self._catalogue, self._run, "correct"):
             proposal.took(proposal.describing)  # it may have changed nothing but what is reported
         elif not proposal.records:
@@ -152,13 +155,13 @@ class _Undoing(MultipartReversal[_Thing]):
 
     @contextlib.contextmanager
     def _around(self) -> Iterator[tuple[Lookups, Lookups]]:
-        """The archive just before the run, and just after it."""
+        """Yield the archive just before the run, and just after it."""
         numbers, as_of = self._run.numbers, self._catalogue.as_of
         with as_of(numbers[0] - 1) as before, as_of(numbers[-1]) as after:
             yield before, after
 
     def _has_brought_back(self, back: DictionaryVersion) -> bool:
-        """Whether an earlier part has, in this run or in one that was stopped."""
+        """Return whether an earlier part, of this run or a stopped one, restored the dictionary."""
         since, now = self._catalogue.dictionaries()[-1]
         return (now.rules, now.text) == (back.rules, back.text) and any(
             package.is_in_force and package.kind == "undo" and not package.undoes
@@ -177,7 +180,7 @@ class _Undoing(MultipartReversal[_Thing]):
         return None
 
     @cached_property
-    def _entangled(self) -> dict[str, str]:
+    def _interleaved(self) -> dict[str, str]:
         """Subjects that another run changed between this one's entries."""
         catalogue, numbers = self._catalogue, self._run.numbers
         between = set(range(numbers[0], numbers[-1])) - set(numbers)

@@ -20,7 +20,7 @@ from preserve.model.text import clean
 
 
 def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
-    """An item, a folder with all below it, or a group's members. The bytes stay."""
+    """Withdraw an item, a folder with all below it, or a group's members. The bytes stay."""
     if not (reason := clean(reason)):
         raise UsageError("Give the reason with --reason, or bring something back with --lift.")
     catalogue = job.catalogue
@@ -30,7 +30,7 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
     if not isinstance(found, Group) and not (isinstance(found, Item) and ids.parse_ark(reference)):
         folders = catalogue.folders_within(found.path if found else "")
     # Folders go last, so that the same command finishes a run that was stopped.
-    subjects = items + [one.id for one in folders[::-1]]
+    subjects = items + [folder.id for folder in folders[::-1]]
     going = set(subjects)
     step = Step("dea", "A curator withdrew these. The bytes stay in their packages.", note=reason)
 
@@ -41,7 +41,9 @@ def withdraw(job: Job, reference: str, reason: str) -> ChangeResult:
             return proposal.count(changed=False)
         if isinstance(place, Folder):
             proposal.reads.add(conflict_keys.contents(place.path))
-            inside = (one.id for one in lookups.items_within(place.path) if one.path != place.path)
+            inside = (
+                item.id for item in lookups.items_within(place.path) if item.path != place.path
+            )
             if not going.issuperset(inside):
                 message = "Something was put in this folder meanwhile. Run the same command again."
                 return proposal.fail("conflict", place.path, message)
@@ -61,15 +63,15 @@ def reinstate(job: Job, reference: str) -> ChangeResult:
     lookups = job.catalogue
     withdrawn = _withdrawn_at(lookups, reference)
     folders, items = list[Withdrawn](), list[Withdrawn]()
-    for one in withdrawn:
-        (items if lookups.versions(one.id) else folders).append(one)
+    for gone in withdrawn:
+        (items if lookups.versions(gone.id) else folders).append(gone)
     # Where a folder has been made again, what it held goes into the new one.
-    folders = [one for one in folders if not lookups.folder_at(one.path)]
+    folders = [gone for gone in folders if not lookups.folder_at(gone.path)]
     parts = split_into_parts(folders, items, whole=folders)
-    return _Reinstating(job, reference, withdrawn).carry_out(parts)
+    return _Reinstatement(job, reference, withdrawn).execute(parts)
 
 
-class _Reinstating(MultipartReversal[Withdrawn]):
+class _Reinstatement(MultipartReversal[Withdrawn]):
     KIND = "reinstate"
     DESCRIBING = "Brought back what was withdrawn."
 
@@ -85,7 +87,7 @@ class _Reinstating(MultipartReversal[Withdrawn]):
         proposal.opens.add("withdrawal")
         tombstones = TombstoneLookups(catalogue)
         with catalogue.as_of(0) as past:
-            for id_ in (one.id for one in part):
+            for id_ in (gone.id for gone in part):
                 if still := tombstones.withdrawn(id_):
                     past.travel(still.since - 1)
                     now = state_of(catalogue, id_)
@@ -99,9 +101,9 @@ class _Reinstating(MultipartReversal[Withdrawn]):
         return ConflictError(
             f"{self._reference} cannot be brought back. Move what is in the way, and try again.",
             tuple(
-                Finding("path-taken", one.path, f"{why[0].upper()}{why[1:]}.", "error")
-                for one in self._withdrawn
-                if (why := blocked.get(one.id))
+                Finding("path-taken", gone.path, f"{why[0].upper()}{why[1:]}.", "error")
+                for gone in self._withdrawn
+                if (why := blocked.get(gone.id))
             ),
         )
 
@@ -110,17 +112,19 @@ def _withdrawn_at(lookups: Lookups, reference: str) -> list[Withdrawn]:
     tombstones = TombstoneLookups(lookups)
     meant = tombstones.withdrawn(ids.parse_ark(reference) or paths.from_typed(reference))
     path = meant.path if meant else Viewer(lookups).scope(reference)
-    by_path = {one.path: one for one in tombstones.withdrawn_within(path)}
+    by_path = {gone.path: gone for gone in tombstones.withdrawn_within(path)}
     if meant:
         groups = (group for group in lookups.groups_of(meant.id) if group.rule)
         parts = filter(
             None, (tombstones.withdrawn(id_) for group in groups for id_ in group.members)
         )
-        by_path |= {one.path: one for one in parts if paths.parent(one.path) == paths.parent(path)}
+        by_path |= {
+            gone.path: gone for gone in parts if paths.parent(gone.path) == paths.parent(path)
+        }
         by_path[path] = meant
     if not by_path:
         raise NotFoundError(
             f"Nothing at {reference} is withdrawn. 'preserve withdraw --list' shows what is."
         )
-    above = (one for one in paths.ancestors(path) if not lookups.folder_at(one))
+    above = (folder for folder in paths.ancestors(path) if not lookups.folder_at(folder))
     return [*filter(None, map(tombstones.withdrawn, above)), *by_path.values()]

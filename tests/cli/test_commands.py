@@ -62,7 +62,7 @@ def test_an_unknown_format_still_has_its_keys(command, archive, staging):
 def test_a_dry_run_in_json_lists_each_file(command):
     (result,) = command("ingest", SAMPLE, "--dry-run", "--json").objects()
     assert len(result["files"]) == result["added"]
-    assert {one["path"]: one for one in result["files"]}[MASTER]["metadata"]["type"] == ["bw"]
+    assert {file["path"]: file for file in result["files"]}[MASTER]["metadata"]["type"] == ["bw"]
 
 
 def test_the_archive_is_the_flag_then_the_variable_then_the_default(command, tmp_path, monkeypatch):

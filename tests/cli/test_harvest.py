@@ -14,4 +14,4 @@ def test_a_source_is_added_harvested_reported_and_removed(command, tmp_path):
     assert "1 conflicting" in command("harvest", "import", "more.xml").stdout
     assert "3 deleted" in command("harvest", "remove", "museum", "--yes").stdout
     reports = command("harvest", "reports", "museum", "--json").objects()
-    assert [(one["added"], one["deleted"]) for one in reports] == [(3, 0), (0, 0), (0, 3)]
+    assert [(report["added"], report["deleted"]) for report in reports] == [(3, 0), (0, 0), (0, 3)]

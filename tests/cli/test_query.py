@@ -95,5 +95,7 @@ def test_the_pages_queries_and_python_run(archive, tmp_path, monkeypatch, capsys
 def test_the_page_and_the_list_name_every_query_parameter_and_prefix(command):
     for named in command("query", "--list", "--json").objects():
         listed = re.search(rf"^\| `{named['name']}` \|(.*?)\|", PAGE, re.MULTILINE)[1]
-        assert re.findall(r"\w+", listed) == [one["name"] for one in named["parameters"]]
+        assert re.findall(r"\w+", listed) == [
+            parameter["name"] for parameter in named["parameters"]
+        ]
     assert [name for name in QUERY_PREFIXES if f"`{name}`" not in PAGE] == []

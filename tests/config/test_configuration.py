@@ -26,7 +26,9 @@ def test_without_a_file_the_configuration_is_empty():
 def test_the_example_in_the_manual_is_read():
     page = (PROJECT / "docs/reference/settings.md").read_text("utf-8")
     found = read("".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
-    assert [one.to for one in found.converters] == ["jp2"] and found.migrate.seconds == 3600
+    assert [converter.to for converter in found.converters] == [
+        "jp2"
+    ] and found.migrate.seconds == 3600
 
 
 @pytest.mark.parametrize(

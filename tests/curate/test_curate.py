@@ -31,7 +31,7 @@ class TestGroups:
         assert archive.change_group(group, remove=[B]).entries == []
         archive.edit(group, set={"description": "Chosen"})
         archive.edit(group, add={"subject": "best"}, recursive=True)
-        assert [one.metadata for one in archive.groups()] == [
+        assert [group.metadata for group in archive.groups()] == [
             {"title": ["Best"], "description": ["Chosen"]}
         ]
         assert [item.path for item in archive.search("subject:best")] == [A, C]
@@ -147,7 +147,7 @@ class TestPublication:
         archive.restrict("PZ/field", reason="Unpublished finds", until="2090-06")
         assert codes(archive.publish("PZ/field")) == ["restricted"] * 2
         archive.publish(C)
-        assert [one.until for one in archive.show(A).restrictions] == ["2090-06-30"]
+        assert [restriction.until for restriction in archive.show(A).restrictions] == ["2090-06-30"]
         for day, public in (("2090-06-30", [C]), ("2090-07-01", [A, B, C])):
             monkeypatch.setattr(clock, "now", lambda day=day: f"{day}T23:00:00.000000Z")
             assert self.public(archive) == public

@@ -78,7 +78,7 @@ def test_an_edit_holds_through_a_new_version_a_new_sheet_and_a_move(
 
 def test_other_sources_stay_visible_and_come_back_on_a_reset(archive):
     result = archive.edit(A, set={"description": "Mine"}, remove={"spatial": "PZ"})
-    assert [(one.field, one.old, one.new) for one in result.differences] == [
+    assert [(change.field, change.old, change.new) for change in result.differences] == [
         ("spatial", ["PZ"], []),
         ("description", ["Embedded words"], ["Mine"]),
     ]

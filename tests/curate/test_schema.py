@@ -49,7 +49,7 @@ def test_it_describes_again_from_stored_names_and_fields(archive, apply):
     assert archive.show(SCAN, as_of=3).metadata["temporal"] == ["1974"]
     assert archive.show(NOTE).metadata["title"] == ["bw"]
     assert apply(text).entries == []
-    assert [(one.version, one.kinds) for one in archive.schema_history()] == [
+    assert [(version.version, version.kinds) for version in archive.schema_history()] == [
         (1, []),
         (2, ["vocabulary", "structure"]),
     ]
@@ -62,7 +62,7 @@ def test_a_curators_values_change_only_as_the_table_says(archive, apply):
     renamed = FIRST.replace("slide", "transparency")
     result = apply(renamed)
     assert archive.show(NOTE).metadata["medium"] == ["slide"]
-    assert result.ok and [(one.code, one.path) for one in result.findings] == [
+    assert result.ok and [(finding.code, finding.path) for finding in result.findings] == [
         ("value-nonconforming", NOTE)
     ]
     table = '[mapping.values]\nmedium = { slide = "transparency" }\ntype = { bw = "mono" }\n'
@@ -95,7 +95,7 @@ def test_a_removal_follows_its_value_to_a_new_term(archive, apply, removal):
 
 def test_it_lists_the_items_that_no_longer_conform(archive, apply):
     result = apply('[terms]\nrequired = ["title"]\n[naming]\nrequired_for = ["*"]\n', dry_run=True)
-    assert sorted((one.code, one.path) for one in result.findings) == [
+    assert sorted((finding.code, finding.path) for finding in result.findings) == [
         ("nonconforming", NOTE),
         ("term-missing", SCAN),
     ]
@@ -138,7 +138,9 @@ def test_only_items_that_fall_short_stay_under_the_old_version(archive, apply):
     ],
 )
 def test_each_kind_of_change_is_told_apart(apply, text, expected):
-    assert [(one.kind, one.action) for one in apply(text, dry_run=True).changes] == expected
+    assert [
+        (change.kind, change.action) for change in apply(text, dry_run=True).changes
+    ] == expected
 
 
 def test_a_faulty_dictionary_changes_nothing(archive, apply):
@@ -172,7 +174,7 @@ def test_an_application_that_was_stopped_is_finished_by_the_same_command(
 def test_a_change_to_link_rules_alone_describes_nothing_again(archive, apply):
     text = FIRST + "[links.places]\naccept = 0.9\n[links.titles]\nenabled = false"
     result = apply(text)
-    assert [(one.setting, one.old, one.new) for one in result.changes] == [
+    assert [(change.setting, change.old, change.new) for change in result.changes] == [
         ("links.titles.enabled", "true", "false"),
         ("links.places.accept", "0.95", "0.9"),
     ]

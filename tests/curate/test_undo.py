@@ -40,7 +40,7 @@ def everything(archive):
 
 
 def outline(result):
-    return result.changed, result.unchanged, [(one.id, one.field) for one in result.differences]
+    return result.changed, result.unchanged, [(diff.id, diff.field) for diff in result.differences]
 
 
 def new_files(archive, staging):
@@ -173,7 +173,7 @@ def test_the_paths_of_an_undone_ingest_are_free_again(archive, staging):
 def test_an_undone_version_keeps_its_number_to_itself(archive, staging):
     archive.undo(new_version(archive, staging).entries[0])
     assert archive.ingest(staging).changed == 1
-    assert [one.version for one in archive.show(A).versions] == [1, 3]
+    assert [version.version for version in archive.show(A).versions] == [1, 3]
 
 
 def test_sizes_follow_the_version_that_counts(archive, staging):

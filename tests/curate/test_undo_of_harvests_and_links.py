@@ -18,7 +18,7 @@ LINKED = "SELECT ?record { ?record rdfs:seeAlso ?target }"
 @pytest.fixture
 def harvest(archive, tmp_path):
     def take(day, **creators):
-        records = (RECORD.format(*one, f"2020-01-0{day}") for one in creators.items())
+        records = (RECORD.format(*pair, f"2020-01-0{day}") for pair in creators.items())
         (tmp_path / "page.xml").write_text(RESPONSE.format("".join(records)))
         archive.harvest_import(tmp_path / "page.xml", name="museum")
         return last(archive)

@@ -38,12 +38,12 @@ def test_a_withdrawn_item_is_hidden_everywhere_and_leaves_a_tombstone(archive, t
 @pytest.mark.parametrize("how", ["lift", "undo"])
 @pytest.mark.parametrize("path", [B, "PZ"])
 def test_it_comes_back_just_as_it_was(archive, how, path, undo_in_parts):
-    before = [archive.show(one) for one in (B, C, "PZ", "PZ/study/empty")]
+    before = [archive.show(path) for path in (B, C, "PZ", "PZ/study/empty")]
     (number,) = archive.withdraw(path, reason="In doubt").entries
     archive.withdraw(path, lift=True) if how == "lift" else archive.undo(number)
-    assert [archive.show(one) for one in (B, C, "PZ", "PZ/study/empty")] == before
+    assert [archive.show(path) for path in (B, C, "PZ", "PZ/study/empty")] == before
     changes = [
-        (one.field, one.old, one.new) for entry in archive.history(B) for one in entry.changes
+        (diff.field, diff.old, diff.new) for entry in archive.history(B) for diff in entry.changes
     ]
     assert changes[-2:] == [("withdrawn", [], ["In doubt"]), ("withdrawn", ["In doubt"], [])]
     archive.undo(number + 1)

@@ -46,7 +46,7 @@ _EVENTS = {
 
 
 class VisibilityCheck:
-    """The check of one change."""
+    """The comparison of what the public sees before and after one change."""
 
     def __init__(
         self,
@@ -109,10 +109,14 @@ class VisibilityCheck:
                 held = list(before.restrictions_on(old.id, old.path))
             else:
                 above = folders_when_removed(self._before, new.id)
-                held = [bar for id_ in above for bar in before.own_restrictions(id_)]
+                held = [
+                    restriction for id_ in above for restriction in before.own_restrictions(id_)
+                ]
             if held := in_effect(held, self._today):
                 end = end_of(*after.restrictions_on(new.id, new.path))
-                lost = [bar for bar in dict.fromkeys(held) if end_of(bar) > end]
+                lost = [
+                    restriction for restriction in dict.fromkeys(held) if end_of(restriction) > end
+                ]
                 if lost and not (old and self._is_harmless_correction(old)):
                     self._restrict(new, lost)
 
@@ -125,7 +129,9 @@ class VisibilityCheck:
 
     def _restrict(self, place: Item | Folder, lost: list[Restriction]) -> None:
         rights = self._after.rights(place.id) or Rights(place.id)
-        own = (replace(bar, file="") for bar in lost)  # no sheet speaks for the copy
+        own = (
+            replace(restriction, file="") for restriction in lost
+        )  # no sheet speaks for the copy
         kept = replace(rights, restrictions=(*rights.restrictions, *own))
         self._amend(kept)
         old, new = restriction_words(rights.restrictions), restriction_words(kept.restrictions)
@@ -152,7 +158,7 @@ class VisibilityCheck:
     def _keep_embedded_values(
         self, item: Item, old: PublishedFile | None, new: PublishedFile
     ) -> None:
-        """The description has those of the latest version, so the publication keeps its own."""
+        """Keep an older published version's embedded values: the description has the latest."""
         embedded = new.publication.embedded
         if old and old.is_current and old.file.version == new.file.version:
             description = self._before.description(item.id)
@@ -166,7 +172,7 @@ class VisibilityCheck:
             self._amend(replace(new.publication, embedded=embedded))
 
     def _unpublish_what_is_in_doubt(self, written_off: Collection[str]) -> None:
-        """A change that is given up for lost may have been what kept something private."""
+        """Make private whatever a change that is written off may have kept private."""
         items, sources = exposed_by_loss(self._before, written_off)
         for id_ in items:
             self._amend(Publication(id_, 0))
@@ -199,7 +205,7 @@ class VisibilityCheck:
                     yield Shown(item.id, item.path, what)
 
     def _check_dictionary(self) -> None:
-        """A dictionary can show positions, or folders' values, on every public item at once."""
+        """List or refuse the positions and folders' values that a new dictionary would show."""
         old, new = self._before.dictionary(), self._after.dictionary()
         if not old or not new:
             return

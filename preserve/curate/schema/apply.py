@@ -26,12 +26,12 @@ _DESCRIBING = "Described again under a new dictionary."
 
 
 def apply_schema(job: Job, file: str, confirm: Confirm | None = None) -> SchemaResult:
-    """Running it again finishes an application that was stopped, and otherwise does nothing."""
+    """Apply a dictionary file. Doing so again finishes a stopped run, or else does nothing."""
     return apply_text(job, read_dictionary_text(file), file, confirm)
 
 
 def apply_text(job: Job, text: str, shown: str, confirm: Confirm | None = None) -> SchemaResult:
-    """The same for a dictionary's text, which messages call `shown`."""
+    """Apply a dictionary's text, which messages call `shown`."""
     rules = parse_dictionary(text, shown)
     catalogue = job.catalogue
     old, old_version = catalogue.dictionary(), len(catalogue.dictionaries())
@@ -94,7 +94,7 @@ def _describe_all_again(run: Run, versions: list[DictionaryVersion]) -> None:
 
 
 def _differ_only_in_links(old: DictionaryVersion, new: DictionaryVersion) -> bool:
-    """Link rules give no values, so a description under the one is as good under the other."""
+    """Return whether only link rules differ. They give no values, so descriptions stay good."""
     return old.rules != new.rules and replace(old.rules, links=new.rules.links) == new.rules
 
 

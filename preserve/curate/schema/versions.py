@@ -23,7 +23,7 @@ from preserve.model.views import SchemaVersion
 
 
 def schema_changes(old: Dictionary, new: Dictionary) -> tuple[SchemaChange, ...]:
-    """Vocabulary first, then structure, guidelines, the mapping and the link rules."""
+    """Return the differences: vocabulary first, then structure, guidelines, mapping and links."""
     fresh = new_mapping(old.mapping, new.mapping)
     return (
         *_terms(old, new, fresh),
@@ -40,7 +40,9 @@ def _terms(old: Dictionary, new: Dictionary, fresh: RenameRules) -> Iterator[Sch
     for was, now in fresh.terms.items():
         joins = now in old.terms.allowed or targets.count(now) > 1
         yield SchemaChange("vocabulary", "merged" if joins else "renamed", "terms", was, now)
-    allowed = ({f"terms.allowed.{term}": term for term in one.terms.allowed} for one in (old, new))
+    allowed = (
+        {f"terms.allowed.{term}": term for term in rules.terms.allowed} for rules in (old, new)
+    )
     yield from _compared("vocabulary", *allowed)
     yield from _deprecations("terms.deprecated", old.terms.deprecated, new.terms.deprecated)
 
@@ -53,9 +55,9 @@ def _codes(old: Dictionary, new: Dictionary, fresh: RenameRules) -> Iterator[Sch
         before, after = (
             {
                 code: ", ".join(as_list(means)) or code
-                for code, means in one.codes.get(name, {}).items()
+                for code, means in rules.codes.get(name, {}).items()
             }
-            for one in (old, new)
+            for rules in (old, new)
         )
         known = set(before)
         for code in [code for code in before if code not in after]:
@@ -67,9 +69,9 @@ def _codes(old: Dictionary, new: Dictionary, fresh: RenameRules) -> Iterator[Sch
                 if successor not in known:
                     before[successor] = after[successor]
         yield from _compared(
-            "vocabulary", *(_under(f"codes.{name}", one) for one in (before, after))
+            "vocabulary", *(_under(f"codes.{name}", codes) for codes in (before, after))
         )
-        retired = (one.deprecated_codes.get(name, ()) for one in (old, new))
+        retired = (rules.deprecated_codes.get(name, ()) for rules in (old, new))
         yield from _deprecations(f"deprecated_codes.{name}", *retired)
 
 
@@ -77,10 +79,12 @@ def _deprecations(
     setting: str, old: tuple[str, ...], new: tuple[str, ...]
 ) -> Iterator[SchemaChange]:
     yield from (
-        SchemaChange("vocabulary", "deprecated", setting, "", one) for one in new if one not in old
+        SchemaChange("vocabulary", "deprecated", setting, "", name)
+        for name in new
+        if name not in old
     )
     yield from (
-        SchemaChange("vocabulary", "removed", setting, one) for one in old if one not in new
+        SchemaChange("vocabulary", "removed", setting, name) for name in old if name not in new
     )
 
 
@@ -103,14 +107,14 @@ def _mappings(rules: Dictionary) -> dict[str, str]:
 
 
 def _links(old: Dictionary, new: Dictionary) -> Iterator[SchemaChange]:
-    """A rule that stays is compared in all its settings, so that a default shows as a value."""
+    """Compare link rules. One that stays is compared in full, so that defaults show."""
     before, after = link_rules(old), link_rules(new)
     for name in before | after:
         stays = name in before and name in after
         spell = msgspec.structs.asdict if stays else msgspec.to_builtins
         settings = (
-            dict(_flattened(f"links.{name}", spell(one[name]))) if name in one else {}
-            for one in (before, after)
+            dict(_flattened(f"links.{name}", spell(rules[name]))) if name in rules else {}
+            for rules in (before, after)
         )
         yield from _compared("mapping", *settings)
 
@@ -143,7 +147,7 @@ def _compared(kind: Any, old: dict[str, str], new: dict[str, str]) -> Iterator[S
 
 
 def schema_history(catalogue: Catalogue) -> list[SchemaVersion]:
-    """Every version, oldest first."""
+    """Return every version, oldest first."""
     versions = []
     for version, (number, dictionary) in enumerate(catalogue.dictionaries(), 1):
         (entry,) = Viewer(catalogue).log(number)
@@ -162,7 +166,7 @@ def schema_history(catalogue: Catalogue) -> list[SchemaVersion]:
 
 
 def schema_version(catalogue: Catalogue, version: int | None) -> SchemaVersion:
-    """One version; by default, the one in force."""
+    """Return one version; by default, the one in force."""
     versions = schema_history(catalogue)
     if not versions:
         raise NotFoundError(
@@ -176,7 +180,7 @@ def schema_version(catalogue: Catalogue, version: int | None) -> SchemaVersion:
 def schema_diff(
     catalogue: Catalogue, old: int | str | None, new: int | str | None
 ) -> list[SchemaChange]:
-    """Each is a version or a file. One alone is compared with the version in force."""
+    """Compare two versions or files. One alone is compared with the version in force."""
     if old is None:
         return schema_version(catalogue, None).changes
 

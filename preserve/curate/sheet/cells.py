@@ -1,4 +1,4 @@
-"""Several values as the text of one cell, and back."""
+"""Write several values as the text of one cell, and read them back."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _PROGRAM_ERROR = re.compile(r"#(?:NAME\?|N/A|(?:VALUE|REF|DIV/0|NUM|NULL|SPILL)!
 
 
 def write_cell(texts: Sequence[str], typed_cell: bool) -> str:
-    """The cell for these values. One that a program would cut shows only its beginning."""
+    """Return the cell for these values. One that a program would cut shows only its beginning."""
     if not texts:
         return ""
     cell = _joined(texts, typed_cell)
@@ -27,23 +27,23 @@ def write_cell(texts: Sequence[str], typed_cell: bool) -> str:
     return cell if size < _CAPACITY else escape_text(_beginning(texts), typed_cell)
 
 
-def read_cell(cell: str, exported: list[str], letters: EncodingState) -> list[str]:
-    """The values that a cell means, where it once held the `exported` ones.
+def read_cell(cell: str, exported: list[str], encoding: EncodingState) -> list[str]:
+    """Return the values that a cell means, where it once held the `exported` ones.
 
-    Raises RefusedError where a program has spoilt it.
+    Raises RefusedError where a program has corrupted it.
     """
     if cell.split(SEPARATOR) == exported and "'" not in cell and cell.count("|") < len(exported):
         return exported  # most cells, and quickly
-    text = clean(letters.mended(cell))
+    text = clean(encoding.repaired(cell))
     if not text:
         return []
-    if exported and letters.could_be(_beginning(exported), unescape_text(text)):
+    if exported and encoding.could_be(_beginning(exported), unescape_text(text)):
         return exported
     parts = [bare for part in _BAR.split(text) if (bare := part.strip().replace("\\|", "|"))]
-    meant = [_value(part, exported, letters) for part in parts]
+    meant = [_value(part, exported, encoding) for part in parts]
     if meant != exported:
-        _refuse_if_spoilt(cell, meant, exported, letters)
-        if parts and _guard_was_left(parts[0], meant[0], exported):
+        _refuse_if_corrupt(cell, meant, exported, encoding)
+        if parts and _escape_was_left(parts[0], meant[0], exported):
             meant[0] = meant[0][1:].strip()
     return [text for text in meant if text]
 
@@ -65,7 +65,7 @@ def _units(text: str) -> int:
     return len(text.encode("utf-16-le", "surrogatepass")) // 2
 
 
-def _value(part: str, exported: list[str], letters: EncodingState) -> str:
+def _value(part: str, exported: list[str], encoding: EncodingState) -> str:
     text = unescape_text(part)
     if text in exported:
         return text
@@ -73,20 +73,20 @@ def _value(part: str, exported: list[str], letters: EncodingState) -> str:
         (
             old
             for old in exported
-            if letters.could_be(old, text) or letters.could_be("'" + old, part)
+            if encoding.could_be(old, text) or encoding.could_be("'" + old, part)
         ),
         text,
     )
 
 
-def _guard_was_left(part: str, meant: str, exported: list[str]) -> bool:
-    """As when `'007` is edited to `'007 bis`."""
+def _escape_was_left(part: str, meant: str, exported: list[str]) -> bool:
+    """Return whether an edit left our apostrophe in, as when `'007` becomes `'007 bis`."""
     is_still_there = part.startswith("'") and meant == part and meant not in exported
     return is_still_there and bool(exported) and needs_escaping(exported[0])
 
 
-def _refuse_if_spoilt(
-    cell: str, meant: list[str], exported: list[str], letters: EncodingState
+def _refuse_if_corrupt(
+    cell: str, meant: list[str], exported: list[str], encoding: EncodingState
 ) -> None:
     new = [text for text in meant if text not in exported]
     if any(_TOO_LONG.strip() in text for text in new):
@@ -105,7 +105,7 @@ def _refuse_if_spoilt(
             "again, with an apostrophe in front."
         )
     gone = [text for text in exported if text not in meant]
-    if any(letters.may_have_lost(text, gone) for text in new):
+    if any(encoding.may_have_lost(text, gone) for text in new):
         raise ConformanceError(
             "The file was saved in an encoding that lacks some of this cell's letters. Export "
             "again, and save it as XLSX or as CSV UTF-8."

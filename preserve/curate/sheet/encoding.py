@@ -23,7 +23,7 @@ _FOLLOWER = "[\x80-\xbf" + "".join(_AS_WINDOWS[byte] for byte in range(0x80, 0xA
 _GARBLED = re.compile(
     f"[\xc2-\xdf]{_FOLLOWER}|[\xe0-\xef]{_FOLLOWER}{{2}}|[\xf0-\xf4]{_FOLLOWER}{{3}}"
 )
-_STAND_IN = re.compile(r"\?[\w?]")
+_SUBSTITUTE = re.compile(r"\?[\w?]")
 _LINE_SEPARATORS = {0x2028: "\n", 0x2029: "\n"}
 
 
@@ -35,20 +35,20 @@ class EncodingState(Enum):
     LOST = "lost"
 
     @classmethod
-    def judged_by(cls, witness: str) -> "EncodingState":
-        """From what stands where the witness stood."""
-        if witness == ENCODING_MARK:
+    def from_mark(cls, mark: str) -> "EncodingState":
+        """Tell the state from what has become of the row's ENCODING_MARK."""
+        if mark == ENCODING_MARK:
             return cls.WHOLE
-        return cls.GARBLED if cls.GARBLED.mended(witness) == ENCODING_MARK else cls.LOST
+        return cls.GARBLED if cls.GARBLED.repaired(mark) == ENCODING_MARK else cls.LOST
 
-    def mended(self, text: str) -> str:
-        """Garbled letters put right. Those that were typed afterwards stay."""
+    def repaired(self, text: str) -> str:
+        """Return text with its garbled letters put right. Those that were typed afterwards stay."""
         if self is not EncodingState.GARBLED or text.isascii():
             return text
         return _GARBLED.sub(_ungarble, text.translate(_UNDEFINED))
 
     def could_be(self, original: str, found: str) -> bool:
-        """Whether `found`, which is clean, is what saving has made of the original."""
+        """Return whether `found`, which is clean, is what saving has made of the original."""
         if found == original or found == clean(original):
             return True
         if original.isascii():
@@ -57,24 +57,24 @@ class EncodingState(Enum):
         original = original.translate(_LINE_SEPARATORS)
         if garbled == clean(found.translate(_UNDEFINED)):
             return True
-        return found == original or self._has_stand_ins(original, found)
+        return found == original or self._has_substitutes(original, found)
 
     def may_have_lost(self, found: str, originals: list[str]) -> bool:
-        """Whether new text, which took the place of the originals, may lack some letters."""
+        """Return whether new text, which took the place of the originals, may lack letters."""
         if self is not EncodingState.LOST:
             return False
-        foreign = {one for one in "".join(originals) if not one.isascii()} - _WESTERN
-        return bool(_STAND_IN.search(found)) or (bool(foreign) and foreign.isdisjoint(found))
+        foreign = {letter for letter in "".join(originals) if not letter.isascii()} - _WESTERN
+        return bool(_SUBSTITUTE.search(found)) or (bool(foreign) and foreign.isdisjoint(found))
 
-    def _has_stand_ins(self, original: str, found: str) -> bool:
+    def _has_substitutes(self, original: str, found: str) -> bool:
         if len(found) != len(original):  # some programs count an emoji as two letters
             original = re.sub("[\U00010000-\U0010ffff]", "\ufffd\ufffd", original)
         return len(found) == len(original) and all(
-            old == new or self._stands_in(old, new)
+            old == new or self._is_substitute(old, new)
             for old, new in zip(original, found, strict=True)
         )
 
-    def _stands_in(self, old: str, new: str) -> bool:
+    def _is_substitute(self, old: str, new: str) -> bool:
         if old.isascii():
             return False
         if self is EncodingState.LOST:

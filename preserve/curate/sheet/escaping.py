@@ -22,18 +22,18 @@ _DIGIT = re.compile(r"\d")
 
 
 def escape_text(text: str, typed_cell: bool) -> str:
-    """Text as it is written. A `typed_cell` says for itself that it is text, as XLSX's do."""
+    """Put an apostrophe before text if it needs one. A `typed_cell`, as in XLSX, seldom does."""
     is_needed = text.startswith("'") or not typed_cell
     return "'" + text if is_needed and needs_escaping(text.lstrip("'")) else text
 
 
 def unescape_text(text: str) -> str:
-    """The text that was meant. An apostrophe that guards nothing, as in `'tis`, is part of it."""
+    """Take our apostrophe off. One that escapes nothing, as in `'tis`, is part of the text."""
     return text[1:] if text.startswith("'") and needs_escaping(text.lstrip("'")) else text
 
 
 def needs_escaping(text: str) -> bool:
-    """Whether a program might read this as a formula, a number, a date, a time or a truth value."""
+    """Return whether a program might read this as a formula, number, date, time or truth value."""
     if text.startswith(_FORMULA) or _TRUTH.fullmatch(text):
         return True
     if len(text) > _LONGEST_NUMBER or not _DIGIT.search(text) or _SAFE_NUMBER.fullmatch(text):

@@ -17,7 +17,7 @@ from preserve.model.results import ChangeResult
 
 
 def import_sheet(job: Job, file: str) -> ChangeResult:
-    """Raises InputError if the file is unusable. Faults in rows and cells are findings."""
+    """Apply a sheet's edits. An unusable file raises InputError, and faulty cells are findings."""
     shown = paths.from_os(file)
 
     with job.start_run() as run:
@@ -33,7 +33,7 @@ def import_sheet(job: Job, file: str) -> ChangeResult:
 def _tables(file: str, shown: str, result: ChangeResult) -> list[tuple[Table, KeyColumns]]:
     found = read_tables(file, shown, columns.is_expected)
     # Broken cells are refused one by one, not read as empty.
-    result.findings += (one for one in found.findings if one.code != "table-cell-error")
+    result.findings += (finding for finding in found.findings if finding.code != "table-cell-error")
     usable = []
     for table in found.tables:
         keys = KeyColumns.of(table)
@@ -75,11 +75,11 @@ def _rows(
     rows: list[RowEdit] = []
     for table, matches in matched:
         in_rows = columns.columns_in(match.terms for match in matches)
-        letters = _letters(matches)
-        places, unknown = value_columns(table, shown, letters, in_rows, in_archive)
+        encoding = _encoding_of(matches)
+        places, unknown = value_columns(table, shown, encoding, in_rows, in_archive)
         result.findings += (*unknown, *unheaded_cells(table, shown))
-        edits = [edits_in(table, places, one) for one in matches]
-        if letters is EncodingState.LOST and any(edit.cells for edit in edits):
+        edits = [edits_in(table, places, match) for match in matches]
+        if encoding is EncodingState.LOST and any(edit.cells for edit in edits):
             message = (
                 "The file was saved in an old encoding, which lacks letters such as ł and all "
                 "other scripts. If you typed any, check them; next time save as XLSX or CSV UTF-8."
@@ -89,8 +89,8 @@ def _rows(
     return rows
 
 
-def _letters(matches: list[RowMatch]) -> EncodingState:
-    return next((match.letters for match in matches if match.stamp), EncodingState.WHOLE)
+def _encoding_of(matches: list[RowMatch]) -> EncodingState:
+    return next((match.encoding for match in matches if match.stamp), EncodingState.WHOLE)
 
 
 def _without_duplicates(rows: list[RowEdit], result: ChangeResult) -> list[RowEdit]:

@@ -1,4 +1,4 @@
-"""Which item, folder or group each row is about, and how it stood when the row was exported."""
+"""Find which item, folder or group each row is about, and how it stood at the export."""
 
 from collections.abc import Iterator
 
@@ -30,8 +30,8 @@ class RowMatch(Struct, frozen=True):
     terms: Terms
 
     @property
-    def letters(self) -> EncodingState:
-        return self.stamp.letters if self.stamp else EncodingState.WHOLE
+    def encoding(self) -> EncodingState:
+        return self.stamp.encoding if self.stamp else EncodingState.WHOLE
 
 
 class RowMatcher:
@@ -48,14 +48,14 @@ class RowMatcher:
         past.travel(self._now)
 
     def matches(self, table: Table, keys: KeyColumns) -> list[RowMatch]:
-        """The rows that name something, in the sheet's order."""
+        """Return the rows that name something, in the sheet's order."""
         found = []
         for stamp, row in self._stamped(table, keys):
             try:
                 found.append(self._match(table, keys, row, stamp))
             except NotFoundError as error:
                 self.failed += 1
-                self._say("sheet-row-unmatched", f"{table.place(row)} was not imported. {error}")
+                self._report("sheet-row-unmatched", f"{table.place(row)} was not imported. {error}")
         return sorted(found, key=lambda match: match.row.number)
 
     def _stamped(self, table: Table, keys: KeyColumns) -> Iterator[tuple[Stamp | None, TableRow]]:
@@ -69,7 +69,7 @@ class RowMatcher:
                 continue
             self.failed += len(rows)
             more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
-            self._say(
+            self._report(
                 "sheet-from-elsewhere",
                 f'{table.place(rows[0])}{more}: "{cell[:60]}" in the column {STAMP} names no '
                 "moment of this archive, so nothing there was imported. Either the sheet is from "
@@ -80,45 +80,45 @@ class RowMatcher:
     def _match(
         self, table: Table, keys: KeyColumns, row: TableRow, stamp: Stamp | None
     ) -> RowMatch:
-        letters = stamp.letters if stamp else EncodingState.WHOLE
+        encoding = stamp.encoding if stamp else EncodingState.WHOLE
         id_ = _cell(row, keys.id).strip().removeprefix("'")
-        path = unescape_text(letters.mended(_cell(row, keys.path)))
+        path = unescape_text(encoding.repaired(_cell(row, keys.path)))
         self._travel(stamp.number if stamp else self._now)
         try:
-            found = self._find(id_, path, letters, table.place(row))
+            found = self._find(id_, path, encoding, table.place(row))
         except NotFoundError:
             if stamp is None:
                 raise
             # A row copied from another, for something that has come since the export.
             stamp = None
             self._travel(self._now)
-            found = self._find(id_, path, letters, table.place(row))
+            found = self._find(id_, path, encoding, table.place(row))
         at = "" if isinstance(found, Group) else found.path
         return RowMatch(row, found.id, at, stamp, terms_of(self._past, found.id))
 
     def _find(
-        self, id_: str, path: str, letters: EncodingState, place: str
+        self, id_: str, path: str, encoding: EncodingState, place: str
     ) -> Item | Folder | Group:
         if not (id_ or path.strip()):
             raise NotFoundError("It has no id and no path. Fill in one, or delete the row.")
         if not path.strip():
             return self._viewer.find(id_)
-        found = self._sought(id_) if ids.parse_ark(id_) else None
+        found = self._find_or_none(id_) if ids.parse_ark(id_) else None
         if found is None:
-            found = self._sought(path) or self._viewer.find(path.strip())
+            found = self._find_or_none(path) or self._viewer.find(path.strip())
             if ids.parse_ark(id_):
                 message = f"{place}: there is no {id_} in the archive, so its path was used."
-                self._say("sheet-id-unknown", message, "warning")
+                self._report("sheet-id-unknown", message, "warning")
         elif not isinstance(found, Group):
-            self._check_path(found, path, letters, place)
+            self._check_path(found, path, encoding, place)
         return found
 
     def _check_path(
-        self, found: Item | Folder, path: str, letters: EncodingState, place: str
+        self, found: Item | Folder, path: str, encoding: EncodingState, place: str
     ) -> None:
-        if path == found.path or letters.could_be(clean(paths.printable(found.path)), clean(path)):
+        if path == found.path or encoding.could_be(clean(paths.printable(found.path)), clean(path)):
             return
-        other = self._sought(path)
+        other = self._find_or_none(path)
         if other and other.id != found.id:
             raise NotFoundError(
                 f"Its id is that of {found.path}, but its path is {path}. If only some columns "
@@ -129,9 +129,9 @@ class RowMatcher:
                 f"{place}: the path {path} was ignored, because the id is that of {found.path}. "
                 "To move something, use 'preserve move'."
             )
-            self._say("sheet-path-ignored", message, "warning")
+            self._report("sheet-path-ignored", message, "warning")
 
-    def _sought(self, reference: str) -> Item | Folder | Group | None:
+    def _find_or_none(self, reference: str) -> Item | Folder | Group | None:
         try:
             return self._viewer.find(reference)
         except NotFoundError:
@@ -142,7 +142,7 @@ class RowMatcher:
             self._past.travel(number)
             self._moment = number
 
-    def _say(self, code: str, message: str, level: Level = "error") -> None:
+    def _report(self, code: str, message: str, level: Level = "error") -> None:
         self.findings.append(Finding(code, self._shown, message, level))
 
 

@@ -38,7 +38,7 @@ class RowEdit(Struct, frozen=True):
 
 
 def edits_in(table: Table, places: dict[TermColumn, list[int]], match: RowMatch) -> RowEdit:
-    """With no stamp to say what a row held, nobody is known to have emptied a cell."""
+    """Return a row's edited cells. Without a stamp, an empty cell is not known to be an edit."""
     cells = tuple(_edited(table, places, match))
     return RowEdit(match.subject, match.path, table.place(match.row), cells)
 
@@ -62,7 +62,7 @@ def _edited(
                     continue
                 # In a hand-made row, a value that the archive has is itself, even with a bar in it.
                 is_held = match.stamp is None and cell in held
-                wanted += [cell] if is_held else read_cell(cell, held, match.letters)
+                wanted += [cell] if is_held else read_cell(cell, held, match.encoding)
         except ConformanceError as refusal:
             fault = str(refusal)
         if fault or (wanted != held and (wanted or match.stamp)):
@@ -105,14 +105,14 @@ class _Merge:
         self._shown = shown
 
     def take(self, term: str, cells: list[CellEdit]) -> None:
-        """The cells of one term, a language each, which the dictionary judges together."""
+        """Apply the cells of one term, a language each, which the dictionary judges together."""
         wanted = wordings(self.terms.get(term, ()))
         taken = []
         for cell in cells:
             try:
                 texts = self._settled(cell)
             except ConformanceError as refusal:
-                self._say("sheet-value-refused", cell, str(refusal))
+                self._report("sheet-value-refused", cell, str(refusal))
                 continue
             if texts is not None:
                 wanted = _with_language(wanted, cell.column.language, texts)
@@ -122,10 +122,10 @@ class _Merge:
         try:
             self.terms = revised_terms(self._rules, self.terms, {term: wanted})
         except ConformanceError as refusal:
-            self._say("sheet-value-refused", taken[-1], str(refusal))
+            self._report("sheet-value-refused", taken[-1], str(refusal))
 
     def _settled(self, cell: CellEdit) -> list[str] | None:
-        """The values that the cell's column is to have, or None to leave it alone."""
+        """Return the values that the cell's column is to have, or None to leave it alone."""
         if cell.fault:
             raise ConformanceError(cell.fault)
         term, now = cell.column.term, cell.column.texts(self.terms)
@@ -149,7 +149,7 @@ class _Merge:
                 f"and the sheet has {_quoted(mine)}. The archive's value stays; to replace it, "
                 "export again or use 'preserve edit'."
             )
-            self._say("sheet-conflict", cell, message)
+            self._report("sheet-conflict", cell, message)
             return None
         if _is_same_number(now, mine):
             message = (
@@ -157,7 +157,7 @@ class _Merge:
                 "programs spoil a number. The archive's value stays. If you meant the change, "
                 "make it on the record's page or with 'preserve edit'."
             )
-            self._say("sheet-number-respelt", cell, message)
+            self._report("sheet-number-respelt", cell, message)
             return None
         return mine
 
@@ -165,21 +165,21 @@ class _Merge:
         if cell.exported is not None:
             return set(mine) == set(cell.exported)
         term = cell.column.term
-        curated = tuple(one for one in self.terms.get(term, ()) if one.source == "curator")
+        curated = tuple(value for value in self.terms.get(term, ()) if value.source == "curator")
         own = cell.column.texts({term: curated})
         return not own or own != [text for text in mine if text in own]
 
-    def _say(self, code: str, cell: CellEdit, message: str) -> None:
+    def _report(self, code: str, cell: CellEdit, message: str) -> None:
         self.failed = True
         finding = Finding(code, self._shown, f"{cell.place}: {message}", "error")
         self._proposal.tally.findings.append(finding)
 
 
 def _with_language(values: list[Wording], language: str, texts: list[str]) -> list[Wording]:
-    """The texts take the places of the values in that language."""
+    """Return the values, with the texts in the places of those in that language."""
     new = (Wording(text, language) for text in texts)
-    kept = [next(new, None) if one.language == language else one for one in values]
-    return [*(one for one in kept if one is not None), *new]
+    kept = [next(new, None) if value.language == language else value for value in values]
+    return [*(value for value in kept if value is not None), *new]
 
 
 def _is_same_number(old: list[str], new: list[str]) -> bool:
@@ -187,11 +187,11 @@ def _is_same_number(old: list[str], new: list[str]) -> bool:
 
 
 def _readings(text: str) -> set[str]:
-    """The numbers that a text may stand for, to the 15 digits that spreadsheets keep."""
+    """Return the numbers that a text may stand for, to the 15 digits that spreadsheets keep."""
     if not text[-1].isdigit():
         return set()
     spellings = (text.replace(",", "."), _THOUSANDS.sub("", text))
-    return {f"{float(one):.14e}" for one in spellings if _NUMBER.fullmatch(one)}
+    return {f"{float(number):.14e}" for number in spellings if _NUMBER.fullmatch(number)}
 
 
 def _quoted(texts: list[str]) -> str:

@@ -12,27 +12,27 @@ _STAMP = re.compile(rf"log ([0-9]{{1,12}}) ?(\S*?) ?([0-9a-f]{{{_DIGITS}}})", re
 
 
 class Stamp(Struct, frozen=True):
-    """The last log entry at the time of the export, and how the row's letters have fared since."""
+    """The last log entry at the time of the export, and the state of the row's encoding."""
 
     number: int
-    letters: EncodingState
+    encoding: EncodingState
 
 
 def write_stamp(catalogue: Catalogue) -> str:
-    """For the archive as it stands: `log 12 ✓ 3fa9c1d2`."""
+    """Return the stamp of the archive as it stands, such as `log 12 ✓ 3fa9c1d2`."""
     head = catalogue.head
     return f"log {head.number} {ENCODING_MARK} {_short(head.digest)}"
 
 
 def read_stamp(cell: str, catalogue: Catalogue) -> Stamp | None:
-    """None unless the cell names an entry of this archive."""
+    """Return a cell's stamp, or None unless it names an entry of this archive."""
     match = _STAMP.fullmatch(cell.strip().removeprefix("'").replace("\xa0", " "))
     if match is None or not 0 < (number := int(match[1])) <= catalogue.head.number:
         return None
     committed = catalogue.log.entry(number)
     if committed is None or _short(committed.head.digest) != match[3].lower():
         return None
-    return Stamp(number, EncodingState.judged_by(match[2]))
+    return Stamp(number, EncodingState.from_mark(match[2]))
 
 
 def _short(digest: str) -> str:

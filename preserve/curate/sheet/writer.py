@@ -1,4 +1,4 @@
-"""Put a sheet where its user asked for it: whole or not at all, and over nothing by accident."""
+"""Write a CSV or XLSX sheet: whole or not at all, and over nothing by accident."""
 
 import os
 import tempfile
@@ -30,7 +30,7 @@ class SheetHeading(NamedTuple):
 def fill_xlsx(
     file: str, title: str, headings: Sequence[SheetHeading], rows: Iterable[Sequence[str]]
 ) -> None:
-    """The first two columns stay in view, like the header. Raises OSError."""
+    """Write a workbook of text cells, with the header and two columns frozen. Raises OSError."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch}
         try:
@@ -69,7 +69,7 @@ def _fill(
 
 
 def is_workbook(file: str) -> bool:
-    """Whether a name asks for XLSX rather than CSV. Raises UsageError if it says neither."""
+    """Return whether a name asks for XLSX rather than CSV. Raises UsageError if it says neither."""
     ending = os.path.splitext(file)[1].lower()
     if ending not in (".csv", ".xlsx"):
         raise UsageError(

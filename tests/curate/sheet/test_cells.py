@@ -25,7 +25,7 @@ def test_a_cell_gives_back_its_values_with_or_without_knowing_them(texts, typed)
         *("wahr", "#N/A", "=A1", "+39 06", "-x", "@home", "2003-06-09T18:00:00"),
     ],
 )
-def test_what_a_program_would_convert_is_guarded_in_csv_only(text):
+def test_what_a_program_would_convert_is_escaped_in_csv_only(text):
     assert (write_cell([text], False), write_cell([text], True)) == ("'" + text, text)
 
 
@@ -38,7 +38,7 @@ def test_harmless_text_is_written_plainly(text):
     ("cell", "meant"),
     [("007", ["007"]), ("'007|008", ["007", "008"]), ("'007 again", ["007 again"])],
 )
-def test_a_guard_is_no_part_of_an_edited_cell(cell, meant):
+def test_an_escape_is_no_part_of_an_edited_cell(cell, meant):
     assert read_cell(cell, ["007"], EncodingState.WHOLE) == meant
 
 
