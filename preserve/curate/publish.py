@@ -24,39 +24,6 @@ from preserve.model.values import wordings
 from preserve.package.layout import object_name
 from preserve.storage.native import native_path
 
-
-def why_located(catalogue: Catalogue, stored: StoredVersion, search: bool = True) -> str:
-    """How a file may give positions away, as the start of a sentence; empty if it does not.
-
-    With `search`, a file of a kind that can hide them is read.
-    """
-    if is_located(stored.file):
-        return "The original holds positions"
-    groups = (group for group in catalogue.groups_of(stored.file.item) if group.rule)
-    parts = filter(None, (catalogue.current(id_) for group in groups for id_ in group.members))
-    if any(is_located(part.file) for part in parts):
-        return "The original belongs with a file that holds positions"
-    try:
-        return "The original holds positions" if search and _search(catalogue, stored) else ""
-    except (OSError, DamageError, StorageError):
-        return "The original could not be read just now, and may hold positions"
-
-
-def _search(catalogue: Catalogue, stored: StoredVersion) -> bool:
-    from preserve.describe.position_search import holds_positions
-
-    if (container := container_of(stored.file)) is None:
-        return False
-    storage, name = catalogue.log.storage, object_name(stored.package, stored.file.stored)
-    if storage.local_folder:
-        with open(native_path(storage.local_folder, name), "rb") as file:
-            return holds_positions(file, container)
-    with tempfile.TemporaryFile() as copy:
-        copy.writelines(storage.read(name))
-        copy.flush()
-        return holds_positions(copy, container)
-
-
 ACCESS_RIGHTS, RESTRICTED = "access-rights", "restricted"
 POSITION_OFFERED, POSITION_WITHHELD = "position-offered", "position-withheld"
 
@@ -102,7 +69,7 @@ def publish(job: Job, reference: ReferenceOrItems, options: PublishOptions) -> C
             if skips_asides and is_metadata_file(item.path):
                 # A spreadsheet or a sidecar holds what it says of items that may stay private.
                 message = "It describes other files. To publish it, name it alone."
-                _tell(proposal, "not-published", item, message, "note")
+                _report(proposal, "not-published", item, message, "note")
             elif stored := _version_to_publish(catalogue, id_, options):
                 _publish(job, proposal, item, stored, options)
 
@@ -143,30 +110,30 @@ def _publish(
         before = Publication(item.id, version)
     original = before.original if options.offers is None else options.offers
     was_clear = before.checked and before.original and not before.positions
-    located = why_located(job.catalogue, stored, search=not was_clear) if original else ""
+    located = _why_located(job.catalogue, stored, search=not was_clear) if original else ""
     if located:
         original = (
             options.positions or before.positions or proposal.dictionary.rules.public.positions
         )
         if original:
-            _tell(proposal, POSITION_OFFERED, item, f"{located}, which it will give away.")
+            _report(proposal, POSITION_OFFERED, item, f"{located}, which it will give away.")
         else:
             message = f"{located}, so it is withheld until you choose to offer positions."
-            _tell(proposal, POSITION_WITHHELD, item, message)
+            _report(proposal, POSITION_WITHHELD, item, message)
     positions = original and bool(located)
     publication = Publication(item.id, version, original, positions, True, before.embedded)
     proposal.opens.add("publication")
     _record(proposal, _PUBLISHING, item.path, publication)
-    bars = proposal.inheritance.restrictions_on(item.id, item.path)
-    if reasons := restriction_words(in_effect(bars, proposal.inheritance.today)):
+    restrictions = proposal.inheritance.restrictions_on(item.id, item.path)
+    if reasons := restriction_words(in_effect(restrictions, proposal.inheritance.today)):
         message = f"It stays private while it is restricted: {'; '.join(reasons)}"
-        _tell(proposal, RESTRICTED, item, message)
+        _report(proposal, RESTRICTED, item, message)
 
 
 def _access_rights(
     lookups: Lookups, items: list[str], options: PublishOptions, skips_asides: bool
 ) -> Iterator[Finding]:
-    """A finding for each item to be shown that has an accessRights value, or a folder with one."""
+    """Yield a finding for each item to be shown that has accessRights, or a folder with them."""
 
     def stated_by(subject: str) -> list[str]:
         description = lookups.description(subject)
@@ -192,7 +159,7 @@ def _access_rights(
             yield Finding(ACCESS_RIGHTS, item.path, f"Its access rights say: {'; '.join(stated)}")
 
 
-def _tell(
+def _report(
     proposal: ProposalBuilder, code: str, item: Item, message: str, level: Level = "warning"
 ) -> None:
     proposal.tally.findings.append(Finding(code, item.path, message, level))
@@ -207,3 +174,37 @@ def _record(proposal: ProposalBuilder, step: Step, path: str, publication: Publi
         proposal.records.append(publication)
         proposal.used(step, id_)
         proposal.note(id_, path, "published", *map(publication_words, (before, publication)))
+
+
+def _why_located(catalogue: Catalogue, stored: StoredVersion, search: bool = True) -> str:
+    """Return how a file may give positions away, as the start of a sentence, or else "".
+
+    With `search`, a file of a kind that can hide them is read.
+    """
+    if is_located(stored.file):
+        return "The original holds positions"
+    groups = (group for group in catalogue.groups_of(stored.file.item) if group.rule)
+    parts = filter(None, (catalogue.current(id_) for group in groups for id_ in group.members))
+    if any(is_located(part.file) for part in parts):
+        return "The original belongs with a file that holds positions"
+    try:
+        return (
+            "The original holds positions" if search and _holds_positions(catalogue, stored) else ""
+        )
+    except (OSError, DamageError, StorageError):
+        return "The original could not be read just now, and may hold positions"
+
+
+def _holds_positions(catalogue: Catalogue, stored: StoredVersion) -> bool:
+    from preserve.describe.position_search import holds_positions
+
+    if (container := container_of(stored.file)) is None:
+        return False
+    storage, name = catalogue.log.storage, object_name(stored.package, stored.file.stored)
+    if storage.local_folder:
+        with open(native_path(storage.local_folder, name), "rb") as file:
+            return holds_positions(file, container)
+    with tempfile.TemporaryFile() as copy:
+        copy.writelines(storage.read(name))
+        copy.flush()
+        return holds_positions(copy, container)

@@ -72,10 +72,12 @@ class _ScopedPast(past.PastView):
 
     def spellings(self, path: str) -> list[str]:
         found = self._whole.spellings(path)
-        there = filter(None, (self.item_at(one) or self.folder_at(one) for one in found))
+        there = filter(
+            None, (self.item_at(spelling) or self.folder_at(spelling) for spelling in found)
+        )
         # Raising forestalls the hints about what has moved or was withdrawn.
         if not self._scope.covers(paths.from_typed(path)) or not all(
-            self._shows(o.id) for o in there
+            self._shows(place.id) for place in there
         ):
             raise _not_found(path)
         return found
@@ -85,7 +87,7 @@ class _ScopedPast(past.PastView):
 
 
 def _is_in_scope(lookups: Lookups, scope: CollectionScope, subject: Item | Folder | Group) -> bool:
-    """A group is in scope when all its members are."""
+    """Return whether a subject is in scope. A group is when all its members are."""
     if not isinstance(subject, Group):
         return scope.covers(subject.path)
     members = filter(None, map(lookups.item, subject.members))
@@ -106,7 +108,7 @@ def _not_found(reference: str) -> NotFoundError:
 def selected_items(
     catalogue: Catalogue, scope: CollectionScope, references: Sequence[str]
 ) -> list[Item]:
-    """The items that these are, hold or group, each once. Raises NotFoundError."""
+    """Return the items that these are, hold or group, each once. Raises NotFoundError."""
     if not references:
         raise UsageError("Nothing is selected. Go back, and tick some items first.")
     items: dict[str, Item] = {}

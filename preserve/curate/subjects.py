@@ -15,12 +15,12 @@ ReferenceOrItems: TypeAlias = str | list[Item]  # an id or a path, or items tick
 
 
 def find_subject(lookups: Lookups, reference: str) -> Item | Folder | Group | None:
-    """What an id or a path names. None is the whole archive. Raises NotFoundError."""
+    """Return what an id or a path names, or None for the whole archive. Raises NotFoundError."""
     return None if reference == EVERYTHING else Viewer(lookups).find(reference)
 
 
 def item_ids(lookups: Lookups, found: Item | Folder | Group | None) -> list[str]:
-    """Of an item, of a group's members, or of the items below a folder, in order."""
+    """Return the ids of an item, of a group's members, or of a folder's items, in order."""
     if isinstance(found, Group):
         return [member for member in found.members if lookups.item(member)]
     return lookups.item_ids_within(found.path if found else "")
@@ -29,7 +29,7 @@ def item_ids(lookups: Lookups, found: Item | Folder | Group | None) -> list[str]
 def items_named(
     lookups: Lookups, reference: ReferenceOrItems, *, spare_shared: bool = False
 ) -> tuple[list[str], list[Finding]]:
-    """The ids of the items that a reference means, with the other parts of any that has parts.
+    """Return the ids of the items that a reference means, with their companions.
 
     The findings name the parts that were added. See `companions` for `spare_shared`.
     """
@@ -49,7 +49,7 @@ def items_named(
 
 
 def companions(lookups: Lookups, items: Sequence[str], *, spare_shared: bool = False) -> list[Item]:
-    """The other parts of the rule-made groups, such as shapefiles, that these items belong to.
+    """Return the other parts of these items' rule-made groups, such as shapefiles.
 
     With `spare_shared`, a part that some other group needs as well is left out.
     """
@@ -71,6 +71,6 @@ def companions(lookups: Lookups, items: Sequence[str], *, spare_shared: bool = F
 
 
 def companion_note(item: Item) -> Finding:
-    """The note that a part was added to what a command was asked to work on."""
+    """Return the note that a part was added to what a command was asked to work on."""
     message = "It is of no use without the other parts of its group, so it goes with them."
     return Finding("group-together", item.path, message, "note")

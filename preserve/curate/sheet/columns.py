@@ -33,20 +33,24 @@ class TermColumn(NamedTuple):
 
     @property
     def heading(self) -> str:
-        """Such as `title@it`. A heading that could be misread gets `other:` in front."""
+        """The heading, such as `title@it`. One that could be misread gets `other:` in front."""
         name = self.term
         if not is_term(name) and (is_expected(name) or needs_escaping(name.lstrip("'"))):
             name = f"{OTHER} {name}"
         return f"{name}@{self.language}" if self.language else name
 
     def texts(self, terms: Terms) -> list[str]:
-        """A description's values in force that belong in this column."""
+        """Return a description's values in force that belong in this column."""
         values = terms.get(self.term, ())
-        return [one.text for one in values if one.language == self.language and not one.overridden]
+        return [
+            value.text
+            for value in values
+            if value.language == self.language and not value.overridden
+        ]
 
 
 def heading_role(heading: str) -> str | None:
-    """ID, PATH or STAMP, for a column that holds no values."""
+    """Return ID, PATH or STAMP for a column that holds no values, and otherwise None."""
     key = label_key(heading).rstrip(" *:")
     if key in (ID, STAMP):
         return key
@@ -54,12 +58,12 @@ def heading_role(heading: str) -> str | None:
 
 
 def is_expected(heading: str) -> bool:
-    """Whether a heading means something in every archive."""
+    """Return whether a heading means something in every archive."""
     return bool(heading_role(heading) or heading_term(heading))
 
 
 def columns_in(descriptions: Iterable[Terms]) -> set[TermColumn]:
-    """The columns that these descriptions have values for."""
+    """Return the columns that these descriptions have values for."""
     pairs = {
         (term, value.language)
         for terms in descriptions
@@ -71,13 +75,13 @@ def columns_in(descriptions: Iterable[Terms]) -> set[TermColumn]:
 
 
 def column_layout(used: set[TermColumn], required: Iterable[str]) -> list[TermColumn]:
-    """These columns and those that every sheet has, the most common terms first."""
+    """Return these columns and those that every sheet has, the most common terms first."""
     columns = used | {TermColumn(term) for term in (*_ALWAYS, *required)}
     return sorted(columns, key=lambda column: (_ORDER.get(column.term, len(_ORDER)), column))
 
 
 def terms_of(lookups: Lookups, subject: str) -> Terms:
-    """A subject's own values: none that it inherits."""
+    """Return a subject's own values, without those that it inherits."""
     description = lookups.description(subject)
     return description.terms if description else {}
 
@@ -104,7 +108,7 @@ class KeyColumns(Struct, frozen=True):
     @classmethod
     def of(cls, table: Table) -> "KeyColumns":
         def find(role: str) -> int | None:
-            found = [at for at, one in enumerate(table.headings) if heading_role(one) == role]
+            found = [at for at, text in enumerate(table.headings) if heading_role(text) == role]
             return min(found, key=lambda at: _rank(table.headings[at]), default=None)
 
         return cls(find(ID), find(PATH), find(STAMP))
@@ -117,11 +121,11 @@ def _rank(heading: str) -> int:
 def value_columns(
     table: Table,
     shown: str,
-    letters: EncodingState,
+    encoding: EncodingState,
     in_rows: set[TermColumn],
     in_archive: Callable[[], set[TermColumn]],
 ) -> tuple[dict[TermColumn, list[int]], list[Finding]]:
-    """The places of each term's cells, and an error for each filled column that is no term's.
+    """Return the places of each term's cells, and an error for each filled column of no term.
 
     A heading that is not Dublin Core must be one that the rows, or else the archive, already has.
     """
@@ -130,9 +134,9 @@ def value_columns(
     for at, heading in enumerate(table.headings):
         if not heading or heading_role(heading):
             continue
-        column = _among(in_rows, heading, letters) or _by_spelling(heading)
+        column = _among(in_rows, heading, encoding) or _by_spelling(heading)
         if column is None and any(row.cells[at].strip() for row in table.rows):
-            column = _among(in_archive(), heading, letters)
+            column = _among(in_archive(), heading, encoding)
             if column is None:
                 message = (
                     f"Column {table.letters[at]}{table.of_worksheet} was not imported. "
@@ -144,15 +148,15 @@ def value_columns(
     return places, findings
 
 
-def _among(known: Iterable[TermColumn], heading: str, letters: EncodingState) -> TermColumn | None:
+def _among(known: Iterable[TermColumn], heading: str, encoding: EncodingState) -> TermColumn | None:
     if is_term(heading):
         return TermColumn(heading)
     headings = {" ".join(column.heading.split()): column for column in sorted(known)}
     if heading in headings:
         return headings[heading]
-    mended = letters.mended(heading)
+    repaired = encoding.repaired(heading)
     for spelling, column in headings.items():
-        if label_key(spelling) == label_key(mended) or letters.could_be(spelling, heading):
+        if label_key(spelling) == label_key(repaired) or encoding.could_be(spelling, heading):
             return column
     return None
 

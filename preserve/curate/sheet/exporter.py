@@ -30,7 +30,7 @@ _STAMP = SheetHeading(
 
 
 def export_sheet(catalogue: Catalogue, scope: str | list[Item], file: str, overwrite: bool) -> int:
-    """Returns the number of rows. The file appears whole or not at all."""
+    """Write a sheet, whole or not at all, and return the number of its rows."""
     is_xlsx = is_workbook(file)
     check_sheet_path(file, overwrite)
     if damage := catalogue.damage():
