@@ -123,7 +123,7 @@ def _printed_keys(callback: object) -> Iterator[str]:
 
 def _routes(archive: preserve.Archive) -> Iterator[Promise]:
     app = create_app(archive, WebSettings())
-    with app.state.site.studio:
+    with app.state.site.previews:
         for route in iter_route_contexts(app.routes):
             if route.path_format.split("/")[1] in DOCUMENTED:
                 yield from ((f"route {route.path_format}", method) for method in route.methods)
