@@ -12,14 +12,19 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 
-def __getattr__(name: str) -> object:
+def _public_names() -> dict[str, object]:
     # On first use, so that `preserve --help` and worker processes start quickly.
-    if name == "__all__" or name[:1].isupper():
-        exports = import_module("preserve.api.public_names")
-        if name == "__all__" or name in exports.__all__:
-            return getattr(exports, name)
+    names = vars(import_module("preserve.api.public_names"))
+    return {name: names[name] for name in sorted(names) if name[0].isupper()}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__all__":
+        return list(_public_names())
+    if name[:1].isupper() and name in (names := _public_names()):
+        return names[name]
     raise AttributeError(f"module 'preserve' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*import_module("preserve.api.public_names").__all__, "__version__"]
+    return [*_public_names(), "__version__"]

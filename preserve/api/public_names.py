@@ -1,200 +1,98 @@
-"""The names that `import preserve` offers."""
+"""The names that `import preserve` offers. `X as X` tells type checkers that X is exported."""
 
-from preserve.api.archive import Archive
-from preserve.exchange.steps.record import RecordRefusedError, StepRecord
-from preserve.model.changes import Grant, Restriction, RightsStatement, SchemaChange
-from preserve.model.errors import (
-    CancelledError,
-    ClockError,
-    ConflictError,
-    DamageError,
-    InputError,
-    NotFoundError,
-    PreserveError,
-    ReadOnlyError,
-    StorageError,
-    UnavailableError,
-    UnsupportedError,
-    UsageError,
-)
-from preserve.model.export_results import Disclosure, ExportResult, Volume
-from preserve.model.files import Format, Technical
-from preserve.model.findings import Finding
-from preserve.model.format_results import (
-    CheckResult,
-    Duplicates,
-    FormatHolding,
-    Migrated,
-    MigrateResult,
-    Outcomes,
-)
-from preserve.model.harvest_results import HarvestResult, SourceInfo
-from preserve.model.harvested import OriginDescription
-from preserve.model.link_results import (
-    CheckedTarget,
-    Cluster,
-    ExampleRecord,
-    LinkCandidate,
-    LinkCheckResult,
-    LinkQuestion,
-    LinkResult,
-    ProposedLink,
-    ReviewResult,
-    RuleSummary,
-    Spelling,
-)
-from preserve.model.preservation_results import (
-    AuditInfo,
-    AuditResult,
-    PurgeResult,
-    RebuildResult,
-    RepairResult,
-    ReplicaInfo,
-    ReplicateResult,
-)
-from preserve.model.results import (
-    ChangeResult,
-    Check,
-    Compared,
-    CompareResult,
-    Difference,
-    IngestResult,
-    Login,
-    Outset,
-    Preview,
-    Progress,
-    ReindexResult,
-    RestoreResult,
-    SchemaResult,
-    Shown,
-)
-from preserve.model.safety import Concern, DamagedFile, Verdict
-from preserve.model.software import Software
-from preserve.model.study_results import (
-    StudyConnection,
-    StudyCopy,
-    StudyField,
-    StudyRecord,
-    StudyResult,
-)
-from preserve.model.values import Wording
-from preserve.model.views import (
-    CollectionInfo,
-    ConversionInfo,
-    FolderInfo,
-    GroupInfo,
-    HarvestedInfo,
-    HistoryEntry,
-    ItemInfo,
-    Link,
-    LogEntry,
-    NamedQuery,
-    PublicationInfo,
-    QueryParameter,
-    SchemaVersion,
-    SourcedValue,
-    Status,
-    TombstoneInfo,
-    ValueLink,
-    VersionInfo,
-)
-from preserve.model.watch_results import Upload, WatchResult
-
-__all__ = [
-    "Archive",
-    "AuditInfo",
-    "AuditResult",
-    "CancelledError",
-    "ChangeResult",
-    "Check",
-    "CheckResult",
-    "CheckedTarget",
-    "ClockError",
-    "Cluster",
-    "CollectionInfo",
-    "CompareResult",
-    "Compared",
-    "Concern",
-    "ConflictError",
-    "ConversionInfo",
-    "DamageError",
-    "DamagedFile",
-    "Difference",
-    "Disclosure",
-    "Duplicates",
-    "ExampleRecord",
-    "ExportResult",
-    "Finding",
-    "FolderInfo",
-    "Format",
-    "FormatHolding",
-    "Grant",
-    "GroupInfo",
-    "HarvestResult",
-    "HarvestedInfo",
-    "HistoryEntry",
-    "IngestResult",
-    "InputError",
-    "ItemInfo",
-    "Link",
-    "LinkCandidate",
-    "LinkCheckResult",
-    "LinkQuestion",
-    "LinkResult",
-    "LogEntry",
-    "Login",
-    "MigrateResult",
-    "Migrated",
-    "NamedQuery",
-    "NotFoundError",
-    "OriginDescription",
-    "Outcomes",
-    "Outset",
-    "PreserveError",
-    "Preview",
-    "Progress",
-    "ProposedLink",
-    "PublicationInfo",
-    "PurgeResult",
-    "QueryParameter",
-    "ReadOnlyError",
-    "RebuildResult",
-    "RecordRefusedError",
-    "ReindexResult",
-    "RepairResult",
-    "ReplicaInfo",
-    "ReplicateResult",
-    "RestoreResult",
-    "Restriction",
-    "ReviewResult",
-    "RightsStatement",
-    "RuleSummary",
-    "SchemaChange",
-    "SchemaResult",
-    "SchemaVersion",
-    "Shown",
-    "Software",
-    "SourceInfo",
-    "SourcedValue",
-    "Spelling",
-    "Status",
-    "StepRecord",
-    "StorageError",
-    "StudyConnection",
-    "StudyCopy",
-    "StudyField",
-    "StudyRecord",
-    "StudyResult",
-    "Technical",
-    "TombstoneInfo",
-    "UnavailableError",
-    "UnsupportedError",
-    "Upload",
-    "UsageError",
-    "ValueLink",
-    "Verdict",
-    "VersionInfo",
-    "Volume",
-    "WatchResult",
-    "Wording",
-]  # fmt: skip
+from preserve.api.archive import Archive as Archive
+from preserve.exchange.steps.record import RecordRefusedError as RecordRefusedError
+from preserve.exchange.steps.record import StepRecord as StepRecord
+from preserve.model.changes import Grant as Grant
+from preserve.model.changes import Restriction as Restriction
+from preserve.model.changes import RightsStatement as RightsStatement
+from preserve.model.changes import SchemaChange as SchemaChange
+from preserve.model.errors import CancelledError as CancelledError
+from preserve.model.errors import ClockError as ClockError
+from preserve.model.errors import ConflictError as ConflictError
+from preserve.model.errors import DamageError as DamageError
+from preserve.model.errors import InputError as InputError
+from preserve.model.errors import NotFoundError as NotFoundError
+from preserve.model.errors import PreserveError as PreserveError
+from preserve.model.errors import ReadOnlyError as ReadOnlyError
+from preserve.model.errors import StorageError as StorageError
+from preserve.model.errors import UnavailableError as UnavailableError
+from preserve.model.errors import UnsupportedError as UnsupportedError
+from preserve.model.errors import UsageError as UsageError
+from preserve.model.export_results import Disclosure as Disclosure
+from preserve.model.export_results import ExportResult as ExportResult
+from preserve.model.export_results import Volume as Volume
+from preserve.model.files import Format as Format
+from preserve.model.files import Technical as Technical
+from preserve.model.findings import Finding as Finding
+from preserve.model.format_results import CheckResult as CheckResult
+from preserve.model.format_results import Duplicates as Duplicates
+from preserve.model.format_results import FormatHolding as FormatHolding
+from preserve.model.format_results import Migrated as Migrated
+from preserve.model.format_results import MigrateResult as MigrateResult
+from preserve.model.format_results import Outcomes as Outcomes
+from preserve.model.harvest_results import HarvestResult as HarvestResult
+from preserve.model.harvest_results import SourceInfo as SourceInfo
+from preserve.model.harvested import OriginDescription as OriginDescription
+from preserve.model.link_results import CheckedTarget as CheckedTarget
+from preserve.model.link_results import Cluster as Cluster
+from preserve.model.link_results import ExampleRecord as ExampleRecord
+from preserve.model.link_results import LinkCandidate as LinkCandidate
+from preserve.model.link_results import LinkCheckResult as LinkCheckResult
+from preserve.model.link_results import LinkQuestion as LinkQuestion
+from preserve.model.link_results import LinkResult as LinkResult
+from preserve.model.link_results import ProposedLink as ProposedLink
+from preserve.model.link_results import ReviewResult as ReviewResult
+from preserve.model.link_results import RuleSummary as RuleSummary
+from preserve.model.link_results import Spelling as Spelling
+from preserve.model.preservation_results import AuditInfo as AuditInfo
+from preserve.model.preservation_results import AuditResult as AuditResult
+from preserve.model.preservation_results import PurgeResult as PurgeResult
+from preserve.model.preservation_results import RebuildResult as RebuildResult
+from preserve.model.preservation_results import RepairResult as RepairResult
+from preserve.model.preservation_results import ReplicaInfo as ReplicaInfo
+from preserve.model.preservation_results import ReplicateResult as ReplicateResult
+from preserve.model.results import ChangeResult as ChangeResult
+from preserve.model.results import Check as Check
+from preserve.model.results import Compared as Compared
+from preserve.model.results import CompareResult as CompareResult
+from preserve.model.results import Difference as Difference
+from preserve.model.results import IngestResult as IngestResult
+from preserve.model.results import Login as Login
+from preserve.model.results import Outset as Outset
+from preserve.model.results import Preview as Preview
+from preserve.model.results import Progress as Progress
+from preserve.model.results import ReindexResult as ReindexResult
+from preserve.model.results import RestoreResult as RestoreResult
+from preserve.model.results import SchemaResult as SchemaResult
+from preserve.model.results import Shown as Shown
+from preserve.model.safety import Concern as Concern
+from preserve.model.safety import DamagedFile as DamagedFile
+from preserve.model.safety import Verdict as Verdict
+from preserve.model.software import Software as Software
+from preserve.model.study_results import StudyConnection as StudyConnection
+from preserve.model.study_results import StudyCopy as StudyCopy
+from preserve.model.study_results import StudyField as StudyField
+from preserve.model.study_results import StudyRecord as StudyRecord
+from preserve.model.study_results import StudyResult as StudyResult
+from preserve.model.values import Wording as Wording
+from preserve.model.views import CollectionInfo as CollectionInfo
+from preserve.model.views import ConversionInfo as ConversionInfo
+from preserve.model.views import FolderInfo as FolderInfo
+from preserve.model.views import GroupInfo as GroupInfo
+from preserve.model.views import HarvestedInfo as HarvestedInfo
+from preserve.model.views import HistoryEntry as HistoryEntry
+from preserve.model.views import ItemInfo as ItemInfo
+from preserve.model.views import Link as Link
+from preserve.model.views import LogEntry as LogEntry
+from preserve.model.views import NamedQuery as NamedQuery
+from preserve.model.views import PublicationInfo as PublicationInfo
+from preserve.model.views import QueryParameter as QueryParameter
+from preserve.model.views import SchemaVersion as SchemaVersion
+from preserve.model.views import SourcedValue as SourcedValue
+from preserve.model.views import Status as Status
+from preserve.model.views import TombstoneInfo as TombstoneInfo
+from preserve.model.views import ValueLink as ValueLink
+from preserve.model.views import VersionInfo as VersionInfo
+from preserve.model.watch_results import Upload as Upload
+from preserve.model.watch_results import WatchResult as WatchResult

@@ -38,7 +38,6 @@ _NOT_CHECKED = 3
 @distributed_option
 @report_option
 @author_options
-@common_options
 def audit(path: str | None, **options: Any) -> None:
     """Read everything again, and name what is damaged.
 
@@ -96,7 +95,6 @@ def _say_audit(result: "AuditResult") -> None:
 @jobs_option
 @report_option
 @author_options
-@common_options
 def repair(**options: Any) -> None:
     """Mend the archive and its replicas from each other.
 

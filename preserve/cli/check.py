@@ -6,7 +6,6 @@ import click
 
 from preserve.cli.options import (
     author_options,
-    common_options,
     current_archive,
     jobs_option,
     optional_path_argument,
@@ -26,7 +25,6 @@ from preserve.model.results import ChangeResult
 @jobs_option
 @report_option
 @author_options
-@common_options
 def check(path: str | None, **options: Any) -> None:
     """Scan stored files for viruses, and validate their formats.
 
@@ -44,7 +42,6 @@ def check(path: str | None, **options: Any) -> None:
 @jobs_option
 @report_option
 @author_options
-@common_options
 def identify(path: str | None, **options: Any) -> None:
     """Read stored files again, for their formats and embedded values.
 

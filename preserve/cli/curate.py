@@ -1,7 +1,7 @@
 """Commands that curate: edit, group, move, undo and correct."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
@@ -16,8 +16,6 @@ from preserve.cli.options import (
 from preserve.cli.output import say_result
 from preserve.cli.runner import archive_for_reading, ask_on_a_terminal, run_change
 from preserve.model.amounts import count
-
-_F = TypeVar("_F", bound=Callable[..., Any])
 
 _members = click.argument("items", nargs=-1, required=True, shell_complete=complete_path)
 
@@ -35,7 +33,7 @@ def _by_term(
     return {term: [] if term in given else texts for term, texts in values.items()}
 
 
-def _pairs(flag: str, metavar: str, help_: str) -> Callable[[_F], _F]:
+def _pairs(flag: str, metavar: str, help_: str) -> Callable[[Any], Any]:
     return click.option(flag, multiple=True, metavar=metavar, callback=_by_term, help=help_)
 
 

@@ -7,7 +7,6 @@ import click
 from preserve.cli.options import (
     author_options,
     can_ask,
-    common_options,
     current_archive,
     jobs_option,
     path_argument,
@@ -41,7 +40,6 @@ from preserve.model.export_results import ExportResult, disclosure_words
 @jobs_option
 @report_option
 @author_options
-@common_options
 def export(path: str, **options: Any) -> None:
     """Hand an item, a folder or a collection to another repository.
 

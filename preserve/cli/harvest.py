@@ -78,7 +78,6 @@ def harvest() -> None:
 )
 @_source_options
 @author_options
-@common_options
 def add(name: str, url: str, **options: Any) -> None:
     """Add an OAI-PMH repository as a source, or replace a source's settings.
 
@@ -112,7 +111,6 @@ def list_() -> None:
 @distributed_option
 @report_option
 @author_options
-@common_options
 def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
     """Fetch what has changed at these sources, or at all of them.
 
@@ -141,7 +139,6 @@ def run(names: tuple[str, ...], report: str | None, **options: Any) -> None:
 @_dry_run
 @report_option
 @author_options
-@common_options
 def import_(files: tuple[str, ...], **options: Any) -> None:
     """Take records from XML files, a folder of them, or a zip.
 
@@ -164,7 +161,6 @@ def import_(files: tuple[str, ...], **options: Any) -> None:
 @click.argument("name")
 @_dry_run
 @author_options
-@common_options
 def remove(name: str, **options: Any) -> None:
     """Stop harvesting a source, and delete its records.
 

@@ -9,7 +9,6 @@ import click
 from preserve.cli.options import (
     author_options,
     can_ask,
-    common_options,
     current_archive,
     distributed_option,
     is_set,
@@ -60,7 +59,6 @@ exclude_option = click.option(
 @click.option("--dictionary", type=click.Path(), metavar="FILE", help="Its first dictionary.")
 @click.option("--naan", default=ids.TEST_NAAN, metavar="N", help="Your ARK authority number.")
 @author_options
-@common_options
 def init(**options: Any) -> None:
     """Create an empty archive.
 
@@ -96,7 +94,6 @@ def init(**options: Any) -> None:
 @distributed_option
 @report_option
 @author_options
-@common_options
 def ingest(folder: str, report: str | None, **options: Any) -> None:
     """Store and describe what is new or changed in a folder.
 

@@ -235,7 +235,6 @@ def merge(variants: tuple[str, ...], **options: Any) -> None:
 @click.option("--dry-run", is_flag=True, help="Show each link with its evidence; change nothing.")
 @report_option
 @author_options
-@common_options
 def run(path: str | None, **options: Any) -> None:
     """Apply the dictionary's link rules to what is new or changed.
 
@@ -249,7 +248,6 @@ def run(path: str | None, **options: Any) -> None:
 @click.option("--dry-run", is_flag=True, help="Show what is found; record nothing.")
 @report_option
 @author_options
-@common_options
 def check(**options: Any) -> None:
     """Find the targets of accepted links that are dead or have moved."""
     run_verb(current_archive().check_links, _say_check, **options)

@@ -6,7 +6,6 @@ import click
 
 from preserve.cli.options import (
     author_options,
-    common_options,
     current_archive,
     distributed_option,
     jobs_option,
@@ -35,7 +34,6 @@ from preserve.model.format_results import MigrateResult
 @distributed_option
 @report_option
 @author_options
-@common_options
 def migrate(path: str, **options: Any) -> None:
     """Make checked copies of files in another format.
 

@@ -123,10 +123,12 @@ def _ask_about_the_clock(agent: str | None) -> None:
             archive.confirm_clock(agent=agent)
 
 
+# What every command that changes the archive takes.
 author_options = stacked(
     click.option("--message", "-m", default="", metavar="TEXT", help="Why, for the log."),
     click.option("--agent", metavar="NAME", help="Who makes the change. Default: login name."),
     _shared("--yes", "-y", is_flag=True, help="Answer yes to any question."),
     _with_clock_check,
+    common_options,
 )
-change_options = stacked(dry_run_option, report_option, author_options, common_options)
+change_options = stacked(dry_run_option, report_option, author_options)

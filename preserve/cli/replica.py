@@ -32,7 +32,6 @@ def replica() -> None:
 @click.argument("name")
 @click.argument("location", type=click.Path(readable=False))
 @author_options
-@common_options
 def add(name: str, location: str, **options: Any) -> None:
     """Start a replica in an empty folder, or take on a copy that is there.
 
@@ -66,7 +65,6 @@ def list_() -> None:
 @replica.command()
 @click.argument("name")
 @author_options
-@common_options
 def remove(name: str, **options: Any) -> None:
     """Stop keeping a replica. Its files stay where they are."""
     location = current_archive().remove_replica(name, **options)
@@ -78,7 +76,6 @@ def remove(name: str, **options: Any) -> None:
 
 @replica.command()
 @author_options
-@common_options
 def promote(**options: Any) -> None:
     """Make the copy that --archive names the primary, and the old primary read-only."""
     archive = current_archive()
@@ -98,7 +95,6 @@ def promote(**options: Any) -> None:
 
 @replica.command()
 @author_options
-@common_options
 def detach(**options: Any) -> None:
     """Make the copy that --archive names an archive of its own.
 
@@ -121,7 +117,6 @@ def detach(**options: Any) -> None:
 @jobs_option
 @report_option
 @author_options
-@common_options
 def replicate(names: tuple[str, ...], **options: Any) -> None:
     """Copy what is new to the replicas, and read it back.
 

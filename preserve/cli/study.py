@@ -201,7 +201,6 @@ def resolve(items: tuple[str, ...], **options: Any) -> None:
 @click.argument("key")
 @_study
 @author_options
-@common_options
 def link(item: str, module: str, key: str, **options: Any) -> None:
     """Say which record is an item's, such as: sph PZ_12."""
     _run(current_archive().link_study, say_link, item, module, key, **options)
@@ -219,7 +218,6 @@ def history(items: tuple[str, ...], **options: Any) -> None:
 @click.argument("name", required=False)
 @click.option("--settings", type=_FOLDER, metavar="FOLDER", help="ARK's config folder.")
 @author_options
-@common_options
 def snapshot(name: str | None, **options: Any) -> None:
     """Keep all of a database's research tables in the archive. Default: every database."""
     _run(current_archive().snapshot_study, say_copy, name, **options)

@@ -11,7 +11,6 @@ from preserve.cli.harvest import say_run
 from preserve.cli.ingest import STAGED, exclude_option, root_option
 from preserve.cli.options import (
     author_options,
-    common_options,
     current_archive,
     is_set,
     jobs_option,
@@ -43,7 +42,6 @@ if TYPE_CHECKING:
 @exclude_option
 @jobs_option
 @author_options
-@common_options
 def watch(folder: str | None, **options: Any) -> None:
     """Ingest files as they arrive in a folder or an iRODS collection, and harvest on schedule.
 

@@ -8,7 +8,6 @@ from preserve.cli.options import (
     author_options,
     can_ask,
     change_options,
-    common_options,
     current_archive,
     is_set,
     jobs_option,
@@ -57,7 +56,6 @@ def withdraw(path: str | None, list_all: bool, **options: Any) -> None:
 @jobs_option
 @report_option
 @author_options
-@common_options
 def purge(path: str | None, **options: Any) -> None:
     """Destroy an item, a folder or an undone run, for good.
 
