@@ -71,13 +71,9 @@ class Catalogue(Lookups):
         refusal = why_read_only(self.log)
         return [refusal] if refusal and refusal.code == BEHIND else []
 
-    def packages(self, after: int = 0) -> list[PackageRef]:
-        """Return the packages in force, of all entries or of those after one, in log order."""
-        query = (
-            "SELECT name, kind, digest FROM packages WHERE digest != '' AND damage != ? "
-            "AND number > ? ORDER BY number, rowid"
-        )
-        return [PackageRef(*row) for row in self.database.execute(query, (WRITTEN_OFF, after))]
+    def packages(self) -> list[PackageRef]:
+        """Return the packages in force, in the order of the log."""
+        return [package.ref for package in self.entries.after(0) if package.is_in_force]
 
     def begin_snapshot(self) -> None:
         """Start a read transaction, which sees nothing that other processes replay later."""

@@ -39,6 +39,11 @@ class LoggedPackage(NamedTuple):
         return PackageRef(self.name, self.kind, self.digest)
 
     @property
+    def weight(self) -> int:
+        """Its share of a progress bar: its files, or 1 if it has none."""
+        return max(self.files, 1)
+
+    @property
     def is_in_force(self) -> bool:
         """Whether it is neither written off nor the placeholder of a lost entry."""
         return bool(self.digest) and self.damage != WRITTEN_OFF

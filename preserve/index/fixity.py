@@ -206,7 +206,7 @@ def events_of(lookups: Lookups, item: str) -> list[FileEvent]:
 
 
 def audit_failures(lookups: Lookups, copy: str, package: str) -> list[FileEvent]:
-    """List the files of a package that audits found damaged in a copy, and that are not mended."""
+    """List the files of a package that audits found damaged in a copy, and that are unrepaired."""
     return _file_events(lookups, "WHERE standing AND step = ? AND package = ?", copy, package)
 
 

@@ -18,15 +18,14 @@ from preserve.graph.triple_store.endpoint import StoreEndpoint
 from preserve.graph.triple_store.queries import fetch_solutions, query_store
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed_records import subjects_since
+from preserve.index.entries import LoggedPackage
 from preserve.index.graph.cache import is_sound, omissions, writing
 from preserve.index.graph.loader import for_default_graph, read_bundle
 from preserve.index.graph.snapshots import SnapshotState
 from preserve.index.graph.whole_graph import (
     CurrentStatements,
     WholeGraph,
-    packages_after,
 )
-from preserve.log.entries import PackageRef
 from preserve.model import ids
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
@@ -103,7 +102,7 @@ class TripleStore:
     def _load_bundles(
         self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress
     ) -> _Watermark:
-        packages = packages_after(catalogue, mark.state.head.number)
+        packages = catalogue.entries.replayed_after(mark.state.head.number)
         unloaded = dict(mark.state.unloaded)
 
         def reached(number: int) -> _Watermark:
@@ -113,23 +112,23 @@ class TripleStore:
             state = replace(state, unreplayed=catalogue.entries.unreplayed(number))
             return self._write_watermark(replace(mark, state=state, subject=""))
 
-        def statements(batch: list[tuple[int, int, PackageRef]]) -> Iterator[Quad]:
-            for number, _, package in batch:
+        def statements(batch: list[LoggedPackage]) -> Iterator[Quad]:
+            for package in batch:
                 try:
-                    bundle = read_bundle(catalogue.log.storage, package)
+                    bundle = read_bundle(catalogue.log.storage, package.ref)
                 except DamageError as error:
                     unloaded[package.name] = str(error)
                 else:
-                    trig = for_default_graph(bundle, number)
+                    trig = for_default_graph(bundle, package.number)
                     yield from parse(trig, RdfFormat.TRIG, lenient=True)
 
-        done, total = 0, sum(files for _, files, _ in packages)
-        for batch in batches(packages, lambda package: package[1], _MARK_EVERY, _MARK_EVERY):
+        done, total = 0, sum(package.weight for package in packages)
+        for batch in batches(packages, lambda package: package.weight, _MARK_EVERY, _MARK_EVERY):
             progress(Progress("Loading provenance", done, total))
             self._endpoint.insert(self.graphs[0], statements(batch))
-            done += sum(files for _, files, _ in batch)
+            done += sum(package.weight for package in batch)
             if done < total:
-                reached(batch[-1][0])
+                reached(batch[-1].number)
         return mark if mark.state.head == catalogue.head else reached(catalogue.head.number)
 
     def _load_current_values(

@@ -1,13 +1,14 @@
 """The whole graph: every package's provenance, and the statements that hold now."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
 from msgspec import Struct
 from pyoxigraph import DefaultGraph, NamedNode, Store
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed_records import content_touched_by, subjects_since
+from preserve.index.entries import LoggedPackage
 from preserve.index.graph.loader import (
     BATCH_BYTES,
     TrigLoader,
@@ -31,7 +32,6 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.log.entries import PackageRef
 from preserve.model.changes import (
     Conversion,
     Folder,
@@ -52,8 +52,6 @@ from preserve.package.provenance.entities import format_iri
 _PATH = PRESERVE + "path"
 _UNIDENTIFIED = f"<{PRESERVE}unidentified>"
 _REPORT_EVERY = 500
-# Each with its entry's number, and its weight in a progress bar.
-_Packages: TypeAlias = list[tuple[int, int, PackageRef]]
 _PREDICATES: tuple[str, ...] = (_PATH, PRESERVE + "current", PRESERVE + "inherits", DCTERMS, COLUMN)
 _PREDICATES += (ENRICHED_LABEL, *RELATIONS.values())
 
@@ -194,7 +192,7 @@ class WholeGraph(Struct, frozen=True):
         self, store: Store, catalogue: Catalogue, before: SnapshotState | None, progress: OnProgress
     ) -> SnapshotState:
         """Load what is new since `before`, or everything. The catalogue must be in a snapshot."""
-        new = packages_after(catalogue, before.head.number if before else 0)
+        new = catalogue.entries.replayed_after(before.head.number if before else 0)
         unloaded = dict(before.unloaded) if before else {}
         unloaded |= _load(store, catalogue, new, "Loading provenance", for_default_graph, progress)
         current = CurrentStatements(catalogue)
@@ -211,7 +209,7 @@ class WholeGraph(Struct, frozen=True):
             store.optimize()  # or else RocksDB does it while some later query waits
         had_bundles = bool(before and before.bundles)
         if bundles := self.bundles or had_bundles:
-            named = new if had_bundles else packages_after(catalogue, 0)
+            named = new if had_bundles else catalogue.entries.replayed_after(0)
             unloaded |= _load(store, catalogue, named, "Loading bundles", lambda b, _: b, progress)
         store.flush()
         head = catalogue.head
@@ -220,15 +218,10 @@ class WholeGraph(Struct, frozen=True):
         )
 
 
-def packages_after(catalogue: Catalogue, after: int) -> _Packages:
-    later = catalogue.entries.replayed_after(after)
-    return [(package.number, max(package.files, 1), package.ref) for package in later]
-
-
 def _load(
     store: Store,
     catalogue: Catalogue,
-    packages: _Packages,
+    packages: list[LoggedPackage],
     stage: str,
     shape: Callable[[bytes, int], bytes],
     progress: OnProgress,
@@ -236,18 +229,18 @@ def _load(
     """Load packages' provenance, and return the reason for each that had to be left out."""
     unloaded = {}
     loader = TrigLoader(store)
-    done, total = 0, sum(files for _, files, _ in packages)
+    done, total = 0, sum(package.weight for package in packages)
     if total >= _REPORT_EVERY:
         progress(Progress(stage, 0, total))
-    for number, files, package in packages:
+    for package in packages:
         try:
-            trig = shape(read_bundle(catalogue.log.storage, package), number)
+            trig = shape(read_bundle(catalogue.log.storage, package.ref), package.number)
         except DamageError as error:
             unloaded[package.name] = str(error)
         else:
             for piece in pieces(trig, BATCH_BYTES):
                 loader.add(piece)
-        done += files
+        done += package.weight
         progress(Progress(stage, done, total))
     loader.finish()
     return unloaded

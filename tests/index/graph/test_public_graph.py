@@ -149,15 +149,15 @@ def test_catching_up_equals_rebuilding_after_any_changes(held, seed):
     chance = random.Random(seed)
     ids = [held.show(path).id for path in (A, B, C, "AB", "AB/x", "AB/y", "PZ")]
     changes = [
-        lambda one, n: held.publish(one),
-        lambda one, n: held.publish(one),
-        lambda one, n: held.unpublish(one),
-        lambda one, n: held.restrict(one, reason="r", until="2030-06-16"),
-        lambda one, n: held.restrict(one, lift=True),
-        lambda one, n: held.edit(one, set={"rights": f"Licence {n}", "title": f'"{n}" \\ >'}),
-        lambda one, n: held.move(one, f"{chance.choice(['AB', 'PZ', 'AB/y'])}/n {n}"),
-        lambda one, n: held.withdraw(one, reason="r"),
-        lambda one, n: held.undo(list(held.log())[-1].number),
+        lambda id_, n: held.publish(id_),
+        lambda id_, n: held.publish(id_),
+        lambda id_, n: held.unpublish(id_),
+        lambda id_, n: held.restrict(id_, reason="r", until="2030-06-16"),
+        lambda id_, n: held.restrict(id_, lift=True),
+        lambda id_, n: held.edit(id_, set={"rights": f"Licence {n}", "title": f'"{n}" \\ >'}),
+        lambda id_, n: held.move(id_, f"{chance.choice(['AB', 'PZ', 'AB/y'])}/n {n}"),
+        lambda id_, n: held.withdraw(id_, reason="r"),
+        lambda id_, n: held.undo(list(held.log())[-1].number),
     ]
     sizes = set()
     held.publish("AB")
