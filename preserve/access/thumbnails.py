@@ -1,4 +1,4 @@
-"""Draw one preview. This runs in a worker, where a bad file can cost no more than the worker."""
+"""Make a thumbnail or a preview. This runs in a worker, so a bad file costs only the worker."""
 
 import contextlib
 import functools
@@ -17,20 +17,20 @@ MOST_SECONDS = 60
 
 
 class ThumbnailRequest(Struct, frozen=True):
-    """`side` is the most pixels either way."""
+    """A file to make a thumbnail of. `side` is the most pixels either way."""
 
     file: str
     mime: str
     side: int
 
 
-def make_thumbnail(order: ThumbnailRequest) -> bytes:
-    """A JPEG that holds pixels and nothing else, or no bytes if the file cannot be drawn."""
+def make_thumbnail(request: ThumbnailRequest) -> bytes:
+    """Return a JPEG that holds only pixels, or no bytes if the file cannot be decoded."""
     with time_limit(MOST_SECONDS):
         _prepare()
 
         try:
-            image = _page(order) if order.mime == "application/pdf" else _picture(order)
+            image = _page(request) if request.mime == "application/pdf" else _picture(request)
             image = image.colourspace("srgb")
             if image.hasalpha():
                 image = image.flatten(background=255)
@@ -51,30 +51,30 @@ def _prepare() -> None:
         pyvips.operation_block_set(f"VipsForeignLoad{kind}", False)
 
 
-def _picture(order: ThumbnailRequest) -> "pyvips.Image":
+def _picture(request: ThumbnailRequest) -> "pyvips.Image":
     import pyvips
 
     # Given a name, libvips would read options from any brackets in it.
-    descriptor = os.open(order.file, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    descriptor = os.open(request.file, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     try:
         source = pyvips.Source.new_from_descriptor(descriptor)
     finally:
         os.close(descriptor)
     return pyvips.Image.thumbnail_source(
-        source, order.side, height=order.side, size="down", output_profile="srgb"
+        source, request.side, height=request.side, size="down", output_profile="srgb"
     )
 
 
-def _page(order: ThumbnailRequest) -> "pyvips.Image":
+def _page(request: ThumbnailRequest) -> "pyvips.Image":
     import pypdfium2  # type: ignore[import-untyped]
     import pyvips
 
     with (
-        open(order.file, "rb") as file,
+        open(request.file, "rb") as file,
         contextlib.closing(pypdfium2.PdfDocument(file)) as document,
     ):
         page = document[0]
-        picture = page.render(scale=order.side / max(page.get_size())).to_pil().convert("RGB")
+        picture = page.render(scale=request.side / max(page.get_size())).to_pil().convert("RGB")
     return pyvips.Image.new_from_memory(picture.tobytes(), *picture.size, 3, "uchar").copy(
         interpretation="srgb"
     )

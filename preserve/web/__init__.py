@@ -1,1 +1,1 @@
-"""The web interface. Routes parse, call the API, and render."""
+"""The web interface. Its routes parse a request, call `services` or a lower layer, and render."""

@@ -26,17 +26,18 @@ from preserve.web import (
     review,
     study,
 )
-from preserve.web.auth import account_admin, account_pages, sign_in
+from preserve.web.auth import account_pages, sign_in
 from preserve.web.error_pages import handle_errors
 from preserve.web.middleware import SecurityMiddleware
 from preserve.web.openapi import openapi_document
+from preserve.web.queries.service import QueryService
 from preserve.web.route_rules import GuardedRoute, rule_of
 from preserve.web.site import Site
 
 PARTS = [
-    *(assets, sign_in, account_pages, browse, curate, ingest, study, dashboard, queries),
-    *(oai, harvests, linked_data, peers, review, clock, account_admin),
-]
+    assets, sign_in, account_pages, browse, curate, ingest, study, dashboard, queries, oai,
+    harvests, linked_data, peers, review, clock,
+]  # fmt: skip
 _NO_TELEMETRY: TelemetryConfig = {
     "tracing": False,
     "metrics": False,
@@ -46,19 +47,20 @@ _NO_TELEMETRY: TelemetryConfig = {
 
 
 class Application(FastAPI):
-    """The gate stands outside all else, so that even a crash is answered with its headers."""
+    """An application whose security middleware is outermost, so even a crash gets its headers."""
 
     def build_middleware_stack(self) -> ASGIApp:
         return SecurityMiddleware(super().build_middleware_stack(), self.state.site)
 
 
 def create_app(archive: Archive, settings: WebSettings | None = None) -> FastAPI:
-    """The web interface of an archive. It refuses to be made with a route that has no rule."""
+    """Make an archive's web interface. Raises TypeError if any route has no access rule."""
     for finding in archive._make_exposed_sources_private():
         logging.getLogger("preserve.web").warning("%s: %s", finding.path, finding.message)
     app = Application(openapi_url=None, redirect_slashes=False, telemetry=_NO_TELEMETRY)
     app.state.site = site = Site(archive, settings or read_configuration().web)
     app.state.password_checker = sign_in.PasswordChecker()
+    app.state.queries = QueryService(site.storage)
     for part in PARTS:
         app.include_router(part.router)
     for route in iter_route_contexts(app.routes):

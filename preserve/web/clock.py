@@ -15,5 +15,5 @@ def confirm_clock(visit: ThisVisit) -> Response:
         if not leap.is_forward:  # which gives earlier changes a new date, for everyone
             visit.require("admin")
         visit.archive.confirm_clock(agent=visit.visitor.name)
-        visit.tell("The date is confirmed, and the archive takes changes.")
+        visit.notify("The date is confirmed, and the archive takes changes.")
     return visit.redirect_to(visit.came_from)

@@ -35,10 +35,10 @@ _UNAVAILABLE = "The archive is unavailable just now. Try again later. The server
 def handle_errors(app: FastAPI) -> None:
     kinds = RefusalError, PreserveError, HTTPException, RequestValidationError, Exception
     for kind in kinds:
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, _error_response)
 
 
-def _answer(request: Request, error: Exception) -> Response:
+def _error_response(request: Request, error: Exception) -> Response:
     is_unrouted = "preserve.visit" not in request.scope
     visit = visit_of(request)
     if is_unrouted:
@@ -60,8 +60,8 @@ def _answer(request: Request, error: Exception) -> Response:
     elif isinstance(refusal, GoneError):
         response = visit.page("gone.html", status, gone=refusal.gone, refusal=refusal)
     else:
-        said = {"heading": refusal.heading, "message": message, "findings": findings}
-        response = visit.page("error.html", status, code=status, **said)
+        details = {"heading": refusal.heading, "message": message, "findings": findings}
+        response = visit.page("error.html", status, code=status, **details)
     response.headers.update({"WWW-Authenticate": "Bearer"} if status == 401 else {})
     response.headers.update(refusal.headers)
     return response
@@ -78,7 +78,7 @@ def _as_refusal(visit: Visit, error: Exception) -> tuple[RefusalError, tuple[Fin
         refusal = RefusalError(error.status_code, error.detail, dict(error.headers or {}))
         return not_found() if error.status_code == 404 else refusal, ()
     if isinstance(error, RequestValidationError):
-        faults = (f"{one['loc'][-1]}: {one['msg']}" for one in error.errors())
+        faults = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
         return RefusalError(400, f"The request is wrong. {'; '.join(faults)}."), ()
     if not isinstance(error, PreserveError):  # which the server goes on to log
         return RefusalError(500, _FAILED), ()

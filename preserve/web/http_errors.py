@@ -1,4 +1,4 @@
-"""The ways in which a request is turned down."""
+"""The errors by which a route refuses a request."""
 
 from http import HTTPStatus
 
@@ -6,7 +6,7 @@ from preserve.model.item_views import GoneView
 
 
 class RefusalError(Exception):
-    """An answer that is not what was asked for. Anyone at all may be shown its message."""
+    """An HTTP error, whose message may be shown to anyone at all."""
 
     def __init__(
         self, status: int, message: str, headers: dict[str, str] | None = None, heading: str = ""
@@ -18,7 +18,7 @@ class RefusalError(Exception):
 
 
 class GoneError(RefusalError):
-    """The one answer, on every route, for what this visitor could once have and now cannot."""
+    """The 410 that every route gives for what this visitor could once have and now cannot."""
 
     def __init__(self, gone: GoneView) -> None:
         headings = {"replaced": "This version was replaced", "hidden": "This is no longer public"}
@@ -28,7 +28,7 @@ class GoneError(RefusalError):
 
 
 def not_found() -> RefusalError:
-    """The one answer for what does not exist and for what must not be known to."""
+    """Return the 404 for what does not exist, which is the same for what is hidden."""
     return RefusalError(404, "There is nothing here, or nothing that you may see.")
 
 

@@ -1,4 +1,4 @@
-"""What every request passes first and every answer last: the host, other sites, and headers."""
+"""Check each request's host and origin, and add security headers to each response."""
 
 import logging
 import re
@@ -41,7 +41,7 @@ _CREDENTIALS = (b"cookie", b"authorization")
 
 
 class SecurityMiddleware:
-    """ASGI middleware. It also puts each request under the site's sub-path."""
+    """The outermost ASGI middleware. It also puts each request under the site's sub-path."""
 
     def __init__(self, app: ASGIApp, site: Site) -> None:
         self._app = app
@@ -58,8 +58,10 @@ class SecurityMiddleware:
         # A proxy may or may not have taken the sub-path off.
         below = (path.removeprefix(base) if f"{path}/".startswith(f"{base}/") else path) or "/"
         scope = {**scope, "root_path": base, "path": base + below}
-        asked_for = scope["method"] == "OPTIONS" and headers.get("access-control-request-method")
-        is_open = self._is_open(scope, asked_for or scope["method"], below)
+        preflight_method = scope["method"] == "OPTIONS" and headers.get(
+            "access-control-request-method"
+        )
+        is_open = self._is_open(scope, preflight_method or scope["method"], below)
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -73,8 +75,10 @@ class SecurityMiddleware:
                 'This server does not answer to that name. Its "url" under [web] must name it.', 400
             )
         elif is_open:  # so that not even an error page is made for someone who is signed in
-            scope["headers"] = [one for one in scope["headers"] if one[0] not in _CREDENTIALS]
-            app = Response(status_code=204, headers=_PREFLIGHT) if asked_for else app
+            scope["headers"] = [
+                header for header in scope["headers"] if header[0] not in _CREDENTIALS
+            ]
+            app = Response(status_code=204, headers=_PREFLIGHT) if preflight_method else app
         elif self._is_from_another_site(scope["method"], headers):
             app = PlainTextResponse(_OTHER_SITE, 403)
         try:
@@ -86,7 +90,7 @@ class SecurityMiddleware:
             logging.getLogger("preserve.web").error("%s", error.__cause__)
 
     def _is_open(self, scope: Scope, method: str, path: str) -> bool:
-        """Whether the route that will answer is open to other sites."""
+        """Return whether the route that will answer is open to other sites."""
         self._routes = self._routes or list(iter_route_contexts(scope["app"].routes))
         for route in self._routes:
             if method in (route.methods or ()) and route.path_regex.match(path):
@@ -94,12 +98,15 @@ class SecurityMiddleware:
         return False
 
     def _is_our_host(self, host: str) -> bool:
-        """Another site can make its own name lead to loopback, and would then be our origin."""
+        """Check the host name: another site can point its own at loopback to share our origin."""
         match = _HOST.fullmatch(host.lower())
         return match is not None and match[1] in (*_LOOPBACK, self._site.host)
 
     def _is_from_another_site(self, method: str, headers: Headers) -> bool:
-        """Another port of this host is another site, though browsers send it our cookie."""
+        """Return whether another site's page sent more than a link.
+
+        Another port of this host is another site, though browsers send it our cookie.
+        """
         is_link = (
             method == "GET"
             and headers.get("sec-fetch-mode") == "navigate"

@@ -1,4 +1,4 @@
-"""The OpenAPI document, with the shapes of the answers that msgspec writes."""
+"""Build the OpenAPI document, with the schemas of the answers that msgspec writes."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -25,7 +25,7 @@ def returns(kind: object) -> Callable[[_F], _F]:
 
 
 def openapi_document(app: FastAPI, base: str) -> dict[str, Any]:
-    """Of the routes below /api/, and /sparql. Each operation's least role is its `x-role`."""
+    """Describe /sparql and the routes below /api/. Each operation's least role is its `x-role`."""
     routes = [
         route
         for route in iter_route_contexts(app.routes)
@@ -46,7 +46,7 @@ def openapi_document(app: FastAPI, base: str) -> dict[str, Any]:
         for method in route.methods or ():
             operation = document["paths"][route.path_format][method.lower()]
             operation["x-role"] = role = rule and rule.role
-            operation["security"] = [{"token": []}, *[{}] * (role == "visitor")]
+            operation["security"] = [{"token": []}, {}] if role == "visitor" else [{"token": []}]
             responses = operation["responses"]
             responses.pop("422", None)
             if shape:

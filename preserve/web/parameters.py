@@ -1,18 +1,27 @@
-"""Read an ARK, and what qualifies it, from an address."""
+"""Read what a request asks for: form fields, an ARK, the words of a search and a media type."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from fastapi import Form
 
 from preserve.model import ids
 from preserve.model.text import clean
 from preserve.web.http_errors import RefusalError, not_found
 
+Text = Annotated[str, Form()]
+Texts = Annotated[list[str], Form(default_factory=list)]
+
 _QUALIFIER = re.compile(r"(\.v[1-9][0-9]{0,8}(?:\.[0-9a-z]+)?)?(?:/.*)?")
+
+_QUALITY = re.compile(r";\s*q\s*=\s*([01]?(?:\.[0-9]+)?)")
+
+MOST_WORDS = 12
 
 
 class ArkReference(NamedTuple):
-    """`qualifier` is empty, or names a version (`.v2`) or a conversion of one (`.v2.1a2b`)."""
+    """An ARK, whose `qualifier` may name a version (`.v2`) or a conversion (`.v2.1a2b`)."""
 
     id: str
     qualifier: str
@@ -33,9 +42,6 @@ def parse_reference(given: str) -> ArkReference:
     return ArkReference(id_, match[1] or "")
 
 
-MOST_WORDS = 12
-
-
 def search_words(given: str) -> str:
     words = clean(given.replace("\0", " "))
     if max(len(words.split()), words.count("*")) > MOST_WORDS:
@@ -43,20 +49,20 @@ def search_words(given: str) -> str:
     return words
 
 
-_QUALITY = re.compile(r";\s*q\s*=\s*([01]?(?:\.[0-9]+)?)")
-
-
 def negotiate(accept: str, offered: Sequence[str]) -> str:
-    """The best, or nothing. Of equals, one that is named beats a wildcard, then the first wins."""
+    """Choose a media type by an Accept header (RFC 9110, 12.5.1), or return "" if none will do.
+
+    Of equals, one that is named beats a wildcard, and then the first wins.
+    """
     qualities = {}
     for part in (accept.strip() or "*/*").lower().split(","):
         quality = _QUALITY.search(part)
         qualities[part.partition(";")[0].strip()] = float((quality and quality[1]) or 1)
 
-    def standing(media_type: str) -> tuple[float, bool]:
+    def rank(media_type: str) -> tuple[float, bool]:
         ranges = media_type, f"{media_type.partition('/')[0]}/*", "*/*"
-        quality = next((qualities[one] for one in ranges if one in qualities), 0)
+        quality = next((qualities[pattern] for pattern in ranges if pattern in qualities), 0)
         return quality, media_type in qualities
 
-    best = max(offered, key=standing)
-    return best if standing(best)[0] > 0 else ""
+    best = max(offered, key=rank)
+    return best if rank(best)[0] > 0 else ""

@@ -14,18 +14,21 @@ _HERE = Path(__file__).parent
 
 
 def _own_folders(kind: str) -> dict[str, Path]:
-    """Each part of the application may have a folder of this kind."""
+    """Return each subpackage's folder of templates or static files, by the subpackage's name."""
     return {folder.parent.name: folder for folder in _HERE.glob(f"*/{kind}")}
 
 
 @functools.cache
 def static_files() -> dict[str, tuple[bytes, str]]:
-    """The content and digest of each. A part's own are named `part/file`."""
+    """Return each static file's content and digest. A subpackage's are named `package/file`."""
     found = {file.name: file for file in (_HERE / "static").iterdir()}
     for part, folder in _own_folders("static").items():
         found |= {f"{part}/{file.name}": file for file in folder.iterdir()}
     contents = {name: file.read_bytes() for name, file in found.items()}
-    return {name: (one, hashlib.sha256(one).hexdigest()[:12]) for name, one in contents.items()}
+    return {
+        name: (content, hashlib.sha256(content).hexdigest()[:12])
+        for name, content in contents.items()
+    }
 
 
 @jinja2.pass_context
@@ -34,7 +37,7 @@ def _static(context: jinja2.runtime.Context, name: str) -> str:
 
 
 def _term_label(term: str) -> str:
-    """`isPartOf` as `Is part of`. A spreadsheet's own heading stays as it is."""
+    """Turn `isPartOf` into `Is part of`. A spreadsheet's own heading stays as it is."""
     if not re.fullmatch("[a-z]+([A-Z][a-z]+)*", term):
         return term
     return re.sub("[A-Z]", r" \g<0>", term).capitalize()

@@ -23,7 +23,7 @@ _MOST_FIELDS = 20_000
 
 
 class RouteRule(Struct, frozen=True):
-    """Who may call a route, and with how much."""
+    """Who may call a route, and how large a body they may send."""
 
     role: Role
     whole_archive: bool
@@ -75,7 +75,7 @@ class GuardedRoute(APIRoute):
         async def guarded(request: Request) -> Response:
             if rule is None:
                 raise forbidden()
-            request = _limited(request, rule.megabytes)
+            request = _limit_body(request, rule.megabytes)
             visit = request.scope["preserve.visit"] = Visit(request)
             if not rule.is_open:
                 visit.recognise()
@@ -96,7 +96,7 @@ class GuardedRoute(APIRoute):
 
 
 def new_router() -> APIRouter:
-    """The only kind of router that the application takes."""
+    """Make a router of guarded routes, the only kind that the application accepts."""
     return APIRouter(route_class=GuardedRoute)
 
 
@@ -128,19 +128,19 @@ async def _check_csrf(visit: Visit) -> None:
     given = request.headers.get("x-csrf-token") or (await _form(request)).get("csrf")
     if not secrets.compare_digest(str(given).encode(errors="replace"), visit.csrf.encode()):
         message = "This form is out of date. Go back, reload the page and try again."
-        # The gate has made sure that a request with an origin comes from a page of ours.
+        # The middleware ensures that a request with an origin comes from a page of ours.
         if "origin" in request.headers and (pending := await interrupted(visit, True)).form:
             raise InterruptedRequestError(403, message, pending)
         raise RefusalError(403, message)
 
 
 async def _form(request: Request) -> FormData:
-    """Empty for any other kind of body, which is left unread."""
+    """Return a request's form, or an empty one for another kind of body, which is left unread."""
     is_form = request.headers.get("content-type", "").startswith(_FORMS)
     return await request.form(max_fields=_MOST_FIELDS) if is_form else FormData()
 
 
-def _limited(request: Request, megabytes: int | None) -> Request:
+def _limit_body(request: Request, megabytes: int | None) -> Request:
     if megabytes is None:
         return request
     left = megabytes * 1_000_000

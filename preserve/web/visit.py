@@ -21,10 +21,12 @@ from preserve.web.auth.roles import ANONYMOUS, Role, Visitor
 from preserve.web.auth.sessions import Session
 from preserve.web.http_errors import GoneError, RefusalError, forbidden, not_found
 from preserve.web.rendering import TEMPLATES
+from preserve.web.services.curation import CurationService
 from preserve.web.services.indexes import read_indexes
 from preserve.web.site import Site
 
 _T = TypeVar("_T")
+_S = TypeVar("_S", bound=CurationService)
 
 FOR_STAFF = "signed_in"  # a parameter of an address that must not be answered as for the public
 
@@ -88,6 +90,10 @@ class Visit:
                 return question(view)
 
         return read_indexes(self.archive, in_scope)
+
+    def service(self, kind: type[_S]) -> _S:
+        """Return a service that acts as this visitor, within the collections that they curate."""
+        return kind(self.archive, self.visitor.name, self.visitor.scope_as("curator"))
 
     def recognise(self) -> None:
         """Find the visitor by their API token, or else by their cookie."""
@@ -163,7 +169,7 @@ class Visit:
     def json(self, answer: object, status: int = 200) -> Response:
         return Response(msgspec.json.encode(answer), status, media_type="application/json")
 
-    def tell(self, text: str, kind: str = "success") -> None:
+    def notify(self, text: str, kind: str = "success") -> None:
         """Show a notice on the next page: a `success`, a `warning` or an `error`."""
         if self.session:
             self.session.notices = [*self.session.notices[-9:], (kind, text)]

@@ -92,7 +92,7 @@ def test_every_named_query_gives_the_same_answers(archive, staging, use):
         *(("agent-activity", {"agent": agent}) for agent in (AWKWARD, "preserve")),
         ("agent-activity", {"agent": "Bo", "from": "2020-01-01", "to": "2999-01-01"}),
     ]
-    assert {name for name, _ in asked} == {one.name for one in archive.named_queries()}
+    assert {name for name, _ in asked} == {query.name for query in archive.named_queries()}
     embedded = [answer(archive, name, **given) for name, given in asked]
     assert [name for (name, _), rows in zip(asked, embedded, strict=True) if not rows] == []
     forget_cache()
@@ -165,7 +165,9 @@ def test_commits_go_on_through_an_outage_and_the_store_catches_up(archive, use, 
     try:
         archive.edit(MASTER, set={"title": "Meanwhile"})
         assert "catches up when it is back" in command("query", "files-by-format", status=1).stderr
-        assert [one.name for one in archive.doctor() if one.outcome == "failed"] == ["graph store"]
+        assert [check.name for check in archive.doctor() if check.outcome == "failed"] == [
+            "graph store"
+        ]
     finally:
         server.start()
     assert_same_graph(archive, use)

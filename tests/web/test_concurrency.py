@@ -9,7 +9,7 @@ from tests.support.web_holdings import BACK, PRIVATE
 
 
 def test_no_request_fails_while_the_command_line_ingests_and_purges(web, held, staging, command):
-    addresses = [web.url + one for one in ("/", "/search?q=jar", f"/thumbnail/{held.jar}")]
+    addresses = [web.url + path for path in ("/", "/search?q=jar", f"/thumbnail/{held.jar}")]
 
     def change():
         staging.put("PZ/field/notes/new.txt")

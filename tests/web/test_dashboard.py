@@ -41,7 +41,9 @@ def other_disks(monkeypatch, tmp_path):
 
 
 def said(dashboard):
-    return dashboard["verdict"]["state"], [one["code"] for one in dashboard["verdict"]["concerns"]]
+    return dashboard["verdict"]["state"], [
+        concern["code"] for concern in dashboard["verdict"]["concerns"]
+    ]
 
 
 def configure(text):
@@ -72,7 +74,7 @@ def test_doing_what_it_says_makes_the_archive_safe(web, look, command, other_dis
     web.archive.audit()
     assert said(look()) == ("damaged", ["audit-failed"])
     assert look()["copies"][0]["readings"]["faulty"] == 1
-    assert [one["path"] for one in look()["findings"]] == [A]
+    assert [finding["path"] for finding in look()["findings"]] == [A]
     obey()
     assert said(look()) == ("safe", [])
     shutil.rmtree(web.archive.replicas()[0].location)
@@ -127,7 +129,7 @@ def test_a_failure_stands_until_the_step_passes_or_the_item_goes(web, look):
     web.archive.check(only="formats", jobs=0)
     assert look()["holdings"]["failed"] == {"validation": 2}
     web.archive.withdraw(B, reason="Wrong")
-    assert [one["path"] for one in look()["holdings"]["failures"]] == [A]
+    assert [failure["path"] for failure in look()["holdings"]["failures"]] == [A]
     validate_with("pass")
     web.archive.check(only="formats", jobs=0)
     assert look()["holdings"]["failed"] == {}
@@ -144,7 +146,7 @@ def test_a_large_archive_is_counted_apart_and_says_when_its_figures_are_old(web,
     monkeypatch.setattr(dashboard, "_count", None)  # in this process
     status, holdings = web.archive.status(), counted()
     assert (holdings["items"], holdings["size"]) == (status.items, status.size)
-    assert [one["name"] for one in holdings["collections"]] == ["PZ", "AB"]
+    assert [collection["name"] for collection in holdings["collections"]] == ["PZ", "AB"]
     web.archive.audit()
     assert not look()["is_counting"]
     web.archive.move("AB", "Zzyzx")
@@ -158,11 +160,11 @@ def test_a_large_archive_is_counted_apart_and_says_when_its_figures_are_old(web,
 
 def test_growth_fills_in_quiet_months_and_turns_to_years():
     months = charts.growth({"2025-11": 10, "2026-02": 30})
-    assert [(one.label, one.amount, one.share) for one in months] == [
+    assert [(segment.label, segment.amount, segment.share) for segment in months] == [
         ("2025-11", 10, 25), ("2025-12", 10, 25), ("2026-01", 10, 25), ("2026-02", 40, 100),
     ]  # fmt: skip
     years = charts.growth({"2020-12": 1, "2023-01": 2})
-    assert [(one.label, one.amount) for one in years] == [
+    assert [(segment.label, segment.amount) for segment in years] == [
         ("2020", 1), ("2021", 1), ("2022", 1), ("2023", 3),
     ]  # fmt: skip
 

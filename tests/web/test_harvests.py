@@ -41,7 +41,10 @@ def test_reports_are_for_readers_of_the_whole_archive(web, runs):
     for address in ("/harvests", page, "/api/harvests", "/api/harvests/sources"):
         sign_in = 401 if address.startswith("/api") else 303
         assert [client.get(address).status_code for client in clients] == [sign_in, 403, 200]
-    assert [one["source"] for one in clients[2].get("/api/harvests").json()] == ["museum", "hidden"]
+    assert [report["source"] for report in clients[2].get("/api/harvests").json()] == [
+        "museum",
+        "hidden",
+    ]
     assert clients[2].get("/harvests/runs/none").status_code == 404
 
 

@@ -79,8 +79,8 @@ def test_a_limited_curator_sees_no_candidate_and_merges_only_their_own_spellings
     assert client.post("/review/decisions").status_code == 403
     merging = {"variants": ["Twain, Mark", "Mark Twian"], "into": "Mark Twain"}
     result = confirmed(client, "/api/review/merge", **merging).json()["result"]
-    assert [one["path"] for one in result["differences"]] == ["PZ/b.txt"]
-    assert [one["code"] for one in result["findings"]] == ["spelling-absent"]
+    assert [difference["path"] for difference in result["differences"]] == ["PZ/b.txt"]
+    assert [finding["code"] for finding in result["findings"]] == ["spelling-absent"]
     assert client.get("/api/review/spellings").json() == []
 
 

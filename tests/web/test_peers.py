@@ -37,14 +37,16 @@ class Network(contextlib.ExitStack):
             archive = Archive(self.folder / name)
             made = record(name, 1, title=f"Jar {name}{name}"), record("closed", name, title="Hush")
             commit(archive, HarvestSource(name), HarvestSource("closed", private=True), *made)
-            self.ids[name] = [one.id for one in made]
+            self.ids[name] = [item.id for item in made]
             self.sites[name] = self.enter_context(Website(archive))
         return self.sites[name]
 
     def join(self, plan, addresses=None, **settings):
         """`plan` has the letters of each node's neighbours."""
         for name, others in plan.items():
-            neighbours = {one: (addresses or {}).get(one) or self.site(one).url for one in others}
+            neighbours = {
+                peer: (addresses or {}).get(peer) or self.site(peer).url for peer in others
+            }
             chosen = PeerSettings(name, neighbours, **{"seconds": PATIENT} | settings)
             self.site(name).site.node = made = node.Node(chosen)
             made.answer = self._noting(name, made.answer)
@@ -57,10 +59,10 @@ class Network(contextlib.ExitStack):
         replies = self.site(name).client().get("/api/search", params=asked).json()["peers"]
         return replies and (
             sorted(
-                (one["node"], *(r["metadata"]["title"][0] for r in one["records"]))
-                for one in replies["answered"]
+                (reply["node"], *(r["metadata"]["title"][0] for r in reply["records"]))
+                for reply in replies["answered"]
             ),
-            [one["node"] for one in replies["unanswered"]],
+            [peer["node"] for peer in replies["unanswered"]],
         )
 
 
@@ -130,8 +132,8 @@ def test_a_search_goes_round_a_ring_and_ends_and_survives_a_node_that_is_down(ne
 
 
 def test_a_mesh_answers_once_for_each_node_however_many_ways_lead_there(network):
-    everyone = ([(one, f"Jar {one}{one}") for one in "bcd"], [])
-    network.join({one: "abcd".replace(one, "") for one in "abcd"}, hops=10)
+    everyone = ([(peer, f"Jar {peer}{peer}") for peer in "bcd"], [])
+    network.join({peer: "abcd".replace(peer, "") for peer in "abcd"}, hops=10)
     assert network.search("a", q="jar", peers="yes") == everyone
     assert sorted(network.asked) == ["b", "c", "d"]
     network.join({"a": "bc", "b": "ad", "c": "ad", "d": "bc"}, hops=10)
@@ -143,7 +145,7 @@ def test_a_caller_cannot_raise_the_limits_and_a_question_is_passed_on_once(netwo
     client = network.site("a").client()
     asked = {"q": "nowhere", "request": "r1", "hops": 999, "seconds": 999, "visited": "x"}
     answers = [client.get("/api/peers", params=asked).json()["answered"] for _ in range(2)]
-    assert [len(one) for one in answers] == [1, 0]
+    assert [len(answer) for answer in answers] == [1, 0]
     for again in ({"visited": "x,a"}, {"visited": "s"}, {"hops": 0}, {"seconds": 0}):
         client.get("/api/peers", params=asked | {"request": str(again)} | again)
     (passed,) = stranger.questions
@@ -185,7 +187,7 @@ def test_what_staff_type_leaves_only_when_they_say_so(network, stranger):
     assert network.search("a", q="donor") is None
     assert stranger.questions == []
     assert "peers=yes" not in reader.get("/search?q=donor&peers=yes").text
-    assert [one["q"] for one in stranger.questions] == ["donor"]
+    assert [question["q"] for question in stranger.questions] == ["donor"]
 
 
 def test_what_a_peer_sends_is_cut_down_and_stays_text(network, stranger):
@@ -219,7 +221,7 @@ def test_a_peer_that_hangs_is_given_up_and_cannot_hold_the_servers_threads(
     def silent(_=None):
         address = f"{network.site('a').url}/api/search?q=nowhere"
         replies = httpx2.get(address, timeout=PATIENT, trust_env=False).json()["peers"]
-        return [one["reason"] for one in replies["unanswered"]]
+        return [peer["reason"] for peer in replies["unanswered"]]
 
     assert network.site("a").url
     with ThreadPoolExecutor(2) as threads:

@@ -66,7 +66,7 @@ def test_the_public_finds_and_counts_only_what_is_published(web, held):
         assert found(client, q=words) == []
     assert found(web.client("reader"), q="hushtitle") == [PRIVATE]
     listing = client.get("/api/browse/PZ").json()
-    assert [(one["path"], one["items"]) for one in listing["folders"]] == [("PZ/field", 3)]
+    assert [(folder["path"], folder["items"]) for folder in listing["folders"]] == [("PZ/field", 3)]
     assert {"value": "pottery", "items": 2} in listing["facets"]["subject"]
     assert "access" not in listing["facets"]
 

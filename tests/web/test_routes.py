@@ -101,7 +101,7 @@ def test_each_route_admits_just_the_roles_that_it_should(web, held, role, collec
 @pytest.mark.parametrize("who", [("visitor",), ("admin", "CV")])
 def test_no_route_tells_of_what_is_private_in_another_collection(web, held, staging, who):
     client, head = web.client(*who), web.archive.status().head
-    secrets = [one for one in SECRETS if who == ("visitor",) or not one.startswith("mum")]
+    secrets = [secret for secret in SECRETS if who == ("visitor",) or not secret.startswith("mum")]
     secrets += [str(staging.root), web.archive.location]
     leaks = []
     for path, method, _ in calls(web.app):
@@ -125,7 +125,7 @@ def test_the_secrets_are_there_to_be_found(web, held):
 def test_every_change_needs_the_csrf_token(web):
     client = web.client("admin")
     del client.headers["X-CSRF-Token"]
-    changing = [one for one in calls(web.app) if one[1] not in ("GET", "HEAD")]
+    changing = [call for call in calls(web.app) if call[1] not in ("GET", "HEAD")]
     for path, method, rule in changing:
         if rule.changes:
             for headers in ({}, {"X-CSRF-Token": "another"}):

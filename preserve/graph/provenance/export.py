@@ -33,7 +33,7 @@ def export_provenance(
 ) -> list[Finding]:
     """Write the provenance of what a reference names, or of all. Returns what damage left out."""
     selection = select(catalogue, reference)
-    # Named graphs are dear to load, and these two can do without.
+    # Named graphs are slow to load, and these two formats do not need them.
     is_merged = format == "svg" or (format == "turtle" and not selection.id)
     with open_snapshot(catalogue, progress, bundles=not is_merged) as snapshot:
         store = snapshot.store
@@ -54,7 +54,7 @@ def export_provenance(
 
 
 def provenance_dataset(catalogue: Catalogue, reference: str, progress: OnProgress) -> "Dataset":
-    """The same statements, in rdflib."""
+    """Return the provenance of what a reference names, or of all, as an rdflib dataset."""
     from preserve.graph.provenance.rdflib_dataset import as_dataset
 
     selection = select(catalogue, reference)
@@ -69,14 +69,14 @@ def provenance_dataset(catalogue: Catalogue, reference: str, progress: OnProgres
 
 
 def _in_memory(store: Store, selection: ProvenanceSelection, form: str) -> list[Quad]:
-    found = list(itertools.islice(quads(store, selection), MOST_IN_MEMORY + 1))
-    if len(found) > MOST_IN_MEMORY:
+    statements = list(itertools.islice(quads(store, selection), MOST_IN_MEMORY + 1))
+    if len(statements) > MOST_IN_MEMORY:
         raise InputError(
             f"The provenance of {selection.name} has more than {MOST_IN_MEMORY:,} statements, too "
             f"many for {form}, which is built in memory. Name a smaller folder, or write it as "
             "turtle, trig or jsonld, which have no limit."
         )
-    return found
+    return statements
 
 
 @contextlib.contextmanager

@@ -7,6 +7,16 @@ from pyoxigraph import NamedNode
 
 from preserve.package.namespaces import PREFIXES
 
+# JSON-LD takes a term as a prefix only if its IRI ends in a delimiter.
+VOCABULARIES = {
+    name: namespace
+    for name, namespace in PREFIXES.items()
+    if namespace.endswith("#") or namespace.startswith("http://")
+}
+_PREFIX_OF = {namespace: name for name, namespace in VOCABULARIES.items()}
+# Nothing that needs an escape: rdflib cannot read a name that ends in an escaped dot.
+_PLAIN = re.compile(r"(.*[/#])([A-Za-z][\w-]*)", re.ASCII)
+
 
 def term(name: str) -> NamedNode:
     """Return the IRI of a name such as `prov:used`."""
@@ -18,17 +28,6 @@ TYPE = term("rdf:type")
 ENTITY = term("prov:Entity")
 ACTIVITY = term("prov:Activity")
 STRING = term("xsd:string")
-
-
-# JSON-LD takes a term as a prefix only if its IRI ends in a delimiter.
-VOCABULARIES = {
-    name: namespace
-    for name, namespace in PREFIXES.items()
-    if namespace.endswith("#") or namespace.startswith("http://")
-}
-_PREFIX_OF = {namespace: name for name, namespace in VOCABULARIES.items()}
-# Nothing that needs an escape: rdflib cannot read a name that ends in an escaped dot.
-_PLAIN = re.compile(r"(.*[/#])([A-Za-z][\w-]*)", re.ASCII)
 
 
 @lru_cache(maxsize=4096)

@@ -35,6 +35,9 @@ from preserve.system.process_limits import limit_memory, lower_priority, time_li
 if TYPE_CHECKING:
     from preserve.graph.triple_store.mirror import TripleStore
 
+_GRACE_SECONDS = 2
+_ROWS_SHOWN = 500
+
 
 class QueryLimits(Struct, frozen=True):
     """What one served query may use."""
@@ -58,10 +61,6 @@ class NotReadyError(PreserveError):
 
 class NotAcceptableError(PreserveError):
     """The answer cannot be given in any format that the caller takes."""
-
-
-_GRACE_SECONDS = 2
-_ROWS_SHOWN = 500
 
 
 class QueryTask(Struct, frozen=True):

@@ -12,6 +12,22 @@ from preserve.model.errors import UsageError
 from preserve.model.text import suggest
 from preserve.package.namespaces import DCTERMS, PREFIXES
 
+# The prefixes that a query may use without declaring them.
+# Descriptions use DCMI Terms only, so `dc` names them too, as it does in RDFa.
+QUERY_PREFIXES = {
+    "dcterms": DCTERMS,
+    **PREFIXES,
+    "dc": DCTERMS,
+    "dc11": "http://purl.org/dc/elements/1.1/",
+    "foaf": "http://xmlns.com/foaf/0.1/",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "skos": "http://www.w3.org/2004/02/skos/core#",
+}
+
+# For results: an ARK is shortest as it is, and no reader should meet our `dc`.
+RESULT_PREFIXES = {name: space for name, space in PREFIXES.items() if name != "ark"}
+
+
 _TOKEN = re.compile(
     r'''(?P<comment>\#[^\r\n]*)
     |(?P<string>"""(?:\\.|[^\\])*?"""|\'\'\'(?:\\.|[^\\])*?\'\'\'
@@ -23,6 +39,10 @@ _TOKEN = re.compile(
     |(?P<mark>[{}()])''',
     re.VERBOSE | re.DOTALL,
 )
+
+_UPDATES = {"INSERT", "DELETE", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY", "WITH"}
+_FAULT = re.compile(r"error at (\d+):(\d+): expected (?:one of )?(.*)", re.DOTALL)
+_REASON = re.compile(r"(?:^|, )([A-Z]\w* [A-Za-z][^,\[]{12,})")
 
 
 class SparqlToken(NamedTuple):
@@ -58,11 +78,6 @@ def names_graphs(text: str) -> bool:
     # SPARQL needs no space after a keyword, so one may be only the start of a token.
     words = (token.text.upper() for token in tokens(text) if token.kind in ("word", "name"))
     return any(word.startswith(("GRAPH", "FROM")) for word in words)
-
-
-_UPDATES = {"INSERT", "DELETE", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY", "WITH"}
-_FAULT = re.compile(r"error at (\d+):(\d+): expected (?:one of )?(.*)", re.DOTALL)
-_REASON = re.compile(r"(?:^|, )([A-Z]\w* [A-Za-z][^,\[]{12,})")
 
 
 def check_syntax(text: str, prefixes: Mapping[str, str], base: str | None = None) -> None:
@@ -120,19 +135,3 @@ def _position(text: str, offset: int) -> str:
         return f'at line {line}, column {column}, near "{rest}"'
     before = " ".join(text.split())[-30:]
     return f'at line {line}, column {column}, at or shortly before its end, "{before}"'
-
-
-# The prefixes that a query may use without declaring them.
-# Descriptions use DCMI Terms only, so `dc` names them too, as it does in RDFa.
-QUERY_PREFIXES = {
-    "dcterms": DCTERMS,
-    **PREFIXES,
-    "dc": DCTERMS,
-    "dc11": "http://purl.org/dc/elements/1.1/",
-    "foaf": "http://xmlns.com/foaf/0.1/",
-    "owl": "http://www.w3.org/2002/07/owl#",
-    "skos": "http://www.w3.org/2004/02/skos/core#",
-}
-
-# For results: an ARK is shortest as it is, and no reader should meet our `dc`.
-RESULT_PREFIXES = {name: space for name, space in PREFIXES.items() if name != "ark"}

@@ -1,1 +1,1 @@
-"""TODO: say what this package is for."""
+"""Accounts, roles, sessions and signing in."""

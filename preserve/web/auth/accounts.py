@@ -57,48 +57,54 @@ _ByArchive = dict[str, dict[str, WebAccount]]
 
 
 def name_key(name: str) -> str:
-    """Names that differ only in case or Unicode form are one name."""
+    """Return a name's key, which ignores case and Unicode form."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def unknown_collection_warnings(collections: Iterable[str], known: list[str]) -> Iterator[str]:
-    """An account may be made before its collection is, so a name that is unknown only warns."""
+    """Warn of each collection that does not exist. An account may be made before it does."""
     for name in sorted(set(collections) - set(known)):
         hint = suggest(name, known) or "Check its spelling, and its capitals."
         yield f'There is no collection "{name}" yet, so the account gains nothing by it. {hint}'
 
 
 class Accounts:
-    """One archive's accounts. Each question reads the file, so a change holds at once."""
+    """One archive's accounts. Each call reads the file, so a change takes effect at once."""
 
     def __init__(self, archive_id: str) -> None:
         self._archive = archive_id
         self._file = os.path.join(os.path.dirname(configuration_file()), FILE_NAME)
 
     def all(self) -> list[WebAccount]:
-        return [one for _, one in sorted(self._read().get(self._archive, {}).items())]
+        return [account for _, account in sorted(self._read().get(self._archive, {}).items())]
 
     def find(self, name: str) -> WebAccount | None:
         return self._read().get(self._archive, {}).get(name_key(name))
 
     def named(self, name: str) -> WebAccount:
-        """Raises NotFoundError."""
+        """Return an account, or raise NotFoundError."""
         if account := self.find(name):
             return account
-        hint = suggest(name, [one.name for one in self.all()])
+        hint = suggest(name, [account.name for account in self.all()])
         raise NotFoundError(f'There is no account "{name}". {hint}'.strip())
 
     def with_password(self, name: str, password: str) -> WebAccount | None:
-        """It takes as long for an unknown name as for a wrong password."""
+        """Return the account if the password is right.
+
+        An unknown name takes as long as a wrong one.
+        """
         account = self.find(name)
         with contextlib.suppress(VerificationError, InvalidHashError):
-            HASHER.verify(account.password if account else _decoy(), _typed(password))
+            HASHER.verify(account.password if account else _dummy_hash(), _normalised(password))
             return account
         return None
 
     def with_token(self, token: str) -> WebAccount | None:
         digest = _digest(token)
-        return next((a for a in self.all() if any(t.sha256 == digest for t in a.tokens)), None)
+        for account in self.all():
+            if any(known.sha256 == digest for known in account.tokens):
+                return account
+        return None
 
     def add(self, name: str, role: Role, scope: CollectionScope, password: str) -> WebAccount:
         if not name or name != name.strip() or not name.isprintable() or len(name) > 100:
@@ -119,7 +125,7 @@ class Accounts:
         scope: CollectionScope | None = None,
         password: str | None = None,
     ) -> WebAccount:
-        """A new password ends the account's sessions."""
+        """Change an account's role, scope or password. A new password ends its sessions."""
         with self._changing() as accounts:
             old = self.named(name)
             new = replace(
@@ -135,13 +141,13 @@ class Accounts:
             del accounts[name_key(self.named(name).name)]
 
     def new_token(self, name: str, label: str) -> str:
-        """The token, which cannot be shown again."""
+        """Add an API token and return it. It cannot be shown again."""
         if not label.strip() or not label.isprintable() or len(label) > 100:
             raise UsageError("Give the token a label of 1 to 100 characters, on one line.")
         token = f"preserve_{secrets.token_urlsafe(32)}"
         with self._changing() as accounts:
             account = self.named(name)
-            if any(one.label == label for one in account.tokens):
+            if any(existing.label == label for existing in account.tokens):
                 raise InputError(f'There is already a token "{label}". Revoke it, or use another.')
             tokens = (*account.tokens, ApiToken(label, _digest(token), clock.now()))
             accounts[name_key(name)] = replace(account, tokens=tokens)
@@ -150,7 +156,7 @@ class Accounts:
     def revoke_token(self, name: str, label: str) -> None:
         with self._changing() as accounts:
             account = self.named(name)
-            kept = tuple(one for one in account.tokens if one.label != label)
+            kept = tuple(token for token in account.tokens if token.label != label)
             if kept == account.tokens:
                 raise NotFoundError(f'{account.name} has no token "{label}".')
             accounts[name_key(name)] = replace(account, tokens=kept)
@@ -182,7 +188,7 @@ def _with_scope(account: WebAccount, scope: CollectionScope) -> WebAccount:
     if scope.all_collections == bool(scope.collections):
         raise UsageError("Choose either some collections for the account, or all collections.")
     collections = tuple(sorted({paths.from_typed(name) for name in scope.collections}))
-    if wrong := [one for one in collections if not one or "/" in one]:
+    if wrong := [name for name in collections if not name or "/" in name]:
         raise UsageError(f'"{wrong[0]}" is not a collection. Give the name of a top folder.')
     return replace(account, collections=collections, all_collections=scope.all_collections)
 
@@ -190,10 +196,10 @@ def _with_scope(account: WebAccount, scope: CollectionScope) -> WebAccount:
 def _hashed(password: str) -> str:
     if not SHORTEST_PASSWORD <= len(password) <= 1000:
         raise UsageError(f"A password needs from {SHORTEST_PASSWORD} to 1,000 characters.")
-    return HASHER.hash(_typed(password))
+    return HASHER.hash(_normalised(password))
 
 
-def _typed(password: str) -> bytes:
+def _normalised(password: str) -> bytes:
     # Keyboards differ in how they compose an accented letter.
     return unicodedata.normalize("NFKC", password).encode(errors="surrogatepass")
 
@@ -203,5 +209,5 @@ def _digest(token: str) -> str:
 
 
 @functools.cache
-def _decoy() -> str:
+def _dummy_hash() -> str:
     return HASHER.hash(secrets.token_hex())

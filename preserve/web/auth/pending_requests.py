@@ -1,4 +1,4 @@
-"""A request that could not go on for want of a session, kept so that it can be sent again."""
+"""Keep a request that lacked a session, so that it can be sent again after signing in."""
 
 import contextlib
 from urllib.parse import parse_qsl, urlencode
@@ -43,7 +43,7 @@ class PendingRequest(Struct, frozen=True):
 
 
 class InterruptedRequestError(RefusalError):
-    """A 401 asks for a sign-in, and a 403 is a form from an earlier session."""
+    """A request that can be resumed: a 401 needs a sign-in, and a 403 is a stale form."""
 
     def __init__(self, status: int, message: str, interrupted: PendingRequest) -> None:
         super().__init__(status, message)
@@ -82,7 +82,10 @@ def ask_to_sign_in(
 
 
 def resume_request(visit: Visit, pending: PendingRequest, status: int = 200) -> Response:
-    """A download leaves the browser on its page, so that must not be the sign-in form."""
+    """Go on with a request.
+
+    A download leaves the browser on its page, so that must not be the sign-in form.
+    """
     if pending.page:
-        return visit.page("go_on.html", status, pending=pending, is_stale=status != 200)
+        return visit.page("resume.html", status, pending=pending, is_stale=status != 200)
     return visit.redirect_to(pending.next)

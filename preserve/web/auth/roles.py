@@ -1,4 +1,4 @@
-"""Who is asking, and what they may do where."""
+"""The roles, and the visitor who has one within some collections."""
 
 from typing import Literal, get_args
 
@@ -23,7 +23,7 @@ class Visitor(Struct, frozen=True):
         return CollectionScope(self.collections, self.all_collections)
 
     def is_a(self, role: Role) -> bool:
-        """Whether they have this role, or a higher one, anywhere."""
+        """Return whether they have this role, or a higher one, anywhere."""
         return ROLES.index(self.role) >= ROLES.index(role)
 
     def scope_as(self, role: Role) -> CollectionScope:
@@ -31,7 +31,7 @@ class Visitor(Struct, frozen=True):
         return self.scope if self.is_a(role) else NO_COLLECTIONS
 
     def may(self, role: Role, path: str = "") -> bool:
-        """Whether they have this role at an item's or a folder's path; with none, everywhere."""
+        """Return whether they have this role at a path, or with no path, everywhere."""
         return role == "visitor" or self.scope_as(role).covers(path)
 
 

@@ -1,4 +1,4 @@
-"""Who is signed in. Sessions live in memory, so they end with the server."""
+"""Keep sessions in memory, so they end with the server, and act once on a form sent twice."""
 
 import hashlib
 import secrets
@@ -15,6 +15,7 @@ from starlette.datastructures import FormData
 IDLE_SECONDS = 12 * 3600
 LONGEST_SECONDS = 7 * 24 * 3600
 LINK_SECONDS = 3600
+REPEAT_SECONDS = 30
 
 
 def _secret() -> str:
@@ -32,7 +33,7 @@ class Submission(Struct):
 
 
 class Session(Struct):
-    """`password` is the account's hash at sign-in. One begun by the link has no account."""
+    """A signed-in browser. `password` is the account's hash at sign-in, or None for the link."""
 
     name: str
     password: str | None
@@ -60,7 +61,7 @@ class Sessions:
     def begin(self, name: str, password: str | None) -> Session:
         session = Session(name, password)
         with self._lock:
-            self._open = {key: one for key, one in self._open.items() if not one.has_lapsed()}
+            self._open = {key: old for key, old in self._open.items() if not old.has_lapsed()}
             self._open[session.key] = session
         return session
 
@@ -76,7 +77,7 @@ class Sessions:
             self._open.pop(session.key, None)
 
     def new_link(self) -> str:
-        """The secret part of a link that signs one browser in."""
+        """Return the secret part of a new link that signs one browser in."""
         secret = _secret()
         self._links[secret] = time.time() + LINK_SECONDS
         return secret
@@ -85,13 +86,10 @@ class Sessions:
         return self._links.pop(secret, 0) > time.time()
 
 
-REPEAT_SECONDS = 30
-
-
 async def handle_once(
     session: Session, path: str, form: FormData, act: Callable[[], Awaitable[Response]]
 ) -> Response:
-    """A repeat waits for the first, and gets its answer. What was refused is tried again.
+    """Handle a form, or give a repeat of it the first one's answer. A refused one is tried again.
 
     A page's forms carry the session's `turn`, so the same words from a later page are no repeat.
     """
@@ -102,14 +100,18 @@ async def handle_once(
             session.notices = last.notices  # the page that the browser gave up may have taken them
             return last.answer
     session.turn += 1
-    this = session.submission = Submission(digest, anyio.Event())
+    submission = session.submission = Submission(digest, anyio.Event())
     try:
         answer = await act()
         if answer.status_code < 400 and not isinstance(answer, StreamingResponse):
-            this.answer, this.notices, this.ended = answer, session.notices, time.time()
+            submission.answer, submission.notices, submission.ended = (
+                answer,
+                session.notices,
+                time.time(),
+            )
         return answer
     finally:
-        this.done.set()
+        submission.done.set()
 
 
 def _digest(path: str, form: FormData) -> bytes:

@@ -1,4 +1,4 @@
-"""Routes for signing in and out."""
+"""Routes for signing in and out, with a throttle on guessing passwords."""
 
 import math
 import time
@@ -13,8 +13,12 @@ from preserve.model.amounts import count
 from preserve.web.auth.accounts import WebAccount, name_key
 from preserve.web.auth.pending_requests import PendingRequest, ask_to_sign_in, resume_request
 from preserve.web.http_errors import RefusalError
+from preserve.web.parameters import Text
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
+
+router = new_router()
+
 
 _FORGET_SECONDS = 24 * 3600
 _FIRST_WAIT = 30
@@ -29,7 +33,7 @@ class _Failures(Struct):
 
 
 class Throttle:
-    """After some free failures in a day, each try waits twice as long as the one before.
+    """A count of failures. After a day's free ones, each try waits twice as long as the last.
 
     Only the server's one event loop uses it, so it needs no lock.
     """
@@ -39,7 +43,7 @@ class Throttle:
         self._failures: dict[object, _Failures] = {}
 
     def wait(self, key: object) -> float:
-        """The seconds until the next try."""
+        """Return the seconds until the next try is allowed."""
         failures = self._failures.get(key)
         if failures is None or failures.count < self._free:
             return 0
@@ -63,13 +67,8 @@ class Throttle:
         self._failures.pop(key, None)
 
 
-router = new_router()
-
-_Field = Annotated[str, Form()]
-
-
 class PasswordChecker:
-    """Checks passwords: few at a time, since each takes much memory, and not for ever."""
+    """Checks passwords, few at a time since each takes much memory, and throttles failures."""
 
     def __init__(self) -> None:
         self._by_name = Throttle(free=5)
@@ -99,7 +98,7 @@ class PasswordChecker:
 def sign_in_page(
     visit: ThisVisit, address: Annotated[str, Query(alias="next")] = "", page: str = ""
 ) -> Response:
-    """With no `next`, signing in leads back to the page that linked here."""
+    """Show the form. With no `next`, signing in leads back to the page that linked here."""
     came_from = "/" if visit.came_from.startswith("/sign-") else visit.came_from
     return ask_to_sign_in(visit, PendingRequest(address or came_from, page))
 
@@ -108,11 +107,11 @@ def sign_in_page(
 @allow("visitor", after_session=True)
 async def sign_in(
     visit: ThisVisit,
-    name: _Field = "",
-    password: _Field = "",
+    name: Text = "",
+    password: Text = "",
     address: Annotated[str, Form(alias="next")] = "/",
-    page: _Field = "",
-    form: _Field = "",
+    page: Text = "",
+    form: Text = "",
     changes: Annotated[bool, Form()] = False,
 ) -> Response:
     password_checker: PasswordChecker = visit.request.app.state.password_checker
@@ -149,7 +148,7 @@ def sign_out_page(visit: ThisVisit) -> Response:
 @router.post("/sign-out")
 @allow("visitor", after_session=True)
 def sign_out(
-    visit: ThisVisit, anyway: Annotated[bool, Form()] = False, page: _Field = "/"
+    visit: ThisVisit, anyway: Annotated[bool, Form()] = False, page: Text = "/"
 ) -> Response:
     if _came_by_link(visit) and not anyway:
         return visit.redirect("/sign-out")

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import Body, Form, Response
+from fastapi import Body, Response
 from fastapi.responses import StreamingResponse
 
 from preserve.access.downloads import read_range, read_verified
@@ -21,9 +21,25 @@ from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
 from preserve.package.dublin_core import dublin_core_xml
 from preserve.web.http_errors import RefusalError
-from preserve.web.parameters import parse_reference
+from preserve.web.parameters import Texts, parse_reference
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
+
+router = new_router()
+
+MOST_SELECTED = 500
+INERT = {"Content-Security-Policy": "default-src 'none'; sandbox; frame-ancestors 'none'"}
+PLAYABLE = {
+    "audio/mpeg": "audio",
+    "audio/x-wav": "audio",
+    "audio/flac": "audio",
+    "video/mp4": "video",
+    "video/webm": "video",
+}
+# All else goes as plain bytes, so that no page of ours could load it as a script or a style.
+_HARMLESS = ("image/jpeg", "image/png", "image/tiff", "application/pdf", *PLAYABLE)
+_RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})", re.IGNORECASE)
+
 
 CHECKED_FIRST = 200_000_000  # bytes: as much as a person can be kept waiting for
 
@@ -65,24 +81,6 @@ def _explaining_damage(visit: Visit, path: str) -> Iterator[None]:
             f"was downloaded. {advice}"
         )
         raise RefusalError(500, message, heading="This file is damaged") from error
-
-
-router = new_router()
-
-MOST_SELECTED = 500
-INERT = {"Content-Security-Policy": "default-src 'none'; sandbox; frame-ancestors 'none'"}
-PLAYABLE = {
-    "audio/mpeg": "audio",
-    "audio/x-wav": "audio",
-    "audio/flac": "audio",
-    "video/mp4": "video",
-    "video/webm": "video",
-}
-# All else goes as plain bytes, so that no page of ours could load it as a script or a style.
-_HARMLESS = ("image/jpeg", "image/png", "image/tiff", "application/pdf", *PLAYABLE)
-_RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})", re.IGNORECASE)
-
-_Ids = Annotated[list[str], Form(default_factory=list)]
 
 
 @router.api_route("/file/{id:path}", methods=["GET", "HEAD"])
@@ -131,7 +129,7 @@ def dublin_core(visit: ThisVisit, id: str) -> Response:
 
 @router.post("/zip")
 @allow("visitor", changes=False)
-def zip_of_form(visit: ThisVisit, item: _Ids, without: _Ids) -> Response:
+def zip_of_form(visit: ThisVisit, item: Texts, without: Texts) -> Response:
     """Send a zip, once every file that it would lack is among those to do `without`."""
     chosen = _chosen(item)
     contents = visit.read(lambda view: plan_zip(view, chosen))

@@ -23,6 +23,19 @@ from preserve.web.peers import Peers, forward_to_peers
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
 
+router = new_router()
+
+PERSISTENCE = (
+    "This identifier will never name anything else. Each numbered version of the file stays the "
+    "same, byte for byte; the description may be corrected. If the item or a version is "
+    "withdrawn from public view, its identifier leads to a notice that says so."
+)
+_FOR_TESTING = (
+    "The number 99999 marks an identifier that is not registered, and resolves only here."
+)
+_MISTYPED = "This identifier has a wrong character in it, or lacks one."
+
+
 _LABELS = {"crs": "Coordinate system", "digitised": "File made"}
 _UNITS = {"duration": " seconds", "sample_rate": " Hz", "altitude": " m", "frame_rate": " a second"}
 _PAIRS = {
@@ -44,19 +57,6 @@ def _technical_facts(technical: Technical) -> list[tuple[str, str]]:
             label = _LABELS.get(name, name.replace("_", " ").capitalize())
             facts.append((label, "yes" if value is True else text + _UNITS.get(name, "")))
     return facts
-
-
-router = new_router()
-
-PERSISTENCE = (
-    "This identifier will never name anything else. Each numbered version of the file stays the "
-    "same, byte for byte; the description may be corrected. If the item or a version is "
-    "withdrawn from public view, its identifier leads to a notice that says so."
-)
-_FOR_TESTING = (
-    "The number 99999 marks an identifier that is not registered, and resolves only here."
-)
-_MISTYPED = "This identifier has a wrong character in it, or lacks one."
 
 
 class _Ark(PathConvertor):

@@ -1,4 +1,4 @@
-"""Editing, publishing and undoing."""
+"""Routes for editing, publishing, spreadsheets and undoing."""
 
 from preserve.web.curate import api, bulk, edit, publication, sheets, undo
 from preserve.web.route_rules import new_router

@@ -1,4 +1,4 @@
-"""Curating, for programs. But for an edit, a change is sent twice: to preview, then to confirm."""
+"""The JSON API for curating. Except for an edit, a change is sent to preview, then to confirm."""
 
 from typing import Annotated
 
@@ -10,7 +10,6 @@ from preserve.curate.edit import Instruction, Verb
 from preserve.curate.edit_form import Revision
 from preserve.model.results import ChangeResult
 from preserve.model.values import Wording
-from preserve.web.curate.confirmation import service_for
 from preserve.web.curate.sheets import SHEET_MEGABYTES, sheet_of
 from preserve.web.openapi import returns
 from preserve.web.route_rules import allow, new_router
@@ -24,7 +23,7 @@ router = new_router()
 
 
 class StrictBody(BaseModel, extra="forbid"):
-    """A misspelt field is refused, and not taken for one that was left out."""
+    """A JSON body in which a misspelt field is refused, and not taken for one left out."""
 
 
 class Confirmation(StrictBody):
@@ -81,7 +80,7 @@ class UploadedSheet(Struct, frozen=True):
 @allow("curator")
 @returns(EditForm)
 def read_form(visit: ThisVisit, id: str) -> Response:
-    return visit.json(service_for(visit, CurationService).form(visit.require_id("curator", id)))
+    return visit.json(visit.service(CurationService).form(visit.require_id("curator", id)))
 
 
 @router.post("/api/edit/{id:path}", summary="Change some terms; 409 if one is not as it was")
@@ -89,20 +88,20 @@ def read_form(visit: ThisVisit, id: str) -> Response:
 @returns(ChangeResult)
 def edit_record(visit: ThisVisit, id: str, edit: Edit) -> Response:
     revisions = {
-        term: Revision(_wordings(one.was), _wordings(one.wanted), one.reset)
-        for term, one in edit.terms.items()
+        term: Revision(_wordings(change.was), _wordings(change.wanted), change.reset)
+        for term, change in edit.terms.items()
     }
     id = visit.require_id("curator", id)
-    return visit.json(service_for(visit, CurationService).revise(id, revisions, edit.message))
+    return visit.json(visit.service(CurationService).revise(id, revisions, edit.message))
 
 
 @router.post("/api/bulk", summary="Preview or confirm an edit of many items")
 @allow("curator", megabytes=20)
 @returns(ChangeOrPreview)
 def edit_many(visit: ThisVisit, edit: BulkEdit) -> Response:
-    instructions = [Instruction(one.verb, one.term, one.values) for one in edit.changes]
-    desk = service_for(visit, CurationService)
-    return visit.json(desk.edit_all(edit.items, instructions, edit.message, edit.confirm))
+    instructions = [Instruction(change.verb, change.term, change.values) for change in edit.changes]
+    service = visit.service(CurationService)
+    return visit.json(service.edit_all(edit.items, instructions, edit.message, edit.confirm))
 
 
 @router.post(
@@ -110,19 +109,17 @@ def edit_many(visit: ThisVisit, edit: BulkEdit) -> Response:
 )
 @allow("curator", megabytes=20)
 @returns(ChangeOrPreview)
-def publish_items(visit: ThisVisit, asked: AccessChange) -> Response:
-    choice = AccessChoice(**asked.model_dump(exclude={"items", "message", "confirm"}))
-    desk = service_for(visit, PublicationService)
-    return visit.json(desk.set_access(asked.items, choice, asked.message, asked.confirm))
+def publish_items(visit: ThisVisit, body: AccessChange) -> Response:
+    choice = AccessChoice(**body.model_dump(exclude={"items", "message", "confirm"}))
+    service = visit.service(PublicationService)
+    return visit.json(service.set_access(body.items, choice, body.message, body.confirm))
 
 
 @router.post("/api/undo/{number}", summary="Preview or confirm an undo")
 @allow("curator")
 @returns(ChangeOrPreview)
-def undo_change(visit: ThisVisit, number: int, asked: Confirmation) -> Response:
-    return visit.json(
-        service_for(visit, CurationService).undo(number, asked.message, asked.confirm)
-    )
+def undo_change(visit: ThisVisit, number: int, body: Confirmation) -> Response:
+    return visit.json(visit.service(CurationService).undo(number, body.message, body.confirm))
 
 
 @router.get("/api/sheet", summary="A spreadsheet of a folder, of some items, or of everything")
@@ -139,20 +136,21 @@ def export_sheet(
 @allow("curator", megabytes=SHEET_MEGABYTES)
 @returns(UploadedSheet)
 def upload_sheet(visit: ThisVisit, file: UploadFile) -> Response:
-    desk = service_for(visit, SheetService)
-    upload = desk.receive(file.filename or "", file.file)
-    review = desk.import_sheet(upload, "", "")
+    service = visit.service(SheetService)
+    upload = service.receive(file.filename or "", file.file)
+    review = service.import_sheet(upload, "", "")
     return visit.json(UploadedSheet(upload, review.result, review.confirm))
 
 
 @router.post("/api/sheet/{upload}", summary="Confirm a spreadsheet's import, or preview it again")
 @allow("curator")
 @returns(ChangeOrPreview)
-def import_sheet(visit: ThisVisit, upload: str, asked: Confirmation) -> Response:
-    return visit.json(
-        service_for(visit, SheetService).import_sheet(upload, asked.message, asked.confirm)
-    )
+def import_sheet(visit: ThisVisit, upload: str, body: Confirmation) -> Response:
+    return visit.json(visit.service(SheetService).import_sheet(upload, body.message, body.confirm))
 
 
 def _wordings(given: list[str | InLanguage]) -> list[Wording]:
-    return [Wording(v) if isinstance(v, str) else Wording(v.text, v.language) for v in given]
+    return [
+        Wording(value) if isinstance(value, str) else Wording(value.text, value.language)
+        for value in given
+    ]

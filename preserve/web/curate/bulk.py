@@ -1,5 +1,6 @@
 """Edit all the items of a selection at once."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Form, Query, Response
@@ -9,13 +10,10 @@ from preserve.model.errors import InputError, UsageError
 from preserve.web.curate.confirmation import (
     ConfirmationForm,
     PostedConfirmation,
-    Text,
-    Texts,
     back_to,
-    confirm_or_preview,
     notify_of_change,
-    service_for,
 )
+from preserve.web.parameters import Text, Texts
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.curation import ChangeOrPreview, CurationService
 from preserve.web.visit import ThisVisit, Visit
@@ -38,7 +36,7 @@ def bulk_page(
 @allow("curator")
 def bulk(
     visit: ThisVisit,
-    decision: PostedConfirmation,
+    submitted: PostedConfirmation,
     item: Texts,
     verb: Annotated[list[Verb], Form(default_factory=list)],
     term: Texts,
@@ -48,33 +46,29 @@ def bulk(
 ) -> Response:
     rows = list(zip(verb, term, value, language, strict=False))
     if more or not rows:
-        return _page(visit, item, [*rows, _BLANK], decision, focus=bool(more))
-    desk = service_for(visit, CurationService)
+        return _page(visit, item, [*rows, _BLANK], submitted, focus=bool(more))
+    service = visit.service(CurationService)
     try:
-        instructions = _instructions(rows)
-        review, status = confirm_or_preview(
-            visit,
-            lambda confirm: desk.edit_all(item, instructions, decision.message, confirm),
-            decision.confirm,
-        )
+        change = partial(service.edit_all, item, _instructions(rows))
+        review, status = submitted.confirm_or_preview(visit, change)
     except (InputError, UsageError) as error:
-        visit.tell(str(error), "error")
-        return _page(visit, item, rows, decision, status=400)
+        visit.notify(str(error), "error")
+        return _page(visit, item, rows, submitted, status=400)
     if review.result.dry_run:
-        return _page(visit, item, rows, decision, review, status)
+        return _page(visit, item, rows, submitted, review, status)
     notify_of_change(visit, review.result, "Changed")
-    return visit.redirect(back_to(item, desk.selection(item)))
+    return visit.redirect(back_to(item, service.selection(item)))
 
 
 def _instructions(rows: list[_Row]) -> list[Instruction]:
-    """Rows that set one term give it all their values together."""
+    """Turn the form's rows into instructions. Rows that set one term give it all their values."""
     texts: dict[tuple[Verb, str], list[str]] = {}
     for verb, term, value, language in rows:
         if value.strip() and not term:
             raise UsageError(f'Choose the term for "{value}".')
         if term:
-            spelt = f"{term}@{language.strip()}" if language.strip() else term
-            texts.setdefault((verb, spelt), []).extend([value] if value.strip() else [])
+            tagged_term = f"{term}@{language.strip()}" if language.strip() else term
+            texts.setdefault((verb, tagged_term), []).extend([value] if value.strip() else [])
     return [Instruction(verb, term, values) for (verb, term), values in texts.items()]
 
 
@@ -82,22 +76,22 @@ def _page(
     visit: Visit,
     references: list[str],
     rows: list[_Row],
-    decision: ConfirmationForm,
+    submitted: ConfirmationForm,
     review: ChangeOrPreview | None = None,
     status: int = 200,
     focus: bool = False,
 ) -> Response:
-    desk = service_for(visit, CurationService)
-    items = desk.selection(references)
+    service = visit.service(CurationService)
+    items = service.selection(references)
     return visit.page(
         "curate/bulk.html",
         status,
         references=references,
         items=items,
         back=back_to(references, items),
-        fields=desk.terms(),
+        fields=service.terms(),
         rows=rows,
         focus=focus,
-        decision=decision,
+        submitted=submitted,
         review=review,
     )

@@ -1,5 +1,6 @@
 """Publish, unpublish, restrict or lift: an item, a folder or a selection."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Depends, Form, Response
@@ -12,15 +13,11 @@ from preserve.model.results import ChangeResult
 from preserve.web.curate.confirmation import (
     ConfirmationForm,
     PostedConfirmation,
-    Text,
-    Texts,
     back_to,
-    confirm_or_preview,
     notify_of_change,
-    service_for,
 )
+from preserve.web.parameters import Text, Texts
 from preserve.web.route_rules import allow, new_router
-from preserve.web.services.curation import ChangeOrPreview
 from preserve.web.services.publication import Access, AccessChoice, PublicationService
 from preserve.web.visit import ThisVisit, Visit
 
@@ -52,60 +49,57 @@ def publish_page(visit: ThisVisit, id: str) -> Response:
 @router.post("/publish/{id:path}")
 @allow("curator")
 def publish_one(
-    visit: ThisVisit, id: str, choice: Chosen, decision: PostedConfirmation
+    visit: ThisVisit, id: str, choice: Chosen, submitted: PostedConfirmation
 ) -> Response:
-    return _publish(visit, [visit.require_id("curator", id)], choice, decision)
+    return _publish(visit, [visit.require_id("curator", id)], choice, submitted)
 
 
 @router.post("/publish")
 @allow("curator")
 def publish_selection(
-    visit: ThisVisit, item: Texts, choice: Chosen, decision: PostedConfirmation
+    visit: ThisVisit, item: Texts, choice: Chosen, submitted: PostedConfirmation
 ) -> Response:
-    return _publish(visit, item, choice, decision)
+    return _publish(visit, item, choice, submitted)
 
 
 def _publish(
-    visit: Visit, references: list[str], choice: AccessChoice, decision: ConfirmationForm
+    visit: Visit, references: list[str], choice: AccessChoice, submitted: ConfirmationForm
 ) -> Response:
-    desk = service_for(visit, PublicationService)
-    items = desk.selection(references)
-
-    def attempt(confirm: str) -> ChangeOrPreview:
-        return desk.set_access(references, choice, decision.message, confirm)
-
+    service = visit.service(PublicationService)
+    items = service.selection(references)
+    change = partial(service.set_access, references, choice)
     review, status = None, 200
     if choice.access != "restrict" or choice.reason.strip():  # else the form asks for the reason
         try:
-            review, status = confirm_or_preview(visit, attempt, decision.confirm)
+            review, status = submitted.confirm_or_preview(visit, change)
         except InputError as error:
-            visit.tell(str(error), "error")
-            review, status = None if choice.access in _DONE else attempt(""), 400
+            visit.notify(str(error), "error")
+            review, status = None if choice.access in _DONE else change(submitted.message, ""), 400
     back = back_to(references, items)
     if review and not review.result.dry_run:
-        _tell_outcome(visit, choice.access, review.result)
+        _notify_of_outcome(visit, choice.access, review.result)
         return visit.redirect(back)
     return visit.page(
         "curate/publish.html",
         status,
         references=references,
-        subject=desk.subject(references[0]) if len(references) == 1 else None,
+        subject=service.subject(references[0]) if len(references) == 1 else None,
         items=items,
         back=back,
         choice=choice,
-        restrictions=desk.restrictions(references),
-        decision=decision,
+        restrictions=service.restrictions(references),
+        submitted=submitted,
         review=review,
     )
 
 
-def _tell_outcome(visit: Visit, access: Access, result: ChangeResult) -> None:
+def _notify_of_outcome(visit: Visit, access: Access, result: ChangeResult) -> None:
     waiting = sum(finding.code == RESTRICTED for finding in result.findings)
     if access in _DONE or not waiting:
         notify_of_change(visit, result, _DONE.get(access, "Published"))
     else:
         notify_of_change(visit, result, "Marked for publication")
         stay = count(waiting, "item stays", "items stay")
-        visit.tell(f"{stay} private while a restriction is in force.", "warning")
+        visit.notify(f"{stay} private while a restriction is in force.", "warning")
     if result.shown:
-        visit.tell(f"The public now sees {shown_words(result.shown)}.")
+        visit.notify(f"The public now sees {shown_words(result.shown)}.")

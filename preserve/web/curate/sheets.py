@@ -1,6 +1,7 @@
 """Download a spreadsheet, and upload it again."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated
 from urllib.parse import quote
 
@@ -8,14 +9,8 @@ from fastapi import Form, Response, UploadFile
 from fastapi.responses import StreamingResponse
 
 from preserve.model.errors import InputError, NotFoundError, UsageError
-from preserve.web.curate.confirmation import (
-    ConfirmationForm,
-    PostedConfirmation,
-    Texts,
-    confirm_or_preview,
-    notify_of_change,
-    service_for,
-)
+from preserve.web.curate.confirmation import ConfirmationForm, PostedConfirmation, notify_of_change
+from preserve.web.parameters import Texts
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.sheets import SheetFormat, SheetService
 from preserve.web.visit import ThisVisit, Visit
@@ -42,7 +37,7 @@ def download(visit: ThisVisit, path: str = "", kind: SheetFormat = "xlsx") -> Re
     try:
         return sheet_of(visit, [path] if path else [], kind)
     except (InputError, NotFoundError, UsageError) as error:
-        visit.tell(str(error), "error")
+        visit.notify(str(error), "error")
         if isinstance(error, NotFoundError):
             return _page(visit, None, 404)
         return _page(visit, path, 400)
@@ -61,8 +56,8 @@ def download_selection(
 @router.post("/sheet")
 @allow("curator", megabytes=SHEET_MEGABYTES)
 def upload(visit: ThisVisit, file: UploadFile) -> Response:
-    kept = service_for(visit, SheetService).receive(file.filename or "", file.file)
-    return visit.redirect(f"/sheet/{kept}")
+    upload_id = visit.service(SheetService).receive(file.filename or "", file.file)
+    return visit.redirect(f"/sheet/{upload_id}")
 
 
 @router.get("/sheet/{upload}")
@@ -73,12 +68,12 @@ def preview(visit: ThisVisit, upload: str) -> Response:
 
 @router.post("/sheet/{upload}")
 @allow("curator")
-def apply(visit: ThisVisit, upload: str, decision: PostedConfirmation) -> Response:
-    return _import(visit, upload, decision)
+def apply(visit: ThisVisit, upload: str, submitted: PostedConfirmation) -> Response:
+    return _import(visit, upload, submitted)
 
 
 def sheet_of(visit: Visit, references: list[str], kind: SheetFormat) -> Response:
-    return as_download(*service_for(visit, SheetService).export(references, kind), kind)
+    return as_download(*visit.service(SheetService).export(references, kind), kind)
 
 
 def as_download(name: str, content: Iterator[bytes], kind: SheetFormat) -> Response:
@@ -87,27 +82,23 @@ def as_download(name: str, content: Iterator[bytes], kind: SheetFormat) -> Respo
 
 
 def _page(visit: Visit, chosen: str | None, status: int = 200) -> Response:
-    """`chosen` is a folder, or empty for the whole archive."""
-    desk = service_for(visit, SheetService)
-    first = [desk.subject(chosen).path] if chosen else []
-    choices = list(dict.fromkeys((*first, *desk.collections())))
+    """Show the spreadsheet page. `chosen` is a folder, or empty for the whole archive."""
+    service = visit.service(SheetService)
+    first = [service.subject(chosen).path] if chosen else []
+    choices = list(dict.fromkeys((*first, *service.collections())))
     return visit.page("curate/sheet.html", status, choices=choices, is_whole=chosen == "")
 
 
-def _import(visit: Visit, upload: str, decision: ConfirmationForm) -> Response:
-    desk = service_for(visit, SheetService)
+def _import(visit: Visit, upload: str, submitted: ConfirmationForm) -> Response:
+    service = visit.service(SheetService)
     try:
-        name = desk.name_of(upload)
-        review, status = confirm_or_preview(
-            visit,
-            lambda confirm: desk.import_sheet(upload, decision.message, confirm),
-            decision.confirm,
-        )
+        name = service.name_of(upload)
+        review, status = submitted.confirm_or_preview(visit, partial(service.import_sheet, upload))
     except (InputError, NotFoundError) as error:
-        visit.tell(str(error), "error")
+        visit.notify(str(error), "error")
         return _page(visit, None, 404 if isinstance(error, NotFoundError) else 400)
     if review.result.dry_run:
-        values = {"upload": upload, "name": name, "decision": decision, "review": review}
+        values = {"upload": upload, "name": name, "submitted": submitted, "review": review}
         return visit.page("curate/import.html", status, **values)
     notify_of_change(visit, review.result, "Changed")
     return visit.redirect("/sheet")

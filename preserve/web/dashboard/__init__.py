@@ -1,4 +1,4 @@
-"""Whether the archive is safe."""
+"""Routes for the dashboard, which says whether the archive is safe and what it holds."""
 
 from fastapi import Response
 
@@ -15,7 +15,7 @@ router = new_router()
 @router.get("/dashboard")
 @allow("reader", whole_archive=True)
 def dashboard(visit: ThisVisit) -> Response:
-    overview = query_service(visit.request.app).asking.overview()
+    overview = query_service(visit.request.app).overview()
     return visit.page("dashboard/dashboard.html", overview=overview, charts=charts)
 
 
@@ -24,4 +24,4 @@ def dashboard(visit: ThisVisit) -> Response:
 @returns(Overview)
 def dashboard_as_json(visit: ThisVisit) -> Response:
     """For accounts that are not limited to collections. A monitor can watch `verdict.state`."""
-    return visit.json(query_service(visit.request.app).asking.overview())
+    return visit.json(query_service(visit.request.app).overview())

@@ -15,8 +15,8 @@ _MOST_MONTHS = 24
 _LEAST_SHARE = 0.8  # so that what is not nothing can be seen
 
 
-class Bar(Struct, frozen=True):
-    """`share` is its length, in hundredths. `path` is the folder that it stands for, if any."""
+class ChartBar(Struct, frozen=True):
+    """A bar, whose length `share` is in hundredths. `path` is its folder, if it has one."""
 
     label: str
     note: str
@@ -26,7 +26,7 @@ class Bar(Struct, frozen=True):
     path: str = ""
 
 
-class Part(Struct, frozen=True):
+class ChartSegment(Struct, frozen=True):
     """A stretch of a divided bar, or a column. Both measures are in hundredths."""
 
     label: str
@@ -36,31 +36,37 @@ class Part(Struct, frozen=True):
     style: str = ""
 
 
-def collections(tally: HoldingsSummary) -> list[Bar]:
-    """By size."""
+def collections(tally: HoldingsSummary) -> list[ChartBar]:
+    """Return a bar for each collection, scaled by size."""
     bars = [
-        Bar(one.name or "In no folder", "", one.items, one.size, path=one.name)
-        for one in tally.collections
+        ChartBar(
+            collection.name or "In no folder",
+            "",
+            collection.items,
+            collection.size,
+            path=collection.name,
+        )
+        for collection in tally.collections
     ]
     return _scaled(bars, "size", "other collection")
 
 
-def formats(tally: HoldingsSummary) -> list[Bar]:
-    """By number of items."""
+def formats(tally: HoldingsSummary) -> list[ChartBar]:
+    """Return a bar for each format, scaled by its number of items."""
     bars = [
-        Bar(
-            f"{one.name} {one.version}".strip() or one.puid or "Unidentified",
-            one.puid,
-            one.items,
-            one.size,
+        ChartBar(
+            f"{format_.name} {format_.version}".strip() or format_.puid or "Unidentified",
+            format_.puid,
+            format_.items,
+            format_.size,
         )
-        for one in tally.formats
+        for format_ in tally.formats
     ]
     return _scaled(bars, "items", "other format")
 
 
-def readings(read: AuditAges) -> list[Part]:
-    """The ages of a copy's audits, end to end."""
+def readings(read: AuditAges) -> list[ChartSegment]:
+    """Return the ages of a copy's audits, as the segments of one bar."""
     counts = {
         ("in the last 30 days", "fresh"): read.within_30_days,
         ("31 to 90 days ago", "recent"): read.within_90_days,
@@ -72,7 +78,7 @@ def readings(read: AuditAges) -> list[Part]:
     shares = [100 * share / (sum(shares) or 1) for share in shares]
     starts = itertools.accumulate(shares, initial=0.0)
     return [
-        Part(label, amount, round(start, 2), round(share, 2), style)
+        ChartSegment(label, amount, round(start, 2), round(share, 2), style)
         for ((label, style), amount), start, share in zip(
             counts.items(), starts, shares, strict=False
         )
@@ -80,11 +86,13 @@ def readings(read: AuditAges) -> list[Part]:
     ]
 
 
-def growth(by_month: dict[str, int]) -> list[Part]:
-    """All that was stored by the end of each month, or in a long history, of each year."""
+def growth(by_month: dict[str, int]) -> list[ChartSegment]:
+    """Return what was stored by the end of each month, or in a long history, of each year."""
     if not by_month:
         return []
-    first, last = (int(one[:4]) * 12 + int(one[5:]) - 1 for one in (min(by_month), max(by_month)))
+    first, last = (
+        int(month[:4]) * 12 + int(month[5:]) - 1 for month in (min(by_month), max(by_month))
+    )
     periods = [f"{number // 12:04}-{number % 12 + 1:02}" for number in range(first, last + 1)]
     if len(periods) > _MOST_MONTHS:
         periods = list(dict.fromkeys(period[:4] for period in periods))
@@ -93,24 +101,27 @@ def growth(by_month: dict[str, int]) -> list[Part]:
         for period in periods
     ]
     return [
-        Part(period, total, round(100 * place / len(periods), 2), _share(total, totals[-1]))
+        ChartSegment(period, total, round(100 * place / len(periods), 2), _share(total, totals[-1]))
         for place, (period, total) in enumerate(zip(periods, totals, strict=True))
     ]
 
 
 def age(stamp: str) -> str:
-    """How long ago a stored time was, in days."""
+    """Say how many days ago a stored time was."""
     days = (datetime.now(UTC).date() - datetime.fromisoformat(stamp).date()).days
     return "today" if days <= 0 else "yesterday" if days == 1 else f"{days:,} days ago"
 
 
-def _scaled(bars: list[Bar], measure: str, others: str) -> list[Bar]:
+def _scaled(bars: list[ChartBar], measure: str, others: str) -> list[ChartBar]:
     if len(bars) > _MOST_BARS:
         rest = bars[_MOST_BARS - 1 :]
-        items, size = sum(one.items for one in rest), sum(one.size for one in rest)
-        bars = [*bars[: _MOST_BARS - 1], Bar(amounts.count(len(rest), others), "", items, size)]
-    most = max((getattr(one, measure) for one in bars), default=0)
-    return [replace(one, share=_share(getattr(one, measure), most)) for one in bars]
+        items, size = sum(bar.items for bar in rest), sum(bar.size for bar in rest)
+        bars = [
+            *bars[: _MOST_BARS - 1],
+            ChartBar(amounts.count(len(rest), others), "", items, size),
+        ]
+    most = max((getattr(bar, measure) for bar in bars), default=0)
+    return [replace(bar, share=_share(getattr(bar, measure), most)) for bar in bars]
 
 
 def _share(amount: int, whole: int) -> float:

@@ -1,4 +1,4 @@
-"""Ingest: from a staging root or an upload, with a preflight, progress and findings."""
+"""Routes for ingest, from a staging root or an upload, with a preflight, progress and findings."""
 
 from preserve.web.ingest import api, pages
 from preserve.web.route_rules import new_router

@@ -1,4 +1,4 @@
-"""Ingest, for programs and for the page's own uploads. Work goes on after each answer."""
+"""The JSON API for ingest, which the page's uploads use too. Work goes on after each answer."""
 
 import itertools
 from typing import Annotated
@@ -68,8 +68,8 @@ def list_ingests(visit: ThisVisit) -> Response:
 @router.post("/api/ingests", status_code=201, summary="Begin a folder's preflight, or an upload")
 @allow("curator")
 @returns(IngestTransfer)
-def begin_ingest(visit: ThisVisit, asked: NewIngest) -> Response:
-    return visit.json(transfer_service(visit).begin(asked.root, asked.folder), 201)
+def begin_ingest(visit: ThisVisit, body: NewIngest) -> Response:
+    return visit.json(transfer_service(visit).begin(body.root, body.folder), 201)
 
 
 @router.get("/api/ingests/{transfer}", summary="An ingest's state, progress and result")
@@ -114,17 +114,17 @@ def upload_folder(visit: ThisVisit, transfer: str, path: str) -> Response:
 @router.post("/api/ingests/{transfer}/check", status_code=202, summary="Start a preflight")
 @allow("curator")
 @returns(IngestTransfer)
-def check_ingest(visit: ThisVisit, transfer: str, asked: PreflightOptions) -> Response:
+def check_ingest(visit: ThisVisit, transfer: str, body: PreflightOptions) -> Response:
     return visit.json(
-        transfer_service(visit).check(transfer, asked.accept_changes, asked.store_as), 202
+        transfer_service(visit).check(transfer, body.accept_changes, body.store_as), 202
     )
 
 
 @router.post("/api/ingests/{transfer}/start", status_code=202, summary="Store what was checked")
 @allow("curator")
 @returns(IngestTransfer)
-def start_ingest(visit: ThisVisit, transfer: str, asked: StartOptions) -> Response:
-    return visit.json(transfer_service(visit).start(transfer, asked.message), 202)
+def start_ingest(visit: ThisVisit, transfer: str, body: StartOptions) -> Response:
+    return visit.json(transfer_service(visit).start(transfer, body.message), 202)
 
 
 @router.post("/api/ingests/{transfer}/stop", status_code=202, summary="Ask it to stop")
@@ -140,7 +140,7 @@ def stop_ingest(visit: ThisVisit, transfer: str) -> Response:
 def ingest_files(
     visit: ThisVisit, transfer: str, start: _Start = 0, limit: _Limit = 1000
 ) -> Response:
-    previews = transfer_service(visit).dossier(transfer).previews()
+    previews = transfer_service(visit).store(transfer).previews()
     return visit.json(list(itertools.islice(previews, start, start + limit)))
 
 
@@ -150,5 +150,5 @@ def ingest_files(
 def ingest_findings(
     visit: ThisVisit, transfer: str, start: _Start = 0, limit: _Limit = 1000
 ) -> Response:
-    findings = transfer_service(visit).dossier(transfer).findings()
+    findings = transfer_service(visit).store(transfer).findings()
     return visit.json(list(itertools.islice(findings, start, start + limit)))

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Annotated, Literal
 
 from fastapi import Form, Query, Response
@@ -14,7 +15,7 @@ from preserve.model import paths
 from preserve.model.errors import ConflictError, PreserveError
 from preserve.model.finding_codes import finding_heading
 from preserve.system.csv_output import escape_formula
-from preserve.web.curate.confirmation import Text, service_for
+from preserve.web.parameters import Text
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.curation import CurationService
 from preserve.web.services.transfers.service import TransferService
@@ -28,7 +29,7 @@ _FINDINGS_OF_A_KIND = 10
 
 
 def transfer_service(visit: Visit) -> TransferService:
-    """The signed-in person is the agent, within their collections."""
+    """Return a service that acts as this visitor, within the collections that they curate."""
     visitor, roots = visit.visitor, visit.site.settings.staging
     return TransferService(visit.archive, roots, visitor.name, visitor.scope_as("curator"))
 
@@ -36,23 +37,22 @@ def transfer_service(visit: Visit) -> TransferService:
 @router.get("/ingest")
 @allow("curator")
 def ingest_page(visit: ThisVisit, root: str = "", folder: str = "") -> Response:
-    reception, staged, fault = transfer_service(visit), None, ""
-    root = root or next(iter(reception.roots), "")
+    service, staged, fault = transfer_service(visit), None, ""
+    root = root or next(iter(service.roots), "")
     try:
-        staged = reception.look_in(root, folder) if root else None
+        staged = service.look_in(root, folder) if root else None
     except PreserveError as error:
-        if folder or root not in reception.roots:
+        if folder or root not in service.roots:
             raise
         fault = str(error)  # one absent disk must not bar the other ways in
     return visit.page(
         "ingest/choose.html",
-        roots=reception.roots,
+        roots=service.roots,
         root=root,
         staged=staged,
         fault=fault,
-        collections=visit.visitor.scope.collections
-        or service_for(visit, CurationService).collections(),
-        transfers=reception.transfers(),
+        collections=visit.visitor.scope.collections or visit.service(CurationService).collections(),
+        transfers=service.transfers(),
     )
 
 
@@ -67,13 +67,13 @@ def begin(visit: ThisVisit, root: Text = "", folder: Text = "") -> Response:
 def transfer_page(
     visit: ThisVisit, transfer: str, page: Annotated[int, Query(ge=1, le=10**9)] = 1
 ) -> Response:
-    reception = transfer_service(visit)
-    dossier = reception.dossier(transfer)
-    found = reception.transfer(transfer)
-    previews = dossier.previews() if found.state == "checked" else iter(())
+    service = transfer_service(visit)
+    store = service.store(transfer)
+    found = service.transfer(transfer)
+    previews = store.previews() if found.state == "checked" else iter(())
     shown = list(itertools.islice(previews, (page - 1) * _PAGE, page * _PAGE + 1))
     by_kind = itertools.groupby(
-        dossier.findings() if found.findings else (), lambda f: (f.level, f.code)
+        store.findings() if found.findings else (), attrgetter("level", "code")
     )
     kinds = [
         (list(itertools.islice(findings, _FINDINGS_OF_A_KIND)), sum(1 for _ in findings))
@@ -84,7 +84,7 @@ def transfer_page(
     return visit.page(
         "ingest/transfer.html",
         transfer=found,
-        received=reception.uploads(transfer).received() if found.state == "receiving" else None,
+        received=service.uploads(transfer).received() if found.state == "receiving" else None,
         kinds=kinds,
         finding_heading=finding_heading,
         can_accept=not held.isdisjoint(holds.ACCEPTABLE),
@@ -106,41 +106,44 @@ def act(
     ],
     message: Text = "",
 ) -> Response:
-    reception = transfer_service(visit)
+    service = transfer_service(visit)
     try:
         if do == "discard":
-            reception.discard(transfer)
-            visit.tell("That ingest is off the list. The archive and staging are as they were.")
+            service.discard(transfer)
+            visit.notify("That ingest is off the list. The archive and staging are as they were.")
             return visit.redirect("/ingest")
         if do == "start":
-            reception.start(transfer, message)
+            service.start(transfer, message)
         elif do == "stop":
-            reception.stop(transfer)
-            visit.tell("It will stop in a moment.")
+            service.stop(transfer)
+            visit.notify("It will stop in a moment.")
         elif do == "check":
-            reception.check(transfer, message=message)
+            service.check(transfer, message=message)
         else:  # each choice adds to those made before
-            chosen = reception.dossier(transfer).read()
+            chosen = service.store(transfer).read()
             if do == "accept":
-                reception.check(transfer, True, chosen.store_as, message)
+                service.check(transfer, True, chosen.store_as, message)
             else:
-                reception.check(transfer, chosen.accept_changes, do, message)
+                service.check(transfer, chosen.accept_changes, do, message)
     except ConflictError as error:  # such as a second press of the button
-        visit.tell(str(error), "warning")
+        visit.notify(str(error), "warning")
     return visit.redirect(f"/ingest/{transfer}")
 
 
 @router.get("/ingest/{transfer}/findings.csv")
 @allow("curator")
 def findings_report(visit: ThisVisit, transfer: str) -> Response:
-    content = _as_csv(transfer_service(visit).dossier(transfer))
+    content = _as_csv(transfer_service(visit).store(transfer))
     headers = {"Content-Disposition": 'attachment; filename="findings.csv"'}
     return StreamingResponse(content, 200, headers, "text/csv; charset=utf-8")
 
 
-def _as_csv(dossier: TransferStore) -> Iterator[str]:
+def _as_csv(store: TransferStore) -> Iterator[str]:
     yield "\ufefflevel,code,path,message\r\n"
-    rows = ((f.level, f.code, paths.printable(f.path), f.message) for f in dossier.findings())
-    while some := list(itertools.islice(rows, 1000)):
-        csv.writer(text := io.StringIO()).writerows(map(escape_formula, row) for row in some)
+    rows = (
+        (finding.level, finding.code, paths.printable(finding.path), finding.message)
+        for finding in store.findings()
+    )
+    while batch := list(itertools.islice(rows, 1000)):
+        csv.writer(text := io.StringIO()).writerows(map(escape_formula, row) for row in batch)
         yield text.getvalue()

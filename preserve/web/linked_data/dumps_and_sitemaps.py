@@ -67,7 +67,7 @@ def sitemap(visit: ThisVisit, name: str) -> Response:
 
 
 def _dump(visit: Visit) -> Iterator[bytes]:
-    """The first batch is made now, while an error can still be told by the status."""
+    """Return the dump. Its first batch is made now, while an error can still set the status."""
     batches = linked_data_service(visit).dump()
     first = next(batches)
     return iter(()) if visit.request.method == "HEAD" else itertools.chain([first], batches)

@@ -30,6 +30,13 @@ from preserve.web.visit import ThisVisit, Visit
 
 router = new_router()
 
+Peers = Annotated[
+    Literal["auto", "yes", "no"],
+    Query(
+        description="Whether to ask other archives. `auto`: if an anonymous caller finds nothing."
+    ),
+]
+
 
 class QuestionParameters(BaseModel):
     """The parameters of a question. A node lowers `hops` and `seconds` to its own limits."""
@@ -91,14 +98,6 @@ def _identify(visit: Visit, view: ScopedView, query: PeerQuery) -> PeerReply:
     return PeerReply(
         "", 1, [RemoteRecord(id=id_, metadata=metadata, source=source, url=visit.address(id_))]
     )
-
-
-Peers = Annotated[
-    Literal["auto", "yes", "no"],
-    Query(
-        description="Whether to ask other archives. `auto`: if an anonymous caller finds nothing."
-    ),
-]
 
 
 def forward_to_peers(

@@ -1,4 +1,4 @@
-"""SPARQL, and the API's documentation."""
+"""Routes for SPARQL, and for the API's documentation."""
 
 from preserve.web.queries import api, api_documentation, page, service, sparql_protocol
 from preserve.web.route_rules import new_router

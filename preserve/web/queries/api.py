@@ -1,4 +1,4 @@
-"""The Query page's work, as JSON."""
+"""The JSON API for queries."""
 
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ from preserve.model.findings import Finding
 from preserve.model.views import NamedQuery
 from preserve.web.http_errors import RefusalError
 from preserve.web.openapi import returns
-from preserve.web.queries.service import is_public, query_service
+from preserve.web.queries.service import is_public, offered_queries, offered_query, query_service
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
 
@@ -32,7 +32,7 @@ class QueryAnswer(Struct, frozen=True):
 @returns(list[NamedQuery])
 def list_queries(visit: ThisVisit) -> Response:
     """Visitors, and accounts that are limited to collections, get those for the public graph."""
-    return visit.json(query_service(visit.request.app).asking.named_queries(is_public(visit)))
+    return visit.json(offered_queries(visit))
 
 
 @router.get("/api/queries/{name}", summary="Run a named query")
@@ -40,7 +40,7 @@ def list_queries(visit: ThisVisit) -> Response:
 @returns(QueryAnswer)
 async def run_named_query(visit: ThisVisit, name: str) -> Response:
     """Give its parameters in the query string, as in ?term=subject."""
-    named = query_service(visit.request.app).asking.named_query(name, is_public(visit))
+    named = offered_query(visit, name)
     return await _answer(visit, named.text, named)
 
 
@@ -55,8 +55,8 @@ async def run_query(visit: ThisVisit, query: Annotated[str, Body(embed=True)]) -
 
 
 async def _answer(visit: Visit, text: str, named: NamedQuery | None) -> Response:
-    desk = query_service(visit.request.app)
-    task = QueryTask(text, desk.limits, presented_as="results", base=visit.address("/sparql"))
-    served = await desk.answer(visit, task, named, dict(visit.request.query_params))
+    service = query_service(visit.request.app)
+    task = QueryTask(text, service.limits, presented_as="results", base=visit.address("/sparql"))
+    served = await service.answer(visit, task, named, dict(visit.request.query_params))
     graph, gaps = "public" if is_public(visit) else "whole", served.gaps
     return visit.json(QueryAnswer(graph, not gaps, gaps, msgspec.Raw(served.content)))

@@ -18,7 +18,7 @@ class Operation(Struct, frozen=True):
 
     method: str
     path: str
-    said: dict[str, Any]
+    spec: dict[str, Any]
 
 
 @router.get("/api/docs", include_in_schema=False)
@@ -30,7 +30,7 @@ def api_documentation(visit: ThisVisit) -> Response:
         word = path.removeprefix("/api").split("/")[1]
         topic = "Queries" if word in ("query", "sparql") else word.partition(".")[0].capitalize()
         groups.setdefault(topic, []).extend(
-            Operation(method.upper(), path, said) for method, said in methods.items()
+            Operation(method.upper(), path, spec) for method, spec in methods.items()
         )
     return visit.page(
         "queries/documentation.html",
@@ -42,7 +42,7 @@ def api_documentation(visit: ThisVisit) -> Response:
 
 
 def in_words(schema: Any) -> list[tuple[str, bool]]:
-    """A JSON Schema as pieces of a phrase, each with whether it names a shape."""
+    """Describe a JSON Schema as the pieces of a phrase, each with whether it names a schema."""
     if not isinstance(schema, dict):
         return [("anything", False)]
     if "$ref" in schema:

@@ -12,7 +12,13 @@ from preserve.graph.query.syntax import QUERY_PREFIXES
 from preserve.model import ids
 from preserve.model.terms import TERMS
 from preserve.web.http_errors import RefusalError
-from preserve.web.queries.service import is_public, query_service, require_whole
+from preserve.web.queries.service import (
+    is_public,
+    offered_queries,
+    offered_query,
+    query_service,
+    require_whole,
+)
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit
 
@@ -38,17 +44,17 @@ _DOWNLOADS: dict[str, tuple[dict[str, str], str]] = {
 async def query_page(
     visit: ThisVisit, name: str = "", query: str = "", run: bool = False, download: str = ""
 ) -> Response:
-    desk, public = query_service(visit.request.app), is_public(visit)
-    named = desk.asking.named_query(name, public) if name else None
+    service = query_service(visit.request.app)
+    named = offered_query(visit, name) if name else None
     typed = visit.request.query_params
-    names = [one.name for one in named.parameters] if named else []
+    names = [parameter.name for parameter in named.parameters] if named else []
     given = {key: value for key in names if (value := typed.get(key, "").strip())}
-    task = QueryTask(named.text if named else query, desk.limits, base=visit.address("/sparql"))
+    task = QueryTask(named.text if named else query, service.limits, base=visit.address("/sparql"))
     if download:
         if download not in _DOWNLOADS:
             raise RefusalError(400, f"An answer downloads as one of: {', '.join(_DOWNLOADS)}.")
         changes, media_type = _DOWNLOADS[download]
-        served = await desk.answer(visit, replace(task, **changes), named, given)
+        served = await service.answer(visit, replace(task, **changes), named, given)
         require_whole(served)
         attached = {"Content-Disposition": f'attachment; filename="{name or "answer"}.{download}"'}
         return Response(served.content, headers=attached, media_type=media_type)
@@ -56,7 +62,7 @@ async def query_page(
     status, outcome = 200, dict[str, object](table=None, refusal="")
     if run if named else query:
         try:
-            served = await desk.answer(visit, replace(task, presented_as="table"), named, given)
+            served = await service.answer(visit, replace(task, presented_as="table"), named, given)
             table = msgspec.json.decode(served.content, type=ResultTable)
             outcome |= {"table": table, "form": served.form, "gaps": served.gaps}
         except RefusalError as refusal:
@@ -65,13 +71,13 @@ async def query_page(
         visit.page,
         "queries/query.html",
         status,
-        is_public=public,
-        queries=desk.asking.named_queries(public),
+        is_public=is_public(visit),
+        queries=offered_queries(visit),
         named=named,
         given=given,
         text=query or EXAMPLE,
         asked={"name": name, **given} if named else {"query": query},
-        limits=desk.limits,
+        limits=service.limits,
         prefixes=sorted(QUERY_PREFIXES, key=str.lower),
         terms=sorted(TERMS),
         subject_in=_subject_in,
@@ -81,5 +87,5 @@ async def query_page(
 
 
 def _subject_in(cell: str) -> str | None:
-    """The item, folder or group that a cell names, or whose file it names."""
+    """Return the item, folder or group that a cell names, or whose file it names."""
     return ids.subject_in(cell) if " " not in cell else None

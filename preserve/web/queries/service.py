@@ -1,4 +1,4 @@
-"""Where queries wait their turn, on threads of their own, so that pages never wait for them."""
+"""Queue queries on threads of their own, so that pages never wait for them."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from fastapi import FastAPI
 
-from preserve.api.base import ArchiveBase, read_catalogue, retry_if_cache_corrupt
+from preserve.api.base import read_catalogue, retry_if_cache_corrupt
 from preserve.graph.query.named_queries import named_queries, public_queries
 from preserve.graph.query.sandbox import (
     NotAcceptableError,
@@ -23,57 +23,15 @@ from preserve.graph.query.untrusted import ServedResult, parameter_values, run_u
 from preserve.model.errors import CancelledError, NotFoundError, PreserveError, UsageError
 from preserve.model.views import NamedQuery
 from preserve.reports.dashboard import Overview, overview
+from preserve.storage.protocol import Storage
 from preserve.system.background import BackgroundTasks
 from preserve.web.http_errors import RefusalError
 from preserve.web.visit import Visit
 
-
-class Asking:
-    """One for each server. It owns the processes that keep the caches up."""
-
-    def __init__(self, archive: ArchiveBase) -> None:
-        self._storage = archive._storage
-        self._background = BackgroundTasks()
-
-    def overview(self) -> Overview:
-        return read_catalogue(
-            self._storage, lambda catalogue: overview(catalogue, self._background)
-        )
-
-    def named_queries(self, is_public: bool) -> list[NamedQuery]:
-        return public_queries() if is_public else named_queries()
-
-    def named_query(self, name: str, is_public: bool) -> NamedQuery:
-        """Only one that ships: a visitor's text is never taken for a file's name."""
-        for query in self.named_queries(is_public):
-            if query.name == name:
-                return query
-        raise NotFoundError(f'There is no named query "{name}". Choose one from the list.')
-
-    def answer(
-        self,
-        task: QueryTask,
-        is_public: bool,
-        unwanted: threading.Event,
-        named: NamedQuery | None = None,
-        given: Mapping[str, str] | None = None,
-    ) -> ServedResult:
-        """From the public graph or the whole one. Only a named query has parameters."""
-
-        def attempt() -> ServedResult:
-            values = parameter_values(self._storage, named, given or {}, is_public) if named else {}
-            return run_untrusted(self._storage, task, values, is_public, self._background, unwanted)
-
-        return retry_if_cache_corrupt(attempt)
-
-    def close(self) -> None:
-        self._background.stop()
-
-
 _AT_ONCE = 2
 _MOST_WAITING = 16
 _WAITING_SECONDS = 15
-_GLANCE_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 _RETRY = {"Retry-After": "10"}
 # Their messages speak only of the query, so anyone may read them.
 _STATUSES = {
@@ -87,7 +45,6 @@ _INCOMPLETE = (
     "Damage in the archive leaves something out of the graph. The Query page shows an answer from "
     "the rest."
 )
-_MAKING = threading.Lock()
 
 
 class _QueryQueue:
@@ -101,12 +58,12 @@ class _QueryQueue:
         busy = NotReadyError("Too many queries are running. Try again shortly.")
         if not self._places.acquire(blocking=False):
             raise busy
-        unwanted, deadline = threading.Event(), time.monotonic() + _WAITING_SECONDS
-        future = self._threads.submit(work, unwanted)
+        cancelled, deadline = threading.Event(), time.monotonic() + _WAITING_SECONDS
+        future = self._threads.submit(work, cancelled)
         future.add_done_callback(lambda _: self._places.release())
         awaited = asyncio.wrap_future(future)
         try:
-            while not (await asyncio.wait([awaited], timeout=_GLANCE_SECONDS))[0]:
+            while not (await asyncio.wait([awaited], timeout=_POLL_SECONDS))[0]:
                 if await visit.request.is_disconnected():
                     raise CancelledError("The query was given up.")
                 if time.monotonic() > deadline and future.cancel():
@@ -115,17 +72,22 @@ class _QueryQueue:
         except asyncio.CancelledError:  # which uvicorn would report as a crash
             raise NotReadyError("The server is stopping. Try again later.") from None
         finally:
-            unwanted.set()
+            cancelled.set()
             awaited.cancel()
 
 
 class QueryService:
-    """Anonymous visitors have a lane of their own, so that they cannot hold up the staff."""
+    """One server's queries, and the background processes that keep the graph and counts current."""
 
-    def __init__(self, asking: Asking) -> None:
-        self.asking = asking
+    def __init__(self, storage: Storage) -> None:
         self.limits = QueryLimits()
-        self._lanes = {is_signed_in: _QueryQueue() for is_signed_in in (False, True)}
+        self.background = BackgroundTasks()
+        self._storage = storage
+        # Anonymous visitors have a queue of their own, so that they cannot hold up the staff.
+        self._queues = {is_signed_in: _QueryQueue() for is_signed_in in (False, True)}
+
+    def overview(self) -> Overview:
+        return read_catalogue(self._storage, lambda catalogue: overview(catalogue, self.background))
 
     async def answer(
         self,
@@ -134,11 +96,16 @@ class QueryService:
         named: NamedQuery | None = None,
         given: Mapping[str, str] | None = None,
     ) -> ServedResult:
-        """From the graph that this visitor may see. Raises RefusalError."""
-        public = is_public(visit)
+        """Run a query on the graph that this visitor may see. Raises RefusalError."""
+        public, storage = is_public(visit), self._storage
+
+        def attempt(cancelled: threading.Event) -> ServedResult:
+            values = parameter_values(storage, named, given or {}, public) if named else {}
+            return run_untrusted(storage, task, values, public, self.background, cancelled)
+
         try:
-            return await self._lanes[bool(visit.visitor.name)].run(
-                visit, lambda unwanted: self.asking.answer(task, public, unwanted, named, given)
+            return await self._queues[bool(visit.visitor.name)].run(
+                visit, lambda cancelled: retry_if_cache_corrupt(lambda: attempt(cancelled))
             )
         except NotReadyError as error:
             raise RefusalError(503, str(error), _RETRY) from error
@@ -151,12 +118,8 @@ class QueryService:
 
 
 def query_service(app: FastAPI) -> QueryService:
-    """Made at first use."""
-    with _MAKING:
-        if not hasattr(app.state, "desk"):
-            app.state.desk = QueryService(Asking(app.state.site.archive))
-    desk: QueryService = app.state.desk
-    return desk
+    service: QueryService = app.state.queries
+    return service
 
 
 @contextlib.asynccontextmanager
@@ -164,15 +127,30 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        query_service(app).asking.close()
+        query_service(app).background.stop()
 
 
 def is_public(visit: Visit) -> bool:
-    """The whole graph cannot be cut by collection, so a limited account is a visitor here."""
+    """Return whether a visitor gets the public graph.
+
+    A limited account does, since the whole graph cannot be cut by collection.
+    """
     return not visit.visitor.may("reader")
 
 
+def offered_queries(visit: Visit) -> list[NamedQuery]:
+    return public_queries() if is_public(visit) else named_queries()
+
+
+def offered_query(visit: Visit, name: str) -> NamedQuery:
+    """Return a query that ships with the program. A visitor's text is never taken for a file."""
+    for query in offered_queries(visit):
+        if query.name == name:
+            return query
+    raise NotFoundError(f'There is no named query "{name}". Choose one from the list.')
+
+
 def require_whole(served: ServedResult) -> None:
-    """For a format that has no place to say that something is missing."""
+    """Refuse an incomplete result, for a format that cannot say that something is missing."""
     if served.gaps:
         raise RefusalError(503, _INCOMPLETE)

@@ -87,7 +87,7 @@ async def sparql_by_another_method() -> Response:
 
 
 async def _respond(visit: Visit) -> Response:
-    desk, accept = (
+    service, accept = (
         query_service(visit.request.app),
         ",".join(visit.request.headers.getlist("accept")),
     )
@@ -98,12 +98,15 @@ async def _respond(visit: Visit) -> Response:
             offered = ", ".join((*ROWS[:4], *TRIPLES[:4]))
             raise RefusalError(406, f"No acceptable format is offered. Accept one of: {offered}.")
         task = QueryTask(
-            *(given["query"][0], desk.limits, rows_as, triples_as),
+            given["query"][0],
+            service.limits,
+            rows_as=rows_as,
+            triples_as=triples_as,
             base=visit.address("/sparql"),
             default_graphs=tuple(filter(None, given.get("default-graph-uri", ()))),
             named_graphs=tuple(filter(None, given.get("named-graph-uri", ()))),
         )
-        served = await desk.answer(visit, task)
+        served = await service.answer(visit, task)
         require_whole(served)
     except RefusalError as refusal:
         return PlainTextResponse(f"{refusal}\n", refusal.status, _VARY | refusal.headers)
@@ -111,7 +114,7 @@ async def _respond(visit: Visit) -> Response:
 
 
 async def _parameters(visit: Visit) -> dict[str, list[str]]:
-    """They hold one query, and no update."""
+    """Return a request's parameters, after checking that they hold one query and no update."""
     request, search = visit.request, visit.request.scope["query_string"]
     if request.method == "GET" and not search:
         return {"query": [_DESCRIPTION]}

@@ -1,4 +1,4 @@
-"""The review of links, and of variant spellings."""
+"""Routes for reviewing links and merging variant spellings."""
 
 from preserve.web.review import api, questions, sheets, spellings
 from preserve.web.route_rules import new_router

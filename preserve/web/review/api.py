@@ -1,4 +1,4 @@
-"""Reviewing, for programs. A sheet or a merge is sent twice: to preview, then to confirm."""
+"""The JSON API for reviewing. A sheet or a merge is sent to preview, then to confirm."""
 
 from typing import Annotated
 
@@ -10,7 +10,6 @@ from preserve.linking.review.queue import QueuePage
 from preserve.model.errors import ConflictError
 from preserve.model.link_results import Cluster, ClusterKind, ReviewResult
 from preserve.web.curate.api import Confirmation, StrictBody, UploadedSheet
-from preserve.web.curate.confirmation import service_for
 from preserve.web.curate.sheets import SHEET_MEGABYTES
 from preserve.web.openapi import returns
 from preserve.web.review.questions import PAGE_SIZE, Chosen
@@ -45,17 +44,17 @@ def list_questions(
     after: str = "",
     size: Annotated[int, Query(ge=1, le=1000)] = PAGE_SIZE,
 ) -> Response:
-    return visit.json(service_for(visit, LinkReviewService).questions(choice, size, after))
+    return visit.json(visit.service(LinkReviewService).questions(choice, size, after))
 
 
 @router.post("/api/review", summary="Decide; 409 if all of it was decided otherwise meanwhile")
 @allow("curator", whole_archive=True, megabytes=20)
 @returns(ReviewResult)
-def decide_links(visit: ThisVisit, asked: LinkDecisions) -> Response:
-    verdicts = [LinkDecision(id_, True, asked.seen) for id_ in asked.accept]
-    verdicts += [LinkDecision(id_, False, asked.seen) for id_ in asked.reject]
-    result = service_for(visit, LinkReviewService).decide(verdicts, asked.message)
-    if not result.entries and any(one.code == STALE for one in result.findings):
+def decide_links(visit: ThisVisit, body: LinkDecisions) -> Response:
+    decisions = [LinkDecision(id_, True, body.seen) for id_ in body.accept]
+    decisions += [LinkDecision(id_, False, body.seen) for id_ in body.reject]
+    result = visit.service(LinkReviewService).decide(decisions, body.message)
+    if not result.entries and any(finding.code == STALE for finding in result.findings):
         raise ConflictError("Someone decided first, so nothing was saved.", tuple(result.findings))
     return visit.json(result)
 
@@ -64,32 +63,29 @@ def decide_links(visit: ThisVisit, asked: LinkDecisions) -> Response:
 @allow("curator", whole_archive=True, megabytes=SHEET_MEGABYTES)
 @returns(UploadedSheet)
 def upload_link_sheet(visit: ThisVisit, file: UploadFile) -> Response:
-    desk = service_for(visit, LinkReviewService)
-    upload = desk.receive(file.filename or "", file.file)
-    shown = desk.import_decisions(upload, "", "")
-    return visit.json(UploadedSheet(upload, shown.result, shown.confirm))
+    service = visit.service(LinkReviewService)
+    upload = service.receive(file.filename or "", file.file)
+    preview = service.import_decisions(upload, "", "")
+    return visit.json(UploadedSheet(upload, preview.result, preview.confirm))
 
 
 @router.post("/api/review/sheet/{upload}", summary="Confirm a sheet of decisions")
 @allow("curator", whole_archive=True)
 @returns(ChangeOrPreview)
-def import_link_sheet(visit: ThisVisit, upload: str, asked: Confirmation) -> Response:
-    desk = service_for(visit, LinkReviewService)
-    return visit.json(desk.import_decisions(upload, asked.message, asked.confirm))
+def import_link_sheet(visit: ThisVisit, upload: str, body: Confirmation) -> Response:
+    service = visit.service(LinkReviewService)
+    return visit.json(service.import_decisions(upload, body.message, body.confirm))
 
 
 @router.get("/api/review/spellings", summary="Spellings that may be of one name, subject or place")
 @allow("curator")
 @returns(list[Cluster])
 def list_clusters(visit: ThisVisit, kind: ClusterKind = "names", q: str = "") -> Response:
-    return visit.json(service_for(visit, LinkReviewService).clusters(kind, q))
+    return visit.json(visit.service(LinkReviewService).clusters(kind, q))
 
 
 @router.post("/api/review/merge", summary="Preview or confirm a merge of spellings")
 @allow("curator")
 @returns(ChangeOrPreview)
-def merge_spellings(visit: ThisVisit, asked: SpellingMerge) -> Response:
-    merging = asked.kind, asked.variants, asked.into, asked.language
-    return visit.json(
-        service_for(visit, LinkReviewService).merge(*merging, asked.message, asked.confirm)
-    )
+def merge_spellings(visit: ThisVisit, body: SpellingMerge) -> Response:
+    return visit.json(visit.service(LinkReviewService).merge(**body.model_dump()))

@@ -1,19 +1,14 @@
-"""Clusters of variant spellings, and merging some of one."""
+"""Routes that list clusters of variant spellings, and merge spellings."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Response
 
 from preserve.model.errors import UsageError
 from preserve.model.link_results import ClusterKind
-from preserve.web.curate.confirmation import (
-    PostedConfirmation,
-    Text,
-    Texts,
-    confirm_or_preview,
-    notify_of_change,
-    service_for,
-)
+from preserve.web.curate.confirmation import PostedConfirmation, notify_of_change
+from preserve.web.parameters import Text, Texts
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.link_review import LinkReviewService
 from preserve.web.visit import ThisVisit, Visit
@@ -39,7 +34,7 @@ def spellings(
 def merge(
     visit: ThisVisit,
     variant: Texts,
-    decision: PostedConfirmation,
+    submitted: PostedConfirmation,
     kind: ClusterKind = "names",
     q: str = "",
     start: Annotated[int, Query(ge=0)] = 0,
@@ -47,20 +42,17 @@ def merge(
     into: Text = "",
     language: Text = "",
 ) -> Response:
-    desk, asked = (
-        service_for(visit, LinkReviewService),
-        (kind, variant, into, language, decision.message),
-    )
+    change = partial(visit.service(LinkReviewService).merge, kind, variant, into, language)
     try:
-        review, status = confirm_or_preview(
-            visit, lambda token: desk.merge(*asked, token), decision.confirm
-        )
+        review, status = submitted.confirm_or_preview(visit, change)
     except UsageError as error:
-        visit.tell(str(error), "error")
+        visit.notify(str(error), "error")
         return _page(visit, kind, q, start, {(cluster, language): (variant, into)})
     if review.result.dry_run:
         merging = {"kind": kind, "variants": variant, "into": into, "language": language}
-        return visit.page("review/merge.html", status, review=review, decision=decision, **merging)
+        return visit.page(
+            "review/merge.html", status, review=review, submitted=submitted, **merging
+        )
     notify_of_change(visit, review.result, "Changed")
     return visit.redirect("/review/spellings", kind=kind)
 
@@ -72,8 +64,8 @@ def _page(
     start: int,
     refused: dict[tuple[str, str], tuple[list[str], str]] | None = None,
 ) -> Response:
-    """`refused` has the ticked and the kept spelling of a cluster, by its heading and language."""
-    found = service_for(visit, LinkReviewService).clusters(kind, q)
+    """Show the clusters. `refused` has a failed merge's choices, by its heading and language."""
+    found = visit.service(LinkReviewService).clusters(kind, q)
     start = start if start < len(found) else 0
     return visit.page(
         "review/spellings.html",

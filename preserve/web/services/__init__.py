@@ -1,1 +1,1 @@
-"""Curating through the web interface: one person, within their collections, after a preview."""
+"""What routes do to the archive, for one person and within their collections. No HTTP is here."""

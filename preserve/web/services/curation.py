@@ -1,6 +1,7 @@
 """Edit and undo, as one signed-in curator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from msgspec import Struct
 
@@ -28,6 +29,8 @@ from preserve.web.services.edit_forms import (
     term_fields,
 )
 
+_T = TypeVar("_T")
+
 
 class ChangeOrPreview(Struct, frozen=True):
     """A change that was made, or a preview of one with the token that will `confirm` it."""
@@ -37,7 +40,7 @@ class ChangeOrPreview(Struct, frozen=True):
 
 
 class CurationService(ArchiveBase):
-    """What is out of `scope` is not found. Without `confirm`, a change is a preview."""
+    """Reads and changes an archive as one curator. What is out of `scope` is not found."""
 
     def __init__(self, archive: Archive, agent: str, scope: CollectionScope) -> None:
         self._storage = archive._storage
@@ -45,23 +48,23 @@ class CurationService(ArchiveBase):
         self.scope = scope
 
     def subject(self, reference: str) -> EditSubject:
-        return read_catalogue(
-            self._storage, lambda at: EditSubject.of(find_in_scope(at, self.scope, reference))
+        return EditSubject.of(
+            self._read(lambda lookups: find_in_scope(lookups, self.scope, reference))
         )
 
     def collections(self) -> list[str]:
-        """Those in scope that exist."""
-        names = read_catalogue(self._storage, lambda catalogue: catalogue.collections())
+        """Return the collections in scope that exist."""
+        names = self._read(lambda catalogue: catalogue.collections())
         return list(filter(self.scope.covers, names))
 
     def form(self, reference: str) -> EditForm:
-        return read_catalogue(
-            self._storage, lambda at: edit_form(at, find_in_scope(at, self.scope, reference))
+        return self._read(
+            lambda lookups: edit_form(lookups, find_in_scope(lookups, self.scope, reference))
         )
 
     def terms(self) -> list[TermField]:
-        """Those that may be given to anything."""
-        return read_catalogue(self._storage, lambda at: term_fields(at, {}))
+        """Return the terms that may be given to anything."""
+        return self._read(lambda lookups: term_fields(lookups, {}))
 
     def revise(
         self, reference: str, revisions: Mapping[str, Revision], message: str
@@ -72,8 +75,8 @@ class CurationService(ArchiveBase):
         )
 
     def selection(self, references: Sequence[str]) -> list[EditSubject]:
-        """The items that these are, hold or group."""
-        found = read_catalogue(self._storage, lambda at: selected_items(at, self.scope, references))
+        """Return the items that these references are, hold or group."""
+        found = self._read(lambda lookups: selected_items(lookups, self.scope, references))
         return list(map(EditSubject.of, found))
 
     def edit_all(
@@ -81,26 +84,30 @@ class CurationService(ArchiveBase):
     ) -> ChangeOrPreview:
         if not instructions:
             raise UsageError("Say what to change: choose a term, and give a value.")
-        for one in instructions:
-            if one.verb in ("set", "add") and not (one.texts and all(map(str.strip, one.texts))):
-                raise UsageError(f"Give a value for {one.term}, or choose to remove its values.")
+        for instruction in instructions:
+            term, texts = instruction.term, instruction.texts
+            if instruction.verb in ("set", "add") and not (texts and all(map(str.strip, texts))):
+                raise UsageError(f"Give a value for {term}, or choose to remove its values.")
 
         def command(job: Job) -> ChangeResult:
             return edit(job, self._selected(job, references), instructions, recursive=True)
 
-        return self.review(command, message, confirm)
+        return self.confirm_or_preview(command, message, confirm)
 
     def entry(self, number: int) -> LogEntry:
-        return read_catalogue(self._storage, lambda at: self._entry(at, number))
+        return self._read(lambda lookups: self._entry(lookups, number))
 
     def undo(self, number: int, message: str, confirm: str) -> ChangeOrPreview:
         def command(job: Job) -> ChangeResult:
             return undo(job, self._entry(job.catalogue, number).number)
 
-        return self.review(command, message, confirm)
+        return self.confirm_or_preview(command, message, confirm)
 
-    def review(self, command: Command, message: str, confirm: str) -> ChangeOrPreview:
-        """Raises OutdatedError where `confirm` is not the token of what would now be done."""
+    def confirm_or_preview(self, command: Command, message: str, confirm: str) -> ChangeOrPreview:
+        """Make the change whose preview had the token `confirm`, or with no token, preview it.
+
+        Raises OutdatedPreviewError if the token is not that of what would now be done.
+        """
 
         def work(job: Job) -> ChangeOrPreview:
             if confirm:
@@ -108,6 +115,9 @@ class CurationService(ArchiveBase):
             return ChangeOrPreview(*preview(job, command))
 
         return self._change(work, self.agent, message)
+
+    def _read(self, question: Callable[[Catalogue], _T]) -> _T:
+        return read_catalogue(self._storage, question)
 
     def _selected(self, job: Job, references: Sequence[str]) -> ReferenceOrItems:
         if len(references) == 1:

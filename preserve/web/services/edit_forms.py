@@ -1,4 +1,4 @@
-"""An edit form, as the dictionary and one record make it."""
+"""Build an edit form from the dictionary and one record."""
 
 from typing import Literal
 
@@ -31,7 +31,7 @@ class EditSubject(Struct, frozen=True):
 
 
 class TermField(Struct, frozen=True, kw_only=True):
-    """One term. `choices` has the values of its code list, each with what it means.
+    """One term of a form. `choices` has the values of its code list, each with what it means.
 
     A term that is not `open` takes no new values. A `usual` one is shown even when it is empty.
     """
@@ -50,8 +50,10 @@ class TermField(Struct, frozen=True, kw_only=True):
     @property
     def own(self) -> dict[Wording, SourcedValue]:
         """The values in force that are not inherited: those that the form edits."""
-        mine = (one for one in self.values if not (one.overridden or one.inherited_from))
-        return {Wording(one.text, one.language): one for one in mine}
+        own_values = (
+            value for value in self.values if not (value.overridden or value.inherited_from)
+        )
+        return {Wording(value.text, value.language): value for value in own_values}
 
 
 class EditForm(Struct, frozen=True):
@@ -68,7 +70,7 @@ def edit_form(lookups: Lookups, found: Item | Folder | Group) -> EditForm:
 
 
 def term_fields(lookups: Lookups, values: dict[str, list[SourcedValue]]) -> list[TermField]:
-    """In the order of a sheet's columns."""
+    """Return a field for each term, in the order of a sheet's columns."""
     dictionary = lookups.dictionary()
     rules = dictionary.rules if dictionary else Dictionary()
     demands = rules.terms
@@ -93,7 +95,7 @@ def term_fields(lookups: Lookups, values: dict[str, list[SourcedValue]]) -> list
 
 
 def _choices(rules: Dictionary, name: str) -> dict[str, str]:
-    """A code's meanings are values too."""
+    """Return a code list's values, each with its meaning. The meanings are values too."""
     retired = set(map(label_key, rules.deprecated_codes.get(name, ())))
     listed = rules.codes[name].items()
     codes = {code: as_list(means) for code, means in listed if label_key(code) not in retired}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from preserve.api.base import read_catalogue
 from preserve.index.catalogue import Catalogue
 from preserve.linking.review.decide import LinkDecision, decide
 from preserve.linking.review.queue import QueueFilter, QueuePage, ReviewQueue, rules_and_terms
@@ -14,18 +13,19 @@ from preserve.web.services.sheets import SheetFormat, SheetService
 
 
 class LinkReviewService(SheetService):
-    """Only spellings are kept in scope. Links cross collections, so routes bar the limited."""
+    """Reviews links and spellings.
+
+    Only spellings are kept in scope: links cross collections, so their routes bar limited accounts.
+    """
 
     def questions(self, choice: QueueFilter, size: int, after: str) -> QueuePage:
-        return read_catalogue(
-            self._storage, lambda catalogue: ReviewQueue(catalogue, choice).page(size, after)
-        )
+        return self._read(lambda catalogue: ReviewQueue(catalogue, choice).page(size, after))
 
     def rules_and_terms(self) -> tuple[list[str], list[str]]:
-        return read_catalogue(self._storage, rules_and_terms)
+        return self._read(rules_and_terms)
 
-    def decide(self, verdicts: Sequence[LinkDecision], message: str) -> ReviewResult:
-        return self._change(lambda job: decide(job, verdicts), self.agent, message)
+    def decide(self, decisions: Sequence[LinkDecision], message: str) -> ReviewResult:
+        return self._change(lambda job: decide(job, decisions), self.agent, message)
 
     def export_candidates(
         self, choice: QueueFilter, kind: SheetFormat
@@ -40,7 +40,7 @@ class LinkReviewService(SheetService):
         return self._import(upload, import_decisions, message, confirm)
 
     def clusters(self, kind: ClusterKind, words: str) -> list[Cluster]:
-        return read_catalogue(self._storage, lambda at: find_clusters(at, self.scope, kind, words))
+        return self._read(lambda catalogue: find_clusters(catalogue, self.scope, kind, words))
 
     def merge(
         self,
@@ -51,7 +51,7 @@ class LinkReviewService(SheetService):
         message: str,
         confirm: str,
     ) -> ChangeOrPreview:
-        return self.review(
+        return self.confirm_or_preview(
             lambda job: merge_spellings(job, self.scope, kind, variants, into, language),
             message,
             confirm,

@@ -5,7 +5,6 @@ from typing import Literal
 
 from msgspec import Struct
 
-from preserve.api.base import read_catalogue
 from preserve.commit.run import Job
 from preserve.curate.publish import ACCESS_RIGHTS, PublishOptions, publish, unpublish
 from preserve.curate.restrict import lift_restrictions, restrict
@@ -28,7 +27,7 @@ _ORIGINAL = {"public": None, "without-original": False, "with-original": True}
 
 
 class AccessChoice(Struct, frozen=True):
-    """Who is to see some things. The last three belong to a restriction or its lifting."""
+    """Who is to see the selection. The last three fields belong to a restriction or its lifting."""
 
     access: Access = "public"
     positions: bool = False
@@ -52,7 +51,10 @@ class PublicationService(CurationService):
     def set_access(
         self, references: Sequence[str], choice: AccessChoice, message: str, confirm: str
     ) -> ChangeOrPreview:
-        """A preview lists access rights, and the change is refused until they are agreed to."""
+        """Preview or make a change of access.
+
+        It is refused until any access rights are agreed to.
+        """
         access, until = choice.access, choice.until or None
         agreed = choice.despite_access_rights or not confirm
 
@@ -70,7 +72,7 @@ class PublicationService(CurationService):
             return publish(job, self._selected(job, references), options)
 
         try:
-            return self.review(command, message, confirm)
+            return self.confirm_or_preview(command, message, confirm)
         except InputError as error:
             if not any(finding.code == ACCESS_RIGHTS for finding in error.findings):
                 raise
@@ -78,10 +80,10 @@ class PublicationService(CurationService):
             raise InputError(message, error.findings) from None
 
     def restrictions(self, references: Sequence[str]) -> list[RestrictionInForce]:
-        """Those on these things, on the folders above them, and on what they hold."""
+        """Return the restrictions on these subjects, on the folders above and on their contents."""
 
         def find(catalogue: Catalogue) -> list[RestrictionInForce]:
-            chosen = {place.path for place in self._places(catalogue, references)}
+            chosen = {subject.path for subject in self._items_and_folders(catalogue, references)}
             above = {folder for path in chosen for folder in paths.ancestors(path)}
             holders = {id_: path for path in above | chosen for id_ in catalogue.ids_at(path)}
             for folder in filter(catalogue.folder_at, chosen):
@@ -91,19 +93,23 @@ class PublicationService(CurationService):
             inheritance = Inheritance(catalogue)
             today = inheritance.today
             return [
-                RestrictionInForce(id_, path, bar.reason, bar.until, where.get(path, "within"))
+                RestrictionInForce(
+                    id_, path, restriction.reason, restriction.until, where.get(path, "within")
+                )
                 for id_, path in sorted(holders.items(), key=lambda holder: holder[1])
-                for bar in in_effect(inheritance.own_restrictions(id_), today)
+                for restriction in in_effect(inheritance.own_restrictions(id_), today)
             ]
 
-        return read_catalogue(self._storage, find)
+        return self._read(find)
 
     def _ids(self, job: Job, references: Sequence[str]) -> list[str]:
         if not references:
             raise UsageError("Nothing is selected. Go back, and tick some items first.")
-        return [place.id for place in self._places(job.catalogue, references)]
+        return [subject.id for subject in self._items_and_folders(job.catalogue, references)]
 
-    def _places(self, catalogue: Catalogue, references: Sequence[str]) -> Iterator[Item | Folder]:
+    def _items_and_folders(
+        self, catalogue: Catalogue, references: Sequence[str]
+    ) -> Iterator[Item | Folder]:
         for found in (find_in_scope(catalogue, self.scope, reference) for reference in references):
             if isinstance(found, Group):
                 yield from filter(None, map(catalogue.item, found.members))

@@ -1,4 +1,4 @@
-"""The spreadsheet round trip through a browser."""
+"""Export a spreadsheet to a browser, and import one that it uploads."""
 
 import contextlib
 import hashlib
@@ -13,7 +13,6 @@ from typing import BinaryIO, Literal
 import msgspec
 from msgspec.structs import replace
 
-from preserve.api.base import read_catalogue
 from preserve.commit.run import Job
 from preserve.curate.scope import ScopedCatalogue, find_in_scope, selected_items
 from preserve.curate.sheet import columns
@@ -39,10 +38,10 @@ _GONE = "That sheet is no longer on the server. Upload it again."
 
 
 class SheetService(CurationService):
-    """An uploaded sheet waits on the server, between its preview and its import."""
+    """Exports and imports sheets. An upload waits on the server between preview and import."""
 
     def export(self, references: Sequence[str], kind: SheetFormat) -> tuple[str, Iterator[bytes]]:
-        """The name and content of a sheet: of one folder, of some items, or with none, of all."""
+        """Return the name and content of a sheet of one folder, of some items, or of everything."""
         if not self.scope.all_collections and not references:
             raise UsageError("Choose one of your collections, or a folder in one.")
 
@@ -63,27 +62,27 @@ class SheetService(CurationService):
     def _download(
         self, kind: SheetFormat, write: Callable[[Catalogue, str], str]
     ) -> tuple[str, Iterator[bytes]]:
-        """`write` fills a file, and says what to call it."""
+        """Return the name and content of a file, which `write` fills and names."""
         with contextlib.ExitStack() as stack:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(dir=self._shelf()))
+            folder = stack.enter_context(tempfile.TemporaryDirectory(dir=self._sheets_folder()))
             file = os.path.join(folder, f"sheet.{kind}")
             try:
-                name = read_catalogue(self._storage, lambda catalogue: write(catalogue, file))
+                name = self._read(lambda catalogue: write(catalogue, file))
             except InputError as error:  # where the server keeps it is of no use to a curator
                 raise InputError(str(error).replace(file, "The sheet"), error.findings) from None
             return f"{name}.{kind}", _chunks(file, stack.pop_all())
 
     def receive(self, name: str, content: BinaryIO) -> str:
-        """Keep a sheet, and say by what it is known."""
+        """Store an uploaded sheet, and return its id."""
         upload = secrets.token_hex(12)
-        place = data_folder(os.path.join(self._shelf(), self._place_name(upload)))
+        folder = data_folder(os.path.join(self._sheets_folder(), self._folder_name(upload)))
         plain = SafeNamer().file(paths.name(paths.from_typed(name)).strip(".") or "sheet")
         try:
-            with open(os.path.join(place, plain), "xb") as kept:
+            with open(os.path.join(folder, plain), "xb") as kept:
                 shutil.copyfileobj(content, kept, CHUNK_BYTES)
-            _note_cells(kept.name, os.path.join(place, CELLS))
+            _record_cells(kept.name, os.path.join(folder, CELLS))
         except OSError as error:
-            shutil.rmtree(place, ignore_errors=True)
+            shutil.rmtree(folder, ignore_errors=True)
             raise StorageError(
                 f"The server could not keep the sheet: {error_reason(error)}."
             ) from error
@@ -116,25 +115,26 @@ class SheetService(CurationService):
                 shutil.rmtree(folder, ignore_errors=True)
                 raise InputError(as_sent(str(error))) from None
             result.findings = [
-                replace(one, path=as_sent(one.path), message=as_sent(one.message))
-                for one in result.findings
+                replace(finding, path=as_sent(finding.path), message=as_sent(finding.message))
+                for finding in result.findings
             ]
             return result
 
-        review = self.review(command, message, confirm)
+        review = self.confirm_or_preview(command, message, confirm)
         if confirm:
             shutil.rmtree(folder, ignore_errors=True)
         return review
 
     def _file(self, upload: str) -> str:
-        place = find_upload_folder(self._shelf(), self._place_name(upload), _GONE)
-        return os.path.join(place, "".join(set(os.listdir(place)) - {CELLS}))
+        folder = find_upload_folder(self._sheets_folder(), self._folder_name(upload), _GONE)
+        return os.path.join(folder, "".join(set(os.listdir(folder)) - {CELLS}))
 
-    def _place_name(self, upload: str) -> str:
-        """Only its uploader finds a sheet, though its address stays in a browser's history."""
+    def _folder_name(self, upload: str) -> str:
+        """Name a sheet's folder so that only its uploader finds it, whoever has its address."""
         return hashlib.sha256(paths.to_bytes(f"{self.agent}/{upload}")).hexdigest()[:24]
 
-    def _shelf(self) -> str:
+    def _sheets_folder(self) -> str:
+        """Return the folder of uploaded sheets, after deleting those that have waited a day."""
         folder = uploads_root(self._storage, SHEETS)
         for entry in list(os.scandir(folder)):
             with contextlib.suppress(FileNotFoundError):
@@ -143,7 +143,7 @@ class SheetService(CurationService):
         return folder
 
 
-def _note_cells(sheet: str, to: str) -> None:
+def _record_cells(sheet: str, to: str) -> None:
     with contextlib.suppress(InputError):  # its preview will say why
         tables = read_tables(sheet, "", columns.is_expected).tables
         cells = {cell.strip() for table in tables for row in table.rows for cell in row.cells}

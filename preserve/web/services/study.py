@@ -6,7 +6,6 @@ from typing import Literal
 from msgspec import Struct
 
 from preserve.api.archive import Archive
-from preserve.api.base import read_catalogue
 from preserve.curate.confirmation import OutdatedPreviewError, preview_token
 from preserve.model.errors import UsageError
 from preserve.model.results import Progress
@@ -44,38 +43,43 @@ class StudyService(CurationService):
         self._archive = archive
 
     def studies(self) -> list[str]:
-        """The databases that describe a collection in scope."""
-        dictionary = read_catalogue(self._storage, lambda at: at.dictionary())
+        """Return the databases that describe a collection in scope."""
+        dictionary = self._read(lambda catalogue: catalogue.dictionary())
         known = dictionary.rules.study if dictionary else {}
-        return [name for name, one in known.items() if any(map(self.scope.covers, one.collections))]
+        return [
+            name for name, study in known.items() if any(map(self.scope.covers, study.collections))
+        ]
 
     def status(self, item: str = "") -> StudyResult:
-        """Every field that differs; for one item, all its fields."""
+        """Return every field that differs, or for one item, all its fields."""
         if (items := self._items(item)) is None:
             return StudyResult(dry_run=True)
-        return self._discreet(self._archive.study_status(items))
+        return self._redact(self._archive.study_status(items))
 
-    def sync(self, asked: StudySyncRequest, message: str, confirm: str) -> SyncOrPreview:
-        """Raises OutdatedError where `confirm` is not the token of what would now be done."""
-        if asked.field and (asked.way == "both" or not asked.item):
+    def sync(self, request: StudySyncRequest, message: str, confirm: str) -> SyncOrPreview:
+        """Make the sync whose preview had the token `confirm`, or with no token, preview it.
+
+        Raises OutdatedPreviewError if the token is not that of what would now be done.
+        """
+        if request.field and (request.way == "both" or not request.item):
             raise UsageError('To copy a field, name its item, and the way: "push" or "pull".')
-        if (items := self._items(asked.item)) is None:
+        if (items := self._items(request.item)) is None:
             return SyncOrPreview(StudyResult(dry_run=not confirm))
 
         def run(dry_run: bool, agreed: Iterable[str] = ()) -> StudyResult:
             result = self._archive.sync_study(
                 items,
-                study=asked.study or None,
-                way=asked.way,
-                terms=[asked.field] if asked.field else [],
-                force=bool(asked.field),
+                study=request.study or None,
+                way=request.way,
+                terms=[request.field] if request.field else [],
+                force=bool(request.field),
                 dry_run=dry_run,
                 agent=self.agent,
                 message=message,
                 confirm=lambda warning: warning in agreed,
                 on_progress=None if dry_run else check_again,
             )
-            return self._discreet(result)
+            return self._redact(result)
 
         def previewed() -> SyncOrPreview:
             result = run(dry_run=True)
@@ -86,25 +90,25 @@ class StudyService(CurationService):
 
         def check_again(progress: Progress) -> None:
             # A copy overwrites. Both sides have now been read, and the sync notices later changes.
-            if asked.field and progress.stage.startswith("Syncing") and not progress.files:
+            if request.field and progress.stage.startswith("Syncing") and not progress.files:
                 previewed()
 
         shown = previewed()
         if not confirm:
             return shown
-        return SyncOrPreview(run(False, [one.message for one in shown.result.findings]))
+        return SyncOrPreview(run(False, [finding.message for finding in shown.result.findings]))
 
     def _items(self, item: str) -> list[str] | None:
-        """None where there is nothing to compare, since to a sync no items means all."""
+        """Return the items to sync, or None if there are none, since an empty list means all."""
         items = [self.subject(item).id] if item else []
         if not self.scope.all_collections and not item and not (items := self.collections()):
             return None
         return items if self.studies() else None
 
-    def _discreet(self, result: StudyResult) -> StudyResult:
+    def _redact(self, result: StudyResult) -> StudyResult:
         result.findings = [
-            one
-            for one in result.findings
-            if self.scope.covers(one.path) or one.code in _ABOUT_A_DATABASE
+            finding
+            for finding in result.findings
+            if self.scope.covers(finding.path) or finding.code in _ABOUT_A_DATABASE
         ]
         return result

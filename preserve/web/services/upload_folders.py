@@ -1,4 +1,4 @@
-"""Where the server keeps what people send it, until that is in the archive."""
+"""The folders in which uploads wait, until they are in the archive."""
 
 import os
 import re
@@ -13,17 +13,17 @@ from preserve.storage.user_folders import data_folder
 
 
 def uploads_root(storage: Storage, kind: str) -> str:
-    """The archive's folder for one kind of thing that waits."""
+    """Return an archive's folder for one kind of upload."""
     return waiting_folder(cache_folder(Log.open(storage)), kind)
 
 
-def new_upload_folder(shelf: str) -> str:
-    """An empty folder, whose name cannot be guessed."""
-    return data_folder(os.path.join(shelf, secrets.token_hex(12)))
+def new_upload_folder(root: str) -> str:
+    """Make an empty folder whose name cannot be guessed."""
+    return data_folder(os.path.join(root, secrets.token_hex(12)))
 
 
-def find_upload_folder(shelf: str, name: str, absence: str) -> str:
-    """Raises NotFoundError, with the words of `absence`."""
-    if re.fullmatch("[0-9a-f]{24}", name) and os.path.isdir(place := os.path.join(shelf, name)):
-        return place
-    raise NotFoundError(absence)
+def find_upload_folder(root: str, name: str, message: str) -> str:
+    """Return an upload's folder, or raise NotFoundError with `message`."""
+    if re.fullmatch("[0-9a-f]{24}", name) and os.path.isdir(folder := os.path.join(root, name)):
+        return folder
+    raise NotFoundError(message)

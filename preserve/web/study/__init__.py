@@ -1,4 +1,4 @@
-"""The comparison with the study databases."""
+"""Routes for comparing and syncing with the study databases."""
 
 from preserve.web.route_rules import new_router
 from preserve.web.study import api, pages

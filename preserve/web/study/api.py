@@ -1,11 +1,10 @@
-"""The study comparison, for programs."""
+"""The JSON API for comparing and syncing with the study databases."""
 
 from fastapi import Response
 from pydantic import Field
 
 from preserve.model.study_results import StudyResult
 from preserve.web.curate.api import Confirmation
-from preserve.web.curate.confirmation import service_for
 from preserve.web.openapi import returns
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.study import StudyService, StudySyncRequest, SyncOrPreview, Way
@@ -25,19 +24,19 @@ class StudySync(Confirmation):
 @allow("curator")
 @returns(StudyResult)
 def study_status(visit: ThisVisit) -> Response:
-    return visit.json(service_for(visit, StudyService).status())
+    return visit.json(visit.service(StudyService).status())
 
 
 @router.get("/api/study/{id:path}", summary="All of an item's fields, on both sides")
 @allow("curator")
 @returns(StudyResult)
 def study_comparison(visit: ThisVisit, id: str) -> Response:
-    return visit.json(service_for(visit, StudyService).status(visit.require_id("curator", id)))
+    return visit.json(visit.service(StudyService).status(visit.require_id("curator", id)))
 
 
 @router.post("/api/study", summary="Preview or confirm a sync, or the copying of one field")
 @allow("curator")
 @returns(SyncOrPreview)
-def study_sync(visit: ThisVisit, asked: StudySync) -> Response:
-    exchange = StudySyncRequest(asked.item, asked.way, asked.field, asked.study)
-    return visit.json(service_for(visit, StudyService).sync(exchange, asked.message, asked.confirm))
+def study_sync(visit: ThisVisit, body: StudySync) -> Response:
+    request = StudySyncRequest(body.item, body.way, body.field, body.study)
+    return visit.json(visit.service(StudyService).sync(request, body.message, body.confirm))

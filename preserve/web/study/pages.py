@@ -1,5 +1,6 @@
 """All the conflicts, one item's values side by side, and the confirmation of a copy or a sync."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Form, Query, Response
@@ -7,13 +8,9 @@ from fastapi import Form, Query, Response
 from preserve.model import amounts
 from preserve.model.errors import PreserveError
 from preserve.model.study_results import StudyResult
-from preserve.web.curate.confirmation import (
-    PostedConfirmation,
-    Text,
-    confirm_or_preview,
-    service_for,
-)
+from preserve.web.curate.confirmation import PostedConfirmation
 from preserve.web.http_errors import not_found
+from preserve.web.parameters import Text
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.study import StudyService, StudySyncRequest, Way
 from preserve.web.visit import ThisVisit
@@ -26,8 +23,8 @@ _PAGE = 100
 @router.get("/study")
 @allow("curator")
 def conflicts_page(visit: ThisVisit, page: Annotated[int, Query(ge=1)] = 1) -> Response:
-    desk = service_for(visit, StudyService)
-    status, fault = _status(desk, "")
+    service = visit.service(StudyService)
+    status, fault = _status(service, "")
     conflicts = [
         (record, field)
         for record in status.records
@@ -36,7 +33,7 @@ def conflicts_page(visit: ThisVisit, page: Annotated[int, Query(ge=1)] = 1) -> R
     ]
     return visit.page(
         "study/conflicts.html",
-        studies=desk.studies(),
+        studies=service.studies(),
         status=status,
         fault=fault,
         refused=len(conflicts) - status.conflicts,
@@ -49,11 +46,11 @@ def conflicts_page(visit: ThisVisit, page: Annotated[int, Query(ge=1)] = 1) -> R
 @router.get("/study/{id:path}")
 @allow("curator")
 def comparison_page(visit: ThisVisit, id: str) -> Response:
-    desk = service_for(visit, StudyService)
-    subject = desk.subject(visit.require_id("curator", id))
+    service = visit.service(StudyService)
+    subject = service.subject(visit.require_id("curator", id))
     if subject.kind != "item":
         raise not_found()
-    status, fault = _status(desk, subject.id)
+    status, fault = _status(service, subject.id)
     return visit.page("study/comparison.html", subject=subject, status=status, fault=fault)
 
 
@@ -61,32 +58,32 @@ def comparison_page(visit: ThisVisit, id: str) -> Response:
 @allow("curator")
 def exchange(
     visit: ThisVisit,
-    decision: PostedConfirmation,
+    submitted: PostedConfirmation,
     item: Text = "",
     way: Annotated[Way, Form()] = "both",
     field: Text = "",
     study: Text = "",
 ) -> Response:
-    desk = service_for(visit, StudyService)
-    asked = StudySyncRequest(item and visit.require_id("curator", item), way, field, study)
-    review, status = confirm_or_preview(
-        visit, lambda confirm: desk.sync(asked, decision.message, confirm), decision.confirm
-    )
-    back, result = f"/study/{asked.item}" if item else "/study", review.result
+    service = visit.service(StudyService)
+    request = StudySyncRequest(item and visit.require_id("curator", item), way, field, study)
+    review, status = submitted.confirm_or_preview(visit, partial(service.sync, request))
+    back, result = f"/study/{request.item}" if item else "/study", review.result
     if result.dry_run:
-        values = {"asked": asked, "review": review, "decision": decision, "back": back}
+        values = {"request": request, "review": review, "submitted": submitted, "back": back}
         return visit.page("study/confirm.html", status, **values)
     pulled, pushed = (amounts.count(count, "field") for count in (result.pulled, result.pushed))
-    visit.tell(f"Copied {pulled} to the archive, and {pushed} to the study database.")
-    left = [one for one in result.findings if one.code in ("study-busy", "study-failed")]
+    visit.notify(f"Copied {pulled} to the archive, and {pushed} to the study database.")
+    left = [
+        finding for finding in result.findings if finding.code in ("study-busy", "study-failed")
+    ]
     for finding in left[:5]:
-        visit.tell(f"{finding.path}: {finding.message}", "warning")
+        visit.notify(f"{finding.path}: {finding.message}", "warning")
     return visit.redirect(back)
 
 
-def _status(desk: StudyService, item: str) -> tuple[StudyResult, str]:
-    """A database that is down is part of the answer."""
+def _status(service: StudyService, item: str) -> tuple[StudyResult, str]:
+    """Return the comparison and any error, which the page shows if a database is down."""
     try:
-        return desk.status(item), ""
+        return service.status(item), ""
     except PreserveError as error:
         return StudyResult(), str(error)

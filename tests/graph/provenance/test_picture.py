@@ -47,8 +47,8 @@ def around(corners):
     return min(xs), min(ys), max(xs), max(ys)
 
 
-def overlap(one, other):
-    return one[0] < other[2] and other[0] < one[2] and one[1] < other[3] and other[1] < one[3]
+def overlap(box, other):
+    return box[0] < other[2] and other[0] < box[2] and box[1] < other[3] and other[1] < box[3]
 
 
 def shapes(svg, *kinds):

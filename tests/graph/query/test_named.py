@@ -191,5 +191,7 @@ def test_most_edited_terms_counts_only_curators_edits(archive):
 def test_a_question_in_prov_and_in_premis_gets_the_same_answer(archive, prov, premis):
     archive.edit("site/a.png", set={"title": "Sherd"})
     archive.move("site/c.txt", "site/d.txt")
-    first, second = (sorted(archive.query(f"SELECT ?a ?b {{ {one} }}")) for one in (prov, premis))
+    first, second = (
+        sorted(archive.query(f"SELECT ?a ?b {{ {pattern} }}")) for pattern in (prov, premis)
+    )
     assert first == second != []

@@ -63,7 +63,9 @@ def test_no_route_shows_or_changes_what_lies_outside_an_accounts_collections(
     web, owner, fields, collections
 ):
     client = web.client("admin", "CV")
-    edit_stored_accounts(lambda one: one["collections"] and one.update(collections=collections))
+    edit_stored_accounts(
+        lambda account: account["collections"] and account.update(collections=collections)
+    )
     before = web.archive.status().head, owner.get("/api/ingests").json()
     for path, method, rule in routes(web.app):
         response = call(client, path, method, fields)

@@ -55,17 +55,17 @@ def search(client, **asked):
 
 
 def found(client, **asked):
-    return [(one["title"][:7], *one["found_by"]) for one in search(client, **asked)["items"]]
+    return [(card["title"][:7], *card["found_by"]) for card in search(client, **asked)["items"]]
 
 
 def test_a_search_has_records_after_items_and_a_facet_for_their_source(web, krater, items):
     visitor = web.client()
     listing = search(visitor, q="red")
-    assert [(one["kind"], one["source"]) for one in listing["items"]] == [
+    assert [(card["kind"], card["source"]) for card in listing["items"]] == [
         ("item", ""),
         ("harvested", "museum"),
     ]
-    assert [one["value"] for one in listing["facets"]["source"]] == ["(own)", "museum"]
+    assert [facet["value"] for facet in listing["facets"]["source"]] == ["(own)", "museum"]
     assert (listing["harvested"], listing["names"]) == (1, {"museum": MUSEUM.title})
     assert found(visitor, source="(own)") == [("Red jar",)]
     assert found(visitor, source="museum", place="Napoli", year="1977") == [("Red kra",)]
@@ -111,8 +111,8 @@ def test_a_deleted_record_is_gone_for_those_who_could_see_it(web, archive, krate
     assert found(reader) == []
     for start in ("/", "/api/items/"):
         statuses = [
-            one.get(start + id_).status_code
-            for one in (visitor, reader)
+            viewer.get(start + id_).status_code
+            for viewer in (visitor, reader)
             for id_ in (krater.id, hidden)
         ]
         assert statuses == [410, 404, 410, 410]
@@ -171,7 +171,9 @@ def test_the_public_sees_accepted_links_and_staff_see_how_each_was_made(web, arc
     for address in (f"/api/items/{items[0]}", f"/{items[0]}"):
         public = web.client().get(address).text
         assert "Neapel" in public and "A jar" in public
-        assert [one for one in ("ush", "a-rule", "a-dataset", "0.93") if one in public] == []
+        assert [
+            secret for secret in ("ush", "a-rule", "a-dataset", "0.93") if secret in public
+        ] == []
     page = web.client("curator").get(f"/{items[0]}").text
     for words in ("Score 0.93", "a-rule", "a-dataset 2024-05", ">Moved<", "Hushplace"):
         assert words in page

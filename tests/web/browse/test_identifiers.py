@@ -56,7 +56,7 @@ def test_a_qualifier_names_one_version_for_good(web, held, archive, staging):
 
 def test_a_slip_gets_a_hint_that_names_only_what_may_be_seen(web, held):
     client = web.client()
-    public, private = (client.get(f"/{mistyped(one)}") for one in (held.jar, held.private))
+    public, private = (client.get(f"/{mistyped(id_)}") for id_ in (held.jar, held.private))
     assert (public.status_code, "wrong character" in public.text) == (404, True)
     assert held.jar in public.text
     assert private.text == client.get(f"/{mistyped(ids.new_ark('99999'))}").text

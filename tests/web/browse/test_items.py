@@ -44,7 +44,9 @@ def test_staff_see_sources_relations_fixity_and_history(web, held, archive, stag
     ):
         assert said in page
     item = client.get(f"/api/items/{held.jar}").json()
-    related = {one["how"]: [card["path"] for card in one["items"]] for one in item["related"]}
+    related = {
+        section["how"]: [card["path"] for card in section["items"]] for section in item["related"]
+    }
     assert related["Made from this"] == [edited]
     assert related["Also related to 725T"] == [edited, BACK]
     assert "In the group “Hushgroup”" in related
@@ -82,7 +84,7 @@ def test_a_download_honours_ranges(web, large, monkeypatch, is_on_disk):
         assert response.headers["content-range"] == f"bytes {start}-{end - 1}/{size}"
     for beyond in (f"{size}-", "-0"):
         assert client.get(large, headers={"Range": f"bytes={beyond}"}).status_code == 416
-    ignored = [{"Range": one} for one in ("bytes=9-1", "bytes=0-1,4-5", "lines=1-2", "bytes=-")]
+    ignored = [{"Range": span} for span in ("bytes=9-1", "bytes=0-1,4-5", "lines=1-2", "bytes=-")]
     for headers in (*ignored, {"Range": "bytes=0-1", "If-Range": '"another"'}):
         response = client.get(large, headers=headers)
         assert (response.status_code, response.content == LARGE) == (200, True)

@@ -56,15 +56,17 @@ def assert_agrees(client, items, chance):
     first = listing(client, folder, per_page=7, **asked)
     pages = range(1, first["pages"] + 2)
     listed = [
-        one for n in pages for one in paths(client, folder=folder, per_page=7, page=n, **asked)
+        path for n in pages for path in paths(client, folder=folder, per_page=7, page=n, **asked)
     ]
     assert (first["total"], listed) == (len(items), [item.path for item in items])
-    counts = Counter(one for item in items for one in item.metadata.get("subject", ()))
+    counts = Counter(subject for item in items for subject in item.metadata.get("subject", ()))
     commonest = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))[:3]
-    assert [(one["value"], one["items"]) for one in first["facets"]["subject"]] == commonest
+    assert [(facet["value"], facet["items"]) for facet in first["facets"]["subject"]] == commonest
     below = (item.path.removeprefix(folder).lstrip("/") for item in items)
     inner = Counter(path.partition("/")[0] for path in below if "/" in path)
-    assert {one["path"].rpartition("/")[2]: one["items"] for one in first["folders"]} == inner
+    assert {
+        subfolder["path"].rpartition("/")[2]: subfolder["items"] for subfolder in first["folders"]
+    } == inner
 
 
 @pytest.mark.parametrize("few", [0, 1000])
@@ -107,7 +109,7 @@ def test_pages_and_counts_stay_right_through_every_kind_of_change(
         items = list(archive.ls())
         assert_agrees(reader, items, chance)
         assert_agrees(visitor, [item for item in items if item.public], chance)
-        assert_agrees(limited, [one for one in items if one.public or one.path < "D"], chance)
+        assert_agrees(limited, [item for item in items if item.public or item.path < "D"], chance)
 
 
 def test_a_folder_s_inherited_value_reaches_the_public_search(web, held, archive):
@@ -154,4 +156,4 @@ def test_the_openapi_document_describes_the_answers(web):
     shape = search["responses"]["200"]["content"]["application/json"]["schema"]["$ref"]
     described = document["components"]["schemas"][shape.rpartition("/")[2]]["properties"]
     assert described.keys() == listing(web.client()).keys()
-    assert {"q", "subject", "page"} <= {one["name"] for one in search["parameters"]}
+    assert {"q", "subject", "page"} <= {parameter["name"] for parameter in search["parameters"]}

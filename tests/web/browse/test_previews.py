@@ -53,7 +53,7 @@ def test_each_kind_is_drawn_upright_in_its_own_colours(web, staging, monkeypatch
             file.unlink()
         monkeypatch.setattr(DiskStorage, "local_folder", None)
         client = web.client("reader")
-        responses = {name: client.get(one.url) for name, one in responses.items()}
+        responses = {name: client.get(response.url) for name, response in responses.items()}
     for name, (_, size, colour) in cases.items():
         image = Image.open(io.BytesIO(responses[name].content))
         assert (image.format, image.size) == ("JPEG", size), name
@@ -106,5 +106,5 @@ def test_a_broken_or_enormous_file_gets_a_placeholder_and_harms_nothing(web, sta
         "broken.pdf": b"%PDF-1.4\nnothing\n%%EOF\n",
         "sound.jpg": photograph("A"),
     }
-    kinds = [one.headers["content-type"] for one in shown(web, staging, files).values()]
+    kinds = [response.headers["content-type"] for response in shown(web, staging, files).values()]
     assert kinds == ["image/svg+xml", "image/svg+xml", "image/jpeg"]

@@ -134,7 +134,7 @@ def test_a_sheet_neither_changes_nor_reveals_another_collection(client, archive,
     content = "\n".join(["id,path,title,exported", *rows]).encode()
     shown = client.post("/api/sheet", files={"file": ("s.csv", content)})
     findings = shown.json()["result"]["findings"]
-    assert [one["code"] for one in findings] == ["sheet-row-unmatched"] * 6
+    assert [finding["code"] for finding in findings] == ["sheet-row-unmatched"] * 6
     assert "Hoard" not in shown.text and "CV/field/b.txt" not in shown.text
     client.post(f"/api/sheet/{shown.json()['upload']}", json={"confirm": shown.json()["confirm"]})
     titles = said(archive, "title", A, OTHERS, "CV/field/b.txt", "CV")

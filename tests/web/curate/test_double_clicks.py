@@ -75,8 +75,8 @@ def test_a_repeat_that_comes_while_the_first_is_at_work_waits_for_it(
 
         with ThreadPoolExecutor() as pool, at_the_last_moment(monkeypatch, press_again):
             answers = [form.press("Publish 1"), sent[0].result()]
-    assert [one.status for one in answers] == [200, 200]
-    assert any(f"as change {number}." in one.text for one in answers)
+    assert [answer.status for answer in answers] == [200, 200]
+    assert any(f"as change {number}." in answer.text for answer in answers)
     assert last(archive).number == number
 
 

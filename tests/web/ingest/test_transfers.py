@@ -46,13 +46,13 @@ def put(client, transfer, path, content=b"content", **query):
 
 def uploaded():
     waiting = Path(data_root(), "waiting")
-    return [one.name for one in waiting.glob("*/transfers/*/files/**/*") if one.is_file()]
+    return [path.name for path in waiting.glob("*/transfers/*/files/**/*") if path.is_file()]
 
 
 def test_only_the_files_that_the_preflight_showed_go_in(web, archive, staging, staged):
     client = web.client("curator")
     page = Page.at(client, "/ingest?folder=PZ").press("Check PZ")
-    (transfer,) = (one["id"] for one in client.get("/api/ingests").json())
+    (transfer,) = (listed["id"] for listed in client.get("/api/ingests").json())
     settled(client, transfer)
     page = Page.at(client, f"/ingest/{transfer}")
     assert "2 files to store" in page.text and "1 new collection: PZ" in page.text

@@ -20,7 +20,9 @@ def head(client, address):
     """The JSON-LD of a page, and its other forms by media type."""
     page = html.fromstring(client.get(address).text)
     scripts = page.xpath("head/script[@type='application/ld+json']/text()")
-    links = {one.get("type"): one.get("href") for one in page.xpath("head/link[@rel='alternate']")}
+    links = {
+        link.get("type"): link.get("href") for link in page.xpath("head/link[@rel='alternate']")
+    }
     return [json.loads(script) for script in scripts], links
 
 
@@ -65,17 +67,20 @@ def test_staff_get_the_public_s_head_or_none(site, client, known):
 @pytest.mark.parametrize("most", [3, 50_000])
 def test_robots_are_led_to_every_public_page_once(client, known, monkeypatch, most):
     def locations(address):
-        return [one.text for one in etree.fromstring(client.get(address).content).iter("{*}loc")]
+        return [
+            location.text
+            for location in etree.fromstring(client.get(address).content).iter("{*}loc")
+        ]
 
     monkeypatch.setattr(sitemap, "MOST_URLS", most)
     robots = RobotFileParser()
     robots.parse(client.get("/robots.txt").text.splitlines())
     (index,) = robots.site_maps()
     sitemaps = list(map(locations, locations(index)))
-    assert all(0 < len(one) <= most for one in sitemaps)
-    pages = [page for one in sitemaps for page in one]
+    assert all(0 < len(urls) <= most for urls in sitemaps)
+    pages = [page for urls in sitemaps for page in urls]
     public = known.jar, known.back, known.trench, known.other, known.record, *known.odd
-    assert sorted(page for page in pages if "/ark:" in page) == sorted(ROOT + one for one in public)
+    assert sorted(page for page in pages if "/ark:" in page) == sorted(ROOT + id_ for id_ in public)
     assert len(set(pages)) == len(pages) and {ROOT, f"{ROOT}browse/PZ/field"} <= set(pages)
     assert all(robots.can_fetch("*", page) for page in pages)
     assert not robots.can_fetch("*", f"{ROOT}search?q=jar")

@@ -16,8 +16,14 @@ WHOLES = (
 
 def seen(client, name, endings=ENDINGS):
     path, mark, query = name.partition("?")
-    addresses = [f"/resource/{name}", *(f"/data/{path}.{one}{mark}{query}" for one in endings)]
-    return [(one.status_code, dict(one.headers), one.text) for one in map(client.get, addresses)]
+    addresses = [
+        f"/resource/{name}",
+        *(f"/data/{path}.{ending}{mark}{query}" for ending in endings),
+    ]
+    return [
+        (response.status_code, dict(response.headers), response.text)
+        for response in map(client.get, addresses)
+    ]
 
 
 def status(client, name):
@@ -56,7 +62,7 @@ def test_private_work_changes_no_byte(web, held, archive, monkeypatch):
 
     def everything():
         names = "items", "sets", "set/items:PZ", f"item/{held.jar}", f"group/{held.group}"
-        return [seen(client, one, ["ttl"]) for one in names], [client.get(a).text for a in WHOLES]
+        return [seen(client, name, ["ttl"]) for name in names], [client.get(a).text for a in WHOLES]
 
     before = everything()
     monkeypatch.setattr("preserve.model.clock.now", lambda: "2099-01-01T00:00:00.000000Z")

@@ -78,8 +78,8 @@ def test_what_cannot_be_given_is_refused_with_what_can(client, known):
 def test_a_page_of_another_site_may_read_it(client, known):
     headers = {"Origin": "https://other.example", "Sec-Fetch-Site": "cross-site"}
     answer = client.get(AT.sets, headers=headers | {"Accept": "text/n3"}, follow_redirects=True)
-    for one in (*answer.history, answer):
-        assert one.headers["access-control-allow-origin"] == "*"
+    for response in (*answer.history, answer):
+        assert response.headers["access-control-allow-origin"] == "*"
     assert answer.status_code == 200
 
 
@@ -90,7 +90,7 @@ def test_every_syntax_says_the_same(client, known):
         return same
 
     for uri in (*one_of_each(known), AT.vocabulary):
-        first, *others = (but_for_its_name(fetch(client, uri, one)) for one in SYNTAXES)
+        first, *others = (but_for_its_name(fetch(client, uri, syntax)) for syntax in SYNTAXES)
         assert len(first) > 10
         assert all(isomorphic(first, other) for other in others), uri
 
@@ -185,7 +185,7 @@ def test_the_vocabulary_is_the_ontology(client):
     ontology = load_ontology()
     assert isomorphic(fetch(client, AT.vocabulary), ontology)
     page = client.get(AT.vocabulary, follow_redirects=True).text
-    names = {one.removeprefix(PRESERVE) for one in ontology.subjects() if one.startswith(PRESERVE)}
+    names = {iri.removeprefix(PRESERVE) for iri in ontology.subjects() if iri.startswith(PRESERVE)}
     assert [name for name in names if f'id="{name}"' not in page] == [""]
 
 
@@ -198,7 +198,9 @@ def test_every_term_is_one_that_its_vocabulary_has(client, known):
         used |= {*graph.predicates(), *graph.objects(None, RDF.type)}
     defined = set(standards.subjects())
     defined.update(
-        term for one in (RDF, RDFS, OWL, FOAF, rdflib.SDO, DCMITYPE) for term in dir(one)
+        term
+        for namespace in (RDF, RDFS, OWL, FOAF, rdflib.SDO, DCMITYPE)
+        for term in dir(namespace)
     )
     assert len(used) > 40
     assert used - defined == set()

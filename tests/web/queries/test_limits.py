@@ -25,13 +25,15 @@ def processes(monkeypatch):
     """Every worker that is started."""
     started, start = [], process_pool.ProcessPool._start
     monkeypatch.setattr(
-        process_pool.ProcessPool, "_start", lambda self: started.append(one := start(self)) or one
+        process_pool.ProcessPool,
+        "_start",
+        lambda self: started.append(process := start(self)) or process,
     )
     return started
 
 
 def running(processes):
-    return [one for one in processes if one.poll() is None]
+    return [process for process in processes if process.poll() is None]
 
 
 def until(condition):
@@ -100,7 +102,7 @@ def test_a_flood_is_turned_away_holds_up_nobody_and_ends_with_its_callers(
         staging.put("AB/a.txt")
         assert web.archive.ingest(staging).added == 1
         assert running(heavy) == heavy
-        assert {os.getpriority(os.PRIO_PROCESS, one.pid) for one in heavy} == {19}
+        assert {os.getpriority(os.PRIO_PROCESS, process.pid) for process in heavy} == {19}
     until(lambda: not running(processes))
 
 

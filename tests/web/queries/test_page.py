@@ -31,8 +31,8 @@ def rows(answer):
 
 def test_named_queries_run_on_the_graph_that_the_caller_may_see(web, held):
     visitor, limited, reader = web.client(), web.client("reader", "PZ"), web.client("reader")
-    assert [one["name"] for one in reader.get("/api/queries").json()] == [
-        one.name for one in web.archive.named_queries()
+    assert [query["name"] for query in reader.get("/api/queries").json()] == [
+        query.name for query in web.archive.named_queries()
     ]
     assert "Dr Keeper" in reader.get("/api/queries/lineage?item=PZ/closed.txt").text
     assert reader.get("/api/queries/lineage?item=PZ/none.txt").status_code == 404
@@ -83,8 +83,8 @@ def test_the_documentation_has_every_operation_and_no_broken_link_under_a_sub_pa
     assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
     for text in (page, client.get("/query?name=collections").text):
         assert all(
-            one.startswith(("/sub/", "#"))
-            for one in re.findall('(?:href|src|action)="(.*?)"', text)
+            address.startswith(("/sub/", "#"))
+            for address in re.findall('(?:href|src|action)="(.*?)"', text)
         )
 
 

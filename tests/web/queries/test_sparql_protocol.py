@@ -16,8 +16,9 @@ from SPARQLWrapper import GET, JSON, POST, POSTDIRECTLY, URLENCODED, SPARQLWrapp
 from SPARQLWrapper.SPARQLExceptions import QueryBadFormed
 
 from preserve.graph.query.sandbox import NotReadyError, QueryLimits, QueryTask
+from preserve.graph.query.untrusted import run_untrusted
+from preserve.system.background import BackgroundTasks
 from preserve.web.parameters import negotiate
-from preserve.web.queries.service import Asking
 from tests.support.outside import PROJECT, program
 from tests.support.replicas import damage
 from tests.support.trees import forget_cache
@@ -173,17 +174,19 @@ def test_nothing_is_ever_contacted(web):
 
 def test_dataset_parameters_choose_the_graphs_and_override_the_query(web):
     client = web.client("reader")
-    one, two = column(client, 'SELECT ?bundle { ?bundle preserve:kind "edit" }')
+    command, two = column(client, 'SELECT ?bundle { ?bundle preserve:kind "edit" }')
     default, named = "default-graph-uri", "named-graph-uri"
     changes = "SELECT ?bundle %s { ?bundle preserve:kind [] }"
     graphs = "SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }"
     assert column(client, changes % f"FROM <{two}>") == [two]
-    assert column(client, changes % f"FROM <{two}>", **{default: one}) == [one]
-    assert column(client, changes % "", **{named: one}) == []
-    assert column(client, graphs, **{default: one}) == []
-    assert column(client, graphs, **{default: [one, two], named: two}) == [two]
-    assert len(column(client, "SELECT ?who { ?who a prov:Person }", **{default: [one, two]})) == 1
-    assert column(web.client(), changes % "", **{default: one}) == []
+    assert column(client, changes % f"FROM <{two}>", **{default: command}) == [command]
+    assert column(client, changes % "", **{named: command}) == []
+    assert column(client, graphs, **{default: command}) == []
+    assert column(client, graphs, **{default: [command, two], named: two}) == [two]
+    assert (
+        len(column(client, "SELECT ?who { ?who a prov:Person }", **{default: [command, two]})) == 1
+    )
+    assert column(web.client(), changes % "", **{default: command}) == []
 
 
 def test_only_an_unlimited_account_sees_more_than_the_public_and_changes_show_at_once(web):
@@ -228,8 +231,9 @@ def test_a_restriction_that_damage_has_hidden_does_not_open_the_public_graph(web
     for path in ("/sparql", "/query"):
         answer = client.get(path, params={"query": TITLES})
         assert answer.is_server_error and "jar" not in answer.text
+    task = QueryTask(TITLES, QueryLimits())
     with pytest.raises(NotReadyError, match="repair"):
-        Asking(web.archive).answer(QueryTask(TITLES, QueryLimits()), True, threading.Event())
+        run_untrusted(web.site.storage, task, {}, True, BackgroundTasks(), threading.Event())
 
 
 def test_the_examples_in_the_manual_run(web):
@@ -239,6 +243,8 @@ def test_the_examples_in_the_manual_run(web):
         "^curl .*", (PROJECT / "docs/reference/web-api.md").read_text(), re.MULTILINE
     )
     commands = (shlex.split(line.replace("$SITE", web.url)) for line in lines)
-    printed = (subprocess.check_output([*one, "--fail"], encoding="utf-8") for one in commands)
+    printed = (
+        subprocess.check_output([*command, "--fail"], encoding="utf-8") for command in commands
+    )
     for words, text in zip(("jar", "AB/open.txt\n", "@prefix", "Pottery"), printed, strict=True):
         assert words in text

@@ -14,6 +14,17 @@ _NARROW = frozenset(" !'(),-./:;I[\\]fijlrt|·")
 _BROAD = frozenset("#%&+<=>@MW^mw~")
 _BOLD = 1.16
 
+Kind: TypeAlias = Literal["entity", "activity", "agent"]
+Point: TypeAlias = tuple[float, float]
+
+LINE_HEIGHT = 15
+_FILLS = {"entity": "#FFFC87", "activity": "#9FB1FC", "agent": "#FED37F"}
+_OUTLINES = {"entity": "#808080", "activity": "#0000FF", "agent": "#9A6700"}
+_FAILED = "#B00020"
+_EDGE = "#555555"
+_EDGES = {"wasGeneratedBy": "#006400", "used": "#8B0000", "wasAssociatedWith": "#8A5A00"}
+_TIP = 8  # the length of an arrowhead, and the height of an agent's roof
+
 
 def text_width(text: str, size: float, bold: bool = False) -> float:
     """Estimate a line's width in pixels.
@@ -54,18 +65,6 @@ def _ems(character: str) -> float:
     if (base := unicodedata.normalize("NFD", character)[0]).isascii():
         return _ems(base)
     return 0.9 if character.islower() else 1.1
-
-
-Kind: TypeAlias = Literal["entity", "activity", "agent"]
-Point: TypeAlias = tuple[float, float]
-
-LINE_HEIGHT = 15
-_FILLS = {"entity": "#FFFC87", "activity": "#9FB1FC", "agent": "#FED37F"}
-_OUTLINES = {"entity": "#808080", "activity": "#0000FF", "agent": "#9A6700"}
-_FAILED = "#B00020"
-_EDGE = "#555555"
-_EDGES = {"wasGeneratedBy": "#006400", "used": "#8B0000", "wasAssociatedWith": "#8A5A00"}
-_TIP = 8  # the length of an arrowhead, and the height of an agent's roof
 
 
 class Box(Struct, frozen=True):

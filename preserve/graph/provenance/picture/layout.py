@@ -12,6 +12,17 @@ from msgspec import Struct
 
 from preserve.graph.provenance.picture.canvas import LINE_HEIGHT, Box, Canvas, Kind, Point
 
+_MARGIN = 20
+_ENTITY, _ACTIVITY, _AGENT = 320, 230, 200  # widths
+_AGENT_HEIGHT = 26
+_STRIP = 124  # the room for an arrow's label
+_LANE = 10
+_PORT = 15  # between two arrows at one shape
+_ROW_GAP, _STEP_GAP, _AGENT_GAP = 28, 8, 3
+_STACKED = ("wasRevisionOf", "wasDerivedFrom")  # drawn straight up, if that is the row above
+
+_Lanes: TypeAlias = dict[str, int]
+
 
 class Activity(Struct, frozen=True):
     """An activity beside an entity that it generated, or else used.
@@ -41,18 +52,6 @@ class Panel(Struct, frozen=True):
     heading: str
     rows: tuple[EntityRow, ...]
     note: str = ""
-
-
-_MARGIN = 20
-_ENTITY, _ACTIVITY, _AGENT = 320, 230, 200  # widths
-_AGENT_HEIGHT = 26
-_STRIP = 124  # the room for an arrow's label
-_LANE = 10
-_PORT = 15  # between two arrows at one shape
-_ROW_GAP, _STEP_GAP, _AGENT_GAP = 28, 8, 3
-_STACKED = ("wasRevisionOf", "wasDerivedFrom")  # drawn straight up, if that is the row above
-
-_Lanes: TypeAlias = dict[str, int]
 
 
 def draw(title: str, notes: Sequence[str], panels: Sequence[Panel]) -> bytes:

@@ -1,1 +1,1 @@
-"""Ingest through the web interface: from a staging root or an upload, in the background."""
+"""Ingest through the web interface, in the background, from a staging root or an upload."""

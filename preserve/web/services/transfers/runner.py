@@ -1,6 +1,6 @@
-"""The program that checks or ingests one transfer, apart from the server so as not to slow it.
+"""The program that checks or ingests one transfer, in its own process to spare the server.
 
-Its order is the first line of its input. It ends at once when that input closes with the server.
+Its request is the first line of its input. It ends at once when that input closes with the server.
 """
 
 import contextlib
@@ -40,9 +40,15 @@ from preserve.storage import open_storage
 from preserve.web.services.transfers.staging_roots import resolve
 from preserve.web.services.transfers.store import IngestTransfer, TransferState, TransferStore
 
+_PROGRESS_SECONDS = 0.4
+_LEVELS = ("error", "warning", "note")
+_CHANGED = (
+    "The files have changed since the preflight, so nothing was stored. This is a new preflight."
+)
+
 
 class _ScopedStaging(Staging, frozen=True):
-    """Other collections' files seem to be still in their places, so none is taken to have moved."""
+    """Staging in which other collections' files seem still in place, so none counts as moved."""
 
     permitted: CollectionScope = NO_COLLECTIONS
     strays: frozenset[str] = frozenset()
@@ -55,7 +61,10 @@ class _ScopedStaging(Staging, frozen=True):
 def _scan_transfer(
     catalogue: Catalogue, root: str, folder: str, scope: CollectionScope, progress: OnProgress
 ) -> Iterator[ScannedStaging]:
-    """Items' paths start below the root. Raises InputError for what the web must not take in."""
+    """Scan a transfer's files once, so that what is ingested is what was checked.
+
+    Items' paths start below the root. Raises InputError for what the web must not take in.
+    """
     storage, place = catalogue.log.storage, resolve(root, folder)
     with open_staging(place, root, storage, catalogue) as staging:
         if exports_in(place) or is_export(staging):
@@ -70,7 +79,7 @@ def _scan_transfer(
 
 
 def _fingerprint(scan: Scan) -> str:
-    """Differs once any file has been added, removed or edited."""
+    """Return a digest that differs once any file has been added, removed or edited."""
     digest = hashlib.sha256()
     for path in sorted(scan.files.keys() | scan.folders.keys()):
         digest.update(f"{path}\0{path in scan.files and scan.files[path].signature}\0".encode())
@@ -78,7 +87,7 @@ def _fingerprint(scan: Scan) -> str:
 
 
 def _keep_folder_dates(scan: Scan, lookups: Lookups) -> None:
-    """A browser does not tell a folder's date, so an upload must not change the archived one."""
+    """Give uploaded folders their archived dates, since a browser does not send any."""
     for path in scan.folders:
         if known := lookups.folder_at(path):
             scan.folders[path] = known.modified_ns
@@ -104,32 +113,25 @@ def _limit_to_scope(staging: Staging, lookups: Lookups, scope: CollectionScope) 
     return _ScopedStaging(**asdict(staging), permitted=scope, strays=strays)
 
 
-_TELL_SECONDS = 0.4
-_LEVELS = ("error", "warning", "note")
-_CHANGED = (
-    "The files have changed since the preflight, so nothing was stored. This is a new preflight."
-)
-
-
 class TransferRequest(Struct, frozen=True):
     """A transfer that is `checking` or `running`, and for whom."""
 
     archive: str
-    place: str
+    folder: str
     transfer: IngestTransfer
     scope: CollectionScope
     agent: str
 
 
 class TransferRunner:
-    """Writes all that happens into the transfer's dossier."""
+    """Runs one transfer, and records all that happens in its store."""
 
-    def __init__(self, order: TransferRequest) -> None:
-        self._order = order
-        self._storage = open_storage(order.archive)
-        self._dossier = TransferStore(order.place)
-        self._transfer = order.transfer
-        self._told = 0.0
+    def __init__(self, request: TransferRequest) -> None:
+        self._request = request
+        self._storage = open_storage(request.archive)
+        self._store = TransferStore(request.folder)
+        self._transfer = request.transfer
+        self._reported_at = 0.0
 
     def run(self) -> None:
         try:
@@ -140,40 +142,40 @@ class TransferRunner:
             self._end("failed", None, list(error.findings), str(error))
 
     def _work(self) -> None:
-        transfer, scope = self._transfer, self._order.scope
-        root = transfer.root or self._dossier.uploads
+        transfer, scope = self._transfer, self._request.scope
+        root = transfer.root or self._store.uploads
         with (
             open_catalogue(Log.open(self._storage)) as catalogue,
-            _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as selection,
+            _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as scanned,
         ):
             if not transfer.root:
-                _keep_folder_dates(selection.scan, catalogue)
+                _keep_folder_dates(scanned.scan, catalogue)
             if transfer.state == "checking":
-                self._check(selection)
-            elif _fingerprint(selection.scan) != transfer.staged:
+                self._check(scanned)
+            elif _fingerprint(scanned.scan) != transfer.staged:
                 self._transfer = replace(transfer, state="checking", started=False)
-                self._check(selection, _CHANGED)
+                self._check(scanned, _CHANGED)
             else:
-                self._store(selection)
+                self._commit(scanned)
 
-    def _check(self, selection: ScannedStaging, note: str = "") -> None:
-        self._transfer = replace(self._transfer, staged=_fingerprint(selection.scan))
-        with self._dossier.open_previews() as file:
+    def _check(self, scanned: ScannedStaging, note: str = "") -> None:
+        self._transfer = replace(self._transfer, staged=_fingerprint(scanned.scan))
+        with self._store.open_previews() as file:
 
             def keep(preview: Preview) -> None:
                 file.write(msgspec.json.encode(preview) + b"\n")
 
-            result = self._ingest(selection, keep)
+            result = self._ingest(scanned, keep)
         self._end("checked", result, result.findings, note)
 
-    def _store(self, selection: ScannedStaging) -> None:
-        result = self._ingest(selection, None)
+    def _commit(self, scanned: ScannedStaging) -> None:
+        result = self._ingest(scanned, None)
         if result.ok and not self._transfer.root:
-            shutil.rmtree(self._dossier.uploads, ignore_errors=True)
+            shutil.rmtree(self._store.uploads, ignore_errors=True)
         self._end("done", result, result.findings)
 
     def _ingest(
-        self, selection: ScannedStaging, show: Callable[[Preview], None] | None
+        self, scanned: ScannedStaging, show: Callable[[Preview], None] | None
     ) -> IngestResult:
         options = IngestOptions(
             jobs=as_jobs(None),
@@ -184,20 +186,20 @@ class TransferRunner:
             on_progress=self._progress,
             on_preview=show or ignore,
         )
-        author = Author.of(self._order.agent, self._transfer.message)
-        return retry_if_cache_corrupt(lambda: ingest(self._storage, selection, options, author))
+        author = Author.of(self._request.agent, self._transfer.message)
+        return retry_if_cache_corrupt(lambda: ingest(self._storage, scanned, options, author))
 
     def _note_outset(self, outset: Outset) -> bool:
         self._transfer = replace(self._transfer, new_collections=outset.new_collections)
-        return not self._dossier.must_stop
+        return not self._store.must_stop
 
     def _progress(self, progress: Progress) -> None:
-        if time.monotonic() - self._told >= _TELL_SECONDS:
-            self._told = time.monotonic()
-            if self._dossier.must_stop:
+        if time.monotonic() - self._reported_at >= _PROGRESS_SECONDS:
+            self._reported_at = time.monotonic()
+            if self._store.must_stop:
                 raise CancelledError("Stopped.")
             with contextlib.suppress(OSError):  # no reason to give up an ingest
-                self._dossier.write(replace(self._transfer, progress=progress))
+                self._store.write(replace(self._transfer, progress=progress))
 
     def _end(
         self,
@@ -206,15 +208,17 @@ class TransferRunner:
         findings: list[Finding],
         note: str = "",
     ) -> None:
-        findings = sorted(findings, key=lambda one: (_LEVELS.index(one.level), one.code))
-        counts = dict(Counter[str](one.level for one in findings))
+        findings = sorted(
+            findings, key=lambda finding: (_LEVELS.index(finding.level), finding.code)
+        )
+        counts = dict(Counter[str](finding.level for finding in findings))
         if result:
             result = replace(result, findings=[], differences=[], archive="", root="")
         ended = replace(self._transfer, state=state, result=result, findings=counts, note=note)
-        self._dossier.conclude(ended, map(self._discreet, findings))
+        self._store.conclude(ended, map(self._redact, findings))
 
-    def _discreet(self, finding: Finding) -> Finding:
-        if finding.code == "duplicate" and not self._order.scope.all_collections:
+    def _redact(self, finding: Finding) -> Finding:
+        if finding.code == "duplicate" and not self._request.scope.all_collections:
             return replace(finding, message="Another item has the same content. Both are stored.")
         return without_options(finding)
 

@@ -30,7 +30,7 @@ _DIED = "The work ended without a word. The server's log may say why."
 
 
 class TransferService:
-    """A curator of some collections sees only their own transfers into those."""
+    """One curator's transfers. A curator of some collections sees only their own, into those."""
 
     def __init__(
         self, archive: Archive, roots: Sequence[str], agent: str, scope: CollectionScope
@@ -38,7 +38,7 @@ class TransferService:
         self.roots = roots
         self._location = archive.location
         self._storage = archive._storage
-        self._shelf = uploads_root(archive._storage, TRANSFERS)
+        self._transfers_folder = uploads_root(archive._storage, TRANSFERS)
         self._agent = agent
         self._scope = scope
 
@@ -56,13 +56,13 @@ class TransferService:
             raise InputError(
                 f'"{paths.printable(folder)}" cannot be a folder. Give one like PZ/field/site.'
             )
-        dossier = TransferStore(new_upload_folder(self._shelf))
-        id_ = os.path.basename(dossier.place)
+        store = TransferStore(new_upload_folder(self._transfers_folder))
+        id_ = os.path.basename(store.folder)
         if not root:
             try:
-                os.makedirs(os.path.join(dossier.uploads, paths.to_os(folder)))
+                os.makedirs(os.path.join(store.uploads, paths.to_os(folder)))
             except OSError as error:
-                shutil.rmtree(dossier.place)
+                shutil.rmtree(store.folder)
                 raise InputError(f"That folder cannot be used: {error_reason(error)}.") from error
         transfer = IngestTransfer(
             id=id_,
@@ -73,36 +73,37 @@ class TransferService:
             collections=None if self._scope.all_collections else self._scope.collections,
             state="interrupted" if root else "receiving",
         )
-        dossier.write(transfer)
+        store.write(transfer)
         return self.check(id_) if root else transfer
 
     def transfers(self) -> list[IngestTransfer]:
-        """The newest first."""
+        """Return the transfers, newest first."""
         found = []
-        for name in os.listdir(self._shelf):
+        for name in os.listdir(self._transfers_folder):
             with contextlib.suppress(NotFoundError):
-                found.append(self.dossier(name).read())
+                found.append(self.store(name).read())
         found.sort(key=lambda transfer: transfer.created, reverse=True)
         return read_catalogue(
-            self._storage, lambda catalogue: [_in_log(catalogue, one) for one in found]
+            self._storage,
+            lambda catalogue: [_mark_if_undone(catalogue, transfer) for transfer in found],
         )
 
     def transfer(self, id_: str) -> IngestTransfer:
-        found = self.dossier(id_).read()
+        found = self.store(id_).read()
         if found.state != "done":  # so that following its progress never waits for the catalogue
             return found
-        return read_catalogue(self._storage, lambda catalogue: _in_log(catalogue, found))
+        return read_catalogue(self._storage, lambda catalogue: _mark_if_undone(catalogue, found))
 
-    def dossier(self, id_: str) -> TransferStore:
-        dossier = TransferStore(find_upload_folder(self._shelf, id_, GONE))
-        transfer = dossier.read()
-        is_theirs = transfer.owner == self._agent and self._scope.covers(transfer.folder)
-        if not self._scope.all_collections and not is_theirs:
+    def store(self, id_: str) -> TransferStore:
+        store = TransferStore(find_upload_folder(self._transfers_folder, id_, GONE))
+        transfer = store.read()
+        is_visible = transfer.owner == self._agent and self._scope.covers(transfer.folder)
+        if not self._scope.all_collections and not is_visible:
             raise NotFoundError(GONE)
-        return dossier
+        return store
 
     def uploads(self, id_: str) -> Uploads:
-        return Uploads(self.dossier(id_), self._scope)
+        return Uploads(self.store(id_), self._scope)
 
     def check(
         self,
@@ -112,10 +113,10 @@ class TransferService:
         message: str = "",
     ) -> IngestTransfer:
         """Start a preflight, which writes nothing."""
-        dossier = self.dossier(id_)
-        with contextlib.ExitStack() as hold:
-            transfer = hold.enter_context(dossier.held())
-            if not transfer.root and not os.path.isdir(dossier.uploads):
+        store = self.store(id_)
+        with contextlib.ExitStack() as lock:
+            transfer = lock.enter_context(store.locked())
+            if not transfer.root and not os.path.isdir(store.uploads):
                 raise ConflictError("The server no longer has these files. Upload them again.")
             busy = replace(
                 transfer,
@@ -124,28 +125,28 @@ class TransferService:
                 store_as=store_as,
                 started=False,
             )
-            return self._launch(dossier, busy, message, hold)
+            return self._launch(store, busy, message, lock)
 
     def start(self, id_: str, message: str) -> IngestTransfer:
         """Ingest the files that the preflight saw. If they have changed, it is done again."""
-        dossier = self.dossier(id_)
-        with contextlib.ExitStack() as hold:
-            transfer = hold.enter_context(dossier.held())
+        store = self.store(id_)
+        with contextlib.ExitStack() as lock:
+            transfer = lock.enter_context(store.locked())
             is_unfinished = transfer.started and transfer.state != "done"
             if transfer.state != "checked" and not is_unfinished:
                 raise ConflictError("An ingest starts from a preflight. Check the files first.")
             busy = replace(transfer, state="running", started=True)
-            return self._launch(dossier, busy, message, hold)
+            return self._launch(store, busy, message, lock)
 
     def stop(self, id_: str) -> None:
-        """What is already committed stays."""
-        self.dossier(id_).ask_to_stop()
+        """Ask a transfer to stop. What is already committed stays."""
+        self.store(id_).ask_to_stop()
 
     def discard(self, id_: str) -> None:
         """Forget a transfer, with its uploads. Staging and the archive are not touched."""
-        dossier = self.dossier(id_)
-        with dossier.held():
-            shutil.rmtree(dossier.place, ignore_errors=True)
+        store = self.store(id_)
+        with store.locked():
+            shutil.rmtree(store.folder, ignore_errors=True)
 
     def _configured(self, root: str) -> str:
         if root not in self.roots:
@@ -154,27 +155,27 @@ class TransferService:
 
     def _launch(
         self,
-        dossier: TransferStore,
+        store: TransferStore,
         transfer: IngestTransfer,
         message: str,
-        hold: contextlib.ExitStack,
+        lock: contextlib.ExitStack,
     ) -> IngestTransfer:
         if transfer.root:
             self._configured(transfer.root)
         transfer = replace(transfer, progress=None, result=None, findings={}, note="")
         transfer = replace(transfer, message=message or transfer.message)
-        dossier.ask_to_stop(False)
-        dossier.write(transfer)
+        store.ask_to_stop(False)
+        store.write(transfer)
         # Whoever starts it, it does what its owner's preflight showed.
         scope = transfer.scope if self._scope.all_collections else self._scope
-        order = TransferRequest(self._location, dossier.place, transfer, scope, self._agent)
+        request = TransferRequest(self._location, store.folder, transfer, scope, self._agent)
         threading.Thread(
-            target=_run_in_subprocess, args=(order, hold.pop_all()), daemon=True
+            target=_run_in_subprocess, args=(request, lock.pop_all()), daemon=True
         ).start()
         return transfer
 
 
-def _in_log(catalogue: Catalogue, transfer: IngestTransfer) -> IngestTransfer:
+def _mark_if_undone(catalogue: Catalogue, transfer: IngestTransfer) -> IngestTransfer:
     """Return a transfer as undone if its run is, wherever that was asked for."""
     for number in transfer.result.entries[-1:] if transfer.result else ():
         for package in catalogue.entries.at(number):
@@ -183,17 +184,17 @@ def _in_log(catalogue: Catalogue, transfer: IngestTransfer) -> IngestTransfer:
     return transfer
 
 
-def _run_in_subprocess(order: TransferRequest, hold: contextlib.ExitStack) -> None:
+def _run_in_subprocess(request: TransferRequest, lock: contextlib.ExitStack) -> None:
     # In a session of its own, so that Ctrl-C reaches the server alone.
     with (
-        hold,
+        lock,
         start_module(TransferRequest.__module__, own_session=True) as process,
         contextlib.suppress(NotFoundError),
     ):
         assert process.stdin
-        process.stdin.write(msgspec.json.encode(order) + b"\n")
+        process.stdin.write(msgspec.json.encode(request) + b"\n")
         process.stdin.flush()
         process.wait()
-        dossier = TransferStore(order.place)
-        if (transfer := dossier.read()).state in BUSY:
-            dossier.write(replace(transfer, state="failed", note=_DIED))
+        store = TransferStore(request.folder)
+        if (transfer := store.read()).state in BUSY:
+            store.write(replace(transfer, state="failed", note=_DIED))

@@ -1,4 +1,4 @@
-"""The folders that may be chosen: those below a configured root, with no link on the way."""
+"""Find and list folders below a configured staging root, with no symbolic link on the way."""
 
 import contextlib
 import os
@@ -27,7 +27,7 @@ class StagedFolder(Struct, frozen=True):
 
 
 def resolve(root: str, path: str) -> str:
-    """The system's name for a folder, or a collection's address. Raises NotFoundError.
+    """Return a folder's native path, or a collection's address. Raises NotFoundError.
 
     A link is refused even if it stays below the root, where it could lead to another collection.
     """
@@ -40,30 +40,30 @@ def resolve(root: str, path: str) -> str:
         else:
             with contextlib.suppress(UnicodeError):
                 top = os.path.realpath(root)
-                place = os.path.join(top, *paths.to_os(path).split("/")) if path else top
-                is_inside = os.path.realpath(place) == place and lies_in(place, top)
-                if is_inside and os.path.isdir(place):
-                    return place
+                location = os.path.join(top, *paths.to_os(path).split("/")) if path else top
+                is_inside = os.path.realpath(location) == location and lies_in(location, top)
+                if is_inside and os.path.isdir(location):
+                    return location
     raise NotFoundError(f'There is no folder "{paths.printable(path)}" in this staging root.')
 
 
 def look_in(root: str, path: str, scope: CollectionScope) -> StagedFolder:
     if path and not scope.covers(path):
         raise NotFoundError(f'"{paths.printable(path)}" is not in your collections.')
-    place = resolve(root, path)
+    location = resolve(root, path)
     folders: Iterable[str]
     if is_address(root):
         folders, files = _listing(root).folders_in(path), len(_listing(root).objects_in(path))
     else:
-        folders, files = _on_disk(place, path)
+        folders, files = _on_disk(location, path)
     names = sorted(map(paths.name, filter(scope.covers, folders)), key=str.casefold)
     return StagedFolder(root, path, names, files if scope.covers(path) else 0)
 
 
-def _on_disk(place: str, path: str) -> tuple[list[str], int]:
+def _on_disk(location: str, path: str) -> tuple[list[str], int]:
     folders, files = [], 0
     try:
-        with os.scandir(place) as entries:
+        with os.scandir(location) as entries:
             for entry in entries:
                 if entry.is_dir(follow_symlinks=False):
                     folders.append(paths.join(path, paths.from_os(entry.name)))

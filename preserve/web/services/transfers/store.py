@@ -1,4 +1,4 @@
-"""A transfer is one ingest that was asked for in a browser. All that is known of it is on disk."""
+"""Keep the state of transfers on disk. A transfer is one ingest asked for through the web."""
 
 import contextlib
 import os
@@ -24,13 +24,13 @@ TransferState = Literal[
     "interrupted",
 ]  # fmt: skip
 
-_PATIENCE_SECONDS = 20
+_LOCK_TIMEOUT_SECONDS = 20
 
 GONE = "There is no such ingest. It may have been discarded."
 
 
 class IngestTransfer(Struct, frozen=True, kw_only=True):
-    """`folder` lies below a staging `root`; with no root, it is where uploaded files are to go.
+    """One ingest of a `folder` below a staging `root`, or with no root, of uploads to that folder.
 
     `result` is the preflight's until the ingest is `started`, and has no findings: `findings`
     counts them by level. `staged` stands for the files that the preflight saw. That it is
@@ -64,16 +64,16 @@ class IngestTransfer(Struct, frozen=True, kw_only=True):
 class TransferStore:
     """One transfer's folder. Whoever works on the transfer holds its lock."""
 
-    def __init__(self, place: str) -> None:
-        self.place = place
-        self.uploads = os.path.join(place, UPLOADS)
-        self._stop = os.path.join(place, "stop")
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        self.uploads = os.path.join(folder, UPLOADS)
+        self._stop = os.path.join(folder, "stop")
 
     def read(self) -> IngestTransfer:
-        """One that is busy, but that nobody holds, was cut short with its server."""
+        """Return the transfer. One that is busy but not locked was interrupted with its server."""
         transfer = self._recorded()
         if transfer.state in BUSY:
-            with contextlib.suppress(ConflictError), self.held() as transfer:
+            with contextlib.suppress(ConflictError), self.locked() as transfer:
                 return transfer
         return transfer
 
@@ -81,13 +81,16 @@ class TransferStore:
         self._replace(RECORD, [transfer])
 
     @contextlib.contextmanager
-    def held(self) -> Iterator[IngestTransfer]:
-        """Raises ConflictError while another has it."""
+    def locked(self) -> Iterator[IngestTransfer]:
+        """Lock the transfer, and give its state.
+
+        Raises ConflictError while another has the lock.
+        """
         # Work holds it for long; anything else, such as work that has just ended, for a moment.
-        patience = 0 if self._recorded().state in BUSY else _PATIENCE_SECONDS
-        lock = FileLock(os.path.join(self.place, "lock"), thread_local=False)
+        timeout = 0 if self._recorded().state in BUSY else _LOCK_TIMEOUT_SECONDS
+        lock = FileLock(os.path.join(self.folder, "lock"), thread_local=False)
         try:
-            lock.acquire(patience)
+            lock.acquire(timeout)
         except Timeout:
             raise ConflictError("This ingest is at work. Wait for it, or stop it first.") from None
         try:
@@ -114,7 +117,7 @@ class TransferStore:
         return self._lines(FINDINGS, Finding)
 
     def open_previews(self) -> BinaryIO:
-        return open(os.path.join(self.place, PREVIEWS), "wb")
+        return open(os.path.join(self.folder, PREVIEWS), "wb")
 
     def previews(self) -> Iterator[Preview]:
         return self._lines(PREVIEWS, Preview)
@@ -128,10 +131,10 @@ class TransferStore:
         # A file may be absent, or after a power cut, end anywhere.
         with (
             contextlib.suppress(FileNotFoundError, msgspec.DecodeError),
-            open(os.path.join(self.place, name), "rb") as file,
+            open(os.path.join(self.folder, name), "rb") as file,
         ):
             yield from map(msgspec.json.Decoder(kind).decode, file)
 
     def _replace(self, name: str, lines: Iterable[object]) -> None:
-        with replacing(os.path.join(self.place, name)) as partial, open(partial, "wb") as file:
+        with replacing(os.path.join(self.folder, name)) as partial, open(partial, "wb") as file:
             file.writelines(msgspec.json.encode(line) + b"\n" for line in lines)

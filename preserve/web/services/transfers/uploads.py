@@ -1,4 +1,4 @@
-"""Files from a browser, written to a transfer's folder under their own names and dates."""
+"""Write files from a browser to a transfer's folder, under their own names and dates."""
 
 import contextlib
 import filecmp
@@ -26,23 +26,23 @@ class IncomingFile(Struct, frozen=True):
 
 
 class Uploads:
-    """Nothing here ever makes a link, so a plain path stays inside."""
+    """The uploads of one transfer. None is ever a link, so a plain path stays inside the folder."""
 
-    def __init__(self, dossier: TransferStore, scope: CollectionScope) -> None:
-        self._dossier = dossier
+    def __init__(self, store: TransferStore, scope: CollectionScope) -> None:
+        self._store = store
         self._scope = scope
 
     @contextlib.contextmanager
     def file(self, path: str, modified_ns: int | None, size: int) -> Iterator[IncomingFile]:
-        """`size` is what its sender says, and only serves to refuse it early."""
+        """Receive one file. `size` is what its sender says, and only serves to refuse it early."""
         target = self._target(path, is_file=True)
-        with _refusing(path):
-            if size + _SPARE_BYTES > (free := shutil.disk_usage(self._dossier.place).free):
+        with _reporting_os_errors(path):
+            if size + _SPARE_BYTES > (free := shutil.disk_usage(self._store.folder).free):
                 raise InputError(
                     f"{paths.printable(path)} was not taken: the server has only "
                     f"{amounts.size(free)} free for uploads. Send fewer files at a time."
                 )
-            descriptor, partial = tempfile.mkstemp(".partial", dir=self._dossier.place)
+            descriptor, partial = tempfile.mkstemp(".partial", dir=self._store.folder)
 
             def keep() -> None:
                 file.close()
@@ -59,32 +59,34 @@ class Uploads:
                     os.unlink(partial)
 
     def folder(self, path: str) -> None:
-        """Only an empty one needs to be sent."""
+        """Receive a folder. Only an empty one needs to be sent."""
         target = self._target(path, is_file=False)
-        with _refusing(path), self._while_receiving():
+        with _reporting_os_errors(path), self._while_receiving():
             os.makedirs(target, exist_ok=True)
 
     def received(self) -> tuple[int, int]:
-        """How many files have arrived whole, and their bytes."""
+        """Return how many files have arrived whole, and their bytes."""
         sizes = [
             os.path.getsize(os.path.join(folder, name))
-            for folder, _, names in os.walk(self._dossier.uploads)
+            for folder, _, names in os.walk(self._store.uploads)
             for name in names
         ]
         return len(sizes), sum(sizes)
 
     def _target(self, path: str, is_file: bool) -> str:
-        transfer = self._dossier.read()
+        transfer = self._store.read()
         if transfer.state != "receiving":
             raise _closed()
-        whole = paths.join(transfer.folder, path)
-        if not self._scope.covers(paths.collection(whole) if is_file else whole):
-            raise InputError(f"{paths.printable(whole)} would not lie in one of your collections.")
+        full_path = paths.join(transfer.folder, path)
+        if not self._scope.covers(paths.collection(full_path) if is_file else full_path):
+            raise InputError(
+                f"{paths.printable(full_path)} would not lie in one of your collections."
+            )
         if paths.is_plain(path):
             with contextlib.suppress(UnicodeError):
-                target = os.path.join(self._dossier.uploads, *paths.to_os(whole).split("/"))
+                target = os.path.join(self._store.uploads, *paths.to_os(full_path).split("/"))
                 # On Windows a name could also hold a drive or a backslash.
-                if os.path.normpath(target) == target and lies_in(target, self._dossier.uploads):
+                if os.path.normpath(target) == target and lies_in(target, self._store.uploads):
                     return target
         raise InputError(
             f'"{paths.printable(path)}" cannot be used as a name. Give one like folder/file.tif.'
@@ -92,14 +94,17 @@ class Uploads:
 
     @contextlib.contextmanager
     def _while_receiving(self) -> Iterator[None]:
-        with self._dossier.held() as transfer:
+        with self._store.locked() as transfer:
             if transfer.state != "receiving":
                 raise _closed()
             yield
 
 
 def _put(partial: str, target: str, path: str) -> None:
-    """Sending the same file again is harmless; another of the same name must not replace it."""
+    """Move an upload into place.
+
+    The same file again is harmless, but another must not replace it.
+    """
     if not os.path.lexists(target):
         os.makedirs(os.path.dirname(target), exist_ok=True)
         os.rename(partial, target)
@@ -110,7 +115,7 @@ def _put(partial: str, target: str, path: str) -> None:
 
 
 @contextlib.contextmanager
-def _refusing(path: str) -> Iterator[None]:
+def _reporting_os_errors(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
