@@ -147,7 +147,7 @@ class IngestMethods(HarvestMethods):
         from preserve.exchange.harvest.schedule import HarvestSchedule
         from preserve.ingest.intake import IngestOptions
         from preserve.ingest.pipeline import ingest
-        from preserve.ingest.staging.source import ScannedStaging
+        from preserve.ingest.staging.scan import Scan
         from preserve.ingest.watch.state import WatchOptions
         from preserve.ingest.watch.watcher import open_inbox, watch
 
@@ -159,7 +159,7 @@ class IngestMethods(HarvestMethods):
             if stopping.is_set():
                 raise CancelledError("Stopped.")
 
-        def ingest_batch(batch: ScannedStaging, uploader: str | None, remark: str) -> IngestResult:
+        def ingest_batch(batch: Scan, uploader: str | None, remark: str) -> IngestResult:
             options = IngestOptions(jobs=workers, on_progress=on_progress)
             author = Author.of(uploader, f"{message} {remark}".strip())
             return retry_if_cache_corrupt(lambda: ingest(self._storage, batch, options, author))

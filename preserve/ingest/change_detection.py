@@ -21,7 +21,7 @@ from preserve.index.staged_files import (
 )
 from preserve.ingest.staging.file_identity import created_ns, creation_info, disk_id
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, digests
 from preserve.model import clock, paths
 from preserve.model.changes import Item
@@ -99,11 +99,9 @@ def _is_untouched(old: StagedSource, file: StagedFile) -> bool:
 class EditDetector:
     """Tells an edit from other content at the same path. `renamed` has ids of renamed items."""
 
-    def __init__(
-        self, lookups: Lookups, staging: Staging, scan: Scan, renamed: Container[str]
-    ) -> None:
+    def __init__(self, lookups: Lookups, scan: Scan, renamed: Container[str]) -> None:
         self._lookups = lookups
-        self._staging = staging
+        self._staging = scan.staging
         self._scan = scan
         self._renamed = renamed
         self._neighbours = functools.lru_cache(64)(self._list_neighbours)
@@ -181,7 +179,7 @@ class EditDetector:
         return file is not None and self._is_same_file(old, file)
 
     def _stat_outside_scan(self, path: str) -> StagedFile | None:
-        if is_gone(path, self._staging, self._scan):
+        if self._scan.is_gone(path):
             return None
         if self._staging.spool:
             return self._staging.spool.listing.find(path)[0]

@@ -13,7 +13,6 @@ from preserve.ingest.file_jobs import check_digests
 from preserve.ingest.losses import MANY_ITEMS, Loss, loss_finding, lost_values
 from preserve.ingest.plan import IngestPlan, IngestPlanner
 from preserve.ingest.row_targets import RowTargets
-from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, digests
 from preserve.ingest.supplied_metadata import SuppliedMetadata
@@ -60,14 +59,13 @@ class Intake:
 
     def __init__(
         self,
-        staging: Staging,
         scan: Scan,
         lookups: Lookups,
         storage: Storage,
         dictionary: DictionaryVersion,
         options: IngestOptions,
     ) -> None:
-        self.staging = staging
+        self.staging = scan.staging
         self.scan = scan
         self.lookups = lookups
         self.storage = storage
@@ -75,10 +73,10 @@ class Intake:
         self.options = options
         self.findings = list(scan.findings)
         self.bags: dict[str, bool] = {}  # those that were validated, and whether they are valid
+        staging = self.staging
         if staging.is_bag and (faults := self._validate(staging.scope)):
             raise invalid_bag_error(staging.scope or staging.root, faults)
         planner = IngestPlanner(
-            staging,
             scan,
             lookups,
             dictionary.rules,
@@ -119,10 +117,8 @@ class Intake:
         plan, lookups = self.plan, self.lookups
         self.moved = {move.item.origin.path: move.file.path for move in plan.moves}
         self.moved |= {new.moved_from: new.path for new in plan.folder_moves if new.moved_from}
-        targets = RowTargets(self.staging, self.scan, lookups, self.moved)
-        self.supplied = SuppliedMetadata(
-            self.staging, self.scan, targets, plan, self.dictionary.rules
-        )
+        targets = RowTargets(self.scan, lookups, self.moved)
+        self.supplied = SuppliedMetadata(self.scan, targets, plan, self.dictionary.rules)
         self.supplied.gather()
         self.supplied.gather_archived(lookups, self.storage)
         # By edited sheet, the staged path of each subject that it has described.

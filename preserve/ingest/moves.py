@@ -10,8 +10,7 @@ from preserve.index.lookups import Lookups
 from preserve.index.staged_files import StagedSource, staged_source_of, staged_sources_in
 from preserve.ingest.change_detection import came_from
 from preserve.ingest.staging.file_identity import created_ns, disk_id
-from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import clock, paths
 from preserve.model.changes import Folder, Item
@@ -44,10 +43,8 @@ class Move(Struct, frozen=True):
 class MoveFinder:
     """Matches files at new paths to items of the same content whose staged paths are gone."""
 
-    def __init__(
-        self, staging: Staging, scan: Scan, lookups: Lookups, sha256s: Mapping[str, str]
-    ) -> None:
-        self._staging = staging
+    def __init__(self, scan: Scan, lookups: Lookups, sha256s: Mapping[str, str]) -> None:
+        self._staging = scan.staging
         self._scan = scan
         self._lookups = lookups
         self._sha256s = sha256s
@@ -76,7 +73,7 @@ class MoveFinder:
         by_identity = {disk_id(staging, file): file for file in files}
         left_over = set()
         for item in lookups.items_holding(sha256):
-            if not is_gone(item.origin.path, staging, self._scan):
+            if not self._scan.is_gone(item.origin.path):
                 continue
             identities = staged_source_of(lookups, staging.root, item.id).disk_ids
             file = next((by_identity.pop(key) for key in identities if key in by_identity), None)
@@ -150,7 +147,7 @@ class MoveFinder:
 
     def _highest_gone_folder(self, folder: str) -> str:
         if folder not in self._highest_gone:
-            is_there = not is_gone(folder, self._staging, self._scan)
+            is_there = not self._scan.is_gone(folder)
             top = "" if is_there else self._highest_gone_folder(paths.parent(folder)) or folder
             self._highest_gone[folder] = top
         return self._highest_gone[folder]
@@ -177,9 +174,7 @@ def common_folder(folders: Iterable[str]) -> str:
     return common
 
 
-def follow_folders(
-    moves: list[Move], staging: Staging, scan: Scan, lookups: Lookups
-) -> list[Folder]:
+def follow_folders(moves: list[Move], scan: Scan, lookups: Lookups) -> list[Folder]:
     """Return the folders that the moves empty and that have left staging, moved or removed."""
     leaving: Counter[str] = Counter()
     went_to: defaultdict[str, Counter[str]] = defaultdict(Counter)
@@ -202,7 +197,7 @@ def follow_folders(
         folder = lookups.folder_at(old)
         if (
             not folder
-            or not is_gone(folder.origin or old, staging, scan)
+            or not scan.is_gone(folder.origin or old)
             or lookups.count_items(old) > leaving[old]
         ):
             continue

@@ -18,12 +18,11 @@ from preserve.ingest.intake import OVERHEAD_BYTES, IngestOptions, Intake, check_
 from preserve.ingest.recorders import Committer, Previewer
 from preserve.ingest.staging.root import Staging, is_known_root
 from preserve.ingest.staging.scan import Scan
-from preserve.ingest.staging.source import ScannedStaging, open_staging, scan_staging
+from preserve.ingest.staging.source import open_staging, scan_staging
 from preserve.log.chain import Log
 from preserve.log.identity import check_vacant, read_identity
 from preserve.log.primary import require_primary
 from preserve.model import paths
-from preserve.model.changes import DictionaryVersion
 from preserve.model.errors import CancelledError
 from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, Outset
@@ -31,11 +30,12 @@ from preserve.storage.protocol import Storage
 
 
 def ingest(
-    storage: Storage, source: str | ScannedStaging, options: IngestOptions, author: Author
+    storage: Storage, source: str | Scan, options: IngestOptions, author: Author
 ) -> IngestResult:
     """Take in all that is new or changed in staging, creating the archive if there is none.
 
-    Another archive's export is imported instead, and keeps its ids and its history.
+    `source` is a path, an iRODS address, or a scan that the caller has made. Another archive's
+    export is imported instead, and keeps its ids and its history.
     """
     if isinstance(source, str) and (volumes := exports_in(source)):
         return _import(storage, [_open(storage, bag, None) for bag in volumes], options, author)
@@ -43,8 +43,12 @@ def ingest(
         if is_export(staging):
             return _import(storage, [contextlib.nullcontext((staging, lookups))], options, author)
         dictionary, findings = choose_dictionary(staging, lookups)
-        scan = _scan(storage, source, staging, dictionary, options)
-        intake = Intake(staging, scan, lookups, storage, dictionary, options)
+        if isinstance(source, Scan):
+            scan = source
+        else:
+            skip = dictionary.rules.staging.skip
+            scan = scan_staging(staging, storage, skip, options.exclude, options.on_progress)
+        intake = Intake(scan, lookups, storage, dictionary, options)
         result = _planned_result(intake, findings)
         if not options.dry_run:
             note_cleared(lookups, staging.root, intake.plan.cleared)
@@ -61,7 +65,7 @@ def ingest(
 
 @contextlib.contextmanager
 def _open(
-    storage: Storage, source: str | ScannedStaging, root: str | None
+    storage: Storage, source: str | Scan, root: str | None
 ) -> Iterator[tuple[Staging, Lookups]]:
     """Open staging and the catalogue, which is empty if there is no archive yet."""
     with (
@@ -96,19 +100,6 @@ def _import(
         with bag as (staging, lookups):
             importer.import_bag(staging, lookups)
     return importer.result()
-
-
-def _scan(
-    storage: Storage,
-    source: str | ScannedStaging,
-    staging: Staging,
-    dictionary: DictionaryVersion,
-    options: IngestOptions,
-) -> Scan:
-    if isinstance(source, ScannedStaging):
-        return source.scan
-    skip = dictionary.rules.staging.skip
-    return scan_staging(staging, storage, skip, options.exclude, options.on_progress)
 
 
 def _planned_result(intake: Intake, findings: list[Finding]) -> IngestResult:

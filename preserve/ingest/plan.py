@@ -19,14 +19,8 @@ from preserve.ingest.change_detection import (
 )
 from preserve.ingest.losses import MANY_ITEMS, MoveLosses, describe_loss, loss_finding
 from preserve.ingest.moves import Move, MoveFinder, follow_folders, reason_to_confirm_move
-from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, folders_above, is_gone
-from preserve.ingest.staging.staged_file import (
-    LARGE_BYTES,
-    StagedFile,
-    StagedFileError,
-    head_crc32,
-)
+from preserve.ingest.staging.scan import Scan, folders_above
+from preserve.ingest.staging.staged_file import LARGE_BYTES, StagedFile, StagedFileError, head_crc32
 from preserve.model import amounts, paths
 from preserve.model.changes import Folder, Item
 from preserve.model.dictionary import Dictionary
@@ -90,7 +84,6 @@ class IngestPlanner:
 
     def __init__(
         self,
-        staging: Staging,
         scan: Scan,
         lookups: Lookups,
         rules: Dictionary,
@@ -99,7 +92,7 @@ class IngestPlanner:
         store_as: StoreAs | None,
         rehash: bool,
     ) -> None:
-        self._staging = staging
+        self._staging = scan.staging
         self._scan = scan
         self._lookups = lookups
         self._rules = rules
@@ -127,7 +120,7 @@ class IngestPlanner:
                 plan.unchanged += 1
             else:
                 changed.append((file, item))
-        plan.moves = MoveFinder(self._staging, self._scan, lookups, sha256s).find(unknown)
+        plan.moves = MoveFinder(self._scan, lookups, sha256s).find(unknown)
         moved = {move.file.path for move in plan.moves}
         plan.arrivals = [PlannedFile(file) for file in unknown if file.path not in moved]
         self._plan_changed_files(changed, sha256s)
@@ -170,7 +163,7 @@ class IngestPlanner:
 
     def _set_moves(self, moves: list[Move]) -> None:
         self._plan.moves = moves
-        self._plan.folder_moves = follow_folders(moves, self._staging, self._scan, self._lookups)
+        self._plan.folder_moves = follow_folders(moves, self._scan, self._lookups)
 
     def _leave_out(self, folders: set[str]) -> list[str]:
         """Take folders out of the scan, and return the incoming files that lie in them."""
@@ -195,7 +188,7 @@ class IngestPlanner:
             for move in plan.moves
             if paths.parent(move.item.origin.path) == paths.parent(move.file.path)
         }
-        edits = EditDetector(self._lookups, self._staging, self._scan, renamed)
+        edits = EditDetector(self._lookups, self._scan, renamed)
         for file, item in changed:
             plan.seen.pop(file.path, None)  # what was seen there before is still evidence
             *older, current = (stored.file for stored in self._lookups.versions(item.id))
@@ -341,8 +334,7 @@ class IngestPlanner:
 
     def _possibly_changed_files(self) -> list[StagedFile]:
         plan, scan, staging = self._plan, self._scan, self._staging
-        has_left = functools.partial(is_gone, staging=staging, scan=scan)
-        changes = StagedChanges(self._lookups, staging, staging.scope, scan.files, has_left)
+        changes = StagedChanges(self._lookups, staging, staging.scope, scan.files, scan.is_gone)
         plan.cleared = changes.cleared
         if self._rehash:
             return list(scan.files.values())

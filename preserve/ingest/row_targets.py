@@ -11,8 +11,7 @@ from functools import cached_property, lru_cache
 from preserve.describe.description import sheet_base
 from preserve.index.lookups import Lookups
 from preserve.index.staged_files import known_from, origins_within
-from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, is_gone
+from preserve.ingest.staging.scan import Scan
 from preserve.model import paths
 from preserve.model.text import label_key
 
@@ -51,10 +50,8 @@ class _PathIndex:
 class RowTargets:
     """Matches typed names to staged paths, and to those that were cleared or moved."""
 
-    def __init__(
-        self, staging: Staging, scan: Scan, lookups: Lookups, moved: dict[str, str]
-    ) -> None:
-        self._staging = staging
+    def __init__(self, scan: Scan, lookups: Lookups, moved: dict[str, str]) -> None:
+        self._staging = scan.staging
         self._scan = scan
         self._lookups = lookups
         self.moved = moved
@@ -94,9 +91,7 @@ class RowTargets:
         if staged not in self._scan.folders:
             return staged in self._scan.files
         origins = (origin for origin, *_ in known_from(self._lookups, self._staging.root, staged))
-        return not any(
-            is_gone(self.moved.get(origin, origin), self._staging, self._scan) for origin in origins
-        )
+        return not any(self._scan.is_gone(self.moved.get(origin, origin)) for origin in origins)
 
     def _archived(self, path: str) -> str | None:
         if path in self.moved:

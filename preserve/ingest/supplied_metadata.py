@@ -22,7 +22,6 @@ from preserve.ingest.holds import UNREADABLE_SHEET
 from preserve.ingest.plan import IngestPlan
 from preserve.ingest.rights_merge import RightsEntry, merge_rights
 from preserve.ingest.row_targets import RowTargets, rough_name
-from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan, folders_above
 from preserve.model import amounts, clock, paths
 from preserve.model.changes import Restriction, Rights
@@ -60,7 +59,7 @@ class SuppliedMetadata:
     """
 
     def __init__(
-        self, staging: Staging, scan: Scan, targets: RowTargets, plan: IngestPlan, rules: Dictionary
+        self, scan: Scan, targets: RowTargets, plan: IngestPlan, rules: Dictionary
     ) -> None:
         self.values: dict[str, list[tuple[str, Value]]] = defaultdict(list)
         self.rights: dict[str, list[RightsEntry]] = defaultdict(list)
@@ -70,7 +69,7 @@ class SuppliedMetadata:
         self.awaited: dict[str, str] = {}
         self.nearly_named: dict[str, str] = {}
         self.findings: list[Finding] = []
-        self._staging = staging
+        self._staging = scan.staging
         self._scan = scan
         self._targets = targets
         self._plan = plan

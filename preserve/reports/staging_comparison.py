@@ -14,7 +14,6 @@ from preserve.index.staged_files import last_seen
 from preserve.index.tombstones import TombstoneLookups
 from preserve.ingest.change_detection import hash_staged_files, staged_item
 from preserve.ingest.moves import MoveFinder
-from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.source import open_staging, scan_staging
 from preserve.ingest.staging.staged_file import StagedFile
@@ -73,7 +72,7 @@ def compare(
     with open_staging(folder, root, storage, catalogue) as staging:
         # What an ingest skips would be deleted with the rest, so nothing is skipped here.
         scan = scan_staging(staging, storage, (), exclude, progress)
-        matches = list(_FileMatcher(catalogue, staging, scan).matches(quick, jobs, progress))
+        matches = list(_FileMatcher(catalogue, scan).matches(quick, jobs, progress))
     copies = _CopyChecker(catalogue, staging.scope, quick, jobs, progress)
     faults = copies.faults_here([match.stored for match in matches if match.stored])
     matches = [_with_fault(match, faults) for match in matches]
@@ -114,9 +113,9 @@ class _FileMatcher:
     The same bytes under another name are not enough: a shapefile needs its own `.prj`.
     """
 
-    def __init__(self, catalogue: Catalogue, staging: Staging, scan: Scan) -> None:
+    def __init__(self, catalogue: Catalogue, scan: Scan) -> None:
         self._catalogue = catalogue
-        self._staging = staging
+        self._staging = scan.staging
         self._scan = scan
         self._tombstones = TombstoneLookups(catalogue)
         dictionary = catalogue.dictionary()
@@ -139,7 +138,7 @@ class _FileMatcher:
                 yield match
             else:
                 unknown.append(file)
-        finder = MoveFinder(self._staging, self._scan, self._catalogue, self._sha256s)
+        finder = MoveFinder(self._scan, self._catalogue, self._sha256s)
         moved = {move.file.path: move for move in finder.find(unknown)}
         for file in unknown:
             if move := moved.get(file.path):

@@ -80,9 +80,7 @@ class Importer:
     def _import_history(self, trial: TrialReplay, lookups: Lookups) -> IngestResult:
         options = self._options
         result = IngestResult(
-            findings=trial.bag.findings,
-            archive=self._result.archive,
-            dry_run=options.dry_run,
+            findings=trial.bag.findings, archive=self._result.archive, dry_run=options.dry_run
         )
         since = head.number if (head := lookups.applied()) else 0
         admission = Admission(trial, lookups, options.accept_changes)

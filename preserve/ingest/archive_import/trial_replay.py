@@ -136,10 +136,7 @@ class TrialReplay:
 @contextlib.contextmanager
 def replay_on_trial(bag: ExportedBag, progress: OnProgress) -> Iterator[TrialReplay]:
     """Replay an export in a scratch catalogue. Raises InputError for an impossible history."""
-    with (
-        scratch_folder() as folder,
-        empty_catalogue(os.path.join(folder, "trial")) as lookups,
-    ):
+    with scratch_folder() as folder, empty_catalogue(os.path.join(folder, "trial")) as lookups:
         trial, name = TrialReplay(bag, lookups), HISTORY
         try:
             for name, change in bag.changes():

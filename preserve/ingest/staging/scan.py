@@ -28,6 +28,7 @@ _JUNCTION = 0xA0000003  # the reparse tag of Windows' other kind of link
 class Scan(Struct):
     """All that is staged, by path. `folders` has their times, and includes those above."""
 
+    staging: Staging
     files: dict[str, StagedFile] = {}
     folders: dict[str, int] = {}
     bags: list[str] = []
@@ -37,15 +38,14 @@ class Scan(Struct):
     held: dict[str, str] = {}  # files that an earlier ingest of this watch kept out, and why
     findings: list[Finding] = []
 
-
-def is_gone(path: str, staging: Staging, scan: Scan) -> bool:
-    """Whether nothing lies at a staged path any more."""
-    if path in scan.files or path in scan.folders:
-        return False
-    if paths.is_within(path, staging.scope):
-        # Asking the system would find a name that has only changed its letter case.
-        return scan.left_out.isdisjoint((path, *paths.ancestors(path)))
-    return not staging.may_hold(path)
+    def is_gone(self, path: str) -> bool:
+        """Whether nothing lies at a staged path any more."""
+        if path in self.files or path in self.folders:
+            return False
+        if paths.is_within(path, self.staging.scope):
+            # Asking the system would find a name that has only changed its letter case.
+            return self.left_out.isdisjoint((path, *paths.ancestors(path)))
+        return not self.staging.may_hold(path)
 
 
 def folders_above(staged: Iterable[str]) -> set[str]:
@@ -70,7 +70,7 @@ class StagingScanner(ABC, Generic[_E]):
         self._skip = skip
         self._exclude = tuple(glob.replace("\\", "/").rstrip("/") for glob in exclude)
         self._only = only or staging.scope
-        self._scan = Scan()
+        self._scan = Scan(staging)
         self._waiting: list[tuple[str, bool]] = []  # folders to list, and whether they are in a bag
 
     def walk(self, progress: OnProgress) -> Scan:

@@ -4,8 +4,6 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-from msgspec import Struct
-
 from preserve.describe.supplied.bags import is_bag
 from preserve.index.lookups import Lookups
 from preserve.ingest.staging.root import (
@@ -24,13 +22,6 @@ from preserve.model.results import OnProgress
 from preserve.storage.irods.address import is_address
 from preserve.storage.native import lies_in
 from preserve.storage.protocol import Storage
-
-
-class ScannedStaging(Struct, frozen=True):
-    """Staging that is already open, and the scan that an ingest is to use for it."""
-
-    staging: Staging
-    scan: Scan
 
 
 def open_staging(

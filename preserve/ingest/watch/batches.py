@@ -5,9 +5,7 @@ from collections.abc import Collection, Container
 from msgspec.structs import replace
 
 from preserve.ingest.moves import common_folder
-from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan, folders_above
-from preserve.ingest.staging.source import ScannedStaging
 from preserve.ingest.watch.archive_status import ArchiveStatus
 from preserve.ingest.watch.settling import TRANSFER_SUBFOLDERS
 from preserve.model import paths
@@ -30,13 +28,8 @@ def batch_folders(staged: Collection[str], inbox: str, status: ArchiveStatus) ->
 
 
 def select_batch(
-    staging: Staging,
-    scan: Scan,
-    area: str,
-    batch: Collection[str],
-    archived: Container[str],
-    held: dict[str, str],
-) -> ScannedStaging:
+    scan: Scan, area: str, batch: Collection[str], archived: Container[str], held: dict[str, str]
+) -> Scan:
     """Return a scan of one batch and its archived neighbours, as if nothing else had arrived.
 
     `held` has the codes of the files that earlier batches kept out, which this one may wait for.
@@ -51,14 +44,14 @@ def select_batch(
         if paths.is_within(folder, area) or paths.is_within(area, folder)
         if folder not in not_yet
     }
-    part = Scan(
+    return Scan(
+        replace(scan.staging, scope=area),
         files,
         folders,
         bags=[bag for bag in scan.bags if paths.is_within(bag, area)],
         left_out=scan.left_out | later,
         held={path: code for path, code in held.items() if path not in files},
     )
-    return ScannedStaging(replace(staging, scope=area), part)
 
 
 def _enclosing_folder(folder: str, inbox: str, status: ArchiveStatus) -> str:

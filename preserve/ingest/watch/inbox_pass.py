@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from msgspec.structs import asdict
 
@@ -10,7 +10,6 @@ from preserve.describe.companions import DICTIONARY_FILE, supplied_kind
 from preserve.ingest.holds import WAITING
 from preserve.ingest.moves import common_folder
 from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.scan import Scan, is_gone
 from preserve.ingest.staging.source import scan_staging
 from preserve.ingest.staging.staged_file import StagedFile
 from preserve.ingest.watch.archive_status import ArchiveStatus
@@ -57,17 +56,17 @@ class InboxPass:
             staging, state.storage, skip, state.options.exclude, lambda _: None, only=area
         )
         self._listed = time.monotonic()
-        self._outcomes = _FileOutcomes(state, staging, marks, area)
+        self._marks = {paths.join(staging.scope, mark.path): mark for mark in marks}
         self._faults = {
             finding.path: finding for finding in scan.findings if finding.level == "error"
         }
         self._findings = [finding for finding in scan.findings if finding.level != "error"]
         with state.lookups() as lookups:
             status = ArchiveStatus(lookups, staging)
-            self._archived = self._outcomes.review(scan, self._faults, status)
+            self._archived = self._review_outcomes(status)
             self._pending = dict(self._find_pending())
             state.settling.observe(area, self._pending)
-            transfers = TransferFolders(staging, scan, status, self._pending)
+            transfers = TransferFolders(scan, status, self._pending)
             ready = state.settling.ready(self._pending, transfers, staging.scope, began, hurry)
             short = (bag for bag, is_short in transfers.incomplete.items() if is_short)
             self._findings += (Finding("bag-incomplete", bag, _BAG_INCOMPLETE) for bag in short)
@@ -86,7 +85,7 @@ class InboxPass:
             yield _with_counts(result)
         for uploader, area, batch in self._batches:
             yield self._ingest(uploader, area, batch)
-        self._outcomes.release_folders()
+        self._unmark_folders()
 
     def _find_pending(self) -> Iterator[tuple[str, PendingFile]]:
         retries = self._state.retries
@@ -105,7 +104,7 @@ class InboxPass:
                 yield path, PendingFile(fault.code, self._listed, is_open=fault.code == "uploading")
 
     def _pending_file(self, file: StagedFile, failure: FailedAttempt | None) -> PendingFile:
-        since, mark = self._listed, self._outcomes.nearest_mark(file.path)
+        since, mark = self._listed, self._nearest_mark(file.path)
         # One that waits for a sheet settles anew, and so is ready together with a corrected one.
         if failure and failure.finding.code != WAITING:
             since -= 3 * self._state.options.settle + 1  # it has been still since its last try
@@ -126,7 +125,7 @@ class InboxPass:
             if fault is None and status.was_undone(self._scan.files[path]):
                 fault = Finding("taken-back", path, _TAKEN_BACK)
             if fault:
-                refused.append(self._outcomes.fail(fault, was_tried=False))
+                refused.append(self._record_failure(fault, was_tried=False))
         return refused
 
     def _into_batches(
@@ -147,11 +146,11 @@ class InboxPass:
         state = self._state
         kept_out = (failure.finding for failure in state.retries)
         held = {finding.path: finding.code for finding in kept_out if finding.level == "error"}
-        selection = select_batch(self._staging, self._scan, area, batch, self._archived, held)
+        batch_scan = select_batch(self._scan, area, batch, self._archived, held)
         others = self._of_other_owners(uploader, batch)
         remark = _mismatch_message(uploader, " and ".join(others)) if others else ""
         try:
-            done = state.options.ingest(selection, uploader or None, remark)
+            done = state.options.ingest(batch_scan, uploader or None, remark)
         except CancelledError:
             raise
         except (PreserveError, OSError) as error:
@@ -164,7 +163,7 @@ class InboxPass:
         files = [self._scan.files[path] for path in sorted(batch)]
         with state.lookups() as lookups:
             status = ArchiveStatus(lookups, self._staging)
-            result.files = self._outcomes.conclude(files, area, done.findings, status)
+            result.files = self._conclude(files, area, done.findings, status)
         state.retries.save()
         archived = {upload.path for upload in result.files if upload.state == "archived"}
         self._archived |= archived
@@ -194,29 +193,16 @@ class InboxPass:
                 owned[self._state.inbox.owner(self._staging, self._scan.files[path])].add(path)
         return {owner: owned[owner] for owner in sorted(owned.keys() - {uploader})}
 
-
-class _FileOutcomes:
-    """Records what became of the files below `area`, in the inbox and in the retry schedule."""
-
-    def __init__(
-        self, state: WatchState, staging: Staging, marks: set[UploadMark], area: str
-    ) -> None:
-        self._state = state
-        self._staging = staging
-        self._area = area
-        self._marks = {paths.join(staging.scope, mark.path): mark for mark in marks}
-
-    def nearest_mark(self, path: str) -> UploadMark | None:
+    def _nearest_mark(self, path: str) -> UploadMark | None:
         """Return a file's own mark, or that of a folder which it arrived in."""
         if not self._marks:
             return None
         return next(filter(None, map(self._marks.get, (path, *paths.ancestors(path)))), None)
 
-    def review(self, scan: Scan, faults: Mapping[str, Finding], status: ArchiveStatus) -> set[str]:
+    def _review_outcomes(self, status: ArchiveStatus) -> set[str]:
         """Bring earlier outcomes up to date, and return the paths that are archived as they are."""
-        archived = status.archived(
-            scan.files, self._area, lambda path: is_gone(path, self._staging, scan)
-        )
+        scan, faults = self._scan, self._faults
+        archived = status.archived(scan.files, self._area, scan.is_gone)
         # Such a file has landed anew, and has been given its old time.
         backdated = [
             file
@@ -250,14 +236,14 @@ class _FileOutcomes:
                 self._queue_outcome(upload, failure.signature)
         return archived
 
-    def fail(self, finding: Finding, was_tried: bool) -> FailedAttempt:
+    def _record_failure(self, finding: Finding, was_tried: bool) -> FailedAttempt:
         """Record that a waiting file was not archived."""
         pending = self._state.settling.waiting.pop(finding.path)
         failure = self._state.retries.add(finding, pending.signature, pending.uploader, was_tried)
         self._queue_outcome(failure.upload, pending.signature)
         return failure
 
-    def conclude(
+    def _conclude(
         self, files: list[StagedFile], area: str, findings: list[Finding], status: ArchiveStatus
     ) -> list[Upload]:
         """Record and return what became of a batch. The catalogue says what is archived."""
@@ -275,11 +261,11 @@ class _FileOutcomes:
                 self._queue_outcome(uploads[-1], file.signature)
             elif not (finding and finding.code in _STILL_ARRIVING and settling.restart(file.path)):
                 finding = finding or Finding("not-archived", file.path, _UNEXPLAINED, "error")
-                uploads.append(self.fail(finding, was_tried=True).upload)
+                uploads.append(self._record_failure(finding, was_tried=True).upload)
         self._state.retries.drop(lambda path, _: path in archived)
         return uploads
 
-    def release_folders(self) -> None:
+    def _unmark_folders(self) -> None:
         """Take the marks off the folders in which nothing is waiting any more."""
         waiting = self._state.settling.waiting
         for folder, mark in self._marks.items():

@@ -11,7 +11,6 @@ from collections.abc import Container, Mapping
 from msgspec import Struct
 
 from preserve.describe.companions import TRANSFER_FOLDER, is_metadata_file
-from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, read_staged
 from preserve.ingest.watch.archive_status import ArchiveStatus
@@ -35,11 +34,9 @@ _TEMPORARY_NAMES = ("*.part", "*.partial", "*.filepart", "*.crdownload")
 class TransferFolders:
     """Finds the folders of one scan that must arrive whole: bags and transfers."""
 
-    def __init__(
-        self, staging: Staging, scan: Scan, status: ArchiveStatus, pending_files: Container[str]
-    ) -> None:
+    def __init__(self, scan: Scan, status: ArchiveStatus, pending_files: Container[str]) -> None:
         self.incomplete: dict[str, bool] = {}
-        self._staging = staging
+        self._staging = scan.staging
         self._scan = scan
         self._status = status
         self._pending = pending_files

@@ -11,7 +11,7 @@ from msgspec import Struct
 from preserve.index.cache import private_folder
 from preserve.index.catalogue import empty_catalogue, open_catalogue
 from preserve.index.lookups import Lookups
-from preserve.ingest.staging.source import ScannedStaging
+from preserve.ingest.staging.scan import Scan
 from preserve.ingest.watch.inbox import Inbox
 from preserve.ingest.watch.retries import RetrySchedule
 from preserve.ingest.watch.settling import SettleTracker
@@ -38,7 +38,7 @@ class WatchOptions(Struct, frozen=True, kw_only=True):
     settle: float
     sweep: float
     agent: str | None
-    ingest: Callable[[ScannedStaging, str | None, str], IngestResult]
+    ingest: Callable[[Scan, str | None, str], IngestResult]
 
 
 class WatchState:

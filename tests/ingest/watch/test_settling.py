@@ -16,16 +16,16 @@ NOW = 100_000
 def ready(still_for, uploaders=()):
     """The files that may go in, when 5 seconds of stillness are asked for."""
     files = {path: StagedFile(path, 1, 0, 0, 0) for path in still_for}
-    scan = Scan(files, {above: 0 for path in files for above in paths.ancestors(path)})
+    staging = Staging("/", "/", "")
+    scan = Scan(staging, files, {above: 0 for path in files for above in paths.ancestors(path)})
     found = {
         p: PendingFile("", NOW - s, dict(uploaders).get(p, "ann")) for p, s in still_for.items()
     }
     settling = SettleTracker(5)
     settling.observe("", found)
     with empty_catalogue() as lookups:
-        staging = Staging("/", "/", "")
-        wholes = TransferFolders(staging, scan, ArchiveStatus(lookups, staging), ())
-        return settling.ready(found, wholes, "", NOW, hurry=False)
+        transfers = TransferFolders(scan, ArchiveStatus(lookups, staging), ())
+        return settling.ready(found, transfers, "", NOW, hurry=False)
 
 
 def test_a_file_waits_for_the_rest_of_its_folder_but_not_for_ever():

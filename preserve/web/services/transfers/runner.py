@@ -29,7 +29,7 @@ from preserve.ingest.intake import IngestOptions
 from preserve.ingest.pipeline import ingest
 from preserve.ingest.staging.root import Staging
 from preserve.ingest.staging.scan import Scan
-from preserve.ingest.staging.source import ScannedStaging, open_staging, scan_staging
+from preserve.ingest.staging.source import open_staging, scan_staging
 from preserve.log.chain import Log
 from preserve.model import paths
 from preserve.model.errors import CancelledError, InputError, PreserveError
@@ -60,7 +60,7 @@ class _ScopedStaging(Staging, frozen=True):
 @contextlib.contextmanager
 def _scan_transfer(
     catalogue: Catalogue, root: str, folder: str, scope: CollectionScope, progress: OnProgress
-) -> Iterator[ScannedStaging]:
+) -> Iterator[Scan]:
     """Scan a transfer's files once, so that what is ingested is what was checked.
 
     Items' paths start below the root. Raises InputError for what the web must not take in.
@@ -75,7 +75,7 @@ def _scan_transfer(
         if not scope.all_collections:
             staging = _limit_to_scope(staging, catalogue, scope)
         skip = choose_dictionary(staging, catalogue)[0].rules.staging.skip
-        yield ScannedStaging(staging, scan_staging(staging, storage, skip, (), progress))
+        yield scan_staging(staging, storage, skip, (), progress)
 
 
 def _fingerprint(scan: Scan) -> str:
@@ -146,37 +146,35 @@ class TransferRunner:
         root = transfer.root or self._store.uploads
         with (
             open_catalogue(Log.open(self._storage)) as catalogue,
-            _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as scanned,
+            _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as scan,
         ):
             if not transfer.root:
-                _keep_folder_dates(scanned.scan, catalogue)
+                _keep_folder_dates(scan, catalogue)
             if transfer.state == "checking":
-                self._check(scanned)
-            elif _fingerprint(scanned.scan) != transfer.staged:
+                self._check(scan)
+            elif _fingerprint(scan) != transfer.staged:
                 self._transfer = replace(transfer, state="checking", started=False)
-                self._check(scanned, _CHANGED)
+                self._check(scan, _CHANGED)
             else:
-                self._commit(scanned)
+                self._commit(scan)
 
-    def _check(self, scanned: ScannedStaging, note: str = "") -> None:
-        self._transfer = replace(self._transfer, staged=_fingerprint(scanned.scan))
+    def _check(self, scan: Scan, note: str = "") -> None:
+        self._transfer = replace(self._transfer, staged=_fingerprint(scan))
         with self._store.open_previews() as file:
 
             def keep(preview: Preview) -> None:
                 file.write(msgspec.json.encode(preview) + b"\n")
 
-            result = self._ingest(scanned, keep)
+            result = self._ingest(scan, keep)
         self._end("checked", result, result.findings, note)
 
-    def _commit(self, scanned: ScannedStaging) -> None:
-        result = self._ingest(scanned, None)
+    def _commit(self, scan: Scan) -> None:
+        result = self._ingest(scan, None)
         if result.ok and not self._transfer.root:
             shutil.rmtree(self._store.uploads, ignore_errors=True)
         self._end("done", result, result.findings)
 
-    def _ingest(
-        self, scanned: ScannedStaging, show: Callable[[Preview], None] | None
-    ) -> IngestResult:
+    def _ingest(self, scan: Scan, show: Callable[[Preview], None] | None) -> IngestResult:
         options = IngestOptions(
             jobs=as_jobs(None),
             accept_changes=self._transfer.accept_changes,
@@ -187,7 +185,7 @@ class TransferRunner:
             on_preview=show or ignore,
         )
         author = Author.of(self._request.agent, self._transfer.message)
-        return retry_if_cache_corrupt(lambda: ingest(self._storage, scanned, options, author))
+        return retry_if_cache_corrupt(lambda: ingest(self._storage, scan, options, author))
 
     def _note_outset(self, outset: Outset) -> bool:
         self._transfer = replace(self._transfer, new_collections=outset.new_collections)
