@@ -9,17 +9,17 @@ _FOR_EVER = timedelta(days=500 * 365)
 
 
 def stamp(moment: datetime) -> str:
-    """A moment as it is stored."""
+    """Return a moment as it is stored."""
     return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 def now() -> str:
-    """The present moment as it is stored."""
+    """Return the present moment as it is stored."""
     return stamp(datetime.now(UTC))
 
 
 def from_ns(nanoseconds: int) -> str:
-    """A file's modification time, or the empty string for one that no calendar holds."""
+    """Return a modification time as it is stored, or "" for one that no calendar holds."""
     try:
         return stamp(_EPOCH + timedelta(microseconds=nanoseconds // 1000))
     except OverflowError:

@@ -1,4 +1,4 @@
-"""What the verbs report: while they work, and when they are done."""
+"""The progress reports and results that the commands share, and those of ingest and restore."""
 
 from collections.abc import Callable
 from typing import Literal, TypeAlias
@@ -56,7 +56,7 @@ class Preview(Struct, frozen=True):
 
 
 class Result(Struct, kw_only=True):
-    """What every verb reports."""
+    """The base of every command's result."""
 
     findings: list[Finding] = []
 
@@ -94,7 +94,7 @@ class Shown(Struct, frozen=True, gc=False):
 
 
 class IngestResult(Result, kw_only=True):
-    """Each staged file is counted once, from `added` to `failed`.
+    """What an ingest did. Each staged file is counted once, from `added` to `failed`.
 
     `nonconforming` counts those among the added, changed and moved that break the convention;
     `described` the items and folders that only got other values. `size` is the bytes stored, and
@@ -135,12 +135,12 @@ class ChangeResult(Result, kw_only=True):
     entries: list[int] = []
 
 
-# Told what a change would show the public, it says whether to go ahead.
+# A callback that is given what a change would show the public, and says whether to go ahead.
 Confirm: TypeAlias = Callable[[ChangeResult], bool]
 
 
 class SchemaResult(ChangeResult, kw_only=True):
-    """The version that is now in force, and how its rules differ from those before."""
+    """The dictionary version that is now in force, and how its rules differ from those before."""
 
     version: int = 0
     changes: list[SchemaChange] = []
@@ -195,7 +195,7 @@ class RestoreResult(Result, kw_only=True):
 
 
 class FileCounter:
-    """Reports progress when called with each finished file's size. A `total` of 0 is unknown."""
+    """A progress counter, called with the size of each finished file. A `total` of 0 is unknown."""
 
     def __init__(self, stage: str, total: int, progress: OnProgress, total_files: int = 0) -> None:
         self._stage = stage
@@ -212,7 +212,7 @@ class FileCounter:
 
 
 class Check(Struct, frozen=True):
-    """What was checked, how it went, and what that means."""
+    """One health check: what was checked, how it went, and what that means."""
 
     name: str
     outcome: Outcome
@@ -227,7 +227,7 @@ class ReindexResult(Result, kw_only=True):
 
 
 class Login(Struct, frozen=True):
-    """Who signed in where, and the files that keep the settings and the scrambled password."""
+    """Who signed in to which iRODS server, and the files of the settings and the password."""
 
     user: str
     server: str

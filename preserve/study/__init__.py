@@ -1,1 +1,1 @@
-"""Sync with study databases. It changes the archive only through `actions`."""
+"""Sync descriptions with researchers' study databases, and snapshot and restore those databases."""

@@ -1,4 +1,4 @@
-"""Make a study database, and connect one to the archive."""
+"""Make a study database, connect one to the archive, and propose its part of the dictionary."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -34,22 +34,27 @@ _SITE_PHOTOGRAPHS = "sph"
 _FINDS = ("fnd", "rgf", "spf", "cat")
 _CONTEXTS = "cxt"
 _FILE_NAMES = ("filename", "file_name")
-_ANY = {"short_desc": "description", "takenon": "created", "takenby": "creator"}
-_OBJECT = {"phototype": "format", "excavyear": "date", "area": "spatial", "zone": "spatial"}
-_SITE = {"year": "temporal", "medium": "type", "site": "spatial"}
+_COMMON_TERMS = {"short_desc": "description", "takenon": "created", "takenby": "creator"}
+_OBJECT_TERMS = {"phototype": "format", "excavyear": "date", "area": "spatial", "zone": "spatial"}
+_SITE_TERMS = {"year": "temporal", "medium": "type", "site": "spatial"}
 _SITE_PATHS = ["*/field/site/*"]
 _OBJECT_PATHS = ["*/field/finds/*", "*/field/objects/*"]
 
 
 def propose_mapping(database: StudyDatabase, name: str, collections: Sequence[str]) -> str:
-    """TOML. Fields that no default fits, and modules that are not photographs, are comments."""
+    """Return TOML that maps a database's fields to terms.
+
+    Fields that no default fits, and modules that are not photographs, are comments.
+    """
     vocabulary, modules = Vocabulary(database), modules_in(database)
     in_use = _fields_in_use(database)
     lines = [f"[study.{name}]", f"collections = {toml_value(list(collections))}"]
     for code in (code for code in modules if code != "abk"):
         used = in_use.get(code, {})
         is_photographs = code.endswith("ph") or code == "pho" or used.keys() & _FILE_NAMES
-        section = list(_module(vocabulary, f"study.{name}.modules.{code}", code, used, modules))
+        section = list(
+            _module_lines(vocabulary, f"study.{name}.modules.{code}", code, used, modules)
+        )
         if is_photographs:
             lines += ("", *section)
         elif used:
@@ -57,12 +62,12 @@ def propose_mapping(database: StudyDatabase, name: str, collections: Sequence[st
     return "\n".join(lines) + "\n"
 
 
-def _module(
+def _module_lines(
     vocabulary: Vocabulary, heading: str, code: str, used: dict[str, str], modules: list[str]
 ) -> Iterator[str]:
     is_site = code == _SITE_PHOTOGRAPHS
-    own, other = (_SITE, _OBJECT) if is_site else (_OBJECT, _SITE)
-    terms = _ANY | own | {name: term for name, term in other.items() if name in used}
+    own, other = (_SITE_TERMS, _OBJECT_TERMS) if is_site else (_OBJECT_TERMS, _SITE_TERMS)
+    terms = _COMMON_TERMS | own | {name: term for name, term in other.items() if name in used}
     kinds = {
         name: kind
         for kind in reversed(FRAGMENTS)
@@ -77,34 +82,39 @@ def _module(
         yield f"file_name = {toml_value(file_name)}"
     yield 'history = "archive_history"'
     yield f"[{heading}.fields]"
-    yield _field(file_name or "filename", "text" if file_name else "file", "identifier")
+    yield _field_line(file_name or "filename", "text" if file_name else "file", "identifier")
     for name, term in terms.items():
         if name in kinds:
-            yield _field(name, kinds[name], term, ", starts_from_name = true" * (name == "site"))
+            more = ", starts_from_name = true" if name == "site" else ""
+            yield _field_line(name, kinds[name], term, more)
         elif name == "site":
-            yield _field(name, "site", term)
+            yield _field_line(name, "site", term)
         elif name == "phototype" and vocabulary.subtypes(code):
-            yield _field(name, "subtype", term)
-    finds = [one for one in _FINDS if one in modules and one != code]
-    yield from (_field(find, "link", "isPartOf") for find in finds)
+            yield _field_line(name, "subtype", term)
+    finds = [find for find in _FINDS if find in modules and find != code]
+    yield from (_field_line(find, "link", "isPartOf") for find in finds)
     if _CONTEXTS in modules and code != _CONTEXTS:
-        yield _field(_CONTEXTS, "link", "relation", f", via = {toml_value(finds)}" * bool(finds))
+        via = f", via = {toml_value(finds)}" if finds else ""
+        yield _field_line(_CONTEXTS, "link", "relation", via)
     for name, kind in used.items():
         if name not in (*terms, *finds, _CONTEXTS, file_name, "archive_history", "abk"):
             yield (
-                _field(name, kind, "relation") if kind == "link" else f"# {_field(name, kind, '')}"
+                _field_line(name, kind, "relation")
+                if kind == "link"
+                else f"# {_field_line(name, kind, '')}"
             )
 
 
 def _fields_in_use(database: StudyDatabase) -> dict[str, dict[str, str]]:
-    """The kind of each field that a module's records have values in."""
+    """Return the kind of each field that a module's records have values in."""
     queries = {
-        kind: f"SELECT DISTINCT one.itemkey, type.{stored.type} FROM {stored.table} AS one "
+        kind: f"SELECT DISTINCT fragment.itemkey, type.{stored.type} "
+        f"FROM {stored.table} AS fragment "
         + (
-            "JOIN cor_lut_attribute AS term ON term.id = one.attribute "
+            "JOIN cor_lut_attribute AS term ON term.id = fragment.attribute "
             "JOIN cor_lut_attributetype AS type ON type.id = term.attributetype"
             if kind == "attribute"
-            else f"JOIN {stored.lookup} AS type ON type.id = one.{stored.type}"
+            else f"JOIN {stored.lookup} AS type ON type.id = fragment.{stored.type}"
         )
         for kind, stored in FRAGMENTS.items()
     }
@@ -120,12 +130,12 @@ def _fields_in_use(database: StudyDatabase) -> dict[str, dict[str, str]]:
     return found
 
 
-def _field(name: str, kind: str, term: str, more: str = "") -> str:
+def _field_line(name: str, kind: str, term: str, more: str = "") -> str:
     return f'{toml_key(name)} = {{ kind = "{kind}", term = "{term}"{more} }}'
 
 
 class ConnectOptions(Struct, frozen=True):
-    """What `connect` is told of an installation. What is None stays as it was."""
+    """The settings given for an ARK installation. What is None stays as it was."""
 
     url: str
     collections: Sequence[str]
@@ -143,7 +153,7 @@ def init(url: str) -> int:
 
 
 def connect(
-    job: Job, name: str, told: ConnectOptions, confirm: Callable[[str], bool] | None
+    job: Job, name: str, options: ConnectOptions, confirm: Callable[[str], bool] | None
 ) -> StudyConnection:
     """Keep the address on this machine; and if the name is new, add a mapping to the dictionary."""
     if not STUDY_NAME.fullmatch(name):
@@ -151,7 +161,7 @@ def connect(
     catalogue, result = job.catalogue, StudyConnection(study=name, dry_run=job.dry_run)
     if (dictionary := catalogue.dictionary()) is None:
         raise NotFoundError("The archive is empty. Start with 'preserve ingest FOLDER'.")
-    collections = [Viewer(catalogue).scope(one) for one in told.collections]
+    collections = list(map(Viewer(catalogue).scope, options.collections))
     known = dictionary.rules.study.get(name)
     if not all(collections) or not (known or collections):
         raise UsageError("Say which collection the database describes, with --collection.")
@@ -160,9 +170,9 @@ def connect(
             f'The dictionary already maps "{name}", for {", ".join(known.collections)}. To change '
             "that, edit what 'preserve schema show' prints, and use 'preserve schema apply'."
         )
-    with open_database(parse_address(told.url), display_name(name)) as database:
+    with open_database(parse_address(options.url), display_name(name)) as database:
         modules_in(database)
-        connection = _connection(connection_to(catalogue, name), told, database)
+        connection = _connection_settings(connection_to(catalogue, name), options, database)
         result.mapping = "" if known else propose_mapping(database, name, collections)
     if result.mapping and not job.dry_run:
         if confirm and not confirm(result.mapping):
@@ -179,10 +189,10 @@ def connect(
     return result
 
 
-def _connection(
-    before: ConnectionSettings | None, told: ConnectOptions, database: StudyDatabase
+def _connection_settings(
+    before: ConnectionSettings | None, options: ConnectOptions, database: StudyDatabase
 ) -> ConnectionSettings:
-    url = parse_address(told.url)
+    url = parse_address(options.url)
     if not database.is_sqlite and url.password is None:
         url = url.set(password=os.environ.get(PASSWORD_VARIABLE))
     connection = replace(
@@ -190,16 +200,18 @@ def _connection(
     )
     if database.is_sqlite:
         connection = replace(connection, url=url.database)
-    if told.login is not None:
+    if options.login is not None:
         ids = {login: id_ for id_, (login, _) in Vocabulary(database).logins.items()}
-        if told.login not in ids:
-            raise NotFoundError(f'ARK has no user "{told.login}". {suggest(told.login, ids)}')
-        connection = replace(connection, login=ids[told.login])
-    if told.file_address and not ("{id}" in told.file_address or "{path}" in told.file_address):
+        if options.login not in ids:
+            raise NotFoundError(f'ARK has no user "{options.login}". {suggest(options.login, ids)}')
+        connection = replace(connection, login=ids[options.login])
+    if options.file_address and not (
+        "{id}" in options.file_address or "{path}" in options.file_address
+    ):
         raise UsageError("The file address must hold {id} or {path}, for each item's own.")
-    if told.settings and not os.path.isdir(told.settings):
-        raise NotFoundError(f"There is no folder {told.settings}. Give ARK's config folder.")
-    folders = {"files": told.files, "settings": told.settings}
-    given = {key: one and os.path.abspath(one) for key, one in folders.items()}
-    given["file_address"] = told.file_address
-    return replace(connection, **{key: one for key, one in given.items() if one is not None})
+    if options.settings and not os.path.isdir(options.settings):
+        raise NotFoundError(f"There is no folder {options.settings}. Give ARK's config folder.")
+    folders = {"files": options.files, "settings": options.settings}
+    given = {key: value and os.path.abspath(value) for key, value in folders.items()}
+    given["file_address"] = options.file_address
+    return replace(connection, **{key: value for key, value in given.items() if value is not None})

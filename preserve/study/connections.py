@@ -11,13 +11,16 @@ from preserve.model.dictionary import StudyRules
 from preserve.model.errors import InputError, NotFoundError
 from preserve.model.text import suggest
 from preserve.study.ark.database import StudyDatabase, open_database, parse_address
+from preserve.study.ark.row_writer import RowWriter
 from preserve.study.ark.vocabulary import modules_in
 
 FILE_NAME = "studies.json"
 
 
 class ConnectionSettings(Struct, frozen=True, omit_defaults=True):
-    """`files` and `settings` are ARK's folders, and `login` the id that signs what we write.
+    """How to reach a database.
+
+    `files` and `settings` are ARK's folders, and `login` is the id that signs what we write.
 
     `file_address` is a pattern for where a browser finds an item's file.
     """
@@ -37,6 +40,10 @@ class Study(Struct, frozen=True):
     connection: ConnectionSettings
     database: StudyDatabase
 
+    def writer(self) -> contextlib.AbstractContextManager[RowWriter]:
+        """Lock the mapped modules' tables, and write to them under our login."""
+        return RowWriter.locking(self.database, self.rules.modules, self.connection.login)
+
 
 _CONNECTIONS = SavedSettings(
     FILE_NAME,
@@ -46,12 +53,12 @@ _CONNECTIONS = SavedSettings(
 
 
 def display_name(name: str) -> str:
-    """How messages name a database."""
+    """Return how messages name a database."""
     return f'the study database "{name}"'
 
 
 def studies(catalogue: Catalogue, only: str | None = None) -> dict[str, StudyRules]:
-    """The dictionary's study databases, or the one that is named. Raises NotFoundError."""
+    """Return the dictionary's study databases, or the one that is named. Raises NotFoundError."""
     dictionary = catalogue.dictionary()
     known = dictionary.rules.study if dictionary else {}
     if not known:
@@ -65,7 +72,7 @@ def studies(catalogue: Catalogue, only: str | None = None) -> dict[str, StudyRul
 
 
 def connection_to(catalogue: Catalogue, name: str) -> ConnectionSettings | None:
-    """What this machine was told of a database."""
+    """Return this machine's settings for a database, if it has any."""
     return _CONNECTIONS.of(catalogue.log.identity.id).get(name)
 
 
@@ -76,18 +83,18 @@ def files_folders(catalogue: Catalogue) -> set[str]:
 
 @contextlib.contextmanager
 def open_study(catalogue: Catalogue, name: str) -> Iterator[Study]:
-    """A database that has been connected, once it is seen to have the modules that are mapped."""
+    """Open a connected database, and check that it has the modules that are mapped."""
     rules = studies(catalogue, name)[name]
     if (connection := connection_to(catalogue, name)) is None:
         raise NotFoundError(
-            f"This machine has no address for {display_name(name)}. Give it one with: preserve study "
-            f"connect {name} URL"
+            f"This machine has no address for {display_name(name)}. Give it one with: preserve "
+            f"study connect {name} URL"
         )
     with open_database(parse_address(connection.url), display_name(name)) as database:
         if missing := sorted(rules.modules.keys() - modules_in(database)):
             raise InputError(
-                f'There is no module "{missing[0]}" in {display_name(name)}, so nothing was changed. If '
-                "it is the right database, take the module out of the dictionary."
+                f'There is no module "{missing[0]}" in {display_name(name)}, so nothing was '
+                "changed. If it is the right database, take the module out of the dictionary."
             )
         yield Study(name, rules, connection, database)
 

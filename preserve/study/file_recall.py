@@ -1,6 +1,6 @@
 """Take the files of restricted and removed items out of the folders of study databases.
 
-ARK serves its files folder to anyone. Every run passes through `FileRecallHook`, so no verb can forget.
+ARK serves its files folder to anyone. Every run passes through this hook, so no verb can forget.
 """
 
 import os
@@ -27,7 +27,7 @@ from preserve.model.restrictions import in_effect
 from preserve.storage.native import error_reason
 from preserve.study.placed_files import PlacedFile, PlacedFiles, list_file, names_in, open_placed
 
-_NAMED = 3
+_MAX_NAMED = 3
 _OUT_OF_REACH = "Its folder cannot be reached. Connect that disk, and run 'preserve study sync'."
 _REPLACED = "It has been changed there, so it was not deleted. Look at it, and delete it yourself."
 _MAY_BE_OURS = (
@@ -37,7 +37,7 @@ _MAY_BE_OURS = (
 
 
 class FileRecallHook:
-    """The `RunHook` that takes files out."""
+    """The `RunHook` that deletes withheld files from the folders of study databases."""
 
     def __init__(self, catalogue: Catalogue, run: str) -> None:
         self._catalogue = catalogue
@@ -85,9 +85,9 @@ class FileRecallHook:
             runs = placed.unfinished_runs()
             left = _take_out(self._catalogue, placed, only_left=not (runs or self._is_needed))
             placed.finish_runs(runs)
-        left += (_elsewhere(file) for file in unlisted if not file.folder)
+        left += (_file_left_elsewhere(file) for file in unlisted if not file.folder)
         if left and (self._is_needed or self._run in runs or not has_changed):
-            raise _files_left(left, "The archive has the change, but " if has_changed else "")
+            raise _files_left_error(left, "The archive has the change, but " if has_changed else "")
 
 
 def _is_withheld(
@@ -97,7 +97,9 @@ def _is_withheld(
     found = catalogue.item(item)
     if found is None or in_effect(inheritance.restrictions_on(item, found.path), inheritance.today):
         return True
-    return bool(version) and all(v.file.version != version for v in catalogue.versions(item))
+    return bool(version) and all(
+        stored.file.version != version for stored in catalogue.versions(item)
+    )
 
 
 def _take_out(catalogue: Catalogue, placed: PlacedFiles, only_left: bool) -> list[Finding]:
@@ -106,16 +108,18 @@ def _take_out(catalogue: Catalogue, placed: PlacedFiles, only_left: bool) -> lis
     listed = sorted(placed.files(only_left), key=lambda file: file.folder)
     findings: list[Finding] = []
     for folder, files in groupby(listed, lambda file: file.folder):
-        due = [f for f in files if _is_withheld(catalogue, inheritance, f.item, f.version)]
+        due = [
+            file for file in files if _is_withheld(catalogue, inheritance, file.item, file.version)
+        ]
         if due:
             findings += _take_out_of(catalogue, folder, due, placed)
     return findings
 
 
-def _files_left(findings: list[Finding], opening: str) -> StorageError:
+def _files_left_error(findings: list[Finding], opening: str) -> StorageError:
     """Return the error that says where files of withheld items still lie."""
-    named = ", ".join(finding.path for finding in findings[:_NAMED])
-    more = f" and {len(findings) - _NAMED:,} more" if len(findings) > _NAMED else ""
+    named = ", ".join(finding.path for finding in findings[:_MAX_NAMED])
+    more = f" and {len(findings) - _MAX_NAMED:,} more" if len(findings) > _MAX_NAMED else ""
     return StorageError(
         f"{opening}{count(len(findings), 'file')} of restricted or removed items may still be "
         f"offered by a study database: {named}{more}. {findings[0].message}",
@@ -132,24 +136,26 @@ def _take_out_of(
         # A folder that is empty, or no longer in use, may have been cleared or moved for good.
         is_missed = not os.path.isdir(folder) and folder in files_folders(catalogue)
         placed.add(file._replace(is_left=True) for file in due)
-        yield from (_stays(file, _OUT_OF_REACH) for file in due if is_missed or not file.is_left)
+        yield from (
+            _file_left(file, _OUT_OF_REACH) for file in due if is_missed or not file.is_left
+        )
         return
     done, left = [], []
     for file in due:
         try:
             if file.size is None and os.path.lexists(file.path):
                 left.append(file)
-                yield _stays(file, _MAY_BE_OURS)
+                yield _file_left(file, _MAY_BE_OURS)
                 continue
             if os.path.getsize(file.path) == file.size:
                 os.unlink(file.path)
             else:
-                yield _stays(file, _REPLACED)
+                yield _file_left(file, _REPLACED)
         except FileNotFoundError:
             pass
         except OSError as error:
             left.append(file)
-            yield _stays(
+            yield _file_left(
                 file, f"It could not be deleted: {error_reason(error)}. Delete it yourself."
             )
             continue
@@ -158,11 +164,11 @@ def _take_out_of(
     placed.add(file._replace(is_left=True) for file in left)
 
 
-def _stays(file: PlacedFile, why: str) -> Finding:
+def _file_left(file: PlacedFile, why: str) -> Finding:
     return Finding("study-file-left", from_os(file.path), why, "error")
 
 
-def _elsewhere(file: PlacedFile) -> Finding:
+def _file_left_elsewhere(file: PlacedFile) -> Finding:
     why = (
         "This machine is not connected to that database. Run 'preserve study sync' on one that "
         "is, which takes out whatever the archive put in its files folder."

@@ -1,4 +1,4 @@
-"""An item's file and its previews, laid out as ARK keeps them."""
+"""Put an item's file and its previews in a study's folder, under the names that ARK expects."""
 
 import glob
 import os
@@ -25,19 +25,19 @@ from preserve.study.placed_files import PlacedFile, PlacedFiles, names_in
 
 _Registered: TypeAlias = tuple[str, str, str]  # a file's id and name in ARK, and its item
 
-_SIDES = {"webthumb": 1000, "arkthumb": 240}  # the longest, as ARK makes them
+_PREVIEW_SIDES = {"webthumb": 1000, "arkthumb": 240}  # the longest, as ARK makes them
 _SCRATCH = ".preserve-"
-_SPELT_SHORT = {"jpeg": "jpg", "tiff": "tif"}
+_SHORT_EXTENSIONS = {"jpeg": "jpg", "tiff": "tif"}
 
 
 def extension_of(name: str) -> str:
-    """The extension under which ARK keeps a file of this name."""
+    """Return the extension under which ARK keeps a file of this name."""
     extension = paths.split_extension(name)[1].lower().removeprefix(".")
-    return _SPELT_SHORT.get(extension, extension) if extension.isalnum() else ""
+    return _SHORT_EXTENSIONS.get(extension, extension) if extension.isalnum() else ""
 
 
 def address_of(pattern: str, item: str, path: str) -> str | None:
-    """Where a browser finds an item's file, if that is known."""
+    """Return where a browser finds an item's file, if that is known."""
     filled = pattern.replace("{id}", item).replace("{path}", quote(paths.to_bytes(path)))
     return filled or None
 
@@ -51,7 +51,7 @@ def prepare_folder(catalogue: Catalogue, folder: str) -> None:
 
 
 def restriction_finding(inheritance: Inheritance, item: str, path: str) -> Finding | None:
-    """Why an item's file must not be laid out, if so: ARK serves its folder to anyone."""
+    """Return a finding if an item is restricted, since ARK serves its folder to anyone."""
     if not in_effect(inheritance.restrictions_on(item, path), inheritance.today):
         return None
     message = "It is restricted, so its file and previews stay out of ARK's folder."
@@ -71,7 +71,7 @@ def place_files(
     stored = catalogue.current(item)
     if stored is None or not file_id.isdecimal():
         return 0
-    original, *previews = _names(file_id, paths.name(path))
+    original, *previews = _ark_file_names(file_id, paths.name(path))
     wanted = previews if ImageConverter("jpeg").takes(path, stored.file) else []
     wanted = [original, *wanted] if with_original else wanted
     if not (missing := [name for name in wanted if not os.path.exists(os.path.join(folder, name))]):
@@ -82,9 +82,12 @@ def place_files(
         outcome = restore_file(sources_for(catalogue), path, stored, source, False, False)
         if isinstance(outcome, Finding):
             return outcome
-        sides = zip(previews, _SIDES.values(), strict=True)
+        sides = zip(previews, _PREVIEW_SIDES.values(), strict=True)
         try:
-            _write_previews(source, {os.path.join(scratch, n): s for n, s in sides if n in missing})
+            _write_previews(
+                source,
+                {os.path.join(scratch, name): side for name, side in sides if name in missing},
+            )
         except ConversionError as error:
             problem = Finding("study-no-preview", path, f"{error} ARK will show no preview of it.")
             missing = [name for name in missing if name == original]
@@ -115,7 +118,7 @@ def list_our_files(catalogue: Catalogue, study: Study, placed: PlacedFiles) -> l
     present -= placed.names_in(folder)
     found: list[PlacedFile] = []
     for file_id, file_name, item in ours:
-        names = [name for name in _names(file_id, file_name) if name in present]
+        names = [name for name in _ark_file_names(file_id, file_name) if name in present]
         sizes = {name: os.path.getsize(os.path.join(folder, name)) for name in names}
         version = _version_of(catalogue, item, sizes[names[0]]) if names else 0
         found += (PlacedFile(folder, name, item, version, size) for name, size in sizes.items())
@@ -142,24 +145,31 @@ def unlisted_files(catalogue: Catalogue, placed: PlacedFiles) -> Iterator[Placed
             unseen = [(*file, link.item) for link in links for file in link.files.items()]
         listed = placed.names_in(folder)
         for file_id, file_name, item in unseen:
-            if listed.isdisjoint(names := _names(file_id, file_name)):
+            if listed.isdisjoint(names := _ark_file_names(file_id, file_name)):
                 where = "" if folder else f" in the files folder of {name}"
                 yield from (PlacedFile(folder, file + where, item, 0, None) for file in names)
 
 
-def _names(file_id: str, file_name: str) -> list[str]:
-    """ARK's names for a file and then for its previews."""
-    return [f"{file_id}.{extension_of(file_name)}", *(f"{kind}_{file_id}.jpg" for kind in _SIDES)]
+def _ark_file_names(file_id: str, file_name: str) -> list[str]:
+    """Return ARK's names for a file and then for its previews."""
+    return [
+        f"{file_id}.{extension_of(file_name)}",
+        *(f"{kind}_{file_id}.jpg" for kind in _PREVIEW_SIDES),
+    ]
 
 
 def _version_of(catalogue: Catalogue, item: str, size: int) -> int:
-    """The first version of an item that has this size, or 0."""
-    versions = (catalogue.version(item, n) for n in range(1, catalogue.next_version(item)))
-    return next((v.file.version for v in versions if v and v.file.size == size), 0)
+    """Return the first version of an item that has this size, or 0."""
+    versions = (
+        catalogue.version(item, number) for number in range(1, catalogue.next_version(item))
+    )
+    return next(
+        (stored.file.version for stored in versions if stored and stored.file.size == size), 0
+    )
 
 
 def _write_previews(source: str, sides: dict[str, int]) -> None:
-    """libvips streams the pixels, so only the preview is ever whole in memory."""
+    """Write a JPEG for each side. libvips streams, so only a preview is ever whole in memory."""
     if not sides:
         return
     import pyvips

@@ -15,7 +15,6 @@ from preserve.model.text import clean
 from preserve.model.values import Wording
 from preserve.study.ark.fields import FieldWrite, set_fields
 from preserve.study.ark.records import read_cells
-from preserve.study.ark.row_writer import RowWriter
 from preserve.study.connections import Study
 from preserve.study.execution import KIND
 from preserve.study.survey import StudySurvey
@@ -26,67 +25,66 @@ _OPENING = "In the archive as "  # by which our text is told from a researcher's
 _CHANGES_SHOWN = 20
 
 
-def write_history(job: Job, asked: SyncOptions) -> StudyResult:
-    """Only summaries that have changed are written, and nobody else's text is replaced."""
+def write_history(job: Job, options: SyncOptions) -> StudyResult:
+    """Write the summaries that have changed, leaving researchers' own text in place."""
 
-    def work(run: Run, study: Study, chosen: dict[str, str] | None, to: StudyResult) -> None:
+    def work(run: Run, study: Study, chosen: dict[str, str] | None, result: StudyResult) -> None:
         if not any(rules.history for rules in study.rules.modules.values()):
             raise InputError(
                 f'No module of "{study.name}" has a field for the history. In the dictionary, give '
                 'one a line like: history = "archive_history"'
             )
         survey = StudySurvey(job.catalogue, study, chosen)
-        for batch in batches(_outdated(job, survey, to), lambda _: 0, PACKAGE_SUBJECTS):
+        for batch in batches(_outdated(job, survey, result), lambda _: 0, PACKAGE_SUBJECTS):
             left_out = [] if job.dry_run else _write(run, study, batch)
             for record, write in batch:
                 if write in left_out:
                     message = "Its history field was changed meanwhile. Run the command again."
-                    to.findings.append(Finding("study-busy", record.path, message))
+                    result.findings.append(Finding("study-busy", record.path, message))
                 else:
-                    to.pushed += 1
-                    to.records.append(record)
+                    result.pushed += 1
+                    result.records.append(record)
 
-    return for_each_study(job, asked, work)
+    return for_each_study(job, options, work)
 
 
 def summary(catalogue: Catalogue, item: str, path: str) -> str:
-    """Where an item is, what its file is, and who changed what."""
+    """Return a text that says where an item is, what its file is, and who changed what."""
     lines = [f"{_OPENING}{item}, at {path}."]
     if stored := catalogue.current(item):
         file = stored.file
         kind, size = file.format.name or "unknown format", amounts.size(file.size)
         lines.append(f"File: version {file.version}, {kind}, {size}, SHA-256 {file.sha256}.")
     entries = list(history(catalogue, item))
-    for place, entry in enumerate(entries):
-        fields = ", ".join(change.field for change in entry.changes) if place else ""
+    for index, entry in enumerate(entries):
+        fields = ", ".join(change.field for change in entry.changes) if index else ""
         why = f" ({entry.message})" if entry.message else ""
-        if place == 0 or place >= len(entries) - _CHANGES_SHOWN:
+        if index == 0 or index >= len(entries) - _CHANGES_SHOWN:
             lines.append(
                 f"{entry.time[:10]} {entry.kind} by {entry.agent}{fields and ': '}{fields}{why}."
             )
-        elif place == 1:
+        elif index == 1:
             lines.append(f"Then {amounts.count(len(entries) - _CHANGES_SHOWN - 1, 'change')}, and:")
     return clean("\n".join(lines))
 
 
 def _outdated(
-    job: Job, survey: StudySurvey, to: StudyResult
+    job: Job, survey: StudySurvey, result: StudyResult
 ) -> Iterator[tuple[StudyRecord, FieldWrite]]:
     fields = {code: rules.history for code, rules in survey.modules.items() if rules.history}
     cells = {
         code: read_cells(survey.vocabulary, code, {fields[code]: "text"}, None) for code in fields
     }
     pairs = [(item, record) for item, record in survey.pairs() if record.module in fields]
-    to.matched += len(pairs)
+    result.matched += len(pairs)
     for done, (item, record) in enumerate(pairs):
         job.progress(Progress("Writing histories", done, len(pairs)))
         name, path = fields[record.module], survey.paths[item]
-        now = [
-            one.text for one in cells[record.module][record.key.upper()].get(name, ()) if one.text
-        ]
+        own_cells = cells[record.module][record.key.upper()].get(name, ())
+        now = [cell.text for cell in own_cells if cell.text]
         text = summary(job.catalogue, item, path)
         if text not in now:
-            wanted = [Wording(text), *(Wording(one) for one in now if not one.startswith(_OPENING))]
+            wanted = [Wording(text), *(Wording(old) for old in now if not old.startswith(_OPENING))]
             shown = StudyField(
                 name=name, term="provenance", state="push", archive=[text], study=now, synced=[]
             )
@@ -97,14 +95,14 @@ def _outdated(
 
 
 def _write(run: Run, study: Study, batch: list[tuple[StudyRecord, FieldWrite]]) -> list[FieldWrite]:
-    with RowWriter.holding(study.database, study.rules.modules, study.connection.login) as pen:
-        left_out = set_fields(pen, [write for _, write in batch])
+    with study.writer() as writer:
+        left_out = set_fields(writer, [write for _, write in batch])
     step = Step("exp", "Wrote summaries of provenance to a study database.", study=study.name)
 
     def record(proposal: ProposalBuilder) -> None:
-        for one, write in batch:
-            if write not in left_out and proposal.lookups.item(one.id):
-                proposal.used(step, one.id)
+        for study_record, write in batch:
+            if write not in left_out and proposal.lookups.item(study_record.id):
+                proposal.used(step, study_record.id)
 
     run.commit_package(KIND, "", record)
     return left_out

@@ -9,7 +9,7 @@ from preserve.study.merge import study_text
 
 
 def write_name(link: StudyLink, field: str) -> str:
-    """What a `Write` to a field of a link's record goes by, among those that were left out."""
+    """Return the name by which a write to a linked record's field is listed as left out."""
     return f"{link.module} {link.key} {field}"
 
 
@@ -18,16 +18,16 @@ def base_of(
     field: SyncedField,
     kind: str,
     cells: Iterable[Cell],
-    signed: Mapping[str, set[str]],
+    completed: Mapping[str, set[str]],
 ) -> Sequence[SyncedValue]:
-    """What a field last agreed on, counting as much of an awaited write as was made.
+    """Return what a field last agreed on, counting as much of an awaited write as was made.
 
-    `signed` has the writes that the database knows to be whole.
+    `completed` has the writes that the database knows to be whole.
     """
     if field.sending is None:
         return field.values
-    if link.awaits in signed:
-        was_left_out = write_name(link, field.name) in signed[link.awaits]
+    if link.awaits in completed:
+        was_left_out = write_name(link, field.name) in completed[link.awaits]
         return field.values if was_left_out else field.sending
 
     def key(value: SyncedValue) -> str:

@@ -17,12 +17,12 @@ from preserve.study.sync import SyncOptions, for_each_study
 
 
 def link(job: Job, study: str | None, reference: str, module: str, key: str) -> StudyResult:
-    """An item that had the record loses it, and keeps its description."""
+    """Link an item to a record. An item that had the record loses it, and keeps its description."""
 
-    def work(run: Run, opened: Study, chosen: dict[str, str] | None, to: StudyResult) -> None:
+    def work(run: Run, opened: Study, chosen: dict[str, str] | None, result: StudyResult) -> None:
         if chosen is None or len(chosen) != 1:
             raise UsageError("A record describes one item. Give that item's path or id.")
-        if to.matched:
+        if result.matched:
             raise InputError("The item is in several study databases. Name one with --study.")
         ((item, path),), modules = chosen.items(), opened.rules.modules
         if module not in modules:
@@ -39,16 +39,16 @@ def link(job: Job, study: str | None, reference: str, module: str, key: str) -> 
             item, opened.name, module, record.key, record.entered, record.files, record.named
         )
         holders = [
-            one for one in links.values() if record_key(one) == record_key(new) and not one.gone
+            old for old in links.values() if record_key(old) == record_key(new) and not old.gone
         ]
-        to.matched = 1
-        to.records.append(StudyRecord(opened.name, item, path, str(record), []))
-        if any((one.item, one.entered) == (item, record.entered) for one in holders):
+        result.matched = 1
+        result.records.append(StudyRecord(opened.name, item, path, str(record), []))
+        if any((old.item, old.entered) == (item, record.entered) for old in holders):
             return
 
         def record_links(proposal: ProposalBuilder) -> None:
             changes = [
-                (one, replace(one, gone=True, counted=0)) for one in holders if one.item != item
+                (old, replace(old, gone=True, counted=0)) for old in holders if old.item != item
             ]
             if not all(relink(proposal, *pair) for pair in (*changes, (links.get(item), new))):
                 raise ConflictError(
@@ -57,6 +57,6 @@ def link(job: Job, study: str | None, reference: str, module: str, key: str) -> 
                 )
 
         run.commit_package(KIND, "", record_links)
-        to.linked = 1
+        result.linked = 1
 
     return for_each_study(job, SyncOptions(study, [reference]), work)

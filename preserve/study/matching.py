@@ -17,7 +17,9 @@ _FOLDERS = re.compile(r".*[/\\]", re.DOTALL)
 
 
 class RecordMatches(Struct):
-    """`records` is by item. A `lost` link's record is gone, though the item may have another.
+    """The `records` of items, by item.
+
+    A `lost` link's record is gone, though the item may have another.
 
     Each `ambiguous` record comes with the items that it could mean.
     """
@@ -29,41 +31,41 @@ class RecordMatches(Struct):
 
 
 def name_key(name: str) -> str:
-    """A file's name without its folders, letter case and Unicode form."""
+    """Return a file's name without its folders, letter case and Unicode form."""
     bare = _FOLDERS.sub("", name) if "/" in name or "\\" in name else name
     return bare.lower() if bare.isascii() else unicodedata.normalize("NFC", bare).casefold()
 
 
 def name_keys(path: str) -> set[str]:
-    """The keys of the names that mean an item. One that was typed without its extension does."""
+    """Return the keys of the names that mean an item, with and without its extension."""
     name = name_key(paths.legible(paths.name(path)))
     return {name, paths.split_extension(name)[0]}
 
 
 def record_key(link: StudyLink) -> RecordKey:
-    """Where a link's record would be."""
+    """Return the key of a link's record."""
     return link.module, link.key.upper()
 
 
-def is_same_record(one: StudyLink, other: StudyLink) -> bool:
-    """Whether two links have one number, and no new record has taken it between them."""
-    return (record_key(one), one.entered) == (record_key(other), other.entered)
+def is_same_record(link: StudyLink, other: StudyLink) -> bool:
+    """Return whether two links have one number, and no new record has taken it between them."""
+    return (record_key(link), link.entered) == (record_key(other), other.entered)
 
 
 def is_renumbered(link: StudyLink, now: StudyLink | ArkRecord) -> bool:
-    """Whether a record under another number is the one that was linked."""
+    """Return whether a record under another number is the one that was linked."""
     same = link.module, link.entered, link.files, link.named
     return same == (now.module, now.entered, now.files, now.named)
 
 
 def is_renamed(link: StudyLink, now: StudyLink | ArkRecord) -> bool:
-    """Whether a record had file names, and has none of them now."""
+    """Return whether a record had file names, and has none of them now."""
     had = set(map(name_key, (*link.files.values(), *link.named)))
     return bool(had) and had.isdisjoint(map(name_key, (*now.files.values(), *now.named)))
 
 
 class RecordMatcher:
-    """`items` has the paths of the items that records may describe, by id."""
+    """Pairs records with the `items` that they may describe, which are paths by id."""
 
     def __init__(self, items: Mapping[str, str]) -> None:
         self._items = items
@@ -71,15 +73,15 @@ class RecordMatcher:
     def match(
         self, links: Iterable[StudyLink], records: Mapping[RecordKey, ArkRecord]
     ) -> RecordMatches:
-        """One item has one record at most, and one record one item."""
+        """Pair records with items, so that each has at most one of the other."""
         matches, free = RecordMatches(), dict(records)
         for link in sorted(links, key=lambda link: link.gone):
             record = free.get(record_key(link))
-            if record and self._is_still(link, record):
+            if record and self._is_linked_record(link, record):
                 matches.records[link.item] = free.pop(record_key(link))
             else:
                 matches.lost[link.item] = link
-        meant = [(record, self._meant_by(record)) for record in free.values()]
+        meant = [(record, self._items_named_by(record)) for record in free.values()]
         claims: dict[str, int] = defaultdict(int, dict.fromkeys(matches.records, 1))
         for item in (item for _, items in meant for item in items):
             claims[item] += 1
@@ -92,8 +94,8 @@ class RecordMatcher:
                 matches.records[items[0]] = record
         return matches
 
-    def _is_still(self, link: StudyLink, record: ArkRecord) -> bool:
-        """Whether this is the record that was linked, and not another under its number."""
+    def _is_linked_record(self, link: StudyLink, record: ArkRecord) -> bool:
+        """Return whether this is the record that was linked, and not another under its number."""
         if record.entered != link.entered:
             return False
         if record.files == link.files and record.named == link.named:
@@ -103,10 +105,10 @@ class RecordMatcher:
         if not is_renamed(link, record):
             return True
         # Imported records may all have no time, and then only the names tell them apart.
-        meant = self._meant_by(record)
+        meant = self._items_named_by(record)
         return link.item in meant or not (meant or record.entered in ("", NO_TIME))
 
-    def _meant_by(self, record: ArkRecord) -> list[str]:
+    def _items_named_by(self, record: ArkRecord) -> list[str]:
         if ours := [item for item in record.made_for.values() if item in self._items]:
             return list(dict.fromkeys(ours))
         found = (item for name in record.names for item in self._by_name.get(name_key(name), ()))

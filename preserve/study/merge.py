@@ -16,50 +16,54 @@ from preserve.study.ark.records import Cell
 from preserve.study.ark.vocabulary import FRAGMENTS
 from preserve.study.value_forms import archive_form, is_held_as, says_no_more, study_form
 
-_ALIKE = 0.6
+_MIN_SIMILARITY = 0.6
 
 
 def predecessors(
     states: Iterable[Sequence[Wording]], gone: Sequence[Wording], new: Sequence[Wording]
 ) -> dict[Wording, Wording]:
-    """For each new value that edits made out of one that is gone, that one.
+    """Return, for each new value that edits made out of one that is gone, that old value.
+
+    An edit thus stays in its field when two fields share a term.
 
     `states` are the term's values after each change, oldest first.
     """
     origins: dict[Wording, Wording] = {}
     for before, after in itertools.pairwise(states):
-        left = [one for one in before if one not in after]
-        came = [one for one in after if one not in before]
-        for heir, old in pair_replacements(left, came).items():
-            origins[heir] = old if old in gone else origins.get(old, old)
-    return {one: origins[one] for one in new if origins.get(one) in gone}
+        left = [wording for wording in before if wording not in after]
+        came = [wording for wording in after if wording not in before]
+        for successor, old in pair_replacements(left, came).items():
+            origins[successor] = old if old in gone else origins.get(old, old)
+    return {wording: origins[wording] for wording in new if origins.get(wording) in gone}
 
 
 def pair_replacements(gone: Sequence[Wording], new: Sequence[Wording]) -> dict[Wording, Wording]:
-    """The value that each new one replaces in one edit: one that is much like it, else in order."""
+    """Return the value that each new one replaces in one edit: a similar one, or else the next."""
     pairs: dict[Wording, Wording] = {}
     if len(gone) * len(new) > 1:
         scored = [
-            (SequenceMatcher(None, old.text[:200], heir.text[:200]).ratio(), old, heir)
+            (SequenceMatcher(None, old.text[:200], successor.text[:200]).ratio(), old, successor)
             for old in gone
-            for heir in new
+            for successor in new
         ]
-        for score, old, heir in sorted(scored, key=lambda one: -one[0]):
-            if score >= _ALIKE and heir not in pairs and old not in pairs.values():
-                pairs[heir] = old
+        for score, old, successor in sorted(scored, key=lambda pair: -pair[0]):
+            if score >= _MIN_SIMILARITY and successor not in pairs and old not in pairs.values():
+                pairs[successor] = old
     unreplaced = [old for old in gone if old not in pairs.values()]
-    return pairs | dict(zip((one for one in new if one not in pairs), unreplaced, strict=False))
+    return pairs | dict(
+        zip((wording for wording in new if wording not in pairs), unreplaced, strict=False)
+    )
 
 
 BY_PEOPLE = ("curator", "spreadsheet")
 
 
 def synced_value(here: Wording, there: str, markup: str = "", filed: str = "") -> SyncedValue:
-    """A value in both its forms."""
+    """Return a value in both the archive's form and the database's."""
     return SyncedValue(here.text, here.language, "" if there == here.text else there, markup, filed)
 
 
-def _agreed_with(here: Wording, cell: Cell) -> SyncedValue:
+def _synced_with_cell(here: Wording, cell: Cell) -> SyncedValue:
     is_plain = cell.language == "en" and not here.language
     return synced_value(here, cell.text, cell.markup, "" if is_plain else cell.language)
 
@@ -67,24 +71,24 @@ def _agreed_with(here: Wording, cell: Cell) -> SyncedValue:
 def write_of(
     module: str, key: str, field: str, kind: str, values: Sequence[SyncedValue]
 ) -> FieldWrite:
-    """The write that gives a field these values, each as the database had it if it did."""
+    """Return the write that gives a field these values, each as the database had it if it did."""
     wanted = [Wording(study_text(value), value.filed or value.language) for value in values]
     markup = {study_text(value): value.markup for value in values if value.markup}
     return FieldWrite(module, key, field, kind, wanted, markup=markup)
 
 
 def archive_wording(value: SyncedValue) -> Wording:
-    """The archive's form."""
+    """Return a synced value as the archive has it."""
     return Wording(value.text, value.language)
 
 
 def study_text(value: SyncedValue) -> str:
-    """The database's form."""
+    """Return a synced value as the database has it."""
     return value.there or value.text
 
 
 def values_to_sync(values: Iterable[Value], accumulates: bool) -> list[Value]:
-    """The values that are synced. What a path or a file adds to an accumulating term is its own."""
+    """Return the values that are synced. Of an accumulating term, only those of people are."""
     return [
         value
         for value in values
@@ -93,18 +97,22 @@ def values_to_sync(values: Iterable[Value], accumulates: bool) -> list[Value]:
 
 
 def wordings_to_sync(values: Iterable[Value], accumulates: bool) -> list[Wording]:
-    """The same, without their sources."""
+    """Return the text and language of each value that is synced."""
     return [Wording(value.text, value.language) for value in values_to_sync(values, accumulates)]
 
 
 def lapsed_among(
     missing: Collection[Wording], now: Sequence[Value], past: Iterable[Sequence[Value]]
 ) -> frozenset[Wording]:
-    """Those that a path or a file gave last, and that nothing as good has replaced."""
-    gave = {_wording(v): v.source for values in past for v in values if not v.overridden}
-    heirs = {value.source for value in now if not value.overridden}
-    lapsing = () if heirs - {"embedded"} else ("name", "folder", *["embedded"] * (not heirs))
-    return frozenset(one for one in missing if gave.get(one) in lapsing)
+    """Return the missing values that a path or file gave last, and nothing as good has replaced."""
+    gave = {
+        _wording(value): value.source for values in past for value in values if not value.overridden
+    }
+    sources = {value.source for value in now if not value.overridden}
+    if sources - {"embedded"}:
+        return frozenset()
+    lapsing = ("name", "folder") if sources else ("name", "folder", "embedded")
+    return frozenset(wording for wording in missing if gave.get(wording) in lapsing)
 
 
 class FieldMerge:
@@ -134,10 +142,12 @@ class FieldMerge:
     def compare(
         self, here: Sequence[Wording], unowned: Sequence[Wording], rules: Dictionary
     ) -> None:
-        """Sort out all but `added_here`. The `unowned` values are in force, and in no base."""
+        """Classify all values but `added_here`. The `unowned` ones are in force, and in no base."""
         rule = self.rule
         if not (self.base or here or unowned):
-            self.added_there = list({value_key(rule.kind, c.text): c for c in self.cells}.values())
+            self.added_there = list(
+                {value_key(rule.kind, cell.text): cell for cell in self.cells}.values()
+            )
             return
         cells = {value_key(rule.kind, cell.text): cell for cell in self.cells}
         base = [(value, value_key(rule.kind, study_text(value))) for value in self.base]
@@ -150,12 +160,18 @@ class FieldMerge:
             if key in settled:
                 continue
             # A text that the database already had is outdated by any change that it could show.
-            exact = (one for one in (*unowned, *here) if is_held_as(rule, one.text, cell.text))
+            exact = (
+                wording
+                for wording in (*unowned, *here)
+                if is_held_as(rule, wording.text, cell.text)
+            )
             loose = (
-                one for one in (*unowned, *here) if says_no_more(rule, one.text, cell.text, rules)
+                wording
+                for wording in (*unowned, *here)
+                if says_no_more(rule, wording.text, cell.text, rules)
             )
             if match := next(exact, None) or (key not in known and next(loose, None)):
-                self.kept.append(_agreed_with(match, cell))
+                self.kept.append(_synced_with_cell(match, cell))
                 settled.add(key)
             elif key not in known:
                 self.added_there.append(cell)
@@ -171,7 +187,7 @@ class FieldMerge:
 
     @property
     def state(self) -> FieldState:
-        """What a sync does with it."""
+        """What a sync does with the field."""
         there = self.added_there or self.removed_there
         if not self.is_writable:
             return "pull" if there else "apart" if self.removed_here else "same"
@@ -192,16 +208,19 @@ class FieldMerge:
         return list(dict.fromkeys(own))
 
     def pushed(self) -> list[SyncedValue]:
-        """What both sides have once the database takes the archive's. Raises RefusedError."""
-        new = (synced_value(one, study_form(self.rule, one.text)) for one in self.added_here)
+        """Return the values of both sides after a push. Raises ConformanceError."""
+        new = (
+            synced_value(wording, study_form(self.rule, wording.text))
+            for wording in self.added_here
+        )
         return [*self.kept, *self.removed_there, *new]
 
     def pulled(self, rules: Dictionary) -> list[SyncedValue]:
-        """What both sides have once the archive takes the database's. Raises RefusedError."""
+        """Return the values of both sides after a pull. Raises ConformanceError."""
         # A text takes its editor's language, which means something only beside a translation.
         first = self.cells[0].language if self.cells else ""
         new = (
-            _agreed_with(
+            _synced_with_cell(
                 Wording(
                     archive_form(self.rule, cell.text, rules),
                     cell.language if cell.language != first else "",
@@ -228,20 +247,20 @@ def merge_term(
     """
     here = wordings_to_sync(values, fields[0].rule.term in rules.terms.accumulating)
     owned = {archive_wording(value) for field in fields for value in field.base}.intersection(here)
-    unowned = [one for one in wordings_to_sync(values, False) if one not in owned]
+    unowned = [wording for wording in wordings_to_sync(values, False) if wording not in owned]
     for field in fields:
         field.compare(here, unowned, rules)
     owned.update(archive_wording(value) for field in fields for value in field.kept)
-    new = [one for one in here if one not in owned and one not in elsewhere]
+    new = [wording for wording in here if wording not in owned and wording not in elsewhere]
     if new and not archive_wins and any(field.added_there and not field.base for field in fields):
         # A researcher's first word outranks a name or an embedded field, as a curator's does.
         typed = wordings_to_sync(values, True)
-        new = [one for one in new if one in typed]
+        new = [wording for wording in new if wording in typed]
     if new and (writable := [field for field in fields if field.is_writable]):
-        _share_out(new, writable, history)
+        _assign_to_fields(new, writable, history)
 
 
-def _share_out(
+def _assign_to_fields(
     new: list[Wording],
     fields: list[FieldMerge],
     history: Callable[[], Iterable[Sequence[Wording]]],
@@ -254,14 +273,20 @@ def _share_out(
         for value in (*field.removed_here, *field.removed_by_both):
             homes.setdefault(archive_wording(value), []).append(field)
     replaced = predecessors(history(), list(homes), new) if homes else {}
-    takers = {one: [f for f in fields if label_key(one.text) in f.vocabulary] for one in new}
+    takers = {
+        wording: [field for field in fields if label_key(wording.text) in field.vocabulary]
+        for wording in new
+    }
     vacant = [old for old in homes if old not in replaced.values()]
     replaced |= pair_replacements(
-        vacant, [n for n in new if n not in replaced and len(takers[n]) != 1]
+        vacant,
+        [wording for wording in new if wording not in replaced and len(takers[wording]) != 1],
     )
-    for one in new:
-        for field in homes[replaced[one]] if one in replaced else (takers[one] or fields)[:1]:
-            field.added_here.append(one)
+    for wording in new:
+        for field in (
+            homes[replaced[wording]] if wording in replaced else (takers[wording] or fields)[:1]
+        ):
+            field.added_here.append(wording)
 
 
 def with_values(
@@ -271,15 +296,15 @@ def with_values(
     taken: Sequence[Value],
     rules: Dictionary,
 ) -> tuple[Value, ...]:
-    """A term without the `dropped` values, and with those `taken` from the database.
+    """Return a term's values without those `dropped`, and with those `taken` from the database.
 
-    These are a curator's, so that no re-ingest undoes them. Raises RefusedError.
+    These are a curator's, so that no re-ingest undoes them. Raises ConformanceError.
     """
     if not values and len(taken) == 1:
         return tuple(taken)
     accumulates = term in rules.terms.accumulating
     arriving = {_wording(value).key for value in taken}
-    leaving = {one.key for one in dropped} - arriving
+    leaving = {wording.key for wording in dropped} - arriving
     own = [
         value
         if value.source == "curator"
@@ -289,16 +314,20 @@ def with_values(
         if value.source == "curator" or not accumulates
     ]
     lower = [value for value in values if value.source != "curator"]
-    bars = [v for v in values if accumulates and v.removed and _wording(v).key not in arriving]
+    removals = [
+        value
+        for value in values
+        if accumulates and value.removed and _wording(value).key not in arriving
+    ]
     if accumulates:
-        bars += (
+        removals += (
             Value(value.text, "curator", language=value.language, removed=True)
             for value in lower
             if value.source == "spreadsheet" and _wording(value).key in leaving
         )
     elif not (own or taken):
-        bars = [Value("", "curator", removed=True)]
-    every = ((term, value) for value in (*own, *taken, *bars, *lower))
+        removals = [Value("", "curator", removed=True)]
+    every = ((term, value) for value in (*own, *taken, *removals, *lower))
     settled = apply_precedence(every, rules.terms.accumulating).get(term, ())
     if taken and term in rules.terms.single:
         check_count(term, len(wordings_to_sync(settled, False)), rules)

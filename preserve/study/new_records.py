@@ -30,50 +30,56 @@ from preserve.study.placed_files import open_placed
 from preserve.study.survey import StudySurvey
 from preserve.study.value_forms import study_form
 
-_NOWHERE = (
+_NO_FILES = (
     "ARK cannot show the new records' files. Give 'preserve study connect' --files or "
     "--file-address, then run this again."
 )
 
 
 def plan_new_records(
-    survey: StudySurvey, references: Sequence[str], to: StudyResult
+    survey: StudySurvey, references: Sequence[str], result: StudyResult
 ) -> dict[str, list[NewRecord]]:
-    """The records to make, by module.
+    """Return the records to make, by module.
 
     A derivative gets none beside its master, nor an item whose record was deleted, unless named.
     """
     catalogue, entries = survey.catalogue, dict[str, list[NewRecord]]()
-    found = (Viewer(catalogue).find(one) for one in references if one not in ("", ".", "/"))
-    named = {one.id for one in found if isinstance(one, Item)}
+    found = (
+        Viewer(catalogue).find(reference)
+        for reference in references
+        if reference not in ("", ".", "/")
+    )
+    named = {subject.id for subject in found if isinstance(subject, Item)}
     subtypes = {code: survey.vocabulary.subtypes(code) for code in survey.modules}
     for item in survey.without_records():
         path = survey.paths[item]
         module = survey.module_for(path)
-        if item not in named and (not module or item in survey.links or survey.has_kin(item)):
+        if item not in named and (
+            not module or item in survey.links or survey.has_related_record(item)
+        ):
             continue
         try:
             if module is None:
                 raise ConformanceError('No module\'s "paths" in the dictionary fit it.')
-            entry = _entry(survey, module, item, subtypes[module])
+            entry = _new_record(survey, module, item, subtypes[module])
         except ConformanceError as refusal:
-            to.findings.append(Finding("study-not-created", path, str(refusal), "error"))
+            result.findings.append(Finding("study-not-created", path, str(refusal), "error"))
         else:
             entries.setdefault(module, []).append(entry)
     connection = survey.study.connection
     if entries and not (connection.files or connection.file_address):
-        to.findings.append(Finding("study-no-files", survey.study.name, _NOWHERE))
+        result.findings.append(Finding("study-no-files", survey.study.name, _NO_FILES))
     return entries
 
 
 def add_records(study: Study, entries: Mapping[str, Sequence[NewRecord]]) -> None:
-    """Enter them. The next survey matches each to its item."""
+    """Add the records to the database. The next survey matches each to its item."""
     for module, own in entries.items():
-        with RowWriter.holding(study.database, [module], study.connection.login) as pen:
-            enter_records(pen, module, own)
+        with RowWriter.locking(study.database, [module], study.connection.login) as writer:
+            enter_records(writer, module, own)
 
 
-def write_our_files(job: Job, survey: StudySurvey, to: StudyResult) -> None:
+def write_our_files(job: Job, survey: StudySurvey, result: StudyResult) -> None:
     """Write what is missing of the files of the records that we made, now or in an earlier run."""
     connection, catalogue = survey.study.connection, survey.catalogue
     if not connection.files:
@@ -95,10 +101,12 @@ def write_our_files(job: Job, survey: StudySurvey, to: StudyResult) -> None:
                 catalogue, placed, item, path, connection.files, file, not connection.file_address
             )
             if isinstance(outcome, Finding):
-                to.findings.append(outcome)
+                result.findings.append(outcome)
 
 
-def _entry(survey: StudySurvey, module: str, item: str, subtypes: Mapping[int, str]) -> NewRecord:
+def _new_record(
+    survey: StudySurvey, module: str, item: str, subtypes: Mapping[int, str]
+) -> NewRecord:
     path, rules = survey.paths[item], survey.modules[module]
     name, site = clean(paths.legible(paths.name(path))), rules.site or paths.collection(path)
     if not (SITE_CODE.fullmatch(site) and site.isascii()):

@@ -41,7 +41,7 @@ class PlacedFile(NamedTuple):
 
 
 class PlacedFiles:
-    """The list, which is written before the files are, so that a crash hides none."""
+    """The list of placed files, which is written before they are, so that a crash hides none."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database

@@ -1,4 +1,4 @@
-"""What a sync is to do for one item: its new values, the writes to its record, and its new link."""
+"""Plan a sync for each item: which way each field goes, its new values, writes and link."""
 
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -45,7 +45,7 @@ class SyncPolicy(Struct, frozen=True):
 
 
 class FieldDecision(Struct):
-    """What is done with a field that `was` so, and the `values` that both sides then agree on."""
+    """What a sync does with a field that `was` so, and the `values` that both sides then have."""
 
     merge: FieldMerge
     was: SyncedField
@@ -55,29 +55,29 @@ class FieldDecision(Struct):
     note: str = ""
 
     def does(self, *states: FieldState) -> bool:
-        """Whether it is in one of these states, and the order covers it."""
+        """Return whether it is in one of these states, and the policy covers it."""
         return self.is_chosen and self.state in states
 
 
 def decide_field(
     merge: FieldMerge,
     was: SyncedField,
-    order: SyncPolicy,
+    policy: SyncPolicy,
     rules: Dictionary,
     undone: Container[str],
 ) -> FieldDecision:
-    """`undone` are the runs that have been taken back."""
+    """Decide which way a field goes. `undone` are the runs that have been taken back."""
     state, note = merge.state, ""
     if state == "push" and was.pulled in undone:  # or an undo would wipe researchers' values
         state, note = "conflict", _UNDONE
-    if order.terms and merge.name not in order.terms and merge.rule.term not in order.terms:
+    if policy.terms and merge.name not in policy.terms and merge.rule.term not in policy.terms:
         return FieldDecision(merge, was, state, is_chosen=False)
-    is_overruled = order.overrules == "all" or (order.overrules and state == "conflict")
-    can_go = order.way == "pull" or (order.way == "push" and merge.is_writable)
+    is_overruled = policy.overrules == "all" or (policy.overrules and state == "conflict")
+    can_go = policy.way == "pull" or (policy.way == "push" and merge.is_writable)
     if is_overruled and can_go and state != "same":
-        state = "pull" if order.way == "pull" else "push"
-    elif order.overrules == "conflicts" or (
-        state in ("pull", "push") and order.way not in (state, "both")
+        state = "pull" if policy.way == "pull" else "push"
+    elif policy.overrules == "conflicts" or (
+        state in ("pull", "push") and policy.way not in (state, "both")
     ):
         return FieldDecision(merge, was, state, is_chosen=False)
     if state == "conflict":
@@ -86,49 +86,51 @@ def decide_field(
         values = merge.pushed() if state == "push" else merge.pulled(rules)
     except ConformanceError as refusal:
         return FieldDecision(merge, was, "refused", note=str(refusal))
-    return FieldDecision(merge, was, state, values, note=_READ_ONLY * (state == "apart"))
+    return FieldDecision(merge, was, state, values, note=_READ_ONLY if state == "apart" else "")
 
 
-def revise(
+def apply_decisions(
     values: tuple[Value, ...],
-    verdicts: list[FieldDecision],
-    order: SyncPolicy,
+    decisions: list[FieldDecision],
+    policy: SyncPolicy,
     rules: Dictionary,
     place: str,
 ) -> tuple[Value, ...]:
-    """A term's values once the verdicts hold. If the dictionary refuses them, so do the verdicts.
+    """Return a term's values after the decisions.
+
+    If the dictionary refuses those values, the pulls are marked as refused instead.
 
     `place` names the database and module that new values come from.
     """
     try:
-        return _revised(values, verdicts, order, rules, place)
+        return _apply_decisions(values, decisions, policy, rules, place)
     except ConformanceError as refusal:
-        for one in (one for one in verdicts if one.does("pull")):
-            one.state, one.note = "refused", str(refusal)
+        for decision in (decision for decision in decisions if decision.does("pull")):
+            decision.state, decision.note = "refused", str(refusal)
         return values
 
 
-def _revised(
+def _apply_decisions(
     values: tuple[Value, ...],
-    verdicts: list[FieldDecision],
-    order: SyncPolicy,
+    decisions: list[FieldDecision],
+    policy: SyncPolicy,
     rules: Dictionary,
     place: str,
 ) -> tuple[Value, ...]:
-    term = verdicts[0].was.term
+    term = decisions[0].was.term
     accumulates = term in rules.terms.accumulating
     here = wordings_to_sync(values, accumulates)
     shared, staying, taken = set[Wording](), set[Wording](), dict[Wording, Value]()
-    for one in verdicts:
-        shared.update(share := one.merge.share)
-        staying.update(map(archive_wording, one.values) if one.does("pull") else share)
-        takes_back = one.merge.is_writable or (order.way, order.overrules) == ("pull", "all")
+    for decision in decisions:
+        shared.update(share := decision.merge.share)
+        staying.update(map(archive_wording, decision.values) if decision.does("pull") else share)
+        takes_back = decision.merge.is_writable or (policy.way, policy.overrules) == ("pull", "all")
         # A value that only a path gave is taken too, so that a move cannot delete it there.
-        for value in one.values:
+        for value in decision.values:
             if archive_wording(value) not in here and (
-                takes_back or value not in one.merge.removed_here
+                takes_back or value not in decision.merge.removed_here
             ):
-                field = f"{place}.{one.merge.name}"
+                field = f"{place}.{decision.merge.name}"
                 taken[archive_wording(value)] = Value(
                     value.text, "curator", field, language=value.language
                 )
@@ -143,8 +145,8 @@ def _revised(
         raise ConformanceError(f"The dictionary requires {term}, so its last value must stay.")
     if respelt := taken.keys() - in_force:  # the term has it already, in another letter case
         spelling = {wording.key: wording for wording in in_force}
-        for one in verdicts:
-            one.values = [
+        for decision in decisions:
+            decision.values = [
                 synced_value(
                     spelling[archive_wording(value).key],
                     study_text(value),
@@ -153,7 +155,7 @@ def _revised(
                 )
                 if archive_wording(value) in respelt
                 else value
-                for value in one.values
+                for value in decision.values
             ]
     return revised
 
@@ -162,7 +164,7 @@ _Synced: TypeAlias = dict[tuple[str, str], SyncedField]  # by name and term
 
 
 class SyncPlan(Struct):
-    """`terms` has just those that change.
+    """What a sync is to do for one item. `terms` has just those that change.
 
     A field is named once for each value that is `removed`, or that is `replaced` in the archive.
     """
@@ -191,18 +193,18 @@ class _TermPlan(Struct):
 
 
 class SyncPlanner:
-    """`run` will carry the plans out. Items count as having their `foreseen` terms."""
+    """Makes the plans that `run` will execute. Items count as having their `foreseen` terms."""
 
     def __init__(
         self,
         survey: StudySurvey,
         rules: Dictionary,
-        order: SyncPolicy,
+        policy: SyncPolicy,
         run: str,
         foreseen: Mapping[str, Terms],
     ) -> None:
         self._foreseen = foreseen
-        self._survey, self._rules, self._order, self._run = survey, rules, order, run
+        self._survey, self._rules, self._policy, self._run = survey, rules, policy, run
         self._by_term: dict[str, dict[str, dict[str, FieldRule]]] = {}
         for code, module in survey.modules.items():
             terms = self._by_term[code] = {}
@@ -210,39 +212,48 @@ class SyncPlanner:
                 terms.setdefault(rule.term, {})[name] = rule
 
     def plans(self) -> Iterator[SyncPlan]:
-        """One for each item that has anything to do or to show."""
+        """Yield a plan for each item that has anything to do or to show."""
         # Most records share their year, place and photographer with many others.
-        outcome_of = lru_cache(maxsize=8192)(self._outcome)
+        plan_term = lru_cache(maxsize=8192)(self._plan_term)
         for item, record in self._survey.pairs():
-            plan, terms, synced = self._begun(item, record)
+            plan, terms, synced = self._start_plan(item, record)
             for term, rules in self._by_term[record.module].items():
                 values = terms.get(term, ())
-                if not self._order.shows_all and self._rests(term, values, rules, synced, record):
+                if not self._policy.shows_all and self._is_unchanged(
+                    term, values, rules, synced, record
+                ):
                     continue
                 was = tuple([field for field in synced.values() if field.term == term])
                 cells = tuple([tuple(record.cells.get(name, ())) for name in rules])
                 # Only for an edit among several fields does it matter whose history this is.
                 whose = item if was and len(rules) > 1 else ""
                 lapsed = self._lapsed(item, term, values, was) if was else frozenset[Wording]()
-                outcome = outcome_of(record.module, term, values, was, cells, whose, lapsed)
-                if outcome.values != values:
-                    plan.terms[term] = outcome.values
-                synced |= outcome.synced
-                plan.writes += (replace(write, key=record.key) for write in outcome.writes)
-                plan.shown += outcome.shown
-                plan.removed += outcome.removed
-                plan.replaced += outcome.replaced
-            fields = [one for one in synced.values() if one.values or one.pulled or one.sending]
+                term_plan = plan_term(record.module, term, values, was, cells, whose, lapsed)
+                if term_plan.values != values:
+                    plan.terms[term] = term_plan.values
+                synced |= term_plan.synced
+                plan.writes += (replace(write, key=record.key) for write in term_plan.writes)
+                plan.shown += term_plan.shown
+                plan.removed += term_plan.removed
+                plan.replaced += term_plan.replaced
+            fields = [
+                field for field in synced.values() if field.values or field.pulled or field.sending
+            ]
             plan.link = replace(plan.link, fields=tuple(fields))
             if plan.shown or plan.terms or plan.link != plan.before:
                 yield plan
 
-    def _begun(self, item: str, record: ArkRecord) -> tuple[SyncPlan, Terms, _Synced]:
+    def _start_plan(self, item: str, record: ArkRecord) -> tuple[SyncPlan, Terms, _Synced]:
         survey, before = self._survey, self._survey.links.get(item)
         description = survey.catalogue.description(item)
         link = StudyLink(
-            *(item, survey.study.name, record.module, record.key, record.entered),
-            *(record.files, record.named),
+            item,
+            survey.study.name,
+            record.module,
+            record.key,
+            entered=record.entered,
+            files=record.files,
+            named=record.named,
             counted=before.counted if before else 0,
         )
         plan = SyncPlan(survey.paths[item], description.id if description else "", before, link)
@@ -253,7 +264,7 @@ class SyncPlanner:
             for key, field in synced.items():
                 kind = mapped[field.name].kind if field.name in mapped else ""
                 cells = record.cells.get(field.name, ())
-                values = tuple(base_of(before, field, kind, cells, survey.signed))
+                values = tuple(base_of(before, field, kind, cells, survey.completed_writes))
                 was_sent = set(values) != set(field.values)
                 synced[key] = SyncedField(*key, values, "" if was_sent else field.pulled)
                 plan.was_sent |= was_sent
@@ -263,16 +274,18 @@ class SyncPlanner:
     def _lapsed(
         self, item: str, term: str, values: tuple[Value, ...], was: tuple[SyncedField, ...]
     ) -> frozenset[Wording]:
-        """The synced values that a path or a file has stopped giving, with nobody deciding so."""
-        if term in self._rules.terms.accumulating or any(v.source in BY_PEOPLE for v in values):
+        """Return the synced values that a path or file has stopped giving, with nobody deciding."""
+        if term in self._rules.terms.accumulating or any(
+            value.source in BY_PEOPLE for value in values
+        ):
             return frozenset()
-        missing = {archive_wording(v) for one in was for v in one.values}.difference(
+        missing = {archive_wording(value) for field in was for value in field.values}.difference(
             wordings_to_sync(values, False)
         )
         past = description_history(self._survey.catalogue, item) if missing else ()
         return lapsed_among(missing, values, (terms.get(term, ()) for terms in past))
 
-    def _rests(
+    def _is_unchanged(
         self,
         term: str,
         values: tuple[Value, ...],
@@ -280,7 +293,7 @@ class SyncPlanner:
         synced: _Synced,
         record: ArkRecord,
     ) -> bool:
-        """The quick answer for nearly every term: that neither side has moved."""
+        """Return quickly whether neither side has changed a term, which is nearly always so."""
         owned = set()
         for name in rules:
             field, there = synced.get((name, term)), set()
@@ -290,9 +303,11 @@ class SyncPlanner:
             if there != {cell.text for cell in record.cells.get(name, ())}:
                 return False
         accumulates = term in self._rules.terms.accumulating
-        return owned == {(one.text, one.language) for one in values_to_sync(values, accumulates)}
+        return owned == {
+            (value.text, value.language) for value in values_to_sync(values, accumulates)
+        }
 
-    def _outcome(
+    def _plan_term(
         self,
         module: str,
         term: str,
@@ -302,12 +317,14 @@ class SyncPlanner:
         item: str,
         lapsed: frozenset[Wording],
     ) -> _TermPlan:
-        survey, order, rules = self._survey, self._order, self._by_term[module][term]
-        was = {name: SyncedField(name, term) for name in rules} | {one.name: one for one in synced}
+        survey, policy, rules = self._survey, self._policy, self._by_term[module][term]
+        was = {name: SyncedField(name, term) for name in rules} | {
+            field.name: field for field in synced
+        }
         known = survey.vocabulary.terms_by_field if len(rules) > 1 else {}
         # What has lapsed is no removal: the database's value is new again, and so is pulled.
         bases = {
-            name: [v for v in was[name].values if archive_wording(v) not in lapsed]
+            name: [value for value in was[name].values if archive_wording(value) not in lapsed]
             for name in rules
         }
         merges = [
@@ -315,66 +332,78 @@ class SyncPlanner:
             for (name, rule), own in zip(rules.items(), cells, strict=True)
         ]
         merge_term(
-            *(values, merges, self._rules),
+            values,
+            merges,
+            self._rules,
             elsewhere=[
-                archive_wording(v) for one in synced if one.name not in rules for v in one.values
+                archive_wording(value)
+                for field in synced
+                if field.name not in rules
+                for value in field.values
             ],
             history=lambda: (
                 wordings_to_sync(terms.get(term, ()), term in self._rules.terms.accumulating)
                 for terms in description_history(survey.catalogue, item)
             ),
-            archive_wins=(order.way, order.overrules) == ("push", "all"),
+            archive_wins=(policy.way, policy.overrules) == ("push", "all"),
         )
-        verdicts = [
-            decide_field(one, was[one.name], order, self._rules, survey.undone) for one in merges
+        decisions = [
+            decide_field(merge, was[merge.name], policy, self._rules, survey.undone)
+            for merge in merges
         ]
         place = f"{survey.study.name}.{module}"
-        outcome = _TermPlan(revise(values, verdicts, order, self._rules, place))
-        shared = {wording for one in merges for wording in one.share}
-        others = [str(one) for one in wordings_to_sync(values, False) if one not in shared]
-        for verdict in verdicts:
-            outcome.synced[verdict.was.name, term] = self._field_after(verdict, module, outcome)
-            if order.shows_all or verdict.does("pull", "push", "conflict", "refused"):
-                outcome.shown.append(self._shown(verdict, others))
-        return outcome
+        term_plan = _TermPlan(apply_decisions(values, decisions, policy, self._rules, place))
+        shared = {wording for merge in merges for wording in merge.share}
+        others = [
+            str(wording) for wording in wordings_to_sync(values, False) if wording not in shared
+        ]
+        for decision in decisions:
+            term_plan.synced[decision.was.name, term] = self._field_after(
+                decision, module, term_plan
+            )
+            if policy.shows_all or decision.does("pull", "push", "conflict", "refused"):
+                term_plan.shown.append(self._study_field(decision, others))
+        return term_plan
 
-    def _field_after(self, verdict: FieldDecision, module: str, outcome: _TermPlan) -> SyncedField:
-        merge, was, values = verdict.merge, verdict.was, tuple(verdict.values)
-        if verdict.does("same", "apart"):
+    def _field_after(
+        self, decision: FieldDecision, module: str, term_plan: _TermPlan
+    ) -> SyncedField:
+        merge, was, values = decision.merge, decision.was, tuple(decision.values)
+        if decision.does("same", "apart"):
             pulled = "" if was.pulled in self._survey.undone else was.pulled
             return SyncedField(was.name, was.term, values, pulled)
-        if verdict.does("pull"):
-            outcome.removed += [was.name] * (len(merge.share) - len(values))
-            outcome.replaced += [was.name] * len(merge.removed_there)
+        if decision.does("pull"):
+            term_plan.removed += [was.name] * (len(merge.share) - len(values))
+            term_plan.replaced += [was.name] * len(merge.removed_there)
             return SyncedField(was.name, was.term, values, self._run)
-        if verdict.does("push"):
-            outcome.removed += [was.name] * (len(merge.cells) - len(values))
+        if decision.does("push"):
+            term_plan.removed += [was.name] * (len(merge.cells) - len(values))
             if merge.rule.kind == "text":
-                values = tuple(map(self._filed, values))
+                values = tuple(map(self._with_filed_language, values))
             write = write_of(module, "", was.name, merge.rule.kind, values)
-            outcome.writes.append(replace(write, expected=[cell.text for cell in merge.cells]))
+            term_plan.writes.append(replace(write, expected=[cell.text for cell in merge.cells]))
             return replace(was, sending=values)
         return was
 
-    def _filed(self, value: SyncedValue) -> SyncedValue:
+    def _with_filed_language(self, value: SyncedValue) -> SyncedValue:
         is_known = value.language in self._survey.vocabulary.languages
         return replace(value, filed=value.language) if is_known and not value.filed else value
 
-    def _shown(self, verdict: FieldDecision, others: list[str]) -> StudyField:
-        merge = verdict.merge
+    def _study_field(self, decision: FieldDecision, others: list[str]) -> StudyField:
+        merge = decision.merge
         editors = [self._survey.editor(cell.login) for cell in merge.added_there if cell.login]
         blocked: list[Literal["pull", "push"]] = [] if merge.is_writable else ["push"]
-        if verdict.state == "refused":
+        if decision.state == "refused":
             blocked.append("push" if merge.state == "push" else "pull")
         return StudyField(
             name=merge.name,
             term=merge.rule.term,
-            state=verdict.state,
+            state=decision.state,
             archive=list(map(str, merge.share)),
             study=list({cell.text: None for cell in merge.cells}),
             synced=[str(archive_wording(value)) for value in merge.base],
             others=others,
             editors=list(dict.fromkeys(editors)),
-            note=verdict.note,
+            note=decision.note,
             blocked=blocked,
         )

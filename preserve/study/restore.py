@@ -53,17 +53,21 @@ from preserve.study.snapshot import (
 )
 
 _LEFT_OUT = "It was deleted after the snapshot, so it is left out. The snapshot still holds it."
-_TOO_MANY_TO_BE_ALL = 3
+_MIN_RECORDS_TO_SUSPECT_EMPTYING = 3
 
 
 def apply_deletions_and_renumbering(
-    pen: RowWriter,
+    writer: RowWriter,
     lookups: Lookups,
     moment: int,
     links: Mapping[str, StudyLink],
     earlier: dict[str, StudyLink],
 ) -> list[Finding]:
-    """Delete and renumber in a database that is as of `moment`. The `earlier` links follow."""
+    """Delete and renumber, in a database as of entry `moment`, the records that later syncs found
+    deleted or renumbered.
+
+    The `earlier` links are updated to match.
+    """
     live = [link for link in links.values() if not link.gone]
     held = {(record_key(link), link.entered) for link in live}
     lost = {
@@ -75,13 +79,15 @@ def apply_deletions_and_renumbering(
     entered = {
         (module, key.upper()): str(time or "")
         for module in {old.module for old in lost.values()}
-        if item_table(module) in pen.database.tables
-        for key, time in pen.database.rows(f"SELECT {module}_cd, cre_on FROM {item_table(module)}")
+        if item_table(module) in writer.database.tables
+        for key, time in writer.database.rows(
+            f"SELECT {module}_cd, cre_on FROM {item_table(module)}"
+        )
     }
     departed = [
         old for key, old in lost.items() if key not in held and entered.get(key[0]) == old.entered
     ]
-    if not live and len(departed) >= _TOO_MANY_TO_BE_ALL:
+    if not live and len(departed) >= _MIN_RECORDS_TO_SUSPECT_EMPTYING:
         message = (
             "A later sync found every linked record gone, as if the database had been emptied. So "
             f"the snapshot's {count(len(departed), 'record')} were restored all the same."
@@ -92,26 +98,29 @@ def apply_deletions_and_renumbering(
         if not (new := links[old.item]).gone and is_renumbered(old, new):
             moving.append((old, new))
             continue
-        record_edits.delete_record(pen, old.module, old.key)
+        record_edits.delete_record(writer, old.module, old.key)
         del entered[record_key(old)]
         place = f"{old.study}: {old.module} {old.key}"
         findings.append(Finding("study-record-left-out", place, _LEFT_OUT, "note"))
     # By way of a spare key, since one may take the number that another leaves.
     for spare, (old, _) in enumerate(moving):
-        record_edits.renumber_record(pen, old.module, old.key, f"~_{spare}")
+        record_edits.renumber_record(writer, old.module, old.key, f"~_{spare}")
         del entered[record_key(old)]
     for spare, (old, new) in enumerate(moving):
         if record_key(new) in entered:
-            record_edits.delete_record(pen, new.module, new.key)
-        pen.know_site(new.key.partition("_")[0])
-        record_edits.renumber_record(pen, old.module, f"~_{spare}", new.key)
+            record_edits.delete_record(writer, new.module, new.key)
+        writer.ensure_site(new.key.partition("_")[0])
+        record_edits.renumber_record(writer, old.module, f"~_{spare}", new.key)
         if (before := earlier.get(old.item)) and is_same_record(before, old):
             earlier[old.item] = replace(before, key=new.key)
     return findings
 
 
 def _lost_since(lookups: Lookups, link: StudyLink, moment: int) -> Iterator[StudyLink]:
-    """A link that was changed by hand counts nothing, and says nothing of its old record."""
+    """Yield an item's links that syncs after `moment` found broken.
+
+    One that was changed by hand has no count, and says nothing of its old record.
+    """
     steps = itertools.pairwise(study_link_history(lookups, link.study, link.item))
     for (_, _, old), (number, _, new) in steps:
         is_lost = not old.gone and (new.gone or not is_same_record(old, new))
@@ -134,27 +143,29 @@ class StudyRestoreTargets(Struct, frozen=True):
 
 
 def restore(
-    catalogue: Catalogue, name: str, to: StudyRestoreTargets, progress: OnProgress
+    catalogue: Catalogue, name: str, targets: StudyRestoreTargets, progress: OnProgress
 ) -> StudyCopy:
-    """The archive is not changed, and nor is the address that this machine syncs with."""
+    """Rebuild a database. The archive stays as it is, and so does the address for syncing."""
     rules, result = studies(catalogue, name)[name], StudyCopy(study=name)
     connection = connection_to(catalogue, name) or ConnectionSettings("")
-    for folder in filter(None, (to.files, to.settings)):
+    for folder in filter(None, (targets.files, targets.settings)):
         prepare_folder(catalogue, folder)
     mapped = {
-        k: one for k, one in catalogue.study_links(name).items() if one.module in rules.modules
+        item: link
+        for item, link in catalogue.study_links(name).items()
+        if link.module in rules.modules
     }
     links = [link for link in mapped.values() if not link.gone]
-    url, earlier, moment = parse_address(to.url), dict[str, StudyLink](), 0
+    url, earlier, moment = parse_address(targets.url), dict[str, StudyLink](), 0
     with open_database(url, "the database to restore to", create=True) as database:
         require_empty(database)
         progress(Progress("Building the tables", 0))
         if item := last_snapshot(catalogue, name):
-            with _opened(catalogue, item) as (archive, manifest):
+            with _open_snapshot(catalogue, item) as (archive, manifest):
                 load_dump(database, archive, manifest)
                 result.path, result.rows = item.path, manifest.rows
-                if to.settings:
-                    _write_settings(archive, to.settings, result)
+                if targets.settings:
+                    _write_settings(archive, targets.settings, result)
             with catalogue.as_of(moment := _moment_of(catalogue, item, manifest)) as past:
                 earlier = past.study_links(name)
         else:
@@ -162,10 +173,10 @@ def restore(
             result.findings.append(Finding("study-no-snapshot", name, _NO_SNAPSHOT))
         result.tables = len(database.tables)
         later = [link for link in links if link != earlier.get(link.item)]
-        with RowWriter.holding(database, modules_in(database), connection.login) as pen:
+        with RowWriter.locking(database, modules_in(database), connection.login) as writer:
             if item:
                 result.findings += apply_deletions_and_renumbering(
-                    pen, catalogue, moment, mapped, earlier
+                    writer, catalogue, moment, mapped, earlier
                 )
             for code, module in rules.modules.items():
                 own = [link for link in later if link.module == code]
@@ -174,17 +185,19 @@ def restore(
                     result.findings.append(Finding("study-module-missing", name, message, "error"))
                     continue
                 addresses = {link.key: _address(catalogue, connection, link) for link in own}
-                result.updated += _bring_up_to_date(pen, code, module, own, earlier, addresses)
-            count_up_to(pen, max((link.counted for link in mapped.values()), default=0))
-        if to.files:
+                result.updated += _bring_up_to_date(writer, code, module, own, earlier, addresses)
+            count_up_to(writer, max((link.counted for link in mapped.values()), default=0))
+        if targets.files:
             with open_placed(catalogue) as placed:
-                _write_files(catalogue, placed, database, links, to.files, result, progress)
+                _write_files(catalogue, placed, database, links, targets.files, result, progress)
     result.findings.append(Finding("study-no-accounts", name, _NO_ACCOUNTS, "note"))
     return result
 
 
 @contextlib.contextmanager
-def _opened(catalogue: Catalogue, item: Item) -> Iterator[tuple[zipfile.ZipFile, SnapshotManifest]]:
+def _open_snapshot(
+    catalogue: Catalogue, item: Item
+) -> Iterator[tuple[zipfile.ZipFile, SnapshotManifest]]:
     with tempfile.TemporaryDirectory(prefix="preserve-") as scratch:
         file, stored = os.path.join(scratch, "snapshot.zip"), catalogue.current(item.id)
         outcome = stored and restore_file(
@@ -206,7 +219,7 @@ def _opened(catalogue: Catalogue, item: Item) -> Iterator[tuple[zipfile.ZipFile,
 
 
 def _moment_of(catalogue: Catalogue, item: Item, manifest: SnapshotManifest) -> int:
-    """The last entry before the snapshot was begun. An imported one knows only its own."""
+    """Return the last entry before a snapshot was begun. An imported one knows only its own."""
     return catalogue.entries.number_of_change(manifest.after) or catalogue.first_entry_of(item.id)
 
 
@@ -214,7 +227,7 @@ def _modules_named(rules: StudyRules) -> list[str]:
     fields = (pair for module in rules.modules.values() for pair in module.fields.items())
     return [
         *rules.modules,
-        *(code for name, one in fields if one.kind == "link" for code in (name, *one.via)),
+        *(code for name, rule in fields if rule.kind == "link" for code in (name, *rule.via)),
     ]
 
 
@@ -224,23 +237,23 @@ def _address(catalogue: Catalogue, connection: ConnectionSettings, link: StudyLi
 
 
 def _bring_up_to_date(
-    pen: RowWriter,
+    writer: RowWriter,
     module: str,
     rules: ModuleRules,
     links: list[StudyLink],
     earlier: Mapping[str, StudyLink],
     addresses: Mapping[str, str | None],
 ) -> int:
-    """Only what was synced after the snapshot, which may hold edits that no sync had seen."""
+    """Write only what was synced after the snapshot, which may hold edits that no sync saw."""
     for name, rule in rules.fields.items():
         if rule.kind in FRAGMENTS and links:
-            pen.type_id(rule.kind, name, module)
-    records = read_records(pen.vocabulary, module, rules)
+            writer.type_id(rule.kind, name, module)
+    records = read_records(writer.vocabulary, module, rules)
     for link in links:
         if (record := records.get(record_key(link))) and record.entered != link.entered:
-            record_edits.delete_record(pen, module, records.pop(record_key(link)).key)
+            record_edits.delete_record(writer, module, records.pop(record_key(link)).key)
     new = {link.key: link.entered for link in links if record_key(link) not in records}
-    record_edits.put_records(pen, module, new)
+    record_edits.put_records(writer, module, new)
     writes, files = [], {}
     for link in links:
         before = earlier.get(link.item)
@@ -249,10 +262,10 @@ def _bring_up_to_date(
         if link.files != (before.files if before else None):
             files[link.key] = link.files
         was = {
-            (one.name, one.term): set(map(study_text, one.values))
-            for one in (before.fields if before else ())
+            (field.name, field.term): set(map(study_text, field.values))
+            for field in (before.fields if before else ())
         }
-        now = {(one.name, one.term): one.values for one in link.fields}
+        now = {(field.name, field.term): field.values for field in link.fields}
         changed = {
             name: rule
             for name, rule in rules.fields.items()
@@ -260,11 +273,13 @@ def _bring_up_to_date(
             != was.get((name, rule.term), set())
         }
         # What is reached through a changed link must still be reached.
-        changed |= {n: one for n, one in rules.fields.items() if changed.keys() & set(one.via)}
+        changed |= {
+            name: rule for name, rule in rules.fields.items() if changed.keys() & set(rule.via)
+        }
         for name, rule in changed.items():
             values = now.get((name, rule.term), ())
             for language in filter(None, (value.filed for value in values)):
-                pen.know_language(language)
+                writer.ensure_language(language)
             writes.append(write_of(module, link.key, name, rule.kind, values))
         if link.key in new and rules.file_name and rules.file_name not in rules.fields:
             writes.append(
@@ -272,17 +287,19 @@ def _bring_up_to_date(
                     module, link.key, rules.file_name, "text", list(map(Wording, link.named))
                 )
             )
-    record_edits.put_files(pen, module, files, addresses)
-    set_fields(pen, [write for write in writes if write.kind in FRAGMENTS])
+    record_edits.put_files(writer, module, files, addresses)
+    set_fields(writer, [write for write in writes if write.kind in FRAGMENTS])
     # Direct links first, since others may be reached through them.
     for name, rule in sorted(rules.fields.items(), key=lambda pair: bool(pair[1].via)):
         texts = {
-            one.key: [value.text for value in one.values] for one in writes if one.field == name
+            write.key: [value.text for value in write.values]
+            for write in writes
+            if write.field == name
         }
         if rule.kind == "link" and texts:
-            record_edits.put_links(pen, module, rules, name, texts)
+            record_edits.put_links(writer, module, rules, name, texts)
         for key, labels in texts.items() if rule.kind == "subtype" else ():
-            record_edits.put_subtype(pen, module, key, labels)
+            record_edits.put_subtype(writer, module, key, labels)
     return len(writes)
 
 

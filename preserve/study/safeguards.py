@@ -30,7 +30,7 @@ class _Reversion(Struct):
 
 
 def reverted_fields(survey: StudySurvey, plans: Sequence[SyncPlan]) -> list[tuple[str, str]]:
-    """The path and field of each.
+    """Return the path and field of each pull that seems to come from a backup, not from an edit.
 
     Either the database has made fewer rows than when the item was last synced, or the field is
     back at values that it once had, in rows that nobody has written since it had them.
@@ -43,15 +43,15 @@ def reverted_fields(survey: StudySurvey, plans: Sequence[SyncPlan]) -> list[tupl
         if field.state == "pull"
     ]
     made, found = rows_made(survey.study.database) if pulls else 0, []
-    returns: dict[tuple[str, str, str], list[_Reversion]] = defaultdict(list)
+    reversions: dict[tuple[str, str, str], list[_Reversion]] = defaultdict(list)
     for plan, before, field in pulls:
         kind: str = survey.modules[before.module].fields[field.name].kind
         if made < before.counted:
             found.append((plan.path, field.name))
-        elif kind in FRAGMENTS and (back := _reversion_of(survey, plan, before, field, kind)):
-            returns[before.module, field.name, kind].append(back)
-    for (module, name, kind), own in returns.items():
-        found += ((path, name) for path in _unwritten(survey, module, name, kind, own))
+        elif kind in FRAGMENTS and (reversion := _reversion_of(survey, plan, before, field, kind)):
+            reversions[before.module, field.name, kind].append(reversion)
+    for (module, name, kind), own in reversions.items():
+        found += ((path, name) for path in _paths_not_rewritten(survey, module, name, kind, own))
     return sorted(found)
 
 
@@ -59,8 +59,12 @@ def _reversion_of(
     survey: StudySurvey, plan: SyncPlan, before: StudyLink, field: StudyField, kind: str
 ) -> _Reversion | None:
     def keys(link: StudyLink) -> set[str]:
-        own = (one for one in link.fields if (one.name, one.term) == (field.name, field.term))
-        return {value_key(kind, study_text(value)) for one in own for value in one.values}
+        own = (
+            synced
+            for synced in link.fields
+            if (synced.name, synced.term) == (field.name, field.term)
+        )
+        return {value_key(kind, study_text(value)) for synced in own for value in synced.values}
 
     now, left = {value_key(kind, text) for text in field.study}, ""
     if added := now - keys(before):
@@ -73,46 +77,49 @@ def _reversion_of(
     return None
 
 
-def _unwritten(
-    survey: StudySurvey, module: str, name: str, kind: str, returns: Iterable[_Reversion]
+def _paths_not_rewritten(
+    survey: StudySurvey, module: str, name: str, kind: str, reversions: Iterable[_Reversion]
 ) -> Iterator[str]:
     cells = read_cells(survey.vocabulary, module, {name: kind}, None, with_rows=True)
     rows = [
-        (one, cell.row)
-        for one in returns
-        for cell in cells[one.plan.link.key.upper()].get(name, ())
-        if value_key(kind, cell.text) in one.values
+        (reversion, cell.row)
+        for reversion in reversions
+        for cell in cells[reversion.plan.link.key.upper()].get(name, ())
+        if value_key(kind, cell.text) in reversion.values
     ]
     times = times_of(survey.study.database, kind, {row for _, row in rows}) if rows else {}
-    yield from {one.plan.path for one, row in rows if times.get(row, "") <= one.left}
+    yield from {
+        reversion.plan.path for reversion, row in rows if times.get(row, "") <= reversion.left
+    }
 
 
 _MANY = 50
-_SOME = 3  # so few count only where they are half of all
+_FEW = 3  # so few count only where they are half of all
 
 
 def mass_change_warning(
     survey: StudySurvey, plans: Sequence[SyncPlan], lost: Sequence[StudyLink]
 ) -> str:
-    """What is alarming about these plans, if anything. The `lost` links' records have just gone."""
-    return " ".join((*_about_records(survey, plans, lost), *_about_values(survey, plans)))
+    """Return a warning if the plans change very much. The `lost` links' records have just gone."""
+    return " ".join((*_record_warnings(survey, plans, lost), *_value_warnings(survey, plans)))
 
 
 def older_copy_warning(survey: StudySurvey, plans: Sequence[SyncPlan]) -> str:
-    """A warning, if the database seems to have been put back from a backup."""
+    """Return a warning if the database seems to have been put back from a backup."""
     if not (fields := reverted_fields(survey, plans)):
         return ""
-    which = ", ".join(f"{name} of {path}" for path, name in fields[:_SOME])
+    which = ", ".join(f"{name} of {path}" for path, name in fields[:_FEW])
+    more = " and more" if len(fields) > _FEW else ""
     return (
         f"It looks as if {display_name(survey.study.name)} is an older copy of itself: "
         f"{count(len(fields), 'field')} in the archive would go back to earlier values "
-        f"({which}{' and more' * (len(fields) > _SOME)}). To keep the archive's, run 'preserve "
+        f"({which}{more}). To keep the archive's, run 'preserve "
         "study push --force' for those items."
     )
 
 
 def require_confirmation(warning: str, confirm: Callable[[str], bool] | None) -> None:
-    """Raises CancelledError unless there is no warning, or the user says to go on."""
+    """Raise CancelledError if there is a warning, unless the user says to go on."""
     if warning and not (confirm and confirm(warning)):
         raise CancelledError(
             f"{warning} Stopped, with neither side changed. Look with --dry-run; if it is right, "
@@ -120,21 +127,21 @@ def require_confirmation(warning: str, confirm: Callable[[str], bool] | None) ->
         )
 
 
-def _about_records(
+def _record_warnings(
     survey: StudySurvey, plans: Sequence[SyncPlan], lost: Sequence[StudyLink]
 ) -> Iterator[str]:
-    strange = {link.item for link in lost}
-    strange.update(
-        one.link.item for one in plans if one.before and is_renamed(one.before, one.link)
+    suspect = {link.item for link in lost}
+    suspect.update(
+        plan.link.item for plan in plans if plan.before and is_renamed(plan.before, plan.link)
     )
-    if _are_many(len(strange), sum(not link.gone for link in survey.links.values())):
+    if _are_many(len(suspect), sum(not link.gone for link in survey.links.values())):
         yield (
-            f"{count(len(strange), 'linked record')} are gone from {display_name(survey.study.name)} or "
-            "name other files, so it may be empty or the wrong one."
+            f"{count(len(suspect), 'linked record')} are gone from "
+            f"{display_name(survey.study.name)} or name other files, so it may be empty or the wrong one."
         )
 
 
-def _about_values(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[str]:
+def _value_warnings(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[str]:
     removed = Counter(name for plan in plans for name in plan.removed)
     replaced = Counter(name for plan in plans for name in plan.replaced)
     if not (removed or replaced):
@@ -143,7 +150,9 @@ def _about_values(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[st
     for field in (field for link in survey.links.values() for field in link.fields):
         held[field.name] += len(field.values)
     where = display_name(survey.study.name)
-    if removed.total() >= _MANY or any(_are_many(n, held[name]) for name, n in removed.items()):
+    if removed.total() >= _MANY or any(
+        _are_many(number, held[name]) for name, number in removed.items()
+    ):
         which = ", ".join(f"{number:,} of {name}" for name, number in removed.most_common())
         yield f"Syncing with {where} would remove {count(removed.total(), 'value')} ({which})."
     for name, number in replaced.items():
@@ -152,4 +161,4 @@ def _about_values(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[st
 
 
 def _are_many(some: int, total: int) -> bool:
-    return some >= _MANY or (some >= _SOME and 2 * some >= total)
+    return some >= _MANY or (some >= _FEW and 2 * some >= total)

@@ -1,4 +1,7 @@
-"""Keep a study database as an ordinary item, which gives it fixity, replicas and purge."""
+"""Keep a study database as an ordinary item, which gives it fixity, replicas and purge.
+
+A snapshot is one zip file, with a description of the tables and their rows as JSON Lines.
+"""
 
 import base64
 import fnmatch
@@ -40,7 +43,7 @@ _ABOUT_ACCOUNTS = re.compile(r"passw|cor_(tbl|lvu)_users", re.IGNORECASE)
 
 
 class SnapshotManifest(Struct, frozen=True):
-    """`after` is the id of the archive's last change before the tables were read.
+    """A snapshot's contents. `after` is the id of the last change before the tables were read.
 
     The rows of each of the `tables` are in the file at the same place in `files`.
     """
@@ -57,7 +60,7 @@ class SnapshotManifest(Struct, frozen=True):
 def write_dump(
     database: StudyDatabase, archive: zipfile.ZipFile, about: SnapshotManifest
 ) -> SnapshotManifest:
-    """Every table, as of one moment. Those of accounts are there without their rows."""
+    """Write every table as of one moment. The tables of accounts are left empty."""
     files, rows, encode = [], 0, msgspec.json.Encoder().encode
     tables = tuple(table_schemas(database))
     with database.locked(database.tables, write=False):
@@ -65,16 +68,16 @@ def write_dump(
             is_plain = re.fullmatch(r"[a-z0-9_]+", table.name)
             files.append(f"tables/{table.name if is_plain else f'table-{number}'}.jsonl")
             with archive.open(files[-1], "w", force_zip64=True) as file:
-                for some in batches(_rows(database, table), lambda _: 0, 1000):
-                    file.write(b"".join([encode(row) + b"\n" for row in some]))
-                    rows += len(some)
+                for batch in batches(_rows(database, table), lambda _: 0, 1000):
+                    file.write(b"".join([encode(row) + b"\n" for row in batch]))
+                    rows += len(batch)
     manifest = msgspec.structs.replace(about, tables=tables, files=tuple(files), rows=rows)
     archive.writestr(MANIFEST, msgspec.json.format(encode(manifest)))
     return manifest
 
 
 def write_settings(folder: str, archive: zipfile.ZipFile) -> list[str]:
-    """ARK's definitions of its fields and forms, which are not in its database."""
+    """Add ARK's definitions of its fields and forms, which are not in its database."""
     found = sorted(
         os.path.relpath(os.path.join(inside, name), folder).replace(os.sep, "/")
         for inside, _, names in os.walk(folder)
@@ -87,7 +90,7 @@ def write_settings(folder: str, archive: zipfile.ZipFile) -> list[str]:
 
 
 def read_manifest(archive: zipfile.ZipFile) -> SnapshotManifest:
-    """Raises KeyError or msgspec.DecodeError for what is no snapshot."""
+    """Read a snapshot's manifest. Raises KeyError or msgspec.DecodeError for any other zip."""
     return msgspec.json.decode(archive.read(MANIFEST), type=SnapshotManifest)
 
 
@@ -104,7 +107,8 @@ def load_dump(
             with archive.open(name) as file:
                 for lines in batches(file, len, 5000):
                     rows = [
-                        {n: _unpacked(one) for n, one in decode(line).items()} for line in lines
+                        {name: _decode_value(value) for name, value in decode(line).items()}
+                        for line in lines
                     ]
                     database.insert(table.name, rows)
 
@@ -116,16 +120,17 @@ def _rows(database: StudyDatabase, table: TableSchema) -> Iterator[dict[str, obj
     blanks = {column.name: column.blank for column in table.columns if _SECRET.search(column.name)}
     for row in database.stream(table.name):
         if table.name != "cor_tbl_log" or not _ABOUT_ACCOUNTS.search(" ".join(map(str, row))):
-            yield dict(zip(names, _packed(row), strict=True)) | blanks
+            yield dict(zip(names, _encode_row(row), strict=True)) | blanks
 
 
-def _packed(row: Sequence[object]) -> list[object]:
+def _encode_row(row: Sequence[object]) -> list[object]:
     return [
-        {"base64": base64.b64encode(one).decode()} if type(one) is bytes else one for one in row
+        {"base64": base64.b64encode(value).decode()} if type(value) is bytes else value
+        for value in row
     ]
 
 
-def _unpacked(value: object) -> object:
+def _decode_value(value: object) -> object:
     return base64.b64decode(value["base64"]) if isinstance(value, dict) else value
 
 
@@ -136,7 +141,7 @@ _SMALLER = (
 
 
 def snapshots(job: Job, only: str | None, settings: str | None) -> list[StudyCopy]:
-    """One of several databases that fails does not hold up the others."""
+    """Take a snapshot of each database. One of several that fails does not hold up the others."""
     names, results = list(studies(job.catalogue, only)), []
     if settings and len(names) > 1:
         raise UsageError("Name the study database that these settings belong to.")
@@ -152,7 +157,7 @@ def snapshots(job: Job, only: str | None, settings: str | None) -> list[StudyCop
 
 
 def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
-    """One zip file, so that a snapshot is in the archive whole or not at all."""
+    """Ingest a database as one zip file, so that it is in the archive whole or not at all."""
     catalogue, taken = job.catalogue, clock.now()
     after = catalogue.entries.at(catalogue.head.number)[-1].id
     result = StudyCopy(
@@ -190,5 +195,5 @@ def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
 
 
 def last_snapshot(lookups: Lookups, name: str) -> Item | None:
-    """The newest that is still in the archive, wherever it has been moved."""
+    """Return the newest snapshot that is still in the archive, wherever it has been moved."""
     return newest_item_from(lookups, f"{SNAPSHOTS}/{name}", "zip")

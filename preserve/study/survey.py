@@ -1,4 +1,4 @@
-"""Both sides as they stand: the links, the records, and which item goes with which."""
+"""Read the links and a database's records, and work out which item goes with which record."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -22,7 +22,7 @@ from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary
 from preserve.study.connections import Study
 from preserve.study.matching import RecordMatcher, RecordMatches, is_renumbered, name_key, name_keys
 
-_MOST_PATHS_TRIED = 500_000
+_MAX_PATHS_TRIED = 500_000
 
 
 class UnmatchedRecords:
@@ -34,24 +34,20 @@ class UnmatchedRecords:
         self._catalogue, self._collections, self._records = catalogue, collections, records
         self._tombstones = TombstoneLookups(catalogue)
 
-    def explained(self) -> Iterator[tuple[ArkRecord, str]]:
-        """Each with its message."""
-        for record in self._records:
-            yield record, self._explanation(record)
-
-    def _explanation(self, record: ArkRecord) -> str:
+    def explain(self, record: ArkRecord) -> str:
+        """Return why a record has no item, and what to do about it."""
         link = f"preserve study link ITEM {record}"
         if not record.names:
             return f"It names no file. Attach one in ARK, or say which item it describes: {link}"
-        if fate := self._fate(record):
-            return f"Its item was {fate}, so it is not synced. You can delete the record in ARK."
+        if state := self._removal_state(record):
+            return f"Its item was {state}, so it is not synced. You can delete the record in ARK."
         ingest = "Unless it was purged, ingest" if self._purged_paths else "Ingest"
         return (
             f"No item is called {' or '.join(record.names)}. {ingest} its file, or use "
             "'preserve study link'."
         )
 
-    def _fate(self, record: ArkRecord) -> str:
+    def _removal_state(self, record: ArkRecord) -> str:
         for item in record.made_for.values():
             if found := self._tombstones.find(item):
                 return found.state
@@ -62,9 +58,16 @@ class UnmatchedRecords:
 
     @cached_property
     def _withdrawn_names(self) -> set[str]:
-        gone = (one for top in self._collections for one in self._tombstones.withdrawn_within(top))
+        gone = (
+            tombstone
+            for top in self._collections
+            for tombstone in self._tombstones.withdrawn_within(top)
+        )
         return {
-            key for one in gone if not self._was_a_folder(one.id) for key in name_keys(one.path)
+            key
+            for tombstone in gone
+            if not self._was_a_folder(tombstone.id)
+            for key in name_keys(tombstone.path)
         }
 
     def _was_a_folder(self, id_: str) -> bool:
@@ -76,27 +79,33 @@ class UnmatchedRecords:
 
     @cached_property
     def _folders(self) -> Iterable[str]:
-        """A purge keeps only the digest of a path, so a name has to be tried in every folder."""
+        """The folders to try a name in, since a purge keeps only the digest of a path."""
         if not self._purged_paths:
             return ()
         known = folder_paths_ever(self._catalogue)
-        ours = [one for one in known if any(paths.is_within(one, top) for top in self._collections)]
-        return ours if len(ours) * len(self._records) <= _MOST_PATHS_TRIED else ()
+        ours = [
+            folder
+            for folder in known
+            if any(paths.is_within(folder, top) for top in self._collections)
+        ]
+        return ours if len(ours) * len(self._records) <= _MAX_PATHS_TRIED else ()
 
 
-_FEW = 200  # so many linked items are read by their keys
+_MAX_READ_BY_KEY = 200  # with more chosen items, all the records are read
 
 
 def chosen_items(catalogue: Catalogue, references: Sequence[str]) -> dict[str, str] | None:
-    """The paths of the items that these ids and paths mean, by id. None stands for all."""
+    """Return the paths, by id, of the items that these references mean. None stands for all."""
     if not references or {"", ".", "/"}.intersection(references):
         return None
     viewer = Viewer(catalogue)
-    return {item.id: item.path for one in references for item in viewer.items_of(one)}
+    return {item.id: item.path for reference in references for item in viewer.items_of(reference)}
 
 
 class StudySurvey:
-    """`paths` are those of the chosen items that are in the collections, or have been linked.
+    """Both sides of a sync as they stand.
+
+    `paths` are those of the chosen items that are in the collections, or have been linked.
 
     `modules` is the mapping without the fields that the database lacks.
     """
@@ -106,46 +115,51 @@ class StudySurvey:
         self.vocabulary = Vocabulary(study.database)
         self.findings: list[Finding] = []
         self.undone = undone_runs(catalogue)
-        self.modules = {code: self._usable(code, one) for code, one in study.rules.modules.items()}
+        self.modules = {
+            code: self._without_unknown_fields(code, rules)
+            for code, rules in study.rules.modules.items()
+        }
         self.links: dict[str, StudyLink] = {}
-        self.signed: dict[str, set[str]] = {}
+        self.completed_writes: dict[str, set[str]] = {}
         self.records: dict[RecordKey, ArkRecord] = {}
         self.paths: dict[str, str] = {}
         self._known: dict[str, str] = {}
         self.matches = self._match_few() or self._match_all()
 
     def pairs(self) -> Iterator[tuple[str, ArkRecord]]:
-        """Each chosen item that has a record, in order of path."""
+        """Yield each chosen item that has a record, with that record, in order of path."""
         records = self.matches.records
         return ((item, records[item]) for item in self.paths if item in records)
 
     def continues(self, link: StudyLink, record: ArkRecord) -> bool:
-        """Whether a link's state holds for a record: its own, if only under a new number."""
+        """Return whether a record is a link's own, if only under a new number."""
         return link.item not in self.matches.lost or is_renumbered(link, record)
 
     def editor(self, login: int) -> str:
-        """The name of the researcher who signs with this id."""
+        """Return the name of the researcher who signs with this id."""
         account = self.vocabulary.logins.get(login)
         return account[1] if account else f"user {login} of {self.study.name}"
 
     def module_for(self, path: str) -> str | None:
-        """The module in which an item's record would be made."""
+        """Return the module in which an item's record would be made."""
         fitting = (code for code, rules in self.modules.items() if globs.matches(path, rules.paths))
         return None if is_metadata_file(path) else next(fitting, None)
 
-    def has_kin(self, item: str) -> bool:
-        """Whether the record is its master's to have, or its derivative has one already."""
+    def has_related_record(self, item: str) -> bool:
+        """Return whether the record is for the item's master to have, or its derivative has one."""
         if any(link.master in self._known for link in self.catalogue.masters(item)):
             return True
         return any(link.item in self.matches.records for link in self.catalogue.derivatives(item))
 
     def without_records(self) -> list[str]:
-        """The chosen items that have no record, and that no record might mean."""
+        """Return the chosen items that have no record, and that no record might mean."""
         doubtful = {item for _, items in self.matches.ambiguous for item in items}
-        return [one for one in self.paths if not (one in self.matches.records or one in doubtful)]
+        return [
+            item for item in self.paths if not (item in self.matches.records or item in doubtful)
+        ]
 
     def unpaired(self) -> Iterator[Finding]:
-        """All that could not be paired."""
+        """Yield a finding for each record or item that could not be paired."""
         name = self.study.name
         for record, items in self.matches.ambiguous:
             if self._chosen is None or not self.paths.keys().isdisjoint(items):
@@ -153,11 +167,10 @@ class StudySurvey:
                 why = "could be any of" if len(items) > 1 else "is not the only record to name"
                 message = f"Its file {why} {meant}. Choose with: preserve study link ITEM {record}"
                 yield Finding("study-ambiguous", f"{name}: {record}", message)
-        strays = self.matches.unmatched if self._chosen is None else []
-        for record, message in UnmatchedRecords(
-            self.catalogue, self.study.rules.collections, strays
-        ).explained():
-            yield Finding("study-record-unmatched", f"{name}: {record}", message)
+        unmatched = self.matches.unmatched if self._chosen is None else []
+        explainer = UnmatchedRecords(self.catalogue, self.study.rules.collections, unmatched)
+        for record in unmatched:
+            yield Finding("study-record-unmatched", f"{name}: {record}", explainer.explain(record))
         for item in self.without_records():
             path = self.paths[item]
             if lost := self.matches.lost.get(item):
@@ -168,12 +181,14 @@ class StudySurvey:
                 yield Finding(
                     "study-record-gone", path, message, "note" if lost.gone else "warning"
                 )
-            elif (self.module_for(path) and not self.has_kin(item)) or len(self._chosen or ()) == 1:
+            elif (self.module_for(path) and not self.has_related_record(item)) or len(
+                self._chosen or ()
+            ) == 1:
                 message = f"It has no record in {name}. 'preserve study push --create' adds them."
                 yield Finding("study-item-unmatched", path, message, "note")
 
     def _match_few(self) -> RecordMatches | None:
-        if not self._chosen or len(self._chosen) > _FEW:
+        if not self._chosen or len(self._chosen) > _MAX_READ_BY_KEY:
             return None
         links = [self.catalogue.study_link(self.study.name, item) for item in self._chosen]
         linked = [link for link in links if link and not link.gone and link.module in self.modules]
@@ -191,7 +206,9 @@ class StudySurvey:
     def _match_all(self) -> RecordMatches:
 
         links = self.catalogue.study_links(self.study.name)
-        self._read({item: one for item, one in links.items() if one.module in self.modules}, False)
+        self._read(
+            {item: link for item, link in links.items() if link.module in self.modules}, False
+        )
         for collection in self.study.rules.collections:
             self._known.update(self.catalogue.item_paths_within(collection))
         moved_out = filter(None, map(self.catalogue.item, self.links.keys() - self._known.keys()))
@@ -204,13 +221,13 @@ class StudySurvey:
         # Links, then the log, then rows: so another sync's write is never believed but not seen.
         self.links, self.records = links, {}
         awaited = {link.awaits for link in links.values()} - {""}
-        self.signed = completed_writes(self.study.database, awaited)
+        self.completed_writes = completed_writes(self.study.database, awaited)
         self.vocabulary = Vocabulary(self.study.database)
         for code, rules in self.modules.items():
             keys = [link.key for link in links.values() if link.module == code] if by_key else None
             self.records |= read_records(self.vocabulary, code, rules, keys)
 
-    def _usable(self, code: str, rules: ModuleRules) -> ModuleRules:
+    def _without_unknown_fields(self, code: str, rules: ModuleRules) -> ModuleRules:
         fields = dict(rules.fields)
         for name, rule in rules.fields.items():
             if rule.kind in FRAGMENTS and name not in (types := self.vocabulary.types(rule.kind)):

@@ -1,6 +1,7 @@
-"""Sync, push, pull, resolve and status: each is one order, given to the same few steps."""
+"""Sync, push, pull, resolve and status, which are the same steps under different policies."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -35,69 +36,75 @@ _AGAIN = "It was changed during the sync, so it was left alone. Run the command 
 
 
 class SyncOptions(Struct, frozen=True):
-    """Which database and items, by default all. `confirm` is asked before a likely accident.
+    """Which database and items to sync, by default all, and how.
+
+    `confirm` is asked before a likely accident.
 
     A dry run that `looks_ahead` compares each database with what those before it would have left.
     """
 
     study: str | None
     references: Sequence[str]
-    order: SyncPolicy = SyncPolicy()
+    policy: SyncPolicy = SyncPolicy()
     create: bool = False
     confirm: Callable[[str], bool] | None = None
     looks_ahead: bool = True
 
 
-def sync(job: Job, asked: SyncOptions) -> StudyResult:
-    """Carry an order out, in one run."""
-    order = _understood(job.catalogue, asked)
+def sync(job: Job, options: SyncOptions) -> StudyResult:
+    """Sync the chosen items with each database, in one run."""
+    policy = _with_known_terms(job.catalogue, options)
     foreseen: dict[str, Terms] = {}  # what a dry run would have pulled from the databases so far
 
-    def work(run: Run, study: Study, chosen: dict[str, str] | None, to: StudyResult) -> None:
+    def work(run: Run, study: Study, chosen: dict[str, str] | None, result: StudyResult) -> None:
         job.progress(Progress(f"Reading {study.name}", 0))
         survey = StudySurvey(job.catalogue, study, chosen)
-        planner = _planner(survey, order, run.id, foreseen)
-        plans, lost = list(planner.plans()), _just_lost(survey)
-        older = "" if order.overrules else older_copy_warning(survey, plans)
-        if (
-            warning := f"{older} {mass_change_warning(survey, plans, lost)}".strip()
-        ) and job.dry_run:
+        plans, lost = _plan(survey, policy, run.id, foreseen), _just_lost(survey)
+        older = "" if policy.overrules else older_copy_warning(survey, plans)
+        warning = f"{older} {mass_change_warning(survey, plans, lost)}".strip()
+        if warning and job.dry_run:
             code = "study-older-copy" if older else "study-many-removals"
-            to.findings.append(Finding(code, study.name, warning))
+            result.findings.append(Finding(code, study.name, warning))
         else:
-            require_confirmation(warning, asked.confirm)
-        if asked.create and (entries := plan_new_records(survey, asked.references, to)):
-            to.created += sum(map(len, entries.values()))
+            require_confirmation(warning, options.confirm)
+        if options.create and (entries := plan_new_records(survey, options.references, result)):
+            result.created += sum(map(len, entries.values()))
             if job.dry_run:
-                to.findings += _would_create(
-                    survey, [e.item for new in entries.values() for e in new]
+                message = f"It would get a record in {study.name}."
+                result.findings += (
+                    Finding("study-would-create", survey.paths[entry.item], message, "note")
+                    for entry in chain.from_iterable(entries.values())
                 )
             else:
                 add_records(study, entries)
                 survey = StudySurvey(job.catalogue, study, chosen)
-                plans = list(_planner(survey, order, run.id, foreseen).plans())
-        to.matched += sum(1 for _ in survey.pairs())
-        promised = {one.path for one in to.findings if one.code == "study-would-create"}
-        to.findings += (
-            one for one in (*survey.findings, *survey.unpaired()) if one.path not in promised
+                plans = _plan(survey, policy, run.id, foreseen)
+        result.matched += sum(1 for _ in survey.pairs())
+        promised = {
+            finding.path for finding in result.findings if finding.code == "study-would-create"
+        }
+        result.findings += (
+            finding
+            for finding in (*survey.findings, *survey.unpaired())
+            if finding.path not in promised
         )
         if job.dry_run:
-            _report(to, survey, plans, set())
-            for plan in (plan for plan in plans if plan.terms and asked.looks_ahead):
+            _report(result, survey, plans, set())
+            for plan in (plan for plan in plans if plan.terms and options.looks_ahead):
                 foreseen.setdefault(plan.link.item, {}).update(plan.terms)
             return
-        _carry_out(job, run, survey, plans, to)
+        _execute(job, run, survey, plans, result)
         _mark_gone(run, study, [link for link in lost if link.item not in survey.matches.records])
-        if asked.create:
-            write_our_files(job, survey, to)
+        if options.create:
+            write_our_files(job, survey, result)
 
-    return for_each_study(job, asked, work)
+    return for_each_study(job, options, work)
 
 
-def status(job: Job, asked: SyncOptions) -> StudyResult:
-    """What a sync would do. That there are conflicts is no failure of this."""
-    is_one = len(chosen_items(job.catalogue, asked.references) or ()) == 1
-    as_it_stands = replace(asked, order=SyncPolicy(shows_all=is_one), looks_ahead=False)
+def status(job: Job, options: SyncOptions) -> StudyResult:
+    """Report what a sync would do. Conflicts are no failure here."""
+    is_one = len(chosen_items(job.catalogue, options.references) or ()) == 1
+    as_it_stands = replace(options, policy=SyncPolicy(shows_all=is_one), looks_ahead=False)
     result = sync(replace(job, dry_run=True), as_it_stands)
     shown = ("study-conflict", "study-value-refused")
     result.findings = [finding for finding in result.findings if finding.code not in shown]
@@ -106,13 +113,13 @@ def status(job: Job, asked: SyncOptions) -> StudyResult:
 
 def for_each_study(
     job: Job,
-    asked: SyncOptions,
+    options: SyncOptions,
     work: Callable[[Run, Study, dict[str, str] | None, StudyResult], None],
 ) -> StudyResult:
-    """One of several databases that fails does not hold up the others."""
+    """Do some work on each database. One of several that fails does not hold up the others."""
     catalogue, result = job.catalogue, StudyResult(dry_run=job.dry_run)
-    chosen = chosen_items(catalogue, asked.references)
-    names = _concerned(catalogue, asked.study, chosen)
+    chosen = chosen_items(catalogue, options.references)
+    names = _studies_concerned(catalogue, options.study, chosen)
     with job.start_run() as run:
         for name in names:
             try:
@@ -136,7 +143,9 @@ def _review_files(catalogue: Catalogue, study: Study, run: str) -> None:
         placed.begin_run(run)
 
 
-def _concerned(catalogue: Catalogue, only: str | None, chosen: dict[str, str] | None) -> list[str]:
+def _studies_concerned(
+    catalogue: Catalogue, only: str | None, chosen: dict[str, str] | None
+) -> list[str]:
     names = [
         name
         for name, rules in studies(catalogue, only).items()
@@ -152,27 +161,32 @@ def _concerned(catalogue: Catalogue, only: str | None, chosen: dict[str, str] | 
     return names
 
 
-def _understood(catalogue: Catalogue, asked: SyncOptions) -> SyncPolicy:
-    """Each of the terms is a mapped one, however it is spelt, or the name of a field."""
+def _with_known_terms(catalogue: Catalogue, options: SyncOptions) -> SyncPolicy:
+    """Return the policy with each term spelt as it is mapped. The name of a field will also do."""
     modules = (
-        one for rules in studies(catalogue, asked.study).values() for one in rules.modules.values()
+        module
+        for rules in studies(catalogue, options.study).values()
+        for module in rules.modules.values()
     )
     known = {
-        word for one in modules for name, rule in one.fields.items() for word in (name, rule.term)
+        word
+        for module in modules
+        for name, rule in module.fields.items()
+        for word in (name, rule.term)
     }
-    terms = [word if word in known else find_term(word) or word for word in asked.order.terms]
+    terms = [word if word in known else find_term(word) or word for word in options.policy.terms]
     for term in (term for term in terms if term not in known):
         hint = suggest(term, sorted(known)) or "'preserve schema show' has the mapping."
         raise UsageError(f'No field is mapped to "{term}". {hint}')
-    return replace(asked.order, terms=terms)
+    return replace(options.policy, terms=terms)
 
 
-def _planner(
-    survey: StudySurvey, order: SyncPolicy, run: str, foreseen: Mapping[str, Terms]
-) -> SyncPlanner:
+def _plan(
+    survey: StudySurvey, policy: SyncPolicy, run: str, foreseen: Mapping[str, Terms]
+) -> list[SyncPlan]:
     dictionary = survey.catalogue.dictionary()
     assert dictionary is not None
-    return SyncPlanner(survey, dictionary.rules, order, run, foreseen)
+    return list(SyncPlanner(survey, dictionary.rules, policy, run, foreseen).plans())
 
 
 def _just_lost(survey: StudySurvey) -> list[StudyLink]:
@@ -185,25 +199,20 @@ def _just_lost(survey: StudySurvey) -> list[StudyLink]:
     ]
 
 
-def _would_create(survey: StudySurvey, items: list[str]) -> list[Finding]:
-    message = f"It would get a record in {survey.study.name}."
-    return [Finding("study-would-create", survey.paths[item], message, "note") for item in items]
-
-
-def _carry_out(
-    job: Job, run: Run, survey: StudySurvey, plans: list[SyncPlan], to: StudyResult
+def _execute(
+    job: Job, run: Run, survey: StudySurvey, plans: list[SyncPlan], result: StudyResult
 ) -> None:
     def has_work(plan: SyncPlan) -> bool:
         return bool(plan.terms or plan.writes) or plan.link != plan.before
 
-    _report(to, survey, [plan for plan in plans if not has_work(plan)], set())
+    _report(result, survey, [plan for plan in plans if not has_work(plan)], set())
     busy, done = list(filter(has_work, plans)), 0
     for batch in batches(busy, lambda _: 0, PACKAGE_SUBJECTS):
         job.progress(Progress(f"Syncing {survey.study.name}", done, len(busy)))
-        held, forestalled = execute_plans(run, survey.study, batch)
-        _report(to, survey, held, forestalled)
-        passed_over = {plan.path for plan in batch} - {plan.path for plan in held}
-        to.findings += (Finding("study-busy", path, _AGAIN) for path in sorted(passed_over))
+        applied, skipped = execute_plans(run, survey.study, batch)
+        _report(result, survey, applied, skipped)
+        passed_over = {plan.path for plan in batch} - {plan.path for plan in applied}
+        result.findings += (Finding("study-busy", path, _AGAIN) for path in sorted(passed_over))
         done += len(batch)
 
 
@@ -217,27 +226,29 @@ def _mark_gone(run: Run, study: Study, lost: Sequence[StudyLink]) -> None:
 
 
 def _report(
-    to: StudyResult, survey: StudySurvey, plans: Sequence[SyncPlan], forestalled: set[str]
+    result: StudyResult, survey: StudySurvey, plans: Sequence[SyncPlan], skipped: set[str]
 ) -> None:
     for plan in plans:
         link, fields = plan.link, []
         record = f"{link.module} {link.key}"
-        to.linked += plan.before is None or link.item in survey.matches.lost
+        result.linked += plan.before is None or link.item in survey.matches.lost
         for field in plan.shown:
-            if forestalled and write_name(link, field.name) in forestalled:
-                to.findings.append(Finding("study-busy", plan.path, f"{field.name}: {_AGAIN}"))
+            if skipped and write_name(link, field.name) in skipped:
+                result.findings.append(Finding("study-busy", plan.path, f"{field.name}: {_AGAIN}"))
                 continue
             fields.append(field)
-            to.pulled += field.state == "pull"
-            to.pushed += field.state == "push"
-            to.conflicts += field.state == "conflict"
+            result.pulled += field.state == "pull"
+            result.pushed += field.state == "push"
+            result.conflicts += field.state == "conflict"
             if field.state == "conflict":
-                here, there = (" | ".join(one) or "(none)" for one in (field.archive, field.study))
+                here, there = (
+                    " | ".join(texts) or "(none)" for texts in (field.archive, field.study)
+                )
                 message = f'{field.term}: the archive has "{here}", and {field.name} has "{there}".'
                 message = " ".join(filter(None, (message, field.note, _RESOLVE)))
-                to.findings.append(Finding("study-conflict", plan.path, message, "error"))
+                result.findings.append(Finding("study-conflict", plan.path, message, "error"))
             elif field.state == "refused":
                 message = f"{field.name}: {field.note} Both sides stay as they are."
-                to.findings.append(Finding("study-value-refused", plan.path, message))
+                result.findings.append(Finding("study-value-refused", plan.path, message))
         if fields:
-            to.records.append(StudyRecord(link.study, link.item, plan.path, record, fields))
+            result.records.append(StudyRecord(link.study, link.item, plan.path, record, fields))

@@ -27,7 +27,7 @@ _WIDE = re.compile("[\U00010000-\U0010ffff]")
 
 
 def study_form(rule: FieldRule, text: str) -> str:
-    """What the field reads once it is given this value. Raises RefusedError."""
+    """Return what a field reads once it is given this value. Raises ConformanceError."""
     if rule.kind == "date":
         if not (date := _date(text)):
             raise ConformanceError(f'A date field cannot hold "{text}".')
@@ -44,15 +44,16 @@ def study_form(rule: FieldRule, text: str) -> str:
 
 
 def archive_form(rule: FieldRule, there: str, rules: Dictionary) -> str:
-    """The value that a field's text gives to its term. Raises RefusedError."""
+    """Return the value that a field's text gives to its term. Raises ConformanceError."""
     if rule.term in DATE_TERMS and not _is_edtf(there):
         there = parse_date(there) or there
-        there += ":00" * bool(re.search(r"T\d\d:\d\d$", there))
+        if re.search(r"T\d\d:\d\d$", there):
+            there += ":00"
     return accept_value(rule.term, there, rules)
 
 
 def is_held_as(rule: FieldRule, text: str, there: str) -> bool:
-    """Whether writing this value would leave the field as it is."""
+    """Return whether writing this value would leave the field as it is."""
     try:
         return text == there or value_key(rule.kind, study_form(rule, text)) == value_key(
             rule.kind, there
@@ -62,7 +63,7 @@ def is_held_as(rule: FieldRule, text: str, there: str) -> bool:
 
 
 def says_no_more(rule: FieldRule, text: str, there: str, rules: Dictionary) -> bool:
-    """Whether a field's new text is only this value in another form, or in a poorer one."""
+    """Return whether a field's new text is only this value in another form, or in a poorer one."""
     if is_held_as(rule, text, there) or there in _mangled(text):
         return True
     try:
@@ -70,15 +71,17 @@ def says_no_more(rule: FieldRule, text: str, there: str, rules: Dictionary) -> b
     except ConformanceError:
         return False
     is_date = rule.kind == "date" or rule.term in DATE_TERMS
-    return meant == text or (is_date and _DATE.fullmatch(text) is not None and _within(text, meant))
+    return meant == text or (
+        is_date and _DATE.fullmatch(text) is not None and _is_less_precise(text, meant)
+    )
 
 
-def _within(precise: str, vague: str) -> bool:
+def _is_less_precise(precise: str, vague: str) -> bool:
     return precise.startswith(vague) and precise[len(vague)] in "-T:?~%Z+"
 
 
 def _mangled(text: str) -> list[str]:
-    """What a server with 3-byte characters makes of a text when ARK's own form saves it again."""
+    """Return what a server with 3-byte characters may make of a text that ARK saves again."""
     if text.isascii() or not (wide := _WIDE.search(text)):
         return []
     marks = ("", "?", "????", "\ufffd")

@@ -62,7 +62,10 @@ class Ark:
         if not self.server:
             return self.sql("SELECT name, sql FROM sqlite_master ORDER BY name")
         made = (self.sql(f"SHOW CREATE TABLE `{table}`")[0][1] for table in self.tables())
-        return [" ".join(w for w in one.split() if "AUTO_INCREMENT=" not in w) for one in made]
+        return [
+            " ".join(w for w in statement.split() if "AUTO_INCREMENT=" not in w)
+            for statement in made
+        ]
 
     def insert(self, table, by=RITA, **row):
         second = next(self._seconds)

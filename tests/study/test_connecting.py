@@ -26,7 +26,8 @@ def test_the_proposal_has_the_defaults_and_lists_what_it_cannot_map(project, arc
     assert archive.schema().version == 1 and not Path(os.environ["PRESERVE_CONFIG"]).exists()
     modules = tomllib.loads(mapping)["study"]["pz"]["modules"]
     terms = {
-        code: {n: f["term"] for n, f in one["fields"].items()} for code, one in modules.items()
+        code: {n: f["term"] for n, f in module["fields"].items()}
+        for code, module in modules.items()
     }
     common = {
         "short_desc": "description", "filename": "identifier", "takenon": "created",
@@ -99,7 +100,7 @@ def test_the_address_and_password_stay_in_a_private_file(
     server.run(f"GRANT LOCK TABLES ON {ark.name}.* TO {account}@localhost")
     assert project.sync().pushed == 1
     said = f"{refused.value} {denied.value}".encode()
-    stored = b"".join(one.read_bytes() for one in Path(archive.location).rglob("*.*"))
+    stored = b"".join(file.read_bytes() for file in Path(archive.location).rglob("*.*"))
     assert not re.search(f"{ark.name}|s3cr|{server.socket}".encode(), said + stored)
     assert Path(os.environ["PRESERVE_CONFIG"], "studies.json").stat().st_mode & 0o777 == 0o600
     monkeypatch.setenv("PRESERVE_CONFIG", str(tmp_path / "another machine"))

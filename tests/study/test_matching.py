@@ -14,7 +14,7 @@ SITE = "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif"
 
 def linked(archive):
     statuses = (archive.study_status(item.path) for item in archive.ls("PZ"))
-    return {one.path: one.record for status in statuses for one in status.records}
+    return {record.path: record.record for status in statuses for record in status.records}
 
 
 def test_ambiguous_and_unmatched_ones_are_listed_and_can_be_linked_by_hand(project, archive, ark):
@@ -24,7 +24,7 @@ def test_ambiguous_and_unmatched_ones_are_listed_and_can_be_linked_by_hand(proje
     project.start(A, twin, B, C, records=False)
     result = project.sync()
     assert (result.matched, result.entries) == (0, [])
-    assert [(one.code, one.path) for one in result.findings] == [
+    assert [(finding.code, finding.path) for finding in result.findings] == [
         *(("study-ambiguous", f"pz: oph PZ_{number}") for number in (1, 2, 3)),
         ("study-record-unmatched", "pz: oph PZ_4"),
         ("study-item-unmatched", C),
@@ -132,7 +132,7 @@ def test_an_item_that_has_left_stays_out_and_its_record_stays(project, archive, 
     before = project.both_sides()
     assert project.sync(create=True).records == []
     assert project.both_sides() == before and [item.path for item in archive.ls()] == [B]
-    stored = (one.read_bytes() for one in Path(archive.location).rglob("*") if one.is_file())
+    stored = (file.read_bytes() for file in Path(archive.location).rglob("*") if file.is_file())
     assert any(b"A private remark" in content for content in stored) == (verb == "withdraw")
 
 

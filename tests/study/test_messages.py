@@ -52,7 +52,7 @@ def test_the_record_of_an_item_that_has_left_is_not_told_to_ingest(
     asked = {"confirm": lambda _: True} if verb == "purge" else {}
     getattr(archive, verb)(A, reason="Not ours", **asked)
     ark.record(name_of(A).replace("f1", "f9"))
-    *left, unknown = (one.message for one in project.sync().findings)
+    *left, unknown = (finding.message for finding in project.sync().findings)
     assert "ingest its file" in unknown.lower()
     assert len(left) == (verb == "purge" or not is_ours)  # a withdrawn item keeps its link
-    assert all(f"was {word}" in one and "ngest" not in one for one in left)
+    assert all(f"was {word}" in message and "ngest" not in message for message in left)

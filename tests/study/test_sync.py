@@ -115,7 +115,7 @@ def test_at_first_a_researcher_outranks_a_file_but_not_a_curator(project, stagin
         ark.write(key, "short_desc", "Theirs")
     result = project.sync()
     assert [record.fields[0].state for record in result.records] == ["pull", "conflict", "push"]
-    assert [one.text for one in archive.show(A).values["description"]] == [
+    assert [value.text for value in archive.show(A).values["description"]] == [
         "Theirs",
         "From the scanner",
     ]

@@ -1,1 +1,3 @@
-"""The tables of the Archaeological Recording Kit, version 1. Nothing here knows the archive."""
+"""Read and write the tables of the Archaeological Recording Kit (ARK), version 1, knowing nothing
+of the archive.
+"""

@@ -1,4 +1,4 @@
-"""One connection to a study database: rows in and out, locks, and failures in plain words."""
+"""The connection to a study database: its address, rows in and out, locks, and plain errors."""
 
 import contextlib
 import os
@@ -19,13 +19,13 @@ Row: TypeAlias = Mapping[str, object]
 
 PASSWORD_VARIABLE = "PRESERVE_STUDY_PASSWORD"
 
-_PATIENCE_SECONDS = 60
+_LOCK_TIMEOUT_SECONDS = 60
 _ROWS_AT_ONCE = 5000
-_BUNDLED, _BETWEEN = 500, "\x1f"
+_ROWS_PER_BUNDLE, _SEPARATOR = 500, "\x1f"
 # Strict, so that a lax server cuts no text short; but ARK's zero and partial dates must pass.
 _SESSION = (
     "SET SESSION sql_mode = 'STRICT_ALL_TABLES,ALLOW_INVALID_DATES,NO_AUTO_VALUE_ON_ZERO', "
-    f"time_zone = '+00:00', lock_wait_timeout = {_PATIENCE_SECONDS}, wait_timeout = 28800, "
+    f"time_zone = '+00:00', lock_wait_timeout = {_LOCK_TIMEOUT_SECONDS}, wait_timeout = 28800, "
     "group_concat_max_len = 1048576"
 )
 _PRIVILEGES = "the account may not do this. It needs SELECT, INSERT, UPDATE, DELETE and LOCK TABLES"
@@ -49,10 +49,10 @@ _CAUSES = {
 
 
 class StudyDatabase:
-    """`called` is how messages name it. Outside `locked`, each statement stands alone."""
+    """An open study database. Outside `locked`, each statement stands alone."""
 
-    def __init__(self, connection: sa.Connection, called: str) -> None:
-        self.called = called
+    def __init__(self, connection: sa.Connection, display_name: str) -> None:
+        self.display_name = display_name
         self.is_sqlite = connection.dialect.name == "sqlite"
         self._connection = connection
 
@@ -62,37 +62,39 @@ class StudyDatabase:
         return sorted(sa.inspect(self._connection).get_table_names())
 
     def quote(self, name: str) -> str:
-        """A table's or a column's name, for `run`."""
+        """Quote the name of a table or a column, for `run`."""
         return "`" + name.replace("`", "``") + "`"
 
     def run(self, statement: str) -> sa.CursorResult[Any]:
-        """A statement that takes no values."""
+        """Execute a statement that takes no values."""
         return self._connection.exec_driver_sql(statement, None, {"no_parameters": True})
 
     def stream(self, table: str) -> sa.CursorResult[Any]:
-        """All of a table, with only some rows in memory at a time."""
+        """Read all of a table, with only some rows in memory at a time."""
         options = {"no_parameters": True, "stream_results": not self.is_sqlite}
         return self._connection.exec_driver_sql(f"SELECT * FROM {self.quote(table)}", None, options)
 
     def rows(self, query: str, **values: object) -> Sequence[Any]:
-        """The rows of a query with `:name` marks. A list fills the brackets after IN."""
+        """Return the rows of a query with `:name` marks. A list fills the brackets after IN."""
         lists = (name for name, value in values.items() if isinstance(value, list))
-        statement = sa.text(query).bindparams(*(sa.bindparam(n, expanding=True) for n in lists))
+        statement = sa.text(query).bindparams(
+            *(sa.bindparam(name, expanding=True) for name in lists)
+        )
         result = self._connection.execute(statement, values)
         return result.all() if result.returns_rows else []
 
     def many_rows(
         self, columns: Mapping[str, type], source: str, order: str, **values: object
     ) -> Sequence[Any]:
-        """Rows of short `columns`, each a str or an int, in the order of an integer column.
+        """Return rows of short `columns`, each a str or an int, ordered by an integer column.
 
         The driver takes longer over each value than the server takes over the whole query, so a
         server joins hundreds of rows into one text. If that comes apart wrongly, as it would for a
         NULL or a text that was cut short, the rows are read singly.
         """
         if not self.is_sqlite:
-            row = ", ".join(f"CONVERT({name} USING utf8mb4), '{_BETWEEN}'" for name in columns)
-            bundle = f"{order} DIV {_BUNDLED}"
+            row = ", ".join(f"CONVERT({name} USING utf8mb4), '{_SEPARATOR}'" for name in columns)
+            bundle = f"{order} DIV {_ROWS_PER_BUNDLE}"
             bundles = self.rows(
                 f"SELECT count(*), GROUP_CONCAT({row} ORDER BY {order} SEPARATOR '') FROM {source} "
                 f"GROUP BY {bundle} ORDER BY {bundle}",
@@ -100,12 +102,14 @@ class StudyDatabase:
             )
             width, parts = len(columns), list[str]()
             for number, text in bundles:
-                *own, rest = text.split(_BETWEEN) if isinstance(text, str) else [""]
+                *own, rest = text.split(_SEPARATOR) if isinstance(text, str) else [""]
                 if rest or len(own) != number * width:
                     break
                 parts += own
             else:
-                typed = (map(kind, parts[n::width]) for n, kind in enumerate(columns.values()))
+                typed = (
+                    map(kind, parts[index::width]) for index, kind in enumerate(columns.values())
+                )
                 with contextlib.suppress(ValueError):  # an installation with another column type
                     return list(zip(*typed, strict=True))
         return self.rows(f"SELECT {', '.join(columns)} FROM {source} ORDER BY {order}", **values)
@@ -122,13 +126,15 @@ class StudyDatabase:
             statement = upsert.on_conflict_do_update(["id"], set_=new)
         elif changing:
             merge = mysql.insert(target)
-            statement = merge.on_duplicate_key_update({n: merge.inserted[n] for n in changing})
+            statement = merge.on_duplicate_key_update(
+                {name: merge.inserted[name] for name in changing}
+            )
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             self._connection.execute(statement, rows[start : start + _ROWS_AT_ONCE])
 
     @contextlib.contextmanager
     def locked(self, tables: Iterable[str], write: bool = True) -> Iterator[None]:
-        """Nobody else writes meanwhile. MyISAM cannot roll back, so a failure may leave a part."""
+        """Lock tables against writers. MyISAM cannot roll back, so a failure may leave a part."""
         if self.is_sqlite:
             opening, closing = ["BEGIN IMMEDIATE" if write else "BEGIN"], []
         else:
@@ -145,41 +151,45 @@ class StudyDatabase:
 
 
 @contextlib.contextmanager
-def open_database(url: sa.URL, called: str, create: bool = False) -> Iterator[StudyDatabase]:
-    """A connection. Only with `create` is a missing SQLite file made."""
-    engine = _sqlite_engine(url, called, create) if url.drivername == "sqlite" else _engine(url)
+def open_database(url: sa.URL, display_name: str, create: bool = False) -> Iterator[StudyDatabase]:
+    """Connect to a database. Only with `create` is a missing SQLite file made."""
+    engine = (
+        _sqlite_engine(url, display_name, create)
+        if url.drivername == "sqlite"
+        else _server_engine(url)
+    )
     try:
         with engine.connect() as connection:
-            database = StudyDatabase(connection, called)
+            database = StudyDatabase(connection, display_name)
             if not database.is_sqlite:
                 database.run(_SESSION)
             yield database
     except DBAPIError as error:
         raise StorageError(
-            f"Could not use {called}: {_cause(error, url)}. Put that right, and run the command "
-            "again."
+            f"Could not use {display_name}: {_cause(error, url)}. Put that right, and run the "
+            "command again."
         ) from None
     finally:
         engine.dispose()
 
 
-def _sqlite_engine(url: sa.URL, called: str, create: bool) -> sa.Engine:
+def _sqlite_engine(url: sa.URL, display_name: str, create: bool) -> sa.Engine:
     file = Path(url.database or "")
     if not (create or file.is_file()):
         raise InputError(
-            f"The SQLite file of {called} is not there. Make one with 'preserve study init', or "
-            "give its place to 'preserve study connect'."
+            f"The SQLite file of {display_name} is not there. Make one with 'preserve study init', "
+            "or give its place to 'preserve study connect'."
         )
 
     def connect() -> sqlite3.Connection:
-        return sqlite3.connect(file, timeout=_PATIENCE_SECONDS)
+        return sqlite3.connect(file, timeout=_LOCK_TIMEOUT_SECONDS)
 
     return sa.create_engine(
         "sqlite://", creator=connect, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool
     )
 
 
-def _engine(url: sa.URL) -> sa.Engine:
+def _server_engine(url: sa.URL) -> sa.Engine:
     from pymysql.converters import conversions
 
     # Dates and decimals stay text, which is exact and holds 2009-00-00.
@@ -206,30 +216,33 @@ def _cause(error: DBAPIError, url: sa.URL) -> str:
     return words.rstrip(".")
 
 
-_SERVERS = ("mysql", "mariadb", "mysql+pymysql", "mariadb+pymysql")
-_OPTIONS = ("unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "ssl_check_hostname")
-_FORMS = (
+_DRIVERS = ("mysql", "mariadb", "mysql+pymysql", "mariadb+pymysql")
+_ADDRESS_OPTIONS = ("unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "ssl_check_hostname")
+_ADDRESS_HINT = (
     "Give an SQLite file, or an address like mysql://user@host/database. In a password, write "
     "%40 for @ and %2F for /."
 )
 
 
 def parse_address(given: str) -> URL:
-    """A URL, or the path of an SQLite file, as an address that works from any folder."""
+    """Parse a URL, or the path of an SQLite file, into an address that works from any folder.
+
+    No message repeats the address, which may hold a password.
+    """
     if given and "://" not in given and "@" not in os.path.basename(given.partition("/")[0]):
         return URL.create("sqlite", database=os.path.abspath(given))
     try:
         url = make_url(given)
     except (ArgumentError, ValueError):
-        raise UsageError(f"The database's address cannot be understood. {_FORMS}") from None
+        raise UsageError(f"The database's address cannot be understood. {_ADDRESS_HINT}") from None
     if not url.database or url.database == ":memory:" or "@" in (url.host or ""):
-        raise UsageError(f"The address names no database. {_FORMS}")
+        raise UsageError(f"The address names no database. {_ADDRESS_HINT}")
     if url.drivername == "sqlite":
         return URL.create("sqlite", database=os.path.abspath(url.database))
-    if url.drivername not in _SERVERS:
-        raise UsageError(f"A study database is MySQL, MariaDB or SQLite. {_FORMS}")
-    if url.query.keys() - {*_OPTIONS, "charset"}:
-        raise UsageError(f"An address takes only these options: {', '.join(_OPTIONS)}.")
+    if url.drivername not in _DRIVERS:
+        raise UsageError(f"A study database is MySQL, MariaDB or SQLite. {_ADDRESS_HINT}")
+    if url.query.keys() - {*_ADDRESS_OPTIONS, "charset"}:
+        raise UsageError(f"An address takes only these options: {', '.join(_ADDRESS_OPTIONS)}.")
     if socket := url.query.get("unix_socket"):
         url = url.update_query_dict({"unix_socket": os.path.abspath(str(socket))})
     return url.set(drivername="mysql+pymysql").difference_update_query(["charset"])

@@ -1,4 +1,4 @@
-"""Between what a column holds and plain text. Each pair of functions is exact for what we write."""
+"""Convert between column values and plain text, exactly for all that we write."""
 
 import html
 import re
@@ -15,7 +15,7 @@ MAX_LABEL_LENGTH = 255
 
 
 def read_text(stored: object) -> str:
-    """ARK prints text as it is stored, so it is HTML."""
+    """Return the plain text of a column, which is HTML because ARK prints it as it is stored."""
     text = stored.decode(errors="replace") if isinstance(stored, bytes) else str(stored or "")
     if "&" in text:
         text = _REFERENCE.sub(lambda found: html.unescape(found[0]), text)
@@ -23,18 +23,18 @@ def read_text(stored: object) -> str:
 
 
 def write_text(text: str, ascii_only: bool = False) -> str:
-    """Characters that the column cannot hold become references, which ARK shows rightly."""
+    """Return text as HTML, with references for the characters that the column cannot hold."""
     return write_markup(html.escape(text, quote=False), ascii_only)
 
 
 def write_markup(markup: str, ascii_only: bool) -> str:
-    """The same for what is HTML already."""
+    """Return HTML with references for the characters that the column cannot hold."""
     beyond = _BEYOND_ASCII if ascii_only else _BEYOND_THREE_BYTES
     return beyond.sub(lambda found: f"&#{ord(found[0])};", markup)
 
 
 def read_date(stored: object) -> str:
-    """ISO 8601, as far as it is known. Zeros are unknown parts, and midnight is no time."""
+    """Return a date in ISO 8601, as far as known. Zeros are unknown parts, and midnight no time."""
     moment = _MOMENT.match(str(stored or ""))
     if moment is None:
         return read_text(stored)
@@ -46,20 +46,23 @@ def read_date(stored: object) -> str:
 
 
 def write_date(text: str) -> str:
-    """The column's value for what `read_date` gives."""
+    """Return the column's value for a date that `read_date` gave."""
     return text.replace("T", " ") + "0000-00-00 00:00:00"[len(text) :]
 
 
 def read_number(stored: object) -> str:
-    """1974, and not 1974.0."""
+    """Return a number as text: 1974, and not 1974.0."""
     return repr(stored).removesuffix(".0") if isinstance(stored, int | float) else read_text(stored)
 
 
 def term_name(label: str) -> str:
-    """The name that ARK would give to a new term."""
+    """Return the name that ARK would give to a new term."""
     return re.sub(r"[\s',()-]", "", label.lower()) or label
 
 
 def value_key(kind: str, text: str) -> str:
-    """Terms and people are shared by records, so two spellings of one are the same value."""
+    """Return the key that values are compared by.
+
+    Terms and people are shared by records, so two spellings of one are the same value.
+    """
     return label_key(text) if kind in ("attribute", "action") else text

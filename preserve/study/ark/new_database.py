@@ -1,4 +1,4 @@
-"""A new study database, with the tables that hold ARK's research data."""
+"""Create a new study database, with the tables that hold ARK's research data."""
 
 from collections.abc import Collection
 
@@ -51,12 +51,12 @@ _TYPES = {
 
 
 def require_empty(database: StudyDatabase) -> None:
-    """An existing schema is never altered."""
+    """Raise InputError if a database has tables, since an existing schema is never altered."""
     if database.tables:
         raise InputError(
-            f"There are already tables in {database.called}, so it was left alone. Give an empty "
-            "database, or the name of a new SQLite file. If they are from a restore that was cut "
-            "short, drop them first."
+            f"There are already tables in {database.display_name}, so it was left alone. Give an "
+            "empty database, or the name of a new SQLite file. If they are from a restore that was "
+            "cut short, drop them first."
         )
 
 
@@ -67,27 +67,27 @@ def create_ark_tables(database: StudyDatabase, more_modules: Collection[str] = (
     tables = [_table(name, f"id {columns}") for name, columns in _CORE.items()]
     tables.append(_table("cor_tbl_ste", "id:10 description:255"))
     for code in modules:
-        columns = f"{code}_cd:30 {code}_no ste_cd:10" + " abktype" * (code == "abk")
+        columns = f"{code}_cd:30 {code}_no ste_cd:10" + (" abktype" if code == "abk" else "")
         tables.append(_table(f"{code}_tbl_{code}", columns))
     for table in tables:
         create_table(database, table)
     del database.tables
-    with RowWriter.holding(database, modules) as pen:
-        pen.add("cor_lut_language", {"language": "en"})
-        pen.add("cor_lut_aliastype", {"aliastype": "normal"})
-        pen.add_term("abk_lut_abktype", {"abktype": "people"}, "People")
+    with RowWriter.locking(database, modules) as writer:
+        writer.add("cor_lut_language", {"language": "en"})
+        writer.add("cor_lut_aliastype", {"aliastype": "normal"})
+        writer.add_term("abk_lut_abktype", {"abktype": "people"}, "People")
         for code, description in modules.items():
             module = {"itemkey": f"{code}_cd", "name": f"mod_{code}", "shortform": code}
-            pen.add_term("cor_tbl_module", module | {"description": description}, description)
+            writer.add_term("cor_tbl_module", module | {"description": description}, description)
         for code, kinds in _TYPES.items():
             for kind, names in kinds.items():
                 for name in names.split():
-                    pen.type_id(kind, name, code)
+                    writer.type_id(kind, name, code)
 
 
-def _table(name: str, spelt: str) -> TableSchema:
+def _table(name: str, column_specs: str) -> TableSchema:
     columns = []
-    for word in (*spelt.split(), "cre_by", "cre_on:datetime"):
+    for word in (*column_specs.split(), "cre_by", "cre_on:datetime"):
         column, _, kind = word.partition(":")
         kind = f"varchar({kind})" if kind.isdecimal() else kind or "int(11)"
         plain = ColumnSchema(column, kind)

@@ -1,4 +1,4 @@
-"""Put back the records, files and cross-references that a snapshot is too old to have."""
+"""Add, delete, renumber and link whole records, for a sync that creates them and for a restore."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -13,7 +13,7 @@ from preserve.study.ark.encoding import read_text
 from preserve.study.ark.fields import FieldWrite, set_fields
 from preserve.study.ark.records import OUR_BATCH, RecordKey, neighbours
 from preserve.study.ark.row_writer import RowWriter
-from preserve.study.ark.vocabulary import FRAGMENTS, item_table
+from preserve.study.ark.vocabulary import FRAGMENTS, item_table, subtype_table
 
 
 class NewRecord(Struct, frozen=True):
@@ -27,45 +27,49 @@ class NewRecord(Struct, frozen=True):
     values: Mapping[str, tuple[str, str]]
 
 
-def enter_records(pen: RowWriter, module: str, entries: Sequence[NewRecord]) -> None:
-    """The file's row comes first and says which record it is for. Its link to that comes last."""
-    begun = _begun(pen, module)
+def enter_records(writer: RowWriter, module: str, entries: Sequence[NewRecord]) -> None:
+    """Add records, each with its file, so that a second try finishes what a crash left.
+
+    The file's row comes first and says which record it is for. Its link to that comes last.
+    """
+    half_made = _half_made_records(writer, module)
     keys = {
-        entry.item: begun.get(entry.item) or pen.next_key(module, entry.site) for entry in entries
+        entry.item: half_made.get(entry.item) or writer.next_key(module, entry.site)
+        for entry in entries
     }
-    new = [entry for entry in entries if entry.item not in begun]
+    new = [entry for entry in entries if entry.item not in half_made]
     rows = [
-        file_row(pen, module, entry.file_name, entry.address)
+        file_row(writer, module, entry.file_name, entry.address)
         | {"batch": f"{OUR_BATCH} {entry.item} {keys[entry.item]}"}
         for entry in new
     ]
-    _forget_unused_files(pen, {entry.item for entry in new})
-    pen.add_all("cor_lut_file", rows)
+    _delete_unused_files(writer, {entry.item for entry in new})
+    writer.add_all("cor_lut_file", rows)
     records = [
-        {**pen.record_row(module, keys[entry.item]), f"{module}type": entry.subtype}
+        {**writer.record_row(module, keys[entry.item]), f"{module}type": entry.subtype}
         for entry in new
     ]
-    pen.add_all(item_table(module), records)
+    writer.add_all(item_table(module), records)
     writes = [
         FieldWrite(module, keys[entry.item], field, kind, [Wording(text)], expected=())
         for entry in entries
         for field, (kind, text) in entry.values.items()
     ]
-    set_fields(pen, writes)
-    files = {(item, key): id_ for id_, item, key, _ in _unattached(pen)}
+    set_fields(writer, writes)
+    files = {(item, key): id_ for id_, item, key, _ in _unattached_files(writer)}
     links: list[Row] = [
         {"itemkey": f"{module}_cd", "itemvalue": key, "file": str(files[item, key])}
         for item, key in keys.items()
     ]
-    pen.add_all("cor_tbl_file", links)
+    writer.add_all("cor_tbl_file", links)
 
 
-def file_row(pen: RowWriter, module: str, name: str, address: str | None) -> dict[str, object]:
-    """A row of the file register. One with an address has no copy in ARK's folder."""
+def file_row(writer: RowWriter, module: str, name: str, address: str | None) -> dict[str, object]:
+    """Return a row for the file register. A file with an address has no copy in ARK's folder."""
     return {
-        "filename": pen.spelt(name),
+        "filename": writer.encode(name),
         "uri": address,
-        "filetype": pen.image_type,
+        "filetype": writer.image_type,
         "module": module,
     }
 
@@ -77,11 +81,11 @@ def our_files(database: StudyDatabase) -> list[tuple[str, str, str]]:
     return [(str(id_), read_text(name), batch.split()[1]) for id_, name, batch in rows]
 
 
-def _unattached(pen: RowWriter) -> list[tuple[int, str, str, str]]:
-    """The id, item, record and time of each file that we registered and that no record has."""
+def _unattached_files(writer: RowWriter) -> list[tuple[int, str, str, str]]:
+    """Return the id, item, record and time of each file of ours that no record has."""
     query = "SELECT id, batch, cre_on FROM cor_lut_file WHERE batch LIKE :ours ORDER BY id"
-    ours = pen.database.rows(query, ours=f"{OUR_BATCH} ark:% %")
-    attached = {str(file) for (file,) in pen.database.rows("SELECT file FROM cor_tbl_file")}
+    ours = writer.database.rows(query, ours=f"{OUR_BATCH} ark:% %")
+    attached = {str(file) for (file,) in writer.database.rows("SELECT file FROM cor_tbl_file")}
     return [
         (id_, batch.split()[1], batch.split()[2], str(time))
         for id_, batch, time in ours
@@ -89,70 +93,75 @@ def _unattached(pen: RowWriter) -> list[tuple[int, str, str, str]]:
     ]
 
 
-def _begun(pen: RowWriter, module: str) -> dict[str, str]:
-    """The records that were made with their file's row, and never got the file."""
-    if not (files := _unattached(pen)):
+def _half_made_records(writer: RowWriter, module: str) -> dict[str, str]:
+    """Return the keys, by item, of records that were made but never got their files."""
+    if not (files := _unattached_files(writer)):
         return {}
-    rows = pen.database.rows(f"SELECT {module}_cd, cre_on FROM {item_table(module)}")
+    rows = writer.database.rows(f"SELECT {module}_cd, cre_on FROM {item_table(module)}")
     entered = {(key, str(time)) for key, time in rows}
     query = "SELECT itemvalue FROM cor_tbl_file WHERE itemkey = :itemkey"
-    taken = {key for (key,) in pen.database.rows(query, itemkey=f"{module}_cd")}
+    taken = {key for (key,) in writer.database.rows(query, itemkey=f"{module}_cd")}
     # Of two that were promised one key in the same second, the later got it.
     last = {key: item for _, item, key, time in files if (key, time) in entered}
     return {item: key for key, item in last.items() if key not in taken}
 
 
-def _forget_unused_files(pen: RowWriter, items: set[str]) -> None:
-    if ids := [id_ for id_, item, _, _ in _unattached(pen) if item in items]:
-        pen.database.rows("DELETE FROM cor_lut_file WHERE id IN :ids", ids=ids)
+def _delete_unused_files(writer: RowWriter, items: set[str]) -> None:
+    if ids := [id_ for id_, item, _, _ in _unattached_files(writer) if item in items]:
+        writer.database.rows("DELETE FROM cor_lut_file WHERE id IN :ids", ids=ids)
 
 
-_OWNED = (*(stored.table for stored in FRAGMENTS.values()), "cor_tbl_file", "cor_tbl_span")
+_OWNED_TABLES = (
+    *(stored.table for stored in FRAGMENTS.values()),
+    "cor_tbl_file",
+    "cor_tbl_span",
+    "cor_tbl_xmi",
+)
 
 
-def delete_record(pen: RowWriter, module: str, key: str) -> None:
-    """Clear a number that a later record has taken."""
+def delete_record(writer: RowWriter, module: str, key: str) -> None:
+    """Delete a record, with all that it has."""
     owner = {"itemkey": f"{module}_cd", "key": key}
-    for table in (table for table in (*_OWNED, "cor_tbl_xmi") if table in pen.database.tables):
-        pen.database.rows(
+    for table in (table for table in _OWNED_TABLES if table in writer.database.tables):
+        writer.database.rows(
             f"DELETE FROM {table} WHERE itemkey = :itemkey AND itemvalue = :key", **owner
         )
     statement = "DELETE FROM cor_tbl_xmi WHERE xmi_itemkey = :itemkey AND xmi_itemvalue = :key"
-    pen.database.rows(statement, **owner)
-    pen.database.rows(f"DELETE FROM {item_table(module)} WHERE {module}_cd = :key", key=key)
+    writer.database.rows(statement, **owner)
+    writer.database.rows(f"DELETE FROM {item_table(module)} WHERE {module}_cd = :key", key=key)
 
 
-def renumber_record(pen: RowWriter, module: str, key: str, new: str) -> None:
+def renumber_record(writer: RowWriter, module: str, key: str, new: str) -> None:
     """Move a record, with all that it has, to a free number."""
-    ends = [(table, "") for table in (*_OWNED, "cor_tbl_xmi") if table in pen.database.tables]
+    ends = [(table, "") for table in _OWNED_TABLES if table in writer.database.tables]
     for table, end in (*ends, ("cor_tbl_xmi", "xmi_")):
-        pen.database.rows(
+        writer.database.rows(
             f"UPDATE {table} SET {end}itemvalue = :new "
             f"WHERE {end}itemkey = :itemkey AND {end}itemvalue = :key",
             new=new,
             itemkey=f"{module}_cd",
             key=key,
         )
-    row = pen.record_row(module, new)
+    row = writer.record_row(module, new)
     changes = ", ".join(f"{name} = :{name}" for name in row)
     statement = f"UPDATE {item_table(module)} SET {changes} WHERE {module}_cd = :key"
-    pen.database.rows(statement, key=key, **row)
+    writer.database.rows(statement, key=key, **row)
 
 
-def put_records(pen: RowWriter, module: str, entered: Mapping[str, str]) -> None:
+def put_records(writer: RowWriter, module: str, entered: Mapping[str, str]) -> None:
     """Add records under their old keys and times."""
     for site in {key.partition("_")[0] for key in entered}:
-        pen.know_site(site)
-    subtype = {f"{module}type": next(iter(pen.vocabulary.subtypes(module)), 0)}
+        writer.ensure_site(site)
+    subtype = {f"{module}type": next(iter(writer.vocabulary.subtypes(module)), 0)}
     rows = [
-        {**pen.record_row(module, key), **subtype, "cre_on": time or pen.time}
+        {**writer.record_row(module, key), **subtype, "cre_on": time or writer.time}
         for key, time in entered.items()
     ]
-    pen.add_all(item_table(module), rows)
+    writer.add_all(item_table(module), rows)
 
 
 def put_files(
-    pen: RowWriter,
+    writer: RowWriter,
     module: str,
     files: Mapping[str, Mapping[str, str]],
     addresses: Mapping[str, str | None],
@@ -161,36 +170,36 @@ def put_files(
     query = "SELECT id, itemvalue, file FROM cor_tbl_file WHERE itemkey = :itemkey"
     wanted = {(key.upper(), id_): key for key, own in files.items() for id_ in own}
     keys = {key.upper() for key in files}
-    for row, key, file in pen.database.rows(query, itemkey=f"{module}_cd"):
+    for row, key, file in writer.database.rows(query, itemkey=f"{module}_cd"):
         if wanted.pop((key.upper(), str(file)), None) is None and key.upper() in keys:
-            pen.database.rows("DELETE FROM cor_tbl_file WHERE id = :row", row=row)
+            writer.database.rows("DELETE FROM cor_tbl_file WHERE id = :row", row=row)
     rows = [
-        file_row(pen, module, name, addresses.get(key)) | {"id": int(id_)}
+        file_row(writer, module, name, addresses.get(key)) | {"id": int(id_)}
         for key, own in files.items()
         for id_, name in own.items()
     ]
-    pen.add_all("cor_lut_file", rows, ["filename"])
+    writer.add_all("cor_lut_file", rows, ["filename"])
     owned = (
         {"itemkey": f"{module}_cd", "itemvalue": key, "file": id_}
         for (_, id_), key in wanted.items()
     )
-    pen.add_all("cor_tbl_file", list(owned))
+    writer.add_all("cor_tbl_file", list(owned))
 
 
-def put_subtype(pen: RowWriter, module: str, key: str, labels: Collection[str]) -> None:
+def put_subtype(writer: RowWriter, module: str, key: str, labels: Collection[str]) -> None:
     """Give a record the subtype of this label, which is added if it is new."""
     for label in labels:
-        known = {label_key(text): id_ for id_, text in pen.vocabulary.subtypes(module).items()}
+        known = {label_key(text): id_ for id_, text in writer.vocabulary.subtypes(module).items()}
         if not known:
             return
-        row = {f"{module}type": pen.spelt(label)}
-        id_ = known.get(label_key(label)) or pen.add_term(f"{module}_lut_{module}type", row, label)
+        row = {f"{module}type": writer.encode(label)}
+        id_ = known.get(label_key(label)) or writer.add_term(subtype_table(module), row, label)
         statement = f"UPDATE {item_table(module)} SET {module}type = :id WHERE {module}_cd = :key"
-        pen.database.rows(statement, id=id_, key=key)
+        writer.database.rows(statement, id=id_, key=key)
 
 
 def put_links(
-    pen: RowWriter,
+    writer: RowWriter,
     module: str,
     rules: ModuleRules,
     field: str,
@@ -203,61 +212,65 @@ def put_links(
     """
     via = list(rules.fields[field].via)
     ends = {
-        key.upper(): {one.removeprefix(f"{field} ") for one in own} for key, own in wanted.items()
+        key.upper(): {text.removeprefix(f"{field} ") for text in own} for key, own in wanted.items()
     }
-    corrected = _cut_stale(pen, module, rules, field, ends)
-    near = neighbours(pen.vocabulary, [module], [field, *via], None)
-    far = neighbours(pen.vocabulary, via, [field], None)
-    behind = _behind(near)
+    corrected = _cut_stale(writer, module, rules, field, ends)
+    near = neighbours(writer.vocabulary, [module], [field, *via], None)
+    far = neighbours(writer.vocabulary, via, [field], None)
+    leading_to = _records_leading_to(near)
     rows, named = [], set()
     for key in wanted:
         direct = near.get((module, key.upper()), [])
         steps = [(other, step.upper()) for other, step, _ in direct if other != field]
-        beyond = (one for step in steps for one in far.get(step, ()))
+        beyond = (neighbour for step in steps for neighbour in far.get(step, ()))
         reached = {end for other, end, _ in (*direct, *beyond) if other == field}
         for target in sorted(ends[key.upper()] - reached):
             start = module, key
             for step in (step for step in steps if step in corrected):
-                if all(target in ends.get(one, ()) for one in behind[step]):
+                if all(target in ends.get(source, ()) for source in leading_to[step]):
                     start = corrected[step]
                     far.setdefault(step, []).append((field, target, 0))
                     break
             other_end = {"xmi_itemkey": f"{field}_cd", "xmi_itemvalue": target}
             rows.append({"itemkey": f"{start[0]}_cd", "itemvalue": start[1], **other_end})
             named.add(target)
-    if item_table(field) in pen.database.tables:
+    if item_table(field) in writer.database.tables:
         query = f"SELECT {field}_cd FROM {item_table(field)}"
-        known = {key.upper() for (key,) in pen.database.rows(query)}
-        put_records(pen, field, {key: "" for key in sorted(named) if key.upper() not in known})
-    pen.add_all("cor_tbl_xmi", rows)
+        known = {key.upper() for (key,) in writer.database.rows(query)}
+        put_records(writer, field, {key: "" for key in sorted(named) if key.upper() not in known})
+    writer.add_all("cor_tbl_xmi", rows)
 
 
 def _cut_stale(
-    pen: RowWriter, module: str, rules: ModuleRules, field: str, ends: Mapping[str, set[str]]
+    writer: RowWriter, module: str, rules: ModuleRules, field: str, ends: Mapping[str, set[str]]
 ) -> dict[RecordKey, tuple[str, str]]:
-    """Cut what leads past a record's `ends`. Gives the records between that lost a link."""
+    """Cut links that lead past a record's `ends`. Return the records between that lost one."""
     via = list(rules.fields[field].via)
-    near = neighbours(pen.vocabulary, [module], [field, *via], None)
-    far = neighbours(pen.vocabulary, via, [field], None)
-    behind, corrected = _behind(near), {}
+    near = neighbours(writer.vocabulary, [module], [field, *via], None)
+    far = neighbours(writer.vocabulary, via, [field], None)
+    leading_to, corrected = _records_leading_to(near), {}
     for (_, key), direct in near.items():
         for other, step, _ in direct if key in ends else ():
             own, place = (module, key), (other, step.upper())
             if other == field and step not in ends[key]:
-                _unlink(pen, own, (other, step))
+                _unlink(writer, own, (other, step))
             for stale in {end for _, end, _ in far.get(place, ())} - ends[key]:
                 # Where the step is not synced, it may be the one that changed: others tell.
-                others = (one for one in behind[place] if stale in ends.get(one, {stale}))
+                others = (
+                    source for source in leading_to[place] if stale in ends.get(source, {stale})
+                )
                 if other not in rules.fields and any(others):
-                    _unlink(pen, own, (other, step))
+                    _unlink(writer, own, (other, step))
                 else:
-                    _unlink(pen, (other, step), (field, stale))
+                    _unlink(writer, (other, step), (field, stale))
                     corrected[place] = other, step
     return corrected
 
 
-def _behind(near: Mapping[RecordKey, list[tuple[str, str, int]]]) -> dict[RecordKey, list[str]]:
-    """The keys of the records that lead to each neighbour."""
+def _records_leading_to(
+    near: Mapping[RecordKey, list[tuple[str, str, int]]],
+) -> dict[RecordKey, list[str]]:
+    """Return the keys of the records that lead to each neighbour."""
     found = defaultdict(list)
     for (_, key), direct in near.items():
         for other, step, _ in direct:
@@ -265,9 +278,9 @@ def _behind(near: Mapping[RecordKey, list[tuple[str, str, int]]]) -> dict[Record
     return found
 
 
-def _unlink(pen: RowWriter, *ends: tuple[str, str]) -> None:
+def _unlink(writer: RowWriter, *ends: tuple[str, str]) -> None:
     for (module, key), (other, other_key) in (ends, ends[::-1]):
-        pen.database.rows(
+        writer.database.rows(
             "DELETE FROM cor_tbl_xmi WHERE itemkey = :a AND upper(itemvalue) = upper(:b) "
             "AND xmi_itemkey = :c AND upper(xmi_itemvalue) = upper(:d)",
             a=f"{module}_cd",

@@ -14,9 +14,8 @@ from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary, item_table
 
 OUR_BATCH = "preserve"  # starts the `batch` of the files that we add, before an item's id
 
-RecordKey: TypeAlias = tuple[
-    str, str
-]  # a module, and a record's key in upper case as MySQL has no case
+# A module, and a record's key in upper case, since MySQL ignores case.
+RecordKey: TypeAlias = tuple[str, str]
 
 
 class Cell(Struct, frozen=True, gc=False):
@@ -36,7 +35,7 @@ Cells: TypeAlias = dict[str, list[Cell]]  # by field; a blank one has no text
 
 
 class ArkRecord(Struct, gc=False):
-    """`files` are names by id. `made_for` has the item of each file that we added."""
+    """A module's record. `files` are names by id; `made_for` has the items of those we added."""
 
     module: str
     key: str
@@ -59,33 +58,40 @@ class ArkRecord(Struct, gc=False):
 def read_records(
     vocabulary: Vocabulary, module: str, rules: ModuleRules, keys: list[str] | None = None
 ) -> dict[RecordKey, ArkRecord]:
-    """All of a module's records, or those with these keys."""
+    """Return all of a module's records, or those with these keys."""
     kinds = {name: rule.kind for name, rule in rules.fields.items()}
     texts = dict.fromkeys(filter(None, [rules.file_name]), "text")
     cells = read_cells(vocabulary, module, {**kinds, **texts}, keys)
-    for name, key, cell in _linked(vocabulary, module, rules.fields, keys):
+    for name, key, cell in _link_cells(vocabulary, module, rules.fields, keys):
         cells[key].setdefault(name, []).append(cell)
-    files = _files(vocabulary, module, keys)
+    files = _attached_files(vocabulary, module, keys)
     subtypes = vocabulary.subtypes(module) if "subtype" in kinds.values() else {}
     columns = f"{module}_cd, ste_cd, cre_by, cre_on, {f'{module}type' if subtypes else 0}"
-    query = f"SELECT {columns} FROM {item_table(module)} WHERE 1{_among(f'{module}_cd', keys)}"
-    of_the_record = [(n, kind) for n, kind in kinds.items() if kind in ("file", "site", "subtype")]
+    query = (
+        f"SELECT {columns} FROM {item_table(module)} WHERE 1{_key_condition(f'{module}_cd', keys)}"
+    )
+    record_level = [
+        (name, kind) for name, kind in kinds.items() if kind in ("file", "site", "subtype")
+    ]
     records = {}
     # Last, so that one which is being deleted is found gone, and not emptied.
     for key, site, login, entered, subtype in vocabulary.database.rows(query, keys=keys):
         own, attached = cells.get(key.upper(), {}), files.get(key.upper(), ())
         has_fragments = bool(own)
-        for name, kind in of_the_record:
+        for name, kind in record_level:
             if kind == "file":
                 own[name] = [cell for cell, _ in attached]
             else:
                 own[name] = [Cell(site if kind == "site" else subtypes.get(subtype, ""), login)]
         records[module, key.upper()] = ArkRecord(
-            *(module, key, str(entered or ""), own),
-            {str(cell.row): cell.text for cell, _ in attached},
-            tuple([cell.text for cell in own.get(rules.file_name, ()) if cell.text]),
-            {str(cell.row): item for cell, item in attached if item},
-            has_fragments,
+            module,
+            key,
+            entered=str(entered or ""),
+            cells=own,
+            files={str(cell.row): cell.text for cell, _ in attached},
+            named=tuple([cell.text for cell in own.get(rules.file_name, ()) if cell.text]),
+            made_for={str(cell.row): item for cell, item in attached if item},
+            has_fragments=has_fragments,
         )
     return records
 
@@ -97,7 +103,7 @@ def read_cells(
     keys: list[str] | None,
     with_rows: bool = False,
 ) -> dict[str, Cells]:
-    """The fragments of the fields of these `kinds`, by record, oldest first."""
+    """Return the values of the fields of these `kinds`, by record, oldest first."""
     found: dict[str, Cells] = defaultdict(dict)
     for name, kind in kinds.items():
         if kind not in FRAGMENTS or not (ids := vocabulary.types(kind).get(name)):
@@ -107,7 +113,8 @@ def read_cells(
         if kind == "attribute":
             terms = (str(id_) for id_, (type_, _) in vocabulary.terms.items() if type_ in ids)
             chosen = f"attribute IN ({', '.join(terms) or 'NULL'}) AND `boolean` != 0"
-        source = f"{stored.table} WHERE {chosen} AND itemkey = :itemkey{_among('itemvalue', keys)}"
+        source = f"{stored.table} WHERE {chosen} AND itemkey = :itemkey"
+        source += _key_condition("itemvalue", keys)
         values = {
             "itemkey": f"{module}_cd",
             "keys": keys,
@@ -132,7 +139,7 @@ def read_cells(
     return found
 
 
-def _among(column: str, keys: Sequence[str] | None) -> str:
+def _key_condition(column: str, keys: Sequence[str] | None) -> str:
     return "" if keys is None else f" AND {column} IN :keys"
 
 
@@ -146,13 +153,13 @@ def _reader(vocabulary: Vocabulary, kind: str) -> Callable[[Any], str]:
     return read_text if kind == "text" else read_number
 
 
-def _files(
+def _attached_files(
     vocabulary: Vocabulary, module: str, keys: list[str] | None
 ) -> dict[str, list[tuple[Cell, str]]]:
     # No aliases: under LOCK TABLES, MySQL would want each of them locked too.
     source = (
         "cor_tbl_file JOIN cor_lut_file ON cor_lut_file.id = cor_tbl_file.file "
-        f"WHERE itemkey = :itemkey{_among('itemvalue', keys)}"
+        f"WHERE itemkey = :itemkey{_key_condition('itemvalue', keys)}"
     )
     columns = {"itemvalue": str, "cor_lut_file.id": int, "filename": str, "batch": str}
     rows = vocabulary.database.many_rows(
@@ -169,16 +176,16 @@ def _files(
     return files
 
 
-def _linked(
+def _link_cells(
     vocabulary: Vocabulary, module: str, fields: Mapping[str, FieldRule], keys: list[str] | None
 ) -> Iterator[tuple[str, str, Cell]]:
-    """Each link field's name, a record's key, and a record that it leads to."""
+    """Yield each link field's name, a record's key, and a record that it leads to."""
     links = {name: rule.via for name, rule in fields.items() if rule.kind == "link"}
     if not links:
         return
     steps = sorted({step for via in links.values() for step in via})
     near = neighbours(vocabulary, [module], [*links, *steps], keys)
-    passed = None if keys is None else [key for one in near.values() for _, key, _ in one]
+    passed = None if keys is None else [key for direct in near.values() for _, key, _ in direct]
     far = neighbours(vocabulary, steps, list(links), passed) if steps else {}
     for (_, key), direct in near.items():
         for other, other_key, login in direct:
@@ -192,14 +199,14 @@ def _linked(
 def neighbours(
     vocabulary: Vocabulary, starts: list[str], ends: list[str], keys: list[str] | None
 ) -> dict[RecordKey, list[tuple[str, str, int]]]:
-    """The module, key and login of each cross-reference, which is stored from either end."""
+    """Return the module, key and login of each cross-reference, from whichever end it is stored."""
     found = defaultdict(list)
     for here, there in (("", "xmi_"), ("xmi_", "")):
         columns = {f"{end}item{part}": str for end in (here, there) for part in ("key", "value")}
         rows = vocabulary.database.many_rows(
             {**columns, "cre_by": int},
             f"cor_tbl_xmi WHERE {here}itemkey IN :starts AND {there}itemkey IN :ends"
-            f"{_among(f'{here}itemvalue', keys)}",
+            f"{_key_condition(f'{here}itemvalue', keys)}",
             "id",
             starts=[f"{code}_cd" for code in starts],
             ends=[f"{code}_cd" for code in ends],

@@ -1,4 +1,4 @@
-"""Write rows as ARK does: parents first, each with a login and a time, under a lock."""
+"""Write rows as ARK does, under a lock, and read the counters that betray an older copy."""
 
 import contextlib
 import re
@@ -27,7 +27,7 @@ _PERSON = 1
 
 
 class RowWriter:
-    """The right to write, while the tables are locked. `login` is the id that signs each row."""
+    """Adds rows to locked tables, parents first, each signed with a `login` id and the time."""
 
     def __init__(self, database: StudyDatabase, login: int) -> None:
         self.database = database
@@ -39,10 +39,10 @@ class RowWriter:
 
     @classmethod
     @contextlib.contextmanager
-    def holding(
+    def locking(
         cls, database: StudyDatabase, modules: Collection[str], login: int = 0
     ) -> Iterator[Self]:
-        """A pen for the records of these modules. It sees the lookups as they are by then."""
+        """Lock the tables of these modules, and yield a writer that reads the lookups afresh."""
         own = (name(code) for code in (*modules, "abk") for name in (item_table, subtype_table))
         with database.locked((*CORE_TABLES, *_ALSO_LOCKED, *own)):
             yield cls(database, login)
@@ -52,14 +52,16 @@ class RowWriter:
             self._columns[table] = columns_of(self.database, table)
         return self._columns[table]
 
-    def spelt(self, text: str, markup: str = "") -> str:
-        """Text as the tables can hold it, or else the `markup` that they once had for it."""
+    def encode(self, text: str, markup: str = "") -> str:
+        """Return text as the tables can hold it, or else the `markup` that they once had for it."""
         return (
-            write_markup(markup, self._is_narrow) if markup else write_text(text, self._is_narrow)
+            write_markup(markup, self._is_ascii_only)
+            if markup
+            else write_text(text, self._is_ascii_only)
         )
 
     def add_all(self, table: str, rows: Sequence[Row], changing: Collection[str] = ()) -> None:
-        """Installations differ in their columns and defaults, so each column gets a value."""
+        """Add rows, with a value for every column, since installations differ in their defaults."""
         if not rows:
             return
         columns = self.columns(table)
@@ -70,23 +72,26 @@ class RowWriter:
             if column.default is None and not (column.counts or column.nullable or column.stamped)
         }
         signed = blanks | {"cre_by": self._login, "cre_on": self.time}
-        filled = [{n: one for n, one in {**signed, **row}.items() if n in names} for row in rows]
+        filled = [
+            {name: value for name, value in {**signed, **row}.items() if name in names}
+            for row in rows
+        ]
         stamp = ("cre_by", "cre_on") if changing else ()
         self.database.insert(table, filled, [name for name in (*changing, *stamp) if name in names])
 
     def add(self, table: str, row: Row) -> int:
-        """Add one row, and give its id."""
+        """Add one row, and return its id."""
         self.add_all(table, [row])
         return int(self.database.rows(f"SELECT max(id) FROM {table}")[0][0])
 
     def add_term(self, lookup: str, row: Row, label: str) -> int:
         """Add to a lookup, with the alias without which ARK shows nothing."""
         id_ = self.add(lookup, row)
-        self._label(lookup, id_, label)
+        self._add_alias(lookup, id_, label)
         return id_
 
     def type_id(self, kind: str, name: str, module: str) -> int:
-        """The id that ARK's forms use for a field. A missing one is added."""
+        """Return the id that ARK's forms use for a field, adding the field if it is missing."""
         types, stored = self.vocabulary.types(kind), FRAGMENTS[kind]
         if name not in types:
             row, label = {stored.type: name, "module": module}, name.replace("_", " ").capitalize()
@@ -94,23 +99,23 @@ class RowWriter:
         return types[name][0]
 
     def term_id(self, field: str, label: str, module: str) -> int:
-        """The id of an attribute. A missing one is added, or finished if a crash left it so."""
+        """Return an attribute's id, adding it if it is missing or a crash left it half made."""
         known = self.vocabulary.terms_by_field[field]
         name = term_name(label)
         if (id_ := known.get(label_key(label))) is None:
             id_ = known.get(label_key(name))
             if id_ is None or str(id_) in self._labelled:
                 type_ = self.type_id("attribute", field, module)
-                row = {"attribute": self.spelt(name), "attributetype": type_, "module": module}
+                row = {"attribute": self.encode(name), "attributetype": type_, "module": module}
                 id_ = self.add("cor_lut_attribute", row)
             known[label_key(label)] = id_
         if str(id_) not in self._labelled:
-            self._label("cor_lut_attribute", id_, label)
+            self._add_alias("cor_lut_attribute", id_, label)
             self._labelled.add(str(id_))
         return id_
 
     def person_key(self, name: str, site: str) -> str:
-        """A person's key in the address book. A missing one is added."""
+        """Return a person's key in the address book, adding the person if missing."""
         if label_key(name) not in self._people:
             key = self._people[label_key(name)] = self.next_key("abk", site)
             self.add_all("abk_tbl_abk", [{**self.record_row("abk", key), "abktype": _PERSON}])
@@ -118,17 +123,17 @@ class RowWriter:
             owner = {"itemkey": "abk_cd", "itemvalue": key, "language": self.language("")}
             texts = {"name": name, "initials": initials}.items()
             rows = [
-                {**owner, "txttype": self.type_id("text", field, "abk"), "txt": self.spelt(text)}
+                {**owner, "txttype": self.type_id("text", field, "abk"), "txt": self.encode(text)}
                 for field, text in texts
             ]
             self.add_all("cor_tbl_txt", rows)
         return self._people[label_key(name)]
 
     def language(self, tag: str) -> str:
-        """The language that a text is filed under."""
+        """Return the language that a text is filed under."""
         return tag if tag in self.vocabulary.languages else self.vocabulary.languages[0]
 
-    def know_language(self, tag: str) -> None:
+    def ensure_language(self, tag: str) -> None:
         """Add a language if it is new."""
         if tag not in self.vocabulary.languages and "cor_lut_language" in self.database.tables:
             self.add_all("cor_lut_language", [{"language": tag}])
@@ -139,18 +144,18 @@ class RowWriter:
         if (module, site) not in self._numbers:
             query = f"SELECT max({module}_no) FROM {item_table(module)} WHERE ste_cd = :site"
             self._numbers[module, site] = self.database.rows(query, site=site)[0][0] or 0
-            self.know_site(site)
+            self.ensure_site(site)
         self._numbers[module, site] += 1
         return f"{site}_{self._numbers[module, site]}"
 
-    def know_site(self, site: str) -> None:
+    def ensure_site(self, site: str) -> None:
         """Add a site code if it is new."""
         query = "SELECT 1 FROM cor_tbl_ste WHERE id = :site"
         if "cor_tbl_ste" in self.database.tables and not self.database.rows(query, site=site):
             self.add_all("cor_tbl_ste", [{"id": site, "description": site}])
 
     def record_row(self, module: str, key: str) -> Row:
-        """The row of a module's table for a key such as PZ_12."""
+        """Return the row of a module's table for a key such as PZ_12."""
         site, _, number = key.partition("_")
         counted = int(number) if number.isdecimal() else 0
         return {f"{module}_cd": key, f"{module}_no": counted, "ste_cd": site}
@@ -164,8 +169,8 @@ class RowWriter:
         found = self.database.rows(query)[0][0]
         return found or self.add_term("cor_lut_filetype", {"filetype": "images"}, "Images")
 
-    def _label(self, lookup: str, id_: int, label: str) -> None:
-        alias = {"alias": self.spelt(label), "aliastype": 1, "language": self.language("")}
+    def _add_alias(self, lookup: str, id_: int, label: str) -> None:
+        alias = {"alias": self.encode(label), "aliastype": 1, "language": self.language("")}
         self.add_all("cor_tbl_alias", [{**alias, "itemkey": lookup, "itemvalue": str(id_)}])
 
     @cached_property
@@ -177,31 +182,34 @@ class RowWriter:
         return {label_key(name): key for key, name in reversed(self.vocabulary.people.items())}
 
     @cached_property
-    def _is_narrow(self) -> bool:
+    def _is_ascii_only(self) -> bool:
         columns = (*self.columns("cor_tbl_txt"), *self.columns("cor_tbl_alias"))
         return any(not (column.collation or "utf8").startswith("utf8") for column in columns)
 
 
-_SPARE = "cor_tbl_xmi"
-_COUNTED = (*(stored.table for stored in FRAGMENTS.values()), "cor_tbl_file", _SPARE)
+_PADDED_TABLE = "cor_tbl_xmi"
+_COUNTED_TABLES = (*(stored.table for stored in FRAGMENTS.values()), "cor_tbl_file", _PADDED_TABLE)
 _NEXT_ID = re.compile(r"^\).*? AUTO_INCREMENT=(\d+)", re.MULTILINE)
 
 
 def rows_made(database: StudyDatabase) -> int:
-    """One more than the fragments that it has ever had. No deletion lowers it; a backup does."""
-    return 1 + sum(_last_id(database, table) for table in _COUNTED)
+    """Return one more than the number of fragments that a database has ever had.
+
+    No deletion lowers it, but putting back a backup does.
+    """
+    return 1 + sum(_last_id(database, table) for table in _COUNTED_TABLES)
 
 
-def count_up_to(pen: RowWriter, made: int) -> None:
+def count_up_to(writer: RowWriter, made: int) -> None:
     """Use up ids, so that a database which was built again is not taken for an older copy."""
-    if (lacking := made - rows_made(pen.database)) > 0:
-        id_ = _last_id(pen.database, _SPARE) + lacking
-        pen.add_all(_SPARE, [{"id": id_}])
-        pen.database.rows(f"DELETE FROM {_SPARE} WHERE id = :id", id=id_)
+    if (lacking := made - rows_made(writer.database)) > 0:
+        id_ = _last_id(writer.database, _PADDED_TABLE) + lacking
+        writer.add_all(_PADDED_TABLE, [{"id": id_}])
+        writer.database.rows(f"DELETE FROM {_PADDED_TABLE} WHERE id = :id", id=id_)
 
 
 def times_of(database: StudyDatabase, kind: str, rows: Collection[int]) -> dict[int, str]:
-    """When each of these fragments was last written, as ISO 8601 to the second."""
+    """Return when each of these fragments was last written, as ISO 8601 to the second."""
     query = f"SELECT id, cre_on FROM {FRAGMENTS[kind].table} WHERE id BETWEEN :low AND :high"
     found = database.rows(query, low=min(rows), high=max(rows))
     return {id_: str(time or "")[:19].replace(" ", "T") for id_, time in found if id_ in rows}

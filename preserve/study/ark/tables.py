@@ -1,4 +1,4 @@
-"""The shape of a table, in words that no one engine owns: read from a database, or built in one."""
+"""Table schemas in a form that suits both engines: read from a database, or built in one."""
 
 import re
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ NO_TIME = "0000-00-00 00:00:00"
 
 
 class ColumnSchema(Struct, frozen=True, omit_defaults=True):
-    """`counts` is for an auto-increment key; a `stamped` one takes the time of a write."""
+    """A column. An auto-increment key `counts`, and a `stamped` one takes a write's time."""
 
     name: str
     type: _Type
@@ -35,14 +35,14 @@ class ColumnSchema(Struct, frozen=True, omit_defaults=True):
 
     @property
     def blank(self) -> object:
-        """What ARK leaves in it."""
+        """The value that ARK leaves in an unused column."""
         if _NUMERIC.match(self.type):
             return 0
         return NO_TIME if self.type.startswith("date") else ""
 
 
 class IndexSchema(Struct, frozen=True, omit_defaults=True):
-    """Each column comes with the length that is indexed, or 0 for all of it."""
+    """An index. Each column comes with the length that is indexed, or 0 for all of it."""
 
     name: str
     columns: tuple[tuple[str, int], ...]
@@ -50,7 +50,7 @@ class IndexSchema(Struct, frozen=True, omit_defaults=True):
 
 
 class TableSchema(Struct, frozen=True, omit_defaults=True):
-    """The engine and collation are MySQL's, and by default ARK's own."""
+    """A table. The engine and collation are MySQL's, and by default ARK's own."""
 
     name: str
     columns: tuple[ColumnSchema, ...]
@@ -61,12 +61,12 @@ class TableSchema(Struct, frozen=True, omit_defaults=True):
 
 
 def columns_of(database: StudyDatabase, table: str) -> tuple[ColumnSchema, ...]:
-    """A table's columns, in order."""
+    """Return a table's columns, in order."""
     return tuple((_sqlite_columns if database.is_sqlite else _mysql_columns)(database, table))
 
 
 def table_schemas(database: StudyDatabase) -> Iterator[TableSchema]:
-    """Every table."""
+    """Yield the schema of every table."""
     if database.is_sqlite:
         for name in database.tables:
             indexes = tuple(_sqlite_indexes(database, name))
@@ -103,8 +103,8 @@ def create_table(database: StudyDatabase, table: TableSchema) -> None:
     charset = table.collation.partition("_")[0]
     storage = f" ENGINE={table.engine} DEFAULT CHARSET={charset} COLLATE={table.collation}"
     storage += _comment(database, table.comment)
-    made = f"CREATE TABLE {quote(table.name)} ({', '.join(parts)})"
-    for statement in (made if database.is_sqlite else made + storage, *after):
+    create = f"CREATE TABLE {quote(table.name)} ({', '.join(parts)})"
+    for statement in (create if database.is_sqlite else create + storage, *after):
         database.run(statement)
 
 
@@ -116,13 +116,16 @@ def _definition(database: StudyDatabase, column: ColumnSchema) -> str:
         kind = "text" if "'" in kind else re.sub(" (unsigned|zerofill)", "", kind)
     elif column.collation:
         kind += f" COLLATE {column.collation}"
-    said = f"{name} {kind} {'NULL' if column.nullable else 'NOT NULL'}"
+    definition = f"{name} {kind} {'NULL' if column.nullable else 'NOT NULL'}"
     if column.stamped:
         renews = column.stamped == "update" and not database.is_sqlite
-        said += f" DEFAULT CURRENT_TIMESTAMP{' ON UPDATE CURRENT_TIMESTAMP' * renews}"
+        definition += " DEFAULT CURRENT_TIMESTAMP"
+        definition += " ON UPDATE CURRENT_TIMESTAMP" if renews else ""
     elif column.default is not None and not _WITHOUT_DEFAULT.match(kind):
-        said += f" DEFAULT {_quoted(database, column.default)}"
-    return said + " AUTO_INCREMENT" * column.counts + _comment(database, column.comment)
+        definition += f" DEFAULT {_quoted(database, column.default)}"
+    if column.counts:
+        definition += " AUTO_INCREMENT"
+    return definition + _comment(database, column.comment)
 
 
 def _comment(database: StudyDatabase, text: str) -> str:
@@ -141,11 +144,14 @@ def _collation(name: str | None) -> str:
 def _mysql_columns(database: StudyDatabase, table: str) -> Iterator[ColumnSchema]:
     for row in database.run(f"SHOW FULL COLUMNS FROM {database.quote(table)}").mappings().all():
         kind, default = (
-            one.decode() if isinstance(one, bytes) else one for one in (row["Type"], row["Default"])
+            value.decode() if isinstance(value, bytes) else value
+            for value in (row["Type"], row["Default"])
         )
         is_stamped = bool(default and _NOW.fullmatch(default))
         yield ColumnSchema(
-            *(row["Field"], kind.partition(" /*")[0], row["Null"] == "YES"),
+            row["Field"],
+            kind.partition(" /*")[0],
+            nullable=row["Null"] == "YES",
             default=None if is_stamped else default,
             counts="auto_increment" in row["Extra"],
             stamped="" if not is_stamped else "update" if "update" in row["Extra"] else "insert",
@@ -176,7 +182,9 @@ def _sqlite_columns(database: StudyDatabase, table: str) -> Iterator[ColumnSchem
         is_stamped = bool(default and _NOW.fullmatch(default))
         literal = default and re.fullmatch(r"'(.*)'|([-\d.]+)", default, re.DOTALL)
         yield ColumnSchema(
-            *(row.name, re.sub(r" [a-z]+", "", kind), not (row.notnull or row.pk)),
+            row.name,
+            re.sub(r" [a-z]+", "", kind),
+            nullable=not (row.notnull or row.pk),
             default=(literal[2] or literal[1].replace("''", "'")) if literal else None,
             counts=counts,
             stamped="insert" if is_stamped else "",

@@ -32,26 +32,26 @@ FRAGMENTS = {
     "action": FragmentTable("cor_tbl_action", "actiontype", "actor_itemvalue"),
 }
 CORE_TABLES = (
-    *(name for one in FRAGMENTS.values() for name in (one.table, one.lookup)),
-    *("cor_lut_attribute", "cor_tbl_alias", "cor_lut_file", "cor_tbl_file", "cor_tbl_xmi"),
-)
+    *(name for stored in FRAGMENTS.values() for name in (stored.table, stored.lookup)),
+    "cor_lut_attribute", "cor_tbl_alias", "cor_lut_file", "cor_tbl_file", "cor_tbl_xmi",
+)  # fmt: skip
 
 
 def item_table(module: str) -> str:
-    """The table of a module's records."""
+    """Return the name of the table of a module's records."""
     return f"{module}_tbl_{module}"
 
 
 def subtype_table(module: str) -> str:
-    """The lookup of a module's subtypes, which few modules have."""
+    """Return the name of the lookup of a module's subtypes, which few modules have."""
     return f"{module}_lut_{module}type"
 
 
 def modules_in(database: StudyDatabase) -> list[str]:
-    """The codes of its modules. Raises InputError if it is no study database."""
+    """Return the codes of a database's modules. Raises InputError if it is no study database."""
     if missing := [name for name in CORE_TABLES if name not in database.tables]:
         raise InputError(
-            f"There is no table {missing[0]} in {database.called}, so it is empty or is not "
+            f"There is no table {missing[0]} in {database.display_name}, so it is empty or is not "
             "ARK's. Nothing was changed. Give the right address to 'preserve study connect', or "
             "rebuild it with 'preserve study restore'."
         )
@@ -60,14 +60,14 @@ def modules_in(database: StudyDatabase) -> list[str]:
 
 
 class Vocabulary:
-    """Each lookup is read once, when it is first needed."""
+    """The lookups of a database, each read once, when it is first needed."""
 
     def __init__(self, database: StudyDatabase) -> None:
         self.database = database
         self._types: dict[str, dict[str, list[int]]] = {}
 
     def types(self, kind: str) -> dict[str, list[int]]:
-        """The ids of each type's name, lowest first. Names repeat, and `module` may be wrong."""
+        """Return the ids of each field name, lowest first. Names repeat; `module` may be wrong."""
         if kind not in self._types:
             stored = FRAGMENTS[kind]
             ids = self._types[kind] = {}
@@ -78,13 +78,13 @@ class Vocabulary:
 
     @cached_property
     def languages(self) -> list[str]:
-        """The default comes first."""
+        """The database's languages, with the default first."""
         query = "SELECT language FROM cor_lut_language ORDER BY id"
         rows = self.database.rows(query) if "cor_lut_language" in self.database.tables else ()
         return sorted((name for (name,) in rows), key=lambda name: name != "en") or ["en"]
 
     def aliases(self, lookup: str) -> dict[str, str]:
-        """The label of each id in a lookup, in the default language where it has one."""
+        """Return the label of each id in a lookup, in the default language where it has one."""
         rows = self.database.rows(
             "SELECT itemvalue, alias FROM cor_tbl_alias WHERE itemkey = :lookup AND aliastype = 1 "
             "ORDER BY language = :language, id DESC",
@@ -113,7 +113,7 @@ class Vocabulary:
         return found
 
     def subtypes(self, module: str) -> dict[int, str]:
-        """The labels of a module's subtypes, lowest id first."""
+        """Return the labels of a module's subtypes, lowest id first."""
         table = subtype_table(module)
         if table not in self.database.tables:
             return {}

@@ -28,10 +28,12 @@ def change_vault(scratch, name, content, number=0):
     """Give a replica other bytes, or with None no file, unknown to the catalogue."""
     if scratch.server:
         replicas = scratch.server.find(f"{scratch.path}/{name}").replicas
-        (replica,) = (one for one in replicas if one.number == number)
+        (replica,) = (candidate for candidate in replicas if candidate.number == number)
         replica.content = None if content is None else bytearray(content)
         return
-    (file,) = (Path(one.path) for one in scratch.replicas(name) if one.number == number)
+    (file,) = (
+        Path(candidate.path) for candidate in scratch.replicas(name) if candidate.number == number
+    )
     if not os.access(file, os.W_OK):
         pytest.skip("the server's vault cannot be written from here")
     file.unlink() if content is None else file.write_bytes(content)

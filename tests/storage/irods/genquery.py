@@ -65,8 +65,8 @@ def _select(server, request, columns):
             continue
         joined = [row]
         for model, avus in owners:
-            joined = [one | avu for one in joined for avu in _avus(model, avus, used, tests)]
-        found |= {tuple(str(one.get(column, "")) for column in columns): None for one in joined}
+            joined = [row | avu for row in joined for avu in _avus(model, avus, used, tests)]
+        found |= {tuple(str(row.get(column, "")) for column in columns): None for row in joined}
     return sorted(found)
 
 
@@ -76,7 +76,7 @@ def _avus(model, avus, used, tests):
     if used.isdisjoint(ids):
         return [{}]
     rows = [dict(zip(ids, avu, strict=True)) | {model.id.icat_id: 1} for avu in avus]
-    by_column = [[test for column, test in tests if column == one] for one in ids]
+    by_column = [[test for column, test in tests if column == id_] for id_ in ids]
     matches = [
         [
             row
@@ -112,18 +112,18 @@ def _rows(server, user, used, tests):
             for holder, level in folder.access.items():
                 yield row | {711: level, 713: users.get(holder, 0)}, [(CollectionMeta, folder.avus)]
             continue
-        for name, one in folder.objects.items():
+        for name, node in folder.objects.items():
             for replica in (
-                one.replicas if passes(_DATA_NAME, name) and server.allows(user, one) else ()
+                node.replicas if passes(_DATA_NAME, name) and server.allows(user, node) else ()
             ):
-                data = {401: one.id, 402: folder.id, 403: name, 404: replica.number}
+                data = {401: node.id, 402: folder.id, 403: name, 404: replica.number}
                 data |= {407: replica.size, 409: replica.resource, 422: replica.resource}
-                data |= {410: f"/vault/{replica.resource}{path}/{name}", 411: one.owner}
+                data |= {410: f"/vault/{replica.resource}{path}/{name}", 411: node.owner}
                 data |= {412: server.zone, 413: replica.status, 415: replica.checksum}
-                data |= {419: f"{one.created:011}", 420: f"{replica.modified:011}"}
+                data |= {419: f"{node.created:011}", 420: f"{replica.modified:011}"}
                 data |= {424: f"{replica.modified:011}"}
-                avus = [(CollectionMeta, folder.avus), (DataObjectMeta, one.avus)]
-                for holder, level in one.access.items():
+                avus = [(CollectionMeta, folder.avus), (DataObjectMeta, node.avus)]
+                for holder, level in node.access.items():
                     yield row | data | {701: level, 703: users.get(holder, 0)}, avus
 
 

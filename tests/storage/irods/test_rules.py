@@ -39,7 +39,7 @@ def test_the_rules_are_printed_for_the_collection_and_the_user_who_is_signed_in(
 
 @pytest.mark.parametrize("path", ODD_PATHS)
 def test_a_staging_path_stays_text_in_the_rules_and_in_the_steps(archive, path):
-    text, plain = (archive.irods_rules(one, account="keeper") for one in (path, "/z/plain"))
+    text, plain = (archive.irods_rules(staging, account="keeper") for staging in (path, "/z/plain"))
     code, plain_code = ([x for x in t.split("\n") if x[:1] != "#"] for t in (text, plain))
     ((line, _),) = [pair for pair in zip(code, plain_code, strict=True) if pair[0] != pair[1]]
     literal = re.fullmatch(r'preserve_staging\(\) = "((?:\\.|[^\\"*$])*)"', line)[1]

@@ -195,7 +195,9 @@ class TestOurAvus:
             me = scratch.account.environment.user_name
             colleague.acls.set(iRODSAccess("read", f"{scratch.path}/{name}", me))
             archive.edit(DIARY, set={"coverage": "Walls"})
-            (finding,) = (one for one in archive.audit().findings if one.code == "avus-differ")
+            (finding,) = (
+                finding for finding in archive.audit().findings if finding.code == "avus-differ"
+            )
             assert finding.path == DIARY
             assert 'dcterms:coverage is absent in iRODS, but "Walls" in' in finding.message
             (check,) = (check for check in archive.doctor() if check.name == "iRODS AVUs")
@@ -211,7 +213,7 @@ class TestOurAvus:
         primary.edit(PLAN, set={"title": "Newer"})
         scratch.add_avu(stored_name(primary, DIARY), "dcterms:rights", "Anyone's", "preserve")
         findings = primary.audit(replica="campus").findings
-        assert [(one.code, one.path) for one in findings] == [("avus-differ", DIARY)]
+        assert [(finding.code, finding.path) for finding in findings] == [("avus-differ", DIARY)]
         assert QuickArchive(f"{scratch.address}/archive").irods_reindex().ok
         primary.replicate()
         assert primary.audit(replica="campus").findings == []

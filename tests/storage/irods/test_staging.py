@@ -206,7 +206,9 @@ def test_partial_stale_and_rotten_replicas_are_never_taken(on_stand_in, archive)
     for name in ("rotten", "one stale", "one rotten"):
         replicas[name][0].content = bytearray(b"wrong")
     result = archive.ingest(f"{on_stand_in.address}/in")
-    assert {one.path: one.code for one in result.findings if one.level == "error"} == {
+    assert {
+        finding.path: finding.code for finding in result.findings if finding.level == "error"
+    } == {
         "in/open": "uploading",
         "in/broken": "upload-broken",
         "in/rotten": "checksum-mismatch",

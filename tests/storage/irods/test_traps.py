@@ -34,7 +34,7 @@ def verification(scratch, path):
     try:
         scratch.session.data_objects.chksum(path, r_error=RErrorStack(), verifyChksum="")
     except Server_Checksum_Warning as warning:
-        return {one["error_code"] for one in warning.response}
+        return {entry["error_code"] for entry in warning.response}
     return set()
 
 

@@ -157,8 +157,10 @@ class Server:
             agent.challenge = asked["request_result"] = os.urandom(32).hex()
         else:
             known = filter(None, (self.passwords.get(agent.user), self.pam_tokens.get(agent.user)))
-            salted = (agent.challenge.encode() + one.encode().ljust(50, b"\0") for one in known)
-            digests = [hashlib.md5(one).digest().replace(b"\0", b"\1") for one in salted]
+            salted = (
+                agent.challenge.encode() + secret.encode().ljust(50, b"\0") for secret in known
+            )
+            digests = [hashlib.md5(secret).digest().replace(b"\0", b"\1") for secret in salted]
             if base64.b64decode(asked["digest"]) not in digests:
                 raise Refuse(-826000)
             agent.is_signed_in = True
