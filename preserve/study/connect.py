@@ -41,6 +41,89 @@ _SITE_PATHS = ["*/field/site/*"]
 _OBJECT_PATHS = ["*/field/finds/*", "*/field/objects/*"]
 
 
+class ConnectOptions(Struct, frozen=True):
+    """The settings given for an ARK installation. What is None stays as it was."""
+
+    url: str
+    collections: Sequence[str]
+    login: str | None
+    files: str | None
+    settings: str | None
+    file_address: str | None
+
+
+def init(url: str) -> int:
+    """Give an empty database ARK's tables, and count them."""
+    with open_database(parse_address(url), "the new study database", create=True) as database:
+        create_ark_tables(database)
+        return len(database.tables)
+
+
+def connect(
+    job: Job, name: str, options: ConnectOptions, confirm: Callable[[str], bool] | None
+) -> StudyConnection:
+    """Keep the address on this machine; and if the name is new, add a mapping to the dictionary."""
+    if not STUDY_NAME.fullmatch(name):
+        raise UsageError(f"Give the name first, then the address: {STUDY_NAME_RULE}")
+    catalogue, result = job.catalogue, StudyConnection(study=name, dry_run=job.dry_run)
+    if (dictionary := catalogue.dictionary()) is None:
+        raise NotFoundError("The archive is empty. Start with 'preserve ingest FOLDER'.")
+    collections = list(map(Viewer(catalogue).scope, options.collections))
+    known = dictionary.rules.study.get(name)
+    if not all(collections) or not (known or collections):
+        raise UsageError("Say which collection the database describes, with --collection.")
+    if known and collections and set(collections) != set(known.collections):
+        raise InputError(
+            f'The dictionary already maps "{name}", for {", ".join(known.collections)}. To change '
+            "that, edit what 'preserve schema show' prints, and use 'preserve schema apply'."
+        )
+    with open_database(parse_address(options.url), display_name(name)) as database:
+        modules_in(database)
+        connection = _connection_settings(connection_to(catalogue, name), options, database)
+        result.mapping = "" if known else propose_mapping(database, name, collections)
+    if result.mapping and not job.dry_run:
+        if confirm and not confirm(result.mapping):
+            raise CancelledError("Stopped. Nothing was changed.")
+        author = replace(job.author, message=job.author.message or f"Connect {display_name(name)}.")
+        text = f"{dictionary.text.rstrip()}\n\n{result.mapping}".lstrip()
+        applied = apply_text(replace(job, author=author), text, "with the proposed mapping")
+        result.entries, result.findings = applied.entries, applied.findings
+    if result.mapping and "\n[study." not in result.mapping:
+        message = "No module looks like photographs, so none is mapped. Map one in the dictionary."
+        result.findings.append(Finding("study-nothing-mapped", name, message))
+    if not job.dry_run:
+        save_connection(catalogue, name, connection)
+    return result
+
+
+def _connection_settings(
+    before: ConnectionSettings | None, options: ConnectOptions, database: StudyDatabase
+) -> ConnectionSettings:
+    url = parse_address(options.url)
+    if not database.is_sqlite and url.password is None:
+        url = url.set(password=os.environ.get(PASSWORD_VARIABLE))
+    connection = replace(
+        before or ConnectionSettings(""), url=url.render_as_string(hide_password=False)
+    )
+    if database.is_sqlite:
+        connection = replace(connection, url=url.database)
+    if options.login is not None:
+        ids = {login: id_ for id_, (login, _) in Vocabulary(database).logins.items()}
+        if options.login not in ids:
+            raise NotFoundError(f'ARK has no user "{options.login}". {suggest(options.login, ids)}')
+        connection = replace(connection, login=ids[options.login])
+    if options.file_address and not (
+        "{id}" in options.file_address or "{path}" in options.file_address
+    ):
+        raise UsageError("The file address must hold {id} or {path}, for each item's own.")
+    if options.settings and not os.path.isdir(options.settings):
+        raise NotFoundError(f"There is no folder {options.settings}. Give ARK's config folder.")
+    folders = {"files": options.files, "settings": options.settings}
+    given = {key: value and os.path.abspath(value) for key, value in folders.items()}
+    given["file_address"] = options.file_address
+    return replace(connection, **{key: value for key, value in given.items() if value is not None})
+
+
 def propose_mapping(database: StudyDatabase, name: str, collections: Sequence[str]) -> str:
     """Return TOML that maps a database's fields to terms.
 
@@ -132,86 +215,3 @@ def _fields_in_use(database: StudyDatabase) -> dict[str, dict[str, str]]:
 
 def _field_line(name: str, kind: str, term: str, more: str = "") -> str:
     return f'{toml_key(name)} = {{ kind = "{kind}", term = "{term}"{more} }}'
-
-
-class ConnectOptions(Struct, frozen=True):
-    """The settings given for an ARK installation. What is None stays as it was."""
-
-    url: str
-    collections: Sequence[str]
-    login: str | None
-    files: str | None
-    settings: str | None
-    file_address: str | None
-
-
-def init(url: str) -> int:
-    """Give an empty database ARK's tables, and count them."""
-    with open_database(parse_address(url), "the new study database", create=True) as database:
-        create_ark_tables(database)
-        return len(database.tables)
-
-
-def connect(
-    job: Job, name: str, options: ConnectOptions, confirm: Callable[[str], bool] | None
-) -> StudyConnection:
-    """Keep the address on this machine; and if the name is new, add a mapping to the dictionary."""
-    if not STUDY_NAME.fullmatch(name):
-        raise UsageError(f"Give the name first, then the address: {STUDY_NAME_RULE}")
-    catalogue, result = job.catalogue, StudyConnection(study=name, dry_run=job.dry_run)
-    if (dictionary := catalogue.dictionary()) is None:
-        raise NotFoundError("The archive is empty. Start with 'preserve ingest FOLDER'.")
-    collections = list(map(Viewer(catalogue).scope, options.collections))
-    known = dictionary.rules.study.get(name)
-    if not all(collections) or not (known or collections):
-        raise UsageError("Say which collection the database describes, with --collection.")
-    if known and collections and set(collections) != set(known.collections):
-        raise InputError(
-            f'The dictionary already maps "{name}", for {", ".join(known.collections)}. To change '
-            "that, edit what 'preserve schema show' prints, and use 'preserve schema apply'."
-        )
-    with open_database(parse_address(options.url), display_name(name)) as database:
-        modules_in(database)
-        connection = _connection_settings(connection_to(catalogue, name), options, database)
-        result.mapping = "" if known else propose_mapping(database, name, collections)
-    if result.mapping and not job.dry_run:
-        if confirm and not confirm(result.mapping):
-            raise CancelledError("Stopped. Nothing was changed.")
-        author = replace(job.author, message=job.author.message or f"Connect {display_name(name)}.")
-        text = f"{dictionary.text.rstrip()}\n\n{result.mapping}".lstrip()
-        applied = apply_text(replace(job, author=author), text, "with the proposed mapping")
-        result.entries, result.findings = applied.entries, applied.findings
-    if result.mapping and "\n[study." not in result.mapping:
-        message = "No module looks like photographs, so none is mapped. Map one in the dictionary."
-        result.findings.append(Finding("study-nothing-mapped", name, message))
-    if not job.dry_run:
-        save_connection(catalogue, name, connection)
-    return result
-
-
-def _connection_settings(
-    before: ConnectionSettings | None, options: ConnectOptions, database: StudyDatabase
-) -> ConnectionSettings:
-    url = parse_address(options.url)
-    if not database.is_sqlite and url.password is None:
-        url = url.set(password=os.environ.get(PASSWORD_VARIABLE))
-    connection = replace(
-        before or ConnectionSettings(""), url=url.render_as_string(hide_password=False)
-    )
-    if database.is_sqlite:
-        connection = replace(connection, url=url.database)
-    if options.login is not None:
-        ids = {login: id_ for id_, (login, _) in Vocabulary(database).logins.items()}
-        if options.login not in ids:
-            raise NotFoundError(f'ARK has no user "{options.login}". {suggest(options.login, ids)}')
-        connection = replace(connection, login=ids[options.login])
-    if options.file_address and not (
-        "{id}" in options.file_address or "{path}" in options.file_address
-    ):
-        raise UsageError("The file address must hold {id} or {path}, for each item's own.")
-    if options.settings and not os.path.isdir(options.settings):
-        raise NotFoundError(f"There is no folder {options.settings}. Give ARK's config folder.")
-    folders = {"files": options.files, "settings": options.settings}
-    given = {key: value and os.path.abspath(value) for key, value in folders.items()}
-    given["file_address"] = options.file_address
-    return replace(connection, **{key: value for key, value in given.items() if value is not None})

@@ -17,7 +17,7 @@ from preserve.model.errors import ConflictError
 from preserve.study.ark.fields import log_completed_write, set_fields
 from preserve.study.ark.row_writer import rows_made
 from preserve.study.connections import Study
-from preserve.study.links import write_name
+from preserve.study.merge import write_name
 from preserve.study.planning import SyncPlan
 
 KIND = "sync"

@@ -1,11 +1,11 @@
 """The three-way merge of one term with the fields that are mapped to it. It does no I/O."""
 
 import itertools
-from collections.abc import Callable, Collection, Container, Iterable, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
 
 from preserve.describe.conformance import check_count
-from preserve.model.changes import SyncedValue
+from preserve.model.changes import StudyLink, SyncedField, SyncedValue
 from preserve.model.dictionary import Dictionary, FieldRule
 from preserve.model.study_results import FieldState
 from preserve.model.text import label_key
@@ -18,101 +18,7 @@ from preserve.study.value_forms import archive_form, is_held_as, says_no_more, s
 
 _MIN_SIMILARITY = 0.6
 
-
-def predecessors(
-    states: Iterable[Sequence[Wording]], gone: Sequence[Wording], new: Sequence[Wording]
-) -> dict[Wording, Wording]:
-    """Return, for each new value that edits made out of one that is gone, that old value.
-
-    An edit thus stays in its field when two fields share a term.
-
-    `states` are the term's values after each change, oldest first.
-    """
-    origins: dict[Wording, Wording] = {}
-    for before, after in itertools.pairwise(states):
-        left = [wording for wording in before if wording not in after]
-        came = [wording for wording in after if wording not in before]
-        for successor, old in pair_replacements(left, came).items():
-            origins[successor] = old if old in gone else origins.get(old, old)
-    return {wording: origins[wording] for wording in new if origins.get(wording) in gone}
-
-
-def pair_replacements(gone: Sequence[Wording], new: Sequence[Wording]) -> dict[Wording, Wording]:
-    """Return the value that each new one replaces in one edit: a similar one, or else the next."""
-    pairs: dict[Wording, Wording] = {}
-    if len(gone) * len(new) > 1:
-        scored = [
-            (SequenceMatcher(None, old.text[:200], successor.text[:200]).ratio(), old, successor)
-            for old in gone
-            for successor in new
-        ]
-        for score, old, successor in sorted(scored, key=lambda pair: -pair[0]):
-            if score >= _MIN_SIMILARITY and successor not in pairs and old not in pairs.values():
-                pairs[successor] = old
-    unreplaced = [old for old in gone if old not in pairs.values()]
-    return pairs | dict(
-        zip((wording for wording in new if wording not in pairs), unreplaced, strict=False)
-    )
-
-
 BY_PEOPLE = ("curator", "spreadsheet")
-
-
-def synced_value(here: Wording, there: str, markup: str = "", filed: str = "") -> SyncedValue:
-    """Return a value in both the archive's form and the database's."""
-    return SyncedValue(here.text, here.language, "" if there == here.text else there, markup, filed)
-
-
-def _synced_with_cell(here: Wording, cell: Cell) -> SyncedValue:
-    is_plain = cell.language == "en" and not here.language
-    return synced_value(here, cell.text, cell.markup, "" if is_plain else cell.language)
-
-
-def write_of(
-    module: str, key: str, field: str, kind: str, values: Sequence[SyncedValue]
-) -> FieldWrite:
-    """Return the write that gives a field these values, each as the database had it if it did."""
-    wanted = [Wording(study_text(value), value.filed or value.language) for value in values]
-    markup = {study_text(value): value.markup for value in values if value.markup}
-    return FieldWrite(module, key, field, kind, wanted, markup=markup)
-
-
-def archive_wording(value: SyncedValue) -> Wording:
-    """Return a synced value as the archive has it."""
-    return Wording(value.text, value.language)
-
-
-def study_text(value: SyncedValue) -> str:
-    """Return a synced value as the database has it."""
-    return value.there or value.text
-
-
-def values_to_sync(values: Iterable[Value], accumulates: bool) -> list[Value]:
-    """Return the values that are synced. Of an accumulating term, only those of people are."""
-    return [
-        value
-        for value in values
-        if not value.overridden and (not accumulates or value.source in BY_PEOPLE)
-    ]
-
-
-def wordings_to_sync(values: Iterable[Value], accumulates: bool) -> list[Wording]:
-    """Return the text and language of each value that is synced."""
-    return [Wording(value.text, value.language) for value in values_to_sync(values, accumulates)]
-
-
-def lapsed_among(
-    missing: Collection[Wording], now: Sequence[Value], past: Iterable[Sequence[Value]]
-) -> frozenset[Wording]:
-    """Return the missing values that a path or file gave last, and nothing as good has replaced."""
-    gave = {
-        _wording(value): value.source for values in past for value in values if not value.overridden
-    }
-    sources = {value.source for value in now if not value.overridden}
-    if sources - {"embedded"}:
-        return frozenset()
-    lapsing = ("name", "folder") if sources else ("name", "folder", "embedded")
-    return frozenset(wording for wording in missing if gave.get(wording) in lapsing)
 
 
 class FieldMerge:
@@ -289,6 +195,42 @@ def _assign_to_fields(
             field.added_here.append(wording)
 
 
+def predecessors(
+    states: Iterable[Sequence[Wording]], gone: Sequence[Wording], new: Sequence[Wording]
+) -> dict[Wording, Wording]:
+    """Return, for each new value that edits made out of one that is gone, that old value.
+
+    An edit thus stays in its field when two fields share a term.
+
+    `states` are the term's values after each change, oldest first.
+    """
+    origins: dict[Wording, Wording] = {}
+    for before, after in itertools.pairwise(states):
+        left = [wording for wording in before if wording not in after]
+        came = [wording for wording in after if wording not in before]
+        for successor, old in pair_replacements(left, came).items():
+            origins[successor] = old if old in gone else origins.get(old, old)
+    return {wording: origins[wording] for wording in new if origins.get(wording) in gone}
+
+
+def pair_replacements(gone: Sequence[Wording], new: Sequence[Wording]) -> dict[Wording, Wording]:
+    """Return the value that each new one replaces in one edit: a similar one, or else the next."""
+    pairs: dict[Wording, Wording] = {}
+    if len(gone) * len(new) > 1:
+        scored = [
+            (SequenceMatcher(None, old.text[:200], successor.text[:200]).ratio(), old, successor)
+            for old in gone
+            for successor in new
+        ]
+        for score, old, successor in sorted(scored, key=lambda pair: -pair[0]):
+            if score >= _MIN_SIMILARITY and successor not in pairs and old not in pairs.values():
+                pairs[successor] = old
+    unreplaced = [old for old in gone if old not in pairs.values()]
+    return pairs | dict(
+        zip((wording for wording in new if wording not in pairs), unreplaced, strict=False)
+    )
+
+
 def with_values(
     term: str,
     values: Sequence[Value],
@@ -334,5 +276,98 @@ def with_values(
     return settled
 
 
+def synced_value(here: Wording, there: str, markup: str = "", filed: str = "") -> SyncedValue:
+    """Return a value in both the archive's form and the database's."""
+    return SyncedValue(here.text, here.language, "" if there == here.text else there, markup, filed)
+
+
+def _synced_with_cell(here: Wording, cell: Cell) -> SyncedValue:
+    is_plain = cell.language == "en" and not here.language
+    return synced_value(here, cell.text, cell.markup, "" if is_plain else cell.language)
+
+
+def write_of(
+    module: str, key: str, field: str, kind: str, values: Sequence[SyncedValue]
+) -> FieldWrite:
+    """Return the write that gives a field these values, each as the database had it if it did."""
+    wanted = [Wording(study_text(value), value.filed or value.language) for value in values]
+    markup = {study_text(value): value.markup for value in values if value.markup}
+    return FieldWrite(module, key, field, kind, wanted, markup=markup)
+
+
+def archive_wording(value: SyncedValue) -> Wording:
+    """Return a synced value as the archive has it."""
+    return Wording(value.text, value.language)
+
+
+def study_text(value: SyncedValue) -> str:
+    """Return a synced value as the database has it."""
+    return value.there or value.text
+
+
+def values_to_sync(values: Iterable[Value], accumulates: bool) -> list[Value]:
+    """Return the values that are synced. Of an accumulating term, only those of people are."""
+    return [
+        value
+        for value in values
+        if not value.overridden and (not accumulates or value.source in BY_PEOPLE)
+    ]
+
+
+def wordings_to_sync(values: Iterable[Value], accumulates: bool) -> list[Wording]:
+    """Return the text and language of each value that is synced."""
+    return [Wording(value.text, value.language) for value in values_to_sync(values, accumulates)]
+
+
+def lapsed_among(
+    missing: Collection[Wording], now: Sequence[Value], past: Iterable[Sequence[Value]]
+) -> frozenset[Wording]:
+    """Return the missing values that a path or file gave last, and nothing as good has replaced."""
+    gave = {
+        _wording(value): value.source for values in past for value in values if not value.overridden
+    }
+    sources = {value.source for value in now if not value.overridden}
+    if sources - {"embedded"}:
+        return frozenset()
+    lapsing = ("name", "folder") if sources else ("name", "folder", "embedded")
+    return frozenset(wording for wording in missing if gave.get(wording) in lapsing)
+
+
 def _wording(value: Value) -> Wording:
     return Wording(value.text, value.language)
+
+
+def write_name(link: StudyLink, field: str) -> str:
+    """Return the name by which a write to a linked record's field is listed as left out."""
+    return f"{link.module} {link.key} {field}"
+
+
+def base_of(
+    link: StudyLink,
+    field: SyncedField,
+    kind: str,
+    cells: Iterable[Cell],
+    completed: Mapping[str, set[str]],
+) -> Sequence[SyncedValue]:
+    """Return what a field last agreed on, counting as much of an awaited write as was made.
+
+    `completed` has the writes that the database knows to be whole.
+    """
+    if field.sending is None:
+        return field.values
+    if link.awaits in completed:
+        was_left_out = write_name(link, field.name) in completed[link.awaits]
+        return field.values if was_left_out else field.sending
+
+    def key(value: SyncedValue) -> str:
+        return value_key(kind, study_text(value))
+
+    there = {value_key(kind, cell.text) for cell in cells}
+    made = [value for value in field.sending if key(value) in there]
+    before = {key(value) for value in field.values}
+    rest = [value for value in field.values if key(value) not in set(map(key, made))]
+    # Rows are changed, then added, and only then deleted.
+    missing = [value for value in rest if key(value) not in there and value not in field.sending]
+    if len(made) < len(field.sending):
+        missing = missing[: sum(key(value) not in before for value in made)]
+    return [*made, *(value for value in rest if value not in missing)]

@@ -15,11 +15,11 @@ from preserve.model.study_results import FieldState, StudyField
 from preserve.model.values import Terms, Value, Wording
 from preserve.study.ark.fields import FieldWrite
 from preserve.study.ark.records import ArkRecord, Cell
-from preserve.study.links import base_of
 from preserve.study.merge import (
     BY_PEOPLE,
     FieldMerge,
     archive_wording,
+    base_of,
     lapsed_among,
     merge_term,
     study_text,
@@ -33,6 +33,8 @@ from preserve.study.survey import StudySurvey
 
 _UNDONE = "The sync that brought the database's value was undone."
 _READ_ONLY = "The archive has dropped a value that only the database can change."
+
+_Synced: TypeAlias = dict[tuple[str, str], SyncedField]  # by name and term
 
 
 class SyncPolicy(Struct, frozen=True):
@@ -57,110 +59,6 @@ class FieldDecision(Struct):
     def does(self, *states: FieldState) -> bool:
         """Return whether it is in one of these states, and the policy covers it."""
         return self.is_chosen and self.state in states
-
-
-def decide_field(
-    merge: FieldMerge,
-    was: SyncedField,
-    policy: SyncPolicy,
-    rules: Dictionary,
-    undone: Container[str],
-) -> FieldDecision:
-    """Decide which way a field goes. `undone` are the runs that have been taken back."""
-    state, note = merge.state, ""
-    if state == "push" and was.pulled in undone:  # or an undo would wipe researchers' values
-        state, note = "conflict", _UNDONE
-    if policy.terms and merge.name not in policy.terms and merge.rule.term not in policy.terms:
-        return FieldDecision(merge, was, state, is_chosen=False)
-    is_overruled = policy.overrules == "all" or (policy.overrules and state == "conflict")
-    can_go = policy.way == "pull" or (policy.way == "push" and merge.is_writable)
-    if is_overruled and can_go and state != "same":
-        state = "pull" if policy.way == "pull" else "push"
-    elif policy.overrules == "conflicts" or (
-        state in ("pull", "push") and policy.way not in (state, "both")
-    ):
-        return FieldDecision(merge, was, state, is_chosen=False)
-    if state == "conflict":
-        return FieldDecision(merge, was, state, note=note)
-    try:
-        values = merge.pushed() if state == "push" else merge.pulled(rules)
-    except ConformanceError as refusal:
-        return FieldDecision(merge, was, "refused", note=str(refusal))
-    return FieldDecision(merge, was, state, values, note=_READ_ONLY if state == "apart" else "")
-
-
-def apply_decisions(
-    values: tuple[Value, ...],
-    decisions: list[FieldDecision],
-    policy: SyncPolicy,
-    rules: Dictionary,
-    place: str,
-) -> tuple[Value, ...]:
-    """Return a term's values after the decisions.
-
-    If the dictionary refuses those values, the pulls are marked as refused instead.
-
-    `place` names the database and module that new values come from.
-    """
-    try:
-        return _apply_decisions(values, decisions, policy, rules, place)
-    except ConformanceError as refusal:
-        for decision in (decision for decision in decisions if decision.does("pull")):
-            decision.state, decision.note = "refused", str(refusal)
-        return values
-
-
-def _apply_decisions(
-    values: tuple[Value, ...],
-    decisions: list[FieldDecision],
-    policy: SyncPolicy,
-    rules: Dictionary,
-    place: str,
-) -> tuple[Value, ...]:
-    term = decisions[0].was.term
-    accumulates = term in rules.terms.accumulating
-    here = wordings_to_sync(values, accumulates)
-    shared, staying, taken = set[Wording](), set[Wording](), dict[Wording, Value]()
-    for decision in decisions:
-        shared.update(share := decision.merge.share)
-        staying.update(map(archive_wording, decision.values) if decision.does("pull") else share)
-        takes_back = decision.merge.is_writable or (policy.way, policy.overrules) == ("pull", "all")
-        # A value that only a path gave is taken too, so that a move cannot delete it there.
-        for value in decision.values:
-            if archive_wording(value) not in here and (
-                takes_back or value not in decision.merge.removed_here
-            ):
-                field = f"{place}.{decision.merge.name}"
-                taken[archive_wording(value)] = Value(
-                    value.text, "curator", field, language=value.language
-                )
-    dropped = shared - staying
-    if not (taken or dropped):
-        return values
-    if here and not accumulates:  # what a path or a file gave, and no field has, is outranked
-        dropped |= set(here) - set(wordings_to_sync(values, True)) - staying
-    revised = with_values(term, values, dropped, list(taken.values()), rules)
-    in_force = wordings_to_sync(revised, False)
-    if not in_force and term in rules.terms.required:
-        raise ConformanceError(f"The dictionary requires {term}, so its last value must stay.")
-    if respelt := taken.keys() - in_force:  # the term has it already, in another letter case
-        spelling = {wording.key: wording for wording in in_force}
-        for decision in decisions:
-            decision.values = [
-                synced_value(
-                    spelling[archive_wording(value).key],
-                    study_text(value),
-                    value.markup,
-                    value.filed,
-                )
-                if archive_wording(value) in respelt
-                else value
-                for value in decision.values
-            ]
-    return revised
-
-
-_Synced: TypeAlias = dict[tuple[str, str], SyncedField]  # by name and term
 
 
 class SyncPlan(Struct):
@@ -275,13 +173,11 @@ class SyncPlanner:
         self, item: str, term: str, values: tuple[Value, ...], was: tuple[SyncedField, ...]
     ) -> frozenset[Wording]:
         """Return the synced values that a path or file has stopped giving, with nobody deciding."""
-        if term in self._rules.terms.accumulating or any(
-            value.source in BY_PEOPLE for value in values
-        ):
+        is_curated = any(value.source in BY_PEOPLE for value in values)
+        if is_curated or term in self._rules.terms.accumulating:
             return frozenset()
-        missing = {archive_wording(value) for field in was for value in field.values}.difference(
-            wordings_to_sync(values, False)
-        )
+        missing = {archive_wording(value) for field in was for value in field.values}
+        missing -= set(wordings_to_sync(values, False))
         past = description_history(self._survey.catalogue, item) if missing else ()
         return lapsed_among(missing, values, (terms.get(term, ()) for terms in past))
 
@@ -302,10 +198,8 @@ class SyncPlanner:
                 owned.add((value.text, value.language))
             if there != {cell.text for cell in record.cells.get(name, ())}:
                 return False
-        accumulates = term in self._rules.terms.accumulating
-        return owned == {
-            (value.text, value.language) for value in values_to_sync(values, accumulates)
-        }
+        here = values_to_sync(values, term in self._rules.terms.accumulating)
+        return owned == {(value.text, value.language) for value in here}
 
     def _plan_term(
         self,
@@ -318,9 +212,8 @@ class SyncPlanner:
         lapsed: frozenset[Wording],
     ) -> _TermPlan:
         survey, policy, rules = self._survey, self._policy, self._by_term[module][term]
-        was = {name: SyncedField(name, term) for name in rules} | {
-            field.name: field for field in synced
-        }
+        was = {name: SyncedField(name, term) for name in rules}
+        was |= {field.name: field for field in synced}
         known = survey.vocabulary.terms_by_field if len(rules) > 1 else {}
         # What has lapsed is no removal: the database's value is new again, and so is pulled.
         bases = {
@@ -331,16 +224,12 @@ class SyncPlanner:
             FieldMerge(name, rule, bases[name], own, known.get(name, ()))
             for (name, rule), own in zip(rules.items(), cells, strict=True)
         ]
+        unmapped = (field for field in synced if field.name not in rules)
         merge_term(
             values,
             merges,
             self._rules,
-            elsewhere=[
-                archive_wording(value)
-                for field in synced
-                if field.name not in rules
-                for value in field.values
-            ],
+            elsewhere=[archive_wording(value) for field in unmapped for value in field.values],
             history=lambda: (
                 wordings_to_sync(terms.get(term, ()), term in self._rules.terms.accumulating)
                 for terms in description_history(survey.catalogue, item)
@@ -354,13 +243,11 @@ class SyncPlanner:
         place = f"{survey.study.name}.{module}"
         term_plan = _TermPlan(apply_decisions(values, decisions, policy, self._rules, place))
         shared = {wording for merge in merges for wording in merge.share}
-        others = [
-            str(wording) for wording in wordings_to_sync(values, False) if wording not in shared
-        ]
+        here = wordings_to_sync(values, False)
+        others = [str(wording) for wording in here if wording not in shared]
         for decision in decisions:
-            term_plan.synced[decision.was.name, term] = self._field_after(
-                decision, module, term_plan
-            )
+            after = self._field_after(decision, module, term_plan)
+            term_plan.synced[decision.was.name, term] = after
             if policy.shows_all or decision.does("pull", "push", "conflict", "refused"):
                 term_plan.shown.append(self._study_field(decision, others))
         return term_plan
@@ -407,3 +294,95 @@ class SyncPlanner:
             note=decision.note,
             blocked=blocked,
         )
+
+
+def decide_field(
+    merge: FieldMerge,
+    was: SyncedField,
+    policy: SyncPolicy,
+    rules: Dictionary,
+    undone: Container[str],
+) -> FieldDecision:
+    """Decide which way a field goes. `undone` are the runs that have been taken back."""
+    state, note = merge.state, ""
+    if state == "push" and was.pulled in undone:  # or an undo would wipe researchers' values
+        state, note = "conflict", _UNDONE
+    if policy.terms and merge.name not in policy.terms and merge.rule.term not in policy.terms:
+        return FieldDecision(merge, was, state, is_chosen=False)
+    is_overruled = policy.overrules == "all" or (policy.overrules and state == "conflict")
+    can_go = policy.way == "pull" or (policy.way == "push" and merge.is_writable)
+    if is_overruled and can_go and state != "same":
+        state = "pull" if policy.way == "pull" else "push"
+    elif policy.overrules == "conflicts" or (
+        state in ("pull", "push") and policy.way not in (state, "both")
+    ):
+        return FieldDecision(merge, was, state, is_chosen=False)
+    if state == "conflict":
+        return FieldDecision(merge, was, state, note=note)
+    try:
+        values = merge.pushed() if state == "push" else merge.pulled(rules)
+    except ConformanceError as refusal:
+        return FieldDecision(merge, was, "refused", note=str(refusal))
+    return FieldDecision(merge, was, state, values, note=_READ_ONLY if state == "apart" else "")
+
+
+def apply_decisions(
+    values: tuple[Value, ...],
+    decisions: list[FieldDecision],
+    policy: SyncPolicy,
+    rules: Dictionary,
+    place: str,
+) -> tuple[Value, ...]:
+    """Return a term's values after the decisions.
+
+    If the dictionary refuses those values, the pulls are marked as refused instead. `place` names
+    the database and module that new values come from.
+    """
+    try:
+        return _apply_decisions(values, decisions, policy, rules, place)
+    except ConformanceError as refusal:
+        for decision in (decision for decision in decisions if decision.does("pull")):
+            decision.state, decision.note = "refused", str(refusal)
+        return values
+
+
+def _apply_decisions(
+    values: tuple[Value, ...],
+    decisions: list[FieldDecision],
+    policy: SyncPolicy,
+    rules: Dictionary,
+    place: str,
+) -> tuple[Value, ...]:
+    term = decisions[0].was.term
+    accumulates = term in rules.terms.accumulating
+    here = wordings_to_sync(values, accumulates)
+    shared, staying, taken = set[Wording](), set[Wording](), dict[Wording, Value]()
+    for decision in decisions:
+        shared.update(share := decision.merge.share)
+        staying.update(map(archive_wording, decision.values) if decision.does("pull") else share)
+        takes_back = decision.merge.is_writable or (policy.way, policy.overrules) == ("pull", "all")
+        # A value that only a path gave is taken too, so that a move cannot delete it there.
+        for value in decision.values:
+            wording = archive_wording(value)
+            if wording not in here and (takes_back or value not in decision.merge.removed_here):
+                field = f"{place}.{decision.merge.name}"
+                taken[wording] = Value(value.text, "curator", field, language=value.language)
+    dropped = shared - staying
+    if not (taken or dropped):
+        return values
+    if here and not accumulates:  # what a path or a file gave, and no field has, is outranked
+        dropped |= set(here) - set(wordings_to_sync(values, True)) - staying
+    revised = with_values(term, values, dropped, list(taken.values()), rules)
+    in_force = wordings_to_sync(revised, False)
+    if not in_force and term in rules.terms.required:
+        raise ConformanceError(f"The dictionary requires {term}, so its last value must stay.")
+    if respelt := taken.keys() - in_force:  # the term has it already, in another letter case
+        spelling = {wording.key: wording for wording in in_force}
+        for decision in decisions:
+            decision.values = [
+                synced_value(spelling[old.key], study_text(value), value.markup, value.filed)
+                if (old := archive_wording(value)) in respelt
+                else value
+                for value in decision.values
+            ]
+    return revised

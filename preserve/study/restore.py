@@ -55,79 +55,6 @@ from preserve.study.snapshot import (
 _LEFT_OUT = "It was deleted after the snapshot, so it is left out. The snapshot still holds it."
 _MIN_RECORDS_TO_SUSPECT_EMPTYING = 3
 
-
-def apply_deletions_and_renumbering(
-    writer: RowWriter,
-    lookups: Lookups,
-    moment: int,
-    links: Mapping[str, StudyLink],
-    earlier: dict[str, StudyLink],
-) -> list[Finding]:
-    """Delete and renumber, in a database as of entry `moment`, the records that later syncs found
-    deleted or renumbered.
-
-    The `earlier` links are updated to match.
-    """
-    live = [link for link in links.values() if not link.gone]
-    held = {(record_key(link), link.entered) for link in live}
-    lost = {
-        (record_key(old), old.entered): old
-        for link in links.values()
-        if link != earlier.get(link.item)
-        for old in _lost_since(lookups, link, moment)
-    }
-    entered = {
-        (module, key.upper()): str(time or "")
-        for module in {old.module for old in lost.values()}
-        if item_table(module) in writer.database.tables
-        for key, time in writer.database.rows(
-            f"SELECT {module}_cd, cre_on FROM {item_table(module)}"
-        )
-    }
-    departed = [
-        old for key, old in lost.items() if key not in held and entered.get(key[0]) == old.entered
-    ]
-    if not live and len(departed) >= _MIN_RECORDS_TO_SUSPECT_EMPTYING:
-        message = (
-            "A later sync found every linked record gone, as if the database had been emptied. So "
-            f"the snapshot's {count(len(departed), 'record')} were restored all the same."
-        )
-        return [Finding("study-records-kept", departed[0].study, message)]
-    findings, moving = [], []
-    for old in departed:
-        if not (new := links[old.item]).gone and is_renumbered(old, new):
-            moving.append((old, new))
-            continue
-        record_edits.delete_record(writer, old.module, old.key)
-        del entered[record_key(old)]
-        place = f"{old.study}: {old.module} {old.key}"
-        findings.append(Finding("study-record-left-out", place, _LEFT_OUT, "note"))
-    # By way of a spare key, since one may take the number that another leaves.
-    for spare, (old, _) in enumerate(moving):
-        record_edits.renumber_record(writer, old.module, old.key, f"~_{spare}")
-        del entered[record_key(old)]
-    for spare, (old, new) in enumerate(moving):
-        if record_key(new) in entered:
-            record_edits.delete_record(writer, new.module, new.key)
-        writer.ensure_site(new.key.partition("_")[0])
-        record_edits.renumber_record(writer, old.module, f"~_{spare}", new.key)
-        if (before := earlier.get(old.item)) and is_same_record(before, old):
-            earlier[old.item] = replace(before, key=new.key)
-    return findings
-
-
-def _lost_since(lookups: Lookups, link: StudyLink, moment: int) -> Iterator[StudyLink]:
-    """Yield an item's links that syncs after `moment` found broken.
-
-    One that was changed by hand has no count, and says nothing of its old record.
-    """
-    steps = itertools.pairwise(study_link_history(lookups, link.study, link.item))
-    for (_, _, old), (number, _, new) in steps:
-        is_lost = not old.gone and (new.gone or not is_same_record(old, new))
-        if is_lost and number > moment and new.counted:
-            yield old
-
-
 _NO_SNAPSHOT = (
     "There is no snapshot, so the database has only the records and fields that were synced."
 )
@@ -234,6 +161,78 @@ def _modules_named(rules: StudyRules) -> list[str]:
 def _address(catalogue: Catalogue, connection: ConnectionSettings, link: StudyLink) -> str | None:
     item = catalogue.item(link.item)
     return address_of(connection.file_address, item.id, item.path) if item else None
+
+
+def apply_deletions_and_renumbering(
+    writer: RowWriter,
+    lookups: Lookups,
+    moment: int,
+    links: Mapping[str, StudyLink],
+    earlier: dict[str, StudyLink],
+) -> list[Finding]:
+    """Delete and renumber, in a database as of entry `moment`, the records that later syncs found
+    deleted or renumbered.
+
+    The `earlier` links are updated to match.
+    """
+    live = [link for link in links.values() if not link.gone]
+    held = {(record_key(link), link.entered) for link in live}
+    lost = {
+        (record_key(old), old.entered): old
+        for link in links.values()
+        if link != earlier.get(link.item)
+        for old in _lost_since(lookups, link, moment)
+    }
+    entered = {
+        (module, key.upper()): str(time or "")
+        for module in {old.module for old in lost.values()}
+        if item_table(module) in writer.database.tables
+        for key, time in writer.database.rows(
+            f"SELECT {module}_cd, cre_on FROM {item_table(module)}"
+        )
+    }
+    departed = [
+        old for key, old in lost.items() if key not in held and entered.get(key[0]) == old.entered
+    ]
+    if not live and len(departed) >= _MIN_RECORDS_TO_SUSPECT_EMPTYING:
+        message = (
+            "A later sync found every linked record gone, as if the database had been emptied. So "
+            f"the snapshot's {count(len(departed), 'record')} were restored all the same."
+        )
+        return [Finding("study-records-kept", departed[0].study, message)]
+    findings, moving = [], []
+    for old in departed:
+        if not (new := links[old.item]).gone and is_renumbered(old, new):
+            moving.append((old, new))
+            continue
+        record_edits.delete_record(writer, old.module, old.key)
+        del entered[record_key(old)]
+        place = f"{old.study}: {old.module} {old.key}"
+        findings.append(Finding("study-record-left-out", place, _LEFT_OUT, "note"))
+    # By way of a spare key, since one may take the number that another leaves.
+    for spare, (old, _) in enumerate(moving):
+        record_edits.renumber_record(writer, old.module, old.key, f"~_{spare}")
+        del entered[record_key(old)]
+    for spare, (old, new) in enumerate(moving):
+        if record_key(new) in entered:
+            record_edits.delete_record(writer, new.module, new.key)
+        writer.ensure_site(new.key.partition("_")[0])
+        record_edits.renumber_record(writer, old.module, f"~_{spare}", new.key)
+        if (before := earlier.get(old.item)) and is_same_record(before, old):
+            earlier[old.item] = replace(before, key=new.key)
+    return findings
+
+
+def _lost_since(lookups: Lookups, link: StudyLink, moment: int) -> Iterator[StudyLink]:
+    """Yield an item's links that syncs after `moment` found broken.
+
+    One that was changed by hand has no count, and says nothing of its old record.
+    """
+    steps = itertools.pairwise(study_link_history(lookups, link.study, link.item))
+    for (_, _, old), (number, _, new) in steps:
+        is_lost = not old.gone and (new.gone or not is_same_record(old, new))
+        if is_lost and number > moment and new.counted:
+            yield old
 
 
 def _bring_up_to_date(

@@ -20,6 +20,77 @@ from preserve.study.merge import study_text
 from preserve.study.planning import SyncPlan
 from preserve.study.survey import StudySurvey
 
+_MANY = 50
+_FEW = 3  # so few count only where they are half of all
+
+
+def require_confirmation(warning: str, confirm: Callable[[str], bool] | None) -> None:
+    """Raise CancelledError if there is a warning, unless the user says to go on."""
+    if warning and not (confirm and confirm(warning)):
+        raise CancelledError(
+            f"{warning} Stopped, with neither side changed. Look with --dry-run; if it is right, "
+            "add --yes."
+        )
+
+
+def mass_change_warning(
+    survey: StudySurvey, plans: Sequence[SyncPlan], lost: Sequence[StudyLink]
+) -> str:
+    """Return a warning if the plans change very much. The `lost` links' records have just gone."""
+    return " ".join((*_record_warnings(survey, plans, lost), *_value_warnings(survey, plans)))
+
+
+def _record_warnings(
+    survey: StudySurvey, plans: Sequence[SyncPlan], lost: Sequence[StudyLink]
+) -> Iterator[str]:
+    suspect = {link.item for link in lost}
+    suspect.update(
+        plan.link.item for plan in plans if plan.before and is_renamed(plan.before, plan.link)
+    )
+    if _are_many(len(suspect), sum(not link.gone for link in survey.links.values())):
+        yield (
+            f"{count(len(suspect), 'linked record')} are gone from "
+            f"{display_name(survey.study.name)} or name other files, so it may be empty or the "
+            "wrong one."
+        )
+
+
+def _value_warnings(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[str]:
+    removed = Counter(name for plan in plans for name in plan.removed)
+    replaced = Counter(name for plan in plans for name in plan.replaced)
+    if not (removed or replaced):
+        return
+    held: Counter[str] = Counter()
+    for field in (field for link in survey.links.values() for field in link.fields):
+        held[field.name] += len(field.values)
+    where = display_name(survey.study.name)
+    if removed.total() >= _MANY or any(
+        _are_many(number, held[name]) for name, number in removed.items()
+    ):
+        which = ", ".join(f"{number:,} of {name}" for name, number in removed.most_common())
+        yield f"Syncing with {where} would remove {count(removed.total(), 'value')} ({which})."
+    for name, number in replaced.items():
+        if number >= _MANY and 2 * number >= held[name]:
+            yield f"It would replace {number:,} of the archive's {held[name]:,} values of {name}."
+
+
+def _are_many(some: int, total: int) -> bool:
+    return some >= _MANY or (some >= _FEW and 2 * some >= total)
+
+
+def older_copy_warning(survey: StudySurvey, plans: Sequence[SyncPlan]) -> str:
+    """Return a warning if the database seems to have been put back from a backup."""
+    if not (fields := reverted_fields(survey, plans)):
+        return ""
+    which = ", ".join(f"{name} of {path}" for path, name in fields[:_FEW])
+    more = " and more" if len(fields) > _FEW else ""
+    return (
+        f"It looks as if {display_name(survey.study.name)} is an older copy of itself: "
+        f"{count(len(fields), 'field')} in the archive would go back to earlier values "
+        f"({which}{more}). To keep the archive's, run 'preserve "
+        "study push --force' for those items."
+    )
+
 
 class _Reversion(Struct):
     """A field that has got back some `values`, by key, which it was seen to have `left` then."""
@@ -91,74 +162,3 @@ def _paths_not_rewritten(
     yield from {
         reversion.plan.path for reversion, row in rows if times.get(row, "") <= reversion.left
     }
-
-
-_MANY = 50
-_FEW = 3  # so few count only where they are half of all
-
-
-def mass_change_warning(
-    survey: StudySurvey, plans: Sequence[SyncPlan], lost: Sequence[StudyLink]
-) -> str:
-    """Return a warning if the plans change very much. The `lost` links' records have just gone."""
-    return " ".join((*_record_warnings(survey, plans, lost), *_value_warnings(survey, plans)))
-
-
-def older_copy_warning(survey: StudySurvey, plans: Sequence[SyncPlan]) -> str:
-    """Return a warning if the database seems to have been put back from a backup."""
-    if not (fields := reverted_fields(survey, plans)):
-        return ""
-    which = ", ".join(f"{name} of {path}" for path, name in fields[:_FEW])
-    more = " and more" if len(fields) > _FEW else ""
-    return (
-        f"It looks as if {display_name(survey.study.name)} is an older copy of itself: "
-        f"{count(len(fields), 'field')} in the archive would go back to earlier values "
-        f"({which}{more}). To keep the archive's, run 'preserve "
-        "study push --force' for those items."
-    )
-
-
-def require_confirmation(warning: str, confirm: Callable[[str], bool] | None) -> None:
-    """Raise CancelledError if there is a warning, unless the user says to go on."""
-    if warning and not (confirm and confirm(warning)):
-        raise CancelledError(
-            f"{warning} Stopped, with neither side changed. Look with --dry-run; if it is right, "
-            "add --yes."
-        )
-
-
-def _record_warnings(
-    survey: StudySurvey, plans: Sequence[SyncPlan], lost: Sequence[StudyLink]
-) -> Iterator[str]:
-    suspect = {link.item for link in lost}
-    suspect.update(
-        plan.link.item for plan in plans if plan.before and is_renamed(plan.before, plan.link)
-    )
-    if _are_many(len(suspect), sum(not link.gone for link in survey.links.values())):
-        yield (
-            f"{count(len(suspect), 'linked record')} are gone from "
-            f"{display_name(survey.study.name)} or name other files, so it may be empty or the wrong one."
-        )
-
-
-def _value_warnings(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[str]:
-    removed = Counter(name for plan in plans for name in plan.removed)
-    replaced = Counter(name for plan in plans for name in plan.replaced)
-    if not (removed or replaced):
-        return
-    held: Counter[str] = Counter()
-    for field in (field for link in survey.links.values() for field in link.fields):
-        held[field.name] += len(field.values)
-    where = display_name(survey.study.name)
-    if removed.total() >= _MANY or any(
-        _are_many(number, held[name]) for name, number in removed.items()
-    ):
-        which = ", ".join(f"{number:,} of {name}" for name, number in removed.most_common())
-        yield f"Syncing with {where} would remove {count(removed.total(), 'value')} ({which})."
-    for name, number in replaced.items():
-        if number >= _MANY and 2 * number >= held[name]:
-            yield f"It would replace {number:,} of the archive's {held[name]:,} values of {name}."
-
-
-def _are_many(some: int, total: int) -> bool:
-    return some >= _MANY or (some >= _FEW and 2 * some >= total)

@@ -41,6 +41,11 @@ _ACCOUNTS = re.compile(r"cor_(tbl|lvu)_\w*user(s|rights)(?!_seq)", re.IGNORECASE
 _SECRET = re.compile(r"passw|pwd", re.IGNORECASE)
 _ABOUT_ACCOUNTS = re.compile(r"passw|cor_(tbl|lvu)_users", re.IGNORECASE)
 
+_SMALLER = (
+    "It is less than half the size of the one before. If the database has lost data, withdraw this "
+    "snapshot, so that a restore uses the earlier one."
+)
+
 
 class SnapshotManifest(Struct, frozen=True):
     """A snapshot's contents. `after` is the id of the last change before the tables were read.
@@ -55,6 +60,65 @@ class SnapshotManifest(Struct, frozen=True):
     tables: tuple[TableSchema, ...] = ()
     files: tuple[str, ...] = ()
     rows: int = 0
+
+
+def snapshots(job: Job, only: str | None, settings: str | None) -> list[StudyCopy]:
+    """Take a snapshot of each database. One of several that fails does not hold up the others."""
+    names, results = list(studies(job.catalogue, only)), []
+    if settings and len(names) > 1:
+        raise UsageError("Name the study database that these settings belong to.")
+    for name in names:
+        try:
+            results.append(_snapshot(job, name, settings))
+        except PreserveError as error:
+            if len(names) == 1:
+                raise
+            failure = Finding("study-failed", name, str(error), "error")
+            results.append(StudyCopy(study=name, findings=[*error.findings, failure]))
+    return results
+
+
+def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
+    """Ingest a database as one zip file, so that it is in the archive whole or not at all."""
+    catalogue, taken = job.catalogue, clock.now()
+    after = catalogue.entries.at(catalogue.head.number)[-1].id
+    result = StudyCopy(
+        study=name, path=f"{SNAPSHOTS}/{name}/{name}-{re.sub('[-:.]', '', taken)}.zip"
+    )
+    with tempfile.TemporaryDirectory(prefix="preserve-") as root:
+        file = os.path.join(root, result.path)
+        os.makedirs(os.path.dirname(file))
+        job.progress(Progress(f"Reading {name}", 0))
+        with (
+            open_study(catalogue, name) as study,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+        ):
+            if folder := settings or study.connection.settings:
+                result.settings = write_settings(folder, archive)
+                if not result.settings:
+                    raise InputError(
+                        f"There is no field_settings.php in {folder}. Give ARK's config folder "
+                        "with --settings."
+                    )
+            else:
+                message = "ARK's field settings are not in it. To add them, give --settings FOLDER."
+                result.findings.append(Finding("study-no-settings", result.path, message, "note"))
+            manifest = write_dump(study.database, archive, SnapshotManifest(1, name, taken, after))
+        result.tables, result.rows = len(manifest.tables), manifest.rows
+        last = last_snapshot(catalogue, name)
+        if last and 2 * os.path.getsize(file) < catalogue.size_within(last.path):
+            result.findings.append(Finding("study-snapshot-smaller", result.path, _SMALLER))
+        options = IngestOptions(root=root, jobs=0, on_progress=job.progress)
+        ingested = ingest(catalogue.log.storage, root, options, job.author)
+    if ingested.added != 1:
+        raise StorageError("The snapshot could not be stored.", tuple(ingested.findings))
+    result.entries = ingested.entries
+    return result
+
+
+def last_snapshot(lookups: Lookups, name: str) -> Item | None:
+    """Return the newest snapshot that is still in the archive, wherever it has been moved."""
+    return newest_item_from(lookups, f"{SNAPSHOTS}/{name}", "zip")
 
 
 def write_dump(
@@ -132,68 +196,3 @@ def _encode_row(row: Sequence[object]) -> list[object]:
 
 def _decode_value(value: object) -> object:
     return base64.b64decode(value["base64"]) if isinstance(value, dict) else value
-
-
-_SMALLER = (
-    "It is less than half the size of the one before. If the database has lost data, withdraw this "
-    "snapshot, so that a restore uses the earlier one."
-)
-
-
-def snapshots(job: Job, only: str | None, settings: str | None) -> list[StudyCopy]:
-    """Take a snapshot of each database. One of several that fails does not hold up the others."""
-    names, results = list(studies(job.catalogue, only)), []
-    if settings and len(names) > 1:
-        raise UsageError("Name the study database that these settings belong to.")
-    for name in names:
-        try:
-            results.append(_snapshot(job, name, settings))
-        except PreserveError as error:
-            if len(names) == 1:
-                raise
-            failure = Finding("study-failed", name, str(error), "error")
-            results.append(StudyCopy(study=name, findings=[*error.findings, failure]))
-    return results
-
-
-def _snapshot(job: Job, name: str, settings: str | None) -> StudyCopy:
-    """Ingest a database as one zip file, so that it is in the archive whole or not at all."""
-    catalogue, taken = job.catalogue, clock.now()
-    after = catalogue.entries.at(catalogue.head.number)[-1].id
-    result = StudyCopy(
-        study=name, path=f"{SNAPSHOTS}/{name}/{name}-{re.sub('[-:.]', '', taken)}.zip"
-    )
-    with tempfile.TemporaryDirectory(prefix="preserve-") as root:
-        file = os.path.join(root, result.path)
-        os.makedirs(os.path.dirname(file))
-        job.progress(Progress(f"Reading {name}", 0))
-        with (
-            open_study(catalogue, name) as study,
-            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
-        ):
-            if folder := settings or study.connection.settings:
-                result.settings = write_settings(folder, archive)
-                if not result.settings:
-                    raise InputError(
-                        f"There is no field_settings.php in {folder}. Give ARK's config folder "
-                        "with --settings."
-                    )
-            else:
-                message = "ARK's field settings are not in it. To add them, give --settings FOLDER."
-                result.findings.append(Finding("study-no-settings", result.path, message, "note"))
-            manifest = write_dump(study.database, archive, SnapshotManifest(1, name, taken, after))
-        result.tables, result.rows = len(manifest.tables), manifest.rows
-        last = last_snapshot(catalogue, name)
-        if last and 2 * os.path.getsize(file) < catalogue.size_within(last.path):
-            result.findings.append(Finding("study-snapshot-smaller", result.path, _SMALLER))
-        options = IngestOptions(root=root, jobs=0, on_progress=job.progress)
-        ingested = ingest(catalogue.log.storage, root, options, job.author)
-    if ingested.added != 1:
-        raise StorageError("The snapshot could not be stored.", tuple(ingested.findings))
-    result.entries = ingested.entries
-    return result
-
-
-def last_snapshot(lookups: Lookups, name: str) -> Item | None:
-    """Return the newest snapshot that is still in the archive, wherever it has been moved."""
-    return newest_item_from(lookups, f"{SNAPSHOTS}/{name}", "zip")

@@ -24,73 +24,6 @@ from preserve.study.matching import RecordMatcher, RecordMatches, is_renumbered,
 
 _MAX_PATHS_TRIED = 500_000
 
-
-class UnmatchedRecords:
-    """The `records` that match no item of these `collections`."""
-
-    def __init__(
-        self, catalogue: Catalogue, collections: Collection[str], records: Sequence[ArkRecord]
-    ) -> None:
-        self._catalogue, self._collections, self._records = catalogue, collections, records
-        self._tombstones = TombstoneLookups(catalogue)
-
-    def explain(self, record: ArkRecord) -> str:
-        """Return why a record has no item, and what to do about it."""
-        link = f"preserve study link ITEM {record}"
-        if not record.names:
-            return f"It names no file. Attach one in ARK, or say which item it describes: {link}"
-        if state := self._removal_state(record):
-            return f"Its item was {state}, so it is not synced. You can delete the record in ARK."
-        ingest = "Unless it was purged, ingest" if self._purged_paths else "Ingest"
-        return (
-            f"No item is called {' or '.join(record.names)}. {ingest} its file, or use "
-            "'preserve study link'."
-        )
-
-    def _removal_state(self, record: ArkRecord) -> str:
-        for item in record.made_for.values():
-            if found := self._tombstones.find(item):
-                return found.state
-        if not self._withdrawn_names.isdisjoint(map(name_key, record.names)):
-            return "withdrawn"
-        tried = (f"{folder}/{name}" for folder in self._folders for name in record.names)
-        return "" if self._purged_paths.isdisjoint(map(path_digest, tried)) else "purged"
-
-    @cached_property
-    def _withdrawn_names(self) -> set[str]:
-        gone = (
-            tombstone
-            for top in self._collections
-            for tombstone in self._tombstones.withdrawn_within(top)
-        )
-        return {
-            key
-            for tombstone in gone
-            if not self._was_a_folder(tombstone.id)
-            for key in name_keys(tombstone.path)
-        }
-
-    def _was_a_folder(self, id_: str) -> bool:
-        return not self._catalogue.has_versions(id_)
-
-    @cached_property
-    def _purged_paths(self) -> set[str]:
-        return TombstoneLookups(self._catalogue).purged_path_digests()
-
-    @cached_property
-    def _folders(self) -> Iterable[str]:
-        """The folders to try a name in, since a purge keeps only the digest of a path."""
-        if not self._purged_paths:
-            return ()
-        known = folder_paths_ever(self._catalogue)
-        ours = [
-            folder
-            for folder in known
-            if any(paths.is_within(folder, top) for top in self._collections)
-        ]
-        return ours if len(ours) * len(self._records) <= _MAX_PATHS_TRIED else ()
-
-
 _MAX_READ_BY_KEY = 200  # with more chosen items, all the records are read
 
 
@@ -241,3 +174,69 @@ class StudySurvey:
                 )
                 del fields[name]
         return replace(rules, fields=fields)
+
+
+class UnmatchedRecords:
+    """The `records` that match no item of these `collections`."""
+
+    def __init__(
+        self, catalogue: Catalogue, collections: Collection[str], records: Sequence[ArkRecord]
+    ) -> None:
+        self._catalogue, self._collections, self._records = catalogue, collections, records
+        self._tombstones = TombstoneLookups(catalogue)
+
+    def explain(self, record: ArkRecord) -> str:
+        """Return why a record has no item, and what to do about it."""
+        link = f"preserve study link ITEM {record}"
+        if not record.names:
+            return f"It names no file. Attach one in ARK, or say which item it describes: {link}"
+        if state := self._removal_state(record):
+            return f"Its item was {state}, so it is not synced. You can delete the record in ARK."
+        ingest = "Unless it was purged, ingest" if self._purged_paths else "Ingest"
+        return (
+            f"No item is called {' or '.join(record.names)}. {ingest} its file, or use "
+            "'preserve study link'."
+        )
+
+    def _removal_state(self, record: ArkRecord) -> str:
+        for item in record.made_for.values():
+            if found := self._tombstones.find(item):
+                return found.state
+        if not self._withdrawn_names.isdisjoint(map(name_key, record.names)):
+            return "withdrawn"
+        tried = (f"{folder}/{name}" for folder in self._folders for name in record.names)
+        return "" if self._purged_paths.isdisjoint(map(path_digest, tried)) else "purged"
+
+    @cached_property
+    def _withdrawn_names(self) -> set[str]:
+        gone = (
+            tombstone
+            for top in self._collections
+            for tombstone in self._tombstones.withdrawn_within(top)
+        )
+        return {
+            key
+            for tombstone in gone
+            if not self._was_a_folder(tombstone.id)
+            for key in name_keys(tombstone.path)
+        }
+
+    def _was_a_folder(self, id_: str) -> bool:
+        return not self._catalogue.has_versions(id_)
+
+    @cached_property
+    def _purged_paths(self) -> set[str]:
+        return TombstoneLookups(self._catalogue).purged_path_digests()
+
+    @cached_property
+    def _folders(self) -> Iterable[str]:
+        """The folders to try a name in, since a purge keeps only the digest of a path."""
+        if not self._purged_paths:
+            return ()
+        known = folder_paths_ever(self._catalogue)
+        ours = [
+            folder
+            for folder in known
+            if any(paths.is_within(folder, top) for top in self._collections)
+        ]
+        return ours if len(ours) * len(self._records) <= _MAX_PATHS_TRIED else ()

@@ -23,7 +23,7 @@ from preserve.study.ark.row_writer import rows_made
 from preserve.study.connections import Study, open_study, studies
 from preserve.study.execution import KIND, execute_plans, relink
 from preserve.study.files import list_our_files
-from preserve.study.links import write_name
+from preserve.study.merge import write_name
 from preserve.study.new_records import add_records, plan_new_records, write_our_files
 from preserve.study.placed_files import open_placed
 from preserve.study.planning import SyncPlan, SyncPlanner, SyncPolicy

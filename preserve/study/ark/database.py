@@ -47,6 +47,13 @@ _CAUSES = {
     2013: _LOST,
 }
 
+_DRIVERS = ("mysql", "mariadb", "mysql+pymysql", "mariadb+pymysql")
+_ADDRESS_OPTIONS = ("unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "ssl_check_hostname")
+_ADDRESS_HINT = (
+    "Give an SQLite file, or an address like mysql://user@host/database. In a password, write "
+    "%40 for @ and %2F for /."
+)
+
 
 class StudyDatabase:
     """An open study database. Outside `locked`, each statement stands alone."""
@@ -150,6 +157,30 @@ class StudyDatabase:
             self.run(statement)
 
 
+def parse_address(given: str) -> URL:
+    """Parse a URL, or the path of an SQLite file, into an address that works from any folder.
+
+    No message repeats the address, which may hold a password.
+    """
+    if given and "://" not in given and "@" not in os.path.basename(given.partition("/")[0]):
+        return URL.create("sqlite", database=os.path.abspath(given))
+    try:
+        url = make_url(given)
+    except (ArgumentError, ValueError):
+        raise UsageError(f"The database's address cannot be understood. {_ADDRESS_HINT}") from None
+    if not url.database or url.database == ":memory:" or "@" in (url.host or ""):
+        raise UsageError(f"The address names no database. {_ADDRESS_HINT}")
+    if url.drivername == "sqlite":
+        return URL.create("sqlite", database=os.path.abspath(url.database))
+    if url.drivername not in _DRIVERS:
+        raise UsageError(f"A study database is MySQL, MariaDB or SQLite. {_ADDRESS_HINT}")
+    if url.query.keys() - {*_ADDRESS_OPTIONS, "charset"}:
+        raise UsageError(f"An address takes only these options: {', '.join(_ADDRESS_OPTIONS)}.")
+    if socket := url.query.get("unix_socket"):
+        url = url.update_query_dict({"unix_socket": os.path.abspath(str(socket))})
+    return url.set(drivername="mysql+pymysql").difference_update_query(["charset"])
+
+
 @contextlib.contextmanager
 def open_database(url: sa.URL, display_name: str, create: bool = False) -> Iterator[StudyDatabase]:
     """Connect to a database. Only with `create` is a missing SQLite file made."""
@@ -214,35 +245,3 @@ def _cause(error: DBAPIError, url: sa.URL) -> str:
     for private in filter(None, (url.password, url.host, url.username, url.database)):
         words = words.replace(private, "…")
     return words.rstrip(".")
-
-
-_DRIVERS = ("mysql", "mariadb", "mysql+pymysql", "mariadb+pymysql")
-_ADDRESS_OPTIONS = ("unix_socket", "ssl_ca", "ssl_cert", "ssl_key", "ssl_check_hostname")
-_ADDRESS_HINT = (
-    "Give an SQLite file, or an address like mysql://user@host/database. In a password, write "
-    "%40 for @ and %2F for /."
-)
-
-
-def parse_address(given: str) -> URL:
-    """Parse a URL, or the path of an SQLite file, into an address that works from any folder.
-
-    No message repeats the address, which may hold a password.
-    """
-    if given and "://" not in given and "@" not in os.path.basename(given.partition("/")[0]):
-        return URL.create("sqlite", database=os.path.abspath(given))
-    try:
-        url = make_url(given)
-    except (ArgumentError, ValueError):
-        raise UsageError(f"The database's address cannot be understood. {_ADDRESS_HINT}") from None
-    if not url.database or url.database == ":memory:" or "@" in (url.host or ""):
-        raise UsageError(f"The address names no database. {_ADDRESS_HINT}")
-    if url.drivername == "sqlite":
-        return URL.create("sqlite", database=os.path.abspath(url.database))
-    if url.drivername not in _DRIVERS:
-        raise UsageError(f"A study database is MySQL, MariaDB or SQLite. {_ADDRESS_HINT}")
-    if url.query.keys() - {*_ADDRESS_OPTIONS, "charset"}:
-        raise UsageError(f"An address takes only these options: {', '.join(_ADDRESS_OPTIONS)}.")
-    if socket := url.query.get("unix_socket"):
-        url = url.update_query_dict({"unix_socket": os.path.abspath(str(socket))})
-    return url.set(drivername="mysql+pymysql").difference_update_query(["charset"])

@@ -15,6 +15,13 @@ from preserve.study.ark.records import OUR_BATCH, RecordKey, neighbours
 from preserve.study.ark.row_writer import RowWriter
 from preserve.study.ark.vocabulary import FRAGMENTS, item_table, subtype_table
 
+_OWNED_TABLES = (
+    *(stored.table for stored in FRAGMENTS.values()),
+    "cor_tbl_file",
+    "cor_tbl_span",
+    "cor_tbl_xmi",
+)
+
 
 class NewRecord(Struct, frozen=True):
     """A record to make for an item. `values` are a kind and a text, by field."""
@@ -109,14 +116,6 @@ def _half_made_records(writer: RowWriter, module: str) -> dict[str, str]:
 def _delete_unused_files(writer: RowWriter, items: set[str]) -> None:
     if ids := [id_ for id_, item, _, _ in _unattached_files(writer) if item in items]:
         writer.database.rows("DELETE FROM cor_lut_file WHERE id IN :ids", ids=ids)
-
-
-_OWNED_TABLES = (
-    *(stored.table for stored in FRAGMENTS.values()),
-    "cor_tbl_file",
-    "cor_tbl_span",
-    "cor_tbl_xmi",
-)
 
 
 def delete_record(writer: RowWriter, module: str, key: str) -> None:

@@ -25,6 +25,10 @@ _ALSO_LOCKED = (
 )  # fmt: skip
 _PERSON = 1
 
+_PADDED_TABLE = "cor_tbl_xmi"
+_COUNTED_TABLES = (*(stored.table for stored in FRAGMENTS.values()), "cor_tbl_file", _PADDED_TABLE)
+_NEXT_ID = re.compile(r"^\).*? AUTO_INCREMENT=(\d+)", re.MULTILINE)
+
 
 class RowWriter:
     """Adds rows to locked tables, parents first, each signed with a `login` id and the time."""
@@ -185,11 +189,6 @@ class RowWriter:
     def _is_ascii_only(self) -> bool:
         columns = (*self.columns("cor_tbl_txt"), *self.columns("cor_tbl_alias"))
         return any(not (column.collation or "utf8").startswith("utf8") for column in columns)
-
-
-_PADDED_TABLE = "cor_tbl_xmi"
-_COUNTED_TABLES = (*(stored.table for stored in FRAGMENTS.values()), "cor_tbl_file", _PADDED_TABLE)
-_NEXT_ID = re.compile(r"^\).*? AUTO_INCREMENT=(\d+)", re.MULTILINE)
 
 
 def rows_made(database: StudyDatabase) -> int:

@@ -119,27 +119,29 @@ class FakeIrodsServer(Server):
         path = request["collName"]
         parts = path.split("/")
         first = 2 if "recursiveOpr" in request.options else len(parts)
-        for one in ("/".join(parts[:end]) for end in range(first, len(parts) + 1)):
-            if one not in self.collections or first == len(parts):
-                self._check_free(request.user, one, taken=-809000)
-                self.collections[one] = self._new_node(request.user, one)
+        for collection in ("/".join(parts[:end]) for end in range(first, len(parts) + 1)):
+            if collection not in self.collections or first == len(parts):
+                self._check_free(request.user, collection, taken=-809000)
+                self.collections[collection] = self._new_node(request.user, collection)
 
     def rm_coll(self, request):
         path = request["collName"]
         if path not in self.collections:
             raise Refuse(-310000)
         self._check_writable(request.user, path)
-        below = [one for one in self.collections if f"{one}/".startswith(f"{path}/")]
+        below = [
+            collection for collection in self.collections if f"{collection}/".startswith(f"{path}/")
+        ]
         if "recursiveOpr" not in request.options and (below[1:] or self.collections[path].objects):
             raise Refuse(-821000)
-        for one in below:
-            for name, node in list(self.collections[one].objects.items()):
+        for collection in below:
+            for name, node in list(self.collections[collection].objects.items()):
                 if not _is_locked(node):
-                    self._unlink(f"{one}/{name}", request.options)
-        if any(self.collections[one].objects for one in below):
+                    self._unlink(f"{collection}/{name}", request.options)
+        if any(self.collections[collection].objects for collection in below):
             raise Refuse(-821000)
-        for one in below:
-            del self.collections[one]
+        for collection in below:
+            del self.collections[collection]
 
     def data_obj_create(self, request):
         return self._open(request, 1 | 64 | 512)
@@ -164,8 +166,8 @@ class FakeIrodsServer(Server):
         if replica.content is None:
             raise Refuse(-510002)
         was_stale = replica.status == STALE
-        for one in node.replicas if writes else ():
-            one.status = BEING_WRITTEN if one is replica else LOCKED
+        for sibling in node.replicas if writes else ():
+            sibling.status = BEING_WRITTEN if sibling is replica else LOCKED
         number = max(request.agent.descriptors, default=2) + 1
         request.agent.descriptors[number] = Opened(path, node, replica, options, writes, was_stale)
         return number
@@ -236,16 +238,23 @@ class FakeIrodsServer(Server):
         return pack("STR_PI", myStr=replica.checksum)
 
     def _verify(self, node, chosen):
-        if not (replicas := chosen or [one for one in node.replicas if one.status == GOOD]):
+        if not (
+            replicas := chosen
+            or [candidate for candidate in node.replicas if candidate.status == GOOD]
+        ):
             raise Refuse(-166000)
         codes = [] if chosen or len(replicas) == len(node.replicas) else [0]
-        for one in replicas:
-            if one.content is None:
+        for candidate in replicas:
+            if candidate.content is None:
                 codes += [-516002, -510002]
                 continue
-            codes += [-401000] * (len(one.content) != one.size) + [-862000] * (not one.checksum)
-            if one.checksum and one.checksum != self.checksum(one.content, one.checksum):
-                codes.append(-512000 if len(one.content) < one.size else -314000)
+            codes += [-401000] * (len(candidate.content) != candidate.size) + [-862000] * (
+                not candidate.checksum
+            )
+            if candidate.checksum and candidate.checksum != self.checksum(
+                candidate.content, candidate.checksum
+            ):
+                codes.append(-512000 if len(candidate.content) < candidate.size else -314000)
         if codes:
             results = [{"error_code": code, "message": "", "severity": ""} for code in codes]
             raise Refuse(-407000, pack("STR_PI", myStr=json.dumps(results)))
@@ -253,8 +262,11 @@ class FakeIrodsServer(Server):
     def data_obj_repl(self, request):
         node, resource = self._object(request["objPath"]), request.options["destRescName"]
         self._reachable(Replica(resource=resource))
-        if all(one.resource != resource for one in node.replicas):
-            source, number = _choose(node, {}), max(one.number for one in node.replicas) + 1
+        if all(candidate.resource != resource for candidate in node.replicas):
+            source, number = (
+                _choose(node, {}),
+                max(candidate.number for candidate in node.replicas) + 1,
+            )
             copy = Replica(number, resource, source.content[:], source.size, GOOD, source.checksum)
             node.replicas.append(copy)
 
@@ -288,8 +300,12 @@ class FakeIrodsServer(Server):
             self._place(new, node)
         else:
             self._check_free(request.user, new)
-            for one in [one for one in self.collections if f"{one}/".startswith(f"{old}/")]:
-                self.collections[new + one[len(old) :]] = self.collections.pop(one)
+            for collection in [
+                collection
+                for collection in self.collections
+                if f"{collection}/".startswith(f"{old}/")
+            ]:
+                self.collections[new + collection[len(old) :]] = self.collections.pop(collection)
         self.renamed(request.user, old, new)
 
     def data_obj_copy(self, request):
@@ -321,13 +337,17 @@ class FakeIrodsServer(Server):
         node = self._described(request.user, request["arg2"], [avu])
         if how == "add" and avu in node.avus:
             raise Refuse(-809000)
-        node.avus -= {one for one in node.avus if one == avu or (how == "set" and one[0] == avu[0])}
+        node.avus -= {
+            existing
+            for existing in node.avus
+            if existing == avu or (how == "set" and existing[0] == avu[0])
+        }
         if how != "rm":
             node.avus.add(avu)
 
     def atomic_apply_metadata_operations(self, request):
         steps = request.json["operations"]
-        avus = [(one["attribute"], one["value"], one.get("units", "")) for one in steps]
+        avus = [(step["attribute"], step["value"], step.get("units", "")) for step in steps]
         node = self._described(request.user, request.json["entity_name"], avus)
         for step, avu in zip(steps, avus, strict=True):
             (node.avus.add if step["operation"] == "add" else node.avus.discard)(avu)
@@ -388,13 +408,19 @@ def _is_locked(node):
 
 def _choose(node, options):
     """A stale replica is served without complaint where there is no good one."""
-    wanted = [one for one in node.replicas if options.get("replNum") in (None, str(one.number))]
+    wanted = [
+        replica
+        for replica in node.replicas
+        if options.get("replNum") in (None, str(replica.number))
+    ]
     if not wanted:
         raise Refuse(-164000)
-    return min(wanted, key=lambda one: (one.status != BEING_WRITTEN, one.status != GOOD))
+    return min(
+        wanted, key=lambda replica: (replica.status != BEING_WRITTEN, replica.status != GOOD)
+    )
 
 
 def _unlock(opened):
-    for one in opened.node.replicas:
-        one.status = STALE
+    for replica in opened.node.replicas:
+        replica.status = STALE
     opened.replica.size, opened.replica.modified = len(opened.replica.content), _now()
