@@ -26,7 +26,7 @@ _REPEATED_SEPARATORS = re.compile("(?<=[./])[./]+")
 
 
 def is_naan(text: str) -> bool:
-    """Whether this can be a Name Assigning Authority Number."""
+    """Return whether text can be a Name Assigning Authority Number."""
     return len(text) >= 5 and all(character in _ORDINAL for character in text)
 
 
@@ -81,7 +81,7 @@ def subject_in(id_: str) -> str | None:
 
 
 def is_mistyped(ark: str) -> bool:
-    """Whether an ARK's check character shows it to be wrong."""
+    """Return whether an ARK's check character shows it to be wrong."""
     return check_character(ark.removeprefix("ark:")[:-1]) != ark[-1]
 
 

@@ -52,8 +52,8 @@ class Child(Struct, frozen=True, gc=False):
 class Storage(Protocol):
     """A place that keeps an archive's bytes by name.
 
-    Names are relative, joined with `/`, and portable (see `model.standins`). Folders come into
-    being as they are needed. An instance can be pickled for a worker and shared between threads.
+    Names are relative, joined with `/`, and portable (see `model.safe_names`). Folders come
+    into being as needed. An instance can be pickled for a worker and shared between threads.
 
     DamageError means that the storage was reached, and that the bytes are gone or wrong. Every
     other failure is a StorageError, and leaves a file unchecked: no permission, a disk that was

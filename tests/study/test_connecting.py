@@ -23,7 +23,8 @@ def test_the_proposal_has_the_defaults_and_lists_what_it_cannot_map(project, arc
     ark.write(ark.record(), "lens", "50 mm")
     ark.write(ark.record(module="cxt"), "soil", "Clay", module="cxt")
     mapping = project.start(A, dry_run=True).mapping
-    assert archive.schema().version == 1 and not Path(os.environ["PRESERVE_CONFIG"]).exists()
+    assert archive.schema().version == 1
+    assert not Path(os.environ["PRESERVE_CONFIG"], "studies.json").exists()
     modules = tomllib.loads(mapping)["study"]["pz"]["modules"]
     terms = {
         code: {n: f["term"] for n, f in module["fields"].items()}

@@ -72,7 +72,7 @@ class StoredObject:
     def verify(self, sha256: str) -> None:
         """Check that every replica has this digest, and that one is marked good.
 
-        Damage in one replica is told before the RefusedError of another that is out of reach.
+        Damage in one replica is raised before the error of another that is out of reach.
         """
         faults, unreachable = [], None
         for replica in self._replicas:

@@ -35,7 +35,7 @@ class Zone:
     """One account's connections. Threads may share it.
 
     A session has one connection and one user at a time: the client pages wrongly with more.
-    `doing` completes the sentence 'Could not…'. Failures are SignInError, RefusedError and
+    `doing` completes the sentence 'Could not…'. Failures are SignInError, ServerRefusedError and
     UnreachableError.
     """
 
