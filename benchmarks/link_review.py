@@ -78,14 +78,14 @@ def propose(job: Job, records: int, questions: int) -> None:
         commit([LinkPass("places", job.catalogue.head.number, "")])
 
 
-def answer_a_page(desk: LinkReviewService, timings: Timings, waiting: int) -> None:
+def answer_a_page(service: LinkReviewService, timings: Timings, waiting: int) -> None:
     with timings.of("a page of the queue"):
-        page = desk.questions(QueueFilter(), PAGE, "")
-        desk.rules_and_terms()
+        page = service.questions(QueueFilter(), PAGE, "")
+        service.rules_and_terms()
     require(page.total == waiting, "the queue has the wrong length.")
     verdicts = [LinkDecision(one.candidates[0].id, True, one.seen) for one in page.questions]
     with timings.of("saving a page"):
-        result = desk.decide(verdicts, "")
+        result = service.decide(verdicts, "")
     require((result.changed, len(result.entries)) == (PAGE, 1), "the page was not one change.")
 
 

@@ -81,7 +81,7 @@ def _in_memory(store: Store, selection: ProvenanceSelection, form: str) -> list[
 
 @contextlib.contextmanager
 def replacing(file: str) -> Iterator[BinaryIO]:
-    """A stream whose bytes become the file if nothing goes wrong. Raises InputError."""
+    """Open a stream whose bytes become the file if nothing goes wrong. Raises InputError."""
     real = os.path.realpath(file)
     # Every format of ours names our namespace near its start.
     refuse_overwriting(file, "--to", lambda start: PRESERVE.encode() in start)

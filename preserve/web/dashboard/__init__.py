@@ -23,5 +23,5 @@ def dashboard(visit: ThisVisit) -> Response:
 @allow("reader", whole_archive=True)
 @returns(Overview)
 def dashboard_as_json(visit: ThisVisit) -> Response:
-    """For accounts that are not limited to collections. A monitor can watch `verdict.state`."""
+    """The account must not be limited to collections. A monitor can watch `verdict.state`."""
     return visit.json(query_service(visit.request.app).overview())

@@ -1,6 +1,7 @@
 """Routes that lead from a resource to a document about it, and that give those documents."""
 
 import re
+from functools import partial
 from typing import cast
 
 from fastapi import Response
@@ -8,13 +9,16 @@ from fastapi.responses import RedirectResponse
 
 from preserve.exchange.linked_data import schema_org
 from preserve.exchange.linked_data.addresses import Kind, Resource
+from preserve.exchange.linked_data.aggregations import Aggregations
+from preserve.exchange.linked_data.statements import ResourceStatements
 from preserve.exchange.linked_data.syntaxes import SYNTAXES, serialise_graph
 from preserve.exchange.linked_data.vocabulary import terms_by_section, vocabulary
 from preserve.index.oai import set_specs
+from preserve.index.oai.formerly_public import FormerlyPublic
 from preserve.model.item_views import GoneView
 from preserve.package.namespaces import PRESERVE
 from preserve.web.http_errors import GoneError, RefusalError, not_found
-from preserve.web.linked_data.page_metadata import addresses_of, head_of, linked_data_service
+from preserve.web.linked_data.page_metadata import addresses_of, head_of, read_public
 from preserve.web.parameters import negotiate, parse_reference
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
@@ -58,10 +62,8 @@ def page(visit: ThisVisit, name: str, after: str = "") -> Response:
     if requested == _VOCABULARY:
         head, sections = head_of(visit, requested, {}), terms_by_section()
         return visit.page("linked_data/vocabulary.html", head=head, terms=sections, prefix=PRESERVE)
-    if (
-        requested.kind == "item"
-        or (found := linked_data_service(visit).aggregation(requested)) is None
-    ):
+    is_item = requested.kind == "item"
+    if is_item or (found := read_public(visit, lambda public: public.find(requested))) is None:
         return RedirectResponse(addresses.page(_locate(visit, requested)), 303)
     head = head_of(visit, requested, schema_org.of_aggregation(requested, found.title, addresses))
     return visit.page("linked_data/aggregation.html", head=head, found=found, addresses=addresses)
@@ -76,7 +78,7 @@ def document(visit: ThisVisit, name: str, after: str = "") -> Response:
         raise not_found()
     if requested == _VOCABULARY:
         content, rest = serialise_graph(vocabulary(), extension), None
-    elif found := linked_data_service(visit).document(requested, extension):
+    elif found := read_public(visit, partial(_serialise, visit, requested, extension)):
         content, rest = found
     else:
         return RedirectResponse(addresses.document(_locate(visit, requested), extension), 303)
@@ -100,8 +102,43 @@ def _parse_resource(name: str, after: str) -> Resource:
     return Resource(cast(Kind, kind), key, "" if kind in ("item", "vocabulary") else after)
 
 
+def _serialise(
+    visit: Visit, resource: Resource, extension: str, public: Aggregations
+) -> tuple[bytes, Resource | None] | None:
+    """Return the RDF about a public resource, and an aggregation's next page if it has one."""
+    statements = ResourceStatements(public, addresses_of(visit))
+    if resource.kind == "item":
+        entry = public.register.entry(resource.key)
+        if entry is None or entry.deleted:
+            return None
+        return serialise_graph(statements.of_entry(entry), extension), None
+    if (found := public.find(resource)) is None:
+        return None
+    triples = statements.resource_map(found, extension, visit.site.settings.name)
+    return serialise_graph(triples, extension), found.rest
+
+
+def _find(resource: Resource, public: Aggregations) -> Resource | GoneView | None:
+    """Return where a resource now is. A folder's or a group's ARK leads to its aggregation."""
+    target, former = resource, FormerlyPublic(public.catalogue, public.register)
+    if resource.kind == "item":
+        if public.register.entry(resource.key):
+            return former.gone(resource.key) or resource
+        folder = public.catalogue.folder(resource.key)
+        target = Resource("group", resource.key)
+        target = Resource("set", set_specs.folder_spec(folder.path)) if folder else target
+    if public.exists(target):
+        return target
+    if resource.kind != "set":
+        return former.gone(resource.key)
+    is_folder = resource.key.startswith(set_specs.ITEMS) and not resource.after
+    if is_folder and (path := former.moved_to(set_specs.named_by(resource.key))):
+        return Resource("set", set_specs.folder_spec(path))
+    return former.gone_set(resource.key)
+
+
 def _locate(visit: Visit, requested: Resource) -> Resource:
-    found = requested if requested == _VOCABULARY else linked_data_service(visit).locate(requested)
+    found = requested if requested == _VOCABULARY else read_public(visit, partial(_find, requested))
     if isinstance(found, GoneView):
         raise GoneError(found)
     if found is None:

@@ -4,14 +4,19 @@ import itertools
 import re
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from fastapi import Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
 
 from preserve.exchange.linked_data import schema_org
+from preserve.exchange.linked_data import sitemap as sitemaps
 from preserve.exchange.linked_data.addresses import Resource
+from preserve.exchange.linked_data.aggregations import Aggregations
+from preserve.exchange.linked_data.dump import PARTS, DumpBatch, DumpSection
+from preserve.exchange.linked_data.statements import ResourceStatements
 from preserve.web.http_errors import not_found
-from preserve.web.linked_data.page_metadata import addresses_of, head_of, linked_data_service
+from preserve.web.linked_data.page_metadata import addresses_of, head_of, read_public
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
 
@@ -53,24 +58,45 @@ def robots(visit: ThisVisit) -> Response:
 @router.api_route("/sitemap.xml", methods=_READING)
 @allow("visitor", open_=True)
 def sitemap_index(visit: ThisVisit) -> Response:
-    return Response(linked_data_service(visit).sitemap_index(), media_type="application/xml")
+    addresses = addresses_of(visit)
+    content = read_public(visit, lambda public: sitemaps.sitemap_index(public.register, addresses))
+    return Response(content, media_type="application/xml")
 
 
 # A sitemap may name only what lies in its own folder or below, so these are at the top.
 @router.api_route("/sitemap-{name}.xml", methods=_READING)
 @allow("visitor", open_=True)
 def sitemap(visit: ThisVisit, name: str) -> Response:
-    match = _SITEMAP.fullmatch(name)
-    if not match or not (content := linked_data_service(visit).sitemap(match[1], int(match[2]))):
+    if not (match := _SITEMAP.fullmatch(name)):
+        raise not_found()
+    addresses, kind, number = addresses_of(visit), match[1], int(match[2])
+    content = read_public(
+        visit, lambda public: sitemaps.sitemap(public.register, addresses, kind, number)
+    )
+    if not content:
         raise not_found()
     return Response(content, media_type="application/xml")
 
 
 def _dump(visit: Visit) -> Iterator[bytes]:
     """Return the dump. Its first batch is made now, while an error can still set the status."""
-    batches = linked_data_service(visit).dump()
+    batches = _batches(visit)
     first = next(batches)
     return iter(()) if visit.request.method == "HEAD" else itertools.chain([first], batches)
+
+
+def _batches(visit: Visit) -> Iterator[bytes]:
+    """Yield the dump's batches. Each is read on its own, so a slow client holds nothing open."""
+
+    def read(section: DumpSection, after: str, public: Aggregations) -> DumpBatch:
+        return section(public, ResourceStatements(public, addresses_of(visit)), after)
+
+    for section in PARTS:
+        batch = read_public(visit, partial(read, section, ""))
+        yield batch.content
+        while batch.last:
+            batch = read_public(visit, partial(read, section, batch.last))
+            yield batch.content
 
 
 def _compressed(chunks: Iterable[bytes]) -> Iterator[bytes]:

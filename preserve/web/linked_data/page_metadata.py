@@ -1,16 +1,20 @@
 """Give the Linked Data in a page's head. It is the same for everyone, or is not there at all."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 from preserve.exchange.linked_data import schema_org
 from preserve.exchange.linked_data.addresses import Addresses, Resource
+from preserve.exchange.linked_data.aggregations import Aggregations
 from preserve.exchange.linked_data.syntaxes import SYNTAXES, Syntax
 from preserve.index.catalogue import Catalogue
 from preserve.index.oai import set_specs
 from preserve.index.public import PublicProjection
 from preserve.model.errors import DamageError
-from preserve.web.services.linked_data import LinkedDataService
+from preserve.web.services.indexes import ask_oai_index
 from preserve.web.visit import Visit
+
+_T = TypeVar("_T")
 
 
 class PageMetadata(NamedTuple):
@@ -24,8 +28,9 @@ def addresses_of(visit: Visit) -> Addresses:
     return Addresses(visit.address("/"))
 
 
-def linked_data_service(visit: Visit) -> LinkedDataService:
-    return LinkedDataService(visit.archive, addresses_of(visit), visit.site.settings.name)
+def read_public(visit: Visit, question: Callable[[Aggregations], _T]) -> _T:
+    """Answer a question from what is public, whoever the visitor is."""
+    return ask_oai_index(visit.archive, lambda *indexes: question(Aggregations(*indexes)))
 
 
 def head_of(visit: Visit, resource: Resource, schema: dict[str, Any]) -> PageMetadata:
@@ -52,8 +57,12 @@ def head_of_folder(visit: Visit, path: str) -> PageMetadata | None:
         settings = visit.site.settings
         archive = schema_org.of_archive(settings.name, settings.about, addresses_of(visit))
         return head_of(visit, Resource("sets"), archive)
+    spec = set_specs.folder_spec(path)
     try:
-        schema = linked_data_service(visit).schema_of_folder(path)
+        found = read_public(visit, lambda public: public.register.set(spec))
     except DamageError:  # staff still get their page
         return None
-    return head_of(visit, Resource("set", set_specs.folder_spec(path)), schema) if schema else None
+    if found is None:
+        return None
+    schema = schema_org.of_folder(path, found.size, addresses_of(visit))
+    return head_of(visit, Resource("set", spec), schema)

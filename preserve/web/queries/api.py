@@ -19,7 +19,7 @@ router = new_router()
 
 
 class QueryAnswer(Struct, frozen=True):
-    """`result` is in the SPARQL 1.1 JSON results format. Damage leaves it not `complete`."""
+    """A query's `result`, as SPARQL 1.1 JSON results. Damage leaves it not `complete`."""
 
     graph: str
     complete: bool

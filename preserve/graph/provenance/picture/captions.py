@@ -71,7 +71,7 @@ def of_description(facts: StatementIndex, description: str, number: int) -> tupl
     for key, value in facts.pairs(description):
         if iri := facts.first(key, "preserve:term"):
             in_force = facts.first(key, "preserve:inForce") == "true"
-            values.setdefault(iri, []).extend([value] * in_force)
+            values.setdefault(iri, []).extend([value] if in_force else [])
     restated = facts.all(description, "preserve:restates")
     changed = {
         facts.first(iri, "rdfs:label") or iri.removeprefix(DCTERMS): given

@@ -204,7 +204,10 @@ def _use_spans(panel: Panel) -> Iterator[tuple[str, int, int]]:
 
 
 def _lanes(spans: Iterable[tuple[str, int, int]]) -> _Lanes:
-    """A lane for each target, free over all the rows that its arrows pass. Short ones go inside."""
+    """Give each target a lane that is free over all the rows that its arrows pass.
+
+    Short ones go inside.
+    """
     ends: dict[str, list[int]] = {}
     for target, *rows in spans:
         ends.setdefault(target, []).extend(rows)
