@@ -15,8 +15,9 @@ from rdflib.query import Result
 from SPARQLWrapper import GET, JSON, POST, POSTDIRECTLY, URLENCODED, SPARQLWrapper
 from SPARQLWrapper.SPARQLExceptions import QueryBadFormed
 
-from preserve.graph.query.sandbox import NotReadyError, QueryLimits, QueryTask
+from preserve.graph.query.sandbox import QueryLimits, QueryTask
 from preserve.graph.query.untrusted import run_untrusted
+from preserve.model.errors import UnavailableError
 from preserve.system.background import BackgroundTasks
 from preserve.web.parameters import negotiate
 from tests.support.outside import PROJECT, program
@@ -232,7 +233,7 @@ def test_a_restriction_that_damage_has_hidden_does_not_open_the_public_graph(web
         answer = client.get(path, params={"query": TITLES})
         assert answer.is_server_error and "jar" not in answer.text
     task = QueryTask(TITLES, QueryLimits())
-    with pytest.raises(NotReadyError, match="repair"):
+    with pytest.raises(UnavailableError, match="repair"):
         run_untrusted(web.site.storage, task, {}, True, BackgroundTasks(), threading.Event())
 
 
