@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PRESERVE := PRESERVE_CACHE=demo/cache PRESERVE_CONFIG=demo/config $(BIN)/preserve --archive demo/archive
 ITEM := PZ/field/site/bw/PZ74_b2_p2_f26_M.tif
+PYTEST := $(BIN)/pytest -q -n auto --dist loadgroup
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test test-all lint wheel-check
 
 demo: .venv/core
 	rm -rf demo
@@ -24,7 +25,10 @@ demo: .venv/core
 	@echo "The restored files are identical to the sample, and the study database is in step. Try: $(BIN)/preserve --archive demo/archive search 725T"
 
 test: .venv/dev
-	$(BIN)/pytest -q -n auto --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/dev
+	$(PYTEST)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

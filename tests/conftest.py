@@ -1,8 +1,11 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -12,6 +15,20 @@ from tests.support.trees import Tree
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    # Tests sync every file that they write, which is slow on a disk. All of them need about 3 GB.
+    if os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > 6e9:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # they start the command hundreds of times
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "chromium" in item.fixturenames or item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.slow)
 
 
 def use_folders_in(home, monkeypatch):
@@ -31,7 +48,7 @@ def _own_settings_for_shared_fixtures(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _own_settings(tmp_path_factory, monkeypatch):
     """No test reads or writes the user's cache, configuration or archive."""
-    use_folders_in(tmp_path_factory.mktemp("home"), monkeypatch)
+    use_folders_in(Path(tempfile.mkdtemp(dir=tmp_path_factory.getbasetemp())), monkeypatch)
 
 
 class QuickArchive(Archive):

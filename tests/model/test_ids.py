@@ -56,7 +56,9 @@ def test_an_ark_with_a_qualifier_is_not_taken_for_the_whole_item(written, qualif
 
 
 @pytest.mark.parametrize(
-    "ark", [ids.new_ark("99999"), ids.new_ark("b" * 70), "ark:1/a", f"ark:{'a' * 64}/{'l' * 64}"]
+    "ark",
+    [ids.new_ark("99999"), ids.new_ark("b" * 70), "ark:1/a", f"ark:{'a' * 64}/{'l' * 64}"],
+    ids=["minted", "long NAAN", "shortest", "longest"],
 )
 def test_every_id_that_an_archive_can_mint_or_import_is_read_alike(ark):
     assert re.fullmatch(ids.STORED_ARK, ark)

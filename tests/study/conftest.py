@@ -16,7 +16,7 @@ def server():
         yield started
 
 
-@pytest.fixture(params=["sqlite", "mariadb"])
+@pytest.fixture(params=["sqlite", pytest.param("mariadb", marks=pytest.mark.slow)])
 def new_ark(request, tmp_path):
     """Makes empty databases of one engine."""
     server = request.getfixturevalue("server") if request.param == "mariadb" else None
