@@ -43,6 +43,5 @@ def history(item: str) -> None:
 
 
 def say_entry(entry: "LogEntry", detail: str = "") -> None:
-    """Print one line of the log."""
     rest = "  ".join(filter(None, (entry.agent, detail, entry.message)))
     say(f"{entry.number:>5}  {when(entry.time)}  {entry.kind:<9} {rest}")

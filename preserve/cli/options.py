@@ -27,14 +27,12 @@ def can_ask() -> bool:
 
 
 def current_archive(context: click.Context | None = None) -> "Archive":
-    """Return the archive that this call names."""
     from preserve.api.archive import Archive
 
     return Archive((context or click.get_current_context()).meta.get("preserve.archive"))
 
 
 def complete_path(context: click.Context, _: click.Parameter, start: str) -> list[str]:
-    """Return the paths in the archive that start so, for shell completion."""
     try:
         return current_archive(context)._completions(start)
     except PreserveError:

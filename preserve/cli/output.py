@@ -111,7 +111,6 @@ def check_report_path(report: str | None) -> None:
 
 
 def write_report(report: str | None, findings: Sequence[Finding]) -> None:
-    """Write `--report`, if it was asked for."""
     if report:
         from preserve.system.csv_output import write_findings
 

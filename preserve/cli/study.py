@@ -258,7 +258,6 @@ def say_status(result: StudyResult) -> None:
 
 
 def say_sync(result: StudyResult) -> None:
-    """Print what was copied in each direction."""
     shown = result.records if result.dry_run else result.records[:_SHOWN]
     _say_records(shown, with_notes=False)  # the findings have said them
     if rest := len(result.records) - len(shown):

@@ -110,7 +110,6 @@ class ProposalBuilder(Proposal):
         return "" if self.lookups.group(subject) else None
 
     def new_id(self) -> str:
-        """Return an id for a new item, folder or group."""
         return ids.new_ark(self._naan)
 
     def took(self, step: Step) -> None:
@@ -185,12 +184,10 @@ class ProposalBuilder(Proposal):
             self.tally.differences.append(Difference(id_, path, field, *both))
 
     def count(self, changed: bool) -> None:
-        """Count one subject as changed or unchanged."""
         self.tally.changed += changed
         self.tally.unchanged += not changed
 
     def fail(self, code: str, path: str, message: str) -> None:
-        """Count one subject as failed, and say why."""
         self.tally.failed += 1
         self.tally.findings.append(Finding(code, path, message, "error"))
 

@@ -51,8 +51,6 @@ _IN_PLAIN_WORDS = {
 
 
 class Configuration(Section, frozen=True):
-    """All the sections."""
-
     migrate: MigrationSettings = MigrationSettings()
     converters: tuple[ConverterTemplate, ...] = ()
     clamav: ClamSettings | None = None

@@ -102,8 +102,7 @@ _SITE_ADDRESS = re.compile(
 
 
 class WebSettings(Section, frozen=True):
-    """`[web]`: `url` is the public address behind a reverse proxy, and `staging` lists the
-    folders that curators may ingest from."""
+    """`[web]`: the public `url` behind a reverse proxy, and the `staging` folders for curators."""
 
     name: str = "The archive"
     about: str = ""

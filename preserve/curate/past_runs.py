@@ -18,7 +18,6 @@ class PastRun(Struct, frozen=True):
 
 
 def run_of(catalogue: Catalogue, number: int) -> PastRun:
-    """Return the run that made an entry."""
     token = catalogue.entries.at(number)[0].run
     # Links are no part of their subject's own state.
     own = (record for record in written_by(catalogue, token) if not isinstance(record, Links))

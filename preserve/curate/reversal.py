@@ -57,7 +57,6 @@ class Reversal:
         self._targets: list[tuple[SubjectState, SubjectState]] = []  # as it is, and as it is to be
 
     def reverse(self, states: SubjectStates) -> None:
-        """Work out what one subject is to become."""
         id_ = states.now.id
         states = SubjectStates(*map(_without_formats, (states.before, states.after, states.now)))
         self._proposal.reads |= {
@@ -71,7 +70,6 @@ class Reversal:
             self.blocked[id_] = str(error)
 
     def finish(self) -> None:
-        """Write the records."""
         leaving = self._shifts
         leaving |= {now.id: bool(to.path) for now, to in self._targets if to.path != now.path}
         self._keep_folders_in_use()

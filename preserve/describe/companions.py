@@ -52,7 +52,6 @@ def is_metadata_file(path: str) -> bool:
 
 
 def is_sidecar(path: str) -> bool:
-    """Whether this is an XMP sidecar."""
     return path[-4:].lower() == ".xmp"
 
 
@@ -111,7 +110,6 @@ class GroupRules:
 
 
 def _named_files(fields: Fields, field: str) -> list[str]:
-    """Return the files in its own folder that a lead file names."""
     names = (name.replace("\\", "/").removeprefix("./") for name in fields.get(field, ()))
     return [name for name in names if "/" not in name]
 

@@ -106,8 +106,6 @@ def _variants(names: tuple[str, ...]) -> dict[str, list[str]]:
 
 
 class _FieldSource:
-    """The fields of a file or of its sidecar."""
-
     def __init__(self, fields: Fields, file: str) -> None:
         self.fields = fields
         self.file = file

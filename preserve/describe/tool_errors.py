@@ -11,7 +11,6 @@ class ToolError(PreserveError):
 
 
 def tool_error(tool: str, cause: str) -> ToolError:
-    """Return the error for a tool that cannot start."""
     return ToolError(
         f"{tool} cannot start ({cause.rstrip('.')}). No file is at fault, and all that was already "
         "stored is safe. Reinstall it, check that the machine has memory to spare, and try again."

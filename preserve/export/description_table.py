@@ -23,7 +23,7 @@ class DescriptionRow(Struct, frozen=True):
 def description_table(
     described: Callable[[], Iterable[DescriptionRow]], with_places: bool = False
 ) -> tuple[list[str], Iterator[list[str]]]:
-    """Return the headings and rows.
+    """Return the headings and rows. `described` is called twice, to keep rows out of memory.
 
     `described` is called twice, so that no rows are held in memory.
     """
@@ -61,5 +61,4 @@ def term_headings(columns: list[tuple[str, int]]) -> list[str]:
 
 
 def term_cells(terms: Terms, columns: list[tuple[str, int]]) -> list[str]:
-    """Return one description's text for each column."""
     return [terms[term][at].text if at < len(terms.get(term, ())) else "" for term, at in columns]

@@ -41,8 +41,6 @@ from preserve.storage.native import native_path, nearest_existing
 
 
 class ExportOptions(Struct, frozen=True, kw_only=True):
-    """What to export, where to, and how."""
-
     reference: str
     to: str
     recipient: str
@@ -265,7 +263,7 @@ class _ExportRecorder:
 
 
 def _add_disclosure(total: Disclosure, added: Disclosure) -> None:
-    """Add a volume's disclosure to the total.
+    """Add a volume's disclosure to the total. Volumes share history, so the longest counts.
 
     Volumes share most changes, so the longest history counts.
     """

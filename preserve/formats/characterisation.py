@@ -51,7 +51,6 @@ class Characteristics(Struct, frozen=True):
     lacking: str = ""
 
     def with_embedded(self, embedded: "EmbeddedMetadata") -> "Characteristics":
-        """Return this with what was read inside the file."""
         return replace(
             self,
             technical=embedded.technical,
@@ -84,7 +83,6 @@ def characterisation_steps(found: Characteristics) -> tuple[Step, Step]:
 
 
 def identification_step(format_: Format) -> Step:
-    """Return the step that records an identification."""
     if format_.basis == "not checked":
         return Step("for", IDENTIFYING, "not checked", f"The identifier {_STOPPED}.")
     if doubt := format_doubt(format_):

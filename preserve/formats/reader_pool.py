@@ -38,7 +38,6 @@ class ReaderPool(ProcessPool):
 
 
 def crash_on_sample(tool: str, death: WorkerDiedError) -> ToolError:
-    """Return the error for a tool whose trial killed its worker."""
     name = "The metadata reader" if tool == "readers" else tool
     return tool_error(name, f"it hung or crashed on a sound sample. {death}")
 

@@ -38,8 +38,6 @@ _WARNING_WORDS = {
 
 
 class Validator(Struct, frozen=True):
-    """A validator that is installed."""
-
     template: ValidatorTemplate
     program: str
     tool: Software
@@ -59,7 +57,6 @@ class Validator(Struct, frozen=True):
         return matches_format(self.template.formats, source.format, source.path)
 
     def validate(self, folder: str, name: str) -> CheckVerdict:
-        """Return the verdict on one working copy."""
         place = os.path.join(folder, name)
         arguments = (argument.replace("{input}", place) for argument in self.template.command[1:])
         result = run_program([self.program, *arguments], folder, self.template.seconds)

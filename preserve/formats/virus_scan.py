@@ -35,8 +35,6 @@ _TOO_LARGE, _ENCRYPTED = "Heuristics.Limits.Exceeded", "Heuristics.Encrypted"
 
 
 class VirusScanner(Struct, frozen=True):
-    """A clamscan that is installed."""
-
     settings: ClamSettings
     program: str
     tool: Software

@@ -15,7 +15,6 @@ RUNS = "runs"
 
 
 def cache_root() -> str:
-    """Return the folder that holds the caches of all archives."""
     if chosen := os.environ.get("PRESERVE_CACHE"):
         return os.path.realpath(os.path.expanduser(chosen))
     from platformdirs import user_cache_dir
@@ -24,7 +23,7 @@ def cache_root() -> str:
 
 
 def cache_folder(log: Log) -> str:
-    """Return the cache folder of one copy of an archive, making it if need be.
+    """Return the cache folder that one copy of an archive has to itself, making it if need be.
 
     Copies may differ, so each has its own.
     """
@@ -125,7 +124,6 @@ def private_folder(name: str) -> str:
 
 
 def cache_failure(folder: str, why: str) -> StorageError:
-    """Return the error for a cache that cannot be used."""
     return StorageError(
         f"Could not use the cache folder {folder}: {why}. The archive itself is safe. Free some "
         "space there, or set PRESERVE_CACHE to a folder on a local disk, and try again."

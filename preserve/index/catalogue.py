@@ -151,7 +151,7 @@ class Catalogue(Lookups):
         return True
 
     def _note_truncated_log(self) -> None:
-        """Record that the log has lost its end.
+        """Record that the log has lost its end, which a new data folder would not show.
 
         Where the data folder is new, only the catalogue shows that.
         """
@@ -229,7 +229,7 @@ class Catalogue(Lookups):
         return True
 
     def _redate(self, time: str) -> None:
-        """Move back all times that are later than a new entry's.
+        """Move back all times later than a new entry's. An audit counts as old as it could be.
 
         An audit counts as old as it could be.
         """
@@ -283,7 +283,7 @@ class CatalogueView(Catalogue):
 
 @contextlib.contextmanager
 def open_catalogue(log: Log) -> Iterator[Catalogue]:
-    """Open the catalogue, up to date.
+    """Open the catalogue, up to date. After a CorruptCacheError, another try starts afresh.
 
     Raises CorruptCacheError, after which another try starts afresh.
     """

@@ -76,7 +76,7 @@ def empty(database: sqlite3.Connection) -> None:
 
 
 def vacuum(database: sqlite3.Connection) -> bool:
-    """Rewrite the files so that no deleted row is left.
+    """Rewrite the files without their deleted rows, or return False if a reader still uses some.
 
     Return False if a reader is still using some.
     """
@@ -101,7 +101,6 @@ def is_damage(error: sqlite3.Error) -> bool:
 
 
 def remove(file: str) -> None:
-    """Delete a corrupt catalogue."""
     for suffix in ("-wal", "-shm", ""):
         with contextlib.suppress(FileNotFoundError):
             os.unlink(file + suffix)

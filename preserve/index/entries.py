@@ -56,11 +56,9 @@ class EntryLookups:
         self._execute = database.execute
 
     def at(self, number: int) -> list[LoggedPackage]:
-        """Return the packages of one entry."""
         return list(self.packages_where("number = ?", number))
 
     def after(self, number: int) -> Iterator[LoggedPackage]:
-        """Yield the packages of all later entries."""
         return self.packages_where("number > ?", number)
 
     def replayed_after(self, number: int) -> list[LoggedPackage]:
@@ -77,7 +75,6 @@ class EntryLookups:
         return next(self.packages_where("name = ?", name), None)
 
     def undos(self) -> list[LoggedPackage]:
-        """Return the packages that completed an undo."""
         return list(self.packages_where("undoes != ''"))
 
     def dated_after(self, time: str) -> list[LoggedPackage]:
@@ -93,7 +90,6 @@ class EntryLookups:
         return self._value("SELECT min(time) FROM packages WHERE number = ?", number) or ""
 
     def first_time(self) -> str:
-        """Return the time of the first entry that has one."""
         query = "SELECT time FROM packages WHERE time != '' ORDER BY number LIMIT 1"
         return self._value(query) or ""
 
@@ -115,7 +111,6 @@ class EntryLookups:
         return range(first, last + 1)
 
     def number_of_change(self, change: str) -> int:
-        """Return the entry that committed the change with this id, or 0."""
         return self._value("SELECT number FROM packages WHERE id = ?", change) or 0
 
     def has_changes_after(self, number: int) -> bool:
@@ -128,11 +123,9 @@ class EntryLookups:
         return int(self._value("SELECT total(bytes) FROM packages WHERE number > ?", number))
 
     def is_replaced(self, name: str) -> bool:
-        """Return whether a purge has replaced a package."""
         return bool(self._value("SELECT 1 FROM replaced WHERE name = ?", name))
 
     def packages_where(self, condition: str, *values: object) -> Iterator[LoggedPackage]:
-        """Yield the packages that meet an SQL condition."""
         query = f"SELECT * FROM packages WHERE {condition} ORDER BY number, rowid"
         return map(LoggedPackage._make, self._execute(query, values))
 

@@ -168,7 +168,6 @@ def package_audits(lookups: Lookups, copy: str) -> dict[str, PackageAudit]:
 
 
 def package_audit(lookups: Lookups, copy: str, package: str) -> PackageAudit | None:
-    """Return the last audit of one package in a copy."""
     row = lookups.database.execute(f"{_PACKAGE_AUDITS} AND name = ?", (copy, package)).fetchone()
     return _package_audit(*row) if row else None
 
@@ -181,7 +180,6 @@ def last_inspection(lookups: Lookups, copy: str) -> LastInspection | None:
 
 
 def last_replication(lookups: Lookups, copy: str) -> tuple[int, str]:
-    """Return the entry that last recorded copying to a replica, with its time."""
     query = (
         "SELECT number, time FROM packages JOIN copies ON number = since "
         "WHERE copies.id = ? AND kind = 'replicate'"

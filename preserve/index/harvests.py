@@ -103,7 +103,6 @@ class HarvestLookups:
         return (msgspec.json.decode(record, type=HarvestReport) for record in records)
 
     def records_where(self, condition: str, *values: object) -> Iterator[Harvested]:
-        """Yield the records that meet an SQL condition."""
         query = f"SELECT record FROM harvested WHERE {condition}"
         return (_decode(record) for (record,) in self._lookups.database.execute(query, values))
 

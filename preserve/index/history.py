@@ -67,7 +67,6 @@ class SubjectState(Struct, frozen=True):
 
 
 def state_of(lookups: Lookups, id_: str) -> SubjectState:
-    """Return a subject's state as these lookups see it."""
     place = lookups.item(id_) or lookups.folder(id_) or lookups.group(id_)
     if place is None:
         reason = "".join(lookups.column("SELECT reason FROM withdrawn WHERE id = ?", id_))

@@ -63,7 +63,6 @@ def survey_findings(catalogue: Catalogue) -> list[Finding]:
 
 
 def damage_to_item(catalogue: Catalogue, item: str) -> list[DamagedFile]:
-    """List the files of an item that are known to be damaged in this copy."""
     found: list[DamagedFile] = []
     held: list[StoredVersion | StoredConversion] = [
         *catalogue.versions(item),
@@ -123,7 +122,7 @@ class KnownDamage:
             yield self._of_item(file.item, file.id, file.path, clock.now(), "listing")
 
     def _notes(self, package: str | None) -> list[DamageNote]:
-        """Return this copy's notes.
+        """Return this copy's notes. A copy that was moved or made by hand has its original's id.
 
         A copy made by hand has its original's id, as has one that moved.
         """

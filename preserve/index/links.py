@@ -83,7 +83,6 @@ class LinkLookups:
         return msgspec.json.decode(found[0], type=LinkPass) if found else None
 
     def passed_rules(self) -> list[str]:
-        """Return the names of the rules that have a recorded pass."""
         return self._lookups.column("SELECT rule FROM link_passes")
 
     def distinct(self, field: Literal["rule", "term"]) -> list[str]:
@@ -94,7 +93,6 @@ class LinkLookups:
         return bool(self._lookups.column(f"SELECT 1 FROM matches WHERE {field} = ? LIMIT 1", name))
 
     def rules_and_terms(self) -> list[tuple[str, str]]:
-        """Return each pair of a rule and a term that a match has."""
         return self._lookups.database.execute("SELECT DISTINCT rule, term FROM matches").fetchall()
 
     def linkable_ids(self) -> set[str]:
@@ -362,7 +360,7 @@ def value_links(links: Iterable[MatchedLink]) -> list[ValueLink]:
 
 
 def bare_link(link: LinkMatch | PublicLink, target: LinkTarget) -> ValueLink:
-    """Return a link for display, with nothing of how it was made.
+    """Return a link for display, without how it was made, and spelt as this record has it.
 
     A heading is spelt as this record has it.
     """

@@ -49,15 +49,11 @@ IN_LIST = "IN (SELECT value FROM json_each(?1))"
 
 
 class StoredConversion(Struct, frozen=True):
-    """A conversion and the package that holds it."""
-
     package: str
     file: Conversion
 
 
 class StoredVersion(Struct, frozen=True):
-    """A file version and the package that holds it."""
-
     package: str
     file: FileVersion
 
@@ -155,7 +151,6 @@ class Lookups:
         return bool(self.column("SELECT 1 FROM dictionaries WHERE since > ?", number))
 
     def roots(self) -> list[str]:
-        """Return the staging roots that files have come from."""
         return self.column("SELECT root FROM roots")
 
     def item(self, id_: str) -> Item | None:
@@ -176,7 +171,6 @@ class Lookups:
         return list(self.items_where("family = ? AND family != ''", name))
 
     def items_where(self, condition: str, *values: object) -> Iterator[Item]:
-        """Yield the items that meet an SQL condition."""
         query = f"SELECT {_ITEM} FROM items WHERE {condition}"
         for id_, path, root, origin, role, family, fault in self.database.execute(query, values):
             yield Item(id_, path, Origin(root, origin), "", role, family, fault)
@@ -211,7 +205,6 @@ class Lookups:
         return self.column(query, json_list(items))
 
     def count_items(self, folder: str) -> int:
-        """Count the items at or below a path."""
         condition, values = within("path", folder)
         return int(self.column(f"SELECT count(*) FROM items WHERE {condition}", *values)[0])
 
@@ -247,7 +240,7 @@ class Lookups:
         return self.column("SELECT file FROM retracted WHERE item = ?", item)
 
     def next_version(self, item: str) -> int:
-        """Return the number for an item's next version.
+        """Return an item's next version number, never reusing one that was taken back.
 
         None is used twice, even if it was taken back.
         """
@@ -294,7 +287,6 @@ class Lookups:
         return self.column("SELECT item FROM versions WHERE sha256 = ?", sha256)
 
     def has_size(self, size: int) -> bool:
-        """Return whether any file version has this size."""
         return bool(self.column("SELECT 1 FROM versions WHERE size = ? LIMIT 1", size))
 
     def has_head(self, size: int, head_crc32: int) -> bool:
@@ -405,7 +397,6 @@ class Lookups:
         return self._record(StudyLink, query, item, study)
 
     def column(self, query: str, *values: object) -> list[Any]:
-        """Return the first column of a query's rows."""
         return [row[0] for row in self.database.execute(query, values)]
 
     def _record(self, kind: type[_T], query: str, *values: object) -> _T | None:

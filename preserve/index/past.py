@@ -166,7 +166,6 @@ def ids_last_within(lookups: Lookups, path: str) -> Iterator[str]:
 
 
 def folder_paths_ever(lookups: Lookups) -> list[str]:
-    """Return each path that a folder has or had."""
     return lookups.column("SELECT path FROM folders UNION SELECT path FROM past_folders")
 
 

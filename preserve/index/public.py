@@ -201,7 +201,7 @@ class PublicProjection:
         )
 
     def _links(self, id_: str, terms: dict[str, tuple[Wording, ...]]) -> tuple[PublicLink, ...]:
-        """Return the public links that lead outside.
+        """Return the public links that lead outside. For headings, see `PublicHeadings`.
 
         Headings depend on other records: see `PublicHeadings`.
         """

@@ -116,7 +116,6 @@ def item_descriptions(
 
 
 def item_descriptions_by_path(lookups: Lookups) -> Iterator[RawDescription]:
-    """Yield the descriptions of all items that have a file, in order of path."""
     return lookups.database.execute(f"{_DESCRIBED.format('items')} WHERE version > 0 ORDER BY path")
 
 

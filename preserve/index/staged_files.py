@@ -56,7 +56,6 @@ def known_from(lookups: Lookups, root: str, folder: str) -> Iterator[tuple[str, 
 
 
 def staged_source_of(lookups: Lookups, root: str, item: str) -> StagedSource:
-    """Return what is known of one item's staged file."""
     return next(_staged_sources(lookups, root, "items.id = ?", item))
 
 

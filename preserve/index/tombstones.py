@@ -46,7 +46,7 @@ class TombstoneLookups:
         return bool(self._lookups.column(query))
 
     def withdrawn(self, reference: str) -> Withdrawn | None:
-        """Return what is withdrawn with an id or a path.
+        """Return what is withdrawn with an id, or the last to be withdrawn from a path.
 
         Of several that had one path, it is the last.
         """

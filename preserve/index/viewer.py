@@ -58,7 +58,7 @@ class HarvestViewer:
         return list(filter(self.is_held, found)) or found[-1:]
 
     def find(self, reference: str) -> Harvested | None:
-        """Return the one record that a reference names.
+        """Return the one record that a reference names, or raise UsageError if several fit.
 
         Raises UsageError where it could be any of several.
         """

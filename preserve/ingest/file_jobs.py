@@ -43,8 +43,6 @@ class FileJob(Struct, frozen=True):
 
 
 class FileBatch(Struct, frozen=True):
-    """Some jobs, and all that a worker needs for them."""
-
     staging: Staging
     storage: Storage
     identifier: Identifier
@@ -64,7 +62,6 @@ class FileJobRunner:
         self._deaths = 0
 
     def start(self, jobs: list[FileJob]) -> PendingBatches:
-        """Queue jobs, to be collected later."""
         return [(batch, self._submit(batch)) for batch in batches(jobs, lambda job: job.file.size)]
 
     def collect(

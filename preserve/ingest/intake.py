@@ -252,7 +252,6 @@ class Intake:
 
 
 def invalid_bag_error(shown: str, faults: list[Finding]) -> InputError:
-    """Return the error that refuses an invalid bag which was given as the thing to ingest."""
     return InputError(
         f"The bag {paths.printable(shown)} is not valid: it has "
         f"{amounts.count(len(faults), 'fault')}. Nothing was ingested. Ask its sender for "

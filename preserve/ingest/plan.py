@@ -104,7 +104,6 @@ class IngestPlanner:
         self._has_tombstones = self._tombstones.exist
 
     def plan(self, jobs: int, progress: OnProgress) -> IngestPlan:
-        """Return the plan for the whole scan."""
         plan, lookups = self._plan, self._lookups
         candidates = self._possibly_changed_files()
         sha256s = self._digests(candidates, jobs, progress)

@@ -41,8 +41,6 @@ class Recorder(Protocol):
 
 
 class Committer:
-    """Commits each change."""
-
     stage = "Storing"
 
     def __init__(self, intake: Intake, run: Run, result: IngestResult) -> None:

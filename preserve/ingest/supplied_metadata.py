@@ -142,7 +142,6 @@ class SuppliedMetadata:
         )
 
     def has_row_for(self, sheet: str, staged: str) -> bool:
-        """Whether a sheet has a row for a staged path."""
         return staged in self._named[sheet]
 
     def _replaced_sheets(self, staged: str) -> Collection[str]:

@@ -51,8 +51,6 @@ class Linker(Protocol):
 
 
 class MatchBuilder(NamedTuple):
-    """Turns candidates into the matches of a named rule."""
-
     name: str
     rule: LinkRule
     dataset: Software

@@ -52,8 +52,6 @@ _decode_harvested = msgspec.json.Decoder(_Harvested).decode
 
 
 class LinkableRecords:
-    """Reads the records from one state of the catalogue."""
-
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
         self._inheritance = Inheritance(lookups)
@@ -72,7 +70,7 @@ class LinkableRecords:
 
 
 class ValueIndex:
-    """Says which records hold each value of `terms`.
+    """Says which records hold each value of `terms`, reading the archive at most once.
 
     The archive is read once for all rules, and only if need be.
     """

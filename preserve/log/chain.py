@@ -14,8 +14,6 @@ from preserve.storage.protocol import Storage, read_whole
 
 
 class Log:
-    """The log of one copy of an archive."""
-
     view = ""  # names another way to read the same copy, which has indexes of its own
 
     def __init__(self, storage: Storage, identity: Identity) -> None:

@@ -69,7 +69,6 @@ def delete_package(storage: Storage, name: str) -> None:
 
 
 def dead_drafts(writer: Writer, found: PackageSurvey) -> tuple[str, ...]:
-    """Return the drafts whose writers have stopped."""
     return tuple(name for name in found.drafts if _is_dead(writer, name))
 
 

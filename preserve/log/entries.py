@@ -113,7 +113,6 @@ def digest_of(content: bytes) -> str:
 
 
 def entry_name(number: int) -> str:
-    """Return the storage name of an entry."""
     return f"{LOG}/{number:08}.json"
 
 

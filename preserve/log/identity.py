@@ -47,7 +47,6 @@ def read_identity(storage: Storage) -> Identity | None:
 
 
 def parse_identity(storage: Storage, content: bytes) -> Identity:
-    """Parse the content of archive.toml."""
     try:
         table = tomllib.loads(content.decode())
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
@@ -87,7 +86,7 @@ def check_empty(storage: Storage, how: str) -> None:
 
 
 def create_archive_files(storage: Storage) -> None:
-    """Write whichever of the three top-level files is not there yet.
+    """Write whichever of the three top-level files is missing. Racing writers agree on one id.
 
     Racing writers agree on one id.
     """
@@ -104,12 +103,10 @@ def create_archive_files(storage: Storage) -> None:
 
 
 def encode_identity(id_: str) -> bytes:
-    """Return the content of archive.toml."""
     return f'format = {FORMAT_VERSION}\nid = "{id_}"\n'.encode()
 
 
 def readme() -> bytes:
-    """Return the content of README.txt."""
     from importlib.resources import files
 
     return sealed(files("preserve.log").joinpath(README_FILE).read_bytes())

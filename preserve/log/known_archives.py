@@ -41,7 +41,6 @@ class KnownArchive(Struct, frozen=True):
 
 
 def recall(archive: str) -> KnownArchive | None:
-    """Return what is known of the archive with this id, if anything."""
     return _read(_file_of(archive))
 
 

@@ -58,7 +58,6 @@ def read_intact_location(storage: Storage) -> Location | None:
 
 
 def encode_location(location: Location) -> bytes:
-    """Return the content of location.toml."""
     text = toml_lines(id=location.id, role=location.role)
     if location.places:
         text += toml_lines(places=location.places)

@@ -97,7 +97,6 @@ class PrimaryCheck:
         self.refusal = self._refusal()
 
     def is_behind(self, other: OtherCopy) -> bool:
-        """Return whether another copy has an entry that this one lacks."""
         return other.head is not None and _lacks(self._log, other.head)
 
     def _refusal(self) -> Finding | None:
@@ -216,7 +215,7 @@ class PrimaryCheck:
 
 
 def _lacks(log: Log, head: Head) -> bool:
-    """Return whether a log lacks an entry.
+    """Return whether a log lacks an entry, as an old backup does. A damaged one does not count.
 
     A damaged one needs repair, and is no sign of an old backup.
     """

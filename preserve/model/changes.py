@@ -510,7 +510,5 @@ def stored_files_in(records: Iterable[Record]) -> list[StoredFile]:
 
 
 class Change(Struct, frozen=True):
-    """The header and records of one package."""
-
     header: Header
     records: tuple[Record, ...]

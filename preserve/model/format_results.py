@@ -56,7 +56,6 @@ class CheckResult(Result, kw_only=True):
 
 
 def format_difference(item: str, path: str, version: int, old: Format, new: Format) -> Difference:
-    """Return the difference for a version of an item that is now identified otherwise."""
     was, now = ([f"version {version}, {_format_in_words(identified)}"] for identified in (old, new))
     return Difference(item, path, "format", was, now)
 

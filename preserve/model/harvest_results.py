@@ -56,7 +56,6 @@ class SourceInfo(Struct, frozen=True, kw_only=True):
 
 
 def counts_in_words(result: HarvestResult) -> str:
-    """Return all the counts of a harvest, in one line."""
     return ", ".join(f"{getattr(result, name):,} {name}" for name in COUNTS)
 
 

@@ -140,8 +140,6 @@ class GoneView(Struct, frozen=True):
 
 
 class HistoryStep(Struct, frozen=True):
-    """One change in a subject's history."""
-
     number: int
     time: str
     kind: str

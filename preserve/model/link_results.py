@@ -152,8 +152,6 @@ class ReviewResult(ChangeResult, kw_only=True):
 
 
 class Spelling(Struct, frozen=True):
-    """A value, and how many items have it."""
-
     text: str
     items: int
 

@@ -85,8 +85,6 @@ class LinkPass(Line, frozen=True, tag="linked"):
 
 
 class MatchedLink(Struct, frozen=True):
-    """A match that fits a record, with its target."""
-
     match: LinkMatch
     target: LinkTarget
 

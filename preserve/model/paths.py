@@ -74,7 +74,6 @@ def parent(path: str) -> str:
 
 
 def name(path: str) -> str:
-    """Return the last part of a path."""
     return path.rpartition("/")[2]
 
 

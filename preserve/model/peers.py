@@ -72,8 +72,6 @@ class PeerReply(Struct, frozen=True):
 
 
 class UnansweredPeer(Struct, frozen=True):
-    """A node that did not answer."""
-
     node: str
     reason: str
 

@@ -61,7 +61,6 @@ def publication_words(publication: Publication) -> list[str]:
 
 
 def restriction_words(restrictions: Iterable[Restriction]) -> list[str]:
-    """Return each restriction's reason and end."""
     return [
         restriction.reason + (f" (until {restriction.until})" if restriction.until else "")
         for restriction in restrictions

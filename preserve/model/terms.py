@@ -31,9 +31,7 @@ def is_term(name: str) -> bool:
 
 
 def find_term(spelling: str) -> str | None:
-    """Return the term meant by a spelling such as `Title`, `dc.title`, `dcterms:isPartOf`, `Is Part
-    Of` or `dc.date.issued`.
-    """
+    """Return the term meant by a spelling such as `Title`, `Is Part Of` or `dc.date.issued`."""
     bare = spelling.strip().lower()
     if prefix := _PREFIX.match(bare):
         bare = bare[prefix.end() :]

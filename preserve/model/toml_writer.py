@@ -11,10 +11,8 @@ def toml_value(value: str | Sequence[str]) -> str:
 
 
 def toml_key(name: str) -> str:
-    """Return a key, in quotes if it needs them."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
 def toml_lines(**settings: str | Sequence[str]) -> str:
-    """Return a line of `key = value` for each setting."""
     return "".join(f"{key} = {toml_value(value)}\n" for key, value in settings.items())

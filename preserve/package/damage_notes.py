@@ -76,7 +76,6 @@ def forget_damage(storage: Storage, names: Iterable[str]) -> None:
 
 
 def forget_note(note: DamageNote) -> None:
-    """Drop one note."""
     row = note.copy, note.package, note.name, note.location
     _write(f"DELETE FROM damage WHERE {_ONE_FILE}", [row])
 
@@ -119,7 +118,7 @@ def _split(name: str) -> tuple[str, str]:
 
 
 def _is_committed(storage: Storage, package: str) -> bool:
-    """Return whether a package has its receipt.
+    """Return whether a package has its receipt, unlike a draft or one still being replicated.
 
     A draft, or one that is still being replicated, has not.
     """

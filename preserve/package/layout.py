@@ -16,7 +16,6 @@ DECLARATION = b"BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n"  # all
 
 
 def object_name(package: str, stored: str) -> str:
-    """Return the storage name of an item's file."""
     return f"{package}/{OBJECTS}/{stored}"
 
 

@@ -94,7 +94,6 @@ def parse_manifest(content: bytes) -> dict[str, str]:
 
 
 def read_change(storage: Storage, package: str, digest: str) -> Change:
-    """Return the change that a package records."""
     name = f"{package}/{layout.CHANGES}"
     sha256 = read_manifest(storage, package, digest).get(layout.CHANGES, "")
     try:

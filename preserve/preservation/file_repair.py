@@ -20,8 +20,6 @@ from preserve.storage.protocol import NameTakenError, Storage
 
 
 class FileRepairer:
-    """Repairs the files of one copy."""
-
     def __init__(self, storage: Storage, sources: FileSources) -> None:
         self._storage = storage
         self._sources = sources

@@ -59,7 +59,6 @@ def own_log_faults(recovery: Recovery) -> Iterator[Fault]:
 
 
 def lost_entries(recovery: Recovery) -> Iterator[Finding]:
-    """Yield a finding for each entry of which no copy is left."""
     for committed in recovery.log.entries:
         name = entries.entry_name(committed.entry.number)
         if committed.entry.is_gap and name not in recovery.successions.written_off:

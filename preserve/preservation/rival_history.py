@@ -37,7 +37,6 @@ def rival_entries(copy: LogCopy, log: ReconciledLog) -> list[Committed]:
 
 
 def rival_finding(rival: Committed) -> Finding:
-    """Return the report of one entry of a rival history."""
     entry = rival.entry
     message = (
         f"This {entry.packages[0].kind}, of {entry.time[:10]}, belongs to a rival history: it was "

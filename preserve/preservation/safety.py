@@ -42,7 +42,7 @@ class AuditAges(Struct, frozen=True):
 
 
 class CopyStatus(Struct, frozen=True):
-    """The audits and damage of a `replica`, or of this copy.
+    """The audits of a `replica` or of this copy, and its first `damaged` files.
 
     `damaged` names its first damaged files.
     """

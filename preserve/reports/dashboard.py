@@ -128,7 +128,6 @@ def overview(catalogue: Catalogue, background: BackgroundTasks) -> Overview:
 
 
 def _dictionaries(catalogue: Catalogue) -> list[DictionaryRevision]:
-    """Return the versions of the dictionary, newest first."""
     return [
         DictionaryRevision(
             version, entry.time, entry.agent, entry.message, list(dictionary.changes)

@@ -46,8 +46,6 @@ _CLOUD_FOLDER = re.compile(
 
 
 class DiskStorage:
-    """The storage protocol on a file system."""
-
     def __init__(self, folder: str, was_read: bool = False) -> None:
         self._root = os.path.realpath(os.path.expanduser(folder))
         self._was_read = was_read

@@ -36,8 +36,6 @@ class NameTakenError(StorageError):
 
 
 class Written(Struct, frozen=True, gc=False):
-    """The size and digest of what was written."""
-
     size: int
     sha256: str
 

@@ -41,7 +41,6 @@ def data_folder(name: str) -> str:
 
 
 def data_folder_error(folder: str, error: OSError) -> StorageError:
-    """Return the error for a data folder that cannot be used."""
     return StorageError(
         f"Could not use the data folder {folder}: {error_reason(error)}. The archive itself is "
         "safe. Free some space there, or set PRESERVE_DATA to a folder on a local disk, and try "

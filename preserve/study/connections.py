@@ -53,7 +53,6 @@ _CONNECTIONS = SavedSettings(
 
 
 def display_name(name: str) -> str:
-    """Return how messages name a database."""
     return f'the study database "{name}"'
 
 

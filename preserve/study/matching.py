@@ -43,7 +43,6 @@ def name_keys(path: str) -> set[str]:
 
 
 def record_key(link: StudyLink) -> RecordKey:
-    """Return the key of a link's record."""
     return link.module, link.key.upper()
 
 

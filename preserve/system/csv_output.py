@@ -36,14 +36,12 @@ def fill_csv(
 
 
 def cannot_write(file: str, error: OSError) -> InputError:
-    """Return the error for a table that could not be written."""
     return InputError(
         f"Could not write {file}: {error_reason(error)}. Close it if it is open, or choose another."
     )
 
 
 def write_findings(file: str, findings: Iterable[Finding]) -> None:
-    """Write a report with one row for each finding."""
     rows = (
         (finding.level, finding.code, paths.printable(finding.path), finding.message)
         for finding in findings

@@ -67,8 +67,6 @@ def rule_of(endpoint: object) -> RouteRule | None:
 
 
 class GuardedRoute(APIRoute):
-    """A route that enforces its rule."""
-
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, rule = super().get_route_handler(), rule_of(self.endpoint)
 

@@ -75,7 +75,6 @@ class Server:
 
     @property
     def address(self) -> str:
-        """The address at which a browser finds the site."""
         return (self._site.origin or self.origin) + self._site.link("/")
 
     def sign_in_link(self) -> str:

@@ -117,7 +117,7 @@ class Visit:
             raise forbidden() if not path or self.visitor.may("reader", path) else not_found()
 
     def require_id(self, role: Role, given: str) -> str:
-        """Refuse anyone without this role at an item, a folder or all of a group.
+        """Return an id as stored, refusing anyone without this role at all that it names.
 
         Return the id as stored.
         """

@@ -63,7 +63,6 @@ def is_expected(heading: str) -> bool:
 
 
 def columns_in(descriptions: Iterable[Terms]) -> set[TermColumn]:
-    """Return the columns that these descriptions have values for."""
     pairs = {
         (term, value.language)
         for terms in descriptions

@@ -50,11 +50,9 @@ class TiffDirectory:
 
     @classmethod
     def first(cls, span: Span) -> "TiffDirectory":
-        """Return the directory that a TIFF header points to."""
         return cls(span, *header(span))
 
     def at(self, offset: int) -> "TiffDirectory":
-        """Return the directory at another offset of the same file."""
         return TiffDirectory(self.span, self.order, self._big, offset)
 
     def next_offset(self) -> int:

@@ -46,12 +46,10 @@ class Span:
 
     @classmethod
     def of(cls, data: bytes) -> "Span":
-        """Return a span over bytes that are already in memory."""
         return cls(io.BytesIO(data), 0, len(data))
 
     @classmethod
     def over(cls, file: BinaryIO) -> "Span":
-        """Return a span over all of an open file."""
         return cls(file, 0, file.seek(0, os.SEEK_END))
 
     def read(self, offset: int, size: int) -> bytes:
@@ -82,7 +80,6 @@ class Span:
         return self.peek(offset, LARGEST_TEXT)
 
     def unpack(self, layout: str, offset: int = 0) -> tuple[Any, ...]:
-        """Return the values in a `struct` layout."""
         return struct.unpack(layout, self.read(offset, struct.calcsize(layout)))
 
     def within(self, offset: int, size: int | None = None) -> "Span":

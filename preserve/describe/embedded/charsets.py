@@ -21,7 +21,6 @@ def decode(data: bytes, fallback: str = "cp1252") -> str:
 
 
 def decode_wide(data: bytes, encoding: str) -> str:
-    """Decode UTF-16, whatever its padding."""
     text = data[: len(data) & ~1].decode(encoding, "replace")
     return text.rstrip("\0").replace("\0", " ")
 

@@ -14,7 +14,6 @@ _USER_DEFINED = 32767
 
 
 def read_directory(directory: TiffDirectory, collector: MetadataCollector) -> None:
-    """Read the tags, if the directory has them."""
     if _KEYS in directory.entries:
         with collector.part("GeoTIFF data"):
             _read_keys(directory, collector)

@@ -16,7 +16,6 @@ _SIGNATURES = (b"8BIM", b"PHUT", b"AgHg", b"DCSR", b"MeSa")
 
 
 def read(span: Span, collector: MetadataCollector) -> None:
-    """Read a PSD or PSB file."""
     version, channels, height, width, depth, mode, palette = span.unpack(">4xH6xHIIHHI")
     collector.state(
         width=width,

@@ -61,7 +61,6 @@ def read(span: Span, collector: MetadataCollector) -> None:
 
 
 def _read_user_data(user_data: Span, collector: MetadataCollector) -> None:
-    """Read a `udta` box."""
     for kind, box in boxes(user_data, collector):
         name = kind.decode("latin-1")
         if kind == b"meta":

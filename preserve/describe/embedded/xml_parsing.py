@@ -59,7 +59,6 @@ def local_name(element: Element) -> str:
 
 
 def attributes(element: Element) -> list[tuple[str, str]]:
-    """Return an element's attributes, by qualified name."""
     return cast("list[tuple[str, str]]", element.items())
 
 

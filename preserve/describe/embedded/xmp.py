@@ -64,7 +64,6 @@ def read(span: Span, collector: MetadataCollector) -> None:
 
 
 def read_tree(root: Element, collector: MetadataCollector) -> None:
-    """Read the RDF in a parsed document."""
     technical: dict[str, str] = {}
     for rdf in root.iter(f"{RDF}RDF"):
         for node in rdf.iterchildren(f"{RDF}Description", "{*}Work"):

@@ -77,7 +77,6 @@ def without_pixels(source: Span) -> bytes | None:
 
 
 def is_tiff(content: bytes) -> bool:
-    """Return whether these bytes start as a classic TIFF."""
     return content.startswith((b"II*\0", b"MM\0*"))
 
 

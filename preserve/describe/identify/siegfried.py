@@ -79,7 +79,6 @@ def _scan(path: str) -> "list[Match]":
 
 
 def _scan_as(path: str, content: bytes) -> "list[Match]":
-    """Scan `content` under the extension of `path`."""
     _, dot, extension = os.path.basename(path).rpartition(".")
     suffix = dot + re.sub(r'[^ -~]|[\\/:*?"<>|]| $', "_", extension[:32]) if dot else ""
     try:

@@ -47,7 +47,6 @@ def heading_term(heading: str) -> HeadingTerm | None:
 
 
 def nearest_term(heading: str) -> str | None:
-    """Return the term that an unknown heading may be a misspelling of."""
     bare = re.sub(r"^(?:dcterms|dct|dc)[.:_ ]|[@\[].*|[\s_-]", "", heading.lower())
     close = get_close_matches(bare, _BY_LOWER, n=1, cutoff=0.8)
     return _BY_LOWER[close[0]] if close else None

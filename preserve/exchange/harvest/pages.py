@@ -29,7 +29,7 @@ def position_of(source: HarvestSource) -> HarvestPosition:
 
 
 class RecordPage(Struct):
-    """The records of one response or file.
+    """The records of one response or file, which take the source as far as `position`.
 
     Once they are committed, the source has been read as far as `position`.
     """
@@ -57,7 +57,6 @@ def is_response(document: RepairedXml) -> bool:
 
 
 def read_response(document: RepairedXml) -> OaiResponse:
-    """Read the response to any verb."""
     root = document.root
     parts = {etree.QName(part).localname: part for part in root.iterchildren("{*}*")}
     verb = next((name for name in parts if name not in ("responseDate", "request", "error")), "")

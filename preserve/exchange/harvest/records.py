@@ -98,7 +98,6 @@ def is_oai_record(element: etree._Element) -> bool:
 
 
 def metadata_in(received: str) -> etree._Element:
-    """Return the metadata element of a stored record."""
     root = parse_utf8(received.encode())
     for metadata in root.iterchildren("{*}metadata") if is_oai_record(root) else ():
         for inside in metadata.iterchildren("{*}*"):

@@ -26,8 +26,6 @@ _NOTES = ("came-back", "older-version", "list-restarted")
 
 @dataclass
 class HarvestTally:
-    """The counts and findings of a harvest so far."""
-
     source: str
     dry_run: bool = False
     started: str = field(default_factory=clock.now)

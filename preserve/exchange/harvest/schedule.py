@@ -32,7 +32,7 @@ _SHUTDOWN_SECONDS = 2.0  # a run that is waiting for a server is left behind: it
 
 
 class HarvestSchedule:
-    """Starts each harvest when it is due.
+    """Starts each harvest when due, in its own thread so that a silent server blocks no other.
 
     Each has a thread of its own, so that a silent server holds up nothing else.
     """
@@ -96,13 +96,12 @@ class HarvestSchedule:
         yield from self.run_once(stop) if once else run_until_stopped([self], stop)
 
     def _subscriptions(self) -> dict[str, Subscription]:
-        """Return the subscriptions that have a schedule."""
         identity = read_identity(self._storage)
         known = SUBSCRIPTIONS.of(identity.id) if identity else {}
         return {name: subscription for name, subscription in known.items() if subscription.every}
 
     def _waits(self) -> Generator[WatchResult, None, dict[str, float]]:
-        """Return the seconds until each idle source is due.
+        """Return the seconds until each idle source is due. An error is only reported, once.
 
         An error is reported once, and stops no ingest.
         """

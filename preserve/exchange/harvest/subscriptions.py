@@ -113,7 +113,6 @@ def _read_dates(from_date: str, until_date: str) -> tuple[str, str]:
 
 
 def _read_period(text: str) -> int:
-    """Return a period such as "6h" in seconds."""
     text = text.strip().lower()
     if text in _NAMED_PERIODS:
         return _NAMED_PERIODS[text]

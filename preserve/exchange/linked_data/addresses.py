@@ -11,9 +11,7 @@ HEADING = "urn:uuid:"
 
 
 class Resource(NamedTuple):
-    """Something that has a URI. With `after`, it is the rest of an aggregation: all that follows
-    that member.
-    """
+    """Something that has a URI, or the part of an aggregation that comes `after` a member."""
 
     kind: Kind
     key: str = ""

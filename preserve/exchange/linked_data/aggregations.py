@@ -18,7 +18,7 @@ PAGE = 500
 
 
 class AggregationMember(Struct, frozen=True):
-    """One member of an aggregation.
+    """A member of an aggregation, with a `note` of its place or size, and a group's `position`.
 
     `note` says where it is, or how large. Only a group's members have a `position`.
     """

@@ -24,7 +24,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 class ResourceStatements:
-    """Makes the triples about resources.
+    """Makes the triples about resources, describing only once what several records share.
 
     What records share, such as a folder or a link's target, is described only once.
     """

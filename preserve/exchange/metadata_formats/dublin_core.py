@@ -70,7 +70,6 @@ def values_of(record: PublishedRecord, publisher: Publisher) -> Values:
 
 
 def elements(values: Values, names: Mapping[str, str]) -> str:
-    """Write as elements the values of the terms that are in `names`."""
     return "".join(
         [
             text_element(names[term], wording)

@@ -66,7 +66,7 @@ class Converter(Protocol):
         """Return its program and version. Raises MissingProgramError."""
 
     def convert(self, job: ConversionJob) -> list[str]:
-        """Write the output, and say what it could not hold.
+        """Write the output and return its losses, or raise ConversionError or MissingPartError.
 
         Raises ConversionError or MissingPartError.
         """

@@ -55,8 +55,6 @@ class KnownFailures:
 
 
 class _DraftedFile(Struct, frozen=True):
-    """A result that is in the draft."""
-
     task: ConversionTask
     converted: ConvertedFile
     id: str
@@ -93,7 +91,6 @@ class MigrationPackage:
         return is_full or time.monotonic() > self._due
 
     def add(self, task: ConversionTask, converted: ConvertedFile) -> None:
-        """Copy a result into the package."""
         catalogue = self._run.catalogue
         self._draft = self._draft or self._run.writer.draft(catalogue.head, self._collection)
         stored, now = self._namer.file(f"{task.path}.{task.route.extension}"), time.time_ns()
@@ -112,7 +109,6 @@ class MigrationPackage:
         self._size += written.size
 
     def fail(self, task: ConversionTask, failure: ConversionFailure) -> None:
-        """Note a conversion that failed."""
         self._failed.append((task, failure))
 
     def commit(self, result: MigrateResult) -> None:

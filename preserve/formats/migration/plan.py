@@ -12,8 +12,6 @@ from preserve.model.format_results import MigrateResult
 
 
 class PendingConversion(Struct, frozen=True):
-    """An item to convert."""
-
     item: str
     path: str
     size: int

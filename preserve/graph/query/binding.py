@@ -18,8 +18,6 @@ Term: TypeAlias = NamedNode | Literal
 
 
 class BoundQuery(Struct, frozen=True):
-    """A query, and what must be passed to Oxigraph with it."""
-
     text: str
     prefixes: dict[str, str]
     functions: dict[NamedNode, Callable[[], Term]]

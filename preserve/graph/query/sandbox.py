@@ -40,8 +40,6 @@ _ROWS_SHOWN = 500
 
 
 class QueryLimits(Struct, frozen=True):
-    """What one served query may use."""
-
     seconds: float = 30
     memory_bytes: int = 1_000_000_000
     answer_bytes: int = 20_000_000

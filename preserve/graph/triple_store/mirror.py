@@ -67,7 +67,7 @@ class TripleStore:
         return omissions(mark.state) if mark and is_ready else None
 
     def catch_up(self, catalogue: Catalogue, progress: OnProgress) -> list[Finding]:
-        """Load what the store lacks, and return what damage leaves out.
+        """Load what the store lacks, even after a failure, and return what damage leaves out.
 
         It resumes after a failure.
         """
@@ -157,7 +157,7 @@ class TripleStore:
         return self._write_watermark(_Watermark(mark.layout, state, state.head.number))
 
     def _read_watermark(self, catalogue: Catalogue) -> _Watermark | None:
-        """Return the usable watermark, if any.
+        """Return the usable watermark, if any: the lowest, if a stopped update left several.
 
         If an interrupted update left several, take the lowest.
         """

@@ -48,7 +48,6 @@ def folder_tag(path: str) -> Tag:
 
 
 def link_kind(term: str) -> str:
-    """Return the kind of the tags of the links of one term's values."""
     return f"{LINK} {term}"
 
 
@@ -143,7 +142,7 @@ class CardMaker:
 
 
 def is_place(coverage: str) -> bool:
-    """Return whether a value of `coverage` is a place.
+    """Return whether a value of `coverage` is a place, and not a time, which mostly has digits.
 
     The term also holds times, which mostly have digits.
     """

@@ -46,7 +46,7 @@ _decode_card = msgspec.json.Decoder(Card).decode
 
 
 class WordSearch:
-    """One full-text search, in cards' own words and their links' labels.
+    """One full-text search in cards' words and link labels, not yet limited to a scope.
 
     Its `keys` are not yet limited to a scope.
     """

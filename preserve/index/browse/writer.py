@@ -90,7 +90,6 @@ def _catch_up(
 
 
 def tagged(database: sqlite3.Connection, tag: Tag) -> BitMap:
-    """Return the keys of the cards that have a tag."""
     row = database.execute("SELECT keys FROM tags WHERE kind = ? AND value = ?", tag).fetchone()
     return BitMap.deserialize(row[0]) if row else BitMap()
 

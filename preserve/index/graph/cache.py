@@ -50,7 +50,7 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
 def hold_if_ready(
     catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
-    """Hold a snapshot that has already reached an entry, if there is one.
+    """Hold a snapshot that has reached an entry, if any, with no more need of the catalogue.
 
     It needs the catalogue no further.
     """

@@ -49,8 +49,6 @@ class _StateFile(Struct, frozen=True):
 
 
 class Snapshot(Struct, frozen=True):
-    """A published snapshot, open for reading."""
-
     folder: str
     state: SnapshotState
     store: Store

@@ -46,7 +46,7 @@ def audit_avus(
 
 
 def check_avus(catalogue: Catalogue) -> list[Check]:
-    """Check, for `doctor`, whether the AVUs have reached the log.
+    """Check, for `doctor`, whether the AVUs of an archive in iRODS have reached the log.
 
     An archive on a disk has no such check.
     """

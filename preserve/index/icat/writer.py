@@ -90,7 +90,7 @@ def _parse_head(value: str, log: Log) -> Head:
 
 
 class AvuWriter:
-    """Writes the AVUs of one copy in iRODS.
+    """Writes the AVUs of one copy in iRODS, from the catalogue of any copy of that archive.
 
     The catalogue may be that of another copy of the same archive.
     """
@@ -107,7 +107,7 @@ class AvuWriter:
         self._was_refused = False
 
     def catch_up(self, everything: bool) -> ReindexResult:
-        """Bring the AVUs up to date.
+        """Update the AVUs. A StorageError or DamageError leaves a mark from which to go on.
 
         Raises StorageError or DamageError, leaving a mark from which to go on.
         """
@@ -126,7 +126,7 @@ class AvuWriter:
         return self._result
 
     def _reached_in_copy(self, place: Head) -> Head:
-        """Return how much of a place in the log this copy holds.
+        """Return how much of a place in the log this copy holds, leaving the rest still to do.
 
         What a replica lacks is still to do.
         """

@@ -48,7 +48,7 @@ class OaiWriter:
     def note(
         self, id_: str, public: PublicItem | PublicRecord | None, datestamp: str, is_forced: bool
     ) -> None:
-        """Record an id's public record at a moment.
+        """Record an id's public record, with a new datestamp only if it changed or `is_forced`.
 
         If that is as it was, the datestamp stays, unless `is_forced`.
         """
@@ -154,7 +154,7 @@ def _catch_up(
 
 @contextlib.contextmanager
 def _open_past(catalogue: Catalogue) -> Iterator[PastLookups]:
-    """Open lookups of the past.
+    """Open lookups of the past on a connection of their own, which must see the same history.
 
     They have a connection of their own, which must see the same history.
     """

@@ -85,7 +85,6 @@ class ExportedBag:
         return self._verified(self.name_of(file), file.sha256)
 
     def refusal(self, name: str, why: str) -> InputError:
-        """Return the error for an export that cannot be trusted."""
         return InputError(
             f"The export {self.shown} cannot be taken in, because of {name}: "
             f"{paths.printable(why[:300])}. Nothing was ingested. Ask its sender to export it "

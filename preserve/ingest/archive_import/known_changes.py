@@ -77,7 +77,6 @@ class KnownPart(Struct):
 
     @property
     def is_ours(self) -> bool:
-        """Whether the change was made in this archive."""
         return self.header is not None and not self.header.imported
 
 

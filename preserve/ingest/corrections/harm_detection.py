@@ -226,7 +226,6 @@ def _looks_unrelated(old: FileVersion, new: FileVersion, old_stored_at: str) -> 
 
 
 def future_dated_entries(catalogue: Catalogue) -> list[tuple[int, str]]:
-    """Return the number and time of each entry that is still dated in the future."""
     return [
         (package.number, package.time) for package in catalogue.entries.dated_after(clock.now())
     ]

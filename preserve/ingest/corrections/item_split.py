@@ -79,7 +79,6 @@ def _present_path(now: Lookups, ingest: BeforeAndAfter, path: str) -> str:
 
 
 def _was_moved(ingest: BeforeAndAfter, folder: Folder) -> bool:
-    """Return whether the ingest moved or removed this folder."""
     after = ingest.after.folder(folder.id)
     return after is None or after.path != folder.path
 

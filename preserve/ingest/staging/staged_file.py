@@ -26,8 +26,6 @@ _AGAIN = "run the same command again."
 
 
 class StagedFile(Struct, frozen=True, gc=False):
-    """A regular file as the scan saw it."""
-
     path: str
     size: int
     modified_ns: int

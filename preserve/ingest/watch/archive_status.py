@@ -30,7 +30,6 @@ class ArchiveStatus:
         return {path for path in files if path not in others or self._item_holding(others[path])}
 
     def item_of(self, file: StagedFile) -> str:
-        """Return the id of an archived file's item."""
         if holder := self._item_holding(file):
             return holder
         item = staged_item(self._lookups, self._root, file.path)

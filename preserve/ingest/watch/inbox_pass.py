@@ -75,7 +75,6 @@ class InboxPass:
         self.seconds = time.monotonic() - began
 
     def ingest_ready(self) -> Iterator[WatchResult]:
-        """Ingest the files that are ready, and yield a result for each batch."""
         refused = [failure.finding for failure in self._refused]
         self._state.retries.save()
         if findings := self._state.unreported(self._findings) + refused:

@@ -34,7 +34,6 @@ _OPEN = (
 
 
 def open_inbox(folder: str, storage: Storage) -> Inbox:
-    """Return the inbox for a folder or an iRODS collection."""
     if not is_address(folder):
         if os.path.isfile(folder):
             raise NotFoundError(

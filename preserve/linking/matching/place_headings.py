@@ -91,9 +91,7 @@ class PlaceHeadingReader:
     def _doubt_without_state(
         places: Sequence[PlaceOption], text: str, above: Sequence[Region]
     ) -> None:
-        """Doubt a town with no state before it: "United States--Congress" is not the one in
-        Arizona.
-        """
+        """Doubt a town with no state before it: "United States--Congress" is not in Arizona."""
         named = [entry for region in above for entry in region.entries]
         if any(map(is_state, named)) or any(part.regions or part.ranks for part in readings(text)):
             return

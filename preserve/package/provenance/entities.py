@@ -74,7 +74,6 @@ def held_file(record: StoredFile) -> str:
 
 @lru_cache(maxsize=512)
 def identified_as(found: Format) -> str:
-    """Return a format, with any doubts about it."""
     trig = f"dcterms:format {format_iri(found.puid)}"
     if found.basis != "signature":
         trig += f"; preserve:formatBasis {literal(found.basis)}"

@@ -9,17 +9,14 @@ def optional(predicate: str, text: str) -> str:
 
 
 def flag(value: bool) -> str:
-    """Return a boolean as a literal."""
     return "true" if value else "false"
 
 
 def path(text: str) -> str:
-    """Return a path as a literal."""
     return literal(shown(text))
 
 
 def moment(time: str) -> str:
-    """Return a stored time as a literal."""
     return f"{literal(time)}^^xsd:dateTime"
 
 

@@ -82,7 +82,6 @@ class AffectedPackages:
         ]
 
     def result(self, catalogue: Catalogue) -> PurgeResult:
-        """Return a summary of what the purge will destroy."""
         whole = self._touched & self.scope.subjects
         placed = {id_: path for id_ in self._touched if (path := last_path(catalogue, id_))}
         items = set(filter(catalogue.has_versions, placed))

@@ -93,7 +93,7 @@ class _Purge:
         self.affected.scan(job.catalogue, job.progress)
 
     def propose(self, run: Run, header: Header) -> Proposal:
-        """Write the successors and return the tombstones.
+        """Write the successors, which outlast a lost race, and return the tombstones.
 
         After a lost race, written successors are kept.
         """

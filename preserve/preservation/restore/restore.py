@@ -30,8 +30,6 @@ TRUE_NAMES = "preserve-true-names.csv"
 
 
 class RestoreOptions(Struct, frozen=True):
-    """What to restore, where to, and how."""
-
     scope: str
     to: str
     overwrite: bool

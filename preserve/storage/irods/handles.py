@@ -22,7 +22,7 @@ READ, UPDATE, CREATE = 0, 1, 1 | 64 | 512
 
 
 class ReplicaHandle:
-    """An open replica, which any failure closes.
+    """An open replica, which any failure closes. Its writes are stale unless `close` succeeds.
 
     Unless `close` succeeds, what it wrote is marked stale.
     """

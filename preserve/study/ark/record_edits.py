@@ -119,7 +119,6 @@ def _delete_unused_files(writer: RowWriter, items: set[str]) -> None:
 
 
 def delete_record(writer: RowWriter, module: str, key: str) -> None:
-    """Delete a record, with all that it has."""
     owner = {"itemkey": f"{module}_cd", "key": key}
     for table in (table for table in _OWNED_TABLES if table in writer.database.tables):
         writer.database.rows(

@@ -138,7 +138,6 @@ class RowWriter:
         return tag if tag in self.vocabulary.languages else self.vocabulary.languages[0]
 
     def ensure_language(self, tag: str) -> None:
-        """Add a language if it is new."""
         if tag not in self.vocabulary.languages and "cor_lut_language" in self.database.tables:
             self.add_all("cor_lut_language", [{"language": tag}])
             self.vocabulary.languages.append(tag)
@@ -153,7 +152,6 @@ class RowWriter:
         return f"{site}_{self._numbers[module, site]}"
 
     def ensure_site(self, site: str) -> None:
-        """Add a site code if it is new."""
         query = "SELECT 1 FROM cor_tbl_ste WHERE id = :site"
         if "cor_tbl_ste" in self.database.tables and not self.database.rows(query, site=site):
             self.add_all("cor_tbl_ste", [{"id": site, "description": site}])

@@ -66,7 +66,6 @@ def columns_of(database: StudyDatabase, table: str) -> tuple[ColumnSchema, ...]:
 
 
 def table_schemas(database: StudyDatabase) -> Iterator[TableSchema]:
-    """Yield the schema of every table."""
     if database.is_sqlite:
         for name in database.tables:
             indexes = tuple(_sqlite_indexes(database, name))
@@ -83,7 +82,6 @@ def table_schemas(database: StudyDatabase) -> Iterator[TableSchema]:
 
 
 def create_table(database: StudyDatabase, table: TableSchema) -> None:
-    """Make a table that is not there."""
     quote = database.quote
     parts = [_definition(database, column) for column in table.columns]
     after = []

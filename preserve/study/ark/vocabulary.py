@@ -38,7 +38,6 @@ CORE_TABLES = (
 
 
 def item_table(module: str) -> str:
-    """Return the name of the table of a module's records."""
     return f"{module}_tbl_{module}"
 
 
@@ -137,7 +136,6 @@ class Vocabulary:
 
     @cached_property
     def logins(self) -> dict[int, tuple[str, str]]:
-        """The login and full name of each account."""
         if "cor_tbl_users" not in self.database.tables:
             return {}
         rows = self.database.rows("SELECT id, username, firstname, lastname FROM cor_tbl_users")

@@ -188,5 +188,4 @@ def _has_moved(start: httpx2.URL, home: httpx2.URL) -> bool:
 def check_links(
     urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
 ) -> dict[str, LinkCheck]:
-    """Check many links, with the default limits."""
     return LinkChecker().check_links(urls, progress)

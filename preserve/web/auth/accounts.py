@@ -89,7 +89,7 @@ class Accounts:
         raise NotFoundError(f'There is no account "{name}". {hint}'.strip())
 
     def with_password(self, name: str, password: str) -> WebAccount | None:
-        """Return the account if the password is right.
+        """Return the account if the password is right, taking as long for an unknown name.
 
         An unknown name takes as long as a wrong one.
         """

@@ -28,8 +28,6 @@ _Chosen = Annotated[list[str], Field(max_length=10, description="Values that ite
 
 
 class ListingParameters(BaseModel):
-    """The parameters of a search or of a folder's listing."""
-
     q: str = Field("", max_length=300, description='word, beginning*, "a phrase" or term:value')
     source: _Chosen = []
     collection: _Chosen = []
@@ -58,7 +56,7 @@ class PageParameters(ListingParameters):
     view: Literal["grid", "table"] = "grid"
 
     def with_changes(self, **changes: object) -> dict[str, Any]:
-        """Return the parameters with some changed.
+        """Return the parameters with some changed, and back at the first page unless told which.
 
         Any change but of page leads to the first page.
         """

@@ -69,8 +69,6 @@ class AccessChange(Confirmation):
 
 
 class UploadedSheet(Struct, frozen=True):
-    """The name by which to confirm a sheet, and its preview."""
-
     upload: str
     result: ChangeResult
     confirm: str

@@ -13,7 +13,6 @@ from preserve.storage.user_folders import data_folder
 
 
 def uploads_root(storage: Storage, kind: str) -> str:
-    """Return an archive's folder for one kind of upload."""
     return waiting_folder(cache_folder(Log.open(storage)), kind)
 
 

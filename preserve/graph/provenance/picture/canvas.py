@@ -27,7 +27,7 @@ _TIP = 8  # the length of an arrowhead, and the height of an agent's roof
 
 
 def text_width(text: str, size: float, bold: bool = False) -> float:
-    """Estimate a line's width in pixels.
+    """Estimate a line's width in pixels, allowing for a font as wide as DejaVu Sans.
 
     The font is unknown, so allow for DejaVu Sans, a wide one.
     """

@@ -42,12 +42,10 @@ def of_agents(facts: StatementIndex, event: str) -> tuple[str, ...]:
 
 
 def path_of(facts: StatementIndex, subject: str) -> str:
-    """Return where an item or a folder is, or was."""
     return facts.first(subject, "preserve:path") or facts.first(subject, "preserve:hadPath")
 
 
 def of_subject(facts: StatementIndex, subject: str) -> tuple[str, ...]:
-    """Return the caption of an item, a folder or a group."""
     kinds = (kind for kind in ("Folder", "Group") if facts.is_a(subject, f"preserve:{kind}"))
     name = paths.name(path_of(facts, subject)) or facts.first(subject, "dcterms:title")
     return _lines(next(kinds, "Item"), name, subject)

@@ -25,7 +25,7 @@ _Lanes: TypeAlias = dict[str, int]
 
 
 class Activity(Struct, frozen=True):
-    """An activity beside an entity that it generated, or else used.
+    """An activity beside an entity that it generated or used, with the ids of others `used`.
 
     `used` holds the ids of the other entities that it used.
     """
@@ -204,7 +204,7 @@ def _use_spans(panel: Panel) -> Iterator[tuple[str, int, int]]:
 
 
 def _lanes(spans: Iterable[tuple[str, int, int]]) -> _Lanes:
-    """Give each target a lane that is free over all the rows that its arrows pass.
+    """Give each target a lane that is free in all rows that its arrows pass, short ones inside.
 
     Short ones go inside.
     """

@@ -147,7 +147,7 @@ class _Lineage:
 def _links_among(
     links: tuple[tuple[str, str], ...], shown: set[str]
 ) -> tuple[tuple[str, str], ...]:
-    """Return the links to rows that are shown.
+    """Return the links to rows that are shown. Only an item's first version links to it.
 
     Of several versions, only the first links to its item.
     """

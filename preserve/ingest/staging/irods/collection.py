@@ -31,7 +31,6 @@ _Entry = StagedObject | int  # a data object, or a collection's time
 def open_collection(
     argument: str, root: str | None, storage: Storage, lookups: Lookups, is_inbox: bool
 ) -> Iterator[Staging]:
-    """Open the staging that an irods:// address names."""
     place = canonical_address(argument)
     here = CollectionListing(place)
     is_folder = here.folder_time("") is not None

@@ -51,7 +51,6 @@ class CollectionListing:
         return zone_at(self.root)
 
     def logical(self, path: str) -> str:
-        """Return the iRODS path of a staged path."""
         return paths.join(self.root.path, paths.to_bytes(path).decode(errors="replace"))
 
     def objects_within(self, folder: str) -> dict[str, StagedObject]:

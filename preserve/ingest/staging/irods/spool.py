@@ -155,7 +155,6 @@ class Spool:
 
 @contextlib.contextmanager
 def open_spool(root: IrodsAddress) -> Iterator[tuple[str, Spool]]:
-    """Yield a new temporary folder and its spool."""
     with scratch_folder() as top:
         kept = min(KEPT_BYTES, shutil.disk_usage(top).free // 10)
         yield top, Spool(root, top, _MAIN, kept, 0)

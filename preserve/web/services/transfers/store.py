@@ -82,7 +82,7 @@ class TransferStore:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[IngestTransfer]:
-        """Lock the transfer, and give its state.
+        """Lock the transfer and give its state, or raise ConflictError if another has the lock.
 
         Raises ConflictError while another has the lock.
         """

@@ -101,7 +101,7 @@ class Uploads:
 
 
 def _put(partial: str, target: str, path: str) -> None:
-    """Move an upload into place.
+    """Move an upload into place. The same file may come again, but no other may replace it.
 
     The same file again is harmless, but another must not replace it.
     """
