@@ -94,10 +94,7 @@ class ExportContents(Protocol):
         """Return some of the items, with the folders and groups that belong with them."""
 
     def history(self, members: VolumeContents) -> Iterator[Change]:
-        """Yield the changes that lead to a volume, oldest first, without `stored` file names.
-
-        No file in them has a `stored` name.
-        """
+        """Yield the changes that lead to a volume, oldest first, without `stored` file names."""
 
     def disclose(self, item: ExportedItem, private: Disclosure) -> None:
         """Count what is private about an item."""

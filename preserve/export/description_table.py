@@ -23,10 +23,7 @@ class DescriptionRow(Struct, frozen=True):
 def description_table(
     described: Callable[[], Iterable[DescriptionRow]], with_places: bool = False
 ) -> tuple[list[str], Iterator[list[str]]]:
-    """Return the headings and rows. `described` is called twice, to keep rows out of memory.
-
-    `described` is called twice, so that no rows are held in memory.
-    """
+    """Return the headings and rows. `described` is called twice, to keep rows out of memory."""
     columns = term_columns(row.terms for row in described())
     headings = [
         "path",

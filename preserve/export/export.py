@@ -263,10 +263,7 @@ class _ExportRecorder:
 
 
 def _add_disclosure(total: Disclosure, added: Disclosure) -> None:
-    """Add a volume's disclosure to the total. Volumes share history, so the longest counts.
-
-    Volumes share most changes, so the longest history counts.
-    """
+    """Add a volume's disclosure to the total. Volumes share history, so the longest counts."""
     for name in {field.name for field in fields(Disclosure)} - {"changes", "people"}:
         setattr(total, name, getattr(total, name) + getattr(added, name))
     total.changes = max(total.changes, added.changes)

@@ -11,10 +11,7 @@ UNFINISHED = ".preserve-unfinished-export"
 
 
 class ExportLabel(Struct, frozen=True, kw_only=True):
-    """What a volume says of itself, with the `id` of its export and the sending `archive`.
-
-    `id` is shared by one export's volumes; `archive` is the sender.
-    """
+    """What a volume says of itself, with the `id` of its export and the sending `archive`."""
 
     format: int
     id: str

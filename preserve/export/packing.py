@@ -30,10 +30,7 @@ class _Packer(Protocol):
     def add_folder(self, name: str) -> None: ...
 
     def add(self, name: str, size: int, seconds: int, chunks: Iterable[bytes], text: bool) -> None:
-        """Add a file, compressed only if it is `text`: the rest is slow and gains little.
-
-        Other content gains little, and would take far longer.
-        """
+        """Add a file, compressed only if it is `text`: the rest is slow and gains little."""
 
 
 def fill_folder(

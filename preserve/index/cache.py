@@ -23,10 +23,7 @@ def cache_root() -> str:
 
 
 def cache_folder(log: Log) -> str:
-    """Return the cache folder that one copy of an archive has to itself, making it if need be.
-
-    Copies may differ, so each has its own.
-    """
+    """Return the cache folder that one copy of an archive has to itself, making it if need be."""
     folder = private_folder(
         f"{_short_digest(log.identity.id)}-{_short_digest(log.storage.location)}{log.view}"
     )

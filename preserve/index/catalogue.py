@@ -151,10 +151,7 @@ class Catalogue(Lookups):
         return True
 
     def _note_truncated_log(self) -> None:
-        """Record that the log has lost its end, which a new data folder would not show.
-
-        Where the data folder is new, only the catalogue shows that.
-        """
+        """Record that the log has lost its end, which a new data folder would not show."""
         head = self.head
         is_lost = head.number and self.log.storage.size(entry_name(head.number)) is None
         if is_lost and not self.log.view and recall(self.log.identity.id) is None:
@@ -229,10 +226,7 @@ class Catalogue(Lookups):
         return True
 
     def _redate(self, time: str) -> None:
-        """Move back all times later than a new entry's. An audit counts as old as it could be.
-
-        An audit counts as old as it could be.
-        """
+        """Move back all times later than a new entry's. An audit counts as old as it could be."""
         execute = self.database.execute
         (earliest,) = self.column("SELECT max(time) FROM packages WHERE time <= ?", time)
         for table in ("audits", "inspections"):
@@ -283,10 +277,7 @@ class CatalogueView(Catalogue):
 
 @contextlib.contextmanager
 def open_catalogue(log: Log) -> Iterator[Catalogue]:
-    """Open the catalogue, up to date. After a CorruptCacheError, another try starts afresh.
-
-    Raises CorruptCacheError, after which another try starts afresh.
-    """
+    """Open the catalogue, up to date. After a CorruptCacheError, another try starts afresh."""
     folder = cache_folder(log)
     file = os.path.join(folder, database.FILE_NAME)
     try:

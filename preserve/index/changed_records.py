@@ -108,10 +108,7 @@ def _has_stayed(catalogue: Catalogue, folder: Folder, number: int) -> bool:
 
 
 def _looks_new(catalogue: Catalogue, source: HarvestSource, number: int) -> bool:
-    """Return whether a source looks different since an entry, apart from its harvest position.
-
-    Most harvests only move its place in its list.
-    """
+    """Return whether a source looks different since an entry, apart from its harvest position."""
     query = "SELECT record FROM past_sources WHERE name = ? AND since <= ?2 AND until > ?2"
     records = catalogue.column(query, source.name, number)
     return any(

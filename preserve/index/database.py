@@ -76,10 +76,7 @@ def empty(database: sqlite3.Connection) -> None:
 
 
 def vacuum(database: sqlite3.Connection) -> bool:
-    """Rewrite the files without their deleted rows, or return False if a reader still uses some.
-
-    Return False if a reader is still using some.
-    """
+    """Rewrite the files without their deleted rows, or return False if a reader still uses some."""
     database.execute("PRAGMA busy_timeout = 2000")
     try:
         database.execute("VACUUM")

@@ -122,10 +122,7 @@ class KnownDamage:
             yield self._of_item(file.item, file.id, file.path, clock.now(), "listing")
 
     def _notes(self, package: str | None) -> list[DamageNote]:
-        """Return this copy's notes. A copy that was moved or made by hand has its original's id.
-
-        A copy made by hand has its original's id, as has one that moved.
-        """
+        """Return this copy's notes. A copy that was moved or made by hand has its original's id."""
         here = self._storage and paths.from_os(self._storage.location)
         return [
             note

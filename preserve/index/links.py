@@ -360,10 +360,7 @@ def value_links(links: Iterable[MatchedLink]) -> list[ValueLink]:
 
 
 def bare_link(link: LinkMatch | PublicLink, target: LinkTarget) -> ValueLink:
-    """Return a link for display, without how it was made, and spelt as this record has it.
-
-    A heading is spelt as this record has it.
-    """
+    """Return a link for display, without how it was made, and spelt as this record has it."""
     label, note = (link.value, "") if target.kind == "heading" else (target.label, target.note)
     return ValueLink(
         link.term, link.value, target.iri, target.kind, label, note, link.relation, link.in_text

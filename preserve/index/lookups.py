@@ -240,10 +240,7 @@ class Lookups:
         return self.column("SELECT file FROM retracted WHERE item = ?", item)
 
     def next_version(self, item: str) -> int:
-        """Return an item's next version number, never reusing one that was taken back.
-
-        None is used twice, even if it was taken back.
-        """
+        """Return an item's next version number, never reusing one that was taken back."""
         used = self.column("SELECT version FROM versions WHERE item = ?", item)
         gone = self.retracted_files(item)
         numbers = (file.removeprefix(f"{item}.v").partition(".")[0] for file in gone)

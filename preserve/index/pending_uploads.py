@@ -75,10 +75,7 @@ def _name(cache_folder: str) -> str:
 
 
 def _move_all(source: str, target: str) -> None:
-    """Move a folder's contents. A copy across disks gets its name only when it is whole.
-
-    Across disks a move is a copy, which gets its name only when it is whole.
-    """
+    """Move a folder's contents. A copy across disks gets its name only when it is whole."""
     import shutil
 
     from filelock import FileLock

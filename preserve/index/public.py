@@ -201,10 +201,7 @@ class PublicProjection:
         )
 
     def _links(self, id_: str, terms: dict[str, tuple[Wording, ...]]) -> tuple[PublicLink, ...]:
-        """Return the public links that lead outside. For headings, see `PublicHeadings`.
-
-        Headings depend on other records: see `PublicHeadings`.
-        """
+        """Return the public links that lead outside. For headings, see `PublicHeadings`."""
         links: dict[tuple[str, str, str], PublicLink] = {}
         for link in self._linked.of(id_, terms):
             match, target = link.match, link.target

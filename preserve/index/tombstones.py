@@ -46,10 +46,7 @@ class TombstoneLookups:
         return bool(self._lookups.column(query))
 
     def withdrawn(self, reference: str) -> Withdrawn | None:
-        """Return what is withdrawn with an id, or the last to be withdrawn from a path.
-
-        Of several that had one path, it is the last.
-        """
+        """Return what is withdrawn with an id, or the last to be withdrawn from a path."""
         return next(reversed(self._withdrawn("id = ?1 OR path = ?1", reference)), None)
 
     def withdrawn_from(self, staged: str) -> Withdrawn | None:

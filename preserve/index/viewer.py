@@ -58,10 +58,7 @@ class HarvestViewer:
         return list(filter(self.is_held, found)) or found[-1:]
 
     def find(self, reference: str) -> Harvested | None:
-        """Return the one record that a reference names, or raise UsageError if several fit.
-
-        Raises UsageError where it could be any of several.
-        """
+        """Return the one record that a reference names, or raise UsageError if several fit."""
         found = self.named(reference)
         if len(found) > 1:
             choices = ", ".join(f"{record.id} from {record.source}" for record in found)

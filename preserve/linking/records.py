@@ -70,10 +70,7 @@ class LinkableRecords:
 
 
 class ValueIndex:
-    """Says which records hold each value of `terms`, reading the archive at most once.
-
-    The archive is read once for all rules, and only if need be.
-    """
+    """Says which records hold each value of `terms`, reading the archive at most once."""
 
     def __init__(self, lookups: Lookups, terms: Iterable[str]) -> None:
         self._lookups = lookups

@@ -86,10 +86,7 @@ def check_empty(storage: Storage, how: str) -> None:
 
 
 def create_archive_files(storage: Storage) -> None:
-    """Write whichever of the three top-level files is missing. Racing writers agree on one id.
-
-    Racing writers agree on one id.
-    """
+    """Write whichever of the three top-level files is missing. Racing writers agree on one id."""
     check_vacant(storage)
     place = paths.from_os(storage.location)
     contents = {

@@ -215,10 +215,7 @@ class PrimaryCheck:
 
 
 def _lacks(log: Log, head: Head) -> bool:
-    """Return whether a log lacks an entry, as an old backup does. A damaged one does not count.
-
-    A damaged one needs repair, and is no sign of an old backup.
-    """
+    """Return whether a log lacks an entry, as an old backup does. A damaged one does not count."""
     if log.holds(head):
         return False
     return log.storage.size(entry_name(head.number)) is None or bool(log.trusted_head(head.number))

@@ -118,10 +118,7 @@ def _split(name: str) -> tuple[str, str]:
 
 
 def _is_committed(storage: Storage, package: str) -> bool:
-    """Return whether a package has its receipt, unlike a draft or one still being replicated.
-
-    A draft, or one that is still being replicated, has not.
-    """
+    """Return whether a package has its receipt, unlike a draft or one still being replicated."""
     with contextlib.suppress(StorageError, DamageError):
         return not package or storage.size(f"{package}.receipt.json") is not None
     return False

@@ -9,10 +9,7 @@ _TAGS = {term: (f"<dcterms:{term}", f"</dcterms:{term}>\n") for term in TERMS}
 
 
 def dublin_core_xml(terms: Terms) -> bytes:
-    """Return a stand-alone XML document, whose schema allows only DCMI terms.
-
-    Its schema has no place for a column that is not a DCMI term.
-    """
+    """Return a stand-alone XML document, whose schema allows only DCMI terms."""
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         f'<qualifieddc xmlns:dcterms="{DCTERMS}" xmlns:xsi="{XSI}"'

@@ -285,10 +285,7 @@ class _PackageCopier:
         return written.size, place == (self._primary, target)
 
     def _copy_unlisted(self, package: PackageRef, done: set[str]) -> None:
-        """Copy, unverified, a package whose manifest is lost, since most of it is still good.
-
-        Nothing can be verified, but most of it is still good.
-        """
+        """Copy, unverified, a package whose manifest is lost, since most of it is still good."""
         for name in sorted(self._primary.files_below(package.name).keys() - done):
             stored = f"{package.name}/{name}"
             with contextlib.suppress(DamageError):

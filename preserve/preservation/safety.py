@@ -42,10 +42,7 @@ class AuditAges(Struct, frozen=True):
 
 
 class CopyStatus(Struct, frozen=True):
-    """The audits of a `replica` or of this copy, and its first `damaged` files.
-
-    `damaged` names its first damaged files.
-    """
+    """The audits of a `replica` or of this copy, and its first `damaged` files."""
 
     replica: ReplicaInfo | None
     last_audit: AuditInfo | None

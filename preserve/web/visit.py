@@ -117,10 +117,7 @@ class Visit:
             raise forbidden() if not path or self.visitor.may("reader", path) else not_found()
 
     def require_id(self, role: Role, given: str) -> str:
-        """Return an id as stored, refusing anyone without this role at all that it names.
-
-        Return the id as stored.
-        """
+        """Return an id as stored, refusing anyone without this role at all that it names."""
         if not (id_ := ids.parse_ark(given)):
             raise not_found()
         paths = read_catalogue(self.site.storage, lambda catalogue: paths_of(catalogue, id_))

@@ -29,10 +29,7 @@ def position_of(source: HarvestSource) -> HarvestPosition:
 
 
 class RecordPage(Struct):
-    """The records of one response or file, which take the source as far as `position`.
-
-    Once they are committed, the source has been read as far as `position`.
-    """
+    """The records of one response or file, which take the source as far as `position`."""
 
     base_url: str = ""
     records: list[IncomingRecord] = []

@@ -32,10 +32,7 @@ _SHUTDOWN_SECONDS = 2.0  # a run that is waiting for a server is left behind: it
 
 
 class HarvestSchedule:
-    """Starts each harvest when due, in its own thread so that a silent server blocks no other.
-
-    Each has a thread of its own, so that a silent server holds up nothing else.
-    """
+    """Starts each harvest when due, in its own thread so that a silent server blocks no other."""
 
     def __init__(
         self,
@@ -101,10 +98,7 @@ class HarvestSchedule:
         return {name: subscription for name, subscription in known.items() if subscription.every}
 
     def _waits(self) -> Generator[WatchResult, None, dict[str, float]]:
-        """Return the seconds until each idle source is due. An error is only reported, once.
-
-        An error is reported once, and stops no ingest.
-        """
+        """Return the seconds until each idle source is due. An error is only reported, once."""
         try:
             waits, self._last_error = dict(self._each_wait()), ""
         except (PreserveError, OSError) as error:

@@ -18,10 +18,7 @@ PAGE = 500
 
 
 class AggregationMember(Struct, frozen=True):
-    """A member of an aggregation, with a `note` of its place or size, and a group's `position`.
-
-    `note` says where it is, or how large. Only a group's members have a `position`.
-    """
+    """A member of an aggregation, with a `note` of its place or size, and a group's `position`."""
 
     resource: Resource
     title: str

@@ -24,10 +24,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
 class ResourceStatements:
-    """Makes the triples about resources, describing only once what several records share.
-
-    What records share, such as a folder or a link's target, is described only once.
-    """
+    """Makes the triples about resources, describing only once what several records share."""
 
     def __init__(self, aggregations: Aggregations, addresses: Addresses) -> None:
         self._catalogue = aggregations.catalogue

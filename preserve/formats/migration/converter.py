@@ -66,10 +66,7 @@ class Converter(Protocol):
         """Return its program and version. Raises MissingProgramError."""
 
     def convert(self, job: ConversionJob) -> list[str]:
-        """Write the output and return its losses, or raise ConversionError or MissingPartError.
-
-        Raises ConversionError or MissingPartError.
-        """
+        """Write the output and return its losses, or raise ConversionError or MissingPartError."""
 
     def check(self, job: ConversionJob, result: EmbeddedMetadata) -> ConversionVerdict:
         """Compare the output with the input. Raises ConversionError where it is wrong."""

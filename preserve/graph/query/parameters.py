@@ -25,10 +25,7 @@ _KIND_BY_NAME = {"item": "item", "term": "term", "from": "start", "to": "end"}
 
 
 def as_terms(query: NamedQuery, given: Mapping[str, object], lookups: Lookups) -> dict[str, Term]:
-    """Convert parameters to RDF terms, or raise UsageError for a missing, unknown or bad one.
-
-    Raises UsageError if one is missing, unknown or malformed.
-    """
+    """Convert parameters to RDF terms, or raise UsageError for a missing, unknown or bad one."""
     declared = {parameter.name: parameter for parameter in query.parameters}
     known = declared if query.name else variables(query.text)
     for name in given:

@@ -58,10 +58,7 @@ class ServedResult(Struct, frozen=True):
 def parameter_values(
     storage: Storage, query: NamedQuery, given: Mapping[str, str], is_public: bool
 ) -> dict[str, Term]:
-    """Convert parameters to terms, for the public without the catalogue, whose errors leak.
-
-    The public's get no catalogue, whose errors reveal its contents.
-    """
+    """Convert parameters to terms, for the public without the catalogue, whose errors leak."""
     with empty_catalogue() if is_public else open_catalogue(Log.open(storage)) as lookups:
         return as_terms(query, given, lookups)
 

@@ -67,10 +67,7 @@ class TripleStore:
         return omissions(mark.state) if mark and is_ready else None
 
     def catch_up(self, catalogue: Catalogue, progress: OnProgress) -> list[Finding]:
-        """Load what the store lacks, even after a failure, and return what damage leaves out.
-
-        It resumes after a failure.
-        """
+        """Load what the store lacks, even after a failure, and return what damage leaves out."""
         with catalogue.snapshot():
             if (gaps := self.gaps_if_ready(catalogue, catalogue.head.number)) is not None:
                 return gaps
@@ -157,10 +154,7 @@ class TripleStore:
         return self._write_watermark(_Watermark(mark.layout, state, state.head.number))
 
     def _read_watermark(self, catalogue: Catalogue) -> _Watermark | None:
-        """Return the usable watermark, if any: the lowest, if a stopped update left several.
-
-        If an interrupted update left several, take the lowest.
-        """
+        """Return the usable watermark, if any: the lowest, if a stopped update left several."""
         found = fetch_solutions(self._endpoint, "SELECT ?mark { ?s ?p ?mark }", [self._marks])
         try:
             marks = [

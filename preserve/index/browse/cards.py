@@ -142,10 +142,7 @@ class CardMaker:
 
 
 def is_place(coverage: str) -> bool:
-    """Return whether a value of `coverage` is a place, and not a time, which mostly has digits.
-
-    The term also holds times, which mostly have digits.
-    """
+    """Return whether a value of `coverage` is a place, and not a time, which mostly has digits."""
     return not any(map(str.isdecimal, coverage))
 
 

@@ -46,10 +46,7 @@ _decode_card = msgspec.json.Decoder(Card).decode
 
 
 class WordSearch:
-    """One full-text search in cards' words and link labels, not yet limited to a scope.
-
-    Its `keys` are not yet limited to a scope.
-    """
+    """One full-text search in cards' words and link labels, not yet limited to a scope."""
 
     def __init__(
         self, cards: sqlite3.Connection, lookups: Lookups, scope: CollectionScope, words: str

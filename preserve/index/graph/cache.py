@@ -50,10 +50,7 @@ def open_graph(catalogue: Catalogue, graph: Graph, progress: OnProgress) -> Iter
 def hold_if_ready(
     catalogue: Catalogue, graph: Graph, number: int, held: contextlib.ExitStack
 ) -> Snapshot | None:
-    """Hold a snapshot that has reached an entry, if any, with no more need of the catalogue.
-
-    It needs the catalogue no further.
-    """
+    """Hold a snapshot that has reached an entry, if any, with no more need of the catalogue."""
     with catalogue.snapshot(), _using_cache(catalogue, graph) as folder:
         snapshot = _hold_current(folder, catalogue, graph, number, held)
     held.enter_context(_discarded_if_damaged(snapshot))

@@ -39,10 +39,7 @@ def value_pairs(terms: Mapping[str, Sequence[Value | Wording]]) -> Iterator[Pair
 
 
 def is_iri(text: str) -> bool:
-    """Return whether text is a valid IRI, since one bad name from outside would spoil a graph.
-
-    Others name our targets, and one bad name must not spoil a graph.
-    """
+    """Return whether text is a valid IRI, since one bad name from outside would spoil a graph."""
     try:
         NamedNode(text)
     except ValueError:

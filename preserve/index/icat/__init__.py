@@ -46,10 +46,7 @@ def audit_avus(
 
 
 def check_avus(catalogue: Catalogue) -> list[Check]:
-    """Check, for `doctor`, whether the AVUs of an archive in iRODS have reached the log.
-
-    An archive on a disk has no such check.
-    """
+    """Check, for `doctor`, whether the AVUs of an archive in iRODS have reached the log."""
     if not is_address(catalogue.log.storage.location):
         return []
     from preserve.index.icat.writer import REMEDY, AvuWatermark

@@ -90,10 +90,7 @@ def _parse_head(value: str, log: Log) -> Head:
 
 
 class AvuWriter:
-    """Writes the AVUs of one copy in iRODS, from the catalogue of any copy of that archive.
-
-    The catalogue may be that of another copy of the same archive.
-    """
+    """Writes the AVUs of one copy in iRODS, from the catalogue of any copy of that archive."""
 
     def __init__(self, catalogue: Catalogue, storage: Storage, progress: OnProgress) -> None:
         address = parse_address(storage.location)
@@ -107,10 +104,7 @@ class AvuWriter:
         self._was_refused = False
 
     def catch_up(self, everything: bool) -> ReindexResult:
-        """Update the AVUs. A StorageError or DamageError leaves a mark from which to go on.
-
-        Raises StorageError or DamageError, leaving a mark from which to go on.
-        """
+        """Update the AVUs. A StorageError or DamageError leaves a mark from which to go on."""
         catalogue = self._catalogue
         place = self._start = self._log.start if everything else self._start
         catalogue.catch_up()
@@ -126,10 +120,7 @@ class AvuWriter:
         return self._result
 
     def _reached_in_copy(self, place: Head) -> Head:
-        """Return how much of a place in the log this copy holds, leaving the rest still to do.
-
-        What a replica lacks is still to do.
-        """
+        """Return how much of a place in the log this copy holds, leaving the rest still to do."""
         if self._log.holds(place):
             return place
         last = self._log.entry(max(self._log.numbers(), default=0))

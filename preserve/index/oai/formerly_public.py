@@ -61,10 +61,7 @@ class FormerlyPublic:
         return self._oai_index.had_folder(id_) and not self._public_path(id_)
 
     def _has_group_gone(self, id_: str) -> bool:
-        """Return whether a group once had a public member, and now has none.
-
-        It is public while one of its members is.
-        """
+        """Return whether a group once had a public member, and now has none."""
         catalogue = self._catalogue
         records = catalogue.column(_GROUP_RECORDS, id_)
         groups = (msgspec.json.decode(record, type=Group) for record in records)

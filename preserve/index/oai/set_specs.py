@@ -32,10 +32,7 @@ def is_spec(text: str) -> bool:
 
 
 def named_by(spec: str) -> str:
-    """Return the folder's path or the source's name in a spec, or "" for the two outermost sets.
-
-    It is empty for the two outermost sets.
-    """
+    """Return the folder's path or the source's name in a spec, or "" for the two outermost sets."""
     below = spec.partition(":")[2].replace(":", "/").replace("~", "%")
     return paths.from_bytes(unquote_to_bytes(below))
 

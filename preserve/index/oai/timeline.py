@@ -148,10 +148,7 @@ class PublicTimeline:
         return ((id_, day) for id_, _, _, record in rows if record for day in last_days(record))
 
     def _of_source(self, name: str) -> set[int]:
-        """Return the entries that changed a source, other than in its harvest position.
-
-        Most harvests only move its place in its list.
-        """
+        """Return the entries that changed a source, other than in its harvest position."""
         rows = sorted(self._rows("sources", "name", [name], "record"))
         sources = ((row[1], msgspec.json.decode(row[3], type=HarvestSource)) for row in rows)
         return _changes(
@@ -164,10 +161,7 @@ class PublicTimeline:
         return {number for _, since, until, _ in rows for number in (since, until)}
 
     def _rows(self, table: str, key: str, wanted: list[str], column: str = "0") -> list[Any]:
-        """Return the key, since, until (0 if present) and one column of past and present rows.
-
-        Present ones have `until` 0.
-        """
+        """Return the key, since, until (0 if present) and one column of past and present rows."""
         where = f"WHERE {key} {IN_LIST}"
         query = (
             f"SELECT {key}, since, 0, {column} FROM {table} {where} UNION ALL "

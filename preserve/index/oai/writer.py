@@ -48,10 +48,7 @@ class OaiWriter:
     def note(
         self, id_: str, public: PublicItem | PublicRecord | None, datestamp: str, is_forced: bool
     ) -> None:
-        """Record an id's public record, with a new datestamp only if it changed or `is_forced`.
-
-        If that is as it was, the datestamp stays, unless `is_forced`.
-        """
+        """Record an id's public record, with a new datestamp only if it changed or `is_forced`."""
         query = "SELECT kind, spec, public FROM entries WHERE id = ?"
         before = self._database.execute(query, (id_,)).fetchone()
         kind, spec, old = before or ("purged", set_specs.PURGED, None)
@@ -154,10 +151,7 @@ def _catch_up(
 
 @contextlib.contextmanager
 def _open_past(catalogue: Catalogue) -> Iterator[PastLookups]:
-    """Open lookups of the past on a connection of their own, which must see the same history.
-
-    They have a connection of their own, which must see the same history.
-    """
+    """Open lookups of the past on a connection of their own, which must see the same history."""
     with catalogue.as_of(0) as past:
         past.database.execute("BEGIN")
         reached = head.number if (head := past.applied()) else 0

@@ -93,10 +93,7 @@ def _unspaced(key: str) -> str:
 
 
 def _typos(words: Iterable[str]) -> dict[str, set[str]]:
-    """Return the words one keystroke from each, which are equal once each has lost a letter.
-
-    Such words are equal once each has lost a letter.
-    """
+    """Return the words one keystroke from each, which are equal once each has lost a letter."""
     spelt = (
         word
         for word in words

@@ -85,10 +85,7 @@ class States:
         return self._state(record.subject, "Tombstone", trig, "del") + entities
 
     def study_link(self, record: StudyLink) -> str:
-        """Return which study record an item is synced with. Its values stay in `changes.jsonl`.
-
-        The synced values stay in `changes.jsonl`.
-        """
+        """Return which study record an item is synced with. Its values stay in `changes.jsonl`."""
         state = state_id(record.item, f"study-{segment(record.study)}", self._header)
         return (
             f"{iri(state)} a prov:Entity, preserve:StudyLink;"

@@ -93,10 +93,7 @@ class _Purge:
         self.affected.scan(job.catalogue, job.progress)
 
     def propose(self, run: Run, header: Header) -> Proposal:
-        """Write the successors, which outlast a lost race, and return the tombstones.
-
-        After a lost race, written successors are kept.
-        """
+        """Write the successors, which outlast a lost race, and return the tombstones."""
         catalogue, affected = self._job.catalogue, self.affected
         if catalogue.last_revision() != self._revision or self._select() != affected.scope:
             raise ConflictError(

@@ -52,10 +52,7 @@ class IrodsEnvironment(
 
 
 class IrodsAccount(Struct, frozen=True):
-    """An account's settings, and the files that hold them and the password, but no password.
-
-    It never holds the password itself.
-    """
+    """An account's settings, and the files that hold them and the password, but no password."""
 
     environment: IrodsEnvironment
     file: str

@@ -22,10 +22,7 @@ READ, UPDATE, CREATE = 0, 1, 1 | 64 | 512
 
 
 class ReplicaHandle:
-    """An open replica, which any failure closes. Its writes are stale unless `close` succeeds.
-
-    Unless `close` succeeds, what it wrote is marked stale.
-    """
+    """An open replica, which any failure closes. Its writes are stale unless `close` succeeds."""
 
     def __init__(self, zone: Zone, path: str, mode: int, options: dict[str, str]) -> None:
         self._zone = zone

@@ -89,10 +89,7 @@ class Accounts:
         raise NotFoundError(f'There is no account "{name}". {hint}'.strip())
 
     def with_password(self, name: str, password: str) -> WebAccount | None:
-        """Return the account if the password is right, taking as long for an unknown name.
-
-        An unknown name takes as long as a wrong one.
-        """
+        """Return the account if the password is right, taking as long for an unknown name."""
         account = self.find(name)
         with contextlib.suppress(VerificationError, InvalidHashError):
             HASHER.verify(account.password if account else _dummy_hash(), _normalised(password))

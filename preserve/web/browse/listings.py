@@ -56,10 +56,7 @@ class PageParameters(ListingParameters):
     view: Literal["grid", "table"] = "grid"
 
     def with_changes(self, **changes: object) -> dict[str, Any]:
-        """Return the parameters with some changed, and back at the first page unless told which.
-
-        Any change but of page leads to the first page.
-        """
+        """Return the parameters with some changed, and back at the first page unless told which."""
         reset: dict[str, object] = {"page": 1, "folder_page": 1}
         if self.peers == "yes":  # which was said of one search, and not of the next
             reset["peers"] = "auto"

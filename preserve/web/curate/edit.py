@@ -67,10 +67,7 @@ def _revisions(form: FormData) -> dict[str, Revision]:
 
 
 def _resolve_conflict(revision: Revision, theirs: list[Wording], choice: str) -> Revision:
-    """Apply a choice in a conflict to the values shown, so that a later change conflicts again.
-
-    It holds only against the values shown, so a later change conflicts again.
-    """
+    """Apply a choice in a conflict to the values shown, so that a later change conflicts again."""
     return {
         "mine": replace(revision, was=theirs),
         "theirs": Revision(theirs, theirs),

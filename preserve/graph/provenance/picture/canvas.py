@@ -27,10 +27,7 @@ _TIP = 8  # the length of an arrowhead, and the height of an agent's roof
 
 
 def text_width(text: str, size: float, bold: bool = False) -> float:
-    """Estimate a line's width in pixels, allowing for a font as wide as DejaVu Sans.
-
-    The font is unknown, so allow for DejaVu Sans, a wide one.
-    """
+    """Estimate a line's width in pixels, allowing for a font as wide as DejaVu Sans."""
     return sum(map(_ems, text)) * size * (_BOLD if bold else 1)
 
 

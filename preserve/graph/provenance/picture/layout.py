@@ -25,10 +25,7 @@ _Lanes: TypeAlias = dict[str, int]
 
 
 class Activity(Struct, frozen=True):
-    """An activity beside an entity that it generated or used, with the ids of others `used`.
-
-    `used` holds the ids of the other entities that it used.
-    """
+    """An activity beside an entity that it generated or used, with the ids of others `used`."""
 
     lines: tuple[str, ...]
     agents: tuple[str, ...]
@@ -204,10 +201,7 @@ def _use_spans(panel: Panel) -> Iterator[tuple[str, int, int]]:
 
 
 def _lanes(spans: Iterable[tuple[str, int, int]]) -> _Lanes:
-    """Give each target a lane that is free in all rows that its arrows pass, short ones inside.
-
-    Short ones go inside.
-    """
+    """Give each target a lane that is free in all rows that its arrows pass, short ones inside."""
     ends: dict[str, list[int]] = {}
     for target, *rows in spans:
         ends.setdefault(target, []).extend(rows)

@@ -147,10 +147,7 @@ class _Lineage:
 def _links_among(
     links: tuple[tuple[str, str], ...], shown: set[str]
 ) -> tuple[tuple[str, str], ...]:
-    """Return the links to rows that are shown. Only an item's first version links to it.
-
-    Of several versions, only the first links to its item.
-    """
+    """Return the links to rows that are shown. Only an item's first version links to it."""
     kept = [(relation, target) for relation, target in links if target in shown]
     whole = kept[-1][1] if kept and kept[-1][0] in ("specializationOf", "describes") else ""
     is_chained = whole and any(target.startswith(whole) for _, target in kept[:-1])

@@ -82,10 +82,7 @@ class TransferStore:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[IngestTransfer]:
-        """Lock the transfer and give its state, or raise ConflictError if another has the lock.
-
-        Raises ConflictError while another has the lock.
-        """
+        """Lock the transfer and give its state, or raise ConflictError if another has the lock."""
         # Work holds it for long; anything else, such as work that has just ended, for a moment.
         timeout = 0 if self._recorded().state in BUSY else _LOCK_TIMEOUT_SECONDS
         lock = FileLock(os.path.join(self.folder, "lock"), thread_local=False)

@@ -101,10 +101,7 @@ class Uploads:
 
 
 def _put(partial: str, target: str, path: str) -> None:
-    """Move an upload into place. The same file may come again, but no other may replace it.
-
-    The same file again is harmless, but another must not replace it.
-    """
+    """Move an upload into place. The same file may come again, but no other may replace it."""
     if not os.path.lexists(target):
         os.makedirs(os.path.dirname(target), exist_ok=True)
         os.rename(partial, target)
