@@ -41,6 +41,7 @@ def state(archive):
 @pytest.mark.parametrize("stop", [False, True], ids=["fails", "stops"])
 @pytest.mark.parametrize("after", [False, True], ids=["before", "after"])
 @pytest.mark.parametrize("first", [True, False], ids=["first ingest", "later ingest"])
+@pytest.mark.slow
 def test_a_fault_at_any_write_loses_nothing_and_the_rerun_finishes(
     archive, staging, tmp_path, first, after, stop
 ):

@@ -21,6 +21,8 @@ from tests.support.trees import (
     writable_copy,
 )
 
+pytestmark = pytest.mark.slow
+
 SCAN = "PZ/study/x/zebedee.tif"
 
 

@@ -29,9 +29,10 @@ from tests.describe.embedded import samples
 from tests.export.sample_collection import reseal
 from tests.support.outside import PROJECT
 
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux", reason="needs RLIMIT_DATA and sparse files"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_DATA and sparse files"),
+]
 
 MEMORY_BYTES, CPU_SECONDS = 600_000_000, 30
 GIGABYTE = 10**9

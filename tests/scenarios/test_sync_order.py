@@ -1,6 +1,10 @@
+import pytest
+
 from benchmarks import sync_order
 from tests.support.outside import program
 from tests.support.trees import picture
+
+pytestmark = pytest.mark.slow
 
 
 def test_no_command_relies_on_what_a_power_cut_could_lose(staging, tmp_path):

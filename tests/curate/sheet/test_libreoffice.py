@@ -9,6 +9,8 @@ from tests.support.outside import program
 from tests.support.sheets import differences, retype
 from tests.support.trees import Tree
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = [
     *("007", "1e5", "12345678901234567890", "1.50", "1,000", "TRUE", "50%", "1974", "1974-05"),
     *("1974-05-06", "06/05/1974", "May 1974", "12:30", "=1+1", "=A1|B1", "+39 06", "-5", "@home"),

@@ -285,6 +285,7 @@ def test_an_import_can_be_undone_and_that_undone(send, sender, recipient):
     assert_same(recipient, sender)
 
 
+@pytest.mark.slow
 def test_a_stop_at_any_write_is_finished_by_running_it_again(archive, staging, tmp_path):
     file = staging.put("PZ/field/a.txt")
     archive.ingest(staging)
