@@ -10,20 +10,7 @@ from typing import Any
 
 import msgspec
 
-from preserve.config.sections import (
-    ClamSettings,
-    ConverterTemplate,
-    DatasetSettings,
-    GraphSettings,
-    LinkingSettings,
-    MigrationSettings,
-    PeerSettings,
-    PublishingSettings,
-    Section,
-    ValidatorTemplate,
-    WebSettings,
-    WorkerSettings,
-)
+from preserve.config import sections
 from preserve.describe.dictionary.toml_locations import KeyPath, format_key_path, line_of
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
@@ -50,20 +37,22 @@ _IN_PLAIN_WORDS = {
 }
 
 
-class Configuration(Section, frozen=True):
-    migrate: MigrationSettings = MigrationSettings()
-    converters: tuple[ConverterTemplate, ...] = ()
-    clamav: ClamSettings | None = None
-    validators: tuple[ValidatorTemplate, ...] = ()
-    web: WebSettings = WebSettings()
-    publishing: PublishingSettings = PublishingSettings()
-    peers: PeerSettings = PeerSettings()
-    graph: GraphSettings | None = None
-    linking: LinkingSettings = LinkingSettings()
-    workers: WorkerSettings | None = None
-    datasets: dict[str, DatasetSettings] = {}
+class Configuration(sections.Section, frozen=True):
+    migrate: sections.MigrationSettings = sections.MigrationSettings()
+    converters: tuple[sections.ConverterTemplate, ...] = ()
+    clamav: sections.ClamSettings | None = None
+    validators: tuple[sections.ValidatorTemplate, ...] = ()
+    web: sections.WebSettings = sections.WebSettings()
+    publishing: sections.PublishingSettings = sections.PublishingSettings()
+    peers: sections.PeerSettings = sections.PeerSettings()
+    graph: sections.GraphSettings | None = None
+    linking: sections.LinkingSettings = sections.LinkingSettings()
+    workers: sections.WorkerSettings | None = None
+    datasets: dict[str, sections.DatasetSettings] = {}
 
-    def checks_at_ingest(self) -> tuple[ClamSettings | None, list[ValidatorTemplate]]:
+    def checks_at_ingest(
+        self,
+    ) -> tuple[sections.ClamSettings | None, list[sections.ValidatorTemplate]]:
         """Return the virus check and the validators that are switched on for ingest."""
         clamav = self.clamav if self.clamav and self.clamav.at_ingest else None
         return clamav, [template for template in self.validators if template.at_ingest]
@@ -125,7 +114,7 @@ def _mistaken_dataset(text: str) -> str:
     datasets: dict[str, object] = tomllib.loads(text)["datasets"]
     for name, settings in datasets.items():
         try:
-            msgspec.convert(settings, DatasetSettings)
+            msgspec.convert(settings, sections.DatasetSettings)
         except msgspec.ValidationError:
             return name
     return ""

@@ -14,13 +14,7 @@ from preserve.formats.working_copies import CopySource
 from preserve.model.changes import Outcome
 from preserve.model.paths import from_os
 from preserve.model.software import Software
-from preserve.system.programs import (
-    ProgramResult,
-    find_program,
-    quote_last_lines,
-    run_program,
-    version_of,
-)
+from preserve.system import programs
 
 # The arguments stay out of the archive: they may hold a licence key or a local path.
 VALIDATING = "Validated the format."
@@ -47,7 +41,7 @@ class Validator(Struct, frozen=True):
         """Find a validator's program and its version. Raises MissingProgramError."""
         program, version_command = _find(template.command[0]), template.version_command
         version = (
-            version_of([_find(version_command[0]), *version_command[1:]])
+            programs.version_of([_find(version_command[0]), *version_command[1:]])
             if version_command
             else "unknown"
         )
@@ -59,17 +53,17 @@ class Validator(Struct, frozen=True):
     def validate(self, folder: str, name: str) -> CheckVerdict:
         place = os.path.join(folder, name)
         arguments = (argument.replace("{input}", place) for argument in self.template.command[1:])
-        result = run_program([self.program, *arguments], folder, self.template.seconds)
+        result = programs.run_program([self.program, *arguments], folder, self.template.seconds)
         return CheckVerdict(
             Step("val", VALIDATING, *self._judge(redact_paths(result, folder)), self.tool)
         )
 
-    def _judge(self, result: ProgramResult) -> tuple[Outcome, str]:
+    def _judge(self, result: programs.ProgramResult) -> tuple[Outcome, str]:
         template, text = self.template, _single_spaced(f"{result.out}\n{result.error}")
         has_warned, is_damage = self._warnings_in(text)
         if not has_warned and result.status not in (0, *(template.failed_status or _OWN_STATUSES)):
             return "not checked", result.failure
-        words = quote_last_lines(
+        words = programs.quote_last_lines(
             result.error or "\n".join(_COMPLAINT.findall(result.out)) or result.out
         )
         if template.not_checked_text and _single_spaced(template.not_checked_text) in text:
@@ -94,7 +88,7 @@ def _single_spaced(text: str) -> str:
 
 
 def _find(program: str) -> str:
-    return find_program(
+    return programs.find_program(
         [program],
         f"A validator needs the program {program}, which was not found. Install it, or change "
         f"[[validators]] in {from_os(configuration_file())}.",

@@ -17,14 +17,7 @@ from preserve.model.findings import Finding
 from preserve.model.paths import from_os
 from preserve.model.software import Software
 from preserve.model.text import clean
-from preserve.system.programs import (
-    MissingProgramError,
-    ProgramResult,
-    find_program,
-    quote_last_lines,
-    run_program,
-    version_output,
-)
+from preserve.system import programs
 
 SCANNING = "Scanned for viruses."
 
@@ -42,15 +35,15 @@ class VirusScanner(Struct, frozen=True):
     @classmethod
     def find(cls, settings: ClamSettings) -> "VirusScanner":
         """Find clamscan and its version. Raises MissingProgramError."""
-        program = find_program(
+        program = programs.find_program(
             [settings.program],
             f"The virus check needs the program {settings.program}, which was not found. Install "
             f"ClamAV, or change [clamav] in {from_os(configuration_file())}.",
         )
-        output = version_output([program, *_database(settings), "--version"])
+        output = programs.version_output([program, *_database(settings), "--version"])
         found = re.search(r"ClamAV ([^\s/]+)(?:/(\d+))?", output)
         if not found:
-            raise MissingProgramError(
+            raise programs.MissingProgramError(
                 f"{from_os(program)} is not ClamAV. Correct {from_os(configuration_file())}."
             )
         daily = f"daily {found[2]}" if found[2] else ""
@@ -90,7 +83,7 @@ class VirusScanner(Struct, frozen=True):
 
     def _call(
         self, folder: str, names: Sequence[str], label: str
-    ) -> tuple[Software, dict[str, str], ProgramResult]:
+    ) -> tuple[Software, dict[str, str], programs.ProgramResult]:
         # A harmless file goes first, to tell a scanner that never starts from one that crashes.
         first, listing = f"first-{label}", f"list-{label}"
         for name, lines in ((first, ["Nothing to find here."]), (listing, [first, *names])):
@@ -108,12 +101,12 @@ class VirusScanner(Struct, frozen=True):
             f"--max-scansize={self.most_bytes}",
             f"--max-scantime={max(round(self.settings.seconds * 1000), 1)}",
         ]
-        result = run_program(command, folder, self._time_limit(folder, names))
+        result = programs.run_program(command, folder, self._time_limit(folder, names))
         answers = dict(_ANSWER.findall(result.out))
         known = re.search(r"^Known viruses: (\d+)", result.out, re.MULTILINE)
         result = redact_paths(result, folder)
         if answers.get(first) != "OK" or (known and not int(known[1])):
-            raise MissingProgramError(
+            raise programs.MissingProgramError(
                 f"ClamAV cannot scan. {replace(result, out='').failure or 'It has no signatures.'} "
                 "Check that the machine has 2 GB of memory to spare, and fetch signatures with "
                 f"'freshclam' or change [clamav] in {from_os(configuration_file())}."
@@ -139,7 +132,7 @@ def _verdict(answer: str, tool: Software) -> CheckVerdict:
     if answer in ("OK", "Empty file"):
         return verdict("passed")
     if not answer.endswith(" FOUND"):
-        return _scan_fault(f"ClamAV could not scan it{quote_last_lines(answer)}", tool)
+        return _scan_fault(f"ClamAV could not scan it{programs.quote_last_lines(answer)}", tool)
     signature = clean(answer.removesuffix(" FOUND"))
     if signature.startswith(_ENCRYPTED):
         return verdict("not checked", "ClamAV cannot see into what is encrypted.")

@@ -10,16 +10,7 @@ from preserve.index.inheritance import Inheritance, all_last_days
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.index.past import touches
-from preserve.model.changes import (
-    Description,
-    FileVersion,
-    Folder,
-    Identification,
-    Item,
-    Record,
-    Retraction,
-    Rights,
-)
+from preserve.model import changes
 from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested, HarvestSource
 from preserve.model.links import LinkMatch, LinkTarget
@@ -32,7 +23,7 @@ _PASSED_DOWN = {"descriptions": "subject", "rights": "subject"}
 
 
 def subjects_since(
-    catalogue: Catalogue, number: int, touched_by: Callable[[Record], Iterable[str]]
+    catalogue: Catalogue, number: int, touched_by: Callable[[changes.Record], Iterable[str]]
 ) -> set[str] | None:
     """Return the ids that the records after an entry touch, or None if a package cannot be read.
 
@@ -50,14 +41,14 @@ def subjects_since(
 
 
 def content_touched_by(
-    lookups: Lookups, inherited: Collection[str], record: Record
+    lookups: Lookups, inherited: Collection[str], record: changes.Record
 ) -> Iterator[str]:
     """Yield the subjects whose path, file or values, own or inherited, a record may alter."""
-    if isinstance(record, Item):
+    if isinstance(record, changes.Item):
         yield record.id
-    elif isinstance(record, FileVersion | Retraction | Identification):
+    elif isinstance(record, changes.FileVersion | changes.Retraction | changes.Identification):
         yield record.item
-    elif isinstance(record, Description):
+    elif isinstance(record, changes.Description):
         yield record.subject
         is_passed_down = not record.terms.keys().isdisjoint(inherited)
         if is_passed_down and (folder := lookups.folder(record.subject)):
@@ -75,17 +66,18 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
     embargoed = set(_embargoed(catalogue, *sorted((then, today))))
     passing_down, folders, links = set(embargoed), set[str](), LinkLookups(catalogue)
 
-    def touched_by(record: Record) -> Iterator[str]:
-        if isinstance(record, Item | Harvested):
+    def touched_by(record: changes.Record) -> Iterator[str]:
+        if isinstance(record, changes.Item | Harvested):
             yield record.id
         elif isinstance(record, LinkMatch | LinkTarget):
             yield from links.touched_by(record)
         elif isinstance(record, HarvestSource) and _looks_new(catalogue, record, number):
             yield from HarvestLookups(catalogue).ids_from(record.name)
-        elif isinstance(record, Folder) and not _has_stayed(catalogue, record, number):
+        elif isinstance(record, changes.Folder) and not _has_stayed(catalogue, record, number):
             folders.update(filter(None, (record.path, record.moved_from)))
-        elif isinstance(record, Rights) or (
-            isinstance(record, Description) and not record.terms.keys().isdisjoint(inherited)
+        elif isinstance(record, changes.Rights) or (
+            isinstance(record, changes.Description)
+            and not record.terms.keys().isdisjoint(inherited)
         ):
             passing_down.add(record.subject)
         # By field and not by kind, so that a new kind of record is never missed.
@@ -101,7 +93,7 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
     return (subjects | embargoed) - {""}
 
 
-def _has_stayed(catalogue: Catalogue, folder: Folder, number: int) -> bool:
+def _has_stayed(catalogue: Catalogue, folder: changes.Folder, number: int) -> bool:
     """Return whether a folder is where it was after an entry. Most ingests only change its time."""
     query = "SELECT 1 FROM past_folders WHERE id = ? AND path = ? AND since <= ?3 AND until > ?3"
     return not folder.removed and bool(catalogue.column(query, folder.id, folder.path, number))

@@ -9,17 +9,8 @@ from itertools import groupby
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
+from preserve.model import changes
 from preserve.model.amounts import count
-from preserve.model.changes import (
-    Description,
-    DictionaryVersion,
-    Folder,
-    Item,
-    Record,
-    Retraction,
-    Rights,
-    Tombstone,
-)
 from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os
@@ -46,7 +37,7 @@ class FileRecallHook:
         # By item: files that this machine cannot vouch for, while the item is still on offer.
         self._unlisted: dict[str, list[PlacedFile]] = {}
 
-    def before_commit(self, records: Iterable[Record]) -> None:
+    def before_commit(self, records: Iterable[changes.Record]) -> None:
         """Note where files lie, before a change that may hide their items or purge their links."""
         catalogue = self._catalogue
         if self._is_needed or not any(map(_may_withhold, records)):
@@ -176,9 +167,11 @@ def _file_left_elsewhere(file: PlacedFile) -> Finding:
     return Finding("study-file-left", file.name, why, "error")
 
 
-def _may_withhold(record: Record) -> bool:
-    if isinstance(record, Item | Folder):
+def _may_withhold(record: changes.Record) -> bool:
+    if isinstance(record, changes.Item | changes.Folder):
         return record.removed or bool(record.moved_from)
-    if isinstance(record, Description):
+    if isinstance(record, changes.Description):
         return "available" in record.terms
-    return isinstance(record, Rights | Retraction | Tombstone | DictionaryVersion)
+    return isinstance(
+        record, changes.Rights | changes.Retraction | changes.Tombstone | changes.DictionaryVersion
+    )

@@ -5,13 +5,7 @@
 
 import struct
 
-from preserve.describe.containers.compound_file import (
-    ENTRY_SIZE,
-    HEADER_SLOTS,
-    ROOT,
-    STREAM,
-    Sectors,
-)
+from preserve.describe.containers import compound_file
 from preserve.describe.containers.span import Span
 
 _TABLE_SECTOR, _END, _FREE = 0xFFFFFFFD, 0xFFFFFFFE, 0xFFFFFFFF
@@ -30,19 +24,19 @@ def reduce(source: Span) -> bytes | None:
     shift = source.number(30, 2)
     if shift not in (9, 12) or source.size < 3 << shift:
         return None
-    old, new = Sectors(source), _Writer(1 << shift)
+    old, new = compound_file.Sectors(source), _Writer(1 << shift)
     directory = bytearray(old.salvage(old.directory, _DIRECTORY_BYTES + 1))
     if not 0 < len(directory) <= _DIRECTORY_BYTES:
         return None
 
     long_streams = []
-    for at in range(0, len(directory) - ENTRY_SIZE + 1, ENTRY_SIZE):
+    for at in range(0, len(directory) - compound_file.ENTRY_SIZE + 1, compound_file.ENTRY_SIZE):
         # With small sectors, only the lower half of the size counts.
         first, size = struct.unpack_from("<II" if shift == 9 else "<IQ", directory, at + 116)
-        if at == 0 and directory[66] == ROOT:
+        if at == 0 and directory[66] == compound_file.ROOT:
             content = old.salvage(first, min(size, _SHORT_STREAMS_BYTES))
             struct.pack_into("<IQ", directory, 116, new.add(content), len(content))
-        elif directory[at + 66] == STREAM and size >= _SHORT:
+        elif directory[at + 66] == compound_file.STREAM and size >= _SHORT:
             long_streams.append((at, first, size))
     share = _LONG_STREAMS_BYTES // max(len(long_streams), 1) // _SHORT * _SHORT
     share = min(max(share, _SHORT), _STREAM_BYTES)
@@ -80,7 +74,7 @@ class _Writer:
         slots, used = self._size // 4, len(self._table)
         count = -(-used // (slots - 1))
         table = self._table + [_TABLE_SECTOR] * count + [_FREE] * (count * slots - used - count)
-        places = [*range(used, used + count)] + [_FREE] * (HEADER_SLOTS - count)
+        places = [*range(used, used + count)] + [_FREE] * (compound_file.HEADER_SLOTS - count)
         struct.pack_into("<I", header, 44, count)
-        struct.pack_into(f"<{HEADER_SLOTS}I", header, 76, *places)
+        struct.pack_into(f"<{compound_file.HEADER_SLOTS}I", header, 76, *places)
         return bytes(header + self._body) + struct.pack(f"<{len(table)}I", *table)

@@ -12,18 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from xml.parsers import expat
 
 import msgspec
+import pyoxigraph
 from msgspec import Struct
-from pyoxigraph import (
-    NamedNode,
-    Quad,
-    QueryBoolean,
-    QueryResultsFormat,
-    QueryTriples,
-    RdfFormat,
-    Store,
-    Triple,
-    serialize,
-)
 
 from preserve.graph.query.binding import Term
 from preserve.graph.query.evaluation import Result, SerializedResult, start_query
@@ -128,28 +118,28 @@ def run_on_triple_store(
 
 
 def _serialize(result: Result, task: QueryTask) -> tuple[str, str, bytes]:
-    is_graph = isinstance(result, QueryTriples | list)
+    is_graph = isinstance(result, pyoxigraph.QueryTriples | list)
     media_type = task.triples_as if is_graph else task.rows_as
     if not media_type:
         kinds = "RDF, such as Turtle" if is_graph else "SPARQL results"
         raise NotAcceptableError(f"This query's answer can only be given as {kinds}.")
     output = _LimitedBuffer(task.limits.answer_bytes)
-    if isinstance(result, QueryTriples | list):
-        written_as = RdfFormat.from_media_type(media_type)
-        serialize(_distinct(result), output, written_as, prefixes=RESULT_PREFIXES)
+    if isinstance(result, pyoxigraph.QueryTriples | list):
+        written_as = pyoxigraph.RdfFormat.from_media_type(media_type)
+        pyoxigraph.serialize(_distinct(result), output, written_as, prefixes=RESULT_PREFIXES)
         answer = SerializedResult("triples", output.getvalue())
     else:
-        result.serialize(output, QueryResultsFormat.from_media_type(media_type))
-        is_boolean = isinstance(result, QueryBoolean)
+        result.serialize(output, pyoxigraph.QueryResultsFormat.from_media_type(media_type))
+        is_boolean = isinstance(result, pyoxigraph.QueryBoolean)
         answer = SerializedResult("boolean" if is_boolean else "rows", output.getvalue())
     if media_type.endswith("xml"):
         _require_well_formed(answer.content)
     return answer.form, media_type, _presented(answer, task)
 
 
-def _open(folder: str) -> Store:
+def _open(folder: str) -> pyoxigraph.Store:
     try:
-        return Store.read_only(folder)
+        return pyoxigraph.Store.read_only(folder)
     except (OSError, RuntimeError) as error:
         if not os.path.exists(os.path.join(folder, "CURRENT")):  # a purge has deleted it
             raise NotReadyError("The graph is being made anew. Try again shortly.") from error
@@ -170,34 +160,36 @@ def _presented(answer: SerializedResult, task: QueryTask) -> bytes:
     return msgspec.json.encode(ResultTable(headings, first, len(first) + sum(1 for _ in rows)))
 
 
-def _nodes(iris: Iterable[str]) -> list[NamedNode]:
+def _nodes(iris: Iterable[str]) -> list[pyoxigraph.NamedNode]:
     nodes = []
     for iri in dict.fromkeys(iris):
         try:
-            nodes.append(NamedNode(iri))
+            nodes.append(pyoxigraph.NamedNode(iri))
         except ValueError as error:
             raise UsageError(f'The graph "{iri}" is not an IRI: {error}. Correct it.') from None
     return nodes
 
 
 def _dataset(
-    store: Store, task: QueryTask
-) -> tuple[Store, list[NamedNode] | None, list[NamedNode] | None]:
+    store: pyoxigraph.Store, task: QueryTask
+) -> tuple[pyoxigraph.Store, list[pyoxigraph.NamedNode] | None, list[pyoxigraph.NamedNode] | None]:
     default, named = _nodes(task.default_graphs), _nodes(task.named_graphs)
     if len(default) < 2:
         return (store, default, named) if default or named else (store, None, None)
     # Oxigraph's own union would repeat a statement for each graph that has it.
-    merged, union = Store(), NamedNode("urn:x-preserve:union")
+    merged, union = pyoxigraph.Store(), pyoxigraph.NamedNode("urn:x-preserve:union")
     for source, target in (
         *zip(default, itertools.repeat(union)),
         *((graph, graph) for graph in named),
     ):
         quads = store.quads_for_pattern(None, None, None, source)
-        merged.extend(Quad(quad.subject, quad.predicate, quad.object, target) for quad in quads)
+        merged.extend(
+            pyoxigraph.Quad(quad.subject, quad.predicate, quad.object, target) for quad in quads
+        )
     return merged, [union], named
 
 
-def _distinct(triples: Iterable[Triple]) -> Iterator[Triple]:
+def _distinct(triples: Iterable[pyoxigraph.Triple]) -> Iterator[pyoxigraph.Triple]:
     seen = set()
     for triple in triples:
         if triple not in seen:

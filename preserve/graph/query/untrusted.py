@@ -9,18 +9,9 @@ from typing import TypeVar
 
 from msgspec import Struct
 
+from preserve.graph.query import sandbox
 from preserve.graph.query.binding import Term
 from preserve.graph.query.parameters import as_terms
-from preserve.graph.query.sandbox import (
-    NotReadyError,
-    QueryLimits,
-    QueryTask,
-    QueryTimeoutError,
-    QueryTooLargeError,
-    confine_and_parse,
-    run_on_snapshot,
-    run_on_triple_store,
-)
 from preserve.graph.triple_store.configured import configured_triple_store
 from preserve.index.catalogue import Catalogue, empty_catalogue, open_catalogue
 from preserve.index.clock_check import embargo_day
@@ -65,7 +56,7 @@ def parameter_values(
 
 def run_untrusted(
     storage: Storage,
-    task: QueryTask,
+    task: sandbox.QueryTask,
     values: dict[str, Term],
     is_public: bool,
     background: BackgroundTasks,
@@ -77,11 +68,11 @@ def run_untrusted(
     """
     with contextlib.ExitStack() as stack, ProcessPool(1) as workers:
         worker = _TimedWorker(workers, task.limits, cancelled)
-        bundles = worker.call(confine_and_parse, task)
+        bundles = worker.call(sandbox.confine_and_parse, task)
         if not (is_public or bundles) and (store := configured_triple_store(Log.open(storage))):
             left_out, gaps = _when_ready(storage, None, background, store.gaps_if_ready)
             return ServedResult(
-                *worker.call(run_on_triple_store, (task, store, values)), gaps + left_out
+                *worker.call(sandbox.run_on_triple_store, (task, store, values)), gaps + left_out
             )
         graph = PublicGraph(_embargo_day(storage)) if is_public else WholeGraph(bundles)
         snapshot, gaps = _when_ready(
@@ -89,7 +80,7 @@ def run_untrusted(
         )
         gaps += omissions(snapshot.state)
         return ServedResult(
-            *worker.call(run_on_snapshot, (task, snapshot.store_folder, values)), gaps
+            *worker.call(sandbox.run_on_snapshot, (task, snapshot.store_folder, values)), gaps
         )
 
 
@@ -102,7 +93,7 @@ class _TimedWorker:
     """A worker with one allowance of time for all its tasks. Leaving `ProcessPool` kills it."""
 
     def __init__(
-        self, workers: ProcessPool, limits: QueryLimits, cancelled: threading.Event
+        self, workers: ProcessPool, limits: sandbox.QueryLimits, cancelled: threading.Event
     ) -> None:
         self._workers = workers
         self._limits = limits
@@ -116,7 +107,7 @@ class _TimedWorker:
             if self._cancelled.is_set():
                 raise CancelledError("The query was stopped: nobody is waiting for it.")
             if time.monotonic() > deadline:
-                raise QueryTimeoutError(
+                raise sandbox.QueryTimeoutError(
                     f"The query was stopped at the time limit of {self._limits.seconds:g} s. "
                     "Narrow it, or add a LIMIT."
                 )
@@ -124,7 +115,7 @@ class _TimedWorker:
         try:
             return future.result()
         except (WorkerDiedError, MemoryError) as error:
-            raise QueryTooLargeError(
+            raise sandbox.QueryTooLargeError(
                 "The query was stopped: it is nested too deeply, or needs more than "
                 f"{amounts.size(self._limits.memory_bytes)} of memory. Simplify it, or add a LIMIT."
             ) from error
@@ -153,7 +144,7 @@ def _when_ready(
         left = deadline - time.monotonic()
         try:
             if left <= 0 or not background.finish(_load, (storage.location, graph), left):
-                raise NotReadyError(
+                raise sandbox.NotReadyError(
                     "The graph is being brought up to date, which takes minutes the first time in "
                     "a large archive. Try again shortly."
                 )

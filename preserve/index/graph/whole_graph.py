@@ -32,13 +32,7 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.model.changes import (
-    Conversion,
-    Folder,
-    Group,
-    Record,
-    version_id,
-)
+from preserve.model import changes
 from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested
 from preserve.model.links import HasText, LinkMatch, Links, LinkTarget
@@ -77,9 +71,9 @@ class CurrentStatements:
         found += filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
         return found
 
-    def touched_by(self, record: Record) -> Iterator[str]:
+    def touched_by(self, record: changes.Record) -> Iterator[str]:
         """Yield the ids of all whose statements a record may have altered."""
-        if isinstance(record, Folder | Group | Harvested):
+        if isinstance(record, changes.Folder | changes.Group | Harvested):
             yield record.id
         elif isinstance(record, LinkMatch):
             yield from (record.id, *self._link_lookups.subjects(record.id))
@@ -87,7 +81,7 @@ class CurrentStatements:
             yield record.subject
         elif isinstance(record, LinkTarget):
             yield from filter(is_iri, [record.iri])
-        elif isinstance(record, Conversion):
+        elif isinstance(record, changes.Conversion):
             yield record.item
         else:
             yield from content_touched_by(self._lookups, self.inherited, record)
@@ -104,7 +98,7 @@ class CurrentStatements:
 
     def _harvest_and_link_pairs(self, subject: str) -> Iterator[Pair]:
         if (record := self._harvests.record(subject)) and not record.deleted:
-            yield PRESERVE + "currentVersion", iri(version_id(subject, record.version))
+            yield PRESERVE + "currentVersion", iri(changes.version_id(subject, record.version))
             yield from value_pairs(record.terms)
             yield from self._links(subject, record.terms)
         elif target := self._link_lookups.target(subject):
@@ -135,7 +129,7 @@ class CurrentStatements:
         if item := lookups.database.execute(query, (subject,)).fetchone():
             path, version, puid = item
             if version:
-                yield PRESERVE + "currentFile", iri(version_id(subject, version))
+                yield PRESERVE + "currentFile", iri(changes.version_id(subject, version))
                 yield PRESERVE + "currentFormat", format_iri(puid) if puid else _UNIDENTIFIED
             for conversion in lookups.conversions(subject):
                 if conversion.file.version == version:

@@ -6,14 +6,7 @@ from irods.meta import AVUOperation, iRODSMeta
 from irods.models import Collection, CollectionMeta, DataObject
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.icat.avus import (
-    ItemAvus,
-    Pairs,
-    files_in,
-    read_attributes,
-    touched_since,
-    versions_of,
-)
+from preserve.index.icat import avus
 from preserve.log.chain import Log
 from preserve.log.entries import Head
 from preserve.log.survey import list_packages
@@ -112,7 +105,7 @@ class AvuWriter:
         while (head := catalogue.head).number > place.number:
             if catalogue.damage():
                 raise DamageError("The archive is damaged, so not every description is known.")
-            self._update_items(touched_since(catalogue, place.number))
+            self._update_items(avus.touched_since(catalogue, place.number))
             place = head
             catalogue.catch_up()
         if place != self._start and not self._was_refused:
@@ -128,19 +121,19 @@ class AvuWriter:
 
     def _update_items(self, items: set[str] | None) -> None:
         catalogue = self._catalogue
-        versions = versions_of(catalogue, items)
+        versions = avus.versions_of(catalogue, items)
         if not versions and items is not None:
             return
         in_copy = list_packages(self._log.storage)[0]
         if items is None:  # such as one that was written off
             versions |= {name: [] for name in in_copy - versions.keys() if "packages/" in name}
-        attributes = ItemAvus(catalogue)
+        attributes = avus.ItemAvus(catalogue)
         done, total = 0, sum(map(len, versions.values()))
         with ThreadPoolExecutor(_CONNECTIONS) as threads:
             for package in sorted(versions.keys() & in_copy):
-                files = files_in(catalogue, versions[package])
+                files = avus.files_in(catalogue, versions[package])
                 few = files if items is not None and len(files) <= _FEW else None
-                had = read_attributes(self._zone, f"{self._root}/{package}", few)
+                had = avus.read_attributes(self._zone, f"{self._root}/{package}", few)
                 names = sorted({*files, *had} if items is None else files)
                 for first in range(0, len(names), _BATCH):
                     self._progress(Progress("Writing AVUs", min(done + first, total), total))
@@ -156,7 +149,7 @@ class AvuWriter:
         threads: ThreadPoolExecutor,
         package: str,
         had: dict[str, set[tuple[str, str]]],
-        wanted: dict[str, Pairs],
+        wanted: dict[str, avus.Pairs],
     ) -> None:
         def amend(name: str) -> Finding | None:
             now = wanted[name]
@@ -169,7 +162,7 @@ class AvuWriter:
             self._result.changed += len(changed) - len(findings)
             self._result.findings += findings
 
-    def _amend(self, name: str, new: Pairs, old: set[tuple[str, str]]) -> Finding | None:
+    def _amend(self, name: str, new: avus.Pairs, old: set[tuple[str, str]]) -> Finding | None:
         zone, path = self._zone, f"{self._root}/{name}"
 
         def remove(avu: iRODSMeta) -> None:

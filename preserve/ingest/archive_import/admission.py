@@ -8,15 +8,8 @@ from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
 from preserve.index.past import touches
 from preserve.index.tombstones import TombstoneLookups
-from preserve.ingest.archive_import import exclusions
+from preserve.ingest.archive_import import exclusions, known_changes
 from preserve.ingest.archive_import.exclusions import Exclusion
-from preserve.ingest.archive_import.known_changes import (
-    SUBJECT_RECORDS,
-    KnownChanges,
-    RecordKey,
-    change_identity,
-    record_key,
-)
 from preserve.ingest.archive_import.trial_replay import TrialReplay
 from preserve.ingest.moves import reason_to_confirm_move
 from preserve.model import clock, paths
@@ -220,7 +213,7 @@ def _restrictions(lookups: Lookups, id_: str) -> tuple[Restriction, ...]:
 
 def _compare_histories(trial: TrialReplay, lookups: Lookups) -> HistoryComparison:
     comparison = HistoryComparison()
-    known = KnownChanges(lookups)
+    known = known_changes.KnownChanges(lookups)
     change_of = {package.number: package.id for package in lookups.entries.after(0)}
     for subject, number in touches(lookups, trial.kinds):
         comparison.here.add(subject)
@@ -232,18 +225,20 @@ def _compare_histories(trial: TrialReplay, lookups: Lookups) -> HistoryCompariso
     if not any(change in trial.last_part for change in change_of.values()):
         comparison.updated = set(trial.kinds)
         return comparison
-    unmet: dict[str, set[RecordKey]] = {}
+    unmet: dict[str, set[known_changes.RecordKey]] = {}
     for name, change in trial.bag.changes():
         known_part = known.part_of(id_ := change.header.id)
-        if known_part.header and change_identity(known_part.header) != change_identity(
-            change.header
-        ):
+        if known_part.header and known_changes.change_identity(
+            known_part.header
+        ) != known_changes.change_identity(change.header):
             raise trial.bag.refusal(name, "this archive has another change with its id")
         waiting = unmet.setdefault(
-            id_, {key for key in known_part.keys if key[0] in SUBJECT_RECORDS}
+            id_, {key for key in known_part.keys if key[0] in known_changes.SUBJECT_RECORDS}
         )
-        records = (record for record in change.records if isinstance(record, SUBJECT_RECORDS))
-        for key in map(record_key, records):
+        records = (
+            record for record in change.records if isinstance(record, known_changes.SUBJECT_RECORDS)
+        )
+        for key in map(known_changes.record_key, records):
             if key not in known_part.keys:
                 comparison.updated.add(key[1])
             # A new record that is older than one here would be replayed after it, and undo it.

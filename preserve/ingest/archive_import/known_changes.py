@@ -8,61 +8,44 @@ from msgspec import Struct
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups
 from preserve.log.entries import PackageRef
-from preserve.model.changes import (
-    Conversion,
-    Derivation,
-    Description,
-    DictionaryVersion,
-    Event,
-    FileVersion,
-    Folder,
-    Group,
-    Header,
-    Identification,
-    Item,
-    Record,
-    Retraction,
-    Rights,
-    StoredFile,
-    subject_of,
-)
+from preserve.model import changes
 
 # The kind of a record, its subject, and what tells it from others of these in one change.
 RecordKey: TypeAlias = tuple[type, str, str]
 
 # The records that make up one subject, and whose order therefore matters.
 SUBJECT_RECORDS = (
-    Item,
-    Folder,
-    Group,
-    FileVersion,
-    Conversion,
-    Retraction,
-    Identification,
-    Description,
-    Rights,
+    changes.Item,
+    changes.Folder,
+    changes.Group,
+    changes.FileVersion,
+    changes.Conversion,
+    changes.Retraction,
+    changes.Identification,
+    changes.Description,
+    changes.Rights,
 )
 
 
-def record_key(record: Record) -> RecordKey:
+def record_key(record: changes.Record) -> RecordKey:
     """Return what identifies a record in its change. Not its path, which may differ here."""
     match record:
-        case FileVersion() | Conversion():
+        case changes.FileVersion() | changes.Conversion():
             detail = f"{record.id} {record.sha256}"
-        case Retraction():
+        case changes.Retraction():
             detail = record.file
-        case Identification():
+        case changes.Identification():
             detail = str(record.version)
-        case Derivation():
+        case changes.Derivation():
             detail = f"{record.master} {record.removed}"
-        case DictionaryVersion() | Event():
+        case changes.DictionaryVersion() | changes.Event():
             detail = record.id
         case _:
             detail = ""
-    return type(record), subject_of(record) or "", detail
+    return type(record), changes.subject_of(record) or "", detail
 
 
-def change_identity(header: Header) -> tuple[str, ...]:
+def change_identity(header: changes.Header) -> tuple[str, ...]:
     """Return what all the parts of one change have in common."""
     return header.agent, header.run, header.kind
 
@@ -70,7 +53,7 @@ def change_identity(header: Header) -> tuple[str, ...]:
 class KnownPart(Struct):
     """This archive's part of one change. `named` has the ids that each event lists here."""
 
-    header: Header | None = None
+    header: changes.Header | None = None
     keys: set[RecordKey] = set()
     with_bytes: set[str] = set()
     named: dict[str, set[str]] = {}
@@ -97,9 +80,9 @@ class KnownChanges:
             known_part.header = logged.header
             for record in logged.records:
                 known_part.keys.add(record_key(record))
-                if isinstance(record, StoredFile) and record.stored:
+                if isinstance(record, changes.StoredFile) and record.stored:
                     known_part.with_bytes.add(record.id)
-                elif isinstance(record, Event):
+                elif isinstance(record, changes.Event):
                     known_part.named.setdefault(record.id, set()).update(
                         record.used, record.generated
                     )

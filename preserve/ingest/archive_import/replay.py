@@ -12,21 +12,7 @@ from preserve.ingest.archive_import.admission import Admission
 from preserve.ingest.archive_import.known_changes import KnownChanges, KnownPart, record_key
 from preserve.ingest.archive_import.trial_replay import TrialReplay
 from preserve.log.writer import Draft
-from preserve.model import conflict_keys, paths
-from preserve.model.changes import (
-    Change,
-    Derivation,
-    DictionaryVersion,
-    Event,
-    Folder,
-    Group,
-    Header,
-    Item,
-    Record,
-    StoredFile,
-    stored_files_in,
-    subject_of,
-)
+from preserve.model import changes, conflict_keys, paths
 from preserve.model.errors import ConflictError
 from preserve.model.findings import Finding
 from preserve.model.ids import subject_in
@@ -56,17 +42,17 @@ class Replayer:
             known_part = known.part_of(change.header.id)
             delta = _Delta(self._trial, self._admission, self._catalogue, known_part)
             if not known_part.is_ours and (records := list(delta.records(name, change))):
-                draft = self._copy(stored_files_in(records), count)
+                draft = self._copy(changes.stored_files_in(records), count)
                 findings += self._commit(name, known_part.header or change.header, records, draft)
         return list(dict.fromkeys(findings))
 
-    def _copy(self, files: list[StoredFile], count: FileCounter) -> Draft | None:
+    def _copy(self, files: list[changes.StoredFile], count: FileCounter) -> Draft | None:
         if not files:
             return None
         draft = self._run.writer.draft(self._catalogue.head, paths.collection(files[0].path))
         storage, bag = self._catalogue.log.storage, self._trial.bag
 
-        def copy(file: StoredFile) -> None:
+        def copy(file: changes.StoredFile) -> None:
             name = object_name(draft.name, file.stored)
             storage.write(name, bag.content(file), file.modified_ns)
 
@@ -75,10 +61,10 @@ class Replayer:
         return draft
 
     def _commit(
-        self, name: str, header: Header, records: list[Record], draft: Draft | None
+        self, name: str, header: changes.Header, records: list[changes.Record], draft: Draft | None
     ) -> list[Finding]:
-        def propose(_: Header) -> Proposal:
-            subjects = set(filter(None, map(subject_of, records)))
+        def propose(_: changes.Header) -> Proposal:
+            subjects = set(filter(None, map(changes.subject_of, records)))
             self._check_untouched(subjects)
             reads = {
                 key(id_)
@@ -98,19 +84,23 @@ class Replayer:
             if is_purged or any(number in others for _, number in touches(catalogue, subjects)):
                 raise _conflict_error("what the export brings")
 
-    def _with_free_paths(self, name: str, records: list[Record], reads: set[str]) -> list[Record]:
+    def _with_free_paths(
+        self, name: str, records: list[changes.Record], reads: set[str]
+    ) -> list[changes.Record]:
         """Give a safe name to each former path that is taken here: no path has two ids."""
-        placed = [record for record in records if isinstance(record, Item | Folder)]
+        placed = [record for record in records if isinstance(record, changes.Item | changes.Folder)]
         places = _PathAllocator(self._catalogue, {record.id for record in placed}, reads)
         last = self._trial.last_placed
-        moved: dict[str, Record] = {}
+        moved: dict[str, changes.Record] = {}
         for record in sorted(placed, key=lambda record: (last[record.id] != name, record.path)):
             if not record.removed and (path := places.claim(record)) != record.path:
                 if last[record.id] == name:
                     raise _conflict_error(paths.printable(record.path))
                 moved[record.id] = replace(record, path=path)
         return [
-            moved.get(record.id, record) if isinstance(record, Item | Folder) else record
+            moved.get(record.id, record)
+            if isinstance(record, changes.Item | changes.Folder)
+            else record
             for record in records
         ]
 
@@ -127,36 +117,36 @@ class _Delta:
         self._known_part = known_part
         self._namer = SafeNamer()
 
-    def records(self, name: str, change: Change) -> Iterator[Record]:
+    def records(self, name: str, change: changes.Change) -> Iterator[changes.Record]:
         """Yield the new records. A file has a `stored` name if its bytes are to be copied."""
         admission = self._admission
         for record in change.records:
             is_new = record_key(record) not in self._known_part.keys
-            if isinstance(record, Event):
+            if isinstance(record, changes.Event):
                 yield from self._event(record)
-            elif isinstance(record, DictionaryVersion):
+            elif isinstance(record, changes.DictionaryVersion):
                 if is_new:
                     yield replace(record, foreign=True)
-            elif isinstance(record, Derivation):
+            elif isinstance(record, changes.Derivation):
                 ends = record.item, record.master
                 is_wanted = is_new and not admission.admitted.isdisjoint(ends)
                 if is_wanted and all(map(admission.may_link, ends)):
                     yield record
-            elif subject_of(record) not in admission.admitted:
+            elif changes.subject_of(record) not in admission.admitted:
                 continue
-            elif isinstance(record, Group):
+            elif isinstance(record, changes.Group):
                 is_last = self._trial.last_placed[record.id] == name
                 yield from self._group(record, is_new, is_last)
-            elif isinstance(record, StoredFile) and self._lacks_bytes(record):
+            elif isinstance(record, changes.StoredFile) and self._lacks_bytes(record):
                 yield replace(record, stored=self._namer.file(record.path))
             elif is_new:
                 yield record
 
-    def _lacks_bytes(self, file: StoredFile) -> bool:
+    def _lacks_bytes(self, file: changes.StoredFile) -> bool:
         wanted = (stored.id for stored in self._trial.files_of(file.item))
         return file.id not in self._known_part.with_bytes and file.id in wanted
 
-    def _group(self, group: Group, is_new: bool, is_last: bool) -> Iterator[Group]:
+    def _group(self, group: changes.Group, is_new: bool, is_last: bool) -> Iterator[changes.Group]:
         """Yield a group with the members known so far, which may come in several volumes."""
         present = self._lookups.group(group.id)
         before = present.members if present else ()
@@ -165,7 +155,7 @@ class _Delta:
         if is_new or (is_last and present and not set(members) <= set(before)):
             yield replace(group, members=members)
 
-    def _event(self, event: Event) -> Iterator[Event]:
+    def _event(self, event: changes.Event) -> Iterator[changes.Event]:
         named = self._known_part.named.get(event.id, set())
 
         def is_new(id_: str) -> bool:
@@ -184,14 +174,14 @@ class _PathAllocator:
         self._lookups = lookups
         self._leaving = leaving
         self._reads = reads
-        self._claimed: dict[str, Item | Folder] = {}
+        self._claimed: dict[str, changes.Item | changes.Folder] = {}
         self._folders = {"": ""}
 
-    def claim(self, placed: Item | Folder) -> str:
+    def claim(self, placed: changes.Item | changes.Folder) -> str:
         for above in reversed(list(paths.ancestors(placed.path))):
             if above not in self._folders:
-                self._folders[above] = self._free_path(above, (Item,))
-        path = self._free_path(placed.path, (Item, Folder))
+                self._folders[above] = self._free_path(above, (changes.Item,))
+        path = self._free_path(placed.path, (changes.Item, changes.Folder))
         self._claimed[path] = placed
         return path
 
@@ -202,7 +192,7 @@ class _PathAllocator:
             path, attempt = paths.join(folder, safe_name(name, attempt)), attempt + 1
         return path
 
-    def _holder(self, path: str) -> Item | Folder | None:
+    def _holder(self, path: str) -> changes.Item | changes.Folder | None:
         self._reads.add(conflict_keys.path(path))
         there = self._lookups.item_at(path) or self._lookups.folder_at(path)
         return self._claimed.get(path) or (

@@ -4,26 +4,7 @@ import re
 from datetime import datetime
 
 from preserve.describe.supplied import limits
-from preserve.model import clock, ids, paths
-from preserve.model.changes import (
-    EVENT_TYPES,
-    Change,
-    Conversion,
-    Derivation,
-    Description,
-    DictionaryVersion,
-    Event,
-    FileVersion,
-    Folder,
-    Group,
-    Header,
-    Identification,
-    Item,
-    Record,
-    Retraction,
-    StoredFile,
-    subject_of,
-)
+from preserve.model import changes, clock, ids, paths
 
 _URN = r"urn:uuid:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 _ARK = ids.STORED_ARK
@@ -56,21 +37,24 @@ def is_urn(text: str) -> bool:
     return bool(_FORMS["id"].fullmatch(text))
 
 
-def validate_change(change: Change) -> None:
+def validate_change(change: changes.Change) -> None:
     """Raise InvalidChangeError for a malformed id, path, number or time in a change."""
     _check_header(change.header)
     for record in change.records:
-        if (subject := subject_of(record)) is not None:
+        if (subject := changes.subject_of(record)) is not None:
             _check_form("ARK", subject)
         _check_record(record)
     made = [
-        id_ for record in change.records if isinstance(record, Event) for id_ in record.generated
+        id_
+        for record in change.records
+        if isinstance(record, changes.Event)
+        for id_ in record.generated
     ]
     if len(set(made)) < len(made):
         raise InvalidChangeError("it says of one thing that it was made twice")
 
 
-def _check_header(header: Header) -> None:
+def _check_header(header: changes.Header) -> None:
     _check_form("id", header.id, header.imported)
     _check_form("run", header.run, header.undoes or header.run)
     _check_form("kind of change", header.kind)
@@ -80,56 +64,56 @@ def _check_header(header: Header) -> None:
         raise InvalidChangeError(f"{program[:100]!r} is no program")
 
 
-def _check_record(record: Record) -> None:
+def _check_record(record: changes.Record) -> None:
     match record:
-        case DictionaryVersion():
+        case changes.DictionaryVersion():
             _check_form("id", record.id)
             _check_form("optional id", record.previous)
-        case Item():
+        case changes.Item():
             _check_paths(record.path, record.origin.path, record.moved_from or record.path)
-        case Folder():
+        case changes.Folder():
             _check_paths(
                 record.path, record.origin or record.path, record.moved_from or record.path
             )
-        case FileVersion() | Conversion():
+        case changes.FileVersion() | changes.Conversion():
             _check_file(record)
-        case Retraction():
+        case changes.Retraction():
             _check_extends("file id", record.file, record.item)
-        case Identification():
+        case changes.Identification():
             _check_range("version", record.version, 1, 10**9)
-        case Description():
+        case changes.Description():
             for id_ in (record.id, record.previous or record.id):
                 _check_extends("description id", id_, record.subject)
             _check_form("optional id", record.dictionary)
-        case Derivation():
+        case changes.Derivation():
             _check_form("ARK", record.master)
             for version in (record.version, record.master_version):
                 _check_range("version", version, 1, 10**9)
-        case Group():
+        case changes.Group():
             _check_form("ARK", *record.members)
             if len(set(record.members)) < len(record.members):
                 raise InvalidChangeError(f"the group {record.id} has a member twice")
-        case Event():
+        case changes.Event():
             _check_event(record)
 
 
-def _check_file(file: StoredFile) -> None:
+def _check_file(file: changes.StoredFile) -> None:
     _check_range("version", file.version, 1, 10**9)
     _check_range("size", file.size, 0, 2**60)
     _check_form("checksum", file.sha256)
     _check_paths(file.path)
-    if isinstance(file, Conversion):
+    if isinstance(file, changes.Conversion):
         _check_extends("conversion id", file.id, f"{file.item}.v{file.version}")
         _check_form("extension", file.extension)
     else:
         _check_range("checksum", file.head_crc32 or 0, 0, 2**32)
 
 
-def _check_event(event: Event) -> None:
+def _check_event(event: changes.Event) -> None:
     _check_form("id", event.id)
     _check_form("optional id", event.plan)
     _check_form("reference", *event.used, *event.generated)
-    if event.type not in EVENT_TYPES:
+    if event.type not in changes.EVENT_TYPES:
         raise InvalidChangeError(f"{event.type!r} is no type of event")
     if _parse_time(event.started) > _parse_time(event.ended):
         raise InvalidChangeError(f"the event {event.id} ends before it starts")

@@ -15,17 +15,7 @@ from preserve.index import past as overwritten
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.past import ItemChange, PastLookups
-from preserve.model import clock, paths
-from preserve.model.changes import (
-    Description,
-    Event,
-    FileVersion,
-    HarmKind,
-    HarmReview,
-    Restriction,
-    Rights,
-    RightsStatement,
-)
+from preserve.model import changes, clock, paths
 from preserve.model.restrictions import in_effect, restriction_words
 from preserve.model.values import Terms, Value, apply_precedence, in_force
 
@@ -43,7 +33,7 @@ class Harm(Struct, frozen=True, gc=False):
     that is already back where it was before a move has `returned_from` that move's destination.
     """
 
-    kind: HarmKind
+    kind: changes.HarmKind
     number: int
     run: str
     subject: str
@@ -52,8 +42,8 @@ class Harm(Struct, frozen=True, gc=False):
     suspect: bool = True
     returned_from: str = ""
     values: Terms = {}
-    statements: tuple[RightsStatement, ...] = ()
-    restrictions: tuple[Restriction, ...] = ()
+    statements: tuple[changes.RightsStatement, ...] = ()
+    restrictions: tuple[changes.Restriction, ...] = ()
 
     @property
     def other_path(self) -> str:
@@ -65,14 +55,14 @@ class Harm(Struct, frozen=True, gc=False):
         return self.kind in ("moves", "versions")
 
 
-def _reviews(catalogue: Catalogue) -> Iterator[tuple[HarmReview, set[str]]]:
+def _reviews(catalogue: Catalogue) -> Iterator[tuple[changes.HarmReview, set[str]]]:
     """Yield each review that has not been undone, with the ids of what it settled."""
     undone = undone_runs(catalogue)
     for package in catalogue.entries.of_kind(KIND):
         if package.imported or package.damage:
             continue
         change = catalogue.log.change(package.ref)
-        events = (record for record in change.records if isinstance(record, Event))
+        events = (record for record in change.records if isinstance(record, changes.Event))
         if (review := change.header.reviews) and change.header.run not in undone:
             yield (
                 review,
@@ -82,7 +72,7 @@ def _reviews(catalogue: Catalogue) -> Iterator[tuple[HarmReview, set[str]]]:
 
 def find_harms(catalogue: Catalogue) -> list[Harm]:
     """Return all harm that has not been settled, the latest first."""
-    settled: dict[HarmReview, set[str]] = defaultdict(set)
+    settled: dict[changes.HarmReview, set[str]] = defaultdict(set)
     for review, subjects in _reviews(catalogue):
         settled[review] |= subjects
     with catalogue.as_of(0) as past:
@@ -90,7 +80,7 @@ def find_harms(catalogue: Catalogue) -> list[Harm]:
         harms = [
             harm
             for harm in found
-            if harm.subject not in settled.get(HarmReview(harm.kind, harm.run), ())
+            if harm.subject not in settled.get(changes.HarmReview(harm.kind, harm.run), ())
         ]
     # Separating two files also gives the first its values back.
     joined = {(harm.run, harm.subject) for harm in harms if harm.joined_two_files and harm.suspect}
@@ -127,11 +117,11 @@ class _History:
                 yield from self._move(change, left[change.id])
                 yield from self._left_restricted_folder(change)
                 left[change.id].append(change.old_path)
-        for number, old, new in overwritten.record_changes(self._now, Rights, entries):
+        for number, old, new in overwritten.record_changes(self._now, changes.Rights, entries):
             yield from self._rights(number, old, new)
         yield from self._values(entries, new_files)
 
-    def _harm(self, kind: HarmKind, number: int, subject: str, example: str) -> Harm | None:
+    def _harm(self, kind: changes.HarmKind, number: int, subject: str, example: str) -> Harm | None:
         """Return a harm, or None if the change was asked for or its subject has gone."""
         run = self._entries[number].run
         if not self._was_unasked(run):
@@ -175,11 +165,11 @@ class _History:
         ):
             yield from self._lifted(change.number, change.id, lost)
 
-    def _inherited(self, number: int, path: str) -> tuple[Restriction, ...]:
+    def _inherited(self, number: int, path: str) -> tuple[changes.Restriction, ...]:
         self._past.travel(number)
         return self._inheritance_after(number).restrictions(path)
 
-    def _rights(self, number: int, old: Rights, new: Rights) -> Iterator[Harm]:
+    def _rights(self, number: int, old: changes.Rights, new: changes.Rights) -> Iterator[Harm]:
         gone = tuple(statement for statement in old.statements if statement not in new.statements)
         if lost := outlasting(old.restrictions, new.restrictions):
             for lifted in self._lifted(number, old.subject, lost):
@@ -190,8 +180,10 @@ class _History:
             if harm and (statements := lost_statements(gone, now.statements)):
                 yield replace(harm, statements=statements)
 
-    def _lifted(self, number: int, subject: str, lost: tuple[Restriction, ...]) -> Iterator[Harm]:
-        now = self._now.rights(subject) or Rights(subject)
+    def _lifted(
+        self, number: int, subject: str, lost: tuple[changes.Restriction, ...]
+    ) -> Iterator[Harm]:
+        now = self._now.rights(subject) or changes.Rights(subject)
         if lost := outlasting(in_effect(lost, self._today), now.restrictions):
             example = restriction_words(lost)[0]
             if harm := self._harm("restrictions", number, subject, example):
@@ -202,7 +194,7 @@ class _History:
         if not dictionaries:
             return
         renamer, accumulating = TermMapper(dictionaries), dictionaries[-1].rules.terms.accumulating
-        for number, old, new in overwritten.record_changes(self._now, Description, entries):
+        for number, old, new in overwritten.record_changes(self._now, changes.Description, entries):
             lost = lost_values(old.terms, new.terms, (number, old.subject) not in new_files)
             if lost and (harm := self._harm("values", number, old.subject, "")):
                 lost = renamer.terms_now(replace(old, terms=lost))
@@ -212,7 +204,9 @@ class _History:
                     yield replace(harm, values=lost, example=f'{term} "{lost[term][0].text}"')
 
 
-def _looks_unrelated(old: FileVersion, new: FileVersion, old_stored_at: str) -> bool:
+def _looks_unrelated(
+    old: changes.FileVersion, new: changes.FileVersion, old_stored_at: str
+) -> bool:
     """Return whether a new version looks like another file.
 
     An edit is made after the file was stored, and keeps its type, its camera and its moment.
@@ -287,20 +281,20 @@ def _settled(term: str, values: Iterable[Value], accumulating: Collection[str]) 
 
 
 def outlasting(
-    these: Iterable[Restriction], those: Iterable[Restriction]
-) -> tuple[Restriction, ...]:
+    these: Iterable[changes.Restriction], those: Iterable[changes.Restriction]
+) -> tuple[changes.Restriction, ...]:
     """Return those of `these` restrictions that end later than all of `those`."""
     last = max(map(_end, those), default="")
     return tuple(restriction for restriction in these if _end(restriction) > last)
 
 
-def _end(restriction: Restriction) -> str:
+def _end(restriction: changes.Restriction) -> str:
     return restriction.until or "never"  # which sorts after every date
 
 
 def lost_statements(
-    old: Iterable[RightsStatement], new: Iterable[RightsStatement]
-) -> tuple[RightsStatement, ...]:
+    old: Iterable[changes.RightsStatement], new: Iterable[changes.RightsStatement]
+) -> tuple[changes.RightsStatement, ...]:
     """Return the rights statements that went with nothing from their file to replace them."""
     files = {statement.file for statement in new}
     return tuple(statement for statement in old if statement.file not in files)

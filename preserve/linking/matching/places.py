@@ -5,14 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
-from preserve.linking.matching.heading_parts import (
-    BORROWED_WORDS,
-    COMMON_WORDS,
-    VAGUE_WORDS,
-    is_topic,
-    readings,
-    subdivisions,
-)
+from preserve.linking.matching import heading_parts
 from preserve.linking.matching.lookup_cache import LookupCache
 from preserve.linking.matching.namesakes import (
     PlaceOption,
@@ -141,7 +134,7 @@ class PlaceMatcher:
         left = rivals(settled or best)
         for place in left:
             place.kind = self._kind(place, meaning, best, settled)
-            if text_key(place.entry.label) in VAGUE_WORDS:
+            if text_key(place.entry.label) in heading_parts.VAGUE_WORDS:
                 place.doubts.append("Any country may have a part of this name.")
             elif not meaning.is_located and (doubt := self._doubt(value, place, left, settled)):
                 place.doubts.append(doubt)
@@ -227,7 +220,7 @@ class PlaceMatcher:
     ) -> str:
         """Return what speaks against a name that does not say where it is, or ""."""
         entry = place.entry
-        is_word = not settled and text_key(value) in COMMON_WORDS
+        is_word = not settled and text_key(value) in heading_parts.COMMON_WORDS
         if self._is_wary and (is_word or not stands_alone(entry)):
             return "The word may not mean a place here."
         if settled:
@@ -238,7 +231,7 @@ class PlaceMatcher:
             return ""
         if place.by_alias:
             return "That is only another name of a small place."
-        if not BORROWED_WORDS.isdisjoint(place_key(entry.label).split()):
+        if not heading_parts.BORROWED_WORDS.isdisjoint(place_key(entry.label).split()):
             return "It is a small place, and the value may mean what it is called after."
         # The gazetteer lacks most villages. A name of a common type is likely to be one's too.
         if len(left) == 1 and self._lookalikes(entry.label, entry) >= _CROWD:
@@ -249,13 +242,13 @@ class PlaceMatcher:
         if not self._is_gazetteer:
             parts = [
                 reading
-                for part in subdivisions(text)
-                if not is_topic(part)
-                for reading in readings(part)
+                for part in heading_parts.subdivisions(text)
+                if not heading_parts.is_topic(part)
+                for reading in heading_parts.readings(part)
             ]
             keys = [keys_of(name) for reading in parts for name in (reading.name, *reading.regions)]
             return Clue(Region(text, frozenset().union(*keys)), is_region=False) if keys else None
-        if text[:1].islower() or text_key(text) in VAGUE_WORDS:
+        if text[:1].islower() or text_key(text) in heading_parts.VAGUE_WORDS:
             return None
         found = [
             place for place in self._meaning(text).places if place.score == 1 and not place.doubts

@@ -4,15 +4,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
+from preserve.linking.matching import scores
 from preserve.linking.matching.heading_parts import subdivisions, uninverted, without_brackets
 from preserve.linking.matching.lookup_cache import LookupCache
-from preserve.linking.matching.scores import (
-    ScoredEntry,
-    closest,
-    doubt_rivals,
-    similarity,
-    similarity_evidence,
-)
 from preserve.linking.matching.spelling import text_key
 from preserve.model.dictionary import LinkRule
 from preserve.model.links import HasText
@@ -33,12 +27,12 @@ class TermMatcher:
     def clues(self, value: str, terms: Mapping[str, Sequence[HasText]]) -> list[str]:
         return []
 
-    def options(self, value: str, context: tuple[str, ...]) -> list[ScoredEntry]:
-        found: dict[str, ScoredEntry] = {}
+    def options(self, value: str, context: tuple[str, ...]) -> list[scores.ScoredEntry]:
+        found: dict[str, scores.ScoredEntry] = {}
         for lookup, dropped in self._readings(value):
             options = [self._compare(lookup, entry) for entry in self._cache.find(lookup)]
             options = [option for option in options if option.score >= self._rule.review]
-            doubt_rivals(closest(options), "entries")
+            scores.doubt_rivals(scores.closest(options), "entries")
             is_exact = any(option.score == 1 for option in options)
             for option in options:
                 if dropped:
@@ -67,11 +61,11 @@ class TermMatcher:
         if parts and (bare := without_brackets(parts[0])) != parts[0] and bare:
             yield NameQuery((bare,), exact=True), value.removeprefix(bare).strip()
 
-    def _compare(self, lookup: NameQuery, entry: DatasetEntry) -> ScoredEntry:
+    def _compare(self, lookup: NameQuery, entry: DatasetEntry) -> scores.ScoredEntry:
         measure = self._rule.measure
         score, _, written, name, whole = max(
             (
-                similarity(measure, text_key(written), text_key(name)),
+                scores.similarity(measure, text_key(written), text_key(name)),
                 name == whole,
                 written,
                 name,
@@ -81,8 +75,8 @@ class TermMatcher:
             for whole in entry.names()
             for name in self._forms(whole)
         )
-        option = ScoredEntry(
-            entry, score, [similarity_evidence(measure, lookup.spellings[0], whole, score)]
+        option = scores.ScoredEntry(
+            entry, score, [scores.similarity_evidence(measure, lookup.spellings[0], whole, score)]
         )
         if score == 1:
             option.kind = "same-term"
@@ -99,7 +93,7 @@ class TermMatcher:
             return {name}
         return {name, without_brackets(name) or name, uninverted(name) or name}
 
-    def _note_broader(self, option: ScoredEntry, dropped: str) -> None:
+    def _note_broader(self, option: scores.ScoredEntry, dropped: str) -> None:
         """Note what was left out. A subdivision narrows a subject; a qualifier may change it."""
         is_sure = self._rule.relation == "seeAlso" and not dropped.startswith("(")
         sentence = f'The dataset has this only without "{dropped}".'

@@ -2,55 +2,42 @@
 
 from collections import defaultdict
 
-from preserve.model.changes import (
-    Change,
-    Conversion,
-    Derivation,
-    Description,
-    Event,
-    FileVersion,
-    Folder,
-    Group,
-    Item,
-    Rights,
-    StoredFile,
-    version_id,
-)
+from preserve.model import changes
 
 
 class MetsContents:
     """The records by kind. Writing a section notes its XML ID here, for the structural maps."""
 
-    def __init__(self, change: Change) -> None:
+    def __init__(self, change: changes.Change) -> None:
         self.header = change.header
         records = change.records
-        self.versions = [record for record in records if type(record) is FileVersion]
-        self.conversions = [record for record in records if type(record) is Conversion]
-        self.files: list[StoredFile] = [*self.versions, *self.conversions]
-        self.descriptions = [record for record in records if type(record) is Description]
-        self.items = [record for record in records if type(record) is Item]
-        self.folders: list[Folder] = []
-        self.groups: list[Group] = []
-        self.rights: list[Rights] = []
-        self.events: list[Event] = []
+        self.versions = [record for record in records if type(record) is changes.FileVersion]
+        self.conversions = [record for record in records if type(record) is changes.Conversion]
+        self.files: list[changes.StoredFile] = [*self.versions, *self.conversions]
+        self.descriptions = [record for record in records if type(record) is changes.Description]
+        self.items = [record for record in records if type(record) is changes.Item]
+        self.folders: list[changes.Folder] = []
+        self.groups: list[changes.Group] = []
+        self.rights: list[changes.Rights] = []
+        self.events: list[changes.Event] = []
         # The file versions that each file version was made from.
         self.masters: dict[str, list[str]] = defaultdict(list)
         # By subject: the IDs of its dmdSecs, and of the amdSec with its rights.
         self.dmd_ids: dict[str, str] = {}
         self.rights_ids: dict[str, str] = {}
         for record in records:
-            if type(record) in (FileVersion, Description, Item):
+            if type(record) in (changes.FileVersion, changes.Description, changes.Item):
                 continue
-            if isinstance(record, Derivation) and not record.removed:
-                master = version_id(record.master, record.master_version)
-                self.masters[version_id(record.item, record.version)].append(master)
-            elif isinstance(record, Folder):
+            if isinstance(record, changes.Derivation) and not record.removed:
+                master = changes.version_id(record.master, record.master_version)
+                self.masters[changes.version_id(record.item, record.version)].append(master)
+            elif isinstance(record, changes.Folder):
                 self.folders.append(record)
-            elif isinstance(record, Group):
+            elif isinstance(record, changes.Group):
                 self.groups.append(record)
-            elif isinstance(record, Rights):
+            elif isinstance(record, changes.Rights):
                 self.rights.append(record)
-            elif isinstance(record, Event):
+            elif isinstance(record, changes.Event):
                 self.events.append(record)
         # The migration that made each conversion.
         self.makers = {made: e.id for e in self.events if e.type == "mig" for made in e.generated}

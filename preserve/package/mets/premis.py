@@ -4,18 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from urllib.parse import quote
 
-from preserve.model.changes import (
-    EVENT_TYPES,
-    Conversion,
-    Event,
-    FileVersion,
-    Grant,
-    Header,
-    Rights,
-    RightsStatement,
-    StoredFile,
-    version_id,
-)
+from preserve.model import changes
 from preserve.model.clock import from_ns
 from preserve.model.files import Format, Technical
 from preserve.model.paths import to_bytes
@@ -44,11 +33,11 @@ _RELATED, _RELATED_END = around_identifier("relatedObject")
 _ENCRYPTED = "<inhibitors><inhibitorType>encryption</inhibitorType></inhibitors>"
 
 
-def file_object(file: StoredFile, contents: MetsContents) -> str:
+def file_object(file: changes.StoredFile, contents: MetsContents) -> str:
     """Return the object for a file version or a conversion that this package holds."""
     file_id, technical = file.id, file.technical
     related = _relationship("structural", "represents", file.item)
-    if isinstance(file, Conversion):
+    if isinstance(file, changes.Conversion):
         related += _converted_from(file, contents.makers.get(file_id, ""))
         application = element("creatingApplicationName", file.tool.name)
         application += element("creatingApplicationVersion", file.tool.version)
@@ -70,16 +59,16 @@ def file_object(file: StoredFile, contents: MetsContents) -> str:
     )
 
 
-def _made_from(file: FileVersion, masters: Sequence[str]) -> str:
+def _made_from(file: changes.FileVersion, masters: Sequence[str]) -> str:
     sources = _sources(masters) if masters else ""
     if file.version == 1:
         return sources
-    earlier = version_id(file.item, file.version - 1)
+    earlier = changes.version_id(file.item, file.version - 1)
     return _relationship("replacement", "supersedes", earlier) + sources
 
 
-def _converted_from(file: Conversion, event: str) -> str:
-    source = identifier("relatedObject", version_id(file.item, file.version))
+def _converted_from(file: changes.Conversion, event: str) -> str:
+    source = identifier("relatedObject", changes.version_id(file.item, file.version))
     migration = event and identifier("relatedEvent", event)
     return _relationship_to("derivation", "has Source", source + migration)
 
@@ -191,14 +180,14 @@ _OUTCOMES = {
 _LINKS_AT_ONCE = 500
 
 
-def event_pieces(event: Event, header: Header) -> Iterator[str]:
+def event_pieces(event: changes.Event, header: changes.Header) -> Iterator[str]:
     """Yield one event, with its agents and all that it used and generated."""
     type_iri = PRESERVE + "SchemaChange" if event.type == "sch" else EVENT_TYPE + event.type
     time = event.started if event.started == event.ended else f"{event.started}/{event.ended}"
     note = container("eventOutcomeDetail", element("eventOutcomeDetailNote", event.outcome_detail))
     yield (
         f'<event xmlns="{PREMIS_XML}" version="3.0">{identifier("event", event.id)}\n'
-        f'<eventType valueURI="{type_iri}">{EVENT_TYPES[event.type]}</eventType>'
+        f'<eventType valueURI="{type_iri}">{changes.EVENT_TYPES[event.type]}</eventType>'
         f"<eventDateTime>{xml(time)}</eventDateTime>\n"
         f"{container('eventDetailInformation', element('eventDetail', event.detail))}"
         f"<eventOutcomeInformation><eventOutcome>{_OUTCOMES[event.outcome]}</eventOutcome>{note}"
@@ -213,7 +202,7 @@ def event_pieces(event: Event, header: Header) -> Iterator[str]:
     yield "</event>"
 
 
-def agents(header: Header, events: Sequence[Event]) -> Iterator[str]:
+def agents(header: changes.Header, events: Sequence[changes.Event]) -> Iterator[str]:
     """Yield the person, and each program once."""
     yield _agent(person_id(header.agent), header.agent, "person")
     tools = (tool for event in events for tool in event.tools)
@@ -249,7 +238,7 @@ def _object_links(ids: Sequence[str], role: str) -> Iterator[str]:
 _UNKNOWN = "unknown"  # for what the schema requires and the depositor did not say
 
 
-def premis_rights(rights: Rights, header: Header) -> str:
+def premis_rights(rights: changes.Rights, header: changes.Header) -> str:
     """Return a `rights` element, which must hold at least one statement."""
     rights_id = state_id(rights.subject, "rights", header)
     written = "".join(
@@ -261,7 +250,7 @@ def premis_rights(rights: Rights, header: Header) -> str:
     return f'<rights xmlns="{PREMIS_XML}" version="3.0">\n{written}</rights>'
 
 
-def _basis(statement: RightsStatement) -> str:
+def _basis(statement: changes.RightsStatement) -> str:
     name = statement.basis
     jurisdiction = statement.jurisdiction or _UNKNOWN
     if name == "copyright":
@@ -300,12 +289,12 @@ def _basis(statement: RightsStatement) -> str:
     return element("rightsBasis", name) + container(f"{name}Information", information)
 
 
-def _notes(name: str, statement: RightsStatement, *placed: str) -> str:
+def _notes(name: str, statement: changes.RightsStatement, *placed: str) -> str:
     everywhere = ("start", "end", "document_type", "document_value", "document_role")
     return "".join(element(f"{name}Note", note) for note in notes(statement, placed + everywhere))
 
 
-def _document(name: str, statement: RightsStatement) -> str:
+def _document(name: str, statement: changes.RightsStatement) -> str:
     if not (statement.document_type or statement.document_value or statement.document_role):
         return ""
     tag = f"{name}DocumentationIdentifier"
@@ -317,14 +306,14 @@ def _document(name: str, statement: RightsStatement) -> str:
     )
 
 
-def _dates(name: str, span: RightsStatement | Grant) -> str:
+def _dates(name: str, span: changes.RightsStatement | changes.Grant) -> str:
     if not (span.start or span.end):
         return ""
     start = element("startDate", span.start or _UNKNOWN)
     return container(name, start + element("endDate", span.end))
 
 
-def _granted(grant: Grant) -> str:
+def _granted(grant: changes.Grant) -> str:
     return container(
         "rightsGranted",
         element("act", grant.act or _UNKNOWN)

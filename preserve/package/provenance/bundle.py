@@ -3,28 +3,7 @@
 from collections.abc import Iterator
 from typing import assert_never
 
-from preserve.model.changes import (
-    Change,
-    Conversion,
-    Copy,
-    Derivation,
-    Description,
-    DictionaryVersion,
-    Event,
-    FileVersion,
-    Folder,
-    Group,
-    Header,
-    Identification,
-    Inspection,
-    Item,
-    Publication,
-    Retraction,
-    Rights,
-    Settings,
-    StudyLink,
-    Tombstone,
-)
+from preserve.model import changes
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
 from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
 from preserve.package.identifiers import person_id, software_id
@@ -39,7 +18,7 @@ from preserve.package.provenance.statements import moment, optional
 from preserve.package.provenance.states import States
 
 
-def trig_chunks(change: Change) -> Iterator[bytes]:
+def trig_chunks(change: changes.Change) -> Iterator[bytes]:
     """Yield `provenance.trig` for a change, in UTF-8. The same change always gives the same bytes.
 
     Raises ValueError for a change that PROV cannot hold: an id that is not an IRI, or an entity
@@ -48,12 +27,12 @@ def trig_chunks(change: Change) -> Iterator[bytes]:
     return utf8_chunks(_bundle(change))
 
 
-def _bundle(change: Change) -> Iterator[str]:
+def _bundle(change: changes.Change) -> Iterator[str]:
     header = change.header
-    events = [record for record in change.records if type(record) is Event]
-    files = [record for record in change.records if type(record) is FileVersion]
+    events = [record for record in change.records if type(record) is changes.Event]
+    files = [record for record in change.records if type(record) is changes.FileVersion]
     held = {(file.item, file.version) for file in files}
-    conversions = [record for record in change.records if type(record) is Conversion]
+    conversions = [record for record in change.records if type(record) is changes.Conversion]
     states, migrations = States(header, events), Migrations(header, events)
     properties = ValueProperties()
     new = generated_once(events)
@@ -67,42 +46,42 @@ def _bundle(change: Change) -> Iterator[str]:
     yield from entities.formats(
         [file.format for file in files]
         + [found for made in conversions for found in (made.source_format, made.format)]
-        + [record.format for record in change.records if type(record) is Identification]
+        + [record.format for record in change.records if type(record) is changes.Identification]
     )
     for record in change.records:
-        if isinstance(record, Item):
+        if isinstance(record, changes.Item):
             yield entities.item(record) + states.placement(record)
-        elif isinstance(record, FileVersion):
+        elif isinstance(record, changes.FileVersion):
             yield entities.file_version(record)
-        elif isinstance(record, Description):
+        elif isinstance(record, changes.Description):
             yield description(record, properties)
-        elif isinstance(record, Derivation):
+        elif isinstance(record, changes.Derivation):
             yield from _derivation(record, (record.item, record.version) in held, states)
-        elif isinstance(record, Folder):
+        elif isinstance(record, changes.Folder):
             yield entities.folder(record) + states.placement(record)
-        elif isinstance(record, Group):
+        elif isinstance(record, changes.Group):
             yield entities.group(record)
             if record.id not in new:
                 yield states.membership(record)
-        elif isinstance(record, Conversion):
+        elif isinstance(record, changes.Conversion):
             yield from migrations.conversion(record)
-        elif isinstance(record, Retraction):
+        elif isinstance(record, changes.Retraction):
             yield states.retraction(record)
-        elif isinstance(record, Publication):
+        elif isinstance(record, changes.Publication):
             yield states.publication(record)
-        elif isinstance(record, Rights):
+        elif isinstance(record, changes.Rights):
             yield from rights_version(record, header, states)
-        elif isinstance(record, Event):
+        elif isinstance(record, changes.Event):
             yield from event_pieces(record, header)
-        elif isinstance(record, DictionaryVersion):
+        elif isinstance(record, changes.DictionaryVersion):
             yield entities.dictionary_version(record)
-        elif isinstance(record, Identification):
+        elif isinstance(record, changes.Identification):
             yield states.identification(record)
-        elif isinstance(record, Tombstone):
+        elif isinstance(record, changes.Tombstone):
             yield states.tombstone(record)
-        elif isinstance(record, StudyLink):
+        elif isinstance(record, changes.StudyLink):
             yield states.study_link(record)
-        elif isinstance(record, Copy):
+        elif isinstance(record, changes.Copy):
             yield entities.copy(record)
         elif isinstance(record, Harvested):
             yield entities.harvested_record(record, header)
@@ -112,9 +91,9 @@ def _bundle(change: Change) -> Iterator[str]:
             yield entities.harvest_report(record)
         elif isinstance(record, LinkMatch):
             yield entities.link_match(record, header)
-        elif isinstance(record, Inspection | Links | LinkTarget | LinkPass):
+        elif isinstance(record, changes.Inspection | Links | LinkTarget | LinkPass):
             pass  # events say what was looked at, and the index what holds now
-        elif isinstance(record, Settings):
+        elif isinstance(record, changes.Settings):
             yield f"{iri(header.id)} preserve:naan {literal(record.naan)} .\n"
         else:
             assert_never(record)
@@ -123,14 +102,16 @@ def _bundle(change: Change) -> Iterator[str]:
     yield from migrations.graphs()
 
 
-def _derivation(record: Derivation, derivative_is_new: bool, states: States) -> Iterator[str]:
+def _derivation(
+    record: changes.Derivation, derivative_is_new: bool, states: States
+) -> Iterator[str]:
     if not record.removed:
         yield entities.derivation(record, derivative_is_new)
     if record.removed or not derivative_is_new:
         yield states.pairing(record)
 
 
-def _head(header: Header) -> str:
+def _head(header: changes.Header) -> str:
     prefixes = "".join(f"@prefix {name}: <{space}> .\n" for name, space in PREFIXES.items())
     bundle = iri(header.id)
     return (

@@ -4,18 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from urllib.parse import quote
 
-from preserve.model.changes import (
-    Copy,
-    Derivation,
-    DictionaryVersion,
-    FileVersion,
-    Folder,
-    Group,
-    Header,
-    Item,
-    StoredFile,
-    version_id,
-)
+from preserve.model import changes
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
 from preserve.model.links import LinkMatch
@@ -27,11 +16,11 @@ from preserve.package.provenance.statements import flag, optional, path, revisio
 _INTELLECTUAL = "a prov:Entity, premis:Object, premis:IntellectualEntity"
 
 
-def item(record: Item) -> str:
+def item(record: changes.Item) -> str:
     return f"{iri(record.id)} {_INTELLECTUAL}; preserve:hadPath {path(record.path)} .\n"
 
 
-def folder(record: Folder) -> str:
+def folder(record: changes.Folder) -> str:
     origin = record.origin and f"; premis:originalName {path(record.origin)}"
     return (
         f"{iri(record.id)} {_INTELLECTUAL}, preserve:Folder;"
@@ -39,7 +28,7 @@ def folder(record: Folder) -> str:
     )
 
 
-def group(record: Group) -> str:
+def group(record: changes.Group) -> str:
     """Return a group and its members. Their order is not in the graph."""
     trig = f"{iri(record.id)} {_INTELLECTUAL}, prov:Collection, preserve:Group"
     if record.members:
@@ -48,19 +37,21 @@ def group(record: Group) -> str:
     return f"{trig}{optional('preserve:rule', record.rule)} .\n"
 
 
-def copy(record: Copy) -> str:
+def copy(record: changes.Copy) -> str:
     """Return a copy of the archive. Where it lies is not in the graph."""
     return f"{iri(record.id)} a prov:Entity, preserve:Copy; rdfs:label {literal(record.name)} .\n"
 
 
-def file_version(record: FileVersion) -> str:
+def file_version(record: changes.FileVersion) -> str:
     """Return a file version, and the one that it replaces."""
     if record.version == 1:
         return held_file(record)
-    return held_file(record) + revision(record.id, version_id(record.item, record.version - 1))
+    return held_file(record) + revision(
+        record.id, changes.version_id(record.item, record.version - 1)
+    )
 
 
-def held_file(record: StoredFile) -> str:
+def held_file(record: changes.StoredFile) -> str:
     """Return a file, its item, its fixity and its format."""
     owner, fixity = iri(record.item), iri(SHA256 + record.sha256)
     return (
@@ -100,10 +91,10 @@ def format_iri(puid: str) -> str:
     return iri(PRONOM + quote(puid, errors="surrogatepass")) if puid else "preserve:unidentified"
 
 
-def derivation(record: Derivation, derivative_is_new: bool) -> str:
+def derivation(record: changes.Derivation, derivative_is_new: bool) -> str:
     """Return the statements that one file version was made from another."""
-    derivative = iri(version_id(record.item, record.version))
-    master_id = version_id(record.master, record.master_version)
+    derivative = iri(changes.version_id(record.item, record.version))
+    master_id = changes.version_id(record.master, record.master_version)
     master = iri(master_id)
     if derivative_is_new:
         return f"{derivative} prov:wasDerivedFrom {master}; rel:hss {master} .\n"
@@ -116,7 +107,7 @@ def derivation(record: Derivation, derivative_is_new: bool) -> str:
     )
 
 
-def dictionary_version(record: DictionaryVersion) -> str:
+def dictionary_version(record: changes.DictionaryVersion) -> str:
     """Return a dictionary version and how it differs. Its rules stay in `changes.jsonl`."""
     name = iri(record.id)
     trig = f"{name} a prov:Entity, prov:Plan, preserve:Dictionary .\n"
@@ -142,12 +133,12 @@ def harvest_source(record: HarvestSource) -> str:
     )
 
 
-def harvested_record(record: Harvested, header: Header) -> str:
+def harvested_record(record: Harvested, header: changes.Header) -> str:
     """Return one version of a harvested record.
 
     Its XML stays in `changes.jsonl`. Its event says that it generated `<id>.v<version>`.
     """
-    name, version = iri(record.id), iri(version_id(record.id, record.version))
+    name, version = iri(record.id), iri(changes.version_id(record.id, record.version))
     trig = (
         f"{name} a prov:Entity, preserve:HarvestedRecord;"
         f" preserve:harvestedFrom {iri(source_id(record.source))};"
@@ -156,7 +147,7 @@ def harvested_record(record: Harvested, header: Header) -> str:
         f" preserve:change {iri(header.id)}"
     )
     if record.version > 1:
-        trig += f"; prov:wasDerivedFrom {iri(version_id(record.id, record.version - 1))}"
+        trig += f"; prov:wasDerivedFrom {iri(changes.version_id(record.id, record.version - 1))}"
     for origin in record.origins[:1]:
         trig += f"; preserve:baseURL {literal(origin.base_url)}"
         trig += f"; preserve:datestamp {literal(origin.datestamp)}"
@@ -170,7 +161,7 @@ def harvest_report(record: HarvestReport) -> str:
     return f"{iri(record.id)} preserve:harvestedFrom {iri(source_id(record.source))}; {counts} .\n"
 
 
-def link_match(record: LinkMatch, header: Header) -> str:
+def link_match(record: LinkMatch, header: changes.Header) -> str:
     """Return a match and the decision about it, which names the dataset's version and the person.
 
     Only the index says which links hold now.

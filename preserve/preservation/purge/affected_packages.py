@@ -10,20 +10,7 @@ from preserve.index.staged_files import ids_from
 from preserve.index.tombstones import harvested_path, path_digest
 from preserve.log.entries import PackageRef
 from preserve.log.survey import survey
-from preserve.model.changes import (
-    Change,
-    Description,
-    Folder,
-    Item,
-    PurgedFile,
-    Record,
-    Rights,
-    StoredFile,
-    StudyLink,
-    Tombstone,
-    stored_files_in,
-    subject_of,
-)
+from preserve.model import changes
 from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested
 from preserve.model.preservation_results import PurgeResult
@@ -48,7 +35,7 @@ class AffectedPackages:
         self._seen = 0
         self._space = 0
         self._touched: set[str] = set()
-        self._files: dict[str, list[PurgedFile]] = defaultdict(list)
+        self._files: dict[str, list[changes.PurgedFile]] = defaultdict(list)
         self._paths: dict[str, set[str]] = defaultdict(set)
         self._describing_files: set[str] = set()
         self._study_records: set[str] = set()  # in study databases
@@ -67,10 +54,10 @@ class AffectedPackages:
                 self._note(change, kept)
         self._seen = catalogue.head.number
 
-    def tombstones(self, reason: str, ever_public: Container[str]) -> list[Tombstone]:
+    def tombstones(self, reason: str, ever_public: Container[str]) -> list[changes.Tombstone]:
         """Return a tombstone for each subject that loses anything."""
         return [
-            Tombstone(
+            changes.Tombstone(
                 subject,
                 reason,
                 files=tuple(self._files.get(subject, ())),
@@ -98,42 +85,44 @@ class AffectedPackages:
             findings=list(self._left_behind(catalogue, files)),
         )
 
-    def _note(self, change: Change, kept: Change) -> None:
-        self._space += sum(file.size for file in stored_files_in(kept.records))
+    def _note(self, change: changes.Change, kept: changes.Change) -> None:
+        self._space += sum(file.size for file in changes.stored_files_in(kept.records))
         self._space += len(kept.records) * _BYTES_A_RECORD
-        staying: dict[str | None, list[Record]] = defaultdict(list)
+        staying: dict[str | None, list[changes.Record]] = defaultdict(list)
         for record in kept.records:
-            staying[subject_of(record)].append(record)
+            staying[changes.subject_of(record)].append(record)
         for record in change.records:
-            subject = subject_of(record)
+            subject = changes.subject_of(record)
             is_concerned = subject in self.scope.subjects or subject in self.scope.innocent
             if subject and is_concerned and record not in staying[subject]:
                 self._touched.add(subject)
                 self._note_record(subject, record)
 
-    def _note_record(self, subject: str, record: Record) -> None:
+    def _note_record(self, subject: str, record: changes.Record) -> None:
         if isinstance(record, Harvested) and subject in self.scope.subjects:
             self._paths[subject].add(harvested_path(record.source, record.identifier))
-        if isinstance(record, StoredFile):
-            self._files[subject].append(PurgedFile(record.id, record.size, record.sha256))
-        elif isinstance(record, StudyLink):
+        if isinstance(record, changes.StoredFile):
+            self._files[subject].append(changes.PurgedFile(record.id, record.size, record.sha256))
+        elif isinstance(record, changes.StudyLink):
             self._study_records.add(f"{record.study}: {record.module} {record.key}")
         elif subject not in self.scope.subjects:
             return
-        elif isinstance(record, Item | Folder):
-            origin = record.origin.path if isinstance(record, Item) else record.origin
+        elif isinstance(record, changes.Item | changes.Folder):
+            origin = record.origin.path if isinstance(record, changes.Item) else record.origin
             self._paths[subject] |= {record.path, origin or record.path}
-            if isinstance(record, Item):  # so that ingest still knows its staging root
+            if isinstance(record, changes.Item):  # so that ingest still knows its staging root
                 self._paths[subject].add(record.origin.root)
-        elif isinstance(record, Description):
+        elif isinstance(record, changes.Description):
             self._describing_files.update(
                 value.file for given in record.terms.values() for value in given
             )
             self._describing_files.add(record.sidecar.path if record.sidecar else "")
-        elif isinstance(record, Rights):
+        elif isinstance(record, changes.Rights):
             self._describing_files.update(statement.file for statement in record.statements)
 
-    def _left_behind(self, catalogue: Catalogue, files: list[PurgedFile]) -> Iterator[Finding]:
+    def _left_behind(
+        self, catalogue: Catalogue, files: list[changes.PurgedFile]
+    ) -> Iterator[Finding]:
         def others(groups: Iterable[list[str]]) -> Iterator[str]:
             ids = {id_ for group in groups for id_ in group}
             found = (last_path(catalogue, id_) for id_ in ids - self._touched)

@@ -10,15 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from fastapi import FastAPI
 
 from preserve.api.base import read_catalogue, retry_if_cache_corrupt
+from preserve.graph.query import sandbox
 from preserve.graph.query.named_queries import named_queries, public_queries
-from preserve.graph.query.sandbox import (
-    NotAcceptableError,
-    NotReadyError,
-    QueryLimits,
-    QueryTask,
-    QueryTimeoutError,
-    QueryTooLargeError,
-)
 from preserve.graph.query.untrusted import ServedResult, parameter_values, run_untrusted
 from preserve.model.errors import CancelledError, NotFoundError, PreserveError, UsageError
 from preserve.model.views import NamedQuery
@@ -36,9 +29,9 @@ _RETRY = {"Retry-After": "10"}
 # Their messages speak only of the query, so anyone may read them.
 _STATUSES = {
     UsageError: 400,
-    NotAcceptableError: 406,
-    QueryTooLargeError: 422,
-    QueryTimeoutError: 503,
+    sandbox.NotAcceptableError: 406,
+    sandbox.QueryTooLargeError: 422,
+    sandbox.QueryTimeoutError: 503,
     CancelledError: 503,
 }
 _INCOMPLETE = (
@@ -55,7 +48,7 @@ class _QueryQueue:
     async def run(
         self, visit: Visit, work: Callable[[threading.Event], ServedResult]
     ) -> ServedResult:
-        busy = NotReadyError("Too many queries are running. Try again shortly.")
+        busy = sandbox.NotReadyError("Too many queries are running. Try again shortly.")
         if not self._places.acquire(blocking=False):
             raise busy
         cancelled, deadline = threading.Event(), time.monotonic() + _WAITING_SECONDS
@@ -70,7 +63,7 @@ class _QueryQueue:
                     raise busy
             return awaited.result()
         except asyncio.CancelledError:  # which uvicorn would report as a crash
-            raise NotReadyError("The server is stopping. Try again later.") from None
+            raise sandbox.NotReadyError("The server is stopping. Try again later.") from None
         finally:
             cancelled.set()
             awaited.cancel()
@@ -80,7 +73,7 @@ class QueryService:
     """One server's queries, and the background processes that keep the graph and counts current."""
 
     def __init__(self, storage: Storage) -> None:
-        self.limits = QueryLimits()
+        self.limits = sandbox.QueryLimits()
         self.background = BackgroundTasks()
         self._storage = storage
         # Anonymous visitors have a queue of their own, so that they cannot hold up the staff.
@@ -92,7 +85,7 @@ class QueryService:
     async def answer(
         self,
         visit: Visit,
-        task: QueryTask,
+        task: sandbox.QueryTask,
         named: NamedQuery | None = None,
         given: Mapping[str, str] | None = None,
     ) -> ServedResult:
@@ -107,7 +100,7 @@ class QueryService:
             return await self._queues[bool(visit.visitor.name)].run(
                 visit, lambda cancelled: retry_if_cache_corrupt(lambda: attempt(cancelled))
             )
-        except NotReadyError as error:
+        except sandbox.NotReadyError as error:
             raise RefusalError(503, str(error), _RETRY) from error
         except PreserveError as error:
             if isinstance(error, NotFoundError) and not public:  # an item that a parameter names
