@@ -4,10 +4,7 @@ import os
 from collections.abc import Iterator
 from datetime import date
 
-from preserve.api.base import (
-    StrPath,
-    as_reference,
-)
+from preserve.api.base import StrPath, as_reference
 from preserve.api.curate import CurateMethods
 from preserve.api.export import ExportMethods
 from preserve.api.formats import FormatMethods
@@ -21,9 +18,7 @@ from preserve.api.study import StudyMethods
 from preserve.index.search import search
 from preserve.index.viewer import Viewer
 from preserve.model.findings import Finding
-from preserve.model.results import (
-    Check,
-)
+from preserve.model.results import Check
 from preserve.model.views import (
     FolderInfo,
     GroupInfo,

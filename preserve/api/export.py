@@ -3,15 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
-from preserve.api.base import (
-    ArchiveBase,
-    StrPath,
-    agree,
-    as_folder,
-    as_jobs,
-    as_target,
-    ignore,
-)
+from preserve.api.base import ArchiveBase, StrPath, agree, as_folder, as_jobs, as_target, ignore
 from preserve.model.errors import UsageError
 from preserve.model.export_results import ExportResult
 from preserve.model.results import OnProgress
@@ -63,5 +55,5 @@ class ExportMethods(ArchiveBase):
         )
         author, agrees = Author.of(agent, message), confirm or agree
         return self._read(
-            lambda catalogue: export(catalogue, options, author, agrees, on_progress or ignore),
+            lambda catalogue: export(catalogue, options, author, agrees, on_progress or ignore)
         )

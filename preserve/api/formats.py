@@ -3,13 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from preserve.api.base import (
-    ArchiveBase,
-    StrPath,
-    as_jobs,
-    as_optional_target,
-    as_target,
-)
+from preserve.api.base import ArchiveBase, StrPath, as_jobs, as_optional_target, as_target
 from preserve.model.findings import Finding
 from preserve.model.format_results import CheckResult, Duplicates, FormatHolding, MigrateResult
 from preserve.model.results import ChangeResult, OnProgress

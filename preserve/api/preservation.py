@@ -288,7 +288,7 @@ class PreservationMethods(ArchiveBase):
         return self._stream(
             lambda lookups: map(
                 TombstoneLookups(lookups).describe, TombstoneLookups(lookups).withdrawn_within("")
-            ),
+            )
         )
 
     def purge(

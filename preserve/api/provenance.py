@@ -4,13 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, BinaryIO, Literal, TypeAlias, get_args
 
-from preserve.api.base import (
-    ArchiveBase,
-    StrPath,
-    as_reference,
-    ignore,
-    retry_if_cache_corrupt,
-)
+from preserve.api.base import ArchiveBase, StrPath, as_reference, ignore, retry_if_cache_corrupt
 from preserve.index.catalogue import open_catalogue
 from preserve.log.chain import Log
 from preserve.model.errors import DamageError, UsageError

@@ -7,11 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
-from preserve.cli.options import (
-    can_ask,
-    current_archive,
-    is_set,
-)
+from preserve.cli.options import can_ask, current_archive, is_set
 from preserve.cli.output import check_report_path, say, say_json, tell, tell_findings, write_report
 from preserve.cli.progress import ProgressBar
 from preserve.model.amounts import count

@@ -77,10 +77,7 @@ def _confirm(plan: "PurgeResult") -> bool:
     for path in plan.paths[:_SHOWN]:
         tell(f"  {path}")
     tell_findings(plan.findings)
-    tell(
-        f"This destroys {_extent(plan)}, with all their history. It cannot be undone.",
-        "red",
-    )
+    tell(f"This destroys {_extent(plan)}, with all their history. It cannot be undone.", "red")
     return bool(
         click.prompt('To go ahead, type "purge"', "", show_default=False, err=True) == "purge"
     )

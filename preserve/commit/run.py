@@ -27,13 +27,7 @@ from preserve.log.primary import require_primary
 from preserve.log.survey import survey
 from preserve.log.writer import Disposal, Draft, Writer
 from preserve.model import clock, ids
-from preserve.model.changes import (
-    Change,
-    DictionaryVersion,
-    Event,
-    Header,
-    StoredFile,
-)
+from preserve.model.changes import Change, DictionaryVersion, Event, Header, StoredFile
 from preserve.model.errors import (
     ClockError,
     ConflictError,

@@ -35,10 +35,7 @@ def is_run_in_scope(catalogue: Catalogue, scope: CollectionScope, number: int) -
     run = run_of(catalogue, number)
     if not run.subjects or any(since in run.numbers for since, _ in catalogue.dictionaries()):
         return False
-    with (
-        catalogue.as_of(run.numbers[0] - 1) as before,
-        catalogue.as_of(run.numbers[-1]) as after,
-    ):
+    with catalogue.as_of(run.numbers[0] - 1) as before, catalogue.as_of(run.numbers[-1]) as after:
         moments = (before, after, catalogue)
         return all(_is_always_in_scope(moments, scope, id_) for id_ in run.subjects)
 

@@ -34,10 +34,7 @@ class _Packer(Protocol):
 
 
 def fill_folder(
-    storage: Storage,
-    volume: VolumeDraft,
-    jobs: int,
-    done: Callable[[PayloadFile], None],
+    storage: Storage, volume: VolumeDraft, jobs: int, done: Callable[[PayloadFile], None]
 ) -> None:
     """Copy the files in beside the documents."""
     top = native_path(volume.folder, volume.objects)
@@ -56,10 +53,7 @@ def fill_folder(
 
 
 def pack(
-    storage: Storage,
-    volume: VolumeDraft,
-    target: str,
-    done: Callable[[PayloadFile], None],
+    storage: Storage, volume: VolumeDraft, target: str, done: Callable[[PayloadFile], None]
 ) -> None:
     """Write a zip or a tar, by the extension of `target`, with one top folder of the same name."""
     top, extension = paths.split_extension(paths.from_os(os.path.basename(target)))

@@ -30,12 +30,7 @@ _REPLACED = {
     "links": ("subject",),
 }
 # The same, where the first column is no subject.
-_SHARED = {
-    "sources": ("name",),
-    "targets": ("iri",),
-    "matches": ("id",),
-    "link_passes": ("rule",),
-}
+_SHARED = {"sources": ("name",), "targets": ("iri",), "matches": ("id",), "link_passes": ("rule",)}
 _KEPT = _REPLACED | _SHARED
 _ONLY_GROW = ("conversions", "dictionaries")
 

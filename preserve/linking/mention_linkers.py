@@ -100,12 +100,7 @@ class HeadingMentionLinker:
     failure, is_ready = "", True
 
     def __init__(
-        self,
-        name: str,
-        rule: LinkRule,
-        finder: MentionFinder,
-        lookups: Lookups,
-        values: ValueIndex,
+        self, name: str, rule: LinkRule, finder: MentionFinder, lookups: Lookups, values: ValueIndex
     ) -> None:
         self.basis = HEADINGS_DATASET, finder.basis
         self._name, self._rule, self._finder = name, rule, finder

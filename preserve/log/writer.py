@@ -116,12 +116,7 @@ class Writer:
             self._delete(draft.name)
 
     def commit(
-        self,
-        draft: Draft,
-        change: Change,
-        base: Head,
-        reads: Collection[str],
-        disposal: Disposal,
+        self, draft: Draft, change: Change, base: Head, reads: Collection[str], disposal: Disposal
     ) -> Committed:
         """Commit a change that was worked out from the archive as it stood at `base`.
 

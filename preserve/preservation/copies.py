@@ -7,9 +7,7 @@ from msgspec import Struct
 
 from preserve.log.entries import ACCEPT_LOSS, PROMOTE, Committed, PackageRef
 from preserve.log.identity import ARCHIVE_FILE
-from preserve.log.location import (
-    read_intact_location,
-)
+from preserve.log.location import read_intact_location
 from preserve.log.reconcile import LogCopy
 from preserve.model import paths
 from preserve.model.changes import Change, Copy

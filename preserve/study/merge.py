@@ -167,9 +167,7 @@ def merge_term(
 
 
 def _assign_to_fields(
-    new: list[Wording],
-    fields: list[FieldMerge],
-    history: Callable[[], Iterable[Sequence[Wording]]],
+    new: list[Wording], fields: list[FieldMerge], history: Callable[[], Iterable[Sequence[Wording]]]
 ) -> None:
     if len(fields) == 1:
         fields[0].added_here = new

@@ -22,10 +22,7 @@ from preserve.index.entries import LoggedPackage
 from preserve.index.graph.cache import is_sound, omissions, writing
 from preserve.index.graph.loader import for_default_graph, read_bundle
 from preserve.index.graph.snapshots import SnapshotState
-from preserve.index.graph.whole_graph import (
-    CurrentStatements,
-    WholeGraph,
-)
+from preserve.index.graph.whole_graph import CurrentStatements, WholeGraph
 from preserve.model import ids
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding

@@ -11,10 +11,7 @@ import msgspec
 
 from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.changed_records import changed_since
-from preserve.index.derived import (
-    Watermark,
-    open_derived,
-)
+from preserve.index.derived import Watermark, open_derived
 from preserve.index.lookups import Lookups
 from preserve.index.oai import set_specs
 from preserve.index.oai.reader import OaiIndex

@@ -11,8 +11,7 @@ from preserve.study.ark.database import StudyDatabase
 # A snapshot is data and is never run, so these patterns bound all that is not quoted.
 _Word = Annotated[str, Meta(pattern=r"^\w*\Z")]
 _Type = Annotated[
-    str,
-    Meta(pattern=r"^\w*(\((\d+(, ?\d+)?|('([^'\\]|'')*',?)+)\))?( unsigned)?( zerofill)?\Z"),
+    str, Meta(pattern=r"^\w*(\((\d+(, ?\d+)?|('([^'\\]|'')*',?)+)\))?( unsigned)?( zerofill)?\Z")
 ]
 _NUMERIC = re.compile(r"\w*int|double|float|real|decimal|numeric")
 _WITHOUT_DEFAULT = re.compile(r"\w*(text|blob)|bit|json")
