@@ -1,7 +1,7 @@
 """OAI-PMH's two forms of date: a day, and a second in UTC."""
 
 import re
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 from preserve.model import clock
 
@@ -32,6 +32,13 @@ def first_second(datestamp: str) -> str:
 def last_second(datestamp: str) -> str:
     """Return the last second that a datestamp covers."""
     return f"{datestamp}T23:59:59Z" if len(datestamp) == _DAY else datestamp
+
+
+def days_before(datestamp: str, days: int) -> str:
+    """Return the second that many days before a datestamp, or "" for none or one before 1970."""
+    if datestamp < "1970":
+        return ""
+    return read_datestamp((datetime.fromisoformat(datestamp) - timedelta(days)).isoformat())
 
 
 def datestamp_of_now() -> str:

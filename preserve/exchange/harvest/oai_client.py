@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl, quote_plus, unquote, urlsplit
 
 from msgspec.structs import replace
 
-from preserve.exchange.datestamps import day_of, first_second, last_second
+from preserve.exchange.datestamps import day_of, days_before, first_second, last_second
 from preserve.exchange.harvest.pages import (
     NO_RECORDS,
     HarvestPosition,
@@ -25,6 +25,8 @@ Sleep = Callable[[float], object]
 _SECONDS = 300  # some repositories take minutes over a page
 _RETRIES = 5
 _PAUSES = (0.5, 2.0)  # a garbled page is often a passing fault behind a proxy
+# DSpace dates a record when it is edited, but lists it only after its next batch, often nightly.
+_OVERLAP_DAYS = 3
 _MOST_RESTARTS = 3
 _MOST_REPEATS = 3  # pages in a row with only records that we have had
 _MOST_EMPTY = 200  # a repository that filters its pages may send a run of empty ones
@@ -241,7 +243,8 @@ class _ListReader:
 
     def _start(self, spec: str) -> OaiResponse:
         subscription = self._subscription
-        start = max(first_second(subscription.from_date), first_second(self._position.since))
+        since = days_before(self._position.since, _OVERLAP_DAYS)
+        start = max(first_second(subscription.from_date), since)
         dates = {"from": start, "until": last_second(subscription.until_date)}
         if dates["until"] and start > dates["until"]:
             return OaiResponse(RecordPage(), "", "ListRecords")

@@ -17,6 +17,7 @@ from preserve.exchange.harvest.harvester import Harvester
 from preserve.exchange.harvest.oai_client import Sleep, fetch_pages
 from preserve.exchange.harvest.pages import HarvestPosition, RecordPage
 from preserve.exchange.harvest.processor import open_processor
+from preserve.exchange.harvest.reports import list_reports
 from preserve.exchange.harvest.sources import (
     make_exposed_private,
     source_named,
@@ -29,6 +30,7 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.lookups import Lookups
 from preserve.log.chain import Log
 from preserve.log.identity import read_identity
+from preserve.model import clock
 from preserve.model.errors import ConflictError, InputError, NotFoundError
 from preserve.model.findings import Finding
 from preserve.model.harvest_results import HarvestResult
@@ -38,6 +40,10 @@ from preserve.storage.protocol import Storage
 _NOTHING_DELETED = (
     "The list was empty, or had records with no identifier, so nothing was deleted for being "
     "absent. If the source is gone, use 'preserve harvest remove'."
+)
+_MANY_ABSENT = (
+    "{:,} records are no longer in the source's list. It may be rebuilding that, so they were "
+    "kept. To delete them, use 'preserve harvest run --full'."
 )
 
 
@@ -98,11 +104,19 @@ def _harvest(
         harvester.apply_to(
             HarvestLookups(lookups).live_identifiers(harvester.name), RecordComparison.reprocess
         )
-    elif options.full:
+    elif options.full or _is_full_due(lookups, subscription, harvester):
         harvester.add_pages(options.fetch(subscription, HarvestPosition(), options.sleep))
-        _delete_vanished(lookups, harvester)
+        _delete_vanished(lookups, harvester, options.full)
     else:
         harvester.add_pages(options.fetch(subscription, harvester.position, options.sleep))
+
+
+def _is_full_due(lookups: Lookups, subscription: Subscription, harvester: Harvester) -> bool:
+    """Return whether this is a month's first run, which finds what no datestamp has told of."""
+    if harvester.position.token or harvester.position.scope != subscription.scope:
+        return False
+    ended = (run.ended for run in list_reports(lookups, harvester.name) if run.outcome != "failed")
+    return next(ended, clock.now())[:7] != clock.now()[:7]
 
 
 def _subscription(catalogue: Catalogue, name: str) -> Subscription:
@@ -122,14 +136,17 @@ def own_url() -> str:
     return url and f"{url.rstrip('/')}/oai"
 
 
-def _delete_vanished(lookups: Lookups, harvester: Harvester) -> None:
-    """Delete the stored records that a complete list no longer has."""
+def _delete_vanished(lookups: Lookups, harvester: Harvester, is_asked: bool) -> None:
+    """Delete the stored records that a complete list no longer has: unasked, a tenth at most."""
     if harvester.tally.result().outcome == "failed":
         return
-    held = HarvestLookups(lookups).live_identifiers(harvester.name)
+    held = list(HarvestLookups(lookups).live_identifiers(harvester.name))
     vanished = [identifier for identifier in held if identifier not in harvester.seen]
     if vanished and (not harvester.seen or "" in harvester.seen):
         harvester.tally.findings.append(Finding("nothing-deleted", "", _NOTHING_DELETED))
+    elif not is_asked and len(vanished) > max(1, len(held) // 10):
+        message = _MANY_ABSENT.format(len(vanished))
+        harvester.tally.findings.append(Finding("nothing-deleted", "", message))
     else:
         harvester.apply_to(vanished, RecordComparison.drop)
 

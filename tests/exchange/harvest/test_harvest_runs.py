@@ -1,7 +1,9 @@
 import os
 import shutil
 import socket
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +12,7 @@ from preserve.exchange.harvest import harvester
 from preserve.exchange.harvest.oai_client import fetch_pages
 from preserve.exchange.harvest.pages import HarvestPosition
 from preserve.exchange.harvest.subscriptions import Subscription
+from preserve.model import clock
 from tests.support.oai_repository import DAYS, deleted, record, refusal, response
 from tests.support.outside import shared
 from tests.support.website import Website
@@ -352,3 +355,53 @@ def test_a_source_that_release_0_1_added_with_a_password_becomes_private(archive
     archive.harvest_add("museum", museum.url.replace("//", "//anna:s3cret@"), private=False)
     archive.harvest_run()
     assert not archive.harvest_list()[0].private
+
+
+def edit_unlisted(museum, name, **terms):
+    """Edit a record as DSpace does. Only the batch that this returns puts it in the lists."""
+    listed = dict(museum.records)
+    museum.put(name, **terms)
+    edited, museum.records = museum.records, listed
+    return lambda: museum.records.update(edited)
+
+
+@pytest.fixture
+def next_month(monkeypatch):
+    def turn():
+        later = clock.stamp(datetime.now(UTC) + timedelta(days=32))
+        monkeypatch.setattr("preserve.exchange.harvest.run.clock", SimpleNamespace(now=lambda: later))
+
+    return turn
+
+
+def test_a_record_that_is_listed_two_days_after_its_date_is_not_missed(museum, run, kept):
+    museum.tick(days=10)
+    run()
+    batch = edit_unlisted(museum, "oai:museum:1", title="Jug")
+    museum.tick(days=2)
+    assert run().updated == 0
+    batch()
+    assert run().updated == 1
+    assert kept()["oai:museum:1"].terms == {"title": (("Jug", ""),)}
+
+
+def test_a_months_first_run_finds_what_no_date_told_of(museum, run, counts, next_month):
+    run()
+    batch = edit_unlisted(museum, "oai:museum:1", title="Jug")
+    museum.tick(days=10)
+    run()
+    batch()
+    del museum.records["oai:museum:2"]
+    assert counts(run()) == {}
+    next_month()
+    assert counts(run()) == {"updated": 1, "deleted": 1, "unchanged": 3}
+
+
+def test_a_list_that_is_being_rebuilt_deletes_nothing_unasked(museum, run, next_month):
+    run()
+    museum.records = dict(list(museum.records.items())[:2])
+    next_month()
+    result = run()
+    assert (result.deleted, result.outcome) == (0, "warning")
+    assert "3 records are no longer" in result.findings[0].message
+    assert run(full=True).deleted == 3
