@@ -20,7 +20,7 @@ def kept(archive):
 
     def read(source=None, of=archive):
         records = read_catalogue(
-            of._storage, lambda catalogue: list(HarvestLookups(catalogue).records("1"))
+            of._storage, lambda catalogue: list(HarvestLookups(catalogue).records_where("1"))
         )
         return {record.identifier: record for record in records if source in (None, record.source)}
 

@@ -49,13 +49,13 @@ def test_a_second_run_takes_only_what_changed_and_keeps_our_ids(archive, museum,
     museum.put("oai:museum:1", title="Jug")
     museum.put("oai:museum:9", title="Cup")
     museum.delete("oai:museum:2")
-    assert counts(run()) == {"added": 1, "updated": 1, "deleted": 1}
+    assert counts(run()) == {"added": 1, "updated": 1, "deleted": 1, "unchanged": 3}
     changed, gone = kept()["oai:museum:1"], kept()["oai:museum:2"]
     assert (changed.id, changed.version) == (before["oai:museum:1"].id, 2)
     assert changed.terms == {"title": (("Jug", ""),)}
     assert changed.origins[0].base_url == museum.url
     assert (gone.id, gone.deleted, gone.received) == (before["oai:museum:2"].id, True, "")
-    assert counts(run()) == {}
+    assert counts(run()) == {"unchanged": 6}
     assert [result.added for result in archive.harvest_reports("museum")] == [0, 1, 5]
     (source,) = archive.harvest_list()
     assert (source.title, source.records) == ("City Museum", 5)
@@ -68,7 +68,7 @@ def test_a_record_that_changes_behind_a_run_comes_with_the_next(museum, run, cou
 
     museum.meddle = change_the_first_page
     assert counts(run()) == {"added": 5}
-    assert counts(run()) == {"updated": 1}
+    assert counts(run()) == {"updated": 1, "unchanged": 4}
 
 
 def test_a_repository_of_days_is_asked_in_days(museum, run, counts, kept):
@@ -76,7 +76,7 @@ def test_a_repository_of_days_is_asked_in_days(museum, run, counts, kept):
     run()
     museum.put("oai:museum:0", title="Later that day")
     assert counts(run()) == {"updated": 1, "unchanged": 4}
-    assert museum.lists[3]["from"] == "2020-01-01"
+    assert museum.lists[3]["from"] == "2019-12-29"
     assert kept()["oai:museum:3"].version == 1
 
 
@@ -100,7 +100,7 @@ def test_several_sets_are_one_source_and_a_move_between_them_deletes_nothing(
     museum.put("only-b", sets=("a",), title="B")
     left = response(deleted("only-b", museum.records["only-b"][0]))
     museum.meddle = lambda asked: asked.get("set") == "b" and left
-    assert counts(archive.harvest_run()[0]) == {"updated": 1}
+    assert counts(archive.harvest_run()[0]) == {"updated": 1, "unchanged": 1}
     assert kept()["only-b"].sets == ("a",)
 
 
@@ -118,7 +118,7 @@ def test_a_run_that_was_stopped_goes_on_at_its_token(archive, museum, run, count
     museum.requests.clear()
     assert counts(run()) == {"added": 3}
     assert museum.lists[0] == {"verb": "ListRecords", "resumptionToken": "2|||"}
-    assert counts(run()) == {"updated": 1}
+    assert counts(run()) == {"updated": 1, "unchanged": 4}
 
 
 @pytest.mark.parametrize(
@@ -228,7 +228,7 @@ def test_a_restored_archive_contacts_nobody_until_it_is_told_to(
     assert (museum.requests, copy.harvest_list()[0].connected) == ([], False)
     copy.harvest_add("museum", museum.url)
     museum.put("oai:museum:9", title="Cup")
-    assert counts(copy.harvest_run()[0]) == {"added": 1}
+    assert counts(copy.harvest_run()[0]) == {"added": 1, "unchanged": 5}
 
 
 def test_a_password_and_a_key_are_sent_and_never_kept_or_shown(archive, museum, tmp_path):
@@ -369,7 +369,9 @@ def edit_unlisted(museum, name, **terms):
 def next_month(monkeypatch):
     def turn():
         later = clock.stamp(datetime.now(UTC) + timedelta(days=32))
-        monkeypatch.setattr("preserve.exchange.harvest.run.clock", SimpleNamespace(now=lambda: later))
+        monkeypatch.setattr(
+            "preserve.exchange.harvest.run.clock", SimpleNamespace(now=lambda: later)
+        )
 
     return turn
 
