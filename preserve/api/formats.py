@@ -1,6 +1,7 @@
 """The methods of `Archive` that check, identify and migrate stored files, and report on them."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Literal
 
 from preserve.api.base import ArchiveBase, StrPath, as_jobs, as_optional_target, as_target
@@ -27,13 +28,8 @@ class FormatMethods(ArchiveBase):
         """
         from preserve.formats.check import check
 
-        return self._change(
-            lambda job: check(job, as_optional_target(path), only, as_jobs(jobs)),
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+        command = partial(check, reference=as_optional_target(path), only=only, jobs=as_jobs(jobs))
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def identify(
         self,
@@ -105,10 +101,7 @@ class FormatMethods(ArchiveBase):
         puids = [puid.strip().lower() for puid in given]
         reference, at_once = as_target(path), as_jobs(jobs, distributed)
         with self._remote_workers(distributed and not dry_run, on_progress) as workers:
-            return self._change(
-                lambda job: migrate(job, reference, to, puids, at_once, workers),
-                agent,
-                message,
-                dry_run,
-                on_progress,
+            command = partial(
+                migrate, reference=reference, to=to, puids=puids, jobs=at_once, elsewhere=workers
             )
+            return self._change(command, agent, message, dry_run, on_progress)

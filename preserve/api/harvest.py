@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING
 
 from preserve.api.base import (
@@ -160,13 +161,8 @@ class HarvestMethods(ArchiveBase):
         """Stop harvesting a source, and delete its records. `confirm` is told how many first."""
         from preserve.exchange.harvest.sources import remove_source
 
-        return self._change(
-            lambda job: remove_source(job, as_reference(name), confirm or agree),
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+        command = partial(remove_source, name=as_reference(name), confirm=confirm or agree)
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def harvest_reports(self, name: str | None = None) -> Iterator[HarvestResult]:
         """Yield the reports of one source's runs, or of all, the latest first."""

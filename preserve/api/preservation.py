@@ -206,13 +206,8 @@ class PreservationMethods(ArchiveBase):
         """Copy what is new to these replicas, or to all."""
         from preserve.preservation.replicate import replicate
 
-        return self._change(
-            lambda job: replicate(job.catalogue, names, as_jobs(jobs), job.author, job.progress),
-            agent,
-            message,
-            False,
-            on_progress,
-        )
+        command = partial(replicate, names=names, jobs=as_jobs(jobs))
+        return self._change(command, agent, message, False, on_progress)
 
     def repair(
         self,
@@ -311,10 +306,7 @@ class PreservationMethods(ArchiveBase):
         if bool(reference.strip("./\\")) == (run is not None):
             raise UsageError("Give an item or a folder to purge, or else --run, but not both.")
         target = reference if run is None else run
-        return self._change(
-            lambda job: purge(job, target, reason, confirm or agree, as_jobs(jobs)),
-            agent,
-            message,
-            dry_run,
-            on_progress,
+        command = partial(
+            purge, target=target, reason=reason, confirm=confirm or agree, jobs=as_jobs(jobs)
         )
+        return self._change(command, agent, message, dry_run, on_progress)

@@ -22,10 +22,8 @@ def log() -> None:
             if is_set("json"):
                 say_json(entry)
             else:
-                say_entry(
-                    entry,
-                    f"{count(entry.files, 'file')}, {size(entry.size)}" if entry.files else "",
-                )
+                stored = f"{count(entry.files, 'file')}, {size(entry.size)}"
+                say_entry(entry, stored if entry.files else "")
 
 
 @click.command()

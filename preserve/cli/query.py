@@ -88,11 +88,8 @@ def _say_named(as_json: bool) -> None:
             continue
         say(f"{named.name}: {named.summary}")
         rows = [
-            (
-                f"{parameter.name}=" if parameter.required else f"[{parameter.name}=]",
-                parameter.meaning,
-            )
-            for parameter in named.parameters
+            (f"{given.name}=" if given.required else f"[{given.name}=]", given.meaning)
+            for given in named.parameters
         ]
         say_table(rows, indent="    ")
 

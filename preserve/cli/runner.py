@@ -108,9 +108,8 @@ def run_change(
         say_each_difference(result)
         tell_findings(result.findings)
         if result.shown:
-            _list_shown(
-                result, say, "The public would see" if result.dry_run else "The public now sees"
-            )
+            start = "The public would see" if result.dry_run else "The public now sees"
+            _list_shown(result, say, start)
         say_outcome(result, count(result.changed, "record"), "change", "Changed")
 
     check_report_path(report)
@@ -172,8 +171,5 @@ def say_differences(differences: Iterable[Difference], indent: str) -> None:
     """Print a line for each difference: the old values, then the new."""
     for difference in differences:
         old, new = (" | ".join(texts) or "(none)" for texts in (difference.old, difference.new))
-        say(
-            f"{indent}{difference.field}: {old} -> {new}"
-            if difference.old
-            else f"{indent}{difference.field}: + {new}"
-        )
+        change = f"{old} -> {new}" if difference.old else f"+ {new}"
+        say(f"{indent}{difference.field}: {change}")

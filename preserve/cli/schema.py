@@ -55,18 +55,12 @@ def apply(file: str, **options: Any) -> None:
     """Make a file the dictionary, and describe everything again under it."""
 
     def introduce(result: SchemaResult) -> None:
-        say(
-            f"Dictionary version {result.version}" + ("" if result.changes else ": no rule changes")
-        )
+        remark = "" if result.changes else ": no rule changes"
+        say(f"Dictionary version {result.version}{remark}")
         _say_changes(result.changes, "  ")
 
-    run_change(
-        current_archive().apply_schema,
-        file,
-        introduce=introduce,
-        confirm=require_agreement,
-        **options,
-    )
+    method = current_archive().apply_schema
+    run_change(method, file, introduce=introduce, confirm=require_agreement, **options)
 
 
 @schema.command()

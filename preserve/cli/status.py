@@ -71,10 +71,8 @@ def _holdings(state: "Status") -> Iterator[tuple[str, str]]:
     yield "Archive", state.location + (" (a replica: read-only)" if state.role == "replica" else "")
     yield "Holdings", f"{count(state.items, 'item')}, {size(state.size)}"
     for collection in state.collections:
-        yield (
-            f"  {collection.name or '(no folder)'}",
-            f"{count(collection.items, 'item')}, {size(collection.size)}",
-        )
+        name = collection.name or "(no folder)"
+        yield f"  {name}", f"{count(collection.items, 'item')}, {size(collection.size)}"
     yield "Nonconforming", count(state.nonconforming, "item")
     if state.withdrawn:
         yield "Withdrawn", count(state.withdrawn, "item")
@@ -134,9 +132,8 @@ def say_formats(archive: "Archive", report: str | None) -> None:
     from preserve.system.csv_output import write_findings
 
     check_report_path(report)
-    (_formats_in_json if is_set("json") else _formats_in_words)(
-        archive.formats(), archive.shortcomings()
-    )
+    write = _formats_in_json if is_set("json") else _formats_in_words
+    write(archive.formats(), archive.shortcomings())
     if report:
         write_findings(report, archive.shortcomings())
         tell(f"Wrote the whole list to {report}.")

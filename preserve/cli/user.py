@@ -107,16 +107,11 @@ def list_() -> None:
         for account in accounts:
             say_json(_facts(account))
     elif accounts:
-        rows = [
-            (
-                account.name,
-                account.role,
-                str(account.visitor.scope),
-                ", ".join(token.label for token in account.tokens),
-            )
-            for account in accounts
-        ]
-        say_table([("Name", "Role", "Where", "Tokens"), *rows])
+        rows = [("Name", "Role", "Where", "Tokens")]
+        for account in accounts:
+            tokens = ", ".join(token.label for token in account.tokens)
+            rows.append((account.name, account.role, str(account.visitor.scope), tokens))
+        say_table(rows)
     else:
         tell("There are no accounts. Add one with: preserve user add NAME --role curator")
 

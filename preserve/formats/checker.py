@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from preserve.commit.proposal import Step
 from preserve.config.sections import ClamSettings, ValidatorTemplate
-from preserve.formats.format_patterns import extension_of
 from preserve.formats.validators import VALIDATING, Validator
 from preserve.formats.verdicts import NO_COPY, CheckVerdict, copy_name
 from preserve.formats.virus_scan import SCANNING, VirusScanner
 from preserve.formats.working_copies import CopySource, fetch_verified
+from preserve.model import paths
 from preserve.model.findings import Finding
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
@@ -70,7 +70,7 @@ class FileChecker:
         self, files: list[CopySource], folder: str, workers: ProcessPool
     ) -> list[list[CheckVerdict]]:
         names = [
-            copy_name(f"copy-{n}", extension_of(source.path)) for n, source in enumerate(files)
+            copy_name(f"copy-{n}", paths.extension(source.path)) for n, source in enumerate(files)
         ]
         wanted = [copy for copy in zip(files, names, strict=True) if self._needs_copy(copy[0])]
         fetching = [

@@ -7,15 +7,10 @@ from preserve.model import paths
 from preserve.model.files import Format
 
 
-def extension_of(path: str) -> str:
-    """Return a path's extension in lower case, without the dot."""
-    return paths.split_extension(paths.name(path))[1].lower()
-
-
 def matches_format(patterns: Iterable[str], format_: Format, path: str = "") -> bool:
     """Return whether a file fits any of such patterns as `fmt/353`, `image/*` and `.nef`."""
     names = [format_.puid, *(mime.strip().lower() for mime in format_.mime.split(","))]
-    if extension := extension_of(path):
+    if extension := paths.extension(path):
         names.append(f".{extension}")
     return any(fnmatchcase(name, pattern.lower()) for pattern in patterns for name in names if name)
 

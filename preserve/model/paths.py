@@ -82,6 +82,11 @@ def join(folder: str, below: str) -> str:
     return f"{folder}/{below}" if folder and below else folder or below
 
 
+def extension(path: str) -> str:
+    """Return a path's extension in lower case, without the dot."""
+    return split_extension(name(path))[1].lower()
+
+
 def split_extension(file_name: str) -> tuple[str, str]:
     """Return a name's stem, and its extension without the dot. A dot file is all stem."""
     stem, _, extension = file_name.rpartition(".")

@@ -58,7 +58,7 @@ def is_position(text: str) -> bool:
 
 def has_geographic_name(path: str) -> bool:
     """Return whether a path has the extension of a format that exists to hold positions."""
-    return _extension(path) in _GEOGRAPHIC or path.lower().endswith((".shp.xml", ".aux.xml"))
+    return paths.extension(path) in _GEOGRAPHIC or path.lower().endswith((".shp.xml", ".aux.xml"))
 
 
 def is_located(file: FileVersion) -> bool:
@@ -73,14 +73,14 @@ def is_located(file: FileVersion) -> bool:
 
 def container_of(file: FileVersion) -> Container | None:
     """Return the kind of a file whose bytes must be searched for positions, or else None."""
-    if _extension(file.path) in _PHOTOGRAPHS and file.technical.width is not None:
+    if paths.extension(file.path) in _PHOTOGRAPHS and file.technical.width is not None:
         return None  # ingest has read it
     return container_named(file.path) or _CONTAINER_OF.get(file.format.mime)
 
 
 def container_named(path: str) -> Container | None:
     """Return the kind of container that a file is, where only its name is known."""
-    extension = _extension(path)
+    extension = paths.extension(path)
     return "picture" if extension in _PHOTOGRAPHS else _CONTAINER_OF.get(extension)
 
 
@@ -90,7 +90,3 @@ def is_offered(publication: Publication, file: FileVersion) -> bool:
         return publication.original
     is_in_doubt = not publication.checked and container_of(file) in _OFTEN_LOCATED
     return not (is_in_doubt or is_located(file))
-
-
-def _extension(path: str) -> str:
-    return paths.split_extension(paths.name(path))[1].lower()

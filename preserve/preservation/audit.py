@@ -122,10 +122,8 @@ def _audit_all(
     for done, name in enumerate(names):
         try:
             replica_options = options_for(name, len(names) - done)
-            _add_result(
-                total,
-                _audit_copy(Recovery(recovery.storage), replica_options, "", author, progress),
-            )
+            part = _audit_copy(Recovery(recovery.storage), replica_options, "", author, progress)
+            _add_result(total, part)
         except DamageError as error:
             total.findings.append(Finding("replica-diverged", name, str(error), "error"))
             total.faults += 1

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from preserve.commit.proposal import Proposal
-from preserve.commit.run import Author, start_run
+from preserve.commit.run import Author, Job, start_run
 from preserve.index.cache import RUNS, cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import update_avus
@@ -44,10 +44,9 @@ from preserve.storage.protocol import NameTakenError, Storage, read_whole
 from preserve.system.threads import map_in_threads
 
 
-def replicate(
-    catalogue: Catalogue, names: Sequence[str], jobs: int, author: Author, progress: OnProgress
-) -> ReplicateResult:
+def replicate(job: Job, names: Sequence[str], jobs: int) -> ReplicateResult:
     """Bring the named replicas up to date, or all. One that fails does not stop the others."""
+    catalogue = job.catalogue
     require_primary(catalogue.log, thorough=True)
     known = [copy for copy in catalogue.copies() if copy.role == "replica"]
     chosen = [replica_named(known, name) for name in dict.fromkeys(names)] or known
@@ -56,7 +55,7 @@ def replicate(
             "This archive has no replica. Run 'preserve replica add NAME LOCATION'."
         )
     connected, absent = connect_copies(known, catalogue.log.identity.id)
-    replication = _Replication(catalogue, connected, jobs, progress)
+    replication = _Replication(catalogue, connected, jobs, job.progress)
     result, occupied = replication.result, {replica.copy.location for replica in connected}
     for copy in chosen:
         if copy.name in absent:
@@ -76,18 +75,18 @@ def replicate(
         # What a stopped run left in the primary, which may be on storage that is read-only.
         with (
             contextlib.suppress(StorageError, DamageError),
-            start_run(catalogue, author, about_storage=True),
+            start_run(catalogue, job.author, about_storage=True),
         ):
             replication.read_log()
         wanted = (replica for replica in connected if replica.copy in chosen)
         current = list(filter(replication.update, wanted))
         if replication.copied:
-            replication.record(author)
+            replication.record(job.author)
             replication.read_log()
             for replica in current:
                 replication.update(replace(replica, log_copy=LogCopy(replica.storage)))
         for replica in current:
-            result.findings += update_avus(catalogue, progress, replica.storage)
+            result.findings += update_avus(catalogue, job.progress, replica.storage)
     copies = {copy.id: copy for copy in catalogue.copies()}
     result.replicas = replica_statuses(catalogue, [copies.get(copy.id, copy) for copy in chosen])
     result.findings = list(dict.fromkeys(result.findings))

@@ -46,8 +46,9 @@ def _error_response(request: Request, error: Exception) -> Response:
             visit.recognise()
     refusal, findings = _as_refusal(visit, error)
     status, message = refusal.status, str(refusal)
-    is_for_a_program = visit.path.startswith("/api/") and not _wants_html(request)
-    if is_for_a_program or "json" in request.headers.get("accept", ""):
+    accepted = request.headers.get("accept", "")
+    is_for_a_program = visit.path.startswith("/api/") and "text/html" not in accepted
+    if is_for_a_program or "json" in accepted:
         response = visit.json({"error": message, "findings": findings}, status)
     elif isinstance(refusal, InterruptedRequestError):
         pending = refusal.interrupted
@@ -65,10 +66,6 @@ def _error_response(request: Request, error: Exception) -> Response:
     response.headers.update({"WWW-Authenticate": "Bearer"} if status == 401 else {})
     response.headers.update(refusal.headers)
     return response
-
-
-def _wants_html(request: Request) -> bool:
-    return "text/html" in request.headers.get("accept", "")
 
 
 def _as_refusal(visit: Visit, error: Exception) -> tuple[RefusalError, tuple[Finding, ...]]:

@@ -9,7 +9,7 @@ from preserve.config.configuration import read_configuration
 from preserve.config.sections import WebSettings
 from preserve.exchange.metadata_formats.publisher import Publisher
 from preserve.exchange.oai_provider.arguments import TOKEN
-from preserve.exchange.oai_provider.response import Watermark, respond
+from preserve.exchange.oai_provider.response import ResponseClock, respond
 from preserve.index.catalogue import Catalogue
 from preserve.index.oai.reader import OaiIndex
 from preserve.model import clock
@@ -34,12 +34,16 @@ async def oai(visit: ThisVisit) -> Response:
 
 def _respond(visit: Visit, pairs: list[tuple[str, str]], publisher: Publisher) -> bytes:
     is_resumed = any(name == TOKEN for name, _ in pairs)  # and so dated already
-    watermark = (
-        None if is_resumed else Watermark(visit.site.storage, publisher.settings.clock_slack)
+    response_clock = (
+        None if is_resumed else ResponseClock(visit.site.storage, publisher.settings.clock_slack)
     )
 
     def work(catalogue: Catalogue, index: OaiIndex) -> bytes:
-        date = watermark.response_date(catalogue.head.time) if watermark else f"{clock.now()[:19]}Z"
+        date = (
+            response_clock.response_date(catalogue.head.time)
+            if response_clock
+            else f"{clock.now()[:19]}Z"
+        )
         return respond(pairs, publisher, catalogue, index, date)
 
     return ask_oai_index(visit.archive, work)

@@ -59,14 +59,14 @@ def respond(
     ).encode()
 
 
-class Watermark:
+class ResponseClock:
     """Finds a `responseDate` that no change still unseen will be dated before.
 
     Harvesters use it as their next `from`. An entry's time is taken before the entry can be seen,
     so the present time is too late while a commit is under way. But a writer marks its draft
     before it takes that time, and no entry is dated before the one that it follows.
 
-    Make the watermark before the log is read.
+    Make it before the log is read.
     """
 
     def __init__(self, storage: Storage, slack_seconds: int) -> None:

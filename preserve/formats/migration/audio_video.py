@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct
 
 from preserve.describe.embedded import EmbeddedMetadata
-from preserve.formats.format_patterns import extension_of, matches_format
+from preserve.formats.format_patterns import matches_format
 from preserve.formats.migration import ffmpeg
 from preserve.formats.migration.converter import (
     ConversionError,
@@ -17,7 +17,7 @@ from preserve.formats.migration.converter import (
     fields_lost,
 )
 from preserve.formats.migration.ffmpeg import MediaStream, ProbeResult
-from preserve.model import amounts
+from preserve.model import amounts, paths
 from preserve.model.changes import FileVersion
 from preserve.model.software import Software
 from preserve.system.programs import quote_last_lines, version_of
@@ -76,7 +76,7 @@ class AudioVideoConverter(Struct, frozen=True):
 
     def takes(self, path: str, file: FileVersion) -> bool:
         format_ = file.format
-        extension = "" if format_.mime else extension_of(path)
+        extension = "" if format_.mime else paths.extension(path)
         if matches_format(_NO_RECORDINGS, format_):
             return False
         may_be_either = matches_format(_EITHER, format_) or extension in _FILMS

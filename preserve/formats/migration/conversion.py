@@ -9,7 +9,7 @@ from msgspec import Struct
 from preserve.describe.embedded import read_embedded
 from preserve.describe.identify import identify
 from preserve.formats.characterisation import reader_seconds
-from preserve.formats.format_patterns import extension_of, format_label, matches_format
+from preserve.formats.format_patterns import format_label, matches_format
 from preserve.formats.migration.converter import (
     ConversionError,
     ConversionJob,
@@ -20,6 +20,7 @@ from preserve.formats.migration.converter import (
 from preserve.formats.migration.targets import ConversionRoute
 from preserve.formats.verdicts import copy_name
 from preserve.index.lookups import StoredVersion
+from preserve.model import paths
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.files import Format, Technical
 from preserve.model.software import Software
@@ -93,7 +94,7 @@ def convert_file(task: ConversionTask) -> ConvertedFile | ConversionFailure | No
 
 def _fetch(task: ConversionTask) -> ConversionJob:
     file = task.source.file
-    place = os.path.join(task.folder, copy_name("input", extension_of(task.path)))
+    place = os.path.join(task.folder, copy_name("input", paths.extension(task.path)))
     os.mkdir(task.folder)
     with open(place, "xb") as copy:
         copy.writelines(read_content(task.storage, task.source.package, file))

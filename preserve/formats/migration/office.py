@@ -11,7 +11,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from preserve.describe.embedded import EmbeddedMetadata
-from preserve.formats.format_patterns import extension_of, matches_format
+from preserve.formats.format_patterns import matches_format
 from preserve.formats.migration.converter import (
     ConversionError,
     ConversionJob,
@@ -19,7 +19,7 @@ from preserve.formats.migration.converter import (
     MissingPartError,
     run_converter,
 )
-from preserve.model import amounts
+from preserve.model import amounts, paths
 from preserve.model.changes import FileVersion
 from preserve.model.files import Format
 from preserve.model.software import Software
@@ -127,7 +127,7 @@ def _part_for(path: str, format_: Format) -> str:
     for part, (media_types, extensions) in _PARTS.items():
         if matches_format(media_types.split(), format_):
             return part
-        if is_vague and extension_of(path) in extensions.split():
+        if is_vague and paths.extension(path) in extensions.split():
             return part
     return ""
 

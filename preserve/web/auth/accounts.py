@@ -125,11 +125,8 @@ class Accounts:
         """Change an account's role, scope or password. A new password ends its sessions."""
         with self._changing() as accounts:
             old = self.named(name)
-            new = replace(
-                old,
-                role=role or old.role,
-                password=old.password if password is None else _hashed(password),
-            )
+            hashed = old.password if password is None else _hashed(password)
+            new = replace(old, role=role or old.role, password=hashed)
             accounts[name_key(name)] = new = _with_scope(new, scope) if scope else new
         return new
 

@@ -104,11 +104,9 @@ async def handle_once(
     try:
         answer = await act()
         if answer.status_code < 400 and not isinstance(answer, StreamingResponse):
-            submission.answer, submission.notices, submission.ended = (
-                answer,
-                session.notices,
-                time.time(),
-            )
+            submission.answer = answer
+            submission.notices = session.notices
+            submission.ended = time.time()
         return answer
     finally:
         submission.done.set()

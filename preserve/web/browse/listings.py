@@ -90,15 +90,8 @@ def front(visit: ThisVisit) -> Response:
 @router.get("/search")
 @allow("visitor")
 def search(visit: ThisVisit, parameters: _PageQuery) -> Response:
-    return _page(
-        visit,
-        "search",
-        "/search",
-        parameters,
-        listing=_search(visit, parameters),
-        folder=None,
-        path="",
-    )
+    listing = _search(visit, parameters)
+    return _page(visit, "search", "/search", parameters, listing=listing, folder=None, path="")
 
 
 @router.get("/browse/{path:any_path}")
@@ -107,16 +100,10 @@ def browse(visit: ThisVisit, path: str, parameters: _PageQuery) -> Response:
     path = path.strip("/")
     if (found := _listing(visit, path, parameters)) is None:
         return _to_moved_folder(visit, "/browse", path)
-    (listing, folder), head = found, head_of_folder(visit, path)
+    listing, folder = found
+    address, head = f"/browse/{path}", head_of_folder(visit, path)
     return _page(
-        visit,
-        "folder",
-        f"/browse/{path}",
-        parameters,
-        listing=listing,
-        folder=folder,
-        path=path,
-        head=head,
+        visit, "folder", address, parameters, listing=listing, folder=folder, path=path, head=head
     )
 
 

@@ -39,14 +39,8 @@ class ChartSegment(Struct, frozen=True):
 def collections(tally: HoldingsSummary) -> list[ChartBar]:
     """Return a bar for each collection, scaled by size."""
     bars = [
-        ChartBar(
-            collection.name or "In no folder",
-            "",
-            collection.items,
-            collection.size,
-            path=collection.name,
-        )
-        for collection in tally.collections
+        ChartBar(folder.name or "In no folder", "", folder.items, folder.size, path=folder.name)
+        for folder in tally.collections
     ]
     return _scaled(bars, "size", "other collection")
 
