@@ -83,11 +83,8 @@ def _answers(storage: Storage, question: Callable[[Catalogue], Iterator[_T]]) ->
 def as_reference(given: StrPath | None) -> str:
     """Return an id or an item path as text. Bytes that are not UTF-8 may be in either form."""
     text = "" if given is None else os.fspath(given)
-    return (
-        paths.from_os(text)
-        if any("\ud800" <= character <= "\udfff" for character in text)
-        else text
-    )
+    has_surrogates = any("\ud800" <= character <= "\udfff" for character in text)
+    return paths.from_os(text) if has_surrogates else text
 
 
 def as_target(given: StrPath | None) -> str:

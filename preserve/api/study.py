@@ -53,13 +53,9 @@ class StudyMethods(ArchiveBase):
         """
         from preserve.study.connect import ConnectOptions, connect
 
+        files, settings = as_optional_path(files), as_optional_path(settings)
         options = ConnectOptions(
-            url=os.fspath(url),
-            collections=as_targets(collections),
-            login=login,
-            files=as_optional_path(files),
-            settings=as_optional_path(settings),
-            file_address=file_address,
+            os.fspath(url), as_targets(collections), login, files, settings, file_address
         )
         return self._change(
             lambda job: connect(job, name, options, confirm), agent, message, dry_run, on_progress

@@ -32,16 +32,8 @@ def restrict(job: Job, references: Sequence[str], reason: str, until: str | None
         if (path := proposal.path_of(id_)) is None:
             return
         before = _rights(proposal, id_)
-        longer = [
-            restriction
-            for restriction in before.restrictions
-            if end_of(restriction) > end_of(asked)
-        ]
-        kept = [
-            restriction
-            for restriction in before.restrictions
-            if restriction.file or restriction in longer
-        ]
+        longer = [held for held in before.restrictions if end_of(held) > end_of(asked)]
+        kept = [held for held in before.restrictions if held.file or held in longer]
         proposal.count(_record(proposal, path, before, [asked, *kept]))
         if longer:
             reasons = "; ".join(restriction_words(longer))
@@ -83,14 +75,7 @@ def lift_restrictions(
         proposal.opens.add("restriction")
         before = _rights(proposal, id_)
         restrictions = [*before.restrictions, *_end_embargoes(proposal, id_, path)]
-        shortened = (
-            [
-                replace(restriction, until=min(end_of(restriction), last))
-                for restriction in restrictions
-            ]
-            if last
-            else []
-        )
+        shortened = [replace(held, until=min(end_of(held), last)) for held in restrictions if last]
         is_changed = _record(proposal, path, before, shortened)
         proposal.count(is_changed or len(restrictions) > len(before.restrictions))
         if restrictions:

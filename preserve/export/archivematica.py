@@ -80,11 +80,8 @@ def _rights(volume: VolumeDraft) -> Iterator[list[str]]:
 
 
 def _prohibition(restrictions: list[Restriction]) -> RightsStatement:
-    end = (
-        max(restriction.until for restriction in restrictions)
-        if all(restriction.until for restriction in restrictions)
-        else "open"
-    )
+    ends = [restriction.until for restriction in restrictions]
+    end = max(ends) if all(ends) else "open"
     reasons = "; ".join(dict.fromkeys(restriction.reason for restriction in restrictions))
     return RightsStatement("policy", grants=(Grant("disseminate", "Disallow", "", end, reasons),))
 

@@ -25,14 +25,9 @@ def description_table(
 ) -> tuple[list[str], Iterator[list[str]]]:
     """Return the headings and rows. `described` is called twice, to keep rows out of memory."""
     columns = term_columns(row.terms for row in described())
-    headings = [
-        "path",
-        "id",
-        "size",
-        "sha256",
-        "puid",
-        *(["place in objects"] if with_places else []),
-    ]
+    headings = ["path", "id", "size", "sha256", "puid"]
+    if with_places:
+        headings.append("place in objects")
 
     def cells(row: DescriptionRow) -> list[str]:
         file = row.file

@@ -110,11 +110,8 @@ class VolumeDraft:
     def size(self) -> int:
         """Return the most that the finished volume will take."""
         documents = {name: os.path.getsize(self.native(name)) for name in self.documents()}
-        names = (
-            *documents,
-            *self.folders.values(),
-            *(file.place for file in self.payload.values()),
-        )
+        places = (file.place for file in self.payload.values())
+        names = (*documents, *self.folders.values(), *places)
         return (
             sum(documents.values())
             + sum(file.size for file in self.payload.values())

@@ -123,11 +123,8 @@ def last_days(record: bytes) -> list[str]:
     found = _decode(record)
     if isinstance(found, Rights):
         return [restriction.until for restriction in found.restrictions if restriction.until]
-    return [
-        restriction.until
-        for restriction in embargoes(found.terms.get(AVAILABLE, ()))
-        if restriction.until
-    ]
+    restrictions = embargoes(found.terms.get(AVAILABLE, ()))
+    return [restriction.until for restriction in restrictions if restriction.until]
 
 
 def all_last_days(lookups: Lookups, with_past: bool = False) -> Iterator[tuple[str, str]]:

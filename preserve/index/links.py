@@ -294,22 +294,20 @@ def _put_matches(
 ) -> None:
     # A REPLACE may fire a trigger, so SQLite would keep a journal for every row.
     database.execute(f"DELETE FROM matches WHERE id {IN_LIST}", (json_list(matches),))
-    database.executemany(
-        "INSERT INTO matches VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+    rows = (
         (
-            (
-                id_,
-                match.rule,
-                match.term,
-                match.value,
-                match.target,
-                match.state,
-                _encode(match),
-                number,
-            )
-            for id_, match in matches.items()
-        ),
+            id_,
+            match.rule,
+            match.term,
+            match.value,
+            match.target,
+            match.state,
+            _encode(match),
+            number,
+        )
+        for id_, match in matches.items()
     )
+    database.executemany("INSERT INTO matches VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
 
 def _put_subjects(

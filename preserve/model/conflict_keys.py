@@ -46,6 +46,11 @@ def rights(subject: str) -> str:
     return f"rights:{subject}"
 
 
+def all_about(subject: str) -> set[str]:
+    """Return the keys for the state, the description and the rights of a subject."""
+    return {state(subject), description(subject), rights(subject)}
+
+
 def study(name: str) -> str:
     """Return the key for the links to a study database, with their last synced state."""
     return f"study:{name}"

@@ -30,11 +30,8 @@ def end_of(*restrictions: Restriction) -> str:
 
 def embargoes(available: Iterable[Value]) -> list[Restriction]:
     """Return the restrictions, past or present, that the values of `available` amount to."""
-    return [
-        restriction
-        for value in available
-        if not value.overridden and (restriction := _embargo(value.text))
-    ]
+    restrictions = (_embargo(value.text) for value in available if not value.overridden)
+    return list(filter(None, restrictions))
 
 
 @lru_cache(maxsize=1024)

@@ -19,11 +19,8 @@ _TOP = {ARCHIVE_FILE, LOCATION_FILE, README_FILE, entries.LOG, PACKAGES, CHANGES
 def last_entry_held(copy: LogCopy, log: ReconciledLog) -> int:
     """Return the number of the last entry that a copy has, or has a receipt of."""
     receipts = list_packages(copy.storage)[1]
-    named = (
-        committed.entry
-        for committed in log.entries
-        if not receipts.isdisjoint(committed.entry.receipts)
-    )
+    logged = (committed.entry for committed in log.entries)
+    named = (entry for entry in logged if not receipts.isdisjoint(entry.receipts))
     return min(len(log.entries), max((0, *copy.numbers, *(entry.number for entry in named))))
 
 

@@ -77,11 +77,8 @@ def restore(
     connection = connection_to(catalogue, name) or ConnectionSettings("")
     for folder in filter(None, (targets.files, targets.settings)):
         prepare_folder(catalogue, folder)
-    mapped = {
-        item: link
-        for item, link in catalogue.study_links(name).items()
-        if link.module in rules.modules
-    }
+    connected = catalogue.study_links(name)
+    mapped = {item: link for item, link in connected.items() if link.module in rules.modules}
     links = [link for link in mapped.values() if not link.gone]
     url, earlier, moment = parse_address(targets.url), dict[str, StudyLink](), 0
     with open_database(url, "the database to restore to", create=True) as database:
@@ -281,11 +278,8 @@ def _bring_up_to_date(
                 writer.ensure_language(language)
             writes.append(write_of(module, link.key, name, rule.kind, values))
         if link.key in new and rules.file_name and rules.file_name not in rules.fields:
-            writes.append(
-                FieldWrite(
-                    module, link.key, rules.file_name, "text", list(map(Wording, link.named))
-                )
-            )
+            names = list(map(Wording, link.named))
+            writes.append(FieldWrite(module, link.key, rules.file_name, "text", names))
     record_edits.put_files(writer, module, files, addresses)
     set_fields(writer, [write for write in writes if write.kind in FRAGMENTS])
     # Direct links first, since others may be reached through them.

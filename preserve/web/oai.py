@@ -34,16 +34,12 @@ async def oai(visit: ThisVisit) -> Response:
 
 def _respond(visit: Visit, pairs: list[tuple[str, str]], publisher: Publisher) -> bytes:
     is_resumed = any(name == TOKEN for name, _ in pairs)  # and so dated already
-    response_clock = (
+    oai_clock = (
         None if is_resumed else ResponseClock(visit.site.storage, publisher.settings.clock_slack)
     )
 
     def work(catalogue: Catalogue, index: OaiIndex) -> bytes:
-        date = (
-            response_clock.response_date(catalogue.head.time)
-            if response_clock
-            else f"{clock.now()[:19]}Z"
-        )
+        date = oai_clock.response_date(catalogue.head.time) if oai_clock else f"{clock.now()[:19]}Z"
         return respond(pairs, publisher, catalogue, index, date)
 
     return ask_oai_index(visit.archive, work)

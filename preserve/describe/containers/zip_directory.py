@@ -123,11 +123,8 @@ def _entry(block: bytes, at: int) -> tuple[ZipMember, int, int]:
             next(rest, 0) if number == _SEE_ZIP64 else number for number in (size, stored, offset)
         )
     name = block[at + _RECORD.size : name_end]
-    return (
-        ZipMember(name, bool(flags & 1), method, size, stored, offset, damaged),
-        end,
-        comment_size,
-    )
+    member = ZipMember(name, bool(flags & 1), method, size, stored, offset, damaged)
+    return member, end, comment_size
 
 
 def _zip64_numbers(extra: bytes) -> tuple[tuple[int, ...], bool]:

@@ -158,10 +158,7 @@ def _is_older(incoming: IncomingRecord, old: Harvested) -> bool:
 
 
 def _is_same(incoming: IncomingRecord, old: Harvested) -> bool:
-    """Whether a record is the same but for its date, which a ring of harvesters keeps changing.
-
-    A new date alone is no change, or a ring of harvesters would never come to rest.
-    """
+    """Whether a record is the same but for its date, which a ring of harvesters keeps changing."""
     if old.deleted or old.digest != incoming.digest:
         return False
     return old.received == incoming.received or (

@@ -64,11 +64,8 @@ def choose_sources(catalogue: Catalogue, names: Sequence[str]) -> list[str]:
     subscriptions = SUBSCRIPTIONS.of(catalogue.log.identity.id)
     for name in names:
         _subscription(catalogue, name)
-    known = [
-        source.name
-        for source in HarvestLookups(catalogue).sources()
-        if source.name in subscriptions
-    ]
+    sources = HarvestLookups(catalogue).sources()
+    known = [source.name for source in sources if source.name in subscriptions]
     if not (names or known):
         raise NotFoundError(
             "This machine has no source to harvest for this archive. Add one with: preserve "

@@ -80,15 +80,8 @@ def missing_decoders(codecs: Iterable[str]) -> list[str]:
 
 def probe(job: ConversionJob, file: str) -> ProbeResult:
     """Return a file's container and tracks. Raises ConversionError if it is no recording."""
-    options = [
-        "-v",
-        "warning",
-        "-of",
-        "json",
-        "-show_format",
-        "-show_streams",
-        *_input_options(file),
-    ]
+    report = ["-of", "json", "-show_format", "-show_streams"]
+    options = ["-v", "warning", *report, *_input_options(file)]
     result = run_converter([program("ffprobe"), *options], job.folder, job.seconds)
     try:
         found = msgspec.json.decode(result.out, type=ProbeResult, strict=False)

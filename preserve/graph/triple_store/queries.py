@@ -101,11 +101,8 @@ def _triples(endpoint: StoreEndpoint, graphs: Sequence[str], text: str) -> list[
     ends = ("}",) if is_template else ("WHERE", "{")
     end = next(token for token in lexed[form_index:] if token.text in ends)
     cut = end.end if is_template else end.start
-    prologue, head, where = (
-        text[: lexed[form_index].start],
-        text[lexed[form_index].end : cut],
-        text[cut:],
-    )
+    form = lexed[form_index]
+    prologue, head, where = text[: form.start], text[form.end : cut], text[cut:]
     names = sorted(variables(head if is_template or head.strip() != "*" else where)) or ["none"]
     listed = " ".join(f"?{name}" for name in names)
     solutions = _solutions(endpoint, graphs, f"{prologue} SELECT {listed} {where}", names)

@@ -66,11 +66,7 @@ class Replayer:
         def propose(_: changes.Header) -> Proposal:
             subjects = set(filter(None, map(changes.subject_of, records)))
             self._check_untouched(subjects)
-            reads = {
-                key(id_)
-                for id_ in subjects
-                for key in (conflict_keys.state, conflict_keys.description, conflict_keys.rights)
-            }
+            reads = {key for id_ in subjects for key in conflict_keys.all_about(id_)}
             placed = self._with_free_paths(name, records, reads)
             return Proposal(placed, reads, header=header, may_lift=self._admission.unrestricted)
 

@@ -44,12 +44,8 @@ def validate_change(change: changes.Change) -> None:
         if (subject := changes.subject_of(record)) is not None:
             _check_form("ARK", subject)
         _check_record(record)
-    made = [
-        id_
-        for record in change.records
-        if isinstance(record, changes.Event)
-        for id_ in record.generated
-    ]
+    events = (record for record in change.records if isinstance(record, changes.Event))
+    made = [id_ for event in events for id_ in event.generated]
     if len(set(made)) < len(made):
         raise InvalidChangeError("it says of one thing that it was made twice")
 

@@ -131,11 +131,7 @@ class _Purge:
     def _reads(self, tombstones: list[Tombstone]) -> set[str]:
         reads = {conflict_keys.DICTIONARY, conflict_keys.LINKS}
         for subject in (tombstone.subject for tombstone in tombstones):
-            reads |= {
-                conflict_keys.state(subject),
-                conflict_keys.description(subject),
-                conflict_keys.rights(subject),
-            }
+            reads |= conflict_keys.all_about(subject)
             if folder := self._job.catalogue.folder(subject):
                 reads.add(conflict_keys.contents(folder.path))
         return reads

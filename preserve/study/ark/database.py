@@ -184,11 +184,8 @@ def parse_address(given: str) -> URL:
 @contextlib.contextmanager
 def open_database(url: sa.URL, display_name: str, create: bool = False) -> Iterator[StudyDatabase]:
     """Connect to a database. Only with `create` is a missing SQLite file made."""
-    engine = (
-        _sqlite_engine(url, display_name, create)
-        if url.drivername == "sqlite"
-        else _server_engine(url)
-    )
+    is_sqlite = url.drivername == "sqlite"
+    engine = _sqlite_engine(url, display_name, create) if is_sqlite else _server_engine(url)
     try:
         with engine.connect() as connection:
             database = StudyDatabase(connection, display_name)

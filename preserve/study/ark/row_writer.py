@@ -58,11 +58,9 @@ class RowWriter:
 
     def encode(self, text: str, markup: str = "") -> str:
         """Return text as the tables can hold it, or else the `markup` that they once had for it."""
-        return (
-            write_markup(markup, self._is_ascii_only)
-            if markup
-            else write_text(text, self._is_ascii_only)
-        )
+        if markup:
+            return write_markup(markup, self._is_ascii_only)
+        return write_text(text, self._is_ascii_only)
 
     def add_all(self, table: str, rows: Sequence[Row], changing: Collection[str] = ()) -> None:
         """Add rows, with a value for every column, since installations differ in their defaults."""
