@@ -79,5 +79,5 @@ def test_archivematicas_sample_is_read_in_full():
     sheet = read_rights(str(shared("corpus/transfers/DemoTransferCSV/metadata/rights.csv")), "r")
     bases = [row.statement.basis for row in sheet.rows]
     assert bases == [*["copyright"] * 3, "license", "statute", "other", "donor", "policy"]
-    assert not any(row.restriction for row in sheet.rows)
-    assert sheet.findings == ()
+    assert [row.number for row in sheet.rows if row.restriction] == [3]  # it disallows "Act 2"
+    assert ["unknown act 'Act 2'" in finding.message for finding in sheet.findings] == [True]
