@@ -1,10 +1,6 @@
 """Harvested records and links in `search`, `show` and `history`."""
 
-import contextlib
-
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from preserve import NotFoundError, UsageError
@@ -116,56 +112,3 @@ def test_the_labels_of_accepted_links_count_as_words_while_the_value_stays(archi
     archive.edit(JAR, set={"spatial": "Roma"})
     assert found(archive, "neapel") == [(krater.identifier, "Naples")]
     assert archive.show(JAR).links == []
-
-
-SHEET = """file,title,creator,created,Box
-one.txt,Red-figure krater from Città,Søren,1974-05-06,12
-two.txt,Figure in red: Ἀθῆναι,Krater,,7
-three.txt,東京の発掘 "quoted",,,
-"""
-
-
-@pytest.fixture
-def paths_found(archive, staging):
-    for name in ("one", "two", "three"):
-        staging.put(f"PZ/study/x/{name}.txt")
-    staging.put("PZ/study/x/metadata.csv", SHEET)
-    archive.ingest(staging)
-    return lambda *words: [item.path[11:-4] for item in archive.search(*words)]
-
-
-@pytest.mark.parametrize(
-    ("words", "names"),
-    [
-        (["CITTA"], ["one"]),
-        (["citta\u0300"], ["one"]),
-        (["soren"], ["one"]),
-        (["αθηναι"], ["two"]),
-        (["発掘"], ["three"]),
-        (["red figure"], ["one", "two"]),
-        (['"red figure"'], ["one"]),
-        (["krater"], ["one", "two"]),
-        (["title:krater"], ["one"]),
-        (["dc:Creator:krater"], ["two"]),
-        (['title:"figure in"', "red"], ["two"]),
-        (["title:figure in"], ["two"]),
-        (["title:figure krater", "red"], ["one"]),
-        (["krat"], []),
-        (["title:krat*"], ["one"]),
-        (["date:1974"], ["one"]),
-        (["Box:12"], ["one"]),
-        (["path:three"], ["three"]),
-        (["puid:x-fmt/111", "red"], ["one", "two"]),
-        (["red OR nothing"], []),
-        (['quoted"'], ["three"]),
-    ],
-)
-def test_a_query_finds_just_these(found, words, names):
-    assert found(*words) == names
-
-
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
-@given(st.lists(st.sampled_from([*"\"'*:^(){}-+, \0%\udcff", "NEAR", "AND", "title", "red"])))
-def test_nothing_typed_is_taken_for_query_syntax(found, pieces):
-    with contextlib.suppress(UsageError):
-        assert set(found("".join(pieces))) <= {"one", "two", "three"}

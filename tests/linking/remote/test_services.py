@@ -142,7 +142,8 @@ def test_answers_are_kept_until_they_expire_or_the_question_changes(tmp_path, mo
         ]
         (tmp_path / service.CACHE_FILE).write_bytes(b"damaged" * 999)
         assert [requests(), requests()] == [2, 0]
-        monkeypatch.setattr(service, "time", SimpleNamespace(time=lambda: time.time() + 31 * 86400))
+        later = SimpleNamespace(time=lambda: time.time() + 31 * 86400, monotonic=time.monotonic)
+        monkeypatch.setattr(service, "time", later)
         assert requests() == 2
 
 
