@@ -4,7 +4,13 @@ from msgspec.structs import replace
 
 from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import Job
-from preserve.curate.placement import derive_again, link_derivatives, make_folders, occupant
+from preserve.curate.placement import (
+    derive_again,
+    deriver_for,
+    link_derivatives,
+    make_folders,
+    occupant,
+)
 from preserve.curate.subjects import items_named
 from preserve.describe.derived_values import ValueDeriver
 from preserve.index.viewer import Viewer
@@ -13,6 +19,7 @@ from preserve.model.changes import Folder, Item
 from preserve.model.errors import InputError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
+from preserve.model.system_files import APPLE_DOUBLE, apple_double_of
 
 _MOVING = Step("fil", "A curator moved these.")
 
@@ -74,6 +81,9 @@ def _moved(proposal: ProposalBuilder, source: str, old: str, new: str) -> list[I
 def _path_after(path: str, old: str, new: str) -> str:
     if paths.is_within(path, old):
         return new + path[len(old) :]
+    if paths.name(path).startswith(APPLE_DOUBLE):
+        neighbour = paths.join(paths.parent(path), paths.name(path).removeprefix(APPLE_DOUBLE))
+        return apple_double_of(_path_after(neighbour, old, new))
     # Another part of the file's group. Parts find each other by their common stem.
     old_stem, new_stem = (paths.split_extension(paths.name(file))[0] for file in (old, new))
     name = paths.name(path)
@@ -87,7 +97,7 @@ def _move(proposal: ProposalBuilder, moved: list[Item | Folder]) -> None:
     blocked = next(filter(None, (occupant(proposal, place.path, leaving) for place in moved)), None)
     if blocked := blocked or make_folders(proposal, moved, leaving):
         raise InputError(f"There is already something at {blocked}. Choose another destination.")
-    deriver = ValueDeriver(proposal.dictionary.rules, proposal.header.time[:10])
+    deriver = deriver_for(proposal, moved)
     for record in moved:
         proposal.reads |= {
             conflict_keys.state(record.id),

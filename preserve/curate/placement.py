@@ -39,6 +39,16 @@ def make_folders(
     return None
 
 
+def deriver_for(proposal: ProposalBuilder, placed: Iterable[object] = ()) -> ValueDeriver:
+    """Return a deriver that knows the archive's folders, and those among what is being `placed`."""
+    arriving = [place.path for place in placed if isinstance(place, Folder)]
+    return ValueDeriver(
+        proposal.dictionary.rules,
+        proposal.header.time[:10],
+        lambda collection: proposal.lookups.folder_paths_below(collection) + arriving,
+    )
+
+
 def derive_again(
     proposal: ProposalBuilder,
     deriver: ValueDeriver,

@@ -20,6 +20,7 @@ from preserve.model.findings import Finding, Level
 from preserve.model.positions import container_of, is_located
 from preserve.model.restrictions import in_effect, publication_words, restriction_words
 from preserve.model.results import ChangeResult
+from preserve.model.system_files import is_system_file
 from preserve.model.values import wordings
 from preserve.package.layout import object_name
 from preserve.storage.native import native_path
@@ -49,7 +50,9 @@ def publish(job: Job, reference: ReferenceOrItems, options: PublishOptions) -> C
     """Make each item's present version public. Raises InputError to ask about access rights."""
     catalogue = job.catalogue
     items, notes = items_named(catalogue, reference)
-    is_named_alone = len(items) == 1 and (
+    system_notes = [note for note in notes if is_system_file(note.path)]
+    notes = [note for note in notes if note not in system_notes]
+    is_named_alone = len(items) - len(system_notes) == 1 and (
         isinstance(reference, list) or isinstance(find_subject(catalogue, reference), Item | Group)
     )
     if options.renew:
@@ -66,7 +69,12 @@ def publish(job: Job, reference: ReferenceOrItems, options: PublishOptions) -> C
 
     def publish_one(proposal: ProposalBuilder, id_: str) -> None:
         if item := catalogue.item(id_):
-            if skips_asides and is_metadata_file(item.path):
+            if is_system_file(item.path):
+                message = "It is a system file, which is never public. If it is not one, rename it."
+                _report(proposal, "not-published", item, message, "note")
+                if catalogue.publication(id_).version:  # by release 0.1, with its folder
+                    _record(proposal, _UNPUBLISHING, item.path, Publication(id_, 0))
+            elif skips_asides and is_metadata_file(item.path):
                 # A spreadsheet or a sidecar holds what it says of items that may stay private.
                 message = "It describes other files. To publish it, name it alone."
                 _report(proposal, "not-published", item, message, "note")

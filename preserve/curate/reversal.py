@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.commit.proposal import ProposalBuilder, Step
-from preserve.curate.placement import make_folders, occupant
+from preserve.curate.placement import deriver_for, make_folders, occupant
 from preserve.curate.term_mapping import TermMapper
 from preserve.describe.derived_values import DERIVED_SOURCES, ValueDeriver
 from preserve.index.history import SubjectState, differences
@@ -74,7 +74,7 @@ class Reversal:
         leaving |= {now.id: bool(to.path) for now, to in self._targets if to.path != now.path}
         self._keep_folders_in_use()
         placed: list[Item | Folder] = []
-        deriver = ValueDeriver(self._proposal.dictionary.rules, self._proposal.header.time[:10])
+        deriver = deriver_for(self._proposal, (target.place for _, target in self._targets))
         for now, target in self._targets:
             if isinstance(target.place, Item | Folder) and target.path != now.path:
                 placed.append(target.place)

@@ -8,6 +8,7 @@ from preserve.index.viewer import Viewer
 from preserve.model import ids, paths
 from preserve.model.changes import Folder, Group, Item
 from preserve.model.findings import Finding
+from preserve.model.system_files import apple_double_of
 
 EVERYTHING = "."
 
@@ -49,7 +50,7 @@ def items_named(
 
 
 def companions(lookups: Lookups, items: Sequence[str], *, spare_shared: bool = False) -> list[Item]:
-    """Return the other parts of these items' rule-made groups, such as shapefiles.
+    """Return the other parts of these items' rule-made groups, and the AppleDouble files of all.
 
     With `spare_shared`, a part that some other group needs as well is left out.
     """
@@ -67,7 +68,10 @@ def companions(lookups: Lookups, items: Sequence[str], *, spare_shared: bool = F
     members = dict.fromkeys(id_ for group in groups.values() for id_ in group.members)
     wanted = (id_ for id_ in members if id_ not in given and not (spare_shared and is_shared(id_)))
     # A part that lies in another folder may be another curator's, and is no use to the rest.
-    return [i for i in filter(None, map(lookups.item, wanted)) if paths.parent(i.path) in folders]
+    parts = [i for i in filter(None, map(lookups.item, wanted)) if paths.parent(i.path) in folders]
+    files = (*filter(None, map(lookups.item, items)), *parts)
+    doubles = filter(None, (lookups.item_at(apple_double_of(file.path)) for file in files))
+    return parts + [double for double in doubles if double.id not in given]
 
 
 def companion_note(item: Item) -> Finding:

@@ -16,6 +16,7 @@ from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import ConflictError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
+from preserve.model.system_files import apple_double_of
 from preserve.model.text import clean
 
 
@@ -122,6 +123,8 @@ def _withdrawn_at(lookups: Lookups, reference: str) -> list[Withdrawn]:
             gone.path: gone for gone in parts if paths.parent(gone.path) == paths.parent(path)
         }
         by_path[path] = meant
+        doubles = filter(None, (tombstones.withdrawn(apple_double_of(file)) for file in by_path))
+        by_path |= {gone.path: gone for gone in doubles}
     if not by_path:
         raise NotFoundError(
             f"Nothing at {reference} is withdrawn. 'preserve withdraw --list' shows what is."

@@ -8,6 +8,7 @@ from msgspec import Struct
 from preserve.model import paths
 from preserve.model.dictionary import Dictionary, GroupRule
 from preserve.model.files import Fields
+from preserve.model.system_files import is_system_file
 
 DICTIONARY_FILE = "dictionary.toml"
 TRANSFER_FOLDER = "metadata"
@@ -31,6 +32,11 @@ class FileGroup(Struct, frozen=True):
     rule: str
     members: tuple[str, ...]
     missing: tuple[str, ...]
+    folder: str = ""  # where the group is a whole folder
+
+    @property
+    def named_after(self) -> str:
+        return self.folder or self.members[0]
 
 
 def supplied_kind(path: str) -> re.Match[str] | None:
@@ -46,9 +52,10 @@ def looks_like_a_sheet(path: str) -> bool:
 
 def is_metadata_file(path: str) -> bool:
     """Whether this file describes others, so that the dictionary's demands do not bind it."""
-    is_ours = path == DICTIONARY_FILE or path.startswith(f"{SNAPSHOTS}/")
+    if path == DICTIONARY_FILE or path.startswith(f"{SNAPSHOTS}/") or is_system_file(path):
+        return True
     unnumbered = _NUMBERED.sub("", path) if ")." in path else path
-    return is_ours or is_sidecar(path) or supplied_kind(unnumbered) is not None
+    return is_sidecar(path) or supplied_kind(unnumbered) is not None
 
 
 def is_sidecar(path: str) -> bool:
@@ -79,16 +86,20 @@ class GroupRules:
         return path.lower().endswith(self._companions) and not path.lower().endswith(self._leads)
 
     def concerns(self, path: str) -> bool:
-        """Whether this file could be in a group."""
+        """Whether this file could be in a group of files with one stem."""
         return path.lower().endswith(self._leads + self._companions)
 
     def gather(
         self, neighbours: Collection[str], fields_of: Callable[[str], Fields]
     ) -> Iterator[FileGroup]:
         """Yield the groups among the files of one folder, complete or not."""
-        by_name = {paths.name(path).lower(): path for path in sorted(neighbours, reverse=True)}
+        files = sorted(path for path in neighbours if not is_system_file(path))
+        folder = paths.parent(files[0]) if files else ""
+        by_name = {paths.name(path).lower(): path for path in reversed(files)}
         in_order = sorted(by_name)
         for name, rule in self._rules.items():
+            if f"{folder.lower()}/".endswith(rule.lead):
+                yield FileGroup(name, tuple(files), (), folder)
             endings = rule.lead + rule.required[:1]
             for lower in (key for key in in_order if key.endswith(endings)):
                 path = by_name[lower]

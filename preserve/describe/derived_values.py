@@ -1,12 +1,16 @@
 """Derive an item's values from its path and its stored fields. No file is read."""
 
+from collections.abc import Callable, Iterable
+
 from msgspec.structs import replace
 
 from preserve.describe.companions import GroupRules, is_metadata_file
 from preserve.describe.description import TermValues, apply_mapping, replace_sources
 from preserve.describe.embedded_mapping import embedded_values
 from preserve.describe.naming_convention import NamingConvention
+from preserve.model import paths
 from preserve.model.changes import FileVersion, Item, Sidecar
+from preserve.model.convention_use import uses_built_in
 from preserve.model.dictionary import Dictionary
 from preserve.model.findings import Finding
 from preserve.model.values import Source, Terms
@@ -15,13 +19,23 @@ DERIVED_SOURCES: tuple[Source, ...] = ("name", "folder", "embedded")
 
 
 class ValueDeriver:
-    """Derives values by one dictionary. A date of creation after `today` is impossible."""
+    """Derives values by one dictionary. A date of creation after `today` is impossible.
 
-    def __init__(self, rules: Dictionary, today: str) -> None:
+    `folders_of` gives a collection's folders, which show whether it uses the built-in convention.
+    """
+
+    def __init__(
+        self,
+        rules: Dictionary,
+        today: str,
+        folders_of: Callable[[str], Iterable[str]] = lambda _: (),
+    ) -> None:
         self.groups = GroupRules(rules)
         self._rules = rules
         self._today = today
         self._convention = NamingConvention(rules)
+        self._folders_of = folders_of
+        self._uses_built_in: dict[str, bool] = {}
 
     def derive(
         self, item: Item, file: FileVersion, sidecar: Sidecar | None, terms: Terms
@@ -35,7 +49,11 @@ class ValueDeriver:
 
     def read_path(self, item: Item) -> tuple[Item, TermValues]:
         """Return the item with its path's role, family and nonconformity, and the path's values."""
-        from_name = self._convention.read(item.path)
+        collection = paths.collection(item.path)
+        if collection not in self._uses_built_in:
+            folders = [*self._folders_of(collection), *paths.ancestors(item.path)]
+            self._uses_built_in[collection] = uses_built_in(self._rules, collection, folders)
+        from_name = self._convention.read(item.path, self._uses_built_in[collection])
         is_metadata = is_metadata_file(item.path)
         has_family = not is_metadata and not self.groups.is_companion(item.path)
         item = replace(

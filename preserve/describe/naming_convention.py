@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from msgspec import Struct
 
 from preserve.model import globs, paths
+from preserve.model.convention_use import has_own_folders, has_own_names
 from preserve.model.dictionary import Dictionary, LabelRule, NamePart, NamePattern
 from preserve.model.text import clean, label_key
 from preserve.model.values import Value
@@ -56,14 +57,22 @@ class NamingConvention:
             name: {label_key(code): (clean(code), *as_list(means)) for code, means in codes.items()}
             for name, codes in dictionary.codes.items()
         }
+        self._own_folders, self._own_names = has_own_folders(dictionary), has_own_names(dictionary)
         self._folder = lru_cache(maxsize=1024)(self._read_folder)
 
-    def read(self, path: str) -> PathValues:
-        """Return all that a path's folders and file name say."""
+    def read(self, path: str, uses_built_in: bool = True) -> PathValues:
+        """Return all that a path's folders and file name say.
+
+        Unless its collection `uses_built_in`, it can break only the dictionary's own rules.
+        """
         folder, words = self._folder(paths.parent(path))
         name = self.read_name(path, words)
-        required = name.problem and globs.matches(path, self._rules.naming.required_for)
-        problems = filter(None, (folder.problem, name.problem if required else ""))
+        problems = (
+            [folder.problem] if folder.problem and (uses_built_in or self._own_folders) else []
+        )
+        is_misnamed = name.problem and (uses_built_in or self._own_names)
+        if is_misnamed and globs.matches(path, self._rules.naming.required_for):
+            problems.append(name.problem)
         return PathValues(name.values + folder.values, name.role, name.family, " ".join(problems))
 
     def anchor_depth(self, folder_name: str) -> int | None:
@@ -129,7 +138,7 @@ class NamingConvention:
         problem = ""
         if missing:
             problem = f"The folders are not {shape}file: there is no {missing[0].name} folder."
-        elif len(labels) > len(tiers):
+        elif len(labels) > len(tiers) and not tiers[-1].any_depth:
             problem = f'The folders are not {shape}file: "{labels[len(tiers)]}" is one too deep.'
         if any(tier.closed for tier in missing):
             return PathValues(problem=problem), {}

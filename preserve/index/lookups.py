@@ -27,6 +27,7 @@ from preserve.model.changes import (
     Rights,
     StudyLink,
 )
+from preserve.model.convention_use import has_own_folders, has_own_names, uses_built_in
 from preserve.model.values import Value
 
 _T = TypeVar("_T")
@@ -313,6 +314,19 @@ class Lookups:
         """Return the folders at or below a path, each before those that it holds."""
         condition, values = within("path", folder)
         return list(self._folders(f"{condition} ORDER BY path", *values))
+
+    def folder_paths_below(self, folder: str) -> list[str]:
+        query = "SELECT path FROM folders WHERE path > ? AND path < ?"
+        return self.column(query, folder + "/", folder + "0")
+
+    def follows_convention(self, collection: str) -> bool:
+        """Return whether a collection's `nonconforming` marks count. Release 0.1 marked any."""
+        rules = dictionary.rules if (dictionary := self.dictionary()) else None
+        return rules is not None and (
+            has_own_folders(rules)
+            or has_own_names(rules)
+            or uses_built_in(rules, collection, self.folder_paths_below(collection))
+        )
 
     def collections(self) -> list[str]:
         """Return the names of the top folders, in order."""

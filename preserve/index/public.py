@@ -25,6 +25,7 @@ from preserve.model.links import LinkTarget, PublicLink
 from preserve.model.positions import is_offered, is_position
 from preserve.model.restrictions import in_effect
 from preserve.model.software import Software
+from preserve.model.system_files import is_system_file
 from preserve.model.terms import TERMS
 from preserve.model.values import Terms, Wording, apply_precedence
 
@@ -95,8 +96,13 @@ class PublishedFile(NamedTuple):
 
 
 def published_file(lookups: Lookups, item: str) -> PublishedFile | None:
-    """Return an item's published version, or None if it has none or that was taken back."""
+    """Return an item's published version, or None if it has none or that was taken back.
+
+    A system file has none, though release 0.1 recorded one with its folder's.
+    """
     publication = lookups.publication(item)
+    if publication.version and (placed := lookups.item(item)) and is_system_file(placed.path):
+        return None
     files = [stored.file for stored in lookups.versions(item)] if publication.version else []
     file = next((file for file in files if file.version == publication.version), None)
     return PublishedFile(publication, file, file is files[-1]) if file else None

@@ -37,7 +37,8 @@ def count_collections(lookups: Lookups) -> tuple[list[CollectionInfo], int]:
         FROM items WHERE version GROUP BY name ORDER BY name
     """
     rows = lookups.database.execute(query).fetchall()
-    return [CollectionInfo(*row[:3]) for row in rows], sum(row[3] for row in rows)
+    marked = sum(row[3] for row in rows if row[3] and lookups.follows_convention(row[0]))
+    return [CollectionInfo(*row[:3]) for row in rows], marked
 
 
 def package_totals(lookups: Lookups) -> tuple[int, int, int]:

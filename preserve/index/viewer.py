@@ -12,11 +12,12 @@ from preserve.index.lookups import Lookups, StoredConversion, StoredVersion, wit
 from preserve.index.past import last_known_as
 from preserve.index.tombstones import TombstoneLookups
 from preserve.model import clock, ids, paths
-from preserve.model.changes import Folder, Group, Item, Rights
+from preserve.model.changes import Folder, Group, Item, Publication, Rights
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.harvested import Harvested, HarvestSource
 from preserve.model.positions import is_offered
 from preserve.model.restrictions import in_effect
+from preserve.model.system_files import is_system_file
 from preserve.model.terms import TERMS
 from preserve.model.values import Value
 from preserve.model.views import (
@@ -202,7 +203,9 @@ class Viewer:
         values = self._values(item.id, item.path)
         rights = lookups.rights(item.id) or Rights(item.id)
         restrictions = list(self._inheritance.restrictions_on(item.id, item.path))
-        published = lookups.publication(item.id)
+        published = (
+            Publication(item.id, 0) if is_system_file(item.path) else lookups.publication(item.id)
+        )
         offered = any(
             is_offered(published, stored.file)
             for stored in versions
@@ -216,6 +219,7 @@ class Viewer:
             if self._linked.match_ids(item.id)
             else {}
         )
+        is_marked = item.nonconforming and lookups.follows_convention(paths.collection(item.path))
         return ItemInfo(
             id=item.id,
             path=item.path,
@@ -228,7 +232,7 @@ class Viewer:
             embedded=file.fields,
             modified=clock.from_ns(file.modified_ns),
             versions=list(map(_version, versions)),
-            nonconforming=item.nonconforming,
+            nonconforming=item.nonconforming if is_marked else "",
             role=item.role,
             derived_from=self._links(sorted(link.master for link in lookups.masters(item.id))),
             derivatives=[

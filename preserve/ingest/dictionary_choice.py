@@ -1,6 +1,7 @@
 """Choose the dictionary that an ingest follows."""
 
 import os
+from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -12,6 +13,17 @@ from preserve.model import paths
 from preserve.model.changes import DictionaryVersion
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
+
+
+def unused_dictionaries(arriving: Iterable[str]) -> Iterator[Finding]:
+    """Yield a finding for each dictionary that arrives below the staging root."""
+    message = (
+        "This is stored as an ordinary file, since a dictionary counts only in the folder that "
+        "holds the collections. To have it followed, ingest its own folder alone."
+    )
+    for path in arriving:
+        if path.endswith(f"/{DICTIONARY_FILE}"):
+            yield Finding("dictionary-unused", path, message)
 
 
 def choose_dictionary(
@@ -27,7 +39,7 @@ def choose_dictionary(
 
     if own is None:
         text = read_dictionary_text(file) if is_staged else ""
-        return first_dictionary(parse_dictionary(text, file), text), []
+        return first_dictionary(parse_dictionary(text), text), []
     findings: list[Finding] = []
     try:
         text = read_dictionary_text(file)

@@ -12,7 +12,7 @@ from preserve.index.lookups import Lookups
 from preserve.index.staged_files import note_cleared
 from preserve.ingest.archive_import.detection import exports_in, is_export
 from preserve.ingest.change_detection import remember_files
-from preserve.ingest.dictionary_choice import choose_dictionary
+from preserve.ingest.dictionary_choice import choose_dictionary, unused_dictionaries
 from preserve.ingest.execution import execute_plan
 from preserve.ingest.intake import OVERHEAD_BYTES, IngestOptions, Intake, check_space
 from preserve.ingest.recorders import Committer, Previewer
@@ -106,6 +106,7 @@ def _planned_result(intake: Intake, findings: list[Finding]) -> IngestResult:
     """Return the counts and findings that are known before any file is stored."""
     plan, scan = intake.plan, intake.scan
     findings = findings + intake.findings
+    findings += unused_dictionaries(arrival.file.path for arrival in plan.arrivals)
     if not scan.files:
         message = "There is nothing to ingest here: no files, or only ones that are skipped."
         findings.append(Finding("nothing-to-ingest", intake.staging.scope, message))

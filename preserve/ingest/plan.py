@@ -427,7 +427,7 @@ def _with_companions(
             neighbours[folder].append(path)
     for files in neighbours.values():
         for group in rules.gather(files, lambda _: {}):
-            if not alone.isdisjoint(group.members):
+            if not group.folder and not alone.isdisjoint(group.members):
                 alone.difference_update(group.members)
                 yield group.members
     yield from ((path,) for path in sorted(alone))

@@ -61,7 +61,8 @@ class Subfolder(Struct, frozen=True):
 class BrowsePage(Struct, frozen=True):
     """One page of what was found. `facets` has the commonest values among all `total` items.
 
-    `harvested` of those are harvested records. `names` says what sources and links are called.
+    `harvested` of those are harvested records. `names` says what sources and links are called,
+    and `facet_names` what the dictionary calls facets, where it has levels of its own.
     """
 
     total: int
@@ -74,6 +75,7 @@ class BrowsePage(Struct, frozen=True):
     harvested: int = 0
     names: dict[str, str] = {}
     peers: PeerReplies | None = None
+    facet_names: dict[str, str] = {}
 
 
 class CollectionSummary(Subfolder, frozen=True):

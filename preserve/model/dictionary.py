@@ -91,11 +91,12 @@ class LabelRule(Struct, frozen=True, omit_defaults=True, kw_only=True):
 
 
 class FolderTier(LabelRule, frozen=True):
-    """One level of folders."""
+    """One level of folders. Below one with `any_depth`, folders may go on, and give no values."""
 
     name: str
     term: str = ""
     optional: bool = False
+    any_depth: bool = False
 
 
 class NamePart(LabelRule, frozen=True):
@@ -139,7 +140,8 @@ class EmbeddedRules(Struct, frozen=True, omit_defaults=True):
 class GroupRule(Struct, frozen=True, omit_defaults=True):
     """Files that belong together: one folder, one stem, these extensions.
 
-    `named_in` is an embedded field in which the lead file names further members.
+    `named_in` is an embedded field in which the lead file names further members. A lead that ends
+    in a slash is a folder's extension, and all the files in such a folder are the members.
     """
 
     lead: tuple[str, ...]

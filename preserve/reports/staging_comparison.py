@@ -1,6 +1,5 @@
 """Say which staged files are archived, and whether the folder can be cleared."""
 
-import re
 from collections.abc import Iterator
 from datetime import timedelta
 
@@ -26,6 +25,7 @@ from preserve.model.findings import Finding
 from preserve.model.preservation_results import ReplicaInfo
 from preserve.model.results import Compared, CompareResult, FileCounter, FileState, OnProgress
 from preserve.model.safety import Verdict
+from preserve.model.system_files import is_clutter, skipped_names
 from preserve.package.damage_notes import note_damage
 from preserve.package.layout import CHANGES, object_name
 from preserve.package.read import FixityOutcome, NotChecked, check_file, read_manifest
@@ -52,10 +52,6 @@ _DAMAGED = (
 _EXCLUDED = "This was excluded, so it was not compared. Keep it, unless it is not wanted."
 # Clearing the folder would take these with it, though nothing has failed.
 _PREVENTS_CLEARING = ("archive-left-out", "excluded", "not-primary", "one-copy")
-
-_FOLDER_SETTINGS = (".ds_store", "thumbs.db", "desktop.ini")
-_OFFICE_LOCK = re.compile(r"~\$.*\.(do[ct]|xl|p[op][st]|rtf|od)\w*")
-_OFFICE_LOCK_BYTES = 512  # it holds only the name of whoever has the document open
 
 
 def compare(
@@ -119,7 +115,7 @@ class _FileMatcher:
         self._scan = scan
         self._tombstones = TombstoneLookups(catalogue)
         dictionary = catalogue.dictionary()
-        self._skip = dictionary.rules.staging.skip if dictionary else ()
+        self._skip = skipped_names(dictionary.rules.staging.skip) if dictionary else ()
         self._sha256s: dict[str, str] = {}
 
     def matches(self, quick: bool, jobs: int, progress: OnProgress) -> Iterator[_FileMatch]:
@@ -196,19 +192,12 @@ class _FileMatcher:
 
     def _unarchived(self, file: StagedFile) -> _FileMatch:
         skipped = [name for name in file.path.split("/") if globs.matches(name, self._skip)]
-        if skipped and _is_clutter(file):
+        if skipped and is_clutter(file.path, file.size):
             return _FileMatch(file.path, "skipped")
         message = _SKIPPED.format(name=paths.printable(skipped[0])) if skipped else _NEW
         return _FileMatch(
             file.path, "new", finding=Finding("not-archived", file.path, message, "error")
         )
-
-
-def _is_clutter(file: StagedFile) -> bool:
-    """Whether a program left a file for its own use, so that nobody's work goes with it."""
-    name = paths.name(file.path).lower()
-    is_lock = file.size <= _OFFICE_LOCK_BYTES and _OFFICE_LOCK.fullmatch(name)
-    return name in _FOLDER_SETTINGS or bool(is_lock)
 
 
 class _CopyChecker:

@@ -254,7 +254,7 @@ class TestAnArchivedSheet:
 
     def test_gives_a_new_file_its_row_and_changes_nothing_else(self, archive, late):
         before = archive.show(A)
-        assert codes(archive.ingest(late, root=late)) == ["nonconforming"]
+        assert codes(archive.ingest(late, root=late)) == []
         assert (title(archive, B), ends(archive, B)) == (["Title of b.txt"], ["2090-01-01"])
         assert archive.show(A) == before
 

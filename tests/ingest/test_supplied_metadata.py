@@ -187,7 +187,7 @@ class TestTransfers:
         lines = f"{a.upper()} *a.txt\r\n{algorithm.upper()} (sub\\b.txt) = {b}\r\n"
         staging.put(f"T/metadata/checksum.{algorithm}", lines)
         result = archive.ingest(transfer)
-        assert (result.added, set(codes(result))) == (3, {"nonconforming"})
+        assert (result.added, set(codes(result))) == (3, set())
         changes = (bags_in(archive)[-1] / "data/changes.jsonl").read_text()
         assert changes.count('"type":"fix"') == 1
 

@@ -114,7 +114,9 @@ def test_the_format_specification_names_every_stored_key(kind):
     assert [f.name for f in msgspec.structs.fields(kind) if f"`{f.name}`" not in where] == []
 
 
-@pytest.mark.parametrize("heading", ["The built-in convention", "Another convention"])
+@pytest.mark.parametrize(
+    "heading", ["The built-in convention", "Another convention", "Folders of any depth"]
+)
 def test_each_convention_gives_the_values_that_its_table_shows(archive, staging, heading):
     section = page("guides/dictionary.md").split(f"## {heading}")[1].split("\n## ")[0]
     staging.put("dictionary.toml", re.search(r"```toml\n(.*?)```", section, re.DOTALL)[1])

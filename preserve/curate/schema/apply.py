@@ -7,7 +7,7 @@ from msgspec.structs import asdict, replace
 from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import Job, Run
 from preserve.curate.confirmation import confirm_exposure
-from preserve.curate.placement import derive_again, link_derivatives
+from preserve.curate.placement import derive_again, deriver_for, link_derivatives
 from preserve.curate.schema.versions import schema_changes
 from preserve.curate.subjects import item_ids
 from preserve.curate.term_mapping import TermMapper
@@ -120,7 +120,7 @@ class _Redescriber:
         terms = self._renamer.terms_now(before)
         is_placed_anew = False
         if item := proposal.lookups.item(subject):
-            self._deriver = self._deriver or ValueDeriver(rules, proposal.header.time[:10])
+            self._deriver = self._deriver or deriver_for(proposal)
             now, terms = derive_again(proposal, self._deriver, item, before, terms)
             if is_placed_anew := now != item:
                 proposal.records.append(now)

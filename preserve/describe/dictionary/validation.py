@@ -174,6 +174,8 @@ def _check_folders(rules: Dictionary) -> Iterator[Mistake]:
             yield Mistake((*keys, "name"), f'two levels are called "{tier.name}". Rename one.')
         if not tier.optional and any(other.optional for other in above):
             yield Mistake(keys, "only the last levels can be optional, and one above this is.")
+        if tier.any_depth and rules.folders[place + 1 :]:
+            yield Mistake((*keys, "any_depth"), "only the last level can have this.")
 
 
 def _check_codes(rules: Dictionary) -> Iterator[Mistake]:

@@ -44,6 +44,7 @@ class MetadataCollector:
         self.fields: Fields = {}
         self.tool: Software | None = None
         self.lacking = ""
+        self.has_maker_data = False  # a camera's own, which only ExifTool reads
         self._stated: dict[str, Any] = {}
         self._hinted: dict[str, Any] = {}
         self._problems: list[str] = []

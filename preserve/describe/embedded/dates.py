@@ -10,6 +10,8 @@ _COMPLETED_BY = {
     "exif:DateTimeOriginal": ("exif:OffsetTimeOriginal", ""),
     "exif:DateTimeDigitized": ("exif:OffsetTimeDigitized", ""),
     "exif:DateTime": ("exif:OffsetTime", ""),
+    "exiftool:DateTimeOriginal": ("exiftool:OffsetTimeOriginal", ""),
+    "exiftool:CreateDate": ("exiftool:OffsetTimeDigitized", ""),
     "iptc:DateCreated": ("iptc:TimeCreated", "T"),
     "iptc:DigitalCreationDate": ("iptc:DigitalCreationTime", "T"),
     "bext:OriginationDate": ("bext:OriginationTime", "T"),
@@ -36,6 +38,8 @@ FIRST_DIGITAL_YEAR = "1990"
 def field_date(fields: Fields, name: str, text: str) -> str | None:
     """Return a date field's value as ISO 8601, with the time or zone that another field holds."""
     date = parse_date(text)
+    if date and name == "quicktime:CreationTime":  # which the format defines as UTC
+        return date + "Z"
     if date and name in _COMPLETED_BY:
         other, between = _COMPLETED_BY[name]
         if other in fields:

@@ -19,7 +19,7 @@ _TEXTS = {
 }  # fmt: skip
 _ORIENTATION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 274, 282, 283, 296
 _EXIF_DIRECTORY, _GPS_DIRECTORY = 34665, 34853
-_EXPOSURE_TIME, _F_NUMBER, _FILE_SOURCE = 33434, 33437, 41728
+_EXPOSURE_TIME, _F_NUMBER, _MAKER_NOTE, _FILE_SOURCE = 33434, 33437, 37500, 41728
 UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
@@ -72,6 +72,7 @@ def _degrees(gps: TiffDirectory, tag: int, negative: bytes) -> float:
 
 def _read_tags(directory: TiffDirectory, collector: MetadataCollector) -> None:
     tags = directory.entries
+    collector.has_maker_data |= _MAKER_NOTE in tags
     for tag in sorted(tags.keys() & _TEXTS.keys()):
         name = _TEXTS[tag]
         try:

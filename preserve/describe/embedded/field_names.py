@@ -3,8 +3,9 @@
 import re
 
 FIELD_PREFIXES = (
-    "bext", "exif", "exiftool", "gdal", "geotiff", "gif", "id3", "id3v1", "iptc", "ixml", "jp2",
-    "jpeg", "obj", "odf", "ole", "ooxml", "pdf", "png", "quicktime", "riff", "rtf", "svg", "xmp",
+    "bext", "email", "exif", "exiftool", "gdal", "geotiff", "gif", "id3", "id3v1", "iptc", "ixml",
+    "jp2", "jpeg", "obj", "odf", "ole", "ooxml", "pdf", "png", "quicktime", "riff", "rtf", "svg",
+    "xmp",
 )  # fmt: skip
 
 # The MD5 of the IPTC block as it is, and as it was when a program that knows XMP last saved it.

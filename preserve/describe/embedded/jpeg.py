@@ -8,13 +8,15 @@ from preserve.describe.embedded.charsets import decode
 from preserve.describe.embedded.collector import MetadataCollector
 
 _APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
-_SCAN, _END = 0xDA, 0xD9
+_APP12, _SCAN, _END = 0xEC, 0xDA, 0xD9
 _FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_WANTED = _FRAMES | {_APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT, _SCAN}
+_WANTED = _FRAMES | {_APP0, _APP1, _APP2, _APP12, _APP13, _APP14, _COMMENT, _SCAN}
 _EXIF = b"Exif\0"
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _MORE_XMP = b"http://ns.adobe.com/xmp/extension/\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
+_CIFF = b"HEAPJPGM"
+_SAVED_FOR_WEB = b"Ducky"  # Photoshop's use of APP12
 _FIRST_ICC = b"ICC_PROFILE\0\1"
 _UNITS_PER_INCH = {1: 1.0, 2: 2.54}
 _STEP = 1024 * 1024
@@ -48,6 +50,8 @@ def read_segments(span: Span, collector: MetadataCollector, *, is_preview: bool)
                 resources.append(segment.within(len(_PHOTOSHOP)))
             elif marker == _COMMENT:
                 collector.add("jpeg:Comment", decode(segment.whole()))
+            elif head[6:14] == _CIFF or (marker == _APP12 and not head.startswith(_SAVED_FOR_WEB)):
+                collector.has_maker_data = True
             elif is_preview:
                 continue
             elif marker == _SCAN:

@@ -134,7 +134,6 @@ def _read_movie(movie: Span, collector: MetadataCollector, *, is_raw: bool) -> N
                 created, duration = _times(box)
                 collector.state(duration=duration)
                 if created > _UNIX_EPOCH:
-                    # Meant to be UTC, but many cameras write local time, so no zone is claimed.
                     moment = _EPOCH + timedelta(seconds=created)
                     collector.add("quicktime:CreationTime", moment.isoformat())
             elif kind == b"trak" and not is_raw:

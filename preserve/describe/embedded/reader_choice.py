@@ -1,5 +1,6 @@
 """Choose the metadata reader for a file by its leading bytes."""
 
+import os
 import re
 
 from preserve.model.files import Format
@@ -39,6 +40,9 @@ _SIGNATURE = re.compile(
 )
 _FIRST_ELEMENT = re.compile(rb"<!--.*?(?:-->|\Z)|<(?:[\w.-]+:)?([A-Za-z][\w.-]*)", re.DOTALL)
 _BY_ELEMENT = {b"svg": "svg", b"xmpmeta": "xmp", b"xapmeta": "xmp"}
+_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?(?:From \S.*\n)?[A-Za-z][\w-]*:.*\n(?:[ \t]|[\w-]+:)")
+# A Maildir names a message after the second at which it came, the process and the machine.
+_MAIL_NAME = re.compile(r".*\.eml|\d{9,}\.[\w=,-]+\..+|.*[:;!]2,[A-Z]*", re.IGNORECASE)
 _BY_MIME = {"image/svg+xml": "svg", "audio/mpeg": "mp3", "application/pdf": "pdf"}
 
 
@@ -46,6 +50,10 @@ def choose_reader(head: bytes, path: str, format: Format) -> str | None:
     """Return the name of the reader for a file, or None if its kind carries no metadata."""
     if match := _SIGNATURE.match(head):
         return match.lastgroup
+    if _HEADER.match(head) and (
+        format.mime == "message/rfc822" or _MAIL_NAME.fullmatch(os.path.basename(path))
+    ):
+        return "mail"
     markup = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     extension = path[-4:].lower()
     if markup.startswith(b"<"):

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from preserve.describe.identify import fido, siegfried
+from preserve.describe.identify.corrections import corrected
 from preserve.model.files import Format
 from preserve.model.software import Software
 
@@ -13,6 +14,10 @@ Identifier = Literal["siegfried", "fido"]
 
 def identify(path: str, size: int, identifier: Identifier = "siegfried") -> Format:
     """Return the format of the file at `path`. Raises OSError if it cannot be read."""
+    return corrected(_ask(path, size, identifier), path)
+
+
+def _ask(path: str, size: int, identifier: Identifier) -> Format:
     first = siegfried.identify(path, size) if identifier == "siegfried" else None
     if first is None:
         return fido.identify(path)

@@ -13,10 +13,12 @@ from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, 
 from preserve.index.viewer import HarvestViewer
 from preserve.model import paths
 from preserve.model.browsing import LINK, OWN_SOURCE, Access, Card
+from preserve.model.convention_use import has_own_folders
 from preserve.model.edtf import is_edtf
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested
 from preserve.model.links import HasText, LinkTarget
+from preserve.model.system_files import is_system_file
 
 Tag: TypeAlias = tuple[str, str]
 _Terms: TypeAlias = Mapping[str, Sequence[HasText]]
@@ -29,6 +31,7 @@ OWN: Tag = ("source", OWN_SOURCE)
 PICTURED_TYPES = ("image/tiff", "image/jpeg", "image/png", "application/pdf")
 
 _DATES = ("temporal", "created", "date", "issued")
+_FACET_TERMS = {"subject": "subject", "place": "spatial"}
 _AFTER_ALL_PATHS = "\U0010ffff"
 
 
@@ -52,9 +55,27 @@ def link_kind(term: str) -> str:
 
 
 def phase_term(lookups: Lookups) -> str:
+    """Return the term of the facet `phase`: that of the first lower level with no other facet."""
     dictionary = lookups.dictionary()
     tiers = dictionary.rules.folders if dictionary else ()
-    return next((tier.term for tier in tiers if tier.name == "phase"), "isPartOf")
+    terms = [tier.term for tier in tiers if tier.name == "phase"]
+    terms += (tier.term for tier in tiers[1:] if tier.term not in _FACET_TERMS.values())
+    return next(filter(None, terms), "isPartOf")
+
+
+def facet_names(lookups: Lookups) -> dict[str, str]:
+    """Return what the dictionary's own levels of folders call the facets that they fill."""
+    dictionary = lookups.dictionary()
+    if not dictionary or not has_own_folders(dictionary.rules):
+        return {}
+    top, *lower = dictionary.rules.folders
+    names = {"collection": top.name}
+    for facet, term in (_FACET_TERMS | {"phase": phase_term(lookups)}).items():
+        levels = [tier.name for tier in lower if tier.term == term]
+        # Subjects and places also come from sheets, and from inside files.
+        words = [*levels, facet] if facet in _FACET_TERMS else levels or ["part of"]
+        names[facet] = " or ".join(dict.fromkeys(words))
+    return names
 
 
 class CardMaker:
@@ -69,14 +90,13 @@ class CardMaker:
         self._inheritance = Inheritance(lookups)
         self._linked = LinkLookups(lookups)
         self._harvests = HarvestViewer(lookups)
-        self._tagged = {"subject": "subject", "place": "spatial"}
         self._tagged_if_own = {"phase": phase_term(lookups), "relation": "relation"}
 
     def of_item(self, key: int, id_: str, path: str) -> Iterator[IndexedCard]:
         lookups = self._lookups
         if (stored := lookups.current(id_)) is None:
             return
-        is_published = bool(lookups.publication(id_).version)
+        is_published = bool(lookups.publication(id_).version) and not is_system_file(path)
         public = self._public.item(id_) if is_published else None
         access: Access = "published" if public else "restricted" if is_published else "private"
         terms = self._inheritance.terms_of(id_, path)
@@ -116,7 +136,7 @@ class CardMaker:
     ) -> tuple[Card, list[Tag]]:
         title = terms["title"][0].text if "title" in terms else paths.printable(paths.name(path))
         kind, is_pictured = format_.name or "Unknown format", format_.mime in PICTURED_TYPES
-        date, tags = _described(terms, self._tagged | self._tagged_if_own)
+        date, tags = _described(terms, _FACET_TERMS | self._tagged_if_own)
         tags += [OWN, ("format", kind), ("access", access)]
         if is_pictured:
             tags.append(PICTURED)
@@ -128,7 +148,7 @@ class CardMaker:
     ) -> tuple[Card, list[Tag]]:
         terms = record.terms
         title = next((value.text for value in terms.get("title", ())), record.identifier)
-        date, tags = _described(terms, self._tagged)
+        date, tags = _described(terms, _FACET_TERMS)
         tags += [("source", record.source), ("access", access)]
         tags += (
             ("place", value.text) for value in terms.get("coverage", ()) if is_place(value.text)

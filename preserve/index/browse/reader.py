@@ -12,7 +12,16 @@ import msgspec
 from msgspec.structs import replace
 from pyroaring import BitMap
 
-from preserve.index.browse.cards import ANY, OWN, PICTURED, PUBLIC, Tag, folder_tag, link_kind
+from preserve.index.browse.cards import (
+    ANY,
+    OWN,
+    PICTURED,
+    PUBLIC,
+    Tag,
+    facet_names,
+    folder_tag,
+    link_kind,
+)
 from preserve.index.browse.writer import decode_tags, tagged
 from preserve.index.full_text import Clause, all_of, read_query
 from preserve.index.links import LinkLookups
@@ -133,6 +142,7 @@ class BrowseIndex:
             pages=max(1, math.ceil(len(found) / inquiry.per_page)),
             items=self._page(found, skip, inquiry.per_page, search),
             facets=facets,
+            facet_names=facet_names(self._lookups),
             folders=[
                 Subfolder(path, len(keys), self._cover(keys & pictured))
                 for path, keys in folders[first_folder : first_folder + FOLDERS_A_PAGE]

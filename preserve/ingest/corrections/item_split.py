@@ -92,7 +92,9 @@ class ItemSplitter:
         self._ingest = ingest
         self._records = proposal.records
         self._rules = proposal.dictionary.rules
-        self._deriver = ValueDeriver(self._rules, proposal.header.time[:10])
+        self._deriver = ValueDeriver(
+            self._rules, proposal.header.time[:10], proposal.lookups.folder_paths_below
+        )
         self._renamer = TermMapper([version for _, version in self._now.dictionaries()])
         self._items: dict[str, Item] = {}
         self._files: dict[str, FileVersion] = {}
