@@ -1,7 +1,11 @@
 """PDF, through pikepdf: the information dictionary, XMP and the number of pages."""
 
+import contextlib
+import io
 import logging
 import re
+import zlib
+from typing import Any, BinaryIO, cast
 
 import pikepdf
 
@@ -24,10 +28,38 @@ _LARGEST_REPAIR = 64 * 1024 * 1024
 _OBJECT_COUNT = re.compile(rb"/Size\s+(\d{1,15})")
 _LAST_TABLE = re.compile(rb"startxref\s+(\d{1,15})\s+%%EOF")
 
-# Tables of objects are compressed, and so may be bombs.
-pikepdf.settings.set_qpdf_limits(flate_max_memory=LARGEST_BLOCK, png_max_memory=LARGEST_BLOCK)
+# Tables of objects are compressed, and so may be bombs. pikepdf can limit them from 10.14, for
+# which most Macs have no wheel.
+if _HAS_LIMITS := hasattr(pikepdf.settings, "set_qpdf_limits"):
+    pikepdf.settings.set_qpdf_limits(flate_max_memory=LARGEST_BLOCK, png_max_memory=LARGEST_BLOCK)
 # What qpdf would log becomes a problem instead.
 logging.getLogger("pikepdf").addHandler(logging.NullHandler())
+
+
+class _WithoutBombs(io.RawIOBase):
+    """A file that withholds any stream which would inflate too far. qpdf reads each in one call."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(len(buffer))
+        try:
+            with contextlib.suppress(zlib.error):
+                inflate(inflate(data))
+        except TooLargeError:
+            return 0
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def read(span: Span, collector: MetadataCollector) -> None:
@@ -49,7 +81,7 @@ def read(span: Span, collector: MetadataCollector) -> None:
 def _open(span: Span) -> pikepdf.Pdf:
     span.file.seek(0)
     return pikepdf.open(
-        span.file,
+        span.file if _HAS_LIMITS else cast(BinaryIO, _WithoutBombs(span.file)),
         attempt_recovery=span.size <= _LARGEST_REPAIR,
         inherit_page_attributes=False,
         access_mode=pikepdf.AccessMode.stream,
