@@ -249,6 +249,7 @@ class CurateMethods(ArchiveBase):
         self,
         file: StrPath,
         *,
+        encoding: str | None = None,
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
@@ -257,7 +258,7 @@ class CurateMethods(ArchiveBase):
         """Apply the cells that were edited. One that someone else has changed too is an error."""
         from preserve.curate.sheet.importer import import_sheet
 
-        command = partial(import_sheet, file=os.fspath(file))
+        command = partial(import_sheet, file=os.fspath(file), encoding=encoding or "")
         return self._change(command, agent, message, dry_run, on_progress)
 
     def schema(self, version: int | None = None) -> SchemaVersion:

@@ -20,6 +20,7 @@ from preserve.api.base import (
 )
 from preserve.api.harvest import HarvestMethods
 from preserve.model import ids
+from preserve.model.encodings import encoding_named
 from preserve.model.errors import CancelledError, UsageError
 from preserve.model.results import (
     CompareResult,
@@ -60,6 +61,7 @@ class IngestMethods(HarvestMethods):
         exclude: Iterable[str] = (),
         accept_changes: bool = False,
         store_as: Literal["version", "item"] | None = None,
+        encoding: str | None = None,
         rehash: bool = False,
         dry_run: bool = False,
         jobs: int | None = None,
@@ -76,6 +78,7 @@ class IngestMethods(HarvestMethods):
         `confirm` is asked before anything is written. A dry run gives `on_preview` each file
         that would go in. With `jobs=0` no worker process is used, so nothing stops a reader
         that hangs. `store_as` decides on other content at a path that was used before.
+        `encoding` is that of the sheets which are not Unicode, and is remembered for them.
         """
         from preserve.commit.run import Author
         from preserve.ingest.intake import IngestOptions
@@ -90,6 +93,7 @@ class IngestMethods(HarvestMethods):
             exclude=as_references(exclude),
             accept_changes=accept_changes,
             store_as=store_as,
+            encoding=encoding_named(encoding),
             rehash=rehash,
             dry_run=dry_run,
             jobs=as_jobs(jobs),
@@ -130,6 +134,7 @@ class IngestMethods(HarvestMethods):
         once: bool = False,
         root: StrPath | None = None,
         exclude: Iterable[str] = (),
+        encoding: str | None = None,
         settle: float | None = None,
         sweep: float | None = None,
         jobs: int | None = None,
@@ -154,13 +159,14 @@ class IngestMethods(HarvestMethods):
         if not all(span is None or (math.isfinite(span) and span >= 0) for span in (settle, sweep)):
             raise UsageError("--settle and --sweep take a number of seconds, 0 or more.")
         stopping, workers = stop or threading.Event(), as_jobs(jobs)
+        chosen = encoding_named(encoding)
 
         def on_progress(_: Progress) -> None:
             if stopping.is_set():
                 raise CancelledError("Stopped.")
 
         def ingest_batch(batch: Scan, uploader: str | None, remark: str) -> IngestResult:
-            options = IngestOptions(jobs=workers, on_progress=on_progress)
+            options = IngestOptions(jobs=workers, on_progress=on_progress, encoding=chosen)
             author = Author.of(uploader, f"{message} {remark}".strip())
             return retry_if_cache_corrupt(lambda: ingest(self._storage, batch, options, author))
 

@@ -116,13 +116,22 @@ class LinkMethods(ArchiveBase):
         )
 
     def import_link_sheet(
-        self, file: StrPath, *, dry_run: bool = False, agent: str | None = None, message: str = ""
+        self,
+        file: StrPath,
+        *,
+        encoding: str | None = None,
+        dry_run: bool = False,
+        agent: str | None = None,
+        message: str = "",
     ) -> ReviewResult:
         """Apply a sheet's decisions. One that contradicts a later one is an error."""
         from preserve.linking.review.sheet import import_decisions
 
         return self._change(
-            lambda job: import_decisions(job, os.fspath(file)), agent, message, dry_run
+            lambda job: import_decisions(job, os.fspath(file), encoding or ""),
+            agent,
+            message,
+            dry_run,
         )
 
     def clusters(self, words: str = "", *, kind: ClusterKind = "names") -> list[Cluster]:

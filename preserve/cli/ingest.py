@@ -11,6 +11,7 @@ from preserve.cli.options import (
     can_ask,
     current_archive,
     distributed_option,
+    encoding_option,
     is_set,
     jobs_option,
     report_option,
@@ -83,6 +84,7 @@ def init(**options: Any) -> None:
     type=click.Choice(["version", "item"]),
     help="Store other content at a path that was used before as a new version, or a new item.",
 )
+@encoding_option
 @click.option("--rehash", is_flag=True, help="Read files again, even if they look unchanged.")
 @click.option(
     "--identifier",

@@ -11,6 +11,7 @@ from preserve.cli.options import (
     change_options,
     common_options,
     current_archive,
+    encoding_option,
     is_set,
     optional_path_argument,
     report_option,
@@ -165,6 +166,7 @@ def export(words: tuple[str, ...], to: str, overwrite: bool, **choice: Any) -> N
 
 @link.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, readable=False))
+@encoding_option
 @change_options
 def import_(file: str, **options: Any) -> None:
     """Apply the decisions in a sheet.

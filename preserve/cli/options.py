@@ -60,6 +60,11 @@ def _shared(*names: str, **settings: Any) -> Callable[[_F], _F]:
     return click.option(*names, expose_value=False, is_eager=True, callback=_remember, **settings)
 
 
+encoding_option = click.option(
+    "--encoding",
+    metavar="NAME",
+    help="How to read CSV files that are not Unicode, such as cp1250. Default: a guess.",
+)
 archive_option = _shared(
     "--archive",
     type=click.Path(readable=False),

@@ -10,6 +10,7 @@ from preserve.cli.options import (
     change_options,
     common_options,
     current_archive,
+    encoding_option,
     optional_path_argument,
     stacked,
 )
@@ -66,6 +67,7 @@ def agrees_to_replace(file: str) -> bool:
 
 @sheet.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, readable=False))
+@encoding_option
 @change_options
 def import_(file: str, **options: Any) -> None:
     """Apply the edits in a sheet.

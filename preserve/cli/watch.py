@@ -12,6 +12,7 @@ from preserve.cli.ingest import STAGED, exclude_option, root_option
 from preserve.cli.options import (
     author_options,
     current_archive,
+    encoding_option,
     is_set,
     jobs_option,
 )
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 )
 @root_option
 @exclude_option
+@encoding_option
 @jobs_option
 @author_options
 def watch(folder: str | None, **options: Any) -> None:

@@ -38,6 +38,7 @@ from preserve.model.changes import (
     Folder,
     Group,
     Header,
+    Identification,
     Item,
     Origin,
     Restriction,
@@ -124,6 +125,18 @@ class Composer:
                 for folder in self._lookups.folders_from(staged):
                     self._amend(folder.id, folder.path, staged)
 
+    def set_encodings(self, encodings: dict[str, str]) -> None:
+        """Record the encodings that are chosen for sheets which are already archived."""
+        for staged, encoding in encodings.items():
+            if item := self._item_at_staged_path(staged):
+                file = self._lookups.versions(item.id)[-1].file
+                record = Identification(item.id, file.version, file.format, encoding=encoding)
+                self._proposal.records.append(record)
+                self._proposal.used(
+                    Step("for", f"Chose {encoding} as a sheet's encoding."), file.id
+                )
+                self.tally.described += 1
+
     def finish(self, started: str) -> Proposal:
         """Return the whole change, with its groups, derivations and events."""
         relationships = Relationships(self._lookups, self._items, self._files, self._proposal.reads)
@@ -177,6 +190,7 @@ class Composer:
             fields=characteristics.fields,
             head_crc32=characteristics.head_crc32,
             disk_id=identity,
+            encoding=self._intake.supplied.encodings.get(staged.path, ""),
         )
         self._files[id_] = file
         item = Item(id_, path, Origin(self._intake.staging.root, staged.path))

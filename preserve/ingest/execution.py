@@ -96,10 +96,16 @@ class _PlanExecution:
         # A sidecar or a sheet counts as changed only until it is stored, so it is applied first.
         self._amend(self._files_with_new_sidecars(), with_sidecars=True)
         self._follow_moves()
+        self._set_encodings()
         self._amend(self._paths_in_sheets())
         self._store_files()
         for folders in _chunks(sorted(itertools.chain(*self._empty_folders.values()))):
             self._recorder.record("ingest", partial(Composer.add, copies=(), folders=folders))
+
+    def _set_encodings(self) -> None:
+        reread, arriving = self._intake.supplied.reread, self._intake.arriving
+        if encodings := {sheet: name for sheet, name in reread.items() if sheet not in arriving}:
+            self._recorder.record("describe", partial(Composer.set_encodings, encodings=encodings))
 
     def _follow_moves(self) -> None:
         carried = [folder for folder in self._intake.plan.folder_moves if not folder.removed]

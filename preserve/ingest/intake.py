@@ -46,6 +46,7 @@ class IngestOptions(Struct, frozen=True, kw_only=True):
     exclude: tuple[str, ...] = ()
     accept_changes: bool = False
     store_as: StoreAs | None = None
+    encoding: str = ""
     rehash: bool = False
     dry_run: bool = False
     identifier: Identifier = "siegfried"
@@ -118,8 +119,9 @@ class Intake:
         self.moved = {move.item.origin.path: move.file.path for move in plan.moves}
         self.moved |= {new.moved_from: new.path for new in plan.folder_moves if new.moved_from}
         targets = RowTargets(self.scan, lookups, self.moved)
-        self.supplied = SuppliedMetadata(self.scan, targets, plan, self.dictionary.rules)
-        self.supplied.gather()
+        rules, encoding = self.dictionary.rules, self.options.encoding
+        self.supplied = SuppliedMetadata(self.scan, targets, plan, rules, encoding)
+        self.supplied.gather(lookups)
         self.supplied.gather_archived(lookups, self.storage)
         # By edited sheet, the staged path of each subject that it has described.
         self.described_before = {

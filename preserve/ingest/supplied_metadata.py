@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
@@ -26,12 +27,16 @@ from preserve.ingest.staging.scan import Scan, folders_above
 from preserve.model import amounts, clock, paths
 from preserve.model.changes import Restriction, Rights
 from preserve.model.dictionary import Dictionary
+from preserve.model.encodings import is_misreading
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding, Level
 from preserve.model.restrictions import AVAILABLE, embargoes, in_effect
 from preserve.model.values import Terms, Value
 from preserve.package.read import read_content
 from preserve.storage.protocol import Storage
+
+if TYPE_CHECKING:
+    from preserve.describe.supplied.checksums import ChecksumList
 
 
 class _SuppliedRow(Struct, frozen=True):
@@ -55,11 +60,12 @@ class SuppliedMetadata:
     A row adds or replaces values. Only a sheet that has been `edited` since the last ingest also
     takes away what it has stopped saying, and only from what is still in staging. `awaited` has
     the paths that a withheld sheet speaks of, each with that sheet. `nearly_named` has the files
-    that a restriction may be meant for, though its row matches nothing.
+    that a restriction may be meant for, though its row matches nothing. `encodings` has those
+    that are chosen for sheets, and `reread` the archived sheets whose encoding is chosen anew.
     """
 
     def __init__(
-        self, scan: Scan, targets: RowTargets, plan: IngestPlan, rules: Dictionary
+        self, scan: Scan, targets: RowTargets, plan: IngestPlan, rules: Dictionary, encoding: str
     ) -> None:
         self.values: dict[str, list[tuple[str, Value]]] = defaultdict(list)
         self.rights: dict[str, list[RightsEntry]] = defaultdict(list)
@@ -68,7 +74,10 @@ class SuppliedMetadata:
         self.unreadable: dict[str, str] = {}  # with the cause
         self.awaited: dict[str, str] = {}
         self.nearly_named: dict[str, str] = {}
+        self.encodings: dict[str, str] = {}
+        self.reread: dict[str, str] = {}
         self.findings: list[Finding] = []
+        self._asked_encoding = encoding
         self._staging = scan.staging
         self._scan = scan
         self._targets = targets
@@ -79,22 +88,27 @@ class SuppliedMetadata:
         self._named: dict[str, set[str]] = defaultdict(set)  # by sheet
         self._given: set[tuple[str, str]] = set()  # by archived sheets: their names and targets
 
-    def gather(self) -> None:
+    def gather(self, lookups: Lookups) -> None:
         """Read the supplied files in and above the scope, and apply those that are not withheld."""
         scan, plan = self._scan, self._plan
         withheld = {*plan.held, *plan.failed, *scan.unreadable, *scan.held}
         earlier = (path for path in withheld if path not in scan.files and supplied_kind(path))
         outside = {*self._above_scope(), *earlier}
-        read = set()
+        kinds = {}
         for path in sorted([*scan.files, *outside]):
             if looks_like_a_sheet(path):
                 self.findings.append(_misnamed_finding(path))
             if (kind := supplied_kind(path)) and is_in_scope(sheet_base(path), self._staging.scope):
-                self._staged.add(path)
-                if path in withheld:
-                    self._note_awaited(path, kind)
-                elif self._apply(path, kind):
-                    read.add(path)
+                kinds[path] = kind
+        self._staged = set(kinds)
+        self._choose_encodings([path for path in kinds if not kinds[path]["digest"]], lookups)
+        read = set()
+        for path, kind in kinds.items():
+            if path in withheld:
+                self._note_awaited(path, kind)
+            elif self._apply(path, kind):
+                read.add(path)
+        self.reread = {path: name for path, name in self.reread.items() if path in read}
         self.edited = {
             arrival.file.path
             for arrival in plan.arrivals
@@ -115,17 +129,25 @@ class SuppliedMetadata:
                 kind, base = supplied_kind(name), sheet_base(name)
                 if kind and name not in self._staged and (not base or base in folders):
                     stored = lookups.versions(id_)[-1]
-                    self._apply_archived(name, kind, storage, stored, new)
+                    self._apply_archived(name, kind, lookups, storage, stored, new)
 
     def sheet_values(self, staged: str, before: Terms) -> list[tuple[str, Value]]:
         """Return the spreadsheet values that a staged path is to have."""
         rows = self.values.get(staged, ())
         if not (rows or before):
             return []
-        offered = apply_mapping(rows, self._mapping)
-        return merge_sheet_values(
+        offered = list(apply_mapping(rows, self._mapping))
+        merged = merge_sheet_values(
             before, offered, self._replaced_sheets(staged), self._targets.moved
         )
+        # A heading that was once read in another encoding is the same column.
+        return [
+            (term, value)
+            for term, value in merged
+            if term.isascii()
+            or (term, value) in offered
+            or not any(new.file == value.file and is_misreading(term, given) for given, new in rows)
+        ]
 
     def sheet_rights(self, staged: str, before: Rights) -> tuple[Rights, list[Restriction]]:
         """Return the rights that a staged path is to have, and the restrictions kept unasked."""
@@ -144,6 +166,14 @@ class SuppliedMetadata:
     def has_row_for(self, sheet: str, staged: str) -> bool:
         return staged in self._named[sheet]
 
+    def _choose_encodings(self, sheets: list[str], lookups: Lookups) -> None:
+        if sheets:
+            from preserve.ingest.sheet_encodings import SheetEncodings
+
+            found = SheetEncodings(sheets, self._asked_encoding, self._scan, self._plan, lookups)
+            self.encodings, self.reread = found.chosen, found.changed
+            self.findings += found.findings
+
     def _replaced_sheets(self, staged: str) -> Collection[str]:
         is_there = (
             self.edited and staged not in self._plan.reused and self._targets.is_whole(staged)
@@ -156,7 +186,8 @@ class SuppliedMetadata:
             if kind["digest"]:
                 self._read_checksums(path, kind["digest"].lower())
                 return True
-            rows, findings = _read_rows(self._staging.native(path), path, kind)
+            encoding = self.encodings.get(path, "")
+            rows, findings = _read_rows(self._staging.native(path), path, kind, encoding)
         except InputError as error:
             level: Level = "error" if path in self._scan.files else "warning"
             self.findings.append(Finding(UNREADABLE_SHEET, path, str(error), level))
@@ -164,8 +195,8 @@ class SuppliedMetadata:
             if kind["rights"]:
                 self.awaited[sheet_base(path)] = path
             return False
-        if path in self._scan.files:
-            self.findings += findings
+        is_staged = path in self._scan.files
+        self.findings += (found for found in findings if is_staged or "encoding" in found.code)
         unmatched = {}
         for row in rows:
             if target := self._target(row.target, path, row.place, "row-unmatched"):
@@ -186,13 +217,24 @@ class SuppliedMetadata:
         return True
 
     def _apply_archived(
-        self, name: str, kind: re.Match[str], storage: Storage, stored: StoredVersion, new: set[str]
+        self,
+        name: str,
+        kind: re.Match[str],
+        lookups: Lookups,
+        storage: Storage,
+        stored: StoredVersion,
+        new: set[str],
     ) -> None:
+        from preserve.describe.supplied.reading import read_bytes
+        from preserve.ingest.sheet_encodings import earlier_encoding
+
         with scratch_folder() as folder:
             try:
                 with open(file := os.path.join(folder, "sheet"), "wb") as copy:
                     copy.writelines(read_content(storage, stored.package, stored.file))
-                rows = _read_rows(file, name, kind)[0]
+                data = read_bytes(file, name)
+                encoding = stored.file.encoding or earlier_encoding(lookups, name, data)
+                rows = _read_rows(file, name, kind, encoding)[0]
             except InputError:
                 return  # it said nothing when it was ingested either
             except DamageError as error:
@@ -222,10 +264,11 @@ class SuppliedMetadata:
         try:
             native = self._staging.native(path)
             if kind["digest"]:
-                entries = read_checksums(native, path, kind["digest"].lower()).entries
-                names = [entry.name for entry in entries]
+                listed = read_checksums(native, path, kind["digest"].lower(), self._asked_encoding)
+                names = [self._listed_name(listed, entry.name, path) for entry in listed.entries]
             else:
-                names = [row.target for row in _read_rows(native, path, kind)[0]]
+                rows = _read_rows(native, path, kind, self.encodings.get(path, ""))[0]
+                names = [row.target for row in rows]
         except InputError:
             self.awaited[sheet_base(path)] = path
         else:
@@ -254,10 +297,11 @@ class SuppliedMetadata:
     def _read_checksums(self, path: str, algorithm: str) -> None:
         from preserve.describe.supplied.checksums import read_checksums
 
-        listed = read_checksums(self._staging.native(path), path, algorithm)
+        listed = read_checksums(self._staging.native(path), path, algorithm, self._asked_encoding)
         covered = set()
         for entry in listed.entries:
-            target = self._target(entry.name, path, f"Line {entry.line}", "checksum-unmatched")
+            name = self._listed_name(listed, entry.name, path)
+            target = self._target(name, path, f"Line {entry.line}", "checksum-unmatched")
             if target in self._scan.files:
                 covered.add(target)
                 self.checksums[target].append(
@@ -269,7 +313,9 @@ class SuppliedMetadata:
                 "It verifies nothing. Correct it, and run the same command again."
             )
             self.findings.append(Finding("checksum-malformed", path, message, "error"))
-            if target := bad.name and self._targets.find(bad.name, path):
+            if target := bad.name and self._targets.find(
+                self._listed_name(listed, bad.name, path), path
+            ):
                 self.checksums[target].append(ExpectedDigest(algorithm, "", path, bad.line))
         base, own = sheet_base(path), paths.parent(path)
         files = {file for file in self._scan.files if paths.is_within(file, base)}
@@ -280,6 +326,10 @@ class SuppliedMetadata:
                 f"{unlisted:,} not checked against it."
             )
             self.findings.append(Finding("checksum-partial", path, message))
+
+    def _listed_name(self, listed: "ChecksumList", name: str, path: str) -> str:
+        """Return a name's own bytes if a file has them, and otherwise its letters."""
+        return name if name.isascii() or self._targets.find(name, path) else listed.as_text(name)
 
     def _target(self, typed: str, supplied: str, place: str, code: str) -> str | None:
         """Return the path that a row means, if it is in scope. Report a row that matches none."""
@@ -302,20 +352,20 @@ def _misnamed_finding(path: str) -> Finding:
 
 
 def _read_rows(
-    file: str, name: str, kind: re.Match[str]
+    file: str, name: str, kind: re.Match[str], encoding: str
 ) -> tuple[list[_SuppliedRow], tuple[Finding, ...]]:
     """Read a sheet of values or of rights. Raises InputError."""
     if kind["rights"]:
         from preserve.describe.supplied.rights import read_rights
 
-        rights = read_rights(file, name)
+        rights = read_rights(file, name, encoding)
         return [
             _SuppliedRow(row.target, f"Row {row.number}", rights=(row.statement, row.restriction))
             for row in rights.rows
         ], rights.findings
     from preserve.describe.supplied.sheets import read_sheet
 
-    sheet, rows = read_sheet(file, name), []
+    sheet, rows = read_sheet(file, name, encoding), []
     for row in sheet.rows:
         place = f"Row {row.number}" + (f' of "{row.worksheet}"' if row.worksheet else "")
         rows.append(_SuppliedRow(row.target, place, row.values))

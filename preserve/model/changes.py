@@ -151,7 +151,8 @@ class FileVersion(Line, frozen=True, tag="file"):
     `head_crc32` covers the first 64 KiB of a large file: it tells most files of one size apart
     without reading them, and never proves them equal. `stored` is empty for an earlier version
     whose bytes stayed in the archive that this one's history came from. `disk_id` tells the staged
-    file that it was read from apart from any other, where its file system can.
+    file that it was read from apart from any other, where its file system can. `encoding` is the
+    one that was chosen for reading a sheet's rows.
     """
 
     item: str
@@ -166,6 +167,7 @@ class FileVersion(Line, frozen=True, tag="file"):
     fields: Fields = {}
     head_crc32: int | None = None
     disk_id: str = ""
+    encoding: str = ""
 
     @property
     def id(self) -> str:
@@ -212,7 +214,7 @@ class Retraction(Line, frozen=True, tag="retraction"):
 class Identification(Line, frozen=True, tag="identification"):
     """What a version of an item is known to be, where reading it again gave another answer.
 
-    Where there is `technical`, that and `fields` replace the version's own.
+    Where there is `technical`, that and `fields` replace the version's own. So does `encoding`.
     """
 
     item: str
@@ -220,12 +222,14 @@ class Identification(Line, frozen=True, tag="identification"):
     format: Format
     technical: Technical | None = None
     fields: Fields = {}
+    encoding: str = ""
 
     def applied_to(self, file: FileVersion) -> FileVersion:
         """Return the version as this record describes it."""
+        file = replace(file, format=self.format, encoding=self.encoding or file.encoding)
         if self.technical is None:
-            return replace(file, format=self.format)
-        return replace(file, format=self.format, technical=self.technical, fields=self.fields)
+            return file
+        return replace(file, technical=self.technical, fields=self.fields)
 
 
 class Publication(Line, frozen=True, tag="publication"):

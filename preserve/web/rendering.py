@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 
 from preserve.model import amounts, paths
+from preserve.model.encodings import ENCODINGS
 from preserve.model.restrictions import shown_words
 
 _HERE = Path(__file__).parent
@@ -65,7 +66,7 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-TEMPLATES.globals["static"] = _static
+TEMPLATES.globals |= {"static": _static, "ENCODINGS": ENCODINGS}
 TEMPLATES.filters |= {
     "size": amounts.size,
     "counted": amounts.count,

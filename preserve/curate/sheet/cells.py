@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from preserve.curate.sheet.encoding import EncodingState
 from preserve.curate.sheet.escaping import escape_text, needs_escaping, unescape_text
 from preserve.describe.conformance import ConformanceError
+from preserve.model.encodings import is_misreading
 from preserve.model.text import clean
 
 SEPARATOR = " | "
@@ -105,6 +106,12 @@ def _refuse_if_corrupt(
             "again, with an apostrophe in front."
         )
     gone = [text for text in exported if text not in meant]
+    is_misread = any(is_misreading(old, text) for old in gone for text in new)
+    if encoding is EncodingState.LOST and (is_misread or "\ufffd" in "".join(new)):
+        raise ConformanceError(
+            "The cell has letters that seem to be read in the wrong encoding. Choose "
+            "the file's encoding (--encoding on the command line), or save it as CSV UTF-8."
+        )
     if any(encoding.may_have_lost(text, gone) for text in new):
         raise ConformanceError(
             "The file was saved in an encoding that lacks some of this cell's letters. Export "

@@ -11,18 +11,19 @@ from preserve.curate.sheet.merge import RowEdit, edits_in, merge_row
 from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
+from preserve.model.encodings import encoding_named
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.results import ChangeResult
 
 
-def import_sheet(job: Job, file: str) -> ChangeResult:
+def import_sheet(job: Job, file: str, encoding: str = "") -> ChangeResult:
     """Apply a sheet's edits. An unusable file raises InputError, and faulty cells are findings."""
     shown = paths.from_os(file)
 
     with job.start_run() as run:
         result = run.result
-        tables = _tables(file, shown, result)
+        tables = _tables(file, shown, encoding_named(encoding), result)
         rows = _without_duplicates(_rows(job.catalogue, tables, shown, result), result)
         edited = [row for row in rows if row.cells]
         result.unchanged += len(rows) - len(edited)
@@ -30,8 +31,10 @@ def import_sheet(job: Job, file: str) -> ChangeResult:
     return run.result
 
 
-def _tables(file: str, shown: str, result: ChangeResult) -> list[tuple[Table, KeyColumns]]:
-    found = read_tables(file, shown, columns.is_expected)
+def _tables(
+    file: str, shown: str, encoding: str, result: ChangeResult
+) -> list[tuple[Table, KeyColumns]]:
+    found = read_tables(file, shown, columns.is_expected, encoding)
     # Broken cells are refused one by one, not read as empty.
     result.findings += (finding for finding in found.findings if finding.code != "table-cell-error")
     usable = []

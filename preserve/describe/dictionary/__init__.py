@@ -35,7 +35,7 @@ def link_rules(rules: Dictionary | None) -> dict[str, LinkRule]:
 def read_dictionary_text(file: str) -> str:
     """Return a dictionary file's text, however it was saved. Raises InputError."""
     from preserve.describe.supplied.limits import TAG_BYTES
-    from preserve.describe.supplied.text import decode_typed
+    from preserve.describe.supplied.reading import read_text
 
     try:
         with open(file, "rb") as opened:
@@ -50,7 +50,7 @@ def read_dictionary_text(file: str) -> str:
             f"{file} is over {amounts.size(TAG_BYTES)}, which is more than a dictionary may be. "
             "Check that it is the right file."
         )
-    return re.sub(r"\r\n?", "\n", decode_typed(content))
+    return re.sub(r"\r\n?", "\n", read_text(content, file)[0])
 
 
 def parse_dictionary(text: str, shown: str = DICTIONARY_FILE) -> Dictionary:

@@ -1,23 +1,20 @@
-"""Decode embedded text whose encoding is unstated or not to be trusted."""
+"""Decode embedded text, in the encoding that its format declares."""
 
 import codecs
 
+from preserve.model import encodings
 
-def decode(data: bytes, fallback: str = "cp1252") -> str:
-    """Decode as UTF-16 after a byte-order mark, else as UTF-8 if valid, else by the fallback.
+
+def decode(data: bytes, declared: str = "cp1252") -> str:
+    """Decode a field that is Unicode, or else in the `declared` encoding. Most declare Latin-1.
 
     What follows a NUL is kept only if it is text: devices leave rubbish there.
     """
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return decode_wide(data, "utf-16")
-    data = data.rstrip(b"\0")
-    if b"\0" not in data:
-        return _decode(data, fallback)
-    first, *rest = data.split(b"\0")
-    if len(first) <= 1 and not data[len(first) :: 2].strip(b"\0"):
-        return data.replace(b"\0", b"").decode("latin-1")  # UTF-16 with no mark
-    later = (_decode(part, fallback) for part in rest if part)
-    return " ".join([_decode(first, fallback), *filter(_is_text, later)])
+    parts = data.rstrip(b"\0").split(b"\0")
+    first, *later = (encodings.decode(part, declared, "ignore")[0] for part in parts)
+    return " ".join([first, *filter(_is_text, later)])
 
 
 def decode_wide(data: bytes, encoding: str) -> str:
@@ -32,16 +29,6 @@ def code_page(number: int) -> str:
         return codecs.lookup(special.get(number, f"cp{number}")).name
     except LookupError:
         return "cp1252"
-
-
-def _decode(data: bytes, fallback: str) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError as error:
-        whole = data[: error.start]
-        if error.reason == "unexpected end of data" and not whole.isascii():
-            return whole.decode()  # UTF-8, cut in mid-character to fit its field
-        return data.decode(fallback, "ignore")
 
 
 def _is_text(text: str) -> bool:

@@ -21,8 +21,13 @@ _DATASETS = {
 }  # fmt: skip
 _MARKER = 0x1C
 _CHARACTER_SET = (1, 90)
-# ISO 2022 escapes. UTF-8 needs none here: it is recognised whether it is declared or not.
-_CHARACTER_SETS = {b"\x1b-B": "iso8859_2", b"\x1b-F": "iso8859_7", b"\x1b-L": "iso8859_5"}
+# ISO 2022 escapes
+_CHARACTER_SETS = {
+    b"\x1b%G": "utf-8",
+    b"\x1b-B": "iso8859_2",
+    b"\x1b-F": "iso8859_7",
+    b"\x1b-L": "iso8859_5",
+}
 
 
 def read(span: Span, collector: MetadataCollector) -> None:
@@ -30,7 +35,7 @@ def read(span: Span, collector: MetadataCollector) -> None:
         data = span.whole()
         if data and IPTC_DIGEST not in collector.fields:
             collector.add(IPTC_DIGEST, hashlib.md5(data, usedforsecurity=False).hexdigest())
-        fallback = "cp1252"
+        declared = "cp1252"
         at = 0
         while at + 5 <= len(data) and data[at] == _MARKER:
             record, dataset, size = data[at + 1], data[at + 2], data[at + 3] << 8 | data[at + 4]
@@ -44,8 +49,8 @@ def read(span: Span, collector: MetadataCollector) -> None:
             value = data[at : at + min(size, LARGEST_TEXT)]
             at += size
             if record == 2 and dataset in _DATASETS:
-                collector.add(f"iptc:{_DATASETS[dataset]}", decode(value, fallback))
+                collector.add(f"iptc:{_DATASETS[dataset]}", decode(value, declared))
             elif (record, dataset) == _CHARACTER_SET:
-                fallback = _CHARACTER_SETS.get(value, fallback)
+                declared = _CHARACTER_SETS.get(value, declared)
         if data[at:].strip(b"\0") and len(data) - at >= 5:
             raise ValueError("not a dataset")

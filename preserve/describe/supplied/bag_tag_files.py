@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from preserve.describe.supplied import limits
 from preserve.describe.supplied.bag_listing import ASK_AGAIN, BagListing
-from preserve.describe.supplied.text import count_lines
+from preserve.describe.supplied.reading import count_lines
 from preserve.model import amounts, paths
 
 _INFO_FILES = ("bag-info.txt", "package-info.txt")

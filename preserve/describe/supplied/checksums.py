@@ -6,14 +6,9 @@ import re
 from msgspec import Struct
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.text import (
-    check_lines,
-    decode_typed,
-    read_bytes,
-    too_large,
-    wide_encoding,
-)
+from preserve.describe.supplied.reading import check_lines, read_bytes, too_large
 from preserve.model import paths
+from preserve.model.encodings import decode
 
 # Two spaces, or a space and a star, end the digest: any further space belongs to the name.
 _PLAIN = re.compile(r"(?P<digest>[^ \t]+)(?: [ *]|\t+\*?| )(?P<name>.+)")
@@ -44,14 +39,20 @@ class ChecksumList(Struct, frozen=True):
 
     entries: tuple[Checksum, ...]
     malformed: tuple[MalformedLine, ...]
+    encoding: str
+
+    def as_text(self, name: str) -> str:
+        """Return a name whose bytes are not UTF-8 in the letters of the list's encoding."""
+        return decode(paths.to_bytes(name), self.encoding, "replace")[0]
 
 
-def read_checksums(file: str, shown: str, algorithm: str) -> ChecksumList:
+def read_checksums(file: str, shown: str, algorithm: str, encoding: str = "") -> ChecksumList:
     """Read a list of digests made with `algorithm`, named as hashlib names it."""
     data = read_bytes(file, shown)
     check_lines(data, shown)
-    if wide_encoding(data):
-        data = decode_typed(data).encode()
+    decoded, encoding = decode(data, encoding, "replace")
+    if encoding.startswith(("utf-16", "utf-32")):
+        data, encoding = decoded.encode(), "utf-8"
     entries, malformed = [], []
     # Names stay bytes, so that one that is not UTF-8 still finds its file.
     for number, raw in enumerate(data.removesuffix(b"\x1a").splitlines(), 1):
@@ -68,7 +69,7 @@ def read_checksums(file: str, shown: str, algorithm: str) -> ChecksumList:
             entries.append(Checksum(number, name, digest))
         else:
             malformed.append(MalformedLine(number, text, name if name.strip() else ""))
-    return ChecksumList(tuple(entries), tuple(malformed))
+    return ChecksumList(tuple(entries), tuple(malformed), encoding)
 
 
 def _split(text: str, algorithm: str) -> tuple[str, str]:

@@ -46,9 +46,9 @@ class RightsSheet(Struct, frozen=True):
     findings: tuple[Finding, ...]
 
 
-def read_rights(file: str, shown: str) -> RightsSheet:
+def read_rights(file: str, shown: str, encoding: str = "") -> RightsSheet:
     """Read a rights file. Any doubt about a row is settled on the private side, with a finding."""
-    found = read_tables(file, shown, lambda heading: bool(_column(heading)))
+    found = read_tables(file, shown, lambda heading: bool(_column(heading)), encoding)
     rows: list[RightsRow] = []
     findings = list(found.findings)
     with_files = [table for table in found.tables if "file" in map(_column, table.headings)]

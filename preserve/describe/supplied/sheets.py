@@ -43,9 +43,9 @@ class MetadataSheet(Struct, frozen=True):
     findings: tuple[Finding, ...]
 
 
-def read_sheet(file: str, shown: str) -> MetadataSheet:
+def read_sheet(file: str, shown: str, encoding: str = "") -> MetadataSheet:
     """Read every worksheet that describes files. Raises InputError if the file is unusable."""
-    found = read_tables(file, shown, _is_expected)
+    found = read_tables(file, shown, _is_expected, encoding)
     used = [table for table in found.tables if _describes_files(table)] or found.tables[:1]
     rows: list[SheetRow] = []
     findings = list(found.findings)

@@ -9,8 +9,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.text import check_lines, decode_with_guess, read_bytes, too_large
+from preserve.describe.supplied.reading import check_lines, read_bytes, read_text, too_large
 from preserve.model import paths
+from preserve.model.encodings import decode, encoding_words
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.text import clean
@@ -25,6 +26,9 @@ _NOT_A_TABLE = re.compile(r"\s*(?:<\?xml|<!doctype|<html|<table|%PDF|\{\\rtf)", 
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19\ufffd]")
 _STATED_SEPARATOR = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 _HEADER_WITHIN = 50
+_SAMPLE = re.compile(r"[^\x00-\x7f][^\x00-\x1f,;\"]{0,30}")
+_LEAD_IN = re.compile(r"[^\x00-\x1f,;\"]*\Z")
+_MOST_SAMPLES = 5
 _SEPARATORS = ",;\t|"
 _GARBLED_MARK = "ï»¿"  # the byte-order mark of a file that was once opened as Windows-1252
 
@@ -66,11 +70,20 @@ class Tables(Struct, frozen=True):
     findings: tuple[Finding, ...]
 
 
-def read_tables(file: str, shown: str, expected: HeadingTest) -> Tables:
-    """Read a file by its content, whatever its extension. Raises InputError if it is unusable."""
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_WORKBOOK)
+
+
+def read_tables(file: str, shown: str, expected: HeadingTest, encoding: str = "") -> Tables:
+    """Read a file by its content, whatever its extension. Raises InputError if it is unusable.
+
+    `encoding` takes the place of a guess, for a CSV file that is not Unicode.
+    """
     data = read_bytes(file, shown)
-    read = _read_workbook if data.startswith(_WORKBOOK) else _read_csv
-    found = read(data, shown, expected)
+    if is_workbook(data):
+        found = _read_workbook(data, shown, expected)
+    else:
+        found = _read_csv(data, shown, expected, encoding)
     if found.tables:
         return found
     empty = Finding("table-empty", shown, "The spreadsheet is empty. Fill it in, or remove it.")
@@ -105,18 +118,21 @@ def _read_workbook(data: bytes, shown: str, expected: HeadingTest) -> Tables:
     return Tables(tuple(tables), tuple(findings))
 
 
-def _read_csv(data: bytes, shown: str, expected: HeadingTest) -> Tables:
+def _read_csv(data: bytes, shown: str, expected: HeadingTest, chosen: str) -> Tables:
     name = paths.printable(shown)
     check_lines(data, shown)
     if max(map(data.count, _SEPARATORS.encode())) > limits.MOST_CELLS:
         raise _too_many_cells(shown)
-    text, guess = decode_with_guess(data)
+    text, encoding = decode(data, chosen, "replace")
     if _NOT_A_TABLE.match(text) or len(_CONTROL.findall(text[:4096])) * 25 > len(text[:4096]):
         raise InputError(
             f"{name} is not a spreadsheet, whatever its name says. Open it in the program that "
             "made it, and save it as XLSX or as CSV UTF-8."
         )
-    text = text.replace("\x00", "").removesuffix("\x1a")
+    if "\ufffd" in text and (chosen or encoding.startswith("utf")):  # a guess shows it instead
+        read_text(data, shown, chosen)  # which names the line of a byte that is no letter
+    is_unicode = encoding.startswith("utf") and "\x00" not in text.rstrip("\x00")
+    text = text.replace("\x00", "").removesuffix("\x1a").lstrip("\ufeff")
     if not text.strip(',;"\t\r\n '):
         return Tables((), ())
     if stated := _STATED_SEPARATOR.match(text):
@@ -138,15 +154,30 @@ def _read_csv(data: bytes, shown: str, expected: HeadingTest) -> Tables:
             "the cell's end, so later rows could be misread. Open the file in a text editor, and "
             'close or remove the mark. Inside a quoted cell, write it twice ("").'
         ) from error
-    findings = []
-    if guess:
-        message = (
-            f"The file does not say how its letters are stored, and was read as {guess}. Check "
-            "the letters outside A to Z; if they are wrong, save it as CSV UTF-8."
-        )
-        findings.append(Finding("table-encoding-guessed", shown, message))
     tables = (_build_table("", cells, expected, shown),) if any(map(_count_filled, cells)) else ()
-    return Tables(tables, tuple(findings))
+    return Tables(tables, () if is_unicode else (_encoding_finding(text, encoding, chosen, shown),))
+
+
+def _encoding_finding(text: str, encoding: str, chosen: str, shown: str) -> Finding:
+    """Say what a file was read as, and show the places where different letters first occur."""
+    samples, letters = [], set[str]()
+    for found in _SAMPLE.finditer(text):
+        if found[0][0] not in letters:
+            lead_in = _LEAD_IN.findall(text[max(found.start() - 20, 0) : found.start()])[0]
+            samples.append(f'"{clean(lead_in + found[0])}"')
+            letters.update(found[0])
+        if len(samples) == _MOST_SAMPLES:
+            break
+    reading = (
+        f"was read as {encoding_words(encoding)}{': ' if samples else ''}{', '.join(samples)}."
+    )
+    if encoding == chosen:
+        return Finding("table-encoding-chosen", shown, f"As chosen, it {reading}", "note")
+    message = (
+        f"It is not plain Unicode, and {reading} If letters are wrong, choose its encoding "
+        "(--encoding on the command line), or save it as CSV UTF-8."
+    )
+    return Finding("table-encoding-guessed", shown, message)
 
 
 def _separator_score(

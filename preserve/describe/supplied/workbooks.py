@@ -18,7 +18,7 @@ from msgspec import Struct
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetVisibleEnum
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.text import too_large
+from preserve.describe.supplied.reading import too_large
 from preserve.describe.supplied.workbook_process import Worksheet
 from preserve.model import amounts, paths
 from preserve.model.errors import InputError

@@ -23,6 +23,7 @@ from msgspec import Struct
 
 from preserve.describe.supplied import limits
 from preserve.model import amounts, paths
+from preserve.model.encodings import decode
 
 _XZ = b"\xfd7zXZ\x00"
 _OPENERS: dict[bytes, Callable[..., Any]] = {
@@ -253,11 +254,7 @@ def _zip_name(info: zipfile.ZipInfo, extras: dict[int, bytes]) -> str:
         raw = unicode_name[5:]
     if info.create_system != _UNIX:
         # Windows has Unicode names, which its zip folders store in a DOS code page.
-        try:
-            raw.decode()
-        except UnicodeDecodeError:
-            raw = raw.decode("cp850").encode()
-        raw = raw.replace(b"\\", b"/")
+        raw = decode(raw, "cp850", "replace")[0].encode().replace(b"\\", b"/")
     return paths.from_bytes(raw)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from lxml import etree
 
 from preserve.config.configuration import configuration_file
-from preserve.describe.supplied.text import read_bytes
+from preserve.describe.supplied.reading import read_bytes
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import Software

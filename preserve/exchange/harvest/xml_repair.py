@@ -1,6 +1,5 @@
 """Parse the XML that real servers send: repair what can be repaired, and say what was."""
 
-import codecs
 import contextlib
 import re
 from html.entities import html5
@@ -9,7 +8,8 @@ from xml.sax.saxutils import quoteattr
 from lxml import etree
 from msgspec import Struct
 
-from preserve.model.errors import InputError
+from preserve.model.encodings import decode, encoding_named
+from preserve.model.errors import InputError, UsageError
 from preserve.model.text import clean
 from preserve.system.safe_xml import SafeXmlParser
 
@@ -20,12 +20,6 @@ REPAIRS = (
     "Ampersands or references that XML forbids were mended.",
 )
 
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _DECLARED = re.compile(rb"<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([\w.-]+)")
 _PREFIX = r"(?:[\w.-]{1,40}:)?"
 _RESPONSE = re.compile(rf"<{_PREFIX}OAI-PMH[\s>]")
@@ -80,19 +74,18 @@ def read_document(content: bytes) -> RepairedXml:
 
 def _decoded(content: bytes) -> str:
     """Decode a document. Bytes that are not UTF-8, where they should be, stay as surrogates."""
-    for mark, encoding in _BOMS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
+    declared = "utf-8"
+    if found := _DECLARED.search(content, 0, 4096):
+        with contextlib.suppress(UsageError):
+            declared = encoding_named(found[1].decode())
+    if declared.startswith("utf") or declared == "ascii":  # UTF-16 would not have matched
+        declared = "utf-8"
     try:
-        # Text in another encoding is hardly ever valid UTF-8, so the label is what is wrong.
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        if declared := _DECLARED.search(content, 0, 4096):
-            with contextlib.suppress(LookupError, UnicodeError):
-                name = codecs.lookup(declared[1].decode()).name
-                if not name.startswith("utf"):
-                    return content.decode("cp1252" if name == "iso8859-1" else name)
-    return content.decode("utf-8-sig", "surrogateescape")
+        return decode(
+            content, "cp1252" if declared == "iso8859-1" else declared, "surrogateescape"
+        )[0]
+    except UnicodeError:
+        raise InputError("is cut short, or is not text") from None
 
 
 def _start_of_root(text: str) -> int:
@@ -153,7 +146,11 @@ def _record_by_record(text: str) -> RepairedXml:
 
 def _parse_with_repairs(text: str) -> tuple[etree._Element, tuple[str, ...]]:
     repairs = []
-    fixes = (_STRAY_BYTE, _as_windows), (_ILLEGAL, lambda _: " "), (_AMPERSAND, _as_reference)
+    fixes = (
+        (_STRAY_BYTE, _as_windows),
+        (_ILLEGAL, lambda _: " "),
+        (_AMPERSAND, _as_reference),
+    )
     for (pattern, fix), repair in zip(fixes, REPAIRS, strict=True):
         if (fixed := pattern.sub(fix, text)) != text:
             text = fixed

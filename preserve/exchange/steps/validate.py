@@ -11,7 +11,7 @@ from urllib.request import url2pathname
 
 from lxml import etree
 
-from preserve.describe.supplied.text import read_bytes
+from preserve.describe.supplied.reading import read_bytes
 from preserve.exchange.steps.record import (
     ChainRecord,
     HarvestStep,

@@ -20,6 +20,7 @@ from preserve.linking.matching.keys import text_key
 from preserve.linking.review.decide import LinkDecision, decide
 from preserve.linking.review.queue import QueueFilter, ReviewQueue
 from preserve.model import paths
+from preserve.model.encodings import encoding_named
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.link_results import LinkQuestion, ReviewResult
@@ -88,13 +89,14 @@ def _cell(value: str | float, is_xlsx: bool) -> str:
     return escape_text(clean(str(value))[:_LONGEST_CELL], is_xlsx)
 
 
-def import_decisions(job: Job, file: str) -> ReviewResult:
+def import_decisions(job: Job, file: str, encoding: str = "") -> ReviewResult:
     """Commit a sheet's decisions. Raises InputError if it is unusable; faulty rows are findings."""
     shown = paths.from_os(file)
-    found = read_tables(file, shown, lambda heading: heading.lower() in _NAMES)
-    # Only two columns are read, in plain letters, and a broken cell there is refused by itself.
-    harmless = ("table-cell-error", "table-encoding-guessed")
-    findings = [finding for finding in found.findings if finding.code not in harmless]
+    found = read_tables(
+        file, shown, lambda heading: heading.lower() in _NAMES, encoding_named(encoding)
+    )
+    # A broken cell in one of the two columns that are read is refused by itself.
+    findings = [finding for finding in found.findings if finding.code != "table-cell-error"]
     stamp = functools.cache(lambda cell: read_stamp(cell, job.catalogue))
     usable = [
         table for table in found.tables if _columns(table, _DECISION) and _columns(table, _ID)
@@ -119,7 +121,7 @@ def import_decisions(job: Job, file: str) -> ReviewResult:
             )
         findings += unheaded_cells(table, shown)
         decisions += _decisions(table, LinkLookups(job.catalogue), stamp, findings)
-    if not decisions and not findings:
+    if not decisions and all("encoding" in finding.code for finding in findings):
         message = f"No row has a decision. Type yes or no under '{_DECISION}', and save the sheet."
         findings.append(Finding("review-no-decisions", shown, message))
     return decide(job, decisions, findings)

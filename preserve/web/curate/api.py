@@ -31,6 +31,10 @@ class Confirmation(StrictBody):
     confirm: str = Field("", description="A preview's token. Without one, nothing is changed.")
 
 
+class SheetConfirmation(Confirmation):
+    encoding: str = Field("", description="That of a CSV file which is not Unicode.")
+
+
 class InLanguage(StrictBody):
     text: str
     language: str = ""
@@ -143,8 +147,9 @@ def upload_sheet(visit: ThisVisit, file: UploadFile) -> Response:
 @router.post("/api/sheet/{upload}", summary="Confirm a spreadsheet's import, or preview it again")
 @allow("curator")
 @returns(ChangeOrPreview)
-def import_sheet(visit: ThisVisit, upload: str, body: Confirmation) -> Response:
-    return visit.json(visit.service(SheetService).import_sheet(upload, body.message, body.confirm))
+def import_sheet(visit: ThisVisit, upload: str, body: SheetConfirmation) -> Response:
+    service = visit.service(SheetService)
+    return visit.json(service.import_sheet(upload, body.message, body.confirm, body.encoding))
 
 
 def _wordings(given: list[str | InLanguage]) -> list[Wording]:

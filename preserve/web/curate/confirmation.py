@@ -24,6 +24,7 @@ class ConfirmationForm(Struct, frozen=True):
     message: str = ""
     confirm: str = ""
     show_all: bool = False
+    encoding: str = ""  # of an uploaded sheet
 
     def confirm_or_preview(self, visit: Visit, change: Callable[[str, str], _R]) -> tuple[_R, int]:
         """Call `change` with the message and the token, and return its outcome and a status.
@@ -37,8 +38,10 @@ class ConfirmationForm(Struct, frozen=True):
             return change(self.message, ""), 409
 
 
-async def _read_form(message: Text = "", confirm: Text = "", show: Text = "") -> ConfirmationForm:
-    return ConfirmationForm(message, confirm, bool(show))
+async def _read_form(
+    message: Text = "", confirm: Text = "", show: Text = "", encoding: Text = ""
+) -> ConfirmationForm:
+    return ConfirmationForm(message, confirm, bool(show), encoding)
 
 
 PostedConfirmation = Annotated[ConfirmationForm, Depends(_read_form)]

@@ -93,7 +93,8 @@ def _import(visit: Visit, upload: str, submitted: ConfirmationForm) -> Response:
     service = visit.service(SheetService)
     try:
         name = service.name_of(upload)
-        review, status = submitted.confirm_or_preview(visit, partial(service.import_sheet, upload))
+        change = partial(service.import_sheet, upload, encoding=submitted.encoding)
+        review, status = submitted.confirm_or_preview(visit, change)
     except (InputError, NotFoundError) as error:
         visit.notify(str(error), "error")
         return _page(visit, None, 404 if isinstance(error, NotFoundError) else 400)

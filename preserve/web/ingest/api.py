@@ -38,6 +38,7 @@ class PreflightOptions(StrictBody):
     store_as: StoreAs | None = Field(
         None, description="What other content at a path that was used before is to become."
     )
+    encoding: str = Field("", description="That of the CSV files which are not Unicode.")
 
 
 class StartOptions(StrictBody):
@@ -116,7 +117,10 @@ def upload_folder(visit: ThisVisit, transfer: str, path: str) -> Response:
 @returns(IngestTransfer)
 def check_ingest(visit: ThisVisit, transfer: str, body: PreflightOptions) -> Response:
     return visit.json(
-        transfer_service(visit).check(transfer, body.accept_changes, body.store_as), 202
+        transfer_service(visit).check(
+            transfer, body.accept_changes, body.store_as, encoding=body.encoding
+        ),
+        202,
     )
 
 

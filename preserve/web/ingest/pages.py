@@ -87,6 +87,7 @@ def transfer_page(
         received=service.uploads(transfer).received() if found.state == "receiving" else None,
         kinds=kinds,
         finding_heading=finding_heading,
+        has_encodings=any("encoding" in first.code for (first, *_), _ in kinds),
         can_accept=not held.isdisjoint(holds.ACCEPTABLE),
         has_taken_paths=holds.PATH_TAKEN in held,
         has_held_moves=not held.isdisjoint(holds.OF_MOVES - {"values-vanish"}),
@@ -102,9 +103,11 @@ def act(
     visit: ThisVisit,
     transfer: str,
     do: Annotated[
-        Literal["check", "accept", "version", "item", "start", "stop", "discard"], Form()
+        Literal["check", "encoding", "accept", "version", "item", "start", "stop", "discard"],
+        Form(),
     ],
     message: Text = "",
+    encoding: Text = "",
 ) -> Response:
     service = transfer_service(visit)
     try:
@@ -112,19 +115,19 @@ def act(
             service.discard(transfer)
             visit.notify("That ingest is off the list. The archive and staging are as they were.")
             return visit.redirect("/ingest")
-        if do == "start":
+        chosen = service.store(transfer).read()
+        encoding = encoding or chosen.encoding
+        if do == "start" and encoding == chosen.encoding:  # or else it has had no preflight
             service.start(transfer, message)
         elif do == "stop":
             service.stop(transfer)
             visit.notify("It will stop in a moment.")
         elif do == "check":
-            service.check(transfer, message=message)
+            service.check(transfer, message=message, encoding=encoding)
         else:  # each choice adds to those made before
-            chosen = service.store(transfer).read()
-            if do == "accept":
-                service.check(transfer, True, chosen.store_as, message)
-            else:
-                service.check(transfer, chosen.accept_changes, do, message)
+            accept_changes = chosen.accept_changes or do == "accept"
+            store_as = do if do in ("version", "item") else chosen.store_as
+            service.check(transfer, accept_changes, store_as, message, encoding)
     except ConflictError as error:  # such as a second press of the button
         visit.notify(str(error), "warning")
     return visit.redirect(f"/ingest/{transfer}")

@@ -9,7 +9,7 @@ from preserve.linking.review.decide import STALE, LinkDecision
 from preserve.linking.review.queue import QueuePage
 from preserve.model.errors import ConflictError
 from preserve.model.link_results import Cluster, ClusterKind, ReviewResult
-from preserve.web.curate.api import Confirmation, StrictBody, UploadedSheet
+from preserve.web.curate.api import Confirmation, SheetConfirmation, StrictBody, UploadedSheet
 from preserve.web.curate.sheets import SHEET_MEGABYTES
 from preserve.web.openapi import returns
 from preserve.web.review.questions import PAGE_SIZE, Chosen
@@ -72,9 +72,9 @@ def upload_link_sheet(visit: ThisVisit, file: UploadFile) -> Response:
 @router.post("/api/review/sheet/{upload}", summary="Confirm a sheet of decisions")
 @allow("curator", whole_archive=True)
 @returns(ChangeOrPreview)
-def import_link_sheet(visit: ThisVisit, upload: str, body: Confirmation) -> Response:
+def import_link_sheet(visit: ThisVisit, upload: str, body: SheetConfirmation) -> Response:
     service = visit.service(LinkReviewService)
-    return visit.json(service.import_decisions(upload, body.message, body.confirm))
+    return visit.json(service.import_decisions(upload, body.message, body.confirm, body.encoding))
 
 
 @router.get("/api/review/spellings", summary="Spellings that may be of one name, subject or place")

@@ -58,7 +58,7 @@ def _page(visit: Visit, choice: QueueFilter, status: int = 200) -> Response:
 
 def _import(visit: Visit, upload: str, submitted: ConfirmationForm) -> Response:
     service = visit.service(LinkReviewService)
-    change = partial(service.import_decisions, upload)
+    change = partial(service.import_decisions, upload, encoding=submitted.encoding)
     try:
         shown = {"upload": upload, "name": service.name_of(upload), "submitted": submitted}
         review, status = submitted.confirm_or_preview(visit, change)

@@ -1,6 +1,7 @@
 """Review links and merge spellings, as one signed-in curator."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from preserve.index.catalogue import Catalogue
 from preserve.linking.review.decide import LinkDecision, decide
@@ -36,8 +37,10 @@ class LinkReviewService(SheetService):
 
         return self._download(kind, write)
 
-    def import_decisions(self, upload: str, message: str, confirm: str) -> ChangeOrPreview:
-        return self._import(upload, import_decisions, message, confirm)
+    def import_decisions(
+        self, upload: str, message: str, confirm: str, encoding: str = ""
+    ) -> ChangeOrPreview:
+        return self._import(upload, partial(import_decisions, encoding=encoding), message, confirm)
 
     def clusters(self, kind: ClusterKind, words: str) -> list[Cluster]:
         return self._read(lambda catalogue: find_clusters(catalogue, self.scope, kind, words))

@@ -91,11 +91,13 @@ class SheetService(CurationService):
     def name_of(self, upload: str) -> str:
         return os.path.basename(self._file(upload))
 
-    def import_sheet(self, upload: str, message: str, confirm: str) -> ChangeOrPreview:
+    def import_sheet(
+        self, upload: str, message: str, confirm: str, encoding: str = ""
+    ) -> ChangeOrPreview:
         def read(job: Job, file: str) -> ChangeResult:
             if not self.scope.all_collections:
                 job = replace(job, catalogue=ScopedCatalogue(job.catalogue, self.scope))
-            return import_sheet(job, file)
+            return import_sheet(job, file, encoding)
 
         return self._import(upload, read, message, confirm)
 

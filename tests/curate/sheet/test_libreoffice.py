@@ -56,7 +56,8 @@ def resaved(tmp_path_factory):
 def test_only_the_cells_that_were_edited_change_after_a_resave(resaved, old, new):
     archive, saved = resaved
     untouched = archive.import_sheet(saved / f"untouched-{old}.{new}")
-    assert (untouched.differences, untouched.findings, untouched.entries) == ([], [], [])
+    assert (untouched.differences, untouched.entries) == ([], [])
+    assert {finding.code for finding in untouched.findings} <= {"table-encoding-guessed"}
     assert untouched.unchanged > len(AWKWARD)
     edited = archive.import_sheet(saved / f"edited-{old}.{new}", dry_run=True)
     assert edited.ok

@@ -58,13 +58,18 @@ def test_resolution_depth_and_colour_profile_are_read(read, kind):
         (b"Citt\xe0 \x93vecchia\x94", "Città “vecchia”"),
         (b"Citt\xe0", "Città"),
         (b"bell\x07 and\0more\0\xff\x01\xff", "bell and more"),
-        ("è così".encode()[:-1], "è cos"),
-        ("Kiln".encode("utf-16-le"), "Kiln"),
+        ("Kiln".encode("utf-16"), "Kiln"),
     ],
 )
 def test_text_in_any_encoding_comes_out_readable(read, written, text):
     block = b"Photoshop 3.0\0" + resource(0x404, iptc((120, written)))
     assert read(jpeg((0xED, block))).fields["iptc:Caption-Abstract"] == (text,)
+
+
+def test_declared_utf8_that_was_cut_in_mid_letter_keeps_the_rest(read):
+    datasets = b"\x1c\x01\x5a\0\x03\x1b%G" + iptc((120, "è così".encode()[:-1]))
+    block = b"Photoshop 3.0\0" + resource(0x404, datasets)
+    assert read(jpeg((0xED, block))).fields["iptc:Caption-Abstract"] == ("è cos",)
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])

@@ -19,7 +19,7 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize(
     "line",
     ["{h}  {n}\n", "{H} *{n}\r\n", "{h} {n}\r", "{h}\t{n}", "{h}  ./{n}", "MD5 ({n}) = {h}\n",

@@ -41,10 +41,9 @@ def cells(found):
     "content",
     [
         CLEAN,
-        CLEAN.encode("cp1252"),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
+        f"\ufeff{CLEAN}".encode("utf-16-be"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\r\r\n"),
         CLEAN.rstrip(),
@@ -118,8 +117,20 @@ def test_an_unusable_file_is_named_with_the_cause(read, content, cause):
 
 def test_an_empty_file_and_a_guessed_encoding_are_reported(read):
     assert [finding.code for finding in read("\n,,\n").findings] == ["table-empty"]
-    guessed = read(CLEAN.encode("mac_roman"))
-    assert [finding.code for finding in guessed.findings] == ["table-encoding-guessed"]
+    for encoding in ("cp1252", "utf-16-be"):
+        guessed = read(CLEAN.encode(encoding))
+        assert [finding.code for finding in guessed.findings] == ["table-encoding-guessed"]
+        assert cells(guessed) == cells(read(CLEAN))
+
+
+def test_a_byte_that_is_no_letter_is_refused_by_its_line(read):
+    with pytest.raises(InputError, match="PZ/table, line 4: it cannot be read as utf-8"):
+        read(CLEAN.encode("utf-8-sig") + b"c.tif,Pe\xf1a")
+
+
+def test_a_file_that_cannot_be_read_is_named(tmp_path):
+    with pytest.raises(InputError, match="PZ/gone cannot be read"):
+        read_tables(str(tmp_path / "gone"), "PZ/gone", bool)
 
 
 @pytest.mark.parametrize(

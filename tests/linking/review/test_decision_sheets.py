@@ -100,5 +100,13 @@ def test_decisions_survive_libreoffice_and_no_value_becomes_a_formula(asked, tmp
     book.save(saved)
     shown = asked.import_link_sheet(saved, dry_run=True)
     done = asked.import_link_sheet(tmp_path / "saved/typed.csv", agent="Ann")
-    assert (shown.findings, done.findings, shown.differences) == ([], [], done.differences)
+    assert (shown.findings, shown.differences) == ([], done.differences)
+    assert {finding.code for finding in done.findings} <= {"table-encoding-guessed"}
     assert standings(asked) == DECIDED
+
+
+def test_a_sheet_of_decisions_is_read_in_the_encoding_that_is_chosen(asked, tmp_path):
+    sheet = filled(asked, tmp_path / "s.csv", {"Texas": "yes"})
+    sheet.write_bytes(sheet.read_bytes().decode().encode("utf-16-be"))
+    result = asked.import_link_sheet(sheet, encoding="UTF-16BE", agent="Ann")
+    assert (result.findings, standings(asked)["Texas"]) == ([], "accepted by Ann")

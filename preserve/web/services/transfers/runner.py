@@ -179,6 +179,7 @@ class TransferRunner:
             jobs=as_jobs(None),
             accept_changes=self._transfer.accept_changes,
             store_as=self._transfer.store_as,
+            encoding=self._transfer.encoding,
             dry_run=show is not None,
             confirm=self._note_outset,
             on_progress=self._progress,

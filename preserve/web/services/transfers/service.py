@@ -15,6 +15,7 @@ from preserve.curate.past_runs import undone_runs
 from preserve.index.catalogue import Catalogue
 from preserve.index.pending_uploads import BUSY, TRANSFERS
 from preserve.model import clock, paths
+from preserve.model.encodings import encoding_named
 from preserve.model.errors import ConflictError, InputError, NotFoundError
 from preserve.model.results import StoreAs
 from preserve.model.scope import CollectionScope
@@ -111,6 +112,7 @@ class TransferService:
         accept_changes: bool = False,
         store_as: StoreAs | None = None,
         message: str = "",
+        encoding: str = "",
     ) -> IngestTransfer:
         """Start a preflight, which writes nothing."""
         store = self.store(id_)
@@ -123,6 +125,7 @@ class TransferService:
                 state="checking",
                 accept_changes=accept_changes,
                 store_as=store_as,
+                encoding=encoding_named(encoding),
                 started=False,
             )
             return self._launch(store, busy, message, lock)

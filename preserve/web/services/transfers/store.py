@@ -46,6 +46,7 @@ class IngestTransfer(Struct, frozen=True, kw_only=True):
     collections: tuple[str, ...] | None  # those that its owner was limited to
     accept_changes: bool = False
     store_as: StoreAs | None = None
+    encoding: str = ""
     message: str = ""
     started: bool = False
     progress: Progress | None = None
