@@ -91,8 +91,8 @@ def test_a_choice_for_a_new_delivery_leaves_other_sheets_alone(archive, mac):
         assert "table-encoding-kept" in codes(archive.ingest(mac, root=mac, encoding="cp1250"))
         titles = [title(archive, f"{name}/a.txt") for name in ("PZ", "UT", "CZ")]
         assert titles == ["Città", "Łódź", "Hradiště Mikulčice řez"]
-    archive.ingest(mac / "PZ", encoding="cp1252")
-    assert title(archive) == "Cittˆ"
+    archive.ingest(mac / "PZ", encoding="cp850")
+    assert title(archive) == "Cittê"
 
 
 @pytest.mark.parametrize(

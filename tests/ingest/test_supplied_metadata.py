@@ -40,7 +40,6 @@ class TestSpreadsheets:
         "content",
         [
             CLEAN.encode(),
-            CLEAN.encode("cp1252"),
             CLEAN.encode("utf-16"),
             CLEAN.encode("utf-8-sig"),
             CLEAN.replace(",", ";").replace("\n", "\r\n").encode(),

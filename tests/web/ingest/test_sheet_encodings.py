@@ -15,7 +15,7 @@ def test_a_choice_gets_a_preflight_of_its_own_and_mends_an_archived_sheet(web, a
     staging.put("PZ/b.txt")
     client = web.client("curator")
     page = page_of(client, transfer := begin(client, root=str(staging.root), folder="PZ"))
-    assert "was read as cp1252" in page.text and "Cittˆ" in page.text
+    assert "was read as cp1252" in page.text and '"Localitˆ"' in page.text
     page.fill(CHOICE).press("Start the ingest")
     page = page_of(client, transfer)
     assert "Località" in page.text and title(archive) == "Cittˆ"
