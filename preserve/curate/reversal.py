@@ -59,11 +59,7 @@ class Reversal:
     def reverse(self, states: SubjectStates) -> None:
         id_ = states.now.id
         states = SubjectStates(*map(_without_formats, (states.before, states.after, states.now)))
-        self._proposal.reads |= {
-            conflict_keys.state(id_),
-            conflict_keys.description(id_),
-            conflict_keys.rights(id_),
-        }
+        self._proposal.reads |= conflict_keys.all_about(id_)
         try:
             self._targets.append((states.now, self._target(states)))
         except _DependedOnError as error:

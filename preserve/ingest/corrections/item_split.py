@@ -106,11 +106,7 @@ class ItemSplitter:
     def split_item(self, harm: Harm, copies: list[FileVersion]) -> None:
         """Put an item back, and make a new one of `copies`, the other file's versions."""
         proposal, id_ = self._proposal, harm.subject
-        proposal.reads |= {
-            conflict_keys.state(id_),
-            conflict_keys.description(id_),
-            conflict_keys.rights(id_),
-        }
+        proposal.reads |= conflict_keys.all_about(id_)
         before = state_of(self._ingest.before, id_)
         latest = state_of(self._ingest.after if harm.returned_from else self._now, id_)
         assert isinstance(before.place, Item) and isinstance(latest.place, Item)
