@@ -225,13 +225,8 @@ class CurateMethods(ArchiveBase):
         if harm not in get_args(HarmKind):
             raise UsageError(f"{harm!r} is not one of {', '.join(get_args(HarmKind))}.")
         reference = None if path is None else as_reference(path)
-        return self._change(
-            lambda job: correct(job, harm, reference, change, intended),
-            agent,
-            message,
-            dry_run,
-            on_progress,
-        )
+        command = partial(correct, kind=harm, reference=reference, change=change, intended=intended)
+        return self._change(command, agent, message, dry_run, on_progress)
 
     def export_sheet(
         self, path: StrPath | None = None, *, to: StrPath, overwrite: bool = False

@@ -294,11 +294,8 @@ def _say_proposed(proposed: ProposedLink) -> None:
     records = f" in {count(proposed.records, 'record')}" if proposed.records else ""
     say(f"{proposed.rule}: {proposed.term} “{proposed.value}”{context}{records}")
     named = f"{proposed.label} ({proposed.note})" if proposed.note else proposed.label
-    where = (
-        f"heading “{named}”"
-        if proposed.target.startswith("urn:uuid:")
-        else f"{named} {proposed.target}"
-    )
+    is_heading = proposed.target.startswith("urn:uuid:")
+    where = f"heading “{named}”" if is_heading else f"{named} {proposed.target}"
     say(f"  {proposed.state} {proposed.score:.2f}  {where}")
     if proposed.evidence and proposed.state != "withdrawn":
         say(f"  {' '.join(proposed.evidence)}")

@@ -152,13 +152,8 @@ class SandboxedStylesheet:
         Raises TransformError, or InputError when record after record has to be stopped.
         """
         sheet = self._stylesheet
-        task = (
-            sheet.content,
-            sheet.file,
-            etree.tostring(record, with_tail=False),
-            parameters,
-            SECONDS,
-        )
+        content = etree.tostring(record, with_tail=False)
+        task = (sheet.content, sheet.file, content, parameters, SECONDS)
         try:
             result = self._workers.submit(_transform, task).result()
         except (WorkerDiedError, MemoryError):
