@@ -15,7 +15,13 @@ from irods.models import Collection, CollectionAccess, DataAccess, DataObject, G
 from msgspec import Struct
 
 from preserve.model import paths
-from preserve.storage.irods.errors import ABSENT, TAKEN, ServerRefusedError, ignore_refusal
+from preserve.storage.irods.errors import (
+    ABSENT,
+    TAKEN,
+    ErrorCode,
+    ServerRefusedError,
+    ignore_refusal,
+)
 from preserve.storage.irods.zone import Zone
 
 STALE, GOOD = "0", "1"  # every other status is a lock
@@ -132,7 +138,11 @@ def make_collections(zone: Zone, path: str) -> None:
     try:
         create_collection(zone, path)
     except ServerRefusedError as error:
-        if error.code in ABSENT and path.count("/") > 2:
+        if error.code == ErrorCode.CAT_NO_ACCESS_PERMISSION:
+            # It also says so if another writer makes the parent between two of its queries.
+            with ignore_refusal(TAKEN):
+                create_collection(zone, path)
+        elif error.code in ABSENT and path.count("/") > 2:
             make_collections(zone, paths.parent(path))
             with ignore_refusal(TAKEN):
                 create_collection(zone, path)

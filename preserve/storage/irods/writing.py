@@ -150,7 +150,7 @@ def _create(work: WorkCollection, path: str, options: dict[str, str]) -> Replica
             work.delete_object(path)
         elif error.code in ABSENT:
             objects.make_collections(work.zone, paths.parent(path))
-        else:
+        elif error.code != ErrorCode.CAT_NO_ACCESS_PERMISSION:  # false if the parent is just made
             raise
     return ReplicaHandle(work.zone, path, CREATE, options)
 
