@@ -20,6 +20,7 @@ PROV = "http://www.w3.org/ns/prov#"
 _LOC = "http://id.loc.gov/vocabulary/preservation/"
 EVENT_TYPE = _LOC + "eventType/"
 EVENT_OUTCOME = _LOC + "eventOutcome/"
+HASH_FUNCTION = _LOC + "cryptographicHashFunctions/"
 OBJECT_ROLE = _LOC + "eventRelatedObjectRole/"
 RELATIONSHIP = _LOC + "relationshipSubType/"
 
@@ -42,6 +43,7 @@ PREFIXES = {
     "column": COLUMN,
     "dcterms": DCTERMS,
     "eventType": EVENT_TYPE,
+    "hash": HASH_FUNCTION,
     "jurisdiction": JURISDICTION,
     "outcome": EVENT_OUTCOME,
     "person": PERSON,

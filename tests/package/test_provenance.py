@@ -93,6 +93,12 @@ def test_an_id_that_is_not_an_iri_is_refused():
         trig(Change(replace(head, id="a b"), ()))
 
 
+def test_a_fixity_is_of_the_library_of_congresss_hash_function(graph):
+    types = [set(graph[fixity : RDF.type]) for fixity in graph.objects(None, PREMIS.fixity)]
+    sha256 = "http://id.loc.gov/vocabulary/preservation/cryptographicHashFunctions/sha256"
+    assert types and all(URIRef(sha256) in found for found in types)
+
+
 def test_only_defined_terms_are_used(graph):
     assert_known_terms(graph)
 
@@ -202,9 +208,9 @@ def test_a_removed_value_is_never_in_force(graph):
     assert said == {("Carter", False), ("", False)}
 
 
-def test_an_item_costs_32_statements_and_one_for_each_value():
+def test_an_item_costs_34_statements_and_one_for_each_value():
     few, more = (len(read_bundle(trig(sample.scans(count)))) for count in (10, 20))
-    assert (more - few) / 10 == 32 + 9
+    assert (more - few) / 10 == 34 + 9
 
 
 def test_no_field_of_a_rights_statement_is_lost(graph):

@@ -50,6 +50,8 @@ def test_it_says_and_restores_what_it_did_and_then_takes_an_audit_and_an_edit(fo
     for version in (*then["dictionaries"], *now["dictionaries"]):
         version["text"] = tomllib.loads(version["text"])  # the built-in one's comments may change
     assert as_far_as(then, now) == then
+    untyped = "SELECT * { ?file premis:fixity ?it FILTER NOT EXISTS { ?it a hash:sha256 } }"
+    assert not list(archive.query(untyped))
     audit = archive.audit()
     assert (audit.ok, audit.recorded) == (True, True)
     assert archive.edit("PZ", set={"title": "Still open"}).changed == 1

@@ -29,7 +29,9 @@ def frozen(tmp_path):
 
 def news(archive, released, only=None):
     known = {*released["public"], *released.get("public earlier", ())}
-    return sorted(public_view(archive, only) - known)
+    new = public_view(archive, only) - known
+    # A fixity's type repeats what its IRI has always said.
+    return sorted(line for line in new if not line.endswith("/cryptographicHashFunctions/sha256>"))
 
 
 @pytest.mark.parametrize("name", ARCHIVES)

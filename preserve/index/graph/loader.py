@@ -8,13 +8,14 @@ from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, parse
 from preserve.log.entries import PackageRef
 from preserve.model.errors import DamageError
 from preserve.package import layout
-from preserve.package.namespaces import PRESERVE
+from preserve.package.namespaces import HASH_FUNCTION, PRESERVE, SHA256
 from preserve.package.read import read_manifest, verified
 from preserve.storage.protocol import Storage
 
 BATCH_BYTES = 12_000_000  # Oxigraph needs about twenty times as much memory
 _BULK_BYTES = 200_000  # below this, a transaction is quicker than writing new files
 _GRAPH_START = re.compile(rb"^(<[^<>\s]+>) \{$", re.MULTILINE)
+_UNTYPED_FIXITY = re.compile(rb"\n(<%s\w+>) rdf:value" % SHA256.encode())  # from release 0.1
 _STATEMENT_END = b" .\n"  # no literal holds a line break
 
 
@@ -70,7 +71,8 @@ def for_default_graph(bundle: bytes, number: int) -> bytes:
     numbered = _GRAPH_START.sub(
         rb"{ \1 <%slogNumber> %d ." % (PRESERVE.encode(), number), bundle, 1
     )
-    return _GRAPH_START.sub(b"{", numbered)
+    typed = rb"\n\1 a prov:Entity, <%ssha256>; rdf:value" % HASH_FUNCTION.encode()
+    return _GRAPH_START.sub(b"{", _UNTYPED_FIXITY.sub(typed, numbered))
 
 
 def remove_outdated(

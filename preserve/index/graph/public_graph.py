@@ -114,7 +114,10 @@ class PublicStatements:
                 (PREMIS + "size", str(item.size)),
                 (PREMIS + "fixity", iri(fixity)),
             ],
-            fixity: [(PREFIXES["rdf"] + "value", literal(item.sha256))],
+            fixity: [
+                (_TYPE, f"<{PREFIXES['hash']}sha256>"),
+                (PREFIXES["rdf"] + "value", literal(item.sha256)),
+            ],
         }
         if self._is_new(format_):
             statements[format_] = _format_pairs(found)

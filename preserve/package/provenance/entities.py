@@ -59,7 +59,8 @@ def held_file(record: changes.StoredFile) -> str:
         f" prov:specializationOf {owner}; rel:rep {owner};\n"
         f" premis:originalName {path(record.path)}; premis:size {record.size};"
         f" {identified_as(record.format)};\n"
-        f' premis:fixity {fixity} .\n{fixity} rdf:value "{record.sha256}" .\n'
+        f" premis:fixity {fixity} .\n"
+        f'{fixity} a prov:Entity, hash:sha256; rdf:value "{record.sha256}" .\n'
     )
 
 

@@ -90,8 +90,11 @@ def _defined_terms():
     folder = shared("standards/rdf")
     files = [folder / name for name in ("prov-o.ttl", "premis3.owl", "dublin_core_terms.ttl")]
     graphs = [Graph().parse(file) for file in (*files, *folder.glob("loc-preservation/*.ttl"))]
+    # The list of hash functions is not at hand, but the PREMIS committee's own examples use it.
+    examples = shared("corpus/records/premis-rdf").glob("*.ttl")
+    types = {type_ for file in examples for type_ in Graph().parse(file).objects(None, RDF.type)}
     ours = {term for term in load_ontology().subjects() if term.startswith(OURS)}
-    return ours.union(*(graph.subjects() for graph in graphs))
+    return ours.union(types, *(graph.subjects() for graph in graphs))
 
 
 def assert_known_terms(graph):
