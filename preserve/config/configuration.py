@@ -50,6 +50,11 @@ class Configuration(sections.Section, frozen=True):
     workers: sections.WorkerSettings | None = None
     datasets: dict[str, sections.DatasetSettings] = {}
 
+    @property
+    def contact(self) -> str:
+        """How the operator of another server can reach ours, if that is known."""
+        return self.publishing.admin_email or self.web.url
+
     def checks_at_ingest(
         self,
     ) -> tuple[sections.ClamSettings | None, list[sections.ValidatorTemplate]]:

@@ -23,7 +23,7 @@ from preserve.model.findings import Finding, Level
 from preserve.model.link_results import CheckedTarget, LinkCheckResult
 from preserve.model.links import LinkTarget
 from preserve.model.results import Progress
-from preserve.system.http.link_checker import LinkCheck, check_links
+from preserve.system.http.link_checker import LinkCheck, LinkChecker
 
 _HEALTH: dict[str, Literal["", "dead", "moved"]] = {"alive": "", "dead": "dead", "moved": "moved"}
 
@@ -57,7 +57,7 @@ def check_targets(job: Job, offline: bool) -> LinkCheckResult:
 
 def _check_online(job: Job, iris: list[str]) -> dict[str, LinkCheck]:
     done = count(1)
-    return check_links(
+    return LinkChecker(contact=read_configuration().contact).check_links(
         iris, lambda _: job.progress(Progress("Checking", next(done), len(iris), unit="link"))
     )
 

@@ -5,6 +5,7 @@ from urllib.parse import parse_qsl, quote_plus, unquote, urlsplit
 
 from msgspec.structs import replace
 
+from preserve.config.configuration import read_configuration
 from preserve.exchange.datestamps import day_of, days_before, first_second, last_second
 from preserve.exchange.harvest.pages import (
     NO_RECORDS,
@@ -54,7 +55,8 @@ class OaiEndpoint:
     """Sends requests to a repository, and waits through `sleep` as `Retry-After` asks."""
 
     def __init__(self, url: str, sleep: Sleep) -> None:
-        self._remote = HttpClient(url, _SECONDS, MOST_BYTES, _RETRIES, sleep=sleep)
+        contact = read_configuration().contact
+        self._remote = HttpClient(url, _SECONDS, MOST_BYTES, _RETRIES, sleep=sleep, contact=contact)
         self._sleep = sleep
         self.address = self._remote.address
         parts = urlsplit(url)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
+from preserve.config.configuration import read_configuration
 from preserve.config.sections import PeerSettings
 from preserve.exchange.peers.replies import merge_replies, sanitise_replies
 from preserve.model import ids
@@ -70,7 +71,8 @@ def _ask(name: str, address: str, question: PeerQuestion) -> PeerReplies:
         "everywhere": str(question.everywhere).lower(),
     }
     try:
-        remote = HttpClient(address, seconds=question.seconds, most_bytes=MOST_BYTES, retries=0)
+        contact = read_configuration().contact
+        remote = HttpClient(address, question.seconds, MOST_BYTES, retries=0, contact=contact)
         body = remote.get(query, path="api/peers", headers={"Accept": "application/json"}).body
         replies = _decode(body)
     except RemoteError as error:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from preserve.config.configuration import read_configuration
 from preserve.exchange.steps.known_formats import EDM, ESE, RDF
 from preserve.exchange.steps.record import (
     ChainRecord,
@@ -32,7 +33,7 @@ class CheckLinks(HarvestStep):
             )
         check_options("check-links", options, {"on-failure"})
         self._refuses = refuses_on_failure("check-links", options, "note")
-        self._checker = LinkChecker()
+        self._checker = LinkChecker(contact=read_configuration().contact)
         self._known: dict[str, LinkCheck] = {}
 
     def __call__(self, record: ChainRecord) -> None:

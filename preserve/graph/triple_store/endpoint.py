@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from pyoxigraph import Quad
 
+from preserve.config.configuration import read_configuration
 from preserve.config.sections import GraphSettings
 from preserve.model.errors import StorageError, UsageError
 from preserve.model.text import clean
@@ -33,9 +35,11 @@ class StoreEndpoint:
     """The query and update addresses of a triple store. Every request is safe to send twice."""
 
     def __init__(self, settings: GraphSettings) -> None:
-        limits = settings.seconds, _MOST_BYTES
-        self._queries = HttpClient(settings.store, *limits, retries=0)
-        self._updates = HttpClient(settings.update or settings.store, *limits, retries=2)
+        contact = read_configuration().contact
+        self._queries = HttpClient(
+            settings.store, settings.seconds, _MOST_BYTES, retries=0, contact=contact
+        )
+        self._updates = replace(self._queries, url=settings.update or settings.store, retries=2)
         self._batch = settings.batch
         self.address = self._queries.address
 

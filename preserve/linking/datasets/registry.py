@@ -41,4 +41,4 @@ def open_dataset(
         return open_rdf_file(name, settings, rule)
     from preserve.linking.remote.factory import open_service
 
-    return open_service(name, settings, rule, cache_folder)
+    return open_service(name, settings, rule, cache_folder, configuration.contact)

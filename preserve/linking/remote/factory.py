@@ -8,7 +8,7 @@ from preserve.linking.remote.service import AnswerCache, NameSearch, RemoteDatas
 from preserve.linking.remote.sparql import SparqlSearch
 from preserve.model.dictionary import LinkRule
 from preserve.model.errors import InputError
-from preserve.model.software import Software
+from preserve.model.software import VERSION, Software
 from preserve.system.http.client import HttpClient
 
 _PRESETS = {
@@ -18,14 +18,16 @@ _PRESETS = {
 
 
 def open_service(
-    name: str, settings: DatasetSettings, rule: LinkRule, cache_folder: str = ""
+    name: str, settings: DatasetSettings, rule: LinkRule, cache_folder: str = "", contact: str = ""
 ) -> RemoteDataset:
     """Open a service, keeping its answers in `cache_folder` if given. Raises InputError."""
     try:
         if settings.preset and settings.kind != "sparql":
             raise InputError('A "preset" is for the kind "sparql". Give the "url" instead.')
         url = settings.url or _PRESETS[settings.preset]
-        remote = HttpClient(url, settings.seconds, 50_000_000, retries=2, longest_wait=120)
+        remote = HttpClient(
+            url, settings.seconds, 50_000_000, 2, longest_wait=120, contact=contact, splits=True
+        )
         client = ThrottledClient(remote, settings.pause)
         search: NameSearch = (
             SparqlSearch(client, settings, rule)
@@ -34,7 +36,7 @@ def open_service(
         )
     except InputError as error:
         raise InputError(f'The dataset "{name}" cannot be used. {error}') from None
-    asked = (url, settings.kind, settings.preset, settings.version, settings.languages)
+    asked = (VERSION, url, settings.kind, settings.preset, settings.version, settings.languages)
     scope = msgspec.json.encode((asked, rule.target_type, rule.target_property, rule.read_as))
     software = Software(name, settings.version or remote.address)
     return RemoteDataset(

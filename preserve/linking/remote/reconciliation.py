@@ -22,6 +22,8 @@ _MOST_CANDIDATES = 25
 _LIFE = re.compile(r"(?:\(|^)(\d{3,4}) ?[-–] ?(\d{3,4})(?:\)|$| \|)")
 _REGIONS = re.compile(r" in (?:the )?([A-Z][^.;(]*)")
 _ORGANISATION = re.compile("organi[sz]ation|corporate", re.IGNORECASE)
+# Getty's manifest names only the page about a concept.
+_GETTY_PAGE = re.compile(r"^https?://vocab\.getty\.edu/(?:page/)?")
 _KINDS: dict[str, TargetKind] = {"place": "place", "name": "person", "subject": "concept"}
 
 
@@ -117,4 +119,4 @@ class ReconciliationSearch:
             iri = view.replace("{{id}}", encoded) if "{{id}}" in view else ""
         if not (identifier and iri.startswith(("http://", "https://", "urn:")) and is_iri(iri)):
             raise self._client.fault("its manifest does not say how its identifiers become IRIs")
-        return iri
+        return _GETTY_PAGE.sub("http://vocab.getty.edu/", iri)

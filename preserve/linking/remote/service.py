@@ -15,6 +15,7 @@ from preserve.linking.datasets.dataset import DatasetEntry, NameQuery
 from preserve.model.software import Software
 from preserve.model.text import clean
 from preserve.system.http.client import HttpClient, HttpResponse, RemoteError
+from preserve.system.http.transport import QUERY_TIMED_OUT, BusyError, TimedOutError
 
 CACHE_FILE = "link-services.sqlite"
 _T = TypeVar("_T")
@@ -112,6 +113,8 @@ class ThrottledClient:
         try:
             return msgspec.json.decode(answer.body, type=shape)
         except (msgspec.DecodeError, UnicodeError, RecursionError):
+            if QUERY_TIMED_OUT.search(answer.body):  # Wikidata breaks off in mid-answer
+                raise self.fault("it ran out of time", TOO_LARGE) from None
             raise self.fault(f"its answer is not {expected}") from None
 
     def fault(self, reason: str, status: int = 0) -> RemoteError:
@@ -142,8 +145,9 @@ class RemoteDataset:
         names = dict.fromkeys(name for spellings in spelt for name in spellings)
         found = self._answers.known(names)
         new = [name for name in names if name not in found]
-        for start in range(0, len(new), self._batch):
-            found |= self._ask(new[start : start + self._batch])
+        while new:
+            batch, new = new[: self._batch], new[self._batch :]
+            found |= self._ask(batch)
         # A namesake may hide behind the one spelling that was not answered.
         return [
             _merged([found[name] for name in spellings]) if found.keys() >= set(spellings) else None
@@ -156,10 +160,14 @@ class RemoteDataset:
         try:
             found = dict(self._search.find(names))
         except RemoteError as error:
-            if error.status in _WORTH_HALVING and (half := len(names) // 2):
-                return self._ask(names[:half]) | self._ask(names[half:])
+            is_too_much = isinstance(error, TimedOutError) or error.status in _WORTH_HALVING
+            if is_too_much and (half := len(names) // 2):
+                found = self._ask(names[:half]) | self._ask(names[half:])
+                if len(found) == len(names):  # so the size was the cause, and not one name
+                    self._batch = min(self._batch, len(names) - half)
+                return found
             self.failure = str(error)
-            self._failures += 1
+            self._failures += _MOST_FAILURES if isinstance(error, BusyError) else 1
             return {}
         self._failures = 0
         if len(found) < len(names):

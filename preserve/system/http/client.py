@@ -9,14 +9,18 @@ import httpx2
 
 from preserve.model.errors import InputError
 from preserve.system.http.addresses import is_loopback, parse_web_address
+from preserve.system.http.back_off import BackOff
 from preserve.system.http.transport import (
     MOST_REDIRECTS,
+    QUERY_TIMED_OUT,
+    BusyError,
     HttpResponse,
+    LateResponseError,
     NoResponseError,
     RemoteError,
+    TimedOutError,
     network_transport,
     redact_url,
-    retry_after,
     send_request,
 )
 
@@ -25,6 +29,7 @@ __all__ = ["HttpClient", "HttpResponse", "RemoteError"]
 Form = Mapping[str, str | Sequence[str]]
 
 _TRANSIENT_STATUSES = frozenset({429, 500, 502, 503, 504})
+_WIKIMEDIA = (".wikidata.org", ".wikimedia.org", ".wikipedia.org", ".wmcloud.org")
 _LATER = "Check the address, or try again later."
 
 
@@ -33,7 +38,8 @@ class HttpClient:
     """The client for one configured address, which may be private and may hold `user:password@`.
 
     `seconds` bounds each try, redirects included. A busy server is tried `retries` more times,
-    unless it asks for more than `longest_wait` seconds. Threads may share one.
+    unless it asks for more than `longest_wait` seconds. A request that timed out is not tried again
+    if the caller `splits` it instead. `contact` goes in the User-Agent. Threads may share one.
     """
 
     url: str
@@ -43,10 +49,17 @@ class HttpClient:
     longest_wait: float = 600
     transport: httpx2.BaseTransport | None = None
     sleep: Callable[[float], object] = time.sleep
+    contact: str = ""
+    splits: bool = False
 
     def __post_init__(self) -> None:
-        if parse_web_address(self.url) is None:
+        if (url := parse_web_address(self.url)) is None:
             raise InputError('The address must be one such as "https://example.org/path".')
+        if not self.contact and f".{url.host}".endswith(_WIKIMEDIA):
+            raise InputError(
+                "Wikimedia requires a way to reach whoever uses its services. Set "
+                '"admin_email" under [publishing] in config.toml.'
+            )
 
     def __repr__(self) -> str:
         return f"Remote({self.address!r})"
@@ -82,27 +95,47 @@ class HttpClient:
     def _request_with_retries(
         self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]
     ) -> HttpResponse:
+        back_off = BackOff(url)
+        if left := back_off.seconds_left():
+            self._wait(back_off, left, "it was busy", bool(self.retries))
         tried = 0
         while True:
-            wait: float | None = None
+            asked: float | None = None
             try:
                 response = self._follow_redirects(url, form, headers)
             except NoResponseError as failure:
                 if not failure.is_transient or tried >= self.retries:
-                    raise self._error(str(failure)) from None
+                    kind = TimedOutError if isinstance(failure, LateResponseError) else RemoteError
+                    raise self._error(str(failure), kind=kind) from None
             else:
                 if 200 <= response.status < 300:
                     return response
                 phrase = httpx2.codes.get_reason_phrase(response.status)
                 reason = f"it answered HTTP {response.status} {phrase}".rstrip()
-                if response.status not in _TRANSIENT_STATUSES or tried >= self.retries:
+                if asked := back_off.note(response, tried):
+                    self._wait(back_off, asked, reason, tried < self.retries, response)
+                elif self.splits and (
+                    response.status in (408, 504) or QUERY_TIMED_OUT.search(response.body)
+                ):
+                    raise self._error(reason, response=response, kind=TimedOutError)
+                elif response.status not in _TRANSIENT_STATUSES or tried >= self.retries:
                     raise self._error(reason, response=response)
-                wait = retry_after(response.headers)
-                if wait is not None and wait > self.longest_wait:
-                    reason += f" and asked to be left alone for {wait:,.0f} seconds"
-                    raise self._error(reason, "Try again later.", response)
-            self.sleep(min(0.5 * 2**tried, self.longest_wait) if wait is None else wait)
+            if asked is None:
+                self.sleep(min(0.5 * 2**tried, self.longest_wait))
             tried += 1
+
+    def _wait(
+        self,
+        back_off: BackOff,
+        seconds: float,
+        reason: str,
+        may_retry: bool,
+        response: HttpResponse | None = None,
+    ) -> None:
+        if seconds > self.longest_wait or not may_retry:
+            reason += f", and is to be left alone for {seconds:,.0f} seconds"
+            raise self._error(reason, "Try again after that.", response, BusyError)
+        back_off.wait(seconds, self.sleep)
 
     def _follow_redirects(
         self, url: httpx2.URL, form: Form | None, headers: Mapping[str, str]
@@ -132,9 +165,8 @@ class HttpClient:
 
         def send() -> HttpResponse:
             left = max(deadline - time.monotonic(), 0.001)
-            return send_request(
-                self.transport or _transport_for(request.url), request, left, self.most_bytes
-            )
+            transport = self.transport or _transport_for(request.url)
+            return send_request(transport, request, left, self.most_bytes, self.contact)
 
         configured = httpx2.URL(self.url)
         if not configured.userinfo:
@@ -156,12 +188,16 @@ class HttpClient:
         return send()
 
     def _error(
-        self, reason: str, remedy: str = _LATER, response: HttpResponse | None = None
+        self,
+        reason: str,
+        remedy: str = _LATER,
+        response: HttpResponse | None = None,
+        kind: type[RemoteError] = RemoteError,
     ) -> RemoteError:
         message = f"{self.address} cannot be used: {reason}. {remedy}"
         if response is None:
-            return RemoteError(message, reason)
-        return RemoteError(message, reason, response.status, response.body)
+            return kind(message, reason)
+        return kind(message, reason, response.status, response.body)
 
 
 def _is_same_origin(url: httpx2.URL, target: httpx2.URL) -> bool:

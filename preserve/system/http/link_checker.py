@@ -18,11 +18,11 @@ from preserve.system.http.addresses import (
     parse_web_address,
     public_addresses,
 )
+from preserve.system.http.back_off import BackOff
 from preserve.system.http.transport import (
     MOST_REDIRECTS,
     HttpResponse,
     NoResponseError,
-    retry_after,
     send_request,
 )
 
@@ -50,6 +50,7 @@ class LinkChecker:
     def __init__(
         self,
         *,
+        contact: str = "",
         seconds: float = 15,
         pause: float = 0.5,
         jobs: int = 8,
@@ -57,7 +58,7 @@ class LinkChecker:
         transport: httpx2.BaseTransport | None = None,
         sleep: Callable[[float], object] = time.sleep,
     ) -> None:
-        self._seconds, self._pause, self._jobs = seconds, pause, jobs
+        self._contact, self._seconds, self._pause, self._jobs = contact, seconds, pause, jobs
         self._resolver, self._transport, self._sleep = resolver, transport, sleep
         self._host_locks: dict[str, threading.Lock] = {}
         self._last_asked: dict[str, float] = {}
@@ -132,6 +133,11 @@ class LinkChecker:
         with self._host_locks.setdefault(host, threading.Lock()):
             if self._failures_in_a_row[host, url.port] >= _MOST_FAILURES:
                 raise NoResponseError(f"{url.host} has stopped answering")
+            back_off = BackOff(url)
+            if (left := back_off.seconds_left()) > _LONGEST_WAIT:
+                raise NoResponseError(f"{url.host} has asked to be left alone for a while")
+            if left:
+                back_off.wait(left, self._sleep)
             try:
                 checked = public_addresses(host, self._resolver or addresses.resolve)
             except (OSError, UnicodeError) as error:
@@ -144,10 +150,9 @@ class LinkChecker:
             self._failures_in_a_row[host, url.port] += 1
             try:
                 response = self._connect(url, checked)
-                wait = retry_after(response.headers) if response.status in (429, 503) else None
-                if wait is not None and wait <= _LONGEST_WAIT:
-                    self._sleep(wait)
-                    response = self._connect(url, checked)
+                if (asked := back_off.note(response)) is not None and asked <= _LONGEST_WAIT:
+                    back_off.wait(asked, self._sleep)
+                    back_off.note(response := self._connect(url, checked), 1)
             finally:
                 self._last_asked[host] = time.monotonic()
             if response.status not in (429, 503):
@@ -165,9 +170,8 @@ class LinkChecker:
                 extensions={"sni_hostname": url.raw_host.decode()},
             )
             try:
-                return send_request(
-                    self._transport or transport.network_transport(), request, self._seconds, None
-                )
+                sender = self._transport or transport.network_transport()
+                return send_request(sender, request, self._seconds, None, self._contact)
             except NoResponseError as error:
                 failure = error
         raise failure
@@ -183,9 +187,3 @@ def _check_for_status(link: str, status: int) -> LinkCheck:
 def _has_moved(start: httpx2.URL, home: httpx2.URL) -> bool:
     """Return whether a link moved. From http to https is no move: identifiers keep their scheme."""
     return (start.host, start.port, start.raw_path) != (home.host, home.port, home.raw_path)
-
-
-def check_links(
-    urls: Iterable[str], progress: Callable[[LinkCheck], object] | None = None
-) -> dict[str, LinkCheck]:
-    return LinkChecker().check_links(urls, progress)

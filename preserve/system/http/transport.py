@@ -1,5 +1,6 @@
 """Send one request and read its response, within a time and a size, and follow no redirect."""
 
+import re
 import socket
 import threading
 import time
@@ -10,17 +11,19 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 import httpx2
 
 from preserve.model.errors import PreserveError
 from preserve.model.software import VERSION
 
-USER_AGENT = f"preserve/{VERSION}"
 REDIRECTS = frozenset({301, 302, 303, 307, 308})
 MOST_REDIRECTS = 10
 
 _CONNECT_SECONDS = 15
+# How Blazegraph and Virtuoso say that a query took too long.
+QUERY_TIMED_OUT = re.compile(rb"TimeoutException|Transaction timed out|estimated execution time")
 
 
 class RemoteError(PreserveError):
@@ -33,12 +36,24 @@ class RemoteError(PreserveError):
         self.body = body
 
 
+class TimedOutError(RemoteError):
+    """The server, or our patience, ran out of time. A smaller request might do."""
+
+
+class BusyError(RemoteError):
+    """The server has asked to be left alone for longer than we wait."""
+
+
 class NoResponseError(Exception):
     """A request got no whole response. `is_transient` says that trying again might help."""
 
     def __init__(self, reason: str, is_transient: bool = False) -> None:
         super().__init__(reason)
         self.is_transient = is_transient
+
+
+class LateResponseError(NoResponseError):
+    """The server was reached, but did not answer in time."""
 
 
 @dataclass(frozen=True)
@@ -68,15 +83,20 @@ def redact_url(url: httpx2.URL) -> str:
 
 
 def send_request(
-    transport: httpx2.BaseTransport, request: httpx2.Request, seconds: float, most_bytes: int | None
+    transport: httpx2.BaseTransport,
+    request: httpx2.Request,
+    seconds: float,
+    most_bytes: int | None,
+    contact: str,
 ) -> HttpResponse:
-    """Send a request. With no `most_bytes`, the body is not read. Raises NoAnswer."""
-    request.headers.setdefault("User-Agent", USER_AGENT)
+    """Send a request. With no `most_bytes`, the body is not read. Raises NoResponseError."""
+    comment = contact and f" ({quote(contact, safe='@:/+')})"
+    request.headers["User-Agent"] = f"preserve/{VERSION}{comment}"
     request.headers.setdefault("Accept-Encoding", "gzip")
     timeout = httpx2.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS))
     request.extensions["timeout"] = timeout.as_dict()
     deadline = time.monotonic() + seconds
-    late = NoResponseError(f"it did not answer in full within {round(seconds, 1):g} seconds")
+    late = LateResponseError(f"it did not answer in full within {round(seconds, 1):g} seconds")
     try:
         with _shut_down_after(request, seconds):
             response = transport.handle_request(request)
@@ -85,6 +105,8 @@ def send_request(
                 body = _read_body(response, most_bytes or 0, deadline) if wanted else b""
             finally:
                 response.close()
+    except httpx2.ConnectTimeout:
+        raise NoResponseError("it cannot be reached (timed out)") from None
     except httpx2.TimeoutException:
         raise late from None
     except httpx2.DecodingError:

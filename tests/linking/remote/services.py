@@ -20,6 +20,7 @@ def serving(answer):
         def do_POST(self):
             sent = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
             server.forms.append(form := dict(parse_qsl(sent)))
+            server.user_agent = self.headers["User-Agent"]
             result = server.answer(form)
             body, headers = result if isinstance(result, tuple) else (result, {"Retry-After": "0"})
             self.send_response(body if isinstance(body, int) else 200)

@@ -55,6 +55,7 @@ def test_the_manuals_rule_links_a_person_once_the_service_is_back(held, archive)
         server.answer = sparql("wikidata")
         archive.link()
     assert (summary(failed, "people").unanswered, summary(failed, "people").unmatched) == (2, 0)
+    assert server.user_agent.endswith(" (archive@example.org)")
     assert "HTTP 503" in failed.findings[0].message
     assert (held.states(0), held.states(1)) == ({"Q9009": "accepted"}, {})
 

@@ -1,8 +1,11 @@
 import json
 import time
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
+from urllib.parse import parse_qsl
 
+import httpx2
 import pytest
 
 from preserve.config.sections import DatasetSettings
@@ -123,6 +126,52 @@ def test_a_view_template_serves_where_there_is_no_identifier_space():
         server.answer = reconciliation(PEOPLE, identifierSpace="javascript:x/")
         assert ask(dataset := opened(server, "reconciliation"), "Paris") == [None]
     assert "become IRIs" in dataset.failure
+
+
+def test_gettys_candidates_get_the_concepts_iri_and_not_its_pages():
+    getty = reconciliation(
+        [{"id": "aat/300022798", "name": "kilns"}],
+        identifierSpace="http://vocab.getty.edu/doc/#GVP_URLs_and_Prefixes",
+        view={"url": "http://vocab.getty.edu/page/{{id}}"},
+    )
+    with serving(getty) as server:
+        ((kilns,),) = ask(opened(server, "reconciliation"), "kilns")
+    assert kilns.iri == "http://vocab.getty.edu/aat/300022798"
+
+
+def test_a_service_that_asks_for_five_minutes_gets_nothing_more_from_any_rule():
+    with serving(lambda form: (429, {"Retry-After": "300"})) as server:
+        for dataset in opened(server, batch=1), opened(server, "reconciliation"):
+            assert ask(dataset, *"abcde") == [None] * 5
+            assert "left alone" in dataset.failure
+    assert len(server.forms) == 1
+
+
+@pytest.mark.parametrize(
+    "time_out",
+    [
+        httpx2.Response(500, text="java.util.concurrent.TimeoutException"),
+        httpx2.Response(200, text='{"head": SPARQL-QUERY: java.util.concurrent.TimeoutException'),
+        httpx2.Response(500, text="Virtuoso S1T00 Error SR171: Transaction timed out"),
+        httpx2.Response(504),
+        httpx2.ReadTimeout(""),
+    ],
+)
+def test_a_batch_that_times_out_is_halved_and_later_ones_stay_small(monkeypatch, time_out):
+    engine, sizes = reconciliation([]), []
+
+    def answer(request):
+        if form := dict(parse_qsl(request.read().decode())):
+            sizes.append(len(json.loads(form["queries"])))
+        if form and sizes[-1] > 2 and isinstance(time_out, Exception):
+            raise time_out
+        return time_out if form and sizes[-1] > 2 else httpx2.Response(200, content=engine(form))
+
+    transport = httpx2.MockTransport(answer)
+    monkeypatch.setattr(factory, "HttpClient", partial(HttpClient, transport=transport))
+    dataset = opened(SimpleNamespace(url="http://a.example/"), "reconciliation", batch=4)
+    assert ask(dataset, *"abcdefgh") == [[]] * 8
+    assert sizes == [4, 2, 2, 2, 2]
 
 
 def test_answers_are_kept_until_they_expire_or_the_question_changes(tmp_path, monkeypatch):

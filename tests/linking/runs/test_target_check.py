@@ -19,7 +19,7 @@ NAMES = ("amphora", "bowl", "cup", "dish")
 @pytest.fixture
 def web(monkeypatch):
     made_up = MadeUpWeb({f"terms.example/{name}": httpx2.Response(200) for name in NAMES})
-    monkeypatch.setattr(target_check, "check_links", made_up.checker().check_links)
+    monkeypatch.setattr(target_check, "LinkChecker", made_up.checker)
     return made_up
 
 

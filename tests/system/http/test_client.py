@@ -9,8 +9,9 @@ import httpx2
 import pytest
 
 from preserve.model.errors import InputError
+from preserve.model.software import VERSION
 from preserve.system.http.client import HttpClient, RemoteError
-from preserve.system.http.transport import retry_after
+from preserve.system.http.transport import TimedOutError, retry_after
 from tests.support.fake_network import MadeUpWeb, redirect
 
 OK = b"HTTP/1.1 200 OK\r\n"
@@ -45,7 +46,16 @@ def test_a_request_carries_its_query_credentials_and_our_name():
     (request,) = web.requests
     assert str(request.url) == "http://a.example/oai/x?key=secret&verb=a%26b"
     assert request.headers["authorization"] == "Basic bWU6c2VjcmV0"
-    assert request.headers["user-agent"].startswith("preserve/")
+    assert request.headers["user-agent"] == f"preserve/{VERSION}"
+
+
+def test_the_operators_contact_is_sent_and_wikimedia_is_not_asked_without_one():
+    web = MadeUpWeb({"query.wikidata.org/sparql": httpx2.Response(200)})
+    with pytest.raises(InputError, match="admin_email"):
+        remote(web, "https://query.wikidata.org/sparql")
+    remote(web, "https://query.wikidata.org/sparql", contact="zoë)@a.example").get()
+    (request,) = web.requests
+    assert request.headers["user-agent"] == f"preserve/{VERSION} (zo%C3%AB%29@a.example)"
 
 
 def test_a_redirect_may_go_to_https_on_the_same_host():
@@ -77,11 +87,33 @@ def test_a_busy_server_is_waited_for_but_not_for_ever():
     web = MadeUpWeb({"a.example/oai": [busy("7"), busy("soon"), httpx2.Response(200)]})
     assert remote(web).get().status == 200
     assert web.waits == [7, 1]
-    for asked, tries in ("1", 4), ("86400", 1), ("9" * 400, 1):
-        web = MadeUpWeb({"a.example/oai": busy(asked)})
+    for host, asked, tries in ("a", "1", 4), ("b", "86400", 1), ("c", "9" * 400, 1):
+        web = MadeUpWeb({f"{host}.example/": busy(asked)})
         with pytest.raises(RemoteError, match="HTTP 503"):
-            remote(web).get()
+            remote(web, f"http://{host}.example/").get()
         assert len(web.requests) == tries
+
+
+def test_a_429_that_names_no_time_is_backed_off_from_by_minutes():
+    web = MadeUpWeb({"a.example/oai": httpx2.Response(429)})
+    with pytest.raises(RemoteError, match="left alone for 480 seconds"):
+        remote(web).get()
+    assert web.waits == [60, 120, 240]
+
+
+def test_no_other_client_asks_a_busy_host_before_its_time(monkeypatch):
+    busy, fine = httpx2.Response(429, headers={"Retry-After": "3000"}), httpx2.Response(200)
+    web = MadeUpWeb({"a.example/oai": busy, "a.example/other": fine, "b.example/": fine})
+    for url in "http://a.example/oai", "http://a.example/other":
+        with pytest.raises(RemoteError, match="left alone"):
+            remote(web, url).get()
+    web.checker().check_links(["http://a.example/other"])
+    remote(web, "http://b.example/").get()
+    assert (web.asked, web.waits) == (["a.example/oai", "b.example/"], [])
+    later = time.time() + 2500
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert remote(web, "http://a.example/other").get().status == 200
+    assert 0 < sum(web.waits) <= 500
 
 
 def test_a_date_to_retry_after_is_read_by_the_servers_clock():
@@ -93,7 +125,7 @@ def test_a_date_to_retry_after_is_read_by_the_servers_clock():
 
 @pytest.mark.parametrize("start", [OK + b"X-Slow: ", OK + b"\r\n"])
 def test_trickling_headers_or_a_trickling_body_are_cut_off(start):
-    with raw_server(start, b"x") as url, pytest.raises(RemoteError, match="did not answer in full"):
+    with raw_server(start, b"x") as url, pytest.raises(TimedOutError, match="answer in full"):
         HttpClient(url, seconds=0.5).get()
 
 

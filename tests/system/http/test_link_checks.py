@@ -88,9 +88,8 @@ def test_an_unknown_host_is_dead_only_when_the_network_is_seen_to_work():
 
 
 def test_a_host_is_asked_once_for_a_link_with_pauses_and_left_alone_when_it_is_busy():
-    busy = httpx2.Response(429, headers={"Retry-After": "3600"})
-    web = MadeUpWeb({f"a.example/{n}": busy for n in range(9)})
+    web = MadeUpWeb({"a.example/2": httpx2.Response(429)})
     found = web.checker(pause=100).check_links([f"http://a.example/{n // 2}" for n in range(18)])
-    assert {check.state for check in found.values()} == {"not checked"}
+    assert [check.state for check in found.values()] == ["dead"] * 2 + ["not checked"] * 7
     assert web.asked == ["a.example/0", "a.example/1", "a.example/2"]
     assert len(web.waits) == 2 and min(web.waits) > 50
