@@ -49,10 +49,10 @@ class ZipContents(Struct, frozen=True):
 
 
 def plan_zip(view: ScopedView, chosen: Iterable[str]) -> ZipContents:
-    contents = ZipContents([], [])
+    contents, naans = ZipContents([], []), view.catalogue.naans()
     for id_ in chosen:
         if (item := view.item(id_)) and (download := view.download(id_)):
-            contents.items.append(ZipItem(id_, download, view.terms(item)))
+            contents.items.append(ZipItem(naans.cited(id_), download, view.terms(item)))
             if not download.offered:
                 contents.omissions.append(ZipOmission(id_, download.path, _NOT_OFFERED))
         else:

@@ -14,6 +14,7 @@ from preserve.api.irods import IrodsMethods
 from preserve.api.links import LinkMethods
 from preserve.api.preservation import PreservationMethods
 from preserve.api.provenance import ProvenanceMethods
+from preserve.api.sharing import SharingMethods
 from preserve.api.study import StudyMethods
 from preserve.index.search import search
 from preserve.index.viewer import Viewer
@@ -43,6 +44,7 @@ class Archive(
     StudyMethods,
     HarvestMethods,
     LinkMethods,
+    SharingMethods,
 ):
     """An archive at a location: by default `PRESERVE_ARCHIVE`, else `./archive`.
 

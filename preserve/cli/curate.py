@@ -102,7 +102,7 @@ def list_groups() -> None:
     with archive_for_reading() as archive:
         for group in archive.groups():
             title = " | ".join(group.metadata.get("title", ()))
-            say_result(group, f"{group.id}  {count(len(group.members), 'item'):>11}  {title}")
+            say_result(group, f"{group.ark}  {count(len(group.members), 'item'):>11}  {title}")
 
 
 @click.command()

@@ -84,10 +84,10 @@ def _say_items(items: Iterator["ItemInfo | HarvestedInfo"]) -> bool:
             say_json(item)
             continue
         if isinstance(item, ItemInfo):
-            line = f"{item.id}  {size(item.size):>9}  {item.format.puid or '?':<9}  {item.path}"
+            line = f"{item.ark}  {size(item.size):>9}  {item.format.puid or '?':<9}  {item.path}"
         else:
             line = (
-                f"{item.id}  harvested  {item.source:<9}  {_title(item.metadata, item.identifier)}"
+                f"{item.ark}  harvested  {item.source:<9}  {_title(item.metadata, item.identifier)}"
             )
         say(f"{line}  [by enrichment: {', '.join(item.found_by)}]" if item.found_by else line)
     return item is not None

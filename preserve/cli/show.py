@@ -92,14 +92,14 @@ def _say_record(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo | Tomb
         return
     if isinstance(record, GroupInfo):
         _section(
-            "Group", [("id", record.id), ("gathered as", record.rule or "a selection")], first=True
+            "Group", [*_ids(record), ("gathered as", record.rule or "a selection")], first=True
         )
         _section("Description", list(_values(record.values)))
         _section("Members", [(member.id, member.path) for member in record.members])
         return
     if isinstance(record, FolderInfo):
         holds = f"{count(record.items, 'item')}, {size(record.size)}"
-        _section(record.path + "/", [("id", record.id), ("holds", holds)], first=True)
+        _section(record.path + "/", [*_ids(record), ("holds", holds)], first=True)
     else:
         _section(record.path, list(_file(record)), first=True)
     _section("Description", list(_values(record.values)))
@@ -126,7 +126,7 @@ def _say_remote(record: RemoteRecord, first: bool) -> None:
 
 def _say_harvested(record: HarvestedInfo) -> None:
     access = "deleted" if record.deleted else "public" if record.public else "private"
-    rows = [("id", record.id), ("identifier", record.identifier), ("source", record.source)]
+    rows = [*_ids(record), ("identifier", record.identifier), ("source", record.source)]
     rows += [("version", str(record.version)), ("access", access)]
     rows += _texts({"sets": record.sets, "notes": record.notes})
     _section(f"Harvested from {record.organisation}", rows, first=True)
@@ -173,8 +173,14 @@ def _section(title: str, rows: Sequence[tuple[str, str]], first: bool = False) -
         say_table(rows, indent="  ")
 
 
+def _ids(record: ItemInfo | FolderInfo | GroupInfo | HarvestedInfo) -> _Rows:
+    yield "id", record.ark
+    if record.ark != record.id:
+        yield "stored as", record.id
+
+
 def _file(item: ItemInfo) -> _Rows:
-    yield "id", item.id
+    yield from _ids(item)
     yield "format", _format(item.format)
     yield "size", size(item.size)
     yield "sha256", item.sha256
@@ -271,5 +277,5 @@ def _related(item: ItemInfo) -> _Rows:
         title = next(iter(group.metadata.get("title", ())), "")
         yield (
             "in group",
-            f"{title} ({group.rule or 'selection'}, {len(group.members)} items) {group.id}",
+            f"{title} ({group.rule or 'selection'}, {len(group.members)} items) {group.ark}",
         )

@@ -44,18 +44,21 @@ _SHORTCOMINGS = {
 @click.command()
 @click.option("--formats", is_flag=True, help="Holdings by format, and items that need a look.")
 @click.option("--duplicates", is_flag=True, help="Items that have the same content.")
+@click.option("--europeana", is_flag=True, help="Public records that Europeana would refuse.")
 @report_option
 @common_options
-def status(formats: bool, duplicates: bool, report: str | None) -> None:
+def status(formats: bool, duplicates: bool, europeana: bool, report: str | None) -> None:
     """Say what the archive holds, and whether it is safe."""
     if report and formats == duplicates:
         raise click.UsageError("--report goes with one of --formats and --duplicates.")
-    if formats or duplicates:
+    if formats or duplicates or europeana:
         with archive_for_reading() as archive:
             if formats:
                 say_formats(archive, report)
             if duplicates:
                 say_duplicates(archive, report)
+            if europeana:
+                _say_europeana(archive.europeana_faults())
         return
     state = current_archive().status()
     if is_set("json"):
@@ -65,6 +68,16 @@ def status(formats: bool, duplicates: bool, report: str | None) -> None:
         tell_findings(state.findings, most=None)
         say_verdict(state.verdict)
     sys.exit(1 if any(finding.level == "error" for finding in state.findings) else 0)
+
+
+def _say_europeana(findings: list[Finding]) -> None:
+    lines = (f"{finding.path}  {printable(finding.message)}" for finding in findings)
+    summary = f"Left out of EDM: {count(len(findings), 'public record')}."
+    if is_set("json"):
+        say_json({"findings": findings})
+    else:
+        for line in (*lines, summary):
+            say(line)
 
 
 def _holdings(state: "Status") -> Iterator[tuple[str, str]]:

@@ -12,17 +12,13 @@ from preserve.log.known_archives import forget_place
 from preserve.model import conflict_keys, ids
 from preserve.model.changes import DictionaryVersion, Event, Header, Settings
 from preserve.model.dictionary import Dictionary
-from preserve.model.errors import InputError, UsageError
+from preserve.model.errors import InputError
 from preserve.storage.protocol import Storage
 
 
 def init(storage: Storage, author: Author, naan: str, dictionary: str | None) -> bool:
     """Make an archive, and say whether there was none. `dictionary` is a file."""
-    if not ids.is_naan(naan):
-        raise UsageError(
-            f'"{naan}" is not a Name Assigning Authority Number. Give the five or more digits '
-            "that the ARK Alliance assigned to you, or leave it out."
-        )
+    naan = ids.parse_naan(naan)
     first = None
     if dictionary is not None:
         from preserve.describe.dictionary import parse_dictionary, read_dictionary_text
@@ -37,7 +33,8 @@ def init(storage: Storage, author: Author, naan: str, dictionary: str | None) ->
         ):
             raise InputError(
                 f"There is already an archive at {storage.location}, and it keeps its authority "
-                "number and its dictionary. Give a new folder with --archive."
+                "number and its dictionary. Give a new folder with --archive, or change them with "
+                "'preserve naan' and 'preserve schema apply'."
             )
         if first:
             commit_first_dictionary(run, first)

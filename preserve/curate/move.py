@@ -14,7 +14,7 @@ from preserve.curate.placement import (
 from preserve.curate.subjects import items_named
 from preserve.describe.derived_values import ValueDeriver
 from preserve.index.viewer import Viewer
-from preserve.model import conflict_keys, ids, paths
+from preserve.model import conflict_keys, paths
 from preserve.model.changes import Folder, Item
 from preserve.model.errors import InputError, UsageError
 from preserve.model.findings import Finding
@@ -69,7 +69,7 @@ def _moved(proposal: ProposalBuilder, source: str, old: str, new: str) -> list[I
     lookups = proposal.lookups
     items, notes = items_named(lookups, source, spare_shared=True)
     proposal.tally.findings += notes
-    is_one_file = lookups.item(ids.parse_ark(source) or "") is not None
+    is_one_file = lookups.item(lookups.stored_id(source) or "") is not None
     tree: list[Item | Folder] = [] if is_one_file else [*lookups.folders_within(old)]
     tree += filter(None, map(lookups.item, items))
     return [

@@ -12,7 +12,7 @@ from preserve.curate.subjects import ReferenceOrItems, find_subject, items_named
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
 from preserve.index.lookups import Lookups, StoredVersion
-from preserve.model import conflict_keys, paths
+from preserve.model import conflict_keys, ids, licences, paths
 from preserve.model.amounts import count
 from preserve.model.changes import Group, Item, Publication
 from preserve.model.errors import DamageError, InputError, StorageError
@@ -28,6 +28,11 @@ from preserve.storage.native import native_path
 ACCESS_RIGHTS, RESTRICTED = "access-rights", "restricted"
 POSITION_OFFERED, POSITION_WITHHELD = "position-offered", "position-withheld"
 
+_TEST_IDS = (
+    f"The ids start with ark:{ids.TEST_NAAN}, which is meant for tests and not for citing. Ask "
+    "arks.org for a number of your own. An admin sets it on the Sharing page, or with "
+    "'preserve naan NUMBER'. Links made until then will go on working."
+)
 _PUBLISHING = Step("dis", "A curator published these.")
 _UNPUBLISHING = Step("dis", "A curator took these back from the public.")
 
@@ -84,6 +89,8 @@ def publish(job: Job, reference: ReferenceOrItems, options: PublishOptions) -> C
     with job.start_run() as run:
         run.commit_each("publish", "", items, publish_one)
     run.result.findings += notes + doubts
+    if run.result.changed and catalogue.naan() == ids.TEST_NAAN:
+        run.result.findings.append(Finding("test-ids", "", _TEST_IDS, "note"))
     return run.result
 
 
@@ -132,6 +139,10 @@ def _publish(
     publication = Publication(item.id, version, original, positions, True, before.embedded)
     proposal.opens.add("publication")
     _record(proposal, _PUBLISHING, item.path, publication)
+    terms = proposal.inheritance.terms_of(item.id, item.path)
+    texts = (value.text for term in licences.TERMS for value in terms.get(term, ()))
+    if (statement := licences.statement_in(texts)) and (why := licences.why_refused(statement)):
+        _report(proposal, "not-edm", item, why, "note")
     restrictions = proposal.inheritance.restrictions_on(item.id, item.path)
     if reasons := restriction_words(in_effect(restrictions, proposal.inheritance.today)):
         message = f"It stays private while it is restricted: {'; '.join(reasons)}"

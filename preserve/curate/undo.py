@@ -51,6 +51,11 @@ def undo(job: Job, number: int) -> ChangeResult:
     run = run_of(catalogue, entry_at(catalogue, number))
     if _has_kind(catalogue, run, "purge"):
         raise InputError(f"Change {number} was a purge, and what that destroyed cannot come back.")
+    if _has_kind(catalogue, run, "naan"):
+        raise InputError(
+            f"Change {number} set the authority number, which people may have cited since. If the "
+            "number is wrong, set the right one."
+        )
     author = replace(job.author, message=job.author.message or f"Undo change {number}.")
     undoing = _Undo(replace(job, author=author), run, number)
     return undoing.execute(undoing.parts())

@@ -111,7 +111,7 @@ class _Reinstatement(MultipartReversal[Withdrawn]):
 
 def _withdrawn_at(lookups: Lookups, reference: str) -> list[Withdrawn]:
     tombstones = TombstoneLookups(lookups)
-    meant = tombstones.withdrawn(ids.parse_ark(reference) or paths.from_typed(reference))
+    meant = tombstones.withdrawn(lookups.stored_id(reference) or paths.from_typed(reference))
     path = meant.path if meant else Viewer(lookups).scope(reference)
     by_path = {gone.path: gone for gone in tombstones.withdrawn_within(path)}
     if meant:

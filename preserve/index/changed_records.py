@@ -59,9 +59,11 @@ def content_touched_by(
 def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> set[str] | None:
     """Return the items and harvested records that may look different since an entry and a day.
 
-    Other ids may be among them. The answer is None if a package cannot be read. What a new
-    dictionary or a purge does to all items is the caller's to notice.
+    Other ids may be among them. The answer is None if a package cannot be read, or after a new
+    authority number. What a new dictionary or a purge does to all items is the caller's to notice.
     """
+    if any(entry > number for entry in catalogue.naan_entries()):
+        return None
     inherited = (*Inheritance(catalogue).terms, AVAILABLE)
     embargoed = set(_embargoed(catalogue, *sorted((then, today))))
     passing_down, folders, links = set(embargoed), set[str](), LinkLookups(catalogue)

@@ -14,7 +14,7 @@ from preserve.index.known_damage import damage_to_item
 from preserve.index.lookups import Lookups
 from preserve.index.past import entries_touching, last_known_as
 from preserve.index.viewer import HarvestViewer, SubjectInfo, Viewer
-from preserve.model import amounts, clock, ids, paths
+from preserve.model import amounts, clock, paths
 from preserve.model.changes import (
     EVENT_TYPES,
     Conversion,
@@ -233,7 +233,9 @@ def ever_known_as(catalogue: Catalogue, reference: str) -> str:
     try:
         return Viewer(catalogue).find(reference).id
     except NotFoundError:
-        if id_ := last_known_as(catalogue, ids.parse_ark(reference) or paths.from_typed(reference)):
+        if id_ := last_known_as(
+            catalogue, catalogue.stored_id(reference) or paths.from_typed(reference)
+        ):
             return id_
         raise
 

@@ -36,6 +36,11 @@ _PAGE_ITEMS = 1000
 
 _ITEM = "id, path, root, origin, role, family, nonconforming"
 _CURRENT = "JOIN versions ON versions.item = items.id AND versions.version = items.version"
+_EVER_KNOWN = "SELECT 1 FROM tombstones WHERE subject = ?1" + "".join(
+    f" UNION ALL SELECT 1 FROM {tense}{table} WHERE id = ?1"
+    for table in ("items", "folders", "groups", "harvested")
+    for tense in ("", "past_")
+)
 
 # Whether a row of "versions" has not been taken back.
 NOT_RETRACTED = (
@@ -130,8 +135,21 @@ class Lookups:
 
     def naan(self) -> str:
         """Return the authority number for new ids."""
-        found = self.column("SELECT naan FROM settings ORDER BY number DESC LIMIT 1")
-        return found[0] if found else ids.TEST_NAAN
+        return self.naans().present
+
+    def naans(self) -> ids.Naans:
+        used = [ids.TEST_NAAN, *self.column("SELECT naan FROM settings ORDER BY since")]
+        return ids.Naans(used[-1], frozenset(used))
+
+    def naan_entries(self) -> list[int]:
+        """Return the entries that set the authority number."""
+        return self.column("SELECT since FROM settings")
+
+    def stored_id(self, reference: str) -> str | None:
+        """Return an ARK with the authority number that it is stored under. Other text is None."""
+        if (ark := ids.parse_ark(reference)) and (forms := self.naans().forms(ark)):
+            return next((id_ for id_ in (ark, *forms) if self.column(_EVER_KNOWN, id_)), ark)
+        return ark
 
     def dictionary(self) -> DictionaryVersion | None:
         """Return the dictionary in force; a new archive has none before its first ingest."""

@@ -32,7 +32,7 @@ _REPLACED = {
 # The same, where the first column is no subject.
 _SHARED = {"sources": ("name",), "targets": ("iri",), "matches": ("id",), "link_passes": ("rule",)}
 _KEPT = _REPLACED | _SHARED
-_ONLY_GROW = ("conversions", "dictionaries")
+_ONLY_GROW = ("conversions", "dictionaries", "settings")
 
 _APPLYING = "(SELECT coalesce(max(number), 0) + 1 FROM head)"
 _MOMENT = "(SELECT number FROM temp.moment)"

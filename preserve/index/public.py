@@ -57,6 +57,7 @@ class PublicItem(Struct, frozen=True):
     """An item as of its published version. `terms` are the DCMI values in force, inherited too."""
 
     id: str
+    ark: str
     path: str
     version: int
     size: int
@@ -73,6 +74,7 @@ class PublicRecord(Struct, frozen=True):
     """A harvested record that is republished. `organisation` is its source's title, or its name."""
 
     id: str
+    ark: str
     source: str
     organisation: str
     identifier: str
@@ -140,6 +142,7 @@ class PublicProjection:
             require_available(lookups)
         self._lookups = lookups
         self._inheritance = Inheritance(lookups, today=today)
+        self._naans = lookups.naans()
         self._harvests = HarvestLookups(lookups)
         self._source = lru_cache(maxsize=4096)(self._harvests.source)
         self._linked = LinkLookups(lookups)
@@ -161,6 +164,7 @@ class PublicProjection:
             return None
         return PublicRecord(
             id=record.id,
+            ark=self._naans.cited(record.id),
             source=source.name,
             organisation=source.title or source.name,
             identifier=record.identifier,
@@ -192,6 +196,7 @@ class PublicProjection:
         file, terms = published.file, self._terms(item, published)
         return PublicItem(
             id=item.id,
+            ark=self._naans.cited(item.id),
             path=item.path,
             version=file.version,
             size=file.size,

@@ -69,7 +69,7 @@ CREATE INDEX file_events_by_item ON file_events (item);
 CREATE INDEX failures_by_file ON file_events (step, file) WHERE standing;
 CREATE INDEX failures_by_package ON file_events (step, package) WHERE standing;
 
-CREATE TABLE settings (number INTEGER NOT NULL, naan TEXT NOT NULL);
+CREATE TABLE settings (since INTEGER NOT NULL, naan TEXT NOT NULL);
 
 CREATE TABLE dictionaries (
     version INTEGER PRIMARY KEY,

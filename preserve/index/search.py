@@ -29,6 +29,8 @@ def labelled(lookups: Lookups, clause: Clause) -> set[str]:
 
 def search(lookups: Lookups, query: Sequence[str]) -> Iterator[Hit]:
     """Yield the items that meet every clause, in order of path, and then the harvested records."""
+    if (id_ := lookups.stored_id(" ".join(query))) and lookups.column(_KEY, id_):
+        return _hits(lookups, "id = ?", id_)
     clauses = read_query(query)
     targets = {clause: found for clause in clauses if (found := labelled(lookups, clause))}
     conditions = [f"(key IN ({_WORDED}) OR id IN ({_LINKED}))"] * len(targets)
@@ -36,12 +38,15 @@ def search(lookups: Lookups, query: Sequence[str]) -> Iterator[Hit]:
     if plain := [clause for clause in clauses if clause not in targets]:
         conditions.append(f"key IN ({_WORDED})")
         values.append(all_of(plain))
-    condition = " AND ".join(conditions)
-    hits: Iterator[Hit] = itertools.chain(
+    hits = _hits(lookups, " AND ".join(conditions), *values)
+    return _confirmed(lookups, hits, targets) if targets else hits
+
+
+def _hits(lookups: Lookups, condition: str, *values: str) -> Iterator[Hit]:
+    return itertools.chain(
         Viewer(lookups).items_where(condition, *values),
         HarvestViewer(lookups).records_where(condition, *values),
     )
-    return _confirmed(lookups, hits, targets) if targets else hits
 
 
 def _confirmed(

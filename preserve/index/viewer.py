@@ -44,6 +44,7 @@ class HarvestViewer:
     """Harvested records, found by our id or by their source's identifier."""
 
     def __init__(self, lookups: Lookups) -> None:
+        self._lookups, self._naans = lookups, lookups.naans()
         self._harvests = HarvestLookups(lookups)
         self._linked = LinkLookups(lookups)
         self.source = lru_cache(maxsize=4096)(self._source)
@@ -53,7 +54,7 @@ class HarvestViewer:
 
         Of several sources, those that still have it hide the others.
         """
-        if (ark := ids.parse_ark(reference)) and (record := self._harvests.record(ark)):
+        if (ark := self._lookups.stored_id(reference)) and (record := self._harvests.record(ark)):
             return [record]
         found = list(self._harvests.records_where("identifier = ? ORDER BY key", reference.strip()))
         return list(filter(self.is_held, found)) or found[-1:]
@@ -79,6 +80,7 @@ class HarvestViewer:
         source, is_held = self.source(record.source), self.is_held(record)
         return HarvestedInfo(
             id=record.id,
+            ark=self._naans.cited(record.id),
             metadata={
                 term: [value.text for value in given] for term, given in record.terms.items()
             },
@@ -109,16 +111,20 @@ class Viewer:
         self._inheritance = Inheritance(lookups)
 
     @cached_property
+    def _naans(self) -> ids.Naans:
+        return self._lookups.naans()
+
+    @cached_property
     def _linked(self) -> LinkLookups:
         return LinkLookups(self._lookups)
 
     def find(self, reference: str) -> Item | Folder | Group:
         """Return what an id or a path names. Raises NotFoundError."""
         lookups = self._lookups
-        if ark := ids.parse_ark(reference):
+        if ark := lookups.stored_id(reference):
             if found := lookups.item(ark) or lookups.folder(ark) or lookups.group(ark):
                 return found
-            if ids.is_mistyped(ark):
+            if ids.is_mistyped(ark) and not self._naans.foreign(reference):
                 raise NotFoundError(
                     f"The id {ark} has a wrong character in it. Check its spelling."
                 )
@@ -137,7 +143,7 @@ class Viewer:
                 f"{reference} is not an item, but a record harvested from {harvested[0].source}. "
                 "It has no file, and only its source can change it. 'preserve show' shows it."
             )
-        raise NotFoundError(f"There is no {reference} in the archive. {self._hint(tidied)}")
+        raise NotFoundError(f"There is no {reference} in the archive. {self._hint(reference)}")
 
     def scope(self, reference: str) -> str:
         """Return the path of an item or a folder, or the empty one of the whole archive."""
@@ -222,6 +228,7 @@ class Viewer:
         is_marked = item.nonconforming and lookups.follows_convention(paths.collection(item.path))
         return ItemInfo(
             id=item.id,
+            ark=self._naans.cited(item.id),
             path=item.path,
             size=file.size,
             sha256=file.sha256,
@@ -252,6 +259,7 @@ class Viewer:
         rights = self._lookups.rights(folder.id) or Rights(folder.id)
         return FolderInfo(
             id=folder.id,
+            ark=self._naans.cited(folder.id),
             path=folder.path,
             items=self._lookups.count_items(folder.path),
             size=self._lookups.size_within(folder.path),
@@ -265,7 +273,12 @@ class Viewer:
         values = self._values(group.id, "")
         members = self._links(group.members)
         return GroupInfo(
-            id=group.id, metadata=_in_force(values), values=values, rule=group.rule, members=members
+            id=group.id,
+            ark=self._naans.cited(group.id),
+            metadata=_in_force(values),
+            values=values,
+            rule=group.rule,
+            members=members,
         )
 
     def items_where(self, condition: str, *values: object) -> Iterator[ItemInfo]:
@@ -286,9 +299,10 @@ class Viewer:
         return [Link(item.id, item.path) for item in map(self._lookups.item, items) if item]
 
     def _tombstone(self, path: str) -> TombstoneInfo | None:
-        return TombstoneLookups(self._lookups).find(ids.parse_ark(path) or path)
+        return TombstoneLookups(self._lookups).find(self._lookups.stored_id(path) or path)
 
-    def _hint(self, path: str) -> str:
+    def _hint(self, reference: str) -> str:
+        path = paths.from_typed(reference)
         if gone := self._tombstone(path):
             lift = (
                 " 'preserve withdraw --lift' brings it back." if gone.state == "withdrawn" else ""
@@ -297,8 +311,10 @@ class Viewer:
         for subject in self._lookups.formerly_at(path):
             if moved := self._lookups.item(subject) or self._lookups.folder(subject):
                 return f"It has moved to {moved.path}."
-        if last_known_as(self._lookups, ids.parse_ark(path) or path):
+        if last_known_as(self._lookups, self._lookups.stored_id(path) or path):
             return "It has been taken out: 'preserve history' says when."
+        if ark := self._naans.foreign(reference):
+            return f"It is another institution's id. Try {ids.RESOLVER}{ark}"
         tail = path
         while tail := tail.partition("/")[2]:
             if self._lookups.spellings(tail):

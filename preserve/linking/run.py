@@ -205,7 +205,7 @@ def _scope(catalogue: Catalogue, reference: str) -> set[str] | None:
     if reference in ("", ".", "/"):
         return None
     if not catalogue.spellings(reference):
-        harvests, ark = HarvestLookups(catalogue), ids.parse_ark(reference)
+        harvests, ark = HarvestLookups(catalogue), catalogue.stored_id(reference)
         harvested = set(harvests.ids_from(reference))
         if ark and harvests.has(ark):
             harvested.add(ark)

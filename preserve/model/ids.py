@@ -3,8 +3,12 @@
 import os
 import re
 import uuid
+from typing import NamedTuple
+
+from preserve.model.errors import UsageError
 
 TEST_NAAN = "99999"
+RESOLVER = "https://n2t.net/"  # of every registered authority's ARKs
 
 _ALPHABET = "0123456789bcdfghjkmnpqrstvwxz"
 _ORDINAL = {character: number for number, character in enumerate(_ALPHABET)}
@@ -22,12 +26,64 @@ _WRITTEN = re.compile(
 )
 _RESOLVER = re.compile(r"\Ahttps?://\S+?/(?=ark:)", re.IGNORECASE)
 _HYPHENS = re.compile("[-\u2010-\u2015]")
+_ANY_NAAN = re.compile(rf"ark:/*([{_ALPHABET}]{{5,}})/+\S+", re.IGNORECASE)
+_LOOKALIKES = str.maketrans("oil", "011")
+_PUNCTUATION = "()[]<>{}.,;:!\"'‘’“”«»"  # of the sentence that an id was copied from
 _REPEATED_SEPARATORS = re.compile("(?<=[./])[./]+")
 
 
-def is_naan(text: str) -> bool:
-    """Return whether text can be a Name Assigning Authority Number."""
-    return len(text) >= 5 and all(character in _ORDINAL for character in text)
+class Naans(NamedTuple):
+    """An archive's authority number, and all under which it may have stored ids.
+
+    A stored id never changes. It is shown with the present number and a new check character.
+    """
+
+    present: str
+    used: frozenset[str]
+
+    def cited(self, id_: str) -> str:
+        """Return a stored id as people should cite it, with any qualifier. Other text stays."""
+        match = _STORED.match(id_)
+        if not match or _naan_of(id_) not in self.used - {self.present}:
+            return id_
+        return _renumbered(match[0], self.present) + id_[match.end() :]
+
+    def forms(self, ark: str) -> list[str]:
+        """Return the other ids under which an ARK may be stored."""
+        return [_renumbered(ark, naan) for naan in sorted(self.used - {_naan_of(ark)})]
+
+    def foreign(self, text: str) -> str:
+        """Return another institution's ARK as it was written, or "" for any other text."""
+        match = _ANY_NAAN.fullmatch(_bare(text))
+        return match[0] if match and match[1].lower() not in self.used else ""
+
+
+def _naan_of(ark: str) -> str:
+    return ark.removeprefix("ark:").partition("/")[0]
+
+
+def _renumbered(ark: str, naan: str) -> str:
+    return _with_check(naan, ark.partition("/")[2][:-1]) if _is_minted(ark) else ark
+
+
+def _with_check(naan: str, name: str) -> str:
+    return f"ark:{naan}/{name}{check_character(f'{naan}/{name}')}"
+
+
+def _is_minted(ark: str) -> bool:
+    """Return whether an ARK has the length and the check character that `new_ark` gives."""
+    return len(ark.partition("/")[2]) == _LENGTH + 1 and not is_mistyped(ark)
+
+
+def parse_naan(text: str) -> str:
+    """Read a Name Assigning Authority Number, alone or as in "ark:/12345/". Raises UsageError."""
+    naan = text.strip().lower().removeprefix("ark:").strip("/")
+    if len(naan) < 5 or not set(naan) <= _ORDINAL.keys():
+        raise UsageError(
+            f'"{text}" is not a Name Assigning Authority Number. Give the five or more digits '
+            "that the ARK Alliance assigned to you."
+        )
+    return naan
 
 
 def new_ark(naan: str) -> str:
@@ -37,7 +93,7 @@ def new_ark(naan: str) -> str:
     for _ in range(_LENGTH):
         number, digit = divmod(number, len(_ALPHABET))
         name += _ALPHABET[digit]
-    return f"ark:{naan}/{name}{check_character(f'{naan}/{name}')}"
+    return _with_check(naan, name)
 
 
 def check_character(zone: str) -> str:
@@ -52,7 +108,7 @@ def split_ark(text: str) -> tuple[str, str] | None:
     It is normalised as the ARK specification says (draft-kunze-ark, "Normalization and Lexical
     Equivalence"), except that the case of the name is ignored too: no stored name has a capital.
     """
-    if not (match := _WRITTEN.fullmatch(_RESOLVER.sub("", _HYPHENS.sub("", text.strip())))):
+    if not (match := _WRITTEN.fullmatch(_bare(_HYPHENS.sub("", text)))):
         return None
     qualifier = _REPEATED_SEPARATORS.sub("", match["qualifier"] or "").rstrip("./")
     return _as_stored(match), qualifier.lower()
@@ -70,8 +126,14 @@ def find_ark(text: str) -> str | None:
     return _as_stored(match) if match else None
 
 
+def _bare(text: str) -> str:
+    return _RESOLVER.sub("", text.strip().strip(_PUNCTUATION))
+
+
 def _as_stored(match: re.Match[str]) -> str:
-    return f"ark:{match['naan']}/{match['name']}".lower()
+    """Return an ARK in lower case, reading O, I and l as digits if the check character agrees."""
+    ark = f"ark:{match['naan']}/{match['name']}".lower()
+    return corrected if _is_minted(corrected := ark.translate(_LOOKALIKES)) else ark
 
 
 def subject_in(id_: str) -> str | None:

@@ -100,6 +100,7 @@ class GroupInfo(Struct, frozen=True, kw_only=True, tag="group", tag_field="kind"
     """An ordered set of items."""
 
     id: str
+    ark: str
     metadata: dict[str, list[str]]
     values: dict[str, list[SourcedValue]]
     rule: str
@@ -110,6 +111,7 @@ class FolderInfo(Struct, frozen=True, kw_only=True, tag="folder", tag_field="kin
     """A folder's own record, with the number and size of all the items below it."""
 
     id: str
+    ark: str
     path: str
     items: int
     size: int
@@ -126,9 +128,12 @@ class ItemInfo(Struct, frozen=True, kw_only=True, tag="item", tag_field="kind"):
     published and no restriction is in effect. In a search's results, `found_by` names the linked
     things whose labels supplied a word that the item itself lacks. `show` also lists its files
     that are known to be `damaged` in this copy.
+
+    `ark` is the id to cite. It differs from `id` if the authority number was set later.
     """
 
     id: str
+    ark: str
     path: str
     size: int
     sha256: str
@@ -162,6 +167,7 @@ class HarvestedInfo(Struct, frozen=True, kw_only=True, tag="harvested", tag_fiel
     """
 
     id: str
+    ark: str
     path: str = ""
     size: int = 0
     sha256: str = ""

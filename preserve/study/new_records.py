@@ -132,5 +132,6 @@ def _new_record(
         elif rule.starts_from_name and rule.kind in FRAGMENTS:
             for value in [value for value in given if value.source in ("name", "folder")][:1]:
                 values.setdefault(field, (rule.kind, study_form(rule, value.text)))
-    address = address_of(survey.study.connection.file_address, item, path)
+    ark = survey.catalogue.naans().cited(item)
+    address = address_of(survey.study.connection.file_address, ark, path)
     return NewRecord(item, site, name, address, subtype, values)

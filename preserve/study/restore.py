@@ -156,8 +156,8 @@ def _modules_named(rules: StudyRules) -> list[str]:
 
 
 def _address(catalogue: Catalogue, connection: ConnectionSettings, link: StudyLink) -> str | None:
-    item = catalogue.item(link.item)
-    return address_of(connection.file_address, item.id, item.path) if item else None
+    item, ark = catalogue.item(link.item), catalogue.naans().cited(link.item)
+    return address_of(connection.file_address, ark, item.path) if item else None
 
 
 def apply_deletions_and_renumbering(

@@ -24,6 +24,7 @@ from preserve.web import (
     peers,
     queries,
     review,
+    sharing,
     study,
 )
 from preserve.web.auth import account_pages, sign_in
@@ -36,7 +37,7 @@ from preserve.web.site import Site
 
 PARTS = [
     assets, sign_in, account_pages, browse, curate, ingest, study, dashboard, queries, oai,
-    harvests, linked_data, peers, review, clock,
+    harvests, linked_data, peers, review, sharing, clock,
 ]  # fmt: skip
 _NO_TELEMETRY: TelemetryConfig = {
     "tracing": False,

@@ -20,6 +20,7 @@ from preserve.model.scope import NO_COLLECTIONS
 from preserve.web.auth.roles import ANONYMOUS, Role, Visitor
 from preserve.web.auth.sessions import Session
 from preserve.web.http_errors import GoneError, RefusalError, forbidden, not_found
+from preserve.web.parameters import ArkReference, parse_reference
 from preserve.web.rendering import TEMPLATES
 from preserve.web.services.curation import CurationService
 from preserve.web.services.indexes import read_indexes
@@ -38,7 +39,6 @@ class Visit:
         self.request = request
         self.site: Site = request.app.state.site
         self.archive = self.site.archive
-        self.link = self.site.link
         self.visitor = ANONYMOUS
         self.session: Session | None = None
 
@@ -81,6 +81,28 @@ class Visit:
         """What would stop a change, which every page tells staff."""
         return write_obstacles(self.archive)
 
+    @cached_property
+    def naans(self) -> ids.Naans:
+        return read_catalogue(self.site.storage, Catalogue.naans)
+
+    def cited(self, path: str) -> str:
+        """Return an id, or the path of its page, with the present authority number."""
+        ark = path.lstrip("/")
+        return self.naans.cited(ark) if ark.startswith("ark:") else path
+
+    def stored(self, *arks: str) -> list[str]:
+        return read_catalogue(
+            self.site.storage, lambda catalogue: [catalogue.stored_id(ark) or ark for ark in arks]
+        )
+
+    def reference(self, given: str) -> ArkReference:
+        """Read an ARK and its version, with the id as it is stored."""
+        ark, qualifier = parse_reference(given)
+        return ArkReference(self.stored(ark)[0], qualifier)
+
+    def link(self, path: str, /, **query: object) -> str:
+        return self.site.link(self.cited(path), **query)
+
     def read(self, question: Callable[[ScopedView], _T], *, as_public: bool = False) -> _T:
         """Answer a question from one state of the archive, as this visitor may see it."""
         scope = NO_COLLECTIONS if as_public else self.visitor.scope_as("reader")
@@ -120,6 +142,7 @@ class Visit:
         """Return an id as stored, refusing anyone without this role at all that it names."""
         if not (id_ := ids.parse_ark(given)):
             raise not_found()
+        (id_,) = self.stored(id_)
         paths = read_catalogue(self.site.storage, lambda catalogue: paths_of(catalogue, id_))
         if not paths:
             raise self.no_item([id_])
@@ -145,7 +168,7 @@ class Visit:
     def address(self, path: str, /, **query: object) -> str:
         """Return a link with its scheme and host."""
         origin = self.site.origin or f"http://{self.request.headers['host']}"
-        return origin + self.site.link(path, **query)
+        return origin + self.link(path, **query)
 
     def staff_link(self, path: str, /, **query: object) -> str:
         """Return a link that, if it was made for staff, never gives the public's version."""

@@ -190,3 +190,14 @@ def test_creating_again_after_a_crash_at_any_write_makes_one_record_each(project
         assert archive.study_status().matched == number
         project.staging.put(photo(number + 1))
         archive.ingest(project.staging)
+
+
+def test_a_new_authority_number_keeps_the_links_and_goes_into_new_records(project, archive, ark):
+    project.start(A, B, records=False, file_address="https://example.org/file/{id}")
+    project.sync(A, way="push", create=True)
+    archive.set_naan("54321")
+    assert project.sync(way="push", create=True).created == 1
+    assert ark.column("SELECT uri FROM cor_lut_file ORDER BY id") == [
+        f"https://example.org/file/{id_}" for id_ in (archive.show(A).id, archive.show(B).ark)
+    ]
+    project.assert_at_rest()

@@ -82,7 +82,8 @@ def xmp(title):
 
 
 def codes(result):
-    return sorted(finding.code for finding in result.findings)
+    """Without the note on test ids, which every publication in a test's archive gets."""
+    return sorted(finding.code for finding in result.findings if finding.code != "test-ids")
 
 
 def only(result, code):

@@ -24,11 +24,11 @@ FOR_ANYONE = {
 HARVESTS = {"/harvests", "/harvests/runs/{run}", "/api/harvests", "/api/harvests/sources"}
 FOR_READERS = HARVESTS | {
     "/account", "/account/password", "/account/tokens", "/account/tokens/revoke", "/lineage/{id}",
-    "/api/history/{id}", "/dashboard", "/api/dashboard",
+    "/api/history/{id}", "/dashboard", "/api/dashboard", "/sharing",
 }  # fmt: skip
-FOR_ADMINS = {"/accounts", "/accounts/change", "/accounts/remove"}
+FOR_ADMINS = {"/accounts", "/accounts/change", "/accounts/remove", "/sharing/naan"}
 FOR_THE_WHOLE_ARCHIVE = HARVESTS | FOR_ADMINS | {
-    "/dashboard", "/api/dashboard", "/review/decisions",
+    "/dashboard", "/api/dashboard", "/sharing", "/review/decisions",
     "/review/sheet", "/review/sheet/download", "/review/sheet/{upload}", "/api/review",
     "/api/review/sheet", "/api/review/sheet/{upload}",
 }  # fmt: skip

@@ -59,10 +59,10 @@ def _rows(
     catalogue: Catalogue, scope: str | list[Item], layout: list[TermColumn], is_xlsx: bool
 ) -> Iterator[list[str]]:
     # The stamp is last, so that a row which has lost or gained a cell shows it.
-    stamp = write_stamp(catalogue)
+    stamp, naans = write_stamp(catalogue), catalogue.naans()
     for id_, path, terms in columns.described(catalogue, scope):
         cells = (write_cell(column.texts(terms), is_xlsx) for column in layout)
-        yield [id_, escape_text(paths.printable(path), is_xlsx), *cells, stamp]
+        yield [naans.cited(id_), escape_text(paths.printable(path), is_xlsx), *cells, stamp]
 
 
 def _heading(column: TermColumn, rules: TermRules) -> SheetHeading:

@@ -137,8 +137,13 @@ def _delete_vanished(lookups: Lookups, harvester: Harvester, is_asked: bool) -> 
     """Delete the stored records that a complete list no longer has: unasked, a tenth at most."""
     if harvester.tally.result().outcome == "failed":
         return
-    held = list(HarvestLookups(lookups).live_identifiers(harvester.name))
+    harvests = HarvestLookups(lookups)
+    held = list(harvests.live_identifiers(harvester.name))
     vanished = [identifier for identifier in held if identifier not in harvester.seen]
+    if not is_asked and (source := harvests.source(harvester.name)):
+        # What came from files, or from another address, was never in this list.
+        records = filter(None, (harvests.identified(source.name, name) for name in vanished))
+        vanished = [old.identifier for old in records if old.origins[0].base_url == source.base_url]
     if vanished and (not harvester.seen or "" in harvester.seen):
         harvester.tally.findings.append(Finding("nothing-deleted", "", _NOTHING_DELETED))
     elif not is_asked and len(vanished) > max(1, len(held) // 10):

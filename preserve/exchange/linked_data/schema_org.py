@@ -42,7 +42,8 @@ _NAMED = {
 def of_record(public: PublicItem | PublicRecord, addresses: Addresses) -> dict[str, Any]:
     """Describe an item or a harvested record."""
     node = _thing(Resource("item", public.id), "CreativeWork", title_of(public), addresses)
-    node["identifier"] = [public.id, *_texts(public, ("identifier",))]
+    node["url"] = addresses.root + public.ark
+    node["identifier"] = [public.ark, *_texts(public, ("identifier",))]
     node |= {name: _texts(public, terms) for name, terms in _TEXTS.items()}
     node |= {
         name: [{"name": text} for text in _texts(public, terms)] for name, terms in _NAMED.items()

@@ -47,7 +47,7 @@ class ResourceStatements:
                 yield _triple(heading, "owl:sameAs", NamedNode(link.target.iri))
         yield from self._renamed(b"".join(self._graph.about(entry.id).values()), renamed)
         yield _triple(subject, "owl:sameAs", NamedNode(entry.id))
-        yield _triple(subject, "foaf:page", NamedNode(self._addresses.page(resource)))
+        yield _triple(subject, "foaf:page", NamedNode(root + public.ark))
         yield _triple(subject, "ore:isAggregatedBy", self._node(Resource("set", entry.spec)))
         if isinstance(public, PublicItem):
             for group in self._catalogue.group_ids(entry.id):
@@ -83,7 +83,8 @@ class ResourceStatements:
         group, before = self._node(resource), None
         if not resource.after:
             yield _triple(group, "rdf:type", _term("preserve:Group"))
-            yield _triple(group, "owl:sameAs", NamedNode(resource.key))
+            for ark in dict.fromkeys((resource.key, self._catalogue.naans().cited(resource.key))):
+                yield _triple(group, "owl:sameAs", NamedNode(ark))
         yield _triple(group, "rdf:type", _term("ore:Aggregation"))
         for position, id_ in members.items():
             proxy, item = NamedNode(f"{group.value}#{id_}"), self._node(Resource("item", id_))

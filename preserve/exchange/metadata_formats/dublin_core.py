@@ -64,7 +64,7 @@ def values_of(record: PublishedRecord, publisher: Publisher) -> Values:
         values = {"title": (Wording(paths.legible(paths.name(record.path))),), **values}
     if mime := record.format.mime:
         values["format"] = tuple(dict.fromkeys((*values.get("format", ()), Wording(mime))))
-    ours = Wording(publisher.page(record)), Wording(record.id)
+    ours = Wording(publisher.page(record)), Wording(record.ark)
     values["identifier"] = (*ours, *values.get("identifier", ()))
     return values
 

@@ -1,14 +1,18 @@
 """Write a record and its links in the Europeana Data Model, as providers deliver it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from lxml import etree
 
 from preserve.exchange.metadata_formats.dublin_core import element_names, elements, text_element
+from preserve.exchange.metadata_formats.edm_rules import faults, fit_to_schema, state_language
 from preserve.exchange.metadata_formats.europeana import europeana_fields, stored_form
 from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
 from preserve.exchange.namespaces import DC, EDM, ORE, RDF, SKOS
 from preserve.exchange.uris import as_uri
+from preserve.index.oai.reader import OaiIndex, OaiSelection
+from preserve.index.public import PublicItem, PublicRecord
+from preserve.model.findings import Finding
 from preserve.model.links import LinkTarget, PublicLink
 from preserve.model.values import Wording
 from preserve.package.markup import element, language_tag, xml
@@ -77,9 +81,44 @@ def _contextual_class(target: LinkTarget) -> str:
 
 
 def edm(record: PublishedRecord, publisher: Publisher) -> str:
+    """Write a record, or nothing if Europeana would refuse it."""
+    document = _document(record, publisher)
+    return "" if faults(document) else as_text(document)
+
+
+def is_as_stored(record: PublicRecord) -> bool:
+    """Return whether a record's own EDM is served with no more changed than its indentation."""
+    if record.links or (form := stored_form(record, "edm", f"{{{RDF}}}RDF")) is None:
+        return False
+    before = etree.canonicalize(as_text(form), strip_text=True)
+    fit_to_schema(form)
+    state_language(form)
+    return bool(before == etree.canonicalize(as_text(form), strip_text=True))
+
+
+def refused(index: OaiIndex, publisher: Publisher) -> Iterator[Finding]:
+    """Yield the id of each public record that is not served as EDM, with its name and the cause."""
+    for record in filter(None, (entry.public for entry in index.entries(OaiSelection()))):
+        if causes := faults(_document(record, publisher)):
+            name = (
+                record.path
+                if isinstance(record, PublicItem)
+                else f"{record.source}, {record.identifier}"
+            )
+            yield Finding("not-edm", record.ark, f"{name}: {' '.join(causes)}")
+
+
+def _document(record: PublishedRecord, publisher: Publisher) -> etree._Element:
+    if (document := stored_form(record, "edm", f"{{{RDF}}}RDF")) is not None:
+        fit_to_schema(_with_links(document, record.links))
+    else:
+        document = parse_xml(_from_values(record, publisher))
+    state_language(document)
+    return document
+
+
+def _from_values(record: PublishedRecord, publisher: Publisher) -> str:
     links = record.links
-    if (form := stored_form(record, "edm", f"{{{RDF}}}RDF")) is not None:
-        return as_text(_with_links(form, links))
     fields, about = europeana_fields(record, publisher), xml(publisher.resource(record))
     shown = filter(None, dict.fromkeys((fields.shown_at, fields.shown_by, fields.picture)))
     return (

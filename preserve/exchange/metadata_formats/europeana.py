@@ -10,6 +10,7 @@ from preserve.exchange.metadata_formats.dublin_core import Values, values_of
 from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
 from preserve.exchange.uris import is_web_address
 from preserve.index.public import PublicItem, PublicRecord
+from preserve.model import licences
 from preserve.model.values import Wording
 from preserve.system.safe_xml import SafeXmlParser
 
@@ -24,17 +25,6 @@ _DCMI_TYPES = {"IMAGE": "Image", "SOUND": "Sound", "VIDEO": "MovingImage", "TEXT
 _FIRST_WORD = re.compile(r"(?:https?://purl\.org/dc/dcmitype/)?(\w*)")
 _PARSER = SafeXmlParser(encoding="utf-8")
 _SUBJECTS = ("subject", "type", "spatial", "temporal")
-
-_COMMONS = re.compile(
-    r"https?://(?:www\.)?(creativecommons\.org/(?:licenses|publicdomain)/[a-z-]+/\d\.\d"
-    r"(?:/(?:[a-z]{2}|igo|scotland)(?=/|$))?)(?:/|/(?:deed|legalcode)[\w.-]*)?",
-    re.ASCII,
-)
-_STATEMENT = re.compile(
-    r"https?://rightsstatements\.org/(?:vocab|page)/([A-Za-z-]+/\d\.\d)/?(?:\?language=\w+)?",
-    re.ASCII,
-)
-_LICENCE = re.compile(r"CC[ -](BY(?:-NC)?(?:-SA|-ND)?)[ -]([1-4]\.0|2\.5)", re.IGNORECASE)
 
 
 class EuropeanaFields(Struct, frozen=True):
@@ -61,7 +51,7 @@ def europeana_fields(record: PublishedRecord, publisher: Publisher) -> Europeana
     settings, values = publisher.settings, dict(values_of(record, publisher))
     stated = _type_in(_texts(values, "type", "format"))
     kind = stated or "TEXT"
-    rights = next(filter(None, map(_rights_address, _texts(values, "license", "rights"))), "")
+    rights = licences.statement_in(_texts(values, *licences.TERMS))
     provider = settings.provider or settings.data_provider or publisher.name
     if not isinstance(record, PublicItem):
         addresses = filter(is_web_address, _texts(values, "identifier"))
@@ -76,11 +66,13 @@ def europeana_fields(record: PublishedRecord, publisher: Publisher) -> Europeana
         values["type"] = (Wording(_DCMI_TYPES.get(known, "Dataset"), "en"),)
     if kind == "TEXT" and settings.language:
         values.setdefault("language", (Wording(settings.language),))
+    if not rights and "license" not in values:  # the setting may grant what its own licence denies
+        rights = licences.address_of(settings.rights) or settings.rights
     picture = publisher.preview(record)
     return EuropeanaFields(
         values=values,
         type=kind,
-        rights=rights or settings.rights or NOT_EVALUATED,
+        rights=rights or NOT_EVALUATED,
         provider=provider,
         data_provider=settings.data_provider or publisher.name,
         shown_at=publisher.page(record),
@@ -96,19 +88,6 @@ def _texts(values: Values, *terms: str) -> list[str]:
 def _type_in(texts: list[str]) -> str:
     words = (match[1] for text in texts if (match := _FIRST_WORD.match(text.lower())))
     return next((_TYPES[word] for word in words if word in _TYPES), "")
-
-
-def _rights_address(text: str) -> str:
-    """Return the URI of a licence or rights statement as Europeana spells it, or "". The whole
-    value must name it: "not CC BY 4.0" grants nothing.
-    """
-    if match := _COMMONS.fullmatch(text):
-        return f"http://{match[1]}/"
-    if match := _STATEMENT.fullmatch(text):
-        return f"http://rightsstatements.org/vocab/{match[1]}/"
-    if match := _LICENCE.fullmatch(text):
-        return f"http://creativecommons.org/licenses/{match[1].lower()}/{match[2]}/"
-    return "http://creativecommons.org/publicdomain/zero/1.0/" if text in ("CC0", "CC0 1.0") else ""
 
 
 def stored_form(record: PublishedRecord, prefix: str, tag: str) -> etree._Element | None:

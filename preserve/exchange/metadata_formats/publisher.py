@@ -19,9 +19,10 @@ class Publisher(Struct, frozen=True):
     settings: PublishingSettings
 
     def page(self, record: PublishedRecord) -> str:
-        return self.address + record.id
+        return self.address + record.ark
 
     def resource(self, record: PublishedRecord) -> str:
+        """Return the record's URI, which never changes, since aggregators know it by that."""
         return f"{self.address}resource/item/{record.id}"
 
     def file(self, item: PublicItem) -> str:

@@ -1,11 +1,11 @@
-"""The metadata formats that the provider offers, each for every public record."""
+"""The metadata formats that the provider offers."""
 
 from collections.abc import Callable
 
 from msgspec import Struct
 
 from preserve.exchange.metadata_formats import dublin_core
-from preserve.exchange.metadata_formats.edm import EDM_SCHEMA, edm
+from preserve.exchange.metadata_formats.edm import EDM_SCHEMA, edm, is_as_stored
 from preserve.exchange.metadata_formats.ese import ESE_SCHEMA, ese
 from preserve.exchange.metadata_formats.mets import mets
 from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publisher
@@ -15,7 +15,7 @@ from preserve.package.namespaces import METS, SCHEMAS
 
 
 class MetadataFormat(Struct, frozen=True):
-    """A metadata format and its writer.
+    """A metadata format and its writer, which gives "" for a record that the format cannot take.
 
     `is_faithful` says whether a record that was harvested in it is given back as it is held.
     """
@@ -24,6 +24,7 @@ class MetadataFormat(Struct, frozen=True):
     schema: str
     write: Callable[[PublishedRecord, Publisher], str]
     is_faithful: Callable[[PublicRecord], bool]
+    takes_all: bool = True
 
 
 FORMATS = {
@@ -33,7 +34,5 @@ FORMATS = {
     ),
     "mets": MetadataFormat(METS, SCHEMAS[METS], mets, lambda _: False),
     "ese": MetadataFormat(ESE, ESE_SCHEMA, ese, lambda record: "ese" in record.forms),
-    "edm": MetadataFormat(
-        RDF, EDM_SCHEMA, edm, lambda record: "edm" in record.forms and not record.links
-    ),
+    "edm": MetadataFormat(RDF, EDM_SCHEMA, edm, is_as_stored, takes_all=False),
 }

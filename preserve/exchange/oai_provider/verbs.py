@@ -22,8 +22,9 @@ _PROVENANCE = (
 )
 
 
-def _header(entry: OaiEntry, repository: Repository) -> str:
-    status = ' status="deleted"' if entry.deleted else ""
+def _header(entry: OaiEntry, repository: Repository, is_served: bool) -> str:
+    """Write a header. What a format cannot take is deleted in it, as harvesters may hold it."""
+    status = "" if is_served else ' status="deleted"'
     return (
         f"<header{status}><identifier>{xml(repository.identifier(entry.id))}</identifier>"
         f"<datestamp>{entry.datestamp}</datestamp>{_set_specs(entry.sets)}</header>"
@@ -31,10 +32,11 @@ def _header(entry: OaiEntry, repository: Repository) -> str:
 
 
 def _record(entry: OaiEntry, format_: MetadataFormat, repository: Repository) -> str:
-    content = _header(entry, repository)
-    if entry.public:
-        content += f"<metadata>{format_.write(entry.public, repository.publisher)}</metadata>"
-    if isinstance(entry.public, PublicRecord) and entry.public.origins:
+    metadata = entry.public and format_.write(entry.public, repository.publisher)
+    content = _header(entry, repository, bool(metadata))
+    if metadata:
+        content += f"<metadata>{metadata}</metadata>"
+    if metadata and isinstance(entry.public, PublicRecord) and entry.public.origins:
         content += f"<about>{_provenance(entry.public, format_)}</about>"
     return f"<record>{content}</record>"
 
@@ -100,8 +102,11 @@ class Verbs:
                 entry = self._entry(arguments["identifier"])
                 return _record(entry, _format(arguments), self._repository)
             case "ListIdentifiers":
-                _format(arguments)
-                return self._list(position, lambda entry: _header(entry, self._repository))
+                format_ = _format(arguments)
+                return self._list(
+                    position,
+                    lambda entry: _header(entry, self._repository, self._is_served(entry, format_)),
+                )
             case _:
                 format_ = _format(arguments)
                 return self._list(position, lambda entry: _record(entry, format_, self._repository))
@@ -111,13 +116,19 @@ class Verbs:
             return entry
         raise OaiError("idDoesNotExist", "No public record has this identifier.")
 
+    def _is_served(self, entry: OaiEntry, format_: MetadataFormat) -> bool:
+        publisher = self._repository.publisher
+        return bool(entry.public and (format_.takes_all or format_.write(entry.public, publisher)))
+
     def _formats(self, identifier: str | None) -> str:
-        if identifier and self._entry(identifier).deleted:
+        entry = self._entry(identifier) if identifier else None
+        if entry and entry.deleted:
             raise OaiError("noMetadataFormats", "This record has been deleted.")
         return "".join(
             f"<metadataFormat><metadataPrefix>{prefix}</metadataPrefix><schema>{format_.schema}</schema>"
             f"<metadataNamespace>{format_.namespace}</metadataNamespace></metadataFormat>\n"
             for prefix, format_ in FORMATS.items()
+            if entry is None or self._is_served(entry, format_)
         )
 
     def _sets(self, position: ListPosition) -> str:

@@ -11,7 +11,6 @@ from preserve.graph.provenance.terms import TYPE, term
 from preserve.index.lookups import Lookups
 from preserve.index.past import has_past
 from preserve.index.viewer import Viewer
-from preserve.model import ids
 from preserve.model.changes import Folder, Item
 from preserve.model.errors import NotFoundError
 from preserve.system.threads import batches
@@ -41,7 +40,7 @@ def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
     try:
         found = Viewer(lookups).find(reference)
     except NotFoundError:
-        ark = ids.parse_ark(reference) or ""
+        ark = lookups.stored_id(reference) or ""
         if not has_past(lookups, ark):
             raise
         return ProvenanceSelection(ark, ark)

@@ -12,7 +12,7 @@ from preserve.graph.query.syntax import QUERY_PREFIXES, variables
 from preserve.index.harvests import HarvestLookups
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
-from preserve.model import clock, ids
+from preserve.model import clock
 from preserve.model.errors import UsageError
 from preserve.model.terms import TERMS, find_term
 from preserve.model.text import suggest
@@ -64,7 +64,7 @@ def _kind(name: str, value: object) -> str:
 
 
 def _item(text: str, lookups: Lookups) -> NamedNode:
-    ark = ids.parse_ark(text)
+    ark = lookups.stored_id(text)
     # An id is accepted even if its ingest was undone.
     if ark and (lookups.next_version(ark) > 1 or HarvestLookups(lookups).has(ark)):
         return NamedNode(ark)

@@ -203,7 +203,7 @@ class BrowseIndex:
         """Return the ids that an id, an OAI identifier or a pasted address names, seen or not."""
         named = self._lookups.column("SELECT id FROM harvested WHERE identifier = ?", words.strip())
         if ark := ids.split_ark(_OAI_PREFIX.sub("", words.strip().strip('"'))):
-            named.append(ark[0])
+            named.append(self._lookups.stored_id(ark[0]))
         return named
 
     def identified(self, words: str) -> BitMap:

@@ -62,6 +62,8 @@ class PublicStatements:
             )
         else:
             return {}
+        if (public := item or record) and (ark := public.ark) != id_:
+            statements[id_].append(("http://www.w3.org/2002/07/owl#sameAs", iri(ark)))
         for link in links:
             if is_iri(link.target.iri):
                 statements[id_].append((RELATIONS[link.relation], f"<{link.target.iri}>"))

@@ -59,6 +59,7 @@ class PublicTimeline:
             (since, (version.rules.terms.inherited, version.rules.public.positions))
             for since, version in lookups.dictionaries()
         )
+        self._of_naan = set(lookups.naan_entries())
         self._above = cache(self._of_folder)
         self._source = cache(self._of_source)
         self._match = cache(self._of_match)
@@ -103,7 +104,7 @@ class PublicTimeline:
             if version:
                 first[id_] = min(since, first.get(id_, since))
         items = list(first)
-        points = {id_: _ChangePoints(set(self._of_rules), set()) for id_ in items}
+        points = {id_: _ChangePoints(self._of_rules | self._of_naan, set()) for id_ in items}
         for table, key in _OWN.items():
             for id_, since, until, _ in self._rows(table, key, items):
                 points[id_].numbers.update((since, until))
@@ -118,7 +119,7 @@ class PublicTimeline:
         for id_, since, until, source in self._rows("harvested", "id", ids, "source"):
             first[id_] = min(since, first.get(id_, since))
             numbers = points.setdefault(id_, _ChangePoints(set(), set())).numbers
-            numbers.update((since, until), self._source(source))
+            numbers.update((since, until), self._source(source), self._of_naan)
         for id_, since, until, match in self._rows("links", "subject", list(points), "match_id"):
             points[id_].numbers.update((since, until), self._match(match))
         for id_, (numbers, days) in points.items():

@@ -10,7 +10,7 @@ from preserve.index.history import entry_at, ever_known_as
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
 from preserve.index.tombstones import TombstoneLookups
-from preserve.model import ids, paths
+from preserve.model import paths
 from preserve.model.changes import version_id
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.links import LinkMatch
@@ -19,14 +19,12 @@ from preserve.model.redaction import PurgeScope
 
 def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
     """Select all at or below a path, including what was withdrawn or undone there."""
-    if HarvestLookups(catalogue).has(ark := ids.parse_ark(reference) or ""):
+    if HarvestLookups(catalogue).has(ark := catalogue.stored_id(reference) or ""):
         return PurgeScope(frozenset([ark]))
     try:
         id_ = ever_known_as(catalogue, reference)
     except NotFoundError:
-        if TombstoneLookups(catalogue).find(
-            ids.parse_ark(reference) or paths.from_typed(reference)
-        ):
+        if TombstoneLookups(catalogue).find(ark or paths.from_typed(reference)):
             return PurgeScope(frozenset())
         # Later changes still speak of what was in a package that has been written off.
         if catalogue.description(ark) or catalogue.rights(ark):
@@ -35,7 +33,7 @@ def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
     path = last_path(catalogue, id_)
     if path is None:
         raise UsageError("A group cannot be purged by itself. Purge its items, or dissolve it.")
-    if ids.parse_ark(reference) and catalogue.has_versions(id_):
+    if ark and catalogue.has_versions(id_):
         return _with_groups(catalogue, [id_])
     return _with_groups(catalogue, past.ids_last_within(catalogue, path))
 

@@ -88,7 +88,7 @@ def _explaining_damage(visit: Visit, path: str) -> Iterator[None]:
 @allow("visitor")
 def file(visit: ThisVisit, id: str) -> Response:
     """The public gets the published version, where its original is offered."""
-    request, reference = visit.request, parse_reference(id)
+    request, reference = visit.request, visit.reference(id)
     download = visit.read(lambda view: view.download(reference.id, reference.qualifier))
     if download is None:
         raise visit.absent(reference.id, reference.version)
@@ -116,7 +116,7 @@ def file(visit: ThisVisit, id: str) -> Response:
 @router.get("/api/dublin-core/{id:path}", summary="An item's description as Dublin Core XML")
 @allow("visitor")
 def dublin_core(visit: ThisVisit, id: str) -> Response:
-    item = parse_reference(id).id
+    item = visit.reference(id).id
 
     def write(view: ScopedView) -> bytes | None:
         subject = view.item_or_record(item)
@@ -131,7 +131,7 @@ def dublin_core(visit: ThisVisit, id: str) -> Response:
 @allow("visitor", changes=False)
 def zip_of_form(visit: ThisVisit, item: Texts, without: Texts) -> Response:
     """Send a zip, once every file that it would lack is among those to do `without`."""
-    chosen = _chosen(item)
+    chosen = _chosen(visit, item)
     contents = visit.read(lambda view: plan_zip(view, chosen))
     if contents.items and all(omission.id in without for omission in contents.omissions):
         return _zip(visit, contents)
@@ -145,7 +145,7 @@ def zip_of_json(visit: ThisVisit, items: Annotated[list[str], Body(embed=True)])
 
     If any item cannot be seen, there is no zip, and a finding for each says why.
     """
-    chosen = _chosen(items)
+    chosen = _chosen(visit, items)
     contents = visit.read(lambda view: plan_zip(view, chosen))
     if absent := [omission for omission in contents.omissions if not omission.path]:
         findings = [Finding("not-available", gap.id, gap.reason, "error") for gap in absent]
@@ -157,10 +157,10 @@ def zip_of_json(visit: ThisVisit, items: Annotated[list[str], Body(embed=True)])
     return _zip(visit, contents)
 
 
-def _chosen(items: list[str]) -> list[str]:
+def _chosen(visit: Visit, items: list[str]) -> list[str]:
     if not 1 <= len(items) <= MOST_SELECTED:
         raise RefusalError(400, f"Select from 1 to {MOST_SELECTED} items, and try again.")
-    return list(dict.fromkeys(parse_reference(item).id for item in items))
+    return list(dict.fromkeys(visit.stored(*(parse_reference(item).id for item in items))))
 
 
 def _zip(visit: Visit, contents: ZipContents) -> Response:

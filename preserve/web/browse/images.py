@@ -13,7 +13,6 @@ from preserve.access.timeline import has_lineage
 from preserve.index.derived import derived_file
 from preserve.model.errors import DamageError
 from preserve.web.browse.downloads import INERT
-from preserve.web.parameters import parse_reference
 from preserve.web.rendering import static_files
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
@@ -46,7 +45,7 @@ async def preview(visit: ThisVisit, id: str) -> Response:
 
 
 async def _picture(visit: Visit, id_: str, side: int) -> Response:
-    reference = parse_reference(id_)
+    reference = await to_thread.run_sync(visit.reference, id_)
 
     def find(view: ScopedView) -> tuple[Download | None, str]:
         return view.download(reference.id, reference.qualifier), derived_file(
@@ -76,7 +75,7 @@ async def _picture(visit: Visit, id_: str, side: int) -> Response:
 @router.get("/lineage/{id:path}")
 @allow("reader")
 async def lineage(visit: ThisVisit, id: str) -> Response:
-    item, svg = parse_reference(id).id, io.BytesIO()
+    item, svg = (await to_thread.run_sync(visit.reference, id)).id, io.BytesIO()
     if not await to_thread.run_sync(visit.read, lambda view: has_lineage(view, item)):
         raise await to_thread.run_sync(visit.absent, item)
     await to_thread.run_sync(

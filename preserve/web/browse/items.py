@@ -34,6 +34,7 @@ _FOR_TESTING = (
     "The number 99999 marks an identifier that is not registered, and resolves only here."
 )
 _MISTYPED = "This identifier has a wrong character in it, or lacks one."
+_FOREIGN = "This identifier is another institution's, and this archive shows nothing under it."
 
 
 _LABELS = {"crs": "Coordinate system", "digitised": "File made"}
@@ -76,7 +77,9 @@ Id = Annotated[str, Path(description="An ARK, with `.v2` after it for one versio
 @router.api_route("/{id:ark}", methods=["GET", "HEAD"])
 @allow("visitor")
 def resolve(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
-    reference = parse_reference(id)
+    if not ids.split_ark("".join(id.split())) and visit.naans.foreign(id):
+        return _unknown(visit, id)
+    reference = visit.reference(id)
     wants_brief_record = visit.request.scope["query_string"] in (b"info", b"?", b"%3F")
 
     def read_page(view: ScopedView) -> tuple[Resolved, dict[str, object]]:
@@ -87,16 +90,19 @@ def resolve(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
         return found, {"steps": steps, "head": head_of_record(visit, view.catalogue, found.card.id)}
 
     found, extras = visit.read(read_page)
-    if isinstance(found, UnknownId) and ids.is_mistyped(reference.id):
-        return visit.page("browse/mistyped.html", 404, hint=_MISTYPED, meant=found.meant)
     if isinstance(found, UnknownId):
-        return _page_from_peers(visit, reference.id, peers)
+        is_for_peers = visit.site.node.has_neighbours or not visit.naans.foreign(id)
+        if is_for_peers and not ids.is_mistyped(reference.id):
+            return _page_from_peers(visit, reference.id, peers)
+        return _unknown(visit, id, found.meant)
     if isinstance(found, GoneView):
         raise GoneError(found)
     if wants_brief_record:
         return PlainTextResponse(_brief_record(visit, reference, found))
     if isinstance(found, SetView) and found.path:
         return visit.redirect(f"/browse/{found.path}")
+    if visit.cited(reference.id) != parse_reference(id).id:
+        return visit.redirect(reference.id + reference.qualifier)
     if isinstance(found, SetView):
         return visit.page("browse/group.html", group=found)
     if isinstance(found, RecordView):
@@ -104,7 +110,7 @@ def resolve(visit: ThisVisit, id: str, peers: Peers = "auto") -> Response:
     return visit.page(
         "browse/item.html",
         item=found,
-        file=f"{reference.id}.v{found.version}" if reference.version else reference.id,
+        file=visit.cited(reference.id) + (f".v{found.version}" if reference.version else ""),
         technical=_technical_facts(found.technical),
         player=found.offered and PLAYABLE.get(found.format.mime),
         **extras,
@@ -130,10 +136,10 @@ def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
         if (local_id := visit.read(lambda view: resolve_oai_identifier(view, id))) is None:
             return _json_from_peers(visit, id, peers)
         id = local_id
-    reference = parse_reference(id)
+    reference = visit.reference(id)
     found = visit.read(lambda view: resolve_id(view, reference.id, reference.version))
     if isinstance(found, UnknownId) and ids.is_mistyped(reference.id):
-        raise RefusalError(404, _MISTYPED)
+        raise RefusalError(404, _FOREIGN if visit.naans.foreign(id) else _MISTYPED)
     if isinstance(found, UnknownId):
         return _json_from_peers(visit, reference.id, peers)
     if isinstance(found, GoneView):
@@ -146,10 +152,17 @@ def item_json(visit: ThisVisit, id: Id, peers: Peers = "auto") -> Response:
 @returns(list[HistoryStep])
 def history_json(visit: ThisVisit, id: Id) -> Response:
     """Newest first."""
-    id_ = parse_reference(id).id
+    id_ = visit.reference(id).id
     if (steps := visit.read(lambda view: timeline(view, id_))) is None:
         raise visit.absent(id_)
     return visit.json(steps)
+
+
+def _unknown(visit: Visit, given: str, meant: str | None = None) -> Response:
+    """Say that an ARK is another institution's, or else that it is mistyped."""
+    foreign = "" if meant else visit.naans.foreign(given)
+    hint, elsewhere = (_FOREIGN, ids.RESOLVER + foreign) if foreign else (_MISTYPED, "")
+    return visit.page("browse/mistyped.html", 404, hint=hint, meant=meant, elsewhere=elsewhere)
 
 
 def _page_from_peers(visit: Visit, identifier: str, peers: Peers) -> Response:
@@ -171,7 +184,7 @@ def _json_from_peers(visit: Visit, identifier: str, peers: Peers) -> Response:
         raise _gone_elsewhere(replies)
     if replies and (silent := ", ".join(peer.node for peer in replies.unanswered)):
         raise RefusalError(404, f"{not_found()} No answer came from {silent}.")
-    raise not_found()
+    raise RefusalError(404, _FOREIGN) if visit.naans.foreign(identifier) else not_found()
 
 
 def _gone_elsewhere(replies: PeerReplies) -> RefusalError:
@@ -183,7 +196,7 @@ def _brief_record(
     visit: Visit, reference: ArkReference, found: ItemView | RecordView | SetView
 ) -> str:
     """Return an Electronic Resource Citation, with the id's persistence statement."""
-    settings, id_ = visit.site.settings, reference.id + reference.qualifier
+    settings, id_ = visit.site.settings, visit.cited(reference.id) + reference.qualifier
     if not isinstance(found, SetView):
         title, date = found.card.title, found.card.date
     else:

@@ -19,7 +19,7 @@ from preserve.model.item_views import GoneView
 from preserve.package.namespaces import PRESERVE
 from preserve.web.http_errors import GoneError, RefusalError, not_found
 from preserve.web.linked_data.page_metadata import addresses_of, head_of, read_public
-from preserve.web.parameters import negotiate, parse_reference
+from preserve.web.parameters import negotiate
 from preserve.web.route_rules import allow, new_router
 from preserve.web.visit import ThisVisit, Visit
 
@@ -44,7 +44,10 @@ _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 @router.api_route("/resource/{name:path}", methods=["GET", "HEAD"])
 @allow("visitor", open_=True)
 def resource(visit: ThisVisit, name: str, after: str = "") -> Response:
-    found, addresses = _locate(visit, _parse_resource(name.rstrip("/"), after)), addresses_of(visit)
+    found, addresses = (
+        _locate(visit, _parse_resource(visit, name.rstrip("/"), after)),
+        addresses_of(visit),
+    )
     accept = ",".join(visit.request.headers.getlist("accept")).lower()
     offered = _OFFERED | {name: ending for name, ending in _OTHER_NAMES.items() if name in accept}
     if not (chosen := negotiate(accept, list(offered))):
@@ -58,7 +61,7 @@ def resource(visit: ThisVisit, name: str, after: str = "") -> Response:
 @allow("visitor")
 def page(visit: ThisVisit, name: str, after: str = "") -> Response:
     """Show a resource that has no page elsewhere. Staff are shown no more than the public."""
-    requested, addresses = _parse_resource(name, after), addresses_of(visit)
+    requested, addresses = _parse_resource(visit, name, after), addresses_of(visit)
     if requested == _VOCABULARY:
         head, sections = head_of(visit, requested, {}), terms_by_section()
         return visit.page("linked_data/vocabulary.html", head=head, terms=sections, prefix=PRESERVE)
@@ -73,7 +76,7 @@ def page(visit: ThisVisit, name: str, after: str = "") -> Response:
 @allow("visitor", open_=True)
 def document(visit: ThisVisit, name: str, after: str = "") -> Response:
     name, _, extension = name.rpartition(".")
-    requested, addresses = _parse_resource(name, after), addresses_of(visit)
+    requested, addresses = _parse_resource(visit, name, after), addresses_of(visit)
     if extension not in SYNTAXES:
         raise not_found()
     if requested == _VOCABULARY:
@@ -87,10 +90,10 @@ def document(visit: ThisVisit, name: str, after: str = "") -> Response:
     return Response(content, 200, {"Link": ", ".join(links)}, SYNTAXES[extension].media_type)
 
 
-def _parse_resource(name: str, after: str) -> Resource:
+def _parse_resource(visit: Visit, name: str, after: str) -> Resource:
     kind, _, key = name.partition("/")
     if kind in ("item", "group") and key:
-        key = parse_reference(key).id
+        key = visit.reference(key).id
     elif kind in ("item", "set") and not key:
         kind += "s"
     elif not (

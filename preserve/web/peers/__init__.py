@@ -86,7 +86,9 @@ def _search(visit: Visit, view: ScopedView, query: PeerQuery) -> PeerReply:
 
 
 def _identify(visit: Visit, view: ScopedView, query: PeerQuery) -> PeerReply:
-    id_ = ids.parse_ark(query.identifier) or resolve_oai_identifier(view, query.identifier)
+    id_ = view.catalogue.stored_id(query.identifier) or resolve_oai_identifier(
+        view, query.identifier
+    )
     found = resolve_id(view, id_) if id_ else None
     if isinstance(found, ItemView | RecordView):
         metadata, source = {"title": [found.card.title]} | found.metadata, found.card.organisation

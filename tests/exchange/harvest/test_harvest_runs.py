@@ -387,8 +387,9 @@ def test_a_record_that_is_listed_two_days_after_its_date_is_not_missed(museum, r
     assert kept()["oai:museum:1"].terms == {"title": (("Jug", ""),)}
 
 
-def test_a_months_first_run_finds_what_no_date_told_of(museum, run, counts, next_month):
+def test_a_months_first_run_finds_what_no_date_told_of(museum, run, counts, next_month, take):
     run()
+    assert take(record("oai:elsewhere:1", title="From a file"), name="museum").added == 1
     batch = edit_unlisted(museum, "oai:museum:1", title="Jug")
     museum.tick(days=10)
     run()

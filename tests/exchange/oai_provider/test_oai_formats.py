@@ -16,6 +16,7 @@ from tests.support.trees import picture
 
 AWKWARD = ']]> <b>&amp; "Città" 𝒳'
 NOT_EVALUATED = "http://rightsstatements.org/vocab/CNE/1.0/"
+KRATER = {"title": "Krater", "type": "Image"}
 PLACE = LinkTarget(
     *("https://places.example/1?a&b", "place", "Metaponto", "Basilicata"),
     (Wording("Μεταπόντιον", "el"), Wording("Metapont", "de"), Wording("Metapontion", "de")),
@@ -32,7 +33,7 @@ def ese_fields(page):
 def test_no_format_tells_anything_private_even_to_a_signed_in_admin(web, archive, staging):
     held = web_holdings.stock(archive, staging)
     unseen = harvested("hushsource", terms={"title": "Hush"})
-    seen = harvested(received="<hush/>", notes=("hushnote",), sets=("hushset",))
+    seen = harvested(terms=KRATER, received="<hush/>", notes=("hushnote",), sets=("hushset",))
     sources = HarvestSource("hushsource", private=True), HarvestSource("museum", token="hush")
     commit(archive, *sources, unseen, seen)
     doubted = LinkTarget("https://hush.example/1", "place", "Hushplace")
@@ -127,7 +128,7 @@ def test_our_own_rights_statement_is_not_put_on_a_harvested_record(web, archive,
 def test_provenance_is_nested_and_says_whether_this_format_alters_the_record(web, archive):
     client = Client(web)
     first = origin("https://first.example/oai", "oai:first.example:9", altered=True)
-    plain = harvested(origins=(origin(), first))
+    plain = harvested(origins=(origin(), first), terms=KRATER)
     enriched = harvested(tools=(Software("enrich", "1"),))
     commit(archive, HarvestSource("museum"), plain, enriched)
     page = client.record(plain.id)
@@ -137,7 +138,7 @@ def test_provenance_is_nested_and_says_whether_this_format_alters_the_record(web
     ]
     assert ours.get("harvestDate") == "2030-05-06T07:08:09Z"
     assert at(ours, "from:originDescription/from:identifier/text()") == ["oai:first.example:9"]
-    assert [element.text for element in at(page, "//o:metadata/*/*")] == ["Krater"]
+    assert [element.text for element in at(page, "//o:metadata/*/*")] == ["Krater", "Image"]
     for prefix in FORMATS:
         altered = at(client.record(plain.id, prefix), "//@altered")
         assert altered == ["false" if prefix == "oai_dc" else "true", "true"]
@@ -153,7 +154,7 @@ def test_a_kept_form_is_served_with_our_links_and_a_broken_one_is_not(web, archi
     }
     came = (origin(namespace=PREFIXES["rdf"]),)
     kept = harvested(origins=came, terms={"spatial": "Metaponto"}, forms=forms)
-    broken = harvested(forms={"ese": "<record", "edm": "<other/>"})
+    broken = harvested(terms=KRATER, forms={"ese": "<record", "edm": "<other/>"})
     commit(archive, HarvestSource("museum"), kept, broken)
     for prefix in forms:
         assert at(client.record(kept.id, prefix), "//dc:title/text()") == ["1.txt"]
