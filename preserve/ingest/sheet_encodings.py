@@ -16,8 +16,9 @@ from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 
 # Release 0.1 could guess these, and recorded no encoding. They are never guessed now.
-_ONCE_GUESSED = ("mac-roman", "cp850", "utf-16-le", "utf-16-be")
-_ACCENTED_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f\s]+[A-Za-z]*")
+# It read UTF-8 with stray bytes too: that is now refused, so that its values stay as they are.
+_ONCE_GUESSED = ("mac-roman", "cp850", "utf-16-le", "utf-16-be", "utf-8")
+_ACCENTED_WORD = re.compile(r"[A-Za-z]{0,20}[^\x00-\x7f\s]+[A-Za-z]*")
 
 
 class SheetEncodings:
@@ -80,20 +81,21 @@ def _guess(data: bytes) -> str:
 
 def earlier_encoding(lookups: Lookups, sheet: str, data: bytes) -> str:
     """Return the encoding that release 0.1 read a sheet as, where its values show one of those."""
-    if is_workbook(data) or not _guess(data):
+    if is_workbook(data) or not (guess := _guess(data)):
         return ""
+
+    def words_as(encoding: str) -> set[str]:
+        return set(_ACCENTED_WORD.findall(data.decode(encoding, "replace")))
+
     described = filter(None, map(lookups.description, lookups.described_by(sheet)))
-    words = (
+    archived = {
         word
         for description in described
         for values in description.terms.values()
         for value in values
-        if value.file == sheet
+        if value.file == sheet and not value.text.isascii()
         for word in _ACCENTED_WORD.findall(value.text)
-        if len(word) > 2
-    )
-    if word := next(words, ""):
-        for encoding in _ONCE_GUESSED:
-            if word in data.decode(encoding, "replace"):
-                return encoding
-    return ""
+    }
+    # The guess comes first, and so wins a tie.
+    best = max((guess, *_ONCE_GUESSED), key=lambda name: len(archived & words_as(name)))
+    return "" if best == guess else best

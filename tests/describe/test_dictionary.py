@@ -77,11 +77,22 @@ def test_all_mistakes_are_reported_at_once_in_order():
     assert [message[:6] for message in found] == ["Line 1", "Line 4", "Line 4"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_dictionary_saved_by_notepad_reads_the_same(tmp_path, encoding):
     file = tmp_path / "dictionary.toml"
     file.write_bytes('[codes.sites]\r\nCT = "Città"\r\n'.encode(encoding))
     assert parse_dictionary(read_dictionary_text(str(file))).codes["sites"] == {"CT": "Città"}
+
+
+def test_a_dictionary_that_is_not_unicode_is_refused_by_its_line(tmp_path):
+    (file := tmp_path / "dictionary.toml").write_bytes(
+        '[codes.sites]\rM = "Hradiště"'.encode("cp1250")
+    )
+    with pytest.raises(InputError) as refusal:
+        read_dictionary_text(str(file))
+    assert refusal.value.findings[0].message.startswith(
+        "Line 2: its letters are in an old encoding"
+    )
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,11 @@ def test_a_choice_for_a_new_delivery_leaves_other_sheets_alone(archive, mac):
 
 @pytest.mark.parametrize(
     ("content", "then_read_as", "right"),
-    [(CZECH, "cp1252", "Hradiště Mikulčice řez"), (MAC, "mac-roman", "Città")],
+    [
+        (CZECH, "cp1252", "Hradiště Mikulčice řez"),
+        (MAC, "mac-roman", "Città"),
+        (MAC.decode("mac-roman").encode() + b"c.txt,Pe\xf1a", "utf-8", "Città"),
+    ],
 )
 def test_a_sheet_with_no_encoding_on_record_is_mended_and_not_spoilt(
     archive, staging, monkeypatch, content, then_read_as, right
@@ -106,12 +110,19 @@ def test_a_sheet_with_no_encoding_on_record_is_mended_and_not_spoilt(
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(
             "preserve.describe.supplied.tables.decode",
-            lambda data, *_: (data.decode(then_read_as), then_read_as),
+            lambda data, *_: (data.decode(then_read_as, "ignore"), then_read_as),
         )
         archive.ingest(staging, root=staging)
     archive.ingest(staging, root=staging)
     assert title(archive) == right
     assert len([term for term in archive.show(A).metadata if not term.isascii()]) == 1
+
+
+def test_a_sign_that_two_encodings_share_does_not_change_the_second_reading(archive, staging):
+    sheet = "filename,rights,title\na.txt,©Museo,Città più antica\n"
+    staging.put(A), staging.put(SHEET, sheet.encode("cp1252"))
+    archive.ingest(staging, root=staging)
+    assert archive.ingest(staging).entries == [] and title(archive) == "Città più antica"
 
 
 def test_a_watch_takes_the_choice(archive, mac):

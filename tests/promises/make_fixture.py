@@ -53,6 +53,9 @@ def take_in(archive, staging):
     staging.put("PZ/metadata.csv", "file,title,Box\nfield,Seasons,7")
     staging.move("PZ/study/gis", "PZ/study/maps")
     archive.ingest(staging, accept_changes=True)
+    staging.put("PZ/odd/metadata.csv", "file,title\nscan.jpg,Città".encode("mac-roman"))
+    archive.ingest(staging, encoding="cp850")
+    archive.ingest(staging, encoding="mac-roman")
 
 
 def rescan(archive, staging):

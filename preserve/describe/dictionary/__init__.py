@@ -10,6 +10,7 @@ import msgspec
 
 from preserve.describe.companions import DICTIONARY_FILE
 from preserve.describe.dictionary.toml_locations import Mistake, format_key_path, line_of
+from preserve.describe.dictionary.toml_text import TomlSyntaxError, parse_toml, toml_text
 from preserve.describe.dictionary.validation import check_consistency, check_types
 from preserve.model import amounts
 from preserve.model.dictionary import Dictionary, LinkRule
@@ -33,9 +34,8 @@ def link_rules(rules: Dictionary | None) -> dict[str, LinkRule]:
 
 
 def read_dictionary_text(file: str) -> str:
-    """Return a dictionary file's text, however it was saved. Raises InputError."""
+    """Return a dictionary file's text. Raises InputError."""
     from preserve.describe.supplied.limits import TAG_BYTES
-    from preserve.describe.supplied.reading import read_text
 
     try:
         with open(file, "rb") as opened:
@@ -50,17 +50,18 @@ def read_dictionary_text(file: str) -> str:
             f"{file} is over {amounts.size(TAG_BYTES)}, which is more than a dictionary may be. "
             "Check that it is the right file."
         )
-    return re.sub(r"\r\n?", "\n", read_text(content, file)[0])
+    try:
+        return toml_text(content)
+    except TomlSyntaxError as error:
+        raise _dictionary_error(file, [str(error)]) from None
 
 
 def parse_dictionary(text: str, shown: str = DICTIONARY_FILE) -> Dictionary:
     """Return the rules that result from laying this text over the built-in. Raises InputError."""
     try:
-        written = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise _dictionary_error(shown, [_syntax_mistake(text, error)]) from None
-    except RecursionError:
-        raise _dictionary_error(shown, ["Its brackets are nested far too deeply."]) from None
+        written = parse_toml(text)
+    except TomlSyntaxError as error:
+        raise _dictionary_error(shown, [str(error)]) from None
     whole = _overlay(tomllib.loads(built_in_text()), written)
     # A change to a built-in link rule need not repeat the settings that a rule requires.
     mistakes = check_types(written | {"links": whole["links"]})
@@ -81,23 +82,6 @@ def _overlay(base: dict[str, Any], written: dict[str, Any], whole: bool = False)
         mixes = not whole and isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _overlay(base[key], value, key in _REPLACED_WHOLE) if mixes else value
     return merged
-
-
-def _syntax_mistake(text: str, error: tomllib.TOMLDecodeError) -> str:
-    place = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", str(error))
-    what = str(error)[: place.start()] if place else str(error)
-    lines = text.rstrip("\n").split("\n")
-    number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
-    hint = "Text goes in straight double quotes, and a list in square brackets."
-    if "overwrite" in what or "twice" in what:
-        hint = "This name is given twice in its section. Keep one."
-    elif re.search("[“”‘’]", lines[number - 1]):
-        hint = 'It has curly quotes: type straight ones (").'
-    elif "\xa0" in lines[number - 1]:
-        hint = "It has a no-break space, as pasted text often does: type its spaces again."
-    elif "\\" in lines[number - 1]:
-        hint = "Put text that has a backslash in 'single quotes'."
-    return f"Line {number}: this is not valid TOML ({what}): {lines[number - 1].strip()} — {hint}"
 
 
 def _mistake_message(line: int, mistake: Mistake) -> str:

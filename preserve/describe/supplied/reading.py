@@ -41,10 +41,10 @@ def check_lines(data: bytes, shown: str) -> None:
         raise too_large(shown, f"{limits.MOST_LINES:,} lines")
 
 
-def read_text(data: bytes, shown: str, encoding: str = "") -> tuple[str, str]:
-    """Return a file's text and its encoding. Raises InputError for a byte that is no letter."""
+def check_letters(data: bytes, shown: str, encoding: str) -> None:
+    """Raises InputError for a byte that is no letter in the file's encoding."""
     try:
-        return decode(data, encoding)
+        decode(data, encoding)
     except UnicodeError as error:
         text, used = decode(data, encoding, "replace")
         line = count_lines(text.partition("\ufffd")[0].encode()) + 1

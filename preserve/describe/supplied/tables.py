@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.supplied import limits
-from preserve.describe.supplied.reading import check_lines, read_bytes, read_text, too_large
+from preserve.describe.supplied.reading import check_letters, check_lines, read_bytes, too_large
 from preserve.model import paths
 from preserve.model.encodings import decode, encoding_words
 from preserve.model.errors import InputError
@@ -130,7 +130,7 @@ def _read_csv(data: bytes, shown: str, expected: HeadingTest, chosen: str) -> Ta
             "made it, and save it as XLSX or as CSV UTF-8."
         )
     if "\ufffd" in text and (chosen or encoding.startswith("utf")):  # a guess shows it instead
-        read_text(data, shown, chosen)  # which names the line of a byte that is no letter
+        check_letters(data, shown, chosen)
     is_unicode = encoding.startswith("utf") and "\x00" not in text.rstrip("\x00")
     text = text.replace("\x00", "").removesuffix("\x1a").lstrip("\ufeff")
     if not text.strip(',;"\t\r\n '):
