@@ -1,6 +1,5 @@
 """Read a `dictionary.toml`: lay it over the built-in one, and report where each mistake is."""
 
-import re
 import tomllib
 from functools import cache
 from importlib.resources import files
