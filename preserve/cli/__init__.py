@@ -12,7 +12,7 @@ import click
 from preserve.cli.options import archive_option, json_option
 from preserve.cli.output import show_error, tell
 from preserve.model.errors import PreserveError, UsageError
-from preserve.model.software import VERSION
+from preserve.model.software import INSTALL_RUNTIME, VERSION
 
 _SECTIONS = {
     "Take in": "init ingest compare watch doctor",
@@ -97,7 +97,10 @@ def main() -> None:
     """Run a command. Exit status: 0 success, 1 failure or damage, 2 a wrong call."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.isatty():
+        sys.stdin.reconfigure(encoding="utf-8", errors=sys.stdin.errors)
     try:
         # Windows shells leave wildcards alone, and so must we: --exclude takes them.
         commands.main(prog_name="preserve", windows_expand_args=False)
@@ -106,3 +109,8 @@ def main() -> None:
             raise
         show_error(error)
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except ImportError as error:
+        if "DLL load failed" not in str(error):
+            raise
+        tell(f"Error: {str(error).rstrip('.')}. {INSTALL_RUNTIME}", "red")
+        sys.exit(1)

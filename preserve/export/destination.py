@@ -11,7 +11,7 @@ from preserve.export.label import UNFINISHED
 from preserve.index.cache import scratch_folder
 from preserve.model.errors import InputError, StorageError, UsageError
 from preserve.storage import durability, permissions
-from preserve.storage.native import error_reason
+from preserve.storage.native import error_reason, retry_while_open
 from preserve.system.output_paths import refuse_inside_archive
 
 
@@ -83,5 +83,5 @@ def move_into_place(folder: str, destination: str, last: str, is_public: bool) -
             durability.sync_folder(destination)
         if not is_public:
             permissions.make_private(os.path.join(folder, name), like=destination)
-        os.rename(os.path.join(folder, name), os.path.join(destination, name))
+        retry_while_open(os.rename, os.path.join(folder, name), os.path.join(destination, name))
     durability.sync_folder(destination)

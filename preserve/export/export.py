@@ -37,7 +37,7 @@ from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
 from preserve.model.safe_names import SafeNamer
 from preserve.storage.durability import Syncer
-from preserve.storage.native import native_path, nearest_existing
+from preserve.storage.native import native_path, nearest_existing, retry_while_open
 
 
 class ExportOptions(Struct, frozen=True, kw_only=True):
@@ -177,7 +177,7 @@ class _Export:
             volume = native_path(finished, name)
             if options.form == "folder":
                 fill_folder(storage, draft, options.jobs, done)
-                os.rename(draft.folder, volume)
+                retry_while_open(os.rename, draft.folder, volume)
             else:
                 pack(storage, draft, volume, done)
                 shutil.rmtree(draft.folder)

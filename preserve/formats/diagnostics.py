@@ -16,6 +16,8 @@ from preserve.formats.virus_scan import VirusScanner
 from preserve.model.changes import Outcome
 from preserve.model.errors import InputError
 from preserve.model.results import Check
+from preserve.model.software import INSTALL_RUNTIME
+from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 from preserve.system.programs import MissingProgramError, temporary_folder
 
@@ -24,6 +26,7 @@ _TARGETS_BY_PROGRAM = {
     "LibreOffice": ("pdfa",),
     "FFmpeg": ("wav", "flac", "mp3", "mkv", "mp4"),
 }
+_GRAPH_SECONDS = 60
 _MISSING_PARTS = {"LibreOffice": office.missing_parts, "FFmpeg": audio_video.missing_parts}
 
 
@@ -37,6 +40,12 @@ def check_readers() -> Iterator[Check]:
             yield Check("workers", "failed", f"{error} {advice}")
             return
         yield Check("workers", "passed", "Worker processes start and answer.")
+        try:
+            workers.submit(_try_graph_store, None).result()
+            yield Check("graph", "passed", "The store that answers queries opens and closes.")
+        except (ImportError, OSError, WorkerDiedError) as error:
+            detail = f"The store that answers queries does not work: {str(error).rstrip('.')}."
+            yield Check("graph", "failed", f"{detail} {INSTALL_RUNTIME}")
         for name in ("siegfried", "fido", "readers", "ExifTool"):
             try:
                 yield workers.submit(_check_tool, name).result()
@@ -44,6 +53,14 @@ def check_readers() -> Iterator[Check]:
                 yield Check(name, "failed", str(error))
             except WorkerDiedError as error:
                 yield Check(name, "failed", str(crash_on_sample(name, error)))
+
+
+def _try_graph_store(_: None) -> None:
+    """Open a store and close it, which can hang where the C++ runtime is older than it needs."""
+    with temporary_folder() as folder, time_limit(_GRAPH_SECONDS):
+        from pyoxigraph import Store
+
+        Store(folder)
 
 
 def _check_tool(name: str) -> Check:

@@ -4,14 +4,17 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from preserve.index.pending_uploads import move_out_of_cache
 from preserve.log.chain import Log
 from preserve.model.errors import StorageError
-from preserve.storage.native import error_reason
+from preserve.storage.atomic import write_atomically
+from preserve.storage.native import error_reason, retry_while_open
 from preserve.storage.user_folders import make_private_folder
 
 RUNS = "runs"
+_LEFTOVERS = "leftovers"
 
 
 def cache_root() -> str:
@@ -31,37 +34,76 @@ def cache_folder(log: Log) -> str:
     return folder
 
 
-def forget_indexes(folder: str, keep: str = "") -> None:
+def forget_indexes(folder: str, keep: str = "") -> bool:
     """Delete what this machine holds about every copy of an archive, given one's cache folder.
 
-    The files there whose names start with `keep` stay, and so do the locks of runs.
+    The files there whose names start with `keep` stay, and so do the locks of runs. Returns False
+    if others stay, as open files do on Windows. They are listed for `forget_leftovers`.
     """
     forget_scratch()
     root, name = os.path.split(folder)
+    left: list[str] = []
     for sibling in os.listdir(root):
         if sibling.partition("-")[0] == name.partition("-")[0]:
-            forget_copy(os.path.join(root, sibling), keep if sibling == name else "")
+            left += _empty(os.path.join(root, sibling), keep if sibling == name else "")
+    if left:
+        write_atomically(os.path.join(folder, _LEFTOVERS), os.fsencode("\0".join(left)), sync=True)
+    return not left
 
 
-def forget_copy(folder: str, keep: str = "") -> None:
-    """Delete the indexes in one cache folder, as `forget_indexes` does."""
+def forget_leftovers(folder: str) -> None:
+    """Try again to delete the files that `forget_indexes` could not."""
+    listing = Path(folder, _LEFTOVERS)
+    with contextlib.suppress(OSError):
+        if not _delete(os.fsdecode(listing.read_bytes()).split("\0")):
+            listing.unlink()
+
+
+def forget_copy(folder: str) -> None:
+    """Delete the indexes in one cache folder. Raises OSError if any stays."""
+    for file in _empty(folder, keep=""):
+        with contextlib.suppress(FileNotFoundError):
+            retry_while_open(os.unlink, file)
+
+
+def _empty(folder: str, keep: str) -> list[str]:
     move_out_of_cache(folder)
+    files: list[str] = []
     for entry in list(os.scandir(folder)):
         if entry.name != RUNS and not (keep and entry.name.startswith(keep)):
-            with contextlib.suppress(FileNotFoundError):
-                if entry.is_dir(follow_symlinks=False):
-                    _remove_tree(entry.path)
-                else:
-                    os.unlink(entry)
+            is_folder = entry.is_dir(follow_symlinks=False)
+            files += _remove_tree(entry.path) if is_folder else [entry.path]
+    return _delete(files)
 
 
-def _remove_tree(folder: str) -> None:
-    """Delete a folder, renaming it first so that a running server cannot write in it."""
+def _delete(files: list[str]) -> list[str]:
+    """Delete files, and return those that stay. An empty one, such as a lock, does not count."""
+    left = []
+    for file in files:
+        try:
+            os.unlink(file)
+        except OSError:
+            try:
+                is_empty = os.path.getsize(file) == 0
+            except OSError as error:  # Windows also refuses this for a file that is about to go
+                is_empty = isinstance(error, FileNotFoundError)
+            left += [] if is_empty else [file]
+    return left
+
+
+def _remove_tree(folder: str) -> list[str]:
+    """Delete a folder, and return the files that stay.
+
+    It is renamed first, where the system allows, so that a running server cannot write in it.
+    """
     import shutil
 
     renamed = os.path.join(os.path.dirname(folder), f"doomed-{os.urandom(6).hex()}")
-    os.rename(folder, renamed)
-    shutil.rmtree(renamed)
+    with contextlib.suppress(OSError):
+        os.rename(folder, renamed)
+        folder = renamed
+    shutil.rmtree(folder, ignore_errors=True)
+    return [os.path.join(above, name) for above, _, names in os.walk(folder) for name in names]
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 
 from preserve.index import database
-from preserve.index.cache import cache_failure, cache_folder, forget_indexes
+from preserve.index.cache import cache_failure, cache_folder, forget_indexes, forget_leftovers
 from preserve.index.entries import LOST, WRITTEN_OFF, LoggedPackage
 from preserve.index.lookups import Lookups
 from preserve.index.past import PastLookups
@@ -118,6 +118,7 @@ class Catalogue(Lookups):
         first_look = self.applied() is None
         while not self._replay():
             self._vacuum_if_due()
+        forget_leftovers(self.cache_folder)
         forget_purged(self.cache_folder, self)
         is_suspect = first_look or os.path.exists(os.path.join(self.cache_folder, _SUSPECT))
         if is_suspect and not self.log.view:  # a view has allowed for the receipts already

@@ -184,7 +184,8 @@ class EditDetector:
         if self._staging.spool:
             return self._staging.spool.listing.find(path)[0]
         try:
-            return StagedFile.of(path, os.lstat(self._staging.native(path)))
+            native = self._staging.native(path)
+            return StagedFile.of(path, native, os.lstat(native))
         except OSError:
             return None
 

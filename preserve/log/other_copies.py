@@ -17,6 +17,7 @@ from preserve.log.location import Location, read_location
 from preserve.model import ids, paths
 from preserve.model.errors import PreserveError
 from preserve.storage import open_storage
+from preserve.storage.change_time import inode_and_changed_ns
 from preserve.storage.irods.address import is_address, parse_address
 from preserve.storage.protocol import Storage
 
@@ -74,7 +75,7 @@ def originals_beside(log: Log, seconds: float) -> list[OtherCopy]:
     def list_older(changed_ns: int) -> None:
         with contextlib.suppress(OSError):
             for path in Path(log.storage.local_folder or "").parent.glob(f"*/{ARCHIVE_FILE}"):
-                if path.stat().st_ctime_ns < changed_ns:
+                if inode_and_changed_ns(str(path), path.stat())[1] < changed_ns:
                     older.append(paths.from_os(str(path.parent)))
 
     if ours:
@@ -92,11 +93,11 @@ def file_identity(storage: Storage) -> tuple[int, int] | None:
     """Return the inode and the change time of archive.toml, where it is on a disk."""
     if storage.local_folder is None:
         return None
+    file = os.path.join(storage.local_folder, ARCHIVE_FILE)
     try:
-        stat = os.stat(os.path.join(storage.local_folder, ARCHIVE_FILE))
+        return inode_and_changed_ns(file, os.stat(file))
     except OSError:
         return None
-    return stat.st_ino, stat.st_ctime_ns
 
 
 def mount_point(storage: Storage) -> str:

@@ -14,6 +14,7 @@ class Software(Struct, frozen=True, omit_defaults=True):
 
 
 PRESERVE = Software("preserve", VERSION)
+INSTALL_RUNTIME = "On Windows, install the latest Microsoft Visual C++ Redistributable (x64)."
 
 
 def how_to_install(extra: str) -> str:

@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterable, Iterator
 
 from preserve.storage import durability
-from preserve.storage.native import BINARY
+from preserve.storage.native import BINARY, retry_while_open
 from preserve.storage.permissions import BY_UMASK, OWNER_ONLY, Modes
 
 
@@ -18,7 +18,7 @@ def write_atomically(
     """Create or replace a file in one step. Only its owner can read a `private` one."""
     modes = OWNER_ONLY if private else BY_UMASK
     with temporary_file(_partial_path(target), [content], modes, sync=sync) as partial:
-        os.replace(partial, target)
+        retry_while_open(os.replace, partial, os.fspath(target))
 
 
 @contextlib.contextmanager
@@ -27,7 +27,7 @@ def replacing(target: str) -> Iterator[str]:
     with _deleted_on_failure(_partial_path(target)) as partial:
         yield partial
         durability.sync_file(partial)
-        os.replace(partial, target)
+        retry_while_open(os.replace, partial, target)
 
 
 @contextlib.contextmanager

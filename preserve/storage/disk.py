@@ -21,6 +21,7 @@ from preserve.storage.native import (
     error_reason,
     native_path,
     nearest_existing,
+    retry_while_open,
     set_time,
 )
 from preserve.storage.permissions import BY_UMASK, Modes
@@ -179,14 +180,14 @@ class DiskStorage:
                 if modified_ns is not None:
                     set_time(temporary, modified_ns)
                 self._make_folders_above(name)
-                os.replace(temporary, target)
+                retry_while_open(os.replace, temporary, target)
             self._sync_folders_above(name)
 
     def move(self, name: str, to: str) -> None:
         with self._translating_errors("write", to):
             source, target = self._path(name), self._path(to)
             self._make_folders_above(to)
-            os.rename(source, target)
+            retry_while_open(os.rename, source, target)
 
     def carry_over(self, name: str, to: str) -> None:
         files = self.files_below(to)
@@ -204,12 +205,13 @@ class DiskStorage:
         path = self._path(name)
         with self._translating_errors("delete", name):
             self._claim.honour()
+            shutil.rmtree(path, ignore_errors=True)  # so that one open file does not keep the rest
             # Two writers may be clearing the same leftover.
             while os.path.isdir(path) and not os.path.islink(path):
                 with contextlib.suppress(FileNotFoundError):
-                    shutil.rmtree(path)
+                    retry_while_open(shutil.rmtree, path)
             with contextlib.suppress(FileNotFoundError):
-                os.unlink(path)
+                retry_while_open(os.unlink, path)
 
     def free_space(self) -> int | None:
         import shutil
@@ -245,16 +247,19 @@ class DiskStorage:
         return checks
 
     def _probe_commit(self) -> Check:
+        import tempfile
+
         place = DiskStorage(nearest_existing(self._root))
         try:
             is_claimed = self._claim.honour()
             with (
-                place._temporary([b"1"], BY_UMASK) as first,
-                place._temporary([b"2"], BY_UMASK) as second,
+                tempfile.TemporaryDirectory(prefix=_TEMPORARY_PREFIX, dir=place._root) as folder,
+                place._temporary([b"1"], BY_UMASK) as file,
             ):
-                os.unlink(second)
-                atomic = not is_claimed and exclusive_rename.rename_if_free(first, second)
-                os.unlink(second if atomic else first)
+                entry = os.path.join(folder, _TEMPORARY_PREFIX)  # a commit also crosses folders
+                atomic = not is_claimed and exclusive_rename.rename_if_free(file, entry)
+                if not atomic:
+                    exclusive_rename.check_then_rename(file, entry)
         except StorageError as error:
             return Check("writing", "warning", str(error))
         except OSError as error:
@@ -269,8 +274,8 @@ class DiskStorage:
         return Check(
             "writing",
             "warning",
-            "This file system has neither hard links nor a rename that refuses to replace, "
-            "so only one machine may write to the archive.",
+            "This file system has neither hard links across folders nor a rename that refuses to "
+            "replace, so only one machine may write to the archive.",
         )
 
     def _path(self, name: str) -> str:
@@ -355,8 +360,7 @@ class DiskStorage:
         return temporary_file(path, chunks, modes, sync=True)
 
     def _sync_folders_above(self, name: str) -> None:
-        for folder in (*paths.ancestors(name), ""):
-            durability.sync_folder(self._path(folder))
+        durability.sync_folder(*map(self._path, (*paths.ancestors(name), "")))
 
     @contextlib.contextmanager
     def _translating_errors(self, verb: str, name: str) -> Iterator[None]:

@@ -13,7 +13,7 @@ _FEW_FILES = 24
 _WRITE_BACK_BYTES = 8 << 20
 # File systems known to make everything durable on syncfs. FUSE and network ones may not.
 _HONOUR_SYNCFS = {"ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "overlay", "tmpfs"}
-_UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.ENOTTY}
+_UNSUPPORTED = {errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.ENOTTY}
 
 
 def sync_descriptor(descriptor: int) -> None:
@@ -30,18 +30,20 @@ def sync_descriptor(descriptor: int) -> None:
     os.fsync(descriptor)
 
 
-def sync_folder(folder: str) -> None:
-    """Wait until a folder's list of names is on the disk. Windows has no such call."""
-    if sys.platform == "win32":
-        return
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        sync_descriptor(descriptor)
-    except OSError as error:
-        if error.errno not in _UNSUPPORTED:
-            raise
-    finally:
-        os.close(descriptor)
+def sync_folder(*folders: str) -> None:
+    """Wait until the lists of names in folders of one disk are on it. Windows has no such call.
+
+    On macOS only the last has the drive empty its cache, which is slow and covers all before it.
+    """
+    for number, folder in enumerate(folders if sys.platform != "win32" else (), 1):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            (sync_descriptor if number == len(folders) else os.fsync)(descriptor)
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+        finally:
+            os.close(descriptor)
 
 
 def sync_file(file: str) -> None:
@@ -133,8 +135,7 @@ class Syncer:
                 return
         for file in files:
             sync_file(file)
-        for folder in reversed(folders):
-            sync_folder(folder)
+        sync_folder(*reversed(folders))
 
     @property
     def can_sync_everything(self) -> bool:

@@ -7,10 +7,12 @@ import time
 
 from preserve.model.errors import StorageError
 from preserve.storage import durability
-from preserve.storage.native import BINARY, native_path
+from preserve.storage.native import BINARY, native_path, retry_while_open
 from preserve.storage.permissions import Modes
 
 _UNSUPPORTED = {errno.EPERM, errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS}
+# AFS and some FUSE mounts refuse a link to another folder so.
+_NO_LINK = {*_UNSUPPORTED, errno.EXDEV, errno.EACCES}
 _AT_FDCWD = -100
 _RENAME_NOREPLACE = 1  # Linux
 _RENAME_EXCL = 4  # macOS
@@ -24,12 +26,12 @@ SETTLING_SECONDS = 5.0
 def rename_if_free(source: str, target: str) -> bool:
     """Rename in one step, or raise FileExistsError. False where the file system has no way to."""
     if sys.platform == "win32":
-        os.rename(source, target)  # never replaces there
+        retry_while_open(os.rename, source, target)  # which never replaces there
         return True
     try:
         os.link(source, target)
     except OSError as error:
-        if error.errno not in _UNSUPPORTED:
+        if error.errno not in _NO_LINK:
             raise
         return _rename_without_replacing(os.fsencode(source), os.fsencode(target))
     os.unlink(source)

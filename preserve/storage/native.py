@@ -3,11 +3,17 @@
 import contextlib
 import os
 import sys
+import time
+from collections.abc import Callable
 
 from preserve.model import paths
+from preserve.model.safe_names import suits_windows
 
 BINARY: int = getattr(os, "O_BINARY", 0)
 CHUNK_BYTES = 1 << 20
+
+_MAX_PATH = 260
+_PAUSES_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)
 
 
 def native_path(folder: str, path: str = "") -> str:
@@ -25,6 +31,15 @@ def windows_path(folder: str, path: str) -> str:
     return folder.rstrip("\\") + "\\" + path.replace("/", "\\") if path else folder
 
 
+def ordinary_path(path: str) -> str | None:
+    """Return a path without Windows' extended form, or None if only that form can name it."""
+    if not path.startswith("\\\\?\\"):
+        return path
+    ordinary = "\\" + path[7:] if path.startswith("\\\\?\\UNC\\") else path[4:]
+    is_short = len(ordinary.encode("utf-16-le", "surrogatepass")) < 2 * _MAX_PATH
+    return ordinary if is_short and all(map(suits_windows, ordinary[2:].split("\\"))) else None
+
+
 def nearest_existing(path: str) -> str:
     """Return an absolute path if it exists, or else the closest folder above it that does."""
     while not os.path.exists(path) and os.path.dirname(path) != path:
@@ -38,9 +53,22 @@ def lies_in(path: str, folder: str) -> bool:
     return path == folder or path.startswith(os.path.join(folder, ""))
 
 
+def retry_while_open(change: Callable[..., object], *names: str) -> None:
+    """Rename or delete, and on Windows wait a moment for whoever has the file open.
+
+    That is often a virus scanner, or a request that reads it.
+    """
+    for pause in _PAUSES_SECONDS if sys.platform == "win32" else ():
+        with contextlib.suppress(PermissionError):
+            change(*names)
+            return
+        time.sleep(pause)
+    change(*names)
+
+
 def error_reason(error: OSError) -> str:
     """Return why a call failed, in the system's words, to go inside a sentence."""
-    words = error.strerror or str(error)
+    words = (error.strerror or str(error)).rstrip(".")
     return words[:1].lower() + words[1:]
 
 

@@ -33,6 +33,16 @@ def start_module(
     )
 
 
+def detach_input() -> IO[bytes]:
+    """In such a module, return the pipe from its parent, which is then no longer standard input.
+
+    On Windows, a library that looks at standard input as it loads waits for any thread reading it.
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return pipe
+
+
 def start_program(
     command: Sequence[str],
     *,

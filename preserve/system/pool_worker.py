@@ -7,12 +7,13 @@ import signal
 import sys
 import threading
 import traceback
-from typing import Any, BinaryIO
+from typing import IO, Any
 
+from preserve.system.child_process import detach_input
 from preserve.system.process_limits import enable_time_limits
 
 
-def _receive_tasks(pipe: BinaryIO, tasks: "queue.SimpleQueue[Any]") -> None:
+def _receive_tasks(pipe: IO[bytes], tasks: "queue.SimpleQueue[Any]") -> None:
     try:
         while True:
             tasks.put(pickle.load(pipe))
@@ -23,8 +24,7 @@ def _receive_tasks(pipe: BinaryIO, tasks: "queue.SimpleQueue[Any]") -> None:
 def _serve() -> None:
     enable_time_limits()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    requests, answers = detach_input(), os.fdopen(os.dup(1), "wb")
     os.dup2(sys.stderr.fileno(), 1)  # what a library prints must not reach the answers
     tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_receive_tasks, args=(requests, tasks), daemon=True).start()

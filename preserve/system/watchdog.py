@@ -12,11 +12,13 @@ import sys
 import threading
 
 PASS_INPUT, NO_INPUT = "--pass-input", "--no-input"
+_EXTENDED_LIMITS, _KILL_ON_JOB_CLOSE = 9, 0x2000
 
 
 def _main(mode: str, command: list[str]) -> int:
     if mode == PASS_INPUT:  # such a program is kept open, and Ctrl-C is the caller's to act on
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _end_children_with_this_process()
     stdin = subprocess.PIPE if mode == PASS_INPUT else subprocess.DEVNULL
     try:
         program = subprocess.Popen(command, stdin=stdin, bufsize=0, start_new_session=True)
@@ -27,6 +29,21 @@ def _main(mode: str, command: list[str]) -> int:
     status = program.wait()
     _kill_group(program)
     return status if status >= 0 else 128 - status
+
+
+def _end_children_with_this_process() -> None:
+    """On Windows, which has no process groups, join a job that ends when its last handle closes."""
+    if sys.platform == "win32":
+        import ctypes
+
+        kernel = ctypes.windll.kernel32
+        job, this_process = (
+            ctypes.c_void_p(kernel.CreateJobObjectW(None, None)),
+            ctypes.c_void_p(-1),
+        )
+        limits = (ctypes.c_uint64 * 18)(0, 0, _KILL_ON_JOB_CLOSE)
+        kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
+        kernel.AssignProcessToJobObject(job, this_process)
 
 
 def _watch_input(program: "subprocess.Popen[bytes]") -> None:
@@ -40,8 +57,7 @@ def _watch_input(program: "subprocess.Popen[bytes]") -> None:
 
 def _kill_group(program: "subprocess.Popen[bytes]") -> None:
     if sys.platform == "win32":
-        if program.poll() is None:
-            subprocess.run(["taskkill", "/T", "/F", "/PID", str(program.pid)], capture_output=True)
+        program.kill()
     else:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(program.pid, signal.SIGKILL)

@@ -41,14 +41,15 @@ def test_from_ingest_to_restore(command, archive, staged, tmp_path):
     assert command("ingest", staged / "Dig", "--json").objects()[0]["unchanged"] == len(NAMES)
     listed = {item["path"]: item for item in command("ls", "Dig", "--json").objects()}
     assert listed.keys() == set(NAMES)
-    assert archive.show(PHOTO).versions[-1].format.puid == "fmt/43"
+    assert "fmt/43" in command("show", PHOTO).stdout
 
     command("edit", PHOTO, "--set", f"title={TITLE}")
     assert TITLE in command("show", PHOTO).stdout
     assert PHOTO in command("search", "severu").stdout
     assert TITLE in command("query", TITLES).stdout
     assert "北壁.jpg" in command("show", "Dig/北壁.jpg", status=1).stderr
-    checks = {check["name"]: check["outcome"] for check in command("doctor", "--json").objects()}
+    (doctor,) = command("doctor", "--json").objects()
+    checks = {check["name"]: check["outcome"] for check in doctor["checks"]}
     assert {checks[name] for name in ("workers", "graph", "siegfried", "writing")} == {"passed"}
 
     replica = tmp_path / "druhá kopie"
@@ -104,7 +105,9 @@ def finished(client, transfer):
 
 def test_staff_upload_browse_and_query_in_the_browser(command, archive, staged):
     with served(archive) as client:
-        transfer = "/api/ingests/" + client.post("/api/ingests", json={"folder": "Dig"}).json()["id"]
+        transfer = (
+            "/api/ingests/" + client.post("/api/ingests", json={"folder": "Dig"}).json()["id"]
+        )
         for name in NAMES:
             with open(native_path(str(staged.root), name), "rb") as file:
                 path = {"path": name.removeprefix("Dig/")}

@@ -10,7 +10,7 @@ import pytest
 from preserve import DamageError, StorageError, UsageError
 from preserve.storage import durability, exclusive_rename, open_storage
 from preserve.storage.disk import DiskStorage
-from preserve.storage.native import windows_path
+from preserve.storage.native import ordinary_path, windows_path
 from preserve.storage.protocol import MissingError, NameTakenError, OutOfReachError, read_whole
 from tests.storage.contract import StorageContract
 
@@ -35,6 +35,43 @@ class TestDiskWithoutHardLinks(StorageContract):
     @pytest.fixture(autouse=True)
     def _no_links(self, monkeypatch):
         monkeypatch.setattr(os, "link", refusing(errno.EPERM))
+
+
+@pytest.mark.parametrize("has_exclusive_rename", [True, False])
+@pytest.mark.parametrize("code", [errno.EXDEV, errno.EACCES])
+def test_where_links_cannot_cross_folders_commits_work_and_the_probe_tells_how(
+    storage, monkeypatch, code, has_exclusive_rename
+):
+    link = os.link
+
+    def link_within_folder(source, target):
+        is_beside = os.path.dirname(source) == os.path.dirname(target)
+        (link if is_beside else refusing(code))(source, target)
+
+    monkeypatch.setattr(os, "link", link_within_folder)
+    monkeypatch.setattr(exclusive_rename, "SETTLING_SECONDS", 0)
+    if not has_exclusive_rename:
+        monkeypatch.setattr(exclusive_rename, "_rename_without_replacing", lambda *_: False)
+    assert storage.probe()[0].outcome == ("passed" if has_exclusive_rename else "warning")
+    storage.publish("log/1", b"first")
+    with pytest.raises(NameTakenError):
+        storage.publish("log/1", b"second")
+    assert read_whole(storage, "log/1") == b"first"
+    assert not list(Path(storage.location).parents[1].rglob(".preserve-new-*"))
+
+
+@pytest.mark.parametrize(
+    ("folder", "path", "ordinary"),
+    [
+        ("C:\\A", "b/é.mxf", "C:\\A\\b\\é.mxf"),
+        ("\\\\nas\\share", "b.mxf", "\\\\nas\\share\\b.mxf"),
+        ("C:\\A", "b./c.mxf", None),
+        ("C:\\A", "nul.mxf", None),
+        ("C:\\A", "b" * 255, None),
+    ],
+)
+def test_an_extended_path_is_made_ordinary_only_if_that_names_the_same_file(folder, path, ordinary):
+    assert ordinary_path(windows_path(folder, path)) == ordinary
 
 
 class TestDiskWithNeitherPrimitive(StorageContract):

@@ -17,6 +17,7 @@ from preserve.describe.embedded.collector import MetadataCollector
 from preserve.describe.tool_errors import tool_error
 from preserve.model.software import Software
 from preserve.model.text import clean
+from preserve.storage.native import ordinary_path
 from preserve.system.child_process import Process, start_program
 
 TIMEOUT = 20.0
@@ -162,7 +163,8 @@ def installed() -> ExifTool | None:
 def _find(search_path: str, process_id: int) -> ExifTool | None:
     """Look for ExifTool once for each process, since a forked child must not share its pipes."""
     program = shutil.which("exiftool", path=search_path)
-    return ExifTool(program) if program else None
+    # A relative answer lies in the current folder, which may be staging.
+    return ExifTool(program) if program and os.path.isabs(program) else None
 
 
 def _split(key: str) -> tuple[str, str, str]:
@@ -182,12 +184,13 @@ def _version(tool: ExifTool) -> str:
 
 
 def _ask(tool: ExifTool, path: str) -> bytes:
-    if _PLAIN_PATH.fullmatch(path):
-        return tool.ask(*_OPTIONS, os.fsencode(path))
-    # Arguments go one to a line, trimmed, so such a file is given through a link.
+    # Arguments go one to a line, trimmed, and before 13.02 the ? of an extended path is a wildcard.
+    if (ordinary := ordinary_path(path)) and _PLAIN_PATH.fullmatch(ordinary):
+        return tool.ask(*_OPTIONS, os.fsencode(ordinary))
     with tempfile.TemporaryDirectory() as folder:
         link = os.path.join(folder, "file")
-        os.symlink(path, link)
+        # On Windows a link takes a privilege that few have.
+        (shutil.copyfile if os.name == "nt" else os.symlink)(path, link)
         return tool.ask(*_OPTIONS, os.fsencode(link))
 
 

@@ -34,8 +34,7 @@ def disk_id(staging: Staging, file: StagedFile) -> str:
     if staging.spool:
         return str(file.inode)  # iRODS never uses an object's id again
     creation = creation_info(staging, file.path)
-    # A listing on Windows gives no inode.
-    if creation and creation.modified_ns == file.modified_ns and file.inode in (0, creation.inode):
+    if creation and (creation.inode, creation.modified_ns) == (file.inode, file.modified_ns):
         return f"{creation.inode} {creation.created_ns}"
     return ""
 

@@ -152,10 +152,10 @@ class FolderScanner(StagingScanner[os.DirEntry[str]]):
         scope, native = self._staging.scope, self._staging.native
         for above in paths.ancestors(scope):
             self._scan.folders[above] = os.stat(native(above)).st_mtime_ns
-        self._take_as(scope, os.stat(native(scope)), in_bag=False)
+        self._take_as(scope, native(scope), os.stat(native(scope)), in_bag=False)
         for path in sidecar_paths(scope) if scope in self._scan.files else ():
             if os.path.isfile(native(path)):
-                self._take_as(path, os.lstat(native(path)), in_bag=False)
+                self._take_as(path, native(path), os.lstat(native(path)), in_bag=False)
                 break
 
     def _entries(self, folder: str) -> dict[str, os.DirEntry[str]]:
@@ -169,13 +169,13 @@ class FolderScanner(StagingScanner[os.DirEntry[str]]):
 
     def _take(self, path: str, entry: os.DirEntry[str], in_bag: bool) -> None:
         try:
-            self._take_as(path, entry.stat(follow_symlinks=False), in_bag)
+            self._take_as(path, entry.path, entry.stat(follow_symlinks=False), in_bag)
         except OSError as error:
             self._unreadable(path, "file", error)
 
-    def _take_as(self, path: str, status: os.stat_result, in_bag: bool) -> None:
+    def _take_as(self, path: str, native: str, status: os.stat_result, in_bag: bool) -> None:
         if stat.S_ISREG(status.st_mode):
-            self._scan.files[path] = StagedFile.of(path, status)
+            self._scan.files[path] = StagedFile.of(path, native, status)
         elif stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION:
             advice = "To keep what it points to, put the file or folder itself here."
             self._scan.skipped.append(path)

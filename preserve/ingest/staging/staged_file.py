@@ -15,6 +15,7 @@ from msgspec import Struct
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
+from preserve.storage.change_time import changed_ns, inode_and_changed_ns
 from preserve.storage.native import BINARY, CHUNK_BYTES, error_reason
 
 HEAD_BYTES = 64 << 10
@@ -33,8 +34,9 @@ class StagedFile(Struct, frozen=True, gc=False):
     inode: int
 
     @classmethod
-    def of(cls, path: str, status: os.stat_result) -> Self:
-        return cls(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+    def of(cls, path: str, native: str, status: os.stat_result) -> Self:
+        inode, changed = inode_and_changed_ns(native, status)
+        return cls(path, status.st_size, status.st_mtime_ns, changed, inode)
 
     @property
     def signature(self) -> str:
@@ -61,14 +63,14 @@ def read_staged(native: str, file: StagedFile) -> Iterator[bytes]:
             before = os.fstat(descriptor)
             _check_same(file, before)
             _check_unlocked(file, descriptor)
-            left = file.size
+            left, changed = file.size, changed_ns(descriptor, before)
             # One byte more than is left shows a file that has grown, and no more is ever read.
             while left >= 0 and (chunk := os.read(descriptor, min(left + 1, CHUNK_BYTES))):
                 left -= len(chunk)
                 yield chunk
             after = os.fstat(descriptor)
             _check_same(file, after)
-            if left or after.st_ctime_ns != before.st_ctime_ns:
+            if left or changed_ns(descriptor, after) != changed:
                 raise changed_error(file.path)
         finally:
             os.close(descriptor)

@@ -69,7 +69,7 @@ def purge(
             result.entries = run.entries
         if run:
             result.findings += _unfinished(job) + _left_in_irods(job)
-            forget_indexes(catalogue.cache_folder, keep=FILE_NAME)
+            result.findings += _forget_cache(catalogue.cache_folder)
             catalogue.log.storage.delete(TASKS_FOLDER)
             result.findings += _forget_outside_graph(job)
     names = ", ".join(copy.name for copy in catalogue.copies() if copy.role == "replica")
@@ -182,6 +182,14 @@ class _Purge:
         return True
 
 
+def _forget_cache(folder: str) -> list[Finding]:
+    message = (
+        f"Some index files in {folder} are in use, perhaps by a query, and may describe what was "
+        "purged. The first command after it has ended deletes them."
+    )
+    return [] if forget_indexes(folder, keep=FILE_NAME) else [Finding("stays", "", message)]
+
+
 def _forget_outside_graph(job: Job) -> list[Finding]:
     try:
         if mirror := configured_triple_store(job.catalogue.log):
@@ -204,8 +212,9 @@ def _require_permission(job: Job, packages: Iterable[PackageRef]) -> None:
 
 def _unfinished(job: Job) -> list[Finding]:
     message = (
-        "This package holds what was purged, and could not be deleted. Run the same purge from an "
-        "account that may delete it. If it still stays, run 'preserve repair'."
+        "This package holds what was purged, and could not be deleted. Close any program that has "
+        "its files open, and run the same purge from an account that may delete it. If it still "
+        "stays, run 'preserve repair'."
     )
     left = survey(job.catalogue.log, job.catalogue.ledger()).replaced
     return [Finding("purge-unfinished", name, message, "error") for name in left]

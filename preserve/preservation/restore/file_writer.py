@@ -13,9 +13,9 @@ from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.preservation.file_sources import FileSource, FileSources, NoGoodCopyError
 from preserve.preservation.restore.destination import TEMPORARY
-from preserve.storage import exclusive_rename
+from preserve.storage import durability, exclusive_rename
 from preserve.storage.atomic import temporary_file
-from preserve.storage.native import error_reason, set_time
+from preserve.storage.native import error_reason, retry_while_open, set_time
 from preserve.storage.permissions import BY_UMASK, Modes
 
 
@@ -83,9 +83,11 @@ def _write(
     chunks: Iterable[bytes], file: StoredFile, target: str, replace: bool, sync: bool, modes: Modes
 ) -> None:
     temporary = os.path.join(os.path.dirname(target), TEMPORARY + os.urandom(6).hex())
-    with temporary_file(temporary, chunks, modes, sync=sync or replace):
+    with temporary_file(temporary, chunks, modes, sync=False):
         set_time(temporary, file.modified_ns)
+        if sync or replace:
+            durability.sync_file(temporary)
         if replace:
-            os.replace(temporary, target)
+            retry_while_open(os.replace, temporary, target)
         elif not exclusive_rename.rename_if_free(temporary, target):
             exclusive_rename.check_then_rename(temporary, target)

@@ -18,7 +18,7 @@ from preserve.preservation.file_sources import FileSources
 from preserve.preservation.recovery import sources_for
 from preserve.preservation.restore.destination import Destination
 from preserve.preservation.restore.file_writer import restore_file, unwritable
-from preserve.storage.durability import Syncer
+from preserve.storage.durability import Syncer, sync_folder
 from preserve.storage.native import set_time
 from preserve.storage.protocol import Storage
 from preserve.system.csv_output import write_csv
@@ -147,7 +147,9 @@ class _Restore:
         for place, folder in folders:
             set_time(self._destination.native(place), folder.modified_ns)
         try:
-            self._syncer.sync_everything()
+            if not self._syncer.sync_everything():
+                places = (*(place for place, _ in folders), "")
+                sync_folder(*map(self._destination.native, places))
         except OSError as error:
             self.result.findings.append(unwritable("", error))
 

@@ -12,7 +12,7 @@ from msgspec import Struct
 from preserve.model import amounts, paths
 from preserve.model.errors import ConflictError, InputError
 from preserve.model.scope import CollectionScope
-from preserve.storage.native import error_reason, lies_in, set_time
+from preserve.storage.native import error_reason, lies_in, retry_while_open, set_time
 from preserve.web.services.transfers.store import TransferStore
 
 _SPARE_BYTES = 50_000_000  # the catalogue may share this disk
@@ -104,7 +104,7 @@ def _put(partial: str, target: str, path: str) -> None:
     """Move an upload into place. The same file may come again, but no other may replace it."""
     if not os.path.lexists(target):
         os.makedirs(os.path.dirname(target), exist_ok=True)
-        os.rename(partial, target)
+        retry_while_open(os.rename, partial, target)
     elif not filecmp.cmp(partial, target, shallow=False):
         raise ConflictError(
             f"Something else called {paths.printable(path)} has already been sent. Rename one."
