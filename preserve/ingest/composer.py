@@ -48,6 +48,7 @@ from preserve.model.changes import (
 from preserve.model.findings import Finding
 from preserve.model.restrictions import in_effect, restriction_words
 from preserve.model.results import Action, Difference, IngestResult, Preview
+from preserve.model.system_files import is_system_file
 from preserve.model.values import Source, Terms, in_force
 
 _INGESTION = Step("ing", "Took in files and folders from staging.")
@@ -91,7 +92,11 @@ class Composer:
         self._intake = intake
         self._lookups = lookups
         self._dictionary = dictionary
-        self._deriver = ValueDeriver(dictionary.rules, header.time[:10])
+        self._deriver = ValueDeriver(
+            dictionary.rules,
+            header.time[:10],
+            lambda collection: [*lookups.folder_paths_below(collection), *intake.scan.folders],
+        )
         self._inheritance = Inheritance(lookups)
         self._proposal = ProposalBuilder(lookups, dictionary, header, _DESCRIPTION)
         self._today = clock.now()[:10]
@@ -144,7 +149,7 @@ class Composer:
         for file_group, members in relationships.gatherings(self._deriver.groups):
             self.tally.findings += missing_companions(file_group, self._intake.scan.files)
             if len(members) > 1:
-                self._record_group(file_group.rule, file_group.members[0], members)
+                self._record_group(file_group.rule, file_group.named_after, members)
         time = self._proposal.header.time
         self._proposal.records += (
             rejection_event(step, files, min(started, time), time)
@@ -414,7 +419,9 @@ class Composer:
                     self._proposal.used(step, id_)
 
     def _note_duplicate(self, file: FileVersion) -> None:
-        if not file.size or not file.sha256:
+        if not file.size or not file.sha256 or is_system_file(file.path):
+            return
+        if paths.name(file.path) == "bagit.txt":  # which is the same in every bag
             return
         duplicates = (item.path for item in self._lookups.items_holding(file.sha256))
         first = next(duplicates, None) or self._first_path_by_digest.setdefault(
@@ -425,8 +432,9 @@ class Composer:
             self.tally.findings.append(Finding("duplicate", file.path, message, "note"))
 
     def _record_group(self, rule: str, lead: str, members: tuple[str, ...]) -> None:
-        same_rule = (group for group in self._lookups.groups_of(members[0]) if group.rule == rule)
-        known = next((group for group in same_rule if group.members[0] == members[0]), None)
+        # In a folder that is a group, a later file can come to stand first.
+        led = (g for id_ in members for g in self._lookups.groups_of(id_) if g.members[0] == id_)
+        known = next((group for group in led if group.rule == rule), None)
         id_ = known.id if known else self._proposal.new_id()
         self._proposal.reads.add(conflict_keys.state(id_))
         if not known or known.members != members:

@@ -1,17 +1,20 @@
 """Correct PRONOM's answer where it misses a sound file, or does not know a usual extension."""
 
 import os
+import re
 
 from msgspec.structs import replace
 
 from preserve.describe.embedded.reader_choice import HEAD, choose_reader
 from preserve.model.files import Format
 
-# PRONOM knows SVG by an XML declaration and a version, and mail by headers that may be absent.
+# PRONOM knows XML and SVG by a declaration, and mail by certain headers. All may be absent.
 _BY_READER = {
     "svg": Format("fmt/92", "Scalable Vector Graphics", "1.1", "image/svg+xml", "signature"),
     "mail": Format("fmt/278", "Internet Message Format", "", "message/rfc822", "signature"),
 }
+_XML = Format("fmt/101", "Extensible Markup Language", "1.0", "application/xml", "text")
+_MARKUP = re.compile(rb"(?:\xef\xbb\xbf)?\s*<[?!A-Za-z]")
 _ZOOMIFY = "fmt/898"  # whose signature fits any BigTIFF that starts with its directory
 _BIG_TIFF = Format("fmt/1917", "BigTIFF", basis="signature")
 
@@ -41,13 +44,19 @@ def corrected(found: Format, path: str) -> Format:
         return found
     extension = os.path.splitext(path)[1][1:].lower()
     with open(path, "rb") as file:
-        known = _BY_READER.get(choose_reader(file.read(HEAD), path, found) or "")
+        head = file.read(HEAD)
+    known = _BY_READER.get(choose_reader(head, path, found) or "")
+    is_xml = _MARKUP.match(head) and (extension == "xml" or b"xmlns" in head)
     if known and found.mime != known.mime:
         found = replace(known, tool=found.tool, extension_mismatch=extension != "svg")
+    elif is_xml and not found.puid:
+        found = replace(_XML, tool=found.tool)
     if found.puid == _ZOOMIFY:
         is_usual = extension in ("tif", "tiff", "btf", "tf8")
         return replace(_BIG_TIFF, tool=found.tool, extension_mismatch=not is_usual)
-    if found.puid in _CARRIERS:
+    if is_xml and extension == "xml":  # whichever kind of XML it is
+        is_usual = True
+    elif found.puid in _CARRIERS:
         is_usual = extension not in _PROMISING
     elif found.mime == "message/rfc822":  # in a Maildir, a message has no extension
         is_usual = not extension or extension not in _PROMISING

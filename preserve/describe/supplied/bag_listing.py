@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from preserve.describe.supplied.limits import MOST_FAULTS
 from preserve.model import paths
-from preserve.model.findings import Finding
+from preserve.model.findings import Finding, Level
 
 ASK_AGAIN = "Ask the sender for a new copy of the bag."
 _JUNCTION = 0xA0000003  # Windows' reparse tag for a link to a folder
@@ -35,9 +35,9 @@ class BagListing:
         """Record something that makes the bag invalid."""
         self._note(Finding("bag-invalid", paths.join(self._shown, path), message, "error"))
 
-    def warn(self, path: str, message: str) -> None:
+    def warn(self, path: str, message: str, level: Level = "warning") -> None:
         """Record something irregular that leaves the bag valid."""
-        self._note(Finding("bag-warning", paths.join(self._shown, path), message))
+        self._note(Finding("bag-warning", paths.join(self._shown, path), message, level))
 
     def _note(self, finding: Finding) -> None:
         self._counts[finding.level] += 1

@@ -243,7 +243,9 @@ class ManifestReader:
             digests.setdefault(path, set()).add(digest)
         for irregularity in irregularities:
             message = f"It has names with {irregularity}, which other bag tools may refuse."
-            self._bag.warn(manifest, f"{message} They were understood; nothing needs doing.")
+            self._bag.warn(
+                manifest, f"{message} They were understood; nothing needs doing.", "note"
+            )
         self._report_missing(manifest, digests)
         return BagManifest(manifest, algorithm, is_payload, digests)
 
@@ -286,7 +288,9 @@ class ManifestReader:
                 path, f"{manifest} lists it twice, which BagIt 1.0 forbids. {ASK_AGAIN}"
             )
         else:
-            self._bag.warn(path, f"{manifest} lists it twice, with one checksum; that is harmless.")
+            self._bag.warn(
+                path, f"{manifest} lists it twice, with one checksum; that is harmless.", "note"
+            )
 
     def _report_missing(self, manifest: str, digests: dict[str, set[str]]) -> None:
         there = {path.casefold(): path for path in digests if path in self._present}

@@ -72,6 +72,28 @@ def test_only_the_files_that_the_preflight_showed_go_in(web, archive, staging, s
     assert client.get("/api/ingests").json() == [] and snapshot(staging) == before
 
 
+def drop(client, dictionary, **asked):
+    transfer = begin(client, **asked)
+    put(client, transfer, "share/dictionary.toml", dictionary.encode())
+    put(client, transfer, f"share/{A}")
+    checked = run(client, transfer, "check")
+    return transfer, checked, client.get(f"/ingest/{transfer}/findings.csv").text
+
+
+def test_a_dropped_folders_dictionary_counts_as_on_the_command_line(web, archive):
+    client = web.client("curator")
+    _, checked, findings = drop(client, "[codes.sites")
+    assert checked["state"] == "failed" and "Line 1" in findings
+    assert data_root() not in findings + checked["note"]
+    transfer, _, _ = drop(client, '[codes.sites]\nPZ = "Pantanello"')
+    assert run(client, transfer, "start")["state"] == "done"
+    assert archive.show(A).metadata["spatial"] == ["PZ", "Pantanello"]
+    _, _, findings = drop(client, '[codes.sites]\nPZ = "Pizzica"')
+    assert "dictionary-differs" in findings and data_root() not in findings
+    _, _, findings = drop(web.client("curator", "CV"), "", folder="CV")
+    assert "dictionary-unused,CV/share/dictionary.toml" in findings
+
+
 def test_a_folder_cannot_lie_outside_the_roots_or_the_curators_collections(
     web, staging, staged, tmp_path
 ):

@@ -19,6 +19,7 @@ from msgspec.structs import asdict, replace
 
 from preserve.api.base import as_jobs, ignore, retry_if_cache_corrupt
 from preserve.commit.run import Author
+from preserve.describe.companions import DICTIONARY_FILE
 from preserve.index.catalogue import Catalogue, open_catalogue
 from preserve.index.lookups import Lookups
 from preserve.index.staged_files import moved_from_origin
@@ -44,6 +45,10 @@ _PROGRESS_SECONDS = 0.4
 _LEVELS = ("error", "warning", "note")
 _CHANGED = (
     "The files have changed since the preflight, so nothing was stored. This is a new preflight."
+)
+_DICTIONARY_DIFFERS = (
+    "This differs from the archive's dictionary, which is the one that was followed. To change the "
+    "archive's, have this file applied on the server, with 'preserve schema apply'."
 )
 
 
@@ -76,6 +81,14 @@ def _scan_transfer(
             staging = _limit_to_scope(staging, catalogue, scope)
         skip = choose_dictionary(staging, catalogue)[0].rules.staging.skip
         yield scan_staging(staging, storage, skip, (), progress)
+
+
+def _root_of_uploads(uploads: str, destination: str) -> str:
+    """Return the staging root, which is a folder that was dropped alone if it has a dictionary."""
+    dropped = [os.path.join(uploads, name) for name in os.listdir(uploads)]
+    is_alone = len(dropped) == 1 and not destination
+    is_root = is_alone and os.path.isfile(os.path.join(dropped[0], DICTIONARY_FILE))
+    return dropped[0] if is_root else uploads
 
 
 def _fingerprint(scan: Scan) -> str:
@@ -143,7 +156,7 @@ class TransferRunner:
 
     def _work(self) -> None:
         transfer, scope = self._transfer, self._request.scope
-        root = transfer.root or self._store.uploads
+        root = transfer.root or _root_of_uploads(self._store.uploads, transfer.folder)
         with (
             open_catalogue(Log.open(self._storage)) as catalogue,
             _scan_transfer(catalogue, root, transfer.folder, scope, self._progress) as scan,
@@ -219,6 +232,8 @@ class TransferRunner:
     def _redact(self, finding: Finding) -> Finding:
         if finding.code == "duplicate" and not self._request.scope.all_collections:
             return replace(finding, message="Another item has the same content. Both are stored.")
+        if finding.code == "dictionary-differs":  # whose command names a file on the server
+            return replace(finding, message=_DICTIONARY_DIFFERS)
         return without_options(finding)
 
 
