@@ -94,7 +94,7 @@ def test_a_mistake_is_explained_on_standard_error(command, arguments, status, wo
 
 def test_long_lists_are_grouped_and_the_report_has_all_as_text(command, staging, tmp_path):
     for number in range(12):
-        staging.put(f"=SUM({number})/a.txt")
+        staging.put(f"=SUM({number})/a.txt", "")
     done = command("ingest", staging, "--root", staging, "--report", "report.csv")
     assert "(12)" in done.stderr and "and 7 more" in done.stderr
     with open(tmp_path / "report.csv", encoding="utf-8-sig", newline="") as report:
