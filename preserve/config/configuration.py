@@ -12,11 +12,15 @@ import msgspec
 
 from preserve.config import sections
 from preserve.describe.dictionary.toml_locations import KeyPath, format_key_path, line_of
+from preserve.describe.dictionary.toml_text import TomlSyntaxError, parse_toml, toml_text
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os
 from preserve.storage.user_folders import configuration_root
 
 FILE_NAME = "config.toml"
+
+_STRING_OR_COMMENT = re.compile(r"""#.*|'[^']*'|"(?:\\.|[^"\\])*"?""")
+_WINDOWS_PATH = re.compile(r'"(?:[A-Za-z]:|\\)\\')
 
 
 _IN_PLAIN_WORDS = {
@@ -72,22 +76,29 @@ def read_configuration() -> Configuration:
     """Return the configuration, which is empty where there is no file. Raises InputError."""
     file = configuration_file()
     try:
-        with open(file, encoding="utf-8-sig") as opened:
-            text = opened.read()
-        return msgspec.convert(tomllib.loads(text), Configuration)
+        with open(file, "rb") as opened:
+            text = toml_text(opened.read())
+        _check_windows_paths(text)
+        return msgspec.convert(parse_toml(text), Configuration)
     except FileNotFoundError:
         return Configuration()
     except OSError as error:
         mistake = f"it cannot be read ({error.strerror})"
-    except UnicodeDecodeError:
-        mistake = "it is not saved as UTF-8"
-    except tomllib.TOMLDecodeError as error:
-        mistake = f"it is not valid TOML: {error}"
+    except TomlSyntaxError as error:
+        mistake = str(error)[0].lower() + str(error)[1:].removesuffix(".")
     except msgspec.ValidationError as error:
         mistake = _in_plain_words(text, str(error))
     raise InputError(
         f"The configuration {from_os(file)} cannot be used: {mistake}. Correct it and try again."
     )
+
+
+def _check_windows_paths(text: str) -> None:
+    r"""Refuse a path such as "D:\new", in which TOML would take `\n` for a line break."""
+    for number, line in enumerate(text.split("\n"), 1):
+        for string in _STRING_OR_COMMENT.findall(line):
+            if _WINDOWS_PATH.match(string) and "\\" in string.replace("\\\\", ""):
+                raise TomlSyntaxError(f"Line {number}: put the path {string} in 'single quotes'.")
 
 
 def _in_plain_words(text: str, complaint: str) -> str:

@@ -34,7 +34,11 @@ def test_the_example_in_the_manual_is_read():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("\n[migrate\n", "not valid TOML.*line 2"),
+        ("\n[migrate\n", "line 2: this is not valid TOML"),
+        ('[web]\nname\xa0= "A"', "line 2.*no-break space"),
+        ("[web]\nname = “A”", "line 2.*curly quotes"),
+        ('[web]\nstaging = ["D:\\new"]', "line 2.*single quotes"),
+        ('[web]\nstaging = ["\\\\nas\\files"]', "line 2.*single quotes"),
         ("\n[migrat]\n", 'line 2, migrat: there is no setting "migrat"'),
         (CONVERTER + "second = 5", r"line 5, converters\[1\].second: there is no setting"),
         (CONVERTER + "seconds = -1", r"line 5, converters\[1\].seconds: expected a number > 0"),
@@ -53,3 +57,13 @@ def test_the_example_in_the_manual_is_read():
 def test_a_mistake_is_reported_with_its_place(text, words):
     with pytest.raises(InputError, match=f"config.toml cannot be used: .*{words}"):
         read(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_configuration_saved_on_windows_reads_the_same(encoding):
+    lines = ["[web]", r"name = 'D:\Città'", r'about = "D:\\new"  # not "D:\new"']
+    text = "\r\n".join(lines)
+    (file := Path(configuration_file())).parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(text.encode(encoding))
+    web = read_configuration().web
+    assert (web.name, web.about) == (r"D:\Città", r"D:\new")
