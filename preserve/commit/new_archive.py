@@ -74,15 +74,8 @@ def commit_first_dictionary(run: Run, dictionary: DictionaryVersion) -> None:
         if run.catalogue.dictionary():
             return Proposal()
         detail = "First dictionary." if dictionary.text else "First dictionary: the built-in one."
-        event = Event(
-            ids.new_urn(),
-            "sch",
-            header.time,
-            header.time,
-            "passed",
-            detail,
-            generated=(dictionary.id,),
-        )
+        time, generated = header.time, (dictionary.id,)
+        event = Event(ids.new_urn(), "sch", time, time, "passed", detail, generated=generated)
         return Proposal([dictionary, event], {conflict_keys.DICTIONARY})
 
     run.commit("schema", propose)

@@ -17,7 +17,7 @@ from preserve.index.lookups import Lookups
 from preserve.index.past import PastLookups
 from preserve.index.pending_uploads import forget_purged
 from preserve.log.chain import Log
-from preserve.log.entries import LOG, Committed, Head, LogEntry, PackageRef, entry_name
+from preserve.log.entries import LOG, Committed, Head, PackageRef, StoredEntry, entry_name
 from preserve.log.known_archives import recall
 from preserve.log.ledger import Successions
 from preserve.log.primary import BEHIND, note_head, why_read_only
@@ -234,12 +234,12 @@ class Catalogue(Lookups):
             execute(f"UPDATE {table} SET time = ? WHERE time > ?", (earliest or time, time))
         execute("UPDATE packages SET time = ?1, made = min(made, ?1) WHERE time > ?1", (time,))
 
-    def _is_voided_by(self, entry: LogEntry) -> bool:
+    def _is_voided_by(self, entry: StoredEntry) -> bool:
         names = (*(purged.package for purged in entry.replaced), *entry.written_off)
         packages = filter(None, map(self.entries.named, names))
         return any(package.damage != WRITTEN_OFF for package in packages)
 
-    def _apply_package(self, entry: LogEntry, package: PackageRef, is_written_off: bool) -> None:
+    def _apply_package(self, entry: StoredEntry, package: PackageRef, is_written_off: bool) -> None:
         from preserve.index.replay import Replay
 
         damage = WRITTEN_OFF if is_written_off else LOST if entry.is_gap else ""

@@ -38,7 +38,7 @@ class Succession(Struct, frozen=True):
     digest: str
 
 
-class LogEntry(Struct, frozen=True, omit_defaults=True):
+class StoredEntry(Struct, frozen=True, omit_defaults=True):
     """One commit. `previous` is the digest of the entry before, or for entry 1 of archive.toml.
 
     One with no packages only marks the place of an entry that is lost, and `stands_for` is that
@@ -88,7 +88,7 @@ class Head(Struct, frozen=True):
 class Committed(Struct, frozen=True):
     """An entry with its exact bytes."""
 
-    entry: LogEntry
+    entry: StoredEntry
     content: bytes
 
     @property
@@ -122,7 +122,7 @@ def entry_number(file_name: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def encode_entry(entry: LogEntry) -> Committed:
+def encode_entry(entry: StoredEntry) -> Committed:
     """Return an entry with the bytes that will be stored."""
     content = msgspec.json.format(msgspec.json.encode(entry), indent=1)
     return parse_entry(entry_name(entry.number), _with_check(content.removesuffix(b"\n}")))
@@ -148,6 +148,6 @@ def parse_entry(name: str, content: bytes) -> Committed:
                 f"{name} needs a feature that this release of preserve lacks ({unknown}). "
                 "Upgrade preserve to use this archive."
             )
-        return Committed(msgspec.json.decode(content, type=LogEntry), content)
+        return Committed(msgspec.json.decode(content, type=StoredEntry), content)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise DamageError(f"{name} is not a readable log entry ({error}).") from error

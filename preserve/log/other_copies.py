@@ -82,11 +82,8 @@ def originals_beside(log: Log, seconds: float) -> list[OtherCopy]:
         call_with_timeout(list_older, [ours[1]], seconds)
     head = log.trusted_head(log.last_number())
     seen = find_copies(log, list(older), seconds)[0]
-    return [
-        other
-        for other in seen
-        if other.location.role == "primary" and head and other.log.holds(head)
-    ]
+    primaries = (other for other in seen if other.location.role == "primary")
+    return [other for other in primaries if head and other.log.holds(head)]
 
 
 def file_identity(storage: Storage) -> tuple[int, int] | None:

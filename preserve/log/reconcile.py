@@ -7,7 +7,7 @@ from functools import cached_property
 from msgspec import Struct
 
 from preserve.log import entries
-from preserve.log.entries import RECEIPT, Committed, LogEntry
+from preserve.log.entries import RECEIPT, Committed, StoredEntry
 from preserve.log.identity import ARCHIVE_FILE, Identity, encode_identity, parse_identity
 from preserve.log.survey import list_packages
 from preserve.model.errors import DamageError, NotFoundError, UnsupportedError
@@ -180,7 +180,7 @@ def _with_gaps_marked(
         found = chosen.get(number)
         if found is None:
             after = chosen.get(number + 1)
-            mark = LogEntry(
+            mark = StoredEntry(
                 number=number,
                 commit="",
                 run="",

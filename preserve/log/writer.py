@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from preserve.log import entries
 from preserve.log.chain import Log
-from preserve.log.entries import RECEIPT, Committed, Head, LogEntry, PackageRef, Succession
+from preserve.log.entries import RECEIPT, Committed, Head, PackageRef, StoredEntry, Succession
 from preserve.log.primary import record_place, require_primary
 from preserve.log.survey import CHANGES, DRAFT, PACKAGES
 from preserve.model import clock, conflict_keys, ids
@@ -143,7 +143,7 @@ class Writer:
             # It may have ceased to be the primary since the run began.
             record_place(self.log, require_primary(self.log))
             time = max(clock.now(), head.time if head.number > base.number else base.time)
-            entry = LogEntry(
+            entry = StoredEntry(
                 number=head.number + 1,
                 commit=commit,
                 run=self.run,
@@ -170,7 +170,7 @@ class Writer:
 
     def _check_missed(
         self,
-        missed: list[LogEntry],
+        missed: list[StoredEntry],
         ours: set[str],
         base: Head,
         reads: Collection[str],
@@ -189,7 +189,7 @@ class Writer:
                     "made. Run the same command again."
                 )
 
-    def _conflicts(self, entry: LogEntry, reads: Collection[str], disposal: Disposal) -> bool:
+    def _conflicts(self, entry: StoredEntry, reads: Collection[str], disposal: Disposal) -> bool:
         if entry.replaced or entry.written_off or set(entry.receipts) & set(disposal.abandoned):
             return True
         changes = map(self.log.change, entry.packages if reads else ())

@@ -255,11 +255,8 @@ class ManifestReader:
         decoded = re.sub("%(?:0[AaDd]|25)", lambda code: unquote(code[0]), name)
         # Many tools encode line breaks and leave the percent sign alone, whatever their version.
         breaks_only = re.sub("%0[AaDd]", lambda code: unquote(code[0]), name)
-        spellings = (
-            [decoded, breaks_only, name]
-            if self._declaration.is_rfc
-            else [name, breaks_only, decoded]
-        )
+        is_rfc = self._declaration.is_rfc
+        spellings = [decoded, breaks_only, name] if is_rfc else [name, breaks_only, decoded]
         spellings += [spellings[0].rstrip(" \t"), spellings[0].replace("\\", "/")]
         for spelling in spellings:
             if spelling in self._present:

@@ -48,9 +48,8 @@ async def _picture(visit: Visit, id_: str, side: int) -> Response:
     reference = await to_thread.run_sync(visit.reference, id_)
 
     def find(view: ScopedView) -> tuple[Download | None, str]:
-        return view.download(reference.id, reference.qualifier), derived_file(
-            view.catalogue, CACHE_NAME
-        )
+        download = view.download(reference.id, reference.qualifier)
+        return download, derived_file(view.catalogue, CACHE_NAME)
 
     download, cache_file = await to_thread.run_sync(visit.read, find)
     if download is None:
