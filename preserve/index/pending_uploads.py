@@ -14,6 +14,7 @@ import msgspec
 
 from preserve.model.errors import StorageError
 from preserve.storage.atomic import write_atomically
+from preserve.storage.native import native_path
 from preserve.storage.user_folders import data_folder, data_folder_error, data_root
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def waiting_folder(cache_folder: str, kind: str) -> str:
 
     All copies of an archive share it, so it is found again after a move or a promotion.
     """
-    return data_folder(os.path.join(_name(cache_folder), kind))
+    return native_path(data_folder(os.path.join(_name(cache_folder), kind)))
 
 
 def move_out_of_cache(cache_folder: str) -> None:
@@ -53,7 +54,7 @@ def move_out_of_cache(cache_folder: str) -> None:
 def forget_purged(cache_folder: str, lookups: "Lookups") -> None:
     """Once after each purge, delete what waits here and holds or names something purged."""
     for successor in lookups.column("SELECT successor FROM replaced ORDER BY number DESC LIMIT 1"):
-        top = Path(data_root(), _name(cache_folder))
+        top = Path(native_path(data_root()), _name(cache_folder))
         done = top / _PURGES / successor.rpartition("/")[2]
         if os.path.exists(done):
             return

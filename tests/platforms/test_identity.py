@@ -7,7 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from preserve.index.cache import cache_root
+from preserve.log.other_copies import file_identity
 from preserve.model.errors import ReadOnlyError
+from preserve.storage import open_storage
 from preserve.storage.disk_identity import disk_of
 from preserve.storage.user_folders import configuration_root, data_root
 from tests.support.trees import copy_of, counts, forget_cache, paths_in, stored_file
@@ -46,6 +49,12 @@ def test_a_copy_of_the_archive_takes_no_changes_and_a_moved_one_does(archive, st
     assert moved.edit("Dig/a.txt", set={"title": "Moved"}).ok
 
 
+def test_a_copy_that_keeps_its_dates_shares_nothing_of_the_identity(archive, stored, tmp_path):
+    copy = copy_of(archive, tmp_path / "backup")
+    ours, theirs = (file_identity(open_storage(each.location)) for each in (archive, copy))
+    assert ours[0] != theirs[0] and ours[1] < theirs[1]
+
+
 @pytest.mark.skipif(sys.platform != "win32", reason="letter case matters here")
 def test_the_archive_is_the_same_however_its_path_is_spelt(archive, stored):
     for place in (archive.location.upper(), archive.location.replace("\\", "/")):
@@ -59,8 +68,6 @@ def test_folders_of_one_disk_share_a_drive(tmp_path):
 
 
 def test_deleting_the_cache_spares_the_data_folder(monkeypatch):
-    from preserve.index.cache import cache_root
-
     for name in ("PRESERVE_CACHE", "PRESERVE_CONFIG"):
         monkeypatch.delenv(name)
     for kept in (data_root(), configuration_root()):

@@ -1,11 +1,16 @@
-"""Child processes end when they must."""
+"""Child processes end when they must, and outside programs get names that they can open."""
 
+import os
 import subprocess
 import sys
 import time
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from preserve.describe.embedded import exiftool
+from preserve.storage.native import native_path
 from preserve.system.child_process import start_program
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
@@ -56,3 +61,17 @@ def test_a_missing_visual_cpp_runtime_is_named(command, archive, tmp_path):
     )
     assert "Visual C++" in command("query", "ASK {}", status=1).stderr
     assert "Visual C++" in command("doctor", status=1).stdout
+
+
+@pytest.mark.parametrize("path", ["Žluť 日本.mxf", "a long name/" * 25 + "film.mxf", "film.mxf "])
+def test_exiftool_is_given_a_name_that_it_can_open(tmp_path, path):
+    file = Path(native_path(str(tmp_path), path))
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(b"film")
+
+    def ask(*arguments):
+        given = os.fsdecode(arguments[-1])
+        assert "?" not in given and given == given.strip()
+        return Path(given).read_bytes()
+
+    assert exiftool._ask(SimpleNamespace(ask=ask), str(file)) == b"film"

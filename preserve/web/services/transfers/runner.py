@@ -7,7 +7,6 @@ import contextlib
 import hashlib
 import os
 import shutil
-import sys
 import threading
 import time
 from collections import Counter
@@ -38,6 +37,7 @@ from preserve.model.findings import Finding
 from preserve.model.results import IngestResult, OnProgress, Outset, Preview, Progress
 from preserve.model.scope import NO_COLLECTIONS, CollectionScope
 from preserve.storage import open_storage
+from preserve.system.child_process import detach_input
 from preserve.web.services.transfers.staging_roots import resolve
 from preserve.web.services.transfers.store import IngestTransfer, TransferState, TransferStore
 
@@ -237,13 +237,16 @@ class TransferRunner:
         return without_options(finding)
 
 
-def _end_with_the_server() -> None:
-    while os.read(0, 1):
+def _end_with_the_server(descriptor: int) -> None:
+    while os.read(descriptor, 1):
         pass
     os._exit(1)
 
 
 if __name__ == "__main__":
-    given = msgspec.json.decode(sys.stdin.buffer.readline(), type=TransferRequest)
-    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    server = detach_input()
+    given = msgspec.json.decode(server.readline(), type=TransferRequest)
+    threading.Thread(
+        target=_end_with_the_server, args=[os.dup(server.fileno())], daemon=True
+    ).start()
     TransferRunner(given).run()

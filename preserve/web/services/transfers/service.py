@@ -19,7 +19,7 @@ from preserve.model.encodings import encoding_named
 from preserve.model.errors import ConflictError, InputError, NotFoundError
 from preserve.model.results import StoreAs
 from preserve.model.scope import CollectionScope
-from preserve.storage.native import error_reason
+from preserve.storage.native import error_reason, native_path
 from preserve.system.child_process import start_module
 from preserve.web.services.transfers.runner import TransferRequest
 from preserve.web.services.transfers.staging_roots import StagedFolder, look_in, resolve
@@ -61,7 +61,7 @@ class TransferService:
         id_ = os.path.basename(store.folder)
         if not root:
             try:
-                os.makedirs(os.path.join(store.uploads, paths.to_os(folder)))
+                os.makedirs(native_path(store.uploads, folder))
             except OSError as error:
                 shutil.rmtree(store.folder)
                 raise InputError(f"That folder cannot be used: {error_reason(error)}.") from error
