@@ -2,7 +2,6 @@
 
 import json
 import tarfile
-import tomllib
 from pathlib import Path
 from typing import get_args
 
@@ -47,8 +46,12 @@ def test_it_says_and_restores_what_it_did_and_then_takes_an_audit_and_an_edit(fo
     assert now["restored"] == then["restored"]
     for told, tells in zip(then.pop("histories"), now["histories"], strict=True):
         assert [step for step in steps_of(told) if step not in steps_of(tells, told[0])] == []
-    for version in (*then["dictionaries"], *now["dictionaries"]):
-        version["text"] = tomllib.loads(version["text"])  # the built-in one's comments may change
+    for told, tells in zip(then["dictionaries"], now["dictionaries"], strict=True):
+        if tells["text"].startswith(("# The built-in", "# This is today's built-in")):
+            del told["text"]  # the release supplies it, and the archive keeps the rules
+    for item in then["items"]:
+        if item["path"].startswith("CV/"):  # which follows no convention
+            item["nonconforming"] = ""
     assert as_far_as(then, now) == then
     untyped = "SELECT * { ?file premis:fixity ?it FILTER NOT EXISTS { ?it a hash:sha256 } }"
     assert not list(archive.query(untyped))

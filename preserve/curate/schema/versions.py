@@ -158,11 +158,20 @@ def schema_history(catalogue: Catalogue) -> list[SchemaVersion]:
                 id=dictionary.id,
                 kinds=list(dict.fromkeys(change.kind for change in dictionary.changes)),
                 changes=list(dictionary.changes),
-                text=dictionary.text or built_in_text(),
+                text=dictionary.text or _as_built_in(dictionary.rules),
                 rules=msgspec.json.decode(msgspec.json.encode(dictionary.rules)),
             )
         )
     return versions
+
+
+def _as_built_in(rules: Dictionary) -> str:
+    """Return the text for a version that nobody wrote, and say if its rules are not today's."""
+    caveat = (
+        "# This is today's built-in dictionary. The archive stored an earlier release's.\n"
+        "# 'preserve schema diff' on this file shows what applying it would change.\n\n"
+    )
+    return (caveat if schema_changes(rules, parse_dictionary("")) else "") + built_in_text()
 
 
 def schema_version(catalogue: Catalogue, version: int | None) -> SchemaVersion:

@@ -7,7 +7,7 @@ from importlib import import_module, resources
 
 from preserve.describe.containers.span import Span
 from preserve.describe.embedded.collector import EmbeddedMetadata, MetadataCollector
-from preserve.describe.embedded.dates import digitised
+from preserve.describe.embedded.dates import CAPTURED, FILE_MADE, digitised, first_field_date
 from preserve.describe.embedded.reader_choice import HEAD, choose_reader
 from preserve.describe.tool_errors import starting_tool
 from preserve.model.files import Format
@@ -31,6 +31,11 @@ def read_embedded(path: str, format: Format) -> EmbeddedMetadata:
             read = _load(reader)
             with collector.part("file's metadata"):
                 read(Span(file, 0, os.fstat(file.fileno()).st_size), collector)
+    if collector.has_maker_data and not first_field_date(collector.fields, CAPTURED + FILE_MADE):
+        from preserve.describe.embedded import exiftool
+
+        with collector.part("camera's own data"):
+            exiftool.read_camera_date(path, collector)
     collector.hint(digitised=digitised(collector.fields))
     return collector.finish()
 

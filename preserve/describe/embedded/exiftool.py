@@ -10,11 +10,14 @@ import subprocess
 import tempfile
 import threading
 from functools import cache
+from typing import Any
 
 from preserve.describe.containers.span import Span, UnreadablePartError
 from preserve.describe.embedded import exif
 from preserve.describe.embedded.collector import MetadataCollector
+from preserve.describe.embedded.dates import CAPTURED, FILE_MADE, first_field_date
 from preserve.describe.tool_errors import tool_error
+from preserve.model.dates import parse_date
 from preserve.model.software import Software
 from preserve.model.text import clean
 from preserve.storage.native import ordinary_path
@@ -64,6 +67,7 @@ _TEXTS = {
     "video_codec": ("VideoCodec", "VideoCodecID", "VideoCodecName"),
     "audio_codec": ("AudioCodecID", "AudioCodecName"),
 }
+_CAMERA_DATES = ("DateTimeOriginal", "DateCreated", "CreateDate")
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
@@ -73,9 +77,7 @@ def read(span: Span, collector: MetadataCollector) -> None:
     if tool is None or not version:
         collector.lacking = LACKING
         return
-    answer = _ask(tool, os.path.abspath(span.file.name))
-    # Numbers stay text, so that a title of 1.10 keeps its zero.
-    (tags,) = json.loads(answer.decode(errors="replace"), parse_int=str, parse_float=str)
+    tags = _tags(tool, span.file.name)
     collector.tool = Software("ExifTool", version)
     found: dict[str, str] = {}
     for key, value in tags.items():
@@ -87,9 +89,33 @@ def read(span: Span, collector: MetadataCollector) -> None:
                 if isinstance(text, str) and not text.startswith("(Binary data"):
                     collector.add(f"exiftool:{name}", text)
     _read_technical(found, collector)
+    if not first_field_date(collector.fields, CAPTURED + FILE_MADE):
+        _add_camera_date(found, collector)
     complaint = found.get("Error") or found.get("Warning")
     if complaint and not complaint.lower().startswith("[minor]"):
         collector.problem(f"ExifTool could not read all of the file: {clean(complaint)[:200]}.")
+
+
+def read_camera_date(path: str, collector: MetadataCollector) -> None:
+    """Read the date that an old camera kept in a form of its own, if there is a usable ExifTool."""
+    if (tool := installed()) and (version := usable_version()):
+        found = {_split(key)[2]: value for key, value in _tags(tool, path).items()}
+        if _add_camera_date(found, collector):
+            collector.tool = Software("ExifTool", version)
+
+
+def _add_camera_date(found: dict[str, str], collector: MetadataCollector) -> bool:
+    """Keep the best of the dates, which may come from a maker note, and say if there is one."""
+    name = next((name for name in _CAMERA_DATES if parse_date(str(found.get(name, "")))), None)
+    if name:
+        collector.add(f"exiftool:{name}", found[name])
+    return name is not None
+
+
+def _tags(tool: "ExifTool", path: str) -> dict[str, Any]:
+    answer = _ask(tool, os.path.abspath(path))
+    # Numbers stay text, so that a title of 1.10 keeps its zero.
+    return dict(json.loads(answer.decode(errors="replace"), parse_int=str, parse_float=str)[0])
 
 
 def usable_version() -> str:

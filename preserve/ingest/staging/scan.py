@@ -15,6 +15,7 @@ from preserve.ingest.staging.staged_file import StagedFile
 from preserve.model import globs, paths
 from preserve.model.findings import Finding, Level
 from preserve.model.results import OnProgress, Progress
+from preserve.model.system_files import skipped_names
 from preserve.storage.native import error_reason, native_path
 from preserve.storage.protocol import Storage
 from preserve.storage.user_folders import data_root
@@ -22,6 +23,9 @@ from preserve.storage.user_folders import data_root
 _E = TypeVar("_E")
 
 
+_FOLDER_SKIPPED = (
+    "Folders of this name are skipped. To keep a file that is in it, move the file out."
+)
 _JUNCTION = 0xA0000003  # the reparse tag of Windows' other kind of link
 
 
@@ -67,7 +71,7 @@ class StagingScanner(ABC, Generic[_E]):
     ) -> None:
         self._staging = staging
         self._storage = storage
-        self._skip = skip
+        self._skip = skipped_names(skip)
         self._exclude = tuple(glob.replace("\\", "/").rstrip("/") for glob in exclude)
         self._only = only or staging.scope
         self._scan = Scan(staging)
@@ -108,11 +112,13 @@ class StagingScanner(ABC, Generic[_E]):
             path = paths.join(folder, name)
             if is_on_the_way and not paths.is_within(self._only, path):
                 continue
-            if (not in_bag and globs.matches(name, self._skip)) or (
-                self._exclude and self._is_excluded(path, name)
-            ):
+            is_skipped = not in_bag and globs.matches(name, self._skip)
+            if is_skipped or (self._exclude and self._is_excluded(path, name)):
+                files = list(self._files_at(path, entries[name]))
                 self._scan.left_out.add(path)
-                self._scan.skipped += self._files_at(path, entries[name])
+                self._scan.skipped += files
+                if is_skipped and files != [path]:
+                    self._note("folder-skipped", path, _FOLDER_SKIPPED, "note")
             else:
                 self._take(path, entries[name], in_bag)
 

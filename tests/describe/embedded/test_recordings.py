@@ -43,7 +43,7 @@ def test_a_movie_gives_its_picture_date_and_position(tmp_path, options):
     t = found.technical
     assert found.fields["quicktime:title"] == ("Città 🏺",)
     assert (t.width, t.height, t.frame_rate, t.video_codec) == (64, 48, 25, "MPEG-4 Visual")
-    assert (t.latitude, t.longitude, t.digitised) == (40.375, -16.75, "2014-10-07T10:00:00")
+    assert (t.latitude, t.longitude, t.digitised) == (40.375, -16.75, "2014-10-07T10:00:00Z")
     assert "40.375" not in str(found.fields)
 
 

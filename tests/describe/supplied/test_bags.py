@@ -157,7 +157,7 @@ def test_each_case_of_the_conformance_suite_gets_its_verdict():
         for case in cases
         if not is_bag(str(case))
         or bool(found(case)) == (case.parent.name in ("valid", "warning"))
-        or (case.parent.name == "warning" and not found(case, "warning"))
+        or (case.parent.name == "warning" and not found(case, "warning") + found(case, "note"))
     ]
     assert cases
     assert wrong == []
