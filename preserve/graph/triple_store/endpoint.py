@@ -55,7 +55,7 @@ class StoreEndpoint:
                     f"{_quote_response(error)} Rewrite it in a way that this store takes."
                 ) from None
             raise self._failure(error) from None
-        if "x-sql-state" in answer.headers:  # Virtuoso ran out of time, and says 200
+        if answer.ran_out_of_time:
             raise StorageError(
                 f"The graph store at {self.address} gave only a part of the answer. Narrow the "
                 "query, or raise that store's time limit."

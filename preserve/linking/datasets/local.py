@@ -22,7 +22,7 @@ from preserve.model.software import Software
 from preserve.storage.durability import sync_file
 
 # Raise it when entries are read or filed in another way.
-_LAYOUT = 2
+_LAYOUT = 3
 _NEIGHBOURS = 12
 _NEAR_MISSES = 5
 _LEAST_LIKENESS = 0.7

@@ -89,7 +89,8 @@ class RdfResources:
             facts = _group_facts(row[1:] for row in rows)
             classes = [value for value, _ in facts["type"]]
             kinds = {_KINDS.get(class_) for class_ in classes}
-            is_wanted = any(class_ in types for class_ in classes) if types else "none" not in kinds
+            asked = {_KINDS.get(class_) for class_ in classes if class_ in types}
+            is_wanted = (asked or not types) and ("none" in asked or "none" not in kinds)
             is_gone = any(value in ("true", "1") for value, _ in facts["deprecated"])
             if is_wanted and not is_gone and not iri.startswith("_:"):
                 kind: TargetKind = next((kind for kind in KINDS_IN_ORDER if kind in kinds), "thing")

@@ -205,7 +205,7 @@ class SparqlSearch:
         rows = self._client.read(answer, _SelectResponse, "SPARQL results in JSON").results.bindings
         # Part of an answer could hide a namesake. Virtuoso admits to one only in its headers.
         most = answer.headers.get("x-sparql-maxrows", "")
-        if len(rows) >= _MOST_ROWS or most == str(len(rows)) or "x-sql-state" in answer.headers:
+        if len(rows) >= _MOST_ROWS or most == str(len(rows)) or answer.ran_out_of_time:
             raise self._client.fault("it cut its answer short", TOO_LARGE)
         return rows
 

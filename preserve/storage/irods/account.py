@@ -16,6 +16,14 @@ from preserve.storage.user_folders import configuration_root
 ENVIRONMENT_FILE = "irods_environment.json"
 PASSWORD_FILE = ".irodsA"
 DEFAULT_PORT = 1247
+# The icommands let a variable of the same name, in capitals, override each.
+_TLS_KEYS = (
+    "irods_client_server_negotiation",
+    "irods_client_server_policy",
+    "irods_ssl_ca_certificate_file",
+    "irods_ssl_ca_certificate_path",
+    "irods_ssl_verify_server",
+)
 
 Policy = Literal["CS_NEG_REQUIRE", "CS_NEG_DONT_CARE", "CS_NEG_REFUSE"]
 
@@ -35,6 +43,7 @@ class IrodsEnvironment(
     zone_name: str
     authentication_scheme: str = "native"
     authentication_file: str = ""
+    client_server_negotiation: str = ""
     client_server_policy: Policy | None = None
     ssl_verify_server: Literal["hostname", "cert", "none"] = "hostname"
     ssl_ca_certificate_file: str = ""
@@ -49,6 +58,12 @@ class IrodsEnvironment(
     @property
     def uses_pam(self) -> bool:
         return self.authentication_scheme.lower().startswith("pam")
+
+    @property
+    def policy(self) -> Policy | None:
+        """The policy on TLS. The icommands take it if they negotiate and none is set."""
+        negotiates = self.client_server_negotiation == "request_server_negotiation"
+        return self.client_server_policy or ("CS_NEG_DONT_CARE" if negotiates else None)
 
 
 class IrodsAccount(Struct, frozen=True):
@@ -99,7 +114,8 @@ def icommands_account() -> IrodsAccount | None:
     """Return the account that the icommands would use."""
     file = os.environ.get("IRODS_ENVIRONMENT_FILE") or f"~/.irods/{ENVIRONMENT_FILE}"
     file = os.path.abspath(os.path.expanduser(file))
-    if not (environment := _read_environment(file)):
+    overrides = {key: value for key in _TLS_KEYS if (value := os.environ.get(key.upper()))}
+    if not (environment := _read_environment(file, **overrides)):
         return None
     named = os.environ.get("IRODS_AUTHENTICATION_FILE") or environment.authentication_file
     return IrodsAccount(environment, file, os.path.expanduser(named or f"~/.irods/{PASSWORD_FILE}"))
@@ -136,14 +152,14 @@ def _is_for(environment: IrodsEnvironment, address: IrodsAddress) -> bool:
     return environment.host.lower() == address.host and address.port in (None, environment.port)
 
 
-def _read_environment(file: str) -> IrodsEnvironment | None:
+def _read_environment(file: str, **overrides: str) -> IrodsEnvironment | None:
     try:
         with open(file, encoding="utf-8-sig") as opened:
             settings = msgspec.json.decode(opened.read(), type=dict[str, object])
         if "irods_host" not in settings:
             return None
         return msgspec.convert(
-            {"irods_port": DEFAULT_PORT} | settings, IrodsEnvironment, strict=False
+            {"irods_port": DEFAULT_PORT} | settings | overrides, IrodsEnvironment, strict=False
         )
     except (FileNotFoundError, NotADirectoryError):
         return None

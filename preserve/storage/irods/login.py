@@ -102,7 +102,7 @@ def sign_in(account: IrodsAccount, password: str | None = None) -> iRODSSession:
     After a PAM login, the stored password is one that the native scheme takes.
     """
     password = account.password() if password is None else password
-    for policy in _POLICIES_TO_TRY[account.environment.client_server_policy]:
+    for policy in _POLICIES_TO_TRY[account.environment.policy]:
         session = new_session(account, policy, "native", password)
         if connect(session, account):
             return session

@@ -69,6 +69,11 @@ class HttpResponse:
         """Where a redirect leads, or nothing."""
         return self.headers.get("location", "") if self.status in REDIRECTS else ""
 
+    @property
+    def ran_out_of_time(self) -> bool:
+        """Whether it is the part of a query's result that Virtuoso had when its time was up."""
+        return "x-sql-state" in self.headers or "x-sparql-anytime" in self.headers
+
 
 @cache
 def network_transport(proxy: str | None = None) -> httpx2.BaseTransport:

@@ -211,14 +211,14 @@ def test_a_failing_service_leaves_values_unanswered_and_is_soon_left_alone(tmp_p
         assert ends(ask(opened(server, kind, tmp_path), "kilns")[0]) == ["kiln"]
 
 
-@pytest.mark.parametrize("cut_short", [False, True])
+@pytest.mark.parametrize("cut_short", ["", "X-SQL-State", "X-SPARQL-Anytime"])
 def test_one_name_that_cannot_be_answered_in_full_does_not_cost_its_batch(cut_short):
     engine = sparql("thesaurus")
 
     def answer(form):
         if "poison" not in form["query"]:
             return engine(form)
-        return (engine(form), {"X-SQL-State": "S1TAT"}) if cut_short else 400
+        return (engine(form), {cut_short: "S1TAT"}) if cut_short else 400
 
     with serving(answer) as server:
         a, poison, kilns, half = ask(opened(server), "a", "poison", "kilns", "kilns|poison")

@@ -115,6 +115,17 @@ def test_the_policy_alone_decides_on_tls(stand_in, certificates, ours, theirs, i
     assert (probe(address(stand_in))["iRODS TLS"].outcome == "passed") == is_encrypted
 
 
+@pytest.mark.parametrize("by", ["negotiation", "variable"])
+def test_tls_is_used_wherever_the_icommands_would(stand_in, certificates, monkeypatch, by):
+    monkeypatch.setenv("IRODS_SSL_CA_CERTIFICATE_FILE", offer_tls(stand_in, certificates))
+    if by == "negotiation":
+        settle(stand_in, client_server_negotiation="request_server_negotiation")
+    else:
+        settle(stand_in, client_server_policy="CS_NEG_REFUSE")
+        monkeypatch.setenv("IRODS_CLIENT_SERVER_POLICY", "CS_NEG_REQUIRE")
+    assert probe(address(stand_in))["iRODS TLS"].outcome == "passed"
+
+
 @pytest.mark.parametrize(
     ("served", "trusted"), [("right", None), ("right", "other"), ("other",) * 2]
 )

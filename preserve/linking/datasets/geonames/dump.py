@@ -116,7 +116,7 @@ def _labels(path: str, languages: Sequence[str]) -> Iterator[Callable[[int], lis
         return
     wanted = set(languages)
     rows = (
-        (int(cells[1]), cells[2], cells[3], cells[4:6].count("1"))
+        (int(cells[1]), cells[2], cells[3], 2 * cells[4:5].count("1") + cells[5:6].count("1"))
         for cells in _lines(path, 4, 1)
         if cells[2] in wanted and "1" not in cells[6:8]  # neither slang nor historic
     )
