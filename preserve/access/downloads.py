@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from preserve.access.scoped_view import Download
 from preserve.package.damage_notes import is_noted, note_damage
 from preserve.package.read import verified
-from preserve.storage.native import CHUNK_BYTES, native_path
+from preserve.storage.native import native_path
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 
@@ -39,11 +39,10 @@ def read_range(
             if size is None
             else MismatchError(download.name)
         )
-    position, chunks = _read_from(storage, download, start)
-    for chunk in chunks:
-        if wanted := chunk[max(0, start - position) : end - position]:
-            yield wanted
-        if (position := position + len(chunk)) >= end:
+    left = end - start
+    for chunk in storage.read(download.name, download.sha256, start):
+        yield chunk[:left]
+        if (left := left - len(chunk)) <= 0:
             return
 
 
@@ -51,17 +50,3 @@ def local_file(storage: Storage, name: str) -> str | None:
     """Return the path at which a stored file can be opened in place, if there is one."""
     folder = storage.local_folder
     return native_path(folder, name) if folder and storage.size(name) is not None else None
-
-
-def _read_from(storage: Storage, download: Download, start: int) -> tuple[int, Iterator[bytes]]:
-    """Return an offset at or before `start`, and the chunks from there on."""
-    if (file := local_file(storage, download.name)) is None:
-        return 0, storage.read(download.name, download.sha256)
-
-    def chunks() -> Iterator[bytes]:
-        with open(file, "rb", buffering=0) as opened:
-            opened.seek(start)
-            while chunk := opened.read(CHUNK_BYTES):
-                yield chunk
-
-    return start, chunks()

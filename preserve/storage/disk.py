@@ -65,8 +65,8 @@ class DiskStorage:
     def local_folder(self) -> str:
         return self._root
 
-    def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
-        return self._read(name, uncached=False)
+    def read(self, name: str, sha256: str = "", start: int = 0) -> Iterator[bytes]:
+        return self._read(name, uncached=False, start=start)
 
     def verify(self, name: str, sha256: str, uncached: bool = False) -> None:
         digest = hashlib.sha256()
@@ -75,10 +75,12 @@ class DiskStorage:
         if digest.hexdigest() != sha256:
             raise MismatchError(name)
 
-    def _read(self, name: str, uncached: bool) -> Iterator[bytes]:
+    def _read(self, name: str, uncached: bool, start: int = 0) -> Iterator[bytes]:
         try:
             with open(self._path(name), "rb", buffering=0) as file:
                 self._was_read = True
+                if start:
+                    file.seek(start)
                 if uncached:
                     durability.drop_cached(file.fileno())
                 while chunk := file.read(CHUNK_BYTES):

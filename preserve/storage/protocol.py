@@ -66,8 +66,8 @@ class Storage(Protocol):
     def local_folder(self) -> str | None:
         """The folder that it occupies on this machine, so that staging and restores avoid it."""
 
-    def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
-        """Yield a file's content in chunks. Raises MissingError.
+    def read(self, name: str, sha256: str = "", start: int = 0) -> Iterator[bytes]:
+        """Yield a file's content in chunks, from byte `start`. Raises MissingError.
 
         Storage that keeps a file several times prefers one that has this digest. It is still for
         the caller to check what it gets.

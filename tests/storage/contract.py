@@ -27,6 +27,11 @@ class StorageContract:
         assert read_whole(storage, "a/b/c.bin") == content
         assert storage.size("a/b/c.bin") == size
 
+    @pytest.mark.parametrize("start", [3, 10, 11])
+    def test_a_read_can_start_anywhere(self, storage, start):
+        storage.write("a/f", [b"0123456789"])
+        assert b"".join(storage.read("a/f", start=start)) == b"0123456789"[start:]
+
     def test_writing_again_replaces_a_longer_file(self, storage):
         storage.write("a/f", [b"the first, and longer"])
         storage.write("a/f", [b"second"])

@@ -47,14 +47,14 @@ class StoredObject:
         if objects.is_locked(self._replicas):
             raise DamageError(f"{name} is locked in iRODS, by a write that has not finished.")
 
-    def read(self, sha256: str = "") -> Iterator[bytes]:
+    def read(self, sha256: str = "", start: int = 0) -> Iterator[bytes]:
         """Yield the content of a sound replica, as far as the server can tell which that is.
 
         The server checks nothing on a read, so it is asked first. Its own checksum may have been
         taken anew after rot, so a recorded digest counts for more.
         """
         if len(self._replicas) == 1:
-            return self.download(self._replicas[0])
+            return self.download(self._replicas[0], start)
         unreachable = None
         for replica in self._replicas:
             try:
@@ -64,10 +64,10 @@ class StoredObject:
             except DamageError:
                 continue
             else:
-                return self.download(replica)
+                return self.download(replica, start)
         if unreachable and sha256:  # it may be the sound one
             raise unreachable
-        return self.download(self._replicas[0])
+        return self.download(self._replicas[0], start)
 
     def verify(self, sha256: str) -> None:
         """Check that every replica has this digest, and that one is marked good.
@@ -91,10 +91,10 @@ class StoredObject:
         if unreachable:
             raise unreachable
 
-    def download(self, replica: IrodsReplica) -> Iterator[bytes]:
-        """Yield one replica's chunks, resuming after a broken connection."""
-        zone, offset, pauses = self._zone, 0, self._zone.pauses()
-        wanted = min(BLOCK_BYTES, replica.size + 1)
+    def download(self, replica: IrodsReplica, offset: int = 0) -> Iterator[bytes]:
+        """Yield one replica's chunks from an offset, resuming after a broken connection."""
+        zone, pauses = self._zone, self._zone.pauses()
+        wanted = min(BLOCK_BYTES, max(replica.size - offset, 0) + 1)
         while True:
             handle = None
             try:

@@ -49,8 +49,8 @@ class IrodsStorage:
     def local_folder(self) -> None:
         return None
 
-    def read(self, name: str, sha256: str = "") -> Iterator[bytes]:
-        yield from StoredObject(self._zone, self._path(name), name).read(sha256)
+    def read(self, name: str, sha256: str = "", start: int = 0) -> Iterator[bytes]:
+        yield from StoredObject(self._zone, self._path(name), name).read(sha256, start)
 
     def verify(self, name: str, sha256: str, uncached: bool = False) -> None:
         StoredObject(self._zone, self._path(name), name).verify(sha256)

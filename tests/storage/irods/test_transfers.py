@@ -6,8 +6,11 @@ import random
 import pytest
 
 from preserve import StorageError
+from preserve.access.downloads import read_range
+from preserve.access.scoped_view import Download
 from preserve.storage import open_storage
 from preserve.storage.irods import objects, reading, work_collection, writing
+from preserve.storage.irods.handles import ReplicaHandle
 from preserve.storage.protocol import NameTakenError, read_whole
 from tests.storage.irods import faults
 from tests.storage.irods.wire import HangUp, Refuse, pack
@@ -44,6 +47,34 @@ def assert_holds(storage, name, content):
 def test_any_size_arrives_whole(storage, size):
     assert storage.write("f", once_only(LARGE[:size])).size == size
     assert_holds(storage, "f", LARGE[:size])
+
+
+@pytest.mark.parametrize("replicas", [1, 2])
+def test_the_end_of_a_file_is_read_without_the_rest(storage, scratch, monkeypatch, replicas):
+    written, moved, read = storage.write("f", [LARGE]), [], ReplicaHandle.read
+    if replicas == 2:
+        faults.add_replica(scratch, "f")
+    monkeypatch.setattr(ReplicaHandle, "read", lambda *call: moved.append(read(*call)) or moved[-1])
+    download = Download("", "f", "f", written.size, written.sha256, "", True)
+    chunks = read_range(storage, download, written.size - 1024, written.size, resumes=False)
+    assert b"".join(chunks) == b"".join(moved) == LARGE[-1024:]
+
+
+@pytest.mark.parametrize(("call", "file"), [("coll_create", "a/b/f"), ("data_obj_open", "a/f")])
+def test_a_refusal_that_a_race_for_the_parent_causes_is_not_believed(on_stand_in, call, file):
+    on_stand_in.put("a/by a rival")
+    refusals = [Refuse(-818000)]
+
+    def refuse(name, request):
+        if name == call and refusals:
+            raise refusals.pop()
+
+    storage, on_stand_in.server.before = open_storage(on_stand_in.address), refuse
+    storage.write(file, [b"whole"])
+    assert (refusals, read_whole(storage, file)) == ([], b"whole")
+    refusals += [Refuse(-818000)] * 2
+    with pytest.raises(StorageError, match="no permission"):
+        storage.write("c/d/f", [b"whole"])
 
 
 def test_a_large_file_goes_over_several_connections(on_stand_in):
