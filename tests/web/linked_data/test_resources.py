@@ -196,7 +196,8 @@ def test_every_term_is_one_that_its_vocabulary_has(client, known):
     used = set()
     for graph in (fetch(client, uri) for uri in one_of_each(known)):
         used |= {*graph.predicates(), *graph.objects(None, RDF.type)}
-    defined = set(standards.subjects())
+    premis_example = rdflib.Graph().parse(shared("corpus/records/premis-rdf/raw_image.ttl"))
+    defined = {*standards.subjects(), *premis_example.objects(None, RDF.type)}
     defined.update(
         term
         for namespace in (RDF, RDFS, OWL, FOAF, rdflib.SDO, DCMITYPE)
