@@ -1,13 +1,14 @@
-"""Check dates in the Extended Date/Time Format (levels 0 and 1, and sets of them).
+"""Check dates in the Extended Date/Time Format (levels 0 and 1, and sets), and find their spans.
 
 The libraries for this take longer to import than an edit may take.
 """
 
 import calendar
 import re
+from typing import NamedTuple
 
 _DATE = re.compile(
-    r"(?:Y-?[1-9]\d{4,}|(?P<year>-?\d\d[\dX]{2}|XXXX|\dXXX)"
+    r"(?:Y-?[1-9]\d{4,13}|(?P<year>-?\d\d[\dX]{2}|XXXX|\dXXX)"
     r"(?:-(?P<month>\d\d|XX)(?:-(?P<day>\d\d|XX))?)?)[?~%]?",
     re.ASCII,
 )
@@ -15,42 +16,75 @@ _TIME = re.compile(
     r"(\d{4}-\d\d-\d\d)T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:Z|[+-](?:0\d|1[0-4])(?::[0-5]\d)?)?",
     re.ASCII,
 )
+_PLAIN = re.compile(r"(?!0000)\d{4}(-(0\d|1[0-2])(-\d\d)?)?", re.ASCII)
 _SEASONS = range(21, 25)
 _OPEN = ("", "..")
 
 
+class Day(NamedTuple):
+    """A day of the Gregorian calendar, in which the year 0 is 1 BC."""
+
+    year: int
+    month: int
+    day: int
+
+    def __str__(self) -> str:
+        return "{:04}-{:02}-{:02}".format(*self)
+
+
+class Span(NamedTuple):
+    """The earliest and the latest day that a date can mean. An open end is None."""
+
+    first: Day | None
+    last: Day | None
+
+
 def is_edtf(text: str) -> bool:
     """Return whether text is a possible date, time, interval or set."""
+    return date_span(text) is not None
+
+
+def date_span(text: str) -> Span | None:
+    """Return the span of a date, time, interval or set, or None if the text is not EDTF."""
     if timed := _TIME.fullmatch(text):
-        return _span(timed[1]) is not None
-    if text[:1] + text[-1:] in ("[]", "{}"):
-        members = (member.strip().split("..") for member in text[1:-1].split(","))
-        return all(_is_date_or_range(ends, ("",)) for ends in members)
-    return _is_date_or_range(text.split("/"), _OPEN)
+        text = timed[1]
+    if text[:1] + text[-1:] not in ("[]", "{}"):
+        return _range(text.split("/"), _OPEN)
+    members = [_range(member.strip().split(".."), ("",)) for member in text[1:-1].split(",")]
+    if not all(members):
+        return None
+    firsts, lasts = zip(*filter(None, members), strict=True)
+    return Span(min(firsts) if all(firsts) else None, max(lasts) if all(lasts) else None)
 
 
 def first_day(text: str) -> str | None:
     """Return the first day that a date, time or interval can mean, given a four-digit year."""
     span = _span(re.split("[/T]", text)[0])
-    return "{:04}-{:02}-{:02}".format(*span[0]) if span and 0 < span[0][0] <= 9999 else None
+    return str(span[0]) if span and 0 < span[0].year <= 9999 else None
 
 
 def last_day(text: str) -> str | None:
-    """Return the last day of a plain year, month or day."""
-    span = _span(text) if re.fullmatch(r"\d{4}(-(0\d|1[0-2])(-\d\d)?)?", text, re.ASCII) else None
-    return "{:04}-{:02}-{:02}".format(*span[1]) if span else None
+    """Return the last day of a plain year, month or day of our era."""
+    span = _span(text) if _PLAIN.fullmatch(text) else None
+    return str(span[1]) if span else None
 
 
-def _is_date_or_range(ends: list[str], open_ends: tuple[str, ...]) -> bool:
-    if len(ends) != 2:
-        return len(ends) == 1 and _span(ends[0]) is not None
+def year_text(year: int) -> str:
+    """Return an astronomical year as EDTF."""
+    return f"Y{year}" if abs(year) > 9999 else f"{year:0{5 if year < 0 else 4}}"
+
+
+def _range(ends: list[str], open_ends: tuple[str, ...]) -> Span | None:
     spans = [_span(end) for end in ends if end not in open_ends]
-    first, last = (spans[0], spans[-1]) if spans else (None, None)
-    return first is not None and last is not None and first[0] <= last[1]
+    first, last = (spans[0], spans[-1]) if 0 < len(spans) <= len(ends) <= 2 else (None, None)
+    if first is None or last is None or first[0] > last[1]:
+        return None
+    return Span(
+        None if ends[0] in open_ends else first[0], None if ends[-1] in open_ends else last[1]
+    )
 
 
-def _span(text: str) -> tuple[tuple[int, int, int], tuple[int, int, int]] | None:
-    """Return the earliest and the latest day that a date can mean."""
+def _span(text: str) -> tuple[Day, Day] | None:
     match = _DATE.fullmatch(text)
     if match is None or match["year"] == "-0000":
         return None
@@ -67,4 +101,4 @@ def _span(text: str) -> tuple[tuple[int, int, int], tuple[int, int, int]] | None
     length = calendar.monthrange(2000 if leap else 2001, month or 12)[1]
     if day is not None and not 1 <= day <= length:
         return None
-    return (early, month or 1, day or 1), (late, month or 12, day or length)
+    return Day(early, month or 1, day or 1), Day(late, month or 12, day or length)

@@ -1,0 +1,33 @@
+"""The values of date terms: as they are stored, and as those stored as typed are given out."""
+
+from collections.abc import Mapping
+
+from preserve.model.dates import DateOrder, DateReading, parse_date, read_date
+from preserve.model.edtf import last_day
+from preserve.model.restrictions import AVAILABLE, embargo_end
+from preserve.model.terms import DATE_TERMS
+from preserve.model.values import Wording
+
+
+def date_to_store(term: str, text: str, order: DateOrder = "") -> DateReading:
+    """Read a new value of a date term. As EDTF, "Summer 2035" would end an embargo in January."""
+    reading = read_date(text, order)
+    is_exact = last_day(reading.date.partition("T")[0])
+    if term == AVAILABLE and reading.fault in (None, "blank") and not is_exact:
+        if embargo_end(reading.edtf) < embargo_end(text):
+            return DateReading("", "embargo")
+    return reading
+
+
+def standard_text(term: str, text: str) -> str:
+    """Return a stored value, as EDTF if it is a date."""
+    return (parse_date(text) or text) if term in DATE_TERMS else text
+
+
+def with_standard_dates(terms: Mapping[str, tuple[Wording, ...]]) -> dict[str, tuple[Wording, ...]]:
+    """Return a description with its dates as EDTF, and each of them once."""
+    standard = dict(terms)
+    for term in terms.keys() & DATE_TERMS:
+        dates = (Wording(standard_text(term, text), language) for text, language in terms[term])
+        standard[term] = tuple(dict.fromkeys(dates))
+    return standard
