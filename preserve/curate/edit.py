@@ -87,7 +87,8 @@ def revised_terms(
         for given in asked:
             text = given.text if given in now else accept_value(term, given.text, rules)
             wording = Wording(text, given.language)
-            distinct.setdefault(wording.key, wording)
+            if text:
+                distinct.setdefault(wording.key, wording)
         if len(distinct) > len(now) or not set(distinct.values()) <= set(now):
             check_count(term, len(distinct), rules)
         if now and not distinct and term in rules.terms.required:
@@ -110,7 +111,8 @@ def _validated(
             term, language = _term_and_language(catalogue, instruction.term, subjects)
             texts = list(map(clean, instruction.texts))
             if dictionary and instruction.verb in ("set", "add"):
-                texts = [accept_value(term, text, dictionary.rules) for text in texts]
+                accepted = (accept_value(term, text, dictionary.rules) for text in texts)
+                texts = list(filter(None, accepted))
             given = [Wording(text, language) for text in texts]
             edits.append(_TermEdit(instruction.verb, term, language, given))
     except ConformanceError as refusal:
@@ -159,8 +161,10 @@ def _edited_terms(
 def _removes(edit: _TermEdit, wording: Wording) -> bool:
     if edit.language and wording.language != edit.language:
         return False
-    labels = [label_key(given.text) for given in edit.given]
-    return not labels or label_key(wording.text) in labels
+    from preserve.model.date_terms import standard_text
+
+    labels = [label_key(standard_text(edit.term, given.text)) for given in edit.given]
+    return not labels or label_key(standard_text(edit.term, wording.text)) in labels
 
 
 def _inherits(proposal: ProposalBuilder, path: str, own: Mapping[str, object], term: str) -> bool:

@@ -166,9 +166,11 @@ def _reason(reason: str) -> str:
 def _last_day(until: str | None) -> str:
     if until is None:
         return ""
-    day = last_day(until.strip())
-    if day is None:
-        raise InputError(f'"{until}" is not a date. Write it like 2031-12-31, 2031-12 or 2031.')
+    from preserve.model.dates import fault_words, read_date
+
+    reading = read_date(until)
+    if (day := last_day(reading.date)) is None:
+        raise InputError(fault_words(until, reading.fault or "embargo"))
     if day < clock.now()[:10]:
         raise InputError(f"{day} has passed, so that would restrict nothing. Give a later day.")
     return day

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 from preserve.describe.naming_convention import as_list
 from preserve.model.dictionary import Dictionary
-from preserve.model.edtf import is_edtf
 from preserve.model.findings import Finding
 from preserve.model.terms import DATE_TERMS, TERMS, find_term, is_term
 from preserve.model.text import clean, label_key, suggest
 from preserve.model.values import Terms, in_force
+
+if TYPE_CHECKING:
+    from preserve.model.dates import DateOrder
 
 _LANGUAGE = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8})*")
 
@@ -37,18 +40,24 @@ def resolve_term(spelling: str, headings: Collection[str] = ()) -> tuple[str, st
     return term, language
 
 
-def accept_value(term: str, text: str, rules: Dictionary) -> str:
-    """Return a curator's new value as its code list spells it. Raises ConformanceError."""
+def accept_value(term: str, text: str, rules: Dictionary, order: "DateOrder" = "") -> str:
+    """Return a curator's new value as its code list or EDTF spells it. Raises ConformanceError.
+
+    A date such as "n.d." gives the empty string.
+    """
     text = clean(text)
     if not text:
         raise ConformanceError(f"The value for {term} is empty. To take values away, use --remove.")
-    if term in DATE_TERMS and not is_edtf(text):
-        from preserve.model.dates import parse_date
+    if term in DATE_TERMS:
+        from preserve.model.date_terms import date_to_store
+        from preserve.model.dates import fault_words
 
-        meant = parse_date(text)
-        hint = "Write it like 1974, 1974-05-06, 1974~ (about), 197X or 1974/1977."
-        hint = f'Did you mean "{meant}"?' if meant and is_edtf(meant) else hint
-        raise ConformanceError(f'{term} takes a date in EDTF, which "{text}" is not. {hint}')
+        reading = date_to_store(term, text, order)
+        if reading.fault == "blank":
+            return ""
+        if reading.fault:
+            raise ConformanceError(f"{term} takes a date, but {fault_words(text, reading.fault)}")
+        text = reading.edtf
     return _conforming_text(term, text, rules)
 
 

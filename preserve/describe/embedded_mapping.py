@@ -18,7 +18,7 @@ from preserve.describe.embedded.reconciliation import (
 )
 from preserve.describe.embedded.scans import is_scan, is_scan_date
 from preserve.model.changes import Sidecar
-from preserve.model.dates import date_fault
+from preserve.model.dates import read_date, span_of
 from preserve.model.dictionary import EmbeddedRules
 from preserve.model.files import Fields, Technical
 from preserve.model.findings import Finding
@@ -224,10 +224,10 @@ class _FieldMapper:
             return None
         date = field_date(source.fields, name, text)
         if date is None:
-            fault = date_fault(text)
+            fault = read_date(text).fault
             if fault == "impossible":
                 self._report("impossible-date", name, text, "is no possible date", source)
-            elif fault == "unclear":
+            elif fault not in (None, "blank"):
                 self._report("unclear-date", name, text, "cannot be read as one date", source)
             return None
         if self._rules.is_filler(date):
@@ -240,7 +240,8 @@ class _FieldMapper:
         return date
 
     def _is_in_future(self, date: str) -> bool:
-        day = date[:10].partition("/")[0].replace("X", "0").rstrip("?~%")
+        span = span_of(date)
+        day = str(span.first) if span and span.first else ""
         if not self._today:
             return day >= _NO_SUCH_YEAR
         return day >= self._today[:4] and day > _day_after(self._today[:10])

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
-from preserve.index.full_text import indexed_words, put_words
+from preserve.index.full_text import indexed_words, put_spans, put_words
 from preserve.index.lookups import Lookups
 from preserve.model.changes import Record
 from preserve.model.files import Format
@@ -120,6 +120,7 @@ def put_harvest(database: sqlite3.Connection, records: Iterable[Record], number:
             report = record.id, record.source, _encode(record), number
             database.execute("INSERT OR REPLACE INTO harvests VALUES (?, ?, ?, ?)", report)
     for key in sorted(words):
+        put_spans(database, key, {} if words[key].deleted else words[key].terms)
         if words[key].deleted:
             database.execute("DELETE FROM words WHERE rowid = ?", (key,))
         else:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from preserve.index import database
 from preserve.index.fixity import put_extractions, put_file_events
-from preserve.index.full_text import indexed_words, put_words
+from preserve.index.full_text import indexed_words, put_spans, put_words
 from preserve.index.harvests import put_harvest
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import put_links
@@ -295,6 +295,7 @@ class Replay:
         )
         for key, item, path in sorted(filter(None, found)):
             terms = inheritance.in_force(path, self._terms_of(item))
+            put_spans(self._lookups.database, key, terms)
             put_words(
                 self._lookups.database, key, indexed_words(path, self._format_of(item), terms)
             )

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 
+from msgspec.structs import replace
+
 from preserve.model.dates import DateOrder, DateReading, parse_date, read_date
 from preserve.model.edtf import last_day
+from preserve.model.harvested import Harvested
 from preserve.model.restrictions import AVAILABLE, embargo_end
 from preserve.model.terms import DATE_TERMS
 from preserve.model.values import Wording
@@ -31,3 +34,11 @@ def with_standard_dates(terms: Mapping[str, tuple[Wording, ...]]) -> dict[str, t
         dates = (Wording(standard_text(term, text), language) for text, language in terms[term])
         standard[term] = tuple(dict.fromkeys(dates))
     return standard
+
+
+def harvested_with_standard_dates(record: Harvested) -> Harvested:
+    """Return a record with its dates as EDTF. If that changes any, it counts as altered."""
+    if (terms := with_standard_dates(record.terms)) == record.terms:
+        return record
+    ours = (replace(origin, altered=True) for origin in record.origins[:1])
+    return replace(record, terms=terms, origins=(*ours, *record.origins[1:]))

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from preserve.model.amounts import count
 from preserve.model.changes import Publication, Restriction
-from preserve.model.edtf import first_day
+from preserve.model.edtf import first_day, is_edtf
 from preserve.model.results import Shown
 from preserve.model.values import Value
 
@@ -16,6 +16,7 @@ AVAILABLE = "available"
 
 _NEVER = "9999-12-31"
 _YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)", re.ASCII)
+_YEARS = re.compile(r"^(\d{4}) ?(?:-|–|to) ?(\d{4})$")
 
 
 def in_effect(restrictions: Iterable[Restriction], today: str) -> list[Restriction]:
@@ -34,17 +35,23 @@ def embargoes(available: Iterable[Value]) -> list[Restriction]:
     return list(filter(None, restrictions))
 
 
+def embargo_end(available: str) -> str:
+    """Return the last day of the embargo that a value of `available` makes, as `end_of` does."""
+    return end_of(*filter(None, [_embargo(available)]))
+
+
 @lru_cache(maxsize=1024)
 def _embargo(available: str) -> Restriction | None:
-    from preserve.model.dates import date_fault, parse_date
+    from preserve.model.dates import plain_date
 
-    if (start := first_day(parse_date(available) or available)) is None:
-        # A date that cannot be read for sure, such as 01/02/2035, holds for all its year.
+    plain, interval = plain_date(available), _YEARS.sub(r"\1/\2", available)
+    if (start := first_day(interval if is_edtf(interval) else plain.date)) is None:
+        # Anything less plain, such as 01/02/2035 or "Summer 2035", holds for all its year.
         if years := _YEAR.findall(available):
             return Restriction(f"Available from {available}", f"{max(years)}-12-31")
         # Spreadsheets rewrite dates as 1/2/35 or 49341, and people write "never".
         reason = f'It is available from "{available}", which is no certain date'
-        return None if date_fault(available) == "blank" else Restriction(reason)
+        return None if plain.fault == "blank" else Restriction(reason)
     eve = max(date.fromisoformat(start), date(1, 1, 2)) - timedelta(days=1)
     return Restriction(f"Available from {available}", eve.isoformat())
 

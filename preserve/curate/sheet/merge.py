@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from preserve.commit.proposal import ProposalBuilder
 from preserve.curate.edit import revised_terms
@@ -13,7 +14,9 @@ from preserve.curate.sheet.matching import RowMatch
 from preserve.describe.conformance import ConformanceError, accept_value
 from preserve.describe.supplied.tables import Table
 from preserve.model import conflict_keys
+from preserve.model.dates import DateOrder, column_order
 from preserve.model.findings import Finding
+from preserve.model.terms import DATE_TERMS
 from preserve.model.text import label_key
 from preserve.model.values import Terms, Wording, wordings
 
@@ -26,6 +29,7 @@ class CellEdit(Struct, frozen=True):
     exported: list[str] | None
     wanted: list[str]
     fault: str = ""
+    order: DateOrder = ""
 
 
 class RowEdit(Struct, frozen=True):
@@ -41,6 +45,19 @@ def edits_in(table: Table, places: dict[TermColumn, list[int]], match: RowMatch)
     """Return a row's edited cells. Without a stamp, an empty cell is not known to be an edit."""
     cells = tuple(_edited(table, places, match))
     return RowEdit(match.subject, match.path, table.place(match.row), cells)
+
+
+def with_date_orders(rows: list[RowEdit]) -> list[RowEdit]:
+    """Give each edited date the order of day and month that its column's new dates show."""
+    typed: dict[TermColumn, set[str]] = {}
+    for cell in (cell for row in rows for cell in row.cells if cell.column.term in DATE_TERMS):
+        typed.setdefault(cell.column, set()).update(set(cell.wanted) - set(cell.exported or ()))
+    orders = {column: column_order(texts) for column, texts in typed.items()}
+
+    def ordered(cell: CellEdit) -> CellEdit:
+        return replace(cell, order=orders.get(cell.column, ""))
+
+    return [replace(row, cells=tuple(map(ordered, row.cells))) for row in rows]
 
 
 def _edited(
@@ -131,8 +148,9 @@ class _Merge:
         term, now = cell.column.term, cell.column.texts(self.terms)
         distinct: dict[str, str] = {}
         for text in cell.wanted:
-            accepted = text if text in now else accept_value(term, text, self._rules)
-            distinct.setdefault(label_key(accepted), accepted)
+            accepted = text if text in now else accept_value(term, text, self._rules, cell.order)
+            if accepted:
+                distinct.setdefault(label_key(accepted), accepted)
         mine, base = list(distinct.values()), cell.exported
         if mine in (now, base):
             return None

@@ -12,6 +12,7 @@ from preserve.exchange.steps.chain import StepChain
 from preserve.exchange.steps.known_formats import OAI_DC
 from preserve.exchange.steps.record import RecordRefusedError
 from preserve.exchange.steps.settings import StepSettings
+from preserve.model.date_terms import harvested_with_standard_dates
 from preserve.model.findings import Finding
 from preserve.model.harvested import Harvested
 from preserve.model.software import Software
@@ -50,7 +51,7 @@ class RecordProcessor:
         ours, *earlier = record.origins
         is_as_it_came = self._only_looks and f"{{{ours.namespace}}}" == OAI_DC
         is_altered = bool(record.notes or (made.tools and not is_as_it_came))
-        return replace(
+        processed = replace(
             record,
             origins=(replace(ours, altered=is_altered), *earlier),
             terms=made.terms,
@@ -58,6 +59,7 @@ class RecordProcessor:
             tools=(*made.tools, self._chain_tool) if made.tools or self._has_steps else (),
             notes=record.notes + made.notes,
         )
+        return harvested_with_standard_dates(processed)
 
 
 @contextlib.contextmanager

@@ -8,11 +8,11 @@ import msgspec
 
 from preserve.describe.supplied.tables import read_tables
 from preserve.exchange.steps.record import ChainRecord, HarvestStep
-from preserve.model.dates import parse_date
+from preserve.model.date_terms import standard_text
 from preserve.model.errors import InputError
 from preserve.model.paths import from_os, printable
 from preserve.model.software import VERSION, Software
-from preserve.model.terms import DATE_TERMS, TERMS, find_term
+from preserve.model.terms import TERMS, find_term
 from preserve.model.text import clean, label_key, suggest
 from preserve.model.values import Wording
 
@@ -65,9 +65,8 @@ class Enrich(HarvestStep):
     def _changed(self, term: str, text: str, language: str) -> Wording:
         if self._table:
             text = self._table.get((term, label_key(text)), text)
-        if "dates" in self._normalise and term in DATE_TERMS:
-            bare = text.rstrip(" .;,")
-            text = parse_date(bare[1:-1] if bare[:1] + bare[-1:] == "[]" else bare) or text
+        if "dates" in self._normalise:
+            text = standard_text(term, text)
         if "languages" in self._normalise:
             language = language and _language_code(language)
             if term == "language":

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from pyoxigraph import NamedNode
 
+from preserve.model.date_terms import standard_text
 from preserve.model.links import LinkTarget, Relation
 from preserve.model.terms import is_term
 from preserve.model.values import Value, Wording
@@ -35,7 +36,7 @@ def value_pairs(terms: Mapping[str, Sequence[Value | Wording]]) -> Iterator[Pair
     for term, values in terms.items():
         predicate = term_iri(term)
         for value in values:
-            yield predicate, tagged(value.text, value.language)
+            yield predicate, tagged(standard_text(term, value.text), value.language)
 
 
 def is_iri(text: str) -> bool:

@@ -171,7 +171,7 @@ def _check_dates(name: ParsedName, option: ScoredEntry) -> bool:
 
 
 def _years(dates: Sequence[str]) -> list[int]:
-    return [int(year) for date in dates for year in _YEAR.findall(date)]
+    return [span.last.year for span in map(span_of, dates) if span and span.last]
 
 
 def _birth(option: ScoredEntry) -> int:
