@@ -135,6 +135,9 @@ class Replay:
         self._execute_many(
             "DELETE FROM words WHERE rowid = (SELECT key FROM items WHERE id = ?)", gone
         )
+        self._execute_many(
+            "DELETE FROM spans WHERE key = (SELECT key FROM items WHERE id = ?)", gone
+        )
         self._execute_many("DELETE FROM items WHERE id = ?", gone)
         self._execute_many(
             "INSERT INTO items VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, 0, '', ?10) "

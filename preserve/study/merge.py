@@ -14,7 +14,7 @@ from preserve.study.ark.encoding import value_key
 from preserve.study.ark.fields import FieldWrite
 from preserve.study.ark.records import Cell
 from preserve.study.ark.vocabulary import FRAGMENTS
-from preserve.study.value_forms import archive_form, is_held_as, says_no_more, study_form
+from preserve.study.value_forms import archive_form, is_blank, is_held_as, says_no_more, study_form
 
 _MIN_SIMILARITY = 0.6
 
@@ -37,7 +37,7 @@ class FieldMerge:
     ) -> None:
         self.name, self.rule, self.base, self.vocabulary = name, rule, base, vocabulary
         self.is_writable = rule.kind in FRAGMENTS
-        self.cells = [cell for cell in cells if cell.text]
+        self.cells = [cell for cell in cells if not is_blank(rule, cell.text)]
         self.kept: list[SyncedValue] = []  # on both sides, from before or by the same edit
         self.added_here: list[Wording] = []
         self.added_there: list[Cell] = []

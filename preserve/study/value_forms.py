@@ -5,9 +5,9 @@ import re
 from functools import lru_cache
 
 from preserve.describe.conformance import ConformanceError, accept_value
-from preserve.model.dates import parse_date
+from preserve.model import dates
+from preserve.model.date_terms import date_to_store, standard_text
 from preserve.model.dictionary import Dictionary, FieldRule
-from preserve.model.edtf import is_edtf
 from preserve.model.terms import DATE_TERMS
 from preserve.study.ark.encoding import (
     MAX_LABEL_LENGTH,
@@ -45,11 +45,12 @@ def study_form(rule: FieldRule, text: str) -> str:
 
 def archive_form(rule: FieldRule, there: str, rules: Dictionary) -> str:
     """Return the value that a field's text gives to its term. Raises ConformanceError."""
-    if rule.term in DATE_TERMS and not _is_edtf(there):
-        there = parse_date(there) or there
-        if re.search(r"T\d\d:\d\d$", there):
-            there += ":00"
     return accept_value(rule.term, there, rules)
+
+
+def is_blank(rule: FieldRule, there: str) -> bool:
+    """Return whether a field's text gives no value, as "n.d." gives no date."""
+    return not there or (rule.term in DATE_TERMS and date_to_store(rule.term, there).fault == "blank")
 
 
 def is_held_as(rule: FieldRule, text: str, there: str) -> bool:
@@ -70,6 +71,7 @@ def says_no_more(rule: FieldRule, text: str, there: str, rules: Dictionary) -> b
         meant = archive_form(rule, there, rules)
     except ConformanceError:
         return False
+    text = standard_text(rule.term, text)
     is_date = rule.kind == "date" or rule.term in DATE_TERMS
     return meant == text or (
         is_date and _DATE.fullmatch(text) is not None and _is_less_precise(text, meant)
@@ -88,12 +90,9 @@ def _mangled(text: str) -> list[str]:
     return [text[: wide.start()].strip(), *(_WIDE.sub(mark, text).strip() for mark in marks)]
 
 
-_is_edtf = lru_cache(maxsize=4096)(is_edtf)
-
-
 @lru_cache(maxsize=4096)
 def _date(text: str) -> str:
-    found = _DATE.fullmatch(text if is_edtf(text) else parse_date(text) or "")
+    found = _DATE.fullmatch(dates.parse_date(text) or "")
     if found is None:
         return ""
     year, month, day, minute, second = found.groups()

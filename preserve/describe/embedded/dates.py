@@ -37,7 +37,7 @@ FIRST_DIGITAL_YEAR = "1990"
 
 def field_date(fields: Fields, name: str, text: str) -> str | None:
     """Return a date field's value as ISO 8601, with the time or zone that another field holds."""
-    date = parse_date(text)
+    date = parse_date(text) if text.strip(" 0") else None  # a blank, though EDTF's 0000 is 1 BC
     if date and name == "quicktime:CreationTime":  # which the format defines as UTC
         return date + "Z"
     if date and name in _COMPLETED_BY:

@@ -14,7 +14,8 @@ from preserve.index.viewer import HarvestViewer
 from preserve.model import paths
 from preserve.model.browsing import LINK, OWN_SOURCE, Access, Card
 from preserve.model.convention_use import has_own_folders
-from preserve.model.edtf import is_edtf
+from preserve.model.dates import span_of
+from preserve.model.edtf import year_text
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested
 from preserve.model.links import HasText, LinkTarget
@@ -171,11 +172,13 @@ def _described(terms: _Terms, tagged: dict[str, str]) -> tuple[str, list[Tag]]:
     dates = next(
         ([value.text for value in terms[term]] for term in _DATES if terms.get(term)), [""]
     )
-    years = [text[:4] for text in dates if text[:4].isdecimal() and is_edtf(text)]
-    tags = [ANY, *(("year", year) for year in years)]
+    spans = {text: span for text in dates if (span := span_of(text))}
+    years = {text: [year_text(day.year) for day in span if day] for text, span in spans.items()}
+    tags = [ANY, *(("year", year) for ends in years.values() for year in ends[:1])]
     for facet, term in tagged.items():
         tags += ((facet, value.text) for value in terms.get(term, ()))
-    return years[0] if years else dates[0], tags
+    date, ends = next(iter(years.items()), (dates[0], []))
+    return ends[0] if len(ends) == 2 and ends[0] == ends[1] else date, tags
 
 
 def _with_links(tags: list[Tag], links: _Links) -> list[Tag]:

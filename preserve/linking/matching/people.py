@@ -14,6 +14,7 @@ from preserve.linking.matching.scores import (
     similarity,
     similarity_evidence,
 )
+from preserve.model.dates import span_of
 from preserve.model.dictionary import LinkRule
 from preserve.model.links import HasText
 
@@ -24,7 +25,6 @@ _YEARS_APART = 10
 _LONGEST_LIFE = 110
 _YOUNGEST = 10
 _DATE_TERMS = ("created", "date", "issued")
-_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _NO_ONE = re.compile(r"\b(unknown|anonymous|anon|unidentified|various|unbekannt|anonyme?)\b")
 
 
