@@ -5,7 +5,7 @@ from typing import TypeAlias, TypeVar
 
 from msgspec.structs import replace
 
-from preserve.model.changes import Restriction, Rights, RightsStatement
+from preserve.model.changes import Grant, Restriction, Rights, RightsStatement
 from preserve.model.restrictions import end_of, in_effect
 
 RightsEntry: TypeAlias = tuple[RightsStatement, Restriction | None]
@@ -19,6 +19,27 @@ def not_covered(
     """Return the `restrictions` that end later than all of those in `by`."""
     end = end_of(*by)
     return [restriction for restriction in restrictions if end_of(restriction) > end]
+
+
+def as_recorded(entry: RightsEntry, dates: Mapping[str, str], before: Rights) -> RightsEntry:
+    """Return a row as it is on record, if it was stored before some of its `dates` could be read.
+
+    An end date that could not be read gave a restriction with no end, and that stays.
+    """
+    statement, restriction = entry
+    for recorded in () if statement in before.statements else before.statements:
+        old = replace(recorded, file=statement.file)
+        grants = tuple(replace(grant, **_read(grant, dates)) for grant in old.grants)
+        if replace(old, grants=grants, **_read(old, dates)) == statement:
+            if restriction and [grant.end for grant in grants] != [grant.end for grant in old.grants]:
+                restriction = replace(restriction, until="")
+            return old, restriction
+    return entry
+
+
+def _read(record: RightsStatement | Grant, dates: Mapping[str, str]) -> dict[str, str]:
+    typed = {name: getattr(record, name, "") for name in ("determined", "start", "end")}
+    return {name: dates[text] for name, text in typed.items() if text and text in dates}
 
 
 def merge_rights(
