@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from msgspec import Struct
@@ -14,23 +14,26 @@ from preserve.describe.companions import (
     looks_like_a_sheet,
     supplied_kind,
 )
-from preserve.describe.description import apply_mapping, merge_sheet_values, sheet_base
+from preserve.describe.description import TermValues, apply_mapping, merge_sheet_values, sheet_base
+from preserve.describe.sheet_dates import date_findings, value_to_store
 from preserve.index.cache import scratch_folder
 from preserve.index.lookups import Lookups, StoredVersion
 from preserve.index.staged_files import likely_sheets
 from preserve.ingest.file_jobs import ExpectedDigest
 from preserve.ingest.holds import UNREADABLE_SHEET
 from preserve.ingest.plan import IngestPlan
-from preserve.ingest.rights_merge import RightsEntry, merge_rights
+from preserve.ingest.rights_merge import RightsEntry, as_recorded, merge_rights
 from preserve.ingest.row_targets import RowTargets, rough_name
 from preserve.ingest.staging.scan import Scan, folders_above
 from preserve.model import amounts, clock, paths
 from preserve.model.changes import Restriction, Rights
+from preserve.model.dates import DateOrder
 from preserve.model.dictionary import Dictionary
 from preserve.model.encodings import is_misreading
 from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding, Level
 from preserve.model.restrictions import AVAILABLE, embargoes, in_effect
+from preserve.model.terms import DATE_TERMS
 from preserve.model.values import Terms, Value
 from preserve.package.read import read_content
 from preserve.storage.protocol import Storage
@@ -46,6 +49,8 @@ class _SuppliedRow(Struct, frozen=True):
     place: str
     values: tuple[tuple[str, Value], ...] = ()
     rights: RightsEntry | None = None
+    date_orders: Mapping[str, DateOrder] = {}  # by heading
+    rights_dates: Mapping[str, str] = {}  # by how they were typed
 
     def restricts(self, today: str) -> bool:
         restrictions = embargoes(value for term, value in self.values if term == AVAILABLE)
@@ -84,6 +89,8 @@ class SuppliedMetadata:
         self._plan = plan
         self._mapping = rules.mapping
         self._today = clock.now()[:10]
+        self._date_orders: dict[tuple[str, str], Mapping[str, DateOrder]] = {}  # by path and sheet
+        self._rights_dates: dict[tuple[str, RightsEntry], Mapping[str, str]] = {}
         self._staged: set[str] = set()
         self._named: dict[str, set[str]] = defaultdict(set)  # by sheet
         self._given: set[tuple[str, str]] = set()  # by archived sheets: their names and targets
@@ -136,7 +143,7 @@ class SuppliedMetadata:
         rows = self.values.get(staged, ())
         if not (rows or before):
             return []
-        offered = list(apply_mapping(rows, self._mapping))
+        offered = list(self._with_dates(staged, apply_mapping(rows, self._mapping), before))
         merged = merge_sheet_values(
             before, offered, self._replaced_sheets(staged), self._targets.moved
         )
@@ -156,7 +163,7 @@ class SuppliedMetadata:
             return before, []
         return merge_rights(
             before,
-            rows,
+            [as_recorded(row, self._rights_dates[staged, row], before) for row in rows],
             self._today,
             replaced=replaced,
             is_other_file=staged in self._plan.reused,
@@ -173,6 +180,15 @@ class SuppliedMetadata:
             found = SheetEncodings(sheets, self._asked_encoding, self._scan, self._plan, lookups)
             self.encodings, self.reread = found.chosen, found.changed
             self.findings += found.findings
+
+    def _with_dates(self, staged: str, offered: TermValues, before: Terms) -> TermValues:
+        for term, value in offered:
+            if term not in DATE_TERMS:
+                yield term, value
+                continue
+            order = self._date_orders[staged, value.file].get(value.field, "")
+            if date := value_to_store(term, value, order, before, value.file in self.edited):
+                yield term, date
 
     def _replaced_sheets(self, staged: str) -> Collection[str]:
         is_there = (
@@ -199,6 +215,9 @@ class SuppliedMetadata:
         self.findings += (found for found in findings if is_staged or "encoding" in found.code)
         unmatched = {}
         for row in rows:
+            if is_staged:
+                values = apply_mapping(row.values, self._mapping)
+                self.findings += date_findings(values, row.date_orders, row.place)
             if target := self._target(row.target, path, row.place, "row-unmatched"):
                 self._named[path].add(target)
                 self._add_row(target, row)
@@ -254,7 +273,9 @@ class SuppliedMetadata:
     def _add_row(self, target: str, row: _SuppliedRow) -> None:
         if row.rights:
             self.rights[target].append(row.rights)
-        else:
+            self._rights_dates[target, row.rights] = row.rights_dates
+        elif row.values:
+            self._date_orders[target, row.values[0][1].file] = row.date_orders
             self.values[target] += row.values
 
     def _note_awaited(self, path: str, kind: re.Match[str]) -> None:
@@ -360,7 +381,7 @@ def _read_rows(
 
         rights = read_rights(file, name, encoding)
         return [
-            _SuppliedRow(row.target, f"Row {row.number}", rights=(row.statement, row.restriction))
+            _SuppliedRow(row.target, f"Row {row.number}", rights=(row.statement, row.restriction), rights_dates=row.dates)
             for row in rights.rows
         ], rights.findings
     from preserve.describe.supplied.sheets import read_sheet
@@ -368,7 +389,7 @@ def _read_rows(
     sheet, rows = read_sheet(file, name, encoding), []
     for row in sheet.rows:
         place = f"Row {row.number}" + (f' of "{row.worksheet}"' if row.worksheet else "")
-        rows.append(_SuppliedRow(row.target, place, row.values))
+        rows.append(_SuppliedRow(row.target, place, row.values, date_orders=row.date_orders))
     return rows, sheet.findings
 
 

@@ -34,7 +34,7 @@ _CAUSES: dict[Fault, str] = {
     "month-or-year": "may be a month or a range of years. Write the month's name, or both years "
     "in full.",
     "short-end": "may have a shortened last year. Write both years in full, each with BC.",
-    "vague": "has no agreed first and last year. Write those years, like c. 1870-1900.",
+    "vague": "has no agreed beginning and end. Write both, like c. 1870-1900.",
     "embargo": "does not say exactly when the embargo ends. Write a certain day, month or year.",
 }
 _DAY_NUMBER_ZERO = date(1899, 12, 30)
@@ -284,6 +284,8 @@ def _period(part: _Part, order: DateOrder) -> list[str]:
     else:
         ends = [_in_season(body) or _moment(body, order)]
     doubt = ("", "~", "?", "%")[part.is_approximate + 2 * part.is_uncertain]
+    if doubt and re.search(r"\d{4}-2\d$", ends[0]):  # EDTF cannot say this of a season
+        raise _NoDate("vague", ends[0])
     return [end + doubt for end in ends]
 
 

@@ -9,7 +9,9 @@ import jinja2
 
 from preserve.model import amounts, paths
 from preserve.model.encodings import ENCODINGS
+from preserve.model.date_display import date_in_words
 from preserve.model.restrictions import shown_words
+from preserve.model.terms import DATE_TERMS
 
 _HERE = Path(__file__).parent
 
@@ -72,6 +74,9 @@ TEMPLATES.filters |= {
     "counted": amounts.count,
     "number": "{:,}".format,
     "moment": _moment,
+    "date": date_in_words,
+    "value_of": lambda text, term: date_in_words(text) if term in DATE_TERMS else text,
+    "by_year": lambda years: sorted(years, key=lambda year: int(year.value.lstrip("Y"))),
     "printable": paths.printable,
     "term": _term_label,
     "shown_words": shown_words,

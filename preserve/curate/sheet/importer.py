@@ -7,7 +7,7 @@ from preserve.curate.sheet import columns
 from preserve.curate.sheet.columns import KeyColumns, value_columns
 from preserve.curate.sheet.encoding import EncodingState
 from preserve.curate.sheet.matching import RowMatch, RowMatcher
-from preserve.curate.sheet.merge import RowEdit, edits_in, merge_row
+from preserve.curate.sheet.merge import RowEdit, edits_in, merge_row, with_date_orders
 from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
@@ -81,7 +81,7 @@ def _rows(
         encoding = _encoding_of(matches)
         places, unknown = value_columns(table, shown, encoding, in_rows, in_archive)
         result.findings += (*unknown, *unheaded_cells(table, shown))
-        edits = [edits_in(table, places, match) for match in matches]
+        edits = with_date_orders([edits_in(table, places, match) for match in matches])
         if encoding is EncodingState.LOST and any(edit.cells for edit in edits):
             message = (
                 "The file was saved in an old encoding, which lacks letters such as ł and all "

@@ -1,8 +1,7 @@
 """Read Archivematica's `rights.csv` into PREMIS rights statements and restrictions."""
 
-import calendar
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from msgspec import Struct
 
@@ -10,7 +9,8 @@ from preserve.describe.supplied.headings import file_heading_rank
 from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
 from preserve.model import paths
 from preserve.model.changes import Grant, Restriction, RightsStatement
-from preserve.model.dates import parse_date
+from preserve.model.dates import DateOrder, column_order, fault_words, read_date
+from preserve.model.edtf import last_day
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.model.text import clean, search_key
@@ -27,16 +27,20 @@ _DISSEMINATION = re.compile(r"dis+em+inat|publi[sc]|distribut|display|access")
 _OTHER_ACTS = re.compile(r"\b(?:replicat|migrat|modif|delet|use\b)")  # the rest of PREMIS's list
 _ALLOWS = ("", "allow", "allowed")
 _RESTRICTS = ("disallow", "disallowed", "conditional")
-_PERIOD = re.compile(r"(\d{4})(?:-(0[1-9]|1[0-2])(?:-(\d\d)(?:T[^/]*)?)?)?")
+_DATE_COLUMNS = tuple(column for column in COLUMNS if column.endswith("_date"))
 
 
 class RightsRow(Struct, frozen=True):
-    """One row's statement about `target`, a file or folder exactly as it was typed."""
+    """One row's statement about `target`, a file or folder exactly as it was typed.
+
+    `dates` has each of its dates as typed, with what the statement has for it.
+    """
 
     number: int
     target: str
     statement: RightsStatement
     restriction: Restriction | None = None
+    dates: Mapping[str, str] = {}
 
 
 class RightsSheet(Struct, frozen=True):
@@ -55,6 +59,11 @@ def read_rights(file: str, shown: str, encoding: str = "") -> RightsSheet:
     for table in with_files or found.tables:
         columns = [_column(heading) for heading in table.headings]
         findings += _check_columns(table, columns, shown)
+        orders = {
+            column: column_order(row.cells[place] for row in table.rows)
+            for place, column in enumerate(columns)
+            if column in _DATE_COLUMNS
+        }
         for row in table.rows:
             target = row.cells[columns.index("file")]
             texts = [clean(cell) for cell in row.cells]
@@ -64,8 +73,11 @@ def read_rights(file: str, shown: str, encoding: str = "") -> RightsSheet:
                 warnings = ["states no rights, so it was not used. Fill it in, or delete it."]
             else:
                 cells = dict.fromkeys(COLUMNS, "") | dict(zip(columns, texts, strict=True))
-                restriction, warnings = _restriction(cells, texts, shown)
-                rows.append(RightsRow(row.number, target, _statement(cells, shown), restriction))
+                restriction, warnings = _restriction(cells, texts, shown, orders)
+                read = {column: _date(cells[column], order) for column, order in orders.items()}
+                statement = _statement(cells | read, shown)
+                dates = {cells[column]: date for column, date in read.items()}
+                rows.append(RightsRow(row.number, target, statement, restriction, dates))
                 warnings += _basis_warnings(cells["basis"])
             findings += (
                 Finding("rights-row", shown, f"{table.place(row)} {warning}")
@@ -123,8 +135,8 @@ def _statement(cells: dict[str, str], shown: str) -> RightsStatement:
     grant = Grant(
         act=cells["grant_act"],
         restriction=cells["grant_restriction"],
-        start=_date(cells["grant_start_date"]),
-        end=_date(cells["grant_end_date"]),
+        start=cells["grant_start_date"],
+        end=cells["grant_end_date"],
         note=cells["grant_note"],
     )
     return RightsStatement(
@@ -132,9 +144,9 @@ def _statement(cells: dict[str, str], shown: str) -> RightsStatement:
         file=shown,
         status=cells["status"],
         jurisdiction=cells["jurisdiction"],
-        determined=_date(cells["determination_date"]),
-        start=_date(cells["start_date"]),
-        end=_date(cells["end_date"]),
+        determined=cells["determination_date"],
+        start=cells["start_date"],
+        end=cells["end_date"],
         terms=cells["terms"],
         citation=cells["citation"],
         note=cells["note"],
@@ -155,7 +167,7 @@ def _basis_warnings(basis: str) -> list[str]:
 
 
 def _restriction(
-    cells: dict[str, str], texts: list[str], shown: str
+    cells: dict[str, str], texts: list[str], shown: str, orders: Mapping[str, DateOrder]
 ) -> tuple[Restriction | None, list[str]]:
     """Return the restriction on publication that a row asks for, and the warnings about it."""
     act, word = _keyword(cells["grant_act"]), _keyword(cells["grant_restriction"])
@@ -180,13 +192,12 @@ def _restriction(
             f"has the unknown restriction '{cells['grant_restriction']}', so publication is "
             "barred. Use Allow, Disallow or Conditional."
         )
-    end = _date(cells["grant_end_date"])
-    until = _last_day(end)
-    if not until and end not in ("", "open"):
-        warnings.append(
-            f"has the end date '{end}', which is not certain, so the restriction has no end. "
-            "Write the date as year-month-day, such as 2030-12-31."
-        )
+    end = cells["grant_end_date"]
+    reading = read_date(end, orders.get("grant_end_date", ""))
+    until = last_day(reading.date.partition("T")[0]) or ""
+    if not until and end and _keyword(end) != "open":
+        cause = fault_words(end, reading.fault or "embargo")
+        warnings.append(f"has no certain end date, so the restriction has no end. {cause}")
     reason = "Dissemination is " + ("conditional" if word == "conditional" else "not allowed")
     if basis := _BASES.get(_keyword(cells["basis"])):
         reason += f" ({basis})"
@@ -199,16 +210,5 @@ def _keyword(text: str) -> str:
     return search_key(text).strip(" .")
 
 
-def _date(text: str) -> str:
-    return "open" if _keyword(text) == "open" else (parse_date(text) or text)
-
-
-def _last_day(date: str) -> str:
-    """Return the last day of an ISO year, month or day, or "" for anything else."""
-    period = _PERIOD.fullmatch(date)
-    if period is None or period[1] == "0000":
-        return ""
-    month = int(period[2] or 12)
-    days = calendar.monthrange(int(period[1]), month)[1]
-    day = int(period[3] or days)
-    return f"{period[1]}-{month:02}-{day:02}" if 1 <= day <= days else ""
+def _date(text: str, order: DateOrder) -> str:
+    return "open" if _keyword(text) == "open" else (read_date(text, order).date or text)

@@ -1,7 +1,7 @@
 """Read a metadata spreadsheet into values, row by row. Matching rows to files is not done here."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping
 
 from msgspec import Struct
 
@@ -13,11 +13,9 @@ from preserve.describe.supplied.headings import (
 )
 from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
 from preserve.model import paths
-from preserve.model.dates import date_fault
-from preserve.model.edtf import is_edtf
+from preserve.model.dates import DateOrder, column_order
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
-from preserve.model.terms import DATE_TERMS
 from preserve.model.text import clean
 from preserve.model.values import Value
 
@@ -27,13 +25,15 @@ _FILE_NAME = re.compile(r".+\.[A-Za-z]\w{1,3}\s*")
 class SheetRow(Struct, frozen=True):
     """What one row says, as terms with values. `target` is the file or folder, exactly as typed.
 
-    `worksheet` is empty unless the workbook has several.
+    `worksheet` is empty unless the workbook has several. Dates are as typed too, and `date_orders`
+    has the order of day and month under each heading.
     """
 
     number: int
     target: str
     values: tuple[tuple[str, Value], ...]
     worksheet: str = ""
+    date_orders: Mapping[str, DateOrder] = {}
 
 
 class MetadataSheet(Struct, frozen=True):
@@ -107,6 +107,12 @@ def _read_table(table: Table, shown: str) -> MetadataSheet:
         if (meaning := heading_term(heading)) or (heading and column != file_column)
     ]
     findings = [*_misspelt_headings(table, shown), *unheaded_cells(table, shown, but=file_column)]
+    orders = {
+        heading: column_order(
+            row.cells[column] for column, same, _ in columns if same == heading for row in table.rows
+        )
+        for _, heading, _ in columns
+    }
     rows = []
     for row in table.rows:
         values = tuple(
@@ -114,9 +120,8 @@ def _read_table(table: Table, shown: str) -> MetadataSheet:
             for column, heading, meaning in columns
             if (text := clean(row.cells[column]))
         )
-        findings += _bad_dates(values, table.place(row), shown)
         if row.cells[file_column].strip():
-            rows.append(SheetRow(row.number, row.cells[file_column], values, table.worksheet))
+            rows.append(SheetRow(row.number, row.cells[file_column], values, table.worksheet, orders))
         elif values:
             message = (
                 f"{table.place(row)} names no file, so it was not used. Type the file's name in "
@@ -124,18 +129,6 @@ def _read_table(table: Table, shown: str) -> MetadataSheet:
             )
             findings.append(Finding("sheet-row-unnamed", shown, message))
     return MetadataSheet(tuple(rows), tuple(findings))
-
-
-def _bad_dates(values: Iterable[tuple[str, Value]], place: str, shown: str) -> Iterator[Finding]:
-    for term, value in values:
-        fault = term in DATE_TERMS and not is_edtf(value.text) and date_fault(value.text)
-        if fault in ("impossible", "unclear"):
-            why = "is no possible date" if fault == "impossible" else "cannot be read as one date"
-            message = (
-                f"{place}: '{value.text}' {why}, and is kept as it was typed. Write it like 1974, "
-                "1974-05-06 or 1974~ (about)."
-            )
-            yield Finding(f"{fault}-date", shown, message)
 
 
 def _check_header(table: Table, file_column: int, shown: str) -> None:

@@ -175,7 +175,7 @@ class WholeGraph(Struct, frozen=True):
     """
 
     # A release that puts other statements in the store takes the next number.
-    FOLDER: ClassVar = "graph-1"
+    FOLDER: ClassVar = "graph-2"
 
     bundles: bool
 
