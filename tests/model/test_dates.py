@@ -1,4 +1,6 @@
 import calendar
+import re
+from pathlib import Path
 
 import edtf
 import pytest
@@ -297,3 +299,12 @@ def test_reading_more_dates_ends_no_embargo_sooner(available, last_day):
     assert embargo_end(available) == last_day
     stored = date_to_store("available", available).edtf or available
     assert embargo_end(stored) >= last_day or stored == "2035-05-16"
+
+
+def test_the_manual_says_what_is_stored_and_shown():
+    page = (Path(__file__).parents[2] / "docs/reference/dates.md").read_text("utf-8")
+    rows = re.findall(r"^\| (`.+`) \| `(.+)` \| (.+) \|$", page, re.MULTILINE)
+    assert len(rows) > 10
+    for spellings, stored, shown in rows:
+        assert {parse_date(typed) for typed in re.findall("`(.+?)`", spellings)} == {stored}
+        assert date_in_words(stored) == shown
