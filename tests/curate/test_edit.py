@@ -111,7 +111,7 @@ def test_languages_are_edited_apart(archive):
     [
         ("titel", "x", 'Did you mean "title"'),
         ("created", "6 May 1974", 'Did you mean "1974-05-06"'),
-        ("created", "1974-02-30", "EDTF"),
+        ("created", "1974-02-30", "no possible date"),
         ("medium", "Glas", 'Did you mean "Glass"'),
         ("medium", "Nitrate", "deprecated"),
         ("coverage", "x", "deprecated"),

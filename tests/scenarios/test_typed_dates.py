@@ -96,7 +96,7 @@ def test_the_edit_form(undated, web):
 
 
 def retyped(archive, file, texts):
-    archive.export_sheet(file, "C", overwrite=True)
+    archive.export_sheet("C", file, overwrite=True)
     sheets.retype(file, {name: {"created": t} for name, t in zip(NAMES, texts, strict=False)})
     return archive.import_sheet(file)
 

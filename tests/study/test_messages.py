@@ -30,8 +30,8 @@ def test_a_refusal_is_printed_once(project, archive, ark, capsys):
     project.sync()
     ark.choose("PZ_1", "excavyear", "long ago")
     said = printed(capsys, say_sync, project.sync())
-    assert said.count("EDTF") == 1 and "Nothing to do" not in said
-    assert printed(capsys, say_status, archive.study_status()).count("EDTF") == 1
+    assert said.count("takes a date") == 1 and "Nothing to do" not in said
+    assert printed(capsys, say_status, archive.study_status()).count("takes a date") == 1
 
 
 def test_a_record_with_no_file_is_told_to_get_one_or_a_link(project, ark):

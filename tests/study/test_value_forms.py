@@ -1,6 +1,7 @@
 """Values that differ only in form never bounce, and never degrade the archive's."""
 
 from tests.study.project import A, B, C, photo
+from tests.support.date_cases import CASES
 from tests.support.trees import only
 
 
@@ -111,3 +112,14 @@ def test_rows_that_cannot_be_read_in_bundles_are_read_whole(project, ark):
     assert project.sync().matched == 2
     assert [project.values(path, "format") for path in (A, B)] == [["Slide"], ["Print"]]
     assert [project.values(path, "isPartOf")[0] for path in (A, B)] == ["fnd PZ_7", "fnd PZ_8"]
+
+
+def test_dates_typed_in_the_database_are_pulled_as_edtf_and_left_there_as_typed(project, ark):
+    project.start(*map(photo, range(1, len(CASES) + 1)))
+    for number, case in enumerate(CASES, 1):
+        ark.choose(f"PZ_{number}", "excavyear", case.typed)
+    assert project.sync().ok
+    for number, case in enumerate(CASES, 1):
+        assert project.values(photo(number), "date") == [case.edtf] * bool(case.edtf)
+        assert ark.chosen(f"PZ_{number}", "excavyear") == [case.typed]
+    project.assert_at_rest()

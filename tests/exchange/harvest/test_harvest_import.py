@@ -6,6 +6,7 @@ from lxml import etree
 
 from preserve import InputError
 from preserve.exchange.harvest import files, harvester
+from tests.support.date_cases import CASES
 from tests.support.oai_repository import deleted, dublin_core, provenance, record, response
 from tests.support.outside import shared
 
@@ -253,3 +254,12 @@ def test_a_record_that_gives_way_to_another_of_its_identifier_has_failed(
 def test_two_sources_whose_files_share_a_name_do_not_conflict(take, counts):
     take(dublin_core(title="Vase").encode(), name="one")
     assert counts(take(dublin_core(title="Jug").encode(), name="two")) == {"added": 1}
+
+
+def test_dates_are_stored_as_edtf_and_the_record_counts_as_altered(take, kept):
+    take(response(*(record(f"oai:a:{case.typed}", date=case.typed) for case in CASES)).encode())
+    for case in CASES:
+        held = kept()[f"oai:a:{case.typed}"]
+        assert held.terms["date"][0].text == (case.edtf or case.typed)
+        assert held.origins[0].altered == (case.edtf not in ("", case.typed))
+        assert case.typed in held.received
