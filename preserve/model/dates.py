@@ -116,7 +116,7 @@ def plain_date(text: str) -> DateReading:
 
 def fault_words(text: str, fault: Fault) -> str:
     """Return sentences that say why a text is no date, and what to write."""
-    days = int(_key(text)[:5]) if fault == "day-number" else 0
+    days = int(re.findall(r"\d{5}", _key(text))[0]) if fault == "day-number" else 0
     return f'"{text}" {_CAUSES[fault].format(_DAY_NUMBER_ZERO + timedelta(days))}'
 
 
