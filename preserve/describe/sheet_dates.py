@@ -45,8 +45,9 @@ def value_to_store(
 
     One that the archive has as typed stays so, until an edit of its sheet settles its order.
     """
-    if any(old.source == "spreadsheet" and old.text == value.text for old in before.get(term, ())):
-        if term == AVAILABLE or not (is_sheet_edited and read_date(value.text).fault == "order"):
-            return value
+    stored = [old.text for old in before.get(term, ()) if old.source == "spreadsheet"]
+    may_be_settled = is_sheet_edited and term != AVAILABLE
+    if value.text in stored and not (may_be_settled and read_date(value.text).fault == "order"):
+        return value
     reading = date_to_store(term, value.text, order)
     return None if reading.fault == "blank" else replace(value, text=reading.edtf or value.text)

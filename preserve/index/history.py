@@ -165,10 +165,11 @@ def entry_at(catalogue: Catalogue, when: When) -> int:
                 + ("For a year, write 2026-12-31." if len(text) == 4 else "See 'preserve log'.")
             )
         return int(text)
+    from preserve.model.dates import parse_date
+
     try:
-        moment = datetime.datetime.fromisoformat(
-            f"{day}T23:59:59.999999" if (day := last_day(text)) else text
-        )
+        day = last_day(parse_date(text) or "")
+        moment = datetime.datetime.fromisoformat(f"{day}T23:59:59.999999" if day else text)
         time = clock.stamp(moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC))
     except (ValueError, OverflowError):
         raise UsageError(

@@ -17,6 +17,7 @@ from preserve.index.links import LinkLookups
 from preserve.index.lookups import IN_LIST, Lookups, StoredVersion, json_list
 from preserve.log.primary import why_read_only
 from preserve.model.changes import FileVersion, Item, Publication
+from preserve.model.date_terms import harvested_with_standard_dates, with_standard_dates
 from preserve.model.dictionary import INTERNAL
 from preserve.model.errors import UnavailableError
 from preserve.model.files import Format, Technical
@@ -162,6 +163,7 @@ class PublicProjection:
         source = record and self._source(record.source)
         if not record or record.deleted or not source or source.private or source.removed:
             return None
+        record = harvested_with_standard_dates(record)
         return PublicRecord(
             id=record.id,
             ark=self._naans.cited(record.id),
@@ -238,7 +240,7 @@ class PublicProjection:
             for term in TERMS
             if term in terms
         }
-        return {term: values for term, values in shown.items() if values}
+        return with_standard_dates({term: values for term, values in shown.items() if values})
 
     def _as_published(self, present: Terms, published: PublishedFile) -> Terms:
         """Return the description with the published version's embedded values, not the latest."""

@@ -296,6 +296,16 @@ CREATE INDEX links_by_match ON links (match_id);
 
 CREATE TABLE link_passes (rule TEXT PRIMARY KEY, record BLOB NOT NULL, since INTEGER NOT NULL);
 
+-- The first and the last day of each date, "temporal" included, under its record's key in "words".
+-- A day is year * 10000 + month * 100 + day, and an open end is the furthest integer.
+CREATE TABLE spans (
+    key INTEGER,
+    term TEXT,
+    first INTEGER,
+    last INTEGER,
+    PRIMARY KEY (key, term, first, last)
+) WITHOUT ROWID;
+
 -- Full-text search. {columns} is one column for each Dublin Core term, and a few more.
 CREATE VIRTUAL TABLE words USING fts5({columns}, columnsize = 0);
 INSERT INTO words (words, rank) VALUES ('hashsize', 16777216);  -- fewer segments to merge

@@ -31,7 +31,9 @@ def as_recorded(entry: RightsEntry, dates: Mapping[str, str], before: Rights) ->
         old = replace(recorded, file=statement.file)
         grants = tuple(replace(grant, **_read(grant, dates)) for grant in old.grants)
         if replace(old, grants=grants, **_read(old, dates)) == statement:
-            if restriction and [grant.end for grant in grants] != [grant.end for grant in old.grants]:
+            if restriction and [grant.end for grant in grants] != [
+                grant.end for grant in old.grants
+            ]:
                 restriction = replace(restriction, until="")
             return old, restriction
     return entry

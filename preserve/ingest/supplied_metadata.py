@@ -381,7 +381,12 @@ def _read_rows(
 
         rights = read_rights(file, name, encoding)
         return [
-            _SuppliedRow(row.target, f"Row {row.number}", rights=(row.statement, row.restriction), rights_dates=row.dates)
+            _SuppliedRow(
+                row.target,
+                f"Row {row.number}",
+                rights=(row.statement, row.restriction),
+                rights_dates=row.dates,
+            )
             for row in rights.rows
         ], rights.findings
     from preserve.describe.supplied.sheets import read_sheet

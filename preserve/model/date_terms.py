@@ -15,11 +15,9 @@ from preserve.model.values import Wording
 def date_to_store(term: str, text: str, order: DateOrder = "") -> DateReading:
     """Read a new value of a date term. As EDTF, "Summer 2035" would end an embargo in January."""
     reading = read_date(text, order)
-    is_exact = last_day(reading.date.partition("T")[0])
-    if term == AVAILABLE and reading.fault in (None, "blank") and not is_exact:
-        if embargo_end(reading.edtf) < embargo_end(text):
-            return DateReading("", "embargo")
-    return reading
+    if term != AVAILABLE or reading.fault not in (None, "blank") or last_day(reading.day):
+        return reading
+    return DateReading("", "embargo") if embargo_end(reading.edtf) < embargo_end(text) else reading
 
 
 def standard_text(term: str, text: str) -> str:

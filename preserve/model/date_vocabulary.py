@@ -29,8 +29,27 @@ _ORDINAL_WORDS = (
     "second second[oae] segund[oa] deuxieme zweite[nrs]?",
     "third terzo tercer troisieme dritte[nrs]?",
     "fourth quatrieme vierte[nrs]?",
-    *"fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth fourteenth".split(),
-    *"fifteenth sixteenth seventeenth eighteenth nineteenth twentieth twenty_first".split(),
+    *[
+        "fifth",
+        "sixth",
+        "seventh",
+        "eighth",
+        "ninth",
+        "tenth",
+        "eleventh",
+        "twelfth",
+        "thirteenth",
+        "fourteenth",
+    ],
+    *[
+        "fifteenth",
+        "sixteenth",
+        "seventeenth",
+        "eighteenth",
+        "nineteenth",
+        "twentieth",
+        "twenty_first",
+    ],
 )
 # Where two spellings begin alike, the longer one comes first.
 _SPELLINGS = {

@@ -79,6 +79,11 @@ class DateReading(NamedTuple):
     within: str = ""
 
     @property
+    def day(self) -> str:
+        """The date without its time."""
+        return self.date.partition("T")[0]
+
+    @property
     def edtf(self) -> str:
         """The date in strict EDTF, whose times have seconds."""
         if "T" not in self.date:
@@ -234,9 +239,9 @@ def _range(before: str, after: str, order: DateOrder) -> str:
         raise _NoDate("short-year")
     if before.startswith("~"):
         end = end._replace(is_approximate=True)
-    if not start.era and end.era == "bc" and re.fullmatch(r"\d{3,} \d\d", f"{start[0]} {end[0]}"):
-        if int(end.body) < int(start.body) % 100:  # 450-25 BC may end in 425
-            raise _NoDate("short-end")
+    short = re.fullmatch(r"\d+(\d\d) (\d\d)", f"{start.body} {end.body}")
+    if short and short[2] < short[1] and (start.era, end.era) == ("", "bc"):
+        raise _NoDate("short-end")  # 450-25 BC may end in 425
     start, end = _completed(start, end), _completed(end, start)
     if start.body.isdecimal() and end.body.isdecimal() and not start.unit:
         cut = start.body[: -len(end.body)] if start.era != "bc" and len(end.body) < 3 else ""
@@ -245,7 +250,7 @@ def _range(before: str, after: str, order: DateOrder) -> str:
         end = end._replace(body=cut + end.body)
         if len(start.body) == 3 and len(end.body) == 4 and not start.era:
             start = start._replace(era="ad")
-    elif not (start.unit or re.search(r"\d{3}", start.body)):
+    elif not (start.unit or start.era or re.search(r"\d{3}", start.body)):
         start, end = _sharing_month_and_year(start, end)
     return f"{_period(start, order)[0]}/{_period(end, order)[-1]}"
 

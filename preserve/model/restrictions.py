@@ -47,7 +47,7 @@ def _embargo(available: str) -> Restriction | None:
     plain, interval = plain_date(available), _YEARS.sub(r"\1/\2", available)
     if (start := first_day(interval if is_edtf(interval) else plain.date)) is None:
         # Anything less plain, such as 01/02/2035 or "Summer 2035", holds for all its year.
-        if years := _YEAR.findall(available):
+        if years := _YEAR.findall(available) + [available[:4]] * bool(first_day(available)):
             return Restriction(f"Available from {available}", f"{max(years)}-12-31")
         # Spreadsheets rewrite dates as 1/2/35 or 49341, and people write "never".
         reason = f'It is available from "{available}", which is no certain date'

@@ -50,7 +50,9 @@ def archive_form(rule: FieldRule, there: str, rules: Dictionary) -> str:
 
 def is_blank(rule: FieldRule, there: str) -> bool:
     """Return whether a field's text gives no value, as "n.d." gives no date."""
-    return not there or (rule.term in DATE_TERMS and date_to_store(rule.term, there).fault == "blank")
+    return not there or (
+        rule.term in DATE_TERMS and date_to_store(rule.term, there).fault == "blank"
+    )
 
 
 def is_held_as(rule: FieldRule, text: str, there: str) -> bool:

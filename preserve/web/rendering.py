@@ -8,8 +8,8 @@ from pathlib import Path
 import jinja2
 
 from preserve.model import amounts, paths
-from preserve.model.encodings import ENCODINGS
 from preserve.model.date_display import date_in_words
+from preserve.model.encodings import ENCODINGS
 from preserve.model.restrictions import shown_words
 from preserve.model.terms import DATE_TERMS
 

@@ -186,7 +186,29 @@ LANGUAGES = {
            "diciembre", "primavera verano otoño invierno", "{day} de {month} de {year}", "{} a. C.",
            "{} d. C.", "hacia {}", "siglo {roman}", "década de {}", "entre {} y {}"),
 }  # fmt: skip
-ROMAN = "I II III IV V VI VII VIII IX X XI XII XIII XIV XV XVI XVII XVIII XIX XX XXI".split()
+ROMAN = [
+    "I",
+    "II",
+    "III",
+    "IV",
+    "V",
+    "VI",
+    "VII",
+    "VIII",
+    "IX",
+    "X",
+    "XI",
+    "XII",
+    "XIII",
+    "XIV",
+    "XV",
+    "XVI",
+    "XVII",
+    "XVIII",
+    "XIX",
+    "XX",
+    "XXI",
+]
 
 
 @st.composite

@@ -26,7 +26,7 @@ def stage(staging, texts, heading="created"):
             staging.put(name)
     rows = "".join(f'{name[2:]},"{text}"\n' for name, text in zip(NAMES, texts, strict=False))
     staging.put("C/metadata.csv", f"filename,{heading}\n{rows}")
-    return staging
+    return staging / "C"
 
 
 def values(archive, count=None, term="created"):
@@ -96,7 +96,7 @@ def test_the_edit_form(undated, web):
 
 
 def retyped(archive, file, texts):
-    archive.export_sheet("C", file, overwrite=True)
+    archive.export_sheet("C", to=file, overwrite=True)
     sheets.retype(file, {name: {"created": t} for name, t in zip(NAMES, texts, strict=False)})
     return archive.import_sheet(file)
 
@@ -152,7 +152,7 @@ def test_an_old_sheet_changes_only_what_was_edited_in_it(archive, staging, as_ty
     with as_typed():
         archive.ingest(stage(staging, typed))
     entries = len(list(archive.log()))
-    assert counts(archive.ingest(staging)) == {"unchanged": len(NAMES) + 1}
+    assert counts(archive.ingest(staging / "C")) == {"unchanged": len(NAMES) + 1}
     assert len(list(archive.log())) == entries
     archive.ingest(stage(staging, ["June 2019", *typed[1:]]))
     assert values(archive) == [["2019-06"], *([text] for text in typed[1:])]
@@ -245,7 +245,7 @@ def test_an_old_rights_sheet_keeps_its_restrictions(archive, staging, monkeypatc
 
     with monkeypatch.context() as patch:  # release 0.1 did not look at the column
         patch.setattr("preserve.describe.supplied.rights.column_order", lambda texts: "")
-        archive.ingest(staging)
-    result = archive.ingest(staging)
+        archive.ingest(staging / "C")
+    result = archive.ingest(staging / "C")
     assert ends() == ["", "2035-06-19", ""]
     assert counts(result) == {"unchanged": 5} and "restriction-kept" not in codes(result)

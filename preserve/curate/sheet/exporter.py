@@ -17,6 +17,7 @@ from preserve.curate.sheet.writer import (
 from preserve.index.catalogue import Catalogue
 from preserve.model import paths
 from preserve.model.changes import Item
+from preserve.model.dates import DATE_EXAMPLES
 from preserve.model.dictionary import TermRules
 from preserve.model.errors import DamageError, InputError
 from preserve.model.terms import DATE_TERMS
@@ -72,7 +73,7 @@ def _heading(column: TermColumn, rules: TermRules) -> SheetHeading:
         "Required.": term in rules.required,
         "One value only.": term in rules.single,
         "Put | between values.": term not in rules.single,
-        "Write dates like 1974, 1974-05-06, 1974~ (about) or 1974/1977.": term in DATE_TERMS,
+        f"Write dates like {DATE_EXAMPLES}.": term in DATE_TERMS,
         f"Values come from the code list '{rules.codes.get(term)}'.": term in rules.codes,
         "Items with none of their own take it from their folder.": term in rules.inherited,
     }

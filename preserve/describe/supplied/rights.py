@@ -194,7 +194,7 @@ def _restriction(
         )
     end = cells["grant_end_date"]
     reading = read_date(end, orders.get("grant_end_date", ""))
-    until = last_day(reading.date.partition("T")[0]) or ""
+    until = last_day(reading.day) or ""
     if not until and end and _keyword(end) != "open":
         cause = fault_words(end, reading.fault or "embargo")
         warnings.append(f"has no certain end date, so the restriction has no end. {cause}")

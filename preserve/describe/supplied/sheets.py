@@ -109,7 +109,10 @@ def _read_table(table: Table, shown: str) -> MetadataSheet:
     findings = [*_misspelt_headings(table, shown), *unheaded_cells(table, shown, but=file_column)]
     orders = {
         heading: column_order(
-            row.cells[column] for column, same, _ in columns if same == heading for row in table.rows
+            row.cells[column]
+            for column, same, _ in columns
+            if same == heading
+            for row in table.rows
         )
         for _, heading, _ in columns
     }
@@ -121,7 +124,9 @@ def _read_table(table: Table, shown: str) -> MetadataSheet:
             if (text := clean(row.cells[column]))
         )
         if row.cells[file_column].strip():
-            rows.append(SheetRow(row.number, row.cells[file_column], values, table.worksheet, orders))
+            rows.append(
+                SheetRow(row.number, row.cells[file_column], values, table.worksheet, orders)
+            )
         elif values:
             message = (
                 f"{table.place(row)} names no file, so it was not used. Type the file's name in "

@@ -13,6 +13,7 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
 from preserve.model import clock
+from preserve.model.dates import parse_date
 from preserve.model.errors import UsageError
 from preserve.model.terms import TERMS, find_term
 from preserve.model.text import suggest
@@ -85,7 +86,7 @@ def _term(text: str) -> NamedNode:
 def _moment(text: str, time_of_day: time) -> Literal:
     try:
         try:
-            moment = datetime.combine(date.fromisoformat(text), time_of_day)
+            moment = datetime.combine(date.fromisoformat(parse_date(text) or ""), time_of_day)
         except ValueError:
             moment = datetime.fromisoformat(text)
         stamp = clock.stamp(moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC))

@@ -222,8 +222,9 @@ class BrowseIndex:
 
     def _span(self, keys: BitMap) -> list[str]:
         """Return the first and the last year of some cards."""
-        ends = (itertools.islice(self._shared("year", keys, way), 1) for way in ("ASC", "DESC"))
-        return sorted({year for end in ends for year, _ in end})
+        orders = (f"CAST(ltrim(value, 'Y') AS INTEGER) {way}" for way in ("ASC", "DESC"))
+        ends = (itertools.islice(self._shared("year", keys, order), 1) for order in orders)
+        return list(dict.fromkeys(year for end in ends for year, _ in end))
 
     def _page(
         self, found: BitMap, skip: int, size: int, search: WordSearch | None = None
@@ -284,8 +285,10 @@ class BrowseIndex:
         for name, keys in self._shared(f"/{folder}", found):
             yield paths.join(folder, name), keys
 
-    def _shared(self, kind: str, found: BitMap, order: str = "ASC") -> Iterator[tuple[str, BitMap]]:
-        query = f"SELECT value, keys FROM tags WHERE kind = ? ORDER BY value {order}"
+    def _shared(
+        self, kind: str, found: BitMap, order: str = "value"
+    ) -> Iterator[tuple[str, BitMap]]:
+        query = f"SELECT value, keys FROM tags WHERE kind = ? ORDER BY {order}"
         for value, keys in self._cards.execute(query, (kind,)):
             if shared := found & BitMap.deserialize(keys):
                 yield value, shared
