@@ -110,7 +110,7 @@ def test_languages_are_edited_apart(archive):
     ("term", "text", "words"),
     [
         ("titel", "x", 'Did you mean "title"'),
-        ("created", "6 May 1974", 'Did you mean "1974-05-06"'),
+        ("created", "06/05/1974", "day or the month first"),
         ("created", "1974-02-30", "no possible date"),
         ("medium", "Glas", 'Did you mean "Glass"'),
         ("medium", "Nitrate", "deprecated"),

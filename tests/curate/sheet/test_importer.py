@@ -96,7 +96,7 @@ def test_an_unknown_heading_gets_a_suggestion(archive, sheet):
 
 
 def test_a_refused_value_names_its_row_and_column(archive, sheet):
-    retype(sheet, {B: {"created": "6 May 1974", "title": "Kept"}})
+    retype(sheet, {B: {"created": "06/05/1974", "title": "Kept"}})
     result = archive.import_sheet(sheet)
     assert "Row 4, column G (created)" in only(result, "sheet-value-refused").message
     assert differences(result) == [(B, "title", ["Kept"])]
