@@ -5,7 +5,6 @@ import re
 
 from msgspec.structs import replace
 
-from preserve.describe.embedded.reader_choice import HEAD, choose_reader
 from preserve.model.files import Format
 
 # PRONOM knows XML and SVG by a declaration, and mail by certain headers. All may be absent.
@@ -42,6 +41,8 @@ def corrected(found: Format, path: str) -> Format:
     """Return the answer for the file at an OS path, put right where it is known to err."""
     if found.puid and not found.extension_mismatch:
         return found
+    from preserve.describe.embedded.reader_choice import HEAD, choose_reader
+
     extension = os.path.splitext(path)[1][1:].lower()
     with open(path, "rb") as file:
         head = file.read(HEAD)
