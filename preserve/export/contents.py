@@ -214,18 +214,7 @@ class PublicContents:
             Item(id_, item.path, Origin("", item.path)),
             Description(description_id, id_, self._follows, terms),
         )
-        stored = original.file.stored if original else ""
-        file = FileVersion(
-            item=id_,
-            version=item.version,
-            path=item.path,
-            stored=stored,
-            size=item.size,
-            sha256=item.sha256,
-            modified_ns=item.modified_ns,
-            format=item.format,
-            technical=item.technical,
-        )
+        file = item.file_version(original.file.stored if original else "")
         return ExportedItem(entity, file, original.package if original else "")
 
     def for_volume(self, items: list[str]) -> VolumeContents:

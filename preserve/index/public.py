@@ -70,6 +70,20 @@ class PublicItem(Struct, frozen=True):
     offered: bool
     links: tuple[PublicLink, ...] = ()
 
+    def file_version(self, stored: str = "") -> FileVersion:
+        """Return the record of the published file, with only what the public may know."""
+        return FileVersion(
+            item=self.id,
+            version=self.version,
+            path=self.path,
+            stored=stored,
+            size=self.size,
+            sha256=self.sha256,
+            modified_ns=self.modified_ns,
+            format=self.format,
+            technical=self.technical,
+        )
+
 
 class PublicRecord(Struct, frozen=True):
     """A harvested record that is republished. `organisation` is its source's title, or its name."""

@@ -229,23 +229,17 @@ class DiskStorage:
 
         checks = [self._probe_commit()]
         if cloud := _CLOUD_FOLDER.search(self._root):
-            checks.append(
-                Check(
-                    "cloud sync",
-                    "failed",
-                    f"The archive seems to lie in a folder that {cloud[1]} syncs, where commits "
-                    "are not safe. Move it to a plain disk or a network share.",
-                )
+            message = (
+                f"The archive seems to lie in a folder that {cloud[1]} syncs, where commits "
+                "are not safe. Move it to a plain disk or a network share."
             )
+            checks.append(Check("cloud sync", "failed", message))
         if os.path.isdir(self._root) and permissions.is_open_to_all(self._root):
-            checks.append(
-                Check(
-                    "privacy",
-                    "warning",
-                    "Every user of this machine can read the archive, private files included. "
-                    f"Unless another account needs that, run: chmod o= {shlex.quote(self._root)}",
-                )
+            message = (
+                "Every user of this machine can read the archive, private files included. "
+                f"Unless another account needs that, run: chmod o= {shlex.quote(self._root)}"
             )
+            checks.append(Check("privacy", "warning", message))
         return checks
 
     def _probe_commit(self) -> Check:

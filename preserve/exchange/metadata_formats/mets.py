@@ -5,7 +5,7 @@ from preserve.exchange.metadata_formats.publisher import PublishedRecord, Publis
 from preserve.exchange.namespaces import DC
 from preserve.index.public import PublicItem
 from preserve.model import paths
-from preserve.model.changes import Change, FileVersion, Header
+from preserve.model.changes import Change, Header
 from preserve.model.software import PRESERVE
 from preserve.package.markup import shown, xml
 from preserve.package.mets.contents import MetsContents
@@ -38,17 +38,7 @@ def mets(record: PublishedRecord, publisher: Publisher) -> str:
 
 def _files(item: PublicItem, publisher: Publisher, key: str, subject: str) -> tuple[str, str]:
     """Write the technical and file sections, and the start of the structural map."""
-    file = FileVersion(
-        item=item.id,
-        version=item.version,
-        path=item.path,
-        stored="",
-        size=item.size,
-        sha256=item.sha256,
-        modified_ns=item.modified_ns,
-        format=item.format,
-        technical=item.technical,
-    )
+    file = item.file_version()
     mime = item.format.mime and f' MIMETYPE="{xml(item.format.mime)}"'
     sections = (
         f'<amdSec ID="{key}-amd">'
