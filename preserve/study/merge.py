@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
 
-from preserve.describe.conformance import check_count
+from preserve.describe.conformance import ConformanceError, check_count
 from preserve.model.changes import StudyLink, SyncedField, SyncedValue
 from preserve.model.dictionary import Dictionary, FieldRule
 from preserve.model.study_results import FieldState
@@ -14,7 +14,16 @@ from preserve.study.ark.encoding import value_key
 from preserve.study.ark.fields import FieldWrite
 from preserve.study.ark.records import Cell
 from preserve.study.ark.vocabulary import FRAGMENTS
-from preserve.study.value_forms import archive_form, is_blank, is_held_as, says_no_more, study_form
+from preserve.study.value_forms import (
+    archive_form,
+    holds_dates,
+    is_blank,
+    is_current_form,
+    is_held_as,
+    refusal_of,
+    says_no_more,
+    study_form,
+)
 
 _MIN_SIMILARITY = 0.6
 
@@ -24,7 +33,8 @@ BY_PEOPLE = ("curator", "spreadsheet")
 class FieldMerge:
     """How one field and its share of a term have each moved from their `base`.
 
-    `vocabulary` has the keys of the values that the field is known to take.
+    `vocabulary` has the keys of the values that the field is known to take. `ours` are the
+    dates in it that a sync wrote, and no researcher.
     """
 
     def __init__(
@@ -34,8 +44,10 @@ class FieldMerge:
         base: Sequence[SyncedValue],
         cells: Iterable[Cell],
         vocabulary: Container[str] = (),
+        ours: Container[str] = (),
     ) -> None:
         self.name, self.rule, self.base, self.vocabulary = name, rule, base, vocabulary
+        self.ours = ours
         self.is_writable = rule.kind in FRAGMENTS
         self.cells = [cell for cell in cells if not is_blank(rule, cell.text)]
         self.kept: list[SyncedValue] = []  # on both sides, from before or by the same edit
@@ -44,6 +56,7 @@ class FieldMerge:
         self.removed_here: list[SyncedValue] = []
         self.removed_there: list[SyncedValue] = []
         self.removed_by_both: list[SyncedValue] = []
+        self.misleading: list[SyncedValue] = []  # ours, in a form that ARK shows as another date
 
     def compare(
         self, here: Sequence[Wording], unowned: Sequence[Wording], rules: Dictionary
@@ -91,6 +104,17 @@ class FieldMerge:
                 is_here = archive_wording(value) in here
                 (self.removed_there if is_here else self.removed_by_both).append(value)
 
+    def retract_misleading(self) -> None:
+        """Count as removed the dates that an earlier release wrote in a form that misleads."""
+        self.misleading = [
+            value
+            for value in self.kept
+            if study_text(value) in self.ours
+            and not is_current_form(self.rule, value.text, study_text(value))
+        ]
+        self.kept = [value for value in self.kept if value not in self.misleading]
+        self.removed_here += self.misleading
+
     @property
     def state(self) -> FieldState:
         """What a sync does with the field."""
@@ -113,13 +137,28 @@ class FieldMerge:
         own = (*map(archive_wording, (*self.kept, *self.removed_there)), *self.added_here)
         return list(dict.fromkeys(own))
 
-    def pushed(self) -> list[SyncedValue]:
-        """Return the values of both sides after a push. Raises ConformanceError."""
+    @property
+    def refusal(self) -> str:
+        """Why the field cannot hold one of the archive's new values, or nothing."""
+        return max((refusal_of(self.rule, wording.text) for wording in self.added_here), default="")
+
+    def pushed(self, is_forced: bool) -> list[SyncedValue]:
+        """Return the values of both sides after a push. Raises ConformanceError.
+
+        A date that the field cannot hold is left out, so that one of ours which it replaces does
+        not stay on show. A researcher's gives way to it only by force.
+        """
         new = (
             synced_value(wording, study_form(self.rule, wording.text))
             for wording in self.added_here
+            if not refusal_of(self.rule, wording.text)
         )
-        return [*self.kept, *self.removed_there, *new]
+        values = [*self.kept, *self.removed_there, *new]
+        texts, there = set(map(study_text, values)), {cell.text for cell in self.cells}
+        may_go = is_forced or all(text in self.ours for text in there - texts)
+        if self.refusal and not (holds_dates(self.rule) and may_go and texts != there):
+            raise ConformanceError(self.refusal)
+        return values
 
     def pulled(self, rules: Dictionary) -> list[SyncedValue]:
         """Return the values of both sides after a pull. Raises ConformanceError."""
@@ -156,6 +195,8 @@ def merge_term(
     unowned = [wording for wording in wordings_to_sync(values, False) if wording not in owned]
     for field in fields:
         field.compare(here, unowned, rules)
+        field.retract_misleading()
+        owned.difference_update(map(archive_wording, field.misleading))
     owned.update(archive_wording(value) for field in fields for value in field.kept)
     new = [wording for wording in here if wording not in owned and wording not in elsewhere]
     if new and not archive_wins and any(field.added_there and not field.base for field in fields):
@@ -187,9 +228,9 @@ def _assign_to_fields(
         [wording for wording in new if wording not in replaced and len(takers[wording]) != 1],
     )
     for wording in new:
-        for field in (
-            homes[replaced[wording]] if wording in replaced else (takers[wording] or fields)[:1]
-        ):
+        usual = homes[replaced[wording]] if wording in replaced else (takers[wording] or fields)[:1]
+        able = [field for field in fields if not refusal_of(field.rule, wording.text)]
+        for field in [field for field in usual if field in able] or able[:1] or usual:
             field.added_here.append(wording)
 
 

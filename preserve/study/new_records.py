@@ -14,7 +14,7 @@ from preserve.model.results import Progress
 from preserve.model.study_results import StudyResult
 from preserve.model.text import clean, label_key
 from preserve.model.values import in_force
-from preserve.study.ark.encoding import MAX_LABEL_LENGTH, write_text
+from preserve.study.ark.encoding import MAX_LABEL_LENGTH, write_file_name
 from preserve.study.ark.record_edits import NewRecord, enter_records
 from preserve.study.ark.row_writer import RowWriter
 from preserve.study.ark.vocabulary import FRAGMENTS
@@ -28,7 +28,7 @@ from preserve.study.files import (
 )
 from preserve.study.placed_files import open_placed
 from preserve.study.survey import StudySurvey
-from preserve.study.value_forms import study_form
+from preserve.study.value_forms import refusal_of, study_form
 
 _NO_FILES = (
     "ARK cannot show the new records' files. Give 'preserve study connect' --files or "
@@ -113,7 +113,7 @@ def _new_record(
         raise ConformanceError(
             f'"{site}" cannot be a site code. Give the module a "site" in the dictionary.'
         )
-    if len(write_text(name)) > MAX_LABEL_LENGTH:
+    if len(write_file_name(name)) > MAX_LABEL_LENGTH:
         raise ConformanceError("Its name is too long for ARK. Shorten it with 'preserve move'.")
     description = survey.catalogue.description(item)
     terms = in_force(description.terms) if description else {}
@@ -130,8 +130,9 @@ def _new_record(
                 )
             subtype = fitting[0]
         elif rule.starts_from_name and rule.kind in FRAGMENTS:
-            for value in [value for value in given if value.source in ("name", "folder")][:1]:
-                values.setdefault(field, (rule.kind, study_form(rule, value.text)))
+            for value in given:
+                if value.source in ("name", "folder") and not refusal_of(rule, value.text):
+                    values.setdefault(field, (rule.kind, study_form(rule, value.text)))
     ark = survey.catalogue.naans().cited(item)
     address = address_of(survey.study.connection.file_address, ark, path)
     return NewRecord(item, site, name, address, subtype, values)

@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.conformance import ConformanceError
-from preserve.index.past import description_history
+from preserve.index.past import description_history, study_link_history
 from preserve.model.changes import StudyLink, SyncedField, SyncedValue
 from preserve.model.dictionary import Dictionary, FieldRule
 from preserve.model.study_results import FieldState, StudyField
@@ -30,6 +30,7 @@ from preserve.study.merge import (
     write_of,
 )
 from preserve.study.survey import StudySurvey
+from preserve.study.value_forms import holds_dates, is_current_form
 
 _UNDONE = "The sync that brought the database's value was undone."
 _READ_ONLY = "The archive has dropped a value that only the database can change."
@@ -126,7 +127,9 @@ class SyncPlanner:
                 # Only for an edit among several fields does it matter whose history this is.
                 whose = item if was and len(rules) > 1 else ""
                 lapsed = self._lapsed(item, term, values, was) if was else frozenset[Wording]()
-                term_plan = plan_term(record.module, term, values, was, cells, whose, lapsed)
+                is_dated = was and any(map(holds_dates, rules.values()))
+                ours = self._pushed_before(item, term) if is_dated else frozenset[str]()
+                term_plan = plan_term(record.module, term, values, was, cells, whose, lapsed, ours)
                 if term_plan.values != values:
                     plan.terms[term] = term_plan.values
                 synced |= term_plan.synced
@@ -181,6 +184,17 @@ class SyncPlanner:
         past = description_history(self._survey.catalogue, item) if missing else ()
         return lapsed_among(missing, values, (terms.get(term, ()) for terms in past))
 
+    def _pushed_before(self, item: str, term: str) -> frozenset[str]:
+        """Return the texts of a term that syncs have put into the database, not found there."""
+        history = study_link_history(self._survey.catalogue, self._survey.study.name, item)
+        fields = (field for _, _, link in history for field in link.fields if field.term == term)
+        return frozenset(
+            text
+            for field in fields
+            for text in set(map(study_text, field.sending or ()))
+            - set(map(study_text, field.values))
+        )
+
     def _is_unchanged(
         self,
         term: str,
@@ -191,9 +205,11 @@ class SyncPlanner:
     ) -> bool:
         """Return quickly whether neither side has changed a term, which is nearly always so."""
         owned = set()
-        for name in rules:
+        for name, rule in rules.items():
             field, there = synced.get((name, term)), set()
             for value in field.values if field else ():
+                if holds_dates(rule) and not is_current_form(rule, value.text, study_text(value)):
+                    return False
                 there.add(value.there or value.text)
                 owned.add((value.text, value.language))
             if there != {cell.text for cell in record.cells.get(name, ())}:
@@ -210,6 +226,7 @@ class SyncPlanner:
         cells: tuple[tuple[Cell, ...], ...],
         item: str,
         lapsed: frozenset[Wording],
+        ours: frozenset[str],
     ) -> _TermPlan:
         survey, policy, rules = self._survey, self._policy, self._by_term[module][term]
         was = {name: SyncedField(name, term) for name in rules}
@@ -221,7 +238,7 @@ class SyncPlanner:
             for name in rules
         }
         merges = [
-            FieldMerge(name, rule, bases[name], own, known.get(name, ()))
+            FieldMerge(name, rule, bases[name], own, known.get(name, ()), ours)
             for (name, rule), own in zip(rules.items(), cells, strict=True)
         ]
         unmapped = (field for field in synced if field.name not in rules)
@@ -264,7 +281,9 @@ class SyncPlanner:
             term_plan.replaced += [was.name] * len(merge.removed_there)
             return SyncedField(was.name, was.term, values, self._run)
         if decision.does("push"):
-            term_plan.removed += [was.name] * (len(merge.cells) - len(values))
+            term_plan.removed += [was.name] * (
+                len(merge.cells) - len(merge.misleading) - len(values)
+            )
             if merge.rule.kind == "text":
                 values = tuple(map(self._with_filed_language, values))
             write = write_of(module, "", was.name, merge.rule.kind, values)
@@ -320,7 +339,11 @@ def decide_field(
     if state == "conflict":
         return FieldDecision(merge, was, state, note=note)
     try:
-        values = merge.pushed() if state == "push" else merge.pulled(rules)
+        if state == "push":
+            return FieldDecision(
+                merge, was, state, merge.pushed(bool(is_overruled)), note=merge.refusal
+            )
+        values = merge.pulled(rules)
     except ConformanceError as refusal:
         return FieldDecision(merge, was, "refused", note=str(refusal))
     return FieldDecision(merge, was, state, values, note=_READ_ONLY if state == "apart" else "")

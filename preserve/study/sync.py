@@ -19,6 +19,7 @@ from preserve.model.study_results import StudyRecord, StudyResult
 from preserve.model.terms import find_term
 from preserve.model.text import suggest
 from preserve.model.values import Terms
+from preserve.study.ark.record_edits import correct_file_types
 from preserve.study.ark.row_writer import rows_made
 from preserve.study.connections import Study, open_study, studies
 from preserve.study.execution import KIND, execute_plans, relink
@@ -94,6 +95,8 @@ def sync(job: Job, options: SyncOptions) -> StudyResult:
                 foreseen.setdefault(plan.link.item, {}).update(plan.terms)
             return
         _execute(job, run, survey, plans, result)
+        for module in survey.modules if policy.way != "pull" else ():
+            correct_file_types(study.database, module, study.connection.login)
         _mark_gone(run, study, [link for link in lost if link.item not in survey.matches.records])
         if options.create:
             write_our_files(job, survey, result)
@@ -247,8 +250,13 @@ def _report(
                 message = f'{field.term}: the archive has "{here}", and {field.name} has "{there}".'
                 message = " ".join(filter(None, (message, field.note, _RESOLVE)))
                 result.findings.append(Finding("study-conflict", plan.path, message, "error"))
-            elif field.state == "refused":
-                message = f"{field.name}: {field.note} Both sides stay as they are."
+            elif field.state == "refused" or (field.state == "push" and field.note):
+                rest = (
+                    "Only the archive has it"
+                    if field.state == "push"
+                    else "Both sides stay as they are"
+                )
+                message = f"{field.name}: {field.note} {rest}."
                 result.findings.append(Finding("study-value-refused", plan.path, message))
         if fields:
             result.records.append(StudyRecord(link.study, link.item, plan.path, record, fields))

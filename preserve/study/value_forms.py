@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from preserve.describe.conformance import ConformanceError, accept_value
 from preserve.model import dates
+from preserve.model.date_display import date_in_words
 from preserve.model.date_terms import date_to_store, standard_text
 from preserve.model.dictionary import Dictionary, FieldRule
 from preserve.model.terms import DATE_TERMS
@@ -22,6 +23,9 @@ _DATE = re.compile(
     r"(?:T(\d\d:\d\d)(:\d\d)?(?:Z|[+-][\d:]+)?)?",
     re.ASCII,
 )
+# EDTF that people misread: -0449 is 450 BC, and 1974-21 is a spring.
+_NEEDS_WORDS = re.compile(r"(?<![\dX])(?:-[\dX]{4}|0000|\d{4}-2[1-4])(?![\dX])|^Y-?\d")
+_EXACT_DAY = re.compile(r"(?!0000)\d{4}-\d\d-\d\d(?:T|$)")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 _WIDE = re.compile("[\U00010000-\U0010ffff]")
 
@@ -29,11 +33,15 @@ _WIDE = re.compile("[\U00010000-\U0010ffff]")
 def study_form(rule: FieldRule, text: str) -> str:
     """Return what a field reads once it is given this value. Raises ConformanceError."""
     if rule.kind == "date":
-        if not (date := _date(text)):
-            raise ConformanceError(f'A date field cannot hold "{text}".')
+        # ARK shows 1974-07-00 as 30 June, and has no way to show a doubt.
+        if len(date := _date(text)) < len("1974-07-16") or _is_doubtful(text):
+            raise ConformanceError(
+                f'A date field cannot hold "{text}": ARK shows only an exact day AD truly.'
+            )
         return date
-    if rule.term in DATE_TERMS and rule.kind in ("number", "attribute"):
-        text = _date(text)[:4] or text  # such fields hold years
+    if rule.term in DATE_TERMS:
+        year = _date(text)[:4] if rule.kind in ("number", "attribute") else ""
+        text = year or (date_in_words(text) if _NEEDS_WORDS.search(text) else text)
     if rule.kind == "number":
         if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
             raise ConformanceError(f'A number field cannot hold "{text}".')
@@ -41,6 +49,26 @@ def study_form(rule: FieldRule, text: str) -> str:
     if rule.kind == "attribute" and len(write_text(text)) > MAX_LABEL_LENGTH:
         raise ConformanceError(f"An attribute cannot be longer than {MAX_LABEL_LENGTH} characters.")
     return text
+
+
+def refusal_of(rule: FieldRule, text: str) -> str:
+    """Return why a field cannot hold a value, or nothing."""
+    try:
+        study_form(rule, text)
+    except ConformanceError as refusal:
+        return str(refusal)
+    return ""
+
+
+def holds_dates(rule: FieldRule) -> bool:
+    return rule.kind == "date" or rule.term in DATE_TERMS
+
+
+def is_current_form(rule: FieldRule, text: str, there: str) -> bool:
+    """Return whether a field has a value just as it would be written today."""
+    if text[:10] == there[:10] and _EXACT_DAY.match(text):  # the usual case, and quick
+        return True
+    return not refusal_of(rule, text) and study_form(rule, text) == there
 
 
 def archive_form(rule: FieldRule, there: str, rules: Dictionary) -> str:
@@ -74,10 +102,13 @@ def says_no_more(rule: FieldRule, text: str, there: str, rules: Dictionary) -> b
     except ConformanceError:
         return False
     text = standard_text(rule.term, text)
-    is_date = rule.kind == "date" or rule.term in DATE_TERMS
     return meant == text or (
-        is_date and _DATE.fullmatch(text) is not None and _is_less_precise(text, meant)
+        holds_dates(rule) and _DATE.fullmatch(text) is not None and _is_less_precise(text, meant)
     )
+
+
+def _is_doubtful(text: str) -> bool:
+    return (dates.parse_date(text) or "").endswith(("?", "~", "%"))
 
 
 def _is_less_precise(precise: str, vague: str) -> bool:

@@ -155,7 +155,7 @@ def test_a_lost_archive_gets_its_descriptions_back_from_the_database(
     said = {
         "description": "Jar 🏺 & lid",
         "creator": "Ana Ruiz",
-        "created": "1977-06",
+        "created": "1977-06-03",
         "format": "Slide",
     }
     archive.edit(A, set=said)

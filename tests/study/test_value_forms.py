@@ -39,9 +39,9 @@ def test_a_character_beyond_three_bytes_is_kept_whatever_a_lax_server_does(proje
 
 def test_dates_keep_their_precision_and_their_doubt(project, archive, ark):
     forms = {
-        "1974": "1974-00-00 00:00:00",
-        "1974-05~": "1974-05-00 00:00:00",
-        "1974-05-06T10:30:00+02:00": "1974-05-06 10:30:00",
+        "1974": [],
+        "1974-05~": [],
+        "1974-05-06T10:30:00+02:00": ["1974-05-06 10:30:00"],
     }
     project.start(*map(photo, range(1, 6)))
     for number, date in enumerate(forms, 1):
@@ -50,17 +50,17 @@ def test_dates_keep_their_precision_and_their_doubt(project, archive, ark):
     ark.write("PZ_5", "takenon", "0000-00-00 00:00:00", "date")
     project.sync()
     for number, stored in enumerate(forms.values(), 1):
-        assert ark.read(f"PZ_{number}", "takenon", "date") == [stored]
+        assert ark.read(f"PZ_{number}", "takenon", "date") == stored
         assert ark.chosen(f"PZ_{number}", "excavyear") == ["1974"]
     project.assert_at_rest()
     ark.write("PZ_3", "takenon", "1974-05-06 00:00:00", "date")
     archive.edit(A, set={"created": "1974-08-09"})
-    archive.edit(photo(5), set={"created": "1980"})
+    archive.edit(photo(5), set={"created": "1980-02-03"})
     project.sync()
     dates = [project.values(photo(number), "created")[0] for number in range(1, 5)]
     assert dates == ["1974-08-09", *list(forms)[1:], "2009"]
     assert ark.read("PZ_1", "takenon", "date") == ["1974-08-09 00:00:00"]
-    assert ark.read("PZ_5", "takenon", "date") == ["1980-00-00 00:00:00"]
+    assert ark.read("PZ_5", "takenon", "date") == ["1980-02-03 00:00:00"]
     project.assert_at_rest()
 
 

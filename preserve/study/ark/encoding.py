@@ -27,6 +27,11 @@ def write_text(text: str, ascii_only: bool = False) -> str:
     return write_markup(html.escape(text, quote=False), ascii_only)
 
 
+def write_file_name(name: str) -> str:
+    """Return a file's name as HTML that is also safe in the attribute where ARK prints it."""
+    return write_text(name).replace('"', "&quot;")
+
+
 def write_markup(markup: str, ascii_only: bool) -> str:
     """Return HTML with references for the characters that the column cannot hold."""
     beyond = _BEYOND_ASCII if ascii_only else _BEYOND_THREE_BYTES

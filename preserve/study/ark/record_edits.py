@@ -9,11 +9,17 @@ from preserve.model.dictionary import ModuleRules
 from preserve.model.text import label_key
 from preserve.model.values import Wording
 from preserve.study.ark.database import Row, StudyDatabase
-from preserve.study.ark.encoding import read_text
+from preserve.study.ark.encoding import read_text, write_file_name
 from preserve.study.ark.fields import FieldWrite, set_fields
-from preserve.study.ark.records import OUR_BATCH, RecordKey, neighbours
+from preserve.study.ark.records import RecordKey, neighbours
 from preserve.study.ark.row_writer import RowWriter
-from preserve.study.ark.vocabulary import FRAGMENTS, item_table, subtype_table
+from preserve.study.ark.vocabulary import (
+    FRAGMENTS,
+    OUR_BATCH,
+    Vocabulary,
+    item_table,
+    subtype_table,
+)
 
 _OWNED_TABLES = (
     *(stored.table for stored in FRAGMENTS.values()),
@@ -74,11 +80,28 @@ def enter_records(writer: RowWriter, module: str, entries: Sequence[NewRecord]) 
 def file_row(writer: RowWriter, module: str, name: str, address: str | None) -> dict[str, object]:
     """Return a row for the file register. A file with an address has no copy in ARK's folder."""
     return {
-        "filename": writer.encode(name),
+        "filename": writer.encode(name, write_file_name(name)),
         "uri": address,
-        "filetype": writer.image_type,
+        "filetype": writer.file_type_id(module),
         "module": module,
     }
+
+
+def correct_file_types(database: StudyDatabase, module: str, login: int) -> None:
+    """Give a module's own type to our files that release 0.1 typed as "images", which hid them."""
+    ours = (
+        "WHERE batch LIKE :ours AND module = :module "
+        "AND filetype IN (SELECT id FROM cor_lut_filetype WHERE filetype = 'images')"
+    )
+    values = {"ours": f"{OUR_BATCH} ark:%", "module": module}
+    if (
+        "cor_lut_filetype" in database.tables
+        and database.rows(f"SELECT 1 FROM cor_lut_file {ours} LIMIT 1", **values)
+        and Vocabulary(database).file_type(module) != "images"
+    ):
+        with RowWriter.locking(database, [module], login) as writer:
+            statement = f"UPDATE cor_lut_file SET filetype = :id {ours}"
+            database.rows(statement, id=writer.file_type_id(module), **values)
 
 
 def our_files(database: StudyDatabase) -> list[tuple[str, str, str]]:

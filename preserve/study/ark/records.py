@@ -10,9 +10,7 @@ from msgspec.structs import replace
 
 from preserve.model.dictionary import FieldRule, ModuleRules
 from preserve.study.ark.encoding import read_date, read_number, read_text
-from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary, item_table
-
-OUR_BATCH = "preserve"  # starts the `batch` of the files that we add, before an item's id
+from preserve.study.ark.vocabulary import FRAGMENTS, OUR_BATCH, Vocabulary, item_table
 
 # A module, and a record's key in upper case, since MySQL ignores case.
 RecordKey: TypeAlias = tuple[str, str]

@@ -39,6 +39,7 @@ class RowWriter:
         self.time = clock.now()[:19].replace("T", " ")
         self._login = login
         self._columns: dict[str, tuple[ColumnSchema, ...]] = {}
+        self._file_types: dict[str, int] = {}
         self._numbers: dict[tuple[str, str], int] = {}
 
     @classmethod
@@ -160,14 +161,14 @@ class RowWriter:
         counted = int(number) if number.isdecimal() else 0
         return {f"{module}_cd": key, f"{module}_no": counted, "ste_cd": site}
 
-    @cached_property
-    def image_type(self) -> int:
-        """The id of the file type under which ARK shows previews."""
-        if "cor_lut_filetype" not in self.database.tables:
-            return 0
-        query = "SELECT min(id) FROM cor_lut_filetype WHERE filetype = 'images'"
-        found = self.database.rows(query)[0][0]
-        return found or self.add_term("cor_lut_filetype", {"filetype": "images"}, "Images")
+    def file_type_id(self, module: str) -> int:
+        """Return the id of the type of file that a module shows, adding it if it is missing."""
+        if module not in self._file_types and "cor_lut_filetype" in self.database.tables:
+            row = {"filetype": (name := self.vocabulary.file_type(module))}
+            query = "SELECT min(id) FROM cor_lut_filetype WHERE filetype = :filetype"
+            found = self.database.rows(query, **row)[0][0]
+            self._file_types[module] = found or self.add_term("cor_lut_filetype", row, name.title())
+        return self._file_types.get(module, 0)
 
     def _add_alias(self, lookup: str, id_: int, label: str) -> None:
         alias = {"alias": self.encode(label), "aliastype": 1, "language": self.language("")}

@@ -10,6 +10,8 @@ from preserve.model.text import label_key
 from preserve.study.ark.database import StudyDatabase
 from preserve.study.ark.encoding import read_text
 
+OUR_BATCH = "preserve"  # starts the `batch` of the files that we add, before an item's id
+
 
 class FragmentTable(NamedTuple):
     """Where one kind of field is stored. `type` names a column, and the lookup after it."""
@@ -119,6 +121,26 @@ class Vocabulary:
         aliases = self.aliases(table)
         rows = self.database.rows(f"SELECT id, {module}type FROM {table} ORDER BY id")
         return {id_: aliases.get(str(id_)) or read_text(name) for id_, name in rows}
+
+    def file_type(self, module: str) -> str:
+        """Return the type of file that a module's pages show.
+
+        Only ARK's PHP settings name it, so it is that of the researchers' own pictures there, or
+        else that of ARK's sample settings.
+        """
+        in_use = self.database.rows(
+            "SELECT cor_lut_filetype.filetype FROM cor_tbl_file "
+            "JOIN cor_lut_file ON cor_lut_file.id = cor_tbl_file.file "
+            "JOIN cor_lut_filetype ON cor_lut_filetype.id = cor_lut_file.filetype "
+            "WHERE itemkey = :itemkey AND coalesce(batch, '') NOT LIKE :ours GROUP BY 1 "
+            "ORDER BY cor_lut_filetype.filetype NOT IN ('photo', 'images'), count(*) DESC",
+            itemkey=f"{module}_cd",
+            ours=f"{OUR_BATCH} ark:%",
+        )
+        if in_use:
+            return str(in_use[0][0])
+        has_photo = self.database.rows("SELECT 1 FROM cor_lut_filetype WHERE filetype = 'photo'")
+        return "photo" if module == "pho" or (has_photo and module != "sph") else "images"
 
     @cached_property
     def people(self) -> dict[str, str]:
