@@ -36,7 +36,8 @@ def study_form(rule: FieldRule, text: str) -> str:
         # ARK shows 1974-07-00 as 30 June, and has no way to show a doubt.
         if len(date := _date(text)) < len("1974-07-16") or _is_doubtful(text):
             raise ConformanceError(
-                f'A date field cannot hold "{text}": ARK shows only an exact day AD truly.'
+                f'A date field cannot hold "{text}", which ARK would show as another date. A text '
+                f"field can, if you map one to {rule.term}."
             )
         return date
     if rule.term in DATE_TERMS:
