@@ -1,6 +1,5 @@
 """Rewrite the reference in docs/reference/commands.md from the commands themselves."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,45 +9,32 @@ from preserve.cli import commands
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference/commands.md"
 _COMMON = {"archive", "json", "message", "agent", "yes", "help"}
-# Click's own notes on an option, as sentences.
-_NOTES = {
-    r" +\[required\]": " Required.",
-    r" +\[(\d+)<=x<=(\d+)\]": r" From \1 to \2.",
-    r" +\[x>=(\d+)\]": r" At least \1.",
-}
+_HEADING = "\n## All commands\n\n"
 
 
 def page() -> str:
-    """Return the page as it should be. The part before the first command is written by hand."""
-    introduction = PAGE.read_text("utf-8").partition("\n### ")[0]
-    shared = set(re.findall(r"^\| `(--[\w-]+)", introduction, re.MULTILINE))
-    return introduction + "".join(_sections(click.Context(commands, info_name="preserve"), shared))
+    """Return the page as it should be. The part before the list of commands is written by hand."""
+    introduction = PAGE.read_text("utf-8").partition(_HEADING)[0]
+    entries = _entries(click.Context(commands, info_name="preserve"))
+    return introduction + _HEADING + "".join(entries)
 
 
-def _sections(context: click.Context, shared: set[str]) -> Iterator[str]:
+def _entries(context: click.Context) -> Iterator[str]:
     for name, command in context.command.commands.items():
         inner = click.Context(command, context, name)
         if isinstance(command, click.Group):
-            yield from _sections(inner, shared)
+            yield from _entries(inner)
             continue
         usage = " ".join([inner.command_path, *command.collect_usage_pieces(inner)[1:]])
-        yield f"\n### `{usage}`\n\n{command.get_short_help_str(200)}\n"
-        options = [
-            option
+        yield f"- **`{usage}`**: {command.get_short_help_str(200)}\n"
+        flags = [
+            f"`{flag}`"
             for option in command.params
-            if isinstance(option, click.Option) and option.name not in _COMMON
+            if isinstance(option, click.Option) and option.name not in _COMMON and not option.hidden
+            for flag in (max(option.opts, key=len), *option.secondary_opts)
         ]
-        if named := [f"`{option.opts[0]}`" for option in options if option.opts[0] in shared]:
-            yield f"Takes {', '.join(named)}.\n"
-        own = (option.get_help_record(inner) for option in options if option.opts[0] not in shared)
-        if lines := [_line(*record) for record in own if record]:
-            yield "\n" + "".join(lines)
-
-
-def _line(flag: str, meaning: str) -> str:
-    for note, sentence in _NOTES.items():
-        meaning = re.sub(note, sentence, meaning)
-    return f"- `{flag}`: {meaning}\n"
+        if flags:
+            yield f"  Takes {', '.join(flags)}.\n"
 
 
 if __name__ == "__main__":
