@@ -3,6 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from preserve.model import paths
@@ -25,7 +26,7 @@ _REFINEMENTS = {
 }
 # Scripts without spaces between words are indexed a character at a time.
 _UNSPACED = re.compile("([\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff])")
-_DATED = (*DATE_TERMS, "temporal", "coverage")
+_DATED = frozenset((*DATE_TERMS, "temporal", "coverage"))
 # A date is also indexed as one word, which starts with a private character that nobody types.
 _DATE_WORD = "\ue000"
 _DATE_LETTERS = str.maketrans("-/:+.,?~%[]{}", "mstpocqabijkl", " ")
@@ -65,6 +66,7 @@ def indexed_words(
     return {column: fold("\n".join(lines)) for column, lines in texts.items()}
 
 
+@lru_cache(maxsize=4096)
 def _indexed_date(text: str) -> str:
     """Return a text, with words for the date that it means and for each end of a range."""
     from preserve.model.date_display import date_in_words
@@ -86,11 +88,12 @@ def put_spans(
 ) -> None:
     """Index the first and the last day of each of a record's dates."""
     database.execute("DELETE FROM spans WHERE key = ?", (key,))
-    for term in terms.keys() & _DATED:
-        rows = [(key, term, *days) for value in terms[term] if (days := _day_numbers(value.text))]
+    dates = ((term, value.text) for term in terms if term in _DATED for value in terms[term])
+    if rows := [(key, term, *days) for term, text in dates if (days := _day_numbers(text))]:
         database.executemany("INSERT OR IGNORE INTO spans VALUES (?, ?, ?, ?)", rows)
 
 
+@lru_cache(maxsize=4096)
 def _day_numbers(text: str) -> list[int]:
     from preserve.model.dates import span_of
 

@@ -29,28 +29,10 @@ _ORDINAL_WORDS = (
     "second second[oae] segund[oa] deuxieme zweite[nrs]?",
     "third terzo tercer troisieme dritte[nrs]?",
     "fourth quatrieme vierte[nrs]?",
-    *[
-        "fifth",
-        "sixth",
-        "seventh",
-        "eighth",
-        "ninth",
-        "tenth",
-        "eleventh",
-        "twelfth",
-        "thirteenth",
-        "fourteenth",
-    ],
-    *[
-        "fifteenth",
-        "sixteenth",
-        "seventeenth",
-        "eighteenth",
-        "nineteenth",
-        "twentieth",
-        "twenty_first",
-    ],
-)
+    "fifth", "sixth", "seventh", "eighth", "ninth", "tenth", "eleventh", "twelfth", "thirteenth",
+    "fourteenth", "fifteenth", "sixteenth", "seventeenth", "eighteenth", "nineteenth", "twentieth",
+    "twenty_first",
+)  # fmt: skip
 # Where two spellings begin alike, the longer one comes first.
 _SPELLINGS = {
     "bc": "b_c_e b_c a_e_c a_de_c a_c v_chr v_u_z vor_christus avanti_cristo antes_de_cristo "

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from preserve.model.date_vocabulary import MONTHS, SEASONS, in_keywords, is_undated
-from preserve.model.edtf import Span, date_span, is_edtf, year_text
+from preserve.model.edtf import DateSpan, date_span, is_edtf, year_text
 from preserve.model.text import search_key
 
 # Which number comes first in 05/06/2019. A column that shows both orders is "mixed".
@@ -137,7 +137,7 @@ def column_order(texts: Iterable[str]) -> DateOrder:
 
 
 @lru_cache(maxsize=16384)
-def span_of(text: str) -> Span | None:
+def span_of(text: str) -> DateSpan | None:
     """Return the days within which a date lies, or a period like "Hellenistic (323-31 BC)"."""
     reading = read_date(text)
     if reading.fault == "unclear" and text.endswith(")") and "(" in text:

@@ -5,6 +5,7 @@ The libraries for this take longer to import than an edit may take.
 
 import calendar
 import re
+from datetime import date
 from typing import NamedTuple
 
 _DATE = re.compile(
@@ -17,6 +18,7 @@ _TIME = re.compile(
     re.ASCII,
 )
 _PLAIN = re.compile(r"(?!0000)\d{4}(-(0\d|1[0-2])(-\d\d)?)?", re.ASCII)
+_DAY = re.compile(r"[12]\d{3}-\d\d-\d\d", re.ASCII)
 _SEASONS = range(21, 25)
 _OPEN = ("", "..")
 
@@ -32,7 +34,7 @@ class Day(NamedTuple):
         return "{:04}-{:02}-{:02}".format(*self)
 
 
-class Span(NamedTuple):
+class DateSpan(NamedTuple):
     """The earliest and the latest day that a date can mean. An open end is None."""
 
     first: Day | None
@@ -44,17 +46,23 @@ def is_edtf(text: str) -> bool:
     return date_span(text) is not None
 
 
-def date_span(text: str) -> Span | None:
+def date_span(text: str) -> DateSpan | None:
     """Return the span of a date, time, interval or set, or None if the text is not EDTF."""
     if timed := _TIME.fullmatch(text):
         text = timed[1]
+    if _DAY.fullmatch(text):  # most dates, and quickly
+        try:
+            day = date.fromisoformat(text)
+        except ValueError:
+            return None
+        return DateSpan(*[Day(day.year, day.month, day.day)] * 2)
     if text[:1] + text[-1:] not in ("[]", "{}"):
         return _range(text.split("/"), _OPEN)
     members = [_range(member.strip().split(".."), ("",)) for member in text[1:-1].split(",")]
     if not all(members):
         return None
     firsts, lasts = zip(*filter(None, members), strict=True)
-    return Span(min(firsts) if all(firsts) else None, max(lasts) if all(lasts) else None)
+    return DateSpan(min(firsts) if all(firsts) else None, max(lasts) if all(lasts) else None)
 
 
 def first_day(text: str) -> str | None:
@@ -74,12 +82,12 @@ def year_text(year: int) -> str:
     return f"Y{year}" if abs(year) > 9999 else f"{year:0{5 if year < 0 else 4}}"
 
 
-def _range(ends: list[str], open_ends: tuple[str, ...]) -> Span | None:
+def _range(ends: list[str], open_ends: tuple[str, ...]) -> DateSpan | None:
     spans = [_span(end) for end in ends if end not in open_ends]
     first, last = (spans[0], spans[-1]) if 0 < len(spans) <= len(ends) <= 2 else (None, None)
     if first is None or last is None or first[0] > last[1]:
         return None
-    return Span(
+    return DateSpan(
         None if ends[0] in open_ends else first[0], None if ends[-1] in open_ends else last[1]
     )
 
