@@ -85,10 +85,11 @@ class DiskStorage:
                     durability.drop_cached(file.fileno())
                 while chunk := file.read(CHUNK_BYTES):
                     yield chunk
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            self._require_connected(name)
-            raise MissingError(f"{name} is missing from the archive at {self._root}.") from None
         except OSError as error:
+            is_absent = isinstance(error, FileNotFoundError | NotADirectoryError)
+            if is_absent or os.path.isdir(self._path(name)):
+                self._require_connected(name)
+                raise MissingError(f"{name} is missing from the archive at {self._root}.") from None
             if error.errno in _BAD_MEDIUM and self._disk_answers():
                 raise DamageError(
                     f"{name} cannot be read from its disk: {error_reason(error)}."
@@ -117,7 +118,8 @@ class DiskStorage:
 
     def files_below(self, folder: str) -> dict[str, int]:
         found: dict[str, int] = {}
-        folders = [("", self._path(folder))]
+        top = self._path(folder)
+        folders = [] if os.path.isfile(top) else [("", top)]
         with self._translating_errors("list", folder):
             for above, path in folders:
                 with (
