@@ -19,6 +19,8 @@ from preserve.linking.matching.spelling import place_key
 
 # GeoNames has given these countries' codes to other regions since carmen was made.
 _RENUMBERED = ("VN",)
+# "Greater London" is not "London".
+_OF_ANOTHER_PLACE = {"east", "greater", "lower", "new", "north", "south", "upper", "west"}
 # Where carmen's name would not be found in ISO 3166-2, or would be taken for a city's.
 _NAMES = {
     "CN.14": "Tibet Autonomous Region",
@@ -111,7 +113,7 @@ def match_iso(
             sought = set(place_key(without_brackets(name)).split())
             for words, area in by_word.get((iso.country_code, min(sought, default="")), ()):
                 levels_up = (2 if iso.parent_code else 1) - area.count(".")
-                if sought <= words and levels_up >= 0:
+                if sought <= words and levels_up >= 0 and not (words - sought) & _OF_ANOTHER_PLACE:
                     fit = levels_up, len(words - sought), name not in own
                     fits[area, iso.code] = min(fit, fits.get((area, iso.code), fit))
     rivals = defaultdict(list)
