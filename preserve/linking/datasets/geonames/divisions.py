@@ -120,8 +120,9 @@ def match_iso(
     for pair, fit in fits.items():
         for side in pair:
             rivals[side].append(fit)
+    by_code = {iso.code: iso for iso in pycountry.subdivisions}
     return {
-        area: pycountry.subdivisions.get(code=code)
+        area: by_code[code]
         for (area, code), fit in fits.items()
         if sum(other <= fit for other in rivals[area] + rivals[code]) == 2
     }
