@@ -53,6 +53,23 @@ def test_a_rule_chooses_the_type_and_the_property(thesaurus):
         matcher_of("rdf", thesaurus, target_type="Person")
 
 
+@pytest.mark.parametrize("target_type", ["", "person"])
+def test_a_mads_heading_is_one_target_with_its_variants(tmp_path, target_type):
+    (file := tmp_path / "names.ttl").write_text("""
+        @prefix : <https://example.org/> .
+        @prefix mads: <http://www.loc.gov/mads/rdf/v1#> .
+        @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
+        :heading a mads:Authority, mads:PersonalName ; mads:authoritativeLabel "Twain" ;
+            mads:hasVariant [ mads:variantLabel "Clemens" ] ; mads:identifiesRWO :man ;
+            mads:hasBroaderAuthority [ mads:authoritativeLabel "Pilots" ] .
+        :man a mads:RWO, <http://xmlns.com/foaf/0.1/Person> ; rdfs:label "Twain" .
+        :cancelled a mads:DeprecatedAuthority, mads:PersonalName ; rdfs:label "Twain" .
+    """)
+    matcher = matcher_of("rdf", file, target_type=target_type)
+    assert [verdict(ask(matcher, name)) for name in ("Twain", "Clemens")] == ["heading"] * 2
+    assert ask(matcher, "Twain")[0].target.note == "under Pilots"
+
+
 def test_the_prepared_copy_follows_the_file_and_mends_itself(thesaurus):
     first = open_file("rdf", thesaurus)
     assert not first.is_ready
@@ -100,7 +117,7 @@ def test_a_zipped_dump_is_joined_with_its_regions_and_names_by_language(tmp_path
         packed.writestr("IT.txt", dump_text("3169070|Rome|PPL|IT.07|41.9|12.5|9|ROM,rwm,Urbs"))
     (regions := tmp_path / "admin1CodesASCII.txt").write_text("IT.07\tLazio\tLazio\t3174976\r\n")
     (names := tmp_path / "alternateNamesV2.txt").write_text(
-        "1\t3169070\tde\tRoma\t\t\t\t\n2\t3169070\tde\tRom\t1\t\t\t\n"
+        "1\t3169070\tde\tRoma\t\t1\t\t\n2\t3169070\tde\tRom\t1\t\t\t\n"
         "3\t3169070\tlink\thttps://example.org\t\t\t\t\n4\t3169070\ten\tEternal City\t\t\t1\t\n"
     )
     dump = tmp_path / "IT.zip"
