@@ -2,7 +2,7 @@
 
 Run: python -m benchmarks.link_corpus FOLDER
 
-FOLDER holds checkouts of the repositories that the page on matching names, and gets values.jsonl.
+FOLDER holds checkouts of the repositories that benchmarks/link_corpus.md names, and gets values.jsonl.
 """
 
 import argparse
@@ -72,7 +72,7 @@ def records(folder: Path) -> Iterator[etree._Element]:
     # gesamt.xml merges the volumes that lie beside it.
     files = [file for file in folder.rglob("*.xml") if file.name != "gesamt.xml"]
     if not files:
-        raise SystemExit(f"There are no records in {folder}: see docs/reference/link-matching.md.")
+        raise SystemExit(f"There are no records in {folder}: see benchmarks/link_corpus.md.")
     for file in sorted(files, key=Path.as_posix):
         yield etree.parse(file, etree.XMLParser(recover=True)).getroot()
 

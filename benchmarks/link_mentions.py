@@ -2,7 +2,7 @@
 
 Run: python -m benchmarks.link_mentions FOLDER [--texts N] [--sentences N] [--no-model]
 
-FOLDER holds checkouts of the repositories that docs/reference/link-matching.md names.
+FOLDER holds checkouts of the repositories that benchmarks/link_corpus.md names.
 A name is right only if its text and its kind are exactly the label's.
 """
 
@@ -58,7 +58,7 @@ def main() -> int:
     options = parser.parse_args()
     for file in (WIKIGOLD, *RESPONSES):
         if not (options.folder / file).is_file():
-            parser.error(f"{options.folder / file} is missing: see docs/reference/link-matching.md")
+            parser.error(f"{options.folder / file} is missing: see benchmarks/link_corpus.md")
     print_machine(options.folder)
     lenient = etree.XMLParser(recover=True)
     responses = [etree.parse(options.folder / file, lenient) for file in RESPONSES]

@@ -3,7 +3,7 @@
 Run: python -m benchmarks.link_quality FOLDER [--half tuning|scoring] [--mistakes]
 
 FOLDER holds values.jsonl, which link_corpus makes, and the National Gallery of Art's opendata/.
-docs/reference/link-matching.md describes them.
+benchmarks/link_corpus.md describes them.
 """
 
 import argparse
