@@ -2,7 +2,7 @@
 
 Run: python -m benchmarks.link_corpus FOLDER
 
-FOLDER holds checkouts of the repositories that benchmarks/link_corpus.md names, and gets values.jsonl.
+FOLDER holds checkouts of the repositories that link_corpus.md names, and gets values.jsonl.
 """
 
 import argparse
