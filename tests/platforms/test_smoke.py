@@ -103,6 +103,7 @@ def finished(client, transfer):
     return state
 
 
+@pytest.mark.slow
 def test_staff_upload_browse_and_query_in_the_browser(command, archive, staged):
     with served(archive) as client:
         transfer = (
