@@ -35,7 +35,7 @@ def _publishing_answers(path: str, options: dict[str, Any]) -> dict[str, bool]:
     planned = current_archive().publish(path, **choices, despite_access_rights=True, dry_run=True)
     answers = {}
     for option, code, question in (
-        ("despite_access_rights", ACCESS_RIGHTS, "Do these access rights allow publication?"),
+        ("despite_access_rights", ACCESS_RIGHTS, "Is publication allowed all the same?"),
         ("positions", POSITION_WITHHELD, "Offer these originals, with their positions?"),
     ):
         found = [finding for finding in planned.findings if finding.code == code]

@@ -8,9 +8,11 @@ from msgspec import Struct
 
 from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import Job
+from preserve.curate.duplicates import has_own_content, name_for
 from preserve.curate.subjects import ReferenceOrItems, find_subject, items_named
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
+from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups, StoredVersion
 from preserve.model import conflict_keys, ids, licences, paths
 from preserve.model.amounts import count
@@ -66,9 +68,9 @@ def publish(job: Job, reference: ReferenceOrItems, options: PublishOptions) -> C
     doubts = list(_access_rights(catalogue, items, options, skips_asides))
     if doubts and not options.despite_access_rights:
         raise InputError(
-            f"Nothing was published, because accessRights are stated for "
-            f"{count(len(doubts), 'item')}. Restrict what must stay private. If they allow "
-            "publication, add --despite-access-rights.",
+            f"Nothing was published, because {count(len(doubts), 'item')} may not be meant for "
+            "the public. Restrict what must stay private. If publication is allowed, add "
+            "--despite-access-rights.",
             tuple(doubts),
         )
 
@@ -152,7 +154,11 @@ def _publish(
 def _access_rights(
     lookups: Lookups, items: list[str], options: PublishOptions, skips_asides: bool
 ) -> Iterator[Finding]:
-    """Yield a finding for each item to be shown that has accessRights, or a folder with them."""
+    """Yield a finding for each item to be shown that may not be meant for the public.
+
+    It or a folder above it has accessRights, or it is a copy of a restricted item.
+    """
+    inheritance = Inheritance(lookups)
 
     def stated_by(subject: str) -> list[str]:
         description = lookups.description(subject)
@@ -165,17 +171,28 @@ def _access_rights(
         own = stated_by(here.id) if here else []
         return own + stated_above(paths.parent(folder)) if folder else []
 
+    @cache
+    def restricted_with(sha256: str) -> Item | None:
+        holders = filter(None, map(lookups.item, lookups.ids_ever_holding(sha256)))
+        return next(filter(inheritance.is_restricted, holders), None)
+
     for item in filter(None, map(lookups.item, items)):
-        stated = dict.fromkeys(stated_by(item.id) + stated_above(paths.parent(item.path)))
-        if not stated or (skips_asides and is_metadata_file(item.path)):
+        if is_system_file(item.path) or (skips_asides and is_metadata_file(item.path)):
             continue
         before, stored = (
             lookups.publication(item.id),
             _version_to_publish(lookups, item.id, options),
         )
-        is_new = stored and stored.file.version != before.version
-        if is_new or (options.offers and not before.original):
-            yield Finding(ACCESS_RIGHTS, item.path, f"Its access rights say: {'; '.join(stated)}")
+        is_offered_anew = options.offers and not before.original
+        if not stored or (stored.file.version == before.version and not is_offered_anew):
+            continue
+        stated = dict.fromkeys(stated_by(item.id) + stated_above(paths.parent(item.path)))
+        reasons = [f"Its access rights say: {'; '.join(stated)}"] if stated else []
+        twin = restricted_with(stored.file.sha256)
+        if twin and not inheritance.is_restricted(item) and has_own_content(lookups, stored):
+            reasons.insert(0, f"It is a copy of {name_for(item, twin)}, which is restricted.")
+        if reasons:
+            yield Finding(ACCESS_RIGHTS, item.path, " ".join(reasons))
 
 
 def _report(

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from preserve.commit.proposal import ProposalBuilder
 from preserve.commit.run import Job
+from preserve.curate.duplicates import public_duplicates
 from preserve.curate.subjects import companion_note, companions, find_subject
 from preserve.index.inheritance import restricted_within
 from preserve.index.lookups import Lookups
@@ -27,10 +28,12 @@ def restrict(job: Job, references: Sequence[str], reason: str, until: str | None
     """Restrict these. It replaces a curator's earlier restriction, unless that one lasts longer."""
     asked = Restriction(_reason(reason), _last_day(until))
     subjects, notes = _subjects(job.catalogue, references, spare_shared=True)
+    places: set[str] = set()
 
     def restrict_one(proposal: ProposalBuilder, id_: str) -> None:
         if (path := proposal.path_of(id_)) is None:
             return
+        places.add(path)
         before = _rights(proposal, id_)
         longer = [held for held in before.restrictions if end_of(held) > end_of(asked)]
         kept = [held for held in before.restrictions if held.file or held in longer]
@@ -44,7 +47,7 @@ def restrict(job: Job, references: Sequence[str], reason: str, until: str | None
 
     with job.start_run() as run:
         run.commit_each("restrict", _DESCRIBING, subjects, restrict_one)
-    run.result.findings += notes
+    run.result.findings += [*notes, *public_duplicates(job.catalogue, places)]
     return run.result
 
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from preserve.index.clock_check import embargo_day
 from preserve.index.lookups import HAS_AVAILABLE, Lookups, within
 from preserve.model import paths
-from preserve.model.changes import Description, Restriction, Rights
+from preserve.model.changes import Description, Item, Restriction, Rights
 from preserve.model.restrictions import AVAILABLE, embargoes, in_effect
 from preserve.model.values import Terms, Value, in_force
 
@@ -83,6 +83,9 @@ class Inheritance:
         here = dict.fromkeys((subject, *self._lookups.ids_at(path)))
         own = (restriction for id_ in here for restriction in self.own_restrictions(id_))
         return (*own, *self.restrictions(path))
+
+    def is_restricted(self, item: Item) -> bool:
+        return bool(in_effect(self.restrictions_on(item.id, item.path), self.today))
 
     def restrictions(self, path: str) -> tuple[Restriction, ...]:
         """Return the restrictions on all the folders above a path."""

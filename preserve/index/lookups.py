@@ -298,6 +298,18 @@ class Lookups:
         query = f"SELECT id FROM items {_CURRENT} WHERE sha256 = ? ORDER BY versions.rowid"
         return filter(None, (self.item(id_) for (id_,) in self.database.execute(query, (sha256,))))
 
+    def also_published_outside(self, path: str) -> list[str]:
+        """Return the digests of the files at or below a path that other items have published."""
+        condition, values = within("path", path)
+        inside = f"SELECT id FROM items WHERE {condition}"
+        return self.column(
+            "SELECT DISTINCT sha256 FROM versions JOIN publications USING (item, version) "
+            f"WHERE sha256 IN (SELECT sha256 FROM versions WHERE item IN ({inside})) "
+            f"AND item NOT IN ({inside})",
+            *values,
+            *values,
+        )
+
     def ids_ever_holding(self, sha256: str) -> list[str]:
         """Return the ids of the items, present or not, that have a version with these bytes."""
         return self.column("SELECT item FROM versions WHERE sha256 = ?", sha256)

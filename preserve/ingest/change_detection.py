@@ -116,11 +116,26 @@ class EditDetector:
         is_redated = abs(file.modified_ns - int(old.modified_ns)) > _DATE_PRECISION_NS
         if is_redated and file.modified_ns < int(old.modified_ns):
             return False  # an edit is never older than what was edited
-        if self._is_same_file(old, file):
-            return True
-        if old.cleared or (is_redated and self._was_copied_in(file)):
+        if not self._is_same_file(old, file) and (
+            old.cleared
+            or (is_redated and self._was_copied_in(file))
+            or not self._neighbours_stayed(old)
+        ):
             return False
-        return self._neighbours_stayed(old)
+        return not self._is_other_photograph(item, file)
+
+    def _is_other_photograph(self, item: Item, file: StagedFile) -> bool:
+        """Whether a camera's file was overwritten by another: cameras use the same names again."""
+        stored = self._lookups.versions(item.id)[-1].file
+        if stored.technical.device != "camera":
+            return False
+        from preserve.describe.embedded import read_embedded
+
+        try:
+            staged = read_embedded(self._staging.native(file.path), stored.format)
+        except OSError:
+            return False  # it fails in its own turn
+        return stored.technical.is_other_capture(staged.technical)
 
     def _was_copied_in(self, file: StagedFile) -> bool:
         """Whether a file was copied here: its date is earlier than its creation on this disk."""

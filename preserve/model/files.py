@@ -58,3 +58,8 @@ class Technical(Struct, frozen=True, omit_defaults=True, gc=False):
     frame_rate: float | None = None
     sample_rate: int | None = None
     channels: int | None = None
+
+    def is_other_capture(self, other: "Technical") -> bool:
+        """Whether two files name different devices or moments, which an edit would have kept."""
+        facts = ((file.make, file.model, file.digitised[:19]) for file in (self, other))
+        return any(was and now and was != now for was, now in zip(*facts, strict=True))

@@ -33,8 +33,8 @@ def worker_settings() -> WorkerSettings:
     if settings := read_configuration().workers:
         return settings
     raise UsageError(
-        f"No broker is configured. Put these two lines in {from_os(configuration_file())}:\n"
-        '[workers]\nbroker = "amqp://USER:PASSWORD@HOST/VHOST"'
+        f"No broker is configured. In {from_os(configuration_file())}, under [workers], put this: "
+        'broker = "amqp://USER:PASSWORD@HOST/VHOST"'
     )
 
 

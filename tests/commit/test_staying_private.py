@@ -224,14 +224,51 @@ class TestAnAvailableDate:
 
 def test_access_rights_stop_publishing_until_they_are_agreed_to(archive, command):
     archive.edit("PZ/closed", set={"accessRights": "Staff only"})
-    with pytest.raises(InputError, match="accessRights") as refusal:
+    with pytest.raises(InputError, match="not be meant for the public") as refusal:
         archive.publish("PZ")
     assert [finding.path for finding in refusal.value.findings] == [A, B]
     assert "Staff only" in command("publish", "PZ", status=1).stderr and public(archive) == {}
     assert "now sees 3 items" in command("publish", "PZ", "--despite-access-rights").stdout
     assert archive.publish("PZ").ok
-    with pytest.raises(InputError, match="accessRights"):
+    with pytest.raises(InputError, match="not be meant for the public"):
         archive.publish("PZ", original=True)
+
+
+@pytest.mark.parametrize(
+    ("copy", "named"), [("PZ/new/a.txt", A), ("CV/a.txt", "another collection")]
+)
+def test_a_copy_of_a_restricted_file_stops_publishing(archive, staging, closed, copy, named):
+    staging.put(copy, (staging / A).read_bytes())
+    archive.ingest(staging)
+    with pytest.raises(InputError) as refusal:
+        archive.publish(".", original=True)
+    (finding,) = refusal.value.findings
+    assert finding.path == copy and named in finding.message and copy not in public(archive)
+    archive.publish(copy, despite_access_rights=True)
+    assert copy in public(archive)
+
+
+def test_restricting_a_file_names_its_public_copy(archive, staging):
+    copy = "PZ/open/copy.txt"
+    staging.put(copy, (staging / A).read_bytes())
+    archive.ingest(staging)
+    archive.publish("PZ")
+    for dry_run in (True, False):
+        finding = only(archive.restrict("PZ/closed", reason="r", dry_run=dry_run), "duplicate")
+        assert finding.path == A and copy in finding.message
+    assert "duplicate" not in codes(archive.restrict(copy, reason="r"))
+
+
+def test_empty_files_and_shared_projections_are_not_copies(archive, staging):
+    for folder in ("PZ/closed", "PZ/open"):
+        staging.put(f"{folder}/empty.txt", b""), staging.put(f"{folder}/site.prj", "WGS 84")
+        for ending in ("shp", "shx", "dbf"):
+            staging.put(f"{folder}/site.{ending}")
+    archive.ingest(staging)
+    archive.restrict("PZ/closed", reason="r")
+    archive.publish("PZ")
+    assert "PZ/open/site.prj" in public(archive)
+    assert "duplicate" not in codes(archive.restrict("PZ/closed", reason="again"))
 
 
 def test_each_way_to_the_public_says_first_what_will_show(archive):

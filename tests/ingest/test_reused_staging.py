@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from PIL import ExifTags, Image
 
 from preserve import PreserveError, UsageError
 from preserve.ingest import execution, moves
@@ -126,6 +127,30 @@ class TestAPathUsedAgain:
             later()
             result = archive.ingest(staging)
             assert (errors(result), result.changed) == ({PHOTO: "path-taken"}, 0)
+
+    @pytest.mark.parametrize("is_deleted_first", [False, True])
+    def test_is_held_among_its_neighbours_if_it_is_another_photograph(
+        self, archive, staging, is_deleted_first
+    ):
+        def photograph(colour, taken):
+            exif = Image.Exif()
+            exif[ExifTags.Base.Model] = "PowerShot G9"
+            exif[ExifTags.IFD.Exif] = {
+                ExifTags.Base.DateTimeOriginal: taken,
+                ExifTags.Base.ExposureTime: 0.01,
+            }
+            if is_deleted_first:
+                (staging / PHOTO).unlink(missing_ok=True)
+            Image.new("RGB", (8, 8), colour).save(staging / PHOTO, exif=exif)
+
+        fill(staging, "C/card"), photograph("grey", "2008:06:24 09:15:00")
+        archive.ingest(staging, root=staging)
+        photograph("white", "2008:06:24 09:15:00")
+        assert counts(archive.ingest(staging)) == {"changed": 1, "unchanged": 3}
+        photograph("green", "2009:07:01 12:00:00")
+        assert errors(archive.ingest(staging)) == {PHOTO: "path-taken"}
+        assert archive.ingest(staging, store_as="item").added == 1 and SECOND in paths_in(archive)
+        assert counts(archive.ingest(staging)) == {"unchanged": 4}
 
     def test_is_held_though_a_few_files_or_other_folders_were_left(self, archive, staging):
         fill(staging, "C/card"), fill(staging, "C/other", 9), staging.put("C/card/README")

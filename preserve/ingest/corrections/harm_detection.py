@@ -211,11 +211,8 @@ def _looks_unrelated(
 
     An edit is made after the file was stored, and keeps its type, its camera and its moment.
     """
-    facts = [
-        (file.format.mime, file.technical.make, file.technical.model, file.technical.digitised)
-        for file in (old, new)
-    ]
-    differs = any(was and now and was != now for was, now in zip(*facts, strict=True))
+    types = {file.format.mime for file in (old, new)} - {""}
+    differs = len(types) > 1 or old.technical.is_other_capture(new.technical)
     return differs or clock.from_ns(new.modified_ns) < old_stored_at
 
 

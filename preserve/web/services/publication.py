@@ -76,7 +76,7 @@ class PublicationService(CurationService):
         except InputError as error:
             if not any(finding.code == ACCESS_RIGHTS for finding in error.findings):
                 raise
-            message = "Nothing was published: you have not agreed that the access rights allow it."
+            message = "Nothing was published: you have not agreed that publication is allowed."
             raise InputError(message, error.findings) from None
 
     def restrictions(self, references: Sequence[str]) -> list[RestrictionInForce]:

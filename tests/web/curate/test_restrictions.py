@@ -106,7 +106,7 @@ def test_access_rights_must_be_agreed_to(client, archive):
     page = Page.at(client, f"/publish/{archive.show(A).id}").press("Publish 1 item")
     assert (page.status, public(archive)) == (400, [])
     assert "Staff only" in page.text and "--" not in page.text
-    page.tick("These access rights allow publication").press("Publish 1 item")
+    page.tick("Publication is allowed all the same").press("Publish 1 item")
     assert public(archive) == [A]
 
 
