@@ -9,6 +9,8 @@ from preserve.package.read import verified
 from preserve.storage.native import native_path
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
+_QUICKLY_VERIFIED = 50_000_000  # bytes: little enough to read again for each range
+
 
 def read_verified(storage: Storage, download: Download) -> Iterator[bytes]:
     """Yield a file's bytes.
@@ -30,7 +32,8 @@ def read_range(
     if (start, end) == (0, download.size):
         yield from read_verified(storage, download)
         return
-    if resumes or is_noted(download.name):  # or a second try would complete a damaged file
+    is_quick = storage.local_folder and download.size <= _QUICKLY_VERIFIED
+    if is_quick or resumes or is_noted(download.name):  # or a second try would complete damage
         deque(read_verified(storage, download), maxlen=0)
     if (size := storage.size(download.name)) != download.size:
         note_damage(storage, {download.name: download.sha256})

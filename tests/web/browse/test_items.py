@@ -101,8 +101,17 @@ def test_a_damaged_file_never_arrives_complete(web, archive, large, caplog):
     assert (response.status_code, "packages/" in response.text) == (500, False)
 
 
+def test_a_range_of_a_damaged_file_is_refused_the_first_time(web, archive, large):
+    flip_a_bit(stored_file(archive, "PZ/large.bin"))
+    assert web.client().get(large, headers={"Range": "bytes=1-"}).status_code == 500
+    assert archive.status().verdict.state == "damaged"
+
+
 @pytest.mark.parametrize("who", ["a browser, cut off early", "a program, cut off at the damage"])
-def test_resuming_a_download_does_not_complete_a_damaged_file(web, archive, large, who):
+def test_resuming_a_download_does_not_complete_a_damaged_file(
+    web, archive, large, who, monkeypatch
+):
+    monkeypatch.setattr("preserve.access.downloads._QUICKLY_VERIFIED", 0)
     client, rest = web.client(), {"Range": "bytes=2000000-"}
     if "browser" in who:
         rest["If-Range"] = client.head(large).headers["etag"]
