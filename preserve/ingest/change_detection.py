@@ -25,6 +25,7 @@ from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, digests
 from preserve.model import clock, paths
 from preserve.model.changes import Item
+from preserve.model.files import is_other_capture
 from preserve.model.findings import Finding
 from preserve.system.threads import map_in_threads
 
@@ -135,7 +136,7 @@ class EditDetector:
             staged = read_embedded(self._staging.native(file.path), stored.format)
         except OSError:
             return False  # it fails in its own turn
-        return stored.technical.is_other_capture(staged.technical)
+        return is_other_capture(stored.technical, staged.technical)
 
     def _was_copied_in(self, file: StagedFile) -> bool:
         """Whether a file was copied here: its date is earlier than its creation on this disk."""

@@ -59,7 +59,8 @@ class Technical(Struct, frozen=True, omit_defaults=True, gc=False):
     sample_rate: int | None = None
     channels: int | None = None
 
-    def is_other_capture(self, other: "Technical") -> bool:
-        """Whether two files name different devices or moments, which an edit would have kept."""
-        facts = ((file.make, file.model, file.digitised[:19]) for file in (self, other))
-        return any(was and now and was != now for was, now in zip(*facts, strict=True))
+
+def is_other_capture(old: Technical, new: Technical) -> bool:
+    """Whether two files name different devices or moments, which an edit would have kept."""
+    facts = ((file.make, file.model, file.digitised[:19]) for file in (old, new))
+    return any(was and now and was != now for was, now in zip(*facts, strict=True))

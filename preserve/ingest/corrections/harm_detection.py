@@ -16,6 +16,7 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.past import ItemChange, PastLookups
 from preserve.model import changes, clock, paths
+from preserve.model.files import is_other_capture
 from preserve.model.restrictions import in_effect, restriction_words
 from preserve.model.values import Terms, Value, apply_precedence, in_force
 
@@ -212,7 +213,7 @@ def _looks_unrelated(
     An edit is made after the file was stored, and keeps its type, its camera and its moment.
     """
     types = {file.format.mime for file in (old, new)} - {""}
-    differs = len(types) > 1 or old.technical.is_other_capture(new.technical)
+    differs = len(types) > 1 or is_other_capture(old.technical, new.technical)
     return differs or clock.from_ns(new.modified_ns) < old_stored_at
 
 
