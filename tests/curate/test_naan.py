@@ -194,7 +194,7 @@ def test_an_id_is_found_as_people_copy_it(archive, staging, web, monkeypatch):
         assert visitor.get(f"/{typed}").status_code == 200
 
 
-@pytest.mark.parametrize("ark", [ANOTHERS, "ark:12148/Bpt6k_10=7", ids.new_ark("13030")])
+@pytest.mark.parametrize("ark", [ANOTHERS, "ark:12148/Bpt6k_10=7", "ark:13030/h9p45g4xzd7p9wr8xq"])
 def test_anothers_ark_is_said_to_be_anothers(archive, old, web, ark):
     with pytest.raises(NotFoundError, match=f"another institution's id. Try https://n2t.net/{ark}"):
         archive.show(f"{ark}).")
