@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from preserve.access.scoped_view import Download
 from preserve.package.damage_notes import is_noted, note_damage
 from preserve.package.read import verified
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 from preserve.storage.protocol import MismatchError, MissingError, Storage
 
 _QUICKLY_VERIFIED = 50_000_000  # bytes: little enough to read again for each range

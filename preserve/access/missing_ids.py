@@ -12,7 +12,7 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.oai import set_specs
 from preserve.index.oai.formerly_public import FormerlyPublic
 from preserve.index.oai.writer import open_oai_index
-from preserve.index.past import last_known_as
+from preserve.index.past_states import last_known_as
 from preserve.index.tombstones import TombstoneLookups
 from preserve.index.viewer import HarvestViewer
 from preserve.model import ids

@@ -13,7 +13,7 @@ from preserve.access.downloads import local_file, read_verified
 from preserve.access.scoped_view import Download
 from preserve.access.thumbnails import ThumbnailRequest, make_thumbnail
 from preserve.index import database
-from preserve.index.derived import connect
+from preserve.index.derived_indexes import connect
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool, WorkerDiedError
 

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from preserve.access.scoped_view import ScopedView
 from preserve.access.set_views import is_in_scope
 from preserve.index.history import history
-from preserve.index.past import lineage_paths
+from preserve.index.past_states import lineage_paths
 from preserve.model.item_views import HistoryStep
 from preserve.model.results import Difference
 

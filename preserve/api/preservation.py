@@ -144,7 +144,7 @@ class PreservationMethods(ArchiveBase):
         self, name: str, location: StrPath, *, agent: str | None = None, message: str = ""
     ) -> ReplicaInfo:
         """Start a replica in an empty place, or take on a copy of this archive that lies there."""
-        from preserve.preservation.replicas import add_replica
+        from preserve.preservation.replica_list import add_replica
 
         storage = open_storage(as_folder(location))
         return self._change(
@@ -153,7 +153,7 @@ class PreservationMethods(ArchiveBase):
 
     def remove_replica(self, name: str, *, agent: str | None = None, message: str = "") -> str:
         """Stop keeping a replica. Returns its location, where it stays as it is."""
-        from preserve.preservation.replicas import remove_replica
+        from preserve.preservation.replica_list import remove_replica
 
         return self._change(
             lambda job: remove_replica(job.catalogue, name, job.author), agent, message

@@ -25,7 +25,7 @@ from preserve.model.results import ChangeResult
 from preserve.model.system_files import is_system_file
 from preserve.model.values import wordings
 from preserve.package.layout import object_name
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 
 ACCESS_RIGHTS, RESTRICTED = "access-rights", "restricted"
 POSITION_OFFERED, POSITION_WITHHELD = "position-offered", "position-withheld"

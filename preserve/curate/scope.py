@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 
 from preserve.curate.past_runs import run_of
-from preserve.index import past
+from preserve.index import past_states
 from preserve.index.catalogue import Catalogue, CatalogueView
 from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
@@ -48,13 +48,15 @@ class ScopedCatalogue(CatalogueView):
         self._scope = scope
 
     @contextlib.contextmanager
-    def as_of(self, number: int) -> Iterator[past.PastLookups]:
+    def as_of(self, number: int) -> Iterator[past_states.PastLookups]:
         with super().as_of(number) as whole:
             yield _ScopedPast(whole, self, self._scope)
 
 
-class _ScopedPast(past.PastView):
-    def __init__(self, whole: past.PastLookups, now: Lookups, scope: CollectionScope) -> None:
+class _ScopedPast(past_states.PastView):
+    def __init__(
+        self, whole: past_states.PastLookups, now: Lookups, scope: CollectionScope
+    ) -> None:
         super().__init__(whole)
         self._whole, self._now, self._scope = whole, now, scope
 

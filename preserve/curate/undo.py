@@ -24,7 +24,7 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.history import entry_at, state_of
 from preserve.index.lookups import Lookups
-from preserve.index.past import entries_touching
+from preserve.index.past_states import entries_touching
 from preserve.model import ids
 from preserve.model.changes import DictionaryVersion, Item
 from preserve.model.errors import ConflictError, InputError

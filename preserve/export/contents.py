@@ -13,7 +13,7 @@ from preserve.export.history import abridged_history, without_local_paths
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import StoredConversion
-from preserve.index.past import dissolved_groups_of
+from preserve.index.past_states import dissolved_groups_of
 from preserve.index.public import PublicProjection
 from preserve.model import ids, paths
 from preserve.model.changes import (

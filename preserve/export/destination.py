@@ -11,7 +11,7 @@ from preserve.export.label import UNFINISHED
 from preserve.index.cache import scratch_folder
 from preserve.model.errors import InputError, StorageError, UsageError
 from preserve.storage import durability, permissions
-from preserve.storage.native import error_reason, retry_while_open
+from preserve.storage.os_paths import error_reason, retry_while_open
 from preserve.system.output_paths import refuse_inside_archive
 
 

@@ -37,7 +37,7 @@ from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
 from preserve.model.safe_names import SafeNamer
 from preserve.storage.durability import Syncer
-from preserve.storage.native import native_path, nearest_existing, retry_while_open
+from preserve.storage.os_paths import native_path, nearest_existing, retry_while_open
 
 
 class ExportOptions(Struct, frozen=True, kw_only=True):

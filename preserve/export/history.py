@@ -6,7 +6,7 @@ from collections.abc import Container, Iterator
 from msgspec.structs import replace
 
 from preserve.index.catalogue import Catalogue
-from preserve.index.past import entries_about
+from preserve.index.past_states import entries_about
 from preserve.model import clock
 from preserve.model.changes import (
     Change,

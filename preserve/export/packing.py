@@ -16,7 +16,7 @@ from preserve.model.findings import Finding
 from preserve.package.layout import object_name
 from preserve.package.read import verified
 from preserve.storage import durability
-from preserve.storage.native import BINARY, CHUNK_BYTES, native_path, set_time
+from preserve.storage.os_paths import BINARY, CHUNK_BYTES, native_path, set_time
 from preserve.storage.protocol import Storage
 from preserve.system.threads import map_in_threads
 

@@ -20,7 +20,7 @@ from preserve.model.export_results import Disclosure
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
 from preserve.model.safe_names import SafeNamer
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 
 # The most that a name costs in a manifest, a zip or a tar, or a file's last block on a disk.
 _NAME_COPIES, _ENTRY_BYTES = 3, 4096

@@ -9,7 +9,7 @@ from preserve.model.errors import DamageError, StorageError
 from preserve.model.files import Format
 from preserve.model.findings import Finding
 from preserve.package.read import verified
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.storage.protocol import Storage
 
 

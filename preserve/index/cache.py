@@ -10,7 +10,7 @@ from preserve.index.pending_uploads import move_out_of_cache
 from preserve.log.chain import Log
 from preserve.model.errors import StorageError
 from preserve.storage.atomic import write_atomically
-from preserve.storage.native import error_reason, retry_while_open
+from preserve.storage.os_paths import error_reason, retry_while_open
 from preserve.storage.user_folders import make_private_folder
 
 RUNS = "runs"

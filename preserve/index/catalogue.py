@@ -14,7 +14,7 @@ from preserve.index import database
 from preserve.index.cache import cache_failure, cache_folder, forget_indexes, forget_leftovers
 from preserve.index.entries import LOST, WRITTEN_OFF, LoggedPackage
 from preserve.index.lookups import Lookups
-from preserve.index.past import PastLookups
+from preserve.index.past_states import PastLookups
 from preserve.index.pending_uploads import forget_purged
 from preserve.log.chain import Log
 from preserve.log.entries import LOG, Committed, Head, PackageRef, StoredEntry, entry_name
@@ -26,7 +26,7 @@ from preserve.model.changes import stored_files_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.garbage_collection import gc_paused
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 
 _SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is known to be damaged
 NEEDS_VACUUM = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk

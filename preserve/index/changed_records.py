@@ -9,7 +9,7 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance, all_last_days
 from preserve.index.links import LinkLookups
 from preserve.index.lookups import Lookups
-from preserve.index.past import touches
+from preserve.index.past_states import touches
 from preserve.model import changes
 from preserve.model.errors import DamageError
 from preserve.model.harvested import Harvested, HarvestSource

@@ -7,7 +7,7 @@ import time
 import zlib
 from collections.abc import Iterator
 
-from preserve.index import past
+from preserve.index import past_states
 from preserve.index.full_text import QUOTED_COLUMNS
 
 # Another process may be rebuilding a large catalogue, some seconds to a transaction.
@@ -16,7 +16,7 @@ _CACHE_KB, _LARGE_CACHE_KB = 16_000, 256_000
 
 with open(os.path.join(os.path.dirname(__file__), "schema.sql"), encoding="utf-8") as _file:
     _SCHEMA = _file.read().replace("({columns}", "(" + QUOTED_COLUMNS)
-_SCHEMA += past.SCHEMA
+_SCHEMA += past_states.SCHEMA
 
 # Releases whose schemas differ keep separate files, so none meets a layout that it does not know.
 FILE_NAME = f"catalogue-{zlib.crc32(_SCHEMA.encode()):08x}.sqlite"

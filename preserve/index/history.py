@@ -12,7 +12,7 @@ from preserve.index.fixity import FileEvent, events_of
 from preserve.index.harvests import HarvestLookups
 from preserve.index.known_damage import damage_to_item
 from preserve.index.lookups import Lookups
-from preserve.index.past import entries_touching, last_known_as
+from preserve.index.past_states import entries_touching, last_known_as
 from preserve.index.viewer import HarvestViewer, SubjectInfo, Viewer
 from preserve.model import amounts, clock, paths
 from preserve.model.changes import (

@@ -14,7 +14,7 @@ import msgspec
 
 from preserve.model.errors import StorageError
 from preserve.storage.atomic import write_atomically
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 from preserve.storage.user_folders import data_folder, data_folder_error, data_root
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups, value_links
 from preserve.index.lookups import Lookups, StoredConversion, StoredVersion, within
-from preserve.index.past import last_known_as
+from preserve.index.past_states import last_known_as
 from preserve.index.tombstones import TombstoneLookups
 from preserve.model import clock, ids, paths
 from preserve.model.changes import Folder, Group, Item, Publication, Rights

@@ -9,7 +9,7 @@ from preserve.formats.characterisation import Characteristics
 from preserve.formats.checker import FileChecker, findings_of
 from preserve.formats.verdicts import CheckVerdict
 from preserve.formats.working_copies import CopySource
-from preserve.ingest.composer import CopiedFile
+from preserve.ingest.change_composer import CopiedFile
 from preserve.model.results import OnProgress, Progress
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool

@@ -13,7 +13,7 @@ from preserve.describe.companions import is_sidecar
 from preserve.formats.characterisation import Characteristics, reader_seconds
 from preserve.formats.reader_pool import ReaderPool
 from preserve.index.inheritance import Inheritance
-from preserve.ingest.composer import Composer, CopiedFile
+from preserve.ingest.change_composer import Composer, CopiedFile
 from preserve.ingest.file_jobs import FileBatch, FileJob, FileJobRunner, PendingBatches
 from preserve.ingest.intake import Intake
 from preserve.ingest.moves import Move

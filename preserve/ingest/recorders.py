@@ -10,7 +10,7 @@ from preserve.commit.run import Author, Run
 from preserve.commit.visibility import check_visibility
 from preserve.index.lookups import Lookups
 from preserve.index.staged_files import note_seen
-from preserve.ingest.composer import Composer
+from preserve.ingest.change_composer import Composer
 from preserve.ingest.intake import Intake, add_to_result
 from preserve.log.writer import Draft
 from preserve.model import paths

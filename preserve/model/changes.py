@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from preserve.model.dictionary import Dictionary
 from preserve.model.files import Fields, Format, Technical
 from preserve.model.harvested import Harvested, HarvestReport, HarvestSource
-from preserve.model.line import Line
 from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
+from preserve.model.record_base import Line
 from preserve.model.software import Software
 from preserve.model.values import Terms
 

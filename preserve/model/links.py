@@ -5,7 +5,7 @@ from typing import Literal, Protocol, TypeAlias
 
 from msgspec import Struct
 
-from preserve.model.line import Line
+from preserve.model.record_base import Line
 from preserve.model.software import Software
 from preserve.model.values import Wording
 

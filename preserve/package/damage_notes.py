@@ -13,7 +13,7 @@ from msgspec import Struct
 from preserve.model import clock, paths
 from preserve.model.errors import DamageError, StorageError
 from preserve.package.layout import OBJECTS
-from preserve.storage.observations import open_observations
+from preserve.storage.observed_copies import open_observations
 from preserve.storage.protocol import Storage, read_whole
 
 _IN_PACKAGE = re.compile(r"((?:packages|changes)/[^/]+/[^/]+)/(.+)", re.DOTALL)

@@ -36,13 +36,6 @@ from preserve.preservation import audit_schedule
 from preserve.preservation.audit_schedule import AuditJournal
 from preserve.preservation.copies import REPLICA_ADVICE, divergence, replica_named
 from preserve.preservation.faults import Fault, FaultReporter
-from preserve.preservation.fixity_check import (
-    NOT_CHECKED,
-    PackageReport,
-    PackageRequest,
-    check_packages,
-    unchecked_findings,
-)
 from preserve.preservation.log_check import (
     last_entry_held,
     log_faults,
@@ -52,6 +45,13 @@ from preserve.preservation.log_check import (
 )
 from preserve.preservation.recovery import Recovery
 from preserve.preservation.replica_status import replica_statuses
+from preserve.preservation.verify_copy import (
+    NOT_CHECKED,
+    PackageReport,
+    PackageRequest,
+    check_packages,
+    unchecked_findings,
+)
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import Executor
 

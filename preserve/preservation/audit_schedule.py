@@ -17,7 +17,7 @@ from preserve.model.clock import RecentPeriod
 from preserve.model.errors import StorageError, UsageError
 from preserve.model.preservation_results import AuditInfo
 from preserve.package.damage_notes import damage_notes
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
 _DURATION = re.compile(

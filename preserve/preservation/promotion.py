@@ -15,7 +15,7 @@ from preserve.model import ids, paths
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.preservation.recovery import Recovery
-from preserve.preservation.replicas import record_copies
+from preserve.preservation.replica_list import record_copies
 from preserve.storage.protocol import Storage
 
 _PATIENCE_SECONDS = 30

@@ -36,16 +36,16 @@ from preserve.preservation.audit_schedule import faulty_packages, last_audit
 from preserve.preservation.copies import REPLICA_ADVICE, divergence
 from preserve.preservation.faults import Fault, FaultReporter
 from preserve.preservation.file_repair import FileRepairer, OriginalFinder
-from preserve.preservation.fixity_check import (
+from preserve.preservation.log_check import last_entry_held, log_faults, lost_entries
+from preserve.preservation.promotion import accept_loss
+from preserve.preservation.recovery import Recovery
+from preserve.preservation.rival_history import first_few, rescue, rival_entries, rival_finding
+from preserve.preservation.verify_copy import (
     PackageReport,
     PackageRequest,
     check_packages,
     unchecked_findings,
 )
-from preserve.preservation.log_check import last_entry_held, log_faults, lost_entries
-from preserve.preservation.promotion import accept_loss
-from preserve.preservation.recovery import Recovery
-from preserve.preservation.rival_history import first_few, rescue, rival_entries, rival_finding
 from preserve.storage.protocol import Storage
 
 _NO_GOOD_COPY = (

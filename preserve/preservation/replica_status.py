@@ -22,7 +22,7 @@ from preserve.preservation.audit_schedule import last_audit
 from preserve.preservation.copies import compare_logs, connect_copy
 from preserve.storage import disk_identity, open_storage
 from preserve.storage.irods.address import in_one_zone, is_address
-from preserve.storage.observations import open_observations
+from preserve.storage.observed_copies import open_observations
 
 PATIENCE_SECONDS = 5.0
 

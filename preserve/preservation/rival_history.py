@@ -17,7 +17,7 @@ from preserve.model.errors import DamageError, InputError
 from preserve.model.findings import Finding
 from preserve.package.read import is_sound
 from preserve.preservation.file_sources import FileSources
-from preserve.storage.native import lies_in
+from preserve.storage.os_paths import lies_in
 from preserve.storage.protocol import Storage
 
 RIVALS = f"{SET_ASIDE}/rival-history"

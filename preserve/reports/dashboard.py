@@ -23,7 +23,7 @@ from preserve.preservation.safety import CopyStatus, assess_safety
 from preserve.reports.holdings import formats
 from preserve.storage import open_storage
 from preserve.storage.atomic import write_atomically
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.system.background import BackgroundTasks
 
 _CACHE_FILE = "tally-2.json"

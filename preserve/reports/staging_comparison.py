@@ -30,9 +30,9 @@ from preserve.package.damage_notes import note_damage
 from preserve.package.layout import CHANGES, object_name
 from preserve.package.read import FixityOutcome, NotChecked, check_file, read_manifest
 from preserve.preservation.audit import note_damage_to_log
-from preserve.preservation.fixity_check import NOT_CHECKED
 from preserve.preservation.replica_status import replica_statuses
 from preserve.preservation.safety import DUE_DAYS, READ_ONLY, assess_safety, is_second_copy
+from preserve.preservation.verify_copy import NOT_CHECKED
 from preserve.storage import open_storage
 from preserve.storage.protocol import Storage
 from preserve.system.threads import map_in_threads

@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterable, Iterator
 
 from preserve.storage import durability
-from preserve.storage.native import BINARY, retry_while_open
+from preserve.storage.os_paths import BINARY, retry_while_open
 from preserve.storage.permissions import BY_UMASK, OWNER_ONLY, Modes
 
 

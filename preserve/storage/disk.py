@@ -15,7 +15,7 @@ from preserve.model.results import Check
 from preserve.storage import durability, exclusive_rename, permissions
 from preserve.storage.atomic import temporary_file
 from preserve.storage.exclusive_rename import WriterClaim
-from preserve.storage.native import (
+from preserve.storage.os_paths import (
     BINARY,
     CHUNK_BYTES,
     error_reason,

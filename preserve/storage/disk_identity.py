@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from preserve.storage.native import nearest_existing
+from preserve.storage.os_paths import nearest_existing
 
 _BLOCK_DEVICES = Path("/sys/dev/block")
 _GET_DEVICE_NUMBER = 0x2D1080  # IOCTL_STORAGE_GET_DEVICE_NUMBER

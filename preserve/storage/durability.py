@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterable
 
-from preserve.storage.native import BINARY
+from preserve.storage.os_paths import BINARY
 
 # Above this many files, one sync of the file system is far cheaper than one for each.
 _FEW_FILES = 24

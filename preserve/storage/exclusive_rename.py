@@ -7,7 +7,7 @@ import time
 
 from preserve.model.errors import StorageError
 from preserve.storage import durability
-from preserve.storage.native import BINARY, native_path, retry_while_open
+from preserve.storage.os_paths import BINARY, native_path, retry_while_open
 from preserve.storage.permissions import Modes
 
 _UNSUPPORTED = {errno.EPERM, errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS}

@@ -3,7 +3,7 @@
 import os
 
 from preserve.model.errors import StorageError
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.storage.permissions import OWNER_ONLY, make_closed_folder
 
 

@@ -15,7 +15,7 @@ from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os
 from preserve.model.restrictions import in_effect
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.study.placed_files import PlacedFile, PlacedFiles, list_file, names_in, open_placed
 
 _MAX_NAMED = 3

@@ -18,7 +18,7 @@ from preserve.model.findings import Finding
 from preserve.model.restrictions import in_effect
 from preserve.preservation.recovery import sources_for
 from preserve.preservation.restore.file_writer import restore_file
-from preserve.storage.native import lies_in
+from preserve.storage.os_paths import lies_in
 from preserve.study.ark.record_edits import our_files
 from preserve.study.connections import Study, connection_to, open_study
 from preserve.study.placed_files import PlacedFile, PlacedFiles, names_in

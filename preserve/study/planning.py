@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.describe.conformance import ConformanceError
-from preserve.index.past import description_history, study_link_history
+from preserve.index.past_states import description_history, study_link_history
 from preserve.model.changes import StudyLink, SyncedField, SyncedValue
 from preserve.model.dictionary import Dictionary, FieldRule
 from preserve.model.study_results import FieldState, StudyField

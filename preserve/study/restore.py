@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
-from preserve.index.past import study_link_history
+from preserve.index.past_states import study_link_history
 from preserve.model import paths
 from preserve.model.amounts import count
 from preserve.model.changes import Item, StudyLink

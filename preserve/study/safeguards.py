@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from msgspec import Struct
 
-from preserve.index.past import study_link_history
+from preserve.index.past_states import study_link_history
 from preserve.model.amounts import count
 from preserve.model.changes import StudyLink
 from preserve.model.errors import CancelledError

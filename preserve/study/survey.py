@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from preserve.curate.past_runs import undone_runs
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
-from preserve.index.past import folder_paths_ever
+from preserve.index.past_states import folder_paths_ever
 from preserve.index.tombstones import TombstoneLookups, path_digest
 from preserve.index.viewer import Viewer
 from preserve.model import globs, paths

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.system.output_paths import refuse_overwriting
 
 _REPORT_HEADINGS = ("level", "code", "path", "message")

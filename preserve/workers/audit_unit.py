@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from preserve.model.errors import InputError
 from preserve.package.read import FixityOutcome
-from preserve.preservation.fixity_check import FixityBatch, check_batch
+from preserve.preservation.verify_copy import FixityBatch, check_batch
 from preserve.storage import open_storage
 from preserve.storage.protocol import Storage
 

@@ -20,7 +20,7 @@ from preserve.model.errors import InputError
 from preserve.model.software import Software
 from preserve.package.damage_notes import note_damage
 from preserve.package.layout import object_name
-from preserve.storage.native import CHUNK_BYTES
+from preserve.storage.os_paths import CHUNK_BYTES
 from preserve.storage.protocol import Storage
 from preserve.workers.task_store import own_scratch
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from preserve.describe.embedded import exiftool
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 from preserve.system.child_process import start_program
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import ProcessPool, WorkerDiedError

@@ -11,7 +11,7 @@ import time
 import httpx2
 import pytest
 
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 from tests.support.trees import Tree, files_of, flip_a_bit, picture, stored_file
 
 PHOTO = "Dig/Žluťoučký kůň 日本 🏺.jpg"

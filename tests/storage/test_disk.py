@@ -10,7 +10,7 @@ import pytest
 from preserve import DamageError, StorageError, UsageError
 from preserve.storage import durability, exclusive_rename, open_storage
 from preserve.storage.disk import DiskStorage
-from preserve.storage.native import ordinary_path, windows_path
+from preserve.storage.os_paths import ordinary_path, windows_path
 from preserve.storage.protocol import MissingError, NameTakenError, OutOfReachError, read_whole
 from tests.storage.contract import StorageContract
 

@@ -11,8 +11,8 @@ from preserve.index.clock_check import embargo_day
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
-from preserve.index.past import folders_when_removed
-from preserve.index.proposed import ProposedLookups
+from preserve.index.past_states import folders_when_removed
+from preserve.index.proposed_catalogue import ProposedLookups
 from preserve.index.public import PublicItem, PublicProjection, PublishedFile, published_file
 from preserve.model import conflict_keys, ids, paths
 from preserve.model.amounts import count

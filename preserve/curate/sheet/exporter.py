@@ -6,7 +6,7 @@ from preserve.curate.sheet import columns
 from preserve.curate.sheet.cells import write_cell
 from preserve.curate.sheet.columns import TermColumn
 from preserve.curate.sheet.escaping import escape_text
-from preserve.curate.sheet.stamps import write_stamp
+from preserve.curate.sheet.version_stamps import write_stamp
 from preserve.curate.sheet.writer import (
     MOST_ROWS,
     SheetHeading,

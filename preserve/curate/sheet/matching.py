@@ -7,10 +7,10 @@ from msgspec import Struct
 from preserve.curate.sheet.columns import STAMP, KeyColumns, terms_of
 from preserve.curate.sheet.encoding import EncodingState
 from preserve.curate.sheet.escaping import unescape_text
-from preserve.curate.sheet.stamps import Stamp, read_stamp
+from preserve.curate.sheet.version_stamps import Stamp, read_stamp
 from preserve.describe.supplied.tables import Table, TableRow
 from preserve.index.catalogue import Catalogue
-from preserve.index.past import PastLookups
+from preserve.index.past_states import PastLookups
 from preserve.index.viewer import Viewer
 from preserve.model import ids, paths
 from preserve.model.changes import Folder, Group, Item

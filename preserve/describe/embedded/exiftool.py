@@ -20,7 +20,7 @@ from preserve.describe.tool_errors import tool_error
 from preserve.model.dates import parse_date
 from preserve.model.software import Software
 from preserve.model.text import clean
-from preserve.storage.native import ordinary_path
+from preserve.storage.os_paths import ordinary_path
 from preserve.system.child_process import Process, start_program
 
 TIMEOUT = 20.0

@@ -27,7 +27,7 @@ from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.paths import from_os, legible
 from preserve.model.text import clean
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 
 _MOST_EXPANSION = 200  # records shrink to about a twentieth
 _TOO_LARGE = f"is larger than {MOST_BYTES >> 20} MiB. Split it"

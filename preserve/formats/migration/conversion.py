@@ -25,7 +25,7 @@ from preserve.model.errors import DamageError, StorageError
 from preserve.model.files import Format, Technical
 from preserve.model.software import Software
 from preserve.package.read import read_content
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.storage.protocol import Storage
 from preserve.system.process_limits import time_limit
 

@@ -20,7 +20,7 @@ from preserve.model.format_results import Migrated, MigrateResult
 from preserve.model.safe_names import SafeNamer
 from preserve.model.software import Software
 from preserve.package.layout import PACKAGE_BYTES, PACKAGE_FILES, object_name
-from preserve.storage.native import CHUNK_BYTES
+from preserve.storage.os_paths import CHUNK_BYTES
 
 KIND = "migrate"
 

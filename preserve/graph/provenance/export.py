@@ -19,7 +19,7 @@ from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
 from preserve.package.namespaces import PRESERVE
 from preserve.storage import atomic
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.system.output_paths import refuse_overwriting
 
 if TYPE_CHECKING:

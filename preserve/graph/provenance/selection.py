@@ -9,7 +9,7 @@ from pyoxigraph import DefaultGraph, NamedNode, Quad, Store
 from preserve.graph.provenance.excerpt import Excerpt, unbundled_statements
 from preserve.graph.provenance.terms import TYPE, term
 from preserve.index.lookups import Lookups
-from preserve.index.past import has_past
+from preserve.index.past_states import has_past
 from preserve.index.viewer import Viewer
 from preserve.model.changes import Folder, Item
 from preserve.model.errors import NotFoundError

@@ -6,7 +6,7 @@ import re
 from preserve.model.errors import InputError, UsageError
 from preserve.model.text import suggest
 from preserve.model.views import NamedQuery, QueryParameter
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 
 _FOLDER = os.path.join(os.path.dirname(__file__), os.pardir, os.pardir, "queries")
 _PUBLIC = os.path.join(_FOLDER, "public")

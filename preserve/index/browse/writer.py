@@ -15,7 +15,7 @@ from pyroaring import BitMap
 from preserve.index.browse.cards import PUBLIC, CardMaker, IndexedCard, Tag, phase_term
 from preserve.index.catalogue import Catalogue
 from preserve.index.changed_records import changed_since
-from preserve.index.derived import Watermark, open_derived
+from preserve.index.derived_indexes import Watermark, open_derived
 from preserve.index.full_text import QUOTED_COLUMNS, put_words
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import IN_LIST, json_list

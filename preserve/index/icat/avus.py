@@ -22,7 +22,7 @@ from preserve.model.terms import is_term
 from preserve.package.layout import OBJECTS
 from preserve.storage.irods import objects
 from preserve.storage.irods.address import parse_address
-from preserve.storage.irods.carry_over import AVU_UNIT
+from preserve.storage.irods.copy_attributes import AVU_UNIT
 from preserve.storage.irods.zone import Zone, zone_at
 from preserve.storage.protocol import Storage
 

@@ -15,7 +15,7 @@ from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress, ReindexResult
 from preserve.storage.irods import objects
 from preserve.storage.irods.address import parse_address
-from preserve.storage.irods.carry_over import AVU_UNIT
+from preserve.storage.irods.copy_attributes import AVU_UNIT
 from preserve.storage.irods.errors import ABSENT, ErrorCode, ServerRefusedError, ignore_refusal
 from preserve.storage.irods.zone import zone_at
 from preserve.storage.protocol import Storage

@@ -5,7 +5,7 @@ import msgspec
 from preserve.index.catalogue import Catalogue
 from preserve.index.oai import set_specs
 from preserve.index.oai.reader import OaiIndex, OaiSelection
-from preserve.index.past import entries_touching
+from preserve.index.past_states import entries_touching
 from preserve.index.public import PublicItem, PublicProjection
 from preserve.model.changes import Group
 from preserve.model.item_views import GoneView

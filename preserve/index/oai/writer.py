@@ -11,12 +11,12 @@ import msgspec
 
 from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.changed_records import changed_since
-from preserve.index.derived import Watermark, open_derived
+from preserve.index.derived_indexes import Watermark, open_derived
 from preserve.index.lookups import Lookups
 from preserve.index.oai import set_specs
 from preserve.index.oai.reader import OaiIndex
 from preserve.index.oai.timeline import Moment, PublicTimeline, embargo_ended
-from preserve.index.past import PastLookups
+from preserve.index.past_states import PastLookups
 from preserve.index.public import PublicItem, PublicProjection, PublicRecord, require_available
 from preserve.model import paths
 from preserve.model.results import OnProgress, Progress

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from preserve.index.inheritance import Inheritance
 from preserve.index.lookups import Lookups
-from preserve.index.past import touches
+from preserve.index.past_states import touches
 from preserve.index.tombstones import TombstoneLookups
 from preserve.ingest.archive_import import exclusions, known_changes
 from preserve.ingest.archive_import.exclusions import Exclusion

@@ -5,7 +5,7 @@ import os
 from preserve.export.label import LABEL, UNFINISHED
 from preserve.ingest.staging.root import Staging
 from preserve.model.errors import InputError
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 
 
 def is_export(staging: Staging) -> bool:

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from preserve.commit.proposal import Proposal
 from preserve.commit.run import Run
 from preserve.index.lookups import Lookups
-from preserve.index.past import touches
+from preserve.index.past_states import touches
 from preserve.ingest.archive_import.admission import Admission
 from preserve.ingest.archive_import.known_changes import KnownChanges, KnownPart, record_key
 from preserve.ingest.archive_import.trial_replay import TrialReplay

@@ -11,10 +11,10 @@ from preserve.curate.past_runs import undone_runs
 from preserve.curate.term_mapping import TermMapper
 from preserve.describe.companions import is_metadata_file
 from preserve.describe.description import nearest_sheet_first
-from preserve.index import past as overwritten
+from preserve.index import past_states as overwritten
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
-from preserve.index.past import ItemChange, PastLookups
+from preserve.index.past_states import ItemChange, PastLookups
 from preserve.model import changes, clock, paths
 from preserve.model.files import is_other_capture
 from preserve.model.restrictions import in_effect, restriction_words

@@ -15,7 +15,7 @@ from preserve.index.lookups import Lookups
 from preserve.index.tombstones import TombstoneLookups, path_digest
 from preserve.model import paths
 from preserve.model.errors import InputError, UsageError
-from preserve.storage.native import native_path
+from preserve.storage.os_paths import native_path
 
 if TYPE_CHECKING:
     from preserve.ingest.staging.irods.spool import Spool

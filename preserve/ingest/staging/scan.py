@@ -16,7 +16,7 @@ from preserve.model import globs, paths
 from preserve.model.findings import Finding, Level
 from preserve.model.results import OnProgress, Progress
 from preserve.model.system_files import skipped_names
-from preserve.storage.native import error_reason, native_path
+from preserve.storage.os_paths import error_reason, native_path
 from preserve.storage.protocol import Storage
 from preserve.storage.user_folders import data_root
 

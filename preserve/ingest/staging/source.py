@@ -20,7 +20,7 @@ from preserve.model import paths
 from preserve.model.errors import NotFoundError, UsageError
 from preserve.model.results import OnProgress
 from preserve.storage.irods.address import is_address
-from preserve.storage.native import lies_in
+from preserve.storage.os_paths import lies_in
 from preserve.storage.protocol import Storage
 
 

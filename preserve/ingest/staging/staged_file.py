@@ -16,7 +16,7 @@ from preserve.model import paths
 from preserve.model.errors import InputError
 from preserve.model.findings import Finding
 from preserve.storage.change_time import changed_ns, inode_and_changed_ns
-from preserve.storage.native import BINARY, CHUNK_BYTES, error_reason
+from preserve.storage.os_paths import BINARY, CHUNK_BYTES, error_reason
 
 HEAD_BYTES = 64 << 10
 LARGE_BYTES = 1 << 20  # below this, reading a file twice costs next to nothing

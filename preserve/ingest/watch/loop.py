@@ -8,7 +8,7 @@ from preserve.model import clock
 from preserve.model.errors import CancelledError, PreserveError
 from preserve.model.findings import Finding
 from preserve.model.watch_results import WatchResult
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 
 _FIRST_PAUSE = 1.0
 _LONGEST_PAUSE = 60.0

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from preserve.commit.run import Job
 from preserve.curate.sheet.escaping import escape_text, needs_escaping
-from preserve.curate.sheet.stamps import Stamp, read_stamp, write_stamp
+from preserve.curate.sheet.version_stamps import Stamp, read_stamp, write_stamp
 from preserve.curate.sheet.writer import (
     MOST_ROWS,
     SheetHeading,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from preserve.curate.past_runs import run_of, undone_runs
-from preserve.index import past
+from preserve.index import past_states
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
 from preserve.index.history import entry_at, ever_known_as
@@ -35,7 +35,7 @@ def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
         raise UsageError("A group cannot be purged by itself. Purge its items, or dissolve it.")
     if ark and catalogue.has_versions(id_):
         return _with_groups(catalogue, [id_])
-    return _with_groups(catalogue, past.ids_last_within(catalogue, path))
+    return _with_groups(catalogue, past_states.ids_last_within(catalogue, path))
 
 
 def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
@@ -50,7 +50,9 @@ def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
     whole, files, innocent = [], set(), {}
     with catalogue.as_of(run.numbers[0] - 1) as before:
         for subject in run.subjects:
-            is_new = min(past.entries_touching(catalogue, subject), default=0) >= run.numbers[0]
+            is_new = (
+                min(past_states.entries_touching(catalogue, subject), default=0) >= run.numbers[0]
+            )
             if not is_new:
                 files |= set(_files_brought(catalogue, subject, run.numbers))
                 innocent[subject] = {*_facts(before, subject), *_facts(catalogue, subject)}
@@ -69,7 +71,7 @@ def last_path(lookups: Lookups, id_: str) -> str | None:
     """Return where an item or a folder is, or last was."""
     if path := _path(lookups, id_):
         return path
-    former = past.last_former_path(lookups, id_)
+    former = past_states.last_former_path(lookups, id_)
     return former[0] if former else None
 
 
@@ -77,7 +79,7 @@ def _with_groups(lookups: Lookups, subjects: Iterable[str]) -> PurgeScope:
     """Select the subjects, and groups that never had other members: a title may name them."""
     selected = set(subjects)
     touched, spared = set[str](), set[str]()
-    for group, item in past.memberships_ever(lookups):
+    for group, item in past_states.memberships_ever(lookups):
         (touched if item in selected else spared).add(group)
     return PurgeScope(frozenset(selected | (touched - spared)))
 
@@ -90,12 +92,12 @@ def _exists(lookups: Lookups, id_: str) -> bool:
 
 def _files_brought(lookups: Lookups, item: str, numbers: list[int]) -> Iterator[str]:
     retracted = set(lookups.retracted_files(item))
-    added = past.versions_added(lookups, item)
+    added = past_states.versions_added(lookups, item)
     versions = retracted & {
         version_id(item, version) for version, since in added if since in numbers
     }
     yield from versions
-    for id_, since in past.conversions_added(lookups, item):
+    for id_, since in past_states.conversions_added(lookups, item):
         if id_.rpartition(".")[0] in versions or (id_ in retracted and since in numbers):
             yield id_
 

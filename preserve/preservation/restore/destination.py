@@ -11,7 +11,7 @@ from msgspec import Struct
 from preserve.model import paths
 from preserve.model.errors import DamageError, InputError
 from preserve.model.safe_names import SafeNamer, collision_key, suits_windows
-from preserve.storage.native import error_reason, native_path
+from preserve.storage.os_paths import error_reason, native_path
 from preserve.storage.permissions import Modes, make_closed_folder
 
 TEMPORARY = ".preserve-restoring-"

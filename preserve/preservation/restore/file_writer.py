@@ -15,7 +15,7 @@ from preserve.preservation.file_sources import FileSource, FileSources, NoGoodCo
 from preserve.preservation.restore.destination import TEMPORARY
 from preserve.storage import durability, exclusive_rename
 from preserve.storage.atomic import temporary_file
-from preserve.storage.native import error_reason, retry_while_open, set_time
+from preserve.storage.os_paths import error_reason, retry_while_open, set_time
 from preserve.storage.permissions import BY_UMASK, Modes
 
 

@@ -19,7 +19,7 @@ from preserve.preservation.recovery import sources_for
 from preserve.preservation.restore.destination import Destination
 from preserve.preservation.restore.file_writer import restore_file, unwritable
 from preserve.storage.durability import Syncer, sync_folder
-from preserve.storage.native import set_time
+from preserve.storage.os_paths import set_time
 from preserve.storage.protocol import Storage
 from preserve.system.csv_output import write_csv
 from preserve.system.output_paths import refuse_inside_archive

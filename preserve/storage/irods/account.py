@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from preserve.model.errors import StorageError
 from preserve.model.paths import from_os
 from preserve.storage.irods.address import IrodsAddress
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 from preserve.storage.user_folders import configuration_root
 
 ENVIRONMENT_FILE = "irods_environment.json"

@@ -23,7 +23,7 @@ from preserve.storage.irods import account as accounts
 from preserve.storage.irods.account import IrodsAccount, IrodsEnvironment, Policy, SignInError
 from preserve.storage.irods.address import IrodsAddress
 from preserve.storage.irods.errors import ErrorCode, UnreachableError, code_of, refusal
-from preserve.storage.native import error_reason
+from preserve.storage.os_paths import error_reason
 
 ANSWER_SECONDS = 120
 _CONNECT_SECONDS = 20

@@ -10,7 +10,7 @@ from preserve.model.errors import DamageError
 from preserve.model.results import Check
 from preserve.storage.irods import objects, work_collection, writing
 from preserve.storage.irods.address import IrodsAddress
-from preserve.storage.irods.carry_over import AttributeCopier
+from preserve.storage.irods.copy_attributes import AttributeCopier
 from preserve.storage.irods.errors import ServerRefusedError
 from preserve.storage.irods.objects import AccountRights
 from preserve.storage.irods.reading import StoredObject

@@ -13,8 +13,8 @@ from irods import keywords
 from preserve.model import paths
 from preserve.model.errors import StorageError
 from preserve.storage.irods import checksums, objects
-from preserve.storage.irods.carry_over import AttributeCopier
 from preserve.storage.irods.checksums import SHA256, Digests
+from preserve.storage.irods.copy_attributes import AttributeCopier
 from preserve.storage.irods.errors import (
     ABSENT,
     LOCKED,

@@ -10,7 +10,7 @@ from fastapi import Response
 from preserve.access.preview_service import CACHE_NAME, JOBS
 from preserve.access.scoped_view import Download, ScopedView
 from preserve.access.timeline import has_lineage
-from preserve.index.derived import derived_file
+from preserve.index.derived_indexes import derived_file
 from preserve.model.errors import DamageError
 from preserve.web.browse.downloads import INERT
 from preserve.web.rendering import static_files

@@ -9,7 +9,7 @@ from preserve.api.base import ignore, read_catalogue
 from preserve.index.browse.writer import open_browse_index
 from preserve.index.cache import cache_folder
 from preserve.index.catalogue import Catalogue, CorruptCacheError, open_catalogue
-from preserve.index.derived import is_awaiting_vacuum
+from preserve.index.derived_indexes import is_awaiting_vacuum
 from preserve.index.oai.reader import OaiIndex
 from preserve.index.oai.writer import open_oai_index
 from preserve.log.chain import Log

@@ -26,7 +26,7 @@ from preserve.model.changes import Folder, Item
 from preserve.model.errors import InputError, StorageError, UsageError
 from preserve.model.results import ChangeResult
 from preserve.model.safe_names import SafeNamer
-from preserve.storage.native import CHUNK_BYTES, error_reason
+from preserve.storage.os_paths import CHUNK_BYTES, error_reason
 from preserve.storage.user_folders import data_folder
 from preserve.web.services.curation import ChangeOrPreview, CurationService
 from preserve.web.services.upload_folders import find_upload_folder, uploads_root

@@ -29,7 +29,7 @@ from preserve.storage.irods.checksums import Digests, scheme_of
 from preserve.storage.irods.errors import DENIED, ServerRefusedError
 from preserve.storage.irods.objects import IrodsReplica
 from preserve.storage.irods.reading import StoredObject
-from preserve.storage.native import error_reason, native_path
+from preserve.storage.os_paths import error_reason, native_path
 
 _CLOCKS_DIFFER_BY = 3600
 

@@ -19,7 +19,7 @@ from preserve.model.encodings import encoding_named
 from preserve.model.errors import ConflictError, InputError, NotFoundError
 from preserve.model.results import StoreAs
 from preserve.model.scope import CollectionScope
-from preserve.storage.native import error_reason, native_path
+from preserve.storage.os_paths import error_reason, native_path
 from preserve.system.child_process import start_module
 from preserve.web.services.transfers.runner import TransferRequest
 from preserve.web.services.transfers.staging_roots import StagedFolder, look_in, resolve

@@ -11,7 +11,7 @@ from preserve.model import paths
 from preserve.model.errors import InputError, NotFoundError
 from preserve.model.scope import CollectionScope
 from preserve.storage.irods.address import is_address
-from preserve.storage.native import error_reason, lies_in
+from preserve.storage.os_paths import error_reason, lies_in
 
 if TYPE_CHECKING:
     from preserve.ingest.staging.irods.listing import CollectionListing

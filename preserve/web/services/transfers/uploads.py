@@ -12,7 +12,7 @@ from msgspec import Struct
 from preserve.model import amounts, paths
 from preserve.model.errors import ConflictError, InputError
 from preserve.model.scope import CollectionScope
-from preserve.storage.native import error_reason, lies_in, retry_while_open, set_time
+from preserve.storage.os_paths import error_reason, lies_in, retry_while_open, set_time
 from preserve.web.services.transfers.store import TransferStore
 
 _SPARE_BYTES = 50_000_000  # the catalogue may share this disk

@@ -19,7 +19,7 @@ from preserve.model.preservation_results import ReplicaInfo
 from preserve.preservation import copies
 from preserve.preservation.copies import REPLICA, ConnectedCopy, compare_logs
 from preserve.preservation.replica_status import replica_statuses
-from preserve.storage.native import lies_in
+from preserve.storage.os_paths import lies_in
 from preserve.storage.protocol import NameTakenError, Storage
 
 _NAME = re.compile(r"\w[\w.-]{0,39}")
