@@ -159,7 +159,7 @@ def single_items(archive: Measured) -> dict[str, Figure]:
 def serve(archive: Measured) -> dict[str, Figure]:
     """Pages are at the 95th percentile of a visitor's random requests."""
     listed = map(json.loads, archive.trial.run("ls", "PZ", "--json").splitlines())
-    public = [(one["id"], one["path"]) for one in listed]
+    public = [(item["id"], item["path"]) for item in listed if "metadata." not in item["path"]]
     start, times = time.perf_counter(), {}
     with Peaks() as peaks, serving(archive.trial, peaks.watch) as url:
         visitor = Visitor(url, "", public, 0)

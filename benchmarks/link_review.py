@@ -20,6 +20,7 @@ from preserve.model.changes import Record
 from preserve.model.harvested import Harvested, HarvestSource
 from preserve.model.ids import TEST_NAAN, new_ark
 from preserve.model.links import LinkMatch, LinkPass, Links, LinkTarget
+from preserve.model.scope import ALL_COLLECTIONS
 from preserve.model.software import Software
 from preserve.model.values import Wording
 from preserve.web.services.link_review import LinkReviewService
@@ -113,7 +114,9 @@ def main() -> int:
         archive._change(lambda job: propose(job, options.records, options.questions), None, "")
         for repeat in range(options.repeats):
             answer_a_page(
-                LinkReviewService(archive, "curator"), timings, options.questions - repeat * PAGE
+                LinkReviewService(archive, "curator", ALL_COLLECTIONS),
+                timings,
+                options.questions - repeat * PAGE,
             )
             with timings.of("clusters"):
                 clusters = archive.clusters()

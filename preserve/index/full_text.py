@@ -73,7 +73,7 @@ def _indexed_date(text: str) -> str:
     from preserve.model.dates import read_date
 
     date = read_date(text).edtf
-    if date == text and text[0] in "-Y":  # else -0449 would be found as the year 0449
+    if date == text and text.startswith(("-", "Y")):  # else -0449 would be found as the year 0449
         text = date_in_words(text)
     dates = {date, date.rpartition("/")[2]} - {"", ".."}
     return " ".join([text, *map(_date_word, sorted(dates))])

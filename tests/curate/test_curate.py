@@ -168,7 +168,7 @@ class TestPublication:
         ("asked", "words"),
         [
             ({}, "--reason"),
-            ({"reason": "x", "until": "soon"}, "not a date"),
+            ({"reason": "x", "until": "soon"}, "cannot be read as one date"),
             ({"reason": "x", "until": "2001"}, "has passed"),
         ],
     )

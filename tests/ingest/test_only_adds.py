@@ -78,7 +78,7 @@ class Walk:
         if paths := sorted(self.state().values(), key=lambda item: item.path):
             path = self.random.choice(paths).path
             if self.flip(0.7):
-                self.archive.publish(path)
+                self.archive.publish(path, despite_access_rights=True)
             else:
                 self.archive.restrict(path.rpartition("/")[0], reason="The donor")
 

@@ -49,6 +49,8 @@ class Stylesheet:
             root = parser.parse(content, base_url=f"{_SCHEME}this")
         except etree.XMLSyntaxError as error:
             raise self._unusable(f"it is not well-formed XML by itself ({error.msg})") from None
+        except TransformError as error:  # before lxml 6.2, an outside entity reaches the resolver
+            raise self._unusable(str(error)) from None
         try:
             # The access control does not cover imports, which happen while compiling.
             self._xslt = etree.XSLT(root, access_control=_NO_ACCESS)

@@ -9,6 +9,7 @@ import pytest
 from preserve.describe.containers import zip_directory
 from preserve.describe.containers.span import Span
 from preserve.describe.identify import identify, sample, siegfried, zip_members
+from preserve.describe.identify.corrections import corrected
 from preserve.describe.identify.sample import excerpt
 from tests.describe.identify import large_files
 from tests.describe.identify.large_files import KINDS
@@ -20,7 +21,7 @@ BULK = 4 << 20
 
 
 def whole_scan(path):
-    return siegfried._format(siegfried._scan(str(path)))
+    return corrected(siegfried._format(siegfried._scan(str(path))), str(path))
 
 
 def answer(path, identifier="siegfried"):

@@ -77,7 +77,8 @@ def test_what_a_document_links_to_is_not_drawn_in(staging, migrated, derivative,
     staging.put("A/a.odt", document(body))
     assert migrated("pdfa").converted == 1
     with pikepdf.open(derivative("A/a.odt.pdf")) as pdf:
-        sizes = [(image.Width, image.Height) for image in pdf.pages[0].get_images().values()]
+        streams = [part for part in pdf.objects if isinstance(part, pikepdf.Stream)]
+        sizes = [(image.Width, image.Height) for image in streams if "/Width" in image]
         assert len(pdf.pages) == 1 and (24, 16) not in sizes
 
 
