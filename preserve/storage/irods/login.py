@@ -6,12 +6,16 @@ import os
 import socket
 import ssl
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import msgspec
 from irods import exception
+from irods.api_number import api_number
 from irods.auth import CLIENT_GET_REQUEST_RESULT
-from irods.auth.pam_password import AUTH_TTL_KEY
+from irods.auth.pam_password import AUTH_TTL_KEY, ENSURE_SSL_IS_ACTIVE
+from irods.connection import Connection
+from irods.message import Message, StringProperty, iRODSMessage
 from irods.password_obfuscation import encode
 from irods.session import iRODSSession
 from msgspec.structs import replace
@@ -47,6 +51,11 @@ class LoginLengthError(SignInError):
     """The zone does not allow a PAM login of that many hours."""
 
 
+class _StartTlsRequest(Message):  # type: ignore[misc]
+    _name = "sslStartInp_PI"
+    arg0 = StringProperty()
+
+
 def account_for(
     address: IrodsAddress, user: str | None, pam: bool, tls: bool, ca_file: str, resource: str
 ) -> IrodsAccount:
@@ -58,9 +67,11 @@ def account_for(
     if user:
         name, _, zone = user.partition("#")
         changes = {"user_name": name} | ({"zone_name": zone} if zone else {})
-    if pam and not (known and known.environment.uses_pam):
+    has_pam = bool(known and known.environment.uses_pam)
+    if pam and not has_pam:
         changes["authentication_scheme"] = "pam_password"
-    if pam or tls or ca_file:
+        changes["client_server_policy"] = (known and known.environment.policy) or "CS_NEG_DONT_CARE"
+    if tls or (ca_file and not (pam or has_pam)):
         changes["client_server_policy"] = "CS_NEG_REQUIRE"
     if ca_file:
         changes["ssl_ca_certificate_file"] = os.path.abspath(ca_file)
@@ -90,10 +101,13 @@ def log_in(account: IrodsAccount, password: str, hours: int | None) -> None:
         raise UsageError("The password is empty, or holds a control character.")
     with _no_debug_logging():
         kept = _pam_token(account, password, hours) if account.environment.uses_pam else password
-        disconnect(sign_in(account, kept))
+        disconnect(session := sign_in(account, kept))
     _store(account.password_file, encode(kept).encode())
     if account != accounts.icommands_account():
-        _store(account.file, msgspec.json.format(msgspec.json.encode(account.environment)) + b"\n")
+        settings = account.environment
+        if session.pool.account.client_server_policy == "CS_NEG_REQUIRE" and settings.uses_pam:
+            settings = replace(settings, client_server_policy="CS_NEG_REQUIRE")  # never less again
+        _store(account.file, msgspec.json.format(msgspec.json.encode(settings)) + b"\n")
 
 
 def sign_in(account: IrodsAccount, password: str | None = None) -> iRODSSession:
@@ -155,6 +169,8 @@ def connect(session: iRODSSession, account: IrodsAccount) -> bool:
             f"irods_ssl_ca_certificate_file in {from_os(account.file)}, or to 'preserve irods "
             "login' as --ca-file."
         ) from None
+    except SignInError:
+        raise
     except Exception as error:  # noqa: BLE001 - the client parses whatever answers at that port
         if "negotiation failure" in str(error):
             return False
@@ -257,18 +273,43 @@ def _pam_token(account: IrodsAccount, password: str, hours: int | None) -> str:
     if hours is None:
         with contextlib.suppress(LoginLengthError):
             return _pam_token(account, password, _PAM_HOURS)
-    session = new_session(account, "CS_NEG_REQUIRE", "pam_password", password)
     token: list[str] = []
-    session.pool.account.store_pw = token  # where a server before 4.3 leaves it
-    session.set_auth_option_for_scheme("pam_password", CLIENT_GET_REQUEST_RESULT, token)
-    if hours:
-        session.set_auth_option_for_scheme("pam_password", AUTH_TTL_KEY, str(hours))
-    try:
-        if not connect(session, account):
-            raise no_common_policy(account, "CS_NEG_REQUIRE")
-    finally:
-        disconnect(session)
-    return token[0]
+    options = {
+        CLIENT_GET_REQUEST_RESULT: token,
+        ENSURE_SSL_IS_ACTIVE: partial(_ensure_tls, account),
+        **({AUTH_TTL_KEY: str(hours)} if hours else {}),
+    }
+    is_required = account.environment.policy == "CS_NEG_REQUIRE"
+    for policy in _POLICIES_TO_TRY["CS_NEG_REQUIRE" if is_required else "CS_NEG_DONT_CARE"]:
+        session = new_session(account, policy, "pam_password", password)
+        session.pool.account.store_pw = token  # where a server before 4.3 leaves it
+        for name, value in options.items():
+            session.set_auth_option_for_scheme("pam_password", name, value)
+        try:
+            if connect(session, account):
+                return token[0]
+        finally:
+            disconnect(session)
+    raise no_common_policy(account, "CS_NEG_REQUIRE")
+
+
+def _ensure_tls(account: IrodsAccount, _: iRODSSession, connection: Connection) -> bool:
+    """Start TLS on a plain connection, as iinit does for PAM.
+
+    The client calls this before it signs in, and on True sends no password without TLS.
+    """
+    if not isinstance(connection.socket, ssl.SSLSocket):
+        context, host = _tls_context(account), account.environment.host
+        request = _StartTlsRequest(arg0="")
+        connection.send(iRODSMessage("RODS_API_REQ", request, int_info=api_number["SSL_START_AN"]))
+        connection.recv()
+        try:
+            connection.socket = context.wrap_socket(connection.socket, server_hostname=host)
+        except ssl.SSLCertVerificationError:
+            raise
+        except OSError:  # a server with no certificate agrees, and then fails
+            raise no_common_policy(account, "CS_NEG_REQUIRE") from None
+    return True
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import os
 import ssl
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -186,16 +187,33 @@ def test_a_pam_password_is_sent_only_over_tls_and_is_never_kept_or_logged(
     archive = Archive(address(stand_in))
     with pytest.raises(StorageError, match="not offer TLS"):
         archive.irods_login("campus", user="alice", pam=True)
-    assert stand_in.calls == []
+    assert stand_in.calls == ["ssl_start"]
     authority = offer_tls(stand_in, certificates)
     with caplog.at_level(logging.DEBUG):
         login = archive.irods_login("campus", user="alice", pam=True, ca_file=authority)
-    assert caplog.text == ""
+    assert caplog.text == "" and "CS_NEG_REQUIRE" in Path(login.settings_file).read_text()
     assert decode(Path(login.password_file).read_text()) == stand_in.pam_tokens["alice"]
     assert probe(address(stand_in))["iRODS TLS"].outcome == "passed"
     stand_in.pam_tokens.clear()
     assert "has run out" in failure(address(stand_in))
     archive.irods_login("campus")
+    assert probe(address(stand_in))["writing"].outcome == "passed"
+
+
+def test_a_zone_that_refuses_tls_for_the_connection_has_it_for_pam_alone(stand_in, certificates):
+    sign_out()
+    stand_in.pam_passwords["alice"] = "campus"
+    login = partial(Archive(address(stand_in)).irods_login, "campus", user="alice", pam=True)
+    for name, is_trusted in (("other", True), ("right", False)):
+        authority = offer_tls(stand_in, certificates, name, "CS_NEG_REFUSE")
+        with pytest.raises(StorageError, match="is not trusted"):
+            login(ca_file=authority if is_trusted else None)
+    with pytest.raises(StorageError, match="not offer TLS"):
+        login(ca_file=authority, tls=True)
+    assert "authentication" not in stand_in.calls
+    for _ in range(2):
+        kept = Path(login(ca_file=authority).password_file).read_text()
+        assert decode(kept) == stand_in.pam_tokens["alice"] and not stand_in.sent_in_clear
     assert probe(address(stand_in))["writing"].outcome == "passed"
 
 

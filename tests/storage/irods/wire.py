@@ -113,6 +113,7 @@ class Server:
         self.passwords = {"alice": "alice's secret", "bob": "bob's secret"}
         self.pam_passwords, self.pam_tokens = {}, {}
         self.pam_hours, self.most_hours = 0, 336
+        self.sent_in_clear = []
         self.policy, self.tls = "CS_NEG_REFUSE", None
         self.before = self.after = lambda name, request: None
         self.calls = []
@@ -144,9 +145,14 @@ class Server:
     def disconnected(self, agent):
         """What the server does when a connection ends."""
 
+    def ssl_start(self, request):
+        """Agree, as iRODS does even where it has no certificate. The handshake follows."""
+
     def authentication(self, request):
         asked, agent = request.json, request.agent
         if asked["scheme"] == "pam_password":
+            if not agent.is_encrypted:
+                self.sent_in_clear.append(asked["a_pw"])
             if self.pam_passwords.get(agent.user) != asked["a_pw"]:
                 raise Refuse(-993000)
             if (hours := int(asked.get("a_ttl", 0))) > self.most_hours:
@@ -182,6 +188,8 @@ class Server:
                 self._greet(agent)
                 while self._listener and (call := agent.receive_whole())[0] == "RODS_API_REQ":
                     self._answer(_CALLS[call[1]], call[2])
+                    if _CALLS[call[1]] == "ssl_start":
+                        self._start_tls(agent)
         finally:
             with self.lock:
                 self.agents.discard(agent)
@@ -198,17 +206,22 @@ class Server:
             raise HangUp
         agent.send("RODS_VERSION", pack("Version_PI", status=0, relVersion="rods5.0.2"))
         if "USE_SSL" in agreed:
-            agent.link = self.tls.wrap_socket(agent.link, server_side=True)
-            agent.is_encrypted = True
+            self._start_tls(agent)
             agent.receive()
             agent._take(agent.receive()[2][0])
+
+    def _start_tls(self, agent):
+        if not self.tls:
+            raise HangUp
+        agent.link = self.tls.wrap_socket(agent.link, server_side=True)
+        agent.is_encrypted = True
 
     def _answer(self, name, request):
         try:
             self.before(name, request)
             with self.lock:
                 self.calls.append(name)
-                if not request.agent.is_signed_in and name != "authentication":
+                if not request.agent.is_signed_in and name not in ("authentication", "ssl_start"):
                     raise Refuse(-13000)
                 answer = getattr(self, name)(request)
             self.after(name, request)
