@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import Job
-from preserve.curate.duplicates import has_own_content, name_for
+from preserve.curate.duplicates import copy_warner
 from preserve.curate.subjects import ReferenceOrItems, find_subject, items_named
 from preserve.describe.companions import is_metadata_file
 from preserve.index.catalogue import Catalogue
@@ -158,7 +158,7 @@ def _access_rights(
 
     It or a folder above it has accessRights, or it is a copy of a restricted item.
     """
-    inheritance = Inheritance(lookups)
+    copy_warning = copy_warner(lookups, Inheritance(lookups))
 
     def stated_by(subject: str) -> list[str]:
         description = lookups.description(subject)
@@ -170,11 +170,6 @@ def _access_rights(
         here = lookups.folder_at(folder)
         own = stated_by(here.id) if here else []
         return own + stated_above(paths.parent(folder)) if folder else []
-
-    @cache
-    def restricted_with(sha256: str) -> Item | None:
-        holders = filter(None, map(lookups.item, lookups.ids_ever_holding(sha256)))
-        return next(filter(inheritance.is_restricted, holders), None)
 
     for item in filter(None, map(lookups.item, items)):
         if is_system_file(item.path) or (skips_asides and is_metadata_file(item.path)):
@@ -188,9 +183,8 @@ def _access_rights(
             continue
         stated = dict.fromkeys(stated_by(item.id) + stated_above(paths.parent(item.path)))
         reasons = [f"Its access rights say: {'; '.join(stated)}"] if stated else []
-        twin = restricted_with(stored.file.sha256)
-        if twin and not inheritance.is_restricted(item) and has_own_content(lookups, stored):
-            reasons.insert(0, f"It is a copy of {name_for(item, twin)}, which is restricted.")
+        if warning := copy_warning(item, stored):
+            reasons.insert(0, warning)
         if reasons:
             yield Finding(ACCESS_RIGHTS, item.path, " ".join(reasons))
 
@@ -209,7 +203,9 @@ def _record(proposal: ProposalBuilder, step: Step, path: str, publication: Publi
     if publication != before:
         proposal.records.append(publication)
         proposal.used(step, id_)
-        proposal.note(id_, path, "published", *map(publication_words, (before, publication)))
+        proposal.note(
+            id_, path, "published", publication_words(before), publication_words(publication)
+        )
 
 
 def _why_located(catalogue: Catalogue, stored: StoredVersion, search: bool = True) -> str:

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from preserve.commit.proposal import ProposalBuilder
 from preserve.commit.run import Job
-from preserve.curate.duplicates import public_duplicates
+from preserve.curate.duplicates import public_duplicates, restricted_duplicates
 from preserve.curate.subjects import companion_note, companions, find_subject
 from preserve.index.inheritance import restricted_within
 from preserve.index.lookups import Lookups
@@ -71,6 +71,7 @@ def lift_restrictions(
                 "Lift those too, if they should end."
             )
             notes.append(Finding("restricted", folder.path, message))
+    notes += restricted_duplicates(catalogue, lifting)
 
     def lift_one(proposal: ProposalBuilder, id_: str) -> None:
         if (path := proposal.path_of(id_)) is None:

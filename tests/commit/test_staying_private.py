@@ -259,6 +259,22 @@ def test_restricting_a_file_names_its_public_copy(archive, staging):
     assert "duplicate" not in codes(archive.restrict(copy, reason="r"))
 
 
+@pytest.mark.parametrize("lifted", ["PZ/new", "PZ/new/a.txt"])
+def test_a_lift_first_names_the_copy_that_stays_restricted(archive, staging, closed, lifted):
+    copy, told = "PZ/new/a.txt", []
+    staging.put(copy, (staging / A).read_bytes())
+    archive.ingest(staging)
+    archive.restrict(lifted, reason="r")
+    archive.publish("PZ")
+    with pytest.raises(CancelledError):
+        archive.restrict(lifted, lift=True, confirm=told.append)
+    finding = only(told[0], "duplicate")
+    assert finding.path == copy and A in finding.message and copy not in public(archive)
+    assert "duplicate" not in codes(archive.restrict("PZ", lift=True, recursive=True, dry_run=True))
+    assert only(archive.restrict(lifted, lift=True), "duplicate") == finding
+    assert "duplicate" not in codes(archive.restrict(lifted, lift=True))
+
+
 def test_empty_files_and_shared_projections_are_not_copies(archive, staging):
     for folder in ("PZ/closed", "PZ/open"):
         staging.put(f"{folder}/empty.txt", b""), staging.put(f"{folder}/site.prj", "WGS 84")
