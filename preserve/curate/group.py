@@ -8,11 +8,13 @@ from preserve.commit.proposal import ProposalBuilder, Step
 from preserve.commit.run import Job
 from preserve.curate.edit import revised_terms
 from preserve.describe.conformance import ConformanceError
+from preserve.index.lookups import Lookups
 from preserve.index.viewer import Viewer
 from preserve.model import conflict_keys, paths
 from preserve.model.changes import Group
-from preserve.model.errors import InputError, UsageError
+from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.results import ChangeResult
+from preserve.model.text import clean
 from preserve.model.values import Wording
 
 _MAKING = Step("cre", "A curator made a group.")
@@ -48,9 +50,7 @@ def change_group(
     """Take members out, and put others at the end; one that is already in goes to the end."""
 
     def work(proposal: ProposalBuilder) -> None:
-        group = Viewer(proposal.lookups).find(reference)
-        if not isinstance(group, Group):
-            raise UsageError(f"{reference} is not a group. 'preserve group list' gives their ids.")
+        group = _find_group(proposal.lookups, reference)
         proposal.reads.add(conflict_keys.state(group.id))
         added = _items(proposal, add)
         leaving = {*added, *_items(proposal, remove)}
@@ -64,6 +64,29 @@ def change_group(
     with job.start_run() as run:
         run.commit_package("group", _CHANGING, work)
     return run.result
+
+
+def _find_group(lookups: Lookups, reference: str) -> Group:
+    """Return the group with this id, or else the only one with this title."""
+    viewer, advice = Viewer(lookups), "'preserve group list' gives their ids and titles."
+    if group := lookups.group(lookups.stored_id(reference) or ""):
+        return group
+    titled = [
+        group
+        for group in lookups.groups()
+        if not group.removed and clean(reference) in viewer.group(group).metadata.get("title", ())
+    ]
+    if len(titled) > 1:
+        raise UsageError(
+            f'{len(titled)} groups have the title "{reference}". Give the id: {advice}'
+        )
+    if titled:
+        return titled[0]
+    try:
+        viewer.find(reference)
+    except NotFoundError:
+        raise NotFoundError(f'No group has the id or title "{reference}". {advice}') from None
+    raise UsageError(f"{reference} is not a group. {advice}")
 
 
 def _items(proposal: ProposalBuilder, references: Sequence[str]) -> tuple[str, ...]:
