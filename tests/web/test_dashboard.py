@@ -205,3 +205,11 @@ def test_it_reads_well_in_each_state_by_keyboard_and_on_a_phone(
         page.get_by_role("region", name="Damaged files").get_by_role("link", name=item.path).click()
         assert "is damaged" in page.get_by_role("alert").inner_text()
         judge(page, "item-damaged")
+
+
+def test_the_staff_menu_keeps_to_one_line_on_a_laptop(chromium, web):
+    with open_page(chromium, web, "curator") as page:
+        for width in (1000, 1200, 1280, 1360):
+            page.set_viewport_size({"width": width, "height": 700})
+            tabs = page.get_by_role("navigation", name="Main").get_by_role("link").all()
+            assert len({tab.bounding_box()["y"] for tab in tabs}) == 1 < len(tabs), width
