@@ -29,6 +29,7 @@ _HEADER_WITHIN = 50
 _SAMPLE = re.compile(r"[^\x00-\x7f][^\x00-\x1f,;\"]{0,30}")
 _LEAD_IN = re.compile(r"[^\x00-\x1f,;\"]*\Z")
 _MOST_SAMPLES = 5
+CHOOSE_ENCODING = "choose its encoding (--encoding on the command line), or "
 _SEPARATORS = ",;\t|"
 _GARBLED_MARK = "ï»¿"  # the byte-order mark of a file that was once opened as Windows-1252
 
@@ -174,8 +175,8 @@ def _encoding_finding(text: str, encoding: str, chosen: str, shown: str) -> Find
     if encoding == chosen:
         return Finding("table-encoding-chosen", shown, f"As chosen, it {reading}", "note")
     message = (
-        f"It is not plain Unicode, and {reading} If letters are wrong, choose its encoding "
-        "(--encoding on the command line), or save it as CSV UTF-8."
+        f"It is not plain Unicode, and {reading} If letters are wrong, {CHOOSE_ENCODING}"
+        "save it as CSV UTF-8."
     )
     return Finding("table-encoding-guessed", shown, message)
 

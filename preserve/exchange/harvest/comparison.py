@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from preserve.exchange.datestamps import datestamp_of_now, first_second, last_second
 from preserve.exchange.harvest.processor import RecordProcessor
 from preserve.exchange.harvest.records import IncomingRecord, about_in
-from preserve.exchange.harvest.xml_repair import REPAIRS
+from preserve.exchange.harvest.xml_repair import is_repair
 from preserve.index.harvests import HarvestLookups, SharedField
 from preserve.index.lookups import Lookups
 from preserve.index.tombstones import TombstoneLookups, harvested_path, path_digest
@@ -71,7 +71,7 @@ class RecordComparison:
     def reprocess(self, identifier: str) -> None:
         """Run the steps again on a record as it was received."""
         if (old := self._harvests.identified(self._source, identifier)) and not old.deleted:
-            repairs = tuple(note for note in old.notes if note in REPAIRS)
+            repairs = tuple(filter(is_repair, old.notes))
             record = replace(old, version=old.version + 1, notes=repairs)
             self._keep(self._processor.process(record), old)
 
@@ -100,7 +100,7 @@ class RecordComparison:
             self.records.append(record)
             self.counts["updated" if old and not old.deleted else "added"] += 1
             for note in record.notes:
-                code = "record-repaired" if note in REPAIRS else "step-note"
+                code = "record-repaired" if is_repair(note) else "step-note"
                 self.findings.append(Finding(code, record.identifier, note))
             if self._has_other_sources and (conflict := next(self._conflicts(record), None)):
                 self.counts["conflicting"] += 1

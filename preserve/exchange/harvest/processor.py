@@ -30,6 +30,7 @@ class RecordProcessor:
         self._chain, self._has_steps = chain, bool(steps)
         self._only_looks = all(settings.step in _ONLY_LOOK for settings in steps)
         self._chain_tool = Software("chain of steps", chain.fingerprint)
+        self.findings = chain.findings
 
     def is_current(self, record: Harvested) -> bool:
         """Whether the steps would make the same of it again."""

@@ -8,14 +8,14 @@ from xml.sax.saxutils import quoteattr
 from lxml import etree
 from msgspec import Struct
 
-from preserve.model.encodings import decode, encoding_named
+from preserve.model.encodings import decode, encoding_named, encoding_words
 from preserve.model.errors import InputError, UsageError
 from preserve.model.text import clean
 from preserve.system.safe_xml import SafeXmlParser
 
 MOST_BYTES = 128 << 20  # of one response or file, which is parsed in memory
-REPAIRS = (
-    "Bytes that are not UTF-8 were read as Windows-1252.",
+_REREAD = "Bytes that are not UTF-8 were read as"
+_REPAIRS = (
     "Characters that XML forbids were replaced by spaces.",
     "Ampersands or references that XML forbids were mended.",
 )
@@ -32,6 +32,7 @@ _RECORD = re.compile(rf"<({_PREFIX}record)(?:\s[^<>]*)?>\s*<{_PREFIX}header[\s>]
 _IDENTIFIER = re.compile(rf"<{_PREFIX}identifier>([^<]{{1,500}})</")
 _PLACE = "of the records"
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_STRAY_WORD = re.compile(rf"(?<![^\s<>])([^\s<>]*?{_STRAY_BYTE.pattern}[^\s<>]*)", re.ASCII)
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _AMPERSAND = re.compile(
     r"<!\[CDATA\[.*?(?:\]\]>|\Z)|&(?!(?:amp|lt|gt|quot|apos);)"
@@ -51,6 +52,11 @@ class RepairedXml(Struct):
     root: etree._Element
     repairs: dict[etree._Element, tuple[str, ...]] = {}
     broken: list[tuple[str, str]] = []
+
+
+def is_repair(note: str) -> bool:
+    """Whether a record's note tells of a repair, and is not a step's."""
+    return note.startswith((_REREAD, *_REPAIRS))
 
 
 def read_document(content: bytes) -> RepairedXml:
@@ -81,11 +87,12 @@ def _decoded(content: bytes) -> str:
     if declared.startswith("utf") or declared == "ascii":  # UTF-16 would not have matched
         declared = "utf-8"
     try:
-        return decode(
+        text, used = decode(
             content, "cp1252" if declared == "iso8859-1" else declared, "surrogateescape"
-        )[0]
+        )
     except UnicodeError:
         raise InputError("is cut short, or is not text") from None
+    return text if used == "utf-8" else _STRAY_BYTE.sub("\uffff", text)  # which XML forbids
 
 
 def _start_of_root(text: str) -> int:
@@ -146,20 +153,19 @@ def _record_by_record(text: str) -> RepairedXml:
 
 def _parse_with_repairs(text: str) -> tuple[etree._Element, tuple[str, ...]]:
     repairs = []
-    fixes = (
-        (_STRAY_BYTE, _as_windows),
-        (_ILLEGAL, lambda _: " "),
-        (_AMPERSAND, _as_reference),
-    )
-    for (pattern, fix), repair in zip(fixes, REPAIRS, strict=True):
+    if _STRAY_BYTE.search(text):  # only those words are read again, so the rest is not garbled
+        parts = _STRAY_WORD.split(text)
+        sent = " ".join(("", *parts[1::2], "")).encode(errors="surrogateescape")
+        words, guess = decode(sent, errors="replace")
+        parts[1::2] = words.split(" ")[1:-1]
+        text = "".join(parts)
+        repairs.append(f'{_REREAD} {encoding_words(guess)}, a guess: "{clean(words)[:60]}".')
+    fixes = ((_ILLEGAL, lambda _: " "), (_AMPERSAND, _as_reference))
+    for (pattern, fix), repair in zip(fixes, _REPAIRS, strict=True):
         if (fixed := pattern.sub(fix, text)) != text:
             text = fixed
             repairs.append(repair)
     return parse_utf8(text.encode()), tuple(repairs)
-
-
-def _as_windows(stray: re.Match[str]) -> str:
-    return bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace")
 
 
 def _as_reference(found: re.Match[str]) -> str:

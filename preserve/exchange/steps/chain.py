@@ -51,6 +51,7 @@ class StepChain:
         self._settings = steps
         self._crosswalks = BuiltInCrosswalks(provider)
         self._steps = [_set_up(settings, provider) for settings in steps]
+        self.findings = [finding for step in self._steps for finding in step.findings]
 
     def __enter__(self) -> Self:
         return self

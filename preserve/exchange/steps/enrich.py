@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import msgspec
+from msgspec.structs import replace
 
-from preserve.describe.supplied.tables import read_tables
+from preserve.describe.supplied.tables import CHOOSE_ENCODING, read_tables
 from preserve.exchange.steps.record import ChainRecord, HarvestStep
 from preserve.model.date_terms import standard_text
 from preserve.model.errors import InputError
+from preserve.model.findings import Finding
 from preserve.model.paths import from_os, printable
 from preserve.model.software import VERSION, Software
 from preserve.model.terms import TERMS, find_term
@@ -26,7 +28,7 @@ class Enrich(HarvestStep):
     def __init__(self, table: str, options: Mapping[str, str]) -> None:
         if not table and not options:
             raise InputError(f'"enrich" needs a table of replacements, or {_OPTIONS}.')
-        self._table = _read_table(table) if table else {}
+        self._table, self.findings = _read_table(table) if table else ({}, ())
         self._by_term: dict[str, dict[str, str]] = {"split": {}, "default": {}, "add": {}}
         self._normalise: set[str] = set()
         for name, value in options.items():
@@ -96,7 +98,7 @@ def _term(spelling: str, place: str) -> str:
     return term
 
 
-def _read_table(file: str) -> dict[tuple[str, str], str]:
+def _read_table(file: str) -> tuple[dict[tuple[str, str], str], tuple[Finding, ...]]:
     shown = from_os(file)
     found = read_tables(file, shown, lambda heading: heading.lower() in _COLUMNS)
     replacements: dict[tuple[str, str], str] = {}
@@ -115,4 +117,7 @@ def _read_table(file: str) -> dict[tuple[str, str], str]:
                 raise InputError(printable(f'{place}: "{old}" has another replacement. Keep one.'))
     if not replacements:
         raise InputError(f'{printable(shown)} has no rows of "term", "from" and "to". Add some.')
-    return replacements
+    return replacements, tuple(
+        replace(finding, message=finding.message.replace(CHOOSE_ENCODING, ""))  # no such option
+        for finding in found.findings
+    )

@@ -10,6 +10,7 @@ from preserve.exchange.metadata_formats.edm import REFINEMENTS
 from preserve.exchange.steps.dublin_core import TERM_OF, Terms, label_wordings, labels_in
 from preserve.exchange.steps.known_formats import DC, DCTERMS, EDM, ESE, ORE, RDF, XML_LANG
 from preserve.model.errors import InputError, PreserveError
+from preserve.model.findings import Finding
 from preserve.model.software import Software
 from preserve.model.terms import ELEMENTS
 from preserve.model.text import suggest
@@ -150,6 +151,7 @@ class HarvestStep:
     """One step of a chain. Its `software` changes whenever its results may."""
 
     software: Software
+    findings: tuple[Finding, ...] = ()  # about the files that it read when it was set up
 
     def __call__(self, record: ChainRecord) -> None:
         raise NotImplementedError
