@@ -30,7 +30,7 @@ class Instruction(Struct, frozen=True):
     texts: Sequence[str] = ()
 
 
-class _TermEdit(Struct, frozen=True):
+class _AcceptedInstruction(Struct, frozen=True):
     """An instruction whose term and values the dictionary has accepted."""
 
     verb: Verb
@@ -57,7 +57,9 @@ def edit(
     return run.result
 
 
-def _edit_subject(edits: list[_TermEdit], proposal: ProposalBuilder, subject: str) -> None:
+def _edit_subject(
+    edits: list[_AcceptedInstruction], proposal: ProposalBuilder, subject: str
+) -> None:
     if (path := proposal.path_of(subject)) is None:
         return
     proposal.reads.add(conflict_keys.state(subject))
@@ -102,7 +104,7 @@ def revised_terms(
 
 def _validated(
     catalogue: Catalogue, instructions: list[Instruction], subjects: list[str]
-) -> list[_TermEdit]:
+) -> list[_AcceptedInstruction]:
     """Refuse a wrong term or value once, before any subject is touched."""
     dictionary = catalogue.dictionary()
     edits = []
@@ -114,7 +116,7 @@ def _validated(
                 accepted = (accept_value(term, text, dictionary.rules) for text in texts)
                 texts = list(filter(None, accepted))
             given = [Wording(text, language) for text in texts]
-            edits.append(_TermEdit(instruction.verb, term, language, given))
+            edits.append(_AcceptedInstruction(instruction.verb, term, language, given))
     except ConformanceError as refusal:
         raise InputError(f"{refusal} Nothing was changed.") from None
     return edits
@@ -130,7 +132,7 @@ def _term_and_language(catalogue: Catalogue, spelling: str, subjects: list[str])
 
 
 def _edited_terms(
-    proposal: ProposalBuilder, path: str, old: Terms, edits: list[_TermEdit]
+    proposal: ProposalBuilder, path: str, old: Terms, edits: list[_AcceptedInstruction]
 ) -> Terms:
     rules, terms = proposal.dictionary.rules, dict(old)
     for term in (edit.term for edit in edits if edit.verb == "reset"):
@@ -158,7 +160,7 @@ def _edited_terms(
     return revised_terms(rules, terms, wanted, pinned)
 
 
-def _removes(edit: _TermEdit, wording: Wording) -> bool:
+def _removes(edit: _AcceptedInstruction, wording: Wording) -> bool:
     if edit.language and wording.language != edit.language:
         return False
     from preserve.model.date_terms import standard_text

@@ -58,7 +58,11 @@ class Reversal:
 
     def reverse(self, states: SubjectStates) -> None:
         id_ = states.now.id
-        states = SubjectStates(*map(_without_formats, (states.before, states.after, states.now)))
+        states = SubjectStates(
+            _without_formats(states.before),
+            _without_formats(states.after),
+            _without_formats(states.now),
+        )
         self._proposal.reads |= conflict_keys.all_about(id_)
         try:
             self._targets.append((states.now, self._target(states)))
@@ -119,10 +123,10 @@ class Reversal:
         """Revert each source of each term by itself, so that others' later work stays."""
         before, after, now = (_layers(state) for state in (states.before, states.after, states.now))
         offered = [
-            (term, value)
-            for term, source in now | before | after
+            (key[0], value)
+            for key in now | before | after
             for value in _reverted(
-                term, *(layers.get((term, source), []) for layers in (before, after, now))
+                key[0], before.get(key, []), after.get(key, []), now.get(key, [])
             )
         ]
         return apply_precedence(offered, self._proposal.dictionary.rules.terms.accumulating)

@@ -131,7 +131,9 @@ class _Undo(MultipartReversal[_Thing]):
                     reversal.reverse(SubjectStates(state, state, state))
                 else:
                     reversal.reverse(
-                        SubjectStates(*(state_of(at, id_) for at in (before, after, now)))
+                        SubjectStates(
+                            state_of(before, id_), state_of(after, id_), state_of(now, id_)
+                        )
                     )
             reversal.finish()
             outside = HarvestAndLinkReversal(proposal, before, after)

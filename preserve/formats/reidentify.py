@@ -86,7 +86,7 @@ def reidentify(
     selection = FileSelection(job, reference, derivatives=False, only=only)
     with ReaderPool(jobs) as workers:
         outcomes = _read_again(job.catalogue, selection, workers, jobs)
-        recorder = _Recorder(published)
+        recorder = _ReadingRecorder(published)
         return selection.record("identify", "Identifying", outcomes, recorder.note, _DESCRIBING)
 
 
@@ -171,7 +171,7 @@ def _characterise(source: CopySource, task: _ReadTask, folder: str) -> Character
     return found
 
 
-class _Recorder:
+class _ReadingRecorder:
     """Turns readings into records. A reading adds to what is known, and never takes from it."""
 
     def __init__(self, may_publish: bool) -> None:

@@ -37,18 +37,18 @@ class LinkableRecord(NamedTuple):
         return any(text in whole for whole in texts) if in_text else text in texts
 
 
-class _Description(Struct):
+class _DescribedTerms(Struct):
     terms: Terms = {}
 
 
-class _Harvested(Struct):
+class _HarvestedTerms(Struct):
     """A harvested record without its XML, which is most of it."""
 
     terms: dict[str, tuple[Wording, ...]] = {}
 
 
-_decode_description = msgspec.json.Decoder(_Description).decode
-_decode_harvested = msgspec.json.Decoder(_Harvested).decode
+_decode_description = msgspec.json.Decoder(_DescribedTerms).decode
+_decode_harvested = msgspec.json.Decoder(_HarvestedTerms).decode
 
 
 class LinkableRecords:

@@ -55,7 +55,8 @@ def date_span(text: str) -> DateSpan | None:
             day = date.fromisoformat(text)
         except ValueError:
             return None
-        return DateSpan(*[Day(day.year, day.month, day.day)] * 2)
+        only_day = Day(day.year, day.month, day.day)
+        return DateSpan(only_day, only_day)
     if text[:1] + text[-1:] not in ("[]", "{}"):
         return _range(text.split("/"), _OPEN)
     members = [_range(member.strip().split(".."), ("",)) for member in text[1:-1].split(",")]

@@ -69,7 +69,7 @@ def _codes(old: Dictionary, new: Dictionary, fresh: RenameRules) -> Iterator[Sch
                 if successor not in known:
                     before[successor] = after[successor]
         yield from _compared(
-            "vocabulary", *(_under(f"codes.{name}", codes) for codes in (before, after))
+            "vocabulary", _under(f"codes.{name}", before), _under(f"codes.{name}", after)
         )
         retired = (rules.deprecated_codes.get(name, ()) for rules in (old, new))
         yield from _deprecations(f"deprecated_codes.{name}", *retired)

@@ -24,7 +24,7 @@ def reduce(source: Span) -> bytes | None:
     shift = source.number(30, 2)
     if shift not in (9, 12) or source.size < 3 << shift:
         return None
-    old, new = compound_file.Sectors(source), _Writer(1 << shift)
+    old, new = compound_file.Sectors(source), _CompoundFileWriter(1 << shift)
     directory = bytearray(old.salvage(old.directory, _DIRECTORY_BYTES + 1))
     if not 0 < len(directory) <= _DIRECTORY_BYTES:
         return None
@@ -50,7 +50,7 @@ def reduce(source: Span) -> bytes | None:
     return new.finish(source.peek(0, 512), bytes(directory), short_table)
 
 
-class _Writer:
+class _CompoundFileWriter:
     def __init__(self, sector_size: int) -> None:
         self._size = sector_size
         self._body = bytearray()

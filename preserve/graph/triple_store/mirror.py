@@ -35,7 +35,7 @@ _SUBJECTS = 200
 _MARK_EVERY = 5000  # files or subjects
 
 
-class _Watermark(Struct, frozen=True):
+class _MirrorPosition(Struct, frozen=True):
     """How far the store has come: the bundles up to `state.head`, the values up to `attached`.
 
     If that is behind, the subjects of later changes have been brought up to the head as far as
@@ -72,7 +72,7 @@ class TripleStore:
                 mark = self._read_watermark(catalogue)
                 if mark is None:
                     self.clear()
-                    mark = _Watermark(
+                    mark = _MirrorPosition(
                         WholeGraph.FOLDER, SnapshotState(catalogue.log.start, (), {}, (), False)
                     )
                 if mark.state.head.number <= catalogue.head.number:
@@ -94,12 +94,12 @@ class TripleStore:
             self._endpoint.clear(graph)
 
     def _load_bundles(
-        self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress
-    ) -> _Watermark:
+        self, catalogue: Catalogue, mark: _MirrorPosition, progress: OnProgress
+    ) -> _MirrorPosition:
         packages = catalogue.entries.replayed_after(mark.state.head.number)
         unloaded = dict(mark.state.unloaded)
 
-        def reached(number: int) -> _Watermark:
+        def reached(number: int) -> _MirrorPosition:
             committed = catalogue.log.entry(number)
             head = committed.head if committed else catalogue.head
             state = replace(mark.state, head=head, unloaded=dict(unloaded))
@@ -126,8 +126,8 @@ class TripleStore:
         return mark if mark.state.head == catalogue.head else reached(catalogue.head.number)
 
     def _load_current_values(
-        self, catalogue: Catalogue, mark: _Watermark, progress: OnProgress
-    ) -> _Watermark:
+        self, catalogue: Catalogue, mark: _MirrorPosition, progress: OnProgress
+    ) -> _MirrorPosition:
         present, graph = CurrentStatements(catalogue), self.graphs[1]
         touched = None
         if mark.attached and mark.state.inherited == present.inherited:
@@ -148,14 +148,15 @@ class TripleStore:
             turtle = b"".join(map(present.about, batch))
             self._endpoint.insert(graph, parse(turtle, RdfFormat.TURTLE, lenient=True))
         state = replace(mark.state, inherited=present.inherited)
-        return self._write_watermark(_Watermark(mark.layout, state, state.head.number))
+        return self._write_watermark(_MirrorPosition(mark.layout, state, state.head.number))
 
-    def _read_watermark(self, catalogue: Catalogue) -> _Watermark | None:
+    def _read_watermark(self, catalogue: Catalogue) -> _MirrorPosition | None:
         """Return the usable watermark, if any: the lowest, if a stopped update left several."""
         found = fetch_solutions(self._endpoint, "SELECT ?mark { ?s ?p ?mark }", [self._marks])
         try:
             marks = [
-                msgspec.json.decode(row["mark"]["value"], type=_Watermark) for row in found.bindings
+                msgspec.json.decode(row["mark"]["value"], type=_MirrorPosition)
+                for row in found.bindings
             ]
         except msgspec.DecodeError:
             return None
@@ -163,7 +164,7 @@ class TripleStore:
         is_usable = mark and mark.layout == WholeGraph.FOLDER and is_sound(mark.state, catalogue)
         return mark if is_usable else None
 
-    def _write_watermark(self, mark: _Watermark) -> _Watermark:
+    def _write_watermark(self, mark: _MirrorPosition) -> _MirrorPosition:
         """Insert a watermark, then delete the others: not every store makes a request atomic."""
         name = NamedNode(f"{self._marks}-{ids.new_token()}")
         value = Literal(msgspec.json.encode(mark).decode())

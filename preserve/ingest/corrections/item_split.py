@@ -207,7 +207,9 @@ class ItemSplitter:
         if both != now:
             self._records.append(both)
             self._proposal.used(_PUBLISHING, now.item)
-            self._proposal.note(now.item, path, "published", *map(publication_words, (now, both)))
+            self._proposal.note(
+                now.item, path, "published", publication_words(now), publication_words(both)
+            )
         if both != before:
             self._ask_to_publish(path)
 

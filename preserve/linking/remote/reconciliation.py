@@ -39,15 +39,15 @@ class _Manifest(Struct, rename="camel"):
     batch_size: int | None = None
 
 
-class _Candidate(Struct):
+class _OfferedEntity(Struct):
     id: str | int
     name: str
     description: str | None = None
     type: object = None
 
 
-class _Result(Struct):
-    result: list[_Candidate] | None = None
+class _QueryAnswer(Struct):
+    result: list[_OfferedEntity] | None = None
 
 
 class ReconciliationSearch:
@@ -75,9 +75,9 @@ class ReconciliationSearch:
                 for key, name in batch.items()
             }
             answer = self._client.ask({"queries": msgspec.json.encode(queries).decode()}, _JSON)
-            results = self._client.read(answer, dict[str, _Result], "reconciliation results")
+            results = self._client.read(answer, dict[str, _QueryAnswer], "reconciliation results")
             for key, name in batch.items():
-                if (candidates := results.get(key, _Result()).result) is not None:
+                if (candidates := results.get(key, _QueryAnswer()).result) is not None:
                     found[name] = [
                         self._entry(candidate) for candidate in candidates if clean(candidate.name)
                     ]
@@ -88,7 +88,7 @@ class ReconciliationSearch:
             return {"query": name, "properties": [{"pid": pid, "v": name}]}
         return {"query": name}
 
-    def _entry(self, candidate: _Candidate) -> DatasetEntry:
+    def _entry(self, candidate: _OfferedEntity) -> DatasetEntry:
         label, note = clean(candidate.name), clean(candidate.description or "")[:LONGEST_NOTE]
         kind = _KINDS.get(self._rule.read_as, "thing")
         if kind == "person" and _ORGANISATION.search(str(candidate.type)):

@@ -41,7 +41,7 @@ class Division(NamedTuple):
     area: str
 
 
-class _Location(msgspec.Struct, gc=False):
+class _ListedDivision(msgspec.Struct, gc=False):
     id: int | str
     countrycode: str
     statecode: str | None
@@ -69,7 +69,7 @@ class _CityReader(pickle.Unpickler):
 def read_divisions() -> list[Division]:
     """Return the regions and the districts, in the order of their areas."""
     found = {}
-    decode = msgspec.json.Decoder(_Location).decode
+    decode = msgspec.json.Decoder(_ListedDivision).decode
     with (_data("carmen") / "geonames_locations_combined.json").open("rb") as lines:
         for place in map(decode, lines):
             # An id that is not text belongs to the package's own additions.
