@@ -39,6 +39,20 @@ class TestGroups:
         assert (list(archive.groups()), archive.show(A).groups) == ([], [])
         assert_judged_well(archive)
 
+    def test_one_is_found_by_a_title_that_no_other_has(self, archive):
+        group = archive.create_group("Best: 1974/75", [A]).differences[0].id
+        archive.change_group("Best: 1974/75", add=[B])
+        assert [member.path for member in archive.show(group).members] == [A, B]
+        with pytest.raises(NotFoundError, match="id or title"):
+            archive.change_group("Best", add=[C])
+        with pytest.raises(UsageError, match="is not a group"):
+            archive.change_group(A, add=[C])
+        archive.create_group("Best: 1974/75", [C])
+        with pytest.raises(UsageError, match=r"2 groups .* Give the id"):
+            archive.change_group("Best: 1974/75", dissolve=True)
+        archive.change_group(group, dissolve=True)
+        assert archive.change_group("Best: 1974/75", add=[A]).changed == 1
+
     def test_an_unknown_member_makes_none(self, archive):
         with pytest.raises(NotFoundError):
             archive.create_group("Best", [A, "lost.txt"])

@@ -112,6 +112,7 @@ class Harvester:
 
     def finish(self) -> HarvestResult:
         """Commit the rest, with the report."""
+        self.tally.findings += self.processor.findings
         self._commit(self._compare_queued, is_last=True)
         return self.tally.result()
 
