@@ -46,7 +46,7 @@ class _OfferedEntity(Struct):
     type: object = None
 
 
-class _QueryAnswer(Struct):
+class _OfferedEntities(Struct):
     result: list[_OfferedEntity] | None = None
 
 
@@ -75,9 +75,11 @@ class ReconciliationSearch:
                 for key, name in batch.items()
             }
             answer = self._client.ask({"queries": msgspec.json.encode(queries).decode()}, _JSON)
-            results = self._client.read(answer, dict[str, _QueryAnswer], "reconciliation results")
+            results = self._client.read(
+                answer, dict[str, _OfferedEntities], "reconciliation results"
+            )
             for key, name in batch.items():
-                if (candidates := results.get(key, _QueryAnswer()).result) is not None:
+                if (candidates := results.get(key, _OfferedEntities()).result) is not None:
                     found[name] = [
                         self._entry(candidate) for candidate in candidates if clean(candidate.name)
                     ]
