@@ -12,7 +12,7 @@ demo: .venv/core
 	$(PRESERVE) show $(ITEM)
 	$(PRESERVE) restore --to demo/restored
 	diff -r ingest_staging demo/restored
-	$(PRESERVE) compare ingest_staging
+	$(PRESERVE) compare ingest_staging || test $$? = 3  # archived, but with no replica
 	$(PRESERVE) study init demo/study.db
 	$(PRESERVE) study connect pantanello demo/study.db --collection PZ --files demo/ark-files --yes
 	$(PRESERVE) study push --create

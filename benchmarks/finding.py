@@ -101,7 +101,7 @@ def main() -> int:
             lines = trial.run("search", label, "--json").splitlines()
         found = [json.loads(line)["found_by"] for line in lines]
         require(found == [[places[0].label]] * linked, "the command's hits are off.")
-        trial.run("user", "add", "benchmark", "--role", "curator")
+        trial.run("user", "add", "benchmark", "--role", "curator", "--all-collections")
         token = trial.run("user", "token", "benchmark", "benchmark").strip()
         with timings.of("start, with the index from nothing"):
             url = stack.enter_context(serving(trial))

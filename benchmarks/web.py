@@ -118,7 +118,7 @@ def measure(trial: Trial, more: Path, requests: int, timings: Timings) -> int:
     items = [(one["id"], one["path"], one["public"]) for one in listed]
     everything = [(id_, path) for id_, path, _ in items]
     public = [(id_, path) for id_, path, is_public in items if is_public]
-    trial.run("user", "add", "benchmark", "--role", "curator")
+    trial.run("user", "add", "benchmark", "--role", "curator", "--all-collections")
     token = trial.run("user", "token", "benchmark", "benchmark").strip()
     with ExitStack() as stack:
         with timings.of("start, with the index from nothing"):

@@ -217,6 +217,7 @@ class CurateMethods(ArchiveBase):
         dry_run: bool = False,
         agent: str | None = None,
         message: str = "",
+        confirm: Confirm | None = None,
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
         """Put right one kind of harm that `doctor` finds, or record that it was `intended`."""
@@ -226,7 +227,7 @@ class CurateMethods(ArchiveBase):
             raise UsageError(f"{harm!r} is not one of {', '.join(get_args(HarmKind))}.")
         reference = None if path is None else as_reference(path)
         command = partial(correct, kind=harm, reference=reference, change=change, intended=intended)
-        return self._change(command, agent, message, dry_run, on_progress)
+        return self._change(command, agent, message, dry_run, on_progress, confirm)
 
     def export_sheet(
         self, path: StrPath | None = None, *, to: StrPath, overwrite: bool = False

@@ -83,12 +83,14 @@ class StudyMethods(ArchiveBase):
         agent: str | None = None,
         message: str = "",
         confirm: Callable[[str], bool] | None = None,
+        confirm_sharing: Callable[[str], bool] | None = None,
         on_progress: OnProgress | None = None,
     ) -> StudyResult:
         """Let changes flow both ways, or one. `terms` may also name fields.
 
         With `force`, one way overwrites the other side's changes too. Where many values would be
-        removed, it raises CancelledError unless `confirm` agrees to the warning.
+        removed, it raises CancelledError unless `confirm` agrees to the warning. With `create`,
+        `confirm_sharing` may refuse to have unpublished files put in ARK's folder.
         """
         from preserve.study.planning import SyncPolicy
         from preserve.study.sync import SyncOptions, sync
@@ -100,7 +102,7 @@ class StudyMethods(ArchiveBase):
         if create and way == "pull":
             raise UsageError("A pull makes no records.")
         policy = SyncPolicy(way, as_references(terms), "all" if force else "")
-        options = SyncOptions(study, as_targets(items), policy, create, confirm)
+        options = SyncOptions(study, as_targets(items), policy, create, confirm, confirm_sharing)
         return self._change(lambda job: sync(job, options), agent, message, dry_run, on_progress)
 
     def resolve_study(

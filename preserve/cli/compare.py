@@ -12,6 +12,8 @@ from preserve.cli.status import say_verdict
 from preserve.model.amounts import count
 from preserve.model.results import CompareResult
 
+_NOT_CLEARABLE = 3
+
 
 @click.command()
 @staged_argument
@@ -27,8 +29,8 @@ from preserve.model.results import CompareResult
 def compare(folder: str, list_all: bool, report: str | None, **options: Any) -> None:
     """Say which staged files are archived, and whether the folder can be cleared.
 
-    It reads the staged file, the archived one and a replica's. Exit status 0 means that all are
-    archived and no damage is known. The last line says whether two copies would remain.
+    It reads the staged file, the archived one and a replica's. Exit status 0 means that the
+    folder can be cleared, and 3 that all are archived but it must be kept for now.
     """
     check_report_path(report)
     result = call_with_progress(current_archive().compare, folder, **options)
@@ -38,7 +40,11 @@ def compare(folder: str, list_all: bool, report: str | None, **options: Any) -> 
             say(f"{file.state:<11}  {file.path}")
         _say_compare(result)
 
-    conclude(result, describe, report)
+    conclude(result, describe, report, _compare_status)
+
+
+def _compare_status(result: CompareResult) -> int:
+    return 0 if result.clearable else _NOT_CLEARABLE if result.ok else 1
 
 
 def _say_compare(result: CompareResult) -> None:

@@ -14,7 +14,12 @@ from preserve.cli.options import (
     path_argument,
 )
 from preserve.cli.output import say_result
-from preserve.cli.runner import archive_for_reading, ask_on_a_terminal, run_change
+from preserve.cli.runner import (
+    archive_for_reading,
+    ask_on_a_terminal,
+    require_agreement,
+    run_change,
+)
 from preserve.model.amounts import count
 
 _members = click.argument("items", nargs=-1, required=True, shell_complete=complete_path)
@@ -139,6 +144,7 @@ def undo(number: int, **options: Any) -> None:
 def correct(harm: str, path: str | None, **options: Any) -> None:
     """Put right the harm that 'preserve doctor' finds in the history.
 
-    Later work is kept, and nothing becomes public. With PATH, only what lies there is corrected.
+    Later work is kept. It asks before values show on public items again. With PATH, only what lies
+    there is corrected.
     """
-    run_change(current_archive().correct, harm, path, **options)
+    run_change(current_archive().correct, harm, path, **options, confirm=require_agreement)

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
@@ -48,13 +49,13 @@ def archive_for_reading() -> Iterator["Archive"]:
 def call_with_progress(method: Callable[..., _T], *arguments: Any, **options: Any) -> _T:
     """Call a method of `Archive` with a progress bar, which is cleared before any `confirm`."""
     with ProgressBar() as bar:
-        if ask := options.get("confirm"):
 
-            def confirm(question: object) -> bool:
-                bar.clear()
-                return bool(ask(question))
+        def confirm(ask: Callable[[object], object], question: object) -> bool:
+            bar.clear()
+            return bool(ask(question))
 
-            options["confirm"] = confirm
+        for name in filter(options.get, ("confirm", "confirm_sharing")):
+            options[name] = partial(confirm, options[name])
         return method(*arguments, **options, on_progress=bar)
 
 

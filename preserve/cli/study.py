@@ -93,6 +93,12 @@ def _ask(question: str, unasked: bool = False) -> Callable[[str], bool]:
     return confirm
 
 
+def _confirm_sharing(warning: str) -> bool:
+    """Warn, and ask on a terminal. A script needs no --yes, which would also accept accidents."""
+    tell(warning, "yellow")
+    return not can_ask() or click.confirm("Go on?", err=True)
+
+
 @click.group()
 @common_options
 def study() -> None:
@@ -164,9 +170,8 @@ def sync(items: tuple[str, ...], **options: Any) -> None:
 @change_options
 def push(items: tuple[str, ...], **options: Any) -> None:
     """Send the archive's changes to the database."""
-    _run(
-        current_archive().sync_study, say_sync, items, way="push", confirm=_ask("Go on?"), **options
-    )
+    options |= {"confirm": _ask("Go on?"), "confirm_sharing": _confirm_sharing}
+    _run(current_archive().sync_study, say_sync, items, way="push", **options)
 
 
 @study.command()

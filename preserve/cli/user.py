@@ -55,7 +55,7 @@ def add(
     """Add an account. A reader sees private items, and a curator changes them.
 
     It asks for a password. With no terminal it makes one up, and shows it.
-    With no --collection, the account has all collections; a terminal asks first.
+    Give --collection or --all-collections; with neither, only a terminal asks.
     """
     accounts = _accounts()
     scope = _scope(collections, all_collections) or _confirm_all_collections(name)
@@ -113,7 +113,7 @@ def list_() -> None:
             rows.append((account.name, account.role, str(account.visitor.scope), tokens))
         say_table(rows)
     else:
-        tell("There are no accounts. Add one with: preserve user add NAME --role curator")
+        tell("There are no accounts. Add one with: preserve user add NAME --collection NAME")
 
 
 @user.command()
@@ -147,8 +147,8 @@ def _scope(collections: tuple[str, ...], all_collections: bool) -> CollectionSco
 
 def _confirm_all_collections(name: str) -> CollectionScope:
     question = f"Let {name} see what is private in all collections?"
-    if can_ask() and not click.confirm(question, err=True):
-        raise UsageError("No account was added. Name its collections with --collection.")
+    if not (can_ask() and click.confirm(question, err=True)):
+        raise UsageError("No account was added. Give --collection NAME, or --all-collections.")
     return ALL_COLLECTIONS
 
 

@@ -25,8 +25,11 @@ from preserve.model.software import Software
 from preserve.model.values import Terms, wordings
 
 # The ways to the public: to publish an item, to lift a restriction, to lift a withdrawal, to
-# republish a harvested source, and to adopt a dictionary that shows more of each public item.
-Exposure: TypeAlias = Literal["publication", "restriction", "withdrawal", "source", "values"]
+# republish a harvested source, to adopt a dictionary that shows more of each public item, and to
+# put back values that an ingest took.
+Exposure: TypeAlias = Literal[
+    "publication", "restriction", "withdrawal", "source", "values", "correction"
+]
 
 _FOLLOW_THE_DICTIONARY = ("ing", "mem")
 

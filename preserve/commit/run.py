@@ -97,7 +97,6 @@ class Run:
         self.id = writer.run if writer else ""
         self.entries: list[int] = []
         self.result = ChangeResult(dry_run=writer is None, entries=self.entries)
-        self.findings: list[Finding] = []  # about the AVUs, once the run has ended
         self.pending_dictionary: DictionaryVersion | None = None  # to use before it is committed
         has_hooks = writer and not about_storage
         self.hooks = [make(self.catalogue, self.id) for make in RUN_HOOKS] if has_hooks else []
@@ -305,7 +304,7 @@ def _writing_run(
         run = Run(job, writer, about_storage)
         run.tidy()
         yield run
-    run.findings += update_avus(catalogue, progress)
+    run.result.findings += update_avus(catalogue, progress)
     for hook in run.hooks:
         hook.finish(has_changed=bool(run.entries))
 

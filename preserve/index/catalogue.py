@@ -263,6 +263,7 @@ class Catalogue(Lookups):
                 undoes="" if header.imported else header.undoes,
                 files=len(sizes),
                 size=sum(sizes),
+                software=header.software.version,
             )
         marks = ", ".join("?" * len(row))
         self.database.execute(f"INSERT OR REPLACE INTO packages VALUES ({marks})", row)

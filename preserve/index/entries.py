@@ -32,6 +32,7 @@ class LoggedPackage(NamedTuple):
     undoes: str = ""
     files: int = 0
     size: int = 0
+    software: str = ""
     damage: str = ""
 
     @property
@@ -103,6 +104,11 @@ class EntryLookups:
         kinds = ", ".join("?" * len(skipped_kinds))
         query = f"SELECT min(number) FROM packages WHERE number > ? AND kind NOT IN ({kinds})"
         return self._value(query, number, *skipped_kinds) or 0
+
+    def first_after_release_0_1(self) -> int:
+        """Return the first entry that a later release wrote, or 0."""
+        query = "SELECT min(number) FROM packages WHERE software NOT IN ('', '0.1.0')"
+        return self._value(query) or 0
 
     def span_of_run(self, run: str) -> range:
         """Return the numbers from a run's first entry to its last."""

@@ -21,7 +21,7 @@ from preserve.model.date_terms import harvested_with_standard_dates, with_standa
 from preserve.model.dictionary import INTERNAL
 from preserve.model.errors import UnavailableError
 from preserve.model.files import Format, Technical
-from preserve.model.harvested import OriginDescription
+from preserve.model.harvested import Harvested, OriginDescription
 from preserve.model.links import LinkTarget, PublicLink
 from preserve.model.positions import is_offered, is_position
 from preserve.model.restrictions import in_effect
@@ -112,17 +112,32 @@ class PublishedFile(NamedTuple):
         return is_offered(self.publication, self.file)
 
 
-def published_file(lookups: Lookups, item: str) -> PublishedFile | None:
+def published_file(
+    lookups: Lookups, item: str, with_system_files: bool = False
+) -> PublishedFile | None:
     """Return an item's published version, or None if it has none or that was taken back.
 
     A system file has none, though release 0.1 recorded one with its folder's.
     """
     publication = lookups.publication(item)
-    if publication.version and (placed := lookups.item(item)) and is_system_file(placed.path):
+    placed = lookups.item(item) if publication.version and not with_system_files else None
+    if placed and is_system_file(placed.path):
         return None
     files = [stored.file for stored in lookups.versions(item)] if publication.version else []
     file = next((file for file in files if file.version == publication.version), None)
     return PublishedFile(publication, file, file is files[-1]) if file else None
+
+
+def _without_file_name(record: Harvested) -> Harvested:
+    """Return a record without the name of the file from which it was imported."""
+    identifier = record.id if record.identifier.startswith("file:") else record.identifier
+    ours = (
+        replace(origin, base_url="", identifier=identifier)
+        if origin.base_url.startswith("file:")
+        else origin
+        for origin in record.origins[:1]
+    )
+    return replace(record, identifier=identifier, origins=(*ours, *record.origins[1:]))
 
 
 def ever_offered(lookups: Lookups, ids: Iterable[str]) -> set[str]:
@@ -150,11 +165,20 @@ class PublicProjection:
     """The public side of one state of the archive, on one day.
 
     Raises UnavailableError for a catalogue that may lack a change, unless it is asked `for_staff`.
+    `with_system_files` gives what release 0.1 showed.
     """
 
-    def __init__(self, lookups: Lookups, today: str = "", *, for_staff: bool = False) -> None:
+    def __init__(
+        self,
+        lookups: Lookups,
+        today: str = "",
+        *,
+        for_staff: bool = False,
+        with_system_files: bool = False,
+    ) -> None:
         if isinstance(lookups, Catalogue) and not for_staff:
             require_available(lookups)
+        self._with_system_files = with_system_files
         self._lookups = lookups
         self._inheritance = Inheritance(lookups, today=today)
         self._naans = lookups.naans()
@@ -177,7 +201,7 @@ class PublicProjection:
         source = record and self._source(record.source)
         if not record or record.deleted or not source or source.private or source.removed:
             return None
-        record = harvested_with_standard_dates(record)
+        record = _without_file_name(harvested_with_standard_dates(record))
         return PublicRecord(
             id=record.id,
             ark=self._naans.cited(record.id),
@@ -202,7 +226,7 @@ class PublicProjection:
 
     def file_of(self, item: Item) -> PublishedFile | None:
         """Return the version that the public sees of an item, if any. It costs less than `item`."""
-        published = published_file(self._lookups, item.id)
+        published = published_file(self._lookups, item.id, self._with_system_files)
         restrictions = self._inheritance.restrictions_on(item.id, item.path) if published else ()
         return None if in_effect(restrictions, self._inheritance.today) else published
 

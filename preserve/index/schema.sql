@@ -20,6 +20,7 @@ CREATE TABLE packages (
     undoes TEXT NOT NULL,
     files INTEGER NOT NULL,
     bytes INTEGER NOT NULL,
+    software TEXT NOT NULL,  -- the version that wrote it
     damage TEXT NOT NULL  -- why it could not be replayed
 );
 CREATE INDEX packages_by_number ON packages (number);

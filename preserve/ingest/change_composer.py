@@ -142,6 +142,10 @@ class Composer:
                 )
                 self.tally.described += 1
 
+    def reject(self, steps: list[Step]) -> None:
+        """Record the checks that kept files out before they were copied."""
+        self._rejected.update(steps)
+
     def finish(self, started: str) -> Proposal:
         """Return the whole change, with its groups, derivations and events."""
         relationships = Relationships(self._lookups, self._items, self._files, self._proposal.reads)

@@ -1,18 +1,32 @@
-"""Scan and validate the files that an ingest has copied into a package, before it is committed."""
+"""Scan and validate the files that an ingest has copied into a package, before it is committed.
 
-from collections.abc import Iterator
+Sheets and sidecars are also scanned in staging, before they are read for their values.
+"""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
+from preserve.commit.proposal import Step
 from preserve.config.configuration import Configuration
+from preserve.config.sections import ClamSettings
 from preserve.formats.characterisation import Characteristics
 from preserve.formats.checker import FileChecker, findings_of
-from preserve.formats.verdicts import CheckVerdict
+from preserve.formats.verdicts import CheckVerdict, copy_name
+from preserve.formats.virus_scan import VirusScanner
 from preserve.formats.working_copies import CopySource
 from preserve.ingest.change_composer import CopiedFile
+from preserve.ingest.staging.root import Staging
+from preserve.ingest.staging.staged_file import StagedFileError
+from preserve.model import paths
+from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
+from preserve.system.programs import temporary_folder
 
 _IF_HIT = "It was kept out. Do not open it: take it out of staging, or name it with --exclude."
 _IF_INVALID = "It is stored as it is."
@@ -42,6 +56,25 @@ class IngestChecks:
                 done = replace(done, files=done.files + 1, size=done.size + source.size)
             progress(done)
         return checked
+
+
+def scan_staged(
+    staging: Staging, staged: Sequence[str], settings: ClamSettings
+) -> Iterator[tuple[Finding, tuple[Step, ...]]]:
+    """Yield why each of these files must stay out, if it must, and any step to record."""
+    scanner, copies = VirusScanner.find(settings), {}
+    with temporary_folder() as folder:
+        for number, path in enumerate(staged):
+            with contextlib.suppress(OSError, StagedFileError):  # reading it says what is wrong
+                if os.path.getsize(native := staging.native(path)) <= scanner.most_bytes:
+                    name = copy_name(f"copy-{number}", paths.extension(path))
+                    shutil.copyfile(native, os.path.join(folder, name))
+                    copies[name] = path
+        verdicts = scanner.scan(folder, list(copies), "0")
+    for path, verdict in zip(copies.values(), verdicts, strict=True):
+        if verdict.is_hit or verdict.fault:
+            (finding,) = findings_of(path, [verdict], _IF_HIT, _IF_INVALID)
+            yield finding, (verdict.step,) if verdict.is_hit else ()
 
 
 def _copy_source(copy: CopiedFile) -> Iterator[CopySource]:

@@ -93,6 +93,8 @@ class _PlanExecution:
         self._empty_folders = self._new_empty_folders()
 
     def run(self) -> None:
+        if steps := self._intake.rejections:
+            self._recorder.record("ingest", partial(Composer.reject, steps=steps))
         # A sidecar or a sheet counts as changed only until it is stored, so it is applied first.
         self._amend(self._files_with_new_sidecars(), with_sidecars=True)
         self._follow_moves()

@@ -1,10 +1,13 @@
 """The options of an ingest, and all that it finds out before anything is written."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 
 from msgspec import Struct
 
-from preserve.describe.companions import is_sidecar, sidecar_places
+from preserve.commit.proposal import Step
+from preserve.config.configuration import read_configuration
+from preserve.describe.companions import is_sidecar, sidecar_places, supplied_kind
 from preserve.describe.identify import Identifier
 from preserve.index.lookups import Lookups
 from preserve.ingest import holds
@@ -15,7 +18,7 @@ from preserve.ingest.plan import IngestPlan, IngestPlanner
 from preserve.ingest.row_targets import RowTargets
 from preserve.ingest.staging.scan import Scan
 from preserve.ingest.staging.staged_file import StagedFile, StagedFileError, digests
-from preserve.ingest.supplied_metadata import SuppliedMetadata
+from preserve.ingest.supplied_metadata import SuppliedMetadata, supplied_above_scope
 from preserve.model import amounts, paths
 from preserve.model.changes import DictionaryVersion, Item
 from preserve.model.errors import InputError, StorageError
@@ -86,6 +89,9 @@ class Intake:
             rehash=options.rehash,
         )
         self.plan: IngestPlan = planner.plan(options.jobs, options.on_progress)
+        self.rejections: list[Step] = []  # one for each infected sheet or sidecar
+        if not options.dry_run:
+            self._scan_supplied()
         # What is held back may be a sheet, which other files must then wait for.
         while True:
             self._read_supplied()
@@ -113,6 +119,29 @@ class Intake:
         if not self._sidecars or is_sidecar(path):
             return ""
         return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
+
+    def _scan_supplied(self) -> None:
+        """Fail the sheets and sidecars that the virus check rejects, before they are read."""
+        plan, arriving = self.plan, (arrival.file.path for arrival in self.plan.arrivals)
+        staged = [path for path in arriving if supplied_kind(path) or is_sidecar(path)]
+        staged += (path for path in supplied_above_scope(self.scan) if not self._is_stored(path))
+        if not (staged and (clamav := read_configuration().checks_at_ingest()[0])):
+            return
+        from preserve.ingest.checks import scan_staged
+
+        for finding, steps in scan_staged(self.staging, staged, clamav):
+            plan.failed.add(finding.path)
+            plan.findings.append(finding)
+            self.rejections += steps
+        plan.arrivals = [new for new in plan.arrivals if new.file.path not in plan.failed]
+
+    def _is_stored(self, staged: str) -> bool:
+        """Return whether a file outside the scan has the size and date of its archived version."""
+        item = self.item_for(staged, self.lookups)
+        if not (stored := item and self.lookups.current(item.id)):
+            return False
+        found = os.stat(self.staging.native(staged))
+        return (found.st_size, found.st_mtime_ns) == (stored.file.size, stored.file.modified_ns)
 
     def _read_supplied(self) -> None:
         plan, lookups = self.plan, self.lookups

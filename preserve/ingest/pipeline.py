@@ -162,3 +162,4 @@ def _store(intake: Intake, result: IngestResult, author: Author) -> None:
         execute_plan(intake, Committer(intake, run, result))
         remember_files(run.catalogue, intake.staging, intake.scan.files, intake.plan.seen)
         result.entries = run.entries
+    result.findings += run.result.findings

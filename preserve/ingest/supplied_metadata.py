@@ -100,7 +100,7 @@ class SuppliedMetadata:
         scan, plan = self._scan, self._plan
         withheld = {*plan.held, *plan.failed, *scan.unreadable, *scan.held}
         earlier = (path for path in withheld if path not in scan.files and supplied_kind(path))
-        outside = {*self._above_scope(), *earlier}
+        outside = {*supplied_above_scope(scan), *earlier}
         kinds = {}
         for path in sorted([*scan.files, *outside]):
             if looks_like_a_sheet(path):
@@ -296,25 +296,6 @@ class SuppliedMetadata:
             targets = filter(None, (self._targets.find(name, path) for name in names))
             self.awaited |= dict.fromkeys(targets, path)
 
-    def _above_scope(self) -> Iterator[str]:
-        scope = self._staging.scope
-        for above in (*paths.ancestors(scope), "") if scope else ():
-            for folder in (above, paths.join(above, TRANSFER_FOLDER)):
-                native = self._staging.native(folder)
-                if folder == scope or os.path.islink(native):
-                    continue
-                try:
-                    with os.scandir(native) as entries:
-                        names = [
-                            entry.name for entry in entries if entry.is_file(follow_symlinks=False)
-                        ]
-                except OSError:
-                    continue  # most have no such folder
-                found = (paths.join(folder, paths.from_os(name)) for name in names)
-                yield from (
-                    path for path in found if supplied_kind(path) and path not in self._scan.files
-                )
-
     def _read_checksums(self, path: str, algorithm: str) -> None:
         from preserve.describe.supplied.checksums import read_checksums
 
@@ -362,6 +343,25 @@ class SuppliedMetadata:
             )
             self.findings.append(Finding(code, supplied, message))
         return target if target and is_in_scope(target, scope) else None
+
+
+def supplied_above_scope(scan: Scan) -> Iterator[str]:
+    """Yield the supplied files that an ingest reads though they lie above its folder."""
+    scope = scan.staging.scope
+    for above in (*paths.ancestors(scope), "") if scope else ():
+        for folder in (above, paths.join(above, TRANSFER_FOLDER)):
+            native = scan.staging.native(folder)
+            if folder == scope or os.path.islink(native):
+                continue
+            try:
+                with os.scandir(native) as entries:
+                    names = [
+                        entry.name for entry in entries if entry.is_file(follow_symlinks=False)
+                    ]
+            except OSError:
+                continue  # most have no such folder
+            found = (paths.join(folder, paths.from_os(name)) for name in names)
+            yield from (path for path in found if supplied_kind(path) and path not in scan.files)
 
 
 def _misnamed_finding(path: str) -> Finding:

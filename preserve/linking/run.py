@@ -179,7 +179,7 @@ def run_link_rules(job: Job, reference: str, names: Sequence[str]) -> LinkResult
             return summary.result([])
         with start_run(catalogue, job.author) as run:
             _relink(job, run, packages, subjects, is_whole=scope is None)
-        findings += run.findings
+        findings += run.result.findings
         return summary.result(run.entries)
 
 

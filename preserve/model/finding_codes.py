@@ -131,6 +131,7 @@ _WITHOUT_HEADING = """
     study-module-missing study-no-accounts study-no-files study-no-preview study-no-settings
     study-no-snapshot study-not-created study-nothing-mapped study-older-copy study-record-gone
     study-record-left-out study-record-unmatched study-records-kept study-restricted
+    study-shares-files
     study-snapshot-smaller study-stopped study-unmapped study-value-refused study-would-create
     superseded system-file taken-back taken-out target-dead target-moved target-not-checked
     two-primaries unclear-date unwritable uploading value-refused volume-too-large watch-paused

@@ -161,8 +161,8 @@ def _file_left(file: PlacedFile, why: str) -> Finding:
 
 def _file_left_elsewhere(file: PlacedFile) -> Finding:
     why = (
-        "This machine is not connected to that database. Run 'preserve study sync' on one that "
-        "is, which takes out whatever the archive put in its files folder."
+        "This machine does not know that folder. Run 'preserve study sync' on a machine that is "
+        "connected with --files, which takes out whatever the archive put there."
     )
     return Finding("study-file-left", file.name, why, "error")
 

@@ -13,6 +13,7 @@ from preserve.formats.migration.images import ImageConverter
 from preserve.index.catalogue import Catalogue
 from preserve.index.inheritance import Inheritance
 from preserve.model import paths
+from preserve.model.changes import FileVersion
 from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding
 from preserve.model.restrictions import in_effect
@@ -58,6 +59,16 @@ def restriction_finding(inheritance: Inheritance, item: str, path: str) -> Findi
     return Finding("study-restricted", path, message, "note")
 
 
+def missing_files(
+    file: FileVersion, path: str, folder: str, file_id: str, with_original: bool
+) -> list[str]:
+    """Return the names of a file and its previews that ARK's folder should have, and lacks."""
+    original, *previews = _ark_file_names(file_id, paths.name(path))
+    wanted = previews if ImageConverter("jpeg").takes(path, file) else []
+    wanted = [original, *wanted] if with_original else wanted
+    return [name for name in wanted if not os.path.exists(os.path.join(folder, name))]
+
+
 def place_files(
     catalogue: Catalogue,
     placed: PlacedFiles,
@@ -72,9 +83,7 @@ def place_files(
     if stored is None or not file_id.isdecimal():
         return 0
     original, *previews = _ark_file_names(file_id, paths.name(path))
-    wanted = previews if ImageConverter("jpeg").takes(path, stored.file) else []
-    wanted = [original, *wanted] if with_original else wanted
-    if not (missing := [name for name in wanted if not os.path.exists(os.path.join(folder, name))]):
+    if not (missing := missing_files(stored.file, path, folder, file_id, with_original)):
         return 0
     problem = None
     with tempfile.TemporaryDirectory(dir=folder, prefix=_SCRATCH) as scratch:
@@ -129,14 +138,12 @@ def list_our_files(catalogue: Catalogue, study: Study, placed: PlacedFiles) -> l
 def unlisted_files(catalogue: Catalogue, placed: PlacedFiles) -> Iterator[PlacedFile]:
     """Complete the list from each database, and yield the files that may still be missing from it.
 
-    A file has no folder where this machine is not connected to its database.
+    A file has no folder where this machine does not know its database's.
     """
     dictionary = catalogue.dictionary()
     for name in dictionary.rules.study if dictionary else ():
         connection = connection_to(catalogue, name)
         folder = connection.files if connection else ""
-        if connection and not folder:
-            continue
         try:
             with open_study(catalogue, name) as study:
                 unseen = list_our_files(catalogue, study, placed)

@@ -6,8 +6,10 @@ from preserve.commit.run import Job
 from preserve.describe.conformance import ConformanceError
 from preserve.describe.dictionary.validation import SITE_CODE
 from preserve.index.inheritance import Inheritance
+from preserve.index.public import published_file
 from preserve.index.viewer import Viewer
 from preserve.model import paths
+from preserve.model.amounts import count
 from preserve.model.changes import Item
 from preserve.model.findings import Finding
 from preserve.model.results import Progress
@@ -22,6 +24,7 @@ from preserve.study.connections import Study
 from preserve.study.files import (
     address_of,
     clear_scratch,
+    missing_files,
     place_files,
     prepare_folder,
     restriction_finding,
@@ -87,12 +90,7 @@ def write_our_files(job: Job, survey: StudySurvey, result: StudyResult) -> None:
     prepare_folder(catalogue, connection.files)
     clear_scratch(connection.files)
     inheritance = Inheritance(catalogue)
-    ours = [
-        (item, file)
-        for item, record in survey.pairs()
-        for file, made_for in record.made_for.items()
-        if made_for == item
-    ]
+    ours = _our_files(survey)
     with open_placed(catalogue) as placed:
         for done, (item, file) in enumerate(ours):
             job.progress(Progress("Writing previews", done, len(ours)))
@@ -102,6 +100,40 @@ def write_our_files(job: Job, survey: StudySurvey, result: StudyResult) -> None:
             )
             if isinstance(outcome, Finding):
                 result.findings.append(outcome)
+
+
+def sharing_warning(survey: StudySurvey, entries: Mapping[str, Sequence[NewRecord]]) -> str:
+    """Return a warning if `write_our_files` would put in ARK's folder what the public lacks."""
+    connection, catalogue = survey.study.connection, survey.catalogue
+    if not (folder := connection.files):
+        return ""
+    inheritance, with_original = Inheritance(catalogue), not connection.file_address
+    new = [(entry.item, "new") for own in entries.values() for entry in own]
+    unpublished = 0
+    for item, file in new + _our_files(survey):
+        path, stored = survey.paths[item], catalogue.current(item)
+        if stored and missing_files(stored.file, path, folder, file, with_original):
+            public = published_file(catalogue, item)
+            is_public = public and public.is_current and (public.is_offered or not with_original)
+            unpublished += not (is_public or restriction_finding(inheritance, item, path))
+    if not unpublished:
+        return ""
+    what = "" if with_original else "previews of "
+    return (
+        f"This puts {what}{count(unpublished, 'unpublished file')} in {paths.from_os(folder)}. The "
+        "study's users can read what lies there, and so can anyone else who can reach ARK. To keep "
+        "an item's files out, restrict it."
+    )
+
+
+def _our_files(survey: StudySurvey) -> list[tuple[str, str]]:
+    """Return each item whose record we made, with the id of its file in ARK."""
+    return [
+        (item, file)
+        for item, record in survey.pairs()
+        for file, made_for in record.made_for.items()
+        if made_for == item
+    ]
 
 
 def _new_record(

@@ -25,7 +25,12 @@ from preserve.study.connections import Study, open_study, studies
 from preserve.study.execution import KIND, execute_plans, relink
 from preserve.study.files import list_our_files
 from preserve.study.merge import write_name
-from preserve.study.new_records import add_records, plan_new_records, write_our_files
+from preserve.study.new_records import (
+    add_records,
+    plan_new_records,
+    sharing_warning,
+    write_our_files,
+)
 from preserve.study.placed_files import open_placed
 from preserve.study.planning import SyncPlan, SyncPlanner, SyncPolicy
 from preserve.study.safeguards import mass_change_warning, older_copy_warning, require_confirmation
@@ -39,7 +44,8 @@ _AGAIN = "It was changed during the sync, so it was left alone. Run the command 
 class SyncOptions(Struct, frozen=True):
     """Which database and items to sync, by default all, and how.
 
-    `confirm` is asked before a likely accident.
+    `confirm` is asked before a likely accident, and `confirm_sharing` before unpublished files go
+    to a study's folder.
 
     A dry run that `looks_ahead` compares each database with what those before it would have left.
     """
@@ -49,6 +55,7 @@ class SyncOptions(Struct, frozen=True):
     policy: SyncPolicy = SyncPolicy()
     create: bool = False
     confirm: Callable[[str], bool] | None = None
+    confirm_sharing: Callable[[str], bool] | None = None
     looks_ahead: bool = True
 
 
@@ -68,7 +75,13 @@ def sync(job: Job, options: SyncOptions) -> StudyResult:
             result.findings.append(Finding(code, study.name, warning))
         else:
             require_confirmation(warning, options.confirm)
-        if options.create and (entries := plan_new_records(survey, options.references, result)):
+        entries = plan_new_records(survey, options.references, result) if options.create else {}
+        if options.create and (sharing := sharing_warning(survey, entries)):
+            if job.dry_run or not options.confirm_sharing:
+                result.findings.append(Finding("study-shares-files", study.name, sharing))
+            elif not options.confirm_sharing(sharing):
+                raise CancelledError("Stopped, with neither side changed.")
+        if entries:
             result.created += sum(map(len, entries.values()))
             if job.dry_run:
                 message = f"It would get a record in {study.name}."
@@ -136,6 +149,7 @@ def for_each_study(
                 code = "study-stopped" if isinstance(error, CancelledError) else "study-failed"
                 result.findings += (*error.findings, Finding(code, name, str(error), "error"))
     result.entries = run.entries
+    result.findings += run.result.findings
     return result
 
 

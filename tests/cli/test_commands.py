@@ -31,7 +31,7 @@ def test_a_whole_day_in_words(command, tmp_path):
     assert "Head digest" in command("status").stdout
     assert "Registrar" in command("log").stdout
     assert "unbroken chain" in command("doctor").stdout
-    assert "only one copy would remain" in command("compare", SAMPLE).stdout
+    assert "only one copy would remain" in command("compare", SAMPLE, status=3).stdout
     command("restore", "--to", "out")
     assert snapshot(tmp_path / "out") == snapshot(SAMPLE)
 
@@ -49,8 +49,9 @@ def test_the_fixed_json_keys(command):
     entries = command("log", "--json").objects()
     assert [entry["number"] for entry in entries] == list(range(1, len(entries) + 1))
     assert entries[0].keys() >= {"number", "run", "time", "kind", "agent", "message"}
-    for others in (["status"], ["doctor"], ["init"], ["compare", SAMPLE], ["restore", "--to", "o"]):
+    for others in (["status"], ["doctor"], ["init"], ["restore", "--to", "o"]):
         assert len(command(*others, "--json").objects()) == 1
+    assert len(command("compare", SAMPLE, "--json", status=3).objects()) == 1
 
 
 def test_an_unknown_format_still_has_its_keys(command, archive, staging):

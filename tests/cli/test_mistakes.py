@@ -39,7 +39,7 @@ def test_an_earlier_output_is_replaced_and_a_name_chooses_the_format(command, tm
 def test_a_folder_that_holds_the_archive_is_never_said_to_be_safe_to_clear(staging, command):
     inside = ("--archive", staging / "archive")
     command(*inside, "ingest", staging)
-    assert "Do not delete this folder" in command(*inside, "compare", staging).stdout
+    assert "Do not delete this folder" in command(*inside, "compare", staging, status=3).stdout
 
 
 def test_the_list_that_comes_with_a_restore_is_not_imported(command):

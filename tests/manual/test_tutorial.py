@@ -47,7 +47,9 @@ def shell(line):
         encoding="utf-8",
         timeout=120,
     )
-    assert done.returncode == int(line.endswith("# exit status 1")), f"{line}\n{done.stdout}"
+    assert done.returncode == int(line.partition("# exit status ")[2] or 0), (
+        f"{line}\n{done.stdout}"
+    )
     return done.stdout
 
 

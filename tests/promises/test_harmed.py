@@ -48,7 +48,7 @@ def follow_the_doctor(archive):
     lines = re.findall(r": (preserve correct .*)", run(archive, "preserve doctor").output)
     assert lines
     for line in lines:
-        done = run(archive, line)
+        done = run(archive, f"{line} --yes")
         assert done.exit_code == 0, done.output
 
 
@@ -114,6 +114,15 @@ def test_no_correction_makes_anything_public(archive):
     before = public()
     follow_the_doctor(archive)
     assert public() < before
+
+
+def test_values_that_the_public_would_see_again_are_named_and_need_consent(archive):
+    refused = run(archive, "preserve correct values")
+    assert refused.exit_code == 2 and "T/two.txt" not in refused.output  # it is restricted
+    assert "more values on 1 public item" in refused.output and "T/one.txt" in refused.output
+    assert title(archive, "T/one.txt") is None
+    assert run(archive, "preserve correct values PZ").exit_code == 0
+    assert [shown.path for shown in archive.correct("values").shown] == ["T/one.txt"]
 
 
 def test_three_collections_that_shared_one_item_each_end_up_whole(archive, tmp_path):

@@ -78,7 +78,7 @@ def test_it_says_that_one_copy_would_remain_until_another_disk_has_the_files(
 ):
     staging.put(A)
     archive.ingest(staging)
-    printed = command("compare", staging).stdout
+    printed = command("compare", staging, status=3).stdout
     assert "only one copy would remain" in printed and "can be cleared" not in printed
     with_replica(archive, "beside")
     assert left_in_one_copy(archive, staging) == 1
@@ -87,6 +87,18 @@ def test_it_says_that_one_copy_would_remain_until_another_disk_has_the_files(
     archive.replicate()
     assert left_in_one_copy(archive, staging) == 0
     assert not archive.compare(staging, quick=True).clearable
+
+
+def test_the_exit_status_is_0_only_for_a_folder_that_can_be_cleared(archive, staging, replica):
+    def status(*options):
+        arguments = ["--archive", archive.location, "compare", str(staging), *options]
+        return CliRunner().invoke(commands, arguments, catch_exceptions=False).exit_code
+
+    assert [status(), status("--quick"), status("--exclude", "AB")] == [0, 3, 3]
+    staging.put("PZ/study/x/new.txt")
+    assert status() == 1
+    archive.ingest(staging)
+    assert [status(), status("--json")] == [3, 3]
 
 
 def test_only_the_files_of_this_folder_need_their_second_copy(archive, staging, replica):

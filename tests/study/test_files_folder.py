@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from preserve import StorageError
+from preserve import CancelledError, StorageError
 from preserve.storage.user_folders import data_root
 from tests.study.project import A, B, name_of
 from tests.support.trees import picture
@@ -146,3 +146,40 @@ def test_the_files_of_a_restored_database_are_taken_out_too(archive, folder, tmp
     archive.restore_study("pz", to=str(tmp_path / "restored.db"), files=restored)
     archive.withdraw(A, reason="Not ours")
     assert set(os.listdir(restored)) == OF_B
+
+
+@on_one_engine
+@pytest.mark.parametrize("withhold", ["restrict", "withdraw", "purge"])
+def test_a_machine_connected_without_the_folder_says_where_the_files_lie(
+    project, archive, staging, ark, folder, monkeypatch, tmp_path, withhold
+):
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setenv("PRESERVE_CONFIG", str(tmp_path / "other"))
+        elsewhere.setenv("PRESERVE_DATA", str(tmp_path / "other"))
+        archive.connect_study("pz", ark.url)
+        with pytest.raises(StorageError, match=r"1\.tif in the files folder of pz.*--files"):
+            WITHHOLDINGS[withhold](archive, staging)
+    project.sync()
+    assert set(os.listdir(folder)) == OF_B
+
+
+@on_one_engine
+def test_a_push_says_beforehand_that_it_shares_unpublished_files(
+    project, archive, staging, tmp_path, command
+):
+    for colour, path in enumerate((A, B)):
+        staging.put(path, picture(colour=colour))
+    project.start(A, B, records=False, files=(folder := tmp_path / "files"))
+    archive.restrict(B, reason="Embargo")
+    assert "1 unpublished file" in command("study", "push", "--create", "--dry-run").stderr
+    with pytest.raises(CancelledError):
+        project.sync(create=True, confirm_sharing=lambda _: False)
+    assert archive.study_status().matched == 0 and not list(folder.glob("*"))
+    assert "1 unpublished file" in command("study", "push", "--create").stderr
+    assert set(os.listdir(folder)) == OF_A
+    assert "unpublished" not in command("study", "push", "--create").stderr
+    archive.restrict(B, lift=True)
+    assert "1 unpublished file" in command("study", "push", "--create", "--dry-run").stderr
+    archive.publish(B, original=True)
+    assert "unpublished" not in command("study", "push", "--create").stderr
+    assert set(os.listdir(folder)) == OF_A | OF_B

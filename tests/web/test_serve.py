@@ -72,6 +72,12 @@ def test_the_manual_s_accounts_work_and_no_secret_is_kept_readable(web, held, co
     assert 'no account "ada"' in command("user", "set", "ada", status=1).stderr
 
 
+def test_a_script_gets_all_collections_only_by_saying_so(held, command):
+    assert "--all-collections" in command("user", "add", "ada", status=2).stderr
+    assert command("user", "list", "--json").objects() == []
+    assert "in all collections" in command("user", "add", "ada", "--all-collections").stdout
+
+
 def test_a_mistyped_collection_is_warned_of_with_the_one_meant(web, held, command):
     assert "Warning" not in command("user", "add", "ada", "--collection", "PZ").stderr
     form = {"name": "cy", "role": "reader", "password": "a long password", "collections": "pz"}

@@ -42,7 +42,7 @@ def check_visibility(
     may_lift: Container[str] = (),
 ) -> CheckedChange:
     """Make a change safe to commit. Raises InputError for one that cannot be made so."""
-    relevant = [record for record in records if _may_show_something(record)]
+    relevant = [record for record in records if _may_show_something(record, opens)]
     if not relevant and not written_off:
         return CheckedChange(records)
     from preserve.commit.visibility.check import VisibilityCheck
@@ -50,7 +50,7 @@ def check_visibility(
     return VisibilityCheck(lookups, header, records, opens, may_lift).run(relevant, written_off)
 
 
-def _may_show_something(record: Record) -> bool:
+def _may_show_something(record: Record, opens: Collection[Exposure]) -> bool:
     if isinstance(record, Description):
-        return AVAILABLE in record.terms
+        return AVAILABLE in record.terms or "correction" in opens
     return not isinstance(record, _HARMLESS)

@@ -189,7 +189,8 @@ class VisibilityCheck:
     def _newly_shown(self, subjects: list[str]) -> Iterator[Shown]:
         before, after = self._projections()
         candidates = dict.fromkeys(subjects)
-        if "restriction" in self._opens:
+        is_correction = "correction" in self._opens
+        if "restriction" in self._opens or is_correction:
             self._result.reads.add(conflict_keys.PUBLICATIONS)
             for place in filter(None, (_place(self._before, id_) for id_ in subjects)):
                 candidates |= dict.fromkeys(self._before.published_within(place.path))
@@ -199,7 +200,7 @@ class VisibilityCheck:
                 was = self._before.item(item.id)
                 old = before.file_of(was) if was else None
                 what = _gain(old, new)
-                if not what and old and old.publication != new.publication:
+                if not what and old and (is_correction or old.publication != new.publication):
                     what = _gained_values(before.item(item.id), after.item(item.id))
                 if what:
                     yield Shown(item.id, item.path, what)

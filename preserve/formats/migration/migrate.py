@@ -79,6 +79,7 @@ def migrate(
             attempts = _convert_all(tasks, elsewhere or workers, jobs)
             _record(run, _with_progress(attempts, pending, job.progress), result)
             result.entries = run.entries
+        result.findings += run.result.findings
     has_candidates = result.converted or result.unchanged or result.in_format
     if result.skipped and result.ok and not has_candidates:
         result.findings.append(_nothing_taken(scope, target.name, puids))

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from preserve.index.entries import EntryLookups
 from preserve.index.inheritance import all_last_days, last_days
 from preserve.index.lookups import HAS_AVAILABLE, IN_LIST, Lookups, json_list
 from preserve.model import paths
@@ -59,6 +60,9 @@ class PublicTimeline:
             (since, (version.rules.terms.inherited, version.rules.public.positions))
             for since, version in lookups.dictionaries()
         )
+        upgrade = EntryLookups(lookups.database).first_after_release_0_1()
+        self.upgrade = self.at(upgrade) if upgrade in self._times else None
+        self.written_by_0_1 = range(upgrade or max(self._times, default=number) + 1)
         self._of_naan = set(lookups.naan_entries())
         self._above = cache(self._of_folder)
         self._source = cache(self._of_source)

@@ -20,6 +20,7 @@ from preserve.index.past_states import PastLookups
 from preserve.index.public import PublicItem, PublicProjection, PublicRecord, require_available
 from preserve.model import paths
 from preserve.model.results import OnProgress, Progress
+from preserve.model.system_files import is_system_file
 
 _encode = msgspec.json.Encoder().encode
 _SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
@@ -166,10 +167,17 @@ def _write_moments(
 ) -> None:
     moments = timeline.of(changed)
     purged = _purged(past, timeline)
+    if upgrade := timeline.upgrade:  # so that a harvest of only what has changed learns of them
+        past.travel(upgrade.number - 1)
+        hidden = _system_files(past, upgrade.day, past.published_within(""))
+        purged.setdefault(upgrade, set()).update(item.id for item in hidden)
     done, total = 0, sum(map(len, moments.values()))
     for moment in sorted({*moments, *purged}):
         past.travel(moment.number)
         public, is_forced = PublicProjection(past, moment.day), purged.get(moment, set())
+        if moment.number in timeline.written_by_0_1:  # they are noted as deleted just below
+            for shown in _system_files(past, moment.day, moments.get(moment, ())):
+                writer.note(shown.id, shown, moment.datestamp, False)
         folders = set()
         for id_ in (*moments.get(moment, ()), *is_forced):
             if item := public.item(id_):
@@ -180,6 +188,13 @@ def _write_moments(
             done += 1
         writer.note_folders(past, folders)
     writer.finish()
+
+
+def _system_files(past: PastLookups, day: str, ids: Iterable[str]) -> Iterator[PublicItem]:
+    """Yield the system files that release 0.1 showed, of these items."""
+    shown = PublicProjection(past, day, with_system_files=True)
+    items = filter(None, map(past.item, ids))
+    return filter(None, (shown.item(item.id) for item in items if is_system_file(item.path)))
 
 
 def _purged(past: PastLookups, timeline: PublicTimeline) -> dict[Moment, set[str]]:

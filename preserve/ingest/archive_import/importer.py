@@ -113,6 +113,7 @@ class Importer:
             result.findings += replayer.replay(count)
             record_arrival(run, trial, admission, screening.steps, len(run.entries) > before)
             result.entries = run.entries
+        result.findings += run.result.findings
         return result
 
     def _outset(self, trial: TrialReplay, lookups: Lookups, sizes: list[int]) -> Outset:

@@ -206,6 +206,7 @@ class _Correction:
 def _review(proposal: ProposalBuilder, harms: list[Harm], step: Step) -> None:
     review = HarmReview(harms[0].kind, harms[0].run)
     proposal.header = replace(proposal.header, reviews=review)
+    proposal.opens.add("correction")
     for harm in harms:
         proposal.used(step, harm.subject)
 

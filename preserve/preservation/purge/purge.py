@@ -72,6 +72,7 @@ def purge(
             result.findings += _forget_cache(catalogue.cache_folder)
             catalogue.log.storage.delete(TASKS_FOLDER)
             result.findings += _forget_outside_graph(job)
+    result.findings += run.result.findings if run else ()
     names = ", ".join(copy.name for copy in catalogue.copies() if copy.role == "replica")
     if names and work.affected.packages:
         message = f"The replicas ({names}) keep it until the next 'preserve replicate'."

@@ -15,6 +15,7 @@ from preserve.model.changes import version_id
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.links import LinkMatch
 from preserve.model.redaction import PurgeScope
+from preserve.model.system_files import apple_double_of
 
 
 def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
@@ -33,9 +34,24 @@ def at_path(catalogue: Catalogue, reference: str) -> PurgeScope:
     path = last_path(catalogue, id_)
     if path is None:
         raise UsageError("A group cannot be purged by itself. Purge its items, or dissolve it.")
-    if ark and catalogue.has_versions(id_):
-        return _with_groups(catalogue, [id_])
-    return _with_groups(catalogue, past_states.ids_last_within(catalogue, path))
+    doubles = list(_apple_doubles(catalogue, path))
+    if not (ark and catalogue.has_versions(id_)):
+        return _with_groups(catalogue, [*past_states.ids_last_within(catalogue, path), *doubles])
+    if (there := catalogue.item_at(path)) and there.id != id_:  # which keeps its own
+        doubles = [double for double in doubles if not catalogue.item(double)]
+    return _with_groups(catalogue, [id_, *doubles])
+
+
+def _apple_doubles(catalogue: Catalogue, path: str) -> Iterator[str]:
+    """Yield a path's AppleDouble files: beside it, or where a Mac's zip put them in `__MACOSX`."""
+    zipped = (f"{top}/__MACOSX{path.removeprefix(top)}" for top in paths.ancestors(path))
+    for double in map(apple_double_of, (path, *zipped)):
+        ids = past_states.ids_last_within(catalogue, double)
+        yield from (
+            id_
+            for id_ in ids
+            if catalogue.has_versions(id_) and last_path(catalogue, id_) == double
+        )
 
 
 def of_run(catalogue: Catalogue, number: int) -> PurgeScope:

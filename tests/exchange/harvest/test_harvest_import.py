@@ -9,6 +9,7 @@ from preserve.exchange.harvest import files, harvester
 from tests.support.date_cases import CASES
 from tests.support.oai_repository import deleted, dublin_core, provenance, record, response
 from tests.support.outside import shared
+from tests.support.website import Website
 
 VASE = record("oai:a:1", title="Vase")
 
@@ -263,3 +264,16 @@ def test_dates_are_stored_as_edtf_and_the_record_counts_as_altered(take, kept):
         assert held.terms["date"][0].text == (case.edtf or case.typed)
         assert held.origins[0].altered == (case.edtf not in ("", case.typed))
         assert case.typed in held.received
+
+
+def test_the_public_never_learns_the_name_of_an_imported_file(archive, tmp_path, kept):
+    (file := tmp_path / "telltale.xml").write_text(dublin_core(creator="Exekias"))
+    archive.harvest_import(file)
+    ((identifier, held),) = kept().items()
+    assert "telltale" in identifier and "telltale" in held.origins[0].base_url
+    addresses = [f"/{held.id}", f"/api/items/{held.id}", "/api/search", "/data/dump.nt"]
+    addresses.append("/oai?verb=ListRecords&metadataPrefix=oai_dc")
+    with Website(archive) as web:
+        for text in (web.client().get(address).text for address in addresses):
+            assert held.id.rpartition("/")[2] in text and "telltale" not in text
+        assert web.client().get("/api/search?q=telltale").json()["total"] == 0

@@ -66,6 +66,40 @@ def test_a_hit_keeps_the_file_and_its_path_out_and_the_rest_goes_in(
     assert_judged_well(archive)
 
 
+@pytest.mark.parametrize("scope", ["", "A/inner"])
+def test_an_infected_sheet_gives_no_values_and_its_files_wait(
+    archive, staging, clamav, infected, outcomes, everything, scope
+):
+    staging.put("A/inner/old.txt")
+    archive.ingest(staging, root=staging)
+    clamav()
+    staging.put("A/inner/new.txt")
+    rows = b"filename,title\ninner/new.txt,Tainted\ninner/old.txt,Tainted\n"
+    staging.put("A/metadata.csv", rows + b'inner,"' + infected() + b'"\n')
+    result = archive.ingest(staging / scope, root=staging)
+    assert b"Tainted" not in everything() and outcomes("vir") == [("failed", [])]
+    assert of_checks(result) == [("A/metadata.csv", "virus-found")]
+    assert counts(result) == {"unchanged": 1, "held": 1, "failed": 1}
+    staging.put("A/metadata.csv", rows.replace(b"Tainted", b"Sound"))
+    assert archive.ingest(staging / scope, root=staging).ok
+    assert archive.show("A/inner/new.txt").metadata["title"] == ["Sound"]
+
+
+def test_an_infected_sidecar_gives_no_values(archive, staging, clamav, infected, everything):
+    clamav()
+    staging.put("A/scan.tif", picture())
+    sidecar = (
+        '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"><rdf:Description '
+        'xmlns:dc="http://purl.org/dc/elements/1.1/" dc:title="Tainted" dc:source="{}"/></rdf:RDF>'
+    )
+    staging.put("A/scan.xmp", sidecar.format(infected().decode()))
+    assert of_checks(archive.ingest(staging, root=staging)) == [("A/scan.xmp", "virus-found")]
+    assert paths_in(archive) == ["A/scan.tif"] and b"Tainted" not in everything()
+    staging.put("A/scan.xmp", sidecar.format("Clean"))
+    archive.ingest(staging, root=staging)
+    assert archive.show("A/scan.tif").metadata["title"] == ["Tainted"]
+
+
 def test_an_infected_edit_leaves_the_sound_version_in_force(archive, staging, clamav, infected):
     clamav()
     staging.put("A/notes.txt")

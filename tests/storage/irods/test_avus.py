@@ -173,11 +173,14 @@ def test_refused_avus_never_fail_a_commit(on_stand_in, staging):
     on_stand_in.server.before = refuse
     staging.put(B)
     archive = QuickArchive(f"{on_stand_in.address}/archive")
-    assert archive.ingest(staging).ok
-    with open_catalogue(Log.open(open_storage(archive.location))) as catalogue:
-        (finding,) = icat.update_avus(catalogue)
-    assert (finding.code, finding.level) == ("avus-behind", "warning")
-    assert "no permission" in finding.message
+    for result in (
+        archive.ingest(staging),
+        archive.edit(B, set={"title": "New"}),
+        archive.restrict(B, reason="Embargo"),
+        archive.purge(B, reason="Not ours", confirm=lambda _: True),
+    ):
+        (finding,) = (finding for finding in result.findings if finding.code == "avus-behind")
+        assert result.ok and "no permission" in finding.message
 
 
 def test_a_replica_in_irods_gets_them_as_far_as_it_has_been_copied(scratch, staging, tmp_path):
