@@ -1,34 +1,20 @@
-"""Scan and validate the files that an ingest has copied into a package, before it is committed.
+"""Scan and validate the files that an ingest has copied into a package, before it is committed."""
 
-Sheets and sidecars are also scanned in staging, before they are read for their values.
-"""
-
-import contextlib
-import os
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from preserve.commit.proposal import Step
 from preserve.config.configuration import Configuration
-from preserve.config.sections import ClamSettings
 from preserve.formats.characterisation import Characteristics
 from preserve.formats.checker import FileChecker, findings_of
-from preserve.formats.verdicts import CheckVerdict, copy_name
-from preserve.formats.virus_scan import VirusScanner
+from preserve.formats.verdicts import CheckVerdict
 from preserve.formats.working_copies import CopySource
 from preserve.ingest.change_composer import CopiedFile
-from preserve.ingest.staging.root import Staging
-from preserve.ingest.staging.staged_file import StagedFileError
-from preserve.model import paths
-from preserve.model.findings import Finding
+from preserve.ingest.staged_virus_scan import IF_HIT
 from preserve.model.results import OnProgress, Progress
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
-from preserve.system.programs import temporary_folder
 
-_IF_HIT = "It was kept out. Do not open it: take it out of staging, or name it with --exclude."
 _IF_INVALID = "It is stored as it is."
 _IF_FAULT = "It was kept out, because it could not be checked."
 
@@ -58,25 +44,6 @@ class IngestChecks:
         return checked
 
 
-def scan_staged(
-    staging: Staging, staged: Sequence[str], settings: ClamSettings
-) -> Iterator[tuple[Finding, tuple[Step, ...]]]:
-    """Yield why each of these files must stay out, if it must, and any step to record."""
-    scanner, copies = VirusScanner.find(settings), {}
-    with temporary_folder() as folder:
-        for number, path in enumerate(staged):
-            with contextlib.suppress(OSError, StagedFileError):  # reading it says what is wrong
-                if os.path.getsize(native := staging.native(path)) <= scanner.most_bytes:
-                    name = copy_name(f"copy-{number}", paths.extension(path))
-                    shutil.copyfile(native, os.path.join(folder, name))
-                    copies[name] = path
-        verdicts = scanner.scan(folder, list(copies), "0")
-    for path, verdict in zip(copies.values(), verdicts, strict=True):
-        if verdict.is_hit or verdict.fault:
-            (finding,) = findings_of(path, [verdict], _IF_HIT, _IF_INVALID)
-            yield finding, (verdict.step,) if verdict.is_hit else ()
-
-
 def _copy_source(copy: CopiedFile) -> Iterator[CopySource]:
     if isinstance(found := copy.outcome, Characteristics):
         file = copy.arrival.file
@@ -84,7 +51,7 @@ def _copy_source(copy: CopiedFile) -> Iterator[CopySource]:
 
 
 def _with_verdicts(copy: CopiedFile, path: str, verdicts: list[CheckVerdict]) -> CopiedFile:
-    findings = findings_of(path, verdicts, _IF_HIT, _IF_INVALID)
+    findings = findings_of(path, verdicts, IF_HIT, _IF_INVALID)
     if verdicts and verdicts[0].is_hit:
         return replace(copy, outcome=findings[0], checks=(verdicts[0].step,))
     if fault := next((verdict.fault for verdict in verdicts if verdict.fault), None):

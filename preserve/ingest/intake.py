@@ -127,7 +127,7 @@ class Intake:
         staged += (path for path in supplied_above_scope(self.scan) if not self._is_stored(path))
         if not (staged and (clamav := read_configuration().checks_at_ingest()[0])):
             return
-        from preserve.ingest.checks import scan_staged
+        from preserve.ingest.staged_virus_scan import scan_staged
 
         for finding, steps in scan_staged(self.staging, staged, clamav):
             plan.failed.add(finding.path)

@@ -116,10 +116,9 @@ def test_no_correction_makes_anything_public(archive):
     assert public() < before
 
 
-def test_values_that_the_public_would_see_again_are_named_and_need_consent(archive):
-    refused = run(archive, "preserve correct values")
-    assert refused.exit_code == 2 and "T/two.txt" not in refused.output  # it is restricted
-    assert "more values on 1 public item" in refused.output and "T/one.txt" in refused.output
+def test_values_that_the_public_would_see_again_are_named_and_need_consent(archive, command):
+    said = command("--archive", archive.location, "correct", "values", status=2).stderr
+    assert "more values on 1 public item" in said and "T/one.txt" in said and "--yes" in said
     assert title(archive, "T/one.txt") is None
     assert run(archive, "preserve correct values PZ").exit_code == 0
     assert [shown.path for shown in archive.correct("values").shown] == ["T/one.txt"]

@@ -91,7 +91,7 @@ def test_it_says_that_one_copy_would_remain_until_another_disk_has_the_files(
 
 def test_the_exit_status_is_0_only_for_a_folder_that_can_be_cleared(archive, staging, replica):
     def status(*options):
-        arguments = ["--archive", archive.location, "compare", str(staging), *options]
+        arguments = ["--archive", archive.location, "compare", os.fspath(staging), *options]
         return CliRunner().invoke(commands, arguments, catch_exceptions=False).exit_code
 
     assert [status(), status("--quick"), status("--exclude", "AB")] == [0, 3, 3]
