@@ -15,7 +15,7 @@ demo: .venv/core
 	$(PRESERVE) compare ingest_staging || test $$? = 3  # archived, but with no replica
 	$(PRESERVE) study init demo/study.db
 	$(PRESERVE) study connect pantanello demo/study.db --collection PZ --files demo/ark-files --yes
-	$(PRESERVE) study push --create
+	$(PRESERVE) study push --create --yes
 	@echo "A researcher rewrites a description in the study database, and a curator adds a date."
 	$(BIN)/python -c "import sqlite3, sys; sqlite3.connect(sys.argv[1]).executescript(sys.argv[2])" demo/study.db \
 		"UPDATE cor_tbl_txt SET txt = 'North wall &amp; section' WHERE itemkey = 'sph_cd' AND itemvalue = 'PZ_2'"
