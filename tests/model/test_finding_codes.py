@@ -87,6 +87,6 @@ code, message = "by-variable", "Words."
     assert found == {"plain", "by-constant", "by-choice", "by-function", "by-variable"}
 
 
-def test_a_code_without_a_heading_is_read_as_words():
-    assert finding_heading("duplicate") == "duplicates"
-    assert finding_heading("wrong-extension") == "wrong extension"
+def test_every_code_has_a_heading_in_words():
+    assert [code for code in CODES if finding_heading(code) == code.replace("-", " ")] == []
+    assert finding_heading("from-a-plugin") == "from a plugin"
