@@ -206,7 +206,7 @@ _HEADINGS = {
     "study-record-unmatched": "study records that match no item",
     "study-records-kept": "study records that were restored though they had gone",
     "study-restricted": "restricted items whose files stay out of ARK",
-    "study-shares-files": "files that the study database shows to its users",
+    "study-shares-files": "unpublished files that the study's users could read",
     "study-snapshot-smaller": "snapshots that are much smaller than the last",
     "study-stopped": "work on a study database that was stopped",
     "study-unmapped": "study databases that are no longer synced",
