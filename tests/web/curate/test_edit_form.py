@@ -79,12 +79,12 @@ def test_emptying_removes_a_value_and_a_term_can_go_back_to_its_other_sources(fo
 
 
 def test_every_refusal_is_shown_at_once_and_nothing_is_saved_or_lost(form, archive):
-    typed = {"Title": "", "Created": "6 May 1974", "Creator": "Ana", "Language of creator": "?"}
+    typed = {"Title": "", "Created": "06/05/1974", "Creator": "Ana", "Language of creator": "?"}
     typed |= {"Description": "Fine\nas it is"}
     before = last(archive)
     form = form.fill(typed).press("Save")
     assert (form.status, last(archive)) == (400, before)
-    for said in ("requires title", 'Did you mean "1974-05-06"', "not a language tag"):
+    for said in ("requires title", "6 May", "not a language tag"):
         assert said in form.text
     assert {label: form.field(label).value.replace("\r", "") for label in typed} == typed
 
