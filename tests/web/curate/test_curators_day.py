@@ -179,7 +179,7 @@ def edit_in_a_spreadsheet(page, archive, file):
         writer.writeheader(), writer.writerows(rows)
     page.get_by_label("The edited sheet").set_input_files(file)
     press(page, button(page, "Upload and preview"))
-    says(page, 'which "soon" is not')
+    says(page, '"soon" cannot be read as one date')
     judge(page, "import")
     press(page, button(page, "Change 1 record"))
     assert archive.show(LOCATED).metadata["title"] == ["The kiln"]
