@@ -19,7 +19,7 @@ demo: .venv/core
 	@echo "A researcher rewrites a description in the study database, and a curator adds a date."
 	$(BIN)/python -c "import sqlite3, sys; sqlite3.connect(sys.argv[1]).executescript(sys.argv[2])" demo/study.db \
 		"UPDATE cor_tbl_txt SET txt = 'North wall &amp; section' WHERE itemkey = 'sph_cd' AND itemvalue = 'PZ_2'"
-	$(PRESERVE) edit $(ITEM) --set created=1974-07
+	$(PRESERVE) edit $(ITEM) --set "created=16 July 1974"
 	$(PRESERVE) study sync
 	$(PRESERVE) study status $(ITEM)
 	@echo "The restored files are identical to the sample, and the study database is in step. Try: $(BIN)/preserve --archive demo/archive search 725T"

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -7,10 +8,12 @@ import tempfile
 from datetime import timedelta
 from pathlib import Path
 
+import argon2
 import pytest
 from hypothesis import settings
 
 from preserve import Archive
+from preserve.web.auth import accounts
 from tests.support.trees import Tree
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
@@ -27,8 +30,15 @@ def pytest_configure():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "chromium" in item.fixturenames or item.get_closest_marker("xdist_group"):
+        has_server = item.get_closest_marker("xdist_group") or "storage/irods/" in item.nodeid
+        if has_server or "chromium" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    # Otherwise the garbage collector goes through every module and test, again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def use_folders_in(home, monkeypatch):
@@ -39,9 +49,10 @@ def use_folders_in(home, monkeypatch):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _own_settings_for_shared_fixtures(tmp_path_factory):
+def _session_settings(tmp_path_factory):
     with pytest.MonkeyPatch.context() as monkeypatch:
         use_folders_in(tmp_path_factory.mktemp("home"), monkeypatch)
+        monkeypatch.setattr(accounts, "HASHER", argon2.PasswordHasher(1, 8, 1))  # a cheap one
         yield
 
 

@@ -244,5 +244,6 @@ def test_a_position_is_never_a_value():
 
 
 def test_mapping_loads_no_parser():
-    code = "import sys, preserve.describe.embedded_mapping; print({'lxml', 'pikepdf'} & set(sys.modules))"
+    code = "import sys, preserve.describe.embedded_mapping;"
+    code += "print({'lxml', 'pikepdf'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

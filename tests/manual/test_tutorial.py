@@ -9,9 +9,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
+
 from preserve import Archive
 from tests.support.outside import PROJECT, program
 from tests.support.trees import files_of
+
+pytestmark = pytest.mark.slow
 
 PAGE = (PROJECT / "docs/start/tutorial.md").read_text("utf-8")
 STEPS = re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", PAGE, re.DOTALL)

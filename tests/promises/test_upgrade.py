@@ -8,6 +8,8 @@ from preserve import Archive
 from tests.promises.frozen import holdings, unpack
 from tests.promises.public_view import public_view
 
+pytestmark = pytest.mark.slow
+
 ARCHIVES = {
     "published": "published-0.1.tar.xz",
     "archive": "format-1.tar.xz",

@@ -172,6 +172,7 @@ def test_the_archive_follows_the_model_and_a_rebuilt_index_equals_the_live_one(
         assert_judged_well(archive)
 
 
+@pytest.mark.slow
 def test_a_careless_user_loses_nothing_exposes_nothing_and_is_never_falsely_told_safe(tmp_path):
     """For a longer search, name other seeds: PRESERVE_TEST_SEEDS=100-199."""
     first, last = map(int, os.environ.get("PRESERVE_TEST_SEEDS", "4-6").split("-"))

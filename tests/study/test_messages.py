@@ -44,9 +44,9 @@ def test_a_record_with_no_file_is_told_to_get_one_or_a_link(project, ark):
 @pytest.mark.parametrize(("verb", "word"), [("withdraw", "withdrawn"), ("purge", "purged")])
 @pytest.mark.parametrize("is_ours", [False, True])
 def test_the_record_of_an_item_that_has_left_is_not_told_to_ingest(
-    project, archive, ark, verb, word, is_ours
+    project, archive, ark, tmp_path, verb, word, is_ours
 ):
-    project.start(A, B, records=not is_ours)
+    project.start(A, B, records=not is_ours, files=tmp_path / "files")
     if is_ours:
         project.sync(create=True)
     asked = {"confirm": lambda _: True} if verb == "purge" else {}

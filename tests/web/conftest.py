@@ -1,15 +1,8 @@
-import argon2
 import pytest
 
-from preserve.web.auth import accounts
 from tests.support.browser import open_chromium
 from tests.support.web_holdings import stock
 from tests.support.website import Website
-
-
-@pytest.fixture(autouse=True)
-def _cheap_hashes(monkeypatch):
-    monkeypatch.setattr(accounts, "HASHER", argon2.PasswordHasher(1, 8, 1))
 
 
 @pytest.fixture

@@ -4,8 +4,11 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx2
+import pytest
 
 from tests.support.web_holdings import BACK, PRIVATE
+
+pytestmark = pytest.mark.slow
 
 
 def test_no_request_fails_while_the_command_line_ingests_and_purges(web, held, staging, command):

@@ -19,6 +19,8 @@ from preserve.model.errors import InputError
 from tests.support.web_forms import Page
 from tests.web.manual import blocks
 
+pytestmark = pytest.mark.slow
+
 
 def configure(text):
     folder = Path(os.environ["PRESERVE_CONFIG"])

@@ -1,4 +1,4 @@
-"""Decide which places of one name are real rivals. Size can raise a doubt, but never settles one."""
+"""Decide which places of one name are real rivals. Size can raise a doubt, but settles none."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -10,6 +10,8 @@ from preserve.formats.diagnostics import check_converters
 from tests.support.outside import program
 from tests.support.trees import only, picture
 
+pytestmark = pytest.mark.slow
+
 NAMESPACES = " ".join(
     [
         *(

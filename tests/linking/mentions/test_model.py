@@ -10,6 +10,8 @@ from preserve.linking.mentions.finder import open_recogniser
 from preserve.linking.mentions.mention import Mention
 from preserve.model.errors import InputError, UsageError
 
+pytestmark = pytest.mark.slow
+
 needs_the_extra = pytest.mark.skipif(
     not importlib.util.find_spec("transformers") and not os.environ.get("CI"),
     reason="the extra 'ner' is not installed",

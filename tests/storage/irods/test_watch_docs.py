@@ -29,7 +29,8 @@ def test_the_commands_run(on_stand_in, archive, command, tmp_path):
     )
     assert len(lines) == 7
     for arguments in map(shlex.split, lines):
-        command(*arguments, *(["--settle", "0"] if "--once" in arguments else []))
+        settle = ["--settle", "0"] if "--once" in arguments else []
+        command(*arguments, *settle, status=3 if "compare" in arguments else 0)  # it has one copy
     assert paths_in(archive) == ["A/a.txt", "PZ/field/b.txt"]
     assert outcome(on_stand_in, "staging/PZ/field/b.txt")["status"] == "archived"
 

@@ -18,6 +18,8 @@ from tests.support.trees import snapshot
 from tests.support.web_forms import OTHERS, A, B, Page, last, settled
 from tests.support.website import PASSWORD
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def staged(web, staging):

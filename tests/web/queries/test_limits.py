@@ -16,6 +16,8 @@ from preserve.graph.query.sandbox import QueryLimits
 from preserve.system import process_pool
 from preserve.web.queries import service
 
+pytestmark = pytest.mark.slow
+
 DIGITS = " ".join(f"VALUES ?{name} {{ 0 1 2 3 4 5 6 7 8 9 }}" for name in "abcdefghijkl")
 ENDLESS = f"SELECT (COUNT(*) AS ?n) {{ {DIGITS} }}"
 
