@@ -1,8 +1,9 @@
-"""An edit and an unchanged re-ingest, in this checkout and in an earlier git revision."""
+"""Everyday commands, in this checkout and in an earlier git revision."""
 
 import compileall
 import io
 import json
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -13,7 +14,7 @@ from benchmarks import corpus
 from benchmarks.curation import an_item
 from benchmarks.measuring import Timings, alternate, print_machine, verdict
 from benchmarks.memory import PIXELS
-from benchmarks.trial import Staged, Trial, require
+from benchmarks.trial import Staged, Trial, digests, require
 from benchmarks.workspace import option_parser, positive, workspace
 
 PROJECT = Path(__file__).resolve().parent.parent
@@ -46,6 +47,21 @@ def time_round(trial: Trial, side: str, timings: Timings) -> None:
     with timings.of(f"re-ingest, {side}"):
         ingested = trial.ingest()
     trial.check_unchanged(ingested)
+    with timings.of(f"search, {side}"):
+        found = trial.run("search", title.replace("=", ":"))
+    require(an_item(trial) in found, "the search did not find the edited item.")
+
+
+def time_bulk_round(trial: Trial, side: str, timings: Timings) -> None:
+    with timings.of(f"ingest, {side}"):
+        trial.ingest()
+    with timings.of(f"audit, {side}"):
+        trial.run("audit")
+    with timings.of(f"restore, {side}"):
+        trial.run("restore", "--to", trial.folder / "restored")
+    require(digests(trial.folder / "restored") == trial.staged.digests, "files were not restored.")
+    for made in trial.folder.iterdir():
+        shutil.rmtree(made)
 
 
 def main() -> int:
@@ -60,16 +76,19 @@ def main() -> int:
         staged = Staged.read(folder)
         print(f"Corpus: {staged}")
         sources = {"now": PROJECT, "before": check_out(options.revision, space.new_folder())}
-        rounds = []
+        rounds, bulk_rounds = [], []
         for side, source in sources.items():
             trial = Trial(staged, space.new_folder(), source)
             prepare(trial)
             rounds.append(partial(time_round, trial, side, timings))
+            unused = Trial(staged, space.new_folder(), source)
+            bulk_rounds.append(partial(time_bulk_round, unused, side, timings))
         alternate(rounds, options.repeats)
+        alternate(bulk_rounds, min(options.repeats, 5))
     timings.print()
     ratios = {
         work: timings.median(f"{work}, now") / timings.median(f"{work}, before")
-        for work in ("edit", "re-ingest")
+        for work in ("edit", "re-ingest", "search", "ingest", "audit", "restore")
     }
     return verdict(
         *(
