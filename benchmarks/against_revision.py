@@ -7,6 +7,8 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -52,7 +54,8 @@ def time_round(trial: Trial, side: str, timings: Timings) -> None:
     require(an_item(trial) in found, "the search did not find the edited item.")
 
 
-def time_bulk_round(trial: Trial, side: str, timings: Timings) -> None:
+def time_bulk_round(earlier: Trial, side: str, timings: Timings) -> None:
+    trial = replace(earlier, folder=Path(tempfile.mkdtemp(dir=earlier.folder)))
     with timings.of(f"ingest, {side}"):
         trial.ingest()
     with timings.of(f"audit, {side}"):
@@ -60,8 +63,7 @@ def time_bulk_round(trial: Trial, side: str, timings: Timings) -> None:
     with timings.of(f"restore, {side}"):
         trial.run("restore", "--to", trial.folder / "restored")
     require(digests(trial.folder / "restored") == trial.staged.digests, "files were not restored.")
-    for made in trial.folder.iterdir():
-        shutil.rmtree(made)
+    shutil.rmtree(trial.folder)
 
 
 def main() -> int:
@@ -81,8 +83,7 @@ def main() -> int:
             trial = Trial(staged, space.new_folder(), source)
             prepare(trial)
             rounds.append(partial(time_round, trial, side, timings))
-            unused = Trial(staged, space.new_folder(), source)
-            bulk_rounds.append(partial(time_bulk_round, unused, side, timings))
+            bulk_rounds.append(partial(time_bulk_round, trial, side, timings))
         alternate(rounds, options.repeats)
         alternate(bulk_rounds, min(options.repeats, 5))
     timings.print()
