@@ -147,7 +147,14 @@ class Intake:
         plan, lookups = self.plan, self.lookups
         self.moved = {move.item.origin.path: move.file.path for move in plan.moves}
         self.moved |= {new.moved_from: new.path for new in plan.folder_moves if new.moved_from}
-        targets = RowTargets(self.scan, lookups, self.moved)
+        new = {arrival.file.path for arrival in plan.arrivals if not arrival.item}
+
+        def has_origin(item: Item) -> bool:
+            staged = item.origin.path
+            there = self.item_for(staged, lookups)
+            return staged in self.moved or (staged not in new and there in (None, item))
+
+        targets = RowTargets(self.scan, lookups, self.moved, has_origin)
         rules, encoding = self.dictionary.rules, self.options.encoding
         self.supplied = SuppliedMetadata(self.scan, targets, plan, rules, encoding)
         self.supplied.gather(lookups)

@@ -13,6 +13,7 @@ from preserve.index.lookups import Lookups
 from preserve.index.staged_files import known_from, origins_within
 from preserve.ingest.staging.scan import Scan
 from preserve.model import paths
+from preserve.model.changes import Item
 from preserve.model.text import label_key
 
 _PAYLOAD_FOLDERS = ("objects", "data")
@@ -50,11 +51,18 @@ class _PathIndex:
 class RowTargets:
     """Matches typed names to staged paths, and to those that were cleared or moved."""
 
-    def __init__(self, scan: Scan, lookups: Lookups, moved: dict[str, str]) -> None:
+    def __init__(
+        self,
+        scan: Scan,
+        lookups: Lookups,
+        moved: dict[str, str],
+        has_origin: Callable[[Item], bool],
+    ) -> None:
         self._staging = scan.staging
         self._scan = scan
         self._lookups = lookups
         self.moved = moved
+        self._has_origin = has_origin
         self._cleared = lru_cache(1)(self._index_cleared)
 
     def find(self, typed: str, supplied: str) -> str | None:
@@ -100,9 +108,14 @@ class RowTargets:
             return path
         for spelling in self._lookups.spellings(path)[:1]:
             if found := self._lookups.item_at(spelling) or self._lookups.folder_at(spelling):
-                return self.staged_path(found.id)
+                return self._own_staged_path(found.id)
         formerly = self._lookups.formerly_at(path)
-        return self.staged_path(formerly[0]) if len(formerly) == 1 else None
+        return self._own_staged_path(formerly[0]) if len(formerly) == 1 else None
+
+    def _own_staged_path(self, subject: str) -> str | None:
+        """Return a subject's staged path, unless a namesake has taken it, and so its rows."""
+        item = self._lookups.item(subject)
+        return None if item and not self._has_origin(item) else self.staged_path(subject)
 
     def _loose_indexes(self, base: str) -> Iterator[_PathIndex]:
         """Yield indexes of staged paths, then of cleared ones, which rows may still name."""

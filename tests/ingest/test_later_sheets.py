@@ -299,3 +299,22 @@ def test_no_spelling_of_available_shortens_its_embargo(archive, staging, availab
     assert ends(archive, "C/a.txt") == until
     archive.restrict("C/a.txt", lift=True)
     assert ends(archive, "C/a.txt") == []
+
+
+@pytest.mark.parametrize("with_the_namesake", [False, True])
+def test_a_row_for_an_archived_item_never_lands_on_a_namesake(archive, staging, with_the_namesake):
+    def deliver_a_namesake(text):
+        clear(staging)
+        archive.ingest(staging, root=staging)
+        staging.put("C/a.txt", text)
+
+    staging.put("C/a.txt", "first")
+    archive.ingest(staging, root=staging)
+    deliver_a_namesake("second")
+    archive.ingest(staging, store_as="item")
+    deliver_a_namesake("third")
+    if not with_the_namesake:
+        archive.ingest(staging, store_as="item")
+    staging.put("C/metadata.csv", "file,title\na (2).txt,The second\n")
+    assert "row-unmatched" in codes(archive.ingest(staging, store_as="item"))
+    assert title(archive, "C/a (3).txt") != ["The second"]
