@@ -106,6 +106,7 @@ class EditDetector:
         self._scan = scan
         self._renamed = renamed
         self._neighbours = functools.lru_cache(64)(self._list_neighbours)
+        self._last_entry = functools.cache(lambda run: lookups.entries.span_of_run(run)[-1])
         self._count = functools.lru_cache(1024)(self._count_neighbours)
 
     def is_edit(self, item: Item, file: StagedFile) -> bool:
@@ -171,23 +172,31 @@ class EditDetector:
         return stayed > left
 
     def _count_others(self, old: StagedSource, folder: str, deep: bool) -> tuple[int, int]:
-        stayed, left = self._count(folder, deep, old.run)
+        stayed, left = self._count(folder, deep, old.run, bool(old.signature))
         # The file itself was counted among those that left, unless it is a metadata file.
         return stayed, left if is_metadata_file(old.origin) else left - 1
 
-    def _count_neighbours(self, folder: str, deep: bool, run: str) -> tuple[int, int]:
-        """Count those that stayed and those that left, among the files stored up to a run."""
-        last = self._lookups.entries.span_of_run(run)[-1]
-        earlier = [stayed for entry, stayed in self._neighbours(folder, deep) if entry <= last]
+    def _count_neighbours(
+        self, folder: str, deep: bool, run: str, was_seen: bool
+    ) -> tuple[int, int]:
+        """Count those that stayed and those that left, among the files stored up to a run.
+
+        Unless this machine has seen the file in its place, and so would know of a clearing, a
+        neighbour with a later version proves nothing: that may have come with a new delivery.
+        """
+        last = self._last_entry(run)
+        earlier = [
+            stayed
+            for other, stayed in self._neighbours(folder, deep)
+            if (other.first_entry if was_seen else self._last_entry(other.run)) <= last
+        ]
         return sum(earlier), len(earlier) - sum(earlier)
 
-    def _list_neighbours(self, folder: str, deep: bool) -> list[tuple[int, bool]]:
+    def _list_neighbours(self, folder: str, deep: bool) -> list[tuple[StagedSource, bool]]:
         return [
-            (old.first_entry, old.item in self._renamed or self._has_stayed(old))
+            (old, old.item in self._renamed or self._has_stayed(old))
             for old in staged_sources_in(self._lookups, self._staging.root, folder, deep)
-            if not is_metadata_file(
-                old.origin
-            )  # a sheet is often left behind when the files are cleared
+            if not is_metadata_file(old.origin)  # which is often left behind in a clearing
         ]
 
     def _has_stayed(self, old: StagedSource) -> bool:

@@ -421,3 +421,19 @@ def test_an_empty_name_does_not_mean_the_current_folder(archive, staging, monkey
         with pytest.raises(PreserveError):
             list(archive.watch(folder, root=root, once=True))
     assert not os.path.exists(archive.location)
+
+
+def test_a_held_file_stays_held_when_the_cache_is_lost_and_its_neighbours_were_replaced(
+    archive, staging
+):
+    for name in "abc":
+        staging.put(f"C/x/{name}.txt", f"first {name}")
+    archive.ingest(staging, root=staging)
+    clear(staging)
+    for name in "bc":
+        staging.put(f"C/x/{name}.txt", f"second {name}")
+    archive.ingest(staging, root=staging, store_as="version")
+    staging.put("C/x/a.txt", "unrelated")
+    assert archive.ingest(staging).held == 1
+    forget_cache()
+    assert archive.ingest(staging).held == 1

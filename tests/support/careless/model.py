@@ -147,7 +147,8 @@ class Model:
 
         She has `accepted` what was held at those paths, and `may_replace` what lay at these.
         """
-        titles, embargoes = _rows(staged, "metadata.csv"), _rows(staged, "metadata/rights.csv")
+        kept = {at: file for at, file in staged.items() if digest(file.content) not in self.purged}
+        titles, embargoes = _rows(kept, "metadata.csv"), _rows(kept, "metadata/rights.csv")
         named = defaultdict(Named)
         for id_, item in self.items.items():
             self._name_by_files(item, named[id_], staged, today, accepted, may_replace)

@@ -337,6 +337,8 @@ class CarelessUser:
         path, original = self.some_path(0.5), self.chance(0.8)
         if self.change("publish", path, original=original):
             for id_, item in self.model.within(path).items():
+                if item.held.path.endswith(".csv") and item.held.path != path:
+                    continue  # a sheet is not published with its folder
                 item.published, item.is_offered = item.held.versions[-1], original
                 self.ever_published.add(id_)
 
