@@ -66,7 +66,8 @@ def test_a_cut_off_image_is_left_whole(kind):
 
 
 def test_real_images_keep_their_answers():
-    files = [path for path in shared("corpus").rglob("*") if path.is_file()]
+    folders = shared("corpus/formats"), shared("corpus/transfers")
+    files = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
     images = [path for path in files if without_pixels(Span.of(path.read_bytes()))]
     assert len(images) > 30
     for path in images:

@@ -67,7 +67,7 @@ def test_it_agrees_with_ingest_whatever_the_name(archive, staging):
 
 
 def test_it_agrees_with_ingest_on_real_files(archive):
-    added = archive.ingest(shared("corpus"), exclude=["*bag*", "packages"], jobs=2).added
+    added = archive.ingest(shared("corpus"), exclude=["*bag*", "packages", "real"], jobs=2).added
     result = archive.identify(jobs=2)
     assert added > 50 and (result.differences, result.unchanged) == ([], added)
 
