@@ -1,6 +1,6 @@
 """A change before it is committed: its records, and what they were worked out from."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -70,6 +70,19 @@ class CheckedChange(Struct):
     findings: list[Finding] = []
 
 
+class JointChange(Struct):
+    """What is passed from package to package, where one entry commits several.
+
+    The first must place all the folders, and any item that shares a folder's path. `records` are
+    its own, and the folders that were made since. What is `left_behind` loses a restriction unless
+    a later package moves it.
+    """
+
+    records: list[Record] = []
+    left_behind: set[str] = set()
+    is_last: bool = True
+
+
 class Step(Struct, frozen=True):
     """A kind of event, and how it went. One event covers all that shares a step."""
 
@@ -86,17 +99,23 @@ class ProposalBuilder(Proposal):
     """A proposal that is filled in subject by subject, and writes its own provenance events.
 
     `describing` is the detail of the event that generates its descriptions. `tally` is the result
-    that holds if it is committed.
+    that holds if it is committed. `earlier` are the records of its `JointChange`.
     """
 
     header: Header
 
     def __init__(
-        self, lookups: Lookups, dictionary: DictionaryVersion, header: Header, describing: str
+        self,
+        lookups: Lookups,
+        dictionary: DictionaryVersion,
+        header: Header,
+        describing: str,
+        earlier: Sequence[Record] = (),
     ) -> None:
         super().__init__(reads={conflict_keys.DICTIONARY, conflict_keys.SETTINGS}, header=header)
         self.lookups = lookups
         self.dictionary = dictionary
+        self.earlier = earlier
         self.describing = Step("mem", describing)
         self.tally = ChangeResult()
         self.flags: dict[tuple[str, int], PersonalData] = {}  # which several files may add to

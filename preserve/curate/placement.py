@@ -26,7 +26,7 @@ def make_folders(
 ) -> str | None:
     """Make the missing folders above these. Returns the path of any file that is in the way."""
     placed = list(placed)
-    arriving = {record.path for record in placed if isinstance(record, Folder)}
+    arriving = set(_arriving_folders(proposal, placed))
     for path in sorted(
         {above for place in placed for above in paths.ancestors(place.path)} - arriving
     ):
@@ -41,12 +41,17 @@ def make_folders(
 
 def deriver_for(proposal: ProposalBuilder, placed: Iterable[object] = ()) -> ValueDeriver:
     """Return a deriver that knows the archive's folders, and those among what is being `placed`."""
-    arriving = [place.path for place in placed if isinstance(place, Folder)]
+    arriving = _arriving_folders(proposal, placed)
     return ValueDeriver(
         proposal.dictionary.rules,
         proposal.header.time[:10],
         lambda collection: proposal.lookups.folder_paths_below(collection) + arriving,
     )
+
+
+def _arriving_folders(proposal: ProposalBuilder, placed: Iterable[object]) -> list[str]:
+    places = (*proposal.earlier, *placed)
+    return [place.path for place in places if isinstance(place, Folder) and not place.removed]
 
 
 def derive_again(

@@ -196,7 +196,7 @@ class Viewer:
                 files=sum(package.files for package in packages),
                 size=sum(package.size for package in packages),
                 packages=[package.name for package in packages],
-                undoes=first.undoes,
+                undoes=packages[-1].undoes,
                 imported=first.imported,
             )
 

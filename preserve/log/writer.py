@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Collection
+from array import array
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -39,6 +40,15 @@ class Draft(Struct, frozen=True):
 
     name: str
     since: Head
+
+
+class SealedPackage(Struct, frozen=True):
+    """A package that awaits its entry. Of the conflict keys that it read, only hashes are kept."""
+
+    ref: PackageRef
+    draft: Draft
+    features: tuple[str, ...]
+    reads: Sequence[int]
 
 
 class Disposal(Struct, frozen=True):
@@ -125,25 +135,39 @@ class Writer:
         if draft.name in self._uncommitted:
             self._delete(draft.name)
 
+    def seal(self, draft: Draft, change: Change, reads: Collection[str]) -> SealedPackage:
+        """Write all of a package but its items' files, which are already there."""
+        from preserve.package.seal import seal
+
+        ref = PackageRef(draft.name, change.header.kind, seal(self.log.storage, draft.name, change))
+        return SealedPackage(ref, draft, _features_of(change), array("q", map(hash, reads)))
+
     def commit(
-        self, draft: Draft, change: Change, base: Head, reads: Collection[str], disposal: Disposal
+        self,
+        draft: Draft,
+        change: Change,
+        base: Head,
+        reads: Collection[str],
+        disposal: Disposal,
+        earlier: Sequence[SealedPackage] = (),
     ) -> Committed:
         """Commit a change that was worked out from the archive as it stood at `base`.
 
-        Its entry is dated no earlier than `base.time`, or than an entry that it missed.
-        Raises ConflictError, leaving the draft to be tried again, if a later entry wrote one of
-        the keys in `reads`, committed a package that this one abandons, or replaced any.
+        Its entry names the `earlier` packages too, so that all of them count or none does. It is
+        dated no earlier than `base.time`, or than an entry that it missed.
+        Raises ConflictError, leaving the drafts uncommitted, if a later entry wrote one of
+        the keys that were read, committed a package that this one abandons, or replaced any.
         """
-        from preserve.package.seal import seal
-
-        digest = seal(self.log.storage, draft.name, change)
-        package = PackageRef(draft.name, change.header.kind, digest)
+        sealed = [*earlier, self.seal(draft, change, reads)]
+        features = {feature: None for package in sealed for feature in package.features}
+        hashes = [package.reads for package in sealed if package.reads]
         commit = ids.new_token()
-        ours = {draft.name, *(succession.successor for succession in disposal.replaced)}
-        head = min(draft.since, base, key=lambda place: place.number)
+        ours = {package.ref.name for package in sealed}
+        ours.update(succession.successor for succession in disposal.replaced)
+        head = min(*(package.draft.since for package in sealed), base, key=lambda at: at.number)
         while True:
             missed = list(self.log.after(head))
-            self._check_missed([later.entry for later in missed], ours, base, reads, disposal)
+            self._check_missed([later.entry for later in missed], ours, base, hashes, disposal)
             head = missed[-1].head if missed else head
             if not self.log.holds(head) or head.number < base.number:
                 raise DamageError(
@@ -159,8 +183,8 @@ class Writer:
                 run=self.run,
                 time=time,
                 previous=head.digest,
-                packages=(package,),
-                features=disposal.features + _features_of(change),
+                packages=tuple(package.ref for package in sealed),
+                features=(*disposal.features, *features),
                 archive=self.log.identity.id,
                 **msgspec.structs.asdict(disposal),
             )
@@ -183,7 +207,7 @@ class Writer:
         missed: list[StoredEntry],
         ours: set[str],
         base: Head,
-        reads: Collection[str],
+        reads: list[Sequence[int]],
         disposal: Disposal,
     ) -> None:
         if any(not ours.isdisjoint(entry.abandoned) for entry in missed):
@@ -199,13 +223,14 @@ class Writer:
                     "made. Run the same command again."
                 )
 
-    def _conflicts(self, entry: StoredEntry, reads: Collection[str], disposal: Disposal) -> bool:
+    def _conflicts(
+        self, entry: StoredEntry, reads: list[Sequence[int]], disposal: Disposal
+    ) -> bool:
         if entry.replaced or entry.written_off or set(entry.receipts) & set(disposal.abandoned):
             return True
         changes = map(self.log.change, entry.packages if reads else ())
-        return any(
-            key in reads for change in changes for key in conflict_keys.written(change.records)
-        )
+        written = (set(map(hash, conflict_keys.written(change.records))) for change in changes)
+        return any(not keys.isdisjoint(hashes) for keys in written for hashes in reads)
 
     def _publish(self, committed: Committed, ours: set[str]) -> bool:
         """Try to publish an entry under its number, and return whether this writer won it."""

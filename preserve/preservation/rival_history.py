@@ -56,8 +56,7 @@ def rescue(catalogue: Catalogue, rivals: list[Committed], to: Storage) -> Iterat
     successions = Successions(rivals)
     sources = FileSources(lambda: [storage], successions)
     changes: list[tuple[PackageRef, Change]] = []
-    for rival in rivals:
-        package = successions.in_force(rival.entry.packages[0])
+    for package in (successions.in_force(ref) for rival in rivals for ref in rival.entry.packages):
         try:
             changes.append((package, sources.change(package)))
         except DamageError as error:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
-from preserve.commit.proposal import CheckedChange, Exposure
+from preserve.commit.proposal import CheckedChange, Exposure, JointChange
 from preserve.index.changed_records import exposed_by_loss
 from preserve.index.clock_check import embargo_day
 from preserve.index.harvests import HarvestLookups
@@ -62,8 +62,10 @@ class VisibilityCheck:
         records: list[Record],
         opens: Collection[Exposure],
         may_lift: Container[str],
+        joint: JointChange | None = None,
     ) -> None:
-        self._before, self._after = lookups, ProposedLookups(lookups, records)
+        self._joint = joint = joint or JointChange()
+        self._before, self._after = lookups, ProposedLookups(lookups, (*joint.records, *records))
         self._header = header
         self._opens = opens
         self._may_lift = may_lift
@@ -103,13 +105,15 @@ class VisibilityCheck:
         before = Inheritance(self._before, (), self._today)
         after = Inheritance(self._after, (), self._today)
         places = {id_: (_place(self._before, id_), _place(self._after, id_)) for id_ in subjects}
-        for old, new in list(places.values()):
+        left = self._joint.left_behind
+        for old, new in places.values():
             if old and not (new and new.path == old.path) and before.own_restrictions(old.id):
                 # What stays behind at its path loses its restrictions too.
-                inside: list[Item | Folder] = [*self._before.folders_within(old.path)]
-                inside += self._before.items_within(old.path)
-                for left in inside:
-                    places.setdefault(left.id, (left, left))
+                left.update(folder.id for folder in self._before.folders_within(old.path))
+                left.update(self._before.item_ids_within(old.path))
+        left.difference_update(places)
+        for id_ in sorted(left) if self._joint.is_last else ():
+            places[id_] = (_place(self._before, id_),) * 2
         # Folders come first, so that what they hold needs no copy of its own.
         staying = [(old, new) for old, new in places.values() if new]
         for old, new in sorted(staying, key=lambda pair: pair[1].path):
