@@ -1,7 +1,7 @@
 """Apply one change to the catalogue."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -11,7 +11,7 @@ from preserve.index import database
 from preserve.index.fixity import put_extractions, put_file_events
 from preserve.index.harvests import put_harvest
 from preserve.index.links import put_links
-from preserve.index.lookups import NOT_RETRACTED, Lookups, nfc_if_different
+from preserve.index.lookups import IN_LIST, NOT_RETRACTED, Lookups, json_list, nfc_if_different
 from preserve.model import paths
 from preserve.model.accessions import AccessionedFile, AccessionRecord, AwaitedFiles
 from preserve.model.changes import (
@@ -42,12 +42,21 @@ from preserve.model.imported_history import ImportedHistory
 _encode = msgspec.json.encode
 
 # Beside max(), SQLite takes plain columns from the row that has the maximum.
-_CHOOSE_VERSION = f"""
+_CHOOSE_VERSIONS = f"""
     UPDATE items SET since = ?2, (version, current_size, current_sha256) = (
         SELECT coalesce(max(version), 0), coalesce(size, 0), coalesce(sha256, '')
-        FROM versions WHERE item = ?1 AND {NOT_RETRACTED}
-    ) WHERE id = ?1
+        FROM versions WHERE item = items.id AND {NOT_RETRACTED}
+    ) WHERE id {IN_LIST}
 """
+_PLACE_ITEMS = """
+    INSERT INTO items VALUES {rows} ON CONFLICT (id) DO UPDATE SET
+    (path, folder, nfc, root, origin, role, family, nonconforming, since) = (
+        excluded.path, excluded.folder, excluded.nfc, excluded.root, excluded.origin,
+        excluded.role, excluded.family, excluded.nonconforming, excluded.since
+    )
+"""
+# Each statement first saves the pages that it changes, so it should write many rows.
+_ROWS_A_STATEMENT = 100
 
 
 class Replay:
@@ -79,8 +88,7 @@ class Replay:
             self._put_identification(identification)
         put_extractions(self._lookups.database, records[Event])
         self._put_descriptions(records[Description])
-        for rights in records[Rights]:
-            self._put_rights(rights)
+        self._put_rights(records[Rights])
         for group in records[Group]:
             self._put_group(group)
         for derivation in records[Derivation]:
@@ -89,8 +97,7 @@ class Replay:
             use = file.version, file.role if file.note else file.target
             self._put("conversions", (file.item, file.id, *use, self._package, _encode(file)))
         self._put("imported_history", *((r.item, _encode(r)) for r in records[ImportedHistory]))
-        for published in records[Publication]:
-            self._put("publications", (published.item, published.version, _encode(published)))
+        self._put("publications", *((r.item, r.version, _encode(r)) for r in records[Publication]))
         for flag in records[PersonalData]:
             self._put("personal_data", (flag.item, flag.version, _encode(flag)))
         for retraction in records[Retraction]:
@@ -118,11 +125,15 @@ class Replay:
         self._choose_versions({*placed, *refiled})
 
     def _put(self, table: str, *rows: tuple[object, ...]) -> None:
-        if rows:
-            statement = (
-                f"INSERT OR REPLACE INTO {table} VALUES ({'?, ' * len(rows[0])}{self._number})"
-            )
-            self._execute_many(statement, rows)
+        self._insert(f"INSERT OR REPLACE INTO {table} VALUES {{rows}}", rows)
+
+    def _insert(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
+        """Run a statement on rows, each of which gets this entry's number as its last column."""
+        for start in range(0, len(rows), _ROWS_A_STATEMENT):
+            some = rows[start : start + _ROWS_A_STATEMENT]
+            marks = ", ".join([f"({'?, ' * len(some[0])}?)"] * len(some))
+            values = [value for row in some for value in (*row, self._number)]
+            self._execute(statement.format(rows=marks), values)
 
     def _put_dictionary(self, dictionary: DictionaryVersion) -> None:
         self._put("dictionaries", (None, dictionary.id, _encode(dictionary)))
@@ -138,27 +149,16 @@ class Replay:
     def _put_items(self, items: list[Item]) -> None:
         gone = [(item.id,) for item in items if item.removed]
         self._execute_many("DELETE FROM items WHERE id = ?", gone)
-        self._execute_many(
-            "INSERT INTO items VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, 0, 0, '', ?10) "
-            "ON CONFLICT (id) DO UPDATE SET path = ?2, folder = ?3, nfc = ?4, root = ?5, "
-            "origin = ?6, role = ?7, family = ?8, nonconforming = ?9, since = ?10",
+        rows = [
             (
-                (
-                    item.id,
-                    item.path,
-                    paths.parent(item.path),
-                    nfc_if_different(item.path),
-                    item.origin.root,
-                    item.origin.path,
-                    item.role,
-                    item.family,
-                    item.nonconforming,
-                    self._number,
-                )
-                for item in items
-                if not item.removed
-            ),
-        )
+                *(None, item.id, item.path, paths.parent(item.path), nfc_if_different(item.path)),
+                *(item.origin.root, item.origin.path, item.role, item.family, item.nonconforming),
+                *(0, 0, ""),  # until its version is chosen
+            )
+            for item in items
+            if not item.removed
+        ]
+        self._insert(_PLACE_ITEMS, rows)
         roots = {(item.origin.root,) for item in items}
         self._execute_many("INSERT OR IGNORE INTO roots VALUES (?)", roots)
         self._note_moves(items)
@@ -227,7 +227,7 @@ class Replay:
 
     def _choose_versions(self, items: set[str]) -> None:
         """Set each item's present content to its highest version that was not taken back."""
-        self._execute_many(_CHOOSE_VERSION, ((item, self._number) for item in items))
+        self._execute(_CHOOSE_VERSIONS, (json_list(items), self._number))
 
     def _put_derivation(self, link: Derivation) -> None:
         key = (link.item, link.master)
@@ -237,31 +237,38 @@ class Replay:
             self._put("derivations", (*key, link.version, link.master_version))
 
     def _put_descriptions(self, descriptions: list[Description]) -> None:
+        subjects = json_list(description.subject for description in descriptions)
+        query = f"SELECT subject, record FROM descriptions WHERE subject {IN_LIST}"
+        records: dict[str, bytes] = dict(self._execute(query, (subjects,)))
+        sheets: dict[str, set[str]] = {}
         for description in descriptions:
-            before = self._lookups.description(description.subject)
-            terms = (before.terms if before else {}) | description.terms
+            terms, sidecar = description.terms, description.sidecar
+            if record := records.get(description.subject):
+                before = msgspec.json.decode(record, type=Description)
+                terms, sidecar = before.terms | terms, sidecar or before.sidecar
             terms = {term: values for term, values in terms.items() if values}
-            sidecar = description.sidecar or (before.sidecar if before else None)
-            whole = _encode(replace(description, terms=terms, sidecar=sidecar))
-            self._put("descriptions", (description.subject, whole))
-            sheets = {
+            records[description.subject] = _encode(
+                replace(description, terms=terms, sidecar=sidecar)
+            )
+            sheets[description.subject] = {
                 value.file
                 for values in terms.values()
                 for value in values
                 if value.source == "spreadsheet"
             }
-            if sheets or before:
-                self._note_sheets(description.subject, "description", sheets)
+        self._put("descriptions", *((subject, records[subject]) for subject in sheets))
+        self._note_sheets("description", sheets)
 
-    def _put_rights(self, rights: Rights) -> None:
-        self._put("rights", (rights.subject, _encode(rights)))
-        self._note_sheets(
-            rights.subject, "rights", {statement.file for statement in rights.statements}
-        )
+    def _put_rights(self, records: list[Rights]) -> None:
+        self._put("rights", *((rights.subject, _encode(rights)) for rights in records))
+        sheets = {rights.subject: {said.file for said in rights.statements} for rights in records}
+        self._note_sheets("rights", sheets)
 
-    def _note_sheets(self, subject: str, gave: str, sheets: set[str]) -> None:
-        self._execute("DELETE FROM sheet_uses WHERE subject = ? AND gave = ?", (subject, gave))
-        rows = [(subject, gave, sheet) for sheet in sheets if sheet]
+    def _note_sheets(self, gave: str, sheets: dict[str, set[str]]) -> None:
+        """Note which sheets now give each of some subjects its values, or its rights."""
+        forget = f"DELETE FROM sheet_uses WHERE subject {IN_LIST} AND gave = ?2"
+        self._execute(forget, (json_list(sheets), gave))
+        rows = [(subject, gave, sheet) for subject in sheets for sheet in sheets[subject] if sheet]
         self._execute_many("INSERT INTO sheet_uses VALUES (?, ?, ?)", rows)
 
     def _put_group(self, group: Group) -> None:
