@@ -34,9 +34,11 @@ class Relationships:
         for item in self._items.values():
             if item.family:
                 families[item.family].append(item)
+        for item in self._lookups.in_families(families):
+            if item.id not in self._items:
+                families[item.family].append(item)
         for name, members in families.items():
             self._reads.add(conflict_keys.family(name))
-            members += (item for item in self._lookups.family(name) if item.id not in self._items)
             masters = [member for member in members if member.role == "master"]
             for derivative in (item for item in members if item.role == "derivative"):
                 master = _nearest(masters, derivative)

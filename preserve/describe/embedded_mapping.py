@@ -240,6 +240,8 @@ class _FieldMapper:
         return date
 
     def _is_in_future(self, date: str) -> bool:
+        if date[:4].isdecimal() and date[:4] < (self._today[:4] or _NO_SUCH_YEAR):
+            return False
         span = span_of(date)
         day = str(span.first) if span and span.first else ""
         if not self._today:

@@ -37,11 +37,6 @@ _PAGE_ITEMS = 1000
 
 _ITEM = "id, path, root, origin, role, family, nonconforming"
 _CURRENT = "JOIN versions ON versions.item = items.id AND versions.version = items.version"
-_EVER_KNOWN = "SELECT 1 FROM tombstones WHERE subject = ?1" + "".join(
-    f" UNION ALL SELECT 1 FROM {tense}{table} WHERE id = ?1"
-    for table in ("items", "folders", "groups", "harvested")
-    for tense in ("", "past_")
-)
 
 # Whether a row of "versions" has not been taken back.
 NOT_RETRACTED = (
@@ -53,6 +48,16 @@ HAS_AVAILABLE = """instr(record, CAST('"available":' AS BLOB))"""
 
 # Whether a column's value is in the first parameter, which `json_list` makes.
 IN_LIST = "IN (SELECT value FROM json_each(?1))"
+
+# A publication may outlast a lost package that held its item.
+_EVER_KNOWN = (
+    f"SELECT subject FROM tombstones WHERE subject {IN_LIST} "
+    f"UNION ALL SELECT item FROM publications WHERE item {IN_LIST}"
+) + "".join(
+    f" UNION ALL SELECT id FROM {tense}{table} WHERE id {IN_LIST}"
+    for table in ("items", "folders", "groups", "harvested")
+    for tense in ("", "past_")
+)
 
 
 class StoredConversion(Struct, frozen=True):
@@ -149,8 +154,13 @@ class Lookups:
     def stored_id(self, reference: str) -> str | None:
         """Return an ARK with the authority number that it is stored under. Other text is None."""
         if (ark := ids.parse_ark(reference)) and (forms := self.naans().forms(ark)):
-            return next((id_ for id_ in (ark, *forms) if self.column(_EVER_KNOWN, id_)), ark)
+            known = self.ever_known((ark, *forms))
+            return next((id_ for id_ in (ark, *forms) if id_ in known), ark)
         return ark
+
+    def ever_known(self, subjects: Iterable[str]) -> set[str]:
+        """Return those of some ids that the archive has, or once had."""
+        return set(self.column(_EVER_KNOWN, json_list(subjects)))
 
     def dictionary(self) -> DictionaryVersion | None:
         """Return the dictionary in force; a new archive has none before its first ingest."""
@@ -187,8 +197,17 @@ class Lookups:
         """Return the ids of the items directly in a folder, by path."""
         return dict(self.database.execute("SELECT path, id FROM items WHERE folder = ?", (folder,)))
 
-    def family(self, name: str) -> list[Item]:
-        return list(self.items_where("family = ? AND family != ''", name))
+    def unused_paths(self, wanted: Iterable[str]) -> set[str]:
+        """Return those of some paths at which nothing lies, and from which no item came."""
+        query = (
+            "SELECT value FROM json_each(?) WHERE value NOT IN (SELECT path FROM items) "
+            "AND value NOT IN (SELECT origin FROM items) "
+            "AND value NOT IN (SELECT path FROM folders)"
+        )
+        return set(self.column(query, json_list(wanted)))
+
+    def in_families(self, names: Iterable[str]) -> Iterator[Item]:
+        return self.items_where(f"family {IN_LIST} AND family != ''", json_list(names))
 
     def items_where(self, condition: str, *values: object) -> Iterator[Item]:
         query = f"SELECT {_ITEM} FROM items WHERE {condition}"
@@ -330,6 +349,11 @@ class Lookups:
         """Yield the items whose present content is these bytes, oldest first."""
         query = f"SELECT id FROM items {_CURRENT} WHERE sha256 = ? ORDER BY versions.rowid"
         return filter(None, (self.item(id_) for (id_,) in self.database.execute(query, (sha256,))))
+
+    def digests_ever_held(self, digests: Iterable[str]) -> set[str]:
+        """Return those of some digests that a file version has."""
+        query = "SELECT value FROM json_each(?) WHERE value IN (SELECT sha256 FROM versions)"
+        return set(self.column(query, json_list(digests)))
 
     def also_published_outside(self, path: str) -> list[str]:
         """Return the digests of the files at or below a path that other items have published."""

@@ -6,7 +6,7 @@ assumed, so that composing anew is all it takes to recover from a lost race.
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Container, Iterable
+from collections.abc import Collection, Container, Iterable, Sequence
 from functools import cache
 
 from msgspec import Struct
@@ -113,17 +113,24 @@ class Composer:
         self._files: dict[str, FileVersion] = {}
         self._folders: set[str] = {""}
         self._passed_down: dict[str, Terms] = {}
+        self._unused_paths: set[str] = set()
+        self._held_digests: set[str] = set()
         self._first_path_by_digest: dict[str, str] = {}
         self._rejected: Counter[Step] = Counter()
         self._accession = cache(lambda id_: intake.delivery.accession(id_, lookups))
         self._accessions: dict[str, AccessionRecord] = {}  # by the id of an item with a new file
         self._in_doubt: dict[str, list[AccessionRecord]] = {}  # likewise
 
-    def add(self, copies: Iterable[CopiedFile], folders: Iterable[str]) -> None:
+    def add(self, copies: Sequence[CopiedFile], folders: Iterable[str]) -> None:
         """Add copied files, and staged folders that hold no files."""
-        copies = iter(copies)  # in which each file is followed by what is attached to it
-        for copied in copies:
-            attached = list(itertools.islice(copies, len(copied.arrival.attached)))
+        # Most files are new in path and content, which two queries can say of them all.
+        self._unused_paths = self._lookups.unused_paths(new.arrival.file.path for new in copies)
+        self._held_digests = self._lookups.digests_ever_held(
+            new.outcome.sha256 for new in copies if isinstance(new.outcome, Characteristics)
+        )
+        waiting = iter(copies)  # in which each file is followed by what is attached to it
+        for copied in waiting:
+            attached = list(itertools.islice(waiting, len(copied.arrival.attached)))
             for part in attached:
                 if isinstance(fault := part.outcome, Finding):
                     fault = replace(fault, path=copied.arrival.file.path)
@@ -324,6 +331,8 @@ class Composer:
 
     def _add_folder(self, path: str) -> None:
         """Record a staged folder and those above it, if they are new or have new times."""
+        if path in self._folders:
+            return
         for above in reversed((path, *paths.ancestors(path))):
             time = self._intake.scan.folders.get(above)
             if above in self._folders or time is None:
@@ -351,6 +360,8 @@ class Composer:
         """Return the item that a staged path stands for, and make the change depend on that."""
         root = self._intake.staging.root
         self._proposal.reads |= {conflict_keys.path(staged), conflict_keys.origin(root, staged)}
+        if staged in self._unused_paths:
+            return None
         item = self._intake.item_for(staged, self._lookups, sha256)
         if item:
             self._proposal.reads.add(conflict_keys.state(item.id))
@@ -362,7 +373,7 @@ class Composer:
         self._proposal.reads.add(conflict_keys.path(path))
         new = (above for above in paths.ancestors(path) if above not in self._folders)
         is_blocked = any(lookups.item_at(above) and not lookups.folder_at(above) for above in new)
-        return not (is_blocked or lookups.item_at(path) or lookups.folder_at(path))
+        return not is_blocked and (path in self._unused_paths or not lookups.ids_at(path))
 
     def _record_item(
         self, item: Item, file: FileVersion, sidecar: Sidecar | None, known: Item | None
@@ -505,7 +516,10 @@ class Composer:
             return
         if paths.name(file.path) == "bagit.txt":  # which is the same in every bag
             return
-        duplicates = (item.path for item in self._lookups.items_holding(file.sha256))
+        holders = (
+            self._lookups.items_holding(file.sha256) if file.sha256 in self._held_digests else ()
+        )
+        duplicates = (item.path for item in holders)
         first = next(duplicates, None) or self._first_path_by_digest.setdefault(
             file.sha256, file.path
         )

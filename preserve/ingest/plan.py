@@ -28,6 +28,7 @@ from preserve.model.changes import Folder, Item
 from preserve.model.dictionary import Dictionary
 from preserve.model.findings import Finding
 from preserve.model.results import FileCounter, OnProgress, StoreAs
+from preserve.system.threads import batches
 
 _SKIPPED = f"It was skipped, and can be taken out of staging. {holds.STORE_ANEW}"
 
@@ -117,11 +118,11 @@ class IngestPlanner:
         sha256s = self._digests(candidates, jobs, progress)
         unknown: list[StagedFile] = []
         changed: list[tuple[StagedFile, Item]] = []
-        for file in candidates:
+        for file, item in self._with_items(candidates, sha256s):
             if file.path in plan.failed:
                 continue
             sha256 = sha256s.get(file.path)
-            if (item := staged_item(lookups, self._staging.root, file.path, sha256)) is None:
+            if item is None:
                 unknown.append(file)
             elif sha256 and (stored := lookups.current(item.id)) and stored.file.sha256 == sha256:
                 plan.unchanged += 1
@@ -360,6 +361,19 @@ class IngestPlanner:
         plan.seen = changes.unseen
         plan.unchanged = len(scan.files) - len(changes.changed)
         return list(changes.changed.values())
+
+    def _with_items(
+        self, files: list[StagedFile], sha256s: dict[str, str]
+    ) -> Iterator[tuple[StagedFile, Item | None]]:
+        lookups, root = self._lookups, self._staging.root
+        for batch in batches(files, lambda _: 0):
+            unused = lookups.unused_paths(file.path for file in batch)
+            for file in batch:
+                path = file.path
+                yield (
+                    file,
+                    None if path in unused else staged_item(lookups, root, path, sha256s.get(path)),
+                )
 
     def _digests(self, files: list[StagedFile], jobs: int, progress: OnProgress) -> dict[str, str]:
         """Return the digests of the files whose content the archive may already have."""

@@ -48,7 +48,9 @@ def check_visibility(
     may_lift: Container[str] = (),
 ) -> CheckedChange:
     """Make a change safe to commit. Raises InputError for one that cannot be made so."""
-    relevant = [record for record in records if _may_show_something(lookups, record, opens)]
+    placed = {record.id for record in records if isinstance(record, changes.Item)}
+    new = placed - lookups.ever_known(placed)
+    relevant = [record for record in records if _may_show_something(lookups, record, opens, new)]
     if not relevant and not written_off:
         return CheckedChange(records)
     from preserve.commit.visibility.check import VisibilityCheck
@@ -56,7 +58,14 @@ def check_visibility(
     return VisibilityCheck(lookups, header, records, opens, may_lift).run(relevant, written_off)
 
 
-def _may_show_something(lookups: Lookups, record: Record, opens: Collection[Exposure]) -> bool:
+def _may_show_something(
+    lookups: Lookups, record: Record, opens: Collection[Exposure], new_items: Container[str]
+) -> bool:
+    # A new item has no restriction to lose, and only a record of its publication can show it.
+    if isinstance(record, changes.Item):
+        return record.id not in new_items
+    if isinstance(record, changes.FileVersion):
+        return record.item not in new_items
     if isinstance(record, changes.Group):
         return lookups.publication(record.id).own_record
     if isinstance(record, Description):
