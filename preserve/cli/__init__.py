@@ -98,6 +98,10 @@ class _MainGroup(click.Group):
 @click.version_option(VERSION, "--version", message="preserve %(version)s")
 def commands() -> None:
     """Describe, package and keep research files, and get them back exactly."""
+    from preserve.cli.progress import ProgressBar
+    from preserve.model.results import CATALOGUE_PROGRESS
+
+    CATALOGUE_PROGRESS.set(ProgressBar)
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from preserve.model import conflict_keys, ids
 from preserve.model.changes import DictionaryVersion, Event, Header, Settings
 from preserve.model.dictionary import Dictionary
 from preserve.model.errors import InputError
+from preserve.model.results import OnProgress
 from preserve.storage.protocol import Storage
 
 
@@ -43,12 +44,18 @@ def init(storage: Storage, author: Author, naan: str, dictionary: str | None) ->
 
 @contextlib.contextmanager
 def run_in_new_archive(
-    storage: Storage, author: Author, naan: str = ids.TEST_NAAN
+    storage: Storage,
+    author: Author,
+    naan: str = ids.TEST_NAAN,
+    progress: OnProgress = lambda _: None,
 ) -> Iterator[Run]:
     """Start a run in an archive, which is first made, or finished, if need be."""
     if read_identity(storage) is None:
         create_archive_files(storage)
-    with open_catalogue(Log.open(storage)) as catalogue, start_run(catalogue, author) as run:
+    with (
+        open_catalogue(Log.open(storage)) as catalogue,
+        start_run(catalogue, author, progress=progress) as run,
+    ):
 
         def propose(header: Header) -> Proposal:
             if catalogue.head.number:

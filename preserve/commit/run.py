@@ -46,6 +46,9 @@ _T = TypeVar("_T")
 PACKAGE_SUBJECTS = 5000
 # Every lost race is another writer's success, so this many means a stampede.
 _ATTEMPTS = 50
+# Only a long run stays to write a checkpoint, and only once this share of the catalogue is new.
+LONG_RUN_RECORDS = 3000
+_CHECKPOINT_SHARE = 1 / 25
 
 
 class Author(Struct, frozen=True):
@@ -96,6 +99,7 @@ class Run:
         self.catalogue = job.catalogue
         self.id = writer.run if writer else ""
         self.entries: list[int] = []
+        self.records = 0
         self.result = ChangeResult(dry_run=writer is None, entries=self.entries)
         self.pending_dictionary: DictionaryVersion | None = None  # to use before it is committed
         has_hooks = writer and not about_storage
@@ -151,6 +155,7 @@ class Run:
                 time.sleep(random.uniform(0, 0.02 * (_ATTEMPTS - attempts_left)))
             else:
                 self.entries.append(committed.entry.number)
+                self.records += 0 if committed.entry.replaced else len(change.records)
                 self.catalogue.catch_up()
                 break
         return checked
@@ -290,16 +295,14 @@ def start_run(
     """Start a run that writes, once what stopped writers left has been tidied.
 
     One that is only `about_storage`, such as an audit, may commit though a package is damaged.
-    In iRODS the AVUs follow at its end, which is all that `progress` is told of.
+    At its end come the AVUs in iRODS and a checkpoint, which is all that `progress` is told of.
     """
-    return _writing_run(Job(catalogue, author), about_storage, progress)
+    return _writing_run(Job(catalogue, author, progress=progress), about_storage)
 
 
 @contextlib.contextmanager
-def _writing_run(
-    job: Job, about_storage: bool = False, progress: OnProgress = lambda _: None
-) -> Iterator[Run]:
-    catalogue = job.catalogue
+def _writing_run(job: Job, about_storage: bool = False) -> Iterator[Run]:
+    catalogue, progress = job.catalogue, job.progress
     with Writer(catalogue.log, os.path.join(catalogue.cache_folder, RUNS)) as writer:
         run = Run(job, writer, about_storage)
         run.tidy()
@@ -307,6 +310,11 @@ def _writing_run(
     run.result.findings += update_avus(catalogue, progress)
     for hook in run.hooks:
         hook.finish(has_changed=bool(run.entries))
+    if run.records >= LONG_RUN_RECORDS and not about_storage:
+        from preserve.index.checkpoint import renew_checkpoint
+
+        log = catalogue.log
+        renew_checkpoint(catalogue, log, log.storage, progress, _CHECKPOINT_SHARE)
 
 
 def _net_differences(asked: list[Difference], amended: list[Difference]) -> list[Difference]:

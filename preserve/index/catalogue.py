@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from preserve.index import database
-from preserve.index.cache import cache_failure, cache_folder, forget_indexes, forget_leftovers
+from preserve.index.cache import RUNS, cache_failure, cache_folder, forget_indexes, forget_leftovers
 from preserve.index.entries import LOST, WRITTEN_OFF, LoggedPackage
 from preserve.index.kept_texts import files_with_texts, keep_texts
 from preserve.index.lookups import Lookups
@@ -23,11 +23,12 @@ from preserve.log.entries import LOG, Committed, Head, PackageRef, StoredEntry, 
 from preserve.log.known_archives import recall
 from preserve.log.ledger import Successions
 from preserve.log.primary import BEHIND, note_head, why_read_only
-from preserve.log.survey import LOG_REMEDY, REMEDY, survey
+from preserve.log.survey import LOG_REMEDY, REMEDY, list_checkpoints, survey
 from preserve.model.changes import Change, stored_files_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.garbage_collection import gc_paused
+from preserve.model.results import CATALOGUE_PROGRESS, Progress
 from preserve.storage.os_paths import error_reason
 from preserve.storage.overlap import PACKAGES_AT_ONCE, prefetch
 
@@ -145,17 +146,19 @@ class Catalogue(Lookups):
         successions = Successions(new)
         pending = deque(new)
         reads = self._read_changes(new, successions)
-        with database.large_page_cache(self.database) if len(new) > 1 else contextlib.nullcontext():
+        with contextlib.ExitStack() as held:
+            progress = held.enter_context(CATALOGUE_PROGRESS.get()())
+            if len(new) > 1:
+                held.enter_context(database.large_page_cache(self.database))
             while pending:
                 with database.writing(self.database), gc_paused():
                     due = time.monotonic() + _TRANSACTION_SECONDS
                     while pending and time.monotonic() < due:
+                        if done := len(new) - len(pending):
+                            progress(Progress("Reading the log", done, len(new), unit="change"))
                         if not self._apply(pending.popleft(), successions, next(reads)):
                             return False
-        # An audit that is lost with a backup is no loss to stop for.
-        changes = [committed for committed in new if not committed.entry.is_bookkeeping]
-        if changes and changes[-1].is_intact and changes[-1].entry.packages and not self.log.view:
-            note_head(self.log, changes[-1].head)
+        _note_last_change(self.log, new)
         return True
 
     def _read_changes(self, new: list[Committed], successions: Successions) -> Iterator[_Reads]:
@@ -303,13 +306,21 @@ class CatalogueView(Catalogue):
 
 
 @contextlib.contextmanager
-def open_catalogue(log: Log) -> Iterator[Catalogue]:
-    """Open the catalogue, up to date. After a CorruptCacheError, another try starts afresh."""
+def open_catalogue(log: Log, afresh: bool = False) -> Iterator[Catalogue]:
+    """Open the catalogue, up to date. After a CorruptCacheError, another try starts afresh.
+
+    `afresh` replays the whole log, whatever the cache or a checkpoint holds.
+    """
     folder = cache_folder(log)
     file = os.path.join(folder, database.FILE_NAME)
     try:
+        if not (afresh or log.view or os.path.exists(file)):
+            _start_from_checkpoint(log, folder, file)
         with contextlib.closing(database.connect(file)) as connection:
             catalogue = Catalogue(log, folder, connection)
+            if afresh:  # for a server may have loaded the checkpoint meanwhile
+                with database.writing(connection):
+                    database.empty(connection)
             catalogue.catch_up()
             yield catalogue
     except sqlite3.Error as error:
@@ -320,9 +331,42 @@ def open_catalogue(log: Log) -> Iterator[Catalogue]:
         raise _throw_away(file, error) from error
 
 
+def _start_from_checkpoint(log: Log, folder: str, file: str) -> None:
+    """Make a catalogue's file, from a checkpoint if one fits, while other processes wait."""
+    from filelock import FileLock
+
+    try:
+        with FileLock(os.path.join(folder, RUNS, "loading")):
+            if not os.path.exists(file) and list_checkpoints(log.storage):
+                from preserve.index.checkpoint import load_checkpoint
+
+                Path(folder, _SUSPECT).touch()  # so that the receipts get their first look
+                with CATALOGUE_PROGRESS.get()() as progress:
+                    _note_last_change(log, load_checkpoint(log, file, progress))
+            log.storage.size(
+                entry_name(1)
+            )  # raises if the disk is gone, to try again when it is back
+            _create_if_absent(file)
+    except OSError as error:
+        raise cache_failure(folder, error_reason(error)) from error
+
+
+def _create_if_absent(file: str) -> None:
+    with contextlib.suppress(FileExistsError):  # opening and closing it would end SQLite's locks
+        Path(file).touch(exist_ok=False)
+
+
+def _note_last_change(log: Log, entries: list[Committed]) -> None:
+    # An audit that is lost with a backup is no loss to stop for.
+    changes = [committed for committed in entries if not committed.entry.is_bookkeeping]
+    if changes and changes[-1].is_intact and changes[-1].entry.packages and not log.view:
+        note_head(log, changes[-1].head)
+
+
 def _throw_away(file: str, error: Exception) -> StorageError:
     try:
         database.remove(file)
+        _create_if_absent(file)  # the damage may have come with a checkpoint, so none is loaded
     except OSError:
         return cache_failure(os.path.dirname(file), f"its catalogue is damaged ({error})")
     return CorruptCacheError(

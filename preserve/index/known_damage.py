@@ -40,6 +40,10 @@ _UNFINISHED_PURGE = (
     "delete it, or the package that replaces it is damaged. Run 'preserve repair' from an account "
     "that may delete it, and then 'preserve replicate'."
 )
+_PURGED_CHECKPOINT = (
+    "This copy of the catalogue is from before a purge, and may describe what was purged. The next "
+    "change deletes it, and so may you."
+)
 _GONE = f"This package is gone. {REMEDY}"
 _UNKNOWN_FOLDER = (
     "No log entry or receipt names this folder, so it does not count. Nothing deletes it."
@@ -55,6 +59,7 @@ def survey_findings(catalogue: Catalogue) -> list[Finding]:
     for name in found.drafts + found.abandoned:
         findings.append(Finding("package-unfinished", name, _UNFINISHED, "note"))
     findings += (Finding("purge-unfinished", name, _UNFINISHED_PURGE) for name in found.replaced)
+    findings += (Finding("purge-unfinished", at, _PURGED_CHECKPOINT) for at in found.checkpoints)
     findings += (Finding("package-unknown", name, _UNKNOWN_FOLDER) for name in found.unknown)
     if read_intact_location(catalogue.log.storage) is None:
         message = "This file is lost or altered. Run 'preserve repair'."

@@ -35,6 +35,9 @@ def finish_commits(writer: Writer, found: PackageSurvey, ledger: Ledger) -> None
     for name in found.abandoned:
         with contextlib.suppress(StorageError):
             delete_package(storage, name)
+    for name in found.checkpoints:
+        with contextlib.suppress(StorageError):
+            storage.delete(name)
     for name in found.replaced:
         with contextlib.suppress(StorageError):
             if may_delete(storage, name):

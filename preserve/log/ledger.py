@@ -20,6 +20,11 @@ class Ledger(Struct, frozen=True):
     replaced: Mapping[str, PackageRef]
     written_off: Collection[str]
 
+    @property
+    def last_purge(self) -> int:
+        """The number of the last entry that replaced a package, or 0."""
+        return max((self.committed.get(ref.name, 0) for ref in self.replaced.values()), default=0)
+
 
 class Successions:
     """Which packages some entries have replaced by a purge, or written off."""

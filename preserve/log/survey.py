@@ -1,5 +1,6 @@
 """Compare the packages that lie in the storage with those that the log names."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
@@ -8,7 +9,7 @@ from preserve.log import entries
 from preserve.log.chain import Log
 from preserve.log.entries import RECEIPT
 from preserve.log.ledger import Ledger
-from preserve.model.errors import DamageError
+from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.package.layout import TAG_MANIFEST
 from preserve.storage.overlap import map_requests
@@ -18,13 +19,15 @@ PACKAGES = "packages"
 CHANGES = "changes"
 SET_ASIDE = "set-aside"
 DRAFT = ".draft.json"
+# Every release passes over the folder above this, and deletes it at a purge.
+CHECKPOINTS = ".preserve-tasks/checkpoints"
 
 REMEDY = "Run 'preserve repair', which mends it from a replica."
 LOG_REMEDY = "Run 'preserve rebuild --log', or 'preserve repair' if there is a replica."
 
 
 class PackageSurvey(Struct, frozen=True):
-    """Where the storage and the log differ. All but `damage` hold package names."""
+    """Where the storage and the log differ. All but `damage` hold folders' names."""
 
     damage: list[Finding]  # the log has lost entries
     absent: list[str]  # committed, but its folder is gone or emptied
@@ -34,12 +37,14 @@ class PackageSurvey(Struct, frozen=True):
     abandoned: list[str]  # given up by an entry, and not yet deleted
     replaced: list[str]  # replaced by a purge, and not yet deleted
     unknown: list[str]  # no entry, no receipt and no draft mark
+    checkpoints: list[str]  # from before the last purge, and not yet deleted
 
 
 def survey(log: Log, ledger: Ledger) -> PackageSurvey:
     """Compare the storage's packages with the ledger. Other writers may be at work meanwhile."""
     folders, receipts, marks = list_packages(log.storage)
-    found = PackageSurvey(_missing_entry(log, ledger.last), [], [], [], [], [], [], [])
+    found = PackageSurvey(_missing_entry(log, ledger.last), [], [], [], [], [], [], [], [])
+    found.checkpoints.extend(purged_checkpoints(log.storage, ledger.last_purge))
     committed = set(ledger.committed)
     absent = absent_packages(log.storage, committed, folders, receipts)
     found.absent.extend(sorted(absent.difference(ledger.written_off)))
@@ -62,6 +67,26 @@ def survey(log: Log, ledger: Ledger) -> PackageSurvey:
         else:
             found.unknown.append(name)
     return found
+
+
+def checkpoint_folder(last_purge: int, token: str) -> str:
+    return f"{CHECKPOINTS}/{last_purge}-{token}"
+
+
+def list_checkpoints(storage: Storage) -> list[str]:
+    """Return the folders of the catalogue's checkpoints, finished or not."""
+    with contextlib.suppress(StorageError):  # they may be another account's
+        return [f"{CHECKPOINTS}/{c.name}" for c in storage.children(CHECKPOINTS) if c.is_folder]
+    return []
+
+
+def purged_checkpoints(storage: Storage, last_purge: int) -> list[str]:
+    """Return the checkpoints that may hold what has been purged."""
+    found, current = (
+        list_checkpoints(storage) if last_purge else [],
+        checkpoint_folder(last_purge, ""),
+    )
+    return [folder for folder in found if not folder.startswith(current)]
 
 
 def list_packages(storage: Storage) -> tuple[set[str], set[str], set[str]]:

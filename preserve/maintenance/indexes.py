@@ -9,6 +9,7 @@ from preserve.access.file_text import index_texts, unread_texts
 from preserve.graph.triple_store.configured import configured_triple_store
 from preserve.index.browse.writer import open_browse_index
 from preserve.index.catalogue import Catalogue
+from preserve.index.checkpoint import renew_checkpoint
 from preserve.index.clock_check import embargo_day
 from preserve.index.graph.cache import Graph, omissions, open_graph
 from preserve.index.graph.public_graph import PublicGraph
@@ -56,7 +57,9 @@ def update_indexes(
         return {name: load} if is_in_use or not in_use_only else {}
 
     updates: dict[str, Callable[[], list[Finding]]] = {"browse": browse}
-    if not (result.findings or why_read_only(catalogue.log)):
+    if not (result.findings or why_read_only(log := catalogue.log)):
+        if renew_checkpoint(catalogue, log, log.storage, progress):
+            result.indexes.append("checkpoint")
         updates |= {"OAI": oai, **graph("public graph", PublicGraph(embargo_day(catalogue)))}
         result.findings += update_avus(catalogue, progress)
     if store := configured_triple_store(catalogue.log):

@@ -1,6 +1,8 @@
 """The progress reports and results that the commands share, and those of ingest and restore."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
@@ -23,6 +25,11 @@ class Progress(Struct, frozen=True):
 
 
 OnProgress: TypeAlias = Callable[[Progress], None]
+
+# Any call may have to wait for the catalogue, so a program says once how that is to be shown.
+CATALOGUE_PROGRESS: ContextVar[Callable[[], AbstractContextManager[OnProgress]]] = ContextVar(
+    "catalogue_progress", default=lambda: nullcontext(lambda _: None)
+)
 
 
 class Outset(Struct, frozen=True, kw_only=True):

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from preserve.commit.proposal import Proposal
 from preserve.commit.run import Author, start_run
 from preserve.index.catalogue import Catalogue, open_catalogue
+from preserve.index.checkpoint import delete_rotten_checkpoints
 from preserve.index.fixity import packages_concerning
 from preserve.index.icat import audit_avus
 from preserve.index.viewer import Viewer
@@ -287,6 +288,8 @@ class _Audit:
                 with start_run(catalogue, author, about_storage=True) as run:
                     run.commit("audit", lambda header: self._propose(catalogue, header))
                 self.result.recorded, self.result.entries = True, run.entries
+                if not (self._options.quick or self._subject or self.result.remaining):
+                    delete_rotten_checkpoints(self._copy.storage)
                 if not self._options.replica:
                     self.result.head = catalogue.head.digest
                 return

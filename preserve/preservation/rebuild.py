@@ -1,11 +1,16 @@
 """Make the indexes again from the log, and the log from its receipts."""
 
+import contextlib
+
 from preserve.graph.triple_store.configured import configured_triple_store
 from preserve.index.cache import cache_folder, forget_copy
 from preserve.index.catalogue import open_catalogue
+from preserve.index.checkpoint import renew_checkpoint
 from preserve.log.chain import Log
 from preserve.log.entries import LOG
-from preserve.log.survey import survey
+from preserve.log.primary import why_read_only
+from preserve.log.survey import CHECKPOINTS, survey
+from preserve.model.errors import StorageError
 from preserve.model.findings import Finding
 from preserve.model.preservation_results import RebuildResult
 from preserve.model.results import OnProgress, Progress
@@ -26,7 +31,7 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
     progress(Progress("Replaying the log", 0))
     opened = Log.open(storage)
     forget_copy(cache_folder(opened))
-    with open_catalogue(opened) as catalogue:
+    with open_catalogue(opened, afresh=True) as catalogue:
         result.items, result.entries = catalogue.count_items(""), catalogue.head.number
         damage = catalogue.damage() + survey(opened, catalogue.ledger()).damage
         reported = {finding.path for finding in result.findings if finding.level == "error"}
@@ -34,6 +39,10 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
             finding for finding in dict.fromkeys(damage) if finding.path not in reported
         )
         result.findings += catalogue.losses()
+        with contextlib.suppress(StorageError):  # it is as much in doubt as the catalogue was
+            storage.delete(CHECKPOINTS)
+        if not (damage or why_read_only(opened)):
+            renew_checkpoint(catalogue, opened, storage, progress)
         if graph and (mirror := configured_triple_store(opened)):
             mirror.clear()
             result.findings += mirror.catch_up(catalogue, progress)

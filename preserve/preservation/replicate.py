@@ -12,6 +12,7 @@ from preserve.commit.proposal import Proposal
 from preserve.commit.run import Author, Job, start_run
 from preserve.index.cache import RUNS, cache_folder, forget_copy
 from preserve.index.catalogue import Catalogue
+from preserve.index.checkpoint import renew_checkpoint
 from preserve.index.icat import update_avus
 from preserve.log import entries
 from preserve.log.chain import Log
@@ -23,7 +24,7 @@ from preserve.log.ledger import Successions
 from preserve.log.location import LOCATION_FILE, Location, read_intact_location, write_location
 from preserve.log.primary import record_log_copies, require_primary
 from preserve.log.reconcile import LogCopy
-from preserve.log.survey import DRAFT
+from preserve.log.survey import DRAFT, purged_checkpoints
 from preserve.model import clock, conflict_keys, ids
 from preserve.model.changes import Event, Header
 from preserve.model.errors import ConflictError, DamageError, NotFoundError, StorageError
@@ -101,6 +102,7 @@ def replicate(
                 replication.update(replace(replica, log_copy=LogCopy(replica.storage)))
         for replica in current:
             result.findings += update_avus(catalogue, job.progress, replica.storage)
+            renew_checkpoint(catalogue, catalogue.log, replica.storage, job.progress)
     copies = {copy.id: copy for copy in catalogue.copies()}
     result.replicas = replica_statuses(catalogue, [copies.get(copy.id, copy) for copy in chosen])
     result.findings = list(dict.fromkeys(result.findings))
@@ -386,6 +388,9 @@ class _ReplicaUpdate:
                 self._copier.receipts.add(name)
 
     def _delete_replaced(self) -> None:
+        purges = (committed.entry.number for committed in self._log if committed.entry.replaced)
+        for folder in purged_checkpoints(self._replica, max(purges, default=0)):
+            self._replica.delete(folder)
         successors = self._successions.last_successors()
         for name in sorted(successors.keys() & (self._copier.folders | self._copier.marks)):
             self.undeleted.append(name)

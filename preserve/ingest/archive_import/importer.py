@@ -107,7 +107,7 @@ class Importer:
         if options.dry_run or not admission.admitted:
             return result
         count = FileCounter("Storing", result.size, options.on_progress, len(sizes))
-        with run_in_new_archive(self._storage, self._author) as run:
+        with run_in_new_archive(self._storage, self._author, progress=options.on_progress) as run:
             if not run.catalogue.dictionary():
                 dictionary, findings = choose_dictionary(trial)
                 record_dictionary(run, dictionary, trial)

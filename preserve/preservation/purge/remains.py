@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from preserve.log.survey import SET_ASIDE
+from preserve.log.survey import CHECKPOINTS, SET_ASIDE
 from preserve.model.findings import Finding
 from preserve.storage.irods.address import is_address, parse_address
 from preserve.storage.s3.address import is_s3
@@ -24,7 +24,7 @@ def old_versions_left(location: str, packages: Collection[str]) -> list[Finding]
     from preserve.storage.s3.health_checks import left_of
 
     folders = (folder for name in packages for folder in (name, f"{SET_ASIDE}/{name}"))
-    return [Finding("stays", "", text) for text in left_of(location, folders)]
+    return [Finding("stays", "", text) for text in left_of(location, (*folders, CHECKPOINTS))]
 
 
 def left_in_irods(location: str) -> list[Finding]:

@@ -63,7 +63,8 @@ def left_of(location: str, folders: Iterable[str]) -> Iterator[str]:
             return
         for folder in folders:
             pages = bucket.pages("list_object_versions", Prefix=_key(bucket, f"{folder}/"))
-            if versions := [version for page in pages for version in page.get("Versions", ())]:
+            listed = (version for page in pages for version in page.get("Versions", ()))
+            if versions := [version for version in listed if not version["IsLatest"]]:
                 last = max(versions, key=lambda version: version["LastModified"])
                 yield (
                     f"The bucket still has {count(len(versions), 'old version')} of the files in "

@@ -6,6 +6,8 @@ import threading
 import pytest
 
 from preserve import Archive, InputError, StorageError
+from tests.conftest import QuickArchive
+from tests.index.test_checkpoint import assert_keeps_a_checkpoint
 from tests.support import s3 as support
 from tests.support.replicas import A, B, C, errors, holdings, one
 from tests.support.trees import codes, files_of, flip_a_bit, stored_file
@@ -150,6 +152,14 @@ class TestAPurge:
         archive.purge(B, reason="Asked", confirm=lambda plan: not asked.append(said(plan)))
         assert f"Versioning is or was on in {location}" in asked[0] and "Lock" not in asked[0]
         assert f"9 old versions of the files in {location}/{package}/" in said(archive.replicate())
+
+    def test_a_checkpoint_goes_too_and_its_old_versions_are_named(self, staging, s3, monkeypatch):
+        bucket = s3.new_bucket()
+        s3.client.put_bucket_versioning(
+            Bucket=bucket, VersioningConfiguration={"Status": "Enabled"}
+        )
+        purged = assert_keeps_a_checkpoint(QuickArchive(f"s3://{bucket}"), staging, monkeypatch)
+        assert f"2 old versions of the files in s3://{bucket}/.preserve-tasks/" in said(purged)
 
     def test_an_archive_with_object_lock_says_until_when(self, staging, s3):
         bucket = s3.new_bucket(ObjectLockEnabledForBucket=True)
