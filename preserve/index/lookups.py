@@ -488,11 +488,15 @@ class Lookups:
     def group_ids_after(self, id_: str, limit: int) -> list[str]:
         return self.column("SELECT id FROM groups WHERE id > ? ORDER BY id LIMIT ?", id_, limit)
 
-    def study_links(self, study: str) -> dict[str, StudyLink]:
-        """Return every link to a study database, by item. A withdrawn item keeps its link."""
-        decode = msgspec.json.Decoder(StudyLink).decode
-        query = "SELECT item, record FROM study_links WHERE study = ?"
-        return {item: decode(record) for item, record in self.database.execute(query, (study,))}
+    def study_links(self, study: str, but: Iterable[str] = ()) -> dict[str, StudyLink]:
+        """Return the links to a study database, by item. A withdrawn item keeps its link."""
+        decode, unwanted = msgspec.json.Decoder(StudyLink).decode, set(but)
+        rows = self.database.execute(
+            "SELECT rowid, item FROM study_links WHERE study = ?", (study,)
+        )
+        wanted = json_list(row for row, item in rows if item not in unwanted)
+        query = f"SELECT item, record FROM study_links WHERE rowid {IN_LIST} ORDER BY rowid"
+        return {item: decode(record) for item, record in self.database.execute(query, (wanted,))}
 
     def study_link(self, study: str, item: str) -> StudyLink | None:
         query = "SELECT record FROM study_links WHERE item = ? AND study = ?"
