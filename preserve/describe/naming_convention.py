@@ -31,6 +31,7 @@ _FLAGS = re.IGNORECASE | re.DOTALL
 FILE_PARTS = ("filename", "stem", "extension")
 _Words: TypeAlias = dict[str, tuple[str, ...]]  # what each part or folder level gives
 _ANY_TEXT = NamePart()
+_template_pieces = lru_cache(maxsize=256)(PLACEHOLDER.split)
 
 
 class PathValues(Struct, frozen=True):
@@ -60,6 +61,7 @@ class NamingConvention:
         }
         self._own_folders, self._own_names = has_own_folders(dictionary), has_own_names(dictionary)
         self._folder = lru_cache(maxsize=1024)(self._read_folder)
+        self._part = lru_cache(maxsize=4096)(self._read_part)
 
     def read(self, path: str, uses_built_in: bool = True) -> PathValues:
         """Return all that a path's folders and file name say.
@@ -93,7 +95,7 @@ class NamingConvention:
             if (found := pattern.match(stem)) is None:
                 continue
             try:
-                words = {part: self._read_part(part, text) for part, text in found.items()}
+                words = {part: self._part(part, text) for part, text in found.items()}
             except _NonconformingError as mismatch:
                 problem = problem or f"In the name, {mismatch}."
                 continue
@@ -260,7 +262,7 @@ def _expand(template: str, words: _Words) -> tuple[str, ...]:
     A part alone gives all its words, and within other text its first. If a part is absent, there is
     no result.
     """
-    pieces = PLACEHOLDER.split(template)
+    pieces = list(_template_pieces(template))
     if len(pieces) == 3 and not pieces[0] and not pieces[2]:
         return words.get(pieces[1], ())
     for place in range(1, len(pieces), 2):

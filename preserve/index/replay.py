@@ -55,6 +55,7 @@ _PLACE_ITEMS = """
         excluded.role, excluded.family, excluded.nonconforming, excluded.since
     )
 """
+_NO_VERSION = 0, 0, ""
 # Each statement first saves the pages that it changes, so it should write many rows.
 _ROWS_A_STATEMENT = 100
 
@@ -151,14 +152,21 @@ class Replay:
         self._execute_many("DELETE FROM items WHERE id = ?", gone)
         rows = [
             (
-                *(None, item.id, item.path, paths.parent(item.path), nfc_if_different(item.path)),
-                *(item.origin.root, item.origin.path, item.role, item.family, item.nonconforming),
-                *(0, 0, ""),  # until its version is chosen
+                None,
+                item.id,
+                item.path,
+                paths.parent(item.path),
+                nfc_if_different(item.path),
+                item.origin.root,
+                item.origin.path,
+                item.role,
+                item.family,
+                item.nonconforming,
             )
             for item in items
             if not item.removed
         ]
-        self._insert(_PLACE_ITEMS, rows)
+        self._insert(_PLACE_ITEMS, [row + _NO_VERSION for row in rows])
         roots = {(item.origin.root,) for item in items}
         self._execute_many("INSERT OR IGNORE INTO roots VALUES (?)", roots)
         self._note_moves(items)

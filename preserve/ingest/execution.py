@@ -30,7 +30,7 @@ from preserve.model.safe_names import SafeNamer
 from preserve.package.layout import PACKAGE_BYTES, object_name
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
-from preserve.system.threads import batches
+from preserve.system.threads import batches, read_ahead
 
 if TYPE_CHECKING:
     from preserve.ingest.checks import IngestChecks
@@ -146,9 +146,8 @@ class _PlanExecution:
             for _, files in itertools.groupby(sorted(arrivals, key=_collection), _collection)
             for batch in batches(files, _size, FILES_PER_PACKAGE, PACKAGE_BYTES)
         )
-        # The workers start on the next package while this one is described and sealed.
-        for package, _ in itertools.pairwise(itertools.chain(packages, [None])):
-            assert package
+        # The workers go on while this package is described and sealed. The next may be a small one.
+        for package in read_ahead(packages, 2):
             copies = self._collect_copies(package, count)
             if self._checks and package.draft:
                 copies = self._checks.apply(copies, progress)

@@ -186,7 +186,7 @@ def _store(intake: Intake, packages: OpenedPackages, result: IngestResult, autho
         result.findings += retry_unread(
             lookups, collections, author, options.jobs, options.on_progress
         )
-    with run_in_new_archive(intake.storage, author) as run:
+    with run_in_new_archive(intake.storage, author, progress=options.on_progress) as run:
         result.space_free = intake.storage.free_space()  # leftovers may just have been cleared
         check_space(result)
         commit_first_dictionary(run, intake.dictionary)

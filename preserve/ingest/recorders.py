@@ -52,6 +52,7 @@ class Committer:
     def draft(self, collection: str) -> Draft:
         return self._run.writer.draft(self.lookups.head, collection)
 
+    @gc_paused()
     def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
         composers: list[Composer] = []
         deleted: set[str] = set()
@@ -66,8 +67,7 @@ class Committer:
                 deleted.update(unwanted)
             return composers[0].finish(started or header.time)
 
-        with gc_paused():
-            self._result.findings += self._run.commit(kind, propose, draft).findings
+        self._result.findings += self._run.commit(kind, propose, draft).findings
         note_seen(self.lookups, self._intake.staging.root, composers[0].seen)
         add_to_result(self._result, composers[0].tally)
 
@@ -85,6 +85,7 @@ class Previewer:
     def draft(self, collection: str) -> None:
         return None
 
+    @gc_paused()
     def record(self, kind: str, fill: Fill, draft: Draft | None = None, started: str = "") -> None:
         header = Author("", "").header("", kind)
         composer = Composer(self._intake, self.lookups, self._intake.dictionary, header, ())

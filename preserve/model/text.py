@@ -25,6 +25,7 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text).strip()
 
 
+@lru_cache(maxsize=1024)
 def label_key(label: str) -> str:
     """Return a label or code without its letter case, Unicode form and stray spaces."""
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())

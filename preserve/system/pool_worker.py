@@ -10,7 +10,7 @@ import traceback
 from typing import IO, Any
 
 from preserve.system.child_process import detach_input
-from preserve.system.process_limits import enable_time_limits
+from preserve.system.process_limits import enable_time_limits, lower_priority
 
 
 def _receive_tasks(pipe: IO[bytes], tasks: "queue.SimpleQueue[Any]") -> None:
@@ -23,6 +23,7 @@ def _receive_tasks(pipe: IO[bytes], tasks: "queue.SimpleQueue[Any]") -> None:
 
 def _serve() -> None:
     enable_time_limits()
+    lower_priority(4)  # all results pass through the parent, which must not wait for a core
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     requests, answers = detach_input(), os.fdopen(os.dup(1), "wb")
     os.dup2(sys.stderr.fileno(), 1)  # what a library prints must not reach the answers

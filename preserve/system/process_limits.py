@@ -50,10 +50,10 @@ def limit_memory(most_bytes: int, *, address_space: bool = False) -> None:
                 resource.setrlimit(kind, (most_bytes, most_bytes))
 
 
-def lower_priority() -> None:
-    """Let every other process on the machine go before this one."""
+def lower_priority(steps: int = 19) -> None:
+    """Let other processes go before this one: by default, every other one on the machine."""
     if hasattr(os, "nice"):
-        os.nice(19)
+        os.nice(steps)
 
 
 def _exit_after(seconds: float) -> None:
