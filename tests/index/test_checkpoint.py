@@ -364,5 +364,5 @@ def assert_keeps_a_checkpoint(archive, staging, monkeypatch):
     assert archive.audit().findings == []
     assert archive._storage.files_below(CHECKPOINTS)
     purged = archive.purge(SECRET, reason="Asked")
-    assert purged.ok and not archive._storage.files_below(CHECKPOINTS)
+    assert purged.entries and not archive._storage.files_below(CHECKPOINTS)
     return purged
