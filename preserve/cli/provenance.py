@@ -45,7 +45,7 @@ def provenance(path: str | None, format: "ProvenanceFormat | None", to: str | No
     with archive_for_reading() as archive, ProgressBar() as bar:
 
         def show(progress: Progress) -> None:
-            if progress.stage == "Exporting" and not to:
+            if progress.stage.startswith("Exporting") and not to and sys.stdout.isatty():
                 bar.clear()  # the result may go to the same terminal
             else:
                 bar(progress)

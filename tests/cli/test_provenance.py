@@ -6,7 +6,6 @@ from rdflib import PROV, RDF, Graph
 
 from preserve.api.provenance import ProvenanceFormat
 from preserve.cli.provenance import FORMATS
-from preserve.graph.provenance.export import MOST_IN_MEMORY
 from tests.support.outside import PROJECT
 from tests.support.trees import bags_in, flip_a_bit
 
@@ -46,4 +45,3 @@ def test_the_manuals_examples_run(archive, command, tmp_path, monkeypatch, capsy
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert capsys.readouterr().out == "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif\n"
-    assert f"{MOST_IN_MEMORY:,} statements" in page

@@ -33,7 +33,7 @@ def owner(node: NamedNode) -> str:
     return subject_in(node.value) or ""
 
 
-def unbundled_statements(store: Store, node: NamedNode) -> list[Quad]:
+def _unbundled_statements(store: Store, node: NamedNode) -> list[Quad]:
     """Return what the index says of a node and no bundle does, such as its present path."""
     quads = list(store.quads_for_pattern(node, None, None))
     bundled = {quad.triple for quad in quads if isinstance(quad.graph_name, NamedNode)}
@@ -60,7 +60,7 @@ class Excerpt:
         found: set[Quad] = set()
         seen, pending = (
             {start},
-            [*unbundled_statements(self._store, start), *self._part(start, subject)],
+            [*_unbundled_statements(self._store, start), *self._part(start, subject)],
         )
         pending += self._store.quads_for_pattern(None, _CURRENT_MEMBER, start)
         while pending:
@@ -127,7 +127,7 @@ class Excerpt:
         if _FORMAT_BUNDLE in types:
             quads += self._store.quads_for_pattern(None, None, None, node)
         if any(kind in types for kind in _NUMBERED):
-            quads += unbundled_statements(self._store, node)
+            quads += _unbundled_statements(self._store, node)
         return quads
 
     def _defining_graph(self, node: NamedNode, graph: _Graph) -> _Graph | None:

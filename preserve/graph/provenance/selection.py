@@ -1,23 +1,21 @@
 """Select the subjects of a provenance export, and give their statements in order."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
-from pyoxigraph import DefaultGraph, NamedNode, Quad, Store
+from pyoxigraph import Quad, Store
 
-from preserve.graph.provenance.excerpt import Excerpt, unbundled_statements
-from preserve.graph.provenance.terms import TYPE, term
+from preserve.graph.provenance.excerpt import Excerpt
+from preserve.graph.provenance.terms import TYPE
 from preserve.index.lookups import Lookups
 from preserve.index.past_states import has_past
 from preserve.index.viewer import Viewer
 from preserve.model.changes import Folder, Item
 from preserve.model.errors import NotFoundError
-from preserve.system.threads import batches
+from preserve.model.results import OnProgress, Progress
 
+WHOLE = ("", ".", "/")  # references to the whole archive
 _SORTED_TOGETHER = 500  # subjects
-# The kinds of thing to which the index attaches statements of its own.
-_ANNOTATED = tuple(map(term, ("premis:IntellectualEntity", "prov:Bundle", "prov:Plan")))
 
 
 class ProvenanceSelection(Struct, frozen=True):
@@ -35,7 +33,7 @@ class ProvenanceSelection(Struct, frozen=True):
 
 def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
     """Select what an id or a path names. A removed subject still has provenance, under its id."""
-    if reference in ("", ".", "/"):
+    if reference in WHOLE:
         return ProvenanceSelection("", "the archive", lookups.item_ids_within(""))
     try:
         found = Viewer(lookups).find(reference)
@@ -54,41 +52,20 @@ def select(lookups: Lookups, reference: str) -> ProvenanceSelection:
     return ProvenanceSelection(found.id, f"the group {found.id}", found.members)
 
 
-def quads(store: Store, selection: ProvenanceSelection) -> Iterator[Quad]:
-    """Return each bundle's statements in its own graph, and current values in the default graph."""
-    if not selection.id:
-        return _everything(store)
-    return itertools.chain.from_iterable(
-        sorted(batch, key=lambda quad: (str(quad.graph_name), _sort_key(quad)))
-        for batch in _excerpts(store, selection)
-    )
-
-
-def merged(store: Store, selection: ProvenanceSelection) -> Iterable[Quad]:
-    """Return the statements of a selection, all in the default graph."""
-    if not selection.id:
-        return store.quads_for_pattern(None, None, None, DefaultGraph())
-    return itertools.chain.from_iterable(
-        sorted({Quad(quad.subject, quad.predicate, quad.object) for quad in batch}, key=_sort_key)
-        for batch in _excerpts(store, selection)
-    )
-
-
-def _excerpts(store: Store, selection: ProvenanceSelection) -> Iterator[set[Quad]]:
+def excerpts(
+    store: Store, selection: ProvenanceSelection, merged: bool, progress: OnProgress
+) -> Iterator[Quad]:
+    """Yield each bundle's statements in its own graph, or if `merged` all in the default graph."""
     subjects = selection.subjects
     excerpt = Excerpt(store, set(subjects))
-    for batch in batches(subjects, lambda _: 0, _SORTED_TOGETHER):
-        yield {quad for subject in batch for quad in excerpt.about(subject)}
+    for done in range(0, len(subjects), _SORTED_TOGETHER):
+        progress(Progress("Exporting provenance", done, len(subjects), unit="record"))
+        batch = subjects[done : done + _SORTED_TOGETHER]
+        quads = {quad for subject in batch for quad in excerpt.about(subject)}
+        if merged:
+            quads = {Quad(quad.subject, quad.predicate, quad.object) for quad in quads}
+        yield from sorted(quads, key=_sort_key)
 
 
-def _everything(store: Store) -> Iterator[Quad]:
-    for kind in _ANNOTATED:
-        for quad in store.quads_for_pattern(None, TYPE, kind, DefaultGraph()):
-            if isinstance(quad.subject, NamedNode):
-                yield from unbundled_statements(store, quad.subject)
-    for graph in store.named_graphs():
-        yield from store.quads_for_pattern(None, None, None, graph)
-
-
-def _sort_key(quad: Quad) -> tuple[str, bool, str, str]:
-    return str(quad.subject)[:-1], quad.predicate != TYPE, quad.predicate.value, str(quad.object)
+def _sort_key(quad: Quad) -> tuple[str, str, bool, str]:
+    return str(quad.graph_name), str(quad.subject)[:-1], quad.predicate != TYPE, str(quad)

@@ -25,7 +25,6 @@ def term(name: str) -> NamedNode:
 
 
 TYPE = term("rdf:type")
-ENTITY = term("prov:Entity")
 ACTIVITY = term("prov:Activity")
 STRING = term("xsd:string")
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import BinaryIO
 
 from pyoxigraph import Literal, NamedNode, Quad
 
@@ -10,10 +9,9 @@ from preserve.graph.provenance.terms import STRING, TYPE, VOCABULARIES, short_na
 from preserve.package.markup import literal, utf8_chunks
 
 
-def write_trig(quads: Iterable[Quad], out: BinaryIO) -> None:
-    """Write one paragraph for each run of statements about a subject, inside its bundle."""
-    for chunk in utf8_chunks(_pieces(quads)):
-        out.write(chunk)
+def trig_document(quads: Iterable[Quad]) -> Iterator[bytes]:
+    """Yield one paragraph for each run of statements about a subject, inside its bundle."""
+    return utf8_chunks(_pieces(quads))
 
 
 def _pieces(quads: Iterable[Quad]) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """Write a query's result as rows of text, CSV, JSON results or Turtle."""
 
-import io
 import re
 from collections.abc import Iterator
 
@@ -8,7 +7,7 @@ import msgspec
 import pyoxigraph
 from pyoxigraph import NamedNode, QueryBoolean, QueryResultsFormat, RdfFormat
 
-from preserve.graph.provenance.trig import write_trig
+from preserve.graph.provenance.trig import trig_document
 from preserve.graph.query.evaluation import SerializedResult
 from preserve.graph.query.syntax import RESULT_PREFIXES
 from preserve.model.paths import printable
@@ -64,9 +63,7 @@ def json_results(answer: SerializedResult) -> object:
 def turtle(answer: SerializedResult) -> bytes:
     """Return a result of triples as Turtle, grouped by subject."""
     lines = b"".join(sorted(answer.content.splitlines(keepends=True)))
-    written = io.BytesIO()
-    write_trig(pyoxigraph.parse(lines, RdfFormat.N_TRIPLES), written)
-    return written.getvalue()
+    return b"".join(trig_document(pyoxigraph.parse(lines, RdfFormat.N_TRIPLES)))
 
 
 def _text(term: object, short: bool) -> str:

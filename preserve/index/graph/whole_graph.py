@@ -65,11 +65,16 @@ class CurrentStatements:
 
     def subjects(self) -> list[str]:
         """Return every id, in the order in which the catalogue's file holds them."""
-        found: list[str] = []
-        for table in ("items", "folders", "groups", "harvested", "matches"):
-            found += self._lookups.column(f"SELECT id FROM {table} NOT INDEXED")
-        found += filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
-        return found
+        targets = filter(is_iri, self._lookups.column("SELECT iri FROM targets"))
+        return [*self.holdings(), *self._ids("harvested", "matches"), *targets]
+
+    def holdings(self) -> list[str]:
+        """Return the ids of the items, folders and groups."""
+        return self._ids("items", "folders", "groups")
+
+    def _ids(self, *tables: str) -> list[str]:
+        query = " UNION ALL ".join(f"SELECT id FROM {table} NOT INDEXED" for table in tables)
+        return self._lookups.column(query)
 
     def touched_by(self, record: changes.Record) -> Iterator[str]:
         """Yield the ids of all whose statements a record may have altered."""

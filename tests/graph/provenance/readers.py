@@ -4,7 +4,8 @@ import io
 import warnings
 
 from prov.model import ProvDocument
-from rdflib import Dataset
+from prov.serializers.provrdf import ProvRDFSerializer
+from rdflib import PROV, RDF, Dataset
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 
 _RDFLIB = {"turtle": "turtle", "trig": "trig", "jsonld": "json-ld"}
@@ -34,5 +35,19 @@ def quads_of(dataset):
 
 
 def read_prov(archive, path, format):
-    content = exported(archive, path, format).decode()
-    return ProvDocument.deserialize(content=content, format=_PROV[format])
+    return parse_prov(exported(archive, path, format), format)
+
+
+def parse_prov(content, format):
+    return ProvDocument.deserialize(io.BytesIO(content), format=_PROV[format])
+
+
+def as_prov(dataset):
+    """What `prov` itself makes of RDF. It would drop a subject that has no type in its bundle."""
+    dataset.default_union = False
+    for graph in dataset.graphs():
+        for subject in set(graph.subjects()) - set(graph.subjects(RDF.type)):
+            graph.add((subject, RDF.type, PROV.Entity))
+    document = ProvDocument()
+    ProvRDFSerializer(document).decode_document(dataset, document)
+    return document

@@ -1,19 +1,33 @@
+import copy
+import io
 import json
 import os
+import sqlite3
 from pathlib import Path
 
 import pyoxigraph
 import pyshacl
 import pytest
 from prov.model import Literal as ProvLiteral
-from rdflib import DCTERMS, PROV, RDF, RDFS, Dataset, Graph, Literal, URIRef
+from rdflib import DCTERMS, OWL, PROV, RDF, RDFS, BNode, Dataset, Graph, Literal, URIRef
 
-from preserve import InputError, NotFoundError, UsageError
-from preserve.graph.provenance import export
+from preserve import Archive, InputError, NotFoundError, StorageError, UsageError
+from preserve.graph.provenance import selection
+from preserve.graph.provenance.prov_formats import write_notation
+from preserve.package.markup import segment
+from preserve.package.namespaces import COLUMN
 from preserve.package.provenance import load_shapes
 from tests.conftest import QuickArchive
-from tests.graph.provenance.readers import exported, quads_of, read_prov, read_rdf
+from tests.graph.provenance.readers import (
+    as_prov,
+    exported,
+    parse_prov,
+    quads_of,
+    read_prov,
+    read_rdf,
+)
 from tests.graph.provenance.story import AWKWARD, COPY, MASTER, OTHER, tell_story
+from tests.promises.frozen import unpack
 from tests.support.judges import OURS, PREMIS
 from tests.support.trees import Tree, bags_in
 
@@ -21,6 +35,7 @@ pytestmark = pytest.mark.filterwarnings(
     "error::prov.model.ProvWarning", "ignore::DeprecationWarning:rdflib"
 )
 
+NOTATIONS = ["provn", "provjson", "provxml"]
 RELATIONS = {
     "alternateOf": "Alternate",
     "hadMember": "Membership",
@@ -124,7 +139,7 @@ def test_what_was_taken_back_still_has_provenance_under_its_id(archive, staging)
     assert b">Removed<" in exported(archive, item, "svg")
 
 
-@pytest.mark.parametrize("format", ["provn", "provjson", "provxml"])
+@pytest.mark.parametrize("format", NOTATIONS)
 @pytest.mark.parametrize("path", [None, COPY])
 def test_prov_reads_back_every_relation_and_text(told, path, format):
     document, read = read_prov(told, path, format), set()
@@ -156,18 +171,88 @@ def test_prov_reads_back_every_relation_and_text(told, path, format):
     assert stated - read == set()
 
 
-def test_too_much_for_memory_is_refused_and_the_old_file_stays(told, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "MOST_IN_MEMORY", 50)
+@pytest.mark.parametrize("fixture", ["format-1.tar.xz", "format-1-0.2.tar.xz"])
+def test_every_kind_of_record_is_exported_as_the_graph_and_prov_have_it(
+    fixture, tmp_path, any_time_may_pass
+):
+    archive = Archive(unpack(fixture, tmp_path) / "archive")
+    expected = as_prov(read_rdf(archive))
+    for format in NOTATIONS:
+        assert read_prov(archive, None, format) == expected, format
+    formats = pyoxigraph.RdfFormat
+    graph, _ = archive._answer("CONSTRUCT WHERE { ?s ?p ?o }", {}, lambda _: None)
+    assert set(pyoxigraph.parse(exported(archive, None, "turtle"), formats.TURTLE)) == set(
+        pyoxigraph.parse(graph.content, formats.N_TRIPLES)
+    )
+
+
+@pytest.mark.parametrize("format", NOTATIONS)
+def test_prov_finds_an_excerpt_equal_though_its_bundles_come_in_parts(told, format, monkeypatch):
+    expected = as_prov(told.provenance("PZ"))
+    monkeypatch.setattr(selection, "_SORTED_TOGETHER", 1)
+    assert read_prov(told, "PZ", format) == expected
+
+
+@pytest.mark.parametrize("format", NOTATIONS)
+def test_any_heading_text_and_link_is_read_back_as_it_was(format):
+    node, text = pyoxigraph.NamedNode, pyoxigraph.Literal
+    headings = ["1st", "-a.", "Box no. (é)", "a_x0041_", "~", '"/><b>']
+    targets = ["https://a.example/1/", "http://b.example/x?y=(1)&z='2'", "https://c.example/a–b"]
+    pairs = [(COLUMN + segment(heading), text(AWKWARD + "\r")) for heading in headings]
+    pairs += [(str(DCTERMS.title), text(AWKWARD, language="it")), (str(RDFS.label), text(" 1 "))]
+    pairs += [(str(OWL.sameAs), node(target)) for target in targets]
+    quads = [pyoxigraph.Quad(node("ark:1/a"), node(name), value) for name, value in pairs]
+    write_notation(quads, format, out := io.BytesIO(), lambda _: None)
+    (record,) = parse_prov(out.getvalue(), format).records
+    assert {
+        (name.uri, getattr(value, "uri", None) or getattr(value, "value", value))
+        for name, value in record.attributes
+    } == {(name.replace(str(RDFS), str(PROV)), value.value) for name, value in pairs}
+    assert ProvLiteral(AWKWARD, langtag="it") in dict(record.attributes).values()
+
+
+def test_the_whole_archive_is_exported_with_progress_and_without_the_graph(told):
+    for format in ("turtle", "trig", "jsonld", *NOTATIONS):
+        heard = []
+        told.write_provenance(format=format, to=io.BytesIO(), on_progress=heard.append)
+        assert {"Exporting descriptions", "Exporting provenance"} <= {p.stage for p in heard}
+    assert len(told.provenance())
+    assert not list(Path(os.environ["PRESERVE_CACHE"]).rglob("graph*"))
+
+
+def test_the_dataset_behaves_as_one_of_rdflibs_own(told):
+    ours, theirs = told.provenance(COPY), read_rdf(told, COPY)
+    item, blank = id_of(told, COPY), BNode()
+    for dataset in (ours, theirs):
+        for thing in dataset.subjects(RDF.type, PROV.Agent):
+            dataset.graph(OURS.more).add((thing, RDF.type, PROV.Agent))
+        dataset.add((blank, RDFS.label, Literal('a"b', lang="en-GB")))
+        dataset.remove((item, DCTERMS.title, None))
+        dataset.remove_graph(next(dataset.subjects(OURS.kind, Literal("move"))))
+    for dataset in (ours, copy.deepcopy(ours)):
+        assert quads_of(dataset) == quads_of(theirs)
+        assert len(dataset) == len(theirs)
+        for subject, predicate, value, _ in quads_of(theirs):
+            assert set(dataset.subjects(predicate, value)) == set(theirs.subjects(predicate, value))
+            assert (subject, predicate, value) in dataset
+        query = "SELECT ?g (COUNT(*) AS ?n) { GRAPH ?g { ?s a prov:Agent } } GROUP BY ?g"
+        assert set(dataset.query(query)) == set(theirs.query(query))
+
+
+def test_a_full_temporary_folder_is_named_and_the_old_file_stays(told, tmp_path, monkeypatch):
+    def connect(file, real=sqlite3.connect, **options):
+        database = real(file, **options)
+        if not file:
+            database.execute("PRAGMA max_page_count = 4")
+        return database
+
     (file := tmp_path / "out" / "old").parent.mkdir()
     told.write_provenance(format="turtle", to=file)
     old = file.read_bytes()
-    with pytest.raises(InputError, match=r"more than 50 statements.*turtle"):
+    monkeypatch.setattr(sqlite3, "connect", connect)
+    with pytest.raises(StorageError, match="folder for temporary files"):
         told.write_provenance(format="provn", to=file)
-    with pytest.raises(InputError, match="rdflib"):
-        told.provenance()
     assert (os.listdir(file.parent), file.read_bytes()) == (["old"], old)
-    told.write_provenance(format="trig", to=file)
-    assert file.read_bytes() == exported(told, None, "trig")
 
 
 def test_a_wrong_call_says_what_to_do(archive, staging, tmp_path):
