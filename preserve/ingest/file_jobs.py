@@ -134,48 +134,60 @@ class FileJobRunner:
 
 def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
     """Return each file's characteristics, or why it failed. Storage errors are raised."""
-    outcomes: list[Characteristics | Finding] = []
-    for job in batch.jobs:
-        try:
-            outcomes.append(_characterise(job, batch))
-        except StagedFileError as error:
-            outcomes.append(error.finding)
+    outcomes: list[Characteristics | Finding] = [
+        Characteristics("", None, NOT_CHECKED, depth=job.depth) for job in batch.jobs
+    ]
+    # Every file takes one step before any takes the next: its code then stays in the CPU's cache.
+    for step in (_with_digests, _with_format, _with_metadata):
+        for at, (job, found) in enumerate(zip(batch.jobs, outcomes, strict=True)):
+            if isinstance(found, Characteristics):
+                try:
+                    native = job.native or batch.staging.native(job.file.path)
+                    outcomes[at] = step(found, native, job, batch)
+                except StagedFileError as error:
+                    outcomes[at] = error.finding
     return outcomes
 
 
-def _characterise(job: FileJob, batch: FileBatch) -> Characteristics | Finding:
+def _with_digests(
+    found: Characteristics, native: str, job: FileJob, batch: FileBatch
+) -> Characteristics | Finding:
+    digests = _copy(job, native, batch.storage)
+    return check_digests(job.file.path, job.expected, digests) or replace(
+        found, sha256=digests.get("sha256", ""), head_crc32=staged_file.head_crc32(native, job.file)
+    )
+
+
+def _with_format(
+    found: Characteristics, native: str, job: FileJob, batch: FileBatch
+) -> Characteristics:
+    """Identify a file. Its extension is evidence, and a package may keep it under another."""
+    if not job.depth:
+        return found
+    name = job.native and safe_name(paths.name(job.file.path))
+    with time_limit(batch.seconds), staged_file.failing_as_unreadable(job.file):
+        if not name or os.path.splitext(name)[1] == os.path.splitext(native)[1]:
+            return replace(found, format=identify(native, job.file.size, batch.identifier))
+        with scratch_folder() as folder:
+            copy = shutil.copyfile(native, os.path.join(folder, name))
+            return replace(found, format=identify(copy, job.file.size, batch.identifier))
+
+
+def _with_metadata(
+    found: Characteristics, native: str, job: FileJob, batch: FileBatch
+) -> Characteristics:
+    """Read a file's metadata, and then make sure that every step saw the same file."""
     from preserve.describe.embedded import read_embedded
 
-    file = job.file
-    native = job.native or batch.staging.native(file.path)
-    found = _copy(job, native, batch.storage)
-    if mismatch := check_digests(file.path, job.expected, found):
-        return mismatch
-    sha256, head = found.get("sha256", ""), staged_file.head_crc32(native, file)
-    with time_limit(batch.seconds), staged_file.failing_as_unreadable(file):
-        format_ = _identify(job, native, batch.identifier) if job.depth else NOT_CHECKED
-        characteristics = Characteristics(sha256, head, format_, depth=job.depth)
-        if job.depth == ReadDepth.READ:
-            embedded = read_embedded(native, format_, job.describe)
-            characteristics = characteristics.with_embedded(embedded)
+    if job.depth == ReadDepth.READ:
+        with time_limit(batch.seconds), staged_file.failing_as_unreadable(job.file):
+            found = found.with_embedded(read_embedded(native, found.format, job.describe))
             if job.sidecar:
-                characteristics = replace(
-                    characteristics, sidecar=_read_sidecar(job, batch.staging)
-                )
-    if job.appraise and job.depth == ReadDepth.READ:
-        characteristics = _with_contents(characteristics, native, job, batch.seconds)
-    staged_file.check_unchanged(native, file)
-    return characteristics
-
-
-def _identify(job: FileJob, native: str, identifier: Identifier) -> Format:
-    """Identify a file. Its extension is evidence, and a package may keep it under another."""
-    name = job.native and safe_name(paths.name(job.file.path))
-    if not name or os.path.splitext(name)[1] == os.path.splitext(native)[1]:
-        return identify(native, job.file.size, identifier)
-    with scratch_folder() as folder:
-        copy = shutil.copyfile(native, os.path.join(folder, name))
-        return identify(copy, job.file.size, identifier)
+                found = replace(found, sidecar=_read_sidecar(job, batch.staging))
+        if job.appraise:
+            found = _with_contents(found, native, job, batch.seconds)
+    staged_file.check_unchanged(native, job.file)
+    return found
 
 
 def _with_contents(

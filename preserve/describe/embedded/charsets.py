@@ -13,7 +13,10 @@ def decode(data: bytes, declared: str = "cp1252") -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return decode_wide(data, "utf-16")
     parts = data.rstrip(b"\0").split(b"\0")
-    first, *later = (encodings.decode(part, declared, "ignore")[0] for part in parts)
+    first, *later = (
+        part.decode() if part.isascii() else encodings.decode(part, declared, "ignore")[0]
+        for part in parts
+    )
     return " ".join([first, *filter(_is_text, later)])
 
 

@@ -9,17 +9,22 @@ from xml.etree.ElementTree import Element
 from preserve.describe.identify import fido_release
 from preserve.describe.tool_errors import starting_tool
 
-# The plain bytes that open an expression, short of any that a quantifier follows.
-_LEADING = re.compile(r"\(\?s\)\\A((?:(?:\\x[0-9a-fA-F]{2}|[0-9A-Za-z])(?![?*+{]))*)")
+# A gap of fixed length, if any, and the plain bytes after it, short of any with a quantifier.
+_LEADING = re.compile(
+    r"\(\?s\)\\A(?:\.\{(\d+)(?:,\1)?})?"
+    r"((?:(?:\\x[0-9a-fA-F]{2}|\\[\Wnr]|[\w%#;/ =@:-])(?![?*+{]))*)"
+)
 _TOKEN = re.compile(r"\\.|\[(?:\\.|[^]\\])*]|\.\*|\.\{\d+,\d*}|.", re.DOTALL)
 _GAP = re.compile(r"\.\*|\.\{(\d+),(\d*)}")
 _FLAGS = "(?s)"
 
 
-def leading_bytes(pattern: str) -> bytes:
-    """Return what a file must start with to match, or no bytes if anything might."""
-    found = _LEADING.match(pattern)
-    return found[1].encode().decode("unicode_escape").encode("latin-1") if found else b""
+def leading_bytes(pattern: str) -> tuple[bytes, int]:
+    """Return the first bytes that a file must have to match, if there are any, and their offset."""
+    if not (found := _LEADING.match(pattern)):
+        return b"", 0
+    plain = re.sub(r"\\(\W)", lambda escaped: f"\\x{ord(escaped[1]):02x}", found[2])
+    return plain.encode().decode("unicode_escape").encode("latin-1"), int(found[1] or 0)
 
 
 def without_backtracking(pattern: str) -> str:
@@ -65,20 +70,18 @@ class FidoMatcher:
         # Without fido's file of extensions, every answer is one of PRONOM's.
         self._fido = Fido(quiet=True, format_files=[fido_release.installed().formats])
         self.records: dict[str, Element] = self._fido.puid_format_map
-        self._by_first_byte: dict[bytes, list[tuple[bytes, str]]] = defaultdict(list)
+        self._starts: list[tuple[bytes, int, Element]] = []
         self._by_extension: dict[str, list[str]] = defaultdict(list)
         for puid, record in self.records.items():
-            for leading in set(map(_signature_start, record.iter("signature"))):
-                self._by_first_byte[leading[:1]].append((leading, puid))
+            self._starts += [(*_start(signature), record) for signature in record.iter("signature")]
             for regex in record.iter("regex"):
                 regex.text = without_backtracking(regex.text or "")
             for extension in record.iter("extension"):
                 self._by_extension[(extension.text or "").lower()].append(puid)
 
     def by_content(self, head: bytes, tail: bytes) -> list[str]:
-        candidates = self._by_first_byte[head[:1]] + self._by_first_byte[b""]
-        possible = dict.fromkeys(puid for leading, puid in candidates if head.startswith(leading))
-        self._fido.formats = [self.records[puid] for puid in possible]
+        possible = (record for leading, at, record in self._starts if head.startswith(leading, at))
+        self._fido.formats = list(dict.fromkeys(possible))
         return [record.findtext("puid") for record, _ in self._fido.match_formats(head, tail)]
 
     def by_extension(self, extension: str) -> list[str]:
@@ -97,10 +100,10 @@ def matcher() -> FidoMatcher:
         return FidoMatcher()
 
 
-def _signature_start(signature: Element) -> bytes:
+def _start(signature: Element) -> tuple[bytes, int]:
     starts = (
         leading_bytes(pattern.findtext("regex", ""))
         for pattern in signature.iter("pattern")
         if pattern.findtext("position") == "BOF"
     )
-    return max(starts, key=len, default=b"")
+    return max(starts, key=lambda start: len(start[0]), default=(b"", 0))

@@ -1,5 +1,9 @@
 """Cut a file down to a sample that is identified as the whole would be, but much faster."""
 
+import re
+from collections.abc import Iterator
+from itertools import chain
+
 from preserve.describe.containers import compound_file, ifd, zip_directory
 from preserve.describe.containers.span import Span, UnreadablePartError
 from preserve.describe.identify import ole, signature_regions, zip_members
@@ -22,9 +26,17 @@ MIDDLE = 4 << 20
 # see what they would not in the file. So any answer but this one is asked again of the whole.
 PLAIN_TIFF = "fmt/353"
 
-_MARGIN = 512  # of pixels kept at each end of the cut
+_MARGIN = 64  # of pixels kept at each end of the cut
+_LEAST_CUT = 4 << 10  # less does not pay for a temporary file
 _STRIPS, _TILES = (273, 279), (324, 325)
-_MOST_PIECES = 4096
+_MOST_PIECES = 1 << 16
+_JPEG_END = re.compile(b"\xff\xd9")  # which is faster than `find`
+_MOST_SEARCHED = 4 << 20  # beyond this, searching a file costs more than scanning its ends
+
+# The signatures of PDF's kinds are text, in pieces of at least this length and at most this far
+# apart, unless the gap may have any length.
+_TEXT, _GAP = b"\1" * 11, 1 << 10
+_IS_TEXT = bytes(32 <= byte < 127 or byte in b"\t\n\r" for byte in range(256))
 
 
 def is_scanned_whole(source: Span) -> bool:
@@ -62,31 +74,49 @@ def excerpt(source: Span) -> bytes:
     return b"".join(pieces)
 
 
-def without_pixels(source: Span) -> bytes | None:
-    """Return a sound TIFF, JPEG or PNG without its first run of pixel data, or else None.
+def abridged(source: Span) -> bytes | None:
+    """Return a sound TIFF, JPEG or PNG without its pixels, or a PDF without its binary data.
 
-    siegfried's time goes by the byte, and pixels say nothing of the format.
+    siegfried's time goes by the byte, and these say nothing of the format. Gives None for any
+    other file, and where too little would go or too much would stay.
     """
     try:
-        start, end = _pixel_run(source)
+        edges = [0, *chain.from_iterable(_cuts(source)), source.size]
     except (UnreadablePartError, ValueError, OverflowError):
         return None
-    if start <= 0 or end > source.size or end - start < 8 * _MARGIN:
+    kept = list(zip(edges[::2], edges[1::2], strict=True))
+    if sum(end - start for start, end in kept) > min(source.size - _LEAST_CUT, SMALL):
         return None
-    return source.read(0, start + _MARGIN) + source.tail(source.size - end + _MARGIN)
+    return b"".join(source.read(start, end - start) for start, end in kept)
 
 
 def is_tiff(content: bytes) -> bool:
     return content.startswith((b"II*\0", b"MM\0*"))
 
 
-def _pixel_run(source: Span) -> tuple[int, int]:
-    start = source.peek(0, 8)
-    if is_tiff(start):
-        return _tiff_run(source)
-    if start.startswith(b"\xff\xd8\xff"):
-        return _jpeg_run(source)
-    return _png_run(source) if start == b"\x89PNG\r\n\x1a\n" else (0, 0)
+def _cuts(source: Span) -> Iterator[tuple[int, int]]:
+    head, start, end = source.peek(0, 8), 0, 0
+    if is_tiff(head):
+        start, end = _tiff_run(source)
+    elif source.size > _MOST_SEARCHED:
+        return
+    elif head.startswith(b"\xff\xd8\xff"):
+        start, end = _jpeg_run(source)
+    elif head == b"\x89PNG\r\n\x1a\n":
+        start, end = _png_run(source)
+    elif head.startswith(b"%PDF-"):
+        yield from _binary_runs(source.whole())
+    if 0 < start < end - 2 * _MARGIN and end <= source.size:
+        yield start + _MARGIN, end - _MARGIN
+
+
+def _binary_runs(content: bytes) -> Iterator[tuple[int, int]]:
+    """Yield the ranges that lie more than a gap away from any text, and from the file's ends."""
+    marks, searched = content.translate(_IS_TEXT) + _TEXT, 0
+    while (text := marks.find(_TEXT, searched)) >= 0:
+        if text - searched > 2 * _GAP:
+            yield searched + _GAP, text - _GAP
+        searched = max(text + len(_TEXT), min(text + _GAP, len(content)))
 
 
 def _tiff_run(source: Span) -> tuple[int, int]:
@@ -110,7 +140,8 @@ def _jpeg_run(source: Span) -> tuple[int, int]:
         if lead != 0xFF:
             break
         if marker == 0xDA:
-            return offset, offset + source.within(offset).whole().find(b"\xff\xd9")
+            end = _JPEG_END.search(source.within(offset).whole())
+            return offset, offset + end.start() if end else 0
         offset += 2 + length
     return 0, 0
 

@@ -13,6 +13,7 @@ from preserve.describe.identify.sample import excerpt
 from preserve.describe.tool_errors import starting_tool
 from preserve.model.files import Basis, Format
 from preserve.model.software import Software
+from preserve.storage.durability import write_and_close
 
 if TYPE_CHECKING:
     from pygfried import Match
@@ -46,12 +47,12 @@ def _matches(path: str, size: int) -> "list[Match]":
         return _scan(path)
     with open(path, "rb") as file:
         source = Span.over(file)
-        if size <= sample.SMALL and (image := sample.without_pixels(source)):
-            matches = _scan_as(path, image)
+        if abridged := sample.abridged(source):
+            matches = _scan_as(path, abridged)
             ids = [match["id"] for match in matches]
             if (
                 ids == [sample.PLAIN_TIFF]
-                if sample.is_tiff(image)
+                if sample.is_tiff(abridged)
                 else ids not in ([], ["UNKNOWN"])
             ):
                 return matches
@@ -84,8 +85,7 @@ def _scan_as(path: str, content: bytes) -> "list[Match]":
     try:
         descriptor, copy = tempfile.mkstemp(suffix, "preserve-")
         try:
-            with open(descriptor, "wb") as file:
-                file.write(content)
+            write_and_close(descriptor, [content], sync=False)
             return _scan(copy) if _is_safe_path(copy) else []
         finally:
             with contextlib.suppress(OSError):

@@ -37,17 +37,20 @@ def test_json_on_which_the_shipped_patterns_never_finish_gets_an_answer(tmp_path
 
 
 @pytest.mark.parametrize(
-    ("pattern", "leading"),
+    ("pattern", "leading", "offset"),
     [
-        (r"(?s)\AII\*\x00", b"II"),
-        (r"(?s)\A\xff\xd8.{2}a", b"\xff\xd8"),
-        (r"(?s)\Aab?c", b"a"),
-        (r"(?s)\Aa\x00{2,4}", b"a"),
-        (r"(?s)\A.{0,4}a", b""),
+        (r"(?s)\AII\*\x00", b"II*\0", 0),
+        (r"(?s)\A%\!PS\\x\r\n\d", b"%!PS\\x\r\n", 0),
+        (r"(?s)\A\xff\xd8.{2}a", b"\xff\xd8", 0),
+        (r"(?s)\Aab?c", b"a", 0),
+        (r"(?s)\Aa\x00{2,4}", b"a", 0),
+        (r"(?s)\A.{4}ftyp(?:a|b)", b"ftyp", 4),
+        (r"(?s)\A.{2,2}a", b"a", 2),
+        (r"(?s)\A.{2,22}a", b"", 0),
     ],
 )
-def test_leading_bytes_are_only_those_that_every_match_has(pattern, leading):
-    assert leading_bytes(pattern) == leading
+def test_leading_bytes_are_only_those_that_every_match_has(pattern, leading, offset):
+    assert leading_bytes(pattern) == (leading, offset)
 
 
 @pytest.mark.parametrize("text", ["a-b-c", "a-c-b", "ab1bc", "a.b", "abbbc", "xabc", "a\\bc"])

@@ -6,7 +6,7 @@ from PIL import Image, PngImagePlugin
 
 from preserve.describe.containers.span import Span
 from preserve.describe.identify import identify
-from preserve.describe.identify.sample import without_pixels
+from preserve.describe.identify.sample import abridged
 from tests.support.outside import shared
 
 pygfried = pytest.importorskip("pygfried")
@@ -55,20 +55,56 @@ def assert_as_a_whole_scan(path):
 )
 def test_an_image_loses_most_of_its_bytes_and_keeps_its_answer(tmp_path, name, make):
     content = make()
-    assert len(without_pixels(Span.of(content))) < len(content) / 5
+    assert len(abridged(Span.of(content))) < len(content) / 5
     (tmp_path / name).write_bytes(content)
     assert_as_a_whole_scan(tmp_path / name)
 
 
 @pytest.mark.parametrize("kind", ["TIFF", "JPEG", "PNG"])
 def test_a_cut_off_image_is_left_whole(kind):
-    assert without_pixels(Span.of(noisy(kind)[:12_000])) is None
+    assert abridged(Span.of(noisy(kind)[:12_000])) is None
 
 
-def test_real_images_keep_their_answers():
+def pdf(*texts, version=b"1.7"):
+    """A PDF in outline, with these texts between runs of binary data."""
+    noise = random.Random(1).randbytes
+    body = b"".join(text + noise(30_000) for text in (b"%PDF-" + version, *texts))
+    return body + b"%%EOF"
+
+
+PDFA = b'xmlns:pdfaid="http://www.aiim.org/pdfa/ns/id/"'
+ILLUSTRATOR = b"AIPrivateData", b"%!PS-Adobe-3.0", b"%AI5_FileFormat 6"
+
+
+@pytest.mark.parametrize(
+    ("puid", "make"),
+    [
+        ("fmt/276", pdf),
+        ("fmt/1129", lambda: pdf(version=b"2.0")),
+        ("fmt/354", lambda: pdf(PDFA, b'pdfaid:part="1" pdfaid:conformance="B"')),
+        ("fmt/276", lambda: pdf(PDFA, b'pdfaid:part="1"', b'pdfaid:conformance="B"')),
+        ("fmt/158", lambda: pdf(b"/GTS_PDFXVersion (PDF/X-3:2002)", version=b"1.3")),
+        ("fmt/559", lambda: pdf(*ILLUSTRATOR, version=b"1.4")),
+    ],
+)
+def test_a_pdf_loses_its_binary_data_and_keeps_its_kind(tmp_path, puid, make):
+    content = make()
+    assert len(abridged(Span.of(content))) < len(content) / 5
+    (tmp_path / "a.pdf").write_bytes(content)
+    assert identify(str(tmp_path / "a.pdf"), len(content)).puid == puid
+    assert_as_a_whole_scan(tmp_path / "a.pdf")
+
+
+def test_only_the_tags_of_a_large_scan_are_left():
+    buffer = io.BytesIO()
+    Image.new("L", (1000, 6000)).save(buffer, "TIFF")
+    assert len(abridged(Span.over(buffer))) < 1000
+
+
+def test_real_files_keep_their_answers():
     folders = shared("corpus/formats"), shared("corpus/transfers")
     files = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
-    images = [path for path in files if without_pixels(Span.of(path.read_bytes()))]
-    assert len(images) > 30
-    for path in images:
+    shortened = [path for path in files if abridged(Span.of(path.read_bytes()))]
+    assert len(shortened) > 30
+    for path in shortened:
         assert_as_a_whole_scan(path)
