@@ -26,7 +26,7 @@ from preserve.model.results import OnProgress, Progress
 from preserve.model.software import VERSION
 from preserve.package.layout import CHANGES
 from preserve.package.read import is_sound
-from preserve.storage.durability import write_and_close
+from preserve.storage.durability import drop_cached, write_and_close
 from preserve.storage.os_paths import BINARY
 from preserve.storage.overlap import map_requests
 from preserve.storage.protocol import Measured, Storage, read_whole
@@ -156,6 +156,7 @@ def _unpack(
                     return
                 progress(_megabytes("Loading the catalogue", size, total))
                 yield chunk
+            drop_cached(descriptor)  # or gigabytes that a command will not read fill the memory
 
     descriptor = os.open(file, os.O_WRONLY | os.O_CREAT | BINARY, 0o666)
     size = write_and_close(descriptor, chunks(), sync=True)
