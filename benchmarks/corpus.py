@@ -3,6 +3,7 @@
 import csv
 import math
 import random
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from functools import partial
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from benchmarks.harness import Bench, Staged
 from tools import file_formats
 from tools.file_formats import Caption, Device
 from tools.make_sample import CAMERA, DICTIONARY, SCANNER
@@ -30,6 +32,24 @@ WORDS = ("trench", "wall", "kiln", "sherd", "tile", "hearth", "floor", "grave", 
          "ditch", "layer", "north", "south", "burnt", "clay", "stone", "bronze")  # fmt: skip
 MISNAMED_SHARE = 0.1  # of the JPEGs, which keep the camera's name
 LISTED_EVERY = 7  # every seventh file has a row in its project's spreadsheet
+SMALL, TINY = 74_300, 2_000  # pixels that make the files about 53 kB and 3 kB on average
+SYLLABLES = [a + b + c for a in "bcdfglmnprstvz" for b in "aeiou" for c in ("", "n", "r", "s")]
+IN_A_BOX = {
+    "scans": "study/scans",
+    "scan": "study/scans/0.tif",
+    "photo": "study/scans/1.jpg",
+    "document": "study/papers/2.pdf",
+    "table": "study/papers/3.csv",
+    "letter": "study/papers/letter.txt",
+}
+
+
+def small_and_large(bench: Bench, small: int, large: int) -> Iterator[tuple[str, Staged]]:
+    """So many files of about 53 kB, and so many TIFFs of 50 MB. A count of 0 leaves a set out."""
+    if small:
+        yield "small", Staged.read(bench.corpus(write_mixed, count=small, pixels=SMALL))
+    if large:
+        yield "large", Staged.read(bench.corpus(write_large_tiffs, count=large, megabytes=50))
 
 
 def write_mixed(folder: Path, *, count: int, pixels: int, projects: int = 2) -> None:
@@ -58,6 +78,52 @@ def write_large_tiffs(folder: Path, *, count: int, megabytes: int) -> None:
         picture = Image.frombytes("RGB", (side, side), chance.randbytes(side * side * 3))
         content = file_formats.tiff(picture, _caption(chance, number), SCANNER)
         (scans / f"PZ74_b1_p{number // 36 + 1}_f{number % 36 + 1}_M.tif").write_bytes(content)
+
+
+def write_box(folder: Path) -> None:
+    """Write a delivery of 40 files, with names that are spelt in two ways, and personal data."""
+    chance, rows = random.Random(folder.name), []
+    for number, kind in enumerate(("tif", "jpg", "pdf", "csv") * 10):
+        path = f"study/{'scans' if number % 4 < 2 else 'papers'}/{number}.{kind}"
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(_content(kind, chance, _caption(chance, number), SCANNER, TINY))
+        name = phrase(random.Random(f"{folder.name}{number // 2}"), 3, 4).title()
+        rows.append((path, name[:-2] + "h" * (number % 2) + name[-2:]))
+    letter = f"To {folder.name}: pay my fee to IBAN GB82 WEST 1234 5698 7654 32.\n"
+    (folder / IN_A_BOX["letter"]).write_text(letter)
+    write_csv(folder / "metadata.csv", ("filename", "creator"), *rows)
+
+
+def stock(repository, count: int) -> None:
+    """Fill an OAI-PMH repository. A record has about 90 words, as in a library's catalogue."""
+    chance = random.Random(1)
+    for number in range(count):
+        repository.put(
+            f"oai:museum.example:{number}",
+            sets=(f"room{number % 12}",),
+            title=phrase(chance, 7),
+            creator=[f"{phrase(chance, 1)}, {phrase(chance, 1)}" for _ in range(2)],
+            subject=[phrase(chance, 2) for _ in range(3)],
+            description=phrase(chance, 55),
+            publisher=phrase(chance, 3),
+            date=str(1700 + number % 300),
+            type="Image",
+            identifier=f"https://museum.example/object/{number}",
+            language="it",
+            rights=phrase(chance, 6),
+        )
+
+
+def phrase(chance: random.Random, words: int, shortest: int = 2) -> str:
+    """Made-up words, of up to four syllables."""
+    made = (chance.choices(SYLLABLES, k=chance.randint(shortest, 4)) for _ in range(words))
+    return " ".join(map("".join, made)).capitalize()
+
+
+def write_csv(path: Path | str, *rows: tuple[str, ...]) -> str:
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(rows)
+    return str(path)
 
 
 def _write_one(folder: Path, pixels: int, projects: tuple[str, ...], number: int) -> str:
@@ -119,8 +185,5 @@ def _words(chance: random.Random, count: int) -> str:
 
 def _write_spreadsheet(project: Path, paths: list[str]) -> None:
     chance = random.Random(project.name)
-    with open(project / "metadata.csv", "w", encoding="utf-8", newline="") as file:
-        sheet = csv.writer(file)
-        sheet.writerow(("filename", "title", "subject", "description"))
-        for path in paths:
-            sheet.writerow((path.partition("/")[2], *(_words(chance, n) for n in (4, 1, 15))))
+    rows = ((path.partition("/")[2], *(_words(chance, n) for n in (4, 1, 15))) for path in paths)
+    write_csv(project / "metadata.csv", ("filename", "title", "subject", "description"), *rows)

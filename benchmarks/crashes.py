@@ -1,25 +1,30 @@
-"""Kill commands at random moments, fill the disk, and race writers: nothing lost or doubled."""
+"""Checks that neither a crash nor a power cut can lose anything."""
 
 import contextlib
 import hashlib
+import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.measuring import print_machine, verdict
-from benchmarks.trial import PRESERVE, digests, require
-from benchmarks.workspace import option_parser, positive, workspace
+from benchmarks import corpus
+from benchmarks.harness import PRESERVE, Bench, Trial, call, digests, require, require_programs
 from preserve import Archive
 from tests.support.trees import picture
 
 VERBS = ["ingest", "edit", "migrate", "replicate", "repair", "purge", "audit"]
+CALLS = "openat,mkdir,mkdirat,write,pwrite64,fsync,fdatasync,syncfs,link,linkat,rename,renameat,renameat2,unlink,unlinkat"  # noqa: E501
+_CALL = re.compile(r"\d+ +(\w+)\((.*)\) += \d+")
+_BREAK = re.compile(r" <unfinished \.\.\.>\n(?:\d+ +<\.\.\. \w+ resumed>)?")
+_PLACE = re.compile(r'(?:\d+<([^>]*)>, )?"([^"]*)"')
 
 
 class Scene:
@@ -176,32 +181,131 @@ def full_disk(scene: Scene, disk: Path) -> Counter[str]:
     return refused
 
 
-def main() -> int:
-    parser = option_parser(__doc__, repeats=1)
-    parser.add_argument("--kills", type=positive, default=200, help="how many SIGKILLs")
-    parser.add_argument("--seed", type=int, default=1, help="for the work and the moments")
-    parser.add_argument("--small-disk", type=Path, help="an empty file system of about 50 MB")
-    options = parser.parse_args()
-    if options.small_disk and shutil.disk_usage(options.small_disk).total > 10**9:
-        parser.error("--small-disk is filled to the brim, so it must be under 1 GB")
-    with workspace(options) as space:
-        print_machine(space.scratch)
+def crashes(bench: Bench, kill: int = 200, seed: int = 1, small_disk: Path | None = None) -> None:
+    """Kill commands at random moments, race writers, and fill the disk: nothing lost or doubled.
 
-        def scene(archive: Path | None = None) -> Scene:
-            folder = space.new_folder()
-            return Scene(folder, archive or folder / "archive", options.seed)
+    --small-disk is an empty file system of about 50 MB, which is filled to the brim.
+    """
+    require(not small_disk or shutil.disk_usage(small_disk).total < 1e9, "that disk is over 1 GB.")
 
-        landed = kills(scene(), options.kills)
-        results = [(True, f"{landed.total()} kills: {dict(landed)}")]
-        results.append((True, f"4 writers at once: {writers(scene(), 4, 5)} commands"))
-        if disk := options.small_disk:
-            refused = full_disk(scene(disk / "archive"), disk)
-            shutil.rmtree(disk / "archive")
-            results.append((refused.total() > 0, f"commands that met a full disk: {dict(refused)}"))
-        else:
-            print("The full disk was not tried: give --small-disk.")
-    return verdict(*results)
+    def scene(archive: Path | None = None) -> Scene:
+        folder = bench.new_folder()
+        return Scene(folder, archive or folder / "archive", seed)
+
+    print(f"Kills that did no harm: {dict(kills(scene(), kill))}")
+    print(f"Commands by 4 writers at once: {writers(scene(), 4, 5)}")
+    if small_disk:
+        refused = full_disk(scene(small_disk / "archive"), small_disk)
+        shutil.rmtree(small_disk / "archive")
+        bench.at_least(1, refused.total(), f"commands that met a full disk, {dict(refused)}")
+    else:
+        print("The full disk was not tried: give --small-disk.")
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+class Disk:
+    """What a power cut could lose below some folders: files' `contents`, and `names`."""
+
+    def __init__(self, *roots: Path) -> None:
+        self.roots = tuple(map(str, roots))
+        self.contents: set[str] = set()
+        self.names: set[str] = set()
+        self.entries = 0
+
+    def violations(self, trace: Iterable[str]) -> Iterator[str]:
+        for match in filter(None, map(_CALL.match, trace)):
+            name, arguments = match.groups()
+            opened = "".join(re.findall(r"^\d+<([^>]*)>", arguments))
+            places = [os.path.join(above, name) for above, name in _PLACE.findall(arguments)]
+            if name == "syncfs" and opened.startswith(self.roots):
+                self.contents, self.names = set(), set()
+            elif name in ("fsync", "fdatasync"):
+                self.contents.discard(opened)
+                self.names = {path for path in self.names if os.path.dirname(path) != opened}
+            elif "write" in name:
+                self.contents.add(opened)
+            elif places and places[-1].startswith(self.roots):
+                yield from self._named(name, arguments, places)
+        yield from self._unsynced("the command ended", "/log/", "/data/")
+
+    def _named(self, name: str, arguments: str, places: list[str]) -> Iterator[str]:
+        target = places[-1]
+        if name.startswith("unlink"):
+            if "/data/" in target:
+                yield from self._unsynced(f"{target} was deleted", "/log/", "/set-aside/")
+            self.contents.discard(target)
+            self.names.discard(target)
+        elif name.startswith(("link", "rename")):
+            if places[0] in self.contents:
+                yield f"{target} got its name before its content was synced"
+            if "/set-aside/" not in target and name.startswith("rename"):
+                yield from self._unsynced(f"{target} was replaced", "/set-aside/")
+            if re.search(r"/log/\d+\.json$", target) and "/set-aside/" not in target:
+                yield from self._committed(Path(target))
+            self.names.add(target)
+        elif name.startswith("mkdir") or "O_CREAT" in arguments:
+            self.names.add(target)
+
+    def _committed(self, entry: Path) -> Iterator[str]:
+        self.entries += 1
+        said = json.loads(entry.read_text())
+        successors = (one["successor"] for one in said.get("replaced", ()))
+        for name in (*(one["name"] for one in said["packages"]), *successors):
+            bag = entry.parent.parent / name
+            yield from self._unsynced(f"{entry} appeared", f"{bag}/", f"{entry.parent}/")
+            for folder in self.names.intersection(map(str, (bag, *bag.parents))):
+                yield f"{entry} appeared while the name of {folder} was not synced"
+
+    def _unsynced(self, when: str, *parts: str) -> Iterator[str]:
+        for path in sorted(self.contents | self.names):
+            if path.startswith(self.roots) and any(part in path for part in parts):
+                yield f"{when} while {path} was not synced"
+
+
+def calls_in(trace: str) -> list[str]:
+    """One line for each call. strace breaks a line when another thread acts during the call."""
+    return _BREAK.sub("", trace).splitlines()
+
+
+def traces(staged: Path, folder: Path) -> Iterator[tuple[str, list[str]]]:
+    """Each writing command's name, with its system calls."""
+    scan = min(staged.rglob("*.tif")).relative_to(staged).as_posix()
+
+    def traced(*arguments: str | Path) -> tuple[str, list[str]]:
+        strace = ["strace", "-f", "-y", "-z", "-s0", "-e", f"trace={CALLS}", "-o", folder / "trace"]
+        call(*strace, PRESERVE, *arguments, env=Trial(folder).environment)
+        return str(arguments[0]), calls_in((folder / "trace").read_text(errors="replace"))
+
+    yield traced("ingest", staged, "--root", staged)
+    yield traced("edit", scan, "--set", "title=Edited")
+    yield traced("migrate", scan, "--to", "png")
+    yield traced("replica", "add", "second", folder / "replica")
+    yield traced("replicate")
+    next(folder.glob(f"archive/packages/*/*/data/objects/{scan}")).write_bytes(b"rot")
+    yield traced("repair")
+    yield traced("purge", scan, "--reason", "A trial", "--yes")
+    yield traced("replicate")
+
+
+def check_syncs(staged: Path, folder: Path) -> Iterator[tuple[str, int, list[str], int]]:
+    """For each command: its entries, its violations, and how many there are with no syncs."""
+    for name, trace in traces(staged, folder):
+        disk, control = (Disk(folder / "archive", folder / "replica") for _ in range(2))
+        found = list(disk.violations(trace))
+        unsynced = control.violations(line for line in trace if "sync" not in line[:20])
+        yield name, disk.entries, found, sum(1 for _ in unsynced)
+
+
+def sync_order(bench: Bench, files: int = 200) -> None:
+    """Check the order of syncs against power loss, from the system calls of the real commands.
+
+    A killed process loses nothing that it gave the kernel. A power cut loses whatever was not
+    synced, in any order. So: no entry may appear before all that it names is durable, no file may
+    be replaced or deleted before what justifies that is, and no command may end with its entry
+    unsynced.
+    """
+    require_programs("strace")
+    staged = bench.corpus(corpus.write_mixed, count=files, pixels=corpus.TINY)
+    for name, entries, found, control in check_syncs(staged, bench.new_folder()):
+        print(*found[:5], sep="\n", end="\n" * bool(found))
+        require(control, f"{name} is in order even with the syncs struck from its trace.")
+        bench.at_most(0, len(found), f"{name}, with {entries} entries: steps out of order")

@@ -4,7 +4,7 @@ import sys
 import pytest
 from msgspec.structs import replace
 
-from benchmarks.embedded_recall import default_rules
+from benchmarks.quality import default_rules
 from preserve.describe.embedded_mapping import embedded_values, is_known_field
 from preserve.model.changes import Sidecar
 from preserve.model.dictionary import EmbeddedRules

@@ -7,7 +7,7 @@ import pytest
 import xlsxwriter
 from office_oxide import PptxWriter
 
-from benchmarks.text_recall import found_share
+from benchmarks.quality import found_share
 from preserve.describe.text import read_text
 from preserve.model.file_text import text_reader
 from preserve.system.process_pool import ProcessPool

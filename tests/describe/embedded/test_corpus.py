@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.embedded_recall import ask_exiftool, compare
+from benchmarks.quality import ask_exiftool, compare
 from tests.describe.embedded.samples import read_file
 from tests.support.outside import program, shared
 

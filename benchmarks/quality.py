@@ -1,31 +1,44 @@
-"""How many of the descriptive values that ExifTool finds we find without it.
+"""How much of what files hold is found: embedded values, words, and personal data."""
 
-Run: python benchmarks/embedded_recall.py FOLDER
-"""
-
+import csv
+import hashlib
+import io
 import json
 import os
+import random
 import re
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from importlib.resources import files
+from importlib import resources
 from pathlib import Path
 from unittest import mock
 
 import msgspec
+from stdnum import iban, luhn
+from stdnum.es import dni
+from stdnum.it import codicefiscale
 
+from benchmarks.harness import SHARED, Bench, files_in, require, require_programs
+from preserve import Archive
 from preserve.describe.embedded import read_embedded
 from preserve.describe.embedded.scans import is_scan
 from preserve.describe.embedded_mapping import embedded_values
+from preserve.describe.identify import identify
+from preserve.describe.personal_data import search_file, search_reader
+from preserve.describe.text import read_text
+from preserve.index.full_text import words_of
 from preserve.model.dictionary import EmbeddedRules
+from preserve.model.file_text import text_reader
 from preserve.model.files import Format
 from preserve.model.globs import matches
+from preserve.system.process_pool import ProcessPool
 
 # ExifTool's tag names for each meaning, in any group and any language.
 TAGS = {
@@ -47,6 +60,13 @@ MWG = {
     "Copyright": "rights", "DateTimeOriginal": "created",
 }  # fmt: skip
 LISTS = re.compile(r"(?:PDF|XML|FlashPix|XMP-pdf):Keywords|.*:XPKeywords")
+EXPORTS = {
+    "txt:Text (encoded):UTF8": ".doc .docx .odt .rtf .txt .wpd",
+    "csv:Text - txt - csv (StarCalc):9,,76,1,,0,false,true,false,false,false,-1": (
+        ".csv .ods .wk1 .wq2 .xls .xlsx"
+    ),
+    "pdf": ".odp .ppt .pptx",
+}
 
 
 @dataclass
@@ -65,7 +85,9 @@ class Score:
 
 
 def default_rules() -> EmbeddedRules:
-    text = files("preserve.describe").joinpath("defaults/embedded.toml").read_text("utf-8")
+    text = (
+        resources.files("preserve.describe").joinpath("defaults/embedded.toml").read_text("utf-8")
+    )
     return msgspec.convert(tomllib.loads(text)["embedded"], EmbeddedRules)
 
 
@@ -212,19 +234,12 @@ def _print_times(folder: Path) -> None:
             print(f"{kind:6} {read * 1000:6.2f} {mapped * 1000:6.3f}")
 
 
-def main() -> None:
-    program = shutil.which("exiftool")
-    if len(sys.argv) != 2 or program is None:
-        sys.exit("Give a folder of sample files, and have exiftool on the PATH.")
-    score = compare(Path(sys.argv[1]), program)
-    columns = (
-        score.values,
-        score.read,
-        score.visible,
-        score.in_force,
-        score.meanings,
-        score.answered,
-    )
+def embedded_recall(bench: Bench, folder: Path = SHARED / "corpus/formats") -> None:
+    """How many of the descriptive values that ExifTool finds we find without it, and how fast."""
+    require_programs("exiftool")
+    score = compare(folder, shutil.which("exiftool"))
+    columns = score.values, score.read, score.visible, score.in_force
+    columns += score.meanings, score.answered
     headings = ("values", "read", "visible", "in force", "files", "answered")
     print(" " * 12, *(f"{heading:>8}" for heading in headings))
     for meaning in TAGS:
@@ -241,8 +256,150 @@ def main() -> None:
     ):
         print(f"\n{heading}: {len(cases)}", *cases, sep="\n  ")
     with mock.patch.dict(os.environ, PATH=""):
-        _print_times(Path(sys.argv[1]))
+        _print_times(folder)
 
 
-if __name__ == "__main__":
-    main()
+def found_share(text, theirs):
+    """Return how many different words of their text are in ours, and how many it has."""
+    wanted = set(words_of(theirs))
+    return len(wanted & {word for _, part in text.parts for word in words_of(part)}), len(wanted)
+
+
+def their_text(file, scratch):
+    """Return nothing for a file that is no document, or that they cannot read."""
+    if file.suffix.lower() == ".pdf":
+        return subprocess.run(["pdftotext", file, "-"], capture_output=True).stdout.decode()
+    for export, suffixes in EXPORTS.items():
+        if file.suffix.lower() in suffixes.split():
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            office = ["soffice", f"-env:UserInstallation={(scratch / 'profile').as_uri()}"]
+            options = ["--headless", "--convert-to", export, "--outdir", folder]
+            subprocess.run([*office, *options, file], capture_output=True, timeout=300)
+            return "\n".join(
+                their_text(made, scratch) if export == "pdf" else made.read_text("utf-8")
+                for made in folder.iterdir()
+            )
+    return ""
+
+
+def copy_of(file, scratch):
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    (folder / "in").mkdir()
+    (folder / "in" / file.name).write_bytes(file.read_bytes())
+    archive = Archive(folder / "archive")
+    archive.ingest(folder / "in", jobs=0)
+    archive.migrate("in", to="pdfa")
+    return next((folder / "archive").rglob("*.pdf"), None)
+
+
+def text_recall(bench: Bench, folder: Path = SHARED / "corpus/formats") -> None:
+    """How many of the words that pdftotext or LibreOffice finds in documents we find too.
+
+    Each different word of a file counts once, as in a search. A file in a format that we do not
+    read counts as its PDF/A copy would: it is converted first, and listed with "copy".
+    """
+    rows = defaultdict(list)
+    with ProcessPool(1) as worker:
+        for file in sorted(folder.rglob("*.*")):
+            if not words_of(theirs := their_text(file, bench.scratch)):
+                continue
+            kind, source = file.suffix.lower(), file
+            if not (
+                reader := text_reader(identify(str(file), file.stat().st_size).mime, file.name)
+            ):
+                kind, source, reader = f"{kind} copy", copy_of(file, bench.scratch), "pdf"
+            text = worker.submit(read_text, (str(source or os.devnull), reader)).result()
+            found, total = found_share(text, theirs)
+            rows[kind].append((found, total))
+            if found < 0.95 * total:
+                print(f"{file.name}: {found} of {total}. {text.problem}", file=sys.stderr)
+    rows["all"] = [counts for kind in rows for counts in rows[kind]]
+    print(f"{'Format':12}{'files':>6}{'words':>8}{'found':>8}")
+    for kind, counts in sorted(rows.items()):
+        found, total = map(sum, zip(*counts, strict=True))
+        print(f"{kind:12}{len(counts):6}{total:8}{found / total:8.1%}")
+    copied = sum(count for kind in rows if "copy" in kind for count, _ in rows[kind])
+    print(f"Before any copy is made: {(found - copied) / total:.1%}")
+    bench.at_least(95, 100 * found / total, "percent of the words")
+
+
+def generators(chance):
+    """The kind, heading, least number of values and maker of each sort of planted value."""
+
+    def digits(shape):
+        return "".join(str(chance.randrange(10)) if mark == "#" else mark for mark in shape)
+
+    def checked(shape, check_digit):
+        return lambda: (number := digits(shape)) + check_digit(number)
+
+    def account():
+        bban = digits("WEST##############")
+        return iban.format(f"GB{iban.calc_check_digits(f'GB00{bban}')}{bban}")
+
+    return [
+        ("card", "Card", 1, checked("4##############", luhn.calc_check_digit)),
+        ("iban", "IBAN", 1, account),
+        ("identity", "DNI", 1, checked("########", dni.calc_check_digit)),
+        ("identity", "SSN", 1, lambda: digits("987-65-432#")),
+        ("identity", "CF", 1, checked("XXXXXX8#A1#Z99#", codicefiscale.calc_check_digit)),
+        ("email", "Email", 6, lambda: digits("digger###@example.org")),
+        ("phone", "Phone", 6, lambda: digits("020 7946 0###")),
+        ("phone", "Mobile", 6, lambda: digits("+44 7700 900###")),
+        ("birth", "Born", 6, lambda: digits("1#/10/198#")),
+    ]
+
+
+def planted(table: Path, heading: str, values: list[str], layout: str) -> str:
+    """A table with the values in a column of their own, or else in notes below its text."""
+    text = table.read_text("utf-8", "replace")[:50_000].rpartition("\n")[0]
+    if layout == "labelled in text":
+        return text + "".join(f"\nA digger, {heading}: {value}." for value in values)
+    rows = list(csv.reader(io.StringIO(text)))
+    width, cells = max(map(len, rows)), [heading if layout == "headed" else "Other", *values]
+    rows += [[] for _ in cells]
+    for row, cell in zip(rows, cells, strict=False):
+        row += [""] * (width - len(row)) + [cell]
+    csv.writer(out := io.StringIO()).writerows(rows)
+    return out.getvalue()
+
+
+def personal_data(
+    bench: Bench, folder: Path, tuning: bool = False, files: int | None = None, plants: int = 10
+) -> None:
+    """The search for personal data: its alarms on research data, its recall, and its time.
+
+    The folder's tables and reports are halved by their names' digests. Tune on one half, and report
+    the other. Each alarm is listed, to be judged by eye. Recall is of generated values, planted in
+    the half's own tables: --plants of each sort and layout. --files takes at most so many.
+    """
+    half = [
+        file
+        for file in files_in(folder)
+        if search_reader("", file.name)
+        if hashlib.sha256(file.name.encode()).digest()[0] % 2 != tuning
+    ][:files]
+    quiet, alarms, unread, start = [], 0, 0, time.process_time()
+    for file in half:
+        found = search_file((str(file), search_reader("", file.name), {}))
+        alarms, unread = alarms + bool(found.kinds), unread + bool(found.problem)
+        if found.kinds:
+            print("alarm", *found.kinds, file)
+        elif file.suffix == ".csv" and file.stat().st_size > 500:
+            quiet.append(file)
+    seconds, size = time.process_time() - start, sum(file.stat().st_size for file in half) / 1e6
+    print(f"{len(half)} files, {size:.0f} MB, {seconds:.1f} s of CPU, {unread} not checked")
+    require(quiet, "there is no CSV file in which to plant values.")
+    chance, hits, tries = random.Random("tuning" if tuning else "scoring"), Counter(), Counter()
+    for layout in ("headed", "unheaded", "labelled in text"):
+        for kind, heading, least, make in generators(chance) * plants:
+            values = [make() for _ in range(chance.choice((least, 20)))]
+            text = planted(chance.choice(quiet), heading, values, layout)
+            (file := bench.scratch / "planted").write_text(text, "utf-8")
+            reader = "plain" if "text" in layout else "table"
+            is_found = kind in search_file((str(file), reader, {})).kinds
+            hits.update([layout, f"{layout}: {heading}"] * is_found)
+            tries.update([layout, f"{layout}: {heading}"])
+    for name in tries:
+        print(f"recall  {name:30}{hits[name]:4} of {tries[name]}")
+    bench.at_most(2, 100 * alarms / len(half), "percent of the files that are flagged")
+    bench.at_least(95, 100 * hits["headed"] / tries["headed"], "percent of headed columns found")
