@@ -91,10 +91,11 @@ def renew_checkpoint(
     """
     with contextlib.suppress(*_FAILURES):
         head, copy = catalogue.applied(), Log(storage, log.identity)
-        rows = sum(catalogue.column(_count_query(catalogue.database)))
+        counts = (f"SELECT count(*) FROM {table}" for table in _logged_tables(catalogue.database))
+        rows = sum(catalogue.column(" UNION ALL ".join(counts)))
         if not head or rows + head.number * _ROWS_PER_ENTRY < WORTHWHILE_ROWS:
             return False
-        folders, kept = list_checkpoints(storage), dict[str, str]()
+        folders, kept, outgoing = list_checkpoints(storage), dict[str, str](), ""
         for folder, manifest in _finished(storage, folders).items():
             lag = rows - manifest.rows + (head.number - manifest.head.number) * _ROWS_PER_ENTRY
             is_recent = lag < max(WORTHWHILE_ROWS, rows * share)
@@ -102,9 +103,8 @@ def renew_checkpoint(
             if is_recent and is_usable and copy.holds(manifest.head):
                 kept.setdefault(manifest.release, folder)  # or two releases would take turns
             elif is_usable and manifest.release == _RELEASE:
-                kept.setdefault("outgoing", folder)
-        outgoing = kept.get("outgoing")
-        for folder in set(folders).difference(kept.values()):
+                outgoing = outgoing or folder  # which serves until the next is written
+        for folder in set(folders) - {outgoing, *kept.values()}:
             storage.delete(folder)
         if _RELEASE not in kept:
             _write(catalogue, log, copy, rows, progress)
@@ -252,7 +252,3 @@ def _copy_rows(live: str, file: str) -> tuple[Head, int]:
 def _logged_tables(catalogue: sqlite3.Connection) -> list[str]:
     query = "SELECT name FROM main.sqlite_master WHERE type = 'table' AND name NOT LIKE 'labels%'"
     return [name for (name,) in catalogue.execute(query).fetchall() if name not in _LOCAL_TABLES]
-
-
-def _count_query(catalogue: sqlite3.Connection) -> str:
-    return " UNION ALL ".join(f"SELECT count(*) FROM {name}" for name in _logged_tables(catalogue))

@@ -102,7 +102,8 @@ def replicate(
                 replication.update(replace(replica, log_copy=LogCopy(replica.storage)))
         for replica in current:
             result.findings += update_avus(catalogue, job.progress, replica.storage)
-            renew_checkpoint(catalogue, catalogue.log, replica.storage, job.progress)
+            if time.monotonic() < deadline:
+                renew_checkpoint(catalogue, catalogue.log, replica.storage, job.progress)
     copies = {copy.id: copy for copy in catalogue.copies()}
     result.replicas = replica_statuses(catalogue, [copies.get(copy.id, copy) for copy in chosen])
     result.findings = list(dict.fromkeys(result.findings))
