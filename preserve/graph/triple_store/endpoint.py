@@ -15,6 +15,7 @@ from preserve.system.threads import batches
 
 _BATCH_BYTES = 2_000_000
 _MOST_BYTES = 1_000_000_000
+_UPDATE = {"Content-Type": "application/sparql-update; charset=UTF-8"}
 _REMEDY = (
     "The archive itself is safe, and the store catches up when it is back. To do without it, "
     "take [graph] out of the local configuration."
@@ -64,12 +65,13 @@ class StoreEndpoint:
 
     def update(self, text: str) -> None:
         try:
-            self._updates.post({"update": text})
+            self._updates.post(text.encode(), headers=_UPDATE)
         except RemoteError as error:
             raise self._failure(error) from None
 
     def insert(self, graph: str, statements: Iterable[Quad]) -> None:
-        lines = (f"{as_sparql(quad.triple)} .\n" for quad in statements)
+        """Insert statements that name no graph of their own."""
+        lines = (f"{as_sparql(quad)} .\n" for quad in statements)
         for batch in batches(lines, len, self._batch, _BATCH_BYTES):
             self.update(f"INSERT DATA {{ GRAPH <{graph}> {{\n{''.join(batch)}}} }}")
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from urllib.request import getproxies, proxy_bypass
 
 import httpx2
@@ -26,7 +27,7 @@ from preserve.system.http.transport import (
 
 __all__ = ["HttpClient", "HttpResponse", "RemoteError"]
 
-Form = Mapping[str, str | Sequence[str]]
+Form = Mapping[str, str | Sequence[str]] | bytes  # fields, or a body as it stands
 
 _TRANSIENT_STATUSES = frozenset({429, 500, 502, 503, 504})
 _WIKIMEDIA = (".wikidata.org", ".wikimedia.org", ".wikipedia.org", ".wmcloud.org")
@@ -143,8 +144,9 @@ class HttpClient:
         deadline = time.monotonic() + self.seconds
         for _ in range(MOST_REDIRECTS):
             method = "GET" if form is None else "POST"
+            body, fields = (form, None) if isinstance(form, bytes) else (None, form)
             request = httpx2.Request(
-                method, url.copy_with(userinfo=b""), data=form, headers=headers
+                method, url.copy_with(userinfo=b""), content=body, data=fields, headers=headers
             )
             response = self._send(request, deadline)
             if not response.location:
@@ -160,8 +162,12 @@ class HttpClient:
             url, form = target, None if response.status == 303 else form
         raise NoResponseError("it redirects without end")
 
+    @cached_property
+    def _digest(self) -> httpx2.DigestAuth:
+        return httpx2.DigestAuth(httpx2.URL(self.url).username, httpx2.URL(self.url).password)
+
     def _send(self, request: httpx2.Request, deadline: float) -> HttpResponse:
-        """Send with any password as Basic, and once more as Digest if the server asks for that."""
+        """Send with any password as Basic, or as Digest from when the server asks for that."""
 
         def send() -> HttpResponse:
             left = max(deadline - time.monotonic(), 0.001)
@@ -172,6 +178,7 @@ class HttpClient:
         if not configured.userinfo:
             return send()
         next(httpx2.BasicAuth(configured.username, configured.password).auth_flow(request))
+        next(digest := self._digest.auth_flow(request))
         response = send()
         if response.status == 401 and "www-authenticate" not in response.headers:
             # Virtuoso gives its challenge only to a request with no password.
@@ -179,8 +186,6 @@ class HttpClient:
             response = send()
         if response.status != 401:
             return response
-        digest = httpx2.DigestAuth(configured.username, configured.password).auth_flow(request)
-        next(digest)
         try:
             digest.send(httpx2.Response(401, headers=response.headers, request=request))
         except (StopIteration, httpx2.ProtocolError, NotImplementedError, KeyError, ValueError):

@@ -159,11 +159,15 @@ def test_a_digest_challenge_is_answered_once():
         assert len(web.requests) == tries
 
 
-def test_a_server_that_withholds_its_challenge_is_asked_for_it_without_a_password():
+def test_a_server_that_withholds_its_challenge_is_asked_for_it_once_without_a_password():
+    bodies = []
+
     def answer(request):
+        bodies.append(request.read())
         if "authorization" not in request.headers:
             return httpx2.Response(401, headers={"WWW-Authenticate": 'Digest realm="r", nonce="n"'})
         return httpx2.Response(200 if request.headers["authorization"][:6] == "Digest" else 401)
 
-    transport = httpx2.MockTransport(answer)
-    assert HttpClient("http://me:secret@a.example/", transport=transport).get().status == 200
+    client = HttpClient("http://me:secret@a.example/", transport=httpx2.MockTransport(answer))
+    assert [client.post(body).status for body in (b"a", b"b", b"c")] == [200] * 3
+    assert bodies == [b"a", b"a", b"a", b"b", b"c"]
