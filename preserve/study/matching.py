@@ -70,10 +70,16 @@ class RecordMatcher:
         self._items = items
 
     def match(
-        self, links: Iterable[StudyLink], records: Mapping[RecordKey, ArkRecord]
+        self,
+        links: Iterable[StudyLink],
+        records: Mapping[RecordKey, ArkRecord],
+        settled: Mapping[str, ArkRecord] | None = None,
     ) -> RecordMatches:
-        """Pair records with items, so that each has at most one of the other."""
-        matches, free = RecordMatches(), dict(records)
+        """Pair records with items, so that each has at most one of the other.
+
+        The `settled` items are paired already, with other records than these.
+        """
+        matches, free = RecordMatches(dict(settled or {})), dict(records)
         for link in sorted(links, key=lambda link: link.gone):
             record = free.get(record_key(link))
             if record and self._is_linked_record(link, record):

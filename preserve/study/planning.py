@@ -78,6 +78,11 @@ class SyncPlan(Struct):
     removed: list[str] = []
     replaced: list[str] = []
     was_sent: bool = False  # by a run that stopped before it could say so
+    settles: bool = True  # so that the next sync would find nothing to do or to show
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.terms or self.writes) or self.link != self.before
 
 
 class _TermPlan(Struct):
@@ -89,6 +94,7 @@ class _TermPlan(Struct):
     shown: list[StudyField] = []
     removed: list[str] = []
     replaced: list[str] = []
+    settles: bool = False
 
 
 class SyncPlanner:
@@ -111,15 +117,17 @@ class SyncPlanner:
                 terms.setdefault(rule.term, {})[name] = rule
 
     def plans(self) -> Iterator[SyncPlan]:
-        """Yield a plan for each item that has anything to do or to show."""
+        """Yield a plan for each item that is not known to be settled."""
         # Most records share their year, place and photographer with many others.
         plan_term = lru_cache(maxsize=8192)(self._plan_term)
         for item, record in self._survey.pairs():
+            if item in self._survey.settled:
+                continue
             plan, terms, synced = self._start_plan(item, record)
             for term, rules in self._by_term[record.module].items():
                 values = terms.get(term, ())
                 if not self._policy.shows_all and self._is_unchanged(
-                    term, values, rules, synced, record
+                    term, values, rules, synced, record.cells
                 ):
                     continue
                 was = tuple([field for field in synced.values() if field.term == term])
@@ -137,12 +145,12 @@ class SyncPlanner:
                 plan.shown += term_plan.shown
                 plan.removed += term_plan.removed
                 plan.replaced += term_plan.replaced
+                plan.settles &= term_plan.settles
             fields = [
                 field for field in synced.values() if field.values or field.pulled or field.sending
             ]
             plan.link = replace(plan.link, fields=tuple(fields))
-            if plan.shown or plan.terms or plan.link != plan.before:
-                yield plan
+            yield plan
 
     def _start_plan(self, item: str, record: ArkRecord) -> tuple[SyncPlan, Terms, _Synced]:
         survey, before = self._survey, self._survey.links.get(item)
@@ -201,7 +209,7 @@ class SyncPlanner:
         values: tuple[Value, ...],
         rules: Mapping[str, FieldRule],
         synced: _Synced,
-        record: ArkRecord,
+        cells: Mapping[str, Sequence[Cell]],
     ) -> bool:
         """Return quickly whether neither side has changed a term, which is nearly always so."""
         owned = set()
@@ -212,7 +220,7 @@ class SyncPlanner:
                     return False
                 there.add(value.there or value.text)
                 owned.add((value.text, value.language))
-            if there != {cell.text for cell in record.cells.get(name, ())}:
+            if there != {cell.text for cell in cells.get(name, ())}:
                 return False
         here = values_to_sync(values, term in self._rules.terms.accumulating)
         return owned == {(value.text, value.language) for value in here}
@@ -267,6 +275,20 @@ class SyncPlanner:
             term_plan.synced[decision.was.name, term] = after
             if policy.shows_all or decision.does("pull", "push", "conflict", "refused"):
                 term_plan.shown.append(self._study_field(decision, others))
+        is_idle = term_plan.values == values and all(
+            decision.does("same", "apart") and after == decision.was
+            for decision, after in zip(decisions, term_plan.synced.values(), strict=True)
+        )
+        term_plan.settles = not term_plan.writes and (
+            is_idle
+            or self._is_unchanged(
+                term,
+                term_plan.values,
+                rules,
+                term_plan.synced,
+                dict(zip(rules, cells, strict=True)),
+            )
+        )
         return term_plan
 
     def _field_after(

@@ -47,7 +47,8 @@ def _record_warnings(
     suspect.update(
         plan.link.item for plan in plans if plan.before and is_renamed(plan.before, plan.link)
     )
-    if _are_many(len(suspect), sum(not link.gone for link in survey.links.values())):
+    linked = len(survey.settled) + sum(not link.gone for link in survey.links.values())
+    if _are_many(len(suspect), linked):
         yield (
             f"{count(len(suspect), 'linked record')} are gone from "
             f"{display_name(survey.study.name)} or name other files, so it may be empty or the "
@@ -58,10 +59,13 @@ def _record_warnings(
 def _value_warnings(survey: StudySurvey, plans: Sequence[SyncPlan]) -> Iterator[str]:
     removed = Counter(name for plan in plans for name in plan.removed)
     replaced = Counter(name for plan in plans for name in plan.replaced)
-    if not (removed or replaced):
+    if removed.total() < _FEW and replaced.total() < _MANY:
         return
     held: Counter[str] = Counter()
-    for field in (field for link in survey.links.values() for field in link.fields):
+    links = survey.catalogue.study_links(survey.study.name).values()
+    for field in (
+        field for link in links if link.module in survey.modules for field in link.fields
+    ):
         held[field.name] += len(field.values)
     where = display_name(survey.study.name)
     if removed.total() >= _MANY or any(

@@ -15,12 +15,21 @@ from preserve.model import globs, paths
 from preserve.model.changes import StudyLink
 from preserve.model.dictionary import ModuleRules
 from preserve.model.findings import Finding
+from preserve.model.software import PRESERVE
 from preserve.model.text import suggest
 from preserve.study.ark.fields import completed_writes
 from preserve.study.ark.records import ArkRecord, RecordKey, read_records
 from preserve.study.ark.vocabulary import FRAGMENTS, Vocabulary
 from preserve.study.connections import Study
-from preserve.study.matching import RecordMatcher, RecordMatches, is_renumbered, name_key, name_keys
+from preserve.study.matching import (
+    RecordMatcher,
+    RecordMatches,
+    is_renumbered,
+    name_key,
+    name_keys,
+    record_key,
+)
+from preserve.study.settled import SettledPairs, digest
 
 _MAX_PATHS_TRIED = 500_000
 
@@ -41,13 +50,21 @@ class StudySurvey:
     `paths` are those of the chosen items that are in the collections, or have been linked.
 
     `modules` is the mapping without the fields that the database lacks.
+
+    Unless it is made `afresh`, the items that are `settled` have the digests of their records
+    there. Neither has changed since a sync left them in agreement, and `links` lacks theirs.
     """
 
-    def __init__(self, catalogue: Catalogue, study: Study, chosen: dict[str, str] | None) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        study: Study,
+        chosen: dict[str, str] | None,
+        afresh: bool = False,
+    ) -> None:
         self.catalogue, self.study, self._chosen = catalogue, study, chosen
         self.vocabulary = Vocabulary(study.database)
         self.findings: list[Finding] = []
-        self.undone = undone_runs(catalogue)
         self.modules = {
             code: self._without_unknown_fields(code, rules)
             for code, rules in study.rules.modules.items()
@@ -57,7 +74,18 @@ class StudySurvey:
         self.records: dict[RecordKey, ArkRecord] = {}
         self.paths: dict[str, str] = {}
         self._known: dict[str, str] = {}
-        self.matches = self._match_few() or self._match_all()
+        self.settled: dict[str, bytes] = {}
+        self._remembered: SettledPairs | None = None
+        with catalogue.snapshot():  # so that no link is later than the rows that are read
+            self.undone = undone_runs(catalogue)
+            self.matches = self._match_few() or self._match_all(afresh)
+
+    def remember(self, agreeing: Iterable[str], own_entries: Collection[int]) -> None:
+        """Keep for the next sync that these items are settled too, after this one's entries."""
+        if self._remembered:
+            items = {key: item for item, key in self.settled.items()}
+            items |= {digest(self.matches.records[item]): item for item in agreeing}
+            self._remembered.save(items, own_entries)
 
     def pairs(self) -> Iterator[tuple[str, ArkRecord]]:
         """Yield each chosen item that has a record, with that record, in order of path."""
@@ -136,19 +164,36 @@ class StudySurvey:
         self.paths = self._chosen
         return matches
 
-    def _match_all(self) -> RecordMatches:
-
-        links = self.catalogue.study_links(self.study.name)
-        self._read(
-            {item: link for item, link in links.items() if link.module in self.modules}, False
-        )
+    def _match_all(self, afresh: bool) -> RecordMatches:
+        remembered = {} if afresh else self._recall()
+        self._read(self._links_except(remembered.values()), by_key=False)
+        free, settled = dict(self.records), dict[str, ArkRecord]()
+        claimed = set(map(record_key, self.links.values()))
+        for key, record in self.records.items() if remembered else ():
+            if key not in claimed and (item := remembered.get(content := digest(record))):
+                settled[item], self.settled[item] = free.pop(key), content
+        if len(settled) < len(remembered):
+            self.links = self._links_except(settled)
         for collection in self.study.rules.collections:
             self._known.update(self.catalogue.item_paths_within(collection))
-        moved_out = filter(None, map(self.catalogue.item, self.links.keys() - self._known.keys()))
+        outside = (item for item in (*self.links, *settled) if item not in self._known)
+        moved_out = list(filter(None, map(self.catalogue.item, outside)))
         self._known.update((item.id, item.path) for item in moved_out)
         chosen = self._known if self._chosen is None else self._chosen
         self.paths = {item: path for item, path in self._known.items() if item in chosen}
-        return RecordMatcher(self._known).match(self.links.values(), self.records)
+        return RecordMatcher(self._known).match(self.links.values(), free, settled)
+
+    def _recall(self) -> dict[bytes, str]:
+        catalogue = self.catalogue
+        syncs = {package.run for package in catalogue.entries.of_kind("sync")}
+        undone = sorted(syncs.intersection(self.undone))
+        basis = PRESERVE, catalogue.dictionary(), self.modules, undone
+        self._remembered = SettledPairs(catalogue, self.study.name, basis)
+        return self._remembered.items
+
+    def _links_except(self, items: Iterable[str]) -> dict[str, StudyLink]:
+        links = self.catalogue.study_links(self.study.name, items)
+        return {item: link for item, link in links.items() if link.module in self.modules}
 
     def _read(self, links: dict[str, StudyLink], by_key: bool) -> None:
         # Links, then the log, then rows: so another sync's write is never believed but not seen.

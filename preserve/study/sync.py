@@ -1,6 +1,6 @@
 """Sync, push, pull, resolve and status, which are the same steps under different policies."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 from msgspec import Struct
@@ -66,7 +66,8 @@ def sync(job: Job, options: SyncOptions) -> StudyResult:
 
     def work(run: Run, study: Study, chosen: dict[str, str] | None, result: StudyResult) -> None:
         job.progress(Progress(f"Reading {study.name}", 0))
-        survey = StudySurvey(job.catalogue, study, chosen)
+        afresh, earlier = bool(policy.shows_all or policy.overrules or foreseen), len(run.entries)
+        survey = StudySurvey(job.catalogue, study, chosen, afresh)
         plans, lost = _plan(survey, policy, run.id, foreseen), _just_lost(survey)
         older = "" if policy.overrules else older_copy_warning(survey, plans)
         warning = f"{older} {mass_change_warning(survey, plans, lost)}".strip()
@@ -91,7 +92,7 @@ def sync(job: Job, options: SyncOptions) -> StudyResult:
                 )
             else:
                 add_records(study, entries)
-                survey = StudySurvey(job.catalogue, study, chosen)
+                survey = StudySurvey(job.catalogue, study, chosen, afresh)
                 plans = _plan(survey, policy, run.id, foreseen)
         result.matched += sum(1 for _ in survey.pairs())
         promised = {
@@ -104,10 +105,11 @@ def sync(job: Job, options: SyncOptions) -> StudyResult:
         )
         if job.dry_run:
             _report(result, survey, plans, set())
+            survey.remember(_agreeing(plan for plan in plans if not plan.has_work), ())
             for plan in (plan for plan in plans if plan.terms and options.looks_ahead):
                 foreseen.setdefault(plan.link.item, {}).update(plan.terms)
             return
-        _execute(job, run, survey, plans, result)
+        survey.remember(_agreeing(_execute(job, run, survey, plans, result)), run.entries[earlier:])
         for module in survey.modules if policy.way != "pull" else ():
             correct_file_types(study.database, module, study.connection.login)
         _mark_gone(run, study, [link for link in lost if link.item not in survey.matches.records])
@@ -218,12 +220,11 @@ def _just_lost(survey: StudySurvey) -> list[StudyLink]:
 
 def _execute(
     job: Job, run: Run, survey: StudySurvey, plans: list[SyncPlan], result: StudyResult
-) -> None:
-    def has_work(plan: SyncPlan) -> bool:
-        return bool(plan.terms or plan.writes) or plan.link != plan.before
-
-    _report(result, survey, [plan for plan in plans if not has_work(plan)], set())
-    busy, done = list(filter(has_work, plans)), 0
+) -> list[SyncPlan]:
+    """Return the plans that had nothing to do, and those that were carried out."""
+    finished = [plan for plan in plans if not plan.has_work]
+    _report(result, survey, finished, set())
+    busy, done = [plan for plan in plans if plan.has_work], 0
     for batch in batches(busy, lambda _: 0, PACKAGE_SUBJECTS):
         job.progress(Progress(f"Syncing {survey.study.name}", done, len(busy)))
         applied, skipped = execute_plans(run, survey.study, batch)
@@ -231,6 +232,12 @@ def _execute(
         passed_over = {plan.path for plan in batch} - {plan.path for plan in applied}
         result.findings += (Finding("study-busy", path, _AGAIN) for path in sorted(passed_over))
         done += len(batch)
+        finished += applied
+    return finished
+
+
+def _agreeing(plans: Iterable[SyncPlan]) -> Iterator[str]:
+    return (plan.link.item for plan in plans if plan.settles)
 
 
 def _mark_gone(run: Run, study: Study, lost: Sequence[StudyLink]) -> None:

@@ -93,7 +93,7 @@ class StudyDatabase:
     def many_rows(
         self, columns: Mapping[str, type], source: str, order: str, **values: object
     ) -> Sequence[Any]:
-        """Return rows of short `columns`, each a str or an int, ordered by an integer column.
+        """Return rows of `columns`, each a str or an int, ordered by an integer column.
 
         The driver takes longer over each value than the server takes over the whole query, so a
         server joins hundreds of rows into one text. If that comes apart wrongly, as it would for a
@@ -103,8 +103,8 @@ class StudyDatabase:
             row = ", ".join(f"CONVERT({name} USING utf8mb4), '{_SEPARATOR}'" for name in columns)
             bundle = f"{order} DIV {_ROWS_PER_BUNDLE}"
             bundles = self.rows(
-                f"SELECT count(*), GROUP_CONCAT({row} ORDER BY {order} SEPARATOR '') FROM {source} "
-                f"GROUP BY {bundle} ORDER BY {bundle}",
+                f"SELECT count(*), GROUP_CONCAT(CONCAT({row}) ORDER BY {order} SEPARATOR '') "
+                f"FROM {source} GROUP BY {bundle} ORDER BY {bundle}",
                 **values,
             )
             width, parts = len(columns), list[str]()

@@ -3,10 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from preserve.model.dictionary import FieldRule, ModuleRules
 from preserve.study.ark.encoding import read_date, read_number, read_text
@@ -64,16 +63,16 @@ def read_records(
         cells[key].setdefault(name, []).append(cell)
     files = _attached_files(vocabulary, module, keys)
     subtypes = vocabulary.subtypes(module) if "subtype" in kinds.values() else {}
-    columns = f"{module}_cd, ste_cd, cre_by, cre_on, {f'{module}type' if subtypes else 0}"
-    query = (
-        f"SELECT {columns} FROM {item_table(module)} WHERE 1{_key_condition(f'{module}_cd', keys)}"
-    )
+    columns = {f"{module}_cd": str, "ste_cd": str, "cre_by": int, "cre_on": str}
+    columns[f"{module}type" if subtypes else "0"] = int
+    source = f"{item_table(module)} WHERE 1{_key_condition(f'{module}_cd', keys)}"
     record_level = [
         (name, kind) for name, kind in kinds.items() if kind in ("file", "site", "subtype")
     ]
     records = {}
     # Last, so that one which is being deleted is found gone, and not emptied.
-    for key, site, login, entered, subtype in vocabulary.database.rows(query, keys=keys):
+    rows = vocabulary.database.many_rows(columns, source, f"{module}_no", keys=keys)
+    for key, site, login, entered, subtype in rows:
         own, attached = cells.get(key.upper(), {}), files.get(key.upper(), ())
         has_fragments = bool(own)
         for name, kind in record_level:
@@ -106,7 +105,7 @@ def read_cells(
     for name, kind in kinds.items():
         if kind not in FRAGMENTS or not (ids := vocabulary.types(kind).get(name)):
             continue
-        stored, read = FRAGMENTS[kind], _reader(vocabulary, kind)
+        stored, cell_of = FRAGMENTS[kind], _cell_reader(vocabulary, kind)
         chosen = f"{stored.type} IN :ids"
         if kind == "attribute":
             terms = (str(id_) for id_, (type_, _) in vocabulary.terms.items() if type_ in ids)
@@ -124,16 +123,13 @@ def read_cells(
             columns["language" if kind == "text" else "''"] = str
         if with_rows:
             columns["id"] = int
-        if kind in ("text", "number"):  # a text may be long, and a number must stay exact
+        if kind == "number":  # which must stay exact
             query = f"SELECT {', '.join(columns)} FROM {source} ORDER BY id"
             rows = vocabulary.database.rows(query, **values)
         else:
             rows = vocabulary.database.many_rows(columns, source, "id", **values)
-        for key, value, *rest in rows:
-            cell = Cell(read(value), *rest)
-            if kind == "text" and "<" in cell.text and isinstance(value, str) and "<" in value:
-                cell = replace(cell, markup=value)
-            found[key.upper()].setdefault(name, []).append(cell)
+        for row in rows:
+            found[row[0].upper()].setdefault(name, []).append(cell_of(*row[1:]))
     return found
 
 
@@ -141,14 +137,20 @@ def _key_condition(column: str, keys: Sequence[str] | None) -> str:
     return "" if keys is None else f" AND {column} IN :keys"
 
 
-def _reader(vocabulary: Vocabulary, kind: str) -> Callable[[Any], str]:
+def _cell_reader(vocabulary: Vocabulary, kind: str) -> Callable[..., Cell]:
     if kind == "attribute":
-        return cache(lambda id_: vocabulary.terms[id_][1])
+        return cache(lambda id_, *rest: Cell(vocabulary.terms[id_][1], *rest))
     if kind == "action":
-        return cache(lambda key: vocabulary.people.get(key.upper()) or str(key))
+        return cache(lambda key, *rest: Cell(vocabulary.people.get(key.upper()) or str(key), *rest))
     if kind == "date":
-        return cache(read_date)
-    return read_text if kind == "text" else read_number
+        return cache(lambda date, *rest: Cell(read_date(date), *rest))
+    return _text_cell if kind == "text" else lambda number, *rest: Cell(read_number(number), *rest)
+
+
+def _text_cell(stored: object, login: int, language: str, row: int = 0) -> Cell:
+    text = read_text(stored)
+    markup = stored if "<" in text and isinstance(stored, str) and "<" in stored else ""
+    return Cell(text, login, language, row, markup)
 
 
 def _attached_files(
@@ -159,9 +161,9 @@ def _attached_files(
         "cor_tbl_file JOIN cor_lut_file ON cor_lut_file.id = cor_tbl_file.file "
         f"WHERE itemkey = :itemkey{_key_condition('itemvalue', keys)}"
     )
-    columns = {"itemvalue": str, "cor_lut_file.id": int, "filename": str, "batch": str}
+    columns = {"itemvalue": str, "cor_lut_file.id": int, "filename": str}
     rows = vocabulary.database.many_rows(
-        columns | {"cor_tbl_file.cre_by": int},
+        columns | {"coalesce(batch, '')": str, "cor_tbl_file.cre_by": int},
         source,
         "cor_tbl_file.id",
         itemkey=f"{module}_cd",
@@ -169,7 +171,7 @@ def _attached_files(
     )
     files = defaultdict(list)
     for key, id_, name, batch, login in rows:
-        item = batch.split()[1] if (batch or "").startswith(f"{OUR_BATCH} ark:") else ""
+        item = batch.split()[1] if batch.startswith(f"{OUR_BATCH} ark:") else ""
         files[key.upper()].append((Cell(read_text(name), login, row=id_), item))
     return files
 
