@@ -9,25 +9,26 @@ import os
 import random
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from functools import partial
+from typing import TypeAlias, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from preserve.commit.hooks import RUN_HOOKS
-from preserve.commit.proposal import CheckedChange, Proposal, ProposalBuilder
+from preserve.commit.proposal import CheckedChange, JointChange, Proposal, ProposalBuilder
 from preserve.commit.visibility import check_visibility
 from preserve.index.cache import RUNS
 from preserve.index.catalogue import Catalogue
 from preserve.index.clock_check import clock_leap, earliest_next_time
 from preserve.index.icat import update_avus
 from preserve.log import cleanup
-from preserve.log.entries import BOOKKEEPING, CLOCK
+from preserve.log.entries import BOOKKEEPING, CLOCK, Head
 from preserve.log.primary import require_primary
 from preserve.log.survey import survey
-from preserve.log.writer import Disposal, Draft, Writer
+from preserve.log.writer import Disposal, Draft, SealedPackage, Writer
 from preserve.model import clock, ids
-from preserve.model.changes import Change, DictionaryVersion, Event, Header, StoredFile
+from preserve.model.changes import Change, DictionaryVersion, Event, Folder, Header, StoredFile
 from preserve.model.errors import (
     ClockError,
     ConflictError,
@@ -42,6 +43,8 @@ from preserve.model.software import PRESERVE
 from preserve.model.text import clean
 
 _T = TypeVar("_T")
+Propose: TypeAlias = Callable[[Header], Proposal]
+Fill: TypeAlias = Callable[[ProposalBuilder], None]
 
 PACKAGE_SUBJECTS = 5000
 # Every lost race is another writer's success, so this many means a stampede.
@@ -98,6 +101,7 @@ class Run:
         self._about_storage = about_storage
         self.catalogue = job.catalogue
         self.id = writer.run if writer else ""
+        self._joint = JointChange()
         self.entries: list[int] = []
         self.records = 0
         self.result = ChangeResult(dry_run=writer is None, entries=self.entries)
@@ -114,48 +118,58 @@ class Run:
         """Start a package to copy files into, unless this is a dry run."""
         return self._writer.draft(self.catalogue.head, collection) if self._writer else None
 
-    def commit(
-        self, kind: str, propose: Callable[[Header], Proposal], draft: Draft | None = None
-    ) -> CheckedChange:
+    def commit(self, kind: str, propose: Propose, draft: Draft | None = None) -> CheckedChange:
         """Commit what `propose` makes of the archive as it now stands, unless that is nothing.
 
         A `draft` is given where files have already been copied into one. The result says what
         the change showed the public, and what had to be kept from it.
         """
-        if self._writer is None:
-            self._job.before_attempt(self.id)
-            header = self._job.author.header(self.id, kind)
-            return self._check(propose(header), header)
+        return self._commit_jointly(kind, lambda: [propose], draft)
+
+    def _commit_jointly(
+        self, kind: str, plan: Callable[[], Sequence[Propose]], draft: Draft | None = None
+    ) -> CheckedChange:
+        """Commit a package for each proposal of a `plan`, in one entry: so all of them, or none.
+
+        Each is written before the next is worked out, and so only one is in memory. They must keep
+        to the order that `JointChange` asks for. The result has the records of the last.
+        """
         for attempts_left in reversed(range(_ATTEMPTS)):
-            self._catch_up()
-            not_before = "" if kind == CLOCK else earliest_next_time(self.catalogue)
-            base = replace(self.catalogue.head, time=not_before)
+            if self._writer:
+                self._catch_up()
+            is_dated = self._writer and kind != CLOCK
+            base = replace(
+                self.catalogue.head, time=earliest_next_time(self.catalogue) if is_dated else ""
+            )
             self._job.before_attempt(self.id)
-            header = self._job.author.header(self.id, kind, not_before)
-            proposal = propose(header)
-            checked = self._check(proposal, header)
-            if draft and not any(isinstance(record, StoredFile) for record in proposal.records):
+            *earlier, last = plan()
+            self._joint, checked = JointChange(is_last=False), CheckedChange([])
+            sealed, records = list[SealedPackage](), 0
+            for propose in earlier:
+                change, _ = self._prepare(kind, propose, base, checked)
+                if self._writer and change.records:
+                    sealed.append(self.writer.seal(self.writer.draft(base), change, checked.reads))
+                records += len(change.records)
+                del change
+            self._joint.is_last = True
+            change, disposal = self._prepare(kind, last, base, checked)
+            if draft and not any(isinstance(record, StoredFile) for record in change.records):
                 self.writer.discard(draft)
                 draft = None
-            if not proposal.records:
+            if not (self._writer and (change.records or sealed)):
                 break
-            if not (self._about_storage or kind in BOOKKEEPING):
-                refuse_if_clock_leapt(self.catalogue)
-            for hook in self.hooks:
-                hook.before_commit(checked.records)
             draft = draft or self.writer.draft(base)
-            change = Change(proposal.header or header, tuple(checked.records))
             try:
-                committed = self.writer.commit(
-                    draft, change, base, proposal.reads | checked.reads, proposal.disposal
-                )
+                committed = self.writer.commit(draft, change, base, checked.reads, disposal, sealed)
             except ConflictError:
                 if not attempts_left:
                     raise
+                for package in sealed:
+                    self.writer.discard(package.draft)
                 time.sleep(random.uniform(0, 0.02 * (_ATTEMPTS - attempts_left)))
             else:
                 self.entries.append(committed.entry.number)
-                self.records += 0 if committed.entry.replaced else len(change.records)
+                self.records += 0 if committed.entry.replaced else records + len(change.records)
                 self.catalogue.catch_up()
                 break
         return checked
@@ -164,7 +178,7 @@ class Run:
         self,
         kind: str,
         describing: str,
-        fill: Callable[[ProposalBuilder], None],
+        fill: Fill,
         started: str = "",
         draft: Draft | None = None,
     ) -> None:
@@ -172,24 +186,38 @@ class Run:
 
         After a lost race, `fill` is called again with a new proposal.
         """
+        self.commit_packages(kind, describing, lambda: [fill], started, draft)
+
+    def commit_packages(
+        self,
+        kind: str,
+        describing: str,
+        plan: Callable[[], Sequence[Fill]],
+        started: str = "",
+        draft: Draft | None = None,
+    ) -> None:
+        """Do as `commit_package` does for each of a `plan`, but commit them jointly."""
         tally = ChangeResult()
 
-        def propose(header: Header) -> Proposal:
-            nonlocal tally
+        def propose(fill: Fill, header: Header) -> Proposal:
             dictionary = self.pending_dictionary or self.catalogue.dictionary()
             if dictionary is None:
                 raise NotFoundError("The archive is empty. Start with 'preserve ingest FOLDER'.")
-            proposal = ProposalBuilder(self.catalogue, dictionary, header, describing)
+            earlier = self._joint.records
+            proposal = ProposalBuilder(self.catalogue, dictionary, header, describing, earlier)
             fill(proposal)
-            tally = proposal.tally
+            _add_tally(tally, proposal.tally)
             return proposal.finish(started)
 
-        checked = self.commit(kind, propose, draft)
-        self.result.changed += tally.changed
-        self.result.unchanged += tally.unchanged
-        self.result.failed += tally.failed
-        self.result.differences += _net_differences(tally.differences, checked.differences)
-        self.result.findings += tally.findings + checked.findings
+        def plan_afresh() -> list[Propose]:
+            nonlocal tally
+            tally = ChangeResult()
+            return [partial(propose, fill) for fill in plan()]
+
+        checked = self._commit_jointly(kind, plan_afresh, draft)
+        tally.differences = _net_differences(tally.differences, checked.differences)
+        tally.findings += checked.findings
+        _add_tally(self.result, tally)
         self.result.shown += checked.shown
 
     def commit_each(
@@ -198,7 +226,7 @@ class Run:
         describing: str,
         things: Sequence[_T],
         add: Callable[[ProposalBuilder, _T], None],
-        then: Callable[[ProposalBuilder], None] = lambda _: None,
+        then: Fill = lambda _: None,
     ) -> None:
         """Have `add` propose each thing's change, and commit them in as many packages as it takes.
 
@@ -240,15 +268,31 @@ class Run:
         event = Event(ids.new_urn(), "del", header.time, header.time, "passed", detail)
         return Proposal([event], disposal=Disposal(abandoned=names))
 
-    def _check(self, proposal: Proposal, header: Header) -> CheckedChange:
-        return check_visibility(
-            self.catalogue,
-            proposal.header or header,
-            proposal.records,
-            proposal.opens,
-            proposal.disposal.written_off,
-            proposal.may_lift,
+    def _prepare(
+        self, kind: str, propose: Propose, base: Head, so_far: CheckedChange
+    ) -> tuple[Change, Disposal]:
+        """Work out and check one package. `so_far` gets its records, its reads and its findings."""
+        joint, so_far.records, so_far.reads = self._joint, [], set()
+        header = self._job.author.header(self.id, kind, base.time)
+        proposal = propose(header)
+        header, lost = proposal.header or header, proposal.disposal.written_off
+        checked = check_visibility(
+            self.catalogue, header, proposal.records, proposal.opens, lost, proposal.may_lift, joint
         )
+        so_far.shown += checked.shown
+        so_far.differences += checked.differences
+        so_far.findings += checked.findings
+        if proposal.records or joint.records:
+            so_far.records, so_far.reads = checked.records, proposal.reads | checked.reads
+        if not joint.is_last:
+            is_first = not joint.records
+            joint.records += (r for r in so_far.records if is_first or isinstance(r, Folder))
+        if self._writer and so_far.records:
+            if not (self._about_storage or kind in BOOKKEEPING):
+                refuse_if_clock_leapt(self.catalogue)
+            for hook in self.hooks:
+                hook.before_commit(so_far.records)
+        return Change(header, tuple(so_far.records)), proposal.disposal
 
     def _catch_up(self) -> None:
         self.catalogue.catch_up()
@@ -315,6 +359,14 @@ def _writing_run(job: Job, about_storage: bool = False) -> Iterator[Run]:
 
         log = catalogue.log
         renew_checkpoint(catalogue, log, log.storage, progress, _CHECKPOINT_SHARE)
+
+
+def _add_tally(total: ChangeResult, tally: ChangeResult) -> None:
+    total.changed += tally.changed
+    total.unchanged += tally.unchanged
+    total.failed += tally.failed
+    total.differences += tally.differences
+    total.findings += tally.findings
 
 
 def _net_differences(asked: list[Difference], amended: list[Difference]) -> list[Difference]:

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from preserve.commit.proposal import Exposure, ProposalBuilder
 from preserve.commit.run import Job
-from preserve.curate.multipart import MultipartReversal, split_into_parts
+from preserve.curate.multipart import MultipartReversal, split_into_parts, split_move
 from preserve.curate.past_runs import PastRun, original_kinds, run_of, undone_runs, written_by
 from preserve.curate.reversal import Reversal, Shifts, SubjectStates
 from preserve.curate.reversal_of_harvests_and_links import (
@@ -71,6 +71,7 @@ class _Undo(MultipartReversal[_Thing]):
         self._catalogue = catalogue = job.catalogue
         self._run, self._number = run, number
         self._obstacles: list[Finding] = []
+        self._moved: set[str] = set()
         kinds = original_kinds(catalogue, run.token)
         self._opens = {opening for kind, opening in _OPENS.items() if kind in kinds}
         versions = catalogue.dictionaries()
@@ -99,11 +100,20 @@ class _Undo(MultipartReversal[_Thing]):
                     staying.append(id_)
                 elif (was and is_now) or not any(isinstance(place, Item) for place in places):
                     shifting.append(id_)
+                    self._moved.update([id_] if was and became and is_now else ())
                 else:
                     (going if is_now else staying).append(id_)
         staying += sorted(self._others)
         outside = harvest_and_link_records(written_by(self._catalogue, self._run.token))
         return split_into_parts(going, shifting, staying, groups, outside, whole=shifting)
+
+    def packages(self, part: list[_Thing], shifts: Shifts) -> Sequence[list[_Thing]]:
+        moved = [thing for thing in part if isinstance(thing, str) and thing in self._moved]
+        _, *later = split_move(self._catalogue, moved)
+        if not later or self._rules_back:  # which each package would bring back anew
+            return [part]
+        shifts.update((id_, True) for package in later for id_ in package)
+        return [[thing for thing in part if thing not in shifts], *map(list[_Thing], later)]
 
     def begin(self, proposal: ProposalBuilder) -> None:
         undone = undone_runs(self._catalogue)
@@ -162,7 +172,7 @@ class _Undo(MultipartReversal[_Thing]):
                 f"Change {self._number} was a check, and what it found stays on record. To let the "
                 "public have a flagged file, clear it."
             )
-        elif not proposal.records:
+        elif not (proposal.records or proposal.earlier):
             raise InputError(f"Change {self._number} has left nothing that can be undone.")
         proposal.header = replace(proposal.header, undoes=self._run.token)
 

@@ -189,6 +189,10 @@ class Lookups:
     def item_at(self, path: str) -> Item | None:
         return next(self.items_where("path = ?", path), None)
 
+    def items_at_folders(self) -> Iterator[Item]:
+        """Yield the items that share their paths with folders."""
+        return self.items_where("path IN (SELECT path FROM folders)")
+
     def items_from(self, origin: str) -> list[Item]:
         """Return the items that came from this staged path, under any root."""
         return list(self.items_where("origin = ?", origin))

@@ -6,7 +6,7 @@ the check adds the records that keep things as private as they were.
 
 from collections.abc import Collection, Container
 
-from preserve.commit.proposal import CheckedChange, Exposure
+from preserve.commit.proposal import CheckedChange, Exposure, JointChange
 from preserve.index.lookups import Lookups
 from preserve.model import changes
 from preserve.model.accessions import AccessionedFile, AccessionRecord, AwaitedFiles
@@ -46,16 +46,18 @@ def check_visibility(
     opens: Collection[Exposure],
     written_off: Collection[str] = (),
     may_lift: Container[str] = (),
+    joint: JointChange | None = None,
 ) -> CheckedChange:
     """Make a change safe to commit. Raises InputError for one that cannot be made so."""
     placed = {record.id for record in records if isinstance(record, changes.Item)}
     new = placed - lookups.ever_known(placed)
     relevant = [record for record in records if _may_show_something(lookups, record, opens, new)]
-    if not relevant and not written_off:
+    if not (relevant or written_off or (joint and joint.left_behind)):
         return CheckedChange(records)
     from preserve.commit.visibility.check import VisibilityCheck
 
-    return VisibilityCheck(lookups, header, records, opens, may_lift).run(relevant, written_off)
+    check = VisibilityCheck(lookups, header, records, opens, may_lift, joint)
+    return check.run(relevant, written_off)
 
 
 def _may_show_something(

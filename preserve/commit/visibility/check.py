@@ -107,6 +107,7 @@ class VisibilityCheck:
         places = {id_: (_place(self._before, id_), _place(self._after, id_)) for id_ in subjects}
         left = self._joint.left_behind
         for old, new in places.values():
+            assert not (self._joint.records and isinstance(old, Folder)), "folders come first"
             if old and not (new and new.path == old.path) and before.own_restrictions(old.id):
                 # What stays behind at its path loses its restrictions too.
                 left.update(folder.id for folder in self._before.folders_within(old.path))
