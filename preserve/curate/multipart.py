@@ -13,6 +13,7 @@ from preserve.commit.run import PACKAGE_SUBJECTS, Fill, Job, Run
 from preserve.curate.reversal import Shifts
 from preserve.index.lookups import Lookups
 from preserve.model.errors import ConflictError
+from preserve.model.garbage_collection import gc_paused
 from preserve.model.results import ChangeResult, Progress
 from preserve.system.threads import batches
 
@@ -58,7 +59,8 @@ def joint_fills(
     def fill_package(number: int, proposal: ProposalBuilder) -> None:
         if len(packages) > 1:
             job.progress(Progress("Moving", done[number], done[-1]))
-        fill(proposal, packages[number])
+        with gc_paused():
+            fill(proposal, packages[number])
 
     return [partial(fill_package, number) for number in range(len(packages))]
 

@@ -134,18 +134,15 @@ class _Undo(MultipartReversal[_Thing]):
 
     def work(self, proposal: ProposalBuilder, part: list[_Thing], shifts: Shifts) -> dict[str, str]:
         now = self._catalogue
+        is_latest = now.head.number == self._run.numbers[-1]
         reversal = Reversal(proposal, shifts, renews=self._rules_back is not None)
         with self._around() as (before, after):
             for id_ in (thing for thing in part if isinstance(thing, str)):
-                if id_ in self._others:
-                    state = state_of(now, id_)
-                    reversal.reverse(SubjectStates(state, state, state))
-                else:
-                    reversal.reverse(
-                        SubjectStates(
-                            state_of(before, id_), state_of(after, id_), state_of(now, id_)
-                        )
-                    )
+                was = became = state = state_of(now, id_)
+                if id_ not in self._others:
+                    was = state_of(before, id_)
+                    became = state if is_latest else state_of(after, id_)
+                reversal.reverse(SubjectStates(was, became, state))
             reversal.finish()
             outside = HarvestAndLinkReversal(proposal, before, after)
             outside.reverse(thing for thing in part if isinstance(thing, HarvestOrLinkRecord))

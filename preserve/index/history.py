@@ -2,7 +2,7 @@
 
 import contextlib
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 import msgspec
 from msgspec import Struct
@@ -96,7 +96,8 @@ def differences(
     old: SubjectState, new: SubjectState, name: Callable[[str], str]
 ) -> Iterator[Difference]:
     """Yield what changed, in words. `name` says what to call another item."""
-    before, after = _in_words(old, name), _in_words(new, name)
+    same = {term for term, values in old.terms.items() if values == new.terms.get(term)}
+    before, after = _in_words(old, name, same), _in_words(new, name, same)
     if old.withdrawn != new.withdrawn:  # all else is hidden or shown, and not changed
         before, after = (
             {"withdrawn": [state.withdrawn] if state.withdrawn else []} for state in (old, new)
@@ -132,7 +133,9 @@ def _harvest_in_words(record: Harvested) -> dict[str, list[str]]:
     }
 
 
-def _in_words(state: SubjectState, name: Callable[[str], str]) -> dict[str, list[str]]:
+def _in_words(
+    state: SubjectState, name: Callable[[str], str], but: Container[str] = ()
+) -> dict[str, list[str]]:
     members = state.place.members if isinstance(state.place, Group) else ()
     return {
         "path": [state.path] if state.path else [],
@@ -140,7 +143,11 @@ def _in_words(state: SubjectState, name: Callable[[str], str]) -> dict[str, list
             f"version {file.version}, {amounts.size(file.size)}, sha256 {file.sha256[:12]}"
             for file in state.versions[-1:]
         ],
-        **{term: list(map(str, wordings(values))) for term, values in state.terms.items()},
+        **{
+            term: list(map(str, wordings(values)))
+            for term, values in state.terms.items()
+            if term not in but
+        },
         "members": list(map(name, members)),
         "groups": list(state.groups),
         "derived from": sorted(name(link.master) for link in state.masters),
