@@ -42,7 +42,7 @@ _ROWS_PER_ENTRY = 15
 
 _MANIFEST, _CONTENT = "checkpoint.json", "catalogue.sqlite.zst"
 _RELEASE = f"{VERSION} {database.FILE_NAME}"
-_LOCAL_TABLES = ("seen", "searches", "revised")
+_LOCAL_TABLES = ("seen", "searches", "revised", "instance")
 _CHUNK_BYTES = 4 << 20
 _FAILURES = (StorageError, DamageError, OSError, EOFError, sqlite3.Error, zstd.ZstdError)
 _SCHEMA = "SELECT type, name, sql FROM sqlite_master ORDER BY name"
