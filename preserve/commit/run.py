@@ -51,7 +51,7 @@ PACKAGE_SUBJECTS = 5000
 _ATTEMPTS = 50
 # Only a long run stays to write a checkpoint, and only once this share of the catalogue is new.
 LONG_RUN_RECORDS = 3000
-_CHECKPOINT_SHARE = 1 / 25
+_CHECKPOINT_SHARE = 1 / 16
 
 
 class Author(Struct, frozen=True):

@@ -195,14 +195,11 @@ class Reversal:
         else:
             self._change(now, target)
         proposal.count(len(self._records) > count)
-        found = list(differences(now, target, lambda id_: proposal.path_of(id_) or id_))
         # Of something that comes or goes whole, its path or its members say enough.
         whole = target.place is None or now.place is None
-        proposal.tally.differences += (
-            change
-            for change in found
-            if not whole or change.field in ("path", "members", "withdrawn")
-        )
+        for change in differences(now, target, lambda id_: proposal.path_of(id_) or id_):
+            if not whole or change.field in ("path", "members", "withdrawn"):
+                proposal.note(change.id, change.path, change.field, change.old, change.new)
 
     def _remove_or_restore(self, now: SubjectState, target: SubjectState) -> None:
         """Take a subject out or bring it back. Its description, rights and files stay recorded."""

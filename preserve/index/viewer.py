@@ -108,7 +108,10 @@ class Viewer:
 
     def __init__(self, lookups: Lookups) -> None:
         self._lookups = lookups
-        self._inheritance = Inheritance(lookups)
+
+    @cached_property
+    def _inheritance(self) -> Inheritance:
+        return Inheritance(self._lookups)
 
     @cached_property
     def _naans(self) -> ids.Naans:

@@ -73,7 +73,7 @@ class Result(Struct, kw_only=True):
         return not any(finding.level == "error" for finding in self.findings)
 
 
-class Difference(Struct, frozen=True):
+class Difference(Struct, frozen=True, gc=False):
     """One thing about an item, a folder or a group that was `old` and is `new`.
 
     `field` is a term, or one of `path`, `file`, `format`, `derivatives`, `derived from`,
