@@ -12,6 +12,7 @@ from preserve.model import paths
 from preserve.model.changes import FileVersion, Item, Sidecar
 from preserve.model.convention_use import uses_built_in
 from preserve.model.dictionary import Dictionary
+from preserve.model.files import Fields, Technical
 from preserve.model.findings import Finding
 from preserve.model.values import Source, Terms
 
@@ -68,7 +69,11 @@ class ValueDeriver:
         self, path: str, file: FileVersion, sidecar: Sidecar | None
     ) -> tuple[TermValues, tuple[Finding, ...]]:
         """Return the values of a file's fields and its sidecar's, and the findings about them."""
-        found = embedded_values(
-            path, file.fields, file.technical, sidecar, self._rules.embedded, today=self._today
-        )
+        return self.read_fields(path, file.fields, file.technical, sidecar)
+
+    def read_fields(
+        self, path: str, fields: Fields, technical: Technical, sidecar: Sidecar | None
+    ) -> tuple[TermValues, tuple[Finding, ...]]:
+        rules = self._rules.embedded
+        found = embedded_values(path, fields, technical, sidecar, rules, today=self._today)
         return apply_mapping(found.values, self._rules.mapping), found.findings

@@ -115,6 +115,8 @@ class Composer:
         self._passed_down: dict[str, Terms] = {}
         self._unused_paths: set[str] = set()
         self._held_digests: set[str] = set()
+        self._from_paths: dict[str, tuple[Item, TermValues]] = {}
+        self._from_files: dict[str, tuple[TermValues, tuple[Finding, ...]]] = {}
         self._first_path_by_digest: dict[str, str] = {}
         self._rejected: Counter[Step] = Counter()
         self._accession = cache(lambda id_: intake.delivery.accession(id_, lookups))
@@ -123,11 +125,7 @@ class Composer:
 
     def add(self, copies: Sequence[CopiedFile], folders: Iterable[str]) -> None:
         """Add copied files, and staged folders that hold no files."""
-        # Most files are new in path and content, which two queries can say of them all.
-        self._unused_paths = self._lookups.unused_paths(new.arrival.file.path for new in copies)
-        self._held_digests = self._lookups.digests_ever_held(
-            new.outcome.sha256 for new in copies if isinstance(new.outcome, Characteristics)
-        )
+        self._look_ahead(copies)
         waiting = iter(copies)  # in which each file is followed by what is attached to it
         for copied in waiting:
             attached = list(itertools.islice(waiting, len(copied.arrival.attached)))
@@ -197,6 +195,26 @@ class Composer:
             for step, files in self._rejected.items()
         )
         return self._proposal.finish(started)
+
+    def _look_ahead(self, copies: Sequence[CopiedFile]) -> None:
+        """Find the files with a new path or new content, and derive the values of the former.
+
+        A step that takes all the files in turn is a fifth quicker: its code stays in the CPU's cache.
+        """
+        read = {
+            copy.job.file.path: copy.outcome
+            for copy in copies
+            if copy.job.file is copy.arrival.file and isinstance(copy.outcome, Characteristics)
+        }
+        self._held_digests = self._lookups.digests_ever_held(new.sha256 for new in read.values())
+        self._unused_paths = self._lookups.unused_paths(read)
+        root, deriver = self._intake.staging.root, self._deriver
+        new = {path: found for path, found in read.items() if path in self._unused_paths}
+        self._from_paths = {at: deriver.read_path(Item("", at, Origin(root, at))) for at in new}
+        self._from_files = {
+            path: deriver.read_fields(path, found.fields, found.technical, found.sidecar)
+            for path, found in new.items()
+        }
 
     def _add_file(self, copied: CopiedFile, attached: list[CopiedFile]) -> None:
         """Record a new item, or a new version of one."""
@@ -382,7 +400,8 @@ class Composer:
         staged = item.origin.path
         if item.path == staged or not known:
             self._add_folder(paths.parent(staged))
-        item, from_path = self._deriver.read_path(item)
+        named, from_path = self._from_paths.pop(item.path, None) or self._deriver.read_path(item)
+        item = replace(named, id=item.id, origin=item.origin)
         if item.nonconforming:
             self.tally.nonconforming += 1
             self.tally.findings.append(Finding("nonconforming", staged, item.nonconforming))
@@ -470,7 +489,8 @@ class Composer:
             self.tally.findings.append(Finding(code, staged, message))
 
     def _embedded_values(self, path: str, file: FileVersion, sidecar: Sidecar | None) -> TermValues:
-        values, findings = self._deriver.read_file(path, file, sidecar)
+        found = self._from_files.pop(path, None)
+        values, findings = found or self._deriver.read_file(path, file, sidecar)
         self.tally.findings += findings
         return values
 

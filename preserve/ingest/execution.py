@@ -12,7 +12,6 @@ from msgspec.structs import replace
 from preserve.config.configuration import read_configuration
 from preserve.describe.companions import is_sidecar
 from preserve.formats.characterisation import Characteristics
-from preserve.formats.reader_pool import ReaderPool
 from preserve.index.inheritance import Inheritance
 from preserve.ingest.appraisal.arrivals import ArrivalAppraisal
 from preserve.ingest.change_composer import Composer, CopiedFile
@@ -55,10 +54,7 @@ def execute_plan(intake: Intake, recorder: Recorder) -> None:
     """Do all that the plan says. Workers start only if there is something to read."""
     options, staging = intake.options, intake.staging
     # Checks have workers of their own, so that they do not queue behind the next package.
-    with (
-        ReaderPool(options.jobs, options.identifier) as readers,
-        ProcessPool(options.jobs) as checkers,
-    ):
+    with intake.readers as readers, ProcessPool(options.jobs) as checkers:
         checks = _configured_checks(intake.storage, checkers) if intake.plan.arrivals else None
         # What is unpacked lies in this machine's cache, where no other machine can read it.
         workers = (

@@ -1,5 +1,6 @@
 """The options of an ingest, and all that it finds out before anything is written."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, nullcontext
@@ -11,7 +12,7 @@ from preserve.config.configuration import read_configuration
 from preserve.describe.companions import is_sidecar, sidecar_places, supplied_kind
 from preserve.describe.identify import Identifier
 from preserve.formats.characterisation import reader_seconds
-from preserve.formats.reader_pool import ReaderPool
+from preserve.formats.reader_pool import ReaderPool, try_tool
 from preserve.index.lookups import Lookups
 from preserve.ingest import holds
 from preserve.ingest.accessions.delivery import Delivery
@@ -37,7 +38,7 @@ from preserve.model.results import IngestResult, OnProgress, Outset, Preview, St
 from preserve.model.scope import ALL_COLLECTIONS, CollectionScope
 from preserve.storage.protocol import Storage
 from preserve.system.process_pool import Executor
-from preserve.system.threads import map_in_threads
+from preserve.system.threads import batches, map_in_threads
 
 # A file's share of METS, provenance, changes and manifest, and the unused end of its last block.
 OVERHEAD_BYTES = 16_000
@@ -85,6 +86,7 @@ class Intake:
         storage: Storage,
         dictionary: DictionaryVersion,
         options: IngestOptions,
+        readers: ReaderPool,
     ) -> None:
         self.staging = scan.staging
         self.scan = scan
@@ -92,6 +94,7 @@ class Intake:
         self.storage = storage
         self.dictionary = dictionary
         self.options = options
+        self.readers = readers
         leave_out_places(scan, lookups, options.choices)
         self.findings = list(scan.findings)
         self.bags: dict[str, bool] = {}  # those that were validated, and whether they are valid
@@ -107,6 +110,7 @@ class Intake:
             rehash=options.rehash,
         )
         self.plan: IngestPlan = planner.plan(options.jobs, options.on_progress)
+        self._start_readers()
         if options.choices.formats or options.choices.duplicates:
             self._leave_out_files()
         self.findings += omission_findings(scan.omitted)
@@ -149,14 +153,20 @@ class Intake:
             return ""
         return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
 
+    def _start_readers(self) -> None:
+        """Have the workers load the identifier while the rest is prepared, if all will have work."""
+        jobs, work = self.options.jobs, batches(self.plan.arrivals, lambda new: new.size)
+        if not self.options.remote_workers and len(list(itertools.islice(work, jobs))) == jobs:
+            for _ in range(jobs):
+                self.readers.submit(try_tool, self.options.identifier)
+
     def _leave_out_files(self) -> None:
         options, filled = self.options, self.options.inventory
         with nullcontext(filled) if filled else closing(Inventory()) as inventory:
             appraisal = ArrivalAppraisal(inventory, self.scan, self.plan, self.dictionary.rules)
             if not filled:
-                with ReaderPool(options.jobs, options.identifier) as workers:
-                    runner, hashing = self.runner(workers), options.choices.duplicates
-                    appraisal.read(runner, hashing, options.jobs, options.on_progress)
+                runner, hashing = self.runner(self.readers), options.choices.duplicates
+                appraisal.read(runner, hashing, options.jobs, options.on_progress)
             appraisal.leave_out(options.choices, self.lookups, options.scope)
 
     def _scan_supplied(self) -> None:

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 
 from preserve.commit.new_archive import commit_first_dictionary, run_in_new_archive
 from preserve.commit.run import Author, refuse_if_damaged
+from preserve.formats.reader_pool import ReaderPool
 from preserve.formats.retry_unread import retry_unread
 from preserve.index.catalogue import Catalogue, empty_catalogue, open_catalogue
 from preserve.index.lookups import Lookups
@@ -58,8 +59,11 @@ def ingest(
             accept_damage=options.accept_changes,
             skip_taken=not options.rehash and options.choices == Choices(),
         )
-        with packages.open(options.on_progress) as scan:
-            intake = Intake(scan, lookups, storage, dictionary, options)
+        with (
+            packages.open(options.on_progress) as scan,
+            ReaderPool(options.jobs, options.identifier) as readers,
+        ):
+            intake = Intake(scan, lookups, storage, dictionary, options, readers)
             return _carry_out(intake, packages, findings, author)
 
 
