@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, parse
 
@@ -12,7 +14,8 @@ from preserve.package.namespaces import HASH_FUNCTION, PRESERVE, SHA256
 from preserve.package.read import read_manifest, verified
 from preserve.storage.protocol import Storage
 
-BATCH_BYTES = 12_000_000  # Oxigraph needs about twenty times as much memory
+PIECE_BYTES = 500_000  # small enough to be shared out evenly
+_BATCH_BYTES = 12_000_000  # Oxigraph needs about twenty times as much memory
 _BULK_BYTES = 200_000  # below this, a transaction is quicker than writing new files
 _GRAPH_START = re.compile(rb"^(<[^<>\s]+>) \{$", re.MULTILINE)
 _UNTYPED_FIXITY = re.compile(rb"\n(<%s\w+>) rdf:value" % SHA256.encode())  # from release 0.1
@@ -30,15 +33,18 @@ class TrigLoader:
     def add(self, trig: bytes) -> None:
         self._pending.append(trig)
         self._size += len(trig)
-        if self._size > BATCH_BYTES:
+        if self._size > _BATCH_BYTES:
             self.finish()
 
     def finish(self) -> None:
-        if self._pending:
-            batch = b"".join(self._pending)
-            self._pending, self._size = [], 0
-            load = self._store.bulk_load if len(batch) > _BULK_BYTES else self._store.load
-            load(batch, RdfFormat.TRIG, lenient=True)  # the writer has checked each IRI
+        pending, is_bulk = self._pending, self._size > _BULK_BYTES
+        self._pending, self._size = [], 0
+        # Lenient, since the writer has checked each IRI.
+        method = self._store.bulk_load if is_bulk else self._store.load
+        load = partial(method, format=RdfFormat.TRIG, lenient=True)
+        count = min(len(pending), 2 if is_bulk else 1)  # each call keeps only one core busy
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(load, (b"".join(pending[start::count]) for start in range(count))))
 
 
 def read_bundle(storage: Storage, package: PackageRef) -> bytes:

@@ -10,7 +10,7 @@ from preserve.index.catalogue import Catalogue
 from preserve.index.changed_records import content_touched_by, subjects_since
 from preserve.index.entries import LoggedPackage
 from preserve.index.graph.loader import (
-    BATCH_BYTES,
+    PIECE_BYTES,
     TrigLoader,
     for_default_graph,
     pieces,
@@ -237,7 +237,7 @@ def _load(
         except DamageError as error:
             unloaded[package.name] = str(error)
         else:
-            for piece in pieces(trig, BATCH_BYTES):
+            for piece in pieces(trig, PIECE_BYTES):
                 loader.add(piece)
         done += package.weight
         progress(Progress(stage, done, total))
