@@ -199,7 +199,7 @@ class Composer:
     def _look_ahead(self, copies: Sequence[CopiedFile]) -> None:
         """Find the files with a new path or new content, and derive the values of the former.
 
-        A step that takes all the files in turn is a fifth quicker: its code stays in the CPU's cache.
+        Each step takes all the files in turn, so that its code stays in the CPU's cache.
         """
         read = {
             copy.job.file.path: copy.outcome

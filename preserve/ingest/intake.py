@@ -154,7 +154,7 @@ class Intake:
         return next(filter(None, map(self._sidecars.get, sidecar_places(path))), "")
 
     def _start_readers(self) -> None:
-        """Have the workers load the identifier while the rest is prepared, if all will have work."""
+        """Have the workers load the identifier in the meantime, if all will have work."""
         jobs, work = self.options.jobs, batches(self.plan.arrivals, lambda new: new.size)
         if not self.options.remote_workers and len(list(itertools.islice(work, jobs))) == jobs:
             for _ in range(jobs):

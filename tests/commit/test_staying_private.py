@@ -7,9 +7,14 @@ from msgspec.structs import replace
 
 from preserve import CancelledError, InputError, UsageError
 from preserve.api.base import read_catalogue
+from preserve.commit.run import Author
+from preserve.commit.visibility import check_visibility
+from preserve.index.catalogue import empty_catalogue
 from preserve.index.oai.reader import OaiSelection
+from preserve.index.replay import replay_trial
 from preserve.model import clock, ids
-from preserve.model.changes import Folder, Publication, Rights
+from preserve.model.changes import Change, FileVersion, Folder, Item, Origin, Publication, Rights
+from preserve.model.files import Format
 from preserve.model.harvested import HarvestSource
 from preserve.web.services.indexes import ask_oai_index
 from tests.commit.public_view import offered, propose, public, shown
@@ -36,6 +41,20 @@ def closed(archive):
 
 def latest(archive):
     return list(archive.log())[-1]
+
+
+@pytest.mark.parametrize("is_published_first", [False, True])
+def test_a_new_item_stays_private_whenever_its_publication_was_recorded(is_published_first):
+    id_, author = ids.new_ark(ids.TEST_NAAN), Author("Ada", "")
+    publication = Publication(id_, 1)
+    records = [Item(id_, A, Origin("", A)), FileVersion(id_, 1, A, A, 1, "0" * 64, 0, Format())]
+    with empty_catalogue() as lookups:
+        if is_published_first:  # and the package that held the item has been lost
+            replay_trial(lookups, "earlier", Change(author.header("", "publish"), (publication,)))
+        else:
+            records.append(publication)
+        checked = check_visibility(lookups, author.header("", "ingest"), records, ())
+    assert codes(checked) == ["kept-private"] and Publication(id_, 0) in checked.records
 
 
 @pytest.mark.parametrize("blank", ["", " ", "/"])

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from preserve import CancelledError, InputError, NotFoundError, UsageError
+from preserve.index import database
 from preserve.ingest import execution
 from preserve.storage.disk import DiskStorage
 from tests.support import judges
@@ -206,6 +207,26 @@ def test_a_long_ingest_commits_as_it_goes(archive, staging, monkeypatch):
     assert [entry.files for entry in entries] == [1, 3, 1, 1, 1]
     assert len({entry.run for entry in archive.log()}) == 1
     assert_judged_well(archive)
+
+
+def test_new_files_share_their_questions_to_the_catalogue(archive, staging, monkeypatch):
+    def traced(file, connect=database.connect):
+        connection = connect(file)
+        connection.set_trace_callback(statements.append)
+        return connection
+
+    statements, asked = [], {}
+    archive.ingest(staging.put(MASTER))
+    monkeypatch.setattr(database, "connect", traced)
+    for files in (10, 50):
+        for frame in range(files):
+            staging.put(
+                f"PZ/field/site/bw/PZ74_b{files}_p1_f{frame}_M.tif", bytes(100 * files + frame)
+            )
+        statements.clear()
+        assert archive.ingest(staging).added == files
+        asked[files] = sum(statement.startswith("SELECT") for statement in statements)
+    assert 0 < asked[50] - asked[10] <= 40  # whether any stored file has its size
 
 
 def test_log_entries_hold_no_paths_or_free_text(archive, staging):
