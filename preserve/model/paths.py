@@ -15,6 +15,7 @@ _NEEDS_RAW = re.compile("[\udc80-\udcff\uef80-\uefff]")
 _UNPRINTABLE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\uef80-\uefff\ufffe\uffff]"
 )
+_NOT_NAMES = frozenset(("", ".", ".."))
 _SHORT_ESCAPES = {"\n": "\\n", "\r": "\\r", "\t": "\\t"}
 
 
@@ -120,4 +121,4 @@ def is_within(path: str, folder: str) -> bool:
 
 def is_plain(path: str) -> bool:
     """Return whether a path stays below the folder that it is joined to."""
-    return "\x00" not in path and all(part not in ("", ".", "..") for part in path.split("/"))
+    return "\x00" not in path and _NOT_NAMES.isdisjoint(path.split("/"))
