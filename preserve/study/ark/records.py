@@ -15,7 +15,7 @@ from preserve.study.ark.vocabulary import FRAGMENTS, OUR_BATCH, Vocabulary, item
 RecordKey: TypeAlias = tuple[str, str]
 
 
-class Cell(Struct, frozen=True, gc=False):
+class Cell(Struct, frozen=True, gc=False, array_like=True):
     """One value of a field, and the id of the login that last wrote it. Few need its `row`.
 
     A text that has tags has its `markup` too, as it is stored.
@@ -31,7 +31,7 @@ class Cell(Struct, frozen=True, gc=False):
 Cells: TypeAlias = dict[str, list[Cell]]  # by field; a blank one has no text
 
 
-class ArkRecord(Struct, gc=False):
+class ArkRecord(Struct, gc=False, array_like=True):
     """A module's record. `files` are names by id; `made_for` has the items of those we added."""
 
     module: str
