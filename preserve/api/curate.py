@@ -262,8 +262,10 @@ class CurateMethods(ArchiveBase):
         on_progress: OnProgress | None = None,
     ) -> ChangeResult:
         """Take back the whole run that made a log entry."""
-        from preserve.curate.undo import undo
+        from preserve.curate.undo import may_show_more, undo
 
+        if confirm and not self._read(partial(may_show_more, number=number)):
+            confirm = None
         command = partial(undo, number=number)
         return self._change(command, agent, message, dry_run, on_progress, confirm)
 

@@ -4,7 +4,8 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from types import MethodType
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
 import click
 
@@ -114,6 +115,8 @@ def run_change(
         say_outcome(result, count(result.changed, "record"), "change", "Changed")
 
     check_report_path(report)
+    if isinstance(method, MethodType) and not (is_set("json") or options.get("dry_run")):
+        cast("Archive", method.__self__).most_differences = _SHOWN
     conclude(call_with_progress(method, *arguments, **options), describe, report)
 
 
@@ -151,7 +154,7 @@ def say_each_difference(result: ChangeResult, by_path: bool = False) -> None:
             say(difference.path or difference.id)
         previous = subject
         say_differences([difference], "  ")
-    if rest := len(result.differences) - len(shown):
+    if rest := len(result.differences) - len(shown) + result.unlisted:
         say(f"and {count(rest, 'more difference')}.")
 
 

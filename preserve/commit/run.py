@@ -78,6 +78,7 @@ class Job(Struct, frozen=True):
     `before_attempt` is called with the run's id at each attempt to commit, once the entry that the
     attempt builds on is fixed, and may raise to stop it. Anything that matters and is committed
     later makes the attempt lose its race, so that the next one calls it again.
+    The result keeps only the first `most_differences`, if that is given.
     """
 
     catalogue: Catalogue
@@ -85,6 +86,7 @@ class Job(Struct, frozen=True):
     dry_run: bool = False
     progress: OnProgress = lambda _: None
     before_attempt: Callable[[str], None] = lambda _: None
+    most_differences: int | None = None
 
     def start_run(self) -> "contextlib.AbstractContextManager[Run]":
         """Start this job's run, which writes nothing if the job is a dry run."""
@@ -197,7 +199,7 @@ class Run:
         draft: Draft | None = None,
     ) -> None:
         """Do as `commit_package` does for each of a `plan`, but commit them jointly."""
-        tally = ChangeResult()
+        tally, most = ChangeResult(), self._job.most_differences
 
         def propose(fill: Fill, header: Header) -> Proposal:
             dictionary = self.pending_dictionary or self.catalogue.dictionary()
@@ -206,7 +208,7 @@ class Run:
             earlier = self._joint.records
             proposal = ProposalBuilder(self.catalogue, dictionary, header, describing, earlier)
             fill(proposal)
-            _add_tally(tally, proposal.tally)
+            _add_tally(tally, proposal.tally, None if self._joint.is_last else most)
             return proposal.finish(started)
 
         def plan_afresh() -> list[Propose]:
@@ -217,7 +219,7 @@ class Run:
         checked = self._commit_jointly(kind, plan_afresh, draft)
         tally.differences = _net_differences(tally.differences, checked.differences)
         tally.findings += checked.findings
-        _add_tally(self.result, tally)
+        _add_tally(self.result, tally, most)
         self.result.shown += checked.shown
 
     def commit_each(
@@ -361,12 +363,15 @@ def _writing_run(job: Job, about_storage: bool = False) -> Iterator[Run]:
         renew_checkpoint(catalogue, log, log.storage, progress, _CHECKPOINT_SHARE)
 
 
-def _add_tally(total: ChangeResult, tally: ChangeResult) -> None:
+def _add_tally(total: ChangeResult, tally: ChangeResult, most: int | None) -> None:
     total.changed += tally.changed
     total.unchanged += tally.unchanged
     total.failed += tally.failed
     total.differences += tally.differences
     total.findings += tally.findings
+    if most is not None:
+        total.unlisted += tally.unlisted + len(total.differences[most:])
+        del total.differences[most:]
 
 
 def _net_differences(asked: list[Difference], amended: list[Difference]) -> list[Difference]:

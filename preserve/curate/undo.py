@@ -62,6 +62,12 @@ def undo(job: Job, number: int) -> ChangeResult:
     return undoing.execute(undoing.parts())
 
 
+def may_show_more(catalogue: Catalogue, number: int) -> bool:
+    """Return whether undoing a run can make anything public, and so needs a dry run to ask."""
+    token = catalogue.entries.at(entry_at(catalogue, number))[0].run
+    return not original_kinds(catalogue, token).isdisjoint(_OPENS)
+
+
 class _Undo(MultipartReversal[_Thing]):
     KIND = "undo"
     DESCRIBING = "Took back a run."

@@ -136,13 +136,15 @@ class IngestResult(Result, kw_only=True):
 class ChangeResult(Result, kw_only=True):
     """How many items, folders and groups a command changed, left as they were, or failed on.
 
-    `shown` lists what the public sees because of it.
+    `shown` lists what the public sees because of it. `unlisted` counts the differences beyond
+    `Archive.most_differences`.
     """
 
     changed: int = 0
     unchanged: int = 0
     failed: int = 0
     differences: list[Difference] = []
+    unlisted: int = 0
     shown: list[Shown] = []
     dry_run: bool = False
     entries: list[int] = []

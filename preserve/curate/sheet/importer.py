@@ -10,6 +10,7 @@ from preserve.curate.sheet.matching import RowMatch, RowMatcher
 from preserve.curate.sheet.merge import RowEdit, edits_in, merge_row, with_date_orders
 from preserve.describe.supplied.tables import Table, read_tables, unheaded_cells
 from preserve.index.catalogue import Catalogue
+from preserve.index.past_states import PastLookups
 from preserve.model import paths
 from preserve.model.encodings import encoding_named
 from preserve.model.errors import InputError
@@ -24,7 +25,9 @@ def import_sheet(job: Job, file: str, encoding: str = "") -> ChangeResult:
     with job.start_run() as run:
         result = run.result
         tables = _tables(file, shown, encoding_named(encoding), result)
-        rows = _without_duplicates(_rows(job.catalogue, tables, shown, result), result)
+        with job.catalogue.as_of(job.catalogue.head.number) as past:
+            rows = _without_duplicates(_rows(job.catalogue, past, tables, shown, result), result)
+        del tables
         edited = [row for row in rows if row.cells]
         result.unchanged += len(rows) - len(edited)
         run.commit_each("edit", "Edited in a spreadsheet", edited, merge_row)
@@ -63,11 +66,14 @@ def _tables(
 
 
 def _rows(
-    catalogue: Catalogue, tables: list[tuple[Table, KeyColumns]], shown: str, result: ChangeResult
+    catalogue: Catalogue,
+    past: PastLookups,
+    tables: list[tuple[Table, KeyColumns]],
+    shown: str,
+    result: ChangeResult,
 ) -> list[RowEdit]:
-    with catalogue.as_of(catalogue.head.number) as past:
-        matcher = RowMatcher(catalogue, past, shown)
-        matched = [(table, matcher.matches(table, keys)) for table, keys in tables]
+    matcher = RowMatcher(catalogue, past, shown)
+    matched = [(table, matcher.matches(table, keys)) for table, keys in tables]
     result.findings += matcher.findings
     result.failed += matcher.failed
 
@@ -77,11 +83,12 @@ def _rows(
 
     rows: list[RowEdit] = []
     for table, matches in matched:
-        in_rows = columns.columns_in(match.terms for match in matches)
+        in_rows = columns.columns_in(map(matcher.terms, matches))
         encoding = _encoding_of(matches)
         places, unknown = value_columns(table, shown, encoding, in_rows, in_archive)
         result.findings += (*unknown, *unheaded_cells(table, shown))
-        edits = with_date_orders([edits_in(table, places, match) for match in matches])
+        edits = [edits_in(table, places, match, matcher.terms(match)) for match in matches]
+        edits = with_date_orders(edits)
         if encoding is EncodingState.LOST and any(edit.cells for edit in edits):
             message = (
                 "The file was saved in an old encoding, which lacks letters such as ł and all "

@@ -21,13 +21,12 @@ from preserve.model.values import Terms
 
 
 class RowMatch(Struct, frozen=True):
-    """A row and its subject, whose `terms` are as of the `stamp`, or with none, as of now."""
+    """A row and its subject, which is as of the `stamp`, or with none, as of now."""
 
     row: TableRow
     subject: str
     path: str
     stamp: Stamp | None
-    terms: Terms
 
     @property
     def encoding(self) -> EncodingState:
@@ -57,6 +56,11 @@ class RowMatcher:
                 self.failed += 1
                 self._report("sheet-row-unmatched", f"{table.place(row)} was not imported. {error}")
         return sorted(found, key=lambda match: match.row.number)
+
+    def terms(self, match: RowMatch) -> Terms:
+        """Return the values that a row started from. Those of all rows would fill the memory."""
+        self._travel(match.stamp.number if match.stamp else self._now)
+        return terms_of(self._past, match.subject)
 
     def _stamped(self, table: Table, keys: KeyColumns) -> Iterator[tuple[Stamp | None, TableRow]]:
         by_cell: dict[str, list[TableRow]] = {}
@@ -94,7 +98,7 @@ class RowMatcher:
             self._travel(self._now)
             found = self._find(id_, path, encoding, table.place(row))
         at = "" if isinstance(found, Group) else found.path
-        return RowMatch(row, found.id, at, stamp, terms_of(self._past, found.id))
+        return RowMatch(row, found.id, at, stamp)
 
     def _find(
         self, id_: str, path: str, encoding: EncodingState, place: str

@@ -41,9 +41,11 @@ class RowEdit(Struct, frozen=True):
     cells: tuple[CellEdit, ...]
 
 
-def edits_in(table: Table, places: dict[TermColumn, list[int]], match: RowMatch) -> RowEdit:
+def edits_in(
+    table: Table, places: dict[TermColumn, list[int]], match: RowMatch, terms: Terms
+) -> RowEdit:
     """Return a row's edited cells. Without a stamp, an empty cell is not known to be an edit."""
-    cells = tuple(_edited(table, places, match))
+    cells = tuple(_edited(table, places, match, terms))
     return RowEdit(match.subject, match.path, table.place(match.row), cells)
 
 
@@ -61,11 +63,11 @@ def with_date_orders(rows: list[RowEdit]) -> list[RowEdit]:
 
 
 def _edited(
-    table: Table, places: dict[TermColumn, list[int]], match: RowMatch
+    table: Table, places: dict[TermColumn, list[int]], match: RowMatch, terms: Terms
 ) -> Iterator[CellEdit]:
     row = match.row
     for column, spread in places.items():
-        held = column.texts(match.terms)
+        held = column.texts(terms)
         wanted, fault = [], ""
         try:
             for at in spread:
