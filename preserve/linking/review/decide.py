@@ -58,6 +58,7 @@ def decide(
         failed=result.failed + done.failed,
         findings=result.findings + done.findings,
         differences=done.differences,
+        unlisted=done.unlisted,
         dry_run=done.dry_run,
         entries=done.entries,
     )
