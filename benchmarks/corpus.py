@@ -38,6 +38,7 @@ IN_A_BOX = {
     "scans": "study/scans",
     "scan": "study/scans/0.tif",
     "photo": "study/scans/1.jpg",
+    "spare": "study/scans/5.jpg",
     "document": "study/papers/2.pdf",
     "table": "study/papers/3.csv",
     "letter": "study/papers/letter.txt",

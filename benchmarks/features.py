@@ -8,6 +8,7 @@ import random
 import re
 import shlex
 import shutil
+import signal
 import string
 import sys
 from collections import Counter
@@ -294,13 +295,16 @@ def row(case: str, figures: dict[str, dict], columns: list[str]) -> tuple[float,
     worst = max(growth, silence / PATIENCE)
     cells = [cell(figures.get(name)) for name in columns]
     cells += cell(largest, "cpu"), cell(largest.get("first")), cell(largest.get("first"), "cpu")
+    cells.append(
+        f"{1000 * largest['cpu'] / largest['job']:9.2f}" if largest["job"] > 1 else " " * 9
+    )
     return worst, f"{worst:6.1f}{growth:8.1f}{silence:8.1f}{''.join(cells)}{peak:6.0f}  {case}"
 
 
 def print_table(figures: dict[str, dict[str, dict]]) -> None:
     names = {name for found in figures.values() for name in found}
     columns = sorted(names, key=lambda name: math.inf if name == "real" else int(name))
-    headings = "".join(f"{name:>9}" for name in (*columns, "CPU", "first", "its CPU"))
+    headings = "".join(f"{name:>9}" for name in (*columns, "CPU", "first", "its CPU", "ms each"))
     print(f"\n{'worst':>6}{'growth':>8}{'silence':>8}{headings}{'MB':>6}  {'job':11}interface")
     for _, line in sorted((row(*case, columns) for case in figures.items()), reverse=True):
         print(line)
@@ -340,6 +344,7 @@ def features(
     100, real  Seconds by the clock, on each archive.
     CPU        CPU seconds on the largest, with those of the server, the workers or the store.
     first      Seconds of the first use there, if a case has later uses.
+    ms each    CPU milliseconds for each item of a collection's or the archive's job.
     MB         The peak memory of the largest process.
     """
     archives = []
@@ -350,6 +355,7 @@ def features(
     archives += [(bench.new_folder(), real := real.resolve())] if real else []
     found = json.loads(figures.read_text()) if figures and figures.exists() else {}
     cases = read_cases()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # what was measured is still printed
     with suppress(KeyboardInterrupt):
         for folder, staging in archives:
             folder.mkdir(exist_ok=True)
