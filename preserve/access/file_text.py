@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import os
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -19,7 +18,6 @@ from preserve.index.browse.text_store import Failure
 from preserve.index.browse.texts import UNREAD, IndexedText, put_texts, to_index, unread_files
 from preserve.index.browse.writer import open_browse_index
 from preserve.index.catalogue import Catalogue, CorruptCacheError
-from preserve.index.kept_texts import kept_name, kept_text
 from preserve.index.local_copies import local_copy, local_file
 from preserve.model import amounts, paths
 from preserve.model.errors import DamageError, StorageError
@@ -52,15 +50,11 @@ def index_texts(
     `in_background`, the workers give way to all other work, and recent failures are left alone.
     """
     tried_before = time.time() - RETRY_SECONDS * in_background
-    kept = os.path.join(catalogue.cache_folder, kept_name(catalogue))
     read = partial(_read_due, catalogue, jobs, progress, deadline, in_background, tried_before)
-    done, is_all = read(kept)
+    done, is_all = read()
     if done and is_all:  # a file that had no words has made its copy due
-        copies, is_all = read(kept)
+        copies, is_all = read()
         done += copies
-    if is_all:
-        with contextlib.suppress(OSError):
-            os.unlink(kept)
     return done, is_all
 
 
@@ -71,7 +65,6 @@ def _read_due(
     deadline: float,
     in_background: bool,
     tried_before: float,
-    kept: str,
 ) -> tuple[int, bool]:
     revision = catalogue.last_revision()
     storage, batch, done = catalogue.log.storage, dict[str, IndexedText | Failure](), 0
@@ -81,7 +74,7 @@ def _read_due(
         catalogue.catch_up()
         with catalogue.snapshot(), open_browse_index(catalogue, progress) as cards:
             if catalogue.last_revision() != revision:  # the files that were listed have moved
-                raise CorruptCacheError("A purge has emptied the index. Run the command again.")
+                raise CorruptCacheError("A purge has moved some files. Run the command again.")
             yield cards
 
     def unread() -> Iterator[Download]:
@@ -104,7 +97,7 @@ def _read_due(
         if not (total := text_store.count_due(cards, tried_before)):
             return 0, True
     workers = ReaderPool(jobs := max(jobs, 1), "fido")
-    read = partial(_read_for_index, storage, workers, in_background, kept)
+    read = partial(_read_for_index, storage, workers, in_background)
     texts = map_as_done(read, unread(), 4 * jobs, deadline)
     # The workers end first, so that the threads need not be waited for.
     with contextlib.closing(texts), workers:
@@ -121,13 +114,11 @@ def _read_due(
 
 
 def _read_for_index(
-    storage: Storage, workers: ProcessPool, in_background: bool, kept: str, file: Download
+    storage: Storage, workers: ProcessPool, in_background: bool, file: Download
 ) -> IndexedText | Failure:
     if file.size > MOST_FILE_BYTES:
         return to_index(FileText(problem=_TOO_LARGE))
     try:
-        if known := kept_text(kept, file.sha256):
-            return workers.submit(to_index, known).result()
         with local_copy(storage, file.name, file.sha256, file.size) as copy:
             request = copy, text_reader(file.mime, file.path)
             text = workers.submit(partial(_read_and_cut, in_background), request).result()

@@ -33,8 +33,8 @@ def cache_folder(log: Log) -> str:
     return folder
 
 
-def forget_indexes(folder: str, keep: tuple[str, ...] = ()) -> bool:
-    """Delete what this machine holds about every copy of an archive, given one's cache folder.
+def forget_indexes(folder: str, keep: tuple[str, ...], of_all_copies: bool) -> bool:
+    """Delete what this machine holds about a copy of an archive, given its cache folder.
 
     The files there whose names start with `keep` stay, and so do the locks of runs. Returns False
     if others stay, as open files do on Windows. They are listed for `forget_leftovers`.
@@ -42,7 +42,7 @@ def forget_indexes(folder: str, keep: tuple[str, ...] = ()) -> bool:
     forget_scratch()
     root, name = os.path.split(folder)
     left: list[str] = []
-    for sibling in os.listdir(root):
+    for sibling in os.listdir(root) if of_all_copies else [name]:
         if sibling.partition("-")[0] == name.partition("-")[0]:
             left += _empty(os.path.join(root, sibling), keep if sibling == name else ())
     if left:

@@ -12,9 +12,9 @@ from pathlib import Path
 import msgspec
 
 from preserve.index import database
-from preserve.index.cache import RUNS, cache_failure, cache_folder, forget_indexes, forget_leftovers
+from preserve.index.cache import RUNS, cache_failure, cache_folder, forget_leftovers
 from preserve.index.entries import LOST, WRITTEN_OFF, LoggedPackage
-from preserve.index.kept_texts import files_with_texts, keep_texts
+from preserve.index.erasure import erase_purged
 from preserve.index.lookups import Lookups
 from preserve.index.past_states import PastLookups
 from preserve.index.pending_uploads import forget_purged
@@ -33,7 +33,6 @@ from preserve.storage.os_paths import error_reason
 from preserve.storage.overlap import PACKAGES_AT_ONCE, prefetch
 
 _SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is known to be damaged
-NEEDS_VACUUM = f"{database.FILE_NAME}.unscrubbed"  # there while purged rows may linger on the disk
 # Ids are random, so each commit writes most pages of a large catalogue's indexes anew.
 _TRANSACTION_SECONDS = 10
 _LARGER_CACHE_KB = 96_000
@@ -120,11 +119,10 @@ class Catalogue(Lookups):
                 self._note_truncated_log()
                 if self._is_stale():
                     database.empty(self.database)
-        self._vacuum_if_due()
         first_look = self.applied() is None
         while not self._replay():
-            self._vacuum_if_due()
-        keep_texts(self.cache_folder, self)
+            pass
+        erase_purged(self.cache_folder, self)
         forget_leftovers(self.cache_folder)
         forget_purged(self.cache_folder, self)
         is_suspect = first_look or os.path.exists(os.path.join(self.cache_folder, _SUSPECT))
@@ -196,22 +194,6 @@ class Catalogue(Lookups):
                     return True
         return False
 
-    def _empty_and_mark_for_vacuum(self) -> None:
-        # The mark outlives a crash, so that the next command goes on to vacuum.
-        open(os.path.join(self.cache_folder, NEEDS_VACUUM), "wb").close()
-        database.empty(self.database)
-
-    def _vacuum_if_due(self) -> None:
-        mark = os.path.join(self.cache_folder, NEEDS_VACUUM)
-        if os.path.exists(mark) and not self.database.in_transaction:
-            try:
-                keep = database.FILE_NAME, *files_with_texts(self.cache_folder)  # for `keep_texts`
-                forget_indexes(self.cache_folder, keep)
-                if database.vacuum(self.database):
-                    Path(mark).unlink(missing_ok=True)
-            except OSError as error:
-                raise cache_failure(self.cache_folder, error_reason(error)) from error
-
     def _look_for_lost_entries(self) -> None:
         """Check the receipts, since a log that has lost its end looks whole."""
         lost = survey(self.log, self.ledger()).damage
@@ -232,8 +214,10 @@ class Catalogue(Lookups):
         if "" < entry.time < before.time:
             self._redate(entry.time)
         if self._is_voided_by(entry):
-            self._empty_and_mark_for_vacuum()
-            return False
+            database.mark_for_scrub(self.database)
+            if entry.written_off or not self._revise(successions):
+                database.empty(self.database)
+                return False
         for package in entry.packages or [PackageRef(entry_name(entry.number), "lost", "")]:
             package = successions.in_force(package)
             names = package.name, entry_name(entry.number)
@@ -264,6 +248,18 @@ class Catalogue(Lookups):
         names = (*(purged.package for purged in entry.replaced), *entry.written_off)
         packages = filter(None, map(self.entries.named, names))
         return any(package.damage != WRITTEN_OFF for package in packages)
+
+    def _revise(self, successions: Successions) -> bool:
+        """Follow all the new purges in place, or return False where damage prevents that."""
+        from preserve.index.revision import revise
+
+        named = filter(None, map(self.entries.named, successions.replaced))
+        voided = [package for package in named if package.damage != WRITTEN_OFF]
+        if not any(package.damage for package in voided):
+            with contextlib.suppress(DamageError):
+                revise(self, voided, successions, self.log.change)
+                return True
+        return False
 
     def _apply_package(
         self, entry: StoredEntry, package: PackageRef, is_written_off: bool, reads: _Reads

@@ -6,6 +6,7 @@ import msgspec
 
 from preserve.index.accessions import AccessionLookups
 from preserve.index.catalogue import Catalogue
+from preserve.index.erasure import revised_since
 from preserve.index.harvests import HarvestLookups
 from preserve.index.inheritance import Inheritance, all_last_days
 from preserve.index.links import LinkLookups
@@ -65,7 +66,7 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
     """Return the records of any kind that may look different since an entry and a day.
 
     Other ids may be among them. The answer is None if a package cannot be read, or after a new
-    authority number. What a new dictionary or a purge does to all items is the caller's to notice.
+    authority number. What a new dictionary does to all items is the caller's to notice.
     """
     if any(entry > number for entry in catalogue.naan_entries()):
         return None
@@ -95,6 +96,7 @@ def changed_since(catalogue: Catalogue, number: int, then: str, today: str) -> s
 
     if (subjects := subjects_since(catalogue, number, touched_by)) is None:
         return None
+    subjects |= revised_since(catalogue, number)
     # An item passes its restrictions to a folder that has the same path.
     places = (catalogue.folder(id_) or catalogue.item(id_) for id_ in passing_down)
     folders.update(place.path for place in places if place)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+import sys
 import time
 import zlib
 from collections.abc import Iterator
@@ -22,11 +23,16 @@ _SCHEMA += past_states.SCHEMA
 FILE_NAME = f"catalogue-{zlib.crc32(_SCHEMA.encode()):08x}.sqlite"
 
 
+def open_file(file: str, patience: float = PATIENCE_SECONDS) -> sqlite3.Connection:
+    """Open a database that a purge cleans in place, so that it overwrites whatever it deletes."""
+    database = sqlite3.connect(file, patience, isolation_level=None, check_same_thread=False)
+    database.execute("PRAGMA secure_delete = ON")
+    return database
+
+
 def connect(file: str) -> sqlite3.Connection:
     """Open a catalogue, making its tables if it is new."""
-    database = sqlite3.connect(
-        file, timeout=PATIENCE_SECONDS, isolation_level=None, check_same_thread=False
-    )
+    database = open_file(file)
     try:
         database.execute("PRAGMA synchronous = NORMAL")
         database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
@@ -75,18 +81,48 @@ def empty(database: sqlite3.Connection) -> None:
     _create(database)
 
 
-def vacuum(database: sqlite3.Connection) -> bool:
-    """Rewrite the files without their deleted rows, or return False if a reader still uses some."""
-    database.execute("PRAGMA busy_timeout = 2000")
-    try:
-        database.execute("VACUUM")
-        return not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
-            raise
+def mark_for_scrub(database: sqlite3.Connection) -> None:
+    """Note, with the transaction that deletes them, that purged rows may linger in the files."""
+    database.execute("PRAGMA user_version = 1")
+
+
+def needs_scrub(database: sqlite3.Connection) -> bool:
+    return bool(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def scrub(file: str, patience: float) -> bool:
+    """Rid a marked database of deleted rows, or return False if others keep using it."""
+    deadline = time.monotonic() + patience
+    with contextlib.closing(open_file(file, patience)) as database:
+        while True:
+            try:
+                if not needs_scrub(database) or _try_to_scrub(database, file):
+                    return True
+            except sqlite3.OperationalError as error:
+                if getattr(error, "sqlite_errorcode", 0) & 0xFF != sqlite3.SQLITE_BUSY:
+                    raise
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.02)
+
+
+def _try_to_scrub(database: sqlite3.Connection, file: str) -> bool:
+    import subprocess
+
+    from preserve.index import unused_space
+
+    if database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
         return False
-    finally:
-        database.execute(f"PRAGMA busy_timeout = {PATIENCE_SECONDS * 1000}")
+    with writing(database):
+        has_log = os.path.exists(f"{file}-wal") and os.path.getsize(f"{file}-wal")
+        if has_log or not needs_scrub(database):  # another came in between
+            return not needs_scrub(database)
+        command = [sys.executable, "-I", "-S", unused_space.__file__, file]
+        if subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode:
+            raise sqlite3.OperationalError("it could not be cleaned of what was purged")
+        # This commit also has other connections drop the pages that they remember.
+        database.execute("PRAGMA user_version = 0")
+    return True
 
 
 def is_damage(error: sqlite3.Error) -> bool:

@@ -1,16 +1,14 @@
 """The SQLite indexes that are derived from the catalogue, and the one way in which they catch up.
 
-A purge may delete them, and the preview cache, at any moment. So each is a single file with no
-write-ahead log: a folder cannot be deleted while it is being filled, and a log could outlive its
-database.
+A purge may have to delete them, and deletes the preview cache, at any moment. So each is a single
+file with no write-ahead log: a folder cannot be deleted while it is being filled, and a log could
+outlive its database.
 """
 
 import contextlib
 import os
 import re
 import sqlite3
-import time
-import zlib
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -18,42 +16,46 @@ import msgspec
 
 from preserve.index import database
 from preserve.index.cache import cache_failure
-from preserve.index.catalogue import NEEDS_VACUUM, Catalogue, CorruptCacheError
+from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.clock_check import embargo_day
+from preserve.index.erasure import erase_purged, instance_of
+from preserve.index.lookups import Lookups
 from preserve.log.chain import Log
 from preserve.log.entries import Head
 from preserve.model.software import VERSION
 
-_VACUUM_SECONDS = 120
 _NAME = re.compile(r"browse-([0-9]+)-")
 
 
 class Watermark(NamedTuple):
     """The entry and the day that an index is true of, and the `basis`: all else that it needs.
 
-    The day matters because an embargo ends with no entry in the log.
+    The day matters because an embargo ends with no entry in the log. The index holds nothing that
+    was purged up to the entry `revision`, and was made from that `instance` of the catalogue.
     """
 
     number: int = 0
     digest: str = ""
     day: str = ""
     basis: bytes = b""
+    revision: int = 0
+    instance: str = ""
 
     def leads_to(self, wanted: "Watermark", log: Log) -> bool:
         """Return whether an index can get from here to there without being rebuilt."""
-        is_earlier = self.basis == wanted.basis and 0 < self.number <= wanted.number
+        is_earlier = self[3:] == wanted[3:] and 0 < self.number <= wanted.number
         return is_earlier and log.holds(Head(self.number, self.digest))
 
     def serves(self, wanted: "Watermark", log: Log) -> bool:
         """Return whether an index is up to date. Another request may have taken it further."""
-        is_later = self.number > wanted.number and self.day == wanted.day
+        is_later = self.number > wanted.number and self.day == wanted.day and self[4:] == wanted[4:]
         return self == wanted or (is_later and log.holds(Head(self.number, self.digest)))
 
 
 @contextlib.contextmanager
 def open_derived(
     catalogue: Catalogue,
-    name: str,
+    file_name: str,
     schema: str,
     depends_on: object,
     catch_up: Callable[[sqlite3.Connection, Watermark, Watermark], None],
@@ -62,11 +64,14 @@ def open_derived(
 
     The catalogue must be in a snapshot. Raises CorruptCacheError, after which a try may succeed.
     """
-    file = derived_file(catalogue, f"{name}-{zlib.crc32(schema.encode()):08x}.sqlite")
+    erase_purged(
+        catalogue.cache_folder, catalogue
+    )  # of which the snapshot may be the first to know
+    file, known = os.path.join(catalogue.cache_folder, file_name), _purges_known(catalogue)
     head, basis = catalogue.head, msgspec.json.encode((VERSION, database.FILE_NAME, depends_on))
 
     def present() -> Watermark:
-        return Watermark(head.number, head.digest, embargo_day(catalogue), basis)
+        return Watermark(head.number, head.digest, embargo_day(catalogue), basis, *known)
 
     with _removed_if_corrupt(catalogue, file), contextlib.closing(connect(file, schema)) as index:
         if not _watermark_of(index).serves(present(), catalogue.log):
@@ -74,13 +79,27 @@ def open_derived(
             with database.writing(index):
                 before, wanted = _watermark_of(index), present()  # after waiting for the lock
                 if not before.serves(wanted, catalogue.log):
+                    _require_latest(catalogue, before)
                     catch_up(index, before, wanted)
                     index.execute("DELETE FROM state")
-                    index.execute("INSERT INTO state VALUES (?, ?, ?, ?)", wanted)
+                    index.execute("INSERT INTO state VALUES (?, ?, ?, ?, ?, ?)", wanted)
         index.execute("BEGIN")
         if not _watermark_of(index).basis:
             raise sqlite3.OperationalError("its index was deleted")
         yield index
+
+
+def _purges_known(lookups: Lookups) -> tuple[int, str]:
+    return lookups.last_revision(), instance_of(lookups)
+
+
+def _require_latest(catalogue: Catalogue, before: Watermark) -> None:
+    """Raise if the snapshot has missed a purge, and would put back what was erased, or the index."""
+    with catalogue.as_of(0) as latest:
+        if _purges_known(latest) != _purges_known(catalogue):
+            raise CorruptCacheError("The catalogue was revised while it was being read. Try again.")
+    if before.basis and before.revision < catalogue.last_revision():
+        raise sqlite3.OperationalError("its index has missed a purge")
 
 
 def derived_file(catalogue: Catalogue, kind: str) -> str:
@@ -96,17 +115,9 @@ def derived_file(catalogue: Catalogue, kind: str) -> str:
     return os.path.join(folder, f"browse-{revision}-{kind}")
 
 
-def is_awaiting_vacuum(folder: str) -> bool:
-    """Return whether a recent purge is still waiting for the catalogue's readers to finish."""
-    try:
-        return time.time() < os.path.getmtime(os.path.join(folder, NEEDS_VACUUM)) + _VACUUM_SECONDS
-    except FileNotFoundError:
-        return False
-
-
 def connect(file: str, schema: str) -> sqlite3.Connection:
     """Open a derived file, making its tables if it is new. The schema must be safe to run twice."""
-    connection = sqlite3.connect(file, database.PATIENCE_SECONDS, isolation_level=None)
+    connection = database.open_file(file)
     try:
         if not database.has_tables(connection):
             connection.executescript(f"BEGIN IMMEDIATE; {schema} COMMIT;")

@@ -1,6 +1,7 @@
 """What the catalogue knows of audits, repairs, failed checks and unread metadata."""
 
 import itertools
+import posixpath
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -135,8 +136,9 @@ def put_file_events(database: sqlite3.Connection, change: Change, number: int) -
             )
     for record in change.records:
         if isinstance(record, Inspection) and _has_standing(database, record.copy):
-            sound = ((record.copy, package) for package in record.sound)
-            database.executemany(f"{_SETTLE} AND package = ?", sound)
+            # The name of a successor, which a purge has since put in its place, has another ending.
+            sound = ((record.copy, posixpath.splitext(package)[0]) for package in record.sound)
+            database.executemany(f"{_SETTLE} AND package BETWEEN ?2 AND ?2 || '/'", sound)
 
 
 def _check_of(event: Event) -> str:

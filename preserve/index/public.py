@@ -56,6 +56,7 @@ _MATCHES = "SELECT match_id FROM {} WHERE subject IN (SELECT value FROM json_eac
 _HEADINGS_HELD = f"""
 SELECT DISTINCT target FROM matches WHERE id IN (
     {_MATCHES.format("links")} UNION {_MATCHES.format("past_links")} AND until > ?2
+    UNION SELECT value FROM json_each(?1)  -- a purge leaves no past links, and names matches
 ) AND json_extract(CAST(record AS TEXT), '$.dataset.name') = '{INTERNAL}'
 """
 

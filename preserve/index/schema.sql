@@ -354,6 +354,13 @@ CREATE INDEX links_by_match ON links (match_id);
 
 CREATE TABLE link_passes (rule TEXT PRIMARY KEY, record BLOB NOT NULL, since INTEGER NOT NULL);
 
+-- The ids that other indexes must make again after the purge in entry "since". This is no part of
+-- the log, so it is true only for those that were made from this very instance of the catalogue.
+CREATE TABLE revised (id TEXT NOT NULL, since INTEGER NOT NULL);
+CREATE INDEX revised_by_entry ON revised (since);
+CREATE TABLE instance (token TEXT NOT NULL);
+INSERT INTO instance VALUES (hex(randomblob(8)));
+
 -- What this machine's searches for personal data found, by a digest of the bytes and the rules.
 -- It is no part of the log, and only saves searching again.
 CREATE TABLE searches (key TEXT PRIMARY KEY, outcome BLOB NOT NULL) WITHOUT ROWID;

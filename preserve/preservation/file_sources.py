@@ -114,12 +114,16 @@ class FileSources:
 
     def change(self, package: PackageRef) -> Change:
         """Return the change that a package records. Raises DamageError."""
-        digests: dict[str, str] = {}
-        self._read_manifests(package, digests)
         try:
-            return parse_lines(self._read_whole(package, layout.CHANGES, digests))
+            return parse_lines(self.lines(package))
         except msgspec.DecodeError as error:
             raise DamageError(f"{package.name} cannot be understood: {error}.") from error
+
+    def lines(self, package: PackageRef) -> bytes:
+        """Return a package's changes.jsonl. Raises DamageError."""
+        digests: dict[str, str] = {}
+        self._read_manifests(package, digests)
+        return self._read_whole(package, layout.CHANGES, digests)
 
     def _read_manifests(self, package: PackageRef, digests: dict[str, str]) -> None:
         digests[layout.TAG_MANIFEST] = package.digest.removeprefix("sha256:")

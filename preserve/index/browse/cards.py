@@ -1,19 +1,17 @@
 """Make the cards of an item or a harvested record, with the tags that it is found by."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
-
-from msgspec import Struct
+from typing import TypeAlias
 
 from preserve.index.accessions import AccessionLookups
+from preserve.index.browse.card_writer import IndexedCard, Positions
 from preserve.index.browse.histogram import years_tags
 from preserve.index.browse.tags import PUBLIC, Tag
-from preserve.index.browse.texts import text_sources
-from preserve.index.content import ItemContent, content_of
+from preserve.index.content import ItemContent, Stored, content_of
 from preserve.index.full_text import OPEN_END, day_numbers, indexed_words, spans_of
 from preserve.index.inheritance import Inheritance
 from preserve.index.links import LinkLookups
-from preserve.index.lookups import Lookups
+from preserve.index.lookups import Lookups, StoredConversion
 from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, PublicRecord
 from preserve.index.viewer import HarvestViewer
 from preserve.model import paths
@@ -22,6 +20,7 @@ from preserve.model.changes import Item
 from preserve.model.convention_use import has_own_folders
 from preserve.model.dates import span_of
 from preserve.model.edtf import year_text
+from preserve.model.file_text import text_reader
 from preserve.model.files import Format
 from preserve.model.harvested import Harvested
 from preserve.model.links import HasText, LinkTarget
@@ -41,26 +40,6 @@ _DATES = ("temporal", "created", "date", "issued")
 _FACET_TERMS = {"subject": "subject", "place": "spatial"}
 _SORTED_CHARACTERS = 100
 _AFTER_ALL_PATHS = "\U0010ffff"
-
-
-class Positions(NamedTuple):
-    """Where a card stands in each order of a list."""
-
-    path: str
-    title: str
-    date: str
-
-
-class IndexedCard(Struct, frozen=True, gc=False):
-    """A card as it is kept. `texts` has the id and digest of each file whose text it may show."""
-
-    key: int
-    positions: Positions
-    card: Card
-    tags: list[Tag]
-    words: dict[str, str]
-    spans: set[tuple[int, ...]]
-    texts: Sequence[tuple[str, str]] = ()
 
 
 def folder_tag(path: str) -> Tag:
@@ -207,8 +186,27 @@ def _indexed(
         _with_links(tags, links),
         indexed_words(card.path, format_, terms),
         spans_of(terms),
-        [(stored.file.id, stored.file.sha256) for stored in text_sources(content)],
+        [(stored.file.id, stored.file.sha256) for stored in _text_sources(content)],
     )
+
+
+def _text_sources(content: ItemContent | None) -> list[Stored]:
+    """Return the files whose text may stand for an item's. The first that has words does."""
+    if content is None:
+        return []
+    if content.ocr:
+        return [content.ocr]
+    readers = [
+        (reader, stored)
+        for stored in content.files
+        if stored.file.size and (reader := text_reader(stored.file.format.mime, stored.file.path))
+    ]
+    match readers:
+        # A PDF that was made of a document has its pages, and is what the item's page shows.
+        case [("word" | "opendocument" | "rtf", _), ("pdf", StoredConversion() as copy)]:
+            if not copy.file.note:
+                readers.reverse()
+    return [stored for _, stored in readers]
 
 
 def _positions(place: str, title: str, date: str) -> Positions:

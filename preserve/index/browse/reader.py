@@ -14,6 +14,7 @@ import msgspec
 from msgspec.structs import astuple, replace
 from pyroaring import BitMap
 
+from preserve.index.browse.card_writer import decode_tags
 from preserve.index.browse.cards import ANY, DATED, OWN, PICTURED, facet_names, folder_tag
 from preserve.index.browse.histogram import histogram, in_period
 from preserve.index.browse.matches import Matches
@@ -21,7 +22,6 @@ from preserve.index.browse.record_sets import RecordSetIndex
 from preserve.index.browse.suggestions import suggestion
 from preserve.index.browse.tags import PUBLIC, Tag, tagged
 from preserve.index.browse.texts import UNREAD
-from preserve.index.browse.writer import decode_tags
 from preserve.index.lookups import IN_LIST, Lookups, json_list
 from preserve.model import ids, paths
 from preserve.model.browsing import (

@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterable, Iterator
 import msgspec
 from pyroaring import BitMap
 
-from preserve.index.browse.cards import IndexedCard, Positions, folder_tag
+from preserve.index.browse.card_writer import IndexedCard, Positions
+from preserve.index.browse.cards import folder_tag
 from preserve.index.browse.matches import Matches
 from preserve.index.browse.tags import PUBLIC, Tag, selected, tagged
 from preserve.index.full_text import indexed_words, spans_of

@@ -3,7 +3,9 @@
 -- "date" only put cards in order. "keys" are Roaring bitmaps.
 
 -- The entry and the day that the cards are of, and all else that they depend on.
-CREATE TABLE IF NOT EXISTS state (number INTEGER, digest TEXT, day TEXT, basis BLOB);
+CREATE TABLE IF NOT EXISTS state (
+    number INTEGER, digest TEXT, day TEXT, basis BLOB, revision INTEGER, instance TEXT
+);
 
 CREATE TABLE IF NOT EXISTS cards (
     key INTEGER PRIMARY KEY,
@@ -69,7 +71,8 @@ CREATE TABLE IF NOT EXISTS texts (
     sha256 TEXT NOT NULL UNIQUE,
     unit TEXT NOT NULL,
     problem TEXT NOT NULL,
-    has_words INTEGER NOT NULL
+    has_words INTEGER NOT NULL,
+    crc32 INTEGER NOT NULL  -- of its words, which can only be deleted just as they were put in
 );
 
 -- Each page of a text, or each part of a long one, compressed. Its row is that of its words.

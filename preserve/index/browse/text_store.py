@@ -53,6 +53,17 @@ def part_at(cards: sqlite3.Connection, row: int) -> tuple[int, str]:
     return page, zlib.decompress(packed).decode()
 
 
+def drop_deleted_words(cards: sqlite3.Connection, table: str) -> bool:
+    """Merge a full-text index, which until then spells out what was deleted from it.
+
+    Returns False if it still may. FTS5 keeps those words in a segment that is below its top level,
+    and then the record of its structure ends with a level that has no segments.
+    """
+    cards.execute(f"INSERT INTO {table} ({table}) VALUES ('optimize')")
+    (structure,) = cards.execute(f"SELECT block FROM {table}_data WHERE id = 10").fetchone()
+    return not structure.endswith(b"\0\0")
+
+
 def problems(cards: sqlite3.Connection, lookups: Lookups) -> list[UnreadFile]:
     """Return the items whose text could not be read, or not all of it, in order of path."""
     found = (

@@ -8,7 +8,7 @@ import bisect
 import sqlite3
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,12 +16,18 @@ from pyroaring import BitMap
 
 from preserve.index import database
 from preserve.index.browse.tags import PUBLIC, Tag, retag, selected, tagged
-from preserve.index.browse.text_store import DUE, PART_BITS, Failure, note_failure, part_at
-from preserve.index.content import ItemContent, Stored
+from preserve.index.browse.text_store import (
+    DUE,
+    PART_BITS,
+    Failure,
+    drop_deleted_words,
+    note_failure,
+    part_at,
+)
 from preserve.index.full_text import BREAK, other_spellings, words_of
-from preserve.index.lookups import IN_LIST, Lookups, StoredConversion, json_list
+from preserve.index.lookups import IN_LIST, Lookups, StoredConversion, StoredVersion, json_list
 from preserve.model.browsing import TextHit
-from preserve.model.file_text import FileText, Unit, text_reader
+from preserve.model.file_text import FileText, Unit
 
 UNREAD: Tag = ("text", "unread")
 _WEIGHTS = 8
@@ -37,6 +43,12 @@ _TO_OTHER_FILE = f"""
     WHERE key {IN_LIST} AND other_file IS NOT NULL
     AND NOT (SELECT has_words FROM texts WHERE sha256 = card_texts.sha256)
 """
+_NOT_HELD = """
+    SELECT value FROM json_each(?) WHERE value NOT IN (SELECT sha256 FROM versions)
+    AND value NOT IN (SELECT json_extract(CAST(record AS TEXT), '$.sha256') FROM conversions)
+"""
+_PARTS = f"text_parts WHERE row > ?1 << {PART_BITS} AND row < (?1 + 1) << {PART_BITS}"
+_WORD_TABLES = ("page_words", "file_words")
 
 
 class IndexedText(NamedTuple):
@@ -52,29 +64,16 @@ class IndexedText(NamedTuple):
     def size(self) -> int:
         return sum(map(len, self.words))
 
-
-def text_sources(content: ItemContent | None) -> list[Stored]:
-    """Return the files whose text may stand for an item's. The first that has words does."""
-    if content is None:
-        return []
-    if content.ocr:
-        return [content.ocr]
-    readers = [
-        (reader, stored)
-        for stored in content.files
-        if stored.file.size and (reader := text_reader(stored.file.format.mime, stored.file.path))
-    ]
-    match readers:
-        # A PDF that was made of a document has its pages, and is what the item's page shows.
-        case [("word" | "opendocument" | "rtf", _), ("pdf", StoredConversion() as copy)]:
-            if not copy.file.note:
-                readers.reverse()
-    return [stored for _, stored in readers]
+    @property
+    def crc32(self) -> int:
+        return zlib.crc32(
+            "\n".join([*self.words, *self.by_weight.values(), repr([*self.by_weight])]).encode()
+        )
 
 
 def unread_files(
     cards: sqlite3.Connection, lookups: Lookups, limit: int, after_sha256: str, tried_before: float
-) -> Iterator[tuple[str, Stored]]:
+) -> Iterator[tuple[str, StoredVersion | StoredConversion]]:
     """Yield the files that are due to be read, in order of digest, each after its item's path."""
     query = (
         "SELECT id, file FROM card_texts JOIN cards USING (key) "
@@ -82,8 +81,8 @@ def unread_files(
     )
     for id_, file in cards.execute(query, (after_sha256, tried_before, limit)).fetchall():
         if item := lookups.item(id_):
-            files: list[Stored] = [*lookups.versions(id_), *lookups.conversions(id_)]
-            yield from ((item.path, stored) for stored in files if stored.file.id == file)
+            files = lookups.versions(id_), lookups.conversions(id_)
+            yield from ((item.path, s) for some in files for s in some if s.file.id == file)
 
 
 def to_index(text: FileText) -> IndexedText:
@@ -100,7 +99,7 @@ def put_texts(cards: sqlite3.Connection, texts: Mapping[str, IndexedText | Failu
     cards.execute("PRAGMA cache_size = -64000")  # so that readers wait only for the commit
     with database.writing(cards):
         holders = BitMap()
-        rows: dict[str, dict[int, str]] = {"page_words": {}, "file_words": {}}
+        added = {}
         for sha256, text in texts.items():
             keys = selected(cards, "key", "card_texts WHERE sha256 = ? AND number IS NULL", sha256)
             if not keys:
@@ -115,14 +114,52 @@ def put_texts(cards: sqlite3.Connection, texts: Mapping[str, IndexedText | Failu
             first = (number << PART_BITS) + 1
             parts = ((row, *part) for row, part in enumerate(text.parts, first))
             cards.executemany("INSERT INTO text_parts VALUES (?, ?, ?)", parts)
-            rows["page_words"].update(enumerate(text.words, first))
-            for weight, words in text.by_weight.items():
-                rows["file_words"][(weight << _NUMBER_BITS) + number] = words
-        for table, new in rows.items():
-            # In order, since FTS5 starts a new segment whenever a row is lower than the last.
-            statement = f"INSERT INTO {table} (rowid, words) VALUES (?, ?)"
-            cards.executemany(statement, sorted(new.items()))
+            added[number] = text
+        _put_words(cards, added)
         link_texts(cards, holders)
+
+
+def erase_texts(cards: sqlite3.Connection, lookups: Lookups) -> None:
+    """Leave nothing of the texts of files that the archive no longer holds."""
+    query = "SELECT sha256 FROM texts UNION SELECT sha256 FROM text_failures"
+    gone = json_list(lookups.column(_NOT_HELD, json_list(row[0] for row in cards.execute(query))))
+    cards.execute(f"DELETE FROM text_failures WHERE sha256 {IN_LIST}", (gone,))
+    query = f"DELETE FROM texts WHERE sha256 {IN_LIST} RETURNING number, crc32"
+    checksums, is_exact = dict(cards.execute(query, (gone,))), True
+    for number, text in _stored_texts(cards, checksums):
+        if is_exact := is_exact and text.crc32 == checksums[number]:
+            _put_words(cards, {number: text}, "delete")
+        cards.execute(f"DELETE FROM {_PARTS}", (number,))
+    if checksums and not (is_exact and all(drop_deleted_words(cards, t) for t in _WORD_TABLES)):
+        for table in _WORD_TABLES:
+            cards.execute(f"INSERT INTO {table} ({table}) VALUES ('delete-all')")
+        for number, text in _stored_texts(cards, selected(cards, "number", "texts")):
+            _put_words(cards, {number: text})
+            cards.execute("UPDATE texts SET crc32 = ? WHERE number = ?", (text.crc32, number))
+
+
+def _stored_texts(
+    cards: sqlite3.Connection, numbers: Iterable[int]
+) -> Iterator[tuple[int, IndexedText]]:
+    for number in sorted(numbers):
+        rows = cards.execute(f"SELECT page, text FROM {_PARTS} ORDER BY row", (number,))
+        parts = [(page, zlib.decompress(text).decode()) for page, text in rows]
+        yield number, to_index(FileText(parts=parts))
+
+
+def _put_words(
+    cards: sqlite3.Connection, texts: dict[int, IndexedText], command: str | None = None
+) -> None:
+    """Index the words of some texts, given by number, or with the command "delete" take them out."""
+    pages, files = {}, {}
+    for number, text in texts.items():
+        pages.update(dict(enumerate(text.words, (number << PART_BITS) + 1)))
+        for weight, words in text.by_weight.items():
+            files[(weight << _NUMBER_BITS) + number] = words
+    for table, rows in zip(_WORD_TABLES, (pages, files), strict=True):
+        # In order, since FTS5 starts a new segment whenever a row is lower than the last.
+        statement = f"INSERT INTO {table} ({table}, rowid, words) VALUES (?, ?, ?)"
+        cards.executemany(statement, ((command, *row) for row in sorted(rows.items())))
 
 
 def _cut(pages: Sequence[str]) -> tuple[list[str], dict[int, list[str]]]:
@@ -148,10 +185,10 @@ def _new_number(cards: sqlite3.Connection, sha256: str, wanted: int, text: Index
         INSERT INTO texts SELECT iif(
             ?2 >= ?3 OR EXISTS (SELECT 1 FROM texts WHERE number = ?2),
             (SELECT coalesce(max(number) + 1, ?3) FROM texts WHERE number >= ?3), ?2
-        ), ?1, ?4, ?5, ?6 RETURNING number
+        ), ?1, ?4, ?5, ?6, ?7 RETURNING number
     """
     values = sha256, wanted, _FIRST_SPARE_NUMBER, text.unit, text.problem, bool(text.by_weight)
-    return int(cards.execute(statement, values).fetchone()[0])
+    return int(cards.execute(statement, (*values, text.crc32)).fetchone()[0])
 
 
 def link_texts(cards: sqlite3.Connection, keys: BitMap) -> None:

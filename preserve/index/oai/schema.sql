@@ -5,7 +5,9 @@ CREATE TABLE IF NOT EXISTS state (
     number INTEGER NOT NULL,
     digest TEXT NOT NULL,
     day TEXT NOT NULL,
-    basis BLOB NOT NULL
+    basis BLOB NOT NULL,
+    revision INTEGER NOT NULL,
+    instance TEXT NOT NULL
 );
 
 -- "public" is the projection as JSON, or NULL once it is deleted. "spec" is its innermost set.

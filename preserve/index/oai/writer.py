@@ -3,17 +3,17 @@
 import contextlib
 import sqlite3
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from pathlib import Path
 
 import msgspec
 
 from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.changed_records import changed_since
 from preserve.index.derived_indexes import Watermark, open_derived
+from preserve.index.erasure import revised_since
 from preserve.index.lookups import Lookups
-from preserve.index.oai import set_specs
+from preserve.index.oai import removal, set_specs
 from preserve.index.oai.reader import OaiIndex
 from preserve.index.oai.timeline import Moment, PublicTimeline, embargo_ended
 from preserve.index.past_states import PastLookups
@@ -30,11 +30,14 @@ from preserve.model.results import OnProgress, Progress
 from preserve.model.system_files import is_system_file
 
 _encode = msgspec.json.Encoder().encode
-_SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
 _EVER_OFFERED = (
     "SELECT item FROM publications UNION SELECT item FROM past_publications "
     "UNION SELECT id FROM harvested UNION SELECT id FROM past_harvested"
 )
+_ORGANISATION = """
+    SELECT json_extract(CAST(public AS TEXT), '$.organisation') FROM members JOIN entries USING (id)
+    WHERE set_key = sets.key AND NOT gone
+"""
 _REPORT_EVERY = 1000
 
 
@@ -48,7 +51,7 @@ class OaiWriter:
         self._database = database
         self._keys: dict[str, int] = {}
         self._growth = Counter[str]()
-        self._titles: dict[str, str] = {}
+        self._sources: set[str] = set()
 
     def note(
         self, id_: str, public: PublicItem | PublicRecord | None, datestamp: str, is_forced: bool
@@ -70,7 +73,7 @@ class OaiWriter:
             self._database.execute("INSERT OR IGNORE INTO versions VALUES (?, ?)", version)
         elif public:
             kind, spec = "record", set_specs.source_spec(public.source)
-            self._titles[spec] = public.organisation
+            self._sources.add(spec)
         row = id_, kind, datestamp, spec, new
         self._database.execute("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?)", row)
         new_sets = set_specs.lineage(spec) if new else ()
@@ -98,11 +101,7 @@ class OaiWriter:
     def replace_records(self, records: Iterable[RecordSet]) -> None:
         """Give the sets of these folders their records, and take all others away."""
         execute = self._database.execute
-        execute(
-            "DELETE FROM sets WHERE listed AND NOT EXISTS "
-            "(SELECT 1 FROM members WHERE set_key = sets.key)"
-        )
-        execute("UPDATE sets SET record = NULL, listed = 0 WHERE listed")
+        removal.forget_folder_records(self._database)
         self._keys.clear()
         for record in records:
             keys = list(map(self._key, set_specs.lineage(set_specs.folder_spec(record.path))))
@@ -110,11 +109,10 @@ class OaiWriter:
             execute("UPDATE sets SET record = ? WHERE key = ?", (_encode(record), keys[0]))
 
     def finish(self) -> None:
-        for spec, growth in self._growth.items():
-            self._database.execute(
-                "UPDATE sets SET size = size + ?, title = coalesce(?, title) WHERE spec = ?",
-                (growth, self._titles.get(spec), spec),
-            )
+        execute_many = self._database.executemany
+        execute_many("UPDATE sets SET size = size + ?2 WHERE spec = ?1", self._growth.items())
+        statement = f"UPDATE sets SET title = coalesce(({_ORGANISATION}), '') WHERE spec = ?"
+        execute_many(statement, zip(self._sources))
 
     def _key(self, spec: str) -> int:
         if spec not in self._keys:
@@ -132,7 +130,7 @@ def open_oai_index(catalogue: Catalogue, progress: OnProgress) -> Iterator[OaiIn
     require_available(catalogue)
     fields = [kind.__struct_fields__ for kind in (PublicItem, PublicRecord, RecordSet)]
     catch_up = partial(_catch_up, catalogue, progress)
-    with open_derived(catalogue, "register", _SCHEMA, fields, catch_up) as index:
+    with open_derived(catalogue, removal.FILE_NAME, removal.SCHEMA, fields, catch_up) as index:
         yield OaiIndex(index)
 
 
@@ -160,15 +158,22 @@ def _catch_up(
     wanted: Watermark,
 ) -> None:
     if (changed := _changed(catalogue, before, wanted)) is None:
-        for table in ("entries", "sets", "members", "versions", "folders"):
-            index.execute(f"DELETE FROM {table}")
+        removal.clear(index)
         before, changed = Watermark(), set(catalogue.column(_EVER_OFFERED))
-    timeline = PublicTimeline(catalogue, before.number, before.day, wanted.day)
-    writer = OaiWriter(index)
+    # A purge has taken these out, so their whole history is gone through.
+    revised = revised_since(catalogue, before.number) if before.number else set()
+    start = Watermark() if revised else before
+    timeline = PublicTimeline(catalogue, start.number, start.day, wanted.day)
+    writer, reached = OaiWriter(index), (before.number, before.day)
+
+    def due(moment: Moment, ids: Iterable[str]) -> list[str]:
+        is_new = not revised or (moment.number, moment.day) > reached
+        return [id_ for id_ in ids if is_new or id_ in revised]
+
     with _open_past(catalogue) as past:
-        _write_moments(past, timeline, changed, writer, progress)
+        _write_moments(past, timeline, changed | revised, due, writer, progress)
     # A set has no datestamp, so only the present records count.
-    if not all(map(catalogue.has_versions, ever_offered(catalogue, changed))):
+    if revised or not all(map(catalogue.has_versions, ever_offered(catalogue, changed))):
         public = PublicProjection(catalogue, wanted.day)
         writer.replace_records(
             filter(None, map(public.record_set, catalogue.published_folders("")))
@@ -190,14 +195,15 @@ def _write_moments(
     past: PastLookups,
     timeline: PublicTimeline,
     changed: set[str],
+    due: Callable[[Moment, Iterable[str]], list[str]],
     writer: OaiWriter,
     progress: OnProgress,
 ) -> None:
-    moments = timeline.of(changed)
-    purged = _purged(past, timeline)
+    moments = {moment: due(moment, ids) for moment, ids in timeline.of(changed).items()}
+    purged = {moment: set(due(moment, ids)) for moment, ids in _purged(past, timeline).items()}
     if upgrade := timeline.upgrade:  # so that a harvest of only what has changed learns of them
         past.travel(upgrade.number - 1)
-        hidden = _system_files(past, upgrade.day, past.published_within(""))
+        hidden = _system_files(past, upgrade.day, due(upgrade, past.published_within("")))
         purged.setdefault(upgrade, set()).update(item.id for item in hidden)
     done, total = 0, sum(map(len, moments.values()))
     for moment in sorted({*moments, *purged}):

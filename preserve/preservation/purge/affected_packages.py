@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 
+import msgspec
+
 from preserve.describe.companions import SNAPSHOTS
 from preserve.index.catalogue import Catalogue
 from preserve.index.harvests import HarvestLookups
@@ -18,8 +20,11 @@ from preserve.model.redaction import PurgeScope
 from preserve.model.results import OnProgress, Progress
 from preserve.preservation.file_sources import FileSources
 from preserve.preservation.purge.selection import last_path
+from preserve.system.threads import map_in_order
 
 _BYTES_A_RECORD = 3000  # of METS, provenance and changes
+_MOST_SOUGHT = 20  # looking for more ids in the bytes takes longer than parsing them
+_THREADS = 2
 
 
 def _names_an_omission(record: changes.Record) -> bool:
@@ -50,14 +55,27 @@ class AffectedPackages:
         if not (self.scope.subjects or self.scope.run or self.scope.donors or self.scope.places):
             return
         packages = [row for row in catalogue.entries.after(self._seen) if row.is_in_force]
-        for done, package in enumerate(packages):
+        looked = map_in_order(self._may_be_affected, ((row, row.ref) for row in packages), _THREADS)
+        for done, (package, may_be_affected) in enumerate(looked):
             progress(Progress("Looking through the packages", done, len(packages)))
+            if not may_be_affected:
+                continue
             change = self._sources.change(package.ref)
             kept = self.scope.without(change, package.number)
             if kept != change:
                 self.packages[package.ref] = package.number
                 self._note(change, kept)
         self._seen = catalogue.head.number
+
+    def _may_be_affected(self, package: PackageRef) -> bool:
+        """Return False for a package whose records spell none of the ids that the purge goes by."""
+        scope = self.scope
+        ids = {*scope.subjects, *scope.innocent, *scope.linked, *scope.donors, scope.run} - {""}
+        ids |= {"omission"} if scope.places else set()
+        if len(ids) > _MOST_SOUGHT:
+            return True
+        lines = self._sources.lines(package)
+        return any(msgspec.json.encode(id_)[1:-1] in lines for id_ in ids)
 
     def tombstones(self, reason: str, ever_public: Container[str]) -> list[changes.Tombstone]:
         """Return a tombstone for each subject that loses anything."""

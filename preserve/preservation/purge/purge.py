@@ -8,9 +8,8 @@ from msgspec.structs import replace
 from preserve.commit.proposal import Proposal
 from preserve.commit.run import Job, Run, refuse_if_damaged, start_run
 from preserve.graph.triple_store.configured import configured_triple_store
-from preserve.index.cache import forget_indexes
-from preserve.index.database import FILE_NAME
-from preserve.index.kept_texts import kept_name
+from preserve.index.catalogue import Catalogue
+from preserve.index.erasure import erase_purged
 from preserve.index.oai.writer import open_oai_index
 from preserve.index.public import ever_offered
 from preserve.log.cleanup import may_delete
@@ -75,7 +74,7 @@ def purge(
         if run:
             result.findings += _unfinished(job) + remains.left_in_irods(here)
             result.findings += remains.old_versions_left(here, catalogue.ledger().replaced)
-            result.findings += _forget_cache(catalogue.cache_folder, kept_name(catalogue))
+            result.findings += _forget_cache(catalogue)
             catalogue.log.storage.delete(TASKS_FOLDER)
             result.findings += _forget_outside_graph(job)
     result.findings += run.result.findings if run else ()
@@ -197,12 +196,13 @@ class _Purge:
         return True
 
 
-def _forget_cache(folder: str, texts: str) -> list[Finding]:
+def _forget_cache(catalogue: Catalogue) -> list[Finding]:
+    folder = catalogue.cache_folder
     message = (
         f"Some index files in {folder} are in use, perhaps by a query, and may describe what was "
-        "purged. The first command after it has ended deletes them."
+        "purged. The first command after it has ended cleans them."
     )
-    return [] if forget_indexes(folder, (FILE_NAME, texts)) else [Finding("stays", "", message)]
+    return [] if erase_purged(folder, catalogue, again=True) else [Finding("stays", "", message)]
 
 
 def _forget_outside_graph(job: Job) -> list[Finding]:

@@ -12,9 +12,7 @@ from preserve.api.archive import Archive
 from preserve.api.base import ignore, read_catalogue
 from preserve.index.browse.text_store import count_due
 from preserve.index.browse.writer import open_browse_index
-from preserve.index.cache import cache_folder
 from preserve.index.catalogue import Catalogue, CorruptCacheError, open_catalogue
-from preserve.index.derived_indexes import is_awaiting_vacuum
 from preserve.index.fixity import holds_anything
 from preserve.index.oai.reader import OaiIndex
 from preserve.index.oai.writer import open_oai_index
@@ -26,9 +24,8 @@ from preserve.storage.protocol import Storage
 from preserve.system.process_pool import ProcessPool
 
 _T = TypeVar("_T")
-_RETRIES = 3  # one purge can delete an index more than once
+_RETRIES = 3  # a purge can get in the way more than once
 _REST_SECONDS = 600
-_VACUUM_LOCK = threading.Lock()
 
 
 def archive_id(archive: Archive) -> str:
@@ -46,14 +43,8 @@ def is_empty(archive: Archive) -> bool:
 def read_indexes(archive: Archive, question: Callable[[Catalogue], _T]) -> _T:
     """Answer a question from one state of the archive, asking again if an index was corrupt."""
     storage, retries = archive._storage, _RETRIES
-    folder = cache_folder(Log.open(storage))
     while True:
         try:
-            # After a purge, one request vacuums while the rest wait. Any reader would prevent it.
-            while is_awaiting_vacuum(folder):
-                with _VACUUM_LOCK:
-                    if is_awaiting_vacuum(folder):
-                        read_catalogue(storage, ignore)
             with open_catalogue(Log.open(storage)) as catalogue:
                 catalogue.begin_snapshot()
                 return question(catalogue)

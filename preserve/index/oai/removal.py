@@ -1,0 +1,48 @@
+"""Take records out of the OAI index, as if they had never been public."""
+
+import sqlite3
+import zlib
+from pathlib import Path
+
+from preserve.index.lookups import IN_LIST, Lookups, json_list
+
+SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
+FILE_NAME = f"register-{zlib.crc32(SCHEMA.encode()):08x}.sqlite"
+
+_SETS = f"""
+    SELECT key, spec, total(NOT gone) FROM sets CROSS JOIN members
+    ON set_key = key AND id {IN_LIST} GROUP BY key
+"""
+_IS_EMPTY = "NOT EXISTS (SELECT 1 FROM members WHERE set_key = sets.key)"
+
+
+def clear(index: sqlite3.Connection) -> None:
+    for table in ("entries", "sets", "members", "versions", "folders"):
+        index.execute(f"DELETE FROM {table}")
+
+
+def forget_folder_records(index: sqlite3.Connection) -> None:
+    index.execute(f"DELETE FROM sets WHERE {_IS_EMPTY}")
+    index.execute("UPDATE sets SET record = NULL, listed = 0 WHERE listed")
+
+
+def erase(index: sqlite3.Connection, _: Lookups, ids: set[str] | None) -> bool:
+    """Take out some ids with their whole history, or else all, and return whether any may stay."""
+    execute = index.execute
+    query = f"SELECT id FROM entries WHERE id {IN_LIST}"
+    known = json_list(id_ for (id_,) in execute(query, (json_list(ids or ()),)))
+    sets = execute(_SETS, (known,)).fetchall()
+    for key, _spec, present in sets:
+        execute(f"DELETE FROM members WHERE id {IN_LIST} AND set_key = ?2", (known, key))
+        execute("UPDATE sets SET size = size - ? WHERE key = ?", (int(present), key))
+    for table in ("entries", "versions"):
+        execute(f"DELETE FROM {table} WHERE id {IN_LIST}", (known,))
+    if ids:
+        forget_folder_records(index)
+        execute("DELETE FROM folders WHERE spec NOT IN (SELECT spec FROM sets)")
+    # Where two folders have had one path, nothing says which of them held the records that stay.
+    query = f"SELECT 1 FROM folders WHERE spec {IN_LIST} GROUP BY spec HAVING count(*) > 1"
+    if ids is None or execute(query, (json_list(row[1] for row in sets),)).fetchall():
+        clear(index)
+        return False
+    return True
