@@ -94,7 +94,7 @@ def _purges_known(lookups: Lookups) -> tuple[int, str]:
 
 
 def _require_latest(catalogue: Catalogue, before: Watermark) -> None:
-    """Raise if the snapshot has missed a purge, and would put back what was erased, or the index."""
+    """Raise if the snapshot has missed a purge, and would put back what it erased."""
     with catalogue.as_of(0) as latest:
         if _purges_known(latest) != _purges_known(catalogue):
             raise CorruptCacheError("The catalogue was revised while it was being read. Try again.")

@@ -20,12 +20,12 @@ _INDEX_SECONDS, _CATALOGUE_SECONDS = 10, 2
 
 
 def instance_of(lookups: Lookups) -> str:
-    """Return what tells this catalogue from a rebuilt one, which has other keys and no `revised`."""
+    """Return what tells this catalogue from a rebuilt one, whose keys and `revised` differ."""
     return str(lookups.column("SELECT token FROM instance")[0])
 
 
 def revised_since(lookups: Lookups, number: int) -> set[str]:
-    """Return the ids of all that may have, or have had, another look since a purge after an entry."""
+    """Return the ids whose present or past the purges after an entry may have changed."""
     return set(lookups.column("SELECT id FROM revised WHERE since > ?", number))
 
 

@@ -72,7 +72,7 @@ def tables(catalogue):
     query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB 'labels_*'"
     return {
         table: sorted(catalogue.database.execute(f"SELECT * FROM {table}"), key=repr)
-        for table in catalogue.column(query)
+        for table in set(catalogue.column(query)) - {"instance"}
     }
 
 

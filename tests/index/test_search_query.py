@@ -139,7 +139,7 @@ def test_the_command_takes_a_minus_sorts_and_suggests(archive, tmp_path, command
 
 
 def test_results_are_ranked_or_sorted_and_paged(archive, tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "BLOCK_CARDS", 2)
+    monkeypatch.setattr(card_writer, "BLOCK_CARDS", 2)
     monkeypatch.setattr(reader, "FEW_CARDS", 1)
     texts = {"B/once.txt": "A kiln. " + "Other words. " * 500, "B/then.txt": "The kiln. " * 21}
     stock(archive, tmp_path / "first", ROWS | dict.fromkeys(texts, ("Notes",)), texts)

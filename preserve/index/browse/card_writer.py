@@ -24,7 +24,7 @@ BLOCK_CARDS = 1000
 _MOST_CARDS_PENDING = 10_000
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
 SCHEMA = SCHEMA.replace("{columns}", ", ".join(f'"{name}"' for name in COLUMNS))
-FILE_NAME = f"cards-{zlib.crc32(SCHEMA.encode()):08x}.sqlite"
+FILE_NAME = f"browse-index-cards-{zlib.crc32(SCHEMA.encode()):08x}.sqlite"
 
 _encode = msgspec.json.encode
 decode_tags = msgspec.json.Decoder(list[Tag]).decode

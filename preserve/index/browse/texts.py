@@ -150,7 +150,7 @@ def _stored_texts(
 def _put_words(
     cards: sqlite3.Connection, texts: dict[int, IndexedText], command: str | None = None
 ) -> None:
-    """Index the words of some texts, given by number, or with the command "delete" take them out."""
+    """Index the words of some texts, by number, or with the command "delete" take them out."""
     pages, files = {}, {}
     for number, text in texts.items():
         pages.update(dict(enumerate(text.words, (number << PART_BITS) + 1)))

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies
 
 from preserve.index.browse import reader as finder
-from preserve.index.browse import writer
+from preserve.index.browse import card_writer
 from tests.support.web_holdings import BACK, JAR, TRENCH
 
 SUBJECTS = ("jar", "wall", "kiln", "coin", "tile", "Grave goods")
@@ -73,7 +73,7 @@ def assert_agrees(client, items, chance):
 def test_pages_and_counts_stay_right_through_every_kind_of_change(
     web, archive, staging, monkeypatch, few
 ):
-    monkeypatch.setattr(writer, "BLOCK_CARDS", 3)
+    monkeypatch.setattr(card_writer, "BLOCK_CARDS", 3)
     monkeypatch.setattr(finder, "FEW_CARDS", few)
     monkeypatch.setattr(finder, "MOST_VALUES", 3)
     chance = random.Random(few)

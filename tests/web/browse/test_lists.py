@@ -100,7 +100,7 @@ def test_the_public_s_histogram_counts_only_what_is_public(web, finds, archive):
 
 
 def test_previous_and_next_follow_each_order_across_pages(web, finds, monkeypatch):
-    monkeypatch.setattr(writer, "BLOCK_CARDS", 2)
+    monkeypatch.setattr(card_writer, "BLOCK_CARDS", 2)
     monkeypatch.setattr(reader, "FEW_CARDS", 1)
     client = web.client()
     for sort in SORTS:

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from preserve import Archive
-from preserve.index.browse.writer import CardWriter
+from preserve.index.browse.card_writer import CardWriter
 from tests.support import hartley
 from tests.support.browser import judge, open_page
 from tests.support.judges.oai import at
