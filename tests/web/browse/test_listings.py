@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies
 
-from preserve.index.browse import reader as finder
 from preserve.index.browse import card_writer
+from preserve.index.browse import reader as finder
 from tests.support.web_holdings import BACK, JAR, TRENCH
 
 SUBJECTS = ("jar", "wall", "kiln", "coin", "tile", "Grave goods")
