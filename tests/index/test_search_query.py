@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from preserve import Archive, UsageError
-from preserve.index.browse import reader
+from preserve.index.browse import card_writer, reader
 from preserve.index.full_text import WRITTEN_WORD, other_numbers, words_of
 from tests.support.website import Website
 

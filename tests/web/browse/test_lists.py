@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from preserve.access import result_sets
-from preserve.index.browse import reader
+from preserve.index.browse import card_writer, reader
 from preserve.model.browsing import SORTS
 from preserve.web.browse import queues, results
 from tests.support.browser import judge, open_page, tab_to
