@@ -339,17 +339,10 @@ def _start_from_checkpoint(log: Log, folder: str, file: str) -> None:
                 Path(folder, _SUSPECT).touch()  # so that the receipts get their first look
                 with CATALOGUE_PROGRESS.get()() as progress:
                     _note_last_change(log, load_checkpoint(log, file, progress))
-            log.storage.size(
-                entry_name(1)
-            )  # raises if the disk is gone, to try again when it is back
-            _create_if_absent(file)
+            log.storage.size(entry_name(1))  # raises if the disk is gone, so that we try again
+            database.connect(file).close()
     except OSError as error:
         raise cache_failure(folder, error_reason(error)) from error
-
-
-def _create_if_absent(file: str) -> None:
-    with contextlib.suppress(FileExistsError):  # opening and closing it would end SQLite's locks
-        Path(file).touch(exist_ok=False)
 
 
 def _note_last_change(log: Log, entries: list[Committed]) -> None:
@@ -362,8 +355,8 @@ def _note_last_change(log: Log, entries: list[Committed]) -> None:
 def _throw_away(file: str, error: Exception) -> StorageError:
     try:
         database.remove(file)
-        _create_if_absent(file)  # the damage may have come with a checkpoint, so none is loaded
-    except OSError:
+        database.connect(file).close()  # so that no checkpoint is loaded: it may be the cause
+    except (OSError, sqlite3.Error):
         return cache_failure(os.path.dirname(file), f"its catalogue is damaged ({error})")
     return CorruptCacheError(
         f"This machine's catalogue was damaged ({error}) and has been thrown away. The archive "
