@@ -165,6 +165,7 @@ class ArchiveBase:
     """What the parts of `Archive` share: where it is, and how to open it for a change."""
 
     _storage: Storage
+    most_differences: int | None = None
 
     @contextlib.contextmanager
     def _remote_workers(
@@ -199,7 +200,13 @@ class ArchiveBase:
         author = Author.of(agent, message)
 
         def run(catalogue: Catalogue) -> _T:
-            job = Job(catalogue, author, dry_run, on_progress or ignore)
+            job = Job(
+                catalogue,
+                author,
+                dry_run,
+                on_progress or ignore,
+                most_differences=self.most_differences,
+            )
             if confirm:
                 from preserve.curate.confirmation import Command, confirm_exposure
 

@@ -4,6 +4,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -19,6 +20,7 @@ from preserve.model.changes import FileVersion, Sidecar
 from preserve.model.files import Format
 from preserve.model.findings import Finding
 from preserve.model.safe_names import safe_name
+from preserve.storage.batch import WriteBatch, write_batch
 from preserve.storage.protocol import Storage
 from preserve.system.process_limits import time_limit
 from preserve.system.process_pool import Executor, PendingResult, WorkerDiedError
@@ -137,8 +139,9 @@ def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
     outcomes: list[Characteristics | Finding] = [
         Characteristics("", None, NOT_CHECKED, depth=job.depth) for job in batch.jobs
     ]
+    copies = write_batch(batch.storage)
     # Every file takes one step before any takes the next: its code then stays in the CPU's cache.
-    for step in (_with_digests, _with_format, _with_metadata):
+    for step in (partial(_with_digests, copies), _with_format, _with_metadata):
         for at, (job, found) in enumerate(zip(batch.jobs, outcomes, strict=True)):
             if isinstance(found, Characteristics):
                 try:
@@ -146,13 +149,14 @@ def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
                     outcomes[at] = step(found, native, job, batch)
                 except StagedFileError as error:
                     outcomes[at] = error.finding
+    copies.finish()
     return outcomes
 
 
 def _with_digests(
-    found: Characteristics, native: str, job: FileJob, batch: FileBatch
+    copies: WriteBatch, found: Characteristics, native: str, job: FileJob, batch: FileBatch
 ) -> Characteristics | Finding:
-    digests = _copy(job, native, batch.storage)
+    digests = _copy(job, native, copies)
     return check_digests(job.file.path, job.expected, digests) or replace(
         found, sha256=digests.get("sha256", ""), head_crc32=staged_file.head_crc32(native, job.file)
     )
@@ -205,7 +209,7 @@ def _with_contents(
     return replace(found, contents=contents)
 
 
-def _copy(job: FileJob, native: str, storage: Storage) -> dict[str, str]:
+def _copy(job: FileJob, native: str, copies: WriteBatch) -> dict[str, str]:
     """Copy the file if the job asks for that, and return the digests taken on the way."""
     algorithms = {checksum.algorithm for checksum in job.expected}
     algorithms |= {"sha256"} if job.digest else set()
@@ -222,7 +226,7 @@ def _copy(job: FileJob, native: str, storage: Storage) -> dict[str, str]:
                 running.update(chunk)
             yield chunk
 
-    written = storage.write(job.name, chunks(), job.file.modified_ns)
+    written = copies.write(job.name, chunks(), job.file.modified_ns)
     return {"sha256": written.sha256} | {name: hash_.hexdigest() for name, hash_ in others.items()}
 
 

@@ -8,6 +8,7 @@ from preserve.package import layout
 from preserve.package.changes_jsonl import line_chunks
 from preserve.package.mets import mets_chunks
 from preserve.package.provenance import trig_chunks
+from preserve.storage.batch import write_batch
 from preserve.storage.protocol import Storage, Written
 
 _EXPLANATION = (
@@ -26,7 +27,9 @@ Put: TypeAlias = Callable[[str, Iterable[bytes]], Written]
 
 def seal(storage: Storage, package: str, change: Change) -> str:
     """Write all but the items' files, which are already there. Returns the package's digest."""
-    digest = render(change, lambda name, chunks: storage.write(f"{package}/{name}", chunks))
+    batch = write_batch(storage)
+    digest = render(change, lambda name, chunks: batch.write(f"{package}/{name}", chunks))
+    batch.finish()
     storage.flush(package)
     return digest
 

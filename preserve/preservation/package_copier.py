@@ -17,6 +17,7 @@ from preserve.package import layout
 from preserve.package.read import FaultKind, NotChecked, check_file, is_sound
 from preserve.preservation.faults import Fault
 from preserve.preservation.file_sources import FileSources, NoGoodCopyError, objects_of
+from preserve.storage.batch import WriteBatch, write_batch
 from preserve.storage.overlap import PACKAGES_AT_ONCE, prefetch
 from preserve.storage.protocol import ColdStorageError, Measured, NameTakenError, Storage
 from preserve.system.threads import map_files
@@ -27,6 +28,7 @@ class _FileToCopy(Struct, gc=False):
 
     place: int
     package: PackageRef
+    batch: WriteBatch
     name: str = ""
     sha256: str = ""
     size: int = 0
@@ -121,7 +123,7 @@ class PackageCopier:
 
     def _begin(self, wanted: tuple[int, PackageRef]) -> list[_FileToCopy]:
         """Mark a package as a draft, and return its files, of which there is always one."""
-        place, package = wanted
+        (place, package), batch = wanted, write_batch(self._replica)
         with self._noting_failure(place):
             if package.name not in self.marks:
                 with contextlib.suppress(NameTakenError):
@@ -131,7 +133,7 @@ class PackageCopier:
             digests = self._sources.manifest(package)
             there = self._replica.files_below(package.name) if package.name in self.folders else {}
             files = {
-                name: _FileToCopy(place, package, name, sha256, is_there=name in there)
+                name: _FileToCopy(place, package, batch, name, sha256, is_there=name in there)
                 for name, sha256 in digests.items()
             }
             if layout.CHANGES not in digests:
@@ -143,7 +145,7 @@ class PackageCopier:
                         files[name].size = held[name].size
                         files[name].modified_ns = held[name].modified_ns
             return list(files.values())
-        return [_FileToCopy(place, package)]
+        return [_FileToCopy(place, package, batch)]
 
     def _copy_unlisted(self, package: PackageRef, done: set[str]) -> None:
         """Copy, unverified, a package whose manifest is lost, since most of it is still good."""
@@ -161,7 +163,7 @@ class PackageCopier:
                 file.package.name,
                 file.name,
                 file.sha256,
-                lambda chunks: replica.write(
+                lambda chunks: file.batch.write(
                     target, Measured(chunks, file.sha256), file.modified_ns
                 ),
             )
@@ -190,11 +192,13 @@ class PackageCopier:
                     self._on_file(file.size)
             if any(file.is_written or file.is_there for file in files):
                 with self._noting_failure(place):
+                    files[0].batch.finish()
                     self._replica.flush(files[0].package.name)
             yield from files
 
     def _read_back(self, file: _FileToCopy) -> None:
-        if file.is_written and not is_sound(self._replica, file.stored, file.sha256, uncached=True):
+        is_unproved = file.is_written and file.stored not in file.batch.verified
+        if is_unproved and not is_sound(self._replica, file.stored, file.sha256, uncached=True):
             self._replica.delete(file.stored)
             raise StorageError(
                 f"{file.stored} did not read back from {self._replica.location} as it was "

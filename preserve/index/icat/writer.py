@@ -1,5 +1,6 @@
 """Write the AVUs that data objects lack, and keep in iRODS how far that has got."""
 
+import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
 from irods.meta import AVUOperation, iRODSMeta
@@ -7,23 +8,24 @@ from irods.models import Collection, CollectionMeta, DataObject
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import avus
+from preserve.index.icat.avu_requests import change_avus
 from preserve.log.chain import Log
 from preserve.log.entries import Head
 from preserve.log.survey import list_packages
-from preserve.model.errors import DamageError
+from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress, ReindexResult
-from preserve.storage.irods import objects
+from preserve.storage.irods import objects, work_collection
 from preserve.storage.irods.address import parse_address
 from preserve.storage.irods.copy_attributes import AVU_UNIT
 from preserve.storage.irods.errors import ABSENT, ErrorCode, ServerRefusedError, ignore_refusal
-from preserve.storage.irods.zone import zone_at
+from preserve.storage.irods.zone import Zone, zone_at
 from preserve.storage.protocol import Storage
 
 REMEDY = "The next change to the archive tries again, and so does 'preserve irods reindex'."
 _ATTRIBUTE = "preserve:indexed"
 _CONNECTIONS = 4
-_BATCH = 200
+_BATCH, _FEWEST_FOR_A_CONNECTION = 500, 50
 _FEW = 20  # up to this many objects of a package are asked about one by one
 
 
@@ -48,26 +50,26 @@ class AvuWatermark:
 
     def hold(self, place: Head) -> None:
         """Say that all after this place is in doubt, whatever another writer has said meanwhile."""
-        step = AVUOperation("add", iRODSMeta(_ATTRIBUTE, _format_head(place), AVU_UNIT))
-        self._zone.call(
-            f"describe {self._path}",
-            lambda session: session.metadata.apply_atomic_operations(Collection, self._path, step),
-        )
+        _add(self._zone, Collection, self._path, (_ATTRIBUTE, _format_head(place)))
         self._values.add(_format_head(place))
 
     def advance(self, place: Head) -> None:
         """Put this mark in place of those that were there at the start."""
         self.hold(place)
         for value in self._values - {_format_head(place)}:
-            self._remove(iRODSMeta(_ATTRIBUTE, value, AVU_UNIT))
+            _remove(self._zone, Collection, self._path, _ATTRIBUTE, value)
         self._values, self.reached = {_format_head(place)}, place
 
-    def _remove(self, avu: iRODSMeta) -> None:
-        with ignore_refusal({*ABSENT, ErrorCode.CAT_SUCCESS_BUT_WITH_NO_INFO}):
-            self._zone.call(
-                f"describe {self._path}",
-                lambda session: session.metadata.remove(Collection, self._path, avu),
-            )
+
+def _add(zone: Zone, model: type, path: str, *pairs: tuple[str, str]) -> None:
+    steps = [AVUOperation("add", iRODSMeta(*pair, AVU_UNIT)) for pair in pairs]
+    zone.call(f"describe {path}", lambda s: s.metadata.apply_atomic_operations(model, path, *steps))
+
+
+def _remove(zone: Zone, model: type, path: str, attribute: str, value: str) -> None:
+    avu = iRODSMeta(attribute, value, AVU_UNIT)
+    with ignore_refusal({*ABSENT, ErrorCode.CAT_SUCCESS_BUT_WITH_NO_INFO}):
+        zone.call(f"describe {path}", lambda session: session.metadata.remove(model, path, avu))
 
 
 def _format_head(place: Head) -> str:
@@ -151,34 +153,34 @@ class AvuWriter:
         had: dict[str, set[tuple[str, str]]],
         wanted: dict[str, avus.Pairs],
     ) -> None:
-        def amend(name: str) -> Finding | None:
-            now = wanted[name]
-            return self._amend(f"{package}/{name}", now - had[name], had[name] - now)
+        top = f"{self._root}/{package}"
+        work = work_collection.WorkCollection(self._zone, f"{self._root}/{work_collection.NAME}")
+
+        def amend(names: list[str]) -> list[Finding | None]:
+            with contextlib.suppress(StorageError):
+                change_avus(work, {f"{top}/{name}": (had[name], wanted[name]) for name in names})
+                return []
+            # Another writer may be at work, or an object be closed to us. Each is tried by itself.
+            now = avus.read_attributes(self._zone, top, names)
+            return [self._amend(f"{package}/{name}", wanted[name], now[name]) for name in names]
 
         self._result.items += sum(map(bool, wanted.values()))
         if changed := [name for name, pairs in wanted.items() if pairs != had[name]]:
             self._watermark.hold(self._start)
-            findings = list(filter(None, threads.map(amend, changed)))
+            size = max(-(-len(changed) // _CONNECTIONS), _FEWEST_FOR_A_CONNECTION)
+            parts = (changed[first : first + size] for first in range(0, len(changed), size))
+            findings = [found for part in threads.map(amend, parts) for found in part if found]
             self._result.changed += len(changed) - len(findings)
             self._result.findings += findings
 
-    def _amend(self, name: str, new: avus.Pairs, old: set[tuple[str, str]]) -> Finding | None:
+    def _amend(self, name: str, wanted: avus.Pairs, had: set[tuple[str, str]]) -> Finding | None:
         zone, path = self._zone, f"{self._root}/{name}"
-
-        def remove(avu: iRODSMeta) -> None:
-            with ignore_refusal({*ABSENT, ErrorCode.CAT_SUCCESS_BUT_WITH_NO_INFO}):
-                zone.call(f"describe {path}", lambda s: s.metadata.remove(DataObject, path, avu))
-
-        steps = [AVUOperation("add", iRODSMeta(*pair, AVU_UNIT)) for pair in sorted(new)]
         try:
             # Writers that add the same new AVU at once leave twins, which an atomic removal misses.
-            for pair in sorted(old):
-                remove(iRODSMeta(*pair, AVU_UNIT))
-            if steps:
-                zone.call(
-                    f"describe {path}",
-                    lambda s: s.metadata.apply_atomic_operations(DataObject, path, *steps),
-                )
+            for pair in sorted(had - wanted):
+                _remove(zone, DataObject, path, *pair)
+            if new := wanted - had:
+                _add(zone, DataObject, path, *sorted(new))
         except ServerRefusedError as error:
             if not (objects.replicas(zone, path) or objects.is_hidden(zone, path)):
                 message = (

@@ -59,6 +59,10 @@ def as_checksum(sha256: str) -> str:
     return SHA256 + base64.b64encode(bytes.fromhex(sha256)).decode()
 
 
+def of_content(content: bytes) -> str:
+    return as_checksum(hashlib.sha256(content).hexdigest())
+
+
 def stored_checksum(zone: Zone, path: str, replica: IrodsReplica) -> str:
     """Return a replica's checksum. The server computes one only if there is none."""
 

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from irods import keywords
-from irods.api_number import api_number
 from irods.data_object import iRODSDataObjectFileRaw
-from irods.message import FileOpenRequest, StringStringMap, iRODSMessage
 
+from preserve.storage.irods import calls
 from preserve.storage.irods.errors import ServerRefusedError
 from preserve.storage.irods.zone import Zone, allow_for_hashing
 
@@ -28,21 +27,11 @@ class ReplicaHandle:
         self._zone = zone
         self._doing = f"{'read' if mode == READ else 'write'} {path}"
         self._offset = 0
-        resource = zone.account.environment.default_resource
-        if mode == CREATE and resource:
-            options = options | {keywords.DEST_RESC_NAME_KW: resource}
-        request = FileOpenRequest(
-            **dict.fromkeys(("createMode", "offset", "numThreads", "oprType"), 0),
-            objPath=path,
-            openFlags=mode,
-            dataSize=-1,
-            KeyValPair_PI=StringStringMap(options),
-        )
+        body = calls.object_input(path, options, openFlags=mode, dataSize=-1)
         self._session = zone.borrow()
         self._is_open = True
         with self._connection(is_sound_if_refused=True) as connection:
-            opening = api_number["DATA_OBJ_OPEN_AN"]
-            connection.send(iRODSMessage("RODS_API_REQ", msg=request, int_info=opening))
+            connection.send(calls.request("DATA_OBJ_OPEN_AN", body))
             self._descriptor = connection.recv().int_info
 
     def read(self, offset: int, size: int) -> bytes:

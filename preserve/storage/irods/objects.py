@@ -10,11 +10,13 @@ from xml.etree.ElementTree import ParseError
 
 from irods.column import Like
 from irods.helpers import xml_mode
+from irods.message import CollectionRequest, StringStringMap
 from irods.meta import iRODSMeta
 from irods.models import Collection, CollectionAccess, DataAccess, DataObject, Group, User
 from msgspec import Struct
 
 from preserve.model import paths
+from preserve.storage.irods import calls
 from preserve.storage.irods.errors import (
     ABSENT,
     TAKEN,
@@ -127,7 +129,8 @@ def collection_id(zone: Zone, path: str) -> int | None:
 
 def create_collection(zone: Zone, path: str) -> None:
     """Make one collection. Of several writers, all but one are refused with a code in TAKEN."""
-    zone.call(f"make {path}", lambda session: session.collections.create(path, recurse=False))
+    body = CollectionRequest(collName=path, KeyValPair_PI=StringStringMap({}))
+    calls.send(zone, f"make {path}", calls.request("COLL_CREATE_AN", body))
 
 
 def make_collections(zone: Zone, path: str) -> None:

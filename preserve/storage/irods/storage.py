@@ -8,7 +8,7 @@ from irods.models import Collection, DataObject
 from preserve.model import paths
 from preserve.model.errors import DamageError
 from preserve.model.results import Check
-from preserve.storage.irods import objects, work_collection, writing
+from preserve.storage.irods import bundles, objects, work_collection, writing
 from preserve.storage.irods.address import IrodsAddress
 from preserve.storage.irods.copy_attributes import AttributeCopier
 from preserve.storage.irods.errors import ServerRefusedError
@@ -81,6 +81,13 @@ class IrodsStorage:
 
     def write(self, name: str, chunks: Iterable[bytes], modified_ns: int | None = None) -> Written:
         return upload(self._work, self._path(name), chunks)
+
+    def batch(self) -> bundles.BundlingBatch:
+        return bundles.BundlingBatch(self, self._upload_together)
+
+    def _upload_together(self, files: bundles.Contents) -> bool:
+        by_path = {self._path(name): content for name, content in files.items()}
+        return bundles.upload_together(self._work, by_path, bundles.as_tar)
 
     def flush(self, folder: str) -> None:
         """Do nothing: a finished write is closed and registered, and iRODS offers no more."""

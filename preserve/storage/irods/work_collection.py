@@ -8,18 +8,18 @@ import time
 from collections.abc import Iterator
 
 from irods import keywords
-from irods.api_number import api_number
-from irods.message import FileOpenRequest, ObjCopyRequest, StringStringMap, iRODSMessage
+from irods.message import ObjCopyRequest
 from irods.models import Collection, DataObject
 from irods.session import iRODSSession
 
 from preserve.model import paths
 from preserve.model.errors import StorageError
-from preserve.storage.irods import objects
+from preserve.storage.irods import calls, objects
 from preserve.storage.irods.errors import ABSENT, TAKEN, ServerRefusedError, ignore_refusal
 from preserve.storage.irods.zone import Zone
 
 NAME = ".preserve-work"
+DISPOSABLE = "spare-"  # whose writer can do without it, so that any sweep may take it
 _LOCKED = "locked-"
 _STALE_SECONDS = 3600
 _CLAIM_SECONDS = 5.0
@@ -40,9 +40,9 @@ class WorkCollection:
         return f"{self.path}/{kind}{os.urandom(8).hex()}"
 
     @contextlib.contextmanager
-    def temporary(self) -> Iterator[str]:
+    def temporary(self, kind: str = "new-") -> Iterator[str]:
         """Yield a free path, and delete whatever is left there afterwards."""
-        path = self.new_path()
+        path = self.new_path(kind)
         try:
             yield path
         finally:
@@ -73,21 +73,14 @@ class WorkCollection:
     def move(self, source: str, target: str, replacing: bool = False) -> None:
         """Move a data object. Unlike the client, never move it into a collection of that name."""
         options = {keywords.FORCE_FLAG_KW: ""} if replacing else {}
-        ends = [
-            FileOpenRequest(
-                **dict.fromkeys(("createMode", "openFlags", "offset", "dataSize", "numThreads"), 0),
-                objPath=path,
-                # The server honours the force flag only where it is not told what it is moving.
-                oprType=0 if replacing else _RENAME_DATA_OBJECT,
-                KeyValPair_PI=StringStringMap(options),
-            )
-            for path in (source, target)
-        ]
-        request = ObjCopyRequest(srcDataObjInp_PI=ends[0], destDataObjInp_PI=ends[1])
+        # The server honours the force flag only where it is not told what it is moving.
+        kind = 0 if replacing else _RENAME_DATA_OBJECT
+        ends = [calls.object_input(path, options, oprType=kind) for path in (source, target)]
+        body = ObjCopyRequest(srcDataObjInp_PI=ends[0], destDataObjInp_PI=ends[1])
 
         def send(session: iRODSSession) -> None:
-            connection, renaming = session.pool.get_connection(), api_number["DATA_OBJ_RENAME_AN"]
-            connection.send(iRODSMessage("RODS_API_REQ", msg=request, int_info=renaming))
+            connection = session.pool.get_connection()
+            connection.send(calls.request("DATA_OBJ_RENAME_AN", body))
             connection.recv()
             connection.release()  # after a refusal it is dropped, which rolls back for certain
 
@@ -122,12 +115,14 @@ class WorkCollection:
         """Delete what crashes left here, and what has since been unlocked."""
         columns = DataObject.name, DataObject.modify_time
         for name, written in self.zone.query(columns, Collection.name == self.path):
-            if name.startswith(_LOCKED) or time.time() - written.timestamp() > _STALE_SECONDS:
+            is_stale = time.time() - written.timestamp() > _STALE_SECONDS
+            if is_stale or name.startswith((_LOCKED, DISPOSABLE)):
                 with contextlib.suppress(ServerRefusedError):
                     objects.unlink(self.zone, f"{self.path}/{name}")
         columns = Collection.name, Collection.create_time
         for claim, made in self.zone.query(columns, Collection.parent_name == self.path):
-            if time.time() - made.timestamp() > _STALE_SECONDS:
+            is_stale = time.time() - made.timestamp() > _STALE_SECONDS
+            if is_stale or paths.name(claim).startswith(DISPOSABLE):
                 with contextlib.suppress(ServerRefusedError):
                     objects.remove_collection(self.zone, claim)
 

@@ -7,12 +7,14 @@ import queue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 from irods import keywords
 
 from preserve.model import paths
 from preserve.model.errors import StorageError
-from preserve.storage.irods import checksums, objects
+from preserve.storage.irods import calls, checksums, objects
 from preserve.storage.irods.checksums import SHA256, Digests
 from preserve.storage.irods.copy_attributes import AttributeCopier
 from preserve.storage.irods.errors import (
@@ -32,6 +34,7 @@ from preserve.storage.protocol import NameTakenError, Written
 # As in the icommands: below this, more connections cost more than they gain.
 PARALLEL_FROM = 32 << 20
 _MAX_STREAMS = 8
+_PUT = 1
 
 
 def publish(work: WorkCollection, path: str, content: bytes) -> None:
@@ -94,28 +97,32 @@ def learn_scheme(work: WorkCollection) -> str:
     return work.zone.scheme
 
 
+def destination(zone: Zone) -> dict[str, str]:
+    """Return the option that sends a new data object to the account's resource, if it has one."""
+    resource = zone.account.environment.default_resource
+    return {keywords.DEST_RESC_NAME_KW: resource} if resource else {}
+
+
 def _upload_whole(work: WorkCollection, path: str, content: bytes) -> Written:
     zone = work.zone
 
     def send(options: dict[str, str]) -> None:
-        if not content:  # a stale replica turns good only if it is written to
-            work.delete_object(path)
-        handle = _create(work, path, options)
-        if content:
-            handle.write(0, content)
-        handle.close()
+        options |= {keywords.DATA_INCLUDED_KW: "", keywords.FORCE_FLAG_KW: ""} | destination(zone)
+        body = calls.object_input(path, options, dataSize=len(content), oprType=_PUT)
+        put = calls.request("DATA_OBJ_PUT_AN", body, content)
+        _create(work, path, lambda: calls.send(zone, f"write {path}", put))
 
     if zone.scheme in (None, SHA256):
         sha256 = hashlib.sha256(content).hexdigest()
         try:
-            zone.retry(lambda: send({keywords.VERIFY_CHKSUM_KW: checksums.as_checksum(sha256)}))
+            send({keywords.VERIFY_CHKSUM_KW: checksums.as_checksum(sha256)})
         except ServerRefusedError as error:
             if error.code != ErrorCode.USER_HASH_TYPE_MISMATCH:
                 raise
         else:
             zone.scheme = SHA256
             return Written(len(content), sha256)
-    zone.retry(lambda: send({keywords.REG_CHKSUM_KW: ""}))
+    send({keywords.REG_CHKSUM_KW: ""})
     checksum = _checksum_of(zone, path)
     zone.scheme = checksums.scheme_of(checksum)
     digests = Digests(zone.scheme)
@@ -137,14 +144,15 @@ def _upload_in_blocks(work: WorkCollection, path: str, blocks: Iterator[bytes]) 
 
     # The digest is not known yet, but a prefix is enough to choose the scheme.
     options = {keywords.REG_CHKSUM_KW: SHA256 if scheme == SHA256 else ""}
-    ParallelUpload(work.zone, path, options, lambda: _create(work, path, options)).send(digested())
+    create = partial(ReplicaHandle, work.zone, path, CREATE, options | destination(work.zone))
+    ParallelUpload(work.zone, path, options, lambda: _create(work, path, create)).send(digested())
     _compare(work.zone, path, _checksum_of(work.zone, path), digests)
     return Written(size, digests.sha256)
 
 
-def _create(work: WorkCollection, path: str, options: dict[str, str]) -> ReplicaHandle:
+def _create(work: WorkCollection, path: str, create: Callable[[], Any]) -> Any:
     try:
-        return ReplicaHandle(work.zone, path, CREATE, options)
+        return create()
     except ServerRefusedError as error:
         if error.code in LOCKED:
             work.delete_object(path)
@@ -152,7 +160,7 @@ def _create(work: WorkCollection, path: str, options: dict[str, str]) -> Replica
             objects.make_collections(work.zone, paths.parent(path))
         elif error.code != ErrorCode.CAT_NO_ACCESS_PERMISSION:  # false if the parent is just made
             raise
-    return ReplicaHandle(work.zone, path, CREATE, options)
+    return create()
 
 
 def _checksum_of(zone: Zone, path: str) -> str:

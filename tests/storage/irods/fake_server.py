@@ -6,8 +6,10 @@ subclass it, fill in `landed` and `renamed`, and override the fixture `stand_in_
 
 import base64
 import hashlib
+import io
 import itertools
 import json
+import tarfile
 import time
 from dataclasses import dataclass, field
 
@@ -149,8 +151,59 @@ class FakeIrodsServer(Server):
     def data_obj_open(self, request):
         return self._open(request, int(request["openFlags"]))
 
-    def _open(self, request, flags):
-        path, options, writes = request["objPath"], request.options, bool(flags & 3)
+    def data_obj_put(self, request):
+        self._put(request, request["objPath"], request.options, request.data)
+
+    def data_obj_get(self, request):
+        opened = request.agent.descriptors.pop(self.data_obj_open(request))
+        return bytes(opened.replica.content[: opened.replica.size])
+
+    def bulk_data_obj_put(self, request):
+        columns = {
+            int(column.findtext("attriInx")): [value.text for value in column.iterfind("value")]
+            for column in request.xml.iterfind("GenQueryOut_PI/SqlResult_PI")
+        }
+        spans = itertools.pairwise([0, *map(int, columns[999998])])
+        for path, checksum, (start, end) in zip(columns[403], columns[415], spans, strict=True):
+            self._make_collections(request.user, path.rpartition("/")[0])
+            self._put(request, path, {"verifyChksum": checksum}, request.data[start:end])
+
+    def struct_file_ext_and_reg(self, request):
+        """What is unpacked has no checksum, and no rule for a put hears of it."""
+        if not (bundle := self.find(request["objPath"])):
+            raise Refuse(-358000)
+        refusal = None
+        with tarfile.open(fileobj=io.BytesIO(bundle.replicas[0].content), encoding="utf-8") as tar:
+            for member in tar:
+                path = f"{request['collection']}/{member.name}"
+                self._make_collections(request.user, path.rpartition("/")[0])
+                replica = Replica(
+                    content=bytearray(tar.extractfile(member).read()), size=member.size
+                )
+                try:
+                    self._check_free(request.user, path, taken=-46000)
+                    self._place(path, self._new_node(request.user, path, replica))
+                except Refuse as error:
+                    refusal = error
+        if refusal:
+            raise refusal
+
+    def _make_collections(self, user, path):
+        if path not in self.collections:
+            self._make_collections(user, path.rpartition("/")[0])
+            self._check_free(user, path)
+            self.collections[path] = self._new_node(user, path)
+
+    def _put(self, request, path, options, content):
+        if self.find(path) and "forceFlag" not in options:
+            raise Refuse(-312000)
+        opened = request.agent.descriptors.pop(self._open(request, 1 | 64 | 512, path, options))
+        opened.replica.content, opened.keeps_stale = bytearray(content), False
+        self._close(request, opened)
+
+    def _open(self, request, flags, path=None, options=None):
+        path, options = path or request["objPath"], options or request.options
+        writes = bool(flags & 3)
         if not (node := self.find(path)):
             if not flags & 64:
                 raise Refuse(-358000)
@@ -202,7 +255,9 @@ class FakeIrodsServer(Server):
         del request.agent.descriptors[request.json["fd"]]
 
     def data_obj_close(self, request):
-        opened = request.agent.descriptors.pop(int(request["l1descInx"]))
+        self._close(request, request.agent.descriptors.pop(int(request["l1descInx"])))
+
+    def _close(self, request, opened):
         if not opened.writes:
             return
         replica, options = opened.replica, opened.options
@@ -332,9 +387,23 @@ class FakeIrodsServer(Server):
 
     def mod_avu_metadata(self, request):
         how, avu = request["arg0"], (request["arg3"], request["arg4"], request["arg5"])
+        if how == "cp":
+            copied = self._described(request.user, request["arg3"], []).avus
+            node = self._described(request.user, request["arg4"], copied)
+            if not copied or copied & node.avus:
+                raise Refuse(-809000 if copied else -819000)
+            node.avus |= copied
+            return
         if request["arg1"] == "-d" and not self.find(request["arg2"]):
             raise Refuse(-817000)
         node = self._described(request.user, request["arg2"], [avu])
+        if how == "mod":
+            given = dict(request[arg].split(":", 1) for arg in ("arg6", "arg7") if request[arg])
+            new = given.get("n", avu[0]), given.get("v", avu[1]), avu[2]
+            if avu not in node.avus or new in node.avus:
+                raise Refuse(-809000 if avu in node.avus else -819000)
+            node.avus.remove(avu)
+            avu = new
         if how == "add" and avu in node.avus:
             raise Refuse(-809000)
         node.avus -= {

@@ -121,7 +121,7 @@ class TestTheServerStopsInMidIngest:
             faults.control(scratch, "stop")
             self.meanwhile()
 
-        self.cuts = faults.break_connection(monkeypatch, "DATA_OBJ_WRITE_AN", at=(16,), then=stop)
+        self.cuts = faults.break_connection(monkeypatch, "DATA_OBJ_CHKSUM_AN", at=(9,), then=stop)
         yield
         assert self.cuts
 

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 from irods.meta import iRODSMeta
 from irods.models import Collection, DataObject, DataObjectMeta
@@ -11,8 +13,8 @@ from preserve.storage import open_storage
 from tests.conftest import QuickArchive
 from tests.storage.irods import faults
 from tests.storage.irods.scratch import stored_name
-from tests.storage.irods.wire import Refuse
-from tests.support.trees import forget_cache, picture
+from tests.storage.irods.wire import HangUp, Refuse
+from tests.support.trees import codes, forget_cache, picture
 
 A, B = "PZ/field/site/bw/PZ74_b2_p2_f26_M.tif", "PZ/study/notes/b.txt"
 
@@ -140,7 +142,7 @@ def test_a_crash_before_the_avus_heals_on_another_machine(scratch, archive, stag
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        faults.break_connection(patch, "ATOMIC_APPLY_METADATA_OPERATIONS_APN", at=(2,), then=die)
+        faults.break_connection(patch, "ATOMIC_APPLY_METADATA_OPERATIONS_APN", then=die)
         with pytest.raises(KeyboardInterrupt):
             archive.edit(A, set={"title": "Committed"})
     assert archive.show(A).metadata["title"] == ["Committed"]
@@ -212,3 +214,47 @@ def test_an_object_that_a_replica_lost_is_mended_with_its_avus(scratch, staging,
     scratch.session.data_objects.unlink(f"{scratch.path}/{stored_name(primary, A)}", force=True)
     assert primary.repair().mended == 1
     assert_in_step(scratch, QuickArchive(replica))
+
+
+class TestWhatItemsShare:
+    @pytest.fixture
+    def many(self, staging):
+        chance, rows = random.Random(1), ["filename,subject,subject,creator"]
+        for number in range(16):
+            staging.put(f"PZ/study/{number % 2}/{number}.txt")
+            cells = *chance.sample(["wall", "it's <a> & b", "n:é😀"], 2), f"Team {number % 3}"
+            rows.append(",".join((f"study/{number % 2}/{number}.txt", *cells)))
+        staging.put("PZ/metadata.csv", "\n".join(rows))
+        return staging
+
+    def test_reaches_just_those_that_have_it(self, scratch, many):
+        (archive := QuickArchive(f"{scratch.address}/archive")).ingest(many)
+        assert_in_step(scratch, archive)
+        archive.edit("PZ", set={"rights": "All ours"})
+        archive.edit("PZ", set={"rights": "v:All yours"})
+        assert_in_step(scratch, archive)
+        assert open_storage(archive.location).children(".preserve-work") == []
+
+    @pytest.mark.parametrize("step", ["add", "cp", "rm"])
+    @pytest.mark.parametrize("error", [Refuse(-818000), HangUp()], ids=["refused", "cut"])
+    def test_is_put_right_after_a_step_fails(self, on_stand_in, many, step, error):
+        errors = [error]
+
+        def fail(call, request):
+            if errors and request["arg0"] == step and "spare-" in request["arg2"] + request["arg3"]:
+                raise errors.pop()
+
+        on_stand_in.server.before = fail
+        archive = QuickArchive(f"{on_stand_in.address}/archive")
+        assert "avus-behind" not in codes(archive.ingest(many))
+        assert not errors and archive.irods_reindex().changed == 0
+
+    def test_is_never_what_the_zone_puts_on_new_collections(self, on_stand_in, many):
+        def label(call, request):
+            if call == "coll_create":
+                on_stand_in.server.collections[request["collName"]].avus.add(("theirs", "1", ""))
+
+        on_stand_in.server.after = label
+        (archive := QuickArchive(f"{on_stand_in.address}/archive")).ingest(many)
+        assert found_by(on_stand_in, "theirs", "1") == []
+        assert archive.irods_reindex().changed == 0

@@ -106,7 +106,7 @@ def test_every_checksum_scheme_is_checked_on_upload_and_by_the_server_later(
             storage.verify(name, sha256(content))
 
         def garble(call, request):
-            if call == "data_obj_write":
+            if call in ("data_obj_write", "data_obj_put") and request.data:
                 request.data = b"?" + request.data[1:]
 
         server.before = garble

@@ -60,7 +60,7 @@ def test_the_end_of_a_file_is_read_without_the_rest(storage, scratch, monkeypatc
     assert b"".join(chunks) == b"".join(moved) == LARGE[-1024:]
 
 
-@pytest.mark.parametrize(("call", "file"), [("coll_create", "a/b/f"), ("data_obj_open", "a/f")])
+@pytest.mark.parametrize(("call", "file"), [("coll_create", "a/b/f"), ("data_obj_put", "a/f")])
 def test_a_refusal_that_a_race_for_the_parent_causes_is_not_believed(on_stand_in, call, file):
     on_stand_in.put("a/by a rival")
     refusals = [Refuse(-818000)]
@@ -88,10 +88,7 @@ def test_a_large_file_goes_over_several_connections(on_stand_in):
 @pytest.mark.parametrize(
     ("call", "at", "size"),
     [
-        *(
-            (call, (1,), 9)
-            for call in ("DATA_OBJ_OPEN_AN", "DATA_OBJ_WRITE_AN", "DATA_OBJ_CLOSE_AN")
-        ),
+        ("DATA_OBJ_PUT_AN", (1,), 9),
         ("DATA_OBJ_OPEN_AN", (1,), None),
         ("DATA_OBJ_OPEN_AN", (3,), None),
         ("DATA_OBJ_WRITE_AN", (2, 8), None),
