@@ -1,7 +1,8 @@
-"""Ingest into iRODS against a plain checksummed upload, and what the AVUs cost on top.
+"""Ingest into iRODS with its AVUs against a plain checksummed upload, and the calls of one edit.
 
 Both sides have as many processes as `--cores`, and as many connections for a large file. The
-archive is created before the clock starts. All that is written to iRODS is removed again.
+AVUs go over four connections. The archive is created before the clock starts. All that is
+written to iRODS is removed again.
 """
 
 import json
@@ -16,6 +17,7 @@ from benchmarks import corpus
 from benchmarks.measuring import Timings, alternate, print_machine, verdict, warm
 from benchmarks.trial import Staged, require
 from benchmarks.workspace import Workspace, option_parser, positive, workspace
+from preserve.index.icat.avus import read_attributes
 from preserve.storage import open_storage
 from preserve.storage.irods import objects
 from preserve.storage.irods.address import parse_address
@@ -23,12 +25,17 @@ from preserve.storage.irods.checksums import as_checksum
 from preserve.storage.irods.zone import zone_at
 
 PIXELS = 74_300  # makes the small files about 53 kB on average
-TARGET = 1.3
-# The real command but for the AVUs, which `irods reindex` then writes in a timing of their own.
-WITHOUT_AVUS = (
-    "import preserve.commit.run as run; run.bring_up_to_date = lambda *_: [];"
-    "from preserve.cli import main; main()"
-)
+SMALL_TARGET, LARGE_TARGET, CALLS_TARGET = 1.5, 1.3, 30
+# The real command, which then says how many calls it made, those that sign in among them.
+COUNTING_CALLS = """
+import atexit
+from irods.connection import Connection
+from preserve.cli import main
+send, sent = Connection.send, []
+Connection.send = lambda connection, call: sent.append(call.msg_type) or send(connection, call)
+atexit.register(lambda: print(sent.count("RODS_API_REQ")))
+main()
+"""
 
 
 def python(*arguments: str | Path, cache: Path | None = None) -> str:
@@ -55,7 +62,7 @@ def clear(location: str) -> None:
     open_storage(above).delete(name)
 
 
-def compare(name: str, staged: Staged, scratch: str, space: Workspace, jobs: str, timings: Timings):
+def compare(name, staged: Staged, scratch: str, space: Workspace, jobs: str, timings, counted):
     """The two sides. Each is a new process, with `jobs` workers."""
 
     def plain() -> None:
@@ -73,11 +80,17 @@ def compare(name: str, staged: Staged, scratch: str, space: Workspace, jobs: str
         warm(root)
         with timings.of(f"{name}: ingest"):
             ingest = "ingest", root, "--root", root, "--jobs", jobs
-            python("-c", WITHOUT_AVUS, *where, *ingest, cache=cache)
+            python("-m", "preserve", *where, *ingest, cache=cache)
         check_uploaded(where[1], staged)
-        with timings.of(f"{name}: AVUs"):
-            said = python("-m", "preserve", *where, "irods", "reindex", cache=cache)
-        require(json.loads(said)["changed"] == len(staged.digests), "not every item got AVUs.")
+        said = json.loads(python("-m", "preserve", *where, "irods", "reindex", cache=cache))
+        require((said["items"], said["changed"]) == (len(staged.digests), 0), "AVUs are lacking.")
+        address = parse_address(where[1])
+        avus = read_attributes(zone_at(address), address.path)
+        counted[f"{name}: AVUs"] = sum(map(len, avus.values())) / len(avus)
+        with timings.of(f"{name}: edit"):
+            edit = "edit", max(staged.digests, key=len), "--set", "title=North wall"
+            said = python("-c", COUNTING_CALLS, *where, *edit, cache=cache)
+        counted[f"{name}: calls"] = int(said.split()[-1])
         clear(where[1])
 
     return [plain, ours]
@@ -87,40 +100,45 @@ def main() -> int:
     parser = option_parser(__doc__, repeats=3)
     parser.add_argument("collection", help="irods://HOST/ZONE/PATH, in a zone that makes SHA-256")
     parser.add_argument("--files", type=positive, default=3000, help="how many small files")
-    parser.add_argument("--large", type=positive, default=32, help="how many large files")
+    parser.add_argument("--large", type=int, default=32, help="how many large files, or 0")
     parser.add_argument("--megabytes", type=positive, default=250, help="their size, up to 260")
     options = parser.parse_args()
     scratch = f"{options.collection.rstrip('/')}/benchmark-{os.urandom(4).hex()}"
-    timings = Timings()
+    timings, counted = Timings(), {}
     with workspace(options) as space:
         print_machine(space.scratch)
         sizes = {"count": options.large, "megabytes": options.megabytes}
         corpora = {
             "small": space.corpus("small", corpus.write_mixed, count=options.files, pixels=PIXELS),
-            "large": space.corpus("large", corpus.write_large_tiffs, **sizes),
         }
-        counts = {}
+        if options.large:
+            corpora["large"] = space.corpus("large", corpus.write_large_tiffs, **sizes)
         for name, folder in corpora.items():
             staged = Staged.read(folder)
-            counts[name] = len(staged.digests)
             print(f"Corpus: {staged}")
             try:
-                sides = compare(name, staged, scratch, space, str(options.cores), timings)
+                sides = compare(name, staged, scratch, space, str(options.cores), timings, counted)
                 alternate(sides, options.repeats)
             finally:
                 clear(scratch)
     timings.print()
-    print(f"\nAVUs: {1000 * timings.median('small: AVUs') / counts['small']:.0f} ms an item")
     ratios = {
         name: timings.median(f"{name}: ingest") / timings.median(f"{name}: plain upload")
         for name in corpora
     }
-    return verdict(
-        *(
-            (ratio <= TARGET, f"{name} files take {ratio:.2f} times as long (target: {TARGET})")
-            for name, ratio in ratios.items()
-        )
-    )
+    speed, avus, calls = 1 / ratios["small"], counted["small: AVUs"], counted["small: calls"]
+    targets = [
+        (
+            speed >= SMALL_TARGET,
+            f"small files, with {avus:.0f} AVUs each, go {speed:.2f} times as fast "
+            f"(target: {SMALL_TARGET})",
+        ),
+        (calls < CALLS_TARGET, f"an edit makes {calls} calls (target: under {CALLS_TARGET})"),
+    ]
+    if ratio := ratios.get("large"):
+        text = f"large files take {ratio:.2f} times as long (target: {LARGE_TARGET})"
+        targets.append((ratio <= LARGE_TARGET, text))
+    return verdict(*targets)
 
 
 if __name__ == "__main__":
