@@ -13,6 +13,7 @@ from preserve.log.chain import Log
 from preserve.model import paths
 from preserve.model.errors import UsageError
 from preserve.model.results import Confirm, OnProgress
+from preserve.storage import for_one_change
 from preserve.storage.protocol import Storage
 
 if TYPE_CHECKING:
@@ -213,4 +214,4 @@ class ArchiveBase:
                 confirm_exposure(job, cast(Command, command), confirm)
             return command(job)
 
-        return with_catalogue(self._storage, run)
+        return with_catalogue(self._storage if dry_run else for_one_change(self._storage), run)

@@ -56,7 +56,9 @@ class Log:
         """Return whether this log passes through that place."""
         if head.number == 0:
             return head == self.start
-        content = read_whole(self.storage, entries.entry_name(head.number))
+        content = read_whole(self.storage, name := entries.entry_name(head.number))
+        if content is None and self.storage.size(name) is not None:
+            content = read_whole(self.storage, name)  # another writer has only just added it
         if content is None or entries.digest_of(content) == head.digest:
             return content is not None
         try:

@@ -29,6 +29,15 @@ def open_storage(location: str | os.PathLike[str]) -> Storage:
     return DiskStorage(location)
 
 
+def for_one_change(storage: Storage) -> Storage:
+    """Return storage for one short change, which in iRODS does not ask the same thing twice."""
+    if is_address(storage.location):
+        from preserve.storage.irods.change_storage import ChangeStorage
+
+        return ChangeStorage(parse_address(storage.location))
+    return storage
+
+
 def require_exclusive_publish(storage: Storage) -> None:
     """Raise StorageError for a server on which two commits could take one number."""
     if is_s3(storage.location):

@@ -8,7 +8,7 @@ from irods.models import Collection, CollectionMeta, DataObject
 
 from preserve.index.catalogue import Catalogue
 from preserve.index.icat import avus
-from preserve.index.icat.avu_requests import change_avus
+from preserve.index.icat.avu_requests import change_avus, send_steps
 from preserve.log.chain import Log
 from preserve.log.entries import Head
 from preserve.log.survey import list_packages
@@ -17,6 +17,7 @@ from preserve.model.findings import Finding
 from preserve.model.results import OnProgress, Progress, ReindexResult
 from preserve.storage.irods import objects, work_collection
 from preserve.storage.irods.address import parse_address
+from preserve.storage.irods.change_storage import ChangeStorage
 from preserve.storage.irods.copy_attributes import AVU_UNIT
 from preserve.storage.irods.errors import ABSENT, ErrorCode, ServerRefusedError, ignore_refusal
 from preserve.storage.irods.zone import Zone, zone_at
@@ -55,10 +56,19 @@ class AvuWatermark:
 
     def advance(self, place: Head) -> None:
         """Put this mark in place of those that were there at the start."""
-        self.hold(place)
-        for value in self._values - {_format_head(place)}:
-            _remove(self._zone, Collection, self._path, _ATTRIBUTE, value)
-        self._values, self.reached = {_format_head(place)}, place
+        new, others = _format_head(place), self._values - {_format_head(place)}
+        if len(others) != 1 or not self._swap(min(others), new):
+            self.hold(place)
+            for value in others:
+                _remove(self._zone, Collection, self._path, _ATTRIBUTE, value)
+        self._values, self.reached = {new}, place
+
+    def _swap(self, old: str, new: str) -> bool:
+        with contextlib.suppress(StorageError):  # another writer may have moved it
+            step = "mod", "-C", self._path, _ATTRIBUTE, old, AVU_UNIT, f"v:{new}"
+            send_steps(self._zone, self._path, [step])
+            return True
+        return False
 
 
 def _add(zone: Zone, model: type, path: str, *pairs: tuple[str, str]) -> None:
@@ -109,6 +119,8 @@ class AvuWriter:
                 raise DamageError("The archive is damaged, so not every description is known.")
             self._update_items(avus.touched_since(catalogue, place.number))
             place = head
+            if isinstance(storage := catalogue.log.storage, ChangeStorage):
+                storage.look_again()
             catalogue.catch_up()
         if place != self._start and not self._was_refused:
             self._watermark.advance(self._reached_in_copy(place))
@@ -126,6 +138,7 @@ class AvuWriter:
         versions = avus.versions_of(catalogue, items)
         if not versions and items is not None:
             return
+        self._log.holds(catalogue.head)  # so that no listing from before that entry is used
         in_copy = list_packages(self._log.storage)[0]
         if items is None:  # such as one that was written off
             versions |= {name: [] for name in in_copy - versions.keys() if "packages/" in name}

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from irods.column import Like
+from irods.column import Like, NotLike
 from irods.helpers import xml_mode
 from irods.message import CollectionRequest, StringStringMap
 from irods.meta import iRODSMeta
@@ -30,6 +30,13 @@ STALE, GOOD = "0", "1"  # every other status is a lock
 # The server takes a moment to unlock what a dropped connection was writing.
 UNLOCK_SECONDS = 5.0
 
+REPLICA = (
+    DataObject.replica_number,
+    DataObject.replica_status,
+    DataObject.size,
+    DataObject.checksum,
+    DataObject.resc_hier,
+)
 _MAY_DELETE = ("own", "delete_object")
 
 
@@ -62,6 +69,11 @@ def in_tree(collection: str) -> Any:
     return Like(Collection.name, re.sub(r"[\\%_]", r"\\\g<0>", collection) + "%")
 
 
+def no_deeper(collection: str, levels: int) -> Any:
+    """Return the query condition that ends `in_tree` so many levels below its collection."""
+    return NotLike(Collection.name, in_tree(collection).value + "/%" * (levels + 1))
+
+
 def rows_below(
     zone: Zone, collection: str, columns: Sequence[Any], *conditions: Any
 ) -> list[tuple[Any, ...]]:
@@ -77,16 +89,9 @@ def rows_below(
 
 def replicas(zone: Zone, path: str) -> list[IrodsReplica]:
     """Return a data object's replicas, the good ones first, or none if it does not exist."""
-    columns = (
-        DataObject.replica_number,
-        DataObject.replica_status,
-        DataObject.size,
-        DataObject.checksum,
-        DataObject.resc_hier,
-    )
     found = [
         IrodsReplica(number, status, size, checksum or "", hierarchy)
-        for number, status, size, checksum, hierarchy in zone.query(columns, *at(path))
+        for number, status, size, checksum, hierarchy in zone.query(REPLICA, *at(path))
     ]
     return sorted(found, key=lambda replica: (replica.status != GOOD, replica.number))
 

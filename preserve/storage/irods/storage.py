@@ -38,7 +38,7 @@ class IrodsStorage:
 
     def __reduce__(self) -> tuple[Any, ...]:
         zone = self._connections
-        return type(self), (
+        return IrodsStorage, (
             self._address,
             (zone.has_answered, zone.scheme) if zone else self._zone_state,
         )

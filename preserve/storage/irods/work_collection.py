@@ -35,6 +35,7 @@ class WorkCollection:
     def __init__(self, zone: Zone, path: str) -> None:
         self.zone = zone
         self.path = path
+        self.known_collections: set[str] = set()
 
     def new_path(self, kind: str = "new-") -> str:
         return f"{self.path}/{kind}{os.urandom(8).hex()}"
@@ -85,7 +86,9 @@ class WorkCollection:
             connection.release()  # after a refusal it is dropped, which rolls back for certain
 
         # Without its collection a move is left half-done, in a transaction that stays open.
-        if objects.collection_id(self.zone, above := paths.parent(target)) is None:
+        if (above := paths.parent(target)) not in self.known_collections and (
+            objects.collection_id(self.zone, above) is None
+        ):
             objects.make_collections(self.zone, above)
         self.zone.call(f"write {target}", send)
 

@@ -37,7 +37,7 @@ _MAX_STREAMS = 8
 _PUT = 1
 
 
-def publish(work: WorkCollection, path: str, content: bytes) -> None:
+def publish(work: WorkCollection, path: str, content: bytes, is_contested: bool = True) -> None:
     """Create a data object in one step, or raise NameTakenError.
 
     A plain put cannot do this, since its check for the name is the client's.
@@ -45,7 +45,7 @@ def publish(work: WorkCollection, path: str, content: bytes) -> None:
     temporary = work.new_path()
     try:
         upload(work, temporary, [content])
-        with work.claim(path):
+        with work.claim(path) if is_contested else contextlib.nullcontext():
             move_into_place(work, temporary, path, replacing=False)
     except BaseException as error:
         with contextlib.suppress(StorageError):
