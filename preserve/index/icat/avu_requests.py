@@ -31,11 +31,11 @@ def change_avus(
     """Take each path from the AVUs that it has to those wanted. An error leaves them in doubt."""
     zone, steps, lacking = work.zone, list[_Step](), {}
     for path, (had, wanted) in changes.items():
-        new = sorted(wanted - had)
-        for old in sorted(had - wanted):
-            swap = (f"n:{new[-1][0]}", f"v:{new.pop()[1]}") if new else ()
-            steps.append(("mod" if swap else "rm", "-d", path, *old, AVU_UNIT, *swap))
-        lacking[path] = frozenset(new)
+        old, new = sorted(had - wanted), sorted(wanted - had)
+        for pair, (name, value) in zip(old, new, strict=False):
+            steps.append(("mod", "-d", path, *pair, AVU_UNIT, f"n:{name}", f"v:{value}"))
+        steps += (("rm", "-d", path, *pair, AVU_UNIT) for pair in old[len(new) :])
+        lacking[path] = frozenset(new[len(old) :])
     template = ""
     try:
         if sum(map(bool, lacking.values())) >= 2 * _WORTH_SHARING:

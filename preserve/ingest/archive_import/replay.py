@@ -19,6 +19,7 @@ from preserve.model.ids import subject_in
 from preserve.model.results import FileCounter
 from preserve.model.safe_names import SafeNamer, safe_name
 from preserve.package.layout import object_name
+from preserve.storage.batch import write_batch
 from preserve.system.threads import map_in_threads
 
 
@@ -50,14 +51,15 @@ class Replayer:
         if not files:
             return None
         draft = self._run.writer.draft(self._catalogue.head, paths.collection(files[0].path))
-        storage, bag = self._catalogue.log.storage, self._trial.bag
+        batch, bag = write_batch(self._catalogue.log.storage), self._trial.bag
 
         def copy(file: changes.StoredFile) -> None:
             name = object_name(draft.name, file.stored)
-            storage.write(name, bag.content(file), file.modified_ns)
+            batch.write(name, bag.content(file), file.modified_ns)
 
         for file, _ in map_in_threads(copy, files, lambda file: file.size, self._jobs):
             count(file.size)
+        batch.finish()
         return draft
 
     def _commit(

@@ -38,6 +38,7 @@ from preserve.preservation.purge import remains, selection
 from preserve.preservation.purge.affected_packages import AffectedPackages
 from preserve.preservation.purge.selection import links_to_purge
 from preserve.preservation.recovery import sources_for
+from preserve.storage.batch import WriteBatch, write_batch
 from preserve.storage.overlap import map_requests
 from preserve.system.process_pool import TASKS_FOLDER
 from preserve.system.threads import map_files
@@ -147,10 +148,10 @@ class _Purge:
         storage = self._job.catalogue.log.storage
         change = self.affected.scope.without(self._sources.change(package), number)
         name = run.writer.draft_successor(self._job.catalogue.head, package.name).name
-        files = stored_files_in(change.records)
+        files, batch = stored_files_in(change.records), write_batch(storage)
         copied = map_files(
             storage,
-            lambda file: self._copy(package, name, file),
+            lambda file: self._copy(package, name, file, batch),
             files,
             lambda file: file.size,
             self._jobs,
@@ -163,6 +164,7 @@ class _Purge:
             else:
                 message = "This other file is damaged, and stays so. Run 'preserve repair'."
                 self.findings.append(Finding("damaged", file.path, message))
+        batch.finish()
         successor = PackageRef(name, package.kind, seal(storage, name, change))
         storage.carry_over(package.name, name)
         # The old package is about to go, and with it the only other copy of these files.
@@ -176,7 +178,9 @@ class _Purge:
         list(map_requests(storage, read_back, names))
         return Succession(package.name, name, successor.digest)
 
-    def _copy(self, package: PackageRef, successor: str, file: StoredFile) -> bool:
+    def _copy(
+        self, package: PackageRef, successor: str, file: StoredFile, batch: WriteBatch
+    ) -> bool:
         """Copy a file to a successor, and return whether it is sound.
 
         One that no copy has right goes over as it is, so as not to hold the purge up.
@@ -185,11 +189,11 @@ class _Purge:
         target, time = layout.object_name(successor, file.stored), file.modified_ns
         try:
             self._sources.deliver_file(
-                package.name, file, lambda data: storage.write(target, data, time)
+                package.name, file, lambda data: batch.write(target, data, time)
             )
         except NoGoodCopyError:
             try:
-                storage.write(target, storage.read(layout.object_name(package.name, file.stored)))
+                batch.write(target, storage.read(layout.object_name(package.name, file.stored)))
             except DamageError:
                 storage.delete(target)
             return False
