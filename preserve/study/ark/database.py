@@ -90,16 +90,16 @@ class StudyDatabase:
         result = self._connection.execute(statement, values)
         return result.all() if result.returns_rows else []
 
-    def many_rows(
+    def long_columns(
         self, columns: Mapping[str, type], source: str, order: str, **values: object
-    ) -> Sequence[Any]:
-        """Return rows of `columns`, each a str or an int, ordered by an integer column.
+    ) -> list[Sequence[Any]]:
+        """Return the values in `columns`, each a str or an int, ordered by an integer column.
 
         The driver takes longer over each value than the server takes over the whole query, so a
         server joins hundreds of rows into one text. If that comes apart wrongly, as it would for a
-        NULL or a text that was cut short, the rows are read singly.
+        NULL or a text that was cut short, the rows are read singly. So are floats, to stay exact.
         """
-        if not self.is_sqlite:
+        if not (self.is_sqlite or float in columns.values()):
             row = ", ".join(f"CONVERT({name} USING utf8mb4), '{_SEPARATOR}'" for name in columns)
             bundle = f"{order} DIV {_ROWS_PER_BUNDLE}"
             bundles = self.rows(
@@ -114,12 +114,13 @@ class StudyDatabase:
                     break
                 parts += own
             else:
-                typed = (
-                    map(kind, parts[index::width]) for index, kind in enumerate(columns.values())
-                )
                 with contextlib.suppress(ValueError):  # an installation with another column type
-                    return list(zip(*typed, strict=True))
-        return self.rows(f"SELECT {', '.join(columns)} FROM {source} ORDER BY {order}", **values)
+                    return [
+                        parts[at::width] if kind is str else list(map(kind, parts[at::width]))
+                        for at, kind in enumerate(columns.values())
+                    ]
+        rows = self.rows(f"SELECT {', '.join(columns)} FROM {source} ORDER BY {order}", **values)
+        return list(zip(*rows, strict=True)) or [()] * len(columns)
 
     def insert(self, table: str, rows: Sequence[Row], changing: Collection[str] = ()) -> None:
         """Add rows. With `changing`, set just those columns in the rows that have these ids."""

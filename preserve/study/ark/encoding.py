@@ -2,6 +2,7 @@
 
 import html
 import re
+from functools import lru_cache
 
 from preserve.model.text import clean, label_key
 
@@ -11,6 +12,8 @@ _BEYOND_THREE_BYTES = re.compile("[\U00010000-\U0010ffff]")
 _BEYOND_ASCII = re.compile("[^\x00-\x7f]")
 _MOMENT = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d)(?:[ T](\d\d:\d\d:\d\d))?)?)?")
 
+_unescape = lru_cache(maxsize=1024)(html.unescape)
+
 MAX_LABEL_LENGTH = 255
 
 
@@ -18,7 +21,7 @@ def read_text(stored: object) -> str:
     """Return the plain text of a column, which is HTML because ARK prints it as it is stored."""
     text = stored.decode(errors="replace") if isinstance(stored, bytes) else str(stored or "")
     if "&" in text:
-        text = _REFERENCE.sub(lambda found: html.unescape(found[0]), text)
+        text = _REFERENCE.sub(lambda found: _unescape(found[0]), text)
     return clean(text)
 
 

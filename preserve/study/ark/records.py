@@ -71,25 +71,23 @@ def read_records(
     ]
     records = {}
     # Last, so that one which is being deleted is found gone, and not emptied.
-    rows = vocabulary.database.many_rows(columns, source, f"{module}_no", keys=keys)
-    for key, site, login, entered, subtype in rows:
-        own, attached = cells.get(key.upper(), {}), files.get(key.upper(), ())
-        has_fragments = bool(own)
+    read = vocabulary.database.long_columns(columns, source, f"{module}_no", keys=keys)
+    for key, site, login, entered, subtype in zip(*read, strict=True):
+        upper = key.upper()
+        own, attached = cells.get(upper, {}), files.get(upper, ())
+        record = ArkRecord(module, key, str(entered or ""), own, {}, has_fragments=bool(own))
         for name, kind in record_level:
             if kind == "file":
                 own[name] = [cell for cell, _ in attached]
             else:
                 own[name] = [Cell(site if kind == "site" else subtypes.get(subtype, ""), login)]
-        records[module, key.upper()] = ArkRecord(
-            module,
-            key,
-            entered=str(entered or ""),
-            cells=own,
-            files={str(cell.row): cell.text for cell, _ in attached},
-            named=tuple([cell.text for cell in own.get(rules.file_name, ()) if cell.text]),
-            made_for={str(cell.row): item for cell, item in attached if item},
-            has_fragments=has_fragments,
-        )
+        for cell, item in attached:
+            record.files[str(cell.row)] = cell.text
+            if item:
+                record.made_for[str(cell.row)] = item
+        if rules.file_name in own:
+            record.named = tuple([cell.text for cell in own[rules.file_name] if cell.text])
+        records[module, upper] = record
     return records
 
 
@@ -117,19 +115,15 @@ def read_cells(
             "keys": keys,
             "ids": None if kind == "attribute" else ids,
         }
-        columns = {"itemvalue": str, f"`{stored.value}`": int if kind == "attribute" else str}
-        columns["cre_by"] = int
+        form = {"attribute": int, "number": float}.get(kind, str)
+        columns = {"itemvalue": str, f"`{stored.value}`": form, "cre_by": int}
         if with_rows or kind == "text":
             columns["language" if kind == "text" else "''"] = str
         if with_rows:
             columns["id"] = int
-        if kind == "number":  # which must stay exact
-            query = f"SELECT {', '.join(columns)} FROM {source} ORDER BY id"
-            rows = vocabulary.database.rows(query, **values)
-        else:
-            rows = vocabulary.database.many_rows(columns, source, "id", **values)
-        for row in rows:
-            found[row[0].upper()].setdefault(name, []).append(cell_of(*row[1:]))
+        owners, *rest = vocabulary.database.long_columns(columns, source, "id", **values)
+        for key, cell in zip(owners, map(cell_of, *rest), strict=True):
+            found[key.upper()].setdefault(name, []).append(cell)
     return found
 
 
@@ -162,7 +156,7 @@ def _attached_files(
         f"WHERE itemkey = :itemkey{_key_condition('itemvalue', keys)}"
     )
     columns = {"itemvalue": str, "cor_lut_file.id": int, "filename": str}
-    rows = vocabulary.database.many_rows(
+    read = vocabulary.database.long_columns(
         columns | {"coalesce(batch, '')": str, "cor_tbl_file.cre_by": int},
         source,
         "cor_tbl_file.id",
@@ -170,7 +164,7 @@ def _attached_files(
         keys=keys,
     )
     files = defaultdict(list)
-    for key, id_, name, batch, login in rows:
+    for key, id_, name, batch, login in zip(*read, strict=True):
         item = batch.split()[1] if batch.startswith(f"{OUR_BATCH} ark:") else ""
         files[key.upper()].append((Cell(read_text(name), login, row=id_), item))
     return files
@@ -187,23 +181,24 @@ def _link_cells(
     near = neighbours(vocabulary, [module], [*links, *steps], keys)
     passed = None if keys is None else [key for direct in near.values() for _, key, _ in direct]
     far = neighbours(vocabulary, steps, list(links), passed) if steps else {}
+    cell_of = cache(lambda code, key, login: Cell(f"{code} {key}", login))
     for (_, key), direct in near.items():
         for other, other_key, login in direct:
             if other in links:
-                yield other, key, Cell(f"{other} {other_key}", login)
+                yield other, key, cell_of(other, other_key, login)
             for name, far_key, far_login in far.get((other, other_key.upper()), ()):
-                if other in links[name] and (name, far_key.upper()) != (module, key):
-                    yield name, key, Cell(f"{name} {far_key}", far_login)
+                if other in links[name] and (name != module or far_key.upper() != key):
+                    yield name, key, cell_of(name, far_key, far_login)
 
 
 def neighbours(
     vocabulary: Vocabulary, starts: list[str], ends: list[str], keys: list[str] | None
 ) -> dict[RecordKey, list[tuple[str, str, int]]]:
     """Return the module, key and login of each cross-reference, from whichever end it is stored."""
-    found = defaultdict(list)
+    found, code_of = defaultdict(list), cache(lambda itemkey: itemkey[:3].lower())
     for here, there in (("", "xmi_"), ("xmi_", "")):
         columns = {f"{end}item{part}": str for end in (here, there) for part in ("key", "value")}
-        rows = vocabulary.database.many_rows(
+        read = vocabulary.database.long_columns(
             {**columns, "cre_by": int},
             f"cor_tbl_xmi WHERE {here}itemkey IN :starts AND {there}itemkey IN :ends"
             f"{_key_condition(f'{here}itemvalue', keys)}",
@@ -212,6 +207,6 @@ def neighbours(
             ends=[f"{code}_cd" for code in ends],
             keys=keys,
         )
-        for start, key, end, other_key, login in rows:
-            found[start[:3].lower(), key.upper()].append((end[:3].lower(), other_key, login))
+        for start, key, end, other_key, login in zip(*read, strict=True):
+            found[code_of(start), key.upper()].append((code_of(end), other_key, login))
     return found
