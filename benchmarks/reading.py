@@ -12,6 +12,7 @@ import threading
 import time
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -72,7 +73,7 @@ def with_pdftotext(file: str) -> None:
 def with_pdfium(file: str) -> None:
     import pypdfium2
 
-    with pypdfium2.PdfDocument(file) as document:
+    with suppress(pypdfium2.PdfiumError), pypdfium2.PdfDocument(file) as document:
         for page in document:
             page.get_textpage().get_text_range()
             page.close()
