@@ -16,6 +16,8 @@ MODULES = {
     "ingesting": "ingest large_files appraise revision",
     "a3m": "a3m",
     "copying": "fixity replicas exports",
+    "irods": "irods_upload irods_watch",
+    "study": "study_sync",
     "reading": "identification text pictures",
     "limits": "search crowd linking memory install",
     "quality": "embedded_recall text_recall personal_data",

@@ -45,12 +45,17 @@ IN_A_BOX = {
 }
 
 
-def small_and_large(bench: Bench, small: int, large: int) -> Iterator[tuple[str, Staged]]:
-    """So many files of about 53 kB, and so many TIFFs of 50 MB. A count of 0 leaves a set out."""
+def small_and_large(
+    bench: Bench, small: int, large: int, megabytes: int = 50
+) -> Iterator[tuple[str, Staged]]:
+    """So many files of about 53 kB, and so many large TIFFs. A count of 0 leaves a set out."""
     if small:
         yield "small", Staged.read(bench.corpus(write_mixed, count=small, pixels=SMALL))
     if large:
-        yield "large", Staged.read(bench.corpus(write_large_tiffs, count=large, megabytes=50))
+        yield (
+            "large",
+            Staged.read(bench.corpus(write_large_tiffs, count=large, megabytes=megabytes)),
+        )
 
 
 def write_mixed(folder: Path, *, count: int, pixels: int, projects: int = 2) -> None:

@@ -20,6 +20,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
+from PIL import Image
+
 from benchmarks import corpus
 from benchmarks.harness import PRESERVE, Bench, InvalidRunError, Trial, children, require
 from benchmarks.interfaces import Server, Terminal, TimeLimitError, Wait, python_command
@@ -83,7 +85,7 @@ class Session(ExitStack):
             for name in names
         )
         sizes = Counter(path.partition("/")[0] for path in paths if "/" in path)
-        item = next(path for path in paths if "/" in path and path.endswith((".tif", ".jpg")))
+        item = next(path for path in paths if "/" in path and _is_picture(staging / path))
         public = item.partition("/")[0]
         collection = max(reversed(sizes), key=lambda name: (name != public, sizes[name]))
         self.members = [path for path in paths if path.startswith(f"{collection}/")]
@@ -93,7 +95,7 @@ class Session(ExitStack):
             (work / name).mkdir()
         self.values = {"staging": staging, "work": work, "incoming": work / "incoming"}
         self.values |= {"item": item, "public": public, "collection": collection}
-        self.values["member"] = next(filter(re.compile(r".*\.tif").match, self.members), item)
+        self.values["member"] = min(self.members, key=lambda path: path[-4:] != ".tif")
         self.values |= {"word": Path(item).stem, "run": self["new"], "box": self["arrival"]}
         for name, path in corpus.IN_A_BOX.items():
             self.values[name] = f"{self['box']}/{path}"
@@ -220,6 +222,12 @@ class Session(ExitStack):
         return self._server
 
 
+def _is_picture(file: Path) -> bool:
+    with suppress(OSError), Image.open(file, formats=("JPEG", "TIFF")) as picture:
+        return bool(picture.load())
+    return False
+
+
 def _in_quotes(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)[1:-1]
 
@@ -228,7 +236,7 @@ def _in_quotes(text: str) -> str:
 def making(session: Session) -> Iterator[None]:
     yield
     for name in session.published:
-        session.trial.run("publish", name, "--original", "--yes", statuses=(0, 1))
+        session.trial.run("publish", name, "--original", "--positions", "--yes", statuses=(0, 1))
 
 
 @contextmanager

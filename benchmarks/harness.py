@@ -121,6 +121,7 @@ class Trial:
     def environment(self) -> dict[str, str]:
         names = ("archive", "cache", "config")
         places = {f"PRESERVE_{name.upper()}": str(self.folder / name) for name in names}
+        places["PRESERVE_DATA"] = str(self.folder / "config/data")
         return os.environ | places | ({"PYTHONPATH": str(self.source)} if self.source else {})
 
     def configure(self, settings: str) -> None:
@@ -334,6 +335,5 @@ def bench_in(work: Path, keep: bool, cores: int) -> Iterator[Bench]:
         f"Python {platform.python_version()}, load {os.getloadavg()[0]:.1f} at the start"
     )
     with tempfile.TemporaryDirectory(dir=work, prefix="run-") as scratch:
-        os.environ.pop("PRESERVE_DATA", None)  # it then lies in each trial's configuration
-        os.environ.update(Trial(Path(scratch)).environment)
+        os.environ["PRESERVE_DATA"] = os.path.join(scratch, "data")
         yield Bench(Path(scratch), work if keep else Path(scratch), cores)

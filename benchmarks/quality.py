@@ -299,6 +299,7 @@ def text_recall(bench: Bench, folder: Path = SHARED / "corpus/formats") -> None:
     read counts as its PDF/A copy would: it is converted first, and listed with "copy".
     """
     rows = defaultdict(list)
+    os.environ.update(bench.new_trial().environment)
     with ProcessPool(1) as worker:
         for file in sorted(folder.rglob("*.*")):
             if not words_of(theirs := their_text(file, bench.scratch)):
@@ -313,6 +314,7 @@ def text_recall(bench: Bench, folder: Path = SHARED / "corpus/formats") -> None:
             rows[kind].append((found, total))
             if found < 0.95 * total:
                 print(f"{file.name}: {found} of {total}. {text.problem}", file=sys.stderr)
+    require(rows, f"there is no document in {folder}.")
     rows["all"] = [counts for kind in rows for counts in rows[kind]]
     print(f"{'Format':12}{'files':>6}{'words':>8}{'found':>8}")
     for kind, counts in sorted(rows.items()):

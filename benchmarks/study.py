@@ -1,14 +1,10 @@
-"""The first sync with a large study database on MariaDB, and one with nothing to do."""
+"""The sync with a large study database on MariaDB."""
 
-import json
-import sys
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import Timings, print_machine, verdict
-from benchmarks.peaks import Peaks
-from benchmarks.trial import Staged, Trial, require
-from benchmarks.workspace import option_parser, positive, workspace
+from benchmarks.corpus import write_csv
+from benchmarks.harness import Bench, Meter, require
 from tests.study import mariadb
 from tests.study.researcher import Ark
 
@@ -69,70 +65,43 @@ def describe(ark: Ark, count: int) -> None:
     insert("cor_tbl_xmi", "itemkey, itemvalue, xmi_itemkey, xmi_itemvalue", finds)
 
 
-def measure(trial: Trial, server: mariadb.Server, timings: Timings, repeats: int) -> list[int]:
-    """Gives the queries of the first sync and of one with nothing to do, and its peak memory."""
-    count, ark = len(trial.staged.digests), Ark(None, server)
-    trial.ingest()
+def measure(bench: Bench, server: mariadb.Server, count: int, repeats: int) -> int:
+    """Give the number of queries in a sync with nothing to do."""
+    trial, ark = bench.new_trial(bench.corpus(write_photographs, count=count)), Ark(None, server)
     trial.run("study", "init", ark.url)
     describe(ark, count)
-    with timings.of(f"connect, {count:,} records"):
+    with bench.timed(f"connect, {count:,} records"):
         trial.run("study", "connect", "pz", ark.url, "--collection", "PZ")
-    sheet, pushed = trial.folder / "formats.csv", range(0, count, 10)
-    rows = "".join(f"PZ/field/finds/bw/{file_name(n)},Slide\n" for n in pushed)
-    sheet.write_text(f"path,format\n{rows}")
-    trial.run("sheet", "import", sheet)
+    pushed = [(f"PZ/field/finds/bw/{file_name(number)}", "Slide") for number in range(0, count, 10)]
+    trial.run(
+        "sheet", "import", write_csv(trial.folder / "formats.csv", ("path", "format"), *pushed)
+    )
 
-    def sync(name: str) -> tuple[dict[str, Any], int, int]:
+    def sync(name: str) -> tuple[dict[str, Any], int]:
         asked = int(server.run("SHOW GLOBAL STATUS LIKE 'Questions'")[0][1])
-        with timings.of(f"{name}, {count:,} records"), Peaks() as peaks:
-            output = trial.run("study", "sync", "--json", watch=peaks.watch)
+        with Meter() as meter, bench.timed(f"{name}, {count:,} records"):
+            result = trial.json("study", "sync", meter=meter)
         asked = int(server.run("SHOW GLOBAL STATUS LIKE 'Questions'")[0][1]) - asked
-        return json.loads(output), asked, peaks.parent
+        print(f"{name}, {count:,} records: {asked} queries, {meter.largest:.0f} MB")
+        return result, asked
 
-    first, first_queries, peak = sync("first sync")
+    first, _ = sync("first sync")
     expected = count, PULLED * count - len(pushed), len(pushed)
     require((first["linked"], first["pulled"], first["pushed"]) == expected, "not all was synced.")
     require(ark.chosen("PZ_0", "phototype") == ["Slide"], "a value was not pushed.")
     for _ in range(repeats):
-        again, queries, _ = sync("nothing to do")
+        again, queries = sync("nothing to do")
         require((again["matched"], again["entries"]) == (count, []), "a second sync did something.")
-        with timings.of(f"status of one, {count:,} records"):
-            trial.run("study", "status", f"PZ/field/finds/bw/{file_name(0)}")
+        with bench.timed(f"status of one, {count:,} records"):
+            trial.run("study", "status", pushed[0][0])
     ark.drop()
-    return [first_queries, queries, peak]
+    return queries
 
 
-def main() -> int:
-    parser = option_parser(__doc__, repeats=3)
-    parser.add_argument("--records", type=positive, default=50_000, help="in the large database")
-    options = parser.parse_args()
-    timings, counts = Timings(), []
-    with workspace(options) as space, mariadb.running() as server:
-        print_machine(space.scratch)
-        for name, count in (("study-few", SMALL), ("study-many", options.records)):
-            staged = Staged.read(space.corpus(name, write_photographs, count=count))
-            counts.append(
-                measure(Trial(staged, space.new_folder()), server, timings, options.repeats)
-            )
-    timings.print()
-    (few_first, few, _), (many_first, many, peak) = counts
-    print(
-        f"\nThe first sync makes {few_first} queries for {SMALL} records and {many_first} for "
-        f"{options.records:,}, where it peaks at {peak / 1e6:.0f} MB."
-    )
-    first, idle = (
-        timings.median(f"{name}, {options.records:,} records")
-        for name in ("first sync", "nothing to do")
-    )
-    return verdict(
-        (first < 60, f"the first sync takes {first:.1f} s (target: under 60)"),
-        (idle < 10, f"one with nothing to do takes {idle:.1f} s (target: under 10)"),
-        (
-            many == few,
-            f"that makes {many} queries, and {few} for {SMALL} records (target: the same)",
-        ),
-    )
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def study_sync(bench: Bench, records: int = 50_000, repeats: int = 3) -> None:
+    """The first sync with a study database on MariaDB, and one with nothing to do."""
+    with mariadb.running() as server:
+        few, many = (measure(bench, server, count, repeats) for count in (SMALL, records))
+    for target, name in ((30, "first sync"), (2, "nothing to do")):
+        bench.at_most(target, bench.median(f"{name}, {records:,} records"), f"seconds, {name}")
+    bench.at_most(few, many, f"queries with nothing to do, against those for {SMALL} records")
