@@ -33,7 +33,7 @@ for _ in range(5):
 print(found.puid or "-", statistics.median(times), open("/proc/self/status").read())
 if sys.argv[2] == "True":
     start = time.perf_counter()
-    same = siegfried._format(siegfried._scan(path)) == found
+    same = siegfried._format(*siegfried._scan([path])) == found
     print(f"whole scan: {(time.perf_counter() - start) * 1000:.0f} ms, same answer: {same}")
 """
 

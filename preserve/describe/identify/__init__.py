@@ -1,5 +1,6 @@
 """Identify a file's format in PRONOM by its content."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from preserve.describe.identify import fido, siegfried
@@ -7,18 +8,28 @@ from preserve.describe.identify.corrections import corrected
 from preserve.model.files import Format
 from preserve.model.software import Software
 
-__all__ = ["Identifier", "identifiers_available", "identify"]
+__all__ = ["Identifier", "first_answers", "identifiers_available", "identify"]
 
 Identifier = Literal["siegfried", "fido"]
 
 
-def identify(path: str, size: int, identifier: Identifier = "siegfried") -> Format:
-    """Return the format of the file at `path`. Raises OSError if it cannot be read."""
-    return corrected(_ask(path, size, identifier), path)
+def identify(
+    path: str, size: int, identifier: Identifier = "siegfried", first: Format | None = None
+) -> Format:
+    """Return the format of the file at `path`. Raises OSError if it cannot be read.
+
+    `first` is its answer from `first_answers`, if that has been asked.
+    """
+    first = first or first_answers([(path, size)], identifier).get(path)
+    return corrected(_settle(path, size, first), path)
 
 
-def _ask(path: str, size: int, identifier: Identifier) -> Format:
-    first = siegfried.identify(path, size) if identifier == "siegfried" else None
+def first_answers(files: Sequence[tuple[str, int]], identifier: Identifier) -> dict[str, Format]:
+    """Return what siegfried says of files, if it is the identifier. Many at once cost less."""
+    return siegfried.identify(files) if identifier == "siegfried" else {}
+
+
+def _settle(path: str, size: int, first: Format | None) -> Format:
     if first is None:
         return fido.identify(path)
     if first.puid or size == 0:

@@ -1,11 +1,12 @@
-"""Ask siegfried about a file, or about a sample of it, and turn its report into a Format."""
+"""Ask siegfried about files, or about samples of them, and turn its report into Formats."""
 
 import contextlib
 import functools
 import os
 import re
 import tempfile
-from typing import TYPE_CHECKING
+from collections.abc import Generator, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from preserve.describe.containers.span import Span
 from preserve.describe.identify import sample
@@ -18,6 +19,11 @@ from preserve.storage.durability import write_and_close
 if TYPE_CHECKING:
     from pygfried import Match
 
+_Matches: TypeAlias = "list[Match]"
+# The search for one file's format yields the path of each file to scan, and is sent its matches.
+_Search: TypeAlias = Generator[str, _Matches, _Matches]
+
+_AT_ONCE = 16  # every call changes threads twice, which on a busy machine costs as much as a scan
 _PUID = re.compile(r"(?:x-)?fmt/\d+")
 
 
@@ -34,21 +40,42 @@ def software() -> Software | None:
     return Software("siegfried", report["siegfried"], f"PRONOM v{release[1]}" if release else "")
 
 
-def identify(path: str, size: int) -> Format | None:
-    """Return siegfried's answer, or None if it is not installed or could not scan the file."""
-    if software() is None:
-        return None
-    matches = _matches(path, size)
-    return _format(matches) if matches else None
+def identify(files: Sequence[tuple[str, int]]) -> dict[str, Format]:
+    """Return siegfried's answers for files, given by path and size. Raises OSError.
+
+    There is none for a file that it could not scan, and none at all if it is not installed.
+    """
+    answers = {}
+    for start in range(0, len(files) if software() else 0, _AT_ONCE):
+        with contextlib.ExitStack() as stack:
+            searches = {
+                path: stack.enter_context(contextlib.closing(_search(path, size)))
+                for path, size in files[start : start + _AT_ONCE]
+            }
+            answers |= {path: _format(matches) for path, matches in _run(searches) if matches}
+    return answers
 
 
-def _matches(path: str, size: int) -> "list[Match]":
+def _run(searches: dict[str, _Search]) -> Iterator[tuple[str, _Matches]]:
+    """Yield each search's result. All that they ask for at one step is scanned in one call."""
+    replies: dict[str, Any] = dict.fromkeys(searches)
+    while replies:
+        asked = {}
+        for path, reply in replies.items():
+            try:
+                asked[path] = searches[path].send(reply)
+            except StopIteration as end:
+                yield path, end.value
+        replies = dict(zip(asked, _scan(list(asked.values())), strict=True))
+
+
+def _search(path: str, size: int) -> _Search:
     if size <= sample.TINY and _is_safe_path(path):
-        return _scan(path)
+        return (yield path)
     with open(path, "rb") as file:
         source = Span.over(file)
         if abridged := sample.abridged(source):
-            matches = _scan_as(path, abridged)
+            matches = yield from _scan_as(path, abridged)
             ids = [match["id"] for match in matches]
             if (
                 ids == [sample.PLAIN_TIFF]
@@ -57,12 +84,14 @@ def _matches(path: str, size: int) -> "list[Match]":
             ):
                 return matches
         if sample.is_scanned_whole(source):
-            return _scan(path) if _is_safe_path(path) else _scan_as(path, source.whole())
+            if _is_safe_path(path):
+                return (yield path)
+            return (yield from _scan_as(path, source.whole()))
         if container := sample.container(source):
-            matches = _scan_as(path, container)
+            matches = yield from _scan_as(path, container)
             if matches and "container " in matches[0]["basis"]:
                 return matches
-        return _scan_as(path, excerpt(source))
+        return (yield from _scan_as(path, excerpt(source)))
 
 
 def _is_safe_path(path: str) -> bool:
@@ -70,23 +99,23 @@ def _is_safe_path(path: str) -> bool:
     return path.isprintable() and os.fsencode(path) == path.encode()
 
 
-def _scan(path: str) -> "list[Match]":
+def _scan(paths: list[str]) -> list[_Matches]:
     import pygfried
 
     try:
-        return pygfried.identify(path, detailed=True)["files"][0]["matches"]
-    except (pygfried.GoError, ValueError):
-        return []
+        return [file["matches"] for file in pygfried.identify_many(paths)["files"]] if paths else []
+    except (pygfried.GoError, ValueError):  # one file can spoil the report on all
+        return [_scan([path])[0] for path in paths] if len(paths) > 1 else [[]]
 
 
-def _scan_as(path: str, content: bytes) -> "list[Match]":
+def _scan_as(path: str, content: bytes) -> _Search:
     _, dot, extension = os.path.basename(path).rpartition(".")
     suffix = dot + re.sub(r'[^ -~]|[\\/:*?"<>|]| $', "_", extension[:32]) if dot else ""
     try:
         descriptor, copy = tempfile.mkstemp(suffix, "preserve-")
         try:
             write_and_close(descriptor, [content], sync=False)
-            return _scan(copy) if _is_safe_path(copy) else []
+            return (yield copy) if _is_safe_path(copy) else []
         finally:
             with contextlib.suppress(OSError):
                 os.unlink(copy)
@@ -95,7 +124,7 @@ def _scan_as(path: str, content: bytes) -> "list[Match]":
         return []
 
 
-def _format(matches: "list[Match]") -> Format:
+def _format(matches: _Matches) -> Format:
     best, *others = matches
     warning = best["warning"]
     if best["id"] == "UNKNOWN":

@@ -4,12 +4,12 @@ import sys
 
 import pytest
 
-from preserve.describe.identify import identifiers_available, identify, siegfried
+from preserve.describe.identify import first_answers, identifiers_available, identify, siegfried
 from tests.describe.identify import large_files
 from tests.describe.identify.large_files import picture
 from tests.support.outside import PROJECT
 
-pytest.importorskip("pygfried")
+pygfried = pytest.importorskip("pygfried")
 either = pytest.mark.parametrize("identifier", ["siegfried", "fido"])
 
 
@@ -96,9 +96,40 @@ def test_a_missing_file_raises_the_error_of_the_system(tmp_path, identifier):
         identify(str(tmp_path / "gone.tif"), 10, identifier)
 
 
+@pytest.fixture
+def several(tmp_path):
+    """Paths and sizes of files that need no sample, one sample and two."""
+    (tmp_path / "a.png").write_bytes(picture("PNG"))
+    (tmp_path / "empty.csv").touch()
+    for name in ("raw.nef", "book.xlsx", "film.mp4", "archival-packed.pdf"):
+        large_files.KINDS[name][0](tmp_path / name, 2 << 20)
+    return [(str(path), path.stat().st_size) for path in sorted(tmp_path.iterdir())]
+
+
+def test_files_are_scanned_together_and_get_their_own_answers(several, scratch, monkeypatch):
+    alone = {path: identify(path, size) for path, size in several}
+    calls, scan = [], pygfried.identify_many
+    monkeypatch.setattr(pygfried, "identify_many", lambda paths: calls.append(paths) or scan(paths))
+    assert first_answers(several, "siegfried") == alone
+    assert len(calls) <= 2 and os.listdir(scratch) == []
+
+
+def test_a_file_that_spoils_the_report_costs_no_other_its_answer(several, monkeypatch):
+    expected, scan = first_answers(several, "siegfried"), pygfried.identify_many
+    del expected[bad := several[0][0]]
+    monkeypatch.setattr(pygfried, "identify_many", lambda p: int("x") if bad in p else scan(p))
+    assert first_answers(several, "siegfried") == expected
+
+
+def test_a_file_that_has_gone_leaves_no_samples_of_the_others(several, scratch):
+    with pytest.raises(FileNotFoundError):
+        first_answers([*several, (several[0][0] + "-gone", 1 << 20)], "siegfried")
+    assert os.listdir(scratch) == []
+
+
 def test_fido_answers_where_siegfried_has_no_match(tmp_path, monkeypatch):
     unknown = [{"id": "UNKNOWN", "warning": "no match"}]
-    monkeypatch.setattr(siegfried, "_scan", lambda path: unknown)
+    monkeypatch.setattr(siegfried, "_scan", lambda paths: [unknown] * len(paths))
     found = identified(tmp_path / "a.png", picture("PNG"))
     assert (found.puid, found.tool.name) == ("fmt/11", "fido")
     guess = identified(tmp_path / "a.csv", b"a,b\n")

@@ -21,7 +21,7 @@ BULK = 4 << 20
 
 
 def whole_scan(path):
-    return corrected(siegfried._format(siegfried._scan(str(path))), str(path))
+    return corrected(siegfried._format(*siegfried._scan([str(path)])), str(path))
 
 
 def answer(path, identifier="siegfried"):
