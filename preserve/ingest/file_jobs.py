@@ -1,15 +1,16 @@
 """Copy, hash and characterise staged files in worker processes."""
 
+import contextlib
 import hashlib
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from preserve.describe.identify import Identifier, identify
+from preserve.describe.identify import Identifier, first_answers, identify
 from preserve.formats.characterisation import NOT_CHECKED, Characteristics, ReadDepth
 from preserve.index.cache import scratch_folder
 from preserve.ingest.staging import staged_file
@@ -139,9 +140,10 @@ def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
     outcomes: list[Characteristics | Finding] = [
         Characteristics("", None, NOT_CHECKED, depth=job.depth) for job in batch.jobs
     ]
-    copies = write_batch(batch.storage)
-    # Every file takes one step before any takes the next: its code then stays in the CPU's cache.
-    for step in (partial(_with_digests, copies), _with_format, _with_metadata):
+
+    def take(
+        step: Callable[[Characteristics, str, FileJob, FileBatch], Characteristics | Finding],
+    ) -> None:
         for at, (job, found) in enumerate(zip(batch.jobs, outcomes, strict=True)):
             if isinstance(found, Characteristics):
                 try:
@@ -149,8 +151,29 @@ def characterise_batch(batch: FileBatch) -> list[Characteristics | Finding]:
                     outcomes[at] = step(found, native, job, batch)
                 except StagedFileError as error:
                     outcomes[at] = error.finding
+
+    # Every file takes one step before any takes the next: its code then stays in the CPU's cache.
+    copies = write_batch(batch.storage)
+    take(partial(_with_digests, copies))
+    take(partial(_with_format, _first_answers(batch, outcomes)))
+    take(_with_metadata)
     copies.finish()
     return outcomes
+
+
+def _first_answers(
+    batch: FileBatch, outcomes: list[Characteristics | Finding]
+) -> dict[str, Format]:
+    """Have the sound files scanned together. If one fails, each is scanned in its own turn."""
+    with contextlib.suppress(OSError, StagedFileError):
+        files = [
+            (batch.staging.native(job.file.path), job.file.size)
+            for job, found in zip(batch.jobs, outcomes, strict=True)
+            if job.depth and not job.native and isinstance(found, Characteristics)
+        ]
+        with time_limit(batch.seconds):
+            return first_answers(files, batch.identifier)
+    return {}
 
 
 def _with_digests(
@@ -163,7 +186,7 @@ def _with_digests(
 
 
 def _with_format(
-    found: Characteristics, native: str, job: FileJob, batch: FileBatch
+    answers: dict[str, Format], found: Characteristics, native: str, job: FileJob, batch: FileBatch
 ) -> Characteristics:
     """Identify a file. Its extension is evidence, and a package may keep it under another."""
     if not job.depth:
@@ -171,7 +194,8 @@ def _with_format(
     name = job.native and safe_name(paths.name(job.file.path))
     with time_limit(batch.seconds), staged_file.failing_as_unreadable(job.file):
         if not name or os.path.splitext(name)[1] == os.path.splitext(native)[1]:
-            return replace(found, format=identify(native, job.file.size, batch.identifier))
+            format_ = identify(native, job.file.size, batch.identifier, answers.get(native))
+            return replace(found, format=format_)
         with scratch_folder() as folder:
             copy = shutil.copyfile(native, os.path.join(folder, name))
             return replace(found, format=identify(copy, job.file.size, batch.identifier))

@@ -45,8 +45,8 @@ def identify(files: Sequence[tuple[str, int]]) -> dict[str, Format]:
 
     There is none for a file that it could not scan, and none at all if it is not installed.
     """
-    answers = {}
-    for start in range(0, len(files) if software() else 0, _AT_ONCE):
+    answers: dict[str, Format] = {}
+    for start in range(0, len(files) if files and software() else 0, _AT_ONCE):
         with contextlib.ExitStack() as stack:
             searches = {
                 path: stack.enter_context(contextlib.closing(_search(path, size)))
