@@ -240,8 +240,8 @@ def test_the_dataset_behaves_as_one_of_rdflibs_own(told):
 
 
 def test_a_full_temporary_folder_is_named_and_the_old_file_stays(told, tmp_path, monkeypatch):
-    def connect(file, real=sqlite3.connect, **options):
-        database = real(file, **options)
+    def connect(file, *more, real=sqlite3.connect, **options):
+        database = real(file, *more, **options)
         if not file:
             database.execute("PRAGMA max_page_count = 4")
         return database
