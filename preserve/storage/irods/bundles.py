@@ -103,9 +103,9 @@ def upload_together(
 def as_tar(work: WorkCollection, files: Contents) -> bool:
     """Have the server unpack a tar and hash each file, and return whether all is as after a put.
 
-    It is not if the zone has another checksum scheme, or rules that replicate only what is put.
+    It is not if the zone has another checksum scheme, or replicates what is put.
     """
-    zone, folders, first = work.zone, sorted(set(map(paths.parent, files))), min(files)
+    zone, folders = work.zone, sorted(set(map(paths.parent, files)))
     top, packed = posixpath.commonpath(folders), io.BytesIO()
     # In the POSIX format the server would convert names to its own locale.
     with tarfile.open(fileobj=packed, mode="w", format=tarfile.GNU_FORMAT, encoding="utf-8") as tar:
@@ -117,16 +117,15 @@ def as_tar(work: WorkCollection, files: Contents) -> bool:
         objects.make_collections(zone, folder)
     with work.temporary(DISPOSABLE) as bundle:
         upload(work, bundle, [packed.getvalue()])
-        put = objects.replicas(zone, bundle)
+        if len(put := objects.replicas(zone, bundle)) > 1:
+            return False
         body = _Extraction(objPath=bundle, collection=top, oprType=0, flags=0)
         body.KeyValPair_PI = message.StringStringMap({})
         # Never repeated, since the server goes on with it though the connection breaks.
         unpack = calls.request("STRUCT_FILE_EXT_AND_REG_AN", body)
-        calls.send_all(zone, f"unpack {bundle}", [unpack])
-    if len(unpacked := objects.replicas(zone, first)) < max(len(put), 1):
-        return False
+        calls.send_all(zone.for_unpacking, f"unpack {bundle}", [unpack])
     # Naming a resource spares the server choosing one, which is a third of its work.
-    options = {keywords.RESC_HIER_STR_KW: unpacked[0].hierarchy}
+    options = {keywords.RESC_HIER_STR_KW: put[0].hierarchy}
     options |= {keywords.CHKSUM_ALL_KW: "", keywords.FORCE_CHKSUM_KW: ""}
     asked = (calls.request("DATA_OBJ_CHKSUM_AN", calls.object_input(p, options)) for p in files)
     answers = calls.send_all(zone, f"take checksums in {top}", asked)

@@ -51,6 +51,14 @@ class Zone:
         self._lock = threading.Lock()
         weakref.finalize(self, _disconnect_all, self._idle)
 
+    @functools.cached_property
+    def for_unpacking(self) -> "Zone":
+        """Connections that do nothing but unpack tars.
+
+        In iRODS 5.0.2 one that has done so loses track of resources, and later writes may fail.
+        """
+        return Zone(self.account, self.name)
+
     def call(self, doing: str, work: Callable[[iRODSSession], _T]) -> _T:
         """Do something that is safe to repeat, again with back-off if the connection breaks."""
 

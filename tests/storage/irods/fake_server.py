@@ -172,7 +172,7 @@ class FakeIrodsServer(Server):
         """What is unpacked has no checksum, and no rule for a put hears of it."""
         if not (bundle := self.find(request["objPath"])):
             raise Refuse(-358000)
-        refusal = None
+        refusal, request.agent.has_unpacked = None, True
         with tarfile.open(fileobj=io.BytesIO(bundle.replicas[0].content), encoding="utf-8") as tar:
             for member in tar:
                 path = f"{request['collection']}/{member.name}"
@@ -204,6 +204,8 @@ class FakeIrodsServer(Server):
     def _open(self, request, flags, path=None, options=None):
         path, options = path or request["objPath"], options or request.options
         writes = bool(flags & 3)
+        if writes and request.agent.has_unpacked:  # on the real one, if another is writing too
+            raise Refuse(-154000)
         if not (node := self.find(path)):
             if not flags & 64:
                 raise Refuse(-358000)

@@ -67,7 +67,6 @@ def test_a_broken_connection_costs_nothing(scratch, monkeypatch, call, answer_lo
 def forbid(server):
     def refuse(call, request):
         if call == UNPACK:
-            server.calls.append(call)
             raise Refuse(-169000)
 
     server.before = refuse
@@ -88,15 +87,19 @@ def replicate_what_is_put(server):
 @pytest.mark.parametrize("policy", [forbid, prefer_md5, replicate_what_is_put])
 def test_a_zone_where_a_tar_will_not_do_is_asked_once_a_week(on_stand_in, policy):
     policy(server := on_stand_in.server)
+    tars = set()
+    server.after = lambda call, request: (
+        "spare-" in request["objPath"] and tars.add(request["objPath"])
+    )
     for folder in "ab":
         write_all(on_stand_in, {f"{folder}/{name}": content for name, content in FILES.items()})
         replicas = on_stand_in.replicas(f"{folder}/p/-x")
         assert len(replicas) == 1 + (policy is replicate_what_is_put)
         assert replicas[0].checksum == of_content(b"-x")
-    assert server.calls.count(UNPACK) == 1
+    assert len(tars) == 1
     os.utime(*refusals_remembered(), (0, 0))
     write_all(on_stand_in)
-    assert server.calls.count(UNPACK) == 2
+    assert len(tars) == 2
 
 
 def test_a_file_that_is_unpacked_wrongly_is_never_taken_for_good(on_stand_in):

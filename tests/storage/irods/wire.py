@@ -66,7 +66,7 @@ class Agent:
     def __init__(self, link):
         self.link = link
         self.user = self.challenge = None
-        self.is_signed_in = self.is_encrypted = False
+        self.is_signed_in = self.is_encrypted = self.has_unpacked = False
         self.descriptors, self.pages = {}, {}
 
     def receive(self):
