@@ -73,7 +73,7 @@ def revise(
         lookups.column(_LINKED_TO, listed),
         lookups.column(_ever("groups", "id", f"id {IN_LIST}"), listed),
     )
-    numbers = {package.number for package in voided} | _delete_rows(lookups, listed, tombstones)
+    numbers = _delete_rows(lookups, listed, tombstones)
     for package in lookups.entries.packages_where(f"number {IN_LIST}", json_list(numbers)):
         if not package.damage:
             change = read(package.ref)

@@ -25,6 +25,7 @@ from preserve.system.threads import map_in_order
 _BYTES_A_RECORD = 3000  # of METS, provenance and changes
 _MOST_SOUGHT = 20  # looking for more ids in the bytes takes longer than parsing them
 _THREADS = 2
+_MOST_REMEMBERED = 12
 
 
 def _names_an_omission(record: changes.Record) -> bool:
@@ -42,6 +43,7 @@ class AffectedPackages:
         self.packages: dict[PackageRef, int] = {}
         self._sources = sources
         self._seen = 0
+        self._rewritten: dict[PackageRef, changes.Change] = {}
         self._unnamed = 0
         self._space = 0
         self._touched: set[str] = set()
@@ -65,7 +67,14 @@ class AffectedPackages:
             if kept != change:
                 self.packages[package.ref] = package.number
                 self._note(change, kept)
+                if len(self.packages) <= _MOST_REMEMBERED:
+                    self._rewritten[package.ref] = kept
         self._seen = catalogue.head.number
+
+    def rewritten(self, package: PackageRef) -> changes.Change:
+        """Return the change of a package's successor."""
+        known = self._rewritten.pop(package, None)
+        return known or self.scope.without(self._sources.change(package), self.packages[package])
 
     def _may_be_affected(self, package: PackageRef) -> bool:
         """Return False for a package whose records spell none of the ids that the purge goes by."""

@@ -107,9 +107,9 @@ class _Purge:
                 "Another command changed what was to be purged, so nothing was. Run this one again."
             )
         affected.scan(catalogue, self._job.progress)
-        for package, number in affected.packages.items():
+        for package in affected.packages:
             if package not in self._successors:
-                self._successors[package] = self._write_successor(run, package, number)
+                self._successors[package] = self._write_successor(run, package)
         tombstones = affected.tombstones(self._reason, self._ever_public())
         subjects = tuple(tombstone.subject for tombstone in tombstones)
         detail = f"Purged these, by replacing {amounts.count(len(self._successors), 'package')}."
@@ -144,9 +144,9 @@ class _Purge:
                 reads.add(conflict_keys.contents(folder.path))
         return reads
 
-    def _write_successor(self, run: Run, package: PackageRef, number: int) -> Succession:
+    def _write_successor(self, run: Run, package: PackageRef) -> Succession:
         storage = self._job.catalogue.log.storage
-        change = self.affected.scope.without(self._sources.change(package), number)
+        change = self.affected.rewritten(package)
         name = run.writer.draft_successor(self._job.catalogue.head, package.name).name
         files, batch = stored_files_in(change.records), write_batch(storage)
         copied = map_files(
