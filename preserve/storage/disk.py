@@ -189,6 +189,15 @@ class DiskStorage:
             self._make_folders_above(to)
             retry_while_open(os.rename, source, target)
 
+    def link(self, name: str, to: str) -> bool:
+        """Give a file a second name, in an uncommitted package, if the file system allows it."""
+        try:
+            self._make_folders_above(to)
+            os.link(self._path(name), self._path(to))
+        except OSError:
+            return False
+        return True
+
     def carry_over(self, name: str, to: str) -> None:
         files = self.files_below(to)
         for below in {"", *files, *(above for file in files for above in paths.ancestors(file))}:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from preserve import CancelledError, ConflictError, InputError, NotFoundError, UsageError
+from preserve.storage.disk import DiskStorage
 from tests.conftest import QuickArchive
 from tests.support import judges
 from tests.support.faults import Interrupted, through
@@ -175,6 +176,20 @@ def test_a_damaged_neighbour_does_not_hold_it_up_and_is_mended_from_the_old_pack
     away.rename(replica.location)
     archive.replicate()
     assert archive.repair().mended == 1 and traces(archive, replica) == []
+    assert_whole(archive)
+
+
+@pytest.mark.parametrize("has_hard_links", [True, False])
+def test_neighbours_are_written_again_only_on_a_disk_without_hard_links(
+    archive, monkeypatch, has_hard_links
+):
+    if not has_hard_links:
+        monkeypatch.setattr(DiskStorage, "link", lambda *_: False)
+    before = stored_file(archive, B).stat()
+    archive.purge(DOOMED, reason="A court order")
+    after = stored_file(archive, B).stat()
+    assert (os.path.samestat(before, after), after.st_nlink) == (has_hard_links, 1)
+    assert (after.st_mtime_ns, traces(archive)) == (before.st_mtime_ns, [])
     assert_whole(archive)
 
 

@@ -40,6 +40,9 @@ class FaultyStorage(DiskStorage):
     def write(self, *arguments):
         return self._step(super().write, *arguments)
 
+    def link(self, *arguments):
+        return self._step(super().link, *arguments)
+
     def flush(self, *arguments):
         return self._step(super().flush, *arguments)
 

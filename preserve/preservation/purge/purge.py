@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -32,6 +33,7 @@ from preserve.model.redaction import PurgeScope
 from preserve.model.results import Progress
 from preserve.model.text import clean
 from preserve.package import layout
+from preserve.package.read import is_sound
 from preserve.package.seal import seal
 from preserve.preservation.file_sources import FileSources, NoGoodCopyError
 from preserve.preservation.purge import remains, selection
@@ -39,6 +41,7 @@ from preserve.preservation.purge.affected_packages import AffectedPackages
 from preserve.preservation.purge.selection import links_to_purge
 from preserve.preservation.recovery import sources_for
 from preserve.storage.batch import WriteBatch, write_batch
+from preserve.storage.disk import DiskStorage
 from preserve.storage.overlap import map_requests
 from preserve.system.process_pool import TASKS_FOLDER
 from preserve.system.threads import map_files
@@ -151,17 +154,17 @@ class _Purge:
         files, batch = stored_files_in(change.records), write_batch(storage)
         copied = map_files(
             storage,
-            lambda file: self._copy(package, name, file, batch),
+            lambda file: self._link(package, name, file) or self._copy(package, name, file, batch),
             files,
             lambda file: file.size,
             self._jobs,
         )
         good = []
-        for done, (file, is_good) in enumerate(copied, 1):
+        for done, (file, outcome) in enumerate(copied, 1):
             self._job.progress(Progress("Rewriting a package", done, len(files)))
-            if is_good:
+            if outcome == "copied":
                 good.append(file)
-            else:
+            elif outcome == "damaged":
                 message = "This other file is damaged, and stays so. Run 'preserve repair'."
                 self.findings.append(Finding("damaged", file.path, message))
         batch.finish()
@@ -178,10 +181,20 @@ class _Purge:
         list(map_requests(storage, read_back, names))
         return Succession(package.name, name, successor.digest)
 
+    def _link(self, package: PackageRef, successor: str, file: StoredFile) -> Literal["linked", ""]:
+        """Share a sound file with a successor, which spares writing it and freeing the old one."""
+        storage = self._job.catalogue.log.storage
+        old, new = (layout.object_name(name, file.stored) for name in (package.name, successor))
+        if isinstance(storage, DiskStorage) and storage.link(old, new):
+            if is_sound(storage, new, file.sha256, uncached=True):
+                return "linked"
+            storage.delete(new)  # or copying would write into the old package's file
+        return ""
+
     def _copy(
         self, package: PackageRef, successor: str, file: StoredFile, batch: WriteBatch
-    ) -> bool:
-        """Copy a file to a successor, and return whether it is sound.
+    ) -> Literal["copied", "damaged"]:
+        """Copy a file to a successor.
 
         One that no copy has right goes over as it is, so as not to hold the purge up.
         """
@@ -196,8 +209,8 @@ class _Purge:
                 batch.write(target, storage.read(layout.object_name(package.name, file.stored)))
             except DamageError:
                 storage.delete(target)
-            return False
-        return True
+            return "damaged"
+        return "copied"
 
 
 def _forget_cache(catalogue: Catalogue) -> list[Finding]:
