@@ -119,6 +119,7 @@ class Catalogue(Lookups):
                 self._note_truncated_log()
                 if self._is_stale():
                     database.empty(self.database)
+                    database.mark_for_scrub(self.database)  # for a purge may be among the new
         first_look = self.applied() is None
         while not self._replay():
             pass

@@ -9,10 +9,6 @@ from preserve.index.lookups import IN_LIST, Lookups, json_list
 SCHEMA = (Path(__file__).parent / "schema.sql").read_text("utf-8")
 FILE_NAME = f"register-{zlib.crc32(SCHEMA.encode()):08x}.sqlite"
 
-_SETS = f"""
-    SELECT key, spec, total(NOT gone) FROM sets CROSS JOIN members
-    ON set_key = key AND id {IN_LIST} GROUP BY key
-"""
 _IS_EMPTY = "NOT EXISTS (SELECT 1 FROM members WHERE set_key = sets.key)"
 
 
@@ -29,20 +25,20 @@ def forget_folder_records(index: sqlite3.Connection) -> None:
 def erase(index: sqlite3.Connection, _: Lookups, ids: set[str] | None) -> bool:
     """Take out some ids with their whole history, or else all, and return whether any may stay."""
     execute = index.execute
-    query = f"SELECT id FROM entries WHERE id {IN_LIST}"
-    known = json_list(id_ for (id_,) in execute(query, (json_list(ids or ()),)))
-    sets = execute(_SETS, (known,)).fetchall()
-    for key, _spec, present in sets:
-        execute(f"DELETE FROM members WHERE id {IN_LIST} AND set_key = ?2", (known, key))
-        execute("UPDATE sets SET size = size - ? WHERE key = ?", (int(present), key))
+    listed = (json_list(ids or ()),)
+    left = execute(
+        f"DELETE FROM members WHERE id {IN_LIST} RETURNING set_key, gone", listed
+    ).fetchall()
+    index.executemany("UPDATE sets SET size = size - 1 + ?2 WHERE key = ?1", left)
     for table in ("entries", "versions"):
-        execute(f"DELETE FROM {table} WHERE id {IN_LIST}", (known,))
+        execute(f"DELETE FROM {table} WHERE id {IN_LIST}", listed)
     if ids:
         forget_folder_records(index)
         execute("DELETE FROM folders WHERE spec NOT IN (SELECT spec FROM sets)")
     # Where two folders have had one path, nothing says which of them held the records that stay.
-    query = f"SELECT 1 FROM folders WHERE spec {IN_LIST} GROUP BY spec HAVING count(*) > 1"
-    if ids is None or execute(query, (json_list(row[1] for row in sets),)).fetchall():
+    sets = f"sets JOIN folders USING (spec) WHERE key {IN_LIST}"
+    reused = f"SELECT 1 FROM {sets} GROUP BY key HAVING count(*) > 1"
+    if ids is None or execute(reused, (json_list({key for key, _ in left}),)).fetchall():
         clear(index)
         return False
     return True
