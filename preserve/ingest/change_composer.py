@@ -400,7 +400,8 @@ class Composer:
         staged = item.origin.path
         if item.path == staged or not known:
             self._add_folder(paths.parent(staged))
-        named, from_path = self._from_paths.pop(item.path, None) or self._deriver.read_path(item)
+        found = self._from_paths.pop(item.path, None)
+        named, from_path = found or self._deriver.read_path(item)
         item = replace(named, id=item.id, origin=item.origin)
         if item.nonconforming:
             self.tally.nonconforming += 1
