@@ -128,3 +128,11 @@ def test_its_packages_are_purged_replayed_and_exported(archive, tmp_path):
     assert other.ingest(tmp_path / "out").ok
     assert paths_in(other) == [item.path for item in archive.ls("PZ")]
     assert_judged_well(archive)
+
+
+def test_differences_beyond_those_asked_for_are_only_counted(archive):
+    whole = archive.move("PZ/field", "PZ/study", dry_run=True)
+    archive.most_differences = 3
+    short = archive.move("PZ/field", "PZ/study")
+    assert short.differences == whole.differences[:3]
+    assert (whole.unlisted, short.unlisted) == (0, len(whole.differences) - 3)
