@@ -325,7 +325,7 @@ def features(
     made: tuple[Path, ...] = (),
     only: str = "",
     skip: str = "",
-    limit: float = 20,
+    limit: float = 5,
     repeats: int = 3,
     busy: bool = False,
     figures: Path | None = None,
@@ -338,7 +338,8 @@ def features(
                archive, cache and config, and then its staging folder.
     --only     Run the cases whose line in the table has this regular expression.
     --skip     Leave out those that have this one.
-    --limit    Stop a case after so many seconds, unless others need it. Its time then has a ">".
+    --limit    Stop a case after so many seconds, unless others need it. Its figures are then
+               lower bounds, and its times have a ">". Give inf for none.
     --repeats  Ask for a page so many more times.
     --busy     Other work shares the machine, so count the limit and the silence in CPU time.
     --figures  Keep the figures in this file, and print those of earlier runs too.
