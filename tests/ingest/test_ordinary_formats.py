@@ -44,6 +44,8 @@ def ingested(archive, staging, name, content, **options):
         ("a.qgz", zipped({"a.qgs": "<qgis/>"}), []),
         ("a.THM", picture("JPEG"), []),
         ("a.tif", big_tiff(), []),
+        ("a.sgi", picture("SGI"), []),
+        ("a.pbm", b"P4\n8 1\n\xff", []),
         ("a.jpg", gzip.compress(b"X\n"), ["wrong-extension"]),
         ("a.docx", zipped({"a.txt": "a"}), ["wrong-extension"]),
         ("a.rds", picture("JPEG"), ["wrong-extension"]),
@@ -62,6 +64,16 @@ def test_svg_needs_no_declaration_and_no_version(archive, staging, start, identi
     found, item = ingested(archive, staging, "a.svg", start + SVG, identifier=identifier)
     assert (found, item.format.mime) == ([], "image/svg+xml")
     assert item.metadata["title"] == ["Section A"]
+
+
+def test_siegfried_is_asked_once_for_several_files(archive, staging, monkeypatch):
+    pygfried = pytest.importorskip("pygfried")
+    calls, scan = [], pygfried.identify_many
+    monkeypatch.setattr(pygfried, "identify_many", lambda paths: calls.append(paths) or scan(paths))
+    for number in range(10):
+        staging.put(f"C/{number}.tif", picture(colour=number))
+    assert archive.ingest(staging / "C", jobs=0).added == 10
+    assert [len(paths) for paths in calls if paths and paths[0].endswith(".tif")] == [10]
 
 
 def test_a_movies_time_keeps_its_zone(archive, staging):

@@ -33,6 +33,10 @@ _USUAL = {
     "application/vnd.ms-asf": ("asf", "wmv", "wma"),
     "audio/ogg": ("ogg", "oga", "opus"),
     "application/mp4": ("mp4", "m4v", "m4a", "m4b", "lrv"),
+    "image/x-sgi-bw": ("sgi", "rgb", "rgba", "bw"),
+    "Portable": ("pbm", "pgm", "ppm", "pnm"),
+    "Executable": ("", "so"),
+    "PocketMobi": ("mobi", "prc", "pdb", "azw"),
     "dBASE": ("dbf", "dat"),  # a MapInfo table's
 }
 
