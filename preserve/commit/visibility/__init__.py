@@ -49,8 +49,9 @@ def check_visibility(
     joint: JointChange | None = None,
 ) -> CheckedChange:
     """Make a change safe to commit. Raises InputError for one that cannot be made so."""
-    placed = {record.id for record in records if isinstance(record, changes.Item)}
-    new = placed - lookups.ever_known(placed)
+    placed = {record.id for record in records if isinstance(record, changes.Item | changes.Folder)}
+    # Later packages of a joint change learn of new folders from the check.
+    new = set() if joint and not joint.is_last else placed - lookups.ever_known(placed)
     relevant = [record for record in records if _may_show_something(lookups, record, opens, new)]
     if not (relevant or written_off or (joint and joint.left_behind)):
         return CheckedChange(records)
@@ -61,13 +62,13 @@ def check_visibility(
 
 
 def _may_show_something(
-    lookups: Lookups, record: Record, opens: Collection[Exposure], new_items: Container[str]
+    lookups: Lookups, record: Record, opens: Collection[Exposure], new: Container[str]
 ) -> bool:
-    # A new item has no restriction to lose, and only a record of its publication can show it.
-    if isinstance(record, changes.Item):
-        return record.id not in new_items
+    # What is new has no restriction to lose, and only a record of its publication can show it.
+    if isinstance(record, changes.Item | changes.Folder):
+        return record.id not in new
     if isinstance(record, changes.FileVersion):
-        return record.item not in new_items
+        return record.item not in new
     if isinstance(record, changes.Group):
         return lookups.publication(record.id).own_record
     if isinstance(record, Description):
