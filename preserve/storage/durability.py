@@ -64,9 +64,9 @@ def write_chunks(descriptor: int, chunks: Iterable[bytes]) -> int:
             done += os.write(descriptor, memoryview(chunk)[done:])
         size += done
         if sys.platform == "linux" and size - handed_over >= _WRITE_BACK_BYTES:
-            with contextlib.suppress(OSError):  # only a hint
-                length = size - handed_over
-                os.posix_fadvise(descriptor, handed_over, length, os.POSIX_FADV_DONTNEED)
+            # This hint starts writing what is new, and frees the memory of what has been written.
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(descriptor, 0, size, os.POSIX_FADV_DONTNEED)
             handed_over = size
     return size
 
