@@ -16,27 +16,19 @@ Identifier = Literal["siegfried", "fido"]
 def identify(
     path: str, size: int, identifier: Identifier = "siegfried", first: Format | None = None
 ) -> Format:
-    """Return the format of the file at `path`. Raises OSError if it cannot be read.
-
-    `first` is its answer from `first_answers`, if that has been asked.
-    """
-    first = first or first_answers([(path, size)], identifier).get(path)
-    return corrected(_settle(path, size, first), path)
+    """Return a file's format, from the `first` answer if there is one yet. Raises OSError."""
+    found = first or first_answers([(path, size)], identifier).get(path)
+    if found is None:
+        found = fido.identify(path)
+    # siegfried has already weighed the extension, so only a content match can add anything.
+    elif size and not found.puid and (second := fido.identify(path)).basis == "signature":
+        found = second
+    return corrected(found, path)
 
 
 def first_answers(files: Sequence[tuple[str, int]], identifier: Identifier) -> dict[str, Format]:
     """Return what siegfried says of files, if it is the identifier. Many at once cost less."""
     return siegfried.identify(files) if identifier == "siegfried" else {}
-
-
-def _settle(path: str, size: int, first: Format | None) -> Format:
-    if first is None:
-        return fido.identify(path)
-    if first.puid or size == 0:
-        return first
-    # siegfried has already weighed the extension, so only a content match can add anything.
-    second = fido.identify(path)
-    return second if second.basis == "signature" else first
 
 
 def identifiers_available() -> tuple[Software, ...]:

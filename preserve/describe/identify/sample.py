@@ -30,11 +30,8 @@ _MARGIN = 64  # of pixels kept at each end of the cut
 _LEAST_CUT = 4 << 10  # less does not pay for a temporary file
 _STRIPS, _TILES = (273, 279), (324, 325)
 _MOST_PIECES = 1 << 16
-_JPEG_END = re.compile(b"\xff\xd9")  # which is faster than `find`
 _MOST_SEARCHED = 4 << 20  # beyond this, searching a file costs more than scanning its ends
-
-# The signatures of PDF's kinds are text, in pieces of at least this length and at most this far
-# apart, unless the gap may have any length.
+# Signatures of PDF's kinds are texts of at least this length. A limited gap is at most this long.
 _TEXT, _GAP = b"\1" * 11, 1 << 10
 _IS_TEXT = bytes(32 <= byte < 127 or byte in b"\t\n\r" for byte in range(256))
 
@@ -77,8 +74,7 @@ def excerpt(source: Span) -> bytes:
 def abridged(source: Span) -> bytes | None:
     """Return a sound TIFF, JPEG or PNG without its pixels, or a PDF without its binary data.
 
-    siegfried's time goes by the byte, and these say nothing of the format. Gives None for any
-    other file, and where too little would go or too much would stay.
+    siegfried's time goes by the byte, and these say nothing of the format. Other files give None.
     """
     try:
         edges = [0, *chain.from_iterable(_cuts(source)), source.size]
@@ -140,7 +136,7 @@ def _jpeg_run(source: Span) -> tuple[int, int]:
         if lead != 0xFF:
             break
         if marker == 0xDA:
-            end = _JPEG_END.search(source.within(offset).whole())
+            end = re.search(b"\xff\xd9", source.within(offset).whole())  # faster than `find`
             return offset, offset + end.start() if end else 0
         offset += 2 + length
     return 0, 0

@@ -41,10 +41,7 @@ def software() -> Software | None:
 
 
 def identify(files: Sequence[tuple[str, int]]) -> dict[str, Format]:
-    """Return siegfried's answers for files, given by path and size. Raises OSError.
-
-    There is none for a file that it could not scan, and none at all if it is not installed.
-    """
+    """Return the answers that siegfried can give for these paths and sizes. Raises OSError."""
     answers: dict[str, Format] = {}
     for start in range(0, len(files) if files and software() else 0, _AT_ONCE):
         with contextlib.ExitStack() as stack:
@@ -77,11 +74,8 @@ def _search(path: str, size: int) -> _Search:
         if abridged := sample.abridged(source):
             matches = yield from _scan_as(path, abridged)
             ids = [match["id"] for match in matches]
-            if (
-                ids == [sample.PLAIN_TIFF]
-                if sample.is_tiff(abridged)
-                else ids not in ([], ["UNKNOWN"])
-            ):
+            is_known = ids not in ([], ["UNKNOWN"])
+            if ids == [sample.PLAIN_TIFF] if sample.is_tiff(abridged) else is_known:
                 return matches
         if sample.is_scanned_whole(source):
             if _is_safe_path(path):

@@ -4,7 +4,6 @@ import errno
 import hashlib
 import os
 import stat
-import threading
 from collections.abc import Iterable
 from typing import Literal
 
@@ -18,9 +17,6 @@ from preserve.storage import durability, exclusive_rename
 from preserve.storage.atomic import temporary_file
 from preserve.storage.os_paths import error_reason, retry_while_open, set_time
 from preserve.storage.permissions import BY_UMASK, Modes
-
-# Each thread uses one name again and again, which costs a file system less than new ones.
-_TEMPORARY = TEMPORARY + os.urandom(6).hex()
 
 
 def restore_file(
@@ -86,7 +82,7 @@ def _is_identical(target: str, file: StoredFile) -> bool:
 def _write(
     chunks: Iterable[bytes], file: StoredFile, target: str, replace: bool, sync: bool, modes: Modes
 ) -> None:
-    temporary = os.path.join(os.path.dirname(target), f"{_TEMPORARY}-{threading.get_ident():x}")
+    temporary = os.path.join(os.path.dirname(target), TEMPORARY + os.urandom(6).hex())
     with temporary_file(temporary, chunks, modes, sync=False):
         set_time(temporary, file.modified_ns)
         if sync or replace:
