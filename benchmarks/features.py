@@ -87,7 +87,8 @@ class Session(ExitStack):
         sizes = Counter(path.partition("/")[0] for path in paths if "/" in path)
         item = next(path for path in paths if "/" in path and _is_picture(staging / path))
         public = item.partition("/")[0]
-        collection = max(reversed(sizes), key=lambda name: (name != public, sizes[name]))
+        scans = Counter(path.partition("/")[0] for path in paths if path.endswith(".tif"))
+        collection = max(reversed(sizes), key=lambda name: (name != public, scans[name]))
         self.members = [path for path in paths if path.startswith(f"{collection}/")]
         self.published = {public, *list(sizes)[: len(sizes) // 4]}
         self.jobs = {"item": 1, "folder": 1, "collection": len(self.members), "archive": len(paths)}
@@ -121,7 +122,9 @@ class Session(ExitStack):
                 return corpus.write_csv(f"{self['out']}.csv", ("path", "title"), *rows)
             case "dictionary":
                 text = self.trial.run("schema", "show")
-                return text.replace("[codes.sites]", f"[codes.sites]\n{self['new'].upper()} = []")
+                return text.replace(
+                    sites := "\n[codes.sites]", f"{sites}\n{self['new'].upper()} = []"
+                )
             case "dictionary_file":
                 Path(file := f"{self['out']}.toml").write_text(self["dictionary"], "utf-8")
                 return file
@@ -333,7 +336,7 @@ def features(
     """Time every feature through every interface, and print one table, worst first. Needs Linux.
 
     --sizes    Generate archives of so many items. With --keep, a later run uses them again.
-    --real     Also ingest this folder, which has a JPEG or a TIFF in a folder of its own.
+    --real     Also ingest this folder, which needs a .tif file in two of its top folders.
     --made     Also use, and change, an archive that is there. Give the folder that holds its
                archive, cache and config, and then its staging folder.
     --only     Run the cases whose line in the table has this regular expression.
