@@ -64,7 +64,8 @@ _OURS = "|".join(map(re.escape, sorted(_KNOWN, key=len, reverse=True)))
 # A namespace, ours or else a site's, and a local part that PROV-N can spell.
 _QUALIFIABLE = re.compile(
     rf"({_OURS}|[\w+.-]+:(?://[\w.:-]+/)?)([!#-;=?-\[\]_a-z~\xc0-\xd6\xd8-\xf6\xf8-\u02ff"
-    r"\u0370-\u037d\u037f-\u1fff\u3001-\ud7ff]*)"
+    r"\u0370-\u037d\u037f-\u1fff\u3001-\ud7ff]*)",
+    re.ASCII,  # as XML wants a namespace to be
 )
 _BUNDLE = """
     SELECT coalesce(max(kind), 'entity'), id, group_concat(attributes) FROM parts

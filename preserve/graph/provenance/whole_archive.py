@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pyoxigraph import Quad, RdfFormat, parse
 
 from preserve.graph.provenance.trig import trig_document
-from preserve.index.catalogue import Catalogue
+from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.graph.loader import for_default_graph, read_bundle
 from preserve.index.graph.snapshots import SnapshotState
 from preserve.index.graph.whole_graph import CurrentStatements
@@ -16,6 +16,9 @@ from preserve.model.results import OnProgress, Progress
 from preserve.package.namespaces import PRESERVE
 
 _READ_TOGETHER = 500  # subjects
+_PURGED_MEANWHILE = (
+    "Something was purged during this export. Delete what it wrote, and run it again."
+)
 # The last zeros of a time or a decimal, which the graph drops, and so every other export too.
 _ZEROS = re.compile(rb' ("[-\d:T]+)(?:\.0+|(\.\d*[1-9])0+)(Z?"\^\^xsd:d)')
 
@@ -54,6 +57,9 @@ class WholeProvenance:
             try:
                 trig = read_bundle(self._catalogue.log.storage, package.ref)
             except DamageError as error:
+                log = self._catalogue.log
+                if any(later.entry.replaced for later in log.after(self.state.head)):
+                    raise CorruptCacheError(_PURGED_MEANWHILE) from error
                 self.state.unloaded[package.name] = str(error)
                 continue
             trig = _ZEROS.sub(rb" \1\2\3", trig)

@@ -198,6 +198,7 @@ def test_any_heading_text_and_link_is_read_back_as_it_was(format):
     node, text = pyoxigraph.NamedNode, pyoxigraph.Literal
     headings = ["1st", "-a.", "Box no. (é)", "a_x0041_", "~", '"/><b>']
     targets = ["https://a.example/1/", "http://b.example/x?y=(1)&z='2'", "https://c.example/a–b"]
+    targets += ["http://müller.example/a", "urn:x:-a.", "https://u@[::1]/😀"]
     pairs = [(COLUMN + segment(heading), text(AWKWARD + "\r")) for heading in headings]
     pairs += [(str(DCTERMS.title), text(AWKWARD, language="it")), (str(RDFS.label), text(" 1 "))]
     pairs += [(str(OWL.sameAs), node(target)) for target in targets]
@@ -253,6 +254,19 @@ def test_a_full_temporary_folder_is_named_and_the_old_file_stays(told, tmp_path,
     with pytest.raises(StorageError, match="folder for temporary files"):
         told.write_provenance(format="provn", to=file)
     assert (os.listdir(file.parent), file.read_bytes()) == (["old"], old)
+
+
+def test_an_export_that_a_purge_overtakes_starts_again(archive, staging, tmp_path, monkeypatch):
+    monkeypatch.setattr("preserve.index.erasure._CATALOGUE_SECONDS", 0)
+    for name in ("kept", "zanzibar"):
+        staging.put(f"a/{name}.txt")
+    archive.ingest(staging, root=staging)
+    meanwhile = [lambda: archive.purge("a/zanzibar.txt", reason="Asked")]
+    missing = archive.write_provenance(
+        to=(file := tmp_path / "out.ttl"), on_progress=lambda _: meanwhile and meanwhile.pop()()
+    )
+    assert missing == [] and file.read_bytes() == exported(archive, None, "turtle")
+    assert b"kept" in file.read_bytes() and b"zanzibar" not in file.read_bytes()
 
 
 def test_a_wrong_call_says_what_to_do(archive, staging, tmp_path):
