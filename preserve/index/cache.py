@@ -2,12 +2,13 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from preserve.index.pending_uploads import move_out_of_cache
 from preserve.log.chain import Log
 from preserve.model.errors import StorageError
+from preserve.model.results import OnProgress, Progress
 from preserve.storage.atomic import write_atomically
 from preserve.storage.os_paths import error_reason, retry_while_open
 from preserve.storage.user_folders import make_private_folder, short_digest
@@ -33,18 +34,19 @@ def cache_folder(log: Log) -> str:
     return folder
 
 
-def forget_indexes(folder: str, keep: tuple[str, ...], of_all_copies: bool) -> bool:
-    """Delete what this machine holds about a copy of an archive, given its cache folder.
+def forget_indexes(folder: str, keep: tuple[str, ...], is_clean: Callable[[str], bool]) -> bool:
+    """Delete what this machine holds about an archive, given the cache folder of one copy.
 
-    The files there whose names start with `keep` stay, and so do the locks of runs. Returns False
-    if others stay, as open files do on Windows. They are listed for `forget_leftovers`.
+    The files there whose names start with `keep` stay, and so do the locks of runs and each other
+    copy's folder that `is_clean`. Returns False if others stay, as open files do on Windows. They
+    are listed for `forget_leftovers`.
     """
     forget_scratch()
     root, name = os.path.split(folder)
-    left: list[str] = []
-    for sibling in os.listdir(root) if of_all_copies else [name]:
-        if sibling.partition("-")[0] == name.partition("-")[0]:
-            left += _empty(os.path.join(root, sibling), keep if sibling == name else ())
+    left = _empty(folder, keep)
+    for other in map(str, Path(root).glob(f"{name.partition('-')[0]}-*")):
+        if other != folder and not is_clean(other):
+            left += _empty(other, keep=())
     if left:
         write_atomically(os.path.join(folder, _LEFTOVERS), os.fsencode("\0".join(left)), sync=True)
     return not left
@@ -103,6 +105,23 @@ def _remove_tree(folder: str) -> list[str]:
         folder = renamed
     shutil.rmtree(folder, ignore_errors=True)
     return [os.path.join(above, name) for above, _, names in os.walk(folder) for name in names]
+
+
+@contextlib.contextmanager
+def taking_turns(file: str, work: str, progress: OnProgress) -> Iterator[None]:
+    """Hold the lock on some long work, and report the wait if another process is doing it."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(file)
+    while not lock.is_locked:
+        try:
+            lock.acquire(timeout=0.5, poll_interval=0.02)
+        except Timeout:
+            progress(Progress(f"Waiting for another command to {work}", 0))
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextlib.contextmanager

@@ -43,13 +43,18 @@ class Watermark(NamedTuple):
 
     def leads_to(self, wanted: "Watermark", log: Log) -> bool:
         """Return whether an index can get from here to there without being rebuilt."""
-        is_earlier = self[3:] == wanted[3:] and 0 < self.number <= wanted.number
+        is_alike = self.basis == wanted.basis and self._knows_the_purges_of(wanted)
+        is_earlier = is_alike and 0 < self.number <= wanted.number
         return is_earlier and log.holds(Head(self.number, self.digest))
 
     def serves(self, wanted: "Watermark", log: Log) -> bool:
         """Return whether an index is up to date. Another request may have taken it further."""
-        is_later = self.number > wanted.number and self.day == wanted.day and self[4:] == wanted[4:]
+        is_alike = self.day == wanted.day and self._knows_the_purges_of(wanted)
+        is_later = is_alike and self.number > wanted.number
         return self == wanted or (is_later and log.holds(Head(self.number, self.digest)))
+
+    def _knows_the_purges_of(self, other: "Watermark") -> bool:
+        return (self.revision, self.instance) == (other.revision, other.instance)
 
 
 @contextlib.contextmanager
@@ -64,9 +69,7 @@ def open_derived(
 
     The catalogue must be in a snapshot. Raises CorruptCacheError, after which a try may succeed.
     """
-    erase_purged(
-        catalogue.cache_folder, catalogue
-    )  # of which the snapshot may be the first to know
+    erase_purged(catalogue.cache_folder, catalogue)  # the snapshot may be the first to see a purge
     file, known = os.path.join(catalogue.cache_folder, file_name), _purges_known(catalogue)
     head, basis = catalogue.head, msgspec.json.encode((VERSION, database.FILE_NAME, depends_on))
 
@@ -134,7 +137,8 @@ def _removed_if_corrupt(catalogue: Catalogue, file: str) -> Iterator[None]:
         yield
     except (sqlite3.Error, msgspec.DecodeError, UnicodeDecodeError) as error:
         if not isinstance(error, sqlite3.Error) or database.is_damage(error):
-            database.remove(file)
+            with contextlib.suppress(OSError):  # Windows keeps a file that is open
+                database.remove(file)
             if catalogue.column("PRAGMA quick_check(1)") != ["ok"]:
                 raise  # which has the catalogue thrown away too
         raise CorruptCacheError(str(cache_failure(catalogue.cache_folder, str(error)))) from error

@@ -7,6 +7,7 @@ catch up. Every other file is deleted.
 import contextlib
 import os
 import sqlite3
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from preserve.storage.os_paths import error_reason
 
 # How long those who are using a file may hold up its cleaning.
 _INDEX_SECONDS, _CATALOGUE_SECONDS = 10, 2
+_ERASED = f"{database.FILE_NAME}.erased"  # then the revision and the catalogue's instance
 
 
 def instance_of(lookups: Lookups) -> str:
@@ -35,7 +37,7 @@ def erase_purged(folder: str, lookups: Lookups, again: bool = False) -> bool:
     if not (revision or again):
         return True
     state = revision, instance_of(lookups)
-    done = Path(folder, "{}.erased-{}-{}".format(database.FILE_NAME, *state))
+    done = Path(folder, "{}-{}-{}".format(_ERASED, *state))
     if again or not done.exists():
         from filelock import FileLock
 
@@ -48,7 +50,7 @@ def erase_purged(folder: str, lookups: Lookups, again: bool = False) -> bool:
             raise cache_failure(folder, error_reason(error)) from error
     if database.needs_scrub(lookups.database) and not lookups.database.in_transaction:
         file = os.path.join(folder, database.FILE_NAME)
-        return database.scrub(file, _CATALOGUE_SECONDS * again) and is_gone
+        return database.scrub(file, _CATALOGUE_SECONDS if again else 0) and is_gone
     return is_gone
 
 
@@ -58,11 +60,13 @@ def _erase(folder: str, lookups: Lookups, state: tuple[int, str], again: bool) -
     from preserve.index.browse import card_writer
     from preserve.index.oai import removal
 
+    def is_clean(other: str) -> bool:
+        revisions = (int(mark.name.split("-")[-2]) for mark in Path(other).glob(f"{_ERASED}-*"))
+        return not again and max(revisions, default=0) >= state[0]
+
     indexes = {card_writer.FILE_NAME: card_writer.erase, removal.FILE_NAME: removal.erase}
     keep = {database.FILE_NAME, *indexes}
-    # A catalogue that was only just made says nothing new of the archive's other copies.
-    is_news = again or database.needs_scrub(lookups.database)
-    is_gone = forget_indexes(folder, tuple(keep), of_all_copies=is_news)
+    is_gone = forget_indexes(folder, tuple(keep), is_clean)
     with ThreadPoolExecutor(1) as thread:
         # Whatever stops this is met again by the caller, who scrubs if it is still needed.
         thread.submit(database.scrub, os.path.join(folder, database.FILE_NAME), 0.2)
@@ -71,7 +75,7 @@ def _erase(folder: str, lookups: Lookups, state: tuple[int, str], again: bool) -
             for name, erase in indexes.items()
             if not _erase_from(os.path.join(folder, name), lookups, state, erase)
         ]
-    return forget_indexes(folder, tuple(keep.difference(failed)), is_news) if failed else is_gone
+    return forget_indexes(folder, tuple(keep.difference(failed)), is_clean) if failed else is_gone
 
 
 def _erase_from(
@@ -86,7 +90,7 @@ def _erase_from(
     """
     if not os.path.exists(file):
         return True
-    with contextlib.suppress(sqlite3.Error, ValueError):
+    with contextlib.suppress(sqlite3.Error, ValueError, zlib.error):
         with contextlib.closing(database.open_file(file, _INDEX_SECONDS)) as index:
             index.execute("PRAGMA cache_size = -64000")
             with database.writing(index):
@@ -94,7 +98,7 @@ def _erase_from(
                 number, revision, instance = row or (0, 0, "")
                 if revision < state[0] or instance != state[1]:
                     revised = revised_since(lookups, number) if instance == state[1] else None
-                    number *= erase(index, lookups, revised)
+                    number = number if erase(index, lookups, revised) else 0
                     statement = "UPDATE state SET (number, revision, instance) = (?, ?, ?)"
                     index.execute(statement, (number, *state))
                     database.mark_for_scrub(index)

@@ -40,6 +40,7 @@ def zero_unused_space(path: str) -> None:
             else:
                 continue
             if not zeros.startswith(gap := page[first:last]):
+                os.write(1, b".")  # fails if the holder of the lock, who reads this, was killed
                 file.seek(start + first)
                 file.write(zeros[: len(gap)])
         os.fsync(file.fileno())

@@ -30,6 +30,8 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
         _rebuild_log(storage, result)
     progress(Progress("Replaying the log", 0))
     opened = Log.open(storage)
+    with contextlib.suppress(StorageError):  # it is as much in doubt as the catalogue
+        storage.delete(CHECKPOINTS)
     forget_copy(cache_folder(opened))
     with open_catalogue(opened, afresh=True) as catalogue:
         result.items, result.entries = catalogue.count_items(""), catalogue.head.number
@@ -39,8 +41,6 @@ def rebuild(storage: Storage, log: bool, graph: bool, progress: OnProgress) -> R
             finding for finding in dict.fromkeys(damage) if finding.path not in reported
         )
         result.findings += catalogue.losses()
-        with contextlib.suppress(StorageError):  # it is as much in doubt as the catalogue was
-            storage.delete(CHECKPOINTS)
         if not (damage or why_read_only(opened)):
             renew_checkpoint(catalogue, opened, storage, progress)
         if graph and (mirror := configured_triple_store(opened)):

@@ -7,6 +7,8 @@ import random
 import re
 import sqlite3
 import string
+import subprocess
+import sys
 import zlib
 from pathlib import Path
 
@@ -16,7 +18,7 @@ from pyroaring import BitMap
 
 from preserve import PreserveError
 from preserve.api.base import ignore, read_catalogue
-from preserve.index import database, erasure, revision
+from preserve.index import database, erasure, revision, unused_space
 from preserve.index.browse import card_writer, texts
 from preserve.index.browse.cards import CardMaker
 from preserve.index.browse.tags import PUBLIC
@@ -33,7 +35,7 @@ from preserve.model.software import Software
 from preserve.preservation.purge import affected_packages
 from tests.support.oai_client import commit, harvested, links, match
 from tests.support.replicas import holders_of
-from tests.support.trees import codes, flip_a_bit, stored_file
+from tests.support.trees import codes, copy_of, flip_a_bit, put_back, stored_file
 
 SEEDS = range(*map(int, os.environ.get("PRESERVE_TEST_PURGES", "0-2").split("-")))
 SECRET = re.compile(rb"[a-z]{6}zqzq")  # the end of a word, since FTS5 leaves out shared starts
@@ -363,7 +365,7 @@ def test_a_purge_makes_again_only_what_it_changed(life, monkeypatch):
     archive.purge(life.items[0], reason="Asked")
     contents(archive)
     # Its three packages are looked at and rewritten, and then the purge's own is replayed.
-    assert [done.count(name) for _, name in watched] == [4, 0, 1, 6]
+    assert [done.count(name) for _, name in watched] == [4, 0, 1, 3]
 
 
 def test_every_file_of_the_cache_forgets_it_and_those_of_older_schemas_too(life):
@@ -449,3 +451,42 @@ def test_a_scrub_takes_what_secure_delete_leaves_and_nothing_else(tmp_path, jour
         assert database.scrub(str(file), 1) and not database.needs_scrub(index)
         assert rows(index, "PRAGMA integrity_check") == [("ok",)]
         assert rows(index, "SELECT * FROM t") == before and not gone & words_in(tmp_path)
+
+
+def test_the_cache_of_a_disks_former_drive_letter_is_cleaned_too(life, tmp_path):
+    archive, cache = life.archive, os.environ["PRESERVE_CACHE"]
+    archive.edit(life.items[0], set={"title": "Zebedee"})
+    with on_machine(tmp_path / "another machine"):
+        archive.purge(life.items[0], reason="Asked")
+    assert holders_of("zebedee", cache)
+    type(archive)(Path(archive.location).rename(tmp_path / "F")).status()
+    assert holders_of("zebedee", cache) == []
+
+
+def test_a_copy_that_learns_of_a_purge_leaves_the_clean_indexes_of_another(life, tmp_path):
+    (copy := copy_of(life.archive, tmp_path / "copy")).status()
+    with on_machine(tmp_path / "another machine"):
+        life.archive.purge(life.items[0], reason="Asked")
+    contents(life.archive)
+    copy.status()
+    put_back(life.archive, copy)
+    copy.status()
+    assert list(Path(os.environ["PRESERVE_CACHE"]).glob(f"*/{card_writer.FILE_NAME}"))
+
+
+def test_an_index_with_a_rotten_text_is_deleted(life):
+    (file,) = Path(os.environ["PRESERVE_CACHE"]).glob(f"*/{card_writer.FILE_NAME}")
+    with contextlib.closing(database.open_file(file)) as cards:
+        cards.execute("UPDATE text_parts SET text = x'00'")
+    assert life.archive.purge(life.items[0], reason="Asked").ok and not file.exists()
+
+
+def test_a_scrub_writes_nothing_once_the_holder_of_the_lock_is_gone(tmp_path):
+    with contextlib.closing(sqlite3.connect(file := tmp_path / "index.sqlite")) as index:
+        index.executescript("CREATE TABLE t AS SELECT randomblob(50000); DELETE FROM t")
+    before, (reading, writing) = file.read_bytes(), os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as nobody:
+        command = [sys.executable, "-I", "-S", unused_space.__file__, file]
+        assert subprocess.run(command, stdout=nobody, stderr=subprocess.DEVNULL).returncode
+    assert file.read_bytes() == before

@@ -134,7 +134,7 @@ def _when_ready(
     """Wait until a graph, or with None the triple store, has all that was committed before now."""
     deadline, number, has_failed = time.monotonic() + _LOADING_SECONDS, None, False
     while True:
-        # The catalogue is not held while waiting, which would keep a purge from vacuuming it.
+        # The catalogue is not held while waiting, which would keep a purge from cleaning it.
         with open_catalogue(Log.open(storage)) as catalogue:
             if isinstance(graph, PublicGraph):
                 require_available(catalogue)

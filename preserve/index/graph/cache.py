@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from preserve.index.cache import cache_failure
+from preserve.index.cache import cache_failure, taking_turns
 from preserve.index.catalogue import Catalogue, CorruptCacheError
 from preserve.index.graph.loader import read_bundle
 from preserve.index.graph.public_graph import PublicGraph
@@ -21,7 +21,7 @@ from preserve.index.graph.whole_graph import WholeGraph
 from preserve.log.survey import REMEDY
 from preserve.model.errors import DamageError
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress, Progress
+from preserve.model.results import OnProgress
 
 Graph: TypeAlias = WholeGraph | PublicGraph
 
@@ -136,21 +136,9 @@ def _using_cache(catalogue: Catalogue, graph: Graph) -> Iterator[str]:
         raise cache_failure(folder, error.strerror or str(error)) from error
 
 
-@contextlib.contextmanager
-def writing(folder: str, progress: OnProgress) -> Iterator[None]:
+def writing(folder: str, progress: OnProgress) -> contextlib.AbstractContextManager[None]:
     """Take the lock of this machine's one writer of a graph."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(os.path.join(folder, "writer.lock"))
-    while not lock.is_locked:
-        try:
-            lock.acquire(timeout=0.5, poll_interval=0.02)
-        except Timeout:
-            progress(Progress("Waiting for another command to load the graph", 0))
-    try:
-        yield
-    finally:
-        lock.release()
+    return taking_turns(os.path.join(folder, "writer.lock"), "load the graph", progress)
 
 
 @contextlib.contextmanager

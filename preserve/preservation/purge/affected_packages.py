@@ -25,7 +25,7 @@ from preserve.system.threads import map_in_order
 _BYTES_A_RECORD = 3000  # of METS, provenance and changes
 _MOST_SOUGHT = 20  # looking for more ids in the bytes takes longer than parsing them
 _THREADS = 2
-_MOST_REMEMBERED = 12
+_MOST_REMEMBERED = 12  # changes, so that a small purge need not work them out twice
 
 
 def _names_an_omission(record: changes.Record) -> bool:

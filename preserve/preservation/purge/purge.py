@@ -76,10 +76,10 @@ def purge(
             result.findings += work.findings
             result.entries = run.entries
         if run:
-            result.findings += _unfinished(job) + remains.left_in_irods(here)
+            result.findings += _unfinished(job) + _delete_tasks_folder(job)
+            result.findings += remains.left_in_irods(here)
             result.findings += remains.old_versions_left(here, catalogue.ledger().replaced)
             result.findings += _forget_cache(catalogue)
-            catalogue.log.storage.delete(TASKS_FOLDER)
             result.findings += _forget_outside_graph(job)
     result.findings += run.result.findings if run else ()
     names = ", ".join(copy.name for copy in replicas)
@@ -220,6 +220,16 @@ def _forget_cache(catalogue: Catalogue) -> list[Finding]:
         "purged. The first command after it has ended cleans them."
     )
     return [] if erase_purged(folder, catalogue, again=True) else [Finding("stays", "", message)]
+
+
+def _delete_tasks_folder(job: Job) -> list[Finding]:
+    """Delete the checkpoints of the catalogue, and what workers have handed in."""
+    try:
+        job.catalogue.log.storage.delete(TASKS_FOLDER)
+    except StorageError as error:
+        message = f"{error} It may describe what was purged. Run the same purge again later."
+        return [Finding("purge-unfinished", TASKS_FOLDER, message, "error")]
+    return []
 
 
 def _forget_outside_graph(job: Job) -> list[Finding]:
