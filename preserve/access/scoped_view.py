@@ -16,6 +16,7 @@ from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, 
 from preserve.index.viewer import HarvestViewer
 from preserve.model.changes import Item
 from preserve.model.harvested import Harvested
+from preserve.model.results import default_progress
 from preserve.model.scope import CollectionScope
 from preserve.model.values import Terms, Value
 from preserve.package.layout import object_name
@@ -49,7 +50,8 @@ class ScopedView(contextlib.ExitStack):
     @cached_property
     def index(self) -> BrowseIndex:
         """The browse index, which opens at first use and closes with the view."""
-        cards = self.enter_context(open_browse_index(self.catalogue, lambda _: None))
+        with default_progress() as progress:
+            cards = self.enter_context(open_browse_index(self.catalogue, progress))
         return BrowseIndex(cards, self.catalogue, self.scope)
 
     def item(self, id_: str) -> Item | PublicItem | None:

@@ -22,7 +22,7 @@ from preserve.api.study import StudyMethods
 from preserve.index.viewer import Viewer
 from preserve.model.browsing import SearchAdvice
 from preserve.model.findings import Finding
-from preserve.model.results import Check, OnProgress
+from preserve.model.results import Check, OnProgress, default_progress
 from preserve.model.scope import ALL_COLLECTIONS
 from preserve.model.views import (
     FolderInfo,
@@ -144,7 +144,7 @@ class Archive(
         period = read_period(
             *("" if given is None else str(given).strip() for given in (year, start, end))
         )
-        return self._read(lambda catalogue: period_report(catalogue, *period, ALL_COLLECTIONS))
+        return self._count(lambda catalogue: period_report(catalogue, *period, ALL_COLLECTIONS))
 
     def gaps(self) -> list[Finding]:
         """Return the damage, if any, that leaves something out of other methods' answers."""
@@ -154,7 +154,8 @@ class Archive(
         """Check this machine, and the archive if there is one."""
         from preserve.reports.doctor import doctor
 
-        return doctor(self._storage)
+        with default_progress() as progress:
+            return list(doctor(self._storage, progress))
 
     def _completions(self, start: str) -> list[str]:
         return self._read(lambda catalogue: catalogue.names_starting(as_reference(start)))

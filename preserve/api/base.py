@@ -12,7 +12,7 @@ from preserve.index.catalogue import Catalogue, CorruptCacheError, open_catalogu
 from preserve.log.chain import Log
 from preserve.model import paths
 from preserve.model.errors import UsageError
-from preserve.model.results import Confirm, OnProgress
+from preserve.model.results import Confirm, OnProgress, Progress, default_progress
 from preserve.storage import for_one_change
 from preserve.storage.protocol import Storage
 
@@ -183,6 +183,16 @@ class ArchiveBase:
     def _read(self, question: Callable[[Catalogue], _T]) -> _T:
         return read_catalogue(self._storage, question)
 
+    def _count(self, question: Callable[[Catalogue], _T]) -> _T:
+        """Answer a question for which SQLite reads whole tables, and cannot say how far it is."""
+
+        def count(catalogue: Catalogue) -> _T:
+            with default_progress() as progress:
+                progress(Progress("Counting", 0))
+                return question(catalogue)
+
+        return self._read(count)
+
     def _stream(self, question: Callable[[Catalogue], Iterator[_T]]) -> Iterator[_T]:
         return stream_catalogue(self._storage, question)
 
@@ -205,7 +215,7 @@ class ArchiveBase:
                 catalogue,
                 author,
                 dry_run,
-                on_progress or ignore,
+                progress,
                 most_differences=self.most_differences,
             )
             if confirm:
@@ -214,4 +224,5 @@ class ArchiveBase:
                 confirm_exposure(job, cast(Command, command), confirm)
             return command(job)
 
-        return with_catalogue(self._storage if dry_run else for_one_change(self._storage), run)
+        with contextlib.nullcontext(on_progress) if on_progress else default_progress() as progress:
+            return with_catalogue(self._storage if dry_run else for_one_change(self._storage), run)

@@ -19,7 +19,7 @@ from preserve.index.viewer import Viewer
 from preserve.model.changes import HarmKind, Item, SchemaChange
 from preserve.model.errors import UsageError
 from preserve.model.personal_data import FlaggedFile
-from preserve.model.results import ChangeResult, Confirm, OnProgress, SchemaResult
+from preserve.model.results import ChangeResult, Confirm, OnProgress, SchemaResult, default_progress
 from preserve.model.scope import ALL_COLLECTIONS
 from preserve.model.views import GroupInfo, SchemaVersion
 
@@ -309,7 +309,8 @@ class CurateMethods(ArchiveBase):
         def write(catalogue: Catalogue) -> int:
             viewer = Viewer(catalogue)
             rows = viewer.scope(given) if isinstance(given, str) else _items(catalogue, given)
-            return export_sheet(catalogue, rows, os.fspath(to), overwrite)
+            with default_progress() as progress:
+                return export_sheet(catalogue, rows, os.fspath(to), overwrite, progress)
 
         return self._read(write)
 

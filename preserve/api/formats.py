@@ -73,7 +73,7 @@ class FormatMethods(ArchiveBase):
         """Return how many items have each format, the commonest first."""
         from preserve.reports.holdings import formats
 
-        return self._read(formats)
+        return self._count(formats)
 
     def shortcomings(self) -> Iterator[Finding]:
         """Yield each item that is `unidentified`, or has a `wrong-extension` or `term-missing`."""
@@ -112,7 +112,7 @@ class FormatMethods(ArchiveBase):
         """Return the kinds of format, and the copies that the policy owes or would owe."""
         from preserve.formats.policy.owed import format_policy
 
-        return self._read(format_policy)
+        return self._count(format_policy)
 
     def switch_format_policy(
         self, enabled: bool, *, dry_run: bool = False, agent: str | None = None, message: str = ""

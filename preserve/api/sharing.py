@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from preserve.api.base import ArchiveBase, ignore
+from preserve.api.base import ArchiveBase
 from preserve.index.catalogue import Catalogue
 from preserve.model.findings import Finding
-from preserve.model.results import ChangeResult
+from preserve.model.results import ChangeResult, default_progress
 
 
 class SharingMethods(ArchiveBase):
@@ -32,7 +32,7 @@ class SharingMethods(ArchiveBase):
         publisher = Publisher("archive", "/", read_configuration().publishing)
 
         def find(catalogue: Catalogue) -> list[Finding]:
-            with open_oai_index(catalogue, ignore) as index:
-                return list(refused(index, publisher))
+            with default_progress() as progress, open_oai_index(catalogue, progress) as index:
+                return list(refused(index, publisher, progress))
 
         return self._read(find)

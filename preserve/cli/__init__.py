@@ -99,9 +99,9 @@ class _MainGroup(click.Group):
 def commands() -> None:
     """Describe, package and keep research files, and get them back exactly."""
     from preserve.cli.progress import ProgressBar
-    from preserve.model.results import CATALOGUE_PROGRESS
+    from preserve.model.results import DEFAULT_PROGRESS
 
-    CATALOGUE_PROGRESS.set(ProgressBar)
+    DEFAULT_PROGRESS.set(ProgressBar)
 
 
 def main() -> None:

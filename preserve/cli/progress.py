@@ -1,6 +1,7 @@
 """A progress bar, on a terminal only."""
 
 import sys
+import threading
 import time
 from typing import TYPE_CHECKING, Self
 
@@ -21,6 +22,8 @@ class ProgressBar:
         self._due = time.monotonic() + _QUIET_SECONDS if sys.stderr.isatty() else float("inf")
         self._bar: rich.progress.Progress | None = None
         self._stage = ""
+        self._waiting: Progress | None = None
+        self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
         return self
@@ -29,15 +32,29 @@ class ProgressBar:
         self.clear()
 
     def __call__(self, progress: Progress) -> None:
-        # A stage's first word may be its last for a long time, if it starts with a huge file.
-        is_start = progress.files == 0 < progress.total_files and self._due != float("inf")
-        if time.monotonic() < self._due and not is_start:
+        if self._due == float("inf"):
             return
-        self._due = time.monotonic() + 0.05
+        with self._lock:
+            is_timed, self._waiting = self._waiting is not None, progress
+            wait = self._due - time.monotonic()
+            if wait <= 0 or progress.files == 0 < progress.total_files:
+                self._show_waiting()
+            elif not is_timed:  # this word may be the last for a long time
+                timer = threading.Timer(wait, self._show_waiting)
+                timer.daemon = True
+                timer.start()
+
+    def _show_waiting(self) -> None:
+        with self._lock:
+            if progress := self._waiting:
+                self._due, self._waiting = time.monotonic() + 0.05, None
+                self._show(progress)
+
+    def _show(self, progress: Progress) -> None:
         if progress.stage != self._stage:
             self.clear()
         bar = self._bar or self._start(progress)
-        text = amounts.count(progress.files, progress.unit)
+        text = amounts.count(progress.files, progress.unit) if progress.files else ""
         if progress.total_files:
             text = f"{progress.files:,} of {amounts.count(progress.total_files, progress.unit)}"
         if progress.total_size:
@@ -47,9 +64,10 @@ class ProgressBar:
 
     def clear(self) -> None:
         """Take the bar away until there is more progress."""
-        if self._bar:
-            self._bar.stop()
-        self._bar, self._stage = None, ""
+        with self._lock:
+            if self._bar:
+                self._bar.stop()
+            self._bar, self._stage, self._waiting = None, "", None
 
     def _start(self, progress: Progress) -> "rich.progress.Progress":
         from rich import progress as widgets

@@ -28,7 +28,7 @@ from preserve.model.changes import Change, stored_files_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.garbage_collection import gc_paused
-from preserve.model.results import CATALOGUE_PROGRESS, Progress
+from preserve.model.results import Progress, default_progress
 from preserve.storage.os_paths import error_reason
 from preserve.storage.overlap import PACKAGES_AT_ONCE, prefetch
 
@@ -146,7 +146,7 @@ class Catalogue(Lookups):
         pending = deque(new)
         reads = self._read_changes(new, successions)
         with contextlib.ExitStack() as held:
-            progress = held.enter_context(CATALOGUE_PROGRESS.get()())
+            progress = held.enter_context(default_progress())
             if len(new) > 1:
                 held.enter_context(database.large_page_cache(self.database))
             while pending:
@@ -338,7 +338,7 @@ def _start_from_checkpoint(log: Log, folder: str, file: str) -> None:
                 from preserve.index.checkpoint import load_checkpoint
 
                 Path(folder, _SUSPECT).touch()  # so that the receipts get their first look
-                with CATALOGUE_PROGRESS.get()() as progress:
+                with default_progress() as progress:
                     _note_last_change(log, load_checkpoint(log, file, progress))
             log.storage.size(entry_name(1))  # raises if the disk is gone, so that we try again
             database.connect(file).close()

@@ -4,14 +4,15 @@ SQLite counts and sorts, spilling to disk, so memory stays flat. Descriptions ar
 so that a caller can decode only the terms that it needs.
 """
 
-from collections.abc import Collection, Iterator
-from typing import TypeAlias
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any, TypeAlias
 
 import msgspec
 from msgspec import Struct
 
 from preserve.index.lookups import IN_LIST, Lookups, json_list
 from preserve.model.files import Format
+from preserve.model.values import Terms, Value
 from preserve.model.views import CollectionInfo
 
 # The id and the path of an item or a folder, and its description if it has one.
@@ -120,8 +121,33 @@ def item_descriptions_by_path(lookups: Lookups) -> Iterator[RawDescription]:
     return lookups.database.execute(f"{_DESCRIBED.format('items')} WHERE version > 0 ORDER BY path")
 
 
-def folder_descriptions(lookups: Lookups) -> Iterator[RawDescription]:
-    return lookups.database.execute(_DESCRIBED.format("folders"))
+def descriptions_saying(lookups: Lookups, texts: Iterable[str]) -> Iterator[RawDescription]:
+    """Yield the items and folders whose own values have one of these texts, and maybe others."""
+    endings = json_list(msgspec.json.encode(text).decode()[1:] for text in texts)
+    query = """
+        SELECT subject, coalesce(items.path, folders.path) AS place, record FROM descriptions
+        LEFT JOIN items ON items.id = subject LEFT JOIN folders ON folders.id = subject
+        WHERE descriptions.rowid IN (
+            SELECT descriptions.rowid FROM json_each(?) CROSS JOIN descriptions
+            WHERE instr(record, CAST(value AS BLOB))
+        ) AND place IS NOT NULL
+    """
+    return lookups.database.execute(query, (endings,))
+
+
+def terms_decoder(terms: Iterable[str]) -> Callable[[bytes | None], Terms]:
+    """Return a decoder of these terms of a description. It skips the rest, which is most of it."""
+    names = {f"term{number}": term for number, term in enumerate(dict.fromkeys(terms))}
+    some = msgspec.defstruct("Some", [(n, tuple[Value, ...], ()) for n in names], rename=names)
+    shape: Any = msgspec.defstruct("Own", [("terms", some, msgspec.field(default_factory=some))])
+    decode = msgspec.json.Decoder(shape).decode
+
+    def own_terms(record: bytes | None) -> Terms:
+        given = msgspec.structs.astuple(decode(record).terms) if record else ()
+        pairs = zip(names.values(), given, strict=True) if any(given) else ()
+        return {term: values for term, values in pairs if values}
+
+    return own_terms
 
 
 def harvested_descriptions(

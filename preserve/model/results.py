@@ -1,9 +1,9 @@
 """The progress reports and results that the commands share, and those of ingest and restore."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 from msgspec import Struct
 
@@ -11,6 +11,9 @@ from preserve.model.changes import Outcome, SchemaChange
 from preserve.model.files import Format
 from preserve.model.findings import Finding
 from preserve.model.safety import Verdict
+
+_T = TypeVar("_T")
+_REPORT_EVERY = 1000
 
 
 class Progress(Struct, frozen=True):
@@ -26,10 +29,29 @@ class Progress(Struct, frozen=True):
 
 OnProgress: TypeAlias = Callable[[Progress], None]
 
-# Any call may have to wait for the catalogue, so a program says once how that is to be shown.
-CATALOGUE_PROGRESS: ContextVar[Callable[[], AbstractContextManager[OnProgress]]] = ContextVar(
-    "catalogue_progress", default=lambda: nullcontext(lambda _: None)
+
+def no_progress() -> AbstractContextManager[OnProgress]:
+    return nullcontext(lambda _: None)
+
+
+# Any call may turn out long, so a program says once how to show those that have no `on_progress`.
+DEFAULT_PROGRESS: ContextVar[Callable[[], AbstractContextManager[OnProgress]]] = ContextVar(
+    "default_progress", default=no_progress
 )
+
+
+def default_progress() -> AbstractContextManager[OnProgress]:
+    return DEFAULT_PROGRESS.get()()
+
+
+def with_progress(
+    things: Iterable[_T], progress: OnProgress, stage: str, total: int, unit: str = "record"
+) -> Iterator[_T]:
+    """Yield things, and report after every thousand."""
+    for done, thing in enumerate(things):
+        if done and done % _REPORT_EVERY == 0:
+            progress(Progress(stage, done, total, unit=unit))
+        yield thing
 
 
 class Outset(Struct, frozen=True, kw_only=True):

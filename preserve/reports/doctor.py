@@ -16,24 +16,20 @@ from preserve.log.survey import check_receipt
 from preserve.model import amounts, paths
 from preserve.model.changes import Outcome
 from preserve.model.errors import DamageError, InputError, PreserveError, StorageError, UsageError
-from preserve.model.results import Check
+from preserve.model.results import Check, OnProgress, Progress
 from preserve.storage.protocol import Storage
 from preserve.storage.s3.address import is_s3
 
 _LITTLE_ROOM = 1_000_000_000
 
 
-def doctor(storage: Storage) -> list[Check]:
+def doctor(storage: Storage, progress: OnProgress) -> Iterator[Check]:
     """Run every check of this machine and this archive. None changes the archive."""
-    return [
-        *check_readers(),
-        *check_converters(),
-        *check_checkers(),
-        *storage.probe(),
-        *_check_buckets([storage.location]),
-        _check_room(storage),
-        *_check_archive(storage),
-    ]
+    progress(Progress("Checking this machine", 0))
+    yield from (*check_readers(), *check_converters(), *check_checkers())
+    progress(Progress("Checking the archive", 0))
+    yield from (*storage.probe(), *_check_buckets([storage.location]), _check_room(storage))
+    yield from _check_archive(storage)
 
 
 def _check_buckets(locations: Iterable[str]) -> Iterator[Check]:

@@ -2,10 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-
-import msgspec
-from msgspec import Struct
+from collections.abc import Iterator
 
 from preserve.describe.companions import is_metadata_file
 from preserve.formats.characterisation import format_doubt
@@ -16,10 +13,6 @@ from preserve.model.changes import Group
 from preserve.model.findings import Finding
 from preserve.model.format_results import Duplicates, FormatHolding
 from preserve.model.views import Link
-
-
-class _ValueState(Struct, gc=False):
-    overridden: bool = False
 
 
 def formats(lookups: Lookups) -> list[FormatHolding]:
@@ -65,30 +58,18 @@ def _incomplete(lookups: Lookups) -> Iterator[Finding]:
     dictionary = lookups.dictionary()
     required = dictionary.rules.terms.required if dictionary else ()
     wanted = tuple(dict.fromkeys(required or ("title",)))
-    values_in, inheritance = _terms_decoder(wanted), Inheritance(lookups)
+    decode, inheritance = scans.terms_decoder(wanted), Inheritance(lookups)
     for _, path, record in scans.item_descriptions_by_path(lookups):
+        own = decode(record)
         missing = [
             term
-            for term, values in zip(wanted, values_in(record or b"{}"), strict=True)
-            if all(value.overridden for value in values)
+            for term in wanted
+            if all(value.overridden for value in own.get(term, ()))
             # A curator's removal also bars what a folder would pass down.
-            if values or term not in inheritance.terms or term not in inheritance.values(path, {})
+            if term in own
+            or term not in inheritance.terms
+            or term not in inheritance.values(path, {})
         ]
         if missing and not is_metadata_file(path):
             words = "The dictionary requires" if required else "It has no"
             yield Finding("term-missing", path, f"{words} {', '.join(missing)}.", "note")
-
-
-def _terms_decoder(
-    terms: tuple[str, ...],
-) -> Callable[[bytes], tuple[tuple[_ValueState, ...], ...]]:
-    """Return a decoder of these terms of a description. It skips the rest, which is most of it."""
-    names = {f"term{n}": term for n, term in enumerate(terms)}
-    some = msgspec.defstruct(
-        "Some", [(n, tuple[_ValueState, ...], ()) for n in names], rename=names
-    )
-    described = msgspec.defstruct(
-        "Described", [("terms", some, msgspec.field(default_factory=some))]
-    )
-    decode = msgspec.json.Decoder(described).decode
-    return lambda record: msgspec.structs.astuple(*msgspec.structs.astuple(decode(record)))

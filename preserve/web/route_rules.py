@@ -11,6 +11,7 @@ from starlette.datastructures import FormData
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
+from preserve.model.results import DEFAULT_PROGRESS, no_progress
 from preserve.web.auth.pending_requests import InterruptedRequestError, interrupted, small_form
 from preserve.web.auth.roles import Role
 from preserve.web.auth.sessions import handle_once
@@ -77,6 +78,7 @@ class GuardedRoute(APIRoute):
             visit = request.scope["preserve.visit"] = Visit(request)
             if not rule.is_open:
                 visit.recognise()
+            DEFAULT_PROGRESS.set(visit.session.showing_progress if visit.session else no_progress)
             try:
                 await _admit(visit, rule)
                 if request.method not in ("GET", "HEAD") and rule.changes:

@@ -18,7 +18,7 @@ from preserve.index.catalogue import open_catalogue
 from preserve.index.checkpoint import renew_checkpoint, zstd
 from preserve.log.chain import Log
 from preserve.log.survey import CHECKPOINTS
-from preserve.model.results import CATALOGUE_PROGRESS
+from preserve.model.results import DEFAULT_PROGRESS
 from preserve.storage.disk import DiskStorage
 from tests.conftest import QuickArchive
 from tests.promises.frozen import unpack
@@ -322,7 +322,7 @@ def test_two_writers_leave_one_that_fits(saved):
 def test_commands_that_start_together_load_it_once_and_show_that(saved):
     def first_look(_):
         told = []
-        CATALOGUE_PROGRESS.set(lambda: contextlib.nullcontext(told.append))
+        DEFAULT_PROGRESS.set(lambda: contextlib.nullcontext(told.append))
         assert len(paths_in(saved)) == 3
         return [progress.stage for progress in told]
 

@@ -61,7 +61,7 @@ FOR_THE_WHOLE_ARCHIVE = HARVESTS | FOR_ADMINS | {
 }  # fmt: skip
 FOR_READERS |= {"/accessions", "/accessions.csv", "/accession", "/accession/receipt"}
 FOR_THE_WHOLE_ARCHIVE |= {"/accessions/add"}
-FOR_READERS |= {"/formats", "/unread"}
+FOR_READERS |= {"/formats", "/unread", "/progress"}
 FOR_THE_WHOLE_ARCHIVE |= {"/formats", "/formats/switch", "/formats/apply"}
 
 RANKS = ("visitor", "reader", "curator", "admin")

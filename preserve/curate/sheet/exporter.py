@@ -21,6 +21,7 @@ from preserve.model.dates import DATE_EXAMPLES
 from preserve.model.dictionary import TermRules
 from preserve.model.errors import DamageError, InputError
 from preserve.model.levels import LEVEL, LEVELS
+from preserve.model.results import OnProgress, with_progress
 from preserve.model.terms import DATE_TERMS
 
 _WIDTHS = {"title": 36, "description": 50, "abstract": 50, "subject": 28, "rights": 30}
@@ -31,7 +32,9 @@ _STAMP = SheetHeading(
 )
 
 
-def export_sheet(catalogue: Catalogue, scope: str | list[Item], file: str, overwrite: bool) -> int:
+def export_sheet(
+    catalogue: Catalogue, scope: str | list[Item], file: str, overwrite: bool, progress: OnProgress
+) -> int:
     """Write a sheet, whole or not at all, and return the number of its rows."""
     is_xlsx = is_workbook(file)
     check_sheet_path(file, overwrite)
@@ -50,12 +53,14 @@ def export_sheet(catalogue: Catalogue, scope: str | list[Item], file: str, overw
         )
     dictionary = catalogue.dictionary()
     rules = dictionary.rules.terms if dictionary else TermRules()
-    used = columns.columns_in(terms for _, _, terms in columns.described(catalogue, scope))
+    described = with_progress(columns.described(catalogue, scope), progress, "Reading", count)
+    used = columns.columns_in(terms for _, _, terms in described)
     if isinstance(scope, str) and not catalogue.item_at(scope):
         used.add(TermColumn(LEVEL))
     layout = columns.column_layout(used, rules.required)
     headings = [_ID, _PATH, *(_heading(column, rules) for column in layout), _STAMP]
-    write_sheet(file, "Descriptions", headings, _rows(catalogue, scope, layout, is_xlsx))
+    rows = with_progress(_rows(catalogue, scope, layout, is_xlsx), progress, "Writing", count)
+    write_sheet(file, "Descriptions", headings, rows)
     return count
 
 

@@ -14,6 +14,7 @@ from preserve.index.oai.reader import OaiIndex, OaiSelection
 from preserve.index.public import PublicItem, PublicRecord
 from preserve.model.findings import Finding
 from preserve.model.links import LinkTarget, PublicLink
+from preserve.model.results import OnProgress, with_progress
 from preserve.model.values import Wording
 from preserve.package.markup import element, language_tag, xml
 from preserve.package.namespaces import DCTERMS
@@ -96,9 +97,11 @@ def is_as_stored(record: PublicRecord) -> bool:
     return bool(before == etree.canonicalize(as_text(form), strip_text=True))
 
 
-def refused(index: OaiIndex, publisher: Publisher) -> Iterator[Finding]:
+def refused(index: OaiIndex, publisher: Publisher, progress: OnProgress) -> Iterator[Finding]:
     """Yield the id of each public record that is not served as EDM, with its name and the cause."""
-    for record in filter(None, (entry.public for entry in index.entries(OaiSelection()))):
+    public = OaiSelection()
+    entries = with_progress(index.entries(public), progress, "Checking", index.count(public))
+    for record in filter(None, (entry.public for entry in entries)):
         if causes := faults(_document(record, publisher)):
             name = (
                 record.path

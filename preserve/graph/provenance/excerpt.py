@@ -1,6 +1,6 @@
 """Cut the provenance of some subjects out of the graph, without reading the rest of it."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -43,10 +43,18 @@ def _unbundled_statements(store: Store, node: NamedNode) -> list[Quad]:
 class Excerpt:
     """Extracts the statements about one subject after another, giving shared ones only once.
 
-    It reads the bundles, or if `merged` only the default graph.
+    It reads the bundles, or if `merged` only the default graph. To name the `event_terms` that
+    are wanted saves reading past the thousands of files that an event may list.
     """
 
-    def __init__(self, store: Store, subjects: Container[str], merged: bool = False) -> None:
+    def __init__(
+        self,
+        store: Store,
+        subjects: Container[str],
+        merged: bool = False,
+        event_terms: Sequence[str] = (),
+    ) -> None:
+        self._event_terms = list(map(term, event_terms))
         self._merged = merged
         self._store = store
         self._subjects = subjects
@@ -112,6 +120,11 @@ class Excerpt:
         """Return the statements about an event, an agent, a plan, a format or a bundle."""
         home = self._defining_graph(node, graph) or graph
         if Quad(node, TYPE, ACTIVITY, home) in self._store:
+            if self._event_terms:
+                about = self._store.quads_for_pattern
+                return [
+                    quad for name in self._event_terms for quad in about(node, name, None, home)
+                ]
             rows = self._store.query(
                 _EVENT,
                 prefixes=PREFIXES,

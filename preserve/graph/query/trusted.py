@@ -20,7 +20,9 @@ from preserve.index.graph.cache import omissions, open_snapshot
 from preserve.index.graph.snapshots import Snapshot, is_damage
 from preserve.model.errors import PreserveError, UsageError
 from preserve.model.findings import Finding
-from preserve.model.results import OnProgress
+from preserve.model.results import OnProgress, Progress
+
+_QUERYING = Progress("Querying", 0)
 
 
 def run_query(
@@ -37,8 +39,10 @@ def run_query(
     bundles = names_graphs(query.text)
     if not bundles and (triple_store := configured_triple_store(catalogue.log)):
         gaps = triple_store.catch_up(catalogue, progress)
+        progress(_QUERYING)
         return serialize_result(triple_store.ask(query.text, values)), catalogue.damage() + gaps
     with open_snapshot(catalogue, progress, bundles) as snapshot:
+        progress(_QUERYING)
         if query.name:
             answer = evaluate(snapshot.store, query.text, values)
         else:

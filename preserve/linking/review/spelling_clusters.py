@@ -1,11 +1,8 @@
 """Find clusters of variant spellings among our own items' values, and merge them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
-from typing import Any
-
-import msgspec
 
 from preserve.commit.proposal import ProposalBuilder
 from preserve.commit.run import Job
@@ -20,10 +17,10 @@ from preserve.model.dictionary import Reading
 from preserve.model.errors import UsageError
 from preserve.model.findings import Finding, Level
 from preserve.model.link_results import Cluster, ClusterKind, Spelling
-from preserve.model.results import ChangeResult
+from preserve.model.results import ChangeResult, default_progress, with_progress
 from preserve.model.scope import CollectionScope
 from preserve.model.text import clean, search_key, suggest
-from preserve.model.values import Terms, Value, Wording, wordings
+from preserve.model.values import Terms, Wording, wordings
 
 TERMS: dict[ClusterKind, tuple[str, ...]] = {
     "names": ("creator", "contributor", "publisher", "rightsHolder"),
@@ -62,24 +59,20 @@ def find_clusters(
 
 
 def _own_terms(
-    lookups: Lookups, table: str, terms: tuple[str, ...]
+    described: Iterable[scans.RawDescription], scope: CollectionScope, terms: Iterable[str]
 ) -> Iterator[tuple[str, str, Terms]]:
-    """Yield the id, the path and these terms of every item or folder, decoding nothing else."""
-    some = msgspec.defstruct("Some", [(term, tuple[Value, ...], ()) for term in terms])
-    shape: Any = msgspec.defstruct("Described", [("terms", some)])
-    decode = msgspec.json.Decoder(shape).decode
-    read = scans.item_descriptions if table == "items" else scans.folder_descriptions
-    for id_, path, record in read(lookups):
-        given = msgspec.structs.astuple(decode(record).terms) if record else ()
-        own = {term: values for term, values in zip(terms, given, strict=False) if values}
-        yield id_, path, own
+    decode = scans.terms_decoder(terms)
+    return ((id_, path, decode(record)) for id_, path, record in described if scope.covers(path))
 
 
 def _counted(lookups: Lookups, scope: CollectionScope, terms: tuple[str, ...]) -> Counter[Wording]:
     inheritance = Inheritance(lookups, tuple(set(terms).intersection(Inheritance(lookups).terms)))
     counts: Counter[Wording] = Counter()
-    for _, path, own in _own_terms(lookups, "items", terms):
-        if scope.covers(path):
+    with default_progress() as progress:
+        described = with_progress(
+            scans.item_descriptions(lookups), progress, "Reading", lookups.count_items("")
+        )
+        for _, path, own in _own_terms(described, scope, terms):
             values = chain.from_iterable(inheritance.in_force(path, own).values())
             counts.update({Wording(value.text, value.language) for value in values})
     return counts
@@ -124,11 +117,11 @@ def merge_spellings(
             wording for term in terms for wording in wordings(own.get(term, ()))
         )
 
+    described = scans.descriptions_saying(job.catalogue, (wording.text for wording in replaced))
     holders = sorted(
         (path, id_, found)
-        for table in ("folders", "items")
-        for id_, path, own in _own_terms(job.catalogue, table, terms)
-        if scope.covers(path) and (found := variants_in(own))
+        for id_, path, own in _own_terms(described, scope, terms)
+        if (found := variants_in(own))
     )
 
     def merge_one(proposal: ProposalBuilder, subject: str) -> None:
@@ -167,11 +160,10 @@ def merge_spellings(
 
 def _kinds_of(job: Job, scope: CollectionScope, sought: set[Wording]) -> dict[Wording, ClusterKind]:
     kinds = {term: kind for kind, terms in TERMS.items() for term in terms}
+    described = scans.descriptions_saying(job.catalogue, (wording.text for wording in sought))
     return {
         wording: kinds[term]
-        for table in ("folders", "items")
-        for _, path, own in _own_terms(job.catalogue, table, tuple(kinds))
-        if scope.covers(path)
+        for _, _, own in _own_terms(described, scope, kinds)
         for term, values in own.items()
         for wording in sought.intersection(wordings(values))
     }

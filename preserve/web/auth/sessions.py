@@ -1,16 +1,19 @@
 """Keep sessions in memory, so they end with the server, and act once on a form sent twice."""
 
+import contextlib
 import hashlib
 import secrets
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 
 import anyio
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 from msgspec import Struct, field
 from starlette.datastructures import FormData
+
+from preserve.model.results import OnProgress, Progress
 
 IDLE_SECONDS = 12 * 3600
 LONGEST_SECONDS = 7 * 24 * 3600
@@ -45,6 +48,22 @@ class Session(Struct):
     turn: int = 0
     is_setting_up: bool = False
     submission: Submission | None = None
+    progress: Progress | None = None  # of a request that it is waiting for
+
+    @contextlib.contextmanager
+    def showing_progress(self) -> Iterator[OnProgress]:
+        """Keep a block's latest progress until it ends. Other requests may be under way too."""
+        mine = None
+
+        def keep(progress: Progress) -> None:
+            nonlocal mine
+            self.progress = mine = progress
+
+        try:
+            yield keep
+        finally:
+            if self.progress is mine:
+                self.progress = None
 
     def has_lapsed(self) -> bool:
         now = time.time()

@@ -24,7 +24,7 @@ from preserve.index.pending_uploads import CELLS, SHEETS
 from preserve.model import paths
 from preserve.model.changes import Folder, Item
 from preserve.model.errors import InputError, StorageError, UsageError
-from preserve.model.results import ChangeResult
+from preserve.model.results import ChangeResult, default_progress
 from preserve.model.safe_names import SafeNamer
 from preserve.storage.os_paths import CHUNK_BYTES, error_reason
 from preserve.storage.user_folders import data_folder
@@ -54,7 +54,8 @@ class SheetService(CurationService):
                     rows, name = found.path, paths.legible(paths.name(found.path))
                 else:
                     rows, name = selected_items(catalogue, self.scope, references), "selection"
-            export_sheet(catalogue, rows, file, overwrite=True)
+            with default_progress() as progress:
+                export_sheet(catalogue, rows, file, overwrite=True, progress=progress)
             return name
 
         return self._download(kind, write)

@@ -13,7 +13,7 @@ from preserve.web.visit import ThisVisit, Visit
 router = new_router()
 
 _MOST = 500
-_CHECKED_UNASKED = 50_000  # records, which take a few seconds
+_CHECKED_UNASKED = 2000  # records, which nobody has to wait for
 
 
 @router.get("/sharing")

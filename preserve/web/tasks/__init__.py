@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Form, Response
 
+from preserve.model.results import Progress
 from preserve.web.findings import by_kind, findings_download
 from preserve.web.route_rules import allow, new_router
 from preserve.web.services.tasks.kinds import KINDS, TaskKind
@@ -15,6 +16,16 @@ router = new_router()
 def start_task(visit: Visit, kind: TaskKind, /, **call: Any) -> Response:
     """Start a task as the visitor, as `Tasks.start` does, and lead to its page."""
     return visit.redirect(f"/tasks/{visit.site.tasks.start(kind, visit.visitor, **call).id}")
+
+
+@router.get("/progress", include_in_schema=False)
+@allow("reader")
+async def request_progress(visit: ThisVisit) -> Response:
+    """Say how far the request has come that this browser is waiting for."""
+    progress = visit.session.progress if visit.session else None
+    if progress and not visit.visitor.all_collections:  # it may count other collections' items
+        progress = Progress(progress.stage, 0)
+    return visit.json(progress)
 
 
 @router.get("/tasks")

@@ -102,6 +102,15 @@ def test_an_items_picture_tells_its_story_in_provs_shapes(archive, staging):
         assert_readable(drawn(archive, path))
 
 
+def test_a_picture_lacks_nothing_for_reading_only_some_terms_of_events(
+    archive, staging, monkeypatch
+):
+    tell_story(archive, staging)
+    pictures = [exported(archive, path, "svg") for path in (COPY, "PZ")]
+    monkeypatch.setattr(lineage, "_EVENT_TERMS", ())
+    assert [exported(archive, path, "svg") for path in (COPY, "PZ")] == pictures
+
+
 def test_names_and_values_stay_text(archive, staging):
     staging.put("a/x & 'y' 陶器 " + "W" * 60 + ".txt")
     archive.ingest(

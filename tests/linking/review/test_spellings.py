@@ -1,6 +1,7 @@
 import pytest
 
 from preserve import UsageError
+from preserve.index import scans
 from preserve.linking.matching.similar_spellings import NormalForm, group_similar
 from tests.linking.review.sample_questions import harvest
 from tests.support.web_forms import last
@@ -48,6 +49,21 @@ def listed(archive, *words, **options):
     return [
         [(spelling.text, spelling.items) for spelling in cluster.spellings] for cluster in found
     ]
+
+
+@pytest.mark.parametrize("text", ['Potery "red"', "Po\\tery", "Pótery 陶器"])
+def test_a_merge_decodes_only_the_records_that_have_a_variant(archive, staging, monkeypatch, text):
+    for number in range(5):
+        staging.put(f"PZ/{number}.txt")
+    archive.ingest(staging, root=staging)
+    archive.edit("PZ/1.txt", add={"subject": text})
+    archive.edit("PZ", add={"subject": text})
+    decoded, decoder = [], scans.terms_decoder
+    monkeypatch.setattr(
+        scans, "terms_decoder", lambda terms: lambda raw: decoded.append(raw) or decoder(terms)(raw)
+    )
+    assert archive.merge_spellings([text], into="Pottery", kind="subjects").changed == 2
+    assert len(decoded) == 2
 
 
 def test_a_merge_is_an_edit_that_outlasts_a_reingest_and_can_be_undone(archive, staging):

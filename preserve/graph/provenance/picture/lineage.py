@@ -24,6 +24,10 @@ _STATES = {
     "Retraction": "retracts",
     "Membership": "membershipOf",
 }
+_EVENT_TERMS = (
+    "rdf:type", "rdfs:label", "prov:startedAtTime", "prov:endedAtTime", "prov:wasAssociatedWith",
+    "preserve:change", "premis:outcome", "premis:outcomeNote",
+)  # fmt: skip
 
 
 def draw_lineage(store: Store, selection: ProvenanceSelection) -> bytes:
@@ -44,7 +48,8 @@ def draw_lineage(store: Store, selection: ProvenanceSelection) -> bytes:
 
 class _Lineage:
     def __init__(self, store: Store, subject: str, in_brief: bool) -> None:
-        self._facts = StatementIndex(Excerpt(store, (), merged=True).about(subject))
+        excerpt = Excerpt(store, (), merged=True, event_terms=_EVENT_TERMS)
+        self._facts = StatementIndex(excerpt.about(subject))
         self._subject = subject
         self._in_brief = in_brief
         self._most = MOST_OF_A_KIND_IN_BRIEF if in_brief else MOST_OF_A_KIND

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from preserve.api.archive import Archive
 from preserve.model import clock
 from preserve.model.errors import CancelledError, PreserveError
-from preserve.model.results import CATALOGUE_PROGRESS
+from preserve.model.results import DEFAULT_PROGRESS
 from preserve.storage.os_paths import error_reason
 from preserve.web.services.background import WorkState, receive_request
 from preserve.web.services.tasks.kinds import Outcome, TaskContext, TaskKind
@@ -28,7 +28,7 @@ def run(request: TaskRequest) -> None:
     kind: TaskKind = pkgutil.resolve_name(task.kind)
     archive = Archive(task.archive)
     context = TaskContext(archive, task.owner, task.scope, partial(store.report, task))
-    CATALOGUE_PROGRESS.set(lambda: contextlib.nullcontext(context.on_progress))
+    DEFAULT_PROGRESS.set(lambda: contextlib.nullcontext(context.on_progress))
     state: WorkState = "failed"
     try:
         state, outcome = "done", kind.work(context, **request.call.arguments)
