@@ -121,9 +121,9 @@ class Session(ExitStack):
                 rows = ((path, self["new"]) for path in paths)
                 return corpus.write_csv(f"{self['out']}.csv", ("path", "title"), *rows)
             case "dictionary":
-                text = self.trial.run("schema", "show")
-                return text.replace(
-                    sites := "\n[codes.sites]", f"{sites}\n{self['new'].upper()} = []"
+                sites, code = "\n[codes.sites]\n", self["new"].upper()
+                return self.trial.run("schema", "show").replace(
+                    sites, f"{sites}{code} = ['Site']\n"
                 )
             case "dictionary_file":
                 Path(file := f"{self['out']}.toml").write_text(self["dictionary"], "utf-8")
@@ -336,7 +336,7 @@ def features(
     """Time every feature through every interface, and print one table, worst first. Needs Linux.
 
     --sizes    Generate archives of so many items. With --keep, a later run uses them again.
-    --real     Also ingest this folder, which needs a .tif file in two of its top folders.
+    --real     Also ingest this folder, which needs a JPEG or a TIFF in one of its folders.
     --made     Also use, and change, an archive that is there. Give the folder that holds its
                archive, cache and config, and then its staging folder.
     --only     Run the cases whose line in the table has this regular expression.
@@ -374,7 +374,9 @@ def features(
             with Session(Trial(folder), staging, bench.new_folder(), limit, busy) as session:
                 size = session.jobs["archive"]
                 column = "real" if staging == real else str(round(size, 2 - len(str(size))))
-                for case, figure in run_cases(session, choose(cases, only, skip), repeats):
+                # A study database makes records only for photographs in the usual folders.
+                suited = [case for case in cases if case.section != "study" or staging != real]
+                for case, figure in run_cases(session, choose(suited, only, skip), repeats):
                     found.setdefault(str(case), {})[column] = figure
                     said = figure.get("failed") or f"{figure['seconds']:.2f} s"
                     print(f"{column}: {case}: {said}", file=sys.stderr)
