@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from preserve.index import database
-from preserve.index.cache import RUNS, cache_failure, cache_folder, forget_leftovers
+from preserve.index.cache import RUNS, cache_failure, cache_folder, forget_leftovers, taking_turns
 from preserve.index.entries import LOST, WRITTEN_OFF, LoggedPackage
 from preserve.index.erasure import erase_purged
 from preserve.index.lookups import Lookups
@@ -28,11 +28,13 @@ from preserve.model.changes import Change, stored_files_in
 from preserve.model.errors import DamageError, StorageError
 from preserve.model.findings import Finding
 from preserve.model.garbage_collection import gc_paused
-from preserve.model.results import Progress, default_progress
+from preserve.model.results import OnProgress, Progress, default_progress
 from preserve.storage.os_paths import error_reason
 from preserve.storage.overlap import PACKAGES_AT_ONCE, prefetch
 
-_SUSPECT = "log-suspect"  # a file beside the catalogue, there while the log is known to be damaged
+# A file that is there while the log may be damaged. Its name keeps a purge from deleting it.
+_SUSPECT = f"{database.FILE_NAME}.log-suspect"
+_MANY_ENTRIES = 20  # to be behind by, before a checkpoint is looked for
 # Ids are random, so each commit writes most pages of a large catalogue's indexes anew.
 _TRANSACTION_SECONDS = 10
 _LARGER_CACHE_KB = 96_000
@@ -114,6 +116,9 @@ class Catalogue(Lookups):
 
     def catch_up(self) -> None:
         """Replay the entries that are new, or all of them if the log is not the one replayed."""
+        # An empty catalogue has had its chance of a checkpoint, or was emptied to do without.
+        # A checkpoint would also make this one forget the damage that it has met.
+        may_skip = self.applied() is not None and not self.damage()
         if self._is_stale():
             with database.writing(self.database):
                 self._note_truncated_log()
@@ -121,7 +126,7 @@ class Catalogue(Lookups):
                     database.empty(self.database)
                     database.mark_for_scrub(self.database)  # for a purge may be among the new
         first_look = self.applied() is None
-        while not self._replay():
+        while not self._replay(may_skip):
             pass
         erase_purged(self.cache_folder, self)
         forget_leftovers(self.cache_folder)
@@ -130,15 +135,15 @@ class Catalogue(Lookups):
         if is_suspect and not self.log.view:  # a view has allowed for the receipts already
             self._look_for_lost_entries()
 
-    def _replay(self) -> bool:
-        """Apply the new entries.
+    def _replay(self, may_skip: bool) -> bool:
+        """Apply the new entries, or if there are many and it `may_skip` load a checkpoint.
 
-        Return False if one has voided what was replayed before, which is now thrown away.
+        Return False if the catalogue is now elsewhere in the log, and must look at that again.
         """
         self._log_damage = []
-        new: list[Committed] = []
+        start, new = self.head, list[Committed]()
         try:
-            new += self.log.after(self.head)  # which keeps those before a break
+            new += self.log.after(start)  # which keeps those before a break
         except DamageError as error:
             message = f"{error} Later changes are left out. {LOG_REMEDY}"
             self._log_damage.append(Finding("log-damaged", LOG, message, "error"))
@@ -147,6 +152,11 @@ class Catalogue(Lookups):
         reads = self._read_changes(new, successions)
         with contextlib.ExitStack() as held:
             progress = held.enter_context(default_progress())
+            if len(new) > _MANY_ENTRIES and not self.log.view:
+                lock = os.path.join(self.cache_folder, RUNS, "replaying")
+                held.enter_context(taking_turns(lock, "read the log", progress))
+                if self.head != start or (may_skip and self._skip_to_checkpoint(progress)):
+                    return False
             if len(new) > 1:
                 held.enter_context(database.large_page_cache(self.database))
             while pending:
@@ -159,6 +169,12 @@ class Catalogue(Lookups):
                             return False
         _note_last_change(self.log, new)
         return True
+
+    def _skip_to_checkpoint(self, progress: OnProgress) -> bool:
+        from preserve.index.checkpoint import skip_to_checkpoint
+
+        _note_last_change(self.log, covered := skip_to_checkpoint(self, self.log, progress))
+        return bool(covered)
 
     def _read_changes(self, new: list[Committed], successions: Successions) -> Iterator[_Reads]:
         """Yield for each entry the calls that give its packages' changes, unless written off."""

@@ -8,7 +8,7 @@ import os
 import shutil
 import sqlite3
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import msgspec
 from msgspec import Struct
@@ -64,21 +64,43 @@ def load_checkpoint(log: Log, file: str, progress: OnProgress) -> list[Committed
 
     If none fits, there are no entries and no file.
     """
-    with contextlib.suppress(*_FAILURES):
-        found = _finished(log.storage, list_checkpoints(log.storage))
-        ours = {folder: found[folder] for folder in found if found[folder].release == _RELEASE}
-        entries = list(log.after(log.start)) if ours else []
-        for folder, manifest in ours.items():
-            covered, later = entries[: manifest.head.number], entries[manifest.head.number :]
-            if covered and covered[-1].head.digest == manifest.head.digest and not _voids(later):
-                with contextlib.suppress(*_FAILURES), scratch_folder() as scratch:
-                    unpacked = os.path.join(scratch, database.FILE_NAME)
-                    _unpack(log.storage, folder, manifest, unpacked, progress)
-                    if _matches(unpacked, covered, log.storage):
-                        database.remove(file)
-                        os.replace(unpacked, file)
-                        return covered
-    return []
+
+    def put_in_place(unpacked: str) -> None:
+        database.remove(file)
+        os.replace(unpacked, file)
+
+    return _load(log, lambda _: True, put_in_place, progress)
+
+
+def skip_to_checkpoint(catalogue: Lookups, log: Log, progress: OnProgress) -> list[Committed]:
+    """Overwrite a catalogue that is far behind a checkpoint, and return the entries now covered.
+
+    It is one transaction, since other processes may have the file open. The other indexes must
+    then be made again, so the checkpoint has to spare at least half of the whole replay.
+    """
+    own = catalogue.database
+
+    def is_far_ahead(manifest: CheckpointManifest) -> bool:
+        number = (catalogue.applied() or log.start).number
+        if manifest.head.number <= number:
+            return False
+        whole = _work(manifest.rows, manifest.head.number)
+        return whole - _work(_count_rows(catalogue), number) >= max(WORTHWHILE_ROWS, whole / 2)
+
+    def report(_status: int, left: int, total: int) -> None:
+        progress(Progress("Replacing the catalogue", total - left, total, unit="page"))
+
+    def overwrite(unpacked: str) -> None:
+        with contextlib.closing(database.connect(unpacked)) as new:
+            with database.writing(new):
+                if Lookups(new).last_revision() != catalogue.last_revision():
+                    database.mark_for_scrub(new)
+                else:  # what this machine saw of staging can name nothing that was purged
+                    seen = own.execute("SELECT * FROM seen")
+                    new.executemany("INSERT INTO seen VALUES (?, ?, ?, ?, ?, ?)", seen)
+            new.backup(own, pages=4096, progress=report)
+
+    return _load(log, is_far_ahead, overwrite, progress)
 
 
 def renew_checkpoint(
@@ -91,13 +113,12 @@ def renew_checkpoint(
     """
     with contextlib.suppress(*_FAILURES):
         head, copy = catalogue.applied(), Log(storage, log.identity)
-        counts = (f"SELECT count(*) FROM {table}" for table in _logged_tables(catalogue.database))
-        rows = sum(catalogue.column(" UNION ALL ".join(counts)))
-        if not head or rows + head.number * _ROWS_PER_ENTRY < WORTHWHILE_ROWS:
+        rows = _count_rows(catalogue)
+        if not head or _work(rows, head.number) < WORTHWHILE_ROWS:
             return False
         folders, kept, outgoing = list_checkpoints(storage), dict[str, str](), ""
         for folder, manifest in _finished(storage, folders).items():
-            lag = rows - manifest.rows + (head.number - manifest.head.number) * _ROWS_PER_ENTRY
+            lag = _work(rows, head.number) - _work(manifest.rows, manifest.head.number)
             is_recent = lag < max(WORTHWHILE_ROWS, rows * share)
             is_usable = manifest.head.number >= catalogue.last_revision()
             if is_recent and is_usable and copy.holds(manifest.head):
@@ -122,6 +143,38 @@ def delete_rotten_checkpoints(storage: Storage) -> None:
                 storage.delete(folder)
 
 
+def _count_rows(catalogue: Lookups) -> int:
+    counts = (f"SELECT count(*) FROM {table}" for table in _logged_tables(catalogue.database))
+    return int(sum(catalogue.column(" UNION ALL ".join(counts))))
+
+
+def _work(rows: int, entries: int) -> int:
+    return rows + entries * _ROWS_PER_ENTRY
+
+
+def _load(
+    log: Log,
+    is_wanted: Callable[[CheckpointManifest], bool],
+    use: Callable[[str], None],
+    progress: OnProgress,
+) -> list[Committed]:
+    """Give `use` the file of the latest checkpoint that fits, and return the entries covered."""
+    with contextlib.suppress(*_FAILURES):
+        found = _finished(log.storage, list_checkpoints(log.storage)).items()
+        ours = [pair for pair in found if pair[1].release == _RELEASE and is_wanted(pair[1])]
+        entries = list(log.after(log.start)) if ours else []
+        for folder, manifest in ours:
+            covered, later = entries[: manifest.head.number], entries[manifest.head.number :]
+            if covered and covered[-1].head.digest == manifest.head.digest and not _voids(later):
+                with contextlib.suppress(*_FAILURES), scratch_folder() as scratch:
+                    unpacked = os.path.join(scratch, database.FILE_NAME)
+                    _unpack(log.storage, folder, manifest, unpacked, progress)
+                    if _matches(unpacked, covered, log.storage):
+                        use(unpacked)
+                        return covered
+    return []
+
+
 def _finished(storage: Storage, folders: list[str]) -> dict[str, CheckpointManifest]:
     """Return the manifests of the checkpoints that were written to the end, the latest first."""
     found = {}
@@ -139,6 +192,7 @@ def _megabytes(stage: str, size: int, total: int) -> Progress:
 
 
 def _voids(later: list[Committed]) -> bool:
+    """Return whether any of these entries changes what earlier ones mean."""
     return any(committed.entry.replaced or committed.entry.written_off for committed in later)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from preserve import ReadOnlyError, StorageError
-from preserve.index import checkpoint
+from preserve.index import checkpoint, erasure
 from preserve.index.catalogue import open_catalogue
 from preserve.index.checkpoint import renew_checkpoint, zstd
 from preserve.log.chain import Log
@@ -24,7 +24,7 @@ from tests.conftest import QuickArchive
 from tests.promises.frozen import unpack
 from tests.scenarios.test_stateful import Walk
 from tests.support.faults import FaultyStorage, Stopped, through
-from tests.support.replicas import A, B, with_replica
+from tests.support.replicas import A, B, holders_of, with_replica
 from tests.support.trees import (
     carried_away,
     copy_of,
@@ -178,7 +178,9 @@ def test_it_hides_no_loss_from_a_new_machine(saved, lost):
 
 
 def test_a_new_machine_still_notices_a_lost_end_and_an_old_backup(archive, staging, tmp_path):
-    archive.ingest(staging.put(A), root=staging)
+    for path in (A, SECRET):
+        archive.ingest(staging.put(path), root=staging)
+    archive.purge(SECRET, reason="Asked")  # after which a new machine cleans its cache
     backup = copy_of(archive, tmp_path / "backup")
     archive.edit(A, set={"title": "Wall"})
     assert save(archive)
@@ -226,6 +228,55 @@ def test_a_replica_gets_one_and_nothing_calls_it_a_stray(saved, staging, tmp_pat
     assert saved.audit(all_copies=True).findings == saved.repair().findings == []
     assert saved.status().findings == [] and saved.compare(staging).ok
     assert not any(CHECKPOINTS in check.detail for check in saved.doctor())
+
+
+@pytest.mark.parametrize("is_purged", [False, True])
+def test_a_machine_that_is_far_behind_skips_to_it(saved, tmp_path, monkeypatch, is_purged):
+    monkeypatch.setattr("preserve.index.catalogue._MANY_ENTRIES", 3)
+    assert len(list(saved.search("zanzibar"))) == 1
+    log, read = Log.open(saved._storage), []
+    with open_catalogue(log) as server:
+        with monkeypatch.context() as elsewhere:
+            elsewhere.setenv("PRESERVE_CACHE", str(tmp_path / "other cache"))
+            assert not is_purged or saved.purge(SECRET, reason="Asked").ok
+            for number in range(6):
+                saved.edit(A, set={"title": f"Wall {number}"})
+            assert save(saved)
+            saved.edit(B, set={"title": "Pot"})
+            with open_catalogue(log, afresh=True) as replayed:
+                expected = tables(replayed) | {"seen": [] if is_purged else tables(server)["seen"]}
+        log.change = lambda package: read.append(package) or Log.change(log, package)
+        with open_catalogue(log):
+            assert (len(read), tables(server)) == (1, expected)
+            assert is_purged != bool(expected["seen"])
+            assert is_purged != bool(holders_of("zanzibar", os.environ["PRESERVE_CACHE"]))
+    assert [len(list(saved.search(word))) for word in ("wall", "zanzibar")] == [1, not is_purged]
+
+
+def test_a_machine_that_is_a_little_behind_keeps_its_indexes(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr("preserve.index.catalogue._MANY_ENTRIES", 0)
+    with open_catalogue(Log.open(saved._storage)) as catalogue:
+        before = erasure.instance_of(catalogue)
+        with monkeypatch.context() as elsewhere:
+            elsewhere.setenv("PRESERVE_CACHE", str(tmp_path / "other cache"))
+            saved.edit(A, set={"title": "Wall"})
+            assert save(saved)
+        catalogue.catch_up()
+        assert erasure.instance_of(catalogue) == before
+
+
+def test_a_purge_that_cannot_delete_it_says_so_and_does_the_rest(saved):
+    storage = DiskStorage(saved.location)
+
+    def delete(name):
+        if name.startswith(".preserve-tasks"):
+            raise StorageError("Another program has it open.")
+        DiskStorage.delete(storage, name)
+
+    storage.delete = delete
+    purged = through(saved, storage).purge(SECRET, reason="Asked")
+    assert purged.entries and [found.code for found in purged.findings] == ["purge-unfinished"]
+    assert saved.purge(SECRET, reason="Asked").ok and not folders(saved)
 
 
 def test_an_audit_deletes_one_that_has_rotted_and_calls_it_no_damage(saved):
