@@ -25,7 +25,8 @@ _encode = msgspec.msgpack.Encoder().encode
 
 class _Remembered(Struct, frozen=True):
     basis: bytes
-    head: Head
+    started: int  # the last entry when the sync began
+    ended: Head
     own_entries: frozenset[int]
     items: dict[bytes, str]
 
@@ -42,25 +43,29 @@ class SettledPairs:
 
     def __init__(self, catalogue: Catalogue, study: str, basis: object) -> None:
         self._file = os.path.join(catalogue.cache_folder, f"study-{short_digest(study)}.msgpack")
-        self._basis, self._head = digest(basis), catalogue.head
+        self._catalogue, self._basis = catalogue, digest(basis)
+        self._started = catalogue.head.number
         self.items: dict[bytes, str] = {}
         with contextlib.suppress(OSError, ValueError, msgspec.DecodeError, DamageError):
             known = msgspec.msgpack.decode(Path(self._file).read_bytes(), type=_Remembered)
-            if known.basis == self._basis and self._follows(catalogue, known.head):
+            if known.basis == self._basis and self._follows(known):
                 changed = {
                     subject_of(record)
-                    for package in catalogue.entries.replayed_after(known.head.number)
+                    for package in catalogue.entries.replayed_after(known.started)
                     if package.number not in known.own_entries
                     for record in catalogue.log.change(package.ref).records
                 }
                 self.items = {key: item for key, item in known.items.items() if item not in changed}
 
-    def _follows(self, catalogue: Catalogue, head: Head) -> bool:
-        is_later = catalogue.last_revision() <= head.number <= self._head.number
-        return is_later and catalogue.log.holds(head)
+    def _follows(self, known: _Remembered) -> bool:
+        """Return whether the log still has all that the sync saw and wrote. A backup may not."""
+        catalogue, ended = self._catalogue, known.ended
+        is_later = catalogue.last_revision() <= known.started and ended.number <= self._started
+        return is_later and catalogue.log.holds(ended)
 
     def save(self, items: dict[bytes, str], own_entries: Collection[int]) -> None:
         """Remember the pairs that agree, once the sync's `own_entries` are committed."""
-        known = _Remembered(self._basis, self._head, frozenset(own_entries), items)
+        ended = self._catalogue.head
+        known = _Remembered(self._basis, self._started, ended, frozenset(own_entries), items)
         with contextlib.suppress(OSError):
             write_atomically(self._file, _encode(known), sync=False)

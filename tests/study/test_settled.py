@@ -11,6 +11,7 @@ from preserve import PreserveError
 from preserve.index.cache import cache_root
 from preserve.study.planning import SyncPlanner
 from tests.study.project import name_of, photo
+from tests.support.trees import copy_of, put_back
 
 SEEDS = int(os.environ.get("PRESERVE_TEST_SEEDS", "1"))
 NUMBERS = range(1, 7)
@@ -107,3 +108,15 @@ def test_it_compares_only_what_has_changed(project, archive, ark, synced, monkey
     archive.edit(photo(5), set={"title": "Not mapped"})
     assert project.sync().pulled == 1 and compared == ["PZ_2", "PZ_5"]
     assert project.sync().matched == len(NUMBERS) and len(compared) == 2
+
+
+def test_what_a_backup_of_the_archive_lacks_is_pulled_again(
+    project, archive, ark, synced, tmp_path
+):
+    backup = copy_of(archive, tmp_path / "backup")
+    ark.write("PZ_2", "short_desc", "Amphora")
+    assert project.sync().pulled == 1
+    put_back(backup, archive)
+    archive.repair(accept_loss=True)
+    assert project.sync().pulled == 1
+    assert project.values(photo(2), "description") == ["Amphora"]
