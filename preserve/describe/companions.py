@@ -100,8 +100,8 @@ class GroupRules:
         for name, rule in self._rules.items():
             if f"{folder.lower()}/".endswith(rule.lead):
                 yield FileGroup(name, tuple(files), (), folder)
-            may_lack = rule.required or rule.named_in
-            if not (may_lack or any(key.endswith(rule.optional) for key in in_order)):
+            needs_parts = rule.required or rule.named_in
+            if not (needs_parts or any(key.endswith(rule.optional) for key in in_order)):
                 continue  # such as a folder of pictures, none of which has a world file
             endings = rule.lead + rule.required[:1]
             for lower in (key for key in in_order if key.endswith(endings)):

@@ -22,16 +22,14 @@ HEAD = 152 << 10
 TAIL = 129 << 10
 MIDDLE = 4 << 20
 
-# Cutting moves a TIFF's later tags nearer to its start, where signatures with a fixed reach might
-# see what they would not in the file. So any answer but this one is asked again of the whole.
-PLAIN_TIFF = "fmt/353"
+TIFF_MAGIC = b"II*\0", b"MM\0*"
 
 _MARGIN = 64  # of pixels kept at each end of the cut
 _LEAST_CUT = 4 << 10  # less does not pay for a temporary file
 _STRIPS, _TILES = (273, 279), (324, 325)
 _MOST_PIECES = 1 << 16
 _MOST_SEARCHED = 4 << 20  # beyond this, searching a file costs more than scanning its ends
-# Signatures of PDF's kinds are texts of at least this length. A limited gap is at most this long.
+# Signatures of PDF's kinds are texts of at least this length. This much is kept around each text.
 _TEXT, _GAP = b"\1" * 11, 1 << 10
 _IS_TEXT = bytes(32 <= byte < 127 or byte in b"\t\n\r" for byte in range(256))
 
@@ -86,13 +84,9 @@ def abridged(source: Span) -> bytes | None:
     return b"".join(source.read(start, end - start) for start, end in kept)
 
 
-def is_tiff(content: bytes) -> bool:
-    return content.startswith((b"II*\0", b"MM\0*"))
-
-
 def _cuts(source: Span) -> Iterator[tuple[int, int]]:
     head, start, end = source.peek(0, 8), 0, 0
-    if is_tiff(head):
+    if head.startswith(TIFF_MAGIC):
         start, end = _tiff_run(source)
     elif source.size > _MOST_SEARCHED:
         return

@@ -24,6 +24,7 @@ _Matches: TypeAlias = "list[Match]"
 _Search: TypeAlias = Generator[str, _Matches, _Matches]
 
 _AT_ONCE = 16  # every call changes threads twice, which on a busy machine costs as much as a scan
+_PLAIN_TIFF = "fmt/353"
 _PUID = re.compile(r"(?:x-)?fmt/\d+")
 
 
@@ -73,9 +74,7 @@ def _search(path: str, size: int) -> _Search:
         source = Span.over(file)
         if abridged := sample.abridged(source):
             matches = yield from _scan_as(path, abridged)
-            ids = [match["id"] for match in matches]
-            is_known = ids not in ([], ["UNKNOWN"])
-            if ids == [sample.PLAIN_TIFF] if sample.is_tiff(abridged) else is_known:
+            if _holds_for_the_whole(abridged, matches):
                 return matches
         if sample.is_scanned_whole(source):
             if _is_safe_path(path):
@@ -86,6 +85,19 @@ def _search(path: str, size: int) -> _Search:
             if matches and "container " in matches[0]["basis"]:
                 return matches
         return (yield from _scan_as(path, excerpt(source)))
+
+
+def _holds_for_the_whole(abridged: bytes, matches: _Matches) -> bool:
+    """Return whether an abridged file's answer stands.
+
+    Cutting brings later parts nearer to the start, where a signature with a fixed reach may see
+    what it would not in the file. Those of Illustrator and of TIFF's special kinds have one.
+    """
+    if abridged.startswith(sample.TIFF_MAGIC):
+        return [match["id"] for match in matches] == [_PLAIN_TIFF]
+    return bool(matches) and not any(
+        match["id"] == "UNKNOWN" or "Illustrator" in match["format"] for match in matches
+    )
 
 
 def _is_safe_path(path: str) -> bool:

@@ -74,6 +74,7 @@ def pdf(*texts, version=b"1.7"):
 
 PDFA = b'xmlns:pdfaid="http://www.aiim.org/pdfa/ns/id/"'
 ILLUSTRATOR = b"AIPrivateData", b"%!PS-Adobe-3.0", b"%AI5_FileFormat 6"
+FAR_INSIDE = b"%!PS-Adobe-3.0" + b" " * 200 + b"%AI5_FileFormat 5"
 
 
 @pytest.mark.parametrize(
@@ -84,6 +85,7 @@ ILLUSTRATOR = b"AIPrivateData", b"%!PS-Adobe-3.0", b"%AI5_FileFormat 6"
         ("fmt/354", lambda: pdf(PDFA, b'pdfaid:part="1" pdfaid:conformance="B"')),
         ("fmt/276", lambda: pdf(PDFA, b'pdfaid:part="1"', b'pdfaid:conformance="B"')),
         ("fmt/158", lambda: pdf(b"/GTS_PDFXVersion (PDF/X-3:2002)", version=b"1.3")),
+        ("fmt/17", lambda: pdf(ILLUSTRATOR[0], FAR_INSIDE, version=b"1.3")),
         ("fmt/559", lambda: pdf(*ILLUSTRATOR, version=b"1.4")),
     ],
 )
