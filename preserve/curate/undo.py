@@ -223,7 +223,7 @@ class _Undo(MultipartReversal[_Thing]):
             f"{number} ({package.kind} by {package.agent})"
             for number in entries_touching(catalogue, subject)
             if number > numbers[0] and number not in numbers
-            for package in catalogue.entries.at(number)
+            for package in catalogue.entries.at(number)[:1]
             if package.kind != "undo" and package.run not in undone
         ]
         which = f" See change {', '.join(later[-3:])}." if later else ""

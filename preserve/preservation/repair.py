@@ -383,15 +383,23 @@ def _describe_purge(purge: Committed, recovery: Recovery, catalogue: Catalogue) 
 
 
 def _lost(recovery: Recovery) -> Iterator[str]:
-    """Yield the entries and packages whose records no copy has."""
+    """Yield the entries and packages whose records no copy has, and the rest of their entries.
+
+    Half of a move would part items from the folder that restricts them.
+    """
     yield from (finding.path for finding in lost_entries(recovery))
+    lost = set()
     for package in recovery.packages():
         try:
             recovery.sources.change(package)
         except DamageError as error:
             if isinstance(error, NoGoodCopyError) and error.unread:
                 raise StorageError(f"Nothing was written off. {error}") from error
-            yield package.name
+            lost.add(package.name)
+    for committed in recovery.log.entries:
+        names = [recovery.successions.in_force(ref).name for ref in committed.entry.packages]
+        if lost.intersection(names):
+            yield from names
 
 
 def _bookkeeping_forks(

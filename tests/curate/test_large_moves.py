@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import random
 from functools import partial
+from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
@@ -13,7 +14,13 @@ from preserve.api.base import with_catalogue
 from preserve.commit.run import Author, Job
 from preserve.curate import multipart
 from tests.support.faults import FaultyStorage, Stopped, through
-from tests.support.trees import assert_judged_well, forget_cache, paths_in, writable_copy
+from tests.support.trees import (
+    assert_judged_well,
+    flip_a_bit,
+    forget_cache,
+    paths_in,
+    writable_copy,
+)
 from tests.support.web_forms import at_the_last_moment
 
 SITE, FINDS = "PZ/field/site", "PZ/field/finds"
@@ -136,3 +143,36 @@ def test_differences_beyond_those_asked_for_are_only_counted(archive):
     short = archive.move("PZ/field", "PZ/study")
     assert short.differences == whole.differences[:3]
     assert (whole.unlisted, short.unlisted) == (0, len(whole.differences) - 3)
+
+
+def test_it_is_named_once_as_an_obstacle(archive):
+    number = archive.move(FILES[0], f"{SITE}/z.txt").entries[0]
+    later = archive.move(SITE, "AB/moved", agent="Ann").entries[0]
+    with pytest.raises(ConflictError) as refusal:
+        archive.undo(number)
+    assert refusal.value.findings[0].message.endswith(f" See change {later} (move by Ann).")
+
+
+@pytest.mark.parametrize("lost", [0, -1])
+def test_to_write_off_one_of_its_packages_parts_no_item_from_its_restriction(archive, lost):
+    archive.restrict(SITE, reason="Court case")
+    archive.move(SITE, "AB/moved")
+    flip_a_bit(Path(archive.location, latest(archive).packages[lost], "data/changes.jsonl"), 90)
+    archive.repair(write_off=True)
+    assert sorted(paths_in(archive)) == sorted(FILES)
+    assert all(archive.show(path).restrictions for path in FILES[:4])
+
+
+@pytest.mark.slow
+def test_an_item_that_it_moved_can_come_back_edited_from_another_archive(archive, tmp_path):
+    def send(sender, path, recipient):
+        sender.export(path, to=(out := tmp_path / f"from-{Path(sender.location).name}"))
+        assert recipient.ingest(out).ok
+
+    second, third = (type(archive)(tmp_path / name) for name in ("second", "third"))
+    send(archive, "PZ", second)
+    second.move("PZ/field", "PZ/study")
+    send(second, item := "PZ/study/site/a.txt", third)
+    third.edit(item, set={"title": "North wall"})
+    send(third, item, second)
+    assert second.show(item).metadata["title"] == ["North wall"]

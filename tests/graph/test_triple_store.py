@@ -8,7 +8,10 @@ import pytest
 import rdflib
 
 from preserve import StorageError, UsageError
+from preserve.curate import multipart
+from preserve.graph.triple_store import mirror
 from preserve.graph.triple_store.endpoint import StoreEndpoint
+from preserve.index.graph.loader import read_bundle
 from tests.support import virtuoso
 from tests.support.outside import program
 from tests.support.trees import forget_cache, picture, xmp
@@ -155,6 +158,23 @@ def test_a_load_that_breaks_off_is_finished_by_the_next_query(archive, use, monk
         patched.setattr(StoreEndpoint, "update", failing)
         archive.query("files-by-format")
     archive.edit(MASTER, set={"title": "Later"})
+    assert_same_graph(archive, use)
+
+
+def test_a_load_that_breaks_off_inside_an_entry_misses_none_of_it(archive, use, monkeypatch):
+    def failing(storage, package):
+        if package.name == last:
+            raise StorageError("The disk is gone.")
+        return read_bundle(storage, package)
+
+    monkeypatch.setattr(multipart, "PACKAGE_SUBJECTS", 2)
+    monkeypatch.setattr(mirror, "_MARK_EVERY", 1)
+    archive.move("PZ/field", "PZ/study")
+    last = list(archive.log())[-1].packages[-1]
+    use()
+    with monkeypatch.context() as patched, pytest.raises(StorageError, match="is gone"):
+        patched.setattr(mirror, "read_bundle", failing)
+        archive.query("files-by-format")
     assert_same_graph(archive, use)
 
 

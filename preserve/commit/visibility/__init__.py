@@ -50,8 +50,7 @@ def check_visibility(
 ) -> CheckedChange:
     """Make a change safe to commit. Raises InputError for one that cannot be made so."""
     placed = {record.id for record in records if isinstance(record, changes.Item | changes.Folder)}
-    # Later packages of a joint change learn of new folders from the check.
-    new = set() if joint and not joint.is_last else placed - lookups.ever_known(placed)
+    new = placed - lookups.ever_known(placed)
     relevant = [record for record in records if _may_show_something(lookups, record, opens, new)]
     if not (relevant or written_off or (joint and joint.left_behind)):
         return CheckedChange(records)

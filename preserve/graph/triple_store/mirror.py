@@ -118,11 +118,11 @@ class TripleStore:
 
         done, total = 0, sum(package.weight for package in packages)
         for batch in batches(packages, lambda package: package.weight, _MARK_EVERY, _MARK_EVERY):
+            if done:  # the last batch may have ended in the middle of an entry
+                reached(batch[0].number - 1)
             progress(Progress("Loading provenance", done, total))
             self._endpoint.insert(self.graphs[0], statements(batch))
             done += sum(package.weight for package in batch)
-            if done < total:
-                reached(batch[-1].number)
         return mark if mark.state.head == catalogue.head else reached(catalogue.head.number)
 
     def _load_current_values(

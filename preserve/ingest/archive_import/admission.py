@@ -214,15 +214,15 @@ def _restrictions(lookups: Lookups, id_: str) -> tuple[Restriction, ...]:
 def _compare_histories(trial: TrialReplay, lookups: Lookups) -> HistoryComparison:
     comparison = HistoryComparison()
     known = known_changes.KnownChanges(lookups)
-    change_of = {package.number: package.id for package in lookups.entries.after(0)}
+    shared = {logged.number for logged in lookups.entries.after(0) if logged.id in trial.last_part}
     for subject, number in touches(lookups, trial.kinds):
         comparison.here.add(subject)
-        if change_of[number] not in trial.last_part:
+        if number not in shared:
             comparison.diverged.add(subject)
     comparison.ours = {
         subject for subject, archive in _archives_of_origin(lookups, comparison.here) if not archive
     }
-    if not any(change in trial.last_part for change in change_of.values()):
+    if not shared:
         comparison.updated = set(trial.kinds)
         return comparison
     unmet: dict[str, set[known_changes.RecordKey]] = {}
