@@ -199,6 +199,7 @@ class Session(ExitStack):
                     pending = self._requests.submit(self._server.ask, wait, *asked)
                     while not wait_for([pending], 0.1).done:
                         wait.check_limit()
+                        self._server.follow_request(wait, case.interface)
                     answer = pending.result()
             except TimeLimitError:
                 stopped = {"stopped": True}

@@ -130,6 +130,7 @@ class Server:
     def __init__(self, trial: Trial, wait: Wait) -> None:
         self.terminal = Terminal(trial, wait, PRESERVE, "serve", "--port", "0", "--json")
         self._clients: dict[str, httpx2.Client] = {}
+        self._next_look = 0.0
 
     def start(self) -> str:
         printed = self.terminal.output(until=b'"}\r\n')
@@ -160,6 +161,7 @@ class Server:
         `body` is JSON, or a form in which `file=PATH` is an upload.
         """
         client = self._clients.get(interface, self._clients["visitor"])
+        self._next_look = time.perf_counter() + 0.7
         if body.startswith("{"):
             sent = {"json": json.loads(body)}
         else:
@@ -180,6 +182,13 @@ class Server:
         elif task := re.search(r'action="(/tasks/[^/"]+/confirm)"', text):
             place, text = self._follow(wait, client, method, task[1], data={"typed": "purge"})
         return f"{place}\n{text}"
+
+    def follow_request(self, wait: Wait, interface: str) -> None:
+        """Ask how far a slow request has come, as often as the page of a signed-in browser does."""
+        if interface in ("curator", "admin") and time.perf_counter() > self._next_look:
+            self._next_look = time.perf_counter() + 0.7
+            if self._clients[interface].get("/progress").json():
+                wait.sign()
 
     def _follow(self, wait, client, method, address, **sent) -> tuple[str, str]:
         pieces = []

@@ -1,6 +1,7 @@
 """Write a collection as a finding aid in EAD 2002, which AtoM and ArchivesSpace both import."""
 
 import re
+import zlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -95,18 +96,16 @@ class FindingAid:
             )
         self._folder, self._top = folder, top
         self._items, self._years, self.private = 0, set[int](), int(top.public is None)
-        for unit in self._units():
-            self._items += isinstance(unit.place, Item)
-            self.private += unit.public is None
-            spans = (span_of(value.text) for term in _DATES for value in unit.terms.get(term, ()))
-            self._years.update(day.year for span in spans for day in span or () if day)
+        # The whole is described first, but from its parts, so those wait here.
+        self._compressed = [zlib.compress(chunk, 1) for chunk in utf8_chunks(self._components())]
 
     def chunks(self) -> Iterator[bytes]:
-        return utf8_chunks(self._pieces())
+        yield from utf8_chunks([self._opening()])
+        yield from map(zlib.decompress, self._compressed)
 
-    def _pieces(self) -> Iterator[str]:
+    def _opening(self) -> str:
         top, today = self._top, clock.now()[:10]
-        yield (
+        return (
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             f'<ead xmlns="{EAD}" xmlns:xlink="http://www.w3.org/1999/xlink" xmlns:xsi="{XSI}"'
             f' xsi:schemaLocation="{EAD} http://www.loc.gov/ead/ead.xsd">\n'
@@ -116,8 +115,15 @@ class FindingAid:
             "</creation></profiledesc></eadheader>\n"
             f"<archdesc{_attributes(top)}>{self._description(top, self._summary())}<dsc>\n"
         )
-        depth = outermost = top.place.path.count("/")
-        for unit in self._units():
+
+    def _components(self) -> Iterator[str]:
+        """Yield the rest of the document, and count what it describes."""
+        depth = outermost = self._top.place.path.count("/")
+        for unit in filter(None, map(self._unit, descendants(self._catalogue, self._folder))):
+            self._items += isinstance(unit.place, Item)
+            self.private += unit.public is None
+            spans = (span_of(value.text) for term in _DATES for value in unit.terms.get(term, ()))
+            self._years.update(day.year for span in spans for day in span or () if day)
             closed, depth = depth + 1 - unit.place.path.count("/"), unit.place.path.count("/")
             yield "</c>\n" * closed + f"<c{_attributes(unit)}>{self._description(unit)}"
         yield "</c>\n" * (depth - outermost) + "</dsc></archdesc></ead>\n"
@@ -131,9 +137,6 @@ class FindingAid:
             return markup
         ends = sorted({min(self._years), max(self._years)} if self._years else ())
         return markup + _unitdate("/".join(map(year_text, ends)) or "Undated", audience)
-
-    def _units(self) -> Iterator[_Unit]:
-        return filter(None, map(self._unit, descendants(self._catalogue, self._folder)))
 
     def _unit(self, place: Item | Folder) -> _Unit | None:
         project = self._public.item if isinstance(place, Item) else self._public.record_set

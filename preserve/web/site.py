@@ -44,6 +44,6 @@ class Site:
         Empty parameters are left out, and lists repeat.
         """
         given = {name: value for name, value in query.items() if value not in (None, "")}
-        search = urlencode(given, doseq=True)
+        search = given and urlencode(given, doseq=True)
         address = f"{self.base}/{quote(path.lstrip('/'), safe='/:')}"
         return f"{address}?{search}" if search else address

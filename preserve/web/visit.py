@@ -116,6 +116,7 @@ class Visit:
         scope = NO_COLLECTIONS if as_public else self.visitor.scope_as("reader")
 
         def in_scope(catalogue: Catalogue) -> _T:
+            self.naans = catalogue.naans()  # or the page's links would open the catalogue again
             with ScopedView(catalogue, scope) as view:
                 return question(view)
 

@@ -7,6 +7,7 @@ import pytest
 from lxml import etree
 
 from preserve import CancelledError, InputError, NotFoundError, UsageError
+from preserve.index.public import PublicProjection
 from preserve.model.terms import DATE_TERMS, TERMS
 from tests.support import hartley
 from tests.support.judges.oai import CATALOG
@@ -114,3 +115,13 @@ def test_the_command_says_what_is_private_and_overwrites_nothing_else(
         archive.write_finding_aid("A", to=staging / "A/a.txt")
     with pytest.raises(UsageError, match="a collection or a folder"):
         archive.write_finding_aid("A/a.txt", to=tmp_path / "aid.xml")
+
+
+def test_each_item_is_read_once(archive, staging, tmp_path, monkeypatch):
+    for number in range(3):
+        staging.put(f"PZ/{number}.txt")
+    archive.ingest(staging, root=staging)
+    read, item = [], PublicProjection.item
+    monkeypatch.setattr(PublicProjection, "item", lambda *given: read.append(1) or item(*given))
+    archive.write_finding_aid("PZ", to=tmp_path / "aid.xml")
+    assert len(read) == 3

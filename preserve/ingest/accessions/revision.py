@@ -34,7 +34,7 @@ from preserve.model.changes import FileVersion, Rights
 from preserve.model.errors import ConflictError, InputError
 from preserve.model.findings import Finding
 from preserve.model.restrictions import end_of, restriction_words
-from preserve.model.results import ChangeResult
+from preserve.model.results import ChangeResult, with_progress
 from preserve.model.system_files import is_agreement
 
 _KEPT = "Its items stay restricted as they were, until a curator lifts that from them."
@@ -51,7 +51,7 @@ def revise_accession(
     details, old = read_details(given), accessions.numbered(number)
     if not (old or ingests):
         accessions.find(number)
-    added = {file.item: file for entry in ingests for file in _files_of(catalogue, entry, old)}
+    added = {file.item: file for entry in ingests for file in _files_of(job, entry, old)}
     start = old or AccessionRecord(ids.new_urn(), "", date=_day_of(catalogue, min(ingests)))
     if not details.get("number"):
         details |= read_details(AccessionDetails(number=start.number or number))
@@ -122,21 +122,17 @@ def _day_of(catalogue: Catalogue, entry: int) -> str:
     return catalogue.entries.at(entry)[0].time[:10]
 
 
-def _files_of(
-    catalogue: Catalogue, entry: int, accession: AccessionRecord | None
-) -> Iterator[FileVersion]:
+def _files_of(job: Job, entry: int, accession: AccessionRecord | None) -> Iterator[FileVersion]:
     """Yield the files of an ingest that are not in the accession yet. None may be in another."""
-    accessions, token = (
-        AccessionLookups(catalogue),
-        run_of(catalogue, entry_at(catalogue, entry)).token,
-    )
-    records = written_by(catalogue, token)
+    catalogue, accessions = job.catalogue, AccessionLookups(job.catalogue)
+    token = run_of(catalogue, entry_at(catalogue, entry)).token
+    records = with_progress(written_by(catalogue, token), job.progress, "Reading the ingest", 0)
     files = [r for r in records if isinstance(r, FileVersion) and catalogue.item(r.item)]
     if not files:
         raise InputError(
             f"Change {entry} has no files in the archive. Give the number of an ingest."
         )
-    for file in files:
+    for file in with_progress(files, job.progress, "Checking", len(files), "file"):
         known = accessions.record(AccessionedFile, file.id)
         if known and known.accession not in ("", accession and accession.id):
             raise InputError(f"The files of change {entry} are in another accession already.")
