@@ -142,6 +142,9 @@ class StoredObject:
             allow_for_hashing(session, replica.size)
             stack = RErrorStack()
             options = _replica_options(replica) | {keywords.VERIFY_CHKSUM_KW: ""}
+            if replica.hierarchy in self._zone.working_hierarchies:
+                # That spares the server choosing a resource, which is half of its work.
+                options[keywords.RESC_HIER_STR_KW] = replica.hierarchy
             try:
                 session.data_objects.chksum(self._path, r_error=stack, **options)
             except Server_Checksum_Warning as warning:
@@ -154,6 +157,8 @@ class StoredObject:
                 if _MISMATCH_CODES.intersection(codes):
                     raise MismatchError(self._name)
                 raise refusal(codes[0], doing, self._zone.account.server)
+        if ";" not in replica.hierarchy:  # in a tree, the choice may fetch it from tape
+            self._zone.working_hierarchies.add(replica.hierarchy)
 
     @contextlib.contextmanager
     def _translating_vault_errors(self) -> Iterator[None]:

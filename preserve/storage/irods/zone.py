@@ -46,6 +46,8 @@ class Zone:
         self.has_answered = False
         # The prefix of the checksums that it will make, once an upload has shown that.
         self.scheme: str | None = None
+        # Those that the server has read from. A connection never hears that one has gone down.
+        self.working_hierarchies: set[str] = set()
         self._idle: list[iRODSSession] = []
         self._retirement_timers: dict[iRODSSession, threading.Timer] = {}
         self._lock = threading.Lock()
@@ -110,6 +112,7 @@ class Zone:
                 return self._idle.pop()
         session = sign_in(self.account)
         self.has_answered = True
+        self.working_hierarchies.clear()
         timer = self._retirement_timers[session] = threading.Timer(
             _LIFE_SECONDS, self._retire, (session,)
         )

@@ -54,6 +54,17 @@ def test_rot_is_found_without_a_download_or_a_new_checksum(top, scratch, monkeyp
     assert (scratch.replicas("f")[0].checksum, reads) == (before, [])
 
 
+def test_the_server_chooses_a_resource_only_once_for_a_run_of_checks(on_stand_in):
+    storage, named = open_storage(on_stand_in.address), []
+    storage.write("f", [b"right"])
+    on_stand_in.server.before = lambda call, request: (
+        call == "data_obj_chksum" and named.append(request.options.get("resc_hier"))
+    )
+    for _ in range(3):
+        storage.verify("f", sha256(b"right"))
+    assert named == [None, "demoResc", "demoResc"]
+
+
 def test_rot_is_found_though_someone_has_forced_a_new_checksum(top, scratch):
     top.write("f", [b"right"])
     faults.rot(scratch, "f")
