@@ -16,7 +16,7 @@ from preserve.index.public import PublicHeadings, PublicItem, PublicProjection, 
 from preserve.index.viewer import HarvestViewer
 from preserve.model.changes import Item
 from preserve.model.harvested import Harvested
-from preserve.model.results import default_progress
+from preserve.model.results import Progress, default_progress
 from preserve.model.scope import CollectionScope
 from preserve.model.values import Terms, Value
 from preserve.package.layout import object_name
@@ -51,6 +51,7 @@ class ScopedView(contextlib.ExitStack):
     def index(self) -> BrowseIndex:
         """The browse index, which opens at first use and closes with the view."""
         with default_progress() as progress:
+            progress(Progress("Indexing", 0))  # another request may be at it, with this waiting
             cards = self.enter_context(open_browse_index(self.catalogue, progress))
         return BrowseIndex(cards, self.catalogue, self.scope)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from preserve.commit.proposal import ProposalBuilder
 from preserve.commit.run import Job
-from preserve.curate.past_runs import run_of, written_by
+from preserve.curate.past_runs import written_by
 from preserve.index.accessions import AccessionLookups
 from preserve.index.catalogue import Catalogue
 from preserve.index.history import entry_at
@@ -125,7 +125,7 @@ def _day_of(catalogue: Catalogue, entry: int) -> str:
 def _files_of(job: Job, entry: int, accession: AccessionRecord | None) -> Iterator[FileVersion]:
     """Yield the files of an ingest that are not in the accession yet. None may be in another."""
     catalogue, accessions = job.catalogue, AccessionLookups(job.catalogue)
-    token = run_of(catalogue, entry_at(catalogue, entry)).token
+    token = catalogue.entries.at(entry_at(catalogue, entry))[0].run
     records = with_progress(written_by(catalogue, token), job.progress, "Reading the ingest", 0)
     files = [r for r in records if isinstance(r, FileVersion) and catalogue.item(r.item)]
     if not files:

@@ -6,6 +6,7 @@ import secrets
 import threading
 import time
 from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
 
 import anyio
 from fastapi import Response
@@ -48,22 +49,15 @@ class Session(Struct):
     turn: int = 0
     is_setting_up: bool = False
     submission: Submission | None = None
-    progress: Progress | None = None  # of a request that it is waiting for
+    progress: dict[object, Progress] = {}  # of each piece of work that it waits for, oldest first
 
     @contextlib.contextmanager
     def showing_progress(self) -> Iterator[OnProgress]:
-        """Keep a block's latest progress until it ends. Other requests may be under way too."""
-        mine = None
-
-        def keep(progress: Progress) -> None:
-            nonlocal mine
-            self.progress = mine = progress
-
+        work = object()
         try:
-            yield keep
+            yield partial(self.progress.__setitem__, work)
         finally:
-            if self.progress is mine:
-                self.progress = None
+            self.progress.pop(work, None)
 
     def has_lapsed(self) -> bool:
         now = time.time()

@@ -22,7 +22,7 @@ def start_task(visit: Visit, kind: TaskKind, /, **call: Any) -> Response:
 @allow("reader")
 async def request_progress(visit: ThisVisit) -> Response:
     """Say how far the request has come that this browser is waiting for."""
-    progress = visit.session.progress if visit.session else None
+    progress = next(iter(visit.session.progress.copy().values()), None) if visit.session else None
     if progress and not visit.visitor.all_collections:  # it may count other collections' items
         progress = Progress(progress.stage, 0)
     return visit.json(progress)
