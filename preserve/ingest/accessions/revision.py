@@ -122,19 +122,23 @@ def _day_of(catalogue: Catalogue, entry: int) -> str:
     return catalogue.entries.at(entry)[0].time[:10]
 
 
-def _files_of(job: Job, entry: int, accession: AccessionRecord | None) -> Iterator[FileVersion]:
+def _files_of(job: Job, entry: int, accession: AccessionRecord | None) -> Iterator[AccessionedFile]:
     """Yield the files of an ingest that are not in the accession yet. None may be in another."""
     catalogue, accessions = job.catalogue, AccessionLookups(job.catalogue)
     token = catalogue.entries.at(entry_at(catalogue, entry))[0].run
     records = with_progress(written_by(catalogue, token), job.progress, "Reading the ingest", 0)
-    files = [r for r in records if isinstance(r, FileVersion) and catalogue.item(r.item)]
+    files = [
+        (AccessionedFile(r.id, r.item, r.version, ""), is_agreement(r.path))
+        for r in records
+        if isinstance(r, FileVersion) and catalogue.item(r.item)
+    ]
     if not files:
         raise InputError(
             f"Change {entry} has no files in the archive. Give the number of an ingest."
         )
-    for file in with_progress(files, job.progress, "Checking", len(files), "file"):
+    for file, is_an_agreement in with_progress(files, job.progress, "Checking", len(files), "file"):
         known = accessions.record(AccessionedFile, file.id)
         if known and known.accession not in ("", accession and accession.id):
             raise InputError(f"The files of change {entry} are in another accession already.")
-        if not ((known and known.accession) or is_agreement(file.path)):
+        if not ((known and known.accession) or is_an_agreement):
             yield file
