@@ -1,5 +1,6 @@
 """The command line. Commands parse, call one method of `Archive`, and render."""
 
+import atexit
 import io
 import os
 import sys
@@ -12,6 +13,7 @@ import click
 from preserve.cli.options import archive_option, json_option
 from preserve.cli.output import show_error, tell
 from preserve.model.errors import PreserveError, UsageError
+from preserve.model.garbage_collection import collect_last_time
 from preserve.model.software import INSTALL_RUNTIME, VERSION
 
 _SECTIONS = {
@@ -106,6 +108,7 @@ def commands() -> None:
 
 def main() -> None:
     """Run a command. Exit status: 0 success, 1 failure or damage, 2 a wrong call."""
+    atexit.register(collect_last_time)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             encoding = None if stream.isatty() else "utf-8"

@@ -1,4 +1,4 @@
-"""Pause Python's garbage collector during work that makes millions of objects with no cycles."""
+"""Keep Python's garbage collector from walking objects where that would gain nothing."""
 
 import contextlib
 import gc
@@ -15,3 +15,9 @@ def gc_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+def collect_last_time() -> None:
+    """At exit, finalise what is garbage, and leave the rest for the system to free at once."""
+    gc.collect()
+    gc.freeze()
