@@ -8,6 +8,7 @@ from msgspec import Struct
 from preserve.index.catalogue import Catalogue
 from preserve.model import changes
 from preserve.model.links import Links
+from preserve.model.results import OnProgress, with_progress
 
 
 class PastRun(Struct, frozen=True):
@@ -18,10 +19,12 @@ class PastRun(Struct, frozen=True):
     subjects: list[str]
 
 
-def run_of(catalogue: Catalogue, number: int) -> PastRun:
+def run_of(catalogue: Catalogue, number: int, progress: OnProgress) -> PastRun:
     token = catalogue.entries.at(number)[0].run
     # Links are no part of their subject's own state.
-    own = (record for record in written_by(catalogue, token) if not isinstance(record, Links))
+    own = (
+        record for record in read_run(catalogue, token, progress) if not isinstance(record, Links)
+    )
     subjects = dict.fromkeys(filter(None, map(changes.subject_of, own)))
     numbers = [package.number for package in catalogue.entries.of_run(token)]
     return PastRun(token, numbers, list(subjects))
@@ -40,6 +43,11 @@ def written_by(catalogue: Catalogue, token: str) -> Iterator[changes.Record]:
     for package in catalogue.entries.of_run(token):
         if package.is_in_force:
             yield from catalogue.log.change(package.ref).records
+
+
+def read_run(catalogue: Catalogue, token: str, progress: OnProgress) -> Iterator[changes.Record]:
+    """Yield all that a run wrote, with progress."""
+    return with_progress(written_by(catalogue, token), progress, "Reading the change", 0)
 
 
 def undone_runs(catalogue: Catalogue, until: float = math.inf) -> dict[str, int]:

@@ -11,6 +11,7 @@ from preserve.index.viewer import Viewer
 from preserve.model import paths
 from preserve.model.changes import Folder, Group, Item
 from preserve.model.errors import NotFoundError, UsageError
+from preserve.model.results import default_progress
 from preserve.model.scope import CollectionScope
 
 
@@ -32,7 +33,8 @@ def is_run_in_scope(catalogue: Catalogue, scope: CollectionScope, number: int) -
         return True
     if not any(package.is_in_force for package in catalogue.entries.at(number)):
         return False
-    run = run_of(catalogue, number)
+    with default_progress() as progress:
+        run = run_of(catalogue, number, progress)
     if not run.subjects or any(since in run.numbers for since, _ in catalogue.dictionaries()):
         return False
     with catalogue.as_of(run.numbers[0] - 1) as before, catalogue.as_of(run.numbers[-1]) as after:

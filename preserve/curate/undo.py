@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from preserve.commit.proposal import Exposure, ProposalBuilder
 from preserve.commit.run import Job
 from preserve.curate.multipart import MultipartReversal, split_into_parts, split_move
-from preserve.curate.past_runs import PastRun, original_kinds, run_of, undone_runs, written_by
+from preserve.curate.past_runs import PastRun, original_kinds, read_run, run_of, undone_runs
 from preserve.curate.reversal import Reversal, Shifts, SubjectStates
 from preserve.curate.reversal_of_harvests_and_links import (
     HarvestAndLinkReversal,
@@ -49,7 +49,7 @@ _Thing: TypeAlias = str | HarvestOrLinkRecord  # the first is the id of an item,
 def undo(job: Job, number: int) -> ChangeResult:
     """Undo the run that made this entry. Raises ConflictError where later changes depend on it."""
     catalogue = job.catalogue
-    run = run_of(catalogue, entry_at(catalogue, number))
+    run = run_of(catalogue, entry_at(catalogue, number), job.progress)
     if _has_kind(catalogue, run, "purge"):
         raise InputError(f"Change {number} was a purge, and what that destroyed cannot come back.")
     if _has_kind(catalogue, run, "naan"):
@@ -110,7 +110,8 @@ class _Undo(MultipartReversal[_Thing]):
                 else:
                     (going if is_now else staying).append(id_)
         staying += sorted(self._others)
-        outside = harvest_and_link_records(written_by(self._catalogue, self._run.token))
+        written = read_run(self._catalogue, self._run.token, self.job.progress)
+        outside = harvest_and_link_records(written)
         return split_into_parts(going, shifting, staying, groups, outside, whole=shifting)
 
     def packages(self, part: list[_Thing], shifts: Shifts) -> Sequence[list[_Thing]]:

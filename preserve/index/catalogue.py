@@ -344,13 +344,19 @@ def open_catalogue(log: Log, afresh: bool = False) -> Iterator[Catalogue]:
         raise _throw_away(file, error) from error
 
 
+def _has_checkpoints(log: Log) -> bool:
+    with contextlib.suppress(StorageError):  # they may be another account's
+        return bool(list_checkpoints(log.storage))
+    return False
+
+
 def _start_from_checkpoint(log: Log, folder: str, file: str) -> None:
     """Make a catalogue's file, from a checkpoint if one fits, while other processes wait."""
     from filelock import FileLock
 
     try:
         with FileLock(os.path.join(folder, RUNS, "loading")):
-            if not os.path.exists(file) and list_checkpoints(log.storage):
+            if not os.path.exists(file) and _has_checkpoints(log):
                 from preserve.index.checkpoint import load_checkpoint
 
                 Path(folder, _SUSPECT).touch()  # so that the receipts get their first look

@@ -41,8 +41,8 @@ _UNFINISHED_PURGE = (
     "that may delete it, and then 'preserve replicate'."
 )
 _PURGED_CHECKPOINT = (
-    "This copy of the catalogue is from before a purge, and may describe what was purged. The next "
-    "change deletes it, and so may you."
+    "This folder may hold a copy of the catalogue that describes what was purged. The next change "
+    "deletes it if it can (in a replica, the next 'preserve replicate'), and so may you."
 )
 _GONE = f"This package is gone. {REMEDY}"
 _UNKNOWN_FOLDER = (

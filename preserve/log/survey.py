@@ -1,6 +1,5 @@
 """Compare the packages that lie in the storage with those that the log names."""
 
-import contextlib
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
@@ -75,18 +74,19 @@ def checkpoint_folder(last_purge: int, token: str) -> str:
 
 def list_checkpoints(storage: Storage) -> list[str]:
     """Return the folders of the catalogue's checkpoints, finished or not."""
-    with contextlib.suppress(StorageError):  # they may be another account's
-        return [f"{CHECKPOINTS}/{c.name}" for c in storage.children(CHECKPOINTS) if c.is_folder]
-    return []
+    return [f"{CHECKPOINTS}/{c.name}" for c in storage.children(CHECKPOINTS) if c.is_folder]
 
 
 def purged_checkpoints(storage: Storage, last_purge: int) -> list[str]:
-    """Return the checkpoints that may hold what has been purged."""
-    found, current = (
-        list_checkpoints(storage) if last_purge else [],
-        checkpoint_folder(last_purge, ""),
-    )
-    return [folder for folder in found if not folder.startswith(current)]
+    """Return the checkpoints that may hold what has been purged.
+
+    If they cannot be listed, any may, so their whole folder is returned.
+    """
+    try:
+        found = list_checkpoints(storage) if last_purge else []
+    except StorageError:
+        return [CHECKPOINTS]
+    return [folder for folder in found if not folder.startswith(checkpoint_folder(last_purge, ""))]
 
 
 def list_packages(storage: Storage) -> tuple[set[str], set[str], set[str]]:

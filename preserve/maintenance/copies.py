@@ -46,6 +46,8 @@ def replicate_to_all(run: Maintenance, step: StepResult) -> None:
         errors = {f.path: f.message for f in result.findings if f.code == "replica-failed"}
         for name in _connected(catalogue, errors, step):  # the others went away meanwhile
             fail(step, f"{name}: {errors[name]}")
+    for message in sorted({f.message for f in result.findings if f.code == "purge-unfinished"}):
+        fail(step, message)
     step.findings += (finding for finding in result.findings if finding.level != "error")
     for replica in result.replicas:
         if replica.state == "current":

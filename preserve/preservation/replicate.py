@@ -271,6 +271,9 @@ class _Replication:
         result.findings += (
             Finding("purge-unfinished", name, kept, "error") for name in updater.undeleted
         )
+        for folder, error in updater.checkpoints_left.items():
+            message = f"{copy.name} may keep a description of what was purged. {error}"
+            result.findings.append(Finding("purge-unfinished", folder, message, "error"))
         result.findings += old_versions_left(replica.storage.location, updater.deleted)
         since = self._log[min(shared, copy.reached) : reached]
         if any(package.kind not in BOOKKEEPING for new in since for package in new.entry.packages):
@@ -304,6 +307,7 @@ class _ReplicaUpdate:
     def __init__(self, replica: Storage, log: Sequence[Committed], copier: PackageCopier) -> None:
         self.deleted: list[str] = []
         self.undeleted: list[str] = []
+        self.checkpoints_left: dict[str, StorageError] = {}
         self._replica = replica
         self._log = log
         self._copier = copier
@@ -391,7 +395,10 @@ class _ReplicaUpdate:
     def _delete_replaced(self) -> None:
         purges = (committed.entry.number for committed in self._log if committed.entry.replaced)
         for folder in purged_checkpoints(self._replica, max(purges, default=0)):
-            self._replica.delete(folder)
+            try:
+                self._replica.delete(folder)
+            except StorageError as error:  # which must not keep the purged packages there too
+                self.checkpoints_left[folder] = error
         successors = self._successions.last_successors()
         for name in sorted(successors.keys() & (self._copier.folders | self._copier.marks)):
             self.undeleted.append(name)

@@ -193,3 +193,14 @@ def test_a_dictionary_from_before_linking_has_the_built_in_link_rules(archive, s
     assert archive.ingest(staging).findings == []
     assert archive.schema_diff(staging / "dictionary.toml") == []
     assert archive.link(rules="subjects").changed == 2
+
+
+def test_a_code_without_a_meaning_is_a_change_also_in_the_first_dictionary(archive, tmp_path):
+    archive.init()
+    file, text = tmp_path / "new.toml", "[codes.sites]\n"
+    for code in "XY":
+        file.write_text(text := f"{text}{code} = []\n")
+        changes = archive.apply_schema(file).changes
+        assert [(c.action, c.setting) for c in changes] == [("added", f"codes.sites.{code}")]
+        assert archive.schema().rules["codes"]["sites"][code] == []
+    assert archive.apply_schema(file).changes == []

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from preserve import ConflictError, InputError, NotFoundError, StorageError
 from preserve.curate import multipart
 from preserve.ingest import execution
+from preserve.model.results import DEFAULT_PROGRESS
 from tests.support.faults import FaultyStorage, Stopped, through
 from tests.support.trees import (
     assert_judged_well,
@@ -241,3 +242,18 @@ def test_a_folder_stays_while_a_later_ingest_needs_it(archive, staging, undo_in_
 def test_a_number_outside_the_log_is_refused(archive):
     with pytest.raises(NotFoundError, match="from 1 to 3"):
         archive.undo(9)
+
+
+def test_an_undo_and_its_purge_show_progress_while_they_read_the_run(archive, staging, monkeypatch):
+    monkeypatch.setattr("preserve.model.results._REPORT_EVERY", 1)
+    staging.put("PZ/field/site/c.txt")
+    number, heard = archive.ingest(staging).entries[-1], []
+    token = DEFAULT_PROGRESS.set(lambda: contextlib.nullcontext(heard.append))
+    try:
+        archive.undo(number)
+    finally:
+        DEFAULT_PROGRESS.reset(token)
+    assert heard[0].stage == "Reading the change"
+    heard.clear()
+    archive.purge(run=number, reason="Asked", on_progress=heard.append)
+    assert heard[0].stage == "Reading the change"

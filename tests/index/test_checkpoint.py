@@ -24,9 +24,10 @@ from tests.conftest import QuickArchive
 from tests.promises.frozen import unpack
 from tests.scenarios.test_stateful import Walk
 from tests.support.faults import FaultyStorage, Stopped, through
-from tests.support.replicas import A, B, holders_of, with_replica
+from tests.support.replicas import A, B, errors, holders_of, with_replica
 from tests.support.trees import (
     carried_away,
+    codes,
     copy_of,
     flip_a_bit,
     forget_cache,
@@ -307,6 +308,32 @@ def test_a_purge_leaves_nothing_in_any_copys_checkpoint(saved):
     for copy in (saved, replica):
         assert contents(copy) and b"zanzibar" not in contents(copy)
         assert replayed_on_a_new_machine(copy) == 0
+
+
+@pytest.mark.slow
+def test_a_replicas_that_cannot_be_listed_is_reported_after_a_purge_and_deleted_later(saved):
+    replica = with_replica(saved)
+    closed = DiskStorage(replica.location).location
+
+    def refusing(method):
+        def refuse(storage, name):
+            if storage.location == closed and name.startswith(CHECKPOINTS):
+                raise StorageError("It is another account's.")
+            return method(storage, name)
+
+        return refuse
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("children", "delete"):
+            patch.setattr(DiskStorage, name, refusing(getattr(DiskStorage, name)))
+        assert len(paths_in(replica)) == 3 and saved.replicate().findings == []
+        saved.purge(SECRET, reason="Asked")
+        assert "usb may keep a description" in repr(saved.maintain(jobs=0).failed_steps)
+        assert errors(saved.replicate()) == [("purge-unfinished", CHECKPOINTS)]
+        assert "purge-unfinished" in codes(replica.status())
+        assert not holders_of("zanzibar", Path(replica.location, "packages"))
+    assert b"zanzibar" in contents(replica)
+    assert saved.replicate().ok and b"zanzibar" not in contents(replica)
 
 
 def test_one_that_outlives_a_purge_is_unused_reported_and_deleted(saved, tmp_path):

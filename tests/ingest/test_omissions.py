@@ -37,6 +37,13 @@ def drive(archive, staging):
     return drive
 
 
+def test_an_empty_list_says_so_except_to_a_program(drive, command):
+    said = command("omissions", "Drive/GIS")
+    assert (said.stdout, said.stderr) == ("", "Nothing is left out there.\n")
+    said = command("omissions", "Drive/GIS", "--json")
+    assert said.stdout == said.stderr == command("omissions").stderr == ""
+
+
 def test_what_is_left_out_is_recorded_and_stays_out(archive, staging, drive, command):
     kept = paths_in(archive)
     assert PHOTO in kept and {"Drive/GIS/walls.prj", "Drive/GIS/pits.prj"} <= set(kept)

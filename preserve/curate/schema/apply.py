@@ -35,8 +35,11 @@ def apply_text(job: Job, text: str, shown: str, confirm: Confirm | None = None) 
     rules = parse_dictionary(text, shown)
     catalogue = job.catalogue
     old, old_version = catalogue.dictionary(), len(catalogue.dictionaries())
-    changes = schema_changes(old.rules, rules) if old else ()
-    new = DictionaryVersion(ids.new_urn(), rules, text, old.id if old else "", changes)
+    # A first version records no changes, but its author is told how it differs from the built-in.
+    changes = schema_changes(old.rules if old else parse_dictionary(""), rules)
+    new = DictionaryVersion(
+        ids.new_urn(), rules, text, old.id if old else "", changes if old else ()
+    )
     if old and (old.rules, old.text) == (rules, text):
         new = old
 

@@ -55,7 +55,7 @@ def serialise_graph(triples: Iterable[Triple], extension: str) -> bytes:
     for triple in triples:
         by_subject.setdefault(triple.subject, {})[triple] = None
     if extension == "jsonld":
-        graph = [node_object(node, about, prefixed_name) for node, about in by_subject.items()]
+        graph = [node_object(*about, PREFIXES, prefixed_name) for about in by_subject.items()]
         return msgspec.json.format(msgspec.json.encode({"@context": PREFIXES, "@graph": graph}))
     ordered = (triple for about in by_subject.values() for triple in about)
     document = serialize(ordered, format=SYNTAXES[extension].format, prefixes=PREFIXES) or b""

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import BinaryIO
 
 from pyoxigraph import Literal, NamedNode, Quad, Triple
@@ -11,17 +11,23 @@ from preserve.graph.provenance.terms import STRING, TYPE, VOCABULARIES, short_na
 
 
 def node_object(
-    subject: object, statements: Iterable[Quad | Triple], shorten: Callable[[str], str]
+    subject: object,
+    statements: Iterable[Quad | Triple],
+    prefixes: Container[str],
+    shorten: Callable[[str], str],
 ) -> dict[str, object]:
     """Return the JSON-LD object of one subject. `shorten` turns an IRI into a prefixed name."""
+    node = _reference(subject, prefixes)
+    shorten = str if "@context" in node else shorten
     properties: dict[str, list[object]] = {}
     for statement in statements:
         predicate, value = statement.predicate, statement.object
         if predicate == TYPE and isinstance(value, NamedNode):
             properties.setdefault("@type", []).append(shorten(value.value))
         else:
-            properties.setdefault(shorten(predicate.value), []).append(_value(value, shorten))
-    return {"@id": _id(subject), **properties}
+            written = _value(value, prefixes, shorten)
+            properties.setdefault(shorten(predicate.value), []).append(written)
+    return node | properties
 
 
 def write_jsonld(quads: Iterable[Quad], out: BinaryIO) -> None:
@@ -34,7 +40,9 @@ def write_jsonld(quads: Iterable[Quad], out: BinaryIO) -> None:
             out.write(f'{{"@id": {json.dumps(graph.value)}, "@graph": [\n'.encode())
         separator = ""
         for subject, statements in itertools.groupby(graph_quads, lambda quad: quad.subject):
-            node = node_object(subject, statements, lambda iri: short_name(iri) or iri)
+            node = node_object(
+                subject, statements, VOCABULARIES, lambda iri: short_name(iri) or iri
+            )
             compact = {key: _unwrap_single(value) for key, value in node.items()}
             out.write((separator + json.dumps(compact, ensure_ascii=False)).encode())
             separator = ",\n"
@@ -47,13 +55,15 @@ def _unwrap_single(value: object) -> object:
     return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
-def _id(node: object) -> str:
-    return node.value if isinstance(node, NamedNode) else str(node)
+def _reference(node: object, prefixes: Container[str]) -> dict[str, object]:
+    """Name a node. An IRI whose scheme is also a prefix is read whole only without the context."""
+    id_ = node.value if isinstance(node, NamedNode) else str(node)
+    return {"@context": None, "@id": id_} if id_.partition(":")[0] in prefixes else {"@id": id_}
 
 
-def _value(value: object, shorten: Callable[[str], str]) -> object:
+def _value(value: object, prefixes: Container[str], shorten: Callable[[str], str]) -> object:
     if not isinstance(value, Literal):
-        return {"@id": _id(value)}
+        return _reference(value, prefixes)
     if value.language:
         return {"@value": value.value, "@language": value.language}
     if value.datatype == STRING:

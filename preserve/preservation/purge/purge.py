@@ -124,7 +124,7 @@ class _Purge:
     def _select(self) -> PurgeScope:
         catalogue = self._job.catalogue
         if isinstance(self._target, int):
-            scope = selection.of_run(catalogue, self._target)
+            scope = selection.of_run(catalogue, self._target, self._job.progress)
         else:
             scope = selection.at_path(catalogue, self._target)
         places = selection.places_to_purge(catalogue, scope)

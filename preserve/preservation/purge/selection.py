@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from preserve.curate.past_runs import run_of, undone_runs, written_by
+from preserve.curate.past_runs import read_run, run_of, undone_runs
 from preserve.index import past_states
 from preserve.index.accessions import AccessionLookups
 from preserve.index.catalogue import Catalogue
@@ -18,6 +18,7 @@ from preserve.model.changes import version_id
 from preserve.model.errors import InputError, NotFoundError, UsageError
 from preserve.model.links import LinkMatch
 from preserve.model.redaction import PurgeScope
+from preserve.model.results import OnProgress
 from preserve.model.scope import ALL_COLLECTIONS
 from preserve.model.system_files import apple_double_of, is_agreement
 
@@ -93,9 +94,9 @@ def _apple_doubles(catalogue: Catalogue, path: str) -> Iterator[str]:
         )
 
 
-def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
+def of_run(catalogue: Catalogue, number: int, progress: OnProgress) -> PurgeScope:
     """Select what an undone run brought, as far as nothing has brought it back."""
-    run = run_of(catalogue, entry_at(catalogue, number))
+    run = run_of(catalogue, entry_at(catalogue, number), progress)
     undone = undone_runs(catalogue).get(run.token)
     if undone is None:
         raise InputError(
@@ -119,7 +120,8 @@ def of_run(catalogue: Catalogue, number: int) -> PurgeScope:
         brought = {id_: set(_facts(after, id_)) - facts for id_, facts in innocent.items()}
     span = range(run.numbers[0], undone + 1)
     subjects = _with_groups(catalogue, whole).subjects
-    written = (r.id for r in written_by(catalogue, run.token) if isinstance(r, AccessionRecord))
+    records = read_run(catalogue, run.token, progress)
+    written = (r.id for r in records if isinstance(r, AccessionRecord))
     donors = frozenset(id_ for id_ in written if not AccessionLookups(catalogue).numbered(id_))
     return PurgeScope(subjects, run.token, span, frozenset(files), innocent, brought, donors=donors)
 

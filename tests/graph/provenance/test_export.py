@@ -12,7 +12,9 @@ from prov.model import Literal as ProvLiteral
 from rdflib import DCTERMS, OWL, PROV, RDF, RDFS, BNode, Dataset, Graph, Literal, URIRef
 
 from preserve import Archive, InputError, NotFoundError, StorageError, UsageError
+from preserve.exchange.linked_data.syntaxes import serialise_graph
 from preserve.graph.provenance import selection
+from preserve.graph.provenance.jsonld import write_jsonld
 from preserve.graph.provenance.prov_formats import write_notation
 from preserve.package.markup import segment
 from preserve.package.namespaces import COLUMN
@@ -79,6 +81,23 @@ def test_a_strict_json_ld_processor_needs_no_network(told):
     formats = pyoxigraph.RdfFormat
     trig = pyoxigraph.parse(exported(told, COPY, "trig"), formats.TRIG)
     assert set(pyoxigraph.parse(document, formats.JSON_LD)) == set(trig)
+
+
+def test_json_ld_keeps_a_link_whose_scheme_is_one_of_its_prefixes():
+    node, quad = pyoxigraph.NamedNode, pyoxigraph.Quad
+    item, same = node("ark:1/a"), node(str(OWL.sameAs))
+    quads = [quad(item, same, node(iri)) for iri in ("prov:x", "owl:y", str(PROV.Plan))]
+    quads += [
+        quad(node("prov:x"), node(str(RDF.type)), node(str(PROV.Entity))),
+        quad(node("prov:x"), node(str(RDFS.label)), pyoxigraph.Literal(1)),
+        quad(node("ark:1/b"), node(str(PROV.used)), item),
+    ]
+    write_jsonld(quads, out := io.BytesIO())
+    triples = [quad.triple for quad in quads]
+    expected = Graph().parse(data=serialise_graph(triples, "nt"), format="nt")
+    for document in (out.getvalue(), serialise_graph(triples, "jsonld")):
+        assert set(pyoxigraph.parse(document, pyoxigraph.RdfFormat.JSON_LD)) == set(quads)
+        assert set(Graph().parse(data=document, format="json-ld")) == set(expected)
 
 
 def test_the_whole_archive_is_its_packages_and_what_holds_now(told):

@@ -51,6 +51,13 @@ def test_a_heading_comes_with_the_second_record_and_goes_with_it(held):
     assert held.live() == []
 
 
+def test_a_run_on_a_part_links_only_that_part_to_the_whole_archives_heading(held):
+    held.add(*[{"creator": "Émile Zola"}] * 2)
+    held.add({"creator": "Zola, Emile"}, source="library")
+    assert held.archive.link("library", rules=["names"]).records == 1
+    assert (held.states(0), held.states(2)) == ({}, {"Émile Zola": "accepted"})
+
+
 def test_one_record_does_not_share_a_name_with_itself(held):
     held.add({"creator": "Ada Lovelace", "publisher": ["Lovelace, Ada", "Ada Lovelace"]})
     assert held.archive.link().changed == 0
