@@ -376,10 +376,10 @@ def test_index_makes_every_index_and_maintain_keeps_up_those_in_use(archive, usb
         "graph",
         "text",
     ]
-    assert stages(query) == set()
+    assert stages(query) == {"Querying"}
     archive.edit(A, set={"title": "Later"})
     assert "Loading provenance" in stages(archive.maintain)
-    assert stages(query) == stages(archive.index) == set()
+    assert (stages(query), stages(archive.index)) == ({"Querying"}, set())
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from preserve.index.browse import writer
+from preserve.index.browse import card_writer
 from preserve.model.harvested import HarvestSource
 from preserve.model.links import LinkTarget
 from preserve.model.software import Software
@@ -134,7 +134,7 @@ def test_curating_and_zips_refuse_a_record_and_say_why(web, krater, items):
 def test_the_labels_of_links_find_what_is_in_sight_while_the_value_stays(
     web, archive, krater, items, monkeypatch
 ):
-    monkeypatch.setattr(writer, "_MOST_CARDS_PENDING", 3)
+    monkeypatch.setattr(card_writer, "_MOST_CARDS_PENDING", 3)
     visitor, reader = web.client(), web.client("reader")
     assert found(visitor, q="neapel") == []
     link(archive, items, "spatial", "Napoli", NAPLES)
